@@ -1,0 +1,19 @@
+"""The app's entry script. Start it with `mixcore app`."""
+
+import streamlit as st
+
+from mixcore.paths import ASSETS
+from pages.ui.widgets import frame
+
+st.set_page_config(page_icon=str(ASSETS / "logo.svg"), layout="wide")
+st.logo(str(ASSETS / "logo.svg"), size="large")
+page = st.navigation(
+    [
+        st.Page("pages/data.py", title="Data", icon=":material/table:", default=True),
+        st.Page("pages/find_k.py", title="Find K", icon=":material/filter_alt:"),
+        st.Page("pages/clusters.py", title="Clusters", icon=":material/bubble_chart:"),
+    ],
+    position="top",
+)
+frame(page.title)
+page.run()

@@ -1,0 +1,119 @@
+// What the player draws: the map, the traces and the class weights. Sent in front of player.js.
+
+const CONFIG = { displaylogo: false, showSendToCloud: false, responsive: true, displayModeBar: false };
+const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes" };
+
+function unpack(text, Type) {
+  return new Type(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
+}
+
+function baseLayout(theme) {
+  const clear = "rgba(0,0,0,0)";
+  return { paper_bgcolor: clear, plot_bgcolor: clear, showlegend: false, font: { color: theme.text, family: theme.font, size: 12 } };
+}
+
+function paddedRange(values) {
+  const placed = values.filter(Number.isFinite);
+  const [low, high] = placed.length ? [Math.min(...placed), Math.max(...placed)] : [0, 1];
+  const margin = 0.07 * (high - low) || 1;
+  return [low - margin, high + margin];
+}
+
+function prepareMap(description) {
+  const axes = description.axes.map((axis) => {
+    const values = unpack(axis.values, Float64Array);
+    return { ...axis, values, range: paddedRange(values) };
+  });
+  return { ...description, axes };
+}
+
+// One trace of dots and one of ellipses for each colour: the number of traces never changes, so
+// Plotly updates the plot in place however many classes there are.
+function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
+  const [across, up] = map.axes;
+  const dots = palette.map((color) => ({
+    x: [], y: [], text: [], mode: "markers", hoverinfo: "text",
+    marker: { color, size: across.values.length > 800 ? 5 : 7, opacity: 0.8 },
+  }));
+  const isCrowded = frame && frame.k > 30;
+  const rings = palette.map((color) => ({
+    x: [], y: [], mode: "lines", hoverinfo: "skip", opacity: isCrowded ? 0.55 : 0.95,
+    line: { color, width: isCrowded ? 1 : 2, simplify: false },
+  }));
+  const colours = frame ? Array.from(unpack(frame.ids, Uint16Array), colourOf) : [];
+  const labels = frame ? unpack(frame.labels, Uint16Array) : [];
+  across.values.forEach((x, row) => {
+    const trace = dots[colours[labels[row]] ?? palette.length - 1];
+    trace.x.push(x);
+    trace.y.push(up.values[row]);
+    trace.text.push(map.hover[row]);
+  });
+  const outlines = frame ? unpack(frame.outlines, Float64Array) : [];
+  const steps = isCrowded ? 16 : 60;
+  colours.forEach((colour, index) => {
+    const [x, y, a, b, c] = outlines.subarray(5 * index, 5 * index + 5);
+    for (let step = 0; step <= steps; step++) {
+      const angle = (2 * Math.PI * step) / steps;
+      rings[colour].x.push(x + 2 * a * Math.cos(angle));
+      rings[colour].y.push(y + 2 * (b * Math.cos(angle) + c * Math.sin(angle)));
+    }
+    rings[colour].x.push(null);
+    rings[colour].y.push(null);
+  });
+  const axis = ({ title, range, ticks }) => ({
+    title: { text: title, standoff: 6 }, range: [...range], gridcolor: theme.grid, zeroline: false, automargin: true, ...ticks,
+  });
+  return Plotly.react(element, [...rings, ...dots], {
+    ...baseLayout(theme), uirevision: map.id, xaxis: axis(across), yaxis: axis(up),
+    margin: { l: 50, r: 4, t: 4, b: 40 }, hovermode: "closest", hoverlabel: { align: "left" },
+  }, { ...CONFIG, doubleClick: "reset" });
+}
+
+function drawTraces(Plotly, element, names, frames, position, theme) {
+  const shown = frames.slice(0, position + 1);
+  const last = frames.at(-1)?.iteration ?? 100;
+  const layout = {
+    ...baseLayout(theme), margin: { l: 52, r: 6, t: 22, b: 36 }, annotations: [],
+    xaxis: { range: [0, last * 1.02], title: { text: "iteration", standoff: 2 }, anchor: `y${names.length}`, showgrid: false, zeroline: false },
+  };
+  const data = names.map((name, index) => {
+    const top = 1 - index / (names.length - 0.28);
+    const values = frames.map((frame) => frame[name]);
+    const isK = name === "k";
+    layout[`yaxis${index ? index + 1 : ""}`] = {
+      domain: [Math.max(top - 0.72 / (names.length - 0.28), 0), top], gridcolor: theme.grid, zeroline: false, nticks: 4,
+      range: paddedRange(isK ? [0, ...values.map(Math.log10)] : values), showticklabels: frames.length > 0, tickfont: { size: 11 },
+      ...(isK ? { type: "log", tickvals: [1, 3, 10, 30, 100, 300, 1000].filter((_, rank) => values[0] < 100 || rank % 2 === 0) } : {}),
+    };
+    layout.annotations.push({
+      text: TRACES[name], x: 0, xshift: -52, y: top, xref: "paper", yref: "paper", xanchor: "left", yanchor: "bottom", showarrow: false, opacity: 0.75,
+    });
+    return {
+      x: shown.map((frame) => frame.iteration), y: values.slice(0, position + 1), yaxis: `y${index + 1}`,
+      mode: "lines", line: { color: theme.accent, width: 2, shape: isK ? "hv" : "linear" },
+    };
+  });
+  return Plotly.react(element, data, layout, { ...CONFIG, staticPlot: true });
+}
+
+function drawWeights(canvas, frame, colourOf, palette, theme) {
+  const scale = window.devicePixelRatio || 1;
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * scale, height * scale];
+  if (!frame) return;
+  const pen = canvas.getContext("2d");
+  pen.scale(scale, scale);
+  pen.font = `11px ${theme.font}`;
+  pen.textAlign = "center";
+  const ids = unpack(frame.ids, Uint16Array);
+  const bars = Array.from(unpack(frame.weights, Float32Array), (weight, index) => ({ weight, id: ids[index] }));
+  bars.sort((one, other) => other.weight - one.weight);
+  const slot = width / Math.max(bars.length, 6);
+  bars.forEach(({ weight, id }, rank) => {
+    const length = ((height - 15) * weight) / bars[0].weight;
+    pen.fillStyle = palette[colourOf(id)];
+    pen.fillRect(rank * slot, height - length, slot > 4 ? slot - 2 : slot, length);
+    pen.fillStyle = theme.text;
+    if (slot > 26) pen.fillText(`${Math.round(100 * weight)}%`, (rank + 0.5) * slot - 1, height - length - 3);
+  });
+}

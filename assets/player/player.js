@@ -1,0 +1,177 @@
+
+// The player: plays a fit's frames at a pace a person can follow, while more may still arrive.
+
+const MARKUP = `
+  <div class="mx-map" role="img" aria-label="Map of the rows, coloured by class"></div>
+  <div class="mx-side">
+    <div class="mx-counter"></div>
+    <div class="mx-caption"></div>
+    <div class="mx-label">class weights</div>
+    <canvas class="mx-weights"></canvas>
+    <div class="mx-traces"></div>
+  </div>
+  <div class="mx-controls">
+    <button class="mx-play"></button>
+    <button class="mx-back" aria-label="Step back" title="Step back">‹</button>
+    <button class="mx-forward" aria-label="Step forward" title="Step forward">›</button>
+    <button class="mx-end">Skip to end</button>
+    <input class="mx-scrub" type="range" min="0" value="0" aria-label="Position in the fit">
+    <span class="mx-position"></span>
+    <select class="mx-speed" aria-label="Speed">
+      <option value="0.25">¼×</option><option value="0.5">½×</option><option value="1" selected>1×</option>
+      <option value="2">2×</option><option value="4">4×</option>
+    </select>
+  </div>`;
+
+// Streamlit may load this module anew, so whatever must last hangs on the window.
+const shared = (window.mixcore ??= { players: new Map() });
+
+function loadPlotly(path) {
+  shared.plotly ??= new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), { src: new URL(path, document.baseURI) });
+    const streamlits = window.Plotly;
+    script.onload = () => {
+      resolve(window.Plotly);
+      window.Plotly = streamlits ?? window.Plotly;
+    };
+    script.onerror = () => {
+      shared.plotly = undefined;
+      reject(new Error("plotly.js could not be loaded"));
+    };
+    document.head.append(script);
+  });
+  return shared.plotly;
+}
+
+class Player {
+  constructor() {
+    this.root = Object.assign(document.createElement("div"), { className: "mx-player", innerHTML: MARKUP });
+    this.frames = [];
+    this.position = 0;
+    this.isPlaying = false;
+    this.part("play").onclick = () => this.toggle();
+    this.part("back").onclick = () => this.seek(this.position - 1);
+    this.part("forward").onclick = () => this.seek(this.position + 1);
+    this.part("end").onclick = () => this.seek(Infinity, this.data.live);
+    this.part("scrub").oninput = (event) => this.seek(Number(event.target.value));
+    // Redrawing under the pointer would throw away a zoom box that is being dragged.
+    this.part("map").addEventListener("pointerdown", () => (this.isHeld = true), true);
+    for (const name of ["pointerup", "pointercancel"]) {
+      window.addEventListener(name, () => this.isHeld && setTimeout(() => (this.isHeld = false), 50), true);
+    }
+    new ResizeObserver(() => this.resize()).observe(this.root);
+    setInterval(() => this.root.isConnected && this.theme?.text !== this.readTheme().text && this.draw(), 500);
+  }
+
+  part(name) {
+    return this.root.querySelector(`.mx-${name}`);
+  }
+
+  get isAtEnd() {
+    return this.position >= this.frames.length - 1;
+  }
+
+  update(Plotly, data) {
+    const before = this.data;
+    const iteration = this.frames[this.position]?.iteration ?? 0;
+    const lastResult = this.frames.at(-1)?.phase === "result" ? this.frames.at(-1).k : undefined;
+    Object.assign(this, { Plotly, data, frames: data.frames });
+    if (this.map?.id !== data.map.id) this.map = prepareMap(data.map);
+    if (before?.run !== data.run) {
+      this.position = 0;
+      this.isPlaying = data.run !== null;
+    } else if (lastResult !== undefined && lastResult !== this.frames.at(-1)?.k) {
+      this.position = this.frames.length - 1; // another K was made the result
+    } else {
+      this.position = Math.max(this.frames.findLastIndex((frame) => frame.iteration <= iteration), 0);
+    }
+    this.draw();
+    this.schedule();
+  }
+
+  toggle() {
+    if (!this.isPlaying && this.isAtEnd && !this.data.live) this.position = 0;
+    this.seek(this.position, !this.isPlaying);
+  }
+
+  seek(position, isPlaying = false) {
+    this.position = Math.max(Math.min(position, this.frames.length - 1), 0);
+    this.isPlaying = isPlaying;
+    this.draw();
+    this.schedule();
+  }
+
+  // Linger where K changes, and hurry through long recordings.
+  pauseAt(position) {
+    const [previous, frame] = [this.frames[position - 1], this.frames[position]];
+    const pause = !previous ? 600 : previous.k !== frame.k ? 240 : this.data.pace ?? 40;
+    return (pause * Math.min(1, 110 / this.frames.length)) / Number(this.part("speed").value);
+  }
+
+  // Where drawing is slower than the pace, pass over frames, but never over a change of K.
+  nextPosition() {
+    let next = this.position + 1;
+    let late = performance.now() - this.shownAt - this.pauseAt(this.position);
+    while (next < this.frames.length - 1 && this.frames[next].k === this.frames[next - 1].k && late > this.pauseAt(next)) {
+      late -= this.pauseAt(next++);
+    }
+    return next;
+  }
+
+  schedule() {
+    if (this.timer || !this.isPlaying || this.isAtEnd) return;
+    const run = this.data.run;
+    this.timer = setTimeout(() => {
+      this.timer = undefined;
+      if (!this.root.isConnected) return;
+      if (this.isPlaying && !this.isHeld && run === this.data.run) this.seek(this.nextPosition(), true);
+      this.schedule();
+    }, Math.max(this.shownAt + this.pauseAt(this.position) - performance.now(), 15));
+  }
+
+  readTheme() {
+    const style = getComputedStyle(this.root);
+    return { text: style.color, font: style.fontFamily, accent: style.getPropertyValue("--st-primary-color"), grid: "rgba(128,128,128,0.18)" };
+  }
+
+  resize() {
+    if (!this.theme || !this.root.clientWidth || this.root.clientWidth === this.width) return;
+    this.width = this.root.clientWidth;
+    for (const name of ["map", "traces"]) this.Plotly.Plots.resize(this.part(name));
+    this.draw();
+  }
+
+  draw() {
+    if (!this.data || !this.root.isConnected) return;
+    if (this.isAtEnd && !this.data.live) this.isPlaying = false;
+    const { palette, colours, traces, status, idle } = this.data;
+    const frame = this.frames[this.position];
+    const colourOf = (id) => colours[id] ?? id % (palette.length - 1);
+    this.theme = this.readTheme();
+    this.shownAt = performance.now();
+    if (!this.isHeld) drawMap(this.Plotly, this.part("map"), this.map, frame, colourOf, palette, this.theme);
+    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme);
+    drawWeights(this.part("weights"), frame, colourOf, palette, this.theme);
+
+    this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
+    const isWaiting = status && this.isAtEnd;
+    this.part("caption").textContent = frame ? frame.caption + (isWaiting ? " (still fitting)" : "") : status || idle;
+    this.part("position").textContent = frame ? `iteration ${frame.iteration}` : "";
+    this.part("play").textContent = this.isPlaying ? "Pause" : frame && this.isAtEnd && !this.data.live ? "Replay" : "Play";
+    Object.assign(this.part("scrub"), { max: Math.max(this.frames.length - 1, 0), value: this.position });
+    for (const control of this.part("controls").children) control.disabled = !frame;
+  }
+}
+
+// A player outlives its place on the page, so its zoom and position survive a change of page.
+export default function ({ data, key, parentElement }) {
+  const library = loadPlotly(data.library);
+  if (!data.map) return;
+  if (!shared.players.has(key)) shared.players.set(key, new Player());
+  const player = shared.players.get(key);
+  if (player.root.parentNode !== parentElement) parentElement.append(player.root);
+  library.then(
+    (Plotly) => player.update(Plotly, data),
+    (error) => (player.part("caption").textContent = `${error.message}. Reload the page.`),
+  );
+}

@@ -1,0 +1,5 @@
+import sys
+
+from mixcore.cli import main
+
+sys.exit(main())

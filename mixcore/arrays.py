@@ -1,0 +1,46 @@
+"""Array type aliases, and the few array routines that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+# exp(-300) is far above the subnormal range, where processors slow down a hundredfold, and far
+# below anything that matters. It also keeps every class's size above zero.
+_SMALLEST_LOG = -300.0
+
+
+def softmax_in_place(log_values: Floats) -> Floats:
+    """Turn log values (classes, rows) into probabilities that sum to 1 over the classes.
+
+    Returns the log of each row's normalising sum, shape (rows,).
+    """
+    top = log_values.max(axis=0)
+    log_values -= top
+    np.maximum(log_values, _SMALLEST_LOG, out=log_values)
+    np.exp(log_values, out=log_values)
+    total = log_values.sum(axis=0)
+    log_values /= total
+    return top + np.log(total)
+
+
+def outer(left: Floats, right: Floats) -> Floats:
+    """One outer product per class: (K, a) and (K, b) give (K, a, b)."""
+    return left[:, :, None] * right[:, None, :]
+
+
+def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
+    """Draw one category for each row of `probabilities` (rows, categories)."""
+    bounds = probabilities.cumsum(axis=1)[:, :-1]
+    return (rng.random(len(probabilities))[:, None] >= bounds).sum(axis=1)
+
+
+def shown_rows(n_rows: int, limit: int) -> Ints:
+    """The positions of at most `limit` rows, in order: a random sample, the same on every call."""
+    if n_rows <= limit:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, limit, replace=False))

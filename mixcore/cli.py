@@ -1,0 +1,163 @@
+"""The command line: mixcore app | describe | fit."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from mixcore._version import __version__
+from mixcore.data.cells import listed, quoted
+from mixcore.data.kinds import KINDS, resolve_kinds
+from mixcore.data.levels import with_order
+from mixcore.data.reading.options import SEPARATORS, ReadOptions
+from mixcore.data.reading.reader import Reading, read
+from mixcore.distributions.mixture import FAMILIES
+from mixcore.em.demmd import DEMMD
+from mixcore.errors import InputError, MixcoreWarning
+from mixcore.progress import Snapshot
+from mixcore.results.export import labelled_rows, to_csv
+from mixcore.server import serve
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    warnings.simplefilter("ignore", MixcoreWarning)  # each command shows them in its own way
+    if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack the table's characters
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options.run(options)
+    except InputError as error:
+        print(f"mixcore: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader of the output has had enough, as `head` does
+        sys.stdout = None
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mixcore", description="Find the clusters in a mixed table.")
+    parser.add_argument("--version", action="version", version=f"mixcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    app = commands.add_parser("app", help="open the app in a browser")
+    app.add_argument("--port", type=int, help="default: 8501, or the next free port")
+    app.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="default: this machine only")
+    app.add_argument("--no-browser", action="store_true", help="start the server without opening a browser")
+    app.set_defaults(run=lambda options: serve(options.host, options.port, not options.no_browser))
+
+    describe = commands.add_parser("describe", help="show how a file is read, and each column's kind")
+    _add_table_options(describe)
+    describe.set_defaults(run=_describe)
+
+    fit = commands.add_parser("fit", help="find the clusters")
+    fit.add_argument("--model", choices=["demmd"], default="demmd")
+    fit.add_argument("--family", choices=FAMILIES, default="gaussian")
+    fit.add_argument("--select", choices=["bic", "icl", "competition"], default="bic", help="how K is chosen")
+    fit.add_argument("--seed", type=int, default=0)
+    fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
+    _add_table_options(fit)
+    fit.set_defaults(run=_fit)
+    return parser
+
+
+def _add_table_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", type=Path, metavar="FILE")
+    group = command.add_argument_group("columns")
+    group.add_argument("--kind", action="append", default=[], metavar="COLUMN=KIND", help=", ".join(KINDS))
+    group.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help="an ID or a label column")
+    group.add_argument("--order", action="append", default=[], metavar="COLUMN=LOW,...,HIGH", help="ordinal levels")
+    group = command.add_argument_group("reading the file (guessed unless given)")
+    group.add_argument("--sheet", metavar="NAME")
+    group.add_argument("--encoding")
+    group.add_argument("--separator", help=f"one character, or: {', '.join(SEPARATORS)}")
+    group.add_argument("--no-quotes", dest="quotes", action="store_false", help='read " as an ordinary character')
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
+    group.add_argument("--header", action=argparse.BooleanOptionalAction, help="the first line holds the names")
+    group.add_argument("--skip-rows", type=int, metavar="N", help="lines above the table")
+    group.add_argument("--skip-footer", type=int, metavar="N", help="lines below the table")
+    group.add_argument("--keep-empty-rows", action="store_true")
+    group.add_argument("--missing", action="append", default=[], metavar="VALUE", help="e.g. --missing=-999")
+    group.add_argument("--not-missing", action="append", default=[], metavar="WORD", help="e.g. NA for Namibia")
+    group.add_argument("--text", dest="text_columns", action="append", default=[], metavar="COLUMN")
+    group.add_argument("--keep-spellings", dest="merge_spellings", action="store_false", help="Yes is not YES")
+
+
+def _read(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
+    """The file, and the kinds that were given."""
+    reading = read(options.file, ReadOptions(**{name: getattr(options, name) for name in vars(ReadOptions())}))
+    kinds: dict[Hashable, str] = {}
+    for name, levels in _pairs("--order", options.order, reading):
+        reading.table[name] = with_order(reading.table[name], [level.strip() for level in levels.split(",")])
+        kinds[name] = "ordinal"
+    kinds.update(_pairs("--kind", [*options.kind, *(f"{name}=ignore" for name in options.ignore)], reading))
+    return reading, kinds
+
+
+def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:
+    pairs = []
+    for entry in entries:
+        names = [name for name in reading.table.columns if entry.startswith(f"{name}=")]
+        if not names:
+            raise InputError(
+                f"{quoted(entry.removesuffix('=ignore'))} names no column, or is not of the form {flag} COLUMN=VALUE. "
+                f"The columns are {listed(list(reading.table.columns), 12)}."
+            )
+        name = max(names, key=len)
+        pairs.append((name, entry[len(name) + 1 :]))
+    return pairs
+
+
+def _describe(options: argparse.Namespace) -> None:
+    reading, kinds = _read(options)
+    table = reading.table
+    print(f"{len(table):,} rows, {table.shape[1]:,} columns. {reading.summary}\n")
+    lines = [("column", "kind", "missing", "why")] + [
+        (str(name), guess.kind, f"{table[name].isna().sum():,}", guess.reason or "as given")
+        for name, guess in resolve_kinds(table, kinds).items()
+    ]
+    width = max(len(line[0]) for line in lines)
+    for name, kind, n_missing, reason in lines:
+        print(f"{name:<{width}}  {kind:<10}  {n_missing:>7}  {reason}")
+    for heading, notes in (("Check", reading.findings.doubts), ("Note", reading.findings.notes)):
+        for note in notes:
+            print(f"{heading}: {note}")
+
+
+def _fit(options: argparse.Namespace) -> None:
+    reading, kinds = _read(options)
+    if options.out and options.out.exists() and options.out.samefile(options.file):
+        raise InputError("--out is the input file, which would be overwritten. Choose another name.")
+    _tell("Check", reading.findings.doubts)
+    _tell("Note", reading.findings.notes)
+    model = DEMMD(options.family, options.select, kinds=kinds, random_state=options.seed)
+    with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:
+
+        def advance(snapshot: Snapshot) -> None:
+            bar.set_description_str(f"{snapshot.phase}, K = {snapshot.n_components}", refresh=False)
+            bar.update()
+
+        model.fit(reading.table, callback=advance)
+    _tell("Check", model.warnings_)
+
+    print(f"K = {model.n_components_} by {options.select} ({options.family}, {len(reading.table):,} rows)")
+    print(f"The competition stopped at K = {model.n_components_competition_}.\n")
+    ladder = model.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
+    print(ladder.to_string(index=False, float_format="{:.1f}".format))
+    sizes = np.bincount(model.labels_, minlength=model.n_components_)
+    print("\nClass sizes: " + ", ".join(f"{size:,}" for size in sizes))
+    if options.out:
+        try:
+            options.out.write_bytes(to_csv(labelled_rows(reading.original, model.predict_proba(reading.table))))
+        except OSError as error:
+            raise InputError(f"Cannot write {options.out}: {error.strerror}. Choose another --out.") from error
+
+
+def _tell(heading: str, notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"{heading}: {note}", file=sys.stderr)

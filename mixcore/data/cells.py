@@ -1,0 +1,108 @@
+"""Read the cells of one column as numbers or as levels, and say which cell is at fault."""
+
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Bools, Floats, Ints
+from mixcore.errors import InputError
+
+# Squares and their sums must stay finite.
+LARGEST_NUMBER = 1e100
+
+
+def quoted(value: Any, limit: int = 40) -> str:
+    """A name or a cell as it appears in a message."""
+    text = level_text(value)
+    return f'"{text if len(text) <= limit else text[: limit - 1] + "…"}"'
+
+
+def listed(values: Sequence[Any], limit: int = 5) -> str:
+    """The first few values, quoted, and how many more there are."""
+    rest = f" and {len(values) - limit} more" if len(values) > limit else ""
+    return ", ".join(quoted(value) for value in values[:limit]) + rest
+
+
+def level_text(value: Any) -> str:
+    """A level as text. A column of whole numbers turns to floats when a cell is missing: 1.0 is 1."""
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return str(value)
+
+
+def level_key(value: Any) -> str:
+    """What two spellings of one level have in common."""
+    return " ".join(unicodedata.normalize("NFC", level_text(value)).split()).casefold()
+
+
+def refuse_cells(column: pd.Series, faulty: Bools, problem: str, remedy: str) -> None:
+    """Raise an InputError on the first faulty cell, if there is one. Rows are numbered from 1."""
+    if faulty.any():
+        row, others = int(faulty.argmax()), int(faulty.sum()) - 1
+        more = f" (and {others:,} more)" if others else ""
+        raise InputError(
+            f"Column {quoted(column.name)} has {problem}: {quoted(column.iloc[row])} in row {row + 1:,}{more}. {remedy}"
+        )
+
+
+def is_number_dtype(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def to_numbers(column: pd.Series) -> Floats:
+    """The column as floats, with NaN for every cell that is missing or is no number."""
+    if column.dtype.kind not in "iufb":
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def read_numbers(column: pd.Series) -> Floats:
+    """The cells of a continuous column, with NaN where missing."""
+    if column.dtype.kind in "mMc":
+        raise InputError(
+            f"Column {quoted(column.name)} holds dates, durations or complex numbers. "
+            "Convert it to plain numbers, or set its kind to ignore."
+        )
+    values = to_numbers(column)
+    if column.dtype.kind not in "iufb":
+        refuse_cells(
+            column,
+            np.isnan(values) & column.notna().to_numpy(),
+            "a value that is not a number",
+            "Correct the cell, or set the column's kind to nominal.",
+        )
+    remedy = "Replace it with a number or leave the cell empty."
+    refuse_cells(column, np.isinf(values), "an infinite value", remedy)
+    refuse_cells(column, np.abs(values) > LARGEST_NUMBER, "a value too large to compute with", remedy)
+    return values
+
+
+def read_counts(column: pd.Series) -> Floats:
+    """The cells of a count column, with NaN where missing."""
+    values = read_numbers(column)
+    remedy = "Correct the cell, or set the column's kind to continuous."
+    refuse_cells(column, values < 0, "a negative count", remedy)
+    refuse_cells(column, values > np.floor(values), "a count that is not a whole number", remedy)
+    refuse_cells(column, values > 1e12, "a count too large for a Poisson model", remedy)
+    return values
+
+
+def factorize(column: pd.Series) -> tuple[Ints, list[Hashable]]:
+    """Each cell's position among the distinct values (-1 where missing), and those values."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError as error:
+        raise InputError(
+            f"Column {quoted(column.name)} holds lists or other objects. Give each cell one number or one word."
+        ) from error
+    return codes, values.tolist()
+
+
+def read_levels(column: pd.Series) -> tuple[Ints, list[Hashable]]:
+    """Like `factorize`, for a column that is about to be fitted or scored."""
+    if column.dtype.kind == "f":
+        read_numbers(column)
+    return factorize(column)

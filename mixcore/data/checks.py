@@ -1,0 +1,97 @@
+"""Traits of a table that do not stop a fit but change how to read it."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from mixcore.data.cells import listed, quoted
+from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.schema import Schema
+
+_ROWS_CHECKED = 5000
+
+
+def table_warnings(schema: Schema, rows: Rows, collinear: list[Hashable]) -> list[str]:
+    return [
+        *_too_wide(schema, rows),
+        *_collinear(collinear),
+        *_duplicates(schema, rows),
+        *_rare_levels(schema, rows),
+        *_empty_rows(rows),
+    ]
+
+
+def _too_wide(schema: Schema, rows: Rows) -> list[str]:
+    if len(schema.columns) < rows.total:
+        return []
+    return [
+        f"The table has {len(schema.columns):,} columns and only {rows.total:,.0f} rows. With as many "
+        "columns as rows or more, the data say little about the shape of a class; use fewer columns "
+        "or a simpler covariance model."
+    ]
+
+
+def collinear_columns(schema: Schema, rows: Rows) -> list[Hashable]:
+    """The continuous columns that take part in an exact linear relation."""
+    values = rows.head(_ROWS_CHECKED).continuous
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    if len(values) < 2 or values.shape[1] < len(values) + 3:
+        return []
+    values = values - values.mean(axis=1, keepdims=True)
+    varies = np.flatnonzero(values.any(axis=1))
+    unit = values[varies] / np.linalg.norm(values[varies], axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(unit @ unit.T)
+    involved = varies[(axes[:, variances < 1e-6] ** 2).sum(axis=1) > 1e-3]
+    return [schema.continuous[index].name for index in involved]
+
+
+def _collinear(names: list[Hashable]) -> list[str]:
+    if not names:
+        return []
+    return [
+        f"Columns {listed(names)} are duplicates or collinear: one can be computed from the others. "
+        "It adds nothing, so consider setting it to ignore."
+    ]
+
+
+def _duplicates(schema: Schema, rows: Rows) -> list[str]:
+    """Discrete columns that repeat another, whatever their levels are called."""
+    twins: dict[tuple[str, int], list] = {}
+    for categorical, codes in zip(schema.categorical, rows.codes, strict=True):
+        # Name each level by the first row that has it.
+        first_row = np.zeros(len(categorical.levels) + 1, np.intp)
+        first_row[codes[::-1]] = np.arange(len(codes))[::-1]
+        twins.setdefault(("levels", hash(first_row[codes].tobytes())), []).append(categorical.name)
+    for count, values in zip(schema.counts, rows.counts, strict=True):
+        twins.setdefault(("counts", hash(values.tobytes())), []).append(count.name)
+    return [
+        f"Columns {listed(names)} are duplicates. They count twice and can create classes of their own, "
+        "so keep one and set the rest to ignore."
+        for names in twins.values()
+        if len(names) > 1
+    ]
+
+
+def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
+    notes = []
+    for column, codes in zip(schema.categorical, rows.codes, strict=True):
+        occurrences = np.bincount(codes + 1, rows.weights)[1:]
+        rare = np.flatnonzero((occurrences < 3) & (occurrences < 0.02 * rows.total))
+        if len(rare):
+            notes.append(
+                f"Column {quoted(column.name)} has very rare levels, seen once or twice "
+                f"({listed([column.levels[index] for index in rare])}). Check them for typing errors, "
+                "or merge them with others."
+            )
+    return notes
+
+
+def _empty_rows(rows: Rows) -> list[str]:
+    empty = np.isnan(rows.continuous).all(axis=0) & np.isnan(rows.counts).all(axis=0)
+    empty &= (rows.codes == MISSING_CODE).all(axis=0)
+    if not empty.any():
+        return []
+    return [
+        f"{rows.weights[empty].sum():,.0f} row(s) have no value in any fitted column. "
+        "Their class probabilities are the class weights."
+    ]

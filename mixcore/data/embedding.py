@@ -1,0 +1,53 @@
+"""Rows as points in a Euclidean space, scaled as in the factor analysis of mixed data (FAMD)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from mixcore.arrays import Floats
+from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.schema import Schema
+
+
+def embed(schema: Schema, rows: Rows) -> Floats:
+    """Shape (continuous + counts + levels, n), in that order. A missing cell sits at the column's centre.
+
+    Numbers are standardised, and each level's indicator is divided by the root of its frequency.
+    The scaling comes from the schema, so a row's point does not depend on the other rows.
+    """
+    deviations = np.array([column.deviation for column in schema.counts])
+    counts = (rows.counts - schema.count_means[:, None]) / deviations[:, None]
+    owner = np.repeat(np.arange(len(schema.categorical)), np.diff(schema.level_starts))
+    codes = rows.codes[owner]
+    indicators = codes == (np.arange(len(owner)) - schema.level_starts[owner])[:, None]
+    frequencies = schema.level_frequencies[:, None]
+    levels = np.where(codes == MISSING_CODE, 0.0, (indicators - frequencies) / np.sqrt(frequencies))
+    return np.nan_to_num(np.vstack([rows.continuous, counts, levels]), copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class PrincipalAxes:
+    centre: Floats  # (dimensions,)
+    axes: Floats  # (axes, dimensions), orthonormal, by decreasing variance
+    explained: Floats  # (axes,), each axis's share of the total variance
+
+    def project(self, points: Floats) -> Floats:
+        """Points (dimensions, n) as coordinates (axes, n)."""
+        return self.axes @ (points - self.centre[:, None])
+
+
+def principal_axes(points: Floats, weights: Floats, n_axes: int) -> PrincipalAxes:
+    """The leading axes of weighted points (dimensions, n); fewer than `n_axes` if there are no more."""
+    shares = weights / weights.sum()
+    centre = points @ shares
+    centred = (points - centre[:, None]) * np.sqrt(shares)
+    is_wide = len(centred) > centred.shape[1]
+    products = centred.T @ centred if is_wide else centred @ centred.T
+    size = len(products)
+    variances, vectors = linalg.eigh(products, subset_by_index=(max(size - n_axes, 0), size - 1))
+    axes = (centred @ vectors if is_wide else vectors).T[::-1]
+    axes = axes / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-300)
+    # An axis has no sign of its own. Point it along the longer tail, which no column order changes.
+    axes *= np.where(((axes @ centred) ** 3).sum(axis=1) < 0, -1.0, 1.0)[:, None]
+    return PrincipalAxes(centre, axes, variances[::-1].clip(0) / max(np.trace(products), 1e-300))

@@ -1,0 +1,68 @@
+"""The tables that ship with Mixcore."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from mixcore.data.designs import PEEL, TRILLIUM, shape_design
+from mixcore.data.simulate import Design
+from mixcore.paths import ASSETS
+
+
+@dataclass(frozen=True)
+class Example:
+    about: str
+    credit: str
+    source: str | Design  # a file in assets/examples, or a design to draw 600 rows from
+    label: str | None = None  # the column that holds known groups
+    kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
+
+    def content(self) -> bytes:
+        """The table as a CSV file."""
+        if isinstance(self.source, str):
+            return (ASSETS / "examples" / self.source).read_bytes()
+        table, labels = self.source.sample(600)
+        table["true class"] = [chr(ord("A") + label) for label in labels]
+        return table.round(3).to_csv(index=False).encode()
+
+
+def _simulated(about: str, credit: str, design: Design) -> Example:
+    return Example(about, credit, design, "true class", design.kinds)
+
+
+EXAMPLES = {
+    "Palmer penguins": Example(
+        "344 penguins of three species. Sex is set aside at first: fit it too, and species split by sex.",
+        "Gorman, Williams and Fraser (2014), Palmer Station Antarctica LTER; Horst, Hill and Gorman (2020).",
+        "penguins.csv",
+        "species",
+        {"sex": "ignore", "year": "ignore"},
+    ),
+    "AIS athletes": Example(
+        "Blood and body measurements of 202 athletes, with their sport.",
+        "Telford and Cunningham (1991), Australian Institute of Sport.",
+        "athletes.csv",
+        "sex",
+    ),
+    "Old Faithful": Example(
+        "The length of 272 eruptions of the geyser, and the wait until the next, in minutes.",
+        "Härdle (1991); Azzalini and Bowman (1990).",
+        "faithful.csv",
+    ),
+    "Biochemists (counts)": Example(
+        "Articles published by 915 doctoral students and by their mentors.",
+        "Long (1990).",
+        "biochemists.csv",
+        kinds={"articles": "count", "mentor_articles": "count", "young_children": "count"},
+    ),
+    "Simulated: five mixed classes": _simulated(
+        "Five overlapping Gaussian classes with binary, count and nominal columns.",
+        "The shape C524 of Pruilh and Allassonnière (2024), with Mixcore's parameters.",
+        shape_design("C524"),
+    ),
+    "Simulated: heavy tails": _simulated("Three Student classes.", "The design of Peel and McLachlan (2000).", PEEL),
+    "Simulated: skewed trillium": _simulated(
+        "Three skewed classes. Compare the Gaussian family with the skewed one.",
+        "The design of Fang, Franczak and Subedi (2023).",
+        TRILLIUM,
+    ),
+}

@@ -1,0 +1,157 @@
+"""Guess each column's kind from its values, with the reason."""
+
+import datetime
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats
+from mixcore.data.cells import factorize, is_number_dtype, level_text, listed, quoted, to_numbers
+from mixcore.data.frames import as_table
+from mixcore.data.levels import known_order
+from mixcore.errors import InputError
+
+KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
+CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
+MAX_INFERRED_LEVELS = 100
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|index|rownames?|zip|zipcode|postcode|phone)$|^id[\W_])|[a-z]I[dD]$")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[+-]\d\d:?\d\d)?"
+_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|\d\d?[-. ]+{_MONTH}[-, ]+\d{{2,4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})([t, ]+{_TIME})?|{_TIME}",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A column's kind, and why."""
+
+    kind: str
+    reason: str
+
+
+def infer_kinds(table: Any) -> dict[Hashable, str]:
+    """Each column's kind: continuous, count, binary, ordinal, nominal or ignore."""
+    return {name: guess_kind(column).kind for name, column in as_table(table).items()}
+
+
+def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
+    """The kinds that the user gave, and a guess for each column they left out."""
+    if kinds is None:
+        kinds = {}
+    elif isinstance(kinds, Sequence) and not isinstance(kinds, str) and len(kinds) == table.shape[1]:
+        kinds = dict(zip(table.columns, kinds, strict=True))
+    if not isinstance(kinds, Mapping):
+        raise InputError("kinds must map column names to kinds, or list one kind for each column.")
+    for name, kind in kinds.items():
+        if kind not in KINDS:
+            raise InputError(
+                f"Column {quoted(name)} has the unknown kind {quoted(kind)}. Use one of: {', '.join(KINDS)}."
+            )
+    if absent := [name for name, kind in kinds.items() if name not in table.columns and kind != "ignore"]:
+        raise InputError(
+            f"kinds names {listed(absent)}, which the table lacks. Its columns are {listed(list(table.columns), 12)}."
+        )
+    return {name: Guess(kinds[name], "") if name in kinds else guess_kind(column) for name, column in table.items()}
+
+
+def guess_kind(column: pd.Series) -> Guess:
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        return Guess("ignore", "dates or times")
+    if is_number_dtype(column):
+        values = to_numbers(column)
+        return _guess_numbers(values[~np.isnan(values)], str(column.name))
+
+    codes, levels = factorize(column)
+    n_cells = int((codes >= 0).sum())
+    if len(levels) < 2:
+        return _guess_constant(levels)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.dtype.ordered and len(levels) > 2:
+            return Guess("ordinal", "categories in a given order")
+    elif not any(isinstance(level, bool) or re.match(r"0\d", str(level)) for level in levels):
+        numbers = to_numbers(pd.Series(levels, dtype=object))
+        if not np.isnan(numbers).any():
+            return _guess_numbers(numbers[codes[codes >= 0]], str(column.name))
+    return _guess_words(levels, n_cells, str(column.name))
+
+
+def _guess_constant(levels: Sequence[Hashable]) -> Guess:
+    return Guess("ignore", f"constant: always {quoted(levels[0])}" if levels else "empty")
+
+
+def _guess_words(levels: list[Hashable], n_cells: int, name: str) -> Guess:
+    first = levels[:1000]
+    if sum(_is_date(level) for level in first) >= 0.9 * len(first):
+        return Guess("ignore", "dates or times")
+    if len(levels) == 2:
+        return Guess("binary", "two values")
+    mostly_distinct = len(levels) > n_cells / 2 and (len(levels) > 10 or len(levels) == n_cells > 4)
+    if mostly_distinct or len(levels) > MAX_INFERRED_LEVELS or (_ID_NAME.search(name) and len(levels) > 20):
+        words = np.mean([len(level_text(level).split()) for level in first])
+        what = "free text" if words > 2.5 else "an identifier or a name"
+        return Guess("ignore", f"{what}: {len(levels):,} different values in {n_cells:,} cells")
+    if order := known_order(levels):
+        return Guess("ordinal", f"a scale from {quoted(order[0])} to {quoted(order[-1])}")
+    return Guess("nominal", f"{len(levels)} categories with no known order")
+
+
+def _is_date(value: Hashable) -> bool:
+    return isinstance(value, datetime.date | datetime.time) or bool(_DATE.fullmatch(str(value).strip()))
+
+
+def _guess_numbers(values: Floats, name: str) -> Guess:
+    levels, occurrences = np.unique(values, return_counts=True)
+    if len(levels) < 2:
+        # An infinite constant is left to the fit, which names the cell.
+        return Guess("continuous", "infinite") if np.isinf(levels).any() else _guess_constant(levels.tolist())
+    if len(levels) == 2:
+        return Guess("binary", "two values")
+    if not np.isfinite(levels).all() or (levels != np.round(levels)).any():
+        if len(levels) <= 5 and len(values) >= 10 * len(levels):
+            return Guess("ordinal", f"only {len(levels)} different numbers")
+        return Guess("continuous", "numbers with decimals")
+
+    low, high = levels[0], levels[-1]
+    span = f"from {level_text(low)} to {level_text(high)}"
+    if _ID_NAME.search(name) and (len(levels) > 20 or len(levels) == len(values)):
+        return Guess("ignore", "an identifier: named like one, with many different values")
+    if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
+        return Guess("ignore", f"an identifier: each whole number {span} at most once")
+    if len(values) < 2 * len(levels) or np.abs(levels).max() > 1e9:
+        return Guess("continuous", f"whole numbers {span}, mostly different")
+    if _looks_like_counts(levels, occurrences):
+        return Guess("count", f"small whole numbers {span} that thin out at the top")
+    evenly_spaced = len(np.unique(np.diff(levels))) == 1
+    if len(levels) <= 11 and low >= -5 and high <= 10 and high - low < len(levels) + 2:
+        return Guess("ordinal", f"a short scale {span}")
+    if len(levels) <= 7 and len(values) >= 5 * len(levels):
+        if evenly_spaced:
+            return Guess("ordinal", f"{len(levels)} evenly spaced values {span}")
+        return Guess("nominal", f"{len(levels)} unevenly spaced codes")
+    return Guess("continuous", f"whole numbers {span} that a count model would not fit")
+
+
+def _looks_like_counts(levels: Floats, occurrences: Any) -> bool:
+    """Whether a mixture of a few Poisson laws could have given these whole numbers.
+
+    Counts of events start near zero, vary at least about as much as a Poisson law but not vastly
+    more, and trail off. A rating scale stops short instead, and a measurement starts far from zero.
+    """
+    shares = occurrences / occurrences.sum()
+    mean = shares @ levels
+    if not 0 <= levels[0] <= 5 or levels[-1] < 5 or mean > 25:
+        return False
+    dispersion = shares @ (levels - mean) ** 2 / mean
+    could_be_a_scale = levels[-1] <= 7 or levels[-1] == 10
+    if could_be_a_scale and levels[0] > 0:
+        return False
+    rare = max(0.02 if could_be_a_scale else 0.03, 2 / occurrences.sum())
+    return bool((0.8 if could_be_a_scale else 0.7) <= dispersion <= 10 and shares[-1] <= rare)

@@ -1,0 +1,208 @@
+"""From columns of text to numbers and levels, with missing cells marked."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Bools, Floats
+from mixcore.data.cells import is_number_dtype, level_key, level_text, listed, quoted, to_numbers
+from mixcore.data.levels import known_order
+from mixcore.data.reading.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, Numerals, scan
+from mixcore.data.reading.options import Findings, ReadOptions
+from mixcore.errors import InputError
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+_USUAL_CODES = [sign * (10**digits - 1) for digits in range(2, 8) for sign in (-1, 1)] + [
+    -9,
+    -1,
+    -88,
+    -888,
+    998,
+]
+
+
+class ColumnCleaner:
+    """`originals` collects each column in which cleaning dropped or changed what a cell said."""
+
+    def __init__(self, options: ReadOptions, findings: Findings) -> None:
+        self._options, self._findings = options, findings
+        self._missing_words = [word for word in MISSING_WORDS if not word or word not in options.not_missing]
+        self.originals: dict[str, pd.Series] = {}
+
+    def clean(self, table: pd.DataFrame) -> pd.DataFrame:
+        named = [
+            *self._options.text_columns,
+            *(self._options.missing if isinstance(self._options.missing, Mapping) else ()),
+        ]
+        if absent := [name for name in named if name not in table.columns]:
+            raise InputError(f"The table has no column {listed(absent)}. It has {listed(list(table.columns), 12)}.")
+        texts = {str(name): column.fillna("").str.strip() for name, column in table.items() if column.dtype == "str"}
+        numerals = {
+            name: scan(cells)
+            for name, cells in texts.items()
+            if name not in self._options.text_columns and _may_be_numbers(cells)
+        }
+        # A typed cell of a workbook says nothing about how the text cells beside it were written.
+        is_text_file = "separator" in self._findings.settings
+        marks = {
+            mark
+            for mark in ".,"
+            for column in numerals.values()
+            if is_text_file and column.votes(mark) > 0.05 * len(table) and column.is_number.mean() > 0.3
+        }
+        file_mark = self._options.decimal or (marks.pop() if len(marks) == 1 else None)
+        if is_text_file:
+            self._findings.settings["decimal"] = file_mark or "."
+
+        cleaned = {}
+        for name, column in table.items():
+            if name in texts:
+                numbers = (
+                    self._as_numbers(name, texts[name], numerals.pop(name), file_mark) if name in numerals else None
+                )
+                column = self._as_levels(name, texts[name]) if numbers is None else numbers
+            cleaned[name] = self._without_codes(str(name), column)
+        return pd.DataFrame(cleaned)
+
+    def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, file_mark: str | None) -> pd.Series | None:
+        declared = [code for code in self._options.missing_in(name) if isinstance(code, str)]
+        excused = cells.isin([*self._missing_words, *MISSING_AMONG_NUMBERS, *declared]).to_numpy()
+        mark, doubt = self._decimal_mark(name, cells, numerals, file_mark)
+        readable = numerals.readable[mark]
+        strays = ~readable & ~excused
+        if not readable.any() or not self._is_numeric(name, cells, readable, strays):
+            return None
+        values = numerals.values(mark)
+        self._findings.doubts += doubt
+        if numerals.symbols:
+            several = len(numerals.symbols) > 1
+            (self._findings.doubts if several else self._findings.notes).append(
+                f"Column {quoted(name)}: dropped the sign {listed(numerals.symbols)} and kept the number as written."
+            )
+        if strays.any():
+            rows = np.flatnonzero(strays)
+            shown = ", ".join(f"{quoted(cells.iloc[row])} in row {row + 1:,}" for row in rows[:8])
+            more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
+            self._findings.doubts.append(
+                f"Column {quoted(name)} holds numbers, except {shown}{more}. Those cells count as missing."
+            )
+        self._note_missing(name, cells[excused & ~readable])
+        if (lost := ~readable & ~cells.isin(MISSING_WORDS).to_numpy()).any():
+            self.originals[name] = pd.Series(values, dtype=object).mask(lost, cells.astype(object))
+        is_whole = readable.all() and (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+        has_decimals = is_whole and numerals.text.str.contains(mark, regex=False).any()
+        return pd.Series(values.astype(np.int64) if is_whole and not has_decimals else values)
+
+    def _is_numeric(self, name: str, cells: pd.Series, readable: Bools, strays: Bools) -> bool:
+        n_strays, n_cells = int(strays.sum()), int(strays.sum() + readable.sum())
+        if not n_strays:
+            return True
+        levels = cells[readable].unique()
+        if len(levels) <= 12:  # codes, among which a word may be one more level: 0, 1, 2, "3+"
+            is_scale = known_order([*levels, *cells[strays].unique()[:20]]) is not None
+            return not is_scale and (n_strays <= 0.05 * n_cells or n_strays <= min(2, n_cells / 4))
+        if n_strays > 0.2 * n_cells:
+            row = int(strays.argmax())
+            self._findings.doubts.append(
+                f"Column {quoted(name)} is kept as text: {n_strays:,} of its cells are not numbers, first "
+                f"{quoted(cells.iloc[row])} in row {row + 1:,}. Declare such words missing, or set the decimal mark."
+            )
+        return n_strays <= 0.2 * n_cells
+
+    def _decimal_mark(
+        self, name: str, cells: pd.Series, numerals: Numerals, file_mark: str | None
+    ) -> tuple[str, list[str]]:
+        """The column's decimal mark, and the doubt to report if nothing in the file settles it."""
+        if self._options.decimal:
+            return self._options.decimal, []
+        points, commas = numerals.votes("."), numerals.votes(",")
+        marked = numerals.is_number & numerals.text.str.contains("[.,]").to_numpy()
+        undecided = marked & numerals.readable["."] & numerals.readable[","]
+        if points + commas > 0.02 * undecided.sum():
+            return "." if points >= commas else ",", []
+        if file_mark or not undecided.any():
+            return file_mark or ".", []
+
+        # Every mark is followed by exactly three digits: 1,234 or 1.234.
+        example = cells.iloc[int(undecided.argmax())]
+        seen, other = ",." if "," in example else ".,"
+        separator = self._findings.settings.get("separator", "comma")
+        # Beside bare whole numbers, a mark that always has three digits after it groups thousands.
+        is_decimal = seen == "." if separator == "comma" else marked.sum() > 0.8 * numerals.is_number.sum()
+        if seen == "." and is_decimal and separator != "semicolon":
+            return ".", []
+        return seen if is_decimal else other, [
+            f"Column {quoted(name)} is ambiguous: in {quoted(example)} the {_MARK_NAMES[seen]} was read as "
+            f"{'the decimal mark' if is_decimal else 'a thousands separator'}. If that is wrong, set the decimal mark."
+        ]
+
+    def _as_levels(self, name: str, cells: pd.Series) -> pd.Series:
+        missing = cells.isin(self._missing_words)
+        self._note_missing(name, cells[missing])
+        levels = cells.mask(missing)
+        if cells[missing].ne("").any():  # "NA" may be Namibia, so the export keeps it
+            self.originals[name] = cells.mask(cells == "")
+        occurrences = levels.value_counts()
+        if not self._options.merge_spellings or name in self._options.text_columns:
+            return levels
+        if len(occurrences) > min(2000, max(20, len(cells) / 2)):  # identifiers or free text
+            return levels
+        groups: dict[str, list[str]] = {}
+        for level in sorted(occurrences.index, key=lambda level: (-occurrences[level], level)):
+            groups.setdefault(level_key(level), []).append(level)
+        # If all spellings would become one level, as with AA, Aa and aa, the spelling is the data.
+        if len(groups) in (1, len(occurrences)):
+            return levels
+        merged = [spellings for spellings in groups.values() if len(spellings) > 1]
+        examples = "; ".join(f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged[:4])
+        self._findings.doubts.append(
+            f"Column {quoted(name)}: spellings that differ only in case or spaces are one level. Read {examples}."
+        )
+        self.originals[name] = cells.mask(cells == "")
+        return levels.map({level: spellings[0] for spellings in groups.values() for level in spellings}).astype("str")
+
+    def _note_missing(self, name: str, cells: pd.Series) -> None:
+        if words := Counter(cells[cells != ""].value_counts().to_dict()):
+            self._findings.notes.append(
+                f"Column {quoted(name)}: {words.total():,} cell(s) with {listed(sorted(words))} count as missing."
+            )
+
+    def _without_codes(self, name: str, column: pd.Series) -> pd.Series:
+        """Blank out the codes declared missing, and flag those that look as if they should be."""
+        if codes := self._options.missing_in(name):
+            as_numbers = to_numbers(pd.Series(codes, dtype=object))
+            hit = column.isin(as_numbers if is_number_dtype(column) else [level_text(code) for code in codes])
+            if (hit := hit & column.notna()).any():
+                self.originals.setdefault(name, column)
+                self._findings.notes.append(f"Column {quoted(name)}: {hit.sum():,} cell(s) are declared missing.")
+                column = column.mask(hit)
+        if is_number_dtype(column) and (suspects := _suspect_codes(to_numbers(column))):
+            self._findings.suspect_codes[name] = suspects
+            self._findings.doubts.append(
+                f"Column {quoted(name)} has {listed(suspects)} in {column.isin(suspects).sum():,} row(s), far from "
+                "its other values. If that is a code for missing, declare it; for now it is fitted as a number."
+            )
+        return column
+
+
+def _may_be_numbers(cells: pd.Series) -> bool:
+    """Leading zeros and more digits than a float holds mark an identifier, which stays text."""
+    with_digits = cells.str.contains(r"\d|(?i:^[+-]?inf)")
+    if with_digits.sum() < 0.3 * (~cells.isin(MISSING_WORDS + MISSING_AMONG_NUMBERS)).sum():
+        return False
+    return not cells.str.fullmatch(r"0\d+|\d{16,}").any() or bool(cells.str.fullmatch(r"-?\d+[.,]\d+").any())
+
+
+def _suspect_codes(values: Floats) -> list[float]:
+    is_code = np.isin(values, _USUAL_CODES)
+    rest = values[~is_code & np.isfinite(values)]
+    if not is_code.any() or len(rest) < 3 or rest.min() == rest.max():
+        return []
+    low, high = rest.min(), rest.max()
+    return [
+        code
+        for code in np.unique(values[is_code]).tolist()
+        if code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0)
+    ]

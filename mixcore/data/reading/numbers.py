@@ -1,0 +1,77 @@
+"""Numbers as people type them: decimal commas, thousands separators, signs and symbols."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mixcore.arrays import Bools, Floats
+
+MISSING_WORDS = (
+    "",
+    "NA",
+    "na",
+    "N/A",
+    "n/a",
+    "N.A.",
+    "n.a.",
+    "#N/A",
+    "<NA>",
+    "NaN",
+    "nan",
+    "NAN",
+    "NULL",
+    "null",
+    "?",
+    ".",
+)
+# In a column of words these can be real levels.
+MISSING_AMONG_NUMBERS = ("-", "--", "–", "—", "..", "None", "none", "missing", "Missing")
+
+_SYMBOLS = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪%‰]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
+_SPACES = "[ \u00a0\u202f\u2009'’]"
+_TAIL = r"(?:[eE][+-]?\d+)?|[+-]?(?i:inf|infinity)"
+_PATTERNS = {
+    ".": rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:(?:,\d\d)*,\d{{3}})+|\d+)(?:\.\d*)?|\.\d+){_TAIL}",
+    ",": rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d+)?|,\d+){_TAIL}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Numerals:
+    """A column's cells without their symbols, and which of them read as numbers with each decimal mark."""
+
+    text: pd.Series
+    readable: dict[str, Bools]
+    symbols: tuple[str, ...]
+
+    def votes(self, mark: str) -> int:
+        """How many cells are numbers with this decimal mark and not with the other."""
+        return int((self.readable[mark] & ~self.readable["," if mark == "." else "."]).sum())
+
+    @property
+    def is_number(self) -> Bools:
+        return self.readable["."] | self.readable[","]
+
+    def values(self, mark: str) -> Floats:
+        text = self.text.where(self.readable[mark]).str.replace("," if mark == "." else ".", "", regex=False)
+        if mark == ",":
+            text = text.str.replace(",", ".", regex=False)
+        return pc.cast(pa.array(text), pa.float64()).to_numpy(zero_copy_only=False).copy()
+
+
+def scan(cells: pd.Series) -> Numerals:
+    text, symbols = cells, ()
+    if (unusual := cells.str.contains(r"[^0-9.,eE+-]|\d-$")).any():
+        odd = cells[unusual]
+        symbols = tuple(odd.head(1000).str.extract(rf"({_SYMBOLS})", expand=False).dropna().unique())
+        odd = odd.str.replace(rf"^'|{_SPACES}*{_SYMBOLS}{_SPACES}*", "", regex=True)
+        odd = odd.str.replace("[−–]", "-", regex=True).str.replace("∞", "inf", regex=False)
+        odd = odd.str.replace(r"^\((.+)\)$", r"-\1", regex=True)  # accountants' negatives
+        odd = odd.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)
+        grouped = odd.str.fullmatch(rf"[+-]?\d{{1,3}}(?:{_SPACES}\d{{3}})+(?:[.,]\d+)?")
+        text = cells.mask(unusual, odd.mask(grouped, odd.str.replace(_SPACES, "", regex=True)))
+    readable = {mark: np.array(text.str.fullmatch(f"(?:{pattern})"), bool) for mark, pattern in _PATTERNS.items()}
+    return Numerals(text, readable, symbols)

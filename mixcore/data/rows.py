@@ -1,0 +1,50 @@
+"""A table as numbers, one block per kind of column."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mixcore.arrays import Floats, Ints
+
+MISSING_CODE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Encoded rows. Each block has one line per column, so a column is contiguous in memory."""
+
+    continuous: Floats  # (continuous columns, n), standardised; NaN where missing
+    codes: Ints  # (binary, ordinal and nominal columns, n); MISSING_CODE where missing
+    counts: Floats  # (count columns, n); NaN where missing
+    weights: Floats  # (n,), how many times each row occurs
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def total(self) -> float:
+        """The sample size: the number of rows, each counted as often as it occurs."""
+        return float(self.weights.sum())
+
+    def take(self, index: Ints) -> "Rows":
+        blocks = (self.continuous, self.codes, self.counts, self.weights)
+        return Rows(*(block.take(index, axis=-1) for block in blocks))  # type: ignore[arg-type]
+
+    def head(self, n_rows: int) -> "Rows":
+        """The first rows. In canonical order they are as good as a random sample."""
+        return self if len(self) <= n_rows else self.take(np.arange(n_rows))
+
+    def sample(self, size: int, rng: np.random.Generator) -> "Rows":
+        """A sample of total weight `size`, or all the rows if there are no more than that.
+
+        Systematic sampling along a random order picks each row in proportion to its weight, and
+        never picks one twice unless it stands for many.
+        """
+        if len(self) <= size:
+            return self
+        order = rng.permutation(len(self))
+        marks = (np.arange(size) + rng.random()) * (self.total / size)
+        hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")
+        index, times = np.unique(order[hits], return_counts=True)
+        return replace(self.take(index), weights=times.astype(float))

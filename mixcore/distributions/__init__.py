@@ -1,0 +1,1 @@
+"""The laws that a class can follow, and their mixture. Everything here is in standardised units."""

@@ -1,0 +1,92 @@
+"""Covariance and scale matrices: their factorisation, their prior and their floor."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mixcore.arrays import Floats, outer
+from mixcore.distributions.classwise import Classwise
+
+# Squared distances are sums of terms as large as centre² / variance, and collinear columns make a
+# matrix singular. Floors at these shares of centre² and of the variance leave five good digits.
+_CENTRE_FLOOR, _VARIANCE_FLOOR = 1e-11, 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Scales(Classwise):
+    matrices: Floats  # (K, g, g)
+    precisions: Floats  # (K, g, g), their inverses
+    log_dets: Floats  # (K,)
+    roundings: Floats  # (K,), about how far rounding moves a row, in squared Mahalanobis distance
+
+    @classmethod
+    def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
+        """Raises LinAlgError unless every matrix is positive definite."""
+        roots = np.linalg.cholesky(matrices)
+        inverse_roots = np.linalg.inv(roots)  # inverting the matrix itself loses twice the digits
+        precisions = inverse_roots.mT @ inverse_roots
+        log_dets = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return cls(matrices, precisions, log_dets, (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1))
+
+    @property
+    def variances(self) -> Floats:
+        return self.matrices.diagonal(axis1=1, axis2=2)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleRule:
+    """How the M-step turns scatter matrices into scale matrices.
+
+    The inverse-Wishart prior acts as `prior_rows` extra rows in each class, with `prior_scatter`
+    as their scatter matrix. With no rows and no floors this is plain maximum likelihood.
+    """
+
+    prior_scatter: Floats  # (g, g)
+    prior_rows: float
+    floors: Floats  # (g,), the least variance of each column
+
+    def fit(self, scatters: Floats, sizes: Floats, centres: Floats) -> Scales:
+        matrices = (scatters + self.prior_scatter) / (sizes + self.prior_rows)[:, None, None]
+        numerical = _CENTRE_FLOOR * centres**2 + _VARIANCE_FLOOR * matrices.diagonal(axis1=1, axis2=2)
+        return floored(matrices, np.maximum(self.floors, numerical))
+
+    def log_prior(self, scales: Scales) -> float:
+        """Up to a constant."""
+        trace = np.vdot(scales.precisions.sum(axis=0), self.prior_scatter)
+        return -0.5 * float(self.prior_rows * scales.log_dets.sum() + trace)
+
+
+def floored(matrices: Floats, floors: Floats) -> Scales:
+    """The likeliest matrices that exceed diag(floors) in every direction; `floors` is (K, g).
+
+    In units of the floors that constraint reads "no eigenvalue below 1", and clipping the
+    eigenvalues is the exact constrained maximum, so EM still never lowers its objective.
+    """
+    try:
+        scales = Scales.of(matrices, floors)
+        # This trace bounds the inverse of the smallest eigenvalue, so the others need no clipping.
+        suspects = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors) > 1
+        if not suspects.any():
+            return scales
+    except np.linalg.LinAlgError:
+        suspects = np.ones(len(matrices), bool)
+    roots = np.sqrt(floors[suspects])
+    units = outer(roots, roots)
+    values, axes = np.linalg.eigh(matrices[suspects] / units)
+    lift = (axes * np.maximum(1 - values, 0)[:, None, :]) @ axes.mT
+    matrices = matrices.copy()
+    matrices[suspects] += lift * units
+    return Scales.of(matrices, floors)
+
+
+def typical_scale(scales: Scales, weights: Floats) -> Floats:
+    """The classes' average matrix, with no class counting as more than four times as wide as most.
+
+    Without that cap, a class of a few wild rows would set the average by itself.
+    """
+    order = scales.variances.argsort(axis=0)
+    quartile = (weights[order].cumsum(axis=0) < 0.75 * weights.sum()).sum(axis=0, keepdims=True)
+    usual = np.take_along_axis(scales.variances, np.take_along_axis(order, quartile, axis=0), axis=0)
+    shrink = np.sqrt(np.minimum(1, 16 * usual / scales.variances))
+    return np.einsum("k,kab->ab", weights / weights.sum(), scales.matrices * outer(shrink, shrink))

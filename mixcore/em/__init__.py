@@ -1,0 +1,1 @@
+"""The E/M engine and the searches built on it."""

@@ -1,0 +1,175 @@
+"""The DEMMD estimator: the competition, then the ladder, then the choice of a rung."""
+
+import copy
+from itertools import count
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mixcore.data.training import Training
+from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.distributions.parameters import parameter_groups, parameter_table
+from mixcore.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
+from mixcore.em.diagnostics import collapsed_classes, tiny_classes
+from mixcore.em.engine import Engine
+from mixcore.em.ladder import Ladder, Rung, assess
+from mixcore.errors import InputError
+from mixcore.estimator import MixtureEstimator, Solution, check_choice, check_whole_number
+from mixcore.progress import Progress
+
+SEARCH_ROWS = 3000  # a larger table is searched on a sample of this size, then refitted on all rows
+TRIAL_ROWS = 30_000  # splits are chosen on at most this many rows
+
+
+class DEMMD(MixtureEstimator):
+    """Find the number of classes and fit them in one run: dynamic EM for mixed data.
+
+    Parameters
+    ----------
+    family : "gaussian", "student" (heavy tails) or "sal" (skewed)
+        The law of the continuous columns within a class.
+    select : "bic", "icl" or "competition"
+        Which rung of the ladder is the result; "competition" is the K at which it stopped.
+    max_components : int
+        The largest K that BIC or ICL may choose.
+    regularize : True, False or "paper"
+        Priors worth one row and variance floors; none; or the paper's stronger covariance prior.
+    kinds : mapping from column to kind, optional
+        Columns that it does not name are inferred.
+    random_state : int, Generator or None
+        Only tables too large to seed a class on every row use it.
+
+    Attributes
+    ----------
+    ladder_ : DataFrame
+        A row per K, with its log-likelihood and criteria.
+    n_components_competition_ : int
+        The K at which the competition stopped: the paper's answer.
+    """
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        select: str = "bic",
+        *,
+        max_components: int = 20,
+        regularize: bool | str = True,
+        kinds: Any = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.family = family
+        self.select = select
+        self.max_components = max_components
+        self.regularize = regularize
+        self.kinds = kinds
+        self.random_state = random_state
+
+    def _check_options(self) -> None:
+        check_choice("family", self.family, FAMILIES)
+        check_choice("select", self.select, ("bic", "icl", "competition"))
+        check_choice("regularize", self.regularize, (True, False, "paper"))
+        check_whole_number("max_components", self.max_components, 1)
+
+    def with_components(self, n_components: int) -> Self:
+        """A fitted copy whose result is the ladder's rung with this K."""
+        check_is_fitted(self)
+        if n_components not in self._rungs:
+            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
+        other = copy.copy(self)
+        other._adopt(self._rungs[n_components])
+        return other
+
+    def parameters(self) -> pd.DataFrame:
+        """The parameters in the user's units, one line per class and parameter."""
+        check_is_fitted(self)
+        return parameter_table(parameter_groups(cast(Mixture, self._solution.model)))
+
+    def _adopt(self, solution: Solution) -> None:
+        super()._adopt(solution)
+        self.ladder_ = self.ladder_.assign(selected=self.ladder_["n_components"] == self.n_components_)
+
+    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
+        ladder, stop = self._search(training, rng, progress)
+
+        def choose() -> Rung:
+            return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
+
+        polished: set[int] = set()
+        while len((chosen := choose()).mixture) not in polished:
+            polished.add(len(chosen.mixture))
+            ladder.offer(ladder.fit(chosen.mixture, chosen.source, "polishing", 500, precision=0.1))
+        progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
+
+        rungs = dict(sorted(ladder.rungs.items()))
+        self._rungs = {size: self._solution_at(training, rung) for size, rung in rungs.items()}
+        self.n_components_competition_ = stop
+        self.ladder_ = pd.DataFrame(
+            {
+                "n_components": size,
+                "log_likelihood": rung.criteria.log_likelihood,
+                "n_parameters": rung.criteria.n_parameters,
+                "bic": rung.criteria.bic,
+                "icl": rung.criteria.icl,
+                "source": rung.source,
+                "converged": rung.converged,
+                "competition_stop": size == stop,
+            }
+            for size, rung in rungs.items()
+        )
+        return self._rungs[len(chosen.mixture)]
+
+    def _search(self, training: Training, rng: np.random.Generator, progress: Progress) -> tuple[Ladder, int]:
+        """The ladder on all the rows, and the K at which the competition stopped."""
+        schema, rows = training.schema, training.rows
+        sample = rows.sample(SEARCH_ROWS, rng)
+        seeds = sample.sample(count_seeds(sample), rng)
+        engine = Engine(schema, sample, self.regularize, len(seeds))
+        new_id, top = count(len(seeds)).__next__, self._largest_allowed(training)
+
+        def report(phase: str, mixture: Mixture, log_likelihood: float, beta: float = 0.0) -> None:
+            progress.report(phase, mixture, log_likelihood * (rows.total / sample.total), beta)
+
+        outcome = compete(
+            engine,
+            seed(schema, seeds, FAMILIES[self.family]),
+            resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
+            keep_up_to=top,
+            report=lambda *state: report("competition", *state),
+        )
+        ladder = Ladder(engine.on(sample), top, new_id, report)
+        settled = ladder.fit(outcome.survivors, "competition", "settling")
+        stop = len(settled.mixture)
+        for size, mixture in outcome.passed.items():
+            if size > stop:
+                ladder.offer(assess(ladder.engine, mixture, "competition", converged=False))
+        ladder.descend(settled)
+        ladder.improve(sample)
+        if sample is not rows:
+            sampled, ladder = ladder, Ladder(engine.on(rows), top, new_id, progress.report)
+            ladder.take_over(sampled, stop)
+            ladder.improve(rows.sample(TRIAL_ROWS, rng))
+        return ladder, stop
+
+    def _largest_allowed(self, training: Training) -> int:
+        """BIC trusts any class that is too small to have a shape, so each needs g + 2 rows on average."""
+        supported = int(training.rows.total // (len(training.schema.continuous) + 2))
+        return max(1, min(self.max_components, supported))
+
+    def _solution_at(self, training: Training, rung: Rung) -> Solution:
+        notes = collapsed_classes(training.schema, training.rows, rung.labels)
+        notes += tiny_classes(training.rows, rung.labels)
+        if len(rung.mixture) == self.max_components > 1:
+            notes.append(
+                f"K = {self.max_components} is the largest allowed, so more classes might fit better still. "
+                "Raise max_components, or try a family that needs fewer classes for tails and skew."
+            )
+        elif len(rung.mixture) == self._largest_allowed(training) < self.max_components:
+            notes.append(
+                f"The table has too few rows for its columns to support more than {len(rung.mixture)} "
+                "class(es), so no larger K was considered. Add rows or fit fewer continuous columns."
+            )
+        if not rung.converged:
+            notes.append(f"EM had not converged at K = {len(rung.mixture)}, so this model is approximate.")
+        return Solution(rung.mixture, rung.criteria, rung.labels, rung.converged, tuple(notes))

@@ -1,0 +1,43 @@
+"""Warnings about a fitted mixture."""
+
+import numpy as np
+
+from mixcore.arrays import Ints
+from mixcore.data.cells import quoted
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+
+
+def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
+    """A note for each continuous column on which some class rests on a single value."""
+    notes = []
+    rows = rows.head(20_000)
+    weights, labels = rows.weights, labels[: len(rows)].astype(np.intp)
+    for column, values in zip(schema.continuous, rows.continuous, strict=True):
+        observed = ~np.isnan(values) & (labels >= 0)
+        classes, cells, shares = labels[observed], values[observed], weights[observed]
+        sizes = np.bincount(classes, shares)
+        spikes = np.zeros(len(sizes))
+        # A value that nearly all of a class shares is all but sure to be its first or its last.
+        for direction in (1, -1):
+            spikes[classes[::direction]] = cells[::direction]
+            on_spike = np.bincount(classes, shares * (cells == spikes[classes]))
+            if (resting := (on_spike >= 0.95 * sizes) & (sizes >= 3)).any():
+                break
+        if resting.any():
+            value = column.decode(spikes[resting][0])
+            shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
+            notes.append(
+                f"A class rests on a single value of column {quoted(column.name)} ({shown:.10g}). That can "
+                "be a real group, or an effect of rounding or of a code for missing. If the column has "
+                "few values, set its kind to ordinal or count."
+            )
+    return notes
+
+
+def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
+    sizes = np.bincount(labels[labels >= 0], rows.weights[labels >= 0])
+    n_tiny = int((sizes < min(5, 0.05 * rows.total)).sum())
+    if not n_tiny:
+        return []
+    return [f"{n_tiny} of the classes hold fewer than five rows. Those rows may be outliers, not a group."]

@@ -1,0 +1,114 @@
+"""One E-step and one M-step, for every family and every algorithm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixcore.arrays import Floats, softmax_in_place
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.blocks import Block, Blocks
+from mixcore.distributions.continuous import ContinuousLaw
+from mixcore.distributions.discrete import DiscreteRule
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.scales import ScaleRule, typical_scale
+
+# Overwrites a block's ln(weight · density), shape (K, n), with the responsibilities that the M-step
+# is to use, and returns each row's log-likelihood. Variants of EM differ only in this function.
+Assign = Callable[[Floats, Block], Floats]
+
+
+def by_posterior(log_joint: Floats, block: Block) -> Floats:
+    return softmax_in_place(log_joint)
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    log_likelihood: float  # in the user's units
+    sums: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums
+
+
+class Engine:
+    """Steps over a fixed set of rows.
+
+    `regularize` is True for priors worth one row, "paper" for the inverse-Wishart prior of Eq. 28
+    in Pruilh and Allassonnière, and False for plain maximum likelihood.
+    """
+
+    def __init__(self, schema: Schema, rows: Rows, regularize: bool | str, n_classes: int = 20) -> None:
+        self.schema, self.rows, self.regularize, self.n_classes = schema, rows, regularize, n_classes
+        self.blocks = Blocks(schema, rows, n_classes)
+        # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
+        strength = 1.0 if regularize else 1e-12
+        self.discrete_rule = DiscreteRule(schema, strength)
+        self.floors = strength * schema.variance_floors
+        self.continuous_start = 1 + int(schema.level_starts[-1]) + 2 * len(schema.counts)
+
+    def on(self, rows: Rows, n_classes: int = 20) -> "Engine":
+        """The same engine over other rows."""
+        return Engine(self.schema, rows, self.regularize, n_classes)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of all the rows, with missing cells at the column's centre."""
+        values = np.nan_to_num(self.rows.continuous)
+        shares = self.rows.weights / self.rows.total
+        values -= (values @ shares)[:, None]
+        return (values * shares) @ values.T
+
+    def scale_rule(self, mixture: Mixture, pooled: bool = True) -> ScaleRule:
+        """The prior and floors for a run of EM that starts at `mixture`.
+
+        The paper centres its prior on S / K^(2/g), a guess at a class's covariance from the whole
+        table's. One far-off class or outlier inflates that guess enough to blur all other classes,
+        so once the classes mean something, their own average takes its place.
+        """
+        n_columns = len(self.floors)
+        if mixture.continuous is None or not self.regularize:
+            return ScaleRule(np.zeros((n_columns, n_columns)), 0.0, self.floors)
+        if pooled and self.regularize != "paper":
+            return ScaleRule(typical_scale(mixture.continuous.scales, mixture.weights), 1.0, self.floors)
+        prior_rows = 2 * n_columns + 3 if self.regularize == "paper" else 1
+        return ScaleRule(self.covariance / len(mixture) ** (2 / n_columns), prior_rows, self.floors)
+
+    def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+        start = self.continuous_start
+        sums = np.zeros((len(mixture), start + (mixture.continuous.n_sums if mixture.continuous else 0)))
+        log_likelihood = self.blocks.total_log_base
+        for block in self.blocks:
+            responsibilities, summarise = mixture.evaluate(block)
+            log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
+            responsibilities = block.weighted(responsibilities)
+            sums[:, 0] += responsibilities.sum(axis=1)
+            if block.discrete is not None:
+                sums[:, 1:start] += responsibilities @ block.discrete.T
+            if summarise is not None:
+                sums[:, start:] += summarise(responsibilities)
+        return Expectation(log_likelihood, sums)
+
+    def maximise(self, mixture: Mixture, sums: Floats, rule: ScaleRule) -> Mixture:
+        located = self.locate(mixture, sums)
+        return self.update(mixture, sums, located and located.rescale(self.continuous_sums(sums), rule))
+
+    def locate(self, mixture: Mixture, sums: Floats) -> ContinuousLaw | None:
+        """The continuous law after the first half of the M-step."""
+        law = mixture.continuous
+        return law and law.locate(self.continuous_sums(sums), self.blocks.cells())
+
+    def update(
+        self, mixture: Mixture, sums: Floats, continuous: ContinuousLaw | None, weights: Floats | None = None
+    ) -> Mixture:
+        """The mixture with this continuous law, and all else maximised unless given."""
+        if weights is None:
+            weights = sums[:, 0] / sums[:, 0].sum()
+        discrete = self.discrete_rule.fit(sums[:, 1 : self.continuous_start])
+        return Mixture(self.schema, weights, continuous, discrete, mixture.ids)
+
+    def continuous_sums(self, sums: Floats) -> Floats:
+        return sums[:, self.continuous_start :]
+
+    def log_prior(self, mixture: Mixture, rule: ScaleRule) -> float:
+        continuous = rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0
+        return continuous + self.discrete_rule.log_prior(mixture.discrete)

@@ -1,0 +1,133 @@
+"""The ladder: the best mixture found at each K, and the moves that fill and improve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixcore.arrays import Floats, Ints, softmax_in_place
+from mixcore.criteria import Criteria, row_entropies
+from mixcore.data.rows import Rows
+from mixcore.distributions.mixture import Mixture
+from mixcore.em.converge import converge
+from mixcore.em.engine import Engine
+from mixcore.em.splitting import best_split
+
+RUNG_ITERATIONS = 90
+# A change of BIC smaller than this is no reason to search further.
+_NEGLIGIBLE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    mixture: Mixture  # classes by decreasing size
+    criteria: Criteria
+    labels: Ints
+    removal_costs: Floats  # (K,), the log-likelihood lost by deleting each class without refitting
+    source: str  # the move that led here: competition, removal or split
+    converged: bool
+
+
+def assess(engine: Engine, mixture: Mixture, source: str, converged: bool) -> Rung:
+    mixture = mixture.by_size()
+    labels = np.empty(len(engine.rows), np.min_scalar_type(len(mixture)))
+    log_likelihood, entropy = engine.blocks.total_log_base, 0.0
+    costs = engine.rows.total * np.log(np.maximum(1 - mixture.weights, 1e-300))
+    for block in engine.blocks:
+        probabilities, _ = mixture.evaluate(block)
+        log_likelihood += float(block.weighted(softmax_in_place(probabilities)).sum())
+        entropy += float(block.weighted(row_entropies(probabilities)).sum())
+        labels[block.index] = probabilities.argmax(axis=0)
+        # Summing the other classes, where 1 − p would round to zero for a well-separated row.
+        others = (1 - np.eye(len(mixture))) @ probabilities
+        costs -= block.weighted(np.log(np.maximum(others, 1e-300))).sum(axis=1)
+    criteria = Criteria(log_likelihood, mixture.n_parameters, engine.rows.total, entropy)
+    return Rung(mixture, criteria, labels, costs, source, converged)
+
+
+class Ladder:
+    """Rungs on one set of rows. `report` takes a phase, a mixture and its log-likelihood."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        max_classes: int,
+        new_id: Callable[[], int],
+        report: Callable[[str, Mixture, float], None],
+    ) -> None:
+        self.engine, self.rungs = engine, dict[int, Rung]()
+        self._max_classes, self._new_id, self._report = max_classes, new_id, report
+        # In log-likelihood. BIC's penalty for one class is always hundreds of times this.
+        self.tolerance = max(0.05, 2e-6 * engine.rows.total)
+
+    def best(self, criterion: str = "bic") -> Rung:
+        allowed = [rung for size, rung in sorted(self.rungs.items()) if size <= self._max_classes]
+        return min(allowed, key=lambda rung: getattr(rung.criteria, criterion))
+
+    def offer(self, rung: Rung) -> bool:
+        """Keep the rung if it is the best at its K. Says whether it is clearly so."""
+        old = self.rungs.get(len(rung.mixture))
+        gain = np.inf if old is None else old.criteria.bic - rung.criteria.bic
+        if old is None or gain > 1e-6 or (rung.converged > old.converged and gain > -_NEGLIGIBLE):
+            self.rungs[len(rung.mixture)] = rung
+        return gain > _NEGLIGIBLE
+
+    def fit(
+        self,
+        mixture: Mixture,
+        source: str,
+        phase: str,
+        max_iterations: int = RUNG_ITERATIONS,
+        precision: float = 1.0,
+    ) -> Rung:
+        def report(state: Mixture, log_likelihood: float) -> None:
+            self._report(phase, state, log_likelihood)
+
+        fitted, converged = converge(self.engine, mixture, precision * self.tolerance, max_iterations, report)
+        return assess(self.engine, fitted, source, converged)
+
+    def step_down(self, rung: Rung, phase: str) -> Rung:
+        """Remove the class whose loss costs least, and refit.
+
+        Rungs above the largest K allowed are passed quickly: several classes at once, and briefly.
+        """
+        excess = len(rung.mixture) - self._max_classes
+        kept = np.sort(rung.removal_costs.round(6).argsort(kind="stable")[max(1, excess // 3) :])
+        iterations = RUNG_ITERATIONS if excess <= 1 else 3
+        return self.fit(rung.mixture.keeping(kept), "removal", phase, iterations)
+
+    def descend(self, rung: Rung) -> None:
+        self.offer(rung)
+        while len(rung.mixture) > 1:
+            rung = self.step_down(rung, "ladder")
+            self.offer(rung)
+
+    def take_over(self, sampled: "Ladder", stop: int) -> None:
+        """Carry a sample's rungs over to these rows, with the effort spent near the best one."""
+        best = len(sampled.best().mixture)
+        for size, rung in sorted(sampled.rungs.items(), reverse=True):
+            if size <= best + 1 or size == stop:
+                self.offer(self.fit(rung.mixture, rung.source, "all rows", RUNG_ITERATIONS if size == best else 6))
+            if size not in self.rungs:
+                self.offer(assess(self.engine, rung.mixture, rung.source, converged=False))
+
+    def improve(self, trial_rows: Rows) -> None:
+        """Split the best rung by BIC and step down again, until that leads to no better one.
+
+        The splits are chosen on `trial_rows`, and fitted and judged on all the rows.
+        """
+        trials = self.engine if trial_rows is self.engine.rows else self.engine.on(trial_rows, 60)
+        tried = np.inf
+        while (best := self.best()).criteria.bic < tried - _NEGLIGIBLE:
+            tried = best.criteria.bic
+            if len(best.mixture) >= min(self._max_classes, len(trial_rows)):
+                break
+
+            def heartbeat(best: Rung = best) -> None:
+                self._report("split", best.mixture, best.criteria.log_likelihood)
+
+            rung = self.fit(best_split(trials, best.mixture, self._new_id(), heartbeat), "split", "split")
+            is_new = self.offer(rung)
+            while is_new and len(rung.mixture) > 1 and rung is not self.best():
+                rung = self.step_down(rung, "split")
+                is_new = self.offer(rung)

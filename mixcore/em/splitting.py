@@ -1,0 +1,108 @@
+"""Propose a mixture with one more class, by splitting a class or giving birth at its edge."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mixcore.arrays import Floats, Ints, softmax_in_place
+from mixcore.data.embedding import embed
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.gaussian import Gaussian
+from mixcore.distributions.mixture import Mixture
+from mixcore.em.engine import Assign, Engine
+
+TRIAL_ITERATIONS = 8
+BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the worst-explained rows
+
+
+def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Mixture:
+    """The mixture with its most promising class replaced by two.
+
+    Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
+    the engine: classes [0, C) are the first children and [C, 2C) the second.
+    """
+    log_densities, responsibilities = mixture.score_blocks(engine.blocks)
+    parents, sides = _candidates(engine, responsibilities, log_densities)
+    n_pairs = len(parents)
+    shares = responsibilities[parents]
+    rule = engine.scale_rule(mixture)
+
+    def by_side(log_joint: Floats, block: Block) -> Floats:
+        side = sides[:, block.index].clip(1e-6, 1 - 1e-6)
+        log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares[:, block.index], (2, 1))
+        return np.zeros(len(block.index))
+
+    children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, mixture)
+    children = children.for_fitting(engine.rows.total * n_pairs / len(mixture))
+    fits = np.zeros(n_pairs)
+
+    def within_pairs(log_joint: Floats, block: Block) -> Floats:
+        pairs, share = log_joint.reshape(2, n_pairs, -1), shares[:, block.index]
+        fits[:] += np.vecdot(block.weighted(share), softmax_in_place(pairs))
+        pairs *= share
+        return np.zeros(len(block.index))
+
+    for _ in range(TRIAL_ITERATIONS):
+        heartbeat()
+        fits[:] = 0
+        pair_weights = children.weights.reshape(2, -1)
+        weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
+        children = engine.maximise(children, engine.expect(replace(children, weights=weights), within_pairs).sums, rule)
+
+    # What each parent scores on its own rows: Σ r·ln(weight · density).
+    parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
+    gains = fits - ((responsibilities * parent_log_joint) @ engine.rows.weights)[parents]
+    best = int(gains.round(6).argmax())
+    pair = np.array([best, best + n_pairs])
+    pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
+    twins = replace(children.take(pair), weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+    return mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
+
+
+def first_step(engine: Engine, template: Mixture, assign: Assign, prior_from: Mixture) -> Mixture:
+    """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
+
+    The template's own parameters serve only to fill in missing cells.
+    """
+    law = template.continuous
+    gaussian = replace(template, continuous=law and Gaussian(law.means, law.scales))
+    fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, engine.scale_rule(prior_from))
+    if law is None or fitted.continuous is None:
+        return fitted
+    return replace(fitted, continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
+
+
+def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:
+    """Each candidate's parent (C,), and whether each row goes to its first child (C, n).
+
+    A class is cut across its longest continuous axis, across its longest discrete axis, and
+    between its worst-explained rows and the rest.
+    """
+    shares = responsibilities * engine.rows.weights
+    shares /= shares.sum(axis=1, keepdims=True)
+    points = embed(engine.schema, engine.rows)
+    parts = np.split(points, [len(engine.schema.continuous)])
+    sides = [_leading_scores(part, shares) > 0 for part in parts if len(part)]
+
+    # A row with missing cells has fewer terms in its density, so compare per observed cell.
+    rows = engine.rows
+    n_observed = np.isfinite(rows.continuous).sum(0) + np.isfinite(rows.counts).sum(0) + (rows.codes >= 0).sum(0)
+    surprise = (engine.schema.log_jacobian(rows) - log_densities) / np.maximum(n_observed, 1)
+    order = np.argsort(-surprise.round(9), kind="stable")
+    worst = np.empty(shares.shape, bool)
+    worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < BIRTH_SHARE
+    sides.append(worst)
+    return np.tile(np.arange(len(shares)), len(sides)), np.vstack(sides).astype(float)
+
+
+def _leading_scores(points: Floats, shares: Floats) -> Floats:
+    """The rows' coordinates (K, n) along each class's longest axis, by power iteration."""
+    means = shares @ points.T
+    distances = np.vecdot(points.T, points.T) - 2 * means @ points + np.vecdot(means, means)[:, None]
+    axes = points.T[(shares * distances).round(12).argmax(axis=1)] - means  # no column order shows in this start
+    for _ in range(12):
+        axes /= np.maximum(np.sqrt(np.vecdot(axes, axes)), 1e-150)[:, None]
+        scores = axes @ points - np.vecdot(axes, means)[:, None]
+        axes = (scores * shares) @ points.T
+    return scores

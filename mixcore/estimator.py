@@ -1,0 +1,174 @@
+"""What every Mixcore estimator shares: the fit's frame, scoring, criteria and sampling."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from mixcore.arrays import Floats, Ints
+from mixcore.criteria import Criteria, row_entropies
+from mixcore.data.frames import as_table, as_weights
+from mixcore.data.training import Training, prepare
+from mixcore.errors import InputError, MixcoreWarning
+from mixcore.progress import Callback, Model, Progress
+from mixcore.threads import single_blas_thread
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fitted model, with its classes in order of decreasing size."""
+
+    model: Model
+    criteria: Criteria
+    labels: Ints  # of the distinct training rows
+    converged: bool
+    notes: tuple[str, ...] = ()
+
+
+class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
+    kinds: Any
+    random_state: Any
+
+    @abstractmethod
+    def _check_options(self) -> None: ...
+
+    @abstractmethod
+    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
+        """Fit. Set no attribute before the last report: a cancelled fit must change nothing."""
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
+        """Fit the model to a DataFrame or an array. `y` is never used.
+
+        `sample_weight` says how many times each row occurs. `callback` receives a Snapshot after
+        each iteration; if it returns True, the fit stops and raises FitCancelled.
+        """
+        self._check_options()
+        table, rng = as_table(X), as_generator(self.random_state)
+        progress = Progress(callback)
+        with single_blas_thread():
+            training = prepare(table, self.kinds, sample_weight)
+            solution = self._solve(training, rng, progress)
+
+        self.n_features_in_ = table.shape[1]
+        vars(self).pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in table.columns):
+            self.feature_names_in_ = np.asarray(table.columns, dtype=object)
+        self.kinds_ = training.kinds
+        self.history_ = progress.history()
+        self.n_iter_ = progress.n_iterations
+        self._table_notes = training.notes
+        self._groups = training.groups
+        unweighted = table[training.groups < 0]
+        self._unweighted_rows = training.schema.encode(unweighted)[0] if len(unweighted) else None
+        self._adopt(solution)
+        warn(self.warnings_)
+        return self
+
+    def _adopt(self, solution: Solution) -> None:
+        """Make `solution` the result."""
+        self._solution = solution
+        self.n_components_ = len(solution.model.weights)
+        self.weights_ = solution.model.weights.copy()
+        self.log_likelihood_ = solution.criteria.log_likelihood
+        self.n_parameters_ = solution.criteria.n_parameters
+        self.converged_ = solution.converged
+        self.warnings_ = [*self._table_notes, *solution.notes]
+        self.labels_ = solution.labels.astype(np.intp)[self._groups]
+        if self._unweighted_rows is not None:
+            self.labels_[self._groups < 0] = solution.model.score(self._unweighted_rows)[1].argmax(axis=0)
+
+    def _score(self, X: Any) -> tuple[Floats, Floats]:
+        """Each row's log density (n,) and class probabilities (K, n)."""
+        check_is_fitted(self)
+        table, names = as_table(X), list(self.kinds_)
+        is_unnamed = not isinstance(X, pd.DataFrame) or names == list(range(len(names)))
+        if is_unnamed and not (isinstance(X, pd.DataFrame) and set(names) <= set(X.columns)):
+            if table.shape[1] != len(names):
+                raise InputError(
+                    f"X has {table.shape[1]} features, but {type(self).__name__} is expecting "
+                    f"{len(names)} features as input. Give the same columns as in the fit."
+                )
+            table = table.set_axis(names, axis=1)
+        model = self._solution.model
+        rows, notes = model.schema.encode(table)
+        warn(notes)
+        with single_blas_thread():
+            return model.score(rows)
+
+    def predict(self, X: Any) -> Ints:
+        """Each row's most probable class, numbered from 0."""
+        return self._score(X)[1].argmax(axis=0)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Class probabilities, shape (rows, classes)."""
+        return self._score(X)[1].T
+
+    def score_samples(self, X: Any) -> Floats:
+        """Each row's log density, in the user's units."""
+        return self._score(X)[0]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log density of the rows."""
+        log_densities = self.score_samples(X)
+        return float(np.average(log_densities, weights=as_weights(sample_weight, len(log_densities))))
+
+    def bic(self, X: Any = None) -> float:
+        """−2·loglik + p·ln n on `X`, or on the fitted table. Lower is better."""
+        return self._criteria(X).bic
+
+    def icl(self, X: Any = None) -> float:
+        """BIC plus twice the entropy of the class probabilities. Lower is better."""
+        return self._criteria(X).icl
+
+    def _criteria(self, X: Any) -> Criteria:
+        check_is_fitted(self)
+        if X is None:
+            return self._solution.criteria
+        log_densities, probabilities = self._score(X)
+        entropy = float(row_entropies(probabilities).sum())
+        return Criteria(float(log_densities.sum()), self.n_parameters_, len(log_densities), entropy)
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, Ints]:
+        """Rows drawn from the model, and their classes. The seed defaults to the estimator's."""
+        check_is_fitted(self)
+        check_whole_number("n_samples", n_samples, 1)
+        model = self._solution.model
+        rng = as_generator(self.random_state if random_state is None else random_state)
+        rows, labels = model.sample(n_samples, rng)
+        return model.schema.decode(rows)[[name for name, kind in self.kinds_.items() if kind != "ignore"]], labels
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, MixcoreWarning, stacklevel=3)
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"random_state is {random_state!r}. Use a whole number, 0 or more, or None.") from error
+
+
+def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
+    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+        raise InputError(f"{option} is {value!r}. Use one of: {', '.join(map(repr, choices))}.")
+
+
+def check_whole_number(option: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} is {value!r}. Use a whole number, {least} or more.")

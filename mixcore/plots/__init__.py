@@ -1,0 +1,1 @@
+"""Plotly figures of results. They need no app, so they also work in a notebook."""

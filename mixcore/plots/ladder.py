@@ -1,0 +1,50 @@
+"""The criteria at each K."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from mixcore.plots.style import NEUTRAL, PALETTE, finished
+
+
+def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
+    """BIC and ICL by K from `DEMMD.ladder_`, with the result ringed and the competition's stop marked."""
+    sizes = ladder["n_components"]
+    chosen, stop = ladder[ladder["selected"]].iloc[0], int(sizes[ladder["competition_stop"]].iloc[0])
+    figure = go.Figure()
+    for criterion, colour, dash in (("icl", PALETTE[5], "dot"), ("bic", PALETTE[0], "solid")):
+        figure.add_scatter(
+            x=sizes,
+            y=ladder[criterion],
+            name=criterion.upper(),
+            mode="lines+markers",
+            line={"color": colour, "dash": dash},
+            marker={
+                "size": 10,
+                "symbol": ["circle" if done else "circle-open" for done in ladder["converged"]],
+            },
+            hovertemplate="K = %{x}: %{y:,.1f}",
+        )
+    figure.add_scatter(
+        x=[chosen["n_components"]],
+        y=[chosen["bic"]],
+        name="the result",
+        mode="markers",
+        marker={"size": 22, "symbol": "circle-open", "color": PALETTE[2], "line": {"width": 3}},
+        hoverinfo="skip",
+    )
+    figure.add_vline(stop, line={"color": NEUTRAL, "dash": "dash"})
+    figure.add_annotation(
+        x=stop,
+        y=1,
+        yref="paper",
+        text=f"the competition stopped at {stop}",
+        showarrow=False,
+        borderpad=6,
+        xanchor="left" if stop < 0.6 * sizes.max() else "right",
+    )
+    return finished(
+        figure,
+        340,
+        xaxis={"title": "K, the number of classes", "dtick": 1 if sizes.max() <= 30 else None},
+        yaxis={"title": "lower is better", "tickformat": ",.0f"},
+    )

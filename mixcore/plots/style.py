@@ -1,0 +1,43 @@
+"""The colours and text rules that all figures share."""
+
+import html
+from typing import Any
+
+import plotly.graph_objects as go
+
+# The first seven are Okabe and Ito's colour-blind-safe set. All show on white and on near-black.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"),
+    *("#7B68C9", "#999933", "#AA4499", "#44AA99", "#A6611A", "#CC6677", "#5F7F9F"),
+    *("#66A61E", "#EE8866", "#A58FD8", "#3F8F8F", "#B8455F", "#B59B6A"),
+)
+NEUTRAL = "#8A8F98"
+
+
+def class_colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def class_name(index: int) -> str:
+    return f"Class {index + 1}"
+
+
+def plain(text: Any, limit: int = 60) -> str:
+    """The user's text for a figure, where Plotly would otherwise read tags in it."""
+    text = " ".join(str(text).split())
+    return html.escape(text if len(text) <= limit else text[: limit - 1] + "…", quote=False)
+
+
+def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
+    """Axis settings that put names at 0, 1, 2, ... Names that look like numbers or dates stay names."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [plain(name, limit) for name in names],
+        "zeroline": False,
+    }
+
+
+def finished(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
+    legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0, "traceorder": "normal"}
+    figure.update_layout(height=height, margin={"l": 10, "r": 10, "t": 30, "b": 10}, legend=legend)
+    return figure.update_layout(**layout)

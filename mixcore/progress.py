@@ -1,0 +1,78 @@
+"""How a fit reports on itself: one snapshot per iteration, for the callback and the history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats, Ints
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.errors import FitCancelled
+
+MAX_HISTORY = 4000
+
+
+class Model(Protocol):
+    """A set of classes that can score and draw rows: what every family's fit ends in."""
+
+    @property
+    def schema(self) -> Schema: ...
+    @property
+    def weights(self) -> Floats: ...
+    @property
+    def ids(self) -> Ints: ...
+    @property
+    def n_parameters(self) -> int: ...
+    def score(self, rows: Rows) -> tuple[Floats, Floats]: ...
+    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The state of a fit after one iteration."""
+
+    iteration: int
+    phase: str
+    log_likelihood: float  # while a fit works on a sample, scaled up to the whole table
+    beta: float  # the strength of the competition; 0 outside it
+    _model: Model = field(repr=False)
+
+    @property
+    def n_components(self) -> int:
+        return len(self._model.weights)
+
+    @property
+    def weights(self) -> Floats:
+        return self._model.weights.copy()
+
+
+Callback = Callable[[Snapshot], Any]
+
+
+class Progress:
+    """Numbers the iterations, calls the callback, and keeps a history of bounded length."""
+
+    def __init__(self, callback: Callback | None = None) -> None:
+        self._callback = callback
+        self._lines: list[tuple[int, str, int, float, float]] = []
+        self._stride = 1
+        self.n_iterations = 0
+
+    def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
+        self.n_iterations += 1
+        if self._lines and (self._lines[-1][0] - 1) % self._stride:
+            self._lines.pop()  # it was only kept for being the latest
+        self._lines.append((self.n_iterations, phase, len(model.weights), log_likelihood, beta))
+        if len(self._lines) > MAX_HISTORY:
+            self._lines = self._lines[::2]
+            self._stride *= 2
+        if self._callback is not None:
+            answer = self._callback(Snapshot(self.n_iterations, phase, log_likelihood, beta, model))
+            if answer is True or answer is np.True_:
+                raise FitCancelled(f"The fit was stopped at iteration {self.n_iterations}.")
+
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame(self._lines, columns=["iteration", "phase", "n_components", "log_likelihood", "beta"])

@@ -1,0 +1,1 @@
+"""What a user takes from a fit: profiles, maps, recordings and exports."""

@@ -1,0 +1,50 @@
+"""The original rows with their classes, in files that a spreadsheet opens safely."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from mixcore.arrays import Floats
+
+_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def labelled_rows(original: pd.DataFrame, probabilities: Floats) -> pd.DataFrame:
+    """The table, then each row's class (numbered from 1) and its probability for every class."""
+    added = {"class": probabilities.argmax(axis=1) + 1}
+    added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
+    prefix = _free_prefix(list(added), list(original.columns))
+    extra = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)
+    return pd.concat([original, extra], axis=1)
+
+
+def _free_prefix(names: Sequence[str], taken: Sequence[Any]) -> str:
+    """A table may already have a column called "class", and it must survive."""
+    used, prefix = {str(name).casefold() for name in taken}, ""
+    while any(prefix + name in used for name in names):
+        prefix += "mixcore "
+    return prefix
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    """UTF-8 with a byte-order mark, without which Excel garbles accents."""
+    safe = pd.DataFrame({position: _inert_column(column) for position, (_, column) in enumerate(table.items())})
+    names = [inert(str(name)) for name in table.columns]
+    # With this line ending the writer also quotes cells that hold a bare carriage return.
+    return safe.to_csv(index=False, header=names, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers do not."""
+    is_formula = isinstance(cell, str) and _FORMULA_START.match(cell) and not _PLAIN_NUMBER.fullmatch(cell)
+    return "'" + cell if is_formula else cell
+
+
+def _inert_column(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "f":  # whole numbers became floats only because a cell is missing
+        is_whole = column.hasnans and (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53
+        return column.astype("Int64") if is_whole else column
+    return column if column.dtype.kind in "iubmM" else column.astype(object).map(inert)

@@ -1,0 +1,73 @@
+"""Two-dimensional views of a table, and the outline of each class in them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats
+from mixcore.data.cells import factorize, level_text, to_numbers
+from mixcore.data.embedding import embed, principal_axes
+from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.data.levels import order_levels
+from mixcore.data.training import prepare
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    title: str
+    values: Floats  # NaN for a row that has no place on this axis
+    levels: tuple[str, ...] = ()  # the names of the positions 0, 1, 2, ...
+
+
+def _jitter(n_rows: int, seed: int) -> Floats:
+    return np.random.default_rng(seed).uniform(-0.25, 0.25, n_rows)
+
+
+def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
+    """A column as an axis. Discrete values are spread a little, so that equal rows can be told apart."""
+    if kind not in CATEGORICAL_KINDS:
+        values = to_numbers(column)
+        values = np.where(np.abs(values) < 1e30, values, np.nan)
+        return Axis(str(column.name), values + (kind == "count") * _jitter(len(column), seed))
+    codes, found = factorize(column)
+    levels = order_levels(column, found)
+    position = {level: index for index, level in enumerate(levels)}
+    values = np.array([*map(position.get, found), np.nan])[codes]
+    return Axis(str(column.name), values + _jitter(len(column), seed), tuple(map(level_text, levels)))
+
+
+def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
+    """The directions in which the fitted columns vary most. Every row has a place, missing cells or not."""
+    training = prepare(table, kinds)
+    points = embed(training.schema, training.rows)
+    principal = principal_axes(points, training.rows.weights, n_axes)
+    coordinates = principal.project(points)[:, training.groups]
+    axes = [
+        Axis(f"FAMD axis {index + 1} ({share:.0%} of the variance)", values)
+        for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))
+        if share > 1e-9
+    ]
+    return axes + [Axis("(spread at random)", _jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
+
+
+def class_outlines(horizontal: Floats, vertical: Floats, probabilities: Floats) -> Floats:
+    """Per class (K, 5): the mean (x, y) of its rows and the Cholesky factor (a, b, c) of their covariance.
+
+    The ellipse at r standard deviations is (x + r·a·cos t, y + r·(b·cos t + c·sin t)).
+    A class with no row on the map gets NaN.
+    """
+    placed = np.isfinite(horizontal) & np.isfinite(vertical)
+    if not placed.any():
+        return np.full((len(probabilities), 5), np.nan)
+    points = np.array([horizontal[placed], vertical[placed]])
+    origin = points.mean(axis=1)
+    x, y = points - origin[:, None]
+    sums = probabilities[:, placed] @ np.array([np.ones_like(x), x, y, x * x, x * y, y * y]).T
+    _, mean_x, mean_y, xx, xy, yy = (sums / np.where(sums[:, :1] > 0.01, sums[:, :1], np.nan)).T
+    # A small floor leaves a class of one row a visible ring.
+    a = np.sqrt(np.maximum(xx - mean_x**2, 0) + 2e-4 * x.var() + 1e-300)
+    b = (xy - mean_x * mean_y) / a
+    c = np.sqrt(np.maximum(yy - mean_y**2 - b**2, 0) + 2e-4 * y.var())
+    return np.column_stack([mean_x + origin[0], mean_y + origin[1], a, b, c])

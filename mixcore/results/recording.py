@@ -1,0 +1,77 @@
+"""Keep enough of a fit's snapshots to play it back, in bounded memory."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixcore.arrays import Floats, Ints
+from mixcore.data.rows import Rows
+from mixcore.progress import Snapshot
+
+MAX_FRAMES = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    iteration: int
+    phase: str
+    log_likelihood: float
+    beta: float
+    ids: Ints
+    weights: Floats
+    probabilities: NDArray[np.float16]  # (K, shown rows)
+
+
+class Recording:
+    """A callback that keeps a frame whenever K or the phase changes, and some in between.
+
+    `shown` holds the rows that are drawn. `frames` is replaced, never changed in place, so another
+    thread may read it at any time.
+    """
+
+    def __init__(self, shown: pd.DataFrame, stride: int = 4) -> None:
+        self.frames: tuple[Frame, ...] = ()
+        self._shown, self._stride = shown, stride
+        self._rows: Rows | None = None
+        self._last_time = 0.0
+
+    def __call__(self, snapshot: Snapshot) -> None:
+        if self.frames:
+            last = self.frames[-1]
+            is_new = (last.phase, len(last.ids)) != (snapshot.phase, snapshot.n_components)
+            is_due = snapshot.iteration - last.iteration >= self._stride or time.monotonic() > self._last_time + 0.5
+            if not (is_new or (is_due and snapshot.log_likelihood != last.log_likelihood)):
+                return
+        frames = (*self.frames, self.frame_of(snapshot))
+        if len(frames) > MAX_FRAMES:
+            frames = _thinned(frames)
+            self._stride *= 2
+        self.frames, self._last_time = frames, time.monotonic()
+
+    def frame_of(self, snapshot: Snapshot) -> Frame:
+        model = snapshot._model
+        if self._rows is None:
+            self._rows = model.schema.encode(self._shown)[0]
+        probabilities = model.score(self._rows)[1].astype(np.float16)
+        return Frame(
+            snapshot.iteration,
+            snapshot.phase,
+            snapshot.log_likelihood,
+            snapshot.beta,
+            model.ids,
+            model.weights,
+            probabilities,
+        )
+
+
+def _thinned(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:
+    """Drop every other frame, sparing those where K changes for as long as that frees enough."""
+    kept = tuple(
+        frame
+        for index, frame in enumerate(frames[:-1])
+        if index % 2 == 0 or len(frame.ids) != len(frames[index - 1].ids)
+    )
+    return (*(kept if len(kept) < 0.8 * len(frames) else frames[:-1:2]), frames[-1])

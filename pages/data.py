@@ -1,0 +1,43 @@
+"""Data: choose a table, and check how each column will be treated."""
+
+import streamlit as st
+
+from mixcore import DEMMD
+from pages.ui import columns, loading, player
+from pages.ui.state import workspace
+from pages.ui.text import literal
+
+PREVIEW_ROWS = 200
+
+space = workspace()
+dataset = space.dataset
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.title("How many clusters are in your table?")
+    if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Fit with the default settings."):
+        st.session_state["family"] = "gaussian"
+        space.fit("find_k", "DEM-MD Gaussian", DEMMD)
+        st.switch_page("pages/find_k.py")
+st.caption(
+    "K is the number of clusters. Mixcore starts with hundreds and lets them compete until the real ones are left."
+)
+
+loading.choose_source()
+loading.show_reading()
+
+st.subheader(literal(dataset.file.name), anchor=False)
+st.caption(
+    f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "
+    "are fitted. Double-click a **kind** to change it: continuous is a measurement, count a number of events, "
+    "ordinal has ordered levels and nominal unordered ones. Missing cells need no filling in."
+)
+columns.edit_kinds(dataset)
+columns.choose_roles(dataset)
+columns.edit_orders(dataset)
+
+st.subheader("Preview", anchor=False)
+preview = dataset.table.head(PREVIEW_ROWS)
+st.dataframe(preview.set_axis(range(1, len(preview) + 1)), height=min(38 + 35 * len(preview), 320), placeholder="")
+if len(preview) < len(dataset.table):
+    st.caption(f"The first {PREVIEW_ROWS} rows. Empty cells are missing.")
+player.preload()

@@ -1,0 +1,119 @@
+"""Find K: run DEM-MD, watch it, and choose a rung of the ladder."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from mixcore import DEMMD
+from mixcore.plots.ladder import ladder_figure
+from pages.ui.stage import stage, stop_button
+from pages.ui.state import Run, workspace
+from pages.ui.widgets import FAMILY_NAMES, SHORT_FAMILY_NAMES, chart, show_warnings, table_line
+
+PAGE = "find_k"
+SELECTIONS = {
+    "bic": "BIC: the best fit",
+    "icl": "ICL: well-separated classes",
+    "competition": "The competition's stop",
+}
+PRIORS = {True: "Weak (one row)", "paper": "Strong (the paper's)", False: "None"}
+
+space = workspace()
+
+
+def start() -> None:
+    settings = {name: st.session_state[name] for name in ("family", "select", "regularize", "max_components")}
+    title = f"DEM-MD {SHORT_FAMILY_NAMES[settings['family']]}"
+    space.fit(PAGE, title, DEMMD, random_state=st.session_state["seed"], **settings)
+
+
+def choose_rung(run: Run, n_components: int) -> None:
+    space.keep(replace(run, model=run.model.with_components(n_components)))
+
+
+def show_ladder(run: Run) -> None:
+    ladder = run.model.ladder_
+    sizes = ladder["n_components"].tolist()
+    by_bic, by_icl = (sizes[ladder[criterion].argmin()] for criterion in ("bic", "icl"))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.subheader(f"The result: K = {run.model.n_components_}", anchor=False)
+        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
+    st.markdown(
+        f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
+        f"The competition alone stopped at **K = {run.model.n_components_competition_}**."
+    )
+    show_warnings(run.model.warnings_)
+    st.session_state["rung"] = run.model.n_components_
+    st.segmented_control(
+        "Make another K the result",
+        sizes,
+        key="rung",
+        required=True,
+        on_change=lambda: choose_rung(run, st.session_state["rung"]),
+    )
+
+    def choose_point() -> None:
+        for point in st.session_state["ladder"].selection.points[:1]:
+            choose_rung(run, point["x"])
+
+    chart(ladder_figure(ladder), "ladder", on_select=choose_point, selection_mode="points")
+    st.caption(
+        "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also penalises "
+        "classes that overlap. Hollow points were not fitted to the end. Click a point to make it the result."
+    )
+
+
+st.title("Find K", anchor=False)
+table_line()
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.session_state.setdefault("family", "gaussian")
+    st.segmented_control(
+        "Shape of a class",
+        FAMILY_NAMES,
+        format_func=FAMILY_NAMES.get,
+        required=True,
+        key="family",
+        persist_state="session",
+        label_visibility="collapsed",
+    )
+    st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.is_busy)
+    stop_button()
+    with st.popover("Expert settings"):
+        st.selectbox("Choose K by", SELECTIONS, format_func=SELECTIONS.get, key="select", persist_state="session")
+        st.selectbox(
+            "Prior on the covariances",
+            PRIORS,
+            format_func=PRIORS.get,
+            key="regularize",
+            persist_state="session",
+        )
+        st.number_input("Largest K", 1, 100, 20, key="max_components", persist_state="session")
+        st.number_input("Seed, for large tables", 0, 2**31, 0, key="seed", persist_state="session")
+
+stage(PAGE, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
+if (run := space.current_run(PAGE)) and not space.is_busy:
+    show_ladder(run)
+
+with st.expander("How it works"):
+    st.markdown(
+        r"""
+Each class has its own law for the continuous columns, and its own frequencies or rates for the others:
+
+$$p(x) = \sum_k \pi_k \, f(x^{\text{continuous}}; \theta_k) \prod_d p(x^d; \theta_k^d)$$
+
+**The competition.** The fit starts with a class on every row. Each iteration is a step of the EM algorithm, but
+weight also flows from the small classes to the large ones:
+
+$$\pi_k \leftarrow \pi_k^{\text{EM}} + \beta \, \pi_k \Big(\ln \pi_k - \sum_s \pi_s \ln \pi_s\Big)$$
+
+A class dies when it holds less than one row. The pressure β eases while the weights move fast and rises when they
+rest. This is DEM-MD, from Pruilh and Allassonnière, *Dynamic Expectation-Maximization algorithms for Mixed-type Data*.
+
+**The ladder.** The competition often stops too high, so Mixcore goes on: it removes the least useful class and
+refits, down to K = 1, and then tries splitting classes. Every K is scored by
+$\text{BIC} = -2 \ln L + p \ln n$, for $p$ parameters and $n$ rows.
+
+**Which shape?** Start with bell-shaped. If extra classes only soak up outliers, try heavy tails; if they line up along
+a long tail, try skewed. BIC can be compared between the three.
+"""
+    )

@@ -1,0 +1,68 @@
+"""Fits run in a bounded pool of threads, and write to a plain Job that pages poll."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from mixcore import FitCancelled, InputError, MixcoreWarning, Snapshot
+from mixcore.results.recording import Recording
+
+_POOL = ThreadPoolExecutor(max_workers=2, thread_name_prefix="mixcore-fit")
+
+warnings.simplefilter("ignore", MixcoreWarning)  # pages show each model's warnings_
+
+
+class Job:
+    """`work` is given the job, and calls `watch` or `check` often enough for Stop to be prompt."""
+
+    def __init__(self, title: str, work: Callable[["Job"], Any], recording: Recording | None = None) -> None:
+        self.title, self.recording = title, recording
+        self.status = "waiting for a free worker"
+        self.result: Any = None
+        self.error: str | None = None
+        self.is_stopped = False
+        self.has_begun = threading.Event()
+        self._future: Future[None] = _POOL.submit(self._run, work)
+
+    @property
+    def is_done(self) -> bool:
+        return self._future.done()
+
+    def wait(self, seconds: float) -> None:
+        wait([self._future], seconds)
+
+    def stop(self) -> None:
+        self.is_stopped = True
+        self._future.cancel()
+
+    def check(self, status: str) -> bool:
+        """Report progress. True means stop."""
+        self.status = status
+        self.has_begun.set()
+        return self.is_stopped or not threading.main_thread().is_alive()
+
+    def watch(self, snapshot: Snapshot) -> bool:
+        """The callback for a fit."""
+        if self.recording is not None:
+            self.recording(snapshot)
+        return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
+
+    def _run(self, work: Callable[["Job"], Any]) -> None:
+        self.status = "preparing the table"
+        try:
+            self.result = work(self)
+        except FitCancelled:
+            pass
+        except InputError as error:
+            self.error = str(error)
+        except MemoryError:
+            self.error = "The fit ran out of memory. Use fewer rows or columns. Earlier runs are kept."
+        except Exception as error:
+            logging.getLogger("mixcore").exception("A fit failed")
+            self.error = (
+                f"The fit failed inside Mixcore ({type(error).__name__}: {error}). Your table and earlier runs "
+                "are kept, and the terminal has the details."
+            )

@@ -1,0 +1,175 @@
+"""The Data page's controls for choosing a file and for how it is read."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.data.cells import level_text
+from mixcore.data.examples import EXAMPLES
+from mixcore.data.reading.options import SEPARATORS, ReadOptions
+from pages.ui.dataset import Dataset, File
+from pages.ui.state import workspace
+from pages.ui.text import literal
+from pages.ui.widgets import bullets, show_warnings
+
+_ENCODINGS = [
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "mac_roman",
+]
+_MARKS = {".": "point (1.5)", ",": "comma (1,5)"}
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """A file that could not be read. It is kept so that other settings can be tried on it."""
+
+    file: File
+    options: ReadOptions
+    message: str
+
+
+def _load(file: File, options: ReadOptions) -> None:
+    space = workspace()
+    st.session_state.pop("failure", None)
+    try:
+        space.dataset = Dataset.of(file, options, space.dataset)
+    except InputError as error:
+        st.session_state["failure"] = _Failure(file, options, str(error))
+
+
+def choose_source() -> None:
+    space = workspace()
+
+    def upload() -> None:
+        st.session_state.pop("failure", None)
+        if uploaded := st.session_state["upload"]:
+            _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
+
+    def pick() -> None:
+        if title := st.session_state["example"]:
+            st.session_state.pop("failure", None)
+            space.dataset = Dataset.example(title)
+
+    file = space.dataset.file
+    example = EXAMPLES.get(file.name) if file.token.startswith("example") else None
+    left, right = st.columns(2)
+    left.file_uploader("Upload a table: CSV, text, Excel, Parquet, SPSS or Stata", key="upload", on_change=upload)
+    st.session_state["example"] = file.name if example else None
+    right.selectbox("Or pick an example", EXAMPLES, None, key="example", on_change=pick)
+    if example:
+        right.caption(f"{example.about} Source: {example.credit}")
+
+
+def show_reading() -> None:
+    """What the reader found, and a control for each of its guesses."""
+    dataset = workspace().dataset
+    findings = dataset.reading.findings
+    if failure := st.session_state.get("failure"):
+        st.error(
+            f"**{literal(failure.file.name)}** could not be read. {literal(failure.message)} "
+            f"The loaded table is still **{literal(dataset.file.name)}**.",
+            icon=":material/error:",
+        )
+        with st.expander("Read that file another way"):
+            is_same = failure.file is dataset.file
+            _settings(failure.file, failure.options, dataset if is_same else None)
+        return
+
+    show_warnings(findings.doubts)
+    if findings.suspect_codes:
+        codes = sorted({code for codes in findings.suspect_codes.values() for code in codes})
+        missing = {
+            name: (*dataset.options.missing_in(str(name)), *findings.suspect_codes.get(str(name), ()))
+            for name in dataset.table.columns
+        }
+        st.button(
+            literal(f"Treat {', '.join(map(level_text, codes[:6]))} as missing in the flagged columns"),
+            on_click=_load,
+            args=(dataset.file, replace(dataset.options, missing=missing)),
+        )
+    n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
+    with st.expander(f"How the file was read{n_notes}", key="reading"):
+        st.markdown(bullets([dataset.reading.summary, *findings.notes]))
+        _settings(dataset.file, dataset.options, dataset)
+
+
+def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
+    findings = loaded.reading.findings if loaded else None
+    form = findings.settings["format"] if findings else "Excel" if file.content.startswith(b"PK") else "text"
+
+    def control(widget: Any, label: str, option: str, *choices: Any, shown: Any = None, **settings: Any) -> None:
+        """A widget that shows one option and reads the file again when it changes."""
+        key, value = f"read {option} {file.token}", getattr(options, option)
+        st.session_state[key] = value if shown is None else shown
+        if findings and option in findings.settings:
+            used = findings.settings[option]
+            settings["placeholder"] = f"guessed: {settings.get('format_func', str)(used)}"
+
+        def reread() -> None:
+            _load(file, replace(options, **{option: st.session_state[key]}))
+
+        widget(label, *choices, key=key, on_change=reread, **settings)
+
+    def choose(label: str, option: str, choices: Any, **settings: Any) -> None:
+        control(st.selectbox, label, option, choices, index=None, width=190, **settings)
+
+    with st.container(horizontal=True):
+        if form == "Excel":
+            choose("Sheet", "sheet", findings.sheets if findings else [], accept_new_options=not findings)
+        if form == "text":
+            choose("Encoding", "encoding", _ENCODINGS, accept_new_options=True)
+            choose("Separator", "separator", SEPARATORS)
+        if form in ("text", "Excel"):
+            choose("Decimal mark", "decimal", _MARKS, format_func=_MARKS.get)
+            choose(
+                "First line",
+                "header",
+                [True, False],
+                format_func=lambda is_names: "names" if is_names else "data",
+            )
+            for label, option in (("Lines above the table", "skip_rows"), ("Lines below it", "skip_footer")):
+                control(st.number_input, label, option, min_value=0, value=None, step=1, width=170)
+    with st.container(horizontal=True):
+        if isinstance(options.missing, dict):
+            st.button("Clear the declared missing codes", on_click=_load, args=(file, replace(options, missing=())))
+        else:
+            codes = list(dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing]))
+            control(
+                st.multiselect,
+                "Also means missing",
+                "missing",
+                codes,
+                shown=list(options.missing),
+                accept_new_options=True,
+            )
+        control(
+            st.multiselect,
+            "Is a real level, not missing",
+            "not_missing",
+            ["NA", "N/A", "?", ".", "null", "NULL"],
+            shown=list(options.not_missing),
+        )
+        if loaded:
+            control(
+                st.multiselect,
+                "Keep as text",
+                "text_columns",
+                list(loaded.table.columns),
+                shown=list(options.text_columns),
+            )
+    with st.container(horizontal=True):
+        control(st.checkbox, "Merge spellings (Yes, YES)", "merge_spellings")
+        control(st.checkbox, "Keep empty rows", "keep_empty_rows")
+        if form == "text":
+            control(st.checkbox, "Quotation marks enclose cells", "quotes")

@@ -1,0 +1,134 @@
+"""The Python side of the player: it turns frames and a map into what the browser draws."""
+
+import base64
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import plotly
+import streamlit as st
+from streamlit.components.v1 import declare_component
+
+from mixcore.data.cells import level_text
+from mixcore.paths import ASSETS
+from mixcore.plots.style import NEUTRAL, PALETTE, named_positions, plain
+from mixcore.results.maps import Axis, class_outlines
+from mixcore.results.recording import Frame
+from pages.ui.dataset import Dataset
+
+PHASES = {
+    "competition": "Classes compete for rows, and the weak ones die",
+    "settling": "The competition is over, and the survivors settle",
+    "ladder": "Down the ladder: the least useful class is removed",
+    "split": "Trying whether a split does better",
+    "all rows": "Refitting on all the rows",
+    "polishing": "Polishing the chosen K",
+    "result": "The result",
+}
+
+
+@cache
+def _source(name: str) -> str:
+    return (ASSETS / "player" / name).read_text(encoding="utf-8")
+
+
+def _mount(key: str, data: dict[str, Any]) -> None:
+    # Declaring a component's folder is the one way to have Streamlit serve a file of another package.
+    library = declare_component("plotly", path=Path(plotly.__file__).parent / "package_data")
+    script = _source("charts.js") + _source("player.js")
+    component = st.components.v2.component("mixcore_player", js=script, css=_source("player.css"), isolate_styles=False)
+    component(key=key, data=data | {"library": f"component/{library.name}/plotly.min.js?{plotly.__version__}"})
+
+
+def preload() -> None:
+    """Have the browser fetch plotly.js now, so that the first frame is not kept waiting later."""
+    _mount("preload", {})
+
+
+def _packed(values: Any, dtype: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+class View:
+    """One map of a dataset. It remembers the frames it has encoded, since a running fit resends them."""
+
+    def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis) -> None:
+        self._axes = horizontal, vertical
+        self._encoded: dict[Frame, dict[str, Any]] = {}
+        self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
+        self.description = {
+            "id": f"{dataset.file.token} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
+            "axes": [
+                {"title": plain(axis.title), "values": _packed(axis.values, "<f8")}
+                | ({"ticks": named_positions(list(axis.levels))} if axis.levels else {})
+                for axis in self._axes
+            ],
+            "hover": hover_texts(dataset),
+        }
+
+    def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]:
+        self._encoded = {frame: self._encoded.get(frame) or self._encode(frame) for frame in frames}
+        return list(self._encoded.values())
+
+    def _encode(self, frame: Frame) -> dict[str, Any]:
+        probabilities = frame.probabilities.astype(float)
+        return {
+            "iteration": frame.iteration,
+            "phase": frame.phase,
+            "caption": PHASES[frame.phase],
+            "k": len(frame.ids),
+            "logLikelihood": frame.log_likelihood,
+            "beta": frame.beta,
+            "ids": _packed(frame.ids, "<u2"),
+            "weights": _packed(frame.weights, "<f4"),
+            "labels": _packed(probabilities.argmax(axis=0), "<u2"),
+            "outlines": _packed(class_outlines(self._axes[0].values, self._axes[1].values, probabilities), "<f8"),
+        }
+
+
+def hover_texts(dataset: Dataset) -> list[str]:
+    """For each shown row, its number and its first few cells."""
+    names = [name for name in (dataset.id_column, dataset.label_column) if name is not None]
+    names = list(dict.fromkeys(names + dataset.fitted_columns))[:8]
+    cells = dataset.shown[names].astype(object).where(dataset.shown[names].notna(), "missing")
+    headings = [plain(name, 24) for name in names]
+    return [
+        "<br>".join(
+            [
+                f"<b>row {position + 1:,}</b>",
+                *(f"{name}: {plain(level_text(cell), 24)}" for name, cell in zip(headings, row, strict=True)),
+            ]
+        )
+        for position, row in zip(dataset.shown_positions, cells.itertuples(index=False), strict=True)
+    ]
+
+
+def _colours(frames: Sequence[Frame]) -> dict[int, int]:
+    """A palette entry for each class id: the result's classes get their own, the others a little-used one."""
+    colours = {int(id_): index % len(PALETTE) for index, id_ in enumerate(frames[-1].ids)}
+    for frame in reversed(frames):
+        if len(frame.ids) <= len(PALETTE):
+            ids = frame.ids.tolist()
+            uses = Counter(colours[id_] for id_ in ids if id_ in colours)
+            for id_ in ids:
+                if id_ not in colours:
+                    colours[id_] = min(range(len(PALETTE)), key=uses.__getitem__)
+                    uses[colours[id_]] += 1
+    return colours
+
+
+def play(key: str, view: View, run_number: int | None, frames: Sequence[Frame], is_live: bool, **options: Any) -> None:
+    """Show the player. It starts from the first frame when `run_number` is new to it."""
+    is_finished = bool(frames) and frames[-1].phase == "result"
+    data = {
+        "run": run_number,
+        "live": is_live,
+        "map": view.description,
+        "frames": view.encode(frames),
+        "palette": [*PALETTE, NEUTRAL],
+        "colours": _colours(frames) if is_finished else {},
+    }
+    _mount(key, data | options)

@@ -1,0 +1,113 @@
+"""The part of a page where a fit is watched: the choice of map, the player and the job's status."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.results.maps import column_axis, famd_axes
+from pages.ui import player
+from pages.ui.dataset import Dataset
+from pages.ui.state import workspace
+from pages.ui.text import literal
+
+_FAMD, _COLUMNS = "All columns (FAMD)", "Two columns"
+
+
+def stop_button() -> None:
+    space = workspace()
+
+    def stop() -> None:
+        if space.attempt:
+            space.attempt.job.stop()
+            space.attempt.job.wait(0.3)
+
+    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=stop)
+
+
+def stage(page: str, **options: Any) -> None:
+    """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
+    space = workspace()
+    is_polling = space.is_busy or space.has_news
+    problem, screen, controls = st.container(), st.container(), st.container()
+    attempt = space.current_attempt(page)
+    if attempt and attempt.job.error:
+        problem.error(literal(attempt.job.error), icon=":material/error:")
+    elif attempt and attempt.job.is_stopped and attempt.job.is_done:
+        problem.info("Stopped. The player holds what was fitted so far, and earlier runs are kept.")
+    try:
+        with controls:
+            view = _choose_view(space.dataset)
+    except InputError as error:
+        if not (attempt and attempt.job.error):
+            problem.error(literal(error), icon=":material/error:")
+        return
+
+    @st.fragment(run_every=0.3 if is_polling else None)
+    def watch() -> None:
+        if is_polling and not space.is_busy:
+            st.rerun()
+        status = f"{space.attempt.job.title}: {space.attempt.job.status}" if space.attempt and is_polling else ""
+        if attempt and attempt.job.recording:
+            number, frames = attempt.number, attempt.job.recording.frames
+        elif run := space.current_run(page):
+            number, frames = run.number, run.frames
+        else:
+            number, frames = None, ()
+        player.play(f"player {page}", view, number, frames, is_polling and bool(attempt), status=status, **options)
+
+    with screen:
+        watch()
+
+
+def _choose_view(dataset: Dataset) -> player.View:
+    names = dataset.fitted_columns
+    names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
+    key = f"{dataset.file.token} {names}"
+    choice: tuple[Hashable, ...] = ()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        mode = st.segmented_control(
+            "Map",
+            [_FAMD, _COLUMNS],
+            default=_COLUMNS if len(names) == 2 else _FAMD,
+            required=True,
+            key=f"map {key}",
+            persist_state="session",
+            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most.",
+        )
+        if mode == _COLUMNS and names:
+            choice = tuple(
+                st.selectbox(
+                    title,
+                    names,
+                    min(index, len(names) - 1),
+                    key=f"{title} {key}",
+                    persist_state="session",
+                    width=260,
+                )
+                for index, title in enumerate(("Across", "Up"))
+            )
+    view = _view(dataset, choice)
+    caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
+    caption += "Drag to zoom; double-click to see it all."
+    if len(dataset.shown) < len(dataset.table):
+        caption += f" The map shows a random {len(dataset.shown):,} of the {len(dataset.table):,} rows; all are fitted."
+    if view.n_unplaced:
+        caption += f" {view.n_unplaced:,} row(s) with a missing cell in these columns are fitted but not drawn."
+    st.caption(caption)
+    return view
+
+
+def _view(dataset: Dataset, columns: tuple[Hashable, ...]) -> player.View:
+    cached = st.session_state.get("view")
+    if cached is None or cached[0] is not dataset or cached[1] != columns:
+        axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
+        if not axes:
+            try:
+                axes = famd_axes(dataset.shown, dataset.kinds)
+            except InputError:
+                famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
+                raise
+        cached = st.session_state["view"] = dataset, columns, player.View(dataset, *axes)
+    return cached[2]

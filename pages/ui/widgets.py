@@ -1,0 +1,105 @@
+"""Small pieces that several pages show."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from pages.ui.state import Run, workspace
+from pages.ui.text import literal
+
+FAMILY_NAMES = {
+    "gaussian": "Bell-shaped (Gaussian)",
+    "student": "Heavy tails (Student)",
+    "sal": "Skewed (SAL)",
+}
+SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
+
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
+h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
+h3 { font-size: 1.3rem !important; }
+</style>"""
+
+
+def frame(title: str) -> None:
+    """What surrounds every page."""
+    st.set_page_config(page_title=f"{title} · Mixcore")
+    st.html(_STYLE)
+    workspace().collect()
+
+
+def table_line() -> None:
+    dataset = workspace().dataset
+    st.caption(
+        f"Table: **{literal(dataset.file.name)}**, {len(dataset.table):,} rows, "
+        f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
+    )
+
+
+def chart(figure: go.Figure, key: str, **options: Any) -> Any:
+    config = {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "modeBarButtonsToRemove": ["lasso2d", "select2d"],
+    }
+    return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def show_warnings(notes: Sequence[str], limit: int = 3) -> None:
+    """The first few in full view, and the rest folded away."""
+    for note in notes[:limit]:
+        st.warning(literal(note), icon=":material/warning:")
+    if len(notes) > limit:
+        with st.expander(f"{len(notes) - limit:,} more to check"):
+            st.markdown(bullets(notes[limit:]))
+
+
+def bullets(notes: Sequence[str]) -> str:
+    return "\n".join(f"- {literal(note)}" for note in notes)
+
+
+def run_title(run: Run) -> str:
+    stale = " (stale)" if workspace().is_stale(run) else ""
+    return f"Run {run.number}: {run.title}, K = {run.model.n_components_}, {run.dataset.file.name}{stale}"
+
+
+def choose_run() -> Run | None:
+    """A list of the finished runs. The one picked becomes the result on every page."""
+    space = workspace()
+    if space.selected is None:
+        return None
+    titles = {run_title(run): number for number, run in reversed(space.runs.items())}
+    st.session_state["run"] = run_title(space.runs[space.selected])
+    st.selectbox(
+        "Result",
+        titles,
+        key="run",
+        on_change=lambda: setattr(space, "selected", titles[st.session_state["run"]]),
+    )
+    run = space.runs[space.selected]
+    if space.is_stale(run):
+        st.warning(
+            "This run is stale: the table or its column kinds have changed since. It is shown with the data it was "
+            "fitted to.",
+            icon=":material/history:",
+        )
+    return run
+
+
+def wait_for_fit() -> None:
+    """On a page without the player: say that a fit is running, and refresh when it ends."""
+
+    @st.fragment(run_every=0.5)
+    def poll() -> None:
+        space = workspace()
+        if space.attempt is None or not space.is_busy:
+            st.rerun()
+        st.info(
+            f"{space.attempt.job.title} is running: {space.attempt.job.status}.",
+            icon=":material/hourglass_top:",
+        )
+
+    if workspace().is_busy or workspace().has_news:
+        poll()

@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from benchmarks import shared_tables
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+def skip_unless(condition, reason):
+    """On a user's machine a missing tool skips the test. In CI it fails the run."""
+    if not condition:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    skip_unless(shared_tables.SHARED.is_dir(), "the papers' tables (../shared) are not beside this checkout")
+    return shared_tables
