@@ -44,3 +44,8 @@ def shown_rows(n_rows: int, limit: int) -> Ints:
     if n_rows <= limit:
         return np.arange(n_rows)
     return np.sort(np.random.default_rng(0).choice(n_rows, limit, replace=False))
+
+
+def sum_by(groups: Ints, weights: Floats, n_groups: int = 0) -> Floats:
+    """The total weight of each group 0, 1, 2, ... A group of -1, a missing cell, is left out."""
+    return np.bincount(groups + 1, weights, n_groups + 1)[1:].astype(float, copy=False)

@@ -57,7 +57,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             solution = self._solve(training, rng, progress)
 
         self.n_features_in_ = table.shape[1]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.columns):
             self.feature_names_in_ = np.asarray(table.columns, dtype=object)
         self.kinds_ = training.kinds

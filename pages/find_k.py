@@ -70,7 +70,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.segmented_control(
         "Shape of a class",
         FAMILY_NAMES,
-        format_func=FAMILY_NAMES.get,
+        format_func=FAMILY_NAMES.__getitem__,
         required=True,
         key="family",
         persist_state="session",
@@ -79,11 +79,13 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
-        st.selectbox("Choose K by", SELECTIONS, format_func=SELECTIONS.get, key="select", persist_state="session")
+        st.selectbox(
+            "Choose K by", SELECTIONS, format_func=SELECTIONS.__getitem__, key="select", persist_state="session"
+        )
         st.selectbox(
             "Prior on the covariances",
             PRIORS,
-            format_func=PRIORS.get,
+            format_func=PRIORS.__getitem__,
             key="regularize",
             persist_state="session",
         )

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from mixcore.arrays import sum_by
 from mixcore.data.cells import listed, quoted
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
@@ -75,7 +76,7 @@ def _duplicates(schema: Schema, rows: Rows) -> list[str]:
 def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
     notes = []
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
-        occurrences = np.bincount(codes + 1, rows.weights)[1:]
+        occurrences = sum_by(codes, rows.weights)
         rare = np.flatnonzero((occurrences < 3) & (occurrences < 0.02 * rows.total))
         if len(rare):
             notes.append(

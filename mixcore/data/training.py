@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
+from mixcore.arrays import Floats, Ints, sum_by
 from mixcore.data.cells import listed, quoted, read_counts, read_levels, read_numbers
 from mixcore.data.checks import collinear_columns, table_warnings
 from mixcore.data.distinct import distinct_rows
@@ -57,7 +57,7 @@ def prepare(data: Any, kinds: Any = None, sample_weight: Any = None) -> Training
 
     ordered = [column.kind not in CATEGORICAL_KINDS for column in columns]
     first, counted_groups = distinct_rows([column.ranks for column in columns], ordered, weights[counted])
-    distinct_weights = np.bincount(counted_groups, weights[counted])
+    distinct_weights = sum_by(counted_groups, weights[counted])
     groups = np.full(len(table), -1)
     groups[counted] = counted_groups
 
@@ -135,7 +135,7 @@ def _rank(column: pd.Series, kind: str) -> _Ranked:
 
 def _describe(column: _Ranked, ranks: Ints, weights: Floats) -> tuple[Column, Any]:
     """The column's entry in the schema, and its encoded cells."""
-    shares = np.bincount(ranks + 1, weights)[1:]
+    shares = sum_by(ranks, weights)
     shares /= shares.sum()
     if column.kind in CATEGORICAL_KINDS:
         return CategoricalColumn(column.name, column.kind, tuple(column.values), tuple(shares.tolist())), ranks
@@ -143,7 +143,7 @@ def _describe(column: _Ranked, ranks: Ints, weights: Floats) -> tuple[Column, An
     values: Floats = column.values
     # Centring on the median keeps the bulk of the rows near zero, where floats are densest, even
     # when one wild value drags the mean away.
-    median = float(values[np.searchsorted(shares.cumsum(), 0.5 - 1e-9)])
+    median = float(values[np.searchsorted(shares.cumsum(), [0.5 - 1e-9, 0.5 + 1e-9])].mean())
     offsets = values - median
     mean_offset, reach = float(shares @ offsets), float(np.abs(offsets).max())
     deviation = reach * float(np.sqrt(shares @ ((offsets - mean_offset) / reach) ** 2))

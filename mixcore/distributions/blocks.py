@@ -73,7 +73,7 @@ def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
     """Row positions by block. The rows of a block miss the same number of continuous cells."""
     missing = np.isnan(rows.continuous)
     n_missing = missing.sum(axis=0)
-    for count in np.flatnonzero(np.bincount(n_missing)):
+    for count in np.flatnonzero(np.bincount(n_missing)).tolist():
         index = np.flatnonzero(n_missing == count)
         if count:
             index = index[np.lexsort(np.packbits(missing[:, index], axis=0))]

@@ -40,7 +40,7 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
     size = matrices.shape[1]
     if size > 8:
         stacked = np.moveaxis(matrices, 3, 1)
-        return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
+        return np.asarray(np.linalg.inv(stacked), float).transpose(0, 2, 3, 1), np.linalg.slogdet(stacked)[1]
     swept = matrices.copy()
     log_dets = np.zeros((len(swept), swept.shape[3]))
     for index in range(size):

@@ -8,7 +8,7 @@ from math import ceil, floor, sin, sqrt
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mixcore.arrays import Floats, softmax_in_place
+from mixcore.arrays import Floats, softmax_in_place, sum_by
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block
@@ -175,7 +175,7 @@ def merge_superimposed(mixture: Mixture) -> Mixture:
     if close.sum() == len(mixture):
         return mixture
     heirs = np.where(close, mixture.weights.round(12), -1).argmax(axis=1)
-    weights = np.bincount(heirs, mixture.weights, len(mixture))
+    weights = sum_by(heirs, mixture.weights, len(mixture))
     return replace(mixture, weights=weights).keeping(weights > 0)
 
 

@@ -76,7 +76,7 @@ class _Leaps:
     def leap(self, first: _State, second: _State, third: _State) -> _State:
         step = second.sums - first.sums
         bend = third.sums - second.sums - step
-        ratio = np.sqrt(np.vdot(step, step) / max(np.vdot(bend, bend), 1e-300))
+        ratio = np.sqrt(np.vdot(step, step) / (np.vdot(bend, bend) + 1e-300))
         length = round(min(float(ratio), self._longest), 1)  # rounded, so it does not amplify last digits
         if length > 1:
             state = self._try(third, first.sums + 2 * length * step + length**2 * bend)

@@ -49,6 +49,8 @@ class DEMMD(MixtureEstimator):
         The K at which the competition stopped: the paper's answer.
     """
 
+    ladder_: pd.DataFrame
+
     def __init__(
         self,
         family: str = "gaussian",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixcore.arrays import Ints
+from mixcore.arrays import Ints, sum_by
 from mixcore.data.cells import quoted
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -36,7 +36,7 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
 
 
 def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
-    sizes = np.bincount(labels[labels >= 0], rows.weights[labels >= 0])
+    sizes = sum_by(labels.astype(np.intp), rows.weights)
     n_tiny = int((sizes < min(5, 0.05 * rows.total)).sum())
     if not n_tiny:
         return []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
+from mixcore.arrays import Floats, sum_by
 from mixcore.data.cells import factorize, level_text, to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
@@ -81,7 +81,7 @@ def _numeric_profile(column: pd.Series, memberships: Floats) -> NumericProfile:
 def level_profile(column: pd.Series, memberships: Floats) -> LevelProfile:
     codes, found = factorize(column)
     levels = order_levels(column, found)
-    sums = np.array([np.bincount(codes + 1, shares, len(found) + 1)[1:] for shares in memberships])
+    sums = np.array([sum_by(codes, shares, len(found)) for shares in memberships])
     sums = sums[:, [found.index(level) for level in levels]]
     return LevelProfile(column.name, [*map(level_text, levels)], _per_row(sums, sums.sum(axis=1, keepdims=True)))
 

@@ -35,7 +35,7 @@ def choose_roles(dataset: Dataset) -> None:
             key=role,
             placeholder="none",
             help=about,
-            on_change=lambda role=role: _change(**{role: st.session_state[role]}),  # type: ignore[misc]
+            on_change=lambda role=role: _change(**{role: st.session_state[role]}),
         )
 
 

@@ -17,7 +17,7 @@ from mixcore.paths import APP_FOLDER
 
 def launch(host: str, port: int | None, open_browser: bool) -> None:
     settings = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
-    config = dict(_flattened(settings)) | {"server.address": host, "server.headless": True}
+    config: dict[str, Any] = dict(_flattened(settings)) | {"server.address": host, "server.headless": True}
     if port is not None:
         config["server.port"] = port
     if _is_loopback(host):

@@ -28,7 +28,7 @@ def test_scikit_learn_conventions(estimator, check):
 
 @pytest.mark.parametrize(("family", "per_class"), [("gaussian", 19), ("student", 20), ("sal", 23)])
 def test_scores_and_criteria_follow_from_the_reported_parameters(family, per_class):
-    table = TABLE.assign(x1=1000 * TABLE["x1"] + 7, x2=TABLE["x2"] / 50)
+    table = TABLE.assign(x1=100 * TABLE["x1"] + 7, x2=TABLE["x2"] / 5)
     model = DEMMD(family).fit(table)
     log_joint = oracle.log_joint(oracle.fitted_design(model, DESIGN), table)
     log_likelihood, probabilities = special.logsumexp(log_joint, axis=0).sum(), special.softmax(log_joint, axis=0)

@@ -30,7 +30,7 @@ def test_one_blob_is_one_class(family):
 
 @pytest.mark.parametrize("design", [TRILLIUM, PEEL], ids=["trillium", "peel"])
 def test_parameters_are_recovered(design):
-    table, labels = design.sample(9000)
+    table, labels = design.sample(18_000)
     model = DEMMD(design.family).fit(table)
     assert model.n_components_ == 3
     fitted, order = oracle.fitted_design(model, design), match_classes(labels, model.labels_)

@@ -59,11 +59,10 @@ def _lines(text: str, separator: str) -> Iterator[str]:
 
 
 def _records(text: str, separator: str, quotes: bool, strict: bool) -> Iterator[list[str]]:
-    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     reader = csv.reader(
         _lines(text, separator),
         delimiter=separator or "\x1f",
-        quoting=quoting,
+        quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
         skipinitialspace=True,
         strict=strict,
     )

@@ -146,7 +146,7 @@ def _find_start(window: _Window, options: ReadOptions) -> tuple[int, bool]:
             n_names = window.filled[row, window.used].sum()
             n_names += n_names == window.used.sum() - 1 and not window.filled[row, first_used]  # an index column
             follows_gap = row > 0 and window.records[row] > window.records[row - 1] + 1
-            return min(n_names, window.used.sum()), follows_gap and window.numeric.any()
+            return min(n_names, window.used.sum()), bool(follows_gap and window.numeric.any())
 
         return window.records[max(candidates, key=merit)], options.header is not False
 

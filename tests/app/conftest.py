@@ -1,0 +1,109 @@
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.conftest import skip_unless
+
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def running_app(folder, environment=None):
+    """`mixcore app` on a free loopback port, started from `folder`."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port)]
+    address, log = f"http://127.0.0.1:{port}", folder / "server.log"
+    with log.open("w") as output:
+        server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
+    try:
+        for _ in range(300):
+            assert server.poll() is None, log.read_text()
+            try:
+                urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{address}/_stcore/health").close()
+                break
+            except OSError:
+                time.sleep(0.2)
+        yield address
+    finally:
+        server.kill()
+        server.wait()
+    assert "Traceback" not in log.read_text(), log.read_text()
+
+
+@pytest.fixture(scope="session")
+def address(tmp_path_factory):
+    with running_app(tmp_path_factory.mktemp("app")) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    skip_unless(path, "browser tests need Chromium on PATH")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+class Visitor:
+    def __init__(self, page):
+        self.page = page
+
+    def open(self, address):
+        self.page.goto(address)
+        expect(self.page.get_by_test_id("stHeading").first).to_be_visible()
+        self.settle()
+
+    def settle(self):
+        self.page.wait_for_timeout(300)
+        self.page.wait_for_selector("[data-test-script-state=notRunning]")
+
+    def go(self, title):
+        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()
+        expect(self.page).to_have_title(f"{title} · Mixcore")
+        self.settle()
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name).filter(visible=True).last
+
+    def upload(self, name, content):
+        self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+
+    def load(self, name, content):
+        self.upload(name, content)
+        expect(self.page.get_by_text("Or pick an example")).to_be_visible()
+        expect(self.page.locator("h3").first).not_to_have_text("Palmer penguins")
+        self.settle()
+
+    def pick(self, label, option):
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.settle()
+
+    def download(self):
+        with self.page.expect_download() as arrival:
+            self.button("Download rows").click()
+        return arrival.value.path()
+
+
+@pytest.fixture
+def visitor(browser):
+    """A new browser session. It fails the test on a script error or a request to another machine."""
+    context = browser.new_context(viewport={"width": 1280, "height": 1000})
+    page, faults = context.new_page(), []
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    local = ("http://127.0.0.1:", "blob:", "data:")
+    page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
+    yield Visitor(page)
+    n_exceptions = page.get_by_test_id("stException").count()
+    context.close()
+    assert (faults, n_exceptions) == ([], 0)

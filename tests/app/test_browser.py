@@ -1,0 +1,135 @@
+"""The app in Chromium, as a visitor uses it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from mixcore import DEMMD, read_table
+from mixcore.data.designs import regular_design
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+WATCH = """() => {
+  window.seen = { counters: [], blank: 0, plot: document.querySelector(".mx-map") };
+  const look = () => {
+    const map = document.querySelector(".mx-map");
+    if (map !== seen.plot || !map.querySelector(".point")) seen.blank++;
+    const counter = document.querySelector(".mx-counter")?.textContent;
+    if (counter !== seen.counters.at(-1)) seen.counters.push(counter);
+    requestAnimationFrame(look);
+  };
+  look();
+}"""
+RANGE = "() => document.querySelector('.mx-map')._fullLayout.xaxis.range"
+
+
+def test_the_main_job(visitor, address, shared):
+    page, heart = visitor.page, shared.SHARED / "data" / "heart.csv"
+    expected = DEMMD(kinds={"class": "ignore"}).fit(read_table(heart))
+    visitor.open(address)
+    visitor.load("heart.csv", heart.read_bytes())
+    visitor.pick("Label column", "class")
+    visitor.go("Find K")
+    expect(page.locator(".mx-map .point")).to_have_count(270)
+
+    whole, box = page.evaluate(RANGE), page.locator(".mx-map").bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 600, box["y"] + 350, steps=4)
+    page.mouse.up()
+    page.wait_for_function(f"({RANGE})()[0] > {whole[0]}")
+    zoomed = page.evaluate(RANGE)
+
+    page.evaluate(WATCH)
+    visitor.button("Find K").click()
+    expect(visitor.button("Replay")).to_be_visible(timeout=90_000)
+    seen = page.evaluate("({ counters: seen.counters, blank: seen.blank })")
+    shown = [int(text[4:]) for text in seen["counters"] if text[4:].isdigit()]
+    assert shown[0] == 270
+    assert shown[:5] == sorted(set(shown[:5]), reverse=True)
+    assert (shown[-1], seen["blank"]) == (expected.n_components_, 0)
+    assert page.evaluate(RANGE) == zoomed
+
+    page.locator(".mx-scrub").fill("1")
+    expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
+    visitor.go("Clusters")
+    labelled = pd.read_csv(visitor.download())
+    pd.testing.assert_frame_equal(labelled.iloc[:, :14], pd.read_csv(heart))
+    np.testing.assert_array_equal(labelled["mixcore class"], expected.labels_ + 1)
+    visitor.go("Find K")
+    expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
+    assert page.evaluate(RANGE) == zoomed
+
+    page.get_by_role("radio", name="1", exact=True).click()
+    expect(page.locator(".mx-counter")).to_have_text("K = 1")
+    visitor.go("Clusters")
+    assert set(pd.read_csv(visitor.download())["mixcore class"]) == {1}
+
+
+def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
+    page = visitor.page
+    table = np.exp(regular_design(6, 10, "", 4).sample(60_000)[0]).round(3)
+    visitor.open(address)
+    visitor.load("long.csv", table.to_csv(index=False).encode())
+    visitor.go("Find K")
+    page.get_by_role("radio", name="Skewed").click()
+    visitor.settle()
+    visitor.button("Find K").click()
+    expect(page.locator(".mx-counter")).to_have_text(re.compile(r"K = \d\d?$"))
+    visitor.go("Clusters")
+    expect(page.get_by_text("DEM-MD SAL is running")).to_be_visible()
+    visitor.go("Find K")
+    visitor.button("Stop").click()
+    expect(page.get_by_text("Stopped.")).to_be_visible()
+    expect(visitor.button("Find K")).to_be_enabled()
+    expect(page.locator(".mx-map .point")).to_have_count(1500)
+
+
+def test_an_unreadable_file_keeps_the_table_and_can_be_settled(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.upload("empty.csv", b"\n")
+    expect(page.get_by_role("alert")).to_contain_text("The file is empty")
+    expect(page.locator("h3").first).to_have_text("Palmer penguins")
+    visitor.upload("inches.csv", b'x,size\n1.5,"5\n2.5,6\n')
+    expect(page.get_by_role("alert")).to_contain_text("quotation mark")
+    page.get_by_text("Read that file another way").click()
+    page.get_by_text("Quotation marks enclose cells").click()
+    expect(page.locator("h3").first).to_have_text("inches.csv")
+
+
+def test_a_kind_can_be_changed_in_the_grid(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    grid = page.get_by_test_id("stDataFrame").first.bounding_box()
+    page.mouse.dblclick(grid["x"] + 250, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
+    page.get_by_role("option", name="count", exact=True).click()
+    expect(page.get_by_text("chosen; the guess was continuous")).to_be_attached()
+    visitor.button("Find K now").click()
+    expect(page.get_by_role("alert")).to_contain_text('"bill_length_mm" has a count that is not a whole number')
+
+
+def test_text_stays_text(visitor, address):
+    page, name = visitor.page, "<b>x</b> **y** $z$ :red[w]"
+    levels = ["<a href='u'>a</a>", "![i](/i.png) :smile: -> www.example.org", "=1+1"]
+    cells = [levels[0], levels[2]] * 60 + [levels[1]]
+    table = pd.DataFrame({name: cells, "<i>n</i>": np.sin(np.arange(121)) + 9 * (np.arange(121) % 2)})
+    visitor.open(address)
+    visitor.load("_a_ `b` [c](d).csv", table.to_csv(index=False).encode())
+    expect(page.locator("h3").first).to_have_text("_a_ `b` [c](d).csv")
+    visitor.button("Find K now").click()
+    expect(page.get_by_text("The result: K =")).to_be_visible()
+    expect(page.locator(".mx-map .xtitle")).to_have_text("<i>n</i>")
+    expect(page.locator(".mx-map .ytitle")).to_have_text(name)
+    warning = page.get_by_role("alert").filter(has_text="very rare")
+    assert f'"{name}"' in warning.inner_text().replace("\u2060", "")
+    assert levels[1] in warning.inner_text().replace("\u2060", "")
+    expect(warning.locator("a, img, strong, b")).to_have_count(0)
+    visitor.go("Clusters")
+    expect(page.locator(".ytick").filter(has_text=name)).to_have_count(1)
+    expect(page.locator(".xtick").filter(has_text=levels[0])).to_have_count(1)
+    expect(page.get_by_role("combobox", name="Column")).to_have_value(name)
+    assert "'=1+1" in set(pd.read_csv(visitor.download())[name])

@@ -1,0 +1,41 @@
+"""The app, installed as a user would install it and started outside the checkout."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.conftest import running_app
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_installed_app_runs_anywhere(source, visitor, tmp_path):
+    if source == "wheel":
+        python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+        package = next(tmp_path.glob("*.whl"))
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this copy is not a git checkout")
+    site = tmp_path / "site"
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, package)
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    found = python("-c", "from mixcore.paths import APP_FOLDER; print(APP_FOLDER)", cwd=tmp_path, env=environment)
+    assert Path(found.stdout.strip()).is_relative_to(site.resolve())
+
+    with running_app(tmp_path, environment) as address:
+        visitor.open(f"{address}/find_k")
+        visitor.button("Find K").click()
+        expect(visitor.page.get_by_text("The result: K = 3")).to_be_visible()
+        expect(visitor.page.locator(".mx-map .point")).to_have_count(344)

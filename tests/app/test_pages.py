@@ -1,0 +1,120 @@
+"""The pages' logic, without a browser."""
+
+from dataclasses import replace
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from mixcore.data.examples import EXAMPLES
+from mixcore.paths import APP_FOLDER
+
+
+class App:
+    def __init__(self):
+        self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
+        self.run()
+
+    @property
+    def space(self):
+        return self.test.session_state["workspace"]
+
+    def run(self):
+        self.test.run()
+        assert not self.test.exception
+
+    def go(self, page):
+        self.test.switch_page(f"pages/{page}.py")
+        self.run()
+
+    def upload(self, text):
+        self.test.file_uploader[0].set_value(("table.csv", text.encode(), "text/csv"))
+        self.run()
+
+    def set(self, kind, label, value):
+        next(widget for widget in getattr(self.test, kind) if widget.label.startswith(label)).set_value(value)
+        self.run()
+
+    def press(self, label):
+        self.set("button", label, True)
+        if self.space.attempt:
+            self.space.attempt.job.wait(120)
+            self.run()
+
+    def find_k(self):
+        self.go("find_k")
+        self.press("Find K")
+
+    def messages(self, kind):
+        return " ".join(message.value for message in getattr(self.test, kind)).replace("\\", "")
+
+
+@pytest.fixture
+def app():
+    return App()
+
+
+@pytest.mark.parametrize("title", EXAMPLES)
+def test_every_example_goes_from_data_to_clusters(app, title):
+    app.set("selectbox", "Or pick an example", title)
+    app.find_k()
+    app.go("clusters")
+    run = app.space.runs[1]
+    assert run.dataset.file.name == title
+    assert run.model.n_components_ > 1
+    assert run.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
+    assert len(app.test.get("plotly_chart")) >= 3
+
+
+def test_clusters_before_any_fit_points_the_way(app):
+    app.go("clusters")
+    assert "no result yet" in app.messages("info")
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds", "message"),
+    [
+        ("a,b\n1.5,2\n", {}, "only one row"),
+        ("a,b\n1,x\n1,x\n1,x\n", {}, '"a" (constant'),
+        ("a,b\n1.5,2\n2.5,-1\n3.5,4\n", {"b": "count"}, 'negative count: "-1" in row 2'),
+        ("a,b\n1.5,2\ninf,1\n3.5,4\n", {}, 'infinite value: "inf" in row 2'),
+    ],
+)
+def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, message):
+    app.find_k()
+    app.go("data")
+    app.upload(text)
+    app.space.dataset = replace(app.space.dataset, chosen_kinds=kinds)
+    app.find_k()
+    assert message in app.messages("error")
+    assert app.space.dataset.file.content == text.encode()
+    assert list(app.space.runs) == [1]
+
+
+def test_changing_the_data_marks_runs_stale_and_changing_back_clears_it(app):
+    app.find_k()
+    for id_column, is_stale in (("island", True), (None, False)):
+        app.go("data")
+        app.set("selectbox", "ID column", id_column)
+        app.go("clusters")
+        assert ("stale" in app.messages("warning")) == is_stale
+
+
+def test_reading_controls_change_the_table(app):
+    app.upload("x;size\n1.234;b\n2.500;a\n3.125;c\n4.000;a\n")
+    assert "ambiguous" in app.messages("warning")
+    app.set("selectbox", "Decimal mark", ",")
+    assert app.space.dataset.table["x"].tolist() == [1234, 2500, 3125, 4000]
+    assert not app.messages("warning")
+
+
+def test_a_flagged_code_is_declared_missing_with_one_click(app):
+    app.upload("x,y\n1.5,-999\n2.5,7\n3.5,8\n4.5,9.5\n")
+    app.press("Treat")
+    assert app.space.dataset.table["y"].isna().tolist() == [True, False, False, False]
+
+
+def test_levels_can_be_reordered(app):
+    app.upload("x,size\n" + "1.5,low\n2.5,medium\n3.5,high\n" * 5)
+    app.set("multiselect", "To change it", ["high", "medium"])
+    app.press("Use this order")
+    assert list(app.space.dataset.table["size"].cat.categories) == ["high", "medium", "low"]

@@ -1,0 +1,57 @@
+import io
+
+import pandas as pd
+import pytest
+
+from mixcore import DEMMD, read_table
+from mixcore.cli import main
+from mixcore.paths import ASSETS
+
+PENGUINS = str(ASSETS / "examples" / "penguins.csv")
+
+
+def test_fit_writes_the_librarys_labels_beside_the_original_rows(tmp_path, capsys):
+    ignored = ["--ignore", "species", "--ignore", "sex", "--kind", "year=ignore"]
+    assert main(["fit", PENGUINS, *ignored, "--out", str(tmp_path / "labels.csv")]) == 0
+    assert "K = 3 by bic" in capsys.readouterr().out
+    written, table = pd.read_csv(tmp_path / "labels.csv"), read_table(PENGUINS)
+    pd.testing.assert_frame_equal(written[table.columns], table)
+    expected = DEMMD().fit_predict(table.drop(columns=["species", "sex", "year"]))
+    assert (written["class"] == expected + 1).all()
+
+
+def test_a_terminal_gets_a_progress_bar(monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    main(["fit", PENGUINS, "--family", "sal"])
+    assert "competition, K = " in terminal.getvalue()
+
+
+def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
+    path = tmp_path / "messy.csv"
+    path.write_text("Survey\nx;size\n1,5;b\n2,5;a\n3,25;c\n4,5;a\n-999;b\n", encoding="utf-16")
+    main(["describe", str(path)])
+    output = capsys.readouterr().out
+    for expected in ("5 rows", "utf-16", "semicolon", "decimal: comma", '"Survey"', '"-999"', "no known order"):
+        assert expected in output
+    main(["describe", str(path), "--missing=-999", "--order", "size=c,b,a"])
+    output = capsys.readouterr().out
+    assert "declared missing" in output
+    assert "ordinal" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv"], "Cannot open"),
+        (["fit", PENGUINS, "--kind", "beak=count"], "names no column"),
+        (["fit", PENGUINS, "--kind", "bill_depth_mm=count"], "not a whole number"),
+        (["fit", PENGUINS, "--out", PENGUINS], "would be overwritten"),
+        (["fit", PENGUINS, "--out", "absent/labels.csv"], "Cannot write"),
+        (["app", "--port", "99999"], "--port is 99999"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_status_2(arguments, message, capsys):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
