@@ -2,21 +2,19 @@
 
 import streamlit as st
 
-from mixcore import DEMMD
 from pages.ui import columns, loading, player
+from pages.ui.fits import find_k
 from pages.ui.state import workspace
 from pages.ui.text import literal
 
 PREVIEW_ROWS = 200
 
-space = workspace()
-dataset = space.dataset
+dataset = workspace().dataset
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("How many clusters are in your table?")
-    if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Fit with the default settings."):
-        st.session_state["family"] = "gaussian"
-        space.fit("find_k", "DEM-MD Gaussian", DEMMD)
+    if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
+        find_k()
         st.switch_page("pages/find_k.py")
 st.caption(
     "K is the number of clusters. Mixcore starts with hundreds and lets them compete until the real ones are left."
@@ -26,13 +24,13 @@ loading.choose_source()
 loading.show_reading()
 
 st.subheader(literal(dataset.file.name), anchor=False)
+columns.choose_roles(dataset)
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "
     "are fitted. Double-click a **kind** to change it: continuous is a measurement, count a number of events, "
     "ordinal has ordered levels and nominal unordered ones. Missing cells need no filling in."
 )
 columns.edit_kinds(dataset)
-columns.choose_roles(dataset)
 columns.edit_orders(dataset)
 
 st.subheader("Preview", anchor=False)

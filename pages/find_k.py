@@ -1,14 +1,16 @@
 """Find K: run DEM-MD, watch it, and choose a rung of the ladder."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
-from mixcore import DEMMD
 from mixcore.plots.ladder import ladder_figure
+from pages.ui.bound import bound
+from pages.ui.fits import find_k
 from pages.ui.stage import stage, stop_button
 from pages.ui.state import Run, workspace
-from pages.ui.widgets import FAMILY_NAMES, SHORT_FAMILY_NAMES, chart, show_warnings, table_line
+from pages.ui.widgets import FAMILY_NAMES, chart, show_warnings, table_line
 
 PAGE = "find_k"
 SELECTIONS = {
@@ -19,12 +21,6 @@ SELECTIONS = {
 PRIORS = {True: "Weak (one row)", "paper": "Strong (the paper's)", False: "None"}
 
 space = workspace()
-
-
-def start() -> None:
-    settings = {name: st.session_state[name] for name in ("family", "select", "regularize", "max_components")}
-    title = f"DEM-MD {SHORT_FAMILY_NAMES[settings['family']]}"
-    space.fit(PAGE, title, DEMMD, random_state=st.session_state["seed"], **settings)
 
 
 def choose_rung(run: Run, n_components: int) -> None:
@@ -43,13 +39,15 @@ def show_ladder(run: Run) -> None:
         f"The competition alone stopped at **K = {run.model.n_components_competition_}**."
     )
     show_warnings(run.model.warnings_)
-    st.session_state["rung"] = run.model.n_components_
-    st.segmented_control(
+    choose = partial(choose_rung, run)
+    bound(
+        st.segmented_control,
         "Make another K the result",
+        run.model.n_components_,
+        choose,
         sizes,
-        key="rung",
+        str(run.number),
         required=True,
-        on_change=lambda: choose_rung(run, st.session_state["rung"]),
     )
 
     def choose_point() -> None:
@@ -66,17 +64,17 @@ def show_ladder(run: Run) -> None:
 st.title("Find K", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="center"):
-    st.session_state.setdefault("family", "gaussian")
     st.segmented_control(
         "Shape of a class",
         FAMILY_NAMES,
         format_func=FAMILY_NAMES.__getitem__,
         required=True,
+        default="gaussian",
         key="family",
         persist_state="session",
         label_visibility="collapsed",
     )
-    st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.is_busy)
+    st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
         st.selectbox(
@@ -90,7 +88,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
             persist_state="session",
         )
         st.number_input("Largest K", 1, 100, 20, key="max_components", persist_state="session")
-        st.number_input("Seed, for large tables", 0, 2**31, 0, key="seed", persist_state="session")
+        st.number_input("Seed, for large tables", 0, 2**31, 0, key="random_state", persist_state="session")
 
 stage(PAGE, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 if (run := space.current_run(PAGE)) and not space.is_busy:

@@ -164,11 +164,11 @@ class Player {
 }
 
 // A player outlives its place on the page, so its zoom and position survive a change of page.
-export default function ({ data, key, parentElement }) {
+export default function ({ data, parentElement }) {
   const library = loadPlotly(data.library);
   if (!data.map) return;
-  if (!shared.players.has(key)) shared.players.set(key, new Player());
-  const player = shared.players.get(key);
+  if (!shared.players.has(data.name)) shared.players.set(data.name, new Player());
+  const player = shared.players.get(data.name);
   if (player.root.parentNode !== parentElement) parentElement.append(player.root);
   library.then(
     (Plotly) => player.update(Plotly, data),

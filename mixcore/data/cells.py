@@ -28,7 +28,7 @@ def listed(values: Sequence[Any], limit: int = 5) -> str:
 
 def level_text(value: Any) -> str:
     """A level as text. A column of whole numbers turns to floats when a cell is missing: 1.0 is 1."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e15:
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:
         return str(int(value))
     return str(value)
 

@@ -82,7 +82,7 @@ def regular_design(
         weights=weights / weights.sum(),
         centres=separation * _corners(n_classes, n_continuous),
         scales=correlations * deviations[:, :, None] * deviations[:, None, :],
-        degrees=4.0 + 2 * (classes % 3) if family == "student" else None,
+        degrees=np.resize([4.0, 6.0, 8.0], n_classes) if family == "student" else None,
         skews=np.cos(phases[:, None] + 1.5 * columns + 1) if family == "sal" else None,
         levels=levels,
         rates=rates,

@@ -130,7 +130,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
     if _looks_like_counts(levels, occurrences):
         return Guess("count", f"small whole numbers {span} that thin out at the top")
     evenly_spaced = len(np.unique(np.diff(levels))) == 1
-    if len(levels) <= 11 and low >= -5 and high <= 10 and high - low < len(levels) + 2:
+    if len(levels) <= 11 and low >= -5 and high <= 10 and high - low < len(levels) + 1:
         return Guess("ordinal", f"a short scale {span}")
     if len(levels) <= 7 and len(values) >= 5 * len(levels):
         if evenly_spaced:

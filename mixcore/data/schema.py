@@ -51,7 +51,7 @@ class CategoricalColumn:
 
     def decode(self, codes: Ints) -> Any:
         if self.kind == "ordinal":
-            return pd.Categorical.from_codes(codes, list(self.levels), ordered=True)
+            return pd.Categorical.from_codes(codes.tolist(), pd.Index(self.levels), ordered=True)
         return pd.Series(self.levels).take(codes).array
 
 

@@ -12,7 +12,7 @@ from mixcore.data.cells import listed, quoted, read_counts, read_levels, read_nu
 from mixcore.data.checks import collinear_columns, table_warnings
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.frames import as_table, as_weights
-from mixcore.data.kinds import CATEGORICAL_KINDS, resolve_kinds
+from mixcore.data.kinds import CATEGORICAL_KINDS, guess_kind, resolve_kinds
 from mixcore.data.levels import order_levels
 from mixcore.data.rows import Rows
 from mixcore.data.schema import CategoricalColumn, Column, ContinuousColumn, CountColumn, Schema
@@ -102,6 +102,8 @@ def _rank_columns(table: pd.DataFrame, kinds: Any) -> tuple[list[_Ranked], dict[
         else:
             columns.append(column)
     if not columns:
+        guesses = {name: guess_kind(table[name]) for name in table.columns[:5]}
+        set_aside |= {name: guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}
         reasons = [f"{quoted(name)} ({reason})" for name, reason in set_aside.items()]
         why = f"Set aside: {', '.join(reasons[:5])}." if reasons else "Every column is set to ignore."
         raise InputError(f"No column is left to fit. {why} Clusters need a column whose values vary.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,14 +12,21 @@ from mixcore.data.cells import factorize, level_text
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.data.levels import order_levels
 from mixcore.results.profiles import sketch
+from pages.ui.bound import bound
 from pages.ui.dataset import Dataset
 from pages.ui.state import workspace
 from pages.ui.text import literal
+
+_LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "diagnosis")
 
 
 def _change(**changes: Any) -> None:
     space = workspace()
     space.dataset = replace(space.dataset, **changes)
+
+
+def _set_role(role: str, name: Hashable | None) -> None:
+    _change(**{role: name})
 
 
 def choose_roles(dataset: Dataset) -> None:
@@ -27,15 +35,22 @@ def choose_roles(dataset: Dataset) -> None:
         "label_column": ("Label column", "Known groups to compare the classes with. It is never fitted."),
     }
     for place, (role, (title, about)) in zip(st.columns(2), roles.items(), strict=True):
-        st.session_state[role] = getattr(dataset, role)
-        place.selectbox(
+        bound(
+            place.selectbox,
             title,
-            dataset.table.columns,
-            None,
-            key=role,
+            getattr(dataset, role),
+            partial(_set_role, role),
+            [None, *dataset.table.columns],
+            dataset.file.token,
+            format_func=lambda name: "(none)" if name is None else str(name),
             placeholder="none",
             help=about,
-            on_change=lambda role=role: _change(**{role: st.session_state[role]}),
+        )
+    suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]
+    if suspects and dataset.label_column is None:
+        st.info(
+            f"**{literal(suspects[0])}** is being fitted. If it holds the groups you already know, make it the label "
+            "column, so that it cannot steer the result."
         )
 
 

@@ -8,7 +8,9 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.data.cells import level_text
 from mixcore.data.examples import EXAMPLES
+from mixcore.data.reading.numbers import MISSING_WORDS
 from mixcore.data.reading.options import SEPARATORS, ReadOptions
+from pages.ui.bound import bound
 from pages.ui.dataset import Dataset, File
 from pages.ui.state import workspace
 from pages.ui.text import literal
@@ -56,8 +58,8 @@ def choose_source() -> None:
         if uploaded := st.session_state["upload"]:
             _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
 
-    def pick() -> None:
-        if title := st.session_state["example"]:
+    def pick(title: str | None) -> None:
+        if title:
             st.session_state.pop("failure", None)
             space.dataset = Dataset.example(title)
 
@@ -65,8 +67,7 @@ def choose_source() -> None:
     example = EXAMPLES.get(file.name) if file.token.startswith("example") else None
     left, right = st.columns(2)
     left.file_uploader("Upload a table: CSV, text, Excel, Parquet, SPSS or Stata", key="upload", on_change=upload)
-    st.session_state["example"] = file.name if example else None
-    right.selectbox("Or pick an example", EXAMPLES, None, key="example", on_change=pick)
+    bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
     if example:
         right.caption(f"{example.about} Source: {example.credit}")
 
@@ -108,21 +109,21 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
     findings = loaded.reading.findings if loaded else None
     form = findings.settings["format"] if findings else "Excel" if file.content.startswith(b"PK") else "text"
 
-    def control(widget: Any, label: str, option: str, *choices: Any, shown: Any = None, **settings: Any) -> None:
+    def control(widget: Any, label: str, option: str, choices: Any = None, **settings: Any) -> None:
         """A widget that shows one option and reads the file again when it changes."""
-        key, value = f"read {option} {file.token}", getattr(options, option)
-        st.session_state[key] = value if shown is None else shown
+        value = getattr(options, option)
         if findings and option in findings.settings:
-            used = findings.settings[option]
-            settings["placeholder"] = f"guessed: {settings.get('format_func', str)(used)}"
+            settings["placeholder"] = f"guess: {settings.get('format_func', str)(findings.settings[option])}"
 
-        def reread() -> None:
-            _load(file, replace(options, **{option: st.session_state[key]}))
+        def reread(chosen: Any) -> None:
+            _load(file, replace(options, **{option: tuple(chosen) if isinstance(chosen, list) else chosen}))
 
-        widget(label, *choices, key=key, on_change=reread, **settings)
+        bound(widget, label, value, reread, choices, file.token, **settings)
 
     def choose(label: str, option: str, choices: Any, **settings: Any) -> None:
-        control(st.selectbox, label, option, choices, index=None, width=190, **settings)
+        shown = settings.pop("format_func", str)
+        named = {"format_func": lambda choice: "guess" if choice is None else shown(choice)}
+        control(st.selectbox, label, option, [None, *choices], width=175, **{"placeholder": "guess"} | named | settings)
 
     with st.container(horizontal=True):
         if form == "Excel":
@@ -132,42 +133,18 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
             choose("Separator", "separator", SEPARATORS)
         if form in ("text", "Excel"):
             choose("Decimal mark", "decimal", _MARKS, format_func=_MARKS.get)
-            choose(
-                "First line",
-                "header",
-                [True, False],
-                format_func=lambda is_names: "names" if is_names else "data",
-            )
+            choose("First line", "header", [True, False], format_func=lambda is_names: "names" if is_names else "data")
             for label, option in (("Lines above the table", "skip_rows"), ("Lines below it", "skip_footer")):
-                control(st.number_input, label, option, min_value=0, value=None, step=1, width=170)
+                control(st.number_input, label, option, min_value=0, step=1, width=165, placeholder="guess")
     with st.container(horizontal=True):
         if isinstance(options.missing, dict):
             st.button("Clear the declared missing codes", on_click=_load, args=(file, replace(options, missing=())))
         else:
-            codes = list(dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing]))
-            control(
-                st.multiselect,
-                "Also means missing",
-                "missing",
-                codes,
-                shown=list(options.missing),
-                accept_new_options=True,
-            )
-        control(
-            st.multiselect,
-            "Is a real level, not missing",
-            "not_missing",
-            ["NA", "N/A", "?", ".", "null", "NULL"],
-            shown=list(options.not_missing),
-        )
-        if loaded:
-            control(
-                st.multiselect,
-                "Keep as text",
-                "text_columns",
-                list(loaded.table.columns),
-                shown=list(options.text_columns),
-            )
+            codes = dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing])
+            control(st.multiselect, "Also means missing", "missing", codes, accept_new_options=True)
+        control(st.multiselect, "Is a real level, not missing", "not_missing", filter(None, MISSING_WORDS))
+        names = dict.fromkeys([*(loaded.table.columns if loaded else ()), *options.text_columns])
+        control(st.multiselect, "Keep as text", "text_columns", names)
     with st.container(horizontal=True):
         control(st.checkbox, "Merge spellings (Yes, YES)", "merge_spellings")
         control(st.checkbox, "Keep empty rows", "keep_empty_rows")

@@ -124,6 +124,7 @@ def play(key: str, view: View, run_number: int | None, frames: Sequence[Frame], 
     """Show the player. It starts from the first frame when `run_number` is new to it."""
     is_finished = bool(frames) and frames[-1].phase == "result"
     data = {
+        "name": key,
         "run": run_number,
         "live": is_live,
         "map": view.description,

@@ -47,6 +47,7 @@ def stage(page: str, **options: Any) -> None:
     @st.fragment(run_every=0.3 if is_polling else None)
     def watch() -> None:
         if is_polling and not space.is_busy:
+            space.collect()
             st.rerun()
         status = f"{space.attempt.job.title}: {space.attempt.job.status}" if space.attempt and is_polling else ""
         if attempt and attempt.job.recording:

@@ -6,6 +6,7 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
+from pages.ui.bound import bound
 from pages.ui.state import Run, workspace
 from pages.ui.text import literal
 
@@ -14,7 +15,6 @@ FAMILY_NAMES = {
     "student": "Heavy tails (Student)",
     "sal": "Skewed (SAL)",
 }
-SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
@@ -71,14 +71,8 @@ def choose_run() -> Run | None:
     if space.selected is None:
         return None
     titles = {run_title(run): number for number, run in reversed(space.runs.items())}
-    st.session_state["run"] = run_title(space.runs[space.selected])
-    st.selectbox(
-        "Result",
-        titles,
-        key="run",
-        on_change=lambda: setattr(space, "selected", titles[st.session_state["run"]]),
-    )
     run = space.runs[space.selected]
+    bound(st.selectbox, "Result", run_title(run), lambda title: setattr(space, "selected", titles[title]), titles)
     if space.is_stale(run):
         st.warning(
             "This run is stale: the table or its column kinds have changed since. It is shown with the data it was "
@@ -95,6 +89,7 @@ def wait_for_fit() -> None:
     def poll() -> None:
         space = workspace()
         if space.attempt is None or not space.is_busy:
+            space.collect()
             st.rerun()
         st.info(
             f"{space.attempt.job.title} is running: {space.attempt.job.status}.",

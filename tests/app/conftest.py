@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import skip_unless
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=20_000)
 
 
 @contextmanager
@@ -85,7 +85,10 @@ class Visitor:
         self.settle()
 
     def pick(self, label, option):
-        self.page.get_by_role("combobox", name=label).click()
+        box = self.page.get_by_role("combobox", name=label)
+        box.scroll_into_view_if_needed()
+        self.settle()  # scrolling closes an open list
+        box.click()
         self.page.get_by_role("option", name=option, exact=True).click()
         self.settle()
 
@@ -100,6 +103,7 @@ def visitor(browser):
     """A new browser session. It fails the test on a script error or a request to another machine."""
     context = browser.new_context(viewport={"width": 1280, "height": 1000})
     page, faults = context.new_page(), []
+    page.set_default_timeout(20_000)
     page.on("pageerror", lambda error: faults.append(str(error)))
     local = ("http://127.0.0.1:", "blob:", "data:")
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))

@@ -36,10 +36,10 @@ def test_a_sheet_with_titles_margins_and_notes():
 
 def test_sheet_choice():
     content = workbook(cover=[["Read me"]], data=ROWS, other=[["a"], [1], [2]])
-    with pytest.warns(MixcoreWarning, match='Read the sheet "data".*"cover", "other"'):
+    with pytest.warns(MixcoreWarning, match=r'Read the sheet "data".*"cover", "other"'):
         assert read_table(content).equals(TWIN)
     assert list(read_table(content, sheet="other")) == list(read_table(content, sheet=2)) == ["a"]
-    with pytest.raises(InputError, match='no sheet "nope".*"cover", "data", "other"'):
+    with pytest.raises(InputError, match=r'no sheet "nope".*"cover", "data", "other"'):
         read_table(content, sheet="nope")
 
 
@@ -65,7 +65,7 @@ def test_value_labels(write, tmp_path):
     stored = pd.DataFrame({"job": [1, 2, 3, 1] * 5, "trust": [1, 2, 3, np.nan] * 5, "income": [*range(100, 119), 999]})
     labels = {"job": {1: "nurse", 2: "cook", 3: "pilot"}, "trust": {1: "none", 3: "full"}, "income": {999: "refused"}}
     write(stored, tmp_path / "survey", variable_value_labels=labels)
-    with pytest.warns(MixcoreWarning, match='"income" stays numeric.*999: refused'):
+    with pytest.warns(MixcoreWarning, match=r'"income" stays numeric.*999: refused'):
         table = read_table(tmp_path / "survey")
     assert table["job"].tolist()[:3] == ["nurse", "cook", "pilot"]
     assert list(table["trust"].cat.categories) == ["none", "2", "full"]

@@ -9,7 +9,14 @@ import pandas as pd
 from mixcore.arrays import Bools, Floats
 from mixcore.data.cells import is_number_dtype, level_key, level_text, listed, quoted, to_numbers
 from mixcore.data.levels import known_order
-from mixcore.data.reading.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, Numerals, scan
+from mixcore.data.reading.numbers import (
+    MISSING_AMONG_NUMBERS,
+    MISSING_WORDS,
+    Numerals,
+    number_column,
+    plain_numbers,
+    scan,
+)
 from mixcore.data.reading.options import Findings, ReadOptions
 from mixcore.errors import InputError
 
@@ -38,33 +45,33 @@ class ColumnCleaner:
         ]
         if absent := [name for name in named if name not in table.columns]:
             raise InputError(f"The table has no column {listed(absent)}. It has {listed(list(table.columns), 12)}.")
-        texts = {str(name): column.fillna("").str.strip() for name, column in table.items() if column.dtype == "str"}
-        numerals = {
-            name: scan(cells)
-            for name, cells in texts.items()
-            if name not in self._options.text_columns and _may_be_numbers(cells)
-        }
-        # A typed cell of a workbook says nothing about how the text cells beside it were written.
-        is_text_file = "separator" in self._findings.settings
-        marks = {
-            mark
-            for mark in ".,"
-            for column in numerals.values()
-            if is_text_file and column.votes(mark) > 0.05 * len(table) and column.is_number.mean() > 0.3
-        }
-        file_mark = self._options.decimal or (marks.pop() if len(marks) == 1 else None)
-        if is_text_file:
-            self._findings.settings["decimal"] = file_mark or "."
+        cleaned = {str(name): column for name, column in table.items()}
+        texts = {name: column.fillna("").str.strip() for name, column in cleaned.items() if column.dtype == "str"}
+        numerals, proofs = {}, {".": 0, ",": 0}
+        for name, cells in texts.items():
+            if name in self._options.text_columns:
+                cleaned[name] = self._as_levels(name, cells)
+            elif self._options.decimal != "," and (plain := plain_numbers(cells, self._missing_words)):
+                cleaned[name], proofs["."] = plain[0], max(proofs["."], plain[1])
+                if cleaned[name].hasnans:
+                    self._note_missing(name, cells[cleaned[name].isna()])
+            elif _may_be_numbers(cells) and (found := scan(cells)).is_number.any():
+                numerals[name] = found
+                if found.is_number.mean() > 0.3:
+                    proofs = {mark: max(count, found.votes(mark)) for mark, count in proofs.items()}
+            else:
+                cleaned[name] = self._as_levels(name, cells)
 
-        cleaned = {}
-        for name, column in table.items():
-            if name in texts:
-                numbers = (
-                    self._as_numbers(name, texts[name], numerals.pop(name), file_mark) if name in numerals else None
-                )
-                column = self._as_levels(name, texts[name]) if numbers is None else numbers
-            cleaned[name] = self._without_codes(str(name), column)
-        return pd.DataFrame(cleaned)
+        file_mark = self._options.decimal
+        # A typed cell of a workbook says nothing about how the text cells beside it were written.
+        if "separator" in self._findings.settings:
+            marks = [mark for mark, count in proofs.items() if count > 0.05 * len(table)]
+            file_mark = file_mark or (marks[0] if len(marks) == 1 else None)
+            self._findings.settings["decimal"] = file_mark or "."
+        for name, found in numerals.items():
+            numbers = self._as_numbers(name, texts[name], found, file_mark)
+            cleaned[name] = self._as_levels(name, texts[name]) if numbers is None else numbers
+        return pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
 
     def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, file_mark: str | None) -> pd.Series | None:
         declared = [code for code in self._options.missing_in(name) if isinstance(code, str)]
@@ -91,9 +98,7 @@ class ColumnCleaner:
         self._note_missing(name, cells[excused & ~readable])
         if (lost := ~readable & ~cells.isin(MISSING_WORDS).to_numpy()).any():
             self.originals[name] = pd.Series(values, dtype=object).mask(lost, cells.astype(object))
-        is_whole = readable.all() and (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-        has_decimals = is_whole and numerals.text.str.contains(mark, regex=False).any()
-        return pd.Series(values.astype(np.int64) if is_whole and not has_decimals else values)
+        return number_column(values, numerals.text.str.contains(mark, regex=False).any())
 
     def _is_numeric(self, name: str, cells: pd.Series, readable: Bools, strays: Bools) -> bool:
         n_strays, n_cells = int(strays.sum()), int(strays.sum() + readable.sum())
@@ -164,7 +169,7 @@ class ColumnCleaner:
         return levels.map({level: spellings[0] for spellings in groups.values() for level in spellings}).astype("str")
 
     def _note_missing(self, name: str, cells: pd.Series) -> None:
-        if words := Counter(cells[cells != ""].value_counts().to_dict()):
+        if words := Counter(cells[cells != ""].tolist()):
             self._findings.notes.append(
                 f"Column {quoted(name)}: {words.total():,} cell(s) with {listed(sorted(words))} count as missing."
             )

@@ -24,6 +24,8 @@ def parse(text: str, options: ReadOptions, findings: Findings) -> Grid:
         separator = declared[1] if separator is None else separator
     if re.match(r"\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*\")", text[:200], re.IGNORECASE):
         raise InputError("The file holds HTML, XML, JSON or PDF, not a table. Save it as CSV or xlsx.")
+    if re.fullmatch(r"[\s,;|]*", text):
+        text = ""
     if separator is None:
         separator = guess_separator(text[:300_000], options.quotes)
     findings.settings["separator"] = _NAMES.get(separator, separator)
@@ -104,7 +106,7 @@ def _score(start: str, separator: str, quotes: bool) -> float:
         if n_regular < (0.6 if has_numbers else 1) * len(records):
             return 0.0
 
-    others = re.compile("[" + re.escape('\t;|,"'.replace(separator, "")) + "]")
+    others = re.compile("[" + re.escape('\t;|,"'.replace(separator, "")) + r"]|^\d+ +-?\d")
     unclean = sum(
         any(others.search(field) and not _NUMBER_LIKE.fullmatch(field) for field in record) for record in regular
     )

@@ -48,7 +48,7 @@ class _Window:
     def is_full(self, row: int) -> bool:
         return bool(self.filled[row].sum() > self.used.sum() / 2)
 
-    def is_new(self, row: int, column: int) -> bool:
+    def is_new(self, row: int, column: int | np.integer) -> bool:
         return bool((self.text[:, column] == self.text[row, column]).sum() == 1)
 
     def reads_as_names(self, row: int) -> bool:
