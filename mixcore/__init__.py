@@ -1,11 +1,19 @@
 """Mixture models for tables that mix continuous, count, binary, ordinal and nominal columns."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from mixcore._version import __version__
 from mixcore.data.kinds import infer_kinds
 from mixcore.data.reading.reader import read_table
-from mixcore.em.demmd import DEMMD
 from mixcore.errors import FitCancelled, InputError, MixcoreWarning
 from mixcore.progress import Snapshot
+
+if TYPE_CHECKING:
+    from mixcore.em.demmd import DEMMD
+
+# Importing scikit-learn takes a second, which reading a file need not wait for.
+_ESTIMATORS = {"DEMMD": "mixcore.em.demmd"}
 
 __all__ = [
     "DEMMD",
@@ -17,3 +25,13 @@ __all__ = [
     "infer_kinds",
     "read_table",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ESTIMATORS:
+        raise AttributeError(f"module 'mixcore' has no attribute {name!r}")
+    return getattr(importlib.import_module(_ESTIMATORS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

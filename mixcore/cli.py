@@ -15,8 +15,6 @@ from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
 from mixcore.data.reading.options import SEPARATORS, ReadOptions
 from mixcore.data.reading.reader import Reading, read
-from mixcore.distributions.mixture import FAMILIES
-from mixcore.em.demmd import DEMMD
 from mixcore.errors import InputError, MixcoreWarning
 from mixcore.progress import Snapshot
 from mixcore.results.export import labelled_rows, to_csv
@@ -57,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="find the clusters")
     fit.add_argument("--model", choices=["demmd"], default="demmd")
-    fit.add_argument("--family", choices=FAMILIES, default="gaussian")
+    fit.add_argument("--family", choices=["gaussian", "student", "sal"], default="gaussian")
     fit.add_argument("--select", choices=["bic", "icl", "competition"], default="bic", help="how K is chosen")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
@@ -130,6 +128,8 @@ def _describe(options: argparse.Namespace) -> None:
 
 
 def _fit(options: argparse.Namespace) -> None:
+    from mixcore.em.demmd import DEMMD
+
     reading, kinds = _read(options)
     if options.out and options.out.exists() and options.out.samefile(options.file):
         raise InputError("--out is the input file, which would be overwritten. Choose another name.")

@@ -35,7 +35,7 @@ def level_text(value: Any) -> str:
 
 def level_key(value: Any) -> str:
     """What two spellings of one level have in common."""
-    return " ".join(unicodedata.normalize("NFC", level_text(value)).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", level_text(value)).split()).casefold().removesuffix(".")
 
 
 def refuse_cells(column: pd.Series, faulty: Bools, problem: str, remedy: str) -> None:

@@ -125,6 +125,8 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         return Guess("ignore", "an identifier: named like one, with many different values")
     if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
         return Guess("ignore", f"an identifier: each whole number {span} at most once")
+    if _is_date_code(levels, name):
+        return Guess("ignore", "dates written as numbers")
     if len(values) < 2 * len(levels) or np.abs(levels).max() > 1e9:
         return Guess("continuous", f"whole numbers {span}, mostly different")
     if _looks_like_counts(levels, occurrences):
@@ -137,6 +139,14 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
             return Guess("ordinal", f"{len(levels)} evenly spaced values {span}")
         return Guess("nominal", f"{len(levels)} unevenly spaced codes")
     return Guess("continuous", f"whole numbers {span} that a count model would not fit")
+
+
+def _is_date_code(levels: Floats, name: str) -> bool:
+    """Either 20240131, or Excel's count of days in a column that is named like a date."""
+    if levels[0] >= 19000101 and levels[-1] <= 21001231:
+        days, months = levels % 100, levels // 100 % 100
+        return bool(((days >= 1) & (days <= 31) & (months >= 1) & (months <= 12)).all())
+    return bool(levels[0] > 10_000 and levels[-1] < 60_000 and re.search(r"(?i)(^|[\W_])date|date$", name))
 
 
 def _looks_like_counts(levels: Floats, occurrences: Any) -> bool:

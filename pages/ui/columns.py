@@ -26,7 +26,7 @@ def _change(**changes: Any) -> None:
 
 
 def _set_role(role: str, name: Hashable | None) -> None:
-    _change(**{role: name})
+    _change(**{role: name or None})
 
 
 def choose_roles(dataset: Dataset) -> None:
@@ -38,12 +38,11 @@ def choose_roles(dataset: Dataset) -> None:
         bound(
             place.selectbox,
             title,
-            getattr(dataset, role),
+            getattr(dataset, role) or "",
             partial(_set_role, role),
-            [None, *dataset.table.columns],
+            ["", *dataset.table.columns],
             dataset.file.token,
-            format_func=lambda name: "(none)" if name is None else str(name),
-            placeholder="none",
+            format_func=lambda name: name or "(none)",
             help=about,
         )
     suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]

@@ -11,6 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import skip_unless
 
+CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+
 expect.set_options(timeout=20_000)
 
 
@@ -50,8 +52,7 @@ def browser():
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     skip_unless(path, "browser tests need Chromium on PATH")
     with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
 class Visitor:

@@ -97,6 +97,8 @@ def test_an_unreadable_file_keeps_the_table_and_can_be_settled(visitor, address)
     visitor.upload("inches.csv", b'x,size\n1.5,"5\n2.5,6\n')
     expect(page.get_by_role("alert")).to_contain_text("quotation mark")
     page.get_by_text("Read that file another way").click()
+    visitor.settle()
+    page.wait_for_timeout(500)  # the panel slides open
     page.get_by_text("Quotation marks enclose cells").click()
     expect(page.locator("h3").first).to_have_text("inches.csv")
 

@@ -92,7 +92,7 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
 
 def test_changing_the_data_marks_runs_stale_and_changing_back_clears_it(app):
     app.find_k()
-    for id_column, is_stale in (("island", True), (None, False)):
+    for id_column, is_stale in (("island", True), ("", False)):
         app.go("data")
         app.set("selectbox", "ID column", id_column)
         app.go("clusters")

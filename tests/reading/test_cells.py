@@ -30,6 +30,10 @@ def test_spellings_are_one_level_with_a_notice():
     assert column(cells, merge_spellings=False).nunique() == 5
 
 
+def test_a_full_stop_or_wide_letters_are_only_spelling():
+    assert column(["male", "male", "male.", "ｍａｌｅ", "female"]).nunique() == 2
+
+
 def test_case_that_is_the_data_is_kept():
     assert column(["AA", "Aa", "aa", "Aa"]).nunique() == 3
 

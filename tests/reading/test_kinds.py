@@ -37,6 +37,7 @@ COLUMNS = {
     "free text": ("ignore", lambda rng: [f"Seen on day {index} and sent home" for index in range(N)]),
     "dates as text": ("ignore", lambda rng: rng.choice(["2024-01-31", "01/02/2024", "3 Mar 2024 10:30"], N)),
     "dates": ("ignore", lambda rng: pd.date_range("2024", periods=N)),
+    "dates as numbers": ("ignore", lambda rng: 20240100 + rng.integers(1, 29, N)),
     "constant": ("ignore", lambda rng: np.ones(N)),
     "empty": ("ignore", lambda rng: np.full(N, np.nan)),
 }

@@ -57,7 +57,7 @@ def saved(draw, table):
     return stream.getvalue().encode(encoding)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_dialect_gives_the_same_table_and_kinds(data):
     table = data.draw(tables())

@@ -51,6 +51,15 @@ def test_cell_types():
     assert list(infer_kinds(table).values()) == ["ignore", "ignore", "binary", "continuous", "continuous"]
 
 
+def test_numbers_typed_as_text_follow_the_other_text_cells_and_real_numbers_do_not():
+    typed = [["price", "mass"], ["1,5", "3.750"], ["2,25", "4.100"]]
+    assert read_table(workbook(data=typed))["mass"].tolist() == [3750, 4100]
+    mixed = workbook(data=[[*row, real] for row, real in zip(typed, ["real", 1.125, 2.375], strict=True)])
+    with pytest.warns(MixcoreWarning, match='"mass" is ambiguous'):
+        read_table(mixed)
+    assert read_table(mixed, decimal=",").iloc[0].tolist() == [1.5, 3750, 1.125]
+
+
 def test_parquet():
     pd.testing.assert_frame_equal(read_table(TWIN.to_parquet()), TWIN)
     sizes = pd.Categorical(["b", "a", "c", "a"], ["c", "b", "a"], ordered=True)

@@ -36,6 +36,8 @@ class ColumnCleaner:
     def __init__(self, options: ReadOptions, findings: Findings) -> None:
         self._options, self._findings = options, findings
         self._missing_words = [word for word in MISSING_WORDS if not word or word not in options.not_missing]
+        # Elsewhere the decimal option is only for numbers typed as text: the real ones have points.
+        self._is_text_file = findings.settings["format"] == "text"
         self.originals: dict[str, pd.Series] = {}
 
     def clean(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -47,11 +49,12 @@ class ColumnCleaner:
             raise InputError(f"The table has no column {listed(absent)}. It has {listed(list(table.columns), 12)}.")
         cleaned = {str(name): column for name, column in table.items()}
         texts = {name: column.fillna("").str.strip() for name, column in cleaned.items() if column.dtype == "str"}
+        may_have_points = self._options.decimal != "," or not self._is_text_file
         numerals, proofs = {}, {".": 0, ",": 0}
         for name, cells in texts.items():
             if name in self._options.text_columns:
                 cleaned[name] = self._as_levels(name, cells)
-            elif self._options.decimal != "," and (plain := plain_numbers(cells, self._missing_words)):
+            elif may_have_points and (plain := plain_numbers(cells, self._missing_words)):
                 cleaned[name], proofs["."] = plain[0], max(proofs["."], plain[1])
                 if cleaned[name].hasnans:
                     self._note_missing(name, cells[cleaned[name].isna()])
@@ -62,21 +65,18 @@ class ColumnCleaner:
             else:
                 cleaned[name] = self._as_levels(name, cells)
 
-        file_mark = self._options.decimal
-        # A typed cell of a workbook says nothing about how the text cells beside it were written.
-        if "separator" in self._findings.settings:
-            marks = [mark for mark, count in proofs.items() if count > 0.05 * len(table)]
-            file_mark = file_mark or (marks[0] if len(marks) == 1 else None)
-            self._findings.settings["decimal"] = file_mark or "."
+        marks = self._options.decimal or "".join(mark for mark, count in proofs.items() if count > 0.05 * len(table))
+        if self._findings.settings["format"] in ("text", "Excel"):
+            self._findings.settings["decimal"] = marks[:1] or "."
         for name, found in numerals.items():
-            numbers = self._as_numbers(name, texts[name], found, file_mark)
+            numbers = self._as_numbers(name, texts[name], found, marks)
             cleaned[name] = self._as_levels(name, texts[name]) if numbers is None else numbers
         return pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
 
-    def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, file_mark: str | None) -> pd.Series | None:
+    def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, marks: str) -> pd.Series | None:
         declared = [code for code in self._options.missing_in(name) if isinstance(code, str)]
         excused = cells.isin([*self._missing_words, *MISSING_AMONG_NUMBERS, *declared]).to_numpy()
-        mark, doubt = self._decimal_mark(name, cells, numerals, file_mark)
+        mark, doubt = self._decimal_mark(name, cells, numerals, marks)
         readable = numerals.readable[mark]
         strays = ~readable & ~excused
         if not readable.any() or not self._is_numeric(name, cells, readable, strays):
@@ -86,7 +86,7 @@ class ColumnCleaner:
         if numerals.symbols:
             several = len(numerals.symbols) > 1
             (self._findings.doubts if several else self._findings.notes).append(
-                f"Column {quoted(name)}: dropped the sign {listed(numerals.symbols)} and kept the number as written."
+                f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} and kept the number as written."
             )
         if strays.any():
             rows = np.flatnonzero(strays)
@@ -116,19 +116,20 @@ class ColumnCleaner:
             )
         return n_strays <= 0.2 * n_cells
 
-    def _decimal_mark(
-        self, name: str, cells: pd.Series, numerals: Numerals, file_mark: str | None
-    ) -> tuple[str, list[str]]:
-        """The column's decimal mark, and the doubt to report if nothing in the file settles it."""
-        if self._options.decimal:
+    def _decimal_mark(self, name: str, cells: pd.Series, numerals: Numerals, marks: str) -> tuple[str, list[str]]:
+        """The column's decimal mark, and the doubt to report if nothing settles it.
+
+        `marks` holds the marks that the user gave or that other columns prove.
+        """
+        if self._options.decimal and self._is_text_file:
             return self._options.decimal, []
         points, commas = numerals.votes("."), numerals.votes(",")
         marked = numerals.is_number & numerals.text.str.contains("[.,]").to_numpy()
         undecided = marked & numerals.readable["."] & numerals.readable[","]
         if points + commas > 0.02 * undecided.sum():
             return "." if points >= commas else ",", []
-        if file_mark or not undecided.any():
-            return file_mark or ".", []
+        if len(marks) == 1 or not undecided.any():
+            return marks[:1] or ".", []
 
         # Every mark is followed by exactly three digits: 1,234 or 1.234.
         example = cells.iloc[int(undecided.argmax())]
@@ -136,7 +137,7 @@ class ColumnCleaner:
         separator = self._findings.settings.get("separator", "comma")
         # Beside bare whole numbers, a mark that always has three digits after it groups thousands.
         is_decimal = seen == "." if separator == "comma" else marked.sum() > 0.8 * numerals.is_number.sum()
-        if seen == "." and is_decimal and separator != "semicolon":
+        if seen == "." and is_decimal and separator != "semicolon" and not marks:
             return ".", []
         return seen if is_decimal else other, [
             f"Column {quoted(name)} is ambiguous: in {quoted(example)} the {_MARK_NAMES[seen]} was read as "
@@ -163,7 +164,7 @@ class ColumnCleaner:
         merged = [spellings for spellings in groups.values() if len(spellings) > 1]
         examples = "; ".join(f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged[:4])
         self._findings.doubts.append(
-            f"Column {quoted(name)}: spellings that differ only in case or spaces are one level. Read {examples}."
+            f"Column {quoted(name)}: spellings that differ only in case, spaces or a full stop are one level. Read {examples}."
         )
         self.originals[name] = cells.mask(cells == "")
         return levels.map({level: spellings[0] for spellings in groups.values() for level in spellings}).astype("str")
@@ -194,7 +195,7 @@ class ColumnCleaner:
 
 def _may_be_numbers(cells: pd.Series) -> bool:
     """Leading zeros and more digits than a float holds mark an identifier, which stays text."""
-    with_digits = cells.str.contains(r"\d|(?i:^[+-]?inf)")
+    with_digits = cells.str.contains(r"[\d０-９]|(?i:^[+-]?inf)")
     if with_digits.sum() < 0.3 * (~cells.isin(MISSING_WORDS + MISSING_AMONG_NUMBERS)).sum():
         return False
     return not cells.str.fullmatch(r"0\d+|\d{16,}").any() or bool(cells.str.fullmatch(r"-?\d+[.,]\d+").any())

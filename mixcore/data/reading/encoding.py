@@ -24,15 +24,22 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
         try:
             text, chosen = content.decode("utf-8"), "utf-8"
         except UnicodeDecodeError as error:
-            chosen = _guess_code_page(content[max(error.start - 40, 0) :][:500_000], findings)
+            lenient = content[: error.start + 500_000].decode("utf-8", errors="replace")
+            is_damaged = len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd")
+            # Mostly valid UTF-8 is UTF-8: a code page would garble all its accents to explain one byte.
+            chosen = (
+                "utf-8" if is_damaged else _guess_code_page(content[max(error.start - 40, 0) :][:500_000], findings)
+            )
             text = _decode_as(content, chosen)
     else:
         text = _decode_as(content, chosen)
     findings.settings["encoding"] = chosen
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
-            "This does not look like a text table. Mixcore reads CSV, TSV, Excel, Parquet, SPSS and Stata "
+            f"This does not look like a text table: line {line:,} has a zero byte. "
+            "Mixcore reads CSV, TSV, Excel, Parquet, SPSS and Stata "
             "files. If it is text, set the encoding."
         )
     return text

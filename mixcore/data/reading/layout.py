@@ -58,6 +58,13 @@ class _Window:
             return bool(self.words[row, self.numeric].sum() > self.numbers[row, self.numeric].sum())
         return bool(np.mean([self.is_new(row, column) for column in np.flatnonzero(self.filled[row])]) > 0.7)
 
+    def reads_as_units(self, row: int) -> bool:
+        """A second line of names, such as (mm), (kg): words over several columns of numbers, and no number."""
+        if row >= len(self.text) or self.numbers[row].any():
+            return False
+        columns = np.flatnonzero(self.words[row] & self.numeric)
+        return len(columns) > 1 and not self.words[row + 1 :, columns].any()
+
     def has_numbers_as_names(self, row: int) -> bool:
         """Names such as 2019, 2020 or 0, 1, 2: rising whole numbers unlike the values below them."""
         columns = np.flatnonzero(self.numbers[row])
@@ -95,9 +102,13 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     if not len(records):
         raise InputError("No line is left after skipping. Lower the lines to skip above or below the table.")
 
-    first, has_header = _find_start(_Window.of(cells.iloc[records[:_WINDOW]]), options)
+    top = _Window.of(cells.iloc[records[:_WINDOW]])
+    first, has_header = _find_start(top, options)
     header = first if has_header else None
     body = records[records >= first + has_header]
+    if has_header and options.skip_rows is None and len(body) > 3 and top.reads_as_units(len(records) - len(body)):
+        _report_skipped(cells, body[:1], "of units or descriptions below the names of", findings)
+        body = body[1:]
     if not len(body):
         raise InputError("The file has column names but no rows. Add the data below the names.")
     if options.skip_footer is None:
@@ -112,7 +123,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     if n_empty := int(grid.widths[body].max()) - len(used):
         findings.notes += [f"Left out {n_empty} empty column(s) with no name."] * (n_empty > 0)
     last = len(cells) - 1 if body[-1] == np.flatnonzero(filled.any(axis=1))[-1] else body[-1]
-    between = np.arange(first + has_header, last + 1)
+    between = np.arange(records[records < body[0]].max(initial=first - 1) + 1, last + 1)
     # In a file of one column, an empty cell and an empty row are the same thing.
     if options.keep_empty_rows or len(used) == 1:
         body = between[grid.widths[between] > 0]

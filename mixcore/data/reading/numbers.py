@@ -33,6 +33,9 @@ MISSING_AMONG_NUMBERS = ("-", "--", "–", "—", "..", "None", "none", "missing
 
 _SYMBOLS = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪%‰]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
 _SPACES = "[ \u00a0\u202f\u2009'’]"
+# Without a space only a few are units: "3A" and "2nd" are names.
+_UNIT = r"^[^\w]*\d[\d.,]*(\s[^\d\s]{1,8}|[kmcµ]?[gm]|[mc]?[lL]|lbs?|°[CF]?)$"
+_WIDE_FORMS = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _TAIL = r"(?:[eE][+-]?\d+)?|[+-]?(?i:inf|infinity)"
 _PATTERNS = {
     ".": rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:(?:,\d\d)*,\d{{3}})+|\d+)(?:\.\d*)?|\.\d+){_TAIL}",
@@ -91,9 +94,12 @@ class Numerals:
 def scan(cells: pd.Series) -> Numerals:
     text, symbols = cells, ()
     if (unusual := cells.str.contains(r"[^0-9.,eE+-]|\d-$")).any():
-        odd = cells[unusual]
+        odd = cells[unusual].str.translate(_WIDE_FORMS) if cells.str.contains("[０-９]").any() else cells[unusual]
         symbols = tuple(odd.head(1000).str.extract(rf"({_SYMBOLS})", expand=False).dropna().unique())
         odd = odd.str.replace(rf"^'|{_SPACES}*{_SYMBOLS}{_SPACES}*", "", regex=True)
+        units = odd.head(1000).str.extract(_UNIT, expand=False).dropna()
+        if units.nunique() == 1 and len(units) > 0.5 * min(len(cells), 1000):
+            symbols, odd = (*symbols, units.iloc[0].strip()), odd.str.removesuffix(units.iloc[0]).str.strip()
         odd = odd.str.replace("[−–]", "-", regex=True).str.replace("∞", "inf", regex=False)
         odd = odd.str.replace(r"^\((.+)\)$", r"-\1", regex=True)  # accountants' negatives
         odd = odd.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)

@@ -78,4 +78,6 @@ def _column_number(letters: bytes) -> int:
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, bool):
         return "TRUE" if cell else "FALSE"
+    if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(cell)):
+        return f"{cell}0"  # a real number must not look like the text "1.234", which may mean 1234
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else level_text(cell)
