@@ -31,11 +31,14 @@ def stepmix_sweep(table: pd.DataFrame) -> int:
 
 def small_tables(n_seeds: int = 7) -> None:
     times: dict[str, list[float]] = {name: [] for name in ("StepMix sweep", *FAMILIES)}
+    design = shape_design("C343")
     for seed in range(-1, n_seeds):  # the first round pays for imports, and is dropped
-        table = shape_design("C343").sample(600, seed + 1)[0]
+        table = design.sample(600, seed + 1)[0]
         times["StepMix sweep"].append(seconds(partial(stepmix_sweep, table)))
         for family in FAMILIES:
-            times[family].append(np.median([seconds(partial(DEMMD(family).fit, table)) for _ in range(3)]))
+            times[family].append(
+                np.median([seconds(partial(DEMMD(family, kinds=design.kinds).fit, table)) for _ in range(3)])
+            )
     gaussian = np.array(times["gaussian"][1:])
     lines = [
         {

@@ -65,8 +65,8 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.n_iter_ = progress.n_iterations
         self._table_notes = training.notes
         self._groups = training.groups
-        unweighted = table[training.groups < 0]
-        self._unweighted_rows = training.schema.encode(unweighted)[0] if len(unweighted) else None
+        unweighted = training.groups < 0
+        self._unweighted_rows = training.schema.encode(table[unweighted])[0] if unweighted.any() else None
         self._adopt(solution)
         warn(self.warnings_)
         return self

@@ -27,8 +27,7 @@ function prepareMap(description) {
   return { ...description, axes };
 }
 
-// One trace of dots and one of ellipses for each colour: the number of traces never changes, so
-// Plotly updates the plot in place however many classes there are.
+// One trace of dots and one of ellipses for each colour, however many classes share it.
 function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
   const [across, up] = map.axes;
   const dots = palette.map((color) => ({
@@ -61,11 +60,11 @@ function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
     rings[colour].y.push(null);
   });
   const axis = ({ title, range, ticks }) => ({
-    title: { text: title, standoff: 6 }, range: [...range], gridcolor: theme.grid, zeroline: false, automargin: true, ...ticks,
+    title: { text: title, standoff: 6 }, range: [...range], gridcolor: theme.grid, zeroline: false, automargin: Boolean(ticks), type: "linear", ...ticks,
   });
-  return Plotly.react(element, [...rings, ...dots], {
+  return Plotly.react(element, [...rings, ...dots].filter((trace) => trace.x.length), {
     ...baseLayout(theme), uirevision: map.id, xaxis: axis(across), yaxis: axis(up),
-    margin: { l: 50, r: 4, t: 4, b: 40 }, hovermode: "closest", hoverlabel: { align: "left" },
+    margin: { l: 62, r: 4, t: 4, b: 42 }, hovermode: "closest", hoverlabel: { align: "left" },
   }, { ...CONFIG, doubleClick: "reset" });
 }
 

@@ -43,6 +43,17 @@ function loadPlotly(path) {
   return shared.plotly;
 }
 
+// Plotly's first drawing takes several times as long as the next. Spend that before anyone waits.
+async function warmUp(Plotly) {
+  const element = document.createElement("div");
+  const line = { x: [0, 1, null, 2], y: [1, 2, null, 3] };
+  const axis = { title: { text: "x" } };
+  for (const mode of ["lines", "markers"]) {
+    await Plotly.react(element, [{ ...line, mode }], { xaxis: axis, yaxis: axis, annotations: [{ text: "x" }] }, CONFIG);
+  }
+  Plotly.purge(element);
+}
+
 class Player {
   constructor() {
     this.root = Object.assign(document.createElement("div"), { className: "mx-player", innerHTML: MARKUP });
@@ -166,7 +177,7 @@ class Player {
 // A player outlives its place on the page, so its zoom and position survive a change of page.
 export default function ({ data, parentElement }) {
   const library = loadPlotly(data.library);
-  if (!data.map) return;
+  if (!data.map) return void (shared.warm ??= library.then(warmUp));
   if (!shared.players.has(data.name)) shared.players.set(data.name, new Player());
   const player = shared.players.get(data.name);
   if (player.root.parentNode !== parentElement) parentElement.append(player.root);

@@ -1,7 +1,6 @@
 """Parameters that hold one entry per class: frozen dataclasses whose arrays lead with the class axis."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,20 +9,27 @@ from mixcore.arrays import Bools, Ints
 
 
 class Classwise:
+    def but(self, **changes: Any) -> Self:
+        """Like `dataclasses.replace`, which is slow enough to show in an EM iteration on a small table."""
+        changed = object.__new__(type(self))
+        changed.__dict__.update(self.__dict__, **changes)
+        return changed
+
     def take(self, index: Ints | Bools) -> Self:
         """The chosen classes, in the order given."""
-        return self._combine(lambda array: array[index])
+        positions = np.flatnonzero(index) if index.dtype == bool else index
+        return self._combine(lambda array: array.take(positions, axis=0))
 
     def join(self, other: Self) -> Self:
         """These classes followed by those of `other`."""
         return self._combine(lambda *arrays: np.concatenate(arrays), other)
 
-    def _combine(self: Any, function: Callable[..., Any], *others: Any) -> Any:
-        changed = {}
-        for field in fields(self):
-            own, *theirs = (getattr(holder, field.name) for holder in (self, *others))
-            if isinstance(own, Classwise):
-                changed[field.name] = own._combine(function, *theirs)
-            elif isinstance(own, np.ndarray):
-                changed[field.name] = function(own, *theirs)
-        return replace(self, **changed)
+    def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        changes = {}
+        for name, own in vars(self).items():
+            if isinstance(own, np.ndarray | Classwise):
+                theirs = [vars(other)[name] for other in others]
+                changes[name] = (
+                    own._combine(function, *theirs) if isinstance(own, Classwise) else function(own, *theirs)
+                )
+        return self.but(**changes)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -62,11 +62,11 @@ class ContinuousLaw(Classwise, ABC):
 
     def locate(self, sums: Floats, cells: Iterable[Cells]) -> Self:
         """Maximise over everything but the scale matrices."""
-        return replace(self, centres=sums[:, 1 : self.n_columns + 1] / sums[:, :1])
+        return self.but(centres=sums[:, 1 : self.n_columns + 1] / sums[:, :1])
 
     def rescale(self, sums: Floats, rule: ScaleRule) -> Self:
         """Maximise over the scale matrices."""
-        return replace(self, scales=rule.fit(self.scatters(sums), self.sizes(sums), self.centres))
+        return self.but(scales=rule.fit(self.scatters(sums), self.sizes(sums), self.centres))
 
     def sizes(self, sums: Floats) -> Floats:
         """How many rows with an observed continuous cell each class holds."""

@@ -72,7 +72,10 @@ class _GappedGeometry:
         flat[:, cells.positions] = -np.einsum("kabn,kbn->kan", by_row, missing_pulls)  # conditional means
         if len(cells.columns):  # correcting the first product instead would cancel badly if Σ is near singular
             pulls = scales.precisions @ self._residuals
-        self.distances = np.einsum("kgn,kgn->kn", self._residuals, pulls)
+        self._distances = np.einsum("kgn,kgn->kn", self._residuals, pulls)
+
+    def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
+        return factor * self._distances + offsets
 
     def _conditional_skews(self, skews: Floats) -> tuple[Floats, Floats, Floats]:
         """P·α, its missing entries (K, m, patterns), and the skew that is left in the missing cells."""

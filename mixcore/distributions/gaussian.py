@@ -13,7 +13,5 @@ class Gaussian(ContinuousLaw):
 
     def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
         geometry = cells.measure(self.centres, self.scales)
-        log_densities = geometry.distances
-        log_densities += geometry.log_dets + geometry.n_observed * LOG_2PI
-        log_densities *= -0.5
+        log_densities = geometry.distances(-0.5, -0.5 * (geometry.log_dets + geometry.n_observed * LOG_2PI))
         return log_densities, lambda responsibilities: geometry.sums(responsibilities, responsibilities)

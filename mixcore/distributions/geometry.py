@@ -51,8 +51,10 @@ class Geometry(Protocol):
     """Some rows as seen from K classes, over each row's observed columns."""
 
     n_observed: int
-    distances: Floats  # (K, n), (x − μ)ᵀ Σ⁻¹ (x − μ); the caller may overwrite it
     log_dets: Floats  # (K, 1) or (K, n)
+
+    def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
+        """factor · (x − μ)ᵀ Σ⁻¹ (x − μ) + offsets, a new array (K, n). `offsets` is (K, 1), or like `log_dets`."""
 
     def skew_terms(self, skews: Floats) -> tuple[Floats, Floats]:
         """(x − μ)ᵀ Σ⁻¹ α, shape (K, n), and αᵀ Σ⁻¹ α, shape (K, 1) or (K, n)."""
@@ -98,9 +100,13 @@ class _CompleteGeometry:
         table = packing(self.n_observed)
         pulls = np.matvec(scales.precisions, centres)
         quadratic = scales.precisions.reshape(n_classes, -1).take(table.upper, axis=1) * table.multiplicity
-        coefficients = np.concatenate([np.vecdot(pulls, centres)[:, None], -2 * pulls, quadratic], axis=1)
-        self.distances = coefficients @ cells.features
+        self._coefficients = np.concatenate([np.vecdot(pulls, centres)[:, None], -2 * pulls, quadratic], axis=1)
         self.log_dets = scales.log_dets[:, None]
+
+    def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
+        coefficients = factor * self._coefficients
+        coefficients[:, :1] += offsets
+        return coefficients @ self._cells.features
 
     def skew_terms(self, skews: Floats) -> tuple[Floats, Floats]:
         pulls = np.matvec(self._precisions, skews)

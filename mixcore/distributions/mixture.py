@@ -1,6 +1,6 @@
 """A mixture of classes, each with a continuous law and independent discrete columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -38,17 +38,17 @@ class Mixture(Classwise):
     def keeping(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
         kept = self.take(index)
-        return replace(kept, weights=kept.weights / kept.weights.sum())
+        return kept.but(weights=kept.weights / kept.weights.sum())
 
     def by_size(self) -> Self:
         # Rounding lets equal weights tie, and then the ids decide, whatever the units were.
         return self.take(np.lexsort((self.ids, -self.weights.round(9))))
 
     def for_fitting(self, n_rows: float) -> Self:
-        return replace(self, continuous=self.continuous and self.continuous.for_fitting(n_rows / len(self)))
+        return self.but(continuous=self.continuous and self.continuous.for_fitting(n_rows / len(self)))
 
     def for_scoring(self) -> Self:
-        return replace(self, continuous=self.continuous and self.continuous.for_scoring())
+        return self.but(continuous=self.continuous and self.continuous.for_scoring())
 
     def evaluate(self, block: Block) -> tuple[Floats, Summarise | None]:
         """ln(weight · density), shape (K, n), less the rows' `log_base`; and the continuous sums to come."""

@@ -1,7 +1,7 @@
 """The shifted asymmetric Laplace (SAL) law: x = μ + w·α + √w·L·z with w exponential."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -56,18 +56,18 @@ class SAL(ContinuousLaw):
     def for_fitting(self, class_size: float) -> Self:
         # About the squared distance from a centre to its nearest row, so no one row can dominate.
         spacing = min(0.1, 0.5 * self.n_columns / class_size)
-        return replace(self, softening=max(spacing, min(1.0, float(np.median(self.scales.roundings)))))
+        return self.but(softening=max(spacing, min(1.0, float(np.median(self.scales.roundings)))))
 
     def for_scoring(self) -> Self:
-        return replace(self, softening=0.0)
+        return self.but(softening=0.0)
 
     def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
         geometry = cells.measure(self.centres, self.scales)
         along, skew_norms = geometry.skew_terms(self.skews)
         if self.softening:
-            distances = geometry.distances + self.softening
+            distances = geometry.distances(offsets=self.softening)
         else:
-            distances = np.maximum(geometry.distances, self.scales.roundings.clip(NEAREST_SCORED)[:, None])
+            distances = np.maximum(geometry.distances(), self.scales.roundings.clip(NEAREST_SCORED)[:, None])
         ratios = np.sqrt(distances / (2 + skew_norms))
         arguments = ratios * (2 + skew_norms)
         log_bessel, below, above = bessel_terms(geometry.n_observed, arguments)
@@ -102,10 +102,10 @@ class SAL(ContinuousLaw):
         for part in cells:
             geometry = part.measure(centres, self.scales)
             if geometry.n_observed > 1:
-                nearest = np.minimum(nearest, geometry.distances.min(axis=1))
+                nearest = np.minimum(nearest, geometry.distances().min(axis=1))
         landed = nearest < max(1e-4 * self.softening, NEAREST_SCORED)
         centres[landed] = self.centres[landed]
-        return replace(self, centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
+        return self.but(centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
 
     def scatters(self, sums: Floats) -> Floats:
         offsets = self._row_sums(sums) - sums[:, -2:-1] * self.centres

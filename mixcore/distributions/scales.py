@@ -24,14 +24,34 @@ class Scales(Classwise):
     def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
         """Raises LinAlgError unless every matrix is positive definite."""
         roots = np.linalg.cholesky(matrices)
-        inverse_roots = np.linalg.inv(roots)  # inverting the matrix itself loses twice the digits
+        inverse_roots = _invert_lower(roots)  # inverting the matrix itself loses twice the digits
         precisions = inverse_roots.mT @ inverse_roots
         log_dets = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         return cls(matrices, precisions, log_dets, (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1))
 
+    @classmethod
+    def diagonal(cls, variances: Floats, floors: Floats | float = 0.0) -> Self:
+        """From the variances alone, shape (K, g)."""
+        identity, lines = np.eye(variances.shape[1]), variances[:, :, None]
+        return cls(identity * lines, identity / lines, np.log(variances).sum(axis=1), (floors / variances).sum(axis=1))
+
     @property
     def variances(self) -> Floats:
         return self.matrices.diagonal(axis1=1, axis2=2)
+
+
+def _invert_lower(roots: Floats) -> Floats:
+    """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
+    n_classes, size, _ = roots.shape
+    if n_classes < 8 * size:
+        return np.linalg.inv(roots)  # type: ignore[return-value]
+    lower = np.ascontiguousarray(roots.transpose(1, 2, 0))
+    inverses = np.zeros_like(lower)
+    for row in range(size):
+        inverses[row, row] = 1
+        inverses[row] /= lower[row, row]
+        inverses[row + 1 :] -= lower[row + 1 :, row, None] * inverses[row]
+    return np.ascontiguousarray(inverses.transpose(2, 0, 1))
 
 
 @dataclass(frozen=True, eq=False)

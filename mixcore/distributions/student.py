@@ -1,7 +1,7 @@
 """The multivariate Student law: a Gaussian whose precision is multiplied by u ~ Gamma(ν/2, ν/2)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -40,7 +40,7 @@ class Student(ContinuousLaw):
         geometry = cells.measure(self.centres, self.scales)
         half = self.degrees[:, None] / 2
         shape = half + geometry.n_observed / 2  # given the row, u ~ Gamma(shape, rate)
-        rates = half + 0.5 * geometry.distances
+        rates = geometry.distances(0.5, half)
         log_rates = np.log(rates)
         constant = gammaln(shape) - gammaln(half) + half * np.log(half)
         constant -= geometry.n_observed / 2 * np.log(2 * np.pi)
@@ -58,7 +58,7 @@ class Student(ContinuousLaw):
         return sums[:, -2]
 
     def locate(self, sums: Floats, cells: Iterable[Cells]) -> Self:
-        return replace(super().locate(sums, cells), degrees=solve_degrees(sums[:, -1] / self.sizes(sums)))
+        return super().locate(sums, cells).but(degrees=solve_degrees(sums[:, -1] / self.sizes(sums)))
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, degrees=self.degrees).T

@@ -1,7 +1,7 @@
 """The DEM-MD competition: start with a class on every row and let the large ones starve the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from math import ceil, floor, sin, sqrt
 
@@ -15,7 +15,7 @@ from mixcore.distributions.blocks import Block
 from mixcore.distributions.continuous import ContinuousLaw
 from mixcore.distributions.discrete import Discrete, discrete_features
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.scales import floored
+from mixcore.distributions.scales import Scales
 from mixcore.em.engine import Assign, Engine, by_posterior
 from mixcore.em.stopping import Aitken
 
@@ -23,7 +23,7 @@ EVERY_ROW_UP_TO = 1000
 SAMPLED_SEEDS = 300
 PATIENCE = 100  # iterations at one K after which the competition is over
 WINDOW = 10  # it is over sooner if no class loses DRIFT of its mean weight from one window to the next
-DRIFT = 0.01
+DRIFT = 0.03
 SUPERIMPOSED = 0.05  # classes closer than this, in symmetric Kullback-Leibler divergence, are one
 _MANY_COLUMNS = 12
 
@@ -56,9 +56,9 @@ def seed(schema: Schema, seeds: Rows, family: type[ContinuousLaw]) -> Mixture:
     continuous = None
     if schema.continuous:
         centres = np.nan_to_num(seeds.continuous.T)
-        matrices = _neighbour_distances(centres)[:, None, None] * np.eye(centres.shape[1])
         floors = np.maximum(schema.variance_floors, 1e-9 * centres**2)
-        continuous = family.starting_at(centres, floored(matrices, floors))
+        variances = np.maximum(_neighbour_distances(centres)[:, None], floors)
+        continuous = family.starting_at(centres, Scales.diagonal(variances, floors))
     return Mixture(schema, seeds.weights / seeds.total, continuous, discrete, np.arange(len(seeds)))
 
 
@@ -97,7 +97,7 @@ def compete(
         expectation = engine.expect(mixture, assign)
         report(mixture, expectation.log_likelihood, beta)
         if len(mixture) <= keep_up_to:
-            passed[len(mixture)] = mixture.for_scoring()
+            passed[len(mixture)] = mixture
         recent.append(mixture.weights)
         is_over = stopping.is_done(expectation.log_likelihood) or _has_settled(recent)
         if is_over or len(recent) % WINDOW == 0:
@@ -123,7 +123,7 @@ def compete(
         if annealed:  # the intermediate E-step
             scale_sums = engine.expect(engine.update(mixture, sums, law, weights), assign).sums
         mixture = engine.update(mixture, sums, law and law.rescale(engine.continuous_sums(scale_sums), rule), weights)
-    return Outcome(mixture, passed)
+    return Outcome(mixture, {size: state.for_scoring() for size, state in passed.items()})
 
 
 def _has_settled(recent: list[Floats]) -> bool:
@@ -176,7 +176,7 @@ def merge_superimposed(mixture: Mixture) -> Mixture:
         return mixture
     heirs = np.where(close, mixture.weights.round(12), -1).argmax(axis=1)
     weights = sum_by(heirs, mixture.weights, len(mixture))
-    return replace(mixture, weights=weights).keeping(weights > 0)
+    return mixture.but(weights=weights).keeping(weights > 0)
 
 
 def _divergences(mixture: Mixture) -> Floats:

@@ -63,7 +63,7 @@ def _evaluate(engine: Engine, mixture: Mixture, rule: ScaleRule) -> _State:
 
 
 class _Leaps:
-    """Squared extrapolation (SQUAREM, Varadhan and Roland 2008) of the E-step's sums.
+    """Squared extrapolation (SQUAREM) of the E-step's sums.
 
     Extrapolating the sums and then maximising keeps every constraint on the parameters, for any
     family. A leap that does not raise the objective is replaced by a plain step.

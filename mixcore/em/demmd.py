@@ -49,8 +49,6 @@ class DEMMD(MixtureEstimator):
         The K at which the competition stopped: the paper's answer.
     """
 
-    ladder_: pd.DataFrame
-
     def __init__(
         self,
         family: str = "gaussian",
@@ -90,36 +88,26 @@ class DEMMD(MixtureEstimator):
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
-        self.ladder_ = self.ladder_.assign(selected=self.ladder_["n_components"] == self.n_components_)
+        self.ladder_ = pd.DataFrame(self._ladder | {"selected": self._ladder["n_components"] == self.n_components_})
 
     def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
         ladder, stop = self._search(training, rng, progress)
 
-        def choose() -> Rung:
-            return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
-
-        polished: set[int] = set()
-        while len((chosen := choose()).mixture) not in polished:
-            polished.add(len(chosen.mixture))
-            ladder.offer(ladder.fit(chosen.mixture, chosen.source, "polishing", 500, precision=0.1))
+        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
+            ladder.polish(size)
+        chosen = ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
         progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
 
         rungs = dict(sorted(ladder.rungs.items()))
         self._rungs = {size: self._solution_at(training, rung) for size, rung in rungs.items()}
         self.n_components_competition_ = stop
-        self.ladder_ = pd.DataFrame(
-            {
-                "n_components": size,
-                "log_likelihood": rung.criteria.log_likelihood,
-                "n_parameters": rung.criteria.n_parameters,
-                "bic": rung.criteria.bic,
-                "icl": rung.criteria.icl,
-                "source": rung.source,
-                "converged": rung.converged,
-                "competition_stop": size == stop,
-            }
-            for size, rung in rungs.items()
-        )
+        sizes = np.array(list(rungs))
+        self._ladder: dict[str, Any] = {"n_components": sizes}
+        for name in ("log_likelihood", "n_parameters", "bic", "icl"):
+            self._ladder[name] = np.array([getattr(rung.criteria, name) for rung in rungs.values()])
+        for name in ("source", "converged"):
+            self._ladder[name] = np.array([getattr(rung, name) for rung in rungs.values()])
+        self._ladder["competition_stop"] = sizes == stop
         return self._rungs[len(chosen.mixture)]
 
     def _search(self, training: Training, rng: np.random.Generator, progress: Progress) -> tuple[Ladder, int]:

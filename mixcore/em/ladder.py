@@ -57,12 +57,24 @@ class Ladder:
     ) -> None:
         self.engine, self.rungs = engine, dict[int, Rung]()
         self._max_classes, self._new_id, self._report = max_classes, new_id, report
-        # In log-likelihood. BIC's penalty for one class is always hundreds of times this.
-        self.tolerance = max(0.05, 2e-6 * engine.rows.total)
+        # In log-likelihood. Good enough to rank the rungs; those in contention are polished.
+        self.tolerance = max(0.5, 1e-5 * engine.rows.total)
 
     def best(self, criterion: str = "bic") -> Rung:
         allowed = [rung for size, rung in sorted(self.rungs.items()) if size <= self._max_classes]
         return min(allowed, key=lambda rung: getattr(rung.criteria, criterion))
+
+    def contenders(self, criterion: str) -> list[int]:
+        """The K that polishing might leave best, with the present best last."""
+        values = {
+            size: getattr(rung.criteria, criterion) for size, rung in self.rungs.items() if size <= self._max_classes
+        }
+        close = [size for size, value in values.items() if value < min(values.values()) + 10 * self.tolerance]
+        return sorted(close, key=values.__getitem__, reverse=True)
+
+    def polish(self, size: int) -> None:
+        rung = self.rungs[size]
+        self.offer(self.fit(rung.mixture, rung.source, "polishing", 500, precision=0.01))
 
     def offer(self, rung: Rung) -> bool:
         """Keep the rung if it is the best at its K. Says whether it is clearly so."""

@@ -1,7 +1,6 @@
 """Propose a mixture with one more class, by splitting a class or giving birth at its edge."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
         fits[:] = 0
         pair_weights = children.weights.reshape(2, -1)
         weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
-        children = engine.maximise(children, engine.expect(replace(children, weights=weights), within_pairs).sums, rule)
+        children = engine.maximise(children, engine.expect(children.but(weights=weights), within_pairs).sums, rule)
 
     # What each parent scores on its own rows: Σ r·ln(weight · density).
     parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
@@ -56,7 +55,7 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
     best = int(gains.round(6).argmax())
     pair = np.array([best, best + n_pairs])
     pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
-    twins = replace(children.take(pair), weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+    twins = children.take(pair).but(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
     return mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
 
 
@@ -66,11 +65,11 @@ def first_step(engine: Engine, template: Mixture, assign: Assign, prior_from: Mi
     The template's own parameters serve only to fill in missing cells.
     """
     law = template.continuous
-    gaussian = replace(template, continuous=law and Gaussian(law.means, law.scales))
+    gaussian = template.but(continuous=law and Gaussian(law.means, law.scales))
     fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, engine.scale_rule(prior_from))
     if law is None or fitted.continuous is None:
         return fitted
-    return replace(fitted, continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
+    return fitted.but(continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
 
 
 def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:

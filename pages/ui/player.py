@@ -44,8 +44,13 @@ def _mount(key: str, data: dict[str, Any]) -> None:
 
 
 def preload() -> None:
-    """Have the browser fetch plotly.js now, so that the first frame is not kept waiting later."""
-    _mount("preload", {})
+    """Have the browser fetch plotly.js now, so that no frame is kept waiting later.
+
+    Streamlit's own charts use a second copy, which an empty chart fetches.
+    """
+    with st.container(key="hidden"):
+        _mount("preload", {})
+        st.plotly_chart({"data": [{"type": "scatter"}]}, config={"staticPlot": True})
 
 
 def _packed(values: Any, dtype: str) -> str:

@@ -19,6 +19,7 @@ FAMILY_NAMES = {
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
+.st-key-hidden { position: absolute; visibility: hidden; height: 0; overflow: hidden; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
 

@@ -86,7 +86,7 @@ class ColumnCleaner:
         if numerals.symbols:
             several = len(numerals.symbols) > 1
             (self._findings.doubts if several else self._findings.notes).append(
-                f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} and kept the number as written."
+                f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} from its numbers."
             )
         if strays.any():
             rows = np.flatnonzero(strays)
@@ -164,7 +164,8 @@ class ColumnCleaner:
         merged = [spellings for spellings in groups.values() if len(spellings) > 1]
         examples = "; ".join(f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged[:4])
         self._findings.doubts.append(
-            f"Column {quoted(name)}: spellings that differ only in case, spaces or a full stop are one level. Read {examples}."
+            f"Column {quoted(name)}: spellings that differ only in case, spaces or a full stop are one level. "
+            f"Read {examples}."
         )
         self.originals[name] = cells.mask(cells == "")
         return levels.map({level: spellings[0] for spellings in groups.values() for level in spellings}).astype("str")
