@@ -11,12 +11,14 @@ from mixcore.progress import Snapshot
 
 if TYPE_CHECKING:
     from mixcore.em.demmd import DEMMD
+    from mixcore.em.emmd import EMMD
 
 # Importing scikit-learn takes a second, which reading a file need not wait for.
-_ESTIMATORS = {"DEMMD": "mixcore.em.demmd"}
+_ESTIMATORS = {"DEMMD": "mixcore.em.demmd", "EMMD": "mixcore.em.emmd"}
 
 __all__ = [
     "DEMMD",
+    "EMMD",
     "FitCancelled",
     "InputError",
     "MixcoreWarning",

@@ -13,11 +13,13 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.arrays import Floats, Ints
-from mixcore.criteria import Criteria, row_entropies
+from mixcore.criteria import Criteria, measure, most_probable
 from mixcore.data.frames import as_table, as_weights
+from mixcore.data.rows import Rows
 from mixcore.data.training import Training, prepare
 from mixcore.errors import InputError, MixcoreWarning
-from mixcore.progress import Callback, Model, Progress
+from mixcore.model import Model
+from mixcore.progress import Callback, Progress
 from mixcore.threads import single_blas_thread
 
 
@@ -55,7 +57,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         with single_blas_thread():
             training = prepare(table, self.kinds, sample_weight)
             solution = self._solve(training, rng, progress)
+        self._record(table, training, solution, progress)
+        warn(self.warnings_)
+        return self
 
+    def _record(self, table: pd.DataFrame, training: Training, solution: Solution, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.columns):
@@ -68,8 +74,6 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         unweighted = training.groups < 0
         self._unweighted_rows = training.schema.encode(table[unweighted])[0] if unweighted.any() else None
         self._adopt(solution)
-        warn(self.warnings_)
-        return self
 
     def _adopt(self, solution: Solution) -> None:
         """Make `solution` the result."""
@@ -82,10 +86,9 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.warnings_ = [*self._table_notes, *solution.notes]
         self.labels_ = solution.labels.astype(np.intp)[self._groups]
         if self._unweighted_rows is not None:
-            self.labels_[self._groups < 0] = solution.model.score(self._unweighted_rows)[1].argmax(axis=0)
+            self.labels_[self._groups < 0] = self._label(self._unweighted_rows)
 
-    def _score(self, X: Any) -> tuple[Floats, Floats]:
-        """Each row's log density (n,) and class probabilities (K, n)."""
+    def _encode(self, X: Any) -> Rows:
         check_is_fitted(self)
         table, names = as_table(X), list(self.kinds_)
         is_unnamed = not isinstance(X, pd.DataFrame) or names == list(range(len(names)))
@@ -96,18 +99,26 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
                     f"{len(names)} features as input. Give the same columns as in the fit."
                 )
             table = table.set_axis(names, axis=1)
-        model = self._solution.model
-        rows, notes = model.schema.encode(table)
+        rows, notes = self._solution.model.schema.encode(table)
         warn(notes)
+        return rows
+
+    def _score(self, X: Any) -> tuple[Floats, Floats]:
+        rows = self._encode(X)
         with single_blas_thread():
-            return model.score(rows)
+            return self._solution.model.score(rows)
+
+    def _label(self, rows: Rows) -> Ints:
+        model = self._solution.model
+        with single_blas_thread():
+            return most_probable(model.score(rows)[1], model.outlier_probabilities(rows))
 
     def predict(self, X: Any) -> Ints:
-        """Each row's most probable class, numbered from 0."""
-        return self._score(X)[1].argmax(axis=0)
+        """Each row's most probable class, numbered from 0; -1 for an outlier."""
+        return self._label(self._encode(X))
 
     def predict_proba(self, X: Any) -> Floats:
-        """Class probabilities, shape (rows, classes)."""
+        """Class probabilities, shape (rows, classes), supposing that the row is no outlier."""
         return self._score(X)[1].T
 
     def score_samples(self, X: Any) -> Floats:
@@ -129,11 +140,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     def _criteria(self, X: Any) -> Criteria:
         check_is_fitted(self)
-        if X is None:
-            return self._solution.criteria
-        log_densities, probabilities = self._score(X)
-        entropy = float(row_entropies(probabilities).sum())
-        return Criteria(float(log_densities.sum()), self.n_parameters_, len(log_densities), entropy)
+        return self._solution.criteria if X is None else measure(self._solution.model, self._encode(X))[0]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, Ints]:
         """Rows drawn from the model, and their classes. The seed defaults to the estimator's."""

@@ -1,33 +1,19 @@
 """How a fit reports on itself: one snapshot per iteration, for the callback and the history."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
-from mixcore.data.rows import Rows
-from mixcore.data.schema import Schema
+from mixcore.arrays import Floats
 from mixcore.errors import FitCancelled
+from mixcore.model import Model
 
 MAX_HISTORY = 4000
-
-
-class Model(Protocol):
-    """A set of classes that can score and draw rows: what every family's fit ends in."""
-
-    @property
-    def schema(self) -> Schema: ...
-    @property
-    def weights(self) -> Floats: ...
-    @property
-    def ids(self) -> Ints: ...
-    @property
-    def n_parameters(self) -> int: ...
-    def score(self, rows: Rows) -> tuple[Floats, Floats]: ...
-    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]: ...
+PULSE_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +38,11 @@ class Snapshot:
 Callback = Callable[[Snapshot], Any]
 
 
+def says_stop(answer: Any) -> bool:
+    """Only True itself, so that a callback which happens to return something does not stop the work."""
+    return answer is True or answer is np.True_
+
+
 class Progress:
     """Numbers the iterations, calls the callback, and keeps a history of bounded length."""
 
@@ -59,6 +50,7 @@ class Progress:
         self._callback = callback
         self._lines: list[tuple[int, str, int, float, float]] = []
         self._stride = 1
+        self._last_told = time.monotonic()
         self.n_iterations = 0
 
     def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
@@ -69,9 +61,17 @@ class Progress:
         if len(self._lines) > MAX_HISTORY:
             self._lines = self._lines[::2]
             self._stride *= 2
+        self._tell(phase, model, log_likelihood, beta)
+
+    def pulse(self, phase: str, model: Model, log_likelihood: float) -> None:
+        """During trial runs, which the history leaves out: now and then, let the callback look and cancel."""
+        if time.monotonic() > self._last_told + PULSE_SECONDS:
+            self._tell(phase, model, log_likelihood, 0.0)
+
+    def _tell(self, phase: str, model: Model, log_likelihood: float, beta: float) -> None:
         if self._callback is not None:
-            answer = self._callback(Snapshot(self.n_iterations, phase, log_likelihood, beta, model))
-            if answer is True or answer is np.True_:
+            self._last_told = time.monotonic()
+            if says_stop(self._callback(Snapshot(self.n_iterations, phase, log_likelihood, beta, model))):
                 raise FitCancelled(f"The fit was stopped at iteration {self.n_iterations}.")
 
     def history(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ def table_warnings(schema: Schema, rows: Rows, collinear: list[Hashable]) -> lis
         *_collinear(collinear),
         *_duplicates(schema, rows),
         *_rare_levels(schema, rows),
+        *_overdispersed(schema),
         *_empty_rows(rows),
     ]
 
@@ -85,6 +86,16 @@ def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
                 "or merge them with others."
             )
     return notes
+
+
+def _overdispersed(schema: Schema) -> list[str]:
+    return [
+        f"Count column {quoted(column.name)} varies {column.deviation**2 / column.mean:,.0f} times as much as one "
+        "Poisson law allows. It will drive the classes, and some may exist only to take up its spread. Compare "
+        "with a fit that ignores it."
+        for column in schema.counts
+        if column.deviation**2 > 4 * column.mean
+    ]
 
 
 def _empty_rows(rows: Rows) -> list[str]:

@@ -19,7 +19,8 @@ KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
 MAX_INFERRED_LEVELS = 100
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|index|rownames?|zip|zipcode|postcode|phone)$|^id[\W_])|[a-z]I[dD]$")
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")
+_SERIAL_NAME = re.compile(r"(?i)[\W_](number|no|nr|code|key)\.?$")  # an identifier only if no value repeats
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[+-]\d\d:?\d\d)?"
 _DATE = re.compile(
@@ -76,7 +77,7 @@ def guess_kind(column: pd.Series) -> Guess:
     if isinstance(column.dtype, pd.CategoricalDtype):
         if column.dtype.ordered and len(levels) > 2:
             return Guess("ordinal", "categories in a given order")
-    elif not any(isinstance(level, bool) or re.match(r"0\d", str(level)) for level in levels):
+    elif not any(isinstance(level, bool) or re.match(r"0\d\d", str(level)) for level in levels):
         numbers = to_numbers(pd.Series(levels, dtype=object))
         if not np.isnan(numbers).any():
             return _guess_numbers(numbers[codes[codes >= 0]], str(column.name))
@@ -121,7 +122,8 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
 
     low, high = levels[0], levels[-1]
     span = f"from {level_text(low)} to {level_text(high)}"
-    if _ID_NAME.search(name) and (len(levels) > 20 or len(levels) == len(values)):
+    is_unique = len(levels) == len(values)
+    if (_ID_NAME.search(name) and (is_unique or len(levels) > 20)) or (_SERIAL_NAME.search(name) and is_unique):
         return Guess("ignore", "an identifier: named like one, with many different values")
     if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
         return Guess("ignore", f"an identifier: each whole number {span} at most once")
@@ -160,7 +162,7 @@ def _looks_like_counts(levels: Floats, occurrences: Any) -> bool:
     if not 0 <= levels[0] <= 5 or levels[-1] < 5 or mean > 25:
         return False
     dispersion = shares @ (levels - mean) ** 2 / mean
-    could_be_a_scale = levels[-1] <= 7 or levels[-1] == 10
+    could_be_a_scale = levels[-1] <= 7 or levels[-1] == 10 or (levels[-1] == 9 and levels[-2] <= 7)
     if could_be_a_scale and levels[0] > 0:
         return False
     rare = max(0.02 if could_be_a_scale else 0.03, 2 / occurrences.sum())

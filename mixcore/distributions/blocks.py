@@ -37,7 +37,9 @@ class Blocks:
     def __init__(self, schema: Schema, rows: Rows, n_classes: int = 20, keep: bool = True) -> None:
         self.schema, self.rows = schema, rows
         # The part of each row's log density that no parameter changes.
-        self.log_base = schema.log_jacobian(rows) + log_base_measure(rows)
+        log_jacobian = schema.log_jacobian(rows)
+        self.log_base = log_jacobian + log_base_measure(rows)
+        self.total_log_jacobian = float(log_jacobian @ rows.weights)
         self.total_log_base = float(self.log_base @ rows.weights)
         self._indices = list(_cut(rows, n_classes))
 

@@ -11,7 +11,8 @@ from mixcore.arrays import Floats, Ints, outer
 from mixcore.data.simulate import draw_continuous
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.geometry import Cells, n_features, unpack_sums
-from mixcore.distributions.scales import ScaleRule, Scales
+from mixcore.distributions.scale_rule import ScaleRule, n_scale_parameters
+from mixcore.distributions.scales import Scales
 
 # Takes weighted responsibilities (K, n) and returns the sums (K, width) that the M-step needs.
 Summarise = Callable[[Floats], Floats]
@@ -45,7 +46,7 @@ class ContinuousLaw(Classwise, ABC):
 
     @property
     def n_parameters(self) -> int:
-        return len(self.centres) * (n_features(self.n_columns) - 1)
+        return self.centres.size + n_scale_parameters(self.scales)
 
     @property
     def means(self) -> Floats:
@@ -66,7 +67,7 @@ class ContinuousLaw(Classwise, ABC):
 
     def rescale(self, sums: Floats, rule: ScaleRule) -> Self:
         """Maximise over the scale matrices."""
-        return self.but(scales=rule.fit(self.scatters(sums), self.sizes(sums), self.centres))
+        return self.but(scales=rule.fit(self.scatters(sums), self.sizes(sums), self.centres, self.scales))
 
     def sizes(self, sums: Floats) -> Floats:
         """How many rows with an observed continuous cell each class holds."""

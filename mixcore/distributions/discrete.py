@@ -53,6 +53,11 @@ class Discrete(Classwise):
         natural = np.concatenate([np.log(probabilities), np.log(rates), -rates], axis=1)
         return cls(probabilities, rates, natural)
 
+    @classmethod
+    def overall(cls, schema: Schema, n_classes: int) -> Self:
+        """Classes that all look like the table as a whole."""
+        return cls.of(np.tile(schema.level_frequencies, (n_classes, 1)), np.tile(schema.count_means, (n_classes, 1)))
+
     def n_parameters(self, schema: Schema) -> int:
         return self.probabilities.size - len(self.rates) * len(schema.categorical) + self.rates.size
 

@@ -13,6 +13,7 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous import ContinuousLaw, Summarise
 from mixcore.distributions.discrete import Discrete
 from mixcore.distributions.gaussian import Gaussian
+from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.sal import SAL
 from mixcore.distributions.student import Student
 
@@ -26,6 +27,8 @@ class Mixture(Classwise):
     continuous: ContinuousLaw | None
     discrete: Discrete
     ids: Ints  # (K,), a number that stays with a class while others come and go
+    equal_weights: bool = False  # whether the weights are fixed, and so no parameters
+    outliers: Noise | Trimmed | None = None  # the weights sum to 1 without them
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -33,7 +36,13 @@ class Mixture(Classwise):
     @property
     def n_parameters(self) -> int:
         continuous = self.continuous.n_parameters if self.continuous else 0
-        return len(self) - 1 + continuous + self.discrete.n_parameters(self.schema)
+        weights = 0 if self.equal_weights else len(self) - 1
+        noise = 2 * isinstance(self.outliers, Noise)  # its weight, and its density
+        return weights + noise + continuous + self.discrete.n_parameters(self.schema)
+
+    @property
+    def is_trimmed(self) -> bool:
+        return isinstance(self.outliers, Trimmed)
 
     def keeping(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
@@ -63,7 +72,7 @@ class Mixture(Classwise):
         return log_joint, summarise
 
     def score_blocks(self, blocks: Blocks) -> tuple[Floats, Floats]:
-        """Each row's log density in the user's units (n,), and its class probabilities (K, n)."""
+        """Like `score`, for the classes alone: any noise class is left out."""
         log_densities = blocks.log_base.copy()
         probabilities = np.empty((len(self), len(log_densities)))
         for block in blocks:
@@ -73,9 +82,23 @@ class Mixture(Classwise):
         return log_densities, probabilities
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
-        return self.score_blocks(Blocks(self.schema, rows, len(self), keep=False))
+        log_densities, probabilities = self.score_blocks(Blocks(self.schema, rows, len(self), keep=False))
+        if self.outliers:
+            log_densities = self.outliers.judge(self.schema, rows, log_densities)[0]
+        return log_densities, probabilities
+
+    def outlier_probabilities(self, rows: Rows) -> Floats:
+        if self.outliers is None:
+            return np.zeros(len(rows))
+        return self.outliers.judge(self.schema, rows, self.but(outliers=None).score(rows)[0])[1]
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         labels = rng.choice(len(self), n_rows, p=self.weights)
         continuous = self.continuous.sample(labels, rng) if self.continuous else np.empty((0, n_rows))
-        return Rows(continuous, *self.discrete.sample(self.schema, labels, rng), np.ones(n_rows)), labels
+        discrete = self.discrete
+        if isinstance(noise := self.outliers, Noise):
+            labels[rng.random(n_rows) < noise.weight] = -1
+            shape = (int((labels < 0).sum()), len(noise.lows))
+            continuous[:, labels < 0] = (noise.lows + noise.widths * rng.random(shape)).T
+            discrete = discrete.join(Discrete.overall(self.schema, 1))  # the last class, which -1 picks
+        return Rows(continuous, *discrete.sample(self.schema, labels, rng), np.ones(n_rows)), labels

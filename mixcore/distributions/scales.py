@@ -1,16 +1,13 @@
-"""Covariance and scale matrices: their factorisation, their prior and their floor."""
+"""Covariance and scale matrices: their factorisation and their floor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from mixcore.arrays import Floats, outer
+from mixcore.arrays import Floats, Ints, outer
 from mixcore.distributions.classwise import Classwise
-
-# Squared distances are sums of terms as large as centre² / variance, and collinear columns make a
-# matrix singular. Floors at these shares of centre² and of the variance leave five good digits.
-_CENTRE_FLOOR, _VARIANCE_FLOOR = 1e-11, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +16,8 @@ class Scales(Classwise):
     precisions: Floats  # (K, g, g), their inverses
     log_dets: Floats  # (K,)
     roundings: Floats  # (K,), about how far rounding moves a row, in squared Mahalanobis distance
+    covariance: str = "VVV"  # the model that the matrices obey
+    ranks: Ints | None = None  # (K,), the dimensions of the subspace model
 
     @classmethod
     def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
@@ -34,6 +33,10 @@ class Scales(Classwise):
         """From the variances alone, shape (K, g)."""
         identity, lines = np.eye(variances.shape[1]), variances[:, :, None]
         return cls(identity * lines, identity / lines, np.log(variances).sum(axis=1), (floors / variances).sum(axis=1))
+
+    def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        own = self.but(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
+        return Classwise._combine(own, function, *others)
 
     @property
     def variances(self) -> Floats:
@@ -52,29 +55,6 @@ def _invert_lower(roots: Floats) -> Floats:
         inverses[row] /= lower[row, row]
         inverses[row + 1 :] -= lower[row + 1 :, row, None] * inverses[row]
     return np.ascontiguousarray(inverses.transpose(2, 0, 1))
-
-
-@dataclass(frozen=True, eq=False)
-class ScaleRule:
-    """How the M-step turns scatter matrices into scale matrices.
-
-    The inverse-Wishart prior acts as `prior_rows` extra rows in each class, with `prior_scatter`
-    as their scatter matrix. With no rows and no floors this is plain maximum likelihood.
-    """
-
-    prior_scatter: Floats  # (g, g)
-    prior_rows: float
-    floors: Floats  # (g,), the least variance of each column
-
-    def fit(self, scatters: Floats, sizes: Floats, centres: Floats) -> Scales:
-        matrices = (scatters + self.prior_scatter) / (sizes + self.prior_rows)[:, None, None]
-        numerical = _CENTRE_FLOOR * centres**2 + _VARIANCE_FLOOR * matrices.diagonal(axis1=1, axis2=2)
-        return floored(matrices, np.maximum(self.floors, numerical))
-
-    def log_prior(self, scales: Scales) -> float:
-        """Up to a constant."""
-        trace = np.vdot(scales.precisions.sum(axis=0), self.prior_scatter)
-        return -0.5 * float(self.prior_rows * scales.log_dets.sum() + trace)
 
 
 def floored(matrices: Floats, floors: Floats) -> Scales:

@@ -99,7 +99,7 @@ def compete(
         if len(mixture) <= keep_up_to:
             passed[len(mixture)] = mixture
         recent.append(mixture.weights)
-        is_over = stopping.is_done(expectation.log_likelihood) or _has_settled(recent)
+        is_over = stopping.is_done(expectation.merit) or _has_settled(recent)
         if is_over or len(recent) % WINDOW == 0:
             merged = merge_superimposed(mixture)
             if len(merged) < len(mixture):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixcore.arrays import Floats
+from mixcore.arrays import Bools, Floats
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.scales import ScaleRule
-from mixcore.em.engine import Engine
-from mixcore.em.stopping import Aitken
+from mixcore.distributions.scale_rule import ScaleRule
+from mixcore.em.engine import Assign, Engine, by_posterior
+from mixcore.em.stopping import Absolute, Aitken
 
 # Called after each iteration with the mixture and its log-likelihood.
 Report = Callable[[Mixture, float], None]
@@ -26,65 +26,78 @@ class _State:
     objective: float  # log-likelihood plus log prior: what EM never lowers
 
 
+def surviving(sums: Floats) -> Bools:
+    return sums[:, 0] >= min(VANISHING_SIZE, sums[:, 0].max())
+
+
 def converge(
-    engine: Engine, mixture: Mixture, tolerance: float, max_iterations: int, report: Report
+    engine: Engine,
+    mixture: Mixture,
+    tolerance: float,
+    max_iterations: int,
+    report: Report,
+    stopping: type[Absolute] = Aitken,
+    assign: Assign = by_posterior,
+    accelerate: bool = True,
 ) -> tuple[Mixture, bool]:
     """The fitted mixture, less any class that vanished, and whether it converged."""
-    rule = engine.scale_rule(mixture)
-    stopping = Aitken(tolerance)
-    leaps = _Leaps(engine, rule)
-    recent = [_evaluate(engine, mixture.for_fitting(engine.rows.total), rule)]
+    steps, test = _Steps(engine, engine.scale_rule(mixture), assign), stopping(tolerance)
+    recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
     for _ in range(max_iterations):
         state = recent[-1]
-        alive = state.sums[:, 0] >= min(VANISHING_SIZE, state.sums[:, 0].max())
+        alive = surviving(state.sums)
         if not alive.all():
-            recent = [_evaluate(engine, state.mixture.keeping(alive), rule)]
-        elif len(recent) == 3:
-            recent = [leaps.leap(*recent)]
+            recent = [steps.fit(state.mixture.keeping(alive), state.sums[alive])]
+        elif len(recent) == 3 and accelerate:
+            recent = [steps.leap(*recent)]
         else:
-            recent.append(_evaluate(engine, engine.maximise(state.mixture, state.sums, rule), rule))
+            recent = [*recent[-2:], steps.fit(state.mixture, state.sums)]
         if len(recent) == 1:
-            stopping.interrupt()
-        report(recent[-1].mixture, recent[-1].log_likelihood)
-        if stopping.is_done(recent[-1].objective):
+            test.interrupt()
+        state = recent[-1]
+        report(state.mixture, state.log_likelihood)
+        if test.is_done(state.objective):
             # A start far wider than the classes gave a prior that is too wide. Go on with a fresh one.
-            fresh = engine.scale_rule(recent[-1].mixture)
-            if (2 * fresh.prior_scatter.diagonal() >= rule.prior_scatter.diagonal()).all():
-                return recent[-1].mixture.for_scoring(), True
-            rule, stopping, leaps = fresh, Aitken(tolerance), _Leaps(engine, fresh)
-            recent = [_evaluate(engine, recent[-1].mixture, rule)]
-    return recent[-1].mixture.for_scoring(), False
+            fresh = engine.scale_rule(state.mixture)
+            if (2 * fresh.prior_scatter.diagonal() >= steps.rule.prior_scatter.diagonal()).all():
+                return engine.finish(state.mixture), True
+            steps, test = _Steps(engine, fresh, assign), stopping(tolerance)
+            recent = [steps.evaluate(state.mixture)]
+    return engine.finish(recent[-1].mixture), False
 
 
-def _evaluate(engine: Engine, mixture: Mixture, rule: ScaleRule) -> _State:
-    expectation = engine.expect(mixture)
-    objective = expectation.log_likelihood + engine.log_prior(mixture, rule)
-    return _State(mixture, expectation.sums, expectation.log_likelihood, objective)
+class _Steps:
+    """Steps under one prior."""
 
+    def __init__(self, engine: Engine, rule: ScaleRule, assign: Assign) -> None:
+        self._engine, self.rule, self._assign = engine, rule, assign
+        self._longest_leap = 4.0
 
-class _Leaps:
-    """Squared extrapolation (SQUAREM) of the E-step's sums.
+    def evaluate(self, mixture: Mixture) -> _State:
+        expectation = self._engine.expect(mixture, self._assign)
+        objective = expectation.merit + self._engine.log_prior(mixture, self.rule)
+        return _State(mixture, expectation.sums, expectation.log_likelihood, objective)
 
-    Extrapolating the sums and then maximising keeps every constraint on the parameters, for any
-    family. A leap that does not raise the objective is replaced by a plain step.
-    """
-
-    def __init__(self, engine: Engine, rule: ScaleRule) -> None:
-        self._engine, self._rule = engine, rule
-        self._longest = 4.0
+    def fit(self, mixture: Mixture, sums: Floats) -> _State:
+        return self.evaluate(self._engine.maximise(mixture, sums, self.rule))
 
     def leap(self, first: _State, second: _State, third: _State) -> _State:
+        """Squared extrapolation (SQUAREM) of the E-step's sums.
+
+        Extrapolating the sums and then maximising keeps every constraint on the parameters, for any
+        family. A leap that does not raise the objective is replaced by a plain step.
+        """
         step = second.sums - first.sums
         bend = third.sums - second.sums - step
         ratio = np.sqrt(np.vdot(step, step) / (np.vdot(bend, bend) + 1e-300))
-        length = round(min(float(ratio), self._longest), 1)  # rounded, so it does not amplify last digits
+        length = round(min(float(ratio), self._longest_leap), 1)  # rounded, so it does not amplify last digits
         if length > 1:
             state = self._try(third, first.sums + 2 * length * step + length**2 * bend)
             if state is not None and state.objective >= third.objective:
-                self._longest = max(self._longest, 3 * length)
+                self._longest_leap = max(self._longest_leap, 3 * length)
                 return state
-            self._longest = max(2.0, length / 3)
-        return _evaluate(self._engine, self._engine.maximise(third.mixture, third.sums, self._rule), self._rule)
+            self._longest_leap = max(2.0, length / 3)
+        return self.fit(third.mixture, third.sums)
 
     def _try(self, state: _State, sums: Floats) -> _State | None:
         if (sums[:, 0] < 0.25 * state.sums[:, 0]).any():
@@ -93,6 +106,6 @@ class _Leaps:
         sums[:, discrete] = np.maximum(sums[:, discrete], 0.1 * state.sums[:, discrete])
         try:
             with np.errstate(all="ignore"):  # a leap too far ends in NaN, which fails the comparison
-                return _evaluate(self._engine, self._engine.maximise(state.mixture, sums, self._rule), self._rule)
+                return self.fit(state.mixture, sums)
         except np.linalg.LinAlgError:
             return None

@@ -2,7 +2,7 @@
 
 import copy
 from itertools import count
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixcore.data.training import Training
 from mixcore.distributions.mixture import FAMILIES, Mixture
-from mixcore.distributions.parameters import parameter_groups, parameter_table
+from mixcore.em.base import EMEstimator
 from mixcore.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.engine import Engine
 from mixcore.em.ladder import Ladder, Rung, assess
 from mixcore.errors import InputError
-from mixcore.estimator import MixtureEstimator, Solution, check_choice, check_whole_number
+from mixcore.estimator import Solution, check_choice, check_whole_number
 from mixcore.progress import Progress
 
 SEARCH_ROWS = 3000  # a larger table is searched on a sample of this size, then refitted on all rows
 TRIAL_ROWS = 30_000  # splits are chosen on at most this many rows
 
 
-class DEMMD(MixtureEstimator):
+class DEMMD(EMEstimator):
     """Find the number of classes and fit them in one run: dynamic EM for mixed data.
 
     Parameters
@@ -32,6 +32,8 @@ class DEMMD(MixtureEstimator):
         The law of the continuous columns within a class.
     select : "bic", "icl" or "competition"
         Which rung of the ladder is the result; "competition" is the K at which it stopped.
+    covariance : one of the 14 codes from "EII" to "VVV", or "subspace"
+        The covariance model of the ladder. The competition always uses VVV.
     max_components : int
         The largest K that BIC or ICL may choose.
     regularize : True, False or "paper"
@@ -54,6 +56,7 @@ class DEMMD(MixtureEstimator):
         family: str = "gaussian",
         select: str = "bic",
         *,
+        covariance: str = "VVV",
         max_components: int = 20,
         regularize: bool | str = True,
         kinds: Any = None,
@@ -61,15 +64,15 @@ class DEMMD(MixtureEstimator):
     ) -> None:
         self.family = family
         self.select = select
+        self.covariance = covariance
         self.max_components = max_components
         self.regularize = regularize
         self.kinds = kinds
         self.random_state = random_state
 
     def _check_options(self) -> None:
-        check_choice("family", self.family, FAMILIES)
+        super()._check_options()
         check_choice("select", self.select, ("bic", "icl", "competition"))
-        check_choice("regularize", self.regularize, (True, False, "paper"))
         check_whole_number("max_components", self.max_components, 1)
 
     def with_components(self, n_components: int) -> Self:
@@ -80,11 +83,6 @@ class DEMMD(MixtureEstimator):
         other = copy.copy(self)
         other._adopt(self._rungs[n_components])
         return other
-
-    def parameters(self) -> pd.DataFrame:
-        """The parameters in the user's units, one line per class and parameter."""
-        check_is_fitted(self)
-        return parameter_table(parameter_groups(cast(Mixture, self._solution.model)))
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
@@ -98,8 +96,9 @@ class DEMMD(MixtureEstimator):
         chosen = ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
         progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
 
+        self._specification = ladder.engine.specification
         rungs = dict(sorted(ladder.rungs.items()))
-        self._rungs = {size: self._solution_at(training, rung) for size, rung in rungs.items()}
+        self._rungs = {size: self._solution_at(training, rung, stop) for size, rung in rungs.items()}
         self.n_components_competition_ = stop
         sizes = np.array(list(rungs))
         self._ladder: dict[str, Any] = {"n_components": sizes}
@@ -115,14 +114,14 @@ class DEMMD(MixtureEstimator):
         schema, rows = training.schema, training.rows
         sample = rows.sample(SEARCH_ROWS, rng)
         seeds = sample.sample(count_seeds(sample), rng)
-        engine = Engine(schema, sample, self.regularize, len(seeds))
+        engine = Engine(schema, sample, self._specify(training), len(seeds))
         new_id, top = count(len(seeds)).__next__, self._largest_allowed(training)
 
         def report(phase: str, mixture: Mixture, log_likelihood: float, beta: float = 0.0) -> None:
             progress.report(phase, mixture, log_likelihood * (rows.total / sample.total), beta)
 
         outcome = compete(
-            engine,
+            engine.plain("VVV"),
             seed(schema, seeds, FAMILIES[self.family]),
             resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
             keep_up_to=top,
@@ -132,8 +131,10 @@ class DEMMD(MixtureEstimator):
         settled = ladder.fit(outcome.survivors, "competition", "settling")
         stop = len(settled.mixture)
         for size, mixture in outcome.passed.items():
-            if size > stop:
+            if size > stop and self.covariance == "VVV":
                 ladder.offer(assess(ladder.engine, mixture, "competition", converged=False))
+            elif size > stop:
+                ladder.offer(ladder.fit(mixture, "competition", "ladder", max_iterations=3))
         ladder.descend(settled)
         ladder.improve(sample)
         if sample is not rows:
@@ -143,11 +144,14 @@ class DEMMD(MixtureEstimator):
         return ladder, stop
 
     def _largest_allowed(self, training: Training) -> int:
-        """BIC trusts any class that is too small to have a shape, so each needs g + 2 rows on average."""
-        supported = int(training.rows.total // (len(training.schema.continuous) + 2))
+        """BIC trusts any class that is too small to have a shape, so each needs enough rows on average."""
+        n_columns = len(training.schema.continuous)
+        supported = int(
+            training.rows.total // (2 + (n_columns if self.covariance.endswith("V") else min(n_columns, 3)))
+        )
         return max(1, min(self.max_components, supported))
 
-    def _solution_at(self, training: Training, rung: Rung) -> Solution:
+    def _solution_at(self, training: Training, rung: Rung, stop: int) -> Solution:
         notes = collapsed_classes(training.schema, training.rows, rung.labels)
         notes += tiny_classes(training.rows, rung.labels)
         if len(rung.mixture) == self.max_components > 1:
@@ -158,7 +162,13 @@ class DEMMD(MixtureEstimator):
         elif len(rung.mixture) == self._largest_allowed(training) < self.max_components:
             notes.append(
                 f"The table has too few rows for its columns to support more than {len(rung.mixture)} "
-                "class(es), so no larger K was considered. Add rows or fit fewer continuous columns."
+                "class(es), so no larger K was considered. Choose a simpler covariance model, or fewer columns."
+            )
+        n_columns = len(training.schema.continuous)
+        if self.covariance == "VVV" and len(rung.mixture) == 1 < stop and n_columns >= 10:
+            notes.append(
+                f"With {n_columns} continuous columns, each further class costs {n_columns * (n_columns + 3) // 2:,} "
+                "parameters or more, which can hide real groups from BIC. Try the covariance model EEE or VVI."
             )
         if not rung.converged:
             notes.append(f"EM had not converged at K = {len(rung.mixture)}, so this model is approximate.")

@@ -1,7 +1,7 @@
 """One E-step and one M-step, for every family and every algorithm."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,9 @@ from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.continuous import ContinuousLaw
 from mixcore.distributions.discrete import DiscreteRule
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.scales import ScaleRule, typical_scale
+from mixcore.distributions.outliers import Noise
+from mixcore.distributions.scale_rule import ScaleRule
+from mixcore.distributions.scales import typical_scale
 
 # Overwrites a block's ln(weight · density), shape (K, n), with the responsibilities that the M-step
 # is to use, and returns each row's log-likelihood. Variants of EM differ only in this function.
@@ -27,28 +29,51 @@ def by_posterior(log_joint: Floats, block: Block) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Expectation:
     log_likelihood: float  # in the user's units
+    merit: float  # what EM climbs, before the prior: the same in any units
     sums: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums
 
 
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """What the M-step may and may not do."""
+
+    # True for priors worth one row, "paper" for the inverse-Wishart prior of Eq. 28 in Pruilh and
+    # Allassonnière, and False for plain maximum likelihood.
+    regularize: bool | str = True
+    covariance: str = "VVV"
+    equal_weights: bool = False
+    noise: Noise | None = None  # with its starting weight
+    trim: float = 0.0
+
+    @property
+    def has_outliers(self) -> bool:
+        return self.noise is not None or self.trim > 0
+
+
 class Engine:
-    """Steps over a fixed set of rows.
+    """Steps over a fixed set of rows."""
 
-    `regularize` is True for priors worth one row, "paper" for the inverse-Wishart prior of Eq. 28
-    in Pruilh and Allassonnière, and False for plain maximum likelihood.
-    """
-
-    def __init__(self, schema: Schema, rows: Rows, regularize: bool | str, n_classes: int = 20) -> None:
-        self.schema, self.rows, self.regularize, self.n_classes = schema, rows, regularize, n_classes
+    def __init__(self, schema: Schema, rows: Rows, specification: Specification, n_classes: int = 20) -> None:
+        self.schema, self.rows, self.specification, self.n_classes = schema, rows, specification, n_classes
         self.blocks = Blocks(schema, rows, n_classes)
         # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
-        strength = 1.0 if regularize else 1e-12
+        strength = 1.0 if specification.regularize else 1e-12
         self.discrete_rule = DiscreteRule(schema, strength)
         self.floors = strength * schema.variance_floors
         self.continuous_start = 1 + int(schema.level_starts[-1]) + 2 * len(schema.counts)
 
     def on(self, rows: Rows, n_classes: int = 20) -> "Engine":
         """The same engine over other rows."""
-        return Engine(self.schema, rows, self.regularize, n_classes)
+        return type(self)(self.schema, rows, self.specification, n_classes)
+
+    def plain(self, covariance: str | None = None) -> "Engine":
+        """An engine on the same blocks that sets no outliers aside, and may use another covariance model."""
+        engine = object.__new__(Engine)
+        specification = replace(
+            self.specification, covariance=covariance or self.specification.covariance, noise=None, trim=0.0
+        )
+        engine.__dict__.update(self.__dict__, specification=specification)
+        return engine
 
     @cached_property
     def covariance(self) -> Floats:
@@ -65,13 +90,15 @@ class Engine:
         table's. One far-off class or outlier inflates that guess enough to blur all other classes,
         so once the classes mean something, their own average takes its place.
         """
-        n_columns = len(self.floors)
-        if mixture.continuous is None or not self.regularize:
-            return ScaleRule(np.zeros((n_columns, n_columns)), 0.0, self.floors)
-        if pooled and self.regularize != "paper":
-            return ScaleRule(typical_scale(mixture.continuous.scales, mixture.weights), 1.0, self.floors)
-        prior_rows = 2 * n_columns + 3 if self.regularize == "paper" else 1
-        return ScaleRule(self.covariance / len(mixture) ** (2 / n_columns), prior_rows, self.floors)
+        n_columns, regularize = len(self.floors), self.specification.regularize
+        if mixture.continuous is None or not regularize:
+            scatter, prior_rows = np.zeros((n_columns, n_columns)), 0
+        elif pooled and regularize != "paper":
+            scatter, prior_rows = typical_scale(mixture.continuous.scales, mixture.weights), 1
+        else:
+            scatter = self.covariance / len(mixture) ** (2 / n_columns)
+            prior_rows = 2 * n_columns + 3 if regularize == "paper" else 1
+        return ScaleRule(scatter, prior_rows, self.floors, self.specification.covariance)
 
     def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
         start = self.continuous_start
@@ -86,7 +113,7 @@ class Engine:
                 sums[:, 1:start] += responsibilities @ block.discrete.T
             if summarise is not None:
                 sums[:, start:] += summarise(responsibilities)
-        return Expectation(log_likelihood, sums)
+        return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, sums)
 
     def maximise(self, mixture: Mixture, sums: Floats, rule: ScaleRule) -> Mixture:
         located = self.locate(mixture, sums)
@@ -101,10 +128,17 @@ class Engine:
         self, mixture: Mixture, sums: Floats, continuous: ContinuousLaw | None, weights: Floats | None = None
     ) -> Mixture:
         """The mixture with this continuous law, and all else maximised unless given."""
-        if weights is None:
+        is_equal = self.specification.equal_weights
+        if is_equal:
+            weights = np.full(len(sums), 1 / len(sums))
+        elif weights is None:
             weights = sums[:, 0] / sums[:, 0].sum()
         discrete = self.discrete_rule.fit(sums[:, 1 : self.continuous_start])
-        return Mixture(self.schema, weights, continuous, discrete, mixture.ids)
+        return Mixture(self.schema, weights, continuous, discrete, mixture.ids, is_equal)
+
+    def finish(self, mixture: Mixture) -> Mixture:
+        """The state of a run as a model that can score rows."""
+        return mixture.for_scoring()
 
     def continuous_sums(self, sums: Floats) -> Floats:
         return sums[:, self.continuous_start :]

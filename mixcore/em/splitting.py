@@ -7,8 +7,10 @@ import numpy as np
 from mixcore.arrays import Floats, Ints, softmax_in_place
 from mixcore.data.embedding import embed
 from mixcore.distributions.blocks import Block
+from mixcore.distributions.covariance import SUBSPACE
 from mixcore.distributions.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.scale_rule import ScaleRule
 from mixcore.em.engine import Assign, Engine
 
 TRIAL_ITERATIONS = 8
@@ -21,6 +23,9 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
     Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
     the engine: classes [0, C) are the first children and [C, 2C) the second.
     """
+    covariance = engine.specification.covariance
+    # The candidates are rivals, so they must share no parameter.
+    engine = engine.plain(covariance if covariance == SUBSPACE else "VVI" if covariance.endswith("I") else "VVV")
     log_densities, responsibilities = mixture.score_blocks(engine.blocks)
     parents, sides = _candidates(engine, responsibilities, log_densities)
     n_pairs = len(parents)
@@ -32,7 +37,7 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
         log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares[:, block.index], (2, 1))
         return np.zeros(len(block.index))
 
-    children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, mixture)
+    children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, rule)
     children = children.for_fitting(engine.rows.total * n_pairs / len(mixture))
     fits = np.zeros(n_pairs)
 
@@ -59,14 +64,14 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
     return mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
 
 
-def first_step(engine: Engine, template: Mixture, assign: Assign, prior_from: Mixture) -> Mixture:
+def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleRule) -> Mixture:
     """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
 
     The template's own parameters serve only to fill in missing cells.
     """
     law = template.continuous
     gaussian = template.but(continuous=law and Gaussian(law.means, law.scales))
-    fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, engine.scale_rule(prior_from))
+    fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, rule)
     if law is None or fitted.continuous is None:
         return fitted
     return fitted.but(continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
@@ -75,14 +80,16 @@ def first_step(engine: Engine, template: Mixture, assign: Assign, prior_from: Mi
 def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:
     """Each candidate's parent (C,), and whether each row goes to its first child (C, n).
 
-    A class is cut across its longest continuous axis, across its longest discrete axis, and
-    between its worst-explained rows and the rest.
+    A class is cut across its longest continuous axis, across its longest discrete axis, across its
+    most two-humped column, and between its worst-explained rows and the rest.
     """
     shares = responsibilities * engine.rows.weights
     shares /= shares.sum(axis=1, keepdims=True)
     points = embed(engine.schema, engine.rows)
     parts = np.split(points, [len(engine.schema.continuous)])
     sides = [_leading_scores(part, shares) > 0 for part in parts if len(part)]
+    if len(parts[0]) > 1:
+        sides.append(_two_humped_scores(parts[0], shares) > 0)
 
     # A row with missing cells has fewer terms in its density, so compare per observed cell.
     rows = engine.rows
@@ -93,6 +100,21 @@ def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats)
     worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < BIRTH_SHARE
     sides.append(worst)
     return np.tile(np.arange(len(shares)), len(sides)), np.vstack(sides).astype(float)
+
+
+def _two_humped_scores(values: Floats, shares: Floats) -> Floats:
+    """The rows (K, n) in each class's column of least kurtosis − skewness², less the class's mean.
+
+    That difference is 3 for a Gaussian and 1 for two spikes of any sizes. It finds a gap that lies
+    along one column, which standardising has made no longer than the columns of pure noise.
+    """
+    scores = np.empty(shares.shape)
+    for label, own in enumerate(shares):  # all classes at once would take K·g·n memory
+        residuals = values - (values @ own)[:, None]
+        squares = residuals**2
+        second, third, fourth = squares @ own + 1e-100, (squares * residuals) @ own, squares**2 @ own
+        scores[label] = residuals[(fourth / second**2 - (third / second) ** 2 / second).round(9).argmin()]
+    return scores
 
 
 def _leading_scores(points: Floats, shares: Floats) -> Floats:

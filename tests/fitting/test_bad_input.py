@@ -66,6 +66,7 @@ def test_bad_weights_are_refused(weights):
         (GOOD.assign(day=GOOD["n"].map(dict(enumerate("MTWtFSs")))), '"n", "day" are duplicates'),
         (pd.DataFrame(np.random.default_rng(0).normal(size=(8, 12))), "12 columns and only 8 rows"),
         (pd.DataFrame({"a": ["x", "y"] * 60 + ["typo"], "b": np.sin(np.arange(121))}), 'very rare levels.*"typo"'),
+        (pd.DataFrame({"n": np.random.default_rng(0).negative_binomial(1, 0.15, 300)}), '"n" varies . times as much'),
         (GOOD.assign(one=1), r'"one" is set aside \(constant'),
     ],
 )

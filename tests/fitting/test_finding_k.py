@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import match_classes
 from benchmarks.shared_tables import NAMES
-from mixcore import DEMMD, InputError, MixcoreWarning
+from mixcore import DEMMD, EMMD, InputError, MixcoreWarning
 from mixcore.data.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
 from mixcore.distributions.mixture import FAMILIES
 from tests import oracle
@@ -79,6 +79,14 @@ def test_awkward_columns_do_not_hide_or_invent_classes(change, family):
     model = DEMMD(family, kinds=dict.fromkeys(table, "continuous")).fit(table)
     assert model.n_components_ == 3 + (change == "wild value")
     assert adjusted_rand_score(labels, model.labels_) > 0.93
+
+
+@pytest.mark.parametrize(("n_rows", "n_columns", "n_classes"), [(3000, 15, 4), (1000, 10, 6)])
+def test_columns_of_pure_noise_do_not_hide_classes(n_rows, n_columns, n_classes):
+    labels, values = np.arange(n_rows) % n_classes, np.random.default_rng(1).normal(size=(n_rows, n_columns))
+    values[:, :2] += 8 * np.column_stack([labels, labels % 2])
+    assert adjusted_rand_score(labels, DEMMD().fit_predict(values)) > 0.99
+    assert adjusted_rand_score(labels, EMMD(n_classes).fit_predict(values)) > 0.99
 
 
 def test_a_class_on_a_spike_keeps_its_floor_and_is_reported():

@@ -12,11 +12,12 @@ from mixcore.data.training import prepare
 from mixcore.distributions.discrete import DiscreteRule
 from mixcore.distributions.geometry import CompleteCells
 from mixcore.distributions.mixture import FAMILIES
-from mixcore.distributions.scales import ScaleRule, floored
+from mixcore.distributions.scale_rule import ScaleRule
+from mixcore.distributions.scales import floored
 from mixcore.distributions.student import solve_degrees
 from mixcore.distributions.truth import true_mixture
 from mixcore.em.converge import converge
-from mixcore.em.engine import Engine
+from mixcore.em.engine import Engine, Specification
 from tests import oracle
 
 LOWER = np.tril_indices(2)
@@ -93,7 +94,9 @@ def test_em_with_missing_cells_ends_at_the_maximum_of_the_observed_likelihood(fa
     table = with_missing_cells(design.sample(150, 2)[0], 0.25, 5)
     mixture = true_mixture(design)
     rows = mixture.schema.encode(table)[0]
-    law = converge(Engine(mixture.schema, rows, False), mixture, 1e-9, 3000, lambda *_: None)[0].continuous
+    law = converge(Engine(mixture.schema, rows, Specification(False)), mixture, 1e-9, 3000, lambda *_: None)[
+        0
+    ].continuous
 
     # SAL's centre is left out: its likelihood has a peak on every row, which the fit smooths away.
     def likelihood(point):
@@ -114,7 +117,7 @@ def test_sal_sums_with_missing_cells_give_the_gradient_of_the_observed_likelihoo
     design = regular_design(1, 4, "", 0, "sal")
     table = with_missing_cells(design.sample(40, 1)[0], 0.4, 2)
     mixture = true_mixture(design)
-    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], False)
+    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], Specification(False))
     law, sums = mixture.continuous, engine.continuous_sums(engine.expect(mixture).sums)
     precision, size = law.scales.precisions[0], law.sizes(sums)[0]
 
@@ -163,7 +166,7 @@ def test_the_papers_prior_is_equation_28():
     design = regular_design(3, 2, "", 5)
     table = design.sample(90)[0]
     mixture = true_mixture(design)
-    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], "paper")
+    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], Specification("paper"))
     fitted = engine.maximise(mixture, engine.expect(mixture).sums, engine.scale_rule(mixture))
     x, shares = table.to_numpy(), special.softmax(oracle.log_joint(design, table), axis=0)[0]
     scatter = shares.sum() * np.cov(x.T, aweights=shares, bias=True)

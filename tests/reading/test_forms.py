@@ -210,3 +210,48 @@ def test_a_bad_option_is_refused(options):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"Cannot open.*absent\.csv"):
         read_table(tmp_path / "absent.csv")
+
+
+BODY = [f"p{index},{20 + index * 7 % 11}.5,{30 + index * 5 % 13}.25" for index in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        (lines("name,a,b", *BODY, "", "Mean,20.1,20.3", "SD,5.0,4.9", "Max,9,9"), ["name", "a", "b"]),
+        (lines("n,name,a,b", *(f"{i % 3},{row}" for i, row in enumerate(BODY)), ",Total,1,2"), ["n", "name", "a", "b"]),
+        (lines("Station,Oslo,north", "Year,2020,1", "", "name,a,b", *BODY), ["name", "a", "b"]),
+        (lines("name,2022,2021", *BODY), ["name", "2022", "2021"]),
+        (lines("name,400.5,401.0,401.5", *(row + ",1.5" for row in BODY)), ["name", "400.5", "401.0", "401.5"]),
+        (lines("# name a b", *BODY).replace(",", " "), ["name", "a", "b"]),
+    ],
+)
+def test_the_table_is_found_among_summaries_and_odd_headers(content, names):
+    table = read(content)
+    assert (list(table.columns), len(table)) == (names, 12)
+
+
+@pytest.mark.parametrize("rows", [[*BODY, "Maria de la Cruz,2.1,"], [*BODY, "Max,2.5,3.5"], ["p,<0.5,<0.5", *BODY]])
+def test_a_row_that_only_resembles_a_note_is_kept(rows):
+    assert len(read(lines("name,a,b", *rows))) == 13
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lines("id,weight", "101,70,5", "102,81,2"), "one more cell than the header"),
+        (lines("name,a,b", *BODY[:6], "Subtotal,1.5,2.5", *BODY[6:]), "Row 7 looks like a total"),
+        (lines("a,b", *["1.5,2", "2.5,4"] * 3, "12,18"), "Row 7 looks like a total"),
+        (lines("a\tb", *["23.681\tx", "45.120\ty"] * 5, "950\tx"), "ambiguous"),
+        (lines("a,b", "0.86,x", "45%,y", "0.5,x"), "check that they share a scale"),
+        (lines("a,b", *(f"{value},x" for value in [1, 2, 3, 4, 5, 9])), '"9" in 1 row'),
+    ],
+)
+def test_what_may_be_a_misread_is_flagged(content, message):
+    with pytest.warns(MixcoreWarning, match=message):
+        read(content)
+
+
+def test_money_and_spreadsheet_errors():
+    table = read(lines("a\tb", "$69,138\t1.5", "$ -\t#DIV/0!", "$7,500\t\\N", "$1,250\t2.5"))
+    pd.testing.assert_frame_equal(table, pd.DataFrame({"a": [69138, 0, 7500, 1250], "b": [1.5, np.nan, np.nan, 2.5]}))

@@ -17,6 +17,7 @@ COLUMNS = {
     "school age": ("continuous", lambda rng: rng.integers(5, 19, N)),
     "blood pressure": ("continuous", lambda rng: rng.normal(125, 11, N).round()),
     "grams": ("continuous", lambda rng: 25 * rng.integers(110, 250, N)),
+    "padded age": ("continuous", lambda rng: [f"{age:02d}" for age in rng.integers(5, 90, N)]),
     "year": ("continuous", lambda rng: rng.integers(1990, 2024, N)),
     "three years": ("ordinal", lambda rng: rng.integers(2007, 2010, N)),
     "events": ("count", lambda rng: rng.poisson(3, N)),
@@ -51,7 +52,10 @@ def test_each_sort_of_column_gets_its_kind_and_a_reason(case):
         assert (guess.kind, bool(guess.reason)) == (kind, True)
 
 
-@pytest.mark.parametrize(("name", "kind"), [("patient_id", "ignore"), ("PatientID", "ignore"), ("paid", "continuous")])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("patient_id", "ignore"), ("PatientID", "ignore"), ("paid", "continuous"), ("Body mass index", "continuous")],
+)
 def test_a_name_can_mark_an_identifier(name, kind):
     assert guess_kind(pd.Series(np.random.default_rng(0).integers(10_000, 99_999, N), name=name)).kind == kind
 

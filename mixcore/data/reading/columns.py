@@ -1,5 +1,6 @@
 """From columns of text to numbers and levels, with missing cells marked."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 
@@ -9,6 +10,7 @@ import pandas as pd
 from mixcore.arrays import Bools, Floats
 from mixcore.data.cells import is_number_dtype, level_key, level_text, listed, quoted, to_numbers
 from mixcore.data.levels import known_order
+from mixcore.data.reading.layout import TOTAL
 from mixcore.data.reading.numbers import (
     MISSING_AMONG_NUMBERS,
     MISSING_WORDS,
@@ -71,6 +73,7 @@ class ColumnCleaner:
         for name, found in numerals.items():
             numbers = self._as_numbers(name, texts[name], found, marks)
             cleaned[name] = self._as_levels(name, texts[name]) if numbers is None else numbers
+        self._findings.doubts += _summary_rows(cleaned)
         return pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
 
     def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, marks: str) -> pd.Series | None:
@@ -84,9 +87,11 @@ class ColumnCleaner:
         values = numerals.values(mark)
         self._findings.doubts += doubt
         if numerals.symbols:
-            several = len(numerals.symbols) > 1
+            is_partly_percent = "%" in numerals.symbols and not cells[readable].str.contains("%").all()
+            several = len(numerals.symbols) > 1 or is_partly_percent
             (self._findings.doubts if several else self._findings.notes).append(
                 f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} from its numbers."
+                + several * " Not all cells have the same one, so check that they share a scale."
             )
         if strays.any():
             rows = np.flatnonzero(strays)
@@ -136,8 +141,11 @@ class ColumnCleaner:
         seen, other = ",." if "," in example else ".,"
         separator = self._findings.settings.get("separator", "comma")
         # Beside bare whole numbers, a mark that always has three digits after it groups thousands.
-        is_decimal = seen == "." if separator == "comma" else marked.sum() > 0.8 * numerals.is_number.sum()
-        if seen == "." and is_decimal and separator != "semicolon" and not marks:
+        marked_share = marked.sum() / numerals.is_number.sum()
+        is_money = bool(re.search("[$€£¥]", example))
+        is_decimal = not is_money and (seen == "." if separator == "comma" else marked_share > 0.8)
+        is_usual = separator == "comma" or (separator != "semicolon" and marked_share == 1)
+        if seen == "." and is_decimal and is_usual and not marks:
             return ".", []
         return seen if is_decimal else other, [
             f"Column {quoted(name)} is ambiguous: in {quoted(example)} the {_MARK_NAMES[seen]} was read as "
@@ -202,7 +210,30 @@ def _may_be_numbers(cells: pd.Series) -> bool:
     return not cells.str.fullmatch(r"0\d+|\d{16,}").any() or bool(cells.str.fullmatch(r"-?\d+[.,]\d+").any())
 
 
+def _summary_rows(columns: Mapping[str, pd.Series]) -> list[str]:
+    """Totals that are still among the rows. They are only flagged: a wrong guess would lose data."""
+    rows: set[int] = set()
+    for column in columns.values():
+        if column.dtype == "str" and 0 < (hits := column.str.fullmatch(TOTAL, case=False)).mean() < 0.25:
+            rows.update(np.flatnonzero(hits)[:5].tolist())
+    numbers = [to_numbers(column) for column in columns.values() if is_number_dtype(column)]
+    filled = [values for values in numbers if len(values) > 5 and np.isfinite(values).any() and values[-1] != 0]
+    with np.errstate(all="ignore"):
+        is_sum = [np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0) for values in filled]
+    if is_sum and np.mean(is_sum) >= 0.5:
+        rows.add(len(filled[0]) - 1)
+    if not rows:
+        return []
+    return [
+        f"Row {', '.join(f'{row + 1:,}' for row in sorted(rows))} looks like a total, and is fitted like any other. "
+        "If it is one, delete it from the file, or skip the lines below the table."
+    ]
+
+
 def _suspect_codes(values: Floats) -> list[float]:
+    levels = np.unique(values[~np.isnan(values)])
+    if len(levels) in range(4, 9) and levels[-1] == 9 and (levels[:-1] == np.arange(1, len(levels))).all():
+        return [9.0]  # beside a scale from 1 to 7 or less
     is_code = np.isin(values, _USUAL_CODES)
     rest = values[~is_code & np.isfinite(values)]
     if not is_code.any() or len(rest) < 3 or rest.min() == rest.max():

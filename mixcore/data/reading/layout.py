@@ -14,7 +14,9 @@ from mixcore.data.reading.options import Findings, ReadOptions
 from mixcore.errors import InputError
 
 _WINDOW = 120  # records looked at, at each end
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\s*:?", re.IGNORECASE)
+TOTAL = r"(grand |sub-?)?totals?\s*:?"
+_SUMMARY = re.compile(rf"{TOTAL}|(sum|mean|average|median|sd|stdev|std\.?( dev\.?)?)\s*:?", re.IGNORECASE)
+_SET_OFF_SUMMARY = re.compile(r"(min|max|minimum|maximum|count|n)\s*:?", re.IGNORECASE)  # Max may be a person
 _NOTE = re.compile(r"[#*©(]|.*:(\s|$)|(\S+\s+){3}|(source|note|end of|generated|exported)", re.IGNORECASE)
 
 
@@ -63,23 +65,29 @@ class _Window:
         if row >= len(self.text) or self.numbers[row].any():
             return False
         columns = np.flatnonzero(self.words[row] & self.numeric)
-        return len(columns) > 1 and not self.words[row + 1 :, columns].any()
+        is_censored = any(re.match(r"[<>≤≥]=?\s*[\d.]", cell) for cell in self.text[row])
+        return len(columns) > 1 and not is_censored and not self.words[row + 1 :, columns].any()
 
     def has_numbers_as_names(self, row: int) -> bool:
-        """Names such as 2019, 2020 or 0, 1, 2: rising whole numbers unlike the values below them."""
+        """Names such as 2019, 2020 or 0, 1, 2: numbers in order that are unlike the values below them."""
         columns = np.flatnonzero(self.numbers[row])
-        if (
-            not len(columns)
-            or row + 3 > len(self.text)
-            or not all(cell.isdecimal() for cell in self.text[row, columns])
-        ):
+        if not len(columns) or row + 3 > len(self.text):
             return False
-        names = self.text[row, columns].astype(float)
-        if (np.diff(names) <= 0).any():
+        parsed = pd.DataFrame(self.text[row:, columns]).apply(pd.to_numeric, errors="coerce")
+        names, below = parsed.iloc[0].to_numpy(float), parsed.iloc[1:]
+        steps = np.diff(names)
+        if not np.isfinite(names).all() or not ((steps > 0).all() or (steps < 0).all()):
             return False
-        below = pd.DataFrame(self.text[row + 1 :, columns]).apply(pd.to_numeric, errors="coerce")
+        is_whole, is_even = (names % 1 == 0).all(), len(names) > 2 and np.allclose(steps, steps[0], rtol=0.05)
+        if not (is_whole or is_even):
+            return False
+        are_years = len(names) > 1 and is_whole and names.min() >= 1900 and names.max() <= 2100
+        if are_years and ((below >= 1900) & (below <= 2100)).mean(axis=None) < 0.3:
+            return True
         span = below.max() - below.min()
-        unlike = (names < below.min() - span) | (names > below.max() + span) | ((below % 1 > 0).mean() > 0.7)
+        unlike = (
+            (names < below.min() - span) | (names > below.max() + span) | (is_whole & ((below % 1 > 0).mean() > 0.7))
+        )
         repeating = [
             column for column in np.flatnonzero(self.words[row]) if len(set(self.text[:, column])) < len(self.text) / 5
         ]
@@ -140,6 +148,12 @@ def _find_start(window: _Window, options: ReadOptions) -> tuple[int, bool]:
         looks_like_names = window.reads_as_names(0) or window.has_numbers_as_names(0)
         return window.records[0], looks_like_names if options.header is None else options.header
 
+    # Facts about the file, a blank line, and then names over numbers.
+    for row in np.flatnonzero(np.diff(window.records[:12]) > 1)[::-1] + 1:
+        is_header = window.numeric.any() and window.is_full(row) and window.reads_as_names(row)
+        if is_header and 2 * row <= n_rows and window.is_new(row, window.filled[row].argmax()):
+            return window.records[row], options.header is not False
+
     candidates, data_in_a_row = [], 0
     for row in range(n_rows):
         if window.reads_as_names(row):
@@ -153,13 +167,11 @@ def _find_start(window: _Window, options: ReadOptions) -> tuple[int, bool]:
     if candidates:
         first_used = window.used.argmax()
 
-        def merit(row: int) -> tuple[int, bool]:
-            n_names = window.filled[row, window.used].sum()
-            n_names += n_names == window.used.sum() - 1 and not window.filled[row, first_used]  # an index column
-            follows_gap = row > 0 and window.records[row] > window.records[row - 1] + 1
-            return min(n_names, window.used.sum()), bool(follows_gap and window.numeric.any())
+        def n_names(row: int) -> int:
+            count = window.filled[row, window.used].sum()
+            return count + (count == window.used.sum() - 1 and not window.filled[row, first_used])  # an index column
 
-        return window.records[max(candidates, key=merit)], options.header is not False
+        return window.records[max(candidates, key=n_names)], options.header is not False
 
     titles = (window.is_lone_first_cell(row) and window.words[row].any() for row in range(n_rows))
     row = next((row for row, is_title in enumerate(titles) if not is_title), 0)
@@ -177,7 +189,9 @@ def _count_notes(window: _Window, widths: Ints) -> int:
     for row in range(n_rows - 1, 0, -1):
         column = window.filled[row].argmax()
         cell = window.text[row, column]
-        is_own_text = window.words[row, column] and column <= window.used.argmax() and window.is_new(row, column)
+        is_summary = _SUMMARY.fullmatch(cell) or (row >= set_off and _SET_OFF_SUMMARY.fullmatch(cell))
+        is_in_front = bool(is_summary) or column <= window.used.argmax()
+        is_own_text = window.words[row, column] and is_in_front and window.is_new(row, column)
         others_are_short = np.mean([bool(_NOTE.match(text)) for text in window.text[:row, column]]) < 0.2
         sounds_like_note = bool(_NOTE.match(cell)) and others_are_short
         has_no_data = window.numeric.any() and not window.numbers[row, window.numeric].any()
@@ -185,8 +199,8 @@ def _count_notes(window: _Window, widths: Ints) -> int:
         if window.is_lone_first_cell(row):
             is_note = window.numeric[column] or sounds_like_note or is_short or row >= set_off
         else:
-            is_thin = has_no_data or is_short or not window.is_full(row)
-            is_note = bool(_SUMMARY.fullmatch(cell)) and window.numeric.any()
+            is_thin = has_no_data or cell.endswith(":") or (is_short and not window.numeric.any())
+            is_note = bool(is_summary) and window.numbers[row].any()
             is_note = is_note or (is_thin and (sounds_like_note or (row >= set_off and has_no_data)))
         if not (is_own_text and is_note):
             return n_rows - 1 - row
@@ -198,7 +212,7 @@ def _report_skipped(cells: pd.DataFrame, records: Ints, side: str, findings: Fin
         lines = [" ".join(filter(None, cells.iloc[record])) for record in records[:3]]
         message = f"Skipped {len(records)} line(s) {side} the table: {listed(lines)}."
         # A skipped line with several cells might have been a row.
-        has_cells = ((cells.iloc[records] != "").sum(axis=1) > 2).any()
+        has_cells = ((cells.iloc[records] != "").sum(axis=1) > 1).any()
         (findings.doubts if has_cells else findings.notes).append(message)
 
 
@@ -210,9 +224,14 @@ def _header_names(grid: Grid, header: int | None, body: Ints, filled: Bools, fin
     if header is not None:
         names = [" ".join(name.split()) for name in grid.cells.iloc[header]]
         named = int(grid.widths[header])
-        # R leaves the column of row names out of the header.
-        if (widths == named + 1).all() and filled[body, named].any() and grid.cells.iloc[body, 0].is_unique:
+        if names[0] == "#" and (widths < named).all():  # NumPy writes the header as a comment
+            names, named = [*names[1:], ""], named - 1
+        if (widths == named + 1).all() and filled[body, named].mean() > 0.5 and grid.cells.iloc[body, 0].is_unique:
             names, named = ["", *names[:-1]], named + 1
+            findings.doubts.append(
+                "Every row has one more cell than the header, so the first is taken as a row name, as R writes them. "
+                "If instead a cell holds the separator, such as a decimal comma, put quotes around those cells."
+            )
         expected = named
     if (too_long := filled[body, expected:].any(axis=1)).any():
         record = body[too_long.argmax()]

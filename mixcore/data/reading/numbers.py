@@ -28,8 +28,9 @@ MISSING_WORDS = (
     "?",
     ".",
 )
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NULL!", "#NUM!", "#REF!", "#NAME?")
 # In a column of words these can be real levels.
-MISSING_AMONG_NUMBERS = ("-", "--", "–", "—", "..", "None", "none", "missing", "Missing")
+MISSING_AMONG_NUMBERS = ("-", "--", "–", "—", "..", "None", "none", "missing", "Missing", "\\N", *_SPREADSHEET_ERRORS)
 
 _SYMBOLS = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪%‰]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
 _SPACES = "[ \u00a0\u202f\u2009'’]"
@@ -96,6 +97,7 @@ def scan(cells: pd.Series) -> Numerals:
     if (unusual := cells.str.contains(r"[^0-9.,eE+-]|\d-$")).any():
         odd = cells[unusual].str.translate(_WIDE_FORMS) if cells.str.contains("[０-９]").any() else cells[unusual]
         symbols = tuple(odd.head(1000).str.extract(rf"({_SYMBOLS})", expand=False).dropna().unique())
+        odd = odd.str.replace(rf"^{_SYMBOLS}{_SPACES}*-$|^-{_SPACES}*{_SYMBOLS}$", "0", regex=True)  # accountants' zero
         odd = odd.str.replace(rf"^'|{_SPACES}*{_SYMBOLS}{_SPACES}*", "", regex=True)
         units = odd.head(1000).str.extract(_UNIT, expand=False).dropna()
         if units.nunique() == 1 and len(units) > 0.5 * min(len(cells), 1000):

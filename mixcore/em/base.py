@@ -1,0 +1,50 @@
+"""What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
+
+from typing import cast
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mixcore.data.training import Training
+from mixcore.distributions.covariance import COVARIANCES, SUBSPACE
+from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.distributions.parameters import parameter_groups, parameter_table
+from mixcore.em.engine import Specification
+from mixcore.em.fixed import Plan
+from mixcore.errors import InputError
+from mixcore.estimator import MixtureEstimator, check_choice
+
+
+class EMEstimator(MixtureEstimator):
+    family: str
+    covariance: str
+    regularize: bool | str
+    _specification: Specification  # as fitted
+
+    def _check_options(self) -> None:
+        check_choice("family", self.family, FAMILIES)
+        check_choice("covariance", self.covariance, COVARIANCES)
+        check_choice("regularize", self.regularize, (True, False, "paper"))
+        if self.covariance == SUBSPACE and self.family != "gaussian":
+            raise InputError(
+                f"The {self.family} family has no subspace model. Use the gaussian family, or a covariance "
+                "model with few parameters, such as VVI."
+            )
+
+    def _specify(self, training: Training) -> Specification:
+        if self.covariance == SUBSPACE and len(training.schema.continuous) < 2:
+            raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
+        return Specification(self.regularize, self.covariance)
+
+    def _refit_plan(self) -> Plan:
+        """How a bootstrap replicate is fitted from this model's parameters."""
+        return Plan(tolerance=0.01, max_iterations=300)
+
+    @property
+    def _mixture(self) -> Mixture:
+        check_is_fitted(self)
+        return cast(Mixture, self._solution.model)
+
+    def parameters(self) -> pd.DataFrame:
+        """The parameters in the user's units, one line per class and parameter."""
+        return parameter_table(parameter_groups(self._mixture))

@@ -1,0 +1,104 @@
+"""The parametric bootstrap likelihood-ratio test for the number of classes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mixcore.criteria import measure
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.data.training import prepare
+from mixcore.distributions.mixture import Mixture
+from mixcore.em.converge import converge
+from mixcore.em.emmd import EMMD
+from mixcore.em.engine import Specification
+from mixcore.em.fixed import Problem, ignore, start_sample
+from mixcore.em.splitting import best_split
+from mixcore.errors import FitCancelled, InputError
+from mixcore.estimator import as_generator, check_whole_number, warn
+from mixcore.selection.resampling import check_level, simulated_like
+from mixcore.selection.tasks import TaskCallback, Tasks, seeds
+from mixcore.threads import single_blas_thread
+
+
+def likelihood_ratio_test(
+    estimator: EMMD,
+    X: Any,
+    max_components: int = 9,
+    n_replicates: int = 99,
+    level: float = 0.95,
+    *,
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+    callback: TaskCallback | None = None,
+) -> pd.DataFrame:
+    """Test K against K + 1 for K = 1, 2, ..., until K is not rejected. The model comes from `estimator`.
+
+    Returns a line per test: `n_components` (the K under test), `statistic`, `p_value`, `n_replicates`
+    and `rejected`. `attrs` holds `n_components`, the first K that stands, and `warnings`.
+    """
+    if not isinstance(estimator, EMMD):
+        raise InputError("The test needs an EMMD to describe the model, such as EMMD().")
+    template = clone(estimator).set_params(n_components=1, init="auto")
+    template._check_options()
+    check_whole_number("max_components", max_components, 2)
+    check_level(level)
+    check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
+    rng = as_generator(estimator.random_state)
+    training = prepare(X, estimator.kinds, sample_weight)
+    model = training.schema, template.family, template._specify(training)
+
+    lines, stands, is_stopped = [], None, False
+    for size in range(1, min(max_components, len(training.rows))):
+        with single_blas_thread():
+            null, statistic = _compare(*model, training.rows, size, rng)
+        tasks = Tasks(n_replicates, n_jobs, callback)
+        work = [(*model, training.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
+        statistics = np.array(list(tasks.run(_replicate, work)))
+        if is_stopped := len(statistics) < n_replicates:
+            break
+        p_value = (1 + (statistics >= statistic).sum()) / (1 + n_replicates)
+        lines.append((size, statistic, p_value, n_replicates, p_value <= 1 - level + 1e-12))
+        if not lines[-1][-1]:
+            stands = size
+        if stands or (is_stopped := tasks.is_stopped):
+            break
+    if is_stopped and not lines:
+        raise FitCancelled("The test was stopped before its first comparison had finished.")
+
+    table = pd.DataFrame(lines, columns=["n_components", "statistic", "p_value", "n_replicates", "rejected"])
+    ending = "the test was stopped" if is_stopped else "no larger K was tested"
+    notes = [f"Every K up to {len(lines)} was rejected and {ending}, so K may be larger still."] * (stands is None)
+    warn(notes)
+    table.attrs = {"n_components": stands, "warnings": notes}
+    return table
+
+
+def _replicate(
+    schema: Schema, family: str, specification: Specification, rows: Rows, null: Mixture, size: int, seed: int
+) -> float:
+    rng = np.random.default_rng(seed)
+    return _compare(schema, family, specification, simulated_like(null, rows, rng), size, rng)[1]
+
+
+def _compare(
+    schema: Schema, family: str, specification: Specification, rows: Rows, size: int, rng: np.random.Generator
+) -> tuple[Mixture, float]:
+    """The fit with `size` classes, and twice the log-likelihood gained by one more.
+
+    The table and its replicates go through this same search, which is what keeps the test's level.
+    """
+    problem = Problem(schema, rows, family, specification, start_sample(rows, size + 1, rng), size + 1)
+
+    def fit(start: Mixture) -> tuple[float, Mixture]:
+        mixture = converge(problem.engine, start, 0.05, 60, ignore)[0]
+        return measure(mixture, rows)[0].log_likelihood, mixture
+
+    def from_scratch(n_classes: int) -> Mixture:
+        return problem.best_of(problem.starts.candidates("kmeans", n_classes, 3, rng), 4)[1]
+
+    before, null = fit(from_scratch(size))
+    after = max(fit(start)[0] for start in (from_scratch(size + 1), best_split(problem.trials, null, size, ignore)))
+    return null, max(2 * (after - before), 0.0)
