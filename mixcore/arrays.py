@@ -33,6 +33,12 @@ def outer(left: Floats, right: Floats) -> Floats:
     return left[:, :, None] * right[:, None, :]
 
 
+def symmetric_outer(left: Floats, right: Floats) -> Floats:
+    """a·bᵀ + b·aᵀ per class, as one matrix product: adding a large transpose is several times slower."""
+    pair = np.array([left, right]).swapaxes(0, 1)
+    return pair.mT @ pair[:, ::-1].copy()
+
+
 def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
     """Draw one category for each row of `probabilities` (rows, categories)."""
     bounds = probabilities.cumsum(axis=1)[:, :-1]

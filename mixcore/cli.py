@@ -5,10 +5,12 @@ import sys
 import warnings
 from collections.abc import Hashable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+import mixcore
 from mixcore._version import __version__
 from mixcore.data.cells import listed, quoted
 from mixcore.data.kinds import KINDS, resolve_kinds
@@ -54,9 +56,17 @@ def _parser() -> argparse.ArgumentParser:
     describe.set_defaults(run=_describe)
 
     fit = commands.add_parser("fit", help="find the clusters")
-    fit.add_argument("--model", choices=["demmd"], default="demmd")
+    fit.add_argument("--model", choices=["demmd", "emmd"], help="demmd finds K; emmd, the default with --k, takes it")
     fit.add_argument("--family", choices=["gaussian", "student", "sal"], default="gaussian")
-    fit.add_argument("--select", choices=["bic", "icl", "competition"], default="bic", help="how K is chosen")
+    fit.add_argument("--covariance", default="VVV", metavar="MODEL", help="EII to VVV, or subspace")
+    fit.add_argument("--select", choices=["bic", "icl", "competition"], help="demmd: how K is chosen (default: bic)")
+    fit.add_argument("--k", dest="n_components", type=int, metavar="K", help="emmd: the number of classes")
+    fit.add_argument("--algorithm", choices=["em", "cem", "sem"], help="emmd")
+    fit.add_argument(
+        "--init", metavar="START", help="emmd: auto, kmeans, hierarchical, quantiles, random, small_em or modes"
+    )
+    fit.add_argument("--outliers", choices=["noise", "trim"], help="emmd")
+    fit.add_argument("--trim", type=float, metavar="SHARE", help="emmd with --outliers trim (default: 0.05)")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
     _add_table_options(fit)
@@ -127,35 +137,59 @@ def _describe(options: argparse.Namespace) -> None:
             print(f"{heading}: {note}")
 
 
-def _fit(options: argparse.Namespace) -> None:
-    from mixcore.em.demmd import DEMMD
+def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
+    name = options.model or ("demmd" if options.n_components is None else "emmd")
+    own = {"demmd": ("select",), "emmd": ("n_components", "algorithm", "init", "outliers", "trim")}
+    given = {
+        option: getattr(options, option)
+        for group in own.values()
+        for option in group
+        if getattr(options, option) is not None
+    }
+    if foreign := [option for option in given if option not in own[name]]:
+        raise InputError(f"--{foreign[0].replace('n_components', 'k')} is not an option of --model {name}.")
+    if name == "emmd" and options.n_components is None:
+        raise InputError("--model emmd needs the number of classes. Give --k, or use --model demmd to find it.")
+    if "trim" in given and options.outliers != "trim":
+        raise InputError("--trim needs --outliers trim.")
+    shared = {"family": options.family, "covariance": options.covariance, "kinds": kinds, "random_state": options.seed}
+    return getattr(mixcore, name.upper())(**shared, **given)
 
+
+def _fit(options: argparse.Namespace) -> None:
     reading, kinds = _read(options)
     if options.out and options.out.exists() and options.out.samefile(options.file):
         raise InputError("--out is the input file, which would be overwritten. Choose another name.")
+    model, table = _estimator(options, kinds), reading.table
     _tell("Check", reading.findings.doubts)
     _tell("Note", reading.findings.notes)
-    model = DEMMD(options.family, options.select, kinds=kinds, random_state=options.seed)
     with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:
 
         def advance(snapshot: Snapshot) -> None:
             bar.set_description_str(f"{snapshot.phase}, K = {snapshot.n_components}", refresh=False)
             bar.update()
 
-        model.fit(reading.table, callback=advance)
+        model.fit(table, callback=advance)
     _tell("Check", model.warnings_)
-
-    print(f"K = {model.n_components_} by {options.select} ({options.family}, {len(reading.table):,} rows)")
-    print(f"The competition stopped at K = {model.n_components_competition_}.\n")
-    ladder = model.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
-    print(ladder.to_string(index=False, float_format="{:.1f}".format))
-    sizes = np.bincount(model.labels_, minlength=model.n_components_)
-    print("\nClass sizes: " + ", ".join(f"{size:,}" for size in sizes))
     if options.out:
+        outlying = model.outlier_proba(table) if options.outliers else None
         try:
-            options.out.write_bytes(to_csv(labelled_rows(reading.original, model.predict_proba(reading.table))))
+            options.out.write_bytes(to_csv(labelled_rows(reading.original, model.predict_proba(table), outlying)))
         except OSError as error:
             raise InputError(f"Cannot write {options.out}: {error.strerror}. Choose another --out.") from error
+    _report(model)
+
+
+def _report(model: Any) -> None:
+    how = f" by {model.select}" if hasattr(model, "ladder_") else ""
+    print(f"K = {model.n_components_}{how} ({model.family}, {model.covariance}, {len(model.labels_):,} rows)")
+    print(f"Log-likelihood {model.log_likelihood_:.1f}, BIC {model.bic():.1f}, ICL {model.icl():.1f}")
+    n_outliers, *sizes = np.bincount(model.labels_ + 1, minlength=model.n_components_ + 1)
+    print("Class sizes: " + ", ".join(f"{size:,}" for size in sizes) + f"; outliers: {n_outliers:,}" * bool(n_outliers))
+    if hasattr(model, "ladder_"):
+        print(f"\nThe competition stopped at K = {model.n_components_competition_}. The ladder:")
+        ladder = model.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
+        print(ladder.to_string(index=False, float_format="{:.1f}".format))
 
 
 def _tell(heading: str, notes: Sequence[str]) -> None:

@@ -53,6 +53,10 @@ class Progress:
         self._last_told = time.monotonic()
         self.n_iterations = 0
 
+    @property
+    def is_watched(self) -> bool:
+        return self._callback is not None
+
     def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
         self.n_iterations += 1
         if self._lines and (self._lines[-1][0] - 1) % self._stride:

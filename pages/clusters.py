@@ -6,6 +6,7 @@ import streamlit as st
 
 from mixcore.plots.classes import column_figure, profile_figure, sizes_figure
 from mixcore.results.export import labelled_rows, to_csv
+from pages.ui import uncertainty
 from pages.ui.state import Run
 from pages.ui.widgets import chart, choose_run, show_warnings, wait_for_fit
 
@@ -15,7 +16,7 @@ MAX_PROFILED_COLUMNS = 40
 def download(run: Run) -> None:
     st.download_button(
         "Download rows with classes",
-        lambda: to_csv(labelled_rows(run.dataset.reading.original, run.probabilities)),
+        lambda: to_csv(labelled_rows(run.dataset.reading.original, run.probabilities, run.outlier_probabilities)),
         file_name=f"{Path(run.dataset.file.name).stem} classes.csv",
         mime="text/csv",
         type="primary",
@@ -36,6 +37,8 @@ def show(run: Run) -> None:
         "is below 80%."
     )
 
+    uncertainty.show_outliers(run)
+
     st.subheader("Profiles", anchor=False)
     profiles = run.profiles
     if len(profiles) > MAX_PROFILED_COLUMNS:
@@ -52,6 +55,9 @@ def show(run: Run) -> None:
     name = st.selectbox("Column", by_name, width=360)
     chart(column_figure(table[name], by_name[name], model.labels_), "column")
     st.caption("The less the colours mix, the better this column tells the classes apart.")
+
+    st.subheader("How sure are the profiles?", anchor=False)
+    uncertainty.show_intervals(run)
 
 
 heading = st.container(horizontal=True, vertical_alignment="bottom")

@@ -7,18 +7,16 @@ import streamlit as st
 
 from mixcore.plots.ladder import ladder_figure
 from pages.ui.bound import bound
-from pages.ui.fits import find_k
+from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
 from pages.ui.stage import stage, stop_button
 from pages.ui.state import Run, workspace
-from pages.ui.widgets import FAMILY_NAMES, chart, show_warnings, table_line
+from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, show_warnings, table_line
 
-PAGE = "find_k"
 SELECTIONS = {
     "bic": "BIC: the best fit",
     "icl": "ICL: well-separated classes",
     "competition": "The competition's stop",
 }
-PRIORS = {True: "Weak (one row)", "paper": "Strong (the paper's)", False: "None"}
 
 space = workspace()
 
@@ -70,7 +68,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         format_func=FAMILY_NAMES.__getitem__,
         required=True,
         default="gaussian",
-        key="family",
+        key="dem family",
         persist_state="session",
         label_visibility="collapsed",
     )
@@ -78,20 +76,28 @@ with st.container(horizontal=True, vertical_alignment="center"):
     stop_button()
     with st.popover("Expert settings"):
         st.selectbox(
-            "Choose K by", SELECTIONS, format_func=SELECTIONS.__getitem__, key="select", persist_state="session"
+            "Choose K by", SELECTIONS, format_func=SELECTIONS.__getitem__, key="dem select", persist_state="session"
         )
         st.selectbox(
             "Prior on the covariances",
             PRIORS,
             format_func=PRIORS.__getitem__,
-            key="regularize",
+            key="dem regularize",
             persist_state="session",
         )
-        st.number_input("Largest K", 1, 100, 20, key="max_components", persist_state="session")
-        st.number_input("Seed, for large tables", 0, 2**31, 0, key="random_state", persist_state="session")
+        st.selectbox(
+            "Covariance model of the ladder",
+            COVARIANCE_NAMES,
+            format_func=COVARIANCE_NAMES.__getitem__,
+            key="dem covariance",
+            persist_state="session",
+            width=400,
+        )
+        st.number_input("Largest K", 1, 100, 20, key="dem max_components", persist_state="session")
+        st.number_input("Seed, for large tables", 0, 2**31, 0, key="dem random_state", persist_state="session")
 
-stage(PAGE, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
-if (run := space.current_run(PAGE)) and not space.is_busy:
+stage(FIND_K, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
+if (run := space.current_run(FIND_K)) and not space.is_busy:
     show_ladder(run)
 
 with st.expander("How it works"):

@@ -40,7 +40,7 @@ function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
     line: { color, width: isCrowded ? 1 : 2, simplify: false },
   }));
   const colours = frame ? Array.from(unpack(frame.ids, Uint16Array), colourOf) : [];
-  const labels = frame ? unpack(frame.labels, Uint16Array) : [];
+  const labels = frame ? unpack(frame.labels, Int16Array) : [];
   across.values.forEach((x, row) => {
     const trace = dots[colours[labels[row]] ?? palette.length - 1];
     trace.x.push(x);
@@ -89,7 +89,7 @@ function drawTraces(Plotly, element, names, frames, position, theme) {
     });
     return {
       x: shown.map((frame) => frame.iteration), y: values.slice(0, position + 1), yaxis: `y${index + 1}`,
-      mode: "lines", line: { color: theme.accent, width: 2, shape: isK ? "hv" : "linear" },
+      mode: frames.length < 30 ? "lines+markers" : "lines", line: { color: theme.accent, width: 2, shape: isK ? "hv" : "linear" },
     };
   });
   return Plotly.react(element, data, layout, { ...CONFIG, staticPlot: true });

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from mixcore.arrays import Floats, Ints, outer
+from mixcore.arrays import Floats, Ints, symmetric_outer
 from mixcore.data.simulate import draw_continuous
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.geometry import Cells, n_features, unpack_sums
@@ -76,8 +76,8 @@ class ContinuousLaw(Classwise, ABC):
     def scatters(self, sums: Floats) -> Floats:
         """Σ r·E[(x − μ)(x − μ)ᵀ / w] around the present centres."""
         total, first, second = unpack_sums(sums, self.n_columns)
-        half = outer(first - 0.5 * total[:, None] * self.centres, self.centres)
-        return second - (half + half.mT)
+        second -= symmetric_outer(first - 0.5 * total[:, None] * self.centres, self.centres)
+        return second
 
     def for_fitting(self, class_size: float) -> Self:
         """The law as EM should see it when a class holds about this many rows."""

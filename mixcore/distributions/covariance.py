@@ -47,7 +47,7 @@ class CovarianceModel:
             volumes = _volumes(scatters)
             return scatters * (volumes.sum() / sizes.sum() / volumes)[:, None, None]
 
-        steps = _INNER_STEPS if previous is not None else 10 * _INNER_STEPS
+        steps = _INNER_STEPS if previous is not None else 4 * _INNER_STEPS
         volumes = np.ones(n_classes)
         if self.code[:2] == "VE" and previous is not None:
             volumes = _volumes(previous)
@@ -65,7 +65,7 @@ class CovarianceModel:
 
         axes = np.linalg.eigh(scatters.sum(axis=0))[1] if previous is None else _shared_axes(previous)
         turned = axes.T @ scatters @ axes
-        for _ in range(steps):
+        for _ in range(steps // 2):  # a turn costs as much as the rest of an iteration
             variances = self._variances(turned.diagonal(axis1=1, axis2=2), sizes, volumes, 0)
             rotation, turned = _better_axes(turned, 1 / variances)
             axes = axes @ rotation

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import k0e, k1e
 
-from mixcore.arrays import Floats, Ints, outer
+from mixcore.arrays import Floats, Ints, outer, symmetric_outer
 from mixcore.data.simulate import draw_continuous
 from mixcore.distributions.continuous import LOG_2PI, ContinuousLaw, Summarise
 from mixcore.distributions.geometry import Cells
@@ -109,8 +109,7 @@ class SAL(ContinuousLaw):
 
     def scatters(self, sums: Floats) -> Floats:
         offsets = self._row_sums(sums) - sums[:, -2:-1] * self.centres
-        half = outer(offsets - 0.5 * sums[:, -1:] * self.skews, self.skews)
-        return super().scatters(sums) - (half + half.mT)
+        return super().scatters(sums) - symmetric_outer(offsets - 0.5 * sums[:, -1:] * self.skews, self.skews)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, skews=self.skews).T

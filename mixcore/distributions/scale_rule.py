@@ -40,7 +40,8 @@ class ScaleRule:
         try:
             with np.errstate(all="ignore"):  # a singular scatter matrix gives NaN, which fails the test below
                 scales = Scales.of(model.fit(scatters, sizes, start), floors)
-                if (np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors) <= 1).all():
+                traces = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors)
+                if traces.max() <= 1 and np.isfinite(scales.log_dets.sum()):
                     return scales.but(covariance=self.covariance)
         except np.linalg.LinAlgError:
             pass

@@ -81,12 +81,6 @@ def floored(matrices: Floats, floors: Floats) -> Scales:
 
 
 def typical_scale(scales: Scales, weights: Floats) -> Floats:
-    """The classes' average matrix, with no class counting as more than four times as wide as most.
-
-    Without that cap, a class of a few wild rows would set the average by itself.
-    """
-    order = scales.variances.argsort(axis=0)
-    quartile = (weights[order].cumsum(axis=0) < 0.75 * weights.sum()).sum(axis=0, keepdims=True)
-    usual = np.take_along_axis(scales.variances, np.take_along_axis(order, quartile, axis=0), axis=0)
-    shrink = np.sqrt(np.minimum(1, 16 * usual / scales.variances))
-    return np.einsum("k,kab->ab", weights / weights.sum(), scales.matrices * outer(shrink, shrink))
+    """The harmonic mean of the classes' matrices. Under an arithmetic one, a wide class would blur every narrow one."""
+    precision = np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions)
+    return Scales.of(precision[None]).precisions[0]

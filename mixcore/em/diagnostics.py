@@ -6,6 +6,7 @@ from mixcore.arrays import Ints, sum_by
 from mixcore.data.cells import quoted
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.mixture import Mixture
 
 
 def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
@@ -33,6 +34,12 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
                 "few values, set its kind to ordinal or count."
             )
     return notes
+
+
+def is_singular(mixture: Mixture) -> bool:
+    """Whether some class has no spread in some direction, so that only rounding error bounds its likelihood."""
+    law = mixture.continuous
+    return law is not None and bool((law.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
 
 
 def tiny_classes(rows: Rows, labels: Ints) -> list[str]:

@@ -14,7 +14,7 @@ from mixcore.data.training import Training
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.em.base import EMEstimator
-from mixcore.em.diagnostics import collapsed_classes, tiny_classes
+from mixcore.em.diagnostics import collapsed_classes, is_singular, tiny_classes
 from mixcore.em.engine import Specification
 from mixcore.em.fixed import TRIAL_ITERATIONS, Plan, Problem, from_shares, start_sample
 from mixcore.em.starts import STARTS
@@ -23,6 +23,7 @@ from mixcore.errors import InputError
 from mixcore.estimator import Solution, check_choice, check_whole_number
 from mixcore.progress import Progress
 
+SINGULAR = "A class has collapsed, so the likelihood is unbounded and means nothing. Turn regularisation on."
 _TOLERANCES = {"aitken": 1e-3, "absolute": 1e-5, "relative": 1e-8}
 _ATTEMPTS = {"auto": 4, "small_em": 10}
 
@@ -151,9 +152,14 @@ class EMMD(EMEstimator):
         sample = start_sample(training.rows, self.n_components, rng)
         problem = Problem(training.schema, training.rows, self.family, specification, sample, self.n_components)
         start = self._start(problem, training, rng, progress)
-        mixture, converged = self._plan().run(
-            problem.engine, start, rng, lambda *state: progress.report(self.algorithm, *state)
-        )
+
+        def report(state: Mixture, log_likelihood: float) -> None:
+            shows_trimmed_rows = specification.trim and progress.is_watched  # finding them takes another pass
+            progress.report(
+                self.algorithm, problem.engine.finish(state) if shows_trimmed_rows else state, log_likelihood
+            )
+
+        mixture, converged = self._plan().run(problem.engine, start, rng, report)
         self._specification = specification
         return self._solution_of(training, mixture, converged)
 
@@ -195,6 +201,8 @@ class EMMD(EMEstimator):
                 f"{n_vanished} of the {self.n_components} classes lost all its rows and was removed, so the result "
                 f"has K = {len(mixture)}. The table may not hold that many, or another start may keep them."
             )
+        if not self.regularize and is_singular(mixture):
+            notes.append(SINGULAR)
         if not converged:
             notes.append(f"{self.algorithm.upper()} had not converged when it stopped. Raise max_iter.")
         return Solution(mixture, criteria, labels, converged, tuple(notes))

@@ -14,6 +14,7 @@ from mixcore.distributions.discrete import Discrete
 from mixcore.distributions.mixture import FAMILIES, Mixture
 from mixcore.distributions.scales import Scales
 from mixcore.em.converge import Report, converge
+from mixcore.em.diagnostics import is_singular
 from mixcore.em.engine import Engine, Specification
 from mixcore.em.outliers import make_engine
 from mixcore.em.splitting import best_split, first_step
@@ -115,6 +116,7 @@ class Problem:
     ) -> tuple[Mixture, Mixture]:
         """Run a little EM from each partition of the sample. Returns the winner before and after that run."""
         results = []
+        is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
         for labels in partitions:
             start = from_labels(self.trials, self.family, labels)
             if len(partitions) == 1 and self.trials is self.engine:
@@ -125,10 +127,13 @@ class Problem:
                 record(log_likelihood)
                 report(mixture, log_likelihood)
 
-            trained, _ = converge(self.trials, start, 0.1, n_iterations, note)
+            trained, _ = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note)
             # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
             merit = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
-            results.append(((len(trained), round(merit - self.trials.blocks.total_log_jacobian, 6)), start, trained))
+            is_sound = bool(self.trials.specification.regularize) or not is_singular(trained)
+            results.append(
+                ((len(trained), is_sound, round(merit - self.trials.blocks.total_log_jacobian, 6)), start, trained)
+            )
         return max(results, key=lambda result: result[0])[1:]
 
 

@@ -8,21 +8,17 @@ import plotly.graph_objects as go
 
 from mixcore.arrays import Ints
 from mixcore.data.cells import to_numbers
-from mixcore.plots.style import class_colour, class_name, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, class_colour, class_name, finished, named_positions, plain
 from mixcore.results.profiles import LevelProfile, Profile
 
 
 def sizes_figure(labels: Ints, n_classes: int) -> go.Figure:
-    sizes = np.bincount(labels, minlength=n_classes)
-    bars = go.Bar(
-        x=sizes,
-        y=[class_name(index) for index in range(n_classes)],
-        orientation="h",
-        marker_color=[class_colour(index) for index in range(n_classes)],
-        text=[f"{size:,} rows ({size / len(labels):.0%})" for size in sizes],
-        hoverinfo="skip",
-    )
-    return finished(go.Figure(bars), 50 + 30 * n_classes, xaxis_visible=False, yaxis_autorange="reversed", margin_t=5)
+    counts = np.bincount(labels + 1, minlength=n_classes + 1)
+    groups = [(class_name(index), class_colour(index), size) for index, size in enumerate(counts[1:])]
+    names, colours, sizes = zip(*groups, *[("Outliers", NEUTRAL, counts[0])] * bool(counts[0]), strict=True)
+    texts = [f"{size:,} rows ({size / len(labels):.0%})" for size in sizes]
+    bars = go.Bar(x=sizes, y=names, orientation="h", marker_color=colours, text=texts, hoverinfo="skip")
+    return finished(go.Figure(bars), 50 + 30 * len(names), xaxis_visible=False, yaxis_autorange="reversed", margin_t=5)
 
 
 def profile_figure(profiles: Sequence[Profile]) -> go.Figure:
@@ -65,8 +61,8 @@ def column_figure(column: pd.Series, profile: Profile, labels: Ints) -> go.Figur
     if (observed == observed.round()).all() and np.ptp(observed) < 1e6:  # equally many whole numbers per bar
         width = np.ceil((np.ptp(observed) + 1) / 40)
         edges = np.arange(observed.min() - 0.5, observed.max() + width, width)
-    for index in range(len(profile.means) - 1):
-        heights = np.histogram(values[labels == index], edges)[0]
-        middles = (edges[1:] + edges[:-1]) / 2
-        figure.add_bar(x=middles, y=heights, name=class_name(index), marker_color=class_colour(index))
+    for label in [*range(len(profile.means) - 1), *[-1] * bool((labels < 0).any())]:
+        name, colour = ("Outliers", NEUTRAL) if label < 0 else (class_name(label), class_colour(label))
+        heights = np.histogram(values[labels == label], edges)[0]
+        figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, name=name, marker_color=colour)
     return finished(figure, 320, barmode="stack", bargap=0.05, xaxis_title=plain(column.name), yaxis_title="rows")

@@ -4,17 +4,26 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mixcore.arrays import Floats
+from mixcore.criteria import most_probable
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def labelled_rows(original: pd.DataFrame, probabilities: Floats) -> pd.DataFrame:
-    """The table, then each row's class (numbered from 1) and its probability for every class."""
-    added = {"class": probabilities.argmax(axis=1) + 1}
+def labelled_rows(original: pd.DataFrame, probabilities: Floats, outlying: Floats | None = None) -> pd.DataFrame:
+    """The table, then each row's class (numbered from 1) and its probability for every class.
+
+    With `outlying`, each row's probability of being an outlier, the outliers are marked and keep
+    the class that is nearest.
+    """
+    added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
+    if outlying is not None:
+        added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
+        added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
     prefix = _free_prefix(list(added), list(original.columns))
     extra = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)

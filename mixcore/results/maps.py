@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from mixcore.data.embedding import embed, principal_axes
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
 from mixcore.data.training import prepare
+from mixcore.selection import discriminant_projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,14 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
         if share > 1e-9
     ]
     return axes + [Axis("(spread at random)", _jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
+
+
+def discriminant_axes(model: Any, table: pd.DataFrame) -> list[Axis]:
+    projection = discriminant_projection(model, table)
+    return [
+        Axis(f"GMMDR {name} ({share:.0%} of the separation)", values.to_numpy())
+        for (name, values), share in zip(projection.items(), projection.attrs["explained"], strict=True)
+    ]
 
 
 def class_outlines(horizontal: Floats, vertical: Floats, probabilities: Floats) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mixcore.arrays import Floats, Ints
+from mixcore.criteria import most_probable
 from mixcore.data.rows import Rows
 from mixcore.progress import Snapshot
 
@@ -22,7 +23,8 @@ class Frame:
     beta: float
     ids: Ints
     weights: Floats
-    probabilities: NDArray[np.float16]  # (K, shown rows)
+    probabilities: NDArray[np.float16]  # (K, shown rows); an outlier's do not sum to 1
+    labels: Ints  # -1 for an outlier
 
 
 class Recording:
@@ -39,6 +41,8 @@ class Recording:
         self._last_time = 0.0
 
     def __call__(self, snapshot: Snapshot) -> None:
+        if snapshot.phase == "start":  # a trial run, not part of the fit's own climb
+            return
         if self.frames:
             last = self.frames[-1]
             is_new = (last.phase, len(last.ids)) != (snapshot.phase, snapshot.n_components)
@@ -55,7 +59,7 @@ class Recording:
         model = snapshot._model
         if self._rows is None:
             self._rows = model.schema.encode(self._shown)[0]
-        probabilities = model.score(self._rows)[1].astype(np.float16)
+        probabilities, outlying = model.score(self._rows)[1], model.outlier_probabilities(self._rows)
         return Frame(
             snapshot.iteration,
             snapshot.phase,
@@ -63,7 +67,8 @@ class Recording:
             snapshot.beta,
             model.ids,
             model.weights,
-            probabilities,
+            (probabilities * (1 - outlying)).astype(np.float16),
+            most_probable(probabilities, outlying).astype(np.int16),
         )
 
 

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from mixcore.arrays import Ints
+from mixcore.criteria import measure
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.training import Training, prepare
 from mixcore.distributions.covariance import COVARIANCE_MODELS
 from mixcore.distributions.mixture import Mixture
 from mixcore.em.converge import converge
-from mixcore.em.emmd import EMMD
+from mixcore.em.diagnostics import is_singular
+from mixcore.em.emmd import EMMD, SINGULAR
 from mixcore.em.fixed import Problem, ignore, start_sample
 from mixcore.em.splitting import best_split
 from mixcore.errors import FitCancelled, InputError
@@ -34,7 +36,7 @@ CRITERIA = {
     "awe": "AWE: the strictest; tends to few classes",
     "nec": "NEC: overlap for each unit of fit gained",
 }
-_N_REFINED = 6  # the leading cells get a second, more thorough fit
+_N_REFINED = 4  # the leading cells get a second, more thorough fit
 
 Cell = tuple[int, str]
 
@@ -82,7 +84,8 @@ class Sweep:
         model = clone(self._template).set_params(n_components=n_components, covariance=covariance)
         progress = Progress()
         progress.report("result", fit.solution.model, fit.solution.criteria.log_likelihood)
-        model._record(self._data, self._training, fit.solution, progress)
+        solution = model._solution_of(self._training, cast(Mixture, fit.solution.model), fit.solution.converged)
+        model._record(self._data, self._training, solution, progress)
         model._specification, model.n_iter_ = model._specify(self._training), fit.n_iterations
         return model
 
@@ -210,7 +213,7 @@ class _Fitter:
     def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> _Fit:
         try:
             model, problem = self._problem(*cell)
-            start = problem.best_of(partitions, 4)[1]
+            start = problem.best_of(partitions, 2)[1]
             return self._finish(model, problem, start, np.random.default_rng(seed), is_rough=model.tol is None)
         except Exception as error:
             return _failed(error)
@@ -219,19 +222,22 @@ class _Fitter:
         try:
             rng, size = np.random.default_rng(seed), cell[0]
             model, problem = self._problem(*cell)
-            partitions = problem.starts.candidates("auto", size, model._n_attempts(), rng)
+            partitions = problem.starts.candidates("auto", size, model.n_init or 1, rng)
             for mixture in neighbours:
                 partitions += [labels for labels in _resized(problem, mixture, size) if len(np.unique(labels)) == size]
-            return self._finish(model, problem, problem.best_of(partitions, 12)[1], rng, is_rough=False)
+            return self._finish(model, problem, problem.best_of(partitions, 6)[1], rng, is_rough=False)
         except Exception as error:
             return _failed(error)
 
     def _finish(self, model: EMMD, problem: Problem, start: Mixture, rng: np.random.Generator, is_rough: bool) -> _Fit:
         plan, steps = model._plan(), []
         if is_rough and plan.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
-            plan = replace(plan, tolerance=max(0.2, 1e-5 * self.training.rows.total))
+            plan = replace(plan, tolerance=max(0.5, 1e-5 * self.training.rows.total))
         mixture, converged = plan.run(problem.engine, start, rng, lambda _, value: steps.append(value))
-        return _Fit(model._solution_of(self.training, mixture, converged), len(steps))
+        if not model.regularize and is_singular(mixture):
+            return _Fit(failure=SINGULAR)
+        criteria, labels = measure(mixture, self.training.rows)
+        return _Fit(Solution(mixture, criteria, labels.astype(np.int16), converged), len(steps))
 
 
 def _resized(problem: Problem, mixture: Mixture, size: int) -> list[Ints]:

@@ -4,17 +4,55 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import DEMMD
+from mixcore import DEMMD, EMMD
+from mixcore.distributions.covariance import COVARIANCES
 from pages.ui.state import workspace
 
+FIND_K, FIXED_K = "find_k", "fixed_k"
 SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
 
 
-def settings_of(names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
-    """Widgets are keyed by the estimator's argument. One that was never shown leaves the default."""
-    return {name: st.session_state[prefix + name] for name in names if prefix + name in st.session_state}
+def covariance_name(code: str) -> str:
+    return f"{code}: {COVARIANCES[code]}"
+
+
+COVARIANCE_NAMES = {code: covariance_name(code) for code in ["VVV", *COVARIANCES]}
+
+
+def _settings(estimator: Any, prefix: str) -> dict[str, Any]:
+    """Widgets are keyed by the estimator's arguments. One that was never shown leaves the default."""
+    defaults = estimator().get_params()
+    return {name: st.session_state.get(prefix + name, value) for name, value in defaults.items() if name != "kinds"}
 
 
 def find_k() -> None:
-    settings = settings_of(("family", "select", "regularize", "max_components", "random_state"))
-    workspace().fit("find_k", f"DEM-MD {SHORT_FAMILY_NAMES[settings.get('family', 'gaussian')]}", DEMMD, **settings)
+    settings = _settings(DEMMD, "dem ")
+    constraint = "" if settings["covariance"] == "VVV" else f" {settings['covariance']}"
+    workspace().fit(FIND_K, f"DEM-MD {SHORT_FAMILY_NAMES[settings['family']]}{constraint}", DEMMD, **settings)
+
+
+def fixed_k_settings() -> dict[str, Any]:
+    """For any K. A start from labels suits only one K, so here it gives way to the default."""
+    settings = _settings(EMMD, "em ")
+    return settings | {"outliers": settings["outliers"] or None, "init": settings["init"].replace("labels", "auto")}
+
+
+def fixed_k_title(settings: dict[str, Any]) -> str:
+    outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[settings["outliers"]]
+    return (
+        f"{settings['algorithm'].upper()} {SHORT_FAMILY_NAMES[settings['family']]} {settings['covariance']}{outliers}"
+    )
+
+
+def fixed_k() -> None:
+    space, settings = workspace(), fixed_k_settings()
+    if st.session_state.get("em init") == "labels":
+        if space.dataset.label_column is None:
+            st.toast(
+                "There is no label column to start from. Choose one on the Data page.",
+                icon=":material/error:",
+                duration="long",
+            )
+            return
+        settings["init"] = space.dataset.table[space.dataset.label_column]
+    space.fit(FIXED_K, fixed_k_title(settings), EMMD, stride=1, **settings)

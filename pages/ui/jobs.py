@@ -23,6 +23,7 @@ class Job:
         self.status = "waiting for a free worker"
         self.result: Any = None
         self.error: str | None = None
+        self.share_done = 0.0
         self.is_stopped = False
         self.has_begun = threading.Event()
         self._future: Future[None] = _POOL.submit(self._run, work)
@@ -44,10 +45,17 @@ class Job:
         self.has_begun.set()
         return self.is_stopped or not threading.main_thread().is_alive()
 
+    def count(self, n_done: int, n_planned: int) -> bool:
+        """The callback for a sweep or a bootstrap."""
+        self.share_done = n_done / n_planned
+        return self.check(f"{n_done:,} of {n_planned:,} done")
+
     def watch(self, snapshot: Snapshot) -> bool:
         """The callback for a fit."""
         if self.recording is not None:
             self.recording(snapshot)
+        if snapshot.phase == "start":
+            return self.check("trying starts")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
 
     def _run(self, work: Callable[["Job"], Any]) -> None:

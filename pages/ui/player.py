@@ -26,6 +26,9 @@ PHASES = {
     "split": "Trying whether a split does better",
     "all rows": "Refitting on all the rows",
     "polishing": "Polishing the chosen K",
+    "em": "Each step shares the rows out, then refits the classes",
+    "cem": "Each row goes to its best class, then the classes are refitted",
+    "sem": "Each row goes to a class by lot, then the classes are refitted",
     "result": "The result",
 }
 
@@ -89,7 +92,7 @@ class View:
             "beta": frame.beta,
             "ids": _packed(frame.ids, "<u2"),
             "weights": _packed(frame.weights, "<f4"),
-            "labels": _packed(probabilities.argmax(axis=0), "<u2"),
+            "labels": _packed(frame.labels, "<i2"),
             "outlines": _packed(class_outlines(self._axes[0].values, self._axes[1].values, probabilities), "<f8"),
         }
 

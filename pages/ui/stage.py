@@ -6,13 +6,13 @@ from typing import Any
 import streamlit as st
 
 from mixcore import InputError
-from mixcore.results.maps import column_axis, famd_axes
+from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from pages.ui import player
 from pages.ui.dataset import Dataset
-from pages.ui.state import workspace
+from pages.ui.state import Run, workspace
 from pages.ui.text import literal
 
-_FAMD, _COLUMNS = "All columns (FAMD)", "Two columns"
+_FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (GMMDR)"
 
 
 def stop_button() -> None:
@@ -38,7 +38,7 @@ def stage(page: str, **options: Any) -> None:
         problem.info("Stopped. The player holds what was fitted so far, and earlier runs are kept.")
     try:
         with controls:
-            view = _choose_view(space.dataset)
+            view = _choose_view(space.dataset, space.current_run(page))
     except InputError as error:
         if not (attempt and attempt.job.error):
             problem.error(literal(error), icon=":material/error:")
@@ -62,20 +62,22 @@ def stage(page: str, **options: Any) -> None:
         watch()
 
 
-def _choose_view(dataset: Dataset) -> player.View:
+def _choose_view(dataset: Dataset, run: Run | None) -> player.View:
     names = dataset.fitted_columns
+    continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
     key = f"{dataset.file.token} {names}"
     choice: tuple[Hashable, ...] = ()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
             "Map",
-            [_FAMD, _COLUMNS],
+            [_FAMD, _COLUMNS, _APART] if len(continuous) > 2 else [_FAMD, _COLUMNS],
             default=_COLUMNS if len(names) == 2 else _FAMD,
             required=True,
             key=f"map {key}",
             persist_state="session",
-            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most.",
+            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most. "
+            "GMMDR finds the two in which the fitted classes differ most, from the continuous columns.",
         )
         if mode == _COLUMNS and names:
             choice = tuple(
@@ -89,7 +91,10 @@ def _choose_view(dataset: Dataset) -> player.View:
                 )
                 for index, title in enumerate(("Across", "Up"))
             )
-    view = _view(dataset, choice)
+    model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
+    if mode == _APART and model is None:
+        st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")
+    view = _view(dataset, choice, model)
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all."
     if len(dataset.shown) < len(dataset.table):
@@ -100,15 +105,17 @@ def _choose_view(dataset: Dataset) -> player.View:
     return view
 
 
-def _view(dataset: Dataset, columns: tuple[Hashable, ...]) -> player.View:
+def _view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.View:
     cached = st.session_state.get("view")
-    if cached is None or cached[0] is not dataset or cached[1] != columns:
+    if cached is None or cached[0] != (dataset, columns, model):
         axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
-        if not axes:
+        if model is not None:
+            axes = discriminant_axes(model, dataset.shown)
+        elif not axes:
             try:
                 axes = famd_axes(dataset.shown, dataset.kinds)
             except InputError:
                 famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
                 raise
-        cached = st.session_state["view"] = dataset, columns, player.View(dataset, *axes)
-    return cached[2]
+        cached = st.session_state["view"] = (dataset, columns, model), player.View(dataset, *axes)
+    return cached[1]

@@ -32,14 +32,19 @@ class Run:
         return self.model.predict_proba(self.dataset.table)
 
     @cached_property
+    def outlier_probabilities(self) -> Floats | None:
+        return self.model.outlier_proba(self.dataset.table) if getattr(self.model, "outliers", None) else None
+
+    @cached_property
     def profiles(self) -> list[Profile]:
-        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities)
+        inlying = 1 if self.outlier_probabilities is None else 1 - self.outlier_probabilities[:, None]
+        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities * inlying)
 
     @cached_property
     def frames(self) -> tuple[Frame, ...]:
         """The recording, ending on this run's own model, which the visitor may have chosen later."""
-        *earlier, last = self.recording.frames
-        result = Snapshot(last.iteration, "result", self.model.log_likelihood_, 0.0, self.model._solution.model)
+        earlier = [frame for frame in self.recording.frames if frame.phase != "result"]
+        result = Snapshot(self.model.n_iter_, "result", self.model.log_likelihood_, 0.0, self.model._solution.model)
         return (*earlier, self.recording.frame_of(result))
 
 
@@ -53,11 +58,18 @@ class Attempt:
     job: Job
 
 
+@dataclass(frozen=True, eq=False)
+class Study:
+    subject: Any  # the dataset or the run that it is about
+    job: Job
+
+
 @dataclass
 class Workspace:
     dataset: Dataset
     runs: dict[int, Run] = field(default_factory=dict)
     attempt: Attempt | None = None
+    studies: dict[str, Study] = field(default_factory=dict)
     selected: int | None = None  # the number of the run that is the result
     n_started: int = 0
 
@@ -97,6 +109,13 @@ class Workspace:
                     attempt.job.recording,
                 )
             )
+
+    def adopt(self, page: str, title: str, model: Any) -> None:
+        """Make a model that is already fitted to the current table the result."""
+        if self.attempt:
+            self.attempt.job.stop()
+        self.attempt, self.n_started = None, self.n_started + 1
+        self.keep(Run(self.n_started, page, title, self.dataset, model, Recording(self.dataset.shown)))
 
     def keep(self, run: Run) -> None:
         self.runs[run.number], self.selected = run, run.number

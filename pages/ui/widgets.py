@@ -15,6 +15,7 @@ FAMILY_NAMES = {
     "student": "Heavy tails (Student)",
     "sal": "Skewed (SAL)",
 }
+PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }

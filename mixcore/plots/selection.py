@@ -1,0 +1,114 @@
+"""Figures for sweeps, intervals and the separation of classes."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from mixcore.arrays import Floats
+from mixcore.data.cells import level_text
+from mixcore.distributions.covariance import COVARIANCES
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, class_name, finished, named_positions, plain
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
+_N_HIGHLIGHTED = 4
+
+
+def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
+    """A line per covariance model from `Sweep.table`. The legend runs from the best model down."""
+    figure = go.Figure()
+    ranking = table.groupby("covariance", sort=False)[criterion].min().dropna().sort_values(kind="stable")
+    for rank, code in enumerate(ranking.index):
+        cells, position = table[table["covariance"] == code], list(COVARIANCES).index(code)
+        figure.add_scatter(
+            x=cells["n_components"].tolist(),
+            y=cells[criterion].tolist(),
+            customdata=[[code]] * len(cells),
+            name=f"{code}: {COVARIANCES[code]}",
+            mode="lines+markers",
+            opacity=1 if rank < _N_HIGHLIGHTED else 0.45,
+            line={"color": PALETTE[position], "width": 2.5 if rank < _N_HIGHLIGHTED else 1},
+            marker={"size": 8, "symbol": _SYMBOLS[position % len(_SYMBOLS)]},
+            hovertemplate=f"K = %{{x}}, {code}: %{{y:,.4~f}}<extra></extra>",
+        )
+    return finished(
+        figure,
+        420,
+        legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"},
+        showlegend=True,
+        xaxis={"title": "K, the number of classes", "dtick": 1},
+        yaxis={"title": f"{criterion.upper()} (lower is better)", "tickformat": ",~f"},
+    )
+
+
+def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], per_row: int = 4) -> go.Figure:
+    """Each class's weight, and its mean, rate or level shares in these columns, with their intervals."""
+    shown = intervals[intervals["parameter"].isin(["mean", "centre", "rate", "probability"])]
+    panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
+    for name in columns:
+        own = shown[shown["column"] == name]
+        if own["parameter"].iloc[0] != "probability":
+            panels.append((f"{plain(name, 26)} ({own['parameter'].iloc[0]})", own))
+            continue
+        spreads = own.groupby("detail", sort=False)["value"].agg(np.ptp)
+        level = spreads.index[-1] if len(spreads) == 2 else spreads.idxmax()  # the one that differs most
+        panels.append((f"{plain(name, 18)}: {plain(level_text(level), 12)} (share)", own[own["detail"] == level]))
+
+    n_rows, n_classes = -(-len(panels) // per_row), int(intervals["class"].max()) + 1
+    height = n_rows * (80 + 22 * n_classes)
+    figure = make_subplots(
+        n_rows,
+        per_row,
+        shared_yaxes=True,
+        subplot_titles=[title for title, _ in panels],
+        vertical_spacing=70 / height,
+        horizontal_spacing=0.03,
+    )
+    for index, (_, panel) in enumerate(panels):
+        bars = {
+            "array": (panel["high"] - panel["value"]).tolist(),
+            "arrayminus": (panel["value"] - panel["low"]).tolist(),
+        }
+        dots = go.Scatter(
+            x=panel["value"].tolist(),
+            y=panel["class"].tolist(),
+            error_x=bars | {"color": NEUTRAL, "width": 3},
+            mode="markers",
+            marker={"size": 9, "color": [class_colour(label) for label in panel["class"]]},
+            customdata=panel[["low", "high"]].to_numpy().tolist(),
+            hovertemplate="%{x:.4~g}, from %{customdata[0]:.4~g} to %{customdata[1]:.4~g}<extra></extra>",
+        )
+        figure.add_trace(dots, index // per_row + 1, index % per_row + 1)
+    figure.update_yaxes(**named_positions([*map(class_name, range(n_classes))]), range=[n_classes - 0.4, -0.6])
+    figure.update_annotations(font_size=13)
+    return finished(figure, height, showlegend=False)
+
+
+def pairs_figure(values: Floats, style: str, darkest: float, lightest: float) -> go.Figure:
+    """A number for each two classes, in the format `style`, shaded from `lightest` to `darkest`."""
+    below = np.where(np.tri(len(values), k=-1, dtype=bool), values, np.nan)[1:, :-1]
+    cells = go.Heatmap(
+        z=below,
+        text=[["" if np.isnan(value) else format(value, style) for value in line] for line in below],
+        texttemplate="%{text}",
+        textfont={"color": "#1B1F24"},
+        hoverinfo="skip",
+        colorscale=[[0, "#F1F1EF"], [1, "#EE9A5A"]],
+        reversescale=darkest < lightest,
+        zmin=min(darkest, lightest),
+        zmax=max(darkest, lightest),
+        xgap=2,
+        ygap=2,
+        showscale=False,
+    )
+    names = [*map(class_name, range(len(values)))]
+    rows = named_positions(names[1:]) | {"autorange": "reversed", "showgrid": False}
+    return finished(
+        go.Figure(cells),
+        50 + 36 * len(below),
+        xaxis=named_positions(names[:-1]) | {"showgrid": False},
+        yaxis=rows,
+        margin_t=5,
+    )

@@ -1,0 +1,114 @@
+"""The Fixed K page's panels for choosing K: the sweep and the likelihood-ratio test."""
+
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from mixcore import EMMD
+from mixcore.distributions.covariance import COVARIANCE_MODELS, COVARIANCES
+from mixcore.plots.selection import sweep_figure
+from mixcore.selection import Sweep, likelihood_ratio_test, sweep
+from mixcore.selection.sweeps import CRITERIA
+from mixcore.selection.tasks import TaskCallback
+from pages.ui import fits
+from pages.ui.state import workspace
+from pages.ui.studies import n_workers, study
+from pages.ui.widgets import chart, show_warnings
+
+
+def _template() -> EMMD:
+    return EMMD(kinds=workspace().dataset.kinds, **fits.fixed_k_settings())
+
+
+def show_sweep() -> None:
+    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    with st.container(horizontal=True, gap="medium"):
+        low, high = st.slider("K from and to", 1, 20, (1, 9), key="sweep range", persist_state="session", width=260)
+        codes = st.multiselect(
+            "Covariance models",
+            COVARIANCES,
+            format_func=fits.covariance_name,
+            placeholder="all 14",
+            key="sweep models",
+            persist_state="session",
+        )
+
+    def work(callback: TaskCallback) -> Sweep:
+        return sweep(
+            template, dataset.table, range(low, high + 1), codes or COVARIANCE_MODELS, n_jobs=n_jobs, callback=callback
+        )
+
+    result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
+    if result is None:
+        st.caption(
+            "Fits each K with each covariance model, using the family and the expert settings above. "
+            "A start from the label column suits only one K, so the default start takes its place here."
+        )
+        return
+    criterion = st.selectbox(
+        "Criterion", CRITERIA, format_func=CRITERIA.__getitem__, key="criterion", persist_state="session", width=460
+    )
+    show_warnings(result.warnings(criterion))
+    ranked = result.table.dropna(subset=criterion).sort_values(criterion, kind="stable")
+    if ranked.empty:
+        return
+    size, code = result.best(criterion)
+    st.markdown(f"{criterion.upper()} is lowest for **K = {size}** with **{fits.covariance_name(code)}**.")
+
+    def choose_point() -> None:
+        for point in st.session_state["sweep chart"].selection.points[:1]:
+            cell = point["customdata"]
+            _adopt(result, (point["x"], cell["0"] if isinstance(cell, dict) else cell[0]))
+
+    chart(sweep_figure(result.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
+    st.caption("Each line is a covariance model, and lower is better. Click a point to make it the result.")
+    cells = list(zip(ranked["n_components"].tolist(), ranked["covariance"], strict=True))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        cell = st.selectbox(
+            "Cell, from the best down",
+            cells,
+            format_func=lambda cell: f"K = {cell[0]}, {fits.covariance_name(cell[1])}",
+            width=460,
+        )
+        st.button("Make it the result", on_click=partial(_adopt, result, cell))
+    with st.expander("All cells"):
+        st.dataframe(result.table.sort_values(criterion, kind="stable").round(3), hide_index=True)
+
+
+def _adopt(result: Sweep, cell: Any) -> None:
+    model = result.model(*cell)
+    workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model)
+    st.session_state["em n_components"], st.session_state["em covariance"] = cell
+    st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
+
+
+def show_ratio_test() -> None:
+    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    n_replicates = st.number_input(
+        "Simulated tables per test", 19, 1999, 99, 20, key="test replicates", persist_state="session", width=220
+    )
+
+    def work(callback: TaskCallback) -> Any:
+        return likelihood_ratio_test(
+            template, dataset.table, n_replicates=n_replicates, n_jobs=n_jobs, callback=callback
+        ), template
+
+    result = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
+    st.caption(
+        "For K = 1, 2, … the gain from one more class is compared with the gains on tables simulated with only K. "
+        "A p-value of 0.05 or less says that K is too few. It trusts the family: skew or ties also reject K."
+    )
+    if result is None:
+        return
+    table, tested = result
+    show_warnings(table.attrs["warnings"])
+    if size := table.attrs["n_components"]:
+        st.markdown(f"For {fits.fixed_k_title(tested.get_params())}, the first K that stands is **K = {size}**.")
+    shown = {
+        "test": [f"K = {size} against {size + 1}" for size in table["n_components"]],
+        "2 × gain in log-likelihood": table["statistic"].round(1),
+        "p-value": table["p_value"].round(3),
+        "verdict": table["rejected"].map({True: "too few", False: "enough"}),
+    }
+    st.dataframe(shown, hide_index=True, width=640)

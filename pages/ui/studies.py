@@ -1,0 +1,54 @@
+"""Long computations other than a fit: a button to start, a progress bar, Stop, and the result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from mixcore.selection.tasks import TaskCallback
+from pages.ui.jobs import Job
+from pages.ui.state import Study, workspace
+from pages.ui.text import literal
+
+
+def study(
+    name: str, button: str, is_current: Callable[[Any], bool], subject: Any, work: Callable[[TaskCallback], Any]
+) -> Any:
+    """The result of the latest study of this name, if `is_current` accepts what it was made for."""
+    space = workspace()
+    latest = space.studies.get(name)
+    if latest and not is_current(latest.subject):
+        latest.job.stop()
+        latest = None
+    is_running = latest is not None and not latest.job.is_done
+
+    def start() -> None:
+        space.studies[name] = Study(subject, Job(button, lambda job: work(job.count)))
+        space.studies[name].job.wait(0.2)
+
+    with st.container(horizontal=True):
+        st.button(button, on_click=start, disabled=is_running, icon=":material/play_arrow:")
+        if latest and is_running:
+            st.button("Stop", key=f"stop {name}", on_click=latest.job.stop, icon=":material/stop:")
+    if latest is None:
+        return None
+    job = latest.job
+
+    @st.fragment(run_every=0.4)
+    def poll() -> None:
+        if job.is_done:
+            st.rerun()
+        st.progress(job.share_done, "stopping" if job.is_stopped else job.status)
+
+    if is_running:
+        poll()
+        return None
+    if job.error:
+        st.error(literal(job.error), icon=":material/error:")
+    elif job.result is None:
+        st.info("Stopped before anything had finished.")
+    return job.result
+
+
+def n_workers() -> int:
+    return st.session_state.get("n_jobs", 1)
