@@ -23,7 +23,7 @@ STARTS = {
     "modes": "Peel off the densest modes",
     "labels": "The label column",
 }
-STOPPING = {"aitken": "Near the predicted limit (Aitken)", "absolute": "Small gain", "relative": "Small relative gain"}
+STOPPING = {"aitken": "Near the limit (Aitken)", "absolute": "Small gain", "relative": "Small relative gain"}
 OUTLIERS = {"": "None", "noise": "A uniform noise class", "trim": "Trim the least typical rows"}
 
 space = workspace()

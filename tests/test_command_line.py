@@ -20,6 +20,15 @@ def test_fit_writes_the_librarys_labels_beside_the_original_rows(tmp_path, capsy
     assert (written["class"] == expected + 1).all()
 
 
+def test_a_fixed_k_with_trimming_exports_the_flagged_rows(tmp_path, capsys):
+    options = ["--k", "3", "--covariance", "EEE", "--outliers", "trim", "--trim", "0.1"]
+    assert main(["fit", PENGUINS, *options, "--out", str(tmp_path / "labels.csv")]) == 0
+    assert "outliers: 34" in capsys.readouterr().out
+    written = pd.read_csv(tmp_path / "labels.csv")
+    assert (written["outlier"] == "yes").sum() == 34
+    assert set(written["class"]) == {1, 2, 3}
+
+
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
@@ -49,6 +58,8 @@ def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
         (["fit", PENGUINS, "--kind", "bill_depth_mm=count"], "not a whole number"),
         (["fit", PENGUINS, "--out", PENGUINS], "would be overwritten"),
         (["fit", PENGUINS, "--out", "absent/labels.csv"], "Cannot write"),
+        (["fit", PENGUINS, "--model", "emmd"], "Give --k"),
+        (["fit", PENGUINS, "--outliers", "noise"], "--outliers is not an option of --model demmd"),
         (["app", "--port", "99999"], "--port is 99999"),
     ],
 )

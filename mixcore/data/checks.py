@@ -6,7 +6,7 @@ import numpy as np
 
 from mixcore.arrays import sum_by
 from mixcore.data.cells import listed, quoted
-from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 
 _ROWS_CHECKED = 5000
@@ -99,8 +99,7 @@ def _overdispersed(schema: Schema) -> list[str]:
 
 
 def _empty_rows(rows: Rows) -> list[str]:
-    empty = np.isnan(rows.continuous).all(axis=0) & np.isnan(rows.counts).all(axis=0)
-    empty &= (rows.codes == MISSING_CODE).all(axis=0)
+    empty = rows.n_observed == 0
     if not empty.any():
         return []
     return [

@@ -27,6 +27,12 @@ class Rows:
         """The sample size: the number of rows, each counted as often as it occurs."""
         return float(self.weights.sum())
 
+    @property
+    def n_observed(self) -> Ints:
+        """How many cells each row has."""
+        numbers = np.isfinite(self.continuous).sum(axis=0) + np.isfinite(self.counts).sum(axis=0)
+        return numbers + (self.codes != MISSING_CODE).sum(axis=0)
+
     def take(self, index: Ints) -> "Rows":
         blocks = (self.continuous, self.codes, self.counts, self.weights)
         return Rows(*(block.take(index, axis=-1) for block in blocks))  # type: ignore[arg-type]

@@ -45,13 +45,17 @@ class Noise:
 @dataclass(frozen=True)
 class Trimmed:
     threshold: float  # rows less typical than this were left out of the fit
+    gain: float  # see `expected_log_densities`
 
     def judge(self, schema: Schema, rows: Rows, log_densities: Floats) -> tuple[Floats, Floats]:
-        return log_densities, (log_densities - expected_log_densities(schema, rows) < self.threshold).astype(float)
+        return log_densities, (log_densities - expected_log_densities(schema, rows, self.gain) < self.threshold).astype(
+            float
+        )
 
 
-def expected_log_densities(schema: Schema, rows: Rows) -> Floats:
-    """What a typical row with the same observed cells would score under one independent class.
+def expected_log_densities(schema: Schema, rows: Rows, gain: float) -> Floats:
+    """What a typical row with the same observed cells would score: its score under one independent
+    class, plus `gain` for each of those cells.
 
     A row's typicality is its log density less this. Comparing plain densities would single out
     the complete rows, which have the most terms.
@@ -61,4 +65,4 @@ def expected_log_densities(schema: Schema, rows: Rows) -> Floats:
     counts = gaussian + 0.5 * np.log(schema.count_means + 1 / 12)
     entropies = gaussian * (~np.isnan(rows.continuous)).sum(axis=0)
     entropies += levels @ (rows.codes != MISSING_CODE) + counts @ ~np.isnan(rows.counts)
-    return schema.log_jacobian(rows) - entropies
+    return schema.log_jacobian(rows) - entropies + gain * rows.n_observed

@@ -12,7 +12,7 @@ from mixcore.distributions.parameters import parameter_groups, parameter_table
 from mixcore.em.engine import Specification
 from mixcore.em.fixed import Plan
 from mixcore.errors import InputError
-from mixcore.estimator import MixtureEstimator, check_choice
+from mixcore.estimator import MixtureEstimator, Solution, check_choice
 
 
 class EMEstimator(MixtureEstimator):
@@ -35,6 +35,11 @@ class EMEstimator(MixtureEstimator):
         if self.covariance == SUBSPACE and len(training.schema.continuous) < 2:
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
         return Specification(self.regularize, self.covariance)
+
+    def _adopt(self, solution: Solution) -> None:
+        super()._adopt(solution)
+        law = self._mixture.continuous
+        self.dimensions_ = None if law is None or law.scales.ranks is None else law.scales.ranks.copy()
 
     def _refit_plan(self) -> Plan:
         """How a bootstrap replicate is fitted from this model's parameters."""

@@ -60,6 +60,11 @@ class EMMD(EMEstimator):
         Priors worth one row and variance floors; none; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
+
+    Attributes
+    ----------
+    dimensions_ : array or None
+        With covariance="subspace", the dimension that the scree test chose for each class.
     """
 
     def __init__(

@@ -51,13 +51,17 @@ class NoiseEngine(Engine):
 class TrimEngine(Engine):
     """Each E-step leaves out the least typical rows, so EM climbs the trimmed likelihood."""
 
-    @cached_property
-    def _expected(self) -> Floats:
-        return expected_log_densities(self.schema, self.rows)
+    _gain: float | None = None  # set by the first mixture seen and then kept, so the objective stays the same
+    _expected: Floats
 
     def _rank(self, mixture: Mixture) -> tuple[Floats, Floats]:
         """Each row's typicality, and the share of its weight that is kept."""
-        typicalities = mixture.score_blocks(self.blocks)[0] - self._expected
+        log_densities = mixture.score_blocks(self.blocks)[0]
+        if self._gain is None:
+            gains = (log_densities - expected_log_densities(self.schema, self.rows, 0)) / self.rows.n_observed.clip(1)
+            self._gain = float(np.median(gains))
+            self._expected = expected_log_densities(self.schema, self.rows, self._gain)
+        typicalities = log_densities - self._expected
         order = np.argsort(typicalities, kind="stable")
         weights, kept = self.rows.weights[order], np.empty(len(order))
         kept[order] = np.clip(
@@ -82,4 +86,4 @@ class TrimEngine(Engine):
         typicalities, kept = self._rank(mixture)
         lowest_kept = typicalities[kept > 0].min()
         highest_trimmed = typicalities[kept == 0].max(initial=lowest_kept - 10)
-        return mixture.but(outliers=Trimmed(float(lowest_kept + highest_trimmed) / 2 - 1e-9))
+        return mixture.but(outliers=Trimmed(float(lowest_kept + highest_trimmed) / 2 - 1e-9, self._gain or 0.0))

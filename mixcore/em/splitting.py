@@ -93,8 +93,7 @@ def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats)
 
     # A row with missing cells has fewer terms in its density, so compare per observed cell.
     rows = engine.rows
-    n_observed = np.isfinite(rows.continuous).sum(0) + np.isfinite(rows.counts).sum(0) + (rows.codes >= 0).sum(0)
-    surprise = (engine.schema.log_jacobian(rows) - log_densities) / np.maximum(n_observed, 1)
+    surprise = (engine.schema.log_jacobian(rows) - log_densities) / np.maximum(rows.n_observed, 1)
     order = np.argsort(-surprise.round(9), kind="stable")
     worst = np.empty(shares.shape, bool)
     worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < BIRTH_SHARE

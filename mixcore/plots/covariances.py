@@ -6,7 +6,7 @@ from mixcore.distributions.covariance import SUBSPACE
 from mixcore.plots.style import PALETTE
 
 _VOLUMES = {"E": (1, 1, 1), "V": (0.3, 1.35, 0.7)}
-_ELONGATIONS = {"I": (1, 1, 1), "E": (2.4, 2.4, 2.4), "V": (3.4, 1.3, 0.38)}
+_ELONGATIONS = {"I": (1, 1, 1), "E": (2.4, 2.4, 2.4), "V": (3.6, 1.25, 2.1)}
 _ANGLES = {"I": (0, 0, 0), "E": (-35, -35, -35), "V": (-35, 25, 75)}
 
 

@@ -135,3 +135,20 @@ def test_text_stays_text(visitor, address):
     expect(page.locator(".xtick").filter(has_text=levels[0])).to_have_count(1)
     expect(page.get_by_role("combobox", name="Column")).to_have_value(name)
     assert "'=1+1" in set(pd.read_csv(visitor.download())[name])
+
+
+def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
+    page = visitor.page
+    visitor.open(f"{address}/fixed_k")
+    visitor.button("Fit").click()
+    expect(page.locator(".mx-caption")).to_contain_text("refits the classes")
+    expect(page.get_by_text("The result: K = 3, EM Gaussian VVV")).to_be_visible()
+    visitor.button("Run the sweep").click()
+    expect(page.get_by_text("BIC is lowest for K = 3")).to_be_visible(timeout=90_000)
+    visitor.settle()
+    page.locator(".st-key-sweep-chart .scatterlayer .trace").first.locator(".point").nth(1).click(force=True)
+    expect(page.get_by_text("The result: K = 2")).to_be_visible()
+    expect(page.locator(".mx-counter")).to_have_text("K = 2")
+    page.get_by_role("tab", name="Intervals").click()
+    visitor.button("Compute 95% intervals").click()
+    expect(page.locator(".st-key-interval-chart .errorbar")).to_have_count(12, timeout=90_000)

@@ -36,9 +36,9 @@ class App:
 
     def press(self, label):
         self.set("button", label, True)
-        if self.space.attempt:
-            self.space.attempt.job.wait(120)
-            self.run()
+        for running in filter(None, [self.space.attempt, *self.space.studies.values()]):
+            running.job.wait(120)
+        self.run()
 
     def find_k(self):
         self.go("find_k")
@@ -118,3 +118,28 @@ def test_levels_can_be_reordered(app):
     app.set("multiselect", "To change it", ["high", "medium"])
     app.press("Use this order")
     assert list(app.space.dataset.table["size"].cat.categories) == ["high", "medium", "low"]
+
+
+@pytest.mark.parametrize("method", ["empirical", "parametric", "score"])
+def test_intervals_by_each_method(app, method):
+    app.find_k()
+    app.go("clusters")
+    app.set("selectbox", "Method", method)
+    app.set("number_input", "Replicates", 40)
+    n_charts = len(app.test.get("plotly_chart"))
+    app.press("Compute 95% intervals")
+    assert len(app.test.get("plotly_chart")) == n_charts + 1
+
+
+def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
+    app.go("fixed_k")
+    app.set("selectbox", "Outliers", "trim")
+    app.set("selectbox", "Start", "labels")
+    app.press("Fit")
+    assert "17 of the 344 rows are flagged" in app.messages("markdown")
+    app.set("selectbox", "Shape of a class", "sal")
+    app.set("selectbox", "Covariance model", "subspace")
+    app.press("Fit")
+    assert "sal family has no subspace model" in app.messages("error")
+    app.go("clusters")
+    assert "17 of the 344 rows are flagged" in app.messages("markdown")

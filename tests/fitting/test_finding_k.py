@@ -98,6 +98,26 @@ def test_a_class_on_a_spike_keeps_its_floor_and_is_reported():
     assert variances.min() == pytest.approx(1 / 12, rel=0.05)
 
 
+def test_a_wide_class_does_not_blur_a_narrow_one():
+    rng = np.random.default_rng(0)
+    narrow, wide = rng.normal(0, 0.01, (200, 2)), rng.normal(50, 10, (400, 2))
+    variances = (
+        DEMMD().fit(np.vstack([narrow, wide])).parameters().query("parameter == 'covariance' and column == detail")
+    )
+    np.testing.assert_allclose(variances["value"], [*wide.var(axis=0), *narrow.var(axis=0)], rtol=0.03)
+
+
+def test_a_simpler_covariance_model_finds_classes_that_many_columns_hide():
+    labels = np.arange(900) % 3
+    values = np.random.default_rng(0).normal(size=(900, 15)) + 2 * labels[:, None]
+    with pytest.warns(MixcoreWarning, match="Try the covariance model EEE"):
+        DEMMD().fit(values)
+    for covariance, n_parameters in (("EEE", 2 + 45 + 120), ("VVI", 2 + 45 + 45)):
+        model = DEMMD(covariance=covariance).fit(values)
+        assert (model.n_components_, model.n_parameters_) == (3, n_parameters)
+        assert adjusted_rand_score(labels, model.labels_) > 0.99
+
+
 def test_no_level_or_rate_is_ever_impossible():
     rng = np.random.default_rng(0)
     group = np.repeat([0, 1], 100)
