@@ -22,7 +22,7 @@ class Scales(Classwise):
     @classmethod
     def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
         """Raises LinAlgError unless every matrix is positive definite."""
-        roots = np.linalg.cholesky(matrices)
+        roots = np.asarray(np.linalg.cholesky(matrices), float)
         inverse_roots = _invert_lower(roots)  # inverting the matrix itself loses twice the digits
         precisions = inverse_roots.mT @ inverse_roots
         log_dets = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)

@@ -11,11 +11,12 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block
 from mixcore.distributions.discrete import Discrete
+from mixcore.distributions.gaussian import Gaussian
 from mixcore.distributions.mixture import FAMILIES, Mixture
 from mixcore.distributions.scales import Scales
 from mixcore.em.converge import Report, converge
 from mixcore.em.diagnostics import is_singular
-from mixcore.em.engine import Engine, Specification
+from mixcore.em.engine import Engine, Specification, by_posterior
 from mixcore.em.outliers import make_engine
 from mixcore.em.splitting import best_split, first_step
 from mixcore.em.starts import Starts
@@ -46,10 +47,11 @@ class Plan:
     ) -> tuple[Mixture, bool]:
         if self.algorithm == "sem":
             return stochastic_em(engine, mixture, self.max_iterations, rng, report)
-        options = {"stopping": STOPPING_RULES[self.stopping], "accelerate": self.accelerate}
-        if self.algorithm == "cem":
-            options |= {"assign": by_classification, "accelerate": False}
-        return converge(engine, mixture, self.tolerance, self.max_iterations, report, **options)  # type: ignore[arg-type]
+        is_cem = self.algorithm == "cem"
+        # Gaussian CEM is at rest as soon as its partition is. The other families' latent scales still creep.
+        accelerate = self.accelerate and not (is_cem and isinstance(mixture.continuous, Gaussian | None))
+        stopping, assign = STOPPING_RULES[self.stopping], by_classification if is_cem else by_posterior
+        return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)
 
 
 def from_shares(engine: Engine, family: str, shares: Floats) -> Mixture:

@@ -78,8 +78,8 @@ class TrimEngine(Engine):
             return log_densities * kept[block.index]
 
         expectation, weights = super().expect(mixture, trimmed), self.rows.weights
-        log_likelihood = expectation.log_likelihood - (weights * (1 - kept)) @ self.blocks.log_base
-        return Expectation(log_likelihood, log_likelihood - (weights * kept) @ self._expected, expectation.sums)
+        log_likelihood = expectation.log_likelihood - float((weights * (1 - kept)) @ self.blocks.log_base)
+        return Expectation(log_likelihood, log_likelihood - float((weights * kept) @ self._expected), expectation.sums)
 
     def finish(self, mixture: Mixture) -> Mixture:
         mixture = super().finish(mixture)

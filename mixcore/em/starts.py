@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
-from scipy.special import chdtr, chdtri
 
 from mixcore.arrays import Floats, Ints
 from mixcore.data.embedding import embed, principal_axes
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.em.peeling import peel_modes
 
 STARTS = ("auto", "kmeans", "hierarchical", "quantiles", "random", "small_em", "modes")
 _TREE_ROWS = 1000
@@ -54,7 +54,7 @@ class Starts:
         if init in ("quantiles", "auto"):
             found.append(_slices(self._principal[:, 0], self._weights, n_classes))
         if init in ("modes", "auto"):
-            found.append(_peel_modes(self._principal, self._weights, self._radii, n_classes))
+            found.append(peel_modes(self._principal, self._weights, self._radii, n_classes))
         different = {labels.tobytes(): labels for labels in (self._whole(labels, n_classes) for labels in found)}
         return list(different.values())
 
@@ -128,35 +128,3 @@ def _neighbour_radii(points: Floats, weights: Floats) -> Floats:
     for start in range(0, len(points), 128):
         radii[start : start + 128] = np.partition(cdist(points[start : start + 128], points), rank, axis=1)[:, rank]
     return radii / weights ** (1 / points.shape[1])
-
-
-def _peel_modes(points: Floats, weights: Floats, radii: Floats, n_classes: int) -> Ints:
-    """Take the densest row, grow a Gaussian around it, remove the rows that it explains, and repeat.
-
-    The Gaussian is fitted to the rows in its own central 70%, and widened to undo that truncation.
-    On the flat top of a mode this makes it grow, and it comes to rest at the mode's true width.
-    """
-    n_dimensions = points.shape[1]
-    core, reach = chdtri(n_dimensions, 0.3), chdtri(n_dimensions, 0.001)
-    widening = 0.7 / chdtr(n_dimensions + 2, core)
-    ridge = (1e-4 * points.var(axis=0).mean() + 1e-12) * np.eye(n_dimensions)
-    n_first = max(3 * n_dimensions, len(points) // (10 * n_classes))
-    left, log_joints = np.arange(len(points)), []
-    for n_later in range(n_classes - 1, -1, -1):
-        if not len(left):
-            break
-        mode = points[left[radii[left].round(9).argmin()]]
-        members = left[((points[left] - mode) ** 2).sum(axis=1).round(9).argsort(kind="stable")[:n_first]]
-        for _ in range(25):
-            shares = weights[members] / weights[members].sum()
-            residuals = points - shares @ points[members]
-            covariance = widening * (residuals[members].T * shares) @ residuals[members] + ridge
-            distances = np.vecdot(residuals @ np.linalg.inv(covariance), residuals)
-            previous, members = members, left[distances[left] <= core]
-            if len(members) in (0, len(previous)):
-                break
-        # A mode that spans several classes must leave rows for the others.
-        n_explained = min((distances[left] <= reach).sum(), max(len(left) - n_later * n_first, 1))
-        left = np.sort(left[distances[left].round(9).argsort(kind="stable")[max(n_explained, 1) :]])
-        log_joints.append(np.log(weights[previous].sum()) - 0.5 * (distances + np.linalg.slogdet(covariance)[1]))
-    return np.round(log_joints, 9).argmax(axis=0)

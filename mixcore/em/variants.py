@@ -33,18 +33,18 @@ def stochastic_em(
         return log_densities
 
     rule, mixture = engine.scale_rule(mixture), mixture.for_fitting(engine.rows.total)
-    total, trace = 0.0, []
+    total, trace = np.zeros(1), list[float]()
     for iteration in range(n_iterations):
         expectation = engine.expect(mixture, by_lot)
         report(mixture, expectation.log_likelihood)
         alive = surviving(expectation.sums)
         sums = expectation.sums[alive]
         if iteration <= n_iterations // 2 or not alive.all():
-            total, trace = 0.0, []
-        total, trace = total + sums, [*trace, expectation.log_likelihood]  # type: ignore[assignment]
+            total, trace = np.zeros(1), []
+        total, trace = total + sums, [*trace, expectation.log_likelihood]
         mixture = engine.maximise(mixture.keeping(alive), sums, rule)
     for _ in range(10):  # some covariance models only approach their maximum with each step
-        mixture = engine.maximise(mixture, np.asarray(total) / len(trace), rule)
+        mixture = engine.maximise(mixture, total / len(trace), rule)
     early, late = np.array_split(trace, 2)
     is_level = len(late) > 1 and abs(late.mean() - early.mean()) <= 3 * late.std() + 0.5
     return engine.finish(mixture), bool(is_level)

@@ -13,7 +13,7 @@ _ANGLES = {"I": (0, 0, 0), "E": (-35, -35, -35), "V": (-35, 25, 75)}
 def covariance_svg(code: str) -> str:
     """Three classes that differ in just the ways that the model allows."""
     if code == SUBSPACE:
-        classes = zip((0.22, 0.22, 0.3), (10, 12, 7), _ANGLES["V"], strict=True)
+        classes = zip((0.22, 0.22, 0.3), (10.0, 12.0, 7.0), _ANGLES["V"], strict=True)
     else:
         classes = zip(_VOLUMES[code[0]], _ELONGATIONS[code[1]], _ANGLES[code[2]], strict=True)
     shapes = [

@@ -1,5 +1,6 @@
 """Fit every pairing of a K and a covariance model, and rank them by an information criterion."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -155,10 +156,10 @@ def sweep(
         table = _tabulate(fits, sizes).query("n_components > 1").dropna(subset="bic")
         leaders = table.sort_values("bic", key=lambda values: values.round(6), kind="stable")[:_N_REFINED]
         chosen = list(zip(leaders["n_components"].tolist(), leaders["covariance"], strict=True))
-        work = [
+        again = [
             (cell, _neighbours(cell, fits), seed) for cell, seed in zip(chosen, seeds(rng, len(chosen)), strict=True)
         ]
-        for cell, fit in zip(chosen, list(tasks.run(fitter.refine, work)), strict=False):
+        for cell, fit in zip(chosen, list(tasks.run(fitter.refine, again)), strict=False):
             fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
 
     result = Sweep(fitter.template, data, training, fits, _tabulate(fits, sizes), tasks.is_stopped)
@@ -195,7 +196,8 @@ class _Fitter:
     sample: Rows
 
     def _problem(self, size: int, code: str) -> tuple[EMMD, Problem]:
-        model = EMMD(**(vars(self.template) | {"n_components": size, "covariance": code}))
+        model = copy.copy(self.template)
+        model.n_components, model.covariance = size, code
         specification = model._specify(self.training)
         return model, Problem(self.training.schema, self.training.rows, model.family, specification, self.sample, size)
 

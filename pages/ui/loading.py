@@ -116,7 +116,8 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
             settings["placeholder"] = f"guess: {settings.get('format_func', str)(findings.settings[option])}"
 
         def reread(chosen: Any) -> None:
-            _load(file, replace(options, **{option: tuple(chosen) if isinstance(chosen, list) else chosen}))
+            change: Any = tuple(chosen) if isinstance(chosen, list) else chosen
+            _load(file, replace(options, **{option: change}))
 
         bound(widget, label, value, reread, choices, file.token, **settings)
 

@@ -124,8 +124,8 @@ def test_levels_can_be_reordered(app):
 def test_intervals_by_each_method(app, method):
     app.find_k()
     app.go("clusters")
-    app.set("selectbox", "Method", method)
     app.set("number_input", "Replicates", 40)
+    app.set("selectbox", "Method", method)
     n_charts = len(app.test.get("plotly_chart"))
     app.press("Compute 95% intervals")
     assert len(app.test.get("plotly_chart")) == n_charts + 1

@@ -69,7 +69,10 @@ def test_each_m_step_reaches_the_optimisers_minimum(code):
         matrices = model.fit(scatters, sizes, matrices)
     size = np.dot(copies, [1, 2, 3])
     starts = np.random.default_rng(0).normal(0, 0.5, (3, size))
-    best = min(optimize.minimize(lambda point: loss(matrices_at(point)), start).fun for start in starts)
+    best = min(
+        optimize.minimize(lambda point: loss(matrices_at(point)), start, bounds=[(-5, 5)] * size, tol=1e-13).fun
+        for start in starts
+    )
     assert_obeys(code, matrices)
     assert loss(matrices) == pytest.approx(best, abs=1e-4)
     assert model.n_parameters(3, 3) == size == np.linalg.matrix_rank(model.directions(matrices).reshape(-1, 27))

@@ -93,7 +93,8 @@ class Numerals:
 
 
 def scan(cells: pd.Series) -> Numerals:
-    text, symbols = cells, ()
+    text = cells
+    symbols: tuple[str, ...] = ()
     if (unusual := cells.str.contains(r"[^0-9.,eE+-]|\d-$")).any():
         odd = cells[unusual].str.translate(_WIDE_FORMS) if cells.str.contains("[０-９]").any() else cells[unusual]
         symbols = tuple(odd.head(1000).str.extract(rf"({_SYMBOLS})", expand=False).dropna().unique())
