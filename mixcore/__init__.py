@@ -10,15 +10,17 @@ from mixcore.errors import FitCancelled, InputError, MixcoreWarning
 from mixcore.progress import Snapshot
 
 if TYPE_CHECKING:
+    from mixcore.copula.estimator import CopulaMixture
     from mixcore.em.demmd import DEMMD
     from mixcore.em.emmd import EMMD
 
 # Importing scikit-learn takes a second, which reading a file need not wait for.
-_ESTIMATORS = {"DEMMD": "mixcore.em.demmd", "EMMD": "mixcore.em.emmd"}
+_ESTIMATORS = {"CopulaMixture": "mixcore.copula.estimator", "DEMMD": "mixcore.em.demmd", "EMMD": "mixcore.em.emmd"}
 
 __all__ = [
     "DEMMD",
     "EMMD",
+    "CopulaMixture",
     "FitCancelled",
     "InputError",
     "MixcoreWarning",

@@ -1,14 +1,15 @@
-"""Scenarios from the Gaussian mixture benchmark of Chassagnol, Bichat, Nuel and Becht."""
+"""Simulated tables from the Gaussian mixture benchmark and from the copula paper."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixcore.arrays import Ints
-from mixcore.data.simulate import Design
+from mixcore.data.simulate import Design, draw_continuous
 
-# Table 5, whose last column holds standard deviations.
+# Table 5 of Chassagnol, Bichat, Nuel and Becht, whose last column holds standard deviations.
 UNIVARIATE = {
     f"U{3 * row + column + 1}": Design(
         np.array(weights), np.array([[0.0], [4], [8], [12]]), np.full((4, 1, 1), deviation**2)
@@ -30,3 +31,32 @@ def with_outliers(table: pd.DataFrame, share: float, random_state: Any = 0) -> t
         low, high = table[name].quantile([0.05, 0.95])
         spoiled.loc[table.index[rows], name] = rng.uniform(3 * low - 2 * high, 3 * high - 2 * low, len(rows))
     return spoiled, rows
+
+
+COPULA_CORRELATIONS = np.array(
+    [[[1, -0.4, 0.4], [-0.4, 1, 0.4], [0.4, 0.4, 1]], [[1, 0.8, 0.1], [0.8, 1, 0.1], [0.1, 0.1, 1]]]
+)
+COPULA_KINDS: dict[Hashable, str] = {"x": "continuous", "count": "count", "binary": "binary"}
+
+
+def copula_example(n_rows: int, random_state: Any = 0) -> tuple[pd.DataFrame, Ints]:
+    """Example 2.10 of Marbac, Biernacki and Vandewalle: two classes whose columns depend on each other."""
+    from scipy import stats
+
+    rng = np.random.default_rng(random_state)
+    labels = rng.integers(0, 2, n_rows)
+    latent = draw_continuous(labels, np.zeros((2, 3)), COPULA_CORRELATIONS, rng).T
+    columns = {
+        "x": latent[0] + np.array([-2, 2])[labels],
+        "count": stats.poisson.ppf(stats.norm.cdf(latent[1]), np.array([5, 15])[labels]).astype(int),
+        "binary": np.where(latent[2] > 0, "yes", "no"),
+    }
+    return pd.DataFrame(columns), labels
+
+
+def bivariate_poisson(n_rows: int, random_state: Any = 0) -> tuple[pd.DataFrame, Ints]:
+    """Their Simulation 4.2: two counts that share a Poisson term, so no Gaussian copula is exactly right."""
+    rng = np.random.default_rng(random_state)
+    labels = (rng.random(n_rows) < 2 / 3).astype(int)
+    first, second, shared = rng.poisson(np.arange(1, 4)[:, None] + 3 * labels)
+    return pd.DataFrame({"first": first + shared, "second": second + shared}), labels

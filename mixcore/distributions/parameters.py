@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.arrays import Floats
+from mixcore.data.schema import Schema
 from mixcore.distributions.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.sal import SAL
@@ -37,12 +38,17 @@ def parameter_groups(mixture: Mixture) -> list[ParameterGroup]:
             groups.append(ParameterGroup("degrees of freedom", [None], [None], law.degrees[:, None]))
         if isinstance(law, SAL):
             groups.append(ParameterGroup("skew", names, blank, law.skews * schema.scales))
+    return groups + discrete_groups(schema, mixture.discrete.probabilities, mixture.discrete.rates)
+
+
+def discrete_groups(schema: Schema, probabilities: Floats, rates: Floats) -> list[ParameterGroup]:
     owners = [column.name for column in schema.categorical for _ in column.levels]
     levels = [level for column in schema.categorical for level in column.levels]
-    groups.append(ParameterGroup("probability", owners, levels, mixture.discrete.probabilities))
     counts = [column.name for column in schema.counts]
-    groups.append(ParameterGroup("rate", counts, [None] * len(counts), mixture.discrete.rates))
-    return groups
+    return [
+        ParameterGroup("probability", owners, levels, probabilities),
+        ParameterGroup("rate", counts, [None] * len(counts), rates),
+    ]
 
 
 def parameter_table(groups: Sequence[ParameterGroup]) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from mixcore.distributions.outliers import Noise
 from mixcore.em.base import EMEstimator
 from mixcore.em.diagnostics import collapsed_classes, is_singular, tiny_classes
 from mixcore.em.engine import Specification
-from mixcore.em.fixed import TRIAL_ITERATIONS, Plan, Problem, from_shares, start_sample
+from mixcore.em.fixed import TRIAL_ITERATIONS, Plan, Problem, check_enough_rows, from_shares, start_sample
 from mixcore.em.starts import STARTS
 from mixcore.em.stopping import STOPPING_RULES
 from mixcore.errors import InputError
@@ -127,11 +127,7 @@ class EMMD(EMEstimator):
             raise InputError(f"trim is {self.trim!r}. Use a share above 0 and at most 0.5.")
 
     def _specify(self, training: Training) -> Specification:
-        if self.n_components > len(training.rows):
-            raise InputError(
-                f"K is {self.n_components:,}, but the fitted columns have only {len(training.rows):,} distinct "
-                "rows. Ask for fewer classes."
-            )
+        check_enough_rows(self.n_components, training.rows)
         if self.outliers == "noise" and not training.schema.continuous:
             raise InputError('A noise class needs a continuous column. Use outliers="trim" for this table.')
         return replace(

@@ -22,6 +22,7 @@ from mixcore.em.splitting import best_split, first_step
 from mixcore.em.starts import Starts
 from mixcore.em.stopping import STOPPING_RULES
 from mixcore.em.variants import by_classification, stochastic_em
+from mixcore.errors import InputError
 
 START_ROWS = 2000  # starts are made and compared on a sample of this size
 TRIAL_ITERATIONS = 9
@@ -137,6 +138,13 @@ class Problem:
                 ((len(trained), is_sound, round(merit - self.trials.blocks.total_log_jacobian, 6)), start, trained)
             )
         return max(results, key=lambda result: result[0])[1:]
+
+
+def check_enough_rows(n_classes: int, rows: Rows) -> None:
+    if n_classes > len(rows):
+        raise InputError(
+            f"K is {n_classes:,}, but the fitted columns have only {len(rows):,} distinct rows. Ask for fewer classes."
+        )
 
 
 def start_sample(rows: Rows, n_classes: int, rng: np.random.Generator) -> Rows:

@@ -1,0 +1,1 @@
+"""Mixtures of Gaussian copulas, after Marbac, Biernacki and Vandewalle."""
