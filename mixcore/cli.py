@@ -22,6 +22,13 @@ from mixcore.progress import Snapshot
 from mixcore.results.export import labelled_rows, to_csv
 from mixcore.server import serve
 
+# For each --model: its estimator, and the options that it takes.
+_MODELS = {
+    "demmd": ("DEMMD", ("family", "covariance", "select")),
+    "emmd": ("EMMD", ("family", "covariance", "n_components", "algorithm", "init", "outliers", "trim")),
+    "copula": ("CopulaMixture", ("n_components", "structure", "burn_in", "n_draws")),
+}
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
@@ -56,17 +63,20 @@ def _parser() -> argparse.ArgumentParser:
     describe.set_defaults(run=_describe)
 
     fit = commands.add_parser("fit", help="find the clusters")
-    fit.add_argument("--model", choices=["demmd", "emmd"], help="demmd finds K; emmd, the default with --k, takes it")
-    fit.add_argument("--family", choices=["gaussian", "student", "sal"], default="gaussian")
-    fit.add_argument("--covariance", default="VVV", metavar="MODEL", help="EII to VVV, or subspace")
+    fit.add_argument("--model", choices=_MODELS, help="demmd finds K; emmd, the default with --k, takes it")
+    fit.add_argument("--family", choices=["gaussian", "student", "sal"], help="demmd, emmd (default: gaussian)")
+    fit.add_argument("--covariance", metavar="MODEL", help="demmd, emmd: EII to VVV (the default), or subspace")
     fit.add_argument("--select", choices=["bic", "icl", "competition"], help="demmd: how K is chosen (default: bic)")
-    fit.add_argument("--k", dest="n_components", type=int, metavar="K", help="emmd: the number of classes")
+    fit.add_argument("--k", dest="n_components", type=int, metavar="K", help="emmd, copula: the number of classes")
     fit.add_argument("--algorithm", choices=["em", "cem", "sem"], help="emmd")
     fit.add_argument(
         "--init", metavar="START", help="emmd: auto, kmeans, hierarchical, quantiles, random, small_em or modes"
     )
     fit.add_argument("--outliers", choices=["noise", "trim"], help="emmd")
     fit.add_argument("--trim", type=float, metavar="SHARE", help="emmd with --outliers trim (default: 0.05)")
+    fit.add_argument("--structure", choices=["heteroscedastic", "homoscedastic", "independent"], help="copula")
+    fit.add_argument("--burn-in", type=int, metavar="N", help="copula: sweeps that are discarded")
+    fit.add_argument("--draws", dest="n_draws", type=int, metavar="N", help="copula: sweeps that are kept")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
     _add_table_options(fit)
@@ -139,21 +149,17 @@ def _describe(options: argparse.Namespace) -> None:
 
 def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
     name = options.model or ("demmd" if options.n_components is None else "emmd")
-    own = {"demmd": ("select",), "emmd": ("n_components", "algorithm", "init", "outliers", "trim")}
-    given = {
-        option: getattr(options, option)
-        for group in own.values()
-        for option in group
-        if getattr(options, option) is not None
-    }
-    if foreign := [option for option in given if option not in own[name]]:
-        raise InputError(f"--{foreign[0].replace('n_components', 'k')} is not an option of --model {name}.")
-    if name == "emmd" and options.n_components is None:
-        raise InputError("--model emmd needs the number of classes. Give --k, or use --model demmd to find it.")
+    class_name, own = _MODELS[name]
+    of_any_model = {option for _, group in _MODELS.values() for option in group}
+    given = {option: value for option, value in vars(options).items() if option in of_any_model and value is not None}
+    if foreign := [option for option in given if option not in own]:
+        flag = {"n_components": "k", "n_draws": "draws"}.get(foreign[0], foreign[0].replace("_", "-"))
+        raise InputError(f"--{flag} is not an option of --model {name}.")
+    if name != "demmd" and options.n_components is None:
+        raise InputError(f"--model {name} needs the number of classes. Give --k, or use --model demmd to find it.")
     if "trim" in given and options.outliers != "trim":
         raise InputError("--trim needs --outliers trim.")
-    shared = {"family": options.family, "covariance": options.covariance, "kinds": kinds, "random_state": options.seed}
-    return getattr(mixcore, name.upper())(**shared, **given)
+    return getattr(mixcore, class_name)(kinds=kinds, random_state=options.seed, **given)
 
 
 def _fit(options: argparse.Namespace) -> None:
@@ -182,7 +188,8 @@ def _fit(options: argparse.Namespace) -> None:
 
 def _report(model: Any) -> None:
     how = f" by {model.select}" if hasattr(model, "ladder_") else ""
-    print(f"K = {model.n_components_}{how} ({model.family}, {model.covariance}, {len(model.labels_):,} rows)")
+    what = f"{model.family}, {model.covariance}" if hasattr(model, "family") else f"copula, {model.structure}"
+    print(f"K = {model.n_components_}{how} ({what}, {len(model.labels_):,} rows)")
     print(f"Log-likelihood {model.log_likelihood_:.1f}, BIC {model.bic():.1f}, ICL {model.icl():.1f}")
     n_outliers, *sizes = np.bincount(model.labels_ + 1, minlength=model.n_components_ + 1)
     print("Class sizes: " + ", ".join(f"{size:,}" for size in sizes) + f"; outliers: {n_outliers:,}" * bool(n_outliers))

@@ -51,6 +51,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         `sample_weight` says how many times each row occurs. `callback` receives a Snapshot after
         each iteration; if it returns True, the fit stops and raises FitCancelled.
         """
+        self._fit(X, sample_weight, callback)
+        warn(self.warnings_)
+        return self
+
+    def _fit(self, X: Any, sample_weight: Any, callback: Callback | None) -> None:
         self._check_options()
         table, rng = as_table(X), as_generator(self.random_state)
         progress = Progress(callback)
@@ -58,8 +63,6 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             training = prepare(table, self.kinds, sample_weight)
             solution = self._solve(training, rng, progress)
         self._record(table, training, solution, progress)
-        warn(self.warnings_)
-        return self
 
     def _record(self, table: pd.DataFrame, training: Training, solution: Solution, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]

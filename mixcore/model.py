@@ -26,6 +26,10 @@ class Model(Protocol):
     def n_parameters(self) -> int: ...
 
     @property
+    def n_own_parameters(self) -> float:
+        """Of one class on average, not counting its weight or anything that it shares."""
+
+    @property
     def is_trimmed(self) -> bool:
         """Whether outliers were left out of the likelihood, and not modelled."""
 

@@ -10,7 +10,7 @@ from pages.ui.bound import bound
 from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
 from pages.ui.stage import stage, stop_button
 from pages.ui.state import Run, workspace
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, show_warnings, table_line
+from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, table_line
 
 SELECTIONS = {
     "bic": "BIC: the best fit",
@@ -29,9 +29,7 @@ def show_ladder(run: Run) -> None:
     ladder = run.model.ladder_
     sizes = ladder["n_components"].tolist()
     by_bic, by_icl = (sizes[ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(f"The result: K = {run.model.n_components_}", anchor=False)
-        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
+    result_heading(f"K = {run.model.n_components_}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
         f"The competition alone stopped at **K = {run.model.n_components_competition_}**."

@@ -9,8 +9,8 @@ from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
 from pages.ui import choosing, fits, uncertainty
 from pages.ui.stage import stage, stop_button
-from pages.ui.state import Run, workspace
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_warnings, table_line
+from pages.ui.state import workspace
+from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, table_line
 
 ALGORITHMS = {"em": "EM: rows are shared", "cem": "CEM: a row goes to its best class", "sem": "SEM: a row goes by lot"}
 STARTS = {
@@ -55,19 +55,6 @@ def expert_settings() -> None:
         )
 
 
-def show_result(run: Run) -> None:
-    model = run.model
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(f"The result: K = {model.n_components_}, {run.title}", anchor=False)
-        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
-    st.markdown(
-        f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
-        f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**."
-    )
-    show_warnings(model.warnings_)
-    uncertainty.show_outliers(run)
-
-
 st.title("Fixed K", anchor=False)
 table_line()
 st.session_state.setdefault("em n_components", 3)
@@ -85,7 +72,8 @@ stage(fits.FIXED_K, traces=["logLikelihood"], idle="Press Fit to start.", pace=2
 run = None if space.is_busy else space.current_run(fits.FIXED_K)
 with st.container():
     if run:
-        show_result(run)
+        show_fit(run)
+        uncertainty.show_outliers(run)
 
 titles = ["Sweep K and models", "Test K", "Intervals", "Overlap", "The covariance models"]
 sweep, test, intervals, overlap, gallery = st.tabs(titles, key="fixed k tab", on_change="rerun")

@@ -1,6 +1,6 @@
 """The state of several Markov chains that advance together, and the tuning of their proposals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -54,11 +54,22 @@ class Chains:
     probabilities: Floats  # (R, K, all levels)
     rates: Floats  # (R, K, counts)
     correlations: Floats  # (R, K, e, e)
+    bounds: list[Floats] = field(default_factory=list)  # (2, R, K, values + 1) for each discrete column
+
+    def refresh_bounds(self, data: Observations) -> None:
+        self.bounds = [
+            cells.bounds(own) for cells, own in zip(data.discrete, self.margin_parameters(data.layout), strict=True)
+        ]
 
     @property
     def cells(self) -> Ints:
         """Each row's place (R, n) in a parameter array whose first two axes are flattened."""
         return self.labels + self.weights.shape[1] * np.arange(len(self.labels))[:, None]
+
+    def occurrences(self, positions: Ints, width: int) -> Floats:
+        """How many rows of each class have each of `width` positions, shape (R, K, width)."""
+        counts = np.bincount((self.cells * width + positions).ravel(), minlength=self.weights.size * width)
+        return counts.reshape(*self.weights.shape, width).astype(float)
 
     def margin_parameters(self, layout: Layout) -> list[Floats]:
         """Views, one for each of the layout's margins."""

@@ -137,7 +137,8 @@ class CopulaMixture(MixtureEstimator):
         for sweep in range(self.burn_in + self.n_draws):
             if sweep == self.burn_in:
                 sampler.stop_adapting()
-            present = sampler.chains.model(data, self.structure, 0, _LIVE_POINTS)
+            if sweep == 0 or progress.is_watched:
+                present = sampler.chains.model(data, self.structure, 0, _LIVE_POINTS)
             log_likelihoods = sampler.sweep(is_warming=sweep < self.burn_in // 4)
             if sweep >= self.burn_in:
                 draws.add(sampler.chains)

@@ -1,12 +1,13 @@
 """The standard normal law on intervals: their mass, their mean and draws from them, however far out."""
 
-import copy
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from mixcore.arrays import Bools, Floats
+from mixcore.distributions.continuous import LOG_2PI
 
 FAR = 1e9  # stands for infinity, so that no arithmetic on bounds gives NaN
 _SMALLEST_MASS = 1e-250
@@ -40,14 +41,24 @@ class Intervals:
             points[remote] = ndtri_exp(np.logaddexp(log_ndtr(self._lower[remote]), inside))
         return self._signs * np.minimum(np.maximum(points, self._lower), self._upper)
 
-    def means(self) -> Floats:
-        heights = (np.exp(np.minimum(-0.5 * edge**2 - self.log_masses, 700)) for edge in (self._lower, self._upper))
-        means = np.subtract(*heights) / np.sqrt(2 * np.pi)
-        return self._signs * np.clip(means, self._lower, self._upper)
+    def slopes(self) -> tuple[Floats, Floats]:
+        """Each interval's mean, and how fast its log mass grows as both ends are stretched from 0."""
+        low, high = (
+            np.exp(np.minimum(-0.5 * (edge**2 + LOG_2PI) - self.log_masses, 600)) for edge in (self._lower, self._upper)
+        )
+        means = self._signs * np.minimum(np.maximum(low - high, self._lower), self._upper)
+        return means, self._upper * high - self._lower * low
 
     def either(self, second: Bools) -> Self:
         """From two stacked sets of intervals, the second where `second` holds and else the first."""
-        chosen = copy.copy(self)
-        places = np.arange(second.size).reshape(second.shape) + second.size * second
-        vars(chosen).update({name: values.take(places) for name, values in vars(self).items() if name != "_has_remote"})
+        return self._with(self._has_remote, lambda name: np.where(second, *vars(self)[name][::-1]))
+
+    def replaced(self, where: Bools, other: Self) -> Self:
+        return self._with(
+            self._has_remote or other._has_remote, lambda name: np.where(where, vars(other)[name], vars(self)[name])
+        )
+
+    def _with(self, has_remote: bool, array_named: Callable[[str], np.ndarray]) -> Self:
+        chosen = object.__new__(type(self))
+        chosen.__dict__ = {name: has_remote if name == "_has_remote" else array_named(name) for name in vars(self)}
         return chosen

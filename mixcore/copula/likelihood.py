@@ -54,7 +54,7 @@ def condition(
         intervals = Intervals((lower - centres) / deviations[column], (upper - centres) / deviations[column])
         log_weights += intervals.log_masses
         # Nothing depends on the last coordinate, so its exact mean can stand in for a draw.
-        draws[step] = intervals.quantiles(points[step, :, None, None]) if step < len(points) else intervals.means()
+        draws[step] = intervals.quantiles(points[step, :, None, None]) if step < len(points) else intervals.slopes()[0]
     log_densities += softmax_in_place(log_weights) - np.log(len(log_weights))
     for gain, surprises in zip(gains[n_continuous:], np.einsum("jskn,skn->jkn", draws, log_weights), strict=True):
         means += gain * surprises[:, None]

@@ -16,7 +16,11 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.discrete import Discrete
 from mixcore.distributions.parameters import ParameterGroup, discrete_groups
 
-STRUCTURES = ("heteroscedastic", "homoscedastic", "independent")
+STRUCTURES = {
+    "heteroscedastic": "each class has its own correlations",
+    "homoscedastic": "all classes share their correlations",
+    "independent": "no correlations within a class",
+}
 N_POINTS = 256
 _BLOCK_NUMBERS = 400_000
 
@@ -42,7 +46,6 @@ class CopulaModel(Classwise):
 
     @property
     def n_own_parameters(self) -> int:
-        """Of one class, not counting its weight or anything that it shares."""
         margins = (
             2 * self.means.shape[1] + self.rates.shape[1] + self.probabilities.shape[1] - len(self.schema.categorical)
         )

@@ -1,7 +1,5 @@
 """The sampler's steps that need only each class's sums: continuous margins, and correlations."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mixcore.arrays import Floats
@@ -78,95 +76,56 @@ def update_continuous_margins(
     chains.slopes, chains.shifts = point[:, :, :c], point[:, :, c:]
 
 
-@dataclass(frozen=True, eq=False)
-class _Site:
-    """A candidate for Λ, with what a Langevin step needs there."""
-
-    matrices: Floats
-    roots: Floats
-    precisions: Floats
-    pins: Floats  # (Λ∘Λ)⁻¹ over the discrete columns
-    log_posterior: Floats
-    log_volume: Floats  # of the metric
-    gradient: Floats  # the natural gradient, before projection
-
-
-class _CorrelationTarget:
-    """The posterior of Λ = T·Γ·T, where T stretches the continuous columns and their deviations with them.
-
-    The prior of Γ is that of Eq. 14, |Γ|^−(e+1) · Π (Γ⁻¹)_jj^−(e+1)/2, and with the Jacobian it has
-    that same form in Λ.
-    """
-
-    def __init__(self, chains: Chains, data: Observations, sums: Floats, is_shared: bool) -> None:
-        linear = chains.latent_map()
-        scatters, sizes = linear @ sums @ linear.mT, sums[:, :, 0, 0]
-        pulls = VARIANCE_SCALE * chains.slopes**2 + 0.5 * data.prior_rows * chains.shifts**2
-        if is_shared:
-            scatters, sizes, pulls = (values.sum(axis=1, keepdims=True) for values in (scatters, sizes, pulls))
-        self._scatters, self._pulls, self._c = scatters, pulls, data.n_continuous
-        self._power = (VARIANCE_SHAPE + 0.5) * (chains.weights.shape[1] if is_shared else 1)
-        self._degrees, self._identity = scatters.shape[2] + 1, np.eye(scatters.shape[2])
-        self.sizes = sizes + 2 * self._degrees
-
-    def at(self, matrices: Floats) -> _Site:
-        c, (values, axes) = self._c, np.linalg.eigh(matrices)
-        is_valid = values[..., 0] > 1e-10
-        if not is_valid.all():
-            matrices = np.where(is_valid[..., None, None], matrices, self._identity)
-            values, axes = np.linalg.eigh(matrices)
-        roots, precisions = axes * np.sqrt(values)[..., None, :], (axes / values[..., None, :]) @ axes.mT
-        diagonals, stretches = precisions.diagonal(axis1=2, axis2=3), matrices.diagonal(axis1=2, axis2=3)[..., :c]
-        log_dets, pulls = np.log(values).sum(axis=2), self._pulls / stretches
-        traces = (precisions * self._scatters).sum(axis=(2, 3))
-        log_posterior = -0.5 * (self.sizes * log_dets + traces + self._degrees * np.log(diagonals).sum(axis=2))
-        log_posterior -= (self._power * np.log(stretches) + pulls).sum(axis=2)
-
-        by_stretch = (matrices[..., :c] * (2 * (pulls - self._power) / stretches)[..., None, :]) @ matrices[..., :c, :]
-        gradient = (self._scatters + by_stretch + self._identity * (self._degrees / diagonals)[..., None]) / self.sizes[
-            ..., None, None
-        ] - matrices
-        squares = matrices[..., c:, c:] ** 2
-        log_volume = 0.5 * (np.linalg.slogdet(squares)[1] - self._degrees * log_dets)
-        log_posterior = np.where(is_valid, log_posterior, -np.inf)
-        return _Site(matrices, roots, precisions, np.linalg.inv(squares), log_posterior, log_volume, gradient)
-
-    def project(self, site: _Site, changes: Floats) -> Floats:
-        """The nearest changes, in the metric, that leave the discrete columns' variances at 1."""
-        c = self._c
-        multipliers = np.matvec(site.pins, changes.diagonal(axis1=2, axis2=3)[..., c:])
-        return changes - (site.matrices[..., c:] * multipliers[..., None, :]) @ site.matrices[..., c:, :]
-
-    def log_proposal(self, site: _Site, noise: Floats, steps: Floats) -> Floats:
-        whitened = site.precisions @ noise
-        return site.log_volume - self.sizes * (whitened * whitened.mT).sum(axis=(2, 3)) / (4 * steps**2)
-
-
-def update_correlations(
-    chains: Chains, data: Observations, sums: Floats, tuner: Tuner, is_warming: bool, rng: np.random.Generator
+def update_continuous_correlations(
+    chains: Chains, data: Observations, sums: Floats, precisions: Floats, tuner: Tuner, rng: np.random.Generator
 ) -> None:
-    """A Langevin step on the whole matrix, in its Fisher metric.
+    """Every correlation that involves a continuous column, and those columns' deviations with them.
 
-    Eq. 29 and 30 draw a covariance matrix and rescale it. That ignores what the rescaling does to
-    the likelihood, so it has another target, and is far off where a margin fits badly.
+    Eq. 29 and 30 draw a covariance matrix Λ and rescale it to Γ. That ignores what the rescaling
+    does to the likelihood, so it has another target. Here the deviations take up the continuous
+    columns' rescaling, and the discrete block of Λ stays as it is, so nothing is ignored.
+
+    The prior of Eq. 14 is |Λ|^−(e+1) · Π (Λ⁻¹)_jj^−(e+1)/2. One auxiliary gamma variable per column
+    turns it into an inverse Wishart, so that the regression of the continuous columns on the discrete
+    ones has a conjugate law. Only the prior of the deviations is left for the Metropolis test.
     """
-    n_matrices = tuner.steps.shape[1]  # one per chain if the classes share it
-    target = _CorrelationTarget(chains, data, sums, is_shared=n_matrices < chains.weights.shape[1])
-    here = target.at(chains.correlations[:, :n_matrices])
-    steps = tuner.steps * rng.uniform(0.7, 1, tuner.steps.shape)
-    drifts = (1 - np.sqrt(1 - steps**2))[..., None, None]
-    noise = rng.standard_normal(here.matrices.shape) * (steps / np.sqrt(2 * target.sizes))[..., None, None]
-    noise = target.project(here, here.roots @ (noise + noise.mT) @ here.roots.mT)
-    move = drifts * target.project(here, here.gradient) + noise
-    there = target.at(here.matrices + 0.5 * (move + move.mT))
-    back = move + drifts * target.project(there, there.gradient)
-    gains = there.log_posterior - here.log_posterior
-    accepted = accept(gains + target.log_proposal(there, back, steps) - target.log_proposal(here, noise, steps), rng)
-    accepted |= is_warming & (gains > 0)
-    tuner.record(accepted)
+    c, n_matrices = data.n_continuous, tuner.steps.shape[1]  # one per chain if the classes share it
+    linear = chains.latent_map()
+    scatters, sizes = linear @ sums @ linear.mT, sums[:, :, 0, 0]
+    pulls, power = VARIANCE_SCALE * chains.slopes**2 + 0.5 * data.prior_rows * chains.shifts**2, VARIANCE_SHAPE + 0.5
+    if n_matrices < sizes.shape[1]:
+        power *= sizes.shape[1]
+        scatters, sizes, pulls = (values.sum(axis=1, keepdims=True) for values in (scatters, sizes, pulls))
+    n_columns, diagonals = scatters.shape[2], precisions[:, :n_matrices].diagonal(axis1=2, axis2=3)
+    identity = np.eye(n_columns)
+    scatters += identity * (rng.chisquare(n_columns + 1, diagonals.shape) / diagonals)[..., None]
+    # Put as much of the deviations' prior into the proposal as its form allows: it matters for narrow classes.
+    inflations = (np.linalg.inv(scatters) * scatters).diagonal(axis1=2, axis2=3)[..., :c]
+    extra = 2 * pulls / inflations
+    scatters[..., :c, :c] += identity[:c, :c] * extra[..., None]
 
-    matrices = np.where(accepted[..., None, None], there.matrices, here.matrices)
+    # In reverse order the discrete columns come first, and the Cholesky factor holds the regression.
+    d, roots = n_columns - c, np.linalg.cholesky(scatters[..., ::-1, ::-1])
+    inverse_roots = np.linalg.inv(roots)
+    noise = rng.standard_normal((*sizes.shape, c, n_columns))
+    lengths = np.sqrt(rng.chisquare(sizes[..., None] + n_columns + 1 - np.arange(c)))
+    bartlett = np.tril(noise[..., d:], -1) + identity[:c, :c] * lengths[..., None]
+    residual_roots = roots[..., d:, d:] @ np.linalg.inv(bartlett).mT
+    regression = (roots[..., d:, :d] + residual_roots @ noise[..., :d]) @ inverse_roots[..., :d, :d]
+    residual_roots, regression = residual_roots[..., ::-1, :], regression[..., ::-1, ::-1]
+    present = chains.correlations[:, :n_matrices]
+    matrices = present.copy()
+    matrices[..., :c, c:] = cross = regression @ present[..., c:, c:]
+    matrices[..., c:, :c] = cross.mT
+    matrices[..., :c, :c] = residual_roots @ residual_roots.mT + cross @ regression.mT
+
+    variances = matrices.diagonal(axis1=2, axis2=3)[..., :c]
+    new_diagonals = ((inverse_roots[..., d:, d:].mT @ bartlett) ** 2).sum(axis=3)[..., ::-1]
+    terms = 0.5 * extra * (new_diagonals - diagonals[..., :c]) - power * np.log(variances) - pulls * (1 / variances - 1)
+    accepted = accept(terms.sum(axis=2), rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
+    tuner.record(accepted, tuned=False)
+
+    matrices = np.where(accepted[..., None, None], 0.5 * (matrices + matrices.mT), present)
     stretches = np.sqrt(matrices.diagonal(axis1=2, axis2=3))
     chains.correlations[:] = matrices / (stretches[..., None] * stretches[..., None, :])
-    chains.slopes = chains.slopes / stretches[..., : data.n_continuous]
-    chains.shifts = chains.shifts / stretches[..., : data.n_continuous]
+    chains.slopes, chains.shifts = chains.slopes / stretches[..., :c], chains.shifts / stretches[..., :c]

@@ -6,9 +6,11 @@ import numpy as np
 
 from mixcore.arrays import Floats, draw_categories
 from mixcore.copula.chains import VARIANCE_SCALE, VARIANCE_SHAPE, Chains, Observations, Tuner
+from mixcore.copula.class_step import draw_classes
+from mixcore.copula.column_steps import ColumnSteps
 from mixcore.copula.intervals import Intervals
-from mixcore.copula.parameter_steps import class_sums, update_continuous_margins, update_correlations
-from mixcore.copula.row_steps import ColumnSteps, draw_classes
+from mixcore.copula.margins import PoissonMargin
+from mixcore.copula.parameter_steps import class_sums, update_continuous_correlations, update_continuous_margins
 
 
 class Sampler:
@@ -21,10 +23,14 @@ class Sampler:
         shape = (n_chains, n_classes)
         self._has_correlations = structure != "independent" and n_columns > 1
         self._continuous_tuner = Tuner(shape, 0.6, 1.0)
-        self._correlation_tuner = Tuner((n_chains, 1) if structure == "homoscedastic" else shape, 0.55, 1.0)
+        matrices = (n_chains, 1) if structure == "homoscedastic" else shape
+        self._correlation_tuner = Tuner(matrices, 0.55, 1.0)
+        # A lone count column has no correlation but those that the continuous columns' step draws.
+        is_covered = len(data.discrete) == 1 and isinstance(data.layout.margins[0], PoissonMargin)
+        self._row_tuners = [
+            Tuner(matrices, 0.57, 10.0) for _ in data.discrete if self._has_correlations and not is_covered
+        ]
         self._margin_tuners = [Tuner(shape, 0.35, 3.0) for _ in data.discrete]
-        # One Langevin step moves a large matrix less far, and costs little beside the discrete columns.
-        self._n_correlation_steps = 1 + n_columns // 7
         self.chains = self._start(np.array([draw_categories(shares.T, rng) for _ in range(n_chains)]), n_classes)
 
     def _start(self, labels: np.ndarray, n_classes: int) -> Chains:
@@ -52,12 +58,13 @@ class Sampler:
             zip(data.discrete, chains.margin_parameters(data.layout), strict=True)
         ):
             width = len(cells.values) + 1
-            occurrences = _occurrences(chains, cells.positions, width)[:, :, :-1]
+            occurrences = chains.occurrences(cells.positions, width)[:, :, :-1]
             parameters[:] = cells.margin.from_gammas(np.divide(*cells.margin.posterior(occurrences, cells.values)))
             bounds = cells.bounds(parameters).reshape(2, -1).take(chains.cells * width + cells.positions, axis=1)
             chains.completed[:, data.n_continuous + 1 + index] = Intervals(*bounds).quantiles(
                 self._rng.random(labels.shape)
             )
+        chains.refresh_bounds(data)
         self._draw_nominal(chains)
         if self._has_correlations:
             linear, sums = chains.latent_map(), class_sums(chains, data.n_continuous)
@@ -71,10 +78,12 @@ class Sampler:
 
     def _draw_nominal(self, chains: Chains) -> None:
         layout = self.data.layout
+        if not len(layout.nominal):
+            return
         for probabilities, codes in zip(
             layout.split_levels(chains.probabilities, layout.nominal), self.data.codes[layout.nominal], strict=True
         ):
-            probabilities[:] = self._dirichlet(_occurrences(chains, codes + 1, probabilities.shape[2] + 1)[:, :, 1:])
+            probabilities[:] = self._dirichlet(chains.occurrences(codes + 1, probabilities.shape[2] + 1)[:, :, 1:])
 
     def _dirichlet(self, occurrences: Floats) -> Floats:
         """From the posterior under Jeffreys' prior."""
@@ -93,9 +102,13 @@ class Sampler:
         columns, parameters = ColumnSteps(chains, data, precisions, rng), chains.margin_parameters(data.layout)
         walk = self._has_correlations and self._n_sweeps % 2 == 0
         for index in reversed(range(len(data.discrete))):
-            columns.update_margin(
-                data.n_continuous + index, data.discrete[index], parameters[index], self._margin_tuners[index], walk
+            column = data.n_continuous + index
+            latent = columns.update_margin(
+                column, data.discrete[index], parameters[index], self._margin_tuners[index], walk
             )
+            if self._row_tuners:
+                latent = columns.update_correlations(column, latent, self._row_tuners[index])
+            columns.draw_latent(column, latent)
         for column in range(data.n_complete, data.n_continuous):
             columns.fill_gaps(column)
         self._draw_nominal(chains)
@@ -104,14 +117,16 @@ class Sampler:
         chains.weights = self._dirichlet(sums[:, :, 0, 0])
         if data.n_continuous:
             update_continuous_margins(chains, data, sums, precisions, self._continuous_tuner, is_warming, rng)
-        for _ in range(self._n_correlation_steps * self._has_correlations):
-            update_correlations(chains, data, sums, self._correlation_tuner, is_warming, rng)
+        # This step is close to an independent draw, and the classes it depends on move more slowly.
+        if data.n_continuous and self._has_correlations and not walk:
+            update_continuous_correlations(chains, data, sums, precisions, self._correlation_tuner, rng)
         return log_likelihoods
 
     def _tuners(self) -> dict[Hashable, Tuner]:
         tuners: dict[Hashable, Tuner] = {"continuous margins": self._continuous_tuner} if self.data.n_continuous else {}
-        tuners |= {"correlations": self._correlation_tuner} if self._has_correlations else {}
+        tuners |= {"continuous correlations": self._correlation_tuner} if tuners and self._has_correlations else {}
         names = self.data.layout.names[self.data.n_continuous :]
+        tuners |= {f"correlations of {names[index]}": tuner for index, tuner in enumerate(self._row_tuners)}
         return tuners | {f"margin of {name}": tuner for name, tuner in zip(names, self._margin_tuners, strict=True)}
 
     def stop_adapting(self) -> None:
@@ -120,8 +135,3 @@ class Sampler:
 
     def acceptance_rates(self) -> dict[Hashable, float]:
         return {name: tuner.acceptance_rate for name, tuner in self._tuners().items()}
-
-
-def _occurrences(chains: Chains, positions: np.ndarray, width: int) -> Floats:
-    counts = np.bincount((chains.cells * width + positions).ravel(), minlength=chains.weights.size * width)
-    return counts.reshape(*chains.weights.shape, width).astype(float)

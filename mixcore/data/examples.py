@@ -1,9 +1,13 @@
 """The tables that ship with Mixcore."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
+import pandas as pd
+
+from mixcore.arrays import Ints
 from mixcore.data.designs import PEEL, TRILLIUM, shape_design
+from mixcore.data.scenarios import COPULA_KINDS, copula_example
 from mixcore.data.simulate import Design
 from mixcore.paths import ASSETS
 
@@ -12,7 +16,7 @@ from mixcore.paths import ASSETS
 class Example:
     about: str
     credit: str
-    source: str | Design  # a file in assets/examples, or a design to draw 600 rows from
+    source: str | Callable[[int], tuple[pd.DataFrame, Ints]]  # a file in assets/examples, or a simulator
     label: str | None = None  # the column that holds known groups
     kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
 
@@ -20,13 +24,13 @@ class Example:
         """The table as a CSV file."""
         if isinstance(self.source, str):
             return (ASSETS / "examples" / self.source).read_bytes()
-        table, labels = self.source.sample(600)
+        table, labels = self.source(600)
         table["true class"] = [chr(ord("A") + label) for label in labels]
         return table.round(3).to_csv(index=False).encode()
 
 
 def _simulated(about: str, credit: str, design: Design) -> Example:
-    return Example(about, credit, design, "true class", design.kinds)
+    return Example(about, credit, design.sample, "true class", design.kinds)
 
 
 EXAMPLES = {
@@ -64,5 +68,12 @@ EXAMPLES = {
         "Three skewed classes. Compare the Gaussian family with the skewed one.",
         "The design of Fang, Franczak and Subedi (2023).",
         TRILLIUM,
+    ),
+    "Simulated: dependent columns": Example(
+        "Two classes in which a measurement, a count and a yes or no depend on each other. Made for Copula maps.",
+        "Example 2.10 of Marbac, Biernacki and Vandewalle.",
+        copula_example,
+        "true class",
+        COPULA_KINDS,
     ),
 }

@@ -41,6 +41,12 @@ class Mixture(Classwise):
         return weights + noise + continuous + self.discrete.n_parameters(self.schema)
 
     @property
+    def n_own_parameters(self) -> float:
+        one = self.but(equal_weights=True).take(np.zeros(1, int))
+        doubled = self.but(equal_weights=True).take(np.append(np.arange(len(self)), 0))
+        return (doubled.n_parameters - one.n_parameters) / len(self)
+
+    @property
     def is_trimmed(self) -> bool:
         return isinstance(self.outliers, Trimmed)
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from mixcore.arrays import Ints
 from mixcore.data.cells import to_numbers
-from mixcore.plots.style import NEUTRAL, class_colour, class_name, finished, named_positions, plain
+from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, class_name, finished, named_positions, plain
 from mixcore.results.profiles import LevelProfile, Profile
 
 
@@ -31,7 +31,7 @@ def profile_figure(profiles: Sequence[Profile]) -> go.Figure:
         texttemplate="%{text}" if len(headings) <= 10 else None,
         textfont={"size": 13 if len(headings) <= 7 else 10, "color": "#1B1F24"},
         hovertemplate="%{text}<extra></extra>",
-        colorscale=[[0, "#6FA8D6"], [0.5, "#F1F1EF"], [1, "#EE9A5A"]],
+        colorscale=DIVERGING,
         zmin=-1.5,
         zmax=1.5,
         xgap=2,

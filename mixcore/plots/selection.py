@@ -8,25 +8,31 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mixcore.arrays import Floats
+from mixcore.copula.model import STRUCTURES
 from mixcore.data.cells import level_text
 from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, class_name, finished, named_positions, plain
 
+MODEL_WORDS = COVARIANCES | STRUCTURES
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
 _N_HIGHLIGHTED = 4
 
 
+def model_name(code: str) -> str:
+    return f"{code}: {MODEL_WORDS[code]}"
+
+
 def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
-    """A line per covariance model from `Sweep.table`. The legend runs from the best model down."""
+    """A line per model from `Sweep.table`. The legend runs from the best model down."""
     figure = go.Figure()
-    ranking = table.groupby("covariance", sort=False)[criterion].min().dropna().sort_values(kind="stable")
+    ranking = table.groupby("model", sort=False)[criterion].min().dropna().sort_values(kind="stable")
     for rank, code in enumerate(ranking.index):
-        cells, position = table[table["covariance"] == code], list(COVARIANCES).index(code)
+        cells, position = table[table["model"] == code], list(MODEL_WORDS).index(code) % len(COVARIANCES)
         figure.add_scatter(
             x=cells["n_components"].tolist(),
             y=cells[criterion].tolist(),
             customdata=[[code]] * len(cells),
-            name=f"{code}: {COVARIANCES[code]}",
+            name=model_name(code),
             mode="lines+markers",
             opacity=1 if rank < _N_HIGHLIGHTED else 0.45,
             line={"color": PALETTE[position], "width": 2.5 if rank < _N_HIGHLIGHTED else 1},

@@ -12,6 +12,7 @@ PALETTE = (
     *("#66A61E", "#EE8866", "#A58FD8", "#3F8F8F", "#B8455F", "#B59B6A"),
 )
 NEUTRAL = "#8A8F98"
+DIVERGING = [[0, "#6FA8D6"], [0.5, "#F1F1EF"], [1, "#EE9A5A"]]  # light enough for dark text throughout
 
 
 def class_colour(index: int) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixcore.arrays import Floats
 from mixcore.criteria import most_probable
+from mixcore.data.cells import level_text
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -28,6 +29,11 @@ def labelled_rows(original: pd.DataFrame, probabilities: Floats, outlying: Float
     prefix = _free_prefix(list(added), list(original.columns))
     extra = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)
     return pd.concat([original, extra], axis=1)
+
+
+def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of parameters with its classes numbered from 1, and its levels as text."""
+    return table.assign(**{"class": table["class"] + 1, "detail": table["detail"].map(level_text, na_action="ignore")})
 
 
 def _free_prefix(names: Sequence[str], taken: Sequence[Any]) -> str:

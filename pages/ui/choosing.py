@@ -1,20 +1,19 @@
 """The Fixed K page's panels for choosing K: the sweep and the likelihood-ratio test."""
 
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from mixcore import EMMD
 from mixcore.distributions.covariance import COVARIANCE_MODELS, COVARIANCES
-from mixcore.plots.selection import sweep_figure
+from mixcore.plots.selection import model_name
 from mixcore.selection import Sweep, likelihood_ratio_test, sweep
-from mixcore.selection.sweeps import CRITERIA
 from mixcore.selection.tasks import TaskCallback
 from pages.ui import fits
 from pages.ui.state import workspace
 from pages.ui.studies import n_workers, study
-from pages.ui.widgets import chart, show_warnings
+from pages.ui.sweep_result import show_sweep_result
+from pages.ui.widgets import show_warnings
 
 
 def _template() -> EMMD:
@@ -28,7 +27,7 @@ def show_sweep() -> None:
         codes = st.multiselect(
             "Covariance models",
             COVARIANCES,
-            format_func=fits.covariance_name,
+            format_func=model_name,
             placeholder="all 14",
             key="sweep models",
             persist_state="session",
@@ -46,41 +45,12 @@ def show_sweep() -> None:
             "A start from the label column suits only one K, so the default start takes its place here."
         )
         return
-    criterion = st.selectbox(
-        "Criterion", CRITERIA, format_func=CRITERIA.__getitem__, key="criterion", persist_state="session", width=460
-    )
-    show_warnings(result.warnings(criterion))
-    ranked = result.table.dropna(subset=criterion).sort_values(criterion, kind="stable")
-    if ranked.empty:
-        return
-    size, code = result.best(criterion)
-    st.markdown(f"{criterion.upper()} is lowest for **K = {size}** with **{fits.covariance_name(code)}**.")
-
-    def choose_point() -> None:
-        for point in st.session_state["sweep chart"].selection.points[:1]:
-            cell = point["customdata"]
-            _adopt(result, (point["x"], cell["0"] if isinstance(cell, dict) else cell[0]))
-
-    chart(sweep_figure(result.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
-    st.caption("Each line is a covariance model, and lower is better. Click a point to make it the result.")
-    cells = list(zip(ranked["n_components"].tolist(), ranked["covariance"], strict=True))
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        cell = st.selectbox(
-            "Cell, from the best down",
-            cells,
-            format_func=lambda cell: f"K = {cell[0]}, {fits.covariance_name(cell[1])}",
-            width=460,
-        )
-        st.button("Make it the result", on_click=partial(_adopt, result, cell))
-    with st.expander("All cells"):
-        st.dataframe(result.table.sort_values(criterion, kind="stable").round(3), hide_index=True)
+    show_sweep_result(result, fits.FIXED_K, _adopt)
 
 
-def _adopt(result: Sweep, cell: Any) -> None:
-    model = result.model(*cell)
+def _adopt(model: EMMD) -> None:
     workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model)
-    st.session_state["em n_components"], st.session_state["em covariance"] = cell
-    st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
+    st.session_state["em n_components"], st.session_state["em covariance"] = model.n_components, model.covariance
 
 
 def show_ratio_test() -> None:

@@ -4,19 +4,16 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import DEMMD, EMMD
+from mixcore import DEMMD, EMMD, CopulaMixture
 from mixcore.distributions.covariance import COVARIANCES
+from mixcore.plots.selection import model_name
 from pages.ui.state import workspace
 
-FIND_K, FIXED_K = "find_k", "fixed_k"
+FIND_K, FIXED_K, COPULA = "find_k", "fixed_k", "copula_maps"
 SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
 
 
-def covariance_name(code: str) -> str:
-    return f"{code}: {COVARIANCES[code]}"
-
-
-COVARIANCE_NAMES = {code: covariance_name(code) for code in ["VVV", *COVARIANCES]}
+COVARIANCE_NAMES = {code: model_name(code) for code in ["VVV", *COVARIANCES]}
 
 
 def _settings(estimator: Any, prefix: str) -> dict[str, Any]:
@@ -56,3 +53,17 @@ def fixed_k() -> None:
             return
         settings["init"] = space.dataset.table[space.dataset.label_column]
     space.fit(FIXED_K, fixed_k_title(settings), EMMD, stride=1, **settings)
+
+
+def copula_settings() -> dict[str, Any]:
+    return _settings(CopulaMixture, "copula ")
+
+
+def copula_title(structure: str) -> str:
+    return f"Copula, {structure}"
+
+
+def copula() -> None:
+    settings = copula_settings()
+    stride = max((settings["burn_in"] + settings["n_draws"]) // 75, 1)
+    workspace().fit(COPULA, copula_title(settings["structure"]), CopulaMixture, stride=stride, **settings)

@@ -29,6 +29,8 @@ PHASES = {
     "em": "Each step shares the rows out, then refits the classes",
     "cem": "Each row goes to its best class, then the classes are refitted",
     "sem": "Each row goes to a class by lot, then the classes are refitted",
+    "burn-in": "Burn-in: the first chain finds its way, and these draws are discarded",
+    "sampling": "Sampling: each frame is one plausible model, and the result is their mean",
     "result": "The result",
 }
 

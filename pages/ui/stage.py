@@ -26,7 +26,7 @@ def stop_button() -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=stop)
 
 
-def stage(page: str, **options: Any) -> None:
+def stage(page: str, has_gmmdr: bool = True, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
     space = workspace()
     is_polling = space.is_busy or space.has_news
@@ -38,7 +38,7 @@ def stage(page: str, **options: Any) -> None:
         problem.info("Stopped. The player holds what was fitted so far, and earlier runs are kept.")
     try:
         with controls:
-            view = _choose_view(space.dataset, space.current_run(page))
+            view = _choose_view(space.dataset, space.current_run(page), has_gmmdr)
     except InputError as error:
         if not (attempt and attempt.job.error):
             problem.error(literal(error), icon=":material/error:")
@@ -62,7 +62,7 @@ def stage(page: str, **options: Any) -> None:
         watch()
 
 
-def _choose_view(dataset: Dataset, run: Run | None) -> player.View:
+def _choose_view(dataset: Dataset, run: Run | None, has_gmmdr: bool) -> player.View:
     names = dataset.fitted_columns
     continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
@@ -71,10 +71,10 @@ def _choose_view(dataset: Dataset, run: Run | None) -> player.View:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
             "Map",
-            [_FAMD, _COLUMNS, _APART] if len(continuous) > 2 else [_FAMD, _COLUMNS],
+            [_FAMD, _COLUMNS, _APART] if has_gmmdr and len(continuous) > 2 else [_FAMD, _COLUMNS],
             default=_COLUMNS if len(names) == 2 else _FAMD,
             required=True,
-            key=f"map {key}",
+            key=f"map {has_gmmdr} {key}",
             persist_state="session",
             help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most. "
             "GMMDR finds the two in which the fitted classes differ most, from the continuous columns.",

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mixcore.data.cells import level_text
+from mixcore import CopulaMixture
 from mixcore.plots.selection import interval_figure, pairs_figure
-from mixcore.results.export import to_csv
+from mixcore.results.export import readable_parameters, to_csv
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
 from mixcore.selection.tasks import TaskCallback
 from pages.ui.state import Run
@@ -25,6 +25,9 @@ _MAX_LISTED = 1000
 
 
 def show_intervals(run: Run) -> None:
+    if isinstance(run.model, CopulaMixture):
+        _show_table(run, run.model.parameters(), "credible interval from the sampler")
+        return
     with st.container(horizontal=True):
         method = st.selectbox(
             "Method", _METHODS, format_func=_METHODS.__getitem__, key="intervals", persist_state="session", width=320
@@ -52,26 +55,24 @@ def show_intervals(run: Run) -> None:
         st.caption("Intervals show how much each class's profile could change with another sample of the same size.")
         return
     show_warnings(table.attrs["warnings"])
+    source = f"{table.attrs['n_replicates']:,} replicates" if "n_replicates" in table.attrs else "the scores"
+    _show_table(run, table, f"interval from {source}")
+
+
+def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
     leading = sorted(run.profiles, key=lambda profile: -abs(profile.contrasts()).max())[:_MAX_PANELS]
     chart(interval_figure(table, [profile.name for profile in run.profiles if profile in leading]), "interval chart")
-    source = f"{table.attrs['n_replicates']:,} replicates" if "n_replicates" in table.attrs else "the scores"
     st.caption(
-        f"Each dot is a class's value in your units, and its bar a 95% interval from {source}. Classes whose bars "
+        f"Each dot is a class's value in your units, and its bar a 95% {what}. Classes whose bars "
         "do not meet really differ in that column. The intervals take K and the model as given."
     )
     st.download_button(
         "Download all intervals",
-        lambda: _as_csv(table),
+        lambda: to_csv(readable_parameters(table)),
         "intervals.csv",
         "text/csv",
         on_click="ignore",
         icon=":material/download:",
-    )
-
-
-def _as_csv(table: pd.DataFrame) -> bytes:
-    return to_csv(
-        table.assign(**{"class": table["class"] + 1, "detail": table["detail"].map(level_text, na_action="ignore")})
     )
 
 

@@ -1,6 +1,6 @@
 """Small pieces that several pages show."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
@@ -41,12 +41,15 @@ def table_line() -> None:
 
 
 def chart(figure: go.Figure, key: str, **options: Any) -> Any:
-    config = {
-        "displaylogo": False,
-        "showSendToCloud": False,
-        "modeBarButtonsToRemove": ["lasso2d", "select2d"],
-    }
+    unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
+    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
     return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def first_datum(point: Any) -> Any:
+    """Of a selected point's customdata, which arrives as a list or as a mapping by position."""
+    data = point["customdata"]
+    return data["0"] if isinstance(data, Mapping) else data[0]
 
 
 def show_warnings(notes: Sequence[str], limit: int = 3) -> None:
@@ -60,6 +63,23 @@ def show_warnings(notes: Sequence[str], limit: int = 3) -> None:
 
 def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
+
+
+def result_heading(text: str) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.subheader(f"The result: {text}", anchor=False)
+        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
+
+
+def show_fit(run: Run) -> None:
+    """The heading, criteria and warnings of a run with a given K."""
+    model = run.model
+    result_heading(f"K = {model.n_components_}, {run.title}")
+    st.markdown(
+        f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
+        f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**."
+    )
+    show_warnings(model.warnings_)
 
 
 def run_title(run: Run) -> str:

@@ -29,7 +29,7 @@ def test_the_true_k_and_model_win(result, criterion):
 
 
 def test_every_criterion_follows_its_formula(result):
-    cells = result.table.set_index(["n_components", "covariance"])
+    cells = result.table.set_index(["n_components", "model"])
     model = result.model(4, "VVV")
     fit, entropy = model.score_samples(TABLE).sum(), stats.entropy(model.predict_proba(TABLE), axis=1).sum()
     one_class = stats.multivariate_normal.logpdf(TABLE, TABLE.mean(), TABLE.cov(ddof=0)).sum()
@@ -49,8 +49,8 @@ def test_every_criterion_follows_its_formula(result):
 
 def test_any_cell_is_a_fitted_estimator(result):
     for line in result.table.sample(8, random_state=0).itertuples():
-        model = result.model(line.n_components, line.covariance)
-        assert (model.bic(TABLE), model.covariance) == (pytest.approx(line.bic), line.covariance)
+        model = result.model(line.n_components, line.model)
+        assert (model.bic(TABLE), model.covariance) == (pytest.approx(line.bic), line.model)
         np.testing.assert_array_equal(model.labels_, model.predict(TABLE))
         assert (np.diff(model.weights_) <= 0).all()
 
@@ -84,7 +84,7 @@ def test_a_collapsed_class_never_wins_without_regularisation():
 
 
 def test_models_that_cannot_differ_are_fitted_once():
-    assert sweep(EMMD(), TABLE[["x1"]], [2]).table["covariance"].tolist() == ["EVV", "VVV"]
+    assert sweep(EMMD(), TABLE[["x1"]], [2]).table["model"].tolist() == ["EVV", "VVV"]
     assert len(sweep(EMMD(), regular_design(2, 0, "BPM", 0).sample(100)[0], [2]).table) == 1
 
 

@@ -1,0 +1,151 @@
+"""The cells of a sweep over K and covariance models: shared starts, rough fits, then the leaders refined."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mixcore.arrays import Ints
+from mixcore.criteria import measure
+from mixcore.data.rows import Rows
+from mixcore.data.training import Training
+from mixcore.distributions.covariance import COVARIANCE_MODELS
+from mixcore.distributions.mixture import Mixture
+from mixcore.em.converge import converge
+from mixcore.em.diagnostics import is_singular
+from mixcore.em.emmd import EMMD, SINGULAR
+from mixcore.em.fixed import Problem, ignore, start_sample
+from mixcore.em.splitting import best_split
+from mixcore.estimator import Solution
+from mixcore.progress import Progress
+from mixcore.selection.cells import Cell, Fit, failed
+from mixcore.selection.tasks import TaskCallback, Tasks, seeds
+
+_N_REFINED = 4  # the leading cells get a second, more thorough fit
+
+
+def fit_cells(
+    template: EMMD,
+    training: Training,
+    sizes: list[int],
+    codes: list[str],
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    callback: TaskCallback | None,
+) -> tuple[dict[Cell, Fit], bool]:
+    """The finished cells, and whether the work was stopped."""
+    fitter = _Fitter(template, training, start_sample(training.rows, sizes[-1], rng))
+    cells = [(size, code) for size in sizes for code in _distinct_models(codes, len(training.schema.continuous))]
+    n_refined = min(_N_REFINED, sum(size > 1 for size, _ in cells)) * (template.init == "auto")
+    tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, Fit]()
+    for starts in list(tasks.run(fitter.shared_starts, [(sizes, *seeds(rng, 1))])):
+        work = [(cell, starts.get(cell[0], []), seed) for cell, seed in zip(cells, seeds(rng, len(cells)), strict=True)]
+        fits = dict(zip(cells, list(tasks.run(fitter.fit, work)), strict=False))
+
+    values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and fit.solution}
+    leaders = sorted(values, key=values.__getitem__)[:n_refined]
+    again = [
+        (cell, _neighbours(cell, fits), seed) for cell, seed in zip(leaders, seeds(rng, len(leaders)), strict=True)
+    ]
+    for cell, fit in zip(leaders, list(tasks.run(fitter.refine, again)), strict=False):
+        fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
+    return fits, tasks.is_stopped
+
+
+def as_estimator(template: EMMD, data: pd.DataFrame, training: Training, cell: Cell, fit: Fit) -> EMMD:
+    assert fit.solution is not None
+    model = clone(template).set_params(n_components=cell[0], covariance=cell[1])
+    solution = model._solution_of(training, cast(Mixture, fit.solution.model), fit.solution.converged)
+    progress = Progress()
+    progress.report("result", solution.model, solution.criteria.log_likelihood)
+    model._record(data, training, solution, progress)
+    model._specification, model.n_iter_ = model._specify(training), fit.n_iterations
+    return model
+
+
+def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
+    """With one continuous column only the volume matters, and with none, nothing does."""
+    if n_columns > 1:
+        return codes
+    return list({code[:n_columns]: code for code in codes if code in COVARIANCE_MODELS}.values()) or codes
+
+
+def _bic(fit: Fit, size: int) -> float:
+    return fit.solution.criteria.bic if fit.solution and len(fit.solution.model.weights) == size else np.inf
+
+
+def _neighbours(cell: Cell, fits: dict[Cell, Fit]) -> list[Mixture]:
+    """The cell's own model, the two best at its K, and its covariance model's at K − 1 and K + 1."""
+    size, code = cell
+    rivals = sorted((other for other in fits if other[0] == size), key=lambda other: round(_bic(fits[other], size), 6))
+    near = dict.fromkeys([cell, *rivals[:2], (size - 1, code), (size + 1, code)])
+    found = [fits[other].solution for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
+    return [solution.model for solution in found if solution and isinstance(solution.model, Mixture)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitter:
+    """What each task needs."""
+
+    template: EMMD
+    training: Training
+    sample: Rows
+
+    def _problem(self, size: int, code: str) -> tuple[EMMD, Problem]:
+        model = copy.copy(self.template)
+        model.n_components, model.covariance = size, code
+        specification = model._specify(self.training)
+        return model, Problem(self.training.schema, self.training.rows, model.family, specification, self.sample, size)
+
+    def shared_starts(self, sizes: list[int], seed: int) -> dict[int, list[Ints]]:
+        """A few partitions for each K, which all the covariance models start from."""
+        rng, init = np.random.default_rng(seed), self.template.init
+        model, problem = self._problem(1, "VVI")
+        sizes = [size for size in sizes if size <= len(self.sample)]
+        if init != "auto":
+            return {size: problem.starts.candidates(init, size, model._n_attempts(), rng) for size in sizes}
+        grown = self._problem(1, "VVV")[1].grown(sizes[-1])
+        starts = {size: problem.starts.candidates("kmeans", size, 1, rng) for size in sizes}
+        return {size: [*found, grown[size]] if size in grown else found for size, found in starts.items()}
+
+    def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> Fit:
+        try:
+            model, problem = self._problem(*cell)
+            start = problem.best_of(partitions, 2)[1]
+            return self._finish(model, problem, start, np.random.default_rng(seed), is_rough=model.tol is None)
+        except Exception as error:
+            return failed(error)
+
+    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> Fit:
+        try:
+            rng, size = np.random.default_rng(seed), cell[0]
+            model, problem = self._problem(*cell)
+            partitions = problem.starts.candidates("auto", size, model.n_init or 1, rng)
+            for mixture in neighbours:
+                partitions += [labels for labels in _resized(problem, mixture, size) if len(np.unique(labels)) == size]
+            return self._finish(model, problem, problem.best_of(partitions, 6)[1], rng, is_rough=False)
+        except Exception as error:
+            return failed(error)
+
+    def _finish(self, model: EMMD, problem: Problem, start: Mixture, rng: np.random.Generator, is_rough: bool) -> Fit:
+        plan, steps = model._plan(), []
+        if is_rough and plan.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
+            plan = replace(plan, tolerance=max(0.5, 1e-5 * self.training.rows.total))
+        mixture, converged = plan.run(problem.engine, start, rng, lambda _, value: steps.append(value))
+        if not model.regularize and is_singular(mixture):
+            return Fit(failure=SINGULAR)
+        criteria, labels = measure(mixture, self.training.rows)
+        return Fit(Solution(mixture, criteria, labels.astype(np.int16), converged), len(steps))
+
+
+def _resized(problem: Problem, mixture: Mixture, size: int) -> list[Ints]:
+    """Partitions of the sample into `size` classes, from a mixture with one more, one fewer or as many."""
+    engine, options = problem.trials, [mixture]
+    if len(mixture) < size:
+        options = [converge(engine, best_split(engine, mixture, size, ignore), 0.5, 3, ignore)[0]]
+    elif len(mixture) > size:
+        options = [mixture.keeping(np.arange(size + 1) != dropped) for dropped in range(size, max(size - 3, -1), -1)]
+    return [option.score_blocks(engine.blocks)[1].argmax(axis=0) for option in options]

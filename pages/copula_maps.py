@@ -1,0 +1,108 @@
+"""Copula maps: fit classes whose columns depend on each other, and see each class on its own axes."""
+
+from typing import Any
+
+import streamlit as st
+
+from mixcore import CopulaMixture
+from mixcore.copula.model import STRUCTURES
+from mixcore.selection import sweep
+from pages.ui import class_maps, fits
+from pages.ui.stage import stage, stop_button
+from pages.ui.state import workspace
+from pages.ui.studies import n_workers, study
+from pages.ui.sweep_result import show_sweep_result
+from pages.ui.text import literal
+from pages.ui.widgets import show_fit, table_line
+
+space, defaults = workspace(), CopulaMixture()
+dataset = space.dataset
+
+
+def setting(label: str, name: str, least: int, most: int, **options: Any) -> None:
+    st.session_state.setdefault(f"copula {name}", getattr(defaults, name))
+    st.number_input(label, least, most, key=f"copula {name}", persist_state="session", **options)
+
+
+def adopt(model: CopulaMixture) -> None:
+    space.adopt(fits.COPULA, fits.copula_title(model.structure), model)
+    st.session_state["copula n_components"], st.session_state["copula structure"] = model.n_components, model.structure
+
+
+def show_sweep() -> None:
+    template, n_jobs = CopulaMixture(kinds=dataset.kinds, **fits.copula_settings()), n_workers()
+    low, high = st.slider("K from and to", 1, 10, (1, 4), key="copula range", persist_state="session", width=260)
+
+    def work(callback: Any) -> Any:
+        return sweep(template, dataset.table, range(low, high + 1), n_jobs=n_jobs, callback=callback)
+
+    if result := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
+        show_sweep_result(result, fits.COPULA, adopt)
+    else:
+        st.caption("Runs the sampler for each K and each structure, so it takes that many times as long as one fit.")
+
+
+st.title("Copula maps", anchor=False)
+table_line()
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    setting("K", "n_components", 1, 30, width=125)
+    st.selectbox(
+        "Dependence between columns",
+        STRUCTURES,
+        format_func=lambda name: f"{STRUCTURES[name].capitalize()} ({name})",
+        key="copula structure",
+        persist_state="session",
+        width=430,
+    )
+    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.copula, disabled=space.is_busy)
+    stop_button()
+    with st.popover("Expert settings"):
+        setting("Burn-in sweeps", "burn_in", 0, 100_000, step=250)
+        setting("Sweeps kept", "n_draws", 20, 100_000, step=500)
+        setting("Chains", "n_chains", 1, 8)
+        setting("Seed", "random_state", 0, 2**31)
+
+stage(fits.COPULA, has_gmmdr=False, traces=["logLikelihood"], idle="Press Fit to start the sampler.", pace=70)
+run = None if space.is_busy else space.current_run(fits.COPULA)
+with st.container():
+    if run:
+        show_fit(run)
+    inside = run.model.correlations_[0].index if run else ()
+    if nominal := [str(name) for name, kind in dataset.kinds.items() if kind == "nominal" and name not in inside]:
+        st.caption(
+            f"Nominal columns have no order, so they stay outside the copula: {literal(', '.join(nominal[:8]))}. "
+            "They help to form the classes, but have no correlations and no place on the maps."
+        )
+
+views = {
+    "One class": class_maps.show_one_class,
+    "Side by side": class_maps.show_side_by_side,
+    "Mixing": class_maps.show_mixing,
+}
+*tabs, sweep_tab = st.tabs([*views, "Sweep K and structures"], key="copula tab", on_change="rerun")
+for tab, show in zip(tabs, views.values(), strict=True):
+    if tab.open and run:
+        with tab:
+            show(run)
+    elif tab.open:
+        tab.caption("Fit a model first.")
+if sweep_tab.open:
+    with sweep_tab:
+        show_sweep()
+
+with st.expander("How it works"):
+    st.markdown(
+        r"""
+Within class $k$, each row has a hidden Gaussian vector $y \sim \mathcal{N}(0, \Gamma_k)$, and each column is one of
+its coordinates passed through that column's own distribution $F_{kj}$ (Gaussian, Poisson or ordered levels):
+
+$$x_j = F_{kj}^{-1}\big(\Phi(y_j)\big)$$
+
+So every column keeps a familiar distribution, and one correlation matrix $\Gamma_k$ says how they move together.
+A model without it must invent extra classes to mimic that dependence.
+
+A **sampler** draws plausible parameters from their posterior, one sweep after another. The result is the mean of the
+draws, and their spread gives the intervals. A class's **map** places each row at $E[y \mid x, k]$ on the principal axes
+of $\Gamma_k$. See Marbac, Biernacki and Vandewalle, *Model-based clustering of Gaussian copulas for mixed data*.
+"""
+    )
