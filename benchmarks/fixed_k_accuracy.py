@@ -43,7 +43,7 @@ def outliers(n_seeds: int) -> None:
         ]
         lines.append(
             {
-                "outliers": method,
+                "outliers": str(method),
                 "mean error of a deviation": f"{np.mean(errors):.1%}",
                 "worst": f"{np.max(errors):.1%}",
             }

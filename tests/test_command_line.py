@@ -29,6 +29,13 @@ def test_a_fixed_k_with_trimming_exports_the_flagged_rows(tmp_path, capsys):
     assert set(written["class"]) == {1, 2, 3}
 
 
+def test_a_copula_mixture(capsys):
+    assert main(["fit", PENGUINS, "--model", "copula", "--k", "2", "--burn-in", "10", "--draws", "10"]) == 0
+    output = capsys.readouterr()
+    assert "K = 2 (copula, heteroscedastic, 344 rows)" in output.out
+    assert "chains have not mixed" in output.err
+
+
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True

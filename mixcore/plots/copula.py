@@ -51,6 +51,7 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.
     loadings = class_map.loadings
     longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS).index
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
+    sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
     figure = go.Figure(
         go.Scatter(
@@ -59,8 +60,8 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.
     )
     for side in (-1, 1):
         own = np.flatnonzero((x >= 0) == (side > 0))
-        own = own[np.argsort(y[own], kind="stable")]
-        for index, height in zip(own, _spread_out(y[own]), strict=True):
+        own = own[np.argsort(sines[own], kind="stable")]
+        for index, height in zip(own, _spread_out(sines[own]), strict=True):
             name = longest[index]
             figure.add_scatter(
                 x=[x[index], 1.08 * side],

@@ -63,8 +63,8 @@ def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
     leading = sorted(run.profiles, key=lambda profile: -abs(profile.contrasts()).max())[:_MAX_PANELS]
     chart(interval_figure(table, [profile.name for profile in run.profiles if profile in leading]), "interval chart")
     st.caption(
-        f"Each dot is a class's value in your units, and its bar a 95% {what}. Classes whose bars "
-        "do not meet really differ in that column. The intervals take K and the model as given."
+        f"Each dot is a class's value in your units, and its bar a 95% {what}. The intervals take K and the model "
+        "as given: they do not show that the classes are real."
     )
     st.download_button(
         "Download all intervals",

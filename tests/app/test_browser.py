@@ -152,3 +152,33 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     page.get_by_role("tab", name="Intervals").click()
     visitor.button("Compute 95% intervals").click()
     expect(page.locator(".st-key-interval-chart .errorbar")).to_have_count(12, timeout=90_000)
+
+
+def test_copula_maps(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.pick("Or pick an example", "Old Faithful")
+    visitor.go("Copula maps")
+    visitor.button("Fit").click()
+    expect(page.locator(".mx-caption")).to_contain_text("Burn-in")
+    points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
+    expect(points).to_have_count(272, timeout=90_000)
+    expect(circle.locator(".annotation-text")).to_have_text([re.compile("eruptions|waiting")] * 2)
+    first_title = page.locator(".st-key-class-map .xtitle").text_content()
+    page.get_by_role("radio", name="Class 2").click()
+    expect(page.locator(".st-key-class-map .xtitle")).not_to_have_text(first_title)
+    visitor.pick("Axis across", "axis 2")
+    expect(circle.locator(".xtitle")).to_have_text("axis 2")
+
+    points.first.hover(force=True)
+    expect(page.locator(".st-key-class-map .hovertext")).to_contain_text("waiting: ")
+    box = page.locator(".st-key-class-map .nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + 5, box["y"] + box["height"] - 5)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 40, steps=5)
+    page.mouse.up()
+    expect(page.get_by_text("selected row(s)")).to_be_visible()
+    page.get_by_role("tab", name="Side by side").click()
+    expect(page.locator(".st-key-beside-2 .scatterlayer .point")).to_have_count(272)
+    visitor.go("Clusters")
+    expect(page.get_by_text("95% credible interval")).to_be_visible()

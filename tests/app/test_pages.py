@@ -143,3 +143,25 @@ def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
     assert "sal family has no subspace model" in app.messages("error")
     app.go("clusters")
     assert "17 of the 344 rows are flagged" in app.messages("markdown")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n" + "x,u\ny,v\nz,w\nx,w\n" * 5,
+        "a\n1.5\n2.5\n9.5\n9.75\n",
+        "a,b,c\n" + "1.5,3,2\n2.5,5,1\n9.5,19,4000000\n7.25,14.5,0\n",
+    ],
+    ids=["all nominal", "one column", "a perfect pair"],
+)
+def test_copula_maps_on_awkward_tables(app, text):
+    app.upload(text)
+    app.go("copula_maps")
+    app.set("number_input", "Sweeps kept", 20)
+    app.set("number_input", "Burn-in", 20)
+    app.press("Fit")
+    assert app.space.runs[1].model.n_components_ == 2
+    assert "The maps need" in app.messages("info") or "perfectly correlated" in app.messages("warning") + app.messages(
+        "markdown"
+    )
+    app.go("clusters")

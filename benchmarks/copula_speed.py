@@ -1,0 +1,48 @@
+"""The copula sampler's time and memory: on the paper's tables, against rows and draws, and with 20 discrete columns."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.common import in_fresh_process, seconds, show
+from benchmarks.shared_tables import load
+from mixcore import CopulaMixture
+from mixcore.data.scenarios import COPULA_KINDS, copula_example
+
+
+def time_example(n_rows: int, n_draws: int) -> float:
+    model = CopulaMixture(kinds=COPULA_KINDS, burn_in=50, n_draws=n_draws, n_chains=1)
+    return seconds(partial(model.fit, copula_example(n_rows)[0]))
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    latent = (
+        0.6 * rng.normal(size=(500, 1)) + 0.8 * rng.normal(size=(500, 20)) + np.outer(np.arange(500) % 2, [1, -1] * 10)
+    )
+    liver, wine, lines = load("liver"), load("wine"), []
+    for name, table, kinds, structure in (
+        ("liver", liver.table, liver.kinds, "homoscedastic"),
+        ("wine", wine.table, wine.kinds, "heteroscedastic"),
+        ("500 rows × 20 ordinal columns", np.digitize(latent, [-0.5, 0.5]), None, "homoscedastic"),
+    ):
+        line = {"table": f"{name}, {structure}"}
+        for title, n_chains in (("one chain", 1), ("two chains", 2)):
+            model = CopulaMixture(2, structure, kinds=kinds, burn_in=1000, n_draws=1000, n_chains=n_chains)
+            line[title] = (
+                f"{np.median([seconds(partial(model.fit, table)) for _ in range(3 if name == 'liver' else 1)]):.1f} s"
+            )
+        lines.append(line)
+    show("A whole fit with 2,000 sweeps, K = 2", lines)
+
+    lines = []
+    for n_rows, n_draws in ((5000, 150), (50_000, 150), (5000, 1500)):
+        elapsed, peak = in_fresh_process(time_example, n_rows, n_draws)
+        lines.append(
+            {"rows": f"{n_rows:,}", "draws": f"{n_draws:,}", "seconds": f"{elapsed:.1f}", "peak MB": f"{peak:.0f}"}
+        )
+    show("Example 2.10, one chain", lines)
+
+
+if __name__ == "__main__":
+    main()
