@@ -86,7 +86,7 @@ def main() -> None:
     simulations(parser.parse_args().seeds)
     lines = [real_line("liver", 2, structure) for structure in ("independent", "homoscedastic")]
     # The class step as Eq. 32 to 34 print it, without the factor 1 / Π σ.
-    with mock.patch("mixcore.copula.class_step.log_jacobians", lambda slopes: 0.0):
+    with mock.patch("mixcore.copula.class_step.log_jacobians", return_value=0.0):
         lines += [real_line("liver", 2, structure, ", as printed") for structure in ("independent", "homoscedastic")]
     lines += [real_line("forest_fires", 3, "homoscedastic"), real_line("wine", 2, "heteroscedastic")]
     show("The paper's tables, with default settings", lines)

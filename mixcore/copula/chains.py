@@ -23,7 +23,7 @@ class Observations:
     def __init__(self, layout: Layout, rows: Rows) -> None:
         self.layout, self.codes, self.n_rows = layout, rows.codes, len(rows)
         has_gaps = np.isnan(rows.continuous).any(axis=1)
-        self.n_continuous, self.n_complete = len(has_gaps), int((~has_gaps).sum())
+        self.n_continuous, self.n_complete = len(rows.continuous), int((~has_gaps).sum())
         # The chains' columns as positions in the layout, and back.
         self.order = np.append(np.argsort(has_gaps, kind="stable"), np.arange(self.n_continuous, len(layout.names)))
         self.layout_order = np.argsort(self.order)

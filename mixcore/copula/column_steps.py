@@ -35,7 +35,7 @@ class ColumnSteps:
     def _by_class(self, values: Floats) -> Floats:
         """From (R, n) to the sums (R, K)."""
         weights = self._chains.weights
-        return np.bincount(self._cells.ravel(), values.ravel(), weights.size).reshape(weights.shape)
+        return np.bincount(self._cells.ravel(), values.ravel(), weights.size).reshape(weights.shape).astype(float)
 
     def _conditional(self, column: int) -> tuple[Floats, Floats]:
         """The mean and deviation (R, n) of this latent coordinate given the others."""
@@ -150,7 +150,7 @@ class ColumnSteps:
         chains.correlations[:, :, :, column] = chains.correlations[:, :, column]
         line = unit / spreads[..., None] - proposed
         np.copyto(self._precisions, others + line[..., None] * line[..., None, :], where=accepted[..., None, None])
-        moved = by_row(accepted)
+        moved = by_row(accepted).astype(bool, copy=False)
         return Latent(
             np.where(moved, predictors * by_row(spreads), latent.centres),
             np.where(moved, by_row(spreads), latent.spreads),

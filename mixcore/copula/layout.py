@@ -42,8 +42,8 @@ class Layout:
 
     @cached_property
     def names(self) -> list[Hashable]:
-        ordered = [self.schema.categorical[index] for index in self.ordered]
-        return [column.name for column in (*self.schema.continuous, *self.schema.counts, *ordered)]
+        names = [column.name for column in self.schema.continuous] + [column.name for column in self.schema.counts]
+        return names + [self.schema.categorical[index].name for index in self.ordered]
 
     def discrete_cells(self, rows: Rows) -> Floats:
         """Shape (discrete columns of the copula, n), with NaN where missing."""

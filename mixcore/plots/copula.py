@@ -35,7 +35,7 @@ def rows_figure(axes: Sequence[Axis], labels: Ints, hover: Sequence[str] | None 
             x=axes[0].values[rows],
             y=axes[1].values[rows],
             customdata=rows[:, None].tolist(),
-            text=[hover[row] if hover else f"row {row + 1}" for row in rows],
+            text=[hover[row] if hover else f"row {row + 1}" for row in rows.tolist()],
             hoverinfo="text",
             name=class_name(label),
             mode="markers",

@@ -164,9 +164,10 @@ def test_copula_maps(visitor, address):
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
     expect(points).to_have_count(272, timeout=90_000)
     expect(circle.locator(".annotation-text")).to_have_text([re.compile("eruptions|waiting")] * 2)
-    first_title = page.locator(".st-key-class-map .xtitle").text_content()
+    first_place = points.first.get_attribute("transform")
     page.get_by_role("radio", name="Class 2").click()
-    expect(page.locator(".st-key-class-map .xtitle")).not_to_have_text(first_title)
+    expect(page.get_by_text("The rows as Class 2 sees them")).to_be_visible()
+    expect(points.first).not_to_have_attribute("transform", first_place)
     visitor.pick("Axis across", "axis 2")
     expect(circle.locator(".xtitle")).to_have_text("axis 2")
 

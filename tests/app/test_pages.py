@@ -146,22 +146,20 @@ def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "message"),
     [
-        "a,b\n" + "x,u\ny,v\nz,w\nx,w\n" * 5,
-        "a\n1.5\n2.5\n9.5\n9.75\n",
-        "a,b,c\n" + "1.5,3,2\n2.5,5,1\n9.5,19,4000000\n7.25,14.5,0\n",
+        ("a,b\n" + "x,u\ny,v\nz,w\nx,w\n" * 5, "The maps need"),
+        ("a\n1.5\n2.5\n9.5\n9.75\n", "The maps need"),
+        ("a,b\n" + "".join(f"{row**1.5:.3f},{2 * round(row**1.5, 3):.3f}\n" for row in range(80)), "perfectly"),
     ],
     ids=["all nominal", "one column", "a perfect pair"],
 )
-def test_copula_maps_on_awkward_tables(app, text):
+def test_copula_maps_on_awkward_tables(app, text, message):
     app.upload(text)
     app.go("copula_maps")
     app.set("number_input", "Sweeps kept", 20)
     app.set("number_input", "Burn-in", 20)
     app.press("Fit")
     assert app.space.runs[1].model.n_components_ == 2
-    assert "The maps need" in app.messages("info") or "perfectly correlated" in app.messages("warning") + app.messages(
-        "markdown"
-    )
+    assert any(message in app.messages(kind) for kind in ("info", "warning", "markdown"))
     app.go("clusters")
