@@ -27,7 +27,7 @@ _MAX_ENTRIES = 4000
 
 
 def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_weight: Any = None) -> pd.DataFrame:
-    """`model.parameters()` with a `standard_error` and a normal interval from `low` to `high`.
+    """`model.parameters()` with a `standard_error` and a normal interval from `low` to `high`, cut to what is possible.
 
     This takes no refitting, but trusts the model and a large sample more than `bootstrap` does.
     """
@@ -46,13 +46,14 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     # model lets those lines move. That serves every constraint with one piece of code.
     mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
     directions = _free_directions(mixture)
-    information = np.zeros((directions.shape[1],) * 2)
+    reported = directions[: len(table)]
+    information = reported.T * _boundary_information(table, mixture.weights * rows.total) @ reported
     for block in Blocks(mixture.schema, rows, len(table), keep=False):
         scores = directions.T @ _scores(mixture, block, rows.take(block.index))
         information += block.weighted(scores) @ scores.T
     lengths = np.sqrt(information.diagonal()) + 1e-300
     values, axes = np.linalg.eigh(information / np.outer(lengths, lengths))
-    shown = directions[: len(table)] / lengths @ axes
+    shown = reported / lengths @ axes
     errors = np.sqrt(shown**2 @ (1 / np.maximum(values, 1e-12))) * np.tile(_units(mixture), len(mixture))
 
     notes = ["Some parameters are barely determined by the data, and their errors mean little."] * bool(
@@ -60,9 +61,26 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     )
     warn(notes)
     margins = ndtri((1 + level) / 2) * errors
-    table = table.assign(standard_error=errors, low=table["value"] - margins, high=table["value"] + margins)
+    is_share = table["parameter"].isin(["weight", "probability"])
+    is_variance = table["parameter"].isin(["covariance", "scale"]) & (table["column"] == table["detail"])
+    is_positive = is_share | is_variance | table["parameter"].isin(["rate", "degrees of freedom"])
+    table = table.assign(
+        standard_error=errors,
+        low=np.maximum(table["value"] - margins, np.where(is_positive, 0, -np.inf)),
+        high=np.minimum(table["value"] + margins, np.where(is_share, 1, np.inf)),
+    )
     table.attrs = {"warnings": notes}
     return table
+
+
+def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
+    """For each line: its expected information if it is a level or an event that its class never shows, else 0.
+
+    No row carries the score of such a line, so the cross-product would miss it and confuse it with the weight.
+    """
+    values, sizes = table["value"].to_numpy(), sizes[table["class"]]
+    is_unseen = table["parameter"].isin(["probability", "rate"]).to_numpy() & (sizes * values < 0.9)
+    return np.divide(sizes, values, out=np.zeros(len(table)), where=is_unseen)
 
 
 def _units(mixture: Mixture) -> Floats:

@@ -80,6 +80,25 @@ def test_score_errors_match_finite_differences_of_scipys_likelihood():
     np.testing.assert_allclose([errors[0, 0], *errors[:, [1, 2, 3, 5]].T.ravel()], expected, rtol=1e-5)
 
 
+@pytest.mark.parametrize("regularize", [True, False])
+def test_levels_and_events_that_a_class_never_shows_leave_its_weight_well_determined(regularize):
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1, 2], [200, 120, 80])
+    table = pd.DataFrame(
+        {
+            "x": rng.normal(10 * labels),
+            "place": np.where(labels == 0, rng.choice(list("abc"), 400), np.array(list("abc"))[labels]),
+            "events": rng.poisson(3 * labels),
+        }
+    )
+    model = EMMD(kinds={"events": "count"}, regularize=regularize).fit(table)
+    errors = standard_errors(model, table).set_index("parameter")
+    weights = np.array([0.5, 0.3, 0.2])
+    np.testing.assert_allclose(errors.loc["weight", "standard_error"], np.sqrt(weights * (1 - weights) / 400), rtol=0.1)
+    shares = errors.loc["probability"]
+    assert shares["standard_error"].max() < 0.04
+    assert 0 <= shares["low"].min() < shares["high"].max() <= 1
+
+
 def test_intervals_cover_the_truth():
     hits = []
     for seed in range(12):
