@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.arrays import Floats
-from mixcore.errors import FitCancelled
+from mixcore.errors import FitCancelled, InputError
 from mixcore.model import Model
 
 MAX_HISTORY = 4000
@@ -43,10 +43,16 @@ def says_stop(answer: Any) -> bool:
     return answer is True or answer is np.True_
 
 
+def check_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback is {callback!r}. Give a function, or None.")
+
+
 class Progress:
     """Numbers the iterations, calls the callback, and keeps a history of bounded length."""
 
     def __init__(self, callback: Callback | None = None) -> None:
+        check_callback(callback)
         self._callback = callback
         self._lines: list[tuple[int, str, int, float, float]] = []
         self._stride = 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.em.converge import converge
 from mixcore.em.engine import Engine
-from mixcore.em.splitting import best_split
+from mixcore.em.splitting import splits
 
 RUNG_ITERATIONS = 90
 # A change of BIC smaller than this is no reason to search further.
@@ -129,6 +130,8 @@ class Ladder:
         The splits are chosen on `trial_rows`, and fitted and judged on all the rows.
         """
         trials = self.engine if trial_rows is self.engine.rows else self.engine.on(trial_rows, 60)
+        # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
+        n_tried = 6 if "E" in self.engine.specification.covariance and trials is self.engine else 1
         tried = np.inf
         while (best := self.best()).criteria.bic < tried - _NEGLIGIBLE:
             tried = best.criteria.bic
@@ -138,7 +141,9 @@ class Ladder:
             def heartbeat(best: Rung = best) -> None:
                 self._report("split", best.mixture, best.criteria.log_likelihood)
 
-            rung = self.fit(best_split(trials, best.mixture, self._new_id(), heartbeat), "split", "split")
+            candidates = islice(splits(trials, best.mixture, self._new_id(), heartbeat), n_tried)
+            fitted = [self.fit(candidate, "split", "split") for candidate in candidates]
+            rung = min(fitted, key=lambda option: round(option.criteria.bic, 6))
             is_new = self.offer(rung)
             while is_new and len(rung.mixture) > 1 and rung is not self.best():
                 rung = self.step_down(rung, "split")

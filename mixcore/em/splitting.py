@@ -1,6 +1,6 @@
 """Propose a mixture with one more class, by splitting a class or giving birth at its edge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,7 +18,12 @@ BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the 
 
 
 def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Mixture:
-    """The mixture with its most promising class replaced by two.
+    """The mixture with its most promising class replaced by two."""
+    return next(splits(engine, mixture, new_id, heartbeat))
+
+
+def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Iterator[Mixture]:
+    """The mixture with one class replaced by two, for each candidate from the most promising down.
 
     Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
     the engine: classes [0, C) are the first children and [C, 2C) the second.
@@ -57,11 +62,11 @@ def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callabl
     # What each parent scores on its own rows: Σ r·ln(weight · density).
     parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
     gains = fits - ((responsibilities * parent_log_joint) @ engine.rows.weights)[parents]
-    best = int(gains.round(6).argmax())
-    pair = np.array([best, best + n_pairs])
-    pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
-    twins = children.take(pair).but(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
-    return mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
+    for best in np.argsort(-gains.round(6), kind="stable"):
+        pair = np.array([best, best + n_pairs])
+        pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
+        twins = children.take(pair).but(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+        yield mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
 
 
 def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleRule) -> Mixture:

@@ -25,6 +25,7 @@ from mixcore.selection.cells import Cell, Fit, failed
 from mixcore.selection.tasks import TaskCallback, Tasks, seeds
 
 _N_REFINED = 4  # the leading cells get a second, more thorough fit
+_CLOSE = 10  # in BIC
 
 
 def fit_cells(
@@ -46,7 +47,7 @@ def fit_cells(
         fits = dict(zip(cells, list(tasks.run(fitter.fit, work)), strict=False))
 
     values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and fit.solution}
-    leaders = sorted(values, key=values.__getitem__)[:n_refined]
+    leaders = _worth_refining(values) if n_refined else []
     again = [
         (cell, _neighbours(cell, fits), seed) for cell, seed in zip(leaders, seeds(rng, len(leaders)), strict=True)
     ]
@@ -71,6 +72,14 @@ def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
     if n_columns > 1:
         return codes
     return list({code[:n_columns]: code for code in codes if code in COVARIANCE_MODELS}.values()) or codes
+
+
+def _worth_refining(values: dict[Cell, float]) -> list[Cell]:
+    """The leaders by BIC, and the cell above each close contender: a rough fit may stall with its new class idle."""
+    ranked = sorted(values, key=values.__getitem__)
+    close = [cell for cell in ranked[: 3 * _N_REFINED] if values[cell] < values[ranked[0]] + _CLOSE]
+    above = [(size + 1, code) for size, code in close if (size + 1, code) in values]
+    return list(dict.fromkeys(ranked[:_N_REFINED] + above))
 
 
 def _bic(fit: Fit, size: int) -> float:

@@ -100,6 +100,7 @@ def sweep(
     for name in names:
         clone(estimator).set_params(**{"structure" if is_copula else "covariance": name})._check_options()
 
+    names = list(dict.fromkeys(names))
     template, data, rng = clone(estimator), as_table(X), as_generator(estimator.random_state)
     with single_blas_thread():
         training = prepare(data, estimator.kinds, sample_weight)
@@ -123,7 +124,7 @@ def sweep(
 
 
 def _as_list(values: Any) -> list[Any]:
-    return list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def _fit_copula(template: CopulaMixture, data: pd.DataFrame, sample_weight: Any, cell: Cell, seed: int) -> Fit:

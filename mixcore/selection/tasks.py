@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from mixcore.progress import says_stop
+from mixcore.errors import InputError
+from mixcore.progress import check_callback, says_stop
 from mixcore.threads import single_blas_thread
 
 Result = TypeVar("Result")
@@ -21,6 +23,9 @@ class Tasks:
     so the number of workers changes nothing."""
 
     def __init__(self, n_planned: int, n_jobs: int | None, callback: TaskCallback | None) -> None:
+        if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise InputError(f"n_jobs is {n_jobs!r}. Use a number of workers, or -1 for one on each core.")
+        check_callback(callback)
         self._n_jobs, self._callback = n_jobs, callback
         self._n_planned, self._n_done = n_planned, 0
         self.is_stopped = False

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mixcore import EMMD, FitCancelled, InputError, MixcoreWarning
+from mixcore import DEMMD, EMMD, FitCancelled, InputError, MixcoreWarning, read_table
 from mixcore.data.designs import regular_design
+from mixcore.data.examples import EXAMPLES
 from mixcore.data.simulate import Design
 from mixcore.distributions.covariance import CovarianceModel
 from mixcore.selection import likelihood_ratio_test, sweep
@@ -59,6 +60,23 @@ def test_any_cell_is_a_fitted_estimator(result):
 def test_a_winner_at_the_edge_is_reported(sizes):
     with pytest.warns(MixcoreWarning, match="the edge of the range"):
         assert sweep(EMMD(), TABLE, sizes, ["EEE"]).table["n_components"].tolist() == sizes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_old_faithful_has_mclusts_answer_although_a_third_class_is_slow_to_form(seed):
+    table = read_table(EXAMPLES["Old Faithful"].content())
+    found = sweep(EMMD(random_state=seed), table, range(1, 6))
+    ladder = DEMMD(covariance="EEE").fit(table)
+    assert (found.best(), ladder.n_components_) == ((3, "EEE"), 3)
+    assert [found.table["bic"].min(), ladder.bic()] == pytest.approx([2314.3] * 2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "options", [{"n_jobs": 0}, {"n_jobs": "two"}, {"callback": 3}, {"n_components": [[1, 2]]}, {"models": [["VVV"]]}]
+)
+def test_bad_arguments_are_named(options):
+    with pytest.raises(InputError, match=next(iter(options)).replace("models", "covariance")):
+        sweep(EMMD(), TABLE, **options)
 
 
 def test_failed_cells_do_not_lose_the_sweep(monkeypatch):
