@@ -23,7 +23,7 @@ st.caption(
 loading.choose_source()
 loading.show_reading()
 
-st.subheader(literal(dataset.file.name), anchor=False)
+st.subheader(literal(dataset.title), anchor=False)
 columns.choose_roles(dataset)
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "

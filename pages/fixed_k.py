@@ -101,7 +101,8 @@ if gallery.open:
 with st.expander("How it works"):
     st.markdown(
         r"""
-EM repeats two steps, and neither can lower the likelihood. The **E-step** shares each row among the classes,
+EM repeats two steps, and neither can lower the likelihood, once its weak prior is counted. The **E-step** shares
+each row among the classes,
 
 $$r_{ik} = \frac{\pi_k f_k(x_i)}{\sum_s \pi_s f_s(x_i)},$$
 

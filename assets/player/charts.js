@@ -12,10 +12,10 @@ function baseLayout(theme) {
   return { paper_bgcolor: clear, plot_bgcolor: clear, showlegend: false, font: { color: theme.text, family: theme.font, size: 12 } };
 }
 
-function paddedRange(values) {
+function paddedRange(values, leastSpan = 0) {
   const placed = values.filter(Number.isFinite);
   const [low, high] = placed.length ? [Math.min(...placed), Math.max(...placed)] : [0, 1];
-  const margin = 0.07 * (high - low) || 1;
+  const margin = Math.max(0.07 * (high - low), (leastSpan - (high - low)) / 2) || 1;
   return [low - margin, high + margin];
 }
 
@@ -81,7 +81,9 @@ function drawTraces(Plotly, element, names, frames, position, theme) {
     const isK = name === "k";
     layout[`yaxis${index ? index + 1 : ""}`] = {
       domain: [Math.max(top - 0.72 / (names.length - 0.28), 0), top], gridcolor: theme.grid, zeroline: false, nticks: 4,
-      range: paddedRange(isK ? [0, ...values.map(Math.log10)] : values), showticklabels: frames.length > 0, tickfont: { size: 11 },
+      // A change of less than one in a log-likelihood is no change, and should look flat.
+      range: paddedRange(isK ? [0, ...values.map(Math.log10)] : values, name === "logLikelihood" ? 1 : 0),
+      showticklabels: frames.length > 0, tickfont: { size: 11 },
       ...(isK ? { type: "log", tickvals: [1, 3, 10, 30, 100, 300, 1000].filter((_, rank) => values[0] < 100 || rank % 2 === 0) } : {}),
     };
     layout.annotations.push({

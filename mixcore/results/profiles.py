@@ -40,7 +40,7 @@ class LevelProfile:
 
     def texts(self) -> list[str]:
         return [
-            f"{self.levels[shares.argmax()]} {shares.max():.0%}" if np.isfinite(shares).all() else "no values"
+            f"{self.levels[shares.argmax()]} ({shares.max():.0%})" if np.isfinite(shares).all() else "no values"
             for shares in self.shares
         ]
 

@@ -33,10 +33,9 @@ def show_sweep() -> None:
             persist_state="session",
         )
 
-    def work(callback: TaskCallback) -> Sweep:
-        return sweep(
-            template, dataset.table, range(low, high + 1), codes or COVARIANCE_MODELS, n_jobs=n_jobs, callback=callback
-        )
+    def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
+        sizes, models = range(low, high + 1), codes or COVARIANCE_MODELS
+        return sweep(template, dataset.table, sizes, models, n_jobs=n_jobs, callback=callback), template
 
     result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
     if result is None:
@@ -45,7 +44,12 @@ def show_sweep() -> None:
             "A start from the label column suits only one K, so the default start takes its place here."
         )
         return
-    show_sweep_result(result, fits.FIXED_K, _adopt)
+    cells, swept = result
+    settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
+    if settings != template.get_params():
+        title = fits.fixed_k_title(settings | {"covariance": "models"})
+        st.info(f"This sweep was made with earlier settings, for {title}. Run it again to use the present ones.")
+    show_sweep_result(cells, fits.FIXED_K, _adopt)
 
 
 def _adopt(model: EMMD) -> None:

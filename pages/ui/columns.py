@@ -22,7 +22,7 @@ _LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "di
 
 def _change(**changes: Any) -> None:
     space = workspace()
-    space.dataset = replace(space.dataset, **changes)
+    space.use(replace(space.dataset, **changes))
 
 
 def _set_role(role: str, name: Hashable | None) -> None:

@@ -70,6 +70,11 @@ class Dataset:
         }
 
     @property
+    def title(self) -> str:
+        findings = self.reading.findings
+        return self.file.name + (f" ({findings.settings['sheet']})" if len(findings.sheets) > 1 else "")
+
+    @property
     def fitted_columns(self) -> list[Hashable]:
         return [name for name, kind in self.kinds.items() if kind != "ignore"]
 

@@ -45,7 +45,7 @@ def _load(file: File, options: ReadOptions) -> None:
     space = workspace()
     st.session_state.pop("failure", None)
     try:
-        space.dataset = Dataset.of(file, options, space.dataset)
+        space.use(Dataset.of(file, options, space.dataset))
     except InputError as error:
         st.session_state["failure"] = _Failure(file, options, str(error))
 
@@ -61,7 +61,7 @@ def choose_source() -> None:
     def pick(title: str | None) -> None:
         if title:
             st.session_state.pop("failure", None)
-            space.dataset = Dataset.example(title)
+            space.use(Dataset.example(title))
 
     file = space.dataset.file
     example = EXAMPLES.get(file.name) if file.token.startswith("example") else None

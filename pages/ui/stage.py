@@ -49,7 +49,7 @@ def stage(page: str, has_gmmdr: bool = True, **options: Any) -> None:
         if is_polling and not space.is_busy:
             space.collect()
             st.rerun()
-        status = f"{space.attempt.job.title}: {space.attempt.job.status}" if space.attempt and is_polling else ""
+        status = space.status if is_polling else ""
         if attempt and attempt.job.recording:
             number, frames = attempt.number, attempt.job.recording.frames
         elif run := space.current_run(page):

@@ -78,6 +78,15 @@ class Workspace:
         return self.attempt is not None and not self.attempt.job.is_done
 
     @property
+    def status(self) -> str:
+        """What the running fit is doing, and to which table if that is no longer the current one."""
+        if self.attempt is None:
+            return ""
+        job, dataset = self.attempt.job, self.attempt.dataset
+        where = "" if dataset.fits_like(self.dataset) else f" on the earlier table, {dataset.title}"
+        return f"{job.title}{where}: {job.status}"
+
+    @property
     def has_news(self) -> bool:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
@@ -121,6 +130,13 @@ class Workspace:
         self.runs[run.number], self.selected = run, run.number
         if len(self.runs) > MAX_RUNS:
             del self.runs[min(self.runs)]
+
+    def use(self, dataset: Dataset) -> None:
+        """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
+        self.dataset = dataset
+        for study in self.studies.values():
+            if isinstance(study.subject, Dataset) and not study.subject.fits_like(self.dataset):
+                study.job.stop()
 
     def is_stale(self, run: Run) -> bool:
         return not run.dataset.fits_like(self.dataset)

@@ -35,7 +35,7 @@ def frame(title: str) -> None:
 def table_line() -> None:
     dataset = workspace().dataset
     st.caption(
-        f"Table: **{literal(dataset.file.name)}**, {len(dataset.table):,} rows, "
+        f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
         f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
     )
 
@@ -84,7 +84,7 @@ def show_fit(run: Run) -> None:
 
 def run_title(run: Run) -> str:
     stale = " (stale)" if workspace().is_stale(run) else ""
-    return f"Run {run.number}: {run.title}, K = {run.model.n_components_}, {run.dataset.file.name}{stale}"
+    return f"Run {run.number}: {run.title}, K = {run.model.n_components_}, {run.dataset.title}{stale}"
 
 
 def choose_run() -> Run | None:
@@ -110,13 +110,10 @@ def wait_for_fit() -> None:
     @st.fragment(run_every=0.5)
     def poll() -> None:
         space = workspace()
-        if space.attempt is None or not space.is_busy:
+        if not space.is_busy:
             space.collect()
             st.rerun()
-        st.info(
-            f"{space.attempt.job.title} is running: {space.attempt.job.status}.",
-            icon=":material/hourglass_top:",
-        )
+        st.info(f"Still running. {literal(space.status)}.", icon=":material/hourglass_top:")
 
     if workspace().is_busy or workspace().has_news:
         poll()

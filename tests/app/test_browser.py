@@ -80,7 +80,7 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     visitor.button("Find K").click()
     expect(page.locator(".mx-counter")).to_have_text(re.compile(r"K = \d\d?$"))
     visitor.go("Clusters")
-    expect(page.get_by_text("DEM-MD SAL is running")).to_be_visible()
+    expect(page.get_by_text("Still running. DEM-MD SAL")).to_be_visible()
     visitor.go("Find K")
     visitor.button("Stop").click()
     expect(page.get_by_text("Stopped.")).to_be_visible()

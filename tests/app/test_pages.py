@@ -145,6 +145,32 @@ def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
     assert "17 of the 344 rows are flagged" in app.messages("markdown")
 
 
+def test_a_sweep_says_when_its_settings_are_no_longer_the_present_ones(app):
+    app.go("fixed_k")
+    app.set("slider", "K from", (1, 2))
+    app.press("Run the sweep")
+    app.press("Make it the result")
+    assert "earlier settings" not in app.messages("info")
+    app.set("selectbox", "Shape of a class", "sal")
+    assert "earlier settings, for EM Gaussian models" in app.messages("info")
+
+
+def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(app):
+    app.go("fixed_k")
+    app.set("button", "Run the sweep", True)
+    app.go("copula_maps")
+    app.set("number_input", "Sweeps kept", 100_000)
+    app.set("button", "Fit", True)
+    try:
+        app.go("data")
+        app.set("selectbox", "Or pick an example", "Old Faithful")
+        app.go("clusters")
+        assert app.space.studies["sweep"].job.is_stopped
+        assert "on the earlier table, Palmer penguins" in app.messages("info")
+    finally:
+        app.space.attempt.job.stop()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

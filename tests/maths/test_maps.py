@@ -37,7 +37,7 @@ def test_profiles_are_in_the_users_units_and_skip_missing_cells():
     mass, size = class_profiles(table, {"mass": "continuous", "size": "ordinal"}, probabilities)
     assert mass.texts() == ["15 ± 5", "300 ± 0", "110 ± 134"]
     assert size.levels == ["low", "high"]
-    assert size.texts() == ["high 67%", "no values", "high 67%"]
+    assert size.texts() == ["high (67%)", "no values", "high (67%)"]
 
 
 def test_sketches_count_each_level_and_each_small_count():
