@@ -46,7 +46,7 @@ class CopulaMixture(MixtureEstimator):
     """A mixture of Gaussian copulas: within a class, columns of any ordered kind may depend on each other.
 
     It is fitted by Markov chain Monte Carlo, and its parameters are posterior means. Nominal
-    columns get class-wise frequencies outside the copula.
+    columns of three levels or more get class-wise frequencies outside the copula.
 
     Parameters
     ----------
@@ -199,7 +199,9 @@ def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, lis
         ]
         if max(fits) > fits[0] + 2:
             values = options[int(np.argmax(fits))]
-            notes.append("The chains disagree, so the result comes from the one that fits best.")
+            notes.append(
+                "The chains disagree, so the result comes from the one that fits best. R-hat still compares them all."
+            )
 
     pooled = values.reshape(-1, *values.shape[2:])
     means = pooled.mean(axis=0)
@@ -213,16 +215,17 @@ def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, lis
 
 def _model_warnings(model: CopulaModel, training: Training, labels: np.ndarray) -> list[str]:
     schema, notes = training.schema, collapsed_classes(training.schema, training.rows, labels)
-    if not schema.continuous and not schema.counts and len(model.weights) > 1:
+    has_correlations = model.structure != "independent" and len(model.layout.names) > 1
+    if not schema.continuous and not schema.counts and len(model.weights) > 1 and has_correlations:
         notes.append(
-            "No column is continuous or a count, so the model is not identifiable: quite different classes and "
-            "correlations can fit equally well. Read them with care, or use EMMD."
+            "No column is continuous or a count, so for all that is known the model is not identifiable: quite "
+            "different classes and correlations may fit equally well. Read them with care, or use EMMD."
         )
     if n_empty := int((model.weights * training.rows.total < 3).sum()):
         notes.append(
             f"{n_empty} of the classes are empty or nearly so, and their parameters are only the prior's. Lower K."
         )
-    if model.structure != "independent":
+    if has_correlations:
         strongest = np.abs(model.correlations - np.eye(len(model.layout.names))).max(axis=(0, 1), initial=0)
         if twins := [name for name, value in zip(model.layout.names, strongest, strict=True) if value > 0.995]:
             notes.append(

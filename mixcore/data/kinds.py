@@ -21,6 +21,7 @@ MAX_INFERRED_LEVELS = 100
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")
 _SERIAL_NAME = re.compile(r"(?i)[\W_](number|no|nr|code|key)\.?$")  # an identifier only if no value repeats
+DATE_NAME = re.compile(r"(?i)(^|[\W_])date|date$")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[+-]\d\d:?\d\d)?"
 _DATE = re.compile(
@@ -148,7 +149,7 @@ def _is_date_code(levels: Floats, name: str) -> bool:
     if levels[0] >= 19000101 and levels[-1] <= 21001231:
         days, months = levels % 100, levels // 100 % 100
         return bool(((days >= 1) & (days <= 31) & (months >= 1) & (months <= 12)).all())
-    return bool(levels[0] > 10_000 and levels[-1] < 60_000 and re.search(r"(?i)(^|[\W_])date|date$", name))
+    return bool(levels[0] > 10_000 and levels[-1] < 60_000 and DATE_NAME.search(name))
 
 
 def _looks_like_counts(levels: Floats, occurrences: Any) -> bool:

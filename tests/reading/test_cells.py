@@ -72,6 +72,19 @@ def test_codes_are_flagged_and_can_be_declared_missing(missing):
     assert column(cells, missing=missing).isna().sum() == 2
 
 
+def test_numbers_that_may_be_excel_dates_are_flagged_and_other_large_ones_are_not():
+    with pytest.warns(MixcoreWarning, match='"c" may hold dates'):
+        assert column(range(43_835, 44_400, 29)).min() == 43_835
+    assert not read(file_of(range(30_000, 60_000, 997)), ReadOptions()).findings.doubts
+
+
+def test_codes_kept_as_text_are_not_fitted_as_numbers():
+    content = file_of(["1010", "2250", "4400", "8815", "3030", "7500", "6120", "5005"] * 5)
+    assert infer_kinds(read_table(content))["c"] == "continuous"
+    assert infer_kinds(read_table(content, text_columns=["c"]))["c"] == "ordinal"
+    assert exported(content, text_columns=["c"])[1][1] == "1010"
+
+
 def test_a_99_among_other_large_values_is_not_flagged():
     assert not read(file_of(["60", "85", "99", "72", "91"]), ReadOptions()).findings.doubts
 

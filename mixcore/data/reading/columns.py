@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixcore.arrays import Bools, Floats
 from mixcore.data.cells import is_number_dtype, level_key, level_text, listed, quoted, to_numbers
+from mixcore.data.kinds import DATE_NAME
 from mixcore.data.levels import known_order
 from mixcore.data.reading.layout import TOTAL
 from mixcore.data.reading.numbers import (
@@ -74,7 +75,15 @@ class ColumnCleaner:
             numbers = self._as_numbers(name, texts[name], found, marks)
             cleaned[name] = self._as_levels(name, texts[name]) if numbers is None else numbers
         self._findings.doubts += _summary_rows(cleaned)
-        return pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
+        table = pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
+        self._findings.doubts += [
+            f"Column {quoted(name)} may hold dates: its numbers are all Excel's day numbers for this century. "
+            "It is read as numbers. If they are dates, set its kind to ignore."
+            for name, column in table.items()
+            if _may_be_day_numbers(column)
+        ]
+        # As categories, codes such as 1, 2, 3 are not taken for numbers when the kinds are guessed.
+        return table.astype(dict.fromkeys(self._options.text_columns, "category"))
 
     def _as_numbers(self, name: str, cells: pd.Series, numerals: Numerals, marks: str) -> pd.Series | None:
         declared = [code for code in self._options.missing_in(name) if isinstance(code, str)]
@@ -208,6 +217,14 @@ def _may_be_numbers(cells: pd.Series) -> bool:
     if with_digits.sum() < 0.3 * (~cells.isin(MISSING_WORDS + MISSING_AMONG_NUMBERS)).sum():
         return False
     return not cells.str.fullmatch(r"0\d+|\d{16,}").any() or bool(cells.str.fullmatch(r"-?\d+[.,]\d+").any())
+
+
+def _may_be_day_numbers(column: pd.Series) -> bool:
+    """For 2000 to 2035. A column that is named like a date needs no doubt: it is set aside."""
+    if not is_number_dtype(column) or DATE_NAME.search(str(column.name)):
+        return False
+    values = to_numbers(column.dropna())
+    return len(values) >= 10 and 36_526 <= values.min() < values.max() <= 49_674 and not (values % 1).any()
 
 
 def _summary_rows(columns: Mapping[str, pd.Series]) -> list[str]:
