@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from mixcore import DEMMD, read_table
+from mixcore import DEMMD, EMMD, read_table
 from mixcore.data.designs import regular_design
+from mixcore.data.examples import EXAMPLES
+from mixcore.selection import sweep
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -144,7 +146,9 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     expect(page.locator(".mx-caption")).to_contain_text("refits the classes")
     expect(page.get_by_text("The result: K = 3, EM Gaussian VVV")).to_be_visible()
     visitor.button("Run the sweep").click()
-    expect(page.get_by_text("BIC is lowest for K = 3")).to_be_visible(timeout=90_000)
+    penguins = read_table(EXAMPLES["Palmer penguins"].content()).drop(columns=["species", "sex", "year"])
+    size, code = sweep(EMMD(), penguins).best()
+    expect(page.get_by_text(f"BIC is lowest for K = {size} with {code}")).to_be_visible(timeout=90_000)
     visitor.settle()
     page.locator(".st-key-sweep-chart .scatterlayer .trace").first.locator(".point").nth(1).click(force=True)
     expect(page.get_by_text("The result: K = 2")).to_be_visible()
