@@ -10,6 +10,8 @@ from mixcore.selection import Sweep
 from mixcore.selection.cells import CRITERIA, Cell
 from pages.ui.widgets import chart, first_datum, show_warnings
 
+_WEAK_EVIDENCE = 6
+
 
 def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any], None]) -> None:
     """`adopt` receives the fitted estimator of the cell that the visitor picks."""
@@ -26,7 +28,11 @@ def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any], None]) ->
     cells = list(ranked.dropna(subset=criterion)[["n_components", "model"]].itertuples(index=False, name=None))
     if not cells:
         return
-    st.markdown(f"{criterion.upper()} is lowest for **K = {cells[0][0]}** with **{model_name(cells[0][1])}**.")
+    verdict = f"{criterion.upper()} is lowest for **K = {cells[0][0]}** with **{model_name(cells[0][1])}**."
+    gaps = ranked.groupby("n_components")[criterion].min().drop(cells[0][0]) - ranked[criterion].min()
+    if criterion != "nec" and gaps.min() < _WEAK_EVIDENCE:  # NEC alone is not on the deviance scale
+        verdict += f" **K = {gaps.idxmin()}** is only {gaps.min():.1f} behind, so the table supports both."
+    st.markdown(verdict)
 
     def choose(cell: Cell) -> None:
         adopt(result.model(*cell))

@@ -155,6 +155,14 @@ def test_a_sweep_says_when_its_settings_are_no_longer_the_present_ones(app):
     assert "earlier settings, for EM Gaussian models" in app.messages("info")
 
 
+@pytest.mark.parametrize(("sizes", "is_close"), [((3, 4), True), ((1, 2), False), ((3, 3), False)])
+def test_a_sweep_names_a_k_that_is_nearly_as_good(app, sizes, is_close):
+    app.go("fixed_k")
+    app.set("slider", "K from", sizes)
+    app.press("Run the sweep")
+    assert ("the table supports both" in app.messages("markdown")) == is_close
+
+
 def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(app):
     app.go("fixed_k")
     app.set("button", "Run the sweep", True)
