@@ -1,5 +1,6 @@
 """The sampler's target, against posteriors computed without it."""
 
+import copy
 import itertools
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special, stats
 
 from mixcore import CopulaMixture
 from mixcore.copula.chains import Observations
+from mixcore.copula.class_step import draw_classes
 from mixcore.copula.draws import Relabeller
 from mixcore.copula.layout import Layout
 from mixcore.copula.mixing import effective_sizes, split_r_hat
@@ -108,10 +110,13 @@ def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure):
         )
         chains.completed[:, 1:] = np.vstack([continuous, latent[2:]])
         chains.refresh_bounds(data)
-        before = statistics(chains)
+        before, relabelled = statistics(chains), copy.deepcopy(chains)
+        # The class step is also judged alone: the later steps refit the parameters to its classes, and hide its faults.
+        draw_classes(relabelled, data, rng)
+        of_classes = statistics(relabelled, with_latent=False) - statistics(chains, with_latent=False)
         for _ in range(8):
             sampler.sweep()
-        changes.append(statistics(chains) - before)
+        changes.append(np.append(statistics(chains) - before, of_classes))
         rates.append(sampler.acceptance_rates())
     moves = np.array(changes)[:, np.abs(changes).max(axis=0) > 1e-12]
     assert moves.shape[1] > 15
@@ -119,7 +124,7 @@ def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure):
     assert pd.DataFrame(rates).mean().min() > 0.15  # a sampler that never moved would pass too
 
 
-def statistics(chains):
+def statistics(chains, with_latent=True):
     """Bounded functions of the state, averaged over the rows and the chains."""
 
     def by_row(values):
@@ -132,12 +137,14 @@ def statistics(chains):
         *(by_row(values) for values in (chains.weights[..., None], chains.probabilities**2)),
         *(np.tanh(np.log(by_row(values))) for values in (chains.slopes, chains.rates)),
         np.tanh(by_row(chains.shifts) ** 2),
-        np.tanh(latent**2),
-        np.stack([correlations[..., a, b] ** 2 for a, b in pairs], axis=2),
-        np.stack([np.tanh(correlations[..., a, b] * latent[..., a] * latent[..., b]) for a, b in pairs], axis=2),
-        np.stack([stats.chi2.cdf(distances, 4), np.linalg.det(correlations)], axis=2),
+        np.stack([*(correlations[..., a, b] ** 2 for a, b in pairs), np.linalg.det(correlations)], axis=2),
     ]
-    return np.concatenate(parts, axis=2).mean(axis=(0, 1))
+    of_latent = [
+        np.tanh(latent**2),
+        np.stack([np.tanh(correlations[..., a, b] * latent[..., a] * latent[..., b]) for a, b in pairs], axis=2),
+        stats.chi2.cdf(distances, 4)[..., None],
+    ]
+    return np.concatenate(parts + of_latent * with_latent, axis=2).mean(axis=(0, 1))
 
 
 def test_switched_labels_are_put_back():
