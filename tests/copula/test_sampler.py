@@ -139,7 +139,9 @@ def statistics(chains, with_latent=True):
         np.tanh(by_row(chains.shifts) ** 2),
         np.stack([*(correlations[..., a, b] ** 2 for a, b in pairs), np.linalg.det(correlations)], axis=2),
     ]
+    together = (chains.labels[:, :, None] == chains.labels[:, None]).astype(float)
     of_latent = [
+        np.tanh((together @ latent) ** 2 / together.sum(axis=2, keepdims=True) / 3),  # grows if a margin roams too far
         np.tanh(latent**2),
         np.stack([np.tanh(correlations[..., a, b] * latent[..., a] * latent[..., b]) for a, b in pairs], axis=2),
         stats.chi2.cdf(distances, 4)[..., None],
