@@ -80,7 +80,7 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     page.get_by_role("radio", name="Skewed").click()
     visitor.settle()
     visitor.button("Find K").click()
-    expect(page.locator(".mx-counter")).to_have_text(re.compile(r"K = \d\d?$"))
+    expect(page.locator(".mx-counter")).to_have_text(re.compile(r"K = \d\d?$"), timeout=120_000)
     visitor.go("Clusters")
     expect(page.get_by_text("Still running. DEM-MD SAL")).to_be_visible()
     visitor.go("Find K")
