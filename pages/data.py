@@ -9,8 +9,6 @@ from pages.ui.text import literal
 
 PREVIEW_ROWS = 200
 
-dataset = workspace().dataset
-
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("How many clusters are in your table?")
     if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
@@ -23,6 +21,7 @@ st.caption(
 loading.choose_source()
 loading.show_reading()
 
+dataset = workspace().dataset
 st.subheader(literal(dataset.title), anchor=False)
 columns.choose_roles(dataset)
 st.caption(

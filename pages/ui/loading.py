@@ -53,20 +53,21 @@ def _load(file: File, options: ReadOptions) -> None:
 def choose_source() -> None:
     space = workspace()
 
-    def upload() -> None:
-        st.session_state.pop("failure", None)
-        if uploaded := st.session_state["upload"]:
-            _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
-
     def pick(title: str | None) -> None:
         if title:
             st.session_state.pop("failure", None)
             space.use(Dataset.example(title))
 
+    left, right = st.columns(2)
+    uploaded = left.file_uploader("Upload a table: CSV, text, Excel, Parquet, SPSS or Stata", key="upload")
+    # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
+    if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
+        st.session_state.pop("failure", None)
+        if uploaded:
+            _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
+        st.session_state["arrival"] = arrival
     file = space.dataset.file
     example = EXAMPLES.get(file.name) if file.token.startswith("example") else None
-    left, right = st.columns(2)
-    left.file_uploader("Upload a table: CSV, text, Excel, Parquet, SPSS or Stata", key="upload", on_change=upload)
     bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
     if example:
         right.caption(f"{example.about} Source: {example.credit}")
