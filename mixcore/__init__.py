@@ -11,15 +11,22 @@ from mixcore.progress import Snapshot
 
 if TYPE_CHECKING:
     from mixcore.copula.estimator import CopulaMixture
+    from mixcore.deep.estimator import MDGMM
     from mixcore.em.demmd import DEMMD
     from mixcore.em.emmd import EMMD
 
 # Importing scikit-learn takes a second, which reading a file need not wait for.
-_ESTIMATORS = {"CopulaMixture": "mixcore.copula.estimator", "DEMMD": "mixcore.em.demmd", "EMMD": "mixcore.em.emmd"}
+_ESTIMATORS = {
+    "CopulaMixture": "mixcore.copula.estimator",
+    "DEMMD": "mixcore.em.demmd",
+    "EMMD": "mixcore.em.emmd",
+    "MDGMM": "mixcore.deep.estimator",
+}
 
 __all__ = [
     "DEMMD",
     "EMMD",
+    "MDGMM",
     "CopulaMixture",
     "FitCancelled",
     "InputError",

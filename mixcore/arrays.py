@@ -1,5 +1,6 @@
 """Array type aliases, and the few array routines that every layer needs."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,14 @@ def draw_categories(probabilities: Floats, rng: np.random.Generator) -> Ints:
     """Draw one category for each row of `probabilities` (rows, categories)."""
     bounds = probabilities.cumsum(axis=1)[:, :-1]
     return (rng.random(len(probabilities))[:, None] >= bounds).sum(axis=1)
+
+
+@cache
+def sobol_points(n_dimensions: int, n_points: int) -> Floats:
+    """Scrambled points (dimensions, n) in the unit cube. They never change, so a row's score is repeatable."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(n_dimensions, rng=0).random(n_points).T.clip(1e-10, 1 - 1e-10)
 
 
 def shown_rows(n_rows: int, limit: int) -> Ints:

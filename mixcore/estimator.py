@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -177,6 +177,11 @@ def as_generator(random_state: Any) -> np.random.Generator:
 def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
     if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
         raise InputError(f"{option} is {value!r}. Use one of: {', '.join(map(repr, choices))}.")
+
+
+def check_tolerance(value: Any) -> None:
+    if not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"tol is {value!r}. Use a number, 0 or more.")
 
 
 def check_whole_number(option: str, value: Any, least: int) -> None:

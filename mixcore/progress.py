@@ -25,6 +25,7 @@ class Snapshot:
     log_likelihood: float  # while a fit works on a sample, scaled up to the whole table
     beta: float  # the strength of the competition; 0 outside it
     _model: Model = field(repr=False)
+    silhouette: float = np.nan  # on Gower distances; only MDGMM measures it
 
     @property
     def n_components(self) -> int:
@@ -54,7 +55,7 @@ class Progress:
     def __init__(self, callback: Callback | None = None) -> None:
         check_callback(callback)
         self._callback = callback
-        self._lines: list[tuple[int, str, int, float, float]] = []
+        self._lines: list[tuple[int, str, int, float, float, float]] = []
         self._stride = 1
         self._last_told = time.monotonic()
         self.n_iterations = 0
@@ -63,26 +64,30 @@ class Progress:
     def is_watched(self) -> bool:
         return self._callback is not None
 
-    def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
+    def report(
+        self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0, silhouette: float = np.nan
+    ) -> None:
         self.n_iterations += 1
         if self._lines and (self._lines[-1][0] - 1) % self._stride:
             self._lines.pop()  # it was only kept for being the latest
-        self._lines.append((self.n_iterations, phase, len(model.weights), log_likelihood, beta))
+        self._lines.append((self.n_iterations, phase, len(model.weights), log_likelihood, beta, silhouette))
         if len(self._lines) > MAX_HISTORY:
             self._lines = self._lines[::2]
             self._stride *= 2
-        self._tell(phase, model, log_likelihood, beta)
+        self._tell(Snapshot(self.n_iterations, phase, log_likelihood, beta, model, silhouette))
 
     def pulse(self, phase: str, model: Model, log_likelihood: float) -> None:
         """During trial runs, which the history leaves out: now and then, let the callback look and cancel."""
         if time.monotonic() > self._last_told + PULSE_SECONDS:
-            self._tell(phase, model, log_likelihood, 0.0)
+            self._tell(Snapshot(self.n_iterations, phase, log_likelihood, 0.0, model))
 
-    def _tell(self, phase: str, model: Model, log_likelihood: float, beta: float) -> None:
+    def _tell(self, snapshot: Snapshot) -> None:
         if self._callback is not None:
             self._last_told = time.monotonic()
-            if says_stop(self._callback(Snapshot(self.n_iterations, phase, log_likelihood, beta, model))):
+            if says_stop(self._callback(snapshot)):
                 raise FitCancelled(f"The fit was stopped at iteration {self.n_iterations}.")
 
     def history(self) -> pd.DataFrame:
-        return pd.DataFrame(self._lines, columns=["iteration", "phase", "n_components", "log_likelihood", "beta"])
+        names = ["iteration", "phase", "n_components", "log_likelihood", "beta", "silhouette"]
+        history = pd.DataFrame(self._lines, columns=names)
+        return history if history["silhouette"].notna().any() else history.drop(columns="silhouette")

@@ -7,21 +7,12 @@ A missing cell is skipped, which marginalises it exactly.
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from mixcore.arrays import Floats, softmax_in_place
+from mixcore.arrays import Floats, sobol_points, softmax_in_place
 from mixcore.copula.intervals import Intervals
 from mixcore.distributions.continuous import LOG_2PI
-
-
-@cache
-def _points(n_dimensions: int, n_points: int) -> Floats:
-    """The same for every row and every call, so a row's score depends on nothing but the row."""
-    from scipy.stats import qmc
-
-    return qmc.Sobol(n_dimensions, rng=0).random(n_points).T.clip(1e-10, 1 - 1e-10)
 
 
 def condition(
@@ -42,7 +33,7 @@ def condition(
     if not bounds:
         return log_densities, means
 
-    points = _points(len(bounds) - 1, n_points) if len(bounds) > 1 else np.empty((0, 1))
+    points = sobol_points(len(bounds) - 1, n_points) if len(bounds) > 1 else np.empty((0, 1))
     shape = (points.shape[1], n_classes, n_rows)
     log_weights, draws = np.zeros(shape), np.empty((len(bounds), *shape))
     for step, (lower, upper) in enumerate(bounds):

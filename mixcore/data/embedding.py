@@ -26,6 +26,13 @@ def embed(schema: Schema, rows: Rows) -> Floats:
     return np.nan_to_num(np.vstack([rows.continuous, counts, levels]), copy=False)
 
 
+def embed_evenly(schema: Schema, rows: Rows) -> Floats:
+    """Like `embed`, but all levels weigh alike. FAMD's scaling sets the rows of a rare level far from all others."""
+    points = embed(schema, rows)
+    points[len(points) - len(schema.level_frequencies) :] *= np.sqrt(2 * schema.level_frequencies)[:, None]
+    return points
+
+
 @dataclass(frozen=True, eq=False)
 class PrincipalAxes:
     centre: Floats  # (dimensions,)

@@ -20,7 +20,7 @@ from mixcore.em.fixed import TRIAL_ITERATIONS, Plan, Problem, check_enough_rows,
 from mixcore.em.starts import STARTS
 from mixcore.em.stopping import STOPPING_RULES
 from mixcore.errors import InputError
-from mixcore.estimator import Solution, check_choice, check_whole_number
+from mixcore.estimator import Solution, check_choice, check_tolerance, check_whole_number
 from mixcore.progress import Progress
 
 SINGULAR = "A class has collapsed, so the likelihood is unbounded and means nothing. Turn regularisation on."
@@ -121,8 +121,8 @@ class EMMD(EMEstimator):
                 check_whole_number(name, getattr(self, name), 1)
         if np.ndim(self.init) == 0:
             check_choice("init", self.init, STARTS)
-        if self.tol is not None and not (isinstance(self.tol, Real) and float(self.tol) >= 0):
-            raise InputError(f"tol is {self.tol!r}. Use a number, 0 or more.")
+        if self.tol is not None:
+            check_tolerance(self.tol)
         if not (isinstance(self.trim, Real) and 0 < float(self.trim) <= 0.5):
             raise InputError(f"trim is {self.trim!r}. Use a share above 0 and at most 0.5.")
 

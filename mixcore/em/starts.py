@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
 
 from mixcore.arrays import Floats, Ints
-from mixcore.data.embedding import embed, principal_axes
+from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.em.peeling import peel_modes
@@ -24,10 +24,7 @@ class Starts:
     """
 
     def __init__(self, schema: Schema, rows: Rows, robust: bool) -> None:
-        points = embed(schema, rows)
-        # FAMD's scaling would set the rows of a rare level far from all others.
-        n_levels = len(schema.level_frequencies)
-        points[len(points) - n_levels :] *= np.sqrt(2 * schema.level_frequencies)[:, None]
+        points = embed_evenly(schema, rows)
         self._n_rows, self._n_continuous = len(rows), len(schema.continuous)
         self._used = np.arange(len(rows))
         if robust and len(rows) > 30:
