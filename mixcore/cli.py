@@ -27,6 +27,7 @@ _MODELS = {
     "demmd": ("DEMMD", ("family", "covariance", "select")),
     "emmd": ("EMMD", ("family", "covariance", "n_components", "algorithm", "init", "outliers", "trim")),
     "copula": ("CopulaMixture", ("n_components", "structure", "burn_in", "n_draws")),
+    "mdgmm": ("MDGMM", ("n_components", "architecture", "dimensions", "prune", "keep")),
 }
 
 
@@ -63,11 +64,15 @@ def _parser() -> argparse.ArgumentParser:
     describe.set_defaults(run=_describe)
 
     fit = commands.add_parser("fit", help="find the clusters")
-    fit.add_argument("--model", choices=_MODELS, help="demmd finds K; emmd, the default with --k, takes it")
+    fit.add_argument(
+        "--model", choices=_MODELS, help="demmd finds K, as mdgmm can; emmd, the default with --k, takes it"
+    )
     fit.add_argument("--family", choices=["gaussian", "student", "sal"], help="demmd, emmd (default: gaussian)")
     fit.add_argument("--covariance", metavar="MODEL", help="demmd, emmd: EII to VVV (the default), or subspace")
     fit.add_argument("--select", choices=["bic", "icl", "competition"], help="demmd: how K is chosen (default: bic)")
-    fit.add_argument("--k", dest="n_components", type=int, metavar="K", help="emmd, copula: the number of classes")
+    fit.add_argument(
+        "--k", dest="n_components", type=int, metavar="K", help="emmd, copula, mdgmm: the number of classes"
+    )
     fit.add_argument("--algorithm", choices=["em", "cem", "sem"], help="emmd")
     fit.add_argument(
         "--init", metavar="START", help="emmd: auto, kmeans, hierarchical, quantiles, random, small_em or modes"
@@ -77,11 +82,21 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--structure", choices=["heteroscedastic", "homoscedastic", "independent"], help="copula")
     fit.add_argument("--burn-in", type=int, metavar="N", help="copula: sweeps that are discarded")
     fit.add_argument("--draws", dest="n_draws", type=int, metavar="N", help="copula: sweeps that are kept")
+    fit.add_argument("--architecture", choices=["auto", "gllvm", "dgmm", "ddgmm", "m1", "m2"], help="mdgmm")
+    fit.add_argument("--dimensions", type=_sizes, metavar="R,R,...", help="mdgmm: of the latent variables")
+    fit.add_argument("--prune", action="store_true", default=None, help="mdgmm: prune dimensions and layers")
+    fit.add_argument("--keep", choices=["silhouette", "likelihood"], help="mdgmm: which iteration is the result")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
     _add_table_options(fit)
     fit.set_defaults(run=_fit)
     return parser
+
+
+def _sizes(text: str) -> tuple[int, ...]:
+    if not all(size.strip().isdecimal() for size in text.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of whole numbers, such as 3,2")
+    return tuple(map(int, text.split(",")))
 
 
 def _add_table_options(command: argparse.ArgumentParser) -> None:
@@ -155,7 +170,9 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
     if foreign := [option for option in given if option not in own]:
         flag = {"n_components": "k", "n_draws": "draws"}.get(foreign[0], foreign[0].replace("_", "-"))
         raise InputError(f"--{flag} is not an option of --model {name}.")
-    if name != "demmd" and options.n_components is None:
+    if name == "mdgmm":
+        given.setdefault("n_components", "auto")
+    elif name != "demmd" and options.n_components is None:
         raise InputError(f"--model {name} needs the number of classes. Give --k, or use --model demmd to find it.")
     if "trim" in given and options.outliers != "trim":
         raise InputError("--trim needs --outliers trim.")
@@ -188,7 +205,7 @@ def _fit(options: argparse.Namespace) -> None:
 
 def _report(model: Any) -> None:
     how = f" by {model.select}" if hasattr(model, "ladder_") else ""
-    what = f"{model.family}, {model.covariance}" if hasattr(model, "family") else f"copula, {model.structure}"
+    what = model._title()
     print(f"K = {model.n_components_}{how} ({what}, {len(model.labels_):,} rows)")
     print(f"Log-likelihood {model.log_likelihood_:.1f}, BIC {model.bic():.1f}, ICL {model.icl():.1f}")
     n_outliers, *sizes = np.bincount(model.labels_ + 1, minlength=model.n_components_ + 1)

@@ -45,6 +45,10 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
         """Fit. Set no attribute before the last report: a cancelled fit must change nothing."""
 
+    @abstractmethod
+    def _title(self) -> str:
+        """The fitted model in a few words."""
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Fit the model to a DataFrame or an array. `y` is never used.
 

@@ -1,5 +1,6 @@
 """Copula maps: fit classes whose columns depend on each other, and see each class on its own axes."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,7 +9,7 @@ from mixcore import CopulaMixture
 from mixcore.copula.model import STRUCTURES
 from mixcore.selection import sweep
 from pages.ui import class_maps, fits
-from pages.ui.stage import stage, stop_button
+from pages.ui.stage import choose_map, stage, stop_button
 from pages.ui.state import workspace
 from pages.ui.studies import n_workers, study
 from pages.ui.sweep_result import show_sweep_result
@@ -62,7 +63,13 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         setting("Chains", "n_chains", 1, 8)
         setting("Seed", "random_state", 0, 2**31)
 
-stage(fits.COPULA, has_gmmdr=False, traces=["logLikelihood"], idle="Press Fit to start the sampler.", pace=70)
+stage(
+    fits.COPULA,
+    partial(choose_map, has_gmmdr=False),
+    traces=["logLikelihood"],
+    idle="Press Fit to start the sampler.",
+    pace=70,
+)
 run = None if space.is_busy else space.current_run(fits.COPULA)
 with st.container():
     if run:

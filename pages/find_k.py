@@ -8,7 +8,7 @@ import streamlit as st
 from mixcore.plots.ladder import ladder_figure
 from pages.ui.bound import bound
 from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
-from pages.ui.stage import stage, stop_button
+from pages.ui.stage import choose_map, stage, stop_button
 from pages.ui.state import Run, workspace
 from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, table_line
 
@@ -94,7 +94,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         st.number_input("Largest K", 1, 100, 20, key="dem max_components", persist_state="session")
         st.number_input("Seed, for large tables", 0, 2**31, 0, key="dem random_state", persist_state="session")
 
-stage(FIND_K, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
+stage(FIND_K, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 if (run := space.current_run(FIND_K)) and not space.is_busy:
     show_ladder(run)
 

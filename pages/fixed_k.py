@@ -8,7 +8,7 @@ import streamlit as st
 from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
 from pages.ui import choosing, fits, uncertainty
-from pages.ui.stage import stage, stop_button
+from pages.ui.stage import choose_map, stage, stop_button
 from pages.ui.state import workspace
 from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, table_line
 
@@ -68,7 +68,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.popover("Expert settings"):
         expert_settings()
 
-stage(fits.FIXED_K, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
+stage(fits.FIXED_K, choose_map, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
 run = None if space.is_busy else space.current_run(fits.FIXED_K)
 with st.container():
     if run:

@@ -36,6 +36,11 @@ def test_a_copula_mixture(capsys):
     assert "chains have not mixed" in output.err
 
 
+def test_an_mdgmm(capsys):
+    assert main(["fit", PENGUINS, "--model", "mdgmm", "--k", "2", "--dimensions", "2,1"]) == 0
+    assert "K = 2 (M1DGMM, 344 rows)" in capsys.readouterr().out
+
+
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True

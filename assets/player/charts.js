@@ -1,7 +1,7 @@
 // What the player draws: the map, the traces and the class weights. Sent in front of player.js.
 
 const CONFIG = { displaylogo: false, showSendToCloud: false, responsive: true, displayModeBar: false };
-const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes" };
+const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes", silhouette: "silhouette" };
 
 function unpack(text, Type) {
   return new Type(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
@@ -68,13 +68,19 @@ function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
   }, { ...CONFIG, doubleClick: "reset" });
 }
 
-function drawTraces(Plotly, element, names, frames, position, theme) {
+// Where an iteration was `kept` as the result, it is marked, and the result is no further point on the line.
+function drawTraces(Plotly, element, names, allFrames, position, theme, kept) {
+  const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
   const shown = frames.slice(0, position + 1);
   const last = frames.at(-1)?.iteration ?? 100;
   const layout = {
     ...baseLayout(theme), margin: { l: 52, r: 6, t: 22, b: 36 }, annotations: [],
     xaxis: { range: [0, last * 1.02], title: { text: "iteration", standoff: 2 }, anchor: `y${names.length}`, showgrid: false, zeroline: false },
   };
+  if (kept && frames.length) {
+    layout.shapes = [{ type: "line", x0: kept, x1: kept, y0: 0, y1: 1, yref: "paper", line: { color: theme.text, width: 1, dash: "dot" } }];
+    layout.annotations.push({ text: "kept", x: kept, y: 0, yref: "paper", yanchor: "bottom", xanchor: kept > last / 2 ? "right" : "left", showarrow: false });
+  }
   const data = names.map((name, index) => {
     const top = 1 - index / (names.length - 0.28);
     const values = frames.map((frame) => frame[name]);
@@ -82,7 +88,7 @@ function drawTraces(Plotly, element, names, frames, position, theme) {
     layout[`yaxis${index ? index + 1 : ""}`] = {
       domain: [Math.max(top - 0.72 / (names.length - 0.28), 0), top], gridcolor: theme.grid, zeroline: false, nticks: 4,
       // A change of less than one in a log-likelihood is no change, and should look flat.
-      range: paddedRange(isK ? [0, ...values.map(Math.log10)] : values, name === "logLikelihood" ? 1 : 0),
+      range: paddedRange(isK ? [0, ...values.map(Math.log10)] : values, { logLikelihood: 1, silhouette: 0.02 }[name]),
       showticklabels: frames.length > 0, tickfont: { size: 11 },
       ...(isK ? { type: "log", tickvals: [1, 3, 10, 30, 100, 300, 1000].filter((_, rank) => values[0] < 100 || rank % 2 === 0) } : {}),
     };
@@ -97,13 +103,17 @@ function drawTraces(Plotly, element, names, frames, position, theme) {
   return Plotly.react(element, data, layout, { ...CONFIG, staticPlot: true });
 }
 
-function drawWeights(canvas, frame, colourOf, palette, theme) {
+function sizedPen(canvas) {
   const scale = window.devicePixelRatio || 1;
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  [canvas.width, canvas.height] = [width * scale, height * scale];
-  if (!frame) return;
+  [canvas.width, canvas.height] = [canvas.clientWidth * scale, canvas.clientHeight * scale];
   const pen = canvas.getContext("2d");
   pen.scale(scale, scale);
+  return pen;
+}
+
+function drawWeights(canvas, frame, colourOf, palette, theme) {
+  const [pen, width, height] = [sizedPen(canvas), canvas.clientWidth, canvas.clientHeight];
+  if (!frame) return;
   pen.font = `11px ${theme.font}`;
   pen.textAlign = "center";
   const ids = unpack(frame.ids, Uint16Array);

@@ -87,7 +87,13 @@ class Player {
     const iteration = this.frames[this.position]?.iteration ?? 0;
     const lastResult = this.frames.at(-1)?.phase === "result" ? this.frames.at(-1).k : undefined;
     Object.assign(this, { Plotly, data, frames: data.frames });
-    if (this.map?.id !== data.map.id) this.map = prepareMap(data.map);
+    if (data.map.isLatent) {
+      this.root.classList.add("mx-latent");
+      this.part("label").textContent = "architecture";
+      (this.scene ??= new LatentScene(this.part("map"))).load(data.map, this.frames);
+    } else if (this.map?.id !== data.map.id) {
+      this.map = prepareMap(data.map);
+    }
     if (before?.run !== data.run) {
       this.position = 0;
       this.isPlaying = data.run !== null;
@@ -115,7 +121,7 @@ class Player {
   // Linger where K changes, and hurry through long recordings.
   pauseAt(position) {
     const [previous, frame] = [this.frames[position - 1], this.frames[position]];
-    const pause = !previous ? 600 : previous.k !== frame.k ? 240 : this.data.pace ?? 40;
+    const pause = !previous ? 600 : previous.k !== frame.k ? Math.max(240, 2 * (this.data.pace ?? 0)) : this.data.pace ?? 40;
     return (pause * Math.min(1, 110 / this.frames.length)) / Number(this.part("speed").value);
   }
 
@@ -148,21 +154,22 @@ class Player {
   resize() {
     if (!this.theme || !this.root.clientWidth || this.root.clientWidth === this.width) return;
     this.width = this.root.clientWidth;
-    for (const name of ["map", "traces"]) this.Plotly.Plots.resize(this.part(name));
+    for (const name of this.scene ? ["traces"] : ["map", "traces"]) this.Plotly.Plots.resize(this.part(name));
     this.draw();
   }
 
   draw() {
     if (!this.data || !this.root.isConnected) return;
     if (this.isAtEnd && !this.data.live) this.isPlaying = false;
-    const { palette, colours, traces, status, idle } = this.data;
+    const { palette, colours, traces, status, idle, kept } = this.data;
     const frame = this.frames[this.position];
     const colourOf = (id) => colours[id] ?? id % (palette.length - 1);
     this.theme = this.readTheme();
     this.shownAt = performance.now();
-    if (!this.isHeld) drawMap(this.Plotly, this.part("map"), this.map, frame, colourOf, palette, this.theme);
-    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme);
-    drawWeights(this.part("weights"), frame, colourOf, palette, this.theme);
+    if (this.scene) this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);
+    else if (!this.isHeld) drawMap(this.Plotly, this.part("map"), this.map, frame, colourOf, palette, this.theme);
+    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme, kept);
+    (this.scene ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
 
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
     const isWaiting = status && this.isAtEnd;

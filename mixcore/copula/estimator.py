@@ -122,6 +122,9 @@ class CopulaMixture(MixtureEstimator):
         for name, least in (("n_components", 1), ("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
             check_whole_number(name, getattr(self, name), least)
 
+    def _title(self) -> str:
+        return f"copula, {self.structure}"
+
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
         names = self._model.layout.names

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from mixcore.arrays import Ints
 from mixcore.data.designs import PEEL, TRILLIUM, shape_design
 from mixcore.data.scenarios import COPULA_KINDS, copula_example
 from mixcore.data.simulate import Design
+from mixcore.data.tictactoe import end_boards
 from mixcore.paths import ASSETS
 
 
@@ -16,7 +18,7 @@ from mixcore.paths import ASSETS
 class Example:
     about: str
     credit: str
-    source: str | Callable[[int], tuple[pd.DataFrame, Ints]]  # a file in assets/examples, or a simulator
+    source: str | Callable[[], pd.DataFrame]  # a file in assets/examples, or a function that makes the table
     label: str | None = None  # the column that holds known groups
     kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
 
@@ -24,13 +26,16 @@ class Example:
         """The table as a CSV file."""
         if isinstance(self.source, str):
             return (ASSETS / "examples" / self.source).read_bytes()
-        table, labels = self.source(600)
-        table["true class"] = [chr(ord("A") + label) for label in labels]
-        return table.round(3).to_csv(index=False).encode()
+        return self.source().to_csv(index=False).encode()
+
+
+def _labelled(simulator: Callable[[int], tuple[pd.DataFrame, Ints]]) -> pd.DataFrame:
+    table, labels = simulator(600)
+    return table.round(3).assign(**{"true class": [chr(ord("A") + label) for label in labels]})
 
 
 def _simulated(about: str, credit: str, design: Design) -> Example:
-    return Example(about, credit, design.sample, "true class", design.kinds)
+    return Example(about, credit, partial(_labelled, design.sample), "true class", design.kinds)
 
 
 EXAMPLES = {
@@ -58,6 +63,12 @@ EXAMPLES = {
         "biochemists.csv",
         kinds={"articles": "count", "mentor_articles": "count", "young_children": "count"},
     ),
+    "Tic-tac-toe end boards": Example(
+        "The 958 boards on which a game can end. Every column is nominal. Made for Latent space.",
+        "Enumerated by Mixcore, after the table of Aha (1991).",
+        end_boards,
+        "x wins",
+    ),
     "Simulated: five mixed classes": _simulated(
         "Five overlapping Gaussian classes with binary, count and nominal columns.",
         "The shape C524 of Pruilh and Allassonnière (2024), with Mixcore's parameters.",
@@ -72,7 +83,7 @@ EXAMPLES = {
     "Simulated: dependent columns": Example(
         "Two classes in which a measurement, a count and a yes or no depend on each other. Made for Copula maps.",
         "Example 2.10 of Marbac, Biernacki and Vandewalle.",
-        copula_example,
+        partial(_labelled, copula_example),
         "true class",
         COPULA_KINDS,
     ),

@@ -13,6 +13,7 @@ A Node names a latent variable, and also the layer that makes it.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import comb
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -86,21 +87,24 @@ class Architecture:
         while top.depth and sizes[Node("tail", top.depth - 1)].n_components == 1:  # such a layer is only a Gaussian
             top = Node("tail", top.depth - 1)
         count = link_intercepts + link_loadings * dimensions.get(self.first("discrete"), 0)
-        n_users = int(link_loadings > 0 and self.first("discrete") == top)  # of the top, with a rotation to share
+        is_turnable = self.first("discrete") == top  # whether the top can be rotated, with its users following
         for node, (size, n_components) in sizes.items():
             if node.chain == "tail" and node.depth >= top.depth:
                 continue
             is_last = node.chain == "tail" and self.parent(node) == top  # its factors add nothing to a full noise
             n_factors = 0 if is_last else dimensions[self.parent(node)]
             n_noise = size if node == COLUMNS else size * (size + 1) // 2
+            if node == COLUMNS and self.name == "dgmm" and self.parent(node) == top:  # no more than a full covariance
+                return (
+                    n_components * (size + min(size * (n_factors + 1) - comb(n_factors, 2), comb(size + 1, 2)) + 1) - 1
+                )
             count += n_components * (size + size * n_factors + n_noise + 1) - 1
-            if self.parent(node) == top and not is_last:
-                n_users = n_components if node == COLUMNS else 1
+            is_turnable |= self.parent(node) == top and not is_last
             if node != COLUMNS:
                 count -= size * (size + 1)  # a linear map of the variable
                 if node not in (JUNCTION, *map(self.first, HEADS)):
                     count -= n_noise  # noise that all components share can move to the layers outside
-        return count - n_users * dimensions.get(top, 0) * (dimensions.get(top, 0) - 1) // 2
+        return count - is_turnable * comb(dimensions.get(top, 0), 2)
 
 
 def family(name: str, schema: Schema) -> str:
@@ -140,8 +144,8 @@ def design(
             f"only {limit}. Give at most {limit} number(s) as n_components."
         )
     depth = len(n_components) + (name not in ("gllvm", "dgmm"))
-    # K classes span K − 1 dimensions. With two heads, the integral is over a head, which is one dimension wider.
-    usual = min(n_continuous // 2, 2) if name == "dgmm" else min(max(n_components[0] - 1, 3 - (name == "m2")), 4)
+    # Three dimensions can be seen and integrated well. With two heads, it is a head that has them.
+    usual = min(n_continuous // 2, 2) if name == "dgmm" else 3 + (n_components[0] > 6) - (name == "m2")
     start = min(max(usual, depth), limit)
     valid = tuple(range(start, 0, -1))[:depth]
     if dimensions is None:
@@ -178,7 +182,7 @@ def _head(name: str, head: str, given: Any, n_columns: int, junction: int) -> tu
     valid = [(min(junction + 1, limit), 1)]
     if given is None:  # a continuous head as wide as its columns would add nothing that could be identified
         given = valid if head == "discrete" or junction + 1 < limit else []
-    are_pairs = _is_list(given) and all(_is_list(pair) and len(pair) == 2 and _are_sizes(pair) for pair in given)
+    are_pairs = is_list(given) and all(is_list(pair) and len(pair) == 2 and _are_sizes(pair) for pair in given)
     fault = "it must list a (dimension, components) pair for each layer" if not are_pairs else ""
     if not fault and (len(given) or head == "discrete"):
         fault = _fault([pair[0] for pair in given], limit)
@@ -188,7 +192,7 @@ def _head(name: str, head: str, given: Any, n_columns: int, junction: int) -> tu
 
 
 def _fault(dimensions: Any, limit: int) -> str:
-    if not _is_list(dimensions) or not len(dimensions) or not _are_sizes(dimensions):
+    if not is_list(dimensions) or not len(dimensions) or not _are_sizes(dimensions):
         return "it must list one or more dimensions, each a whole number above 0"
     if any(deeper >= outer for outer, deeper in pairwise(dimensions)):
         return "each dimension must be smaller than the one before"
@@ -201,7 +205,7 @@ def _depth_fault(name: str, n_dimensions: int, n_partitions: int) -> str:
     return f"{n_partitions} partitions need {n_partitions} dimensions or more" if n_dimensions < n_partitions else ""
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 

@@ -13,7 +13,7 @@ from mixcore.arrays import Floats, Ints
 from mixcore.criteria import measure
 from mixcore.data.gower import Silhouettes
 from mixcore.data.training import Training
-from mixcore.deep.architecture import ARCHITECTURES, Architecture, design, family
+from mixcore.deep.architecture import ARCHITECTURES, Architecture, design, family, is_list
 from mixcore.deep.identify import ROTATIONS, identified
 from mixcore.deep.network import N_POINTS, Network, Reading
 from mixcore.deep.nsep import NSEP
@@ -22,6 +22,7 @@ from mixcore.deep.tables import layer_table, link_table
 from mixcore.deep.training import Trainer
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.fixed import check_enough_rows
+from mixcore.errors import InputError
 from mixcore.estimator import MixtureEstimator, Solution, check_choice, check_tolerance, check_whole_number
 from mixcore.progress import Progress
 from mixcore.threads import single_blas_thread
@@ -130,6 +131,9 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         check_is_fitted(self)
         return cast(Network, self._solution.model)
 
+    def _title(self) -> str:
+        return ARCHITECTURES[self.architecture_]
+
     def _read(self, X: Any) -> Reading:
         rows = self._encode(X)
         with single_blas_thread():
@@ -148,10 +152,12 @@ class MDGMM(TransformerMixin, MixtureEstimator):
             check_choice("n_components", self.n_components, ("auto",))
         else:
             for size in self._requested_sizes() or [self.n_components]:
+                if isinstance(size, str) and size == "auto":
+                    raise InputError("Several partitions need a number of classes for each. Give K as a number.")
                 check_whole_number("n_components", size, 1)
 
     def _requested_sizes(self) -> list[int]:
-        return list(self.n_components) if np.ndim(self.n_components) == 1 else [self.n_components]
+        return list(self.n_components) if is_list(self.n_components) else [self.n_components]
 
     def _design(self, training: Training) -> Architecture:
         is_auto = isinstance(self.n_components, str)

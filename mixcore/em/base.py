@@ -31,6 +31,9 @@ class EMEstimator(MixtureEstimator):
                 "model with few parameters, such as VVI."
             )
 
+    def _title(self) -> str:
+        return f"{self.family}, {self.covariance}"
+
     def _specify(self, training: Training) -> Specification:
         if self.covariance == SUBSPACE and len(training.schema.continuous) < 2:
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")

@@ -1,7 +1,7 @@
 """The original rows with their classes, in files that a spreadsheet opens safely."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,20 +15,26 @@ _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def labelled_rows(original: pd.DataFrame, probabilities: Floats, outlying: Floats | None = None) -> pd.DataFrame:
+def labelled_rows(
+    original: pd.DataFrame,
+    probabilities: Floats,
+    outlying: Floats | None = None,
+    extra: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
     """The table, then each row's class (numbered from 1) and its probability for every class.
 
     With `outlying`, each row's probability of being an outlier, the outliers are marked and keep
-    the class that is nearest.
+    the class that is nearest. `extra` holds further columns.
     """
     added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
     if outlying is not None:
         added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
+    added |= extra or {}
     prefix = _free_prefix(list(added), list(original.columns))
-    extra = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)
-    return pd.concat([original, extra], axis=1)
+    columns = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)
+    return pd.concat([original, columns], axis=1)
 
 
 def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:

@@ -23,7 +23,7 @@ class Axis:
     levels: tuple[str, ...] = ()  # the names of the positions 0, 1, 2, ...
 
 
-def _jitter(n_rows: int, seed: int) -> Floats:
+def jitter(n_rows: int, seed: int) -> Floats:
     return np.random.default_rng(seed).uniform(-0.25, 0.25, n_rows)
 
 
@@ -32,12 +32,12 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
     if kind not in CATEGORICAL_KINDS:
         values = to_numbers(column)
         values = np.where(np.abs(values) < 1e30, values, np.nan)
-        return Axis(str(column.name), values + (kind == "count") * _jitter(len(column), seed))
+        return Axis(str(column.name), values + (kind == "count") * jitter(len(column), seed))
     codes, found = factorize(column)
     levels = order_levels(column, found)
     position = {level: index for index, level in enumerate(levels)}
     values = np.array([*map(position.get, found), np.nan])[codes]
-    return Axis(str(column.name), values + _jitter(len(column), seed), tuple(map(level_text, levels)))
+    return Axis(str(column.name), values + jitter(len(column), seed), tuple(map(level_text, levels)))
 
 
 def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
@@ -51,7 +51,7 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))
         if share > 1e-9
     ]
-    return axes + [Axis("(spread at random)", _jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
+    return axes + [Axis("(spread at random)", jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
 
 
 def discriminant_axes(model: Any, table: pd.DataFrame) -> list[Axis]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from mixcore.arrays import Floats, Ints
 from mixcore.criteria import most_probable
 from mixcore.data.rows import Rows
+from mixcore.deep.architecture import Architecture
+from mixcore.deep.network import Network
 from mixcore.progress import Snapshot
 
 MAX_FRAMES = 240
@@ -25,6 +27,10 @@ class Frame:
     weights: Floats
     probabilities: NDArray[np.float16]  # (K, shown rows); an outlier's do not sum to 1
     labels: Ints  # -1 for an outlier
+    # Only an MDGMM has the rest.
+    silhouette: float
+    coordinates: dict[str, Floats]  # (shown rows, r) for each layer
+    architecture: Architecture | None
 
 
 class Recording:
@@ -59,7 +65,13 @@ class Recording:
         model = snapshot._model
         if self._rows is None:
             self._rows = model.schema.encode(self._shown)[0]
-        probabilities, outlying = model.score(self._rows)[1], model.outlier_probabilities(self._rows)
+        outlying, coordinates, architecture = model.outlier_probabilities(self._rows), {}, None
+        if isinstance(model, Network):
+            reading, architecture = model.read(self._rows), model.architecture
+            probabilities = reading.probabilities[model.class_node]
+            coordinates = {node.name: own for node, own in reading.coordinates.items()}
+        else:
+            probabilities = model.score(self._rows)[1]
         return Frame(
             snapshot.iteration,
             snapshot.phase,
@@ -69,6 +81,9 @@ class Recording:
             model.weights,
             (probabilities * (1 - outlying)).astype(np.float16),
             most_probable(probabilities, outlying).astype(np.int16),
+            snapshot.silhouette,
+            coordinates,
+            architecture,
         )
 
 

@@ -1,15 +1,16 @@
 """Start a fit from the settings that a page's widgets hold."""
 
+import re
 from typing import Any
 
 import streamlit as st
 
-from mixcore import DEMMD, EMMD, CopulaMixture
+from mixcore import DEMMD, EMMD, MDGMM, CopulaMixture
 from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.selection import model_name
 from pages.ui.state import workspace
 
-FIND_K, FIXED_K, COPULA = "find_k", "fixed_k", "copula_maps"
+FIND_K, FIXED_K, COPULA, LATENT = "find_k", "fixed_k", "copula_maps", "latent_space"
 SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
 
 
@@ -67,3 +68,25 @@ def copula() -> None:
     settings = copula_settings()
     stride = max((settings["burn_in"] + settings["n_draws"]) // 75, 1)
     workspace().fit(COPULA, copula_title(settings["structure"]), CopulaMixture, stride=stride, **settings)
+
+
+def _typed_sizes(text: str | None) -> Any:
+    """ "4, 3" as (4, 3), and "3x2, 2x1" as pairs. Anything else is passed on, for the estimator to explain."""
+    entries = re.findall(r"[^\s,;()\[\]]+", re.sub(r"\s*[x×]\s*", "x", (text or "").lower()))
+    if not all(re.fullmatch(r"[0-9]{1,6}(x[0-9]{1,6})?", entry) for entry in entries):
+        return text
+    return tuple(tuple(map(int, entry.split("x"))) if "x" in entry else int(entry) for entry in entries) or None
+
+
+def latent_settings() -> dict[str, Any]:
+    settings = _settings(MDGMM, "latent ")
+    for name in ("dimensions", "discrete_head", "continuous_head"):
+        applies = name == "dimensions" or settings["architecture"] == "m2"
+        settings[name] = _typed_sizes(settings[name]) if applies else None
+    if deeper := _typed_sizes(st.session_state.get("latent deeper")):
+        settings["n_components"] = (settings["n_components"], *([deeper] if isinstance(deeper, str) else deeper))
+    return settings
+
+
+def latent() -> None:
+    workspace().fit(LATENT, "MDGMM", MDGMM, stride=1, **latent_settings())

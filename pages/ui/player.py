@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import plotly
@@ -31,6 +31,11 @@ PHASES = {
     "sem": "Each row goes to a class by lot, then the classes are refitted",
     "burn-in": "Burn-in: the first chain finds its way, and these draws are discarded",
     "sampling": "Sampling: each frame is one plausible model, and the result is their mean",
+    "nsep": "The start: principal axes, and a mixture fitted on them (NSEP)",
+    "training": "Each step places the rows anew, then refits the links and layers",
+    "pruning": "Pruned: BIC prefers the model without that part",
+    "restart": "Nothing more can go. A fresh start with what is left",
+    "refit": "Refitting the pruned model",
     "result": "The result",
 }
 
@@ -43,7 +48,7 @@ def _source(name: str) -> str:
 def _mount(key: str, data: dict[str, Any]) -> None:
     # Declaring a component's folder is the one way to have Streamlit serve a file of another package.
     library = declare_component("plotly", path=Path(plotly.__file__).parent / "package_data")
-    script = _source("charts.js") + _source("player.js")
+    script = "".join(map(_source, ["charts.js", "latent.js", "player.js"]))
     component = st.components.v2.component("mixcore_player", js=script, css=_source("player.css"), isolate_styles=False)
     component(key=key, data=data | {"library": f"component/{library.name}/plotly.min.js?{plotly.__version__}"})
 
@@ -58,21 +63,43 @@ def preload() -> None:
         st.plotly_chart({"data": [{"type": "scatter"}]}, config={"staticPlot": True})
 
 
-def _packed(values: Any, dtype: str) -> str:
+def packed(values: Any, dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-class View:
+def summary(frame: Frame) -> dict[str, Any]:
+    """What the player needs of a frame, whatever the map."""
+    return {
+        "iteration": frame.iteration,
+        "phase": frame.phase,
+        "caption": PHASES[frame.phase],
+        "k": len(frame.ids),
+        "logLikelihood": frame.log_likelihood,
+        "beta": frame.beta,
+        "silhouette": None if np.isnan(frame.silhouette) else frame.silhouette,
+        "ids": packed(frame.ids, "<u2"),
+        "weights": packed(frame.weights, "<f4"),
+        "labels": packed(frame.labels, "<i2"),
+    }
+
+
+class View(Protocol):
+    description: dict[str, Any]
+
+    def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]: ...
+
+
+class MapView:
     """One map of a dataset. It remembers the frames it has encoded, since a running fit resends them."""
 
     def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis) -> None:
         self._axes = horizontal, vertical
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
-        self.description = {
+        self.description: dict[str, Any] = {
             "id": f"{dataset.file.token} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
             "axes": [
-                {"title": plain(axis.title), "values": _packed(axis.values, "<f8")}
+                {"title": plain(axis.title), "values": packed(axis.values, "<f8")}
                 | ({"ticks": named_positions(list(axis.levels))} if axis.levels else {})
                 for axis in self._axes
             ],
@@ -84,19 +111,8 @@ class View:
         return list(self._encoded.values())
 
     def _encode(self, frame: Frame) -> dict[str, Any]:
-        probabilities = frame.probabilities.astype(float)
-        return {
-            "iteration": frame.iteration,
-            "phase": frame.phase,
-            "caption": PHASES[frame.phase],
-            "k": len(frame.ids),
-            "logLikelihood": frame.log_likelihood,
-            "beta": frame.beta,
-            "ids": _packed(frame.ids, "<u2"),
-            "weights": _packed(frame.weights, "<f4"),
-            "labels": _packed(frame.labels, "<i2"),
-            "outlines": _packed(class_outlines(self._axes[0].values, self._axes[1].values, probabilities), "<f8"),
-        }
+        outlines = class_outlines(self._axes[0].values, self._axes[1].values, frame.probabilities.astype(float))
+        return summary(frame) | {"outlines": packed(outlines, "<f8")}
 
 
 def hover_texts(dataset: Dataset) -> list[str]:

@@ -1,18 +1,22 @@
 """The part of a page where a fit is watched: the choice of map, the player and the job's status."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import streamlit as st
 
 from mixcore import InputError
 from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
+from mixcore.results.recording import Frame
 from pages.ui import player
 from pages.ui.dataset import Dataset
 from pages.ui.state import Run, workspace
 from pages.ui.text import literal
 
 _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (GMMDR)"
+
+# Shows the controls of a view, and returns the view that they describe.
+ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
 
 
 def stop_button() -> None:
@@ -26,7 +30,7 @@ def stop_button() -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=stop)
 
 
-def stage(page: str, has_gmmdr: bool = True, **options: Any) -> None:
+def stage(page: str, choose_view: ViewChooser, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
     space = workspace()
     is_polling = space.is_busy or space.has_news
@@ -36,9 +40,16 @@ def stage(page: str, has_gmmdr: bool = True, **options: Any) -> None:
         problem.error(literal(attempt.job.error), icon=":material/error:")
     elif attempt and attempt.job.is_stopped and attempt.job.is_done:
         problem.info("Stopped. The player holds what was fitted so far, and earlier runs are kept.")
+
+    def playing() -> tuple[int | None, Sequence[Frame]]:
+        if attempt and attempt.job.recording:
+            return attempt.number, attempt.job.recording.frames
+        run = space.current_run(page)
+        return (run.number, run.frames) if run else (None, ())
+
     try:
         with controls:
-            view = _choose_view(space.dataset, space.current_run(page), has_gmmdr)
+            view = choose_view(space.dataset, space.current_run(page), playing()[1])
     except InputError as error:
         if not (attempt and attempt.job.error):
             problem.error(literal(error), icon=":material/error:")
@@ -50,19 +61,13 @@ def stage(page: str, has_gmmdr: bool = True, **options: Any) -> None:
             space.collect()
             st.rerun()
         status = space.status if is_polling else ""
-        if attempt and attempt.job.recording:
-            number, frames = attempt.number, attempt.job.recording.frames
-        elif run := space.current_run(page):
-            number, frames = run.number, run.frames
-        else:
-            number, frames = None, ()
-        player.play(f"player {page}", view, number, frames, is_polling and bool(attempt), status=status, **options)
+        player.play(f"player {page}", view, *playing(), is_polling and bool(attempt), status=status, **options)
 
     with screen:
         watch()
 
 
-def _choose_view(dataset: Dataset, run: Run | None, has_gmmdr: bool) -> player.View:
+def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr: bool = True) -> player.View:
     names = dataset.fitted_columns
     continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
@@ -94,28 +99,33 @@ def _choose_view(dataset: Dataset, run: Run | None, has_gmmdr: bool) -> player.V
     model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
     if mode == _APART and model is None:
         st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")
-    view = _view(dataset, choice, model)
+    view = cached_view((dataset, choice, model), dataset, lambda: _map_view(dataset, choice, model))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
-    caption += "Drag to zoom; double-click to see it all."
-    if len(dataset.shown) < len(dataset.table):
-        caption += f" The map shows a random {len(dataset.shown):,} of the {len(dataset.table):,} rows; all are fitted."
+    caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
     if view.n_unplaced:
         caption += f" {view.n_unplaced:,} row(s) with a missing cell in these columns are fitted but not drawn."
     st.caption(caption)
     return view
 
 
-def _view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.View:
+def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.MapView:
+    if model is not None:
+        return player.MapView(dataset, *discriminant_axes(model, dataset.shown))
+    axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
+    return player.MapView(dataset, *(axes or famd_axes(dataset.shown, dataset.kinds)))
+
+
+def sample_note(dataset: Dataset) -> str:
+    n_shown, n_rows = len(dataset.shown), len(dataset.table)
+    return f" The map shows a random {n_shown:,} of the {n_rows:,} rows; all are fitted." * (n_shown < n_rows)
+
+
+def cached_view(key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:
     cached = st.session_state.get("view")
-    if cached is None or cached[0] != (dataset, columns, model):
-        axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
-        if model is not None:
-            axes = discriminant_axes(model, dataset.shown)
-        elif not axes:
-            try:
-                axes = famd_axes(dataset.shown, dataset.kinds)
-            except InputError:
-                famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
-                raise
-        cached = st.session_state["view"] = (dataset, columns, model), player.View(dataset, *axes)
+    if cached is None or cached[0] != key:
+        try:
+            cached = st.session_state["view"] = key, build()
+        except InputError:
+            famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
+            raise
     return cached[1]

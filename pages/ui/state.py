@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import Snapshot
+from mixcore import MDGMM, Snapshot
 from mixcore.arrays import Floats
 from mixcore.data.examples import EXAMPLES
 from mixcore.results.profiles import Profile, class_profiles
@@ -60,7 +60,7 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    subject: Any  # the dataset or the run that it is about
+    subject: Any  # the run or the dataset that it is about, or the dataset and settings
     job: Job
 
 
@@ -112,7 +112,7 @@ class Workspace:
                 Run(
                     attempt.number,
                     attempt.page,
-                    job.title,
+                    job.result._title() if isinstance(job.result, MDGMM) else job.title,
                     attempt.dataset,
                     job.result,
                     attempt.job.recording,
@@ -135,7 +135,8 @@ class Workspace:
         """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
         self.dataset = dataset
         for study in self.studies.values():
-            if isinstance(study.subject, Dataset) and not study.subject.fits_like(self.dataset):
+            subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
+            if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):
                 study.job.stop()
 
     def is_stale(self, run: Run) -> bool:

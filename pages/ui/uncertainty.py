@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mixcore import CopulaMixture
+from mixcore import MDGMM, CopulaMixture
 from mixcore.plots.selection import interval_figure, pairs_figure
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
@@ -27,6 +27,9 @@ _MAX_LISTED = 1000
 def show_intervals(run: Run) -> None:
     if isinstance(run.model, CopulaMixture):
         _show_table(run, run.model.parameters(), "credible interval from the sampler")
+        return
+    if isinstance(run.model, MDGMM):
+        st.caption("An MDGMM has no parameters for a class's columns, so it has no intervals. The other families do.")
         return
     with st.container(horizontal=True):
         method = st.selectbox(

@@ -187,3 +187,35 @@ def test_copula_maps(visitor, address):
     expect(page.locator(".st-key-beside-2 .scatterlayer .point")).to_have_count(272)
     visitor.go("Clusters")
     expect(page.get_by_text("95% credible interval")).to_be_visible()
+
+
+SCENE = "() => Array.from(mixcore.players.get('player latent_space').scene.now.slice(0, 6))"
+
+
+def test_latent_space(visitor, address):
+    page = visitor.page
+    visitor.open(f"{address}/latent_space")
+    page.evaluate(
+        "() => { const look = () => { (window.seen ??= new Set()).add("
+        "mixcore.players.get('player latent_space')?.scene?.now[0]); requestAnimationFrame(look); }; look(); }"
+    )
+    visitor.button(re.compile("Fit$")).click()
+    expect(page.locator(".mx-weights")).to_have_attribute("aria-label", re.compile("layer 1: 3 dimensions, 6 comp"))
+    expect(page.get_by_text("The result: K =")).to_be_visible(timeout=90_000)
+    visitor.button("Pause").click()
+    position = int(page.locator(".mx-scrub").input_value())
+    assert page.evaluate("seen.size") > position + 3  # the rows were drawn between the frames too
+    expect(page.locator(".mx-traces .annotation-text").filter(has_text="kept")).to_have_count(1)
+
+    visitor.button("Skip to end").click()
+    with page.expect_download() as arrival:
+        visitor.button("Download rows with coordinates").click()
+    written = pd.read_csv(arrival.value.path())
+    for layer in ("Layer 1", "Layer 2"):
+        visitor.pick("Layer", layer)
+        expected = written.filter(regex=f"{layer.lower()} axis [12]").to_numpy()[:3].ravel().tolist()
+        page.wait_for_function(f"({SCENE})().every((value, at) => Math.abs(value - {expected}[at]) < 1e-3)")
+    page.locator(".mx-scrub").fill("0")
+    expect(page.locator(".mx-counter")).to_have_text("K = 6")
+    visitor.pick("Colour by", "species")
+    expect(page.locator(".mx-legend span")).to_have_text(["Adelie", "Chinstrap", "Gentoo"])

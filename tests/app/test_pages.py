@@ -197,3 +197,37 @@ def test_copula_maps_on_awkward_tables(app, text, message):
     assert app.space.runs[1].model.n_components_ == 2
     assert any(message in app.messages(kind) for kind in ("info", "warning", "markdown"))
     app.go("clusters")
+
+
+def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
+    app.go("latent_space")
+    app.set("selectbox", "K", 3)
+    app.set("number_input", "Most iterations", 2)
+    for typed in ("2, 5", "three"):
+        app.set("text_input", "Dimension", typed)
+        app.press("Fit")
+        assert "For this table, (3, 2) is valid" in app.messages("error")
+    app.set("text_input", "Dimension", "(3, 2)")
+    app.set("text_input", "Components of the deeper", "2")
+    app.set("selectbox", "Model", "m2")
+    app.set("text_input", "Layers of the continuous", "3 x 2")
+    app.press("Fit")
+    layers = app.space.runs[3].model.layers_
+    assert layers.loc[["continuous 1", "layer 1", "layer 2"]].to_numpy().tolist() == [[3, 2], [3, 3], [2, 2]]
+    for colour in ("The partition of layer 2", ("body_mass_g",), ("sex",)):
+        app.set("selectbox", "Colour by", colour)
+    app.go("clusters")
+
+
+def test_three_k_side_by_side(app):
+    app.set("selectbox", "Or pick an example", "Old Faithful")
+    app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
+    app.go("latent_space")
+    for button in ("Fit K = 2, 3", "Make K = 3"):
+        app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
+        app.set("button", button, True)
+        app.space.studies["side by side"].job.wait(120)
+        app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
+        app.run()
+    assert len(app.test.get("plotly_chart")) == 3
+    assert "The result: K = 3, DGMM" in app.messages("subheader")

@@ -150,7 +150,7 @@ def test_the_true_parameters_are_nearly_a_fixed_point_of_em_on_their_own_sample(
         np.testing.assert_allclose(centre(other.parameters), centre(link.parameters), atol=0.12)
 
 
-@pytest.mark.parametrize("case", [*LARGE, "gllvm in 2-D", "m1", "dgmm, two layers"])
+@pytest.mark.parametrize("case", [*LARGE, "gllvm in 2-D", "m1", "dgmm, one layer", "dgmm, two layers"])
 def test_the_parameter_count_is_the_rank_of_the_map_to_the_distribution(case):
     """Each path makes the columns' predictors jointly Gaussian, and those Gaussians are all that the data see."""
     network, _ = build(case)

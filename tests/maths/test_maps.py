@@ -1,8 +1,12 @@
 import numpy as np
 import pandas as pd
 import prince
+import pytest
+from scipy.stats import ortho_group
 
 from mixcore.data.designs import regular_design
+from mixcore.data.tictactoe import end_boards
+from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import class_outlines, famd_axes
 from mixcore.results.profiles import class_profiles, sketch
 
@@ -43,3 +47,27 @@ def test_profiles_are_in_the_users_units_and_skip_missing_cells():
 def test_sketches_count_each_level_and_each_small_count():
     assert sketch(pd.Series(["high", "low", "high"]), "ordinal") == [0.5, 1]
     assert sketch(pd.Series([0, 0, 2]), "count") == [1, 0, 0.5]
+
+
+def test_alignment_undoes_turns_and_flips_and_can_end_on_the_last_maps_axes():
+    points = np.random.default_rng(0).standard_normal((50, 3))
+    turned = [points @ ortho_group.rvs(3, random_state=seed) for seed in range(3)]
+    for ends_in_place, anchor in ((False, turned[0]), (True, turned[-1])):
+        np.testing.assert_allclose(aligned(turned, ends_in_place), [anchor] * 3, atol=1e-9)
+    narrower = aligned([points, -points[:, :2]], True)
+    np.testing.assert_allclose(narrower[1], np.c_[-points[:, :2], np.zeros(50)], atol=1e-9)
+    assert np.abs(narrower[0][:, :2] + points[:, :2]).mean() < 0.2
+
+
+def test_axis_correlations_are_pearsons():
+    table = pd.DataFrame({"x": [1.5, 2.5, np.nan, 7.25, 3.0], "kind": list("abcab")})
+    coordinates = np.array([[1.0, 3], [2, -1], [0, 0], [6, 4], [3, -2]])
+    found = axis_correlations(table, {"x": "continuous"}, coordinates)
+    assert found.loc["x", "axis 1"] == pytest.approx(table["x"].corr(pd.Series(coordinates[:, 0])))
+    assert found.loc["kind = b", "axis 2"] == pytest.approx(np.corrcoef(table["kind"] == "b", coordinates[:, 1])[0, 1])
+    assert axis_meaning(found["axis 2"], 0.7) == "rises with kind = a; falls with kind = b"
+
+
+def test_the_enumerated_boards_are_the_published_ones(shared):
+    real, boards = shared.load("tictactoe"), end_boards().replace({"empty": "b", "yes": "positive", "no": "negative"})
+    assert sorted(map(tuple, boards.to_numpy())) == sorted(map(tuple, real.table.assign(won=real.labels).to_numpy()))

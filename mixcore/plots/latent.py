@@ -1,0 +1,37 @@
+"""An MDGMM's latent space: the rows in it, and what its axes mean."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from mixcore.arrays import Floats, Ints
+from mixcore.plots.style import DIVERGING, class_colour, class_name, finished, named_positions
+
+
+def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -> go.Figure:
+    figure = go.Figure()
+    for label in range(labels.max() + 1):
+        marker = {"color": class_colour(label), "size": 5 if len(labels) > 800 else 6, "opacity": 0.8}
+        own = labels == label
+        figure.add_scatter(
+            x=across[own], y=up[own], mode="markers", marker=marker, name=class_name(label), hoverinfo="name"
+        )
+    return finished(figure, height, showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
+
+
+def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
+    """From `axis_correlations`."""
+    cells = go.Heatmap(
+        z=correlations.to_numpy(),
+        texttemplate="%{z:.2f}",
+        textfont={"color": "#1B1F24"},
+        hoverinfo="skip",
+        colorscale=DIVERGING,
+        zmin=-1,
+        zmax=1,
+        xgap=2,
+        ygap=2,
+        showscale=False,
+    )
+    rows = named_positions(list(correlations.index), 45) | {"autorange": "reversed", "showgrid": False}
+    columns = named_positions(list(correlations.columns)) | {"side": "top", "showgrid": False}
+    return finished(go.Figure(cells), 60 + 26 * len(correlations), xaxis=columns, yaxis=rows)

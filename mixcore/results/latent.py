@@ -1,0 +1,78 @@
+"""Latent coordinates made fit to look at: aligned from one iteration to the next, and explained by the columns."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats
+from mixcore.data.cells import level_text
+from mixcore.data.rows import MISSING_CODE
+from mixcore.data.training import prepare
+
+
+def _turn(points: Floats, target: Floats) -> Floats:
+    """The rotation or reflection that brings `points` (n, r) closest to `target` (Procrustes)."""
+    left, _, right = np.linalg.svd(points.T @ target)
+    return left @ right
+
+
+def aligned(maps: Sequence[Floats], ends_in_place: bool) -> list[Floats]:
+    """Each map (n, r) of the same rows, turned to face the one before. A narrower one is filled with zeros.
+
+    With `ends_in_place`, all are then turned together so that the last keeps its own axes.
+    """
+    width = max(own.shape[1] for own in maps)
+    padded = [np.pad(own.astype(float), ((0, 0), (0, width - own.shape[1]))) for own in maps]
+    turned = padded[:1]
+    for own in padded[1:]:
+        turned.append(own @ _turn(own, turned[-1]))
+    back = _turn(turned[-1], padded[-1]) if ends_in_place else np.eye(width)
+    return [own @ back for own in turned]
+
+
+def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordinates: Floats) -> pd.DataFrame:
+    """How each column moves with each axis of `coordinates` (n, r), strongest first.
+
+    An ordinal column counts by its rank. A nominal one has a line for each level, and a binary one for its second.
+    """
+    training = prepare(table, kinds)
+    schema, rows = training.schema, training.rows.take(training.groups)
+    numeric: Any = (*schema.continuous, *schema.counts)
+    features = [(str(column.name), own) for column, own in zip(numeric, [*rows.continuous, *rows.counts], strict=True)]
+    for column, codes in zip(schema.categorical, rows.codes, strict=True):
+        gaps = np.where(codes == MISSING_CODE, np.nan, 0)
+        if column.kind == "ordinal":
+            features.append((str(column.name), codes + gaps))
+        else:
+            levels = list(enumerate(column.levels))[len(column.levels) == 2 :]
+            features += [(f"{column.name} = {level_text(level)}", (codes == code) + gaps) for code, level in levels]
+
+    def correlations(values: Floats) -> Floats:
+        seen = ~np.isnan(values)
+        cells, points = values[seen] - values[seen].mean(), coordinates[seen] - coordinates[seen].mean(axis=0)
+        return cells @ points / np.maximum(np.linalg.norm(cells) * np.linalg.norm(points, axis=0), 1e-300)
+
+    found = np.array([correlations(values) for _, values in features])
+    names = [f"axis {axis + 1}" for axis in range(coordinates.shape[1])]
+    order = np.argsort(-np.abs(found).max(axis=1), kind="stable")
+    return pd.DataFrame(found, [name for name, _ in features], names).iloc[order]
+
+
+def axis_meaning(correlations: pd.Series, least: float = 0.3, n_named: int = 3) -> str:
+    """One axis in words."""
+    rising, falling = (
+        ", ".join((sign * correlations).nlargest(n_named).loc[lambda values: values >= least].index) for sign in (1, -1)
+    )
+    parts = [f"rises with {rising}"] * bool(rising) + [f"falls with {falling}"] * bool(falling)
+    return "; ".join(parts) or "follows no column closely"
+
+
+def all_coordinates(model: Any, table: pd.DataFrame) -> dict[str, Floats]:
+    """Every axis of every layer of a fitted MDGMM, by a name fit for a column."""
+    return {
+        f"{node.name} axis {axis + 1}": values
+        for node, own in model._read(table).coordinates.items()
+        for axis, values in enumerate(own.T.round(6))
+    }

@@ -1,0 +1,119 @@
+"""Latent space: fit an MDGMM, and watch the rows move through its layers as it learns."""
+
+import numpy as np
+import streamlit as st
+
+from pages.ui import fits, latent_panels
+from pages.ui.latent_view import choose_view
+from pages.ui.stage import stage, stop_button
+from pages.ui.state import workspace
+from pages.ui.widgets import show_fit, table_line
+
+MODELS = {
+    "auto": "Choose from the columns",
+    "m1": "Any columns, one head (M1DGMM)",
+    "m2": "Mixed columns, two heads (M2DGMM)",
+    "ddgmm": "Discrete columns (DDGMM)",
+    "dgmm": "Continuous columns (DGMM)",
+    "gllvm": "One plain mixture (GLLVM)",
+}
+KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": "The best fit (likelihood)"}
+
+space = workspace()
+
+
+def expert_settings() -> None:
+    def keyed(name: str) -> dict:
+        return {"key": f"latent {name}", "persist_state": "session"}
+
+    st.text_input(
+        "Dimension of each layer", placeholder="automatic; for example 4, 3, 2", width=380, **keyed("dimensions")
+    )
+    st.text_input(
+        "Components of the deeper layers",
+        placeholder="automatic; for example 2",
+        help="Each layer partitions the rows in its own way, so one run gives several partitions.",
+        **keyed("deeper"),
+    )
+    if st.session_state["latent architecture"] == "m2":
+        for head in ("discrete", "continuous"):
+            hint = "automatic; dimension x components, as in 3x2, 2x1"
+            st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
+    st.checkbox("Prune dimensions and layers, then refit", **keyed("prune"))
+    st.selectbox("Keep the iteration with", KEEP, format_func=KEEP.__getitem__, **keyed("keep"))
+    with st.container(horizontal=True):
+        st.selectbox("Counts are", ["poisson", "binomial"], format_func=str.capitalize, **keyed("count_link"))
+        st.number_input(
+            "Most iterations", 0, 1000, 60, help="With 0, the result is the start (NSEP).", **keyed("max_iter")
+        )
+        st.number_input("Seed", 0, 2**31, 0, **keyed("random_state"))
+
+
+st.title("Latent space", anchor=False)
+table_line()
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.selectbox(
+        "K",
+        ["auto", *range(1, 13)],
+        format_func=lambda size: "Find it, from 6 down" if size == "auto" else str(size),
+        key="latent n_components",
+        persist_state="session",
+        width=200,
+    )
+    st.selectbox(
+        "Model", MODELS, format_func=MODELS.__getitem__, key="latent architecture", persist_state="session", width=330
+    )
+    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.latent, disabled=space.is_busy)
+    stop_button()
+    with st.popover("Expert settings"):
+        expert_settings()
+
+run = None if space.is_busy else space.current_run(fits.LATENT)
+stage(
+    fits.LATENT,
+    choose_view,
+    traces=["logLikelihood", "silhouette"],
+    idle="Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts.",
+    pace=260,
+    kept=run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT) else None,
+)
+with st.container():
+    if run:
+        show_fit(run)
+        model = run.model
+        if not np.isnan(model.silhouette_):
+            st.caption(
+                f"Iteration {model.kept_iteration_} was kept. Its silhouette is {model.silhouette_:.2f}: near 0 the "
+                "classes run into each other, and above 0.5 they stand well apart."
+                + " A later iteration may fit better but part the rows worse."
+                * (model.keep == "silhouette")
+            )
+        latent_panels.download(run)
+
+meanings, beside = st.tabs(["What the axes mean", "K = 2, 3 and 4 side by side"], key="latent tab", on_change="rerun")
+if meanings.open and run:
+    with meanings:
+        latent_panels.show_meanings(run)
+elif meanings.open:
+    meanings.caption("Fit a model first.")
+if beside.open:
+    with beside:
+        latent_panels.show_side_by_side()
+
+with st.expander("How it works"):
+    st.markdown(
+        r"""
+Each row has a few hidden numbers $z^{(1)}$, and each column depends on those alone, through a **link** that suits its
+kind: a straight line for a measurement, a logit for a level, a logarithm for a count. The classes live in that small
+space. Each **layer** is a mixture that makes its variable from a smaller one:
+
+$$z^{(\ell)} = \eta_k + \Lambda_k z^{(\ell+1)} + \text{noise}, \quad \text{with probability } \pi_k$$
+
+In the diagram, squares are dimensions and dots are components; the coloured dots are the classes. With two heads,
+continuous and discrete columns each get layers of their own before they meet.
+
+The fit starts from principal axes (NSEP) and climbs by Monte Carlo EM. To find K it starts with six classes and
+**prunes** them for as long as BIC agrees, then refits. See Fuchs, Pommeret and Viroli, *Mixed Deep Gaussian Mixture
+Model: a clustering model for mixed datasets*.
+"""
+    )

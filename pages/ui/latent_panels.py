@@ -1,0 +1,94 @@
+"""The Latent space page's panels: what the axes mean, and several K side by side."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from mixcore import MDGMM
+from mixcore.plots.latent import latent_figure, meanings_figure
+from mixcore.results.export import labelled_rows, to_csv
+from mixcore.results.latent import aligned, all_coordinates, axis_correlations, axis_meaning
+from mixcore.results.maps import jitter
+from mixcore.selection.tasks import TaskCallback
+from pages.ui import fits
+from pages.ui.latent_view import default_layer, layer_title
+from pages.ui.state import Run, workspace
+from pages.ui.studies import study
+from pages.ui.text import literal
+from pages.ui.widgets import chart
+
+_SIZES = (2, 3, 4)
+_MAX_LINES = 18
+
+
+def download(run: Run) -> None:
+    def content() -> bytes:
+        coordinates = all_coordinates(run.model, run.dataset.table)
+        return to_csv(labelled_rows(run.dataset.reading.original, run.probabilities, extra=coordinates))
+
+    st.download_button(
+        "Download rows with coordinates",
+        content,
+        f"{Path(run.dataset.file.name).stem} coordinates.csv",
+        "text/csv",
+        icon=":material/download:",
+        on_click="ignore",
+        help="Every original row, with its class and its place in every layer.",
+    )
+
+
+def show_meanings(run: Run) -> None:
+    result = run.frames[-1]
+    layer = st.session_state.get("latent layer")
+    layer = layer if layer in result.coordinates else default_layer(result)
+    correlations = axis_correlations(run.dataset.shown, run.model.kinds_, result.coordinates[layer])
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        st.markdown(f"**{layer_title(layer)}**")
+        st.markdown(
+            "\n".join(
+                f"- **{str(name).capitalize()}** {literal(axis_meaning(own))}." for name, own in correlations.items()
+            )
+        )
+    with right:
+        chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")
+        more = f" These are the {_MAX_LINES} strongest of {len(correlations):,}." * (len(correlations) > _MAX_LINES)
+        st.caption(f"Each column's correlation with each axis. Orange rises along the axis, and blue falls.{more}")
+
+
+def show_side_by_side() -> None:
+    space = workspace()
+    dataset, settings = space.dataset, fits.latent_settings() | {"n_components": None}
+
+    def work(callback: TaskCallback) -> list[tuple[MDGMM, Any, Any]]:
+        models = [
+            MDGMM(kinds=dataset.kinds)
+            .set_params(**settings | {"n_components": size})
+            .fit(
+                dataset.table,
+                callback=lambda _, n_done=n_done: callback(n_done, len(_SIZES)),
+            )
+            for n_done, size in enumerate(_SIZES)
+        ]
+        layer = "columns" if models[0].architecture_ == "dgmm" else 1
+        maps = aligned([model.transform(dataset.shown, layer) for model in models], ends_in_place=False)
+        return [(model, own, model.labels_[dataset.shown_positions]) for model, own in zip(models, maps, strict=True)]
+
+    def is_current(subject: Any) -> bool:
+        return subject[0].fits_like(dataset) and subject[1] == settings
+
+    results = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
+    for (model, points, labels), column in zip(results or (), st.columns(len(_SIZES)), strict=False):
+        with column:
+            size = model.n_components_
+            width = "none" if np.isnan(model.silhouette_) else f"{model.silhouette_:.2f}"
+            st.markdown(f"**K = {size}** · silhouette {width}")
+            up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)
+            chart(latent_figure(points[:, 0], up, labels), f"latent {size}")
+            st.button(f"Make K = {size} the result", on_click=space.adopt, args=(fits.LATENT, model._title(), model))
+    st.caption(
+        "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "
+        "too large a K cuts one cloud into touching pieces."
+    )
