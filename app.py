@@ -14,6 +14,7 @@ page = st.navigation(
         st.Page("pages/fixed_k.py", title="Fixed K", icon=":material/tune:"),
         st.Page("pages/copula_maps.py", title="Copula maps", icon=":material/explore:"),
         st.Page("pages/latent_space.py", title="Latent space", icon=":material/layers:"),
+        st.Page("pages/compare.py", title="Compare", icon=":material/balance:"),
         st.Page("pages/clusters.py", title="Clusters", icon=":material/bubble_chart:"),
     ],
     position="top",

@@ -14,9 +14,14 @@ if TYPE_CHECKING:
     from mixcore.deep.estimator import MDGMM
     from mixcore.em.demmd import DEMMD
     from mixcore.em.emmd import EMMD
+    from mixcore.results.saving.files import load, save
+    from mixcore.selection.auto.estimator import AutoMixture
 
 # Importing scikit-learn takes a second, which reading a file need not wait for.
-_ESTIMATORS = {
+_LAZY = {
+    "AutoMixture": "mixcore.selection.auto.estimator",
+    "load": "mixcore.results.saving.files",
+    "save": "mixcore.results.saving.files",
     "CopulaMixture": "mixcore.copula.estimator",
     "DEMMD": "mixcore.em.demmd",
     "EMMD": "mixcore.em.emmd",
@@ -27,6 +32,7 @@ __all__ = [
     "DEMMD",
     "EMMD",
     "MDGMM",
+    "AutoMixture",
     "CopulaMixture",
     "FitCancelled",
     "InputError",
@@ -34,14 +40,16 @@ __all__ = [
     "Snapshot",
     "__version__",
     "infer_kinds",
+    "load",
     "read_table",
+    "save",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _ESTIMATORS:
+    if name not in _LAZY:
         raise AttributeError(f"module 'mixcore' has no attribute {name!r}")
-    return getattr(importlib.import_module(_ESTIMATORS[name]), name)
+    return getattr(importlib.import_module(_LAZY[name]), name)
 
 
 def __dir__() -> list[str]:

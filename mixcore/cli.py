@@ -1,4 +1,4 @@
-"""The command line: mixcore app | describe | fit."""
+"""The command line: mixcore app | describe | fit | predict."""
 
 import argparse
 import sys
@@ -19,11 +19,13 @@ from mixcore.data.reading.options import SEPARATORS, ReadOptions
 from mixcore.data.reading.reader import Reading, read
 from mixcore.errors import InputError, MixcoreWarning
 from mixcore.progress import Snapshot
-from mixcore.results.export import labelled_rows, to_csv
+from mixcore.results.export import to_csv
+from mixcore.results.saving.archive import write_atomically
 from mixcore.server import serve
 
 # For each --model: its estimator, and the options that it takes.
 _MODELS = {
+    "auto": ("AutoMixture", ("n_components",)),
     "demmd": ("DEMMD", ("family", "covariance", "select")),
     "emmd": ("EMMD", ("family", "covariance", "n_components", "algorithm", "init", "outliers", "trim")),
     "copula": ("CopulaMixture", ("n_components", "structure", "burn_in", "n_draws")),
@@ -65,14 +67,12 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="find the clusters")
     fit.add_argument(
-        "--model", choices=_MODELS, help="demmd finds K, as mdgmm can; emmd, the default with --k, takes it"
+        "--model", choices=_MODELS, help="auto recommends K and a model; the default is demmd, or emmd with --k"
     )
     fit.add_argument("--family", choices=["gaussian", "student", "sal"], help="demmd, emmd (default: gaussian)")
     fit.add_argument("--covariance", metavar="MODEL", help="demmd, emmd: EII to VVV (the default), or subspace")
     fit.add_argument("--select", choices=["bic", "icl", "competition"], help="demmd: how K is chosen (default: bic)")
-    fit.add_argument(
-        "--k", dest="n_components", type=int, metavar="K", help="emmd, copula, mdgmm: the number of classes"
-    )
+    fit.add_argument("--k", dest="n_components", type=int, metavar="K", help="the number of classes; not for demmd")
     fit.add_argument("--algorithm", choices=["em", "cem", "sem"], help="emmd")
     fit.add_argument(
         "--init", metavar="START", help="emmd: auto, kmeans, hierarchical, quantiles, random, small_em or modes"
@@ -87,9 +87,16 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--prune", action="store_true", default=None, help="mdgmm: prune dimensions and layers")
     fit.add_argument("--keep", choices=["silhouette", "likelihood"], help="mdgmm: which iteration is the result")
     fit.add_argument("--seed", type=int, default=0)
-    fit.add_argument("--out", type=Path, metavar="CSV", help="write the rows with class and probabilities")
+    fit.add_argument("--out", type=Path, metavar="FILE", help="the rows with their classes: CSV, or xlsx by its ending")
+    fit.add_argument("--save", type=Path, metavar="MODEL", help="write the fitted model, for mixcore predict")
     _add_table_options(fit)
     fit.set_defaults(run=_fit)
+
+    predict = commands.add_parser("predict", help="give a file's rows their classes under a saved model")
+    predict.add_argument("model", type=Path, metavar="MODEL")
+    predict.add_argument("--out", type=Path, metavar="FILE", help="CSV, or xlsx by its ending (default: print CSV)")
+    _add_table_options(predict, has_kinds=False)
+    predict.set_defaults(run=_predict, kind=[], ignore=[], order=[])
     return parser
 
 
@@ -99,12 +106,13 @@ def _sizes(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split(",")))
 
 
-def _add_table_options(command: argparse.ArgumentParser) -> None:
+def _add_table_options(command: argparse.ArgumentParser, has_kinds: bool = True) -> None:
     command.add_argument("file", type=Path, metavar="FILE")
-    group = command.add_argument_group("columns")
-    group.add_argument("--kind", action="append", default=[], metavar="COLUMN=KIND", help=", ".join(KINDS))
-    group.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help="an ID or a label column")
-    group.add_argument("--order", action="append", default=[], metavar="COLUMN=LOW,...,HIGH", help="ordinal levels")
+    if has_kinds:
+        group = command.add_argument_group("columns")
+        group.add_argument("--kind", action="append", default=[], metavar="COLUMN=KIND", help=", ".join(KINDS))
+        group.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help="an ID or a label column")
+        group.add_argument("--order", action="append", default=[], metavar="COLUMN=LOW,...,HIGH", help="ordinal levels")
     group = command.add_argument_group("reading the file (guessed unless given)")
     group.add_argument("--sheet", metavar="NAME")
     group.add_argument("--encoding")
@@ -172,7 +180,7 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
         raise InputError(f"--{flag} is not an option of --model {name}.")
     if name == "mdgmm":
         given.setdefault("n_components", "auto")
-    elif name != "demmd" and options.n_components is None:
+    elif name not in ("auto", "demmd") and options.n_components is None:
         raise InputError(f"--model {name} needs the number of classes. Give --k, or use --model demmd to find it.")
     if "trim" in given and options.outliers != "trim":
         raise InputError("--trim needs --outliers trim.")
@@ -181,8 +189,7 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
 
 def _fit(options: argparse.Namespace) -> None:
     reading, kinds = _read(options)
-    if options.out and options.out.exists() and options.out.samefile(options.file):
-        raise InputError("--out is the input file, which would be overwritten. Choose another name.")
+    _check_targets([options.file], {"--out": options.out, "--save": options.save})
     model, table = _estimator(options, kinds), reading.table
     _tell("Check", reading.findings.doubts)
     _tell("Note", reading.findings.notes)
@@ -194,13 +201,48 @@ def _fit(options: argparse.Namespace) -> None:
 
         model.fit(table, callback=advance)
     _tell("Check", model.warnings_)
-    if options.out:
-        outlying = model.outlier_proba(table) if options.outliers else None
-        try:
-            options.out.write_bytes(to_csv(labelled_rows(reading.original, model.predict_proba(table), outlying)))
-        except OSError as error:
-            raise InputError(f"Cannot write {options.out}: {error.strerror}. Choose another --out.") from error
     _report(model)
+    if options.save:
+        mixcore.save(model, options.save)
+    if options.out:
+        _write_rows(model, reading, options.out)
+
+
+def _predict(options: argparse.Namespace) -> None:
+    _check_targets([options.file, options.model], {"--out": options.out})
+    model, reading = mixcore.load(options.model), _read(options)[0]
+    _tell("Note", reading.findings.notes)
+    _tell("Check", _write_rows(model, reading, options.out))
+
+
+def _check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:
+    """Before the work, so that none of it is lost."""
+    taken = list(sources)
+    for flag, path in targets.items():
+        if path is None:
+            continue
+        if any(
+            path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other))
+            for other in taken
+        ):
+            raise InputError(
+                f"{flag} names a file that this command also uses, which would be overwritten. Choose another."
+            )
+        if not path.resolve().parent.is_dir():
+            raise InputError(f"Cannot write {path}: its folder does not exist. Choose another {flag}.")
+        taken.append(path)
+
+
+def _write_rows(model: Any, reading: Reading, target: Path | None) -> list[str]:
+    """Returns what the user should check."""
+    from mixcore.results.takeaway import scored_rows, to_xlsx  # slow to import, and not needed by describe
+
+    rows, notes = scored_rows(model, reading)
+    if target is None:
+        sys.stdout.write(to_csv(rows).decode("utf-8-sig").replace("\r\n", "\n"))
+    else:
+        write_atomically(target, to_xlsx({"rows": rows}) if target.suffix.lower() == ".xlsx" else to_csv(rows))
+    return notes
 
 
 def _report(model: Any) -> None:
@@ -210,6 +252,8 @@ def _report(model: Any) -> None:
     print(f"Log-likelihood {model.log_likelihood_:.1f}, BIC {model.bic():.1f}, ICL {model.icl():.1f}")
     n_outliers, *sizes = np.bincount(model.labels_ + 1, minlength=model.n_components_ + 1)
     print("Class sizes: " + ", ".join(f"{size:,}" for size in sizes) + f"; outliers: {n_outliers:,}" * bool(n_outliers))
+    if hasattr(model, "verdict_"):
+        print(f"\n{model.verdict_}")
     if hasattr(model, "ladder_"):
         print(f"\nThe competition stopped at K = {model.n_components_competition_}. The ladder:")
         ladder = model.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})

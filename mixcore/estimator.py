@@ -96,6 +96,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             self.labels_[self._groups < 0] = self._label(self._unweighted_rows)
 
     def _encode(self, X: Any) -> Rows:
+        rows, notes = self._encode_quietly(X)
+        warn(notes)
+        return rows
+
+    def _encode_quietly(self, X: Any) -> tuple[Rows, list[str]]:
         check_is_fitted(self)
         table, names = as_table(X), list(self.kinds_)
         is_unnamed = not isinstance(X, pd.DataFrame) or names == list(range(len(names)))
@@ -106,9 +111,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
                     f"{len(names)} features as input. Give the same columns as in the fit."
                 )
             table = table.set_axis(names, axis=1)
-        rows, notes = self._solution.model.schema.encode(table)
-        warn(notes)
-        return rows
+        return self._solution.model.schema.encode(table)
 
     def _score(self, X: Any) -> tuple[Floats, Floats]:
         rows = self._encode(X)

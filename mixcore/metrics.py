@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from mixcore.arrays import Floats
+from mixcore.arrays import Floats, Ints
 from mixcore.data import gower
 from mixcore.data.training import prepare
 from mixcore.errors import InputError
@@ -51,6 +51,19 @@ def macro_precision(truth: Any, labels: Any) -> float:
     """The mean, over the known groups, of the share of the matched class that is in the group."""
     hits, sizes, _ = _matched(truth, labels)
     return float((hits / np.maximum(sizes, 1)).mean())
+
+
+def adjusted_rand(first: Ints, second: Ints, weights: Floats | None = None) -> float:
+    """Hubert and Arabie's index for labels from 0. scikit-learn's takes no weights, and is slow for a small table."""
+    width = int(second.max()) + 1
+    cells = np.bincount(first * width + second, weights, (int(first.max()) + 1) * width).reshape(-1, width)
+    both, rows, columns, total = (
+        float((counts * np.maximum(counts - 1.0, 0)).sum())
+        for counts in (cells, cells.sum(1), cells.sum(0), cells.sum())
+    )
+    chance = rows * columns / max(total, 1e-300)
+    room = (rows + columns) / 2 - chance
+    return (both - chance) / room if room > 1e-9 * total else 1.0
 
 
 def _codes(name: str, labels: Any, n_rows: int) -> np.ndarray:

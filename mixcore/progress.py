@@ -26,6 +26,7 @@ class Snapshot:
     beta: float  # the strength of the competition; 0 outside it
     _model: Model = field(repr=False)
     silhouette: float = np.nan  # on Gower distances; only MDGMM measures it
+    verdict: Any = None  # AutoMixture's verdict so far, after each of its stages
 
     @property
     def n_components(self) -> int:
@@ -65,7 +66,13 @@ class Progress:
         return self._callback is not None
 
     def report(
-        self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0, silhouette: float = np.nan
+        self,
+        phase: str,
+        model: Model,
+        log_likelihood: float,
+        beta: float = 0.0,
+        silhouette: float = np.nan,
+        verdict: Any = None,
     ) -> None:
         self.n_iterations += 1
         if self._lines and (self._lines[-1][0] - 1) % self._stride:
@@ -74,7 +81,7 @@ class Progress:
         if len(self._lines) > MAX_HISTORY:
             self._lines = self._lines[::2]
             self._stride *= 2
-        self._tell(Snapshot(self.n_iterations, phase, log_likelihood, beta, model, silhouette))
+        self._tell(Snapshot(self.n_iterations, phase, log_likelihood, beta, model, silhouette, verdict))
 
     def pulse(self, phase: str, model: Model, log_likelihood: float) -> None:
         """During trial runs, which the history leaves out: now and then, let the callback look and cancel."""

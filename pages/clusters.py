@@ -1,63 +1,85 @@
-"""Clusters: what the classes of a result are, and the rows with their classes to take away."""
+"""Clusters: what the classes of a result are, and all that can be taken away."""
 
-from pathlib import Path
+from functools import partial
 
 import streamlit as st
 
-from mixcore.plots.classes import column_figure, profile_figure, sizes_figure
-from mixcore.results.export import labelled_rows, to_csv
-from pages.ui import uncertainty
-from pages.ui.state import Run
-from pages.ui.widgets import chart, choose_run, show_warnings, wait_for_fit
+from mixcore import InputError
+from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
+from mixcore.plots.style import class_colour
+from mixcore.results.portraits import column_ranking, listed_rows, telling_rows
+from mixcore.results.run import MAX_NAME_LENGTH, Run, class_name
+from mixcore.results.takeaway import class_table
+from pages.ui import takeaway, uncertainty
+from pages.ui.bound import bound
+from pages.ui.text import literal
+from pages.ui.widgets import chart, choose_run, remembered, show_rows, show_tabs, show_warnings, wait_for_fit
 
 MAX_PROFILED_COLUMNS = 40
+ROW_NOTES = {
+    "typical": "The rows that best stand for each class.",
+    "uncertain": "The rows that could most easily belong to another class.",
+    "outlying": "The rows that the model finds least likely. Check them for errors.",
+}
 
 
-def download(run: Run) -> None:
-    st.download_button(
-        "Download rows with classes",
-        lambda: to_csv(labelled_rows(run.dataset.reading.original, run.probabilities, run.outlier_probabilities)),
-        file_name=f"{Path(run.dataset.file.name).stem} classes.csv",
-        mime="text/csv",
-        type="primary",
-        icon=":material/download:",
-        on_click="ignore",
-        help="Every original row and column, with the class and the probability of each class.",
-    )
+def show_classes(run: Run) -> None:
+    def rename(index: int, name: str) -> None:
+        try:
+            run.rename(index, name)
+        except InputError as error:
+            st.toast(literal(error), icon=":material/error:")
 
-
-def show(run: Run) -> None:
-    model, table = run.model, run.dataset.table
-    show_warnings(model.warnings_)
-    st.subheader("Sizes", anchor=False)
-    chart(sizes_figure(model.labels_, model.n_components_), "sizes")
+    n_rows = len(run.dataset.table)
+    for index, line in enumerate(class_table(run).itertuples()):
+        with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
+            st.html(f'<span style="color: {class_colour(index)}; font-size: 1.6rem">●</span>', width=24)
+            bound(
+                st.text_input,
+                f"Name of {class_name(index)}",
+                line.name,
+                partial(rename, index),
+                scope=f"run {run.number}",
+                label_visibility="collapsed",
+                max_chars=MAX_NAME_LENGTH,
+                width=190,
+            )
+            st.markdown(f"**{line.rows:,} rows ({line.rows / n_rows:.0%}).** {literal(line.description)}")
     n_unsure = int((run.probabilities.max(axis=1) < 0.8).sum())
     st.caption(
-        f"Each row counts in its most probable class. For {n_unsure:,} of the {len(table):,} rows that probability "
-        "is below 80%."
+        f"Type over a name to change it everywhere. Each row counts in its most probable class; for {n_unsure:,} of "
+        f"the {n_rows:,} rows that probability is below 80%."
     )
 
-    uncertainty.show_outliers(run)
 
-    st.subheader("Profiles", anchor=False)
-    profiles = run.profiles
-    if len(profiles) > MAX_PROFILED_COLUMNS:
-        profiles = sorted(profiles, key=lambda profile: -abs(profile.contrasts()).max())[:MAX_PROFILED_COLUMNS]
-        st.caption(f"The {MAX_PROFILED_COLUMNS} columns in which the classes differ most.")
-    chart(profile_figure(profiles), "profiles")
+def show_columns(run: Run) -> None:
+    ranking = remembered("ranking", run, lambda: column_ranking(run))
+    by_name = {profile.name: profile for profile in run.profiles}
+    leading = ranking[:MAX_PROFILED_COLUMNS]
+    cut = f" These are the first {len(leading)} of {len(ranking):,} columns." * (len(ranking) > len(leading))
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        st.markdown("**Which columns tell the classes apart**")
+        chart(ranking_figure(leading[:12]), "ranking")
+        st.caption("How much of the doubt about a row's class each column removes alone.")
+    with right:
+        name = st.selectbox("Column", ranking.index.tolist(), label_visibility="collapsed", width=360)
+        chart(column_figure(run, by_name[name]), "column")
+        st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
+    chart(profile_figure([by_name[name] for name in leading.index], run.class_names), "profiles")
     st.caption(
         "For numbers, the mean ± the standard deviation in your units; for levels, the commonest one and its share. "
-        "Orange is above the table as a whole and blue is below."
+        f"Orange is above the table as a whole and blue is below.{cut}"
     )
 
-    st.subheader("One column at a time", anchor=False)
-    by_name = {profile.name: profile for profile in run.profiles}
-    name = st.selectbox("Column", by_name, width=360)
-    chart(column_figure(table[name], by_name[name], model.labels_), "column")
-    st.caption("The less the colours mix, the better this column tells the classes apart.")
 
-    st.subheader("How sure are the profiles?", anchor=False)
-    uncertainty.show_intervals(run)
+def show_telling_rows(run: Run) -> None:
+    for title, positions in remembered("telling rows", run, lambda: telling_rows(run)).items():
+        st.markdown(f"**{title.capitalize()}.** {ROW_NOTES[title]}")
+        if len(positions):
+            show_rows(listed_rows(run, positions))
+        else:
+            st.caption("None: every row's class has a probability of 90% or more.")
 
 
 heading = st.container(horizontal=True, vertical_alignment="bottom")
@@ -65,8 +87,18 @@ heading.title("Clusters", anchor=False)
 wait_for_fit()
 if run := choose_run():
     with heading:
-        download(run)
-    show(run)
+        takeaway.rows_button(run, type="primary")
+    show_warnings(run.model.warnings_)
+    show_classes(run)
+    uncertainty.show_outliers(run)
+    views = {
+        "Columns": show_columns,
+        "Rows": show_telling_rows,
+        "How sure?": uncertainty.show_intervals,
+        "Take it away": takeaway.show_downloads,
+        "Score a new file": takeaway.show_scoring,
+    }
+    show_tabs("clusters tab", views, run)
 else:
     st.info("There is no result yet. Fit a model, and its classes appear here.")
-    st.page_link("pages/find_k.py", label="Go to Find K", icon=":material/arrow_forward:")
+    st.page_link("pages/compare.py", label="Get a recommendation", icon=":material/arrow_forward:")

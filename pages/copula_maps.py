@@ -7,6 +7,7 @@ import streamlit as st
 
 from mixcore import CopulaMixture
 from mixcore.copula.model import STRUCTURES
+from mixcore.results.run import SweepCall
 from mixcore.selection import sweep
 from pages.ui import class_maps, fits
 from pages.ui.stage import choose_map, stage, stop_button
@@ -25,8 +26,8 @@ def setting(label: str, name: str, least: int, most: int, **options: Any) -> Non
     st.number_input(label, least, most, key=f"copula {name}", persist_state="session", **options)
 
 
-def adopt(model: CopulaMixture) -> None:
-    space.adopt(fits.COPULA, fits.copula_title(model.structure), model)
+def adopt(model: CopulaMixture, call: SweepCall) -> None:
+    space.adopt(fits.COPULA, fits.copula_title(model.structure), model, call)
     st.session_state["copula n_components"], st.session_state["copula structure"] = model.n_components, model.structure
 
 

@@ -6,6 +6,7 @@ from pages.ui import columns, loading, player
 from pages.ui.fits import find_k
 from pages.ui.state import workspace
 from pages.ui.text import literal
+from pages.ui.widgets import save_project_button
 
 PREVIEW_ROWS = 200
 
@@ -22,7 +23,9 @@ loading.choose_source()
 loading.show_reading()
 
 dataset = workspace().dataset
-st.subheader(literal(dataset.title), anchor=False)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.subheader(literal(dataset.title), anchor=False)
+    save_project_button(workspace(), help="The table, its kinds and all runs, in one file that opens here again.")
 columns.choose_roles(dataset)
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "

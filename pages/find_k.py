@@ -6,10 +6,11 @@ from functools import partial
 import streamlit as st
 
 from mixcore.plots.ladder import ladder_figure
+from mixcore.results.run import Run
 from pages.ui.bound import bound
 from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
 from pages.ui.stage import choose_map, stage, stop_button
-from pages.ui.state import Run, workspace
+from pages.ui.state import workspace
 from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, table_line
 
 SELECTIONS = {
@@ -22,7 +23,7 @@ space = workspace()
 
 
 def choose_rung(run: Run, n_components: int) -> None:
-    space.keep(replace(run, model=run.model.with_components(n_components)))
+    space.keep(replace(run, model=run.model.with_components(n_components), names={}))
 
 
 def show_ladder(run: Run) -> None:

@@ -7,6 +7,7 @@ from pages.ui import fits, latent_panels
 from pages.ui.latent_view import choose_view
 from pages.ui.stage import stage, stop_button
 from pages.ui.state import workspace
+from pages.ui.takeaway import rows_button
 from pages.ui.widgets import show_fit, table_line
 
 MODELS = {
@@ -88,7 +89,7 @@ with st.container():
                 + " A later iteration may fit better but part the rows worse."
                 * (model.keep == "silhouette")
             )
-        latent_panels.download(run)
+        rows_button(run)
 
 meanings, beside = st.tabs(["What the axes mean", "K = 2, 3 and 4 side by side"], key="latent tab", on_change="rerun")
 if meanings.open and run:

@@ -41,6 +41,17 @@ def test_an_mdgmm(capsys):
     assert "K = 2 (M1DGMM, 344 rows)" in capsys.readouterr().out
 
 
+def test_a_recommendation_is_saved_and_predicts_the_same_rows(tmp_path, capsys):
+    faithful, model, rows = str(ASSETS / "examples" / "faithful.csv"), str(tmp_path / "m.mixcore"), tmp_path / "a.xlsx"
+    assert main(["fit", faithful, "--model", "auto", "--save", model, "--out", str(rows)]) == 0
+    assert "2 groups, on strong evidence" in capsys.readouterr().out
+    assert main(["predict", model, faithful]) == 0
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(capsys.readouterr().out)), pd.read_excel(rows, engine="openpyxl")
+    )
+    assert main(["predict", model, PENGUINS]) == main(["predict", model, faithful, "--out", model]) == 2
+
+
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
@@ -72,6 +83,7 @@ def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
         (["fit", PENGUINS, "--out", "absent/labels.csv"], "Cannot write"),
         (["fit", PENGUINS, "--model", "emmd"], "Give --k"),
         (["fit", PENGUINS, "--outliers", "noise"], "--outliers is not an option of --model demmd"),
+        (["predict", PENGUINS, PENGUINS], "not a Mixcore file"),
         (["app", "--port", "99999"], "--port is 99999"),
     ],
 )

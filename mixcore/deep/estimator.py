@@ -18,7 +18,7 @@ from mixcore.deep.identify import ROTATIONS, identified
 from mixcore.deep.network import N_POINTS, Network, Reading
 from mixcore.deep.nsep import NSEP
 from mixcore.deep.pruning import prune
-from mixcore.deep.tables import layer_table, link_table
+from mixcore.deep.tables import network_table
 from mixcore.deep.training import Trainer
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.fixed import check_enough_rows
@@ -120,7 +120,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
 
     def parameters(self) -> pd.DataFrame:
         """A line for each parameter of the links and layers. Those of continuous columns are in the user's units."""
-        return pd.concat([layer_table(self._network), link_table(self._network)], ignore_index=True)
+        return network_table(self._network)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         size = self.layers_.loc["layer 1", "dimension"]

@@ -26,8 +26,8 @@ from mixcore.em.fixed import Problem, start_sample
 
 # Scores are made of the cells, so they explain those too well. This much noise keeps the start from trusting them.
 _DOUBT = 0.02
-# Round classes of equal size, as k-means finds them, and classes of any size and shape.
-_MIXTURES = (Specification(covariance="EII", equal_weights=True), Specification())
+# Round classes of equal size, as k-means finds them; round ones of any size; and any size and shape.
+_MIXTURES = (Specification(covariance="EII", equal_weights=True), Specification(covariance="EII"), Specification())
 _N_SEEDINGS = 6
 
 
@@ -88,7 +88,7 @@ class NSEP:
         return standardised(Network(self._schema, architecture.name, ordered, links))
 
     def _choose_classes(self, architecture: Architecture) -> Floats:
-        """The partition with the best silhouette, over two scalings of the levels and two kinds of mixture.
+        """The partition with the best silhouette, over two scalings of the levels and three kinds of mixture.
 
         The scaling that won is kept for the rest of the start.
         """
@@ -118,7 +118,7 @@ class NSEP:
         return centred / np.sqrt(centred**2 @ self._shares + 1e-12)[:, None]
 
     def _mixture(self, values: Floats, n_components: int) -> Floats:
-        return next(self._mixtures(values, n_components, _MIXTURES[1:]))
+        return next(self._mixtures(values, n_components, _MIXTURES[-1:]))
 
     def _mixtures(self, values: Floats, size: int, specifications: Sequence[Specification]) -> Iterator[Floats]:
         """Each row's share (K, n) in the components of Gaussian mixtures fitted to `values`."""

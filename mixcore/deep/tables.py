@@ -16,7 +16,11 @@ def _axes(size: int) -> list[str]:
     return [f"axis {axis + 1}" for axis in range(size)]
 
 
-def layer_table(network: Network) -> pd.DataFrame:
+def network_table(network: Network) -> pd.DataFrame:
+    return pd.concat([_layer_table(network), _link_table(network)], ignore_index=True)
+
+
+def _layer_table(network: Network) -> pd.DataFrame:
     """`class` is the component within its layer."""
     schema, tables = network.schema, []
     for node, layer in network.layers.items():
@@ -44,7 +48,7 @@ def layer_table(network: Network) -> pd.DataFrame:
     return table[["layer", *table.columns[:-1]]]
 
 
-def link_table(network: Network) -> pd.DataFrame:
+def _link_table(network: Network) -> pd.DataFrame:
     """An ordinal column has P(above a level) = σ(loadings·z − that level's threshold)."""
     columns: Any = (*network.schema.categorical, *network.schema.counts)
     lines: list[tuple[str, Hashable, Hashable, float]] = []

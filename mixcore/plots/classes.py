@@ -1,30 +1,33 @@
-"""The classes of a result: their sizes, their profiles, and one column at a time."""
+"""The classes of a result: the columns that part them, their profiles, and one column at a time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy.ndimage import gaussian_filter1d
 
-from mixcore.arrays import Ints
 from mixcore.data.cells import to_numbers
-from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, class_name, finished, named_positions, plain
-from mixcore.results.profiles import LevelProfile, Profile
+from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, finished, named_positions, plain
+from mixcore.results.profiles import LevelProfile, Profile, level_profile
+from mixcore.results.run import Run
 
 
-def sizes_figure(labels: Ints, n_classes: int) -> go.Figure:
-    counts = np.bincount(labels + 1, minlength=n_classes + 1)
-    groups = [(class_name(index), class_colour(index), size) for index, size in enumerate(counts[1:])]
-    names, colours, sizes = zip(*groups, *[("Outliers", NEUTRAL, counts[0])] * bool(counts[0]), strict=True)
-    texts = [f"{size:,} rows ({size / len(labels):.0%})" for size in sizes]
-    bars = go.Bar(x=sizes, y=names, orientation="h", marker_color=colours, text=texts, hoverinfo="skip")
-    return finished(go.Figure(bars), 50 + 30 * len(names), xaxis_visible=False, yaxis_autorange="reversed", margin_t=5)
+def ranking_figure(ranking: pd.Series) -> go.Figure:
+    """From `column_ranking`."""
+    bars = go.Bar(
+        x=ranking.to_numpy(), orientation="h", marker_color=NEUTRAL, texttemplate="%{x:.0%}", hoverinfo="skip"
+    )
+    columns = named_positions(list(ranking.index), 28) | {"autorange": "reversed"}
+    return finished(
+        go.Figure(bars), 30 + 27 * len(ranking), xaxis={"visible": False, "range": [0, 1]}, yaxis=columns, margin_t=5
+    )
 
 
-def profile_figure(profiles: Sequence[Profile]) -> go.Figure:
+def profile_figure(profiles: Sequence[Profile], names: Sequence[str]) -> go.Figure:
     """A line per column and a cell per class, coloured by how far the class is from all rows."""
     texts = [[plain(text, 26) for text in profile.texts()] for profile in profiles]
-    headings = [*map(class_name, range(len(texts[0]) - 1)), "All rows"]
+    headings = [*names, "All rows"]
     cells = go.Heatmap(
         z=[profile.contrasts() for profile in profiles],
         text=texts,
@@ -46,23 +49,48 @@ def profile_figure(profiles: Sequence[Profile]) -> go.Figure:
     return finished(go.Figure(cells), 60 + 32 * len(profiles), xaxis=columns, yaxis=rows)
 
 
-def column_figure(column: pd.Series, profile: Profile, labels: Ints) -> go.Figure:
-    """How one column is distributed in each class."""
-    figure = go.Figure()
+def column_figure(run: Run, profile: Profile) -> go.Figure:
+    """How one column is distributed in each class, with the model's own distribution over it."""
     if isinstance(profile, LevelProfile):
-        for index, shares in enumerate(profile.shares[:-1]):
-            figure.add_bar(y=shares, name=class_name(index), marker_color=class_colour(index))
-        axis = named_positions(profile.levels) | {"title": plain(column.name)}
-        return finished(figure, 320, xaxis=axis, yaxis={"title": "share of the class", "tickformat": ".0%"})
-
-    values = to_numbers(column)
+        return _levels_figure(run, profile)
+    figure, labels, (drawn, drawn_labels) = go.Figure(), run.model.labels_, run.drawn
+    values, expected = to_numbers(run.dataset.table[profile.name]), to_numbers(drawn[profile.name])
     observed = values[np.isfinite(values)]
     edges = np.linspace(observed.min(), observed.max(), 31)
     if (observed == observed.round()).all() and np.ptp(observed) < 1e6:  # equally many whole numbers per bar
         width = np.ceil((np.ptp(observed) + 1) / 40)
         edges = np.arange(observed.min() - 0.5, observed.max() + width, width)
-    for label in [*range(len(profile.means) - 1), *[-1] * bool((labels < 0).any())]:
-        name, colour = ("Outliers", NEUTRAL) if label < 0 else (class_name(label), class_colour(label))
+    is_count = run.model.kinds_[profile.name] == "count"
+    parts = 1 if is_count else 6
+    fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
+    for label, name in [*enumerate(run.class_names), *[(-1, "Outliers")] * bool((labels < 0).any())]:
+        colour, shared = NEUTRAL if label < 0 else class_colour(label), {"name": plain(name), "legendgroup": str(label)}
         heights = np.histogram(values[labels == label], edges)[0]
-        figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, name=name, marker_color=colour)
-    return finished(figure, 320, barmode="stack", bargap=0.05, xaxis_title=plain(column.name), yaxis_title="rows")
+        figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, marker_color=colour, opacity=0.45, **shared)
+        if label >= 0:
+            curve = np.histogram(expected[drawn_labels == label], fine)[0] * parts * len(observed) / len(expected)
+            curve = curve if is_count else gaussian_filter1d(curve, 2.5)
+            style = {"mode": "lines", "line_color": colour, "showlegend": False, "hoverinfo": "skip"}
+            figure.add_scatter(x=(fine[1:] + fine[:-1]) / 2, y=curve, **style, **shared)
+    return finished(figure, 320, barmode="overlay", bargap=0.05, xaxis_title=plain(profile.name), yaxis_title="rows")
+
+
+def _levels_figure(run: Run, profile: LevelProfile) -> go.Figure:
+    figure, (drawn, labels) = go.Figure(), run.drawn
+    fitted = level_profile(drawn[profile.name], 1.0 * (labels == np.arange(len(run.class_names))[:, None]))
+    for index, (name, shares) in enumerate(zip(run.class_names, profile.shares, strict=False)):
+        expected = dict(zip(fitted.levels, fitted.shares[index], strict=True))
+        shared = {
+            "name": plain(name),
+            "legendgroup": str(index),
+            "offsetgroup": str(index),
+            "x": list(range(len(shares))),
+        }
+        figure.add_bar(y=shares, marker_color=class_colour(index), opacity=0.55, **shared)
+        diamonds = {"color": class_colour(index), "symbol": "diamond", "size": 9}
+        heights = [expected.get(level, 0) for level in profile.levels]
+        figure.add_scatter(y=heights, mode="markers", marker=diamonds, showlegend=False, hoverinfo="skip", **shared)
+    axis = named_positions(profile.levels) | {"title": plain(profile.name)}
+    return finished(
+        figure, 320, scattermode="group", xaxis=axis, yaxis={"title": "share of the class", "tickformat": ".0%"}
+    )

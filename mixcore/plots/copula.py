@@ -12,7 +12,7 @@ from scipy.special import gammaln, xlogy
 from mixcore.arrays import Floats, Ints
 from mixcore.copula.estimator import ClassMap
 from mixcore.data.cells import level_text
-from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, class_name, finished, named_positions, plain
+from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, finished, named_positions, plain
 from mixcore.results.maps import Axis
 
 MAX_ARROWS = 16
@@ -26,7 +26,9 @@ def class_axes(class_map: ClassMap, across: str, up: str) -> list[Axis]:
     ]
 
 
-def rows_figure(axes: Sequence[Axis], labels: Ints, hover: Sequence[str] | None = None, height: int = 440) -> go.Figure:
+def rows_figure(
+    axes: Sequence[Axis], labels: Ints, names: Sequence[str], hover: Sequence[str] | None = None, height: int = 440
+) -> go.Figure:
     """Rows coloured by class. Each point's `customdata` is its position among the rows."""
     figure = go.Figure()
     for label in np.unique(labels):
@@ -37,9 +39,13 @@ def rows_figure(axes: Sequence[Axis], labels: Ints, hover: Sequence[str] | None 
             customdata=rows[:, None].tolist(),
             text=[hover[row] if hover else f"row {row + 1}" for row in rows.tolist()],
             hoverinfo="text",
-            name=class_name(label),
+            name=plain(names[label]) if label >= 0 else "Outliers",
             mode="markers",
-            marker={"color": class_colour(label), "size": 6 if len(labels) < 800 else 5, "opacity": 0.75},
+            marker={
+                "color": class_colour(label) if label >= 0 else NEUTRAL,
+                "size": 6 if len(labels) < 800 else 5,
+                "opacity": 0.75,
+            },
         )
     return finished(
         figure, height, xaxis_title=plain(axes[0].title), yaxis_title=plain(axes[1].title), hoverlabel_align="left"
@@ -127,7 +133,7 @@ def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
 
 
 def margins_figure(
-    parameters: pd.DataFrame, columns: Sequence[Hashable], highlighted: int, per_row: int = 3
+    parameters: pd.DataFrame, columns: Sequence[Hashable], names: Sequence[str], highlighted: int, per_row: int = 3
 ) -> go.Figure:
     """Each class's fitted law for each column, from `CopulaMixture.parameters()`."""
     n_rows = -(-len(columns) // per_row)
@@ -141,7 +147,7 @@ def margins_figure(
         values = own["value"].to_numpy().reshape(own["class"].nunique(), -1)
         grid, heights = _curves(own["parameter"].iloc[0], values)
         for label, curve in enumerate(heights):
-            style = {"name": class_name(label), "opacity": 1 if label == highlighted else 0.4}
+            style = {"name": plain(names[label]), "opacity": 1 if label == highlighted else 0.4}
             if grid is None:
                 figure.add_bar(y=curve, marker_color=class_colour(label), **style, **place)
                 figure.update_xaxes(**named_positions([*map(level_text, own["detail"][: len(curve)])], 8), **place)

@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mixcore.arrays import Floats, Ints
-from mixcore.plots.style import DIVERGING, class_colour, class_name, finished, named_positions
+from mixcore.plots.style import DIVERGING, class_colour, finished, named_positions
+from mixcore.results.run import class_name
 
 
 def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -> go.Figure:

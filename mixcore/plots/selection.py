@@ -1,6 +1,6 @@
 """Figures for sweeps, intervals and the separation of classes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from mixcore.arrays import Floats
 from mixcore.copula.model import STRUCTURES
 from mixcore.data.cells import level_text
 from mixcore.distributions.covariance import COVARIANCES
-from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, class_name, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
 
 MODEL_WORDS = COVARIANCES | STRUCTURES
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
@@ -49,7 +49,9 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
     )
 
 
-def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], per_row: int = 4) -> go.Figure:
+def interval_figure(
+    intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str], per_row: int = 4
+) -> go.Figure:
     """Each class's weight, and its mean, rate or level shares in these columns, with their intervals."""
     shown = intervals[intervals["parameter"].isin(["mean", "centre", "rate", "probability"])]
     panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
@@ -87,12 +89,12 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], per_row: i
             hovertemplate="%{x:.4~g}, from %{customdata[0]:.4~g} to %{customdata[1]:.4~g}<extra></extra>",
         )
         figure.add_trace(dots, index // per_row + 1, index % per_row + 1)
-    figure.update_yaxes(**named_positions([*map(class_name, range(n_classes))]), range=[n_classes - 0.4, -0.6])
+    figure.update_yaxes(**named_positions(list(names)), range=[n_classes - 0.4, -0.6])
     figure.update_annotations(font_size=13)
     return finished(figure, height, showlegend=False)
 
 
-def pairs_figure(values: Floats, style: str, darkest: float, lightest: float) -> go.Figure:
+def pairs_figure(values: Floats, names: list[str], style: str, darkest: float, lightest: float) -> go.Figure:
     """A number for each two classes, in the format `style`, shaded from `lightest` to `darkest`."""
     below = np.where(np.tri(len(values), k=-1, dtype=bool), values, np.nan)[1:, :-1]
     cells = go.Heatmap(
@@ -109,7 +111,6 @@ def pairs_figure(values: Floats, style: str, darkest: float, lightest: float) ->
         ygap=2,
         showscale=False,
     )
-    names = [*map(class_name, range(len(values)))]
     rows = named_positions(names[1:]) | {"autorange": "reversed", "showgrid": False}
     return finished(
         go.Figure(cells),

@@ -19,10 +19,6 @@ def class_colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
-def class_name(index: int) -> str:
-    return f"Class {index + 1}"
-
-
 def plain(text: Any, limit: int = 60) -> str:
     """The user's text for a figure, where Plotly would otherwise read tags in it."""
     text = " ".join(str(text).split())

@@ -20,6 +20,7 @@ def labelled_rows(
     probabilities: Floats,
     outlying: Floats | None = None,
     extra: Mapping[str, Any] | None = None,
+    names: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """The table, then each row's class (numbered from 1) and its probability for every class.
 
@@ -27,27 +28,27 @@ def labelled_rows(
     the class that is nearest. `extra` holds further columns.
     """
     added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
+    if names is not None:
+        added["class name"] = np.array(names)[added["class"] - 1]
     if outlying is not None:
         added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
-    added |= extra or {}
-    prefix = _free_prefix(list(added), list(original.columns))
-    columns = pd.DataFrame({prefix + name: column for name, column in added.items()}, index=original.index)
-    return pd.concat([original, columns], axis=1)
+    return pd.concat([original, prefixed(added | dict(extra or {}), original)], axis=1)
+
+
+def prefixed(columns: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
+    """New columns for the table, under names that it does not use: it may have a "class" of its own."""
+    used, prefix = {str(name).casefold() for name in table.columns}, ""
+    while any((prefix + name).casefold() in used for name in columns):
+        prefix += "mixcore "
+    return pd.DataFrame({prefix + name: cells for name, cells in columns.items()}, index=table.index)
 
 
 def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:
     """A table of parameters with its classes numbered from 1, and its levels as text."""
-    return table.assign(**{"class": table["class"] + 1, "detail": table["detail"].map(level_text, na_action="ignore")})
-
-
-def _free_prefix(names: Sequence[str], taken: Sequence[Any]) -> str:
-    """A table may already have a column called "class", and it must survive."""
-    used, prefix = {str(name).casefold() for name in taken}, ""
-    while any(prefix + name in used for name in names):
-        prefix += "mixcore "
-    return prefix
+    numbers = {name: table[name] + 1 for name in ("class", "component") if name in table}
+    return table.assign(**numbers, detail=table["detail"].map(level_text, na_action="ignore"))
 
 
 def to_csv(table: pd.DataFrame) -> bytes:

@@ -20,10 +20,13 @@ class NumericProfile:
     means: Floats
     deviations: Floats
 
+    def shown(self, value: float) -> str:
+        """With as many digits as the column's spread calls for."""
+        return f"{value:,.{int(np.clip(2 - np.floor(np.log10(self.deviations[-1] or 1)), 0, 12))}f}"
+
     def texts(self) -> list[str]:
-        digits = int(np.clip(2 - np.floor(np.log10(self.deviations[-1] or 1)), 0, 12))
         return [
-            f"{mean:,.{digits}f} ± {deviation:,.{digits}f}" if np.isfinite(mean) else "no values"
+            f"{self.shown(mean)} ± {self.shown(deviation)}" if np.isfinite(mean) else "no values"
             for mean, deviation in zip(self.means, self.deviations, strict=True)
         ]
 

@@ -1,5 +1,6 @@
 """Choosing among models, and how sure a fitted one is."""
 
+from mixcore.selection.baselines import baselines
 from mixcore.selection.bootstrap import bootstrap
 from mixcore.selection.information import standard_errors
 from mixcore.selection.ratio_test import likelihood_ratio_test
@@ -8,6 +9,7 @@ from mixcore.selection.sweeps import Sweep, sweep
 
 __all__ = [
     "Sweep",
+    "baselines",
     "bootstrap",
     "discriminant_projection",
     "hellinger",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.arrays import sum_by
+from mixcore.arrays import Floats, sum_by
 from mixcore.criteria import measure
 from mixcore.data.frames import as_weights
 from mixcore.data.rows import MISSING_CODE, Rows
@@ -35,8 +35,12 @@ def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
 
 def resampled(rows: Rows, rng: np.random.Generator) -> Rows:
     """As many rows as there were, drawn with replacement."""
-    times = rng.multinomial(round(rows.total), rows.weights / rows.total)
-    return replace(rows, weights=times.astype(float)).take(np.flatnonzero(times))
+    times = resampled_weights(rows, rng)
+    return replace(rows, weights=times).take(np.flatnonzero(times))
+
+
+def resampled_weights(rows: Rows, rng: np.random.Generator) -> Floats:
+    return rng.multinomial(round(rows.total), rows.weights / rows.total).astype(float)
 
 
 def simulated_like(mixture: Mixture, rows: Rows, rng: np.random.Generator) -> Rows:

@@ -28,6 +28,8 @@ class Sweep:
     `status`, has no criteria, and never wins.
     """
 
+    _call: tuple[dict[str, Any], tuple[int, ...], tuple[str, ...]]  # the template's settings, the K and the models
+
     def __init__(
         self, fits: dict[Cell, Fit], sizes: list[int], is_stopped: bool, build: Callable[[Cell, Fit], Any] | None
     ) -> None:
@@ -117,6 +119,7 @@ def sweep(
     else:
         fits, is_stopped = em_sweep.fit_cells(template, training, fitted_sizes, names, rng, n_jobs, callback)
         result = Sweep(fits, sizes, is_stopped, partial(em_sweep.as_estimator, template, data, training))
+    result._call = template.get_params(), tuple(map(int, sizes)), tuple(names)
     if result.table.empty:
         raise FitCancelled("The sweep was stopped before any cell had finished.")
     warn([*training.notes, *result.warnings()])

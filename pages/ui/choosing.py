@@ -7,6 +7,7 @@ import streamlit as st
 from mixcore import EMMD
 from mixcore.distributions.covariance import COVARIANCE_MODELS, COVARIANCES
 from mixcore.plots.selection import model_name
+from mixcore.results.run import SweepCall
 from mixcore.selection import Sweep, likelihood_ratio_test, sweep
 from mixcore.selection.tasks import TaskCallback
 from pages.ui import fits
@@ -52,8 +53,8 @@ def show_sweep() -> None:
     show_sweep_result(cells, fits.FIXED_K, _adopt)
 
 
-def _adopt(model: EMMD) -> None:
-    workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model)
+def _adopt(model: EMMD, call: SweepCall) -> None:
+    workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model, call)
     st.session_state["em n_components"], st.session_state["em covariance"] = model.n_components, model.covariance
 
 

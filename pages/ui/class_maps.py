@@ -1,18 +1,18 @@
 """The Copula maps page's views of a fitted run."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import streamlit as st
 
 from mixcore.copula.estimator import ClassMap
 from mixcore.plots import copula
-from mixcore.plots.style import class_colour, class_name
+from mixcore.plots.style import class_colour
 from mixcore.results.export import readable_parameters
 from mixcore.results.maps import famd_axes
+from mixcore.results.run import Run
 from pages.ui.player import hover_texts
-from pages.ui.state import Run
-from pages.ui.widgets import chart, first_datum
+from pages.ui.text import literal
+from pages.ui.widgets import chart, first_datum, remembered, show_rows
 
 _MAX_MARGINS = 18
 
@@ -22,25 +22,20 @@ def _maps(run: Run) -> tuple[Sequence[ClassMap], list[str]] | None:
     if len(run.model.correlations_[0]) < 2:
         st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
         return None
-    cached: Any = st.session_state.get("class maps")
-    if cached is None or cached[0] is not run:
-        cached = st.session_state["class maps"] = (
-            run,
-            (run.model.class_maps(run.dataset.shown), hover_texts(run.dataset)),
-        )
-    return cached[1]
+    return remembered("class maps", run, lambda: (run.model.class_maps(run.dataset.shown), hover_texts(run.dataset)))
 
 
 def show_one_class(run: Run) -> None:
     if not (found := _maps(run)):
         return
     (maps, hover), dataset, model = found, run.dataset, run.model
+    titles = [*map(literal, run.class_names)]
     names, key = list(maps[0].explained.index), f"run {run.number}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = st.segmented_control(
             "Class",
             range(len(maps)),
-            format_func=class_name,
+            format_func=titles.__getitem__,
             default=0,
             required=True,
             key=f"class {key}",
@@ -54,10 +49,12 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        figure = copula.rows_figure(copula.class_axes(own, across, up), labels, hover).update_layout(dragmode="select")
+        figure = copula.rows_figure(copula.class_axes(own, across, up), labels, run.class_names, hover).update_layout(
+            dragmode="select"
+        )
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
-            f"The rows as {class_name(label)} sees them. Its own gather around the centre, and a row far out would be "
+            f"The rows as {titles[label]} sees them. Its own gather around the centre, and a row far out would be "
             "odd in it. Hover to see a row, and drag to list some."
         )
     with right:
@@ -69,33 +66,38 @@ def show_one_class(run: Run) -> None:
         )
     if points := event.selection.points:
         rows = dataset.shown_positions[sorted(first_datum(point) for point in points)]
-        listed = dataset.table.iloc[rows].set_axis(rows + 1)
         st.markdown(f"**{len(rows):,} selected row(s)**")
-        st.dataframe(listed, height=min(38 + 35 * len(rows), 280), placeholder="")
+        show_rows(dataset.table.iloc[rows].set_axis(rows + 1))
 
     left, right = st.columns(2)
     with left:
         chart(copula.correlation_figure(model.correlations_[label]), "correlations")
-        st.caption(
-            f"Correlations within {class_name(label)}, on a common scale for numbers, counts and ordered levels."
-        )
+        st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        chart(copula.margins_figure(model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], label), "margins")
+        chart(
+            copula.margins_figure(model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], run.class_names, label),
+            "margins",
+        )
         cut = f" The first {_MAX_MARGINS} columns are drawn." * (len(dataset.fitted_columns) > _MAX_MARGINS)
-        st.caption(f"Each column's fitted distribution in your units, with {class_name(label)} in full colour.{cut}")
+        st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
 
 
 def show_side_by_side(run: Run) -> None:
     if not (found := _maps(run)):
         return
     (maps, hover), dataset = found, run.dataset
-    views = {class_name(label): copula.class_axes(own, "axis 1", "axis 2") for label, own in enumerate(maps)}
+    views = {
+        literal(run.class_names[label]): copula.class_axes(own, "axis 1", "axis 2") for label, own in enumerate(maps)
+    }
     views["All rows (FAMD)"] = famd_axes(dataset.shown, dataset.kinds)
     places = st.columns(2 if len(views) in (2, 4) else 3)
     for index, (title, axes) in enumerate(views.items()):
         with places[index % len(places)]:
             st.markdown(f"**{title}**")
-            chart(copula.rows_figure(axes, run.model.labels_[dataset.shown_positions], hover, 340), f"beside {index}")
+            chart(
+                copula.rows_figure(axes, run.model.labels_[dataset.shown_positions], run.class_names, hover, 340),
+                f"beside {index}",
+            )
     st.caption("The same rows on each class's first two axes, and on the ordinary axes of the whole table.")
 
 

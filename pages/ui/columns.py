@@ -9,11 +9,11 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.data.cells import factorize, level_text
+from mixcore.data.dataset import Dataset
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.data.levels import order_levels
 from mixcore.results.profiles import sketch
 from pages.ui.bound import bound
-from pages.ui.dataset import Dataset
 from pages.ui.state import workspace
 from pages.ui.text import literal
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import DEMMD, EMMD, MDGMM, CopulaMixture
+from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
 from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.selection import model_name
 from pages.ui.state import workspace
 
-FIND_K, FIXED_K, COPULA, LATENT = "find_k", "fixed_k", "copula_maps", "latent_space"
+FIND_K, FIXED_K, COPULA, LATENT, COMPARE = "find_k", "fixed_k", "copula_maps", "latent_space", "compare"
 SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
 
 
@@ -90,3 +90,7 @@ def latent_settings() -> dict[str, Any]:
 
 def latent() -> None:
     workspace().fit(LATENT, "MDGMM", MDGMM, stride=1, **latent_settings())
+
+
+def recommend(n_components: int | None = None) -> None:
+    workspace().fit(COMPARE, "Screening models", AutoMixture, stride=None, n_components=n_components)

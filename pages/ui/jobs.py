@@ -22,6 +22,7 @@ class Job:
         self.title, self.recording = title, recording
         self.status = "waiting for a free worker"
         self.result: Any = None
+        self.verdict: Any = None  # the latest, while a recommendation is in the making
         self.error: str | None = None
         self.share_done = 0.0
         self.is_stopped = False
@@ -54,6 +55,11 @@ class Job:
         """The callback for a fit."""
         if self.recording is not None:
             self.recording(snapshot)
+        if snapshot.verdict is not None:
+            self.verdict = snapshot.verdict
+            return self.check(f"now {snapshot.phase}")
+        if self.recording is None:
+            return self.check(self.status if self.verdict else "now the simplest models")
         if snapshot.phase == "start":
             return self.check("trying starts")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

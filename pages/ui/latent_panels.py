@@ -1,6 +1,5 @@
 """The Latent space page's panels: what the axes mean, and several K side by side."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,35 +7,19 @@ import streamlit as st
 
 from mixcore import MDGMM
 from mixcore.plots.latent import latent_figure, meanings_figure
-from mixcore.results.export import labelled_rows, to_csv
-from mixcore.results.latent import aligned, all_coordinates, axis_correlations, axis_meaning
+from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import jitter
+from mixcore.results.run import Run
 from mixcore.selection.tasks import TaskCallback
 from pages.ui import fits
 from pages.ui.latent_view import default_layer, layer_title
-from pages.ui.state import Run, workspace
+from pages.ui.state import workspace
 from pages.ui.studies import study
 from pages.ui.text import literal
 from pages.ui.widgets import chart
 
 _SIZES = (2, 3, 4)
 _MAX_LINES = 18
-
-
-def download(run: Run) -> None:
-    def content() -> bytes:
-        coordinates = all_coordinates(run.model, run.dataset.table)
-        return to_csv(labelled_rows(run.dataset.reading.original, run.probabilities, extra=coordinates))
-
-    st.download_button(
-        "Download rows with coordinates",
-        content,
-        f"{Path(run.dataset.file.name).stem} coordinates.csv",
-        "text/csv",
-        icon=":material/download:",
-        on_click="ignore",
-        help="Every original row, with its class and its place in every layer.",
-    )
 
 
 def show_meanings(run: Run) -> None:

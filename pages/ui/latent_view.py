@@ -11,16 +11,16 @@ from plotly.colors import sample_colorscale
 
 from mixcore.arrays import Floats
 from mixcore.data.cells import factorize, level_text
+from mixcore.data.dataset import Dataset
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.deep.architecture import COLUMNS, JUNCTION, Architecture
 from mixcore.plots.style import NEUTRAL, PALETTE
 from mixcore.results.latent import aligned
 from mixcore.results.maps import column_axis, famd_axes, jitter
 from mixcore.results.recording import Frame
+from mixcore.results.run import Run
 from pages.ui import player
-from pages.ui.dataset import Dataset
 from pages.ui.stage import cached_view, sample_note
-from pages.ui.state import Run
 
 _BY_CLASS = "The classes"
 _SHADES = sample_colorscale("viridis", 24, low=0.18)

@@ -7,11 +7,12 @@ import streamlit as st
 
 from mixcore import InputError
 from mixcore.data.cells import level_text
+from mixcore.data.dataset import Dataset, File
 from mixcore.data.examples import EXAMPLES
 from mixcore.data.reading.numbers import MISSING_WORDS
 from mixcore.data.reading.options import SEPARATORS, ReadOptions
+from mixcore.results.saving.files import load_project
 from pages.ui.bound import bound
-from pages.ui.dataset import Dataset, File
 from pages.ui.state import workspace
 from pages.ui.text import literal
 from pages.ui.widgets import bullets, show_warnings
@@ -50,27 +51,43 @@ def _load(file: File, options: ReadOptions) -> None:
         st.session_state["failure"] = _Failure(file, options, str(error))
 
 
+def _open_project(name: str, content: bytes) -> None:
+    try:
+        workspace().open(load_project(content))
+        st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")
+    except InputError as error:
+        st.session_state["project failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
+
+
 def choose_source() -> None:
     space = workspace()
 
     def pick(title: str | None) -> None:
         if title:
             st.session_state.pop("failure", None)
+            st.session_state.pop("project failure", None)
             space.use(Dataset.example(title))
 
     left, right = st.columns(2)
-    uploaded = left.file_uploader("Upload a table: CSV, text, Excel, Parquet, SPSS or Stata", key="upload")
+    uploaded = left.file_uploader(
+        "Upload a table (CSV, text, Excel, Parquet, SPSS or Stata) or a saved project", key="upload"
+    )
     # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
     if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
         st.session_state.pop("failure", None)
-        if uploaded:
+        st.session_state.pop("project failure", None)
+        if uploaded and uploaded.name.lower().endswith(".mixcore"):
+            _open_project(uploaded.name, uploaded.getvalue())
+        elif uploaded:
             _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
         st.session_state["arrival"] = arrival
     file = space.dataset.file
-    example = EXAMPLES.get(file.name) if file.token.startswith("example") else None
+    example = EXAMPLES.get(file.name) if file.is_example else None
     bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
     if example:
         right.caption(f"{example.about} Source: {example.credit}")
+    if problem := st.session_state.get("project failure"):
+        st.error(problem, icon=":material/error:")
 
 
 def show_reading() -> None:

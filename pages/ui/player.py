@@ -13,11 +13,11 @@ import streamlit as st
 from streamlit.components.v1 import declare_component
 
 from mixcore.data.cells import level_text
+from mixcore.data.dataset import Dataset
 from mixcore.paths import ASSETS
 from mixcore.plots.style import NEUTRAL, PALETTE, named_positions, plain
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
-from pages.ui.dataset import Dataset
 
 PHASES = {
     "competition": "Classes compete for rows, and the weak ones die",

@@ -6,12 +6,14 @@ from typing import Any
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.data.dataset import Dataset
 from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from mixcore.results.recording import Frame
+from mixcore.results.run import Run
 from pages.ui import player
-from pages.ui.dataset import Dataset
-from pages.ui.state import Run, workspace
+from pages.ui.state import Attempt, workspace
 from pages.ui.text import literal
+from pages.ui.widgets import remembered
 
 _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (GMMDR)"
 
@@ -30,16 +32,22 @@ def stop_button() -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=stop)
 
 
+def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
+    """Why a fit ended without a result."""
+    if attempt and attempt.job.error:
+        st.error(literal(attempt.job.error), icon=":material/error:")
+    elif attempt and attempt.job.is_stopped and attempt.job.is_done:
+        st.info(if_stopped)
+
+
 def stage(page: str, choose_view: ViewChooser, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
     space = workspace()
     is_polling = space.is_busy or space.has_news
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
-    if attempt and attempt.job.error:
-        problem.error(literal(attempt.job.error), icon=":material/error:")
-    elif attempt and attempt.job.is_stopped and attempt.job.is_done:
-        problem.info("Stopped. The player holds what was fitted so far, and earlier runs are kept.")
+    with problem:
+        show_ending(attempt, "Stopped. The player holds what was fitted so far, and earlier runs are kept.")
 
     def playing() -> tuple[int | None, Sequence[Frame]]:
         if attempt and attempt.job.recording:
@@ -121,11 +129,8 @@ def sample_note(dataset: Dataset) -> str:
 
 
 def cached_view(key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:
-    cached = st.session_state.get("view")
-    if cached is None or cached[0] != key:
-        try:
-            cached = st.session_state["view"] = key, build()
-        except InputError:
-            famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
-            raise
-    return cached[1]
+    try:
+        return remembered("view", key, build)
+    except InputError:
+        famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
+        raise

@@ -1,51 +1,20 @@
 """Everything that belongs to one visitor: the table, the running job and the finished runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
 
-from mixcore import MDGMM, Snapshot
-from mixcore.arrays import Floats
+from mixcore import MDGMM, AutoMixture
+from mixcore.data.dataset import Dataset
 from mixcore.data.examples import EXAMPLES
-from mixcore.results.profiles import Profile, class_profiles
-from mixcore.results.recording import Frame, Recording
-from pages.ui.dataset import Dataset
+from mixcore.results.recording import Recording
+from mixcore.results.run import Run, SweepCall
+from mixcore.results.saving.files import Project
 from pages.ui.jobs import Job
 
 MAX_RUNS = 30
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    number: int
-    page: str  # the page that made it
-    title: str
-    dataset: Dataset
-    model: Any
-    recording: Recording
-
-    @cached_property
-    def probabilities(self) -> Floats:
-        return self.model.predict_proba(self.dataset.table)
-
-    @cached_property
-    def outlier_probabilities(self) -> Floats | None:
-        return self.model.outlier_proba(self.dataset.table) if getattr(self.model, "outliers", None) else None
-
-    @cached_property
-    def profiles(self) -> list[Profile]:
-        inlying = 1 if self.outlier_probabilities is None else 1 - self.outlier_probabilities[:, None]
-        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities * inlying)
-
-    @cached_property
-    def frames(self) -> tuple[Frame, ...]:
-        """The recording, ending on this run's own model, which the visitor may have chosen later."""
-        earlier = [frame for frame in self.recording.frames if frame.phase != "result"]
-        result = Snapshot(self.model.n_iter_, "result", self.model.log_likelihood_, 0.0, self.model._solution.model)
-        return (*earlier, self.recording.frame_of(result))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +60,16 @@ class Workspace:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
 
-    def fit(self, page: str, title: str, estimator: Callable[..., Any], stride: int = 4, **settings: Any) -> None:
+    def fit(
+        self, page: str, title: str, estimator: Callable[..., Any], stride: int | None = 4, **settings: Any
+    ) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         if self.attempt:
             self.attempt.job.stop()
         dataset = self.dataset
         model = estimator(kinds=dataset.kinds, **settings)
-        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), Recording(dataset.shown, stride))
+        recording = None if stride is None else Recording(dataset.shown, stride)
+        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), recording)
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
@@ -105,26 +77,29 @@ class Workspace:
     def collect(self) -> None:
         """Turn a finished attempt into a run."""
         attempt = self.attempt
-        if attempt and attempt.job.is_done and attempt.job.result is not None and attempt.job.recording:
-            job = attempt.job
-            self.attempt = None
-            self.keep(
-                Run(
-                    attempt.number,
-                    attempt.page,
-                    job.result._title() if isinstance(job.result, MDGMM) else job.title,
-                    attempt.dataset,
-                    job.result,
-                    attempt.job.recording,
-                )
-            )
+        if attempt and attempt.job.is_done and attempt.job.result is not None:
+            job, self.attempt = attempt.job, None
+            title = job.title
+            if isinstance(job.result, MDGMM | AutoMixture):  # these choose their own model
+                title = "Recommended: " * isinstance(job.result, AutoMixture) + job.result._title()
+            self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
 
-    def adopt(self, page: str, title: str, model: Any) -> None:
+    def adopt(self, page: str, title: str, model: Any, sweep: SweepCall | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""
         if self.attempt:
             self.attempt.job.stop()
         self.attempt, self.n_started = None, self.n_started + 1
-        self.keep(Run(self.n_started, page, title, self.dataset, model, Recording(self.dataset.shown)))
+        self.keep(Run(self.n_started, page, title, self.dataset, model, sweep=sweep))
+
+    def open(self, project: Project) -> None:
+        """Its table becomes the current one, and its runs join those that are here."""
+        self.use(project.dataset)
+        first = self.n_started
+        for run in project.runs:
+            self.keep(replace(run, number=first + run.number))
+            self.n_started = max(self.n_started, first + run.number)
+        if project.selected is not None and first + project.selected in self.runs:
+            self.selected = first + project.selected
 
     def keep(self, run: Run) -> None:
         self.runs[run.number], self.selected = run, run.number

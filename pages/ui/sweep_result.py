@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore.plots.selection import model_name, sweep_figure
+from mixcore.results.run import SweepCall
 from mixcore.selection import Sweep
 from mixcore.selection.cells import CRITERIA, Cell
 from pages.ui.widgets import chart, first_datum, show_warnings
@@ -13,8 +14,8 @@ from pages.ui.widgets import chart, first_datum, show_warnings
 _WEAK_EVIDENCE = 6
 
 
-def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any], None]) -> None:
-    """`adopt` receives the fitted estimator of the cell that the visitor picks."""
+def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any, SweepCall], None]) -> None:
+    """`adopt` receives the fitted estimator of the cell that the visitor picks, and how the sweep was called."""
     criterion = st.selectbox(
         "Criterion",
         CRITERIA,
@@ -35,7 +36,7 @@ def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any], None]) ->
     st.markdown(verdict)
 
     def choose(cell: Cell) -> None:
-        adopt(result.model(*cell))
+        adopt(result.model(*cell), SweepCall(*result._call, result.is_stopped))
         st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
 
     def choose_point() -> None:

@@ -1,13 +1,18 @@
 """Small pieces that several pages show."""
 
-from collections.abc import Mapping, Sequence
+import mimetypes
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from mixcore.results.run import Run
+from mixcore.results.saving.files import Project, project_bytes
+from mixcore.results.snippet import file_stem
 from pages.ui.bound import bound
-from pages.ui.state import Run, workspace
+from pages.ui.state import Workspace, workspace
 from pages.ui.text import literal
 
 FAMILY_NAMES = {
@@ -44,6 +49,37 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
     return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def download(label: str, content: Callable[[], bytes], name: str, **options: Any) -> None:
+    """The content is made only when the button is pressed."""
+    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+    st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)
+
+
+def save_project_button(space: Workspace, **options: Any) -> None:
+    project = Project(space.dataset, tuple(space.runs.values()), space.selected)
+    download("Save project", lambda: project_bytes(project), f"{file_stem(space.dataset)} project.mixcore", **options)
+
+
+def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:
+    """The latest result under this name, computed anew when its subject changes."""
+    kept = st.session_state.get(f"remembered {name}")
+    if kept is None or kept[0] != subject:
+        kept = st.session_state[f"remembered {name}"] = subject, compute()
+    return kept[1]
+
+
+def show_tabs(key: str, views: Mapping[str, Callable[[Any], None]], subject: Any) -> None:
+    """Only the open tab is computed."""
+    for tab, show in zip(st.tabs(list(views), key=key, on_change="rerun"), views.values(), strict=True):
+        if tab.open:
+            with tab:
+                show(subject)
+
+
+def show_rows(rows: pd.DataFrame) -> None:
+    st.dataframe(rows, height=min(38 + 35 * len(rows), 390), placeholder="")
 
 
 def first_datum(point: Any) -> Any:
@@ -104,14 +140,16 @@ def choose_run() -> Run | None:
     return run
 
 
-def wait_for_fit() -> None:
-    """On a page without the player: say that a fit is running, and refresh when it ends."""
+def wait_for_fit(has_news: Callable[[], bool] = bool) -> None:
+    """On a page without the player: say that a fit is running, and refresh when it ends or has news."""
 
     @st.fragment(run_every=0.5)
     def poll() -> None:
         space = workspace()
         if not space.is_busy:
             space.collect()
+            st.rerun()
+        if has_news():
             st.rerun()
         st.info(f"Still running. {literal(space.status)}.", icon=":material/hourglass_top:")
 

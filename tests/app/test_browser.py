@@ -133,7 +133,7 @@ def test_text_stays_text(visitor, address):
     assert levels[1] in warning.inner_text().replace("\u2060", "")
     expect(warning.locator("a, img, strong, b")).to_have_count(0)
     visitor.go("Clusters")
-    expect(page.locator(".ytick").filter(has_text=name)).to_have_count(1)
+    expect(page.locator(".ytick").filter(has_text=name)).to_have_count(2)
     expect(page.locator(".xtick").filter(has_text=levels[0])).to_have_count(1)
     expect(page.get_by_role("combobox", name="Column")).to_have_value(name)
     assert "'=1+1" in set(pd.read_csv(visitor.download())[name])
@@ -186,6 +186,7 @@ def test_copula_maps(visitor, address):
     page.get_by_role("tab", name="Side by side").click()
     expect(page.locator(".st-key-beside-2 .scatterlayer .point")).to_have_count(272)
     visitor.go("Clusters")
+    page.get_by_role("tab", name="How sure?").click()
     expect(page.get_by_text("95% credible interval")).to_be_visible()
 
 
@@ -209,7 +210,7 @@ def test_latent_space(visitor, address):
 
     visitor.button("Skip to end").click()
     with page.expect_download() as arrival:
-        visitor.button("Download rows with coordinates").click()
+        visitor.button("Download rows with classes").click()
     written = pd.read_csv(arrival.value.path())
     for layer in ("Layer 1", "Layer 2"):
         visitor.pick("Layer", layer)
@@ -219,3 +220,41 @@ def test_latent_space(visitor, address):
     expect(page.locator(".mx-counter")).to_have_text("K = 6")
     visitor.pick("Colour by", "species")
     expect(page.locator(".mx-legend span")).to_have_text(["Adelie", "Chinstrap", "Gentoo"])
+
+
+def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, address, tmp_path):
+    page = visitor.page
+
+    def saved(button):
+        with page.expect_download() as arrival:
+            visitor.button(button).click()
+        arrival.value.save_as(path := tmp_path / arrival.value.suggested_filename)
+        return path
+
+    visitor.open(f"{address}/compare")
+    visitor.button(re.compile("Recommend$")).click()
+    expect(page.get_by_text("So far:")).to_be_visible()
+    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_visible(timeout=120_000)
+    visitor.go("Clusters")
+    name = "</script><b>Gentoo</b>"
+    page.get_by_role("textbox", name="Name of Class 2").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.locator(".legendtext").filter(has_text=name)).to_have_count(1)
+    page.get_by_role("tab", name="Take it away").click()
+    visitor.settle()
+    report, project = saved("Report"), saved("Save project")
+
+    visitor.open(address)
+    visitor.upload(project.name, project.read_bytes())
+    expect(page.get_by_text("is open.")).to_be_visible()
+    visitor.go("Clusters")
+    expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value(name)
+
+    reader, events = page.context.new_page(), []
+    reader.on("request", lambda request: events.append(request.url))
+    reader.on("pageerror", lambda error: events.append(str(error)))
+    reader.on("console", lambda message: message.type == "error" and events.append(message.text))
+    reader.goto(report.as_uri())
+    expect(reader.locator(".js-plotly-plot")).to_have_count(9)
+    expect(reader.locator("th").filter(has_text=name)).to_have_count(2)
+    assert events == [report.as_uri()]

@@ -12,6 +12,7 @@ from mixcore.paths import APP_FOLDER
 class App:
     def __init__(self):
         self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
+        self.tab = None
         self.run()
 
     @property
@@ -19,10 +20,13 @@ class App:
         return self.test.session_state["workspace"]
 
     def run(self):
+        if self.tab:  # a test's tabs forget which of them is open
+            self.test.session_state[self.tab[0]] = self.tab[1]
         self.test.run()
         assert not self.test.exception
 
-    def go(self, page):
+    def go(self, page, tab=None):
+        self.tab = tab and (f"{page.split('_')[0]} tab", tab)
         self.test.switch_page(f"pages/{page}.py")
         self.run()
 
@@ -123,7 +127,7 @@ def test_levels_can_be_reordered(app):
 @pytest.mark.parametrize("method", ["empirical", "parametric", "score"])
 def test_intervals_by_each_method(app, method):
     app.find_k()
-    app.go("clusters")
+    app.go("clusters", tab="How sure?")
     app.set("number_input", "Replicates", 40)
     app.set("selectbox", "Method", method)
     n_charts = len(app.test.get("plotly_chart"))
@@ -221,13 +225,69 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
 
 def test_three_k_side_by_side(app):
     app.set("selectbox", "Or pick an example", "Old Faithful")
-    app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
-    app.go("latent_space")
-    for button in ("Fit K = 2, 3", "Make K = 3"):
-        app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
-        app.set("button", button, True)
-        app.space.studies["side by side"].job.wait(120)
-        app.test.session_state["latent tab"] = "K = 2, 3 and 4 side by side"
-        app.run()
+    app.go("latent_space", tab="K = 2, 3 and 4 side by side")
+    app.press("Fit K = 2, 3")
+    app.press("Make K = 3")
     assert len(app.test.get("plotly_chart")) == 3
     assert "The result: K = 3, DGMM" in app.messages("subheader")
+
+
+def test_compare_lists_all_runs_but_only_comparable_criteria(app):
+    app.find_k()
+    app.go("data")
+    app.set("selectbox", "ID column", "island")
+    app.go("fixed_k")
+    app.press("Fit")
+    app.go("compare")
+    app.press("Add the baselines")
+    table = app.test.dataframe[0].value
+    assert table["model"].tolist()[2:] == ["k-modes", "k-means", "hierarchical", "DBSCAN", "self-organising map"]
+    assert table["BIC"].notna().tolist() == [True, *[False] * 6]
+    assert table["note"].iloc[1] == "other columns or kinds"
+    assert table["adjusted Rand"].iloc[:2].min() > 0.9
+    app.go("compare", tab="Against labels")
+    assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
+    app.space.selected = 1
+    app.go("compare", tab="Flows")
+    assert len(app.test.get("plotly_chart")) == 2
+
+
+def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
+    app.set("selectbox", "Or pick an example", "Old Faithful")
+    app.find_k()
+    app.go("clusters", tab="Rows")
+    app.set("text_input", "Name of Class 2", "short")
+    app.set("text_input", "Name of Class 1", "short")
+    assert "already called" in app.messages("toast")
+    assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
+    app.go("clusters", tab="Score a new file")
+    app.upload("waiting;eruptions\n50;1,9\n85;\n")
+    assert app.test.dataframe[0].value["class name"].tolist() == ["short", "Class 1"]
+    app.upload("waiting\n50\n51\n")
+    assert 'lacks the fitted column "eruptions"' in app.messages("error")
+
+
+def test_a_damaged_project_keeps_the_table_and_the_runs(app):
+    app.find_k()
+    app.go("data")
+    app.test.file_uploader[0].set_value(("old.mixcore", b"PK\x03\x04 cut short", "application/zip"))
+    app.run()
+    assert "could not be opened" in app.messages("error")
+    assert (app.space.dataset.title, list(app.space.runs)) == ("Palmer penguins", [1])
+
+
+@pytest.mark.parametrize(("page", "sizes"), [("fixed_k", (2, 3)), ("find_k", None)])
+def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, monkeypatch):
+    app.go(page)
+    if sizes:
+        app.set("slider", "K from", sizes)
+        app.press("Run the sweep")
+        app.press("Make it the result")
+    else:
+        app.press("Find K")
+        app.set("button_group", "Make another K", 5)
+    app.go("clusters", tab="Take it away")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
+    exec(app.test.code[0].value, variables := {})
+    assert variables["model"].log_likelihood_ == app.space.runs[1].model.log_likelihood_

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mixcore import DEMMD, EMMD, MDGMM, CopulaMixture, FitCancelled
+from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture, FitCancelled
 from mixcore.data.designs import shape_design
 from mixcore.distributions.mixture import FAMILIES
 from mixcore.distributions.truth import true_mixture
@@ -21,7 +21,9 @@ DESIGN = shape_design("C343")
 TABLE = DESIGN.sample(300)[0]
 
 
-@parametrize_with_checks([DEMMD(), EMMD(2), CopulaMixture(burn_in=10, n_draws=10), MDGMM(max_iter=2)])
+@parametrize_with_checks(
+    [DEMMD(), EMMD(2), CopulaMixture(burn_in=10, n_draws=10), MDGMM(max_iter=2), AutoMixture(max_components=2)]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -6,7 +6,7 @@ from sklearn import metrics as peer
 from mixcore import InputError
 from mixcore.data.designs import shape_design
 from mixcore.data.simulate import with_missing_cells
-from mixcore.metrics import gower_distances, macro_precision, micro_precision, silhouette
+from mixcore.metrics import adjusted_rand, gower_distances, macro_precision, micro_precision, silhouette
 
 
 def test_gower_by_hand():
@@ -43,3 +43,10 @@ def test_precision_matches_classes_to_groups():
         0.5,
         0.25,
     )
+
+
+def test_adjusted_rand_with_weights_is_scikit_learns_with_repeated_rows():
+    first, second, times = np.random.default_rng(0).integers(1, 4, (3, 40))
+    for one, other in ((first, second), (first, first), (0 * first, second), (0 * first, 0 * second)):
+        expected = peer.adjusted_rand_score(one.repeat(times), other.repeat(times))
+        assert adjusted_rand(one, other, times.astype(float)) == pytest.approx(expected)

@@ -1,4 +1,4 @@
-"""A visitor's table with the choices made about it. A change makes a new Dataset."""
+"""A table with the choices made about it. A change makes a new Dataset."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -22,6 +22,10 @@ class File:
     name: str
     content: bytes
     token: str = field(default_factory=lambda: uuid4().hex)  # keys the widgets that belong to this file
+
+    @property
+    def is_example(self) -> bool:
+        return self.token.startswith("example")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +98,11 @@ class Dataset:
     def shown(self) -> pd.DataFrame:
         """The rows that maps draw."""
         return self.table.iloc[self.shown_positions]
+
+    def has_rows_of(self, other: "Dataset") -> bool:
+        """Whether both hold the same rows in the same order, whatever is fitted."""
+        ours, theirs = ((data.file.token, data.title, len(data.table)) for data in (self, other))
+        return ours == theirs
 
     def fits_like(self, other: "Dataset") -> bool:
         """Whether a fit on either would be the same."""

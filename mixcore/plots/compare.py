@@ -1,0 +1,114 @@
+"""The evidence for each K, and partitions against each other."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.colors import hex_to_rgb
+from plotly.subplots import make_subplots
+
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
+from mixcore.results.comparison import Partition, agreements
+
+_FAMILIES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL", "latent": "MDGMM", "copula": "copula"}
+
+
+def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
+    """From `AutoMixture.evidence_`. In every panel higher is better, and the chosen K is shaded."""
+    titles = ["Fit: gain over one group", "Same groups again?", "Separation (silhouette)", "Each model's own choice"]
+    figure = make_subplots(1, 4, subplot_titles=titles, horizontal_spacing=0.055)
+    sizes = evidence["n_components"].tolist()
+    gains = {name.upper(): evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")}
+    panels = [
+        gains,
+        {"between models": evidence["agreement"], "after resampling": evidence["stability"]},
+        {"silhouette": evidence["silhouette"]},
+    ]
+    for column, lines in enumerate(panels, 1):
+        for (name, values), colour, dash in zip(
+            lines.items(), (PALETTE[0], PALETTE[5]), ("solid", "dot"), strict=False
+        ):
+            style = {"line": {"color": colour, "dash": dash}, "legend": f"legend{column}".removesuffix("1")}
+            hover = "K = %{x}: %{y:,.0f}" if column == 1 else "K = %{x}: %{y:.2f}"
+            line = go.Scatter(x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, **style)
+            figure.add_trace(line.update(showlegend=len(lines) > 1), 1, column)
+    for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:5]), strict=True):
+        if f"votes {family}" in evidence:
+            votes = go.Bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour, legend="legend4")
+            figure.add_trace(votes, 1, 4)
+    for size in evidence.loc[evidence["selected"], "n_components"]:
+        figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
+    figure.update_xaxes(title={"text": "K", "standoff": 0}, dtick=1, range=[0.4, max(sizes) + 0.6], tickangle=0)
+    figure.update_yaxes(range=[0, 1.05], col=2)
+    figure.update_annotations(font_size=14)
+    legends = {
+        f"legend{column}".removesuffix("1"): {
+            "orientation": "h",
+            "x": (column - 1) * 0.2637,
+            "xanchor": "left",
+            "y": -0.2,
+            "yanchor": "top",
+            "font_size": 11,
+        }
+        for column in (1, 2, 4)
+    }
+    return finished(figure, 340, barmode="stack", margin_b=90, **legends)
+
+
+def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
+    cells = go.Heatmap(
+        z=agreements(partitions),
+        texttemplate="%{z:.2f}" if len(partitions) <= 14 else None,
+        textfont={"color": "#1B1F24"},
+        hovertemplate="%{z:.2f}<extra></extra>",
+        colorscale=[[0, "#F1F1EF"], [1, "#6FA8D6"]],
+        zmin=0,
+        zmax=1,
+        xgap=2,
+        ygap=2,
+        showscale=False,
+    )
+    axis = named_positions([one.title for one in partitions], 22) | {"showgrid": False}
+    return finished(
+        go.Figure(cells), 90 + 32 * len(partitions), xaxis=axis, yaxis=axis | {"autorange": "reversed"}, margin_t=5
+    )
+
+
+def flow_figure(partitions: Sequence[Partition], height: int = 380) -> go.Figure:
+    """A column of classes for each partition, joined by bands as wide as the rows that they share."""
+    names: list[str] = []
+    colours: list[str] = []
+    nodes = []
+    for partition in partitions:
+        present, places = np.unique(partition.labels, return_inverse=True)
+        nodes.append(len(names) + places)
+        for label in present:
+            name = partition.names[label] if label >= 0 else "none"
+            names.append(plain(name.removeprefix("Class ") if len(partitions) > 2 else name, 24))
+            colours.append(class_colour(label) if label >= 0 else NEUTRAL)
+    pairs = np.hstack([np.array(pair) for pair in pairwise(nodes)])
+    (sources, targets), sizes = np.unique(pairs, axis=1, return_counts=True)
+    bands = ["rgba({}, {}, {}, 0.35)".format(*hex_to_rgb(colours[source])) for source in sources]
+    flow = go.Sankey(
+        node={
+            "label": names,
+            "color": colours,
+            "line_width": 0,
+            "hovertemplate": "%{label}<extra>%{value} rows</extra>",
+        },
+        link={
+            "source": sources,
+            "target": targets,
+            "value": sizes,
+            "color": bands,
+            "hovertemplate": "%{value} rows<extra></extra>",
+        },
+        valueformat=",d",
+        textfont={"shadow": "none", "size": 13},
+    )
+    figure = go.Figure(flow)
+    for place, partition in zip(np.linspace(0, 1, len(partitions)), partitions, strict=True):
+        figure.add_annotation(text=plain(partition.title, 30), x=place, y=1, yanchor="bottom", showarrow=False)
+    return finished(figure, height)

@@ -1,0 +1,99 @@
+"""Runs and baselines side by side: how far they agree with each other, and with known labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats, Ints
+from mixcore.data.cells import factorize, level_text
+from mixcore.data.dataset import Dataset
+from mixcore.metrics import adjusted_rand, macro_precision, micro_precision
+from mixcore.results.run import Run, class_name
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    title: str
+    labels: Ints  # of a dataset's shown rows; -1 for an outlier
+    names: Sequence[str]
+
+    @classmethod
+    def of_run(cls, run: Run) -> "Partition":
+        return cls(f"Run {run.number}", run.model.labels_[run.dataset.shown_positions], run.class_names)
+
+    @classmethod
+    def numbered(cls, title: str, labels: Ints) -> "Partition":
+        return cls(title, labels, [*map(class_name, range(labels.max() + 1))])
+
+    @classmethod
+    def of_column(cls, column: pd.Series) -> "Partition":
+        codes, found = factorize(column)
+        return cls(str(column.name), codes, [*map(level_text, found)])
+
+
+def agreements(partitions: Sequence[Partition]) -> Floats:
+    """The adjusted Rand index between each two. The outliers of a partition count as one more class."""
+    return np.array([[adjusted_rand(one.labels + 1, other.labels + 1) for other in partitions] for one in partitions])
+
+
+def across_sizes(run: Run, most: int = 7) -> list[Partition]:
+    """The run's partitions at up to `most` values of K around its own, if it kept a model for each."""
+    model, shown = run.model, run.dataset.shown
+    if hasattr(model, "verdict_"):
+        found = {size: labels.to_numpy() for size, labels in model.partitions(shown).items()}
+    elif hasattr(model, "ladder_"):
+        sizes = model.ladder_["n_components"].tolist()
+        found = {size: model.with_components(size).labels_[run.dataset.shown_positions] for size in sizes}
+    else:
+        return []
+    nearest = sorted(sorted(found, key=lambda size: abs(size - model.n_components_))[:most])
+    return [
+        Partition(f"K = {size}", found[size], run.class_names)
+        if size == model.n_components_
+        else Partition.numbered(f"K = {size}", found[size])
+        for size in nearest
+    ]
+
+
+def cross_table(truth: pd.Series, labels: Ints, names: Sequence[str]) -> pd.DataFrame:
+    """How many rows of each known group fall in each class."""
+    known = Partition.of_column(truth)
+    counts = np.zeros((len(names) + 1, len(known.names) + 1), int)
+    np.add.at(counts, (labels, known.labels), 1)
+    table = pd.DataFrame(counts, [*names, "Outliers"], [*known.names, "(no label)"])
+    return table.iloc[: len(names) + counts[-1].any(), : len(known.names) + counts[:, -1].any()]
+
+
+def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
+    """Over the rows that have a label."""
+    codes = factorize(truth)[0]
+    known = codes >= 0
+    if not known.any():
+        return {}
+    return {
+        "adjusted Rand": adjusted_rand(codes[known], labels[known] + 1),
+        "accuracy": micro_precision(truth, labels),
+        "macro precision": macro_precision(truth, labels),
+    }
+
+
+def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
+    """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
+    lines = []
+    for run in runs:
+        model = run.model
+        line = {"run": f"Run {run.number}", "model": run.title, "K": model.n_components_, "silhouette": run.silhouette}
+        if not run.dataset.has_rows_of(dataset):
+            line["note"] = f"another table: {run.dataset.title}"
+        elif not run.dataset.fits_like(dataset):
+            line["note"] = "other columns or kinds"
+        elif model._solution.model.is_trimmed:
+            line["note"] = "trimmed, so its criteria cover fewer rows"
+        else:
+            line |= {"BIC": model.bic(), "ICL": model.icl()}
+        if dataset.label_column is not None and run.dataset.has_rows_of(dataset):
+            line |= label_scores(dataset.table[dataset.label_column], model.labels_)
+        lines.append(line)
+    return pd.DataFrame(lines)

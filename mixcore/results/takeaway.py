@@ -1,0 +1,125 @@
+"""A result as tables to take away: its rows, new rows that it scores, and a workbook."""
+
+import io
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from mixcore._version import __version__
+from mixcore.data.reading.reader import Reading
+from mixcore.errors import InputError
+from mixcore.results.export import labelled_rows, readable_parameters
+from mixcore.results.latent import all_coordinates
+from mixcore.results.maps import famd_axes
+from mixcore.results.portraits import class_sentences
+from mixcore.results.run import Run
+from mixcore.results.snippet import as_code
+
+SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
+
+
+def run_rows(run: Run) -> pd.DataFrame:
+    """The original rows with class, probabilities and coordinates: an MDGMM's own, or else the map's."""
+    dataset = run.dataset
+    if hasattr(run.model, "layers_"):
+        coordinates = all_coordinates(run.model, dataset.table)
+    else:
+        axes = [axis for axis in famd_axes(dataset.table, dataset.kinds) if axis.title.startswith("FAMD")]
+        coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
+    names = run.class_names if run.names else None
+    return labelled_rows(dataset.reading.original, run.probabilities, run.outlier_probabilities, coordinates, names)
+
+
+def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """A file's rows with the classes that a fitted model gives them, and what the user should check."""
+    table = reading.table
+    notes = [*reading.findings.doubts, *model._encode_quietly(table)[1]]
+    outlying = model.outlier_proba(table) if getattr(model, "outliers", None) else None
+    coordinates = all_coordinates(model, table) if hasattr(model, "layers_") else None
+    return labelled_rows(reading.original, model.predict_proba(table), outlying, coordinates, names), notes
+
+
+def class_table(run: Run) -> pd.DataFrame:
+    size = run.model.n_components_
+    return pd.DataFrame(
+        {
+            "class": range(1, size + 1),
+            "name": run.class_names,
+            "rows": np.bincount(run.model.labels_ + 1, minlength=size + 1)[1:],
+            "description": class_sentences(run.profiles, size),
+        }
+    )
+
+
+def provenance(run: Run) -> dict[str, str]:
+    """What it takes to know where a result came from."""
+    model, dataset = run.model, run.dataset
+    settings = {name: value for name, value in model.get_params().items() if name not in ("kinds", "random_state")}
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))
+    return {
+        "table": f"{dataset.title}, {len(dataset.table):,} rows. {dataset.reading.summary}",
+        "columns": "; ".join(f"{name}: {kind}" for name, kind in model.kinds_.items()),
+        "model": f"{type(model).__name__}: {model._title()}",
+        "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "
+        f"{model.n_parameters_:,} parameters, BIC {model.bic():,.1f}, ICL {model.icl():,.1f}",
+        "settings": ", ".join(f"{name}={as_code(value)}" for name, value in settings.items()),
+        "seed": str((run.sweep.settings if run.sweep else vars(model))["random_state"]),
+        "versions": f"Mixcore {__version__}, Python {platform.python_version()}, {libraries}",
+    }
+
+
+def run_workbook(run: Run) -> bytes:
+    about = [*provenance(run).items(), *(("check", note) for note in run.model.warnings_)]
+    return to_xlsx(
+        {
+            "rows": run_rows(run),
+            "classes": class_table(run),
+            "parameters": readable_parameters(run.model.parameters()),
+            "about": pd.DataFrame(about, columns=["what", "value"]),
+        }
+    )
+
+
+def workbook_obstacle(table: pd.DataFrame) -> str:
+    """Why a sheet cannot hold this table whole, or "" if it can."""
+    if len(table) > SHEET_ROWS or table.shape[1] > SHEET_COLUMNS:
+        return f"A sheet holds at most {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Use CSV."
+    texts = (column.astype("str") for _, column in table.items() if column.dtype.kind == "O")
+    if any(column.str.len().max() > CELL_CHARACTERS for column in texts):
+        return f"A sheet's cell holds at most {CELL_CHARACTERS:,} characters, and one here has more. Use CSV."
+    return ""
+
+
+def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Text is always written as text, so no cell can become a formula or a link."""
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as workbook:
+        bold = workbook.add_format({"bold": True})
+        for name, table in sheets.items():
+            if obstacle := workbook_obstacle(table) if name != "about" else "":
+                raise InputError(obstacle)
+            sheet = workbook.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for column, heading in enumerate(map(str, table.columns)):
+                sheet.set_column(column, column, min(max(len(heading) + 2, 10), 40))
+                sheet.write_string(0, column, heading, bold)
+            for row, cells in enumerate(table.itertuples(index=False, name=None), 1):
+                for column, cell in enumerate(cells):
+                    _write_cell(sheet, row, column, cell)
+    return buffer.getvalue()
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
+    if isinstance(cell, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(cell))
+    elif (isinstance(cell, float | np.floating) and np.isfinite(cell)) or (
+        isinstance(cell, int | np.integer) and abs(int(cell)) < 10**15
+    ):
+        sheet.write_number(row, column, cell)
+    elif pd.isna(cell) is not True:
+        sheet.write_string(row, column, str(cell))

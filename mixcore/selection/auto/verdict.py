@@ -1,0 +1,161 @@
+"""From the evidence to one K and one model, with the reasons in plain words.
+
+1. There are groups if BIC prefers them to every model of one group, however skewed, heavy-tailed or correlated.
+2. BIC's best K is the most there can be, since extra classes also soak up whatever a model gets wrong.
+3. If gaps in the data part all of those classes, or all but one pair, there are no fewer than that.
+4. Within these bounds, K is where the models agree best, and the model is the one that agrees most with the rest.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import sum_by
+from mixcore.data.rows import Rows
+from mixcore.selection.auto.evidence import Evidence
+from mixcore.selection.auto.gaps import are_two_camps, n_apart
+from mixcore.selection.auto.screening import FAMILY_TITLES, Candidate
+
+CLEAR_GAIN, DECISIVE_GAIN = 6.0, 10.0  # in BIC: "strong" and "very strong" on the scale of Kass and Raftery
+AS_GOOD = 0.05  # in agreement; among K that are this close, BIC has the last word
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    n_components: int
+    runner_up: int | None
+    strength: str  # of the evidence for that K: "strong", "moderate" or "weak"
+    headline: str
+    reasons: tuple[str, ...]
+    evidence: pd.DataFrame = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *(f"- {reason}" for reason in self.reasons)])
+
+
+class Judgement:
+    """The rule's steps on the evidence so far."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        screen = evidence.screen
+        self._evidence, self.best, self._single = evidence, screen.best(), screen.best(has_groups=False)
+        self.gain = self._single.criteria.bic - self.best.criteria.bic
+        self.n_apart = n_apart(screen.plain.schema, screen.rows, self.best.labels)
+        self.case = self._case()
+        self.has_groups = self.case in ("groups", "groups or a continuum")
+        fewest = max(self.n_apart, 2) if self.n_apart >= self.best.size - 1 else 2
+        sizes = [size for size in evidence.ballots if fewest <= size <= self.best.size]
+        self._agreements = {size: np.nan_to_num(evidence.ballots[size].agreement) for size in sizes}
+        least = max(self._agreements.values(), default=0) - AS_GOOD
+        self.size_if_groups = max((size for size in sizes if self._agreements[size] >= least), default=1)
+        self.size = self.size_if_groups if self.has_groups else 1
+
+    def _case(self) -> str:
+        screen = self._evidence.screen
+        if self.best.size == 1 or not self.best.is_sound:
+            return "too few rows"
+        if self.gain > CLEAR_GAIN:
+            return "an odd shape" if self.n_apart == 1 and self._may_be_shape(screen.rows) else "groups"
+        # On discrete columns one latent cloud can mimic two camps, so it must win clearly, and leave no gap.
+        plain_gain = screen.best(False, "latent").criteria.bic - screen.best(True, "latent").criteria.bic
+        if self._single.recipe.family == "latent" and plain_gain > CLEAR_GAIN and 2 in self._evidence.ballots:
+            halves = self._evidence.ballots[2].by_support[0].labels
+            if self.gain > -DECISIVE_GAIN or are_two_camps(screen.plain.schema, screen.rows, halves):
+                return "groups or a continuum"
+        return "one group"
+
+    def _may_be_shape(self, rows: Rows) -> bool:
+        """Whether the classes may only tile one odd-shaped cloud: ICL rejects them, and no level tells them apart."""
+        rivals = [one for one in self._evidence.screen.candidates if one.is_sound and not one.recipe.is_merged]
+        if min(rivals, key=lambda one: one.criteria.icl).size > 1:
+            return False
+        for codes in rows.codes:
+            counts = np.array(
+                [
+                    sum_by(codes, rows.weights * (self.best.labels == label), codes.max() + 1)
+                    for label in range(self.best.size)
+                ]
+            )
+            expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
+            gain = 2 * (counts * np.log(np.maximum(counts, 1e-300) / np.maximum(expected, 1e-300))).sum()
+            if gain > (len(counts) - 1) * (counts.shape[1] - 1) * np.log(rows.total) + CLEAR_GAIN:
+                return False
+        return len(rows.continuous) > 0
+
+    def choices(self, size: int) -> list[Candidate]:
+        """The candidates with this K, the recommended one first."""
+        ballot = self._evidence.ballots[size]
+        return list(ballot.candidates if size == 1 or size == self.n_apart == self.best.size else ballot.by_support)
+
+    def verdict(self, asked: int | None = None) -> Verdict:
+        size, table = asked or self.size, self._evidence.table()
+        line = table.set_index("n_components").loc[size]
+        runner_up = self.size if size != self.size else self._runner_up(table)
+        strength = self._strength(size, line)
+        if size != self.size:
+            found = "no clear groups" if self.size == 1 else f"K = {self.size}"
+            headline = f"K = {size}, as asked. The evidence points to {found}."
+        elif size == 1:
+            headline = "No clear groups: the rows look like one population."
+        else:
+            headline = f"{size} groups, on {strength} evidence."
+        reasons = [*self._reasons(size, line), *self._evidence.screen.skipped]
+        return Verdict(
+            size, runner_up, strength, headline, tuple(reasons), table.assign(selected=table["n_components"] == size)
+        )
+
+    def _runner_up(self, table: pd.DataFrame) -> int | None:
+        if self.size == 1:
+            return self.size_if_groups if self.size_if_groups > 1 else None
+        if self.gain < 5 * CLEAR_GAIN:
+            return 1
+        if rivals := {size: value for size, value in self._agreements.items() if size != self.size}:
+            return max(rivals, key=rivals.__getitem__)
+        return int(table[table["n_components"] != self.size].sort_values("bic")["n_components"].iloc[0])
+
+    def _strength(self, size: int, line: pd.Series) -> str:
+        if size != self.size or self.case == "groups or a continuum" or self._evidence.screen.rows.total < 30:
+            return "weak"
+        if size == 1:
+            return "strong" if self.gain < -CLEAR_GAIN and self._evidence.screen.rows.total >= 100 else "weak"
+        agreement = np.nan_to_num(line["agreement"])
+        stability = np.nan_to_num(line["stability"], nan=agreement)
+        is_apart, is_sole = size == self.n_apart, size == self.best.size < max(self._evidence.ballots)
+        if self.gain > 5 * CLEAR_GAIN and stability >= 0.85 and (is_apart or (is_sole and agreement >= 0.8)):
+            return "strong"
+        return "moderate" if stability >= 0.7 and (is_apart or agreement >= 0.65) else "weak"
+
+    def _reasons(self, size: int, line: pd.Series) -> list[str]:
+        best, gain = self.best, f"{abs(self.gain):,.0f}"
+        standing = f"{gain} behind in BIC" if self.gain < 0 else f"only {gain} ahead in BIC"
+        single = FAMILY_TITLES[self._single.recipe.family]
+        opening = {
+            "too few rows": "No model with several classes had enough rows in each to call it a group.",
+            "one group": f"One {single} population describes the table. The best mixture is {standing}.",
+            "an odd shape": f"{best.size} classes fit better than one, by {gain} in BIC, but they overlap heavily and "
+            "no gap parts them. They seem to tile one odd-shaped cloud.",
+            "groups or a continuum": "Groups fit better than one bell-shaped or correlated population. But one hidden "
+            f"trait that varies by degrees explains the table too: against that, the best mixture is {standing}.",
+            "groups": f"Groups fit better than the best single population, by {gain} in BIC; 10 is decisive.",
+        }
+        reasons = [opening[self.case]]
+        if self.has_groups and best.size != self.size:
+            reasons.append(
+                f"BIC alone would say {best.size}, but the models agree less on those classes, so the extra ones "
+                "probably soak up skew or ties."
+            )
+        if self.has_groups and best.size == max(self._evidence.ballots):
+            reasons.append(f"BIC still improves at K = {best.size}, the largest tried, so there may be finer groups.")
+        if self.has_groups and self.n_apart > 1:
+            reasons.append(f"Clear gaps in the continuous columns cut the rows into {self.n_apart} parts.")
+        elif self.has_groups and best.model.schema.continuous:
+            reasons.append("The continuous columns show no clear gap, so the groups may shade into each other.")
+        if size > 1 and not np.isnan(line["agreement"]):
+            reasons.append(
+                f"At K = {size}, {len(self._evidence.ballots[size].candidates)} models agree on who belongs where "
+                f"at {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
+            )
+        if size > 1 and not np.isnan(line["stability"]):
+            reasons.append(f"Refitted to resampled rows, the groups come back at {line['stability']:.2f}.")
+        return reasons

@@ -1,0 +1,131 @@
+"""The distance-based methods that the MDGMM paper compares with. They have no likelihood, and only label rows."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.spatial.distance import squareform
+from sklearn.cluster import DBSCAN, KMeans
+
+from mixcore.arrays import Floats, Ints
+from mixcore.data.embedding import embed_evenly
+from mixcore.data.gower import Gower, silhouette
+from mixcore.data.training import prepare
+from mixcore.em.fixed import check_enough_rows
+from mixcore.errors import FitCancelled, InputError
+from mixcore.estimator import as_generator, check_whole_number
+from mixcore.progress import says_stop
+from mixcore.selection.tasks import TaskCallback
+
+MAX_ROWS = 5000
+_N_BINS, _N_STARTS = 5, 3
+
+
+def baselines(
+    X: Any, n_components: int, *, kinds: Any = None, random_state: Any = 0, callback: TaskCallback | None = None
+) -> dict[str, Ints]:
+    """Each method's labels for the rows, from 0 by decreasing size, with -1 for DBSCAN's noise.
+
+    Where a method has settings, the Gower silhouette chooses among them. DBSCAN finds its own K. A missing
+    number counts as the column's centre and a missing level as one more level, except on Gower distances.
+    """
+    check_whole_number("n_components", n_components, 2)
+    methods = _Methods(X, kinds, n_components, int(as_generator(random_state).integers(2**31)))
+    work: dict[str, Callable[[], Ints]] = {
+        "k-modes": methods.k_modes,
+        methods.prototypes_name: methods.k_prototypes,
+        "hierarchical": methods.hierarchical,
+        "DBSCAN": methods.dbscan,
+        "self-organising map": methods.self_organising_map,
+    }
+    work.pop("", None)
+    found: dict[str, Ints] = {}
+    for name, method in work.items():
+        if callback and says_stop(callback(len(found), len(work))):
+            raise FitCancelled("The baselines were stopped.")
+        found[name] = _by_size(np.asarray(method(), np.intp))
+    return found
+
+
+def _by_size(labels: Ints) -> Ints:
+    sizes = np.bincount(labels + 1, minlength=2)[1:]
+    return np.append(np.argsort(-sizes, kind="stable").argsort(), -1)[labels]
+
+
+class _Methods:
+    def __init__(self, X: Any, kinds: Any, size: int, seed: int) -> None:
+        training = prepare(X, kinds)
+        if len(training.groups) > MAX_ROWS:
+            raise InputError(f"The baselines take at most {MAX_ROWS:,} rows. Give a sample of the table.")
+        check_enough_rows(size, training.rows)
+        self._schema, self._rows, self._size, self._seed = (
+            training.schema,
+            training.rows.take(training.groups),
+            size,
+            seed,
+        )
+        self._points = embed_evenly(self._schema, self._rows).T
+        self._numbers = self._points[:, : len(self._rows.continuous) + len(self._rows.counts)]
+        # Without levels k-prototypes is k-means, and without numbers it is k-modes again.
+        self.prototypes_name = "" if not self._numbers.size else "k-prototypes" if len(self._rows.codes) else "k-means"
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return Gower(self._schema, self._rows).distances(self._rows).clip(0)
+
+    def _best(self, options: list[Ints]) -> Ints:
+        """Rows that are noise, or in a class of under 2%, count as 0: cutting off a few far rows is no clustering."""
+
+        def merit(labels: Ints) -> float:
+            counted = (labels >= 0) & (np.bincount(labels + 1)[labels + 1] >= 0.02 * len(labels))
+            width = silhouette(self._distances[counted][:, counted], labels[counted], np.ones(counted.sum()))
+            return float(np.nan_to_num(width * counted.mean(), nan=-1))
+
+        return max(options, key=merit)
+
+    def k_modes(self) -> Ints:
+        """Numbers are cut at their quintiles."""
+        from kmodes.kmodes import KModes
+
+        cuts = np.quantile(self._numbers, np.arange(1, _N_BINS) / _N_BINS, axis=0).T
+        bins = [np.searchsorted(own, values) for own, values in zip(cuts, self._numbers.T, strict=True)]
+        cells = np.column_stack([*bins, *self._rows.codes])
+        return KModes(self._size, max_iter=20, init="Cao", n_init=1, random_state=self._seed).fit_predict(cells)
+
+    def k_prototypes(self) -> Ints:
+        from kmodes.kprototypes import KPrototypes
+
+        if not len(self._rows.codes):
+            return KMeans(self._size, n_init=_N_STARTS, random_state=self._seed).fit_predict(self._numbers)
+        cells, levelled = np.hstack([self._numbers, self._rows.codes.T]), self._numbers.shape[1]
+        model = KPrototypes(self._size, max_iter=15, n_init=2, random_state=self._seed)
+        try:
+            return model.fit_predict(cells, categorical=list(range(levelled, cells.shape[1])))
+        except ValueError as error:  # its random starts leave a cluster empty
+            raise InputError(f"k-prototypes found no start with {self._size} clusters. Ask for fewer.") from error
+
+    def hierarchical(self) -> Ints:
+        pairs = squareform(self._distances, checks=False)
+        return self._best([cut_tree(linkage(pairs, rule), self._size).ravel() for rule in ("complete", "average")])
+
+    def dbscan(self) -> Ints:
+        n_near = min(max(5, round(np.log(len(self._rows)))), len(self._rows) - 1)
+        reaches = np.partition(self._distances, n_near, axis=1)[:, n_near]
+        radii = np.unique(np.quantile(reaches, [0.3, 0.5, 0.7, 0.8, 0.9, 0.97])) + 1e-9
+        return self._best(
+            [DBSCAN(radius, min_samples=n_near, metric="precomputed").fit_predict(self._distances) for radius in radii]
+        )
+
+    def self_organising_map(self) -> Ints:
+        """A chain of K units, each of them a class."""
+        from minisom import MiniSom
+
+        options = []
+        for attempt in range(_N_STARTS):
+            chain = MiniSom(1, self._size, self._points.shape[1], sigma=0.8, random_seed=self._seed // 2 + attempt)
+            chain.random_weights_init(self._points)
+            chain.train(self._points, 3000, random_order=True)
+            options.append(np.array([chain.winner(point)[1] for point in self._points]))
+        return self._best(options)
