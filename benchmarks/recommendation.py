@@ -41,6 +41,7 @@ def rival_rules(model: Watched) -> dict[str, object]:
 def ours(name: str, seed: int) -> tuple[int, float, float, dict[str, float]]:
     real = load(name)
     found, given = Watched(kinds=real.kinds, random_state=seed), AutoMixture(2, kinds=real.kinds, random_state=seed)
+    given._judge = lambda *_: (found.evidence, found.judgement)  # the screening is the same, so it is done once
     for model in (found, given):
         model._fit(real.table, None, None)
     rows = found._encode(real.table)

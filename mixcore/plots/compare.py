@@ -46,8 +46,8 @@ def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
     legends = {
         f"legend{column}".removesuffix("1"): {
             "orientation": "h",
-            "x": (column - 1) * 0.2637,
-            "xanchor": "left",
+            "x": 1 if column == 4 else (column - 1) * 0.2637,
+            "xanchor": "right" if column == 4 else "left",
             "y": -0.2,
             "yanchor": "top",
             "font_size": 11,
@@ -72,7 +72,11 @@ def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
     )
     axis = named_positions([one.title for one in partitions], 22) | {"showgrid": False}
     return finished(
-        go.Figure(cells), 90 + 32 * len(partitions), xaxis=axis, yaxis=axis | {"autorange": "reversed"}, margin_t=5
+        go.Figure(cells),
+        90 + 32 * len(partitions),
+        xaxis=axis | {"side": "top"},
+        yaxis=axis | {"autorange": "reversed"},
+        margin_t=5,
     )
 
 
@@ -110,5 +114,5 @@ def flow_figure(partitions: Sequence[Partition], height: int = 380) -> go.Figure
     )
     figure = go.Figure(flow)
     for place, partition in zip(np.linspace(0, 1, len(partitions)), partitions, strict=True):
-        figure.add_annotation(text=plain(partition.title, 30), x=place, y=1, yanchor="bottom", showarrow=False)
-    return finished(figure, height)
+        figure.add_annotation(text=plain(partition.title, 30), x=place, y=0, yanchor="top", yshift=-8, showarrow=False)
+    return finished(figure, height, margin_b=35)

@@ -134,6 +134,7 @@ def test_text_stays_text(visitor, address):
     expect(warning.locator("a, img, strong, b")).to_have_count(0)
     visitor.go("Clusters")
     expect(page.locator(".ytick").filter(has_text=name)).to_have_count(2)
+    visitor.pick("Column", name)
     expect(page.locator(".xtick").filter(has_text=levels[0])).to_have_count(1)
     expect(page.get_by_role("combobox", name="Column")).to_have_value(name)
     assert "'=1+1" in set(pd.read_csv(visitor.download())[name])
@@ -198,7 +199,7 @@ def test_latent_space(visitor, address):
     visitor.open(f"{address}/latent_space")
     page.evaluate(
         "() => { const look = () => { (window.seen ??= new Set()).add("
-        "mixcore.players.get('player latent_space')?.scene?.now[0]); requestAnimationFrame(look); }; look(); }"
+        "window.mixcore?.players.get('player latent_space')?.scene?.now[0]); requestAnimationFrame(look); }; look(); }"
     )
     visitor.button(re.compile("Fit$")).click()
     expect(page.locator(".mx-weights")).to_have_attribute("aria-label", re.compile("layer 1: 3 dimensions, 6 comp"))

@@ -285,7 +285,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
         app.press("Make it the result")
     else:
         app.press("Find K")
-        app.set("button_group", "Make another K", 5)
+        app.set("button_group", "Make another K", 2)
     app.go("clusters", tab="Take it away")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
