@@ -16,6 +16,7 @@ page = st.navigation(
         st.Page("pages/latent_space.py", title="Latent space", icon=":material/layers:"),
         st.Page("pages/compare.py", title="Compare", icon=":material/balance:"),
         st.Page("pages/clusters.py", title="Clusters", icon=":material/bubble_chart:"),
+        st.Page("pages/lab.py", title="Lab", icon=":material/science:"),
     ],
     position="top",
 )

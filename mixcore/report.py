@@ -1,14 +1,18 @@
-"""A run as one HTML file that opens offline."""
+"""A run, or a benchmark, as one HTML file that opens offline."""
 
-from jinja2 import Environment
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
+from mixcore.lab.runner import Results
 from mixcore.paths import ASSETS
 from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
-from mixcore.plots.compare import evidence_figure
+from mixcore.plots.compare import evidence_figure, similarity_figure
 from mixcore.plots.copula import rows_figure
+from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.style import class_colour
 from mixcore.results.comparison import cross_table, label_scores
@@ -28,8 +32,8 @@ def html_report(run: Run) -> bytes:
     profiles = [next(own for own in run.profiles if own.name == name) for name in ranking.index]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
     rows = {title: listed_rows(run, own).iloc[:, :16] for title, own in telling_rows(run).items() if len(own)}
-    template = Environment(autoescape=True).from_string((ASSETS / "report.html").read_text("utf-8"))
-    return template.render(
+    return _page(
+        "run.html",
         title=dataset.title,
         size=model.n_components_,
         verdict=getattr(model, "verdict_", None),
@@ -53,8 +57,31 @@ def html_report(run: Run) -> bytes:
         rows={title: Markup(table.to_html(border=0, na_rep="", index_names=False)) for title, table in rows.items()},
         provenance=provenance(run),
         snippet=snippet(run),
-        plotly=Markup(get_plotlyjs()),
-    ).encode()
+    )
+
+
+def benchmark_report(results: Results) -> bytes:
+    sections = []
+    for (name, n_rows), lines in results.summary().groupby(["scenario", "rows"], sort=False):
+        correlations, figures = results.correlations(name, n_rows), [time_figure(results, name)]
+        if not correlations.empty:
+            figures[:0] = [
+                estimates_figure(results, name, n_rows),
+                hellinger_figure(results, name, n_rows),
+                similarity_figure(correlations.to_numpy(), list(correlations)),
+            ]
+        table = (
+            lines.iloc[:, 2:]
+            .dropna(axis=1, how="all")
+            .to_html(border=0, index=False, na_rep="", float_format="{:.3g}".format)
+        )
+        sections.append((f"{name}, {n_rows:,} rows", Markup(table), [*map(_embedded, figures)]))
+    return _page("benchmark.html", sections=sections)
+
+
+def _page(template: str, **content: Any) -> bytes:
+    environment = Environment(autoescape=True, loader=FileSystemLoader(ASSETS / "reports"))
+    return environment.get_template(template).render(plotly=Markup(get_plotlyjs()), **content).encode()
 
 
 def _embedded(figure: Figure) -> Markup:

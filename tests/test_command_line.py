@@ -52,6 +52,14 @@ def test_a_recommendation_is_saved_and_predicts_the_same_rows(tmp_path, capsys):
     assert main(["predict", model, PENGUINS]) == main(["predict", model, faithful, "--out", model]) == 2
 
 
+def test_benchmark_writes_its_estimates_and_plots(tmp_path, capsys):
+    files = ["--out", str(tmp_path / "all.csv"), "--plots", str(tmp_path / "all.html")]
+    assert main(["benchmark", "B4", "--repetitions", "3", "--algorithms", "em", "cem", *files]) == 0
+    assert "Correlation of the estimates" in capsys.readouterr().out
+    assert len(pd.read_csv(tmp_path / "all.csv")) == 3 * 3 * 2 * 6  # repetitions, methods, classes, parameters
+    assert (tmp_path / "all.html").read_text("utf-8").count('class="plotly-graph-div"') == 4
+
+
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
@@ -84,6 +92,8 @@ def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
         (["fit", PENGUINS, "--model", "emmd"], "Give --k"),
         (["fit", PENGUINS, "--outliers", "noise"], "--outliers is not an option of --model demmd"),
         (["predict", PENGUINS, PENGUINS], "not a Mixcore file"),
+        (["benchmark", "U10"], "no scenario 'U10'"),
+        (["benchmark", "--rows", "3"], "from 30"),
         (["app", "--port", "99999"], "--port is 99999"),
     ],
 )

@@ -27,6 +27,21 @@ function prepareMap(description) {
   return { ...description, axes };
 }
 
+function addEllipses(packed, traceOf, steps) {
+  const outlines = unpack(packed, Float64Array);
+  for (let index = 0; 5 * index < outlines.length; index++) {
+    const [x, y, a, b, c] = outlines.subarray(5 * index, 5 * index + 5);
+    const trace = traceOf(index);
+    for (let step = 0; step <= steps; step++) {
+      const angle = (2 * Math.PI * step) / steps;
+      trace.x.push(x + 2 * a * Math.cos(angle));
+      trace.y.push(y + 2 * (b * Math.cos(angle) + c * Math.sin(angle)));
+    }
+    trace.x.push(null);
+    trace.y.push(null);
+  }
+}
+
 // One trace of dots and one of ellipses for each colour, however many classes share it.
 function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
   const [across, up] = map.axes;
@@ -39,43 +54,35 @@ function drawMap(Plotly, element, map, frame, colourOf, palette, theme) {
     x: [], y: [], mode: "lines", hoverinfo: "skip", opacity: isCrowded ? 0.55 : 0.95,
     line: { color, width: isCrowded ? 1 : 2, simplify: false },
   }));
-  const colours = frame ? Array.from(unpack(frame.ids, Uint16Array), colourOf) : [];
-  const labels = frame ? unpack(frame.labels, Int16Array) : [];
+  const source = frame ?? map.truth;
+  const colours = source ? Array.from(unpack(source.ids, Uint16Array), colourOf) : [];
+  const labels = source ? unpack(source.labels, Int16Array) : [];
   across.values.forEach((x, row) => {
     const trace = dots[colours[labels[row]] ?? palette.length - 1];
     trace.x.push(x);
     trace.y.push(up.values[row]);
     trace.text.push(map.hover[row]);
   });
-  const outlines = frame ? unpack(frame.outlines, Float64Array) : [];
-  const steps = isCrowded ? 16 : 60;
-  colours.forEach((colour, index) => {
-    const [x, y, a, b, c] = outlines.subarray(5 * index, 5 * index + 5);
-    for (let step = 0; step <= steps; step++) {
-      const angle = (2 * Math.PI * step) / steps;
-      rings[colour].x.push(x + 2 * a * Math.cos(angle));
-      rings[colour].y.push(y + 2 * (b * Math.cos(angle) + c * Math.sin(angle)));
-    }
-    rings[colour].x.push(null);
-    rings[colour].y.push(null);
-  });
+  const truth = { x: [], y: [], mode: "lines", hoverinfo: "skip", line: { color: theme.text, width: 1.2, dash: "dash" } };
+  if (map.truth) addEllipses(map.truth.outlines, () => truth, 60);
+  if (frame) addEllipses(frame.outlines, (index) => rings[colours[index]], isCrowded ? 16 : 60);
   const axis = ({ title, range, ticks }) => ({
     title: { text: title, standoff: 6 }, range: [...range], gridcolor: theme.grid, zeroline: false, automargin: Boolean(ticks), type: "linear", ...ticks,
   });
-  return Plotly.react(element, [...rings, ...dots].filter((trace) => trace.x.length), {
+  return Plotly.react(element, [truth, ...rings, ...dots].filter((trace) => trace.x.length), {
     ...baseLayout(theme), uirevision: map.id, xaxis: axis(across), yaxis: axis(up),
     margin: { l: 62, r: 4, t: 4, b: 42 }, hovermode: "closest", hoverlabel: { align: "left" },
   }, { ...CONFIG, doubleClick: "reset" });
 }
 
 // Where an iteration was `kept` as the result, it is marked, and the result is no further point on the line.
-function drawTraces(Plotly, element, names, allFrames, position, theme, kept) {
+function drawTraces(Plotly, element, names, allFrames, position, theme, { kept, unit = "iteration" }) {
   const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
   const shown = frames.slice(0, position + 1);
   const last = frames.at(-1)?.iteration ?? 100;
   const layout = {
     ...baseLayout(theme), margin: { l: 52, r: 6, t: 22, b: 36 }, annotations: [],
-    xaxis: { range: [0, last * 1.02], title: { text: "iteration", standoff: 2 }, anchor: `y${names.length}`, showgrid: false, zeroline: false },
+    xaxis: { range: [0, last * 1.02], title: { text: unit, standoff: 2 }, anchor: `y${names.length}`, showgrid: false, zeroline: false },
   };
   if (kept && frames.length) {
     layout.shapes = [{ type: "line", x0: kept, x1: kept, y0: 0, y1: 1, yref: "paper", line: { color: theme.text, width: 1, dash: "dot" } }];

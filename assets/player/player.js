@@ -161,20 +161,20 @@ class Player {
   draw() {
     if (!this.data || !this.root.isConnected) return;
     if (this.isAtEnd && !this.data.live) this.isPlaying = false;
-    const { palette, colours, traces, status, idle, kept } = this.data;
+    const { palette, colours, traces, status, idle, unit = "iteration" } = this.data;
     const frame = this.frames[this.position];
     const colourOf = (id) => colours[id] ?? id % (palette.length - 1);
     this.theme = this.readTheme();
     this.shownAt = performance.now();
     if (this.scene) this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);
     else if (!this.isHeld) drawMap(this.Plotly, this.part("map"), this.map, frame, colourOf, palette, this.theme);
-    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme, kept);
+    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme, this.data);
     (this.scene ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
 
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
     const isWaiting = status && this.isAtEnd;
     this.part("caption").textContent = frame ? frame.caption + (isWaiting ? " (still fitting)" : "") : status || idle;
-    this.part("position").textContent = frame ? `iteration ${frame.iteration}` : "";
+    this.part("position").textContent = frame ? `${unit} ${frame.iteration}` : "";
     this.part("play").textContent = this.isPlaying ? "Pause" : frame && this.isAtEnd && !this.data.live ? "Replay" : "Play";
     Object.assign(this.part("scrub"), { max: Math.max(this.frames.length - 1, 0), value: this.position });
     for (const control of this.part("controls").children) control.disabled = !frame;

@@ -1,6 +1,7 @@
 """Simulated tables from the Gaussian mixture benchmark and from the copula paper."""
 
 from collections.abc import Hashable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,17 @@ UNIVARIATE = {
     )
     for row, weights in enumerate([(0.25, 0.25, 0.25, 0.25), (0.2, 0.4, 0.2, 0.2), (0.1, 0.7, 0.1, 0.1)])
     for column, deviation in enumerate([0.3, 1.0, 2.0])
+}
+
+# Their Table 10.
+BIVARIATE = {
+    f"B{5 * row + column + 1}": Design(
+        np.array(weights),
+        distance * np.array([[0.0, 1], [1, 0]]),
+        np.array([[[1, own], [own, 1]] for own in pair], float),
+    )
+    for row, (weights, distance) in enumerate(product([(0.5, 0.5), (0.9, 0.1)], [2, 20]))
+    for column, pair in enumerate([*product([-0.8, 0.8], repeat=2), (0, 0)])
 }
 
 

@@ -75,15 +75,21 @@ def _neighbour_distances(points: Floats) -> Floats:
 
 
 def compete(
-    engine: Engine, mixture: Mixture, resolution: float, keep_up_to: int, report: Callable[..., None]
+    engine: Engine,
+    mixture: Mixture,
+    resolution: float,
+    keep_up_to: int,
+    report: Callable[..., None],
+    has_pressure: bool = True,
 ) -> Outcome:
     """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
 
-    `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution.
+    `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution. Without
+    `has_pressure`, β stays at 0 throughout, which shows what it is for.
     """
     eta = min(1.0, 0.5 ** floor(len(engine.floors) / 2 - 1))
     annealed = mixture.continuous is not None and mixture.continuous.needs_annealing
-    beta, passed = 1.0, {}
+    beta, passed = float(has_pressure), {}
     recent: list[Floats] = []  # the weights since K last changed
     stopping = Aitken(1e-2)
     for iteration in count(1):
@@ -111,7 +117,7 @@ def compete(
         sums = expectation.sums
         shares = sums[:, 0] / engine.rows.total
         weights = competing_weights(shares, mixture.weights, beta)
-        beta = next_beta(shares, weights, mixture.weights, eta * resolution)
+        beta = has_pressure * next_beta(shares, weights, mixture.weights, eta * resolution)
         # The margin keeps rounding from deciding the fate of a class that holds exactly one row.
         alive = weights >= min((1 - 1e-6) / resolution, weights.max())
         if not alive.all():

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
+from mixcore.arrays import Floats
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
 from mixcore.results.comparison import Partition, agreements
 
@@ -58,9 +59,14 @@ def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
 
 
 def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
+    return similarity_figure(agreements(partitions), [one.title for one in partitions])
+
+
+def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
+    """A square table of numbers up to 1."""
     cells = go.Heatmap(
-        z=agreements(partitions),
-        texttemplate="%{z:.2f}" if len(partitions) <= 14 else None,
+        z=values,
+        texttemplate="%{z:.2f}" if len(names) <= 14 else None,
         textfont={"color": "#1B1F24"},
         hovertemplate="%{z:.2f}<extra></extra>",
         colorscale=[[0, "#F1F1EF"], [1, "#6FA8D6"]],
@@ -70,10 +76,10 @@ def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
         ygap=2,
         showscale=False,
     )
-    axis = named_positions([one.title for one in partitions], 22) | {"showgrid": False}
+    axis = named_positions(names, 26) | {"showgrid": False}
     return finished(
         go.Figure(cells),
-        90 + 32 * len(partitions),
+        90 + 32 * len(names),
         xaxis=axis | {"side": "top"},
         yaxis=axis | {"autorange": "reversed"},
         margin_t=5,

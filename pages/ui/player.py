@@ -12,6 +12,7 @@ import plotly
 import streamlit as st
 from streamlit.components.v1 import declare_component
 
+from mixcore.arrays import Ints
 from mixcore.data.cells import level_text
 from mixcore.data.dataset import Dataset
 from mixcore.paths import ASSETS
@@ -36,6 +37,9 @@ PHASES = {
     "pruning": "Pruned: BIC prefers the model without that part",
     "restart": "Nothing more can go. A fresh start with what is left",
     "refit": "Refitting the pruned model",
+    "guess": "A poor first guess: three small classes",
+    "e-step": "E-step: each row is shared out among the classes",
+    "m-step": "M-step: each class moves to its rows",
     "result": "The result",
 }
 
@@ -72,7 +76,7 @@ def summary(frame: Frame) -> dict[str, Any]:
     return {
         "iteration": frame.iteration,
         "phase": frame.phase,
-        "caption": PHASES[frame.phase],
+        "caption": PHASES.get(frame.phase, "Trying one model after another"),
         "k": len(frame.ids),
         "logLikelihood": frame.log_likelihood,
         "beta": frame.beta,
@@ -92,7 +96,8 @@ class View(Protocol):
 class MapView:
     """One map of a dataset. It remembers the frames it has encoded, since a running fit resends them."""
 
-    def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis) -> None:
+    def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None) -> None:
+        """`truth` holds the shown rows' true classes, with -1 for none."""
         self._axes = horizontal, vertical
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
@@ -105,6 +110,14 @@ class MapView:
             ],
             "hover": hover_texts(dataset),
         }
+        if truth is not None:
+            classes = np.arange(truth.max() + 1)
+            outlines = class_outlines(horizontal.values, vertical.values, (truth == classes[:, None]).astype(float))
+            self.description["truth"] = {
+                "ids": packed(classes, "<u2"),
+                "labels": packed(truth, "<i2"),
+                "outlines": packed(outlines, "<f8"),
+            }
 
     def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]:
         self._encoded = {frame: self._encoded.get(frame) or self._encode(frame) for frame in frames}

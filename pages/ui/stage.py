@@ -11,7 +11,7 @@ from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.ui import player
-from pages.ui.state import Attempt, workspace
+from pages.ui.state import Attempt, Workspace, workspace
 from pages.ui.text import literal
 from pages.ui.widgets import remembered
 
@@ -21,15 +21,9 @@ _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (G
 ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
 
 
-def stop_button() -> None:
-    space = workspace()
-
-    def stop() -> None:
-        if space.attempt:
-            space.attempt.job.stop()
-            space.attempt.job.wait(0.3)
-
-    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=stop)
+def stop_button(space: Workspace | None = None) -> None:
+    space = space or workspace()
+    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
 
 
 def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
@@ -40,9 +34,9 @@ def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
         st.info(if_stopped)
 
 
-def stage(page: str, choose_view: ViewChooser, **options: Any) -> None:
+def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
-    space = workspace()
+    space = own or workspace()
     is_polling = space.is_busy or space.has_news
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
@@ -117,10 +111,11 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
 
 
 def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.MapView:
-    if model is not None:
-        return player.MapView(dataset, *discriminant_axes(model, dataset.shown))
     axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
-    return player.MapView(dataset, *(axes or famd_axes(dataset.shown, dataset.kinds)))
+    if model is not None:
+        axes = discriminant_axes(model, dataset.shown)
+    across, up = axes or famd_axes(dataset.shown, dataset.kinds)
+    return player.MapView(dataset, across, up)
 
 
 def sample_note(dataset: Dataset) -> str:

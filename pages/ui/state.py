@@ -64,8 +64,7 @@ class Workspace:
         self, page: str, title: str, estimator: Callable[..., Any], stride: int | None = 4, **settings: Any
     ) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
-        if self.attempt:
-            self.attempt.job.stop()
+        self.stop()
         dataset = self.dataset
         model = estimator(kinds=dataset.kinds, **settings)
         recording = None if stride is None else Recording(dataset.shown, stride)
@@ -73,6 +72,12 @@ class Workspace:
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
+
+    def stop(self, patience: float = 0.0) -> None:
+        """End the running fit, and wait up to `patience` seconds for it."""
+        if self.attempt:
+            self.attempt.job.stop()
+            self.attempt.job.wait(patience)
 
     def collect(self) -> None:
         """Turn a finished attempt into a run."""
@@ -86,8 +91,7 @@ class Workspace:
 
     def adopt(self, page: str, title: str, model: Any, sweep: SweepCall | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""
-        if self.attempt:
-            self.attempt.job.stop()
+        self.stop()
         self.attempt, self.n_started = None, self.n_started + 1
         self.keep(Run(self.n_started, page, title, self.dataset, model, sweep=sweep))
 

@@ -259,3 +259,26 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     expect(reader.locator(".js-plotly-plot")).to_have_count(9)
     expect(reader.locator("th").filter(has_text=name)).to_have_count(2)
     assert events == [report.as_uri()]
+
+
+def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visitor, address):
+    page = visitor.page
+    visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")
+    expect(page.get_by_role("alert")).to_contain_text("rows is not a whole number from 30 to 20,000")
+    expect(page.locator(".mx-caption")).to_contain_text("E-step")
+    for number, title in enumerate(
+        ["k-means: the best", "β on: 3", "Skew, SAL: K = 3", "Copula: K = 2", "ICL: K = 3"], 2
+    ):
+        page.get_by_role("radio", name=f"{number} ·").click()
+        expect(page.locator(".annotation-text").filter(has_text=title)).to_have_count(1)
+
+    page.get_by_role("radio", name="Playground").click()
+    page.get_by_role("spinbutton", name="Rows").fill("123")
+    page.keyboard.press("Enter")
+    expect(page.locator(".mx-map .point")).to_have_count(123)
+    expect(page).to_have_url(f"{address}/lab?demo=6&k=2&rows=123")
+    points = "() => document.querySelector('.mx-map').data.map((trace) => trace.x)"
+    before = page.evaluate(points)
+    visitor.open(page.url)
+    expect(page.locator(".mx-map .point")).to_have_count(123)
+    assert page.evaluate(points) == before

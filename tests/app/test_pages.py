@@ -291,3 +291,26 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
     (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
     exec(app.test.code[0].value, variables := {})
     assert variables["model"].log_likelihood_ == app.space.runs[1].model.log_likelihood_
+
+
+def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_table(app):
+    app.test.query_params = {"k": "2", "rows": "200", "missing": "10", "outliers": "2", "discrete": "3", "model": "em"}
+    app.go("lab")
+    app.set("button", "Fit", True)
+    if attempt := app.test.session_state["lab workspace"].attempt:
+        attempt.job.wait(60)
+    app.run()
+    assert "The fit has **K = 2**, and the truth is 2" in app.messages("markdown")
+    assert (app.space.runs, app.space.dataset.title) == ({}, "Palmer penguins")
+    app.press("Use on the other pages")
+    app.find_k()
+    assert app.space.runs[1].dataset.table.shape == (200, 6)
+
+
+def test_the_benchmark_runs_in_the_page(app):
+    app.test.query_params = {"view": "benchmarks"}
+    app.go("lab")
+    app.set("number_input", "Repetitions", 3)
+    app.set("multiselect", "Rows", [100, 200])
+    app.press("Run the benchmark")
+    assert (len(app.test.dataframe[0].value), len(app.test.get("plotly_chart"))) == (8, 4)

@@ -1,0 +1,45 @@
+"""The command line: mixcore app | describe | fit | predict | benchmark."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+from mixcore._version import __version__
+from mixcore.cli import benchmark, fitting, tables
+from mixcore.errors import InputError, MixcoreWarning
+from mixcore.server import serve
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    warnings.simplefilter("ignore", MixcoreWarning)  # each command shows them in its own way
+    if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack the table's characters
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options.run(options)
+    except InputError as error:
+        print(f"mixcore: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader of the output has had enough, as `head` does
+        sys.stdout = None
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mixcore", description="Find the clusters in a mixed table.")
+    parser.add_argument("--version", action="version", version=f"mixcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    app = commands.add_parser("app", help="open the app in a browser")
+    app.add_argument("--port", type=int, help="default: 8501, or the next free port")
+    app.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="default: this machine only")
+    app.add_argument("--no-browser", action="store_true", help="start the server without opening a browser")
+    app.set_defaults(run=lambda options: serve(options.host, options.port, not options.no_browser))
+
+    tables.add_command(commands)
+    fitting.add_commands(commands)
+    benchmark.add_command(commands)
+    return parser

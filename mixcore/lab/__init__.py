@@ -1,0 +1,1 @@
+"""Teaching and checking: the playground's simulator, the demonstrations and the papers' experiments."""

@@ -1,0 +1,220 @@
+"""Six lessons, each computed on a fresh sample. Their sentences quote what was measured, so they cannot mislead."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.arrays import Floats, Ints
+from mixcore.copula.estimator import CopulaMixture
+from mixcore.data.designs import TRILLIUM, regular_design
+from mixcore.data.scenarios import COPULA_KINDS, UNIVARIATE, copula_example
+from mixcore.data.simulate import Design
+from mixcore.data.training import prepare
+from mixcore.distributions.gaussian import Gaussian
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.truth import as_design
+from mixcore.em.competition import compete, seed
+from mixcore.em.demmd import DEMMD
+from mixcore.em.emmd import EMMD
+from mixcore.em.engine import Engine, Specification
+from mixcore.em.fixed import from_labels
+from mixcore.results.recording import Frame
+from mixcore.threads import single_blas_thread
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Rows coloured by class; or, with `curves`, a histogram under the fitted classes."""
+
+    title: str
+    table: pd.DataFrame
+    labels: Ints | None = None
+    curves: Design | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    text: str
+    facts: dict[str, Any]  # the measurements that the text rests on
+    panels: list[Panel]
+    lines: dict[str, pd.Series] = field(default_factory=dict)  # a last panel; their index is named
+    lines_title: str = ""
+    frames: tuple[Frame, ...] = ()  # for the player, in place of the panels
+
+
+def _fitted(estimator: Any, table: pd.DataFrame) -> Any:
+    estimator._fit(table, None, None)
+    return estimator
+
+
+def em_steps(random_state: int) -> Lesson:
+    table = regular_design(3, 2, "", 5).sample(300, random_state)[0]
+    training = prepare(table)
+    engine = Engine(training.schema, training.rows, Specification(regularize=False), 3)
+    # Three small classes, near the middle and between the groups.
+    points = training.rows.continuous.T - training.rows.continuous.mean(axis=1)
+    angles = 2 * np.pi * np.arange(3) / 3 + 0.9
+    distances = np.linalg.norm(points[:, None] - 0.5 * np.c_[np.cos(angles), np.sin(angles)], axis=2)
+    labels = np.where(distances.min(axis=1) <= np.quantile(distances.min(axis=1), 0.25), distances.argmin(axis=1), -1)
+    mixture = from_labels(engine, "gaussian", labels)
+    shares = 1.0 * (labels == np.arange(3)[:, None])
+
+    def frame(phase: str, log_likelihood: float, shares: Floats, colours: Ints) -> Frame:
+        """The ellipses are the moments of `shares`, which is what an M-step makes of them."""
+        shown = shares[:, training.groups].astype(np.float16), colours[training.groups]
+        return Frame(len(frames), phase, log_likelihood, 0.0, mixture.ids, mixture.weights, *shown, np.nan, {}, None)
+
+    frames: list[Frame] = []
+    expectation, rule = engine.expect(mixture), engine.scale_rule(mixture)
+    frames.append(frame("guess", expectation.log_likelihood, shares, np.full(len(labels), -1)))
+    trace = [expectation.log_likelihood]
+    while len(trace) < 3 or (trace[-1] - trace[-2] > 0.05 and len(trace) < 40):
+        probabilities = mixture.score(training.rows)[1]
+        frames.append(frame("e-step", trace[-1], shares, probabilities.argmax(axis=0)))
+        mixture, shares = engine.maximise(mixture, expectation.sums, rule), probabilities
+        expectation = engine.expect(mixture)
+        trace.append(expectation.log_likelihood)
+        frames.append(frame("m-step", trace[-1], shares, shares.argmax(axis=0)))
+    text = (
+        "EM alternates two steps. In the **E-step** the ellipses hold still, and each row is shared out among them; it "
+        "takes the colour of its largest share. In the **M-step** the colours hold still, and each ellipse fits the "
+        f"mean and spread of its rows. No step can lower the likelihood: here it climbs from {trace[0]:,.0f} to "
+        f"{trace[-1]:,.0f} in {len(trace) - 1} rounds. Pause, and use the arrows to take one step at a time."
+    )
+    return Lesson(text, {"trace": trace}, [Panel("", table)], frames=tuple(frames))
+
+
+def bad_start(random_state: int) -> Lesson:
+    design = UNIVARIATE["U7"]
+    table = design.sample(2000, random_state)[0]
+    titles = {
+        "quantiles": "Four equal slices",
+        "random": "Four random rows",
+        "kmeans": "k-means",
+        "modes": "The densest modes",
+    }
+    models = {start: _fitted(EMMD(4, init=start, max_iter=150, random_state=random_state), table) for start in titles}
+    best = max(model.log_likelihood_ for model in models.values())
+    losses = {start: best - model.log_likelihood_ for start, model in models.items()}
+    panels = [
+        Panel(
+            f"{titles[start]}: " + (f"{loss:,.0f} behind" if loss > 1 else "the best fit"),
+            table,
+            curves=as_design(models[start]._mixture, design),
+        )
+        for start, loss in losses.items()
+    ]
+    text = (
+        "Four groups lie far apart, and one holds 70% of the rows (scenario U7). EM only climbs from where it starts. "
+        "Equal slices put most of the classes inside the big group, and no small step can carry one across the gap: "
+        f"that fit ends {losses['quantiles']:,.0f} below the best in log-likelihood. Random rows usually make the same "
+        "mistake. So try several starts and keep the best, as Mixcore does by default."
+    )
+    return Lesson(text, losses, panels)
+
+
+def competition(random_state: int) -> Lesson:
+    table = regular_design(3, 2, "", 6).sample(240, random_state)[0]
+    training = prepare(table)
+    engine, panels, lines = Engine(training.schema, training.rows, Specification(), len(training.rows)), [], {}
+    for title, has_pressure in (("β on", True), ("β off", False)):
+        sizes: list[int] = []
+
+        def note(mixture: Mixture, *_: float, record: Callable[[int], None] = sizes.append) -> None:
+            record(len(mixture))
+
+        start = seed(training.schema, training.rows, Gaussian)
+        survivors = compete(engine, start, len(start), 0, note, has_pressure).survivors
+        labels = survivors.by_size().score(training.rows)[1].argmax(axis=0)[training.groups]
+        panels.append(Panel(f"{title}: {len(survivors)} classes are left", table, labels))
+        lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
+    on, off = (int(own.iloc[-1]) for own in lines.values())
+    text = (
+        f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
+        "holds less than one row. With **β on**, weight also flows from small classes to large ones at every step, so "
+        f"the small ones starve and {on} are left. With **β off** it is plain EM, which is content to cover a group "
+        f"with many small classes, and stops at {off}."
+    )
+    return Lesson(text, {"on": on, "off": off}, panels, lines, "classes (log scale)")
+
+
+def tails_and_skew(random_state: int) -> Lesson:
+    heavy = replace(regular_design(2, 2, "", 9, "student"), degrees=np.array([2.5, 2.5]))
+    names, panels, facts = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}, [], {}
+    for title, design in (("Heavy tails", heavy), ("Skew", TRILLIUM)):
+        table = design.sample(400, random_state)[0]
+        models = {family: _fitted(DEMMD(family, max_components=7), table) for family in names}
+        best = min(model.bic() for model in models.values())
+        for family, model in models.items():
+            size, loss = facts[title, family] = model.n_components_, model.bic() - best
+            standing = f"BIC +{loss:,.0f}" if loss else "best BIC"
+            panels.append(Panel(f"{title}, {names[family]}: K = {size}, {standing}", table, model.labels_))
+    text = (
+        "The top table has 2 groups with heavy tails, and the bottom one 3 skewed groups. A Gaussian class can be "
+        "neither, so extra classes must make up the shape: BIC gives it "
+        f"{facts['Heavy tails', 'gaussian'][0]} and {facts['Skew', 'gaussian'][0]}. Student classes find "
+        f"{facts['Heavy tails', 'student'][0]} at the top, and skewed (SAL) ones find {facts['Skew', 'sal'][0]} at the "
+        "bottom. BIC compares across the families, so it also tells you which shape to trust."
+    )
+    return Lesson(text, {" ".join(key): value for key, value in facts.items()}, panels)
+
+
+def dependence(random_state: int) -> Lesson:
+    table, settings = copula_example(400, random_state)[0], {"kinds": COPULA_KINDS, "random_state": random_state}
+    families = {
+        "independent columns": [EMMD(size, n_init=1, tol=0.1).set_params(**settings) for size in range(1, 7)],
+        "copula": [
+            CopulaMixture(size, burn_in=50, n_draws=60, n_chains=1).set_params(**settings) for size in range(1, 4)
+        ],
+    }
+    panels, lines, facts = [], {}, {}
+    for title, models in families.items():
+        criteria = [_fitted(model, table).bic() for model in models]
+        best = models[int(np.argmin(criteria))]
+        facts[title] = best.n_components_
+        panels.append(Panel(f"{title.capitalize()}: K = {best.n_components_}", table, best.labels_))
+        lines[title] = pd.Series(criteria, pd.RangeIndex(1, len(models) + 1, name="K"))[1:]
+    text = (
+        "There are 2 groups, and within each the measurement, the count and a yes or no move together. A model that "
+        "takes the columns of a class to be independent can only draw that slope as a staircase of classes: BIC gives "
+        f"it {facts['independent columns']}. The copula has correlations, and BIC gives it {facts['copula']}."
+    )
+    return Lesson(text, facts, panels, lines, "BIC (lower is better)")
+
+
+def bic_or_icl(random_state: int) -> Lesson:
+    slant = np.array([[1.5, 1.1], [1.1, 1.5]])
+    scales = np.array([slant, slant * [[1, -1], [-1, 1]], np.eye(2), np.eye(2)])
+    design = Design(np.array([0.3, 0.3, 0.2, 0.2]), np.array([[0.0, 0], [1, 0], [9, 0], [4.5, 8]]), scales)
+    table = design.sample(1000, random_state)[0]
+    models = pd.Series({size: _fitted(EMMD(size, tol=0.05), table) for size in range(2, 7)}).rename_axis("K")
+    lines = {"BIC": models.map(EMMD.bic), "ICL": models.map(EMMD.icl)}
+    facts = {name: int(values.idxmin()) for name, values in lines.items()}
+    panels = [Panel(f"{name}: K = {size}", table, models[size].labels_) for name, size in facts.items()]
+    text = (
+        "Four Gaussian classes made this table, but two of them cross. **BIC** asks which model describes the rows "
+        f"best, and takes {facts['BIC']}. **ICL** also charges for every row whose class is in doubt, and takes "
+        f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
+    )
+    return Lesson(
+        text, facts, panels, {name: own.loc[3:] for name, own in lines.items()}, "criterion (lower is better)"
+    )
+
+
+DEMONSTRATIONS: dict[str, Callable[[int], Lesson]] = {
+    "EM, step by step": em_steps,
+    "A bad start": bad_start,
+    "The competition": competition,
+    "Tails and skew": tails_and_skew,
+    "Dependence": dependence,
+    "BIC or ICL": bic_or_icl,
+}
+
+
+def demonstrate(number: int, random_state: int = 0) -> Lesson:
+    """Demonstrations count from 1."""
+    with single_blas_thread():
+        return list(DEMONSTRATIONS.values())[number - 1](random_state)

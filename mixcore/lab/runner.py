@@ -1,0 +1,135 @@
+"""Repeat scenarios, and sum the fits up as Chassagnol and others do."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixcore.em.starts import STARTS
+from mixcore.em.stopping import STOPPING_RULES
+from mixcore.errors import FitCancelled, InputError
+from mixcore.estimator import check_choice, check_tolerance, check_whole_number
+from mixcore.lab.scenarios import SCENARIOS
+from mixcore.lab.trials import Methods, Outcome, repeat, true_values
+from mixcore.selection.tasks import TaskCallback, Tasks
+
+ALGORITHMS = {"em": "EM", "cem": "CEM", "sem": "SEM", "dem": "DEM-MD"}
+LEAST_ROWS, MOST_ROWS = 30, 1_000_000
+_CELL = ["scenario", "rows", "method"]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    fits: pd.DataFrame  # a line for each fit
+    estimates: pd.DataFrame  # a line for each parameter of each successful fit
+    is_stopped: bool
+
+    def summary(self) -> pd.DataFrame:
+        """By scenario, size and method. MSE and absolute bias are summed over each kind of parameter."""
+        fits = self.fits.assign(success=self.fits["failure"] == "").groupby(_CELL, sort=False)
+        measures = [
+            name
+            for name in ("success", "Hellinger", "error rate", "divergence")
+            if name in self.fits or name == "success"
+        ]
+        table = pd.concat([fits.size().rename("fits"), fits[measures].mean(), fits["seconds"].median()], axis=1)
+        errors = self.estimates.assign(error=self.estimates["estimate"] - self.estimates["truth"])
+        each = errors.assign(square=errors["error"] ** 2).groupby([*_CELL, "parameter", "class", "of"], sort=False)
+        sums = each[["square", "error"]].mean().abs().groupby(level=[*_CELL, "parameter"], sort=False).sum()
+        for heading, column in (("MSE", "square"), ("bias", "error")):
+            for name in errors["parameter"].unique():
+                table[f"{heading} {name}"] = sums[column].xs(name, level="parameter")
+        order = {name: rank for rank, name in enumerate(self.fits["scenario"].unique())}
+        return table.reset_index().sort_values(
+            ["scenario", "rows"], key=lambda own: own.map(lambda v: order.get(v, v)), kind="stable", ignore_index=True
+        )
+
+    def correlations(self, scenario: str, n_rows: int) -> pd.DataFrame:
+        """Between methods: each parameter's estimates are correlated over the repetitions, and then averaged."""
+        own = self.estimates.query("scenario == @scenario and rows == @n_rows")
+        methods = own["method"].unique()
+        parts = [
+            one.pivot(index="repetition", columns="method", values="estimate")
+            .reindex(columns=methods)
+            .corr(min_periods=3)
+            for _, one in own.groupby(["class", "parameter", "of"], sort=False)
+        ]
+        return pd.concat(parts).groupby(level=0, sort=False).mean() if parts else pd.DataFrame()
+
+    def table(self) -> pd.DataFrame:
+        """Everything, for a CSV file. A failed fit has one line, with no estimate."""
+        return self.fits.merge(self.estimates, "left", [*_CELL, "repetition"]).astype({"class": "Int64"})
+
+
+def run_benchmark(
+    scenarios: Sequence[str],
+    *,
+    starts: Sequence[str] = ("kmeans",),
+    algorithms: Sequence[str] = (),
+    stopping: str = "relative",
+    tol: float = 1e-6,
+    sizes: Sequence[int] = (),
+    n_repetitions: int = 100,
+    has_peer: bool = True,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    callback: TaskCallback | None = None,
+) -> Results:
+    """Without `algorithms` or `sizes`, each scenario uses its paper's.
+
+    A table depends only on the seed, its scenario, its size and its repetition. If the callback or Ctrl-C stops
+    the work, the finished repetitions are kept.
+    """
+    _check(scenarios, starts, algorithms, sizes)
+    check_choice("stopping", stopping, STOPPING_RULES)
+    check_tolerance(tol)
+    check_whole_number("repetitions", n_repetitions, 1)
+    check_whole_number("seed", seed, 0)
+    methods = Methods(tuple(dict.fromkeys(starts)), tuple(dict.fromkeys(algorithms)), stopping, tol, has_peer)
+    plan = [
+        (name, n_rows, repetition)
+        for repetition in range(1, n_repetitions + 1)
+        for name in dict.fromkeys(scenarios)
+        for n_rows in sorted(set(sizes)) or [SCENARIOS[name].n_rows]
+    ]
+    tasks, done = Tasks(len(plan), n_jobs, callback), list[list[Outcome]]()
+    work = [(name, n_rows, methods, (seed, zlib.crc32(name.encode()), n_rows, turn)) for name, n_rows, turn in plan]
+    try:
+        for outcomes in tasks.run(repeat, work):
+            done.append(outcomes)
+    except KeyboardInterrupt:
+        if not done:
+            raise
+    if not done:
+        raise FitCancelled("The benchmark was stopped before any repetition had finished.")
+    return _tabulated(list(zip(plan, done, strict=False)), len(done) < len(plan))
+
+
+def _check(scenarios: Sequence[str], starts: Sequence[str], algorithms: Sequence[str], sizes: Sequence[int]) -> None:
+    if not scenarios or not starts:
+        raise InputError("The benchmark is empty. Choose at least one scenario and one start.")
+    if unknown := [name for name in scenarios if name not in SCENARIOS]:
+        raise InputError(f"There is no scenario {unknown[0]!r}. `mixcore benchmark --list` names them all.")
+    for start in starts:
+        check_choice("start", start, STARTS)
+    for algorithm in algorithms:
+        check_choice("algorithm", algorithm, ALGORITHMS)
+    if any(not LEAST_ROWS <= size <= MOST_ROWS for size in sizes):
+        raise InputError(f"A sample size must be from {LEAST_ROWS} to {MOST_ROWS:,} rows.")
+
+
+def _tabulated(done: list[tuple[tuple[str, int, int], list[Outcome]]], is_stopped: bool) -> Results:
+    truths = {name: true_values(SCENARIOS[name].truth()) for name in {name for (name, _, _), _ in done}}
+    keys, outcomes = zip(
+        *(((name, n_rows, own.method, turn), own) for (name, n_rows, turn), group in done for own in group), strict=True
+    )
+    fits = pd.DataFrame(keys, columns=[*_CELL, "repetition"])
+    good = [index for index, own in enumerate(outcomes) if own.estimates is not None]
+    parts = [truths[keys[index][0]] for index in good]
+    estimates = pd.concat(parts or [next(iter(truths.values()))[:0]], ignore_index=True)
+    estimates["estimate"] = np.concatenate([np.empty(0), *(outcomes[index].estimates for index in good)])
+    owners = fits.iloc[np.repeat(good, [len(part) for part in parts]).astype(int)].reset_index(drop=True)
+    details = pd.DataFrame([{"failure": own.failure, "seconds": own.seconds} | own.measures for own in outcomes])
+    return Results(pd.concat([fits, details], axis=1), pd.concat([owners, estimates], axis=1), is_stopped)

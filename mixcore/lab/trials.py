@@ -1,0 +1,218 @@
+"""One repetition of a scenario: draw a table, fit it by each method, and hold each fit against the truth."""
+
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from sklearn.mixture import GaussianMixture
+
+from mixcore.arrays import Floats, Ints
+from mixcore.copula.estimator import CopulaMixture
+from mixcore.data.scenarios import with_outliers
+from mixcore.data.simulate import Design
+from mixcore.data.training import Training, prepare
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.parameters import ParameterGroup, parameter_groups
+from mixcore.distributions.truth import as_design, true_mixture
+from mixcore.em.demmd import DEMMD
+from mixcore.em.diagnostics import is_singular
+from mixcore.em.emmd import EMMD
+from mixcore.em.fixed import Problem, start_sample
+from mixcore.errors import InputError
+from mixcore.lab.copula_truth import CopulaTruth
+from mixcore.lab.scenarios import SCENARIOS
+from mixcore.metrics import micro_precision
+from mixcore.progress import Progress
+from mixcore.selection.separation import mixture_hellinger
+
+_FRESH_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Methods:
+    starts: Sequence[str]
+    algorithms: Sequence[str]  # empty for each scenario's own
+    stopping: str
+    tolerance: float
+    has_peer: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Only a success has more than a time. Its classes are in the order of the true ones."""
+
+    method: str
+    seconds: float
+    failure: str = ""
+    measures: dict[str, float] = field(default_factory=dict)
+    estimates: Floats | None = None  # in the order of `true_values`
+
+
+def true_values(truth: Design | CopulaTruth) -> pd.DataFrame:
+    if isinstance(truth, CopulaTruth):
+        keys, values = list(truth.values), np.array(list(truth.values.values()), float).T
+    else:
+        groups = _groups(truth)
+        keys = [(own.name, *pair) for own in groups for pair in zip(own.columns, own.details, strict=True)]
+        values = np.hstack([own.values for own in groups])
+    lines = [
+        (label + 1, name, " ".join(dict.fromkeys(str(part) for part in parts if part is not None)), value)
+        for label, own in enumerate(values)
+        for (name, *parts), value in zip(keys, own, strict=True)
+    ]
+    return pd.DataFrame(lines, columns=["class", "parameter", "of", "truth"])
+
+
+def _groups(design: Design) -> list[ParameterGroup]:
+    """With one column the paper measures standard deviations, not variances."""
+    groups = parameter_groups(true_mixture(design))
+    if design.centres.shape[1] == 1 and design.family == "gaussian":
+        groups[2] = replace(groups[2], name="deviation", values=np.sqrt(groups[2].values))
+    return groups
+
+
+def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> list[Outcome]:
+    scenario = SCENARIOS[name]
+    truth = scenario.truth()
+    table, labels = truth.sample(n_rows, [*seed, 0])
+    if isinstance(truth, CopulaTruth):
+        return [_copula(truth, table, structure, seed) for structure in ("heteroscedastic", "independent")]
+    table, spoiled = with_outliers(table, scenario.outlier_share, [*seed, 1])
+    judge = partial(_judged, truth, table.drop(index=spoiled), np.delete(labels, spoiled))
+    training, algorithms = prepare(table, truth.kinds), methods.algorithms or [scenario.algorithm]
+    fits = [_dynamic(truth, training, seed)] if "dem" in algorithms else []
+    for start in methods.starts if set(algorithms) - {"dem"} else ():
+        fits += _from_one_start(truth, table, training, start, replace(methods, algorithms=algorithms), seed)
+        for handling in ("noise", "trim") if scenario.outlier_share else ():
+            robust = EMMD(len(truth.weights), init=start, outliers=handling, trim=scenario.outlier_share)
+            fits.append(_solved(f"EM with {handling}, {start}", robust, truth, training, seed))
+    return [judge(*fit) for fit in fits]
+
+
+Fit = tuple[str, float, Design | str]  # the method, its seconds, and its model or why it has none
+
+
+def _dynamic(truth: Design, training: Training, seed: Sequence[int]) -> Fit:
+    return _solved("DEM-MD", DEMMD(truth.family), truth, training, seed)
+
+
+def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, training: Training, seed: Sequence[int]) -> Fit:
+    began = time.perf_counter()
+    mixture = estimator._solve(training, np.random.default_rng([*seed, 2]), Progress()).model
+    return method, time.perf_counter() - began, _usable(cast(Mixture, mixture), truth)
+
+
+def _usable(mixture: Mixture, truth: Design) -> Design | str:
+    if len(mixture) != len(truth.weights):
+        return f"K = {len(mixture)}"
+    if len(mixture.schema.columns) < len(truth.kinds):
+        return "a column was constant"
+    return "a class collapsed" if is_singular(mixture) else as_design(mixture, truth)
+
+
+def _from_one_start(
+    truth: Design, table: pd.DataFrame, training: Training, start: str, methods: Methods, seed: Sequence[int]
+) -> Iterator[Fit]:
+    """As in the paper: plain maximum likelihood with no acceleration, and one start for all implementations."""
+    size, rng, began = len(truth.weights), np.random.default_rng([*seed, 2]), time.perf_counter()
+    model = EMMD(
+        size,
+        truth.family,
+        init=start,
+        tol=methods.tolerance,
+        stopping=methods.stopping,
+        accelerate=False,
+        regularize=False,
+    )
+    sample = start_sample(training.rows, size, rng)
+    problem = Problem(training.schema, training.rows, truth.family, model._specify(training), sample, size)
+    first = model._start(problem, training, rng, Progress())
+    starting = time.perf_counter() - began
+    for algorithm in (own for own in methods.algorithms if own != "dem"):
+        began, plan = time.perf_counter(), model.set_params(algorithm=algorithm)._plan()
+        mixture = plan.run(problem.engine, first, np.random.default_rng([*seed, 3]))[0]
+        yield f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth)
+    if methods.has_peer and truth.family == "gaussian" and not truth.levels and not truth.rates:
+        began, beginning = time.perf_counter(), _usable(first, truth)
+        found = beginning if isinstance(beginning, str) else _scikit_learn(table.to_numpy(), beginning, methods)
+        yield f"scikit-learn, {start}", starting + time.perf_counter() - began, found
+
+
+def _scikit_learn(values: Floats, start: Design, methods: Methods) -> Design | str:
+    """Its only rule is an absolute change in the mean log-likelihood, so the tolerance is put in those terms.
+
+    On standardised columns that mean is near 1.4 a column, which sets the relative rule's scale.
+    """
+    tolerance = methods.tolerance * (1.4 * values.shape[1] if methods.stopping == "relative" else 1 / len(values))
+    precisions = np.linalg.inv(start.scales)
+    peer = GaussianMixture(
+        len(start.weights),
+        tol=tolerance,
+        max_iter=1000,
+        weights_init=start.weights,
+        means_init=start.centres,
+        precisions_init=(precisions + precisions.mT) / 2,
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            peer.fit(values)
+    except ValueError:
+        return "a class collapsed"
+    is_flat = (np.linalg.eigvalsh(peer.covariances_) < 2 * peer.reg_covar).any()
+    return "a class collapsed" if is_flat else Design(peer.weights_, peer.means_, peer.covariances_)
+
+
+def _judged(
+    truth: Design, table: pd.DataFrame, labels: Ints, method: str, seconds: float, found: Design | str
+) -> Outcome:
+    if isinstance(found, str):
+        return Outcome(method, seconds, found)
+    true, fitted = true_mixture(truth), true_mixture(found)
+    means = [own.centres + (0 if own.skews is None else own.skews) for own in (truth, found)]
+    order = linear_sum_assignment(cdist(*means, "sqeuclidean"))[1]
+    fitted, size = fitted.take(order), len(order)
+    distances = [
+        mixture_hellinger(
+            true.join(fitted).keeping(np.array([label, size + label])), _FRESH_ROWS, np.random.default_rng(0)
+        )[0, 1]
+        for label in range(size)
+    ]
+    error = (fitted.score(true.schema.encode(table)[0])[1].argmax(axis=0) != labels).mean()
+    estimates = np.hstack([own.values for own in _groups(found)])[order].ravel()
+    return Outcome(method, seconds, "", {"Hellinger": float(np.mean(distances)), "error rate": float(error)}, estimates)
+
+
+def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> Outcome:
+    method, began = f"copula, {structure}", time.perf_counter()
+    state: Any = np.random.default_rng([*seed, 2])
+    model = CopulaMixture(2, structure, burn_in=150, n_draws=300, n_chains=1, kinds=truth.kinds, random_state=state)
+    try:
+        model._fit(table, None, None)
+    except InputError as error:
+        return Outcome(method, time.perf_counter() - began, str(error))
+    seconds, (fresh, labels) = time.perf_counter() - began, truth.sample(_FRESH_ROWS, [*seed, 4])
+    log_densities, probabilities = model._score(fresh)
+    order = np.arange(2) if (probabilities.argmax(axis=0) == labels).mean() >= 0.5 else np.array([1, 0])
+    true = truth.log_densities(fresh)
+    ratios = np.exp(log_densities - true) * (probabilities / model.weights_[:, None])[order]
+    # ∫√(f·g) = E_f[√(g/f)]. Dividing by the root of E_f[g/f], which is 1, cancels most of the sampling error.
+    affinities = [np.sqrt(own).mean() / np.sqrt(own.mean()) for own in (ratios[k, labels == k] for k in range(2))]
+    measures = {
+        "Hellinger": float(np.sqrt(np.maximum(1 - np.array(affinities), 0)).mean()),
+        "error rate": 1 - micro_precision(labels, probabilities.argmax(axis=0)),
+        "divergence": float((np.logaddexp.reduce(true + np.log(truth.weights)[:, None]) - log_densities).mean()),
+    }
+    values = {
+        (own.name, *pair): column
+        for own in model._model.parameter_groups()
+        for *pair, column in zip(own.columns, own.details, own.values.T, strict=True)
+    }
+    estimates = np.array([values.get(key, np.zeros(2)) for key in truth.values])  # independence has correlations of 0
+    return Outcome(method, seconds, "", measures, estimates.T[order].ravel())

@@ -1,0 +1,40 @@
+"""Lab: a playground, six demonstrations and the papers' experiments. Its address holds its settings."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from mixcore.lab.playground import Link
+from pages.ui import experiments, lessons, playground
+from pages.ui.widgets import show_warnings
+
+VIEWS = {"playground": playground.show, "demonstrations": lessons.show, "benchmarks": experiments.show}
+
+state, query = st.session_state, st.query_params.to_dict()
+# A change of page empties the address, and the settings outlive that. Any other change of address is a new link.
+if "link" not in state or (query and query not in (state["link"].query(), state["earlier query"])):
+    state["link"], state["link notices"] = Link.parse(query)
+    state["n_links"] = state.get("n_links", 0) + 1
+link, scope = state["link"], f"of link {state['n_links']}"
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.title("Lab", anchor=False, width=90)
+    view = st.segmented_control(
+        "Part of the Lab",
+        VIEWS,
+        default=link.view,
+        required=True,
+        format_func=str.capitalize,
+        key=f"view {scope}",
+        label_visibility="collapsed",
+    )
+    st.caption("The page's address holds these settings. Share it, and others see the same." * (view != "benchmarks"))
+with st.container():
+    show_warnings(state["link notices"])
+
+state["earlier query"] = query
+state["link"] = VIEWS[view](replace(link, view=view), scope)
+if state["link"] != link:
+    state["link notices"] = []
+if state["link"].query() != query:
+    st.query_params.from_dict(state["link"].query())
