@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import mixcore
-from mixcore import selection
+from mixcore import metrics, selection
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,7 +21,7 @@ def test_the_python_examples_run(name, monkeypatch):
 
 def test_every_public_name_is_documented():
     text = (ROOT / "docs" / "library.md").read_text("utf-8")
-    assert [name for name in (*mixcore.__all__, *selection.__all__) if name not in text] == []
+    assert [name for name in (*mixcore.__all__, *selection.__all__, *metrics.__all__) if name not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -31,4 +31,4 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.+)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]

@@ -110,5 +110,9 @@ def time_figure(results: Results, scenario: str) -> go.Figure:
         )
     across = {"type": "log", "title": "rows", "tickvals": sorted(fits["rows"].unique()), "tickformat": ",d"}
     return finished(
-        figure, 380, xaxis=across, yaxis={"type": "log", "title": "seconds", "dtick": "D2"}, showlegend=True
+        figure,
+        380,
+        xaxis=across,
+        yaxis={"type": "log", "title": "seconds", "dtick": "D2", "minorloglabels": "complete"},
+        showlegend=True,
     )
