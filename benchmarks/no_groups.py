@@ -45,5 +45,6 @@ NO_GROUPS: dict[str, Callable[[int, np.random.Generator], Table]] = {
     "one blob cut into Likert items": lambda n, rng: _of_kind(
         np.digitize(_blob(n, 8, rng) + rng.normal(0, 0.3, 8), [-1.3, -0.5, 0.3, 1.1]) + 1, "ordinal"
     ),
+    "one skewed count": lambda n, rng: _of_kind(rng.negative_binomial(2, 0.1, (n, 1)), "count"),
     "overdispersed counts": lambda n, rng: _of_kind(rng.poisson(np.exp(1.5 + 0.6 * _blob(n, 4, rng))), "count"),
 }

@@ -47,6 +47,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("metrics", "selection"):
+        return importlib.import_module(f"mixcore.{name}")
     if name not in _LAZY:
         raise AttributeError(f"module 'mixcore' has no attribute {name!r}")
     return getattr(importlib.import_module(_LAZY[name]), name)

@@ -64,3 +64,9 @@ def shown_rows(n_rows: int, limit: int) -> Ints:
 def sum_by(groups: Ints, weights: Floats, n_groups: int = 0) -> Floats:
     """The total weight of each group 0, 1, 2, ... A group of -1, a missing cell, is left out."""
     return np.bincount(groups + 1, weights, n_groups + 1)[1:].astype(float, copy=False)
+
+
+def shared_information(counts: Floats) -> float:
+    """The mutual information of a table's lines and columns, times its total: half the G statistic."""
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1e-300)
+    return float((counts * np.log(np.maximum(counts, 1e-300) / np.maximum(expected, 1e-300))).sum())

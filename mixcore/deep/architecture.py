@@ -81,7 +81,7 @@ class Architecture:
         return Node(node.chain, node.depth + 1) if has_next else JUNCTION
 
     def n_parameters(self, link_intercepts: int, link_loadings: int) -> int:
-        """All parameters, less the changes that leave the density alone. Some deep models have a few more of those."""
+        """All parameters, less the changes that leave the density alone. For deep models it can be a few off."""
         sizes, dimensions = dict(self.layers()), self.dimensions
         top = self.top_node
         while top.depth and sizes[Node("tail", top.depth - 1)].n_components == 1:  # such a layer is only a Gaussian

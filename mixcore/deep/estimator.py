@@ -15,6 +15,7 @@ from mixcore.data.gower import Silhouettes
 from mixcore.data.training import Training
 from mixcore.deep.architecture import ARCHITECTURES, Architecture, design, family, is_list
 from mixcore.deep.identify import ROTATIONS, identified
+from mixcore.deep.links import Binomial
 from mixcore.deep.network import N_POINTS, Network, Reading
 from mixcore.deep.nsep import NSEP
 from mixcore.deep.pruning import prune
@@ -161,7 +162,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
 
     def _design(self, training: Training) -> Architecture:
         is_auto = isinstance(self.n_components, str)
-        sizes = [min(self.max_components, len(training.rows))] if is_auto else self._requested_sizes()
+        sizes = [min(self.max_components, len(training.rows))] if is_auto else [*map(int, self._requested_sizes())]
         heads = {"discrete": self.discrete_head, "continuous": self.continuous_head}
         schema = training.schema
         architecture = design(family(self.architecture, schema), schema, sizes, self.dimensions, heads)
@@ -205,6 +206,12 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         return notes
 
     def _adopt(self, solution: Solution) -> None:
+        if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
+            # Rows of weight 0 had no say in the number of trials, yet they need a label.
+            trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, Binomial)]
+            self._unweighted_rows = (
+                replace(rows, counts=np.minimum(rows.counts, trials[-1])) if len(rows.counts) else rows
+            )
         super()._adopt(solution)
         network = self._network
         lines = {

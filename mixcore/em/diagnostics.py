@@ -42,9 +42,13 @@ def is_singular(mixture: Mixture) -> bool:
     return law is not None and bool((law.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
 
 
+def least_group_size(rows: Rows) -> float:
+    return min(5, 0.05 * rows.total)
+
+
 def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
     sizes = sum_by(labels.astype(np.intp), rows.weights)
-    n_tiny = int((sizes < min(5, 0.05 * rows.total)).sum())
+    n_tiny = int((sizes < least_group_size(rows)).sum())
     if not n_tiny:
         return []
     return [f"{n_tiny} of the classes hold fewer than five rows. Those rows may be outliers, not a group."]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints, sum_by
+from mixcore.arrays import Floats, Ints, shared_information, sum_by
 from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.distributions.outliers import expected_log_densities
@@ -31,10 +31,8 @@ def column_ranking(run: Run) -> pd.Series:
         )
         counts = np.array([sum_by(codes, own, codes.max() + 1) for own in run.probabilities.T])
         counts = counts[:, counts.sum(axis=0) > 0]
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-        information = (counts * np.log(np.maximum(counts, 1e-300) / np.maximum(expected, 1e-300))).sum()
         chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
-        shares[profile.name] = max(information - chance, 0) / (len(column) * max(entropy, 1e-9))
+        shares[profile.name] = max(shared_information(counts) - chance, 0) / (len(column) * max(entropy, 1e-9))
     return pd.Series(list(shares.values()), pd.Index(list(shares), tupleize_cols=False)).sort_values(
         ascending=False, kind="stable"
     )

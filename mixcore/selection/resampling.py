@@ -40,6 +40,8 @@ def resampled(rows: Rows, rng: np.random.Generator) -> Rows:
 
 
 def resampled_weights(rows: Rows, rng: np.random.Generator) -> Floats:
+    if rows.total > 1e15:  # beyond a 64-bit count, where a resample would differ by less than one in a million
+        return rows.weights
     return rng.multinomial(round(rows.total), rows.weights / rows.total).astype(float)
 
 

@@ -143,6 +143,7 @@ def test_binomial_counts():
     assert model.sample(2000)[0]["count 0"].max() <= TABLE["count 0"].max()
     with pytest.raises(InputError, match='"count 0" has a count above'):
         model.predict(TABLE.assign(**{"count 0": 1000}))
+    assert len(model.fit(TABLE, sample_weight=1 * (TABLE["count 0"] < 8)).labels_) == 250
 
 
 def test_the_reported_parameters_give_the_sampled_means():

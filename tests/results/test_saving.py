@@ -39,6 +39,12 @@ def test_a_loaded_model_is_the_saved_one(name, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["model.mixcore"]
 
 
+def test_a_model_of_an_array_with_an_idle_column_loads():
+    values = np.c_[np.random.default_rng(0).normal(size=(24, 2)), np.ones(24)]
+    model = mixcore.EMMD(2).fit(values)
+    np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
+
+
 def test_files_of_format_1_open_whole():
     project, expected = load_project(FORMAT_1 / "project.mixcore"), np.load(FORMAT_1 / "answers.npz")
     data = project.dataset
@@ -68,7 +74,7 @@ def test_every_field_of_a_stored_class_is_stored():
 
 
 def test_odd_names_levels_and_tables_come_back():
-    stamp = pd.Timestamp("2020-01-02 03:04", tz="UTC")
+    stamp = pd.Timestamp("1800-01-02 03:04", tz="America/New_York")
     values = [
         ("a", 1),
         stamp,

@@ -16,7 +16,13 @@ from mixcore.selection.auto.views import views_of
 
 @pytest.mark.parametrize(
     "name",
-    ["one Gaussian", "one skewed blob (lognormal)", "independent discrete columns", "one blob cut into Likert items"],
+    [
+        "one Gaussian",
+        "one skewed blob (lognormal)",
+        "independent discrete columns",
+        "one blob cut into Likert items",
+        "one skewed count",
+    ],
 )
 def test_no_groups_is_an_answer(name):
     table, kinds = NO_GROUPS[name](300, np.random.default_rng(0))
@@ -106,6 +112,18 @@ def test_only_a_real_gap_counts(make, expected):
     training = prepare(make(np.random.default_rng(0)), dict.fromkeys(range(2), "continuous"))
     view, rows = views_of(training.schema, training.rows)[0], training.rows
     assert n_apart(view.schema, rows, (rows.continuous[0] > 0.1).astype(int)) == expected
+
+
+def test_verdicts_that_could_mislead():
+    rng = np.random.default_rng(0)
+    far_rows, wide, weighted = rng.normal(size=(200, 1)), rng.normal(size=(60, 8)), rng.normal(size=(1501, 1))
+    far_rows[:4] += 1000
+    wide[:30] += 50
+    weighted[:750] += 3.5
+    assert AutoMixture(max_components=3).fit(far_rows).n_components_ == 1
+    assert "cut the rows into 2 parts" in str(AutoMixture(max_components=2).fit(wide).verdict_)
+    assert "nothing to compare" in AutoMixture(max_components=1).fit(wide).verdict_.headline
+    assert AutoMixture(max_components=2).fit(weighted, sample_weight=np.full(1501, 0.01)).verdict_.strength == "weak"
 
 
 def test_baselines_find_plain_groups_despite_missing_cells():

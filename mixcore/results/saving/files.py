@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from mixcore.data.dataset import Dataset
 from mixcore.errors import InputError
@@ -78,8 +78,8 @@ def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
 
 def _try_out(model: Any) -> None:
     """Parts that do not fit together should fail now, and not in the middle of the user's work."""
-    drawn: pd.DataFrame = model.sample(2, 0)[0]
-    model.predict_proba(drawn)
+    inner = model._solution.model
+    inner.score(inner.sample(2, np.random.default_rng(0))[0])
 
 
 @contextmanager

@@ -87,6 +87,8 @@ class Encoder:
             return ["interval", self(value.left), self(value.right), value.closed]
         if isinstance(value, pd.Period):
             return ["period", str(value), value.freqstr]
+        if isinstance(value, datetime.datetime) and value.tzinfo is not None:
+            return ["zoned", pd.Timestamp(value).tz_convert("UTC").isoformat(), str(value.tzinfo)]
         for tag, (kind, as_text, _) in _TEXTS.items():
             if isinstance(value, kind):
                 return [tag, as_text(value)]
@@ -146,6 +148,8 @@ class Decoder:
                 return pd.Series(np.fromiter([*values, None], object)[codes], dtype=object).astype(dtype)
             case "interval":
                 return pd.Interval(*parts)
+            case "zoned":
+                return pd.Timestamp(parts[0]).tz_convert(parts[1])
             case "period":
                 return pd.Period(*parts)
         return _TEXTS[tag][2](*parts)

@@ -88,6 +88,8 @@ class AutoMixture(MixtureEstimator):
         asked = self.n_components or 1
         check_enough_rows(asked, training.rows)
         sample = training.rows.sample(max(SCREENED_ROWS, 20 * asked), rng)
+        if sample.total > training.rows.total:  # the weights are small, and the sample must not claim more rows
+            sample = replace(sample, weights=sample.weights * (training.rows.total / sample.total))
         screen = Screen(training.schema, sample, asked, self.max_components, rng, progress)
         evidence = Evidence(screen)
 
@@ -122,7 +124,10 @@ class AutoMixture(MixtureEstimator):
         verdict = judgement.verdict(self.n_components)
         if sample is not rows:
             note = f"The evidence is from a sample of {sample.total:,.0f} rows, which can miss a very small group."
-            verdict = replace(verdict, reasons=(*verdict.reasons, f"{note} The model was then fitted to all rows."))
+            note += " The model was then fitted to all rows." * (
+                model is not chosen.model and chosen.recipe.family != "copula"
+            )
+            verdict = replace(verdict, reasons=(*verdict.reasons, note))
         progress.report("result", model, criteria.log_likelihood, verdict=verdict)
 
         self.verdict_, self.candidates_ = verdict, evidence.candidate_table()

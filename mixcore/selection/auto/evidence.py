@@ -100,12 +100,13 @@ class Evidence:
         lines = []
         for size, ballot in self.ballots.items():
             own = [one.criteria for one in ballot.candidates if not one.recipe.is_merged]
+            single = [self.screen.one_group_bic()] * (size == 1)
             voters = [one.recipe.family for one in favourites.values() if one.size == size]
             lines.append(
                 {
                     "n_components": size,
-                    "bic": min((criteria.bic for criteria in own), default=np.nan),
-                    "icl": min((criteria.icl for criteria in own), default=np.nan),
+                    "bic": min([criteria.bic for criteria in own] + single, default=np.nan),
+                    "icl": min([criteria.icl for criteria in own] + single, default=np.nan),
                     "agreement": ballot.agreement if size > 1 else np.nan,
                     "stability": self.stabilities.get(size, np.nan),
                     "silhouette": self._silhouette(ballot.by_support[0].labels),

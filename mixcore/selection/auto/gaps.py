@@ -13,7 +13,8 @@ from mixcore.data.schema import Schema
 
 _MOST_ROWS = 3000
 _CLEAR = 3.0  # standard errors
-_ROWS_PER_COLUMN = 10  # with fewer, some direction parts any two sets of rows
+# For the line between the means, and for Fisher's discriminant. With fewer, they part any two sets of rows.
+_ROWS_PER_COLUMN = 3, 10
 
 
 def n_apart(schema: Schema, rows: Rows, labels: Ints) -> int:
@@ -26,8 +27,8 @@ def n_apart(schema: Schema, rows: Rows, labels: Ints) -> int:
     touching = np.zeros((len(classes), len(classes)))
     for one, other in combinations(range(len(classes)), 2):
         own = np.isin(labels, classes[[one, other]])
-        is_enough = own.sum() >= _ROWS_PER_COLUMN * len(points) > 0
-        touching[one, other] = not (is_enough and _has_gap(points[:, own], labels[own] == classes[one]))
+        is_testable, is_fishers = (own.sum() >= least * len(points) > 0 for least in _ROWS_PER_COLUMN)
+        touching[one, other] = not (is_testable and _has_gap(points[:, own], labels[own] == classes[one], is_fishers))
     return int(connected_components(touching, directed=False)[0])
 
 
@@ -47,11 +48,13 @@ def _one_by_one(rows: Rows, labels: Ints) -> tuple[Rows, Ints]:
     return rows.take(copies), labels[copies]
 
 
-def _has_gap(points: Floats, is_first: Bools, is_fishers: bool = True) -> bool:
+def _has_gap(points: Floats, is_first: Bools, is_fishers: bool) -> bool:
     """Along Fisher's discriminant, or the line between the means: whether a valley lies clearly below both sides."""
     if is_first.all() or not is_first.any():
         return False
-    seen = ~np.isnan(points)
+    limits = np.quantile(np.nan_to_num(points), [0.03, 0.97], axis=1)[:, :, None]
+    reach = limits[1] - limits[0]
+    seen = np.abs(points - limits.mean(axis=0)) <= 3 * reach  # a far outlier would turn the direction
     cells = np.where(seen, points, 0)
     means = [cells[:, own].sum(axis=1) / np.maximum(seen[:, own].sum(axis=1), 1) for own in (is_first, ~is_first)]
     residuals = np.where(seen, cells - np.where(is_first, means[0][:, None], means[1][:, None]), 0)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from mixcore.arrays import Ints
+from mixcore.arrays import Ints, sum_by
 from mixcore.copula.estimator import CopulaMixture
 from mixcore.copula.layout import Layout
 from mixcore.criteria import Criteria, measure
@@ -15,7 +17,7 @@ from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.deep.estimator import MDGMM
 from mixcore.em.converge import converge
-from mixcore.em.diagnostics import tiny_classes
+from mixcore.em.diagnostics import least_group_size
 from mixcore.em.engine import Specification
 from mixcore.em.fixed import Problem
 from mixcore.progress import Progress
@@ -73,11 +75,15 @@ class Candidate:
     model: Composite
     criteria: Criteria
     labels: Ints
-    is_sound: bool  # whether each class holds enough rows to be called a group
+    n_groups: int  # the classes that hold enough rows to be called one
 
     @property
     def size(self) -> int:
         return len(self.model.ids)
+
+    @property
+    def is_sound(self) -> bool:
+        return self.n_groups == self.size
 
 
 class Screen:
@@ -139,6 +145,28 @@ class Screen:
         own = [one for one in self.candidates if (one.size > 1) == has_groups and one.is_sound]
         own = [one for one in own if one.recipe.family != but] or own
         return min(own or self.candidates, key=lambda one: (one.recipe.is_merged, round(one.criteria.bic, 4)))
+
+    def one_group_bic(self, but: str = "") -> float:
+        """The best BIC with one group, which may have a few far rows in classes of their own."""
+        own = [one for one in self.candidates if one.n_groups <= 1 and not one.recipe.is_merged]
+        return min(
+            one.criteria.bic - self._overdispersion * (one.size == 1 and bool(one.recipe.covariance))
+            for one in [one for one in own if one.recipe.family != but] or own
+        )
+
+    @cached_property
+    def _overdispersion(self) -> float:
+        """What negative binomial counts would save in BIC. One Poisson class cannot be skewed as counts often are."""
+        saved = 0.0
+        for counts in self.rows.counts:
+            values, weights = counts[~np.isnan(counts)], self.rows.weights[~np.isnan(counts)]
+            if (mean := weights @ values / max(weights.sum(), 1e-300)) > 0:
+                shapes = np.geomspace(0.02, 200, 60)[:, None]
+                gains = stats.nbinom.logpmf(values, shapes, shapes / (shapes + mean)) - stats.poisson.logpmf(
+                    values, mean
+                )
+                saved += max(2 * float((gains @ weights).max()) - np.log(self.rows.total), 0)
+        return saved
 
     def _climb(self, recipes: list[Recipe], lookahead: int = _LOOKAHEAD, first: int = 1) -> None:
         for size in range(first, self._most + 1):
@@ -205,8 +233,8 @@ class Screen:
 
     def _keep(self, recipe: Recipe, model: Composite) -> None:
         criteria, labels = measure(model, self.rows)
-        is_sound = len(np.unique(labels)) == len(model.ids) and not tiny_classes(self.rows, labels)
-        self.candidates.append(Candidate(recipe, model, criteria, labels, is_sound))
+        n_groups = int((sum_by(labels, self.rows.weights) >= least_group_size(self.rows)).sum())
+        self.candidates.append(Candidate(recipe, model, criteria, labels, n_groups))
         self._progress.report("screening", model, criteria.log_likelihood)
 
     def _pulse(self, model: Any, log_likelihood: float) -> None:

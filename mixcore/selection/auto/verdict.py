@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import sum_by
+from mixcore.arrays import shared_information, sum_by
 from mixcore.data.rows import Rows
 from mixcore.selection.auto.evidence import Evidence
 from mixcore.selection.auto.gaps import are_two_camps, n_apart
-from mixcore.selection.auto.screening import FAMILY_TITLES, Candidate
+from mixcore.selection.auto.screening import Candidate
 
 CLEAR_GAIN, DECISIVE_GAIN = 6.0, 10.0  # in BIC: "strong" and "very strong" on the scale of Kass and Raftery
 AS_GOOD = 0.05  # in agreement; among K that are this close, BIC has the last word
@@ -40,7 +40,7 @@ class Judgement:
     def __init__(self, evidence: Evidence) -> None:
         screen = evidence.screen
         self._evidence, self.best, self._single = evidence, screen.best(), screen.best(has_groups=False)
-        self.gain = self._single.criteria.bic - self.best.criteria.bic
+        self.gain = screen.one_group_bic() - self.best.criteria.bic
         self.n_apart = n_apart(screen.plain.schema, screen.rows, self.best.labels)
         self.case = self._case()
         self.has_groups = self.case in ("groups", "groups or a continuum")
@@ -53,12 +53,14 @@ class Judgement:
 
     def _case(self) -> str:
         screen = self._evidence.screen
+        if max(self._evidence.ballots) == 1:
+            return "nothing to compare"
         if self.best.size == 1 or not self.best.is_sound:
             return "too few rows"
         if self.gain > CLEAR_GAIN:
             return "an odd shape" if self.n_apart == 1 and self._may_be_shape(screen.rows) else "groups"
         # On discrete columns one latent cloud can mimic two camps, so it must win clearly, and leave no gap.
-        plain_gain = screen.best(False, "latent").criteria.bic - screen.best(True, "latent").criteria.bic
+        plain_gain = screen.one_group_bic(but="latent") - screen.best(but="latent").criteria.bic
         if self._single.recipe.family == "latent" and plain_gain > CLEAR_GAIN and 2 in self._evidence.ballots:
             halves = self._evidence.ballots[2].by_support[0].labels
             if self.gain > -DECISIVE_GAIN or are_two_camps(screen.plain.schema, screen.rows, halves):
@@ -70,16 +72,11 @@ class Judgement:
         rivals = [one for one in self._evidence.screen.candidates if one.is_sound and not one.recipe.is_merged]
         if min(rivals, key=lambda one: one.criteria.icl).size > 1:
             return False
+        members = rows.weights * (self.best.labels == np.arange(self.best.size)[:, None])
         for codes in rows.codes:
-            counts = np.array(
-                [
-                    sum_by(codes, rows.weights * (self.best.labels == label), codes.max() + 1)
-                    for label in range(self.best.size)
-                ]
-            )
-            expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
-            gain = 2 * (counts * np.log(np.maximum(counts, 1e-300) / np.maximum(expected, 1e-300))).sum()
-            if gain > (len(counts) - 1) * (counts.shape[1] - 1) * np.log(rows.total) + CLEAR_GAIN:
+            counts = np.array([sum_by(codes, own, codes.max() + 1) for own in members])
+            n_free = (len(counts) - 1) * (counts.shape[1] - 1)
+            if 2 * shared_information(counts) > n_free * np.log(rows.total) + CLEAR_GAIN:
                 return False
         return len(rows.continuous) > 0
 
@@ -96,6 +93,8 @@ class Judgement:
         if size != self.size:
             found = "no clear groups" if self.size == 1 else f"K = {self.size}"
             headline = f"K = {size}, as asked. The evidence points to {found}."
+        elif self.case == "nothing to compare":
+            headline = "K = 1, with nothing to compare it with."
         elif size == 1:
             headline = "No clear groups: the rows look like one population."
         else:
@@ -129,10 +128,10 @@ class Judgement:
     def _reasons(self, size: int, line: pd.Series) -> list[str]:
         best, gain = self.best, f"{abs(self.gain):,.0f}"
         standing = f"{gain} behind in BIC" if self.gain < 0 else f"only {gain} ahead in BIC"
-        single = FAMILY_TITLES[self._single.recipe.family]
         opening = {
+            "nothing to compare": "No model with more than one class was tried or could be fitted.",
             "too few rows": "No model with several classes had enough rows in each to call it a group.",
-            "one group": f"One {single} population describes the table. The best mixture is {standing}.",
+            "one group": f"One population, skewed or correlated if need be, will do. The best mixture is {standing}.",
             "an odd shape": f"{best.size} classes fit better than one, by {gain} in BIC, but they overlap heavily and "
             "no gap parts them. They seem to tile one odd-shaped cloud.",
             "groups or a continuum": "Groups fit better than one bell-shaped or correlated population. But one hidden "
@@ -145,17 +144,19 @@ class Judgement:
                 f"BIC alone would say {best.size}, but the models agree less on those classes, so the extra ones "
                 "probably soak up skew or ties."
             )
-        if self.has_groups and best.size == max(self._evidence.ballots):
+        elif self.has_groups and best.size == max(self._evidence.ballots) < len(self._evidence.screen.rows):
             reasons.append(f"BIC still improves at K = {best.size}, the largest tried, so there may be finer groups.")
         if self.has_groups and self.n_apart > 1:
             reasons.append(f"Clear gaps in the continuous columns cut the rows into {self.n_apart} parts.")
         elif self.has_groups and best.model.schema.continuous:
-            reasons.append("The continuous columns show no clear gap, so the groups may shade into each other.")
+            reasons.append("No gap between the groups could be shown on the continuous columns alone.")
         if size > 1 and not np.isnan(line["agreement"]):
             reasons.append(
                 f"At K = {size}, {len(self._evidence.ballots[size].candidates)} models agree on who belongs where "
                 f"at {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
             )
         if size > 1 and not np.isnan(line["stability"]):
-            reasons.append(f"Refitted to resampled rows, the groups come back at {line['stability']:.2f}.")
+            reasons.append(
+                f"A mixture with this K, refitted to resampled rows, finds its groups again at {line['stability']:.2f}."
+            )
         return reasons
