@@ -29,6 +29,7 @@ def show_classes(run: Run) -> None:
             run.rename(index, name)
         except InputError as error:
             st.toast(literal(error), icon=":material/error:")
+            st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
     n_rows = len(run.dataset.table)
     for index, line in enumerate(class_table(run).itertuples()):
@@ -39,7 +40,7 @@ def show_classes(run: Run) -> None:
                 f"Name of {class_name(index)}",
                 line.name,
                 partial(rename, index),
-                scope=f"run {run.number}",
+                scope=f"run {run.number} {st.session_state.get('n_refused')}",
                 label_visibility="collapsed",
                 max_chars=MAX_NAME_LENGTH,
                 width=190,
@@ -60,8 +61,11 @@ def show_columns(run: Run) -> None:
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown("**Which columns tell the classes apart**")
-        chart(ranking_figure(leading[:12]), "ranking")
-        st.caption("How much of the doubt about a row's class each column removes alone.")
+        if run.model.n_components_ > 1:
+            chart(ranking_figure(leading[:12]), "ranking")
+            st.caption("How much of the doubt about a row's class each column removes alone.")
+        else:
+            st.caption("With one class, there is nothing to tell apart.")
     with right:
         name = st.selectbox("Column", ranking.index.tolist(), label_visibility="collapsed", width=360)
         chart(column_figure(run, by_name[name]), "column")
@@ -88,6 +92,8 @@ wait_for_fit()
 if run := choose_run():
     with heading:
         takeaway.rows_button(run, type="primary")
+    if verdict := getattr(run.model, "verdict_", None):
+        st.markdown(f"**{verdict.headline}** The Compare page has the reasons.")
     show_warnings(run.model.warnings_)
     show_classes(run)
     uncertainty.show_outliers(run)

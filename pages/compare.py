@@ -43,7 +43,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     stop_button()
     st.caption("Tries every family of models and weighs the evidence. There is nothing to set.")
 
-attempt, run = space.current_attempt(fits.COMPARE), space.current_run(fits.COMPARE)
+attempt, run = space.current_attempt(fits.COMPARE), space.settled_run(fits.COMPARE)
 with st.container():
     show_ending(attempt, "Stopped before the verdict was final. Earlier runs are kept.")
     so_far = attempt.job.verdict if attempt else None
@@ -51,7 +51,7 @@ with st.container():
 with st.container():
     if so_far:
         show_verdict(so_far, is_final=False)
-    elif run and not (attempt and space.is_busy):
+    elif run:
         verdict = run.model.verdict_
         show_verdict(verdict, is_final=True)
         st.markdown(f"**The recommended model** is a {literal(run.model.description_)}.")
@@ -78,8 +78,9 @@ with st.expander("How it works"):
 Mixcore fits Gaussian, heavy-tailed, skewed, latent-space and copula mixtures for each K, with skewed columns as they
 are and straightened by a logarithm, and with overlapping classes merged. Each gets $\text{BIC} = -2 \ln L + p \ln n$.
 
-1. **Are there groups?** Only if a mixture beats every model of one population, however skewed or correlated.
-2. **At most how many?** The K with the best BIC.
+1. **Are there groups?** A mixture must beat every model of one population, however skewed or correlated. If only a
+   single hidden trait does about as well, the answer is groups, on weak evidence.
+2. **At most how many?** The K of the mixture with the best BIC.
 3. **At least how many?** If gaps in the data part nearly all of those classes, that many.
 4. **In between,** K is where the models agree best on who belongs where, by the adjusted Rand index. The recommended
    model is the one that agrees most with the others, and those that fit better have more say.

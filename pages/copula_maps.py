@@ -71,7 +71,7 @@ stage(
     idle="Press Fit to start the sampler.",
     pace=70,
 )
-run = None if space.is_busy else space.current_run(fits.COPULA)
+run = space.settled_run(fits.COPULA)
 with st.container():
     if run:
         show_fit(run)

@@ -96,7 +96,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         st.number_input("Seed, for large tables", 0, 2**31, 0, key="dem random_state", persist_state="session")
 
 stage(FIND_K, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
-if (run := space.current_run(FIND_K)) and not space.is_busy:
+if run := space.settled_run(FIND_K):
     show_ladder(run)
 
 with st.expander("How it works"):

@@ -69,7 +69,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         expert_settings()
 
 stage(fits.FIXED_K, choose_map, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
-run = None if space.is_busy else space.current_run(fits.FIXED_K)
+run = space.settled_run(fits.FIXED_K)
 with st.container():
     if run:
         show_fit(run)

@@ -1,5 +1,6 @@
 """Lab: a playground, six demonstrations and the papers' experiments. Its address holds its settings."""
 
+import time
 from dataclasses import replace
 
 import streamlit as st
@@ -11,8 +12,10 @@ from pages.ui.widgets import show_warnings
 VIEWS = {"playground": playground.show, "demonstrations": lessons.show, "benchmarks": experiments.show}
 
 state, query = st.session_state, st.query_params.to_dict()
-# A change of page empties the address, and the settings outlive that. Any other change of address is a new link.
-if "link" not in state or (query and query not in (state["link"].query(), state["earlier query"])):
+# An address that differs from the settings is a new link, or the browser's Back. But a change of page empties it,
+# and just after a change the browser may still send the one before.
+is_echo = (not state["is same page"] and not query) or time.monotonic() < state.get("link written", 0) + 0.7
+if "link" not in state or (query != state["link"].query() and not is_echo):
     state["link"], state["link notices"] = Link.parse(query)
     state["n_links"] = state.get("n_links", 0) + 1
 link, scope = state["link"], f"of link {state['n_links']}"
@@ -32,9 +35,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 with st.container():
     show_warnings(state["link notices"])
 
-state["earlier query"] = query
 state["link"] = VIEWS[view](replace(link, view=view), scope)
 if state["link"] != link:
     state["link notices"] = []
 if state["link"].query() != query:
     st.query_params.from_dict(state["link"].query())
+    state["link written"] = time.monotonic()

@@ -69,7 +69,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.popover("Expert settings"):
         expert_settings()
 
-run = None if space.is_busy else space.current_run(fits.LATENT)
+run = space.settled_run(fits.LATENT)
 stage(
     fits.LATENT,
     choose_view,

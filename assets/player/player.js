@@ -174,7 +174,7 @@ class Player {
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
     const isWaiting = status && this.isAtEnd;
     this.part("caption").textContent = frame ? frame.caption + (isWaiting ? " (still fitting)" : "") : status || idle;
-    this.part("position").textContent = frame ? `${unit} ${frame.iteration}` : "";
+    this.part("position").textContent = frame ? `${unit} ${(frame.phase === "result" && this.data.kept) || frame.iteration}` : "";
     this.part("play").textContent = this.isPlaying ? "Pause" : frame && this.isAtEnd && !this.data.live ? "Replay" : "Play";
     Object.assign(this.part("scrub"), { max: Math.max(this.frames.length - 1, 0), value: this.position });
     for (const control of this.part("controls").children) control.disabled = !frame;

@@ -25,6 +25,8 @@ _HIGH_DIMENSIONAL = {
     "HD8": (0.2, 0.69, False),
 }
 
+_KINDS = {"B": "a binary", "P": "a count", "M": "a nominal"}
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -102,7 +104,7 @@ def _catalogue() -> dict[str, Scenario]:
         ("sal", "-sal", "SAL"),
     ):
         for name, shape in SHAPES.items():
-            columns = f"{shape.n_continuous} continuous and {len(shape.discrete)} discrete columns"
+            columns = ", ".join([f"{shape.n_continuous} continuous columns", *map(_KINDS.__getitem__, shape.discrete)])
             about = f"{shape.n_classes} {title} classes, {columns}"
             found[name + ending] = Scenario(about, 600, partial(shape_design, name, family), "dem")
     found["trillium"] = Scenario("3 SAL classes in 2-D", 300, partial(_given, TRILLIUM), "dem")

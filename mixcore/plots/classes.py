@@ -18,7 +18,7 @@ def ranking_figure(ranking: pd.Series) -> go.Figure:
     bars = go.Bar(
         x=ranking.to_numpy(), orientation="h", marker_color=NEUTRAL, texttemplate="%{x:.0%}", hoverinfo="skip"
     )
-    columns = named_positions(list(ranking.index), 28) | {"autorange": "reversed"}
+    columns = named_positions(list(ranking.index), 22) | {"autorange": "reversed"}
     return finished(
         go.Figure(bars), 30 + 27 * len(ranking), xaxis={"visible": False, "range": [0, 1]}, yaxis=columns, margin_t=5
     )

@@ -18,7 +18,7 @@ _FAMILIES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL", "latent
 
 def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
     """From `AutoMixture.evidence_`. In every panel higher is better, and the chosen K is shaded."""
-    titles = ["Fit: gain over one group", "Same groups again?", "Separation (silhouette)", "Each model's own choice"]
+    titles = ["Gain over one group", "Same groups again?", "Silhouette", "The models' votes"]
     figure = make_subplots(1, 4, subplot_titles=titles, horizontal_spacing=0.055)
     sizes = evidence["n_components"].tolist()
     gains = {name.upper(): evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")}
@@ -27,35 +27,24 @@ def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
         {"between models": evidence["agreement"], "after resampling": evidence["stability"]},
         {"silhouette": evidence["silhouette"]},
     ]
+    colours = iter([PALETTE[0], PALETTE[5], PALETTE[10], PALETTE[9], NEUTRAL])
     for column, lines in enumerate(panels, 1):
-        for (name, values), colour, dash in zip(
-            lines.items(), (PALETTE[0], PALETTE[5]), ("solid", "dot"), strict=False
-        ):
-            style = {"line": {"color": colour, "dash": dash}, "legend": f"legend{column}".removesuffix("1")}
+        for (name, values), dash in zip(lines.items(), ("solid", "dot"), strict=False):
             hover = "K = %{x}: %{y:,.0f}" if column == 1 else "K = %{x}: %{y:.2f}"
-            line = go.Scatter(x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, **style)
-            figure.add_trace(line.update(showlegend=len(lines) > 1), 1, column)
+            style = {"line": {"color": next(colours), "dash": dash}, "showlegend": len(lines) > 1}
+            figure.add_scatter(
+                x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, row=1, col=column, **style
+            )
     for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:5]), strict=True):
         if f"votes {family}" in evidence:
-            votes = go.Bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour, legend="legend4")
+            votes = go.Bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour)
             figure.add_trace(votes, 1, 4)
     for size in evidence.loc[evidence["selected"], "n_components"]:
         figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
     figure.update_xaxes(title={"text": "K", "standoff": 0}, dtick=1, range=[0.4, max(sizes) + 0.6], tickangle=0)
     figure.update_yaxes(range=[0, 1.05], col=2)
     figure.update_annotations(font_size=14)
-    legends = {
-        f"legend{column}".removesuffix("1"): {
-            "orientation": "h",
-            "x": 1 if column == 4 else (column - 1) * 0.2637,
-            "xanchor": "right" if column == 4 else "left",
-            "y": -0.2,
-            "yanchor": "top",
-            "font_size": 11,
-        }
-        for column in (1, 2, 4)
-    }
-    return finished(figure, 340, barmode="stack", margin_b=90, **legends)
+    return finished(figure, 340, barmode="stack", legend={"x": 0.5, "xanchor": "center", "y": -0.2, "yanchor": "top"})
 
 
 def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:

@@ -26,7 +26,7 @@ def lesson_figure(lesson: Lesson) -> go.Figure:
         figure.update_xaxes(title=values.index.name, dtick=1 if len(values) < 12 else None, row=1, col=3)
         if "log" in lesson.lines_title:
             figure.update_yaxes(type="log", tickvals=[1, 3, 10, 30, 100, 300], row=1, col=3)
-    legend = {"x": 1, "xanchor": "right", "y": 0.98, "yanchor": "top", "orientation": "v"}
+    legend = {"x": 1, "xanchor": "right", "y": -0.2, "yanchor": "top"}
     return finished(figure, 400 if n_rows == 1 else 540, legend=legend).update_annotations(font_size=14)
 
 

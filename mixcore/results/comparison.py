@@ -79,6 +79,13 @@ def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
     }
 
 
+def has_seen_labels(run: Run, dataset: Dataset) -> bool:
+    """Whether the dataset's label column was fitted in this run, or started it."""
+    name, start = dataset.label_column, getattr(run.model, "init", None)
+    is_start = isinstance(start, pd.Series) and start.name == name
+    return run.dataset.has_rows_of(dataset) and (is_start or run.model.kinds_.get(name, "ignore") != "ignore")
+
+
 def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
     """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
     lines = []
@@ -93,7 +100,9 @@ def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
             line["note"] = "trimmed, so its criteria cover fewer rows"
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
-        if dataset.label_column is not None and run.dataset.has_rows_of(dataset):
+        if has_seen_labels(run, dataset):
+            line["note"] = "it was fitted with the label column, so it is not scored"
+        elif dataset.label_column is not None and run.dataset.has_rows_of(dataset):
             line |= label_scores(dataset.table[dataset.label_column], model.labels_)
         lines.append(line)
     return pd.DataFrame(lines)

@@ -7,7 +7,7 @@ import streamlit as st
 
 from mixcore.metrics import silhouette
 from mixcore.plots.compare import agreement_figure, flow_figure
-from mixcore.results.comparison import Partition, across_sizes, cross_table, label_scores, runs_table
+from mixcore.results.comparison import Partition, across_sizes, cross_table, has_seen_labels, label_scores, runs_table
 from mixcore.selection import baselines
 from mixcore.selection.tasks import TaskCallback
 from pages.ui.state import Workspace
@@ -77,7 +77,8 @@ def show_runs(space: Workspace) -> None:
         return
     with listing:
         numbers = {name: st.column_config.NumberColumn(format=style) for name, style in _FORMATS.items()}
-        numbers["model"] = st.column_config.TextColumn(width=330)
+        numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
+        numbers["model"] = st.column_config.TextColumn(width=380, help="Double-click a cell to read all of it.")
         st.dataframe(
             table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
         )
@@ -125,6 +126,8 @@ def show_labels(space: Workspace) -> None:
         return
     title = st.selectbox("Partition", partitions, width=240)
     runs = {f"Run {run.number}": run for run in space.runs.values()}
+    if title in runs and has_seen_labels(runs[title], space.dataset):
+        st.warning("This run was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = runs[title].model.labels_ if title in runs else partitions[title].labels
     truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
     st.dataframe(

@@ -59,6 +59,8 @@ def _show_results(results: Results) -> None:
     st.caption(
         "A fit succeeds if it ends with the true K and no collapsed class; the other figures are over those. "
         "Classes are matched to the truth, and the mean squared error (MSE) and absolute bias are summed over them."
+        + " The divergence is Kullback and Leibler's, from the true density."
+        * ("divergence" in summary)
     )
     cells = list(summary[["scenario", "rows"]].drop_duplicates().itertuples(index=False, name=None))
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -78,8 +80,12 @@ def _show_results(results: Results) -> None:
             chart(hellinger_figure(results, *cell), "hellinger")
             st.caption("0 is the true class, and 1 has nothing in common with it.")
         with right:
-            chart(similarity_figure(correlations.to_numpy(), list(correlations)), "correlations")
-            st.caption("The correlation of two methods' estimates on the same tables. At 1 they are interchangeable.")
+            if correlations.notna().any(axis=None):
+                chart(similarity_figure(correlations.to_numpy(), list(correlations)), "correlations")
+            st.caption(
+                "The correlation of two methods' estimates on the same tables, from three repetitions or more. "
+                "At 1 they are interchangeable."
+            )
     chart(time_figure(results, cell[0]), "times")
     st.caption("On log axes, a slope of 1 is time in proportion to the rows. Choose several sizes to see it.")
 

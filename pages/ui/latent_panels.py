@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from mixcore import MDGMM
+from mixcore import MDGMM, Snapshot
 from mixcore.plots.latent import latent_figure, meanings_figure
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import jitter
+from mixcore.results.recording import Recording
 from mixcore.results.run import Run
 from mixcore.selection.tasks import TaskCallback
 from pages.ui import fits
@@ -45,32 +46,37 @@ def show_side_by_side() -> None:
     space = workspace()
     dataset, settings = space.dataset, fits.latent_settings() | {"n_components": None}
 
-    def work(callback: TaskCallback) -> list[tuple[MDGMM, Any, Any]]:
-        models = [
-            MDGMM(kinds=dataset.kinds)
-            .set_params(**settings | {"n_components": size})
-            .fit(
-                dataset.table,
-                callback=lambda _, n_done=n_done: callback(n_done, len(_SIZES)),
-            )
-            for n_done, size in enumerate(_SIZES)
-        ]
-        layer = "columns" if models[0].architecture_ == "dgmm" else 1
-        maps = aligned([model.transform(dataset.shown, layer) for model in models], ends_in_place=False)
-        return [(model, own, model.labels_[dataset.shown_positions]) for model, own in zip(models, maps, strict=True)]
+    def work(callback: TaskCallback) -> list[tuple[MDGMM, Any, Recording]]:
+        models, recordings = list[MDGMM](), list[Recording]()
+
+        def watch(snapshot: Snapshot) -> Any:
+            recordings[-1](snapshot)
+            return callback(len(models), len(_SIZES))
+
+        for size in _SIZES:
+            recordings.append(Recording(dataset.shown, 1))
+            model = MDGMM(kinds=dataset.kinds).set_params(**settings | {"n_components": size})
+            models.append(model.fit(dataset.table, callback=watch))
+        results = [recording.frames[-1] for recording in recordings]
+        maps = aligned([frame.coordinates[default_layer(frame)] for frame in results], ends_in_place=False)
+        return list(zip(models, maps, recordings, strict=True))
 
     def is_current(subject: Any) -> bool:
         return subject[0].fits_like(dataset) and subject[1] == settings
 
     results = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
-    for (model, points, labels), column in zip(results or (), st.columns(len(_SIZES)), strict=False):
+    for (model, points, recording), column in zip(results or (), st.columns(len(_SIZES)), strict=False):
         with column:
             size = model.n_components_
             width = "none" if np.isnan(model.silhouette_) else f"{model.silhouette_:.2f}"
             st.markdown(f"**K = {size}** · silhouette {width}")
             up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)
-            chart(latent_figure(points[:, 0], up, labels), f"latent {size}")
-            st.button(f"Make K = {size} the result", on_click=space.adopt, args=(fits.LATENT, model._title(), model))
+            chart(latent_figure(points[:, 0], up, model.labels_[dataset.shown_positions]), f"latent {size}")
+            st.button(
+                f"Make K = {size} the result",
+                on_click=space.adopt,
+                args=(fits.LATENT, model._title(), model, None, recording),
+            )
     st.caption(
         "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "
         "too large a K cuts one cloud into touching pieces."

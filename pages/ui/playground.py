@@ -89,7 +89,7 @@ def _verdict(run: Run, link: Link, error: float) -> None:
     truth = run.dataset.table[LABEL]
     scores = label_scores(truth.where(truth != OUTLIER), run.model.labels_)
     st.markdown(
-        f"The fit has **K = {run.model.n_components_}**, and the truth is {link.k}. "
+        f"{run.title}. The fit has **K = {run.model.n_components_}**, and the truth is {link.k}. "
         f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "
         f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}."
     )
@@ -129,8 +129,14 @@ def show(link: Link, scope: str) -> Link:
             workspace().use(dataset)
             st.toast("It is now the table on every page. Earlier runs are kept.")
         download("Download", lambda: dataset.file.content, dataset.file.name)
+    if abs(100 * error - link.overlap) > 1 + link.overlap / 10 and link.k > 1:
+        st.caption(
+            f"These classes cannot overlap by {link.overlap}%: their sizes, shapes or discrete columns part them."
+        )
+    else:
+        st.empty()
     idle = "These are the true classes. Press Fit to see what a model makes of them."
     stage(PAGE, _view, space, traces=["k", "logLikelihood"], idle=idle, pace=60)
-    if (run := space.current_run(PAGE)) and not space.is_busy:
+    if run := space.settled_run(PAGE):
         _verdict(run, link, error)
     return link

@@ -62,7 +62,7 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
         if is_polling and not space.is_busy:
             space.collect()
             st.rerun()
-        status = space.status if is_polling else ""
+        status = space.status if is_polling and (attempt or not playing()[1]) else ""
         player.play(f"player {page}", view, *playing(), is_polling and bool(attempt), status=status, **options)
 
     with screen:

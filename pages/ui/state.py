@@ -89,11 +89,13 @@ class Workspace:
                 title = "Recommended: " * isinstance(job.result, AutoMixture) + job.result._title()
             self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
 
-    def adopt(self, page: str, title: str, model: Any, sweep: SweepCall | None = None) -> None:
+    def adopt(
+        self, page: str, title: str, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None
+    ) -> None:
         """Make a model that is already fitted to the current table the result."""
         self.stop()
         self.attempt, self.n_started = None, self.n_started + 1
-        self.keep(Run(self.n_started, page, title, self.dataset, model, sweep=sweep))
+        self.keep(Run(self.n_started, page, title, self.dataset, model, recording, sweep))
 
     def open(self, project: Project) -> None:
         """Its table becomes the current one, and its runs join those that are here."""
@@ -125,6 +127,10 @@ class Workspace:
         """The selected run if this page made it on the current table, or else its latest such run."""
         own = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
         return next((run for run in own if run.number == self.selected), own[-1] if own else None)
+
+    def settled_run(self, page: str) -> Run | None:
+        """This page's run, unless a fit that will replace it is under way."""
+        return None if self.is_busy and self.current_attempt(page) else self.current_run(page)
 
     def current_attempt(self, page: str) -> Attempt | None:
         attempt = self.attempt

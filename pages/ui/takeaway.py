@@ -72,7 +72,9 @@ def show_scoring(run: Run) -> None:
         rows, notes = remembered(
             "scored",
             (run, uploaded.file_id, names),
-            lambda: scored_rows(run.model, read(uploaded.getvalue(), ReadOptions(**carried)), names),
+            lambda: scored_rows(
+                run.model, read(uploaded.getvalue(), ReadOptions(keep_empty_rows=True, **carried)), names
+            ),
         )
     except InputError as error:
         st.error(f"**{literal(uploaded.name)}** could not be scored. {literal(error)}", icon=":material/error:")

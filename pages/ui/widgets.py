@@ -34,6 +34,7 @@ def frame(title: str) -> None:
     """What surrounds every page."""
     st.set_page_config(page_title=f"{title} · Mixcore")
     st.html(_STYLE)
+    st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     workspace().collect()
 
 

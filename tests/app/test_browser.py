@@ -282,3 +282,9 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     visitor.open(page.url)
     expect(page.locator(".mx-map .point")).to_have_count(123)
     assert page.evaluate(points) == before
+    page.get_by_role("spinbutton", name="Rows").fill("150")
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile("rows=150"))
+    page.wait_for_timeout(1000)
+    page.go_back()
+    expect(page.locator(".mx-map .point")).to_have_count(123)

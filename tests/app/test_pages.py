@@ -7,6 +7,7 @@ from streamlit.testing.v1 import AppTest
 
 from mixcore.data.examples import EXAMPLES
 from mixcore.paths import APP_FOLDER
+from mixcore.results.comparison import runs_table
 
 
 class App:
@@ -244,6 +245,8 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     assert table["model"].tolist()[2:] == ["k-modes", "k-means", "hierarchical", "DBSCAN", "self-organising map"]
     assert table["BIC"].notna().tolist() == [True, *[False] * 6]
     assert table["note"].iloc[1] == "other columns or kinds"
+    as_if = replace(app.space.dataset, label_column="island", id_column=None)
+    assert runs_table([app.space.runs[1]], as_if)["note"][0].startswith("it was fitted with the label column")
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}

@@ -69,9 +69,11 @@ def test_a_straightened_model_is_a_density_in_the_users_units(skewed):
     np.testing.assert_allclose(np.interp(quartiles, grid, below), [0.25, 0.5, 0.75], atol=0.012)
 
     parameters = model.parameters()
-    terms = parameters.query("parameter == 'straightening' and column == 'x'").set_index("detail")["value"]
+    terms = parameters.query("parameter.str.startswith('straightened =') and column == 'x'").set_index("detail")[
+        "value"
+    ]
     straight = terms["offset"] + terms["factor"] * np.arcsinh((table["x"] - terms["pole"]) / terms["width"])
-    means = parameters.query("parameter == 'mean' and column == 'x'").sort_values("class")["value"]
+    means = parameters.query("parameter == 'mean (straightened)' and column == 'x'").sort_values("class")["value"]
     np.testing.assert_allclose(means, straight.groupby(model.labels_).mean(), atol=0.02 * straight.std())
 
 

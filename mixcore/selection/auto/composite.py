@@ -85,7 +85,10 @@ class Composite:
         table.insert(1, "component", table["class"])
         is_shared = table["layer"] != inner.class_node.name if isinstance(inner, Network) else False
         table["class"] = pd.Series(self.classes[table["class"]], dtype="Int64").mask(pd.Series(is_shared, table.index))
-        lines = []
+        warped = [self.schema.continuous[warp.line].name for warp in self.view.warps]
+        is_warped = table["column"].isin(warped) | (table["detail"].isin(warped) & table["parameter"].ne("probability"))
+        table.loc[is_warped, "parameter"] += " (straightened)"
+        lines, formula = [], "straightened = offset + factor·asinh((x − pole) / width)"
         for warp in self.view.warps:
             column = self.schema.continuous[warp.line]
             factor = column.scale / warp.scale
@@ -95,6 +98,6 @@ class Composite:
                 "pole": column.centre + column.scale * warp.pole,
                 "width": column.scale * warp.width,
             }
-            lines += [("straightening", column.name, name, float(value)) for name, value in terms.items()]
+            lines += [(formula, column.name, name, float(value)) for name, value in terms.items()]
         warps = pd.DataFrame(lines, columns=["parameter", "column", "detail", "value"], dtype=object)
         return pd.concat([table, warps.astype({"value": float})], ignore_index=True).astype({"component": "Int64"})

@@ -98,7 +98,9 @@ class AutoMixture(MixtureEstimator):
             judgement = Judgement(evidence)
             if progress.is_watched:
                 leader = judgement.choices(judgement.size)[0]
-                progress.report(next_stage, leader.model, leader.criteria.log_likelihood, verdict=judgement.verdict())
+                progress.report(
+                    next_stage, leader.model, leader.criteria.log_likelihood, verdict=judgement.verdict(is_final=False)
+                )
             return judgement
 
         for stage in screen.stages():
@@ -131,7 +133,7 @@ class AutoMixture(MixtureEstimator):
         progress.report("result", model, criteria.log_likelihood, verdict=verdict)
 
         self.verdict_, self.candidates_ = verdict, evidence.candidate_table()
-        self.description_ = chosen.recipe.title(training.schema)
+        self.description_ = chosen.title
         self._by_size = {size: judgement.choices(size)[0].model for size in evidence.ballots} | {size: model}
         notes = [*collapsed_classes(training.schema, rows, labels), *tiny_classes(rows, labels)]
         return Solution(model, criteria, labels, converged, tuple(notes))

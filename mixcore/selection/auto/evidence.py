@@ -117,8 +117,7 @@ class Evidence:
 
     def candidate_table(self) -> pd.DataFrame:
         lines = [
-            (one.recipe.title(one.model.schema), one.size, one.criteria.bic, one.criteria.icl, one.is_sound)
-            for one in self.screen.candidates
+            (one.title, one.size, one.criteria.bic, one.criteria.icl, one.is_sound) for one in self.screen.candidates
         ]
         table = pd.DataFrame(lines, columns=["model", "n_components", "bic", "icl", "sound"])
         return table.sort_values("bic", kind="stable", ignore_index=True)

@@ -58,9 +58,12 @@ class Recipe:
     def specification(self) -> Specification:
         return Specification(covariance=self.covariance, equal_weights=self.covariance == "EII")
 
-    def title(self, schema: Schema) -> str:
-        title = f"{FAMILY_TITLES[self.family]} mixture"
-        if self.covariance and not schema.continuous:
+    def title(self, schema: Schema, size: int) -> str:
+        title = f"{FAMILY_TITLES[self.family]} {'mixture' if size > 1 else 'model'}"
+        if size == 1 and self.covariance:
+            is_plain = self.covariance.endswith("I") or not schema.continuous
+            title = "single class of independent columns" if is_plain else f"single {FAMILY_TITLES[self.family]} class"
+        elif self.covariance and not schema.continuous:
             title = "latent class model" + " with classes of equal size" * (self.covariance == "EII")
         elif self.covariance:
             title += f" with {_SHAPES[self.covariance]} ({self.covariance})"
@@ -80,6 +83,10 @@ class Candidate:
     @property
     def size(self) -> int:
         return len(self.model.ids)
+
+    @property
+    def title(self) -> str:
+        return self.recipe.title(self.model.schema, self.size)
 
     @property
     def is_sound(self) -> bool:

@@ -85,7 +85,7 @@ class Judgement:
         ballot = self._evidence.ballots[size]
         return list(ballot.candidates if size == 1 or size == self.n_apart == self.best.size else ballot.by_support)
 
-    def verdict(self, asked: int | None = None) -> Verdict:
+    def verdict(self, asked: int | None = None, is_final: bool = True) -> Verdict:
         size, table = asked or self.size, self._evidence.table()
         line = table.set_index("n_components").loc[size]
         runner_up = self.size if size != self.size else self._runner_up(table)
@@ -98,8 +98,11 @@ class Judgement:
         elif size == 1:
             headline = "No clear groups: the rows look like one population."
         else:
-            headline = f"{size} groups, on {strength} evidence."
+            headline = f"{size} groups, on {strength} evidence." if is_final else f"{size} groups."
         reasons = [*self._reasons(size, line), *self._evidence.screen.skipped]
+        if not is_final:
+            strength = "weak"
+            reasons.insert(0, "Not every model has been tried yet, and one of a single population may still win.")
         return Verdict(
             size, runner_up, strength, headline, tuple(reasons), table.assign(selected=table["n_components"] == size)
         )
@@ -141,8 +144,8 @@ class Judgement:
         reasons = [opening[self.case]]
         if self.has_groups and best.size != self.size:
             reasons.append(
-                f"BIC alone would say {best.size}, but the models agree less on those classes, so the extra ones "
-                "probably soak up skew or ties."
+                f"The best-fitting mixture has {best.size} classes, but the models agree less on those, so the "
+                "extra ones probably soak up skew or ties."
             )
         elif self.has_groups and best.size == max(self._evidence.ballots) < len(self._evidence.screen.rows):
             reasons.append(f"BIC still improves at K = {best.size}, the largest tried, so there may be finer groups.")
@@ -152,11 +155,9 @@ class Judgement:
             reasons.append("No gap between the groups could be shown on the continuous columns alone.")
         if size > 1 and not np.isnan(line["agreement"]):
             reasons.append(
-                f"At K = {size}, {len(self._evidence.ballots[size].candidates)} models agree on who belongs where "
-                f"at {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
+                f"{len(self._evidence.ballots[size].candidates)} different models were fitted with this K. Their "
+                f"agreement on who belongs where is {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
             )
         if size > 1 and not np.isnan(line["stability"]):
-            reasons.append(
-                f"A mixture with this K, refitted to resampled rows, finds its groups again at {line['stability']:.2f}."
-            )
+            reasons.append(f"Between one fit and its refits to resampled rows, it is {line['stability']:.2f}.")
         return reasons
