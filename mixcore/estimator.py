@@ -16,8 +16,10 @@ from mixcore.arrays import Floats, Ints
 from mixcore.criteria import Criteria, measure, most_probable
 from mixcore.data.frames import as_table, as_weights
 from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training, prepare
 from mixcore.errors import InputError, MixcoreWarning
+from mixcore.memory import check_memory
 from mixcore.model import Model
 from mixcore.progress import Callback, Progress
 from mixcore.threads import single_blas_thread
@@ -49,6 +51,10 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _title(self) -> str:
         """The fitted model in a few words."""
 
+    @abstractmethod
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        """About the most floats that a fit holds at one time, beyond the table, for this many distinct rows."""
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Fit the model to a DataFrame or an array. `y` is never used.
 
@@ -65,6 +71,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         progress = Progress(callback)
         with single_blas_thread():
             training = prepare(table, self.kinds, sample_weight)
+            check_memory(self._n_numbers(training.schema, len(training.rows)))
             solution = self._solve(training, rng, progress)
         self._record(table, training, solution, progress)
 

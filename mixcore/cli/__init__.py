@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Sequence
 
 from mixcore._version import __version__
-from mixcore.cli import benchmark, fitting, tables
+from mixcore.cli import benchmark, cluster, fitting, tables
 from mixcore.errors import InputError, MixcoreWarning
-from mixcore.server import serve
+from mixcore.server import Serving, serve
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,7 +17,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack the table's characters
         sys.stdout.reconfigure(errors="replace")
     try:
-        options.run(options)
+        with cluster.connected(getattr(options, "scheduler", None)):
+            options.run(options)
     except InputError as error:
         print(f"mixcore: {error}", file=sys.stderr)
         return 2
@@ -37,9 +38,17 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument("--port", type=int, help="default: 8501, or the next free port")
     app.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="default: this machine only")
     app.add_argument("--no-browser", action="store_true", help="start the server without opening a browser")
-    app.set_defaults(run=lambda options: serve(options.host, options.port, not options.no_browser))
+    app.add_argument("--fits", type=int, default=2, metavar="N", help="how many run at one time (default: 2)")
+    kept = "how long a closed tab's table and runs are kept (default: 5)"
+    app.add_argument("--keep-minutes", type=float, default=5, metavar="N", help=kept)
+    cluster.add_option(app, "sweeps, bootstraps and benchmarks")
+    app.set_defaults(run=_app)
 
     tables.add_command(commands)
     fitting.add_commands(commands)
     benchmark.add_command(commands)
     return parser
+
+
+def _app(options: argparse.Namespace) -> None:
+    serve(Serving(options.host, options.port, not options.no_browser, options.fits, options.keep_minutes))

@@ -7,6 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from mixcore.cli import cluster
 from mixcore.cli.tables import check_targets
 from mixcore.results.export import to_csv
 from mixcore.results.saving.archive import write_atomically
@@ -30,6 +31,7 @@ def add_command(commands: Any) -> None:
     command.add_argument("--jobs", type=int, default=1, metavar="N", help="workers; -1 for one on each core")
     command.add_argument("--out", type=Path, metavar="CSV", help="write every estimate")
     command.add_argument("--plots", type=Path, metavar="HTML", help="write the plots, in one file that opens offline")
+    cluster.add_option(command, "the repetitions")
     command.set_defaults(run=_run)
 
 

@@ -17,8 +17,10 @@ from mixcore.copula.sampler import Sampler
 from mixcore.criteria import measure
 from mixcore.data.cells import listed
 from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.distributions.parameters import parameter_table
+from mixcore.em.base import n_em_numbers
 from mixcore.em.diagnostics import collapsed_classes
 from mixcore.em.engine import Specification
 from mixcore.em.fixed import Plan, Problem, check_enough_rows, start_sample
@@ -121,6 +123,14 @@ class CopulaMixture(MixtureEstimator):
         check_choice("structure", self.structure, STRUCTURES)
         for name, least in (("n_components", 1), ("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
             check_whole_number(name, getattr(self, name), least)
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        """The chains' latent values with their working copies, and the kept draws."""
+        size, n_columns = min(self.n_components, n_rows), len(schema.columns)
+        chains = (
+            self.n_chains * size * (12 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2))
+        )
+        return n_em_numbers(schema, n_rows, size) + chains
 
     def _title(self) -> str:
         return f"copula, {self.structure}"

@@ -89,6 +89,11 @@ class Schema:
         """Where each categorical column starts when all levels stand in one line; then the total."""
         return np.cumsum([0, *(len(column.levels) for column in self.categorical)])
 
+    @property
+    def width(self) -> int:
+        """The numbers in a row when each level has its own."""
+        return len(self.continuous) + len(self.counts) + int(self.level_starts[-1])
+
     @cached_property
     def level_frequencies(self) -> Floats:
         return np.array([share for column in self.categorical for share in column.frequencies])

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.arrays import Floats, Ints
 from mixcore.criteria import measure
 from mixcore.data.gower import Silhouettes
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.deep.architecture import ARCHITECTURES, Architecture, design, family, is_list
 from mixcore.deep.identify import ROTATIONS, identified
@@ -131,6 +132,10 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     def _network(self) -> Network:
         check_is_fitted(self)
         return cast(Network, self._solution.model)
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        """The start holds the rows as points several times over. Training works in blocks."""
+        return n_rows * (5 * schema.width + 60) + 2 * min(n_rows, schema.width) ** 2
 
     def _title(self) -> str:
         return ARCHITECTURES[self.architecture_]

@@ -16,7 +16,7 @@ from mixcore.distributions.geometry import MAX_QUADRATIC_COLUMNS, Cells, Complet
 _BLOCK_ROWS = 2048
 _LARGEST_ARRAY = 60_000  # numbers in a classes × rows working array
 _LARGEST_GAPPED_ARRAY = 1_000_000  # blocks with missing cells take more calls each, so they are larger
-_KEPT_NUMBERS = 50_000_000  # features past this (400 MB) are rebuilt on every pass
+KEPT_NUMBERS = 50_000_000  # features past this (400 MB) are rebuilt on every pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Blocks:
         width = n_features(min(len(schema.continuous), MAX_QUADRATIC_COLUMNS)) + 2 * len(schema.counts)
         width += 2 * len(schema.categorical) if is_sparse(schema) else int(schema.level_starts[-1])
         numbers = np.cumsum([len(index) * width for index in self._indices])
-        n_kept = int((numbers <= _KEPT_NUMBERS).sum()) if keep else 0
+        n_kept = int((numbers <= KEPT_NUMBERS).sum()) if keep else 0
         self._kept = [self._build(index) for index in self._indices[:n_kept]]
 
     def __iter__(self) -> Iterator[Block]:

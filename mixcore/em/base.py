@@ -5,7 +5,9 @@ from typing import cast
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
+from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance import COVARIANCES, SUBSPACE
 from mixcore.distributions.mixture import FAMILIES, Mixture
 from mixcore.distributions.parameters import parameter_groups, parameter_table
@@ -13,6 +15,14 @@ from mixcore.em.engine import Specification
 from mixcore.em.fixed import Plan
 from mixcore.errors import InputError
 from mixcore.estimator import MixtureEstimator, Solution, check_choice
+
+
+def n_em_numbers(schema: Schema, n_rows: int, n_classes: int) -> float:
+    """The rows' features and class probabilities; the starts' points; and the classes' matrices at several stages."""
+    n_continuous = len(schema.continuous)
+    features = min(n_rows * (schema.width + n_continuous**2 / 2), KEPT_NUMBERS)
+    points = 4 * min(n_rows, 30_000) * schema.width + 2 * min(n_rows, schema.width) ** 2
+    return features + n_rows * (3 * n_classes + 2 * len(schema.columns)) + points + 20 * n_classes * n_continuous**2
 
 
 class EMEstimator(MixtureEstimator):

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.distributions.mixture import FAMILIES, Mixture
-from mixcore.em.base import EMEstimator
+from mixcore.em.base import EMEstimator, n_em_numbers
 from mixcore.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.engine import Engine
@@ -74,6 +75,9 @@ class DEMMD(EMEstimator):
         super()._check_options()
         check_choice("select", self.select, ("bic", "icl", "competition"))
         check_whole_number("max_components", self.max_components, 1)
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        return n_em_numbers(schema, n_rows, min(self.max_components, n_rows))
 
     def with_components(self, n_components: int) -> Self:
         """A fitted copy whose result is the ladder's rung with this K."""

@@ -10,10 +10,11 @@ import pandas as pd
 
 from mixcore.arrays import Floats
 from mixcore.criteria import measure
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
-from mixcore.em.base import EMEstimator
+from mixcore.em.base import EMEstimator, n_em_numbers
 from mixcore.em.diagnostics import collapsed_classes, is_singular, tiny_classes
 from mixcore.em.engine import Specification
 from mixcore.em.fixed import TRIAL_ITERATIONS, Plan, Problem, check_enough_rows, from_shares, start_sample
@@ -136,6 +137,9 @@ class EMMD(EMEstimator):
             noise=Noise.around(training.rows, 0.05) if self.outliers == "noise" else None,
             trim=self.trim if self.outliers == "trim" else 0.0,
         )
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        return n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
 
     def _plan(self) -> Plan:
         tolerance = _TOLERANCES[self.stopping] if self.tol is None else self.tol

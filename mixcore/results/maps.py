@@ -15,6 +15,8 @@ from mixcore.data.levels import order_levels
 from mixcore.data.training import prepare
 from mixcore.selection import discriminant_projection
 
+_MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is placed on them in blocks
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -43,9 +45,12 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
     """The directions in which the fitted columns vary most. Every row has a place, missing cells or not."""
     training = prepare(table, kinds)
-    points = embed(training.schema, training.rows)
-    principal = principal_axes(points, training.rows.weights, n_axes)
-    coordinates = principal.project(points)[:, training.groups]
+    schema, rows = training.schema, training.rows
+    size = max(_MOST_NUMBERS // schema.width, 1500)
+    sample = rows.head(size)
+    principal = principal_axes(embed(schema, sample), sample.weights, n_axes)
+    blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
+    coordinates = np.hstack([principal.project(embed(schema, rows.take(own))) for own in blocks])[:, training.groups]
     axes = [
         Axis(f"FAMD axis {index + 1} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))

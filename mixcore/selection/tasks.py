@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 
 from mixcore.errors import InputError
 from mixcore.progress import check_callback, says_stop
@@ -22,6 +23,8 @@ class Tasks:
     """Results come in the order of the tasks, and each task gets its own seed and one BLAS thread,
     so the number of workers changes nothing."""
 
+    backend: str | None = None  # of joblib, for all threads: its own parallel_config holds for one thread only
+
     def __init__(self, n_planned: int, n_jobs: int | None, callback: TaskCallback | None) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise InputError(f"n_jobs is {n_jobs!r}. Use a number of workers, or -1 for one on each core.")
@@ -33,7 +36,10 @@ class Tasks:
     def run(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         if self.is_stopped:
             return
-        results = Parallel(self._n_jobs, return_as="generator")(delayed(_call)(function, each) for each in arguments)
+        with parallel_config(self.backend) if self.backend else nullcontext():
+            parallel = Parallel(-1 if self.backend else self._n_jobs, return_as="generator")
+        # The arguments go as one tuple, which Dask sends with the task. Apart, they would be lost with their worker.
+        results = parallel(delayed(_call)(function, each) for each in arguments)
         with single_blas_thread():
             try:
                 for result in results:

@@ -5,29 +5,48 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mixcore import FitCancelled, InputError, MixcoreWarning, Snapshot
-from mixcore.results.recording import Recording
+
+if TYPE_CHECKING:  # the launcher imports this module, and should not wait for the mathematics
+    from mixcore.results.recording import Recording
 
 _POOL = ThreadPoolExecutor(max_workers=2, thread_name_prefix="mixcore-fit")
+_waiting: dict["Job", None] = {}  # in the order of their arrival
 
 warnings.simplefilter("ignore", MixcoreWarning)  # pages show each model's warnings_
+
+
+def allow(n_at_once: int) -> None:
+    global _POOL
+    _POOL = ThreadPoolExecutor(max_workers=n_at_once, thread_name_prefix="mixcore-fit")
 
 
 class Job:
     """`work` is given the job, and calls `watch` or `check` often enough for Stop to be prompt."""
 
-    def __init__(self, title: str, work: Callable[["Job"], Any], recording: Recording | None = None) -> None:
+    def __init__(self, title: str, work: Callable[["Job"], Any], recording: "Recording | None" = None) -> None:
         self.title, self.recording = title, recording
-        self.status = "waiting for a free worker"
+        self._status = "preparing the table"
         self.result: Any = None
         self.verdict: Any = None  # the latest, while a recommendation is in the making
         self.error: str | None = None
         self.share_done = 0.0
         self.is_stopped = False
         self.has_begun = threading.Event()
-        self._future: Future[None] = _POOL.submit(self._run, work)
+        self._work: Callable[[Job], Any] | None = work
+        _waiting[self] = None
+        self._future: Future[None] = _POOL.submit(self._run)
+
+    @property
+    def is_waiting(self) -> bool:
+        return self in _waiting
+
+    @property
+    def status(self) -> str:
+        line = list(_waiting)
+        return f"waiting for a free worker, number {line.index(self) + 1} in line" if self in line else self._status
 
     @property
     def is_done(self) -> bool:
@@ -38,11 +57,13 @@ class Job:
 
     def stop(self) -> None:
         self.is_stopped = True
-        self._future.cancel()
+        if self._future.cancel():
+            _waiting.pop(self, None)
+            self._work = None
 
     def check(self, status: str) -> bool:
         """Report progress. True means stop."""
-        self.status = status
+        self._status = status
         self.has_begun.set()
         return self.is_stopped or not threading.main_thread().is_alive()
 
@@ -64,10 +85,11 @@ class Job:
             return self.check("trying starts")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
 
-    def _run(self, work: Callable[["Job"], Any]) -> None:
-        self.status = "preparing the table"
+    def _run(self) -> None:
+        _waiting.pop(self, None)
+        work, self._work = self._work, None
         try:
-            self.result = work(self)
+            self.result = work and work(self)
         except FitCancelled:
             pass
         except InputError as error:

@@ -1,5 +1,7 @@
 """Start the Streamlit server with the app's settings."""
 
+import asyncio
+import importlib
 import ipaddress
 import sys
 import threading
@@ -10,12 +12,15 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 import streamlit as st
+from starlette.middleware import Middleware
 from streamlit.runtime.pages_manager import PagesManager
 
 from mixcore.paths import APP_FOLDER
+from mixcore.server import Serving
 
 
-def launch(host: str, port: int | None, open_browser: bool) -> None:
+def launch(serving: Serving) -> None:
+    host, port = serving.host, serving.port
     settings = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
     config: dict[str, Any] = dict(_flattened(settings)) | {"server.address": host, "server.headless": True}
     if port is not None:
@@ -31,17 +36,32 @@ def launch(host: str, port: int | None, open_browser: bool) -> None:
     # Otherwise, if the first visit is a link to a page, Streamlit runs that page without app.py.
     PagesManager.uses_pages_directory = False
     sys.path.insert(0, str(APP_FOLDER))
-    st.App(APP_FOLDER / "app.py", lifespan=_opening_browser if open_browser else None).run(config=config)
+    from pages.ui import jobs, visits
+
+    @asynccontextmanager
+    async def lifespan(_: st.App) -> AsyncIterator[None]:
+        housekeeping = asyncio.create_task(visits.keep_house(60 * serving.keep_minutes))
+        threading.Thread(target=_warm_up, daemon=True).start()
+        if serving.open_browser:
+            _open_browser()
+        yield
+        housekeeping.cancel()
+
+    jobs.allow(serving.n_fits)
+    st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[Middleware(visits.BrowserCookie)]).run(config=config)
 
 
-@asynccontextmanager
-async def _opening_browser(app: st.App) -> AsyncIterator[None]:
+def _warm_up() -> None:
+    """Import the mathematics while the browser is still starting."""
+    importlib.import_module("pages.ui.widgets")
+
+
+def _open_browser() -> None:
     """By now Streamlit has settled on a free port."""
     host = st.get_option("server.address")
     host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     address = f"http://{host}:{st.get_option('server.port')}"
     threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    yield
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -99,8 +99,8 @@ def show(link: Link, scope: str) -> Link:
     """Returns the link as the controls now have it. The playground has a workspace of its own."""
     link = _controls(link, scope)
     dataset, error = remembered("playground", link.of_table(), lambda: simulate(link)), design_of(link)[1]
-    space = st.session_state.setdefault("lab workspace", Workspace(dataset))
-    if space.dataset is not dataset:
+    space = workspace().lab = workspace().lab or Workspace(dataset)
+    if not space.dataset.fits_like(dataset):
         space.stop()
         space.use(dataset)
     space.collect()

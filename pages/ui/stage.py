@@ -57,9 +57,12 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
             problem.error(literal(error), icon=":material/error:")
         return
 
-    @st.fragment(run_every=0.3 if is_polling else None)
+    # A full class can be waiting at once, and has nothing new to see.
+    was_waiting = space.is_waiting
+
+    @st.fragment(run_every=(1.5 if was_waiting else 0.3) if is_polling else None)
     def watch() -> None:
-        if is_polling and not space.is_busy:
+        if is_polling and (not space.is_busy or was_waiting != space.is_waiting):
             space.collect()
             st.rerun()
         status = space.status if is_polling and (attempt or not playing()[1]) else ""

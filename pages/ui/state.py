@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from mixcore import MDGMM, AutoMixture
 from mixcore.data.dataset import Dataset
@@ -12,6 +13,7 @@ from mixcore.data.examples import EXAMPLES
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run, SweepCall
 from mixcore.results.saving.files import Project
+from pages.ui import visits
 from pages.ui.jobs import Job
 
 MAX_RUNS = 30
@@ -41,10 +43,15 @@ class Workspace:
     studies: dict[str, Study] = field(default_factory=dict)
     selected: int | None = None  # the number of the run that is the result
     n_started: int = 0
+    lab: "Workspace | None" = None  # the playground's own
 
     @property
     def is_busy(self) -> bool:
         return self.attempt is not None and not self.attempt.job.is_done
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.attempt is not None and self.attempt.job.is_waiting
 
     @property
     def status(self) -> str:
@@ -75,9 +82,17 @@ class Workspace:
 
     def stop(self, patience: float = 0.0) -> None:
         """End the running fit, and wait up to `patience` seconds for it."""
-        if self.attempt:
-            self.attempt.job.stop()
-            self.attempt.job.wait(patience)
+        if attempt := self.attempt:
+            attempt.job.stop()
+            attempt.job.wait(patience)
+
+    def stop_all(self) -> None:
+        self.stop()
+        for study in list(self.studies.values()):
+            if not study.job.is_done:
+                study.job.stop()
+        if self.lab:
+            self.lab.stop_all()
 
     def collect(self) -> None:
         """Turn a finished attempt into a run."""
@@ -137,7 +152,16 @@ class Workspace:
         return attempt if attempt and attempt.page == page and attempt.dataset.fits_like(self.dataset) else None
 
 
+def _fresh() -> Workspace:
+    return Workspace(Dataset.example(next(iter(EXAMPLES))))
+
+
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        st.session_state.workspace = Workspace(Dataset.example(next(iter(EXAMPLES))))
+        context = get_script_run_ctx()
+        if visits.current and context:
+            browser = st.context.cookies.get(visits.COOKIE)
+            st.session_state.workspace = visits.current.arrive(context.session_id, browser, _fresh)
+        else:
+            st.session_state.workspace = _fresh()
     return st.session_state.workspace

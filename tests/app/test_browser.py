@@ -245,6 +245,10 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     visitor.settle()
     report, project = saved("Report"), saved("Save project")
 
+    page.reload()
+    expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value(name)
+
+    page.context.clear_cookies()
     visitor.open(address)
     visitor.upload(project.name, project.read_bytes())
     expect(page.get_by_text("is open.")).to_be_visible()

@@ -300,7 +300,7 @@ def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_
     app.test.query_params = {"k": "2", "rows": "200", "missing": "10", "outliers": "2", "discrete": "3", "model": "em"}
     app.go("lab")
     app.set("button", "Fit", True)
-    if attempt := app.test.session_state["lab workspace"].attempt:
+    if attempt := app.space.lab.attempt:
         attempt.job.wait(60)
     app.run()
     assert "The fit has **K = 2**, and the truth is 2" in app.messages("markdown")

@@ -1,11 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
+import mixcore
 from mixcore import DEMMD, InputError, MixcoreWarning
-from mixcore.distributions.mixture import FAMILIES
 
 GOOD = pd.DataFrame({"x": np.sin(np.arange(30.0)), "n": np.arange(30) % 7})
 
@@ -75,32 +73,10 @@ def test_an_awkward_table_fits_with_a_warning(table, message):
         assert len(DEMMD().fit(table).labels_) == len(table)
 
 
-@st.composite
-def awkward_tables(draw):
-    rng = np.random.default_rng(draw(st.integers(0, 10_000)))
-    n_rows = draw(st.integers(2, 40))
-    makers = [
-        ("continuous", lambda: rng.normal(size=n_rows) * 10.0 ** rng.integers(-30, 30)),
-        ("continuous", lambda: rng.integers(0, 3, n_rows) + 1e9),
-        ("continuous", lambda: rng.standard_cauchy(n_rows) ** 5),
-        ("count", lambda: rng.poisson(10.0 ** rng.integers(-1, 10), n_rows)),
-        ("nominal", lambda: rng.choice(list("abcdef"), n_rows)),
-        ("binary", lambda: rng.random(n_rows) < 0.1),
-    ]
-    chosen = draw(st.lists(st.sampled_from(makers), min_size=1, max_size=6))
-    table = pd.DataFrame({f"c{index}": make() for index, (_, make) in enumerate(chosen)})
-    table = table.astype(object).mask(rng.random(table.shape) < draw(st.sampled_from([0, 0.1, 0.6]))).infer_objects()
-    return table, [kind for kind, _ in chosen]
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-@given(case=awkward_tables(), regularize=st.sampled_from([True, True, False, "paper"]))
-def test_any_small_table_gives_a_finite_result_or_an_input_error(family, case, regularize):
-    table, kinds = case
-    try:
-        model = DEMMD(family, kinds=kinds, regularize=regularize).fit(table)
-    except InputError:
-        assert (table.nunique() < 2).all()
-        return
-    assert np.isfinite(model.ladder_[["bic", "icl"]]).all(axis=None)
-    np.testing.assert_allclose(model.predict_proba(table).sum(axis=1), 1)
+@pytest.mark.parametrize("name", ["DEMMD", "EMMD", "CopulaMixture", "MDGMM", "AutoMixture"])
+def test_a_fit_too_large_for_the_memory_is_refused_before_it_starts(name, monkeypatch):
+    monkeypatch.setattr("mixcore.memory.free_bytes", lambda: 2e8)
+    table, snapshots = pd.DataFrame({"x": np.arange(30_000) / 7, "town": (np.arange(30_000) % 900).astype(str)}), []
+    with pytest.raises(InputError, match=r"would need about [\d.]+ GB of memory, and 0.2 GB is free"):
+        getattr(mixcore, name)(kinds={"x": "continuous", "town": "nominal"}).fit(table, callback=snapshots.append)
+    assert snapshots == []

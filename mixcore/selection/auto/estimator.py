@@ -10,10 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.criteria import measure
 from mixcore.data.gower import Silhouettes
 from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.deep.network import N_POINTS, Network
 from mixcore.deep.training import Trainer
 from mixcore.distributions.mixture import Mixture
+from mixcore.em.base import n_em_numbers
 from mixcore.em.converge import converge
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.engine import Engine
@@ -75,6 +77,9 @@ class AutoMixture(MixtureEstimator):
         """
         check_is_fitted(self)
         return cast(Composite, self._solution.model).parameters()
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        return n_em_numbers(schema, n_rows, min(max(self.n_components or 1, self.max_components), n_rows))
 
     def _title(self) -> str:
         return self.description_
