@@ -19,6 +19,10 @@ class Rows:
     counts: Floats  # (count columns, n); NaN where missing
     weights: Floats  # (n,), how many times each row occurs
 
+    def __post_init__(self) -> None:
+        for name in ("continuous", "codes", "counts"):  # or `take` would copy the whole block on every call
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
+
     def __len__(self) -> int:
         return len(self.weights)
 

@@ -28,7 +28,7 @@ from mixcore.em.fixed import Problem, start_sample
 _DOUBT = 0.02
 # Round classes of equal size, as k-means finds them; round ones of any size; and any size and shape.
 _MIXTURES = (Specification(covariance="EII", equal_weights=True), Specification(covariance="EII"), Specification())
-_N_SEEDINGS = 6
+_N_SEEDINGS, _LEAST_SHARE = 6, 0.02
 
 
 class NSEP:
@@ -103,7 +103,9 @@ class NSEP:
             for shares in self._mixtures(self._scores(points, size), n_classes, _MIXTURES)
         ]
         merits = [self._silhouette(shares.argmax(axis=0)) for _, shares in options]
-        self._points, classes = options[np.nan_to_num(merits, nan=-1).round(9).argmax()]
+        # Cutting off a few far rows gives a fine silhouette, and no clustering.
+        is_slight = [(shares @ self._shares).min() < _LEAST_SHARE for _, shares in options]
+        self._points, classes = options[(np.nan_to_num(merits, nan=-1).round(9) - 3 * np.array(is_slight)).argmax()]
         return classes
 
     def _scores(self, points: Floats, size: int) -> Floats:

@@ -11,7 +11,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import skip_unless
 
-CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+CHROMIUM_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--disable-gpu",
+]
 
 expect.set_options(timeout=20_000)
 
@@ -48,11 +54,15 @@ def address(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def browser(tmp_path_factory):
+    """All tests share it, and so its cache of some ten megabytes of script."""
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     skip_unless(path, "browser tests need Chromium on PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+        settings = {"executable_path": path, "args": CHROMIUM_FLAGS, "viewport": {"width": 1280, "height": 1000}}
+        context = playwright.chromium.launch_persistent_context(tmp_path_factory.mktemp("profile"), **settings)
+        yield context
+        context.close()
 
 
 class Visitor:
@@ -101,14 +111,15 @@ class Visitor:
 
 @pytest.fixture
 def visitor(browser):
-    """A new browser session. It fails the test on a script error or a request to another machine."""
-    context = browser.new_context(viewport={"width": 1280, "height": 1000})
-    page, faults = context.new_page(), []
+    """A new visitor. It fails the test on a script error or a request to another machine."""
+    browser.clear_cookies()
+    page, faults = browser.new_page(), []
     page.set_default_timeout(20_000)
     page.on("pageerror", lambda error: faults.append(str(error)))
     local = ("http://127.0.0.1:", "blob:", "data:")
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
     yield Visitor(page)
     n_exceptions = page.get_by_test_id("stException").count()
-    context.close()
+    for own in browser.pages[1:]:
+        own.close()
     assert (faults, n_exceptions) == ([], 0)

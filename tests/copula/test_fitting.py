@@ -12,7 +12,7 @@ from mixcore.data.scenarios import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_
 from mixcore.data.simulate import with_missing_cells
 from mixcore.plots.copula import circle_figure
 from mixcore.selection import sweep
-from tests.fitting.test_bad_input import awkward_tables
+from tests.fitting.test_awkward_tables import awkward_tables
 
 SHORT = {"burn_in": 100, "n_draws": 200}
 TABLE, LABELS = copula_example(300)

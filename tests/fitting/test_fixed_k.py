@@ -16,7 +16,7 @@ from mixcore.distributions.covariance import COVARIANCES
 from mixcore.distributions.mixture import FAMILIES
 from mixcore.em.starts import STARTS
 from tests import oracle
-from tests.fitting.test_bad_input import awkward_tables
+from tests.fitting.test_awkward_tables import awkward_tables
 from tests.fitting.test_invariance import disguised
 
 DESIGN = regular_design(3, 3, "BPM", 6)
