@@ -1,5 +1,8 @@
 import os
 
+# Two test processes and a browser already fill the cores, and idle BLAS threads would spin on them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
 from mixcore.data.cells import to_numbers
-from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain
 from mixcore.results.profiles import LevelProfile, Profile, level_profile
 from mixcore.results.run import Run
 
@@ -18,7 +18,7 @@ def ranking_figure(ranking: pd.Series) -> go.Figure:
     bars = go.Bar(
         x=ranking.to_numpy(), orientation="h", marker_color=NEUTRAL, texttemplate="%{x:.0%}", hoverinfo="skip"
     )
-    columns = named_positions(list(ranking.index), 22) | {"autorange": "reversed"}
+    columns = named_positions(list(ranking.index), 26) | {"autorange": "reversed"}
     return finished(
         go.Figure(bars), 30 + 27 * len(ranking), xaxis={"visible": False, "range": [0, 1]}, yaxis=columns, margin_t=5
     )
@@ -28,18 +28,13 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str]) -> go.Figu
     """A line per column and a cell per class, coloured by how far the class is from all rows."""
     texts = [[plain(text, 26) for text in profile.texts()] for profile in profiles]
     headings = [*names, "All rows"]
-    cells = go.Heatmap(
-        z=[profile.contrasts() for profile in profiles],
+    cells = diverging_cells(
+        [profile.contrasts() for profile in profiles],
+        1.5,
         text=texts,
         texttemplate="%{text}" if len(headings) <= 10 else None,
-        textfont={"size": 13 if len(headings) <= 7 else 10, "color": "#1B1F24"},
+        textfont_size=13 if len(headings) <= 7 else 10,
         hovertemplate="%{text}<extra></extra>",
-        colorscale=DIVERGING,
-        zmin=-1.5,
-        zmax=1.5,
-        xgap=2,
-        ygap=2,
-        showscale=False,
     )
     rows = named_positions([profile.name for profile in profiles]) | {
         "autorange": "reversed",

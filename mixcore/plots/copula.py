@@ -12,7 +12,7 @@ from scipy.special import gammaln, xlogy
 from mixcore.arrays import Floats, Ints
 from mixcore.copula.estimator import ClassMap
 from mixcore.data.cells import level_text
-from mixcore.plots.style import DIVERGING, NEUTRAL, class_colour, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain
 from mixcore.results.maps import Axis
 
 MAX_ARROWS = 16
@@ -113,17 +113,13 @@ def _spread_out(heights: Floats) -> Floats:
 
 def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
     names = list(correlations.index)
-    cells = go.Heatmap(
-        z=correlations.to_numpy(),
+    cells = diverging_cells(
+        correlations.to_numpy(),
+        1,
         text=[[f"{plain(row)} and {plain(column)}" for column in names] for row in names],
         texttemplate="%{z:.2f}" if len(names) <= 13 else None,
-        textfont={"color": "#1B1F24", "size": 12 if len(names) <= 8 else 10},
+        textfont_size=12 if len(names) <= 8 else 10,
         hovertemplate="%{text}: %{z:.2f}<extra></extra>",
-        colorscale=DIVERGING,
-        zmin=-1,
-        zmax=1,
-        xgap=1,
-        ygap=1,
         showscale=len(names) > 13,
     )
     axis = named_positions(names, 18) | {"showgrid": False}

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mixcore.arrays import Floats, Ints
-from mixcore.plots.style import DIVERGING, class_colour, finished, named_positions
+from mixcore.plots.style import class_colour, diverging_cells, finished, named_positions
 from mixcore.results.run import class_name
 
 
@@ -21,18 +21,7 @@ def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -
 
 def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
     """From `axis_correlations`."""
-    cells = go.Heatmap(
-        z=correlations.to_numpy(),
-        texttemplate="%{z:.2f}",
-        textfont={"color": "#1B1F24"},
-        hoverinfo="skip",
-        colorscale=DIVERGING,
-        zmin=-1,
-        zmax=1,
-        xgap=2,
-        ygap=2,
-        showscale=False,
-    )
+    cells = diverging_cells(correlations.to_numpy(), 1, texttemplate="%{z:.2f}", hoverinfo="skip")
     rows = named_positions(list(correlations.index), 45) | {"autorange": "reversed", "showgrid": False}
     columns = named_positions(list(correlations.columns)) | {"side": "top", "showgrid": False}
     return finished(go.Figure(cells), 60 + 26 * len(correlations), xaxis=columns, yaxis=rows)

@@ -34,6 +34,12 @@ def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
     }
 
 
+def diverging_cells(values: Any, limit: float, **options: Any) -> go.Heatmap:
+    """Blue at −limit and orange at +limit, under dark text."""
+    style = {"colorscale": DIVERGING, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}
+    return go.Heatmap(z=values, zmin=-limit, zmax=limit, **style | options)
+
+
 def finished(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
     legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0, "traceorder": "normal"}
     figure.update_layout(height=height, margin={"l": 10, "r": 10, "t": 30, "b": 10}, legend=legend)

@@ -23,12 +23,12 @@ expect.set_options(timeout=20_000)
 
 
 @contextmanager
-def running_app(folder, environment=None):
+def running_app(folder, environment=None, options=()):
     """`mixcore app` on a free loopback port, started from `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port)]
+    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)

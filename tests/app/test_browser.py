@@ -90,9 +90,17 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     expect(page.locator(".mx-map .point")).to_have_count(1500)
 
 
-def test_an_unreadable_file_keeps_the_table_and_can_be_settled(visitor, address):
+def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_is_settled(visitor, address):
     page = visitor.page
     visitor.open(address)
+    grid = page.get_by_test_id("stDataFrame").first.bounding_box()
+    page.mouse.dblclick(grid["x"] + 250, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
+    page.get_by_role("option", name="count", exact=True).click()
+    expect(page.get_by_text("chosen; the guess was continuous")).to_be_attached()
+    visitor.button("Find K now").click()
+    expect(page.get_by_role("alert")).to_contain_text('"bill_length_mm" has a count that is not a whole number')
+
+    visitor.go("Data")
     visitor.upload("empty.csv", b"\n")
     expect(page.get_by_role("alert")).to_contain_text("The file is empty")
     expect(page.locator("h3").first).to_have_text("Palmer penguins")
@@ -103,17 +111,6 @@ def test_an_unreadable_file_keeps_the_table_and_can_be_settled(visitor, address)
     page.wait_for_timeout(500)  # the panel slides open
     page.get_by_text("Quotation marks enclose cells").click()
     expect(page.locator("h3").first).to_have_text("inches.csv")
-
-
-def test_a_kind_can_be_changed_in_the_grid(visitor, address):
-    page = visitor.page
-    visitor.open(address)
-    grid = page.get_by_test_id("stDataFrame").first.bounding_box()
-    page.mouse.dblclick(grid["x"] + 250, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
-    page.get_by_role("option", name="count", exact=True).click()
-    expect(page.get_by_text("chosen; the guess was continuous")).to_be_attached()
-    visitor.button("Find K now").click()
-    expect(page.get_by_role("alert")).to_contain_text('"bill_length_mm" has a count that is not a whole number')
 
 
 def test_text_stays_text(visitor, address):

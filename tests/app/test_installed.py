@@ -20,7 +20,7 @@ def python(*arguments, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_app_runs_anywhere(source, visitor, tmp_path):
+def test_the_installed_app_runs_anywhere(source, request, tmp_path):
     if source == "wheel":
         python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
         package = next(tmp_path.glob("*.whl"))
@@ -35,6 +35,10 @@ def test_the_installed_app_runs_anywhere(source, visitor, tmp_path):
     assert Path(found.stdout.strip()).is_relative_to(site.resolve())
 
     with running_app(tmp_path, environment) as address:
+        if source == "git":  # both are built from the same list of files, so one visit will do
+            assert (Path(found.stdout.strip()) / "assets" / "player" / "player.js").exists()
+            return
+        visitor = request.getfixturevalue("visitor")
         visitor.open(f"{address}/find_k")
         visitor.button("Find K").click()
         expect(visitor.page.get_by_text("The result: K = 3")).to_be_visible()

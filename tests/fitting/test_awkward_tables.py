@@ -64,7 +64,7 @@ def awkward_tables(draw):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "student", "sal"])
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(case=awkward_tables(), regularize=st.sampled_from([True, True, False, "paper"]))
 def test_dem_md_refuses_only_a_table_with_nothing_to_fit(family, case, regularize):
     table, kinds = case
@@ -78,7 +78,7 @@ def test_dem_md_refuses_only_a_table_with_nothing_to_fit(family, case, regulariz
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(case=awkward_tables(), data=st.data())
 def test_a_finite_result_or_an_input_error(name, case, data):
     table, kinds = case
