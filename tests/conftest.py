@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Two test processes and a browser already fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -16,6 +17,14 @@ def skip_unless(condition, reason):
     """On a user's machine a missing tool skips the test. In CI it fails the run."""
     if not condition:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def own_main_module():
+    """Streamlit's AppTest leaves the app as `__main__`, which every process spawned later would run."""
+    main = sys.modules["__main__"]
+    yield
+    sys.modules["__main__"] = main
 
 
 @pytest.fixture(scope="session")
