@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mixcore.paths import ASSETS
+from pages.ui.preloading import load_estimators
 from pages.ui.widgets import frame
 
 st.set_page_config(page_icon=str(ASSETS / "logo.svg"), layout="wide")
@@ -20,5 +21,7 @@ page = st.navigation(
     ],
     position="top",
 )
+if page.title != "Data":
+    load_estimators()
 frame(page.title)
 page.run()

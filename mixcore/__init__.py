@@ -4,22 +4,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mixcore._version import __version__
-from mixcore.data.kinds import infer_kinds
-from mixcore.data.reading.reader import read_table
 from mixcore.errors import FitCancelled, InputError, MixcoreWarning
-from mixcore.progress import Snapshot
 
 if TYPE_CHECKING:
     from mixcore.copula.estimator import CopulaMixture
+    from mixcore.data.kinds import infer_kinds
+    from mixcore.data.reading.reader import read_table
     from mixcore.deep.estimator import MDGMM
     from mixcore.em.demmd import DEMMD
     from mixcore.em.emmd import EMMD
+    from mixcore.progress import Snapshot
     from mixcore.results.saving.files import load, save
     from mixcore.selection.auto.estimator import AutoMixture
 
-# Importing scikit-learn takes a second, which reading a file need not wait for.
+# Importing scikit-learn takes a second, which reading a file need not wait for, nor the launch for pandas.
 _LAZY = {
     "AutoMixture": "mixcore.selection.auto.estimator",
+    "infer_kinds": "mixcore.data.kinds",
+    "read_table": "mixcore.data.reading.reader",
+    "Snapshot": "mixcore.progress",
     "load": "mixcore.results.saving.files",
     "save": "mixcore.results.saving.files",
     "CopulaMixture": "mixcore.copula.estimator",

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 
 from mixcore.arrays import Floats, Ints
 from mixcore.data import gower
@@ -85,5 +84,7 @@ def _matched(truth: Any, labels: Any) -> tuple[Floats, Floats, int]:
     n_groups = groups.max() + 1
     counts = np.zeros((n_groups, max(classes.max() + 1, n_groups) + 1))  # the last column takes the outliers
     np.add.at(counts, (groups[known], classes[known]), 1)
+    from scipy.optimize import linear_sum_assignment  # slow to import, and the app's first page needs this module
+
     rows, columns = linear_sum_assignment(counts[:, :-1], maximize=True)
     return counts[rows, columns], counts[:, columns].sum(axis=0), int(known.sum())

@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from pages.ui import columns, loading, player
-from pages.ui.fits import find_k
+from pages.ui import columns, loading, preloading
 from pages.ui.state import workspace
 from pages.ui.text import literal
 from pages.ui.widgets import save_project_button
@@ -13,6 +12,9 @@ PREVIEW_ROWS = 200
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("How many clusters are in your table?")
     if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
+        preloading.load_estimators()
+        from pages.ui.fits import find_k
+
         find_k()
         st.switch_page("pages/find_k.py")
 st.caption(
@@ -40,4 +42,4 @@ preview = dataset.table.head(PREVIEW_ROWS)
 st.dataframe(preview.set_axis(range(1, len(preview) + 1)), height=min(38 + 35 * len(preview), 320), placeholder="")
 if len(preview) < len(dataset.table):
     st.caption(f"The first {PREVIEW_ROWS} rows. Empty cells are missing.")
-player.preload()
+preloading.preload()

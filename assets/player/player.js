@@ -2,13 +2,13 @@
 // The player: plays a fit's frames at a pace a person can follow, while more may still arrive.
 
 const MARKUP = `
-  <div class="mx-map" role="img" aria-label="Map of the rows, coloured by class"></div>
+  <div class="mx-map"></div>
   <div class="mx-side">
     <div class="mx-counter"></div>
     <div class="mx-caption"></div>
-    <div class="mx-label">class weights</div>
-    <canvas class="mx-weights"></canvas>
-    <div class="mx-traces"></div>
+    <div class="mx-label"></div>
+    <canvas class="mx-weights" role="img"></canvas>
+    <canvas class="mx-traces" role="img"></canvas>
   </div>
   <div class="mx-controls">
     <button class="mx-play"></button>
@@ -26,34 +26,6 @@ const MARKUP = `
 // Streamlit may load this module anew, so whatever must last hangs on the window.
 const shared = (window.mixcore ??= { players: new Map() });
 
-function loadPlotly(path) {
-  shared.plotly ??= new Promise((resolve, reject) => {
-    const script = Object.assign(document.createElement("script"), { src: new URL(path, document.baseURI) });
-    const streamlits = window.Plotly;
-    script.onload = () => {
-      resolve(window.Plotly);
-      window.Plotly = streamlits ?? window.Plotly;
-    };
-    script.onerror = () => {
-      shared.plotly = undefined;
-      reject(new Error("plotly.js could not be loaded"));
-    };
-    document.head.append(script);
-  });
-  return shared.plotly;
-}
-
-// Plotly's first drawing takes several times as long as the next. Spend that before anyone waits.
-async function warmUp(Plotly) {
-  const element = document.createElement("div");
-  const line = { x: [0, 1, null, 2], y: [1, 2, null, 3] };
-  const axis = { title: { text: "x" } };
-  for (const mode of ["lines", "markers"]) {
-    await Plotly.react(element, [{ ...line, mode }], { xaxis: axis, yaxis: axis, annotations: [{ text: "x" }] }, CONFIG);
-  }
-  Plotly.purge(element);
-}
-
 class Player {
   constructor() {
     this.root = Object.assign(document.createElement("div"), { className: "mx-player", innerHTML: MARKUP });
@@ -65,12 +37,9 @@ class Player {
     this.part("forward").onclick = () => this.seek(this.position + 1);
     this.part("end").onclick = () => this.seek(Infinity, this.data.live);
     this.part("scrub").oninput = (event) => this.seek(Number(event.target.value));
-    // Redrawing under the pointer would throw away a zoom box that is being dragged.
-    this.part("map").addEventListener("pointerdown", () => (this.isHeld = true), true);
-    for (const name of ["pointerup", "pointercancel"]) {
-      window.addEventListener(name, () => this.isHeld && setTimeout(() => (this.isHeld = false), 50), true);
-    }
-    new ResizeObserver(() => this.resize()).observe(this.root);
+    this.scene = new Scene(this.part("map"));
+    new ResizeObserver(() => this.draw()).observe(this.root);
+    document.fonts.addEventListener("loadingdone", () => this.draw());
     setInterval(() => this.root.isConnected && this.theme?.text !== this.readTheme().text && this.draw(), 500);
   }
 
@@ -82,18 +51,17 @@ class Player {
     return this.position >= this.frames.length - 1;
   }
 
-  update(Plotly, data) {
+  // While a fit runs, the server sends only the frames after the iteration `since`.
+  update(data) {
     const before = this.data;
     const iteration = this.frames[this.position]?.iteration ?? 0;
     const lastResult = this.frames.at(-1)?.phase === "result" ? this.frames.at(-1).k : undefined;
-    Object.assign(this, { Plotly, data, frames: data.frames });
-    if (data.map.isLatent) {
-      this.root.classList.add("mx-latent");
-      this.part("label").textContent = "architecture";
-      (this.scene ??= new LatentScene(this.part("map"))).load(data.map, this.frames);
-    } else if (this.map?.id !== data.map.id) {
-      this.map = prepareMap(data.map);
-    }
+    const known = data.since === null ? [] : this.frames.filter((frame) => frame.iteration <= data.since);
+    const isSame = before?.run === data.run && before.map.id === data.map.id;
+    Object.assign(this, { data, frames: isSame ? [...known, ...data.frames] : data.frames });
+    this.root.classList.toggle("mx-latent", Boolean(data.map.isLatent));
+    this.part("label").textContent = data.map.isLatent ? "architecture" : "class weights";
+    this.scene.load(data.map, this.frames);
     if (before?.run !== data.run) {
       this.position = 0;
       this.isPlaying = data.run !== null;
@@ -141,21 +109,14 @@ class Player {
     this.timer = setTimeout(() => {
       this.timer = undefined;
       if (!this.root.isConnected) return;
-      if (this.isPlaying && !this.isHeld && run === this.data.run) this.seek(this.nextPosition(), true);
+      if (this.isPlaying && run === this.data.run) this.seek(this.nextPosition(), true);
       this.schedule();
     }, Math.max(this.shownAt + this.pauseAt(this.position) - performance.now(), 15));
   }
 
   readTheme() {
     const style = getComputedStyle(this.root);
-    return { text: style.color, font: style.fontFamily, accent: style.getPropertyValue("--st-primary-color"), grid: "rgba(128,128,128,0.18)" };
-  }
-
-  resize() {
-    if (!this.theme || !this.root.clientWidth || this.root.clientWidth === this.width) return;
-    this.width = this.root.clientWidth;
-    for (const name of this.scene ? ["traces"] : ["map", "traces"]) this.Plotly.Plots.resize(this.part(name));
-    this.draw();
+    return { text: style.color, font: style.fontFamily, accent: style.getPropertyValue("--st-primary-color") };
   }
 
   draw() {
@@ -166,10 +127,9 @@ class Player {
     const colourOf = (id) => colours[id] ?? id % (palette.length - 1);
     this.theme = this.readTheme();
     this.shownAt = performance.now();
-    if (this.scene) this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);
-    else if (!this.isHeld) drawMap(this.Plotly, this.part("map"), this.map, frame, colourOf, palette, this.theme);
-    drawTraces(this.Plotly, this.part("traces"), traces, this.frames, this.position, this.theme, this.data);
-    (this.scene ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
+    this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);
+    drawTraces(this.part("traces"), traces, this.frames, this.position, this.theme, this.data);
+    (this.data.map.isLatent ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
 
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
     const isWaiting = status && this.isAtEnd;
@@ -183,13 +143,8 @@ class Player {
 
 // A player outlives its place on the page, so its zoom and position survive a change of page.
 export default function ({ data, parentElement }) {
-  const library = loadPlotly(data.library);
-  if (!data.map) return void (shared.warm ??= library.then(warmUp));
   if (!shared.players.has(data.name)) shared.players.set(data.name, new Player());
   const player = shared.players.get(data.name);
   if (player.root.parentNode !== parentElement) parentElement.append(player.root);
-  library.then(
-    (Plotly) => player.update(Plotly, data),
-    (error) => (player.part("caption").textContent = `${error.message}. Reload the page.`),
-  );
+  player.update(data);
 }

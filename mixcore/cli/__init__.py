@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Sequence
 
 from mixcore._version import __version__
-from mixcore.cli import benchmark, cluster, fitting, tables
+from mixcore.cli import cluster
 from mixcore.errors import InputError, MixcoreWarning
 from mixcore.server import Serving, serve
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    options = _parser(only_app=arguments[:1] == ["app"]).parse_args(arguments)
     warnings.simplefilter("ignore", MixcoreWarning)  # each command shows them in its own way
     if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack the table's characters
         sys.stdout.reconfigure(errors="replace")
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(only_app: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="mixcore", description="Find the clusters in a mixed table.")
     parser.add_argument("--version", action="version", version=f"mixcore {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -43,6 +44,10 @@ def _parser() -> argparse.ArgumentParser:
     app.add_argument("--keep-minutes", type=float, default=5, metavar="N", help=kept)
     cluster.add_option(app, "sweeps, bootstraps and benchmarks")
     app.set_defaults(run=_app)
+    if only_app:  # the other commands import pandas, which the browser need not wait for
+        return parser
+
+    from mixcore.cli import benchmark, fitting, tables
 
     tables.add_command(commands)
     fitting.add_commands(commands)

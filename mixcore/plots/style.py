@@ -19,10 +19,14 @@ def class_colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
+def shortened(text: Any, limit: int = 60) -> str:
+    text = " ".join(str(text).split())
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
 def plain(text: Any, limit: int = 60) -> str:
     """The user's text for a figure, where Plotly would otherwise read tags in it."""
-    text = " ".join(str(text).split())
-    return html.escape(text if len(text) <= limit else text[: limit - 1] + "…", quote=False)
+    return html.escape(shortened(text, limit), quote=False)
 
 
 def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
-from mixcore import FitCancelled, InputError, MixcoreWarning, Snapshot
+from mixcore import FitCancelled, InputError, MixcoreWarning
 
 if TYPE_CHECKING:  # the launcher imports this module, and should not wait for the mathematics
+    from mixcore import Snapshot
     from mixcore.results.recording import Recording
 
 _POOL = ThreadPoolExecutor(max_workers=2, thread_name_prefix="mixcore-fit")
@@ -72,7 +73,7 @@ class Job:
         self.share_done = n_done / n_planned
         return self.check(f"{n_done:,} of {n_planned:,} done")
 
-    def watch(self, snapshot: Snapshot) -> bool:
+    def watch(self, snapshot: "Snapshot") -> bool:
         """The callback for a fit."""
         if self.recording is not None:
             self.recording(snapshot)

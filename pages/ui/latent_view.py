@@ -41,20 +41,20 @@ class LatentView:
         self.description: dict[str, Any] = {
             "id": f"{dataset.file.token} {layer} {axes}",
             "isLatent": True,
-            "titles": [f"axis {axis + 1}" for axis in axes],
-            "idle": self._packed(start / start.std(axis=0), range(len(axes))),
+            "axes": [{"title": f"axis {axis + 1}"} for axis in axes],
+            "points": self._packed(start / start.std(axis=0), range(len(axes))),
             "colours": colours,
             "hover": player.hover_texts(dataset),
         }
 
-    def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]:
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         if not frames:
             return []
         layer = self._layer if self._layer in frames[-1].coordinates else default_layer(frames[-1])
         maps = aligned([frame.coordinates[str(layer)] for frame in frames], frames[-1].phase == "result")
         return [
             player.summary(frame) | {"points": self._packed(points, self._axes), "diagram": _diagram(frame)}
-            for frame, points in zip(frames, maps, strict=True)
+            for frame, points in zip(frames[first:], maps[first:], strict=True)
         ]
 
     @staticmethod

@@ -52,7 +52,7 @@ def launch(serving: Serving) -> None:
 
 
 def _warm_up() -> None:
-    """Import the mathematics while the browser is still starting."""
+    """Import what the first page needs while the browser is still starting."""
     importlib.import_module("pages.ui.widgets")
 
 

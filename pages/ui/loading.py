@@ -11,7 +11,6 @@ from mixcore.data.dataset import Dataset, File
 from mixcore.data.examples import EXAMPLES
 from mixcore.data.reading.numbers import MISSING_WORDS
 from mixcore.data.reading.options import SEPARATORS, ReadOptions
-from mixcore.results.saving.files import load_project
 from pages.ui.bound import bound
 from pages.ui.state import workspace
 from pages.ui.text import literal
@@ -52,6 +51,8 @@ def _load(file: File, options: ReadOptions) -> None:
 
 
 def _open_project(name: str, content: bytes) -> None:
+    from mixcore.results.saving.files import load_project  # late, as `preloading` explains
+
     try:
         workspace().open(load_project(content))
         st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")

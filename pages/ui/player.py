@@ -4,19 +4,16 @@ import base64
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-import plotly
 import streamlit as st
-from streamlit.components.v1 import declare_component
 
 from mixcore.arrays import Ints
 from mixcore.data.cells import level_text
 from mixcore.data.dataset import Dataset
 from mixcore.paths import ASSETS
-from mixcore.plots.style import NEUTRAL, PALETTE, named_positions, plain
+from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
 
@@ -45,26 +42,8 @@ PHASES = {
 
 
 @cache
-def _source(name: str) -> str:
-    return (ASSETS / "player" / name).read_text(encoding="utf-8")
-
-
-def _mount(key: str, data: dict[str, Any]) -> None:
-    # Declaring a component's folder is the one way to have Streamlit serve a file of another package.
-    library = declare_component("plotly", path=Path(plotly.__file__).parent / "package_data")
-    script = "".join(map(_source, ["charts.js", "latent.js", "player.js"]))
-    component = st.components.v2.component("mixcore_player", js=script, css=_source("player.css"), isolate_styles=False)
-    component(key=key, data=data | {"library": f"component/{library.name}/plotly.min.js?{plotly.__version__}"})
-
-
-def preload() -> None:
-    """Have the browser fetch plotly.js now, so that no frame is kept waiting later.
-
-    Streamlit's own charts use a second copy, which an empty chart fetches.
-    """
-    with st.container(key="hidden"):
-        _mount("preload", {})
-        st.plotly_chart({"data": [{"type": "scatter"}]}, config={"staticPlot": True})
+def _source(*names: str) -> str:
+    return "".join((ASSETS / "player" / name).read_text(encoding="utf-8") for name in names)
 
 
 def packed(values: Any, dtype: str) -> str:
@@ -90,11 +69,12 @@ def summary(frame: Frame) -> dict[str, Any]:
 class View(Protocol):
     description: dict[str, Any]
 
-    def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]: ...
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
+        """The frames from position `first` on."""
 
 
 class MapView:
-    """One map of a dataset. It remembers the frames it has encoded, since a running fit resends them."""
+    """One map of a dataset. It remembers the frames it has encoded, since each run of a page sends them again."""
 
     def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None) -> None:
         """`truth` holds the shown rows' true classes, with -1 for none."""
@@ -104,10 +84,10 @@ class MapView:
         self.description: dict[str, Any] = {
             "id": f"{dataset.file.token} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
             "axes": [
-                {"title": plain(axis.title), "values": packed(axis.values, "<f8")}
-                | ({"ticks": named_positions(list(axis.levels))} if axis.levels else {})
+                {"title": shortened(axis.title), "levels": [shortened(level, 24) for level in axis.levels] or None}
                 for axis in self._axes
             ],
+            "points": {"values": packed(np.column_stack([horizontal.values, vertical.values]), "<f8")},
             "hover": hover_texts(dataset),
         }
         if truth is not None:
@@ -119,9 +99,9 @@ class MapView:
                 "outlines": packed(outlines, "<f8"),
             }
 
-    def encode(self, frames: Sequence[Frame]) -> list[dict[str, Any]]:
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         self._encoded = {frame: self._encoded.get(frame) or self._encode(frame) for frame in frames}
-        return list(self._encoded.values())
+        return list(self._encoded.values())[first:]
 
     def _encode(self, frame: Frame) -> dict[str, Any]:
         outlines = class_outlines(self._axes[0].values, self._axes[1].values, frame.probabilities.astype(float))
@@ -159,16 +139,31 @@ def _colours(frames: Sequence[Frame]) -> dict[int, int]:
     return colours
 
 
-def play(key: str, view: View, run_number: int | None, frames: Sequence[Frame], is_live: bool, **options: Any) -> None:
-    """Show the player. It starts from the first frame when `run_number` is new to it."""
+def play(
+    key: str,
+    view: View,
+    run_number: int | None,
+    frames: Sequence[Frame],
+    is_live: bool,
+    since: int | None = None,
+    **options: Any,
+) -> None:
+    """Show the player. It starts from the first frame when `run_number` is new to it.
+
+    The browser already has the frames up to the iteration `since`.
+    """
     is_finished = bool(frames) and frames[-1].phase == "result"
     data = {
         "name": key,
         "run": run_number,
         "live": is_live,
         "map": view.description,
-        "frames": view.encode(frames),
+        "since": since,
+        "frames": view.encode(frames, 0 if since is None else sum(frame.iteration <= since for frame in frames)),
         "palette": [*PALETTE, NEUTRAL],
         "colours": _colours(frames) if is_finished else {},
     }
-    _mount(key, data | options)
+    script, style = _source("canvas.js", "scene.js", "panels.js", "player.js"), _source("player.css")
+    st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)(
+        key=key, data=data | options
+    )

@@ -1,5 +1,6 @@
 """The part of a page where a fit is watched: the choice of map, the player and the job's status."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -59,14 +60,20 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
 
     # A full class can be waiting at once, and has nothing new to see.
     was_waiting = space.is_waiting
+    # The last iteration of each recent poll. A busy browser may pass over a poll, so each frame goes out several times.
+    sent: deque[int | None] = deque([None], maxlen=5)
 
     @st.fragment(run_every=(1.5 if was_waiting else 0.3) if is_polling else None)
     def watch() -> None:
         if is_polling and (not space.is_busy or was_waiting != space.is_waiting):
             space.collect()
             st.rerun()
-        status = space.status if is_polling and (attempt or not playing()[1]) else ""
-        player.play(f"player {page}", view, *playing(), is_polling and bool(attempt), status=status, **options)
+        number, frames = playing()
+        status = space.status if is_polling and (attempt or not frames) else ""
+        player.play(
+            f"player {page}", view, number, frames, is_polling and bool(attempt), sent[0], status=status, **options
+        )
+        sent.append(frames[-1].iteration if frames else None)
 
     with screen:
         watch()

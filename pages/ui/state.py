@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from mixcore import MDGMM, AutoMixture
+import mixcore
 from mixcore.data.dataset import Dataset
 from mixcore.data.examples import EXAMPLES
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run, SweepCall
-from mixcore.results.saving.files import Project
 from pages.ui import visits
 from pages.ui.jobs import Job
+
+if TYPE_CHECKING:
+    from mixcore.results.saving.files import Project
 
 MAX_RUNS = 30
 
@@ -100,8 +102,8 @@ class Workspace:
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = job.title
-            if isinstance(job.result, MDGMM | AutoMixture):  # these choose their own model
-                title = "Recommended: " * isinstance(job.result, AutoMixture) + job.result._title()
+            if isinstance(job.result, mixcore.MDGMM | mixcore.AutoMixture):  # these choose their own model
+                title = "Recommended: " * isinstance(job.result, mixcore.AutoMixture) + job.result._title()
             self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
 
     def adopt(
@@ -112,7 +114,7 @@ class Workspace:
         self.attempt, self.n_started = None, self.n_started + 1
         self.keep(Run(self.n_started, page, title, self.dataset, model, recording, sweep))
 
-    def open(self, project: Project) -> None:
+    def open(self, project: "Project") -> None:
         """Its table becomes the current one, and its runs join those that are here."""
         self.use(project.dataset)
         first = self.n_started

@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mixcore.results.run import Run
-from mixcore.results.saving.files import Project, project_bytes
 from mixcore.results.snippet import file_stem
 from pages.ui.bound import bound
 from pages.ui.state import Workspace, workspace
@@ -25,7 +24,6 @@ PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False:
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
-.st-key-hidden { position: absolute; visibility: hidden; height: 0; overflow: hidden; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
 
@@ -59,8 +57,14 @@ def download(label: str, content: Callable[[], bytes], name: str, **options: Any
 
 
 def save_project_button(space: Workspace, **options: Any) -> None:
-    project = Project(space.dataset, tuple(space.runs.values()), space.selected)
-    download("Save project", lambda: project_bytes(project), f"{file_stem(space.dataset)} project.mixcore", **options)
+    contents = space.dataset, tuple(space.runs.values()), space.selected
+
+    def content() -> bytes:
+        from mixcore.results.saving.files import Project, project_bytes  # late, as `preloading` explains
+
+        return project_bytes(Project(*contents))
+
+    download("Save project", content, f"{file_stem(space.dataset)} project.mixcore", **options)
 
 
 def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:

@@ -1,12 +1,14 @@
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import skip_unless
@@ -19,7 +21,21 @@ CHROMIUM_FLAGS = [
     "--disable-gpu",
 ]
 
-expect.set_options(timeout=20_000)
+# In milliseconds. This only ends a hang: a busy machine is no fault of the app, and speed has its benchmarks.
+PATIENCE = 180_000
+expect.set_options(timeout=PATIENCE)
+
+# What a page shows only for a moment is written down as it appears, so that no test has to be quick.
+NOTE_CHANGES = """
+window.shown = {};
+new MutationObserver(() => {
+  for (const selector of [".mx-counter", ".mx-caption", "h3"]) {
+    const [text, texts] = [document.querySelector(selector)?.textContent, (shown[selector] ??= [])];
+    if (text && text !== texts.at(-1)) texts.push(text);
+  }
+}).observe(document, { childList: true, characterData: true, subtree: true });
+"""
+SCENE = "[...mixcore.players.values()].find((player) => player.root.isConnected).scene"
 
 
 @contextmanager
@@ -33,13 +49,13 @@ def running_app(folder, environment=None, options=()):
     with log.open("w") as output:
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
     try:
-        for _ in range(300):
+        for _ in range(PATIENCE // 50):
             assert server.poll() is None, log.read_text()
             try:
                 urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{address}/_stcore/health").close()
                 break
             except OSError:
-                time.sleep(0.2)
+                time.sleep(0.05)
         yield address
     finally:
         server.kill()
@@ -68,6 +84,8 @@ def browser(tmp_path_factory):
 class Visitor:
     def __init__(self, page):
         self.page = page
+        page.set_default_timeout(PATIENCE)
+        page.add_init_script(NOTE_CHANGES)
 
     def open(self, address):
         self.page.goto(address)
@@ -97,11 +115,26 @@ class Visitor:
 
     def pick(self, label, option):
         box = self.page.get_by_role("combobox", name=label)
-        box.scroll_into_view_if_needed()
-        self.settle()  # scrolling closes an open list
-        box.click()
-        self.page.get_by_role("option", name=option, exact=True).click()
+        choice = self.page.get_by_role("option", name=option, exact=True)
+        for _ in range(PATIENCE // 3000):  # scrolling closes an open list, and so may an element that arrives late
+            box.click()
+            with suppress(PlaywrightTimeout):
+                choice.click(timeout=3000)
+                break
+            self.page.keyboard.press("Escape")
+        expect(box).to_have_value(option)
         self.settle()
+
+    def shown(self, selector):
+        """Each text that this element has had since the page was opened."""
+        return self.page.evaluate("(selector) => shown[selector]", selector)
+
+    def expect_map(self, n_rows):
+        expect(self.page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile(f"^Map of {n_rows} rows"))
+
+    def scene(self, expression):
+        """Evaluate JavaScript in which `scene` is the player's map."""
+        return self.page.evaluate(f"((scene) => {expression})({SCENE})")
 
     def download(self):
         with self.page.expect_download() as arrival:
@@ -114,7 +147,6 @@ def visitor(browser):
     """A new visitor. It fails the test on a script error or a request to another machine."""
     browser.clear_cookies()
     page, faults = browser.new_page(), []
-    page.set_default_timeout(20_000)
     page.on("pageerror", lambda error: faults.append(str(error)))
     local = ("http://127.0.0.1:", "blob:", "data:")
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))

@@ -11,21 +11,26 @@ from mixcore import DEMMD, EMMD, read_table
 from mixcore.data.designs import regular_design
 from mixcore.data.examples import EXAMPLES
 from mixcore.selection import sweep
+from tests.app.conftest import SCENE
 
 pytestmark = pytest.mark.xdist_group("browser")
 
+# At each refresh of the screen: is it the same canvas, and does it have coloured pixels?
 WATCH = """() => {
-  window.seen = { counters: [], blank: 0, plot: document.querySelector(".mx-map") };
+  const canvas = document.querySelector(".mx-scene");
+  const small = new OffscreenCanvas(100, 50).getContext("2d", { willReadFrequently: true });
+  window.screens = { blank: 0, coloured: 0 };
   const look = () => {
-    const map = document.querySelector(".mx-map");
-    if (map !== seen.plot || !map.querySelector(".point")) seen.blank++;
-    const counter = document.querySelector(".mx-counter")?.textContent;
-    if (counter !== seen.counters.at(-1)) seen.counters.push(counter);
-    requestAnimationFrame(look);
+    small.clearRect(0, 0, 100, 50);
+    small.drawImage(canvas, 0, 0, 100, 50);
+    const pixels = small.getImageData(0, 0, 100, 50).data;
+    screens.blank += !canvas.isConnected || !pixels.some(Boolean);
+    const isColoured = (red, at) => at % 4 === 0 && pixels[at + 3] > 60 && Math.abs(red - pixels[at + 2]) > 80;
+    screens.coloured += pixels.some(isColoured);
+    if (!screens.isDone) requestAnimationFrame(look);
   };
   look();
 }"""
-RANGE = "() => document.querySelector('.mx-map')._fullLayout.xaxis.range"
 
 
 def test_the_main_job(visitor, address, shared):
@@ -35,25 +40,25 @@ def test_the_main_job(visitor, address, shared):
     visitor.load("heart.csv", heart.read_bytes())
     visitor.pick("Label column", "class")
     visitor.go("Find K")
-    expect(page.locator(".mx-map .point")).to_have_count(270)
+    visitor.expect_map(270)
 
-    whole, box = page.evaluate(RANGE), page.locator(".mx-map").bounding_box()
+    whole, box = visitor.scene("scene.box.ranges"), page.locator(".mx-map").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
     page.mouse.down()
     page.mouse.move(box["x"] + 600, box["y"] + 350, steps=4)
     page.mouse.up()
-    page.wait_for_function(f"({RANGE})()[0] > {whole[0]}")
-    zoomed = page.evaluate(RANGE)
+    zoomed = visitor.scene("scene.box.ranges")
+    assert (np.subtract(zoomed, whole) * [1, -1] > 0).all()
 
     page.evaluate(WATCH)
     visitor.button("Find K").click()
-    expect(visitor.button("Replay")).to_be_visible(timeout=90_000)
-    seen = page.evaluate("({ counters: seen.counters, blank: seen.blank })")
-    shown = [int(text[4:]) for text in seen["counters"] if text[4:].isdigit()]
+    expect(visitor.button("Replay")).to_be_visible()
+    screens = page.evaluate("Object.assign(screens, { isDone: true })")
+    shown = [int(text[4:]) for text in visitor.shown(".mx-counter") if text[4:].isdigit()]
     assert shown[0] == 270
     assert shown[:5] == sorted(set(shown[:5]), reverse=True)
-    assert (shown[-1], seen["blank"]) == (expected.n_components_, 0)
-    assert page.evaluate(RANGE) == zoomed
+    assert (shown[-1], screens["blank"], screens["coloured"] > 0) == (expected.n_components_, 0, True)
+    assert visitor.scene("scene.box.ranges") == zoomed
 
     page.locator(".mx-scrub").fill("1")
     expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
@@ -63,7 +68,7 @@ def test_the_main_job(visitor, address, shared):
     np.testing.assert_array_equal(labelled["mixcore class"], expected.labels_ + 1)
     visitor.go("Find K")
     expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
-    assert page.evaluate(RANGE) == zoomed
+    assert visitor.scene("scene.box.ranges") == zoomed
 
     page.get_by_role("radio", name="1", exact=True).click()
     expect(page.locator(".mx-counter")).to_have_text("K = 1")
@@ -73,21 +78,27 @@ def test_the_main_job(visitor, address, shared):
 
 def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     page = visitor.page
-    table = np.exp(regular_design(6, 10, "", 4).sample(60_000)[0]).round(3)
     visitor.open(address)
-    visitor.load("long.csv", table.to_csv(index=False).encode())
-    visitor.go("Find K")
-    page.get_by_role("radio", name="Skewed").click()
+    visitor.load("long.csv", regular_design(2, 3, "P", 4).sample(5000)[0].round(3).to_csv(index=False).encode())
+    visitor.go("Copula maps")
+    visitor.button("Expert settings").click()
+    page.get_by_role("spinbutton", name="Burn-in sweeps").fill("100000")
+    page.keyboard.press("Enter")
     visitor.settle()
-    visitor.button("Find K").click()
-    expect(page.locator(".mx-counter")).to_have_text(re.compile(r"K = \d\d?$"), timeout=120_000)
+    visitor.button("Expert settings").click()
+    visitor.button(re.compile("Fit$")).click()
+    # Later polls send only the new frames, which must join the earlier ones.
+    frames = "mixcore.players.get('player copula_maps').frames"
+    page.wait_for_function(f"window.mixcore && {frames}.length > 8")
+    iterations = page.evaluate(f"{frames}.map((frame) => frame.iteration)")
+    assert iterations == sorted({1, *iterations})
     visitor.go("Clusters")
-    expect(page.get_by_text("Still running. DEM-MD SAL")).to_be_visible()
-    visitor.go("Find K")
-    visitor.button("Stop").click()
+    expect(page.get_by_text("Still running. Copula")).to_be_visible()
+    visitor.go("Copula maps")
+    page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
     expect(page.get_by_text("Stopped.")).to_be_visible()
-    expect(visitor.button("Find K")).to_be_enabled()
-    expect(page.locator(".mx-map .point")).to_have_count(1500)
+    expect(visitor.button(re.compile("Fit$"))).to_be_enabled()
+    visitor.expect_map(1500)
 
 
 def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_is_settled(visitor, address):
@@ -123,8 +134,10 @@ def test_text_stays_text(visitor, address):
     expect(page.locator("h3").first).to_have_text("_a_ `b` [c](d).csv")
     visitor.button("Find K now").click()
     expect(page.get_by_text("The result: K =")).to_be_visible()
-    expect(page.locator(".mx-map .xtitle")).to_have_text("<i>n</i>")
-    expect(page.locator(".mx-map .ytitle")).to_have_text(name)
+    expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
+    x, y, _ = visitor.scene("scene.places[120]")
+    page.locator(".mx-scene").hover(position={"x": x, "y": y})
+    expect(page.locator(".mx-tip")).to_contain_text(f"{name[:23]}…: {levels[1][:23]}…")
     warning = page.get_by_role("alert").filter(has_text="very rare")
     assert f'"{name}"' in warning.inner_text().replace("\u2060", "")
     assert levels[1] in warning.inner_text().replace("\u2060", "")
@@ -141,19 +154,19 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/fixed_k")
     visitor.button("Fit").click()
-    expect(page.locator(".mx-caption")).to_contain_text("refits the classes")
     expect(page.get_by_text("The result: K = 3, EM Gaussian VVV")).to_be_visible()
+    assert "refits the classes" in " ".join(visitor.shown(".mx-caption"))
     visitor.button("Run the sweep").click()
     penguins = read_table(EXAMPLES["Palmer penguins"].content()).drop(columns=["species", "sex", "year"])
     size, code = sweep(EMMD(), penguins).best()
-    expect(page.get_by_text(f"BIC is lowest for K = {size} with {code}")).to_be_visible(timeout=90_000)
+    expect(page.get_by_text(f"BIC is lowest for K = {size} with {code}")).to_be_visible()
     visitor.settle()
     page.locator(".st-key-sweep-chart .scatterlayer .trace").first.locator(".point").nth(1).click(force=True)
     expect(page.get_by_text("The result: K = 2")).to_be_visible()
     expect(page.locator(".mx-counter")).to_have_text("K = 2")
     page.get_by_role("tab", name="Intervals").click()
     visitor.button("Compute 95% intervals").click()
-    expect(page.locator(".st-key-interval-chart .errorbar")).to_have_count(12, timeout=90_000)
+    expect(page.locator(".st-key-interval-chart .errorbar")).to_have_count(12)
 
 
 def test_copula_maps(visitor, address):
@@ -162,9 +175,9 @@ def test_copula_maps(visitor, address):
     visitor.pick("Or pick an example", "Old Faithful")
     visitor.go("Copula maps")
     visitor.button("Fit").click()
-    expect(page.locator(".mx-caption")).to_contain_text("Burn-in")
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
-    expect(points).to_have_count(272, timeout=90_000)
+    expect(points).to_have_count(272)
+    assert "Burn-in" in " ".join(visitor.shown(".mx-caption"))
     expect(circle.locator(".annotation-text")).to_have_text([re.compile("eruptions|waiting")] * 2)
     first_place = points.first.get_attribute("transform")
     page.get_by_role("radio", name="Class 2").click()
@@ -188,24 +201,12 @@ def test_copula_maps(visitor, address):
     expect(page.get_by_text("95% credible interval")).to_be_visible()
 
 
-SCENE = "() => Array.from(mixcore.players.get('player latent_space').scene.now.slice(0, 6))"
-
-
 def test_latent_space(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/latent_space")
-    page.evaluate(
-        "() => { const look = () => { (window.seen ??= new Set()).add("
-        "window.mixcore?.players.get('player latent_space')?.scene?.now[0]); requestAnimationFrame(look); }; look(); }"
-    )
     visitor.button(re.compile("Fit$")).click()
-    expect(page.locator(".mx-weights")).to_have_attribute("aria-label", re.compile("layer 1: 3 dimensions, 6 comp"))
-    expect(page.get_by_text("The result: K =")).to_be_visible(timeout=90_000)
-    visitor.button("Pause").click()
-    position = int(page.locator(".mx-scrub").input_value())
-    assert page.evaluate("seen.size") > position + 3  # the rows were drawn between the frames too
-    expect(page.locator(".mx-traces .annotation-text").filter(has_text="kept")).to_have_count(1)
-
+    expect(page.get_by_text("The result: K =")).to_be_visible()
+    expect(page.locator(".mx-traces")).to_have_attribute("aria-label", re.compile(r"Iteration \d+ is kept"))
     visitor.button("Skip to end").click()
     with page.expect_download() as arrival:
         visitor.button("Download rows with classes").click()
@@ -213,9 +214,15 @@ def test_latent_space(visitor, address):
     for layer in ("Layer 1", "Layer 2"):
         visitor.pick("Layer", layer)
         expected = written.filter(regex=f"{layer.lower()} axis [12]").to_numpy()[:3].ravel().tolist()
-        page.wait_for_function(f"({SCENE})().every((value, at) => Math.abs(value - {expected}[at]) < 1e-3)")
+        page.wait_for_function(f"{expected}.every((value, at) => Math.abs(value - {SCENE}.now[at]) < 1e-3)")
     page.locator(".mx-scrub").fill("0")
     expect(page.locator(".mx-counter")).to_have_text("K = 6")
+    expect(page.locator(".mx-weights")).to_have_attribute("aria-label", re.compile("layer 1: 3 dimensions, 6 comp"))
+    before, halfway, after = visitor.scene(
+        "(scene.glide(scene.start + scene.duration / 2), [scene.origin[0], scene.now[0], scene.target[0]])"
+    )
+    assert halfway == pytest.approx((before + after) / 2)
+    assert before != after
     visitor.pick("Colour by", "species")
     expect(page.locator(".mx-legend span")).to_have_text(["Adelie", "Chinstrap", "Gentoo"])
 
@@ -231,8 +238,8 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
 
     visitor.open(f"{address}/compare")
     visitor.button(re.compile("Recommend$")).click()
-    expect(page.get_by_text("So far:")).to_be_visible()
-    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_visible(timeout=120_000)
+    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_visible()
+    assert visitor.shown("h3")[0].startswith("So far:")
     visitor.go("Clusters")
     name = "</script><b>Gentoo</b>"
     page.get_by_role("textbox", name="Name of Class 2").fill(name)
@@ -266,7 +273,7 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     page = visitor.page
     visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")
     expect(page.get_by_role("alert")).to_contain_text("rows is not a whole number from 30 to 20,000")
-    expect(page.locator(".mx-caption")).to_contain_text("E-step")
+    page.wait_for_function("shown['.mx-caption']?.some((text) => text.includes('E-step'))")
     for number, title in enumerate(
         ["k-means: the best", "β on: 3", "Skew, SAL: K = 3", "Copula: K = 2", "ICL: K = 3"], 2
     ):
@@ -276,16 +283,16 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     page.get_by_role("radio", name="Playground").click()
     page.get_by_role("spinbutton", name="Rows").fill("123")
     page.keyboard.press("Enter")
-    expect(page.locator(".mx-map .point")).to_have_count(123)
+    visitor.expect_map(123)
     expect(page).to_have_url(f"{address}/lab?demo=6&k=2&rows=123")
-    points = "() => document.querySelector('.mx-map').data.map((trace) => trace.x)"
-    before = page.evaluate(points)
+    before = visitor.scene("[...scene.now]")
     visitor.open(page.url)
-    expect(page.locator(".mx-map .point")).to_have_count(123)
-    assert page.evaluate(points) == before
+    visitor.expect_map(123)
+    assert visitor.scene("[...scene.now]") == before
     page.get_by_role("spinbutton", name="Rows").fill("150")
     page.keyboard.press("Enter")
     expect(page).to_have_url(re.compile("rows=150"))
+    visitor.expect_map(150)
     page.wait_for_timeout(1000)
     page.go_back()
-    expect(page.locator(".mx-map .point")).to_have_count(123)
+    visitor.expect_map(123)

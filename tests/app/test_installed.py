@@ -42,4 +42,4 @@ def test_the_installed_app_runs_anywhere(source, request, tmp_path):
         visitor.open(f"{address}/find_k")
         visitor.button("Find K").click()
         expect(visitor.page.get_by_text("The result: K = 3")).to_be_visible()
-        expect(visitor.page.locator(".mx-map .point")).to_have_count(344)
+        visitor.expect_map(344)
