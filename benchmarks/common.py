@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory and printing."""
 
+import ctypes
 import multiprocessing
 import time
 import warnings
@@ -24,16 +25,24 @@ def seconds(function: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The function's result, and the peak memory in MB of a process that did nothing else (Linux)."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_with_peak_memory, (function, arguments))
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """So that no earlier job has left it memory to reuse."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["mixcore.results.saving.files", function.__module__])
+    with context.Pool(1) as pool:
+        return pool.apply(function, arguments)
 
 
-def _with_peak_memory(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
-    result = function(*arguments)
-    status = Path("/proc/self/status").read_text()
-    return result, int(status.split("VmHWM:")[1].split()[0]) / 1024
+def measured(function: Callable[[], Any]) -> tuple[Any, float, float]:
+    """The function's result, its seconds, and the most megabytes that it added to the process (Linux)."""
+    ctypes.CDLL("libc.so.6").malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before, start = _peak_megabytes(), time.perf_counter()
+    return function(), time.perf_counter() - start, _peak_megabytes() - before
+
+
+def _peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def match_classes(true_labels: np.ndarray, labels: np.ndarray) -> np.ndarray:

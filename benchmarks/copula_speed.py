@@ -1,18 +1,18 @@
-"""The copula sampler's time and memory: on the paper's tables, against rows and draws, and with 20 discrete columns."""
+"""The copula sampler's time and memory: on the paper's tables, against the draws, and with 20 discrete columns."""
 
 from functools import partial
 
 import numpy as np
 
-from benchmarks.common import in_fresh_process, seconds, show
+from benchmarks.common import in_fresh_process, measured, seconds, show
 from benchmarks.shared_tables import load
 from mixcore import CopulaMixture
 from mixcore.data.scenarios import COPULA_KINDS, copula_example
 
 
-def time_example(n_rows: int, n_draws: int) -> float:
+def time_example(n_draws: int) -> tuple[float, float]:
     model = CopulaMixture(kinds=COPULA_KINDS, burn_in=50, n_draws=n_draws, n_chains=1)
-    return seconds(partial(model.fit, copula_example(n_rows)[0]))
+    return measured(partial(model.fit, copula_example(5000)[0]))[1:]
 
 
 def main() -> None:
@@ -36,12 +36,10 @@ def main() -> None:
     show("A whole fit with 2,000 sweeps, K = 2", lines)
 
     lines = []
-    for n_rows, n_draws in ((5000, 150), (50_000, 150), (5000, 1500)):
-        elapsed, peak = in_fresh_process(time_example, n_rows, n_draws)
-        lines.append(
-            {"rows": f"{n_rows:,}", "draws": f"{n_draws:,}", "seconds": f"{elapsed:.1f}", "peak MB": f"{peak:.0f}"}
-        )
-    show("Example 2.10, one chain", lines)
+    for n_draws in (150, 1500):
+        elapsed, peak = in_fresh_process(time_example, n_draws)
+        lines.append({"draws": f"{n_draws:,}", "seconds": f"{elapsed:.1f}", "MB": f"{peak:.0f}"})
+    show("Example 2.10, 5,000 rows, one chain", lines)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def softmax_in_place(log_values: Floats) -> Floats:
     """
     top = log_values.max(axis=0)
     log_values -= top
-    np.maximum(log_values, _SMALLEST_LOG, out=log_values)
+    log_values.clip(_SMALLEST_LOG, 0, out=log_values)
     np.exp(log_values, out=log_values)
     total = log_values.sum(axis=0)
     log_values /= total

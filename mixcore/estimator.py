@@ -55,6 +55,9 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """About the most floats that a fit holds at one time, beyond the table, for this many distinct rows."""
 
+    def _n_bytes(self, training: Training) -> float:
+        return 8 * self._n_numbers(training.schema, len(training.rows))
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Fit the model to a DataFrame or an array. `y` is never used.
 
@@ -71,7 +74,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         progress = Progress(callback)
         with single_blas_thread():
             training = prepare(table, self.kinds, sample_weight)
-            check_memory(self._n_numbers(training.schema, len(training.rows)))
+            check_memory(self._n_bytes(training))
             solution = self._solve(training, rng, progress)
         self._record(table, training, solution, progress)
 

@@ -20,9 +20,9 @@ def free_bytes() -> float:
         return free
 
 
-def check_memory(n_numbers: float) -> None:
-    """`n_numbers` estimates the most floats that the fit holds at one time."""
-    if (needed := 8 * n_numbers) > _NEGLIGIBLE and needed > (free := free_bytes()):
+def check_memory(needed: float) -> None:
+    """`needed` estimates the most bytes that the fit holds at one time."""
+    if needed > _NEGLIGIBLE and needed > (free := free_bytes()):
         raise InputError(
             f"This fit would need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
             "Use fewer rows, columns or classes, or set aside a column with very many levels."

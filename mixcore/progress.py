@@ -96,5 +96,7 @@ class Progress:
 
     def history(self) -> pd.DataFrame:
         names = ["iteration", "phase", "n_components", "log_likelihood", "beta", "silhouette"]
-        history = pd.DataFrame(self._lines, columns=names)
-        return history if history["silhouette"].notna().any() else history.drop(columns="silhouette")
+        columns = dict(zip(names, map(np.array, zip(*self._lines, strict=True)), strict=False))
+        if np.isnan(columns.get("silhouette", np.nan)).all():
+            names.pop()
+        return pd.DataFrame({name: columns.get(name, []) for name in names}, copy=False)

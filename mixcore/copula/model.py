@@ -15,6 +15,7 @@ from mixcore.data.simulate import draw_continuous
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.discrete import Discrete
 from mixcore.distributions.parameters import ParameterGroup, discrete_groups
+from mixcore.threads import in_threads
 
 STRUCTURES = {
     "heteroscedastic": "each class has its own correlations",
@@ -78,13 +79,16 @@ class CopulaModel(Classwise):
         n_points = self.n_points if len(columns) > 1 else 1
         per_row = len(self.weights) * max(n_points * len(columns), len(observed) ** (1 if observed.all() else 2), 1)
         size = max(_BLOCK_NUMBERS // per_row, 8)
-        for start in range(0, len(rows), size):
+
+        def of_block(start: int) -> tuple[slice, Floats, Floats]:
             block = slice(start, start + size)
             scores = (rows.continuous[:, block] - self.means[:, :, None]) / self.deviations[:, :, None]
             bounds = [
                 table.take(column.positions[block], axis=2) for column, table in zip(columns, tables, strict=True)
             ]
-            yield block, *condition(self.correlations, scores, bounds, observed[:, block], n_points)
+            return block, *condition(self.correlations, scores, bounds, observed[:, block], n_points)
+
+        return in_threads(of_block, range(0, len(rows), size))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_joint = np.log(self.weights)[:, None] - np.log(self.deviations) @ ~np.isnan(rows.continuous)

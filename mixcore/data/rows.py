@@ -37,6 +37,11 @@ class Rows:
         numbers = np.isfinite(self.continuous).sum(axis=0) + np.isfinite(self.counts).sum(axis=0)
         return numbers + (self.codes != MISSING_CODE).sum(axis=0)
 
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether any continuous value occurs more than once."""
+        return bool((self.weights > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
+
     def take(self, index: Ints) -> "Rows":
         blocks = (self.continuous, self.codes, self.counts, self.weights)
         return Rows(*(block.take(index, axis=-1) for block in blocks))  # type: ignore[arg-type]
@@ -46,7 +51,7 @@ class Rows:
         return self if len(self) <= n_rows else self.take(np.arange(n_rows))
 
     def sample(self, size: int, rng: np.random.Generator) -> "Rows":
-        """A sample of total weight `size`, or all the rows if there are no more than that.
+        """A sample of total weight `size`, or all the rows if there are no more than that. It never outweighs them.
 
         Systematic sampling along a random order picks each row in proportion to its weight, and
         never picks one twice unless it stands for many.
@@ -57,4 +62,4 @@ class Rows:
         marks = (np.arange(size) + rng.random()) * (self.total / size)
         hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")
         index, times = np.unique(order[hits], return_counts=True)
-        return replace(self.take(index), weights=times.astype(float))
+        return replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))

@@ -1,6 +1,7 @@
 """The MDGMM estimator."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, cast
 
@@ -21,13 +22,15 @@ from mixcore.deep.network import N_POINTS, Network, Reading
 from mixcore.deep.nsep import NSEP
 from mixcore.deep.pruning import prune
 from mixcore.deep.tables import network_table
-from mixcore.deep.training import Trainer
+from mixcore.deep.training import Trainer, polished
 from mixcore.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.em.fixed import check_enough_rows
 from mixcore.errors import InputError
 from mixcore.estimator import MixtureEstimator, Solution, check_choice, check_tolerance, check_whole_number
 from mixcore.progress import Progress
 from mixcore.threads import single_blas_thread
+
+TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
 
 
 class MDGMM(TransformerMixin, MixtureEstimator):
@@ -70,7 +73,8 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         A DGMM also has "columns": the columns less their noise, on their principal axes.
     silhouette_ : float
     kept_iteration_ : int
-        The line of `history_` that became the result.
+        The line of `history_` that became the result. A table of over 10,000 distinct rows is trained on a
+        sample, and that iteration is then polished on all rows.
     """
 
     def __init__(
@@ -177,9 +181,12 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
         schema, rows, architecture = training.schema, training.rows, self._design(training)
         trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
-        silhouette = Silhouettes(schema, rows)
-        starts = NSEP(schema, rows, trials, silhouette, rng)
-        trainer = Trainer(rows, silhouette, rng, progress, self.tol, self.patience)
+        sample = rows.sample(TRAINING_ROWS, rng)
+        if len(sample) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
+            sample = rows
+        silhouette = Silhouettes(schema, sample)
+        starts = NSEP(schema, sample, trials, silhouette, rng)
+        trainer = Trainer(sample, silhouette, rng, progress, self.tol, self.patience, rows.total / sample.total)
         network, phases = starts.network(architecture), ("nsep", "training")
 
         is_auto = isinstance(self.n_components, str)
@@ -191,7 +198,12 @@ class MDGMM(TransformerMixin, MixtureEstimator):
             network = network.but({node: network.layers[node].but(ids=pruned.network.ids)})
         kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
 
-        network = identified(replace(kept.network, n_points=N_POINTS), self.rotation)
+        network = kept.network
+        if sample is not rows:
+            silhouette = Silhouettes(schema, rows)
+            if self.max_iter:
+                network = polished(network, rows, rng, progress, partial(progress.report, "all rows"))
+        network = identified(replace(network, n_points=N_POINTS), self.rotation)
         criteria, labels = measure(network, rows)
         width = silhouette(labels)
         progress.report("result", network, criteria.log_likelihood, silhouette=width)

@@ -17,6 +17,7 @@ from mixcore.deep.links import Binomial, Link, discrete_cells
 from mixcore.deep.paths import Paths
 from mixcore.deep.posterior import Posterior, posterior
 from mixcore.errors import InputError
+from mixcore.threads import in_threads
 
 N_POINTS = 128
 _BLOCK_PAIRS, _BLOCK_NUMBERS = 4096, 1_500_000
@@ -101,9 +102,12 @@ class Network:
         paths = self.paths
         width = max(len(rows.continuous), sum(link.intercepts.size for link in self.links), paths.lifts.shape[2] ** 2)
         size = max(min(_BLOCK_PAIRS, _BLOCK_NUMBERS // width) // len(paths), 1)
-        for index in np.array_split(np.arange(len(rows)), -(-len(rows) // size)):
+
+        def of_block(index: Ints) -> tuple[Ints, Rows, Posterior]:
             block = rows.take(index)
-            yield index, block, posterior(paths, self.columns, self.links, block, self.n_points)
+            return index, block, posterior(paths, self.columns, self.links, block, self.n_points)
+
+        return in_threads(of_block, np.array_split(np.arange(len(rows)), -(-len(rows) // size)))
 
     @cached_property
     def maps(self) -> dict[Node, Floats]:

@@ -1,6 +1,6 @@
 """Monte Carlo EM: iterate with a growing sample until patience runs out, and keep the best iteration."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -14,6 +14,7 @@ from mixcore.progress import Progress
 
 FIRST_POINTS, LAST_POINTS = 16, 64
 _DOUBLING_ITERATIONS = 8
+_POLISHING_ITERATIONS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Trainer:
     progress: Progress
     tolerance: float  # the gain in log-likelihood per row that counts as progress
     patience: int
+    scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
 
     def steps(self, network: Network, grows: bool = True) -> Iterator[Expectation]:
         """The network as it is, and then after each iteration."""
@@ -44,7 +46,7 @@ class Trainer:
 
     def report(self, phase: str, expectation: Expectation) -> Kept:
         silhouette = self.silhouette(expectation.labels)
-        self.progress.report(phase, expectation.network, expectation.log_likelihood, silhouette=silhouette)
+        self.progress.report(phase, expectation.network, self.scale * expectation.log_likelihood, silhouette=silhouette)
         return Kept(expectation.network, self.progress.n_iterations, silhouette, expectation.log_likelihood)
 
     def climb(self, steps: Iterator[Expectation], start: Expectation, max_iterations: int) -> Iterator[Expectation]:
@@ -71,3 +73,14 @@ class Trainer:
             latest = self.report(phases[1], expectation)
             kept, n_iterations = max(kept, latest, key=merit) if n_iterations else latest, n_iterations + 1
         return kept, n_iterations < max_iterations
+
+
+def polished(
+    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress, report: Callable[[Network, float], None]
+) -> Network:
+    """A network that was trained on a sample, after a few iterations on all the rows."""
+    for _ in range(_POLISHING_ITERATIONS):
+        expectation = expect(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
+        report(network, expectation.log_likelihood)
+        network = maximise(expectation, rows)
+    return network

@@ -1,6 +1,6 @@
 """Rows cut into blocks that fit the processor's cache, each with its features built."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,14 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.discrete import discrete_features, is_sparse, log_base_measure
 from mixcore.distributions.gaps import GappedCells
 from mixcore.distributions.geometry import MAX_QUADRATIC_COLUMNS, Cells, CompleteCells, n_features
+from mixcore.threads import Result, in_threads
 
 _BLOCK_ROWS = 2048
 _LARGEST_ARRAY = 60_000  # numbers in a classes × rows working array
 _LARGEST_GAPPED_ARRAY = 1_000_000  # blocks with missing cells take more calls each, so they are larger
+_CACHED_NUMBERS = 1_000_000
+_PART_ROWS = 12_000  # about the least that is worth a thread
+_MOST_PARTS = 12
 KEPT_NUMBERS = 50_000_000  # features past this (400 MB) are rebuilt on every pass
 
 
@@ -25,6 +29,9 @@ class Block:
     weights: Floats | None  # None if every row counts once
     cells: Cells | None  # None if these rows have no observed continuous cell
     discrete: Any  # the discrete features, or None if there are no discrete columns
+    # [1, the discrete features, the continuous ones] in one array, of which the two above are views.
+    # None if some continuous cell is missing, or the features are too many to be written out.
+    features: Floats | None
 
     def weighted(self, values: Floats) -> Floats:
         """`values` (..., n) times the row weights."""
@@ -49,10 +56,32 @@ class Blocks:
         n_kept = int((numbers <= KEPT_NUMBERS).sum()) if keep else 0
         self._kept = [self._build(index) for index in self._indices[:n_kept]]
 
+        self._outgrows_cache = numbers[-1] > _CACHED_NUMBERS
+        self._has_gaps = len(rows) > _PART_ROWS and np.isnan(rows.continuous).any(axis=0).mean() > 0.2
+        n_parts = min(max(len(rows) // _PART_ROWS, 1), _MOST_PARTS, len(self._indices))
+        self._parts = [range(first, len(self._indices), n_parts) for first in range(n_parts)]
+
     def __iter__(self) -> Iterator[Block]:
-        yield from self._kept
-        for index in self._indices[len(self._kept) :]:
-            yield self._build(index)
+        return map(self._block, range(len(self._indices)))
+
+    def in_parts(self, function: Callable[[Iterable[Block]], Result], is_dear: bool) -> Iterable[Result]:
+        """The function's result on each share of the blocks. The shares do not depend on the number of threads.
+
+        Threads pay only where a block `is_dear` or has gaps. Otherwise they lose more by passing Python's lock around.
+        """
+        if len(self._parts) == 1 or not (is_dear or self._has_gaps):
+            return [function(self)]
+        return in_threads(lambda part: function(map(self._block, part)), self._parts)
+
+    def _block(self, number: int) -> Block:
+        if number >= len(self._kept):
+            return self._build(self._indices[number])
+        block = self._kept[number]
+        if self._outgrows_cache and block.features is not None:
+            # A product reads down the lines, which the processor cannot foresee. Reading one number of
+            # each cache line in order first fetches the block faster, and saves a third of an iteration.
+            block.features.ravel()[::8].max()
+        return block
 
     def cells(self) -> Iterator[Cells]:
         return (block.cells for block in self if block.cells is not None)
@@ -60,11 +89,21 @@ class Blocks:
     def _build(self, index: Ints) -> Block:
         rows = self.rows.take(index)
         n_columns, n_missing = len(rows.continuous), int(np.isnan(rows.continuous[:, 0]).sum())
-        cells: Cells | None = None
-        if n_missing < n_columns:
-            cells = (CompleteCells if _is_quadratic(n_columns, n_missing) else GappedCells)(rows.continuous)
+        weights = None if (rows.weights == 1).all() else rows.weights
         discrete = discrete_features(self.schema, rows) if len(rows.codes) + len(rows.counts) else None
-        return Block(index, None if (rows.weights == 1).all() else rows.weights, cells, discrete)
+        is_quadratic = _is_quadratic(n_columns, n_missing)
+        if not is_quadratic or not isinstance(discrete, np.ndarray | None):
+            kind = CompleteCells if is_quadratic else GappedCells
+            return Block(index, weights, kind(rows.continuous) if n_missing < n_columns else None, discrete, None)
+
+        start = 1 if discrete is None else 1 + len(discrete)
+        features = np.empty((start + n_features(n_columns) * (n_columns > 0), len(index)))
+        features[0] = 1
+        if discrete is not None:
+            features[1:start] = discrete
+            discrete = features[1:start]
+        cells = CompleteCells(rows.continuous, features[start:]) if n_columns else None
+        return Block(index, weights, cells, discrete, features)
 
 
 def _is_quadratic(n_columns: int, n_missing: int) -> bool:

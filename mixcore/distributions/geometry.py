@@ -77,9 +77,10 @@ class Cells(Protocol):
 class CompleteCells:
     """Complete rows with few columns: distances and sums are one matrix product each."""
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, out: Floats | None = None) -> None:
+        """The features are written to `out`, if it is given."""
         n_columns, n_rows = values.shape
-        self.features = np.empty((n_features(n_columns), n_rows))
+        self.features = np.empty((n_features(n_columns), n_rows)) if out is None else out
         self.features[0] = 1
         self.features[1 : n_columns + 1] = values
         self.values = self.features[1 : n_columns + 1]
@@ -93,14 +94,18 @@ class CompleteCells:
         return _CompleteGeometry(self, centres, scales)
 
 
+def distance_coefficients(centres: Floats, scales: Scales) -> list[Floats]:
+    """Side by side and times the row features, they give (x − μ)ᵀ Σ⁻¹ (x − μ)."""
+    table, pulls = packing(centres.shape[1]), np.matvec(scales.precisions, centres)
+    quadratic = scales.precisions.reshape(len(centres), -1).take(table.upper, axis=1) * table.multiplicity
+    return [np.vecdot(pulls, centres)[:, None], -2 * pulls, quadratic]
+
+
 class _CompleteGeometry:
     def __init__(self, cells: CompleteCells, centres: Floats, scales: Scales) -> None:
         self._cells, self._centres, self._precisions = cells, centres, scales.precisions
-        n_classes, self.n_observed = centres.shape
-        table = packing(self.n_observed)
-        pulls = np.matvec(scales.precisions, centres)
-        quadratic = scales.precisions.reshape(n_classes, -1).take(table.upper, axis=1) * table.multiplicity
-        self._coefficients = np.concatenate([np.vecdot(pulls, centres)[:, None], -2 * pulls, quadratic], axis=1)
+        self.n_observed = centres.shape[1]
+        self._coefficients = np.concatenate(distance_coefficients(centres, scales), axis=1)
         self.log_dets = scales.log_dets[:, None]
 
     def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:

@@ -1,5 +1,6 @@
 """A mixture of classes, each with a continuous law and independent discrete columns."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -50,6 +51,11 @@ class Mixture(Classwise):
     def is_trimmed(self) -> bool:
         return isinstance(self.outliers, Trimmed)
 
+    @property
+    def is_dear(self) -> bool:
+        """Whether its density takes several times as long as a Gaussian one."""
+        return isinstance(self.continuous, SAL)
+
     def keeping(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
         kept = self.take(index)
@@ -65,26 +71,56 @@ class Mixture(Classwise):
     def for_scoring(self) -> Self:
         return self.but(continuous=self.continuous and self.continuous.for_scoring())
 
-    def evaluate(self, block: Block) -> tuple[Floats, Summarise | None]:
-        """ln(weight · density), shape (K, n), less the rows' `log_base`; and the continuous sums to come."""
-        log_weights = np.log(self.weights)[:, None]
-        if self.continuous is None or block.cells is None:
-            log_joint, summarise = log_weights.repeat(len(block.index), axis=1), None
+    def evaluator(self) -> Callable[[Block], tuple[Floats, Summarise]]:
+        """A function from a block to ln(weight · density), shape (K, n), less the rows' `log_base`, and to the
+        function that gives each class's size, discrete sums and continuous sums."""
+        law, log_weights = self.continuous, np.log(self.weights)[:, None]
+        natural: Floats | None = None
+
+        def evaluate(block: Block) -> tuple[Floats, Summarise]:
+            nonlocal natural
+            if (features := block.features) is None or not (law is None or isinstance(law, Gaussian)):
+                return self._evaluate_by_kind(block, log_weights)
+            if natural is None:
+                natural = np.concatenate(
+                    [log_weights, self.discrete.natural, *([law.natural()] if law else [])], axis=1
+                )
+            return natural @ features, lambda responsibilities: responsibilities @ features.T
+
+        return evaluate
+
+    def _evaluate_by_kind(self, block: Block, log_weights: Floats) -> tuple[Floats, Summarise]:
+        law, continuous_sums = self.continuous, None
+        if law is None or block.cells is None:
+            log_joint = log_weights.repeat(len(block.index), axis=1)
         else:
-            log_joint, summarise = self.continuous.evaluate(block.cells)
+            log_joint, continuous_sums = law.evaluate(block.cells)
             log_joint += log_weights
         if block.discrete is not None:
             log_joint += self.discrete.natural @ block.discrete
+
+        def summarise(responsibilities: Floats) -> Floats:
+            sums = [responsibilities.sum(axis=1, keepdims=True)]
+            if block.discrete is not None:
+                sums.append(responsibilities @ block.discrete.T)
+            if law is not None:
+                sums.append(continuous_sums(responsibilities) if continuous_sums else np.zeros((len(self), law.n_sums)))
+            return np.concatenate(sums, axis=1)
+
         return log_joint, summarise
 
     def score_blocks(self, blocks: Blocks) -> tuple[Floats, Floats]:
         """Like `score`, for the classes alone: any noise class is left out."""
-        log_densities = blocks.log_base.copy()
+        log_densities, evaluate = blocks.log_base.copy(), self.evaluator()
         probabilities = np.empty((len(self), len(log_densities)))
-        for block in blocks:
-            log_joint, _ = self.evaluate(block)
-            log_densities[block.index] += softmax_in_place(log_joint)
-            probabilities[:, block.index] = log_joint
+
+        def fill(part: Iterable[Block]) -> None:
+            for block in part:
+                log_joint, _ = evaluate(block)
+                log_densities[block.index] += softmax_in_place(log_joint)
+                probabilities[:, block.index] = log_joint
+
+        list(blocks.in_parts(fill, self.is_dear))
         return log_densities, probabilities
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:

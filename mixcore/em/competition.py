@@ -67,7 +67,7 @@ def _neighbour_distances(points: Floats) -> Floats:
     rank = ceil(sqrt(len(points))) - 1
     found = np.empty(len(points))
     for start in range(0, len(points), 64):
-        distances = cdist(points[start : start + 64], points, "sqeuclidean")
+        distances = cdist(points[start : start + 64], points, "sqeuclidean").astype(np.float32)
         distances[distances == 0] = np.inf
         distances.partition(rank, axis=1)
         found[start : start + 64] = distances[:, rank]

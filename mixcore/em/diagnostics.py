@@ -1,5 +1,7 @@
 """Warnings about a fitted mixture."""
 
+from math import isnan
+
 import numpy as np
 
 from mixcore.arrays import Ints, sum_by
@@ -13,20 +15,23 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
     """A note for each continuous column on which some class rests on a single value."""
     notes = []
     rows = rows.head(20_000)
-    weights, labels = rows.weights, labels[: len(rows)].astype(np.intp)
-    for column, values in zip(schema.continuous, rows.continuous, strict=True):
-        observed = ~np.isnan(values) & (labels >= 0)
-        classes, cells, shares = labels[observed], values[observed], weights[observed]
-        sizes = np.bincount(classes, shares)
-        spikes = np.zeros(len(sizes))
-        # A value that nearly all of a class shares is all but sure to be its first or its last.
-        for direction in (1, -1):
-            spikes[classes[::direction]] = cells[::direction]
-            on_spike = np.bincount(classes, shares * (cells == spikes[classes]))
-            if (resting := (on_spike >= 0.95 * sizes) & (sizes >= 3)).any():
-                break
-        if resting.any():
-            value = column.decode(spikes[resting][0])
+    if not rows.has_ties:
+        return []
+    labels = labels[: len(rows)].astype(np.intp)
+    shape = len(rows.continuous), max(labels.max(), 0) + 1
+    observed = ~np.isnan(rows.continuous) & (labels >= 0)
+    groups = (labels + shape[1] * np.arange(shape[0])[:, None])[observed]  # a column's cells in one class
+    cells, shares = rows.continuous[observed], (observed * rows.weights)[observed]
+    sizes = sum_by(groups, shares, shape[0] * shape[1])
+    spikes, resting = np.zeros(len(sizes)), np.full(len(sizes), np.nan)
+    # A value that nearly all of a class shares is all but sure to be its first or its last.
+    for direction in (-1, 1):
+        spikes[groups[::direction]] = cells[::direction]
+        on_spike = sum_by(groups, shares * (cells == spikes[groups]), len(sizes))
+        resting = np.where((on_spike >= 0.95 * sizes) & (sizes >= 3), spikes, resting)
+    for column, values in zip(schema.continuous, resting.reshape(shape).tolist(), strict=True):
+        if values := [value for value in values if not isnan(value)]:
+            value = column.centre + column.scale * values[0]
             shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
             notes.append(
                 f"A class rests on a single value of column {quoted(column.name)} ({shown:.10g}). That can "

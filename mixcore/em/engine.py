@@ -1,8 +1,9 @@
 """One E-step and one M-step, for every family and every algorithm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -101,18 +102,24 @@ class Engine:
         return ScaleRule(scatter, prior_rows, self.floors, self.specification.covariance)
 
     def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
-        start = self.continuous_start
-        sums = np.zeros((len(mixture), start + (mixture.continuous.n_sums if mixture.continuous else 0)))
-        log_likelihood = self.blocks.total_log_base
-        for block in self.blocks:
-            responsibilities, summarise = mixture.evaluate(block)
-            log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
-            responsibilities = block.weighted(responsibilities)
-            sums[:, 0] += responsibilities.sum(axis=1)
-            if block.discrete is not None:
-                sums[:, 1:start] += responsibilities @ block.discrete.T
-            if summarise is not None:
-                sums[:, start:] += summarise(responsibilities)
+        evaluate = mixture.evaluator()
+
+        def summed(blocks: Iterable[Block]) -> tuple[float, Any]:
+            log_likelihood, sums = 0.0, None
+            for block in blocks:
+                responsibilities, summarise = evaluate(block)
+                log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
+                own = summarise(block.weighted(responsibilities))
+                sums = own if sums is None else np.add(sums, own, out=sums)
+            return log_likelihood, sums
+
+        # Another `assign` may draw random numbers or keep a tally, so it sees the blocks one by one.
+        parts = iter(self.blocks.in_parts(summed, mixture.is_dear) if assign is by_posterior else [summed(self.blocks)])
+        log_likelihood, sums = next(parts)
+        for gain, own in parts:
+            log_likelihood += gain
+            sums += own
+        log_likelihood += self.blocks.total_log_base
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, sums)
 
     def maximise(self, mixture: Mixture, sums: Floats, rule: ScaleRule) -> Mixture:

@@ -1,14 +1,15 @@
 """The ladder: the best mixture found at each K, and the moves that fill and improve it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from mixcore.arrays import Floats, Ints, softmax_in_place
-from mixcore.criteria import Criteria, row_entropies
+from mixcore.criteria import Criteria
 from mixcore.data.rows import Rows
+from mixcore.distributions.blocks import Block
 from mixcore.distributions.mixture import Mixture
 from mixcore.em.converge import converge
 from mixcore.em.engine import Engine
@@ -17,6 +18,8 @@ from mixcore.em.splitting import splits
 RUNG_ITERATIONS = 90
 # A change of BIC smaller than this is no reason to search further.
 _NEGLIGIBLE = 1.0
+_MANY_ROWS = 20_000
+_FIRST_LOOK = 6  # iterations after which a split of a large table shows roughly how much it gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,26 +27,40 @@ class Rung:
     mixture: Mixture  # classes by decreasing size
     criteria: Criteria
     labels: Ints
-    removal_costs: Floats  # (K,), the log-likelihood lost by deleting each class without refitting
     source: str  # the move that led here: competition, removal or split
     converged: bool
+    tolerance: float = 0.0  # to which it was fitted, where that is coarser than the ladder's
 
 
 def assess(engine: Engine, mixture: Mixture, source: str, converged: bool) -> Rung:
     mixture = mixture.by_size()
     labels = np.empty(len(engine.rows), np.min_scalar_type(len(mixture)))
-    log_likelihood, entropy = engine.blocks.total_log_base, 0.0
+    evaluate = mixture.evaluator()
+
+    def summed(blocks: Iterable[Block]) -> Floats:
+        sums = np.zeros(2)
+        for block in blocks:
+            probabilities, _ = evaluate(block)
+            sums[0] += block.weighted(softmax_in_place(probabilities)).sum()
+            sums[1] -= np.vdot(block.weighted(probabilities), np.log(probabilities))  # none is zero
+            labels[block.index] = probabilities.argmax(axis=0)
+        return sums
+
+    log_likelihood, entropy = np.sum(list(engine.blocks.in_parts(summed, mixture.is_dear)), axis=0).tolist()
+    criteria = Criteria(engine.blocks.total_log_base + log_likelihood, mixture.n_parameters, engine.rows.total, entropy)
+    return Rung(mixture, criteria, labels, source, converged)
+
+
+def removal_costs(engine: Engine, mixture: Mixture) -> Floats:
+    """The log-likelihood lost by deleting each class without refitting."""
+    evaluate, but_own = mixture.evaluator(), 1 - np.eye(len(mixture))
     costs = engine.rows.total * np.log(np.maximum(1 - mixture.weights, 1e-300))
     for block in engine.blocks:
-        probabilities, _ = mixture.evaluate(block)
-        log_likelihood += float(block.weighted(softmax_in_place(probabilities)).sum())
-        entropy += float(block.weighted(row_entropies(probabilities)).sum())
-        labels[block.index] = probabilities.argmax(axis=0)
+        probabilities, _ = evaluate(block)
+        softmax_in_place(probabilities)
         # Summing the other classes, where 1 − p would round to zero for a well-separated row.
-        others = (1 - np.eye(len(mixture))) @ probabilities
-        costs -= block.weighted(np.log(np.maximum(others, 1e-300))).sum(axis=1)
-    criteria = Criteria(log_likelihood, mixture.n_parameters, engine.rows.total, entropy)
-    return Rung(mixture, criteria, labels, costs, source, converged)
+        costs -= block.weighted(np.log(np.maximum(but_own @ probabilities, 1e-300))).sum(axis=1)
+    return costs
 
 
 class Ladder:
@@ -70,7 +87,8 @@ class Ladder:
         values = {
             size: getattr(rung.criteria, criterion) for size, rung in self.rungs.items() if size <= self._max_classes
         }
-        close = [size for size, value in values.items() if value < min(values.values()) + 10 * self.tolerance]
+        margins = {size: 10 * max(self.tolerance, self.rungs[size].tolerance) for size in values}
+        close = [size for size, value in values.items() if value < min(values.values()) + margins[size]]
         return sorted(close, key=values.__getitem__, reverse=True)
 
     def polish(self, size: int) -> None:
@@ -99,13 +117,22 @@ class Ladder:
         fitted, converged = converge(self.engine, mixture, precision * self.tolerance, max_iterations, report)
         return assess(self.engine, fitted, source, converged)
 
+    def _fit_split(self, candidate: Mixture, rival: Rung) -> Rung:
+        """On many rows: only as exactly as it takes to tell whether the candidate beats its rival."""
+        rung = self.fit(candidate, "split", "split", _FIRST_LOOK)
+        if rung.converged:
+            return rung
+        precision = max(0.02 * (rival.criteria.bic - rung.criteria.bic) / self.tolerance, 1)
+        rung = self.fit(rung.mixture, "split", "split", precision=precision)
+        return rung if precision == 1 else replace(rung, converged=False, tolerance=precision * self.tolerance)
+
     def step_down(self, rung: Rung, phase: str) -> Rung:
         """Remove the class whose loss costs least, and refit.
 
         Rungs above the largest K allowed are passed quickly: several classes at once, and briefly.
         """
         excess = len(rung.mixture) - self._max_classes
-        kept = np.sort(rung.removal_costs.round(6).argsort(kind="stable")[max(1, excess // 3) :])
+        kept = np.sort(removal_costs(self.engine, rung.mixture).round(6).argsort(kind="stable")[max(1, excess // 3) :])
         iterations = RUNG_ITERATIONS if excess <= 1 else 3
         return self.fit(rung.mixture.keeping(kept), "removal", phase, iterations)
 
@@ -132,7 +159,7 @@ class Ladder:
         trials = self.engine if trial_rows is self.engine.rows else self.engine.on(trial_rows, 60)
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
         n_tried = 6 if "E" in self.engine.specification.covariance and trials is self.engine else 1
-        tried = np.inf
+        tried, is_large = np.inf, len(self.engine.rows) > _MANY_ROWS
         while (best := self.best()).criteria.bic < tried - _NEGLIGIBLE:
             tried = best.criteria.bic
             if len(best.mixture) >= min(self._max_classes, len(trial_rows)):
@@ -142,7 +169,10 @@ class Ladder:
                 self._report("split", best.mixture, best.criteria.log_likelihood)
 
             candidates = islice(splits(trials, best.mixture, self._new_id(), heartbeat), n_tried)
-            fitted = [self.fit(candidate, "split", "split") for candidate in candidates]
+            fitted = [
+                self._fit_split(candidate, best) if is_large else self.fit(candidate, "split", "split")
+                for candidate in candidates
+            ]
             rung = min(fitted, key=lambda option: round(option.criteria.bic, 6))
             is_new = self.offer(rung)
             while is_new and len(rung.mixture) > 1 and rung is not self.best():

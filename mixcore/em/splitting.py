@@ -38,8 +38,8 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     rule = engine.scale_rule(mixture)
 
     def by_side(log_joint: Floats, block: Block) -> Floats:
-        side = sides[:, block.index].clip(1e-6, 1 - 1e-6)
-        log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares[:, block.index], (2, 1))
+        side = sides.take(block.index, axis=1).clip(1e-6, 1 - 1e-6)
+        log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares.take(block.index, axis=1), (2, 1))
         return np.zeros(len(block.index))
 
     children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, rule)
@@ -47,14 +47,19 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     fits = np.zeros(n_pairs)
 
     def within_pairs(log_joint: Floats, block: Block) -> Floats:
-        pairs, share = log_joint.reshape(2, n_pairs, -1), shares[:, block.index]
-        fits[:] += np.vecdot(block.weighted(share), softmax_in_place(pairs))
-        pairs *= share
+        """Between two classes, the softmax is the logistic function of their difference."""
+        (first, second), share = log_joint.reshape(2, n_pairs, -1), shares.take(block.index, axis=1)
+        if is_last:
+            fits[:] += np.vecdot(block.weighted(share), softmax_in_place(np.array([first, second])))
+        second -= first
+        odds = np.exp(second.clip(-200, 200, out=second), out=second)
+        np.divide(share, np.add(odds, 1, out=first), out=first)
+        odds *= first
         return np.zeros(len(block.index))
 
-    for _ in range(TRIAL_ITERATIONS):
+    for iteration in range(TRIAL_ITERATIONS):
         heartbeat()
-        fits[:] = 0
+        is_last = iteration == TRIAL_ITERATIONS - 1
         pair_weights = children.weights.reshape(2, -1)
         weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
         children = engine.maximise(children, engine.expect(children.but(weights=weights), within_pairs).sums, rule)
@@ -94,7 +99,7 @@ def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats)
     parts = np.split(points, [len(engine.schema.continuous)])
     sides = [_leading_scores(part, shares) > 0 for part in parts if len(part)]
     if len(parts[0]) > 1:
-        sides.append(_two_humped_scores(parts[0], shares) > 0)
+        sides.append(_two_humped_scores(parts[0], shares, engine.schema.variance_floors) > 0)
 
     # A row with missing cells has fewer terms in its density, so compare per observed cell.
     rows = engine.rows
@@ -106,18 +111,20 @@ def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats)
     return np.tile(np.arange(len(shares)), len(sides)), np.vstack(sides).astype(float)
 
 
-def _two_humped_scores(values: Floats, shares: Floats) -> Floats:
+def _two_humped_scores(values: Floats, shares: Floats, floors: Floats) -> Floats:
     """The rows (K, n) in each class's column of least kurtosis − skewness², less the class's mean.
 
     That difference is 3 for a Gaussian and 1 for two spikes of any sizes. It finds a gap that lies
     along one column, which standardising has made no longer than the columns of pure noise.
+    A column in which the class rests on one value has only rounding error to show, and is passed over.
     """
     scores = np.empty(shares.shape)
     for label, own in enumerate(shares):  # all classes at once would take K·g·n memory
         residuals = values - (values @ own)[:, None]
         squares = residuals**2
         second, third, fourth = squares @ own + 1e-100, (squares * residuals) @ own, squares**2 @ own
-        scores[label] = residuals[(fourth / second**2 - (third / second) ** 2 / second).round(9).argmin()]
+        humps = np.where(second > floors, fourth / second**2 - (third / second) ** 2 / second, np.inf)
+        scores[label] = residuals[humps.round(9).argmin()]
     return scores
 
 
@@ -128,6 +135,7 @@ def _leading_scores(points: Floats, shares: Floats) -> Floats:
     axes = points.T[(shares * distances).round(12).argmax(axis=1)] - means  # no column order shows in this start
     for _ in range(12):
         axes /= np.maximum(np.sqrt(np.vecdot(axes, axes)), 1e-150)[:, None]
-        scores = axes @ points - np.vecdot(axes, means)[:, None]
+        scores = axes @ points
+        scores -= np.vecdot(axes, means)[:, None]
         axes = (scores * shares) @ points.T
     return scores

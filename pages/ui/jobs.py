@@ -83,7 +83,7 @@ class Job:
         if self.recording is None:
             return self.check(self.status if self.verdict else "now the simplest models")
         if snapshot.phase == "start":
-            return self.check("trying starts")
+            return self.check(self._status if self.recording.frames else "trying starts")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
 
     def _run(self) -> None:

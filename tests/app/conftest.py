@@ -39,12 +39,12 @@ SCENE = "[...mixcore.players.values()].find((player) => player.root.isConnected)
 
 
 @contextmanager
-def running_app(folder, environment=None, options=()):
+def running_app(folder, environment=None, options=(), command=("mixcore", "app", "--no-browser", "--port")):
     """`mixcore app` on a free loopback port, started from `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
+    command = [sys.executable, "-m", *command, str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)

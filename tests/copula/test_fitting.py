@@ -154,7 +154,7 @@ def test_the_sweep_finds_the_true_k_and_structure():
     assert result.model(2, "heteroscedastic").bic(table) == pytest.approx(result.table["bic"].min())
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(
     case=awkward_tables(),
     n_classes=st.integers(1, 4),

@@ -187,3 +187,18 @@ def test_the_start_uses_princes_mca_and_partial_least_squares(monkeypatch):
 def test_heart_reaches_the_papers_accuracy(shared):
     real = shared.load("heart")
     assert micro_precision(real.labels, MDGMM(kinds=real.kinds, max_iter=6).fit_predict(real.table)) > 0.8
+
+
+def test_a_large_table_is_trained_on_a_sample_and_polished_on_all_rows(monkeypatch):
+    table, _, labels = simulate("m1", 1500, 0)
+    table.loc[1:, "continuous rare"], table.loc[:1, "continuous rare"] = np.nan, [1.5, 2.5]  # the sample misses it
+    whole = quick(3, table=table, keep="likelihood")
+    monkeypatch.setattr("mixcore.deep.estimator.TRAINING_ROWS", 200)
+    model = quick(3, table=table, keep="likelihood")
+    polishing = model.history_.loc[model.history_["phase"].isin(["all rows", "result"]), "log_likelihood"]
+    assert len(polishing) == 3
+    assert polishing.is_monotonic_increasing
+    assert model.score(table) == pytest.approx(model.log_likelihood_ / 1500)
+    assert model.score(table) > whole.score(table) - 0.05
+    assert adjusted_rand_score(labels, model.labels_) > adjusted_rand_score(labels, whole.labels_) - 0.03
+    assert model.silhouette_ == pytest.approx(silhouette(table, model.labels_, model.kinds_))

@@ -181,3 +181,14 @@ def test_every_real_table_fits(shared, name, family):
     assert np.isfinite(model.ladder_[["log_likelihood", "bic", "icl"]]).all(axis=None)
     assert model.n_components_ > 1
     assert model.score_samples(real.table).sum() == pytest.approx(model.log_likelihood_)
+
+
+def test_rough_splits_of_a_large_table_end_where_exact_ones_do(monkeypatch):
+    table = np.exp(regular_design(2, 2, "", 5).sample(4000)[0] / 2)
+    monkeypatch.setattr("mixcore.em.demmd.SEARCH_ROWS", 100)
+    exact = DEMMD().fit(table)
+    monkeypatch.setattr("mixcore.em.ladder._MANY_ROWS", 1000)
+    rough = DEMMD().fit(table)
+    assert rough.ladder_["converged"].sum() < exact.ladder_["converged"].sum()
+    assert (rough.n_components_, rough.converged_) == (exact.n_components_, True)
+    assert rough.bic() < exact.bic() + 5

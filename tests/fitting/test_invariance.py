@@ -1,9 +1,14 @@
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
+from threadpoolctl import threadpool_limits
 
-from mixcore import DEMMD
-from mixcore.data.designs import shape_design
+from mixcore import DEMMD, EMMD, MDGMM, CopulaMixture
+from mixcore.data.designs import regular_design, shape_design
 from mixcore.data.simulate import with_missing_cells
 from mixcore.distributions.mixture import FAMILIES
 
@@ -66,3 +71,27 @@ def test_a_weight_is_the_row_that_many_times(n_rows):
     repeated = DEMMD(kinds=design.kinds).fit(table.loc[table.index.repeat(weights)])
     pd.testing.assert_frame_equal(weighted.ladder_, repeated.ladder_)
     np.testing.assert_array_equal(weighted.labels_, repeated.predict(table))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        EMMD(3, "sal", max_iter=3, init="kmeans"),
+        MDGMM(3, max_iter=1),
+        CopulaMixture(2, burn_in=0, n_draws=4, n_chains=1),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_the_number_of_threads_changes_no_digit(model):
+    table = with_missing_cells(regular_design(3, 3, "P", 6).sample(25_000)[0], 0.1, 0)
+    fits, n_pools = [], []
+    for n_threads in (1, 3):
+        with (
+            threadpool_limits(n_threads),
+            mock.patch("mixcore.threads.ThreadPoolExecutor", wraps=ThreadPoolExecutor) as pool,
+        ):
+            fits.append(clone(model).fit(table))
+        n_pools.append(pool.call_count)
+    assert n_pools[0] == 0 < n_pools[1]
+    assert fits[0].log_likelihood_ == fits[1].log_likelihood_
+    np.testing.assert_array_equal(fits[0].labels_, fits[1].labels_)

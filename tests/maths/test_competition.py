@@ -6,6 +6,7 @@ from mixcore.data.training import prepare
 from mixcore.distributions.gaussian import Gaussian
 from mixcore.distributions.truth import true_mixture
 from mixcore.em.competition import competing_weights, merge_superimposed, next_beta, seed, temperature
+from mixcore.em.splitting import _two_humped_scores
 from mixcore.em.stopping import Aitken
 
 
@@ -53,3 +54,11 @@ def test_aitken_stops_when_the_limit_is_within_the_tolerance(rate):
     stopping = Aitken(1e-3)
     step = next(step for step in range(10_000) if stopping.is_done(-100 - 50 * rate**step))
     assert 50 * rate**step < 1e-3 <= 50 * rate ** (step - 1)
+
+
+def test_a_split_passes_over_a_column_on_which_the_class_rests():
+    rng = np.random.default_rng(0)
+    sides = np.arange(200) % 2
+    values = np.array([np.full(200, 0.1), rng.normal(size=200), rng.normal(6 * sides, 0.5)])
+    scores = _two_humped_scores(values, np.full((1, 200), 1 / 200), np.full(3, 1e-6))
+    np.testing.assert_array_equal(scores[0] > 0, sides)

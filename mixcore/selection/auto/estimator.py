@@ -1,6 +1,7 @@
 """The AutoMixture estimator."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -8,12 +9,11 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.criteria import measure
-from mixcore.data.gower import Silhouettes
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.training import Training
 from mixcore.deep.network import N_POINTS, Network
-from mixcore.deep.training import Trainer
+from mixcore.deep.training import polished
 from mixcore.distributions.mixture import Mixture
 from mixcore.em.base import n_em_numbers
 from mixcore.em.converge import converge
@@ -93,8 +93,6 @@ class AutoMixture(MixtureEstimator):
         asked = self.n_components or 1
         check_enough_rows(asked, training.rows)
         sample = training.rows.sample(max(SCREENED_ROWS, 20 * asked), rng)
-        if sample.total > training.rows.total:  # the weights are small, and the sample must not claim more rows
-            sample = replace(sample, weights=sample.weights * (training.rows.total / sample.total))
         screen = Screen(training.schema, sample, asked, self.max_components, rng, progress)
         evidence = Evidence(screen)
 
@@ -155,7 +153,7 @@ def _refitted(chosen: Candidate, rows: Rows, rng: np.random.Generator, progress:
         if len(inner) < len(ids):  # K must stay as the verdict has it
             return model, False
     elif isinstance(inner, Network):
-        watcher = Progress(lambda snapshot: progress.pulse("start", snapshot._model, snapshot.log_likelihood))
-        trainer = Trainer(view.forward(rows), Silhouettes(view.schema, rows.head(2)), rng, watcher, 0, 2)
-        inner = replace(trainer.train(inner, ("start", "start"), 2, "likelihood")[0].network, n_points=N_POINTS)
+        inner = replace(
+            polished(inner, view.forward(rows), rng, progress, partial(progress.pulse, "start")), n_points=N_POINTS
+        )
     return Composite.of(view, inner, model.classes), converged
