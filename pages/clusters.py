@@ -7,7 +7,7 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
 from mixcore.plots.style import class_colour
-from mixcore.results.portraits import column_ranking, listed_rows, telling_rows
+from mixcore.results.portraits import SURE, column_ranking, listed_rows, telling_rows
 from mixcore.results.run import MAX_NAME_LENGTH, Run, class_name
 from mixcore.results.takeaway import class_table
 from pages.ui import takeaway, uncertainty
@@ -46,10 +46,10 @@ def show_classes(run: Run) -> None:
                 width=190,
             )
             st.markdown(f"**{line.rows:,} rows ({line.rows / n_rows:.0%}).** {literal(line.description)}")
-    n_unsure = int((run.probabilities.max(axis=1) < 0.8).sum())
+    n_unsure = int((run.probabilities.max(axis=1) < SURE).sum())
     st.caption(
         f"Type over a name to change it everywhere. Each row counts in its most probable class; for {n_unsure:,} of "
-        f"the {n_rows:,} rows that probability is below 80%."
+        f"the {n_rows:,} rows that probability is below {SURE:.0%}."
     )
 
 
@@ -83,7 +83,7 @@ def show_telling_rows(run: Run) -> None:
         if len(positions):
             show_rows(listed_rows(run, positions))
         else:
-            st.caption("None: every row's class has a probability of 90% or more.")
+            st.caption(f"None: every row's class has a probability of {SURE:.0%} or more.")
 
 
 heading = st.container(horizontal=True, vertical_alignment="bottom")

@@ -15,6 +15,8 @@ from mixcore.results.run import Run
 
 _LEAST_CONTRAST, _N_TRAITS = 0.3, 3
 
+SURE = 0.9  # a row whose class is less probable than this is called uncertain
+
 
 def column_ranking(run: Run) -> pd.Series:
     """For each fitted column, the share of the uncertainty about a row's class that this column alone removes.
@@ -85,7 +87,7 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
         "typical": np.concatenate(
             [by_typicality[labels[by_typicality] == own][:n_each] for own in range(run.model.n_components_)]
         ),
-        "uncertain": uncertain[sureness[uncertain] < 0.9],
+        "uncertain": uncertain[sureness[uncertain] < SURE],
         "outlying": np.argsort(typicality, kind="stable")[:n_most],
     }
 
