@@ -51,14 +51,16 @@ class Player {
     return this.position >= this.frames.length - 1;
   }
 
-  // While a fit runs, the server sends only the frames after the iteration `since`.
+  // While a fit runs, most messages hold no map, and only the frames after the iteration `since`.
   update(data) {
     const before = this.data;
     const iteration = this.frames[this.position]?.iteration ?? 0;
     const lastResult = this.frames.at(-1)?.phase === "result" ? this.frames.at(-1).k : undefined;
-    const known = data.since === null ? [] : this.frames.filter((frame) => frame.iteration <= data.since);
-    const isSame = before?.run === data.run && before.map.id === data.map.id;
-    Object.assign(this, { data, frames: isSame ? [...known, ...data.frames] : data.frames });
+    if (data.since !== null) {
+      if (before?.run !== data.run || before.map.id !== data.map.id) return; // wait for the next whole message
+      data = { ...data, map: before.map, frames: [...this.frames.filter((frame) => frame.iteration <= data.since), ...data.frames] };
+    }
+    Object.assign(this, { data, frames: data.frames });
     this.root.classList.toggle("mx-latent", Boolean(data.map.isLatent));
     this.part("label").textContent = data.map.isLatent ? "architecture" : "class weights";
     this.scene.load(data.map, this.frames);

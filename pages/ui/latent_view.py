@@ -185,4 +185,4 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
         f"The model draws rows towards their class, so only a clear gap shows a real group. {how}; "
         f"double-click to reset.{flat}{sample_note(dataset)}"
     )
-    return cached_view((dataset, layer, axes, colour, run), dataset, build)
+    return cached_view("latent", (dataset, layer, axes, colour, run), dataset, build)

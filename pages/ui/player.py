@@ -16,6 +16,7 @@ from mixcore.paths import ASSETS
 from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
+from pages.ui.widgets import remembered
 
 PHASES = {
     "competition": "Classes compete for rows, and the weak ones die",
@@ -110,6 +111,10 @@ class MapView:
 
 def hover_texts(dataset: Dataset) -> list[str]:
     """For each shown row, its number and its first few cells."""
+    return remembered("hover", dataset, lambda: _hover_texts(dataset))
+
+
+def _hover_texts(dataset: Dataset) -> list[str]:
     names = [name for name in (dataset.id_column, dataset.label_column) if name is not None]
     names = list(dict.fromkeys(names + dataset.fitted_columns))[:8]
     cells = dataset.shown[names].astype(object).where(dataset.shown[names].notna(), "missing")
@@ -150,14 +155,14 @@ def play(
 ) -> None:
     """Show the player. It starts from the first frame when `run_number` is new to it.
 
-    The browser already has the frames up to the iteration `since`.
+    With `since`, the browser already has the map, and the frames up to that iteration.
     """
     is_finished = bool(frames) and frames[-1].phase == "result"
     data = {
         "name": key,
         "run": run_number,
         "live": is_live,
-        "map": view.description,
+        "map": view.description if since is None else {"id": view.description["id"]},
         "since": since,
         "frames": view.encode(frames, 0 if since is None else sum(frame.iteration <= since for frame in frames)),
         "palette": [*PALETTE, NEUTRAL],

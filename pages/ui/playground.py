@@ -79,7 +79,7 @@ def _view(dataset: Dataset, *_: Any) -> player.View:
         truth = np.array([-1 if name == OUTLIER else ord(name) - ord("A") for name in dataset.shown[LABEL]])
         return player.MapView(dataset, across, up, truth)
 
-    view = cached_view((dataset, "truth"), dataset, build)
+    view = cached_view("truth", dataset, dataset, build)
     unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." * bool(view.n_unplaced)
     st.caption(f"Dashed ellipses are the true classes, and solid ones the fit's.{sample_note(dataset)}{unplaced}")
     return view

@@ -1,6 +1,5 @@
 """The part of a page where a fit is watched: the choice of map, the player and the job's status."""
 
-from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -60,8 +59,7 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
 
     # A full class can be waiting at once, and has nothing new to see.
     was_waiting = space.is_waiting
-    # The last iteration of each recent poll. A busy browser may pass over a poll, so each frame goes out several times.
-    sent: deque[int | None] = deque([None], maxlen=5)
+    sent: list[int] = []  # the last iteration in each poll
 
     @st.fragment(run_every=(1.5 if was_waiting else 0.3) if is_polling else None)
     def watch() -> None:
@@ -70,10 +68,12 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
             st.rerun()
         number, frames = playing()
         status = space.status if is_polling and (attempt or not frames) else ""
+        # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
+        since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
         player.play(
-            f"player {page}", view, number, frames, is_polling and bool(attempt), sent[0], status=status, **options
+            f"player {page}", view, number, frames, is_polling and bool(attempt), since, status=status, **options
         )
-        sent.append(frames[-1].iteration if frames else None)
+        sent.append(frames[-1].iteration if frames else 0)
 
     with screen:
         watch()
@@ -111,7 +111,7 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
     model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
     if mode == _APART and model is None:
         st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")
-    view = cached_view((dataset, choice, model), dataset, lambda: _map_view(dataset, choice, model))
+    view = cached_view("map", (dataset, choice, model), dataset, lambda: _map_view(dataset, choice, model))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
     if view.n_unplaced:
@@ -133,9 +133,9 @@ def sample_note(dataset: Dataset) -> str:
     return f" The map shows a random {n_shown:,} of the {n_rows:,} rows; all are fitted." * (n_shown < n_rows)
 
 
-def cached_view(key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:
+def cached_view(name: str, key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:
     try:
-        return remembered("view", key, build)
+        return remembered(f"{name} view", key, build)
     except InputError:
         famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
         raise

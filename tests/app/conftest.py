@@ -125,6 +125,15 @@ class Visitor:
         expect(box).to_have_value(option)
         self.settle()
 
+    def start_endless_copula(self):
+        """On the Copula maps page: a fit that takes minutes on any machine."""
+        self.button("Expert settings").click()
+        self.page.get_by_role("spinbutton", name="Burn-in sweeps").fill("100000")
+        self.page.keyboard.press("Enter")
+        self.settle()
+        self.button("Expert settings").click()
+        self.button(re.compile("Fit$")).click()
+
     def shown(self, selector):
         """Each text that this element has had since the page was opened."""
         return self.page.evaluate("(selector) => shown[selector]", selector)

@@ -81,12 +81,7 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     visitor.open(address)
     visitor.load("long.csv", regular_design(2, 3, "P", 4).sample(5000)[0].round(3).to_csv(index=False).encode())
     visitor.go("Copula maps")
-    visitor.button("Expert settings").click()
-    page.get_by_role("spinbutton", name="Burn-in sweeps").fill("100000")
-    page.keyboard.press("Enter")
-    visitor.settle()
-    visitor.button("Expert settings").click()
-    visitor.button(re.compile("Fit$")).click()
+    visitor.start_endless_copula()
     # Later polls send only the new frames, which must join the earlier ones.
     frames = "mixcore.players.get('player copula_maps').frames"
     page.wait_for_function(f"window.mixcore && {frames}.length > 8")
