@@ -26,4 +26,5 @@ def stepmix_labels(table: pd.DataFrame, sizes: Iterable[int] = range(1, 9)) -> n
 
 def famd_kmeans_labels(table: pd.DataFrame, size: int) -> np.ndarray:
     typed = table.astype(dict.fromkeys(table.select_dtypes("number"), float))
-    return KMeans(size, n_init=10, random_state=0).fit_predict(prince.FAMD(5, random_state=0).fit_transform(typed))
+    axes = prince.FAMD(n_components=5, random_state=0).fit_transform(typed)
+    return KMeans(size, n_init=10, random_state=0).fit_predict(axes)

@@ -1,5 +1,6 @@
 """Every family beside a peer, in time and memory, as the rows grow."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -76,6 +77,7 @@ def scale(most_rows: int) -> None:
                     "K, ARI": f"{last['K']}, {last['agreement']:.2f}",
                 }
             )
+            print(*lines[-1].values(), sep=" | ", file=sys.stderr)
             shares += [own["MB"] / own["estimate"] for own in runs.values() if own.get("estimate") and own["MB"] > 100]
         show(f"10 mixed columns, {missing:.0%} of the cells missing", lines)
     if shares:
