@@ -16,8 +16,6 @@ from mixcore.em.engine import Engine
 from mixcore.em.splitting import splits
 
 RUNG_ITERATIONS = 90
-# A change of BIC smaller than this is no reason to search further.
-_NEGLIGIBLE = 1.0
 _MANY_ROWS = 20_000
 _FIRST_LOOK = 6  # iterations after which a split of a large table shows roughly how much it gains
 
@@ -77,6 +75,7 @@ class Ladder:
         self._max_classes, self._new_id, self._report = max_classes, new_id, report
         # In log-likelihood. Good enough to rank the rungs; those in contention are polished.
         self.tolerance = max(0.5, 1e-5 * engine.rows.total)
+        self._negligible = 2 * self.tolerance  # a smaller change of BIC is no reason to search further
 
     def best(self, criterion: str = "bic") -> Rung:
         allowed = [rung for size, rung in sorted(self.rungs.items()) if size <= self._max_classes]
@@ -99,9 +98,9 @@ class Ladder:
         """Keep the rung if it is the best at its K. Says whether it is clearly so."""
         old = self.rungs.get(len(rung.mixture))
         gain = np.inf if old is None else old.criteria.bic - rung.criteria.bic
-        if old is None or gain > 1e-6 or (rung.converged > old.converged and gain > -_NEGLIGIBLE):
+        if old is None or gain > 1e-6 or (rung.converged > old.converged and gain > -self._negligible):
             self.rungs[len(rung.mixture)] = rung
-        return gain > _NEGLIGIBLE
+        return gain > self._negligible
 
     def fit(
         self,
@@ -152,17 +151,29 @@ class Ladder:
                 self.offer(assess(self.engine, rung.mixture, rung.source, converged=False))
 
     def improve(self, trial_rows: Rows) -> None:
-        """Split the best rung by BIC and step down again, until that leads to no better one.
+        """Split the best rung by BIC and step down again, until neither leads to a better one.
 
         The splits are chosen on `trial_rows`, and fitted and judged on all the rows.
         """
         trials = self.engine if trial_rows is self.engine.rows else self.engine.on(trial_rows, 60)
+        best = self.best()
+        below = self.rungs.get(len(best.mixture) - 1)
+        checked = best.criteria.bic if below and below.converged and below.source == "removal" else np.inf
+        self._climb(trials)
+        # The best rung may hold a needless class, and win only because the one below is rough or out of date.
+        while (best := self.best()).criteria.bic < checked - self._negligible and len(best.mixture) > 1:
+            checked = best.criteria.bic
+            self.offer(self.step_down(best, "split"))
+            if self.best() is not best:
+                self._climb(trials)
+
+    def _climb(self, trials: Engine) -> None:
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
         n_tried = 6 if "E" in self.engine.specification.covariance and trials is self.engine else 1
         tried, is_large = np.inf, len(self.engine.rows) > _MANY_ROWS
-        while (best := self.best()).criteria.bic < tried - _NEGLIGIBLE:
+        while (best := self.best()).criteria.bic < tried - self._negligible:
             tried = best.criteria.bic
-            if len(best.mixture) >= min(self._max_classes, len(trial_rows)):
+            if len(best.mixture) >= min(self._max_classes, len(trials.rows)):
                 break
 
             def heartbeat(best: Rung = best) -> None:

@@ -53,6 +53,15 @@ def test_a_small_distinct_class_is_found_among_many_rows(share):
     assert model.history_["n_components"].max() <= 300
 
 
+def test_a_needless_class_does_not_win_because_the_rung_below_is_rough():
+    design = replace(regular_design(4, 7, "BPM", 8), weights=np.array([0.4, 0.3, 0.28, 0.02]))
+    for seed in range(25):
+        table, labels = design.sample(6000, seed)
+        model, from_the_truth = DEMMD().fit(table), EMMD(4, init=labels).fit(table)
+        assert model.n_components_ == 4
+        assert model.bic() == pytest.approx(from_the_truth.bic(), abs=2)
+
+
 def test_tables_with_no_continuous_column():
     rng = np.random.default_rng(0)
     labels = rng.integers(0, 3, 800)
