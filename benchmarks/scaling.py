@@ -56,7 +56,7 @@ def run(job: Job, n_rows: int, missing: float) -> dict[str, float]:
 
 def scale(most_rows: int) -> None:
     sizes = [size for size in (1000, 10_000, 100_000, 1_000_000) if size <= most_rows]
-    shares = []
+    memory = []
     for missing in (0, 0.2):
         lines = []
         for job in JOBS:
@@ -78,7 +78,6 @@ def scale(most_rows: int) -> None:
                 }
             )
             print(*lines[-1].values(), sep=" | ", file=sys.stderr)
-            shares += [own["MB"] / own["estimate"] for own in runs.values() if own.get("estimate") and own["MB"] > 100]
+            memory += [(own["MB"], own["estimate"]) for own in runs.values() if "estimate" in own]
         show(f"10 mixed columns, {missing:.0%} of the cells missing", lines)
-    if shares:
-        print(f"\nFits of over 100 MB took {min(shares):.0%} to {max(shares):.0%} of the memory that was estimated.")
+    print(f"\nNo fit took over {max(peak - estimate for peak, estimate in memory):.0f} MB more than its estimate.")

@@ -63,6 +63,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         setting("Sweeps kept", "n_draws", 20, 100_000, step=500)
         setting("Chains", "n_chains", 1, 8)
         setting("Seed", "random_state", 0, 2**31)
+    if len(dataset.table) > 20_000:
+        st.caption("Each sweep visits every row, so this will take minutes. Fewer sweeps give a quicker, rougher look.")
 
 stage(
     fits.COPULA,

@@ -66,8 +66,9 @@ def copula_title(structure: str) -> str:
 
 def copula() -> None:
     settings = copula_settings()
-    stride = max((settings["burn_in"] + settings["n_draws"]) // 75, 1)
-    workspace().fit(COPULA, copula_title(settings["structure"]), CopulaMixture, stride=stride, **settings)
+    n_sweeps = settings["burn_in"] + settings["n_draws"]
+    title = copula_title(settings["structure"])
+    workspace().fit(COPULA, title, CopulaMixture, stride=max(n_sweeps // 75, 1), n_sweeps=n_sweeps, **settings)
 
 
 def _typed_sizes(text: str | None) -> Any:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -24,11 +25,26 @@ def allow(n_at_once: int) -> None:
     _POOL = ThreadPoolExecutor(max_workers=n_at_once, thread_name_prefix="mixcore-fit")
 
 
-class Job:
-    """`work` is given the job, and calls `watch` or `check` often enough for Stop to be prompt."""
+def sweep_status(n_done: int, n_planned: int, seconds_since_first: float) -> str:
+    status = f"sweep {n_done:,} of {n_planned:,}"
+    seconds_left = seconds_since_first / max(n_done - 1, 1) * (n_planned - n_done)
+    if seconds_since_first < 2 or seconds_left < 10:
+        return status
+    left = f"{round(seconds_left, -1):.0f} s" if seconds_left < 90 else f"{seconds_left / 60:,.0f} min"
+    return f"{status}, about {left} left"
 
-    def __init__(self, title: str, work: Callable[["Job"], Any], recording: "Recording | None" = None) -> None:
-        self.title, self.recording = title, recording
+
+class Job:
+    """`work` is given the job, and calls `watch` or `check` often enough for Stop to be prompt.
+
+    `n_sweeps` is the length of a fit that knows it beforehand.
+    """
+
+    def __init__(
+        self, title: str, work: Callable[["Job"], Any], recording: "Recording | None" = None, n_sweeps: int = 0
+    ) -> None:
+        self.title, self.recording, self._n_sweeps = title, recording, n_sweeps
+        self._first_sweep: float | None = None
         self._status = "preparing the table"
         self.result: Any = None
         self.verdict: Any = None  # the latest, while a recommendation is in the making
@@ -84,6 +100,9 @@ class Job:
             return self.check(self.status if self.verdict else "now the simplest models")
         if snapshot.phase == "start":
             return self.check(self._status if self.recording.frames else "trying starts")
+        if self._n_sweeps:
+            self._first_sweep = self._first_sweep or time.monotonic()
+            return self.check(sweep_status(snapshot.iteration, self._n_sweeps, time.monotonic() - self._first_sweep))
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
 
     def _run(self) -> None:

@@ -70,14 +70,20 @@ class Workspace:
         return self.attempt is not None and self.attempt.job.result is not None
 
     def fit(
-        self, page: str, title: str, estimator: Callable[..., Any], stride: int | None = 4, **settings: Any
+        self,
+        page: str,
+        title: str,
+        estimator: Callable[..., Any],
+        stride: int | None = 4,
+        n_sweeps: int = 0,
+        **settings: Any,
     ) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self.stop()
         dataset = self.dataset
         model = estimator(kinds=dataset.kinds, **settings)
         recording = None if stride is None else Recording(dataset.shown, stride)
-        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), recording)
+        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)

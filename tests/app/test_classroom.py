@@ -4,7 +4,9 @@ import threading
 import time
 from unittest import mock
 
-from pages.ui.jobs import Job
+import pytest
+
+from pages.ui.jobs import Job, sweep_status
 from pages.ui.visits import GRACE_SECONDS, Visits
 
 
@@ -46,3 +48,11 @@ def test_waiting_jobs_know_their_place_and_a_failure_harms_no_other():
     for job in (second, third):
         job.wait(60)
     assert (first.result, third.result, "earlier runs are kept" in second.error) == (None, 3, True)
+
+
+@pytest.mark.parametrize(
+    ("n_done", "seconds", "ending"),
+    [(1, 0, ""), (1001, 2, ""), (101, 3, ", about 40 s left"), (101, 60, ", about 14 min left")],
+)
+def test_a_long_sampler_says_how_long_is_left(n_done, seconds, ending):
+    assert sweep_status(n_done, 1500, seconds) == f"sweep {n_done:,} of 1,500{ending}"
