@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from mixcore.lab.runner import Results
 from mixcore.paths import ASSETS
 from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
-from mixcore.plots.compare import evidence_figure, similarity_figure
+from mixcore.plots.compare import evidence_figures, similarity_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.ladder import ladder_figure
@@ -38,7 +38,7 @@ def html_report(run: Run) -> bytes:
         size=model.n_components_,
         verdict=getattr(model, "verdict_", None),
         warnings=model.warnings_,
-        evidence=_embedded(evidence_figure(model.evidence_)) if hasattr(model, "verdict_") else None,
+        evidence=[*map(_embedded, evidence_figures(model.evidence_))] if hasattr(model, "verdict_") else None,
         ladder=_embedded(ladder_figure(model.ladder_)) if hasattr(model, "ladder_") else None,
         classes=[
             line | {"colour": class_colour(index)} for index, line in enumerate(class_table(run).to_dict("records"))

@@ -47,10 +47,8 @@ def show_classes(run: Run) -> None:
             )
             st.markdown(f"**{line.rows:,} rows ({line.rows / n_rows:.0%}).** {literal(line.description)}")
     n_unsure = int((run.probabilities.max(axis=1) < SURE).sum())
-    st.caption(
-        f"Type over a name to change it everywhere. Each row counts in its most probable class; for {n_unsure:,} of "
-        f"the {n_rows:,} rows that probability is below {SURE:.0%}."
-    )
+    unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." * bool(n_unsure)
+    st.caption(f"Type over a name to change it everywhere. Each row counts in its most probable class.{unsure}")
 
 
 def show_columns(run: Run) -> None:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mixcore.plots.compare import evidence_figure
+from mixcore.plots.compare import evidence_figures
 from mixcore.selection.auto.verdict import Verdict
 from pages.ui import comparing, fits
 from pages.ui.stage import show_ending, stop_button
@@ -17,7 +17,9 @@ def show_verdict(verdict: Verdict, is_final: bool) -> None:
     st.subheader(verdict.headline if is_final else f"So far: {verdict.headline}", anchor=False)
     runner_up = "no groups at all" if verdict.runner_up == 1 else f"K = {verdict.runner_up}"
     st.markdown(bullets([*verdict.reasons, *[f"The runner-up is {runner_up}."] * bool(verdict.runner_up)]))
-    chart(evidence_figure(verdict.evidence), "evidence")
+    for index, (place, figure) in enumerate(zip(st.columns(2), evidence_figures(verdict.evidence), strict=True)):
+        with place:
+            chart(figure, f"evidence {index}")
     st.caption(
         "Higher is better in every panel, and the chosen K is shaded. The fit caps K, because extra classes also soak "
         "up skew. Below that cap, K is where different models find the same groups."

@@ -59,7 +59,7 @@ def show_ladder(run: Run) -> None:
 
 
 st.title("Find K", anchor=False)
-table_line()
+table_line(has_shapes=True)
 with st.container(horizontal=True, vertical_alignment="center"):
     st.segmented_control(
         "Shape of a class",

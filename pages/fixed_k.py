@@ -56,7 +56,7 @@ def expert_settings() -> None:
 
 
 st.title("Fixed K", anchor=False)
-table_line()
+table_line(has_shapes=True)
 st.session_state.setdefault("em n_components", 3)
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.number_input("K", 1, 100, key="em n_components", persist_state="session", width=125)

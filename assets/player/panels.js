@@ -5,11 +5,11 @@ const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β,
 // A change of less than one in a log-likelihood is no change, and should look flat.
 const LEAST_SPANS = { logLikelihood: 1, silhouette: 0.02 };
 
-function traceOf(name, frames) {
+function traceOf(name, frames, most) {
   const values = frames.map((frame) => (name === "k" ? Math.log10(frame.k) : frame[name] ?? NaN));
   const range = paddedRange(name === "k" ? [0, ...values] : values, LEAST_SPANS[name]);
   const sizes = range[1] > 2 ? [1, 10, 100, 1000] : [1, 3, 10, 30, 100];
-  const ticks = name === "k" ? sizes.map((size) => [Math.log10(size), size]).filter(([value]) => value <= range[1]) : ticksOf(range, 4);
+  const ticks = name === "k" ? sizes.map((size) => [Math.log10(size), size]).filter(([value]) => value <= range[1]) : ticksOf(range, most);
   return { name, values, range, ticks: frames.length ? ticks : [] };
 }
 
@@ -17,7 +17,7 @@ function traceOf(name, frames) {
 function drawTraces(canvas, names, allFrames, position, theme, { kept, unit = "iteration" }) {
   const [pen, width, height] = freshPen(canvas, theme, 11);
   const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
-  const traces = names.map((name) => traceOf(name, frames));
+  const traces = names.map((name) => traceOf(name, frames, names.length > 1 ? 4 : 7));
   const last = Math.max(frames.at(-1)?.iteration ?? 100, 1);
   const left = 8 + Math.max(30, ...traces.flatMap(({ ticks }) => ticks.map(([, label]) => pen.measureText(label).width)));
   const [right, bottom] = [width - 12, height - 34];

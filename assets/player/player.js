@@ -127,6 +127,7 @@ class Player {
     const { palette, colours, traces, status, idle, unit = "iteration" } = this.data;
     const frame = this.frames[this.position];
     const colourOf = (id) => colours[id] ?? id % (palette.length - 1);
+    this.root.classList.toggle("mx-idle", !frame);
     this.theme = this.readTheme();
     this.shownAt = performance.now();
     this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);

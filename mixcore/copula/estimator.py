@@ -232,7 +232,7 @@ def _model_warnings(model: CopulaModel, training: Training, labels: np.ndarray) 
     if not schema.continuous and not schema.counts and len(model.weights) > 1 and has_correlations:
         notes.append(
             "No column is continuous or a count, so for all that is known the model is not identifiable: quite "
-            "different classes and correlations may fit equally well. Read them with care, or use EMMD."
+            "different classes and correlations may fit equally well. Read them with care, or use EMMD (Fixed K)."
         )
     if n_empty := int((model.weights * training.rows.total < 3).sum()):
         notes.append(

@@ -35,8 +35,8 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
             shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
             notes.append(
                 f"A class rests on a single value of column {quoted(column.name)} ({shown:.10g}). That can "
-                "be a real group, or an effect of rounding or of a code for missing. If the column has "
-                "few values, set its kind to ordinal or count."
+                "be a real group, or an effect of rounding or of a code for missing. If it is a code, "
+                "declare it missing; if the column has few values, set its kind to ordinal or count."
             )
     return notes
 

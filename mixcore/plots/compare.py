@@ -10,41 +10,44 @@ from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
 from mixcore.arrays import Floats
-from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain, whole_ticks
 from mixcore.results.comparison import Partition, agreements
 
 _FAMILIES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL", "latent": "MDGMM", "copula": "copula"}
 
 
-def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
-    """From `AutoMixture.evidence_`. In every panel higher is better, and the chosen K is shaded."""
-    titles = ["Gain over one group", "Same groups again?", "Silhouette", "The models' votes"]
-    figure = make_subplots(1, 4, subplot_titles=titles, horizontal_spacing=0.055)
+def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
+    """Two pairs of panels, from `AutoMixture.evidence_`. In each, higher is better and the chosen K is shaded."""
+    titles = [["Gain over one group", "Same groups again?"], ["Silhouette", "The models' votes"]]
+    first, second = figures = [make_subplots(1, 2, subplot_titles=own, horizontal_spacing=0.12) for own in titles]
     sizes = evidence["n_components"].tolist()
     gains = {name.upper(): evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")}
     panels = [
-        gains,
-        {"between models": evidence["agreement"], "after resampling": evidence["stability"]},
-        {"silhouette": evidence["silhouette"]},
+        (first, 1, ",.0f", gains),
+        (first, 2, ".2f", {"between models": evidence["agreement"], "after resampling": evidence["stability"]}),
+        (second, 1, ".2f", {"silhouette": evidence["silhouette"]}),
     ]
     colours = iter([PALETTE[0], PALETTE[5], PALETTE[10], PALETTE[9], NEUTRAL])
-    for column, lines in enumerate(panels, 1):
+    for figure, column, digits, lines in panels:
         for (name, values), dash in zip(lines.items(), ("solid", "dot"), strict=False):
-            hover = "K = %{x}: %{y:,.0f}" if column == 1 else "K = %{x}: %{y:.2f}"
+            hover = f"K = %{{x}}: %{{y:{digits}}}"
             style = {"line": {"color": next(colours), "dash": dash}, "showlegend": len(lines) > 1}
             figure.add_scatter(
                 x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, row=1, col=column, **style
             )
     for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:5]), strict=True):
         if f"votes {family}" in evidence:
-            votes = go.Bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour)
-            figure.add_trace(votes, 1, 4)
-    for size in evidence.loc[evidence["selected"], "n_components"]:
-        figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
-    figure.update_xaxes(title={"text": "K", "standoff": 0}, dtick=1, range=[0.4, max(sizes) + 0.6], tickangle=0)
-    figure.update_yaxes(range=[0, 1.05], col=2)
-    figure.update_annotations(font_size=14)
-    return finished(figure, 340, barmode="stack", legend={"x": 0.5, "xanchor": "center", "y": -0.2, "yanchor": "top"})
+            second.add_bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour, row=1, col=2)
+    first.update_yaxes(range=[0, 1.05], col=2)
+    second.update_yaxes(dtick=1 + evidence.filter(like="votes").sum(axis=1).max() // 6, col=2)
+    legend = {"x": 0.5, "xanchor": "center", "y": -0.27, "yanchor": "top"}
+    for figure in figures:
+        for size in evidence.loc[evidence["selected"], "n_components"]:
+            figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
+        figure.update_xaxes(title={"text": "K", "standoff": 8}, tickangle=0, **whole_ticks(max(sizes), 10))
+        figure.update_annotations(font_size=14)
+        finished(figure, 340, barmode="stack", legend=legend, showlegend=True, margin_b=100)
+    return figures
 
 
 def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:

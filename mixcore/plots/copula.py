@@ -98,7 +98,7 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.
         figure,
         440,
         showlegend=False,
-        xaxis=ticks | {"title": across, "range": [-2.1, 2.1], "zeroline": True},
+        xaxis=ticks | {"title": across, "range": [-2.4, 2.4], "zeroline": True},
         yaxis=ticks | {"title": up, "range": [-1.25, 1.25], "scaleanchor": "x"},
     )
 
@@ -135,7 +135,7 @@ def margins_figure(
     n_rows = -(-len(columns) // per_row)
     titles = [plain(name, 22) for name in columns]
     figure = make_subplots(
-        n_rows, per_row, subplot_titles=titles, vertical_spacing=0.4 / n_rows, horizontal_spacing=0.04
+        n_rows, per_row, subplot_titles=titles, vertical_spacing=0.45 / n_rows, horizontal_spacing=0.04
     )
     for index, name in enumerate(columns):
         own = parameters[(parameters["column"] == name) & (parameters["parameter"] != "correlation")]
@@ -145,13 +145,17 @@ def margins_figure(
         for label, curve in enumerate(heights):
             style = {"name": plain(names[label]), "opacity": 1 if label == highlighted else 0.4}
             if grid is None:
-                figure.add_bar(y=curve, marker_color=class_colour(label), **style, **place)
-                figure.update_xaxes(**named_positions([*map(level_text, own["detail"][: len(curve)])], 8), **place)
+                levels = [*map(level_text, own["detail"][: len(curve)])]
+                figure.add_bar(
+                    y=curve, hovertext=[*map(plain, levels)], marker_color=class_colour(label), **style, **place
+                )
+                figure.update_xaxes(**named_positions(levels, 8), tickangle=0 if len(curve) <= 3 else 45, **place)
             else:
                 figure.add_scatter(x=grid, y=curve, mode="lines", line_color=class_colour(label), **style, **place)
+    figure.update_xaxes(tickfont_size=10, nticks=4)
     figure.update_yaxes(visible=False)
     figure.update_annotations(font_size=13)
-    return finished(figure, 30 + 135 * n_rows, showlegend=False)
+    return finished(figure, 30 + 150 * n_rows, showlegend=False)
 
 
 def _curves(parameter: str, values: Floats) -> tuple[Floats | None, Floats]:

@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from mixcore.plots.style import NEUTRAL, PALETTE, finished
+from mixcore.plots.style import NEUTRAL, PALETTE, finished, whole_ticks
 
 
 def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
@@ -45,6 +45,6 @@ def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
     return finished(
         figure,
         340,
-        xaxis={"title": "K, the number of classes", "dtick": 1 if sizes.max() <= 30 else None},
+        xaxis={"title": "K, the number of classes", "tickangle": 0} | whole_ticks(int(sizes.max()), 21),
         yaxis={"title": "lower is better", "tickformat": ",.0f"},
     )

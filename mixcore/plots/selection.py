@@ -41,8 +41,8 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
         )
     return finished(
         figure,
-        420,
-        legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"},
+        440 + 20 * (len(ranking) // 3),
+        legend={"y": -0.2, "yanchor": "top", "maxheight": 0.35},
         showlegend=True,
         xaxis={"title": "K, the number of classes", "dtick": 1},
         yaxis={"title": f"{criterion.upper()} (lower is better)", "tickformat": ",~f"},

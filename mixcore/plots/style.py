@@ -38,6 +38,11 @@ def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
     }
 
 
+def whole_ticks(largest: int, most: int) -> dict[str, Any]:
+    """Axis settings for the numbers from 1 to `largest`, of which at most `most` are labelled."""
+    return {"range": [0.4, largest + 0.6], "dtick": -(-largest // most)}
+
+
 def diverging_cells(values: Any, limit: float, **options: Any) -> go.Heatmap:
     """Blue at −limit and orange at +limit, under dark text."""
     style = {"colorscale": DIVERGING, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}

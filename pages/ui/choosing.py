@@ -41,8 +41,9 @@ def show_sweep() -> None:
     result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
     if result is None:
         st.caption(
-            "Fits each K with each covariance model, using the family and the expert settings above. "
-            "A start from the label column suits only one K, so the default start takes its place here."
+            "Fits each K with each covariance model, using the family and the expert settings above."
+            + " A start from the label column suits only one K, so the default start takes its place here."
+            * (st.session_state.get("em init") == "labels")
         )
         return
     cells, swept = result

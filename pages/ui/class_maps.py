@@ -117,6 +117,5 @@ def show_mixing(run: Run) -> None:
     right.dataframe(
         {"step": model.acceptance_rates_.index, "accepted": model.acceptance_rates_.map("{:.0%}".format).to_numpy()},
         hide_index=True,
-        height=320,
     )
     right.caption("How often each kind of proposal was taken. Under 10% is a stalled step.")

@@ -19,7 +19,7 @@ _MAX_LABELS = 50
 _FORMATS = {"BIC": "%,.1f", "ICL": "%,.1f"} | dict.fromkeys(
     ["silhouette", "adjusted Rand", "accuracy", "macro precision"], "%.2f"
 )
-_ORDER = ["run", "model", "K", *_FORMATS, "note"]
+_ORDER = ["run", "K", "model", *_FORMATS, "note"]
 
 
 def _baselines(space: Workspace) -> list[tuple[Partition, float]]:

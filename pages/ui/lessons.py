@@ -32,6 +32,7 @@ def show(link: Link, scope: str) -> Link:
             key=f"demo {scope}",
             label_visibility="collapsed",
             width="stretch",
+            wrap=True,
         )
         is_redrawn = st.button("Another sample", icon=":material/casino:")
     link = replace(link, demo=number, seed=(link.seed + is_redrawn) % len(ALLOWED["seed"]))

@@ -23,6 +23,12 @@ PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False:
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
+/* Columns wrap before their contents are squeezed. */
+[data-testid="stColumn"] { min-width: min(100%, 150px) !important; }
+[data-testid="stColumn"]:has([data-testid="stPlotlyChart"]) { min-width: min(100%, 370px) !important; }
+@media (max-width: 640px) {
+  [data-testid="stColumn"]:not(:has([data-testid="stSlider"])) { min-width: 100% !important; }
+}
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
@@ -36,11 +42,14 @@ def frame(title: str) -> None:
     workspace().collect()
 
 
-def table_line() -> None:
+def table_line(has_shapes: bool = False) -> None:
+    """`has_shapes` says that the page offers a choice of law for the continuous columns."""
     dataset = workspace().dataset
     st.caption(
         f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
         f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
+        + " No column is continuous, so the shape of a class and its covariances make no difference."
+        * (has_shapes and "continuous" not in dataset.kinds.values())
     )
 
 

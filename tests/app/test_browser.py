@@ -259,7 +259,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     reader.on("pageerror", lambda error: events.append(str(error)))
     reader.on("console", lambda message: message.type == "error" and events.append(message.text))
     reader.goto(report.as_uri())
-    expect(reader.locator(".js-plotly-plot")).to_have_count(9)
+    expect(reader.locator(".js-plotly-plot")).to_have_count(10)
     expect(reader.locator("th").filter(has_text=name)).to_have_count(2)
     assert events == [report.as_uri()]
 

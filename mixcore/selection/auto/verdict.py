@@ -65,6 +65,7 @@ class Judgement:
             halves = self._evidence.ballots[2].by_support[0].labels
             if self.gain > -DECISIVE_GAIN or are_two_camps(screen.plain.schema, screen.rows, halves):
                 return "groups or a continuum"
+            return "a continuum"
         return "one group"
 
     def _may_be_shape(self, rows: Rows) -> bool:
@@ -135,6 +136,8 @@ class Judgement:
             "nothing to compare": "No model with more than one class was tried or could be fitted.",
             "too few rows": "No model with several classes had enough rows in each to call it a group.",
             "one group": f"One population, skewed or correlated if need be, will do. The best mixture is {standing}.",
+            "a continuum": "The simpler models do vote for groups, but hidden traits that vary by degrees "
+            f"explain the table better. Against that, the best mixture is {standing}.",
             "an odd shape": f"{best.size} classes fit better than one, by {gain} in BIC, but they overlap heavily and "
             "no gap parts them. They seem to tile one odd-shaped cloud.",
             "groups or a continuum": "Groups fit better than one bell-shaped or correlated population. But one hidden "
@@ -159,5 +162,5 @@ class Judgement:
                 f"agreement on who belongs where is {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
             )
         if size > 1 and not np.isnan(line["stability"]):
-            reasons.append(f"Between one fit and its refits to resampled rows, it is {line['stability']:.2f}.")
+            reasons.append(f"Refitted to resampled rows, a model agrees with itself at {line['stability']:.2f}.")
         return reasons
