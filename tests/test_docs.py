@@ -1,22 +1,38 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import mixcore
 from mixcore import metrics, selection
+from mixcore.distributions.mixture import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def run_examples(name):
+    variables = {"__name__": __name__}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL):
+        exec(block, variables)
+    return variables
+
+
 @pytest.mark.parametrize("name", ["README.md", "docs/library.md"])
 def test_the_python_examples_run(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    variables = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL):
-        exec(block, variables)
-    assert variables["model"].n_components_ == 3
+    assert run_examples(name)["model"].n_components_ == 3
+
+
+def test_the_example_of_a_new_distribution_fits(monkeypatch):
+    monkeypatch.setitem(FAMILIES, "cauchy", run_examples("docs/development.md")["Cauchy"])
+    laws = [stats.multivariate_t(centre, [[1, 0.5], [0.5, 2]], df=1, seed=0) for centre in ([0, 0], [15, 0])]
+    values = np.vstack([law.rvs(1000) for law in laws])
+    model = mixcore.EMMD(2, "cauchy", init=np.repeat([0, 1], 1000)).fit(values)
+    at_the_truth = np.log(np.mean([law.pdf(values) for law in laws], axis=0)).sum()
+    assert 0 < model.log_likelihood_ - at_the_truth < model.n_parameters_ * 1.5
 
 
 def test_every_public_name_is_documented():
