@@ -11,6 +11,7 @@ from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.ui import player
+from pages.ui.polling import poll
 from pages.ui.state import Attempt, Workspace, workspace
 from pages.ui.text import literal
 from pages.ui.widgets import remembered
@@ -61,7 +62,6 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
     was_waiting = space.is_waiting
     sent: list[int] = []  # the last iteration in each poll
 
-    @st.fragment(run_every=(1.5 if was_waiting else 0.3) if is_polling else None)
     def watch() -> None:
         if is_polling and (not space.is_busy or was_waiting != space.is_waiting):
             space.collect()
@@ -76,7 +76,7 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
         sent.append(frames[-1].iteration if frames else 0)
 
     with screen:
-        watch()
+        poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
 
 
 def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr: bool = True) -> player.View:

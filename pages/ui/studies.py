@@ -7,6 +7,7 @@ import streamlit as st
 
 from mixcore.selection.tasks import TaskCallback
 from pages.ui.jobs import Job
+from pages.ui.polling import poll
 from pages.ui.state import Study, workspace
 from pages.ui.text import literal
 
@@ -34,14 +35,13 @@ def study(
         return None
     job = latest.job
 
-    @st.fragment(run_every=0.4)
-    def poll() -> None:
+    def show_progress() -> None:
         if job.is_done:
             st.rerun()
         st.progress(job.share_done, "stopping" if job.is_stopped else job.status)
 
     if is_running:
-        poll()
+        poll(show_progress, 0.4)
         return None
     if job.error:
         st.error(literal(job.error), icon=":material/error:")

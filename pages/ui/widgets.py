@@ -11,6 +11,7 @@ import streamlit as st
 from mixcore.results.run import Run
 from mixcore.results.snippet import file_stem
 from pages.ui.bound import bound
+from pages.ui.polling import poll
 from pages.ui.state import Workspace, workspace
 from pages.ui.text import literal
 
@@ -157,8 +158,7 @@ def choose_run() -> Run | None:
 def wait_for_fit(has_news: Callable[[], bool] = bool) -> None:
     """On a page without the player: say that a fit is running, and refresh when it ends or has news."""
 
-    @st.fragment(run_every=0.5)
-    def poll() -> None:
+    def show_status() -> None:
         space = workspace()
         if not space.is_busy:
             space.collect()
@@ -168,4 +168,4 @@ def wait_for_fit(has_news: Callable[[], bool] = bool) -> None:
         st.info(f"Still running. {literal(space.status)}.", icon=":material/hourglass_top:")
 
     if workspace().is_busy or workspace().has_news:
-        poll()
+        poll(show_status, 0.5)

@@ -96,6 +96,31 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     visitor.expect_map(1500)
 
 
+def test_a_poll_that_arrives_after_the_fit_has_ended_is_ignored(visitor, address):
+    """To answer it, Streamlit would drop whatever it had not yet sent of the finished page."""
+    page, answers = visitor.page, []
+    page.add_init_script("""
+      const send = WebSocket.prototype.send;
+      WebSocket.prototype.send = function (message) {
+        const copy = message.slice();
+        (window.repeats ??= []).push(() => send.call(this, copy));
+        send.call(this, message);
+      };""")
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: answers.append(frame)))
+    visitor.open(address)
+    visitor.go("Copula maps")
+    visitor.start_endless_copula()
+    page.wait_for_function("window.mixcore?.players.get('player copula_maps').data.since")
+    page.evaluate("() => { window.latePoll = repeats.at(-1); }")
+    page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
+    expect(page.get_by_text("Stopped.")).to_be_visible()
+    visitor.settle()
+    answers.clear()
+    page.evaluate("latePoll()")
+    page.wait_for_timeout(1000)
+    assert [frame for frame in answers if b"copula_maps" in frame] == []
+
+
 def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_is_settled(visitor, address):
     page = visitor.page
     visitor.open(address)
