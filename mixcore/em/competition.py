@@ -128,7 +128,7 @@ def compete(
         scale_sums = sums
         if annealed:  # the intermediate E-step
             scale_sums = engine.expect(engine.update(mixture, sums, law, weights), assign).sums
-        mixture = engine.update(mixture, sums, law and law.rescale(engine.continuous_sums(scale_sums), rule), weights)
+        mixture = engine.update(mixture, sums, engine.rescale(law, scale_sums, rule), weights)
     return Outcome(mixture, {size: state.for_scoring() for size, state in passed.items()})
 
 

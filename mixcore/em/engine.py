@@ -57,6 +57,8 @@ class Engine:
     def __init__(self, schema: Schema, rows: Rows, specification: Specification, n_classes: int = 20) -> None:
         self.schema, self.rows, self.specification, self.n_classes = schema, rows, specification, n_classes
         self.blocks = Blocks(schema, rows, n_classes)
+        # A sample or a resample of a sparse table may hold no continuous cell, and then their law stays as it is.
+        self._has_cells = not np.isnan(rows.continuous).all()
         # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
         strength = 1.0 if specification.regularize else 1e-12
         self.discrete_rule = DiscreteRule(schema, strength)
@@ -123,13 +125,16 @@ class Engine:
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, sums)
 
     def maximise(self, mixture: Mixture, sums: Floats, rule: ScaleRule) -> Mixture:
-        located = self.locate(mixture, sums)
-        return self.update(mixture, sums, located and located.rescale(self.continuous_sums(sums), rule))
+        return self.update(mixture, sums, self.rescale(self.locate(mixture, sums), sums, rule))
 
     def locate(self, mixture: Mixture, sums: Floats) -> ContinuousLaw | None:
         """The continuous law after the first half of the M-step."""
         law = mixture.continuous
-        return law and law.locate(self.continuous_sums(sums), self.blocks.cells())
+        return law.locate(self.continuous_sums(sums), self.blocks.cells()) if law and self._has_cells else law
+
+    def rescale(self, law: ContinuousLaw | None, sums: Floats, rule: ScaleRule) -> ContinuousLaw | None:
+        """The continuous law after the second half."""
+        return law.rescale(self.continuous_sums(sums), rule) if law and self._has_cells else law
 
     def update(
         self, mixture: Mixture, sums: Floats, continuous: ContinuousLaw | None, weights: Floats | None = None

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from mixcore import DEMMD, InputError, MixcoreWarning
+from mixcore import DEMMD, EMMD, InputError, MixcoreWarning, selection
 from mixcore.data.designs import regular_design
 from mixcore.data.simulate import with_missing_cells
 from mixcore.distributions.mixture import FAMILIES
@@ -62,3 +62,23 @@ def test_an_absent_column_is_named(fitted):
 def test_pandas_nullable_types_fit_like_plain_ones(fitted):
     table = with_missing_cells(fitted[0], 0.1)
     assert DEMMD().fit(table.convert_dtypes()).bic() == pytest.approx(DEMMD().fit(table).bic())
+
+
+def nearly_empty_column(n_rows):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.choice(list("abcde"), (n_rows, 7)), columns=list("ABCDEFG"))
+    return table.assign(x=pd.Series([0.5, 1.7, 3.1]))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_search_on_a_sample_without_a_continuous_cell(family):
+    model = DEMMD(family, kinds={"x": "continuous"}).fit(nearly_empty_column(40_000))
+    centre = model.parameters().query("parameter in ('mean', 'centre')")["value"].item()
+    assert 0.5 <= centre <= 3.1
+
+
+def test_a_resample_without_a_continuous_cell():
+    table = nearly_empty_column(30)
+    intervals = selection.bootstrap(EMMD(1, kinds={"x": "continuous"}).fit(table), table, 60)
+    low, high = intervals.query("parameter == 'mean'")[["low", "high"]].iloc[0]
+    assert (low, high) == pytest.approx((0.5, 3.1))
