@@ -5,10 +5,10 @@ import streamlit as st
 from mixcore.plots.compare import evidence_figures
 from mixcore.selection.auto.verdict import Verdict
 from pages.ui import comparing, fits
-from pages.ui.stage import show_ending, stop_button
+from pages.ui.stage import show_ending
 from pages.ui.state import Workspace, workspace
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, chart, show_tabs, show_warnings, table_line, wait_for_fit
+from pages.ui.widgets import bullets, chart, show_tabs, show_warnings, stop_button, table_line, wait_for_fit
 
 space = workspace()
 

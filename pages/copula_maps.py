@@ -10,12 +10,12 @@ from mixcore.copula.model import STRUCTURES
 from mixcore.results.run import SweepCall
 from mixcore.selection import sweep
 from pages.ui import class_maps, fits
-from pages.ui.stage import choose_map, stage, stop_button
+from pages.ui.stage import choose_map, stage
 from pages.ui.state import workspace
 from pages.ui.studies import n_workers, study
 from pages.ui.sweep_result import show_sweep_result
 from pages.ui.text import literal
-from pages.ui.widgets import show_fit, table_line
+from pages.ui.widgets import show_fit, stop_button, table_line
 
 space, defaults = workspace(), CopulaMixture()
 dataset = space.dataset
@@ -64,7 +64,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         setting("Chains", "n_chains", 1, 8)
         setting("Seed", "random_state", 0, 2**31)
     if len(dataset.table) > 20_000:
-        st.caption("Each sweep visits every row, so this will take minutes. Fewer sweeps give a quicker, rougher look.")
+        st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 
 stage(
     fits.COPULA,

@@ -5,13 +5,15 @@ import streamlit as st
 from pages.ui import columns, loading, preloading
 from pages.ui.state import workspace
 from pages.ui.text import literal
-from pages.ui.widgets import save_project_button
+from pages.ui.widgets import save_project_button, stop_button, wait_for_fit
 
 PREVIEW_ROWS = 200
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("How many clusters are in your table?")
-    if st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
+    if workspace().is_busy:
+        stop_button()
+    elif st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
         preloading.load_estimators()
         from pages.ui.fits import find_k
 
@@ -20,6 +22,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 st.caption(
     "K is the number of clusters. Mixcore starts with hundreds and lets them compete until the real ones are left."
 )
+with st.container():
+    wait_for_fit()
 
 loading.choose_source()
 loading.show_reading()

@@ -9,9 +9,9 @@ from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
 from pages.ui.bound import bound
 from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
-from pages.ui.stage import choose_map, stage, stop_button
+from pages.ui.stage import choose_map, stage
 from pages.ui.state import workspace
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, table_line
+from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, stop_button, table_line
 
 SELECTIONS = {
     "bic": "BIC: the best fit",

@@ -8,9 +8,9 @@ import streamlit as st
 from mixcore.distributions.covariance import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
 from pages.ui import choosing, fits, uncertainty
-from pages.ui.stage import choose_map, stage, stop_button
+from pages.ui.stage import choose_map, stage
 from pages.ui.state import workspace
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, table_line
+from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, stop_button, table_line
 
 ALGORITHMS = {"em": "EM: rows are shared", "cem": "CEM: a row goes to its best class", "sem": "SEM: a row goes by lot"}
 STARTS = {

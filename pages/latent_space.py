@@ -5,10 +5,10 @@ import streamlit as st
 
 from pages.ui import fits, latent_panels
 from pages.ui.latent_view import choose_view
-from pages.ui.stage import stage, stop_button
+from pages.ui.stage import stage
 from pages.ui.state import workspace
 from pages.ui.takeaway import rows_button
-from pages.ui.widgets import show_fit, table_line
+from pages.ui.widgets import show_fit, stop_button, table_line
 
 MODELS = {
     "auto": "Choose from the columns",

@@ -38,6 +38,7 @@ class Player {
     this.part("end").onclick = () => this.seek(Infinity, this.data.live);
     this.part("scrub").oninput = (event) => this.seek(Number(event.target.value));
     this.scene = new Scene(this.part("map"));
+    this.part("map").append(Object.assign(document.createElement("div"), { className: "mx-status" }));
     new ResizeObserver(() => this.draw()).observe(this.root);
     document.fonts.addEventListener("loadingdone", () => this.draw());
     setInterval(() => this.root.isConnected && this.theme?.text !== this.readTheme().text && this.draw(), 500);
@@ -135,8 +136,8 @@ class Player {
     (this.data.map.isLatent ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
 
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
-    const isWaiting = status && this.isAtEnd;
-    this.part("caption").textContent = frame ? frame.caption + (isWaiting ? " (still fitting)" : "") : status || idle;
+    this.part("status").textContent = frame ? status : "";
+    this.part("caption").textContent = frame ? frame.caption : status || idle;
     this.part("position").textContent = frame ? `${unit} ${(frame.phase === "result" && this.data.kept) || frame.iteration}` : "";
     this.part("play").textContent = this.isPlaying ? "Pause" : frame && this.isAtEnd && !this.data.live ? "Replay" : "Play";
     Object.assign(this.part("scrub"), { max: Math.max(this.frames.length - 1, 0), value: this.position });

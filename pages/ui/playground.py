@@ -13,9 +13,9 @@ from mixcore.results.comparison import label_scores
 from mixcore.results.maps import column_axis
 from mixcore.results.run import Run
 from pages.ui import player
-from pages.ui.stage import cached_view, sample_note, stage, stop_button
+from pages.ui.stage import cached_view, sample_note, stage
 from pages.ui.state import Workspace, workspace
-from pages.ui.widgets import download, remembered
+from pages.ui.widgets import download, remembered, stop_button
 
 PAGE = "lab"
 MODELS = {

@@ -22,11 +22,6 @@ _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (G
 ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
 
 
-def stop_button(space: Workspace | None = None) -> None:
-    space = space or workspace()
-    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
-
-
 def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
     """Why a fit ended without a result."""
     if attempt and attempt.job.error:

@@ -54,6 +54,11 @@ def table_line(has_shapes: bool = False) -> None:
     )
 
 
+def stop_button(space: Workspace | None = None) -> None:
+    space = space or workspace()
+    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
+
+
 def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}

@@ -87,8 +87,11 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     page.wait_for_function(f"window.mixcore && {frames}.length > 8")
     iterations = page.evaluate(f"{frames}.map((frame) => frame.iteration)")
     assert iterations == sorted({1, *iterations})
-    visitor.go("Clusters")
-    expect(page.get_by_text("Still running. Copula")).to_be_visible()
+    expect(page.locator(".mx-status")).to_contain_text("of 101,000")
+    for title in ("Clusters", "Data"):
+        visitor.go(title)
+        expect(page.get_by_text("Still running. Copula")).to_be_visible()
+    expect(visitor.button("Find K now")).to_have_count(0)
     visitor.go("Copula maps")
     page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
     expect(page.get_by_text("Stopped.")).to_be_visible()
