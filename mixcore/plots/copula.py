@@ -142,16 +142,15 @@ def margins_figure(
         place = {"row": index // per_row + 1, "col": index % per_row + 1}
         values = own["value"].to_numpy().reshape(own["class"].nunique(), -1)
         grid, heights = _curves(own["parameter"].iloc[0], values)
+        if grid is None:
+            levels = [*map(level_text, own["detail"][: heights.shape[1]])]
+            figure.update_xaxes(**named_positions(levels, 8), tickangle=0 if len(levels) <= 3 else 45, **place)
         for label, curve in enumerate(heights):
-            style = {"name": plain(names[label]), "opacity": 1 if label == highlighted else 0.4}
+            style = {"name": plain(names[label]), "opacity": 1 if label == highlighted else 0.4} | place
             if grid is None:
-                levels = [*map(level_text, own["detail"][: len(curve)])]
-                figure.add_bar(
-                    y=curve, hovertext=[*map(plain, levels)], marker_color=class_colour(label), **style, **place
-                )
-                figure.update_xaxes(**named_positions(levels, 8), tickangle=0 if len(curve) <= 3 else 45, **place)
+                figure.add_bar(y=curve, hovertext=[*map(plain, levels)], marker_color=class_colour(label), **style)
             else:
-                figure.add_scatter(x=grid, y=curve, mode="lines", line_color=class_colour(label), **style, **place)
+                figure.add_scatter(x=grid, y=curve, mode="lines", line_color=class_colour(label), **style)
     figure.update_xaxes(tickfont_size=10, nticks=4)
     figure.update_yaxes(visible=False)
     figure.update_annotations(font_size=13)

@@ -22,7 +22,7 @@ def _maps(run: Run) -> tuple[Sequence[ClassMap], list[str]] | None:
     if len(run.model.correlations_[0]) < 2:
         st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
         return None
-    return remembered("class maps", run, lambda: (run.model.class_maps(run.dataset.shown), hover_texts(run.dataset)))
+    return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown)), hover_texts(run.dataset)
 
 
 def show_one_class(run: Run) -> None:
