@@ -25,5 +25,5 @@ $(VENV)/.app: pyproject.toml requirements.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.app

@@ -1,4 +1,4 @@
-"""The papers' real tables, which live in a folder named `shared` beside the checkout."""
+"""The papers' real tables, and twenty more with known groups, from a folder named `shared` beside the checkout."""
 
 import json
 from dataclasses import dataclass
@@ -20,6 +20,28 @@ NAMES = (
     "wine",
     "forest_fires",
 )
+LABELLED = (
+    "iris",
+    "cultivars",
+    "cultivars27",
+    "coffee",
+    "wdbc",
+    "ecoli",
+    "dermatology",
+    "segment",
+    "zoo",
+    "ionosphere",
+    "spam",
+    "splice",
+    "wholesale",
+    "glass",
+    "tissue",
+    "bluejays",
+    "prestige",
+    "penguins",
+    "cars",
+    "digits",
+)
 
 
 @dataclass(frozen=True)
@@ -30,8 +52,9 @@ class RealTable:
 
 
 def load(name: str) -> RealTable:
-    entry = json.loads((SHARED / "data" / "index.json").read_text())[name]
-    whole = pd.read_csv(SHARED / "data" / f"{name}.csv")
+    folder = SHARED / "data" if name in NAMES else SHARED / "data" / "labelled"
+    entry = json.loads((folder / "index.json").read_text())[name]
+    whole = pd.read_csv(folder / f"{name}.csv")
     table = whole[list(entry["kinds"])].copy()
     for column, levels in entry["levels"].items():
         table[column] = pd.Categorical(table[column], levels, ordered=True)

@@ -31,7 +31,7 @@ loading.show_reading()
 dataset = workspace().dataset
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.subheader(literal(dataset.title), anchor=False)
-    save_project_button(workspace(), help="The table, its kinds and all runs, in one file that opens here again.")
+    save_project_button(workspace(), dataset)
 columns.choose_roles(dataset)
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "

@@ -33,8 +33,8 @@ def connected(address: str | None) -> Iterator[None]:
     with client:
         if not client.nthreads():
             raise InputError(f"The Dask scheduler at {address} has no workers. Start one with `dask worker`.")
-        Tasks.backend = "dask"
+        Tasks.client = client
         try:
             yield
         finally:
-            Tasks.backend = None
+            Tasks.client = None

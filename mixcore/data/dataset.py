@@ -99,10 +99,13 @@ class Dataset:
         """The rows that maps draw."""
         return self.table.iloc[self.shown_positions]
 
+    def is_same_table(self, other: "Dataset") -> bool:
+        """Whether both are the same sheet of the same file, however each was read."""
+        return (self.file.token, self.title) == (other.file.token, other.title)
+
     def has_rows_of(self, other: "Dataset") -> bool:
         """Whether both hold the same rows in the same order, whatever is fitted."""
-        ours, theirs = ((data.file.token, data.title, len(data.table)) for data in (self, other))
-        return ours == theirs
+        return self.is_same_table(other) and len(self.table) == len(other.table)
 
     def fits_like(self, other: "Dataset") -> bool:
         """Whether a fit on either would be the same."""

@@ -48,14 +48,16 @@ def show_downloads(run: Run) -> None:
         ),
         "Model": (lambda: model_bytes(run.model), "model.mixcore", "For `mixcore predict` and `mixcore.load`."),
     }
-    *places, last = st.columns(len(offers) + 1)
+    *places, last = st.columns([1] * len(offers) + [1.7])
     for place, (label, (content, ending, about)) in zip(places, offers.items(), strict=True):
         with place:
             download(label, content, f"{stem} {ending}", width="stretch", disabled=about == obstacle)
             st.caption(about)
     with last:
-        save_project_button(workspace(), width="stretch")
-        st.caption("The table, its kinds, all runs and their names. Open it on the Data page.")
+        space = workspace()
+        table = space.dataset if space.dataset.is_same_table(run.dataset) else run.dataset
+        save_project_button(space, table, width="stretch")
+        st.caption(f"{literal(table.title)} with its kinds, its runs and their names. Open it on the Data page.")
     st.markdown("**The same run in Python**")
     st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
     download("The table that it reads", lambda: run.dataset.file.content, file_name(run.dataset))

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from mixcore.data.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.results.snippet import file_stem
 from pages.ui.bound import bound
@@ -71,15 +72,20 @@ def download(label: str, content: Callable[[], bytes], name: str, **options: Any
     st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)
 
 
-def save_project_button(space: Workspace, **options: Any) -> None:
-    contents = space.dataset, tuple(space.runs.values()), space.selected
+def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> None:
+    """A project holds one table and the runs on it. Another table's rows must never travel under this one's name."""
+    runs = tuple(run for run in space.runs.values() if run.dataset.is_same_table(dataset))
+    numbers = [run.number for run in runs]
+    selected = space.selected if space.selected in numbers else max(numbers, default=None)
 
     def content() -> bytes:
         from mixcore.results.saving.files import Project, project_bytes  # late, as `preloading` explains
 
-        return project_bytes(Project(*contents))
+        return project_bytes(Project(dataset, runs, selected))
 
-    download("Save project", content, f"{file_stem(space.dataset)} project.mixcore", **options)
+    held = {0: "this table", 1: "this table and its run"}.get(len(runs), f"this table and its {len(runs)} runs")
+    about = f"One file that opens on the Data page. It holds {literal(dataset.title)}, and no other table."
+    download(f"Save project: {held}", content, f"{file_stem(dataset)} project.mixcore", help=about, **options)
 
 
 def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:

@@ -1,5 +1,7 @@
 """The pages' logic, without a browser."""
 
+import io
+import zipfile
 from dataclasses import replace
 
 import pytest
@@ -8,6 +10,9 @@ from streamlit.testing.v1 import AppTest
 from mixcore.data.examples import EXAMPLES
 from mixcore.paths import APP_FOLDER
 from mixcore.results.comparison import runs_table
+from mixcore.results.saving.files import load_project
+from pages.ui import widgets
+from tests.results.samples import FORMAT_1
 
 
 class App:
@@ -268,6 +273,38 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     assert app.test.dataframe[0].value["class name"].tolist() == ["short", "Class 1"]
     app.upload("waiting\n50\n51\n")
     assert 'lacks the fitted column "eruptions"' in app.messages("error")
+
+
+def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
+    offered = {}
+    monkeypatch.setattr(widgets, "download", lambda label, content, *_, **__: offered.update({label: content}))
+    app.find_k()
+    app.go("data")
+    app.upload("x\n" + "\n".join(f"{n / 7:.2f}" for n in range(30)))
+    content = offered["Save project: this table"]()
+    assert (load_project(content).runs, load_project(content).selected) == ((), None)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        assert not any(b"Adelie" in archive.read(name) for name in archive.namelist())
+
+    app.find_k()
+    for selected, title in ((1, "Palmer penguins"), (2, "table.csv")):
+        app.space.selected = selected
+        app.go("clusters", "Take it away")
+        project = load_project(offered["Save project: this table and its run"]())
+        assert (project.dataset.title, [run.number for run in project.runs]) == (title, [selected])
+
+
+def test_an_old_project_with_two_tables_opens_whole(app):
+    content = (FORMAT_1 / "two_tables.mixcore").read_bytes()
+    app.test.file_uploader[0].set_value(("old.mixcore", content, "application/zip"))
+    app.run()
+    assert [run.dataset.title for run in app.space.runs.values()] == ["second.csv"] * 2 + ["it's.csv", "second.csv"]
+    for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
+        app.go(page)
+        assert app.space.current_run(page).number == number
+        assert app.test.subheader[0].value.startswith("The result")
+    app.go("clusters")
+    assert [box.value for box in app.test.text_input] == ["Class 1", "rest"]
 
 
 def test_a_damaged_project_keeps_the_table_and_the_runs(app):

@@ -16,6 +16,7 @@ from mixcore.results.run import Run, SweepCall
 from mixcore.results.saving.files import Project, project_bytes
 from mixcore.selection import sweep
 
+FORMAT_1 = Path(__file__).parent / "format_1"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),

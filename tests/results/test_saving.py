@@ -4,7 +4,6 @@ import io
 import json
 import zipfile
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,9 +16,8 @@ from mixcore.results.saving.files import load_project, model_bytes
 from mixcore.results.saving.records import RECORDS
 from mixcore.results.saving.values import Decoder, Encoder
 from mixcore.results.takeaway import run_rows
-from tests.results.samples import ESTIMATORS, answers, dataset, runs
+from tests.results.samples import ESTIMATORS, FORMAT_1, answers, dataset, runs
 
-FORMAT_1 = Path(__file__).parent / "format_1"
 pytestmark = pytest.mark.xdist_group("samples")
 
 
@@ -60,6 +58,15 @@ def test_files_of_format_1_open_whole():
     assert project.runs[0].class_names[0] == "größte"
     assert project.runs[0].model.with_components(1).n_components_ == 1
     assert project.runs[5].model.verdict_.n_components == 2
+
+
+def test_format_1_runs_of_every_page_and_rows_of_weight_zero_open_whole():
+    project, expected = load_project(FORMAT_1 / "two_tables.mixcore"), np.load(FORMAT_1 / "more_answers.npz")
+    found = {run.page: answers(run.model, run.dataset.table) for run in project.runs}
+    found["weighted"] = answers(mixcore.load(FORMAT_1 / "weighted.mixcore"), project.dataset.table)
+    assert found.keys() == expected.keys()
+    for name, values in found.items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-6, atol=1e-9)
 
 
 def test_every_field_of_a_stored_class_is_stored():

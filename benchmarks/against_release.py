@@ -1,0 +1,118 @@
+"""This checkout against an earlier commit, in one run: the same answers on the shared tables, and the same speed."""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import mixcore
+from benchmarks.common import show
+from benchmarks.shared_tables import LABELLED, NAMES, load
+
+ROOT = Path(__file__).resolve().parents[1]
+ESTIMATORS = {
+    "DEMMD": lambda: mixcore.DEMMD(),
+    "DEMMD, Student": lambda: mixcore.DEMMD("student"),
+    "EMMD": lambda: mixcore.EMMD(3),
+    "EMMD, SAL with noise": lambda: mixcore.EMMD(2, "sal", "VEE", outliers="noise"),
+    "CopulaMixture": lambda: mixcore.CopulaMixture(burn_in=20, n_draws=20),
+    "MDGMM": lambda: mixcore.MDGMM(max_iter=4),
+    "AutoMixture": lambda: mixcore.AutoMixture(max_components=3),
+}
+
+
+def answers(names: list[str]) -> dict[str, Any]:
+    found = {}
+    for name in names:
+        real = load(name)
+        for title, make in ESTIMATORS.items():
+            try:
+                model = make().set_params(kinds=real.kinds).fit(real.table)
+            except mixcore.InputError:  # a noise class needs a continuous column
+                continue
+            found[f"{title}|{name}"] = model.labels_.tolist(), model.log_likelihood_
+    return found
+
+
+def mixed_table(n_rows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    labels = rng.integers(3, size=n_rows)
+    table = pd.DataFrame(rng.normal(3 * np.eye(3, 4)[labels]), columns=list("abcd"))
+    answer, level = rng.random(n_rows) < 0.3 + 0.2 * labels, (labels + rng.integers(3, size=n_rows)) % 4
+    return table.assign(answer=answer, visits=rng.poisson(3 + labels), level=np.array(list("wxyz"))[level])
+
+
+def times() -> dict[str, float]:
+    jobs = {
+        "DEMMD, 600 rows": (mixcore.DEMMD(), 600, 15),
+        "DEMMD, 6,000 rows": (mixcore.DEMMD(), 6000, 7),
+        "DEMMD, SAL, 600 rows": (mixcore.DEMMD("sal"), 600, 3),
+        "DEMMD, 100,000 rows": (mixcore.DEMMD(), 100_000, 2),
+        "EMMD, 100,000 rows": (mixcore.EMMD(), 100_000, 2),
+        "CopulaMixture, 600 rows": (mixcore.CopulaMixture(burn_in=100, n_draws=100), 600, 2),
+        "MDGMM, 600 rows": (mixcore.MDGMM(3), 600, 3),
+        "AutoMixture, 600 rows": (mixcore.AutoMixture(), 600, 1),
+    }
+    mixcore.MDGMM(max_iter=1).fit(mixed_table(50))  # to pay for the imports
+    found = {}
+    for title, (model, n_rows, n_repeats) in jobs.items():
+        table, marks = mixed_table(n_rows), [time.perf_counter()]
+        for _ in range(n_repeats):
+            model.fit(table)
+            marks.append(time.perf_counter())
+        found[title] = float(np.diff(marks).min())
+    return found
+
+
+def in_version(folder: Path, call: str) -> Any:
+    """The call's result in a process that imports `mixcore` from this folder."""
+    script = f"import sys; sys.path[:0] = {str(folder)!r}, {str(ROOT)!r}\n"
+    script += f"import json, benchmarks.against_release as own; print(json.dumps(own.{call}))"
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
+
+
+def compare_answers(old: dict[str, Any], new: dict[str, Any]) -> None:
+    lines = []
+    for key, (labels, log_likelihood) in old.items():
+        gain = new[key][1] - log_likelihood
+        lines.append((*key.split("|"), labels == new[key][0] and abs(gain) <= 1e-6 * abs(log_likelihood), gain))
+    table = pd.DataFrame(lines, columns=["estimator", "table", "same", "gain in log-likelihood"])
+    summary = table.groupby("estimator", sort=False)["same"].agg(["size", "sum"]).reset_index()
+    show("The same labels and log-likelihood", summary.set_axis(["estimator", "tables", "same"], axis=1))
+    if not table["same"].all():
+        show("Where they differ", table[~table["same"]].drop(columns="same").round(2))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--only", choices=["answers", "speed"])
+    parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        packed = subprocess.check_output(["git", "archive", options.commit, "mixcore"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(folder, filter="data")
+        versions = Path(folder), ROOT
+        if options.only != "speed":
+            compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
+        if options.only != "answers":
+            rounds = [[in_version(version, "times()") for version in versions] for _ in range(4)]
+            old, new = (pd.DataFrame(own).min() for own in zip(*rounds, strict=True))
+            lines = {"job": old.index, "then, s": old.round(3).to_numpy(), "now over then": (new / old).round(2).array}
+            show("The fastest of four alternating rounds, one thread", lines)
+
+
+if __name__ == "__main__":
+    main()

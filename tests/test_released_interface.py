@@ -1,0 +1,63 @@
+"""A program written against 0.1.0 keeps working. `released_0_1.json` is that release's interface: never edit it."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import mixcore
+from tests import interface
+from tests.results.samples import FORMAT_1, dataset, runs
+
+RELEASED = json.loads((Path(__file__).parent / "released_0_1.json").read_text())
+SHARED = (
+    "converged_ feature_names_in_ history_ kinds_ labels_ log_likelihood_ n_components_ n_features_in_ n_iter_ "
+    "n_parameters_ warnings_ weights_"
+)
+ATTRIBUTES = {
+    "demmd": "dimensions_ ladder_ n_components_competition_",
+    "emmd": "dimensions_",
+    "copula": "acceptance_rates_ correlations_",
+    "mdgmm": "architecture_ kept_iteration_ layers_ silhouette_",
+    "auto": "candidates_ description_ evidence_ verdict_",
+}
+
+
+def test_every_call_keeps_its_name_its_arguments_and_their_defaults():
+    present = interface.signatures()
+    for name, released in RELEASED["signatures"].items():
+        by_position = [argument for argument in released if argument[1] == "POSITIONAL_OR_KEYWORD"]
+        assert present[name][: len(by_position)] == by_position, name
+        assert [argument for argument in released if argument not in present[name]] == [], name
+        assert all(argument[2] is not None for argument in present[name] if argument not in released), name
+
+
+def test_every_flag_keeps_its_form_its_default_and_its_choices():
+    present = interface.flags()
+    for flag, released in RELEASED["flags"].items():
+        assert present[flag] | {"choices": []} == released | {"choices": []}, flag
+        assert not present[flag]["choices"] or set(released["choices"]) <= set(present[flag]["choices"]), flag
+        assert released["choices"] or not present[flag]["choices"], flag
+
+
+@pytest.mark.xdist_group("samples")
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_new_and_loaded_models_keep_their_attributes_and_their_tables_columns(name):
+    new, old = runs()[name].model, mixcore.load(FORMAT_1 / f"{name}.mixcore")
+    for attribute in f"{SHARED} {ATTRIBUTES[name]}".split():
+        value, released = getattr(new, attribute), getattr(old, attribute)
+        assert type(value) is type(released), attribute
+        assert set(getattr(released, "columns", ())) <= set(getattr(value, "columns", ())), attribute
+    assert {"class", "parameter", "column", "detail", "value"} <= set(new.parameters())
+
+
+def test_snapshots_verdicts_and_sweeps_keep_their_attributes():
+    snapshots, data = [], dataset()
+    model = mixcore.EMMD(2, kinds=data.kinds)
+    model.fit(data.table, callback=snapshots.append)
+    for value, names in (
+        (snapshots[0], "iteration phase n_components weights log_likelihood beta silhouette verdict"),
+        (mixcore.load(FORMAT_1 / "auto.mixcore").verdict_, "n_components runner_up strength headline reasons"),
+        (mixcore.selection.sweep(model, data.table, [2], ["EEE"]), "table is_stopped"),
+    ):
+        assert [name for name in names.split() if not hasattr(value, name)] == []
