@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mixcore.paths import ASSETS
-from pages.ui.preloading import load_estimators
+from mixcore.utils.paths import ASSETS
+from pages.runtime.preloading import load_estimators
 from pages.ui.widgets import frame
 
 st.set_page_config(page_icon=str(ASSETS / "logo.svg"), layout="wide")

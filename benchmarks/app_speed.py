@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.common import show
 from benchmarks.shared_tables import SHARED
-from mixcore.data.designs import regular_design
+from mixcore.datasets.designs import regular_design
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
 PAGES = ("Find K", "Fixed K", "Copula maps", "Latent space", "Compare", "Clusters", "Lab", "Data")

@@ -18,7 +18,7 @@ from playwright.sync_api import Browser, expect, sync_playwright
 
 from benchmarks.app_speed import change_page
 from benchmarks.common import show
-from mixcore.data.designs import regular_design
+from mixcore.datasets.designs import regular_design
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
 PRESS = """(moment) => {

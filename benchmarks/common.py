@@ -28,7 +28,7 @@ def seconds(function: Callable[[], Any]) -> float:
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """So that no earlier job has left it memory to reuse."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["mixcore.results.saving.files", function.__module__])
+    context.set_forkserver_preload(["mixcore.storage.files", function.__module__])
     with context.Pool(1) as pool:
         return pool.apply(function, arguments)
 

@@ -11,7 +11,7 @@ from scipy import stats
 from benchmarks.common import match_classes, show
 from benchmarks.shared_tables import load
 from mixcore import CopulaMixture
-from mixcore.data.scenarios import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
+from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 
 SHORT = {"burn_in": 200, "n_draws": 500, "n_chains": 1}
 
@@ -86,7 +86,7 @@ def main() -> None:
     simulations(parser.parse_args().seeds)
     lines = [real_line("liver", 2, structure) for structure in ("independent", "homoscedastic")]
     # The class step as Eq. 32 to 34 print it, without the factor 1 / Π σ.
-    with mock.patch("mixcore.copula.class_step.log_jacobians", return_value=0.0):
+    with mock.patch("mixcore.models.copula.class_step.log_jacobians", return_value=0.0):
         lines += [real_line("liver", 2, structure, ", as printed") for structure in ("independent", "homoscedastic")]
     lines += [real_line("forest_fires", 3, "homoscedastic"), real_line("wine", 2, "heteroscedastic")]
     show("The paper's tables, with default settings", lines)

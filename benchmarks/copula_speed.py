@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.common import in_fresh_process, measured, seconds, show
 from benchmarks.shared_tables import load
 from mixcore import CopulaMixture
-from mixcore.data.scenarios import COPULA_KINDS, copula_example
+from mixcore.datasets.benchmark_designs import COPULA_KINDS, copula_example
 
 
 def time_example(n_draws: int) -> tuple[float, float]:

@@ -7,11 +7,11 @@ from joblib import Parallel, delayed
 
 from benchmarks.common import match_classes, show
 from mixcore import EMMD
-from mixcore.data.designs import regular_design
-from mixcore.data.scenarios import UNIVARIATE, with_outliers
+from mixcore.datasets.benchmark_designs import UNIVARIATE, with_outliers
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.truth import true_mixture
 from mixcore.distributions.parameters import parameter_groups, parameter_table
-from mixcore.distributions.truth import true_mixture
-from mixcore.em.starts import STARTS
+from mixcore.models.em.starts import STARTS
 from mixcore.selection import bootstrap, likelihood_ratio_test, standard_errors
 
 

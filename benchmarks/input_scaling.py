@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.common import in_fresh_process, measured, show
 from mixcore import read_table
-from mixcore.data.designs import regular_design
-from mixcore.data.simulate import with_missing_cells
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.simulate import with_missing_cells
 
 DESIGN = regular_design(3, 7, "BPM", 7)
 

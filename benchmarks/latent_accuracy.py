@@ -10,8 +10,8 @@ from benchmarks.common import show
 from benchmarks.latent_designs import simulate
 from benchmarks.shared_tables import load
 from mixcore import MDGMM
-from mixcore.deep.architecture import ARCHITECTURES
 from mixcore.metrics import macro_precision, micro_precision
+from mixcore.models.mdgmm.architecture import ARCHITECTURES
 
 MODELS = {
     "NSEP": {"max_iter": 0},

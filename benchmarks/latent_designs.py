@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from mixcore.arrays import draw_categories
+from mixcore.utils.arrays import draw_categories
 
 DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(12) * 2.4])
 

@@ -14,7 +14,7 @@ from benchmarks.common import FAMILIES, show
 from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import NAMES, RealTable, load
 from mixcore import AutoMixture
-from mixcore.data.designs import SHAPES, regular_design, shape_design
+from mixcore.datasets.designs import SHAPES, regular_design, shape_design
 
 
 class Watched(AutoMixture):

@@ -7,10 +7,10 @@ import pandas as pd
 
 from benchmarks.common import match_classes, show
 from mixcore import DEMMD
-from mixcore.data.designs import PEEL, TRILLIUM
-from mixcore.data.simulate import Design
+from mixcore.datasets.designs import PEEL, TRILLIUM
+from mixcore.datasets.simulate import Design
+from mixcore.datasets.truth import true_mixture
 from mixcore.distributions.parameters import parameter_groups, parameter_table
-from mixcore.distributions.truth import true_mixture
 
 
 def study(title: str, design: Design, n_rows: int, n_seeds: int) -> None:

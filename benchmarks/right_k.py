@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.common import FAMILIES, show
 from mixcore import DEMMD
-from mixcore.data.designs import SHAPES, regular_design, shape_design
-from mixcore.data.simulate import Design
+from mixcore.datasets.designs import SHAPES, regular_design, shape_design
+from mixcore.datasets.simulate import Design
 
 PRIORS = {"default": True, "paper": "paper", "none": False}
 

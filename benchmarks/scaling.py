@@ -12,9 +12,9 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import in_fresh_process, measured, show
 from benchmarks.peers import famd_kmeans_labels, stepmix_labels
 from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
-from mixcore.data.designs import regular_design
-from mixcore.data.simulate import with_missing_cells
-from mixcore.data.training import prepare
+from mixcore.data.encoded import prepare
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.simulate import with_missing_cells
 
 WEIGHTS = np.array([0.4, 0.3, 0.28, 0.02])
 K = len(WEIGHTS)

@@ -13,8 +13,8 @@ from benchmarks.common import FAMILIES, seconds, show
 from benchmarks.peers import stepmix_labels
 from benchmarks.scaling import scale
 from mixcore import DEMMD, EMMD
-from mixcore.data.designs import regular_design, shape_design
-from mixcore.distributions.geometry import CompleteCells
+from mixcore.datasets.designs import regular_design, shape_design
+from mixcore.distributions.continuous.geometry import CompleteCells
 
 
 def iteration(n_iterations: int = 12) -> None:

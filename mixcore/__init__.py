@@ -4,31 +4,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mixcore._version import __version__
-from mixcore.errors import FitCancelled, InputError, MixcoreWarning
+from mixcore.utils.errors import FitCancelled, InputError, MixcoreWarning
 
 if TYPE_CHECKING:
-    from mixcore.copula.estimator import CopulaMixture
+    from mixcore.base.progress import Snapshot
     from mixcore.data.kinds import infer_kinds
-    from mixcore.data.reading.reader import read_table
-    from mixcore.deep.estimator import MDGMM
-    from mixcore.em.demmd import DEMMD
-    from mixcore.em.emmd import EMMD
-    from mixcore.progress import Snapshot
-    from mixcore.results.saving.files import load, save
-    from mixcore.selection.auto.estimator import AutoMixture
+    from mixcore.io.reader import read_table
+    from mixcore.models.auto.estimator import AutoMixture
+    from mixcore.models.copula.estimator import CopulaMixture
+    from mixcore.models.em.demmd import DEMMD
+    from mixcore.models.em.emmd import EMMD
+    from mixcore.models.mdgmm.estimator import MDGMM
+    from mixcore.storage.files import load, save
 
 # Importing scikit-learn takes a second, which reading a file need not wait for, nor the launch for pandas.
 _LAZY = {
-    "AutoMixture": "mixcore.selection.auto.estimator",
+    "AutoMixture": "mixcore.models.auto.estimator",
     "infer_kinds": "mixcore.data.kinds",
-    "read_table": "mixcore.data.reading.reader",
-    "Snapshot": "mixcore.progress",
-    "load": "mixcore.results.saving.files",
-    "save": "mixcore.results.saving.files",
-    "CopulaMixture": "mixcore.copula.estimator",
-    "DEMMD": "mixcore.em.demmd",
-    "EMMD": "mixcore.em.emmd",
-    "MDGMM": "mixcore.deep.estimator",
+    "read_table": "mixcore.io.reader",
+    "Snapshot": "mixcore.base.progress",
+    "load": "mixcore.storage.files",
+    "save": "mixcore.storage.files",
+    "CopulaMixture": "mixcore.models.copula.estimator",
+    "DEMMD": "mixcore.models.em.demmd",
+    "EMMD": "mixcore.models.em.emmd",
+    "MDGMM": "mixcore.models.mdgmm.estimator",
 }
 
 __all__ = [

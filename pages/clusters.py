@@ -10,7 +10,7 @@ from mixcore.plots.style import class_colour
 from mixcore.results.portraits import SURE, column_ranking, listed_rows, telling_rows
 from mixcore.results.run import MAX_NAME_LENGTH, Run, class_name
 from mixcore.results.takeaway import class_table
-from pages.ui import takeaway, uncertainty
+from pages.panels import takeaway, uncertainty
 from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import chart, choose_run, remembered, show_rows, show_tabs, show_warnings, wait_for_fit

@@ -2,11 +2,12 @@
 
 import streamlit as st
 
+from mixcore.models.auto.verdict import Verdict
 from mixcore.plots.compare import evidence_figures
-from mixcore.selection.auto.verdict import Verdict
-from pages.ui import comparing, fits
+from pages.panels import comparison
+from pages.runtime import fits
+from pages.runtime.state import Workspace, workspace
 from pages.ui.stage import show_ending
-from pages.ui.state import Workspace, workspace
 from pages.ui.text import literal
 from pages.ui.widgets import bullets, chart, show_tabs, show_warnings, stop_button, table_line, wait_for_fit
 
@@ -67,9 +68,9 @@ with st.container():
             st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
 
 views = {
-    "All runs": comparing.show_runs,
-    "Flows": comparing.show_flows,
-    "Against labels": comparing.show_labels,
+    "All runs": comparison.show_runs,
+    "Flows": comparison.show_flows,
+    "Against labels": comparison.show_labels,
     "Models tried": show_screened,
 }
 show_tabs("compare tab", views, space)

@@ -6,14 +6,15 @@ from typing import Any
 import streamlit as st
 
 from mixcore import CopulaMixture
-from mixcore.copula.model import STRUCTURES
+from mixcore.models.copula.model import STRUCTURES
 from mixcore.results.run import SweepCall
 from mixcore.selection import sweep
-from pages.ui import class_maps, fits
+from pages.panels import class_maps
+from pages.panels.sweep_result import show_sweep_result
+from pages.runtime import fits
+from pages.runtime.state import workspace
 from pages.ui.stage import choose_map, stage
-from pages.ui.state import workspace
 from pages.ui.studies import n_workers, study
-from pages.ui.sweep_result import show_sweep_result
 from pages.ui.text import literal
 from pages.ui.widgets import show_fit, stop_button, table_line
 

@@ -2,8 +2,9 @@
 
 import streamlit as st
 
-from pages.ui import columns, loading, preloading
-from pages.ui.state import workspace
+from pages.panels import columns, loading
+from pages.runtime import preloading
+from pages.runtime.state import workspace
 from pages.ui.text import literal
 from pages.ui.widgets import save_project_button, stop_button, wait_for_fit
 
@@ -15,7 +16,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         stop_button()
     elif st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
         preloading.load_estimators()
-        from pages.ui.fits import find_k
+        from pages.runtime.fits import find_k
 
         find_k()
         st.switch_page("pages/find_k.py")

@@ -7,10 +7,10 @@ import streamlit as st
 
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
+from pages.runtime.fits import COVARIANCE_NAMES, FIND_K, find_k
+from pages.runtime.state import workspace
 from pages.ui.bound import bound
-from pages.ui.fits import COVARIANCE_NAMES, FIND_K, find_k
 from pages.ui.stage import choose_map, stage
-from pages.ui.state import workspace
 from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, stop_button, table_line
 
 SELECTIONS = {

@@ -5,11 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.distributions.covariance import COVARIANCES
+from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
-from pages.ui import choosing, fits, uncertainty
+from pages.panels import choosing_k, uncertainty
+from pages.runtime import fits
+from pages.runtime.state import workspace
 from pages.ui.stage import choose_map, stage
-from pages.ui.state import workspace
 from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, stop_button, table_line
 
 ALGORITHMS = {"em": "EM: rows are shared", "cem": "CEM: a row goes to its best class", "sem": "SEM: a row goes by lot"}
@@ -79,10 +80,10 @@ titles = ["Sweep K and models", "Test K", "Intervals", "Overlap", "The covarianc
 sweep, test, intervals, overlap, gallery = st.tabs(titles, key="fixed k tab", on_change="rerun")
 if sweep.open:
     with sweep:
-        choosing.show_sweep()
+        choosing_k.show_sweep()
 if test.open:
     with test:
-        choosing.show_ratio_test()
+        choosing_k.show_ratio_test()
 for tab, show in ((intervals, uncertainty.show_intervals), (overlap, uncertainty.show_overlap)):
     if tab.open and run:
         with tab:

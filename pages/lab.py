@@ -6,7 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mixcore.lab.playground import Link
-from pages.ui import experiments, lessons, playground
+from pages.panels import experiments, lessons, playground
 from pages.ui.widgets import show_warnings
 
 VIEWS = {"playground": playground.show, "demonstrations": lessons.show, "benchmarks": experiments.show}

@@ -3,11 +3,12 @@
 import numpy as np
 import streamlit as st
 
-from pages.ui import fits, latent_panels
-from pages.ui.latent_view import choose_view
+from pages.panels import latent_axes
+from pages.panels.latent_view import choose_view
+from pages.panels.takeaway import rows_button
+from pages.runtime import fits
+from pages.runtime.state import workspace
 from pages.ui.stage import stage
-from pages.ui.state import workspace
-from pages.ui.takeaway import rows_button
 from pages.ui.widgets import show_fit, stop_button, table_line
 
 MODELS = {
@@ -94,12 +95,12 @@ with st.container():
 meanings, beside = st.tabs(["What the axes mean", "K = 2, 3 and 4 side by side"], key="latent tab", on_change="rerun")
 if meanings.open and run:
     with meanings:
-        latent_panels.show_meanings(run)
+        latent_axes.show_meanings(run)
 elif meanings.open:
     meanings.caption("Fit a model first.")
 if beside.open:
     with beside:
-        latent_panels.show_side_by_side()
+        latent_axes.show_side_by_side()
 
 with st.expander("How it works"):
     st.markdown(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import integrate, special, stats
 
-from mixcore.data.simulate import Design
+from mixcore.datasets.simulate import Design
 
 
 def sal_by_integration(x, centre, scale, skew):

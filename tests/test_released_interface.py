@@ -7,7 +7,7 @@ import pytest
 
 import mixcore
 from tests import interface
-from tests.results.samples import FORMAT_1, dataset, runs
+from tests.storage.samples import FORMAT_1, dataset, runs
 
 RELEASED = json.loads((Path(__file__).parent / "released_0_1.json").read_text())
 SHARED = (

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from mixcore._version import __version__
 from mixcore.cli import cluster
-from mixcore.errors import InputError, MixcoreWarning
-from mixcore.server import Serving, serve
+from mixcore.cli.server import Serving, serve
+from mixcore.utils.errors import InputError, MixcoreWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from mixcore.cli import cluster
 from mixcore.cli.tables import check_targets
 from mixcore.results.export import to_csv
-from mixcore.results.saving.archive import write_atomically
+from mixcore.storage.archive import write_atomically
 
 
 def add_command(commands: Any) -> None:
@@ -38,7 +38,7 @@ def add_command(commands: Any) -> None:
 def _run(options: argparse.Namespace) -> None:
     from mixcore.lab.runner import run_benchmark  # these are slow to import, and other commands need none
     from mixcore.lab.scenarios import SCENARIOS
-    from mixcore.report import benchmark_report
+    from mixcore.plots.report import benchmark_report
 
     if options.list:
         for name, scenario in SCENARIOS.items():

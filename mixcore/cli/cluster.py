@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mixcore.errors import InputError
+from mixcore.utils.errors import InputError
 
 
 def add_option(command: argparse.ArgumentParser, work: str) -> None:
@@ -22,7 +22,7 @@ def connected(address: str | None) -> Iterator[None]:
         raise InputError(
             "--scheduler needs Dask. Install Mixcore with its cluster extra: pip install '.[cluster]'"
         ) from error
-    from mixcore.selection.tasks import Tasks
+    from mixcore.base.tasks import Tasks
 
     try:
         client = Client(address, timeout=10)

@@ -10,12 +10,12 @@ import numpy as np
 from tqdm import tqdm
 
 import mixcore
+from mixcore.base.progress import Snapshot
 from mixcore.cli.tables import add_table_options, check_targets, read_file, tell
-from mixcore.data.reading.reader import Reading
-from mixcore.errors import InputError
-from mixcore.progress import Snapshot
+from mixcore.io.reader import Reading
 from mixcore.results.export import to_csv
-from mixcore.results.saving.archive import write_atomically
+from mixcore.storage.archive import write_atomically
+from mixcore.utils.errors import InputError
 
 # For each --model: its estimator, and the options that it takes.
 _MODELS = {

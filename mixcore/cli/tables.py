@@ -6,12 +6,12 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mixcore.data.cells import listed, quoted
 from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
-from mixcore.data.reading.options import SEPARATORS, ReadOptions
-from mixcore.data.reading.reader import Reading, read
-from mixcore.errors import InputError
+from mixcore.io.options import SEPARATORS, ReadOptions
+from mixcore.io.reader import Reading, read
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed, quoted
 
 
 def add_command(commands: Any) -> None:

@@ -1,1 +1,1 @@
-"""From a file to a table, its column kinds and its numeric blocks; examples and simulators."""
+"""From a table to its column kinds, its schema and its numeric rows."""

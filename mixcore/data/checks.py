@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from mixcore.arrays import sum_by
-from mixcore.data.cells import listed, quoted
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.utils.arrays import sum_by
+from mixcore.utils.text import listed, quoted
 
 _ROWS_CHECKED = 5000
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mixcore.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints
 
 _Hashes = NDArray[np.uint64]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from mixcore.arrays import Floats
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats
 
 
 def embed(schema: Schema, rows: Rows) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mixcore.arrays import Floats
-from mixcore.data.cells import listed
-from mixcore.errors import InputError
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
 
 
 def as_table(data: Any) -> pd.DataFrame:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
-from mixcore.data.cells import factorize, is_number_dtype, level_text, listed, quoted, to_numbers
+from mixcore.data.cells import factorize, is_number_dtype, to_numbers
 from mixcore.data.frames import as_table
 from mixcore.data.levels import known_order
-from mixcore.errors import InputError
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import level_text, listed, quoted
 
 KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")

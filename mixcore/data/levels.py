@@ -6,8 +6,9 @@ from numbers import Real
 
 import pandas as pd
 
-from mixcore.data.cells import factorize, level_key, level_text, listed, quoted
-from mixcore.errors import InputError
+from mixcore.data.cells import factorize, level_key
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import level_text, listed, quoted
 
 # Each scale lists its steps from low to high; a bar separates words for the same step.
 _SCALES = [

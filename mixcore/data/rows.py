@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mixcore.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints
 
 MISSING_CODE = -1
 
@@ -63,3 +63,14 @@ class Rows:
         hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")
         index, times = np.unique(order[hits], return_counts=True)
         return replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))
+
+    def resampled_weights(self, rng: np.random.Generator) -> Floats:
+        """How often each row occurs in a bootstrap sample."""
+        if self.total > 1e15:  # beyond a 64-bit count, where a resample would differ by less than one in a million
+            return self.weights
+        return rng.multinomial(round(self.total), self.weights / self.total).astype(float)
+
+    def resample(self, rng: np.random.Generator) -> "Rows":
+        """As many rows as there were, drawn with replacement."""
+        times = self.resampled_weights(rng)
+        return replace(self, weights=times).take(np.flatnonzero(times))

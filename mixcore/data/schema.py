@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
-from mixcore.data.cells import level_key, listed, quoted, read_counts, read_levels, read_numbers, refuse_cells
+from mixcore.data.cells import level_key, read_counts, read_levels, read_numbers, refuse_cells
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.errors import InputError
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed, quoted
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.arrays import Floats, Ints
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.discrete import discrete_features, is_sparse, log_base_measure
-from mixcore.distributions.gaps import GappedCells
-from mixcore.distributions.geometry import MAX_QUADRATIC_COLUMNS, Cells, CompleteCells, n_features
-from mixcore.threads import Result, in_threads
+from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, Cells, CompleteCells, n_features
+from mixcore.distributions.continuous.incomplete import GappedCells
+from mixcore.distributions.discrete.product import discrete_features, is_sparse, log_base_measure
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.threads import Result, in_threads
 
 _BLOCK_ROWS = 2048
 _LARGEST_ARRAY = 60_000  # numbers in a classes × rows working array

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixcore.arrays import Bools, Ints
+from mixcore.utils.arrays import Bools, Ints
 
 
 class Classwise:

@@ -6,17 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from mixcore.arrays import Bools, Floats, Ints, softmax_in_place
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous import ContinuousLaw, Summarise
-from mixcore.distributions.discrete import Discrete
-from mixcore.distributions.gaussian import Gaussian
+from mixcore.distributions.continuous.base import ContinuousLaw, Summarise
+from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.continuous.sal import SAL
+from mixcore.distributions.continuous.student import Student
+from mixcore.distributions.discrete.product import Discrete
 from mixcore.distributions.outliers import Noise, Trimmed
-from mixcore.distributions.sal import SAL
-from mixcore.distributions.student import Student
+from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place
 
 FAMILIES: dict[str, type[ContinuousLaw]] = {"gaussian": Gaussian, "student": Student, "sal": SAL}
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, gammaln
 
-from mixcore.arrays import Floats
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

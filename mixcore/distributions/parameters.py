@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
 from mixcore.data.schema import Schema
-from mixcore.distributions.gaussian import Gaussian
+from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.continuous.sal import SAL
+from mixcore.distributions.continuous.student import Student
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.sal import SAL
-from mixcore.distributions.student import Student
+from mixcore.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

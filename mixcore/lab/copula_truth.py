@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from mixcore.arrays import Floats, Ints
-from mixcore.copula.layout import Layout
-from mixcore.copula.model import CopulaModel
-from mixcore.data.scenarios import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.data.schema import CategoricalColumn, ContinuousColumn, CountColumn, Schema
+from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
+from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.model import CopulaModel
+from mixcore.utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
-from mixcore.copula.estimator import CopulaMixture
-from mixcore.data.designs import TRILLIUM, regular_design
-from mixcore.data.scenarios import COPULA_KINDS, UNIVARIATE, copula_example
-from mixcore.data.simulate import Design
-from mixcore.data.training import prepare
-from mixcore.distributions.gaussian import Gaussian
+from mixcore.data.encoded import prepare
+from mixcore.datasets.benchmark_designs import COPULA_KINDS, UNIVARIATE, copula_example
+from mixcore.datasets.designs import TRILLIUM, regular_design
+from mixcore.datasets.simulate import Design
+from mixcore.datasets.truth import as_design
+from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.truth import as_design
-from mixcore.em.competition import compete, seed
-from mixcore.em.demmd import DEMMD
-from mixcore.em.emmd import EMMD
-from mixcore.em.engine import Engine, Specification
-from mixcore.em.fixed import from_labels
+from mixcore.models.copula.estimator import CopulaMixture
+from mixcore.models.em.competition import compete, seed
+from mixcore.models.em.demmd import DEMMD
+from mixcore.models.em.emmd import EMMD
+from mixcore.models.em.engine import Engine, Specification
+from mixcore.models.em.fixed import from_labels
 from mixcore.results.recording import Frame
-from mixcore.threads import single_blas_thread
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.threads import single_blas_thread
 
 
 @dataclass(frozen=True, eq=False)

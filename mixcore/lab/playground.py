@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.dataset import Dataset, File
-from mixcore.data.designs import regular_design
-from mixcore.data.reading.options import ReadOptions
-from mixcore.data.scenarios import with_outliers
-from mixcore.data.simulate import Design, with_missing_cells
-from mixcore.distributions.truth import bayes_error
+from mixcore.datasets.benchmark_designs import with_outliers
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.simulate import Design, with_missing_cells
+from mixcore.datasets.truth import bayes_error
+from mixcore.io.options import ReadOptions
+from mixcore.results.dataset import Dataset, File
 
 LABEL, OUTLIER = "true class", "outlier"
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixcore.em.starts import STARTS
-from mixcore.em.stopping import STOPPING_RULES
-from mixcore.errors import FitCancelled, InputError
-from mixcore.estimator import check_choice, check_tolerance, check_whole_number
+from mixcore.base.tasks import TaskCallback, Tasks
 from mixcore.lab.scenarios import SCENARIOS
 from mixcore.lab.trials import Methods, Outcome, repeat, true_values
-from mixcore.selection.tasks import TaskCallback, Tasks
+from mixcore.models.em.starts import STARTS
+from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.utils.errors import FitCancelled, InputError
+from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
 
 ALGORITHMS = {"em": "EM", "cem": "CEM", "sem": "SEM", "dem": "DEM-MD"}
 LEAST_ROWS, MOST_ROWS = 30, 1_000_000

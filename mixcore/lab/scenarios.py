@@ -7,11 +7,11 @@ from functools import cache, partial
 import numpy as np
 from scipy import optimize, stats
 
-from mixcore.arrays import Floats
-from mixcore.data.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
-from mixcore.data.scenarios import BIVARIATE, UNIVARIATE
-from mixcore.data.simulate import Design
+from mixcore.datasets.benchmark_designs import BIVARIATE, UNIVARIATE
+from mixcore.datasets.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
+from mixcore.datasets.simulate import Design
 from mixcore.lab.copula_truth import COPULA_SIMULATIONS, CopulaTruth
+from mixcore.utils.arrays import Floats
 
 # Table 15 of Chassagnol and others: the overlap, the first class's weight, and whether the classes are round.
 _HIGH_DIMENSIONAL = {

@@ -13,24 +13,24 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.mixture import GaussianMixture
 
-from mixcore.arrays import Floats, Ints
-from mixcore.copula.estimator import CopulaMixture
-from mixcore.data.scenarios import with_outliers
-from mixcore.data.simulate import Design
-from mixcore.data.training import Training, prepare
+from mixcore.base.progress import Progress
+from mixcore.data.encoded import Training, prepare
+from mixcore.datasets.benchmark_designs import with_outliers
+from mixcore.datasets.simulate import Design
+from mixcore.datasets.truth import as_design, true_mixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.parameters import ParameterGroup, parameter_groups
-from mixcore.distributions.truth import as_design, true_mixture
-from mixcore.em.demmd import DEMMD
-from mixcore.em.diagnostics import is_singular
-from mixcore.em.emmd import EMMD
-from mixcore.em.fixed import Problem, start_sample
-from mixcore.errors import InputError
+from mixcore.inference.separation import mixture_hellinger
 from mixcore.lab.copula_truth import CopulaTruth
 from mixcore.lab.scenarios import SCENARIOS
 from mixcore.metrics import micro_precision
-from mixcore.progress import Progress
-from mixcore.selection.separation import mixture_hellinger
+from mixcore.models.copula.estimator import CopulaMixture
+from mixcore.models.em.demmd import DEMMD
+from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.emmd import EMMD
+from mixcore.models.em.fixed import Problem, start_sample
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
 
 _FRESH_ROWS = 2000
 

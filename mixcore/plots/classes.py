@@ -7,9 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
+from mixcore.analysis.profiles import LevelProfile, Profile, level_profile
 from mixcore.data.cells import to_numbers
 from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain
-from mixcore.results.profiles import LevelProfile, Profile, level_profile
 from mixcore.results.run import Run
 
 

@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
-from mixcore.arrays import Floats
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain, whole_ticks
 from mixcore.results.comparison import Partition, agreements
+from mixcore.utils.arrays import Floats
 
 _FAMILIES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL", "latent": "MDGMM", "copula": "copula"}
 

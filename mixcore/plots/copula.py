@@ -9,11 +9,11 @@ from plotly.subplots import make_subplots
 from scipy.optimize import isotonic_regression
 from scipy.special import gammaln, xlogy
 
-from mixcore.arrays import Floats, Ints
-from mixcore.copula.estimator import ClassMap
-from mixcore.data.cells import level_text
+from mixcore.models.copula.estimator import ClassMap
 from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain
 from mixcore.results.maps import Axis
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.text import level_text
 
 MAX_ARROWS = 16
 _LABEL_GAP = 0.15

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from mixcore.distributions.covariance import SUBSPACE
+from mixcore.distributions.covariance.models import SUBSPACE
 from mixcore.plots.style import PALETTE
 
 _VOLUMES = {"E": (1, 1, 1), "V": (0.3, 1.35, 0.7)}

@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from mixcore.arrays import Floats, Ints
 from mixcore.plots.style import class_colour, diverging_cells, finished, named_positions
 from mixcore.results.run import class_name
+from mixcore.utils.arrays import Floats, Ints
 
 
 def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -> go.Figure:

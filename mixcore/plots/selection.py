@@ -7,11 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from mixcore.arrays import Floats
-from mixcore.copula.model import STRUCTURES
-from mixcore.data.cells import level_text
-from mixcore.distributions.covariance import COVARIANCES
+from mixcore.distributions.covariance.models import COVARIANCES
+from mixcore.models.copula.model import STRUCTURES
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import level_text
 
 MODEL_WORDS = COVARIANCES | STRUCTURES
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")

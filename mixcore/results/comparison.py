@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
-from mixcore.data.cells import factorize, level_text
-from mixcore.data.dataset import Dataset
-from mixcore.metrics import adjusted_rand, macro_precision, micro_precision
+from mixcore.data.cells import factorize
+from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
+from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run, class_name
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.text import level_text
 
 
 @dataclass(frozen=True, eq=False)

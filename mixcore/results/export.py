@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
-from mixcore.criteria import most_probable
-from mixcore.data.cells import level_text
+from mixcore.base.criteria import most_probable
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import level_text
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
-from mixcore.data.cells import level_text
+from mixcore.data.encoded import prepare
 from mixcore.data.rows import MISSING_CODE
-from mixcore.data.training import prepare
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import level_text
 
 
 def _turn(points: Floats, target: Floats) -> Floats:

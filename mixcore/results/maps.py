@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats
-from mixcore.data.cells import factorize, level_text, to_numbers
+from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.embedding import embed, principal_axes
+from mixcore.data.encoded import prepare
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
-from mixcore.data.training import prepare
 from mixcore.selection import discriminant_projection
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import level_text
 
 _MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is placed on them in blocks
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints, shared_information, sum_by
+from mixcore.analysis.profiles import NumericProfile, Profile
 from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.distributions.outliers import expected_log_densities
 from mixcore.results.export import prefixed
-from mixcore.results.profiles import NumericProfile, Profile
 from mixcore.results.run import Run
+from mixcore.utils.arrays import Floats, Ints, shared_information, sum_by
 
 _LEAST_CONTRAST, _N_TRAITS = 0.3, 3
 

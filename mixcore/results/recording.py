@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixcore.arrays import Floats, Ints
-from mixcore.criteria import most_probable
+from mixcore.base.criteria import most_probable
+from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
-from mixcore.deep.architecture import Architecture
-from mixcore.deep.network import Network
-from mixcore.progress import Snapshot
+from mixcore.models.mdgmm.architecture import Architecture
+from mixcore.models.mdgmm.network import Network
+from mixcore.utils.arrays import Floats, Ints
 
 MAX_FRAMES = 240
 

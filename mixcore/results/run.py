@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from mixcore.arrays import Floats, Ints
-from mixcore.data.dataset import Dataset
-from mixcore.errors import InputError
+from mixcore.analysis.profiles import Profile, class_profiles
+from mixcore.base.progress import Snapshot
 from mixcore.metrics import silhouette
-from mixcore.progress import Snapshot
-from mixcore.results.profiles import Profile, class_profiles
+from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame, Recording
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
 
 MAX_NAME_LENGTH = 40
 _N_DRAWN = 40_000

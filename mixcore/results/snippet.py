@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from mixcore._version import __version__
-from mixcore.data.dataset import Dataset
-from mixcore.data.reading.options import ReadOptions
+from mixcore.io.options import ReadOptions
+from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 
 

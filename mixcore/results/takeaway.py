@@ -11,14 +11,14 @@ import pandas as pd
 import xlsxwriter
 
 from mixcore._version import __version__
-from mixcore.data.reading.reader import Reading
-from mixcore.errors import InputError
+from mixcore.io.reader import Reading
 from mixcore.results.export import labelled_rows, readable_parameters
 from mixcore.results.latent import all_coordinates
 from mixcore.results.maps import famd_axes
 from mixcore.results.portraits import class_sentences
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
+from mixcore.utils.errors import InputError
 
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 

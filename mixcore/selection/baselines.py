@@ -9,15 +9,15 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.spatial.distance import squareform
 from sklearn.cluster import DBSCAN, KMeans
 
-from mixcore.arrays import Floats, Ints
+from mixcore.base.progress import says_stop
+from mixcore.base.tasks import TaskCallback
 from mixcore.data.embedding import embed_evenly
-from mixcore.data.gower import Gower, silhouette
-from mixcore.data.training import prepare
-from mixcore.em.fixed import check_enough_rows
-from mixcore.errors import FitCancelled, InputError
-from mixcore.estimator import as_generator, check_whole_number
-from mixcore.progress import says_stop
-from mixcore.selection.tasks import TaskCallback
+from mixcore.data.encoded import prepare
+from mixcore.metrics.gower import Gower, silhouette
+from mixcore.models.em.fixed import check_enough_rows
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import FitCancelled, InputError
+from mixcore.utils.validation import as_generator, check_whole_number
 
 MAX_ROWS = 5000
 _N_BINS, _N_STARTS = 5, 3

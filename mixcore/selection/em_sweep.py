@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.arrays import Ints
-from mixcore.criteria import measure
+from mixcore.base.criteria import measure
+from mixcore.base.estimator import Solution
+from mixcore.base.progress import Progress
+from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.data.encoded import Training
 from mixcore.data.rows import Rows
-from mixcore.data.training import Training
-from mixcore.distributions.covariance import COVARIANCE_MODELS
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.mixture import Mixture
-from mixcore.em.converge import converge
-from mixcore.em.diagnostics import is_singular
-from mixcore.em.emmd import EMMD, SINGULAR
-from mixcore.em.fixed import Problem, ignore, start_sample
-from mixcore.em.splitting import best_split
-from mixcore.estimator import Solution
-from mixcore.progress import Progress
-from mixcore.selection.cells import Cell, Fit, failed
-from mixcore.selection.tasks import TaskCallback, Tasks, seeds
+from mixcore.models.em.converge import converge
+from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.emmd import EMMD, SINGULAR
+from mixcore.models.em.fixed import Problem, ignore, start_sample
+from mixcore.models.em.splitting import best_split
+from mixcore.selection.sweep_table import Cell, Fit, failed
+from mixcore.utils.arrays import Ints
 
 _N_REFINED = 4  # the leading cells get a second, more thorough fit
 _CLOSE = 10  # in BIC

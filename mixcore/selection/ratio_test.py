@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.criteria import measure
+from mixcore.base.criteria import measure
+from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.data.encoded import prepare
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.training import prepare
 from mixcore.distributions.mixture import Mixture
-from mixcore.em.converge import converge
-from mixcore.em.emmd import EMMD
-from mixcore.em.engine import Specification
-from mixcore.em.fixed import Problem, ignore, start_sample
-from mixcore.em.splitting import best_split
-from mixcore.errors import FitCancelled, InputError
-from mixcore.estimator import as_generator, check_whole_number, warn
-from mixcore.selection.resampling import check_level, simulated_like
-from mixcore.selection.tasks import TaskCallback, Tasks, seeds
-from mixcore.threads import single_blas_thread
+from mixcore.inference.resampling import simulated_like
+from mixcore.models.em.converge import converge
+from mixcore.models.em.emmd import EMMD
+from mixcore.models.em.engine import Specification
+from mixcore.models.em.fixed import Problem, ignore, start_sample
+from mixcore.models.em.splitting import best_split
+from mixcore.utils.errors import FitCancelled, InputError, warn
+from mixcore.utils.threads import single_blas_thread
+from mixcore.utils.validation import as_generator, check_level, check_whole_number
 
 
 def likelihood_ratio_test(

@@ -7,18 +7,18 @@ from typing import Any
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.copula.estimator import CopulaMixture
-from mixcore.copula.model import STRUCTURES
+from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.data.encoded import prepare
 from mixcore.data.frames import as_table
-from mixcore.data.training import prepare
-from mixcore.distributions.covariance import COVARIANCE_MODELS
-from mixcore.em.emmd import EMMD
-from mixcore.errors import FitCancelled, InputError
-from mixcore.estimator import as_generator, check_choice, check_whole_number, warn
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS
+from mixcore.models.copula.estimator import CopulaMixture
+from mixcore.models.copula.model import STRUCTURES
+from mixcore.models.em.emmd import EMMD
 from mixcore.selection import em_sweep
-from mixcore.selection.cells import CRITERIA, Cell, Fit, failed, tabulate
-from mixcore.selection.tasks import TaskCallback, Tasks, seeds
-from mixcore.threads import single_blas_thread
+from mixcore.selection.sweep_table import CRITERIA, Cell, Fit, failed, tabulate
+from mixcore.utils.errors import FitCancelled, InputError, warn
+from mixcore.utils.threads import single_blas_thread
+from mixcore.utils.validation import as_generator, check_choice, check_whole_number
 
 
 class Sweep:

@@ -1,1 +1,1 @@
-"""What the pages share: the visitor's state, running jobs, the player and small widgets."""
+"""Widgets that any page may use."""

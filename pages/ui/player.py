@@ -9,13 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 import streamlit as st
 
-from mixcore.arrays import Ints
-from mixcore.data.cells import level_text
-from mixcore.data.dataset import Dataset
-from mixcore.paths import ASSETS
 from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
+from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
+from mixcore.utils.arrays import Ints
+from mixcore.utils.paths import ASSETS
+from mixcore.utils.text import level_text
 from pages.ui.widgets import remembered
 
 PHASES = {

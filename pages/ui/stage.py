@@ -6,13 +6,13 @@ from typing import Any
 import streamlit as st
 
 from mixcore import InputError
-from mixcore.data.dataset import Dataset
+from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
+from pages.runtime.polling import poll
+from pages.runtime.state import Attempt, Workspace, workspace
 from pages.ui import player
-from pages.ui.polling import poll
-from pages.ui.state import Attempt, Workspace, workspace
 from pages.ui.text import literal
 from pages.ui.widgets import remembered
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.selection.tasks import TaskCallback
-from pages.ui.jobs import Job
-from pages.ui.polling import poll
-from pages.ui.state import Study, workspace
+from mixcore.base.tasks import TaskCallback
+from pages.runtime.jobs import Job
+from pages.runtime.polling import poll
+from pages.runtime.state import Study, workspace
 from pages.ui.text import literal
 
 

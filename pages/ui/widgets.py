@@ -8,12 +8,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from mixcore.data.dataset import Dataset
+from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.results.snippet import file_stem
+from pages.runtime.polling import poll
+from pages.runtime.state import Workspace, workspace
 from pages.ui.bound import bound
-from pages.ui.polling import poll
-from pages.ui.state import Workspace, workspace
 from pages.ui.text import literal
 
 FAMILY_NAMES = {
@@ -79,7 +79,7 @@ def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> N
     selected = space.selected if space.selected in numbers else max(numbers, default=None)
 
     def content() -> bytes:
-        from mixcore.results.saving.files import Project, project_bytes  # late, as `preloading` explains
+        from mixcore.storage.files import Project, project_bytes  # late, as `preloading` explains
 
         return project_bytes(Project(dataset, runs, selected))
 

@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from mixcore import DEMMD, EMMD, read_table
-from mixcore.data.designs import regular_design
-from mixcore.data.examples import EXAMPLES
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.examples import EXAMPLES
 from mixcore.selection import sweep
 from tests.app.conftest import SCENE
 

@@ -6,8 +6,8 @@ from unittest import mock
 
 import pytest
 
-from pages.ui.jobs import Job, sweep_status
-from pages.ui.visits import GRACE_SECONDS, Visits
+from pages.runtime.jobs import Job, sweep_status
+from pages.runtime.visits import GRACE_SECONDS, Visits
 
 
 def test_only_a_closed_tab_of_the_same_browser_hands_over_its_workspace():

@@ -31,7 +31,7 @@ def test_the_installed_app_runs_anywhere(source, request, tmp_path):
     site = tmp_path / "site"
     python("-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, package)
     environment = os.environ | {"PYTHONPATH": str(site)}
-    found = python("-c", "from mixcore.paths import APP_FOLDER; print(APP_FOLDER)", cwd=tmp_path, env=environment)
+    found = python("-c", "from mixcore.utils.paths import APP_FOLDER; print(APP_FOLDER)", cwd=tmp_path, env=environment)
     assert Path(found.stdout.strip()).is_relative_to(site.resolve())
 
     with running_app(tmp_path, environment) as address:

@@ -7,12 +7,12 @@ from dataclasses import replace
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from mixcore.data.examples import EXAMPLES
-from mixcore.paths import APP_FOLDER
+from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.comparison import runs_table
-from mixcore.results.saving.files import load_project
+from mixcore.storage.files import load_project
+from mixcore.utils.paths import APP_FOLDER
 from pages.ui import widgets
-from tests.results.samples import FORMAT_1
+from tests.storage.samples import FORMAT_1
 
 
 class App:

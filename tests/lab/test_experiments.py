@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mixcore.data.scenarios import BIVARIATE, UNIVARIATE
-from mixcore.data.simulate import Design
-from mixcore.distributions.truth import bayes_error
+from mixcore.datasets.benchmark_designs import BIVARIATE, UNIVARIATE
+from mixcore.datasets.simulate import Design
+from mixcore.datasets.truth import bayes_error
 from mixcore.lab.copula_truth import COPULA_SIMULATIONS
 from mixcore.lab.runner import run_benchmark
 from mixcore.lab.scenarios import SCENARIOS

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mixcore.distributions.truth import true_mixture
+from mixcore.datasets.truth import true_mixture
 from mixcore.lab.demonstrations import demonstrate
 from mixcore.lab.playground import ALLOWED, LABEL, Link, design_of, simulate
 

@@ -7,15 +7,15 @@ import pytest
 from sklearn.metrics import mutual_info_score
 
 from mixcore import EMMD, InputError
-from mixcore.data.dataset import Dataset, File
-from mixcore.data.reading.options import ReadOptions
+from mixcore.io.options import ReadOptions
 from mixcore.plots.classes import column_figure
-from mixcore.report import html_report
+from mixcore.plots.report import html_report
+from mixcore.results.dataset import Dataset, File
 from mixcore.results.portraits import class_sentences, column_ranking, telling_rows
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
 from mixcore.results.takeaway import run_workbook, to_xlsx
-from tests.results.samples import ESTIMATORS, dataset, runs
+from tests.storage.samples import ESTIMATORS, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
 

@@ -9,9 +9,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 from mixcore import EMMD, InputError
+from mixcore.base import tasks
 from mixcore.cli import main
-from mixcore.data.designs import shape_design
-from mixcore.selection import bootstrap, sweep, tasks
+from mixcore.datasets.designs import shape_design
+from mixcore.selection import bootstrap, sweep
 
 TABLE = shape_design("C223").sample(200)[0]
 

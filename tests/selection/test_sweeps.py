@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from mixcore import DEMMD, EMMD, FitCancelled, InputError, MixcoreWarning, read_table
-from mixcore.data.designs import regular_design
-from mixcore.data.examples import EXAMPLES
-from mixcore.data.simulate import Design
-from mixcore.distributions.covariance import CovarianceModel
+from mixcore.datasets.designs import regular_design
+from mixcore.datasets.examples import EXAMPLES
+from mixcore.datasets.simulate import Design
+from mixcore.distributions.covariance.models import CovarianceModel
 from mixcore.selection import likelihood_ratio_test, sweep
 
 ALIKE = Design(

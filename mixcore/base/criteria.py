@@ -1,0 +1,65 @@
+"""Information criteria. All are on the deviance scale, and lower is better."""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from mixcore.base.model import Model
+from mixcore.data.rows import Rows
+from mixcore.utils.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Criteria:
+    log_likelihood: float
+    n_parameters: int
+    n_rows: float
+    entropy: float  # of the class probabilities, summed over the rows
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.log_likelihood + 2 * self.n_parameters
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.log_likelihood + self.n_parameters * log(self.n_rows)
+
+    @property
+    def caic(self) -> float:
+        return self.bic + self.n_parameters
+
+    @property
+    def icl(self) -> float:
+        return self.bic + 2 * self.entropy
+
+    @property
+    def clc(self) -> float:
+        return -2 * self.log_likelihood + 2 * self.entropy
+
+    @property
+    def awe(self) -> float:
+        return self.clc + 2 * self.n_parameters * (1.5 + log(self.n_rows))
+
+
+def row_entropies(probabilities: Floats) -> Floats:
+    """The entropy of each row's class probabilities (K, n)."""
+    return -(probabilities * np.log(np.maximum(probabilities, 1e-300))).sum(axis=0)
+
+
+def most_probable(probabilities: Floats, outlier_probabilities: Floats) -> Ints:
+    """Each row's class, or -1 where being an outlier is more probable than any class."""
+    is_outlier = outlier_probabilities > (1 - outlier_probabilities) * probabilities.max(axis=0)
+    return np.where(is_outlier, -1, probabilities.argmax(axis=0))
+
+
+def measure(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
+    """The model's criteria on these rows, and their labels. Trimmed rows do not count; a noise class does."""
+    log_densities, probabilities = model.score(rows)
+    outlying = model.outlier_probabilities(rows)
+    entropies = (1 - outlying) * row_entropies(probabilities) + row_entropies(np.array([outlying, 1 - outlying]))
+    weights = rows.weights * (1 - outlying) if model.is_trimmed else rows.weights
+    criteria = Criteria(
+        float(weights @ log_densities), model.n_parameters, max(float(weights.sum()), 1.0), float(weights @ entropies)
+    )
+    return criteria, most_probable(probabilities, outlying)

@@ -1,0 +1,41 @@
+"""What every family's fit ends in."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats, Ints
+
+
+class Model(Protocol):
+    """A set of classes that can score and draw rows."""
+
+    @property
+    def schema(self) -> Schema: ...
+
+    @property
+    def weights(self) -> Floats: ...
+
+    @property
+    def ids(self) -> Ints:
+        """A number that stays with each class while others come and go."""
+
+    @property
+    def n_parameters(self) -> int: ...
+
+    @property
+    def n_own_parameters(self) -> float:
+        """Of one class on average, not counting its weight or anything that it shares."""
+
+    @property
+    def is_trimmed(self) -> bool:
+        """Whether outliers were left out of the likelihood, and not modelled."""
+
+    def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Each row's log density in the user's units (n,), and its class probabilities (K, n) if it is no outlier."""
+
+    def outlier_probabilities(self, rows: Rows) -> Floats: ...
+
+    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]: ...

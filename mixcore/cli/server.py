@@ -1,0 +1,28 @@
+"""Start the app. Streamlit is imported in the app's own launcher, never by the library."""
+
+import runpy
+from dataclasses import dataclass
+
+from mixcore.utils.errors import InputError
+from mixcore.utils.paths import APP_FOLDER
+
+
+@dataclass(frozen=True)
+class Serving:
+    host: str
+    port: int | None
+    open_browser: bool
+    n_fits: int  # at one time, over all visitors
+    keep_minutes: float  # how long a closed tab's table and runs are kept
+
+    def __post_init__(self) -> None:
+        if self.port is not None and not 0 < self.port < 65536:
+            raise InputError(f"--port is {self.port}. Use a number from 1 to 65535.")
+        if self.n_fits < 1:
+            raise InputError(f"--fits is {self.n_fits}. Use 1 or more.")
+        if not self.keep_minutes >= 0:
+            raise InputError(f"--keep-minutes is {self.keep_minutes}. Use 0 or more.")
+
+
+def serve(serving: Serving) -> None:
+    runpy.run_path(str(APP_FOLDER / "pages" / "runtime" / "launcher.py"))["launch"](serving)

@@ -1,0 +1,90 @@
+"""The tables that ship with Mixcore."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+
+import pandas as pd
+
+from mixcore.datasets.benchmark_designs import COPULA_KINDS, copula_example
+from mixcore.datasets.designs import PEEL, TRILLIUM, shape_design
+from mixcore.datasets.simulate import Design
+from mixcore.datasets.tictactoe import end_boards
+from mixcore.utils.arrays import Ints
+from mixcore.utils.paths import ASSETS
+
+
+@dataclass(frozen=True)
+class Example:
+    about: str
+    credit: str
+    source: str | Callable[[], pd.DataFrame]  # a file in assets/examples, or a function that makes the table
+    label: str | None = None  # the column that holds known groups
+    kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
+
+    def content(self) -> bytes:
+        """The table as a CSV file."""
+        if isinstance(self.source, str):
+            return (ASSETS / "examples" / self.source).read_bytes()
+        return self.source().to_csv(index=False).encode()
+
+
+def _labelled(simulator: Callable[[int], tuple[pd.DataFrame, Ints]]) -> pd.DataFrame:
+    table, labels = simulator(600)
+    return table.round(3).assign(**{"true class": [chr(ord("A") + label) for label in labels]})
+
+
+def _simulated(about: str, credit: str, design: Design) -> Example:
+    return Example(about, credit, partial(_labelled, design.sample), "true class", design.kinds)
+
+
+EXAMPLES = {
+    "Palmer penguins": Example(
+        "344 penguins of three species. Sex is set aside at first: fit it too, and species split by sex.",
+        "Gorman, Williams and Fraser (2014), Palmer Station Antarctica LTER; Horst, Hill and Gorman (2020).",
+        "penguins.csv",
+        "species",
+        {"sex": "ignore", "year": "ignore"},
+    ),
+    "AIS athletes": Example(
+        "Blood and body measurements of 202 athletes, with their sport.",
+        "Telford and Cunningham (1991), Australian Institute of Sport.",
+        "athletes.csv",
+        "sex",
+    ),
+    "Old Faithful": Example(
+        "The length of 272 eruptions of the geyser, and the wait until the next, in minutes.",
+        "Härdle (1991); Azzalini and Bowman (1990).",
+        "faithful.csv",
+    ),
+    "Biochemists (counts)": Example(
+        "Articles published by 915 doctoral students and by their mentors.",
+        "Long (1990).",
+        "biochemists.csv",
+        kinds={"articles": "count", "mentor_articles": "count", "young_children": "count"},
+    ),
+    "Tic-tac-toe end boards": Example(
+        "The 958 boards on which a game can end. Every column is nominal. Made for Latent space.",
+        "Enumerated by Mixcore, after the table of Aha (1991).",
+        end_boards,
+        "x wins",
+    ),
+    "Simulated: five mixed classes": _simulated(
+        "Five overlapping Gaussian classes with binary, count and nominal columns.",
+        "The shape C524 of Pruilh and Allassonnière (2024), with Mixcore's parameters.",
+        shape_design("C524"),
+    ),
+    "Simulated: heavy tails": _simulated("Three Student classes.", "The design of Peel and McLachlan (2000).", PEEL),
+    "Simulated: skewed trillium": _simulated(
+        "Three skewed classes. Compare the Gaussian family with the skewed one.",
+        "The design of Fang, Franczak and Subedi (2023).",
+        TRILLIUM,
+    ),
+    "Simulated: dependent columns": Example(
+        "Two classes in which a measurement, a count and a yes or no depend on each other. Made for Copula maps.",
+        "Example 2.10 of Marbac, Biernacki and Vandewalle.",
+        partial(_labelled, copula_example),
+        "true class",
+        COPULA_KINDS,
+    ),
+}

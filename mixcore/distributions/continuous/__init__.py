@@ -1,0 +1,1 @@
+"""Joint distributions of the continuous columns within a class."""

@@ -1,0 +1,1 @@
+"""Covariance and scale matrices: their constraints and their M-step."""

@@ -1,0 +1,69 @@
+"""The M-step for scale matrices: the prior, the covariance model and the variance floors together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS, SUBSPACE
+from mixcore.distributions.covariance.scales import Scales, floored
+from mixcore.distributions.covariance.subspace import fit_subspaces, n_subspace_parameters
+from mixcore.utils.arrays import Floats
+
+# Squared distances are sums of terms as large as centre² / variance, and collinear columns make a
+# matrix singular. Floors at these shares of centre² and of the variance leave five good digits.
+_CENTRE_FLOOR, _VARIANCE_FLOOR = 1e-11, 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleRule:
+    """The inverse-Wishart prior acts as `prior_rows` extra rows in each class, with `prior_scatter` as
+    their scatter matrix. With no rows and no floors this is plain maximum likelihood.
+    """
+
+    prior_scatter: Floats  # (g, g)
+    prior_rows: float
+    floors: Floats  # (g,), the least variance of each column
+    covariance: str = "VVV"
+
+    def fit(self, scatters: Floats, sizes: Floats, centres: Floats, previous: Scales) -> Scales:
+        scatters, sizes = scatters + self.prior_scatter, sizes + self.prior_rows
+        free = scatters / sizes[:, None, None]
+        numerical = _CENTRE_FLOOR * centres**2 + _VARIANCE_FLOOR * free.diagonal(axis1=1, axis2=2)
+        floors = np.maximum(self.floors, numerical)
+        if self.covariance == "VVV":
+            return floored(free, floors)
+        if self.covariance == SUBSPACE:
+            return fit_subspaces(free, sizes, float(floors.mean(axis=1).max())).but(covariance=SUBSPACE)
+
+        model = COVARIANCE_MODELS[self.covariance]
+        start = previous.matrices if previous.covariance == self.covariance else None
+        try:
+            with np.errstate(all="ignore"):  # a singular scatter matrix gives NaN, which fails the test below
+                scales = Scales.of(model.fit(scatters, sizes, start), floors)
+                traces = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors)
+                if traces.max() <= 1 and np.isfinite(scales.log_dets.sum()):
+                    return scales.but(covariance=self.covariance)
+        except np.linalg.LinAlgError:
+            pass
+
+        # Flooring the result would break the model's constraint, so the scatters are floored first.
+        # That is no longer an exact maximum, so it must prove better than the previous matrices.
+        if model.orientation == "I":
+            free = free * np.eye(len(self.floors))
+        lifted = floored(free, floors).matrices * sizes[:, None, None]
+        scales = Scales.of(model.fit(lifted, sizes, start), floors).but(covariance=self.covariance)
+        if start is None:
+            return scales
+        return min(scales, previous, key=lambda option: sizes @ option.log_dets + np.vdot(scatters, option.precisions))
+
+    def log_prior(self, scales: Scales) -> float:
+        """Up to a constant."""
+        trace = np.vdot(scales.precisions.sum(axis=0), self.prior_scatter)
+        return -0.5 * float(self.prior_rows * scales.log_dets.sum() + trace)
+
+
+def n_scale_parameters(scales: Scales) -> int:
+    n_classes, n_columns, _ = scales.matrices.shape
+    if scales.ranks is not None:
+        return n_subspace_parameters(scales.ranks, n_columns)
+    return COVARIANCE_MODELS[scales.covariance].n_parameters(n_classes, n_columns)

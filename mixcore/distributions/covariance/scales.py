@@ -1,0 +1,86 @@
+"""Covariance and scale matrices: their factorisation and their floor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mixcore.distributions.classwise import Classwise
+from mixcore.utils.arrays import Floats, Ints, outer
+
+
+@dataclass(frozen=True, eq=False)
+class Scales(Classwise):
+    matrices: Floats  # (K, g, g)
+    precisions: Floats  # (K, g, g), their inverses
+    log_dets: Floats  # (K,)
+    roundings: Floats  # (K,), about how far rounding moves a row, in squared Mahalanobis distance
+    covariance: str = "VVV"  # the model that the matrices obey
+    ranks: Ints | None = None  # (K,), the dimensions of the subspace model
+
+    @classmethod
+    def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
+        """Raises LinAlgError unless every matrix is positive definite."""
+        roots = np.asarray(np.linalg.cholesky(matrices), float)
+        inverse_roots = _invert_lower(roots)  # inverting the matrix itself loses twice the digits
+        precisions = inverse_roots.mT @ inverse_roots
+        log_dets = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return cls(matrices, precisions, log_dets, (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1))
+
+    @classmethod
+    def diagonal(cls, variances: Floats, floors: Floats | float = 0.0) -> Self:
+        """From the variances alone, shape (K, g)."""
+        identity, lines = np.eye(variances.shape[1]), variances[:, :, None]
+        return cls(identity * lines, identity / lines, np.log(variances).sum(axis=1), (floors / variances).sum(axis=1))
+
+    def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        own = self.but(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
+        return Classwise._combine(own, function, *others)
+
+    @property
+    def variances(self) -> Floats:
+        return self.matrices.diagonal(axis1=1, axis2=2)
+
+
+def _invert_lower(roots: Floats) -> Floats:
+    """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
+    n_classes, size, _ = roots.shape
+    if n_classes < 8 * size:
+        return np.linalg.inv(roots)  # type: ignore[return-value]
+    lower = np.ascontiguousarray(roots.transpose(1, 2, 0))
+    inverses = np.zeros_like(lower)
+    for row in range(size):
+        inverses[row, row] = 1
+        inverses[row] /= lower[row, row]
+        inverses[row + 1 :] -= lower[row + 1 :, row, None] * inverses[row]
+    return np.ascontiguousarray(inverses.transpose(2, 0, 1))
+
+
+def floored(matrices: Floats, floors: Floats) -> Scales:
+    """The likeliest matrices that exceed diag(floors) in every direction; `floors` is (K, g).
+
+    In units of the floors that constraint reads "no eigenvalue below 1", and clipping the
+    eigenvalues is the exact constrained maximum, so EM still never lowers its objective.
+    """
+    try:
+        scales = Scales.of(matrices, floors)
+        # This trace bounds the inverse of the smallest eigenvalue, so the others need no clipping.
+        suspects = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors) > 1
+        if not suspects.any():
+            return scales
+    except np.linalg.LinAlgError:
+        suspects = np.ones(len(matrices), bool)
+    roots = np.sqrt(floors[suspects])
+    units = outer(roots, roots)
+    values, axes = np.linalg.eigh(matrices[suspects] / units)
+    lift = (axes * np.maximum(1 - values, 0)[:, None, :]) @ axes.mT
+    matrices = matrices.copy()
+    matrices[suspects] += lift * units
+    return Scales.of(matrices, floors)
+
+
+def typical_scale(scales: Scales, weights: Floats) -> Floats:
+    """The harmonic mean of the classes' matrices. Under an arithmetic one, a wide class would blur every narrow one."""
+    precision = np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions)
+    return Scales.of(precision[None]).precisions[0]

@@ -1,0 +1,1 @@
+"""Distributions of counts and levels, independent within a class."""

@@ -1,0 +1,1 @@
+"""How sure one fitted model is."""

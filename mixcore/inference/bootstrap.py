@@ -1,0 +1,86 @@
+"""Bootstrap intervals for a fitted mixture's parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.data.rows import Rows
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.parameters import parameter_groups
+from mixcore.inference.resampling import fitted_rows, mixture_of, simulated_like
+from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.engine import Specification
+from mixcore.models.em.fixed import Plan
+from mixcore.models.em.outliers import make_engine
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import FitCancelled, InputError, warn
+from mixcore.utils.validation import as_generator, check_choice, check_level, check_whole_number
+
+_MAX_STORED_NUMBERS = 5e7
+
+
+def bootstrap(
+    model: EMEstimator,
+    X: Any,
+    n_replicates: int = 200,
+    kind: str = "empirical",
+    level: float = 0.95,
+    *,
+    sample_weight: Any = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    callback: TaskCallback | None = None,
+) -> pd.DataFrame:
+    """`model.parameters()` with a `standard_error` and a percentile interval from `low` to `high`.
+
+    Each replicate resamples the rows ("empirical") or draws new ones from the model ("parametric"),
+    refits from the fitted parameters, and has its classes matched to the model's.
+    `attrs` holds `n_replicates`, the number used, and `warnings`.
+    """
+    mixture = mixture_of(model)
+    check_choice("kind", kind, ("empirical", "parametric"))
+    check_whole_number("n_replicates", n_replicates, 2)
+    check_level(level)
+    table, rows = model.parameters(), fitted_rows(model, X, sample_weight)
+    if len(table) * n_replicates > _MAX_STORED_NUMBERS:
+        raise InputError(f"The model has {len(table):,} parameter lines, too many to bootstrap. Fit fewer columns.")
+
+    tasks = Tasks(n_replicates, n_jobs, callback)
+    shared = mixture, rows, model._specification, model._refit_plan(), kind
+    results = list(tasks.run(_replicate, [(*shared, seed) for seed in seeds(as_generator(random_state), n_replicates)]))
+    values = np.array([result for result in results if result is not None])
+    if len(values) < 2:
+        if tasks.is_stopped:
+            raise FitCancelled("The bootstrap was stopped before two replicates had finished.")
+        raise InputError("Nearly every replicate lost a class, so the classes are too frail for intervals. Lower K.")
+
+    notes = [f"The bootstrap was stopped after {len(results)} replicates."] * tasks.is_stopped
+    if n_lost := len(results) - len(values):
+        notes.append(
+            f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."
+        )
+    warn(notes)
+    table["standard_error"] = values.std(axis=0, ddof=1)
+    table["low"], table["high"] = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    table.attrs = {"n_replicates": len(values), "warnings": notes}
+    return table
+
+
+def _replicate(
+    mixture: Mixture, rows: Rows, specification: Specification, plan: Plan, kind: str, seed: int
+) -> Floats | None:
+    rng = np.random.default_rng(seed)
+    drawn = rows.resample(rng) if kind == "empirical" else simulated_like(mixture, rows, rng)
+    refitted = plan.run(make_engine(mixture.schema, drawn, specification, len(mixture)), mixture, rng)[0]
+    if len(refitted) < len(mixture):
+        return None
+    return np.hstack([group.values for group in parameter_groups(aligned(refitted, mixture, rows.head(1000)))]).ravel()
+
+
+def aligned(mixture: Mixture, reference: Mixture, rows: Rows) -> Mixture:
+    """The mixture with its classes in the order that agrees best with the reference on these rows."""
+    agreement = (reference.score(rows)[1] * rows.weights) @ mixture.score(rows)[1].T
+    return mixture.take(linear_sum_assignment(agreement, maximize=True)[1])

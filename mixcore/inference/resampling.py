@@ -1,0 +1,50 @@
+"""What the bootstrap and the other studies of a fitted model share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.criteria import measure
+from mixcore.data.frames import as_weights
+from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.base import EMEstimator
+from mixcore.utils.arrays import sum_by
+from mixcore.utils.errors import InputError
+
+
+def mixture_of(model: Any) -> Mixture:
+    if not isinstance(model, EMEstimator):
+        raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
+    return model._mixture
+
+
+def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
+    """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
+    rows, groups = model._encode(X), model._groups
+    weights = as_weights(sample_weight, len(rows))
+    if len(rows) == len(groups) and ((weights > 0) == (groups >= 0)).all():
+        counted = np.flatnonzero(groups >= 0)
+        first = counted[np.unique(groups[counted], return_index=True)[1]]
+        distinct = replace(rows.take(first), weights=sum_by(groups, weights))
+        if np.isclose(measure(model._mixture, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6):
+            return distinct
+    raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
+
+
+def simulated_like(mixture: Mixture, rows: Rows, rng: np.random.Generator) -> Rows:
+    """As many rows as there were, drawn from the mixture, with the same cells missing."""
+    if mixture.is_trimmed:
+        raise InputError(
+            "Trimming gives no model for the outliers, so tables like this one cannot be simulated. "
+            "Use a noise class, or the empirical bootstrap."
+        )
+    copies = np.searchsorted(rows.weights.cumsum()[:-1], np.arange(round(rows.total)) + 0.5)
+    drawn, like = mixture.sample(len(copies), rng)[0], rows.take(copies)
+    return Rows(
+        np.where(np.isnan(like.continuous), np.nan, drawn.continuous),
+        np.where(like.codes == MISSING_CODE, MISSING_CODE, drawn.codes),
+        np.where(np.isnan(like.counts), np.nan, drawn.counts),
+        drawn.weights,
+    )

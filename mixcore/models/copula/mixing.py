@@ -1,0 +1,40 @@
+"""Have the chains mixed? Draws are shaped (chains, draws, quantities)."""
+
+import numpy as np
+
+from mixcore.utils.arrays import Floats
+
+
+def _halves(draws: Floats) -> Floats:
+    """Each chain as two, so that a drift within one shows as a disagreement."""
+    length = draws.shape[1] // 2
+    return np.concatenate([draws[:, :length], draws[:, -length:]])
+
+
+def _variances(halves: Floats) -> tuple[Floats, Floats]:
+    """The mean variance within the halves, and the estimate of the posterior variance from them all."""
+    length = halves.shape[1]
+    within = halves.var(axis=1, ddof=1).mean(axis=0)
+    return within, within * (length - 1) / length + halves.mean(axis=1).var(axis=0, ddof=1)
+
+
+def split_r_hat(draws: Floats) -> Floats:
+    """Near 1 if all halves of all chains have the same law. A constant gets 1, and chains stuck apart get 99."""
+    within, overall = _variances(_halves(draws))
+    return np.sqrt((overall + 1e-24) / (within + 1e-24)).clip(max=99)
+
+
+def effective_sizes(draws: Floats) -> Floats:
+    """How many independent draws would pin each mean as well.
+
+    Autocorrelations are summed in pairs for as long as the pairs stay positive and falling.
+    """
+    halves = _halves(draws)
+    n_halves, length, _ = halves.shape
+    within, overall = _variances(halves)
+    power = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length, axis=1)) ** 2
+    covariances = np.fft.irfft(power.mean(axis=0), axis=0)[: length - length % 2] / (length - 1)
+    correlations = 1 - (within - covariances) / (overall + 1e-24)
+    pairs = np.minimum.accumulate(correlations[::2] + correlations[1::2], axis=0).clip(0)
+    times = np.maximum(2 * pairs.sum(axis=0) - 1, 0.5)
+    return n_halves * length / np.where(overall > 1e-20, times, 1)

@@ -1,0 +1,198 @@
+"""The DEM-MD competition: start with a class on every row and let the large ones starve the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+from math import ceil, floor, sin, sqrt
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.continuous.base import ContinuousLaw
+from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.product import Discrete, discrete_features
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.engine import Assign, Engine, by_posterior
+from mixcore.models.em.stopping import Aitken
+from mixcore.utils.arrays import Floats, softmax_in_place, sum_by
+
+EVERY_ROW_UP_TO = 1000
+SAMPLED_SEEDS = 300
+PATIENCE = 100  # iterations at one K after which the competition is over
+WINDOW = 10  # it is over sooner if no class loses DRIFT of its mean weight from one window to the next
+DRIFT = 0.03
+SUPERIMPOSED = 0.05  # classes closer than this, in symmetric Kullback-Leibler divergence, are one
+_MANY_COLUMNS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    survivors: Mixture
+    passed: dict[int, Mixture]  # the last state at each small K on the way down
+
+
+def count_seeds(rows: Rows) -> int:
+    """With many continuous columns, classes of one row each keep their row and none ever loses.
+
+    Fewer seeds than rows break that tie, and hold time and memory level as the columns grow.
+    """
+    wanted = len(rows) if len(rows) <= EVERY_ROW_UP_TO else SAMPLED_SEEDS
+    thinning = (_MANY_COLUMNS / max(len(rows.continuous), _MANY_COLUMNS)) ** 2
+    return min(wanted, max(4, int(thinning * min(len(rows), EVERY_ROW_UP_TO))))
+
+
+def seed(schema: Schema, seeds: Rows, family: type[ContinuousLaw]) -> Mixture:
+    """One class per seed row, halfway between that row and the table on its discrete columns."""
+    features = discrete_features(schema, seeds)
+    indicators = (features if isinstance(features, np.ndarray) else features.toarray())[: schema.level_starts[-1]]
+    unknown = (seeds.codes == MISSING_CODE).repeat(np.diff(schema.level_starts), axis=0)
+    probabilities = 0.5 * (indicators.T + (1 + unknown.T) * schema.level_frequencies)
+    counts = np.where(np.isnan(seeds.counts.T), schema.count_means, seeds.counts.T)
+    discrete = Discrete.of(probabilities, 0.5 * (counts + schema.count_means))
+
+    continuous = None
+    if schema.continuous:
+        centres = np.nan_to_num(seeds.continuous.T)
+        floors = np.maximum(schema.variance_floors, 1e-9 * centres**2)
+        variances = np.maximum(_neighbour_distances(centres)[:, None], floors)
+        continuous = family.starting_at(centres, Scales.diagonal(variances, floors))
+    return Mixture(schema, seeds.weights / seeds.total, continuous, discrete, np.arange(len(seeds)))
+
+
+def _neighbour_distances(points: Floats) -> Floats:
+    """Each point's squared distance to its ⌈√K⌉-th nearest neighbour, not counting its twins."""
+    rank = ceil(sqrt(len(points))) - 1
+    found = np.empty(len(points))
+    for start in range(0, len(points), 64):
+        distances = cdist(points[start : start + 64], points, "sqeuclidean").astype(np.float32)
+        distances[distances == 0] = np.inf
+        distances.partition(rank, axis=1)
+        found[start : start + 64] = distances[:, rank]
+    return np.where(np.isfinite(found), found, 1.0)
+
+
+def compete(
+    engine: Engine,
+    mixture: Mixture,
+    resolution: float,
+    keep_up_to: int,
+    report: Callable[..., None],
+    has_pressure: bool = True,
+) -> Outcome:
+    """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
+
+    `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution. Without
+    `has_pressure`, β stays at 0 throughout, which shows what it is for.
+    """
+    eta = min(1.0, 0.5 ** floor(len(engine.floors) / 2 - 1))
+    annealed = mixture.continuous is not None and mixture.continuous.needs_annealing
+    beta, passed = float(has_pressure), {}
+    recent: list[Floats] = []  # the weights since K last changed
+    stopping = Aitken(1e-2)
+    for iteration in count(1):
+        if not recent:
+            if 4 * len(mixture) < engine.n_classes:
+                engine = engine.on(engine.rows, len(mixture))  # fewer classes allow longer blocks
+            mixture = mixture.for_fitting(engine.rows.total)
+            rule = engine.scale_rule(mixture, pooled=False)
+            stopping.interrupt()
+        assign = _tempered(temperature(iteration)) if annealed else by_posterior
+        expectation = engine.expect(mixture, assign)
+        report(mixture, expectation.log_likelihood, beta)
+        if len(mixture) <= keep_up_to:
+            passed[len(mixture)] = mixture
+        recent.append(mixture.weights)
+        is_over = stopping.is_done(expectation.merit) or _has_settled(recent)
+        if is_over or len(recent) % WINDOW == 0:
+            merged = merge_superimposed(mixture)
+            if len(merged) < len(mixture):
+                mixture, recent = merged, []
+                continue
+            if is_over:
+                break
+
+        sums = expectation.sums
+        shares = sums[:, 0] / engine.rows.total
+        weights = competing_weights(shares, mixture.weights, beta)
+        beta = has_pressure * next_beta(shares, weights, mixture.weights, eta * resolution)
+        # The margin keeps rounding from deciding the fate of a class that holds exactly one row.
+        alive = weights >= min((1 - 1e-6) / resolution, weights.max())
+        if not alive.all():
+            mixture, sums, weights, recent = mixture.take(alive), sums[alive], weights[alive], []
+            weights /= weights.sum()
+
+        law = engine.locate(mixture, sums)
+        scale_sums = sums
+        if annealed:  # the intermediate E-step
+            scale_sums = engine.expect(engine.update(mixture, sums, law, weights), assign).sums
+        mixture = engine.update(mixture, sums, engine.rescale(law, scale_sums, rule), weights)
+    return Outcome(mixture, {size: state.for_scoring() for size, state in passed.items()})
+
+
+def _has_settled(recent: list[Floats]) -> bool:
+    """β keeps the weights jittering, so Aitken's test seldom passes. Their means do come to rest."""
+    if len(recent[-1]) == 1 or len(recent) > PATIENCE:
+        return True
+    if len(recent) % WINDOW or len(recent) < 2 * WINDOW:
+        return False
+    before, after = np.reshape(recent[-2 * WINDOW :], (2, WINDOW, -1)).sum(axis=1)
+    return bool((after > (1 - DRIFT) * before).all())
+
+
+def competing_weights(shares: Floats, weights: Floats, beta: float) -> Floats:
+    """Eq. 21: EM's `shares`, moved from the classes of below-average log weight to the others."""
+    logs = np.log(weights)
+    return shares + beta * weights * (logs - weights @ logs)
+
+
+def next_beta(shares: Floats, new: Floats, old: Floats, sensitivity: float) -> float:
+    """Algorithm 4: ease off while the weights move fast, and never push a weight above 1.
+
+    The feedback between β and the weights is chaotic. Rounding β stops it from blowing up the
+    last-digit differences that a change of units makes.
+    """
+    calm = np.exp(-sensitivity * np.abs(new - old)).sum() / len(old)
+    ceiling = (1 - shares.max()) / max(-old.max() * (old @ np.log(old)), 1e-300)
+    return round(float(min(calm, ceiling)), 3)
+
+
+def temperature(iteration: int) -> float:
+    """The paper's damped oscillation around 1, with a = 1 and b = 3."""
+    return 1 + sin(iteration / 3) / (iteration / 3)
+
+
+def _tempered(heat: float) -> Assign:
+    def assign(log_joint: Floats, block: Block) -> Floats:
+        log_densities = softmax_in_place(log_joint.copy())
+        log_joint /= heat
+        softmax_in_place(log_joint)
+        return log_densities
+
+    return assign
+
+
+def merge_superimposed(mixture: Mixture) -> Mixture:
+    """Give the weight of each class to the heaviest class that it coincides with."""
+    close = _divergences(mixture) < SUPERIMPOSED
+    np.fill_diagonal(close, True)
+    if close.sum() == len(mixture):
+        return mixture
+    heirs = np.where(close, mixture.weights.round(12), -1).argmax(axis=1)
+    weights = sum_by(heirs, mixture.weights, len(mixture))
+    return mixture.but(weights=weights).keeping(weights > 0)
+
+
+def _divergences(mixture: Mixture) -> Floats:
+    """KL(a‖b) + KL(b‖a) for all pairs, reading each continuous law as a Gaussian of its scale."""
+    discrete = mixture.discrete
+    expected = np.hstack([discrete.probabilities, discrete.rates, np.ones_like(discrete.rates)])
+    cross = expected @ discrete.natural.T
+    one_way = cross.diagonal()[:, None] - cross
+    if law := mixture.continuous:
+        gaps = law.means - law.means[:, None]  # (K, K, g)
+        traces = law.scales.precisions.reshape(len(mixture), -1) @ law.scales.matrices.reshape(len(mixture), -1).T
+        one_way += 0.5 * (traces - law.n_columns + np.vecdot(gaps @ law.scales.precisions, gaps))
+    return one_way + one_way.T

@@ -1,0 +1,59 @@
+"""Warnings about a fitted mixture."""
+
+from math import isnan
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.mixture import Mixture
+from mixcore.utils.arrays import Ints, sum_by
+from mixcore.utils.text import quoted
+
+
+def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
+    """A note for each continuous column on which some class rests on a single value."""
+    notes = []
+    rows = rows.head(20_000)
+    if not rows.has_ties:
+        return []
+    labels = labels[: len(rows)].astype(np.intp)
+    shape = len(rows.continuous), max(labels.max(), 0) + 1
+    observed = ~np.isnan(rows.continuous) & (labels >= 0)
+    groups = (labels + shape[1] * np.arange(shape[0])[:, None])[observed]  # a column's cells in one class
+    cells, shares = rows.continuous[observed], (observed * rows.weights)[observed]
+    sizes = sum_by(groups, shares, shape[0] * shape[1])
+    spikes, resting = np.zeros(len(sizes)), np.full(len(sizes), np.nan)
+    # A value that nearly all of a class shares is all but sure to be its first or its last.
+    for direction in (-1, 1):
+        spikes[groups[::direction]] = cells[::direction]
+        on_spike = sum_by(groups, shares * (cells == spikes[groups]), len(sizes))
+        resting = np.where((on_spike >= 0.95 * sizes) & (sizes >= 3), spikes, resting)
+    for column, values in zip(schema.continuous, resting.reshape(shape).tolist(), strict=True):
+        if values := [value for value in values if not isnan(value)]:
+            value = column.centre + column.scale * values[0]
+            shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
+            notes.append(
+                f"A class rests on a single value of column {quoted(column.name)} ({shown:.10g}). That can "
+                "be a real group, or an effect of rounding or of a code for missing. If it is a code, "
+                "declare it missing; if the column has few values, set its kind to ordinal or count."
+            )
+    return notes
+
+
+def is_singular(mixture: Mixture) -> bool:
+    """Whether some class has no spread in some direction, so that only rounding error bounds its likelihood."""
+    law = mixture.continuous
+    return law is not None and bool((law.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
+
+
+def least_group_size(rows: Rows) -> float:
+    return min(5, 0.05 * rows.total)
+
+
+def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
+    sizes = sum_by(labels.astype(np.intp), rows.weights)
+    n_tiny = int((sizes < least_group_size(rows)).sum())
+    if not n_tiny:
+        return []
+    return [f"{n_tiny} of the classes hold fewer than five rows. Those rows may be outliers, not a group."]

@@ -1,0 +1,153 @@
+"""Fit a given number of classes: choose among the starts, then run one algorithm to its end."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.product import Discrete
+from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.models.em.converge import Report, converge
+from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.engine import Engine, Specification, by_posterior
+from mixcore.models.em.outliers import make_engine
+from mixcore.models.em.splitting import best_split, first_step
+from mixcore.models.em.starts import Starts
+from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.models.em.variants import by_classification, stochastic_em
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
+
+START_ROWS = 2000  # starts are made and compared on a sample of this size
+TRIAL_ITERATIONS = 9
+_MAX_SPLIT_COLUMNS = 40
+
+
+def ignore(*_: object) -> None:
+    """A report that goes nowhere."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to iterate."""
+
+    algorithm: str = "em"
+    stopping: str = "aitken"
+    tolerance: float = 1e-3
+    max_iterations: int = 1000
+    accelerate: bool = True
+
+    def run(
+        self, engine: Engine, mixture: Mixture, rng: np.random.Generator, report: Report = ignore
+    ) -> tuple[Mixture, bool]:
+        if self.algorithm == "sem":
+            return stochastic_em(engine, mixture, self.max_iterations, rng, report)
+        is_cem = self.algorithm == "cem"
+        # Gaussian CEM is at rest as soon as its partition is. The other families' latent scales still creep.
+        accelerate = self.accelerate and not (is_cem and isinstance(mixture.continuous, Gaussian | None))
+        stopping, assign = STOPPING_RULES[self.stopping], by_classification if is_cem else by_posterior
+        return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)
+
+
+def from_shares(engine: Engine, family: str, shares: Floats) -> Mixture:
+    """The first M-step, from each row's share (K, n) in each class."""
+    schema, n_classes = engine.schema, len(shares)
+    law = None
+    if schema.continuous:
+        shape = (n_classes, len(schema.continuous))
+        law = FAMILIES[family].starting_at(np.zeros(shape), Scales.diagonal(np.ones(shape)))
+    discrete = Discrete.overall(schema, n_classes)
+    template = Mixture(schema, np.full(n_classes, 1 / n_classes), law, discrete, np.arange(n_classes))
+
+    def as_given(log_joint: Floats, block: Block) -> Floats:
+        log_joint[:] = np.maximum(shares[:, block.index], 1e-100)
+        return np.zeros(len(block.index))
+
+    plain = engine.plain()
+    return first_step(plain, template, as_given, plain.scale_rule(template, pooled=False))
+
+
+def from_labels(engine: Engine, family: str, labels: Ints) -> Mixture:
+    return from_shares(engine, family, (labels == np.arange(labels.max() + 1)[:, None]).astype(float))
+
+
+class Problem:
+    """Rows and a model, with the sample of the rows on which starts are tried."""
+
+    def __init__(
+        self, schema: Schema, rows: Rows, family: str, specification: Specification, sample: Rows, n_classes: int
+    ) -> None:
+        self.family = family
+        self.engine = make_engine(schema, rows, specification, n_classes)
+        self.trials = self.engine if len(sample) == len(rows) else self.engine.on(sample, n_classes)
+
+    @cached_property
+    def starts(self) -> Starts:
+        return Starts(self.engine.schema, self.trials.rows, self.engine.specification.has_outliers)
+
+    def grown(self, n_classes: int, report: Report = ignore) -> dict[int, Ints]:
+        """A partition of the sample for each K up to `n_classes`, each from splitting a class of the last.
+
+        Unlike the starts that rest on distances, this one is not misled by columns of pure noise.
+        """
+        engine, partitions = self.trials, {}
+        if len(engine.floors) > _MAX_SPLIT_COLUMNS:
+            return {}
+        mixture = from_labels(engine, self.family, np.zeros(len(engine.rows), int))
+        for new_id in range(1, n_classes):
+            mixture = converge(engine, best_split(engine, mixture, new_id, ignore), 0.5, 6, report)[0]
+            labels = mixture.score_blocks(engine.blocks)[1].argmax(axis=0)
+            if len(np.unique(labels)) == len(mixture):
+                partitions[len(mixture)] = labels
+        return partitions
+
+    def partitions(
+        self, init: str, n_classes: int, n_init: int, rng: np.random.Generator, report: Report = ignore
+    ) -> list[Ints]:
+        found = self.starts.candidates(init, n_classes, n_init, rng)
+        grown = self.grown(n_classes, report) if init == "auto" else {}
+        return [*found, grown[n_classes]] if n_classes in grown else found
+
+    def best_of(
+        self, partitions: Sequence[Ints], n_iterations: int = TRIAL_ITERATIONS, report: Report = ignore
+    ) -> tuple[Mixture, Mixture]:
+        """Run a little EM from each partition of the sample. Returns the winner before and after that run."""
+        results = []
+        is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
+        for labels in partitions:
+            start = from_labels(self.trials, self.family, labels)
+            if len(partitions) == 1 and self.trials is self.engine:
+                return start, start
+            trace: list[float] = []
+
+            def note(mixture: Mixture, log_likelihood: float, record: Callable[[float], None] = trace.append) -> None:
+                record(log_likelihood)
+                report(mixture, log_likelihood)
+
+            trained, _ = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note)
+            # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
+            merit = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
+            is_sound = bool(self.trials.specification.regularize) or not is_singular(trained)
+            results.append(
+                ((len(trained), is_sound, round(merit - self.trials.blocks.total_log_jacobian, 6)), start, trained)
+            )
+        return max(results, key=lambda result: result[0])[1:]
+
+
+def check_enough_rows(n_classes: int, rows: Rows) -> None:
+    if n_classes > len(rows):
+        raise InputError(
+            f"K is {n_classes:,}, but the fitted columns have only {len(rows):,} distinct rows. Ask for fewer classes."
+        )
+
+
+def start_sample(rows: Rows, n_classes: int, rng: np.random.Generator) -> Rows:
+    sample = rows.sample(max(START_ROWS, 4 * n_classes), rng)
+    # A few very heavy rows can fill the sample.
+    return sample if len(sample) >= n_classes else rows.head(max(START_ROWS, n_classes))

@@ -1,0 +1,141 @@
+"""Propose a mixture with one more class, by splitting a class or giving birth at its edge."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mixcore.data.embedding import embed
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.covariance.m_step import ScaleRule
+from mixcore.distributions.covariance.models import SUBSPACE
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.engine import Assign, Engine
+from mixcore.utils.arrays import Floats, Ints, softmax_in_place
+
+TRIAL_ITERATIONS = 8
+BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the worst-explained rows
+
+
+def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Mixture:
+    """The mixture with its most promising class replaced by two."""
+    return next(splits(engine, mixture, new_id, heartbeat))
+
+
+def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Iterator[Mixture]:
+    """The mixture with one class replaced by two, for each candidate from the most promising down.
+
+    Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
+    the engine: classes [0, C) are the first children and [C, 2C) the second.
+    """
+    covariance = engine.specification.covariance
+    # The candidates are rivals, so they must share no parameter.
+    engine = engine.plain(covariance if covariance == SUBSPACE else "VVI" if covariance.endswith("I") else "VVV")
+    log_densities, responsibilities = mixture.score_blocks(engine.blocks)
+    parents, sides = _candidates(engine, responsibilities, log_densities)
+    n_pairs = len(parents)
+    shares = responsibilities[parents]
+    rule = engine.scale_rule(mixture)
+
+    def by_side(log_joint: Floats, block: Block) -> Floats:
+        side = sides.take(block.index, axis=1).clip(1e-6, 1 - 1e-6)
+        log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares.take(block.index, axis=1), (2, 1))
+        return np.zeros(len(block.index))
+
+    children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, rule)
+    children = children.for_fitting(engine.rows.total * n_pairs / len(mixture))
+    fits = np.zeros(n_pairs)
+
+    def within_pairs(log_joint: Floats, block: Block) -> Floats:
+        """Between two classes, the softmax is the logistic function of their difference."""
+        (first, second), share = log_joint.reshape(2, n_pairs, -1), shares.take(block.index, axis=1)
+        if is_last:
+            fits[:] += np.vecdot(block.weighted(share), softmax_in_place(np.array([first, second])))
+        second -= first
+        odds = np.exp(second.clip(-200, 200, out=second), out=second)
+        np.divide(share, np.add(odds, 1, out=first), out=first)
+        odds *= first
+        return np.zeros(len(block.index))
+
+    for iteration in range(TRIAL_ITERATIONS):
+        heartbeat()
+        is_last = iteration == TRIAL_ITERATIONS - 1
+        pair_weights = children.weights.reshape(2, -1)
+        weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
+        children = engine.maximise(children, engine.expect(children.but(weights=weights), within_pairs).sums, rule)
+
+    # What each parent scores on its own rows: Σ r·ln(weight · density).
+    parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
+    gains = fits - ((responsibilities * parent_log_joint) @ engine.rows.weights)[parents]
+    for best in np.argsort(-gains.round(6), kind="stable"):
+        pair = np.array([best, best + n_pairs])
+        pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
+        twins = children.take(pair).but(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+        yield mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
+
+
+def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleRule) -> Mixture:
+    """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
+
+    The template's own parameters serve only to fill in missing cells.
+    """
+    law = template.continuous
+    gaussian = template.but(continuous=law and Gaussian(law.means, law.scales))
+    fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, rule)
+    if law is None or fitted.continuous is None:
+        return fitted
+    return fitted.but(continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
+
+
+def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:
+    """Each candidate's parent (C,), and whether each row goes to its first child (C, n).
+
+    A class is cut across its longest continuous axis, across its longest discrete axis, across its
+    most two-humped column, and between its worst-explained rows and the rest.
+    """
+    shares = responsibilities * engine.rows.weights
+    shares /= shares.sum(axis=1, keepdims=True)
+    points = embed(engine.schema, engine.rows)
+    parts = np.split(points, [len(engine.schema.continuous)])
+    sides = [_leading_scores(part, shares) > 0 for part in parts if len(part)]
+    if len(parts[0]) > 1:
+        sides.append(_two_humped_scores(parts[0], shares, engine.schema.variance_floors) > 0)
+
+    # A row with missing cells has fewer terms in its density, so compare per observed cell.
+    rows = engine.rows
+    surprise = (engine.schema.log_jacobian(rows) - log_densities) / np.maximum(rows.n_observed, 1)
+    order = np.argsort(-surprise.round(9), kind="stable")
+    worst = np.empty(shares.shape, bool)
+    worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < BIRTH_SHARE
+    sides.append(worst)
+    return np.tile(np.arange(len(shares)), len(sides)), np.vstack(sides).astype(float)
+
+
+def _two_humped_scores(values: Floats, shares: Floats, floors: Floats) -> Floats:
+    """The rows (K, n) in each class's column of least kurtosis − skewness², less the class's mean.
+
+    That difference is 3 for a Gaussian and 1 for two spikes of any sizes. It finds a gap that lies
+    along one column, which standardising has made no longer than the columns of pure noise.
+    A column in which the class rests on one value has only rounding error to show, and is passed over.
+    """
+    scores = np.empty(shares.shape)
+    for label, own in enumerate(shares):  # all classes at once would take K·g·n memory
+        residuals = values - (values @ own)[:, None]
+        squares = residuals**2
+        second, third, fourth = squares @ own + 1e-100, (squares * residuals) @ own, squares**2 @ own
+        humps = np.where(second > floors, fourth / second**2 - (third / second) ** 2 / second, np.inf)
+        scores[label] = residuals[humps.round(9).argmin()]
+    return scores
+
+
+def _leading_scores(points: Floats, shares: Floats) -> Floats:
+    """The rows' coordinates (K, n) along each class's longest axis, by power iteration."""
+    means = shares @ points.T
+    distances = np.vecdot(points.T, points.T) - 2 * means @ points + np.vecdot(means, means)[:, None]
+    axes = points.T[(shares * distances).round(12).argmax(axis=1)] - means  # no column order shows in this start
+    for _ in range(12):
+        axes /= np.maximum(np.sqrt(np.vecdot(axes, axes)), 1e-150)[:, None]
+        scores = axes @ points
+        scores -= np.vecdot(axes, means)[:, None]
+        axes = (scores * shares) @ points.T
+    return scores

@@ -1,0 +1,213 @@
+"""The sizes of an MDGMM: which are valid, the defaults, and how many parameters they bring.
+
+A model is up to four chains of layers, each listed from the data inwards:
+
+    columns      the one layer that makes the continuous columns
+    continuous   the head behind those columns (M2DGMM only)
+    discrete     the head behind the links (M2DGMM only)
+    tail         the layers that all columns share, ending in a standard Gaussian
+
+A Node names a latent variable, and also the layer that makes it.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import comb
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from mixcore.data.schema import Schema
+from mixcore.utils.errors import InputError
+
+ARCHITECTURES = {"gllvm": "GLLVM", "dgmm": "DGMM", "ddgmm": "DDGMM", "m1": "M1DGMM", "m2": "M2DGMM"}
+HEADS = ("continuous", "discrete")
+MAX_DIMENSION, MAX_PATHS = 20, 500
+
+
+class Node(NamedTuple):
+    chain: str
+    depth: int
+
+    @property
+    def name(self) -> str:
+        return "columns" if self.chain == "columns" else f"{self.chain.replace('tail', 'layer')} {self.depth + 1}"
+
+
+COLUMNS, JUNCTION = Node("columns", 0), Node("tail", 0)
+
+
+class Size(NamedTuple):
+    dimension: int
+    n_components: int
+
+
+@dataclass(frozen=True)
+class Architecture:
+    name: str
+    chains: Mapping[str, tuple[Size, ...]]
+    top: int  # the dimension of the standard Gaussian; 0 if the last layer has no factors
+
+    def layers(self) -> Iterator[tuple[Node, Size]]:
+        """Each layer comes before the one that makes its input."""
+        for chain in ("columns", *HEADS, "tail"):
+            for depth, size in enumerate(self.chains[chain]):
+                yield Node(chain, depth), size
+
+    @property
+    def top_node(self) -> Node:
+        return Node("tail", len(self.chains["tail"]))
+
+    @property
+    def dimensions(self) -> dict[Node, int]:
+        """Of each latent variable."""
+        made = {node: size.dimension for node, size in self.layers() if node != COLUMNS}
+        return made | ({self.top_node: self.top} if self.top else {})
+
+    @property
+    def clustering_nodes(self) -> list[Node]:
+        """The layers whose components partition whole rows. The first gives the classes."""
+        return [COLUMNS] * (self.name == "dgmm") + [Node("tail", depth) for depth in range(len(self.chains["tail"]))]
+
+    def first(self, head: str) -> Node:
+        """The latent variable on which that head's columns depend."""
+        return Node(head, 0) if self.chains[head] else JUNCTION
+
+    def parent(self, node: Node) -> Node:
+        """The input of this layer."""
+        if node == COLUMNS:
+            return self.first("continuous")
+        has_next = node.chain == "tail" or node.depth + 1 < len(self.chains[node.chain])
+        return Node(node.chain, node.depth + 1) if has_next else JUNCTION
+
+    def n_parameters(self, link_intercepts: int, link_loadings: int) -> int:
+        """All parameters, less the changes that leave the density alone. For deep models it can be a few off."""
+        sizes, dimensions = dict(self.layers()), self.dimensions
+        top = self.top_node
+        while top.depth and sizes[Node("tail", top.depth - 1)].n_components == 1:  # such a layer is only a Gaussian
+            top = Node("tail", top.depth - 1)
+        count = link_intercepts + link_loadings * dimensions.get(self.first("discrete"), 0)
+        is_turnable = self.first("discrete") == top  # whether the top can be rotated, with its users following
+        for node, (size, n_components) in sizes.items():
+            if node.chain == "tail" and node.depth >= top.depth:
+                continue
+            is_last = node.chain == "tail" and self.parent(node) == top  # its factors add nothing to a full noise
+            n_factors = 0 if is_last else dimensions[self.parent(node)]
+            n_noise = size if node == COLUMNS else size * (size + 1) // 2
+            if node == COLUMNS and self.name == "dgmm" and self.parent(node) == top:  # no more than a full covariance
+                return (
+                    n_components * (size + min(size * (n_factors + 1) - comb(n_factors, 2), comb(size + 1, 2)) + 1) - 1
+                )
+            count += n_components * (size + size * n_factors + n_noise + 1) - 1
+            is_turnable |= self.parent(node) == top and not is_last
+            if node != COLUMNS:
+                count -= size * (size + 1)  # a linear map of the variable
+                if node not in (JUNCTION, *map(self.first, HEADS)):
+                    count -= n_noise  # noise that all components share can move to the layers outside
+        return count - is_turnable * comb(dimensions.get(top, 0), 2)
+
+
+def family(name: str, schema: Schema) -> str:
+    """The model that `name` means for these columns."""
+    n_continuous, n_columns = len(schema.continuous), len(schema.columns)
+    fitting = "dgmm" if n_continuous == n_columns else "m1" if n_continuous else "ddgmm"
+    if n_columns < 2:
+        raise InputError(
+            "A latent space needs at least two columns, and only 1 feature(s) can be fitted. Use DEMMD or EMMD."
+        )
+    needs = {"dgmm": "continuous columns only", "ddgmm": "discrete columns only", "m2": "columns of both sorts"}
+    if name in needs and fitting != name.replace("m2", "m1"):
+        raise InputError(
+            f"The {ARCHITECTURES[name]} takes {needs[name]}, and this table has {n_continuous} continuous and "
+            f'{n_columns - n_continuous} discrete ones. Use architecture="{fitting}" ({ARCHITECTURES[fitting]}).'
+        )
+    return fitting if name == "auto" else name
+
+
+def design(
+    name: str,
+    schema: Schema,
+    n_components: Sequence[int],
+    dimensions: Any = None,
+    heads: Mapping[str, Any] | None = None,
+) -> Architecture:
+    """The architecture that was asked for, with defaults for what was not.
+
+    `n_components` has an entry for each of the first clustering layers; deeper ones get two components.
+    """
+    n_continuous, limit = len(schema.continuous), min(len(schema.columns) - 1, MAX_DIMENSION)
+    if name == "gllvm" and len(n_components) > 1:
+        raise InputError("The GLLVM has one layer, so it gives one partition. Give one number as n_components.")
+    if len(n_components) > limit:
+        raise InputError(
+            f"{len(n_components)} partitions need as many layers, each smaller than the last, and the columns allow "
+            f"only {limit}. Give at most {limit} number(s) as n_components."
+        )
+    depth = len(n_components) + (name not in ("gllvm", "dgmm"))
+    # Three dimensions can be seen and integrated well. With two heads, it is a head that has them.
+    usual = min(n_continuous // 2, 2) if name == "dgmm" else 3 + (n_components[0] > 6) - (name == "m2")
+    start = min(max(usual, depth), limit)
+    valid = tuple(range(start, 0, -1))[:depth]
+    if dimensions is None:
+        dimensions = valid
+    elif fault := _fault(dimensions, limit) or _depth_fault(name, len(dimensions), len(n_components)):
+        raise InputError(f"dimensions is {dimensions!r}, but {fault}. For this table, {valid} is valid.")
+
+    n_layers = len(dimensions) if name == "dgmm" else max(len(dimensions) - 1, len(n_components))
+    widths = [n_continuous] * (name == "dgmm") + [*map(int, dimensions), 0]
+    sizes = tuple(map(Size, widths, [*n_components, *[2] * n_layers][:n_layers]))
+    chains = {"columns": (Size(n_continuous, 1),) * bool(n_continuous), "tail": sizes}
+    if name == "dgmm":
+        chains = {"columns": sizes[:1], "tail": sizes[1:]}
+    for head, n_columns in zip(HEADS, (n_continuous, len(schema.columns) - n_continuous), strict=True):
+        chains[head] = _head(name, head, (heads or {}).get(head), n_columns, dimensions[0])
+
+    architecture, n_paths = Architecture(name, chains, widths[n_layers]), 1
+    for _, size in architecture.layers():
+        n_paths *= size.n_components
+    if n_paths > MAX_PATHS:
+        raise InputError(
+            f"The layers' components multiply to {n_paths:,} paths, and the limit is {MAX_PATHS}. "
+            "Use fewer layers or components."
+        )
+    return architecture
+
+
+def _head(name: str, head: str, given: Any, n_columns: int, junction: int) -> tuple[Size, ...]:
+    if name != "m2":
+        if given is not None:
+            raise InputError(f'The {ARCHITECTURES[name]} has no {head}_head. Leave it out, or use architecture="m2".')
+        return ()
+    limit = min(n_columns, MAX_DIMENSION)
+    valid = [(min(junction + 1, limit), 1)]
+    if given is None:  # a continuous head as wide as its columns would add nothing that could be identified
+        given = valid if head == "discrete" or junction + 1 < limit else []
+    are_pairs = is_list(given) and all(is_list(pair) and len(pair) == 2 and _are_sizes(pair) for pair in given)
+    fault = "it must list a (dimension, components) pair for each layer" if not are_pairs else ""
+    if not fault and (len(given) or head == "discrete"):
+        fault = _fault([pair[0] for pair in given], limit)
+    if fault:
+        raise InputError(f"{head}_head is {given!r}, but {fault}. For this table, {valid} is valid.")
+    return tuple(Size(int(dimension), int(n_components)) for dimension, n_components in given)
+
+
+def _fault(dimensions: Any, limit: int) -> str:
+    if not is_list(dimensions) or not len(dimensions) or not _are_sizes(dimensions):
+        return "it must list one or more dimensions, each a whole number above 0"
+    if any(deeper >= outer for outer, deeper in pairwise(dimensions)):
+        return "each dimension must be smaller than the one before"
+    return f"the first dimension can be at most {limit}" if dimensions[0] > limit else ""
+
+
+def _depth_fault(name: str, n_dimensions: int, n_partitions: int) -> str:
+    if name == "gllvm" and n_dimensions > 1:
+        return "the GLLVM has only one latent variable"
+    return f"{n_partitions} partitions need {n_partitions} dimensions or more" if n_dimensions < n_partitions else ""
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _are_sizes(values: Any) -> bool:
+    return all(isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0 for value in values)

@@ -1,0 +1,240 @@
+"""The MDGMM estimator."""
+
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from mixcore.base.criteria import measure
+from mixcore.base.estimator import MixtureEstimator, Solution
+from mixcore.base.progress import Progress
+from mixcore.data.encoded import Training
+from mixcore.data.schema import Schema
+from mixcore.metrics.gower import Silhouettes
+from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
+from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.mdgmm.architecture import ARCHITECTURES, Architecture, design, family, is_list
+from mixcore.models.mdgmm.identify import ROTATIONS, identified
+from mixcore.models.mdgmm.links import Binomial
+from mixcore.models.mdgmm.network import N_POINTS, Network, Reading
+from mixcore.models.mdgmm.nsep import NSEP
+from mixcore.models.mdgmm.pruning import prune
+from mixcore.models.mdgmm.tables import network_table
+from mixcore.models.mdgmm.training import Trainer, polished
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
+from mixcore.utils.threads import single_blas_thread
+from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
+
+TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
+
+
+class MDGMM(TransformerMixin, MixtureEstimator):
+    """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
+
+    Parameters
+    ----------
+    n_components : int, "auto", or a sequence of ints
+        The number of classes. "auto" starts with `max_components` and prunes them (autoclus). A
+        sequence gives each layer its own number, and so several partitions; the first is `labels_`.
+    architecture : "auto", "gllvm", "dgmm", "ddgmm", "m1" or "m2"
+        "auto" is "dgmm" for continuous columns, "ddgmm" for discrete ones and "m1" for both.
+    dimensions : sequence of ints, optional
+        Of the latent variables that all columns share, decreasing. Each further one adds a layer, of
+        two components unless `n_components` says otherwise.
+    discrete_head, continuous_head : sequence of (dimension, components), optional
+        For "m2": the layers between those columns and the shared ones.
+    count_link : "poisson" or "binomial"
+        A binomial column has as many trials as its largest count.
+    prune : bool
+        Remove the dimensions, layers and components that BIC can do without, and then refit.
+    max_components : int
+        Where n_components="auto" starts.
+    keep : "silhouette" or "likelihood"
+        Which iteration is the result: the best by Gower silhouette, or by likelihood.
+    rotation : "principal" or "triangular"
+        The axes of the first latent variable: by decreasing strength, or with triangular loadings.
+    max_iter : int
+        With 0, the result is the NSEP start itself.
+    tol, patience : float, int
+        The run ends after `patience` iterations in a row that gain less than `tol` in log-likelihood per row.
+    kinds : mapping from column to kind, optional
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    architecture_ : str
+    layers_ : DataFrame
+        The dimension and the number of components of each latent variable, by the name that `transform` takes.
+        A DGMM also has "columns": the columns less their noise, on their principal axes.
+    silhouette_ : float
+    kept_iteration_ : int
+        The line of `history_` that became the result. A table of over 10,000 distinct rows is trained on a
+        sample, and that iteration is then polished on all rows.
+    """
+
+    def __init__(
+        self,
+        n_components: Any = 2,
+        architecture: str = "auto",
+        *,
+        dimensions: Any = None,
+        discrete_head: Any = None,
+        continuous_head: Any = None,
+        count_link: str = "poisson",
+        prune: bool = False,
+        max_components: int = 6,
+        keep: str = "silhouette",
+        rotation: str = "principal",
+        max_iter: int = 60,
+        tol: float = 2e-3,
+        patience: int = 3,
+        kinds: Any = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.architecture = architecture
+        self.dimensions = dimensions
+        self.discrete_head = discrete_head
+        self.continuous_head = continuous_head
+        self.count_link = count_link
+        self.prune = prune
+        self.max_components = max_components
+        self.keep = keep
+        self.rotation = rotation
+        self.max_iter = max_iter
+        self.tol = tol
+        self.patience = patience
+        self.kinds = kinds
+        self.random_state = random_state
+
+    def transform(self, X: Any, layer: int | str = 1) -> Floats:
+        """Each row's expected place (rows, dimensions) in a latent variable: a name from `layers_`, or its number."""
+        nodes = {node.name: node for node in self._network.maps}
+        name = f"layer {layer}" if isinstance(layer, Integral) else layer
+        check_choice("layer", name, nodes)
+        return self._read(X).coordinates[nodes[str(name)]]
+
+    def partitions(self, X: Any) -> pd.DataFrame:
+        """Each row's most probable component in every layer that partitions the rows. The first is `predict`."""
+        probabilities, nodes = self._read(X).probabilities, self._network.architecture.clustering_nodes
+        return pd.DataFrame({node.name: probabilities[node].argmax(axis=0) for node in nodes})
+
+    def parameters(self) -> pd.DataFrame:
+        """A line for each parameter of the links and layers. Those of continuous columns are in the user's units."""
+        return network_table(self._network)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        size = self.layers_.loc["layer 1", "dimension"]
+        return np.array([f"axis {axis + 1}" for axis in range(size)], dtype=object)
+
+    @property
+    def _network(self) -> Network:
+        check_is_fitted(self)
+        return cast(Network, self._solution.model)
+
+    def _n_numbers(self, schema: Schema, n_rows: int) -> float:
+        """The start holds the rows as points several times over. Training works in blocks."""
+        return n_rows * (5 * schema.width + 60) + 2 * min(n_rows, schema.width) ** 2
+
+    def _title(self) -> str:
+        return ARCHITECTURES[self.architecture_]
+
+    def _read(self, X: Any) -> Reading:
+        rows = self._encode(X)
+        with single_blas_thread():
+            return self._network.read(rows)
+
+    def _check_options(self) -> None:
+        check_choice("architecture", self.architecture, ("auto", *ARCHITECTURES))
+        check_choice("count_link", self.count_link, ("poisson", "binomial"))
+        check_choice("keep", self.keep, ("silhouette", "likelihood"))
+        check_choice("rotation", self.rotation, ROTATIONS)
+        check_choice("prune", self.prune, (True, False))
+        check_tolerance(self.tol)
+        for name, least in (("max_components", 1), ("max_iter", 0), ("patience", 1)):
+            check_whole_number(name, getattr(self, name), least)
+        if isinstance(self.n_components, str):
+            check_choice("n_components", self.n_components, ("auto",))
+        else:
+            for size in self._requested_sizes() or [self.n_components]:
+                if isinstance(size, str) and size == "auto":
+                    raise InputError("Several partitions need a number of classes for each. Give K as a number.")
+                check_whole_number("n_components", size, 1)
+
+    def _requested_sizes(self) -> list[int]:
+        return list(self.n_components) if is_list(self.n_components) else [self.n_components]
+
+    def _design(self, training: Training) -> Architecture:
+        is_auto = isinstance(self.n_components, str)
+        sizes = [min(self.max_components, len(training.rows))] if is_auto else [*map(int, self._requested_sizes())]
+        heads = {"discrete": self.discrete_head, "continuous": self.continuous_head}
+        schema = training.schema
+        architecture = design(family(self.architecture, schema), schema, sizes, self.dimensions, heads)
+        check_enough_rows(max(size.n_components for _, size in architecture.layers()), training.rows)
+        return architecture
+
+    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
+        schema, rows, architecture = training.schema, training.rows, self._design(training)
+        trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
+        sample = rows.sample(TRAINING_ROWS, rng)
+        if len(sample) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
+            sample = rows
+        silhouette = Silhouettes(schema, sample)
+        starts = NSEP(schema, sample, trials, silhouette, rng)
+        trainer = Trainer(sample, silhouette, rng, progress, self.tol, self.patience, rows.total / sample.total)
+        network, phases = starts.network(architecture), ("nsep", "training")
+
+        is_auto = isinstance(self.n_components, str)
+        if is_auto or self.prune:
+            fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
+            pruned = prune(trainer, network, fixed, only_classes=not self.prune)
+            network, phases = starts.network(pruned.network.architecture, pruned.probabilities), ("restart", "refit")
+            node = network.class_node
+            network = network.but({node: network.layers[node].but(ids=pruned.network.ids)})
+        kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
+
+        network = kept.network
+        if sample is not rows:
+            silhouette = Silhouettes(schema, rows)
+            if self.max_iter:
+                network = polished(network, rows, rng, progress, partial(progress.report, "all rows"))
+        network = identified(replace(network, n_points=N_POINTS), self.rotation)
+        criteria, labels = measure(network, rows)
+        width = silhouette(labels)
+        progress.report("result", network, criteria.log_likelihood, silhouette=width)
+        self.silhouette_, self.kept_iteration_ = width, kept.iteration
+        return Solution(network, criteria, labels, converged, tuple(self._notes(network, training, labels, converged)))
+
+    def _notes(self, network: Network, training: Training, labels: Ints, converged: bool) -> list[str]:
+        notes = [*collapsed_classes(training.schema, training.rows, labels)]
+        if n_empty := len(network.weights) - len(np.unique(labels)):
+            notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
+        else:
+            notes += tiny_classes(training.rows, labels)
+        if isinstance(self.n_components, str) and len(network.weights) == self.max_components > 1:
+            notes.append(f"No class of the {self.max_components} could be pruned. More might fit better still.")
+        if not converged and self.max_iter and self.keep == "likelihood":
+            notes.append("The likelihood was still rising when the run stopped. Raise max_iter.")
+        return notes
+
+    def _adopt(self, solution: Solution) -> None:
+        if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
+            # Rows of weight 0 had no say in the number of trials, yet they need a label.
+            trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, Binomial)]
+            self._unweighted_rows = (
+                replace(rows, counts=np.minimum(rows.counts, trials[-1])) if len(rows.counts) else rows
+            )
+        super()._adopt(solution)
+        network = self._network
+        lines = {
+            node.name: (own.shape[1], len(network.layers[node]) if node in network.layers else 1)
+            for node, own in network.maps.items()
+        }
+        self.architecture_ = network.name
+        self.layers_ = pd.DataFrame.from_dict(lines, "index", columns=["dimension", "components"])

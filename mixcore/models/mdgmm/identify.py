@@ -1,0 +1,89 @@
+"""Choose one among the parameter sets that give the same density (section 4 of Fuchs, Pommeret and Viroli)."""
+
+import numpy as np
+from scipy import linalg
+
+from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Node
+from mixcore.models.mdgmm.layers import factored, signs_of_largest
+from mixcore.models.mdgmm.network import Network
+from mixcore.utils.arrays import Floats
+
+ROTATIONS = ("principal", "triangular")
+
+
+def standardised(network: Network) -> Network:
+    """Every latent variable gets mean 0 and covariance I, from the deepest outwards."""
+    for node, size in reversed(list(network.architecture.layers())):
+        if node != COLUMNS:
+            whole = network.layers[node].merged(np.arange(size.n_components))
+            root = np.linalg.cholesky(whole.covariances[0])
+            network = network.substituted(node, whole.means[0], root, np.linalg.inv(root))
+    return network
+
+
+def identified(network: Network, rotation: str = "principal") -> Network:
+    """Standardised, with components by decreasing weight and each variable's axes fixed.
+
+    "principal" makes ΛᵀΨ⁻¹Λ diagonal and decreasing. "triangular" differs for the variables on which columns
+    depend: the loadings of as many columns as there are axes form a lower triangle.
+    """
+    network = standardised(network)
+    network = network.but(
+        {node: layer.take(np.lexsort((layer.ids, -layer.weights.round(9)))) for node, layer in network.layers.items()}
+    )
+    architecture = network.architecture
+    for node in architecture.dimensions:
+        if node == architecture.top_node:
+            network = _with_principal_factors(network, *network.users(node))
+            continue
+        is_triangular = rotation == "triangular" and node in map(architecture.first, HEADS)
+        strengths = _strengths(network, node)
+        axes = _triangular_axes(strengths) if is_triangular else _principal_axes(strengths)
+        network = network.substituted(node, np.zeros(len(axes)), axes, axes.T)
+    return network
+
+
+def _strengths(network: Network, node: Node) -> Floats:
+    """The loadings on this variable, a line for each output, in units of that output's noise: Ψ^(-1/2)·Λ."""
+    lines = []
+    for user in network.users(node):
+        layer = network.layers[user]
+        scaled = (
+            layer.loadings / np.sqrt(layer.noise)[:, :, None]
+            if user == COLUMNS
+            else np.linalg.solve(np.linalg.cholesky(layer.noise), layer.loadings)
+        )
+        lines += list(scaled * np.sqrt(layer.weights)[:, None, None])
+    if node == network.architecture.first("discrete"):
+        for link in network.links:  # a link's curvature at the centre stands in for Ψ⁻¹
+            curvatures = link.slopes(np.zeros((len(link.lines), 1)), np.zeros((link.loadings.shape[2], 1)))[1]
+            lines += list(link.loadings * np.sqrt(curvatures))
+    return np.vstack(lines)
+
+
+def _principal_axes(strengths: Floats) -> Floats:
+    """As columns. Each points the way of its strongest loading."""
+    axes = np.linalg.eigh(-strengths.T @ strengths)[1]
+    return axes * signs_of_largest(strengths @ axes)
+
+
+def _triangular_axes(strengths: Floats) -> Floats:
+    """Pivoting anchors each axis to the column that loads most on what the earlier axes leave."""
+    axes, triangle, _ = linalg.qr(strengths.T, pivoting=True)
+    signs = np.ones(len(axes))
+    signs[: min(triangle.shape)] = np.where(triangle.diagonal() < 0, -1, 1)
+    return axes * signs
+
+
+def _with_principal_factors(network: Network, node: Node) -> Network:
+    """The last layer's input is N(0, I), so each component may turn it its own way.
+
+    Where the noise is full, the likelihood does not even say which part of a covariance is the factors'.
+    They take its principal axes.
+    """
+    layer = network.layers[node]
+    if node == COLUMNS:
+        scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
+        return network.but({node: layer.but(loadings=layer.loadings @ np.array([*map(_principal_axes, scaled)]))})
+    loadings, noise = factored(layer.covariances, layer.loadings.shape[2])
+    return network.but({node: layer.but(loadings=loadings, noise=noise)})

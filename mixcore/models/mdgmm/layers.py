@@ -1,0 +1,179 @@
+"""A layer makes its variable from the next deeper one, z: with probability π_k it is η_k + Λ_k·z + noise."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.continuous.base import LOG_2PI, draw_continuous
+from mixcore.utils.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Classwise):
+    """Between two latent variables. Its noise has a full covariance, so any linear map of it is again a Layer."""
+
+    weights: Floats  # (K,)
+    means: Floats  # (K, a)
+    loadings: Floats  # (K, a, r); r is 0 for a plain Gaussian mixture
+    noise: Floats  # (K, a, a)
+    ids: Ints
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def covariances(self) -> Floats:
+        """Of each component, when z is standardised."""
+        return self.loadings @ self.loadings.mT + self.noise
+
+    def information(self) -> Floats:
+        """ΛᵀΨ⁻¹Λ, shape (K, r, r): how much each component says about z."""
+        return self.loadings.mT @ np.linalg.solve(self.noise, self.loadings)
+
+    def log_volumes(self) -> Floats:
+        return np.linalg.slogdet(self.covariances)[1]
+
+    def absorbing(self, shift: Floats, matrix: Floats) -> Self:
+        """The same layer in terms of z', where z = shift + matrix·z'."""
+        return self.but(means=self.means + self.loadings @ shift, loadings=self.loadings @ matrix)
+
+    def mapped(self, shift: Floats, matrix: Floats) -> Self:
+        """The layer that makes matrix·(x − shift) where this one makes x."""
+        noise = matrix @ self.noise @ matrix.T
+        return self.but(means=(self.means - shift) @ matrix.T, loadings=matrix @ self.loadings, noise=noise)
+
+    def blurred(self, directions: Floats) -> Self:
+        """With independent unit noise added along each of `directions` (K, a, any)."""
+        return self.but(noise=self.noise + directions @ directions.mT)
+
+    def merged(self, members: Ints) -> Self:
+        """One component with the weight, mean and covariance of these together, and the first one's id."""
+        own = self.take(members)
+        shares = own.weights / own.weights.sum()
+        means, loadings, noise = (np.tensordot(shares, part, 1)[None] for part in (own.means, own.loadings, own.noise))
+        offsets = np.concatenate([(own.means - means)[:, :, None], own.loadings - loadings], axis=2)
+        one = type(self)(own.weights.sum(keepdims=True), means, loadings, noise, own.ids[:1])
+        return one.blurred(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
+
+    def refitted(self, moments: Floats) -> Self:
+        """The M-step, from each component's expected sums of products of (1, z, x)."""
+        sizes, cut = moments[:, 0, 0], 1 + self.loadings.shape[2]
+        moments = moments / sizes[:, None, None]
+        coefficients: Any = np.linalg.solve(moments[:, :cut, :cut], moments[:, :cut, cut:]).mT
+        noise = moments[:, cut:, cut:] - coefficients @ moments[:, :cut, cut:]
+        noise = (noise + noise.mT) / 2 + 1e-10 * np.eye(noise.shape[1])
+        return type(self)(sizes / sizes.sum(), coefficients[:, :, 0], coefficients[:, :, 1:], noise, self.ids)
+
+    def draw(self, labels: Ints, points: Floats, rng: np.random.Generator) -> Floats:
+        """Values (n, a) for components (n,) and deeper values (n, r)."""
+        values = self._draw_noise(labels, rng)
+        for label, loadings in enumerate(self.loadings):
+            values[labels == label] += points[labels == label] @ loadings.T
+        return values
+
+    def _draw_noise(self, labels: Ints, rng: np.random.Generator) -> Floats:
+        return draw_continuous(labels, self.means, self.noise, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnLayer(Layer):
+    """Makes the continuous columns: a mixture of factor analysers, or with one component the Gaussian link.
+
+    `noise` holds variances, shape (K, columns). Given z the columns are independent, so a missing cell drops out.
+    """
+
+    def information(self) -> Floats:
+        return self.loadings.mT @ (self.loadings / self.noise[:, :, None])
+
+    def log_volumes(self) -> Floats:
+        return (
+            np.log(self.noise).sum(axis=1) + np.linalg.slogdet(self.information() + np.eye(self.loadings.shape[2]))[1]
+        )
+
+    def blurred(self, directions: Floats) -> Self:
+        return self.but(noise=self.noise + (directions**2).sum(axis=2))
+
+    def merged(self, members: Ints) -> Self:
+        """Diagonal noise cannot hold the members' differences, so the factors are chosen anew to span them."""
+        own, size = self.take(members), self.loadings.shape[2]
+        _, axes, lengths = own.signal_axes()
+        factors, noise = (axes * lengths)[None], np.average(own.noise, 0, own.weights, keepdims=True)
+        return super().merged(members).but(loadings=factors[:, :, :size], noise=noise).blurred(factors[:, :, size:])
+
+    def signal_axes(self) -> tuple[Floats, Floats, Floats]:
+        """Of the columns less their noise: the mean, the principal axes (columns, any), and the deviations on those."""
+        shares = self.weights / self.weights.sum()
+        centre = shares @ self.means
+        spans = np.concatenate([(self.means - centre)[:, :, None], self.loadings], axis=2)
+        axes, lengths, _ = np.linalg.svd(np.hstack(list(spans * np.sqrt(shares)[:, None, None])), full_matrices=False)
+        return centre, pointed(axes), lengths
+
+    def evidence(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """For cells (columns, n), each component's log-likelihood as c + hᵀz − zᵀJz/2.
+
+        Returns c (K, n), h (K, n, r) and J (K, n, r, r). With no cell missing, all rows share one J.
+        """
+        observed = ~np.isnan(values)
+        residuals = np.where(observed, values - self.means[:, :, None], 0.0)
+        scaled = residuals / self.noise[:, :, None]
+        constants = -0.5 * ((residuals * scaled).sum(axis=1) + (np.log(self.noise) + LOG_2PI) @ observed)
+        if observed.all():
+            return constants, scaled.mT @ self.loadings, self.information()[:, None]
+        size = self.loadings.shape[2]
+        products = self.loadings[:, :, :, None] * (self.loadings / self.noise[:, :, None])[:, :, None]
+        information = observed.T @ products.reshape(*self.noise.shape, -1)
+        return constants, scaled.mT @ self.loadings, information.reshape(len(self), -1, size, size)
+
+    def sums(self, values: Floats, moments: Floats) -> Floats:
+        """For each component and column, the sums of products of (1, z, cell) over its observed cells.
+
+        `moments` (K, n, 1 + r, 1 + r) holds each row's E[(1, z)(1, z)ᵀ] times its share in the component.
+        """
+        n_components, n_rows, size, _ = moments.shape
+        cells, sums = np.nan_to_num(values), np.empty((n_components, len(values), size + 1, size + 1))
+        inner = ~np.isnan(values) @ moments.reshape(n_components, n_rows, -1)
+        sums[:, :, :-1, :-1] = inner.reshape(n_components, -1, size, size)
+        sums[:, :, :-1, -1] = sums[:, :, -1, :-1] = cells @ moments[:, :, 0]
+        sums[:, :, -1, -1] = moments[:, :, 0, 0] @ (cells**2).T
+        return sums
+
+    def regressed(self, sums: Floats, sizes: Floats, floors: Floats) -> Self:
+        """The M-step. A faint pull to the present values settles a column that a component never sees."""
+        inner, cross, counts = sums[:, :, :-1, :-1], sums[:, :, :-1, -1], sums[:, :, 0, 0]
+        present = np.concatenate([self.means[:, :, None], self.loadings], axis=2)
+        pull = 1e-10 * sizes[:, None]
+        steady = inner + pull[:, :, None, None] * np.eye(inner.shape[2])
+        coefficients: Any = np.linalg.solve(steady, (cross + pull[:, :, None] * present)[..., None])[..., 0]
+        squares = sums[:, :, -1, -1] + np.vecdot(coefficients, np.matvec(inner, coefficients) - 2 * cross)
+        noise = np.maximum((squares + pull * self.noise) / (counts + pull), floors)
+        return type(self)(sizes / sizes.sum(), coefficients[:, :, 0], coefficients[:, :, 1:], noise, self.ids)
+
+    def _draw_noise(self, labels: Ints, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.means[labels], np.sqrt(self.noise)[labels])
+
+
+def pointed(axes: Floats) -> Floats:
+    """An axis has no sign of its own. Turn each column of (..., a, r) so that its largest entry is positive."""
+    return axes * signs_of_largest(axes)
+
+
+def signs_of_largest(values: Floats) -> Floats:
+    return np.where(np.take_along_axis(values, np.abs(values).argmax(axis=-2, keepdims=True), axis=-2) < 0, -1.0, 1.0)
+
+
+def factored(covariances: Floats, size: int) -> tuple[Floats, Floats]:
+    """Split each covariance exactly into ΛΛᵀ + Ψ, with `size` factors as in probabilistic PCA."""
+    values, axes = (part[..., ::-1] for part in np.linalg.eigh(covariances))
+    lengths = np.sqrt(np.maximum(values[:, :size] - values[:, size:].mean(axis=1, keepdims=True), 0))
+    loadings = pointed(axes[:, :, :size]) * lengths[:, None]
+    return loadings, covariances - loadings @ loadings.mT
+
+
+def with_products(means: Floats, covariances: Floats) -> Floats:
+    """E[(1, z)(1, z)ᵀ] from the means (..., r) and covariances (..., r, r) of z."""
+    extended = np.concatenate([np.ones((*means.shape[:-1], 1)), means], axis=-1)
+    products = extended[..., None] * extended[..., None, :]
+    products[..., 1:, 1:] += covariances
+    return products

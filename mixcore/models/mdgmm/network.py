@@ -1,0 +1,171 @@
+"""An MDGMM with given parameters."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Architecture, Node, Size
+from mixcore.models.mdgmm.layers import ColumnLayer, Layer
+from mixcore.models.mdgmm.links import Binomial, Link, discrete_cells
+from mixcore.models.mdgmm.paths import Paths
+from mixcore.models.mdgmm.posterior import Posterior, posterior
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import quoted
+from mixcore.utils.threads import in_threads
+
+N_POINTS = 128
+_BLOCK_PAIRS, _BLOCK_NUMBERS = 4096, 1_500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """All that a model says about some rows."""
+
+    log_densities: Floats  # (n,), in the user's units
+    probabilities: dict[Node, Floats]  # (K, n) for each layer
+    coordinates: dict[Node, Floats]  # (n, r) in each of the model's spaces: the mean given the row
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    schema: Schema
+    name: str
+    layers: Mapping[Node, Layer]
+    links: tuple[Link, ...]
+    n_points: int = N_POINTS  # for the integral over the links' variable
+
+    is_trimmed = False
+
+    @cached_property
+    def architecture(self) -> Architecture:
+        chains: dict[str, tuple[Size, ...]] = dict.fromkeys(("columns", *HEADS, "tail"), ())
+        for node, layer in sorted(self.layers.items()):
+            chains[node.chain] += (Size(layer.means.shape[1], len(layer)),)
+        last = Node("tail", len(chains["tail"]) - 1) if chains["tail"] else COLUMNS
+        return Architecture(self.name, chains, self.layers[last].loadings.shape[2])
+
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths(self.architecture, self.layers)
+
+    @property
+    def columns(self) -> ColumnLayer | None:
+        return cast(ColumnLayer | None, self.layers.get(COLUMNS))
+
+    @property
+    def class_node(self) -> Node:
+        return self.architecture.clustering_nodes[0]
+
+    @property
+    def weights(self) -> Floats:
+        return self.layers[self.class_node].weights
+
+    @property
+    def ids(self) -> Ints:
+        return self.layers[self.class_node].ids
+
+    @property
+    def n_parameters(self) -> int:
+        return self.architecture.n_parameters(*(sum(link.n_free[part] for link in self.links) for part in (0, 1)))
+
+    @property
+    def n_own_parameters(self) -> float:
+        layer = self.layers[self.class_node]
+        larger, smaller = (self.but({self.class_node: layer.take(np.zeros(size, int))}) for size in (3, 2))
+        return larger.n_parameters - smaller.n_parameters - 1
+
+    def but(self, layers: Mapping[Node, Layer]) -> Self:
+        return replace(self, layers={**self.layers, **layers})
+
+    def users(self, node: Node) -> list[Node]:
+        """The layers that take this variable as their input."""
+        return [other for other in self.layers if self.architecture.parent(other) == node]
+
+    def substituted(self, node: Node, shift: Floats, matrix: Floats, inverse: Floats) -> Self:
+        """The model in terms of z', where this variable is shift + matrix·z' and z' is inverse·(z − shift)."""
+        layers = {user: self.layers[user].absorbing(shift, matrix) for user in self.users(node)}
+        if node in self.layers:
+            layers[node] = self.layers[node].mapped(shift, inverse)
+        links = self.links
+        if node == self.architecture.first("discrete"):
+            links = tuple(link.absorbing(shift, matrix) for link in links)
+        return replace(self, layers={**self.layers, **layers}, links=links)
+
+    def posteriors(self, rows: Rows) -> Iterator[tuple[Ints, Rows, Posterior]]:
+        """Block by block: the rows' positions, the rows, and their posterior."""
+        paths = self.paths
+        width = max(len(rows.continuous), sum(link.intercepts.size for link in self.links), paths.lifts.shape[2] ** 2)
+        size = max(min(_BLOCK_PAIRS, _BLOCK_NUMBERS // width) // len(paths), 1)
+
+        def of_block(index: Ints) -> tuple[Ints, Rows, Posterior]:
+            block = rows.take(index)
+            return index, block, posterior(paths, self.columns, self.links, block, self.n_points)
+
+        return in_threads(of_block, np.array_split(np.arange(len(rows)), -(-len(rows) // size)))
+
+    @cached_property
+    def maps(self) -> dict[Node, Floats]:
+        """For each space that rows can be placed in: how each path takes (1, front) there, shape (S, r, 1 + front).
+
+        A DGMM's factors lie within its classes, which all share their origin. Its classes show apart in
+        the columns less their noise, so those are one more space, on at most three principal axes.
+        """
+        paths = self.paths
+        maps = {node: paths.lifts[:, 1 + paths.places[node]] for node in self.architecture.dimensions}
+        if self.name != "dgmm" or self.columns is None:
+            return maps
+        centre, axes, _ = self.columns.signal_axes()
+        signals = np.concatenate([(self.columns.means - centre)[:, :, None], self.columns.loadings], axis=2)
+        return {COLUMNS: axes.T[:3] @ signals[paths.components[COLUMNS]]} | maps
+
+    def read(self, rows: Rows) -> Reading:
+        self._check_counts(rows)
+        log_densities, probabilities = self.schema.log_jacobian(rows), np.empty((len(self.paths), len(rows)))
+        coordinates = {node: np.empty((len(rows), own.shape[1])) for node, own in self.maps.items()}
+        for index, _, found in self.posteriors(rows):
+            log_densities[index] += found.log_densities
+            probabilities[:, index] = found.probabilities
+            for node, own in self.maps.items():
+                means = own[:, None, :, 0] + found.means @ own[:, :, 1:].mT
+                coordinates[node][index] = (found.probabilities[:, :, None] * means).sum(axis=0)
+        by_layer = {node: self.paths.by_component(node, probabilities) for node in self.layers}
+        return Reading(log_densities, by_layer, coordinates)
+
+    def _check_counts(self, rows: Rows) -> None:
+        cells, columns = discrete_cells(rows), (*self.schema.categorical, *self.schema.counts)
+        for link in self.links:
+            if isinstance(link, Binomial) and (excess := np.argwhere(cells[link.lines] > link.trials)).size:
+                column, row = excess[0]
+                raise InputError(
+                    f"Column {quoted(columns[link.lines[column]].name)} has a count above its binomial link's "
+                    f'{link.trials[column, 0]:.0f} trials, in row {row + 1:,}. Fit with count_link="poisson".'
+                )
+
+    def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        reading = self.read(rows)
+        return reading.log_densities, reading.probabilities[self.class_node]
+
+    def outlier_probabilities(self, rows: Rows) -> Floats:
+        return np.zeros(len(rows))
+
+    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
+        architecture, n_levelled = self.architecture, len(self.schema.categorical)
+        values = {
+            architecture.top_node: rng.standard_normal((n_rows, architecture.top)),
+            COLUMNS: np.empty((n_rows, 0)),
+        }
+        labels = {}
+        for node, size in reversed(list(architecture.layers())):
+            labels[node] = rng.choice(size.n_components, n_rows, p=self.layers[node].weights)
+            values[node] = self.layers[node].draw(labels[node], values[architecture.parent(node)], rng)
+        cells = np.empty((n_levelled + len(self.schema.counts), n_rows))
+        for link in self.links:
+            cells[link.lines] = link.draw(values[architecture.first("discrete")].T, rng)
+        rows = Rows(values[COLUMNS].T, cells[:n_levelled].astype(np.int32), cells[n_levelled:], np.ones(n_rows))
+        return rows, labels[self.class_node]

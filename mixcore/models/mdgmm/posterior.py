@@ -1,0 +1,90 @@
+"""What a row says about its path and its latent variables: the E-step.
+
+The continuous cells are conditioned on first, exactly. Only the links' variable is then integrated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.models.mdgmm.architecture import COLUMNS
+from mixcore.models.mdgmm.integration import Integrand, laplace, sampled
+from mixcore.models.mdgmm.layers import ColumnLayer
+from mixcore.models.mdgmm.links import Link, discrete_cells
+from mixcore.models.mdgmm.paths import Paths
+from mixcore.utils.arrays import Floats, Ints, softmax_in_place
+
+_NEGLIGIBLE = 8.0  # a path this far below a row's best, in log probability, keeps its Laplace approximation
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """The importance sample of the links' variable, for P pairs of a row and a path."""
+
+    rows: Ints  # (P,)
+    points: Floats  # (P, r, m)
+    shares: Floats  # (P, m); a row's sum to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    log_densities: Floats  # (n,), in standardised units
+    probabilities: Floats  # (S, n), of the paths
+    means: Floats  # (S, n, front)
+    covariances: Floats  # (S, n, front, front); n may be 1 where all rows share them
+    cloud: Cloud | None = None
+
+
+def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], rows: Rows, n_points: int) -> Posterior:
+    log_joint, means, covariances = _given_continuous(paths, columns, rows)
+    if not links:
+        return Posterior(softmax_in_place(log_joint), log_joint, means, covariances)
+
+    n_paths, n_rows, size = len(paths), len(rows), links[0].loadings.shape[2]
+    own = slice(means.shape[2] - size, None)
+    precisions = np.linalg.inv(covariances[:, :, own, own])
+    integrand = Integrand(
+        links,
+        np.tile(discrete_cells(rows), n_paths),
+        means[:, :, own].reshape(-1, size),
+        np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size),
+    )
+    integral = laplace(integrand)
+    rough = log_joint + integral.log_masses.reshape(n_paths, n_rows)
+    live = np.flatnonzero(rough >= rough.max(axis=0) - _NEGLIGIBLE)
+    fine, points, shares = sampled(integrand.take(live), integral.take(live), n_points)
+    integral.log_masses[live], integral.means[live] = fine.log_masses, fine.means
+    integral.covariances[live] = fine.covariances
+
+    log_joint += integral.log_masses.reshape(n_paths, n_rows)
+    log_densities = softmax_in_place(log_joint)
+    cloud = Cloud(live % n_rows, points, shares * log_joint.ravel()[live, None])
+    found_means = integral.means.reshape(n_paths, n_rows, size)
+    found_covariances = integral.covariances.reshape(n_paths, n_rows, size, size)
+    if own.start == 0:
+        return Posterior(log_densities, log_joint, found_means, found_covariances, cloud)
+    gains = covariances[:, :, :, own] @ precisions  # the continuous head follows by regression
+    means = means + np.matvec(gains, found_means - means[:, :, own])
+    covariances = covariances + gains @ (found_covariances - covariances[:, :, own, own]) @ gains.mT
+    return Posterior(log_densities, log_joint, means, covariances, cloud)
+
+
+def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> tuple[Floats, Floats, Floats]:
+    """ln p(path, continuous cells), and the front's Gaussian given both."""
+    log_joint = paths.log_weights[:, None].repeat(len(rows), axis=1)
+    means = paths.front_means[:, None].repeat(len(rows), axis=1)
+    if columns is None:
+        return log_joint, means, np.linalg.inv(paths.front_precisions)[:, None]
+    constants, slopes, information = (part[paths.components[COLUMNS]] for part in columns.evidence(rows.continuous))
+    own = slice(slopes.shape[2])
+    precisions = paths.front_precisions[:, None].repeat(information.shape[1], axis=1)
+    precisions[:, :, own, own] += information
+    covariances = np.linalg.inv(precisions)
+    centres = paths.front_means[:, None, own]
+    gradients = slopes - np.matvec(information, centres)
+    steps = np.matvec(covariances[:, :, :, own], gradients)
+    log_joint += constants + 0.5 * (np.vecdot(slopes + gradients, centres) + np.vecdot(gradients, steps[:, :, own]))
+    log_joint += 0.5 * np.linalg.slogdet(covariances @ paths.front_precisions[:, None])[1]
+    return log_joint, means + steps, covariances

@@ -1,0 +1,131 @@
+"""Shrink a network during its run: try a smaller one, train it a little, and keep it if BIC prefers it."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import combinations, islice
+
+import numpy as np
+
+from mixcore.base.criteria import Criteria
+from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Node
+from mixcore.models.mdgmm.identify import identified, standardised
+from mixcore.models.mdgmm.layers import Layer
+from mixcore.models.mdgmm.network import Network
+from mixcore.models.mdgmm.steps import Expectation
+from mixcore.models.mdgmm.training import Trainer
+
+_FIRST_ITERATIONS, _SETTLING_ITERATIONS, _TRIAL_ITERATIONS = 25, 6, 8
+_PAIRS_TRIED = 2
+
+
+def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_classes: bool) -> Expectation:
+    """The smallest network that BIC accepts step by step. The layers in `fixed` keep their components."""
+
+    def bic(expectation: Expectation) -> float:
+        return Criteria(expectation.log_likelihood, expectation.network.n_parameters, trainer.rows.total, 0).bic
+
+    def settled(steps: Iterator[Expectation], state: Expectation, max_iterations: int) -> Expectation:
+        for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
+            trainer.report("training", state)
+        return state
+
+    def first_better(present: Expectation) -> tuple[Iterator[Expectation], Expectation] | None:
+        for smaller in _proposals(present.network, fixed, only_classes):
+            steps = trainer.steps(standardised(smaller), grows=False)
+            for state in islice(steps, _TRIAL_ITERATIONS + 1):
+                if bic(state) < bic(present):
+                    return steps, state
+                trainer.progress.pulse("start", state.network, state.log_likelihood)
+        return None
+
+    steps = trainer.steps(network, grows=False)
+    state = next(steps)
+    trainer.report("nsep", state)
+    state = settled(steps, state, _FIRST_ITERATIONS)
+    while better := first_better(state):
+        trainer.report("pruning", better[1])
+        state = settled(*better, _SETTLING_ITERATIONS)
+    return state
+
+
+def _proposals(network: Network, fixed: Collection[Node], only_classes: bool) -> Iterator[Network]:
+    """Components first, from the deepest layer outwards, and then dimensions."""
+    nodes = [network.class_node] if only_classes else list(network.layers)[::-1]
+    for node in nodes:
+        if node not in fixed:
+            for layer in islice(_mergers(network.layers[node]), _PAIRS_TRIED):
+                smaller = network.but({node: layer})
+                yield smaller if only_classes else _without_idle_layers(smaller, fixed)
+    if not only_classes:
+        architecture = network.architecture
+        for node in architecture.dimensions:
+            is_free = node != architecture.top_node or network.users(node) == [COLUMNS]  # else it costs nothing
+            if is_free and (narrower := narrowed(network, node, fixed)):
+                yield narrower
+
+
+def _mergers(layer: Layer) -> Iterator[Layer]:
+    """The layer with two components made one, in order of Runnalls' bound on the information that is lost."""
+    volumes = layer.weights * layer.log_volumes()
+    options = []
+    for pair in map(np.array, combinations(range(len(layer)), 2)):
+        pair = pair[np.argsort(-layer.weights[pair], kind="stable")]
+        one = layer.merged(pair)
+        options.append((float(one.weights @ one.log_volumes() - volumes[pair].sum()), pair, one))
+    for _, pair, one in sorted(options, key=lambda option: option[0]):
+        yield layer.take(np.setdiff1d(np.arange(len(layer)), pair)).join(one)
+
+
+def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Network | None:
+    """Without this variable's weakest axis. Deeper variables shrink to stay smaller, and layers left no room go.
+
+    None if that would leave the variable, or a layer that must stay, no dimension at all.
+    """
+    if network.architecture.dimensions[node] == 1:
+        return None
+    network = identified(network)
+    while True:
+        size = network.architecture.dimensions[node]
+        keeping = np.eye(size)[:, :-1]
+        lost = {user: network.layers[user].loadings[:, :, -1:] for user in network.users(node)}
+        network = network.but({user: network.layers[user].blurred(directions) for user, directions in lost.items()})
+        network = network.substituted(node, np.zeros(size), keeping, keeping.T)
+        deeper = network.architecture.parent(node)
+        if deeper.chain != node.chain or network.architecture.dimensions.get(deeper, 0) < max(size - 1, 1):
+            return network
+        if size == 2 and deeper in network.layers:
+            rest = [other for other in network.layers if other.chain == node.chain and other.depth > node.depth]
+            if any(other in fixed for other in rest):
+                return None
+            for other in reversed(rest):
+                network = _without_layer(network, other)
+            if node.chain != "tail":
+                return network
+        node = deeper
+
+
+def _without_idle_layers(network: Network, fixed: Collection[Node]) -> Network:
+    """A layer of one component is only a linear map, which the layer outside it can absorb."""
+    for node, layer in reversed(list(network.layers.items())):
+        is_outermost = node in (COLUMNS, network.class_node) or (node.chain in HEADS and node.depth == 0)
+        is_blocked = node.chain == "tail" and network.architecture.parent(node) in network.layers
+        if len(layer) == 1 and node not in fixed and not is_outermost and not is_blocked:
+            network = _without_layer(network, node)
+    return network
+
+
+def _without_layer(network: Network, node: Node) -> Network:
+    """Its components are pooled. The last layer of the tail leaves a standard Gaussian in its place."""
+    whole = network.layers[node].merged(np.arange(len(network.layers[node])))
+    network = standardised(network.but({node: whole}))
+    whole, layers = network.layers[node], dict(network.layers)
+    if node.chain != "tail":
+        outer = layers[Node(node.chain, node.depth - 1)]
+        outer = outer.blurred(outer.loadings @ np.linalg.cholesky(whole.noise[0]))
+        layers[Node(node.chain, node.depth - 1)] = outer.absorbing(whole.means[0], whole.loadings[0])
+    del layers[node]
+    renamed = {
+        Node(other.chain, other.depth - (other.chain == node.chain and other.depth > node.depth)): layer
+        for other, layer in layers.items()
+    }
+    return replace(network, layers=renamed)

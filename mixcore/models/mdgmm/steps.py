@@ -1,0 +1,92 @@
+"""One E-step and one M-step of Monte Carlo EM."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixcore.base.progress import Progress
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.models.mdgmm.architecture import COLUMNS, Node
+from mixcore.models.mdgmm.identify import standardised
+from mixcore.models.mdgmm.layers import ColumnLayer, Layer, with_products
+from mixcore.models.mdgmm.links import discrete_cells
+from mixcore.models.mdgmm.network import Network
+from mixcore.models.mdgmm.posterior import Cloud
+from mixcore.models.mdgmm.regression import Draws, improved
+from mixcore.utils.arrays import Floats, Ints
+
+_LEAST_DRAWS, _MOST_DRAWS = 4000, 50_000  # in the links' M-step, but never under one for each row
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    network: Network
+    log_likelihood: float  # in the user's units
+    probabilities: Floats  # (classes, n)
+    front_moments: Floats  # (S, 1 + front, 1 + front), summed over the rows
+    column_sums: Floats
+    draws: Draws | None
+
+    @property
+    def labels(self) -> Ints:
+        return self.probabilities.argmax(axis=0)
+
+
+def noise_floors(schema: Schema) -> Floats:
+    return np.maximum(schema.variance_floors, 1e-6)
+
+
+def expect(network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None) -> Expectation:
+    paths, columns = network.paths, network.columns
+    log_likelihood = float(network.schema.log_jacobian(rows) @ rows.weights)
+    probabilities = np.empty((len(network.weights), len(rows)))
+    front_moments, column_sums, draws = np.zeros(1), np.zeros(1), []
+    n_draws = max(np.clip(len(rows) * network.n_points // 8, _LEAST_DRAWS, _MOST_DRAWS), len(rows))
+    for index, block, found in network.posteriors(rows):
+        log_likelihood += float(found.log_densities @ block.weights)
+        probabilities[:, index] = paths.by_component(network.class_node, found.probabilities)
+        moments = with_products(found.means, found.covariances)
+        moments *= (found.probabilities * block.weights)[:, :, None, None]
+        front_moments = front_moments + moments.sum(axis=1)
+        if columns is not None:
+            own = slice(1 + columns.loadings.shape[2])
+            column_sums = column_sums + columns.sums(
+                block.continuous, paths.by_component(COLUMNS, moments[..., own, own])
+            )
+        if progress and index[-1] + 1 < len(rows):  # an iteration on a large table is too long to wait for Stop
+            progress.pulse("start", network, np.nan)
+        if found.cloud is not None:
+            draws.append(_thinned(found.cloud, index, block.weights, rows.total / n_draws, rng))
+    joined = Draws(*(np.concatenate(parts, axis=-1) for parts in zip(*draws, strict=True))) if draws else None
+    return Expectation(network, log_likelihood, probabilities, front_moments, column_sums, joined)
+
+
+def _thinned(
+    cloud: Cloud, index: Ints, weights: Floats, spacing: float, rng: np.random.Generator
+) -> tuple[Ints, Floats, Floats]:
+    """Keep each point with a chance in proportion to its weight, and weigh it so that all sums stay unbiased."""
+    shares = (cloud.shares * weights[cloud.rows, None]).ravel()
+    marks = np.minimum(shares / spacing, 1).cumsum() + rng.random()
+    kept = np.flatnonzero(np.diff(np.floor(marks), prepend=0))
+    pairs, points = np.divmod(kept, cloud.shares.shape[1])
+    return index[cloud.rows[pairs]], cloud.points[pairs, :, points].T, np.maximum(shares[kept], spacing)
+
+
+def maximise(expectation: Expectation, rows: Rows) -> Network:
+    """The layers in closed form, and a Newton step on the links."""
+    network = expectation.network
+    paths, layers = network.paths, dict[Node, Layer]()
+    moments = paths.whole_moments(expectation.front_moments)
+    for node, layer in network.layers.items():
+        own = paths.by_component(node, moments)
+        if isinstance(layer, ColumnLayer):
+            layers[node] = layer.regressed(expectation.column_sums, own[:, 0, 0], noise_floors(network.schema))
+        else:
+            places = np.r_[0, 1 + paths.places[network.architecture.parent(node)], 1 + paths.places[node]]
+            layers[node] = layer.refitted(own[:, places[:, None], places])
+    links = network.links
+    if expectation.draws is not None:
+        cells = discrete_cells(rows)
+        links = tuple(improved(link, cells, expectation.draws) for link in links)
+    return standardised(replace(network, layers=layers, links=links))

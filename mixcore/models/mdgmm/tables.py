@@ -1,0 +1,69 @@
+"""A network's parameters as tidy tables."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.distributions.parameters import ParameterGroup, parameter_table
+from mixcore.models.mdgmm.architecture import COLUMNS
+from mixcore.models.mdgmm.links import OrderedLogit
+from mixcore.models.mdgmm.network import Network
+
+
+def _axes(size: int) -> list[str]:
+    return [f"axis {axis + 1}" for axis in range(size)]
+
+
+def network_table(network: Network) -> pd.DataFrame:
+    return pd.concat([_layer_table(network), _link_table(network)], ignore_index=True)
+
+
+def _layer_table(network: Network) -> pd.DataFrame:
+    """`class` is the component within its layer."""
+    schema, tables = network.schema, []
+    for node, layer in network.layers.items():
+        n_components, size, n_factors = layer.loadings.shape
+        means, loadings = layer.means, layer.loadings
+        names: list[Any] = _axes(size)
+        if node == COLUMNS:
+            names = [column.name for column in schema.continuous]
+            means = np.array([column.centre for column in schema.continuous]) + means * schema.scales
+            loadings = loadings * schema.scales[:, None]
+            noise = ParameterGroup("noise", names, names, layer.noise * schema.scales**2)
+        else:
+            first, second = np.triu_indices(size)
+            pairs = [names[i] for i in first], [names[i] for i in second]
+            noise = ParameterGroup("noise", *pairs, layer.noise[:, first, second])
+        owners = [name for name in names for _ in range(n_factors)]
+        groups = [
+            ParameterGroup("weight", [None], [None], layer.weights[:, None]),
+            ParameterGroup("mean", names, [None] * size, means),
+            ParameterGroup("loading", owners, _axes(n_factors) * size, loadings.reshape(n_components, -1)),
+            noise,
+        ]
+        tables.append(parameter_table(groups).assign(layer=node.name))
+    table = pd.concat(tables, ignore_index=True)
+    return table[["layer", *table.columns[:-1]]]
+
+
+def _link_table(network: Network) -> pd.DataFrame:
+    """An ordinal column has P(above a level) = σ(loadings·z − that level's threshold)."""
+    columns: Any = (*network.schema.categorical, *network.schema.counts)
+    lines: list[tuple[str, Hashable, Hashable, float]] = []
+    for link in network.links:
+        for place, column in enumerate(columns[line] for line in link.lines):
+            if isinstance(link, OrderedLogit):
+                thresholds = zip(column.levels, link.cuts[place] - link.intercepts[place], strict=False)
+                lines += [("threshold", column.name, level, value) for level, value in thresholds]
+                levels = [None]
+            else:
+                levels = [None] if column.kind == "count" else column.levels[-link.intercepts.shape[1] :]
+                intercepts = zip(levels, link.intercepts[place], strict=True)
+                lines += [("intercept", column.name, level, value) for level, value in intercepts]
+            for level, loadings in zip(levels, link.loadings[place], strict=True):
+                for axis, value in zip(_axes(len(loadings)), loadings, strict=True):
+                    lines.append((f"loading on {axis}", column.name, level, value))
+    table = pd.DataFrame(lines, columns=["parameter", "column", "detail", "value"], dtype=object)
+    return table.astype({"parameter": "str", "value": float}).assign(**{"layer": "links", "class": 0})

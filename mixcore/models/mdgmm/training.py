@@ -1,0 +1,86 @@
+"""Monte Carlo EM: iterate with a growing sample until patience runs out, and keep the best iteration."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from mixcore.base.progress import Progress
+from mixcore.data.rows import Rows
+from mixcore.metrics.gower import Silhouettes
+from mixcore.models.mdgmm.network import Network
+from mixcore.models.mdgmm.steps import Expectation, expect, maximise
+
+FIRST_POINTS, LAST_POINTS = 16, 64
+_DOUBLING_ITERATIONS = 8
+_POLISHING_ITERATIONS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    network: Network
+    iteration: int  # as the history numbers it
+    silhouette: float
+    log_likelihood: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trainer:
+    rows: Rows
+    silhouette: Silhouettes
+    rng: np.random.Generator
+    progress: Progress
+    tolerance: float  # the gain in log-likelihood per row that counts as progress
+    patience: int
+    scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
+
+    def steps(self, network: Network, grows: bool = True) -> Iterator[Expectation]:
+        """The network as it is, and then after each iteration."""
+        for iteration in count():
+            doublings = min(iteration // _DOUBLING_ITERATIONS, 10) * grows
+            network = replace(network, n_points=min(FIRST_POINTS << doublings, LAST_POINTS))
+            expectation = expect(network, self.rows, self.rng, self.progress)
+            yield expectation
+            network = maximise(expectation, self.rows)
+
+    def report(self, phase: str, expectation: Expectation) -> Kept:
+        silhouette = self.silhouette(expectation.labels)
+        self.progress.report(phase, expectation.network, self.scale * expectation.log_likelihood, silhouette=silhouette)
+        return Kept(expectation.network, self.progress.n_iterations, silhouette, expectation.log_likelihood)
+
+    def climb(self, steps: Iterator[Expectation], start: Expectation, max_iterations: int) -> Iterator[Expectation]:
+        """Those of `steps` that come before `patience` iterations in a row have brought no progress."""
+        best, n_idle = start.log_likelihood, 0
+        for _, expectation in zip(range(max_iterations), steps, strict=False):
+            yield expectation
+            is_progress = expectation.log_likelihood > best + self.tolerance * self.rows.total
+            best, n_idle = max(best, expectation.log_likelihood), 0 if is_progress else n_idle + 1
+            if n_idle >= self.patience:
+                return
+
+    def train(self, network: Network, phases: tuple[str, str], max_iterations: int, keep: str) -> tuple[Kept, bool]:
+        """The best iteration, and whether the run ended before its limit. The start is kept only if nothing ran."""
+
+        def merit(option: Kept) -> tuple[float, float]:
+            by_silhouette = keep == "silhouette" and not np.isnan(option.silhouette)
+            return round(option.silhouette, 9) if by_silhouette else -1, option.log_likelihood
+
+        steps = self.steps(network)
+        start = next(steps)
+        kept, n_iterations = self.report(phases[0], start), 0
+        for expectation in self.climb(steps, start, max_iterations):
+            latest = self.report(phases[1], expectation)
+            kept, n_iterations = max(kept, latest, key=merit) if n_iterations else latest, n_iterations + 1
+        return kept, n_iterations < max_iterations
+
+
+def polished(
+    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress, report: Callable[[Network, float], None]
+) -> Network:
+    """A network that was trained on a sample, after a few iterations on all the rows."""
+    for _ in range(_POLISHING_ITERATIONS):
+        expectation = expect(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
+        report(network, expectation.log_likelihood)
+        network = maximise(expectation, rows)
+    return network

@@ -1,0 +1,113 @@
+"""A table with the choices made about it. A change makes a new Dataset."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from uuid import uuid4
+
+import pandas as pd
+
+from mixcore.data.kinds import Guess, resolve_kinds
+from mixcore.data.levels import with_order
+from mixcore.datasets.examples import EXAMPLES
+from mixcore.io.options import ReadOptions
+from mixcore.io.reader import Reading, read
+from mixcore.utils.arrays import Ints, shown_rows
+
+MAX_SHOWN_ROWS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    name: str
+    content: bytes
+    token: str = field(default_factory=lambda: uuid4().hex)  # keys the widgets that belong to this file
+
+    @property
+    def is_example(self) -> bool:
+        return self.token.startswith("example")
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    file: File
+    options: ReadOptions
+    reading: Reading
+    guesses: Mapping[Hashable, Guess]
+    chosen_kinds: Mapping[Hashable, str] = field(default_factory=dict)
+    orders: Mapping[Hashable, list[str]] = field(default_factory=dict)
+    id_column: Hashable | None = None
+    label_column: Hashable | None = None
+
+    @classmethod
+    def of(cls, file: File, options: ReadOptions, earlier: "Dataset | None" = None) -> "Dataset":
+        """Read the file. Choices made on an earlier reading of it stay, for columns that read the same."""
+        reading = read(file.content, options)
+        dataset = cls(file, options, reading, resolve_kinds(reading.table, None))
+        if earlier is None or earlier.file is not file:
+            return dataset
+        names, before = reading.table.columns, earlier.reading.table
+        return replace(
+            dataset,
+            chosen_kinds={name: kind for name, kind in earlier.chosen_kinds.items() if name in names},
+            orders={
+                name: order
+                for name, order in earlier.orders.items()
+                if name in names and reading.table[name].dropna().isin(before[name]).all()
+            },
+            id_column=earlier.id_column if earlier.id_column in names else None,
+            label_column=earlier.label_column if earlier.label_column in names else None,
+        )
+
+    @classmethod
+    def example(cls, title: str) -> "Dataset":
+        example = EXAMPLES[title]
+        dataset = cls.of(File(title, example.content(), token=f"example {title}"), ReadOptions())
+        return replace(dataset, chosen_kinds=example.kinds, label_column=example.label)
+
+    @cached_property
+    def kinds(self) -> dict[Hashable, str]:
+        """What is fitted. The ID and the label never are."""
+        return {
+            name: "ignore" if name in (self.id_column, self.label_column) else self.chosen_kinds.get(name, guess.kind)
+            for name, guess in self.guesses.items()
+        }
+
+    @property
+    def title(self) -> str:
+        findings = self.reading.findings
+        return self.file.name + (f" ({findings.settings['sheet']})" if len(findings.sheets) > 1 else "")
+
+    @property
+    def fitted_columns(self) -> list[Hashable]:
+        return [name for name, kind in self.kinds.items() if kind != "ignore"]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        table = self.reading.table.copy(deep=False)
+        for name, order in self.orders.items():
+            if self.kinds[name] == "ordinal":
+                table[name] = with_order(table[name], order)
+        return table
+
+    @cached_property
+    def shown_positions(self) -> Ints:
+        return shown_rows(len(self.table), MAX_SHOWN_ROWS)
+
+    @cached_property
+    def shown(self) -> pd.DataFrame:
+        """The rows that maps draw."""
+        return self.table.iloc[self.shown_positions]
+
+    def is_same_table(self, other: "Dataset") -> bool:
+        """Whether both are the same sheet of the same file, however each was read."""
+        return (self.file.token, self.title) == (other.file.token, other.title)
+
+    def has_rows_of(self, other: "Dataset") -> bool:
+        """Whether both hold the same rows in the same order, whatever is fitted."""
+        return self.is_same_table(other) and len(self.table) == len(other.table)
+
+    def fits_like(self, other: "Dataset") -> bool:
+        """Whether a fit on either would be the same."""
+        ours, theirs = ((data.file.token, data.options, data.kinds, data.orders) for data in (self, other))
+        return ours == theirs

@@ -1,0 +1,94 @@
+"""Save and load a fitted model, or a whole project."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.results.dataset import Dataset
+from mixcore.results.run import Run
+from mixcore.storage.archive import Place, pack, unpack, write_atomically
+from mixcore.storage.records import RECORDS
+from mixcore.storage.values import Decoder, Encoder
+from mixcore.utils.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    dataset: Dataset
+    runs: tuple[Run, ...]
+    selected: int | None  # the number of the run that is the result
+
+
+def save(model: Any, target: Place) -> None:
+    """Write a fitted estimator to a path or an open binary file. An earlier file is replaced only by a whole one."""
+    write_atomically(target, model_bytes(model))
+
+
+def load(source: Place | bytes) -> Any:
+    """The estimator in a file that `save` wrote. Opening a file runs none of its content as code."""
+    with _explained():
+        model = _content(source, "model")["model"]
+        _try_out(model)
+    return model
+
+
+def model_bytes(model: Any) -> bytes:
+    if type(model) not in [record.kind for record in RECORDS] or not isinstance(model, MixtureEstimator):
+        raise InputError(f"save takes a fitted Mixcore estimator and then a path, not a {type(model).__name__}.")
+    if not hasattr(model, "labels_"):
+        raise InputError(f"This {type(model).__name__} is not fitted yet, so there is nothing to save. Call fit first.")
+    return _bytes("model", {"model": model})
+
+
+def project_bytes(project: Project) -> bytes:
+    return _bytes("project", vars(project))
+
+
+def load_project(source: Place | bytes) -> Project:
+    with _explained():
+        project = Project(**_content(source, "project"))
+        for run in project.runs:
+            _try_out(run.model)
+            if len(run.model.labels_) != len(run.dataset.table) or len(run.class_names) != run.model.n_components_:
+                raise ValueError("a run does not match its table")
+        if project.selected not in [None, *(run.number for run in project.runs)] or not project.dataset.table.size:
+            raise ValueError("a part is missing")
+    return project
+
+
+def _bytes(kind: str, content: dict[str, Any]) -> bytes:
+    encode = Encoder(RECORDS)
+    return pack(kind, {"content": encode(content), "objects": encode.objects}, encode.arrays)
+
+
+def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
+    manifest, arrays = unpack(source)
+    if manifest["kind"] != kind:
+        remedy = {
+            "project": "Open it on the app's Data page, and save a run's model from the Clusters page.",
+            "model": "Use it with mixcore predict or mixcore.load.",
+        }[manifest["kind"]]
+        raise InputError(f"This file holds a {manifest['kind']}, not a {kind}. {remedy}")
+    return Decoder(RECORDS, manifest["objects"], arrays)(manifest["content"])
+
+
+def _try_out(model: Any) -> None:
+    """Parts that do not fit together should fail now, and not in the middle of the user's work."""
+    inner = model._solution.model
+    inner.score(inner.sample(2, np.random.default_rng(0))[0])
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # zip, JSON and NumPy each have their own, and so has every part that is built
+        raise InputError(
+            f"The file is damaged ({type(error).__name__}: {str(error)[:80]}). Use another copy, or save it again."
+        ) from error

@@ -1,0 +1,1 @@
+"""Code with no statistics in it."""

@@ -1,0 +1,25 @@
+"""Names, cells and levels as they appear in a message."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def quoted(value: Any, limit: int = 40) -> str:
+    """A name or a cell as it appears in a message."""
+    text = level_text(value)
+    return f'"{text if len(text) <= limit else text[: limit - 1] + "…"}"'
+
+
+def listed(values: Sequence[Any], limit: int = 5) -> str:
+    """The first few values, quoted, and how many more there are."""
+    rest = f" and {len(values) - limit} more" if len(values) > limit else ""
+    return ", ".join(quoted(value) for value in values[:limit]) + rest
+
+
+def level_text(value: Any) -> str:
+    """A level as text. A column of whole numbers turns to floats when a cell is missing: 1.0 is 1."""
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:
+        return str(int(value))
+    return str(value)

@@ -1,0 +1,1 @@
+"""Parts of a page, named for what they show."""

@@ -1,0 +1,90 @@
+"""The Fixed K page's panels for choosing K: the sweep and the likelihood-ratio test."""
+
+from typing import Any
+
+import streamlit as st
+
+from mixcore import EMMD
+from mixcore.base.tasks import TaskCallback
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS, COVARIANCES
+from mixcore.plots.selection import model_name
+from mixcore.results.run import SweepCall
+from mixcore.selection import Sweep, likelihood_ratio_test, sweep
+from pages.panels.sweep_result import show_sweep_result
+from pages.runtime import fits
+from pages.runtime.state import workspace
+from pages.ui.studies import n_workers, study
+from pages.ui.widgets import show_warnings
+
+
+def _template() -> EMMD:
+    return EMMD(kinds=workspace().dataset.kinds, **fits.fixed_k_settings())
+
+
+def show_sweep() -> None:
+    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    with st.container(horizontal=True, gap="medium"):
+        low, high = st.slider("K from and to", 1, 20, (1, 9), key="sweep range", persist_state="session", width=260)
+        codes = st.multiselect(
+            "Covariance models",
+            COVARIANCES,
+            format_func=model_name,
+            placeholder="all 14",
+            key="sweep models",
+            persist_state="session",
+        )
+
+    def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
+        sizes, models = range(low, high + 1), codes or COVARIANCE_MODELS
+        return sweep(template, dataset.table, sizes, models, n_jobs=n_jobs, callback=callback), template
+
+    result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
+    if result is None:
+        st.caption(
+            "Fits each K with each covariance model, using the family and the expert settings above."
+            + " A start from the label column suits only one K, so the default start takes its place here."
+            * (st.session_state.get("em init") == "labels")
+        )
+        return
+    cells, swept = result
+    settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
+    if settings != template.get_params():
+        title = fits.fixed_k_title(settings | {"covariance": "models"})
+        st.info(f"This sweep was made with earlier settings, for {title}. Run it again to use the present ones.")
+    show_sweep_result(cells, fits.FIXED_K, _adopt)
+
+
+def _adopt(model: EMMD, call: SweepCall) -> None:
+    workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model, call)
+    st.session_state["em n_components"], st.session_state["em covariance"] = model.n_components, model.covariance
+
+
+def show_ratio_test() -> None:
+    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    n_replicates = st.number_input(
+        "Simulated tables per test", 19, 1999, 99, 20, key="test replicates", persist_state="session", width=220
+    )
+
+    def work(callback: TaskCallback) -> Any:
+        return likelihood_ratio_test(
+            template, dataset.table, n_replicates=n_replicates, n_jobs=n_jobs, callback=callback
+        ), template
+
+    result = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
+    st.caption(
+        "For K = 1, 2, … the gain from one more class is compared with the gains on tables simulated with only K. "
+        "A p-value of 0.05 or less says that K is too few. It trusts the family: skew or ties also reject K."
+    )
+    if result is None:
+        return
+    table, tested = result
+    show_warnings(table.attrs["warnings"])
+    if size := table.attrs["n_components"]:
+        st.markdown(f"For {fits.fixed_k_title(tested.get_params())}, the first K that stands is **K = {size}**.")
+    shown = {
+        "test": [f"K = {size} against {size + 1}" for size in table["n_components"]],
+        "2 × gain in log-likelihood": table["statistic"].round(1),
+        "p-value": table["p_value"].round(3),
+        "verdict": table["rejected"].map({True: "too few", False: "enough"}),
+    }
+    st.dataframe(shown, hide_index=True, width=640)

@@ -1,0 +1,126 @@
+"""The Data page's controls for the columns: their roles, kinds and level orders."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from mixcore.analysis.profiles import sketch
+from mixcore.data.cells import factorize
+from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
+from mixcore.data.levels import order_levels
+from mixcore.results.dataset import Dataset
+from mixcore.utils.text import level_text
+from pages.runtime.state import workspace
+from pages.ui.bound import bound
+from pages.ui.text import literal
+
+_LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "diagnosis")
+
+
+def _change(**changes: Any) -> None:
+    space = workspace()
+    space.use(replace(space.dataset, **changes))
+
+
+def _set_role(role: str, name: Hashable | None) -> None:
+    _change(**{role: name or None})
+
+
+def choose_roles(dataset: Dataset) -> None:
+    roles = {
+        "id_column": ("ID column", "Names each row. It is never fitted, and stays in the download."),
+        "label_column": ("Label column", "Known groups to compare the classes with. It is never fitted."),
+    }
+    for place, (role, (title, about)) in zip(st.columns(2), roles.items(), strict=True):
+        bound(
+            place.selectbox,
+            title,
+            getattr(dataset, role) or "",
+            partial(_set_role, role),
+            ["", *dataset.table.columns],
+            dataset.file.token,
+            format_func=lambda name: name or "(none)",
+            help=about,
+        )
+    suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]
+    if suspects and dataset.label_column is None:
+        st.info(
+            f"**{literal(suspects[0])}** is being fitted. If it holds the groups you already know, make it the label "
+            "column, so that it cannot steer the result."
+        )
+
+
+def _reason(dataset: Dataset, name: Hashable) -> str:
+    guess = dataset.guesses[name]
+    if name in (dataset.id_column, dataset.label_column):
+        return f"the {'ID' if name == dataset.id_column else 'label'} column is never fitted"
+    return guess.reason if dataset.kinds[name] == guess.kind else f"chosen; the guess was {guess.kind}"
+
+
+def edit_kinds(dataset: Dataset) -> None:
+    names = list(dataset.kinds)
+    # A new key for each state: an editor keeps its edits by position and would apply them again.
+    key = f"kinds {dataset.file.token} {hash(tuple(dataset.kinds.items()))} {st.session_state.get('n_edits', 0)}"
+
+    def apply() -> None:
+        edits = {names[int(row)]: cells["kind"] for row, cells in st.session_state[key]["edited_rows"].items()}
+        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
+        _change(chosen_kinds={**dataset.chosen_kinds, **edits})
+
+    overview = pd.DataFrame(
+        {
+            "column": names,
+            "kind": list(dataset.kinds.values()),
+            "distribution": [sketch(dataset.shown[name], kind) for name, kind in dataset.kinds.items()],
+            "missing": dataset.table.isna().sum().to_numpy(),
+            "why": [_reason(dataset, name) for name in names],
+        }
+    )
+    st.data_editor(
+        overview,
+        key=key,
+        on_change=apply,
+        hide_index=True,
+        height=min(38 + 35 * len(names), 600),
+        disabled=["column", "distribution", "missing", "why"],
+        column_config={
+            "kind": st.column_config.SelectboxColumn(options=KINDS, required=True, width=130),
+            "distribution": st.column_config.BarChartColumn(y_min=0, y_max=1, width=180),
+            "why": st.column_config.TextColumn(width="large"),
+        },
+    )
+    guessed_away = [
+        f"{name} ({guess.reason})"
+        for name, guess in dataset.guesses.items()
+        if guess.kind == dataset.kinds[name] == "ignore" and name not in (dataset.id_column, dataset.label_column)
+    ]
+    if guessed_away:
+        more = f"; and {len(guessed_away) - 8:,} more" if len(guessed_away) > 8 else ""
+        st.info(literal(f"Set aside, and kept for the download: {'; '.join(guessed_away[:8])}{more}."))
+
+
+def edit_orders(dataset: Dataset) -> None:
+    ordinal = [name for name, kind in dataset.kinds.items() if kind == "ordinal"]
+    if not ordinal:
+        return
+    with st.expander("Order of the ordinal levels", key="orders"):
+        name = st.selectbox("Ordinal column", ordinal)
+        column = dataset.table[name]
+        levels = [level_text(level) for level in order_levels(column, factorize(column)[1])]
+        if len(levels) > MAX_INFERRED_LEVELS:
+            st.caption(f"This column has {len(levels):,} levels, too many to order here.")
+            return
+        st.markdown("From low to high: " + " < ".join(map(literal, levels)))
+        key = f"order {dataset.file.token} {name} {levels}"
+        picked = st.multiselect("To change it, pick the levels from low to high", levels, key=key)
+        order = picked + [level for level in levels if level not in picked]
+        st.button(
+            "Use this order",
+            disabled=order == levels,
+            help="Levels that you do not pick follow in their present order.",
+            on_click=lambda: _change(orders={**dataset.orders, name: order}),
+        )

@@ -1,0 +1,147 @@
+"""The Compare page's panels: all runs together, flows between partitions, and known labels."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from mixcore.base.tasks import TaskCallback
+from mixcore.metrics import silhouette
+from mixcore.plots.compare import agreement_figure, flow_figure
+from mixcore.results.comparison import Partition, across_sizes, cross_table, has_seen_labels, label_scores, runs_table
+from mixcore.selection import baselines
+from pages.runtime.state import Workspace
+from pages.ui.studies import study
+from pages.ui.text import literal
+from pages.ui.widgets import chart, remembered
+
+_MAX_LABELS = 50
+_FORMATS = {"BIC": "%,.1f", "ICL": "%,.1f"} | dict.fromkeys(
+    ["silhouette", "adjusted Rand", "accuracy", "macro precision"], "%.2f"
+)
+_ORDER = ["run", "K", "model", *_FORMATS, "note"]
+
+
+def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
+    latest = space.studies.get("baselines")
+    return (latest.job.result or []) if latest and latest.subject.fits_like(space.dataset) else []
+
+
+def _partitions(space: Workspace) -> list[Partition]:
+    """Of the current table's rows, with the result first."""
+    runs = sorted(space.runs.values(), key=lambda run: run.number != space.selected)
+    own = [Partition.of_run(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
+    return own + [partition for partition, _ in _baselines(space)]
+
+
+def _truth(space: Workspace) -> pd.Series | None:
+    dataset = space.dataset
+    return None if dataset.label_column is None else dataset.table[dataset.label_column]
+
+
+def _sample_note(space: Workspace) -> str:
+    n_shown = len(space.dataset.shown)
+    return f" A random {n_shown:,} rows are used." * (n_shown < len(space.dataset.table))
+
+
+def show_runs(space: Workspace) -> None:
+    dataset, truth, listing = space.dataset, _truth(space), st.container()
+    result = space.runs.get(space.selected or 0)
+    usual = result.model.n_components_ if result and not space.is_stale(result) else 2
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), width=170)
+
+        def work(callback: TaskCallback) -> list[tuple[Partition, float]]:
+            found = baselines(dataset.shown, size, kinds=dataset.kinds, callback=callback)
+            return [
+                (Partition.numbered(name, labels), silhouette(dataset.shown, labels, dataset.kinds))
+                for name, labels in found.items()
+            ]
+
+        with st.container():
+            study("baselines", "Add the baselines", dataset.fits_like, dataset, work)
+    st.caption(
+        "The baselines are k-modes, k-prototypes, hierarchical clustering, DBSCAN and a self-organising map. "
+        f"They have no likelihood, so no criteria. DBSCAN finds its own K.{_sample_note(space)}"
+    )
+
+    lines: list[dict[str, Any]] = [
+        {"run": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
+        | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
+        for one, width in _baselines(space)
+    ]
+    runs = tuple(reversed(space.runs.values()))
+    table = pd.concat([remembered("runs", (runs, dataset), lambda: runs_table(runs, dataset)), pd.DataFrame(lines)])
+    if table.empty:
+        listing.caption("Every fit that you make, on any page, is listed here.")
+        return
+    with listing:
+        numbers = {name: st.column_config.NumberColumn(format=style) for name, style in _FORMATS.items()}
+        numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
+        numbers["model"] = st.column_config.TextColumn(width=380, help="Double-click a cell to read all of it.")
+        st.dataframe(
+            table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
+        )
+        st.caption(
+            "Lower BIC and ICL fit better. They are shown only for runs on the present columns and kinds, since no "
+            "others compare with them. A higher silhouette means classes further apart."
+            + " The last three scores are against the label column."
+            * (truth is not None)
+        )
+    if len(partitions := _partitions(space)) > 1:
+        chart(agreement_figure(partitions), "agreement")
+        st.caption(
+            "The adjusted Rand index between each two: 1 is the same partition and 0 is chance. Groups that different "
+            f"methods agree on are worth more trust.{_sample_note(space)}"
+        )
+
+
+def show_flows(space: Workspace) -> None:
+    partitions, truth = _partitions(space), _truth(space)
+    if truth is not None and truth.nunique() <= _MAX_LABELS:
+        partitions.insert(1, Partition.of_column(truth.iloc[space.dataset.shown_positions]))
+    if len(partitions) < 2:
+        st.caption("A flow needs two partitions of this table. Fit another model, or add the baselines.")
+    else:
+        with st.container(horizontal=True):
+            ends = [
+                st.selectbox(
+                    title, range(len(partitions)), index, format_func=lambda own: partitions[own].title, width=240
+                )
+                for index, title in enumerate(("From", "To"))
+            ]
+        chart(flow_figure([partitions[end] for end in ends]), "flow")
+        st.caption(f"Each band is rows that two classes share. A few wide bands mean agreement.{_sample_note(space)}")
+    run = space.runs.get(space.selected or 0)
+    if run and len(ladder := remembered("across K", (run, run.class_names), lambda: across_sizes(run))) > 1:
+        st.markdown(f"**Run {run.number} across K**")
+        chart(flow_figure(ladder), "flow across K")
+        st.caption("Real groups split cleanly as K grows. Where the bands start to cross, the classes are arbitrary.")
+
+
+def show_labels(space: Workspace) -> None:
+    truth, partitions = _truth(space), {one.title: one for one in _partitions(space)}
+    if truth is None or not partitions:
+        st.caption("Choose a label column on the Data page and fit a model, and they are compared here.")
+        return
+    title = st.selectbox("Partition", partitions, width=240)
+    runs = {f"Run {run.number}": run for run in space.runs.values()}
+    if title in runs and has_seen_labels(runs[title], space.dataset):
+        st.warning("This run was fitted with the label column, so its agreement proves nothing. Fit it again.")
+    labels = runs[title].model.labels_ if title in runs else partitions[title].labels
+    truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
+    st.dataframe(
+        cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS].pipe(_with_distinct_names),
+        width="content",
+    )
+    st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
+    cut = f" Only the first {_MAX_LABELS} labels are shown." * (truth.nunique() > _MAX_LABELS)
+    st.caption(
+        f"Rows of each class by their {literal(truth.name)}. Accuracy matches each label with one class, so it falls "
+        f"when K is larger. Labels never influence the recommendation, and real groups need not follow them.{cut}"
+    )
+
+
+def _with_distinct_names(table: pd.DataFrame) -> pd.DataFrame:
+    """The labels 1 and "1" read the same."""
+    return table.T.groupby(level=0, sort=False).sum().T

@@ -1,0 +1,109 @@
+"""The Lab's benchmark runner."""
+
+from typing import Any
+
+import streamlit as st
+
+from mixcore.lab.playground import Link
+from mixcore.lab.runner import ALGORITHMS, Results, run_benchmark
+from mixcore.lab.scenarios import SCENARIOS
+from mixcore.models.em.starts import STARTS
+from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.plots.compare import similarity_figure
+from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
+from mixcore.results.export import to_csv
+from pages.ui.studies import n_workers, study
+from pages.ui.widgets import chart, download, remembered
+
+_SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)
+
+
+def _settings(link: Link) -> dict[str, Any]:
+    def keyed(name: str) -> dict[str, Any]:
+        return {"key": f"benchmark {name}", "persist_state": "session"}
+
+    def title(name: str) -> str:
+        return f"{name}: {SCENARIOS[name].about}"
+
+    settings: dict[str, Any] = {"seed": link.seed, "n_jobs": n_workers()}
+    left, right = st.columns([3, 2])
+    settings["scenarios"] = left.multiselect("Scenarios", SCENARIOS, ["U7"], title, **keyed("scenarios"))
+    settings["starts"] = right.multiselect("Starts", STARTS, ["kmeans", "quantiles"], **keyed("starts"))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        own: dict[str, Any] = {"placeholder": "the paper's"}
+        settings["algorithms"] = st.multiselect(
+            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **own, **keyed("algorithms")
+        )
+        settings["sizes"] = st.multiselect("Rows", _SIZES, **own, **keyed("sizes"))
+        settings["stopping"] = st.selectbox(
+            "Stopping rule",
+            STOPPING_RULES,
+            2,
+            width=140,
+            help="With a tolerance of one in a million.",
+            **keyed("stopping"),
+        )
+        settings["n_repetitions"] = st.number_input("Repetitions", 1, 2000, 30, 10, width=150, **keyed("repetitions"))
+        peer = "Its GaussianMixture, from the same starts, wherever the classes are plain Gaussians."
+        settings["has_peer"] = st.checkbox("Also scikit-learn", True, help=peer, **keyed("peer"))
+    return settings
+
+
+def _show_results(results: Results) -> None:
+    if results.is_stopped:
+        st.info("Stopped. These are the repetitions that had finished.")
+    summary = remembered("benchmark summary", results, results.summary)
+    formats = dict.fromkeys(summary.columns[4:], "%.2g") | {"success": "percent", "error rate": "percent"}
+    columns = {name: st.column_config.NumberColumn(format=style) for name, style in formats.items()}
+    st.dataframe(summary, hide_index=True, column_config=columns, placeholder="")
+    st.caption(
+        "A fit succeeds if it ends with the true K and no collapsed class; the other figures are over those. "
+        "Classes are matched to the truth, and the mean squared error (MSE) and absolute bias are summed over them."
+        + " The divergence is Kullback and Leibler's, from the true density."
+        * ("divergence" in summary)
+    )
+    cells = list(summary[["scenario", "rows"]].drop_duplicates().itertuples(index=False, name=None))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        cell = st.selectbox("Plot", cells, format_func=lambda cell: f"{cell[0]}, {cell[1]:,} rows", width=240)
+        download("Download every estimate", lambda: to_csv(results.table()), "benchmark estimates.csv")
+        download("Download this summary", lambda: to_csv(summary), "benchmark summary.csv")
+    correlations = remembered("benchmark correlations", (results, cell), lambda: results.correlations(*cell))
+    if correlations.empty:
+        st.caption("No fit succeeded here, so there are no estimates to plot.")
+    else:
+        chart(estimates_figure(results, *cell), "estimates")
+        st.caption(
+            "Each box is one method's estimates, and the dashed line is the truth. The download has all parameters."
+        )
+        left, right = st.columns(2, gap="large")
+        with left:
+            chart(hellinger_figure(results, *cell), "hellinger")
+            st.caption("0 is the true class, and 1 has nothing in common with it.")
+        with right:
+            if correlations.notna().any(axis=None):
+                chart(similarity_figure(correlations.to_numpy(), list(correlations)), "correlations")
+            st.caption(
+                "The correlation of two methods' estimates on the same tables, from three repetitions or more. "
+                "At 1 they are interchangeable."
+            )
+    chart(time_figure(results, cell[0]), "times")
+    st.caption("On log axes, a slope of 1 is time in proportion to the rows. Choose several sizes to see it.")
+
+
+def show(link: Link, scope: str) -> Link:
+    settings = _settings(link)
+    results = study(
+        "benchmark",
+        "Run the benchmark",
+        lambda _: True,
+        None,
+        lambda callback: run_benchmark(callback=callback, **settings),
+    )
+    if results is None:
+        st.caption(
+            "U, B, HD and outliers are from the Gaussian mixture benchmark of Chassagnol and others; C, trillium and "
+            "Peel from the DEM-MD paper; copula1 and copula2 from Marbac and others. Stop keeps what has finished."
+        )
+    else:
+        _show_results(results)
+    return link

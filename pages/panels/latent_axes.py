@@ -1,0 +1,83 @@
+"""The Latent space page's panels: what the axes mean, and several K side by side."""
+
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from mixcore import MDGMM, Snapshot
+from mixcore.base.tasks import TaskCallback
+from mixcore.plots.latent import latent_figure, meanings_figure
+from mixcore.results.latent import aligned, axis_correlations, axis_meaning
+from mixcore.results.maps import jitter
+from mixcore.results.recording import Recording
+from mixcore.results.run import Run
+from pages.panels.latent_view import default_layer, layer_title
+from pages.runtime import fits
+from pages.runtime.state import workspace
+from pages.ui.studies import study
+from pages.ui.text import literal
+from pages.ui.widgets import chart
+
+_SIZES = (2, 3, 4)
+_MAX_LINES = 18
+
+
+def show_meanings(run: Run) -> None:
+    result = run.frames[-1]
+    layer = st.session_state.get("latent layer")
+    layer = layer if layer in result.coordinates else default_layer(result)
+    correlations = axis_correlations(run.dataset.shown, run.model.kinds_, result.coordinates[layer])
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        st.markdown(f"**{layer_title(layer)}**")
+        st.markdown(
+            "\n".join(
+                f"- **{str(name).capitalize()}** {literal(axis_meaning(own))}." for name, own in correlations.items()
+            )
+        )
+    with right:
+        chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")
+        more = f" These are the {_MAX_LINES} strongest of {len(correlations):,}." * (len(correlations) > _MAX_LINES)
+        st.caption(f"Each column's correlation with each axis. Orange rises along the axis, and blue falls.{more}")
+
+
+def show_side_by_side() -> None:
+    space = workspace()
+    dataset, settings = space.dataset, fits.latent_settings() | {"n_components": None}
+
+    def work(callback: TaskCallback) -> list[tuple[MDGMM, Any, Recording]]:
+        models, recordings = list[MDGMM](), list[Recording]()
+
+        def watch(snapshot: Snapshot) -> Any:
+            recordings[-1](snapshot)
+            return callback(len(models), len(_SIZES))
+
+        for size in _SIZES:
+            recordings.append(Recording(dataset.shown, 1))
+            model = MDGMM(kinds=dataset.kinds).set_params(**settings | {"n_components": size})
+            models.append(model.fit(dataset.table, callback=watch))
+        results = [recording.frames[-1] for recording in recordings]
+        maps = aligned([frame.coordinates[default_layer(frame)] for frame in results], ends_in_place=False)
+        return list(zip(models, maps, recordings, strict=True))
+
+    def is_current(subject: Any) -> bool:
+        return subject[0].fits_like(dataset) and subject[1] == settings
+
+    results = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
+    for (model, points, recording), column in zip(results or (), st.columns(len(_SIZES)), strict=False):
+        with column:
+            size = model.n_components_
+            width = "none" if np.isnan(model.silhouette_) else f"{model.silhouette_:.2f}"
+            st.markdown(f"**K = {size}** · silhouette {width}")
+            up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)
+            chart(latent_figure(points[:, 0], up, model.labels_[dataset.shown_positions]), f"latent {size}")
+            st.button(
+                f"Make K = {size} the result",
+                on_click=space.adopt,
+                args=(fits.LATENT, model._title(), model, None, recording),
+            )
+    st.caption(
+        "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "
+        "too large a K cuts one cloud into touching pieces."
+    )

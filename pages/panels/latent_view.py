@@ -1,0 +1,189 @@
+"""The latent space in the player: the choice of layer, axes and colours, and what is sent to the browser."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+from plotly.colors import sample_colorscale
+
+from mixcore.data.cells import factorize
+from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.models.mdgmm.architecture import COLUMNS, JUNCTION, Architecture
+from mixcore.plots.style import NEUTRAL, PALETTE
+from mixcore.results.dataset import Dataset
+from mixcore.results.latent import aligned
+from mixcore.results.maps import column_axis, famd_axes, jitter
+from mixcore.results.recording import Frame
+from mixcore.results.run import Run
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import level_text
+from pages.ui import player
+from pages.ui.stage import cached_view, sample_note
+
+_BY_CLASS = "The classes"
+_SHADES = sample_colorscale("viridis", 24, low=0.18)
+
+
+def layer_title(name: str) -> str:
+    chain, _, depth = name.partition(" ")
+    titles = {"columns": "The columns, less their noise", "layer": f"Layer {depth}"}
+    return titles.get(chain, f"{chain.capitalize()} head, layer {depth}")
+
+
+class LatentView:
+    def __init__(
+        self, dataset: Dataset, layer: str | None, axes: tuple[int, ...], colours: dict[str, Any] | None
+    ) -> None:
+        self._layer, self._axes = layer, axes
+        start = np.column_stack([axis.values for axis in famd_axes(dataset.shown, dataset.kinds, 3)])
+        self.description: dict[str, Any] = {
+            "id": f"{dataset.file.token} {layer} {axes}",
+            "isLatent": True,
+            "axes": [{"title": f"axis {axis + 1}"} for axis in axes],
+            "points": self._packed(start / start.std(axis=0), range(len(axes))),
+            "colours": colours,
+            "hover": player.hover_texts(dataset),
+        }
+
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
+        if not frames:
+            return []
+        layer = self._layer if self._layer in frames[-1].coordinates else default_layer(frames[-1])
+        maps = aligned([frame.coordinates[str(layer)] for frame in frames], frames[-1].phase == "result")
+        return [
+            player.summary(frame) | {"points": self._packed(points, self._axes), "diagram": _diagram(frame)}
+            for frame, points in zip(frames[first:], maps[first:], strict=True)
+        ]
+
+    @staticmethod
+    def _packed(points: Floats, axes: Sequence[int]) -> dict[str, Any]:
+        """Two bytes a number. An axis that the layer lacks is spread at random, so that rows do not hide each other."""
+        has_axis = np.pad(np.abs(points).max(axis=0) > 1e-6, (0, max(axes) + 1))
+        shown = np.array([points[:, axis] if has_axis[axis] else jitter(len(points), axis) for axis in axes]).T
+        step = float(np.abs(shown).max()) / 32_000
+        return {"values": player.packed((shown / step).round(), "<i2"), "step": step}
+
+
+def default_layer(frame: Frame) -> str:
+    return next(node.name for node in (COLUMNS, JUNCTION) if node.name in frame.coordinates)
+
+
+def _diagram(frame: Frame) -> list[dict[str, Any]]:
+    """A box for the columns and for each latent variable, with its place and the mixture that leads to the next."""
+    architecture = cast(Architecture, frame.architecture)
+    sizes, has_heads = dict(architecture.layers()), architecture.name == "m2"
+    tail_start = 1 + max(len(architecture.chains[head]) for head in ("continuous", "discrete"))
+    lanes = {"continuous": -1, "discrete": 1, "tail": 0}
+
+    def box(name: str, place: tuple[int, int], size: int, node: Any, parent: Any) -> dict[str, Any]:
+        n_components = sizes[node].n_components if node in sizes else 0
+        is_classes = node == architecture.clustering_nodes[0]
+        return {"name": name, "place": place, "size": size, "k": n_components, "classes": is_classes, "to": parent}
+
+    boxes = [
+        box(
+            node.name,
+            ((tail_start if node.chain == "tail" else 1) + node.depth, lanes[node.chain]),
+            size,
+            node,
+            architecture.parent(node).name if node in sizes else None,
+        )
+        for node, size in architecture.dimensions.items()
+    ]
+    if has_heads:
+        return [
+            *boxes,
+            *(box(head, (0, lanes[head]), 0, None, architecture.first(head).name) for head in list(lanes)[:2]),
+        ]
+    return [*boxes, box("columns", (0, 0), 0, COLUMNS if architecture.name == "dgmm" else None, JUNCTION.name)]
+
+
+def _colours(column: pd.Series, kind: str) -> dict[str, Any]:
+    """A palette entry for each row, and a legend. Numbers are shaded by rank, so that no outlier takes the scale."""
+    is_numeric = pd.api.types.is_numeric_dtype(column)
+    if kind in CATEGORICAL_KINDS or not is_numeric or (kind == "ignore" and len(factorize(column)[1]) <= 10):
+        axis = column_axis(column, "nominal", 0)
+        n_named = min(len(axis.levels), len(PALETTE))
+        codes = np.nan_to_num(axis.values.round(), nan=n_named).clip(0, n_named)
+        palette = list(PALETTE[:n_named])
+        if kind == "ordinal":
+            palette = [_SHADES[index] for index in np.linspace(0, len(_SHADES) - 1, n_named).astype(int)]
+        legend = list(zip(axis.levels, palette, strict=False))
+    else:
+        palette = _SHADES
+        codes = (column.rank(pct=True) * (len(palette) - 1)).round().fillna(len(palette)).to_numpy(float)
+        marks = column.dropna().quantile(np.linspace(0, 1, 5), interpolation="nearest").drop_duplicates().dropna()
+        legend = [
+            (f"{value:.4g}", palette[int(codes[(column == value).to_numpy(bool, na_value=False)][0])])
+            for value in marks
+        ]
+    legend += [("missing or other", NEUTRAL)] * bool((codes == len(palette)).any())
+    names = [[level_text(name)[:24], colour] for name, colour in legend]
+    return {"codes": player.packed(codes, "<i2"), "palette": [*palette, NEUTRAL], "legend": names}
+
+
+def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> LatentView:
+    sizes = {name: own.shape[1] for name, own in frames[-1].coordinates.items()} if frames else {}
+    layers = sorted(sizes, key=lambda name: name != default_layer(frames[-1]))
+    deeper = run.model._network.architecture.clustering_nodes[1:] if run else []
+    options: list[Any] = [_BY_CLASS, *(f"The partition of {node.name}" for node in deeper)]
+    options += [(name,) for name in dict.fromkeys([dataset.label_column, *dataset.kinds]) if name is not None]
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        layer = st.selectbox(
+            "Layer",
+            layers,
+            format_func=layer_title,
+            key=f"latent layer {layers}",
+            persist_state="session",
+            width=250,
+            placeholder="fit a model first",
+            disabled=not layers,
+        )
+        st.session_state["latent layer"], size = layer, sizes.get(layer or "", 3)
+        n_shown = st.segmented_control(
+            "View",
+            [2, 3],
+            format_func="{}-D".format,
+            default=2,
+            required=True,
+            key="latent view",
+            persist_state="session",
+            disabled=size < 3,
+        )
+        choices = list(combinations(range(max(size, 2)), n_shown if size >= 3 else 2))[:40]
+        axes = st.selectbox(
+            "Axes",
+            choices,
+            format_func=lambda axes: ", ".join(str(axis + 1) for axis in axes),
+            width=120,
+            disabled=len(choices) < 2 or not layers,
+        )
+        colour = st.selectbox(
+            "Colour by",
+            options,
+            format_func=lambda option: option if isinstance(option, str) else str(option[0]),
+            key=f"latent colour {dataset.file.token}",
+            persist_state="session",
+            width=260,
+        )
+
+    def build() -> LatentView:
+        colours = None
+        if isinstance(colour, tuple):
+            colours = _colours(dataset.shown[colour[0]], dataset.kinds[colour[0]])
+        elif colour != _BY_CLASS and run:
+            labels = run.model.partitions(dataset.shown)[colour.removeprefix("The partition of ")]
+            colours = _colours(labels + 1, "nominal")
+        return LatentView(dataset, layer, axes, colours)
+
+    how = "Drag to turn it" if len(axes) == 3 else "Drag to zoom"
+    flat = " This layer has one dimension, so the rows are spread up and down at random." * (size == 1)
+    st.caption(
+        f"Each dot is a row, at its expected place in this layer. "
+        f"The model draws rows towards their class, so only a clear gap shows a real group. {how}; "
+        f"double-click to reset.{flat}{sample_note(dataset)}"
+    )
+    return cached_view("latent", (dataset, layer, axes, colour, run), dataset, build)

@@ -1,0 +1,172 @@
+"""The Data page's controls for choosing a file and for how it is read."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.datasets.examples import EXAMPLES
+from mixcore.io.numbers import MISSING_WORDS
+from mixcore.io.options import SEPARATORS, ReadOptions
+from mixcore.results.dataset import Dataset, File
+from mixcore.utils.text import level_text
+from pages.runtime.state import workspace
+from pages.ui.bound import bound
+from pages.ui.text import literal
+from pages.ui.widgets import bullets, show_warnings
+
+_ENCODINGS = [
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "mac_roman",
+]
+_MARKS = {".": "point (1.5)", ",": "comma (1,5)"}
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """A file that could not be read. It is kept so that other settings can be tried on it."""
+
+    file: File
+    options: ReadOptions
+    message: str
+
+
+def _load(file: File, options: ReadOptions) -> None:
+    space = workspace()
+    st.session_state.pop("failure", None)
+    try:
+        space.use(Dataset.of(file, options, space.dataset))
+    except InputError as error:
+        st.session_state["failure"] = _Failure(file, options, str(error))
+
+
+def _open_project(name: str, content: bytes) -> None:
+    from mixcore.storage.files import load_project  # late, as `preloading` explains
+
+    try:
+        workspace().open(load_project(content))
+        st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")
+    except InputError as error:
+        st.session_state["project failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
+
+
+def choose_source() -> None:
+    space = workspace()
+
+    def pick(title: str | None) -> None:
+        if title:
+            st.session_state.pop("failure", None)
+            st.session_state.pop("project failure", None)
+            space.use(Dataset.example(title))
+
+    left, right = st.columns(2)
+    uploaded = left.file_uploader(
+        "Upload a table (CSV, text, Excel, Parquet, SPSS or Stata) or a saved project", key="upload"
+    )
+    # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
+    if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
+        st.session_state.pop("failure", None)
+        st.session_state.pop("project failure", None)
+        if uploaded and uploaded.name.lower().endswith(".mixcore"):
+            _open_project(uploaded.name, uploaded.getvalue())
+        elif uploaded:
+            _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
+        st.session_state["arrival"] = arrival
+    file = space.dataset.file
+    example = EXAMPLES.get(file.name) if file.is_example else None
+    bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
+    if example:
+        right.caption(f"{example.about} Source: {example.credit}")
+    if problem := st.session_state.get("project failure"):
+        st.error(problem, icon=":material/error:")
+
+
+def show_reading() -> None:
+    """What the reader found, and a control for each of its guesses."""
+    dataset = workspace().dataset
+    findings = dataset.reading.findings
+    if failure := st.session_state.get("failure"):
+        st.error(
+            f"**{literal(failure.file.name)}** could not be read. {literal(failure.message)} "
+            f"The loaded table is still **{literal(dataset.file.name)}**.",
+            icon=":material/error:",
+        )
+        with st.expander("Read that file another way"):
+            is_same = failure.file is dataset.file
+            _settings(failure.file, failure.options, dataset if is_same else None)
+        return
+
+    show_warnings(findings.doubts, limit=6)
+    if findings.suspect_codes:
+        codes = sorted({code for codes in findings.suspect_codes.values() for code in codes})
+        missing = {
+            name: (*dataset.options.missing_in(str(name)), *findings.suspect_codes.get(str(name), ()))
+            for name in dataset.table.columns
+        }
+        st.button(
+            literal(f"Treat {', '.join(map(level_text, codes[:6]))} as missing in the flagged columns"),
+            on_click=_load,
+            args=(dataset.file, replace(dataset.options, missing=missing)),
+        )
+    n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
+    with st.expander(f"How the file was read{n_notes}", key="reading"):
+        st.markdown(bullets([dataset.reading.summary, *findings.notes]))
+        _settings(dataset.file, dataset.options, dataset)
+
+
+def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
+    findings = loaded.reading.findings if loaded else None
+    form = findings.settings["format"] if findings else "Excel" if file.content.startswith(b"PK") else "text"
+
+    def control(widget: Any, label: str, option: str, choices: Any = None, **settings: Any) -> None:
+        """A widget that shows one option and reads the file again when it changes."""
+        value = getattr(options, option)
+        if findings and option in findings.settings:
+            settings["placeholder"] = f"guess: {settings.get('format_func', str)(findings.settings[option])}"
+
+        def reread(chosen: Any) -> None:
+            change: Any = tuple(chosen) if isinstance(chosen, list) else chosen
+            _load(file, replace(options, **{option: change}))
+
+        bound(widget, label, value, reread, choices, file.token, **settings)
+
+    def choose(label: str, option: str, choices: Any, **settings: Any) -> None:
+        shown = settings.pop("format_func", str)
+        named = {"format_func": lambda choice: "guess" if choice is None else shown(choice)}
+        control(st.selectbox, label, option, [None, *choices], width=175, **{"placeholder": "guess"} | named | settings)
+
+    with st.container(horizontal=True):
+        if form == "Excel":
+            choose("Sheet", "sheet", findings.sheets if findings else [], accept_new_options=not findings)
+        if form == "text":
+            choose("Encoding", "encoding", _ENCODINGS, accept_new_options=True)
+            choose("Separator", "separator", SEPARATORS)
+        if form in ("text", "Excel"):
+            choose("Decimal mark", "decimal", _MARKS, format_func=_MARKS.get)
+            choose("First line", "header", [True, False], format_func=lambda is_names: "names" if is_names else "data")
+            for label, option in (("Lines above the table", "skip_rows"), ("Lines below it", "skip_footer")):
+                control(st.number_input, label, option, min_value=0, step=1, width=165, placeholder="guess")
+    with st.container(horizontal=True):
+        if isinstance(options.missing, dict):
+            st.button("Clear the declared missing codes", on_click=_load, args=(file, replace(options, missing=())))
+        else:
+            codes = dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing])
+            control(st.multiselect, "Also means missing", "missing", codes, accept_new_options=True)
+        control(st.multiselect, "Is a real level, not missing", "not_missing", filter(None, MISSING_WORDS))
+        names = dict.fromkeys([*(loaded.table.columns if loaded else ()), *options.text_columns])
+        control(st.multiselect, "Keep as text", "text_columns", names)
+    with st.container(horizontal=True):
+        control(st.checkbox, "Merge spellings (Yes, YES)", "merge_spellings")
+        control(st.checkbox, "Keep empty rows", "keep_empty_rows")
+        if form == "text":
+            control(st.checkbox, "Quotation marks enclose cells", "quotes")

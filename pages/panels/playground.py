@@ -1,0 +1,142 @@
+"""The Lab's playground: a table made to order, and a fit to watch against its truth."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
+from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, Link, design_of, simulate
+from mixcore.results.comparison import label_scores
+from mixcore.results.dataset import Dataset
+from mixcore.results.maps import column_axis
+from mixcore.results.run import Run
+from pages.runtime.state import Workspace, workspace
+from pages.ui import player
+from pages.ui.stage import cached_view, sample_note, stage
+from pages.ui.widgets import download, remembered, stop_button
+
+PAGE = "lab"
+MODELS = {
+    "gaussian": "Find K, bell-shaped (Gaussian)",
+    "student": "Find K, heavy tails (Student)",
+    "sal": "Find K, skewed (SAL)",
+    "em": "EM, given the true K",
+    "copula": "Copulas, given the true K",
+    "latent": "Find K in a latent space (MDGMM)",
+    "auto": "The recommendation",
+}
+_SHAPES = {"gaussian": "Bell-shaped", "student": "Heavy tails", "sal": "Skewed"}
+
+
+def _controls(link: Link, scope: str) -> Link:
+    def slider(label: str, name: str, **options: Any) -> int:
+        least, most = ALLOWED[name][0], ALLOWED[name][-1]
+        return st.slider(label, least, most, getattr(link, name), key=f"{name} {scope}", **options)
+
+    def number(label: str, name: str, step: int) -> int:
+        least, most = ALLOWED[name][0], ALLOWED[name][-1]
+        return st.number_input(label, least, most, getattr(link, name), step, key=f"{name} {scope}")
+
+    values: dict[str, Any] = {}
+    columns = st.columns(5, gap="medium")
+    with columns[0]:
+        values |= {"k": slider("Classes (K)", "k"), "rows": number("Rows", "rows", 100)}
+    with columns[1]:
+        values["overlap"] = slider("Overlap", "overlap", format="%d%%", help="The Bayes error to aim at.")
+        values["imbalance"] = slider(
+            "Imbalance", "imbalance", format="%d×", help="The largest class over the smallest."
+        )
+    with columns[2]:
+        index = list(_SHAPES).index(link.shape)
+        values["shape"] = st.selectbox("Shape", _SHAPES, index, _SHAPES.__getitem__, key=f"shape {scope}")
+        values["strength"] = slider("How heavy or skewed", "strength", disabled=values["shape"] == "gaussian")
+    with columns[3]:
+        values |= {
+            "outliers": slider("Outliers", "outliers", format="%d%%"),
+            "missing": slider("Missing cells", "missing", format="%d%%"),
+        }
+    with columns[4]:
+        values |= {"discrete": slider("Discrete columns", "discrete"), "seed": number("Seed", "seed", 1)}
+    return replace(link, **values)
+
+
+def _fit(space: Workspace, link: Link) -> None:
+    estimators: dict[str, tuple[Any, int, dict[str, Any]]] = {
+        "em": (EMMD, 1, {"n_components": link.k, "family": link.shape}),
+        "copula": (CopulaMixture, 10, {"n_components": link.k, "burn_in": 200, "n_draws": 400, "n_chains": 1}),
+        "latent": (MDGMM, 1, {"n_components": "auto", "max_components": max(6, link.k + 2)}),
+        "auto": (AutoMixture, 6, {}),
+    }
+    estimator, stride, settings = estimators.get(link.model, (DEMMD, 4, {"family": link.model}))
+    space.fit(PAGE, MODELS[link.model], estimator, stride, **settings)
+
+
+def _view(dataset: Dataset, *_: Any) -> player.View:
+    def build() -> player.MapView:
+        across, up = (column_axis(dataset.shown[name], "continuous", 0) for name in ("x1", "x2"))
+        truth = np.array([-1 if name == OUTLIER else ord(name) - ord("A") for name in dataset.shown[LABEL]])
+        return player.MapView(dataset, across, up, truth)
+
+    view = cached_view("truth", dataset, dataset, build)
+    unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." * bool(view.n_unplaced)
+    st.caption(f"Dashed ellipses are the true classes, and solid ones the fit's.{sample_note(dataset)}{unplaced}")
+    return view
+
+
+def _verdict(run: Run, link: Link, error: float) -> None:
+    truth = run.dataset.table[LABEL]
+    scores = label_scores(truth.where(truth != OUTLIER), run.model.labels_)
+    st.markdown(
+        f"{run.title}. The fit has **K = {run.model.n_components_}**, and the truth is {link.k}. "
+        f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "
+        f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}."
+    )
+
+
+def show(link: Link, scope: str) -> Link:
+    """Returns the link as the controls now have it. The playground has a workspace of its own."""
+    link = _controls(link, scope)
+    dataset, error = remembered("playground", link.of_table(), lambda: simulate(link)), design_of(link)[1]
+    space = workspace().lab = workspace().lab or Workspace(dataset)
+    if not space.dataset.fits_like(dataset):
+        space.stop()
+        space.use(dataset)
+    space.collect()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        index = list(MODELS).index(link.model)
+        model = st.selectbox(
+            "Model", MODELS, index, MODELS.__getitem__, key=f"model {scope}", label_visibility="collapsed", width=290
+        )
+        link = replace(link, model=model)
+        st.button(
+            "Fit",
+            type="primary",
+            icon=":material/play_arrow:",
+            on_click=_fit,
+            args=(space, link),
+            disabled=space.is_busy,
+        )
+        stop_button(space)
+        limits = " On complete rows that are not outliers." * bool(link.missing or link.outliers)
+        st.markdown(
+            f"Bayes error **{error:.1%}**",
+            help=f"The share of rows that even the true model gets wrong.{limits}",
+            width="stretch",
+        )
+        if st.button("Use on the other pages", icon=":material/table:"):
+            workspace().use(dataset)
+            st.toast("It is now the table on every page. Earlier runs are kept.")
+        download("Download", lambda: dataset.file.content, dataset.file.name)
+    if abs(100 * error - link.overlap) > 1 + link.overlap / 10 and link.k > 1:
+        st.caption(
+            f"These classes cannot overlap by {link.overlap}%: their sizes, shapes or discrete columns part them."
+        )
+    else:
+        st.empty()
+    idle = "These are the true classes. Press Fit to see what a model makes of them."
+    stage(PAGE, _view, space, traces=["k", "logLikelihood"], idle=idle, pace=60)
+    if run := space.settled_run(PAGE):
+        _verdict(run, link, error)
+    return link

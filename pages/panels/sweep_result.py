@@ -1,0 +1,57 @@
+"""A finished sweep: its chart, and the choice of a cell as the result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from mixcore.plots.selection import model_name, sweep_figure
+from mixcore.results.run import SweepCall
+from mixcore.selection import Sweep
+from mixcore.selection.sweep_table import CRITERIA, Cell
+from pages.ui.widgets import chart, first_datum, show_warnings
+
+_WEAK_EVIDENCE = 6
+
+
+def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any, SweepCall], None]) -> None:
+    """`adopt` receives the fitted estimator of the cell that the visitor picks, and how the sweep was called."""
+    criterion = st.selectbox(
+        "Criterion",
+        CRITERIA,
+        format_func=CRITERIA.__getitem__,
+        key=f"criterion {page}",
+        persist_state="session",
+        width=460,
+    )
+    show_warnings(result.warnings(criterion))
+    ranked = result.table.sort_values(criterion, kind="stable")
+    cells = list(ranked.dropna(subset=criterion)[["n_components", "model"]].itertuples(index=False, name=None))
+    if not cells:
+        return
+    verdict = f"{criterion.upper()} is lowest for **K = {cells[0][0]}** with **{model_name(cells[0][1])}**."
+    gaps = ranked.groupby("n_components")[criterion].min().drop(cells[0][0]) - ranked[criterion].min()
+    if criterion != "nec" and gaps.min() < _WEAK_EVIDENCE:  # NEC alone is not on the deviance scale
+        verdict += f" **K = {gaps.idxmin()}** is only {gaps.min():.1f} behind, so the table supports both."
+    st.markdown(verdict)
+
+    def choose(cell: Cell) -> None:
+        adopt(result.model(*cell), SweepCall(*result._call, result.is_stopped))
+        st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
+
+    def choose_point() -> None:
+        for point in st.session_state["sweep chart"].selection.points[:1]:
+            choose((point["x"], first_datum(point)))
+
+    chart(sweep_figure(result.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
+    st.caption("Each line is a model, and lower is better. Click a point to make it the result.")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        cell = st.selectbox(
+            "Cell, from the best down",
+            cells,
+            format_func=lambda cell: f"K = {cell[0]}, {model_name(cell[1])}",
+            width=460,
+        )
+        st.button("Make it the result", on_click=choose, args=(cell,))
+    with st.expander("All cells"):
+        st.dataframe(ranked.round(3), hide_index=True)

@@ -1,0 +1,87 @@
+"""The Clusters page's downloads, and the scoring of a new file."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.io.options import ReadOptions
+from mixcore.io.reader import read
+from mixcore.plots.report import html_report
+from mixcore.results.export import readable_parameters, to_csv
+from mixcore.results.run import Run
+from mixcore.results.snippet import file_name, file_stem, snippet
+from mixcore.results.takeaway import run_rows, run_workbook, scored_rows, workbook_obstacle
+from mixcore.storage.files import model_bytes
+from pages.runtime.state import workspace
+from pages.ui.text import literal
+from pages.ui.widgets import download, remembered, save_project_button, show_rows, show_warnings
+
+_PREVIEW_ROWS = 200
+
+
+def rows_button(run: Run, **options: Any) -> None:
+    about = "Every original row and column, with its class, the probability of each class, and its coordinates."
+    name = f"{file_stem(run.dataset)} classes.csv"
+    download("Download rows with classes and coordinates", lambda: to_csv(run_rows(run)), name, help=about, **options)
+
+
+def show_downloads(run: Run) -> None:
+    stem = file_stem(run.dataset)
+    obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
+    offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
+        "Report (HTML)": (
+            lambda: html_report(run),
+            "report.html",
+            "One file that opens offline. It quotes a few rows.",
+        ),
+        "Workbook (xlsx)": (
+            lambda: run_workbook(run),
+            "classes.xlsx",
+            obstacle or "Rows, classes, parameters, settings.",
+        ),
+        "Parameters (CSV)": (
+            lambda: to_csv(readable_parameters(run.model.parameters())),
+            "parameters.csv",
+            "A line for each parameter of the model.",
+        ),
+        "Model": (lambda: model_bytes(run.model), "model.mixcore", "For `mixcore predict` and `mixcore.load`."),
+    }
+    *places, last = st.columns([1] * len(offers) + [1.7])
+    for place, (label, (content, ending, about)) in zip(places, offers.items(), strict=True):
+        with place:
+            download(label, content, f"{stem} {ending}", width="stretch", disabled=about == obstacle)
+            st.caption(about)
+    with last:
+        space = workspace()
+        table = space.dataset if space.dataset.is_same_table(run.dataset) else run.dataset
+        save_project_button(space, table, width="stretch")
+        st.caption(f"{literal(table.title)} with its kinds, its runs and their names. Open it on the Data page.")
+    st.markdown("**The same run in Python**")
+    st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
+    download("The table that it reads", lambda: run.dataset.file.content, file_name(run.dataset))
+
+
+def show_scoring(run: Run) -> None:
+    uploaded = st.file_uploader("A table with the same columns. The model is not refitted.", key="new rows")
+    if uploaded is None:
+        return
+    fitted = run.dataset.options  # a code for missing means the same in the new file, but its layout may differ
+    carried = {name: getattr(fitted, name) for name in ("missing", "not_missing", "text_columns", "merge_spellings")}
+    names = run.class_names if run.names else None
+    try:
+        rows, notes = remembered(
+            "scored",
+            (run, uploaded.file_id, names),
+            lambda: scored_rows(
+                run.model, read(uploaded.getvalue(), ReadOptions(keep_empty_rows=True, **carried)), names
+            ),
+        )
+    except InputError as error:
+        st.error(f"**{literal(uploaded.name)}** could not be scored. {literal(error)}", icon=":material/error:")
+        return
+    show_warnings(notes)
+    st.markdown(f"**{len(rows):,} rows are scored.** Their classes are in the last columns.")
+    download("Download scored rows", lambda: to_csv(rows), "scored rows.csv", type="primary")
+    show_rows(rows.head(_PREVIEW_ROWS).rename(index=lambda position: position + 1))

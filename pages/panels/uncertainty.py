@@ -1,0 +1,104 @@
+"""Panels on how sure a run's classes are: intervals, overlap and outliers."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from mixcore import DEMMD, EMMD, CopulaMixture
+from mixcore.base.tasks import TaskCallback
+from mixcore.plots.selection import interval_figure, pairs_figure
+from mixcore.results.export import readable_parameters, to_csv
+from mixcore.results.run import Run
+from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
+from pages.ui.studies import n_workers, study
+from pages.ui.widgets import chart, download, remembered, show_rows, show_warnings
+
+_METHODS = {
+    "empirical": "Bootstrap: resample the rows",
+    "parametric": "Bootstrap: simulate from the model",
+    "score": "Formula: from the scores (quick)",
+}
+_MAX_PANELS = 15
+_MAX_LISTED = 1000
+
+
+def show_intervals(run: Run) -> None:
+    if isinstance(run.model, CopulaMixture):
+        _show_table(run, run.model.parameters(), "credible interval from the sampler")
+        return
+    if not isinstance(run.model, DEMMD | EMMD):
+        st.caption(
+            "Intervals are for runs from Find K, Fixed K and Copula maps. For any run, the Compare page shows how "
+            "far it agrees with the others."
+        )
+        return
+    with st.container(horizontal=True):
+        method = st.selectbox(
+            "Method", _METHODS, format_func=_METHODS.__getitem__, key="intervals", persist_state="session", width=320
+        )
+        n_replicates = st.number_input(
+            "Replicates",
+            40,
+            5000,
+            200,
+            100,
+            disabled=method == "score",
+            key="replicates",
+            persist_state="session",
+            width=170,
+        )
+    n_jobs = n_workers()
+
+    def work(callback: TaskCallback) -> pd.DataFrame:
+        if method == "score":
+            return standard_errors(run.model, run.dataset.table)
+        return bootstrap(run.model, run.dataset.table, n_replicates, method, n_jobs=n_jobs, callback=callback)
+
+    table = study("intervals", "Compute 95% intervals", lambda subject: subject is run, run, work)
+    if table is None:
+        st.caption("Intervals show how much each class's profile could change with another sample of the same size.")
+        return
+    show_warnings(table.attrs["warnings"])
+    source = f"{table.attrs['n_replicates']:,} replicates" if "n_replicates" in table.attrs else "the scores"
+    _show_table(run, table, f"interval from {source}")
+
+
+def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
+    leading = sorted(run.profiles, key=lambda profile: -abs(profile.contrasts()).max())[:_MAX_PANELS]
+    chart(
+        interval_figure(table, [profile.name for profile in run.profiles if profile in leading], run.class_names),
+        "interval chart",
+    )
+    st.caption(
+        f"Each dot is a class's value in your units, and its bar a 95% {what}. The intervals take K and the model "
+        "as given: they do not show that the classes are real."
+    )
+    download("Download all intervals", lambda: to_csv(readable_parameters(table)), "intervals.csv")
+
+
+def show_overlap(run: Run) -> None:
+    if run.model.n_components_ < 2:
+        st.caption("With one class there is nothing to overlap.")
+        return
+    (total, pairs), distances = remembered(
+        "overlap", run, lambda: (overlap(run.model, 5000), hellinger(run.model, 5000))
+    )
+    st.markdown(f"If this model is right, about **{total:.1%}** of rows fall in another class's territory.")
+    left, right = st.columns(2)
+    with left:
+        chart(pairs_figure(pairs, run.class_names, ".1%", darkest=0.08, lightest=0), "overlap chart")
+        st.caption("Overlap: the share of all rows that these two classes would confuse.")
+    with right:
+        chart(pairs_figure(distances, run.class_names, ".2f", darkest=0.5, lightest=1), "hellinger chart")
+        st.caption("Hellinger distance: 1 means nothing in common and 0 identical, whatever the classes' sizes.")
+
+
+def show_outliers(run: Run) -> None:
+    if run.outlier_probabilities is None:
+        return
+    rows = np.flatnonzero(run.model.labels_ < 0)
+    st.markdown(f"**{len(rows):,} of the {len(run.dataset.table):,} rows are flagged as outliers.**")
+    if len(rows):
+        show_rows(run.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(rows[:_MAX_LISTED] + 1))
+        more = f" The first {_MAX_LISTED:,} are listed." * (len(rows) > _MAX_LISTED)
+        st.caption(f"They are grey on the map, and marked in the download on the Clusters page.{more}")

@@ -1,0 +1,1 @@
+"""Visitors, their jobs, and the server's launch."""

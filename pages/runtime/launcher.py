@@ -1,0 +1,79 @@
+"""Start the Streamlit server with the app's settings."""
+
+import asyncio
+import importlib
+import ipaddress
+import sys
+import threading
+import tomllib
+import webbrowser
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import streamlit as st
+from starlette.middleware import Middleware
+from streamlit.runtime.pages_manager import PagesManager
+
+from mixcore.cli.server import Serving
+from mixcore.utils.paths import APP_FOLDER
+
+
+def launch(serving: Serving) -> None:
+    host, port = serving.host, serving.port
+    settings = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
+    config: dict[str, Any] = dict(_flattened(settings)) | {"server.address": host, "server.headless": True}
+    if port is not None:
+        config["server.port"] = port
+    if _is_loopback(host):
+        config["server.allowedHosts"] = [*config["server.allowedHosts"], host]
+    else:
+        # Visitors may know this machine by any name. Naming it also stops Streamlit from asking
+        # an outside service for the machine's public address.
+        config |= {"server.allowedHosts": ["*"], "browser.serverAddress": host}
+        print(f"Anyone who can reach {host} can use the app: it has no login.", file=sys.stderr)
+
+    # Otherwise, if the first visit is a link to a page, Streamlit runs that page without app.py.
+    PagesManager.uses_pages_directory = False
+    sys.path.insert(0, str(APP_FOLDER))
+    from pages.runtime import jobs, visits
+
+    @asynccontextmanager
+    async def lifespan(_: st.App) -> AsyncIterator[None]:
+        housekeeping = asyncio.create_task(visits.keep_house(60 * serving.keep_minutes))
+        threading.Thread(target=_warm_up, daemon=True).start()
+        if serving.open_browser:
+            _open_browser()
+        yield
+        housekeeping.cancel()
+
+    jobs.allow(serving.n_fits)
+    st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[Middleware(visits.BrowserCookie)]).run(config=config)
+
+
+def _warm_up() -> None:
+    """Import what the first page needs while the browser is still starting."""
+    importlib.import_module("pages.ui.widgets")
+
+
+def _open_browser() -> None:
+    """By now Streamlit has settled on a free port."""
+    host = st.get_option("server.address")
+    host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    address = f"http://{host}:{st.get_option('server.port')}"
+    threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,29 @@
+"""The first page needs neither the estimators nor Plotly. Both are loaded while the visitor reads it."""
+
+import importlib
+import threading
+from functools import cache
+from pathlib import Path
+
+import streamlit as st
+
+from mixcore.utils.paths import ASSETS
+
+
+def load_estimators() -> None:
+    """Call this before importing any. Threads that enter a package at different modules can see it half loaded."""
+    importlib.import_module("mixcore.storage.files")
+
+
+def preload() -> None:
+    script, paths = _begin()
+    st.components.v2.component("mixcore_preload", js=script)(key="preload", data=paths)
+
+
+@cache
+def _begin() -> tuple[str, list[str]]:
+    """Start the server's part. Returns the browser's script, and the files that it is to load."""
+    threading.Thread(target=load_estimators).start()
+    served = Path(st.__file__).parent / "static"
+    paths = [path.relative_to(served).as_posix() for path in served.glob("static/js/PlotlyChart.*.js")]
+    return (ASSETS / "preload.js").read_text(encoding="utf-8"), paths

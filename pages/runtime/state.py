@@ -1,0 +1,175 @@
+"""Everything that belongs to one visitor: the table, the running job and the finished runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+import mixcore
+from mixcore.datasets.examples import EXAMPLES
+from mixcore.results.dataset import Dataset
+from mixcore.results.recording import Recording
+from mixcore.results.run import Run, SweepCall
+from pages.runtime import visits
+from pages.runtime.jobs import Job
+
+if TYPE_CHECKING:
+    from mixcore.storage.files import Project
+
+MAX_RUNS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A fit that was started: running, or ended without a run."""
+
+    number: int
+    page: str
+    dataset: Dataset
+    job: Job
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    subject: Any  # the run or the dataset that it is about, or the dataset and settings
+    job: Job
+
+
+@dataclass
+class Workspace:
+    dataset: Dataset
+    runs: dict[int, Run] = field(default_factory=dict)
+    attempt: Attempt | None = None
+    studies: dict[str, Study] = field(default_factory=dict)
+    selected: int | None = None  # the number of the run that is the result
+    n_started: int = 0
+    lab: "Workspace | None" = None  # the playground's own
+
+    @property
+    def is_busy(self) -> bool:
+        return self.attempt is not None and not self.attempt.job.is_done
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.attempt is not None and self.attempt.job.is_waiting
+
+    @property
+    def status(self) -> str:
+        """What the running fit is doing, and to which table if that is no longer the current one."""
+        if self.attempt is None:
+            return ""
+        job, dataset = self.attempt.job, self.attempt.dataset
+        where = "" if dataset.fits_like(self.dataset) else f" on the earlier table, {dataset.title}"
+        return f"{job.title}{where}: {job.status}"
+
+    @property
+    def has_news(self) -> bool:
+        """Whether a fit has ended since `collect` was last called."""
+        return self.attempt is not None and self.attempt.job.result is not None
+
+    def fit(
+        self,
+        page: str,
+        title: str,
+        estimator: Callable[..., Any],
+        stride: int | None = 4,
+        n_sweeps: int = 0,
+        **settings: Any,
+    ) -> None:
+        """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
+        self.stop()
+        dataset = self.dataset
+        model = estimator(kinds=dataset.kinds, **settings)
+        recording = None if stride is None else Recording(dataset.shown, stride)
+        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
+        self.n_started += 1
+        self.attempt = Attempt(self.n_started, page, dataset, job)
+        job.has_begun.wait(0.2)
+
+    def stop(self, patience: float = 0.0) -> None:
+        """End the running fit, and wait up to `patience` seconds for it."""
+        if attempt := self.attempt:
+            attempt.job.stop()
+            attempt.job.wait(patience)
+
+    def stop_all(self) -> None:
+        self.stop()
+        for study in list(self.studies.values()):
+            if not study.job.is_done:
+                study.job.stop()
+        if self.lab:
+            self.lab.stop_all()
+
+    def collect(self) -> None:
+        """Turn a finished attempt into a run."""
+        attempt = self.attempt
+        if attempt and attempt.job.is_done and attempt.job.result is not None:
+            job, self.attempt = attempt.job, None
+            title = job.title
+            if isinstance(job.result, mixcore.MDGMM | mixcore.AutoMixture):  # these choose their own model
+                title = "Recommended: " * isinstance(job.result, mixcore.AutoMixture) + job.result._title()
+            self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+
+    def adopt(
+        self, page: str, title: str, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None
+    ) -> None:
+        """Make a model that is already fitted to the current table the result."""
+        self.stop()
+        self.attempt, self.n_started = None, self.n_started + 1
+        self.keep(Run(self.n_started, page, title, self.dataset, model, recording, sweep))
+
+    def open(self, project: "Project") -> None:
+        """Its table becomes the current one, and its runs join those that are here."""
+        self.use(project.dataset)
+        first = self.n_started
+        for run in project.runs:
+            self.keep(replace(run, number=first + run.number))
+            self.n_started = max(self.n_started, first + run.number)
+        if project.selected is not None and first + project.selected in self.runs:
+            self.selected = first + project.selected
+
+    def keep(self, run: Run) -> None:
+        self.runs[run.number], self.selected = run, run.number
+        if len(self.runs) > MAX_RUNS:
+            del self.runs[min(self.runs)]
+
+    def use(self, dataset: Dataset) -> None:
+        """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
+        self.dataset = dataset
+        for study in self.studies.values():
+            subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
+            if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):
+                study.job.stop()
+
+    def is_stale(self, run: Run) -> bool:
+        return not run.dataset.fits_like(self.dataset)
+
+    def current_run(self, page: str) -> Run | None:
+        """The selected run if this page made it on the current table, or else its latest such run."""
+        own = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
+        return next((run for run in own if run.number == self.selected), own[-1] if own else None)
+
+    def settled_run(self, page: str) -> Run | None:
+        """This page's run, unless a fit that will replace it is under way."""
+        return None if self.is_busy and self.current_attempt(page) else self.current_run(page)
+
+    def current_attempt(self, page: str) -> Attempt | None:
+        attempt = self.attempt
+        return attempt if attempt and attempt.page == page and attempt.dataset.fits_like(self.dataset) else None
+
+
+def _fresh() -> Workspace:
+    return Workspace(Dataset.example(next(iter(EXAMPLES))))
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        context = get_script_run_ctx()
+        if visits.current and context:
+            browser = st.context.cookies.get(visits.COOKIE)
+            st.session_state.workspace = visits.current.arrive(context.session_id, browser, _fresh)
+        else:
+            st.session_state.workspace = _fresh()
+    return st.session_state.workspace

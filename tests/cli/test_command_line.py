@@ -1,0 +1,102 @@
+import io
+
+import pandas as pd
+import pytest
+
+from mixcore import DEMMD, read_table
+from mixcore.cli import main
+from mixcore.utils.paths import ASSETS
+
+PENGUINS = str(ASSETS / "examples" / "penguins.csv")
+
+
+def test_fit_writes_the_librarys_labels_beside_the_original_rows(tmp_path, capsys):
+    ignored = ["--ignore", "species", "--ignore", "sex", "--kind", "year=ignore"]
+    assert main(["fit", PENGUINS, *ignored, "--out", str(tmp_path / "labels.csv")]) == 0
+    assert "K = 3 by bic" in capsys.readouterr().out
+    written, table = pd.read_csv(tmp_path / "labels.csv"), read_table(PENGUINS)
+    pd.testing.assert_frame_equal(written[table.columns], table)
+    expected = DEMMD().fit_predict(table.drop(columns=["species", "sex", "year"]))
+    assert (written["class"] == expected + 1).all()
+
+
+def test_a_fixed_k_with_trimming_exports_the_flagged_rows(tmp_path, capsys):
+    options = ["--k", "3", "--covariance", "EEE", "--outliers", "trim", "--trim", "0.1"]
+    assert main(["fit", PENGUINS, *options, "--out", str(tmp_path / "labels.csv")]) == 0
+    assert "outliers: 34" in capsys.readouterr().out
+    written = pd.read_csv(tmp_path / "labels.csv")
+    assert (written["outlier"] == "yes").sum() == 34
+    assert set(written["class"]) == {1, 2, 3}
+
+
+def test_a_copula_mixture(capsys):
+    assert main(["fit", PENGUINS, "--model", "copula", "--k", "2", "--burn-in", "10", "--draws", "10"]) == 0
+    output = capsys.readouterr()
+    assert "K = 2 (copula, heteroscedastic, 344 rows)" in output.out
+    assert "chains have not mixed" in output.err
+
+
+def test_an_mdgmm(capsys):
+    assert main(["fit", PENGUINS, "--model", "mdgmm", "--k", "2", "--dimensions", "2,1"]) == 0
+    assert "K = 2 (M1DGMM, 344 rows)" in capsys.readouterr().out
+
+
+def test_a_recommendation_is_saved_and_predicts_the_same_rows(tmp_path, capsys):
+    faithful, model, rows = str(ASSETS / "examples" / "faithful.csv"), str(tmp_path / "m.mixcore"), tmp_path / "a.xlsx"
+    assert main(["fit", faithful, "--model", "auto", "--save", model, "--out", str(rows)]) == 0
+    assert "2 groups, on strong evidence" in capsys.readouterr().out
+    assert main(["predict", model, faithful]) == 0
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(capsys.readouterr().out)), pd.read_excel(rows, engine="openpyxl")
+    )
+    assert main(["predict", model, PENGUINS]) == main(["predict", model, faithful, "--out", model]) == 2
+
+
+def test_benchmark_writes_its_estimates_and_plots(tmp_path, capsys):
+    files = ["--out", str(tmp_path / "all.csv"), "--plots", str(tmp_path / "all.html")]
+    assert main(["benchmark", "B4", "--repetitions", "3", "--algorithms", "em", "cem", *files]) == 0
+    assert "Correlation of the estimates" in capsys.readouterr().out
+    assert len(pd.read_csv(tmp_path / "all.csv")) == 3 * 3 * 2 * 6  # repetitions, methods, classes, parameters
+    assert (tmp_path / "all.html").read_text("utf-8").count('class="plotly-graph-div"') == 4
+
+
+def test_a_terminal_gets_a_progress_bar(monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    main(["fit", PENGUINS, "--family", "sal"])
+    assert "competition, K = " in terminal.getvalue()
+
+
+def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
+    path = tmp_path / "messy.csv"
+    path.write_text("Survey\nx;size\n1,5;b\n2,5;a\n3,25;c\n4,5;a\n-999;b\n", encoding="utf-16")
+    main(["describe", str(path)])
+    output = capsys.readouterr().out
+    for expected in ("5 rows", "utf-16", "semicolon", "decimal: comma", '"Survey"', '"-999"', "no known order"):
+        assert expected in output
+    main(["describe", str(path), "--missing=-999", "--order", "size=c,b,a"])
+    output = capsys.readouterr().out
+    assert "declared missing" in output
+    assert "ordinal" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv"], "Cannot open"),
+        (["fit", PENGUINS, "--kind", "beak=count"], "names no column"),
+        (["fit", PENGUINS, "--kind", "bill_depth_mm=count"], "not a whole number"),
+        (["fit", PENGUINS, "--out", PENGUINS], "would be overwritten"),
+        (["fit", PENGUINS, "--out", "absent/labels.csv"], "Cannot write"),
+        (["fit", PENGUINS, "--model", "emmd"], "Give --k"),
+        (["fit", PENGUINS, "--outliers", "noise"], "--outliers is not an option of --model demmd"),
+        (["predict", PENGUINS, PENGUINS], "not a Mixcore file"),
+        (["benchmark", "U10"], "no scenario 'U10'"),
+        (["benchmark", "--rows", "3"], "from 30"),
+        (["app", "--port", "99999"], "--port is 99999"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_status_2(arguments, message, capsys):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err

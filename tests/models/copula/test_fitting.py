@@ -1,0 +1,172 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.common import match_classes
+from mixcore import CopulaMixture, FitCancelled, InputError, MixcoreWarning
+from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
+from mixcore.datasets.simulate import with_missing_cells
+from mixcore.models.copula.model import STRUCTURES
+from mixcore.plots.copula import circle_figure
+from mixcore.selection import sweep
+from tests.models.test_awkward_tables import awkward_tables
+
+SHORT = {"burn_in": 100, "n_draws": 200}
+TABLE, LABELS = copula_example(300)
+
+
+@pytest.fixture(scope="module")
+def example():
+    table, labels = copula_example(2000, 1)
+    model = CopulaMixture(kinds=COPULA_KINDS, burn_in=200, n_draws=500).fit(table)
+    return table, model, match_classes(labels, model.labels_)
+
+
+def test_example_2_10_is_recovered(example):
+    _, model, order = example
+    np.testing.assert_allclose(np.array(model.correlations_)[order], COPULA_CORRELATIONS, atol=0.12)
+    lines = model.parameters().query("parameter in ('mean', 'deviation', 'rate')")
+    truth = np.array([[-2, 1, 5], [2, 1, 15]])[order.argsort()].ravel()
+    np.testing.assert_allclose(lines["value"], truth, rtol=0.06)
+    assert ((lines["low"] < lines["value"]) & (lines["value"] < lines["high"])).all()
+    assert (model.converged_, model.n_parameters_) == (True, 15)
+    assert model.acceptance_rates_.between(0.2, 1).all()
+
+
+def test_a_classs_map_is_the_pca_of_its_own_rows(example):
+    table, model, _ = example
+    for label, class_map in enumerate(model.class_maps(table)):
+        np.testing.assert_allclose(class_map.loadings @ class_map.loadings.T, model.correlations_[label], atol=1e-12)
+        np.testing.assert_allclose((class_map.loadings**2).sum() / 3, class_map.explained)
+        assert class_map.explained.is_monotonic_decreasing
+        own, others = class_map.coordinates[model.labels_ == label], class_map.coordinates[model.labels_ != label]
+        assert np.linalg.norm(own.mean()) < 0.1 < 3 < np.linalg.norm(others.mean())
+        # The continuous column's latent value is known exactly, so it can be read back from the map.
+        x = class_map.coordinates @ (class_map.loadings.loc["x"] / np.sqrt(3 * class_map.explained))
+        assert np.corrcoef(x, table["x"])[0, 1] == pytest.approx(1)
+
+
+def test_no_label_on_the_circle_covers_another(example):
+    class_map = example[1].class_maps(TABLE)[0]
+    crowded = pd.DataFrame(np.tile(class_map.loadings.iloc[0], (30, 1)), columns=class_map.loadings.columns)
+    figure = circle_figure(type(class_map)(None, crowded, None), "axis 1", "axis 2", "black")
+    assert np.diff(sorted(label.y for label in figure.layout.annotations)).min() > 0.14
+
+
+def test_samples_have_the_models_dependence(example):
+    table, model, _ = example
+    drawn = model.sample(20_000)[0]
+    for rows in (table, drawn):
+        rows["yes"] = rows["binary"] == "yes"
+    low, drawn_low = (rows.query("x < 0").corr(numeric_only=True) for rows in (table, drawn))
+    np.testing.assert_allclose(drawn_low, low, atol=0.06)
+
+
+def test_simulation_4_2_is_classified_nearly_as_well_as_is_possible():
+    model = CopulaMixture(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(1500)[0])
+    table, labels = bivariate_poisson(50_000, 1)
+    assert np.mean(model.predict(table) != 1 - labels) == pytest.approx(0.095, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("name", "n_classes", "structure", "least"),
+    [
+        ("liver", 2, "homoscedastic", -7940),
+        ("forest_fires", 3, "homoscedastic", -15900),
+        ("wine", 2, "heteroscedastic", -34520),
+    ],
+)
+def test_the_papers_tables(shared, name, n_classes, structure, least):
+    real = shared.load(name)
+    model = CopulaMixture(n_classes, structure, kinds=real.kinds, n_chains=1, **SHORT).fit(real.table)
+    assert -model.bic() / 2 >= least
+    if name == "wine":
+        assert np.mean((model.labels_ == 1) == (real.labels == "red")) >= 0.91
+
+
+@pytest.mark.parametrize(("structure", "n_parameters"), list(zip(STRUCTURES, (19, 16, 13), strict=True)))
+def test_each_structure_with_nominal_columns_and_missing_cells(structure, n_parameters):
+    colours = np.where(np.random.default_rng(0).random(300) < 0.7, np.array(["red", "blue"])[LABELS], "green")
+    table = with_missing_cells(TABLE.assign(colour=colours), 0.15).reindex(range(301))
+    model = CopulaMixture(2, structure, kinds=COPULA_KINDS, **SHORT).fit(table)
+    assert adjusted_rand_score(LABELS, model.labels_[:300]) > 0.85
+    assert model.n_parameters_ == n_parameters
+    assert list(model.correlations_[0]) == ["x", "count", "binary"]
+    assert model.correlations_[0].equals(model.correlations_[1]) == (structure != "heteroscedastic")
+    np.testing.assert_allclose(model.predict_proba(table)[-1], model.weights_)
+    alone = [model.score_samples(table.iloc[[row]])[0] for row in range(20)]
+    np.testing.assert_allclose(alone, model.score_samples(table)[:20], atol=1e-10)
+
+
+def test_order_units_and_weights_change_nothing():
+    options = {"kinds": COPULA_KINDS, "burn_in": 20, "n_draws": 40}
+    first = CopulaMixture(**options).fit(pd.concat([TABLE, TABLE[:50]]))
+    other = TABLE.assign(x=1000 * TABLE["x"] + 5).iloc[::-1, ::-1]
+    second = CopulaMixture(**options).fit(other, sample_weight=1 + (other.index < 50))
+    np.testing.assert_allclose(second.predict_proba(other)[::-1], first.predict_proba(TABLE), atol=1e-6)
+
+
+def test_twenty_discrete_columns():
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    latent = (
+        0.6 * rng.normal(size=(400, 1))
+        + 0.8 * rng.normal(size=(400, 20))
+        + np.outer(labels, np.resize([1.5, -1.5], 20))
+    )
+    with pytest.warns(MixcoreWarning, match="not identifiable"):
+        model = CopulaMixture(2, "homoscedastic", n_chains=1, **SHORT).fit(np.digitize(latent, [-0.5, 0.5]))
+    assert adjusted_rand_score(labels, model.labels_) > 0.95
+    assert np.mean(model.correlations_[0].to_numpy()[np.triu_indices(20, 1)]) == pytest.approx(0.36, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (TABLE.assign(twice=2 * TABLE["x"]), {}, '"x", "twice" are almost perfectly correlated'),
+        (TABLE.assign(count=TABLE["count"].where(TABLE.index > 0, 10**9)), {}, "varies .* times as much"),
+        (TABLE[LABELS == 0][:40], {"n_components": 6}, "classes are empty or nearly so"),
+        (TABLE, {"burn_in": 0, "n_draws": 10}, "chains have not mixed"),
+    ],
+)
+def test_awkward_cases_give_a_result_and_a_warning(table, options, message):
+    with pytest.warns(MixcoreWarning, match=message):
+        model = CopulaMixture(kinds=COPULA_KINDS, **(SHORT | options)).fit(table)
+    assert np.isfinite(model.bic())
+    assert all(np.isfinite(class_map.coordinates).all(axis=None) for class_map in model.class_maps(table))
+
+
+def test_impossible_requests_and_cancelling():
+    with pytest.raises(InputError, match="structure is 'full'"):
+        CopulaMixture(structure="full").fit(TABLE)
+    with pytest.raises(InputError, match="whole numbers in sample_weight"):
+        CopulaMixture().fit(TABLE, sample_weight=np.full(300, 1.5))
+    with pytest.raises(FitCancelled, match="iteration 3"):
+        CopulaMixture().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
+
+
+def test_the_sweep_finds_the_true_k_and_structure():
+    table = copula_example(600)[0]
+    result = sweep(CopulaMixture(kinds=COPULA_KINDS, burn_in=60, n_draws=100, n_chains=1), table, range(1, 4))
+    assert (len(result.table), result.best("bic"), result.best("icl")) == (9, *[(2, "heteroscedastic")] * 2)
+    assert result.model(2, "heteroscedastic").bic(table) == pytest.approx(result.table["bic"].min())
+
+
+@settings(max_examples=40)
+@given(
+    case=awkward_tables(),
+    n_classes=st.integers(1, 4),
+    structure=st.sampled_from(list(STRUCTURES)),
+    ordinal=st.booleans(),
+)
+def test_any_small_table_gives_a_finite_result_or_an_input_error(case, n_classes, structure, ordinal):
+    table, kinds = case
+    kinds = [kind.replace("nominal", "ordinal") for kind in kinds] if ordinal else kinds
+    try:
+        model = CopulaMixture(n_classes, structure, kinds=kinds, burn_in=16, n_draws=16).fit(table)
+    except InputError:
+        assert len(table.drop_duplicates()) < n_classes or (table.nunique() < 2).any()
+        return
+    assert np.isfinite([model.bic(), model.icl(), *model.parameters()["value"]]).all()

@@ -1,0 +1,174 @@
+"""The sampler's target, against posteriors computed without it."""
+
+import copy
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from mixcore import CopulaMixture
+from mixcore.data.rows import Rows
+from mixcore.data.schema import CategoricalColumn, ContinuousColumn, CountColumn, Schema
+from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.models.copula.chains import Observations
+from mixcore.models.copula.class_step import draw_classes
+from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.draws import Relabeller
+from mixcore.models.copula.mixing import effective_sizes, split_r_hat
+from mixcore.models.copula.sampler import Sampler
+
+
+def test_the_posterior_of_a_two_by_two_table_matches_quadrature():
+    occurrences = np.array([[9, 2], [3, 6]])
+    table = pd.DataFrame([(a, b) for a in (0, 1) for b in (0, 1) for _ in range(occurrences[a, b])], columns=["a", "b"])
+    # Under Jeffreys' prior the angle of a share is uniform, and so is the correlation itself.
+    shares, correlations = np.sin((np.arange(60) + 0.5) * np.pi / 120) ** 2, (np.arange(200) + 0.5) / 100 - 1
+    a, b = stats.norm.ppf(shares)[:, None, None], stats.norm.ppf(shares)[:, None]
+    angles = (np.arange(4000) + 0.5) * np.pi / 4000 - np.pi / 2
+    slopes = (
+        np.exp(-(a**2 + b**2 - 2 * a * b * np.sin(angles)) / (2 * np.cos(angles) ** 2)) / 8000
+    )  # Plackett's identity
+    first, second = shares[:, None, None], shares[:, None]
+    both = (
+        np.maximum(first + second - 1, 0)
+        + slopes.cumsum(axis=2)[:, :, np.searchsorted(angles, np.arcsin(correlations))]
+    )
+    cells = np.maximum([both, first - both, second - both, 1 - first - second + both], 1e-12)
+    posterior = special.softmax(np.tensordot(occurrences.ravel(), np.log(cells), 1))
+
+    found = CopulaMixture(1, burn_in=200, n_draws=1500, n_chains=20).fit(table).parameters()
+    over_correlation = posterior.sum(axis=(0, 1))
+    expected = [
+        over_correlation @ correlations,
+        *correlations[np.searchsorted(over_correlation.cumsum(), [0.025, 0.975])],
+    ]
+    np.testing.assert_allclose(found.iloc[-1][["value", "low", "high"]].astype(float), expected, atol=0.02)
+    assert found["value"][1] == pytest.approx(posterior.sum(axis=(1, 2)) @ shares, abs=0.005)
+
+
+SCHEMA = Schema(
+    (
+        ContinuousColumn("x", 0, 1, 0),
+        ContinuousColumn("gapped", 0, 1, 0),
+        CountColumn("count", 2.0, 2.0),
+        CategoricalColumn("grade", "ordinal", (0, 1, 2), (1 / 3,) * 3),
+        CategoricalColumn("colour", "nominal", (0, 1, 2), (1 / 3,) * 3),
+    )
+)
+
+
+def prior_draws(rng, n_draws, structure):
+    """Two classes' parameters, straight from Eq. 10 to 14, with b₀ = 0 and N₀ = 1."""
+    shape = (n_draws, 2)
+    deviations = stats.invgamma(1.28, scale=0.36).rvs((*shape, 2), rng) ** 0.5
+    covariances = stats.invwishart(5, np.eye(4)).rvs(shape, rng)
+    scales = np.sqrt(covariances.diagonal(axis1=2, axis2=3))
+    correlations = covariances / scales[..., None] / scales[..., None, :]
+    return {
+        "weights": rng.dirichlet([0.5] * 2, n_draws),
+        "deviations": deviations,
+        "means": deviations * rng.standard_normal((*shape, 2)),
+        "rates": rng.exponential(2.0, shape),
+        "grades": rng.dirichlet([0.5] * 3, shape),
+        "colours": rng.dirichlet([0.5] * 3, shape),
+        "correlations": {
+            "heteroscedastic": correlations,
+            "homoscedastic": correlations[:, [0, 0]],
+            "independent": 0 * correlations + np.eye(4),
+        }[structure],
+    }
+
+
+@pytest.mark.parametrize("structure", ["heteroscedastic", "homoscedastic", "independent"])
+def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure):
+    """Draw parameters from the prior and a table from them, so that they are a posterior draw for that
+    table. After sweeps with the right target they still are, and every statistic keeps its mean."""
+    rng, n_tables, n_rows, n_chains = np.random.default_rng(0), 350, 14, 6
+    prior, changes, rates = prior_draws(rng, n_tables, structure), [], []
+    for truth in ({name: values[index] for name, values in prior.items()} for index in range(n_tables)):
+        labels = rng.choice(2, n_rows, p=truth["weights"])
+        latent = draw_continuous(labels, np.zeros((2, 4)), truth["correlations"], rng).T
+        continuous = truth["means"][labels].T + truth["deviations"][labels].T * latent[:2]
+        counts = stats.poisson.ppf(stats.norm.cdf(latent[2]), truth["rates"][labels])
+        grades = (stats.norm.cdf(latent[3])[:, None] > truth["grades"][labels].cumsum(axis=1)[:, :2]).sum(axis=1)
+        codes = np.array([grades, [rng.choice(3, p=truth["colours"][label]) for label in labels]])
+        seen = continuous.copy()
+        seen[1, :4], counts[3:6], codes[0, 5:8], codes[1, 0] = np.nan, np.nan, -1, -1
+        data = Observations(Layout(SCHEMA), Rows(seen, codes, counts[None], np.ones(n_rows)))
+        data.prior_means, data.prior_rows, data.continuous = np.zeros(2), np.ones(2), np.nan_to_num(seen)
+
+        sampler = Sampler(data, structure, np.full((2, n_rows), 0.5), n_chains, rng)
+        sampler.stop_adapting()
+        chains = sampler.chains
+        chains.labels[:], chains.weights[:], chains.correlations[:] = labels, truth["weights"], truth["correlations"]
+        chains.slopes[:], chains.shifts[:] = 1 / truth["deviations"], truth["means"] / truth["deviations"]
+        chains.rates[:], chains.probabilities[:] = (
+            truth["rates"][:, None],
+            np.hstack([truth["grades"], truth["colours"]]),
+        )
+        chains.completed[:, 1:] = np.vstack([continuous, latent[2:]])
+        chains.refresh_bounds(data)
+        before, relabelled = statistics(chains), copy.deepcopy(chains)
+        # The class step is also judged alone: the later steps refit the parameters to its classes, and hide its faults.
+        draw_classes(relabelled, data, rng)
+        of_classes = statistics(relabelled, with_latent=False) - statistics(chains, with_latent=False)
+        for _ in range(8):
+            sampler.sweep()
+        changes.append(np.append(statistics(chains) - before, of_classes))
+        rates.append(sampler.acceptance_rates())
+    moves = np.array(changes)[:, np.abs(changes).max(axis=0) > 1e-12]
+    assert moves.shape[1] > 15
+    assert np.abs(stats.ttest_1samp(moves, 0).statistic).max() < 3.6
+    assert pd.DataFrame(rates).mean().min() > 0.15  # a sampler that never moved would pass too
+
+
+def statistics(chains, with_latent=True):
+    """Bounded functions of the state, averaged over the rows and the chains."""
+
+    def by_row(values):
+        return values.reshape(-1, *values.shape[2:])[chains.cells]
+
+    latent = np.einsum("rnjv,rvn->rnj", by_row(chains.latent_map()), chains.completed)
+    correlations, pairs = by_row(chains.correlations), list(itertools.combinations(range(4), 2))
+    distances = np.einsum("rna,rnab,rnb->rn", latent, np.linalg.inv(correlations), latent)
+    parts = [
+        *(by_row(values) for values in (chains.weights[..., None], chains.probabilities**2)),
+        *(np.tanh(np.log(by_row(values))) for values in (chains.slopes, chains.rates)),
+        np.tanh(by_row(chains.shifts) ** 2),
+        np.stack([*(correlations[..., a, b] ** 2 for a, b in pairs), np.linalg.det(correlations)], axis=2),
+    ]
+    together = (chains.labels[:, :, None] == chains.labels[:, None]).astype(float)
+    of_latent = [
+        np.tanh((together @ latent) ** 2 / together.sum(axis=2, keepdims=True) / 3),  # grows if a margin roams too far
+        np.tanh(latent**2),
+        np.stack([np.tanh(correlations[..., a, b] * latent[..., a] * latent[..., b]) for a, b in pairs], axis=2),
+        stats.chi2.cdf(distances, 4)[..., None],
+    ]
+    return np.concatenate(parts + of_latent * with_latent, axis=2).mean(axis=(0, 1))
+
+
+def test_switched_labels_are_put_back():
+    rng = np.random.default_rng(0)
+    truth, relabeller = rng.integers(0, 3, 200), Relabeller(200, 3)
+    relabeller.orders(truth[None])
+    for _ in range(10):
+        switches = np.array([rng.permutation(3) for _ in range(4)])
+        noisy = np.where(rng.random((4, 200)) < 0.3, rng.integers(0, 3, (4, 200)), truth)
+        np.testing.assert_array_equal(relabeller.orders(np.take_along_axis(switches, noisy, axis=1)), switches)
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
+def test_effective_sizes_of_an_autoregression(memory):
+    noise = np.random.default_rng(0).standard_normal((4, 5000, 10))
+    for step in range(1, 5000):
+        noise[:, step] += memory * noise[:, step - 1]
+    assert effective_sizes(noise).mean() == pytest.approx(20_000 * (1 - memory) / (1 + memory), rel=0.1)
+    assert split_r_hat(noise).max() < 1.02
+
+
+def test_r_hat_sees_chains_that_disagree_and_a_chain_that_drifts():
+    noise = np.random.default_rng(0).standard_normal((2, 4000, 1))
+    assert split_r_hat(noise + np.array([0, 2])[:, None, None])[0] == pytest.approx(np.sqrt(1 + 4 / 3), rel=0.03)
+    assert split_r_hat(noise[:1] + np.linspace(0, 4, 4000)[:, None])[0] > 1.4

@@ -1,0 +1,68 @@
+"""One small run of each kind. `python -m tests.storage.samples FOLDER` saves them as fixtures for a new format."""
+
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import mixcore
+from mixcore.datasets.designs import shape_design
+from mixcore.datasets.simulate import with_missing_cells
+from mixcore.io.options import ReadOptions
+from mixcore.results.dataset import Dataset, File
+from mixcore.results.run import Run, SweepCall
+from mixcore.selection import sweep
+from mixcore.storage.files import Project, project_bytes
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+ESTIMATORS = {
+    "demmd": mixcore.DEMMD("student", max_components=3),
+    "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
+    "emmd_trimmed": mixcore.EMMD(2, covariance="subspace", outliers="trim"),
+    "copula": mixcore.CopulaMixture(burn_in=10, n_draws=10),
+    "mdgmm": mixcore.MDGMM(2, "m2", max_iter=2),
+    "auto": mixcore.AutoMixture(max_components=2),
+}
+
+
+@cache
+def dataset():
+    table, labels = shape_design("C223").sample(90)
+    table["x2"] = np.exp(table["x2"])
+    table["size"] = np.array(["tiny", "fair", "vast"])[np.arange(90) % 3]
+    table = with_missing_cells(table.round(3), 0.04).assign(id=[f"=row {n}" for n in range(90)], group=labels)
+    table.loc[0, "x1"] = -999
+    read = Dataset.of(File("it's.csv", table.to_csv(index=False).encode(), "token"), ReadOptions(missing=("-999",)))
+    kinds = {"count": "count", "size": "ordinal"}
+    return replace(
+        read, chosen_kinds=kinds, orders={"size": ["tiny", "fair", "vast"]}, id_column="id", label_column="group"
+    )
+
+
+@cache
+def runs():
+    data, made = dataset(), {}
+    for number, (name, estimator) in enumerate(ESTIMATORS.items(), 1):
+        model = estimator.set_params(kinds=data.kinds).fit(data.table)
+        made[name] = Run(number, "find_k", name, data, model, names={0: "größte"})
+    model = mixcore.EMMD(2, init=data.table["group"], kinds=data.kinds).fit(data.table)
+    made["emmd_from_labels"] = Run(7, "fixed_k", "from labels", data, model)
+    cells = sweep(mixcore.EMMD(kinds=data.kinds), data.table, [2], ["EEE", "VVI"])
+    made["emmd_from_a_sweep"] = Run(8, "fixed_k", "cell", data, cells.model(2, "VVI"), sweep=SweepCall(*cells._call))
+    return made
+
+
+def answers(model, table):
+    return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    (folder / "project.mixcore").write_bytes(project_bytes(Project(dataset(), tuple(runs().values()), 2)))
+    for name in ESTIMATORS:
+        mixcore.save(runs()[name].model, folder / f"{name}.mixcore")
+    np.savez_compressed(
+        folder / "answers.npz", **{name: answers(run.model, dataset().table) for name, run in runs().items()}
+    )

@@ -1,0 +1,168 @@
+import dataclasses
+import datetime
+import io
+import json
+import zipfile
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mixcore
+from mixcore import InputError
+from mixcore.results.takeaway import run_rows
+from mixcore.storage import archive
+from mixcore.storage.files import load_project, model_bytes
+from mixcore.storage.records import RECORDS
+from mixcore.storage.values import Decoder, Encoder
+from tests.storage.samples import ESTIMATORS, FORMAT_1, answers, dataset, runs
+
+pytestmark = pytest.mark.xdist_group("samples")
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_loaded_model_is_the_saved_one(name, tmp_path):
+    model, table = runs()[name].model, dataset().table
+    mixcore.save(model, tmp_path / "model.mixcore")
+    loaded = mixcore.load(tmp_path / "model.mixcore")
+    np.testing.assert_array_equal(answers(loaded, table), answers(model, table))
+    assert (vars(loaded).keys(), loaded.get_params(), loaded.bic()) == (
+        vars(model).keys(),
+        model.get_params(),
+        model.bic(),
+    )
+    for part in (lambda own: own.parameters(), lambda own: own.history_, lambda own: own.sample(5)[0]):
+        pd.testing.assert_frame_equal(part(loaded), part(model))
+    assert [path.name for path in tmp_path.iterdir()] == ["model.mixcore"]
+
+
+def test_a_model_of_an_array_with_an_idle_column_loads():
+    values = np.c_[np.random.default_rng(0).normal(size=(24, 2)), np.ones(24)]
+    model = mixcore.EMMD(2).fit(values)
+    np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
+
+
+def test_files_of_format_1_open_whole():
+    project, expected = load_project(FORMAT_1 / "project.mixcore"), np.load(FORMAT_1 / "answers.npz")
+    data = project.dataset
+    assert (data.id_column, data.label_column, data.options.missing, project.selected) == ("id", "group", ("-999",), 2)
+    assert list(data.table["size"].cat.categories) == ["tiny", "fair", "vast"]
+    assert data.reading.original.loc[0, "x1"] in (-999, "-999", "-999.0")
+    for name, run in zip(expected, project.runs, strict=True):
+        models = [run.model, *([mixcore.load(FORMAT_1 / f"{name}.mixcore")] if name in ESTIMATORS else [])]
+        for model in models:
+            np.testing.assert_allclose(answers(model, data.table), expected[name], rtol=1e-6, atol=1e-9)
+        assert run.dataset is data
+        assert len(run_rows(run)) == 90
+    assert project.runs[0].class_names[0] == "größte"
+    assert project.runs[0].model.with_components(1).n_components_ == 1
+    assert project.runs[5].model.verdict_.n_components == 2
+
+
+def test_format_1_runs_of_every_page_and_rows_of_weight_zero_open_whole():
+    project, expected = load_project(FORMAT_1 / "two_tables.mixcore"), np.load(FORMAT_1 / "more_answers.npz")
+    found = {run.page: answers(run.model, run.dataset.table) for run in project.runs}
+    found["weighted"] = answers(mixcore.load(FORMAT_1 / "weighted.mixcore"), project.dataset.table)
+    assert found.keys() == expected.keys()
+    for name, values in found.items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-6, atol=1e-9)
+
+
+def test_every_field_of_a_stored_class_is_stored():
+    class Echo:
+        def __getattr__(self, name):
+            return name
+
+    for record in RECORDS:
+        if dataclasses.is_dataclass(record.kind):
+            fields = {field.name for field in dataclasses.fields(record.kind)} - {"recording"}
+            assert set(record.parts(Echo())) == fields, record.name
+
+
+def test_odd_names_levels_and_tables_come_back():
+    stamp = pd.Timestamp("1800-01-02 03:04", tz="America/New_York")
+    values = [
+        ("a", 1),
+        stamp,
+        datetime.date(2020, 1, 2),
+        Decimal("1.10"),
+        pd.Interval(0, 1.5),
+        pd.Period("2020Q1"),
+        -np.inf,
+        b"\0",
+    ]
+    table = pd.DataFrame({1: [stamp, None], "n": pd.array([1, None], "Int64"), ("t",): ["x", None], "mixed": [1, "1"]})
+    encode = Encoder([])
+    text = json.dumps(encode([values, table]), allow_nan=False)
+    decoded = Decoder([], [], encode.arrays)(json.loads(text))
+    assert decoded[0] == values
+    pd.testing.assert_frame_equal(decoded[1], table)
+    with pytest.raises(InputError, match="cannot be saved"):
+        encode(object())
+
+
+def rewritten(change):
+    """A model's file, after `change` has altered the mapping from its entries' names to their bytes."""
+    with zipfile.ZipFile(FORMAT_1 / "demmd.mixcore") as source:
+        entries = {name: source.read(name) for name in source.namelist()}
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as target:
+        for name, content in (entries | change(entries)).items():
+            target.writestr(name, content)
+    return buffer.getvalue()
+
+
+def in_manifest(old, new):
+    return rewritten(lambda entries: {"manifest.json": entries["manifest.json"].replace(old, new, 1)})
+
+
+def npy_of(array, **options):
+    np.save(buffer := io.BytesIO(), array, **options)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: b"", "not a Mixcore file"),
+        (lambda: (FORMAT_1 / "demmd.mixcore").read_bytes()[:-100], "cut short"),
+        (lambda: (FORMAT_1 / "answers.npz").read_bytes(), "not a Mixcore file"),
+        (lambda: (FORMAT_1 / "project.mixcore").read_bytes(), "holds a project, not a model"),
+        (lambda: in_manifest(b'"version":1', b'"version":2'), "newer Mixcore"),
+        (lambda: in_manifest(b'"type":"scales"', b'"type":"os.system"'), "damaged"),
+        (lambda: in_manifest(b'"content"', b"]"), "damaged"),
+        (lambda: rewritten(lambda _: {"arrays/1.npy": npy_of(np.zeros(1))}), "damaged"),
+        (lambda: rewritten(lambda _: {"arrays/0.npy": npy_of(np.array([print]), allow_pickle=True)}), "damaged"),
+        (
+            lambda: rewritten(
+                lambda _: {"arrays/0.npy": npy_of(np.zeros(1)).replace(b"(1,), }" + b" " * 12, b"(1000000000000,), }")}
+            ),
+            "damaged",
+        ),
+    ],
+)
+def test_a_wrong_file_gets_a_clear_message(make, message):
+    with pytest.raises(InputError, match=message):
+        mixcore.load(make())
+
+
+def test_an_oversized_file_is_neither_read_nor_written(monkeypatch):
+    model = mixcore.load(FORMAT_1 / "demmd.mixcore")
+    monkeypatch.setattr(archive, "MAX_UNPACKED_MB", 0.001)
+    for action in (lambda: mixcore.load(FORMAT_1 / "demmd.mixcore"), lambda: model_bytes(model)):
+        with pytest.raises(InputError, match="too large"):
+            action()
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    path, model = tmp_path / "model.mixcore", mixcore.load(FORMAT_1 / "demmd.mixcore")
+    path.write_bytes(b"earlier")
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(archive.os, "fsync", full)
+    for saved, message in ((model, "No space left"), (mixcore.DEMMD(), "not fitted"), ("text", "not a str")):
+        with pytest.raises(InputError, match=message):
+            mixcore.save(saved, path)
+    assert [own.read_bytes() for own in tmp_path.iterdir()] == [b"earlier"]
