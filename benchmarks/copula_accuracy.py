@@ -24,8 +24,8 @@ def true_log_densities(table: pd.DataFrame) -> np.ndarray:
         edges = stats.norm.ppf(stats.poisson.cdf(table["count"].to_numpy()[:, None] + [-1, 0], rate)).clip(-9, 9)
         sides = np.where((table["binary"] == "yes").to_numpy()[:, None], [0, 9], [-9, 0])
         lower, upper = (np.column_stack([edges[:, end], sides[:, end]]) - np.outer(scores, cross) for end in (0, 1))
-        law = stats.multivariate_normal(cov=correlations[1:, 1:] - np.outer(cross, cross))
-        total += 0.5 * stats.norm.pdf(scores) * law.cdf(upper, lower_limit=lower)
+        distribution = stats.multivariate_normal(cov=correlations[1:, 1:] - np.outer(cross, cross))
+        total += 0.5 * stats.norm.pdf(scores) * distribution.cdf(upper, lower_limit=lower)
     return np.log(total)
 
 

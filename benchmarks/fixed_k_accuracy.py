@@ -10,8 +10,8 @@ from mixcore import EMMD
 from mixcore.datasets.benchmark_designs import UNIVARIATE, with_outliers
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.truth import true_mixture
-from mixcore.distributions.parameters import parameter_groups, parameter_table
-from mixcore.models.em.starts import STARTS
+from mixcore.distributions.parameters import parameter_table
+from mixcore.models.options import STARTS
 from mixcore.selection import bootstrap, likelihood_ratio_test, standard_errors
 
 
@@ -53,7 +53,7 @@ def outliers(n_seeds: int) -> None:
 
 def covered(seed: int) -> list[np.ndarray]:
     design = regular_design(2, 2, "BP", 4)
-    truth = parameter_table(parameter_groups(true_mixture(design)))["value"].to_numpy().reshape(2, -1)
+    truth = parameter_table(true_mixture(design).parameter_groups())["value"].to_numpy().reshape(2, -1)
     table, labels = design.sample(500, seed)
     model = EMMD(2, kinds=design.kinds).fit(table)
     truth = truth[match_classes(model.labels_, labels)].ravel()

@@ -35,7 +35,7 @@ def scores(name: str, model: str, seed: int) -> tuple[float, ...]:
     """The three measures, and whether the run diverged: a result or last iteration below the start, or not finite."""
     real = load(name)
     fit = MDGMM(2, kinds=real.kinds, random_state=seed, **MODELS[model])
-    fit._fit(real.table, None, None)
+    fit.fit_quietly(real.table)
     trace = fit.history_["log_likelihood"].to_numpy()
     has_diverged = not np.isfinite(trace).all() or (model != "NSEP" and trace[-2:].min() < trace[0])
     labels = real.labels, fit.labels_
@@ -48,7 +48,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
     results = []
     for settings in ({"max_iter": 0}, {}, {"keep": "likelihood"}):
         fit = MDGMM(3, model, kinds=kinds, random_state=seed, **settings)
-        fit._fit(table[:600], None, None)
+        fit.fit_quietly(table[:600])
         results += [fit.score(table[600:]), adjusted_rand_score(labels[600:], fit.predict(table[600:]))]
     return tuple(results)
 
@@ -56,7 +56,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
 def autoclus(model: str, seed: int) -> int:
     table, kinds, _ = simulate(model, 600, seed)
     fit = MDGMM("auto", model, kinds=kinds, random_state=seed)
-    fit._fit(table, None, None)
+    fit.fit_quietly(table)
     return fit.n_components_
 
 

@@ -9,7 +9,7 @@ from mixcore.utils.arrays import draw_categories
 DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(12) * 2.4])
 
 
-def _mixture(n_rows: int, n_classes: int, distance: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def mixture_(n_rows: int, n_classes: int, distance: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Points in the plane around a polygon's corners, each class stretched along one factor; unit variance overall."""
     labels = rng.integers(n_classes, size=n_rows)
     angles = 2 * np.pi * labels / n_classes
@@ -41,7 +41,7 @@ def simulate(
 ) -> tuple[pd.DataFrame, dict[str, str], np.ndarray]:
     """A table, its kinds and its classes. `distance` is between neighbouring classes, in their own deviations."""
     rng = np.random.default_rng(seed)
-    points, labels = _mixture(n_rows, n_classes, distance, rng)
+    points, labels = mixture_(n_rows, n_classes, distance, rng)
     if model == "dgmm":  # each class has its own two factors
         columns = _continuous(points, 8, rng)
         loadings = 0.25 * np.sin(np.arange(n_classes * 16).reshape(n_classes, 8, 2) ** 2)

@@ -12,7 +12,7 @@ from stepmix.utils import get_mixed_descriptor
 
 
 def stepmix_labels(table: pd.DataFrame, sizes: Iterable[int] = range(1, 9)) -> np.ndarray:
-    """Full covariances and one start for each K, and the best by BIC. StepMix has no Poisson law, so the
+    """Full covariances and one start for each K, and the best by BIC. StepMix has no Poisson distribution, so the
     count joins the Gaussian block, which is also the faster of the two ways to give it."""
     numbers = table.select_dtypes("number")
     coded = ((numbers - numbers.mean()) / numbers.std()).assign(

@@ -27,14 +27,14 @@ class Watched(AutoMixture):
 
 def rival_rules(model: Watched) -> dict[str, object]:
     """The candidate that each rule picks."""
-    ballots, table = model.evidence.ballots, model.evidence_.set_index("n_components")
+    votes, table = model.evidence.votes, model.evidence_.set_index("n_components")
     within = table.loc[2 : model.judgement.best.size]
     picks = {
-        "best BIC": ballots[table["bic"].idxmin()].candidates[0],
-        "best ICL": min(model.evidence.screen.candidates, key=lambda one: (one.recipe.is_merged, one.criteria.icl)),
+        "best BIC": votes[table["bic"].idxmin()].candidates[0],
+        "best ICL": min(model.evidence.screen.candidates, key=lambda one: (one.spec.is_merged, one.criteria.icl)),
     }
     for measure in ("silhouette", "stability", "agreement"):
-        picks[f"best {measure}, up to BIC's K"] = ballots[within[measure].fillna(0).idxmax()].by_support[0]
+        picks[f"best {measure}, up to BIC's K"] = votes[within[measure].fillna(0).idxmax()].by_support[0]
     return picks | {"AutoMixture's": model.judgement.choices(model.judgement.size)[0]}
 
 
@@ -43,8 +43,8 @@ def ours(name: str, seed: int) -> tuple[int, float, float, dict[str, float]]:
     found, given = Watched(kinds=real.kinds, random_state=seed), AutoMixture(2, kinds=real.kinds, random_state=seed)
     given._judge = lambda *_: (found.evidence, found.judgement)  # the screening is the same, so it is done once
     for model in (found, given):
-        model._fit(real.table, None, None)
-    rows = found._encode(real.table)
+        model.fit_quietly(real.table)
+    rows = found.encode(real.table)
     rules = {
         rule: adjusted_rand_score(real.labels, pick.model.score(rows)[1].argmax(axis=0))
         for rule, pick in rival_rules(found).items()
@@ -95,7 +95,7 @@ def real_tables(n_seeds: int, parallel: Parallel) -> None:
 
 def found_by_rule(table: pd.DataFrame, kinds: dict, seed: int) -> dict[str, int]:
     model = Watched(kinds=kinds, random_state=seed)
-    model._fit(table, None, None)
+    model.fit_quietly(table)
     return {rule: pick.size for rule, pick in rival_rules(model).items()}
 
 

@@ -10,11 +10,11 @@ from mixcore import DEMMD
 from mixcore.datasets.designs import PEEL, TRILLIUM
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.truth import true_mixture
-from mixcore.distributions.parameters import parameter_groups, parameter_table
+from mixcore.distributions.parameters import parameter_table
 
 
 def study(title: str, design: Design, n_rows: int, n_seeds: int) -> None:
-    truth = parameter_table(parameter_groups(true_mixture(design)))
+    truth = parameter_table(true_mixture(design).parameter_groups())
     estimates = []
     for seed in range(n_seeds):
         table, labels = design.sample(n_rows, seed)

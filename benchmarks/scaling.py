@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import in_fresh_process, measured, show
 from benchmarks.peers import famd_kmeans_labels, stepmix_labels
 from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 
@@ -49,8 +49,8 @@ def run(job: Job, n_rows: int, missing: float) -> dict[str, float]:
     labels, elapsed, megabytes = measured(partial(fit, table))
     result = {"seconds": elapsed, "MB": megabytes, "agreement": adjusted_rand_score(truth, labels)}
     if fit is not job.method:
-        training = prepare(table)
-        result["estimate"] = job.method._n_bytes(training) / 2**20
+        encoded = encode_table(table)
+        result["estimate"] = job.method.n_bytes(encoded) / 2**20
     return result | {"K": len(np.unique(labels))}
 
 

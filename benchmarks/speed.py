@@ -14,13 +14,13 @@ from benchmarks.peers import stepmix_labels
 from benchmarks.scaling import scale
 from mixcore import DEMMD, EMMD
 from mixcore.datasets.designs import regular_design, shape_design
-from mixcore.distributions.continuous.geometry import CompleteCells
+from mixcore.distributions.continuous.geometry import CompleteBlock
 
 
 def iteration(n_iterations: int = 12) -> None:
     table, labels = regular_design(5, 10, "", 3).sample(100_000)
     values = table.to_numpy()
-    blocks = [CompleteCells(block.T).features for block in np.array_split(values, 49)]
+    blocks = [CompleteBlock(block.T).features for block in np.array_split(values, 49)]
     coefficients = np.ones((5, len(blocks[0])))
 
     def ours() -> float:

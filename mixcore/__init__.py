@@ -19,16 +19,11 @@ if TYPE_CHECKING:
 
 # Importing scikit-learn takes a second, which reading a file need not wait for, nor the launch for pandas.
 _LAZY = {
-    "AutoMixture": "mixcore.models.auto.estimator",
     "infer_kinds": "mixcore.data.kinds",
     "read_table": "mixcore.io.reader",
     "Snapshot": "mixcore.base.progress",
     "load": "mixcore.storage.files",
     "save": "mixcore.storage.files",
-    "CopulaMixture": "mixcore.models.copula.estimator",
-    "DEMMD": "mixcore.models.em.demmd",
-    "EMMD": "mixcore.models.em.emmd",
-    "MDGMM": "mixcore.models.mdgmm.estimator",
 }
 
 __all__ = [
@@ -52,9 +47,13 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in ("metrics", "selection"):
         return importlib.import_module(f"mixcore.{name}")
-    if name not in _LAZY:
-        raise AttributeError(f"module 'mixcore' has no attribute {name!r}")
-    return getattr(importlib.import_module(_LAZY[name]), name)
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    if name[:1].isupper():
+        for spec in importlib.import_module("mixcore.models.registry").MODELS.values():
+            if spec.class_name == name:
+                return spec.estimator
+    raise AttributeError(f"module 'mixcore' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

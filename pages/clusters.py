@@ -90,7 +90,7 @@ wait_for_fit()
 if run := choose_run():
     with heading:
         takeaway.rows_button(run, type="primary")
-    if verdict := getattr(run.model, "verdict_", None):
+    if verdict := run.model.verdict():
         st.markdown(f"**{verdict.headline}** The Compare page has the reasons.")
     show_warnings(run.model.warnings_)
     show_classes(run)

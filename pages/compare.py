@@ -28,7 +28,7 @@ def show_verdict(verdict: Verdict, is_final: bool) -> None:
 
 
 def show_screened(space: Workspace) -> None:
-    run = space.current_run(fits.COMPARE)
+    run = space.current_run(fits.COMPARE.page)
     if run is None:
         st.caption("Press Recommend, and every model that it tried is listed here.")
         return
@@ -46,7 +46,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     stop_button()
     st.caption("Tries every family of models and weighs the evidence. There is nothing to set.")
 
-attempt, run = space.current_attempt(fits.COMPARE), space.settled_run(fits.COMPARE)
+attempt, run = space.current_attempt(fits.COMPARE.page), space.settled_run(fits.COMPARE.page)
 with st.container():
     show_ending(attempt, "Stopped before the verdict was final. Earlier runs are kept.")
     so_far = attempt.job.verdict if attempt else None

@@ -5,42 +5,30 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import CopulaMixture
-from mixcore.models.copula.model import STRUCTURES
-from mixcore.results.run import SweepCall
 from mixcore.selection import sweep
 from pages.panels import class_maps
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
 from pages.ui.widgets import show_fit, stop_button, table_line
 
-space, defaults = workspace(), CopulaMixture()
+space, settings = workspace(), Settings(fits.COPULA)
 dataset = space.dataset
 
 
-def setting(label: str, name: str, least: int, most: int, **options: Any) -> None:
-    st.session_state.setdefault(f"copula {name}", getattr(defaults, name))
-    st.number_input(label, least, most, key=f"copula {name}", persist_state="session", **options)
-
-
-def adopt(model: CopulaMixture, call: SweepCall) -> None:
-    space.adopt(fits.COPULA, fits.copula_title(model.structure), model, call)
-    st.session_state["copula n_components"], st.session_state["copula structure"] = model.n_components, model.structure
-
-
-def show_sweep() -> None:
-    template, n_jobs = CopulaMixture(kinds=dataset.kinds, **fits.copula_settings()), n_workers()
+def show_structure_sweep() -> None:
+    template, n_jobs = fits.estimator_of(fits.COPULA), n_workers()
     low, high = st.slider("K from and to", 1, 10, (1, 4), key="copula range", persist_state="session", width=260)
 
     def work(callback: Any) -> Any:
         return sweep(template, dataset.table, range(low, high + 1), n_jobs=n_jobs, callback=callback)
 
     if result := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
-        show_sweep_result(result, fits.COPULA, adopt)
+        show_sweep_result(result, fits.COPULA.page)
     else:
         st.caption("Runs the sampler for each K and each structure, so it takes that many times as long as one fit.")
 
@@ -48,33 +36,26 @@ def show_sweep() -> None:
 st.title("Copula maps", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    setting("K", "n_components", 1, 30, width=125)
-    st.selectbox(
-        "Dependence between columns",
-        STRUCTURES,
-        format_func=lambda name: f"{STRUCTURES[name].capitalize()} ({name})",
-        key="copula structure",
-        persist_state="session",
-        width=430,
-    )
+    settings.number("n_components", 1, 30, "K", width=125)
+    settings.choose("structure", width=430)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.copula, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
-        setting("Burn-in sweeps", "burn_in", 0, 100_000, step=250)
-        setting("Sweeps kept", "n_draws", 20, 100_000, step=500)
-        setting("Chains", "n_chains", 1, 8)
-        setting("Seed", "random_state", 0, 2**31)
+        settings.number("burn_in", 0, 100_000, step=250)
+        settings.number("n_draws", 20, 100_000, step=500)
+        settings.number("n_chains", 1, 8, "Chains")
+        settings.seed()
     if len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 
 stage(
-    fits.COPULA,
+    fits.COPULA.page,
     partial(choose_map, has_gmmdr=False),
     traces=["logLikelihood"],
     idle="Press Fit to start the sampler.",
     pace=70,
 )
-run = space.settled_run(fits.COPULA)
+run = space.settled_run(fits.COPULA.page)
 with st.container():
     if run:
         show_fit(run)
@@ -99,7 +80,7 @@ for tab, show in zip(tabs, views.values(), strict=True):
         tab.caption("Fit a model first.")
 if sweep_tab.open:
     with sweep_tab:
-        show_sweep()
+        show_structure_sweep()
 
 with st.expander("How it works"):
     st.markdown(

@@ -5,21 +5,17 @@ from functools import partial
 
 import streamlit as st
 
+from mixcore.models.options import FAMILY_WORDS
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
-from pages.runtime.fits import COVARIANCE_NAMES, FIND_K, find_k
+from pages.runtime.fits import FIND_K, find_k
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
+from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, chart, result_heading, show_warnings, stop_button, table_line
+from pages.ui.widgets import chart, result_heading, show_warnings, stop_button, table_line
 
-SELECTIONS = {
-    "bic": "BIC: the best fit",
-    "icl": "ICL: well-separated classes",
-    "competition": "The competition's stop",
-}
-
-space = workspace()
+space, settings = workspace(), Settings(FIND_K)
 
 
 def choose_rung(run: Run, n_components: int) -> None:
@@ -63,46 +59,30 @@ table_line(has_shapes=True)
 with st.container(horizontal=True, vertical_alignment="center"):
     st.segmented_control(
         "Shape of a class",
-        FAMILY_NAMES,
-        format_func=FAMILY_NAMES.__getitem__,
+        FAMILY_WORDS,
+        format_func=FAMILY_WORDS.__getitem__,
         required=True,
         default="gaussian",
-        key="dem family",
-        persist_state="session",
+        **settings.keyed("family"),
         label_visibility="collapsed",
     )
     st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
-        st.selectbox(
-            "Choose K by", SELECTIONS, format_func=SELECTIONS.__getitem__, key="dem select", persist_state="session"
-        )
-        st.selectbox(
-            "Prior on the covariances",
-            PRIORS,
-            format_func=PRIORS.__getitem__,
-            key="dem regularize",
-            persist_state="session",
-        )
-        st.selectbox(
-            "Covariance model of the ladder",
-            COVARIANCE_NAMES,
-            format_func=COVARIANCE_NAMES.__getitem__,
-            key="dem covariance",
-            persist_state="session",
-            width=400,
-        )
-        st.number_input("Largest K", 1, 100, 20, key="dem max_components", persist_state="session")
-        st.number_input("Seed, for large tables", 0, 2**31, 0, key="dem random_state", persist_state="session")
+        settings.choose("select")
+        settings.choose("regularize")
+        settings.choose("covariance", width=400)
+        settings.number("max_components", 1, 100, "Largest K")
+        settings.seed("Seed, for large tables")
 
-stage(FIND_K, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
-if run := space.settled_run(FIND_K):
+stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
+if run := space.settled_run(FIND_K.page):
     show_ladder(run)
 
 with st.expander("How it works"):
     st.markdown(
         r"""
-Each class has its own law for the continuous columns, and its own frequencies or rates for the others:
+Each class has its own distribution for the continuous columns, and its own frequencies or rates for the others:
 
 $$p(x) = \sum_k \pi_k \, f(x^{\text{continuous}}; \theta_k) \prod_d p(x^d; \theta_k^d)$$
 

@@ -1,7 +1,6 @@
 """Fixed K: fit a chosen number of classes, compare models, and see how sure the result is."""
 
 import os
-from typing import Any
 
 import streamlit as st
 
@@ -10,67 +9,46 @@ from mixcore.plots.covariances import covariance_svg
 from pages.panels import choosing_k, uncertainty
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import FAMILY_NAMES, PRIORS, show_fit, stop_button, table_line
+from pages.ui.widgets import show_fit, stop_button, table_line
 
-ALGORITHMS = {"em": "EM: rows are shared", "cem": "CEM: a row goes to its best class", "sem": "SEM: a row goes by lot"}
-STARTS = {
-    "auto": "Try several, keep the best",
-    "kmeans": "k-means",
-    "hierarchical": "Hierarchical (Ward)",
-    "quantiles": "Quantiles of the main axis",
-    "random": "Random rows",
-    "small_em": "Best of ten short runs",
-    "modes": "Peel off the densest modes",
-    "labels": "The label column",
-}
-STOPPING = {"aitken": "Near the limit (Aitken)", "absolute": "Small gain", "relative": "Small relative gain"}
-OUTLIERS = {"": "None", "noise": "A uniform noise class", "trim": "Trim the least typical rows"}
-
-space = workspace()
-
-
-def choose(label: str, name: str, names: dict[Any, str], **options: Any) -> Any:
-    return st.selectbox(
-        label, names, format_func=names.__getitem__, key=f"em {name}", persist_state="session", **options
-    )
+space, settings = workspace(), Settings(fits.FIXED_K)
 
 
 def expert_settings() -> None:
     left, right = st.columns(2)
     with left:
-        choose("Algorithm", "algorithm", ALGORITHMS)
-        choose("Start", "init", STARTS, help="Starting from the label column lets the labels steer the result.")
-        choose("Stop when", "stopping", STOPPING)
-        choose("Prior on the covariances", "regularize", PRIORS)
+        settings.choose("algorithm")
+        steers = "Starting from the label column lets the labels steer the result."
+        settings.choose("init", {"labels": "The label column"}, help=steers)
+        settings.choose("stopping")
+        settings.choose("regularize")
     with right:
-        if choose("Outliers", "outliers", OUTLIERS) == "trim":
-            st.number_input("Share trimmed", 0.01, 0.5, 0.05, key="em trim", persist_state="session")
-        st.number_input("Seed", 0, 2**31, 0, key="em random_state", persist_state="session")
+        if settings.choose("outliers", placeholder="None") == "trim":
+            settings.number("trim", 0.01, 0.5)
+        settings.seed()
         st.number_input(
             "Workers for sweeps and bootstraps", 1, os.cpu_count(), 1, key="n_jobs", persist_state="session"
         )
-        st.checkbox("Equal class weights", key="em equal_proportions", persist_state="session")
-        st.checkbox(
-            "Accelerate EM", True, key="em accelerate", persist_state="session", help="Turn off to watch textbook EM."
-        )
+        settings.switch("equal_proportions", "Equal class weights")
+        settings.switch("accelerate", "Accelerate EM", help="Turn off to watch textbook EM.")
 
 
 st.title("Fixed K", anchor=False)
 table_line(has_shapes=True)
-st.session_state.setdefault("em n_components", 3)
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    st.number_input("K", 1, 100, key="em n_components", persist_state="session", width=125)
-    choose("Shape of a class", "family", FAMILY_NAMES, width=205)
-    code = choose("Covariance model", "covariance", fits.COVARIANCE_NAMES, width=330)
+    settings.number("n_components", 1, 100, "K", width=125)
+    settings.choose("family", width=205)
+    code = settings.choose("covariance", width=330)
     st.image(covariance_svg(code), width=115)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.fixed_k, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
         expert_settings()
 
-stage(fits.FIXED_K, choose_map, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
-run = space.settled_run(fits.FIXED_K)
+stage(fits.FIXED_K.page, choose_map, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
+run = space.settled_run(fits.FIXED_K.page)
 with st.container():
     if run:
         show_fit(run)

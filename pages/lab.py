@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from mixcore.lab.playground import Link
+from mixcore.lab.playground import LabQuery
 from pages.panels import experiments, lessons, playground
 from pages.ui.widgets import show_warnings
 
@@ -16,7 +16,7 @@ state, query = st.session_state, st.query_params.to_dict()
 # and just after a change the browser may still send the one before.
 is_echo = (not state["is same page"] and not query) or time.monotonic() < state.get("link written", 0) + 0.7
 if "link" not in state or (query != state["link"].query() and not is_echo):
-    state["link"], state["link notices"] = Link.parse(query)
+    state["link"], state["link notices"] = LabQuery.parse(query)
     state["n_links"] = state.get("n_links", 0) + 1
 link, scope = state["link"], f"of link {state['n_links']}"
 

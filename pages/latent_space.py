@@ -8,26 +8,15 @@ from pages.panels.latent_view import choose_view
 from pages.panels.takeaway import rows_button
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.settings import Settings
 from pages.ui.stage import stage
 from pages.ui.widgets import show_fit, stop_button, table_line
 
-MODELS = {
-    "auto": "Choose from the columns",
-    "m1": "Any columns, one head (M1DGMM)",
-    "m2": "Mixed columns, two heads (M2DGMM)",
-    "ddgmm": "Discrete columns (DDGMM)",
-    "dgmm": "Continuous columns (DGMM)",
-    "gllvm": "One plain mixture (GLLVM)",
-}
-KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": "The best fit (likelihood)"}
-
-space = workspace()
+space, settings = workspace(), Settings(fits.LATENT)
 
 
-def expert_settings() -> None:
-    def keyed(name: str) -> dict:
-        return {"key": f"latent {name}", "persist_state": "session"}
-
+def expert_settings(architecture: str) -> None:
+    keyed = settings.keyed
     st.text_input(
         "Dimension of each layer", placeholder="automatic; for example 4, 3, 2", width=380, **keyed("dimensions")
     )
@@ -37,18 +26,16 @@ def expert_settings() -> None:
         help="Each layer partitions the rows in its own way, so one run gives several partitions.",
         **keyed("deeper"),
     )
-    if st.session_state["latent architecture"] == "m2":
+    if architecture == "m2":
         for head in ("discrete", "continuous"):
             hint = "automatic; dimension x components, as in 3x2, 2x1"
             st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
-    st.checkbox("Prune dimensions and layers, then refit", **keyed("prune"))
-    st.selectbox("Keep the iteration with", KEEP, format_func=KEEP.__getitem__, **keyed("keep"))
+    settings.switch("prune")
+    settings.choose("keep")
     with st.container(horizontal=True):
-        st.selectbox("Counts are", ["poisson", "binomial"], format_func=str.capitalize, **keyed("count_link"))
-        st.number_input(
-            "Most iterations", 0, 1000, 60, help="With 0, the result is the start (NSEP).", **keyed("max_iter")
-        )
-        st.number_input("Seed", 0, 2**31, 0, **keyed("random_state"))
+        settings.choose("count_link")
+        settings.number("max_iter", 0, 1000, "Most iterations", help="With 0, the result is the start (NSEP).")
+        settings.seed()
 
 
 st.title("Latent space", anchor=False)
@@ -58,38 +45,34 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         "K",
         ["auto", *range(1, 13)],
         format_func=lambda size: "Find it, from 6 down" if size == "auto" else str(size),
-        key="latent n_components",
-        persist_state="session",
         width=200,
+        **settings.keyed("n_components"),
     )
-    st.selectbox(
-        "Model", MODELS, format_func=MODELS.__getitem__, key="latent architecture", persist_state="session", width=330
-    )
+    architecture = settings.choose("architecture", width=330)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.latent, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
-        expert_settings()
+        expert_settings(architecture)
 
-run = space.settled_run(fits.LATENT)
+run = space.settled_run(fits.LATENT.page)
 stage(
-    fits.LATENT,
+    fits.LATENT.page,
     choose_view,
     traces=["logLikelihood", "silhouette"],
     idle="Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts.",
     pace=260,
-    kept=run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT) else None,
+    kept=run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT.page) else None,
 )
 with st.container():
     if run:
         show_fit(run)
         model = run.model
         if not np.isnan(model.silhouette_):
-            st.caption(
-                f"Iteration {model.kept_iteration_} was kept. Its silhouette is {model.silhouette_:.2f}: near 0 the "
-                "classes run into each other, and above 0.5 they stand well apart."
-                + " A later iteration may fit better but part the rows worse."
-                * (model.keep == "silhouette")
-            )
+            note = f"Iteration {model.kept_iteration_} was kept. Its silhouette is {model.silhouette_:.2f}: near 0 the "
+            note += "classes run into each other, and above 0.5 they stand well apart."
+            if model.keep == "silhouette":
+                note += " A later iteration may fit better but part the rows worse."
+            st.caption(note)
         rows_button(run)
 
 meanings, beside = st.tabs(["What the axes mean", "K = 2, 3 and 4 side by side"], key="latent tab", on_change="rerun")

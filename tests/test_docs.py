@@ -7,7 +7,8 @@ from scipy import stats
 
 import mixcore
 from mixcore import metrics, selection
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
+from mixcore.models.options import FAMILY_WORDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,10 +29,11 @@ def test_the_python_examples_run(name, monkeypatch):
 
 def test_the_example_of_a_new_distribution_fits(monkeypatch):
     monkeypatch.setitem(FAMILIES, "cauchy", run_examples("docs/development.md")["Cauchy"])
-    laws = [stats.multivariate_t(centre, [[1, 0.5], [0.5, 2]], df=1, seed=0) for centre in ([0, 0], [15, 0])]
-    values = np.vstack([law.rvs(1000) for law in laws])
+    monkeypatch.setitem(FAMILY_WORDS, "cauchy", "")  # read from the registry at import
+    distributions = [stats.multivariate_t(centre, [[1, 0.5], [0.5, 2]], df=1, seed=0) for centre in ([0, 0], [15, 0])]
+    values = np.vstack([distribution.rvs(1000) for distribution in distributions])
     model = mixcore.EMMD(2, "cauchy", init=np.repeat([0, 1], 1000)).fit(values)
-    at_the_truth = np.log(np.mean([law.pdf(values) for law in laws], axis=0)).sum()
+    at_the_truth = np.log(np.mean([distribution.pdf(values) for distribution in distributions], axis=0)).sum()
     assert 0 < model.log_likelihood_ - at_the_truth < model.n_parameters_ * 1.5
 
 

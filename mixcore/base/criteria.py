@@ -53,7 +53,7 @@ def most_probable(probabilities: Floats, outlier_probabilities: Floats) -> Ints:
     return np.where(is_outlier, -1, probabilities.argmax(axis=0))
 
 
-def measure(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
+def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
     """The model's criteria on these rows, and their labels. Trimmed rows do not count; a noise class does."""
     log_densities, probabilities = model.score(rows)
     outlying = model.outlier_probabilities(rows)

@@ -2,17 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.criteria import Criteria, measure, most_probable
+from mixcore.base.criteria import Criteria, compute_criteria, most_probable
 from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress
-from mixcore.data.encoded import Training, prepare
+from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.data.frames import as_table, as_weights
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -35,26 +35,42 @@ class Solution:
 
 
 class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
+    """A subclass checks its options, solves an encoded table, and overrides what it has more to say about.
+
+    Only the members in docs/library.md are public. The others without an underscore serve Mixcore's other folders.
+    """
+
+    # By key in a saved file: the attribute. The keys never change. All other attributes follow from the solution.
+    saved_attributes: ClassVar[dict[str, str]] = {
+        "n_features_in": "n_features_in_",
+        "kinds": "kinds_",
+        "history": "history_",
+        "n_iter": "n_iter_",
+        "table_notes": "_table_notes",
+        "groups": "inverse_index_",
+        "unweighted_rows": "_unweighted_rows",
+    }
+
     kinds: Any
     random_state: Any
 
     @abstractmethod
-    def _check_options(self) -> None: ...
+    def check_options(self) -> None: ...
 
     @abstractmethod
-    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
         """Fit. Set no attribute before the last report: a cancelled fit must change nothing."""
 
     @abstractmethod
-    def _title(self) -> str:
+    def title(self) -> str:
         """The fitted model in a few words."""
 
     @abstractmethod
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """About the most floats that a fit holds at one time, beyond the table, for this many distinct rows."""
 
-    def _n_bytes(self, training: Training) -> float:
-        return 8 * self._n_numbers(training.schema, len(training.rows))
+    def n_bytes(self, encoded: EncodedTable) -> float:
+        return 8 * self._n_numbers(encoded.schema, len(encoded.rows))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Fit the model to a DataFrame or an array. `y` is never used.
@@ -62,53 +78,79 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         `sample_weight` says how many times each row occurs. `callback` receives a Snapshot after
         each iteration; if it returns True, the fit stops and raises FitCancelled.
         """
-        self._fit(X, sample_weight, callback)
-        warn(self.warnings_)
+        warn(self.fit_quietly(X, sample_weight, callback).warnings_)
         return self
 
-    def _fit(self, X: Any, sample_weight: Any, callback: Callback | None) -> None:
-        self._check_options()
+    def fit_quietly(self, X: Any, sample_weight: Any = None, callback: Callback | None = None) -> Self:
+        self.check_options()
         table, rng = as_table(X), as_generator(self.random_state)
         progress = Progress(callback)
         with single_blas_thread():
-            training = prepare(table, self.kinds, sample_weight)
-            check_memory(self._n_bytes(training))
-            solution = self._solve(training, rng, progress)
-        self._record(table, training, solution, progress)
+            encoded = self.encode_for_fit(table, sample_weight)
+            check_memory(self.n_bytes(encoded))
+            solution = self.solve(encoded, rng, progress)
+        self._record(table, encoded, solution, progress)
+        return self
 
-    def _record(self, table: pd.DataFrame, training: Training, solution: Solution, progress: Progress) -> None:
+    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        return encode_table(X, self.kinds, sample_weight)
+
+    def _record(self, table: pd.DataFrame, encoded: EncodedTable, solution: Solution, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.columns):
             self.feature_names_in_ = np.asarray(table.columns, dtype=object)
-        self.kinds_ = training.kinds
+        self.kinds_ = encoded.kinds
         self.history_ = progress.history()
         self.n_iter_ = progress.n_iterations
-        self._table_notes = training.notes
-        self._groups = training.groups
-        unweighted = training.groups < 0
-        self._unweighted_rows = training.schema.encode(table[unweighted])[0] if unweighted.any() else None
+        self._table_notes = encoded.notes
+        self.inverse_index_ = encoded.inverse_index
+        unweighted = encoded.inverse_index < 0
+        self._unweighted_rows = encoded.schema.encode(table[unweighted])[0] if unweighted.any() else None
         self._adopt(solution)
 
     def _adopt(self, solution: Solution) -> None:
         """Make `solution` the result."""
-        self._solution = solution
+        self.solution_ = solution
         self.n_components_ = len(solution.model.weights)
         self.weights_ = solution.model.weights.copy()
         self.log_likelihood_ = solution.criteria.log_likelihood
         self.n_parameters_ = solution.criteria.n_parameters
         self.converged_ = solution.converged
         self.warnings_ = [*self._table_notes, *solution.notes]
-        self.labels_ = solution.labels.astype(np.intp)[self._groups]
+        self.labels_ = solution.labels.astype(np.intp)[self.inverse_index_]
         if self._unweighted_rows is not None:
-            self.labels_[self._groups < 0] = self._label(self._unweighted_rows)
+            self.labels_[self.inverse_index_ < 0] = self._label(self._unweighted_rows)
 
-    def _encode(self, X: Any) -> Rows:
-        rows, notes = self._encode_quietly(X)
+    @property
+    def is_fitted(self) -> bool:
+        return "labels_" in vars(self)
+
+    def saved_state(self) -> dict[str, Any]:
+        settings = self.get_params()
+        if isinstance(settings["random_state"], np.random.Generator | np.random.RandomState):
+            settings["random_state"] = None  # the fit has moved it on, so it could not repeat the fit anyway
+        state = {key: getattr(self, attribute) for key, attribute in self.saved_attributes.items()}
+        if "feature_names_in_" in vars(self):  # scikit-learn wants it absent after a fit to an array
+            state["feature_names_in"] = self.feature_names_in_
+        return {"settings": settings, "solution": self.solution_} | state
+
+    @classmethod
+    def from_saved_state(cls, settings: dict[str, Any], solution: Solution, **state: Any) -> Self:
+        model = cls(**settings)
+        if "feature_names_in" in state:
+            model.feature_names_in_ = state["feature_names_in"]
+        for key, attribute in cls.saved_attributes.items():
+            setattr(model, attribute, state[key])
+        model._adopt(solution)
+        return model
+
+    def encode(self, X: Any) -> Rows:
+        rows, notes = self.encode_quietly(X)
         warn(notes)
         return rows
 
-    def _encode_quietly(self, X: Any) -> tuple[Rows, list[str]]:
+    def encode_quietly(self, X: Any) -> tuple[Rows, list[str]]:
         check_is_fitted(self)
         table, names = as_table(X), list(self.kinds_)
         is_unnamed = not isinstance(X, pd.DataFrame) or names == list(range(len(names)))
@@ -119,29 +161,29 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
                     f"{len(names)} features as input. Give the same columns as in the fit."
                 )
             table = table.set_axis(names, axis=1)
-        return self._solution.model.schema.encode(table)
+        return self.solution_.model.schema.encode(table)
 
-    def _score(self, X: Any) -> tuple[Floats, Floats]:
-        rows = self._encode(X)
+    def score_rows(self, X: Any) -> tuple[Floats, Floats]:
+        rows = self.encode(X)
         with single_blas_thread():
-            return self._solution.model.score(rows)
+            return self.solution_.model.score(rows)
 
     def _label(self, rows: Rows) -> Ints:
-        model = self._solution.model
+        model = self.solution_.model
         with single_blas_thread():
             return most_probable(model.score(rows)[1], model.outlier_probabilities(rows))
 
     def predict(self, X: Any) -> Ints:
         """Each row's most probable class, numbered from 0; -1 for an outlier."""
-        return self._label(self._encode(X))
+        return self._label(self.encode(X))
 
     def predict_proba(self, X: Any) -> Floats:
         """Class probabilities, shape (rows, classes), supposing that the row is no outlier."""
-        return self._score(X)[1].T
+        return self.score_rows(X)[1].T
 
     def score_samples(self, X: Any) -> Floats:
         """Each row's log density, in the user's units."""
-        return self._score(X)[0]
+        return self.score_rows(X)[0]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log density of the rows."""
@@ -158,16 +200,62 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     def _criteria(self, X: Any) -> Criteria:
         check_is_fitted(self)
-        return self._solution.criteria if X is None else measure(self._solution.model, self._encode(X))[0]
+        return self.solution_.criteria if X is None else compute_criteria(self.solution_.model, self.encode(X))[0]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, Ints]:
         """Rows drawn from the model, and their classes. The seed defaults to the estimator's."""
         check_is_fitted(self)
         check_whole_number("n_samples", n_samples, 1)
-        model = self._solution.model
+        model = self.solution_.model
         rng = as_generator(self.random_state if random_state is None else random_state)
         rows, labels = model.sample(n_samples, rng)
         return model.schema.decode(rows)[[name for name, kind in self.kinds_.items() if kind != "ignore"]], labels
+
+    def parameters(self) -> pd.DataFrame:
+        """The parameters in the user's units, one line per class and parameter."""
+        check_is_fitted(self)
+        return self.solution_.model.parameters()
+
+    def run_title(self) -> str:
+        """Its name in a list of runs, before the fit as well as after."""
+        return type(self).__name__
+
+    def describe(self) -> str:
+        """The result as plain text."""
+        n_outliers, *sizes = np.bincount(self.labels_ + 1, minlength=self.n_components_ + 1)
+        outliers = f"; outliers: {n_outliers:,}" if n_outliers else ""
+        return (
+            f"{self._headline()} ({self.title()}, {len(self.labels_):,} rows)\n"
+            f"Log-likelihood {self.log_likelihood_:.1f}, BIC {self.bic():.1f}, ICL {self.icl():.1f}\n"
+            f"Class sizes: {', '.join(f'{size:,}' for size in sizes)}{outliers}"
+        )
+
+    def _headline(self) -> str:
+        return f"K = {self.n_components_}"
+
+    def verdict(self) -> Any:
+        """The judgement of K, if the estimator makes one."""
+        return None
+
+    def ladder(self) -> pd.DataFrame | None:
+        """The criteria at each K, if `with_components` can make any of those the result."""
+        return None
+
+    def models_by_size(self) -> dict[int, Model]:
+        """A model for each K, if the fit kept them."""
+        return {}
+
+    def intervals(self) -> pd.DataFrame | None:
+        """`parameters()` with `low` and `high`, if the fit itself yields those."""
+        return None
+
+    def outlier_probabilities(self, X: Any) -> Floats | None:
+        """None unless the fit was asked to look for outliers."""
+        return None
+
+    def coordinates(self, X: Any) -> dict[str, Floats]:
+        """The rows on each axis of the model's latent space, if it has one, by a name fit for a column."""
+        return {}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,8 +1,9 @@
 """What every family's fit ends in."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -37,5 +38,15 @@ class Model(Protocol):
         """Each row's log density in the user's units (n,), and its class probabilities (K, n) if it is no outlier."""
 
     def outlier_probabilities(self, rows: Rows) -> Floats: ...
+
+    @property
+    def architecture(self) -> Any:
+        """The layers of its latent space, or None."""
+
+    def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
+        """The class probabilities (K, n), and the rows' coordinates (n, r) in each latent variable, by its name."""
+
+    def parameters(self) -> pd.DataFrame:
+        """A line for each class and parameter, in the user's units."""
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]: ...

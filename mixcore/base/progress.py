@@ -13,7 +13,7 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled, InputError
 
 MAX_HISTORY = 4000
-PULSE_SECONDS = 0.3
+HEARTBEAT_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,17 @@ class Snapshot:
     phase: str
     log_likelihood: float  # while a fit works on a sample, scaled up to the whole table
     beta: float  # the strength of the competition; 0 outside it
-    _model: Model = field(repr=False)
+    model: Model = field(repr=False)
     silhouette: float = np.nan  # on Gower distances; only MDGMM measures it
     verdict: Any = None  # AutoMixture's verdict so far, after each of its stages
 
     @property
     def n_components(self) -> int:
-        return len(self._model.weights)
+        return len(self.model.weights)
 
     @property
     def weights(self) -> Floats:
-        return self._model.weights.copy()
+        return self.model.weights.copy()
 
 
 Callback = Callable[[Snapshot], Any]
@@ -83,9 +83,9 @@ class Progress:
             self._stride *= 2
         self._tell(Snapshot(self.n_iterations, phase, log_likelihood, beta, model, silhouette, verdict))
 
-    def pulse(self, phase: str, model: Model, log_likelihood: float) -> None:
+    def heartbeat(self, phase: str, model: Model, log_likelihood: float) -> None:
         """During trial runs, which the history leaves out: now and then, let the callback look and cancel."""
-        if time.monotonic() > self._last_told + PULSE_SECONDS:
+        if time.monotonic() > self._last_told + HEARTBEAT_SECONDS:
             self._tell(Snapshot(self.n_iterations, phase, log_likelihood, 0.0, model))
 
     def _tell(self, snapshot: Snapshot) -> None:

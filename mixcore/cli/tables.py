@@ -79,7 +79,7 @@ def _describe(options: argparse.Namespace) -> None:
     width = max(len(line[0]) for line in lines)
     for name, kind, n_missing, reason in lines:
         print(f"{name:<{width}}  {kind:<10}  {n_missing:>7}  {reason}")
-    for heading, notes in (("Check", reading.findings.doubts), ("Note", reading.findings.notes)):
+    for heading, notes in (("Check", reading.findings.warnings), ("Note", reading.findings.notes)):
         for note in notes:
             print(f"{heading}: {note}")
 

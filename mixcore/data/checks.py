@@ -91,8 +91,8 @@ def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
 def _overdispersed(schema: Schema) -> list[str]:
     return [
         f"Count column {quoted(column.name)} varies {column.deviation**2 / column.mean:,.0f} times as much as one "
-        "Poisson law allows. It will drive the classes, and some may exist only to take up its spread. Compare "
-        "with a fit that ignores it."
+        "Poisson distribution allows. It will drive the classes, and some may exist only to take up its spread. "
+        "Compare with a fit that ignores it."
         for column in schema.counts
         if column.deviation**2 > 4 * column.mean
     ]

@@ -61,6 +61,6 @@ def distinct_rows(ranks: Sequence[Ints], ordered: Sequence[bool], weights: Float
     for column in ranks:  # compare the cells themselves: equal hashes never merge unequal rows
         in_order = column[order]
         starts[1:] |= in_order[1:] != in_order[:-1]
-    groups = np.empty(len(order), np.intp)
-    groups[order] = starts.cumsum() - 1
-    return order[starts], groups
+    inverse_index = np.empty(len(order), np.intp)
+    inverse_index[order] = starts.cumsum() - 1
+    return order[starts], inverse_index

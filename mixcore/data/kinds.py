@@ -65,6 +65,15 @@ def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
     return {name: Guess(kinds[name], "") if name in kinds else guess_kind(column) for name, column in table.items()}
 
 
+def nothing_to_fit(table: pd.DataFrame, set_aside: Mapping[Hashable, str]) -> InputError:
+    """The app passes its own guesses as given kinds, so their reasons are looked up again."""
+    guesses = resolve_kinds(table.iloc[:, :5], None)
+    known = {**set_aside, **{name: guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}}
+    reasons = [f"{quoted(name)} ({reason})" for name, reason in known.items()]
+    why = f"Set aside: {', '.join(reasons[:5])}." if reasons else "Every column is set to ignore."
+    return InputError(f"No column is left to fit. {why} Clusters need a column whose values vary.")
+
+
 def guess_kind(column: pd.Series) -> Guess:
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return Guess("ignore", "dates or times")
@@ -154,9 +163,9 @@ def _is_date_code(levels: Floats, name: str) -> bool:
 
 
 def _looks_like_counts(levels: Floats, occurrences: Any) -> bool:
-    """Whether a mixture of a few Poisson laws could have given these whole numbers.
+    """Whether a mixture of a few Poisson distributions could have given these whole numbers.
 
-    Counts of events start near zero, vary at least about as much as a Poisson law but not vastly
+    Counts of events start near zero, vary at least about as much as a Poisson distribution but not vastly
     more, and trail off. A rating scale stops short instead, and a measurement starts far from zero.
     """
     shares = occurrences / occurrences.sum()

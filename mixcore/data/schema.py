@@ -1,70 +1,26 @@
 """What a model knows about its columns: enough to turn tables into numbers and back."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import level_key, read_counts, read_levels, read_numbers, refuse_cells
+from mixcore.data.columns import (
+    CategoricalColumn,
+    Column,
+    ContinuousColumn,
+    CountColumn,
+    DiscreteColumn,
+    ParsedColumn,
+    column_type,
+)
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
-
-
-@dataclass(frozen=True)
-class ContinuousColumn:
-    kind: ClassVar[str] = "continuous"
-    name: Hashable
-    centre: float
-    scale: float
-    step: float  # the resolution of the measurement, in the user's units
-
-    def encode(self, column: pd.Series) -> Floats:
-        values = (read_numbers(column) - self.centre) / self.scale
-        refuse_cells(column, np.abs(values) > 1e100, "a value too far out to score", "Check its units.")
-        return values
-
-    def decode(self, values: Floats) -> Floats:
-        return self.centre + self.scale * values
-
-
-@dataclass(frozen=True)
-class CategoricalColumn:
-    name: Hashable
-    kind: str  # binary, ordinal or nominal
-    levels: tuple[Hashable, ...]
-    frequencies: tuple[float, ...]
-
-    def encode(self, column: pd.Series) -> tuple[Ints, list[Hashable]]:
-        """The cells' codes, and the values that match no level and so count as missing."""
-        cells, values = read_levels(column)
-        exact = {level: code for code, level in enumerate(self.levels)}
-        by_spelling = {level_key(level): code for level, code in exact.items()}
-        if len(by_spelling) < len(exact):  # the case of the letters carries meaning here
-            by_spelling = {}
-        codes = [exact.get(value, by_spelling.get(level_key(value), MISSING_CODE)) for value in values]
-        unseen = [value for value, code in zip(values, codes, strict=True) if code == MISSING_CODE]
-        return np.array([*codes, MISSING_CODE], np.int32)[cells], unseen
-
-    def decode(self, codes: Ints) -> Any:
-        if self.kind == "ordinal":
-            return pd.Categorical.from_codes(codes.tolist(), pd.Index(self.levels), ordered=True)
-        return pd.Series(self.levels).take(codes).array
-
-
-@dataclass(frozen=True)
-class CountColumn:
-    kind: ClassVar[str] = "count"
-    name: Hashable
-    mean: float
-    deviation: float
-
-
-Column = ContinuousColumn | CategoricalColumn | CountColumn
 
 
 @dataclass(frozen=True)
@@ -72,6 +28,18 @@ class Schema:
     """The fitted columns."""
 
     columns: tuple[Column, ...]
+
+    @classmethod
+    def fit(cls, parsed: Sequence[ParsedColumn], index: Ints, weights: Floats) -> Self:
+        """The levels, centres and scales of the rows at `index`, which count as often as `weights` says."""
+        columns = []
+        for own in parsed:
+            values, ranks = own.ranked
+            occurrences = sum_by(ranks[index], weights)
+            columns.append(
+                column_type(own.kind).fit(own.source.name, own.kind, values, occurrences / occurrences.sum())
+            )
+        return cls(tuple(columns))
 
     @cached_property
     def continuous(self) -> tuple[ContinuousColumn, ...]:
@@ -84,6 +52,20 @@ class Schema:
     @cached_property
     def counts(self) -> tuple[CountColumn, ...]:
         return tuple(column for column in self.columns if isinstance(column, CountColumn))
+
+    @cached_property
+    def discrete(self) -> tuple[DiscreteColumn, ...]:
+        return (*self.categorical, *self.counts)
+
+    @cached_property
+    def positions(self) -> dict[Hashable, int]:
+        """Each column's place in its own block of the rows."""
+        blocks: Any = self.continuous, self.categorical, self.counts
+        return {column.name: index for block in blocks for index, column in enumerate(block)}
+
+    @cached_property
+    def centres(self) -> Floats:
+        return np.array([column.centre for column in self.continuous])
 
     @cached_property
     def level_starts(self) -> Ints:
@@ -116,37 +98,44 @@ class Schema:
         """What to add to each row's standardised log density to get it in the user's units."""
         return -np.log(self.scales) @ ~np.isnan(rows.continuous)
 
+    def cells(self, rows: Rows, columns: Sequence[Column]) -> Any:
+        """The encoded cells (columns, n) of some columns of one type."""
+        block = {"continuous": rows.continuous, "count": rows.counts}.get(columns[0].kind, rows.codes)
+        return block[[self.positions[column.name] for column in columns]]
+
+    def stack(self, cells: Mapping[Hashable, Any], weights: Floats) -> Rows:
+        """Rows from the encoded cells of each column."""
+
+        def block(columns: Sequence[Column], dtype: type) -> Any:
+            return np.array([cells[column.name] for column in columns], dtype).reshape(-1, len(weights))
+
+        return Rows(
+            block(self.continuous, float), block(self.categorical, np.int32), block(self.counts, float), weights
+        )
+
+    def encode_parsed(self, parsed: Sequence[ParsedColumn], weights: Floats) -> Rows:
+        """The one encoder, for fitting and for scoring."""
+        return self.stack(
+            {own.name: own.encode(cells) for own, cells in zip(self.columns, parsed, strict=True)}, weights
+        )
+
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
         """The table's rows as numbers, and a note for each column that has unseen levels."""
         if absent := [column.name for column in self.columns if column.name not in table.columns]:
             raise InputError(f"The table lacks the fitted column {listed(absent)}. Add it, even with empty cells.")
-        notes, codes = [], []
+        parsed = {column.name: column.parse(table[column.name], column.kind) for column in self.columns}
+        notes = []
         for column in self.categorical:
-            cells, unseen = column.encode(table[column.name])
-            codes.append(cells)
-            if unseen:
+            found = parsed[column.name].levels or []
+            if unseen := [
+                value for value, code in zip(found, column.codes_of(found), strict=True) if code == MISSING_CODE
+            ]:
                 notes.append(
                     f"Column {quoted(column.name)} has levels that the fit never saw ({listed(unseen)}). "
                     "They count as missing."
                 )
-        shape = (-1, len(table))
-        continuous = [column.encode(table[column.name]) for column in self.continuous]
-        counts = [read_counts(table[column.name]) for column in self.counts]
-        rows = Rows(
-            np.array(continuous, float).reshape(shape),
-            np.array(codes, np.int32).reshape(shape),
-            np.array(counts, float).reshape(shape),
-            np.ones(len(table)),
-        )
-        return rows, notes
+        return self.encode_parsed(list(parsed.values()), np.ones(len(table))), notes
 
     def decode(self, rows: Rows) -> pd.DataFrame:
         """Complete rows back in the user's units and level names."""
-        cells: dict[Hashable, Any] = {}
-        for continuous, values in zip(self.continuous, rows.continuous, strict=True):
-            cells[continuous.name] = continuous.decode(values)
-        for categorical, codes in zip(self.categorical, rows.codes, strict=True):
-            cells[categorical.name] = categorical.decode(codes)
-        for count, values in zip(self.counts, rows.counts, strict=True):
-            cells[count.name] = values.astype(np.int64)
-        return pd.DataFrame({column.name: cells[column.name] for column in self.columns})
+        return pd.DataFrame({column.name: column.decode(self.cells(rows, [column])[0]) for column in self.columns})

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from mixcore.data.schema import CategoricalColumn, Column, ContinuousColumn, CountColumn, Schema
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn
+from mixcore.data.schema import Schema
 from mixcore.datasets.simulate import Design
-from mixcore.distributions.continuous.sal import SAL
-from mixcore.distributions.continuous.student import Student
 from mixcore.distributions.covariance.scales import Scales
-from mixcore.distributions.discrete.product import Discrete
-from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.distributions.independent import Independent
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
 from mixcore.utils.arrays import Floats
 from mixcore.utils.threads import single_blas_thread
 
@@ -28,41 +28,40 @@ def true_mixture(design: Design) -> Mixture:
         mean = float(design.weights @ rates)
         columns.append(CountColumn(name, mean, float(np.sqrt(mean + design.weights @ (rates - mean) ** 2))))
 
-    continuous = None
+    schema, continuous = Schema(tuple(columns)), None
     if design.continuous_names:
-        extra = [values for values in (design.degrees, design.skews) if values is not None]
-        continuous = FAMILIES[design.family](design.centres, Scales.of(design.scales), *extra)
-    discrete = Discrete.of(
-        np.hstack([np.empty((n_classes, 0)), *design.levels.values()]),
-        np.array(list(design.rates.values()), float).reshape(-1, n_classes).T,
+        family = FAMILIES[design.family]
+        shapes = [getattr(design, attribute) for attribute in family.shape_parameters.values()]
+        continuous = family(design.centres, Scales.of(design.scales), *shapes)
+    probabilities = np.hstack([np.empty((n_classes, 0)), *design.levels.values()])
+    discrete = Independent.of(
+        schema, probabilities, np.array(list(design.rates.values()), float).reshape(-1, n_classes).T
     )
-    return Mixture(Schema(tuple(columns)), design.weights, continuous, discrete, np.arange(n_classes))
+    return Mixture(schema, design.weights, continuous, discrete, np.arange(n_classes))
 
 
 def as_design(mixture: Mixture, like: Design) -> Design:
     """A mixture that was fitted to a sample of `like`, in the design's own units and order of columns and levels."""
-    schema, law = mixture.schema, mixture.continuous
-    assert law is not None
+    schema, distribution = mixture.schema, mixture.continuous
+    assert distribution is not None
     order = [[column.name for column in schema.continuous].index(name) for name in like.continuous_names]
-    units, origins = schema.scales[order], np.array([schema.continuous[line].centre for line in order])
-    shares = {
-        (column.name, level): mixture.discrete.probabilities[:, start + place]
-        for column, start in zip(schema.categorical, schema.level_starts, strict=False)
-        for place, level in enumerate(column.levels)
+    units, unseen = schema.scales[order], np.full(len(mixture), 1e-12)
+    discrete = {
+        (name, level): values
+        for group in mixture.discrete.parameter_groups()
+        for name, level, values in zip(group.columns, group.details, group.values.T, strict=True)
     }
-    unseen = np.full(len(mixture), 1e-12)
-    rates = dict(zip((column.name for column in schema.counts), mixture.discrete.rates.T, strict=True))
+    shapes = distribution.shapes(schema.scales)
     return Design(
         mixture.weights,
-        origins + law.centres[:, order] * units,
-        law.scales.matrices[:, order][:, :, order] * np.outer(units, units),
-        law.degrees if isinstance(law, Student) else None,
-        law.skews[:, order] * units if isinstance(law, SAL) else None,
-        {
-            name: np.array([shares.get((name, level), unseen) for level in like.level_names(name)]).T
+        schema.centres[order] + distribution.centres[:, order] * units,
+        distribution.scales.matrices[:, order][:, :, order] * np.outer(units, units),
+        **{name: values[:, order] if values.ndim > 1 else values for name, values in shapes.items()},
+        levels={
+            name: np.array([discrete.get((name, level), unseen) for level in like.level_names(name)]).T
             for name in like.levels
         },
-        {name: rates[name] for name in like.rates},
+        rates={name: discrete[name, None] for name in like.rates},
     )
 
 

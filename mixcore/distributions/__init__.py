@@ -1,1 +1,1 @@
-"""The laws that a class can follow, and their mixture. Everything here is in standardised units."""
+"""The distributions that a class can follow, and their mixture. Everything here is in standardised units."""

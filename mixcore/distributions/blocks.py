@@ -8,15 +8,15 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, Cells, CompleteCells, n_features
-from mixcore.distributions.continuous.incomplete import GappedCells
-from mixcore.distributions.discrete.product import discrete_features, is_sparse, log_base_measure
+from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, CompleteBlock, ContinuousBlock, n_features
+from mixcore.distributions.continuous.incomplete import IncompleteBlock
+from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.threads import Result, in_threads
 
 _BLOCK_ROWS = 2048
 _LARGEST_ARRAY = 60_000  # numbers in a classes × rows working array
-_LARGEST_GAPPED_ARRAY = 1_000_000  # blocks with missing cells take more calls each, so they are larger
+_LARGEST_INCOMPLETE_ARRAY = 1_000_000  # blocks with missing cells take more calls each, so they are larger
 _CACHED_NUMBERS = 1_000_000
 _PART_ROWS = 12_000  # about the least that is worth a thread
 _MOST_PARTS = 12
@@ -25,9 +25,11 @@ KEPT_NUMBERS = 50_000_000  # features past this (400 MB) are rebuilt on every pa
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """Some rows with their features."""
+
     index: Ints  # the rows' positions
     weights: Floats | None  # None if every row counts once
-    cells: Cells | None  # None if these rows have no observed continuous cell
+    continuous: ContinuousBlock | None  # None if these rows have no observed continuous cell
     discrete: Any  # the discrete features, or None if there are no discrete columns
     # [1, the discrete features, the continuous ones] in one array, of which the two above are views.
     # None if some continuous cell is missing, or the features are too many to be written out.
@@ -43,15 +45,16 @@ class Blocks:
 
     def __init__(self, schema: Schema, rows: Rows, n_classes: int = 20, keep: bool = True) -> None:
         self.schema, self.rows = schema, rows
+        self.discrete = DiscreteFeatures(schema, rows)
         # The part of each row's log density that no parameter changes.
         log_jacobian = schema.log_jacobian(rows)
-        self.log_base = log_jacobian + log_base_measure(rows)
+        self.log_base = log_jacobian + self.discrete.log_base(rows)
         self.total_log_jacobian = float(log_jacobian @ rows.weights)
         self.total_log_base = float(self.log_base @ rows.weights)
         self._indices = list(_cut(rows, n_classes))
 
-        width = n_features(min(len(schema.continuous), MAX_QUADRATIC_COLUMNS)) + 2 * len(schema.counts)
-        width += 2 * len(schema.categorical) if is_sparse(schema) else int(schema.level_starts[-1])
+        width = n_features(min(len(schema.continuous), MAX_QUADRATIC_COLUMNS))
+        width += 2 * self.discrete.n_per_row if self.discrete.is_sparse else self.discrete.size
         numbers = np.cumsum([len(index) * width for index in self._indices])
         n_kept = int((numbers <= KEPT_NUMBERS).sum()) if keep else 0
         self._kept = [self._build(index) for index in self._indices[:n_kept]]
@@ -64,12 +67,12 @@ class Blocks:
     def __iter__(self) -> Iterator[Block]:
         return map(self._block, range(len(self._indices)))
 
-    def in_parts(self, function: Callable[[Iterable[Block]], Result], is_dear: bool) -> Iterable[Result]:
+    def in_parts(self, function: Callable[[Iterable[Block]], Result], is_expensive: bool) -> Iterable[Result]:
         """The function's result on each share of the blocks. The shares do not depend on the number of threads.
 
-        Threads pay only where a block `is_dear` or has gaps. Otherwise they lose more by passing Python's lock around.
+        Threads pay only where a block `is_expensive` or has gaps. Elsewhere Python's lock costs more.
         """
-        if len(self._parts) == 1 or not (is_dear or self._has_gaps):
+        if len(self._parts) == 1 or not (is_expensive or self._has_gaps):
             return [function(self)]
         return in_threads(lambda part: function(map(self._block, part)), self._parts)
 
@@ -83,17 +86,17 @@ class Blocks:
             block.features.ravel()[::8].max()
         return block
 
-    def cells(self) -> Iterator[Cells]:
-        return (block.cells for block in self if block.cells is not None)
+    def cells(self) -> Iterator[ContinuousBlock]:
+        return (block.continuous for block in self if block.continuous is not None)
 
     def _build(self, index: Ints) -> Block:
         rows = self.rows.take(index)
         n_columns, n_missing = len(rows.continuous), int(np.isnan(rows.continuous[:, 0]).sum())
         weights = None if (rows.weights == 1).all() else rows.weights
-        discrete = discrete_features(self.schema, rows) if len(rows.codes) + len(rows.counts) else None
+        discrete = self.discrete.of(rows, self.discrete.is_sparse) if self.discrete.size else None
         is_quadratic = _is_quadratic(n_columns, n_missing)
         if not is_quadratic or not isinstance(discrete, np.ndarray | None):
-            kind = CompleteCells if is_quadratic else GappedCells
+            kind = CompleteBlock if is_quadratic else IncompleteBlock
             return Block(index, weights, kind(rows.continuous) if n_missing < n_columns else None, discrete, None)
 
         start = 1 if discrete is None else 1 + len(discrete)
@@ -102,7 +105,7 @@ class Blocks:
         if discrete is not None:
             features[1:start] = discrete
             discrete = features[1:start]
-        cells = CompleteCells(rows.continuous, features[start:]) if n_columns else None
+        cells = CompleteBlock(rows.continuous, features[start:]) if n_columns else None
         return Block(index, weights, cells, discrete, features)
 
 
@@ -121,6 +124,6 @@ def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
         if _is_quadratic(len(missing), count):
             size = max(_LARGEST_ARRAY // n_classes, n_features(len(missing)))
         else:
-            size = max(_LARGEST_GAPPED_ARRAY // (n_classes * max(len(missing), count**2, 1)), 16)
+            size = max(_LARGEST_INCOMPLETE_ARRAY // (n_classes * max(len(missing), count**2, 1)), 16)
         size = min(size, _BLOCK_ROWS)
         yield from np.array_split(index, -(-len(index) // size))

@@ -9,7 +9,7 @@ from mixcore.utils.arrays import Bools, Ints
 
 
 class Classwise:
-    def but(self, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """Like `dataclasses.replace`, which is slow enough to show in an EM iteration on a small table."""
         changed = object.__new__(type(self))
         changed.__dict__.update(self.__dict__, **changes)
@@ -20,7 +20,7 @@ class Classwise:
         positions = np.flatnonzero(index) if index.dtype == bool else index
         return self._combine(lambda array: array.take(positions, axis=0))
 
-    def join(self, other: Self) -> Self:
+    def concatenate(self, other: Self) -> Self:
         """These classes followed by those of `other`."""
         return self._combine(lambda *arrays: np.concatenate(arrays), other)
 
@@ -32,4 +32,4 @@ class Classwise:
                 changes[name] = (
                     own._combine(function, *theirs) if isinstance(own, Classwise) else function(own, *theirs)
                 )
-        return self.but(**changes)
+        return self.replace(**changes)

@@ -9,11 +9,10 @@ from scipy.optimize import linear_sum_assignment
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.parameters import parameter_groups
 from mixcore.inference.resampling import fitted_rows, mixture_of, simulated_like
 from mixcore.models.em.base import EMEstimator
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import Plan
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.outliers import make_engine
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled, InputError, warn
@@ -49,7 +48,7 @@ def bootstrap(
         raise InputError(f"The model has {len(table):,} parameter lines, too many to bootstrap. Fit fewer columns.")
 
     tasks = Tasks(n_replicates, n_jobs, callback)
-    shared = mixture, rows, model._specification, model._refit_plan(), kind
+    shared = mixture, rows, model.constraints_, model.refit_settings(), kind
     results = list(tasks.run(_replicate, [(*shared, seed) for seed in seeds(as_generator(random_state), n_replicates)]))
     values = np.array([result for result in results if result is not None])
     if len(values) < 2:
@@ -70,14 +69,14 @@ def bootstrap(
 
 
 def _replicate(
-    mixture: Mixture, rows: Rows, specification: Specification, plan: Plan, kind: str, seed: int
+    mixture: Mixture, rows: Rows, constraints: ModelConstraints, settings: EMSettings, kind: str, seed: int
 ) -> Floats | None:
     rng = np.random.default_rng(seed)
     drawn = rows.resample(rng) if kind == "empirical" else simulated_like(mixture, rows, rng)
-    refitted = plan.run(make_engine(mixture.schema, drawn, specification, len(mixture)), mixture, rng)[0]
+    refitted = settings.run(make_engine(mixture.schema, drawn, constraints, len(mixture)), mixture, rng)[0]
     if len(refitted) < len(mixture):
         return None
-    return np.hstack([group.values for group in parameter_groups(aligned(refitted, mixture, rows.head(1000)))]).ravel()
+    return np.hstack([group.values for group in aligned(refitted, mixture, rows.head(1000)).parameter_groups()]).ravel()
 
 
 def aligned(mixture: Mixture, reference: Mixture, rows: Rows) -> Mixture:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.data.frames import as_weights
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.distributions.mixture import Mixture
@@ -17,18 +17,18 @@ from mixcore.utils.errors import InputError
 def mixture_of(model: Any) -> Mixture:
     if not isinstance(model, EMEstimator):
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
-    return model._mixture
+    return model.mixture_
 
 
 def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
-    rows, groups = model._encode(X), model._groups
+    rows, inverse_index = model.encode(X), model.inverse_index_
     weights = as_weights(sample_weight, len(rows))
-    if len(rows) == len(groups) and ((weights > 0) == (groups >= 0)).all():
-        counted = np.flatnonzero(groups >= 0)
-        first = counted[np.unique(groups[counted], return_index=True)[1]]
-        distinct = replace(rows.take(first), weights=sum_by(groups, weights))
-        if np.isclose(measure(model._mixture, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6):
+    if len(rows) == len(inverse_index) and ((weights > 0) == (inverse_index >= 0)).all():
+        counted = np.flatnonzero(inverse_index >= 0)
+        first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
+        distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
+        if np.isclose(compute_criteria(model.mixture_, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import mixture_of
 from mixcore.models.em.base import EMEstimator
@@ -36,40 +35,31 @@ def mixture_overlap(mixture: Mixture, n_draws: int, rng: np.random.Generator) ->
 
 def _class_probabilities(mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Any:
     """For each class in turn, the class probabilities (K, n) of rows drawn from it."""
-    mixture = mixture.but(outliers=None)
+    mixture = mixture.replace(outliers=None)
     n_draws = min(n_draws, max(500, 5_000_000 // len(mixture.schema.columns)))
     for label in range(len(mixture)):
-        yield mixture.score(mixture.keeping(np.array([label])).sample(n_draws, rng)[0])[1]
+        yield mixture.score(mixture.subset(np.array([label])).sample(n_draws, rng)[0])[1]
 
 
 def hellinger(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) -> Floats:
     """The Hellinger distance √(1 − ∫√(f_a·f_b)) between each two classes: 0 if alike, 1 if disjoint.
 
-    It is exact for Gaussian and discrete columns, and from `n_draws` rows per class for the others.
+    It is exact for Gaussian, categorical and Poisson columns, and from `n_draws` rows per class for the others.
     """
     check_whole_number("n_draws", n_draws, 1)
     return mixture_hellinger(mixture_of(model), n_draws, as_generator(random_state))
 
 
 def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Floats:
-    law, n_classes = mixture.continuous, len(mixture)
-    if law and not isinstance(law, Gaussian):
+    n_classes = len(mixture)
+    factors: Any = [part.affinities() for part in (*mixture.discrete.parts, mixture.continuous) if part is not None]
+    if any(factor is None for factor in factors):
         # With equal weights, ∫√(f_a·f_b) = Σ_k E_k[√(r_a·r_b)], whose terms are bounded.
-        even = mixture.but(weights=np.full(n_classes, 1 / n_classes))
-        affinities = sum(
-            np.sqrt(shares) @ np.sqrt(shares).T / shares.shape[1] for shares in _class_probabilities(even, n_draws, rng)
-        )
+        even = mixture.replace(weights=np.full(n_classes, 1 / n_classes))
+        drawn = _class_probabilities(even, n_draws, rng)
+        affinities = sum(np.sqrt(own) @ np.sqrt(own).T / own.shape[1] for own in drawn)
     else:
-        roots = np.sqrt(mixture.discrete.rates)
-        affinities = np.exp(-0.5 * ((roots[:, None] - roots) ** 2).sum(axis=2))
-        for shares in np.split(np.sqrt(mixture.discrete.probabilities), mixture.schema.level_starts[1:], axis=1)[:-1]:
-            affinities *= shares @ shares.T
-        for label in range(n_classes if law else 0):
-            assert law is not None
-            average, gaps = (law.scales.matrices[label] + law.scales.matrices) / 2, law.centres[label] - law.centres
-            distances = np.vecdot(gaps, np.linalg.solve(average, gaps[:, :, None])[:, :, 0])
-            volumes = (law.scales.log_dets[label] + law.scales.log_dets) / 4 - np.linalg.slogdet(average)[1] / 2
-            affinities[label] *= np.exp(volumes - distances / 8)
+        affinities = np.prod(factors, axis=0)
     return np.sqrt(np.clip(1 - affinities, 0, 1)) * (1 - np.eye(n_classes))
 
 
@@ -79,19 +69,19 @@ def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.D
     It uses the continuous columns, with a missing cell at the column's median. `attrs` holds each
     axis's share of the separation as `explained`, and its `directions` in standardised units.
     """
-    mixture, rows = mixture_of(model), model._encode(X)
+    mixture, rows = mixture_of(model), model.encode(X)
     check_whole_number("n_axes", n_axes, 1)
-    law, weights = mixture.continuous, mixture.weights
-    if law is None or len(mixture) < 2:
+    distribution, weights = mixture.continuous, mixture.weights
+    if distribution is None or len(mixture) < 2:
         raise InputError("The discriminant projection needs a continuous column and at least two classes.")
-    centre, within = weights @ law.means, np.einsum("k,kab->ab", weights, law.spreads)
-    between = ((law.means - centre).T * weights) @ (law.means - centre)
-    total, departures = within + between, law.spreads - within
+    centre, within = weights @ distribution.means, np.einsum("k,kab->ab", weights, distribution.spreads)
+    between = ((distribution.means - centre).T * weights) @ (distribution.means - centre)
+    total, departures = within + between, distribution.spreads - within
     precision = np.linalg.inv(total)
     kernel = between @ precision @ between + np.einsum("k,kab->ab", weights, departures @ precision @ departures)
     values, axes = linalg.eigh(kernel, total)
     values, axes = values[::-1].clip(0), axes[:, ::-1][:, :n_axes]
-    axes = axes / np.linalg.norm(axes, axis=0) * np.where((law.means[0] - centre) @ axes > 0, -1, 1)
+    axes = axes / np.linalg.norm(axes, axis=0) * np.where((distribution.means[0] - centre) @ axes > 0, -1, 1)
 
     names = [f"axis {index + 1}" for index in range(axes.shape[1])]
     table = pd.DataFrame((np.nan_to_num(rows.continuous).T - centre) @ axes, columns=names)

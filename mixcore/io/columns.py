@@ -75,9 +75,9 @@ class ColumnCleaner:
         for name, found in numerals.items():
             numbers = self._as_numbers(name, texts[name], found, marks)
             cleaned[name] = self._as_levels(name, texts[name]) if numbers is None else numbers
-        self._findings.doubts += _summary_rows(cleaned)
+        self._findings.warnings += _summary_rows(cleaned)
         table = pd.DataFrame({name: self._without_codes(name, column) for name, column in cleaned.items()})
-        self._findings.doubts += [
+        self._findings.warnings += [
             f"Column {quoted(name)} may hold dates: its numbers are all Excel's day numbers for this century. "
             "It is read as numbers. If they are dates, set its kind to ignore."
             for name, column in table.items()
@@ -95,11 +95,11 @@ class ColumnCleaner:
         if not readable.any() or not self._is_numeric(name, cells, readable, strays):
             return None
         values = numerals.values(mark)
-        self._findings.doubts += doubt
+        self._findings.warnings += doubt
         if numerals.symbols:
             is_partly_percent = "%" in numerals.symbols and not cells[readable].str.contains("%").all()
             several = len(numerals.symbols) > 1 or is_partly_percent
-            (self._findings.doubts if several else self._findings.notes).append(
+            (self._findings.warnings if several else self._findings.notes).append(
                 f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} from its numbers."
                 + several * " Not all cells have the same one, so check that they share a scale."
             )
@@ -107,7 +107,7 @@ class ColumnCleaner:
             rows = np.flatnonzero(strays)
             shown = ", ".join(f"{quoted(cells.iloc[row])} in row {row + 1:,}" for row in rows[:8])
             more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
-            self._findings.doubts.append(
+            self._findings.warnings.append(
                 f"Column {quoted(name)} holds numbers, except {shown}{more}. Those cells count as missing."
             )
         self._note_missing(name, cells[excused & ~readable])
@@ -125,7 +125,7 @@ class ColumnCleaner:
             return not is_scale and (n_strays <= 0.05 * n_cells or n_strays <= min(2, n_cells / 4))
         if n_strays > 0.2 * n_cells:
             row = int(strays.argmax())
-            self._findings.doubts.append(
+            self._findings.warnings.append(
                 f"Column {quoted(name)} is kept as text: {n_strays:,} of its cells are not numbers, first "
                 f"{quoted(cells.iloc[row])} in row {row + 1:,}. Declare such words missing, or set the decimal mark."
             )
@@ -181,7 +181,7 @@ class ColumnCleaner:
             return levels
         merged = [spellings for spellings in groups.values() if len(spellings) > 1]
         examples = "; ".join(f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged[:4])
-        self._findings.doubts.append(
+        self._findings.warnings.append(
             f"Column {quoted(name)}: spellings that differ only in case, spaces or a full stop are one level. "
             f"Read {examples}."
         )
@@ -205,7 +205,7 @@ class ColumnCleaner:
                 column = column.mask(hit)
         if is_number_dtype(column) and (suspects := _suspect_codes(to_numbers(column))):
             self._findings.suspect_codes[name] = suspects
-            self._findings.doubts.append(
+            self._findings.warnings.append(
                 f"Column {quoted(name)} has {listed(suspects)} in {column.isin(suspects).sum():,} row(s), far from "
                 "its other values. If that is a code for missing, declare it; for now it is fitted as a number."
             )

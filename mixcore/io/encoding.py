@@ -88,7 +88,7 @@ def _guess_code_page(content: bytes, findings: Findings) -> str:
 
         chosen = min(["cp1252", "cp1250", "latin-1"], key=faults)
     example = words[0].decode(chosen, errors="replace") if words else ""
-    findings.doubts.append(
+    findings.warnings.append(
         f"The file is not UTF-8, and was read as {chosen}. If {quoted(example)} looks wrong, set the encoding."
     )
     return chosen

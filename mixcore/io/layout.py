@@ -213,7 +213,7 @@ def _report_skipped(cells: pd.DataFrame, records: Ints, side: str, findings: Fin
         message = f"Skipped {len(records)} line(s) {side} the table: {listed(lines)}."
         # A skipped line with several cells might have been a row.
         has_cells = ((cells.iloc[records] != "").sum(axis=1) > 1).any()
-        (findings.doubts if has_cells else findings.notes).append(message)
+        (findings.warnings if has_cells else findings.notes).append(message)
 
 
 def _header_names(grid: Grid, header: int | None, body: Ints, filled: Bools, findings: Findings) -> list[str]:
@@ -228,7 +228,7 @@ def _header_names(grid: Grid, header: int | None, body: Ints, filled: Bools, fin
             names, named = [*names[1:], ""], named - 1
         if (widths == named + 1).all() and filled[body, named].mean() > 0.5 and grid.cells.iloc[body, 0].is_unique:
             names, named = ["", *names[:-1]], named + 1
-            findings.doubts.append(
+            findings.warnings.append(
                 "Every row has one more cell than the header, so the first is taken as a row name, as R writes them. "
                 "If instead a cell holds the separator, such as a decimal comma, put quotes around those cells."
             )
@@ -242,7 +242,7 @@ def _header_names(grid: Grid, header: int | None, body: Ints, filled: Bools, fin
         )
     n_needed = max((position + 1 for position, name in enumerate(names) if name), default=expected)
     if (too_short := widths < n_needed).any():
-        findings.doubts.append(
+        findings.warnings.append(
             f"{too_short.sum():,} line(s) have fewer than {n_needed} cells, first line "
             f"{body[too_short.argmax()] + 1:,}. The cells at their end count as missing; check that none is shifted."
         )
@@ -261,7 +261,7 @@ def _name_columns(table: pd.DataFrame, names: list[str], has_header: bool, findi
             findings.notes.append('The unnamed first column holds row names, and is called "row id".')
             names = ["row id", *names[1:]]
     if not has_header:
-        findings.doubts.append(
+        findings.warnings.append(
             "The first line is read as data, so the columns are numbered. If it holds their names, set the header."
         )
     return table.set_axis(distinct_names(names, findings if has_header else Findings()), axis=1)

@@ -56,6 +56,6 @@ class Findings:
 
     settings: dict[str, Any] = field(default_factory=dict)  # option: the value that was used
     notes: list[str] = field(default_factory=list)  # what was done
-    doubts: list[str] = field(default_factory=list)  # what the user should check
+    warnings: list[str] = field(default_factory=list)  # what the user should check
     sheets: list[str] = field(default_factory=list)
     suspect_codes: dict[str, list[float]] = field(default_factory=dict)  # column: likely codes for missing

@@ -87,9 +87,9 @@ def read_table(
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     reading = read(source, options)
-    for doubt in reading.findings.doubts:
+    for doubt in reading.findings.warnings:
         warnings.warn(doubt, MixcoreWarning, stacklevel=2)
-    reading.table.attrs["notes"] = [reading.summary, *reading.findings.doubts, *reading.findings.notes]
+    reading.table.attrs["notes"] = [reading.summary, *reading.findings.warnings, *reading.findings.notes]
     return reading.table
 
 

@@ -52,7 +52,7 @@ def _with_labels(column: pd.Series, labels: dict[Any, str], is_ordinal: bool, fi
         return column
     if len(labelled) < len(codes) and len(codes) > 12:  # a measurement with a few special values
         findings.suspect_codes[str(column.name)] = labelled
-        findings.doubts.append(
+        findings.warnings.append(
             f"Column {quoted(column.name)} stays numeric, though some values have labels "
             f"({listed([f'{level_text(code)}: {labels[code]}' for code in labelled])}). "
             "If they are codes for missing, declare them."

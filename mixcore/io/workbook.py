@@ -28,7 +28,7 @@ def read_workbook(content: bytes, sheet: str | int | None, findings: Findings) -
         sheet = _first_table(book, visible)
         if len(visible) > 1:
             others = [name for name in visible if name != sheet]
-            findings.doubts.append(f"Read the sheet {quoted(sheet)}. The workbook also has {listed(others)}.")
+            findings.warnings.append(f"Read the sheet {quoted(sheet)}. The workbook also has {listed(others)}.")
     elif isinstance(sheet, int) and 0 <= sheet < len(names):
         sheet = names[sheet]
     elif sheet not in names:

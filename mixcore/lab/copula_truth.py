@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from mixcore.data.schema import CategoricalColumn, ContinuousColumn, CountColumn, Schema
+from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
+from mixcore.data.schema import Schema
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
-from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.model import CopulaModel
 from mixcore.utils.arrays import Floats, Ints
 
@@ -30,7 +31,7 @@ def _example_densities(table: pd.DataFrame) -> Floats:
     schema = Schema((*columns, CategoricalColumn("binary", "binary", ("no", "yes"), (0.5, 0.5))))
     means, rates = np.array([[-2.0], [2]]), np.array([[5.0], [15]])
     model = CopulaModel(
-        Layout(schema),
+        CopulaColumns(schema),
         "heteroscedastic",
         np.ones(2),
         means,

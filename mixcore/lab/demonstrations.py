@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.benchmark_designs import COPULA_KINDS, UNIVARIATE, copula_example
 from mixcore.datasets.designs import TRILLIUM, regular_design
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.truth import as_design
 from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.copula.estimator import CopulaMixture
 from mixcore.models.em.competition import compete, seed
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.em.emmd import EMMD
-from mixcore.models.em.engine import Engine, Specification
+from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import from_labels
 from mixcore.results.recording import Frame
 from mixcore.utils.arrays import Floats, Ints
@@ -45,17 +46,12 @@ class Lesson:
     frames: tuple[Frame, ...] = ()  # for the player, in place of the panels
 
 
-def _fitted(estimator: Any, table: pd.DataFrame) -> Any:
-    estimator._fit(table, None, None)
-    return estimator
-
-
 def em_steps(random_state: int) -> Lesson:
     table = regular_design(3, 2, "", 5).sample(300, random_state)[0]
-    training = prepare(table)
-    engine = Engine(training.schema, training.rows, Specification(regularize=False), 3)
+    encoded = encode_table(table)
+    engine = Engine(encoded.schema, encoded.rows, ModelConstraints(regularize=False), 3)
     # Three small classes, near the middle and between the groups.
-    points = training.rows.continuous.T - training.rows.continuous.mean(axis=1)
+    points = encoded.rows.continuous.T - encoded.rows.continuous.mean(axis=1)
     angles = 2 * np.pi * np.arange(3) / 3 + 0.9
     distances = np.linalg.norm(points[:, None] - 0.5 * np.c_[np.cos(angles), np.sin(angles)], axis=2)
     labels = np.where(distances.min(axis=1) <= np.quantile(distances.min(axis=1), 0.25), distances.argmin(axis=1), -1)
@@ -64,18 +60,18 @@ def em_steps(random_state: int) -> Lesson:
 
     def frame(phase: str, log_likelihood: float, shares: Floats, colours: Ints) -> Frame:
         """The ellipses are the moments of `shares`, which is what an M-step makes of them."""
-        shown = shares[:, training.groups].astype(np.float16), colours[training.groups]
+        shown = shares[:, encoded.inverse_index].astype(np.float16), colours[encoded.inverse_index]
         return Frame(len(frames), phase, log_likelihood, 0.0, mixture.ids, mixture.weights, *shown, np.nan, {}, None)
 
     frames: list[Frame] = []
-    expectation, rule = engine.expect(mixture), engine.scale_rule(mixture)
+    expectation, rule = engine.e_step(mixture), engine.covariance_m_step(mixture)
     frames.append(frame("guess", expectation.log_likelihood, shares, np.full(len(labels), -1)))
     trace = [expectation.log_likelihood]
     while len(trace) < 3 or (trace[-1] - trace[-2] > 0.05 and len(trace) < 40):
-        probabilities = mixture.score(training.rows)[1]
+        probabilities = mixture.score(encoded.rows)[1]
         frames.append(frame("e-step", trace[-1], shares, probabilities.argmax(axis=0)))
-        mixture, shares = engine.maximise(mixture, expectation.sums, rule), probabilities
-        expectation = engine.expect(mixture)
+        mixture, shares = engine.m_step(mixture, expectation.statistics, rule), probabilities
+        expectation = engine.e_step(mixture)
         trace.append(expectation.log_likelihood)
         frames.append(frame("m-step", trace[-1], shares, shares.argmax(axis=0)))
     text = (
@@ -96,14 +92,16 @@ def bad_start(random_state: int) -> Lesson:
         "kmeans": "k-means",
         "modes": "The densest modes",
     }
-    models = {start: _fitted(EMMD(4, init=start, max_iter=150, random_state=random_state), table) for start in titles}
+    models = {
+        start: EMMD(4, init=start, max_iter=150, random_state=random_state).fit_quietly(table) for start in titles
+    }
     best = max(model.log_likelihood_ for model in models.values())
     losses = {start: best - model.log_likelihood_ for start, model in models.items()}
     panels = [
         Panel(
             f"{titles[start]}: " + (f"{loss:,.0f} behind" if loss > 1 else "the best fit"),
             table,
-            curves=as_design(models[start]._mixture, design),
+            curves=as_design(models[start].mixture_, design),
         )
         for start, loss in losses.items()
     ]
@@ -118,17 +116,17 @@ def bad_start(random_state: int) -> Lesson:
 
 def competition(random_state: int) -> Lesson:
     table = regular_design(3, 2, "", 6).sample(240, random_state)[0]
-    training = prepare(table)
-    engine, panels, lines = Engine(training.schema, training.rows, Specification(), len(training.rows)), [], {}
+    encoded = encode_table(table)
+    engine, panels, lines = Engine(encoded.schema, encoded.rows, ModelConstraints(), len(encoded.rows)), [], {}
     for title, has_pressure in (("β on", True), ("β off", False)):
         sizes: list[int] = []
 
         def note(mixture: Mixture, *_: float, record: Callable[[int], None] = sizes.append) -> None:
             record(len(mixture))
 
-        start = seed(training.schema, training.rows, Gaussian)
+        start = seed(engine, encoded.rows, Gaussian)
         survivors = compete(engine, start, len(start), 0, note, has_pressure).survivors
-        labels = survivors.by_size().score(training.rows)[1].argmax(axis=0)[training.groups]
+        labels = survivors.by_size().score(encoded.rows)[1].argmax(axis=0)[encoded.inverse_index]
         panels.append(Panel(f"{title}: {len(survivors)} classes are left", table, labels))
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
     on, off = (int(own.iloc[-1]) for own in lines.values())
@@ -143,10 +141,10 @@ def competition(random_state: int) -> Lesson:
 
 def tails_and_skew(random_state: int) -> Lesson:
     heavy = replace(regular_design(2, 2, "", 9, "student"), degrees=np.array([2.5, 2.5]))
-    names, panels, facts = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}, [], {}
+    names, panels, facts = {key: family.name for key, family in FAMILIES.items()}, [], {}
     for title, design in (("Heavy tails", heavy), ("Skew", TRILLIUM)):
         table = design.sample(400, random_state)[0]
-        models = {family: _fitted(DEMMD(family, max_components=7), table) for family in names}
+        models = {family: DEMMD(family, max_components=7).fit_quietly(table) for family in names}
         best = min(model.bic() for model in models.values())
         for family, model in models.items():
             size, loss = facts[title, family] = model.n_components_, model.bic() - best
@@ -172,7 +170,7 @@ def dependence(random_state: int) -> Lesson:
     }
     panels, lines, facts = [], {}, {}
     for title, models in families.items():
-        criteria = [_fitted(model, table).bic() for model in models]
+        criteria = [model.fit_quietly(table).bic() for model in models]
         best = models[int(np.argmin(criteria))]
         facts[title] = best.n_components_
         panels.append(Panel(f"{title.capitalize()}: K = {best.n_components_}", table, best.labels_))
@@ -190,7 +188,7 @@ def bic_or_icl(random_state: int) -> Lesson:
     scales = np.array([slant, slant * [[1, -1], [-1, 1]], np.eye(2), np.eye(2)])
     design = Design(np.array([0.3, 0.3, 0.2, 0.2]), np.array([[0.0, 0], [1, 0], [9, 0], [4.5, 8]]), scales)
     table = design.sample(1000, random_state)[0]
-    models = pd.Series({size: _fitted(EMMD(size, tol=0.05), table) for size in range(2, 7)}).rename_axis("K")
+    models = pd.Series({size: EMMD(size, tol=0.05).fit_quietly(table) for size in range(2, 7)}).rename_axis("K")
     lines = {"BIC": models.map(EMMD.bic), "ICL": models.map(EMMD.icl)}
     facts = {name: int(values.idxmin()) for name, values in lines.items()}
     panels = [Panel(f"{name}: K = {size}", table, models[size].labels_) for name, size in facts.items()]

@@ -13,6 +13,7 @@ from mixcore.datasets.benchmark_designs import with_outliers
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import Design, with_missing_cells
 from mixcore.datasets.truth import bayes_error
+from mixcore.distributions.registry import FAMILIES
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
 
@@ -28,17 +29,17 @@ def _choice(*choices: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Link:
+class LabQuery:
     """All that the Lab's address holds. The names and meanings are those of links that people keep."""
 
     view: str = _choice("playground", "demonstrations", "benchmarks")
     demo: int = _number(1, 1, 6)
-    model: str = _choice("gaussian", "student", "sal", "em", "copula", "latent", "auto")
+    model: str = _choice(*FAMILIES, "em", "copula", "latent", "auto")
     k: int = _number(3, 1, 8)
     rows: int = _number(500, 30, 20_000)
     overlap: int = _number(3, 0, 40)  # the Bayes error aimed at, in percent
     imbalance: int = _number(1, 1, 20)  # the largest class over the smallest
-    shape: str = _choice("gaussian", "student", "sal")
+    shape: str = _choice(*FAMILIES)
     strength: int = _number(5, 1, 10)  # of the tails or the skew
     discrete: int = _number(0, 0, 6)
     outliers: int = _number(0, 0, 20)  # in percent, as is the next
@@ -46,7 +47,7 @@ class Link:
     seed: int = _number(0, 0, 999_999)
 
     @classmethod
-    def parse(cls, query: Mapping[str, str]) -> tuple["Link", list[str]]:
+    def parse(cls, query: Mapping[str, str]) -> tuple["LabQuery", list[str]]:
         """The settings, and a notice for each value that had to fall back to its default."""
         values, notices = {}, []
         for name, allowed in ALLOWED.items():
@@ -64,18 +65,18 @@ class Link:
         return cls(**values), notices
 
     def query(self) -> dict[str, str]:
-        return {name: str(value) for name, value in vars(self).items() if value != getattr(Link, name)}
+        return {name: str(value) for name, value in vars(self).items() if value != getattr(LabQuery, name)}
 
-    def of_table(self) -> "Link":
+    def of_table(self) -> "LabQuery":
         """Only the settings that change the simulated table."""
-        strength = Link.strength if self.shape == "gaussian" else self.strength
-        return replace(self, view=Link.view, demo=Link.demo, model=Link.model, strength=strength)
+        strength = LabQuery.strength if self.shape == "gaussian" else self.strength
+        return replace(self, view=LabQuery.view, demo=LabQuery.demo, model=LabQuery.model, strength=strength)
 
 
-ALLOWED: dict[str, Any] = {own.name: own.metadata["allowed"] for own in fields(Link)}
+ALLOWED: dict[str, Any] = {own.name: own.metadata["allowed"] for own in fields(LabQuery)}
 
 
-def design_of(link: Link) -> tuple[Design, float]:
+def design_of(link: LabQuery) -> tuple[Design, float]:
     """The classes, moved apart until they have the overlap that was asked for, and the Bayes error reached."""
     return _design(link.k, link.overlap, link.imbalance, link.shape, link.strength, link.discrete)
 
@@ -101,7 +102,7 @@ def _design(
     return design, bayes_error(design, 60_000, 1)
 
 
-def simulate(link: Link) -> Dataset:
+def simulate(link: LabQuery) -> Dataset:
     """Read from its own CSV like any other table, with the true classes as its label column."""
     design = design_of(link)[0]
     table, labels = design.sample(link.rows, [link.seed, 0])

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mixcore.base.tasks import TaskCallback, Tasks
 from mixcore.lab.scenarios import SCENARIOS
-from mixcore.lab.trials import Methods, Outcome, repeat, true_values
-from mixcore.models.em.starts import STARTS
+from mixcore.lab.trials import Methods, TrialResult, repeat, true_values
 from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.models.options import STARTS
 from mixcore.utils.errors import FitCancelled, InputError
 from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
 
@@ -94,7 +94,7 @@ def run_benchmark(
         for name in dict.fromkeys(scenarios)
         for n_rows in sorted(set(sizes)) or [SCENARIOS[name].n_rows]
     ]
-    tasks, done = Tasks(len(plan), n_jobs, callback), list[list[Outcome]]()
+    tasks, done = Tasks(len(plan), n_jobs, callback), list[list[TrialResult]]()
     work = [(name, n_rows, methods, (seed, zlib.crc32(name.encode()), n_rows, turn)) for name, n_rows, turn in plan]
     try:
         for outcomes in tasks.run(repeat, work):
@@ -120,7 +120,7 @@ def _check(scenarios: Sequence[str], starts: Sequence[str], algorithms: Sequence
         raise InputError(f"A sample size must be from {LEAST_ROWS} to {MOST_ROWS:,} rows.")
 
 
-def _tabulated(done: list[tuple[tuple[str, int, int], list[Outcome]]], is_stopped: bool) -> Results:
+def _tabulated(done: list[tuple[tuple[str, int, int], list[TrialResult]]], is_stopped: bool) -> Results:
     truths = {name: true_values(SCENARIOS[name].truth()) for name in {name for (name, _, _), _ in done}}
     keys, outcomes = zip(
         *(((name, n_rows, own.method, turn), own) for (name, n_rows, turn), group in done for own in group), strict=True

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 from mixcore.datasets.benchmark_designs import BIVARIATE, UNIVARIATE
 from mixcore.datasets.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
 from mixcore.datasets.simulate import Design
+from mixcore.distributions.registry import FAMILIES
 from mixcore.lab.copula_truth import COPULA_SIMULATIONS, CopulaTruth
 from mixcore.utils.arrays import Floats
 
@@ -98,11 +99,8 @@ def _catalogue() -> dict[str, Scenario]:
     for percent in (2, 4):
         about = f"2 separate classes on a line, with {percent}% uniform outliers"
         found[f"outliers{percent}"] = Scenario(about, 2000, partial(regular_design, 2, 1, "", 8), "em", percent / 100)
-    for family, ending, title in (
-        ("gaussian", "", "Gaussian"),
-        ("student", "-student", "Student"),
-        ("sal", "-sal", "SAL"),
-    ):
+    for family in ("gaussian", "student", "sal"):  # those of the paper
+        ending, title = "" if family == "gaussian" else f"-{family}", FAMILIES[family].name
         for name, shape in SHAPES.items():
             columns = ", ".join([f"{shape.n_continuous} continuous columns", *map(_KINDS.__getitem__, shape.discrete)])
             about = f"{shape.n_classes} {title} classes, {columns}"

@@ -14,21 +14,22 @@ from scipy.spatial.distance import cdist
 from sklearn.mixture import GaussianMixture
 
 from mixcore.base.progress import Progress
-from mixcore.data.encoded import Training, prepare
+from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.datasets.benchmark_designs import with_outliers
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.truth import as_design, true_mixture
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.parameters import ParameterGroup, parameter_groups
+from mixcore.distributions.parameters import ParameterGroup
 from mixcore.inference.separation import mixture_hellinger
 from mixcore.lab.copula_truth import CopulaTruth
 from mixcore.lab.scenarios import SCENARIOS
 from mixcore.metrics import micro_precision
 from mixcore.models.copula.estimator import CopulaMixture
+from mixcore.models.copula.model import CopulaModel
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.emmd import EMMD
-from mixcore.models.em.fixed import Problem, start_sample
+from mixcore.models.em.fixed import Initialiser, start_sample
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 
@@ -45,7 +46,7 @@ class Methods:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class TrialResult:
     """Only a success has more than a time. Its classes are in the order of the true ones."""
 
     method: str
@@ -72,13 +73,13 @@ def true_values(truth: Design | CopulaTruth) -> pd.DataFrame:
 
 def _groups(design: Design) -> list[ParameterGroup]:
     """With one column the paper measures standard deviations, not variances."""
-    groups = parameter_groups(true_mixture(design))
+    groups = true_mixture(design).parameter_groups()
     if design.centres.shape[1] == 1 and design.family == "gaussian":
         groups[2] = replace(groups[2], name="deviation", values=np.sqrt(groups[2].values))
     return groups
 
 
-def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> list[Outcome]:
+def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> list[TrialResult]:
     scenario = SCENARIOS[name]
     truth = scenario.truth()
     table, labels = truth.sample(n_rows, [*seed, 0])
@@ -86,26 +87,26 @@ def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> lis
         return [_copula(truth, table, structure, seed) for structure in ("heteroscedastic", "independent")]
     table, spoiled = with_outliers(table, scenario.outlier_share, [*seed, 1])
     judge = partial(_judged, truth, table.drop(index=spoiled), np.delete(labels, spoiled))
-    training, algorithms = prepare(table, truth.kinds), methods.algorithms or [scenario.algorithm]
-    fits = [_dynamic(truth, training, seed)] if "dem" in algorithms else []
+    encoded, algorithms = encode_table(table, truth.kinds), methods.algorithms or [scenario.algorithm]
+    fits = [_dynamic(truth, encoded, seed)] if "dem" in algorithms else []
     for start in methods.starts if set(algorithms) - {"dem"} else ():
-        fits += _from_one_start(truth, table, training, start, replace(methods, algorithms=algorithms), seed)
+        fits += _from_one_start(truth, table, encoded, start, replace(methods, algorithms=algorithms), seed)
         for handling in ("noise", "trim") if scenario.outlier_share else ():
             robust = EMMD(len(truth.weights), init=start, outliers=handling, trim=scenario.outlier_share)
-            fits.append(_solved(f"EM with {handling}, {start}", robust, truth, training, seed))
+            fits.append(_solved(f"EM with {handling}, {start}", robust, truth, encoded, seed))
     return [judge(*fit) for fit in fits]
 
 
 Fit = tuple[str, float, Design | str]  # the method, its seconds, and its model or why it has none
 
 
-def _dynamic(truth: Design, training: Training, seed: Sequence[int]) -> Fit:
-    return _solved("DEM-MD", DEMMD(truth.family), truth, training, seed)
+def _dynamic(truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:
+    return _solved("DEM-MD", DEMMD(truth.family), truth, encoded, seed)
 
 
-def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, training: Training, seed: Sequence[int]) -> Fit:
+def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:
     began = time.perf_counter()
-    mixture = estimator._solve(training, np.random.default_rng([*seed, 2]), Progress()).model
+    mixture = estimator.solve(encoded, np.random.default_rng([*seed, 2]), Progress()).model
     return method, time.perf_counter() - began, _usable(cast(Mixture, mixture), truth)
 
 
@@ -118,7 +119,7 @@ def _usable(mixture: Mixture, truth: Design) -> Design | str:
 
 
 def _from_one_start(
-    truth: Design, table: pd.DataFrame, training: Training, start: str, methods: Methods, seed: Sequence[int]
+    truth: Design, table: pd.DataFrame, encoded: EncodedTable, start: str, methods: Methods, seed: Sequence[int]
 ) -> Iterator[Fit]:
     """As in the paper: plain maximum likelihood with no acceleration, and one start for all implementations."""
     size, rng, began = len(truth.weights), np.random.default_rng([*seed, 2]), time.perf_counter()
@@ -131,13 +132,13 @@ def _from_one_start(
         accelerate=False,
         regularize=False,
     )
-    sample = start_sample(training.rows, size, rng)
-    problem = Problem(training.schema, training.rows, truth.family, model._specify(training), sample, size)
-    first = model._start(problem, training, rng, Progress())
+    sample = start_sample(encoded.rows, size, rng)
+    initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model.constraints_for(encoded), sample, size)
+    first = model.choose_start(initialiser, encoded, rng, Progress())
     starting = time.perf_counter() - began
     for algorithm in (own for own in methods.algorithms if own != "dem"):
-        began, plan = time.perf_counter(), model.set_params(algorithm=algorithm)._plan()
-        mixture = plan.run(problem.engine, first, np.random.default_rng([*seed, 3]))[0]
+        began, settings = time.perf_counter(), model.set_params(algorithm=algorithm).em_settings()
+        mixture = settings.run(initialiser.engine, first, np.random.default_rng([*seed, 3]))[0]
         yield f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth)
     if methods.has_peer and truth.family == "gaussian" and not truth.levels and not truth.rates:
         began, beginning = time.perf_counter(), _usable(first, truth)
@@ -171,34 +172,36 @@ def _scikit_learn(values: Floats, start: Design, methods: Methods) -> Design | s
 
 def _judged(
     truth: Design, table: pd.DataFrame, labels: Ints, method: str, seconds: float, found: Design | str
-) -> Outcome:
+) -> TrialResult:
     if isinstance(found, str):
-        return Outcome(method, seconds, found)
+        return TrialResult(method, seconds, found)
     true, fitted = true_mixture(truth), true_mixture(found)
     means = [own.centres + (0 if own.skews is None else own.skews) for own in (truth, found)]
     order = linear_sum_assignment(cdist(*means, "sqeuclidean"))[1]
     fitted, size = fitted.take(order), len(order)
     distances = [
         mixture_hellinger(
-            true.join(fitted).keeping(np.array([label, size + label])), _FRESH_ROWS, np.random.default_rng(0)
+            true.concatenate(fitted).subset(np.array([label, size + label])), _FRESH_ROWS, np.random.default_rng(0)
         )[0, 1]
         for label in range(size)
     ]
     error = (fitted.score(true.schema.encode(table)[0])[1].argmax(axis=0) != labels).mean()
     estimates = np.hstack([own.values for own in _groups(found)])[order].ravel()
-    return Outcome(method, seconds, "", {"Hellinger": float(np.mean(distances)), "error rate": float(error)}, estimates)
+    return TrialResult(
+        method, seconds, "", {"Hellinger": float(np.mean(distances)), "error rate": float(error)}, estimates
+    )
 
 
-def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> Outcome:
+def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> TrialResult:
     method, began = f"copula, {structure}", time.perf_counter()
     state: Any = np.random.default_rng([*seed, 2])
     model = CopulaMixture(2, structure, burn_in=150, n_draws=300, n_chains=1, kinds=truth.kinds, random_state=state)
     try:
-        model._fit(table, None, None)
+        model.fit_quietly(table)
     except InputError as error:
-        return Outcome(method, time.perf_counter() - began, str(error))
+        return TrialResult(method, time.perf_counter() - began, str(error))
     seconds, (fresh, labels) = time.perf_counter() - began, truth.sample(_FRESH_ROWS, [*seed, 4])
-    log_densities, probabilities = model._score(fresh)
+    log_densities, probabilities = model.score_rows(fresh)
     order = np.arange(2) if (probabilities.argmax(axis=0) == labels).mean() >= 0.5 else np.array([1, 0])
     true = truth.log_densities(fresh)
     ratios = np.exp(log_densities - true) * (probabilities / model.weights_[:, None])[order]
@@ -211,8 +214,8 @@ def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Seque
     }
     values = {
         (own.name, *pair): column
-        for own in model._model.parameter_groups()
+        for own in cast(CopulaModel, model.solution_.model).parameter_groups()
         for *pair, column in zip(own.columns, own.details, own.values.T, strict=True)
     }
     estimates = np.array([values.get(key, np.zeros(2)) for key in truth.values])  # independence has correlations of 0
-    return Outcome(method, seconds, "", measures, estimates.T[order].ravel())
+    return TrialResult(method, seconds, "", measures, estimates.T[order].ravel())

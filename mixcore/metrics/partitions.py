@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.metrics import gower
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
@@ -15,14 +15,14 @@ MAX_DISTANCE_ROWS = 20_000
 
 def gower_distances(X: Any, kinds: Any = None) -> Floats:
     """Shape (rows, rows), from 0 to 1. Each pair is compared on the columns that both have."""
-    training = prepare(X, kinds)
-    if len(training.groups) > MAX_DISTANCE_ROWS:
+    encoded = encode_table(X, kinds)
+    if len(encoded.inverse_index) > MAX_DISTANCE_ROWS:
         raise InputError(
-            f"The distances between {len(training.groups):,} rows would take too much memory. "
+            f"The distances between {len(encoded.inverse_index):,} rows would take too much memory. "
             f"Give a sample of at most {MAX_DISTANCE_ROWS:,}."
         )
-    distinct = gower.Gower(training.schema, training.rows).distances(training.rows)
-    return distinct[np.ix_(training.groups, training.groups)]
+    distinct = gower.Gower(encoded.schema, encoded.rows).distances(encoded.rows)
+    return distinct[np.ix_(encoded.inverse_index, encoded.inverse_index)]
 
 
 def silhouette(X: Any, labels: Any, kinds: Any = None) -> float:
@@ -30,11 +30,11 @@ def silhouette(X: Any, labels: Any, kinds: Any = None) -> float:
 
     Rows labelled −1 are outliers and do not count. Beyond 1,500 distinct rows, it is that of a fixed sample.
     """
-    training = prepare(X, kinds)
-    codes = _codes("labels", labels, len(training.groups))
-    counted = (codes >= 0) & (training.groups < gower.SILHOUETTE_ROWS)
-    pairs, times = np.unique([training.groups[counted], codes[counted]], axis=1, return_counts=True)
-    distances = gower.Gower(training.schema, training.rows).distances(training.rows.take(pairs[0]))
+    encoded = encode_table(X, kinds)
+    codes = _codes("labels", labels, len(encoded.inverse_index))
+    counted = (codes >= 0) & (encoded.inverse_index < gower.SILHOUETTE_ROWS)
+    pairs, times = np.unique([encoded.inverse_index[counted], codes[counted]], axis=1, return_counts=True)
+    distances = gower.Gower(encoded.schema, encoded.rows).distances(encoded.rows.take(pairs[0]))
     return gower.silhouette(distances, pairs[1], times.astype(float))
 
 

@@ -9,11 +9,12 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
+from mixcore.distributions.registry import FAMILIES
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain, whole_ticks
 from mixcore.results.comparison import Partition, agreements
 from mixcore.utils.arrays import Floats
 
-_FAMILIES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL", "latent": "MDGMM", "copula": "copula"}
+_FAMILIES = {key: family.name for key, family in FAMILIES.items()} | {"latent": "MDGMM", "copula": "copula"}
 
 
 def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
@@ -35,7 +36,7 @@ def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
             figure.add_scatter(
                 x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, row=1, col=column, **style
             )
-    for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:5]), strict=True):
+    for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:]), strict=False):
         if f"votes {family}" in evidence:
             second.add_bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour, row=1, col=2)
     first.update_yaxes(range=[0, 1.05], col=2)

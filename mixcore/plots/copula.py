@@ -131,7 +131,7 @@ def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
 def margins_figure(
     parameters: pd.DataFrame, columns: Sequence[Hashable], names: Sequence[str], highlighted: int, per_row: int = 3
 ) -> go.Figure:
-    """Each class's fitted law for each column, from `CopulaMixture.parameters()`."""
+    """Each class's fitted distribution for each column, from `CopulaMixture.parameters()`."""
     n_rows = -(-len(columns) // per_row)
     titles = [plain(name, 22) for name in columns]
     figure = make_subplots(

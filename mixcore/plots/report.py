@@ -28,6 +28,7 @@ _N_PROFILED, _N_PLOTTED = 30, 6
 def html_report(run: Run) -> bytes:
     """It holds a few of the table's rows, and a map of up to 1,500."""
     model, dataset, names = run.model, run.dataset, run.class_names
+    verdict, ladder = model.verdict(), model.ladder()
     ranking = column_ranking(run)[:_N_PROFILED]
     profiles = [next(own for own in run.profiles if own.name == name) for name in ranking.index]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
@@ -36,10 +37,10 @@ def html_report(run: Run) -> bytes:
         "run.html",
         title=dataset.title,
         size=model.n_components_,
-        verdict=getattr(model, "verdict_", None),
+        verdict=verdict,
         warnings=model.warnings_,
-        evidence=[*map(_embedded, evidence_figures(model.evidence_))] if hasattr(model, "verdict_") else None,
-        ladder=_embedded(ladder_figure(model.ladder_)) if hasattr(model, "ladder_") else None,
+        evidence=[*map(_embedded, evidence_figures(verdict.evidence))] if verdict else None,
+        ladder=None if ladder is None else _embedded(ladder_figure(ladder)),
         classes=[
             line | {"colour": class_colour(index)} for index, line in enumerate(class_table(run).to_dict("records"))
         ],

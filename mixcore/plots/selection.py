@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mixcore.distributions.covariance.models import COVARIANCES
-from mixcore.models.copula.model import STRUCTURES
+from mixcore.models.options import STRUCTURES
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text

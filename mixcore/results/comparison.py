@@ -41,15 +41,10 @@ def agreements(partitions: Sequence[Partition]) -> Floats:
 
 def across_sizes(run: Run, most: int = 7) -> list[Partition]:
     """The run's partitions at up to `most` values of K around its own, if it kept a model for each."""
-    model, shown = run.model, run.dataset.shown
-    if hasattr(model, "verdict_"):
-        found = {size: labels.to_numpy() for size, labels in model.partitions(shown).items()}
-    elif hasattr(model, "ladder_"):
-        sizes = model.ladder_["n_components"].tolist()
-        found = {size: model.with_components(size).labels_[run.dataset.shown_positions] for size in sizes}
-    else:
-        return []
-    nearest = sorted(sorted(found, key=lambda size: abs(size - model.n_components_))[:most])
+    model, models = run.model, run.model.models_by_size()
+    nearest = sorted(sorted(models, key=lambda size: abs(size - model.n_components_))[:most])
+    rows = model.encode_quietly(run.dataset.shown)[0]
+    found = {size: models[size].score(rows)[1].argmax(axis=0) for size in nearest}
     return [
         Partition(f"K = {size}", found[size], run.class_names)
         if size == model.n_components_
@@ -82,8 +77,8 @@ def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
 
 def has_seen_labels(run: Run, dataset: Dataset) -> bool:
     """Whether the dataset's label column was fitted in this run, or started it."""
-    name, start = dataset.label_column, getattr(run.model, "init", None)
-    is_start = isinstance(start, pd.Series) and start.name == name
+    name, settings = dataset.label_column, run.model.get_params().values()
+    is_start = any(isinstance(value, pd.Series) and value.name == name for value in settings)
     return run.dataset.has_rows_of(dataset) and (is_start or run.model.kinds_.get(name, "ignore") != "ignore")
 
 
@@ -97,7 +92,7 @@ def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
             line["note"] = f"another table: {run.dataset.title}"
         elif not run.dataset.fits_like(dataset):
             line["note"] = "other columns or kinds"
-        elif model._solution.model.is_trimmed:
+        elif model.solution_.model.is_trimmed:
             line["note"] = "trimmed, so its criteria cover fewer rows"
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}

@@ -53,20 +53,20 @@ def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark, without which Excel garbles accents."""
-    safe = pd.DataFrame({position: _inert_column(column) for position, (_, column) in enumerate(table.items())})
-    names = [inert(str(name)) for name in table.columns]
+    safe = pd.DataFrame({position: _escape_column(column) for position, (_, column) in enumerate(table.items())})
+    names = [escape_formula(str(name)) for name in table.columns]
     # With this line ending the writer also quotes cells that hold a bare carriage return.
     return safe.to_csv(index=False, header=names, lineterminator="\r\n").encode("utf-8-sig")
 
 
-def inert(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers do not."""
     is_formula = isinstance(cell, str) and _FORMULA_START.match(cell) and not _PLAIN_NUMBER.fullmatch(cell)
     return "'" + cell if is_formula else cell
 
 
-def _inert_column(column: pd.Series) -> pd.Series:
+def _escape_column(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f":  # whole numbers became floats only because a cell is missing
         is_whole = column.hasnans and (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53
         return column.astype("Int64") if is_whole else column
-    return column if column.dtype.kind in "iubmM" else column.astype(object).map(inert)
+    return column if column.dtype.kind in "iubmM" else column.astype(object).map(escape_formula)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.data.rows import MISSING_CODE
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
@@ -37,8 +37,8 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
 
     An ordinal column counts by its rank. A nominal one has a line for each level, and a binary one for its second.
     """
-    training = prepare(table, kinds)
-    schema, rows = training.schema, training.rows.take(training.groups)
+    encoded = encode_table(table, kinds)
+    schema, rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
     numeric: Any = (*schema.continuous, *schema.counts)
     features = [(str(column.name), own) for column, own in zip(numeric, [*rows.continuous, *rows.counts], strict=True)]
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
@@ -67,12 +67,3 @@ def axis_meaning(correlations: pd.Series, least: float = 0.3, n_named: int = 3) 
     )
     parts = [f"rises with {rising}"] * bool(rising) + [f"falls with {falling}"] * bool(falling)
     return "; ".join(parts) or "follows no column closely"
-
-
-def all_coordinates(model: Any, table: pd.DataFrame) -> dict[str, Floats]:
-    """Every axis of every layer of a fitted MDGMM, by a name fit for a column."""
-    return {
-        f"{node.name} axis {axis + 1}": values
-        for node, own in model._read(table).coordinates.items()
-        for axis, values in enumerate(own.T.round(6))
-    }

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import factorize, to_numbers
-from mixcore.data.embedding import embed, principal_axes
-from mixcore.data.encoded import prepare
+from mixcore.data.embedding import embed, famd
+from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
 from mixcore.selection import discriminant_projection
@@ -45,13 +45,15 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 
 def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
     """The directions in which the fitted columns vary most. Every row has a place, missing cells or not."""
-    training = prepare(table, kinds)
-    schema, rows = training.schema, training.rows
+    encoded = encode_table(table, kinds)
+    schema, rows = encoded.schema, encoded.rows
     size = max(_MOST_NUMBERS // schema.width, 1500)
     sample = rows.head(size)
-    principal = principal_axes(embed(schema, sample), sample.weights, n_axes)
+    principal = famd(embed(schema, sample), sample.weights, n_axes)
     blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
-    coordinates = np.hstack([principal.project(embed(schema, rows.take(own))) for own in blocks])[:, training.groups]
+    coordinates = np.hstack([principal.project(embed(schema, rows.take(own))) for own in blocks])[
+        :, encoded.inverse_index
+    ]
     axes = [
         Axis(f"FAMD axis {index + 1} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))

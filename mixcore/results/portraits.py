@@ -76,9 +76,9 @@ def _trait(profile: Profile, index: int) -> tuple[float, str]:
 
 def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]:
     """The positions of each class's most typical rows, of the most uncertain, and of the most outlying."""
-    rows, labels = run.model._encode_quietly(run.dataset.table)[0], run.model.labels_
+    rows, labels = run.model.encode_quietly(run.dataset.table)[0], run.model.labels_
     # Plain densities would single out the complete rows, which have the most terms.
-    excess = run.log_densities - expected_log_densities(run.model._solution.model.schema, rows, 0.0)
+    excess = run.log_densities - expected_log_densities(run.model.solution_.model.schema, rows, 0.0)
     typicality = excess - rows.n_observed * (excess.sum() / max(rows.n_observed.sum(), 1))
     sureness = run.probabilities.max(axis=1)
     by_typicality = np.lexsort((-typicality, -rows.n_observed, sureness < 0.95))

@@ -11,7 +11,6 @@ from mixcore.base.criteria import most_probable
 from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import Architecture
-from mixcore.models.mdgmm.network import Network
 from mixcore.utils.arrays import Floats, Ints
 
 MAX_FRAMES = 240
@@ -62,16 +61,10 @@ class Recording:
         self.frames, self._last_time = frames, time.monotonic()
 
     def frame_of(self, snapshot: Snapshot) -> Frame:
-        model = snapshot._model
+        model = snapshot.model
         if self._rows is None:
             self._rows = model.schema.encode(self._shown)[0]
-        outlying, coordinates, architecture = model.outlier_probabilities(self._rows), {}, None
-        if isinstance(model, Network):
-            reading, architecture = model.read(self._rows), model.architecture
-            probabilities = reading.probabilities[model.class_node]
-            coordinates = {node.name: own for node, own in reading.coordinates.items()}
-        else:
-            probabilities = model.score(self._rows)[1]
+        outlying, (probabilities, coordinates) = model.outlier_probabilities(self._rows), model.place(self._rows)
         return Frame(
             snapshot.iteration,
             snapshot.phase,
@@ -83,7 +76,7 @@ class Recording:
             most_probable(probabilities, outlying).astype(np.int16),
             snapshot.silhouette,
             coordinates,
-            architecture,
+            model.architecture,
         )
 
 

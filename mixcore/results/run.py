@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixcore.analysis.profiles import Profile, class_profiles
 from mixcore.base.progress import Snapshot
+from mixcore.base.sweep_call import SweepCall
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame, Recording
@@ -21,16 +22,6 @@ _N_DRAWN = 40_000
 
 def class_name(index: int) -> str:
     return f"Class {index + 1}"
-
-
-@dataclass(frozen=True, eq=False)
-class SweepCall:
-    """The sweep from which a model was taken. Its cells share starts, so only the same sweep repeats it."""
-
-    settings: dict[str, Any]  # of the template
-    sizes: tuple[int, ...]
-    models: tuple[str, ...]
-    is_stopped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +50,7 @@ class Run:
 
     @cached_property
     def _scores(self) -> tuple[Floats, Floats]:
-        return self.model._score(self.dataset.table)
+        return self.model.score_rows(self.dataset.table)
 
     @property
     def log_densities(self) -> Floats:
@@ -71,7 +62,7 @@ class Run:
 
     @cached_property
     def outlier_probabilities(self) -> Floats | None:
-        return self.model.outlier_proba(self.dataset.table) if getattr(self.model, "outliers", None) else None
+        return self.model.outlier_probabilities(self.dataset.table)
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -91,5 +82,5 @@ class Run:
     def frames(self) -> Sequence[Frame]:
         """The recording, ending on this run's own model, which the user may have chosen later."""
         recording = self.recording or Recording(self.dataset.shown)
-        result = Snapshot(self.model.n_iter_, "result", self.model.log_likelihood_, 0.0, self.model._solution.model)
+        result = Snapshot(self.model.n_iter_, "result", self.model.log_likelihood_, 0.0, self.model.solution_.model)
         return (*(frame for frame in recording.frames if frame.phase != "result"), recording.frame_of(result))

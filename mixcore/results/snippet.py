@@ -7,13 +7,14 @@ import pandas as pd
 
 from mixcore._version import __version__
 from mixcore.io.options import ReadOptions
+from mixcore.models.registry import spec_of
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 
 
 def file_name(dataset: Dataset) -> str:
     """An example has only a title."""
-    return dataset.file.name + ".csv" * dataset.file.is_example
+    return f"{dataset.file.name}.csv" if dataset.file.is_example else dataset.file.name
 
 
 def file_stem(dataset: Dataset) -> str:
@@ -26,24 +27,26 @@ def snippet(run: Run) -> str:
     options = {name: value for name, value in vars(dataset.options).items() if value != vars(ReadOptions())[name]}
     ordered = [name for name in dataset.orders if dataset.kinds[name] == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
-    lines += ["import pandas as pd"] * bool(ordered) + ["from mixcore.selection import sweep"] * bool(run.sweep)
+    if ordered:
+        lines.append("import pandas as pd")
+    if run.sweep:
+        lines.append("from mixcore.selection import sweep")
     lines += ["", f"table = mixcore.read_table({', '.join([repr(file_name(dataset)), *_arguments(options)])})"]
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")
     lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.kinds.items()), "}"]
 
-    settings = run.sweep.settings if run.sweep else model.get_params()
-    estimator = f"mixcore.{type(model).__name__}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
-    if run.sweep:
-        cell = model.n_components, getattr(model, "covariance", None) or model.structure
-        lines += [
-            "# The sweep was stopped early, so a whole one may find a better fit for this cell."
-        ] * run.sweep.is_stopped
+    spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
+    estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
+    if run.sweep and spec.sweep:
+        cell = model.n_components, model.get_params()[spec.sweep.option]
+        if run.sweep.is_stopped:
+            lines.append("# The sweep was stopped early, so a whole one may find a better fit for this cell.")
         lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r})"]
         lines += [f"model = cells.model{cell!r}"]
     else:
-        rung = f".with_components({model.n_components_})" if hasattr(model, "ladder_") else ""
+        rung = f".with_components({model.n_components_})" if model.ladder() is not None else ""
         lines.append(f"model = {estimator}.fit(table){rung}")
     return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
 

@@ -13,7 +13,6 @@ import xlsxwriter
 from mixcore._version import __version__
 from mixcore.io.reader import Reading
 from mixcore.results.export import labelled_rows, readable_parameters
-from mixcore.results.latent import all_coordinates
 from mixcore.results.maps import famd_axes
 from mixcore.results.portraits import class_sentences
 from mixcore.results.run import Run
@@ -26,9 +25,8 @@ SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 def run_rows(run: Run) -> pd.DataFrame:
     """The original rows with class, probabilities and coordinates: an MDGMM's own, or else the map's."""
     dataset = run.dataset
-    if hasattr(run.model, "layers_"):
-        coordinates = all_coordinates(run.model, dataset.table)
-    else:
+    coordinates = run.model.coordinates(dataset.table)
+    if not coordinates:
         axes = [axis for axis in famd_axes(dataset.table, dataset.kinds) if axis.title.startswith("FAMD")]
         coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
     names = run.class_names if run.names else None
@@ -38,9 +36,8 @@ def run_rows(run: Run) -> pd.DataFrame:
 def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
     """A file's rows with the classes that a fitted model gives them, and what the user should check."""
     table = reading.table
-    notes = [*reading.findings.doubts, *model._encode_quietly(table)[1]]
-    outlying = model.outlier_proba(table) if getattr(model, "outliers", None) else None
-    coordinates = all_coordinates(model, table) if hasattr(model, "layers_") else None
+    notes = [*reading.findings.warnings, *model.encode_quietly(table)[1]]
+    outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)
     return labelled_rows(reading.original, model.predict_proba(table), outlying, coordinates, names), notes
 
 
@@ -64,11 +61,11 @@ def provenance(run: Run) -> dict[str, str]:
     return {
         "table": f"{dataset.title}, {len(dataset.table):,} rows. {dataset.reading.summary}",
         "columns": "; ".join(f"{name}: {kind}" for name, kind in model.kinds_.items()),
-        "model": f"{type(model).__name__}: {model._title()}",
+        "model": f"{type(model).__name__}: {model.title()}",
         "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "
         f"{model.n_parameters_:,} parameters, BIC {model.bic():,.1f}, ICL {model.icl():,.1f}",
         "settings": ", ".join(f"{name}={as_code(value)}" for name, value in settings.items()),
-        "seed": str((run.sweep.settings if run.sweep else vars(model))["random_state"]),
+        "seed": str((run.sweep.settings if run.sweep else model.get_params())["random_state"]),
         "versions": f"Mixcore {__version__}, Python {platform.python_version()}, {libraries}",
     }
 

@@ -12,7 +12,7 @@ from sklearn.cluster import DBSCAN, KMeans
 from mixcore.base.progress import says_stop
 from mixcore.base.tasks import TaskCallback
 from mixcore.data.embedding import embed_evenly
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.metrics.gower import Gower, silhouette
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.utils.arrays import Floats, Ints
@@ -56,13 +56,13 @@ def _by_size(labels: Ints) -> Ints:
 
 class _Methods:
     def __init__(self, X: Any, kinds: Any, size: int, seed: int) -> None:
-        training = prepare(X, kinds)
-        if len(training.groups) > MAX_ROWS:
+        encoded = encode_table(X, kinds)
+        if len(encoded.inverse_index) > MAX_ROWS:
             raise InputError(f"The baselines take at most {MAX_ROWS:,} rows. Give a sample of the table.")
-        check_enough_rows(size, training.rows)
+        check_enough_rows(size, encoded.rows)
         self._schema, self._rows, self._size, self._seed = (
-            training.schema,
-            training.rows.take(training.groups),
+            encoded.schema,
+            encoded.rows.take(encoded.inverse_index),
             size,
             seed,
         )
@@ -78,12 +78,12 @@ class _Methods:
     def _best(self, options: list[Ints]) -> Ints:
         """Rows that are noise, or in a class of under 2%, count as 0: cutting off a few far rows is no clustering."""
 
-        def merit(labels: Ints) -> float:
+        def objective(labels: Ints) -> float:
             counted = (labels >= 0) & (np.bincount(labels + 1)[labels + 1] >= 0.02 * len(labels))
             width = silhouette(self._distances[counted][:, counted], labels[counted], np.ones(counted.sum()))
             return float(np.nan_to_num(width * counted.mean(), nan=-1))
 
-        return max(options, key=merit)
+        return max(options, key=objective)
 
     def k_modes(self) -> Ints:
         """Numbers are cut at their quintiles."""

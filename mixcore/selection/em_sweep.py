@@ -2,26 +2,25 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import Solution
-from mixcore.base.progress import Progress
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.converge import converge
 from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.emmd import EMMD, SINGULAR
-from mixcore.models.em.fixed import Problem, ignore, start_sample
+from mixcore.models.em.fixed import Initialiser, ignore, start_sample
 from mixcore.models.em.splitting import best_split
-from mixcore.selection.sweep_table import Cell, Fit, failed
+from mixcore.selection.sweep_table import Cell, CellFit, failed
 from mixcore.utils.arrays import Ints
 
 _N_REFINED = 4  # the leading cells get a second, more thorough fit
@@ -30,18 +29,18 @@ _CLOSE = 10  # in BIC
 
 def fit_cells(
     template: EMMD,
-    training: Training,
+    encoded: EncodedTable,
     sizes: list[int],
     codes: list[str],
     rng: np.random.Generator,
     n_jobs: int | None,
     callback: TaskCallback | None,
-) -> tuple[dict[Cell, Fit], bool]:
+) -> tuple[dict[Cell, CellFit], bool]:
     """The finished cells, and whether the work was stopped."""
-    fitter = _Fitter(template, training, start_sample(training.rows, sizes[-1], rng))
-    cells = [(size, code) for size in sizes for code in _distinct_models(codes, len(training.schema.continuous))]
-    n_refined = min(_N_REFINED, sum(size > 1 for size, _ in cells)) * (template.init == "auto")
-    tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, Fit]()
+    fitter = _Fitter(template, encoded, start_sample(encoded.rows, sizes[-1], rng))
+    cells = [(size, code) for size in sizes for code in _distinct_models(codes, len(encoded.schema.continuous))]
+    n_refined = min(_N_REFINED, sum(size > 1 for size, _ in cells)) if template.init == "auto" else 0
+    tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, CellFit]()
     for starts in list(tasks.run(fitter.shared_starts, [(sizes, *seeds(rng, 1))])):
         work = [(cell, starts.get(cell[0], []), seed) for cell, seed in zip(cells, seeds(rng, len(cells)), strict=True)]
         fits = dict(zip(cells, list(tasks.run(fitter.fit, work)), strict=False))
@@ -56,15 +55,10 @@ def fit_cells(
     return fits, tasks.is_stopped
 
 
-def as_estimator(template: EMMD, data: pd.DataFrame, training: Training, cell: Cell, fit: Fit) -> EMMD:
+def as_estimator(template: EMMD, data: pd.DataFrame, encoded: EncodedTable, cell: Cell, fit: CellFit) -> EMMD:
     assert fit.solution is not None
     model = clone(template).set_params(n_components=cell[0], covariance=cell[1])
-    solution = model._solution_of(training, cast(Mixture, fit.solution.model), fit.solution.converged)
-    progress = Progress()
-    progress.report("result", solution.model, solution.criteria.log_likelihood)
-    model._record(data, training, solution, progress)
-    model._specification, model.n_iter_ = model._specify(training), fit.n_iterations
-    return model
+    return model.adopt_fit(data, encoded, fit.solution, fit.n_iterations)
 
 
 def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
@@ -82,17 +76,17 @@ def _worth_refining(values: dict[Cell, float]) -> list[Cell]:
     return list(dict.fromkeys(ranked[:_N_REFINED] + above))
 
 
-def _bic(fit: Fit, size: int) -> float:
+def _bic(fit: CellFit, size: int) -> float:
     return fit.solution.criteria.bic if fit.solution and len(fit.solution.model.weights) == size else np.inf
 
 
-def _neighbours(cell: Cell, fits: dict[Cell, Fit]) -> list[Mixture]:
+def _neighbours(cell: Cell, fits: dict[Cell, CellFit]) -> list[Mixture]:
     """The cell's own model, the two best at its K, and its covariance model's at K − 1 and K + 1."""
     size, code = cell
     rivals = sorted((other for other in fits if other[0] == size), key=lambda other: round(_bic(fits[other], size), 6))
     near = dict.fromkeys([cell, *rivals[:2], (size - 1, code), (size + 1, code)])
-    found = [fits[other].solution for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
-    return [solution.model for solution in found if solution and isinstance(solution.model, Mixture)]
+    found: Any = [fits[other].solution for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
+    return [solution.model for solution in found]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,61 +94,65 @@ class _Fitter:
     """What each task needs."""
 
     template: EMMD
-    training: Training
+    encoded: EncodedTable
     sample: Rows
 
-    def _problem(self, size: int, code: str) -> tuple[EMMD, Problem]:
+    def _initialiser(self, size: int, code: str) -> tuple[EMMD, Initialiser]:
         model = copy.copy(self.template)
         model.n_components, model.covariance = size, code
-        specification = model._specify(self.training)
-        return model, Problem(self.training.schema, self.training.rows, model.family, specification, self.sample, size)
+        constraints = model.constraints_for(self.encoded)
+        return model, Initialiser(self.encoded.schema, self.encoded.rows, model.family, constraints, self.sample, size)
 
     def shared_starts(self, sizes: list[int], seed: int) -> dict[int, list[Ints]]:
         """A few partitions for each K, which all the covariance models start from."""
         rng, init = np.random.default_rng(seed), self.template.init
-        model, problem = self._problem(1, "VVI")
+        model, initialiser = self._initialiser(1, "VVI")
         sizes = [size for size in sizes if size <= len(self.sample)]
         if init != "auto":
-            return {size: problem.starts.candidates(init, size, model._n_attempts(), rng) for size in sizes}
-        grown = self._problem(1, "VVV")[1].grown(sizes[-1])
-        starts = {size: problem.starts.candidates("kmeans", size, 1, rng) for size in sizes}
+            return {size: initialiser.starts.candidates(init, size, model.n_starts(), rng) for size in sizes}
+        grown = self._initialiser(1, "VVV")[1].grown(sizes[-1])
+        starts = {size: initialiser.starts.candidates("kmeans", size, 1, rng) for size in sizes}
         return {size: [*found, grown[size]] if size in grown else found for size, found in starts.items()}
 
-    def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> Fit:
+    def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> CellFit:
         try:
-            model, problem = self._problem(*cell)
-            start = problem.best_of(partitions, 2)[1]
-            return self._finish(model, problem, start, np.random.default_rng(seed), is_rough=model.tol is None)
+            model, initialiser = self._initialiser(*cell)
+            start = initialiser.best_of(partitions, 2)[1]
+            return self._finish(model, initialiser, start, np.random.default_rng(seed), is_rough=model.tol is None)
         except Exception as error:
             return failed(error)
 
-    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> Fit:
+    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> CellFit:
         try:
             rng, size = np.random.default_rng(seed), cell[0]
-            model, problem = self._problem(*cell)
-            partitions = problem.starts.candidates("auto", size, model.n_init or 1, rng)
+            model, initialiser = self._initialiser(*cell)
+            partitions = initialiser.starts.candidates("auto", size, model.n_init or 1, rng)
             for mixture in neighbours:
-                partitions += [labels for labels in _resized(problem, mixture, size) if len(np.unique(labels)) == size]
-            return self._finish(model, problem, problem.best_of(partitions, 6)[1], rng, is_rough=False)
+                partitions += [
+                    labels for labels in _resized(initialiser, mixture, size) if len(np.unique(labels)) == size
+                ]
+            return self._finish(model, initialiser, initialiser.best_of(partitions, 6)[1], rng, is_rough=False)
         except Exception as error:
             return failed(error)
 
-    def _finish(self, model: EMMD, problem: Problem, start: Mixture, rng: np.random.Generator, is_rough: bool) -> Fit:
-        plan, steps = model._plan(), []
-        if is_rough and plan.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
-            plan = replace(plan, tolerance=max(0.5, 1e-5 * self.training.rows.total))
-        mixture, converged = plan.run(problem.engine, start, rng, lambda _, value: steps.append(value))
+    def _finish(
+        self, model: EMMD, initialiser: Initialiser, start: Mixture, rng: np.random.Generator, is_rough: bool
+    ) -> CellFit:
+        settings, steps = model.em_settings(), []
+        if is_rough and settings.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
+            settings = replace(settings, tolerance=max(0.5, 1e-5 * self.encoded.rows.total))
+        mixture, converged = settings.run(initialiser.engine, start, rng, lambda _, value: steps.append(value))
         if not model.regularize and is_singular(mixture):
-            return Fit(failure=SINGULAR)
-        criteria, labels = measure(mixture, self.training.rows)
-        return Fit(Solution(mixture, criteria, labels.astype(np.int16), converged), len(steps))
+            return CellFit(failure=SINGULAR)
+        criteria, labels = compute_criteria(mixture, self.encoded.rows)
+        return CellFit(Solution(mixture, criteria, labels.astype(np.int16), converged), len(steps))
 
 
-def _resized(problem: Problem, mixture: Mixture, size: int) -> list[Ints]:
+def _resized(initialiser: Initialiser, mixture: Mixture, size: int) -> list[Ints]:
     """Partitions of the sample into `size` classes, from a mixture with one more, one fewer or as many."""
-    engine, options = problem.trials, [mixture]
+    engine, options = initialiser.trials, [mixture]
     if len(mixture) < size:
         options = [converge(engine, best_split(engine, mixture, size, ignore), 0.5, 3, ignore)[0]]
     elif len(mixture) > size:
-        options = [mixture.keeping(np.arange(size + 1) != dropped) for dropped in range(size, max(size - 3, -1), -1)]
+        options = [mixture.subset(np.arange(size + 1) != dropped) for dropped in range(size, max(size - 3, -1), -1)]
     return [option.score_blocks(engine.blocks)[1].argmax(axis=0) for option in options]

@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.encoded import prepare
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
 from mixcore.models.em.converge import converge
 from mixcore.models.em.emmd import EMMD
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import Problem, ignore, start_sample
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import Initialiser, ignore, start_sample
 from mixcore.models.em.splitting import best_split
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread
@@ -42,20 +41,20 @@ def likelihood_ratio_test(
     if not isinstance(estimator, EMMD):
         raise InputError("The test needs an EMMD to describe the model, such as EMMD().")
     template = clone(estimator).set_params(n_components=1, init="auto")
-    template._check_options()
+    template.check_options()
     check_whole_number("max_components", max_components, 2)
     check_level(level)
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
     rng = as_generator(estimator.random_state)
-    training = prepare(X, estimator.kinds, sample_weight)
-    model = training.schema, template.family, template._specify(training)
+    encoded = template.encode_for_fit(X, sample_weight)
+    model = encoded.schema, template.family, template.constraints_for(encoded)
 
     lines, stands, is_stopped = [], None, False
-    for size in range(1, min(max_components, len(training.rows))):
+    for size in range(1, min(max_components, len(encoded.rows))):
         with single_blas_thread():
-            null, statistic = _compare(*model, training.rows, size, rng)
+            null, statistic = _compare(*model, encoded.rows, size, rng)
         tasks = Tasks(n_replicates, n_jobs, callback)
-        work = [(*model, training.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
+        work = [(*model, encoded.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
         statistics = np.array(list(tasks.run(_replicate, work)))
         if is_stopped := len(statistics) < n_replicates:
             break
@@ -77,28 +76,28 @@ def likelihood_ratio_test(
 
 
 def _replicate(
-    schema: Schema, family: str, specification: Specification, rows: Rows, null: Mixture, size: int, seed: int
+    schema: Schema, family: str, constraints: ModelConstraints, rows: Rows, null: Mixture, size: int, seed: int
 ) -> float:
     rng = np.random.default_rng(seed)
-    return _compare(schema, family, specification, simulated_like(null, rows, rng), size, rng)[1]
+    return _compare(schema, family, constraints, simulated_like(null, rows, rng), size, rng)[1]
 
 
 def _compare(
-    schema: Schema, family: str, specification: Specification, rows: Rows, size: int, rng: np.random.Generator
+    schema: Schema, family: str, constraints: ModelConstraints, rows: Rows, size: int, rng: np.random.Generator
 ) -> tuple[Mixture, float]:
     """The fit with `size` classes, and twice the log-likelihood gained by one more.
 
     The table and its replicates go through this same search, which is what keeps the test's level.
     """
-    problem = Problem(schema, rows, family, specification, start_sample(rows, size + 1, rng), size + 1)
+    initialiser = Initialiser(schema, rows, family, constraints, start_sample(rows, size + 1, rng), size + 1)
 
     def fit(start: Mixture) -> tuple[float, Mixture]:
-        mixture = converge(problem.engine, start, 0.05, 60, ignore)[0]
-        return measure(mixture, rows)[0].log_likelihood, mixture
+        mixture = converge(initialiser.engine, start, 0.05, 60, ignore)[0]
+        return compute_criteria(mixture, rows)[0].log_likelihood, mixture
 
     def from_scratch(n_classes: int) -> Mixture:
-        return problem.best_of(problem.starts.candidates("kmeans", n_classes, 3, rng), 4)[1]
+        return initialiser.best_of(initialiser.starts.candidates("kmeans", n_classes, 3, rng), 4)[1]
 
     before, null = fit(from_scratch(size))
-    after = max(fit(start)[0] for start in (from_scratch(size + 1), best_split(problem.trials, null, size, ignore)))
+    after = max(fit(start)[0] for start in (from_scratch(size + 1), best_split(initialiser.trials, null, size, ignore)))
     return null, max(2 * (after - before), 0.0)

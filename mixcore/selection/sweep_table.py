@@ -24,19 +24,19 @@ Cell = tuple[int, str]  # K, and the covariance model or the structure
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CellFit:
     solution: Solution | None = None
     n_iterations: int = 0
     failure: str = ""
     estimator: Any = None  # where the cell was fitted as a whole estimator
 
 
-def failed(error: Exception) -> Fit:
+def failed(error: Exception) -> CellFit:
     """A task returns its failure, so that one cell never loses the sweep."""
-    return Fit(failure=str(error) if isinstance(error, InputError) else f"the fit failed ({error!r}).")
+    return CellFit(failure=str(error) if isinstance(error, InputError) else f"the fit failed ({error!r}).")
 
 
-def tabulate(fits: dict[Cell, Fit], sizes: list[int]) -> pd.DataFrame:
+def tabulate(fits: dict[Cell, CellFit], sizes: list[int]) -> pd.DataFrame:
     lines = []
     for (size, name), fit in fits.items():
         line: dict[str, Any] = {"n_components": size, "model": name, "status": fit.failure or "ok"}

@@ -1,21 +1,20 @@
 """Fit every pairing of a K and a model, and rank them by an information criterion."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
 
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.sweep_call import SweepCall
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.encoded import prepare
 from mixcore.data.frames import as_table
-from mixcore.distributions.covariance.models import COVARIANCE_MODELS
-from mixcore.models.copula.estimator import CopulaMixture
-from mixcore.models.copula.model import STRUCTURES
-from mixcore.models.em.emmd import EMMD
+from mixcore.models.registry import find_spec
 from mixcore.selection import em_sweep
-from mixcore.selection.sweep_table import CRITERIA, Cell, Fit, failed, tabulate
+from mixcore.selection.sweep_table import CRITERIA, Cell, CellFit, failed, tabulate
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_choice, check_whole_number
@@ -28,13 +27,11 @@ class Sweep:
     `status`, has no criteria, and never wins.
     """
 
-    _call: tuple[dict[str, Any], tuple[int, ...], tuple[str, ...]]  # the template's settings, the K and the models
-
     def __init__(
-        self, fits: dict[Cell, Fit], sizes: list[int], is_stopped: bool, build: Callable[[Cell, Fit], Any] | None
+        self, fits: dict[Cell, CellFit], call: SweepCall, build: Callable[[Cell, CellFit], Any] | None
     ) -> None:
-        self._fits, self._build = fits, build
-        self.table, self.is_stopped = tabulate(fits, sizes), is_stopped
+        self._fits, self._build, self.call = fits, build, call
+        self.table, self.is_stopped = tabulate(fits, list(call.sizes)), call.is_stopped
 
     def best(self, criterion: str = "bic") -> Cell:
         """The K and the model of the winner."""
@@ -47,13 +44,13 @@ class Sweep:
 
     def model(self, n_components: int, model: str) -> Any:
         """One cell as a fitted estimator: `result.model(*result.best())` is the winner."""
-        fit = self._fits.get((n_components, model), Fit(failure="it is not in the sweep"))
+        fit = self._fits.get((n_components, model), CellFit(failure="it is not in the sweep"))
         if fit.solution is None:
             raise InputError(f"The cell K = {n_components}, {model} has no model: {fit.failure}")
         return fit.estimator if self._build is None else self._build((n_components, model), fit)
 
     def warnings(self, criterion: str = "bic") -> list[str]:
-        notes = ["The sweep was stopped, so it holds only the cells that had finished."] * self.is_stopped
+        notes = ["The sweep was stopped, so it holds only the cells that had finished."] if self.is_stopped else []
         failed = self.table[self.table["status"] != "ok"]
         if len(failed):
             first = failed.iloc[0]
@@ -75,7 +72,7 @@ class Sweep:
 
 
 def sweep(
-    estimator: EMMD | CopulaMixture,
+    estimator: MixtureEstimator,
     X: Any,
     n_components: Iterable[int] | None = None,
     models: Iterable[str] | None = None,
@@ -90,39 +87,46 @@ def sweep(
     to 4 and the three structures. `callback(done, planned)` may return True to stop; the cells
     finished by then are kept.
     """
-    is_copula = isinstance(estimator, CopulaMixture)
-    if not (is_copula or (isinstance(estimator, EMMD) and isinstance(estimator.init, str))):
+    spec = find_spec(estimator)
+    if spec is None or spec.sweep is None or not isinstance(estimator.get_params().get("init", ""), str):
         raise InputError("A sweep needs a CopulaMixture, or an EMMD whose init is the name of a start.")
-    sizes = _as_list(range(1, 5 if is_copula else 10) if n_components is None else n_components)
-    names = _as_list((STRUCTURES if is_copula else COVARIANCE_MODELS) if models is None else models)
+    axes = spec.sweep
+    sizes = _as_list(range(1, axes.max_components + 1) if n_components is None else n_components)
+    names = _as_list(axes.models if models is None else models)
     if not sizes or not names:
         raise InputError("The sweep is empty. Give at least one K and one model.")
     for size in sizes:
         check_whole_number("n_components", size, 1)
     for name in names:
-        clone(estimator).set_params(**{"structure" if is_copula else "covariance": name})._check_options()
+        clone(estimator).set_params(**{axes.option: name}).check_options()
 
     names = list(dict.fromkeys(names))
     template, data, rng = clone(estimator), as_table(X), as_generator(estimator.random_state)
     with single_blas_thread():
-        training = prepare(data, estimator.kinds, sample_weight)
+        encoded = template.encode_for_fit(data, sample_weight)
     fitted_sizes = sorted({1, *map(int, sizes)})  # NEC compares every K with K = 1
-    if is_copula:
+    call = SweepCall(template.get_params(), tuple(map(int, sizes)), tuple(names))
+    if axes.shares_starts:
+        fits, is_stopped = em_sweep.fit_cells(template, encoded, fitted_sizes, names, rng, n_jobs, callback)
+        result = Sweep(
+            fits, replace(call, is_stopped=is_stopped), partial(em_sweep.as_estimator, template, data, encoded)
+        )
+    else:
         cells = [(size, name) for size in fitted_sizes for name in names]
         tasks = Tasks(len(cells), n_jobs, callback)
         work = [
-            (template, data, sample_weight, cell, seed)
-            for cell, seed in zip(cells, seeds(rng, len(cells)), strict=True)
+            (
+                clone(template).set_params(n_components=size, random_state=seed, **{axes.option: name}),
+                data,
+                sample_weight,
+            )
+            for (size, name), seed in zip(cells, seeds(rng, len(cells)), strict=True)
         ]
-        fits = dict(zip(cells, list(tasks.run(_fit_copula, work)), strict=False))
-        result = Sweep(fits, sizes, tasks.is_stopped, None)
-    else:
-        fits, is_stopped = em_sweep.fit_cells(template, training, fitted_sizes, names, rng, n_jobs, callback)
-        result = Sweep(fits, sizes, is_stopped, partial(em_sweep.as_estimator, template, data, training))
-    result._call = template.get_params(), tuple(map(int, sizes)), tuple(names)
+        fits = dict(zip(cells, list(tasks.run(_fit_alone, work)), strict=False))
+        result = Sweep(fits, replace(call, is_stopped=tasks.is_stopped), None)
     if result.table.empty:
         raise FitCancelled("The sweep was stopped before any cell had finished.")
-    warn([*training.notes, *result.warnings()])
+    warn([*encoded.notes, *result.warnings()])
     return result
 
 
@@ -130,10 +134,9 @@ def _as_list(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
-def _fit_copula(template: CopulaMixture, data: pd.DataFrame, sample_weight: Any, cell: Cell, seed: int) -> Fit:
-    model = clone(template).set_params(n_components=cell[0], structure=cell[1], random_state=seed)
+def _fit_alone(model: MixtureEstimator, data: pd.DataFrame, sample_weight: Any) -> CellFit:
     try:
-        model._fit(data, sample_weight, None)
+        model.fit_quietly(data, sample_weight)
     except Exception as error:
         return failed(error)
-    return Fit(model._solution, estimator=model)
+    return CellFit(model.solution_, estimator=model)

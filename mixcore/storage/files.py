@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.base.estimator import MixtureEstimator
+from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.storage.archive import Place, pack, unpack, write_atomically
@@ -37,20 +37,21 @@ def load(source: Place | bytes) -> Any:
 
 
 def model_bytes(model: Any) -> bytes:
-    if type(model) not in [record.kind for record in RECORDS] or not isinstance(model, MixtureEstimator):
+    if type(model) not in [spec.estimator for spec in MODELS.values()]:
         raise InputError(f"save takes a fitted Mixcore estimator and then a path, not a {type(model).__name__}.")
-    if not hasattr(model, "labels_"):
+    if not model.is_fitted:
         raise InputError(f"This {type(model).__name__} is not fitted yet, so there is nothing to save. Call fit first.")
     return _bytes("model", {"model": model})
 
 
 def project_bytes(project: Project) -> bytes:
-    return _bytes("project", vars(project))
+    return _bytes("project", {"dataset": project.dataset, "runs": project.runs, "selected": project.selected})
 
 
 def load_project(source: Place | bytes) -> Project:
     with _explained():
-        project = Project(**_content(source, "project"))
+        content = _content(source, "project")
+        project = Project(content["dataset"], content["runs"], content["selected"])
         for run in project.runs:
             _try_out(run.model)
             if len(run.model.labels_) != len(run.dataset.table) or len(run.class_names) != run.model.n_components_:
@@ -78,7 +79,7 @@ def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
 
 def _try_out(model: Any) -> None:
     """Parts that do not fit together should fail now, and not in the middle of the user's work."""
-    inner = model._solution.model
+    inner = model.solution_.model
     inner.score(inner.sample(2, np.random.default_rng(0))[0])
 
 

@@ -23,7 +23,7 @@ class Record:
 
     name: str
     kind: type
-    parts: Callable[[Any], dict[str, Any]]
+    parts: Callable[[Any], dict[str, Any]] | None  # None for a record that only an earlier format wrote
     build: Callable[..., Any]
 
 
@@ -40,7 +40,7 @@ _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 
 class Encoder:
     def __init__(self, records: Sequence[Record]) -> None:
-        self._records = {record.kind: record for record in records}
+        self._records = {record.kind: (record.name, record.parts) for record in records if record.parts}
         self._seen: dict[int, tuple[Any, list[Any]]] = {}  # the object is held, so that its id is not reused
         self.arrays: list[np.ndarray] = []
         self.objects: list[dict[str, Any]] = []
@@ -62,10 +62,9 @@ class Encoder:
         return self._seen[id(value)][1]
 
     def _compound(self, value: Any) -> list[Any]:
-        if record := self._records.get(type(value)):
-            self.objects.append(
-                {"type": record.name} | {name: self(part) for name, part in record.parts(value).items()}
-            )
+        if type(value) in self._records:
+            name, parts = self._records[type(value)]
+            self.objects.append({"type": name} | {key: self(part) for key, part in parts(value).items()})
             return ["object", len(self.objects) - 1]
         if isinstance(value, bytes):
             return ["bytes", self(np.frombuffer(value, np.uint8))]

@@ -70,3 +70,8 @@ def shared_information(counts: Floats) -> float:
     """The mutual information of a table's lines and columns, times its total: half the G statistic."""
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1e-300)
     return float((counts * np.log(np.maximum(counts, 1e-300) / np.maximum(expected, 1e-300))).sum())
+
+
+def summing_to_zero(size: int) -> Floats:
+    """A basis (size − 1, size) of the changes to some shares that keep their sum."""
+    return (np.eye(size) - np.eye(size)[-1])[:-1]

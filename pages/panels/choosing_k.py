@@ -8,7 +8,6 @@ from mixcore import EMMD
 from mixcore.base.tasks import TaskCallback
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, COVARIANCES
 from mixcore.plots.selection import model_name
-from mixcore.results.run import SweepCall
 from mixcore.selection import Sweep, likelihood_ratio_test, sweep
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
@@ -17,12 +16,8 @@ from pages.ui.studies import n_workers, study
 from pages.ui.widgets import show_warnings
 
 
-def _template() -> EMMD:
-    return EMMD(kinds=workspace().dataset.kinds, **fits.fixed_k_settings())
-
-
 def show_sweep() -> None:
-    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
     with st.container(horizontal=True, gap="medium"):
         low, high = st.slider("K from and to", 1, 20, (1, 9), key="sweep range", persist_state="session", width=260)
         codes = st.multiselect(
@@ -40,27 +35,21 @@ def show_sweep() -> None:
 
     result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
     if result is None:
-        st.caption(
-            "Fits each K with each covariance model, using the family and the expert settings above."
-            + " A start from the label column suits only one K, so the default start takes its place here."
-            * (st.session_state.get("em init") == "labels")
-        )
+        note = "Fits each K with each covariance model, using the family and the expert settings above."
+        if fits.starts_from_labels():
+            note += " A start from the label column suits only one K, so the default start takes its place here."
+        st.caption(note)
         return
     cells, swept = result
     settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
     if settings != template.get_params():
-        title = fits.fixed_k_title(settings | {"covariance": "models"})
+        title = EMMD(**settings | {"covariance": "models"}).run_title()
         st.info(f"This sweep was made with earlier settings, for {title}. Run it again to use the present ones.")
-    show_sweep_result(cells, fits.FIXED_K, _adopt)
-
-
-def _adopt(model: EMMD, call: SweepCall) -> None:
-    workspace().adopt(fits.FIXED_K, fits.fixed_k_title(model.get_params()), model, call)
-    st.session_state["em n_components"], st.session_state["em covariance"] = model.n_components, model.covariance
+    show_sweep_result(cells, fits.FIXED_K.page)
 
 
 def show_ratio_test() -> None:
-    dataset, template, n_jobs = workspace().dataset, _template(), n_workers()
+    dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
     n_replicates = st.number_input(
         "Simulated tables per test", 19, 1999, 99, 20, key="test replicates", persist_state="session", width=220
     )
@@ -80,7 +69,7 @@ def show_ratio_test() -> None:
     table, tested = result
     show_warnings(table.attrs["warnings"])
     if size := table.attrs["n_components"]:
-        st.markdown(f"For {fits.fixed_k_title(tested.get_params())}, the first K that stands is **K = {size}**.")
+        st.markdown(f"For {tested.run_title()}, the first K that stands is **K = {size}**.")
     shown = {
         "test": [f"K = {size} against {size + 1}" for size in table["n_components"]],
         "2 × gain in log-likelihood": table["statistic"].round(1),

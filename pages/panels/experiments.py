@@ -4,11 +4,11 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.lab.playground import Link
+from mixcore.lab.playground import LabQuery
 from mixcore.lab.runner import ALGORITHMS, Results, run_benchmark
 from mixcore.lab.scenarios import SCENARIOS
-from mixcore.models.em.starts import STARTS
 from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.models.options import STARTS
 from mixcore.plots.compare import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.results.export import to_csv
@@ -18,7 +18,7 @@ from pages.ui.widgets import chart, download, remembered
 _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)
 
 
-def _settings(link: Link) -> dict[str, Any]:
+def _settings(link: LabQuery) -> dict[str, Any]:
     def keyed(name: str) -> dict[str, Any]:
         return {"key": f"benchmark {name}", "persist_state": "session"}
 
@@ -90,7 +90,7 @@ def _show_results(results: Results) -> None:
     st.caption("On log axes, a slope of 1 is time in proportion to the rows. Choose several sizes to see it.")
 
 
-def show(link: Link, scope: str) -> Link:
+def show(link: LabQuery, scope: str) -> LabQuery:
     settings = _settings(link)
     results = study(
         "benchmark",

@@ -55,7 +55,7 @@ def show_side_by_side() -> None:
 
         for size in _SIZES:
             recordings.append(Recording(dataset.shown, 1))
-            model = MDGMM(kinds=dataset.kinds).set_params(**settings | {"n_components": size})
+            model = MDGMM().set_params(**settings | {"n_components": size})
             models.append(model.fit(dataset.table, callback=watch))
         results = [recording.frames[-1] for recording in recordings]
         maps = aligned([frame.coordinates[default_layer(frame)] for frame in results], ends_in_place=False)
@@ -75,7 +75,7 @@ def show_side_by_side() -> None:
             st.button(
                 f"Make K = {size} the result",
                 on_click=space.adopt,
-                args=(fits.LATENT, model._title(), model, None, recording),
+                args=(model, None, recording),
             )
     st.caption(
         "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "

@@ -6,7 +6,7 @@ import streamlit as st
 
 from mixcore.io.options import ReadOptions
 from mixcore.lab.demonstrations import DEMONSTRATIONS, Lesson, demonstrate
-from mixcore.lab.playground import ALLOWED, Link
+from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.maps import column_axis
@@ -20,7 +20,7 @@ def _steps_view(lesson: Lesson, seed: int) -> player.MapView:
     return player.MapView(dataset, column_axis(table["x1"], "continuous", 0), column_axis(table["x2"], "continuous", 0))
 
 
-def show(link: Link, scope: str) -> Link:
+def show(link: LabQuery, scope: str) -> LabQuery:
     titles = dict(enumerate(DEMONSTRATIONS, 1))
     with st.container(horizontal=True, vertical_alignment="center"):
         number = st.pills(

@@ -106,7 +106,7 @@ def show_reading() -> None:
             _settings(failure.file, failure.options, dataset if is_same else None)
         return
 
-    show_warnings(findings.doubts, limit=6)
+    show_warnings(findings.warnings, limit=6)
     if findings.suspect_codes:
         codes = sorted({code for codes in findings.suspect_codes.values() for code in codes})
         missing = {

@@ -7,7 +7,8 @@ import numpy as np
 import streamlit as st
 
 from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
-from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, Link, design_of, simulate
+from mixcore.distributions.registry import FAMILIES
+from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, LabQuery, design_of, simulate
 from mixcore.results.comparison import label_scores
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
@@ -19,18 +20,16 @@ from pages.ui.widgets import download, remembered, stop_button
 
 PAGE = "lab"
 MODELS = {
-    "gaussian": "Find K, bell-shaped (Gaussian)",
-    "student": "Find K, heavy tails (Student)",
-    "sal": "Find K, skewed (SAL)",
+    **{key: f"Find K, {family.words} ({family.name})" for key, family in FAMILIES.items()},
     "em": "EM, given the true K",
     "copula": "Copulas, given the true K",
     "latent": "Find K in a latent space (MDGMM)",
     "auto": "The recommendation",
 }
-_SHAPES = {"gaussian": "Bell-shaped", "student": "Heavy tails", "sal": "Skewed"}
+_SHAPES = {key: family.words.capitalize() for key, family in FAMILIES.items()}
 
 
-def _controls(link: Link, scope: str) -> Link:
+def _controls(link: LabQuery, scope: str) -> LabQuery:
     def slider(label: str, name: str, **options: Any) -> int:
         least, most = ALLOWED[name][0], ALLOWED[name][-1]
         return st.slider(label, least, most, getattr(link, name), key=f"{name} {scope}", **options)
@@ -62,15 +61,14 @@ def _controls(link: Link, scope: str) -> Link:
     return replace(link, **values)
 
 
-def _fit(space: Workspace, link: Link) -> None:
-    estimators: dict[str, tuple[Any, int, dict[str, Any]]] = {
-        "em": (EMMD, 1, {"n_components": link.k, "family": link.shape}),
-        "copula": (CopulaMixture, 10, {"n_components": link.k, "burn_in": 200, "n_draws": 400, "n_chains": 1}),
-        "latent": (MDGMM, 1, {"n_components": "auto", "max_components": max(6, link.k + 2)}),
-        "auto": (AutoMixture, 6, {}),
+def _fit(space: Workspace, link: LabQuery) -> None:
+    models = {
+        "em": (EMMD(link.k, link.shape), 1),
+        "copula": (CopulaMixture(link.k, burn_in=200, n_draws=400, n_chains=1), 10),
+        "latent": (MDGMM("auto", max_components=max(6, link.k + 2)), 1),
+        "auto": (AutoMixture(), 6),
     }
-    estimator, stride, settings = estimators.get(link.model, (DEMMD, 4, {"family": link.model}))
-    space.fit(PAGE, MODELS[link.model], estimator, stride, **settings)
+    space.fit(PAGE, *models.get(link.model, (DEMMD(link.model), 4)))
 
 
 def _view(dataset: Dataset, *_: Any) -> player.View:
@@ -85,7 +83,7 @@ def _view(dataset: Dataset, *_: Any) -> player.View:
     return view
 
 
-def _verdict(run: Run, link: Link, error: float) -> None:
+def _verdict(run: Run, link: LabQuery, error: float) -> None:
     truth = run.dataset.table[LABEL]
     scores = label_scores(truth.where(truth != OUTLIER), run.model.labels_)
     st.markdown(
@@ -95,7 +93,7 @@ def _verdict(run: Run, link: Link, error: float) -> None:
     )
 
 
-def show(link: Link, scope: str) -> Link:
+def show(link: LabQuery, scope: str) -> LabQuery:
     """Returns the link as the controls now have it. The playground has a workspace of its own."""
     link = _controls(link, scope)
     dataset, error = remembered("playground", link.of_table(), lambda: simulate(link)), design_of(link)[1]

@@ -1,21 +1,17 @@
 """A finished sweep: its chart, and the choice of a cell as the result."""
 
-from collections.abc import Callable
-from typing import Any
-
 import streamlit as st
 
 from mixcore.plots.selection import model_name, sweep_figure
-from mixcore.results.run import SweepCall
 from mixcore.selection import Sweep
 from mixcore.selection.sweep_table import CRITERIA, Cell
+from pages.runtime.fits import adopt_cell
 from pages.ui.widgets import chart, first_datum, show_warnings
 
 _WEAK_EVIDENCE = 6
 
 
-def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any, SweepCall], None]) -> None:
-    """`adopt` receives the fitted estimator of the cell that the visitor picks, and how the sweep was called."""
+def show_sweep_result(result: Sweep, page: str) -> None:
     criterion = st.selectbox(
         "Criterion",
         CRITERIA,
@@ -36,7 +32,7 @@ def show_sweep_result(result: Sweep, page: str, adopt: Callable[[Any, SweepCall]
     st.markdown(verdict)
 
     def choose(cell: Cell) -> None:
-        adopt(result.model(*cell), SweepCall(*result._call, result.is_stopped))
+        adopt_cell(result.model(*cell), result.call)
         st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
 
     def choose_point() -> None:

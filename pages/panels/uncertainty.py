@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mixcore import DEMMD, EMMD, CopulaMixture
 from mixcore.base.tasks import TaskCallback
+from mixcore.models.registry import spec_of
 from mixcore.plots.selection import interval_figure, pairs_figure
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
@@ -23,10 +23,10 @@ _MAX_LISTED = 1000
 
 
 def show_intervals(run: Run) -> None:
-    if isinstance(run.model, CopulaMixture):
-        _show_table(run, run.model.parameters(), "credible interval from the sampler")
+    if (intervals := run.model.intervals()) is not None:
+        _show_table(run, intervals, "credible interval from the sampler")
         return
-    if not isinstance(run.model, DEMMD | EMMD):
+    if not spec_of(run.model).has_bootstrap:
         st.caption(
             "Intervals are for runs from Find K, Fixed K and Copula maps. For any run, the Compare page shows how "
             "far it agrees with the others."

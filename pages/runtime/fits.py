@@ -5,70 +5,62 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
-from mixcore.distributions.covariance.models import COVARIANCES
-from mixcore.plots.selection import model_name
+from mixcore.base.sweep_call import SweepCall
+from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from pages.runtime.state import workspace
 
-FIND_K, FIXED_K, COPULA, LATENT, COMPARE = "find_k", "fixed_k", "copula_maps", "latent_space", "compare"
-SHORT_FAMILY_NAMES = {"gaussian": "Gaussian", "student": "Student", "sal": "SAL"}
+FIND_K, FIXED_K, COPULA, LATENT, COMPARE = (MODELS[key] for key in ("demmd", "emmd", "copula", "mdgmm", "auto"))
 
 
-COVARIANCE_NAMES = {code: model_name(code) for code in ["VVV", *COVARIANCES]}
+def widget_key(spec: ModelSpec, name: str) -> str:
+    return f"{spec.key} {name}"
 
 
-def _settings(estimator: Any, prefix: str) -> dict[str, Any]:
-    """Widgets are keyed by the estimator's arguments. One that was never shown leaves the default."""
-    defaults = estimator().get_params()
-    return {name: st.session_state.get(prefix + name, value) for name, value in defaults.items() if name != "kinds"}
+def estimator_of(spec: ModelSpec) -> Any:
+    """With the settings that its page's widgets hold. One that was never shown leaves the default."""
+    defaults = spec.estimator().get_params()
+    settings = {name: st.session_state.get(widget_key(spec, name), value) for name, value in defaults.items()}
+    return spec.estimator(**settings | {"kinds": workspace().dataset.kinds})
 
 
 def find_k() -> None:
-    settings = _settings(DEMMD, "dem ")
-    constraint = "" if settings["covariance"] == "VVV" else f" {settings['covariance']}"
-    workspace().fit(FIND_K, f"DEM-MD {SHORT_FAMILY_NAMES[settings['family']]}{constraint}", DEMMD, **settings)
+    workspace().fit(FIND_K.page, estimator_of(FIND_K))
 
 
-def fixed_k_settings() -> dict[str, Any]:
+def starts_from_labels() -> bool:
+    return st.session_state.get(widget_key(FIXED_K, "init")) == "labels"
+
+
+def fixed_k_template() -> Any:
     """For any K. A start from labels suits only one K, so here it gives way to the default."""
-    settings = _settings(EMMD, "em ")
-    return settings | {"outliers": settings["outliers"] or None, "init": settings["init"].replace("labels", "auto")}
-
-
-def fixed_k_title(settings: dict[str, Any]) -> str:
-    outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[settings["outliers"]]
-    return (
-        f"{settings['algorithm'].upper()} {SHORT_FAMILY_NAMES[settings['family']]} {settings['covariance']}{outliers}"
-    )
+    model = estimator_of(FIXED_K)
+    return model.set_params(init="auto") if starts_from_labels() else model
 
 
 def fixed_k() -> None:
-    space, settings = workspace(), fixed_k_settings()
-    if st.session_state.get("em init") == "labels":
+    space, model = workspace(), fixed_k_template()
+    if starts_from_labels():
         if space.dataset.label_column is None:
-            st.toast(
-                "There is no label column to start from. Choose one on the Data page.",
-                icon=":material/error:",
-                duration="long",
-            )
+            problem = "There is no label column to start from. Choose one on the Data page."
+            st.toast(problem, icon=":material/error:", duration="long")
             return
-        settings["init"] = space.dataset.table[space.dataset.label_column]
-    space.fit(FIXED_K, fixed_k_title(settings), EMMD, stride=1, **settings)
-
-
-def copula_settings() -> dict[str, Any]:
-    return _settings(CopulaMixture, "copula ")
-
-
-def copula_title(structure: str) -> str:
-    return f"Copula, {structure}"
+        model.set_params(init=space.dataset.table[space.dataset.label_column])
+    space.fit(FIXED_K.page, model, stride=1)
 
 
 def copula() -> None:
-    settings = copula_settings()
-    n_sweeps = settings["burn_in"] + settings["n_draws"]
-    title = copula_title(settings["structure"])
-    workspace().fit(COPULA, title, CopulaMixture, stride=max(n_sweeps // 75, 1), n_sweeps=n_sweeps, **settings)
+    model = estimator_of(COPULA)
+    n_sweeps = model.burn_in + model.n_draws
+    workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 1), n_sweeps=n_sweeps)
+
+
+def adopt_cell(model: Any, call: SweepCall) -> None:
+    """Make a sweep's cell the result, and set its page's widgets to match."""
+    workspace().adopt(model, call)
+    spec = spec_of(model)
+    assert spec.sweep is not None
+    for name in ("n_components", spec.sweep.option):
+        st.session_state[widget_key(spec, name)] = model.get_params()[name]
 
 
 def _typed_sizes(text: str | None) -> Any:
@@ -80,18 +72,18 @@ def _typed_sizes(text: str | None) -> Any:
 
 
 def latent_settings() -> dict[str, Any]:
-    settings = _settings(MDGMM, "latent ")
+    settings = estimator_of(LATENT).get_params()
     for name in ("dimensions", "discrete_head", "continuous_head"):
         applies = name == "dimensions" or settings["architecture"] == "m2"
         settings[name] = _typed_sizes(settings[name]) if applies else None
-    if deeper := _typed_sizes(st.session_state.get("latent deeper")):
+    if deeper := _typed_sizes(st.session_state.get(widget_key(LATENT, "deeper"))):
         settings["n_components"] = (settings["n_components"], *([deeper] if isinstance(deeper, str) else deeper))
     return settings
 
 
 def latent() -> None:
-    workspace().fit(LATENT, "MDGMM", MDGMM, stride=1, **latent_settings())
+    workspace().fit(LATENT.page, LATENT.estimator(**latent_settings()), stride=1)
 
 
 def recommend(n_components: int | None = None) -> None:
-    workspace().fit(COMPARE, "Screening models", AutoMixture, stride=None, n_components=n_components)
+    workspace().fit(COMPARE.page, COMPARE.estimator(n_components), stride=None)

@@ -13,6 +13,7 @@ from mixcore.utils.paths import ASSETS
 def load_estimators() -> None:
     """Call this before importing any. Threads that enter a package at different modules can see it half loaded."""
     importlib.import_module("mixcore.storage.files")
+    importlib.import_module("prince")
 
 
 def preload() -> None:

@@ -1,17 +1,17 @@
 """Everything that belongs to one visitor: the table, the running job and the finished runs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-import mixcore
+from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.models.registry import spec_of
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Recording
-from mixcore.results.run import Run, SweepCall
+from mixcore.results.run import Run
 from pages.runtime import visits
 from pages.runtime.jobs import Job
 
@@ -69,21 +69,13 @@ class Workspace:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
 
-    def fit(
-        self,
-        page: str,
-        title: str,
-        estimator: Callable[..., Any],
-        stride: int | None = 4,
-        n_sweeps: int = 0,
-        **settings: Any,
-    ) -> None:
+    def fit(self, page: str, model: Any, stride: int | None = 4, n_sweeps: int = 0) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self.stop()
         dataset = self.dataset
-        model = estimator(kinds=dataset.kinds, **settings)
+        model.set_params(kinds=dataset.kinds)
         recording = None if stride is None else Recording(dataset.shown, stride)
-        job = Job(title, lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
+        job = Job(model.run_title(), lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
@@ -107,18 +99,14 @@ class Workspace:
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
-            title = job.title
-            if isinstance(job.result, mixcore.MDGMM | mixcore.AutoMixture):  # these choose their own model
-                title = "Recommended: " * isinstance(job.result, mixcore.AutoMixture) + job.result._title()
-            self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            model = job.result
+            self.keep(Run(attempt.number, attempt.page, model.run_title(), attempt.dataset, model, job.recording))
 
-    def adopt(
-        self, page: str, title: str, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None
-    ) -> None:
+    def adopt(self, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""
         self.stop()
         self.attempt, self.n_started = None, self.n_started + 1
-        self.keep(Run(self.n_started, page, title, self.dataset, model, recording, sweep))
+        self.keep(Run(self.n_started, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
 
     def open(self, project: "Project") -> None:
         """Its table becomes the current one, and its runs join those that are here."""

@@ -16,13 +16,6 @@ from pages.runtime.state import Workspace, workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
 
-FAMILY_NAMES = {
-    "gaussian": "Bell-shaped (Gaussian)",
-    "student": "Heavy tails (Student)",
-    "sal": "Skewed (SAL)",
-}
-PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}
-
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
 /* Columns wrap before their contents are squeezed. */
@@ -45,7 +38,7 @@ def frame(title: str) -> None:
 
 
 def table_line(has_shapes: bool = False) -> None:
-    """`has_shapes` says that the page offers a choice of law for the continuous columns."""
+    """`has_shapes` says that the page offers a choice of distribution for the continuous columns."""
     dataset = workspace().dataset
     st.caption(
         f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "

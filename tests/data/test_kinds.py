@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.shared_tables import NAMES
 from mixcore import InputError, infer_kinds, read_table
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import guess_kind
 from mixcore.data.levels import known_order, with_order
 from mixcore.datasets.examples import EXAMPLES
@@ -75,12 +75,12 @@ def test_a_name_can_mark_an_identifier(name, kind):
 )
 def test_scales_and_ranges_get_their_order(order):
     assert known_order(order[::-1]) == known_order(sorted(order)) == order
-    assert prepare(pd.DataFrame({"c": sorted(order) * 5})).schema.categorical[0].levels == tuple(order)
+    assert encode_table(pd.DataFrame({"c": sorted(order) * 5})).schema.categorical[0].levels == tuple(order)
 
 
 def test_the_user_can_reorder_levels():
     column = pd.Series([1.0, 2.0, 3.0, np.nan] * 3, name="c")
-    assert prepare(with_order(column, ["2", "3", "1"]).to_frame()).schema.categorical[0].levels == (2, 3, 1)
+    assert encode_table(with_order(column, ["2", "3", "1"]).to_frame()).schema.categorical[0].levels == (2, 3, 1)
     with pytest.raises(InputError, match="must name each of its levels once"):
         with_order(column, ["2", "3"])
 

@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 from mixcore import DEMMD, EMMD
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.covariance.subspace import fit_subspaces, scree_ranks
-from mixcore.distributions.mixture import FAMILIES
 from mixcore.distributions.outliers import Noise
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import _Steps
-from mixcore.models.em.engine import Specification, by_posterior
+from mixcore.models.em.engine import ModelConstraints, by_posterior
 from mixcore.models.em.fixed import from_labels
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.variants import by_classification
@@ -46,7 +46,7 @@ def test_mclusts_reference_values(shared, row):
     model = EMMD(2, covariance=reference["covariance"], init=whole[reference["start"]], regularize=False).fit(table)
     assert model.n_parameters_ == reference["n_parameters"]
     assert model.log_likelihood_ > reference["log_likelihood"] - 0.05
-    assert_obeys(reference["covariance"], model._mixture.continuous.scales.matrices)
+    assert_obeys(reference["covariance"], model.mixture_.continuous.scales.matrices)
 
 
 @pytest.mark.parametrize("code", COVARIANCE_MODELS)
@@ -92,18 +92,20 @@ def test_em_never_lowers_its_objective(seed, family, covariance, regularize, var
     table = with_missing_cells(design.sample(200, rng)[0], 0.2 * (variant in ("missing", "trim")), rng)
     if variant == "rounded":  # coarse enough for the floors to bind
         table, regularize = table.round().assign(x1=(table["x1"] / 3).round()), True
-    training = prepare(table, design.kinds)
-    noise = Noise.around(training.rows, 0.05) if variant == "noise" else None
-    specification = Specification(regularize, covariance, variant == "equal", noise, 0.1 * (variant == "trim"))
-    engine = make_engine(training.schema, training.rows, specification)
-    mixture = from_labels(engine, family, rng.integers(0, 3, len(training.rows))).for_fitting(200)
-    steps = _Steps(engine, engine.scale_rule(mixture), by_classification if variant == "cem" else by_posterior)
+    encoded = encode_table(table, design.kinds)
+    noise = Noise.around(encoded.rows, 0.05) if variant == "noise" else None
+    constraints = ModelConstraints(regularize, covariance, variant == "equal", noise, 0.1 * (variant == "trim"))
+    engine = make_engine(encoded.schema, encoded.rows, constraints)
+    mixture = from_labels(engine, family, rng.integers(0, 3, len(encoded.rows))).for_fitting(200)
+    steps = _Steps(engine, engine.covariance_m_step(mixture), by_classification if variant == "cem" else by_posterior)
     states = [steps.evaluate(mixture)]
     for index in range(15):
-        if states[-1].sums[:, 0].min() < 8:  # without a prior, such a class has no maximum
+        if states[-1].statistics[:, 0].min() < 8:  # without a prior, such a class has no maximum
             break
         is_leap = index % 3 == 2 and variant != "cem"
-        states.append(steps.leap(*states[-3:]) if is_leap else steps.fit(states[-1].mixture, states[-1].sums))
+        states.append(
+            steps.squarem_step(*states[-3:]) if is_leap else steps.fit(states[-1].mixture, states[-1].statistics)
+        )
     assert np.diff([state.objective for state in states]).min(initial=0) > -1e-7
     assert_obeys(covariance, states[-1].mixture.continuous.scales.matrices)
 
@@ -113,7 +115,7 @@ def test_every_rung_of_the_ladder_obeys_the_model(code):
     model = DEMMD(covariance=code).fit(regular_design(3, 3, "P", 5).sample(200)[0])
     for size in model.ladder_["n_components"]:
         rung = model.with_components(size)
-        assert_obeys(code, rung._mixture.continuous.scales.matrices)
+        assert_obeys(code, rung.mixture_.continuous.scales.matrices)
         assert rung.n_parameters_ == 5 * size - 1 + COVARIANCE_MODELS[code].n_parameters(size, 3)
 
 

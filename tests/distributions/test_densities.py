@@ -9,7 +9,7 @@ from mixcore.datasets.truth import bayes_error, true_mixture
 from mixcore.distributions import blocks
 from mixcore.distributions.continuous.incomplete import invert_small
 from mixcore.distributions.continuous.sal import bessel_terms
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 from tests import oracle
 
 
@@ -65,7 +65,7 @@ def test_small_inverses_match_lapack(size):
 def test_sparse_features_and_small_blocks_change_nothing(monkeypatch):
     design = regular_design(3, 3, "BPM", 3)
     table = with_missing_cells(design.sample(300)[0], 0.2)
-    monkeypatch.setattr("mixcore.distributions.discrete.product.is_sparse", lambda schema: True)
+    monkeypatch.setattr("mixcore.distributions.independent.SPARSE_RATIO", 0)
     monkeypatch.setattr(blocks, "_BLOCK_ROWS", 17)
     np.testing.assert_allclose(score(design, table)[0], special.logsumexp(oracle.log_joint(design, table), axis=0))
 
@@ -76,15 +76,15 @@ def test_simulated_rows_follow_the_stated_law(family):
     table = design.sample(20_000)[0]
     direction = np.array([1.0, -2.0, 0.5])
     spread = np.sqrt(direction @ design.scales[0] @ direction)
-    law = stats.norm(0, spread)
+    distribution = stats.norm(0, spread)
     if family == "student":
-        law = stats.t(design.degrees[0], 0, spread)
+        distribution = stats.t(design.degrees[0], 0, spread)
     elif family == "sal":
         skew = direction @ design.skews[0]
         kappa = (np.sqrt(2 * spread**2 + skew**2) - skew) / (np.sqrt(2) * spread)
-        law = stats.laplace_asymmetric(kappa, 0, spread / np.sqrt(2))
+        distribution = stats.laplace_asymmetric(kappa, 0, spread / np.sqrt(2))
     projected = (table[design.continuous_names].to_numpy() - design.centres[0]) @ direction
-    assert stats.kstest(projected, law.cdf).pvalue > 0.001
+    assert stats.kstest(projected, distribution.cdf).pvalue > 0.001
     shares = table["nominal"].value_counts(normalize=True).sort_index()
     np.testing.assert_allclose(shares, design.levels["nominal"][0], atol=0.015)
     assert table["count"].mean() == pytest.approx(design.rates["count"][0], rel=0.02)

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.datasets.truth import true_mixture
-from mixcore.distributions.continuous.geometry import CompleteCells
+from mixcore.distributions.continuous.geometry import CompleteBlock
 from mixcore.distributions.continuous.student import solve_degrees
-from mixcore.distributions.covariance.m_step import ScaleRule
+from mixcore.distributions.covariance.m_step import CovarianceMStep
 from mixcore.distributions.covariance.scales import floored
-from mixcore.distributions.discrete.product import DiscreteRule
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.independent import DiscreteFeatures
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import converge
-from mixcore.models.em.engine import Engine, Specification
+from mixcore.models.em.engine import Engine, ModelConstraints
 from tests import oracle
 
 LOWER = np.tril_indices(2)
@@ -65,13 +65,15 @@ def test_continuous_m_step_maximises_the_expected_complete_likelihood(family, pr
         return -0.5 * (shares @ (terms + log_det) + prior_rows * log_det + np.trace(prior_scatter @ precision))
 
     best = maximum(objective, np.array([0, 0, 1, 0, 1, 0, 0.0]))
-    law, cells = true_mixture(current).continuous, CompleteCells(x.T)
-    sums = law.evaluate(cells)[1](shares[None])
-    law = law.locate(sums, [cells]).rescale(sums, ScaleRule(prior_scatter, prior_rows, np.full(2, 1e-12)))
-    np.testing.assert_allclose(law.centres[0], best[:2], atol=1e-5)
-    np.testing.assert_allclose(law.scales.matrices[0], matrix_from(best[2:5]), atol=1e-5)
+    distribution, cells = true_mixture(current).continuous, CompleteBlock(x.T)
+    statistics = distribution.evaluate(cells)[1](shares[None])
+    distribution = distribution.update_location(statistics, [cells]).update_scale(
+        statistics, CovarianceMStep(prior_scatter, prior_rows, np.full(2, 1e-12))
+    )
+    np.testing.assert_allclose(distribution.centres[0], best[:2], atol=1e-5)
+    np.testing.assert_allclose(distribution.scales.matrices[0], matrix_from(best[2:5]), atol=1e-5)
     if family == "sal":
-        np.testing.assert_allclose(law.skews[0], best[5:7], atol=1e-5)
+        np.testing.assert_allclose(distribution.skews[0], best[5:7], atol=1e-5)
     if family == "student":
 
         def loss(degrees):
@@ -79,7 +81,7 @@ def test_continuous_m_step_maximises_the_expected_complete_likelihood(family, pr
             return -shares @ (half * np.log(half) - special.gammaln(half) - half * (log_w + over_w))
 
         expected = optimize.minimize_scalar(loss, bounds=(2, 200), options={"xatol": 1e-9}).x
-        assert law.degrees[0] == pytest.approx(expected, rel=1e-4)
+        assert distribution.degrees[0] == pytest.approx(expected, rel=1e-4)
 
 
 def test_degrees_of_freedom_solve_equation_4_within_their_bounds():
@@ -94,9 +96,9 @@ def test_em_with_missing_cells_ends_at_the_maximum_of_the_observed_likelihood(fa
     table = with_missing_cells(design.sample(150, 2)[0], 0.25, 5)
     mixture = true_mixture(design)
     rows = mixture.schema.encode(table)[0]
-    law = converge(Engine(mixture.schema, rows, Specification(False)), mixture, 1e-9, 3000, lambda *_: None)[
-        0
-    ].continuous
+    distribution = converge(
+        Engine(mixture.schema, rows, ModelConstraints(False)), mixture, 1e-9, 3000, lambda *_: None
+    )[0].continuous
 
     # SAL's centre is left out: its likelihood has a peak on every row, which the fit smooths away.
     def likelihood(point):
@@ -104,11 +106,11 @@ def test_em_with_missing_cells_ends_at_the_maximum_of_the_observed_likelihood(fa
         if family == "student":
             trial = replace(trial, degrees=point[5:6])
         if family == "sal":
-            trial = replace(trial, centres=law.centres, skews=point[None, 5:7])
+            trial = replace(trial, centres=distribution.centres, skews=point[None, 5:7])
         return oracle.log_joint(trial, table).sum()
 
-    extra = {"gaussian": list, "student": lambda: law.degrees, "sal": lambda: law.skews[0]}[family]()
-    found = np.concatenate([law.centres[0], np.linalg.cholesky(law.scales.matrices[0])[LOWER], extra])
+    extra = {"gaussian": list, "student": lambda: distribution.degrees, "sal": lambda: distribution.skews[0]}[family]()
+    found = np.concatenate([distribution.centres[0], np.linalg.cholesky(distribution.scales.matrices[0])[LOWER], extra])
     assert likelihood(maximum(likelihood, found + 0.05)) - likelihood(found) < (0.05 if family == "sal" else 1e-5)
 
 
@@ -117,9 +119,9 @@ def test_sal_sums_with_missing_cells_give_the_gradient_of_the_observed_likelihoo
     design = regular_design(1, 4, "", 0, "sal")
     table = with_missing_cells(design.sample(40, 1)[0], 0.4, 2)
     mixture = true_mixture(design)
-    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], Specification(False))
-    law, sums = mixture.continuous, engine.continuous_sums(engine.expect(mixture).sums)
-    precision, size = law.scales.precisions[0], law.sizes(sums)[0]
+    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], ModelConstraints(False))
+    distribution, statistics = mixture.continuous, engine.continuous_statistics(engine.e_step(mixture).statistics)
+    precision, size = distribution.scales.precisions[0], distribution.sizes(statistics)[0]
 
     def slope(name, direction):
         moved = [replace(design, **{name: getattr(design, name) + step * direction}) for step in (1e-6, -1e-6)]
@@ -127,9 +129,13 @@ def test_sal_sums_with_missing_cells_give_the_gradient_of_the_observed_likelihoo
 
     vector = np.array([1.0, -2, 0.5, 3])
     matrix = np.outer(vector, vector) + np.diag([1.0, 2, 3, 4])
-    by_scale = 0.5 * (precision @ law.scatters(sums)[0] @ precision - size * precision)
-    by_centre = precision @ (sums[0, 1:5] - sums[0, 0] * law.centres[0] - size * law.skews[0])
-    by_skew = precision @ (sums[0, -6:-2] - size * law.centres[0] - sums[0, -1] * law.skews[0])
+    by_scale = 0.5 * (precision @ distribution.scatters(statistics)[0] @ precision - size * precision)
+    by_centre = precision @ (
+        statistics[0, 1:5] - statistics[0, 0] * distribution.centres[0] - size * distribution.skews[0]
+    )
+    by_skew = precision @ (
+        statistics[0, -6:-2] - size * distribution.centres[0] - statistics[0, -1] * distribution.skews[0]
+    )
     assert np.vdot(by_scale, matrix) == pytest.approx(slope("scales", matrix), rel=1e-5)
     assert by_centre @ vector == pytest.approx(slope("centres", vector), rel=1e-5)
     assert by_skew @ vector == pytest.approx(slope("skews", vector), rel=1e-5)
@@ -137,7 +143,8 @@ def test_sal_sums_with_missing_cells_give_the_gradient_of_the_observed_likelihoo
 
 def test_discrete_m_step_maximises_the_likelihood_with_its_prior():
     design = regular_design(2, 0, "MP", 0)
-    schema = prepare(design.sample(50)[0], design.kinds).schema
+    encoded = encode_table(design.sample(50)[0], design.kinds)
+    schema, features = encoded.schema, DiscreteFeatures(encoded.schema, encoded.rows)
     occurrences, events, exposure = np.array([0, 3.5, 1, 9]), 0.0, 12.0
     prior_exposure = 0.5 / schema.count_means[0]
 
@@ -146,9 +153,9 @@ def test_discrete_m_step_maximises_the_likelihood_with_its_prior():
         return levels + (events + 0.5) * point[3] - (exposure + prior_exposure) * np.exp(point[3])
 
     best = maximum(objective, np.zeros(4))
-    fitted = DiscreteRule(schema, 1.0).fit(np.array([[*occurrences, events, exposure]]))
-    np.testing.assert_allclose(fitted.probabilities[0], special.softmax([0, *best[:3]]), atol=1e-6)
-    assert fitted.rates[0, 0] == pytest.approx(np.exp(best[3]), rel=1e-5)
+    levels, counts = features.m_step(np.array([[*occurrences, events, exposure]]) + features.pseudo_counts(1.0)).parts
+    np.testing.assert_allclose(levels.probabilities[0], special.softmax([0, *best[:3]]), atol=1e-6)
+    assert counts.rates[0, 0] == pytest.approx(np.exp(best[3]), rel=1e-5)
 
 
 def test_flooring_is_the_constrained_maximum():
@@ -166,8 +173,8 @@ def test_the_papers_prior_is_equation_28():
     design = regular_design(3, 2, "", 5)
     table = design.sample(90)[0]
     mixture = true_mixture(design)
-    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], Specification("paper"))
-    fitted = engine.maximise(mixture, engine.expect(mixture).sums, engine.scale_rule(mixture))
+    engine = Engine(mixture.schema, mixture.schema.encode(table)[0], ModelConstraints("paper"))
+    fitted = engine.m_step(mixture, engine.e_step(mixture).statistics, engine.covariance_m_step(mixture))
     x, shares = table.to_numpy(), special.softmax(oracle.log_joint(design, table), axis=0)[0]
     scatter = shares.sum() * np.cov(x.T, aweights=shares, bias=True)
     expected = (scatter + np.cov(x.T, bias=True) / 3 ** (2 / 2)) / (shares.sum() + (2 + 2) + 2 + 1)
@@ -175,11 +182,11 @@ def test_the_papers_prior_is_equation_28():
 
 
 def test_a_sal_centre_never_lands_on_a_row():
-    law = true_mixture(regular_design(1, 2, "", 0, "sal")).continuous
+    distribution = true_mixture(regular_design(1, 2, "", 0, "sal")).continuous
     x = np.array([[1.0, 2.0], [3.0, -1.0], [1.0, 2.0], [0.0, 4.0]])
-    cells, shares = CompleteCells(x.T), np.array([[1, 1e-14, 1, 1e-14]])
-    sums = law.evaluate(cells)[1](shares)
-    guarded = law.locate(sums, [cells])
-    np.testing.assert_allclose(law.locate(sums, []).centres[0], x[0], atol=1e-6)
-    np.testing.assert_array_equal(guarded.centres, law.centres)
-    np.testing.assert_allclose(guarded.skews[0], shares[0] @ (x - law.centres[0]) / sums[0, -1])  # Eq. 5
+    cells, shares = CompleteBlock(x.T), np.array([[1, 1e-14, 1, 1e-14]])
+    statistics = distribution.evaluate(cells)[1](shares)
+    guarded = distribution.update_location(statistics, [cells])
+    np.testing.assert_allclose(distribution.update_location(statistics, []).centres[0], x[0], atol=1e-6)
+    np.testing.assert_array_equal(guarded.centres, distribution.centres)
+    np.testing.assert_allclose(guarded.skews[0], shares[0] @ (x - distribution.centres[0]) / statistics[0, -1])  # Eq. 5

@@ -11,7 +11,7 @@ from mixcore.datasets.benchmark_designs import with_outliers
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import Design, with_missing_cells
 from mixcore.datasets.truth import true_mixture
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 from mixcore.inference.bootstrap import aligned
 from mixcore.inference.separation import mixture_hellinger, mixture_overlap
 from mixcore.selection import bootstrap, discriminant_projection, hellinger, overlap, standard_errors

@@ -75,7 +75,7 @@ def test_codes_are_flagged_and_can_be_declared_missing(missing):
 def test_numbers_that_may_be_excel_dates_are_flagged_and_other_large_ones_are_not():
     with pytest.warns(MixcoreWarning, match='"c" may hold dates'):
         assert column(range(43_835, 44_400, 29)).min() == 43_835
-    assert not read(file_of(range(30_000, 60_000, 997)), ReadOptions()).findings.doubts
+    assert not read(file_of(range(30_000, 60_000, 997)), ReadOptions()).findings.warnings
 
 
 def test_codes_kept_as_text_are_not_fitted_as_numbers():
@@ -86,7 +86,7 @@ def test_codes_kept_as_text_are_not_fitted_as_numbers():
 
 
 def test_a_99_among_other_large_values_is_not_flagged():
-    assert not read(file_of(["60", "85", "99", "72", "91"]), ReadOptions()).findings.doubts
+    assert not read(file_of(["60", "85", "99", "72", "91"]), ReadOptions()).findings.warnings
 
 
 @pytest.mark.parametrize("ids", [["007", "010", "123"], ["12345678901234567890", "12345678901234567891", "5"]])

@@ -5,7 +5,7 @@ import pytest
 
 from mixcore.datasets.truth import true_mixture
 from mixcore.lab.demonstrations import demonstrate
-from mixcore.lab.playground import ALLOWED, LABEL, Link, design_of, simulate
+from mixcore.lab.playground import ALLOWED, LABEL, LabQuery, design_of, simulate
 
 CLAIMS = {
     1: lambda facts: min(np.diff(facts["trace"])) > 0 and facts["trace"][-1] > facts["trace"][0] + 100,
@@ -36,19 +36,19 @@ def test_an_e_step_moves_no_ellipse_and_an_m_step_recolours_no_row():
 
 
 def test_a_link_comes_back_whole_and_a_bad_value_falls_back_with_a_notice():
-    extreme = Link(**{name: allowed[-1] for name, allowed in ALLOWED.items()})
-    assert Link.parse(extreme.query() | {"other": "x"}) == (extreme, [])
+    extreme = LabQuery(**{name: allowed[-1] for name, allowed in ALLOWED.items()})
+    assert LabQuery.parse(extreme.query() | {"other": "x"}) == (extreme, [])
     for text in ("", "0", "9", "-1", "2.5", "nan", "٣", "9" * 5000, "<b>"):
-        assert Link.parse({"k": text, "seed": "7"}) == (
-            Link(seed=7),
+        assert LabQuery.parse({"k": text, "seed": "7"}) == (
+            LabQuery(seed=7),
             ["The link's k is not a whole number from 1 to 8, so it is set to 3."],
         )
-    assert Link.parse({"shape": "1"})[0] == Link()
+    assert LabQuery.parse({"shape": "1"})[0] == LabQuery()
 
 
 @pytest.mark.parametrize("shape", ALLOWED["shape"])
 def test_the_playground_has_the_overlap_that_it_states(shape):
-    link = Link(k=4, rows=10_000, overlap=8, imbalance=5, shape=shape, discrete=2)
+    link = LabQuery(k=4, rows=10_000, overlap=8, imbalance=5, shape=shape, discrete=2)
     (design, error), table = design_of(link), simulate(link).table
     truth = true_mixture(design)
     guesses = np.array(list("ABCD"))[truth.score(truth.schema.encode(table)[0])[1].argmax(axis=0)]
@@ -58,7 +58,7 @@ def test_the_playground_has_the_overlap_that_it_states(shape):
 
 
 def test_outliers_and_missing_cells_come_in_their_shares_and_lose_no_row():
-    link = Link(rows=1000, outliers=10, missing=50)
+    link = LabQuery(rows=1000, outliers=10, missing=50)
     table = simulate(link).table
     assert (len(table), (table[LABEL] == "outlier").sum()) == (1000, 100)
     assert table["x1"].isna().mean() == pytest.approx(0.5, abs=0.05)

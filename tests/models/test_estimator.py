@@ -13,7 +13,7 @@ from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture, FitCancelled
 from mixcore.base.progress import MAX_HISTORY, Progress
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.truth import true_mixture
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 from mixcore.results.recording import MAX_FRAMES, Recording
 from tests import oracle
 

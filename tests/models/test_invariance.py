@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from mixcore import DEMMD, EMMD, MDGMM, CopulaMixture
 from mixcore.datasets.designs import regular_design, shape_design
 from mixcore.datasets.simulate import with_missing_cells
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 
 
 def disguised(table, kinds):

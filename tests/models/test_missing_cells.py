@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 from mixcore import DEMMD, EMMD, InputError, MixcoreWarning, selection
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 from tests import oracle
 
 

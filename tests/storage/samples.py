@@ -12,7 +12,7 @@ from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run, SweepCall
+from mixcore.results.run import Run
 from mixcore.selection import sweep
 from mixcore.storage.files import Project, project_bytes
 
@@ -50,7 +50,7 @@ def runs():
     model = mixcore.EMMD(2, init=data.table["group"], kinds=data.kinds).fit(data.table)
     made["emmd_from_labels"] = Run(7, "fixed_k", "from labels", data, model)
     cells = sweep(mixcore.EMMD(kinds=data.kinds), data.table, [2], ["EEE", "VVI"])
-    made["emmd_from_a_sweep"] = Run(8, "fixed_k", "cell", data, cells.model(2, "VVI"), sweep=SweepCall(*cells._call))
+    made["emmd_from_a_sweep"] = Run(8, "fixed_k", "cell", data, cells.model(2, "VVI"), sweep=cells.call)
     return made
 
 

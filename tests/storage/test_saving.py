@@ -1,4 +1,3 @@
-import dataclasses
 import datetime
 import io
 import json
@@ -11,10 +10,11 @@ import pytest
 
 import mixcore
 from mixcore import InputError
+from mixcore.data.kinds import Guess
 from mixcore.results.takeaway import run_rows
 from mixcore.storage import archive
-from mixcore.storage.files import load_project, model_bytes
-from mixcore.storage.records import RECORDS
+from mixcore.storage.files import load_project, model_bytes, project_bytes
+from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
 from tests.storage.samples import ESTIMATORS, FORMAT_1, answers, dataset, runs
 
@@ -69,15 +69,25 @@ def test_format_1_runs_of_every_page_and_rows_of_weight_zero_open_whole():
         np.testing.assert_allclose(values, expected[name], rtol=1e-6, atol=1e-9)
 
 
-def test_every_field_of_a_stored_class_is_stored():
-    class Echo:
-        def __getattr__(self, name):
-            return name
+def test_a_record_that_leaves_out_a_field_is_refused():
+    with pytest.raises(TypeError, match="does not name the fields"):
+        record("guess", Guess, "kind")
 
-    for record in RECORDS:
-        if dataclasses.is_dataclass(record.kind):
-            fields = {field.name for field in dataclasses.fields(record.kind)} - {"recording"}
-            assert set(record.parts(Echo())) == fields, record.name
+
+def saved_keys(files):
+    keys = {}
+    for file in files:
+        with zipfile.ZipFile(file) as source:
+            for entry in json.loads(source.read("manifest.json"))["objects"]:
+                keys.setdefault(entry["type"], set()).update(entry)
+    return keys
+
+
+def test_new_files_keep_every_key_of_format_1():
+    old = saved_keys(FORMAT_1.glob("*.mixcore"))
+    contents = [project_bytes(load_project(FORMAT_1 / f"{name}.mixcore")) for name in ("project", "two_tables")]
+    new = saved_keys(map(io.BytesIO, [*contents, model_bytes(mixcore.load(FORMAT_1 / "weighted.mixcore"))]))
+    assert {name for name, keys in old.items() if not keys <= new.get(name, set())} == {"discrete"}  # converted
 
 
 def test_odd_names_levels_and_tables_come_back():
@@ -128,7 +138,7 @@ def npy_of(array, **options):
         (lambda: (FORMAT_1 / "demmd.mixcore").read_bytes()[:-100], "cut short"),
         (lambda: (FORMAT_1 / "answers.npz").read_bytes(), "not a Mixcore file"),
         (lambda: (FORMAT_1 / "project.mixcore").read_bytes(), "holds a project, not a model"),
-        (lambda: in_manifest(b'"version":1', b'"version":2'), "newer Mixcore"),
+        (lambda: in_manifest(b'"version":1', b'"version":99'), "newer Mixcore"),
         (lambda: in_manifest(b'"type":"scales"', b'"type":"os.system"'), "damaged"),
         (lambda: in_manifest(b'"content"', b"]"), "damaged"),
         (lambda: rewritten(lambda _: {"arrays/1.npy": npy_of(np.zeros(1))}), "damaged"),

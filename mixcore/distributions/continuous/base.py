@@ -1,4 +1,4 @@
-"""What the E/M engine asks of the law of the continuous columns."""
+"""What the E/M engine asks of the distribution of the continuous columns."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -7,23 +7,32 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous.geometry import Cells, n_features, unpack_sums
-from mixcore.distributions.covariance.m_step import ScaleRule, n_scale_parameters
+from mixcore.distributions.continuous.geometry import ContinuousBlock, n_features, unpack_statistics
+from mixcore.distributions.covariance.m_step import CovarianceMStep, n_scale_parameters
 from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.parameters import ParameterGroup
 from mixcore.utils.arrays import Floats, Ints, symmetric_outer
 
 # Takes weighted responsibilities (K, n) and returns the sums (K, width) that the M-step needs.
-Summarise = Callable[[Floats], Floats]
+Accumulator = Callable[[Floats], Floats]
 
 LOG_2PI = float(np.log(2 * np.pi))
 
 
 @dataclass(frozen=True, eq=False)
-class ContinuousLaw(Classwise, ABC):
-    """One law per class. The M-step has two halves, `locate` and then `rescale`."""
+class ContinuousDistribution(Classwise, ABC):
+    """One distribution per class. The M-step has two halves, `update_location` and then `update_scale`."""
 
-    name: ClassVar[str]
+    name: ClassVar[str]  # in menus and in saved files
+    words: ClassVar[str]  # its shape, for a newcomer
+    saved_fields: ClassVar[dict[str, str]] = {}  # beyond the centres and scales, by key in a saved file: the attribute
+    # By name in the parameter table: the attribute. It is (K, g) in the columns' units, or (K,) and positive.
+    shape_parameters: ClassVar[dict[str, str]] = {}
+    moment_names: ClassVar[tuple[str, str]] = ("centre", "scale")
+    is_exponential_family: ClassVar[bool] = False  # then `natural` gives its log density
+    is_expensive: ClassVar[bool] = False  # whether its density takes several times as long as a Gaussian one
     # Whether DEM-MD anneals the E-step and repeats it between the two halves of the M-step.
     needs_annealing: ClassVar[bool] = False
 
@@ -32,7 +41,7 @@ class ContinuousLaw(Classwise, ABC):
 
     @classmethod
     def starting_at(cls, centres: Floats, scales: Scales) -> Self:
-        """A law of this family that resembles the Gaussian with these parameters."""
+        """A distribution of this family that resembles the Gaussian with these parameters."""
         return cls(centres, scales)
 
     @property
@@ -40,12 +49,12 @@ class ContinuousLaw(Classwise, ABC):
         return self.centres.shape[1]
 
     @property
-    def n_sums(self) -> int:
+    def n_statistics(self) -> int:
         return n_features(self.n_columns)
 
     @property
     def n_parameters(self) -> int:
-        return self.centres.size + n_scale_parameters(self.scales)
+        return self.centres.size + n_scale_parameters(self.scales) + sum(own.size for own in self.shapes(1.0).values())
 
     @property
     def means(self) -> Floats:
@@ -56,34 +65,65 @@ class ContinuousLaw(Classwise, ABC):
         """The covariance matrices, or the scale matrices where a covariance may not exist."""
         return self.scales.matrices
 
+    def shapes(self, units: Floats | float) -> dict[str, Floats]:
+        """The shape parameters by attribute, with each column multiplied by its unit."""
+        own = {attribute: getattr(self, attribute) for attribute in self.shape_parameters.values()}
+        return {attribute: values * units if values.ndim > 1 else values for attribute, values in own.items()}
+
+    def parameter_groups(self, schema: Schema) -> list[ParameterGroup]:
+        names, units = [column.name for column in schema.continuous], schema.scales
+        blank, (first, second) = [None] * len(names), np.triu_indices(len(names))
+        matrices = self.scales.matrices[:, first, second] * units[first] * units[second]
+        pairs = [names[i] for i in first], [names[i] for i in second]
+        groups = [
+            ParameterGroup(self.moment_names[0], names, blank, schema.centres + self.centres * units),
+            ParameterGroup(self.moment_names[1], *pairs, matrices, np.where(first == second, 0, -np.inf)),
+        ]
+        for name, values in zip(self.shape_parameters, self.shapes(units).values(), strict=True):
+            if values.ndim > 1:
+                groups.append(ParameterGroup(name, names, blank, values))
+            else:
+                groups.append(ParameterGroup(name, [None], [None], values[:, None], 0))
+        return groups
+
+    def natural(self) -> Floats:
+        """The log density of a complete row is this (K, features) times the row's features."""
+        raise NotImplementedError(f"The {self.name} distribution is no exponential family.")
+
+    def affinities(self) -> Floats | None:
+        """∫ √(f_a·f_b) for each two classes (K, K), where that has a closed form."""
+        return None
+
     @abstractmethod
-    def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
+    def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
         """The log densities (K, n), and the function that finishes this E-step."""
 
-    def locate(self, sums: Floats, cells: Iterable[Cells]) -> Self:
+    def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
         """Maximise over everything but the scale matrices."""
-        return self.but(centres=sums[:, 1 : self.n_columns + 1] / sums[:, :1])
+        return self.replace(centres=statistics[:, 1 : self.n_columns + 1] / statistics[:, :1])
 
-    def rescale(self, sums: Floats, rule: ScaleRule) -> Self:
+    def update_scale(self, statistics: Floats, rule: CovarianceMStep) -> Self:
         """Maximise over the scale matrices."""
-        return self.but(scales=rule.fit(self.scatters(sums), self.sizes(sums), self.centres, self.scales))
+        return self.replace(
+            scales=rule.fit(self.scatters(statistics), self.sizes(statistics), self.centres, self.scales)
+        )
 
-    def sizes(self, sums: Floats) -> Floats:
+    def sizes(self, statistics: Floats) -> Floats:
         """How many rows with an observed continuous cell each class holds."""
-        return sums[:, 0]
+        return statistics[:, 0]
 
-    def scatters(self, sums: Floats) -> Floats:
+    def scatters(self, statistics: Floats) -> Floats:
         """Σ r·E[(x − μ)(x − μ)ᵀ / w] around the present centres."""
-        total, first, second = unpack_sums(sums, self.n_columns)
+        total, first, second = unpack_statistics(statistics, self.n_columns)
         second -= symmetric_outer(first - 0.5 * total[:, None] * self.centres, self.centres)
         return second
 
     def for_fitting(self, class_size: float) -> Self:
-        """The law as EM should see it when a class holds about this many rows."""
+        """The distribution as EM should see it when a class holds about this many rows."""
         return self
 
     def for_scoring(self) -> Self:
-        """The exact law, undoing `for_fitting`."""
+        """The exact distribution, undoing `for_fitting`."""
         return self
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:

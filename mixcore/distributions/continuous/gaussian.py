@@ -1,26 +1,37 @@
-"""The multivariate Gaussian law."""
+"""The multivariate Gaussian distribution."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mixcore.distributions.continuous.base import LOG_2PI, ContinuousLaw, Summarise
-from mixcore.distributions.continuous.geometry import Cells, distance_coefficients
+from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution
+from mixcore.distributions.continuous.geometry import ContinuousBlock, distance_coefficients
 from mixcore.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian(ContinuousLaw):
-    name = "gaussian"
+class Gaussian(ContinuousDistribution):
+    """f(x) = exp(−δ/2) / √|2πΣ|, where δ = (x − μ)ᵀ Σ⁻¹ (x − μ)."""
+
+    name, words = "Gaussian", "bell-shaped"
+    moment_names = ("mean", "covariance")
+    is_exponential_family = True
 
     def natural(self) -> Floats:
-        """The log density of a complete row is this (K, features) times the row's features."""
         coefficients = np.concatenate(distance_coefficients(self.centres, self.scales), axis=1)
         coefficients[:, 0] += self.scales.log_dets + self.n_columns * LOG_2PI
         coefficients *= -0.5
         return coefficients
 
-    def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
-        geometry = cells.measure(self.centres, self.scales)
+    def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
+        geometry = cells.geometry(self.centres, self.scales)
         log_densities = geometry.distances(-0.5, -0.5 * (geometry.log_dets + geometry.n_observed * LOG_2PI))
-        return log_densities, lambda responsibilities: geometry.sums(responsibilities, responsibilities)
+        return log_densities, lambda responsibilities: geometry.statistics(responsibilities, responsibilities)
+
+    def affinities(self) -> Floats:
+        lines = []
+        for centre, matrix, log_det in zip(self.centres, self.scales.matrices, self.scales.log_dets, strict=True):
+            average, gaps = (matrix + self.scales.matrices) / 2, centre - self.centres
+            distances = np.vecdot(gaps, np.linalg.solve(average, gaps[:, :, None])[:, :, 0])
+            lines.append((log_det + self.scales.log_dets) / 4 - np.linalg.slogdet(average)[1] / 2 - distances / 8)
+        return np.exp(lines)

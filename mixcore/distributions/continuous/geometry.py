@@ -1,6 +1,6 @@
-"""Distances from rows to classes, and weighted sums of rows: all that the continuous laws need.
+"""Distances from rows to classes, and weighted sums of rows: all that the continuous distributions need.
 
-Each law is a normal variance-mean mixture, x = μ + w·α + √w·L·z with Σ = L·Lᵀ and z standard normal.
+Each distribution is a normal variance-mean mixture, x = μ + w·α + √w·L·z with Σ = L·Lᵀ and z standard normal.
 The Gaussian has w = 1 and α = 0, Student has α = 0. Leaving coordinates out keeps that form, so
 missing cells are handled here, once, for all three.
 
@@ -41,10 +41,10 @@ def n_features(n_columns: int) -> int:
     return (n_columns + 1) * (n_columns + 2) // 2
 
 
-def unpack_sums(sums: Floats, n_columns: int) -> tuple[Floats, Floats, Floats]:
-    """The sums of 1 (K,), of x (K, g) and of x·xᵀ (K, g, g). Later entries of `sums` are ignored."""
+def unpack_statistics(statistics: Floats, n_columns: int) -> tuple[Floats, Floats, Floats]:
+    """The sums of 1 (K,), of x (K, g) and of x·xᵀ (K, g, g). Later entries of `statistics` are ignored."""
     start = n_columns + 1
-    return sums[:, 0], sums[:, 1:start], sums[:, start:].take(packing(n_columns).full, axis=1)
+    return statistics[:, 0], statistics[:, 1:start], statistics[:, start:].take(packing(n_columns).full, axis=1)
 
 
 class Geometry(Protocol):
@@ -59,22 +59,22 @@ class Geometry(Protocol):
     def skew_terms(self, skews: Floats) -> tuple[Floats, Floats]:
         """(x − μ)ᵀ Σ⁻¹ α, shape (K, n), and αᵀ Σ⁻¹ α, shape (K, 1) or (K, n)."""
 
-    def sums(self, responsibilities: Floats, over_w: Floats) -> Floats:
+    def statistics(self, responsibilities: Floats, over_w: Floats) -> Floats:
         """Σ r·E[(1, x, x·xᵀ) / w] for α = 0, given `over_w` = r·E[1/w]."""
 
-    def skewed_sums(
+    def skewed_statistics(
         self, skews: Floats, responsibilities: Floats, over_w: Floats, times_w: Floats
     ) -> tuple[Floats, Floats]:
         """Σ r·E[(1, x, x·xᵀ) / w] and Σ r·E[x], given also `times_w` = r·E[w]."""
 
 
-class Cells(Protocol):
+class ContinuousBlock(Protocol):
     """The continuous cells of some rows, ready for repeated E-steps."""
 
-    def measure(self, centres: Floats, scales: Scales) -> Geometry: ...
+    def geometry(self, centres: Floats, scales: Scales) -> Geometry: ...
 
 
-class CompleteCells:
+class CompleteBlock:
     """Complete rows with few columns: distances and sums are one matrix product each."""
 
     def __init__(self, values: Floats, out: Floats | None = None) -> None:
@@ -90,7 +90,7 @@ class CompleteCells:
             np.multiply(self.values[column:], self.values[column], out=self.features[start:stop])
             start = stop
 
-    def measure(self, centres: Floats, scales: Scales) -> Geometry:
+    def geometry(self, centres: Floats, scales: Scales) -> Geometry:
         return _CompleteGeometry(self, centres, scales)
 
 
@@ -102,7 +102,7 @@ def distance_coefficients(centres: Floats, scales: Scales) -> list[Floats]:
 
 
 class _CompleteGeometry:
-    def __init__(self, cells: CompleteCells, centres: Floats, scales: Scales) -> None:
+    def __init__(self, cells: CompleteBlock, centres: Floats, scales: Scales) -> None:
         self._cells, self._centres, self._precisions = cells, centres, scales.precisions
         self.n_observed = centres.shape[1]
         self._coefficients = np.concatenate(distance_coefficients(centres, scales), axis=1)
@@ -118,10 +118,10 @@ class _CompleteGeometry:
         along = pulls @ self._cells.values - np.vecdot(pulls, self._centres)[:, None]
         return along, np.vecdot(pulls, skews)[:, None]
 
-    def sums(self, responsibilities: Floats, over_w: Floats) -> Floats:
+    def statistics(self, responsibilities: Floats, over_w: Floats) -> Floats:
         return over_w @ self._cells.features.T
 
-    def skewed_sums(
+    def skewed_statistics(
         self, skews: Floats, responsibilities: Floats, over_w: Floats, times_w: Floats
     ) -> tuple[Floats, Floats]:
-        return self.sums(responsibilities, over_w), responsibilities @ self._cells.values.T
+        return self.statistics(responsibilities, over_w), responsibilities @ self._cells.values.T

@@ -13,7 +13,7 @@ from mixcore.distributions.covariance.scales import Scales
 from mixcore.utils.arrays import Floats
 
 
-class GappedCells:
+class IncompleteBlock:
     """Rows that each miss the same number of cells, possibly none. Sort them by pattern for speed."""
 
     def __init__(self, values: Floats) -> None:
@@ -27,8 +27,8 @@ class GappedCells:
         self.pattern_of_row = is_new.cumsum() - 1
         self.patterns = self.columns[:, is_new]  # (m, patterns)
 
-    def measure(self, centres: Floats, scales: Scales) -> Geometry:
-        return _GappedGeometry(self, centres, scales)
+    def geometry(self, centres: Floats, scales: Scales) -> Geometry:
+        return _IncompleteGeometry(self, centres, scales)
 
 
 def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
@@ -53,8 +53,8 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
     return -swept, log_dets
 
 
-class _GappedGeometry:
-    def __init__(self, cells: GappedCells, centres: Floats, scales: Scales) -> None:
+class _IncompleteGeometry:
+    def __init__(self, cells: IncompleteBlock, centres: Floats, scales: Scales) -> None:
         self._cells, self._centres, self._precisions = cells, centres, scales.precisions
         n_classes, n_columns = centres.shape
         self.n_observed = n_columns - len(cells.columns)
@@ -100,11 +100,11 @@ class _GappedGeometry:
         second += np.bincount(targets.ravel(), spread.ravel(), second.size).reshape(second.shape)
         return completed, weighted.sum(axis=2), second
 
-    def sums(self, responsibilities: Floats, over_w: Floats) -> Floats:
+    def statistics(self, responsibilities: Floats, over_w: Floats) -> Floats:
         _, first, second = self._moments(responsibilities, over_w)
         return _packed(over_w, first, second)
 
-    def skewed_sums(
+    def skewed_statistics(
         self, skews: Floats, responsibilities: Floats, over_w: Floats, times_w: Floats
     ) -> tuple[Floats, Floats]:
         # Given w, a row's conditional mean is completed + w·drift.

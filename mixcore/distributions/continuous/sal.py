@@ -1,14 +1,14 @@
-"""The shifted asymmetric Laplace (SAL) law: x = μ + w·α + √w·L·z with w exponential."""
+"""The shifted asymmetric Laplace (SAL) distribution: x = μ + w·α + √w·L·z with w exponential."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import k0e, k1e
 
-from mixcore.distributions.continuous.base import LOG_2PI, ContinuousLaw, Summarise, draw_continuous
-from mixcore.distributions.continuous.geometry import Cells
+from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution, draw_continuous
+from mixcore.distributions.continuous.geometry import ContinuousBlock
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.utils.arrays import Floats, Ints, outer, symmetric_outer
 
@@ -18,16 +18,18 @@ NEAREST_SCORED = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class SAL(ContinuousLaw):
-    """Its sums end with Σ r·E[x], Σ r and Σ r·E[w].
+class SAL(ContinuousDistribution):
+    """Its statistics end with Σ r·E[x], Σ r and Σ r·E[w].
 
     The infinite peak pulls a centre onto the nearest row and holds it there, short of the true
     maximum. While fitting, `softening` is added to every squared distance. That is exact EM for
-    the law with w's density multiplied by exp(−softening / 2w), whose peak is finite.
+    the distribution with w's density multiplied by exp(−softening / 2w), whose peak is finite.
     """
 
-    name = "sal"
-    needs_annealing = True
+    name, words = "SAL", "skewed"
+    saved_fields: ClassVar = {"skews": "skews", "softening": "softening"}
+    shape_parameters: ClassVar = {"skew": "skews"}
+    needs_annealing = is_expensive = True
 
     skews: Floats  # (K, g), α
     softening: float = 0.0
@@ -37,12 +39,8 @@ class SAL(ContinuousLaw):
         return cls(centres, scales, np.zeros_like(centres))
 
     @property
-    def n_sums(self) -> int:
-        return super().n_sums + self.n_columns + 2
-
-    @property
-    def n_parameters(self) -> int:
-        return super().n_parameters + self.skews.size
+    def n_statistics(self) -> int:
+        return super().n_statistics + self.n_columns + 2
 
     @property
     def means(self) -> Floats:
@@ -55,13 +53,13 @@ class SAL(ContinuousLaw):
     def for_fitting(self, class_size: float) -> Self:
         # About the squared distance from a centre to its nearest row, so no one row can dominate.
         spacing = min(0.1, 0.5 * self.n_columns / class_size)
-        return self.but(softening=max(spacing, min(1.0, float(np.median(self.scales.roundings)))))
+        return self.replace(softening=max(spacing, min(1.0, float(np.median(self.scales.roundings)))))
 
     def for_scoring(self) -> Self:
-        return self.but(softening=0.0)
+        return self.replace(softening=0.0)
 
-    def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
-        geometry = cells.measure(self.centres, self.scales)
+    def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
+        geometry = cells.geometry(self.centres, self.scales)
         along, skew_norms = geometry.skew_terms(self.skews)
         if self.softening:
             distances = geometry.distances(offsets=self.softening)
@@ -73,25 +71,25 @@ class SAL(ContinuousLaw):
         log_densities = along + (1 - geometry.n_observed / 2) * np.log(ratios) + log_bessel
         log_densities += np.log(2) - 0.5 * (geometry.n_observed * LOG_2PI + geometry.log_dets)
 
-        def summarise(responsibilities: Floats) -> Floats:
+        def accumulate(responsibilities: Floats) -> Floats:
             times_w = responsibilities * ratios * below  # Eq. 38
             over_w = responsibilities * above / ratios  # Eq. 39, in a form that has no cancellation
-            sums, plain = geometry.skewed_sums(self.skews, responsibilities, over_w, times_w)
+            statistics, plain = geometry.skewed_statistics(self.skews, responsibilities, over_w, times_w)
             ends = np.stack([responsibilities.sum(axis=1), times_w.sum(axis=1)], axis=1)
-            return np.concatenate([sums, plain, ends], axis=1)
+            return np.concatenate([statistics, plain, ends], axis=1)
 
-        return log_densities, summarise
+        return log_densities, accumulate
 
-    def sizes(self, sums: Floats) -> Floats:
-        return sums[:, -2]
+    def sizes(self, statistics: Floats) -> Floats:
+        return statistics[:, -2]
 
-    def _row_sums(self, sums: Floats) -> Floats:
-        return sums[:, -2 - self.n_columns : -2]
+    def _row_sums(self, statistics: Floats) -> Floats:
+        return statistics[:, -2 - self.n_columns : -2]
 
-    def locate(self, sums: Floats, cells: Iterable[Cells]) -> Self:
-        sizes, times_w = sums[:, -2:-1], sums[:, -1:]
-        over_w, rows_over_w = sums[:, :1], sums[:, 1 : self.n_columns + 1]
-        row_sums = self._row_sums(sums)
+    def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
+        sizes, times_w = statistics[:, -2:-1], statistics[:, -1:]
+        over_w, rows_over_w = statistics[:, :1], statistics[:, 1 : self.n_columns + 1]
+        row_sums = self._row_sums(statistics)
         # Written with means, since a product of two sums underflows for a class that has emptied.
         mean_w = times_w / sizes
         centres = (mean_w * rows_over_w - row_sums) / np.maximum(mean_w * over_w - sizes, 1e-12 * sizes)
@@ -99,16 +97,18 @@ class SAL(ContinuousLaw):
         # Algorithm 1: a centre that would land on a row stays where it was.
         nearest = np.full(len(centres), np.inf)
         for part in cells:
-            geometry = part.measure(centres, self.scales)
+            geometry = part.geometry(centres, self.scales)
             if geometry.n_observed > 1:
                 nearest = np.minimum(nearest, geometry.distances().min(axis=1))
         landed = nearest < max(1e-4 * self.softening, NEAREST_SCORED)
         centres[landed] = self.centres[landed]
-        return self.but(centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
+        return self.replace(centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
 
-    def scatters(self, sums: Floats) -> Floats:
-        offsets = self._row_sums(sums) - sums[:, -2:-1] * self.centres
-        return super().scatters(sums) - symmetric_outer(offsets - 0.5 * sums[:, -1:] * self.skews, self.skews)
+    def scatters(self, statistics: Floats) -> Floats:
+        offsets = self._row_sums(statistics) - statistics[:, -2:-1] * self.centres
+        return super().scatters(statistics) - symmetric_outer(
+            offsets - 0.5 * statistics[:, -1:] * self.skews, self.skews
+        )
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, skews=self.skews).T

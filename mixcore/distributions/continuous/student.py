@@ -1,14 +1,14 @@
-"""The multivariate Student law: a Gaussian whose precision is multiplied by u ~ Gamma(ν/2, ν/2)."""
+"""The multivariate Student distribution: a Gaussian whose precision is multiplied by u ~ Gamma(ν/2, ν/2)."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from mixcore.distributions.continuous.base import ContinuousLaw, Summarise, draw_continuous
-from mixcore.distributions.continuous.geometry import Cells
+from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution, draw_continuous
+from mixcore.distributions.continuous.geometry import ContinuousBlock
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.utils.arrays import Floats, Ints
 
@@ -16,10 +16,12 @@ MIN_DEGREES, START_DEGREES, MAX_DEGREES = 2.0, 10.0, 200.0
 
 
 @dataclass(frozen=True, eq=False)
-class Student(ContinuousLaw):
-    """Its sums end with Σ r and Σ r·E[u − ln u − 1]."""
+class Student(ContinuousDistribution):
+    """f(x) ∝ (1 + δ/ν)^(−(ν + g)/2). Its statistics end with Σ r and Σ r·E[u − ln u − 1]."""
 
-    name = "student"
+    name, words = "Student", "heavy tails"
+    saved_fields: ClassVar = {"degrees": "degrees"}
+    shape_parameters: ClassVar = {"degrees of freedom": "degrees"}
 
     degrees: Floats  # (K,), the degrees of freedom ν
 
@@ -28,15 +30,11 @@ class Student(ContinuousLaw):
         return cls(centres, scales, np.full(len(centres), START_DEGREES))
 
     @property
-    def n_sums(self) -> int:
-        return super().n_sums + 2
+    def n_statistics(self) -> int:
+        return super().n_statistics + 2
 
-    @property
-    def n_parameters(self) -> int:
-        return super().n_parameters + len(self.degrees)
-
-    def evaluate(self, cells: Cells) -> tuple[Floats, Summarise]:
-        geometry = cells.measure(self.centres, self.scales)
+    def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
+        geometry = cells.geometry(self.centres, self.scales)
         half = self.degrees[:, None] / 2
         shape = half + geometry.n_observed / 2  # given the row, u ~ Gamma(shape, rate)
         rates = geometry.distances(0.5, half)
@@ -45,19 +43,23 @@ class Student(ContinuousLaw):
         constant -= geometry.n_observed / 2 * np.log(2 * np.pi)
         log_densities = (constant - 0.5 * geometry.log_dets) - shape * log_rates
 
-        def summarise(responsibilities: Floats) -> Floats:
-            sums = geometry.sums(responsibilities, responsibilities * shape / rates)
+        def accumulate(responsibilities: Floats) -> Floats:
+            statistics = geometry.statistics(responsibilities, responsibilities * shape / rates)
             sizes = responsibilities.sum(axis=1)
             log_u = sizes * digamma(shape[:, 0]) - np.vecdot(responsibilities, log_rates)
-            return np.concatenate([sums, sizes[:, None], (sums[:, 0] - log_u - sizes)[:, None]], axis=1)
+            return np.concatenate([statistics, sizes[:, None], (statistics[:, 0] - log_u - sizes)[:, None]], axis=1)
 
-        return log_densities, summarise
+        return log_densities, accumulate
 
-    def sizes(self, sums: Floats) -> Floats:
-        return sums[:, -2]
+    def sizes(self, statistics: Floats) -> Floats:
+        return statistics[:, -2]
 
-    def locate(self, sums: Floats, cells: Iterable[Cells]) -> Self:
-        return super().locate(sums, cells).but(degrees=solve_degrees(sums[:, -1] / self.sizes(sums)))
+    def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
+        return (
+            super()
+            .update_location(statistics, cells)
+            .replace(degrees=solve_degrees(statistics[:, -1] / self.sizes(statistics)))
+        )
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, degrees=self.degrees).T

@@ -15,7 +15,7 @@ _CENTRE_FLOOR, _VARIANCE_FLOOR = 1e-11, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class ScaleRule:
+class CovarianceMStep:
     """The inverse-Wishart prior acts as `prior_rows` extra rows in each class, with `prior_scatter` as
     their scatter matrix. With no rows and no floors this is plain maximum likelihood.
     """
@@ -33,7 +33,7 @@ class ScaleRule:
         if self.covariance == "VVV":
             return floored(free, floors)
         if self.covariance == SUBSPACE:
-            return fit_subspaces(free, sizes, float(floors.mean(axis=1).max())).but(covariance=SUBSPACE)
+            return fit_subspaces(free, sizes, float(floors.mean(axis=1).max())).replace(covariance=SUBSPACE)
 
         model = COVARIANCE_MODELS[self.covariance]
         start = previous.matrices if previous.covariance == self.covariance else None
@@ -42,7 +42,7 @@ class ScaleRule:
                 scales = Scales.of(model.fit(scatters, sizes, start), floors)
                 traces = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors)
                 if traces.max() <= 1 and np.isfinite(scales.log_dets.sum()):
-                    return scales.but(covariance=self.covariance)
+                    return scales.replace(covariance=self.covariance)
         except np.linalg.LinAlgError:
             pass
 
@@ -51,7 +51,7 @@ class ScaleRule:
         if model.orientation == "I":
             free = free * np.eye(len(self.floors))
         lifted = floored(free, floors).matrices * sizes[:, None, None]
-        scales = Scales.of(model.fit(lifted, sizes, start), floors).but(covariance=self.covariance)
+        scales = Scales.of(model.fit(lifted, sizes, start), floors).replace(covariance=self.covariance)
         if start is None:
             return scales
         return min(scales, previous, key=lambda option: sizes @ option.log_dets + np.vdot(scatters, option.precisions))

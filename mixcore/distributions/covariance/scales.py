@@ -35,7 +35,7 @@ class Scales(Classwise):
         return cls(identity * lines, identity / lines, np.log(variances).sum(axis=1), (floors / variances).sum(axis=1))
 
     def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
-        own = self.but(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
+        own = self.replace(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
         return Classwise._combine(own, function, *others)
 
     @property

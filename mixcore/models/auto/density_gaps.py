@@ -32,7 +32,7 @@ def n_apart(schema: Schema, rows: Rows, labels: Ints) -> int:
     return int(connected_components(touching, directed=False)[0])
 
 
-def are_two_camps(schema: Schema, rows: Rows, labels: Ints) -> bool:
+def has_density_gap(schema: Schema, rows: Rows, labels: Ints) -> bool:
     """Whether a gap parts two classes on the plain sum of all columns, in which no single column can make one."""
     rows, labels = _one_by_one(rows, labels)
     points = embed_evenly(schema, rows)

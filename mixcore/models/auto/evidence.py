@@ -17,18 +17,18 @@ N_RESAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Ballot:
+class CandidateVote:
     """The candidates with one K. Each one's say falls with the square of its rank by BIC."""
 
     candidates: Sequence[Candidate]  # from the best BIC down; merged ones stand in the middle
     agreements: Floats  # the adjusted Rand index between each two
 
     @classmethod
-    def of(cls, candidates: Sequence[Candidate], weights: Floats) -> "Ballot":
+    def of(cls, candidates: Sequence[Candidate], weights: Floats) -> "CandidateVote":
         sound = [one for one in candidates if one.is_sound] or candidates
-        ranked = sorted((one for one in sound if not one.recipe.is_merged), key=lambda one: round(one.criteria.bic, 4))
+        ranked = sorted((one for one in sound if not one.spec.is_merged), key=lambda one: round(one.criteria.bic, 4))
         middle = (len(ranked) + 1) // 2  # a merged model has its parent's likelihood, which no rival at this K could
-        ranked[middle:middle] = [one for one in sound if one.recipe.is_merged]
+        ranked[middle:middle] = [one for one in sound if one.spec.is_merged]
         agreements = np.eye(len(ranked))
         for row, column in zip(*np.triu_indices(len(ranked), 1), strict=True):
             index = adjusted_rand(ranked[row].labels, ranked[column].labels, weights)
@@ -36,20 +36,28 @@ class Ballot:
         return cls(ranked, agreements)
 
     @cached_property
-    def says(self) -> Floats:
+    def vote_weights(self) -> Floats:
         return (1 - np.arange(len(self.candidates)) / len(self.candidates)) ** 2
 
     @cached_property
     def by_support(self) -> list[Candidate]:
         """From the candidate that agrees most with all, itself included, to the one that agrees least."""
-        return [self.candidates[index] for index in np.argsort(-(self.agreements @ self.says).round(9), kind="stable")]
+        return [
+            self.candidates[index]
+            for index in np.argsort(-(self.agreements @ self.vote_weights).round(9), kind="stable")
+        ]
 
     @cached_property
     def agreement(self) -> float:
         """The highest mean agreement of one candidate with the others. NaN if there are no others."""
         if len(self.candidates) == 1:
             return np.nan
-        return float(((self.agreements @ self.says - self.says) / (self.says.sum() - self.says)).max())
+        return float(
+            (
+                (self.agreements @ self.vote_weights - self.vote_weights)
+                / (self.vote_weights.sum() - self.vote_weights)
+            ).max()
+        )
 
 
 class Evidence:
@@ -57,12 +65,12 @@ class Evidence:
         self.screen = screen
         self.stabilities: dict[int, float] = {}
         self._silhouette = Silhouettes(screen.plain.schema, screen.rows)
-        self.ballots: dict[int, Ballot] = {}
+        self.votes: dict[int, CandidateVote] = {}
 
     def update(self) -> None:
         candidates = self.screen.candidates
-        self.ballots = {
-            size: Ballot.of([one for one in candidates if one.size == size], self.screen.rows.weights)
+        self.votes = {
+            size: CandidateVote.of([one for one in candidates if one.size == size], self.screen.rows.weights)
             for size in sorted({one.size for one in candidates})
         }
 
@@ -70,8 +78,8 @@ class Evidence:
         """For each K: refit its best-supported EM model to resamples, from old and new starts, and compare."""
         screen, indices = self.screen, dict[int, list[float]]()
         options = {
-            size: next((one for one in ballot.by_support if one.recipe.covariance and not one.recipe.is_merged), None)
-            for size, ballot in self.ballots.items()
+            size: next((one for one in vote.by_support if one.spec.covariance and not one.spec.is_merged), None)
+            for size, vote in self.votes.items()
         }
         for _ in range(N_RESAMPLES):
             times = screen.rows.resampled_weights(screen.rng)
@@ -79,14 +87,16 @@ class Evidence:
             for size, one in options.items():
                 if one is None or not 1 < size <= len(drawn):
                     continue
-                view = one.model.view
-                everyone = view.forward(screen.rows)
+                table_transform = one.model.table_transform
+                everyone = table_transform.forward(screen.rows)
                 rows = replace(everyone, weights=times).take(drawn)
-                if view not in starts:
-                    starts[view] = Starts(view.schema, rows, robust=False)
-                partitions = starts[view].candidates("kmeans", size, 1, screen.rng)
+                if table_transform not in starts:
+                    starts[table_transform] = Starts(table_transform.schema, rows, robust=False)
+                partitions = starts[table_transform].candidates("kmeans", size, 1, screen.rng)
                 partitions.append(np.unique(one.labels[drawn], return_inverse=True)[1])
-                labels = screen.fit_em(one.recipe, view, rows, size, partitions).score(everyone)[1].argmax(axis=0)
+                labels = (
+                    screen.fit_em(one.spec, table_transform, rows, size, partitions).score(everyone)[1].argmax(axis=0)
+                )
                 indices.setdefault(size, []).append(adjusted_rand(one.labels, labels, screen.rows.weights))
         self.stabilities = {size: float(np.mean(values)) for size, values in indices.items()}
 
@@ -94,21 +104,21 @@ class Evidence:
         """A line for each K. A vote is a kind of model whose own BIC is best there."""
         favourites: dict[tuple[str, str, bool], Candidate] = {}
         for one in sorted(self.screen.candidates, key=lambda one: -one.criteria.bic):
-            if one.is_sound and not one.recipe.is_merged:
-                favourites[one.recipe.family, one.recipe.covariance, one.recipe.is_straightened] = one
+            if one.is_sound and not one.spec.is_merged:
+                favourites[one.spec.family, one.spec.covariance, one.spec.is_transformed] = one
         lines = []
-        for size, ballot in self.ballots.items():
-            own = [one.criteria for one in ballot.candidates if not one.recipe.is_merged]
+        for size, vote in self.votes.items():
+            own = [one.criteria for one in vote.candidates if not one.spec.is_merged]
             single = [self.screen.one_group_bic()] * (size == 1)
-            voters = [one.recipe.family for one in favourites.values() if one.size == size]
+            voters = [one.spec.family for one in favourites.values() if one.size == size]
             lines.append(
                 {
                     "n_components": size,
                     "bic": min([criteria.bic for criteria in own] + single, default=np.nan),
                     "icl": min([criteria.icl for criteria in own] + single, default=np.nan),
-                    "agreement": ballot.agreement if size > 1 else np.nan,
+                    "agreement": vote.agreement if size > 1 else np.nan,
                     "stability": self.stabilities.get(size, np.nan),
-                    "silhouette": self._silhouette(ballot.by_support[0].labels),
+                    "silhouette": self._silhouette(vote.by_support[0].labels),
                 }
                 | {f"votes {family}": voters.count(family) for family, *_ in favourites}
             )

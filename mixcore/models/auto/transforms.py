@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from mixcore.data.columns import ContinuousColumn
 from mixcore.data.rows import Rows
-from mixcore.data.schema import ContinuousColumn, Schema
+from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats, sum_by
 
 _SHIFTS = np.geomspace(1e-4, 10, 31)  # in standard deviations
@@ -14,14 +15,14 @@ _BEND = 0.05
 
 
 @dataclass(frozen=True)
-class Warp:
+class ColumnTransform:
     """A shifted logarithm of one standardised column, ±ln|x − pole|, standardised again.
 
     It is written as an inverse hyperbolic sine, which agrees with the logarithm over the fitted range
     and goes on past the pole. So any new value has a density, and any drawn value a way back.
     """
 
-    line: int  # the column's place among the continuous ones
+    column_index: int  # the column's place among the continuous ones
     pole: float
     width: float
     centre: float = 0.0
@@ -38,34 +39,38 @@ class Warp:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class TableTransform:
     schema: Schema  # with the steps that hold after warping
-    warps: tuple[Warp, ...]
+    transforms: tuple[ColumnTransform, ...]
 
     def forward(self, rows: Rows) -> Rows:
         values = rows.continuous.copy()
-        for warp in self.warps:
-            values[warp.line] = warp.forward(values[warp.line])
+        for transform in self.transforms:
+            values[transform.column_index] = transform.forward(values[transform.column_index])
         return replace(rows, continuous=values)
 
     def backward(self, rows: Rows) -> Rows:
         values = rows.continuous.copy()
-        for warp in self.warps:
-            values[warp.line] = warp.backward(values[warp.line])
+        for transform in self.transforms:
+            values[transform.column_index] = transform.backward(values[transform.column_index])
         return replace(rows, continuous=values)
 
     def log_jacobian(self, rows: Rows) -> Floats:
         """What to add to each row's log density in this view."""
         return sum(
-            (np.nan_to_num(warp.log_slopes(rows.continuous[warp.line])) for warp in self.warps), np.zeros(len(rows))
+            (
+                np.nan_to_num(transform.log_slopes(rows.continuous[transform.column_index]))
+                for transform in self.transforms
+            ),
+            np.zeros(len(rows)),
         )
 
 
-def views_of(schema: Schema, rows: Rows) -> tuple[View, View]:
+def table_transforms(schema: Schema, rows: Rows) -> tuple[TableTransform, TableTransform]:
     """The plain view and the straightened one. They are the same object if no column is skewed."""
-    warps = [_best_warp(line, column, rows) for line, column in enumerate(schema.continuous)]
-    plain = _view(schema, rows, ())
-    return plain, _view(schema, rows, tuple(filter(None, warps))) if any(warps) else plain
+    transforms = [_best_transform(column_index, column, rows) for column_index, column in enumerate(schema.continuous)]
+    plain = _table_transform(schema, rows, ())
+    return plain, _table_transform(schema, rows, tuple(filter(None, transforms))) if any(transforms) else plain
 
 
 def _distribution(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -80,43 +85,45 @@ def _tie_width(n_tied: float, times: Floats) -> float:
     return float(np.sqrt(2 * np.pi) * max(n_tied - 1, 0) / max(times.sum(), 1))
 
 
-def _best_warp(line: int, column: ContinuousColumn, rows: Rows) -> Warp | None:
+def _best_transform(column_index: int, column: ContinuousColumn, rows: Rows) -> ColumnTransform | None:
     """The shift that makes the normal quantile plot straightest, if that is worth a parameter.
 
     Maximum likelihood would put the pole on a tied smallest value, where the density is unbounded.
     """
-    values, times = _distribution(rows.continuous[line], rows.weights)
+    values, times = _distribution(rows.continuous[column_index], rows.weights)
     if len(values) < 5:
         return None
     shares = times / times.sum()
     scores = ndtri(shares.cumsum() - shares / 2)
 
-    def standardising(warp: Warp) -> Warp:
-        centre = float(shares @ warp.forward(values))
-        return replace(warp, centre=centre, scale=float(np.sqrt(shares @ (warp.forward(values) - centre) ** 2)))
+    def standardising(transform: ColumnTransform) -> ColumnTransform:
+        centre = float(shares @ transform.forward(values))
+        return replace(
+            transform, centre=centre, scale=float(np.sqrt(shares @ (transform.forward(values) - centre) ** 2))
+        )
 
     options = [
-        standardising(Warp(line, float(values[end] + side * shift), float(_BEND * shift)))
+        standardising(ColumnTransform(column_index, float(values[end] + side * shift), float(_BEND * shift)))
         for end, side in ((0, -1), (-1, 1))
         # A pole close to a spike of tied values would tear a gap beside it, and so make a cluster.
         for shift in np.unique(_SHIFTS.clip(max(0.5 * column.step / column.scale, _tie_width(times[end], times))))
     ]
-    best = max(options, key=lambda warp: round((shares * scores) @ warp.forward(values), 12))
+    best = max(options, key=lambda transform: round((shares * scores) @ transform.forward(values), 12))
     gain = times @ best.log_slopes(values) + 0.5 * times.sum() * np.log(np.cov(values, aweights=shares, bias=True))
     return best if gain > np.log(rows.total) else None
 
 
-def _view(schema: Schema, rows: Rows, warps: tuple[Warp, ...]) -> View:
+def _table_transform(schema: Schema, rows: Rows, transforms: tuple[ColumnTransform, ...]) -> TableTransform:
     """A column's step sets its variance floor. A tie widens it, so that a class gains nothing by sitting on a spike."""
     steps = {}
-    warped = {warp.line: warp for warp in warps}
-    for line, column in enumerate(schema.continuous):
-        values, times = _distribution(rows.continuous[line], rows.weights)
+    transformed = {transform.column_index: transform for transform in transforms}
+    for column_index, column in enumerate(schema.continuous):
+        values, times = _distribution(rows.continuous[column_index], rows.weights)
         step = column.step / column.scale
-        if line in warped:
-            step *= float(np.exp(np.average(warped[line].log_slopes(values), weights=times)))
+        if column_index in transformed:
+            step *= float(np.exp(np.average(transformed[column_index].log_slopes(values), weights=times)))
         steps[column.name] = column.scale * max(step, _tie_width(times.max(initial=0), times))
     columns = [
         replace(own, step=steps[own.name]) if isinstance(own, ContinuousColumn) else own for own in schema.columns
     ]
-    return View(Schema(tuple(columns)), warps)
+    return TableTransform(Schema(tuple(columns)), transforms)

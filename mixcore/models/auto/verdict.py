@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.rows import Rows
-from mixcore.models.auto.density_gaps import are_two_camps, n_apart
+from mixcore.models.auto.density_gaps import has_density_gap, n_apart
 from mixcore.models.auto.evidence import Evidence
 from mixcore.models.auto.screening import Candidate
 from mixcore.utils.arrays import shared_information, sum_by
@@ -45,32 +45,32 @@ class Judgement:
         self.case = self._case()
         self.has_groups = self.case in ("groups", "groups or a continuum")
         fewest = max(self.n_apart, 2) if self.n_apart >= self.best.size - 1 else 2
-        sizes = [size for size in evidence.ballots if fewest <= size <= self.best.size]
-        self._agreements = {size: np.nan_to_num(evidence.ballots[size].agreement) for size in sizes}
+        sizes = [size for size in evidence.votes if fewest <= size <= self.best.size]
+        self._agreements = {size: np.nan_to_num(evidence.votes[size].agreement) for size in sizes}
         least = max(self._agreements.values(), default=0) - AS_GOOD
         self.size_if_groups = max((size for size in sizes if self._agreements[size] >= least), default=1)
         self.size = self.size_if_groups if self.has_groups else 1
 
     def _case(self) -> str:
         screen = self._evidence.screen
-        if max(self._evidence.ballots) == 1:
+        if max(self._evidence.votes) == 1:
             return "nothing to compare"
         if self.best.size == 1 or not self.best.is_sound:
             return "too few rows"
         if self.gain > CLEAR_GAIN:
             return "an odd shape" if self.n_apart == 1 and self._may_be_shape(screen.rows) else "groups"
         # On discrete columns one latent cloud can mimic two camps, so it must win clearly, and leave no gap.
-        plain_gain = screen.one_group_bic(but="latent") - screen.best(but="latent").criteria.bic
-        if self._single.recipe.family == "latent" and plain_gain > CLEAR_GAIN and 2 in self._evidence.ballots:
-            halves = self._evidence.ballots[2].by_support[0].labels
-            if self.gain > -DECISIVE_GAIN or are_two_camps(screen.plain.schema, screen.rows, halves):
+        plain_gain = screen.one_group_bic(excluding="latent") - screen.best(excluding="latent").criteria.bic
+        if self._single.spec.family == "latent" and plain_gain > CLEAR_GAIN and 2 in self._evidence.votes:
+            halves = self._evidence.votes[2].by_support[0].labels
+            if self.gain > -DECISIVE_GAIN or has_density_gap(screen.plain.schema, screen.rows, halves):
                 return "groups or a continuum"
             return "a continuum"
         return "one group"
 
     def _may_be_shape(self, rows: Rows) -> bool:
         """Whether the classes may only tile one odd-shaped cloud: ICL rejects them, and no level tells them apart."""
-        rivals = [one for one in self._evidence.screen.candidates if one.is_sound and not one.recipe.is_merged]
+        rivals = [one for one in self._evidence.screen.candidates if one.is_sound and not one.spec.is_merged]
         if min(rivals, key=lambda one: one.criteria.icl).size > 1:
             return False
         members = rows.weights * (self.best.labels == np.arange(self.best.size)[:, None])
@@ -83,8 +83,8 @@ class Judgement:
 
     def choices(self, size: int) -> list[Candidate]:
         """The candidates with this K, the recommended one first."""
-        ballot = self._evidence.ballots[size]
-        return list(ballot.candidates if size == 1 or size == self.n_apart == self.best.size else ballot.by_support)
+        vote = self._evidence.votes[size]
+        return list(vote.candidates if size == 1 or size == self.n_apart == self.best.size else vote.by_support)
 
     def verdict(self, asked: int | None = None, is_final: bool = True) -> Verdict:
         size, table = asked or self.size, self._evidence.table()
@@ -124,7 +124,7 @@ class Judgement:
             return "strong" if self.gain < -CLEAR_GAIN and self._evidence.screen.rows.total >= 100 else "weak"
         agreement = np.nan_to_num(line["agreement"])
         stability = np.nan_to_num(line["stability"], nan=agreement)
-        is_apart, is_sole = size == self.n_apart, size == self.best.size < max(self._evidence.ballots)
+        is_apart, is_sole = size == self.n_apart, size == self.best.size < max(self._evidence.votes)
         if self.gain > 5 * CLEAR_GAIN and stability >= 0.85 and (is_apart or (is_sole and agreement >= 0.8)):
             return "strong"
         return "moderate" if stability >= 0.7 and (is_apart or agreement >= 0.65) else "weak"
@@ -150,7 +150,7 @@ class Judgement:
                 f"The best-fitting mixture has {best.size} classes, but the models agree less on those, so the "
                 "extra ones probably soak up skew or ties."
             )
-        elif self.has_groups and best.size == max(self._evidence.ballots) < len(self._evidence.screen.rows):
+        elif self.has_groups and best.size == max(self._evidence.votes) < len(self._evidence.screen.rows):
             reasons.append(f"BIC still improves at K = {best.size}, the largest tried, so there may be finer groups.")
         if self.has_groups and self.n_apart > 1:
             reasons.append(f"Clear gaps in the continuous columns cut the rows into {self.n_apart} parts.")
@@ -158,7 +158,7 @@ class Judgement:
             reasons.append("No gap between the groups could be shown on the continuous columns alone.")
         if size > 1 and not np.isnan(line["agreement"]):
             reasons.append(
-                f"{len(self._evidence.ballots[size].candidates)} different models were fitted with this K. Their "
+                f"{len(self._evidence.votes[size].candidates)} different models were fitted with this K. Their "
                 f"agreement on who belongs where is {line['agreement']:.2f}, where 0 is chance and 1 is perfect."
             )
         if size > 1 and not np.isnan(line["stability"]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mixcore.data.rows import Rows
-from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.margins import DiscreteCells
 from mixcore.models.copula.model import CopulaModel
 from mixcore.utils.arrays import Bools, Floats, Ints
@@ -20,7 +20,7 @@ BLUR = 1e-6
 class Observations:
     """The rows, one for each time they occur, with the continuous columns that have no gaps first."""
 
-    def __init__(self, layout: Layout, rows: Rows) -> None:
+    def __init__(self, layout: CopulaColumns, rows: Rows) -> None:
         self.layout, self.codes, self.n_rows = layout, rows.codes, len(rows)
         has_gaps = np.isnan(rows.continuous).any(axis=1)
         self.n_continuous, self.n_complete = len(rows.continuous), int((~has_gaps).sum())
@@ -71,7 +71,7 @@ class Chains:
         counts = np.bincount((self.cells * width + positions).ravel(), minlength=self.weights.size * width)
         return counts.reshape(*self.weights.shape, width).astype(float)
 
-    def margin_parameters(self, layout: Layout) -> list[Floats]:
+    def margin_parameters(self, layout: CopulaColumns) -> list[Floats]:
         """Views, one for each of the layout's margins."""
         rates = [self.rates[:, :, index : index + 1] for index in range(self.rates.shape[2])]
         return rates + layout.split_levels(self.probabilities, layout.ordered)

@@ -14,7 +14,7 @@ def draw_classes(chains: Chains, data: Observations, rng: np.random.Generator) -
 
     The paper proposes one class at random, with latent values that ignore the correlations, and
     that is seldom accepted where they are strong. Here a row keeps its latent values for its own
-    class, draws them column by column from the conditional laws for every other, and then picks among
+    class, draws them column by column from the conditional distributions for every other, and then picks among
     all the classes by their importance weights. The target is the same, and with at most one
     discrete column and no gaps this is the exact Gibbs step.
 

@@ -12,7 +12,7 @@ from mixcore.utils.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    """The law of a discrete column's latent values given the other columns. Arrays end in (R, n)."""
+    """The distribution of a discrete column's latent values given the other columns. Arrays end in (R, n)."""
 
     centres: Floats
     spreads: Floats

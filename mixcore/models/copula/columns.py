@@ -13,7 +13,7 @@ from mixcore.utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class CopulaColumns:
     """The copula holds the continuous columns, then the counts, then the ordinal and binary ones.
 
     Nominal columns have no order for a latent Gaussian to follow, so they stay outside it.

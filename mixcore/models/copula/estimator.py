@@ -1,34 +1,34 @@
 """The CopulaMixture estimator."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator, Solution
 from mixcore.base.progress import Progress
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.parameters import parameter_table
 from mixcore.models.copula.chains import Observations
-from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.draws import Draws
 from mixcore.models.copula.mixing import effective_sizes, split_r_hat
-from mixcore.models.copula.model import STRUCTURES, CopulaModel
+from mixcore.models.copula.model import CopulaModel
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.diagnostics import collapsed_classes
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import Plan, Problem, check_enough_rows, start_sample
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import EMSettings, Initialiser, check_enough_rows, start_sample
+from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread
-from mixcore.utils.validation import check_choice, check_whole_number
+from mixcore.utils.validation import check_whole_number
 
 MAX_COPULA_COLUMNS = 150
 MAX_STATE_NUMBERS = 2e8  # chains × K × columns × rows
@@ -73,6 +73,11 @@ class CopulaMixture(MixtureEstimator):
         Whether every parameter has a split R-hat of at most 1.1 and an effective size of at least 20.
     """
 
+    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {
+        "posterior": "_posterior",
+        "acceptance_rates": "acceptance_rates_",
+    }
+
     def __init__(
         self,
         n_components: int = 2,
@@ -99,7 +104,7 @@ class CopulaMixture(MixtureEstimator):
 
     def class_maps(self, X: Any) -> list[ClassMap]:
         """For each class: where its principal axes put the rows of `X`, all of them and not only its own."""
-        rows, model = self._encode(X), self._model
+        rows, model = self.encode(X), self._model
         if not model.layout.names:
             raise InputError("Every fitted column is nominal, so there is no copula to map. Set a column to ordinal.")
         with single_blas_thread():
@@ -118,10 +123,10 @@ class CopulaMixture(MixtureEstimator):
 
     @property
     def _model(self) -> CopulaModel:
-        return cast(CopulaModel, self._solution.model)
+        return cast(CopulaModel, self.solution_.model)
 
-    def _check_options(self) -> None:
-        check_choice("structure", self.structure, STRUCTURES)
+    def check_options(self) -> None:
+        check_choices(self)
         for name, least in (("n_components", 1), ("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
             check_whole_number(name, getattr(self, name), least)
 
@@ -133,8 +138,14 @@ class CopulaMixture(MixtureEstimator):
         )
         return n_em_numbers(schema, n_rows, size) + chains
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"copula, {self.structure}"
+
+    def run_title(self) -> str:
+        return f"Copula, {self.structure}"
+
+    def intervals(self) -> pd.DataFrame:
+        return self.parameters()
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
@@ -142,11 +153,11 @@ class CopulaMixture(MixtureEstimator):
         order = [name for name in self.kinds_ if name in names]
         self.correlations_ = [pd.DataFrame(own, names, names).loc[order, order] for own in self._model.correlations]
 
-    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
-        layout = Layout(training.schema)
-        rows = self._repeated_rows(training, layout)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+        layout = CopulaColumns(encoded.schema)
+        rows = self._repeated_rows(encoded, layout)
         data = Observations(layout, rows)
-        sampler = Sampler(data, self.structure, self._start(training, rows, rng, progress), self.n_chains, rng)
+        sampler = Sampler(data, self.structure, self._start(encoded, rows, rng, progress), self.n_chains, rng)
         draws = Draws(sampler.chains, data, self.structure, self.n_draws)
         for sweep in range(self.burn_in + self.n_draws):
             if sweep == self.burn_in:
@@ -158,15 +169,15 @@ class CopulaMixture(MixtureEstimator):
                 draws.add(sampler.chains)
             progress.report("sampling" if sweep >= self.burn_in else "burn-in", present, float(log_likelihoods[0]))
 
-        model, posterior, notes = _summarise(draws, training.rows)
-        criteria, labels = measure(model, training.rows)
+        model, posterior, notes = _summarise(draws, encoded.rows)
+        criteria, labels = compute_criteria(model, encoded.rows)
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        return Solution(model, criteria, labels, not notes, (*notes, *_model_warnings(model, training, labels)))
+        return Solution(model, criteria, labels, not notes, (*notes, *_model_warnings(model, encoded, labels)))
 
-    def _repeated_rows(self, training: Training, layout: Layout) -> Rows:
+    def _repeated_rows(self, encoded: EncodedTable, layout: CopulaColumns) -> Rows:
         """Each copy of a row has its own latent values, so a weight must be a whole number."""
-        rows, n_columns = training.rows, len(layout.names)
+        rows, n_columns = encoded.rows, len(layout.names)
         check_enough_rows(self.n_components, rows)
         if np.abs(rows.weights - rows.weights.round()).max() > 1e-9:
             raise InputError("CopulaMixture needs whole numbers in sample_weight: how many times each row occurs.")
@@ -180,19 +191,23 @@ class CopulaMixture(MixtureEstimator):
         repeated = rows.take(np.arange(len(rows)).repeat(rows.weights.round().astype(int)))
         return replace(repeated, weights=np.ones(len(repeated)))
 
-    def _start(self, training: Training, rows: Rows, rng: np.random.Generator, progress: Progress) -> Floats:
+    def _start(self, encoded: EncodedTable, rows: Rows, rng: np.random.Generator, progress: Progress) -> Floats:
         """The class probabilities (K, n) of the locally independent model, fitted by EM."""
-        size, distinct = self.n_components, training.rows
-        problem = Problem(
-            training.schema, distinct, "gaussian", Specification(True, "VVI"), start_sample(distinct, size, rng), size
+        size, distinct = self.n_components, encoded.rows
+        initialiser = Initialiser(
+            encoded.schema, distinct, "gaussian", ModelConstraints(True, "VVI"), start_sample(distinct, size, rng), size
         )
 
         def report(*state: Any) -> None:
-            progress.pulse("start", *state)
+            progress.heartbeat("start", *state)
 
-        start = problem.best_of(problem.partitions("auto", size, 4, rng, report), report=report)[1]
-        shares = Plan(tolerance=0.1, max_iterations=100).run(problem.engine, start, rng, report)[0].score(rows)[1]
-        return np.vstack([shares, np.zeros((size - len(shares), len(rows)))])  # a class that vanished starts empty
+        start = initialiser.best_of(initialiser.partitions("auto", size, 4, rng, report), report=report)[1]
+        responsibilities = (
+            EMSettings(tolerance=0.1, max_iterations=100).run(initialiser.engine, start, rng, report)[0].score(rows)[1]
+        )
+        return np.vstack(
+            [responsibilities, np.zeros((size - len(responsibilities), len(rows)))]
+        )  # a class that vanished starts empty
 
 
 def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, list[str]]:
@@ -209,7 +224,7 @@ def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, lis
         # The mean of chains in different modes belongs to neither of them.
         sample, options = rows.head(1000), [values, *values[:, None]] if len(values) > 1 else [values]
         fits = [
-            draws.model(own.mean(axis=(0, 1))).but(n_points=32).score(sample)[0] @ sample.weights for own in options
+            draws.model(own.mean(axis=(0, 1))).replace(n_points=32).score(sample)[0] @ sample.weights for own in options
         ]
         if max(fits) > fits[0] + 2:
             values = options[int(np.argmax(fits))]
@@ -221,21 +236,21 @@ def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, lis
     means = pooled.mean(axis=0)
     order = np.argsort(-means[:, 0], kind="stable")
     model = draws.model(means).take(order)
-    table = parameter_table(model.parameter_groups())
+    table = model.parameters()
     for name, bound in zip(("low", "high"), np.quantile(pooled, [0.025, 0.975], axis=0), strict=True):
         table[name] = np.hstack([group.values for group in draws.model(bound[order]).parameter_groups()]).ravel()
     return model, table.assign(r_hat=r_hats[order].ravel(), effective_size=sizes[order].ravel()), notes
 
 
-def _model_warnings(model: CopulaModel, training: Training, labels: np.ndarray) -> list[str]:
-    schema, notes = training.schema, collapsed_classes(training.schema, training.rows, labels)
+def _model_warnings(model: CopulaModel, encoded: EncodedTable, labels: np.ndarray) -> list[str]:
+    schema, notes = encoded.schema, collapsed_classes(encoded.schema, encoded.rows, labels)
     has_correlations = model.structure != "independent" and len(model.layout.names) > 1
     if not schema.continuous and not schema.counts and len(model.weights) > 1 and has_correlations:
         notes.append(
             "No column is continuous or a count, so for all that is known the model is not identifiable: quite "
             "different classes and correlations may fit equally well. Read them with care, or use EMMD (Fixed K)."
         )
-    if n_empty := int((model.weights * training.rows.total < 3).sum()):
+    if n_empty := int((model.weights * encoded.rows.total < 3).sum()):
         notes.append(
             f"{n_empty} of the classes are empty or nearly so, and their parameters are only the prior's. Lower K."
         )

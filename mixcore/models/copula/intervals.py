@@ -1,4 +1,4 @@
-"""The standard normal law on intervals: their mass, their mean and draws from them, however far out."""
+"""The standard normal distribution on intervals: their mass, their mean and draws from them, however far out."""
 
 from collections.abc import Callable
 from typing import Self

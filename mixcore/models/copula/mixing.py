@@ -19,7 +19,7 @@ def _variances(halves: Floats) -> tuple[Floats, Floats]:
 
 
 def split_r_hat(draws: Floats) -> Floats:
-    """Near 1 if all halves of all chains have the same law. A constant gets 1, and chains stuck apart get 99."""
+    """Near 1 if all halves of all chains agree. A constant gets 1, and chains stuck apart get 99."""
     within, overall = _variances(_halves(draws))
     return np.sqrt((overall + 1e-24) / (within + 1e-24)).clip(max=99)
 

@@ -9,26 +9,24 @@ from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import draw_continuous
-from mixcore.distributions.discrete.product import Discrete
-from mixcore.distributions.parameters import ParameterGroup, discrete_groups
-from mixcore.models.copula.columns import Layout
+from mixcore.distributions.defaults import ModelDefaults
+from mixcore.distributions.independent import Independent
+from mixcore.distributions.parameters import ParameterGroup, weight_group
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.likelihood import condition
 from mixcore.models.copula.margins import DiscreteCells
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 from mixcore.utils.threads import in_threads
 
-STRUCTURES = {
-    "heteroscedastic": "each class has its own correlations",
-    "homoscedastic": "all classes share their correlations",
-    "independent": "no correlations within a class",
-}
 N_POINTS = 256
 _BLOCK_NUMBERS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
-class CopulaModel(Classwise):
-    layout: Layout
+class CopulaModel(Classwise, ModelDefaults):
+    """Within class k, column j is F_kj⁻¹(Φ(y_j)) for a latent y ~ N(0, Γ_k)."""
+
+    layout: CopulaColumns
     structure: str
     weights: Floats  # (K,)
     means: Floats  # (K, continuous columns), standardised
@@ -38,8 +36,6 @@ class CopulaModel(Classwise):
     correlations: Floats  # (K, e, e), over the layout's columns
     ids: Ints
     n_points: int = N_POINTS  # for the integral over the discrete columns
-
-    is_trimmed = False
 
     @property
     def schema(self) -> Schema:
@@ -94,7 +90,7 @@ class CopulaModel(Classwise):
         log_joint = np.log(self.weights)[:, None] - np.log(self.deviations) @ ~np.isnan(rows.continuous)
         log_joint += nominal_log_densities(self.layout, self.probabilities, rows.codes)
         if self.layout.names:
-            exact = self.but(n_points=1) if self.structure == "independent" else self
+            exact = self.replace(n_points=1) if self.structure == "independent" else self
             for block, log_densities, _ in exact._conditioned(rows):
                 log_joint[:, block] += log_densities
         return softmax_in_place(log_joint) + self.schema.log_jacobian(rows), log_joint
@@ -103,12 +99,9 @@ class CopulaModel(Classwise):
         """E[y | x, class], shape (K, e, n)."""
         return np.concatenate([means for _, _, means in self._conditioned(rows)], axis=2)
 
-    def outlier_probabilities(self, rows: Rows) -> Floats:
-        return np.zeros(len(rows))
-
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         labels, layout = rng.choice(len(self.weights), n_rows, p=self.weights), self.layout
-        codes, counts = Discrete.of(self.probabilities, self.rates).sample(self.schema, labels, rng)
+        codes, counts = Independent.of(self.schema, self.probabilities, self.rates).sample(self.schema, labels, rng)
         latent = draw_continuous(labels, np.zeros(self.correlations.shape[:2]), self.correlations, rng).T
         continuous = self.means[labels].T + self.deviations[labels].T * latent[: layout.n_continuous]
         targets = [*counts, *(codes[index] for index in layout.ordered)]
@@ -121,13 +114,12 @@ class CopulaModel(Classwise):
         """In the user's units."""
         schema, names = self.schema, self.layout.names
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
-        centres = np.array([column.centre for column in schema.continuous])
         first, second = np.triu_indices(len(names) * (self.structure != "independent"), 1)
         return [
-            ParameterGroup("weight", [None], [None], self.weights[:, None]),
-            ParameterGroup("mean", continuous, blank, centres + self.means * schema.scales),
+            weight_group(self.weights),
+            ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),
             ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales),
-            *discrete_groups(schema, self.probabilities, self.rates),
+            *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
             ParameterGroup(
                 "correlation",
                 [names[i] for i in first],
@@ -137,7 +129,7 @@ class CopulaModel(Classwise):
         ]
 
 
-def nominal_log_densities(layout: Layout, probabilities: Floats, codes: Ints) -> Floats | float:
+def nominal_log_densities(layout: CopulaColumns, probabilities: Floats, codes: Ints) -> Floats | float:
     """Shape (..., n), for probabilities (..., all levels)."""
     total: Floats | float = 0.0
     for own, cells in zip(layout.split_levels(probabilities, layout.nominal), codes[layout.nominal], strict=True):

@@ -87,7 +87,7 @@ def update_continuous_correlations(
 
     The prior of Eq. 14 is |Λ|^−(e+1) · Π (Λ⁻¹)_jj^−(e+1)/2. One auxiliary gamma variable per column
     turns it into an inverse Wishart, so that the regression of the continuous columns on the discrete
-    ones has a conjugate law. Only the prior of the deviations is left for the Metropolis test.
+    ones has a conjugate distribution. Only the prior of the deviations is left for the Metropolis test.
     """
     c, n_matrices = data.n_continuous, tuner.steps.shape[1]  # one per chain if the classes share it
     linear = chains.latent_map()

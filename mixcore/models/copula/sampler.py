@@ -15,11 +15,11 @@ from mixcore.utils.arrays import Floats, draw_categories
 
 class Sampler:
     def __init__(
-        self, data: Observations, structure: str, shares: Floats, n_chains: int, rng: np.random.Generator
+        self, data: Observations, structure: str, responsibilities: Floats, n_chains: int, rng: np.random.Generator
     ) -> None:
-        """Each chain starts from its own random partition, drawn from the class probabilities `shares` (K, n)."""
+        """Each chain starts from its own random partition, drawn from the `responsibilities` (K, n)."""
         self.data, self.structure, self._rng, self._n_sweeps = data, structure, rng, 0
-        n_classes, n_columns = len(shares), len(data.order)
+        n_classes, n_columns = len(responsibilities), len(data.order)
         shape = (n_chains, n_classes)
         self._has_correlations = structure != "independent" and n_columns > 1
         self._continuous_tuner = Tuner(shape, 0.6, 1.0)
@@ -31,7 +31,9 @@ class Sampler:
             Tuner(matrices, 0.57, 10.0) for _ in data.discrete if self._has_correlations and not is_covered
         ]
         self._margin_tuners = [Tuner(shape, 0.35, 3.0) for _ in data.discrete]
-        self.chains = self._start(np.array([draw_categories(shares.T, rng) for _ in range(n_chains)]), n_classes)
+        self.chains = self._start(
+            np.array([draw_categories(responsibilities.T, rng) for _ in range(n_chains)]), n_classes
+        )
 
     def _start(self, labels: np.ndarray, n_classes: int) -> Chains:
         """The independent model's posterior means on each partition, and the correlations that they leave."""

@@ -1,21 +1,19 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
-from typing import cast
+from typing import ClassVar, cast
 
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import MixtureEstimator, Solution
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import KEPT_NUMBERS
-from mixcore.distributions.covariance.models import COVARIANCES, SUBSPACE
-from mixcore.distributions.mixture import FAMILIES, Mixture
-from mixcore.distributions.parameters import parameter_groups, parameter_table
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import Plan
+from mixcore.distributions.covariance.models import SUBSPACE
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import EMSettings
+from mixcore.models.registry import check_choices
 from mixcore.utils.errors import InputError
-from mixcore.utils.validation import check_choice
 
 
 def n_em_numbers(schema: Schema, n_rows: int, n_classes: int) -> float:
@@ -27,43 +25,43 @@ def n_em_numbers(schema: Schema, n_rows: int, n_classes: int) -> float:
 
 
 class EMEstimator(MixtureEstimator):
+    """An estimator whose model is a `Mixture`, fitted by the E/M engine."""
+
+    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {"specification": "constraints_"}
+
     family: str
     covariance: str
     regularize: bool | str
-    _specification: Specification  # as fitted
+    constraints_: ModelConstraints
 
-    def _check_options(self) -> None:
-        check_choice("family", self.family, FAMILIES)
-        check_choice("covariance", self.covariance, COVARIANCES)
-        check_choice("regularize", self.regularize, (True, False, "paper"))
+    def check_options(self) -> None:
+        check_choices(self)
         if self.covariance == SUBSPACE and self.family != "gaussian":
             raise InputError(
                 f"The {self.family} family has no subspace model. Use the gaussian family, or a covariance "
                 "model with few parameters, such as VVI."
             )
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"{self.family}, {self.covariance}"
 
-    def _specify(self, training: Training) -> Specification:
-        if self.covariance == SUBSPACE and len(training.schema.continuous) < 2:
+    def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
+        if self.covariance == SUBSPACE and len(encoded.schema.continuous) < 2:
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
-        return Specification(self.regularize, self.covariance)
+        return ModelConstraints(self.regularize, self.covariance)
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
-        law = self._mixture.continuous
-        self.dimensions_ = None if law is None or law.scales.ranks is None else law.scales.ranks.copy()
+        distribution = self.mixture_.continuous
+        self.dimensions_ = (
+            None if distribution is None or distribution.scales.ranks is None else distribution.scales.ranks.copy()
+        )
 
-    def _refit_plan(self) -> Plan:
+    def refit_settings(self) -> EMSettings:
         """How a bootstrap replicate is fitted from this model's parameters."""
-        return Plan(tolerance=0.01, max_iterations=300)
+        return EMSettings(tolerance=0.01, max_iterations=300)
 
     @property
-    def _mixture(self) -> Mixture:
+    def mixture_(self) -> Mixture:
         check_is_fitted(self)
-        return cast(Mixture, self._solution.model)
-
-    def parameters(self) -> pd.DataFrame:
-        """The parameters in the user's units, one line per class and parameter."""
-        return parameter_table(parameter_groups(self._mixture))
+        return cast(Mixture, self.solution_.model)

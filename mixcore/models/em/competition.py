@@ -8,12 +8,11 @@ from math import ceil, floor, sin, sqrt
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.schema import Schema
+from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block
-from mixcore.distributions.continuous.base import ContinuousLaw
+from mixcore.distributions.continuous.base import ContinuousDistribution
 from mixcore.distributions.covariance.scales import Scales
-from mixcore.distributions.discrete.product import Discrete, discrete_features
+from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.engine import Assign, Engine, by_posterior
 from mixcore.models.em.stopping import Aitken
@@ -29,7 +28,7 @@ _MANY_COLUMNS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class CompetitionResult:
     survivors: Mixture
     passed: dict[int, Mixture]  # the last state at each small K on the way down
 
@@ -44,14 +43,10 @@ def count_seeds(rows: Rows) -> int:
     return min(wanted, max(4, int(thinning * min(len(rows), EVERY_ROW_UP_TO))))
 
 
-def seed(schema: Schema, seeds: Rows, family: type[ContinuousLaw]) -> Mixture:
+def seed(engine: Engine, seeds: Rows, family: type[ContinuousDistribution]) -> Mixture:
     """One class per seed row, halfway between that row and the table on its discrete columns."""
-    features = discrete_features(schema, seeds)
-    indicators = (features if isinstance(features, np.ndarray) else features.toarray())[: schema.level_starts[-1]]
-    unknown = (seeds.codes == MISSING_CODE).repeat(np.diff(schema.level_starts), axis=0)
-    probabilities = 0.5 * (indicators.T + (1 + unknown.T) * schema.level_frequencies)
-    counts = np.where(np.isnan(seeds.counts.T), schema.count_means, seeds.counts.T)
-    discrete = Discrete.of(probabilities, 0.5 * (counts + schema.count_means))
+    schema, features = engine.schema, engine.blocks.discrete
+    discrete = features.m_step(features.of(seeds).T + features.average())
 
     continuous = None
     if schema.continuous:
@@ -81,7 +76,7 @@ def compete(
     keep_up_to: int,
     report: Callable[..., None],
     has_pressure: bool = True,
-) -> Outcome:
+) -> CompetitionResult:
     """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
 
     `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution. Without
@@ -97,39 +92,41 @@ def compete(
             if 4 * len(mixture) < engine.n_classes:
                 engine = engine.on(engine.rows, len(mixture))  # fewer classes allow longer blocks
             mixture = mixture.for_fitting(engine.rows.total)
-            rule = engine.scale_rule(mixture, pooled=False)
+            rule = engine.covariance_m_step(mixture, pooled=False)
             stopping.interrupt()
         assign = _tempered(temperature(iteration)) if annealed else by_posterior
-        expectation = engine.expect(mixture, assign)
+        expectation = engine.e_step(mixture, assign)
         report(mixture, expectation.log_likelihood, beta)
         if len(mixture) <= keep_up_to:
             passed[len(mixture)] = mixture
         recent.append(mixture.weights)
-        is_over = stopping.is_done(expectation.merit) or _has_settled(recent)
+        is_over = stopping.is_done(expectation.objective) or _has_settled(recent)
         if is_over or len(recent) % WINDOW == 0:
-            merged = merge_superimposed(mixture)
+            merged = merge_superimposed(mixture, engine.blocks.discrete)
             if len(merged) < len(mixture):
                 mixture, recent = merged, []
                 continue
             if is_over:
                 break
 
-        sums = expectation.sums
-        shares = sums[:, 0] / engine.rows.total
+        statistics = expectation.statistics
+        shares = statistics[:, 0] / engine.rows.total
         weights = competing_weights(shares, mixture.weights, beta)
         beta = has_pressure * next_beta(shares, weights, mixture.weights, eta * resolution)
         # The margin keeps rounding from deciding the fate of a class that holds exactly one row.
         alive = weights >= min((1 - 1e-6) / resolution, weights.max())
         if not alive.all():
-            mixture, sums, weights, recent = mixture.take(alive), sums[alive], weights[alive], []
+            mixture, statistics, weights, recent = mixture.take(alive), statistics[alive], weights[alive], []
             weights /= weights.sum()
 
-        law = engine.locate(mixture, sums)
-        scale_sums = sums
+        distribution = engine.update_location(mixture, statistics)
+        scale_statistics = statistics
         if annealed:  # the intermediate E-step
-            scale_sums = engine.expect(engine.update(mixture, sums, law, weights), assign).sums
-        mixture = engine.update(mixture, sums, engine.rescale(law, scale_sums, rule), weights)
-    return Outcome(mixture, {size: state.for_scoring() for size, state in passed.items()})
+            scale_statistics = engine.e_step(
+                engine.update(mixture, statistics, distribution, weights), assign
+            ).statistics
+        mixture = engine.update(mixture, statistics, engine.update_scale(distribution, scale_statistics, rule), weights)
+    return CompetitionResult(mixture, {size: state.for_scoring() for size, state in passed.items()})
 
 
 def _has_settled(recent: list[Floats]) -> bool:
@@ -174,25 +171,25 @@ def _tempered(heat: float) -> Assign:
     return assign
 
 
-def merge_superimposed(mixture: Mixture) -> Mixture:
+def merge_superimposed(mixture: Mixture, features: DiscreteFeatures) -> Mixture:
     """Give the weight of each class to the heaviest class that it coincides with."""
-    close = _divergences(mixture) < SUPERIMPOSED
+    close = _divergences(mixture, features) < SUPERIMPOSED
     np.fill_diagonal(close, True)
     if close.sum() == len(mixture):
         return mixture
     heirs = np.where(close, mixture.weights.round(12), -1).argmax(axis=1)
     weights = sum_by(heirs, mixture.weights, len(mixture))
-    return mixture.but(weights=weights).keeping(weights > 0)
+    return mixture.replace(weights=weights).subset(weights > 0)
 
 
-def _divergences(mixture: Mixture) -> Floats:
-    """KL(a‖b) + KL(b‖a) for all pairs, reading each continuous law as a Gaussian of its scale."""
-    discrete = mixture.discrete
-    expected = np.hstack([discrete.probabilities, discrete.rates, np.ones_like(discrete.rates)])
-    cross = expected @ discrete.natural.T
-    one_way = cross.diagonal()[:, None] - cross
-    if law := mixture.continuous:
-        gaps = law.means - law.means[:, None]  # (K, K, g)
-        traces = law.scales.precisions.reshape(len(mixture), -1) @ law.scales.matrices.reshape(len(mixture), -1).T
-        one_way += 0.5 * (traces - law.n_columns + np.vecdot(gaps @ law.scales.precisions, gaps))
+def _divergences(mixture: Mixture, features: DiscreteFeatures) -> Floats:
+    """KL(a‖b) + KL(b‖a) for all pairs, reading each continuous distribution as a Gaussian of its scale."""
+    one_way = mixture.discrete.divergences(features) + np.zeros((len(mixture), len(mixture)))
+    if distribution := mixture.continuous:
+        gaps = distribution.means - distribution.means[:, None]  # (K, K, g)
+        traces = (
+            distribution.scales.precisions.reshape(len(mixture), -1)
+            @ distribution.scales.matrices.reshape(len(mixture), -1).T
+        )
+        one_way += 0.5 * (traces - distribution.n_columns + np.vecdot(gaps @ distribution.scales.precisions, gaps))
     return one_way + one_way.T

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixcore.distributions.covariance.m_step import ScaleRule
+from mixcore.distributions.covariance.m_step import CovarianceMStep
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.engine import Assign, Engine, by_posterior
 from mixcore.models.em.stopping import Absolute, Aitken
@@ -21,13 +21,13 @@ VANISHING_SIZE = 0.1
 @dataclass(frozen=True, eq=False)
 class _State:
     mixture: Mixture
-    sums: Floats
+    statistics: Floats
     log_likelihood: float
     objective: float  # log-likelihood plus log prior: what EM never lowers
 
 
-def surviving(sums: Floats) -> Bools:
-    return sums[:, 0] >= min(VANISHING_SIZE, sums[:, 0].max())
+def surviving(statistics: Floats) -> Bools:
+    return statistics[:, 0] >= min(VANISHING_SIZE, statistics[:, 0].max())
 
 
 def converge(
@@ -41,24 +41,24 @@ def converge(
     accelerate: bool = True,
 ) -> tuple[Mixture, bool]:
     """The fitted mixture, less any class that vanished, and whether it converged."""
-    steps, test = _Steps(engine, engine.scale_rule(mixture), assign), stopping(tolerance)
+    steps, test = _Steps(engine, engine.covariance_m_step(mixture), assign), stopping(tolerance)
     recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
     for _ in range(max_iterations):
         state = recent[-1]
-        alive = surviving(state.sums)
+        alive = surviving(state.statistics)
         if not alive.all():
-            recent = [steps.fit(state.mixture.keeping(alive), state.sums[alive])]
+            recent = [steps.fit(state.mixture.subset(alive), state.statistics[alive])]
         elif len(recent) == 3 and accelerate:
-            recent = [steps.leap(*recent)]
+            recent = [steps.squarem_step(*recent)]
         else:
-            recent = [*recent[-2:], steps.fit(state.mixture, state.sums)]
+            recent = [*recent[-2:], steps.fit(state.mixture, state.statistics)]
         if len(recent) == 1:
             test.interrupt()
         state = recent[-1]
         report(state.mixture, state.log_likelihood)
         if test.is_done(state.objective):
             # A start far wider than the classes gave a prior that is too wide. Go on with a fresh one.
-            fresh = engine.scale_rule(state.mixture)
+            fresh = engine.covariance_m_step(state.mixture)
             if (2 * fresh.prior_scatter.diagonal() >= steps.rule.prior_scatter.diagonal()).all():
                 return engine.finish(state.mixture), True
             steps, test = _Steps(engine, fresh, assign), stopping(tolerance)
@@ -69,43 +69,43 @@ def converge(
 class _Steps:
     """Steps under one prior."""
 
-    def __init__(self, engine: Engine, rule: ScaleRule, assign: Assign) -> None:
+    def __init__(self, engine: Engine, rule: CovarianceMStep, assign: Assign) -> None:
         self._engine, self.rule, self._assign = engine, rule, assign
-        self._longest_leap = 4.0
+        self._longest_step = 4.0
 
     def evaluate(self, mixture: Mixture) -> _State:
-        expectation = self._engine.expect(mixture, self._assign)
-        objective = expectation.merit + self._engine.log_prior(mixture, self.rule)
-        return _State(mixture, expectation.sums, expectation.log_likelihood, objective)
+        expectation = self._engine.e_step(mixture, self._assign)
+        objective = expectation.objective + self._engine.log_prior(mixture, self.rule)
+        return _State(mixture, expectation.statistics, expectation.log_likelihood, objective)
 
-    def fit(self, mixture: Mixture, sums: Floats) -> _State:
-        return self.evaluate(self._engine.maximise(mixture, sums, self.rule))
+    def fit(self, mixture: Mixture, statistics: Floats) -> _State:
+        return self.evaluate(self._engine.m_step(mixture, statistics, self.rule))
 
-    def leap(self, first: _State, second: _State, third: _State) -> _State:
+    def squarem_step(self, first: _State, second: _State, third: _State) -> _State:
         """Squared extrapolation (SQUAREM) of the E-step's sums.
 
         Extrapolating the sums and then maximising keeps every constraint on the parameters, for any
         family. A leap that does not raise the objective is replaced by a plain step.
         """
-        step = second.sums - first.sums
-        bend = third.sums - second.sums - step
+        step = second.statistics - first.statistics
+        bend = third.statistics - second.statistics - step
         ratio = np.sqrt(np.vdot(step, step) / (np.vdot(bend, bend) + 1e-300))
-        length = round(min(float(ratio), self._longest_leap), 1)  # rounded, so it does not amplify last digits
+        length = round(min(float(ratio), self._longest_step), 1)  # rounded, so it does not amplify last digits
         if length > 1:
-            state = self._try(third, first.sums + 2 * length * step + length**2 * bend)
+            state = self._try(third, first.statistics + 2 * length * step + length**2 * bend)
             if state is not None and state.objective >= third.objective:
-                self._longest_leap = max(self._longest_leap, 3 * length)
+                self._longest_step = max(self._longest_step, 3 * length)
                 return state
-            self._longest_leap = max(2.0, length / 3)
-        return self.fit(third.mixture, third.sums)
+            self._longest_step = max(2.0, length / 3)
+        return self.fit(third.mixture, third.statistics)
 
-    def _try(self, state: _State, sums: Floats) -> _State | None:
-        if (sums[:, 0] < 0.25 * state.sums[:, 0]).any():
+    def _try(self, state: _State, statistics: Floats) -> _State | None:
+        if (statistics[:, 0] < 0.25 * state.statistics[:, 0]).any():
             return None
         discrete = slice(1, self._engine.continuous_start)
-        sums[:, discrete] = np.maximum(sums[:, discrete], 0.1 * state.sums[:, discrete])
+        statistics[:, discrete] = np.maximum(statistics[:, discrete], 0.1 * state.statistics[:, discrete])
         try:
             with np.errstate(all="ignore"):  # a leap too far ends in NaN, which fails the comparison
-                return self.fit(state.mixture, sums)
+                return self.fit(state.mixture, statistics)
         except np.linalg.LinAlgError:
             return None

@@ -2,24 +2,26 @@
 
 import copy
 from itertools import count
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import Solution
+from mixcore.base.model import Model
 from mixcore.base.progress import Progress
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
-from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.base import EMEstimator, n_em_numbers
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.engine import Engine
 from mixcore.models.em.ladder import Ladder, Rung, assess
 from mixcore.utils.errors import InputError
-from mixcore.utils.validation import check_choice, check_whole_number
+from mixcore.utils.validation import check_whole_number
 
 SEARCH_ROWS = 3000  # a larger table is searched on a sample of this size, then refitted on all rows
 TRIAL_ROWS = 30_000  # splits are chosen on at most this many rows
@@ -31,7 +33,7 @@ class DEMMD(EMEstimator):
     Parameters
     ----------
     family : "gaussian", "student" (heavy tails) or "sal" (skewed)
-        The law of the continuous columns within a class.
+        The distribution of the continuous columns within a class.
     select : "bic", "icl" or "competition"
         Which rung of the ladder is the result; "competition" is the K at which it stopped.
     covariance : one of the 14 codes from "EII" to "VVV", or "subspace"
@@ -53,6 +55,12 @@ class DEMMD(EMEstimator):
         The K at which the competition stopped: the paper's answer.
     """
 
+    saved_attributes: ClassVar = EMEstimator.saved_attributes | {
+        "rungs": "_rungs",
+        "ladder": "_ladder",
+        "n_components_competition": "n_components_competition_",
+    }
+
     def __init__(
         self,
         family: str = "gaussian",
@@ -72,9 +80,8 @@ class DEMMD(EMEstimator):
         self.kinds = kinds
         self.random_state = random_state
 
-    def _check_options(self) -> None:
-        super()._check_options()
-        check_choice("select", self.select, ("bic", "icl", "competition"))
+    def check_options(self) -> None:
+        super().check_options()
         check_whole_number("max_components", self.max_components, 1)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
@@ -89,21 +96,39 @@ class DEMMD(EMEstimator):
         other._adopt(self._rungs[n_components])
         return other
 
+    def ladder(self) -> pd.DataFrame:
+        return self.ladder_
+
+    def models_by_size(self) -> dict[int, Model]:
+        return {size: solution.model for size, solution in self._rungs.items()}
+
+    def run_title(self) -> str:
+        constraint = "" if self.covariance == "VVV" else f" {self.covariance}"
+        return f"DEM-MD {FAMILIES[self.family].name}{constraint}"
+
+    def _headline(self) -> str:
+        return f"K = {self.n_components_} by {self.select}"
+
+    def describe(self) -> str:
+        ladder = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
+        stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
+        return f"{super().describe()}\n\n{stop}\n{ladder.to_string(index=False, float_format='{:.1f}'.format)}"
+
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
         self.ladder_ = pd.DataFrame(self._ladder | {"selected": self._ladder["n_components"] == self.n_components_})
 
-    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
-        ladder, stop = self._search(training, rng, progress)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+        ladder, stop = self._search(encoded, rng, progress)
 
         for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
             ladder.polish(size)
         chosen = ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
         progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
 
-        self._specification = ladder.engine.specification
+        self.constraints_ = ladder.engine.constraints
         rungs = dict(sorted(ladder.rungs.items()))
-        self._rungs = {size: self._solution_at(training, rung, stop) for size, rung in rungs.items()}
+        self._rungs = {size: self._solution_at(encoded, rung, stop) for size, rung in rungs.items()}
         self.n_components_competition_ = stop
         sizes = np.array(list(rungs))
         self._ladder: dict[str, Any] = {"n_components": sizes}
@@ -114,20 +139,20 @@ class DEMMD(EMEstimator):
         self._ladder["competition_stop"] = sizes == stop
         return self._rungs[len(chosen.mixture)]
 
-    def _search(self, training: Training, rng: np.random.Generator, progress: Progress) -> tuple[Ladder, int]:
+    def _search(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[Ladder, int]:
         """The ladder on all the rows, and the K at which the competition stopped."""
-        schema, rows = training.schema, training.rows
+        schema, rows = encoded.schema, encoded.rows
         sample = rows.sample(SEARCH_ROWS, rng)
         seeds = sample.sample(count_seeds(sample), rng)
-        engine = Engine(schema, sample, self._specify(training), len(seeds))
-        new_id, top = count(len(seeds)).__next__, self._largest_allowed(training)
+        engine = Engine(schema, sample, self.constraints_for(encoded), len(seeds))
+        new_id, top = count(len(seeds)).__next__, self._largest_allowed(encoded)
 
         def report(phase: str, mixture: Mixture, log_likelihood: float, beta: float = 0.0) -> None:
             progress.report(phase, mixture, log_likelihood * (rows.total / sample.total), beta)
 
         outcome = compete(
             engine.plain("VVV"),
-            seed(schema, seeds, FAMILIES[self.family]),
+            seed(engine, seeds, FAMILIES[self.family]),
             resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
             keep_up_to=top,
             report=lambda *state: report("competition", *state),
@@ -148,28 +173,26 @@ class DEMMD(EMEstimator):
             ladder.improve(rows.sample(TRIAL_ROWS, rng))
         return ladder, stop
 
-    def _largest_allowed(self, training: Training) -> int:
+    def _largest_allowed(self, encoded: EncodedTable) -> int:
         """BIC trusts any class that is too small to have a shape, so each needs enough rows on average."""
-        n_columns = len(training.schema.continuous)
-        supported = int(
-            training.rows.total // (2 + (n_columns if self.covariance.endswith("V") else min(n_columns, 3)))
-        )
+        n_columns = len(encoded.schema.continuous)
+        supported = int(encoded.rows.total // (2 + (n_columns if self.covariance.endswith("V") else min(n_columns, 3))))
         return max(1, min(self.max_components, supported))
 
-    def _solution_at(self, training: Training, rung: Rung, stop: int) -> Solution:
-        notes = collapsed_classes(training.schema, training.rows, rung.labels)
-        notes += tiny_classes(training.rows, rung.labels)
+    def _solution_at(self, encoded: EncodedTable, rung: Rung, stop: int) -> Solution:
+        notes = collapsed_classes(encoded.schema, encoded.rows, rung.labels)
+        notes += tiny_classes(encoded.rows, rung.labels)
         if len(rung.mixture) == self.max_components > 1:
             notes.append(
                 f"K = {self.max_components} is the largest allowed, so more classes might fit better still. "
                 "Raise max_components, or try a family that needs fewer classes for tails and skew."
             )
-        elif len(rung.mixture) == self._largest_allowed(training) < self.max_components:
+        elif len(rung.mixture) == self._largest_allowed(encoded) < self.max_components:
             notes.append(
                 f"The table has too few rows for its columns to support more than {len(rung.mixture)} "
                 "class(es), so no larger K was considered. Choose a simpler covariance model, or fewer columns."
             )
-        n_columns = len(training.schema.continuous)
+        n_columns = len(encoded.schema.continuous)
         if self.covariance == "VVV" and len(rung.mixture) == 1 < stop and n_columns >= 10:
             notes.append(
                 f"With {n_columns} continuous columns, each further class costs {n_columns * (n_columns + 3) // 2:,} "

@@ -43,8 +43,8 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
 
 def is_singular(mixture: Mixture) -> bool:
     """Whether some class has no spread in some direction, so that only rounding error bounds its likelihood."""
-    law = mixture.continuous
-    return law is not None and bool((law.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
+    distribution = mixture.continuous
+    return distribution is not None and bool((distribution.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
 
 
 def least_group_size(rows: Rows) -> float:

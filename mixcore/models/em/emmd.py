@@ -3,24 +3,30 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import Solution
 from mixcore.base.progress import Progress
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.base import EMEstimator, n_em_numbers
 from mixcore.models.em.diagnostics import collapsed_classes, is_singular, tiny_classes
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import TRIAL_ITERATIONS, Plan, Problem, check_enough_rows, from_shares, start_sample
-from mixcore.models.em.starts import STARTS
-from mixcore.models.em.stopping import STOPPING_RULES
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import (
+    TRIAL_ITERATIONS,
+    EMSettings,
+    Initialiser,
+    check_enough_rows,
+    from_responsibilities,
+    start_sample,
+)
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
@@ -108,100 +114,112 @@ class EMMD(EMEstimator):
 
     def outlier_proba(self, X: Any) -> Floats:
         """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
-        return self._mixture.outlier_probabilities(self._encode(X))
+        return self.mixture_.outlier_probabilities(self.encode(X))
 
-    def _check_options(self) -> None:
-        super()._check_options()
+    def outlier_probabilities(self, X: Any) -> Floats | None:
+        return self.outlier_proba(X) if self.outliers else None
+
+    def run_title(self) -> str:
+        outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
+        return f"{self.algorithm.upper()} {FAMILIES[self.family].name} {self.covariance}{outliers}"
+
+    def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, solution: Solution, n_iterations: int) -> Self:
+        """Take over a mixture that was fitted elsewhere under this estimator's settings."""
+        solution, progress = self._solution_of(encoded, cast(Mixture, solution.model), solution.converged), Progress()
+        progress.report("result", solution.model, solution.criteria.log_likelihood)
+        self._record(table, encoded, solution, progress)
+        self.constraints_, self.n_iter_ = self.constraints_for(encoded), n_iterations
+        return self
+
+    def check_options(self) -> None:
+        super().check_options()
         check_whole_number("n_components", self.n_components, 1)
-        check_choice("algorithm", self.algorithm, ("em", "cem", "sem"))
-        check_choice("stopping", self.stopping, STOPPING_RULES)
-        check_choice("outliers", self.outliers, (None, "noise", "trim"))
         for name in ("accelerate", "equal_proportions"):
             check_choice(name, getattr(self, name), (True, False))
         for name in ("n_init", "max_iter"):
             if getattr(self, name) is not None:
                 check_whole_number(name, getattr(self, name), 1)
-        if np.ndim(self.init) == 0:
-            check_choice("init", self.init, STARTS)
         if self.tol is not None:
             check_tolerance(self.tol)
         if not (isinstance(self.trim, Real) and 0 < float(self.trim) <= 0.5):
             raise InputError(f"trim is {self.trim!r}. Use a share above 0 and at most 0.5.")
 
-    def _specify(self, training: Training) -> Specification:
-        check_enough_rows(self.n_components, training.rows)
-        if self.outliers == "noise" and not training.schema.continuous:
+    def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
+        check_enough_rows(self.n_components, encoded.rows)
+        if self.outliers == "noise" and not encoded.schema.continuous:
             raise InputError('A noise class needs a continuous column. Use outliers="trim" for this table.')
         return replace(
-            super()._specify(training),
+            super().constraints_for(encoded),
             equal_weights=self.equal_proportions,
-            noise=Noise.around(training.rows, 0.05) if self.outliers == "noise" else None,
+            noise=Noise.around(encoded.rows, 0.05) if self.outliers == "noise" else None,
             trim=self.trim if self.outliers == "trim" else 0.0,
         )
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         return n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
 
-    def _plan(self) -> Plan:
+    def em_settings(self) -> EMSettings:
         tolerance = _TOLERANCES[self.stopping] if self.tol is None else self.tol
         max_iterations = self.max_iter or (200 if self.algorithm == "sem" else 1000)
-        return Plan(self.algorithm, self.stopping, tolerance, max_iterations, self.accelerate)
+        return EMSettings(self.algorithm, self.stopping, tolerance, max_iterations, self.accelerate)
 
-    def _refit_plan(self) -> Plan:
-        return replace(super()._refit_plan(), algorithm="cem" if self.algorithm == "cem" else "em")
+    def refit_settings(self) -> EMSettings:
+        return replace(super().refit_settings(), algorithm="cem" if self.algorithm == "cem" else "em")
 
-    def _n_attempts(self) -> int:
+    def n_starts(self) -> int:
         return self.n_init or _ATTEMPTS.get(self.init, 1)
 
-    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
-        specification = self._specify(training)
-        sample = start_sample(training.rows, self.n_components, rng)
-        problem = Problem(training.schema, training.rows, self.family, specification, sample, self.n_components)
-        start = self._start(problem, training, rng, progress)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+        constraints = self.constraints_for(encoded)
+        sample = start_sample(encoded.rows, self.n_components, rng)
+        initialiser = Initialiser(encoded.schema, encoded.rows, self.family, constraints, sample, self.n_components)
+        start = self.choose_start(initialiser, encoded, rng, progress)
 
         def report(state: Mixture, log_likelihood: float) -> None:
-            shows_trimmed_rows = specification.trim and progress.is_watched  # finding them takes another pass
+            shows_trimmed_rows = constraints.trim and progress.is_watched  # finding them takes another pass
             progress.report(
-                self.algorithm, problem.engine.finish(state) if shows_trimmed_rows else state, log_likelihood
+                self.algorithm, initialiser.engine.finish(state) if shows_trimmed_rows else state, log_likelihood
             )
 
-        mixture, converged = self._plan().run(problem.engine, start, rng, report)
-        self._specification = specification
-        return self._solution_of(training, mixture, converged)
+        mixture, converged = self.em_settings().run(initialiser.engine, start, rng, report)
+        self.constraints_ = constraints
+        return self._solution_of(encoded, mixture, converged)
 
-    def _start(self, problem: Problem, training: Training, rng: np.random.Generator, progress: Progress) -> Mixture:
+    def choose_start(
+        self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
+    ) -> Mixture:
         if not isinstance(self.init, str):
-            return from_shares(problem.engine, self.family, self._given_shares(training))
-        n_init = self._n_attempts()
-        report = partial(progress.pulse, "start")
-        partitions = problem.partitions(self.init, self.n_components, n_init, rng, report)
+            return from_responsibilities(initialiser.engine, self.family, self._given_responsibilities(encoded))
+        n_init = self.n_starts()
+        report = partial(progress.heartbeat, "start")
+        partitions = initialiser.partitions(self.init, self.n_components, n_init, rng, report)
         # Several "random" starts differ from "small_em" in being run to the end before one is chosen.
         n_iterations = 300 if self.init == "random" and n_init > 1 else TRIAL_ITERATIONS
-        start, trained = problem.best_of(partitions, n_iterations, report)
+        start, trained = initialiser.best_of(partitions, n_iterations, report)
         # Where the trial saw every row it is cheap to repeat, and then the history shows the whole climb.
-        return start if problem.trials is problem.engine else trained
+        return start if initialiser.trials is initialiser.engine else trained
 
-    def _given_shares(self, training: Training) -> Floats:
+    def _given_responsibilities(self, encoded: EncodedTable) -> Floats:
         labels = np.asarray(self.init, dtype=object)
-        if labels.shape != training.groups.shape:
+        if labels.shape != encoded.inverse_index.shape:
             raise InputError(
-                f"init has shape {labels.shape}. Give one label for each of {len(training.groups):,} rows."
+                f"init has shape {labels.shape}. Give one label for each of {len(encoded.inverse_index):,} rows."
             )
-        known = pd.notna(labels) & (training.groups >= 0)
+        known = pd.notna(labels) & (encoded.inverse_index >= 0)
         known[known] = labels[known] != -1
         codes, found = pd.factorize(labels[known], sort=True)
         if len(found) != self.n_components:
             raise InputError(
                 f"init has {len(found)} different labels, but n_components is {self.n_components}. Make them agree."
             )
-        shares = np.zeros((len(found), len(training.rows)))
-        np.add.at(shares, (codes, training.groups[known]), 1)
-        return shares / np.maximum(shares.sum(axis=0), 1)
+        responsibilities = np.zeros((len(found), len(encoded.rows)))
+        np.add.at(responsibilities, (codes, encoded.inverse_index[known]), 1)
+        return responsibilities / np.maximum(responsibilities.sum(axis=0), 1)
 
-    def _solution_of(self, training: Training, mixture: Mixture, converged: bool) -> Solution:
+    def _solution_of(self, encoded: EncodedTable, mixture: Mixture, converged: bool) -> Solution:
         mixture = mixture.by_size()
-        criteria, labels = measure(mixture, training.rows)
-        notes = [*collapsed_classes(training.schema, training.rows, labels), *tiny_classes(training.rows, labels)]
+        criteria, labels = compute_criteria(mixture, encoded.rows)
+        notes = [*collapsed_classes(encoded.schema, encoded.rows, labels), *tiny_classes(encoded.rows, labels)]
         if n_vanished := self.n_components - len(mixture):
             notes.append(
                 f"{n_vanished} of the {self.n_components} classes lost all its rows and was removed, so the result "

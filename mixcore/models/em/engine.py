@@ -10,10 +10,9 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
-from mixcore.distributions.continuous.base import ContinuousLaw
-from mixcore.distributions.covariance.m_step import ScaleRule
+from mixcore.distributions.continuous.base import ContinuousDistribution
+from mixcore.distributions.covariance.m_step import CovarianceMStep
 from mixcore.distributions.covariance.scales import typical_scale
-from mixcore.distributions.discrete.product import DiscreteRule
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.utils.arrays import Floats, softmax_in_place
@@ -30,12 +29,12 @@ def by_posterior(log_joint: Floats, block: Block) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Expectation:
     log_likelihood: float  # in the user's units
-    merit: float  # what EM climbs, before the prior: the same in any units
-    sums: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums
+    objective: float  # what EM climbs, before the prior: the same in any units
+    statistics: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums
 
 
 @dataclass(frozen=True, eq=False)
-class Specification:
+class ModelConstraints:
     """What the M-step may and may not do."""
 
     # True for priors worth one row, "paper" for the inverse-Wishart prior of Eq. 28 in Pruilh and
@@ -54,28 +53,28 @@ class Specification:
 class Engine:
     """Steps over a fixed set of rows."""
 
-    def __init__(self, schema: Schema, rows: Rows, specification: Specification, n_classes: int = 20) -> None:
-        self.schema, self.rows, self.specification, self.n_classes = schema, rows, specification, n_classes
+    def __init__(self, schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> None:
+        self.schema, self.rows, self.constraints, self.n_classes = schema, rows, constraints, n_classes
         self.blocks = Blocks(schema, rows, n_classes)
-        # A sample or a resample of a sparse table may hold no continuous cell, and then their law stays as it is.
+        # A sample or a resample of a sparse table may hold no continuous cell, and then their parameters stay.
         self._has_cells = not np.isnan(rows.continuous).all()
         # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
-        strength = 1.0 if specification.regularize else 1e-12
-        self.discrete_rule = DiscreteRule(schema, strength)
+        strength = 1.0 if constraints.regularize else 1e-12
+        self._pseudo_counts = self.blocks.discrete.pseudo_counts(strength)
         self.floors = strength * schema.variance_floors
-        self.continuous_start = 1 + int(schema.level_starts[-1]) + 2 * len(schema.counts)
+        self.continuous_start = 1 + self.blocks.discrete.size
 
     def on(self, rows: Rows, n_classes: int = 20) -> "Engine":
         """The same engine over other rows."""
-        return type(self)(self.schema, rows, self.specification, n_classes)
+        return type(self)(self.schema, rows, self.constraints, n_classes)
 
     def plain(self, covariance: str | None = None) -> "Engine":
         """An engine on the same blocks that sets no outliers aside, and may use another covariance model."""
         engine = object.__new__(Engine)
-        specification = replace(
-            self.specification, covariance=covariance or self.specification.covariance, noise=None, trim=0.0
+        constraints = replace(
+            self.constraints, covariance=covariance or self.constraints.covariance, noise=None, trim=0.0
         )
-        engine.__dict__.update(self.__dict__, specification=specification)
+        engine.__dict__.update(self.__dict__, constraints=constraints)
         return engine
 
     @cached_property
@@ -86,14 +85,14 @@ class Engine:
         values -= (values @ shares)[:, None]
         return (values * shares) @ values.T
 
-    def scale_rule(self, mixture: Mixture, pooled: bool = True) -> ScaleRule:
+    def covariance_m_step(self, mixture: Mixture, pooled: bool = True) -> CovarianceMStep:
         """The prior and floors for a run of EM that starts at `mixture`.
 
         The paper centres its prior on S / K^(2/g), a guess at a class's covariance from the whole
         table's. One far-off class or outlier inflates that guess enough to blur all other classes,
         so once the classes mean something, their own average takes its place.
         """
-        n_columns, regularize = len(self.floors), self.specification.regularize
+        n_columns, regularize = len(self.floors), self.constraints.regularize
         if mixture.continuous is None or not regularize:
             scatter, prior_rows = np.zeros((n_columns, n_columns)), 0
         elif pooled and regularize != "paper":
@@ -101,60 +100,83 @@ class Engine:
         else:
             scatter = self.covariance / len(mixture) ** (2 / n_columns)
             prior_rows = 2 * n_columns + 3 if regularize == "paper" else 1
-        return ScaleRule(scatter, prior_rows, self.floors, self.specification.covariance)
+        return CovarianceMStep(scatter, prior_rows, self.floors, self.constraints.covariance)
 
-    def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
-        evaluate = mixture.evaluator()
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+        evaluate = mixture.evaluator(self.blocks)
 
         def summed(blocks: Iterable[Block]) -> tuple[float, Any]:
-            log_likelihood, sums = 0.0, None
+            log_likelihood, statistics = 0.0, None
             for block in blocks:
-                responsibilities, summarise = evaluate(block)
+                responsibilities, accumulate = evaluate(block)
                 log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
-                own = summarise(block.weighted(responsibilities))
-                sums = own if sums is None else np.add(sums, own, out=sums)
-            return log_likelihood, sums
+                own = accumulate(block.weighted(responsibilities))
+                statistics = own if statistics is None else np.add(statistics, own, out=statistics)
+            return log_likelihood, statistics
 
         # Another `assign` may draw random numbers or keep a tally, so it sees the blocks one by one.
-        parts = iter(self.blocks.in_parts(summed, mixture.is_dear) if assign is by_posterior else [summed(self.blocks)])
-        log_likelihood, sums = next(parts)
+        parts = iter(
+            self.blocks.in_parts(summed, mixture.is_expensive) if assign is by_posterior else [summed(self.blocks)]
+        )
+        log_likelihood, statistics = next(parts)
         for gain, own in parts:
             log_likelihood += gain
-            sums += own
+            statistics += own
         log_likelihood += self.blocks.total_log_base
-        return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, sums)
+        return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, statistics)
 
-    def maximise(self, mixture: Mixture, sums: Floats, rule: ScaleRule) -> Mixture:
-        return self.update(mixture, sums, self.rescale(self.locate(mixture, sums), sums, rule))
+    def m_step(self, mixture: Mixture, statistics: Floats, rule: CovarianceMStep) -> Mixture:
+        return self.update(
+            mixture, statistics, self.update_scale(self.update_location(mixture, statistics), statistics, rule)
+        )
 
-    def locate(self, mixture: Mixture, sums: Floats) -> ContinuousLaw | None:
-        """The continuous law after the first half of the M-step."""
-        law = mixture.continuous
-        return law.locate(self.continuous_sums(sums), self.blocks.cells()) if law and self._has_cells else law
+    def update_location(self, mixture: Mixture, statistics: Floats) -> ContinuousDistribution | None:
+        """The continuous distribution after the first half of the M-step."""
+        distribution = mixture.continuous
+        return (
+            distribution.update_location(self.continuous_statistics(statistics), self.blocks.cells())
+            if distribution and self._has_cells
+            else distribution
+        )
 
-    def rescale(self, law: ContinuousLaw | None, sums: Floats, rule: ScaleRule) -> ContinuousLaw | None:
-        """The continuous law after the second half."""
-        return law.rescale(self.continuous_sums(sums), rule) if law and self._has_cells else law
+    def update_scale(
+        self, distribution: ContinuousDistribution | None, statistics: Floats, rule: CovarianceMStep
+    ) -> ContinuousDistribution | None:
+        """The continuous distribution after the second half."""
+        return (
+            distribution.update_scale(self.continuous_statistics(statistics), rule)
+            if distribution and self._has_cells
+            else distribution
+        )
 
     def update(
-        self, mixture: Mixture, sums: Floats, continuous: ContinuousLaw | None, weights: Floats | None = None
+        self,
+        mixture: Mixture,
+        statistics: Floats,
+        continuous: ContinuousDistribution | None,
+        weights: Floats | None = None,
     ) -> Mixture:
-        """The mixture with this continuous law, and all else maximised unless given."""
-        is_equal = self.specification.equal_weights
+        """The mixture with this continuous distribution, and all else maximised unless given."""
+        is_equal = self.constraints.equal_weights
         if is_equal:
-            weights = np.full(len(sums), 1 / len(sums))
+            weights = np.full(len(statistics), 1 / len(statistics))
         elif weights is None:
-            weights = sums[:, 0] / sums[:, 0].sum()
-        discrete = self.discrete_rule.fit(sums[:, 1 : self.continuous_start])
+            weights = statistics[:, 0] / statistics[:, 0].sum()
+        discrete = self.blocks.discrete.m_step(
+            statistics[:, 1 : self.continuous_start] + self._pseudo_counts, mixture.discrete
+        )
         return Mixture(self.schema, weights, continuous, discrete, mixture.ids, is_equal)
 
     def finish(self, mixture: Mixture) -> Mixture:
         """The state of a run as a model that can score rows."""
         return mixture.for_scoring()
 
-    def continuous_sums(self, sums: Floats) -> Floats:
-        return sums[:, self.continuous_start :]
+    def continuous_statistics(self, statistics: Floats) -> Floats:
+        return statistics[:, self.continuous_start :]
 
-    def log_prior(self, mixture: Mixture, rule: ScaleRule) -> float:
+    def log_prior(self, mixture: Mixture, rule: CovarianceMStep) -> float:
         continuous = rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0
-        return continuous + self.discrete_rule.log_prior(mixture.discrete)
+        if not mixture.discrete.parts:
+            return continuous
+        coefficients = np.concatenate(mixture.discrete.coefficients(self.blocks.discrete), axis=1)
+        return continuous + float(coefficients.sum(axis=0) @ self._pseudo_counts)

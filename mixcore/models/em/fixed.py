@@ -9,13 +9,13 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block
-from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.covariance.scales import Scales
-from mixcore.distributions.discrete.product import Discrete
-from mixcore.distributions.mixture import FAMILIES, Mixture
+from mixcore.distributions.independent import Independent
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import Report, converge
 from mixcore.models.em.diagnostics import is_singular
-from mixcore.models.em.engine import Engine, Specification, by_posterior
+from mixcore.models.em.engine import Engine, ModelConstraints, by_posterior
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import best_split, first_step
 from mixcore.models.em.starts import Starts
@@ -34,7 +34,7 @@ def ignore(*_: object) -> None:
 
 
 @dataclass(frozen=True)
-class Plan:
+class EMSettings:
     """How to iterate."""
 
     algorithm: str = "em"
@@ -50,46 +50,46 @@ class Plan:
             return stochastic_em(engine, mixture, self.max_iterations, rng, report)
         is_cem = self.algorithm == "cem"
         # Gaussian CEM is at rest as soon as its partition is. The other families' latent scales still creep.
-        accelerate = self.accelerate and not (is_cem and isinstance(mixture.continuous, Gaussian | None))
+        accelerate = self.accelerate and not (is_cem and mixture.is_exponential_family)
         stopping, assign = STOPPING_RULES[self.stopping], by_classification if is_cem else by_posterior
         return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)
 
 
-def from_shares(engine: Engine, family: str, shares: Floats) -> Mixture:
+def from_responsibilities(engine: Engine, family: str, responsibilities: Floats) -> Mixture:
     """The first M-step, from each row's share (K, n) in each class."""
-    schema, n_classes = engine.schema, len(shares)
-    law = None
+    schema, n_classes = engine.schema, len(responsibilities)
+    distribution = None
     if schema.continuous:
         shape = (n_classes, len(schema.continuous))
-        law = FAMILIES[family].starting_at(np.zeros(shape), Scales.diagonal(np.ones(shape)))
-    discrete = Discrete.overall(schema, n_classes)
-    template = Mixture(schema, np.full(n_classes, 1 / n_classes), law, discrete, np.arange(n_classes))
+        distribution = FAMILIES[family].starting_at(np.zeros(shape), Scales.diagonal(np.ones(shape)))
+    discrete = Independent.overall(schema, n_classes)
+    template = Mixture(schema, np.full(n_classes, 1 / n_classes), distribution, discrete, np.arange(n_classes))
 
     def as_given(log_joint: Floats, block: Block) -> Floats:
-        log_joint[:] = np.maximum(shares[:, block.index], 1e-100)
+        log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
         return np.zeros(len(block.index))
 
     plain = engine.plain()
-    return first_step(plain, template, as_given, plain.scale_rule(template, pooled=False))
+    return first_step(plain, template, as_given, plain.covariance_m_step(template, pooled=False))
 
 
 def from_labels(engine: Engine, family: str, labels: Ints) -> Mixture:
-    return from_shares(engine, family, (labels == np.arange(labels.max() + 1)[:, None]).astype(float))
+    return from_responsibilities(engine, family, (labels == np.arange(labels.max() + 1)[:, None]).astype(float))
 
 
-class Problem:
+class Initialiser:
     """Rows and a model, with the sample of the rows on which starts are tried."""
 
     def __init__(
-        self, schema: Schema, rows: Rows, family: str, specification: Specification, sample: Rows, n_classes: int
+        self, schema: Schema, rows: Rows, family: str, constraints: ModelConstraints, sample: Rows, n_classes: int
     ) -> None:
         self.family = family
-        self.engine = make_engine(schema, rows, specification, n_classes)
+        self.engine = make_engine(schema, rows, constraints, n_classes)
         self.trials = self.engine if len(sample) == len(rows) else self.engine.on(sample, n_classes)
 
     @cached_property
     def starts(self) -> Starts:
-        return Starts(self.engine.schema, self.trials.rows, self.engine.specification.has_outliers)
+        return Starts(self.engine.schema, self.trials.rows, self.engine.constraints.has_outliers)
 
     def grown(self, n_classes: int, report: Report = ignore) -> dict[int, Ints]:
         """A partition of the sample for each K up to `n_classes`, each from splitting a class of the last.
@@ -132,10 +132,10 @@ class Problem:
 
             trained, _ = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note)
             # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
-            merit = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
-            is_sound = bool(self.trials.specification.regularize) or not is_singular(trained)
+            objective = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
+            is_sound = bool(self.trials.constraints.regularize) or not is_singular(trained)
             results.append(
-                ((len(trained), is_sound, round(merit - self.trials.blocks.total_log_jacobian, 6)), start, trained)
+                ((len(trained), is_sound, round(objective - self.trials.blocks.total_log_jacobian, 6)), start, trained)
             )
         return max(results, key=lambda result: result[0])[1:]
 

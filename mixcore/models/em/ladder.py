@@ -33,25 +33,25 @@ class Rung:
 def assess(engine: Engine, mixture: Mixture, source: str, converged: bool) -> Rung:
     mixture = mixture.by_size()
     labels = np.empty(len(engine.rows), np.min_scalar_type(len(mixture)))
-    evaluate = mixture.evaluator()
+    evaluate = mixture.evaluator(engine.blocks)
 
     def summed(blocks: Iterable[Block]) -> Floats:
-        sums = np.zeros(2)
+        totals = np.zeros(2)
         for block in blocks:
             probabilities, _ = evaluate(block)
-            sums[0] += block.weighted(softmax_in_place(probabilities)).sum()
-            sums[1] -= np.vdot(block.weighted(probabilities), np.log(probabilities))  # none is zero
+            totals[0] += block.weighted(softmax_in_place(probabilities)).sum()
+            totals[1] -= np.vdot(block.weighted(probabilities), np.log(probabilities))  # none is zero
             labels[block.index] = probabilities.argmax(axis=0)
-        return sums
+        return totals
 
-    log_likelihood, entropy = np.sum(list(engine.blocks.in_parts(summed, mixture.is_dear)), axis=0).tolist()
+    log_likelihood, entropy = np.sum(list(engine.blocks.in_parts(summed, mixture.is_expensive)), axis=0).tolist()
     criteria = Criteria(engine.blocks.total_log_base + log_likelihood, mixture.n_parameters, engine.rows.total, entropy)
     return Rung(mixture, criteria, labels, source, converged)
 
 
 def removal_costs(engine: Engine, mixture: Mixture) -> Floats:
     """The log-likelihood lost by deleting each class without refitting."""
-    evaluate, but_own = mixture.evaluator(), 1 - np.eye(len(mixture))
+    evaluate, but_own = mixture.evaluator(engine.blocks), 1 - np.eye(len(mixture))
     costs = engine.rows.total * np.log(np.maximum(1 - mixture.weights, 1e-300))
     for block in engine.blocks:
         probabilities, _ = evaluate(block)
@@ -133,7 +133,7 @@ class Ladder:
         excess = len(rung.mixture) - self._max_classes
         kept = np.sort(removal_costs(self.engine, rung.mixture).round(6).argsort(kind="stable")[max(1, excess // 3) :])
         iterations = RUNG_ITERATIONS if excess <= 1 else 3
-        return self.fit(rung.mixture.keeping(kept), "removal", phase, iterations)
+        return self.fit(rung.mixture.subset(kept), "removal", phase, iterations)
 
     def descend(self, rung: Rung) -> None:
         self.offer(rung)
@@ -169,7 +169,7 @@ class Ladder:
 
     def _climb(self, trials: Engine) -> None:
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
-        n_tried = 6 if "E" in self.engine.specification.covariance and trials is self.engine else 1
+        n_tried = 6 if "E" in self.engine.constraints.covariance and trials is self.engine else 1
         tried, is_large = np.inf, len(self.engine.rows) > _MANY_ROWS
         while (best := self.best()).criteria.bic < tried - self._negligible:
             tried = best.criteria.bic

@@ -8,29 +8,29 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block
-from mixcore.distributions.continuous.base import ContinuousLaw
+from mixcore.distributions.continuous.base import ContinuousDistribution
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed, expected_log_densities
-from mixcore.models.em.engine import Assign, Engine, Expectation, Specification, by_posterior
+from mixcore.models.em.engine import Assign, Engine, Expectation, ModelConstraints, by_posterior
 from mixcore.utils.arrays import Floats
 
 
-def make_engine(schema: Schema, rows: Rows, specification: Specification, n_classes: int = 20) -> Engine:
-    kind = NoiseEngine if specification.noise else TrimEngine if specification.trim else Engine
-    return kind(schema, rows, specification, n_classes)
+def make_engine(schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> Engine:
+    kind = NoiseEngine if constraints.noise else TrimEngine if constraints.trim else Engine
+    return kind(schema, rows, constraints, n_classes)
 
 
 class NoiseEngine(Engine):
     @property
     def _noise(self) -> Noise:
-        assert self.specification.noise is not None
-        return self.specification.noise
+        assert self.constraints.noise is not None
+        return self.constraints.noise
 
     @cached_property
     def _log_densities(self) -> Floats:
         return self._noise.log_densities(self.schema, self.rows) - self.blocks.log_base
 
-    def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
         weight = (mixture.outliers if isinstance(mixture.outliers, Noise) else self._noise).weight
 
         def with_noise(log_joint: Floats, block: Block) -> Floats:
@@ -39,13 +39,21 @@ class NoiseEngine(Engine):
             log_joint[:] = extended[:-1]
             return log_densities
 
-        return super().expect(mixture, with_noise)
+        return super().e_step(mixture, with_noise)
 
     def update(
-        self, mixture: Mixture, sums: Floats, continuous: ContinuousLaw | None, weights: Floats | None = None
+        self,
+        mixture: Mixture,
+        statistics: Floats,
+        continuous: ContinuousDistribution | None,
+        weights: Floats | None = None,
     ) -> Mixture:
-        weight = float(np.clip(1 - sums[:, 0].sum() / self.rows.total, 1e-10, 1 - 1e-10))
-        return super().update(mixture, sums, continuous, weights).but(outliers=replace(self._noise, weight=weight))
+        weight = float(np.clip(1 - statistics[:, 0].sum() / self.rows.total, 1e-10, 1 - 1e-10))
+        return (
+            super()
+            .update(mixture, statistics, continuous, weights)
+            .replace(outliers=replace(self._noise, weight=weight))
+        )
 
 
 class TrimEngine(Engine):
@@ -65,11 +73,11 @@ class TrimEngine(Engine):
         order = np.argsort(typicalities, kind="stable")
         weights, kept = self.rows.weights[order], np.empty(len(order))
         kept[order] = np.clip(
-            (weights.cumsum() - np.floor(self.specification.trim * self.rows.total + 1e-9)) / weights, 0, 1
+            (weights.cumsum() - np.floor(self.constraints.trim * self.rows.total + 1e-9)) / weights, 0, 1
         )
         return typicalities, kept
 
-    def expect(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
         kept = self._rank(mixture)[1]
 
         def trimmed(log_joint: Floats, block: Block) -> Floats:
@@ -77,13 +85,15 @@ class TrimEngine(Engine):
             log_joint *= np.maximum(kept[block.index], 1e-100)
             return log_densities * kept[block.index]
 
-        expectation, weights = super().expect(mixture, trimmed), self.rows.weights
+        expectation, weights = super().e_step(mixture, trimmed), self.rows.weights
         log_likelihood = expectation.log_likelihood - float((weights * (1 - kept)) @ self.blocks.log_base)
-        return Expectation(log_likelihood, log_likelihood - float((weights * kept) @ self._expected), expectation.sums)
+        return Expectation(
+            log_likelihood, log_likelihood - float((weights * kept) @ self._expected), expectation.statistics
+        )
 
     def finish(self, mixture: Mixture) -> Mixture:
         mixture = super().finish(mixture)
         typicalities, kept = self._rank(mixture)
         lowest_kept = typicalities[kept > 0].min()
         highest_trimmed = typicalities[kept == 0].max(initial=lowest_kept - 10)
-        return mixture.but(outliers=Trimmed(float(lowest_kept + highest_trimmed) / 2 - 1e-9, self._gain or 0.0))
+        return mixture.replace(outliers=Trimmed(float(lowest_kept + highest_trimmed) / 2 - 1e-9, self._gain or 0.0))

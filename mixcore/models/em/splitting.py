@@ -7,7 +7,7 @@ import numpy as np
 from mixcore.data.embedding import embed
 from mixcore.distributions.blocks import Block
 from mixcore.distributions.continuous.gaussian import Gaussian
-from mixcore.distributions.covariance.m_step import ScaleRule
+from mixcore.distributions.covariance.m_step import CovarianceMStep
 from mixcore.distributions.covariance.models import SUBSPACE
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.engine import Assign, Engine
@@ -28,14 +28,14 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
     the engine: classes [0, C) are the first children and [C, 2C) the second.
     """
-    covariance = engine.specification.covariance
+    covariance = engine.constraints.covariance
     # The candidates are rivals, so they must share no parameter.
     engine = engine.plain(covariance if covariance == SUBSPACE else "VVI" if covariance.endswith("I") else "VVV")
     log_densities, responsibilities = mixture.score_blocks(engine.blocks)
     parents, sides = _candidates(engine, responsibilities, log_densities)
     n_pairs = len(parents)
     shares = responsibilities[parents]
-    rule = engine.scale_rule(mixture)
+    rule = engine.covariance_m_step(mixture)
 
     def by_side(log_joint: Floats, block: Block) -> Floats:
         side = sides.take(block.index, axis=1).clip(1e-6, 1 - 1e-6)
@@ -62,7 +62,9 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         is_last = iteration == TRIAL_ITERATIONS - 1
         pair_weights = children.weights.reshape(2, -1)
         weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
-        children = engine.maximise(children, engine.expect(children.but(weights=weights), within_pairs).sums, rule)
+        children = engine.m_step(
+            children, engine.e_step(children.replace(weights=weights), within_pairs).statistics, rule
+        )
 
     # What each parent scores on its own rows: Σ r·ln(weight · density).
     parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
@@ -70,21 +72,21 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     for best in np.argsort(-gains.round(6), kind="stable"):
         pair = np.array([best, best + n_pairs])
         pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
-        twins = children.take(pair).but(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
-        yield mixture.take(np.arange(len(mixture)) != parents[best]).join(twins)
+        twins = children.take(pair).replace(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+        yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
 
 
-def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleRule) -> Mixture:
+def first_step(engine: Engine, template: Mixture, assign: Assign, rule: CovarianceMStep) -> Mixture:
     """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
 
     The template's own parameters serve only to fill in missing cells.
     """
-    law = template.continuous
-    gaussian = template.but(continuous=law and Gaussian(law.means, law.scales))
-    fitted = engine.maximise(gaussian, engine.expect(gaussian, assign).sums, rule)
-    if law is None or fitted.continuous is None:
+    distribution = template.continuous
+    gaussian = template.replace(continuous=distribution and Gaussian(distribution.means, distribution.scales))
+    fitted = engine.m_step(gaussian, engine.e_step(gaussian, assign).statistics, rule)
+    if distribution is None or fitted.continuous is None:
         return fitted
-    return fitted.but(continuous=law.starting_at(fitted.continuous.centres, fitted.continuous.scales))
+    return fitted.replace(continuous=distribution.starting_at(fitted.continuous.centres, fitted.continuous.scales))
 
 
 def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:

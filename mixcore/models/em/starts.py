@@ -12,7 +12,6 @@ from mixcore.data.schema import Schema
 from mixcore.models.em.peeling import peel_modes
 from mixcore.utils.arrays import Floats, Ints
 
-STARTS = ("auto", "kmeans", "hierarchical", "quantiles", "random", "small_em", "modes")
 _TREE_ROWS = 1000
 _SPARSE_SHARE = 0.12
 

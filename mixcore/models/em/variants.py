@@ -32,19 +32,19 @@ def stochastic_em(
         log_joint[:] = np.maximum(rng.multinomial(draws, log_joint.T * (1 - 1e-12)).T / draws, _NONE)
         return log_densities
 
-    rule, mixture = engine.scale_rule(mixture), mixture.for_fitting(engine.rows.total)
+    rule, mixture = engine.covariance_m_step(mixture), mixture.for_fitting(engine.rows.total)
     total, trace = np.zeros(1), list[float]()
     for iteration in range(n_iterations):
-        expectation = engine.expect(mixture, by_lot)
+        expectation = engine.e_step(mixture, by_lot)
         report(mixture, expectation.log_likelihood)
-        alive = surviving(expectation.sums)
-        sums = expectation.sums[alive]
+        alive = surviving(expectation.statistics)
+        statistics = expectation.statistics[alive]
         if iteration <= n_iterations // 2 or not alive.all():
             total, trace = np.zeros(1), []
-        total, trace = total + sums, [*trace, expectation.log_likelihood]
-        mixture = engine.maximise(mixture.keeping(alive), sums, rule)
+        total, trace = total + statistics, [*trace, expectation.log_likelihood]
+        mixture = engine.m_step(mixture.subset(alive), statistics, rule)
     for _ in range(10):  # some covariance models only approach their maximum with each step
-        mixture = engine.maximise(mixture, total / len(trace), rule)
+        mixture = engine.m_step(mixture, total / len(trace), rule)
     early, late = np.array_split(trace, 2)
     is_level = len(late) > 1 and abs(late.mean() - early.mean()) <= 3 * late.std() + 0.5
     return engine.finish(mixture), bool(is_level)

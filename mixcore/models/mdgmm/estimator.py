@@ -3,29 +3,29 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.criteria import measure
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator, Solution
 from mixcore.base.progress import Progress
-from mixcore.data.encoded import Training
+from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.metrics.gower import Silhouettes
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.mdgmm.architecture import ARCHITECTURES, Architecture, design, family, is_list
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
-from mixcore.models.mdgmm.links import Binomial
-from mixcore.models.mdgmm.network import N_POINTS, Network, Reading
+from mixcore.models.mdgmm.links import BinomialLink
+from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.pruning import prune
-from mixcore.models.mdgmm.tables import network_table
 from mixcore.models.mdgmm.training import Trainer, polished
+from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -78,6 +78,11 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         sample, and that iteration is then polished on all rows.
     """
 
+    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {
+        "silhouette": "silhouette_",
+        "kept_iteration": "kept_iteration_",
+    }
+
     def __init__(
         self,
         n_components: Any = 2,
@@ -118,16 +123,22 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         nodes = {node.name: node for node in self._network.maps}
         name = f"layer {layer}" if isinstance(layer, Integral) else layer
         check_choice("layer", name, nodes)
-        return self._read(X).coordinates[nodes[str(name)]]
+        return self._predict(X).coordinates[nodes[str(name)]]
 
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's most probable component in every layer that partitions the rows. The first is `predict`."""
-        probabilities, nodes = self._read(X).probabilities, self._network.architecture.clustering_nodes
+        probabilities, nodes = self._predict(X).probabilities, self._network.architecture.clustering_nodes
         return pd.DataFrame({node.name: probabilities[node].argmax(axis=0) for node in nodes})
 
-    def parameters(self) -> pd.DataFrame:
-        """A line for each parameter of the links and layers. Those of continuous columns are in the user's units."""
-        return network_table(self._network)
+    def coordinates(self, X: Any) -> dict[str, Floats]:
+        return {
+            f"{node.name} axis {axis + 1}": values
+            for node, own in self._predict(X).coordinates.items()
+            for axis, values in enumerate(own.T.round(6))
+        }
+
+    def run_title(self) -> str:
+        return self.title() if self.is_fitted else "MDGMM"
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         size = self.layers_.loc["layer 1", "dimension"]
@@ -136,24 +147,22 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     @property
     def _network(self) -> Network:
         check_is_fitted(self)
-        return cast(Network, self._solution.model)
+        return cast(Network, self.solution_.model)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """The start holds the rows as points several times over. Training works in blocks."""
         return n_rows * (5 * schema.width + 60) + 2 * min(n_rows, schema.width) ** 2
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return ARCHITECTURES[self.architecture_]
 
-    def _read(self, X: Any) -> Reading:
-        rows = self._encode(X)
+    def _predict(self, X: Any) -> Prediction:
+        rows = self.encode(X)
         with single_blas_thread():
-            return self._network.read(rows)
+            return self._network.predict(rows)
 
-    def _check_options(self) -> None:
-        check_choice("architecture", self.architecture, ("auto", *ARCHITECTURES))
-        check_choice("count_link", self.count_link, ("poisson", "binomial"))
-        check_choice("keep", self.keep, ("silhouette", "likelihood"))
+    def check_options(self) -> None:
+        check_choices(self)
         check_choice("rotation", self.rotation, ROTATIONS)
         check_choice("prune", self.prune, (True, False))
         check_tolerance(self.tol)
@@ -170,17 +179,17 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     def _requested_sizes(self) -> list[int]:
         return list(self.n_components) if is_list(self.n_components) else [self.n_components]
 
-    def _design(self, training: Training) -> Architecture:
+    def _design(self, encoded: EncodedTable) -> Architecture:
         is_auto = isinstance(self.n_components, str)
-        sizes = [min(self.max_components, len(training.rows))] if is_auto else [*map(int, self._requested_sizes())]
+        sizes = [min(self.max_components, len(encoded.rows))] if is_auto else [*map(int, self._requested_sizes())]
         heads = {"discrete": self.discrete_head, "continuous": self.continuous_head}
-        schema = training.schema
+        schema = encoded.schema
         architecture = design(family(self.architecture, schema), schema, sizes, self.dimensions, heads)
-        check_enough_rows(max(size.n_components for _, size in architecture.layers()), training.rows)
+        check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
-    def _solve(self, training: Training, rng: np.random.Generator, progress: Progress) -> Solution:
-        schema, rows, architecture = training.schema, training.rows, self._design(training)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+        schema, rows, architecture = encoded.schema, encoded.rows, self._design(encoded)
         trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
         sample = rows.sample(TRAINING_ROWS, rng)
         if len(sample) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
@@ -196,7 +205,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
             pruned = prune(trainer, network, fixed, only_classes=not self.prune)
             network, phases = starts.network(pruned.network.architecture, pruned.probabilities), ("restart", "refit")
             node = network.class_node
-            network = network.but({node: network.layers[node].but(ids=pruned.network.ids)})
+            network = network.with_layers({node: network.layers[node].replace(ids=pruned.network.ids)})
         kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
 
         network = kept.network
@@ -205,18 +214,18 @@ class MDGMM(TransformerMixin, MixtureEstimator):
             if self.max_iter:
                 network = polished(network, rows, rng, progress, partial(progress.report, "all rows"))
         network = identified(replace(network, n_points=N_POINTS), self.rotation)
-        criteria, labels = measure(network, rows)
+        criteria, labels = compute_criteria(network, rows)
         width = silhouette(labels)
         progress.report("result", network, criteria.log_likelihood, silhouette=width)
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
-        return Solution(network, criteria, labels, converged, tuple(self._notes(network, training, labels, converged)))
+        return Solution(network, criteria, labels, converged, tuple(self._notes(network, encoded, labels, converged)))
 
-    def _notes(self, network: Network, training: Training, labels: Ints, converged: bool) -> list[str]:
-        notes = [*collapsed_classes(training.schema, training.rows, labels)]
+    def _notes(self, network: Network, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
+        notes = [*collapsed_classes(encoded.schema, encoded.rows, labels)]
         if n_empty := len(network.weights) - len(np.unique(labels)):
             notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
         else:
-            notes += tiny_classes(training.rows, labels)
+            notes += tiny_classes(encoded.rows, labels)
         if isinstance(self.n_components, str) and len(network.weights) == self.max_components > 1:
             notes.append(f"No class of the {self.max_components} could be pruned. More might fit better still.")
         if not converged and self.max_iter and self.keep == "likelihood":
@@ -226,7 +235,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     def _adopt(self, solution: Solution) -> None:
         if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
             # Rows of weight 0 had no say in the number of trials, yet they need a label.
-            trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, Binomial)]
+            trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, BinomialLink)]
             self._unweighted_rows = (
                 replace(rows, counts=np.minimum(rows.counts, trials[-1])) if len(rows.counts) else rows
             )

@@ -28,7 +28,7 @@ def identified(network: Network, rotation: str = "principal") -> Network:
     depend: the loadings of as many columns as there are axes form a lower triangle.
     """
     network = standardised(network)
-    network = network.but(
+    network = network.with_layers(
         {node: layer.take(np.lexsort((layer.ids, -layer.weights.round(9)))) for node, layer in network.layers.items()}
     )
     architecture = network.architecture
@@ -56,7 +56,7 @@ def _strengths(network: Network, node: Node) -> Floats:
         lines += list(scaled * np.sqrt(layer.weights)[:, None, None])
     if node == network.architecture.first("discrete"):
         for link in network.links:  # a link's curvature at the centre stands in for Ψ⁻¹
-            curvatures = link.slopes(np.zeros((len(link.lines), 1)), np.zeros((link.loadings.shape[2], 1)))[1]
+            curvatures = link.slopes(np.zeros((len(link.column_indices), 1)), np.zeros((link.loadings.shape[2], 1)))[1]
             lines += list(link.loadings * np.sqrt(curvatures))
     return np.vstack(lines)
 
@@ -84,6 +84,8 @@ def _with_principal_factors(network: Network, node: Node) -> Network:
     layer = network.layers[node]
     if node == COLUMNS:
         scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
-        return network.but({node: layer.but(loadings=layer.loadings @ np.array([*map(_principal_axes, scaled)]))})
+        return network.with_layers(
+            {node: layer.replace(loadings=layer.loadings @ np.array([*map(_principal_axes, scaled)]))}
+        )
     loadings, noise = factored(layer.covariances, layer.loadings.shape[2])
-    return network.but({node: layer.but(loadings=loadings, noise=noise)})
+    return network.with_layers({node: layer.replace(loadings=loadings, noise=noise)})

@@ -61,7 +61,7 @@ class Integrand:
         total = -0.5 * (offsets * (self.precisions @ offsets)).sum(axis=1).T
         points = np.ascontiguousarray(points.transpose(1, 2, 0))
         for link in self.links:
-            total += link.log_likelihoods(self.cells[link.lines], points).sum(axis=0)
+            total += link.log_likelihoods(self.cells[link.column_indices], points).sum(axis=0)
         return total
 
     def derivatives(self, points: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +69,7 @@ class Integrand:
         gradients, information = np.matvec(self.precisions, self.means - points), self.precisions.copy()
         points = np.ascontiguousarray(points.T)
         for link in self.links:
-            gradient, curvature = link.latent_derivatives(self.cells[link.lines], points)
+            gradient, curvature = link.latent_derivatives(self.cells[link.column_indices], points)
             gradients += gradient
             information += curvature
         # A vast Poisson rate would otherwise make the matrix singular to machine precision.

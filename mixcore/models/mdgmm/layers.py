@@ -37,16 +37,16 @@ class Layer(Classwise):
 
     def absorbing(self, shift: Floats, matrix: Floats) -> Self:
         """The same layer in terms of z', where z = shift + matrix·z'."""
-        return self.but(means=self.means + self.loadings @ shift, loadings=self.loadings @ matrix)
+        return self.replace(means=self.means + self.loadings @ shift, loadings=self.loadings @ matrix)
 
     def mapped(self, shift: Floats, matrix: Floats) -> Self:
         """The layer that makes matrix·(x − shift) where this one makes x."""
         noise = matrix @ self.noise @ matrix.T
-        return self.but(means=(self.means - shift) @ matrix.T, loadings=matrix @ self.loadings, noise=noise)
+        return self.replace(means=(self.means - shift) @ matrix.T, loadings=matrix @ self.loadings, noise=noise)
 
     def blurred(self, directions: Floats) -> Self:
         """With independent unit noise added along each of `directions` (K, a, any)."""
-        return self.but(noise=self.noise + directions @ directions.mT)
+        return self.replace(noise=self.noise + directions @ directions.mT)
 
     def merged(self, members: Ints) -> Self:
         """One component with the weight, mean and covariance of these together, and the first one's id."""
@@ -93,14 +93,14 @@ class ColumnLayer(Layer):
         )
 
     def blurred(self, directions: Floats) -> Self:
-        return self.but(noise=self.noise + (directions**2).sum(axis=2))
+        return self.replace(noise=self.noise + (directions**2).sum(axis=2))
 
     def merged(self, members: Ints) -> Self:
         """Diagonal noise cannot hold the members' differences, so the factors are chosen anew to span them."""
         own, size = self.take(members), self.loadings.shape[2]
         _, axes, lengths = own.signal_axes()
         factors, noise = (axes * lengths)[None], np.average(own.noise, 0, own.weights, keepdims=True)
-        return super().merged(members).but(loadings=factors[:, :, :size], noise=noise).blurred(factors[:, :, size:])
+        return super().merged(members).replace(loadings=factors[:, :, :size], noise=noise).blurred(factors[:, :, size:])
 
     def signal_axes(self) -> tuple[Floats, Floats, Floats]:
         """Of the columns less their noise: the mean, the principal axes (columns, any), and the deviations on those."""
@@ -108,7 +108,7 @@ class ColumnLayer(Layer):
         centre = shares @ self.means
         spans = np.concatenate([(self.means - centre)[:, :, None], self.loadings], axis=2)
         axes, lengths, _ = np.linalg.svd(np.hstack(list(spans * np.sqrt(shares)[:, None, None])), full_matrices=False)
-        return centre, pointed(axes), lengths
+        return centre, fix_signs(axes), lengths
 
     def evidence(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """For cells (columns, n), each component's log-likelihood as c + hᵀz − zᵀJz/2.
@@ -154,7 +154,7 @@ class ColumnLayer(Layer):
         return rng.normal(self.means[labels], np.sqrt(self.noise)[labels])
 
 
-def pointed(axes: Floats) -> Floats:
+def fix_signs(axes: Floats) -> Floats:
     """An axis has no sign of its own. Turn each column of (..., a, r) so that its largest entry is positive."""
     return axes * signs_of_largest(axes)
 
@@ -167,7 +167,7 @@ def factored(covariances: Floats, size: int) -> tuple[Floats, Floats]:
     """Split each covariance exactly into ΛΛᵀ + Ψ, with `size` factors as in probabilistic PCA."""
     values, axes = (part[..., ::-1] for part in np.linalg.eigh(covariances))
     lengths = np.sqrt(np.maximum(values[:, :size] - values[:, size:].mean(axis=1, keepdims=True), 0))
-    loadings = pointed(axes[:, :, :size]) * lengths[:, None]
+    loadings = fix_signs(axes[:, :, :size]) * lengths[:, None]
     return loadings, covariances - loadings @ loadings.mT
 
 

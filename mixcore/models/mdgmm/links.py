@@ -19,7 +19,7 @@ from mixcore.utils.arrays import Floats, Ints, draw_categories, sum_by
 _LARGEST_LOG_RATE = 40.0
 
 
-def discrete_cells(rows: Rows) -> Floats:
+def link_cells(rows: Rows) -> Floats:
     """Level codes and then counts, shape (discrete columns, n), with -1 where a cell is missing."""
     return np.vstack([rows.codes, np.nan_to_num(rows.counts, nan=-1.0)])
 
@@ -38,7 +38,7 @@ def _products(points: Floats) -> Floats:
 class Link(ABC):
     name: ClassVar[str]
 
-    lines: Ints  # (columns,), their places among the discrete cells
+    column_indices: Ints  # (columns,), their places among the discrete cells
     parameters: Floats  # (columns, predictors, intercept terms + r)
     n_intercepts: int = 1
 
@@ -54,7 +54,7 @@ class Link(ABC):
     @property
     def n_free(self) -> tuple[int, int]:
         """The free intercepts, and the free loadings for each latent dimension."""
-        return len(self.lines) * self.n_intercepts, len(self.lines)
+        return len(self.column_indices) * self.n_intercepts, len(self.column_indices)
 
     def absorbing(self, shift: Floats, matrix: Floats) -> Self:
         """The same link in terms of z', where z = shift + matrix·z'."""
@@ -95,7 +95,7 @@ class Link(ABC):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Binomial(Link):
+class BinomialLink(Link):
     """Logistic successes out of a fixed number of trials. With one trial it is the Bernoulli link."""
 
     name = "binomial"
@@ -119,7 +119,7 @@ class Binomial(Link):
 
 
 @dataclass(frozen=True, eq=False)
-class Poisson(Link):
+class PoissonLink(Link):
     name = "Poisson"
 
     def _log_rates(self, points: Floats) -> Floats:
@@ -138,14 +138,14 @@ class Poisson(Link):
 
 
 @dataclass(frozen=True, eq=False)
-class Multinomial(Link):
+class MultinomialLink(Link):
     """Each level has a predictor and none is the reference, so the prior treats all levels alike."""
 
     name = "multinomial logit"
 
     @property
     def n_free(self) -> tuple[int, int]:
-        return (self.intercepts.size - len(self.lines),) * 2
+        return (self.intercepts.size - len(self.column_indices),) * 2
 
     def log_likelihoods(self, cells: Floats, points: Floats) -> Floats:
         predictors = self.predictors(points)
@@ -176,7 +176,7 @@ class Multinomial(Link):
 
 
 @dataclass(frozen=True, eq=False)
-class OrderedLogit(Link):
+class OrderedLogitLink(Link):
     """P(level > l) = σ(predictor − cut_l). The first cut is 0, and the parameters hold the logarithms of the gaps.
 
     A level's probability factors into σ(predictor − lower) · σ(upper − predictor) · (1 − exp(lower − upper)),
@@ -192,11 +192,11 @@ class OrderedLogit(Link):
     @cached_property
     def cuts(self) -> Floats:
         """Shape (columns, levels − 1), increasing."""
-        return np.hstack([np.zeros((len(self.lines), 1)), self._gaps.cumsum(axis=1)])
+        return np.hstack([np.zeros((len(self.column_indices), 1)), self._gaps.cumsum(axis=1)])
 
     def _bounds(self, cells: Floats) -> tuple[Floats, Floats]:
         """The cuts below and above each cell. A missing cell spans the whole line."""
-        ends, codes = np.full((len(self.lines), 1), np.inf), cells.astype(np.intp)
+        ends, codes = np.full((len(self.column_indices), 1), np.inf), cells.astype(np.intp)
         lower, upper = np.hstack([-ends, self.cuts, -ends]), np.hstack([self.cuts, ends, ends])
         return np.take_along_axis(lower, codes, axis=1), np.take_along_axis(upper, codes, axis=1)
 
@@ -261,24 +261,33 @@ def flat_links(schema: Schema, size: int, trials: Floats | None = None) -> tuple
         return np.concatenate([terms, np.zeros((*terms.shape[:2], size))], axis=2)
 
     groups: dict[tuple[int, bool], list[int]] = {}
-    for line, column in enumerate(schema.categorical):
-        groups.setdefault((len(column.levels), column.kind == "ordinal" and len(column.levels) > 2), []).append(line)
+    for index, column in enumerate(schema.categorical):
+        groups.setdefault((len(column.levels), column.kind == "ordinal" and len(column.levels) > 2), []).append(index)
     links: list[Link] = []
     for (n_levels, is_ordered), members in sorted(groups.items()):
-        lines, shares = np.array(members), np.array([schema.categorical[line].frequencies for line in members])
+        column_indices, shares = (
+            np.array(members),
+            np.array([schema.categorical[index].frequencies for index in members]),
+        )
         cuts = logit(shares.cumsum(axis=1)[:, :-1].clip(1e-12, 1 - 1e-12))
         if n_levels == 2:
-            links.append(Binomial(lines, parameters(-cuts[:, None]), trials=np.ones((len(lines), 1))))
+            links.append(
+                BinomialLink(column_indices, parameters(-cuts[:, None]), trials=np.ones((len(column_indices), 1)))
+            )
         elif is_ordered:
             terms = np.hstack([-cuts[:, :1], np.log(np.diff(cuts) + 1e-12)])
-            links.append(OrderedLogit(lines, parameters(terms[:, None]), n_levels - 1))
+            links.append(OrderedLogitLink(column_indices, parameters(terms[:, None]), n_levels - 1))
         else:
             logs = np.log(shares)
-            links.append(Multinomial(lines, parameters((logs - logs.mean(axis=1, keepdims=True))[:, :, None])))
+            links.append(
+                MultinomialLink(column_indices, parameters((logs - logs.mean(axis=1, keepdims=True))[:, :, None]))
+            )
     if schema.counts:
-        lines, means = len(schema.categorical) + np.arange(len(schema.counts)), schema.count_means
+        column_indices, means = len(schema.categorical) + np.arange(len(schema.counts)), schema.count_means
         if trials is None:
-            links.append(Poisson(lines, parameters(np.log(means)[:, None, None])))
+            links.append(PoissonLink(column_indices, parameters(np.log(means)[:, None, None])))
         else:
-            links.append(Binomial(lines, parameters(logit(means / trials)[:, None, None]), trials=trials[:, None]))
+            links.append(
+                BinomialLink(column_indices, parameters(logit(means / trials)[:, None, None]), trials=trials[:, None])
+            )
     return tuple(links)

@@ -6,14 +6,17 @@ from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
+import pandas as pd
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.defaults import ModelDefaults
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Architecture, Node, Size
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer
-from mixcore.models.mdgmm.links import Binomial, Link, discrete_cells
+from mixcore.models.mdgmm.links import BinomialLink, Link, link_cells
 from mixcore.models.mdgmm.paths import Paths
 from mixcore.models.mdgmm.posterior import Posterior, posterior
+from mixcore.models.mdgmm.tables import layer_table, link_table
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
@@ -24,7 +27,7 @@ _BLOCK_PAIRS, _BLOCK_NUMBERS = 4096, 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Prediction:
     """All that a model says about some rows."""
 
     log_densities: Floats  # (n,), in the user's units
@@ -33,14 +36,14 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(ModelDefaults):
+    """Layers of Gaussian mixtures over latent variables, and links from those to the discrete columns."""
+
     schema: Schema
     name: str
     layers: Mapping[Node, Layer]
     links: tuple[Link, ...]
     n_points: int = N_POINTS  # for the integral over the links' variable
-
-    is_trimmed = False
 
     @cached_property
     def architecture(self) -> Architecture:
@@ -77,10 +80,10 @@ class Network:
     @property
     def n_own_parameters(self) -> float:
         layer = self.layers[self.class_node]
-        larger, smaller = (self.but({self.class_node: layer.take(np.zeros(size, int))}) for size in (3, 2))
+        larger, smaller = (self.with_layers({self.class_node: layer.take(np.zeros(size, int))}) for size in (3, 2))
         return larger.n_parameters - smaller.n_parameters - 1
 
-    def but(self, layers: Mapping[Node, Layer]) -> Self:
+    def with_layers(self, layers: Mapping[Node, Layer]) -> Self:
         return replace(self, layers={**self.layers, **layers})
 
     def users(self, node: Node) -> list[Node]:
@@ -124,7 +127,7 @@ class Network:
         signals = np.concatenate([(self.columns.means - centre)[:, :, None], self.columns.loadings], axis=2)
         return {COLUMNS: axes.T[:3] @ signals[paths.components[COLUMNS]]} | maps
 
-    def read(self, rows: Rows) -> Reading:
+    def predict(self, rows: Rows) -> Prediction:
         self._check_counts(rows)
         log_densities, probabilities = self.schema.log_jacobian(rows), np.empty((len(self.paths), len(rows)))
         coordinates = {node: np.empty((len(rows), own.shape[1])) for node, own in self.maps.items()}
@@ -135,24 +138,36 @@ class Network:
                 means = own[:, None, :, 0] + found.means @ own[:, :, 1:].mT
                 coordinates[node][index] = (found.probabilities[:, :, None] * means).sum(axis=0)
         by_layer = {node: self.paths.by_component(node, probabilities) for node in self.layers}
-        return Reading(log_densities, by_layer, coordinates)
+        return Prediction(log_densities, by_layer, coordinates)
 
     def _check_counts(self, rows: Rows) -> None:
-        cells, columns = discrete_cells(rows), (*self.schema.categorical, *self.schema.counts)
+        cells, columns = link_cells(rows), self.schema.discrete
         for link in self.links:
-            if isinstance(link, Binomial) and (excess := np.argwhere(cells[link.lines] > link.trials)).size:
+            if (
+                isinstance(link, BinomialLink)
+                and (excess := np.argwhere(cells[link.column_indices] > link.trials)).size
+            ):
                 column, row = excess[0]
                 raise InputError(
-                    f"Column {quoted(columns[link.lines[column]].name)} has a count above its binomial link's "
+                    f"Column {quoted(columns[link.column_indices[column]].name)} has a count above its binomial link's "
                     f'{link.trials[column, 0]:.0f} trials, in row {row + 1:,}. Fit with count_link="poisson".'
                 )
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
-        reading = self.read(rows)
-        return reading.log_densities, reading.probabilities[self.class_node]
+        prediction = self.predict(rows)
+        return prediction.log_densities, prediction.probabilities[self.class_node]
 
-    def outlier_probabilities(self, rows: Rows) -> Floats:
-        return np.zeros(len(rows))
+    def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
+        prediction = self.predict(rows)
+        return prediction.probabilities[self.class_node], {
+            node.name: own for node, own in prediction.coordinates.items()
+        }
+
+    def parameters(self) -> pd.DataFrame:
+        """A line for each parameter of the layers and links. Those of continuous columns are in the user's units."""
+        return pd.concat(
+            [layer_table(self.schema, self.layers), link_table(self.schema, self.links)], ignore_index=True
+        )
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         architecture, n_levelled = self.architecture, len(self.schema.categorical)
@@ -166,6 +181,6 @@ class Network:
             values[node] = self.layers[node].draw(labels[node], values[architecture.parent(node)], rng)
         cells = np.empty((n_levelled + len(self.schema.counts), n_rows))
         for link in self.links:
-            cells[link.lines] = link.draw(values[architecture.first("discrete")].T, rng)
+            cells[link.column_indices] = link.draw(values[architecture.first("discrete")].T, rng)
         rows = Rows(values[COLUMNS].T, cells[:n_levelled].astype(np.int32), cells[n_levelled:], np.ones(n_rows))
         return rows, labels[self.class_node]

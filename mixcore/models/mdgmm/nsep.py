@@ -9,25 +9,30 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mixcore.data.embedding import embed, embed_evenly, principal_axes
+from mixcore.data.columns import ContinuousColumn
+from mixcore.data.embedding import embed, embed_evenly, famd, principal_axes
 from mixcore.data.rows import Rows
-from mixcore.data.schema import ContinuousColumn, Schema
+from mixcore.data.schema import Schema
 from mixcore.metrics.gower import Silhouettes
-from mixcore.models.em.engine import Specification
-from mixcore.models.em.fixed import Problem, start_sample
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import Initialiser, start_sample
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture, Node
 from mixcore.models.mdgmm.identify import standardised
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer, factored, with_products
-from mixcore.models.mdgmm.links import discrete_cells, flat_links
+from mixcore.models.mdgmm.links import flat_links, link_cells
 from mixcore.models.mdgmm.network import Network
-from mixcore.models.mdgmm.regression import Draws, improved
+from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
 from mixcore.models.mdgmm.steps import noise_floors
 from mixcore.utils.arrays import Floats, Ints
 
 # Scores are made of the cells, so they explain those too well. This much noise keeps the start from trusting them.
 _DOUBT = 0.02
 # Round classes of equal size, as k-means finds them; round ones of any size; and any size and shape.
-_MIXTURES = (Specification(covariance="EII", equal_weights=True), Specification(covariance="EII"), Specification())
+_MIXTURES = (
+    ModelConstraints(covariance="EII", equal_weights=True),
+    ModelConstraints(covariance="EII"),
+    ModelConstraints(),
+)
 _N_SEEDINGS, _LEAST_SHARE = 6, 0.02
 
 
@@ -39,7 +44,7 @@ class NSEP:
     ) -> None:
         self._schema, self._rows, self._trials, self._silhouette, self._rng = schema, rows, trials, silhouette, rng
         self._points = embed(schema, rows)
-        self._shares = rows.weights / rows.total
+        self._row_weights = rows.weights / rows.total
 
     def network(self, architecture: Architecture, classes: Floats | None = None) -> Network:
         """`classes` holds each row's share (K, n) in each class, for a start from an earlier fit's partition."""
@@ -50,9 +55,9 @@ class NSEP:
         dimensions, n_continuous = architecture.dimensions, len(self._schema.continuous)
 
         def grow(node: Node, n_components: int) -> None:
-            shares = given[node] if node in given else self._mixture(values[node], n_components)
+            responsibilities = given[node] if node in given else self._mixture(values[node], n_components)
             parent = architecture.parent(node)
-            layers[node], values[parent] = self._factor_layer(values[node], shares, dimensions.get(parent, 0))
+            layers[node], values[parent] = self._factor_layer(values[node], responsibilities, dimensions.get(parent, 0))
 
         if architecture.name == "dgmm":
             layers[COLUMNS], values[JUNCTION] = self._factor_analysers(classes, dimensions[JUNCTION])
@@ -70,8 +75,8 @@ class NSEP:
             values[JUNCTION] = self._scores(np.vstack(ends), dimensions[JUNCTION])
             for node, size in architecture.layers():
                 if node.chain in HEADS and architecture.parent(node) == JUNCTION:
-                    shares = self._mixture(values[node], size.n_components)
-                    layers[node] = self._regression(values[node], self._unit(values[JUNCTION]), shares)
+                    responsibilities = self._mixture(values[node], size.n_components)
+                    layers[node] = self._regression(values[node], self._unit(values[JUNCTION]), responsibilities)
         else:
             values[JUNCTION] = self._scores(self._points, dimensions[JUNCTION])
         for depth, size in enumerate(architecture.chains["tail"]):
@@ -81,9 +86,9 @@ class NSEP:
             everyone = np.ones((1, len(self._rows)))
             layers[COLUMNS] = self._column_layer(self._unit(values[architecture.first("continuous")])[None], everyone)
         points = self._unit(values[architecture.first("discrete")])
-        draws = Draws(np.arange(len(self._rows)), points, self._rows.weights)
+        draws = WeightedPoints(np.arange(len(self._rows)), points, self._rows.weights)
         links = flat_links(self._schema, len(points), self._trials)
-        links = tuple(improved(link, discrete_cells(self._rows), draws, 4) for link in links)
+        links = tuple(newton_update(link, link_cells(self._rows), draws, 4) for link in links)
         ordered = {node: layers[node] for node, _ in architecture.layers()}
         return standardised(Network(self._schema, architecture.name, ordered, links))
 
@@ -98,31 +103,31 @@ class NSEP:
             size = min(max(size, n_classes - 1, 3), len(self._points))
         scalings = (embed, embed_evenly) if self._schema.categorical and n_classes > 1 else (embed,)
         options = [
-            (points, shares)
+            (points, responsibilities)
             for points in (scaling(self._schema, self._rows) for scaling in scalings)
-            for shares in self._mixtures(self._scores(points, size), n_classes, _MIXTURES)
+            for responsibilities in self._mixtures(self._scores(points, size), n_classes, _MIXTURES)
         ]
-        merits = [self._silhouette(shares.argmax(axis=0)) for _, shares in options]
+        objectives = [self._silhouette(responsibilities.argmax(axis=0)) for _, responsibilities in options]
         # Cutting off a few far rows gives a fine silhouette, and no clustering.
-        is_slight = [(shares @ self._shares).min() < _LEAST_SHARE for _, shares in options]
-        self._points, classes = options[(np.nan_to_num(merits, nan=-1).round(9) - 3 * np.array(is_slight)).argmax()]
+        is_slight = [(responsibilities @ self._row_weights).min() < _LEAST_SHARE for _, responsibilities in options]
+        self._points, classes = options[(np.nan_to_num(objectives, nan=-1).round(9) - 3 * np.array(is_slight)).argmax()]
         return classes
 
     def _scores(self, points: Floats, size: int) -> Floats:
         """On the leading principal axes, shape (size, n). Axes that the points lack are filled with noise."""
-        axes = principal_axes(points, self._rows.weights, size)
+        axes = famd(points, self._rows.weights, size)
         scores = axes.project(points)[axes.explained > 1e-9]
         return np.vstack([scores, 1e-3 * self._rng.standard_normal((size - len(scores), points.shape[1]))])
 
     def _unit(self, values: Floats) -> Floats:
         """Mixtures are sought among the scores as they are, where the first axes count most. Layers see unit axes."""
-        centred = values - (values @ self._shares)[:, None]
-        return centred / np.sqrt(centred**2 @ self._shares + 1e-12)[:, None]
+        centred = values - (values @ self._row_weights)[:, None]
+        return centred / np.sqrt(centred**2 @ self._row_weights + 1e-12)[:, None]
 
     def _mixture(self, values: Floats, n_components: int) -> Floats:
         return next(self._mixtures(values, n_components, _MIXTURES[-1:]))
 
-    def _mixtures(self, values: Floats, size: int, specifications: Sequence[Specification]) -> Iterator[Floats]:
+    def _mixtures(self, values: Floats, size: int, all_constraints: Sequence[ModelConstraints]) -> Iterator[Floats]:
         """Each row's share (K, n) in the components of Gaussian mixtures fitted to `values`."""
         n_rows = values.shape[1]
         if size == 1:
@@ -131,53 +136,62 @@ class NSEP:
         schema = Schema(tuple(ContinuousColumn(axis, 0.0, 1.0, 0.01) for axis in range(len(values))))
         rows = Rows(values, np.empty((0, n_rows), np.int32), np.empty((0, n_rows)), self._rows.weights)
         sample, partitions = start_sample(rows, size, self._rng), list[Ints]()
-        for specification in specifications:
-            problem = Problem(schema, rows, "gaussian", specification, sample, size)
-            partitions = partitions or problem.partitions("kmeans", size, _N_SEEDINGS, self._rng)
-            shares = problem.best_of(partitions, 5)[1].score(rows)[1]
-            while len(shares) < size:  # one vanished: it starts as a part of the largest
-                largest = (shares @ self._shares).argmax()
-                part = shares[largest] * self._rng.random(n_rows)
-                shares[largest] -= part
-                shares = np.vstack([shares, part])
-            yield shares
+        for constraints in all_constraints:
+            initialiser = Initialiser(schema, rows, "gaussian", constraints, sample, size)
+            partitions = partitions or initialiser.partitions("kmeans", size, _N_SEEDINGS, self._rng)
+            responsibilities = initialiser.best_of(partitions, 5)[1].score(rows)[1]
+            while len(responsibilities) < size:  # one vanished: it starts as a part of the largest
+                largest = (responsibilities @ self._row_weights).argmax()
+                part = responsibilities[largest] * self._rng.random(n_rows)
+                responsibilities[largest] -= part
+                responsibilities = np.vstack([responsibilities, part])
+            yield responsibilities
 
-    def _factor_layer(self, values: Floats, shares: Floats, size: int) -> tuple[Layer, Floats]:
+    def _factor_layer(self, values: Floats, responsibilities: Floats, size: int) -> tuple[Layer, Floats]:
         """A layer with `size` factors, and the rows' scores on those."""
-        plain, values = self._regression(values, np.empty((0, values.shape[1])), shares), self._unit(values)
+        plain, values = self._regression(values, np.empty((0, values.shape[1])), responsibilities), self._unit(values)
         loadings, noise = factored(plain.noise, size)
         loadings = loadings @ _turns(loadings)
         scores = loadings.mT @ np.linalg.solve(plain.noise, values - plain.means[:, :, None])
-        scores = (shares[:, None] * scores).sum(axis=0)
-        return plain.but(loadings=loadings, noise=noise), scores
+        scores = (responsibilities[:, None] * scores).sum(axis=0)
+        return plain.replace(loadings=loadings, noise=noise), scores
 
-    def _regression(self, values: Floats, inputs: Floats, shares: Floats) -> Layer:
+    def _regression(self, values: Floats, inputs: Floats, responsibilities: Floats) -> Layer:
         """Least squares in each component. With all their components, partial least squares give the same."""
         terms = np.vstack([np.ones(values.shape[1]), inputs, self._unit(values)])
-        weights = shares * self._rows.weights + self._shares  # and one average row, so that none is empty
+        weights = (
+            responsibilities * self._rows.weights + self._row_weights
+        )  # and one average row, so that none is empty
         moments = (terms * weights[:, None]) @ terms.T
         moments[:, 1:, 1:] += _DOUBT * moments[:, :1, :1] * np.eye(len(terms) - 1)
-        shape = (len(shares), len(values))
+        shape = (len(responsibilities), len(values))
         blank = Layer(
-            np.ones(len(shares)), np.zeros(shape), np.zeros((*shape, len(inputs))), np.zeros(0), np.arange(len(shares))
+            np.ones(len(responsibilities)),
+            np.zeros(shape),
+            np.zeros((*shape, len(inputs))),
+            np.zeros(0),
+            np.arange(len(responsibilities)),
         )
         return blank.refitted(moments)
 
-    def _factor_analysers(self, shares: Floats, size: int) -> tuple[ColumnLayer, Floats]:
+    def _factor_analysers(self, responsibilities: Floats, size: int) -> tuple[ColumnLayer, Floats]:
         cells, scores, directions = np.nan_to_num(self._rows.continuous), [], []
-        for weights in shares * self._rows.weights + self._shares:
+        for weights in responsibilities * self._rows.weights + self._row_weights:
             axes = principal_axes(cells, weights, size)
             own = np.vstack([axes.project(cells), np.zeros((size - len(axes.axes), len(weights)))])
             deviations = np.sqrt(own**2 @ weights / weights.sum() + 1e-12)
             scores.append(own / deviations[:, None])
             directions.append(np.vstack([axes.axes, np.zeros((size - len(axes.axes), len(cells)))]).T * deviations)
         turned = _turns(np.array(directions)).mT @ np.array(scores)
-        return self._column_layer(turned, shares), (shares[:, None] * turned).sum(axis=0)
+        return self._column_layer(turned, responsibilities), (responsibilities[:, None] * turned).sum(axis=0)
 
-    def _column_layer(self, inputs: Floats, shares: Floats) -> ColumnLayer:
+    def _column_layer(self, inputs: Floats, responsibilities: Floats) -> ColumnLayer:
         """Regress the continuous columns on each component's inputs (K, r, n)."""
         n_components, size, _ = inputs.shape
-        shape, weights = (n_components, len(self._schema.continuous)), shares * self._rows.weights + self._shares
+        shape, weights = (
+            (n_components, len(self._schema.continuous)),
+            responsibilities * self._rows.weights + self._row_weights,
+        )
         blank = ColumnLayer(
             np.ones(n_components), np.zeros(shape), np.zeros((*shape, size)), np.ones(shape), np.arange(n_components)
         )

@@ -12,7 +12,7 @@ from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import COLUMNS
 from mixcore.models.mdgmm.integration import Integrand, laplace, sampled
 from mixcore.models.mdgmm.layers import ColumnLayer
-from mixcore.models.mdgmm.links import Link, discrete_cells
+from mixcore.models.mdgmm.links import Link, link_cells
 from mixcore.models.mdgmm.paths import Paths
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 8.0  # a path this far below a row's best, in log probability, kee
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class ImportanceSample:
     """The importance sample of the links' variable, for P pairs of a row and a path."""
 
     rows: Ints  # (P,)
@@ -34,7 +34,7 @@ class Posterior:
     probabilities: Floats  # (S, n), of the paths
     means: Floats  # (S, n, front)
     covariances: Floats  # (S, n, front, front); n may be 1 where all rows share them
-    cloud: Cloud | None = None
+    importance_sample: ImportanceSample | None = None
 
 
 def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], rows: Rows, n_points: int) -> Posterior:
@@ -47,7 +47,7 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     precisions = np.linalg.inv(covariances[:, :, own, own])
     integrand = Integrand(
         links,
-        np.tile(discrete_cells(rows), n_paths),
+        np.tile(link_cells(rows), n_paths),
         means[:, :, own].reshape(-1, size),
         np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size),
     )
@@ -60,15 +60,15 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
 
     log_joint += integral.log_masses.reshape(n_paths, n_rows)
     log_densities = softmax_in_place(log_joint)
-    cloud = Cloud(live % n_rows, points, shares * log_joint.ravel()[live, None])
+    importance_sample = ImportanceSample(live % n_rows, points, shares * log_joint.ravel()[live, None])
     found_means = integral.means.reshape(n_paths, n_rows, size)
     found_covariances = integral.covariances.reshape(n_paths, n_rows, size, size)
     if own.start == 0:
-        return Posterior(log_densities, log_joint, found_means, found_covariances, cloud)
+        return Posterior(log_densities, log_joint, found_means, found_covariances, importance_sample)
     gains = covariances[:, :, :, own] @ precisions  # the continuous head follows by regression
     means = means + np.matvec(gains, found_means - means[:, :, own])
     covariances = covariances + gains @ (found_covariances - covariances[:, :, own, own]) @ gains.mT
-    return Posterior(log_densities, log_joint, means, covariances, cloud)
+    return Posterior(log_densities, log_joint, means, covariances, importance_sample)
 
 
 def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> tuple[Floats, Floats, Floats]:

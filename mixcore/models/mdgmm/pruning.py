@@ -11,31 +11,31 @@ from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Node
 from mixcore.models.mdgmm.identify import identified, standardised
 from mixcore.models.mdgmm.layers import Layer
 from mixcore.models.mdgmm.network import Network
-from mixcore.models.mdgmm.steps import Expectation
+from mixcore.models.mdgmm.steps import NetworkStatistics
 from mixcore.models.mdgmm.training import Trainer
 
 _FIRST_ITERATIONS, _SETTLING_ITERATIONS, _TRIAL_ITERATIONS = 25, 6, 8
 _PAIRS_TRIED = 2
 
 
-def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_classes: bool) -> Expectation:
+def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_classes: bool) -> NetworkStatistics:
     """The smallest network that BIC accepts step by step. The layers in `fixed` keep their components."""
 
-    def bic(expectation: Expectation) -> float:
+    def bic(expectation: NetworkStatistics) -> float:
         return Criteria(expectation.log_likelihood, expectation.network.n_parameters, trainer.rows.total, 0).bic
 
-    def settled(steps: Iterator[Expectation], state: Expectation, max_iterations: int) -> Expectation:
+    def settled(steps: Iterator[NetworkStatistics], state: NetworkStatistics, max_iterations: int) -> NetworkStatistics:
         for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
             trainer.report("training", state)
         return state
 
-    def first_better(present: Expectation) -> tuple[Iterator[Expectation], Expectation] | None:
+    def first_better(present: NetworkStatistics) -> tuple[Iterator[NetworkStatistics], NetworkStatistics] | None:
         for smaller in _proposals(present.network, fixed, only_classes):
             steps = trainer.steps(standardised(smaller), grows=False)
             for state in islice(steps, _TRIAL_ITERATIONS + 1):
                 if bic(state) < bic(present):
                     return steps, state
-                trainer.progress.pulse("start", state.network, state.log_likelihood)
+                trainer.progress.heartbeat("start", state.network, state.log_likelihood)
         return None
 
     steps = trainer.steps(network, grows=False)
@@ -54,7 +54,7 @@ def _proposals(network: Network, fixed: Collection[Node], only_classes: bool) ->
     for node in nodes:
         if node not in fixed:
             for layer in islice(_mergers(network.layers[node]), _PAIRS_TRIED):
-                smaller = network.but({node: layer})
+                smaller = network.with_layers({node: layer})
                 yield smaller if only_classes else _without_idle_layers(smaller, fixed)
     if not only_classes:
         architecture = network.architecture
@@ -73,7 +73,7 @@ def _mergers(layer: Layer) -> Iterator[Layer]:
         one = layer.merged(pair)
         options.append((float(one.weights @ one.log_volumes() - volumes[pair].sum()), pair, one))
     for _, pair, one in sorted(options, key=lambda option: option[0]):
-        yield layer.take(np.setdiff1d(np.arange(len(layer)), pair)).join(one)
+        yield layer.take(np.setdiff1d(np.arange(len(layer)), pair)).concatenate(one)
 
 
 def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Network | None:
@@ -88,7 +88,9 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
         size = network.architecture.dimensions[node]
         keeping = np.eye(size)[:, :-1]
         lost = {user: network.layers[user].loadings[:, :, -1:] for user in network.users(node)}
-        network = network.but({user: network.layers[user].blurred(directions) for user, directions in lost.items()})
+        network = network.with_layers(
+            {user: network.layers[user].blurred(directions) for user, directions in lost.items()}
+        )
         network = network.substituted(node, np.zeros(size), keeping, keeping.T)
         deeper = network.architecture.parent(node)
         if deeper.chain != node.chain or network.architecture.dimensions.get(deeper, 0) < max(size - 1, 1):
@@ -117,7 +119,7 @@ def _without_idle_layers(network: Network, fixed: Collection[Node]) -> Network:
 def _without_layer(network: Network, node: Node) -> Network:
     """Its components are pooled. The last layer of the tail leaves a standard Gaussian in its place."""
     whole = network.layers[node].merged(np.arange(len(network.layers[node])))
-    network = standardised(network.but({node: whole}))
+    network = standardised(network.with_layers({node: whole}))
     whole, layers = network.layers[node], dict(network.layers)
     if node.chain != "tail":
         outer = layers[Node(node.chain, node.depth - 1)]

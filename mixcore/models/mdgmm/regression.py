@@ -15,7 +15,7 @@ _LONGEST_STEP = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class WeightedPoints:
     """Values of z, each standing for a part of one row."""
 
     rows: Ints  # (N,)
@@ -23,17 +23,17 @@ class Draws:
     weights: Floats  # (N,)
 
 
-def improved(link: Link, cells: Floats, draws: Draws, n_steps: int = 1) -> Link:
+def newton_update(link: Link, cells: Floats, draws: WeightedPoints, n_steps: int = 1) -> Link:
     """The link after Newton steps on its log posterior. No column's ever falls. `cells` is all discrete cells."""
-    blocks = list(_blocks(link, cells[link.lines], draws))
+    blocks = list(_blocks(link, cells[link.column_indices], draws))
     is_loading = np.arange(link.parameters.shape[2]) >= link.n_intercepts
     precisions = np.where(is_loading, LOADING_PRECISION, INTERCEPT_PRECISION)
 
-    def merits(link: Link) -> Floats:
+    def objectives(link: Link) -> Floats:
         fit = sum(link.log_likelihoods(own, points[:, None])[:, 0] @ weights for own, points, weights in blocks)
         return fit - 0.5 * (link.parameters**2 @ precisions).sum(axis=1)
 
-    present = merits(link)
+    present = objectives(link)
     for _ in range(n_steps):
         gradient, information = -precisions * link.parameters, np.diag(precisions)
         for block in blocks:
@@ -50,7 +50,7 @@ def improved(link: Link, cells: Floats, draws: Draws, n_steps: int = 1) -> Link:
             break
         for length in 0.5 ** np.arange(12):
             trial = replace(link, parameters=link.parameters + length * step)
-            reached = merits(trial)
+            reached = objectives(trial)
             is_good = is_pending & (reached >= present + 0.3 * length * promised)
             link = replace(link, parameters=np.where(is_good[:, None, None], trial.parameters, link.parameters))
             present, is_pending = np.where(is_good, reached, present), is_pending & ~is_good
@@ -59,7 +59,7 @@ def improved(link: Link, cells: Floats, draws: Draws, n_steps: int = 1) -> Link:
     return link
 
 
-def _blocks(link: Link, cells: Floats, draws: Draws) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _blocks(link: Link, cells: Floats, draws: WeightedPoints) -> Iterator[tuple[Floats, Floats, Floats]]:
     size = max(_BLOCK_NUMBERS // max(link.intercepts.size, 10), 256)
     for start in range(0, len(draws.rows), size):
         block = slice(start, start + size)

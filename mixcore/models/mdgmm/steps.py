@@ -10,23 +10,23 @@ from mixcore.data.schema import Schema
 from mixcore.models.mdgmm.architecture import COLUMNS, Node
 from mixcore.models.mdgmm.identify import standardised
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer, with_products
-from mixcore.models.mdgmm.links import discrete_cells
+from mixcore.models.mdgmm.links import link_cells
 from mixcore.models.mdgmm.network import Network
-from mixcore.models.mdgmm.posterior import Cloud
-from mixcore.models.mdgmm.regression import Draws, improved
+from mixcore.models.mdgmm.posterior import ImportanceSample
+from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
 from mixcore.utils.arrays import Floats, Ints
 
 _LEAST_DRAWS, _MOST_DRAWS = 4000, 50_000  # in the links' M-step, but never under one for each row
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class NetworkStatistics:
     network: Network
     log_likelihood: float  # in the user's units
     probabilities: Floats  # (classes, n)
     front_moments: Floats  # (S, 1 + front, 1 + front), summed over the rows
     column_sums: Floats
-    draws: Draws | None
+    draws: WeightedPoints | None
 
     @property
     def labels(self) -> Ints:
@@ -37,7 +37,9 @@ def noise_floors(schema: Schema) -> Floats:
     return np.maximum(schema.variance_floors, 1e-6)
 
 
-def expect(network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None) -> Expectation:
+def e_step(
+    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None
+) -> NetworkStatistics:
     paths, columns = network.paths, network.columns
     log_likelihood = float(network.schema.log_jacobian(rows) @ rows.weights)
     probabilities = np.empty((len(network.weights), len(rows)))
@@ -55,25 +57,29 @@ def expect(network: Network, rows: Rows, rng: np.random.Generator, progress: Pro
                 block.continuous, paths.by_component(COLUMNS, moments[..., own, own])
             )
         if progress and index[-1] + 1 < len(rows):  # an iteration on a large table is too long to wait for Stop
-            progress.pulse("start", network, np.nan)
-        if found.cloud is not None:
-            draws.append(_thinned(found.cloud, index, block.weights, rows.total / n_draws, rng))
-    joined = Draws(*(np.concatenate(parts, axis=-1) for parts in zip(*draws, strict=True))) if draws else None
-    return Expectation(network, log_likelihood, probabilities, front_moments, column_sums, joined)
+            progress.heartbeat("start", network, np.nan)
+        if found.importance_sample is not None:
+            draws.append(_thinned(found.importance_sample, index, block.weights, rows.total / n_draws, rng))
+    joined = WeightedPoints(*(np.concatenate(parts, axis=-1) for parts in zip(*draws, strict=True))) if draws else None
+    return NetworkStatistics(network, log_likelihood, probabilities, front_moments, column_sums, joined)
 
 
 def _thinned(
-    cloud: Cloud, index: Ints, weights: Floats, spacing: float, rng: np.random.Generator
+    importance_sample: ImportanceSample, index: Ints, weights: Floats, spacing: float, rng: np.random.Generator
 ) -> tuple[Ints, Floats, Floats]:
     """Keep each point with a chance in proportion to its weight, and weigh it so that all sums stay unbiased."""
-    shares = (cloud.shares * weights[cloud.rows, None]).ravel()
+    shares = (importance_sample.shares * weights[importance_sample.rows, None]).ravel()
     marks = np.minimum(shares / spacing, 1).cumsum() + rng.random()
     kept = np.flatnonzero(np.diff(np.floor(marks), prepend=0))
-    pairs, points = np.divmod(kept, cloud.shares.shape[1])
-    return index[cloud.rows[pairs]], cloud.points[pairs, :, points].T, np.maximum(shares[kept], spacing)
+    pairs, points = np.divmod(kept, importance_sample.shares.shape[1])
+    return (
+        index[importance_sample.rows[pairs]],
+        importance_sample.points[pairs, :, points].T,
+        np.maximum(shares[kept], spacing),
+    )
 
 
-def maximise(expectation: Expectation, rows: Rows) -> Network:
+def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
     """The layers in closed form, and a Newton step on the links."""
     network = expectation.network
     paths, layers = network.paths, dict[Node, Layer]()
@@ -87,6 +93,6 @@ def maximise(expectation: Expectation, rows: Rows) -> Network:
             layers[node] = layer.refitted(own[:, places[:, None], places])
     links = network.links
     if expectation.draws is not None:
-        cells = discrete_cells(rows)
-        links = tuple(improved(link, cells, expectation.draws) for link in links)
+        cells = link_cells(rows)
+        links = tuple(newton_update(link, cells, expectation.draws) for link in links)
     return standardised(replace(network, layers=layers, links=links))

@@ -1,35 +1,32 @@
 """A network's parameters as tidy tables."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixcore.distributions.parameters import ParameterGroup, parameter_table
-from mixcore.models.mdgmm.architecture import COLUMNS
-from mixcore.models.mdgmm.links import OrderedLogit
-from mixcore.models.mdgmm.network import Network
+from mixcore.data.schema import Schema
+from mixcore.distributions.parameters import ParameterGroup, parameter_table, weight_group
+from mixcore.models.mdgmm.architecture import COLUMNS, Node
+from mixcore.models.mdgmm.layers import Layer
+from mixcore.models.mdgmm.links import Link, OrderedLogitLink
 
 
 def _axes(size: int) -> list[str]:
     return [f"axis {axis + 1}" for axis in range(size)]
 
 
-def network_table(network: Network) -> pd.DataFrame:
-    return pd.concat([_layer_table(network), _link_table(network)], ignore_index=True)
-
-
-def _layer_table(network: Network) -> pd.DataFrame:
+def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
     """`class` is the component within its layer."""
-    schema, tables = network.schema, []
-    for node, layer in network.layers.items():
+    tables = []
+    for node, layer in layers.items():
         n_components, size, n_factors = layer.loadings.shape
         means, loadings = layer.means, layer.loadings
         names: list[Any] = _axes(size)
         if node == COLUMNS:
             names = [column.name for column in schema.continuous]
-            means = np.array([column.centre for column in schema.continuous]) + means * schema.scales
+            means = schema.centres + means * schema.scales
             loadings = loadings * schema.scales[:, None]
             noise = ParameterGroup("noise", names, names, layer.noise * schema.scales**2)
         else:
@@ -38,7 +35,7 @@ def _layer_table(network: Network) -> pd.DataFrame:
             noise = ParameterGroup("noise", *pairs, layer.noise[:, first, second])
         owners = [name for name in names for _ in range(n_factors)]
         groups = [
-            ParameterGroup("weight", [None], [None], layer.weights[:, None]),
+            weight_group(layer.weights),
             ParameterGroup("mean", names, [None] * size, means),
             ParameterGroup("loading", owners, _axes(n_factors) * size, loadings.reshape(n_components, -1)),
             noise,
@@ -48,13 +45,13 @@ def _layer_table(network: Network) -> pd.DataFrame:
     return table[["layer", *table.columns[:-1]]]
 
 
-def _link_table(network: Network) -> pd.DataFrame:
+def link_table(schema: Schema, links: Sequence[Link]) -> pd.DataFrame:
     """An ordinal column has P(above a level) = σ(loadings·z − that level's threshold)."""
-    columns: Any = (*network.schema.categorical, *network.schema.counts)
+    columns: Any = schema.discrete
     lines: list[tuple[str, Hashable, Hashable, float]] = []
-    for link in network.links:
-        for place, column in enumerate(columns[line] for line in link.lines):
-            if isinstance(link, OrderedLogit):
+    for link in links:
+        for place, column in enumerate(columns[line] for line in link.column_indices):
+            if isinstance(link, OrderedLogitLink):
                 thresholds = zip(column.levels, link.cuts[place] - link.intercepts[place], strict=False)
                 lines += [("threshold", column.name, level, value) for level, value in thresholds]
                 levels = [None]

@@ -10,7 +10,7 @@ from mixcore.base.progress import Progress
 from mixcore.data.rows import Rows
 from mixcore.metrics.gower import Silhouettes
 from mixcore.models.mdgmm.network import Network
-from mixcore.models.mdgmm.steps import Expectation, expect, maximise
+from mixcore.models.mdgmm.steps import NetworkStatistics, e_step, m_step
 
 FIRST_POINTS, LAST_POINTS = 16, 64
 _DOUBLING_ITERATIONS = 8
@@ -35,21 +35,23 @@ class Trainer:
     patience: int
     scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
 
-    def steps(self, network: Network, grows: bool = True) -> Iterator[Expectation]:
+    def steps(self, network: Network, grows: bool = True) -> Iterator[NetworkStatistics]:
         """The network as it is, and then after each iteration."""
         for iteration in count():
             doublings = min(iteration // _DOUBLING_ITERATIONS, 10) * grows
             network = replace(network, n_points=min(FIRST_POINTS << doublings, LAST_POINTS))
-            expectation = expect(network, self.rows, self.rng, self.progress)
+            expectation = e_step(network, self.rows, self.rng, self.progress)
             yield expectation
-            network = maximise(expectation, self.rows)
+            network = m_step(expectation, self.rows)
 
-    def report(self, phase: str, expectation: Expectation) -> Kept:
+    def report(self, phase: str, expectation: NetworkStatistics) -> Kept:
         silhouette = self.silhouette(expectation.labels)
         self.progress.report(phase, expectation.network, self.scale * expectation.log_likelihood, silhouette=silhouette)
         return Kept(expectation.network, self.progress.n_iterations, silhouette, expectation.log_likelihood)
 
-    def climb(self, steps: Iterator[Expectation], start: Expectation, max_iterations: int) -> Iterator[Expectation]:
+    def climb(
+        self, steps: Iterator[NetworkStatistics], start: NetworkStatistics, max_iterations: int
+    ) -> Iterator[NetworkStatistics]:
         """Those of `steps` that come before `patience` iterations in a row have brought no progress."""
         best, n_idle = start.log_likelihood, 0
         for _, expectation in zip(range(max_iterations), steps, strict=False):
@@ -62,7 +64,7 @@ class Trainer:
     def train(self, network: Network, phases: tuple[str, str], max_iterations: int, keep: str) -> tuple[Kept, bool]:
         """The best iteration, and whether the run ended before its limit. The start is kept only if nothing ran."""
 
-        def merit(option: Kept) -> tuple[float, float]:
+        def objective(option: Kept) -> tuple[float, float]:
             by_silhouette = keep == "silhouette" and not np.isnan(option.silhouette)
             return round(option.silhouette, 9) if by_silhouette else -1, option.log_likelihood
 
@@ -71,7 +73,7 @@ class Trainer:
         kept, n_iterations = self.report(phases[0], start), 0
         for expectation in self.climb(steps, start, max_iterations):
             latest = self.report(phases[1], expectation)
-            kept, n_iterations = max(kept, latest, key=merit) if n_iterations else latest, n_iterations + 1
+            kept, n_iterations = max(kept, latest, key=objective) if n_iterations else latest, n_iterations + 1
         return kept, n_iterations < max_iterations
 
 
@@ -80,7 +82,7 @@ def polished(
 ) -> Network:
     """A network that was trained on a sample, after a few iterations on all the rows."""
     for _ in range(_POLISHING_ITERATIONS):
-        expectation = expect(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
+        expectation = e_step(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
         report(network, expectation.log_likelihood)
-        network = maximise(expectation, rows)
+        network = m_step(expectation, rows)
     return network

@@ -6,11 +6,11 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.no_groups import NO_GROUPS
 from mixcore import AutoMixture, FitCancelled, InputError
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.models.auto.density_gaps import n_apart
-from mixcore.models.auto.transforms import views_of
+from mixcore.models.auto.transforms import table_transforms
 from mixcore.selection import baselines
 
 
@@ -94,7 +94,7 @@ def test_a_given_k_is_kept_but_not_endorsed_and_nothing_depends_on_labels_order_
 def test_merged_classes_keep_the_density_and_join_the_overlapping_pair():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": np.r_[rng.normal(0, 1, 300), rng.normal(3, 1, 300), rng.normal(20, 1, 200)]})
-    three = AutoMixture(3, max_components=3).fit(table)._solution.model
+    three = AutoMixture(3, max_components=3).fit(table).solution_.model
     rows = three.schema.encode(table)[0]
     (two,) = three.mergers(rows)
     np.testing.assert_allclose(two.score(rows)[0], three.score(rows)[0])
@@ -111,9 +111,9 @@ def test_merged_classes_keep_the_density_and_join_the_overlapping_pair():
     ids=["two clouds", "a skewed cloud", "a coarsely rounded cloud"],
 )
 def test_only_a_real_gap_counts(make, expected):
-    training = prepare(make(np.random.default_rng(0)), dict.fromkeys(range(2), "continuous"))
-    view, rows = views_of(training.schema, training.rows)[0], training.rows
-    assert n_apart(view.schema, rows, (rows.continuous[0] > 0.1).astype(int)) == expected
+    encoded = encode_table(make(np.random.default_rng(0)), dict.fromkeys(range(2), "continuous"))
+    table_transform, rows = table_transforms(encoded.schema, encoded.rows)[0], encoded.rows
+    assert n_apart(table_transform.schema, rows, (rows.continuous[0] > 0.1).astype(int)) == expected
 
 
 def test_verdicts_that_could_mislead():

@@ -9,7 +9,7 @@ from benchmarks.common import match_classes
 from mixcore import CopulaMixture, FitCancelled, InputError, MixcoreWarning
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.datasets.simulate import with_missing_cells
-from mixcore.models.copula.model import STRUCTURES
+from mixcore.models.options import STRUCTURES
 from mixcore.plots.copula import circle_figure
 from mixcore.selection import sweep
 from tests.models.test_awkward_tables import awkward_tables

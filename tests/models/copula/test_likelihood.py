@@ -8,7 +8,7 @@ from scipy import special, stats
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.datasets.truth import true_mixture
-from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.intervals import FAR, Intervals
 from mixcore.models.copula.margins import PoissonMargin
 from mixcore.models.copula.model import CopulaModel
@@ -18,8 +18,10 @@ from tests import oracle
 def copula_of(design, correlations):
     """The design's margins, joined by these correlations. Its columns are x..., count, then binary."""
     mixture, deviations = true_mixture(design), np.sqrt(design.scales.diagonal(axis1=1, axis2=2))
-    parts = design.weights, design.centres, deviations, mixture.discrete.probabilities, mixture.discrete.rates
-    return CopulaModel(Layout(mixture.schema), "heteroscedastic", *parts, correlations, mixture.ids)
+    tables = {group.name: group.values for group in mixture.discrete.parameter_groups()}
+    discrete = [tables.get(name, np.empty((len(mixture), 0))) for name in ("probability", "rate")]
+    parts = design.weights, design.centres, deviations, *discrete
+    return CopulaModel(CopulaColumns(mixture.schema), "heteroscedastic", *parts, correlations, mixture.ids)
 
 
 def random_correlations(n_classes, size):
@@ -74,11 +76,11 @@ def test_it_matches_scipys_rectangle_probabilities(discrete, tolerance):
             [0, levels[0, 0]] if row[name] == "no" else [levels[0, 0], 1] for name, levels in design.levels.items()
         ]
         lower, upper = stats.norm.ppf(shares).T
-        law = stats.multivariate_normal(
+        distribution = stats.multivariate_normal(
             regression @ scores, rest - regression @ cross.T, abseps=1e-8, maxpts=200_000, seed=0
         )
         continuous = stats.multivariate_normal.logpdf(scores, cov=own) - np.log(model.deviations[0]).sum()
-        assert found == pytest.approx(continuous + np.log(law.cdf(upper, lower_limit=lower)), abs=tolerance)
+        assert found == pytest.approx(continuous + np.log(distribution.cdf(upper, lower_limit=lower)), abs=tolerance)
 
 
 @pytest.mark.parametrize("hidden", [[], ["x2"], ["count"], ["x1", "binary2"]])
@@ -109,11 +111,13 @@ def test_latent_means_and_missing_cells_match_brute_force(hidden):
 def test_intervals_hold_far_out_in_the_tails(lower, upper):
     shares = np.array([0.01, 0.4, 0.99])
     intervals = Intervals(np.full(3, float(lower)), np.full(3, float(upper)))
-    law = stats.truncnorm(*(np.sign(edge) * np.inf if abs(edge) == FAR else edge for edge in (lower, upper)))
-    np.testing.assert_allclose(intervals.quantiles(shares), law.ppf(shares), rtol=1e-8)
-    np.testing.assert_allclose(intervals.slopes()[0], law.mean(), rtol=1e-6, atol=1e-12)
+    distribution = stats.truncnorm(*(np.sign(edge) * np.inf if abs(edge) == FAR else edge for edge in (lower, upper)))
+    np.testing.assert_allclose(intervals.quantiles(shares), distribution.ppf(shares), rtol=1e-8)
+    np.testing.assert_allclose(intervals.slopes()[0], distribution.mean(), rtol=1e-6, atol=1e-12)
     np.testing.assert_allclose(
-        intervals.log_masses, stats.norm.logpdf(law.median()) - law.logpdf(law.median()), atol=1e-7
+        intervals.log_masses,
+        stats.norm.logpdf(distribution.median()) - distribution.logpdf(distribution.median()),
+        atol=1e-7,
     )
 
 

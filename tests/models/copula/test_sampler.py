@@ -9,12 +9,13 @@ import pytest
 from scipy import special, stats
 
 from mixcore import CopulaMixture
+from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.rows import Rows
-from mixcore.data.schema import CategoricalColumn, ContinuousColumn, CountColumn, Schema
+from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import draw_continuous
 from mixcore.models.copula.chains import Observations
 from mixcore.models.copula.class_step import draw_classes
-from mixcore.models.copula.columns import Layout
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.draws import Relabeller
 from mixcore.models.copula.mixing import effective_sizes, split_r_hat
 from mixcore.models.copula.sampler import Sampler
@@ -96,7 +97,7 @@ def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure):
         codes = np.array([grades, [rng.choice(3, p=truth["colours"][label]) for label in labels]])
         seen = continuous.copy()
         seen[1, :4], counts[3:6], codes[0, 5:8], codes[1, 0] = np.nan, np.nan, -1, -1
-        data = Observations(Layout(SCHEMA), Rows(seen, codes, counts[None], np.ones(n_rows)))
+        data = Observations(CopulaColumns(SCHEMA), Rows(seen, codes, counts[None], np.ones(n_rows)))
         data.prior_means, data.prior_rows, data.continuous = np.zeros(2), np.ones(2), np.nan_to_num(seen)
 
         sampler = Sampler(data, structure, np.full((2, n_rows), 0.5), n_chains, rng)

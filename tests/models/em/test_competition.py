@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.truth import true_mixture
 from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.models.em.competition import competing_weights, merge_superimposed, next_beta, seed, temperature
+from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.splitting import _two_humped_scores
 from mixcore.models.em.stopping import Aitken
 
@@ -29,22 +31,26 @@ def test_the_temperature_starts_near_two_and_settles_at_one():
 
 def test_seeds_sit_on_their_rows_and_halfway_on_discrete_columns():
     design = regular_design(2, 2, "BP", 4)
-    training = prepare(design.sample(25)[0], design.kinds)
-    rows = training.rows
-    mixture = seed(training.schema, rows, Gaussian)
+    encoded = encode_table(design.sample(25)[0], design.kinds)
+    rows = encoded.rows
+    mixture = seed(Engine(encoded.schema, rows, ModelConstraints()), rows, Gaussian)
     points = rows.continuous.T
     fifth_nearest = np.sort(((points - points[3]) ** 2).sum(axis=1))[5]
     np.testing.assert_allclose(mixture.continuous.centres, points)
     np.testing.assert_allclose(mixture.continuous.scales.matrices[3], fifth_nearest * np.eye(2))
-    np.testing.assert_allclose(mixture.discrete.probabilities[:, 1], (rows.codes[0] + rows.codes[0].mean()) / 2)
-    np.testing.assert_allclose(mixture.discrete.rates[:, 0], (rows.counts[0] + rows.counts[0].mean()) / 2)
+    np.testing.assert_allclose(
+        mixture.discrete.parts[0].probabilities[:, 1], (rows.codes[0] + rows.codes[0].mean()) / 2
+    )
+    np.testing.assert_allclose(mixture.discrete.parts[1].rates[:, 0], (rows.counts[0] + rows.counts[0].mean()) / 2)
 
 
 @pytest.mark.parametrize(("shift", "n_left"), [(0.0, 2), (0.05, 2), (1.0, 3)])
 def test_classes_merge_within_a_tolerance(shift, n_left):
-    mixture = true_mixture(regular_design(2, 2, "BP", 4)).keeping(np.array([0, 1, 1]))
+    mixture = true_mixture(regular_design(2, 2, "BP", 4)).subset(np.array([0, 1, 1]))
     mixture.continuous.centres[2] += shift
-    merged = merge_superimposed(mixture)
+    merged = merge_superimposed(
+        mixture, DiscreteFeatures(mixture.schema, mixture.sample(9, np.random.default_rng(0))[0])
+    )
     assert len(merged) == n_left
     assert merged.weights[0] == pytest.approx(mixture.weights[0])
 

@@ -9,7 +9,7 @@ from benchmarks.common import match_classes
 from benchmarks.shared_tables import NAMES
 from mixcore import DEMMD, EMMD, InputError, MixcoreWarning
 from mixcore.datasets.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
-from mixcore.distributions.mixture import FAMILIES
+from mixcore.distributions.registry import FAMILIES
 from tests import oracle
 
 

@@ -13,8 +13,8 @@ from mixcore.datasets.benchmark_designs import UNIVARIATE, with_outliers
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.distributions.covariance.models import COVARIANCES
-from mixcore.distributions.mixture import FAMILIES
-from mixcore.models.em.starts import STARTS
+from mixcore.distributions.registry import FAMILIES
+from mixcore.models.options import STARTS
 from tests import oracle
 from tests.models.test_awkward_tables import awkward_tables
 from tests.models.test_invariance import disguised
@@ -166,7 +166,7 @@ def test_trimming_does_not_single_out_rows_for_their_missing_cells():
 
 
 def test_a_fit_can_be_cancelled_while_it_tries_starts(monkeypatch):
-    monkeypatch.setattr("mixcore.base.progress.PULSE_SECONDS", 0)
+    monkeypatch.setattr("mixcore.base.progress.HEARTBEAT_SECONDS", 0)
     with pytest.raises(FitCancelled, match="iteration 0"):
         EMMD(3).fit(TABLE, callback=lambda snapshot: snapshot.phase == "start")
 
@@ -176,7 +176,7 @@ def test_a_fit_can_be_cancelled_while_it_tries_starts(monkeypatch):
     [
         ({"n_components": 5}, TABLE[["nominal"]], "K is 5, but the fitted columns have only 4 distinct rows"),
         ({"n_components": 0}, TABLE, "n_components is 0"),
-        ({"covariance": "XYZ"}, TABLE, "covariance is 'XYZ'. Use one of: 'EII'"),
+        ({"covariance": "XYZ"}, TABLE, "covariance is 'XYZ'. Use one of: 'VVV', 'EII'"),
         ({"covariance": "subspace", "family": "sal"}, TABLE, "sal family has no subspace model"),
         ({"covariance": "subspace"}, TABLE[["x1"]], "at least two continuous columns"),
         ({"outliers": "noise"}, TABLE[["nominal", "count"]], "noise class needs a continuous column"),
@@ -201,7 +201,7 @@ def test_an_impossible_request_gets_a_clear_message(options, table, message):
             "family": st.sampled_from(list(FAMILIES)),
             "covariance": st.sampled_from(list(COVARIANCES)),
             "algorithm": st.sampled_from(["em", "cem", "sem"]),
-            "init": st.sampled_from(STARTS),
+            "init": st.sampled_from(list(STARTS)),
             "outliers": st.sampled_from([None, "noise", "trim"]),
             "regularize": st.sampled_from([True, True, False]),
         }

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.models.mdgmm.architecture import COLUMNS, design
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer
-from mixcore.models.mdgmm.links import Binomial, Multinomial, OrderedLogit, flat_links
+from mixcore.models.mdgmm.links import BinomialLink, MultinomialLink, OrderedLogitLink, flat_links
 from mixcore.models.mdgmm.network import Network
 
 DISCRETE = {"binary": 2, "ordinal": 4, "nominal": 3, "count": 7}
@@ -28,8 +28,8 @@ def table_of(n_continuous, n_each, n_rows=12, seed=0, missing=0.15):
 
 def random_network(name, table, kinds, n_components, dimensions=None, binomial=False, seed=1, **heads):
     """The network, and the table's distinct rows."""
-    training, rng = prepare(table, kinds), np.random.default_rng(seed)
-    architecture = design(name, training.schema, n_components, dimensions, heads)
+    encoded, rng = encode_table(table, kinds), np.random.default_rng(seed)
+    architecture = design(name, encoded.schema, n_components, dimensions, heads)
     layers = {}
     for node, (size, count) in architecture.layers():
         n_factors = architecture.dimensions.get(architecture.parent(node), 0)
@@ -42,30 +42,30 @@ def random_network(name, table, kinds, n_components, dimensions=None, binomial=F
             noise,
             np.arange(count),
         )
-    trials = np.full(len(training.schema.counts), 9.0) if binomial else None
-    links = flat_links(training.schema, architecture.dimensions[architecture.first("discrete")], trials)
+    trials = np.full(len(encoded.schema.counts), 9.0) if binomial else None
+    links = flat_links(encoded.schema, architecture.dimensions[architecture.first("discrete")], trials)
     links = [
         replace(link, parameters=link.parameters + 0.5 * rng.standard_normal(link.parameters.shape)) for link in links
     ]
-    return Network(training.schema, name, layers, tuple(links)), training.rows
+    return Network(encoded.schema, name, layers, tuple(links)), encoded.rows
 
 
 def link_probabilities(network, cells, points):
     """p(one row's discrete cells | z) at points (m, r)."""
     total = np.ones(len(points))
     for link in network.links:
-        for place, cell in enumerate(cells[link.lines].astype(int)):
+        for place, cell in enumerate(cells[link.column_indices].astype(int)):
             if cell < 0:
                 continue
             predictors = link.intercepts[place] + points @ link.loadings[place].T
-            if isinstance(link, Multinomial):
+            if isinstance(link, MultinomialLink):
                 total *= special.softmax(predictors, axis=1)[:, cell]
-            elif isinstance(link, OrderedLogit):
+            elif isinstance(link, OrderedLogitLink):
                 cuts = np.r_[-np.inf, 0, np.exp(link.parameters[place, 0, 1 : link.n_intercepts]).cumsum(), np.inf]
                 total *= stats.logistic.cdf(cuts[cell + 1], predictors[:, 0]) - stats.logistic.cdf(
                     cuts[cell], predictors[:, 0]
                 )
-            elif isinstance(link, Binomial):
+            elif isinstance(link, BinomialLink):
                 total *= stats.binom.pmf(cell, link.trials[place, 0], special.expit(predictors[:, 0]))
             else:
                 total *= stats.poisson.pmf(cell, np.exp(predictors[:, 0]))

@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.latent_designs import simulate
 from mixcore import MDGMM, FitCancelled, InputError
-from mixcore.data.encoded import prepare
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.metrics import micro_precision, silhouette
 from mixcore.metrics.gower import Silhouettes
@@ -73,7 +73,7 @@ def test_patience_ends_the_run_and_the_sample_grows():
     model = MDGMM(kinds=KINDS, tol=10, patience=2).fit(TABLE[:60])
     assert (model.n_iter_, model.converged_) == (4, True)
     MDGMM(kinds=KINDS, max_iter=17, patience=17).fit(TABLE[:60], callback=snapshots.append)
-    assert list(dict.fromkeys(snapshot._model.n_points for snapshot in snapshots)) == [16, 32, 64, 128]
+    assert list(dict.fromkeys(snapshot.model.n_points for snapshot in snapshots)) == [16, 32, 64, 128]
 
 
 @pytest.mark.parametrize("name", ["m1", "m2"])
@@ -170,17 +170,17 @@ def test_extreme_cells_and_a_cancelled_fit():
 
 def test_the_start_uses_princes_mca_and_partial_least_squares(monkeypatch):
     table = TABLE.filter(regex="binary|nominal").astype(str)
-    training = prepare(table)
-    schema, rows = training.schema, training.rows
+    encoded = encode_table(table)
+    schema, rows = encoded.schema, encoded.rows
     start = nsep.NSEP(schema, rows, None, Silhouettes(schema, rows), np.random.default_rng(0))
     scores = start._scores(start._points, 3)
     theirs = prince.MCA(3, engine="scipy").fit(table).row_coordinates(table)
-    np.testing.assert_allclose(np.abs(scores[:, training.groups].T), 2 * theirs.abs(), atol=1e-8)  # √(4 columns)
+    np.testing.assert_allclose(np.abs(scores[:, encoded.inverse_index].T), 2 * theirs.abs(), atol=1e-8)  # √(4 columns)
 
     monkeypatch.setattr(nsep, "_DOUBT", 0.0)
     outputs = np.sin(scores[:2] + scores[2])
     layer = start._regression(outputs, scores, np.ones((1, len(rows))))
-    peer = PLSRegression(3).fit(scores.T[training.groups], start._unit(outputs).T[training.groups])
+    peer = PLSRegression(3).fit(scores.T[encoded.inverse_index], start._unit(outputs).T[encoded.inverse_index])
     np.testing.assert_allclose(layer.loadings[0], peer.coef_, atol=1e-8)
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 from mixcore.models.mdgmm.architecture import COLUMNS, JUNCTION, Node
 from mixcore.models.mdgmm.identify import identified, standardised
-from mixcore.models.mdgmm.links import discrete_cells
+from mixcore.models.mdgmm.links import link_cells
 from mixcore.models.mdgmm.pruning import narrowed
-from mixcore.models.mdgmm.steps import expect, maximise
+from mixcore.models.mdgmm.steps import e_step, m_step
 from tests.models.mdgmm.networks import column_densities, grid, link_probabilities, random_network, table_of, transition
 
 # name: continuous columns, discrete columns of each kind, then the arguments of random_network
@@ -59,7 +59,7 @@ def by_grid(network, rows):
         return message
 
     continuous, discrete = (grids[architecture.first(head)][0] for head in ("continuous", "discrete"))
-    for values, cells in zip(rows.continuous.T, discrete_cells(rows).T, strict=True):
+    for values, cells in zip(rows.continuous.T, link_cells(rows).T, strict=True):
         joint = prior * through("discrete", link_probabilities(network, cells, discrete))
         if network.name == "dgmm":
             parts = [network.columns.take(np.array([index])) for index in range(len(network.columns))]
@@ -73,17 +73,19 @@ def by_grid(network, rows):
 def test_against_quadrature(case):
     network, rows = build(case)
     densities, probabilities, means = map(np.array, zip(*by_grid(network, rows), strict=True))
-    reading = network.read(rows)
-    np.testing.assert_allclose(reading.log_densities, np.log(densities) + network.schema.log_jacobian(rows), atol=2e-3)
-    np.testing.assert_allclose(reading.probabilities[network.class_node].T, probabilities, atol=1e-3)
-    np.testing.assert_allclose(reading.coordinates[JUNCTION], means, atol=5e-3)
+    prediction = network.predict(rows)
+    np.testing.assert_allclose(
+        prediction.log_densities, np.log(densities) + network.schema.log_jacobian(rows), atol=2e-3
+    )
+    np.testing.assert_allclose(prediction.probabilities[network.class_node].T, probabilities, atol=1e-3)
+    np.testing.assert_allclose(prediction.coordinates[JUNCTION], means, atol=5e-3)
 
 
 def test_four_dimensions_against_plain_monte_carlo():
     network, rows = random_network("gllvm", *table_of(0, 2), [1], (4,))
     layer = network.layers[JUNCTION]
     points = np.random.default_rng(0).multivariate_normal(layer.means[0], layer.noise[0], 100_000)
-    expected = [link_probabilities(network, cells, points).mean() for cells in discrete_cells(rows).T[:5]]
+    expected = [link_probabilities(network, cells, points).mean() for cells in link_cells(rows).T[:5]]
     np.testing.assert_allclose(network.score(rows)[0][:5], np.log(expected), atol=0.04)
 
 
@@ -127,9 +129,9 @@ def test_exact_em_never_lowers_the_likelihood(case, missing):
     network, rows = build(case, n_rows=150, missing=missing)
     trace = []
     for _ in range(40):
-        expectation = expect(network, rows, np.random.default_rng(0))
+        expectation = e_step(network, rows, np.random.default_rng(0))
         trace.append(expectation.log_likelihood)
-        network = maximise(expectation, rows)
+        network = m_step(expectation, rows)
     assert np.diff(trace).min() > -1e-7
     assert trace[-1] > trace[0] + 50
 
@@ -139,7 +141,7 @@ def test_the_true_parameters_are_nearly_a_fixed_point_of_em_on_their_own_sample(
     network = standardised(build(case, n_rows=300)[0])
     rng = np.random.default_rng(0)
     rows = network.sample(12_000, rng)[0]
-    stepped = maximise(expect(replace(network, n_points=16), rows, rng), rows)
+    stepped = m_step(e_step(replace(network, n_points=16), rows, rng), rows)
     for node, layer in network.layers.items():
         for part in ("weights", "means", "loadings", "noise"):
             np.testing.assert_allclose(getattr(stepped.layers[node], part), getattr(layer, part), atol=0.06)
@@ -183,7 +185,7 @@ def test_the_parameter_count_is_the_rank_of_the_map_to_the_distribution(case):
             parts = {
                 name: getattr(layer, name) + length * rng.standard_normal(getattr(layer, name).shape) for name in names
             }
-            layers[node] = layer.but(
+            layers[node] = layer.replace(
                 **parts | ({} if node == COLUMNS else {"noise": (parts["noise"] + parts["noise"].mT) / 2})
             )
         links = [

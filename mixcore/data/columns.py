@@ -1,0 +1,150 @@
+"""The three types of column. Each parses its cells, is fitted to them, and turns them into numbers and back."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.cells import LARGEST_NUMBER, level_key, read_counts, read_levels, read_numbers, refuse_cells
+from mixcore.data.levels import order_levels
+from mixcore.data.rows import MISSING_CODE
+from mixcore.utils.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ParsedColumn:
+    """A column whose cells have all been checked."""
+
+    source: pd.Series
+    kind: str
+    cells: Any  # numbers with NaN where missing, or positions in `levels` with -1
+    levels: list[Hashable] | None = None
+
+    @cached_property
+    def ranked(self) -> tuple[Any, Ints]:
+        """The distinct values in order, and each cell's position among them (-1: missing). Only a fit needs it."""
+        if self.levels is not None:
+            ordered = order_levels(self.source, self.levels)
+            position = {level: rank for rank, level in enumerate(ordered)}
+            return ordered, np.array([*map(position.get, self.levels), -1], np.int32)[self.cells]
+        observed, ranks = ~np.isnan(self.cells), np.full(len(self.cells), -1, np.int32)
+        values, ranks[observed] = np.unique(self.cells[observed], return_inverse=True)
+        return values, ranks
+
+    def take(self, index: Ints) -> Self:
+        return replace(self, cells=self.cells[index])
+
+
+@dataclass(frozen=True)
+class ContinuousColumn:
+    """A measurement, which is fitted as (x − centre) / scale."""
+
+    kind: ClassVar[str] = "continuous"
+    name: Hashable
+    centre: float
+    scale: float
+    step: float  # the resolution of the measurement, in the user's units
+
+    @staticmethod
+    def parse(column: pd.Series, kind: str) -> ParsedColumn:
+        return ParsedColumn(column, kind, read_numbers(column))
+
+    @classmethod
+    def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
+        median, _, deviation = _moments(values, frequencies)
+        # The lower quartile of the gaps, unlike the smallest, survives a few values off the grid.
+        gaps = np.sort(np.diff(values))
+        return cls(name, median, deviation, float(gaps[len(gaps) // 4]))
+
+    def encode(self, parsed: ParsedColumn) -> Floats:
+        values = (parsed.cells - self.centre) / self.scale
+        refuse_cells(parsed.source, np.abs(values) > LARGEST_NUMBER, "a value too far out to score", "Check its units.")
+        return values
+
+    def decode(self, values: Floats) -> Floats:
+        return self.centre + self.scale * values
+
+
+@dataclass(frozen=True)
+class CountColumn:
+    """A number of events."""
+
+    kind: ClassVar[str] = "count"
+    name: Hashable
+    mean: float
+    deviation: float
+    distribution: str = "poisson"  # within a class
+
+    @staticmethod
+    def parse(column: pd.Series, kind: str) -> ParsedColumn:
+        return ParsedColumn(column, kind, read_counts(column))
+
+    @classmethod
+    def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
+        return cls(name, *_moments(values, frequencies)[1:])
+
+    def encode(self, parsed: ParsedColumn) -> Floats:
+        return parsed.cells
+
+    def decode(self, values: Floats) -> Ints:
+        return values.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class CategoricalColumn:
+    """A column of levels, which is fitted as their positions."""
+
+    name: Hashable
+    kind: str  # binary, ordinal or nominal
+    levels: tuple[Hashable, ...]
+    frequencies: tuple[float, ...]
+    distribution: str = "categorical"  # within a class
+
+    @staticmethod
+    def parse(column: pd.Series, kind: str) -> ParsedColumn:
+        return ParsedColumn(column, kind, *read_levels(column))
+
+    @classmethod
+    def fit(cls, name: Hashable, kind: str, values: list[Hashable], frequencies: Floats) -> Self:
+        return cls(name, kind, tuple(values), tuple(frequencies.tolist()))
+
+    def encode(self, parsed: ParsedColumn) -> Ints:
+        """A value that matches no level counts as missing."""
+        return np.array([*self.codes_of(parsed.levels or []), MISSING_CODE], np.int32)[parsed.cells]
+
+    def codes_of(self, values: list[Hashable]) -> list[int]:
+        exact = {level: code for code, level in enumerate(self.levels)}
+        if all(value in exact for value in values):
+            return [exact[value] for value in values]
+        by_spelling = {level_key(level): code for level, code in exact.items()}
+        if len(by_spelling) < len(exact):  # the case of the letters carries meaning here
+            by_spelling = {}
+        return [exact.get(value, by_spelling.get(level_key(value), MISSING_CODE)) for value in values]
+
+    def decode(self, codes: Ints) -> Any:
+        if self.kind == "ordinal":
+            return pd.Categorical.from_codes(codes.tolist(), pd.Index(self.levels), ordered=True)
+        return pd.Series(self.levels).take(codes).array
+
+
+DiscreteColumn = CategoricalColumn | CountColumn
+Column = ContinuousColumn | DiscreteColumn
+
+
+def column_type(kind: str) -> Any:
+    return {"continuous": ContinuousColumn, "count": CountColumn}.get(kind, CategoricalColumn)
+
+
+def _moments(values: Floats, frequencies: Floats) -> tuple[float, float, float]:
+    """The median, the mean and the standard deviation.
+
+    Working from the median keeps the bulk of the rows near zero, where floats are densest, even when one wild value
+    drags the mean away.
+    """
+    median = float(values[np.searchsorted(frequencies.cumsum(), [0.5 - 1e-9, 0.5 + 1e-9])].mean())
+    offsets = values - median
+    mean_offset, reach = float(frequencies @ offsets), float(np.abs(offsets).max())
+    return median, median + mean_offset, reach * float(np.sqrt(frequencies @ ((offsets - mean_offset) / reach) ** 2))

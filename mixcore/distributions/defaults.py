@@ -1,0 +1,30 @@
+"""What most models answer in the same way."""
+
+from typing import Any
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.distributions.parameters import parameter_table
+from mixcore.utils.arrays import Floats
+
+
+class ModelDefaults:
+    """The optional parts of a `Model`, for one with no outliers and no latent space."""
+
+    @property
+    def is_trimmed(self) -> bool:
+        return False
+
+    @property
+    def architecture(self) -> Any:
+        return None
+
+    def outlier_probabilities(self, rows: Rows) -> Floats:
+        return np.zeros(len(rows))
+
+    def place(self: Any, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
+        return self.score(rows)[1], {}
+
+    def parameters(self: Any) -> Any:
+        return parameter_table(self.parameter_groups())

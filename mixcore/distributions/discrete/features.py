@@ -1,0 +1,87 @@
+"""Discrete cells as row features, in which their log density is linear.
+
+Features are never negative, and a missing cell has zeros in all of its own, so it drops out of every sum.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mixcore.data.columns import CategoricalColumn, DiscreteColumn
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats, Ints, sum_by
+
+# For a count, a prior worth a whole average row would visibly raise a low rate when another class has a high one.
+MAX_PRIOR_EVENTS = 0.5
+
+
+class FeatureLayout(ABC):
+    """The F features of some columns that follow one distribution. It is made once for a set of rows."""
+
+    owners: Ints  # (F,), the column of each feature
+    average: Floats  # (F,), the features of an average row
+    n_per_row: int  # the most features that a row has above zero
+
+    def __init__(self, schema: Schema, columns: Sequence[DiscreteColumn]) -> None:
+        self.schema, self.columns = schema, tuple(columns)
+
+    @abstractmethod
+    def features(self, rows: Rows, is_sparse: bool) -> Any:
+        """Shape (F, n)."""
+
+    def log_base(self, rows: Rows) -> Floats | float:
+        """The part of each row's log density that no parameter changes."""
+        return 0.0
+
+    def pseudo_counts(self, prior_rows: float) -> Floats:
+        """The statistics (F,) of a prior worth this many average rows."""
+        caps = [np.inf if isinstance(own, CategoricalColumn) else MAX_PRIOR_EVENTS / own.mean for own in self.columns]
+        return np.minimum(prior_rows, caps)[self.owners] * self.average
+
+
+class IndicatorLayout(FeatureLayout):
+    """One indicator for each level, or for each distinct count in the rows.
+
+    A class's coefficients are then its log probabilities at `values`, and its statistics a weighted histogram, so
+    even an iterative M-step never visits the rows.
+    """
+
+    def __init__(self, schema: Schema, columns: Sequence[DiscreteColumn], rows: Rows) -> None:
+        super().__init__(schema, columns)
+        self._values, frequencies = zip(*(self._histogram(column, rows) for column in columns), strict=True)
+        self.widths = np.array([len(own) for own in self._values])
+        self.starts = self.widths.cumsum() - self.widths
+        self.values: Floats = np.concatenate(self._values)
+        self.owners, self.average = np.arange(len(columns)).repeat(self.widths), np.concatenate(frequencies)
+        self.n_per_row = len(columns)
+
+    def _histogram(self, column: DiscreteColumn, rows: Rows) -> tuple[Floats, Floats]:
+        if isinstance(column, CategoricalColumn):
+            return np.arange(float(len(column.levels))), np.array(column.frequencies)
+        counts = self.schema.cells(rows, [column])[0]
+        observed = ~np.isnan(counts)
+        if not observed.any():
+            return np.ceil([column.mean]), np.ones(1)
+        values, positions = np.unique(counts[observed], return_inverse=True)
+        return values, sum_by(positions, rows.weights[observed]) / rows.weights[observed].sum()
+
+    def by_column(self, values: Floats) -> Floats:
+        """Sum (..., F) over each column's features."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def features(self, rows: Rows, is_sparse: bool) -> Any:
+        cells = self.schema.cells(rows, self.columns)
+        if not isinstance(self.columns[0], CategoricalColumn):
+            positions = [np.searchsorted(values, own) for values, own in zip(self._values, cells, strict=True)]
+            cells = np.where(np.isnan(cells), -1, positions)
+        owners, row_numbers = np.nonzero(cells >= 0)
+        places, shape = (self.starts[owners] + cells[owners, row_numbers], row_numbers), (len(self.values), len(rows))
+        if is_sparse:
+            return sparse.csc_array((np.ones(len(owners)), places), shape)
+        indicators = np.zeros(shape)
+        indicators[places] = 1
+        return indicators

@@ -1,0 +1,127 @@
+"""All the discrete columns of a class: each follows the distribution that the schema names, and they are independent.
+
+Their features stand one above the other, so they share one matrix product whatever their distributions.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.discrete.base import DiscreteDistribution
+from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.parameters import ParameterGroup
+from mixcore.distributions.registry import DISCRETE
+from mixcore.utils.arrays import Floats, Ints
+
+SPARSE_RATIO = 25  # a sparse product is faster when there are this many features for each one above zero
+
+
+def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistribution], tuple[Any, ...]]]:
+    for name, distribution in DISCRETE.items():
+        if columns := tuple(column for column in schema.discrete if column.distribution == name):
+            yield distribution, columns
+
+
+class DiscreteFeatures:
+    """The layouts of all discrete columns, for these rows and any part of them."""
+
+    def __init__(self, schema: Schema, rows: Rows) -> None:
+        groups = list(columns_by_distribution(schema))
+        self.distributions = [distribution for distribution, _ in groups]
+        self.layouts = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
+        ends = list(accumulate((len(layout.owners) for layout in self.layouts), initial=0))
+        self.slices, self.size = [slice(*pair) for pair in pairwise(ends)], ends[-1]
+        self.n_per_row = sum(layout.n_per_row for layout in self.layouts)
+        self.is_sparse = self.size > SPARSE_RATIO * self.n_per_row
+
+    def of(self, rows: Rows, is_sparse: bool = False) -> Any:
+        """Shape (size, n)."""
+        parts = [layout.features(rows, is_sparse) for layout in self.layouts]
+        return sparse.vstack(parts, format="csc") if is_sparse else np.vstack([np.empty((0, len(rows))), *parts])
+
+    def log_base(self, rows: Rows) -> Floats | float:
+        return sum(layout.log_base(rows) for layout in self.layouts)
+
+    def average(self) -> Floats:
+        return np.concatenate([[], *(layout.average for layout in self.layouts)])
+
+    def pseudo_counts(self, prior_rows: float) -> Floats:
+        return np.concatenate([[], *(layout.pseudo_counts(prior_rows) for layout in self.layouts)])
+
+    def m_step(self, statistics: Floats, previous: "Independent | None" = None) -> "Independent":
+        starts: Any = previous.parts if previous else [None] * len(self.layouts)
+        steps = zip(self.distributions, self.layouts, self.slices, starts, strict=True)
+        return Independent(
+            tuple([kind.m_step(layout, statistics[:, own], start) for kind, layout, own, start in steps])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Independent(Classwise):
+    """The product of the discrete columns' distributions, for K classes."""
+
+    parts: tuple[DiscreteDistribution, ...]  # in the registry's order
+
+    @classmethod
+    def overall(cls, schema: Schema, n_classes: int = 1) -> Self:
+        """Classes that all look like the table as a whole."""
+        one = cls(tuple(distribution.overall(columns) for distribution, columns in columns_by_distribution(schema)))
+        return one.take(np.zeros(n_classes, int))
+
+    @classmethod
+    def of(cls, schema: Schema, probabilities: Floats, rates: Floats) -> Self:
+        """Categorical and Poisson columns, from (K, all levels in one line) and (K, count columns)."""
+        parts = Categorical(schema.categorical, probabilities), Poisson(schema.counts, rates)
+        return cls(tuple(part for part in parts if part.columns))
+
+    def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        matched = zip(self.parts, *(other.parts for other in others), strict=True)
+        return type(self)(tuple([own._combine(function, *theirs) for own, *theirs in matched]))
+
+    @property
+    def n_parameters(self) -> int:
+        return sum(part.n_parameters for part in self.parts)
+
+    def coefficients(self, features: DiscreteFeatures) -> list[Floats]:
+        """Side by side, they have shape (K, features). The last answer is kept: an E-step and its prior both ask."""
+        kept = self.__dict__.get("_coefficients")
+        if kept is None or kept[0] is not features:
+            found = [part.coefficients(layout) for part, layout in zip(self.parts, features.layouts, strict=True)]
+            kept = self.__dict__["_coefficients"] = features, found
+        return kept[1]
+
+    def log_densities(self, schema: Schema, rows: Rows) -> Floats:
+        """Shape (K, n), or (1, n) if there is no discrete column."""
+        features = DiscreteFeatures(schema, rows)
+        if not self.parts:
+            return np.zeros((1, len(rows)))
+        return np.hstack(self.coefficients(features)) @ features.of(rows, is_sparse=True) + features.log_base(rows)
+
+    def divergences(self, features: DiscreteFeatures) -> Floats | float:
+        """KL(a‖b) for each two classes, shape (K, K)."""
+        if not self.parts:
+            return 0.0
+        expected = [part.expected_features(layout) for part, layout in zip(self.parts, features.layouts, strict=True)]
+        cross = np.hstack(expected) @ np.hstack(self.coefficients(features)).T
+        return cross.diagonal()[:, None] - cross
+
+    def parameter_groups(self) -> list[ParameterGroup]:
+        return [group for part in self.parts for group in part.parameter_groups()]
+
+    def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Codes (categorical columns, n) and counts (count columns, n)."""
+        cells: dict[Any, Any] = {}
+        for part in self.parts:
+            cells.update(zip((column.name for column in part.columns), part.sample(labels, rng), strict=True))
+        rows = schema.stack(
+            cells | {column.name: np.zeros(len(labels)) for column in schema.continuous}, np.ones(len(labels))
+        )
+        return rows.codes, rows.counts

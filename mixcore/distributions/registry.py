@@ -1,0 +1,15 @@
+"""Every distribution that a class can follow, by the name that options and saved files use."""
+
+from mixcore.distributions.continuous.base import ContinuousDistribution
+from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.continuous.sal import SAL
+from mixcore.distributions.continuous.student import Student
+from mixcore.distributions.discrete.base import DiscreteDistribution
+from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.poisson import Poisson
+
+FAMILIES: dict[str, type[ContinuousDistribution]] = {"gaussian": Gaussian, "student": Student, "sal": SAL}
+DISCRETE: dict[str, type[DiscreteDistribution]] = {
+    "categorical": Categorical,
+    "poisson": Poisson,
+}

@@ -1,0 +1,96 @@
+"""The estimators' settings that have choices or a command-line flag. Their defaults are the estimators' own."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mixcore.distributions.covariance.models import COVARIANCES
+from mixcore.distributions.registry import FAMILIES
+
+
+@dataclass(frozen=True)
+class Option:
+    """One argument of an estimator, as a page shows it and as the command line takes it."""
+
+    name: str
+    label: str
+    choices: Mapping[Any, str] | None = None  # with the words for each
+    flag: str = ""
+    metavar: str = ""  # with one, the flag takes any text and leaves the check to the estimator
+    parse: Callable[[str], Any] = str  # `bool` makes the flag a switch
+
+
+def _sizes(text: str) -> tuple[int, ...]:
+    if not all(size.strip().isdecimal() for size in text.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of whole numbers, such as 3,2")
+    return tuple(map(int, text.split(",")))
+
+
+FAMILY_WORDS = {key: f"{family.words.capitalize()} ({family.name})" for key, family in FAMILIES.items()}
+STARTS = {
+    "auto": "Try several, keep the best",
+    "kmeans": "k-means",
+    "hierarchical": "Hierarchical (Ward)",
+    "quantiles": "Quantiles of the main axis",
+    "random": "Random rows",
+    "small_em": "Best of ten short runs",
+    "modes": "Peel off the densest modes",
+}
+STRUCTURES = {
+    "heteroscedastic": "each class has its own correlations",
+    "homoscedastic": "all classes share their correlations",
+    "independent": "no correlations within a class",
+}
+
+_COVARIANCES = {code: f"{code}: {COVARIANCES[code]}" for code in ("VVV", *COVARIANCES)}
+_PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}
+_SELECTIONS = {
+    "bic": "BIC: the best fit",
+    "icl": "ICL: well-separated classes",
+    "competition": "The competition's stop",
+}
+_ALGORITHMS = {"em": "EM: rows are shared", "cem": "CEM: a row goes to its best class", "sem": "SEM: a row goes by lot"}
+_STOPPING = {"aitken": "Near the limit (Aitken)", "absolute": "Small gain", "relative": "Small relative gain"}
+_OUTLIERS = {None: "None", "noise": "A uniform noise class", "trim": "Trim the least typical rows"}
+_STRUCTURES = {name: f"{words.capitalize()} ({name})" for name, words in STRUCTURES.items()}
+_ARCHITECTURES = {
+    "auto": "Choose from the columns",
+    "m1": "Any columns, one head (M1DGMM)",
+    "m2": "Mixed columns, two heads (M2DGMM)",
+    "ddgmm": "Discrete columns (DDGMM)",
+    "dgmm": "Continuous columns (DGMM)",
+    "gllvm": "One plain mixture (GLLVM)",
+}
+_KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": "The best fit (likelihood)"}
+
+K = Option("n_components", "The number of classes", flag="--k", metavar="K", parse=int)
+_EM = (
+    Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
+    Option("covariance", "Covariance model", _COVARIANCES, "--covariance", "MODEL"),
+    Option("regularize", "Prior on the covariances", _PRIORS),
+)
+DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"))
+EMMD_OPTIONS = (
+    K,
+    *_EM,
+    Option("algorithm", "Algorithm", _ALGORITHMS, "--algorithm"),
+    Option("init", "Start", STARTS, "--init", "START"),
+    Option("stopping", "Stop when", _STOPPING),
+    Option("outliers", "Outliers", _OUTLIERS, "--outliers"),
+    Option("trim", "Share trimmed", flag="--trim", metavar="SHARE", parse=float),
+)
+COPULA_OPTIONS = (
+    K,
+    Option("structure", "Dependence between columns", _STRUCTURES, "--structure"),
+    Option("burn_in", "Burn-in sweeps", flag="--burn-in", metavar="N", parse=int),
+    Option("n_draws", "Sweeps kept", flag="--draws", metavar="N", parse=int),
+)
+MDGMM_OPTIONS = (
+    K,
+    Option("architecture", "Model", _ARCHITECTURES, "--architecture"),
+    Option("dimensions", "Dimension of each layer", flag="--dimensions", metavar="R,R,...", parse=_sizes),
+    Option("prune", "Prune dimensions and layers, then refit", flag="--prune", parse=bool),
+    Option("keep", "Keep the iteration with", _KEEP, "--keep"),
+    Option("count_link", "Counts are", {"poisson": "Poisson", "binomial": "Binomial"}),
+)

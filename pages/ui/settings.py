@@ -1,0 +1,37 @@
+"""Widgets for an estimator's arguments. The registry gives their words and choices, and the estimator its defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from mixcore.models.registry import ModelSpec
+from pages.runtime.fits import widget_key
+
+
+class Settings:
+    """The widgets of one model. `fits.estimator_of` reads them back."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self._spec, self._defaults = spec, spec.estimator().get_params()
+
+    def keyed(self, name: str) -> dict[str, Any]:
+        return {"key": widget_key(self._spec, name), "persist_state": "session"}
+
+    def _label(self, name: str, label: str) -> str:
+        return label or self._spec.option(name).label
+
+    def choose(self, name: str, more: Mapping[Any, str] | None = None, **options: Any) -> Any:
+        option = self._spec.option(name)
+        choices = {**(option.choices or {}), **(more or {})}
+        return st.selectbox(option.label, choices, format_func=choices.__getitem__, **self.keyed(name), **options)
+
+    def number(self, name: str, least: float, most: float, label: str = "", **options: Any) -> None:
+        st.session_state.setdefault(widget_key(self._spec, name), self._defaults[name])
+        st.number_input(self._label(name, label), least, most, **self.keyed(name), **options)
+
+    def switch(self, name: str, label: str = "", **options: Any) -> None:
+        st.checkbox(self._label(name, label), self._defaults[name], **self.keyed(name), **options)
+
+    def seed(self, label: str = "Seed") -> None:
+        self.number("random_state", 0, 2**31, label)
