@@ -47,7 +47,7 @@ def show_classes(run: Run) -> None:
             )
             st.markdown(f"**{line.rows:,} rows ({line.rows / n_rows:.0%}).** {literal(line.description)}")
     n_unsure = int((run.probabilities.max(axis=1) < SURE).sum())
-    unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." * bool(n_unsure)
+    unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." if n_unsure else ""
     st.caption(f"Type over a name to change it everywhere. Each row counts in its most probable class.{unsure}")
 
 
@@ -55,7 +55,7 @@ def show_columns(run: Run) -> None:
     ranking = remembered("ranking", run, lambda: column_ranking(run))
     by_name = {profile.name: profile for profile in run.profiles}
     leading = ranking[:MAX_PROFILED_COLUMNS]
-    cut = f" These are the first {len(leading)} of {len(ranking):,} columns." * (len(ranking) > len(leading))
+    cut = f" These are the first {len(leading)} of {len(ranking):,} columns." if len(ranking) > len(leading) else ""
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown("**Which columns tell the classes apart**")

@@ -17,7 +17,8 @@ space = workspace()
 def show_verdict(verdict: Verdict, is_final: bool) -> None:
     st.subheader(verdict.headline if is_final else f"So far: {verdict.headline}", anchor=False)
     runner_up = "no groups at all" if verdict.runner_up == 1 else f"K = {verdict.runner_up}"
-    st.markdown(bullets([*verdict.reasons, *[f"The runner-up is {runner_up}."] * bool(verdict.runner_up)]))
+    ending = [f"The runner-up is {runner_up}."] if verdict.runner_up else []
+    st.markdown(bullets([*verdict.reasons, *ending]))
     for index, (place, figure) in enumerate(zip(st.columns(2), evidence_figures(verdict.evidence), strict=True)):
         with place:
             chart(figure, f"evidence {index}")

@@ -31,7 +31,10 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         key=f"view {scope}",
         label_visibility="collapsed",
     )
-    st.caption("The page's address holds these settings. Share it, and others see the same." * (view != "benchmarks"))
+    # The caption stays when it is empty, so that nothing below it moves.
+    st.caption(
+        "" if view == "benchmarks" else "The page's address holds these settings. Share it, and others see the same."
+    )
 with st.container():
     show_warnings(state["link notices"])
 

@@ -38,6 +38,8 @@ class NumericProfile:
 
 @dataclass(frozen=True, eq=False)
 class LevelProfile:
+    """How often each class gives each level of one column."""
+
     name: Hashable
     levels: list[str]
     shares: Floats  # (classes + 1, levels), with all rows last

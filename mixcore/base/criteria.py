@@ -12,6 +12,8 @@ from mixcore.utils.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Criteria:
+    """A fit's log-likelihood and size, and the information criteria that follow. Lower is better."""
+
     log_likelihood: float
     n_parameters: int
     n_rows: float

@@ -9,6 +9,8 @@ from mixcore.utils.paths import APP_FOLDER
 
 @dataclass(frozen=True)
 class Serving:
+    """Where the app listens, and how much it may take on."""
+
     host: str
     port: int | None
     open_browser: bool

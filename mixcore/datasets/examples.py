@@ -16,6 +16,8 @@ from mixcore.utils.paths import ASSETS
 
 @dataclass(frozen=True)
 class Example:
+    """A table that ships with the app, with its credit."""
+
     about: str
     credit: str
     source: str | Callable[[], pd.DataFrame]  # a file in assets/examples, or a function that makes the table

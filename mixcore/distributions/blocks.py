@@ -100,7 +100,7 @@ class Blocks:
             return Block(index, weights, kind(rows.continuous) if n_missing < n_columns else None, discrete, None)
 
         start = 1 if discrete is None else 1 + len(discrete)
-        features = np.empty((start + n_features(n_columns) * (n_columns > 0), len(index)))
+        features = np.empty((start + n_features(n_columns) if n_columns else start, len(index)))
         features[0] = 1
         if discrete is not None:
             features[1:start] = discrete

@@ -9,6 +9,8 @@ from mixcore.utils.arrays import Bools, Ints
 
 
 class Classwise:
+    """Cuts and joins all the array fields of a dataclass along the class axis."""
+
     def replace(self, **changes: Any) -> Self:
         """Like `dataclasses.replace`, which is slow enough to show in an EM iteration on a small table."""
         changed = object.__new__(type(self))

@@ -56,7 +56,7 @@ def bootstrap(
             raise FitCancelled("The bootstrap was stopped before two replicates had finished.")
         raise InputError("Nearly every replicate lost a class, so the classes are too frail for intervals. Lower K.")
 
-    notes = [f"The bootstrap was stopped after {len(results)} replicates."] * tasks.is_stopped
+    notes = [f"The bootstrap was stopped after {len(results)} replicates."] if tasks.is_stopped else []
     if n_lost := len(results) - len(values):
         notes.append(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."

@@ -46,6 +46,8 @@ def parse(text: str, options: ReadOptions, findings: Findings) -> Grid:
 
 
 class _QuoteFault(Exception):
+    """A quotation mark that opens on this line and does not close properly."""
+
     def __init__(self, line: int) -> None:
         self.line = line
 

@@ -16,6 +16,8 @@ _CHUNK_CELLS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A file's cells as text, before any row is taken for a header."""
+
     cells: pd.DataFrame  # trimmed text, "" where empty; the index counts the file's records from 0
     widths: Ints  # how many fields each record had
 

@@ -128,8 +128,8 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
 
     names = _header_names(grid, header, body, filled, findings)
     used = [position for position, name in enumerate(names) if name or filled[body, position].any()]
-    if n_empty := int(grid.widths[body].max()) - len(used):
-        findings.notes += [f"Left out {n_empty} empty column(s) with no name."] * (n_empty > 0)
+    if (n_empty := int(grid.widths[body].max()) - len(used)) > 0:
+        findings.notes.append(f"Left out {n_empty} empty column(s) with no name.")
     last = len(cells) - 1 if body[-1] == np.flatnonzero(filled.any(axis=1))[-1] else body[-1]
     between = np.arange(records[records < body[0]].max(initial=first - 1) + 1, last + 1)
     # In a file of one column, an empty cell and an empty row are the same thing.

@@ -33,6 +33,8 @@ _SIGNATURES = {
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """A file as a table, with what the reader noticed."""
+
     table: pd.DataFrame
     original: pd.DataFrame  # the same rows for export, with every cell that cleaning blanked or respelled
     findings: Findings

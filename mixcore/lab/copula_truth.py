@@ -18,6 +18,8 @@ from mixcore.utils.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class CopulaTruth:
+    """A known copula mixture, to simulate from and to score a fit against."""
+
     about: str
     sample: Callable[[int, Any], tuple[pd.DataFrame, Ints]]
     kinds: dict[Hashable, str]

@@ -38,6 +38,8 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
+    """The outcome of a demonstration: its pictures, and what they teach."""
+
     text: str
     facts: dict[str, Any]  # the measurements that the text rests on
     panels: list[Panel]

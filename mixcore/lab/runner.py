@@ -22,6 +22,8 @@ _CELL = ["scenario", "rows", "method"]
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """Every fit of a simulation study."""
+
     fits: pd.DataFrame  # a line for each fit
     estimates: pd.DataFrame  # a line for each parameter of each successful fit
     is_stopped: bool

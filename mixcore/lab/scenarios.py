@@ -31,6 +31,8 @@ _KINDS = {"B": "a binary", "P": "a count", "M": "a nominal"}
 
 @dataclass(frozen=True)
 class Scenario:
+    """A simulation design from one of the papers."""
+
     about: str
     n_rows: int
     truth: Callable[[], Design | CopulaTruth]
@@ -48,7 +50,7 @@ def high_dimensional(name: str) -> Design:
     overlap, weight, is_round = _HIGH_DIMENSIONAL[name]
     weights, rng = np.array([weight, 1 - weight]), np.random.default_rng(int(name[2:]))
     turns = stats.ortho_group.rvs(10, 2, rng)
-    variances = np.exp(rng.uniform(-0.1, 0.1, (2, 1)) + (not is_round) * rng.uniform(-0.4, 0.4, (2, 10)))
+    variances = np.exp(rng.uniform(-0.1, 0.1, (2, 1)) + (0 if is_round else 1) * rng.uniform(-0.4, 0.4, (2, 10)))
     scales, normals = (turns * variances[:, None]) @ turns.mT, rng.standard_normal((20_000, 10))
     scales = scales * np.eye(10) if is_round else scales
     counting = weights if overlap < weights.min() else np.ones(2)

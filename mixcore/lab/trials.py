@@ -38,6 +38,8 @@ _FRESH_ROWS = 2000
 
 @dataclass(frozen=True)
 class Methods:
+    """The starts and algorithms that a study compares."""
+
     starts: Sequence[str]
     algorithms: Sequence[str]  # empty for each scenario's own
     stopping: str

@@ -58,7 +58,8 @@ def column_figure(run: Run, profile: Profile) -> go.Figure:
     is_count = run.model.kinds_[profile.name] == "count"
     parts = 1 if is_count else 6
     fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
-    for label, name in [*enumerate(run.class_names), *[(-1, "Outliers")] * bool((labels < 0).any())]:
+    outliers = [(-1, "Outliers")] if (labels < 0).any() else []
+    for label, name in [*enumerate(run.class_names), *outliers]:
         colour, shared = NEUTRAL if label < 0 else class_colour(label), {"name": plain(name), "legendgroup": str(label)}
         heights = np.histogram(values[labels == label], edges)[0]
         figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, marker_color=colour, opacity=0.45, **shared)

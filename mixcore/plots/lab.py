@@ -13,7 +13,7 @@ _LINE_COLOURS = PALETTE[0], PALETTE[5]
 
 
 def lesson_figure(lesson: Lesson) -> go.Figure:
-    titles = [panel.title for panel in lesson.panels] + [lesson.lines_title] * bool(lesson.lines)
+    titles = [panel.title for panel in lesson.panels] + ([lesson.lines_title] if lesson.lines else [])
     per_row = 2 if len(titles) == 4 else 3
     n_rows = len(titles) // per_row
     figure = make_subplots(n_rows, per_row, subplot_titles=titles, horizontal_spacing=0.06, vertical_spacing=0.16)

@@ -16,6 +16,8 @@ from mixcore.utils.text import level_text
 
 @dataclass(frozen=True, eq=False)
 class Partition:
+    """Named classes of a table's rows, from any source."""
+
     title: str
     labels: Ints  # of a dataset's shown rows; -1 for an outlier
     names: Sequence[str]

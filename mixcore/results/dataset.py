@@ -19,6 +19,8 @@ MAX_SHOWN_ROWS = 1500
 
 @dataclass(frozen=True, eq=False)
 class File:
+    """An upload, byte for byte."""
+
     name: str
     content: bytes
     token: str = field(default_factory=lambda: uuid4().hex)  # keys the widgets that belong to this file
@@ -30,6 +32,8 @@ class File:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """A file as read, with the kinds and roles that the user gave its columns."""
+
     file: File
     options: ReadOptions
     reading: Reading

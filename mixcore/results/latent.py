@@ -65,5 +65,5 @@ def axis_meaning(correlations: pd.Series, least: float = 0.3, n_named: int = 3) 
     rising, falling = (
         ", ".join((sign * correlations).nlargest(n_named).loc[lambda values: values >= least].index) for sign in (1, -1)
     )
-    parts = [f"rises with {rising}"] * bool(rising) + [f"falls with {falling}"] * bool(falling)
+    parts = [f"{verb} with {names}" for verb, names in (("rises", rising), ("falls", falling)) if names]
     return "; ".join(parts) or "follows no column closely"

@@ -21,6 +21,8 @@ _MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """One coordinate of a map."""
+
     title: str
     values: Floats  # NaN for a row that has no place on this axis
     levels: tuple[str, ...] = ()  # the names of the positions 0, 1, 2, ...
@@ -35,7 +37,7 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
     if kind not in CATEGORICAL_KINDS:
         values = to_numbers(column)
         values = np.where(np.abs(values) < 1e30, values, np.nan)
-        return Axis(str(column.name), values + (kind == "count") * jitter(len(column), seed))
+        return Axis(str(column.name), values + jitter(len(column), seed) if kind == "count" else values)
     codes, found = factorize(column)
     levels = order_levels(column, found)
     position = {level: index for index, level in enumerate(levels)}

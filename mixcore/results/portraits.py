@@ -63,7 +63,7 @@ def _trait(profile: Profile, index: int) -> tuple[float, str]:
     """How far the class is from all rows on this column, in standard deviations, and the same in words."""
     if isinstance(profile, NumericProfile):
         contrast, (own, overall) = profile.contrasts()[index], map(profile.shown, profile.means[[index, -1]])
-        degree = "very " * bool(abs(contrast) > 1.5) + ("high" if contrast > 0 else "low")
+        degree = ("very " if abs(contrast) > 1.5 else "") + ("high" if contrast > 0 else "low")
         return abs(contrast), f"{degree} {profile.name} ({own} against {overall} overall)"
     own_shares, shares = profile.shares[index], profile.shares[-1]
     contrasts = np.nan_to_num(own_shares - shares) / np.sqrt(

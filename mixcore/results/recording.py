@@ -18,6 +18,8 @@ MAX_FRAMES = 240
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """One iteration, as the player replays it."""
+
     iteration: int
     phase: str
     log_likelihood: float

@@ -26,6 +26,8 @@ def class_name(index: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A fitted estimator with its table and class names."""
+
     number: int
     page: str  # the page that made it
     title: str

@@ -55,6 +55,8 @@ def _by_size(labels: Ints) -> Ints:
 
 
 class _Methods:
+    """The distance-based methods, on one sample of a table."""
+
     def __init__(self, X: Any, kinds: Any, size: int, seed: int) -> None:
         encoded = encode_table(X, kinds)
         if len(encoded.inverse_index) > MAX_ROWS:

@@ -25,6 +25,8 @@ Cell = tuple[int, str]  # K, and the covariance model or the structure
 
 @dataclass(frozen=True, eq=False)
 class CellFit:
+    """The fit at one K under one model, or why there is none."""
+
     solution: Solution | None = None
     n_iterations: int = 0
     failure: str = ""
@@ -44,7 +46,8 @@ def tabulate(fits: dict[Cell, CellFit], sizes: list[int]) -> pd.DataFrame:
             line["status"] = f"only {len(fit.solution.model.weights)} classes kept any rows."
         elif fit.solution:
             line |= _criteria(fit.solution, fits[1, name].solution) | {"converged": fit.solution.converged}
-        lines += [line] * (size in sizes)
+        if size in sizes:
+            lines.append(line)
     columns = ["n_components", "model", "log_likelihood", "n_parameters", *CRITERIA, "converged", "status"]
     return pd.DataFrame(lines, columns=columns).astype(dict.fromkeys(CRITERIA, float))
 

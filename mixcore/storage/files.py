@@ -18,6 +18,8 @@ from mixcore.utils.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Project:
+    """One table and the runs on it."""
+
     dataset: Dataset
     runs: tuple[Run, ...]
     selected: int | None  # the number of the run that is the result

@@ -39,6 +39,8 @@ _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 
 
 class Encoder:
+    """Turns objects into a manifest's records and arrays, each stored once."""
+
     def __init__(self, records: Sequence[Record]) -> None:
         self._records = {record.kind: (record.name, record.parts) for record in records if record.parts}
         self._seen: dict[int, tuple[Any, list[Any]]] = {}  # the object is held, so that its id is not reused

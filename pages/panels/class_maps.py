@@ -59,7 +59,7 @@ def show_one_class(run: Run) -> None:
         )
     with right:
         chart(copula.circle_figure(own, across, up, class_colour(label)), "circle")
-        cut = f" The {copula.MAX_ARROWS} longest are drawn." * (len(names) > copula.MAX_ARROWS)
+        cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
         st.caption(
             "Within this class, columns whose arrows point the same way rise together, and opposite ones trade off. "
             f"A short arrow lies outside this plane.{cut}"
@@ -78,7 +78,7 @@ def show_one_class(run: Run) -> None:
             copula.margins_figure(model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], run.class_names, label),
             "margins",
         )
-        cut = f" The first {_MAX_MARGINS} columns are drawn." * (len(dataset.fitted_columns) > _MAX_MARGINS)
+        cut = f" The first {_MAX_MARGINS} columns are drawn." if len(dataset.fitted_columns) > _MAX_MARGINS else ""
         st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
 
 

@@ -41,7 +41,7 @@ def _truth(space: Workspace) -> pd.Series | None:
 
 def _sample_note(space: Workspace) -> str:
     n_shown = len(space.dataset.shown)
-    return f" A random {n_shown:,} rows are used." * (n_shown < len(space.dataset.table))
+    return f" A random {n_shown:,} rows are used." if n_shown < len(space.dataset.table) else ""
 
 
 def show_runs(space: Workspace) -> None:
@@ -85,8 +85,7 @@ def show_runs(space: Workspace) -> None:
         st.caption(
             "Lower BIC and ICL fit better. They are shown only for runs on the present columns and kinds, since no "
             "others compare with them. A higher silhouette means classes further apart."
-            + " The last three scores are against the label column."
-            * (truth is not None)
+            + (" The last three scores are against the label column." if truth is not None else "")
         )
     if len(partitions := _partitions(space)) > 1:
         chart(agreement_figure(partitions), "agreement")
@@ -135,7 +134,7 @@ def show_labels(space: Workspace) -> None:
         width="content",
     )
     st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
-    cut = f" Only the first {_MAX_LABELS} labels are shown." * (truth.nunique() > _MAX_LABELS)
+    cut = f" Only the first {_MAX_LABELS} labels are shown." if truth.nunique() > _MAX_LABELS else ""
     st.caption(
         f"Rows of each class by their {literal(truth.name)}. Accuracy matches each label with one class, so it falls "
         f"when K is larger. Labels never influence the recommendation, and real groups need not follow them.{cut}"

@@ -59,8 +59,7 @@ def _show_results(results: Results) -> None:
     st.caption(
         "A fit succeeds if it ends with the true K and no collapsed class; the other figures are over those. "
         "Classes are matched to the truth, and the mean squared error (MSE) and absolute bias are summed over them."
-        + " The divergence is Kullback and Leibler's, from the true density."
-        * ("divergence" in summary)
+        + (" The divergence is Kullback and Leibler's, from the true density." if "divergence" in summary else "")
     )
     cells = list(summary[["scenario", "rows"]].drop_duplicates().itertuples(index=False, name=None))
     with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -38,7 +38,9 @@ def show_meanings(run: Run) -> None:
         )
     with right:
         chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")
-        more = f" These are the {_MAX_LINES} strongest of {len(correlations):,}." * (len(correlations) > _MAX_LINES)
+        more = (
+            f" These are the {_MAX_LINES} strongest of {len(correlations):,}." if len(correlations) > _MAX_LINES else ""
+        )
         st.caption(f"Each column's correlation with each axis. Orange rises along the axis, and blue falls.{more}")
 
 

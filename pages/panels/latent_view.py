@@ -34,6 +34,8 @@ def layer_title(name: str) -> str:
 
 
 class LatentView:
+    """The player's picture of the rows in one latent layer."""
+
     def __init__(
         self, dataset: Dataset, layer: str | None, axes: tuple[int, ...], colours: dict[str, Any] | None
     ) -> None:
@@ -120,7 +122,8 @@ def _colours(column: pd.Series, kind: str) -> dict[str, Any]:
             (f"{value:.4g}", palette[int(codes[(column == value).to_numpy(bool, na_value=False)][0])])
             for value in marks
         ]
-    legend += [("missing or other", NEUTRAL)] * bool((codes == len(palette)).any())
+    if (codes == len(palette)).any():
+        legend.append(("missing or other", NEUTRAL))
     names = [[level_text(name)[:24], colour] for name, colour in legend]
     return {"codes": player.packed(codes, "<i2"), "palette": [*palette, NEUTRAL], "legend": names}
 
@@ -180,7 +183,7 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
         return LatentView(dataset, layer, axes, colours)
 
     how = "Drag to turn it" if len(axes) == 3 else "Drag to zoom"
-    flat = " This layer has one dimension, so the rows are spread up and down at random." * (size == 1)
+    flat = " This layer has one dimension, so the rows are spread up and down at random." if size == 1 else ""
     st.caption(
         f"Each dot is a row, at its expected place in this layer. "
         f"The model draws rows towards their class, so only a clear gap shows a real group. {how}; "

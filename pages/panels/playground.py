@@ -78,7 +78,7 @@ def _view(dataset: Dataset, *_: Any) -> player.View:
         return player.MapView(dataset, across, up, truth)
 
     view = cached_view("truth", dataset, dataset, build)
-    unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." * bool(view.n_unplaced)
+    unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." if view.n_unplaced else ""
     st.caption(f"Dashed ellipses are the true classes, and solid ones the fit's.{sample_note(dataset)}{unplaced}")
     return view
 
@@ -117,7 +117,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
             disabled=space.is_busy,
         )
         stop_button(space)
-        limits = " On complete rows that are not outliers." * bool(link.missing or link.outliers)
+        limits = " On complete rows that are not outliers." if link.missing or link.outliers else ""
         st.markdown(
             f"Bayes error **{error:.1%}**",
             help=f"The share of rows that even the true model gets wrong.{limits}",

@@ -100,5 +100,5 @@ def show_outliers(run: Run) -> None:
     st.markdown(f"**{len(rows):,} of the {len(run.dataset.table):,} rows are flagged as outliers.**")
     if len(rows):
         show_rows(run.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(rows[:_MAX_LISTED] + 1))
-        more = f" The first {_MAX_LISTED:,} are listed." * (len(rows) > _MAX_LISTED)
+        more = f" The first {_MAX_LISTED:,} are listed." if len(rows) > _MAX_LISTED else ""
         st.caption(f"They are grey on the map, and marked in the download on the Clusters page.{more}")

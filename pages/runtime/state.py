@@ -33,12 +33,16 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A background job that examines a run or a table."""
+
     subject: Any  # the run or the dataset that it is about, or the dataset and settings
     job: Job
 
 
 @dataclass
 class Workspace:
+    """One visitor's table, runs and jobs."""
+
     dataset: Dataset
     runs: dict[int, Run] = field(default_factory=dict)
     attempt: Attempt | None = None

@@ -21,11 +21,15 @@ GRACE_SECONDS = 10.0  # how long a job outlives its tab: enough for a reload, or
 
 
 class Space(Protocol):
+    """Work that must stop when its visitor has gone."""
+
     def stop_all(self) -> None: ...
 
 
 @dataclass(eq=False)
 class _Visit:
+    """A browser tab and its work."""
+
     browser: str | None
     space: Space
     last_seen: float

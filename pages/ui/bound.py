@@ -25,7 +25,8 @@ def bound(
         settings["value"] = value
     elif widget.__name__ == "selectbox":
         choices = list(options)
-        choices += [value] * (value is not None and value not in choices)
+        if value is not None and value not in choices:
+            choices.append(value)
         settings |= {"options": choices, "index": None if value is None else choices.index(value)}
     else:
         settings |= {"options": list(options), "default": value}

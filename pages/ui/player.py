@@ -68,6 +68,8 @@ def summary(frame: Frame) -> dict[str, Any]:
 
 
 class View(Protocol):
+    """What the player draws, frame by frame."""
+
     description: dict[str, Any]
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:

@@ -125,7 +125,7 @@ def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> pl
 
 def sample_note(dataset: Dataset) -> str:
     n_shown, n_rows = len(dataset.shown), len(dataset.table)
-    return f" The map shows a random {n_shown:,} of the {n_rows:,} rows; all are fitted." * (n_shown < n_rows)
+    return f" The map shows a random {n_shown:,} of the {n_rows:,} rows; all are fitted." if n_shown < n_rows else ""
 
 
 def cached_view(name: str, key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:

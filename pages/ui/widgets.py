@@ -43,8 +43,11 @@ def table_line(has_shapes: bool = False) -> None:
     st.caption(
         f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
         f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
-        + " No column is continuous, so the shape of a class and its covariances make no difference."
-        * (has_shapes and "continuous" not in dataset.kinds.values())
+        + (
+            " No column is continuous, so the shape of a class and its covariances make no difference."
+            if has_shapes and "continuous" not in dataset.kinds.values()
+            else ""
+        )
     )
 
 

@@ -102,6 +102,8 @@ def distance_coefficients(centres: Floats, scales: Scales) -> list[Floats]:
 
 
 class _CompleteGeometry:
+    """A `Geometry` whose distances and sums are products with the row features."""
+
     def __init__(self, cells: CompleteBlock, centres: Floats, scales: Scales) -> None:
         self._cells, self._centres, self._precisions = cells, centres, scales.precisions
         self.n_observed = centres.shape[1]

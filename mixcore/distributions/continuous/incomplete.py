@@ -54,6 +54,8 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
 
 
 class _IncompleteGeometry:
+    """A `Geometry` that puts each missing cell at its conditional mean in each class."""
+
     def __init__(self, cells: IncompleteBlock, centres: Floats, scales: Scales) -> None:
         self._cells, self._centres, self._precisions = cells, centres, scales.precisions
         n_classes, n_columns = centres.shape

@@ -16,6 +16,8 @@ _INNER_STEPS = 2
 
 @dataclass(frozen=True)
 class CovarianceModel:
+    """One of Celeux and Govaert's constraints on volume, shape and orientation."""
+
     code: str
     words: str
 

@@ -12,6 +12,8 @@ from mixcore.utils.arrays import Floats, Ints, outer
 
 @dataclass(frozen=True, eq=False)
 class Scales(Classwise):
+    """The classes' scale matrices, with their inverses and determinants."""
+
     matrices: Floats  # (K, g, g)
     precisions: Floats  # (K, g, g), their inverses
     log_dets: Floats  # (K,)

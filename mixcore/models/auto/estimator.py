@@ -142,9 +142,8 @@ class AutoMixture(MixtureEstimator):
         verdict = judgement.verdict(self.n_components)
         if sample is not rows:
             note = f"The evidence is from a sample of {sample.total:,.0f} rows, which can miss a very small group."
-            note += " The model was then fitted to all rows." * (
-                model is not chosen.model and chosen.spec.family != "copula"
-            )
+            if model is not chosen.model and chosen.spec.family != "copula":
+                note += " The model was then fitted to all rows."
             verdict = replace(verdict, reasons=(*verdict.reasons, note))
         progress.report("result", model, criteria.log_likelihood, verdict=verdict)
 

@@ -61,6 +61,8 @@ class CandidateVote:
 
 
 class Evidence:
+    """What the candidates say for and against each K."""
+
     def __init__(self, screen: Screen) -> None:
         self.screen = screen
         self.stabilities: dict[int, float] = {}
@@ -109,7 +111,7 @@ class Evidence:
         lines = []
         for size, vote in self.votes.items():
             own = [one.criteria for one in vote.candidates if not one.spec.is_merged]
-            single = [self.screen.one_group_bic()] * (size == 1)
+            single = [self.screen.one_group_bic()] if size == 1 else []
             voters = [one.spec.family for one in favourites.values() if one.size == size]
             lines.append(
                 {

@@ -46,6 +46,8 @@ _LOOKAHEAD = 2  # how far past the best K so far the search goes
 
 @dataclass(frozen=True)
 class CandidateSpec:
+    """How to fit a candidate, apart from its K."""
+
     family: str
     covariance: str = ""  # for the EM families
     is_transformed: bool = False
@@ -78,6 +80,8 @@ class CandidateSpec:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A model fitted to the screening sample."""
+
     spec: CandidateSpec
     model: Composite
     criteria: Criteria
@@ -162,7 +166,7 @@ class Screen:
         """The best BIC with one group, which may have a few far rows in classes of their own."""
         own = [one for one in self.candidates if one.n_groups <= 1 and not one.spec.is_merged]
         return min(
-            one.criteria.bic - self._overdispersion * (one.size == 1 and bool(one.spec.covariance))
+            one.criteria.bic - (self._overdispersion if one.size == 1 and one.spec.covariance else 0)
             for one in [one for one in own if one.spec.family != excluding] or own
         )
 

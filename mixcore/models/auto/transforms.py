@@ -40,6 +40,8 @@ class ColumnTransform:
 
 @dataclass(frozen=True, eq=False)
 class TableTransform:
+    """The column transforms under which a candidate sees the rows."""
+
     schema: Schema  # with the steps that hold after warping
     transforms: tuple[ColumnTransform, ...]
 

@@ -23,6 +23,8 @@ AS_GOOD = 0.05  # in agreement; among K that are this close, BIC has the last wo
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """The recommended K, how sure it is, and why."""
+
     n_components: int
     runner_up: int | None
     strength: str  # of the evidence for that K: "strong", "moderate" or "weak"

@@ -37,7 +37,7 @@ class Draws:
 
     def __init__(self, chains: Chains, data: Observations, structure: str, n_draws: int) -> None:
         self._data, self._structure = data, structure
-        self._pairs = np.triu_indices(len(data.order) * (structure != "independent"), 1)
+        self._pairs = np.triu_indices(0 if structure == "independent" else len(data.order), 1)
         self._relabeller = Relabeller(data.n_rows, chains.weights.shape[1])
         first = self._flatten(chains)
         self._stride = min(-(-first.size * n_draws // _MAX_NUMBERS), max(n_draws // 50, 1))

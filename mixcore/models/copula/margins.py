@@ -14,6 +14,8 @@ from mixcore.utils.arrays import Floats
 
 @dataclass(frozen=True)
 class OrdinalMargin:
+    """Ordered levels, as intervals of a standard Gaussian."""
+
     n_levels: int
 
     def edges(self, probabilities: Floats, values: Floats) -> Floats:
@@ -44,6 +46,8 @@ class OrdinalMargin:
 
 @dataclass(frozen=True)
 class PoissonMargin:
+    """Poisson counts, as intervals of a standard Gaussian."""
+
     overall_mean: float
 
     def edges(self, rates: Floats, values: Floats) -> Floats:

@@ -46,16 +46,13 @@ class CopulaModel(Classwise, ModelDefaults):
         margins = (
             2 * self.means.shape[1] + self.rates.shape[1] + self.probabilities.shape[1] - len(self.schema.categorical)
         )
-        return margins + self._n_correlations * (self.structure == "heteroscedastic")
+        return margins + self._n_correlations if self.structure == "heteroscedastic" else margins
 
     @property
     def n_parameters(self) -> int:
         """Eq. 7."""
-        return (
-            len(self.weights) * (self.n_own_parameters + 1)
-            - 1
-            + self._n_correlations * (self.structure == "homoscedastic")
-        )
+        shared = self._n_correlations if self.structure == "homoscedastic" else 0
+        return len(self.weights) * (self.n_own_parameters + 1) - 1 + shared
 
     @property
     def _n_correlations(self) -> int:
@@ -114,7 +111,7 @@ class CopulaModel(Classwise, ModelDefaults):
         """In the user's units."""
         schema, names = self.schema, self.layout.names
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
-        first, second = np.triu_indices(len(names) * (self.structure != "independent"), 1)
+        first, second = np.triu_indices(0 if self.structure == "independent" else len(names), 1)
         return [
             weight_group(self.weights),
             ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),

@@ -14,6 +14,8 @@ from mixcore.utils.arrays import Floats, draw_categories
 
 
 class Sampler:
+    """Metropolis-within-Gibbs, on several chains at once."""
+
     def __init__(
         self, data: Observations, structure: str, responsibilities: Floats, n_chains: int, rng: np.random.Generator
     ) -> None:

@@ -29,6 +29,8 @@ _MANY_COLUMNS = 12
 
 @dataclass(frozen=True, eq=False)
 class CompetitionResult:
+    """Where the competition ended, and what it passed."""
+
     survivors: Mixture
     passed: dict[int, Mixture]  # the last state at each small K on the way down
 
@@ -112,7 +114,7 @@ def compete(
         statistics = expectation.statistics
         shares = statistics[:, 0] / engine.rows.total
         weights = competing_weights(shares, mixture.weights, beta)
-        beta = has_pressure * next_beta(shares, weights, mixture.weights, eta * resolution)
+        beta = next_beta(shares, weights, mixture.weights, eta * resolution) if has_pressure else 0.0
         # The margin keeps rounding from deciding the fate of a class that holds exactly one row.
         alive = weights >= min((1 - 1e-6) / resolution, weights.max())
         if not alive.all():

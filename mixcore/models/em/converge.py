@@ -20,6 +20,8 @@ VANISHING_SIZE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class _State:
+    """A mixture with its E-step."""
+
     mixture: Mixture
     statistics: Floats
     log_likelihood: float

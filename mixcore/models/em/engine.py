@@ -28,6 +28,8 @@ def by_posterior(log_joint: Floats, block: Block) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
+    """The result of an E-step."""
+
     log_likelihood: float  # in the user's units
     objective: float  # what EM climbs, before the prior: the same in any units
     statistics: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums

@@ -22,6 +22,8 @@ _FIRST_LOOK = 6  # iterations after which a split of a large table shows roughly
 
 @dataclass(frozen=True, eq=False)
 class Rung:
+    """A fitted mixture at one K."""
+
     mixture: Mixture  # classes by decreasing size
     criteria: Criteria
     labels: Ints

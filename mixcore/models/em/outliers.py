@@ -21,6 +21,8 @@ def make_engine(schema: Schema, rows: Rows, constraints: ModelConstraints, n_cla
 
 
 class NoiseEngine(Engine):
+    """EM with one more class, which is uniform and takes the outliers."""
+
     @property
     def _noise(self) -> Noise:
         assert self.constraints.noise is not None

@@ -12,6 +12,8 @@ _CORE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class _Bump:
+    """A Gaussian around one dense spot."""
+
     distances: Floats  # of every row, squared Mahalanobis
     mass: float
     log_height: float

@@ -26,6 +26,8 @@ MAX_DIMENSION, MAX_PATHS = 20, 500
 
 
 class Node(NamedTuple):
+    """A latent variable, by its chain and its depth in that chain."""
+
     chain: str
     depth: int
 
@@ -38,12 +40,16 @@ COLUMNS, JUNCTION = Node("columns", 0), Node("tail", 0)
 
 
 class Size(NamedTuple):
+    """A layer's dimension and number of components."""
+
     dimension: int
     n_components: int
 
 
 @dataclass(frozen=True)
 class Architecture:
+    """The sizes of all layers, chain by chain."""
+
     name: str
     chains: Mapping[str, tuple[Size, ...]]
     top: int  # the dimension of the standard Gaussian; 0 if the last layer has no factors
@@ -67,7 +73,9 @@ class Architecture:
     @property
     def clustering_nodes(self) -> list[Node]:
         """The layers whose components partition whole rows. The first gives the classes."""
-        return [COLUMNS] * (self.name == "dgmm") + [Node("tail", depth) for depth in range(len(self.chains["tail"]))]
+        return ([COLUMNS] if self.name == "dgmm" else []) + [
+            Node("tail", depth) for depth in range(len(self.chains["tail"]))
+        ]
 
     def first(self, head: str) -> Node:
         """The latent variable on which that head's columns depend."""
@@ -104,7 +112,7 @@ class Architecture:
                 count -= size * (size + 1)  # a linear map of the variable
                 if node not in (JUNCTION, *map(self.first, HEADS)):
                     count -= n_noise  # noise that all components share can move to the layers outside
-        return count - is_turnable * comb(dimensions.get(top, 0), 2)
+        return count - comb(dimensions.get(top, 0), 2) if is_turnable else count
 
 
 def family(name: str, schema: Schema) -> str:
@@ -154,9 +162,9 @@ def design(
         raise InputError(f"dimensions is {dimensions!r}, but {fault}. For this table, {valid} is valid.")
 
     n_layers = len(dimensions) if name == "dgmm" else max(len(dimensions) - 1, len(n_components))
-    widths = [n_continuous] * (name == "dgmm") + [*map(int, dimensions), 0]
+    widths = ([n_continuous] if name == "dgmm" else []) + [*map(int, dimensions), 0]
     sizes = tuple(map(Size, widths, [*n_components, *[2] * n_layers][:n_layers]))
-    chains = {"columns": (Size(n_continuous, 1),) * bool(n_continuous), "tail": sizes}
+    chains = {"columns": ((Size(n_continuous, 1),) if n_continuous else ()), "tail": sizes}
     if name == "dgmm":
         chains = {"columns": sizes[:1], "tail": sizes[1:]}
     for head, n_columns in zip(HEADS, (n_continuous, len(schema.columns) - n_continuous), strict=True):

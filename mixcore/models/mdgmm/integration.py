@@ -78,6 +78,8 @@ class Integrand:
 
 @dataclass(frozen=True, eq=False)
 class Integral:
+    """The mass and moments of the integrand over z, for each pair of a row and a prior."""
+
     log_masses: Floats  # (P,)
     means: Floats  # (P, r), of z under the integrand
     covariances: Floats  # (P, r, r)

@@ -36,6 +36,8 @@ def _products(points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Link(ABC):
+    """How some discrete columns depend on the latent variable: one generalised linear model each."""
+
     name: ClassVar[str]
 
     column_indices: Ints  # (columns,), their places among the discrete cells
@@ -120,6 +122,8 @@ class BinomialLink(Link):
 
 @dataclass(frozen=True, eq=False)
 class PoissonLink(Link):
+    """Counts whose log rate is linear in the latent variable."""
+
     name = "Poisson"
 
     def _log_rates(self, points: Floats) -> Floats:

@@ -30,6 +30,8 @@ class ImportanceSample:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """Each row's path probabilities, and its latent moments on each path."""
+
     log_densities: Floats  # (n,), in standardised units
     probabilities: Floats  # (S, n), of the paths
     means: Floats  # (S, n, front)

@@ -21,6 +21,8 @@ _LEAST_DRAWS, _MOST_DRAWS = 4000, 50_000  # in the links' M-step, but never unde
 
 @dataclass(frozen=True, eq=False)
 class NetworkStatistics:
+    """The result of an E-step through the network."""
+
     network: Network
     log_likelihood: float  # in the user's units
     probabilities: Floats  # (classes, n)

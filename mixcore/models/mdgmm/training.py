@@ -19,6 +19,8 @@ _POLISHING_ITERATIONS = 2
 
 @dataclass(frozen=True, eq=False)
 class Kept:
+    """The best iteration so far."""
+
     network: Network
     iteration: int  # as the history numbers it
     silhouette: float
@@ -27,6 +29,8 @@ class Kept:
 
 @dataclass(frozen=True, eq=False)
 class Trainer:
+    """Runs EM on a network, and keeps its best iteration."""
+
     rows: Rows
     silhouette: Silhouettes
     rng: np.random.Generator
