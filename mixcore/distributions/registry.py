@@ -6,10 +6,12 @@ from mixcore.distributions.continuous.sal import SAL
 from mixcore.distributions.continuous.student import Student
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
 from mixcore.distributions.discrete.poisson import Poisson
 
 FAMILIES: dict[str, type[ContinuousDistribution]] = {"gaussian": Gaussian, "student": Student, "sal": SAL}
 DISCRETE: dict[str, type[DiscreteDistribution]] = {
     "categorical": Categorical,
     "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
 }
