@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -39,7 +40,14 @@ def test_the_installed_app_runs_anywhere(source, request, tmp_path):
             assert (Path(found.stdout.strip()) / "assets" / "player" / "player.js").exists()
             return
         visitor = request.getfixturevalue("visitor")
-        visitor.open(f"{address}/find_k")
+        visitor.open(address)
+        table = pd.read_csv(ROOT / "assets" / "examples" / "penguins.csv").filter(regex="_mm|_g")
+        visitor.load("birds.csv", table.to_csv(index=False).encode())
+        visitor.go("Find K")
         visitor.button("Find K").click()
         expect(visitor.page.get_by_text("The result: K = 3")).to_be_visible()
-        visitor.expect_map(344)
+        visitor.go("Clusters")
+        visitor.page.get_by_role("tab", name="Take it away").click()
+        written = pd.read_csv(visitor.download())
+        pd.testing.assert_frame_equal(written[table.columns], table.dropna(how="all", ignore_index=True))
+        assert written["class"].nunique() == 3
