@@ -65,7 +65,10 @@ class ContinuousColumn:
         return values
 
     def decode(self, values: Floats) -> Floats:
-        return self.centre + self.scale * values
+        """Whole numbers, and zero above all, come back exactly."""
+        decoded = self.centre + self.scale * values
+        whole = decoded.round()
+        return np.where(np.abs(decoded - whole) <= 1e-15 * (abs(self.centre) + np.abs(whole)), whole, decoded)
 
 
 @dataclass(frozen=True)

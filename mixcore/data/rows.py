@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Rows:
     codes: Ints  # (binary, ordinal and nominal columns, n); MISSING_CODE where missing
     counts: Floats  # (count columns, n); NaN where missing
     weights: Floats  # (n,), how many times each row occurs
+    # Like `continuous`, if some of its cells stand for intervals: each cell's variance within its interval, else 0.
+    cell_variances: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in ("continuous", "codes", "counts"):  # or `take` would copy the whole block on every call
@@ -43,8 +46,8 @@ class Rows:
         return bool((self.weights > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
 
     def take(self, index: Ints) -> "Rows":
-        blocks = (self.continuous, self.codes, self.counts, self.weights)
-        return Rows(*(block.take(index, axis=-1) for block in blocks))  # type: ignore[arg-type]
+        blocks: Any = self.continuous, self.codes, self.counts, self.weights, self.cell_variances
+        return Rows(*(block.take(index, axis=-1) for block in blocks if block is not None))
 
     def head(self, n_rows: int) -> "Rows":
         """The first rows. In canonical order they are as good as a random sample."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.continuous.factored import FactoredBlock
 from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, CompleteBlock, ContinuousBlock, n_features
 from mixcore.distributions.continuous.incomplete import IncompleteBlock
 from mixcore.distributions.independent import DiscreteFeatures
@@ -41,19 +42,25 @@ class Block:
 
 
 class Blocks:
-    """`n_classes` is the most classes expected, and only sets the size of the blocks."""
+    """`n_classes` is the most classes expected, and only sets the size of the blocks.
 
-    def __init__(self, schema: Schema, rows: Rows, n_classes: int = 20, keep: bool = True) -> None:
-        self.schema, self.rows = schema, rows
+    With `is_factored` they serve `FactorScales`, and otherwise `Scales`.
+    """
+
+    def __init__(
+        self, schema: Schema, rows: Rows, n_classes: int = 20, keep: bool = True, is_factored: bool = False
+    ) -> None:
+        self.schema, self.rows, self._is_factored = schema, rows, is_factored and bool(schema.continuous)
         self.discrete = DiscreteFeatures(schema, rows)
         # The part of each row's log density that no parameter changes.
         log_jacobian = schema.log_jacobian(rows)
         self.log_base = log_jacobian + self.discrete.log_base(rows)
         self.total_log_jacobian = float(log_jacobian @ rows.weights)
         self.total_log_base = float(self.log_base @ rows.weights)
-        self._indices = list(_cut(rows, n_classes))
+        self._indices = list(_cut_factored(rows) if self._is_factored else _cut(rows, n_classes))
 
-        width = n_features(min(len(schema.continuous), MAX_QUADRATIC_COLUMNS))
+        n_columns = len(schema.continuous)
+        width = 3 * n_columns if self._is_factored else n_features(min(n_columns, MAX_QUADRATIC_COLUMNS))
         width += 2 * self.discrete.n_per_row if self.discrete.is_sparse else self.discrete.size
         numbers = np.cumsum([len(index) * width for index in self._indices])
         n_kept = int((numbers <= KEPT_NUMBERS).sum()) if keep else 0
@@ -94,10 +101,11 @@ class Blocks:
         n_columns, n_missing = len(rows.continuous), int(np.isnan(rows.continuous[:, 0]).sum())
         weights = None if (rows.weights == 1).all() else rows.weights
         discrete = self.discrete.of(rows, self.discrete.is_sparse) if self.discrete.size else None
-        is_quadratic = _is_quadratic(n_columns, n_missing)
+        is_quadratic = _is_quadratic(n_columns, n_missing) and not self._is_factored
         if not is_quadratic or not isinstance(discrete, np.ndarray | None):
-            kind = CompleteBlock if is_quadratic else IncompleteBlock
-            return Block(index, weights, kind(rows.continuous) if n_missing < n_columns else None, discrete, None)
+            kind = FactoredBlock if self._is_factored else CompleteBlock if is_quadratic else IncompleteBlock
+            continuous = kind(rows.continuous, variances=rows.cell_variances) if n_missing < n_columns else None
+            return Block(index, weights, continuous, discrete, None)
 
         start = 1 if discrete is None else 1 + len(discrete)
         features = np.empty((start + n_features(n_columns) if n_columns else start, len(index)))
@@ -105,7 +113,7 @@ class Blocks:
         if discrete is not None:
             features[1:start] = discrete
             discrete = features[1:start]
-        cells = CompleteBlock(rows.continuous, features[start:]) if n_columns else None
+        cells = CompleteBlock(rows.continuous, features[start:], rows.cell_variances) if n_columns else None
         return Block(index, weights, cells, discrete, features)
 
 
@@ -127,3 +135,12 @@ def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
             size = max(_LARGEST_INCOMPLETE_ARRAY // (n_classes * max(len(missing), count**2, 1)), 16)
         size = min(size, _BLOCK_ROWS)
         yield from np.array_split(index, -(-len(index) // size))
+
+
+def _cut_factored(rows: Rows) -> Iterator[Ints]:
+    """The rows of a block have all their continuous cells, or some, or none."""
+    missing = np.isnan(rows.continuous)
+    groups = missing.any(axis=0).astype(int) + missing.all(axis=0)
+    for group in np.flatnonzero(np.bincount(groups)):
+        index = np.flatnonzero(groups == group)
+        yield from np.array_split(index, -(-len(index) // _BLOCK_ROWS))

@@ -11,6 +11,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution
+from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.outliers import Noise, Trimmed
@@ -78,6 +79,11 @@ class Mixture(Classwise, ModelDefaults):
     def for_scoring(self) -> Self:
         return self.replace(continuous=self.continuous and self.continuous.for_scoring())
 
+    def blocks(self, rows: Rows) -> Blocks:
+        """For one pass over the rows."""
+        is_factored = self.continuous is not None and isinstance(self.continuous.scales, FactorScales)
+        return Blocks(self.schema, rows, len(self), keep=False, is_factored=is_factored)
+
     def evaluator(self, blocks: Blocks) -> Callable[[Block], tuple[Floats, Accumulator]]:
         """A function from one of the blocks to ln(weight · density), shape (K, n), less the rows' `log_base`, and to
         the function that gives each class's size, discrete statistics and continuous statistics."""
@@ -136,7 +142,7 @@ class Mixture(Classwise, ModelDefaults):
         return log_densities, probabilities
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
-        log_densities, probabilities = self.score_blocks(Blocks(self.schema, rows, len(self), keep=False))
+        log_densities, probabilities = self.score_blocks(self.blocks(rows))
         if self.outliers:
             log_densities = self.outliers.score_outliers(self.schema, rows, log_densities)[0]
         return log_densities, probabilities

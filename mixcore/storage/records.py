@@ -14,6 +14,7 @@ from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColum
 from mixcore.data.kinds import Guess
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
@@ -73,8 +74,9 @@ RECORDS = (
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
     record("schema", Schema, "columns"),
-    record("rows", Rows, "continuous codes counts weights"),
+    record("rows", Rows, "continuous codes counts weights", unsaved="cell_variances"),
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
+    record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
     *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
     *(record(own.name, own, "columns", **own.parameters) for own in DISCRETE.values()),
     record("independent", Independent, "parts"),

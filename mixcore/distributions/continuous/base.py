@@ -9,9 +9,9 @@ import numpy as np
 
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous.geometry import ContinuousBlock, n_features, unpack_statistics
-from mixcore.distributions.covariance.m_step import CovarianceMStep, n_scale_parameters
-from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.continuous.geometry import ContinuousBlock, unpack_statistics
+from mixcore.distributions.covariance.factor import AnyScales
+from mixcore.distributions.covariance.m_step import ScaleMStep
 from mixcore.distributions.parameters import ParameterGroup
 from mixcore.utils.arrays import Floats, Ints, symmetric_outer
 
@@ -37,10 +37,10 @@ class ContinuousDistribution(Classwise, ABC):
     needs_annealing: ClassVar[bool] = False
 
     centres: Floats  # (K, g)
-    scales: Scales
+    scales: AnyScales
 
     @classmethod
-    def starting_at(cls, centres: Floats, scales: Scales) -> Self:
+    def starting_at(cls, centres: Floats, scales: AnyScales) -> Self:
         """A distribution of this family that resembles the Gaussian with these parameters."""
         return cls(centres, scales)
 
@@ -50,11 +50,11 @@ class ContinuousDistribution(Classwise, ABC):
 
     @property
     def n_statistics(self) -> int:
-        return n_features(self.n_columns)
+        return self.scales.n_statistics
 
     @property
     def n_parameters(self) -> int:
-        return self.centres.size + n_scale_parameters(self.scales) + sum(own.size for own in self.shapes(1.0).values())
+        return self.centres.size + self.scales.n_parameters + sum(own.size for own in self.shapes(1.0).values())
 
     @property
     def means(self) -> Floats:
@@ -102,11 +102,9 @@ class ContinuousDistribution(Classwise, ABC):
         """Maximise over everything but the scale matrices."""
         return self.replace(centres=statistics[:, 1 : self.n_columns + 1] / statistics[:, :1])
 
-    def update_scale(self, statistics: Floats, rule: CovarianceMStep) -> Self:
+    def update_scale(self, statistics: Floats, rule: ScaleMStep) -> Self:
         """Maximise over the scale matrices."""
-        return self.replace(
-            scales=rule.fit(self.scatters(statistics), self.sizes(statistics), self.centres, self.scales)
-        )
+        return self.replace(scales=rule.update(self, statistics))
 
     def sizes(self, statistics: Floats) -> Floats:
         """How many rows with an observed continuous cell each class holds."""

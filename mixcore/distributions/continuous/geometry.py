@@ -4,15 +4,19 @@ Each distribution is a normal variance-mean mixture, x = μ + w·α + √w·L·z
 The Gaussian has w = 1 and α = 0, Student has α = 0. Leaving coordinates out keeps that form, so
 missing cells are handled here, once, for all three.
 
+A cell that stands for an interval has a variance v within it. Adding v to the cell's square averages the distance over
+the interval, and by Jensen's inequality the density at that distance is a lower bound on the density's average.
+
 Weighted sums are laid out as the row features [1, x, upper triangle of x·xᵀ].
 """
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.utils.arrays import Floats, Ints
 
@@ -50,7 +54,7 @@ def unpack_statistics(statistics: Floats, n_columns: int) -> tuple[Floats, Float
 class Geometry(Protocol):
     """Some rows as seen from K classes, over each row's observed columns."""
 
-    n_observed: int
+    n_observed: Any  # one number, or one for each row
     log_dets: Floats  # (K, 1) or (K, n)
 
     def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
@@ -71,13 +75,13 @@ class Geometry(Protocol):
 class ContinuousBlock(Protocol):
     """The continuous cells of some rows, ready for repeated E-steps."""
 
-    def geometry(self, centres: Floats, scales: Scales) -> Geometry: ...
+    def geometry(self, centres: Floats, scales: Any) -> Geometry: ...
 
 
 class CompleteBlock:
     """Complete rows with few columns: distances and sums are one matrix product each."""
 
-    def __init__(self, values: Floats, out: Floats | None = None) -> None:
+    def __init__(self, values: Floats, out: Floats | None = None, variances: Floats | None = None) -> None:
         """The features are written to `out`, if it is given."""
         n_columns, n_rows = values.shape
         self.features = np.empty((n_features(n_columns), n_rows)) if out is None else out
@@ -88,13 +92,15 @@ class CompleteBlock:
         for column in range(n_columns):
             stop = start + n_columns - column
             np.multiply(self.values[column:], self.values[column], out=self.features[start:stop])
+            if variances is not None:
+                self.features[start] += variances[column]
             start = stop
 
     def geometry(self, centres: Floats, scales: Scales) -> Geometry:
         return _CompleteGeometry(self, centres, scales)
 
 
-def distance_coefficients(centres: Floats, scales: Scales) -> list[Floats]:
+def distance_coefficients(centres: Floats, scales: AnyScales) -> list[Floats]:
     """Side by side and times the row features, they give (x − μ)ᵀ Σ⁻¹ (x − μ)."""
     table, pulls = packing(centres.shape[1]), np.matvec(scales.precisions, centres)
     quadratic = scales.precisions.reshape(len(centres), -1).take(table.upper, axis=1) * table.multiplicity

@@ -16,7 +16,8 @@ from mixcore.utils.arrays import Floats
 class IncompleteBlock:
     """Rows that each miss the same number of cells, possibly none. Sort them by pattern for speed."""
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, variances: Floats | None = None) -> None:
+        self.variances = variances
         missing = np.isnan(values)
         n_rows = values.shape[1]
         self.values = np.ascontiguousarray(np.where(missing, 0.0, values))
@@ -75,6 +76,8 @@ class _IncompleteGeometry:
         if len(cells.columns):  # correcting the first product instead would cancel badly if Σ is near singular
             pulls = scales.precisions @ self._residuals
         self._distances = np.einsum("kgn,kgn->kn", self._residuals, pulls)
+        if cells.variances is not None:
+            self._distances += scales.precisions.diagonal(axis1=1, axis2=2) @ cells.variances
 
     def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
         return factor * self._distances + offsets
@@ -100,6 +103,9 @@ class _IncompleteGeometry:
         spread = self._conditional * by_pattern[:, None, None, :]
         targets = self._pairs + second[0].size * np.arange(len(second))[:, None, None, None]
         second += np.bincount(targets.ravel(), spread.ravel(), second.size).reshape(second.shape)
+        if self._cells.variances is not None:
+            diagonal = np.arange(second.shape[1])
+            second[:, diagonal, diagonal] += over_w @ self._cells.variances.T
         return completed, weighted.sum(axis=2), second
 
     def statistics(self, responsibilities: Floats, over_w: Floats) -> Floats:

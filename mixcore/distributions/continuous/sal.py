@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import k0e, k1e
 
 from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution, draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock
-from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.utils.arrays import Floats, Ints, outer, symmetric_outer
 
 # With two columns or more the density is infinite at the centre. No row is scored as nearer than
@@ -35,7 +35,7 @@ class SAL(ContinuousDistribution):
     softening: float = 0.0
 
     @classmethod
-    def starting_at(cls, centres: Floats, scales: Scales) -> Self:
+    def starting_at(cls, centres: Floats, scales: AnyScales) -> Self:
         return cls(centres, scales, np.zeros_like(centres))
 
     @property
@@ -98,8 +98,8 @@ class SAL(ContinuousDistribution):
         nearest = np.full(len(centres), np.inf)
         for part in cells:
             geometry = part.geometry(centres, self.scales)
-            if geometry.n_observed > 1:
-                nearest = np.minimum(nearest, geometry.distances().min(axis=1))
+            has_peak = np.greater(geometry.n_observed, 1)
+            nearest = np.minimum(nearest, geometry.distances().min(axis=1, initial=np.inf, where=has_peak))
         landed = nearest < max(1e-4 * self.softening, NEAREST_SCORED)
         centres[landed] = self.centres[landed]
         return self.replace(centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
@@ -114,13 +114,18 @@ class SAL(ContinuousDistribution):
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, skews=self.skews).T
 
 
-def bessel_terms(n_columns: int, arguments: Floats) -> tuple[Floats, Floats, Floats]:
+def bessel_terms(n_columns: Any, arguments: Floats) -> tuple[Floats, Floats, Floats]:
     """ln K_v, K_{v−1} / K_v and K_{v+1} / K_v for the order v = g/2 − 1.
 
     The order is a whole or half number, so the stable recurrence K_{v+1} = K_{v−1} + (2v/x)·K_v
     reaches it from K_0 and K_1, or from the elementary K_{±1/2}. That is many times faster than a
     general Bessel routine, and ratios cannot overflow.
     """
+    if np.ndim(n_columns):  # a number for each row
+        terms = np.empty((3, *arguments.shape))
+        for count in np.unique(n_columns):
+            terms[:, :, n_columns == count] = bessel_terms(int(count), arguments[:, n_columns == count])
+        return terms[0], terms[1], terms[2]
     inverses = 1 / arguments
     if n_columns % 2:
         order = -0.5

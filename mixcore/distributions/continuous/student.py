@@ -9,7 +9,7 @@ from scipy.special import digamma, gammaln, zeta
 
 from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution, draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock
-from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.utils.arrays import Floats, Ints
 
 MIN_DEGREES, START_DEGREES, MAX_DEGREES = 2.0, 10.0, 200.0
@@ -26,7 +26,7 @@ class Student(ContinuousDistribution):
     degrees: Floats  # (K,), the degrees of freedom ν
 
     @classmethod
-    def starting_at(cls, centres: Floats, scales: Scales) -> Self:
+    def starting_at(cls, centres: Floats, scales: AnyScales) -> Self:
         return cls(centres, scales, np.full(len(centres), START_DEGREES))
 
     @property
@@ -46,7 +46,8 @@ class Student(ContinuousDistribution):
         def accumulate(responsibilities: Floats) -> Floats:
             statistics = geometry.statistics(responsibilities, responsibilities * shape / rates)
             sizes = responsibilities.sum(axis=1)
-            log_u = sizes * digamma(shape[:, 0]) - np.vecdot(responsibilities, log_rates)
+            by_shape = sizes[:, None] if shape.shape[1] == 1 else responsibilities
+            log_u = np.vecdot(by_shape, digamma(shape)) - np.vecdot(responsibilities, log_rates)
             return np.concatenate([statistics, sizes[:, None], (statistics[:, 0] - log_u - sizes)[:, None]], axis=1)
 
         return log_densities, accumulate

@@ -1,12 +1,14 @@
 """The M-step for scale matrices: the prior, the covariance model and the variance floors together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mixcore.distributions.covariance.factor import FactorMStep
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, SUBSPACE
 from mixcore.distributions.covariance.scales import Scales, floored
-from mixcore.distributions.covariance.subspace import fit_subspaces, n_subspace_parameters
+from mixcore.distributions.covariance.subspace import fit_subspaces
 from mixcore.utils.arrays import Floats
 
 # Squared distances are sums of terms as large as centre² / variance, and collinear columns make a
@@ -24,6 +26,14 @@ class CovarianceMStep:
     prior_rows: float
     floors: Floats  # (g,), the least variance of each column
     covariance: str = "VVV"
+
+    @property
+    def prior_variances(self) -> Floats:
+        return self.prior_scatter.diagonal()
+
+    def update(self, distribution: Any, statistics: Floats) -> Scales:
+        scatters, sizes = distribution.scatters(statistics), distribution.sizes(statistics)
+        return self.fit(scatters, sizes, distribution.centres, distribution.scales)
 
     def fit(self, scatters: Floats, sizes: Floats, centres: Floats, previous: Scales) -> Scales:
         scatters, sizes = scatters + self.prior_scatter, sizes + self.prior_rows
@@ -56,14 +66,10 @@ class CovarianceMStep:
             return scales
         return min(scales, previous, key=lambda option: sizes @ option.log_dets + np.vdot(scatters, option.precisions))
 
-    def log_prior(self, scales: Scales) -> float:
+    def log_prior(self, scales: Any) -> float:
         """Up to a constant."""
         trace = np.vdot(scales.precisions.sum(axis=0), self.prior_scatter)
         return -0.5 * float(self.prior_rows * scales.log_dets.sum() + trace)
 
 
-def n_scale_parameters(scales: Scales) -> int:
-    n_classes, n_columns, _ = scales.matrices.shape
-    if scales.ranks is not None:
-        return n_subspace_parameters(scales.ranks, n_columns)
-    return COVARIANCE_MODELS[scales.covariance].n_parameters(n_classes, n_columns)
+ScaleMStep = CovarianceMStep | FactorMStep

@@ -167,7 +167,7 @@ COVARIANCE_MODELS = {
         "VVV": "each its own size, shape and tilt",
     }.items()
 }
-SUBSPACE = "subspace"
+SUBSPACE, FACTOR = "subspace", "factor"
 COVARIANCES = {code: model.words for code, model in COVARIANCE_MODELS.items()} | {
     SUBSPACE: "for many columns: each flat but for a few directions"
 }

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import comb
 from typing import Any, Self
 
 import numpy as np
 
 from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.utils.arrays import Floats, Ints, outer
 
 
@@ -43,6 +45,27 @@ class Scales(Classwise):
     @property
     def variances(self) -> Floats:
         return self.matrices.diagonal(axis1=1, axis2=2)
+
+    @property
+    def n_statistics(self) -> int:
+        """The sums of 1, x and the upper triangle of x·xᵀ."""
+        return comb(self.matrices.shape[1] + 2, 2)
+
+    @property
+    def n_parameters(self) -> int:
+        n_classes, n_columns, _ = self.matrices.shape
+        if self.ranks is not None:  # for each class: its directions, their variances, and the variance of the rest
+            return int((self.ranks * n_columns - self.ranks * (self.ranks + 1) // 2 + self.ranks + 1).sum())
+        return COVARIANCE_MODELS[self.covariance].n_parameters(n_classes, n_columns)
+
+    def divergences(self, means: Floats) -> Floats:
+        """KL between each two Gaussians (K, K), but for the determinants, which cancel when both ways are added."""
+        gaps = means - means[:, None]  # (K, K, g)
+        traces = self.precisions.reshape(len(means), -1) @ self.matrices.reshape(len(means), -1).T
+        return 0.5 * (traces - means.shape[1] + np.vecdot(gaps @ self.precisions, gaps))
+
+    def directions(self) -> Floats:
+        return COVARIANCE_MODELS[self.covariance].directions(self.matrices)
 
 
 def _invert_lower(roots: Floats) -> Floats:

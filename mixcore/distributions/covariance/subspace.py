@@ -38,11 +38,6 @@ def fit_subspaces(matrices: Floats, sizes: Floats, floor: float) -> Scales:
     return Scales(assemble(values, rest), assemble(1 / values, 1 / rest), log_dets, np.zeros(len(ranks)), ranks=ranks)
 
 
-def n_subspace_parameters(ranks: Ints, n_columns: int) -> int:
-    """For each class: its directions, their variances, and the variance of the rest."""
-    return int((ranks * n_columns - ranks * (ranks + 1) // 2 + ranks + 1).sum())
-
-
 def _leading_eigenpairs(matrices: Floats) -> tuple[Floats, Floats]:
     """Decreasing eigenvalues (K, m) and their vectors (K, g, m). Block power steps spare large matrices the g³."""
     basis = None

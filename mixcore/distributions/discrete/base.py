@@ -53,9 +53,14 @@ class DiscreteDistribution(Classwise, ABC):
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats | Ints:
         """One row per label, shape (columns, n)."""
 
+    @classmethod
+    def count_parameters(cls, column: Any, n_classes: int) -> int:
+        return n_classes * len(cls.parameters)
+
     @property
     def n_parameters(self) -> int:
-        return sum(getattr(self, attribute).size for attribute in self.parameters.values())
+        n_classes = len(getattr(self, next(iter(self.parameters.values()))))
+        return sum(self.count_parameters(column, n_classes) for column in self.columns)
 
     def expected_features(self, layout: Any) -> Floats:
         """Of a row drawn from each class, shape (K, F)."""

@@ -46,9 +46,9 @@ class Categorical(DiscreteDistribution):
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
         return np.array([draw_categories(own[labels], rng) for own in self.by_column()])
 
-    @property
-    def n_parameters(self) -> int:
-        return self.probabilities.size - len(self.probabilities) * len(self.columns)
+    @classmethod
+    def count_parameters(cls, column: CategoricalColumn, n_classes: int) -> int:
+        return n_classes * (len(column.levels) - 1)
 
     @classmethod
     def entropy(cls, column: CategoricalColumn) -> float:

@@ -188,10 +188,5 @@ def _divergences(mixture: Mixture, features: DiscreteFeatures) -> Floats:
     """KL(a‖b) + KL(b‖a) for all pairs, reading each continuous distribution as a Gaussian of its scale."""
     one_way = mixture.discrete.divergences(features) + np.zeros((len(mixture), len(mixture)))
     if distribution := mixture.continuous:
-        gaps = distribution.means - distribution.means[:, None]  # (K, K, g)
-        traces = (
-            distribution.scales.precisions.reshape(len(mixture), -1)
-            @ distribution.scales.matrices.reshape(len(mixture), -1).T
-        )
-        one_way += 0.5 * (traces - distribution.n_columns + np.vecdot(gaps @ distribution.scales.precisions, gaps))
+        one_way += distribution.scales.divergences(distribution.means)
     return one_way + one_way.T

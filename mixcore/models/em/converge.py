@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixcore.distributions.covariance.m_step import CovarianceMStep
+from mixcore.distributions.covariance.m_step import ScaleMStep
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.engine import Assign, Engine, by_posterior
 from mixcore.models.em.stopping import Absolute, Aitken
@@ -61,7 +61,7 @@ def converge(
         if test.is_done(state.objective):
             # A start far wider than the classes gave a prior that is too wide. Go on with a fresh one.
             fresh = engine.covariance_m_step(state.mixture)
-            if (2 * fresh.prior_scatter.diagonal() >= steps.rule.prior_scatter.diagonal()).all():
+            if (2 * fresh.prior_variances >= steps.rule.prior_variances).all():
                 return engine.finish(state.mixture), True
             steps, test = _Steps(engine, fresh, assign), stopping(tolerance)
             recent = [steps.evaluate(state.mixture)]
@@ -71,7 +71,7 @@ def converge(
 class _Steps:
     """Steps under one prior."""
 
-    def __init__(self, engine: Engine, rule: CovarianceMStep, assign: Assign) -> None:
+    def __init__(self, engine: Engine, rule: ScaleMStep, assign: Assign) -> None:
         self._engine, self.rule, self._assign = engine, rule, assign
         self._longest_step = 4.0
 

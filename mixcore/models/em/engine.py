@@ -11,7 +11,9 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.continuous.base import ContinuousDistribution
-from mixcore.distributions.covariance.m_step import CovarianceMStep
+from mixcore.distributions.covariance.factor import FactorMStep, FactorScales
+from mixcore.distributions.covariance.m_step import CovarianceMStep, ScaleMStep
+from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.covariance.scales import typical_scale
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
@@ -42,7 +44,7 @@ class ModelConstraints:
     # True for priors worth one row, "paper" for the inverse-Wishart prior of Eq. 28 in Pruilh and
     # Allassonnière, and False for plain maximum likelihood.
     regularize: bool | str = True
-    covariance: str = "VVV"
+    covariance: str = "VVV"  # "factor" stands for all `FactorScales`, which know their own model
     equal_weights: bool = False
     noise: Noise | None = None  # with its starting weight
     trim: float = 0.0
@@ -57,7 +59,7 @@ class Engine:
 
     def __init__(self, schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> None:
         self.schema, self.rows, self.constraints, self.n_classes = schema, rows, constraints, n_classes
-        self.blocks = Blocks(schema, rows, n_classes)
+        self.blocks = Blocks(schema, rows, n_classes, is_factored=constraints.covariance == FACTOR)
         # A sample or a resample of a sparse table may hold no continuous cell, and then their parameters stay.
         self._has_cells = not np.isnan(rows.continuous).all()
         # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
@@ -87,7 +89,13 @@ class Engine:
         values -= (values @ shares)[:, None]
         return (values * shares) @ values.T
 
-    def covariance_m_step(self, mixture: Mixture, pooled: bool = True) -> CovarianceMStep:
+    @cached_property
+    def variances(self) -> Floats:
+        """The diagonal of `covariance`."""
+        values, shares = np.nan_to_num(self.rows.continuous), self.rows.weights / self.rows.total
+        return (values - (values @ shares)[:, None]) ** 2 @ shares
+
+    def covariance_m_step(self, mixture: Mixture, pooled: bool = True) -> ScaleMStep:
         """The prior and floors for a run of EM that starts at `mixture`.
 
         The paper centres its prior on S / K^(2/g), a guess at a class's covariance from the whole
@@ -95,13 +103,18 @@ class Engine:
         so once the classes mean something, their own average takes its place.
         """
         n_columns, regularize = len(self.floors), self.constraints.regularize
-        if mixture.continuous is None or not regularize:
-            scatter, prior_rows = np.zeros((n_columns, n_columns)), 0
-        elif pooled and regularize != "paper":
-            scatter, prior_rows = typical_scale(mixture.continuous.scales, mixture.weights), 1
+        scales: Any = mixture.continuous.scales if mixture.continuous else None
+        is_factored, prior_rows = isinstance(scales, FactorScales), 2 * n_columns + 3 if regularize == "paper" else 1
+        if scales is None or not regularize:
+            scatter, prior_rows = np.zeros(n_columns if is_factored else (n_columns, n_columns)), 0
+        elif not pooled or regularize == "paper":
+            scatter = (self.variances if is_factored else self.covariance) / len(mixture) ** (2 / n_columns)
+        elif is_factored:
+            scatter = 1 / ((mixture.weights / scales.volumes) @ (1 / scales.noise))
         else:
-            scatter = self.covariance / len(mixture) ** (2 / n_columns)
-            prior_rows = 2 * n_columns + 3 if regularize == "paper" else 1
+            scatter = typical_scale(scales, mixture.weights)
+        if is_factored:
+            return FactorMStep(scatter, prior_rows, self.floors)
         return CovarianceMStep(scatter, prior_rows, self.floors, self.constraints.covariance)
 
     def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
@@ -127,7 +140,7 @@ class Engine:
         log_likelihood += self.blocks.total_log_base
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, statistics)
 
-    def m_step(self, mixture: Mixture, statistics: Floats, rule: CovarianceMStep) -> Mixture:
+    def m_step(self, mixture: Mixture, statistics: Floats, rule: ScaleMStep) -> Mixture:
         return self.update(
             mixture, statistics, self.update_scale(self.update_location(mixture, statistics), statistics, rule)
         )
@@ -142,7 +155,7 @@ class Engine:
         )
 
     def update_scale(
-        self, distribution: ContinuousDistribution | None, statistics: Floats, rule: CovarianceMStep
+        self, distribution: ContinuousDistribution | None, statistics: Floats, rule: ScaleMStep
     ) -> ContinuousDistribution | None:
         """The continuous distribution after the second half."""
         return (
@@ -176,7 +189,7 @@ class Engine:
     def continuous_statistics(self, statistics: Floats) -> Floats:
         return statistics[:, self.continuous_start :]
 
-    def log_prior(self, mixture: Mixture, rule: CovarianceMStep) -> float:
+    def log_prior(self, mixture: Mixture, rule: ScaleMStep) -> float:
         continuous = rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0
         if not mixture.discrete.parts:
             return continuous

@@ -7,7 +7,7 @@ import numpy as np
 from mixcore.data.embedding import embed
 from mixcore.distributions.blocks import Block
 from mixcore.distributions.continuous.gaussian import Gaussian
-from mixcore.distributions.covariance.m_step import CovarianceMStep
+from mixcore.distributions.covariance.m_step import ScaleMStep
 from mixcore.distributions.covariance.models import SUBSPACE
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.engine import Assign, Engine
@@ -76,7 +76,7 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
 
 
-def first_step(engine: Engine, template: Mixture, assign: Assign, rule: CovarianceMStep) -> Mixture:
+def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleMStep) -> Mixture:
     """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
 
     The template's own parameters serve only to fill in missing cells.

@@ -1,0 +1,132 @@
+"""Low rank plus diagonal: Σ_k = c_k·(Λ·Λᵀ + Ψ). Nothing here builds a g × g matrix unless it is asked for one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.covariance.models import COVARIANCE_MODELS, FACTOR
+from mixcore.distributions.covariance.scales import Scales
+from mixcore.utils.arrays import Floats
+
+_CENTRE_FLOOR = 1e-11  # as for full matrices
+_NOISE_FLOOR = 1e-6  # of a column's variance: below it, the distance loses its digits
+
+
+@dataclass(frozen=True, eq=False)
+class FactorScales(Classwise):
+    """All classes share the loadings Λ. Without factors this is a diagonal model."""
+
+    volumes: Floats  # (K,), c
+    noise: Floats  # (K, g), Ψ
+    loadings: Floats  # (K, g, q)
+    roundings: Floats  # (K,), as in `Scales`
+    diagonal: str  # the model of c·Ψ: EEI, VEI, or without factors VVI
+
+    ranks = None
+
+    @property
+    def n_factors(self) -> int:
+        return self.loadings.shape[2]
+
+    @property
+    def covariance(self) -> str:
+        return FACTOR if self.n_factors else self.diagonal
+
+    @property
+    def n_statistics(self) -> int:
+        """The sums of 1, x and squared residuals; of factors times residuals; and of factors times factors."""
+        n_columns = self.noise.shape[1]
+        return 1 + 2 * n_columns + self.n_factors * (n_columns + self.n_factors)
+
+    @property
+    def n_parameters(self) -> int:
+        diagonal = COVARIANCE_MODELS[self.diagonal].n_parameters(*self.noise.shape)
+        return diagonal + count_loadings(self.noise.shape[1], self.n_factors)
+
+    @property
+    def variances(self) -> Floats:
+        return self.volumes[:, None] * (self.noise + np.vecdot(self.loadings, self.loadings))
+
+    @property
+    def matrices(self) -> Floats:
+        shapes = self.loadings @ self.loadings.mT + self.noise[:, :, None] * np.eye(self.noise.shape[1])
+        return self.volumes[:, None, None] * shapes
+
+    @property
+    def precisions(self) -> Floats:
+        return Scales.of(self.matrices).precisions
+
+    @property
+    def log_dets(self) -> Floats:
+        return Scales.of(self.matrices).log_dets
+
+    def divergences(self, means: Floats) -> Floats:
+        """As in `Scales`, but from the variances alone."""
+        variances = self.variances
+        squares = (1 / variances) @ (variances + means**2).T - 2 * (means / variances) @ means.T
+        return 0.5 * (squares + (means**2 / variances - 1).sum(axis=1, keepdims=True))
+
+    def directions(self) -> Floats:
+        """A basis (parameters, K, g, g) of the small changes that stay within the model."""
+        matrices, units = self.matrices, np.eye(self.noise.shape[1])
+        if not self.n_factors:
+            return COVARIANCE_MODELS[self.diagonal].directions(matrices)
+        shared = [np.outer(unit, factor) for unit in units for factor in (unit, *self.loadings[0].T)]
+        changes = [self.volumes[:, None, None] * (change + change.T) for change in shared]
+        if self.diagonal == "VEI":
+            changes += [own[:, None, None] * matrices for own in np.eye(len(matrices))]
+        # Turning the factors changes nothing, so these are more than the parameters.
+        basis = np.linalg.svd(np.reshape(changes, (len(changes), -1)), full_matrices=False)[2]
+        return basis[: self.n_parameters].reshape(-1, *matrices.shape)
+
+
+AnyScales = Scales | FactorScales
+
+
+def count_loadings(n_columns: int, n_factors: int) -> int:
+    return n_factors * n_columns - n_factors * (n_factors - 1) // 2
+
+
+@dataclass(frozen=True, eq=False)
+class FactorMStep:
+    """The prior acts as `prior_rows` extra rows in each class, whose noise has the squares `prior_variances`."""
+
+    prior_variances: Floats  # (g,)
+    prior_rows: float
+    floors: Floats  # (g,)
+
+    def update(self, distribution: Any, statistics: Floats) -> FactorScales:
+        """One EM step with the factors as missing data. Estimating their covariance too, and then folding it into
+        the loadings, speeds it up (parameter expansion)."""
+        old, sizes = distribution.scales, distribution.sizes(statistics)
+        (n_classes, n_columns), n_factors = old.noise.shape, old.n_factors
+        ends = 1 + n_columns * np.array([1, 2, 2 + n_factors])
+        _, squares, crosses, seconds = np.split(statistics[:, : old.n_statistics], ends, axis=1)
+        loadings, volumes, factor_squares = old.loadings[0], old.volumes, 0.0
+        if n_factors:
+            crosses, seconds = crosses.reshape(n_classes, n_factors, -1), seconds.reshape(n_classes, n_factors, -1)
+            pooled = np.tensordot(1 / volumes, seconds, 1)
+            inverse = np.linalg.inv(pooled)
+            slopes = inverse @ np.tensordot(1 / volumes, crosses, 1)
+            squares = squares + ((seconds @ slopes - 2 * crosses) * slopes).sum(axis=1)
+            loadings = slopes.T @ np.linalg.cholesky(pooled / sizes.sum())
+            factor_squares = sizes.sum() * (seconds * inverse).sum(axis=(1, 2))
+
+        squares, counted = squares + self.prior_variances, sizes + self.prior_rows
+        floors = np.maximum(self.floors, _CENTRE_FLOOR * distribution.centres**2 + _NOISE_FLOOR * old.variances)
+        if old.diagonal == "VVI":
+            noise = np.maximum(squares / counted[:, None], floors)
+        else:
+            shared = np.maximum((1 / volumes) @ squares / counted.sum(), (floors / volumes[:, None]).max(axis=0))
+            noise = np.tile(shared, (n_classes, 1))
+        if old.diagonal == "VEI":
+            volumes = ((squares / noise).sum(axis=1) + factor_squares) / (n_columns * counted + n_factors * sizes)
+            volumes = np.maximum(volumes, (floors / noise).max(axis=1))
+        roundings = (floors / noise).sum(axis=1) / volumes
+        return FactorScales(volumes, noise, np.tile(loadings, (n_classes, 1, 1)), roundings, old.diagonal)
+
+    def log_prior(self, scales: Any) -> float:
+        noise = scales.volumes[:, None] * scales.noise
+        return -0.5 * float((self.prior_rows * np.log(noise) + self.prior_variances / noise).sum())
