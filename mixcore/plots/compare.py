@@ -10,7 +10,17 @@ from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
 from mixcore.distributions.registry import FAMILIES
-from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain, whole_ticks
+from mixcore.plots.style import (
+    NEUTRAL,
+    PALETTE,
+    class_colour,
+    finished,
+    named_positions,
+    plain,
+    shaded_cells,
+    table_figure,
+    whole_ticks,
+)
 from mixcore.results.comparison import Partition, agreements
 from mixcore.utils.arrays import Floats
 
@@ -57,26 +67,9 @@ def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
 
 def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
     """A square table of numbers up to 1."""
-    cells = go.Heatmap(
-        z=values,
-        texttemplate="%{z:.2f}" if len(names) <= 14 else None,
-        textfont={"color": "#1B1F24"},
-        hovertemplate="%{z:.2f}<extra></extra>",
-        colorscale=[[0, "#F1F1EF"], [1, "#6FA8D6"]],
-        zmin=0,
-        zmax=1,
-        xgap=2,
-        ygap=2,
-        showscale=False,
-    )
-    axis = named_positions(names, 26) | {"showgrid": False}
-    return finished(
-        go.Figure(cells),
-        90 + 32 * len(names),
-        xaxis=axis | {"side": "top"},
-        yaxis=axis | {"autorange": "reversed"},
-        margin_t=5,
-    )
+    texts = {"texttemplate": "%{z:.2f}" if len(names) <= 14 else None, "hovertemplate": "%{z:.2f}<extra></extra>"}
+    cells, axis = shaded_cells(values, [[0, "#F1F1EF"], [1, "#6FA8D6"]], 0, 1, **texts), named_positions(names, 26)
+    return table_figure(cells, 90 + 32 * len(names), axis, axis, xaxis_side="top", margin_t=5)
 
 
 def flow_figure(partitions: Sequence[Partition], height: int = 380) -> go.Figure:

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import gammaln, xlogy
 
 from mixcore.models.copula.estimator import ClassMap
-from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain
+from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain, table_figure
 from mixcore.results.maps import Axis
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
@@ -122,10 +122,8 @@ def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
         hovertemplate="%{text}: %{z:.2f}<extra></extra>",
         showscale=len(names) > 13,
     )
-    axis = named_positions(names, 18) | {"showgrid": False}
-    return finished(
-        go.Figure(cells), min(190 + 30 * len(names), 700), xaxis=axis, yaxis=axis | {"autorange": "reversed"}
-    )
+    axis = named_positions(names, 18)
+    return table_figure(cells, min(190 + 30 * len(names), 700), axis, axis)
 
 
 def margins_figure(

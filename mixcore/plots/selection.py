@@ -9,7 +9,16 @@ from plotly.subplots import make_subplots
 
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.models.options import STRUCTURES
-from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
+from mixcore.plots.style import (
+    NEUTRAL,
+    PALETTE,
+    class_colour,
+    finished,
+    named_positions,
+    plain,
+    shaded_cells,
+    table_figure,
+)
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
@@ -97,25 +106,9 @@ def interval_figure(
 def pairs_figure(values: Floats, names: list[str], style: str, darkest: float, lightest: float) -> go.Figure:
     """A number for each two classes, in the format `style`, shaded from `lightest` to `darkest`."""
     below = np.where(np.tri(len(values), k=-1, dtype=bool), values, np.nan)[1:, :-1]
-    cells = go.Heatmap(
-        z=below,
-        text=[["" if np.isnan(value) else format(value, style) for value in line] for line in below],
-        texttemplate="%{text}",
-        textfont={"color": "#1B1F24"},
-        hoverinfo="skip",
-        colorscale=[[0, "#F1F1EF"], [1, "#EE9A5A"]],
-        reversescale=darkest < lightest,
-        zmin=min(darkest, lightest),
-        zmax=max(darkest, lightest),
-        xgap=2,
-        ygap=2,
-        showscale=False,
-    )
-    rows = named_positions(names[1:]) | {"autorange": "reversed", "showgrid": False}
-    return finished(
-        go.Figure(cells),
-        50 + 36 * len(below),
-        xaxis=named_positions(names[:-1]) | {"showgrid": False},
-        yaxis=rows,
-        margin_t=5,
-    )
+    texts = [["" if np.isnan(value) else format(value, style) for value in line] for line in below]
+    options = {"text": texts, "texttemplate": "%{text}", "hoverinfo": "skip", "reversescale": darkest < lightest}
+    low, high = sorted((darkest, lightest))
+    cells = shaded_cells(below, [[0, "#F1F1EF"], [1, "#EE9A5A"]], low, high, **options)
+    columns, rows = named_positions(names[:-1]), named_positions(names[1:])
+    return table_figure(cells, 50 + 36 * len(below), columns, rows, margin_t=5)

@@ -31,11 +31,7 @@ def plain(text: Any, limit: int = 60) -> str:
 
 def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
     """Axis settings that put names at 0, 1, 2, ... Names that look like numbers or dates stay names."""
-    return {
-        "tickvals": list(range(len(names))),
-        "ticktext": [plain(name, limit) for name in names],
-        "zeroline": False,
-    }
+    return {"tickvals": list(range(len(names))), "ticktext": [plain(name, limit) for name in names], "zeroline": False}
 
 
 def whole_ticks(largest: int, most: int) -> dict[str, Any]:
@@ -43,10 +39,23 @@ def whole_ticks(largest: int, most: int) -> dict[str, Any]:
     return {"range": [0.4, largest + 0.6], "dtick": -(-largest // most)}
 
 
+def shaded_cells(values: Any, colours: list[Any], low: float, high: float, **options: Any) -> go.Heatmap:
+    """Cells whose colours run from `low` to `high`, under dark text."""
+    style = {"colorscale": colours, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}
+    return go.Heatmap(z=values, zmin=low, zmax=high, **style | options)
+
+
 def diverging_cells(values: Any, limit: float, **options: Any) -> go.Heatmap:
-    """Blue at −limit and orange at +limit, under dark text."""
-    style = {"colorscale": DIVERGING, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}
-    return go.Heatmap(z=values, zmin=-limit, zmax=limit, **style | options)
+    """Blue at −limit and orange at +limit."""
+    return shaded_cells(values, DIVERGING, -limit, limit, **options)
+
+
+def table_figure(
+    cells: go.Heatmap, height: int, columns: dict[str, Any], rows: dict[str, Any], **layout: Any
+) -> go.Figure:
+    """The cells with their first line on top. `columns` and `rows` come from `named_positions`."""
+    across, down = columns | {"showgrid": False}, rows | {"showgrid": False, "autorange": "reversed"}
+    return finished(go.Figure(cells), height, xaxis=across, yaxis=down, **layout)
 
 
 def finished(figure: go.Figure, height: int, **layout: Any) -> go.Figure:
