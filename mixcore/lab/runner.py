@@ -31,11 +31,7 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """By scenario, size and method. MSE and absolute bias are summed over each kind of parameter."""
         fits = self.fits.assign(success=self.fits["failure"] == "").groupby(_CELL, sort=False)
-        measures = [
-            name
-            for name in ("success", "Hellinger", "error rate", "divergence")
-            if name in self.fits or name == "success"
-        ]
+        measures = ["success", *(name for name in ("Hellinger", "error rate", "divergence") if name in self.fits)]
         table = pd.concat([fits.size().rename("fits"), fits[measures].mean(), fits["seconds"].median()], axis=1)
         errors = self.estimates.assign(error=self.estimates["estimate"] - self.estimates["truth"])
         each = errors.assign(square=errors["error"] ** 2).groupby([*_CELL, "parameter", "class", "of"], sort=False)

@@ -90,7 +90,7 @@ def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> lis
     table, spoiled = with_outliers(table, scenario.outlier_share, [*seed, 1])
     judge = partial(_judged, truth, table.drop(index=spoiled), np.delete(labels, spoiled))
     encoded, algorithms = encode_table(table, truth.kinds), methods.algorithms or [scenario.algorithm]
-    fits = [_dynamic(truth, encoded, seed)] if "dem" in algorithms else []
+    fits = [_solved("DEM-MD", DEMMD(truth.family), truth, encoded, seed)] if "dem" in algorithms else []
     for start in methods.starts if set(algorithms) - {"dem"} else ():
         fits += _from_one_start(truth, table, encoded, start, replace(methods, algorithms=algorithms), seed)
         for handling in ("noise", "trim") if scenario.outlier_share else ():
@@ -100,10 +100,6 @@ def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> lis
 
 
 Fit = tuple[str, float, Design | str]  # the method, its seconds, and its model or why it has none
-
-
-def _dynamic(truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:
-    return _solved("DEM-MD", DEMMD(truth.family), truth, encoded, seed)
 
 
 def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:

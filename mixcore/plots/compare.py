@@ -21,7 +21,7 @@ from mixcore.plots.style import (
     table_figure,
     whole_ticks,
 )
-from mixcore.results.comparison import Partition, agreements
+from mixcore.results.comparison import Partition
 from mixcore.utils.arrays import Floats
 
 _FAMILIES = {key: family.name for key, family in FAMILIES.items()} | {"latent": "MDGMM", "copula": "copula"}
@@ -61,10 +61,6 @@ def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
     return figures
 
 
-def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
-    return similarity_figure(agreements(partitions), [one.title for one in partitions])
-
-
 def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
     """A square table of numbers up to 1."""
     texts = {"texttemplate": "%{z:.2f}" if len(names) <= 14 else None, "hovertemplate": "%{z:.2f}<extra></extra>"}
@@ -72,7 +68,7 @@ def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
     return table_figure(cells, 90 + 32 * len(names), axis, axis, xaxis_side="top", margin_t=5)
 
 
-def flow_figure(partitions: Sequence[Partition], height: int = 380) -> go.Figure:
+def flow_figure(partitions: Sequence[Partition]) -> go.Figure:
     """A column of classes for each partition, joined by bands as wide as the rows that they share."""
     names: list[str] = []
     colours: list[str] = []
@@ -107,4 +103,4 @@ def flow_figure(partitions: Sequence[Partition], height: int = 380) -> go.Figure
     figure = go.Figure(flow)
     for place, partition in zip(np.linspace(0, 1, len(partitions)), partitions, strict=True):
         figure.add_annotation(text=plain(partition.title, 30), x=place, y=0, yanchor="top", yshift=-8, showarrow=False)
-    return finished(figure, height, margin_b=35)
+    return finished(figure, 380, margin_b=35)

@@ -8,7 +8,7 @@ from mixcore.results.run import class_name
 from mixcore.utils.arrays import Floats, Ints
 
 
-def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -> go.Figure:
+def latent_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
     figure = go.Figure()
     for label in range(labels.max() + 1):
         marker = {"color": class_colour(label), "size": 5 if len(labels) > 800 else 6, "opacity": 0.8}
@@ -16,7 +16,7 @@ def latent_figure(across: Floats, up: Floats, labels: Ints, height: int = 320) -
         figure.add_scatter(
             x=across[own], y=up[own], mode="markers", marker=marker, name=class_name(label), hoverinfo="name"
         )
-    return finished(figure, height, showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
+    return finished(figure, 320, showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
 
 
 def meanings_figure(correlations: pd.DataFrame) -> go.Figure:

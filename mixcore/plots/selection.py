@@ -58,9 +58,7 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
     )
 
 
-def interval_figure(
-    intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str], per_row: int = 4
-) -> go.Figure:
+def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str]) -> go.Figure:
     """Each class's weight, and its mean, rate or level shares in these columns, with their intervals."""
     shown = intervals[intervals["parameter"].isin(["mean", "centre", "rate", "probability"])]
     panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
@@ -73,6 +71,7 @@ def interval_figure(
         level = spreads.index[-1] if len(spreads) == 2 else spreads.idxmax()  # the one that differs most
         panels.append((f"{plain(name, 18)}: {plain(level_text(level), 12)} (share)", own[own["detail"] == level]))
 
+    per_row = 4
     n_rows, n_classes = -(-len(panels) // per_row), int(intervals["class"].max()) + 1
     height = n_rows * (80 + 22 * n_classes)
     figure = make_subplots(

@@ -13,7 +13,7 @@ A Node names a latent variable, and also the layer that makes it.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import comb
+from math import comb, prod
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -170,9 +170,8 @@ def design(
     for head, n_columns in zip(HEADS, (n_continuous, len(schema.columns) - n_continuous), strict=True):
         chains[head] = _head(name, head, (heads or {}).get(head), n_columns, dimensions[0])
 
-    architecture, n_paths = Architecture(name, chains, widths[n_layers]), 1
-    for _, size in architecture.layers():
-        n_paths *= size.n_components
+    architecture = Architecture(name, chains, widths[n_layers])
+    n_paths = prod(size.n_components for _, size in architecture.layers())
     if n_paths > MAX_PATHS:
         raise InputError(
             f"The layers' components multiply to {n_paths:,} paths, and the limit is {MAX_PATHS}. "

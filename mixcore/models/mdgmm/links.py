@@ -7,7 +7,7 @@ all. Arrays keep the points on their last axis, and a missing cell adds nothing 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import expit, gammaln, logit, softmax
@@ -37,8 +37,6 @@ def _products(points: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Link(ABC):
     """How some discrete columns depend on the latent variable: one generalised linear model each."""
-
-    name: ClassVar[str]
 
     column_indices: Ints  # (columns,), their places among the discrete cells
     parameters: Floats  # (columns, predictors, intercept terms + r)
@@ -100,7 +98,6 @@ class Link(ABC):
 class BinomialLink(Link):
     """Logistic successes out of a fixed number of trials. With one trial it is the Bernoulli link."""
 
-    name = "binomial"
     trials: Floats  # (columns, 1)
 
     def log_likelihoods(self, cells: Floats, points: Floats) -> Floats:
@@ -124,8 +121,6 @@ class BinomialLink(Link):
 class PoissonLink(Link):
     """Counts whose log rate is linear in the latent variable."""
 
-    name = "Poisson"
-
     def _log_rates(self, points: Floats) -> Floats:
         return np.minimum(self.predictors(points), _LARGEST_LOG_RATE)
 
@@ -144,8 +139,6 @@ class PoissonLink(Link):
 @dataclass(frozen=True, eq=False)
 class MultinomialLink(Link):
     """Each level has a predictor and none is the reference, so the prior treats all levels alike."""
-
-    name = "multinomial logit"
 
     @property
     def n_free(self) -> tuple[int, int]:
@@ -186,8 +179,6 @@ class OrderedLogitLink(Link):
     A level's probability factors into σ(predictor − lower) · σ(upper − predictor) · (1 − exp(lower − upper)),
     which loses no digits in either tail.
     """
-
-    name = "ordered logit"
 
     @cached_property
     def _gaps(self) -> Floats:

@@ -16,7 +16,7 @@ CELLS = link_cells(NETWORKS[0][1])
 LINKS = [*NETWORKS[0][0].links, NETWORKS[1][0].links[-1]]
 POINTS = np.random.default_rng(2).standard_normal((2, CELLS.shape[1]))
 WEIGHTS = np.random.default_rng(3).uniform(0.5, 2, CELLS.shape[1])
-each_link = pytest.mark.parametrize("link", LINKS, ids=lambda link: link.name)
+each_link = pytest.mark.parametrize("link", LINKS, ids=lambda link: type(link).__name__)
 
 
 def values(link, points=POINTS):
