@@ -1,7 +1,6 @@
 """Fit every pairing of a K and a model, and rank them by an information criterion."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -105,25 +104,18 @@ def sweep(
     with single_blas_thread():
         encoded = template.encode_for_fit(data, sample_weight)
     fitted_sizes = sorted({1, *map(int, sizes)})  # NEC compares every K with K = 1
-    call = SweepCall(template.get_params(), tuple(map(int, sizes)), tuple(names))
     if axes.shares_starts:
         fits, is_stopped = em_sweep.fit_cells(template, encoded, fitted_sizes, names, rng, n_jobs, callback)
-        result = Sweep(
-            fits, replace(call, is_stopped=is_stopped), partial(em_sweep.as_estimator, template, data, encoded)
-        )
+        build = partial(em_sweep.as_estimator, template, data, encoded)
     else:
         cells = [(size, name) for size in fitted_sizes for name in names]
-        tasks = Tasks(len(cells), n_jobs, callback)
-        work = [
-            (
-                clone(template).set_params(n_components=size, random_state=seed, **{axes.option: name}),
-                data,
-                sample_weight,
-            )
-            for (size, name), seed in zip(cells, seeds(rng, len(cells)), strict=True)
-        ]
+        tasks, work = Tasks(len(cells), n_jobs, callback), []
+        for (size, name), seed in zip(cells, seeds(rng, len(cells)), strict=True):
+            model = clone(template).set_params(n_components=size, random_state=seed, **{axes.option: name})
+            work.append((model, data, sample_weight))
         fits = dict(zip(cells, list(tasks.run(_fit_alone, work)), strict=False))
-        result = Sweep(fits, replace(call, is_stopped=tasks.is_stopped), None)
+        is_stopped, build = tasks.is_stopped, None
+    result = Sweep(fits, SweepCall(template.get_params(), tuple(map(int, sizes)), tuple(names), is_stopped), build)
     if result.table.empty:
         raise FitCancelled("The sweep was stopped before any cell had finished.")
     warn([*encoded.notes, *result.warnings()])

@@ -124,6 +124,10 @@ class NSEP:
         centred = values - (values @ self._row_weights)[:, None]
         return centred / np.sqrt(centred**2 @ self._row_weights + 1e-12)[:, None]
 
+    def _class_weights(self, responsibilities: Floats) -> Floats:
+        """The rows' weights (K, n) in each component, and one average row more, so that none is empty."""
+        return responsibilities * self._rows.weights + self._row_weights
+
     def _mixture(self, values: Floats, n_components: int) -> Floats:
         return next(self._mixtures(values, n_components, _MIXTURES[-1:]))
 
@@ -159,24 +163,16 @@ class NSEP:
     def _regression(self, values: Floats, inputs: Floats, responsibilities: Floats) -> Layer:
         """Least squares in each component. With all their components, partial least squares give the same."""
         terms = np.vstack([np.ones(values.shape[1]), inputs, self._unit(values)])
-        weights = (
-            responsibilities * self._rows.weights + self._row_weights
-        )  # and one average row, so that none is empty
+        weights = self._class_weights(responsibilities)
         moments = (terms * weights[:, None]) @ terms.T
         moments[:, 1:, 1:] += _DOUBT * moments[:, :1, :1] * np.eye(len(terms) - 1)
-        shape = (len(responsibilities), len(values))
-        blank = Layer(
-            np.ones(len(responsibilities)),
-            np.zeros(shape),
-            np.zeros((*shape, len(inputs))),
-            np.zeros(0),
-            np.arange(len(responsibilities)),
-        )
+        size, shape = len(weights), (len(weights), len(values))
+        blank = Layer(np.ones(size), np.zeros(shape), np.zeros((*shape, len(inputs))), np.zeros(0), np.arange(size))
         return blank.refitted(moments)
 
     def _factor_analysers(self, responsibilities: Floats, size: int) -> tuple[ColumnLayer, Floats]:
         cells, scores, directions = np.nan_to_num(self._rows.continuous), [], []
-        for weights in responsibilities * self._rows.weights + self._row_weights:
+        for weights in self._class_weights(responsibilities):
             axes = principal_axes(cells, weights, size)
             own = np.vstack([axes.project(cells), np.zeros((size - len(axes.axes), len(weights)))])
             deviations = np.sqrt(own**2 @ weights / weights.sum() + 1e-12)
@@ -188,10 +184,7 @@ class NSEP:
     def _column_layer(self, inputs: Floats, responsibilities: Floats) -> ColumnLayer:
         """Regress the continuous columns on each component's inputs (K, r, n)."""
         n_components, size, _ = inputs.shape
-        shape, weights = (
-            (n_components, len(self._schema.continuous)),
-            responsibilities * self._rows.weights + self._row_weights,
-        )
+        shape, weights = (n_components, len(self._schema.continuous)), self._class_weights(responsibilities)
         blank = ColumnLayer(
             np.ones(n_components), np.zeros(shape), np.zeros((*shape, size)), np.ones(shape), np.arange(n_components)
         )
