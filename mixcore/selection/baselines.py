@@ -62,12 +62,8 @@ class _Methods:
         if len(encoded.inverse_index) > MAX_ROWS:
             raise InputError(f"The baselines take at most {MAX_ROWS:,} rows. Give a sample of the table.")
         check_enough_rows(size, encoded.rows)
-        self._schema, self._rows, self._size, self._seed = (
-            encoded.schema,
-            encoded.rows.take(encoded.inverse_index),
-            size,
-            seed,
-        )
+        self._schema, self._rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
+        self._size, self._seed = size, seed
         self._points = embed_evenly(self._schema, self._rows).T
         self._numbers = self._points[:, : len(self._rows.continuous) + len(self._rows.counts)]
         # Without levels k-prototypes is k-means, and without numbers it is k-modes again.

@@ -127,10 +127,8 @@ class _Fitter:
             rng, size = np.random.default_rng(seed), cell[0]
             model, initialiser = self._initialiser(*cell)
             partitions = initialiser.starts.candidates("auto", size, model.n_init or 1, rng)
-            for mixture in neighbours:
-                partitions += [
-                    labels for labels in _resized(initialiser, mixture, size) if len(np.unique(labels)) == size
-                ]
+            resized = [labels for mixture in neighbours for labels in _resized(initialiser, mixture, size)]
+            partitions += [labels for labels in resized if len(np.unique(labels)) == size]
             return self._finish(model, initialiser, initialiser.best_of(partitions, 6)[1], rng, is_rough=False)
         except Exception as error:
             return failed(error)

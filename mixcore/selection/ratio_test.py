@@ -69,9 +69,7 @@ def likelihood_ratio_test(
 
     table = pd.DataFrame(lines, columns=["n_components", "statistic", "p_value", "n_replicates", "rejected"])
     ending = "the test was stopped" if is_stopped else "no larger K was tested"
-    notes = (
-        [f"Every K up to {len(lines)} was rejected and {ending}, so K may be larger still."] if stands is None else []
-    )
+    notes = [] if stands else [f"Every K up to {len(lines)} was rejected and {ending}, so K may be larger still."]
     warn(notes)
     table.attrs = {"n_components": stands, "warnings": notes}
     return table

@@ -42,11 +42,8 @@ def draw_classes(chains: Chains, data: Observations, rng: np.random.Generator) -
         centres = (roots[:, :, column, None, :column] @ surprises[:, :, :column])[:, :, 0]
         spread, present = spreads[:, :, column, None], chains.completed[:, None, column + 1]
         if column < n_continuous:
-            slope, shift, missing = (
-                chains.slopes[:, :, column, None],
-                chains.shifts[:, :, column, None],
-                data.missing[column],
-            )
+            slope, shift = chains.slopes[:, :, column, None], chains.shifts[:, :, column, None]
+            missing = data.missing[column]
             drawn = (centres + spread * rng.standard_normal(centres.shape) + shift) / slope
             candidates[column] = np.where(is_own | ~missing, present, drawn)
             surprises[:, :, column] = (slope * candidates[column] - shift - centres) / spread
@@ -57,9 +54,8 @@ def draw_classes(chains: Chains, data: Observations, rng: np.random.Generator) -
         intervals = Intervals(*((bounds - centres) / spread))
         log_joint += intervals.log_masses
         if column < n_columns - 1:
-            candidates[column] = np.where(
-                is_own, present, centres + spread * intervals.quantiles(rng.random(centres.shape))
-            )
+            drawn = centres + spread * intervals.quantiles(rng.random(centres.shape))
+            candidates[column] = np.where(is_own, present, drawn)
             surprises[:, :, column] = (candidates[column] - centres) / spread
 
     blurring = 0.5 * BLUR * np.vecdot(precisions.diagonal(axis1=2, axis2=3)[:, :, :n_continuous], chains.slopes**2)

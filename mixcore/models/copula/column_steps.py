@@ -47,9 +47,8 @@ class ColumnSteps:
     def fill_gaps(self, column: int) -> None:
         chains, missing = self._chains, self._data.missing[column]
         centres, spreads = (values[:, missing] for values in self._conditional(column))
-        slopes, shifts = (
-            values[:, :, column].take(self._cells[:, missing]) for values in (chains.slopes, chains.shifts)
-        )
+        cells = self._cells[:, missing]
+        slopes, shifts = chains.slopes[:, :, column].take(cells), chains.shifts[:, :, column].take(cells)
         drawn = centres + spreads * self._rng.standard_normal(centres.shape)
         chains.completed[:, column + 1, missing] = (drawn + shifts) / slopes
 

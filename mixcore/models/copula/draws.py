@@ -62,9 +62,8 @@ class Draws:
         self._n_seen += 1
         if self._n_seen % self._stride == 0:
             orders = self._relabeller.orders(chains.labels)
-            self.values[:, self._n_seen // self._stride - 1] = self._flatten(chains)[
-                np.arange(len(orders))[:, None], orders
-            ]
+            ordered = self._flatten(chains)[np.arange(len(orders))[:, None], orders]
+            self.values[:, self._n_seen // self._stride - 1] = ordered
 
     def model(self, values: Floats) -> CopulaModel:
         """The model with these parameters (K, parameters), such as a posterior mean."""

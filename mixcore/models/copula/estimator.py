@@ -114,11 +114,8 @@ class CopulaMixture(MixtureEstimator):
             values, axes = np.linalg.eigh(-correlations)  # negated, so that the longest axis comes first
             axes = axes * np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(len(axes))])
             loadings = pd.DataFrame(axes * np.sqrt(-values), model.layout.names, names).loc[self.correlations_[0].index]
-            maps.append(
-                ClassMap(
-                    pd.DataFrame(points.T @ axes, columns=names), loadings, pd.Series(values / values.sum(), names)
-                )
-            )
+            coordinates = pd.DataFrame(points.T @ axes, columns=names)
+            maps.append(ClassMap(coordinates, loadings, pd.Series(values / values.sum(), names)))
         return maps
 
     @property
@@ -133,10 +130,8 @@ class CopulaMixture(MixtureEstimator):
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """The chains' latent values with their working copies, and the kept draws."""
         size, n_columns = min(self.n_components, n_rows), len(schema.columns)
-        chains = (
-            self.n_chains * size * (12 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2))
-        )
-        return n_em_numbers(schema, n_rows, size) + chains
+        per_class = 12 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2)
+        return n_em_numbers(schema, n_rows, size) + self.n_chains * size * per_class
 
     def title(self) -> str:
         return f"copula, {self.structure}"
@@ -194,20 +189,17 @@ class CopulaMixture(MixtureEstimator):
     def _start(self, encoded: EncodedTable, rows: Rows, rng: np.random.Generator, progress: Progress) -> Floats:
         """The class probabilities (K, n) of the locally independent model, fitted by EM."""
         size, distinct = self.n_components, encoded.rows
-        initialiser = Initialiser(
-            encoded.schema, distinct, "gaussian", ModelConstraints(True, "VVI"), start_sample(distinct, size, rng), size
-        )
+        sample = start_sample(distinct, size, rng)
+        initialiser = Initialiser(encoded.schema, distinct, "gaussian", ModelConstraints(True, "VVI"), sample, size)
 
         def report(*state: Any) -> None:
             progress.heartbeat("start", *state)
 
         start = initialiser.best_of(initialiser.partitions("auto", size, 4, rng, report), report=report)[1]
-        responsibilities = (
-            EMSettings(tolerance=0.1, max_iterations=100).run(initialiser.engine, start, rng, report)[0].score(rows)[1]
-        )
-        return np.vstack(
-            [responsibilities, np.zeros((size - len(responsibilities), len(rows)))]
-        )  # a class that vanished starts empty
+        mixture = EMSettings(tolerance=0.1, max_iterations=100).run(initialiser.engine, start, rng, report)[0]
+        responsibilities = mixture.score(rows)[1]
+        # A class that vanished starts empty.
+        return np.vstack([responsibilities, np.zeros((size - len(responsibilities), len(rows)))])
 
 
 def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, list[str]]:

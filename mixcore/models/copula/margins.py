@@ -92,11 +92,10 @@ class DiscreteCells:
 
     def __init__(self, margin: Margin, cells: Floats) -> None:
         self.margin = margin
-        self.values = (
-            np.arange(float(margin.n_levels))
-            if isinstance(margin, OrdinalMargin)
-            else np.unique(cells[~np.isnan(cells)])
-        )
+        if isinstance(margin, OrdinalMargin):
+            self.values = np.arange(float(margin.n_levels))
+        else:
+            self.values = np.unique(cells[~np.isnan(cells)])
         self.positions = np.searchsorted(self.values, cells)  # NaN sorts after everything
         self._edge_values, places = np.unique(np.append(self.values - 1, self.values), return_inverse=True)
         self._lower, self._upper = np.split(places, 2)

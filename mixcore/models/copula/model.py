@@ -112,17 +112,13 @@ class CopulaModel(Classwise, ModelDefaults):
         schema, names = self.schema, self.layout.names
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
         first, second = np.triu_indices(0 if self.structure == "independent" else len(names), 1)
+        pairs = [names[i] for i in first], [names[i] for i in second]
         return [
             weight_group(self.weights),
             ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),
             ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales),
             *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
-            ParameterGroup(
-                "correlation",
-                [names[i] for i in first],
-                [names[i] for i in second],
-                self.correlations[:, first, second],
-            ),
+            ParameterGroup("correlation", *pairs, self.correlations[:, first, second]),
         ]
 
 

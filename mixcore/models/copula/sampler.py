@@ -33,9 +33,8 @@ class Sampler:
             Tuner(matrices, 0.57, 10.0) for _ in data.discrete if self._has_correlations and not is_covered
         ]
         self._margin_tuners = [Tuner(shape, 0.35, 3.0) for _ in data.discrete]
-        self.chains = self._start(
-            np.array([draw_categories(responsibilities.T, rng) for _ in range(n_chains)]), n_classes
-        )
+        labels = np.array([draw_categories(responsibilities.T, rng) for _ in range(n_chains)])
+        self.chains = self._start(labels, n_classes)
 
     def _start(self, labels: np.ndarray, n_classes: int) -> Chains:
         """The independent model's posterior means on each partition, and the correlations that they leave."""
@@ -58,16 +57,13 @@ class Sampler:
         )
         filled = (means + self._rng.standard_normal(means.shape) / slopes).mT @ members
         chains.completed[:, 1 : data.n_continuous + 1] = np.where(data.missing, filled, data.continuous)
-        for index, (cells, parameters) in enumerate(
-            zip(data.discrete, chains.margin_parameters(data.layout), strict=True)
-        ):
+        margins = zip(data.discrete, chains.margin_parameters(data.layout), strict=True)
+        for column, (cells, parameters) in enumerate(margins, data.n_continuous):
             width = len(cells.values) + 1
             occurrences = chains.occurrences(cells.positions, width)[:, :, :-1]
             parameters[:] = cells.margin.from_gammas(np.divide(*cells.margin.posterior(occurrences, cells.values)))
             bounds = cells.bounds(parameters).reshape(2, -1).take(chains.cells * width + cells.positions, axis=1)
-            chains.completed[:, data.n_continuous + 1 + index] = Intervals(*bounds).quantiles(
-                self._rng.random(labels.shape)
-            )
+            chains.completed[:, column + 1] = Intervals(*bounds).quantiles(self._rng.random(labels.shape))
         chains.refresh_bounds(data)
         self._draw_nominal(chains)
         if self._has_correlations:
@@ -84,9 +80,8 @@ class Sampler:
         layout = self.data.layout
         if not len(layout.nominal):
             return
-        for probabilities, codes in zip(
-            layout.split_levels(chains.probabilities, layout.nominal), self.data.codes[layout.nominal], strict=True
-        ):
+        blocks = layout.split_levels(chains.probabilities, layout.nominal)
+        for probabilities, codes in zip(blocks, self.data.codes[layout.nominal], strict=True):
             probabilities[:] = self._dirichlet(chains.occurrences(codes + 1, probabilities.shape[2] + 1)[:, :, 1:])
 
     def _dirichlet(self, occurrences: Floats) -> Floats:

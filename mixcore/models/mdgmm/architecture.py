@@ -73,9 +73,8 @@ class Architecture:
     @property
     def clustering_nodes(self) -> list[Node]:
         """The layers whose components partition whole rows. The first gives the classes."""
-        return ([COLUMNS] if self.name == "dgmm" else []) + [
-            Node("tail", depth) for depth in range(len(self.chains["tail"]))
-        ]
+        tail = [Node("tail", depth) for depth in range(len(self.chains["tail"]))]
+        return [COLUMNS, *tail] if self.name == "dgmm" else tail
 
     def first(self, head: str) -> Node:
         """The latent variable on which that head's columns depend."""
@@ -103,9 +102,8 @@ class Architecture:
             n_factors = 0 if is_last else dimensions[self.parent(node)]
             n_noise = size if node == COLUMNS else size * (size + 1) // 2
             if node == COLUMNS and self.name == "dgmm" and self.parent(node) == top:  # no more than a full covariance
-                return (
-                    n_components * (size + min(size * (n_factors + 1) - comb(n_factors, 2), comb(size + 1, 2)) + 1) - 1
-                )
+                n_covariance = min(size * (n_factors + 1) - comb(n_factors, 2), comb(size + 1, 2))
+                return n_components * (size + n_covariance + 1) - 1
             count += n_components * (size + size * n_factors + n_noise + 1) - 1
             is_turnable |= self.parent(node) == top and not is_last
             if node != COLUMNS:

@@ -236,9 +236,8 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
             # Rows of weight 0 had no say in the number of trials, yet they need a label.
             trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, BinomialLink)]
-            self._unweighted_rows = (
-                replace(rows, counts=np.minimum(rows.counts, trials[-1])) if len(rows.counts) else rows
-            )
+            if len(rows.counts):
+                self._unweighted_rows = replace(rows, counts=np.minimum(rows.counts, trials[-1]))
         super()._adopt(solution)
         network = self._network
         lines = {

@@ -48,11 +48,10 @@ def _strengths(network: Network, node: Node) -> Floats:
     lines = []
     for user in network.users(node):
         layer = network.layers[user]
-        scaled = (
-            layer.loadings / np.sqrt(layer.noise)[:, :, None]
-            if user == COLUMNS
-            else np.linalg.solve(np.linalg.cholesky(layer.noise), layer.loadings)
-        )
+        if user == COLUMNS:
+            scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
+        else:
+            scaled = np.linalg.solve(np.linalg.cholesky(layer.noise), layer.loadings)
         lines += list(scaled * np.sqrt(layer.weights)[:, None, None])
     if node == network.architecture.first("discrete"):
         for link in network.links:  # a link's curvature at the centre stands in for Ψ⁻¹
@@ -84,8 +83,7 @@ def _with_principal_factors(network: Network, node: Node) -> Network:
     layer = network.layers[node]
     if node == COLUMNS:
         scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
-        return network.with_layers(
-            {node: layer.replace(loadings=layer.loadings @ np.array([*map(_principal_axes, scaled)]))}
-        )
+        loadings = layer.loadings @ np.array([*map(_principal_axes, scaled)])
+        return network.with_layers({node: layer.replace(loadings=loadings)})
     loadings, noise = factored(layer.covariances, layer.loadings.shape[2])
     return network.with_layers({node: layer.replace(loadings=loadings, noise=noise)})

@@ -260,29 +260,22 @@ def flat_links(schema: Schema, size: int, trials: Floats | None = None) -> tuple
         groups.setdefault((len(column.levels), column.kind == "ordinal" and len(column.levels) > 2), []).append(index)
     links: list[Link] = []
     for (n_levels, is_ordered), members in sorted(groups.items()):
-        column_indices, shares = (
-            np.array(members),
-            np.array([schema.categorical[index].frequencies for index in members]),
-        )
+        indices, shares = np.array(members), np.array([schema.categorical[index].frequencies for index in members])
         cuts = logit(shares.cumsum(axis=1)[:, :-1].clip(1e-12, 1 - 1e-12))
         if n_levels == 2:
-            links.append(
-                BinomialLink(column_indices, parameters(-cuts[:, None]), trials=np.ones((len(column_indices), 1)))
-            )
+            links.append(BinomialLink(indices, parameters(-cuts[:, None]), trials=np.ones((len(indices), 1))))
         elif is_ordered:
             terms = np.hstack([-cuts[:, :1], np.log(np.diff(cuts) + 1e-12)])
-            links.append(OrderedLogitLink(column_indices, parameters(terms[:, None]), n_levels - 1))
+            links.append(OrderedLogitLink(indices, parameters(terms[:, None]), n_levels - 1))
         else:
             logs = np.log(shares)
-            links.append(
-                MultinomialLink(column_indices, parameters((logs - logs.mean(axis=1, keepdims=True))[:, :, None]))
-            )
+            links.append(MultinomialLink(indices, parameters((logs - logs.mean(axis=1, keepdims=True))[:, :, None])))
     if schema.counts:
-        column_indices, means = len(schema.categorical) + np.arange(len(schema.counts)), schema.count_means
+        indices, means = len(schema.categorical) + np.arange(len(schema.counts)), schema.count_means
         if trials is None:
-            links.append(PoissonLink(column_indices, parameters(np.log(means)[:, None, None])))
+            links.append(PoissonLink(indices, parameters(np.log(means)[:, None, None])))
         else:
             links.append(
-                BinomialLink(column_indices, parameters(logit(means / trials)[:, None, None]), trials=trials[:, None])
+                BinomialLink(indices, parameters(logit(means / trials)[:, None, None]), trials=trials[:, None])
             )
     return tuple(links)

@@ -143,10 +143,9 @@ class Network(ModelDefaults):
     def _check_counts(self, rows: Rows) -> None:
         cells, columns = link_cells(rows), self.schema.discrete
         for link in self.links:
-            if (
-                isinstance(link, BinomialLink)
-                and (excess := np.argwhere(cells[link.column_indices] > link.trials)).size
-            ):
+            if not isinstance(link, BinomialLink):
+                continue
+            if (excess := np.argwhere(cells[link.column_indices] > link.trials)).size:
                 column, row = excess[0]
                 raise InputError(
                     f"Column {quoted(columns[link.column_indices[column]].name)} has a count above its binomial link's "
@@ -159,9 +158,8 @@ class Network(ModelDefaults):
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         prediction = self.predict(rows)
-        return prediction.probabilities[self.class_node], {
-            node.name: own for node, own in prediction.coordinates.items()
-        }
+        coordinates = {node.name: own for node, own in prediction.coordinates.items()}
+        return prediction.probabilities[self.class_node], coordinates
 
     def parameters(self) -> pd.DataFrame:
         """A line for each parameter of the layers and links. Those of continuous columns are in the user's units."""
@@ -171,11 +169,8 @@ class Network(ModelDefaults):
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         architecture, n_levelled = self.architecture, len(self.schema.categorical)
-        values = {
-            architecture.top_node: rng.standard_normal((n_rows, architecture.top)),
-            COLUMNS: np.empty((n_rows, 0)),
-        }
-        labels = {}
+        top = rng.standard_normal((n_rows, architecture.top))
+        values, labels = {architecture.top_node: top, COLUMNS: np.empty((n_rows, 0))}, {}
         for node, size in reversed(list(architecture.layers())):
             labels[node] = rng.choice(size.n_components, n_rows, p=self.layers[node].weights)
             values[node] = self.layers[node].draw(labels[node], values[architecture.parent(node)], rng)

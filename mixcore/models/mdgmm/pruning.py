@@ -87,10 +87,8 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
     while True:
         size = network.architecture.dimensions[node]
         keeping = np.eye(size)[:, :-1]
-        lost = {user: network.layers[user].loadings[:, :, -1:] for user in network.users(node)}
-        network = network.with_layers(
-            {user: network.layers[user].blurred(directions) for user, directions in lost.items()}
-        )
+        users = {user: network.layers[user] for user in network.users(node)}
+        network = network.with_layers({user: own.blurred(own.loadings[:, :, -1:]) for user, own in users.items()})
         network = network.substituted(node, np.zeros(size), keeping, keeping.T)
         deeper = network.architecture.parent(node)
         if deeper.chain != node.chain or network.architecture.dimensions.get(deeper, 0) < max(size - 1, 1):

@@ -55,9 +55,8 @@ def e_step(
         front_moments = front_moments + moments.sum(axis=1)
         if columns is not None:
             own = slice(1 + columns.loadings.shape[2])
-            column_sums = column_sums + columns.sums(
-                block.continuous, paths.by_component(COLUMNS, moments[..., own, own])
-            )
+            by_component = paths.by_component(COLUMNS, moments[..., own, own])
+            column_sums = column_sums + columns.sums(block.continuous, by_component)
         if progress and index[-1] + 1 < len(rows):  # an iteration on a large table is too long to wait for Stop
             progress.heartbeat("start", network, np.nan)
         if found.importance_sample is not None:
@@ -74,11 +73,8 @@ def _thinned(
     marks = np.minimum(shares / spacing, 1).cumsum() + rng.random()
     kept = np.flatnonzero(np.diff(np.floor(marks), prepend=0))
     pairs, points = np.divmod(kept, importance_sample.shares.shape[1])
-    return (
-        index[importance_sample.rows[pairs]],
-        importance_sample.points[pairs, :, points].T,
-        np.maximum(shares[kept], spacing),
-    )
+    rows = index[importance_sample.rows[pairs]]
+    return rows, importance_sample.points[pairs, :, points].T, np.maximum(shares[kept], spacing)
 
 
 def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
