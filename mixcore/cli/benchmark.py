@@ -68,10 +68,8 @@ def _run(options: argparse.Namespace) -> None:
         print(table.T.rename_axis(columns=None).to_string(float_format="{:.3g}".format, na_rep=""), end="\n\n")
         if len(correlations := results.correlations(name, n_rows)) > 1:
             print("Correlation of the estimates")
-            print(
-                correlations.rename_axis(index=None, columns=None).to_string(float_format="{:.2f}".format, na_rep=""),
-                end="\n\n",
-            )
+            unnamed = correlations.rename_axis(index=None, columns=None)
+            print(unnamed.to_string(float_format="{:.2f}".format, na_rep=""), end="\n\n")
     if options.out:
         write_atomically(options.out, to_csv(results.table()))
     if options.plots:

@@ -11,27 +11,14 @@ from mixcore.data.cells import is_number_dtype, level_key, to_numbers
 from mixcore.data.kinds import DATE_NAME
 from mixcore.data.levels import known_order
 from mixcore.io.layout import TOTAL
-from mixcore.io.numbers import (
-    MISSING_AMONG_NUMBERS,
-    MISSING_WORDS,
-    Numerals,
-    number_column,
-    plain_numbers,
-    scan,
-)
+from mixcore.io.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, Numerals, number_column, plain_numbers, scan
 from mixcore.io.options import Findings, ReadOptions
 from mixcore.utils.arrays import Bools, Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_USUAL_CODES = [sign * (10**digits - 1) for digits in range(2, 8) for sign in (-1, 1)] + [
-    -9,
-    -1,
-    -88,
-    -888,
-    998,
-]
+_USUAL_CODES = [sign * (10**digits - 1) for digits in range(2, 8) for sign in (-1, 1)] + [-9, -1, -88, -888, 998]
 
 
 class ColumnCleaner:

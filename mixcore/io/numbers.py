@@ -11,22 +11,8 @@ import pyarrow.compute as pc
 from mixcore.utils.arrays import Bools, Floats
 
 MISSING_WORDS = (
-    "",
-    "NA",
-    "na",
-    "N/A",
-    "n/a",
-    "N.A.",
-    "n.a.",
-    "#N/A",
-    "<NA>",
-    "NaN",
-    "nan",
-    "NAN",
-    "NULL",
-    "null",
-    "?",
-    ".",
+    *("", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "<NA>"),
+    *("NaN", "nan", "NAN", "NULL", "null", "?", "."),
 )
 _SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NULL!", "#NUM!", "#REF!", "#NAME?")
 # In a column of words these can be real levels.

@@ -50,13 +50,8 @@ def _poisson_densities(table: pd.DataFrame) -> Floats:
     """Summed over the term that the two counts share."""
     first, second = table["first"].to_numpy(), table["second"].to_numpy()
     shared = np.arange(np.minimum(first, second).max() + 1)[:, None]
-    terms = [
-        sum(
-            stats.poisson.logpmf(part, rate + shift)
-            for rate, part in enumerate((first - shared, second - shared, shared), 1)
-        )
-        for shift in (0, 3)
-    ]
+    parts = {1: first - shared, 2: second - shared, 3: shared}  # by their rates in the first class
+    terms = [sum(stats.poisson.logpmf(part, rate + shift) for rate, part in parts.items()) for shift in (0, 3)]
     return special.logsumexp(terms, axis=1)
 
 

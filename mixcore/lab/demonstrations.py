@@ -99,14 +99,10 @@ def bad_start(random_state: int) -> Lesson:
     }
     best = max(model.log_likelihood_ for model in models.values())
     losses = {start: best - model.log_likelihood_ for start, model in models.items()}
-    panels = [
-        Panel(
-            f"{titles[start]}: " + (f"{loss:,.0f} behind" if loss > 1 else "the best fit"),
-            table,
-            curves=as_design(models[start].mixture_, design),
-        )
-        for start, loss in losses.items()
-    ]
+    panels = []
+    for start, loss in losses.items():
+        standing = f"{loss:,.0f} behind" if loss > 1 else "the best fit"
+        panels.append(Panel(f"{titles[start]}: {standing}", table, curves=as_design(models[start].mixture_, design)))
     text = (
         "Four groups lie far apart, and one holds 70% of the rows (scenario U7). EM only climbs from where it starts. "
         "Equal slices put most of the classes inside the big group, and no small step can carry one across the gap: "
@@ -199,9 +195,8 @@ def bic_or_icl(random_state: int) -> Lesson:
         f"best, and takes {facts['BIC']}. **ICL** also charges for every row whose class is in doubt, and takes "
         f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
     )
-    return Lesson(
-        text, facts, panels, {name: own.loc[3:] for name, own in lines.items()}, "criterion (lower is better)"
-    )
+    shown = {name: own.loc[3:] for name, own in lines.items()}
+    return Lesson(text, facts, panels, shown, "criterion (lower is better)")
 
 
 DEMONSTRATIONS: dict[str, Callable[[int], Lesson]] = {

@@ -177,17 +177,13 @@ def _judged(
     means = [own.centres + (0 if own.skews is None else own.skews) for own in (truth, found)]
     order = linear_sum_assignment(cdist(*means, "sqeuclidean"))[1]
     fitted, size = fitted.take(order), len(order)
-    distances = [
-        mixture_hellinger(
-            true.concatenate(fitted).subset(np.array([label, size + label])), _FRESH_ROWS, np.random.default_rng(0)
-        )[0, 1]
-        for label in range(size)
-    ]
+    both = true.concatenate(fitted)
+    pairs = [both.subset(np.array([label, size + label])) for label in range(size)]
+    distances = [mixture_hellinger(pair, _FRESH_ROWS, np.random.default_rng(0))[0, 1] for pair in pairs]
     error = (fitted.score(true.schema.encode(table)[0])[1].argmax(axis=0) != labels).mean()
     estimates = np.hstack([own.values for own in _groups(found)])[order].ravel()
-    return TrialResult(
-        method, seconds, "", {"Hellinger": float(np.mean(distances)), "error rate": float(error)}, estimates
-    )
+    measures = {"Hellinger": float(np.mean(distances)), "error rate": float(error)}
+    return TrialResult(method, seconds, "", measures, estimates)
 
 
 def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> TrialResult:

@@ -84,19 +84,10 @@ def flow_figure(partitions: Sequence[Partition]) -> go.Figure:
     (sources, targets), sizes = np.unique(pairs, axis=1, return_counts=True)
     bands = ["rgba({}, {}, {}, 0.35)".format(*hex_to_rgb(colours[source])) for source in sources]
     flow = go.Sankey(
-        node={
-            "label": names,
-            "color": colours,
-            "line_width": 0,
-            "hovertemplate": "%{label}<extra>%{value} rows</extra>",
-        },
-        link={
-            "source": sources,
-            "target": targets,
-            "value": sizes,
-            "color": bands,
-            "hovertemplate": "%{value} rows<extra></extra>",
-        },
+        node={"label": names, "color": colours, "line_width": 0},
+        node_hovertemplate="%{label}<extra>%{value} rows</extra>",
+        link={"source": sources, "target": targets, "value": sizes, "color": bands},
+        link_hovertemplate="%{value} rows<extra></extra>",
         valueformat=",d",
         textfont={"shadow": "none", "size": 13},
     )

@@ -32,7 +32,7 @@ def rows_figure(
     """Rows coloured by class. Each point's `customdata` is its position among the rows."""
     figure = go.Figure()
     for label in np.unique(labels):
-        rows = np.flatnonzero(labels == label)
+        rows, colour = np.flatnonzero(labels == label), class_colour(label) if label >= 0 else NEUTRAL
         figure.add_scatter(
             x=axes[0].values[rows],
             y=axes[1].values[rows],
@@ -41,11 +41,7 @@ def rows_figure(
             hoverinfo="text",
             name=plain(names[label]) if label >= 0 else "Outliers",
             mode="markers",
-            marker={
-                "color": class_colour(label) if label >= 0 else NEUTRAL,
-                "size": 6 if len(labels) < 800 else 5,
-                "opacity": 0.75,
-            },
+            marker={"color": colour, "size": 6 if len(labels) < 800 else 5, "opacity": 0.75},
         )
     return finished(
         figure, height, xaxis_title=plain(axes[0].title), yaxis_title=plain(axes[1].title), hoverlabel_align="left"
@@ -59,23 +55,14 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
     sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
-    figure = go.Figure(
-        go.Scatter(
-            x=np.cos(angles), y=np.sin(angles), mode="lines", line={"color": NEUTRAL, "width": 1}, hoverinfo="skip"
-        )
-    )
+    guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}
+    figure = go.Figure(go.Scatter(x=np.cos(angles), y=np.sin(angles), **guide))
     for side in (-1, 1):
         own = np.flatnonzero((x >= 0) == (side > 0))
         own = own[np.argsort(sines[own], kind="stable")]
         for index, height in zip(own, _spread_out(sines[own]), strict=True):
             name = longest[index]
-            figure.add_scatter(
-                x=[x[index], 1.08 * side],
-                y=[y[index], height],
-                mode="lines",
-                line={"color": NEUTRAL, "width": 1, "dash": "dot"},
-                hoverinfo="skip",
-            )
+            figure.add_scatter(x=[x[index], 1.08 * side], y=[y[index], height], line_dash="dot", **guide)
             figure.add_scatter(
                 x=[0, x[index]],
                 y=[0, y[index]],

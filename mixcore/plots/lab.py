@@ -109,10 +109,5 @@ def time_figure(results: Results, scenario: str) -> go.Figure:
             x=times.index, y=times[0.5], error_y=bars, name=method, mode="lines+markers", line_color=colours[method]
         )
     across = {"type": "log", "title": "rows", "tickvals": sorted(fits["rows"].unique()), "tickformat": ",d"}
-    return finished(
-        figure,
-        380,
-        xaxis=across,
-        yaxis={"type": "log", "title": "seconds", "dtick": "D2", "minorloglabels": "complete"},
-        showlegend=True,
-    )
+    up = {"type": "log", "title": "seconds", "dtick": "D2", "minorloglabels": "complete"}
+    return finished(figure, 380, xaxis=across, yaxis=up, showlegend=True)

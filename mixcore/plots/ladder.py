@@ -18,10 +18,7 @@ def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
             name=criterion.upper(),
             mode="lines+markers",
             line={"color": colour, "dash": dash},
-            marker={
-                "size": 10,
-                "symbol": ["circle" if done else "circle-open" for done in ladder["converged"]],
-            },
+            marker={"size": 10, "symbol": ["circle" if done else "circle-open" for done in ladder["converged"]]},
             hovertemplate="K = %{x}: %{y:,.1f}",
         )
     figure.add_scatter(

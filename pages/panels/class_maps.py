@@ -49,9 +49,8 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        figure = copula.rows_figure(copula.class_axes(own, across, up), labels, run.class_names, hover).update_layout(
-            dragmode="select"
-        )
+        figure = copula.rows_figure(copula.class_axes(own, across, up), labels, run.class_names, hover)
+        figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
             f"The rows as {titles[label]} sees them. Its own gather around the centre, and a row far out would be "
@@ -74,10 +73,10 @@ def show_one_class(run: Run) -> None:
         chart(copula.correlation_figure(model.correlations_[label]), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        chart(
-            copula.margins_figure(model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], run.class_names, label),
-            "margins",
+        figure = copula.margins_figure(
+            model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], run.class_names, label
         )
+        chart(figure, "margins")
         cut = f" The first {_MAX_MARGINS} columns are drawn." if len(dataset.fitted_columns) > _MAX_MARGINS else ""
         st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
 
@@ -90,14 +89,12 @@ def show_side_by_side(run: Run) -> None:
         literal(run.class_names[label]): copula.class_axes(own, "axis 1", "axis 2") for label, own in enumerate(maps)
     }
     views["All rows (FAMD)"] = famd_axes(dataset.shown, dataset.kinds)
+    labels = run.model.labels_[dataset.shown_positions]
     places = st.columns(2 if len(views) in (2, 4) else 3)
     for index, (title, axes) in enumerate(views.items()):
         with places[index % len(places)]:
             st.markdown(f"**{title}**")
-            chart(
-                copula.rows_figure(axes, run.model.labels_[dataset.shown_positions], run.class_names, hover, 340),
-                f"beside {index}",
-            )
+            chart(copula.rows_figure(axes, labels, run.class_names, hover, 340), f"beside {index}")
     st.caption("The same rows on each class's first two axes, and on the ordinary axes of the whole table.")
 
 
@@ -114,8 +111,6 @@ def show_mixing(run: Run) -> None:
     left.caption(
         "R-hat compares the halves of all chains, and should be under 1.1. The effective size counts independent draws."
     )
-    right.dataframe(
-        {"step": model.acceptance_rates_.index, "accepted": model.acceptance_rates_.map("{:.0%}".format).to_numpy()},
-        hide_index=True,
-    )
+    rates = model.acceptance_rates_
+    right.dataframe({"step": rates.index, "accepted": rates.map("{:.0%}".format).to_numpy()}, hide_index=True)
     right.caption("How often each kind of proposal was taken. Under 10% is a stalled step.")

@@ -137,18 +137,11 @@ def show_labels(space: Workspace) -> None:
         st.warning("This run was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = runs[title].model.labels_ if title in runs else partitions[title].labels
     truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
-    st.dataframe(
-        cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS].pipe(_with_distinct_names),
-        width="content",
-    )
+    counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
+    st.dataframe(counts.T.groupby(level=0, sort=False).sum().T, width="content")  # the labels 1 and "1" read the same
     st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
     cut = f" Only the first {_MAX_LABELS} labels are shown." if truth.nunique() > _MAX_LABELS else ""
     st.caption(
         f"Rows of each class by their {literal(truth.name)}. Accuracy matches each label with one class, so it falls "
         f"when K is larger. Labels never influence the recommendation, and real groups need not follow them.{cut}"
     )
-
-
-def _with_distinct_names(table: pd.DataFrame) -> pd.DataFrame:
-    """The labels 1 and "1" read the same."""
-    return table.T.groupby(level=0, sort=False).sum().T

@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from mixcore.base.tasks import TaskCallback
 from mixcore.lab.playground import LabQuery
 from mixcore.lab.runner import ALGORITHMS, Results, run_benchmark
 from mixcore.lab.scenarios import SCENARIOS
@@ -35,13 +36,9 @@ def _settings(link: LabQuery) -> dict[str, Any]:
             "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **own, **keyed("algorithms")
         )
         settings["sizes"] = st.multiselect("Rows", _SIZES, **own, **keyed("sizes"))
+        rule = "With a tolerance of one in a million."
         settings["stopping"] = st.selectbox(
-            "Stopping rule",
-            STOPPING_RULES,
-            2,
-            width=140,
-            help="With a tolerance of one in a million.",
-            **keyed("stopping"),
+            "Stopping rule", STOPPING_RULES, 2, width=140, help=rule, **keyed("stopping")
         )
         settings["n_repetitions"] = st.number_input("Repetitions", 1, 2000, 30, 10, width=150, **keyed("repetitions"))
         peer = "Its GaussianMixture, from the same starts, wherever the classes are plain Gaussians."
@@ -91,13 +88,11 @@ def _show_results(results: Results) -> None:
 
 def show(link: LabQuery, scope: str) -> LabQuery:
     settings = _settings(link)
-    results = study(
-        "benchmark",
-        "Run the benchmark",
-        lambda _: True,
-        None,
-        lambda callback: run_benchmark(callback=callback, **settings),
-    )
+
+    def work(callback: TaskCallback) -> Results:
+        return run_benchmark(callback=callback, **settings)
+
+    results = study("benchmark", "Run the benchmark", lambda _: True, None, work)
     if results is None:
         st.caption(
             "U, B, HD and outliers are from the Gaussian mixture benchmark of Chassagnol and others; C, trillium and "

@@ -31,16 +31,12 @@ def show_meanings(run: Run) -> None:
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")
-        st.markdown(
-            "\n".join(
-                f"- **{str(name).capitalize()}** {literal(axis_meaning(own))}." for name, own in correlations.items()
-            )
-        )
+        lines = [f"- **{str(name).capitalize()}** {literal(axis_meaning(own))}." for name, own in correlations.items()]
+        st.markdown("\n".join(lines))
     with right:
         chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")
-        more = (
-            f" These are the {_MAX_LINES} strongest of {len(correlations):,}." if len(correlations) > _MAX_LINES else ""
-        )
+        n_lines = len(correlations)
+        more = f" These are the {_MAX_LINES} strongest of {n_lines:,}." if n_lines > _MAX_LINES else ""
         st.caption(f"Each column's correlation with each axis. Orange rises along the axis, and blue falls.{more}")
 
 
@@ -74,11 +70,7 @@ def show_side_by_side() -> None:
             st.markdown(f"**K = {size}** · silhouette {width}")
             up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)
             chart(latent_figure(points[:, 0], up, model.labels_[dataset.shown_positions]), f"latent {size}")
-            st.button(
-                f"Make K = {size} the result",
-                on_click=space.adopt,
-                args=(model, None, recording),
-            )
+            st.button(f"Make K = {size} the result", on_click=space.adopt, args=(model, None, recording))
     st.caption(
         "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "
         "too large a K cuts one cloud into touching pieces."

@@ -11,7 +11,7 @@ from plotly.colors import sample_colorscale
 
 from mixcore.data.cells import factorize
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.models.mdgmm.architecture import COLUMNS, JUNCTION, Architecture
+from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture
 from mixcore.plots.style import NEUTRAL, PALETTE
 from mixcore.results.dataset import Dataset
 from mixcore.results.latent import aligned
@@ -76,8 +76,8 @@ def default_layer(frame: Frame) -> str:
 def _diagram(frame: Frame) -> list[dict[str, Any]]:
     """A box for the columns and for each latent variable, with its place and the mixture that leads to the next."""
     architecture = cast(Architecture, frame.architecture)
-    sizes, has_heads = dict(architecture.layers()), architecture.name == "m2"
-    tail_start = 1 + max(len(architecture.chains[head]) for head in ("continuous", "discrete"))
+    sizes = dict(architecture.layers())
+    tail_start = 1 + max(len(architecture.chains[head]) for head in HEADS)
     lanes = {"continuous": -1, "discrete": 1, "tail": 0}
 
     def box(name: str, place: tuple[int, int], size: int, node: Any, parent: Any) -> dict[str, Any]:
@@ -85,21 +85,12 @@ def _diagram(frame: Frame) -> list[dict[str, Any]]:
         is_classes = node == architecture.clustering_nodes[0]
         return {"name": name, "place": place, "size": size, "k": n_components, "classes": is_classes, "to": parent}
 
-    boxes = [
-        box(
-            node.name,
-            ((tail_start if node.chain == "tail" else 1) + node.depth, lanes[node.chain]),
-            size,
-            node,
-            architecture.parent(node).name if node in sizes else None,
-        )
-        for node, size in architecture.dimensions.items()
-    ]
-    if has_heads:
-        return [
-            *boxes,
-            *(box(head, (0, lanes[head]), 0, None, architecture.first(head).name) for head in list(lanes)[:2]),
-        ]
+    boxes = []
+    for node, size in architecture.dimensions.items():
+        place = (tail_start if node.chain == "tail" else 1) + node.depth, lanes[node.chain]
+        boxes.append(box(node.name, place, size, node, architecture.parent(node).name if node in sizes else None))
+    if architecture.name == "m2":
+        return boxes + [box(head, (0, lanes[head]), 0, None, architecture.first(head).name) for head in HEADS]
     return [*boxes, box("columns", (0, 0), 0, COLUMNS if architecture.name == "dgmm" else None, JUNCTION.name)]
 
 

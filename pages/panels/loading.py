@@ -16,19 +16,7 @@ from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import bullets, show_warnings
 
-_ENCODINGS = [
-    "utf-8",
-    "utf-16",
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "gbk",
-    "mac_roman",
-]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "mac_roman"]
 _MARKS = {".": "point (1.5)", ",": "comma (1,5)"}
 
 
@@ -149,7 +137,7 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
         if form == "Excel":
             choose("Sheet", "sheet", findings.sheets if findings else [], accept_new_options=not findings)
         if form == "text":
-            choose("Encoding", "encoding", _ENCODINGS, accept_new_options=True)
+            choose("Encoding", "encoding", ["utf-8", "utf-16", *_CODE_PAGES], accept_new_options=True)
             choose("Separator", "separator", SEPARATORS)
         if form in ("text", "Excel"):
             choose("Decimal mark", "decimal", _MARKS, format_func=_MARKS.get)

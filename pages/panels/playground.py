@@ -52,10 +52,8 @@ def _controls(link: LabQuery, scope: str) -> LabQuery:
         values["shape"] = st.selectbox("Shape", _SHAPES, index, _SHAPES.__getitem__, key=f"shape {scope}")
         values["strength"] = slider("How heavy or skewed", "strength", disabled=values["shape"] == "gaussian")
     with columns[3]:
-        values |= {
-            "outliers": slider("Outliers", "outliers", format="%d%%"),
-            "missing": slider("Missing cells", "missing", format="%d%%"),
-        }
+        values["outliers"] = slider("Outliers", "outliers", format="%d%%")
+        values["missing"] = slider("Missing cells", "missing", format="%d%%")
     with columns[4]:
         values |= {"discrete": slider("Discrete columns", "discrete"), "seed": number("Seed", "seed", 1)}
     return replace(link, **values)

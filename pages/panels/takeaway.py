@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from mixcore import InputError
@@ -70,14 +71,12 @@ def show_scoring(run: Run) -> None:
     fitted = run.dataset.options  # a code for missing means the same in the new file, but its layout may differ
     carried = {name: getattr(fitted, name) for name in ("missing", "not_missing", "text_columns", "merge_spellings")}
     names = run.class_names if run.names else None
+
+    def score() -> tuple[pd.DataFrame, list[str]]:
+        return scored_rows(run.model, read(uploaded.getvalue(), ReadOptions(keep_empty_rows=True, **carried)), names)
+
     try:
-        rows, notes = remembered(
-            "scored",
-            (run, uploaded.file_id, names),
-            lambda: scored_rows(
-                run.model, read(uploaded.getvalue(), ReadOptions(keep_empty_rows=True, **carried)), names
-            ),
-        )
+        rows, notes = remembered("scored", (run, uploaded.file_id, names), score)
     except InputError as error:
         st.error(f"**{literal(uploaded.name)}** could not be scored. {literal(error)}", icon=":material/error:")
         return
