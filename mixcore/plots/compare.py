@@ -10,18 +10,8 @@ from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
 from mixcore.distributions.registry import FAMILIES
-from mixcore.plots.style import (
-    NEUTRAL,
-    PALETTE,
-    class_colour,
-    finished,
-    named_positions,
-    plain,
-    shaded_cells,
-    table_figure,
-    whole_ticks,
-)
-from mixcore.results.comparison import Partition
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, plain, shaded_cells, table_figure, whole_ticks
+from mixcore.results.comparison import Partition, agreements
 from mixcore.utils.arrays import Floats
 
 _FAMILIES = {key: family.name for key, family in FAMILIES.items()} | {"latent": "MDGMM", "copula": "copula"}
@@ -61,11 +51,15 @@ def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
     return figures
 
 
+def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
+    return similarity_figure(agreements(partitions), [one.title for one in partitions])
+
+
 def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
     """A square table of numbers up to 1."""
     texts = {"texttemplate": "%{z:.2f}" if len(names) <= 14 else None, "hovertemplate": "%{z:.2f}<extra></extra>"}
-    cells, axis = shaded_cells(values, [[0, "#F1F1EF"], [1, "#6FA8D6"]], 0, 1, **texts), named_positions(names, 26)
-    return table_figure(cells, 90 + 32 * len(names), axis, axis, xaxis_side="top", margin_t=5)
+    cells = shaded_cells(values, [[0, "#F1F1EF"], [1, "#6FA8D6"]], 0, 1, **texts)
+    return table_figure(cells, 90 + 32 * len(names), names, names, 26, xaxis_side="top", margin_t=5)
 
 
 def flow_figure(partitions: Sequence[Partition]) -> go.Figure:

@@ -109,8 +109,7 @@ def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
         hovertemplate="%{text}: %{z:.2f}<extra></extra>",
         showscale=len(names) > 13,
     )
-    axis = named_positions(names, 18)
-    return table_figure(cells, min(190 + 30 * len(names), 700), axis, axis)
+    return table_figure(cells, min(190 + 30 * len(names), 700), names, names, 18)
 
 
 def margins_figure(

@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from mixcore.plots.style import class_colour, diverging_cells, finished, named_positions, table_figure
+from mixcore.plots.style import class_colour, diverging_cells, finished, table_figure
 from mixcore.results.run import class_name
 from mixcore.utils.arrays import Floats, Ints
 
@@ -22,5 +22,5 @@ def latent_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
 def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
     """From `axis_correlations`."""
     cells = diverging_cells(correlations.to_numpy(), 1, texttemplate="%{z:.2f}", hoverinfo="skip")
-    columns, rows = named_positions(list(correlations.columns)), named_positions(list(correlations.index), 45)
-    return table_figure(cells, 60 + 26 * len(correlations), columns, rows, xaxis_side="top")
+    columns, rows = list(correlations.columns), list(correlations.index)
+    return table_figure(cells, 60 + 26 * len(rows), columns, rows, 45, xaxis_side="top")

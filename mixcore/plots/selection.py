@@ -109,5 +109,4 @@ def pairs_figure(values: Floats, names: list[str], style: str, darkest: float, l
     options = {"text": texts, "texttemplate": "%{text}", "hoverinfo": "skip", "reversescale": darkest < lightest}
     low, high = sorted((darkest, lightest))
     cells = shaded_cells(below, [[0, "#F1F1EF"], [1, "#EE9A5A"]], low, high, **options)
-    columns, rows = named_positions(names[:-1]), named_positions(names[1:])
-    return table_figure(cells, 50 + 36 * len(below), columns, rows, margin_t=5)
+    return table_figure(cells, 50 + 36 * len(below), names[:-1], names[1:], 32, margin_t=5)

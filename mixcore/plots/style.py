@@ -51,11 +51,11 @@ def diverging_cells(values: Any, limit: float, **options: Any) -> go.Heatmap:
 
 
 def table_figure(
-    cells: go.Heatmap, height: int, columns: dict[str, Any], rows: dict[str, Any], **layout: Any
+    cells: go.Heatmap, height: int, columns: list[Any], rows: list[Any], limit: int, **layout: Any
 ) -> go.Figure:
-    """The cells with their first line on top. `columns` and `rows` come from `named_positions`."""
-    across, down = columns | {"showgrid": False}, rows | {"showgrid": False, "autorange": "reversed"}
-    return finished(go.Figure(cells), height, xaxis=across, yaxis=down, **layout)
+    """The cells with their first row on top, and the names of `columns` and `rows` cut to `limit` characters."""
+    across, down = (named_positions(names, limit) | {"showgrid": False} for names in (columns, rows))
+    return finished(go.Figure(cells), height, xaxis=across, yaxis=down | {"autorange": "reversed"}, **layout)
 
 
 def finished(figure: go.Figure, height: int, **layout: Any) -> go.Figure:

@@ -73,10 +73,8 @@ def show_one_class(run: Run) -> None:
         chart(copula.correlation_figure(model.correlations_[label]), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        figure = copula.margins_figure(
-            model.parameters(), dataset.fitted_columns[:_MAX_MARGINS], run.class_names, label
-        )
-        chart(figure, "margins")
+        columns = dataset.fitted_columns[:_MAX_MARGINS]
+        chart(copula.margins_figure(model.parameters(), columns, run.class_names, label), "margins")
         cut = f" The first {_MAX_MARGINS} columns are drawn." if len(dataset.fitted_columns) > _MAX_MARGINS else ""
         st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
 

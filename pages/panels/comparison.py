@@ -7,16 +7,8 @@ import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
 from mixcore.metrics import silhouette
-from mixcore.plots.compare import flow_figure, similarity_figure
-from mixcore.results.comparison import (
-    Partition,
-    across_sizes,
-    agreements,
-    cross_table,
-    has_seen_labels,
-    label_scores,
-    runs_table,
-)
+from mixcore.plots.compare import agreement_figure, flow_figure
+from mixcore.results.comparison import Partition, across_sizes, cross_table, has_seen_labels, label_scores, runs_table
 from mixcore.selection import baselines
 from pages.runtime.state import Workspace
 from pages.ui.studies import study
@@ -96,7 +88,7 @@ def show_runs(space: Workspace) -> None:
             + (" The last three scores are against the label column." if truth is not None else "")
         )
     if len(partitions := _partitions(space)) > 1:
-        chart(similarity_figure(agreements(partitions), [one.title for one in partitions]), "agreement")
+        chart(agreement_figure(partitions), "agreement")
         st.caption(
             "The adjusted Rand index between each two: 1 is the same partition and 0 is chance. Groups that different "
             f"methods agree on are worth more trust.{_sample_note(space)}"
