@@ -59,6 +59,11 @@ class ContinuousColumn:
         gaps = np.sort(np.diff(values))
         return cls(name, median, deviation, float(gaps[len(gaps) // 4]))
 
+    @property
+    def variance_floor(self) -> float:
+        """The variance of rounding to its step, in standardised units."""
+        return (self.step / self.scale) ** 2 / 12
+
     def encode(self, parsed: ParsedColumn) -> Floats:
         values = (parsed.cells - self.centre) / self.scale
         refuse_cells(parsed.source, np.abs(values) > LARGEST_NUMBER, "a value too far out to score", "Check its units.")

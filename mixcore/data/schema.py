@@ -91,8 +91,7 @@ class Schema:
 
     @cached_property
     def variance_floors(self) -> Floats:
-        """The variance of rounding to each column's step, in standardised units."""
-        return (np.array([column.step for column in self.continuous]) / self.scales) ** 2 / 12
+        return np.array([column.variance_floor for column in self.continuous])
 
     def log_jacobian(self, rows: Rows) -> Floats:
         """What to add to each row's standardised log density to get it in the user's units."""

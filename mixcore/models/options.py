@@ -27,6 +27,7 @@ def _sizes(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split(",")))
 
 
+AUTO, IDLE = "auto", "idle"
 FAMILY_WORDS = {key: f"{family.words.capitalize()} ({family.name})" for key, family in FAMILIES.items()}
 STARTS = {
     "auto": "Try several, keep the best",

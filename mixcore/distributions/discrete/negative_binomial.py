@@ -53,7 +53,8 @@ class NegativeBinomial(DiscreteDistribution):
 def log_probabilities(layout: IndicatorLayout, rates: Floats, sizes: Floats) -> Floats:
     """At the layout's values (..., F), from parameters (..., columns)."""
     constants, slopes = -gammaln(sizes) - sizes * np.log1p(rates / sizes), -np.log1p(sizes / rates)
-    rising = gammaln(layout.values + sizes[..., layout.owners]) - gammaln(layout.values + 1)
+    # One size may stand for all the columns.
+    rising = gammaln(layout.values + sizes.take(layout.owners, axis=-1, mode="clip")) - gammaln(layout.values + 1)
     return rising + constants[..., layout.owners] + slopes[..., layout.owners] * layout.values
 
 

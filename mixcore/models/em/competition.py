@@ -78,6 +78,7 @@ def compete(
     keep_up_to: int,
     report: Callable[..., None],
     has_pressure: bool = True,
+    patience: int = PATIENCE,
 ) -> CompetitionResult:
     """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
 
@@ -102,7 +103,7 @@ def compete(
         if len(mixture) <= keep_up_to:
             passed[len(mixture)] = mixture
         recent.append(mixture.weights)
-        is_over = stopping.is_done(expectation.objective) or _has_settled(recent)
+        is_over = stopping.is_done(expectation.objective) or len(recent) > patience or _has_settled(recent)
         if is_over or len(recent) % WINDOW == 0:
             merged = merge_superimposed(mixture, engine.blocks.discrete)
             if len(merged) < len(mixture):
@@ -133,7 +134,7 @@ def compete(
 
 def _has_settled(recent: list[Floats]) -> bool:
     """β keeps the weights jittering, so Aitken's test seldom passes. Their means do come to rest."""
-    if len(recent[-1]) == 1 or len(recent) > PATIENCE:
+    if len(recent[-1]) == 1:
         return True
     if len(recent) % WINDOW or len(recent) < 2 * WINDOW:
         return False

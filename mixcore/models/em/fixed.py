@@ -15,7 +15,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import Report, converge
 from mixcore.models.em.diagnostics import is_singular
-from mixcore.models.em.engine import Engine, ModelConstraints, by_posterior
+from mixcore.models.em.engine import Assign, Engine, ModelConstraints, by_posterior
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import best_split, first_step
 from mixcore.models.em.starts import Starts
@@ -55,6 +55,14 @@ class EMSettings:
         return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)
 
 
+def as_given(responsibilities: Floats) -> Assign:
+    def assign(log_joint: Floats, block: Block) -> Floats:
+        log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
+        return np.zeros(len(block.index))
+
+    return assign
+
+
 def from_responsibilities(engine: Engine, family: str, responsibilities: Floats) -> Mixture:
     """The first M-step, from each row's share (K, n) in each class."""
     schema, n_classes = engine.schema, len(responsibilities)
@@ -65,12 +73,8 @@ def from_responsibilities(engine: Engine, family: str, responsibilities: Floats)
     discrete = Independent.overall(schema, n_classes)
     template = Mixture(schema, np.full(n_classes, 1 / n_classes), distribution, discrete, np.arange(n_classes))
 
-    def as_given(log_joint: Floats, block: Block) -> Floats:
-        log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
-        return np.zeros(len(block.index))
-
     plain = engine.plain()
-    return first_step(plain, template, as_given, plain.covariance_m_step(template, pooled=False))
+    return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template, pooled=False))
 
 
 def from_labels(engine: Engine, family: str, labels: Ints) -> Mixture:

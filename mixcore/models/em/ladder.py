@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -24,12 +25,15 @@ _FIRST_LOOK = 6  # iterations after which a split of a large table shows roughly
 class Rung:
     """A fitted mixture at one K."""
 
-    mixture: Mixture  # classes by decreasing size
+    mixture: Any  # a Mixture or an AdaptedMixture, with its classes by decreasing size
     criteria: Criteria
     labels: Ints
     source: str  # the move that led here: competition, removal or split
     converged: bool
     tolerance: float = 0.0  # to which it was fitted, where that is coarser than the ladder's
+
+
+AnyRung = TypeVar("AnyRung", bound=Rung)
 
 
 def assess(engine: Engine, mixture: Mixture, source: str, converged: bool) -> Rung:
@@ -63,23 +67,19 @@ def removal_costs(engine: Engine, mixture: Mixture) -> Floats:
     return costs
 
 
-class Ladder:
-    """Rungs on one set of rows. `report` takes a phase, a mixture and its log-likelihood."""
+def rung_tolerance(rows: Rows) -> float:
+    """In log-likelihood. Good enough to rank the rungs; those in contention are polished."""
+    return max(0.5, 1e-5 * rows.total)
 
-    def __init__(
-        self,
-        engine: Engine,
-        max_classes: int,
-        new_id: Callable[[], int],
-        report: Callable[[str, Mixture, float], None],
-    ) -> None:
-        self.engine, self.rungs = engine, dict[int, Rung]()
-        self._max_classes, self._new_id, self._report = max_classes, new_id, report
-        # In log-likelihood. Good enough to rank the rungs; those in contention are polished.
-        self.tolerance = max(0.5, 1e-5 * engine.rows.total)
+
+class Rungs(Generic[AnyRung]):
+    """The best fit so far at each K."""
+
+    def __init__(self, rows: Rows, max_classes: int) -> None:
+        self.rungs, self._max_classes, self.tolerance = dict[int, AnyRung](), max_classes, rung_tolerance(rows)
         self._negligible = 2 * self.tolerance  # a smaller change of BIC is no reason to search further
 
-    def best(self, criterion: str = "bic") -> Rung:
+    def best(self, criterion: str = "bic") -> AnyRung:
         allowed = [rung for size, rung in sorted(self.rungs.items()) if size <= self._max_classes]
         return min(allowed, key=lambda rung: getattr(rung.criteria, criterion))
 
@@ -92,17 +92,31 @@ class Ladder:
         close = [size for size, value in values.items() if value < min(values.values()) + margins[size]]
         return sorted(close, key=values.__getitem__, reverse=True)
 
-    def polish(self, size: int) -> None:
-        rung = self.rungs[size]
-        self.offer(self.fit(rung.mixture, rung.source, "polishing", 500, precision=0.01))
-
-    def offer(self, rung: Rung) -> bool:
+    def offer(self, rung: AnyRung) -> bool:
         """Keep the rung if it is the best at its K. Says whether it is clearly so."""
         old = self.rungs.get(len(rung.mixture))
         gain = np.inf if old is None else old.criteria.bic - rung.criteria.bic
         if old is None or gain > 1e-6 or (rung.converged > old.converged and gain > -self._negligible):
             self.rungs[len(rung.mixture)] = rung
         return gain > self._negligible
+
+
+class Ladder(Rungs[Rung]):
+    """Rungs on one set of rows. `report` takes a phase, a mixture and its log-likelihood."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        max_classes: int,
+        new_id: Callable[[], int],
+        report: Callable[[str, Mixture, float], None],
+    ) -> None:
+        super().__init__(engine.rows, max_classes)
+        self.engine, self._new_id, self._report = engine, new_id, report
+
+    def polish(self, size: int) -> None:
+        rung = self.rungs[size]
+        self.offer(self.fit(rung.mixture, rung.source, "polishing", 500, precision=0.01))
 
     def fit(
         self,

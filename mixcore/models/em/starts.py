@@ -40,7 +40,7 @@ class Starts:
             is_mixed = init == "auto" and 0 < self._n_continuous < self._points.shape[1]
             for attempt in range(n_init):
                 points = self._points[:, : self._n_continuous] if is_mixed and attempt % 2 else self._points
-                found.append(_kmeans(points, self._weights, n_classes, rng))
+                found.append(kmeans(points, self._weights, n_classes, rng))
         if init in ("random", "small_em"):
             found += [self._random(n_classes, rng) for _ in range(n_init)]
         if init in ("hierarchical", "auto"):
@@ -69,7 +69,7 @@ class Starts:
 
     def _random(self, n_classes: int, rng: np.random.Generator) -> Ints:
         size, shares = min(n_classes, len(self._used)), self._weights / self._weights.sum()
-        return _nearest(self._points, self._points[rng.choice(len(shares), size, replace=False, p=shares)])
+        return nearest(self._points, self._points[rng.choice(len(shares), size, replace=False, p=shares)])
 
     def _whole(self, labels: Ints, n_classes: int) -> Ints:
         """Labels for all the rows, numbered by first appearance, with no class empty if the rows allow it."""
@@ -85,11 +85,11 @@ class Starts:
         return whole
 
 
-def _nearest(points: Floats, centres: Floats) -> Ints:
+def nearest(points: Floats, centres: Floats) -> Ints:
     return cdist(points, centres, "sqeuclidean").round(9).argmin(axis=1)
 
 
-def _kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Generator) -> Ints:
+def kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Generator) -> Ints:
     """Greedy k-means++ seeding and Lloyd's steps. scikit-learn's threads cost more than all of this."""
     centres, costs = [], np.full(len(points), 1e100)
     for _ in range(n_classes):
@@ -101,10 +101,10 @@ def _kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Gene
         best = (options @ weights).round(6).argmin()
         centres.append(points[trials[best]])
         costs = options[best]
-    labels = _nearest(points, np.array(centres))
+    labels = nearest(points, np.array(centres))
     for _ in range(20):
         members = (labels == np.unique(labels)[:, None]) * weights
-        previous, labels = labels, _nearest(points, members @ points / members.sum(axis=1, keepdims=True))
+        previous, labels = labels, nearest(points, members @ points / members.sum(axis=1, keepdims=True))
         if (labels == previous).all():
             break
     return labels

@@ -1,0 +1,1 @@
+"""How each column enters an adaptive mixture, and that mixture in the user's units."""

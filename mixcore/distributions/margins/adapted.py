@@ -1,0 +1,153 @@
+"""A mixture whose columns each have their own margin, and of which some are the same in all classes."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.defaults import ModelDefaults
+from mixcore.distributions.margins.margin import FittedCells, Margin
+from mixcore.distributions.mixture import Mixture
+from mixcore.utils.arrays import Bools, Floats, Ints
+
+
+def schema_of(margins: Sequence[Margin]) -> Schema:
+    return Schema(tuple(column for margin in margins for column in margin.fitted))
+
+
+def fitted_rows(schema: Schema, columns: Sequence[FittedCells], weights: Floats) -> tuple[Rows, Floats]:
+    """The rows as the engine sees them, and what to add to their log densities to get the user's."""
+    rows = schema.stack({name: cells for own in columns for name, cells in own.cells.items()}, weights)
+    spread = {next(reversed(own.cells)): own.variances for own in columns if own.variances is not None}
+    if spread:
+        exact = np.zeros(len(weights))
+        rows = replace(rows, cell_variances=np.array([spread.get(own.name, exact) for own in schema.continuous]))
+    return rows, sum((own.log_jacobians for own in columns), np.zeros(len(weights)))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some of the user's columns, and the mixture that is fitted to them."""
+
+    margins: tuple[Margin, ...]
+    mixture: Mixture
+
+    def forward(self, schema: Schema, rows: Rows) -> tuple[Rows, Floats]:
+        columns = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
+        return fitted_rows(self.mixture.schema, columns, rows.weights)
+
+    def score(self, schema: Schema, rows: Rows) -> tuple[Floats, Floats]:
+        fitted, log_jacobians = self.forward(schema, rows)
+        log_densities, probabilities = self.mixture.score(fitted)
+        return log_densities + log_jacobians, probabilities
+
+    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[dict[Hashable, Any], Ints]:
+        schema, (rows, labels) = self.mixture.schema, self.mixture.sample(n_rows, rng)
+        cells = {column.name: schema.cells(rows, [column])[0] for column in schema.columns}
+        return {margin.column.name: margin.backward(cells) for margin in self.margins}, labels
+
+    @property
+    def n_parameters(self) -> int:
+        return self.mixture.n_parameters + sum(margin.n_parameters for margin in self.margins)
+
+    def restate(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The mixture's parameter table, with any errors and intervals, in the user's terms."""
+        table, continuous = table.copy(), self.mixture.continuous
+        ends = [name for name in ("value", "low", "high") if name in table]
+        parameters, original = table["parameter"].to_numpy(object, copy=True), table["parameter"].to_numpy(object)
+        numbers = {name: table[name].to_numpy(copy=True) for name in (*ends, "standard_error") if name in table}
+        places = {margin.column.name: index for index, margin in enumerate(self.margins)}
+        masses = {own.name: margin.column.name for margin in self.margins for own in margin.fitted[1:]}
+        owners, partners = (np.array([places.get(name, -1) for name in table[key]]) for key in ("column", "detail"))
+        for parameter in () if continuous is None else (*continuous.moment_names, *continuous.shape_parameters):
+            lines = np.flatnonzero(original == parameter)
+            for index, margin in enumerate(self.margins):
+                name, transform = margin.restate(parameter, parameter == continuous.moment_names[0])  # type: ignore[union-attr]
+                if name == parameter and transform.curve == "plain":
+                    continue
+                own = lines[(owners[lines] == index) | (partners[lines] == index)]
+                parameters[own] = name
+                for end in ends:
+                    numbers[end][own] = transform.backward(numbers[end][own])
+                if "standard_error" in numbers:
+                    numbers["standard_error"][own] /= transform.slopes(numbers["value"][own])
+        columns = pd.Series([masses.get(name, name) for name in table["column"]], dtype=object)
+        return table.assign(parameter=parameters.tolist(), column=columns, **numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptedMixture(ModelDefaults):
+    """p(x) = p_idle(idle columns) · Σ_k π_k·p_k(the other columns), times the transforms' Jacobians."""
+
+    schema: Schema  # of the user's columns
+    active: Part
+    idle: Part | None  # one class
+    reasons: dict[Hashable, str]  # for each column's margin
+
+    def __len__(self) -> int:
+        return len(self.active.mixture)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (self.active, self.idle) if self.idle else (self.active,)
+
+    @property
+    def weights(self) -> Floats:
+        return self.active.mixture.weights
+
+    @property
+    def ids(self) -> Ints:
+        return self.active.mixture.ids
+
+    @property
+    def n_parameters(self) -> int:
+        return sum(part.n_parameters for part in self.parts)
+
+    @property
+    def n_own_parameters(self) -> float:
+        return self.active.mixture.n_own_parameters
+
+    @property
+    def is_trimmed(self) -> bool:
+        return self.active.mixture.is_trimmed
+
+    @property
+    def point_masses(self) -> frozenset[Hashable]:
+        return frozenset(own.column.name for part in self.parts for own in part.margins if own.has_probabilities)
+
+    def with_mixture(self, mixture: Mixture) -> Self:
+        return replace(self, active=Part(self.active.margins, mixture))
+
+    def subset(self, index: Ints | Bools) -> Self:
+        return self.with_mixture(self.active.mixture.subset(index))
+
+    def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        log_densities, probabilities = self.active.score(self.schema, rows)
+        return log_densities + self.idle.score(self.schema, rows)[0] if self.idle else log_densities, probabilities
+
+    def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
+        return self.active.score(self.schema, rows)[1], {}
+
+    def outlier_probabilities(self, rows: Rows) -> Floats:
+        if self.active.mixture.outliers is None:
+            return np.zeros(len(rows))
+        return self.active.mixture.outlier_probabilities(self.active.forward(self.schema, rows)[0])
+
+    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
+        cells, labels = self.active.sample(n_rows, rng)
+        if self.idle:
+            cells |= self.idle.sample(n_rows, rng)[0]
+        return self.schema.stack(cells, np.ones(n_rows)), labels
+
+    def parameters(self) -> pd.DataFrame:
+        return self.joined([part.mixture.parameters() for part in self.parts])
+
+    def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """One table from a table for each part. The idle columns' lines are repeated for each class."""
+        active, *idle = (part.restate(table) for part, table in zip(self.parts, tables, strict=True))
+        repeated = [own.iloc[1:].assign(**{"class": label}) for own in idle for label in range(len(self))]
+        return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)

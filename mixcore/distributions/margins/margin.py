@@ -1,0 +1,195 @@
+"""A margin turns one of the user's columns into the columns that the engine fits, and their draws back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn
+from mixcore.data.rows import MISSING_CODE
+from mixcore.distributions.continuous.base import LOG_2PI
+from mixcore.distributions.margins.transforms import Transform
+from mixcore.distributions.registry import DISCRETE
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import quoted
+
+WITH_MASS = "+mass"
+MEASUREMENT_WORDS = {
+    "plain": "a measurement, as it is",
+    "log": "a skewed measurement, on a log scale",
+    "power": "a skewed measurement, raised to a power",
+    "bounded": "a measurement between two limits",
+    "asinh": "a measurement with long tails on both sides",
+}
+THRESHOLDS = "thresholds"
+THRESHOLD_WORDS = "ratings cut from a hidden scale, which can move with other columns (ordered probit)"
+
+
+class FittedCells(NamedTuple):
+    """One of the user's columns, as the engine sees it."""
+
+    cells: dict[Hashable, Any]  # by the name of each fitted column
+    variances: Floats | None = None  # within the intervals that its continuous cells stand for
+    log_jacobians: Floats | float = 0.0
+
+
+def numbers_of(column: Column, cells: Floats) -> Floats:
+    """A count's or a measurement's cells in the user's units."""
+    return column.decode(cells) if isinstance(column, ContinuousColumn) else cells
+
+
+def _cells_of(column: Column, numbers: Floats) -> Floats:
+    return (numbers - column.centre) / column.scale if isinstance(column, ContinuousColumn) else numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Margin(ABC):
+    """The distribution of one column within classes."""
+
+    column: Column  # the user's
+    name: str  # as in the option `margins`
+    fitted: tuple[Any, ...]  # the engine's columns; the first has the same name
+    n_parameters: int  # that all classes share, beyond those of the engine's columns
+
+    @abstractmethod
+    def forward(self, cells: Any) -> FittedCells: ...
+
+    @abstractmethod
+    def backward(self, cells: Mapping[Hashable, Any]) -> Any:
+        """The user's encoded cells, from draws of the engine's columns."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @property
+    def has_probabilities(self) -> bool:
+        """Whether it gives some values of a measurement a probability, where other models give them a density."""
+        return False
+
+    def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
+        """For a line of the engine's parameter table: its name for the user, and the map from the user's units."""
+        return parameter, Transform()
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteMargin(Margin):
+    """One of the distributions in `DISCRETE`. A measurement that is fitted as a count is read to the nearest one."""
+
+    def forward(self, cells: Any) -> FittedCells:
+        if isinstance(self.column, ContinuousColumn):
+            cells = self.column.decode(cells).round()
+            if (cells < 0).any():
+                raise InputError(
+                    f"Column {quoted(self.column.name)} was fitted as a count, and holds {np.nanmin(cells):g} here. "
+                    "If that is a code for missing, declare it missing."
+                )
+        return FittedCells({self.column.name: cells})
+
+    def backward(self, cells: Mapping[Hashable, Any]) -> Any:
+        return _cells_of(self.column, cells[self.column.name])
+
+    def describe(self) -> str:
+        return DISCRETE[self.name].words
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurementMargin(Margin):
+    """A transformed number among the continuous columns.
+
+    A second, categorical column says which point mass a cell is at, if any. The first is then missing.
+    """
+
+    transform: Transform
+    step: float  # of the grid that the values lie on, or 0 if they are taken as exact
+    masses: tuple[float, ...]
+    limits: tuple[float, float]  # of draws
+    anchor: float  # a value on the grid
+
+    def forward(self, cells: Floats) -> FittedCells:
+        numbers, fitted = numbers_of(self.column, cells), {}
+        if self.masses:
+            fitted[self.fitted[1].name] = codes = mass_codes(numbers, self.masses)
+            numbers = np.where(codes > 0, np.nan, numbers)
+        values, variances, log_jacobians = self.transform.of_cells(numbers, self.step)
+        own, is_observed = self.fitted[0], ~np.isnan(numbers)
+        fitted[own.name] = _cells_of(own, values).clip(-1e100, 1e100)
+        spread = np.where(is_observed, variances / own.scale**2, 0) if self.step else None
+        return FittedCells(fitted, spread, np.where(is_observed, log_jacobians, 0))
+
+    def backward(self, cells: Mapping[Hashable, Any]) -> Floats:
+        numbers = self.transform.backward(self.fitted[0].decode(cells[self.column.name]))
+        if self.step:
+            numbers = self.anchor + self.step * ((numbers - self.anchor) / self.step).round()
+        numbers = numbers.clip(*self.limits)
+        if self.masses:
+            codes = cells[self.fitted[1].name]
+            numbers = np.where(codes > 0, np.array(self.masses)[codes - 1], numbers)
+        return numbers.round().clip(0) if isinstance(self.column, CountColumn) else _cells_of(self.column, numbers)
+
+    def describe(self) -> str:
+        words = MEASUREMENT_WORDS[self.name.removesuffix(WITH_MASS)]
+        if self.transform.curve != "plain":
+            words += f": {self.transform.formula()}"
+        if self.masses:
+            words += f", with a share of its own for exactly {' and '.join(f'{mass:.6g}' for mass in self.masses)}"
+        return words
+
+    @property
+    def has_probabilities(self) -> bool:
+        return bool(self.masses) and not self.step
+
+    def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
+        if self.transform.curve == "plain":
+            return parameter, self.transform
+        if is_centre:
+            return "median" if parameter == "mean" else parameter, self.transform
+        return f"transformed {parameter}", Transform()
+
+
+def mass_codes(numbers: Floats, masses: tuple[float, ...]) -> Any:
+    """0 for an ordinary value, and from 1 up for each mass."""
+    codes = np.where(np.isnan(numbers), MISSING_CODE, 0)
+    for code, mass in enumerate(masses, 1):
+        codes[np.abs(numbers - mass) <= 1e-12 * abs(mass)] = code
+    return codes
+
+
+@dataclass(frozen=True, eq=False)
+class ThresholdMargin(Margin):
+    """A rating as an interval of a hidden continuous column, cut where a standard Gaussian gives each level its share.
+
+    Each cell is spread over its interval as that Gaussian would spread it.
+    """
+
+    column: CategoricalColumn
+
+    @cached_property
+    def _cuts(self) -> Floats:
+        return ndtri(np.cumsum(self.column.frequencies)[:-1].clip(1e-12, 1 - 1e-12))
+
+    @cached_property
+    def _moments(self) -> Floats:
+        """For each level and then for a missing cell: the mean, the variance and the entropy within its interval."""
+        shares, heights = np.array(self.column.frequencies), np.exp(-(self._cuts**2 + LOG_2PI) / 2)
+        means = -np.diff(heights, prepend=0, append=0) / shares
+        squares = 1 - np.diff(self._cuts * heights, prepend=0, append=0) / shares
+        moments = [means, (squares - means**2).clip(0), np.log(shares) + (LOG_2PI + squares) / 2]
+        return np.column_stack([moments, [np.nan, 0, 0]])
+
+    def forward(self, cells: Any) -> FittedCells:
+        means, variances, entropies = self._moments[:, cells]
+        return FittedCells({self.column.name: means}, variances, entropies)
+
+    def backward(self, cells: Mapping[Hashable, Any]) -> Any:
+        return np.searchsorted(self._cuts, cells[self.column.name])
+
+    def describe(self) -> str:
+        return THRESHOLD_WORDS
+
+    def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
+        return f"latent {parameter}", Transform()

@@ -1,0 +1,136 @@
+"""The margins that each column may have, given its values and the user's wishes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn
+from mixcore.data.encoded import EncodedTable
+from mixcore.distributions.margins.margin import (
+    THRESHOLDS,
+    WITH_MASS,
+    DiscreteMargin,
+    Margin,
+    MeasurementMargin,
+    ThresholdMargin,
+    numbers_of,
+)
+from mixcore.distributions.margins.transforms import Transform
+from mixcore.distributions.registry import DISCRETE
+from mixcore.models.em.adaptive.measurements import (
+    MAX_COARSE_VALUES,
+    Candidate,
+    Measurement,
+    are_whole,
+    grid_step,
+    piles,
+)
+from mixcore.models.options import AUTO, IDLE
+from mixcore.utils.arrays import Floats, sum_by
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """One margin for one column. Most are only scored, so a measurement's is built when it is first chosen."""
+
+    name: str
+    ready: Margin | None = None
+    measurement: Measurement | None = None
+    candidate: Candidate | None = None
+
+    @cached_property
+    def margin(self) -> Margin:
+        return self.measurement.margin(self.candidate) if self.measurement and self.candidate else self.ready  # type: ignore[return-value]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it is among the continuous columns, which may depend on each other within a class."""
+        return not isinstance(self.ready, DiscreteMargin)
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """A column's options. `is_idle` is None where that too is to be chosen."""
+
+    column: Column
+    options: tuple[Option, ...]
+    is_idle: bool | None
+    wish: str | None
+
+
+def make_menus(encoded: EncodedTable, margins: Any, keeps_tails: bool) -> list[Menu]:
+    """`keeps_tails` is for fits in which the family or the outliers account for far values."""
+    wishes = margins if isinstance(margins, Mapping) else {}
+    if absent := [name for name in wishes if name not in encoded.kinds]:
+        raise InputError(f"margins names {listed(absent)}, which the table lacks.")
+    if ignored := [name for name in wishes if encoded.kinds[name] == "ignore"]:
+        raise InputError(f"margins names {listed(ignored)}, which is not fitted. Give it a kind, or leave it out.")
+    if margins is None:
+        return [Menu(column, (_as_published(column),), False, None) for column in encoded.schema.columns]
+    menus = [_menu(encoded, column, wishes.get(column.name, AUTO), keeps_tails) for column in encoded.schema.columns]
+    if all(menu.is_idle for menu in menus):
+        raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
+    return menus
+
+
+def _as_published(column: Column) -> Option:
+    if isinstance(column, ContinuousColumn):
+        return Option(
+            "plain", MeasurementMargin(column, "plain", (column,), 0, Transform(), 0, (), (-np.inf, np.inf), 0)
+        )
+    return _discrete(column, column, column.distribution)
+
+
+def _discrete(column: Column, fitted: Any, name: str) -> Option:
+    return Option(name, DiscreteMargin(column, name, (replace(fitted, distribution=name),), 0))
+
+
+def _menu(encoded: EncodedTable, column: Column, wish: str, keeps_tails: bool) -> Menu:
+    is_named = wish not in (AUTO, IDLE)
+    if isinstance(column, CategoricalColumn):
+        options = list(_of_levels(column))
+    else:
+        numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
+        is_observed = ~np.isnan(numbers)
+        values, positions = np.unique(numbers[is_observed], return_inverse=True)
+        options = list(_of_numbers(column, values, sum_by(positions, encoded.rows.weights[is_observed]), is_named))
+    if not is_named:
+        options = [option for option in options if not (keeps_tails and option.name.startswith("asinh"))]
+        return Menu(column, tuple(options), True if wish == IDLE else None, wish)
+    if wished := tuple(option for option in options if option.name == wish):
+        return Menu(column, wished, False, wish)
+    possible = ", ".join(dict.fromkeys([AUTO, *(option.name for option in options), IDLE]))
+    raise InputError(f"Column {quoted(column.name)} cannot have the margin {wish!r}. Use one of: {possible}.")
+
+
+def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
+    is_rating = column.kind == "ordinal" and len(column.levels) > 2
+    for name, distribution in DISCRETE.items():
+        if "nominal" in distribution.kinds or (is_rating and "ordinal" in distribution.kinds):
+            yield _discrete(column, column, name)
+    if is_rating:
+        hidden = ContinuousColumn(column.name, 0.0, 1.0, 1e-3)
+        yield Option(THRESHOLDS, ThresholdMargin(column, THRESHOLDS, (hidden,), len(column.levels) - 3))
+
+
+def _of_numbers(column: Column, values: Floats, counts: Floats, is_named: bool) -> Iterator[Option]:
+    """Only the values decide, so it does not matter whether the column's kind is count or continuous."""
+    if are_whole(values) and values[0] >= 0 and (is_named or len(values) <= MAX_COARSE_VALUES):
+        as_count = CountColumn.fit(column.name, "count", values, counts / counts.sum())
+        yield from (_discrete(column, as_count, name) for name, own in DISCRETE.items() if "count" in own.kinds)
+
+    step, masses = grid_step(values), piles(values, counts)
+    if is_named and not masses and len(values) > 2 and counts.max() > 1:
+        masses = (float(values[counts.argmax()]),)
+    variants = [masses] if masses else []
+    if step or is_named or not masses:  # among exact values, a pile has no density to compare with
+        variants.insert(0, ())
+    for own in variants:
+        measurement = Measurement(column, values, counts, step, own)
+        for candidate in measurement.candidates():
+            yield Option(candidate.name + WITH_MASS if own else candidate.name, None, measurement, candidate)

@@ -1,0 +1,210 @@
+"""The adaptive ladder: at each K, alternate between the classes and the structure that suits them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from mixcore.data.embedding import embed_evenly
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
+from mixcore.models.em.adaptive.splits import cuts
+from mixcore.models.em.adaptive.structure import Chooser, Structure
+from mixcore.models.em.competition import compete
+from mixcore.models.em.ladder import RUNG_ITERATIONS, Rungs, removal_costs
+from mixcore.models.em.starts import kmeans, nearest
+from mixcore.utils.arrays import Floats, Ints
+
+N_SEEDS = 40
+_CAREFUL_UP_TO = 12  # larger K are passed quickly on the first way down
+
+# Takes a phase, a model and its log-likelihood, and for the competition its β.
+Report = Callable[..., None]
+
+
+def one_hot(labels: Ints) -> Floats:
+    return (labels == np.unique(labels[labels >= 0])[:, None]).astype(float)
+
+
+class AdaptiveLadder(Rungs[AdaptedRung]):
+    """Rungs on a sample of the rows. Trial fits go to `heartbeat`, and only the way to the best rung to `report`."""
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        chooser: Chooser,
+        max_classes: int,
+        criterion: str,
+        rng: np.random.Generator,
+        report: Report,
+        heartbeat: Report,
+    ) -> None:
+        super().__init__(fitter.rows, max_classes)
+        self.fitter, self.chooser, self.criterion, self._rng = fitter, chooser, criterion, rng
+        self._report, self._heartbeat, self._new_id = report, heartbeat, count(N_SEEDS).__next__
+        self._done: set[tuple[str, int, float]] = set()
+
+    def value(self, rung: AdaptedRung) -> float:
+        return round(rung.criteria.bic, 6)
+
+    def _beat(self, model: AdaptedMixture, log_likelihood: float) -> None:
+        self._heartbeat("start", model, log_likelihood)
+
+    def _fit(
+        self,
+        structure: Structure,
+        responsibilities: Floats,
+        ids: Ints,
+        source: str,
+        n_iterations: int = RUNG_ITERATIONS,
+    ) -> AdaptedRung:
+        start = self.fitter.start(structure, responsibilities, ids)
+        return self.fitter.fit(structure, start, source, self._beat, n_iterations)
+
+    def adapt(self, rung: AdaptedRung, n_rounds: int = 3) -> AdaptedRung:
+        """Choose the structure for the rung's classes and refit, for as long as that pays."""
+        for _ in range(n_rounds):
+            best, *others = self.chooser.propose(rung.responsibilities)
+            if best == rung.structure or any(
+                own == rung.structure and own.criterion < best.criterion + 1 for own in others
+            ):
+                break
+            other = self._fit(best, rung.responsibilities, rung.mixture.ids, rung.source)
+            gain = self.value(rung) - self.value(other)
+            if gain > 0:
+                rung = other
+            if gain < 5 * self.tolerance:
+                break
+        return rung
+
+    def from_partition(
+        self, responsibilities: Floats, ids: Ints, source: str, n_iterations: int = RUNG_ITERATIONS
+    ) -> AdaptedRung:
+        return self._fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, n_iterations)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """The indicators of the columns that have no order."""
+        schema = self.fitter.schema
+        is_used = {
+            menu.column.name: not menu.is_idle and not any(own.is_joint for own in menu.options)
+            for menu in self.chooser.menus
+        }
+        used = [is_used[own.name] for own in schema.counts]
+        used += [is_used[own.name] for own in schema.categorical for _ in own.levels]
+        return embed_evenly(schema, self.fitter.rows)[len(schema.continuous) :][np.array(used, bool)]
+
+    def points(self, structure: Structure) -> Floats:
+        """The rows (n, d), for starts that rest on distances."""
+        return np.ascontiguousarray(np.vstack([self.chooser.embedding(structure)[0], self._levels]).T)
+
+    def compete(self) -> AdaptedRung:
+        """DEM-MD's competition, with the structure chosen anew each time that it comes to rest."""
+        rows = self.fitter.rows
+        points = self.points(self.chooser.propose(np.ones((1, len(rows))))[0])
+        n_seeds = int(min(N_SEEDS, len(rows), max(rows.total / 4, 2)))
+        seeds = self._rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
+        responsibilities = one_hot(nearest(points, points[seeds]))
+        ids = np.arange(len(responsibilities))
+        for _ in range(2):
+            structure = self.chooser.propose(responsibilities, is_rough=True)[0]
+            problem = self.fitter.problem(structure)
+
+            def report(state, log_likelihood, beta, problem=problem) -> None:  # type: ignore[no-untyped-def]
+                self._report("competition", problem.model(state), log_likelihood + problem.offset, beta)
+
+            start = self.fitter.start(structure, responsibilities, ids)
+            survivors = compete(problem.engine, start, min(rows.total / 2, 300), 0, report, patience=10).survivors
+            rung = self.fitter.assess(structure, survivors.for_scoring(), "competition", False)
+            responsibilities, ids = rung.responsibilities, rung.mixture.ids
+        return rung
+
+    def step_down(self, rung: AdaptedRung, is_rough: bool = False) -> AdaptedRung:
+        """Remove the class whose loss costs least, refit, and adapt. A rough step removes several, and is brief."""
+        mixture, engine = rung.mixture.active.mixture, self.fitter.problem(rung.structure).engine
+        n_removed = max(1, (len(mixture) - _CAREFUL_UP_TO) // 3) if is_rough else 1
+        kept = np.sort(removal_costs(engine, mixture).round(6).argsort(kind="stable")[n_removed:])
+        lower = self.fitter.fit(rung.structure, mixture.subset(kept), "removal", self._beat, 4 if is_rough else 15)
+        return lower if is_rough else self.settle(lower)
+
+    def settle(self, rung: AdaptedRung) -> AdaptedRung:
+        rung = self.adapt(rung)
+        if rung.converged:
+            return rung
+        return self.fitter.fit(rung.structure, rung.mixture.active.mixture, rung.source, self._beat)
+
+    def descend(self, rung: AdaptedRung) -> None:
+        self.offer(rung)
+        while len(rung.mixture) > 1:
+            rung = self.step_down(rung, len(rung.mixture) > min(_CAREFUL_UP_TO, self._max_classes) + 1)
+            self.offer(rung)
+
+    def split(self, rung: AdaptedRung, n_tried: int) -> AdaptedRung | None:
+        numbers, variances = self.chooser.embedding(rung.structure)
+        proposals = cuts(numbers, variances, self._levels, rung.responsibilities, self.fitter.rows.weights)[:n_tried]
+        ids = np.append(rung.mixture.ids, self._new_id())
+        trials = [self.from_partition(own, ids, "split", 10) for own in proposals]
+        return self.settle(min(trials, key=self.value)) if trials else None
+
+    def restart(self, rung: AdaptedRung, size: int) -> AdaptedRung:
+        """From k-means, on the scales that the rung gives the columns."""
+        labels = kmeans(self.points(rung.structure), self.fitter.rows.weights, size, self._rng)
+        responsibilities = one_hot(labels)
+        ids = np.array([self._new_id() for _ in responsibilities])
+        return self.settle(self.from_partition(responsibilities, ids, "restart", 15))
+
+    def vary(self, rung: AdaptedRung) -> AdaptedRung:
+        """Fit the runners-up too: with the class probabilities held fixed, the present structure has an advantage."""
+        proposals = self.chooser.propose(rung.responsibilities)
+        rivals = {own.active.covariance.name: own for own in reversed(proposals) if own != rung.structure}
+        tried = sorted(rivals.values(), key=lambda own: own.criterion)[:2]
+        tried += [
+            own
+            for own in self.chooser.propose(rung.responsibilities, is_plain=True)[:1]
+            if own not in (rung.structure, *tried)
+        ]
+        trials = [self._fit(own, rung.responsibilities, rung.mixture.ids, rung.source, 20) for own in tried]
+        best = min([rung, *trials], key=self.value)
+        return rung if best is rung else self.settle(best)
+
+    def _is_new(self, move: str, rung: AdaptedRung) -> bool:
+        """Whether this move has yet to be made from this rung, or from one about as good."""
+        size, value = len(rung.mixture), self.value(rung)
+        if any(own[:2] == (move, size) and own[2] < value + 10 * self.tolerance for own in self._done):
+            return False
+        self._done.add((move, size, value))
+        return True
+
+    def _spread(self, rung: AdaptedRung | None) -> None:
+        """Offer a rung, and pass what it gains on to the ones below."""
+        while rung is not None and self.offer(rung) and len(rung.mixture) > 1 and self._is_new("down", rung):
+            rung = self.step_down(rung)
+
+    def _climb(self, size: int, n_tried: int) -> bool:
+        """Split the rung of this size. Says whether that gave a better one above it."""
+        before, rung = self.rungs.get(size + 1), self.rungs.get(size)
+        if rung and size < min(self._max_classes, len(self.fitter.rows)) and self._is_new(f"split {n_tried}", rung):
+            self._spread(self.split(rung, n_tried))
+        after = self.rungs.get(size + 1)
+        return after is not None and (before is None or self.value(after) < self.value(before) - 4 * self.tolerance)
+
+    def improve(self) -> None:
+        """Climb from one class for as long as that beats the way down, and then search around the best rung."""
+        size = 1
+        while self._climb(size, 3) or size == 1:
+            size += 1
+        for _ in range(12):
+            best = self.best(self.criterion)
+            size = len(best.mixture)
+            if not self._is_new("all", best):
+                break
+            self._spread(self.vary(best))
+            if size > 1 and self._is_new("down", self.rungs[size]):
+                self._spread(self.step_down(self.rungs[size]))
+            for own in (size, size + 1):
+                if 1 < own <= min(self._max_classes, len(self.fitter.rows)):
+                    self._spread(self.restart(best, own))
+            self._climb(size, 3)
+            if size > 1:
+                self._spread(self.vary(self.rungs[size - 1])) if size - 1 in self.rungs else None

@@ -1,0 +1,144 @@
+"""From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.margins.margin import Margin
+from mixcore.models.em.adaptive.covariances import Covariance, Residuals
+from mixcore.models.em.adaptive.options import Menu
+from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores
+from mixcore.utils.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class PartStructure:
+    """The model of some columns, without its parameters."""
+
+    margins: tuple[Margin, ...]
+    covariance: Covariance
+
+
+@dataclass(frozen=True)
+class Structure:
+    """An adaptive model without its parameters."""
+
+    active: PartStructure
+    idle: PartStructure | None
+    criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
+
+
+class Chooser:
+    """Proposes structures for one sample of the rows."""
+
+    def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, covariance: str) -> None:
+        self.menus, self._covariance = menus, covariance
+        self.scores = scores = OptionScores(menus, schema, rows)
+        self._starts = np.searchsorted(scores.owners, np.arange(len(menus)))
+        self._idle, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
+        self._must_idle = np.array([menu.is_idle is True for menu in menus])
+        self._may_idle = np.array([menu.is_idle is not False for menu in menus])
+        self._is_plain = np.array([not own.candidate or not own.candidate.n_parameters for own in scores.options])
+        self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
+
+    def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
+        """Each column's lowest allowed option, and its value, which is infinite if it has none."""
+        values = np.where(allowed, values, np.inf)
+        best = np.lexsort((values.round(6), self.scores.owners))[self._starts]
+        return best, values[best]
+
+    def _residuals(self, options: Ints, moments: ClassMoments, shares: Floats) -> Residuals:
+        scores = self.scores
+        places = scores.places[options]
+        observed = scores.observed[scores.patterns[places]]
+        return Residuals(scores.values[places], observed, moments.take(places), shares, scores.price)
+
+    def propose(self, responsibilities: Floats, *, is_rough: bool = False, is_plain: bool = False) -> list[Structure]:
+        """From the most promising down.
+
+        `is_rough` is for far too many classes: they are charged as a few, and no column is dropped for good on their
+        evidence. `is_plain` avoids transforms.
+        """
+        scores, n_classes = self.scores, len(responsibilities)
+        n_charged = min(n_classes, 4) if is_rough else n_classes
+        active, fixed, moments = scores.score(responsibilities, n_charged)
+        may_idle, must_idle = self._may_idle[scores.owners], self._must_idle[scores.owners]
+        wants_idle = must_idle | (may_idle & (self._idle < active - 1e-6))
+        values = np.where(wants_idle, self._idle, active)
+        if is_plain:
+            values = np.where(self._is_plain, values, values + 1e12)
+        (joint, as_joint), (alone, as_alone) = (self._best(values, scores.is_joint == side) for side in (True, False))
+
+        can_join = np.isfinite(as_joint)
+        residuals = self._residuals(joint[can_join], moments, responsibilities * scores.weights)
+        positions, sides = can_join.cumsum() - 1, [as_joint < as_alone]
+        if (can_join & ~sides[0]).any() and can_join.sum() > 1:
+            gains = np.where(can_join, residuals.dependence()[positions].clip(0), 0)
+            sides.append(as_joint - gains < as_alone)
+
+        found = []
+        for is_joint in _different(sides):
+            chosen = np.where(is_joint, joint, alone)
+            choices = self._idle_sets(
+                wants_idle[chosen], is_joint, residuals, positions, (self._idle - active)[chosen], n_classes
+            )
+            for is_idle in _different(choices):
+                idle, rest = self._idle_part(chosen[is_idle])
+                margins = self._margins(chosen[~is_idle])
+                rest += fixed[chosen[~is_idle]].sum()
+                models = residuals.criteria(positions[is_joint & ~is_idle], self._covariance, n_charged)
+                found += [Structure(PartStructure(margins, key), idle, rest + value) for key, value in models.items()]
+        return sorted(found, key=lambda structure: round(structure.criterion, 6))
+
+    def _idle_sets(
+        self, wants_idle: Bools, is_joint: Bools, residuals: Residuals, positions: Ints, gains: Floats, n_classes: int
+    ) -> Iterator[Bools]:
+        """The columns that do not part the classes, unless correlated with one that does; or only the discrete ones."""
+        is_idle, own = wants_idle.copy(), positions[is_joint]
+        links = residuals.links()[np.ix_(own, own)] if len(own) > 1 else np.zeros((len(own), len(own)), bool)
+        if n_classes == 1 and links.any():  # the columns that are correlated with no other need no covariances
+            is_idle[is_joint] |= ~links.any(axis=0) & self._may_idle[is_joint]
+        if is_idle.all():
+            is_idle[np.where(self._must_idle, -np.inf, gains.round(6)).argmax()] = False
+        for _ in range(3):
+            is_idle[is_joint] &= ~links[~is_idle[is_joint]].any(axis=0) | self._must_idle[is_joint]
+        yield is_idle
+        yield is_idle & (~is_joint | self._must_idle)
+
+    def _margins(self, options: Ints) -> tuple[Margin, ...]:
+        return tuple([self.scores.options[at].margin for at in options])
+
+    def _idle_part(self, options: Ints) -> tuple[PartStructure | None, float]:
+        if not len(options):
+            return None, 0.0
+        joint = options[self.scores.is_joint[options]]
+        if joint.tobytes() not in self._idle_models:
+            residuals = self._residuals(joint, self._idle_moments, self.scores.weights[None])
+            models = residuals.criteria(np.arange(len(joint)), "auto", 1)
+            self._idle_models[joint.tobytes()] = min(models.items(), key=lambda item: round(item[1], 6))
+        covariance, value = self._idle_models[joint.tobytes()]
+        return PartStructure(self._margins(options), covariance), value + float(self._idle_fixed[options].sum())
+
+    def embedding(self, structure: Structure) -> tuple[Floats, Floats]:
+        """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
+
+        Each is on the scale that the structure gives it, and a count on its best scale in the table as a whole.
+        """
+        scores = self.scores
+        margins = {id(margin) for part in (structure.active, structure.idle) if part for margin in part.margins}
+        is_chosen = np.array([id(vars(option).get("margin")) in margins for option in scores.options])
+        best, values = self._best(
+            np.where(is_chosen, -1e15, self._idle), scores.is_joint & ~self._must_idle[scores.owners]
+        )
+        places = scores.places[best[np.isfinite(values)]]
+        return scores.values[places], scores.squares[places] - scores.values[places] ** 2
+
+    def reasons(self, structure: Structure, responsibilities: Floats) -> dict[Hashable, str]:
+        return {}
+
+
+def _different(masks: Sequence[Bools] | Iterator[Bools]) -> list[Bools]:
+    return list({mask.tobytes(): mask for mask in masks}.values())
