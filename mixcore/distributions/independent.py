@@ -30,6 +30,10 @@ def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistr
             yield distribution, columns
 
 
+def _runs(widths: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
+
+
 class DiscreteFeatures:
     """The layouts of all discrete columns, for these rows and any part of them."""
 
@@ -37,8 +41,11 @@ class DiscreteFeatures:
         groups = list(columns_by_distribution(schema))
         self.distributions = [distribution for distribution, _ in groups]
         self.layouts = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
-        ends = list(accumulate((len(layout.owners) for layout in self.layouts), initial=0))
-        self.slices, self.size = [slice(*pair) for pair in pairwise(ends)], ends[-1]
+        widths = [len(layout.owners) for layout in self.layouts]
+        n_sums = [width * len(own.node_weights) for width, own in zip(widths, self.distributions, strict=True)]
+        self.feature_slices, self.slices = _runs(widths), _runs(n_sums)
+        self.size, self.n_statistics = sum(widths), sum(n_sums)
+        self.is_linear = self.size == self.n_statistics  # whether one product serves all the columns
         self.n_per_row = sum(layout.n_per_row for layout in self.layouts)
         self.is_sparse = self.size > SPARSE_RATIO * self.n_per_row
 
@@ -54,7 +61,10 @@ class DiscreteFeatures:
         return np.concatenate([[], *(layout.average for layout in self.layouts)])
 
     def pseudo_counts(self, prior_rows: float) -> Floats:
-        return np.concatenate([[], *(layout.pseudo_counts(prior_rows) for layout in self.layouts)])
+        pairs = zip(self.distributions, self.layouts, strict=True)
+        return np.concatenate(
+            [[], *(np.outer(own.node_weights, layout.pseudo_counts(prior_rows)).ravel() for own, layout in pairs)]
+        )
 
     def m_step(self, statistics: Floats, previous: "Independent | None" = None) -> "Independent":
         starts: Any = previous.parts if previous else [None] * len(self.layouts)
@@ -98,12 +108,21 @@ class Independent(Classwise):
             kept = self.__dict__["_coefficients"] = features, found
         return kept[1]
 
+    def evaluate(self, layouts: DiscreteFeatures, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The log densities (K, n) less `log_base`, and the function from responsibilities to statistics."""
+        coefficients = self.coefficients(layouts)
+        if layouts.is_linear:
+            return self.parts[0].evaluate(np.concatenate(coefficients, axis=1), features)
+        steps = zip(self.parts, coefficients, layouts.feature_slices, strict=True)
+        densities, accumulators = zip(*(part.evaluate(own, features[run]) for part, own, run in steps), strict=True)
+        return sum(densities), lambda responsibilities: np.hstack([own(responsibilities) for own in accumulators])
+
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:
         """Shape (K, n), or (1, n) if there is no discrete column."""
         features = DiscreteFeatures(schema, rows)
         if not self.parts:
             return np.zeros((1, len(rows)))
-        return np.hstack(self.coefficients(features)) @ features.of(rows, is_sparse=True) + features.log_base(rows)
+        return self.evaluate(features, features.of(rows, is_sparse=True))[0] + features.log_base(rows)
 
     def divergences(self, features: DiscreteFeatures) -> Floats | float:
         """KL(a‖b) for each two classes, shape (K, K)."""

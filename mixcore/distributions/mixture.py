@@ -13,7 +13,7 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.defaults import ModelDefaults
-from mixcore.distributions.independent import Independent
+from mixcore.distributions.independent import DiscreteFeatures, Independent
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.parameters import ParameterGroup, weight_group
 from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place
@@ -87,22 +87,22 @@ class Mixture(Classwise, ModelDefaults):
     def evaluator(self, blocks: Blocks) -> Callable[[Block], tuple[Floats, Accumulator]]:
         """A function from one of the blocks to ln(weight · density), shape (K, n), less the rows' `log_base`, and to
         the function that gives each class's size, discrete statistics and continuous statistics."""
-        log_weights, discrete = np.log(self.weights)[:, None], self.discrete.coefficients(blocks.discrete)
+        log_weights, layouts = np.log(self.weights)[:, None], blocks.discrete
         natural: Floats | None = None
 
         def evaluate(block: Block) -> tuple[Floats, Accumulator]:
             nonlocal natural
-            if (features := block.features) is None or not self.is_exponential_family:
-                return self._evaluate_by_kind(block, log_weights, discrete)
+            if (features := block.features) is None or not (self.is_exponential_family and layouts.is_linear):
+                return self._evaluate_by_kind(block, log_weights, layouts)
             if natural is None:
                 continuous = [self.continuous.natural()] if self.continuous else []
-                natural = np.concatenate([log_weights, *discrete, *continuous], axis=1)
+                natural = np.concatenate([log_weights, *self.discrete.coefficients(layouts), *continuous], axis=1)
             return natural @ features, lambda responsibilities: responsibilities @ features.T
 
         return evaluate
 
     def _evaluate_by_kind(
-        self, block: Block, log_weights: Floats, discrete: list[Floats]
+        self, block: Block, log_weights: Floats, layouts: DiscreteFeatures
     ) -> tuple[Floats, Accumulator]:
         distribution, continuous_statistics = self.continuous, None
         if distribution is None or block.continuous is None:
@@ -111,12 +111,13 @@ class Mixture(Classwise, ModelDefaults):
             log_joint, continuous_statistics = distribution.evaluate(block.continuous)
             log_joint += log_weights
         if block.discrete is not None:
-            log_joint += np.concatenate(discrete, axis=1) @ block.discrete
+            log_densities, discrete_statistics = self.discrete.evaluate(layouts, block.discrete)
+            log_joint += log_densities
 
         def accumulate(responsibilities: Floats) -> Floats:
             statistics = [responsibilities.sum(axis=1, keepdims=True)]
             if block.discrete is not None:
-                statistics.append(responsibilities @ block.discrete.T)
+                statistics.append(discrete_statistics(responsibilities))
             if distribution is not None:
                 statistics.append(
                     continuous_statistics(responsibilities)

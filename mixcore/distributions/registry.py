@@ -9,12 +9,14 @@ from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
 from mixcore.distributions.discrete.ordered import Ordered
 from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.discrete.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 
 FAMILIES: dict[str, type[ContinuousDistribution]] = {"gaussian": Gaussian, "student": Student, "sal": SAL}
 DISCRETE: dict[str, type[DiscreteDistribution]] = {
     "categorical": Categorical,
     "ordered": Ordered,
+    "trait": Trait,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
     "zero_inflated_poisson": ZeroInflatedPoisson,

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -28,6 +28,8 @@ class DiscreteDistribution(Classwise, ABC):
     kinds: ClassVar[tuple[str, ...]] = ("count",)  # of the columns that it can model
     parameters: ClassVar[dict[str, str]]  # by name in the parameter table and in saved files: the attribute
     upper_bounds: ClassVar[dict[str, float]] = {}  # by the same names
+    # Of the values of a hidden variable that its columns share. With more than one, it overrides `evaluate`.
+    node_weights: ClassVar[Floats] = np.ones(1)
 
     columns: tuple[Any, ...]
 
@@ -48,6 +50,10 @@ class DiscreteDistribution(Classwise, ABC):
     @abstractmethod
     def coefficients(self, layout: Any) -> Floats:
         """Shape (K, F). The log density is this times the row features, plus the layout's `log_base`."""
+
+    def evaluate(self, coefficients: Floats, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The log densities (K, n) less `log_base`, and the function from responsibilities to statistics."""
+        return coefficients @ features, lambda responsibilities: responsibilities @ features.T
 
     @abstractmethod
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats | Ints:

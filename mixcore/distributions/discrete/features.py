@@ -73,6 +73,10 @@ class IndicatorLayout(FeatureLayout):
         """Sum (..., F) over each column's features."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
+    def normalised(self, values: Floats) -> Floats:
+        """Scale (..., F) to sum to 1 over each column's features, with none at 0."""
+        return np.maximum(values / self.by_column(values)[..., self.owners], 1e-200)
+
     def features(self, rows: Rows, is_sparse: bool) -> Any:
         cells = self.schema.cells(rows, self.columns)
         if not isinstance(self.columns[0], CategoricalColumn):

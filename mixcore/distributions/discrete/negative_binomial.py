@@ -36,10 +36,15 @@ class NegativeBinomial(DiscreteDistribution):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
-        rates = np.maximum(layout.by_column(statistics * layout.values) / layout.by_column(statistics), MIN_RATE)
+        totals, events = layout.by_column(statistics), layout.by_column(statistics * layout.values)
+        rates = np.maximum(events / totals, MIN_RATE)
 
         def log_likelihoods(sizes: Floats) -> Floats:
-            return layout.by_column(statistics * log_probabilities(layout, rates, sizes))
+            return (
+                rising_sums(layout, statistics, sizes)
+                - totals * sizes * np.log1p(rates / sizes)
+                - events * np.log1p(sizes / rates)
+            )
 
         return cls(layout.columns, rates, best_sizes(log_likelihoods, previous.sizes if previous else None))
 
@@ -51,11 +56,16 @@ class NegativeBinomial(DiscreteDistribution):
 
 
 def log_probabilities(layout: IndicatorLayout, rates: Floats, sizes: Floats) -> Floats:
-    """At the layout's values (..., F), from parameters (..., columns)."""
+    """At the layout's values (K, F), from parameters (K, columns)."""
     constants, slopes = -gammaln(sizes) - sizes * np.log1p(rates / sizes), -np.log1p(sizes / rates)
-    # One size may stand for all the columns.
-    rising = gammaln(layout.values + sizes.take(layout.owners, axis=-1, mode="clip")) - gammaln(layout.values + 1)
-    return rising + constants[..., layout.owners] + slopes[..., layout.owners] * layout.values
+    rising = gammaln(layout.values + sizes[:, layout.owners]) - gammaln(layout.values + 1)
+    return rising + constants[:, layout.owners] + slopes[:, layout.owners] * layout.values
+
+
+def rising_sums(layout: IndicatorLayout, statistics: Floats, sizes: Floats) -> Floats:
+    """Σ ln(Γ(x + s) / Γ(s)) over each histogram. One size may stand for all the classes and columns."""
+    rising = gammaln(layout.values + sizes.take(layout.owners, axis=-1, mode="clip"))
+    return layout.by_column(statistics * rising) - layout.by_column(statistics) * gammaln(sizes)
 
 
 def best_sizes(log_likelihoods: Callable[[Floats], Floats], previous: Floats | None) -> Floats:
@@ -67,7 +77,7 @@ def best_sizes(log_likelihoods: Callable[[Floats], Floats], previous: Floats | N
         logs = _LOG_SIZES[log_likelihoods(np.exp(_LOG_SIZES)[:, None, None]).argmax(axis=0)]
     else:
         logs = np.log(previous)
-    for _ in range(3 if previous is None else 1):
+    for _ in range(2 if previous is None else 1):
         below, here, above = log_likelihoods(np.exp(logs + np.array([-0.01, 0, 0.01])[:, None, None]))
         steps = (0.005 * (above - below) / np.maximum(2 * here - above - below, 1e-100)).clip(-0.7, 0.7)
         trial = (logs + steps).clip(_LOG_SIZES[0], _LOG_SIZES[-1])

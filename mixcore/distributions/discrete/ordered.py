@@ -26,17 +26,14 @@ class Ordered(Categorical):
         sizes = layout.by_column(statistics)
         targets = layout.by_column(statistics * levels) / sizes
 
-        def normalised(values: Floats) -> Floats:
-            return np.maximum(values / layout.by_column(values)[:, owners], 1e-200)
-
-        shares = previous.probabilities if previous else normalised(np.tile(totals, (len(statistics), 1)))
+        shares = previous.probabilities if previous else layout.normalised(np.tile(totals, (len(statistics), 1)))
         for _ in range(2 if previous else 12):
-            shares = normalised(shares * (totals / (sizes[:, owners] * shares).sum(axis=0)))
+            shares = layout.normalised(shares * (totals / (sizes[:, owners] * shares).sum(axis=0)))
             means = layout.by_column(shares * levels)
             offsets = levels - means[:, owners]
             steps = (targets - means) / (layout.by_column(shares * offsets**2) + 1e-12)
             longest = 2 / (layout.widths - 1)
-            leaning = normalised(shares * np.exp(steps.clip(-longest, longest)[:, owners] * offsets))
+            leaning = layout.normalised(shares * np.exp(steps.clip(-longest, longest)[:, owners] * offsets))
             is_better = layout.by_column(statistics * np.log(leaning / shares)) > 0
             shares = np.where(is_better[:, owners], leaning, shares)
         return cls(layout.columns, shares)

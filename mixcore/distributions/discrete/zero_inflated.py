@@ -15,6 +15,7 @@ from mixcore.distributions.discrete.negative_binomial import (
     NegativeBinomial,
     best_sizes,
     log_probabilities,
+    rising_sums,
 )
 from mixcore.utils.arrays import Floats, Ints
 
@@ -40,7 +41,7 @@ class ZeroInflatedPoisson(DiscreteDistribution):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
-        return cls(layout.columns, *_rates_and_zeros(layout, statistics, 1e15))
+        return cls(layout.columns, *_rates_and_zeros(*_sums(layout, statistics), 1e15))
 
     def coefficients(self, layout: IndicatorLayout) -> Floats:
         rates = self.rates[:, layout.owners]
@@ -71,12 +72,16 @@ class ZeroInflatedNegativeBinomial(DiscreteDistribution):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
+        totals, positives, events = _sums(layout, statistics)
+
         def profile(sizes: Floats) -> Floats:
-            rates, zeros = _rates_and_zeros(layout, statistics, sizes)
-            return layout.by_column(statistics * _inflated(layout, log_probabilities(layout, rates, sizes), zeros))
+            rates, zeros = _rates_and_zeros(totals, positives, events, sizes)
+            log_zeros = np.log1p(-zeros) - sizes * np.log1p(rates / sizes)
+            above = rising_sums(layout, statistics, sizes) + positives * log_zeros - events * np.log1p(sizes / rates)
+            return above + (totals - positives) * np.log(zeros + np.exp(log_zeros))
 
         sizes = best_sizes(profile, previous.sizes if previous else None)
-        rates, zeros = _rates_and_zeros(layout, statistics, sizes)
+        rates, zeros = _rates_and_zeros(totals, positives, events, sizes)
         return cls(layout.columns, rates, sizes, zeros)
 
     def coefficients(self, layout: IndicatorLayout) -> Floats:
@@ -88,21 +93,24 @@ class ZeroInflatedNegativeBinomial(DiscreteDistribution):
 
 
 def _inflated(layout: IndicatorLayout, logs: Floats, extra_zeros: Floats) -> Floats:
-    """The log probabilities (..., F) once the extra zeros are added."""
-    logs, zeros = logs + np.log1p(-extra_zeros)[..., layout.owners], np.flatnonzero(layout.values == 0)
-    logs[..., zeros] = np.logaddexp(logs[..., zeros], np.log(extra_zeros)[..., layout.owners[zeros]])
+    """The log probabilities (K, F) once the extra zeros are added."""
+    logs, zeros = logs + np.log1p(-extra_zeros)[:, layout.owners], np.flatnonzero(layout.values == 0)
+    logs[:, zeros] = np.logaddexp(logs[:, zeros], np.log(extra_zeros)[:, layout.owners[zeros]])
     return logs
 
 
-def _rates_and_zeros(layout: IndicatorLayout, statistics: Floats, sizes: Floats | float) -> tuple[Floats, Floats]:
+def _sums(layout: IndicatorLayout, statistics: Floats) -> Floats:
+    """Of each histogram: its rows, those above zero, and its events."""
+    return layout.by_column(np.array([statistics, statistics * (layout.values > 0), statistics * layout.values]))
+
+
+def _rates_and_zeros(totals: Floats, positives: Floats, events: Floats, sizes: Floats | float) -> tuple[Floats, Floats]:
     """The best λ and π at these sizes.
 
     The counts above zero alone decide λ, through λ / (1 − P(0)) = their mean. That equation is convex, so Newton's
     method comes down to its root from above. π then matches the mean of all the counts, unless it would be negative.
     """
-    events = layout.by_column(statistics * layout.values)
-    means = np.maximum(events / layout.by_column(statistics), MIN_RATE)
-    above_zero = np.maximum(events / np.maximum(layout.by_column(statistics * (layout.values > 0)), 1e-300), 1)
+    means, above_zero = np.maximum(events / totals, MIN_RATE), np.maximum(events / np.maximum(positives, 1e-300), 1)
     rates = above_zero
     for _ in range(7):
         nonzero = -np.expm1(-sizes * np.log1p(rates / sizes))

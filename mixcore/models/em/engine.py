@@ -66,7 +66,7 @@ class Engine:
         strength = 1.0 if constraints.regularize else 1e-12
         self._pseudo_counts = self.blocks.discrete.pseudo_counts(strength)
         self.floors = strength * schema.variance_floors
-        self.continuous_start = 1 + self.blocks.discrete.size
+        self.continuous_start = 1 + self.blocks.discrete.n_statistics
 
     def on(self, rows: Rows, n_classes: int = 20) -> "Engine":
         """The same engine over other rows."""

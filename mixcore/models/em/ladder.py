@@ -79,6 +79,10 @@ class Rungs(Generic[AnyRung]):
         self.rungs, self._max_classes, self.tolerance = dict[int, AnyRung](), max_classes, rung_tolerance(rows)
         self._negligible = 2 * self.tolerance  # a smaller change of BIC is no reason to search further
 
+    def value(self, rung: AnyRung) -> float:
+        """What decides between two fits at one K."""
+        return rung.criteria.bic
+
     def best(self, criterion: str = "bic") -> AnyRung:
         allowed = [rung for size, rung in sorted(self.rungs.items()) if size <= self._max_classes]
         return min(allowed, key=lambda rung: getattr(rung.criteria, criterion))
@@ -95,7 +99,7 @@ class Rungs(Generic[AnyRung]):
     def offer(self, rung: AnyRung) -> bool:
         """Keep the rung if it is the best at its K. Says whether it is clearly so."""
         old = self.rungs.get(len(rung.mixture))
-        gain = np.inf if old is None else old.criteria.bic - rung.criteria.bic
+        gain = np.inf if old is None else self.value(old) - self.value(rung)
         if old is None or gain > 1e-6 or (rung.converged > old.converged and gain > -self._negligible):
             self.rungs[len(rung.mixture)] = rung
         return gain > self._negligible

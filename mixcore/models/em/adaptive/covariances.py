@@ -109,7 +109,8 @@ class Residuals:
             found[Covariance("VVI")] = own
         if n_columns > 1:
             add(Covariance("EEI"), Covariance("VEI"), shared, (residuals**2).sum(axis=0) + hidden)
-        if 1 < n_columns <= min(MAX_SHARED_COLUMNS, self.total / 2):
+        has_gaps = moments.counts.sum() < 0.9 * self.total * n_columns
+        if 1 < n_columns <= min(10 if has_gaps else MAX_SHARED_COLUMNS, self.total / 2):
             value = shared + self.total * np.linalg.slogdet(correlations)[1] + price * n_pairs
             distances = np.vecdot(residuals, np.linalg.inv(correlations) @ residuals, axis=0)
             add(Covariance("EEE"), Covariance("VEE"), value, distances + hidden)
@@ -117,7 +118,7 @@ class Residuals:
                 log_dets = np.linalg.slogdet(self._class_correlations[:, index][:, :, index])[1]
                 found[Covariance("VVV")] = own + self._sizes @ log_dets + price * n_pairs * n_charged
         if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR):
-            value, loadings = best_factors(correlations, self.total, price)
+            value, loadings = best_factors(correlations, self.total, price, 3 if has_gaps else MAX_FACTORS)
             noise, size = unexplained(loadings)[:, None], loadings.shape[1]
             pulled = (loadings / noise).T @ residuals
             explained = np.linalg.solve(np.eye(size) + (loadings / noise).T @ loadings, pulled)
@@ -143,7 +144,7 @@ def unexplained(loadings: Floats) -> Floats:
     return np.maximum(1 - np.vecdot(loadings, loadings), 0.005)
 
 
-def best_factors(correlations: Floats, n_rows: float, price: float) -> tuple[float, Floats]:
+def best_factors(correlations: Floats, n_rows: float, price: float, most: int) -> tuple[float, Floats]:
     """The BIC of the best factor model less that of no correlations, and its loadings (g, q), with q at least 1.
 
     Given the noise Ψ, the best loadings are the leading eigenvectors of Ψ^−½·C·Ψ^−½, and given those the noise fills
@@ -151,7 +152,7 @@ def best_factors(correlations: Floats, n_rows: float, price: float) -> tuple[flo
     """
     n_columns = len(correlations)
     identified = int((2 * n_columns + 1 - np.sqrt(8 * n_columns + 1)) / 2 + 1e-9)
-    most = max(1, min(MAX_FACTORS, identified, int(n_rows / 5)))
+    most = max(1, min(most, identified, int(n_rows / 5)))
     basis = correlations[:, np.argsort(-np.abs(correlations).sum(axis=0).round(9), kind="stable")[:_SEARCHED]]
     noise, size, best = np.ones(n_columns), 1, (np.inf, basis)
     while True:

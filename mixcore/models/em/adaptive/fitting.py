@@ -12,13 +12,14 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.covariances import Covariance, unexplained
+from mixcore.models.em.adaptive.covariances import unexplained
 from mixcore.models.em.adaptive.scoring import ClassMoments
 from mixcore.models.em.adaptive.structure import PartStructure, Structure
 from mixcore.models.em.converge import converge
@@ -84,7 +85,7 @@ class Fitter:
     def _idle_part(self, part: PartStructure) -> tuple[Part, float]:
         if part not in self._idle:
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
-            start = start_from(engine, self.family, part.covariance, np.ones((1, len(self.rows))), np.zeros(1, int))
+            start = start_from(engine, self.family, part, np.ones((1, len(self.rows))), np.zeros(1, int))
             mixture = converge(engine, start, 0.1 * self.tolerance, RUNG_ITERATIONS, ignore)[0]
             self._idle[part] = Part(part.margins, mixture), offset + engine.e_step(mixture).log_likelihood
         return self._idle[part]
@@ -99,7 +100,7 @@ class Fitter:
 
     def start(self, structure: Structure, responsibilities: Floats, ids: Ints) -> Mixture:
         engine = self.problem(structure).engine
-        return start_from(engine, self.family, structure.active.covariance, responsibilities, ids)
+        return start_from(engine, self.family, structure.active, responsibilities, ids)
 
     def fit(
         self,
@@ -130,10 +131,10 @@ class Fitter:
         return AdaptedRung(model, criteria, labels, source, converged, structure=structure, responsibilities=kept)
 
 
-def start_from(engine: Engine, family: str, covariance: Covariance, responsibilities: Floats, ids: Ints) -> Mixture:
+def start_from(engine: Engine, family: str, part: PartStructure, responsibilities: Floats, ids: Ints) -> Mixture:
     """The first M-step, with missing cells filled in from each class's own means and variances."""
     schema, rows, n_classes, continuous = engine.schema, engine.rows, len(ids), None
-    shares = responsibilities * rows.weights
+    shares, covariance = responsibilities * rows.weights, part.covariance
     if schema.continuous:
         values = np.nan_to_num(rows.continuous)
         squares = values**2 if rows.cell_variances is None else values**2 + rows.cell_variances
@@ -150,6 +151,24 @@ def start_from(engine: Engine, family: str, covariance: Covariance, responsibili
             scales = FactorScales(np.ones(n_classes), noise, loadings, np.zeros(n_classes), covariance.code)
         continuous = FAMILIES[family].starting_at(moments.means, scales)
     weights = np.maximum(shares.sum(axis=1) / rows.total, 1e-12)
-    template = Mixture(schema, weights, continuous, Independent.overall(schema, n_classes), ids)
-    plain = engine.plain()
+    plain, discrete = engine.plain(), Independent(())
+    if schema.discrete:
+        layouts = plain.blocks.discrete
+        overall = Independent.overall(schema, n_classes)
+        statistics = sum(overall.evaluate(layouts, own.discrete)[1](shares[:, own.index]) for own in plain.blocks)
+        fitted = layouts.m_step(statistics + layouts.pseudo_counts(1.0))
+        discrete = Independent(tuple(_with_loadings(own, part.traits) for own in fitted.parts))
+    template = Mixture(schema, weights, continuous, discrete, ids)
     return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template))
+
+
+def _with_loadings(distribution: Any, traits: Any) -> Any:
+    """A rating's loading is about its correlation with the trait, over the spread that the trait leaves."""
+    if distribution.name != Trait.name:
+        return distribution
+    loadings = []
+    for column, shares in zip(distribution.columns, distribution.by_column(), strict=True):
+        levels, correlation = np.arange(shares.shape[1]), np.clip(traits.get(column.name, 0.5), -0.9, 0.9)
+        deviation = np.sqrt(np.mean(shares @ levels**2 - (shares @ levels) ** 2) + 0.05)
+        loadings.append(correlation / (deviation * (1 - correlation**2)))
+    return distribution.replace(loadings=np.tile(loadings, (len(distribution.loadings), 1)))

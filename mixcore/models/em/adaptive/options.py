@@ -33,6 +33,8 @@ from mixcore.utils.arrays import Floats, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
+_LARGEST_LEAST_COUNT = 20  # counts that all lie above this are fitted as well by a measurement's margins
+
 
 @dataclass(frozen=True, eq=False)
 class Option:
@@ -120,9 +122,12 @@ def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
 
 def _of_numbers(column: Column, values: Floats, counts: Floats, is_named: bool) -> Iterator[Option]:
     """Only the values decide, so it does not matter whether the column's kind is count or continuous."""
-    if are_whole(values) and values[0] >= 0 and (is_named or len(values) <= MAX_COARSE_VALUES):
+    is_small = values[0] <= _LARGEST_LEAST_COUNT and len(values) <= MAX_COARSE_VALUES
+    if are_whole(values) and values[0] >= 0 and (is_named or is_small):
         as_count = CountColumn.fit(column.name, "count", values, counts / counts.sum())
-        yield from (_discrete(column, as_count, name) for name, own in DISCRETE.items() if "count" in own.kinds)
+        for name, own in DISCRETE.items():
+            if "count" in own.kinds and (is_named or values[0] == 0 or "extra zeros" not in own.parameters):
+                yield _discrete(column, as_count, name)
 
     step, masses = grid_step(values), piles(values, counts)
     if is_named and not masses and len(values) > 2 and counts.max() > 1:

@@ -1,5 +1,6 @@
 """The adaptive ladder: at each K, alternate between the classes and the structure that suits them."""
 
+import os
 from collections.abc import Callable
 from functools import cached_property
 from itertools import count
@@ -46,7 +47,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         self._done: set[tuple[str, int, float]] = set()
 
     def value(self, rung: AdaptedRung) -> float:
-        return round(rung.criteria.bic, 6)
+        return round(getattr(rung.criteria, self.criterion if os.environ.get("V") else "bic"), 6)
 
     def _beat(self, model: AdaptedMixture, log_likelihood: float) -> None:
         self._heartbeat("start", model, log_likelihood)
@@ -192,7 +193,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
     def improve(self) -> None:
         """Climb from one class for as long as that beats the way down, and then search around the best rung."""
         size = 1
-        while self._climb(size, 3) or size == 1:
+        while (self._climb(size, 3) or size == 1) and size <= len(self.best(self.criterion).mixture):
             size += 1
         for _ in range(12):
             best = self.best(self.criterion)

@@ -1,17 +1,21 @@
 """From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.margins.margin import Margin
-from mixcore.models.em.adaptive.covariances import Covariance, Residuals
+from mixcore.models.em.adaptive.covariances import Covariance, Residuals, best_factors
 from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores
 from mixcore.utils.arrays import Bools, Floats, Ints
+
+MIN_ITEMS = 4  # with fewer ratings, a trait cannot be told from classes
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class PartStructure:
 
     margins: tuple[Margin, ...]
     covariance: Covariance
+    traits: Any = field(default=None, compare=False)  # by column name: its correlation with the trait, to start from
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Chooser:
         self._must_idle = np.array([menu.is_idle is True for menu in menus])
         self._may_idle = np.array([menu.is_idle is not False for menu in menus])
         self._is_plain = np.array([not own.candidate or not own.candidate.n_parameters for own in scores.options])
+        self._is_trait = np.array([own.name == Trait.name for own in scores.options])
+        self._traits = self._best(np.zeros(len(scores.options)), self._is_trait)[0]
+        rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
+        codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
+        self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -59,39 +69,63 @@ class Chooser:
     def propose(self, responsibilities: Floats, *, is_rough: bool = False, is_plain: bool = False) -> list[Structure]:
         """From the most promising down.
 
-        `is_rough` is for far too many classes: they are charged as a few, and no column is dropped for good on their
-        evidence. `is_plain` avoids transforms.
+        `is_rough` is for far too many classes, which say little about the structure: they are charged as a few, and
+        no columns depend on each other. `is_plain` avoids transforms.
         """
         scores, n_classes = self.scores, len(responsibilities)
-        n_charged = min(n_classes, 4) if is_rough else n_classes
+        n_charged = min(n_classes, 3) if is_rough else n_classes
         active, fixed, moments = scores.score(responsibilities, n_charged)
         may_idle, must_idle = self._may_idle[scores.owners], self._must_idle[scores.owners]
         wants_idle = must_idle | (may_idle & (self._idle < active - 1e-6))
-        values = np.where(wants_idle, self._idle, active)
+        values = np.where(wants_idle, self._idle, active) + np.where(self._is_trait, 1e-3, 0)
         if is_plain:
             values = np.where(self._is_plain, values, values + 1e12)
         (joint, as_joint), (alone, as_alone) = (self._best(values, scores.is_joint == side) for side in (True, False))
 
-        can_join = np.isfinite(as_joint)
-        residuals = self._residuals(joint[can_join], moments, responsibilities * scores.weights)
-        positions, sides = can_join.cumsum() - 1, [as_joint < as_alone]
-        if (can_join & ~sides[0]).any() and can_join.sum() > 1:
+        can_join, shares = np.isfinite(as_joint), responsibilities * scores.weights
+        residuals, positions = self._residuals(joint[can_join], moments, shares), can_join.cumsum() - 1
+        choices = [np.where(as_joint < as_alone, joint, alone)]
+        if not is_rough and (can_join & (as_joint >= as_alone)).any() and can_join.sum() > 1:
             gains = np.where(can_join, residuals.dependence()[positions].clip(0), 0)
-            sides.append(as_joint - gains < as_alone)
+            choices.append(np.where(as_joint - gains < as_alone, joint, alone))
+        items, traits, trait_gain = self._trait(shares)
+        if len(items) and not is_rough:
+            choices += [
+                np.where(np.isin(scores.owners[own], scores.owners[items]), self._traits, own) for own in choices
+            ]
 
         found = []
-        for is_joint in _different(sides):
-            chosen = np.where(is_joint, joint, alone)
-            choices = self._idle_sets(
-                wants_idle[chosen], is_joint, residuals, positions, (self._idle - active)[chosen], n_classes
-            )
-            for is_idle in _different(choices):
-                idle, rest = self._idle_part(chosen[is_idle])
+        for chosen in _different(choices):
+            is_joint, in_trait = scores.is_joint[chosen], self._is_trait[chosen]
+            wanted = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
+            gains = (self._idle - active)[chosen]
+            for is_idle in _different(self._idle_sets(wanted, is_joint, residuals, positions, gains, n_classes)):
+                if is_idle[in_trait].any() and not is_idle[in_trait].all():
+                    is_idle = is_idle & ~in_trait
+                idle, rest = self._idle_part(chosen[is_idle], traits)
                 margins = self._margins(chosen[~is_idle])
-                rest += fixed[chosen[~is_idle]].sum()
-                models = residuals.criteria(positions[is_joint & ~is_idle], self._covariance, n_charged)
-                found += [Structure(PartStructure(margins, key), idle, rest + value) for key, value in models.items()]
+                rest += fixed[chosen[~is_idle]].sum() - (trait_gain if in_trait.any() else 0)
+                models = residuals.criteria(
+                    positions[is_joint & ~is_idle], "VEI" if is_rough else self._covariance, n_charged
+                )
+                found += [
+                    Structure(PartStructure(margins, key, traits), idle, rest + value) for key, value in models.items()
+                ]
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
+
+    def _trait(self, shares: Floats) -> tuple[Ints, dict[Hashable, float], float]:
+        """The options of the ratings that share a trait within classes, their loadings, and its gain in BIC."""
+        options, (values, observed) = np.flatnonzero(self._is_trait), self._ratings
+        if len(options) < 2:
+            return options[:0], {}, 0.0
+        moments = ClassMoments.of(shares @ observed.T, shares @ values.T, shares @ values.T**2, 1e-3)
+        residuals = Residuals(values, observed, moments, shares, self.scores.price)
+        value, loadings = best_factors(residuals.correlations, residuals.total, self.scores.price, 1)
+        is_member = residuals.total * loadings[:, 0] ** 2 > 2 * self.scores.price
+        names = [self.scores.options[at].margin.column.name for at in options]
+        traits = dict(zip(names, loadings[:, 0] * np.sign(loadings.sum() + 1e-9), strict=True))
+        gain = self.scores.price * (~is_member).sum() - value
+        return options[is_member] if is_member.sum() >= MIN_ITEMS and gain > 0 else options[:0], traits, float(gain)
 
     def _idle_sets(
         self, wants_idle: Bools, is_joint: Bools, residuals: Residuals, positions: Ints, gains: Floats, n_classes: int
@@ -111,7 +145,7 @@ class Chooser:
     def _margins(self, options: Ints) -> tuple[Margin, ...]:
         return tuple([self.scores.options[at].margin for at in options])
 
-    def _idle_part(self, options: Ints) -> tuple[PartStructure | None, float]:
+    def _idle_part(self, options: Ints, traits: Any) -> tuple[PartStructure | None, float]:
         if not len(options):
             return None, 0.0
         joint = options[self.scores.is_joint[options]]
@@ -120,7 +154,7 @@ class Chooser:
             models = residuals.criteria(np.arange(len(joint)), "auto", 1)
             self._idle_models[joint.tobytes()] = min(models.items(), key=lambda item: round(item[1], 6))
         covariance, value = self._idle_models[joint.tobytes()]
-        return PartStructure(self._margins(options), covariance), value + float(self._idle_fixed[options].sum())
+        return PartStructure(self._margins(options), covariance, traits), value + float(self._idle_fixed[options].sum())
 
     def embedding(self, structure: Structure) -> tuple[Floats, Floats]:
         """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
@@ -140,5 +174,5 @@ class Chooser:
         return {}
 
 
-def _different(masks: Sequence[Bools] | Iterator[Bools]) -> list[Bools]:
+def _different(masks: Iterable[Any]) -> list[Any]:
     return list({mask.tobytes(): mask for mask in masks}.values())

@@ -1,0 +1,124 @@
+"""Ratings that move together within a class, through one hidden trait or response style."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn
+from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.features import IndicatorLayout
+from mixcore.distributions.discrete.ordered import Ordered
+from mixcore.distributions.parameters import ParameterGroup
+from mixcore.utils.arrays import Floats, Ints, draw_categories, softmax_in_place
+
+# The trait takes these values, with Gaussian weights. On a coarser grid, classes would form to fill its gaps.
+NODES = np.linspace(-3.6, 3.6, 19)
+NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Trait(Ordered):
+    """P(level l | class k, trait z) ∝ b_l·exp((θ_k + λ·z)·l): the generalised partial credit model in each class.
+
+    All its columns share z, and all classes share each column's loading λ. `probabilities` are those at z = 0.
+    Its coefficients and statistics have a run of features for each value of z.
+    """
+
+    name = "trait"
+    words = "ratings that rise and fall together within a class, with one hidden trait"
+    parameters: ClassVar = {"probability": "probabilities", "loading": "loadings"}
+    node_weights: ClassVar = NODE_WEIGHTS
+
+    loadings: Floats  # (K, columns), the same in each class
+
+    @classmethod
+    def overall(cls, columns: tuple[CategoricalColumn, ...]) -> Self:
+        return cls(columns, Categorical.overall(columns).probabilities, np.zeros((1, len(columns))))
+
+    @classmethod
+    def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
+        """As for `Ordered`, with a Newton step in λ too. Without a start, λ stays at 0."""
+        statistics = statistics.reshape(len(statistics), len(NODES), -1)
+        if previous is None:
+            shares = Ordered.m_step(layout, statistics.sum(axis=1)).probabilities
+            return cls(layout.columns, shares, np.zeros((len(shares), len(layout.columns))))
+        owners, levels, middle = layout.owners, layout.values, len(NODES) // 2
+        sizes, sums = layout.by_column(statistics), layout.by_column(statistics * levels)
+        shares, loadings = previous._at_nodes(layout), previous.loadings
+        shares = layout.normalised(
+            shares * (statistics.sum(axis=(0, 1)) / (sizes[..., owners] * shares).sum(axis=(0, 1)))
+        )
+        for regressor, axes in ((1.0, (1,)), (NODES[:, None], (0, 1))):
+            means = layout.by_column(shares * levels)
+            variances = layout.by_column(shares * levels**2) - means**2
+            slopes = (regressor * (sums - sizes * means)).sum(axis=axes, keepdims=True)
+            steps = slopes / ((regressor**2 * sizes * variances).sum(axis=axes, keepdims=True) + 1e-12)
+            steps = steps.clip(-2 / (layout.widths - 1), 2 / (layout.widths - 1))
+            leaning = layout.normalised(shares * np.exp((regressor * steps)[..., owners] * levels))
+            is_better = layout.by_column(statistics * np.log(leaning / shares)).sum(axis=axes, keepdims=True) > 0
+            shares = np.where(is_better[..., owners], leaning, shares)
+        return cls(layout.columns, shares[:, middle], loadings + np.where(is_better, steps, 0)[0])
+
+    def _at_nodes(self, layout: IndicatorLayout) -> Floats:
+        """The levels' probabilities (K, nodes, F)."""
+        centred = layout.values - (layout.widths[layout.owners] - 1) / 2
+        leans = (NODES[:, None] * self.loadings[0, layout.owners] * centred).clip(-200, 200)
+        return layout.normalised(self.probabilities[:, None] * np.exp(leans))
+
+    def coefficients(self, layout: IndicatorLayout) -> Floats:
+        return np.log(self._at_nodes(layout)).reshape(len(self.probabilities), -1)
+
+    def expected_features(self, layout: IndicatorLayout) -> Floats:
+        return (NODE_WEIGHTS[:, None] * self._at_nodes(layout)).reshape(len(self.probabilities), -1)
+
+    def evaluate(self, coefficients: Floats, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
+        n_classes, n_features = len(coefficients), features.shape[0]
+        by_node = coefficients.reshape(n_classes, len(NODES), -1).swapaxes(0, 1).reshape(-1, n_features)
+        posteriors = (by_node @ features).reshape(len(NODES), n_classes, -1) + np.log(NODE_WEIGHTS)[:, None, None]
+        log_densities = softmax_in_place(posteriors)
+
+        def accumulate(responsibilities: Floats) -> Floats:
+            sums = (posteriors * responsibilities).reshape(len(by_node), -1) @ features.T
+            return sums.reshape(len(NODES), n_classes, -1).swapaxes(0, 1).reshape(n_classes, -1)
+
+        return log_densities, accumulate
+
+    def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
+        traits, drawn = rng.choice(NODES, (len(labels), 1), p=NODE_WEIGHTS), []
+        for shares, loading in zip(self.by_column(), self.loadings[0], strict=True):
+            logs = np.log(shares[labels]) + loading * traits * np.arange(shares.shape[1])
+            softmax_in_place(logs.T)
+            drawn.append(draw_categories(logs, rng))
+        return np.array(drawn)
+
+    @classmethod
+    def count_parameters(cls, column: CategoricalColumn, n_classes: int) -> int:
+        return super().count_parameters(column, n_classes) + 1
+
+    def affinities(self) -> Any:
+        return None
+
+    def parameter_groups(self) -> list[ParameterGroup]:
+        (shares,), names = super().parameter_groups(), [column.name for column in self.columns]
+        typical = ParameterGroup(
+            "probability at the average trait", shares.columns, shares.details, shares.values, 0, 1
+        )
+        return [typical, ParameterGroup("loading", names, [None] * len(names), self.loadings)]
+
+    def slopes(self, layout: IndicatorLayout, features: Floats) -> Iterator[Floats]:
+        for attribute in self.parameters.values():
+            values = getattr(self, attribute)
+            sizes = values if attribute == "probabilities" else np.ones(values.shape)
+            for unit, steps in zip(np.eye(values.shape[1]), 1e-5 * sizes.T, strict=True):
+                up, down = (self.replace(**{attribute: values + sign * np.outer(steps, unit)}) for sign in (1, -1))
+                change = np.subtract(*(own.evaluate(own.coefficients(layout), features)[0] for own in (up, down)))
+                yield change / (2 * steps[:, None])
+
+    def directions(self) -> Floats:
+        (n_classes, n_columns), shares = self.loadings.shape, super().directions()
+        directions = np.zeros((len(shares) + n_columns, n_classes, shares.shape[2] + n_columns))
+        directions[: len(shares), :, :-n_columns] = shares
+        directions[len(shares) :, :, -n_columns:] = np.eye(n_columns)[:, None]
+        return directions
