@@ -8,6 +8,7 @@ import streamlit as st
 from mixcore.models.options import FAMILY_WORDS
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
+from pages.panels.margins import show_margins
 from pages.runtime.fits import FIND_K, find_k
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
@@ -69,6 +70,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
+        settings.margins()
         settings.choose("select")
         settings.choose("regularize")
         settings.choose("covariance", width=400)
@@ -78,6 +80,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 if run := space.settled_run(FIND_K.page):
     show_ladder(run)
+    if run.model.margins is not None:
+        show_margins(run, find_k)
 
 with st.expander("How it works"):
     st.markdown(

@@ -6,7 +6,7 @@ import streamlit as st
 
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
-from pages.panels import choosing_k, uncertainty
+from pages.panels import choosing_k, margins, uncertainty
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
@@ -31,6 +31,7 @@ def expert_settings() -> None:
         st.number_input(
             "Workers for sweeps and bootstraps", 1, os.cpu_count(), 1, key="n_jobs", persist_state="session"
         )
+        settings.margins()
         settings.switch("equal_proportions", "Equal class weights")
         settings.switch("accelerate", "Accelerate EM", help="Turn off to watch textbook EM.")
 
@@ -53,6 +54,8 @@ with st.container():
     if run:
         show_fit(run)
         uncertainty.show_outliers(run)
+        if run.model.margins is not None:
+            margins.show_margins(run, fits.fixed_k)
 
 titles = ["Sweep K and models", "Test K", "Intervals", "Overlap", "The covariance models"]
 sweep, test, intervals, overlap, gallery = st.tabs(titles, key="fixed k tab", on_change="rerun")

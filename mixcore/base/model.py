@@ -34,6 +34,10 @@ class Model(Protocol):
     def is_trimmed(self) -> bool:
         """Whether outliers were left out of the likelihood, and not modelled."""
 
+    @property
+    def point_masses(self) -> frozenset[Any]:
+        """The continuous columns in which it gives some values a probability, where other models give a density."""
+
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each row's log density in the user's units (n,), and its class probabilities (K, n) if it is no outlier."""
 

@@ -14,16 +14,16 @@ _ROWS_CHECKED = 5000
 
 def table_warnings(schema: Schema, rows: Rows, collinear: list[Hashable]) -> list[str]:
     return [
-        *_too_wide(schema, rows),
+        *too_wide(schema, rows),
         *_collinear(collinear),
         *_duplicates(schema, rows),
         *_rare_levels(schema, rows),
-        *_overdispersed(schema),
+        *overdispersed(schema),
         *_empty_rows(rows),
     ]
 
 
-def _too_wide(schema: Schema, rows: Rows) -> list[str]:
+def too_wide(schema: Schema, rows: Rows) -> list[str]:
     if len(schema.columns) < rows.total:
         return []
     return [
@@ -88,11 +88,11 @@ def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
     return notes
 
 
-def _overdispersed(schema: Schema) -> list[str]:
+def overdispersed(schema: Schema) -> list[str]:
     return [
         f"Count column {quoted(column.name)} varies {column.deviation**2 / column.mean:,.0f} times as much as one "
         "Poisson distribution allows. It will drive the classes, and some may exist only to take up its spread. "
-        "Compare with a fit that ignores it."
+        'Let the fit choose its distribution (margins="auto"), or compare with a fit that ignores it.'
         for column in schema.counts
         if column.deviation**2 > 4 * column.mean
     ]

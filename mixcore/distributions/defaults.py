@@ -17,6 +17,10 @@ class ModelDefaults:
         return False
 
     @property
+    def point_masses(self) -> frozenset[Any]:
+        return frozenset()
+
+    @property
     def architecture(self) -> Any:
         return None
 

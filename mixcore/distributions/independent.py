@@ -115,7 +115,9 @@ class Independent(Classwise):
             return self.parts[0].evaluate(np.concatenate(coefficients, axis=1), features)
         steps = zip(self.parts, coefficients, layouts.feature_slices, strict=True)
         densities, accumulators = zip(*(part.evaluate(own, features[run]) for part, own, run in steps), strict=True)
-        return sum(densities), lambda responsibilities: np.hstack([own(responsibilities) for own in accumulators])
+        return np.sum(densities, axis=0), lambda responsibilities: np.hstack(
+            [own(responsibilities) for own in accumulators]
+        )
 
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:
         """Shape (K, n), or (1, n) if there is no discrete column."""

@@ -1,8 +1,8 @@
 """A mixture of classes, each with a continuous distribution and independent discrete columns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -52,6 +52,10 @@ class Mixture(Classwise, ModelDefaults):
         return isinstance(self.outliers, Trimmed)
 
     @property
+    def is_factored(self) -> bool:
+        return self.continuous is not None and isinstance(self.continuous.scales, FactorScales)
+
+    @property
     def is_expensive(self) -> bool:
         """Whether its density takes several times as long as a Gaussian one."""
         return self.continuous is not None and self.continuous.is_expensive
@@ -63,6 +67,14 @@ class Mixture(Classwise, ModelDefaults):
     def parameter_groups(self) -> list[ParameterGroup]:
         continuous = self.continuous.parameter_groups(self.schema) if self.continuous else []
         return [weight_group(self.weights), *continuous, *self.discrete.parameter_groups()]
+
+    def by_part(self, rows: Rows) -> list[tuple["Mixture", Rows]]:
+        """The mixtures that the engine fitted, each with the rows as it sees them. An adapted model may have two."""
+        return [(self, rows)]
+
+    def joined(self, tables: Sequence[Any]) -> Any:
+        """The user's parameter table, from one for each part."""
+        return tables[0]
 
     def subset(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
@@ -81,8 +93,7 @@ class Mixture(Classwise, ModelDefaults):
 
     def blocks(self, rows: Rows) -> Blocks:
         """For one pass over the rows."""
-        is_factored = self.continuous is not None and isinstance(self.continuous.scales, FactorScales)
-        return Blocks(self.schema, rows, len(self), keep=False, is_factored=is_factored)
+        return Blocks(self.schema, rows, len(self), keep=False, is_factored=self.is_factored)
 
     def evaluator(self, blocks: Blocks) -> Callable[[Block], tuple[Floats, Accumulator]]:
         """A function from one of the blocks to ln(weight · density), shape (K, n), less the rows' `log_base`, and to

@@ -1,5 +1,6 @@
 """Bootstrap intervals for a fitted mixture's parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.optimize import linear_sum_assignment
 
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
+from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.outliers import Noise
 from mixcore.inference.resampling import fitted_rows, mixture_of, simulated_like
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.engine import ModelConstraints
@@ -36,19 +39,21 @@ def bootstrap(
     """`model.parameters()` with a `standard_error` and a percentile interval from `low` to `high`.
 
     Each replicate resamples the rows ("empirical") or draws new ones from the model ("parametric"),
-    refits from the fitted parameters, and has its classes matched to the model's.
+    refits from the fitted parameters, and has its classes matched to the model's. Margins and the covariance model
+    stay as they were chosen.
     `attrs` holds `n_replicates`, the number used, and `warnings`.
     """
-    mixture = mixture_of(model)
+    mixture_of(model)
     check_choice("kind", kind, ("empirical", "parametric"))
     check_whole_number("n_replicates", n_replicates, 2)
     check_level(level)
-    table, rows = model.parameters(), fitted_rows(model, X, sample_weight)
-    if len(table) * n_replicates > _MAX_STORED_NUMBERS:
-        raise InputError(f"The model has {len(table):,} parameter lines, too many to bootstrap. Fit fewer columns.")
+    whole, rows = model.fitted_model, fitted_rows(model, X, sample_weight)
+    tables = [mixture.parameters() for mixture, _ in whole.by_part(rows.head(1))]
+    if (n_lines := sum(map(len, tables))) * n_replicates > _MAX_STORED_NUMBERS:
+        raise InputError(f"The model has {n_lines:,} parameter lines, too many to bootstrap. Fit fewer columns.")
 
     tasks = Tasks(n_replicates, n_jobs, callback)
-    shared = mixture, rows, model.constraints_, model.refit_settings(), kind
+    shared = whole, rows, model.constraints_, model.refit_settings(), kind
     results = list(tasks.run(_replicate, [(*shared, seed) for seed in seeds(as_generator(random_state), n_replicates)]))
     values = np.array([result for result in results if result is not None])
     if len(values) < 2:
@@ -62,21 +67,37 @@ def bootstrap(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."
         )
     warn(notes)
-    table["standard_error"] = values.std(axis=0, ddof=1)
-    table["low"], table["high"] = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    for table, own in zip(tables, np.split(values, [len(tables[0])], axis=1), strict=False):
+        table["standard_error"] = own.std(axis=0, ddof=1)
+        table["low"], table["high"] = np.quantile(own, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    table = whole.joined(tables)
     table.attrs = {"n_replicates": len(values), "warnings": notes}
     return table
 
 
 def _replicate(
-    mixture: Mixture, rows: Rows, constraints: ModelConstraints, settings: EMSettings, kind: str, seed: int
+    model: Any, rows: Rows, constraints: ModelConstraints, settings: EMSettings, kind: str, seed: int
 ) -> Floats | None:
-    rng = np.random.default_rng(seed)
-    drawn = rows.resample(rng) if kind == "empirical" else simulated_like(mixture, rows, rng)
-    refitted = settings.run(make_engine(mixture.schema, drawn, constraints, len(mixture)), mixture, rng)[0]
-    if len(refitted) < len(mixture):
-        return None
-    return np.hstack([group.values for group in aligned(refitted, mixture, rows.head(1000)).parameter_groups()]).ravel()
+    rng, groups = np.random.default_rng(seed), []
+    drawn = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
+    for (mixture, own), (_, shown) in zip(model.by_part(drawn), model.by_part(rows.head(1000)), strict=True):
+        engine = make_engine(mixture.schema, own, _constraints_of(mixture, constraints), len(mixture))
+        refitted = settings.run(engine, mixture, rng)[0]
+        if len(refitted) < len(mixture):
+            return None
+        groups.append(np.hstack([group.values for group in aligned(refitted, mixture, shown).parameter_groups()]))
+    return np.concatenate(groups, axis=None)
+
+
+def _constraints_of(mixture: Mixture, asked: ModelConstraints) -> ModelConstraints:
+    """Those under which this part of a model was fitted."""
+    covariance = mixture.continuous.scales.covariance if mixture.continuous else asked.covariance
+    return replace(
+        asked,
+        covariance=FACTOR if mixture.is_factored else covariance,
+        noise=mixture.outliers if isinstance(mixture.outliers, Noise) else None,
+        trim=asked.trim if mixture.is_trimmed else 0.0,
+    )
 
 
 def aligned(mixture: Mixture, reference: Mixture, rows: Rows) -> Mixture:

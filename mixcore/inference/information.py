@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
+from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.continuous.base import ContinuousDistribution
-from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
@@ -30,9 +30,28 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     """
     mixture, rows = mixture_of(model), fitted_rows(model, X, sample_weight)
     check_level(level)
-    distribution, table = mixture.continuous, model.parameters()
-    if mixture.is_trimmed or (distribution and distribution.scales.ranks is not None):
+    if mixture.is_trimmed or model.dimensions_ is not None:
         raise InputError("Trimmed fits and subspace models have no regular likelihood. Use the bootstrap.")
+    if model.refit_settings().algorithm == "cem":
+        raise InputError(
+            "CEM's estimates are biased where classes overlap, so intervals around them miss the truth. "
+            'Fit with algorithm="em" for standard errors.'
+        )
+    tables, are_determined = zip(*(_errors(*part, level) for part in model.fitted_model.by_part(rows)), strict=True)
+    notes = (
+        []
+        if all(are_determined)
+        else ["Some parameters are barely determined by the data, and their errors mean little."]
+    )
+    warn(notes)
+    table = model.fitted_model.joined(tables)
+    table.attrs = {"warnings": notes}
+    return table
+
+
+def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, bool]:
+    """One mixture's table, and whether the data determine all its parameters."""
+    table = mixture.parameters()
     if mixture.n_parameters >= len(rows) or len(table) > _MAX_ENTRIES:
         raise InputError(
             f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
@@ -43,6 +62,9 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     # model lets those lines move. That serves every constraint with one piece of code.
     mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
     directions = _free_directions(mixture)
+    if mixture.continuous and mixture.is_factored:  # each entry of a matrix is nudged, so write them out
+        full = Scales.of(mixture.continuous.scales.matrices)
+        mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
     reported = directions[: len(table)]
     information = reported.T * _boundary_information(table, mixture.weights * rows.total) @ reported
     blocks = Blocks(mixture.schema, rows, len(table), keep=False)
@@ -54,10 +76,6 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     shown = reported / lengths @ axes
     errors = np.sqrt(shown**2 @ (1 / np.maximum(values, 1e-12))) * np.tile(_units(mixture), len(mixture))
 
-    notes = []
-    if values[0] < 1e-9:
-        notes.append("Some parameters are barely determined by the data, and their errors mean little.")
-    warn(notes)
     margins = ndtri((1 + level) / 2) * errors
     groups = mixture.parameter_groups()
     low = np.hstack([np.broadcast_to(group.low, group.values.shape) for group in groups]).ravel()
@@ -67,8 +85,7 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
         low=np.maximum(table["value"] - margins, low),
         high=np.minimum(table["value"] + margins, high),
     )
-    table.attrs = {"warnings": notes}
-    return table
+    return table, bool(values[0] >= 1e-9)
 
 
 def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
@@ -151,7 +168,7 @@ def _free_directions(mixture: Mixture) -> Floats:
     runs = [np.empty((0, n_classes, 1)) if mixture.equal_weights else summing_to_zero(n_classes)[:, :, None]]
     if distribution:
         n_shapes = sum(own.size for own in distribution.shapes(1.0).values()) // n_classes
-        changes = COVARIANCE_MODELS[distribution.scales.covariance].directions(distribution.scales.matrices)
+        changes = distribution.scales.directions()
         upper = np.triu_indices(distribution.n_columns)
         runs += [each_free(distribution.n_columns), changes[:, :, *upper], each_free(n_shapes)]
     runs += [part.directions() for part in mixture.discrete.parts]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixcore.base.criteria import compute_criteria
+from mixcore.base.model import Model
 from mixcore.data.frames import as_weights
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.distributions.mixture import Mixture
@@ -28,12 +29,14 @@ def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
         counted = np.flatnonzero(inverse_index >= 0)
         first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
         distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
-        if np.isclose(compute_criteria(model.mixture_, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6):
+        if np.isclose(
+            compute_criteria(model.fitted_model, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6
+        ):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
 
 
-def simulated_like(mixture: Mixture, rows: Rows, rng: np.random.Generator) -> Rows:
+def simulated_like(mixture: Model, rows: Rows, rng: np.random.Generator) -> Rows:
     """As many rows as there were, drawn from the mixture, with the same cells missing."""
     if mixture.is_trimmed:
         raise InputError(

@@ -1,17 +1,23 @@
 """How far apart a model's classes are, and the directions in which that shows best."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mixcore.data.rows import Rows
+from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import mixture_of
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import as_generator, check_whole_number
+
+# Turns a mixture's draws into what it would see of them in a table.
+Observer = Callable[[Rows], Rows] | None
 
 
 def overlap(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) -> tuple[float, Floats]:
@@ -21,24 +27,33 @@ def overlap(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) ->
     1 − ∫ max π_k·f_k. A pair's is ∫ min(π_a·f_a, π_b·f_b).
     """
     check_whole_number("n_draws", n_draws, 1)
-    return mixture_overlap(mixture_of(model), n_draws, as_generator(random_state))
+    return mixture_overlap(mixture_of(model), n_draws, as_generator(random_state), _observer(model))
 
 
-def mixture_overlap(mixture: Mixture, n_draws: int, rng: np.random.Generator) -> tuple[float, Floats]:
+def _observer(model: EMEstimator) -> Observer:
+    """Idle columns are alike in all classes, so only the active ones matter here."""
+    whole = model.fitted_model
+    return whole.active.as_observed if isinstance(whole, AdaptedMixture) and model.margins is not None else None
+
+
+def mixture_overlap(
+    mixture: Mixture, n_draws: int, rng: np.random.Generator, observe: Observer = None
+) -> tuple[float, Floats]:
     total, pairs = 0.0, np.zeros((len(mixture), len(mixture)))
-    for weight, shares in zip(mixture.weights, _class_probabilities(mixture, n_draws, rng), strict=True):
+    for weight, shares in zip(mixture.weights, _class_probabilities(mixture, n_draws, rng, observe), strict=True):
         total += weight * (1 - shares.max(axis=0).mean())
         pairs += weight * np.array([np.minimum(own, shares).mean(axis=1) for own in shares])
     np.fill_diagonal(pairs, 0)
     return float(total), pairs
 
 
-def _class_probabilities(mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Any:
+def _class_probabilities(mixture: Mixture, n_draws: int, rng: np.random.Generator, observe: Observer) -> Any:
     """For each class in turn, the class probabilities (K, n) of rows drawn from it."""
     mixture = mixture.replace(outliers=None)
     n_draws = min(n_draws, max(500, 5_000_000 // len(mixture.schema.columns)))
     for label in range(len(mixture)):
-        yield mixture.score(mixture.subset(np.array([label])).sample(n_draws, rng)[0])[1]
+        drawn = mixture.subset(np.array([label])).sample(n_draws, rng)[0]
+        yield mixture.score(observe(drawn) if observe else drawn)[1]
 
 
 def hellinger(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) -> Floats:
@@ -47,16 +62,16 @@ def hellinger(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) 
     It is exact for Gaussian, categorical and Poisson columns, and from `n_draws` rows per class for the others.
     """
     check_whole_number("n_draws", n_draws, 1)
-    return mixture_hellinger(mixture_of(model), n_draws, as_generator(random_state))
+    return mixture_hellinger(mixture_of(model), n_draws, as_generator(random_state), _observer(model))
 
 
-def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Floats:
+def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator, observe: Observer = None) -> Floats:
     n_classes = len(mixture)
     factors: Any = [part.affinities() for part in (*mixture.discrete.parts, mixture.continuous) if part is not None]
-    if any(factor is None for factor in factors):
+    if observe or any(factor is None for factor in factors):
         # With equal weights, ∫√(f_a·f_b) = Σ_k E_k[√(r_a·r_b)], whose terms are bounded.
         even = mixture.replace(weights=np.full(n_classes, 1 / n_classes))
-        drawn = _class_probabilities(even, n_draws, rng)
+        drawn = _class_probabilities(even, n_draws, rng, observe)
         affinities = sum(np.sqrt(own) @ np.sqrt(own).T / own.shape[1] for own in drawn)
     else:
         affinities = np.prod(factors, axis=0)
@@ -69,7 +84,7 @@ def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.D
     It uses the continuous columns, with a missing cell at the column's median. `attrs` holds each
     axis's share of the separation as `explained`, and its `directions` in standardised units.
     """
-    mixture, rows = mixture_of(model), model.encode(X)
+    mixture, rows = mixture_of(model), model.fitted_model.by_part(model.encode(X))[0][1]
     check_whole_number("n_axes", n_axes, 1)
     distribution, weights = mixture.continuous, mixture.weights
     if distribution is None or len(mixture) < 2:

@@ -1,12 +1,16 @@
 """The estimators' settings that have choices or a command-line flag. Their defaults are the estimators' own."""
 
 import argparse
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mixcore.distributions.covariance.models import COVARIANCES
-from mixcore.distributions.registry import FAMILIES
+from mixcore.distributions.covariance.models import COVARIANCES, FACTOR
+from mixcore.distributions.margins.margin import MEASUREMENT_WORDS, THRESHOLD_WORDS, THRESHOLDS, WITH_MASS
+from mixcore.distributions.registry import DISCRETE, FAMILIES
+
+AUTO, IDLE = "auto", "idle"
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,22 @@ def _sizes(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split(",")))
 
 
-AUTO, IDLE = "auto", "idle"
+def _margins(text: str) -> str | dict[str, str]:
+    """A column's name may hold commas and equals signs, and a margin's never does."""
+    if text == AUTO:
+        return text
+    if not re.fullmatch(r".+=[a-z_+]+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a list such as spend=log,visits=poisson")
+    return dict(re.findall(r"(.+?)=([a-z_+]+)(?:,|$)", text))
+
+
 FAMILY_WORDS = {key: f"{family.words.capitalize()} ({family.name})" for key, family in FAMILIES.items()}
+MARGIN_WORDS = (
+    {AUTO: "whatever fits best", IDLE: "the same in all classes", THRESHOLDS: THRESHOLD_WORDS}
+    | {name: distribution.words for name, distribution in DISCRETE.items()}
+    | MEASUREMENT_WORDS
+    | {name + WITH_MASS: f"{words}, with a point mass" for name, words in MEASUREMENT_WORDS.items()}
+)
 STARTS = {
     "auto": "Try several, keep the best",
     "kmeans": "k-means",
@@ -44,7 +62,10 @@ STRUCTURES = {
     "independent": "no correlations within a class",
 }
 
-_COVARIANCES = {code: f"{code}: {COVARIANCES[code]}" for code in ("VVV", *COVARIANCES)}
+_COVARIANCES = {code: f"{code}: {COVARIANCES[code]}" for code in ("VVV", *COVARIANCES)} | {
+    FACTOR: "factor: tilted alike, along a few directions",
+    AUTO: "auto: chosen by BIC",
+}
 _PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}
 _SELECTIONS = {
     "bic": "BIC: the best fit",
@@ -69,6 +90,7 @@ K = Option("n_components", "The number of classes", flag="--k", metavar="K", par
 _EM = (
     Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
     Option("covariance", "Covariance model", _COVARIANCES, "--covariance", "MODEL"),
+    Option("margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins),
     Option("regularize", "Prior on the covariances", _PRIORS),
 )
 DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"))

@@ -2,7 +2,8 @@
 
 from math import sqrt
 
-from mixcore.distributions.covariance.models import SUBSPACE
+from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
+from mixcore.models.options import AUTO
 from mixcore.plots.style import PALETTE
 
 _VOLUMES = {"E": (1, 1, 1), "V": (0.3, 1.35, 0.7)}
@@ -12,6 +13,7 @@ _ANGLES = {"I": (0, 0, 0), "E": (-35, -35, -35), "V": (-35, 25, 75)}
 
 def covariance_svg(code: str) -> str:
     """Three classes that differ in just the ways that the model allows."""
+    code = {FACTOR: "EEE", AUTO: "VVV"}.get(code, code)
     if code == SUBSPACE:
         classes = zip((0.22, 0.22, 0.3), (10.0, 12.0, 7.0), _ANGLES["V"], strict=True)
     else:

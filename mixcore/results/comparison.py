@@ -96,6 +96,8 @@ def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
             line["note"] = "other columns or kinds"
         elif model.solution_.model.is_trimmed:
             line["note"] = "trimmed, so its criteria cover fewer rows"
+        elif model.solution_.model.point_masses:
+            line["note"] = "it has point masses, so its criteria are on another scale"
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
         if has_seen_labels(run, dataset):

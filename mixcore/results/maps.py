@@ -66,10 +66,11 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
 
 def discriminant_axes(model: Any, table: pd.DataFrame) -> list[Axis]:
     projection = discriminant_projection(model, table)
-    return [
+    axes = [
         Axis(f"GMMDR {name} ({share:.0%} of the separation)", values.to_numpy())
         for (name, values), share in zip(projection.items(), projection.attrs["explained"], strict=True)
     ]
+    return axes if len(axes) > 1 else [*axes, Axis("(spread at random)", jitter(len(table), 0))]
 
 
 def class_outlines(horizontal: Floats, vertical: Floats, probabilities: Floats) -> Floats:

@@ -42,6 +42,10 @@ def likelihood_ratio_test(
         raise InputError("The test needs an EMMD to describe the model, such as EMMD().")
     template = clone(estimator).set_params(n_components=1, init="auto")
     template.check_options()
+    if template.is_adaptive:
+        raise InputError(
+            "The test needs one model for all K, so it takes no margins, and no factor or auto covariance."
+        )
     check_whole_number("max_components", max_components, 2)
     check_level(level)
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject

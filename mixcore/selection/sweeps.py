@@ -96,15 +96,16 @@ def sweep(
         raise InputError("The sweep is empty. Give at least one K and one model.")
     for size in sizes:
         check_whole_number("n_components", size, 1)
-    for name in names:
-        clone(estimator).set_params(**{axes.option: name}).check_options()
+    variants = [clone(estimator).set_params(**{axes.option: name}) for name in names]
+    for variant in variants:
+        variant.check_options()
 
     names = list(dict.fromkeys(names))
     template, data, rng = clone(estimator), as_table(X), as_generator(estimator.random_state)
     with single_blas_thread():
         encoded = template.encode_for_fit(data, sample_weight)
     fitted_sizes = sorted({1, *map(int, sizes)})  # NEC compares every K with K = 1
-    if axes.shares_starts:
+    if axes.shares_starts and not any(variant.is_adaptive for variant in variants):
         fits, is_stopped = em_sweep.fit_cells(template, encoded, fitted_sizes, names, rng, n_jobs, callback)
         build = partial(em_sweep.as_estimator, template, data, encoded)
     else:

@@ -17,6 +17,9 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
+from mixcore.distributions.margins.adapted import AdaptedMixture, Part
+from mixcore.distributions.margins.margin import DiscreteMargin, MeasurementMargin, ThresholdMargin
+from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.registry import DISCRETE, FAMILIES
@@ -63,6 +66,7 @@ def _mixture(schema: Schema, discrete: Any, **parts: Any) -> Mixture:
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
+_MARGIN = "column name fitted n_parameters"
 _MIXTURE = record("mixture", Mixture, "schema weights continuous discrete ids equal_weights outliers")
 _COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points"
 _READ_OPTIONS = (
@@ -84,6 +88,12 @@ RECORDS = (
     record("noise", Noise, "weight lows widths"),
     record("trimmed", Trimmed, "threshold gain"),
     dataclasses.replace(_MIXTURE, build=_mixture),
+    record("transform", Transform, "curve origin width power first last"),
+    record("discrete margin", DiscreteMargin, _MARGIN),
+    record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor"),
+    record("threshold margin", ThresholdMargin, _MARGIN),
+    record("part", Part, "margins mixture"),
+    record("adapted mixture", AdaptedMixture, "schema active idle reasons"),
     record("specification", ModelConstraints, "regularize covariance equal_weights noise trim"),
     record("layout", CopulaColumns, "schema"),
     record("copulas", CopulaModel, _COPULAS),

@@ -1,11 +1,13 @@
 """Start a fit from the settings that a page's widgets hold."""
 
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import streamlit as st
 
 from mixcore.base.sweep_call import SweepCall
+from mixcore.models.options import AUTO
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from pages.runtime.state import workspace
 
@@ -16,10 +18,22 @@ def widget_key(spec: ModelSpec, name: str) -> str:
     return f"{spec.key} {name}"
 
 
+def chosen_margins() -> dict[Hashable, str]:
+    """Those that the user set for the present file. A choice lapses when its column's kind changes."""
+    dataset = workspace().dataset
+    kinds, chosen = st.session_state.get(f"margins {dataset.file.token}", ({}, {}))
+    chosen = {name: margin for name, margin in chosen.items() if kinds[name] == dataset.kinds.get(name)}
+    st.session_state[f"margins {dataset.file.token}"] = dataset.kinds, chosen
+    return chosen
+
+
 def estimator_of(spec: ModelSpec) -> Any:
     """With the settings that its page's widgets hold. One that was never shown leaves the default."""
     defaults = spec.estimator().get_params()
     settings = {name: st.session_state.get(widget_key(spec, name), value) for name, value in defaults.items()}
+    if "margins" in settings:  # its widget is a switch
+        named = {name: margin for name, margin in chosen_margins().items() if margin != AUTO}
+        settings["margins"] = (named or AUTO) if settings["margins"] else None
     return spec.estimator(**settings | {"kinds": workspace().dataset.kinds})
 
 

@@ -23,6 +23,8 @@ PHASES = {
     "settling": "The competition is over, and the survivors settle",
     "ladder": "Down the ladder: the least useful class is removed",
     "split": "Trying whether a split does better",
+    "merge": "Two classes are really one: they merge",
+    "adapt": "The same number of classes, on better scales",
     "all rows": "Refitting on all the rows",
     "polishing": "Polishing the chosen K",
     "em": "Each step shares the rows out, then refits the classes",

@@ -33,5 +33,9 @@ class Settings:
     def switch(self, name: str, label: str = "", **options: Any) -> None:
         st.checkbox(self._label(name, label), self._defaults[name], **self.keyed(name), **options)
 
+    def margins(self) -> None:
+        about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."
+        st.checkbox("Adapt to each column", help=about, **self.keyed("margins"))
+
     def seed(self, label: str = "Seed") -> None:
         self.number("random_state", 0, 2**31, label)

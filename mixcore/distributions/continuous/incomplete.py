@@ -109,6 +109,8 @@ class _IncompleteGeometry:
         return completed, weighted.sum(axis=2), second
 
     def statistics(self, responsibilities: Floats, over_w: Floats) -> Floats:
+        if not len(self._cells.columns) and self._cells.variances is None:
+            return _packed(over_w, over_w @ self._cells.values.T, _second_moments(self._cells.values, over_w))
         _, first, second = self._moments(responsibilities, over_w)
         return _packed(over_w, first, second)
 
@@ -125,6 +127,16 @@ class _IncompleteGeometry:
         second += cross + cross.mT + long_drift @ drift.mT
         plain = np.matvec(completed, responsibilities) + long_drift.sum(axis=2)
         return _packed(over_w, first + weighted_drift.sum(axis=2), second), plain
+
+
+def _second_moments(values: Floats, weights: Floats) -> Floats:
+    """Of complete rows. With this many columns a row lies in few classes, so each class sums only its own."""
+    second = np.empty((len(weights), len(values), len(values)))
+    for label, own in enumerate(weights):
+        members = np.flatnonzero(own > 1e-16 * own.max())
+        scaled = values[:, members] * np.sqrt(own[members])
+        second[label] = scaled @ scaled.T
+    return second
 
 
 def _packed(over_w: Floats, first: Floats, second: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """Covariance and scale matrices: their factorisation and their floor."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import comb
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
@@ -71,6 +73,8 @@ class Scales(Classwise):
 def _invert_lower(roots: Floats) -> Floats:
     """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
     n_classes, size, _ = roots.shape
+    if size > 32:  # a general inverse takes six times the work
+        return np.array([dtrtri(root.T)[0].T for root in roots]).reshape(roots.shape)
     if n_classes < 8 * size:
         return np.linalg.inv(roots)  # type: ignore[return-value]
     lower = np.ascontiguousarray(roots.transpose(1, 2, 0))
@@ -88,14 +92,14 @@ def floored(matrices: Floats, floors: Floats) -> Scales:
     In units of the floors that constraint reads "no eigenvalue below 1", and clipping the
     eigenvalues is the exact constrained maximum, so EM still never lowers its objective.
     """
-    try:
-        scales = Scales.of(matrices, floors)
-        # This trace bounds the inverse of the smallest eigenvalue, so the others need no clipping.
-        suspects = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors) > 1
-        if not suspects.any():
-            return scales
-    except np.linalg.LinAlgError:
-        suspects = np.ones(len(matrices), bool)
+    suspects = np.ones(len(matrices), bool)
+    if not (matrices.diagonal(axis1=1, axis2=2) < floors).any(axis=1).all():
+        with suppress(np.linalg.LinAlgError):
+            scales = Scales.of(matrices, floors)
+            # This trace bounds the inverse of the smallest eigenvalue, so the others need no clipping.
+            suspects = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors) > 1
+            if not suspects.any():
+                return scales
     roots = np.sqrt(floors[suspects])
     units = outer(roots, roots)
     values, axes = np.linalg.eigh(matrices[suspects] / units)

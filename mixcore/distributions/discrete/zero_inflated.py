@@ -99,9 +99,13 @@ def _inflated(layout: IndicatorLayout, logs: Floats, extra_zeros: Floats) -> Flo
     return logs
 
 
-def _sums(layout: IndicatorLayout, statistics: Floats) -> Floats:
+def _sums(layout: IndicatorLayout, statistics: Floats) -> tuple[Floats, Floats, Floats]:
     """Of each histogram: its rows, those above zero, and its events."""
-    return layout.by_column(np.array([statistics, statistics * (layout.values > 0), statistics * layout.values]))
+    return (
+        layout.by_column(statistics),
+        layout.by_column(statistics * (layout.values > 0)),
+        layout.by_column(statistics * layout.values),
+    )
 
 
 def _rates_and_zeros(totals: Floats, positives: Floats, events: Floats, sizes: Floats | float) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
-from mixcore.utils.arrays import Bools, Floats, Ints
+from mixcore.utils.arrays import Floats, Ints
 
 
 def schema_of(margins: Sequence[Margin]) -> Schema:
@@ -26,7 +26,7 @@ def fitted_rows(schema: Schema, columns: Sequence[FittedCells], weights: Floats)
     if spread:
         exact = np.zeros(len(weights))
         rows = replace(rows, cell_variances=np.array([spread.get(own.name, exact) for own in schema.continuous]))
-    return rows, sum((own.log_jacobians for own in columns), np.zeros(len(weights)))
+    return rows, np.zeros(len(weights)) + sum(own.log_jacobians for own in columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,31 +50,36 @@ class Part:
         cells = {column.name: schema.cells(rows, [column])[0] for column in schema.columns}
         return {margin.column.name: margin.backward(cells) for margin in self.margins}, labels
 
+    def as_observed(self, drawn: Rows) -> Rows:
+        """The mixture's draws as it would see them in a table: rounded, cut into levels, or at a point mass."""
+        schema = self.mixture.schema
+        cells = {column.name: schema.cells(drawn, [column])[0] for column in schema.columns}
+        return fitted_rows(schema, [own.forward(own.backward(cells)) for own in self.margins], drawn.weights)[0]
+
     @property
     def n_parameters(self) -> int:
         return self.mixture.n_parameters + sum(margin.n_parameters for margin in self.margins)
 
     def restate(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mixture's parameter table, with any errors and intervals, in the user's terms."""
-        table, continuous = table.copy(), self.mixture.continuous
-        ends = [name for name in ("value", "low", "high") if name in table]
-        parameters, original = table["parameter"].to_numpy(object, copy=True), table["parameter"].to_numpy(object)
+        continuous, original = self.mixture.continuous, table["parameter"].to_numpy(object)
+        centre, scale = continuous.moment_names if continuous else ("", "")
+        parameters, ends = original.copy(), [name for name in ("value", "low", "high") if name in table]
         numbers = {name: table[name].to_numpy(copy=True) for name in (*ends, "standard_error") if name in table}
         places = {margin.column.name: index for index, margin in enumerate(self.margins)}
-        masses = {own.name: margin.column.name for margin in self.margins for own in margin.fitted[1:]}
         owners, partners = (np.array([places.get(name, -1) for name in table[key]]) for key in ("column", "detail"))
-        for parameter in () if continuous is None else (*continuous.moment_names, *continuous.shape_parameters):
+        for parameter in (centre, scale, *continuous.shape_parameters) if continuous else ():
             lines = np.flatnonzero(original == parameter)
             for index, margin in enumerate(self.margins):
-                name, transform = margin.restate(parameter, parameter == continuous.moment_names[0])  # type: ignore[union-attr]
-                if name == parameter and transform.curve == "plain":
-                    continue
+                name, transform = margin.restate(parameter, parameter == centre)
                 own = lines[(owners[lines] == index) | (partners[lines] == index)]
-                parameters[own] = name
+                if name != parameter:
+                    parameters[own] = name
                 for end in ends:
                     numbers[end][own] = transform.backward(numbers[end][own])
                 if "standard_error" in numbers:
                     numbers["standard_error"][own] /= transform.slopes(numbers["value"][own])
+        masses = {own.name: margin.column.name for margin in self.margins for own in margin.fitted[1:]}
         columns = pd.Series([masses.get(name, name) for name in table["column"]], dtype=object)
         return table.assign(parameter=parameters.tolist(), column=columns, **numbers)
 
@@ -119,11 +124,11 @@ class AdaptedMixture(ModelDefaults):
     def point_masses(self) -> frozenset[Hashable]:
         return frozenset(own.column.name for part in self.parts for own in part.margins if own.has_probabilities)
 
+    def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
+        return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]
+
     def with_mixture(self, mixture: Mixture) -> Self:
         return replace(self, active=Part(self.active.margins, mixture))
-
-    def subset(self, index: Ints | Bools) -> Self:
-        return self.with_mixture(self.active.mixture.subset(index))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.active.score(self.schema, rows)

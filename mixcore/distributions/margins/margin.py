@@ -67,6 +67,11 @@ class Margin(ABC):
     def describe(self) -> str: ...
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the engine sees each value as one point of a continuous column."""
+        return False
+
+    @property
     def has_probabilities(self) -> bool:
         """Whether it gives some values of a measurement a probability, where other models give them a density."""
         return False
@@ -138,6 +143,10 @@ class MeasurementMargin(Margin):
         if self.masses:
             words += f", with a share of its own for exactly {' and '.join(f'{mass:.6g}' for mass in self.masses)}"
         return words
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.masses or self.step)
 
     @property
     def has_probabilities(self) -> bool:

@@ -1,27 +1,42 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
-from typing import ClassVar, cast
+from dataclasses import replace
+from typing import Any, ClassVar, cast
 
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import MixtureEstimator, Solution
+from mixcore.data.checks import overdispersed, too_wide
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import KEPT_NUMBERS
-from mixcore.distributions.covariance.models import SUBSPACE
+from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
+from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.adaptive.options import check_margins
+from mixcore.models.em.adaptive.reasons import margins_table
+from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
+from mixcore.models.options import AUTO
 from mixcore.models.registry import check_choices
+from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 
 
-def n_em_numbers(schema: Schema, n_rows: int, n_classes: int) -> float:
+def n_em_numbers(schema: Schema, n_rows: int, n_classes: int, n_matrices: int | None = None) -> float:
     """The rows' features and class probabilities; the starts' points; and the classes' matrices at several stages."""
     n_continuous = len(schema.continuous)
     features = min(n_rows * (schema.width + n_continuous**2 / 2), KEPT_NUMBERS)
     points = 4 * min(n_rows, 30_000) * schema.width + 2 * min(n_rows, schema.width) ** 2
-    return features + n_rows * (3 * n_classes + 2 * len(schema.columns)) + points + 20 * n_classes * n_continuous**2
+    matrices = (n_matrices or 20 * n_classes) * n_continuous**2
+    return features + n_rows * (3 * n_classes + 2 * len(schema.columns)) + points + matrices
+
+
+def n_adaptive_numbers(schema: Schema, n_rows: int) -> float:
+    """The transformed columns, and the tables of all the transforms."""
+    return len(schema.columns) * (6 * n_rows + 130 * min(n_rows, 3000))
 
 
 class EMEstimator(MixtureEstimator):
@@ -31,23 +46,66 @@ class EMEstimator(MixtureEstimator):
 
     family: str
     covariance: str
+    margins: Any
     regularize: bool | str
     constraints_: ModelConstraints
 
     def check_options(self) -> None:
         check_choices(self)
+        check_margins(self.margins)
+        if self.covariance == SUBSPACE and self.margins is not None:
+            raise InputError(
+                'The subspace model takes no margins. For many columns, use covariance "factor" or "auto".'
+            )
         if self.covariance == SUBSPACE and self.family != "gaussian":
             raise InputError(
                 f"The {self.family} family has no subspace model. Use the gaussian family, or a covariance "
                 "model with few parameters, such as VVI."
             )
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the fit chooses any of its structure, as none of the papers' models does."""
+        return self.margins is not None or self.covariance in (AUTO, FACTOR)
+
+    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        encoded, moot = super().encode_for_fit(X, sample_weight), []
+        if self.margins is not None:
+            moot += overdispersed(encoded.schema)
+        if self.covariance in (AUTO, FACTOR):
+            moot += too_wide(encoded.schema, encoded.rows)
+        return replace(encoded, notes=tuple(note for note in encoded.notes if note not in moot))
+
+    def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
+        usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
+        return usual + n_adaptive_numbers(schema, n_rows) if self.is_adaptive else usual
+
     def title(self) -> str:
-        return f"{self.family}, {self.covariance}"
+        return f"{self.family}, {self.covariance_}{self._margins_title()}"
+
+    def describe(self) -> str:
+        if self.margins is None:
+            return super().describe()
+        lines = [
+            f"  {name}: {own['description']}{'; the same in all classes' if own['idle'] else ''} [{own['margin']}]"
+            for name, own in self.margins_.iterrows()
+        ]
+        return "\n".join([super().describe(), "", "Within a class:", *lines])
+
+    def _margins_title(self) -> str:
+        return "" if self.margins is None else ", adapted margins"
+
+    def _class_warnings(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
+        """A class may rest on a point mass or on one step of a grid: its margin allows for that."""
+        margins = [own for part in model.parts for own in part.margins] if self.is_adaptive else []
+        spared = {own.column.name for own in margins if not own.is_exact}
+        return [*collapsed_classes(encoded.schema, encoded.rows, labels, spared), *tiny_classes(encoded.rows, labels)]
 
     def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
         if self.covariance == SUBSPACE and len(encoded.schema.continuous) < 2:
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
+        if self.covariance == FACTOR and self.margins is None and len(encoded.schema.continuous) < 3:
+            raise InputError("The factor model needs at least three continuous columns. Use covariance EEE.")
         return ModelConstraints(self.regularize, self.covariance)
 
     def _adopt(self, solution: Solution) -> None:
@@ -62,6 +120,25 @@ class EMEstimator(MixtureEstimator):
         return EMSettings(tolerance=0.01, max_iterations=300)
 
     @property
-    def mixture_(self) -> Mixture:
+    def fitted_model(self) -> Mixture | AdaptedMixture:
         check_is_fitted(self)
-        return cast(Mixture, self.solution_.model)
+        return cast(Mixture | AdaptedMixture, self.solution_.model)
+
+    @property
+    def mixture_(self) -> Mixture:
+        """The classes as the engine fitted them."""
+        model = self.fitted_model
+        return model if isinstance(model, Mixture) else model.active.mixture
+
+    @property
+    def margins_(self) -> pd.DataFrame:
+        """For each fitted column: its `margin`, whether it is `idle`, a `description`, and the `reason`."""
+        return margins_table(self.fitted_model, list(self.kinds_))
+
+    @property
+    def covariance_(self) -> str:
+        """The covariance model in use: with "auto", the one that was chosen."""
+        distribution = self.mixture_.continuous
+        if not self.is_adaptive:
+            return self.covariance
+        return distribution.scales.covariance if distribution else "no covariances"

@@ -79,13 +79,15 @@ def compete(
     report: Callable[..., None],
     has_pressure: bool = True,
     patience: int = PATIENCE,
+    eta: float | None = None,
 ) -> CompetitionResult:
     """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
 
     `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution. Without
-    `has_pressure`, β stays at 0 throughout, which shows what it is for.
+    `has_pressure`, β stays at 0 throughout, which shows what it is for. `eta` replaces the paper's η, which
+    vanishes as the columns grow, and then never lets β ease off.
     """
-    eta = min(1.0, 0.5 ** floor(len(engine.floors) / 2 - 1))
+    eta = eta or min(1.0, 0.5 ** floor(len(engine.floors) / 2 - 1))
     annealed = mixture.continuous is not None and mixture.continuous.needs_annealing
     beta, passed = float(has_pressure), {}
     recent: list[Floats] = []  # the weights since K last changed

@@ -15,11 +15,12 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.base import EMEstimator, n_em_numbers
+from mixcore.models.em.adaptive.search import AdaptiveLadder
+from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
+from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
-from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.engine import Engine
-from mixcore.models.em.ladder import Ladder, Rung, assess
+from mixcore.models.em.ladder import Ladder, Rung, Rungs, assess
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
@@ -36,10 +37,13 @@ class DEMMD(EMEstimator):
         The distribution of the continuous columns within a class.
     select : "bic", "icl" or "competition"
         Which rung of the ladder is the result; "competition" is the K at which it stopped.
-    covariance : one of the 14 codes from "EII" to "VVV", or "subspace"
-        The covariance model of the ladder. The competition always uses VVV.
+    covariance : one of the 14 codes from "EII" to "VVV", "subspace", "factor" or "auto"
+        The covariance model of the ladder. The papers' competition always uses VVV.
     max_components : int
         The largest K that BIC or ICL may choose.
+    margins : None, "auto", or a mapping from column to margin
+        None gives the papers' distributions. With "auto", BIC chooses each column's within classes, and whether it
+        differs between them. Columns that a mapping does not name are "auto".
     regularize : True, False or "paper"
         Priors worth one row and variance floors; none; or the paper's stronger covariance prior.
     kinds : mapping from column to kind, optional
@@ -68,6 +72,7 @@ class DEMMD(EMEstimator):
         *,
         covariance: str = "VVV",
         max_components: int = 20,
+        margins: Any = None,
         regularize: bool | str = True,
         kinds: Any = None,
         random_state: Any = 0,
@@ -76,6 +81,7 @@ class DEMMD(EMEstimator):
         self.select = select
         self.covariance = covariance
         self.max_components = max_components
+        self.margins = margins
         self.regularize = regularize
         self.kinds = kinds
         self.random_state = random_state
@@ -85,7 +91,7 @@ class DEMMD(EMEstimator):
         check_whole_number("max_components", self.max_components, 1)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
-        return n_em_numbers(schema, n_rows, min(self.max_components, n_rows))
+        return self._n_em_numbers(schema, n_rows, min(self.max_components, n_rows))
 
     def with_components(self, n_components: int) -> Self:
         """A fitted copy whose result is the ladder's rung with this K."""
@@ -104,7 +110,7 @@ class DEMMD(EMEstimator):
 
     def run_title(self) -> str:
         constraint = "" if self.covariance == "VVV" else f" {self.covariance}"
-        return f"DEM-MD {FAMILIES[self.family].name}{constraint}"
+        return f"DEM-MD {FAMILIES[self.family].name}{constraint}{self._margins_title()}"
 
     def _headline(self) -> str:
         return f"K = {self.n_components_} by {self.select}"
@@ -119,14 +125,11 @@ class DEMMD(EMEstimator):
         self.ladder_ = pd.DataFrame(self._ladder | {"selected": self._ladder["n_components"] == self.n_components_})
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
-        ladder, stop = self._search(encoded, rng, progress)
-
-        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
-            ladder.polish(size)
+        ladder, stop = (self._search_adaptively if self.is_adaptive else self._search)(encoded, rng, progress)
         chosen = ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
         progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
 
-        self.constraints_ = ladder.engine.constraints
+        self.constraints_ = self.constraints_for(encoded)
         rungs = dict(sorted(ladder.rungs.items()))
         self._rungs = {size: self._solution_at(encoded, rung, stop) for size, rung in rungs.items()}
         self.n_components_competition_ = stop
@@ -139,7 +142,25 @@ class DEMMD(EMEstimator):
         self._ladder["competition_stop"] = sizes == stop
         return self._rungs[len(chosen.mixture)]
 
-    def _search(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[Ladder, int]:
+    def _polish(self, ladder: Ladder | AdaptiveLadder, stop: int) -> None:
+        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
+            ladder.polish(size)
+
+    def _search_adaptively(
+        self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
+    ) -> tuple[Rungs[Any], int]:
+        fit = AdaptiveFit(encoded, self.family, self.margins, self.constraints_for(encoded), progress)
+        top, criterion = self._largest_allowed(encoded), "icl" if self.select == "icl" else "bic"
+        ladder = fit.ladder(encoded.rows.sample(search_size(encoded, SEARCH_ROWS), rng), top, criterion, rng)
+        survivors = ladder.compete()
+        stop = len(survivors.mixture)
+        ladder.descend(survivors)
+        ladder.improve()
+        self._polish(ladder, stop)
+        chosen = stop if self.select == "competition" else len(ladder.best(criterion).mixture)
+        return fit.carry_over(ladder, chosen, top), stop
+
+    def _search(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[Rungs[Any], int]:
         """The ladder on all the rows, and the K at which the competition stopped."""
         schema, rows = encoded.schema, encoded.rows
         sample = rows.sample(SEARCH_ROWS, rng)
@@ -171,6 +192,7 @@ class DEMMD(EMEstimator):
             sampled, ladder = ladder, Ladder(engine.on(rows), top, new_id, progress.report)
             ladder.take_over(sampled, stop)
             ladder.improve(rows.sample(TRIAL_ROWS, rng))
+        self._polish(ladder, stop)
         return ladder, stop
 
     def _largest_allowed(self, encoded: EncodedTable) -> int:
@@ -180,8 +202,7 @@ class DEMMD(EMEstimator):
         return max(1, min(self.max_components, supported))
 
     def _solution_at(self, encoded: EncodedTable, rung: Rung, stop: int) -> Solution:
-        notes = collapsed_classes(encoded.schema, encoded.rows, rung.labels)
-        notes += tiny_classes(encoded.rows, rung.labels)
+        notes = self._class_warnings(encoded, rung.mixture, rung.labels)
         if len(rung.mixture) == self.max_components > 1:
             notes.append(
                 f"K = {self.max_components} is the largest allowed, so more classes might fit better still. "

@@ -1,5 +1,6 @@
 """Warnings about a fitted mixture."""
 
+from collections.abc import Collection, Hashable
 from math import isnan
 
 import numpy as np
@@ -11,7 +12,7 @@ from mixcore.utils.arrays import Ints, sum_by
 from mixcore.utils.text import quoted
 
 
-def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
+def collapsed_classes(schema: Schema, rows: Rows, labels: Ints, spared: Collection[Hashable] = ()) -> list[str]:
     """A note for each continuous column on which some class rests on a single value."""
     notes = []
     rows = rows.head(20_000)
@@ -30,7 +31,7 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints) -> list[str]:
         on_spike = sum_by(groups, shares * (cells == spikes[groups]), len(sizes))
         resting = np.where((on_spike >= 0.95 * sizes) & (sizes >= 3), spikes, resting)
     for column, values in zip(schema.continuous, resting.reshape(shape).tolist(), strict=True):
-        if values := [value for value in values if not isnan(value)]:
+        if values := [value for value in values if not isnan(value) and column.name not in spared]:
             value = column.centre + column.scale * values[0]
             shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
             notes.append(

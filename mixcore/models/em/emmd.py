@@ -10,23 +10,31 @@ import pandas as pd
 
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import Solution
+from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.base import EMEstimator, n_em_numbers
-from mixcore.models.em.diagnostics import collapsed_classes, is_singular, tiny_classes
+from mixcore.models.em.adaptive.reasons import explain
+from mixcore.models.em.adaptive.search import one_hot
+from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
+from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import (
+    START_ROWS,
     TRIAL_ITERATIONS,
     EMSettings,
     Initialiser,
+    best_of_heats,
     check_enough_rows,
     from_responsibilities,
     start_sample,
 )
+from mixcore.models.em.starts import Starts
+from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
@@ -44,7 +52,7 @@ class EMMD(EMEstimator):
     n_components : int
         The number of classes, K.
     family : "gaussian", "student" (heavy tails) or "sal" (skewed)
-    covariance : one of the 14 codes from "EII" to "VVV", or "subspace"
+    covariance : one of the 14 codes from "EII" to "VVV", "subspace", "factor" or "auto"
         What the classes share, in standardised units. "subspace" is for many columns.
     algorithm : "em", "cem" (classification) or "sem" (stochastic)
     init : "auto", "kmeans", "hierarchical", "quantiles", "random", "small_em", "modes", or labels
@@ -64,6 +72,9 @@ class EMMD(EMEstimator):
     outliers : None, "noise" or "trim"
         Add a uniform noise class, or leave the share `trim` of the rows out of each M-step.
         Outliers get the label -1.
+    margins : None, "auto", or a mapping from column to margin
+        None gives the papers' distributions. With "auto", BIC chooses each column's within classes, and whether it
+        differs between them. Columns that a mapping does not name are "auto".
     regularize : True, False or "paper"
         Priors worth one row and variance floors; none; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional
@@ -91,6 +102,7 @@ class EMMD(EMEstimator):
         equal_proportions: bool = False,
         outliers: str | None = None,
         trim: float = 0.05,
+        margins: Any = None,
         regularize: bool | str = True,
         kinds: Any = None,
         random_state: Any = 0,
@@ -108,6 +120,7 @@ class EMMD(EMEstimator):
         self.equal_proportions = equal_proportions
         self.outliers = outliers
         self.trim = trim
+        self.margins = margins
         self.regularize = regularize
         self.kinds = kinds
         self.random_state = random_state
@@ -121,11 +134,14 @@ class EMMD(EMEstimator):
 
     def run_title(self) -> str:
         outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
-        return f"{self.algorithm.upper()} {FAMILIES[self.family].name} {self.covariance}{outliers}"
+        return (
+            f"{self.algorithm.upper()} {FAMILIES[self.family].name} {self.covariance}{outliers}{self._margins_title()}"
+        )
 
     def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, solution: Solution, n_iterations: int) -> Self:
         """Take over a mixture that was fitted elsewhere under this estimator's settings."""
-        solution, progress = self._solution_of(encoded, cast(Mixture, solution.model), solution.converged), Progress()
+        mixture, progress = cast(Mixture, solution.model), Progress()
+        solution = self._solution_of(encoded, mixture.by_size(), mixture, solution.converged)
         progress.report("result", solution.model, solution.criteria.log_likelihood)
         self._record(table, encoded, solution, progress)
         self.constraints_, self.n_iter_ = self.constraints_for(encoded), n_iterations
@@ -156,7 +172,7 @@ class EMMD(EMEstimator):
         )
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
-        return n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
+        return self._n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
 
     def em_settings(self) -> EMSettings:
         tolerance = _TOLERANCES[self.stopping] if self.tol is None else self.tol
@@ -171,6 +187,8 @@ class EMMD(EMEstimator):
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
         constraints = self.constraints_for(encoded)
+        if self.is_adaptive:
+            return self._solve_adaptively(AdaptiveFit(encoded, self.family, self.margins, constraints, progress), rng)
         sample = start_sample(encoded.rows, self.n_components, rng)
         initialiser = Initialiser(encoded.schema, encoded.rows, self.family, constraints, sample, self.n_components)
         start = self.choose_start(initialiser, encoded, rng, progress)
@@ -183,7 +201,31 @@ class EMMD(EMEstimator):
 
         mixture, converged = self.em_settings().run(initialiser.engine, start, rng, report)
         self.constraints_ = constraints
-        return self._solution_of(encoded, mixture, converged)
+        return self._solution_of(encoded, mixture.by_size(), mixture, converged)
+
+    def _solve_adaptively(self, fit: AdaptiveFit, rng: np.random.Generator) -> Solution:
+        """The structure is chosen by plain EM on a sample. The algorithm and the outliers then run under it."""
+        encoded, size = fit.encoded, self.n_components
+        if isinstance(self.init, str):
+            ladder = fit.ladder(start_sample(encoded.rows, size, rng), size, "bic", rng)
+            starts = Starts(encoded.schema, ladder.fitter.rows, False, ladder.first_points().T)
+            partitions = [one_hot(own) for own in starts.candidates(self.init, size, self.n_starts(), rng)]
+        else:
+            given = self._given_responsibilities(encoded)
+            index = np.unique([*range(min(search_size(encoded, START_ROWS), given.shape[1])), *given.argmax(axis=1)])
+            ladder, partitions = fit.ladder(encoded.rows.take(index), size, "bic", rng), [given[:, index]]
+        rung = ladder.best_of(
+            [ladder.completed(own) for own in partitions], size, isinstance(self.init, str) and self.init == AUTO
+        )
+        problem = fit.on_all_rows().problem(rung.structure)
+
+        def report(state: Mixture, log_likelihood: float) -> None:
+            fit.progress.report(self.algorithm, problem.model(state), log_likelihood + problem.offset)
+
+        mixture, converged = self.em_settings().run(problem.engine, rung.mixture.active.mixture, rng, report)
+        self.constraints_ = fit.constraints
+        model = replace(problem.model(mixture.by_size()), reasons=explain(ladder.chooser, rung))
+        return self._solution_of(encoded, model, mixture, converged)
 
     def choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
@@ -193,6 +235,8 @@ class EMMD(EMEstimator):
         n_init = self.n_starts()
         report = partial(progress.heartbeat, "start")
         partitions = initialiser.partitions(self.init, self.n_components, n_init, rng, report)
+        if self.init == AUTO and self.n_components > 1 and not (self.regularize or encoded.schema.continuous):
+            return best_of_heats(initialiser.trials, partitions, rng, report)
         # Several "random" starts differ from "small_em" in being run to the end before one is chosen.
         n_iterations = 300 if self.init == "random" and n_init > 1 else TRIAL_ITERATIONS
         start, trained = initialiser.best_of(partitions, n_iterations, report)
@@ -216,10 +260,10 @@ class EMMD(EMEstimator):
         np.add.at(responsibilities, (codes, encoded.inverse_index[known]), 1)
         return responsibilities / np.maximum(responsibilities.sum(axis=0), 1)
 
-    def _solution_of(self, encoded: EncodedTable, mixture: Mixture, converged: bool) -> Solution:
-        mixture = mixture.by_size()
-        criteria, labels = compute_criteria(mixture, encoded.rows)
-        notes = [*collapsed_classes(encoded.schema, encoded.rows, labels), *tiny_classes(encoded.rows, labels)]
+    def _solution_of(self, encoded: EncodedTable, model: Model, mixture: Mixture, converged: bool) -> Solution:
+        """`mixture` is what the engine fitted, and `model` the result that it makes."""
+        criteria, labels = compute_criteria(model, encoded.rows)
+        notes = self._class_warnings(encoded, model, labels)
         if n_vanished := self.n_components - len(mixture):
             notes.append(
                 f"{n_vanished} of the {self.n_components} classes lost all its rows and was removed, so the result "
@@ -229,4 +273,4 @@ class EMMD(EMEstimator):
             notes.append(SINGULAR)
         if not converged:
             notes.append(f"{self.algorithm.upper()} had not converged when it stopped. Raise max_iter.")
-        return Solution(mixture, criteria, labels, converged, tuple(notes))
+        return Solution(model, criteria, labels, converged, tuple(notes))

@@ -64,7 +64,7 @@ class Engine:
         self._has_cells = not np.isnan(rows.continuous).all()
         # Without regularisation, a vanishing prior and floor only keep the logarithms finite.
         strength = 1.0 if constraints.regularize else 1e-12
-        self._pseudo_counts = self.blocks.discrete.pseudo_counts(strength)
+        self.pseudo_counts = self.blocks.discrete.pseudo_counts(strength)
         self.floors = strength * schema.variance_floors
         self.continuous_start = 1 + self.blocks.discrete.n_statistics
 
@@ -178,7 +178,7 @@ class Engine:
         elif weights is None:
             weights = statistics[:, 0] / statistics[:, 0].sum()
         discrete = self.blocks.discrete.m_step(
-            statistics[:, 1 : self.continuous_start] + self._pseudo_counts, mixture.discrete
+            statistics[:, 1 : self.continuous_start] + self.pseudo_counts, mixture.discrete
         )
         return Mixture(self.schema, weights, continuous, discrete, mixture.ids, is_equal)
 
@@ -194,4 +194,4 @@ class Engine:
         if not mixture.discrete.parts:
             return continuous
         coefficients = np.concatenate(mixture.discrete.coefficients(self.blocks.discrete), axis=1)
-        return continuous + float(coefficients.sum(axis=0) @ self._pseudo_counts)
+        return continuous + float(coefficients.sum(axis=0) @ self.pseudo_counts)

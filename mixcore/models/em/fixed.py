@@ -1,11 +1,12 @@
 """Fit a given number of classes: choose among the starts, then run one algorithm to its end."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block
@@ -27,6 +28,9 @@ from mixcore.utils.errors import InputError
 START_ROWS = 2000  # starts are made and compared on a sample of this size
 TRIAL_ITERATIONS = 9
 _MAX_SPLIT_COLUMNS = 40
+_FAR = 5  # from the median, in distances between the 5% and 95% quantiles
+# For latent classes by plain maximum likelihood: how many starts go on, and for how many iterations.
+_HEATS = ((30, 24), (12, 90), (4, 600))
 
 
 def ignore(*_: object) -> None:
@@ -74,6 +78,8 @@ def from_responsibilities(engine: Engine, family: str, responsibilities: Floats)
     template = Mixture(schema, np.full(n_classes, 1 / n_classes), distribution, discrete, np.arange(n_classes))
 
     plain = engine.plain()
+    if schema.discrete and not plain.constraints.regularize:
+        plain.pseudo_counts = plain.blocks.discrete.pseudo_counts(1.0)  # EM never lifts a probability from 0
     return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template, pooled=False))
 
 
@@ -92,8 +98,27 @@ class Initialiser:
         self.trials = self.engine if len(sample) == len(rows) else self.engine.on(sample, n_classes)
 
     @cached_property
+    def _tamed(self) -> Engine:
+        """The sample, with its far values drawn in if a Student class could have made them.
+
+        Otherwise they would take the first classes for themselves, and blur the others.
+        """
+        rows = self.trials.rows
+        if self.family != "student" or np.isnan(rows.continuous).all(axis=1).any() or not len(rows.continuous):
+            return self.trials
+        low, high = np.nanquantile(rows.continuous, [0.05, 0.95], axis=1, keepdims=True)
+        if not (np.abs(rows.continuous) > _FAR * (high - low))[(high > low)[:, 0]].any():
+            return self.trials
+        tamed = np.where(high > low, rows.continuous.clip(low, high), rows.continuous)
+        return self.trials.on(replace(rows, continuous=tamed), self.trials.n_classes)
+
+    @cached_property
     def starts(self) -> Starts:
-        return Starts(self.engine.schema, self.trials.rows, self.engine.constraints.has_outliers)
+        schema, rows, points = self.engine.schema, self._tamed.rows, None
+        if self._tamed is not self.trials:
+            spreads = np.maximum(np.nanstd(rows.continuous, axis=1, keepdims=True), 1e-100)
+            points = embed_evenly(schema, replace(rows, continuous=rows.continuous / spreads))
+        return Starts(schema, rows, self.engine.constraints.has_outliers, points)
 
     def grown(self, n_classes: int, report: Report = ignore) -> dict[int, Ints]:
         """A partition of the sample for each K up to `n_classes`, each from splitting a class of the last.
@@ -125,7 +150,7 @@ class Initialiser:
         results = []
         is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
         for labels in partitions:
-            start = from_labels(self.trials, self.family, labels)
+            start = from_labels(self._tamed, self.family, labels)
             if len(partitions) == 1 and self.trials is self.engine:
                 return start, start
             trace: list[float] = []
@@ -142,6 +167,19 @@ class Initialiser:
                 ((len(trained), is_sound, round(objective - self.trials.blocks.total_log_jacobian, 6)), start, trained)
             )
         return max(results, key=lambda result: result[0])[1:]
+
+
+def best_of_heats(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:
+    """Latent classes have many maxima of nearly one height, which only a long climb tells apart. So random starts
+    join these, and fewer and fewer are run for longer and longer."""
+    n_classes, n_rows = int(partitions[0].max()) + 1, len(engine.rows)
+    field = [from_labels(engine, "gaussian", labels) for labels in partitions]
+    while len(field) < _HEATS[0][0]:
+        field.append(from_responsibilities(engine, "gaussian", rng.dirichlet(np.full(n_classes, 0.3), n_rows).T))
+    for n_kept, n_iterations in _HEATS:
+        field = [converge(engine, start, 1e-4, n_iterations, report)[0] for start in field[:n_kept]]
+        field.sort(key=lambda mixture: (-len(mixture), -round(engine.e_step(mixture).objective, 6)))
+    return field[0]
 
 
 def check_enough_rows(n_classes: int, rows: Rows) -> None:

@@ -17,7 +17,7 @@ from mixcore.models.em.splitting import splits
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 
 RUNG_ITERATIONS = 90
-_MANY_ROWS = 20_000
+_MANY_ROWS, _MANY_COLUMNS = 20_000, 32
 _FIRST_LOOK = 6  # iterations after which a split of a large table shows roughly how much it gains
 
 
@@ -69,7 +69,9 @@ def removal_costs(engine: Engine, mixture: Mixture) -> Floats:
 
 def rung_tolerance(rows: Rows) -> float:
     """In log-likelihood. Good enough to rank the rungs; those in contention are polished."""
-    return max(0.5, 1e-5 * rows.total)
+    n_columns = len(rows.continuous)
+    # With many columns a class costs thousands in BIC, and EM creeps as the classes settle on their floors.
+    return max(0.5, 1e-5 * rows.total, 0.02 * n_columns**2 if n_columns > _MANY_COLUMNS else 0)
 
 
 class Rungs(Generic[AnyRung]):
@@ -137,11 +139,11 @@ class Ladder(Rungs[Rung]):
         return assess(self.engine, fitted, source, converged)
 
     def _fit_split(self, candidate: Mixture, rival: Rung) -> Rung:
-        """On many rows: only as exactly as it takes to tell whether the candidate beats its rival."""
+        """On a large table: only as exactly as it takes to tell whether the candidate beats its rival."""
         rung = self.fit(candidate, "split", "split", _FIRST_LOOK)
         if rung.converged:
             return rung
-        precision = max(0.02 * (rival.criteria.bic - rung.criteria.bic) / self.tolerance, 1)
+        precision = max(0.02 * abs(rival.criteria.bic - rung.criteria.bic) / self.tolerance, 1)
         rung = self.fit(rung.mixture, "split", "split", precision=precision)
         return rung if precision == 1 else replace(rung, converged=False, tolerance=precision * self.tolerance)
 
@@ -190,7 +192,7 @@ class Ladder(Rungs[Rung]):
     def _climb(self, trials: Engine) -> None:
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
         n_tried = 6 if "E" in self.engine.constraints.covariance and trials is self.engine else 1
-        tried, is_large = np.inf, len(self.engine.rows) > _MANY_ROWS
+        tried, is_large = np.inf, len(self.engine.rows) > _MANY_ROWS or len(self.engine.floors) > _MANY_COLUMNS
         while (best := self.best()).criteria.bic < tried - self._negligible:
             tried = best.criteria.bic
             if len(best.mixture) >= min(self._max_classes, len(trials.rows)):

@@ -7,6 +7,7 @@ import numpy as np
 from mixcore.data.embedding import embed
 from mixcore.distributions.blocks import Block
 from mixcore.distributions.continuous.gaussian import Gaussian
+from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS
 from mixcore.distributions.covariance.m_step import ScaleMStep
 from mixcore.distributions.covariance.models import SUBSPACE
 from mixcore.distributions.mixture import Mixture
@@ -57,9 +58,11 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         odds *= first
         return np.zeros(len(block.index))
 
-    for iteration in range(TRIAL_ITERATIONS):
+    # With many columns, rows hardly change sides after the first step.
+    n_iterations = TRIAL_ITERATIONS if len(engine.floors) <= MAX_QUADRATIC_COLUMNS else 2
+    for iteration in range(n_iterations):
         heartbeat()
-        is_last = iteration == TRIAL_ITERATIONS - 1
+        is_last = iteration == n_iterations - 1
         pair_weights = children.weights.reshape(2, -1)
         weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
         children = engine.m_step(

@@ -22,8 +22,8 @@ class Starts:
     With `robust`, the rows in the emptiest regions are left out, so that no class starts on outliers.
     """
 
-    def __init__(self, schema: Schema, rows: Rows, robust: bool) -> None:
-        points = embed_evenly(schema, rows)
+    def __init__(self, schema: Schema, rows: Rows, robust: bool, points: Floats | None = None) -> None:
+        points = embed_evenly(schema, rows) if points is None else points
         self._n_rows, self._n_continuous = len(rows), len(schema.continuous)
         self._used = np.arange(len(rows))
         if robust and len(rows) > 30:

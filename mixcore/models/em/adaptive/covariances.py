@@ -15,6 +15,8 @@ DIAGONAL = ("EEI", "VEI", "VVI")
 MAX_FACTORS = 12
 MAX_SHARED_COLUMNS = 48
 MAX_FULL_COLUMNS = 24
+# Where over a tenth of the cells are missing or at a point mass, each row needs an inverse of its own.
+MAX_FACTORS_WITH_GAPS, MAX_COLUMNS_WITH_GAPS = 3, 10
 _SEARCHED = MAX_FACTORS + 4  # the size of the subspace in which the factors are sought
 
 
@@ -110,15 +112,17 @@ class Residuals:
         if n_columns > 1:
             add(Covariance("EEI"), Covariance("VEI"), shared, (residuals**2).sum(axis=0) + hidden)
         has_gaps = moments.counts.sum() < 0.9 * self.total * n_columns
-        if 1 < n_columns <= min(10 if has_gaps else MAX_SHARED_COLUMNS, self.total / 2):
+        if 1 < n_columns <= min(MAX_COLUMNS_WITH_GAPS if has_gaps else MAX_SHARED_COLUMNS, self.total / 2):
             value = shared + self.total * np.linalg.slogdet(correlations)[1] + price * n_pairs
-            distances = np.vecdot(residuals, np.linalg.inv(correlations) @ residuals, axis=0)
+            distances = (residuals * (np.linalg.inv(correlations) @ residuals)).sum(axis=0)
             add(Covariance("EEE"), Covariance("VEE"), value, distances + hidden)
             if has_classes and n_columns <= MAX_FULL_COLUMNS and len(self.correlations) <= 2 * MAX_FULL_COLUMNS:
                 log_dets = np.linalg.slogdet(self._class_correlations[:, index][:, :, index])[1]
                 found[Covariance("VVV")] = own + self._sizes @ log_dets + price * n_pairs * n_charged
         if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR):
-            value, loadings = best_factors(correlations, self.total, price, 3 if has_gaps else MAX_FACTORS)
+            value, loadings = best_factors(
+                correlations, self.total, price, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS
+            )
             noise, size = unexplained(loadings)[:, None], loadings.shape[1]
             pulled = (loadings / noise).T @ residuals
             explained = np.linalg.solve(np.eye(size) + (loadings / noise).T @ loadings, pulled)

@@ -25,11 +25,12 @@ from mixcore.models.em.adaptive.structure import PartStructure, Structure
 from mixcore.models.em.converge import converge
 from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import as_given, ignore
-from mixcore.models.em.ladder import RUNG_ITERATIONS, Rung, rung_tolerance
+from mixcore.models.em.ladder import Rung
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import first_step
 from mixcore.utils.arrays import Floats, Ints
 
+RUNG_ITERATIONS = 30
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
 
 
@@ -60,13 +61,11 @@ class Fitter:
 
     def __init__(self, schema: Schema, rows: Rows, family: str, constraints: ModelConstraints) -> None:
         self.schema, self.rows, self.family, self.constraints = schema, rows, family, constraints
-        self.tolerance = rung_tolerance(rows)
+        # The more cells, the further apart the rungs lie.
+        self.tolerance = max(0.5, 1e-5 * rows.total, 2e-4 * min(rows.total, 3000) * len(schema.columns))
         self._cells: dict[Margin, FittedCells] = {}
         self._idle: dict[PartStructure, tuple[Part, float]] = {}
         self._last: Problem | None = None
-
-    def on(self, rows: Rows, constraints: ModelConstraints | None = None) -> "Fitter":
-        return Fitter(self.schema, rows, self.family, constraints or self.constraints)
 
     def _forward(self, margin: Margin) -> FittedCells:
         cells = self._cells.get(margin) or margin.forward(self.schema.cells(self.rows, [margin.column])[0])

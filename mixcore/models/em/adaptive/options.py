@@ -65,8 +65,13 @@ class Menu:
     wish: str | None
 
 
-def make_menus(encoded: EncodedTable, margins: Any, keeps_tails: bool) -> list[Menu]:
-    """`keeps_tails` is for fits in which the family or the outliers account for far values."""
+def check_margins(margins: Any) -> None:
+    is_mapping = isinstance(margins, Mapping) and all(isinstance(name, str) for name in margins.values())
+    if not (margins is None or is_mapping or (isinstance(margins, str) and margins == AUTO)):
+        raise InputError(f'margins is {margins!r}. Use "auto", None, or a mapping such as {{"spend": "log"}}.')
+
+
+def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool = False) -> list[Menu]:
     wishes = margins if isinstance(margins, Mapping) else {}
     if absent := [name for name in wishes if name not in encoded.kinds]:
         raise InputError(f"margins names {listed(absent)}, which the table lacks.")
@@ -74,7 +79,9 @@ def make_menus(encoded: EncodedTable, margins: Any, keeps_tails: bool) -> list[M
         raise InputError(f"margins names {listed(ignored)}, which is not fitted. Give it a kind, or leave it out.")
     if margins is None:
         return [Menu(column, (_as_published(column),), False, None) for column in encoded.schema.columns]
-    menus = [_menu(encoded, column, wishes.get(column.name, AUTO), keeps_tails) for column in encoded.schema.columns]
+    menus = [_menu(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
+    if has_outliers or family != "gaussian":
+        menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
         raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
     return menus
@@ -92,22 +99,36 @@ def _discrete(column: Column, fitted: Any, name: str) -> Option:
     return Option(name, DiscreteMargin(column, name, (replace(fitted, distribution=name),), 0))
 
 
-def _menu(encoded: EncodedTable, column: Column, wish: str, keeps_tails: bool) -> Menu:
-    is_named = wish not in (AUTO, IDLE)
-    if isinstance(column, CategoricalColumn):
-        options = list(_of_levels(column))
-    else:
-        numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
-        is_observed = ~np.isnan(numbers)
-        values, positions = np.unique(numbers[is_observed], return_inverse=True)
-        options = list(_of_numbers(column, values, sum_by(positions, encoded.rows.weights[is_observed]), is_named))
-    if not is_named:
-        options = [option for option in options if not (keeps_tails and option.name.startswith("asinh"))]
-        return Menu(column, tuple(options), True if wish == IDLE else None, wish)
-    if wished := tuple(option for option in options if option.name == wish):
+def possible_margins(encoded: EncodedTable, column: Column) -> list[str]:
+    """The names that `margins` accepts for this column."""
+    return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True)), IDLE]))
+
+
+def _menu(encoded: EncodedTable, column: Column, wish: str) -> Menu:
+    if wish in (AUTO, IDLE):
+        return Menu(column, tuple(_options(encoded, column, False)), True if wish == IDLE else None, wish)
+    if wished := tuple(option for option in _options(encoded, column, True) if option.name == wish):
         return Menu(column, wished, False, wish)
-    possible = ", ".join(dict.fromkeys([AUTO, *(option.name for option in options), IDLE]))
+    possible = ", ".join(possible_margins(encoded, column))
     raise InputError(f"Column {quoted(column.name)} cannot have the margin {wish!r}. Use one of: {possible}.")
+
+
+def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
+    """Far values are left for the family or the outliers to explain. Outliers can lie in any measurement."""
+    options = tuple(option for option in menu.options if not option.name.startswith("asinh"))
+    if has_outliers and isinstance(menu.column, ContinuousColumn):
+        return replace(menu, options=tuple(option for option in options if option.is_joint), is_idle=False)
+    return replace(menu, options=options)
+
+
+def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[Option]:
+    """A margin that the user names is allowed wherever it is possible at all."""
+    if isinstance(column, CategoricalColumn):
+        return _of_levels(column)
+    numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
+    is_observed = ~np.isnan(numbers)
+    values, positions = np.unique(numbers[is_observed], return_inverse=True)
+    return _of_numbers(column, values, sum_by(positions, encoded.rows.weights[is_observed]), is_named)
 
 
 def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
@@ -125,8 +146,8 @@ def _of_numbers(column: Column, values: Floats, counts: Floats, is_named: bool) 
     is_small = values[0] <= _LARGEST_LEAST_COUNT and len(values) <= MAX_COARSE_VALUES
     if are_whole(values) and values[0] >= 0 and (is_named or is_small):
         as_count = CountColumn.fit(column.name, "count", values, counts / counts.sum())
-        for name, own in DISCRETE.items():
-            if "count" in own.kinds and (is_named or values[0] == 0 or "extra zeros" not in own.parameters):
+        for name, kind in DISCRETE.items():
+            if "count" in kind.kinds and (is_named or values[0] == 0 or "extra zeros" not in kind.parameters):
                 yield _discrete(column, as_count, name)
 
     step, masses = grid_step(values), piles(values, counts)

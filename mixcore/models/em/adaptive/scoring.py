@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -91,34 +92,35 @@ class OptionScores:
         self._tabulate_discrete(cells)
 
     def _tabulate_joint(self, cells: Sequence[Any]) -> None:
-        """Each joint option's standardised cells, with 0 where missing, and the deviance that no class changes."""
-        joint = np.flatnonzero(self.is_joint)
-        self.values, self.squares = np.empty((2, len(joint), len(self.weights)))
-        self._constants, self.floors = np.empty((2, len(joint)))
-        self.patterns, observed = np.empty(len(joint), int), []
-        for (owner, _), group in groupby(joint, lambda at: (self.owners[at], self.options[at].measurement)):
-            members = list(group)
-            options, places = [self.options[at] for at in members], self.places[members]
-            values, variances, log_jacobians, n_parameters = _transformed(options, cells[owner])
-            is_observed = ~np.isnan(values[0])
-            weights = self.weights * is_observed
-            total = max(weights.sum(), 1e-9)
-            values, variances = np.where(is_observed, values, 0), np.where(is_observed, variances, 0)
-            values = (values - (values @ weights / total)[:, None]) * is_observed
-            spreads = np.maximum((values**2 + variances) @ weights / total, 1e-200)
-            self.values[places] = values / np.sqrt(spreads)[:, None]
-            self.squares[places] = self.values[places] ** 2 + variances / spreads[:, None]
-            deviances = total * (np.log(spreads) + LOG_2PI + 1) - 2 * np.where(is_observed, log_jacobians, 0) @ weights
-            self._constants[places] = deviances + self.price * n_parameters
-            self.floors[places] = options[0].margin.fitted[0].variance_floor
-            self.patterns[places] = len(observed)
-            observed.append(is_observed)
-        self.observed = np.array(observed, float).reshape(-1, len(self.weights))
+        """A table for each run of options that see the same cells, and the matrix that makes their histograms."""
+        runs = groupby(np.flatnonzero(self.is_joint), lambda at: (self.owners[at], self.options[at].measurement))
+        self._tables = [
+            _Table([self.options[at] for at in own], cells[owner], self.weights) for (owner, _), own in runs
+        ]
+        self._lines = [(table, line) for table in self._tables for line in range(len(table.deviances))]
+        self._constants = np.array(
+            [table.deviances[line] + self.price * table.n_parameters[line] for table, line in self._lines]
+        )
+        self._floors = np.array([table.floor for table, _ in self._lines])
+        self._ends = np.cumsum([0, *(table.powers.shape[2] for table in self._tables)])
+        places = np.array([own.positions + start for own, start in zip(self._tables, self._ends, strict=False)], int)
+        rows = np.tile(np.arange(len(self.weights)), len(places))
+        self._tally = sparse.csr_array(
+            (np.ones(len(rows)), (places.ravel(), rows)), (self._ends[-1], len(self.weights))
+        )
+
+    def cells(self, options: Ints) -> tuple[Floats, Floats, Floats]:
+        """Under these joint options (options, n): the standardised cells, their squares, and whether observed."""
+        found = np.empty((3, len(options), len(self.weights)))
+        for index, place in enumerate(self.places[options]):
+            table, line = self._lines[place]
+            found[:, index] = table.powers[:, line].take(table.positions, axis=1)
+        return found[1], found[2], found[0]
 
     def _tabulate_discrete(self, cells: Sequence[Any]) -> None:
         """For each distribution: its scores, the options that they count for, and each option's column in them."""
         entries: dict[str, dict[Any, tuple[Any, Any, list[int]]]] = {}
-        for at, (option, owner) in enumerate(zip(self.options, self.owners, strict=True)):
+        for at, (option, owner) in enumerate(zip(self.options, self.owners.tolist(), strict=True)):
             if option.name == Trait.name:  # what the trait adds is scored with the correlations
                 column = replace(option.margin.fitted[0], distribution=Ordered.name)
             elif not option.is_joint:
@@ -148,8 +150,13 @@ class OptionScores:
         for scores, members, positions in self._discrete:
             fixed[members] += (scores.deviances(shares) + self.price * scores.n_parameters(n_charged))[positions]
         fixed[self.is_joint] += self._constants + self.price * n_charged
-        counts = (shares @ self.observed.T)[:, self.patterns]
-        moments = ClassMoments.of(counts, shares @ self.values.T, shares @ self.squares.T, self.floors)
+        histograms = self._tally @ shares.T
+        sums = [
+            own.powers @ histograms[start:end]
+            for own, start, end in zip(self._tables, self._ends, self._ends[1:], strict=False)
+        ]
+        counts, firsts, seconds = np.concatenate([np.empty((3, 0, len(shares))), *sums], axis=1).mT
+        moments = ClassMoments.of(counts, firsts, seconds, self._floors)
         whole = fixed.copy()
         whole[self.is_joint] += np.minimum(
             moments.shared_deviances() + self.price, moments.own_deviances() + self.price * n_charged
@@ -157,27 +164,32 @@ class OptionScores:
         return whole, fixed, moments
 
 
-def _transformed(options: Sequence[Option], cells: Any) -> tuple[Floats, Floats, Floats, Any]:
-    """One column under each of these options: its cells, their variances and log Jacobians, and the parameters."""
-    measurement = options[0].measurement
-    if measurement is None:
-        margin = options[0].margin
-        own = margin.forward(cells)
-        values = own.cells[margin.column.name][None]
-        variances = np.zeros(values.shape) if own.variances is None else own.variances[None]
-        return (
-            values,
-            variances,
-            own.log_jacobians - np.log(margin.fitted[0].scale) + 0 * variances,
-            margin.n_parameters,
-        )
-    numbers = numbers_of(measurement.column, cells)
-    values, positions = np.unique(
-        np.where(mass_codes(numbers, measurement.masses) > 0, np.nan, numbers), return_inverse=True
-    )
-    candidates: Any = [option.candidate for option in options]
-    stacks = [
-        Transform.stack(list(own)) for _, own in groupby((one.transform for one in candidates), lambda t: t.curve)
-    ]
-    parts = np.concatenate([stack.of_cells(values, measurement.step) for stack in stacks], axis=1)
-    return *parts.take(positions, axis=2), np.array([one.n_parameters for one in candidates])
+class _Table:
+    """One column's distinct values under some of its joint options. A missing cell is a value whose powers are 0."""
+
+    def __init__(self, options: Sequence[Option], cells: Any, weights: Floats) -> None:
+        measurement, margin = options[0].measurement, options[0].margin
+        if measurement is None:
+            distinct, self.positions = np.unique(cells, return_inverse=True)
+            own, self.n_parameters = margin.forward(distinct), [margin.n_parameters]
+            values = own.cells[margin.column.name][None]
+            variances = 0.0 if own.variances is None else own.variances
+            log_jacobians = own.log_jacobians - np.log(margin.fitted[0].scale)
+        else:
+            numbers = numbers_of(measurement.column, cells)
+            numbers = np.where(mass_codes(numbers, measurement.masses) > 0, np.nan, numbers)
+            distinct, self.positions = np.unique(numbers, return_inverse=True)
+            candidates: Any = [option.candidate for option in options]
+            by_curve = groupby((one.transform for one in candidates), lambda transform: transform.curve)
+            parts = [Transform.stack(list(own)).of_cells(distinct, measurement.step) for _, own in by_curve]
+            values, variances, log_jacobians = np.concatenate(parts, axis=1)
+            self.n_parameters = [one.n_parameters for one in candidates]
+        is_observed = ~np.isnan(values)
+        counts = np.bincount(self.positions, weights) * is_observed[0]
+        total = max(counts.sum(), 1e-9)
+        values, variances, log_jacobians = (np.where(is_observed, own, 0) for own in (values, variances, log_jacobians))
+        values = np.where(is_observed, values - (values @ counts / total)[:, None], 0)
+        spreads = np.maximum((values**2 + variances) @ counts / total, 1e-200)[:, None]
+        self.floor = margin.fitted[0].variance_floor
+        self.powers = np.array([is_observed, values / np.sqrt(spreads), (values**2 + variances) / spreads])
+        self.deviances = total * (np.log(spreads[:, 0]) + LOG_2PI + 1) - 2 * log_jacobians @ counts

@@ -1,19 +1,20 @@
 """The adaptive ladder: at each K, alternate between the classes and the structure that suits them."""
 
-import os
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from mixcore.data.embedding import embed_evenly
-from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.adaptive.fitting import RUNG_ITERATIONS, AdaptedRung, Fitter, Problem
 from mixcore.models.em.adaptive.splits import cuts
 from mixcore.models.em.adaptive.structure import Chooser, Structure
 from mixcore.models.em.competition import compete
-from mixcore.models.em.ladder import RUNG_ITERATIONS, Rungs, removal_costs
+from mixcore.models.em.ladder import Rungs, removal_costs
 from mixcore.models.em.starts import kmeans, nearest
 from mixcore.utils.arrays import Floats, Ints
 
@@ -42,15 +43,36 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         heartbeat: Report,
     ) -> None:
         super().__init__(fitter.rows, max_classes)
+        self.tolerance = fitter.tolerance
         self.fitter, self.chooser, self.criterion, self._rng = fitter, chooser, criterion, rng
-        self._report, self._heartbeat, self._new_id = report, heartbeat, count(N_SEEDS).__next__
+        self._report, self.heartbeat, self._new_id = report, heartbeat, count(N_SEEDS).__next__
+        self._shown: AdaptedRung | None = None
         self._done: set[tuple[str, int, float]] = set()
 
     def value(self, rung: AdaptedRung) -> float:
-        return round(getattr(rung.criteria, self.criterion if os.environ.get("V") else "bic"), 6)
+        return round(rung.criteria.bic, 6)
 
-    def _beat(self, model: AdaptedMixture, log_likelihood: float) -> None:
-        self._heartbeat("start", model, log_likelihood)
+    def offer(self, rung: AdaptedRung) -> bool:
+        """A rung that becomes the best of all is shown, and its classes take the ids of those that they replace."""
+        is_new, size, shown = super().offer(rung), len(rung.mixture), self._shown
+        if self.rungs[size] is rung and (min(self.rungs) > self._max_classes or self.best(self.criterion) is rung):
+            if shown is not None:
+                self.rungs[size] = rung = self._with_ids_of(shown, rung)
+            change = np.sign(size - len(shown.mixture)) if shown else 0
+            self._report(("adapt", "split", "merge")[change], rung.mixture, rung.criteria.log_likelihood)
+            self._shown = rung
+        return is_new
+
+    def _with_ids_of(self, old: AdaptedRung, new: AdaptedRung) -> AdaptedRung:
+        overlaps = (new.responsibilities * self.fitter.rows.weights) @ old.responsibilities.T
+        ids, (heirs, elders) = np.array([self._new_id() for _ in overlaps]), linear_sum_assignment(overlaps, True)
+        ids[heirs] = old.mixture.ids[elders]
+        return replace(new, mixture=new.mixture.with_mixture(new.mixture.active.mixture.replace(ids=ids)))
+
+    def polish(self, size: int) -> None:
+        rung = self.rungs[size]
+        start, precision = rung.mixture.active.mixture, 0.005 / self.tolerance
+        self.offer(self.fitter.fit(rung.structure, start, rung.source, self.heartbeat, 150, precision))
 
     def _fit(
         self,
@@ -61,7 +83,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         n_iterations: int = RUNG_ITERATIONS,
     ) -> AdaptedRung:
         start = self.fitter.start(structure, responsibilities, ids)
-        return self.fitter.fit(structure, start, source, self._beat, n_iterations)
+        return self.fitter.fit(structure, start, source, self.heartbeat, n_iterations)
 
     def adapt(self, rung: AdaptedRung, n_rounds: int = 3) -> AdaptedRung:
         """Choose the structure for the rung's classes and refit, for as long as that pays."""
@@ -73,7 +95,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
                 break
             other = self._fit(best, rung.responsibilities, rung.mixture.ids, rung.source)
             gain = self.value(rung) - self.value(other)
-            if gain > 0:
+            if gain > 0 and len(other.mixture) == len(rung.mixture):
                 rung = other
             if gain < 5 * self.tolerance:
                 break
@@ -100,10 +122,23 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         """The rows (n, d), for starts that rest on distances."""
         return np.ascontiguousarray(np.vstack([self.chooser.embedding(structure)[0], self._levels]).T)
 
+    def first_points(self) -> Floats:
+        """`points`, on the scales that suit the table as a whole."""
+        return self.points(self.chooser.propose(np.ones((1, len(self.fitter.rows))), is_rough=True)[0])
+
+    def completed(self, responsibilities: Floats) -> Floats:
+        """With each row that has no class given to the nearest."""
+        is_unknown = responsibilities.sum(axis=0) < 0.5
+        if is_unknown.any():
+            points, responsibilities = self.first_points(), responsibilities.copy()
+            centres = responsibilities @ points / responsibilities.sum(axis=1, keepdims=True)
+            responsibilities[nearest(points[is_unknown], centres), is_unknown] = 1
+        return responsibilities
+
     def compete(self) -> AdaptedRung:
         """DEM-MD's competition, with the structure chosen anew each time that it comes to rest."""
         rows = self.fitter.rows
-        points = self.points(self.chooser.propose(np.ones((1, len(rows))))[0])
+        points = self.first_points()
         n_seeds = int(min(N_SEEDS, len(rows), max(rows.total / 4, 2)))
         seeds = self._rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
         responsibilities = one_hot(nearest(points, points[seeds]))
@@ -111,29 +146,31 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         for _ in range(2):
             structure = self.chooser.propose(responsibilities, is_rough=True)[0]
             problem = self.fitter.problem(structure)
-
-            def report(state, log_likelihood, beta, problem=problem) -> None:  # type: ignore[no-untyped-def]
-                self._report("competition", problem.model(state), log_likelihood + problem.offset, beta)
-
+            report = partial(self._report_competition, problem)
             start = self.fitter.start(structure, responsibilities, ids)
-            survivors = compete(problem.engine, start, min(rows.total / 2, 300), 0, report, patience=10).survivors
+            survivors = compete(
+                problem.engine, start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0
+            ).survivors
             rung = self.fitter.assess(structure, survivors.for_scoring(), "competition", False)
             responsibilities, ids = rung.responsibilities, rung.mixture.ids
         return rung
+
+    def _report_competition(self, problem: Problem, state: Mixture, log_likelihood: float, beta: float) -> None:
+        self._report("competition", problem.model(state), log_likelihood + problem.offset, beta)
 
     def step_down(self, rung: AdaptedRung, is_rough: bool = False) -> AdaptedRung:
         """Remove the class whose loss costs least, refit, and adapt. A rough step removes several, and is brief."""
         mixture, engine = rung.mixture.active.mixture, self.fitter.problem(rung.structure).engine
         n_removed = max(1, (len(mixture) - _CAREFUL_UP_TO) // 3) if is_rough else 1
         kept = np.sort(removal_costs(engine, mixture).round(6).argsort(kind="stable")[n_removed:])
-        lower = self.fitter.fit(rung.structure, mixture.subset(kept), "removal", self._beat, 4 if is_rough else 15)
+        lower = self.fitter.fit(rung.structure, mixture.subset(kept), "removal", self.heartbeat, 4 if is_rough else 15)
         return lower if is_rough else self.settle(lower)
 
     def settle(self, rung: AdaptedRung) -> AdaptedRung:
         rung = self.adapt(rung)
         if rung.converged:
             return rung
-        return self.fitter.fit(rung.structure, rung.mixture.active.mixture, rung.source, self._beat)
+        return self.fitter.fit(rung.structure, rung.mixture.active.mixture, rung.source, self.heartbeat)
 
     def descend(self, rung: AdaptedRung) -> None:
         self.offer(rung)
@@ -207,5 +244,21 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
                 if 1 < own <= min(self._max_classes, len(self.fitter.rows)):
                     self._spread(self.restart(best, own))
             self._climb(size, 3)
-            if size > 1:
-                self._spread(self.vary(self.rungs[size - 1])) if size - 1 in self.rungs else None
+            if size - 1 in self.rungs:
+                self._spread(self.vary(self.rungs[size - 1]))
+
+    def best_of(self, partitions: Sequence[Floats], size: int, grows: bool) -> AdaptedRung:
+        """For one K: the best fit from these class probabilities and, if it `grows`, from splitting one class."""
+        # A poor start tells nothing apart, and would leave most columns idle. So each first moves under all of them.
+        whole = self.chooser.propose(np.ones((1, len(self.fitter.rows))), is_rough=True)
+        structure = max(whole, key=lambda own: len(own.active.margins))
+        moved = [self._fit(structure, own, np.arange(len(own)), "start", 5).responsibilities for own in partitions]
+        trials = [self.from_partition(own, np.arange(len(own)), "start", 10) for own in (*partitions[:1], *moved)]
+        if grows:
+            rung = self.from_partition(np.ones((1, len(self.fitter.rows))), np.zeros(1, int), "start")
+            for _ in range(1, size):
+                rung = self.split(rung, 2) or rung
+            trials.append(rung)
+        best = self.settle(max(trials, key=lambda own: (len(own.mixture), -self.value(own))))
+        varied = self.vary(best)
+        return varied if len(varied.mixture) == len(best.mixture) else best

@@ -43,7 +43,7 @@ class Chooser:
         self.menus, self._covariance = menus, covariance
         self.scores = scores = OptionScores(menus, schema, rows)
         self._starts = np.searchsorted(scores.owners, np.arange(len(menus)))
-        self._idle, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
+        self.idle_scores, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
         self._must_idle = np.array([menu.is_idle is True for menu in menus])
         self._may_idle = np.array([menu.is_idle is not False for menu in menus])
         self._is_plain = np.array([not own.candidate or not own.candidate.n_parameters for own in scores.options])
@@ -52,6 +52,7 @@ class Chooser:
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
         self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
+        self._places: dict[Margin, int] = {}
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -61,10 +62,8 @@ class Chooser:
         return best, values[best]
 
     def _residuals(self, options: Ints, moments: ClassMoments, shares: Floats) -> Residuals:
-        scores = self.scores
-        places = scores.places[options]
-        observed = scores.observed[scores.patterns[places]]
-        return Residuals(scores.values[places], observed, moments.take(places), shares, scores.price)
+        values, _, observed = self.scores.cells(options)
+        return Residuals(values, observed, moments.take(self.scores.places[options]), shares, self.scores.price)
 
     def propose(self, responsibilities: Floats, *, is_rough: bool = False, is_plain: bool = False) -> list[Structure]:
         """From the most promising down.
@@ -76,8 +75,8 @@ class Chooser:
         n_charged = min(n_classes, 3) if is_rough else n_classes
         active, fixed, moments = scores.score(responsibilities, n_charged)
         may_idle, must_idle = self._may_idle[scores.owners], self._must_idle[scores.owners]
-        wants_idle = must_idle | (may_idle & (self._idle < active - 1e-6))
-        values = np.where(wants_idle, self._idle, active) + np.where(self._is_trait, 1e-3, 0)
+        wants_idle = must_idle | (may_idle & (self.idle_scores < active - 1e-6))
+        values = np.where(wants_idle, self.idle_scores, active) + np.where(self._is_trait, 1e-3, 0)
         if is_plain:
             values = np.where(self._is_plain, values, values + 1e12)
         (joint, as_joint), (alone, as_alone) = (self._best(values, scores.is_joint == side) for side in (True, False))
@@ -98,7 +97,7 @@ class Chooser:
         for chosen in _different(choices):
             is_joint, in_trait = scores.is_joint[chosen], self._is_trait[chosen]
             wanted = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
-            gains = (self._idle - active)[chosen]
+            gains = (self.idle_scores - active)[chosen]
             for is_idle in _different(self._idle_sets(wanted, is_joint, residuals, positions, gains, n_classes)):
                 if is_idle[in_trait].any() and not is_idle[in_trait].all():
                     is_idle = is_idle & ~in_trait
@@ -143,7 +142,13 @@ class Chooser:
         yield is_idle & (~is_joint | self._must_idle)
 
     def _margins(self, options: Ints) -> tuple[Margin, ...]:
-        return tuple([self.scores.options[at].margin for at in options])
+        margins = tuple([self.scores.options[at].margin for at in options])
+        self._places.update(zip(margins, options.tolist(), strict=True))
+        return margins
+
+    def places_of(self, margins: Sequence[Margin]) -> list[int]:
+        """Among the options, of margins that were proposed."""
+        return [self._places[margin] for margin in margins]
 
     def _idle_part(self, options: Ints, traits: Any) -> tuple[PartStructure | None, float]:
         if not len(options):
@@ -162,16 +167,13 @@ class Chooser:
         Each is on the scale that the structure gives it, and a count on its best scale in the table as a whole.
         """
         scores = self.scores
-        margins = {id(margin) for part in (structure.active, structure.idle) if part for margin in part.margins}
-        is_chosen = np.array([id(vars(option).get("margin")) in margins for option in scores.options])
+        is_chosen = np.zeros(len(scores.options), bool)
+        is_chosen[self.places_of(structure.active.margins + (structure.idle.margins if structure.idle else ()))] = True
         best, values = self._best(
-            np.where(is_chosen, -1e15, self._idle), scores.is_joint & ~self._must_idle[scores.owners]
+            np.where(is_chosen, -1e15, self.idle_scores), scores.is_joint & ~self._must_idle[scores.owners]
         )
-        places = scores.places[best[np.isfinite(values)]]
-        return scores.values[places], scores.squares[places] - scores.values[places] ** 2
-
-    def reasons(self, structure: Structure, responsibilities: Floats) -> dict[Hashable, str]:
-        return {}
+        numbers, squares, _ = scores.cells(best[np.isfinite(values)])
+        return numbers, squares - numbers**2
 
 
 def _different(masks: Iterable[Any]) -> list[Any]:

@@ -1,0 +1,80 @@
+"""Why each column has its margin, in plain words."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.columns import ContinuousColumn
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.distributions.mixture import Mixture
+from mixcore.models.em.adaptive.fitting import AdaptedRung
+from mixcore.models.em.adaptive.options import Menu, Option
+from mixcore.models.em.adaptive.structure import Chooser
+from mixcore.models.options import AUTO, MARGIN_WORDS
+
+AS_PUBLISHED = 'The papers\' model for its kind. margins="auto" would choose.'
+_USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "categorical": "free shares"}
+
+
+def explain(chooser: Chooser, rung: AdaptedRung) -> dict[Hashable, str]:
+    """The gains are each column's own, on the searched rows and with the classes held fixed."""
+    scores, model, reasons = chooser.scores, rung.mixture, {}
+    active = scores.score(rung.responsibilities, len(model))[0]
+    for part in model.parts:
+        is_idle = part is model.idle
+        for margin, at in zip(part.margins, chooser.places_of(part.margins), strict=True):
+            menu, own = chooser.menus[scores.owners[at]], np.flatnonzero(scores.owners == scores.owners[at])
+            values = chooser.idle_scores if is_idle else active
+            gains = {scores.options[other].name: values[other] - values[at] for other in own[::-1]}
+            reasons[margin.column.name] = _reason(menu, scores.options[at], gains)
+            if is_idle and len(model) > 1 and menu.wish == AUTO:
+                reasons[margin.column.name] += " It does not tell the classes apart, so they share its parameters."
+    return reasons
+
+
+def _reason(menu: Menu, option: Option, gains: dict[str, float]) -> str:
+    if menu.wish is None:
+        return AS_PUBLISHED
+    if menu.wish != AUTO:
+        return "You chose it."
+    usual, measurement, sentences = _usual(menu.column), option.measurement, []
+    if measurement and measurement.masses:
+        sentences.append(f"{1 - measurement.indicator.frequencies[0]:.0%} of its values pile up.")
+        usual = usual if usual in gains else "plain+mass"
+    if option.name == usual or len(menu.options) == 1:
+        return " ".join(sentences) or (
+            "Nothing else fits better." if len(menu.options) > 1 else "Its levels have no order."
+        )
+    if gains.get(usual, 0) >= 1 and option.name != "trait":
+        sentences.append(f"BIC is {gains[usual]:,.0f} lower than with {_USUAL.get(usual, 'no transform')}.")
+    elif option.is_joint or option.name == "trait":
+        sentences.append("This lets it move with other columns within a class.")
+    return " ".join(sentences) or "It fits about as well as any other."
+
+
+def _usual(column: Any) -> str:
+    return "plain" if isinstance(column, ContinuousColumn) else column.distribution
+
+
+def margins_table(model: Mixture | AdaptedMixture, order: list[Hashable]) -> pd.DataFrame:
+    """A line for each fitted column, in this order."""
+    if isinstance(model, Mixture):
+        lines = {
+            own.name: (_usual(own), False, MARGIN_WORDS[_usual(own)], AS_PUBLISHED) for own in model.schema.columns
+        }
+    else:
+        lines = {
+            own.column.name: (
+                own.name,
+                part is model.idle and len(model) > 1,
+                own.describe(),
+                model.reasons[own.column.name],
+            )
+            for part in model.parts
+            for own in part.margins
+        }
+    names = [name for name in order if name in lines]
+    index = pd.Index(names, name="column", tupleize_cols=False)
+    return pd.DataFrame([lines[name] for name in names], index, ["margin", "idle", "description", "reason"])

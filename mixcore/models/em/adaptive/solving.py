@@ -1,0 +1,77 @@
+"""Adaptive fits of a whole table: the search on a sample, and its result carried over to all the rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.progress import Progress
+from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
+from mixcore.models.em.adaptive.options import make_menus
+from mixcore.models.em.adaptive.reasons import explain
+from mixcore.models.em.adaptive.search import AdaptiveLadder
+from mixcore.models.em.adaptive.structure import Chooser
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.ladder import Rungs
+
+_SEARCH_CELLS = 200_000  # a wide table is searched on fewer rows
+_MANY_ROWS = 50_000  # past this, the rungs well above the best are dropped
+
+
+def search_size(encoded: EncodedTable, most: int) -> int:
+    return int(np.clip(_SEARCH_CELLS // len(encoded.schema.columns), 500, most))
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveFit:
+    """What the user asked for."""
+
+    encoded: EncodedTable
+    family: str
+    margins: Any
+    constraints: ModelConstraints
+    progress: Progress
+
+    def ladder(self, sample: Rows, max_classes: int, criterion: str, rng: np.random.Generator) -> AdaptiveLadder:
+        """An empty ladder on the sample."""
+        schema, constraints, scale = self.encoded.schema, self.constraints, self.encoded.rows.total / sample.total
+        menus = make_menus(self.encoded, self.margins, self.family, constraints.has_outliers)
+
+        def report(phase: str, model: AdaptedMixture, log_likelihood: float, beta: float = 0.0) -> None:
+            self.progress.report(phase, model, scale * log_likelihood, beta)
+
+        def heartbeat(model: AdaptedMixture, log_likelihood: float) -> None:
+            self.progress.heartbeat("start", model, scale * log_likelihood)
+
+        fitter = Fitter(schema, sample, self.family, replace(constraints, noise=None, trim=0.0))
+        chooser = Chooser(menus, schema, sample, constraints.covariance)
+        return AdaptiveLadder(fitter, chooser, max_classes, criterion, rng, report, heartbeat)
+
+    def on_all_rows(self) -> Fitter:
+        return Fitter(self.encoded.schema, self.encoded.rows, self.family, self.constraints)
+
+    def carry_over(self, ladder: AdaptiveLadder, chosen: int, max_classes: int) -> Rungs[AdaptedRung]:
+        """The rungs on all the rows, with their reasons. The sample decides K: only smaller ones are refitted."""
+        rows, fitter = self.encoded.rows, self.on_all_rows()
+        whole = Rungs[AdaptedRung](rows, max_classes)
+
+        def report(model: AdaptedMixture, log_likelihood: float) -> None:
+            self.progress.report("all rows", model, log_likelihood)
+
+        for size, sampled in sorted(ladder.rungs.items(), key=lambda item: item[0] != chosen):
+            rung, start = sampled, sampled.mixture.active.mixture
+            if ladder.fitter.rows is not rows:
+                if size == chosen:
+                    rung = fitter.fit(rung.structure, start, rung.source, report, 100, 0.1)
+                elif size < chosen and len(rows) <= _MANY_ROWS:
+                    rung = fitter.fit(rung.structure, start, rung.source, ladder.heartbeat, 6)
+                elif size <= chosen + 2 or len(rows) <= _MANY_ROWS:
+                    rung = fitter.assess(rung.structure, start, rung.source, converged=False)
+                    ladder.heartbeat(rung.mixture, rung.criteria.log_likelihood * ladder.fitter.rows.total / rows.total)
+                else:
+                    continue
+            whole.offer(replace(rung, mixture=replace(rung.mixture, reasons=explain(ladder.chooser, sampled))))
+        return whole
