@@ -252,7 +252,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         # A poor start tells nothing apart, and would leave most columns idle. So each first moves under all of them.
         whole = self.chooser.propose(np.ones((1, len(self.fitter.rows))), is_rough=True)
         structure = max(whole, key=lambda own: len(own.active.margins))
-        moved = [self._fit(structure, own, np.arange(len(own)), "start", 5).responsibilities for own in partitions]
+        moved = [self._fit(structure, own, np.arange(len(own)), "start").responsibilities for own in partitions]
         trials = [self.from_partition(own, np.arange(len(own)), "start", 10) for own in (*partitions[:1], *moved)]
         if grows:
             rung = self.from_partition(np.ones((1, len(self.fitter.rows))), np.zeros(1, int), "start")

@@ -9,7 +9,7 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.discrete.trait import Trait
-from mixcore.distributions.margins.margin import Margin
+from mixcore.distributions.margins.margin import Margin, mass_codes, numbers_of
 from mixcore.models.em.adaptive.covariances import Covariance, Residuals, best_factors
 from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores
@@ -40,7 +40,7 @@ class Chooser:
     """Proposes structures for one sample of the rows."""
 
     def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, covariance: str) -> None:
-        self.menus, self._covariance = menus, covariance
+        self.menus, self._schema, self._rows, self._covariance = menus, schema, rows, covariance
         self.scores = scores = OptionScores(menus, schema, rows)
         self._starts = np.searchsorted(scores.owners, np.arange(len(menus)))
         self.idle_scores, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
@@ -172,8 +172,26 @@ class Chooser:
         best, values = self._best(
             np.where(is_chosen, -1e15, self.idle_scores), scores.is_joint & ~self._must_idle[scores.owners]
         )
-        numbers, squares, _ = scores.cells(best[np.isfinite(values)])
-        return numbers, squares - numbers**2
+        options = best[np.isfinite(values)]
+        numbers, squares, _ = scores.cells(options)
+        variances = squares - numbers**2
+        for index, option in enumerate(options):
+            if (measurement := scores.options[option].measurement) and measurement.masses:
+                cells = numbers_of(measurement.column, self._schema.cells(self._rows, [measurement.column])[0])
+                numbers[index] = _with_masses(numbers[index], cells, measurement.masses, scores.weights)
+        return numbers, variances
+
+
+def _with_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], weights: Floats) -> Floats:
+    """A standardised column again, with each point mass put among the other values, or a deviation beyond them."""
+    codes = mass_codes(numbers, masses)
+    order = np.flatnonzero(codes == 0)[np.argsort(numbers[codes == 0], kind="stable")]
+    if not len(order):
+        return scaled
+    low, high = np.quantile(scaled[order], [0.05, 0.95])
+    placed = np.where(codes > 0, np.interp(numbers, numbers[order], scaled[order], low - 1, high + 1), scaled)
+    placed = (placed - np.average(placed[codes >= 0], weights=weights[codes >= 0])) * (codes >= 0)
+    return placed / np.sqrt(np.average(placed[codes >= 0] ** 2, weights=weights[codes >= 0]) + 1e-12)
 
 
 def _different(masks: Iterable[Any]) -> list[Any]:
