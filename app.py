@@ -12,11 +12,11 @@ page = st.navigation(
     [
         st.Page("pages/data.py", title="Data", icon=":material/table:", default=True),
         st.Page("pages/find_k.py", title="Find K", icon=":material/filter_alt:"),
-        st.Page("pages/fixed_k.py", title="Fixed K", icon=":material/tune:"),
+        st.Page("pages/clusters.py", title="Clusters", icon=":material/bubble_chart:"),
         st.Page("pages/copula_maps.py", title="Copula maps", icon=":material/explore:"),
         st.Page("pages/latent_space.py", title="Latent space", icon=":material/layers:"),
+        st.Page("pages/fixed_k.py", title="Fixed K", icon=":material/tune:"),
         st.Page("pages/compare.py", title="Compare", icon=":material/balance:"),
-        st.Page("pages/clusters.py", title="Clusters", icon=":material/bubble_chart:"),
         st.Page("pages/lab.py", title="Lab", icon=":material/science:"),
     ],
     position="top",

@@ -13,7 +13,7 @@ from mixcore.results.takeaway import class_table
 from pages.panels import takeaway, uncertainty
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import chart, choose_run, remembered, show_rows, show_tabs, show_warnings, wait_for_fit
+from pages.ui.widgets import bullets, chart, choose_run, remembered, show_rows, show_tabs, show_warnings, wait_for_fit
 
 MAX_PROFILED_COLUMNS = 40
 ROW_NOTES = {
@@ -91,7 +91,7 @@ if run := choose_run():
     with heading:
         takeaway.rows_button(run, type="primary")
     if verdict := run.model.verdict():
-        st.markdown(f"**{verdict.headline}** The Compare page has the reasons.")
+        st.markdown(f"**{verdict.headline}**", help=bullets(verdict.reasons))
     show_warnings(run.model.warnings_)
     show_classes(run)
     uncertainty.show_outliers(run)
@@ -105,4 +105,4 @@ if run := choose_run():
     show_tabs("clusters tab", views, run)
 else:
     st.info("There is no result yet. Fit a model, and its classes appear here.")
-    st.page_link("pages/compare.py", label="Get a recommendation", icon=":material/arrow_forward:")
+    st.page_link("pages/find_k.py", label="Find K", icon=":material/arrow_forward:")

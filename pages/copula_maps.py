@@ -36,6 +36,7 @@ def show_structure_sweep() -> None:
 st.title("Copula maps", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
+    settings.follow_result(30)
     settings.number("n_components", 1, 30, "K", width=125)
     settings.choose("structure", width=430)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.copula, disabled=space.is_busy)

@@ -1,87 +1,112 @@
-"""Find K: run DEM-MD, watch it, and choose a rung of the ladder."""
+"""Find K: run DEM-MD, watch it, and read the verdict."""
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
-from mixcore.models.options import FAMILY_WORDS
+from mixcore.models.options import AUTO
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
 from pages.panels.margins import show_margins
-from pages.runtime.fits import FIND_K, find_k
+from pages.panels.verdict import show_evidence, show_shortlist, show_verdict
+from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.widgets import chart, result_heading, show_warnings, stop_button, table_line
 
-space, settings = workspace(), Settings(FIND_K)
+space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
+
+
+def choose(run: Run, model: Any) -> None:
+    space.keep(replace(run, model=model, title=model.run_title(), names={}))
 
 
 def choose_rung(run: Run, n_components: int) -> None:
-    space.keep(replace(run, model=run.model.with_components(n_components), names={}))
+    choose(run, run.model.with_components(n_components))
 
 
-def show_ladder(run: Run) -> None:
+def show_rungs(run: Run) -> None:
+    sizes, size = run.model.ladder_["n_components"].tolist(), run.model.n_components_
+    label = "Make another K the result"
+    bound(st.segmented_control, label, size, partial(choose_rung, run), sizes, str(run.number), required=True)
+
+
+def show_stop(run: Run) -> None:
     ladder = run.model.ladder_
-    sizes = ladder["n_components"].tolist()
-    by_bic, by_icl = (sizes[ladder[criterion].argmin()] for criterion in ("bic", "icl"))
+    by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
     result_heading(f"K = {run.model.n_components_}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
-        f"The competition alone stopped at **K = {run.model.n_components_competition_}**."
-    )
-    show_warnings(run.model.warnings_)
-    choose = partial(choose_rung, run)
-    bound(
-        st.segmented_control,
-        "Make another K the result",
-        run.model.n_components_,
-        choose,
-        sizes,
-        str(run.number),
-        required=True,
+        f"The competition alone stopped at **K = {run.model.n_components_competition_}**. "
+        "This is DEM-MD as published: on skewed columns, counts and ratings it often finds too many classes."
     )
 
+
+def show_ladder(run: Run) -> None:
     def choose_point() -> None:
         for point in st.session_state["ladder"].selection.points[:1]:
             choose_rung(run, point["x"])
 
-    chart(ladder_figure(ladder), "ladder", on_select=choose_point, selection_mode="points")
+    chart(ladder_figure(run.model.ladder_), "ladder", on_select=choose_point, selection_mode="points")
     st.caption(
         "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also penalises "
         "classes that overlap. Hollow points were not fitted to the end. Click a point to make it the result."
     )
 
 
+def expert_settings() -> None:
+    about = "The paper's distributions, with K by BIC and no verdict. Automatic then means bell-shaped."
+    if st.toggle("DEM-MD as published", key=PUBLISHED_KEY, help=about, persist_state="session"):
+        published.choose("select")
+        published.choose("regularize")
+        published.choose("covariance", width=400)
+        published.number("max_components", 1, 100, "Largest K")
+    else:
+        settings.number("max_components", 1, 100, "Largest K")
+    settings.seed()
+
+
 st.title("Find K", anchor=False)
 table_line(has_shapes=True)
 with st.container(horizontal=True, vertical_alignment="center"):
+    families = FIND_K.option("family").choices or {}
     st.segmented_control(
         "Shape of a class",
-        FAMILY_WORDS,
-        format_func=FAMILY_WORDS.__getitem__,
+        families,
+        format_func=lambda name: families[name].partition(" (")[0],
         required=True,
-        default="gaussian",
+        default=AUTO,
         **settings.keyed("family"),
         label_visibility="collapsed",
     )
     st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
-        settings.margins()
-        settings.choose("select")
-        settings.choose("regularize")
-        settings.choose("covariance", width=400)
-        settings.number("max_components", 1, 100, "Largest K")
-        settings.seed("Seed, for large tables")
+        expert_settings()
 
+run = space.settled_run(FIND_K.page)
+verdict = run.model.verdict() if run else None
+with st.container():
+    if verdict:
+        show_verdict(verdict)
+    elif run:
+        show_stop(run)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
-if run := space.settled_run(FIND_K.page):
-    show_ladder(run)
-    if run.model.margins is not None:
+with st.container():
+    if run:
+        show_warnings(run.model.warnings_)
+        show_shortlist(run, partial(choose, run))
+        show_rungs(run)
+    if run and verdict:
+        with st.expander("The evidence for each K"):
+            show_evidence(run)
         show_margins(run, find_k)
+    elif run:
+        show_ladder(run)
 
 with st.expander("How it works"):
     st.markdown(
@@ -90,7 +115,7 @@ Each class has its own distribution for the continuous columns, and its own freq
 
 $$p(x) = \sum_k \pi_k \, f(x^{\text{continuous}}; \theta_k) \prod_d p(x^d; \theta_k^d)$$
 
-**The competition.** The fit starts with a class on every row. Each iteration is a step of the EM algorithm, but
+**The competition.** The fit starts with many small classes. Each iteration is a step of the EM algorithm, but
 weight also flows from the small classes to the large ones:
 
 $$\pi_k \leftarrow \pi_k^{\text{EM}} + \beta \, \pi_k \Big(\ln \pi_k - \sum_s \pi_s \ln \pi_s\Big)$$
@@ -98,11 +123,14 @@ $$\pi_k \leftarrow \pi_k^{\text{EM}} + \beta \, \pi_k \Big(\ln \pi_k - \sum_s \p
 A class dies when it holds less than one row. The pressure β eases while the weights move fast and rises when they
 rest. This is DEM-MD, from Pruilh and Allassonnière, *Dynamic Expectation-Maximization algorithms for Mixed-type Data*.
 
-**The ladder.** The competition often stops too high, so Mixcore goes on: it removes the least useful class and
-refits, down to K = 1, and then tries splitting classes. Every K is scored by
-$\text{BIC} = -2 \ln L + p \ln n$, for $p$ parameters and $n$ rows.
+**Adapting.** A mixture spends classes on whatever it gets wrong, such as skew or extra zeros. So Mixcore gives each
+column the distribution that it needs within classes, and goes on merging and splitting classes for as long as
+$\text{BIC} = -2 \ln L + p \ln n$ falls, for $p$ parameters and $n$ rows.
 
-**Which shape?** Start with bell-shaped. If extra classes only soak up outliers, try heavy tails; if they line up along
-a long tail, try skewed. BIC can be compared between the three.
+**The verdict.** There are groups if some mixture clearly beats one population, however skewed or correlated. The
+recommended grouping is the one that best combines fit, classes that stand apart, and being found again from other
+starts. A label column is never looked at.
+
+**Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
 """
     )

@@ -39,6 +39,7 @@ def expert_settings() -> None:
 st.title("Fixed K", anchor=False)
 table_line(has_shapes=True)
 with st.container(horizontal=True, vertical_alignment="bottom"):
+    settings.follow_result(100)
     settings.number("n_components", 1, 100, "K", width=125)
     settings.choose("family", width=205)
     code = settings.choose("covariance", width=330)

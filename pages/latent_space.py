@@ -41,6 +41,7 @@ def expert_settings(architecture: str) -> None:
 st.title("Latent space", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
+    settings.follow_result(12)
     st.selectbox(
         "K",
         ["auto", *range(1, 13)],

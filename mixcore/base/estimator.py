@@ -241,6 +241,18 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         """The criteria at each K, if `with_components` can make any of those the result."""
         return None
 
+    def shortlist(self) -> list[Self]:
+        """Fitted copies with different groupings, if the fit offers a choice."""
+        return []
+
+    def selection_code(self) -> str:
+        """What follows `.fit(table)` in code that picks this result out of all that the fit offers."""
+        return ""
+
+    def is_at_maximum(self) -> bool:
+        """Whether its criteria can be ranked beside those of other models."""
+        return self.converged_
+
     def models_by_size(self) -> dict[int, Model]:
         """A model for each K, if the fit kept them."""
         return {}

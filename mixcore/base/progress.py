@@ -26,7 +26,7 @@ class Snapshot:
     beta: float  # the strength of the competition; 0 outside it
     model: Model = field(repr=False)
     silhouette: float = np.nan  # on Gower distances; only MDGMM measures it
-    verdict: Any = None  # AutoMixture's verdict so far, after each of its stages
+    verdict: Any = None  # AutoMixture's verdict: once when its ladder is done, and then with the result
 
     @property
     def n_components(self) -> int:
@@ -83,10 +83,10 @@ class Progress:
             self._stride *= 2
         self._tell(Snapshot(self.n_iterations, phase, log_likelihood, beta, model, silhouette, verdict))
 
-    def heartbeat(self, phase: str, model: Model, log_likelihood: float) -> None:
+    def heartbeat(self, phase: str, model: Model, log_likelihood: float, verdict: Any = None) -> None:
         """During trial runs, which the history leaves out: now and then, let the callback look and cancel."""
-        if time.monotonic() > self._last_told + HEARTBEAT_SECONDS:
-            self._tell(Snapshot(self.n_iterations, phase, log_likelihood, 0.0, model))
+        if verdict or time.monotonic() > self._last_told + HEARTBEAT_SECONDS:
+            self._tell(Snapshot(self.n_iterations, phase, log_likelihood, 0.0, model, verdict=verdict))
 
     def _tell(self, snapshot: Snapshot) -> None:
         if self._callback is not None:

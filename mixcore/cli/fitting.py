@@ -12,19 +12,22 @@ import mixcore
 from mixcore.base.progress import Snapshot
 from mixcore.cli.tables import add_table_options, check_targets, read_file, tell
 from mixcore.io.reader import Reading
-from mixcore.models.options import Option
+from mixcore.models.options import AUTO, Option
 from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv
 from mixcore.storage.archive import write_atomically
 from mixcore.utils.errors import InputError
 
-_FLAGS = {option.name: option for spec in MODELS.values() for option in spec.options if option.flag}
+# Where models share a flag, the first has the most choices.
+_FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option in spec.options if option.flag}
 
 
 def add_commands(commands: Any) -> None:
     fit = commands.add_parser("fit", help="find the clusters")
     fit.add_argument(
-        "--model", choices=MODELS, help="auto recommends K and a model; the default is demmd, or emmd with --k"
+        "--model",
+        choices=MODELS,
+        help="by default auto, which gives the verdict; emmd with --k; demmd with --family, --covariance or --select",
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
@@ -43,7 +46,7 @@ def add_commands(commands: Any) -> None:
 
 def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
     """Its default is None, which leaves the estimator's own."""
-    about = f"{option.label} ({', '.join(key for key, spec in MODELS.items() if option in spec.options)})"
+    about = f"{option.label} ({', '.join(key for key, spec in MODELS.items() if spec.has(option.name))})"
     choices = [choice for choice in option.choices or () if choice]
     form: dict[str, Any] = {"choices": choices}
     if option.parse is bool:
@@ -55,10 +58,20 @@ def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
     command.add_argument(option.flag, dest=option.name, default=None, help=about, **form)
 
 
+def _implied_model(given: dict[str, Any]) -> str:
+    if "n_components" in given:
+        return "emmd"
+    return (
+        "demmd"
+        if any(name != "margins" and (name, value) != ("family", AUTO) for name, value in given.items())
+        else "auto"
+    )
+
+
 def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
-    spec = MODELS[options.model or ("demmd" if options.n_components is None else "emmd")]
     given = {name: value for name, value in vars(options).items() if name in _FLAGS and value is not None}
-    if foreign := [_FLAGS[name].flag for name in given if _FLAGS[name] not in spec.options]:
+    spec = MODELS[options.model or _implied_model(given)]
+    if foreign := [_FLAGS[name].flag for name in given if not spec.has(name)]:
         raise InputError(f"{foreign[0]} is not an option of --model {spec.key}.")
     if spec.needs_k and options.n_components is None:
         raise InputError(f"--model {spec.key} needs the number of classes. Give --k, or use --model demmd to find it.")

@@ -87,10 +87,14 @@ _ARCHITECTURES = {
 _KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": "The best fit (likelihood)"}
 
 K = Option("n_components", "The number of classes", flag="--k", metavar="K", parse=int)
+MARGINS = Option(
+    "margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins
+)
+AUTO_OPTIONS = (K, Option("family", "Shape of a class", {AUTO: "Automatic"} | FAMILY_WORDS, "--family"), MARGINS)
 _EM = (
     Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
     Option("covariance", "Covariance model", _COVARIANCES, "--covariance", "MODEL"),
-    Option("margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins),
+    MARGINS,
     Option("regularize", "Prior on the covariances", _PRIORS),
 )
 DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"))

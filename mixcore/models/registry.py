@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
-from mixcore.models.options import COPULA_OPTIONS, DEMMD_OPTIONS, EMMD_OPTIONS, MDGMM_OPTIONS, STRUCTURES, K, Option
+from mixcore.models.options import (
+    AUTO_OPTIONS,
+    COPULA_OPTIONS,
+    DEMMD_OPTIONS,
+    EMMD_OPTIONS,
+    MDGMM_OPTIONS,
+    STRUCTURES,
+    Option,
+)
 from mixcore.utils.validation import check_choice
 
 
@@ -44,6 +52,9 @@ class ModelSpec:
     def estimator(self) -> Any:
         return getattr(importlib.import_module(self.path.partition(":")[0]), self.class_name)
 
+    def has(self, name: str) -> bool:
+        return any(option.name == name for option in self.options)
+
     def option(self, name: str) -> Option:
         return next(option for option in self.options if option.name == name)
 
@@ -51,7 +62,14 @@ class ModelSpec:
 MODELS = {
     spec.key: spec
     for spec in (
-        ModelSpec("auto", "mixcore.models.auto.estimator:AutoMixture", "AutoMixture", "compare", (K,)),
+        ModelSpec(
+            "auto",
+            "mixcore.models.auto.estimator:AutoMixture",
+            "AutoMixture",
+            "find_k",
+            AUTO_OPTIONS,
+            has_bootstrap=True,
+        ),
         ModelSpec("demmd", "mixcore.models.em.demmd:DEMMD", "DEMMD", "find_k", DEMMD_OPTIONS, has_bootstrap=True),
         ModelSpec(
             "emmd",

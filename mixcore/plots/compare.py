@@ -9,46 +9,54 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
-from mixcore.distributions.registry import FAMILIES
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, plain, shaded_cells, table_figure, whole_ticks
 from mixcore.results.comparison import Partition, agreements
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 
-_FAMILIES = {key: family.name for key, family in FAMILIES.items()} | {"latent": "MDGMM", "copula": "copula"}
+_PANELS = {
+    "score": "Overall score",
+    "separation": "How far apart",
+    "agreement": "Found again",
+    "silhouette": "Silhouette",
+}
 
 
-def evidence_figures(evidence: pd.DataFrame) -> list[go.Figure]:
-    """Two pairs of panels, from `AutoMixture.evidence_`. In each, higher is better and the chosen K is shaded."""
-    titles = [["Gain over one group", "Same groups again?"], ["Silhouette", "The models' votes"]]
-    first, second = figures = [make_subplots(1, 2, subplot_titles=own, horizontal_spacing=0.12) for own in titles]
-    sizes = evidence["n_components"].tolist()
-    gains = {name.upper(): evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")}
-    panels = [
-        (first, 1, ",.0f", gains),
-        (first, 2, ".2f", {"between models": evidence["agreement"], "after resampling": evidence["stability"]}),
-        (second, 1, ".2f", {"silhouette": evidence["silhouette"]}),
-    ]
-    colours = iter([PALETTE[0], PALETTE[5], PALETTE[10], PALETTE[9], NEUTRAL])
-    for figure, column, digits, lines in panels:
-        for (name, values), dash in zip(lines.items(), ("solid", "dot"), strict=False):
-            hover = f"K = %{{x}}: %{{y:{digits}}}"
-            style = {"line": {"color": next(colours), "dash": dash}, "showlegend": len(lines) > 1}
-            figure.add_scatter(
-                x=sizes, y=values, name=name, mode="lines+markers", hovertemplate=hover, row=1, col=column, **style
-            )
-    for (family, title), colour in zip(_FAMILIES.items(), (PALETTE[7], *PALETTE[1:]), strict=False):
-        if f"votes {family}" in evidence:
-            second.add_bar(x=sizes, y=evidence[f"votes {family}"], name=title, marker_color=colour, row=1, col=2)
-    first.update_yaxes(range=[0, 1.05], col=2)
-    second.update_yaxes(dtick=1 + evidence.filter(like="votes").sum(axis=1).max() // 6, col=2)
-    legend = {"x": 0.5, "xanchor": "center", "y": -0.27, "yanchor": "top"}
-    for figure in figures:
-        for size in evidence.loc[evidence["selected"], "n_components"]:
-            figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
-        figure.update_xaxes(title={"text": "K", "standoff": 8}, tickangle=0, **whole_ticks(max(sizes), 10))
-        figure.update_annotations(font_size=14)
-        finished(figure, 340, barmode="stack", legend=legend, showlegend=True, margin_b=100)
-    return figures
+def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
+    """From `AutoMixture.evidence_`. In each panel higher is better, and the result's K is shaded."""
+    sizes, gains = (
+        evidence["n_components"].tolist(),
+        {name: evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")},
+    )
+    is_one = evidence["selected"].iloc[0]  # the score only ranks groupings, and says nothing for one population
+    names = [name for name in _PANELS if name in evidence and not (is_one and name == "score")][:3]
+    figure = make_subplots(
+        1,
+        1 + len(names),
+        subplot_titles=[*map(_PANELS.get, names), "Gain over one population"],
+        horizontal_spacing=0.07,
+    )
+    style = {"x": sizes, "mode": "lines+markers", "row": 1, "hovertemplate": "K = %{x}: %{y:,.2f}"}
+    for column, name in enumerate(names, 1):
+        figure.add_scatter(y=evidence[name], name="", line_color=PALETTE[0], showlegend=False, col=column, **style)
+    for (name, values), colour in zip(gains.items(), (PALETTE[0], PALETTE[5]), strict=True):
+        figure.add_scatter(y=values, name=name.upper(), line_color=colour, col=1 + len(names), **style)
+    for size in evidence.loc[evidence["selected"], "n_components"]:
+        figure.add_vrect(size - 0.5, size + 0.5, fillcolor=NEUTRAL, opacity=0.2, line_width=0, layer="below")
+    figure.update_xaxes(title={"text": "K", "standoff": 8}, tickangle=0, **whole_ticks(max(sizes), 10))
+    figure.update_annotations(font_size=14)
+    return finished(figure, 300, legend={"x": 1, "xanchor": "right", "y": -0.2, "yanchor": "top"})
+
+
+def thumbnail_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
+    """The rows in their classes' colours, with no axes."""
+    figure = go.Figure()
+    for label in np.unique(labels):
+        marker = {"color": class_colour(label), "size": 5 if len(labels) < 600 else 3.5, "opacity": 0.75}
+        figure.add_scatter(
+            x=across[labels == label], y=up[labels == label], mode="markers", marker=marker, hoverinfo="skip"
+        )
+    hidden = {"visible": False, "fixedrange": True}
+    return finished(figure, 190, xaxis=hidden, yaxis=hidden, showlegend=False, margin_t=0, margin_b=0)
 
 
 def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:

@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 from mixcore.lab.runner import Results
 from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
-from mixcore.plots.compare import evidence_figures, similarity_figure
+from mixcore.plots.compare import evidence_figure, similarity_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.ladder import ladder_figure
@@ -39,8 +39,8 @@ def html_report(run: Run) -> bytes:
         size=model.n_components_,
         verdict=verdict,
         warnings=model.warnings_,
-        evidence=[*map(_embedded, evidence_figures(verdict.evidence))] if verdict else None,
-        ladder=None if ladder is None else _embedded(ladder_figure(ladder)),
+        evidence=_embedded(evidence_figure(verdict.evidence)) if verdict else None,
+        ladder=None if verdict or ladder is None else _embedded(ladder_figure(ladder)),
         classes=[
             line | {"colour": class_colour(index)} for index, line in enumerate(class_table(run).to_dict("records"))
         ],

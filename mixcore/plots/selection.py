@@ -26,6 +26,17 @@ MODEL_WORDS = COVARIANCES | STRUCTURES
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
 _N_HIGHLIGHTED = 4
 
+_LOCATIONS = (
+    "mean",
+    "median",
+    "centre",
+    "latent mean",
+    "latent centre",
+    "rate",
+    "probability",
+    "probability at the average trait",
+)
+
 
 def model_name(code: str) -> str:
     return f"{code}: {MODEL_WORDS[code]}"
@@ -60,11 +71,12 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
 
 def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str]) -> go.Figure:
     """Each class's weight, and its mean, rate or level shares in these columns, with their intervals."""
-    shown = intervals[intervals["parameter"].isin(["mean", "centre", "rate", "probability"])]
+    shown = intervals[intervals["parameter"].isin(_LOCATIONS)]
     panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
     for name in columns:
         own = shown[shown["column"] == name]
-        if own["parameter"].iloc[0] != "probability":
+        own = own[own["parameter"] == own["parameter"].iloc[0]]  # a point mass's share comes second
+        if not own["parameter"].iloc[0].startswith("probability"):
             panels.append((f"{plain(name, 26)} ({own['parameter'].iloc[0]})", own))
             continue
         spreads = own.groupby("detail", sort=False)["value"].agg(np.ptp)

@@ -98,6 +98,8 @@ def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
             line["note"] = "trimmed, so its criteria cover fewer rows"
         elif model.solution_.model.point_masses:
             line["note"] = "it has point masses, so its criteria are on another scale"
+        elif not model.is_at_maximum():
+            line["note"] = "not fitted to a maximum of the likelihood, so its criteria do not compare"
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
         if has_seen_labels(run, dataset):

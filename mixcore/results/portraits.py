@@ -1,6 +1,6 @@
 """The classes of any model in words and examples: which columns part them, what marks each, and telling rows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,24 @@ SURE = 0.9  # a row whose class is less probable than this is called uncertain
 
 
 def column_ranking(run: Run) -> pd.Series:
+    return information_by_column(run.dataset.table, run.model.kinds_, run.probabilities)
+
+
+def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats) -> pd.Series:
     """For each fitted column, the share of the uncertainty about a row's class that this column alone removes.
 
     That is mutual information over the classes' entropy, less its bias by chance, so it compares across kinds.
     Numbers are cut into bins of equal size. The best column comes first.
     """
-    shares, sizes = {}, run.probabilities.mean(axis=0)
+    shares, sizes = {}, probabilities.mean(axis=0)
     entropy = -float(sizes @ np.log(np.maximum(sizes, 1e-300)))
-    for profile in run.profiles:
-        column = run.dataset.table[profile.name]
-        codes = (
-            factorize(column)[0] if run.model.kinds_[profile.name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
-        )
-        counts = np.array([sum_by(codes, own, codes.max() + 1) for own in run.probabilities.T])
+    for name in (name for name, kind in kinds.items() if kind != "ignore"):
+        column = table[name]
+        codes = factorize(column)[0] if kinds[name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
+        counts = np.array([sum_by(codes, own, codes.max() + 1) for own in probabilities.T])
         counts = counts[:, counts.sum(axis=0) > 0]
         chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
-        shares[profile.name] = max(shared_information(counts) - chance, 0) / (len(column) * max(entropy, 1e-9))
+        shares[name] = max(shared_information(counts) - chance, 0) / (len(column) * max(entropy, 1e-9))
     return pd.Series(list(shares.values()), pd.Index(list(shares), tupleize_cols=False)).sort_values(
         ascending=False, kind="stable"
     )

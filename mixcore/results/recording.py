@@ -48,7 +48,7 @@ class Recording:
         self._last_time = 0.0
 
     def __call__(self, snapshot: Snapshot) -> None:
-        if snapshot.phase == "start":  # a trial run, not part of the fit's own climb
+        if snapshot.phase in ("start", "weighing"):  # a trial run, not part of the fit's own climb
             return
         if self.frames:
             last = self.frames[-1]

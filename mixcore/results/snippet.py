@@ -46,8 +46,7 @@ def snippet(run: Run) -> str:
         lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r})"]
         lines += [f"model = cells.model{cell!r}"]
     else:
-        rung = f".with_components({model.n_components_})" if model.ladder() is not None else ""
-        lines.append(f"model = {estimator}.fit(table){rung}")
+        lines.append(f"model = {estimator}.fit(table){model.selection_code()}")
     return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
 
 

@@ -25,8 +25,8 @@ from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.io.options import Findings, ReadOptions
 from mixcore.io.reader import Reading
-from mixcore.models.auto.composite import Composite
-from mixcore.models.auto.transforms import ColumnTransform, TableTransform
+from mixcore.models.auto.composite import ColumnTransform, Composite, TableTransform
+from mixcore.models.auto.estimator import Grouping
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.model import CopulaModel
@@ -109,6 +109,7 @@ RECORDS = (
     record("view", TableTransform, "schema", warps="transforms"),
     record("composite", Composite, "inner classes", view="table_transform"),
     record("verdict", Verdict, "n_components runner_up strength headline reasons evidence"),
+    record("grouping", Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy"),
     record("solution", Solution, "model criteria labels converged notes"),
     *(

@@ -46,8 +46,7 @@ def _sample_note(space: Workspace) -> str:
 
 def show_runs(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
-    result = space.runs.get(space.selected or 0)
-    usual = result.model.n_components_ if result and not space.is_stale(result) else 2
+    usual = space.result.model.n_components_ if space.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
         size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), width=170)
 
@@ -83,8 +82,8 @@ def show_runs(space: Workspace) -> None:
             table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
         )
         st.caption(
-            "Lower BIC and ICL fit better. They are shown only for runs on the present columns and kinds, since no "
-            "others compare with them. A higher silhouette means classes further apart."
+            "Lower BIC and ICL fit better. They are shown only for runs on the present columns and kinds that "
+            "were fitted to a maximum. A higher silhouette means classes further apart."
             + (" The last three scores are against the label column." if truth is not None else "")
         )
     if len(partitions := _partitions(space)) > 1:

@@ -11,7 +11,8 @@ from mixcore.models.options import AUTO
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from pages.runtime.state import workspace
 
-FIND_K, FIXED_K, COPULA, LATENT, COMPARE = (MODELS[key] for key in ("demmd", "emmd", "copula", "mdgmm", "auto"))
+FIND_K, AS_PUBLISHED, FIXED_K, COPULA, LATENT = (MODELS[key] for key in ("auto", "demmd", "emmd", "copula", "mdgmm"))
+PUBLISHED_KEY = "as published"
 
 
 def widget_key(spec: ModelSpec, name: str) -> str:
@@ -38,7 +39,11 @@ def estimator_of(spec: ModelSpec) -> Any:
 
 
 def find_k() -> None:
-    workspace().fit(FIND_K.page, estimator_of(FIND_K))
+    model = estimator_of(FIND_K)
+    if st.session_state.get(PUBLISHED_KEY):
+        family = "gaussian" if model.family == AUTO else model.family
+        model = estimator_of(AS_PUBLISHED).set_params(family=family, random_state=model.random_state)
+    workspace().fit(FIND_K.page, model)
 
 
 def starts_from_labels() -> bool:
@@ -97,7 +102,3 @@ def latent_settings() -> dict[str, Any]:
 
 def latent() -> None:
     workspace().fit(LATENT.page, LATENT.estimator(**latent_settings()), stride=1)
-
-
-def recommend(n_components: int | None = None) -> None:
-    workspace().fit(COMPARE.page, COMPARE.estimator(n_components), stride=None)

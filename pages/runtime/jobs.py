@@ -47,7 +47,6 @@ class Job:
         self._first_sweep: float | None = None
         self._status = "preparing the table"
         self.result: Any = None
-        self.verdict: Any = None  # the latest, while a recommendation is in the making
         self.error: str | None = None
         self.share_done = 0.0
         self.is_stopped = False
@@ -93,13 +92,9 @@ class Job:
         """The callback for a fit."""
         if self.recording is not None:
             self.recording(snapshot)
-        if snapshot.verdict is not None:
-            self.verdict = snapshot.verdict
-            return self.check(f"now {snapshot.phase}")
-        if self.recording is None:
-            return self.check(self.status if self.verdict else "now the simplest models")
         if snapshot.phase == "start":
-            return self.check(self._status if self.recording.frames else "trying starts")
+            has_frames = self.recording is not None and self.recording.frames
+            return self.check("trying other groupings" if has_frames else "trying starts")
         if self._n_sweeps:
             self._first_sweep = self._first_sweep or time.monotonic()
             return self.check(sweep_status(snapshot.iteration, self._n_sweeps, time.monotonic() - self._first_sweep))

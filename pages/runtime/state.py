@@ -73,12 +73,12 @@ class Workspace:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
 
-    def fit(self, page: str, model: Any, stride: int | None = 4, n_sweeps: int = 0) -> None:
+    def fit(self, page: str, model: Any, stride: int = 4, n_sweeps: int = 0) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self.stop()
         dataset = self.dataset
         model.set_params(kinds=dataset.kinds)
-        recording = None if stride is None else Recording(dataset.shown, stride)
+        recording = Recording(dataset.shown, stride)
         job = Job(model.run_title(), lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
@@ -137,6 +137,12 @@ class Workspace:
 
     def is_stale(self, run: Run) -> bool:
         return not run.dataset.fits_like(self.dataset)
+
+    @property
+    def result(self) -> Run | None:
+        """The selected run, unless it is stale."""
+        run = self.runs.get(self.selected or 0)
+        return None if run is None or self.is_stale(run) else run
 
     def current_run(self, page: str) -> Run | None:
         """The selected run if this page made it on the current table, or else its latest such run."""

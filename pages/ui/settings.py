@@ -7,6 +7,7 @@ import streamlit as st
 
 from mixcore.models.registry import ModelSpec
 from pages.runtime.fits import widget_key
+from pages.runtime.state import workspace
 
 
 class Settings:
@@ -32,6 +33,13 @@ class Settings:
 
     def switch(self, name: str, label: str = "", **options: Any) -> None:
         st.checkbox(self._label(name, label), self._defaults[name], **self.keyed(name), **options)
+
+    def follow_result(self, largest: int) -> None:
+        """Whenever another page has given a new result, K starts from that."""
+        run, key = workspace().result, widget_key(self._spec, "followed")
+        if run and run.page != self._spec.page and st.session_state.get(key) != (run.number, run.model.n_components_):
+            st.session_state[key] = run.number, run.model.n_components_
+            st.session_state[widget_key(self._spec, "n_components")] = min(run.model.n_components_, largest)
 
     def margins(self) -> None:
         about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."

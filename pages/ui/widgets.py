@@ -56,9 +56,9 @@ def stop_button(space: Workspace | None = None) -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
 
 
-def chart(figure: go.Figure, key: str, **options: Any) -> Any:
+def chart(figure: go.Figure, key: str, is_static: bool = False, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
-    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
+    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused, "staticPlot": is_static}
     return st.plotly_chart(figure, key=key, config=config, **options)
 
 
@@ -162,15 +162,13 @@ def choose_run() -> Run | None:
     return run
 
 
-def wait_for_fit(has_news: Callable[[], bool] = bool) -> None:
-    """On a page without the player: say that a fit is running, and refresh when it ends or has news."""
+def wait_for_fit() -> None:
+    """On a page without the player: say that a fit is running, and refresh when it ends."""
 
     def show_status() -> None:
         space = workspace()
         if not space.is_busy:
             space.collect()
-            st.rerun()
-        if has_news():
             st.rerun()
         st.info(f"Still running. {literal(space.status)}.", icon=":material/hourglass_top:")
 

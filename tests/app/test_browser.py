@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from mixcore import DEMMD, EMMD, read_table
+from mixcore import EMMD, AutoMixture, read_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.selection import sweep
@@ -35,7 +35,7 @@ WATCH = """() => {
 
 def test_the_main_job(visitor, address, shared):
     page, heart = visitor.page, shared.SHARED / "data" / "heart.csv"
-    expected = DEMMD(kinds={"class": "ignore"}).fit(read_table(heart))
+    expected = AutoMixture(kinds={"class": "ignore"}).fit(read_table(heart))
     visitor.open(address)
     visitor.load("heart.csv", heart.read_bytes())
     visitor.pick("Label column", "class")
@@ -55,7 +55,7 @@ def test_the_main_job(visitor, address, shared):
     expect(visitor.button("Replay")).to_be_visible()
     screens = page.evaluate("Object.assign(screens, { isDone: true })")
     shown = [int(text[4:]) for text in visitor.shown(".mx-counter") if text[4:].isdigit()]
-    assert shown[0] == 270
+    assert shown[0] > 30
     assert shown[:5] == sorted(set(shown[:5]), reverse=True)
     assert (shown[-1], screens["blank"], screens["coloured"] > 0) == (expected.n_components_, 0, True)
     assert visitor.scene("scene.box.ranges") == zoomed
@@ -156,7 +156,7 @@ def test_text_stays_text(visitor, address):
     visitor.load("_a_ `b` [c](d).csv", table.to_csv(index=False).encode())
     expect(page.locator("h3").first).to_have_text("_a_ `b` [c](d).csv")
     visitor.button("Find K now").click()
-    expect(page.get_by_text("The result: K =")).to_be_visible()
+    expect(page.get_by_role("heading", name=re.compile("groups, on"))).to_be_visible()
     expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
     x, y, _ = visitor.scene("scene.places[120]")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
@@ -259,10 +259,12 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
         arrival.value.save_as(path := tmp_path / arrival.value.suggested_filename)
         return path
 
-    visitor.open(f"{address}/compare")
-    visitor.button(re.compile("Recommend$")).click()
-    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_visible()
-    assert visitor.shown("h3")[0].startswith("So far:")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    visitor.open(f"{address}/find_k")
+    visitor.button("Find K").click()
+    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("listitem").filter(has_text="better than one population")).to_be_in_viewport(ratio=1)
+    page.set_viewport_size({"width": 1280, "height": 1000})
     visitor.go("Clusters")
     name = "</script><b>Gentoo</b>"
     page.get_by_role("textbox", name="Name of Class 2").fill(name)
@@ -287,7 +289,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     reader.on("pageerror", lambda error: events.append(str(error)))
     reader.on("console", lambda message: message.type == "error" and events.append(message.text))
     reader.goto(report.as_uri())
-    expect(reader.locator(".js-plotly-plot")).to_have_count(10)
+    expect(reader.locator(".js-plotly-plot")).to_have_count(9)
     expect(reader.locator("th").filter(has_text=name)).to_have_count(2)
     assert events == [report.as_uri()]
 

@@ -45,7 +45,7 @@ def test_the_installed_app_runs_anywhere(source, request, tmp_path):
         visitor.load("birds.csv", table.to_csv(index=False).encode())
         visitor.go("Find K")
         visitor.button("Find K").click()
-        expect(visitor.page.get_by_text("The result: K = 3")).to_be_visible()
+        expect(visitor.page.get_by_text("3 groups, on")).to_be_visible()
         visitor.go("Clusters")
         visitor.page.get_by_role("tab", name="Take it away").click()
         written = pd.read_csv(visitor.download())

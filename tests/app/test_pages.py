@@ -354,3 +354,38 @@ def test_the_benchmark_runs_in_the_page(app):
     app.set("multiselect", "Rows", [100, 200])
     app.press("Run the benchmark")
     assert (len(app.test.dataframe[0].value), len(app.test.get("plotly_chart"))) == (8, 4)
+
+
+def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start_from_it(app):
+    app.find_k()
+    assert "3 groups, on" in app.messages("subheader")
+    second = app.space.result.model.shortlist_[1]
+    app.test.button(key="choose 1").click()
+    app.run()
+    assert f"K = {second.n_components_}, as asked" in app.messages("subheader")
+    for page, key in (("fixed_k", "emmd"), ("copula_maps", "copula"), ("latent_space", "mdgmm")):
+        app.go(page)
+        assert app.test.session_state[f"{key} n_components"] == second.n_components_ != 3
+
+
+def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
+    app.find_k()
+    app.set("selectbox", "Change a column", "body_mass_g")
+    app.set("selectbox", "Model it as", "asinh")
+    app.press("Fit again")
+    assert app.space.result.model.margins_.loc["body_mass_g", ["margin", "reason"]].tolist() == [
+        "asinh",
+        "You chose it.",
+    ]
+    app.set("toggle", "DEM-MD as published", True)
+    app.press("Find K")
+    assert app.space.result.model.get_params()["margins"] is None
+    assert "The competition alone stopped" in app.messages("markdown")
+
+
+def test_compare_gives_criteria_only_to_fits_at_a_maximum(app):
+    app.find_k()
+    app.go("latent_space")
+    app.press("Fit")
+    app.go("compare")
+    assert app.test.dataframe[0].value["BIC"].isna().tolist() == [True, False]

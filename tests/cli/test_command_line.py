@@ -3,7 +3,7 @@ import io
 import pandas as pd
 import pytest
 
-from mixcore import DEMMD, read_table
+from mixcore import DEMMD, AutoMixture, load, read_table
 from mixcore.cli import main
 from mixcore.utils.paths import ASSETS
 
@@ -13,11 +13,29 @@ PENGUINS = str(ASSETS / "examples" / "penguins.csv")
 def test_fit_writes_the_librarys_labels_beside_the_original_rows(tmp_path, capsys):
     ignored = ["--ignore", "species", "--ignore", "sex", "--kind", "year=ignore"]
     assert main(["fit", PENGUINS, *ignored, "--out", str(tmp_path / "labels.csv")]) == 0
-    assert "K = 3 by bic" in capsys.readouterr().out
+    assert "3 groups, on strong evidence." in capsys.readouterr().out
     written, table = pd.read_csv(tmp_path / "labels.csv"), read_table(PENGUINS)
     pd.testing.assert_frame_equal(written[table.columns], table)
-    expected = DEMMD().fit_predict(table.drop(columns=["species", "sex", "year"]))
+    expected = AutoMixture().fit_predict(table.drop(columns=["species", "sex", "year"]))
     assert (written["class"] == expected + 1).all()
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind", "words"),
+    [
+        ([], AutoMixture, "K  log_likelihood"),
+        (["--margins", "body_mass_g=log"], AutoMixture, "body_mass_g: a skewed measurement, on a log scale"),
+        (["--family", "gaussian"], DEMMD, "K = 3 by bic"),
+        (["--margins", "auto", "--covariance", "auto"], DEMMD, "adapted margins"),
+    ],
+)
+def test_the_flags_choose_the_model_and_what_is_saved_has_a_ladder(flags, kind, words, tmp_path, capsys):
+    ignored = [word for name in ("species", "sex", "year") for word in ("--ignore", name)]
+    assert main(["fit", PENGUINS, *ignored, *flags, "--save", str(tmp_path / "model.mixcore")]) == 0
+    assert words in capsys.readouterr().out
+    model = load(tmp_path / "model.mixcore")
+    assert type(model) is kind
+    assert model.with_components(2).ladder_.query("selected")["n_components"].item() == 2
 
 
 def test_a_fixed_k_with_trimming_exports_the_flagged_rows(tmp_path, capsys):

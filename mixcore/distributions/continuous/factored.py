@@ -8,6 +8,7 @@ a = H·Λᵀ·Ψ⁻¹·(x − μ) and b = H·Λᵀ·Ψ⁻¹·α. Residuals are s
 import numpy as np
 
 from mixcore.distributions.continuous.geometry import Geometry
+from mixcore.distributions.continuous.incomplete import invert_small
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.utils.arrays import Floats, outer
 
@@ -52,9 +53,9 @@ class _FactoredGeometry:
             loadings = scales.loadings[0]
             self._pulls = (loadings / scales.noise[0][:, None]).T  # (q, g)
             terms = outer(loadings, self._pulls.T).reshape(len(loadings), -1)
-            inner = (cells.observed.T @ terms).reshape(-1, n_factors, n_factors) + np.eye(n_factors)
-            self._spread = np.linalg.inv(inner)  # H, (n, q, q)
-            self.log_dets += np.linalg.slogdet(inner)[1]
+            inner = (terms.T @ cells.observed).reshape(1, n_factors, n_factors, -1) + np.eye(n_factors)[:, :, None]
+            (self._spread,), log_dets = invert_small(inner)  # H, (q, q, n)
+            self.log_dets += log_dets
             self._pulled = self._pulls @ cells.values - self._pull(centres)
             self._factors = self._times_spread(self._pulled)  # a, (K, q, n)
             self._distances -= np.einsum("kqn,kqn->kn", self._pulled, self._factors) / scales.volumes[:, None]
@@ -65,8 +66,8 @@ class _FactoredGeometry:
 
     def _times_spread(self, pulled: Floats) -> Floats:
         if self._cells.is_complete:
-            return self._spread[0] @ pulled
-        return np.ascontiguousarray((self._spread @ pulled.T).T)
+            return self._spread[:, :, 0] @ pulled
+        return np.einsum("pqn,kqn->kpn", self._spread, pulled)
 
     def distances(self, factor: float = 1.0, offsets: Floats | float = 0.0) -> Floats:
         return factor * self._distances + offsets
@@ -122,9 +123,11 @@ class _FactoredGeometry:
         crosses += _summed(scaled, cells.values) - centres[:, None] * cells.where_observed(scaled)
         spreads = scales.volumes[:, None] * responsibilities
         if cells.is_complete:
-            seconds = sum(left @ right.mT for left, right in pairs) + spreads.sum(axis=1)[:, None, None] * self._spread
+            seconds = (
+                sum(left @ right.mT for left, right in pairs) + spreads.sum(axis=1)[:, None, None] * self._spread.T
+            )
         else:
-            by_row = spreads[:, None, None] * self._spread.T
+            by_row = spreads[:, None, None] * self._spread
             for left, right in pairs:
                 by_row += left[:, :, None] * right[:, None]
             seconds, filled = by_row.sum(axis=3), (cells.where_missing(by_row) * loadings).sum(axis=2)

@@ -39,7 +39,7 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
     once for each tiny matrix.
     """
     size = matrices.shape[1]
-    if size > 8:
+    if size > 8 or matrices.size == size**2:
         stacked = np.moveaxis(matrices, 3, 1)
         return np.asarray(np.linalg.inv(stacked), float).transpose(0, 2, 3, 1), np.linalg.slogdet(stacked)[1]
     swept = matrices.copy()

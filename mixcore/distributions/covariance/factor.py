@@ -50,6 +50,11 @@ class FactorScales(Classwise):
         return self.volumes[:, None] * (self.noise + np.vecdot(self.loadings, self.loadings))
 
     @property
+    def conditional_variances(self) -> Floats:
+        """Of each column, given the factors."""
+        return self.volumes[:, None] * self.noise
+
+    @property
     def matrices(self) -> Floats:
         shapes = self.loadings @ self.loadings.mT + self.noise[:, :, None] * np.eye(self.noise.shape[1])
         return self.volumes[:, None, None] * shapes

@@ -49,6 +49,11 @@ class Scales(Classwise):
         return self.matrices.diagonal(axis1=1, axis2=2)
 
     @property
+    def conditional_variances(self) -> Floats:
+        """Of each column, given the others."""
+        return 1 / self.precisions.diagonal(axis1=1, axis2=2)
+
+    @property
     def n_statistics(self) -> int:
         """The sums of 1, x and the upper triangle of x·xᵀ."""
         return comb(self.matrices.shape[1] + 2, 2)

@@ -1,7 +1,6 @@
-"""A model of any family, fitted in a view of the table, whose components may be merged into fewer classes."""
+"""The model of an AutoMixture in a file of format 1. It can score and draw rows, and is never fitted."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,61 @@ from mixcore.base.model import Model
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
-from mixcore.models.auto.transforms import TableTransform
 from mixcore.utils.arrays import Floats, Ints, sum_by
+
+
+@dataclass(frozen=True)
+class ColumnTransform:
+    """A shifted logarithm of one standardised column, ±ln|x − pole|, standardised again.
+
+    It is written as an inverse hyperbolic sine, which agrees with the logarithm over the fitted range
+    and goes on past the pole. So any new value has a density, and any drawn value a way back.
+    """
+
+    column_index: int  # the column's place among the continuous ones
+    pole: float
+    width: float
+    centre: float = 0.0
+    scale: float = 1.0
+
+    def forward(self, values: Floats) -> Floats:
+        return (np.arcsinh((values - self.pole) / self.width) - self.centre) / self.scale
+
+    def backward(self, values: Floats) -> Floats:
+        return self.pole + self.width * np.sinh((self.centre + self.scale * values).clip(-200, 200))
+
+    def log_slopes(self, values: Floats) -> Floats:
+        return -np.log(self.scale * np.hypot(values - self.pole, self.width))
+
+
+@dataclass(frozen=True, eq=False)
+class TableTransform:
+    """The column transforms under which the inner model sees the rows."""
+
+    schema: Schema  # with the steps that hold after warping
+    transforms: tuple[ColumnTransform, ...]
+
+    def forward(self, rows: Rows) -> Rows:
+        values = rows.continuous.copy()
+        for transform in self.transforms:
+            values[transform.column_index] = transform.forward(values[transform.column_index])
+        return replace(rows, continuous=values)
+
+    def backward(self, rows: Rows) -> Rows:
+        values = rows.continuous.copy()
+        for transform in self.transforms:
+            values[transform.column_index] = transform.backward(values[transform.column_index])
+        return replace(rows, continuous=values)
+
+    def log_jacobian(self, rows: Rows) -> Floats:
+        """What to add to each row's log density in this view."""
+        return sum(
+            (
+                np.nan_to_num(transform.log_slopes(rows.continuous[transform.column_index]))
+                for transform in self.transforms
+            ),
+            np.zeros(len(rows)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +73,6 @@ class Composite(ModelDefaults):
     table_transform: TableTransform
     inner: Model
     classes: Ints  # the class of each of the inner model's components; classes are in order of decreasing size
-
-    @classmethod
-    def of(cls, table_transform: TableTransform, inner: Model, groups: Ints | None = None) -> "Composite":
-        """Components with the same number in `groups` form one class."""
-        groups = np.arange(len(inner.weights)) if groups is None else np.unique(groups, return_inverse=True)[1]
-        order = np.argsort(-sum_by(groups, inner.weights).round(9), kind="stable")
-        return cls(table_transform, inner, order.argsort()[groups])
 
     @property
     def schema(self) -> Schema:
@@ -58,21 +103,6 @@ class Composite(ModelDefaults):
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, components = self.inner.sample(n_rows, rng)
         return self.table_transform.backward(rows), self.classes[components]
-
-    def mergers(self, rows: Rows) -> Iterator["Composite"]:
-        """Ever fewer classes, down to two. Each step joins the pair in which the smaller is most often confused."""
-        model, components = self, self.inner.score(self.table_transform.forward(rows))[1]
-        while len(model.ids) > 2:
-            responsibilities = (model.classes == model.ids[:, None]) @ components
-            sizes = responsibilities @ rows.weights
-            confusion = np.triu(
-                (responsibilities * rows.weights) @ responsibilities.T / np.minimum.outer(sizes, sizes), 1
-            )
-            kept, joined = np.unravel_index(confusion.argmax(), confusion.shape)
-            model = Composite.of(
-                self.table_transform, self.inner, np.where(model.classes == joined, kept, model.classes)
-            )
-            yield model
 
     def parameters(self) -> pd.DataFrame:
         """The inner model's, with `component` for its own numbering. A straightened column is

@@ -1,7 +1,7 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
@@ -84,7 +84,7 @@ class EMEstimator(MixtureEstimator):
         return f"{self.family}, {self.covariance_}{self._margins_title()}"
 
     def describe(self) -> str:
-        if self.margins is None:
+        if self.margins is None or not isinstance(self.solution_.model, AdaptedMixture):
             return super().describe()
         lines = [
             f"  {name}: {own['description']}{'; the same in all classes' if own['idle'] else ''} [{own['margin']}]"
@@ -110,10 +110,9 @@ class EMEstimator(MixtureEstimator):
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
-        distribution = self.mixture_.continuous
-        self.dimensions_ = (
-            None if distribution is None or distribution.scales.ranks is None else distribution.scales.ranks.copy()
-        )
+        continuous = self.mixture_.continuous if self.covariance == SUBSPACE else None
+        ranks = continuous.scales.ranks if continuous else None
+        self.dimensions_ = None if ranks is None else ranks.copy()
 
     def refit_settings(self) -> EMSettings:
         """How a bootstrap replicate is fitted from this model's parameters."""
@@ -122,7 +121,9 @@ class EMEstimator(MixtureEstimator):
     @property
     def fitted_model(self) -> Mixture | AdaptedMixture:
         check_is_fitted(self)
-        return cast(Mixture | AdaptedMixture, self.solution_.model)
+        if not isinstance(self.solution_.model, Mixture | AdaptedMixture):
+            raise InputError("This model was saved by Mixcore 0.1, which kept too little for this. Fit it again.")
+        return self.solution_.model
 
     @property
     def mixture_(self) -> Mixture:

@@ -20,7 +20,7 @@ from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.models.em.engine import Engine
-from mixcore.models.em.ladder import Ladder, Rung, Rungs, assess
+from mixcore.models.em.ladder import Ladder, Rung, Rungs, assess, ladder_text
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
@@ -105,6 +105,9 @@ class DEMMD(EMEstimator):
     def ladder(self) -> pd.DataFrame:
         return self.ladder_
 
+    def selection_code(self) -> str:
+        return f".with_components({self.n_components_})"
+
     def models_by_size(self) -> dict[int, Model]:
         return {size: solution.model for size, solution in self._rungs.items()}
 
@@ -116,9 +119,8 @@ class DEMMD(EMEstimator):
         return f"K = {self.n_components_} by {self.select}"
 
     def describe(self) -> str:
-        ladder = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
         stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
-        return f"{super().describe()}\n\n{stop}\n{ladder.to_string(index=False, float_format='{:.1f}'.format)}"
+        return f"{super().describe()}\n\n{stop}\n{ladder_text(self.ladder_)}"
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
@@ -152,10 +154,7 @@ class DEMMD(EMEstimator):
         fit = AdaptiveFit(encoded, self.family, self.margins, self.constraints_for(encoded), progress)
         top, criterion = self._largest_allowed(encoded), "icl" if self.select == "icl" else "bic"
         ladder = fit.ladder(encoded.rows.sample(search_size(encoded, SEARCH_ROWS), rng), top, criterion, rng)
-        survivors = ladder.compete()
-        stop = len(survivors.mixture)
-        ladder.descend(survivors)
-        ladder.improve()
+        stop = ladder.search()
         self._polish(ladder, stop)
         chosen = stop if self.select == "competition" else len(ladder.best(criterion).mixture)
         return fit.carry_over(ladder, chosen, top), stop

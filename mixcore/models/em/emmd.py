@@ -132,6 +132,9 @@ class EMMD(EMEstimator):
     def outlier_probabilities(self, X: Any) -> Floats | None:
         return self.outlier_proba(X) if self.outliers else None
 
+    def is_at_maximum(self) -> bool:
+        return self.converged_ and self.algorithm != "cem"
+
     def run_title(self) -> str:
         outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
         return (

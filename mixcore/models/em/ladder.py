@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from mixcore.base.criteria import Criteria
 from mixcore.data.rows import Rows
@@ -65,6 +66,11 @@ def removal_costs(engine: Engine, mixture: Mixture) -> Floats:
         # Summing the other classes, where 1 − p would round to zero for a well-separated row.
         costs -= block.weighted(np.log(np.maximum(but_own @ probabilities, 1e-300))).sum(axis=1)
     return costs
+
+
+def ladder_text(ladder: pd.DataFrame) -> str:
+    table = ladder[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
+    return table.to_string(index=False, float_format="{:.1f}".format)
 
 
 def rung_tolerance(rows: Rows) -> float:

@@ -137,6 +137,9 @@ class MDGMM(TransformerMixin, MixtureEstimator):
             for axis, values in enumerate(own.T.round(6))
         }
 
+    def is_at_maximum(self) -> bool:
+        return self.converged_ and self.keep == "likelihood"
+
     def run_title(self) -> str:
         return self.title() if self.is_fitted else "MDGMM"
 

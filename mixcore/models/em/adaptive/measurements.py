@@ -23,7 +23,10 @@ _SHIFTS = ((0.003, 0.25), (0.003, 0.5), (0.03, 0), (0.03, 1 / 3), (0.1, 0), (0.3
 
 
 class Candidate(NamedTuple):
-    """A transform, with the number of its parameters that were taken from the data."""
+    """A transform, with the number of its parameters that were taken from the data.
+
+    An end of the range counts twice. It is known to within 1/n and not 1/√n, which doubles its price in BIC.
+    """
 
     name: str
     transform: Transform
@@ -98,7 +101,7 @@ class Measurement:
             for shift, power in _SHIFTS:
                 ends = shift, shift + (far - edge) / reach if power < 0 else 1e100
                 transform = Transform("power", edge - shift * reach, reach, power, *ends)
-                yield Candidate("power" if power else "log", transform, 3 if power else 2)
+                yield Candidate("power" if power else "log", transform, 4 if power else 3)
 
         for curve in ("probit", "logit"):
             for top in (1.0, 100.0):
@@ -108,7 +111,7 @@ class Measurement:
             for room in (max(1 / counts.sum(), 1e-4), 0.03):
                 first = room / (1 + 2 * room)
                 yield Candidate(
-                    "bounded", Transform(curve, low - room * span, span * (1 + 2 * room), 0, first, 1 - first), 2
+                    "bounded", Transform(curve, low - room * span, span * (1 + 2 * room), 0, first, 1 - first), 4
                 )
         spread = float(self._quantiles[75] - self._quantiles[25]) or span / 100
         for width in (0.1, 0.3, 1):

@@ -53,15 +53,18 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         return round(rung.criteria.bic, 6)
 
     def offer(self, rung: AdaptedRung) -> bool:
-        """A rung that becomes the best of all is shown, and its classes take the ids of those that they replace."""
+        """A rung that becomes the best of all is shown."""
         is_new, size, shown = super().offer(rung), len(rung.mixture), self._shown
         if self.rungs[size] is rung and (min(self.rungs) > self._max_classes or self.best(self.criterion) is rung):
-            if shown is not None:
-                self.rungs[size] = rung = self._with_ids_of(shown, rung)
             change = np.sign(size - len(shown.mixture)) if shown else 0
-            self._report(("adapt", "split", "merge")[change], rung.mixture, rung.criteria.log_likelihood)
-            self._shown = rung
+            self.rungs[size] = self.show(rung, ("adapt", "split", "merge")[change])
         return is_new
+
+    def show(self, rung: AdaptedRung, phase: str) -> AdaptedRung:
+        """Report the rung. Its classes take the ids of those that they replace on the screen."""
+        self._shown = rung = self._with_ids_of(self._shown, rung) if self._shown else rung
+        self._report(phase, rung.mixture, rung.criteria.log_likelihood)
+        return rung
 
     def _with_ids_of(self, old: AdaptedRung, new: AdaptedRung) -> AdaptedRung:
         overlaps = (new.responsibilities * self.fitter.rows.weights) @ old.responsibilities.T
@@ -74,7 +77,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         start, precision = rung.mixture.active.mixture, 0.005 / self.tolerance
         self.offer(self.fitter.fit(rung.structure, start, rung.source, self.heartbeat, 150, precision))
 
-    def _fit(
+    def fit(
         self,
         structure: Structure,
         responsibilities: Floats,
@@ -93,7 +96,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
                 own == rung.structure and own.criterion < best.criterion + 1 for own in others
             ):
                 break
-            other = self._fit(best, rung.responsibilities, rung.mixture.ids, rung.source)
+            other = self.fit(best, rung.responsibilities, rung.mixture.ids, rung.source)
             gain = self.value(rung) - self.value(other)
             if gain > 0 and len(other.mixture) == len(rung.mixture):
                 rung = other
@@ -104,10 +107,10 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
     def from_partition(
         self, responsibilities: Floats, ids: Ints, source: str, n_iterations: int = RUNG_ITERATIONS
     ) -> AdaptedRung:
-        return self._fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, n_iterations)
+        return self.fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, n_iterations)
 
     @cached_property
-    def _levels(self) -> Floats:
+    def levels(self) -> Floats:
         """The indicators of the columns that have no order."""
         schema = self.fitter.schema
         is_used = {
@@ -120,7 +123,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
 
     def points(self, structure: Structure) -> Floats:
         """The rows (n, d), for starts that rest on distances."""
-        return np.ascontiguousarray(np.vstack([self.chooser.embedding(structure)[0], self._levels]).T)
+        return np.ascontiguousarray(np.vstack([self.chooser.embedding(structure)[0], self.levels]).T)
 
     def first_points(self) -> Floats:
         """`points`, on the scales that suit the table as a whole."""
@@ -180,7 +183,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
 
     def split(self, rung: AdaptedRung, n_tried: int) -> AdaptedRung | None:
         numbers, variances = self.chooser.embedding(rung.structure)
-        proposals = cuts(numbers, variances, self._levels, rung.responsibilities, self.fitter.rows.weights)[:n_tried]
+        proposals = cuts(numbers, variances, self.levels, rung.responsibilities, self.fitter.rows.weights)[:n_tried]
         ids = np.append(rung.mixture.ids, self._new_id())
         trials = [self.from_partition(own, ids, "split", 10) for own in proposals]
         return self.settle(min(trials, key=self.value)) if trials else None
@@ -202,7 +205,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
             for own in self.chooser.propose(rung.responsibilities, is_plain=True)[:1]
             if own not in (rung.structure, *tried)
         ]
-        trials = [self._fit(own, rung.responsibilities, rung.mixture.ids, rung.source, 20) for own in tried]
+        trials = [self.fit(own, rung.responsibilities, rung.mixture.ids, rung.source, 20) for own in tried]
         best = min([rung, *trials], key=self.value)
         return rung if best is rung else self.settle(best)
 
@@ -247,12 +250,20 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
             if size - 1 in self.rungs:
                 self._spread(self.vary(self.rungs[size - 1]))
 
+    def search(self) -> int:
+        """Fill the ladder. Returns the K at which the competition stopped."""
+        survivors = self.compete()
+        self.descend(survivors)
+        self.improve()
+        return len(survivors.mixture)
+
     def best_of(self, partitions: Sequence[Floats], size: int, grows: bool) -> AdaptedRung:
         """For one K: the best fit from these class probabilities and, if it `grows`, from splitting one class."""
         # A poor start tells nothing apart, and would leave most columns idle. So each first moves under all of them.
         whole = self.chooser.propose(np.ones((1, len(self.fitter.rows))), is_rough=True)
         structure = max(whole, key=lambda own: len(own.active.margins))
-        moved = [self._fit(structure, own, np.arange(len(own)), "start").responsibilities for own in partitions]
+        softened = (0.7 * own + 0.3 / len(own) for own in partitions)
+        moved = [self.fit(structure, own, np.arange(len(own)), "start").responsibilities for own in softened]
         trials = [self.from_partition(own, np.arange(len(own)), "start", 10) for own in (*partitions[:1], *moved)]
         if grows:
             rung = self.from_partition(np.ones((1, len(self.fitter.rows))), np.zeros(1, int), "start")

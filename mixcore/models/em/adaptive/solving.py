@@ -17,6 +17,7 @@ from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.ladder import Rungs
 
+FINAL_ITERATIONS = 100
 _SEARCH_CELLS = 200_000  # a wide table is searched on fewer rows
 _MANY_ROWS = 50_000  # past this, the rungs well above the best are dropped
 
@@ -53,25 +54,31 @@ class AdaptiveFit:
     def on_all_rows(self) -> Fitter:
         return Fitter(self.encoded.schema, self.encoded.rows, self.family, self.constraints)
 
-    def carry_over(self, ladder: AdaptiveLadder, chosen: int, max_classes: int) -> Rungs[AdaptedRung]:
-        """The rungs on all the rows, with their reasons. The sample decides K: only smaller ones are refitted."""
-        rows, fitter = self.encoded.rows, self.on_all_rows()
-        whole = Rungs[AdaptedRung](rows, max_classes)
+    def carried(self, ladder: AdaptiveLadder, sampled: AdaptedRung, fitter: Fitter, n_iterations: int) -> AdaptedRung:
+        """A rung of the sample on all the rows, after at most this many iterations there, and with its reasons."""
+        rung, start = sampled, sampled.mixture.active.mixture
 
         def report(model: AdaptedMixture, log_likelihood: float) -> None:
-            self.progress.report("all rows", model, log_likelihood)
+            if n_iterations == FINAL_ITERATIONS:
+                self.progress.report("all rows", model, log_likelihood)
+            else:
+                self.progress.heartbeat("start", model, log_likelihood)
 
-        for size, sampled in sorted(ladder.rungs.items(), key=lambda item: item[0] != chosen):
-            rung, start = sampled, sampled.mixture.active.mixture
-            if ladder.fitter.rows is not rows:
-                if size == chosen:
-                    rung = fitter.fit(rung.structure, start, rung.source, report, 100, 0.1)
-                elif size < chosen and len(rows) <= _MANY_ROWS:
-                    rung = fitter.fit(rung.structure, start, rung.source, ladder.heartbeat, 6)
-                elif size <= chosen + 2 or len(rows) <= _MANY_ROWS:
-                    rung = fitter.assess(rung.structure, start, rung.source, converged=False)
-                    ladder.heartbeat(rung.mixture, rung.criteria.log_likelihood * ladder.fitter.rows.total / rows.total)
-                else:
-                    continue
-            whole.offer(replace(rung, mixture=replace(rung.mixture, reasons=explain(ladder.chooser, sampled))))
+        if ladder.fitter.rows is not fitter.rows:
+            if n_iterations:
+                rung = fitter.fit(sampled.structure, start, sampled.source, report, n_iterations, 0.1)
+            if not n_iterations or len(rung.mixture) < len(start):  # K must stay as it was chosen
+                rung = fitter.assess(sampled.structure, start, sampled.source, converged=False)
+                report(rung.mixture, rung.criteria.log_likelihood)
+        return replace(rung, mixture=replace(rung.mixture, reasons=explain(ladder.chooser, sampled)))
+
+    def carry_over(self, ladder: AdaptiveLadder, chosen: int, max_classes: int) -> Rungs[AdaptedRung]:
+        """The ladder on all the rows. The sample decides K: larger ones are scored, and not refitted."""
+        fitter, whole = self.on_all_rows(), Rungs[AdaptedRung](self.encoded.rows, max_classes)
+        is_large = len(fitter.rows) > _MANY_ROWS
+        for size, rung in sorted(ladder.rungs.items(), key=lambda item: item[0] != chosen):
+            if size == chosen:
+                whole.offer(self.carried(ladder, rung, fitter, FINAL_ITERATIONS))
+            elif size <= chosen + 2 or not is_large:
+                whole.offer(self.carried(ladder, rung, fitter, 6 if size < chosen and not is_large else 0))
         return whole

@@ -75,7 +75,9 @@ class Chooser:
         n_charged = min(n_classes, 3) if is_rough else n_classes
         active, fixed, moments = scores.score(responsibilities, n_charged)
         may_idle, must_idle = self._may_idle[scores.owners], self._must_idle[scores.owners]
-        wants_idle = must_idle | (may_idle & (self.idle_scores < active - 1e-6))
+        # Many columns that each tell a little add up, and one of noise does little harm. So idling takes a margin.
+        margin = 0.5 * scores.price * (n_charged - 1) + 1e-6
+        wants_idle = must_idle | (may_idle & (self.idle_scores < active - margin))
         values = np.where(wants_idle, self.idle_scores, active) + np.where(self._is_trait, 1e-3, 0)
         if is_plain:
             values = np.where(self._is_plain, values, values + 1e12)
@@ -161,10 +163,11 @@ class Chooser:
         covariance, value = self._idle_models[joint.tobytes()]
         return PartStructure(self._margins(options), covariance, traits), value + float(self._idle_fixed[options].sum())
 
-    def embedding(self, structure: Structure) -> tuple[Floats, Floats]:
+    def embedding(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
         """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
 
         Each is on the scale that the structure gives it, and a count on its best scale in the table as a whole.
+        A cell at a point mass counts as missing unless it `shows_masses`.
         """
         scores = self.scores
         is_chosen = np.zeros(len(scores.options), bool)
@@ -175,7 +178,7 @@ class Chooser:
         options = best[np.isfinite(values)]
         numbers, squares, _ = scores.cells(options)
         variances = squares - numbers**2
-        for index, option in enumerate(options):
+        for index, option in enumerate(options if shows_masses else ()):
             if (measurement := scores.options[option].measurement) and measurement.masses:
                 cells = numbers_of(measurement.column, self._schema.cells(self._rows, [measurement.column])[0])
                 numbers[index] = _with_masses(numbers[index], cells, measurement.masses, scores.weights)

@@ -1,0 +1,121 @@
+"""The rule: which candidate is the answer, which others are worth a look, and how sure that is."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from mixcore.models.auto.candidates import Candidate, Field
+
+CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
+APART, TOUCHING = 4.0, 3.1  # in separation: classes that overlap by 2%, and a little more than two halves of one
+DIFFERENT = 0.85  # groupings that agree less than this, by the adjusted Rand index
+ALIKE, SIMILAR = 0.85, 0.65  # in agreement between routes
+AS_GOOD = 0.1  # in score
+N_LISTED = 3
+
+
+class Measures(NamedTuple):
+    """What speaks for a candidate."""
+
+    fit: float  # its gain in ICL over one population, as a share of the largest gain in BIC; at least 0
+    separation: float
+    silhouette: float
+    agreement: float  # with the candidates of its K that came by other routes; NaN if there are none
+
+
+def score(own: Measures) -> float:
+    return own.fit + own.silhouette + 0.5 * np.nan_to_num(own.agreement) - 0.75 * max(0.0, APART - own.separation)
+
+
+class Judgement:
+    """The rule on the candidates so far. A `thorough` one also tries the other families, and polishes its answer."""
+
+    def __init__(self, field: Field, is_thorough: bool) -> None:
+        self.field = field
+        single = min((own for own in field.candidates if own.size == 1), key=lambda own: own.bic)
+        self.single = field.in_best_family(single) if is_thorough else single
+        # One population may have a few far rows in classes of their own.
+        self.single_bic = min([self.single.bic, *(own.bic for own in field.candidates if own.n_groups <= 1)])
+        self._several = [own for own in field.candidates if own.size > 1]
+        self._largest_gain = max([10.0, *map(self.gain, self._several)])
+        self.measures = {own: self._measure(own) for own in self._several}
+        self.ranking = sorted(self._several, key=lambda own: (not own.is_sound, -round(score(self.measures[own]), 6)))
+        self._tried = list(self.ranking)
+        if is_thorough and self.ranking:
+            self._improve_leader(field.in_best_family)
+            self._improve_leader(field.polished)
+            if not any(map(self._shows_groups, self._tried)):  # the one population was allowed every family too
+                self._tried.append(field.in_best_family(min(self.ranking, key=lambda own: (not own.is_sound, own.icl))))
+        self.has_groups = any(map(self._shows_groups, self._tried))
+        self.answer = self.ranking[0] if self.has_groups else self.single
+
+    def _improve_leader(self, refit: Callable[[Candidate], Candidate]) -> None:
+        """A better fit must not undo what the leader was chosen for."""
+        old, new = self.measures[self.ranking[0]], refit(self.ranking[0])
+        self._tried.append(new)
+        self.measures[new] = self._measure(new)
+        if score(self.measures[new]._replace(fit=old.fit)) > score(old) - AS_GOOD:
+            self.ranking[0] = new
+
+    @property
+    def best_fitting(self) -> Candidate:
+        """Of all with several classes."""
+        return min(self._tried, key=lambda own: (not own.is_sound, own.bic))
+
+    def _measure(self, own: Candidate) -> Measures:
+        others = [other for other in self._several if other.size == own.size and other.route != own.route]
+        agreement = float(np.mean([self.field.agreement(own, other) for other in others])) if others else np.nan
+        return Measures(
+            max(self.single_bic - own.icl, 0) / self._largest_gain, own.separation, own.silhouette, agreement
+        )
+
+    def gain(self, candidate: Candidate) -> float:
+        """In BIC, over one population."""
+        return self.single_bic - candidate.bic
+
+    def _shows_groups(self, candidate: Candidate) -> bool:
+        """Classes that overlap, and lie elsewhere from each start, only tile one odd-shaped cloud."""
+        leader = self.measures[self.ranking[0]]
+        is_found_again = leader.separation > TOUCHING and not leader.agreement < SIMILAR
+        is_distinct = candidate.icl < self.single_bic or (candidate.separation > TOUCHING and is_found_again)
+        return candidate.is_sound and self.gain(candidate) > CLEAR_GAIN and is_distinct
+
+    @cached_property
+    def by_size(self) -> dict[int, Candidate]:
+        """The best candidate at each K."""
+        return dict(sorted({own.size: own for own in [*reversed(self.ranking), self.single]}.items()))
+
+    def shortlist(self, first: Candidate) -> list[Candidate]:
+        """Different groupings, from the best down. Where there is plainly one population, there are no others."""
+        listed = [first]
+        if first is not self.answer:
+            listed.append(self.answer)
+        if self.answer.size == 1 and self.strength(self.answer) == "strong":
+            return listed
+        sound = [own for own in self.ranking if own.is_sound]
+        # The most compact grouping comes second: it is the likeliest to be right where the models are wrong.
+        compact = sorted(sound, key=lambda own: -round(score(self.measures[own]._replace(fit=0, separation=APART)), 6))
+        for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
+            new = (own for own in order if all(self.field.agreement(own, other) < DIFFERENT for other in listed))
+            listed += islice(new, 1)
+        return listed[:N_LISTED]
+
+    def strength(self, candidate: Candidate) -> str:
+        n_rows = self.field.rows.total
+        if candidate is not self.answer or n_rows < 30 or not self.ranking:
+            return "weak"
+        if candidate.size == 1:
+            closest = self.gain(self.best_fitting)
+            return (
+                "strong" if closest < -CLEAR_GAIN and n_rows >= 200 else "moderate" if closest < CLEAR_GAIN else "weak"
+            )
+        agreement = self.measures[candidate].agreement
+        if self.gain(self.best_fitting) <= 5 * CLEAR_GAIN:
+            return "weak"
+        if candidate.separation >= APART and agreement >= ALIKE and self.gain(candidate) > 5 * CLEAR_GAIN:
+            return "strong"
+        is_apart = candidate.separation >= APART and self.gain(candidate) > 5 * CLEAR_GAIN
+        return "moderate" if is_apart or (candidate.separation > TOUCHING and agreement >= SIMILAR) else "weak"
