@@ -1,162 +1,185 @@
-"""AutoMixture beside StepMix on the labelled tables; rival rules; tables with no groups or a known K; and time."""
+"""AutoMixture beside StepMix and k-means on the real tables; rival rules; and tables whose K is known."""
 
 import argparse
 import time
 import warnings
-from collections import Counter
+from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.metrics import adjusted_rand_score
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score, silhouette_score
+from stepmix.stepmix import StepMix
+from stepmix.utils import get_mixed_descriptor
+from threadpoolctl import threadpool_limits
 
 from benchmarks.common import FAMILIES, show
+from benchmarks.everyday_designs import DESIGNS
 from benchmarks.no_groups import NO_GROUPS
-from benchmarks.shared_tables import NAMES, RealTable, load
+from benchmarks.shared_tables import LABELLED, NAMES, RealTable, load
 from mixcore import AutoMixture
-from mixcore.datasets.designs import SHAPES, regular_design, shape_design
+from mixcore.datasets.designs import SHAPES, shape_design
+from mixcore.models.auto import estimator, judgement
+
+# The weights of the silhouette, the agreement and the overlap, beside 1 for the fit.
+RULES = list(product((0, 0.5, 1, 2), (0, 0.25, 0.5, 1), (0, 0.25, 0.5, 0.75, 1, 2)))
 
 
-class Watched(AutoMixture):
-    """Keeps its evidence, so that other rules can be tried on the same screened models."""
-
-    def _judge(self, *arguments):
-        self.evidence, self.judgement = super()._judge(*arguments)
-        return self.evidence, self.judgement
+def _numbers_and_levels(real: RealTable) -> tuple[pd.DataFrame, pd.DataFrame]:
+    numbers = real.table[[name for name, kind in real.kinds.items() if kind in ("continuous", "count")]]
+    return (numbers - numbers.mean()) / numbers.std(), real.table.drop(columns=numbers.columns)
 
 
-def rival_rules(model: Watched) -> dict[str, object]:
-    """The candidate that each rule picks."""
-    votes, table = model.evidence.votes, model.evidence_.set_index("n_components")
-    within = table.loc[2 : model.judgement.best.size]
-    picks = {
-        "best BIC": votes[table["bic"].idxmin()].candidates[0],
-        "best ICL": min(model.evidence.screen.candidates, key=lambda one: (one.spec.is_merged, one.criteria.icl)),
-    }
-    for measure in ("silhouette", "stability", "agreement"):
-        picks[f"best {measure}, up to BIC's K"] = votes[within[measure].fillna(0).idxmax()].by_support[0]
-    return picks | {"AutoMixture's": model.judgement.choices(model.judgement.size)[0]}
-
-
-def ours(name: str, seed: int) -> tuple[int, float, float, dict[str, float]]:
-    real = load(name)
-    found, given = Watched(kinds=real.kinds, random_state=seed), AutoMixture(2, kinds=real.kinds, random_state=seed)
-    given._judge = lambda *_: (found.evidence, found.judgement)  # the screening is the same, so it is done once
-    for model in (found, given):
-        model.fit_quietly(real.table)
-    rows = found.encode(real.table)
-    rules = {
-        rule: adjusted_rand_score(real.labels, pick.model.score(rows)[1].argmax(axis=0))
-        for rule, pick in rival_rules(found).items()
-    }
-    return found.n_components_, *(adjusted_rand_score(real.labels, model.labels_) for model in (found, given)), rules
-
-
-def stepmix(real: RealTable, size: int) -> tuple[float, np.ndarray]:
-    """BIC and labels, with diagonal Gaussian and categorical blocks and three starts."""
-    from stepmix.stepmix import StepMix
-    from stepmix.utils import get_mixed_descriptor
-
-    table = real.table.copy()
-    numeric = [name for name, kind in real.kinds.items() if kind in ("continuous", "count")]
-    others = [name for name in table if name not in numeric]
-    table[numeric] = (table[numeric] - table[numeric].mean()) / table[numeric].std()
-    table[others] = table[others].apply(lambda column: pd.Series(pd.factorize(column)[0]).replace(-1, np.nan))
-    blocks = {kind: names for kind, names in (("continuous", numeric), ("categorical_nan", others)) if names}
-    data, descriptor = get_mixed_descriptor(table, **blocks)
+def stepmix(real: RealTable) -> np.ndarray:
+    """Diagonal Gaussian and categorical blocks, one start for each K from 1 to 10, and the best by BIC."""
+    numbers, levels = _numbers_and_levels(real)
+    coded = levels.apply(lambda column: pd.Series(pd.factorize(column)[0]).replace(-1, np.nan))
+    parts = (("continuous", numbers), ("categorical", coded))
+    blocks = {kind + ("_nan" if own.isna().any(axis=None) else ""): list(own) for kind, own in parts if own.shape[1]}
+    data, descriptor = get_mixed_descriptor(numbers.join(coded), **blocks)
     with warnings.catch_warnings(action="ignore"):
-        model = StepMix(size, measurement=descriptor, n_init=3, random_state=0, verbose=0, progress_bar=0).fit(data)
-    return model.bic(data), model.predict(data)
+        models = [
+            StepMix(size, measurement=descriptor, random_state=0, verbose=0, progress_bar=0) for size in range(1, 11)
+        ]
+        return min(models, key=lambda model: model.fit(data).bic(data)).predict(data)
 
 
-def real_tables(n_seeds: int, parallel: Parallel) -> None:
-    names = [name for name in NAMES if load(name).labels is not None]
-    runs = iter(parallel(delayed(ours)(name, seed) for name in names for seed in range(n_seeds)))
-    peers = iter(parallel(delayed(stepmix)(load(name), size) for name in names for size in range(1, 9)))
-    lines, rules = {}, {}
-    for name in names:
-        sizes, unknown, given, by_rule = zip(*(next(runs) for _ in range(n_seeds)), strict=True)
-        fits, labels = [next(peers) for _ in range(8)], load(name).labels
-        theirs = [adjusted_rand_score(labels, fit[1]) for fit in (min(fits, key=lambda fit: fit[0]), fits[1])]
-        lines[name] = [", ".join(map(str, sizes)), np.mean(unknown), theirs[0], np.mean(given), theirs[1]]
-        rules[name] = pd.DataFrame(by_rule).mean()
-    headings = ["K found", "K unknown", "StepMix, by BIC", "K given", "StepMix, K given"]
-    table = pd.DataFrame.from_dict(lines, "index", columns=headings)
-    table.loc["mean"] = ["", *table[headings[1:]].mean()]
-    show("Adjusted Rand index with the tables' labels", table.round(3).rename_axis("table").reset_index())
-
-    scores = pd.DataFrame(rules)
-    winners = {name: scores.drop(columns=name).mean(axis=1).idxmax() for name in names}
-    summary = {"mean": scores.mean(axis=1).round(3), "wins with a table left out": pd.Series(Counter(winners.values()))}
-    show("Rules on the same screened models", pd.DataFrame(summary).fillna(0).rename_axis("rule").reset_index())
-    held_out = np.mean([scores.loc[rule, name] for name, rule in winners.items()])
-    print(f"\nEach table under the rule that won without it: {held_out:.3f}")
+def kmeans(real: RealTable) -> np.ndarray:
+    """On standardised and one-hot columns, with the best silhouette from K = 2 to 10."""
+    numbers, levels = _numbers_and_levels(real)
+    points = np.hstack([numbers.fillna(0), *(pd.get_dummies(own) for _, own in levels.items())]).astype(float)
+    found = [KMeans(size, n_init=10, random_state=0).fit_predict(points) for size in range(2, 11)]
+    return max(found, key=lambda labels: silhouette_score(points, labels, sample_size=2000, random_state=0))
 
 
-def found_by_rule(table: pd.DataFrame, kinds: dict, seed: int) -> dict[str, int]:
-    model = Watched(kinds=kinds, random_state=seed)
-    model.fit_quietly(table)
-    return {rule: pick.size for rule, pick in rival_rules(model).items()}
+def ours(name: str, seed: int) -> dict[str, object]:
+    real, made = load(name), []
+
+    def judge(*arguments, **options):
+        made.append(judgement.Judgement(*arguments, **options))
+        return made[-1]
+
+    with threadpool_limits(1), patch.object(estimator, "Judgement", judge):
+        start = time.perf_counter()
+        model = AutoMixture(kinds=real.kinds, random_state=seed).fit_quietly(real.table)
+        seconds = time.perf_counter() - start
+    indices = [adjusted_rand_score(real.labels, own.labels_) for own in model.shortlist_]
+    line = {"table": name, "K": model.n_components_, "answer": indices[0], "shortlist": max(indices), "s": seconds}
+    return line | {"strong": model.verdict_.strength == "strong", "rules": by_rule(made[-1], model, real)}
 
 
-def known_k(title: str, cases: dict, n_seeds: int, parallel: Parallel) -> None:
-    """`cases` maps a name to the true K and a function from a seed to a table and its kinds."""
-    jobs = (delayed(found_by_rule)(*make(seed), seed) for _, make in cases.values() for seed in range(n_seeds))
-    found = pd.DataFrame(parallel(jobs), pd.Index(list(cases)).repeat(n_seeds))
-    is_right = found.eq([cases[name][0] for name in found.index], axis=0)
-    shares = is_right.groupby(level=0, sort=False).mean()
-    shares.loc["all"] = shares.mean()
-    show(f"{title}: how often K is right", shares.map("{:.0%}".format).rename_axis("table").reset_index())
+def by_rule(judged: judgement.Judgement, model: AutoMixture, real: RealTable) -> np.ndarray:
+    """The index of the candidate that each rule picks."""
+    if not judged.has_groups:
+        return np.zeros(len(RULES))
+    rows, sound = model.encode_quietly(real.table)[0], [own for own in judged.ranking if own.is_sound]
+    indices = np.array(
+        [adjusted_rand_score(real.labels, own.rung.mixture.place(rows)[0].argmax(axis=0)) for own in sound]
+    )
+    fit, separation, silhouette, agreement = np.nan_to_num([judged.measures[own] for own in sound]).T
+    scores = fit + np.array(RULES) @ [silhouette, agreement, -np.maximum(0, judgement.APART - separation)]
+    return indices[scores.argmax(axis=1)]
 
 
-def speed() -> None:
-    AutoMixture(max_components=2).fit(shape_design("C343").sample(60)[0])
-    mixed, lines = regular_design(4, 8, "BBPPMMM", 4.5), []
-    australian = load("australian")
-    tables = {
-        "simulated, 1,000 × 15": (mixed.sample(1000)[0], mixed.kinds),
-        "simulated and skewed, 1,000 × 15": (
-            mixed.sample(1000)[0].pipe(lambda t: t.assign(**np.exp(t[mixed.continuous_names[:4]] / 2))),
-            mixed.kinds,
-        ),
-        "australian, 690 × 14": (australian.table, australian.kinds),
-        "simulated, 100,000 × 15": (mixed.sample(100_000)[0], mixed.kinds),
-    }
-    for name, (table, kinds) in tables.items():
-        start, times = time.perf_counter(), []
-        AutoMixture(kinds=kinds).fit(
-            table, callback=lambda shot, times=times: shot.verdict and times.append(time.perf_counter())
+def peers(name: str) -> dict[str, object]:
+    real = load(name)
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        labels, seconds = stepmix(real), time.perf_counter() - start
+        indices = [adjusted_rand_score(real.labels, own) for own in (labels, kmeans(real))]
+    return {"table": name, "StepMix": indices[0], "k-means": indices[1], "StepMix, s": seconds}
+
+
+def real(n_seeds: int, parallel: Parallel) -> None:
+    sets = {"labelled": list(LABELLED), "the papers'": [name for name in NAMES if load(name).labels is not None]}
+    names = [name for own in sets.values() for name in own]
+    runs = pd.DataFrame(parallel(delayed(ours)(name, seed) for name in names for seed in range(n_seeds)))
+    others = pd.DataFrame(parallel(delayed(peers)(name) for name in names)).set_index("table")
+    table = runs.drop(columns="rules").groupby("table", sort=False).mean().join(others)
+    rules = runs.groupby("table", sort=False)["rules"].mean()
+    table["left out"] = [rules[name][rules.drop(name).mean().argmax()] for name in names]
+    for title, own in sets.items():
+        part, lines = table.loc[own], runs[runs["table"].isin(own)]
+        part.loc["mean"] = part.mean()
+        show(f"Adjusted Rand index on {title} tables, mean of {n_seeds} seeds", part.round(3).reset_index())
+        strong, rest = lines.loc[lines["strong"], "answer"], lines.loc[~lines["strong"], "answer"]
+        ratio = np.exp(np.log(table.loc[own, "s"] / table.loc[own, "StepMix, s"]).mean())
+        print(
+            f"\nStrong: {len(strong)} of {len(lines)}, at {strong.mean():.2f} against {rest.mean():.2f}; {(strong < 0.5).sum()} under 0.5."
         )
-        lines.append({"table": name, "first verdict": f"{times[0] - start:.1f}", "final": f"{times[-1] - start:.1f}"})
-    show("Seconds", lines)
+        print(f"Time over StepMix's, as a geometric mean: {ratio:.2f}. The longest fit: {lines['s'].max():.1f} s.")
+    print(
+        f"\nFit alone, over all tables: {rules.mean()[0]:.3f}. 'left out' is under the best of {len(RULES)} rules on the others."
+    )
+
+
+def found_k(table: pd.DataFrame, kinds: dict | None) -> int:
+    return AutoMixture(kinds=kinds).fit_quietly(table).n_components_
+
+
+def how_often(title: str, cases: dict, n_seeds: int, parallel: Parallel) -> None:
+    """`cases` maps a name to the true K, and to a function from a seed to a table and its kinds."""
+    shares = {
+        name: np.mean(np.equal(parallel(delayed(found_k)(*make(100 + seed)) for seed in range(n_seeds)), size))
+        for name, (size, make) in cases.items()
+    }
+    shares["all"] = np.mean(list(shares.values()))
+    show(f"{title}: how often K is right", {"table": list(shares), "share": [f"{own:.1%}" for own in shares.values()]})
+
+
+def eight_groups(seed: int) -> tuple[pd.DataFrame, None]:
+    """On the corners of a cube with sides of six deviations, turned at random among six columns."""
+    rng = np.random.default_rng(seed)
+    centres = 6 * rng.integers(2, size=(800, 3)) @ np.linalg.qr(rng.normal(size=(6, 6)))[0][:3]
+    return pd.DataFrame(centres + rng.normal(size=centres.shape)), None
+
+
+def none(n_seeds: int, parallel: Parallel) -> None:
+    cases = {
+        name: (1, lambda seed, make=make: make(500, np.random.default_rng(seed))) for name, make in NO_GROUPS.items()
+    }
+    how_often("One group, 500 rows", cases, n_seeds, parallel)
+
+
+def everyday(n_seeds: int, parallel: Parallel) -> None:
+    cases = {
+        f"{name}, {size}": (size, lambda seed, own=own: (own.sample(seed)[0], None))
+        for (name, size), own in DESIGNS.items()
+    }
+    how_often("Everyday designs", cases | {"eight groups": (8, eight_groups)}, n_seeds, parallel)
+
+
+def shapes(n_seeds: int, parallel: Parallel) -> None:
+    for family in FAMILIES:
+        designs = {name: shape_design(name, family) for name in SHAPES}
+        cases = {
+            name: (len(own.weights), lambda seed, own=own: (own.sample(600, seed)[0], own.kinds))
+            for name, own in designs.items()
+        }
+        how_often(f"The DEM-MD shapes, {family}, 600 rows", cases, n_seeds, parallel)
+
+
+def sizes(_: int, parallel: Parallel) -> None:
+    lines = []
+    for (name, size), design in DESIGNS.items():
+        found = parallel(delayed(found_k)(design.sample(100, n_rows)[0], None) for n_rows in (500, 5000, 50_000))
+        lines.append(
+            {"design": name, "groups": size, "K": ", ".join(map(str, found)), "all right": set(found) == {size}}
+        )
+    show("K at 500, 5,000 and 50,000 rows", lines)
 
 
 def main() -> None:
+    parts = {own.__name__: own for own in (real, none, everyday, shapes, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["real", "none", "shapes", "speed"])
+    parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES, help="for shapes")
     options = parser.parse_args()
-    parallel = Parallel(options.jobs)
-    if options.part == "real":
-        real_tables(options.seeds, parallel)
-    elif options.part == "none":
-        cases = {
-            name: (1, lambda seed, make=make: make(500, np.random.default_rng(seed)))
-            for name, make in NO_GROUPS.items()
-        }
-        known_k("One group, 500 rows", cases, options.seeds, parallel)
-    elif options.part == "shapes":
-        for family in options.families:
-            designs = {name: shape_design(name, family) for name in SHAPES}
-            cases = {
-                name: (len(own.weights), lambda seed, own=own: (own.sample(600, seed)[0], own.kinds))
-                for name, own in designs.items()
-            }
-            known_k(f"The DEM-MD shapes, {family}, 600 rows", cases, options.seeds, parallel)
-    else:
-        speed()
+    for name in options.parts:
+        parts[name](options.seeds, Parallel(options.jobs))
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def show_shortlist(run: Run, choose: Callable[[Any], None]) -> None:
         ]
 
     (across, up), entries = remembered("shortlist", (dataset, models[0].solution_), describe)
-    st.markdown("**Other ways to group these rows**")
+    st.markdown("**The shortlist:** different ways to group these rows")
     for index, (place, model, (labels, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is run.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
