@@ -98,21 +98,19 @@ def real(n_seeds: int, parallel: Parallel) -> None:
     runs = pd.DataFrame(parallel(delayed(ours)(name, seed) for name in names for seed in range(n_seeds)))
     others = pd.DataFrame(parallel(delayed(peers)(name) for name in names)).set_index("table")
     table = runs.drop(columns="rules").groupby("table", sort=False).mean().join(others)
-    rules = runs.groupby("table", sort=False)["rules"].mean()
-    table["left out"] = [rules[name][rules.drop(name).mean().argmax()] for name in names]
+    rules = pd.DataFrame(runs["rules"].tolist()).groupby(runs["table"], sort=False).mean()
+    table["left out"] = [rules.loc[name, rules.drop(name).mean().idxmax()] for name in names]
     for title, own in sets.items():
         part, lines = table.loc[own], runs[runs["table"].isin(own)]
         part.loc["mean"] = part.mean()
         show(f"Adjusted Rand index on {title} tables, mean of {n_seeds} seeds", part.round(3).reset_index())
         strong, rest = lines.loc[lines["strong"], "answer"], lines.loc[~lines["strong"], "answer"]
         ratio = np.exp(np.log(table.loc[own, "s"] / table.loc[own, "StepMix, s"]).mean())
-        print(
-            f"\nStrong: {len(strong)} of {len(lines)}, at {strong.mean():.2f} against {rest.mean():.2f}; {(strong < 0.5).sum()} under 0.5."
-        )
+        print(f"\nStrong: {len(strong)} of {len(lines)}, of which {(strong < 0.5).sum()} score under 0.5.")
+        print(f"They score {strong.mean():.2f}, and the rest {rest.mean():.2f}.")
         print(f"Time over StepMix's, as a geometric mean: {ratio:.2f}. The longest fit: {lines['s'].max():.1f} s.")
-    print(
-        f"\nFit alone, over all tables: {rules.mean()[0]:.3f}. 'left out' is under the best of {len(RULES)} rules on the others."
-    )
+        print(f"By fit alone: {rules.loc[own, 0].mean():.3f}.")
+    print(f"\n'left out' is under the best of {len(RULES)} rules on all the other tables.")
 
 
 def found_k(table: pd.DataFrame, kinds: dict | None) -> int:
