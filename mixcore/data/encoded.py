@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mixcore.data.frames import as_table, as_weights
 from mixcore.data.kinds import Guess, nothing_to_fit, resolve_kinds
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.utils.arrays import Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -30,6 +31,13 @@ class EncodedTable:
     inverse_index: Ints  # for each row of the table, its place in `rows`; -1 if its weight is zero
     kinds: dict[Hashable, str]  # of every column, the ignored ones too
     notes: tuple[str, ...]
+
+    @cached_property
+    def repeats(self) -> Floats:
+        """How often each of `rows` was seen. Whole weights say so; any others are a survey's, and do not."""
+        if (self.rows.weights == self.rows.weights.round()).all():
+            return self.rows.weights
+        return np.bincount(self.inverse_index[self.inverse_index >= 0]).astype(float)
 
 
 def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> EncodedTable:

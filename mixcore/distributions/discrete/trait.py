@@ -27,7 +27,8 @@ class Trait(Ordered):
     """
 
     name = "trait"
-    words = "ratings that rise and fall together within a class, with one hidden trait"
+    words = "answers that rise and fall together within a class, with one hidden trait"
+    kinds: ClassVar = ("ordinal", "binary")
     parameters: ClassVar = {"probability": "probabilities", "loading": "loadings"}
     node_weights: ClassVar = NODE_WEIGHTS
 

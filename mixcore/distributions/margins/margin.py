@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -55,6 +55,7 @@ class Margin(ABC):
     name: str  # as in the option `margins`
     fitted: tuple[Any, ...]  # the engine's columns; the first has the same name
     n_parameters: int  # that all classes share, beyond those of the engine's columns
+    assumed_precision: ClassVar[float] = 0.0  # of the density by which a cell is spread over its interval
 
     @abstractmethod
     def forward(self, cells: Any) -> FittedCells: ...
@@ -176,6 +177,7 @@ class ThresholdMargin(Margin):
     """
 
     column: CategoricalColumn
+    assumed_precision = 1.0
 
     @cached_property
     def _cuts(self) -> Floats:

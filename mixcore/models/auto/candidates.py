@@ -1,6 +1,6 @@
 """The groupings that the verdict chooses from: the adaptive ladder's rungs, and rivals that start from distances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -18,7 +18,8 @@ from mixcore.models.em.starts import kmeans
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
-_MOST_SKEWED_COLUMNS = 30
+_MOST_SKEWED_COLUMNS = 10
+_SAME_START = 0.9  # starts that agree this much are fitted once
 _CLEAR_GAIN = 10  # in BIC
 
 
@@ -76,7 +77,7 @@ class Field:
     def _fit(self, family: str, structure: Structure, responsibilities: Floats, source: str) -> AdaptedRung:
         fitter = self._fitters[family]
         start = fitter.start(structure, responsibilities, np.arange(len(responsibilities)))
-        return fitter.fit(structure, start, source, self.ladder.heartbeat)
+        return fitter.fit(structure, start, source, self.ladder.heartbeat, self.ladder.effort.n_iterations)
 
     def agreement(self, one: Candidate, other: Candidate) -> float:
         return adjusted_rand(one.rung.labels, other.rung.labels, self.rows.weights)
@@ -88,12 +89,16 @@ class Field:
         tree = linkage(points.round(9), "ward")
         for size in sizes:
             first, second = self._kmeans(points, size), fcluster(tree, size, "maxclust")
-            for route, labels in ((KMEANS, first), (WARD, second)):
-                responsibilities = one_hot(labels)
-                proposals = self.ladder.chooser.propose(responsibilities)
-                structure = next(own for own in proposals if own.active.covariance.code in ("EEE", "EEI"))
-                rung = self._fit(self._families[0], structure, responsibilities, "restart")
-                self.candidates.append(self._measured(rung, self._families[0], route))
+            by_kmeans = self._rival(first, KMEANS)
+            is_same = adjusted_rand(first, second, self.rows.weights) > _SAME_START
+            self.candidates += [by_kmeans, replace(by_kmeans, route=WARD) if is_same else self._rival(second, WARD)]
+
+    def _rival(self, labels: Ints, route: str) -> Candidate:
+        responsibilities = one_hot(labels)
+        proposals = self.ladder.chooser.propose(responsibilities)
+        structure = next(own for own in proposals if own.active.covariance.code in ("EEE", "EEI"))
+        rung = self._fit(self._families[0], structure, responsibilities, "restart")
+        return self._measured(rung, self._families[0], route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
         def explained(labels: Ints) -> float:
@@ -118,22 +123,25 @@ class Field:
         """The same classes with heavy tails or skew, where that fits clearly better."""
         rung, best = candidate.rung, candidate
         n_columns = len(rung.mixture.active.mixture.schema.continuous)
+        if not n_columns or len(self._families) == 1:
+            return candidate
         plain = self.ladder.chooser.propose(rung.responsibilities, is_plain=True)[0]
-        for family in self._families[1:] if n_columns else ():
-            if n_columns <= _MOST_SKEWED_COLUMNS or not FAMILIES[family].is_expensive:
-                for structure in dict.fromkeys([rung.structure, plain]):
-                    fitted = self._fit(family, structure, rung.responsibilities, rung.source)
-                    other = self._measured(fitted, family, candidate.route)
-                    if other.n_groups == other.size == candidate.size and other.bic < min(
-                        best.bic, candidate.bic - _CLEAR_GAIN
-                    ):
-                        best = other
+        for family in self._families[1:]:
+            structures = [rung.structure, plain]
+            if FAMILIES[family].is_expensive:  # its skew stands in for the transforms
+                structures = [plain] if n_columns <= _MOST_SKEWED_COLUMNS else []
+            for structure in dict.fromkeys(structures):
+                fitted = self._fit(family, structure, rung.responsibilities, rung.source)
+                other = self._measured(fitted, family, candidate.route)
+                is_better = other.bic < min(best.bic, candidate.bic - _CLEAR_GAIN)
+                if is_better and other.n_groups == other.size == candidate.size:
+                    best = other
         return best
 
     def polished(self, candidate: Candidate) -> Candidate:
         rung, fitter = candidate.rung, self._fitters[candidate.family]
         start, precision = rung.mixture.active.mixture, 0.01 / fitter.tolerance
-        other = fitter.fit(rung.structure, start, rung.source, self.ladder.heartbeat, 120, precision)
+        other = fitter.fit(rung.structure, start, rung.source, self.ladder.heartbeat, 45, precision)
         return (
             self._measured(other, candidate.family, candidate.route)
             if len(other.mixture) == candidate.size

@@ -17,6 +17,7 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate, Field
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.verdict import Verdict, candidate_table, describe, evidence_table, give_verdict
+from mixcore.models.em.adaptive.search import BRIEF
 from mixcore.models.em.adaptive.solving import FINAL_ITERATIONS, AdaptiveFit, search_size
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.fixed import check_enough_rows
@@ -234,7 +235,7 @@ class AutoMixture(EMEstimator):
         check_enough_rows(asked, rows)
         sample = rows.sample(max(search_size(fit.encoded, SEARCH_ROWS), 20 * asked), rng)
         top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
-        ladder = fit.ladder(sample, top, "bic", rng)
+        ladder = fit.ladder(sample, top, "bic", rng, BRIEF)
         stop = ladder.search()
         field = Field(ladder, families, top, rng)
         if fit.progress.is_watched:

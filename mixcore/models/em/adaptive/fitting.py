@@ -99,14 +99,19 @@ class Fitter:
 
     def shortfall(self, rung: AdaptedRung) -> float:
         """About how far its log-likelihood lies below the exact one, because cells that stand for intervals get a
-        lower bound. Each loses half its variance over the model's, and at most what a class on one value loses."""
+        lower bound. Each loses half its variance times the precision that its own spread leaves out, and at most what a
+        class on one value loses."""
         total = 0.0
         for part, shares in zip(
             rung.mixture.parts, (rung.responsibilities, np.ones((1, len(self.rows)))), strict=False
         ):
             rows = fitted_rows(part.mixture.schema, [self._forward(own) for own in part.margins], self.rows.weights)[0]
             if part.mixture.continuous and rows.cell_variances is not None:
-                precisions = (1 / part.mixture.continuous.scales.conditional_variances).T @ shares
+                assumed = {own.column.name: own.assumed_precision for own in part.margins}
+                precisions = 1 / part.mixture.continuous.scales.conditional_variances
+                precisions = (precisions - [assumed[own.name] for own in part.mixture.schema.continuous]).clip(
+                    0
+                ).T @ shares
                 total += float(np.minimum(rows.cell_variances * precisions / 2, 0.18).sum(axis=0) @ rows.weights)
         return total
 

@@ -71,6 +71,10 @@ class Measurement:
         is_ordinary = ~np.isin(self.values, self.masses)
         return self.values[is_ordinary], self.counts[is_ordinary]
 
+    @property
+    def n_ordinary(self) -> float:
+        return float(self._ordinary[1].sum())
+
     @cached_property
     def _quantiles(self) -> Floats:
         """At 0.5%, 1.5%, ..., 99.5%, of the ordinary values."""

@@ -34,6 +34,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
 _LARGEST_LEAST_COUNT = 20  # counts that all lie above this are fitted as well by a measurement's margins
+_SCARCE_CELLS, _SCARCE_SHARE = 30, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def check_margins(margins: Any) -> None:
         raise InputError(f'margins is {margins!r}. Use "auto", None, or a mapping such as {{"spend": "log"}}.')
 
 
-def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool = False) -> list[Menu]:
+def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float) -> list[Menu]:
     wishes = margins if isinstance(margins, Mapping) else {}
     if absent := [name for name in wishes if name not in encoded.kinds]:
         raise InputError(f"margins names {listed(absent)}, which the table lacks.")
@@ -84,7 +85,16 @@ def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: b
         menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
         raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
-    return menus
+    guarded = [replace(own, is_idle=True) if _is_scarce(encoded, own, n_searched) else own for own in menus]
+    return menus if all(menu.is_idle for menu in guarded) else guarded
+
+
+def _is_scarce(encoded: EncodedTable, menu: Menu, n_searched: float) -> bool:
+    """Whether the searched rows hold so few of a measurement's values that a class could collapse onto one."""
+    measurements = [option.measurement for option in menu.options if option.measurement]
+    if menu.wish != AUTO or not measurements or not all(option.is_joint for option in menu.options):
+        return False
+    return measurements[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
 
 
 def _as_published(column: Column) -> Option:
@@ -128,20 +138,22 @@ def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[
     numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
     is_observed = ~np.isnan(numbers)
     values, positions = np.unique(numbers[is_observed], return_inverse=True)
-    return _of_numbers(column, values, sum_by(positions, encoded.rows.weights[is_observed]), is_named)
+    counts, ties = (sum_by(positions, own[is_observed]) for own in (encoded.rows.weights, encoded.repeats))
+    return _of_numbers(column, values, counts, ties, is_named)
 
 
 def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
     is_rating = column.kind == "ordinal" and len(column.levels) > 2
+    kind = "ordinal" if is_rating else "binary" if len(column.levels) == 2 else "nominal"
     for name, distribution in DISCRETE.items():
-        if "nominal" in distribution.kinds or (is_rating and "ordinal" in distribution.kinds):
+        if kind in distribution.kinds:
             yield _discrete(column, column, name)
     if is_rating:
         hidden = ContinuousColumn(column.name, 0.0, 1.0, 1e-3)
         yield Option(THRESHOLDS, ThresholdMargin(column, THRESHOLDS, (hidden,), len(column.levels) - 3))
 
 
-def _of_numbers(column: Column, values: Floats, counts: Floats, is_named: bool) -> Iterator[Option]:
+def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool) -> Iterator[Option]:
     """Only the values decide, so it does not matter whether the column's kind is count or continuous."""
     is_small = values[0] <= _LARGEST_LEAST_COUNT and len(values) <= MAX_COARSE_VALUES
     if are_whole(values) and values[0] >= 0 and (is_named or is_small):
@@ -150,9 +162,9 @@ def _of_numbers(column: Column, values: Floats, counts: Floats, is_named: bool) 
             if "count" in kind.kinds and (is_named or values[0] == 0 or "extra zeros" not in kind.parameters):
                 yield _discrete(column, as_count, name)
 
-    step, masses = grid_step(values), piles(values, counts)
-    if is_named and not masses and len(values) > 2 and counts.max() > 1:
-        masses = (float(values[counts.argmax()]),)
+    step, masses = grid_step(values), piles(values, ties)
+    if is_named and not masses and len(values) > 2 and ties.max() > 1:
+        masses = (float(values[ties.argmax()]),)
     variants = [masses] if masses else []
     if step or is_named or not masses:  # among exact values, a pile has no density to compare with
         variants.insert(0, ())

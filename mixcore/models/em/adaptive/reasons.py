@@ -12,7 +12,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.adaptive.fitting import AdaptedRung
 from mixcore.models.em.adaptive.options import Menu, Option
 from mixcore.models.em.adaptive.structure import Chooser
-from mixcore.models.options import AUTO, MARGIN_WORDS
+from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
 
 AS_PUBLISHED = 'The papers\' model for its kind. margins="auto" would choose.'
 _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "categorical": "free shares"}
@@ -29,15 +29,22 @@ def explain(chooser: Chooser, rung: AdaptedRung) -> dict[Hashable, str]:
             values = chooser.idle_scores if is_idle else active
             gains = {scores.options[other].name: values[other] - values[at] for other in own[::-1]}
             reasons[margin.column.name] = _reason(menu, scores.options[at], gains)
-            if is_idle and len(model) > 1 and menu.wish == AUTO:
-                reasons[margin.column.name] += " It does not tell the classes apart, so they share its parameters."
+            if is_idle and len(model) > 1:
+                reasons[margin.column.name] += " " + _why_idle(menu)
     return reasons
+
+
+def _why_idle(menu: Menu) -> str:
+    if menu.wish == IDLE:
+        return "You chose that the classes share its parameters."
+    cause = "It has too few values" if menu.is_idle else "It does not tell the classes apart"
+    return f"{cause}, so the classes share its parameters."
 
 
 def _reason(menu: Menu, option: Option, gains: dict[str, float]) -> str:
     if menu.wish is None:
         return AS_PUBLISHED
-    if menu.wish != AUTO:
+    if menu.wish not in (AUTO, IDLE):
         return "You chose it."
     usual, measurement, sentences = _usual(menu.column), option.measurement, []
     if measurement and measurement.masses:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,6 +26,20 @@ _CAREFUL_UP_TO = 12  # larger K are passed quickly on the first way down
 Report = Callable[..., None]
 
 
+class Effort(NamedTuple):
+    """How much work the search spends on each step."""
+
+    n_iterations: int  # of EM, for a rung
+    n_trial_iterations: int  # for a move that may be rejected
+    n_adaptations: int
+    n_cuts: int  # that are fitted when a rung is split
+    searches_around: bool  # whether the best rung is also restarted, merged again, and its neighbour varied
+
+
+THOROUGH = Effort(RUNG_ITERATIONS, 15, 3, 3, searches_around=True)
+BRIEF = Effort(9, 6, 1, 2, searches_around=False)  # for a caller that adds starts of its own, and polishes its choice
+
+
 def one_hot(labels: Ints) -> Floats:
     return (labels == np.unique(labels[labels >= 0])[:, None]).astype(float)
 
@@ -41,9 +56,10 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         rng: np.random.Generator,
         report: Report,
         heartbeat: Report,
+        effort: Effort,
     ) -> None:
         super().__init__(fitter.rows, max_classes)
-        self.tolerance = fitter.tolerance
+        self.tolerance, self.effort = fitter.tolerance, effort
         self.fitter, self.chooser, self.criterion, self._rng = fitter, chooser, criterion, rng
         self._report, self.heartbeat, self._new_id = report, heartbeat, count(N_SEEDS).__next__
         self._shown: AdaptedRung | None = None
@@ -78,19 +94,17 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         self.offer(self.fitter.fit(rung.structure, start, rung.source, self.heartbeat, 150, precision))
 
     def fit(
-        self,
-        structure: Structure,
-        responsibilities: Floats,
-        ids: Ints,
-        source: str,
-        n_iterations: int = RUNG_ITERATIONS,
+        self, structure: Structure, responsibilities: Floats, ids: Ints, source: str, is_trial: bool = False
     ) -> AdaptedRung:
-        start = self.fitter.start(structure, responsibilities, ids)
+        return self._run(structure, self.fitter.start(structure, responsibilities, ids), source, is_trial)
+
+    def _run(self, structure: Structure, start: Mixture, source: str, is_trial: bool = False) -> AdaptedRung:
+        n_iterations = self.effort.n_trial_iterations if is_trial else self.effort.n_iterations
         return self.fitter.fit(structure, start, source, self.heartbeat, n_iterations)
 
-    def adapt(self, rung: AdaptedRung, n_rounds: int = 3) -> AdaptedRung:
+    def adapt(self, rung: AdaptedRung) -> AdaptedRung:
         """Choose the structure for the rung's classes and refit, for as long as that pays."""
-        for _ in range(n_rounds):
+        for _ in range(self.effort.n_adaptations):
             best, *others = self.chooser.propose(rung.responsibilities)
             if best == rung.structure or any(
                 own == rung.structure and own.criterion < best.criterion + 1 for own in others
@@ -104,10 +118,9 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
                 break
         return rung
 
-    def from_partition(
-        self, responsibilities: Floats, ids: Ints, source: str, n_iterations: int = RUNG_ITERATIONS
-    ) -> AdaptedRung:
-        return self.fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, n_iterations)
+    def from_partition(self, responsibilities: Floats, ids: Ints, source: str) -> AdaptedRung:
+        """A trial, under the structure that suits these class probabilities."""
+        return self.fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, is_trial=True)
 
     @cached_property
     def levels(self) -> Floats:
@@ -166,14 +179,15 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         mixture, engine = rung.mixture.active.mixture, self.fitter.problem(rung.structure).engine
         n_removed = max(1, (len(mixture) - _CAREFUL_UP_TO) // 3) if is_rough else 1
         kept = np.sort(removal_costs(engine, mixture).round(6).argsort(kind="stable")[n_removed:])
-        lower = self.fitter.fit(rung.structure, mixture.subset(kept), "removal", self.heartbeat, 4 if is_rough else 15)
-        return lower if is_rough else self.settle(lower)
+        if is_rough:
+            return self.fitter.fit(rung.structure, mixture.subset(kept), "removal", self.heartbeat, 4)
+        return self.settle(self._run(rung.structure, mixture.subset(kept), "removal", is_trial=True))
 
     def settle(self, rung: AdaptedRung) -> AdaptedRung:
         rung = self.adapt(rung)
         if rung.converged:
             return rung
-        return self.fitter.fit(rung.structure, rung.mixture.active.mixture, rung.source, self.heartbeat)
+        return self._run(rung.structure, rung.mixture.active.mixture, rung.source)
 
     def descend(self, rung: AdaptedRung) -> None:
         self.offer(rung)
@@ -185,7 +199,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         numbers, variances = self.chooser.embedding(rung.structure)
         proposals = cuts(numbers, variances, self.levels, rung.responsibilities, self.fitter.rows.weights)[:n_tried]
         ids = np.append(rung.mixture.ids, self._new_id())
-        trials = [self.from_partition(own, ids, "split", 10) for own in proposals]
+        trials = [self.from_partition(own, ids, "split") for own in proposals]
         return self.settle(min(trials, key=self.value)) if trials else None
 
     def restart(self, rung: AdaptedRung, size: int) -> AdaptedRung:
@@ -193,7 +207,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         labels = kmeans(self.points(rung.structure), self.fitter.rows.weights, size, self._rng)
         responsibilities = one_hot(labels)
         ids = np.array([self._new_id() for _ in responsibilities])
-        return self.settle(self.from_partition(responsibilities, ids, "restart", 15))
+        return self.settle(self.from_partition(responsibilities, ids, "restart"))
 
     def vary(self, rung: AdaptedRung) -> AdaptedRung:
         """Fit the runners-up too: with the class probabilities held fixed, the present structure has an advantage."""
@@ -205,7 +219,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
             for own in self.chooser.propose(rung.responsibilities, is_plain=True)[:1]
             if own not in (rung.structure, *tried)
         ]
-        trials = [self.fit(own, rung.responsibilities, rung.mixture.ids, rung.source, 20) for own in tried]
+        trials = [self.fit(own, rung.responsibilities, rung.mixture.ids, rung.source, is_trial=True) for own in tried]
         best = min([rung, *trials], key=self.value)
         return rung if best is rung else self.settle(best)
 
@@ -222,18 +236,18 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         while rung is not None and self.offer(rung) and len(rung.mixture) > 1 and self._is_new("down", rung):
             rung = self.step_down(rung)
 
-    def _climb(self, size: int, n_tried: int) -> bool:
+    def _climb(self, size: int) -> bool:
         """Split the rung of this size. Says whether that gave a better one above it."""
         before, rung = self.rungs.get(size + 1), self.rungs.get(size)
-        if rung and size < min(self._max_classes, len(self.fitter.rows)) and self._is_new(f"split {n_tried}", rung):
-            self._spread(self.split(rung, n_tried))
+        if rung and size < min(self._max_classes, len(self.fitter.rows)) and self._is_new("split", rung):
+            self._spread(self.split(rung, self.effort.n_cuts))
         after = self.rungs.get(size + 1)
         return after is not None and (before is None or self.value(after) < self.value(before) - 4 * self.tolerance)
 
     def improve(self) -> None:
         """Climb from one class for as long as that beats the way down, and then search around the best rung."""
         size = 1
-        while (self._climb(size, 3) or size == 1) and size <= len(self.best(self.criterion).mixture):
+        while (self._climb(size) or size == 1) and size <= len(self.best(self.criterion).mixture):
             size += 1
         for _ in range(12):
             best = self.best(self.criterion)
@@ -241,14 +255,19 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
             if not self._is_new("all", best):
                 break
             self._spread(self.vary(best))
-            if size > 1 and self._is_new("down", self.rungs[size]):
-                self._spread(self.step_down(self.rungs[size]))
-            for own in (size, size + 1):
-                if 1 < own <= min(self._max_classes, len(self.fitter.rows)):
-                    self._spread(self.restart(best, own))
-            self._climb(size, 3)
-            if size - 1 in self.rungs:
-                self._spread(self.vary(self.rungs[size - 1]))
+            if self.effort.searches_around:
+                self._search_around(best)
+            self._climb(size)
+
+    def _search_around(self, best: AdaptedRung) -> None:
+        size = len(best.mixture)
+        if size > 1 and self._is_new("down", self.rungs[size]):
+            self._spread(self.step_down(self.rungs[size]))
+        for own in (size, size + 1):
+            if 1 < own <= min(self._max_classes, len(self.fitter.rows)):
+                self._spread(self.restart(best, own))
+        if size - 1 in self.rungs:
+            self._spread(self.vary(self.rungs[size - 1]))
 
     def search(self) -> int:
         """Fill the ladder. Returns the K at which the competition stopped."""
@@ -264,7 +283,7 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         structure = max(whole, key=lambda own: len(own.active.margins))
         softened = (0.7 * own + 0.3 / len(own) for own in partitions)
         moved = [self.fit(structure, own, np.arange(len(own)), "start").responsibilities for own in softened]
-        trials = [self.from_partition(own, np.arange(len(own)), "start", 10) for own in (*partitions[:1], *moved)]
+        trials = [self.from_partition(own, np.arange(len(own)), "start") for own in (*partitions[:1], *moved)]
         if grows:
             rung = self.from_partition(np.ones((1, len(self.fitter.rows))), np.zeros(1, int), "start")
             for _ in range(1, size):

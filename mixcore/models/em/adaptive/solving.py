@@ -12,7 +12,7 @@ from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
 from mixcore.models.em.adaptive.options import make_menus
 from mixcore.models.em.adaptive.reasons import explain
-from mixcore.models.em.adaptive.search import AdaptiveLadder
+from mixcore.models.em.adaptive.search import THOROUGH, AdaptiveLadder, Effort
 from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.ladder import Rungs
@@ -36,10 +36,12 @@ class AdaptiveFit:
     constraints: ModelConstraints
     progress: Progress
 
-    def ladder(self, sample: Rows, max_classes: int, criterion: str, rng: np.random.Generator) -> AdaptiveLadder:
+    def ladder(
+        self, sample: Rows, max_classes: int, criterion: str, rng: np.random.Generator, effort: Effort = THOROUGH
+    ) -> AdaptiveLadder:
         """An empty ladder on the sample."""
         schema, constraints, scale = self.encoded.schema, self.constraints, self.encoded.rows.total / sample.total
-        menus = make_menus(self.encoded, self.margins, self.family, constraints.has_outliers)
+        menus = make_menus(self.encoded, self.margins, self.family, constraints.has_outliers, sample.total)
 
         def report(phase: str, model: AdaptedMixture, log_likelihood: float, beta: float = 0.0) -> None:
             self.progress.report(phase, model, scale * log_likelihood, beta)
@@ -49,7 +51,7 @@ class AdaptiveFit:
 
         fitter = Fitter(schema, sample, self.family, replace(constraints, noise=None, trim=0.0))
         chooser = Chooser(menus, schema, sample, constraints.covariance)
-        return AdaptiveLadder(fitter, chooser, max_classes, criterion, rng, report, heartbeat)
+        return AdaptiveLadder(fitter, chooser, max_classes, criterion, rng, report, heartbeat, effort)
 
     def on_all_rows(self) -> Fitter:
         return Fitter(self.encoded.schema, self.encoded.rows, self.family, self.constraints)
