@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 
 from mixcore.distributions.registry import FAMILIES
+from mixcore.metrics.gower import silhouette
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.separation import Space
 from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
@@ -32,6 +34,7 @@ class Candidate:
     route: str  # where its EM started
     n_groups: int  # the classes that hold enough rows to be called one
     separation: float
+    least_separation: float
     silhouette: float
     shortfall: float  # of its log-likelihood, which must not hand the lead to a model that has none
 
@@ -62,8 +65,11 @@ class Field:
         }
         self._fitters[families[0]] = ladder.fitter
         self._best = ladder.best()
-        # A class that only gathers a point mass does not lie apart, so here the masses count as missing.
-        self._space = Space(*ladder.chooser.embedding(self._best.structure, False), ladder.levels, self.rows.weights)
+        structure, chooser = self._best.structure, ladder.chooser
+        numbers, variances = chooser.embedding(structure, shows_masses=False)
+        self._space = Space(numbers, variances, ladder.levels, chooser.mass_indicators(structure), self.rows.weights)
+        self._points = ladder.points(structure)
+        self._distances = _distances(self._points)
         self.candidates = [
             self._measured(rung, families[0], LADDER) for size, rung in sorted(ladder.rungs.items()) if size <= top
         ]
@@ -71,8 +77,10 @@ class Field:
     def _measured(self, rung: AdaptedRung, family: str, route: str) -> Candidate:
         labels = rung.labels.astype(np.intp)
         n_groups = int((sum_by(labels, self.rows.weights) >= least_group_size(self.rows)).sum())
-        separation, silhouette = self._space.separation(labels), self._space.silhouette(labels)
-        return Candidate(rung, family, route, n_groups, separation, silhouette, self.ladder.fitter.shortfall(rung))
+        separation, width = self._space.separation(labels), silhouette(self._distances, labels, self.rows.weights)
+        return Candidate(
+            rung, family, route, n_groups, *separation, float(np.nan_to_num(width)), self.ladder.fitter.shortfall(rung)
+        )
 
     def _fit(self, family: str, structure: Structure, responsibilities: Floats, source: str) -> AdaptedRung:
         fitter = self._fitters[family]
@@ -85,10 +93,9 @@ class Field:
     def add_rivals(self, sizes: list[int]) -> None:
         """Free covariances can soak up the very differences that part groups. These start from compact classes, and
         keep one covariance for all."""
-        points = self.ladder.points(self._best.structure)
-        tree = linkage(points.round(9), "ward")
+        tree = linkage(squareform(self._distances, checks=False).round(6), "ward")
         for size in sizes:
-            first, second = self._kmeans(points, size), fcluster(tree, size, "maxclust")
+            first, second = self._kmeans(self._points, size), fcluster(tree, size, "maxclust")
             by_kmeans = self._rival(first, KMEANS)
             is_same = adjusted_rand(first, second, self.rows.weights) > _SAME_START
             self.candidates += [by_kmeans, replace(by_kmeans, route=WARD) if is_same else self._rival(second, WARD)]
@@ -159,3 +166,11 @@ class Field:
                 adjusted_rand(rung.labels, mixture.score_blocks(engine.blocks)[1].argmax(axis=0), self.rows.weights)
             )
         return float(np.mean(indices))
+
+
+def _distances(points: Floats) -> Floats:
+    """Euclidean, between all rows. One matrix product is several times faster than `pdist` on a wide table."""
+    squares = np.vecdot(points, points)
+    distances = np.sqrt((squares[:, None] + squares - 2 * points @ points.T).clip(0))
+    np.fill_diagonal(distances, 0)
+    return distances

@@ -11,6 +11,7 @@ from mixcore.models.auto.candidates import Candidate, Field
 
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
 APART, TOUCHING = 4.0, 3.1  # in separation: classes that overlap by 2%, and a little more than two halves of one
+UNMISTAKABLE = 6.0  # in separation: an overlap of one row in a thousand
 DIFFERENT = 0.85  # groupings that agree less than this, by the adjusted Rand index
 ALIKE, SIMILAR = 0.85, 0.65  # in agreement between routes
 AS_GOOD = 0.1  # in score
@@ -20,7 +21,7 @@ N_LISTED = 3
 class Measures(NamedTuple):
     """What speaks for a candidate."""
 
-    fit: float  # its gain in ICL over one population, as a share of the largest gain in BIC; at least 0
+    fit: float  # its mean gain in BIC and ICL over one population, as a share of the largest gain in BIC; at least 0
     separation: float
     silhouette: float
     agreement: float  # with the candidates of its K that came by other routes; NaN if there are none
@@ -42,7 +43,12 @@ class Judgement:
         self._several = [own for own in field.candidates if own.size > 1]
         self._largest_gain = max([10.0, *map(self.gain, self._several)])
         self.measures = {own: self._measure(own) for own in self._several}
-        self.ranking = sorted(self._several, key=lambda own: (not own.is_sound, -round(score(self.measures[own]), 6)))
+        # Groups that nobody could mistake are not joined, however much further apart other groups lie.
+        parted = [own for own in self._several if own.is_sound and own.least_separation >= UNMISTAKABLE]
+        fewest = min(parted, key=lambda own: own.icl).size if parted else 0
+        self.ranking = sorted(
+            self._several, key=lambda own: (not own.is_sound, own.size < fewest, -round(score(self.measures[own]), 6))
+        )
         self._tried = list(self.ranking)
         if is_thorough and self.ranking:
             self._improve_leader(field.in_best_family)
@@ -68,9 +74,8 @@ class Judgement:
     def _measure(self, own: Candidate) -> Measures:
         others = [other for other in self._several if other.size == own.size and other.route != own.route]
         agreement = float(np.mean([self.field.agreement(own, other) for other in others])) if others else np.nan
-        return Measures(
-            max(self.single_bic - own.icl, 0) / self._largest_gain, own.separation, own.silhouette, agreement
-        )
+        fit = max(self.single_bic - (own.bic + own.icl) / 2, 0) / self._largest_gain
+        return Measures(fit, own.separation, own.silhouette, agreement)
 
     def gain(self, candidate: Candidate) -> float:
         """In BIC, over one population."""
@@ -80,7 +85,7 @@ class Judgement:
         """Classes that overlap, and lie elsewhere from each start, only tile one odd-shaped cloud."""
         leader = self.measures[self.ranking[0]]
         is_found_again = leader.separation > TOUCHING and not leader.agreement < SIMILAR
-        is_distinct = candidate.icl < self.single_bic or (candidate.separation > TOUCHING and is_found_again)
+        is_distinct = candidate.separation > (TOUCHING if is_found_again else APART) or candidate.icl < self.single_bic
         return candidate.is_sound and self.gain(candidate) > CLEAR_GAIN and is_distinct
 
     @cached_property

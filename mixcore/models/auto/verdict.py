@@ -110,9 +110,7 @@ def _for_several(judgement: Judgement, candidate: Candidate) -> list[str]:
     if judgement.field.rows.total < 30:
         reasons.append("With so few rows, any K is a guess.")
     elif gain <= CLEAR_GAIN < judgement.gain(finest) and candidate is judgement.answer:
-        reasons.append(
-            f"It takes {finest.size} classes to fit better than one population, but these {size} are clearer."
-        )
+        reasons.append(f"Only another grouping, into {finest.size}, fits better than one population. This is clearer.")
     elif gain <= 5 * CLEAR_GAIN:
         reasons.append(f"They fit {'little' if gain > 0 else 'no'} better than one population ({gain:+,.0f} in BIC).")
     elif finest.size == size or finest.bic >= candidate.bic - CLEAR_GAIN:

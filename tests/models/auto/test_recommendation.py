@@ -3,8 +3,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import polygamma
 from sklearn.datasets import load_iris
-from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.everyday_designs import DESIGNS
@@ -119,16 +120,67 @@ def test_a_chosen_family_is_kept(family):
     assert (model.n_components_, model.description_.split()[0].lower()) == (3, family)
 
 
+def separation(points, labels):
+    none = np.empty((0, len(labels)))
+    return Space(points, 0 * points, none, none, np.ones(len(labels))).separation(labels).mean
+
+
 def test_separation_is_the_mahalanobis_distance_between_gaussians():
     rng, labels = np.random.default_rng(0), np.arange(3000) % 2
     root = np.array([[1.0, 0], [3, 0.5]])
     points = root @ (rng.normal(size=(2, 3000)) + np.outer([3, 4], labels))
-    space = Space(points, 0 * points, np.empty((0, 3000)), np.ones(3000))
-    assert space.separation(labels) == pytest.approx(5, abs=0.15)
-    assert space.silhouette(labels) == pytest.approx(silhouette_score(points.T, labels))
+    assert separation(points, labels) == pytest.approx(5, abs=0.15)
     one = rng.normal(size=(1, 3000))
-    halves = Space(one, 0 * one, np.empty((0, 3000)), np.ones(3000)).separation((one[0] > 0).astype(int))
-    assert halves == pytest.approx(2 * np.sqrt(2 / (np.pi - 2)), abs=0.06)
+    assert separation(one, (one[0] > 0).astype(int)) == pytest.approx(2 * np.sqrt(2 / (np.pi - 2)), abs=0.06)
+
+
+def test_classes_with_one_centre_are_parted_by_their_spreads():
+    labels = np.arange(4000) % 2
+    points = np.random.default_rng(0).normal(size=(5, 4000)) * 15.0**labels
+    # The logarithm of a chi-squared variable with five degrees has the variance ψ′(5/2).
+    assert separation(points, labels) == pytest.approx(np.log(225) / np.sqrt(polygamma(1, 2.5)), rel=0.06)
+
+
+def odd_table(name, rng):
+    halves, quarters, trait = np.arange(600) % 2, np.arange(600) % 4, rng.normal(size=(600, 1))
+    return {
+        "two close pairs, far apart": (
+            rng.normal(size=(600, 2)) + np.outer([0, 8, 100, 108], [1, 0])[quarters],
+            quarters,
+        ),
+        "people who buy nothing": (rng.lognormal(3, 0.5, (600, 4)) * halves[:, None], halves),
+        "one centre": (rng.normal(size=(600, 5)) * 15.0 ** halves[:, None], halves),
+        "two camps of yes and no": (1 * (rng.random((600, 8)) < 0.2 + 0.6 * halves[:, None]), halves),
+        "test items of one ability": (1 * (1.5 * trait + rng.logistic(size=(600, 12)) > 0), 0 * halves),
+    }[name]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "two close pairs, far apart",
+        "people who buy nothing",
+        "one centre",
+        "two camps of yes and no",
+        "test items of one ability",
+    ],
+)
+def test_groups_that_distances_between_centres_misjudge(name):
+    table, labels = odd_table(name, np.random.default_rng(0))
+    model = AutoMixture().fit(table)
+    assert model.n_components_ == labels.max() + 1
+    assert adjusted_rand_score(labels, model.labels_) > 0.8
+
+
+def test_a_column_that_the_sample_hardly_sees_misleads_no_row():
+    rng, labels = np.random.default_rng(0), np.arange(30_000) % 3
+    is_seen = rng.random(30_000) < 3e-3
+    table = pd.DataFrame(
+        {"a": rng.normal(5 * labels, 1 + 0.3 * labels), "b": rng.normal(5 * labels, 1.6 - 0.3 * labels)}
+    )
+    model = AutoMixture().fit(table.assign(rare=np.where(is_seen, rng.normal(size=30_000), np.nan)))
+    assert "too few values" in model.margins_["reason"]["rare"]
+    assert adjusted_rand_score(labels[is_seen], model.labels_[is_seen]) > 0.85
 
 
 def test_verdicts_that_could_mislead():

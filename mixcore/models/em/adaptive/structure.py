@@ -163,26 +163,37 @@ class Chooser:
         covariance, value = self._idle_models[joint.tobytes()]
         return PartStructure(self._margins(options), covariance, traits), value + float(self._idle_fixed[options].sum())
 
-    def embedding(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
-        """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
-
-        Each is on the scale that the structure gives it, and a count on its best scale in the table as a whole.
-        A cell at a point mass counts as missing unless it `shows_masses`.
-        """
+    def _ordered(self, structure: Structure) -> Ints:
+        """For each column that has an order: its option in the structure, or for a count its best measurement's."""
         scores = self.scores
         is_chosen = np.zeros(len(scores.options), bool)
         is_chosen[self.places_of(structure.active.margins + (structure.idle.margins if structure.idle else ()))] = True
-        best, values = self._best(
-            np.where(is_chosen, -1e15, self.idle_scores), scores.is_joint & ~self._must_idle[scores.owners]
-        )
-        options = best[np.isfinite(values)]
-        numbers, squares, _ = scores.cells(options)
+        allowed = scores.is_joint & ~self._must_idle[scores.owners]
+        best, values = self._best(np.where(is_chosen, -1e15, self.idle_scores), allowed)
+        return best[np.isfinite(values)]
+
+    def _with_piles(self, options: Ints) -> Iterator[tuple[int, Floats, tuple[float, ...]]]:
+        """For each of these that has point masses: its place among them, its column's numbers, and the masses."""
+        for index, option in enumerate(options):
+            if (own := self.scores.options[option].measurement) and own.masses:
+                yield index, numbers_of(own.column, self._schema.cells(self._rows, [own.column])[0]), own.masses
+
+    def embedding(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
+        """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
+
+        A cell at a point mass counts as missing unless it `shows_masses`.
+        """
+        options = self._ordered(structure)
+        numbers, squares, _ = self.scores.cells(options)
         variances = squares - numbers**2
-        for index, option in enumerate(options if shows_masses else ()):
-            if (measurement := scores.options[option].measurement) and measurement.masses:
-                cells = numbers_of(measurement.column, self._schema.cells(self._rows, [measurement.column])[0])
-                numbers[index] = _with_masses(numbers[index], cells, measurement.masses, scores.weights)
+        for index, cells, masses in self._with_piles(options) if shows_masses else ():
+            numbers[index] = _with_masses(numbers[index], cells, masses, self.scores.weights)
         return numbers, variances
+
+    def mass_indicators(self, structure: Structure) -> Floats:
+        """For each column with point masses, whether a row is at one."""
+        found = [mass_codes(cells, masses) > 0 for _, cells, masses in self._with_piles(self._ordered(structure))]
+        return np.array(found, float).reshape(-1, len(self._rows))
 
 
 def _with_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], weights: Floats) -> Floats:
