@@ -24,7 +24,7 @@ from mixcore.datasets.designs import SHAPES, shape_design
 from mixcore.models.auto import estimator, judgement
 
 # The weights of the silhouette, the agreement and the overlap, beside 1 for the fit.
-RULES = list(product((0, 0.5, 1, 2), (0, 0.25, 0.5, 1), (0, 0.25, 0.5, 0.75, 1, 2)))
+RULES = list(product((0, 0.5, 1, 2), (0, 0.5, 1, 2), (0, 0.25, 0.5, 0.75, 1, 2)))
 
 
 def _numbers_and_levels(real: RealTable) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -79,7 +79,8 @@ def by_rule(judged: judgement.Judgement, model: AutoMixture, real: RealTable) ->
         [adjusted_rand_score(real.labels, own.rung.mixture.place(rows)[0].argmax(axis=0)) for own in sound]
     )
     fit, separation, silhouette, agreement = np.nan_to_num([judged.measures[own] for own in sound]).T
-    scores = fit + np.array(RULES) @ [silhouette, agreement, -np.maximum(0, judgement.APART - separation)]
+    vetoes = 100 * np.array([judged.is_vetoed(own) for own in sound])
+    scores = fit - vetoes + np.array(RULES) @ [silhouette, agreement, -np.maximum(0, judgement.APART - separation)]
     return indices[scores.argmax(axis=1)]
 
 

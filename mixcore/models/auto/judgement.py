@@ -10,6 +10,7 @@ import numpy as np
 from mixcore.models.auto.candidates import Candidate, Field
 
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
+LARGE_GAIN = 2.0  # in BIC, for each row. Where no model gains as much, differences in fit count for less
 APART, TOUCHING = 4.0, 3.1  # in separation: classes that overlap by 2%, and a little more than two halves of one
 UNMISTAKABLE = 6.0  # in separation: an overlap of one row in a thousand
 DIFFERENT = 0.85  # groupings that agree less than this, by the adjusted Rand index
@@ -21,14 +22,14 @@ N_LISTED = 3
 class Measures(NamedTuple):
     """What speaks for a candidate."""
 
-    fit: float  # its mean gain in BIC and ICL over one population, as a share of the largest gain in BIC; at least 0
+    fit: float  # its gain in ICL over one population, as a share of the largest gain in BIC; at least 0
     separation: float
     silhouette: float
     agreement: float  # with the candidates of its K that came by other routes; NaN if there are none
 
 
 def score(own: Measures) -> float:
-    return own.fit + own.silhouette + 0.5 * np.nan_to_num(own.agreement) - 0.75 * max(0.0, APART - own.separation)
+    return own.fit + own.silhouette + np.nan_to_num(own.agreement) - 0.75 * max(0.0, APART - own.separation)
 
 
 class Judgement:
@@ -41,13 +42,10 @@ class Judgement:
         # One population may have a few far rows in classes of their own.
         self.single_bic = min([self.single.bic, *(own.bic for own in field.candidates if own.n_groups <= 1)])
         self._several = [own for own in field.candidates if own.size > 1]
-        self._largest_gain = max([10.0, *map(self.gain, self._several)])
+        self._largest_gain = max([LARGE_GAIN * field.rows.total, *map(self.gain, self._several)])
         self.measures = {own: self._measure(own) for own in self._several}
-        # Groups that nobody could mistake are not joined, however much further apart other groups lie.
-        parted = [own for own in self._several if own.is_sound and own.least_separation >= UNMISTAKABLE]
-        fewest = min(parted, key=lambda own: own.icl).size if parted else 0
         self.ranking = sorted(
-            self._several, key=lambda own: (not own.is_sound, own.size < fewest, -round(score(self.measures[own]), 6))
+            self._several, key=lambda own: (not own.is_sound, self.is_vetoed(own), -round(score(self.measures[own]), 6))
         )
         self._tried = list(self.ranking)
         if is_thorough and self.ranking:
@@ -57,6 +55,15 @@ class Judgement:
                 self._tried.append(field.in_best_family(min(self.ranking, key=lambda own: (not own.is_sound, own.icl))))
         self.has_groups = any(map(self._shows_groups, self._tried))
         self.answer = self.ranking[0] if self.has_groups else self.single
+
+    def is_vetoed(self, own: Candidate) -> bool:
+        """Groups that nobody could mistake are not joined, however much further apart others lie. And a class is not
+        added if the same route did better without it."""
+        sound = [other for other in self._several if other.is_sound]
+        parted = [other for other in sound if other.least_separation >= UNMISTAKABLE]
+        is_coarse = bool(parted) and own.size < min(parted, key=lambda other: other.icl).size
+        is_needless = any(other.route == own.route and other.size < own.size and other.icl < own.icl for other in sound)
+        return is_coarse or is_needless
 
     def _improve_leader(self, refit: Callable[[Candidate], Candidate]) -> None:
         """A better fit must not undo what the leader was chosen for."""
@@ -74,7 +81,7 @@ class Judgement:
     def _measure(self, own: Candidate) -> Measures:
         others = [other for other in self._several if other.size == own.size and other.route != own.route]
         agreement = float(np.mean([self.field.agreement(own, other) for other in others])) if others else np.nan
-        fit = max(self.single_bic - (own.bic + own.icl) / 2, 0) / self._largest_gain
+        fit = max(self.single_bic - own.icl, 0) / self._largest_gain
         return Measures(fit, own.separation, own.silhouette, agreement)
 
     def gain(self, candidate: Candidate) -> float:
