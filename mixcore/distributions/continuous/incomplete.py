@@ -40,7 +40,7 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
     """
     size = matrices.shape[1]
     if size > 8 or matrices.size == size**2:
-        stacked = np.moveaxis(matrices, 3, 1)
+        stacked = matrices.transpose(0, 3, 1, 2)
         return np.asarray(np.linalg.inv(stacked), float).transpose(0, 2, 3, 1), np.linalg.slogdet(stacked)[1]
     swept = matrices.copy()
     log_dets = np.zeros((len(swept), swept.shape[3]))

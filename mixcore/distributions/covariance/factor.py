@@ -107,14 +107,15 @@ class FactorMStep:
         the loadings, speeds it up (parameter expansion)."""
         old, sizes = distribution.scales, distribution.sizes(statistics)
         (n_classes, n_columns), n_factors = old.noise.shape, old.n_factors
-        ends = 1 + n_columns * np.array([1, 2, 2 + n_factors])
-        _, squares, crosses, seconds = np.split(statistics[:, : old.n_statistics], ends, axis=1)
+        first, second = 1 + 2 * n_columns, 1 + (2 + n_factors) * n_columns
+        squares = statistics[:, 1 + n_columns : first]
         loadings, volumes, factor_squares = old.loadings[0], old.volumes, 0.0
         if n_factors:
-            crosses, seconds = crosses.reshape(n_classes, n_factors, -1), seconds.reshape(n_classes, n_factors, -1)
-            pooled = np.tensordot(1 / volumes, seconds, 1)
+            crosses = statistics[:, first:second].reshape(n_classes, n_factors, -1)
+            seconds = statistics[:, second : old.n_statistics].reshape(n_classes, n_factors, -1)
+            pooled = (seconds.T @ (1 / volumes)).T
             inverse = np.linalg.inv(pooled)
-            slopes = inverse @ np.tensordot(1 / volumes, crosses, 1)
+            slopes = inverse @ (crosses.T @ (1 / volumes)).T
             squares = squares + ((seconds @ slopes - 2 * crosses) * slopes).sum(axis=1)
             loadings = slopes.T @ np.linalg.cholesky(pooled / sizes.sum())
             factor_squares = sizes.sum() * (seconds * inverse).sum(axis=(1, 2))
@@ -125,12 +126,12 @@ class FactorMStep:
             noise = np.maximum(squares / counted[:, None], floors)
         else:
             shared = np.maximum((1 / volumes) @ squares / counted.sum(), (floors / volumes[:, None]).max(axis=0))
-            noise = np.tile(shared, (n_classes, 1))
+            noise = shared[None].repeat(n_classes, axis=0)
         if old.diagonal == "VEI":
             volumes = ((squares / noise).sum(axis=1) + factor_squares) / (n_columns * counted + n_factors * sizes)
             volumes = np.maximum(volumes, (floors / noise).max(axis=1))
         roundings = (floors / noise).sum(axis=1) / volumes
-        return FactorScales(volumes, noise, np.tile(loadings, (n_classes, 1, 1)), roundings, old.diagonal)
+        return FactorScales(volumes, noise, loadings[None].repeat(n_classes, axis=0), roundings, old.diagonal)
 
     def log_prior(self, scales: Any) -> float:
         noise = scales.volumes[:, None] * scales.noise

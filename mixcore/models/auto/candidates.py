@@ -155,13 +155,13 @@ class Field:
             else candidate
         )
 
-    def stability(self, candidate: Candidate, n_resamples: int = 4) -> float:
+    def stability(self, candidate: Candidate, n_resamples: int = 3) -> float:
         """The mean agreement with itself, after a refit to resampled rows."""
         rung, engine = candidate.rung, self._fitters[candidate.family].problem(candidate.rung.structure).engine
         indices = []
         for _ in range(n_resamples):
             resampled = engine.on(engine.rows.resample(self._rng))
-            mixture = converge(resampled, rung.mixture.active.mixture, self.ladder.tolerance, 9, ignore)[0]
+            mixture = converge(resampled, rung.mixture.active.mixture, self.ladder.tolerance, 6, ignore)[0]
             indices.append(
                 adjusted_rand(rung.labels, mixture.score_blocks(engine.blocks)[1].argmax(axis=0), self.rows.weights)
             )

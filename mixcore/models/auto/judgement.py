@@ -38,11 +38,15 @@ class Judgement:
     def __init__(self, field: Field, is_thorough: bool) -> None:
         self.field = field
         single = min((own for own in field.candidates if own.size == 1), key=lambda own: own.bic)
-        self.single = field.in_best_family(single) if is_thorough else single
+        large_gain = LARGE_GAIN * field.rows.total
+        is_plain = any(
+            own.is_sound and own.separation >= APART and single.icl - own.icl > large_gain for own in field.candidates
+        )
+        self.single = field.in_best_family(single) if is_thorough and not is_plain else single
         # One population may have a few far rows in classes of their own.
         self.single_bic = min([self.single.bic, *(own.bic for own in field.candidates if own.n_groups <= 1)])
         self._several = [own for own in field.candidates if own.size > 1]
-        self._largest_gain = max([LARGE_GAIN * field.rows.total, *map(self.gain, self._several)])
+        self._largest_gain = max([large_gain, *map(self.gain, self._several)])
         self.measures = {own: self._measure(own) for own in self._several}
         self.ranking = sorted(
             self._several, key=lambda own: (not own.is_sound, self.is_vetoed(own), -round(score(self.measures[own]), 6))
