@@ -24,7 +24,7 @@ from mixcore.datasets.designs import SHAPES, shape_design
 from mixcore.models.auto import estimator, judgement
 
 # The weights of the silhouette, the agreement and the overlap, beside 1 for the fit.
-RULES = list(product((0, 0.5, 1, 2), (0, 0.5, 1, 2), (0, 0.25, 0.5, 0.75, 1, 2)))
+RULES = list(product((0, 0.25, 0.5, 1), (0, 0.25, 0.5, 1), (0, 0.25, 0.5, 0.75, 1, 2)))
 
 
 def _numbers_and_levels(real: RealTable) -> tuple[pd.DataFrame, pd.DataFrame]:

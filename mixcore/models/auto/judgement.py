@@ -10,7 +10,8 @@ import numpy as np
 from mixcore.models.auto.candidates import Candidate, Field
 
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
-LARGE_GAIN = 2.0  # in BIC, for each row. Where no model gains as much, differences in fit count for less
+LARGE_GAIN = 1.0  # in BIC, for each row. Where no model gains as much, differences in fit count for less
+NEEDLESS = 20.0  # in ICL
 APART, TOUCHING = 4.0, 3.1  # in separation: classes that overlap by 2%, and a little more than two halves of one
 UNMISTAKABLE = 6.0  # in separation: an overlap of one row in a thousand
 DIFFERENT = 0.85  # groupings that agree less than this, by the adjusted Rand index
@@ -29,7 +30,7 @@ class Measures(NamedTuple):
 
 
 def score(own: Measures) -> float:
-    return own.fit + own.silhouette + np.nan_to_num(own.agreement) - 0.75 * max(0.0, APART - own.separation)
+    return own.fit + 0.5 * (own.silhouette + np.nan_to_num(own.agreement)) - 0.75 * max(0.0, APART - own.separation)
 
 
 class Judgement:
@@ -62,11 +63,13 @@ class Judgement:
 
     def is_vetoed(self, own: Candidate) -> bool:
         """Groups that nobody could mistake are not joined, however much further apart others lie. And a class is not
-        added if the same route did better without it."""
+        added if the same route did clearly better without it."""
         sound = [other for other in self._several if other.is_sound]
         parted = [other for other in sound if other.least_separation >= UNMISTAKABLE]
         is_coarse = bool(parted) and own.size < min(parted, key=lambda other: other.icl).size
-        is_needless = any(other.route == own.route and other.size < own.size and other.icl < own.icl for other in sound)
+        is_needless = any(
+            other.route == own.route and other.size < own.size and other.icl < own.icl - NEEDLESS for other in sound
+        )
         return is_coarse or is_needless
 
     def _improve_leader(self, refit: Callable[[Candidate], Candidate]) -> None:
