@@ -79,7 +79,7 @@ def visit(browser: Browser, address: str, name: str, content: bytes) -> dict[str
     visitor.go("Find K")
     line["first frame"] = f"{visitor.button('Find K').evaluate(CLICK_AND_WAIT, HAS_FRAME):.2f} s"
     line["screens a second"] = f"{1000 / np.diff(visitor.page.evaluate(FRAME_GAPS)).mean():.0f}"
-    visitor.page.get_by_text(re.compile("^The result: K")).wait_for()
+    visitor.page.get_by_text(re.compile("groups.*, on .* evidence")).wait_for()
     change_page(visitor, "Data")
     for title in ("first visit to a page", "later visit"):
         times = [change_page(visitor, page) for page in PAGES]

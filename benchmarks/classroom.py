@@ -47,7 +47,7 @@ def arrive(browser: Browser, address: str, n_visitors: int) -> list[Visitor]:
 
 def sees_only_their_own(visitor: Visitor, number: int) -> bool:
     text = visitor.page.locator("body").text_content() or ""
-    facts = (f"{20_000 + number:,} rows", f"The result: K = {true_k(number)}")
+    facts = (f"{20_000 + number:,} rows", f"{true_k(number)} groups, on")
     is_right = set(re.findall(r"visitor (\d+)", text)) == {str(number)} and all(fact in text for fact in facts)
     if not is_right:
         print(f"Visitor {number} sees: {visitor.page.locator('body').inner_text()!r}", visitor.shown("h3"))

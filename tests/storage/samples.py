@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import mixcore
 from mixcore.datasets.designs import shape_design
@@ -17,6 +18,7 @@ from mixcore.selection import sweep
 from mixcore.storage.files import Project, project_bytes
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_2 = Path(__file__).parent / "format_2"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
@@ -54,6 +56,31 @@ def runs():
     return made
 
 
+@cache
+def adaptive_models():
+    """A table, and models that between them hold every margin."""
+    rng, labels = np.random.default_rng(0), np.arange(120) % 2
+    shifted = rng.normal(2 * labels, 1, (14, 120))
+    counts = rng.negative_binomial(2, 1 / (2 + 4 * labels), (3, 120))
+    columns = {
+        "log+mass": np.exp(shifted[0]) * (rng.random(120) < 0.7),
+        "power": np.exp(shifted[1] / 3),
+        "bounded": 1 / (1 + np.exp(-shifted[2])),
+        "asinh": np.sinh(shifted[3]),
+        "idle": rng.normal(size=120),
+        **dict(
+            zip(("negative_binomial", "zero_inflated_poisson", "zero_inflated_negative_binomial"), counts, strict=True)
+        ),
+        **dict(zip(("ordered", "thresholds", "trait", "trait 2"), np.digitize(shifted[4:8], [0, 1, 2]), strict=True)),
+    }
+    table, margins = pd.DataFrame(columns), {name: name.split()[0] for name in columns}
+    kinds = dict.fromkeys(list(columns)[-4:], "ordinal")
+    return table, {
+        "margins": mixcore.EMMD(2, "student", covariance="factor", margins=margins, kinds=kinds).fit(table),
+        "ladder": mixcore.DEMMD(margins="auto", covariance="auto", max_components=3, kinds=kinds).fit(table),
+    }
+
+
 def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
@@ -66,3 +93,8 @@ if __name__ == "__main__":
     np.savez_compressed(
         folder / "answers.npz", **{name: answers(run.model, dataset().table) for name, run in runs().items()}
     )
+    table, models = adaptive_models()
+    table.to_csv(folder / "margins.csv", index=False)
+    for name, model in models.items():
+        mixcore.save(model, folder / f"{name}.mixcore")
+    np.savez_compressed(folder / "more_answers.npz", **{name: answers(own, table) for name, own in models.items()})

@@ -16,7 +16,7 @@ from mixcore.storage import archive
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
-from tests.storage.samples import ESTIMATORS, FORMAT_1, answers, dataset, runs
+from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, answers, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
 
@@ -43,14 +43,15 @@ def test_a_model_of_an_array_with_an_idle_column_loads():
     np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
 
 
-def test_files_of_format_1_open_whole():
-    project, expected = load_project(FORMAT_1 / "project.mixcore"), np.load(FORMAT_1 / "answers.npz")
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=["format_1", "format_2"])
+def test_files_of_each_format_open_whole(folder):
+    project, expected = load_project(folder / "project.mixcore"), np.load(folder / "answers.npz")
     data = project.dataset
     assert (data.id_column, data.label_column, data.options.missing, project.selected) == ("id", "group", ("-999",), 2)
     assert list(data.table["size"].cat.categories) == ["tiny", "fair", "vast"]
     assert data.reading.original.loc[0, "x1"] in (-999, "-999", "-999.0")
     for name, run in zip(expected, project.runs, strict=True):
-        models = [run.model, *([mixcore.load(FORMAT_1 / f"{name}.mixcore")] if name in ESTIMATORS else [])]
+        models = [run.model, *([mixcore.load(folder / f"{name}.mixcore")] if name in ESTIMATORS else [])]
         for model in models:
             np.testing.assert_allclose(answers(model, data.table), expected[name], rtol=1e-6, atol=1e-9)
         assert run.dataset is data
@@ -67,6 +68,16 @@ def test_format_1_runs_of_every_page_and_rows_of_weight_zero_open_whole():
     assert found.keys() == expected.keys()
     for name, values in found.items():
         np.testing.assert_allclose(values, expected[name], rtol=1e-6, atol=1e-9)
+
+
+def test_every_margin_of_format_2_opens_whole():
+    table = pd.read_csv(FORMAT_2 / "margins.csv")
+    for name, expected in np.load(FORMAT_2 / "more_answers.npz").items():
+        found = answers(mixcore.load(FORMAT_2 / f"{name}.mixcore"), table)
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+    margins = mixcore.load(FORMAT_2 / "margins.mixcore").margins_["margin"].drop("idle")
+    assert margins.tolist() == [name.split()[0] for name in margins.index]
+    assert mixcore.load(FORMAT_2 / "auto.mixcore").shortlist_[0].n_components_ == 2
 
 
 def test_a_record_that_leaves_out_a_field_is_refused():

@@ -160,7 +160,7 @@ def best_factors(correlations: Floats, n_rows: float, price: float, most: int) -
     basis = correlations[:, np.argsort(-np.abs(correlations).sum(axis=0).round(9), kind="stable")[:_SEARCHED]]
     noise, size, best = np.ones(n_columns), 1, (np.inf, basis)
     while True:
-        for _ in range(2 if size > 1 else 3):
+        for _ in range(3):
             roots = np.sqrt(noise)[:, None]
             if n_columns <= _SEARCHED:
                 values, basis = np.linalg.eigh(correlations / roots / roots.T)

@@ -184,9 +184,9 @@ class AdaptiveLadder(Rungs[AdaptedRung]):
         return self.settle(self._run(rung.structure, mixture.subset(kept), "removal", is_trial=True))
 
     def settle(self, rung: AdaptedRung) -> AdaptedRung:
-        adapted = self.adapt(rung)
-        if adapted is not rung or rung.converged:
-            return adapted
+        rung = self.adapt(rung)
+        if rung.converged:
+            return rung
         return self._run(rung.structure, rung.mixture.active.mixture, rung.source)
 
     def descend(self, rung: AdaptedRung) -> None:
