@@ -10,7 +10,7 @@ from mixcore.plots.style import class_colour
 from mixcore.results.portraits import SURE, column_ranking, listed_rows, telling_rows
 from mixcore.results.run import MAX_NAME_LENGTH, Run, class_name
 from mixcore.results.takeaway import class_table
-from pages.panels import takeaway, uncertainty
+from pages.panels import scoring, takeaway, uncertainty
 from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import bullets, chart, choose_run, remembered, show_rows, show_tabs, show_warnings, wait_for_fit
@@ -31,7 +31,7 @@ def show_classes(run: Run) -> None:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    n_rows = len(run.dataset.table)
+    n_rows, weighted = len(run.dataset.table), "" if run.dataset.weights is None else ", weighted"
     for index, line in enumerate(class_table(run).itertuples()):
         with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
             st.html(f'<span style="color: {class_colour(index)}; font-size: 1.6rem">●</span>', width=24)
@@ -45,7 +45,7 @@ def show_classes(run: Run) -> None:
                 max_chars=MAX_NAME_LENGTH,
                 width=190,
             )
-            st.markdown(f"**{line.rows:,} rows ({line.rows / n_rows:.0%}).** {literal(line.description)}")
+            st.markdown(f"**{line.rows:,} rows ({line.share:.0%}{weighted}).** {literal(line.description)}")
     n_unsure = int((run.probabilities.max(axis=1) < SURE).sum())
     unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." if n_unsure else ""
     st.caption(f"Type over a name to change it everywhere. Each row counts in its most probable class.{unsure}")
@@ -53,6 +53,7 @@ def show_classes(run: Run) -> None:
 
 def show_columns(run: Run) -> None:
     ranking = remembered("ranking", run, lambda: column_ranking(run))
+    titles = run.dataset.titles
     by_name = {profile.name: profile for profile in run.profiles}
     leading = ranking[:MAX_PROFILED_COLUMNS]
     cut = f" These are the first {len(leading)} of {len(ranking):,} columns." if len(ranking) > len(leading) else ""
@@ -60,15 +61,17 @@ def show_columns(run: Run) -> None:
     with left:
         st.markdown("**Which columns tell the classes apart**")
         if run.model.n_components_ > 1:
-            chart(ranking_figure(leading[:12]), "ranking")
+            chart(ranking_figure(leading[:12], titles), "ranking")
             st.caption("How much of the doubt about a row's class each column removes alone.")
         else:
             st.caption("With one class, there is nothing to tell apart.")
     with right:
-        name = st.selectbox("Column", ranking.index.tolist(), label_visibility="collapsed", width=360)
+        name = st.selectbox(
+            "Column", ranking.index.tolist(), format_func=titles.short, label_visibility="collapsed", width=360
+        )
         chart(column_figure(run, by_name[name]), "column")
         st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
-    chart(profile_figure([by_name[name] for name in leading.index], run.class_names), "profiles")
+    chart(profile_figure([by_name[name] for name in leading.index], run.class_names, titles), "profiles")
     st.caption(
         "For numbers, the mean ± the standard deviation in your units; for levels, the commonest one and its share. "
         f"Orange is above the table as a whole and blue is below.{cut}"
@@ -100,7 +103,7 @@ if run := choose_run():
         "Rows": show_telling_rows,
         "How sure?": uncertainty.show_intervals,
         "Take it away": takeaway.show_downloads,
-        "Score a new file": takeaway.show_scoring,
+        "Score a new file": scoring.show_scoring,
     }
     show_tabs("clusters tab", views, run)
 else:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.panels import columns, loading
+from pages.panels import columns, loading, rows, scoring
 from pages.runtime import preloading
 from pages.runtime.state import workspace
 from pages.ui.text import literal
@@ -27,6 +27,7 @@ with st.container():
     wait_for_fit()
 
 loading.choose_source()
+scoring.show_saved_model()
 loading.show_reading()
 
 dataset = workspace().dataset
@@ -36,15 +37,21 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 columns.choose_roles(dataset)
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "
-    "are fitted. Double-click a **kind** to change it: continuous is a measurement, count a number of events, "
-    "ordinal has ordered levels and nominal unordered ones. Missing cells need no filling in."
+    "are fitted. Double-click a **label** for charts, or a **kind**, to change it: continuous is a "
+    "measurement, count a number of events, ordinal has ordered levels and nominal unordered ones. "
+    "Missing cells need no filling in."
 )
 columns.edit_kinds(dataset)
 columns.edit_orders(dataset)
+rows.choose_rows(dataset)
 
 st.subheader("Preview", anchor=False)
 preview = dataset.table.head(PREVIEW_ROWS)
-st.dataframe(preview.set_axis(range(1, len(preview) + 1)), height=min(38 + 35 * len(preview), 320), placeholder="")
+st.dataframe(
+    preview.set_axis(dataset.reading.positions[:PREVIEW_ROWS] + 1),
+    height=min(38 + 35 * len(preview), 320),
+    placeholder="",
+)
 if len(preview) < len(dataset.table):
     st.caption(f"The first {PREVIEW_ROWS} rows. Empty cells are missing.")
 preloading.preload()

@@ -60,9 +60,11 @@ class LevelProfile:
 Profile = NumericProfile | LevelProfile
 
 
-def class_profiles(table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats) -> list[Profile]:
+def class_profiles(
+    table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats, weights: Floats | None = None
+) -> list[Profile]:
     """A profile for each fitted column; `probabilities` is (rows, classes)."""
-    memberships = np.vstack([probabilities.T, np.ones(len(table))])
+    memberships = np.vstack([probabilities.T, np.ones(len(table))]) * (1 if weights is None else weights)
     return [
         (level_profile if kind in CATEGORICAL_KINDS else _numeric_profile)(table[name], memberships)
         for name, kind in kinds.items()

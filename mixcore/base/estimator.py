@@ -13,9 +13,10 @@ from mixcore.base.criteria import Criteria, compute_criteria, most_probable
 from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress
 from mixcore.data.encoded import EncodedTable, encode_table
-from mixcore.data.frames import as_table, as_weights
+from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.weights import as_weights
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.memory import check_memory
@@ -53,6 +54,9 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     kinds: Any
     random_state: Any
+    # Both are saved, from format 3 on.
+    reading_memory: str | None = None  # how the fitted table's file was read, as JSON
+    class_names: list[str] | None = None  # if the user gave any
 
     @abstractmethod
     def check_options(self) -> None: ...
@@ -101,6 +105,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         if all(isinstance(name, str) for name in table.columns):
             self.feature_names_in_ = np.asarray(table.columns, dtype=object)
         self.kinds_ = encoded.kinds
+        self._keep("reading_memory", table.attrs.get(READING))
         self.history_ = progress.history()
         self.n_iter_ = progress.n_iterations
         self._table_notes = encoded.notes
@@ -112,6 +117,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _adopt(self, solution: Solution) -> None:
         """Make `solution` the result."""
         self.solution_ = solution
+        self._keep("class_names", None)
         self.n_components_ = len(solution.model.weights)
         self.weights_ = solution.model.weights.copy()
         self.log_likelihood_ = solution.criteria.log_likelihood
@@ -121,6 +127,12 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.labels_ = solution.labels.astype(np.intp)[self.inverse_index_]
         if self._unweighted_rows is not None:
             self.labels_[self.inverse_index_ < 0] = self._label(self._unweighted_rows)
+
+    def _keep(self, attribute: str, value: Any) -> None:
+        """None leaves no attribute behind: scikit-learn's checks allow a fit only those that end in an underscore."""
+        self.__dict__.pop(attribute, None)
+        if value is not None:
+            setattr(self, attribute, value)
 
     @property
     def is_fitted(self) -> bool:
@@ -133,6 +145,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         state = {key: getattr(self, attribute) for key, attribute in self.saved_attributes.items()}
         if "feature_names_in_" in vars(self):  # scikit-learn wants it absent after a fit to an array
             state["feature_names_in"] = self.feature_names_in_
+        state |= {"reading": self.reading_memory, "class_names": self.class_names}
         return {"settings": settings, "solution": self.solution_} | state
 
     @classmethod
@@ -143,6 +156,8 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         for key, attribute in cls.saved_attributes.items():
             setattr(model, attribute, state[key])
         model._adopt(solution)
+        model._keep("reading_memory", state.get("reading"))
+        model._keep("class_names", state.get("class_names"))
         return model
 
     def encode(self, X: Any) -> Rows:
@@ -153,8 +168,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def encode_quietly(self, X: Any) -> tuple[Rows, list[str]]:
         check_is_fitted(self)
         table, names = as_table(X), list(self.kinds_)
-        is_unnamed = not isinstance(X, pd.DataFrame) or names == list(range(len(names)))
-        if is_unnamed and not (isinstance(X, pd.DataFrame) and set(names) <= set(X.columns)):
+        if former := table.attrs.get(FORMER_NAMES):  # for a model that was fitted under one row of a taller header
+            lacking = [name for name in names if name not in table.columns and former.get(name) in table.columns]
+            table = table.assign(**{str(name): table[former[name]] for name in lacking})
+        is_unnamed = not has_named_columns(X) or names == list(range(len(names)))
+        if is_unnamed and not (has_named_columns(X) and set(names) <= set(table.columns)):
             if table.shape[1] != len(names):
                 raise InputError(
                     f"X has {table.shape[1]} features, but {type(self).__name__} is expecting "

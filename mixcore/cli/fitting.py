@@ -6,17 +6,22 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 import mixcore
 from mixcore.base.progress import Snapshot
-from mixcore.cli.tables import add_table_options, check_targets, read_file, tell
+from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
+from mixcore.data.weights import column_weights
 from mixcore.io.reader import Reading
 from mixcore.models.options import AUTO, Option
 from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv
+from mixcore.results.scoring import read_for, scored_rows
 from mixcore.storage.archive import write_atomically
+from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed, suggestion
 
 # Where models share a flag, the first has the most choices.
 _FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option in spec.options if option.flag}
@@ -31,6 +36,8 @@ def add_commands(commands: Any) -> None:
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
+    fit.add_argument("--weights", metavar="COLUMN", help="survey weights, which are scaled to the sample")
+    fit.add_argument("--frequencies", action="store_true", help="the weights say how often each row occurs")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="FILE", help="the rows with their classes: CSV, or xlsx by its ending")
     fit.add_argument("--save", type=Path, metavar="MODEL", help="write the fitted model, for mixcore predict")
@@ -41,7 +48,7 @@ def add_commands(commands: Any) -> None:
     predict.add_argument("model", type=Path, metavar="MODEL")
     predict.add_argument("--out", type=Path, metavar="FILE", help="CSV, or xlsx by its ending (default: print CSV)")
     add_table_options(predict, has_kinds=False)
-    predict.set_defaults(run=_predict, kind=[], ignore=[], order=[])
+    predict.set_defaults(run=_predict)
 
 
 def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
@@ -80,21 +87,36 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
     return spec.estimator(kinds=kinds, random_state=options.seed, **{**spec.command_defaults, **given})
 
 
+def _weights(options: argparse.Namespace, reading: Reading) -> Floats | None:
+    if options.weights is None:
+        if options.frequencies:
+            raise InputError("--frequencies needs --weights COLUMN.")
+        return None
+    if options.weights not in (names := list(reading.table.columns)):
+        raise InputError(
+            f"--weights names no column.{suggestion(options.weights, names)} They are {listed(names, 12)}."
+        )
+    return column_weights(reading.table[options.weights], options.frequencies)
+
+
 def _fit(options: argparse.Namespace) -> None:
     reading, kinds = read_file(options)
     check_targets([options.file], {"--out": options.out, "--save": options.save})
-    model, table = _estimator(options, kinds), reading.table
-    tell("Check", reading.findings.warnings)
-    tell("Note", reading.findings.notes)
+    table, weights = reading.table, _weights(options, reading)
+    model = _estimator(options, kinds if weights is None else kinds | {options.weights: "ignore"})
+    tell_findings(reading)
     with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:
 
         def advance(snapshot: Snapshot) -> None:
             bar.set_description_str(f"{snapshot.phase}, K = {snapshot.n_components}", refresh=False)
             bar.update()
 
-        model.fit(table, callback=advance)
+        model.fit(table, sample_weight=weights, callback=advance)
     tell("Check", model.warnings_)
     print(model.describe())
+    if weights is not None:
+        shares = np.bincount(model.labels_ + 1, weights, model.n_components_ + 1)[1:] / weights.sum()
+        print(f"Weighted shares: {', '.join(f'{share:.2f}' for share in shares)}")
     if options.save:
         mixcore.save(model, options.save)
     if options.out:
@@ -103,14 +125,15 @@ def _fit(options: argparse.Namespace) -> None:
 
 def _predict(options: argparse.Namespace) -> None:
     check_targets([options.file, options.model], {"--out": options.out})
-    model, reading = mixcore.load(options.model), read_file(options)[0]
-    tell("Note", reading.findings.notes)
+    model = mixcore.load(options.model)
+    reading = read_for(model, options.file, given_options(options))
+    tell_findings(reading)
     tell("Check", _write_rows(model, reading, options.out))
 
 
 def _write_rows(model: Any, reading: Reading, target: Path | None) -> list[str]:
     """Returns what the user should check."""
-    from mixcore.results.takeaway import scored_rows, to_xlsx  # slow to import, and not needed by describe
+    from mixcore.results.takeaway import to_xlsx  # slow to import, and not needed by describe
 
     rows, notes = scored_rows(model, reading)
     if target is None:

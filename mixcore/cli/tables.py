@@ -1,17 +1,22 @@
 """What the commands share about files, and mixcore describe."""
 
 import argparse
+import shlex
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
-from mixcore.io.options import SEPARATORS, ReadOptions
+from mixcore.io.findings import Remark
+from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
+
+_BY_COLUMN = {"missing_in": "missing", "read_as": "read_as", "leave_out": "leave_out"}  # flag: the option that it fills
+_FLAG_NAMES = {"text_columns": "text", "merge_spellings": "keep_spellings", "interpret": "no_interpret"}
 
 
 def add_command(commands: Any) -> None:
@@ -38,14 +43,49 @@ def add_table_options(command: argparse.ArgumentParser, has_kinds: bool = True) 
     group.add_argument("--skip-footer", type=int, metavar="N", help="lines below the table")
     group.add_argument("--keep-empty-rows", action="store_true")
     group.add_argument("--missing", action="append", default=[], metavar="VALUE", help="e.g. --missing=-999")
+    group.add_argument("--missing-in", action="append", default=[], metavar="COLUMN=VALUE", help="in one column only")
     group.add_argument("--not-missing", action="append", default=[], metavar="WORD", help="e.g. NA for Namibia")
     group.add_argument("--text", dest="text_columns", action="append", default=[], metavar="COLUMN")
     group.add_argument("--keep-spellings", dest="merge_spellings", action="store_false", help="Yes is not YES")
 
+    group.add_argument("--header-rows", type=int, metavar="N", help="1, 2 or 3")
+    group.add_argument("--read-as", action="append", default=[], metavar="COLUMN=FORM", help=", ".join(READINGS))
+    group.add_argument("--leave-out", action="append", default=[], metavar="COLUMN=VALUE", help="rows with that value")
+    group.add_argument("--no-interpret", dest="interpret", action="store_false", help="guess nothing about meaning")
+
+
+def given_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The flags for reading that were given, as `read_table` takes them."""
+    plain = {name: getattr(options, name) for name in vars(ReadOptions()) if name not in ("read_as", "leave_out")}
+    given = ReadOptions(**plain)
+    for flag, option in _BY_COLUMN.items():
+        for entry in getattr(options, flag):
+            name, equals, value = entry.rpartition("=")
+            if not equals:
+                raise InputError(f"{quoted(entry)} is not of the form --{flag.replace('_', '-')} COLUMN=VALUE.")
+            given = given.extended(**{option: {name: value}})
+    return given.given()
+
+
+def with_flags(remark: Remark) -> str:
+    """The remark, and the flags that would apply its remedy."""
+    flags = []
+    for option, value in remark.change.items():
+        if isinstance(value, Mapping):
+            flag = next(flag for flag, own in _BY_COLUMN.items() if own == option)
+            entries = [
+                f"{name}={one}" for name, own in value.items() for one in ([own] if isinstance(own, str) else own)
+            ]
+        else:
+            flag, entries = _FLAG_NAMES.get(option, option), value if isinstance(value, list) else [value]
+        flag = f"--{flag.replace('_', '-')}"
+        flags += [flag if isinstance(entry, bool) else f"{flag} {shlex.quote(str(entry))}" for entry in entries]
+    return f"{remark.text} {remark.remedy}: {' '.join(flags)}" if flags else remark.text
+
 
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
     """The file, and the kinds that were given."""
-    reading = read(options.file, ReadOptions(**{name: getattr(options, name) for name in vars(ReadOptions())}))
+    reading = read(options.file, ReadOptions(**given_options(options)))
     kinds: dict[Hashable, str] = {}
     for name, levels in _pairs("--order", options.order, reading):
         reading.table[name] = with_order(reading.table[name], [level.strip() for level in levels.split(",")])
@@ -79,9 +119,9 @@ def _describe(options: argparse.Namespace) -> None:
     width = max(len(line[0]) for line in lines)
     for name, kind, n_missing, reason in lines:
         print(f"{name:<{width}}  {kind:<10}  {n_missing:>7}  {reason}")
-    for heading, notes in (("Check", reading.findings.warnings), ("Note", reading.findings.notes)):
-        for note in notes:
-            print(f"{heading}: {note}")
+    for heading, remarks in (("Check", reading.findings.doubts), ("Note", reading.findings.notes)):
+        for remark in remarks:
+            print(f"{heading}: {with_flags(remark)}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:
@@ -105,3 +145,8 @@ def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> N
 def tell(heading: str, notes: Sequence[str]) -> None:
     for note in notes:
         print(f"{heading}: {note}", file=sys.stderr)
+
+
+def tell_findings(reading: Reading) -> None:
+    tell("Check", [*map(with_flags, reading.findings.doubts)])
+    tell("Note", [*map(with_flags, reading.findings.notes)])

@@ -11,6 +11,7 @@ import pandas as pd
 from mixcore.data.cells import LARGEST_NUMBER, level_key, read_counts, read_levels, read_numbers, refuse_cells
 from mixcore.data.levels import order_levels
 from mixcore.data.rows import MISSING_CODE
+from mixcore.data.scales import number_and_label
 from mixcore.utils.arrays import Floats, Ints
 
 
@@ -130,6 +131,9 @@ class CategoricalColumn:
         by_spelling = {level_key(level): code for level, code in exact.items()}
         if len(by_spelling) < len(exact):  # the case of the letters carries meaning here
             by_spelling = {}
+        for level, code in exact.items():  # the reader makes 5 of "5 - Very much"
+            if isinstance(level, str) and (numbered := number_and_label(level)):
+                by_spelling.setdefault(str(numbered[0]), code)
         return [exact.get(value, by_spelling.get(level_key(value), MISSING_CODE)) for value in values]
 
     def decode(self, codes: Ints) -> Any:

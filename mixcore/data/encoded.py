@@ -11,10 +11,11 @@ import pandas as pd
 from mixcore.data.checks import collinear_columns, table_warnings
 from mixcore.data.columns import ContinuousColumn, ParsedColumn, column_type
 from mixcore.data.distinct import distinct_rows
-from mixcore.data.frames import as_table, as_weights
-from mixcore.data.kinds import Guess, nothing_to_fit, resolve_kinds
+from mixcore.data.frames import as_table
+from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.weights import as_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
@@ -42,7 +43,7 @@ class EncodedTable:
 
 def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> EncodedTable:
     table = as_table(data)
-    weights = as_weights(sample_weight, len(table))
+    weights = given_weights = as_weights(sample_weight, len(table))
     if len(table) == 1:
         raise InputError("The table has only one row (1 sample). Finding clusters takes at least two.")
     if weights.sum() < 2:
@@ -65,6 +66,7 @@ def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> Enc
     collinear = collinear_columns(schema, rows)
     schema = Schema(tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns))
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
+    notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
     return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
 

@@ -6,9 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
+
+# The keys of `attrs` under which the reader leaves word for a fit.
+SET_ASIDE, READING, FORMER_NAMES = "set_aside", "reading", "former_names"
+
+
+def has_named_columns(data: Any) -> bool:
+    """True for the frames of pandas and polars, and for Arrow's tables."""
+    return isinstance(data, pd.DataFrame) or (hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"))
 
 
 def as_table(data: Any) -> pd.DataFrame:
@@ -18,6 +25,8 @@ def as_table(data: Any) -> pd.DataFrame:
     """
     if sparse.issparse(data):
         raise InputError("Sparse matrices are not supported. Convert the data with .toarray().")
+    if has_named_columns(data) and not isinstance(data, pd.DataFrame):
+        data = data.to_pandas()
     if not isinstance(data, pd.DataFrame):
         try:
             array = np.asarray(data)
@@ -43,22 +52,3 @@ def as_table(data: Any) -> pd.DataFrame:
         repeated = data.columns[data.columns.duplicated()].unique()
         raise InputError(f"Several columns share the name {listed(list(repeated))}. Rename them.")
     return data
-
-
-def as_weights(sample_weight: Any, n_rows: int) -> Floats:
-    """How many times each row counts."""
-    if sample_weight is None:
-        return np.ones(n_rows)
-    try:
-        weights = np.array(np.asarray(sample_weight), dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError("sample_weight must hold numbers, one for each row.") from error
-    if weights.shape != (n_rows,):
-        raise InputError(f"sample_weight has shape {weights.shape}. Give one weight for each of {n_rows} rows.")
-    if (faulty := ~np.isfinite(weights) | (weights < 0)).any():
-        raise InputError(
-            f"sample_weight is {weights[faulty][0]} in row {faulty.argmax() + 1}. Weights must be 0 or more."
-        )
-    if not weights.any():
-        raise InputError("Every sample_weight is zero. Give some rows a positive weight.")
-    return weights

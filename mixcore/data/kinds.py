@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import factorize, is_number_dtype, to_numbers
-from mixcore.data.frames import as_table
-from mixcore.data.levels import known_order
+from mixcore.data.frames import SET_ASIDE, as_table
+from mixcore.data.identifiers import ID_NAME, naming_kind
+from mixcore.data.levels import order_levels
+from mixcore.data.scales import known_order
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import level_text, listed, quoted
+from mixcore.utils.text import level_text, listed, quoted, suggestion
 
 KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
 MAX_INFERRED_LEVELS = 100
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")
-_SERIAL_NAME = re.compile(r"(?i)[\W_](number|no|nr|code|key)\.?$")  # an identifier only if no value repeats
 DATE_NAME = re.compile(r"(?i)(^|[\W_])date|date$")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[+-]\d\d:?\d\d)?"
@@ -42,7 +42,7 @@ class Guess:
 
 def infer_kinds(table: Any) -> dict[Hashable, str]:
     """Each column's kind: continuous, count, binary, ordinal, nominal or ignore."""
-    return {name: guess_kind(column).kind for name, column in as_table(table).items()}
+    return {name: guess.kind for name, guess in resolve_kinds(as_table(table), None).items()}
 
 
 def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
@@ -60,9 +60,22 @@ def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
             )
     if absent := [name for name, kind in kinds.items() if name not in table.columns and kind != "ignore"]:
         raise InputError(
-            f"kinds names {listed(absent)}, which the table lacks. Its columns are {listed(list(table.columns), 12)}."
+            f"kinds names {listed(absent)}, which the table lacks.{suggestion(absent[0], list(table.columns))} "
+            f"Its columns are {listed(list(table.columns), 12)}."
         )
-    return {name: Guess(kinds[name], "") if name in kinds else guess_kind(column) for name, column in table.items()}
+    known = {name: Guess("ignore", reason) for name, reason in table.attrs.get(SET_ASIDE, {}).items()}
+    known |= {name: Guess(kind, "") for name, kind in kinds.items()}
+    return {name: known.get(name) or guess_kind(column) for name, column in table.items()}
+
+
+def misspelt_names(table: pd.DataFrame, kinds: Any) -> list[str]:
+    """An ignored column may be absent, as when one `kinds` serves several tables. But it may be a slip."""
+    absent = [name for name in kinds if name not in table.columns] if isinstance(kinds, Mapping) else []
+    others = [str(name) for name in table.columns if absent and name not in kinds]
+    return [
+        f"kinds sets {quoted(name)} to ignore, but the table has no such column.{suggestion(name, others)}"
+        for name in absent
+    ]
 
 
 def nothing_to_fit(table: pd.DataFrame, set_aside: Mapping[Hashable, str]) -> InputError:
@@ -87,8 +100,9 @@ def guess_kind(column: pd.Series) -> Guess:
         return _guess_constant(levels)
     if isinstance(column.dtype, pd.CategoricalDtype):
         if column.dtype.ordered and len(levels) > 2:
-            return Guess("ordinal", "categories in a given order")
-    elif not any(isinstance(level, bool) or re.match(r"0\d\d", str(level)) for level in levels):
+            order = order_levels(column, levels)
+            return Guess("ordinal", f"a scale from {quoted(order[0])} to {quoted(order[-1])}")
+    elif not any(isinstance(level, bool) or re.match(r"0\d\d|\+\d{9}", str(level)) for level in levels):
         numbers = to_numbers(pd.Series(levels, dtype=object))
         if not np.isnan(numbers).any():
             return _guess_numbers(numbers[codes[codes >= 0]], str(column.name))
@@ -106,7 +120,7 @@ def _guess_words(levels: list[Hashable], n_cells: int, name: str) -> Guess:
     if len(levels) == 2:
         return Guess("binary", "two values")
     mostly_distinct = len(levels) > n_cells / 2 and (len(levels) > 10 or len(levels) == n_cells > 4)
-    if mostly_distinct or len(levels) > MAX_INFERRED_LEVELS or (_ID_NAME.search(name) and len(levels) > 20):
+    if mostly_distinct or len(levels) > MAX_INFERRED_LEVELS or (ID_NAME.search(name) and len(levels) > 20):
         words = np.mean([len(level_text(level).split()) for level in first])
         what = "free text" if words > 2.5 else "an identifier or a name"
         return Guess("ignore", f"{what}: {len(levels):,} different values in {n_cells:,} cells")
@@ -133,9 +147,8 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
 
     low, high = levels[0], levels[-1]
     span = f"from {level_text(low)} to {level_text(high)}"
-    is_unique = len(levels) == len(values)
-    if (_ID_NAME.search(name) and (is_unique or len(levels) > 20)) or (_SERIAL_NAME.search(name) and is_unique):
-        return Guess("ignore", "an identifier: named like one, with many different values")
+    if naming := naming_kind(name, levels, len(values)):
+        return Guess(*naming)
     if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
         return Guess("ignore", f"an identifier: each whole number {span} at most once")
     if _is_date_code(levels, name):

@@ -7,8 +7,8 @@ import numpy as np
 
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.model import Model
-from mixcore.data.frames import as_weights
 from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.weights import as_weights
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import sum_by

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from mixcore.io.findings import Findings
 from mixcore.io.grid import Grid, build_grid
 from mixcore.io.limits import MAX_COLUMNS, check_shape
-from mixcore.io.options import SEPARATORS, Findings, ReadOptions
+from mixcore.io.options import SEPARATORS, ReadOptions
 from mixcore.utils.errors import InputError
 
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")

@@ -20,6 +20,7 @@ class Grid:
 
     cells: pd.DataFrame  # trimmed text, "" where empty; the index counts the file's records from 0
     widths: Ints  # how many fields each record had
+    spans: tuple[tuple[int, int, int], ...] = ()  # cells merged across: the record, and the first and last column
 
 
 def build_grid(records: Iterable[Sequence[str]]) -> Grid:

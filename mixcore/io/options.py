@@ -1,13 +1,25 @@
-"""What can be overridden when a file is read, and the record of what was guessed."""
+"""What can be overridden when a file is read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import level_text, quoted
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
+EVERY_COLUMN = "*"  # as a key of `missing`
+READINGS = PLAIN, NUMBERS, TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS = (
+    "plain",
+    "numbers",
+    "tick box",
+    "several answers",
+    "mm:ss",
+    "hh:mm",
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,10 @@ class ReadOptions:
     not_missing: Sequence[str] = ()
     text_columns: Sequence[str] = ()
     merge_spellings: bool = True
+    header_rows: int | None = None
+    read_as: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    leave_out: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    interpret: bool = True
 
     def __post_init__(self) -> None:
         if self.separator is not None and self.separator not in SEPARATORS and len(self.separator) != 1:
@@ -41,21 +57,69 @@ class ReadOptions:
                 raise InputError(f"{name} is {value!r}. Use a whole number, 0 or more.")
         for name in ("not_missing", "text_columns"):
             object.__setattr__(self, name, _as_tuple(getattr(self, name)))
+        if self.header_rows not in (None, 1, 2, 3):
+            raise InputError(f"header_rows is {self.header_rows!r}. Use 1, 2 or 3.")
+        for name in ("read_as", "leave_out"):
+            if not isinstance(getattr(self, name) or {}, Mapping):
+                raise InputError(f"{name} is {getattr(self, name)!r}. Give a mapping, with column names as its keys.")
+        for column, how in (self.read_as or {}).items():
+            if how not in READINGS and not (isinstance(how, list | tuple) and how):
+                raise InputError(
+                    f"Column {quoted(column)} cannot be read as {how!r}. Use one of: {', '.join(READINGS)}."
+                )
+        read_as = {
+            name: how if isinstance(how, str) else tuple(map(level_text, how))
+            for name, how in (self.read_as or {}).items()
+        }
+        object.__setattr__(self, "read_as", read_as)
+        object.__setattr__(self, "leave_out", {name: _as_tuple(own) for name, own in (self.leave_out or {}).items()})
 
     def missing_in(self, column: str) -> tuple[Any, ...]:
-        return _as_tuple(self.missing.get(column, ()) if isinstance(self.missing, Mapping) else self.missing)
+        by_column = _by_column(self.missing)
+        return (*by_column.get(EVERY_COLUMN, ()), *(by_column.get(column, ()) if column != EVERY_COLUMN else ()))
+
+    @property
+    def named_columns(self) -> list[str]:
+        names = [*self.text_columns, *_by_column(self.missing), *self.read_as]
+        return [name for name in dict.fromkeys(names) if name != EVERY_COLUMN]
+
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults, as `read_table` takes them."""
+        defaults = ReadOptions()
+        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        return {
+            name: _plain(value) for name, value in values.items() if _plain(value) != _plain(getattr(defaults, name))
+        }
+
+    def extended(self, **change: Any) -> "ReadOptions":
+        """Lists and mappings in `change` add to the present ones, and other values replace them."""
+        for name, value in change.items():
+            if name in ("missing", "leave_out"):
+                old, new = _by_column(getattr(self, name)), _by_column(value)
+                change[name] = {key: tuple(dict.fromkeys(old.get(key, ()) + new.get(key, ()))) for key in old | new}
+            elif name in ("not_missing", "text_columns"):
+                change[name] = (*getattr(self, name), *value)
+            elif name == "read_as":
+                change[name] = {**self.read_as, **value}
+        return replace(self, **change)
+
+
+def _by_column(values: Any) -> dict[str, tuple[Any, ...]]:
+    if isinstance(values, Mapping):
+        return {name: _as_tuple(own) for name, own in values.items()}
+    return {EVERY_COLUMN: _as_tuple(values)} if _as_tuple(values) else {}
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(own) for name, own in value.items()}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    return [_plain(own) for own in value] if isinstance(value, Iterable) else str(value)
 
 
 def _as_tuple(values: Any) -> tuple[Any, ...]:
-    return (values,) if isinstance(values, str | int | float) else tuple(values or ())
-
-
-@dataclass
-class Findings:
-    """Filled in while a file is read."""
-
-    settings: dict[str, Any] = field(default_factory=dict)  # option: the value that was used
-    notes: list[str] = field(default_factory=list)  # what was done
-    warnings: list[str] = field(default_factory=list)  # what the user should check
-    sheets: list[str] = field(default_factory=list)
-    suspect_codes: dict[str, list[float]] = field(default_factory=dict)  # column: likely codes for missing
+    return () if values is None else (values,) if np.isscalar(values) else tuple(values)

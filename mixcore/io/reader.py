@@ -1,34 +1,43 @@
 """The one reader behind `read_table`, the command line and the app."""
 
-import os
-import re
+import json
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mixcore.io import delimited, limits
-from mixcore.io.columns import ColumnCleaner
-from mixcore.io.encoding import decode
-from mixcore.io.layout import find_table
-from mixcore.io.options import Findings, ReadOptions
-from mixcore.io.typed import read_labelled, read_parquet
-from mixcore.io.workbook import read_workbook
+from mixcore.data.cells import factorize
+from mixcore.data.frames import FORMER_NAMES, READING, SET_ASIDE
+from mixcore.io import limits
+from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
+from mixcore.io.draft import Draft
+from mixcore.io.findings import Findings
+from mixcore.io.formats import Source, open_draft
+from mixcore.io.meaning import answers, codes, durations, ends, no_answer, records, scales, suspects, ticks
+from mixcore.io.options import ReadOptions
+from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError, MixcoreWarning
-from mixcore.utils.text import quoted
+from mixcore.utils.text import level_text, listed, quoted, suggestion
 
-Source = str | os.PathLike[str] | bytes | IO[Any]
-
-_SIGNATURES = {
-    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "Parquet": rb"PAR1[\x00-\x08\x15]",
-    "SPSS": rb"\$FL[23]",
-    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
-    "compressed": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf",
-}
+STEPS = (
+    read_plain_numbers,
+    records.set_aside_records,
+    no_answer.blank_no_answers,
+    answers.split_answers,
+    ends.read_ends,
+    durations.read_durations,
+    read_numbers_and_levels,
+    suspects.ask_about_totals,
+    ticks.read_tick_boxes,
+    codes.blank_declared,
+    scales.order_scales,
+    codes.ask_about_codes,
+    ends.keep_scales_ordinal,
+    suspects.ask_about_dates,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +45,14 @@ class Reading:
     """A file as a table, with what the reader noticed."""
 
     table: pd.DataFrame
-    original: pd.DataFrame  # the same rows for export, with every cell that cleaning blanked or respelled
+    original: pd.DataFrame  # for export: the file's own rows and columns, with each cell that a step changed as typed
     findings: Findings
+    left_out: pd.Series | None = None  # for each row of `original`, why it is not in `table`; "" if it is
+
+    @property
+    def positions(self) -> Ints:
+        """Where the table's rows stand in `original`."""
+        return np.arange(len(self.table)) if self.left_out is None else np.flatnonzero(self.left_out == "")
 
     @property
     def summary(self) -> str:
@@ -66,8 +81,12 @@ def read_table(
     not_missing: Sequence[str] = (),
     text_columns: Sequence[str] = (),
     merge_spellings: bool = True,
+    header_rows: int | None = None,
+    read_as: Mapping[str, str | Sequence[str]] | None = None,
+    leave_out: Mapping[str, Sequence[Any]] | None = None,
+    interpret: bool = True,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, text, Excel, Parquet, SPSS or Stata file from a path, bytes or an open file.
+    """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file from a path, bytes or an open file.
 
     An option left at None is guessed. `table.attrs["notes"]` lists the guesses, and those worth
     checking are also raised as a MixcoreWarning.
@@ -82,67 +101,81 @@ def read_table(
     header : whether the table's first line holds the column names
     skip_rows, skip_footer : how many lines above and below the table are not part of it
     keep_empty_rows : keep lines of bare separators, as rows with every cell missing
-    missing : more values that mean missing, for all columns or as {column: values}
+    missing : more values that mean missing, for all columns or as {column: values}, where "*" is every column
     not_missing : words such as "NA" that are real levels in this file
     text_columns : columns to keep as text
     merge_spellings : False keeps "Yes" and "YES" apart
+    header_rows : how many lines the header has
+    read_as : {column: "plain", "numbers", "tick box", "several answers", a list of the answers, "mm:ss" or "hh:mm"}
+    leave_out : {column: values} whose rows are left out; "" is a missing cell
+    interpret : False makes no guess about what cells mean, and reads the header as one line
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     reading = read(source, options)
-    for doubt in reading.findings.warnings:
-        warnings.warn(doubt, MixcoreWarning, stacklevel=2)
-    reading.table.attrs["notes"] = [reading.summary, *reading.findings.warnings, *reading.findings.notes]
+    findings = reading.findings
+    for doubt in findings.doubts:
+        warnings.warn(str(doubt), MixcoreWarning, stacklevel=2)
+    reading.table.attrs["notes"] = [reading.summary, *map(str, [*findings.doubts, *findings.notes])]
+    if findings.questions:
+        reading.table.attrs["questions"] = findings.questions
     return reading.table
 
 
-def read(source: Source, options: ReadOptions) -> Reading:
-    findings = Findings()
-    cells = _read_cells(_load(source), options, findings)
-    if cells.empty:
+def read(source: Source, options: ReadOptions, may_lack: Collection[str] = ()) -> Reading:
+    """Options may name the columns in `may_lack` even if this file has none of them."""
+    draft = open_draft(source, options)
+    n_rows = len(next(iter(draft.columns.values()), ()))
+    if not n_rows:
         raise InputError("The file has no rows. Add the data, or choose another sheet.")
-    limits.check_shape(*cells.shape)
-    cleaner = ColumnCleaner(options, findings)
-    table = cleaner.clean(cells)
-    original = pd.DataFrame({name: cleaner.originals.get(str(name), column) for name, column in table.items()})
-    return Reading(table, original, findings)
+    limits.check_shape(n_rows, len(draft.columns))
+    _check_names([name for name in options.named_columns if name not in may_lack], list(draft.columns))
+    for step in STEPS:
+        step(draft)
+    # As categories, codes such as 1, 2, 3 are not taken for numbers when the kinds are guessed.
+    table = draft.table().astype({name: "category" for name in options.text_columns if name in draft.columns})
+    limits.check_shape(*table.shape)
+    if (left_out := _left_out(table, draft)) is not None:
+        table = table[left_out == ""].reset_index(drop=True)
+    table.attrs = word_for_fits(options, draft.findings)
+    return Reading(table, draft.original(), draft.findings, left_out)
 
 
-def _load(source: Source) -> bytes:
-    if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        try:
-            limits.check_size(path.stat().st_size)
-            with path.open("rb") as stream:
-                return _load(stream)
-        except OSError as error:
-            raise InputError(f"Cannot open {quoted(path, 200)}: {error.strerror}. Check the path.") from error
-    if not isinstance(source, bytes) and not hasattr(source, "read"):
-        raise InputError(f"Cannot read a {type(source).__name__}. Give a path, bytes or an open file.")
-    content = source if isinstance(source, bytes) else source.read(limits.MAX_FILE_MB * 2**20 + 1)
-    limits.check_size(len(content))
-    return content.encode() if isinstance(content, str) else content
-
-
-def _read_cells(content: bytes, options: ReadOptions, findings: Findings) -> pd.DataFrame:
-    """The format is told by the content: a file's name is often wrong."""
-    form = next((name for name, signature in _SIGNATURES.items() if re.match(signature, content)), "text")
-    findings.settings["format"] = form
-    if form == "compressed":
-        raise InputError("The file is compressed. Unpack it first.")
-    if form == "text":
-        grid = delimited.parse(decode(content, options.encoding, findings), options, findings)
-        return find_table(grid, options, findings)
-    try:
-        if form == "Parquet":
-            return read_parquet(content, findings)
-        if form != "Excel":
-            return read_labelled(content, form == "SPSS", findings)
-        grid = read_workbook(content, options.sheet, findings)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own exceptions for a damaged file
+def _check_names(wanted: list[str], names: list[str]) -> None:
+    if absent := [name for name in wanted if name not in names]:
         raise InputError(
-            f"This {form} file cannot be read ({error}). It may be damaged or locked with a password. "
-            "Save it again, or save it as CSV."
-        ) from error
-    return find_table(grid, options, findings)
+            f"The table has no column {listed(absent)}.{suggestion(absent[0], names)} It has {listed(names, 12)}."
+        )
+
+
+def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
+    filters = {name: values for name, values in draft.options.leave_out.items() if values}
+    if not filters:
+        return None
+    _check_names(list(filters), list(table.columns))
+    reasons = pd.Series("", table.index, dtype="str")
+    for name, values in filters.items():
+        cells, levels = factorize(table[name])
+        texts = [*map(level_text, levels), ""]
+        for value in map(level_text, values):
+            if value not in texts:
+                raise InputError(f"Column {quoted(name)} has no value {quoted(value)}. It has {listed(levels, 12)}.")
+            is_hit = (np.array(texts, object) == value)[cells] & (reasons == "")
+            reasons[is_hit] = f"{name} is {value or 'missing'}"
+            draft.findings.note(
+                f"Left out {is_hit.sum():,} row(s) where {quoted(name)} is {quoted(value or 'missing')}.", name
+            )
+    if (reasons != "").all():
+        raise InputError("Every row is left out. Leave out fewer values.")
+    return reasons
+
+
+def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
+    """The table's `attrs`. All of it is JSON, since pandas writes them into Parquet files."""
+    memory = {
+        "options": replace(options, leave_out={}).given(),
+        "read_as": findings.read_as,
+        "missing": findings.blanked,
+        "fingerprint": findings.fingerprint,
+    }
+    attributes = {READING: json.dumps(memory), SET_ASIDE: findings.set_aside, FORMER_NAMES: findings.former_names}
+    return {key: value for key, value in attributes.items() if value}

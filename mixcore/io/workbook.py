@@ -1,41 +1,58 @@
-"""Excel workbooks."""
+"""Excel and OpenDocument workbooks."""
 
 import datetime
-import io
 import re
-import zipfile
-from typing import Any
+from typing import IO, Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from mixcore.data.words import has_word
+from mixcore.io.findings import Findings
 from mixcore.io.grid import Grid, build_grid
-from mixcore.io.limits import SPARE_LINES, check_shape, check_size
-from mixcore.io.options import Findings
+from mixcore.io.options import ReadOptions
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')
+_MAX_CODEBOOK_CELLS = 100_000
 
 
-def read_workbook(content: bytes, sheet: str | int | None, findings: Findings) -> Grid:
-    if content.startswith(b"PK"):
-        _check_archive(content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+def read_workbook(stream: IO[bytes], options: ReadOptions, findings: Findings) -> Grid:
+    book, sheet = CalamineWorkbook.from_filelike(stream), options.sheet
     sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     findings.sheets = names = [entry.name for entry in sheets]
     if sheet is None:
         visible = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible] or names
-        sheet = _first_table(book, visible)
-        if len(visible) > 1:
-            others = [name for name in visible if name != sheet]
-            findings.warnings.append(f"Read the sheet {quoted(sheet)}. The workbook also has {listed(others)}.")
+        sheet = _data_sheet(book, visible, findings) if options.interpret else _first_table(book, visible)
+        if others := [name for name in visible if name != sheet]:
+            text = f"Read the sheet {quoted(sheet)}. The workbook also has {listed(others)}."
+            findings.check(text, None, f"Read {quoted(others[0])}", sheet=others[0])
     elif isinstance(sheet, int) and 0 <= sheet < len(names):
         sheet = names[sheet]
     elif sheet not in names:
         raise InputError(f"The workbook has no sheet {quoted(sheet)}. Choose from {listed(names, 20)}.")
     findings.settings["sheet"] = sheet
-    rows = book.get_sheet_by_name(str(sheet)).to_python(skip_empty_area=False)
-    return build_grid([_cell_text(cell) for cell in row] for row in rows)
+    chosen = book.get_sheet_by_name(str(sheet))
+    rows = chosen.to_python(skip_empty_area=False)
+    spans = _fill_merged(rows, chosen, findings) if options.interpret else ()
+    grid = build_grid([_cell_text(cell) for cell in row] for row in rows)
+    return Grid(grid.cells, grid.widths, spans)
+
+
+def _fill_merged(rows: list[list[Any]], sheet: CalamineSheet, findings: Findings) -> tuple[tuple[int, int, int], ...]:
+    """A cell merged down a column is repeated in each of its rows. Returns those that are merged across."""
+    spans, filled = [], dict[int, int]()
+    for (top, left), (bottom, right) in (sheet.merged_cell_ranges or [])[: len(rows) * sheet.total_width + len(rows)]:
+        if left < right:
+            spans.append((top, left, right))
+        elif top < len(rows) and left < len(rows[top]) and rows[top][left] != "":
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+            filled[left] = filled.get(left, 0) + bottom - top
+    for column in (column for column, count in filled.items() if count > 1):
+        name = next(row[column] for row in rows if row[column] != "")
+        text = f"Under {quoted(name)}, a cell that is merged over several rows is repeated in each."
+        findings.note(text, None, "Read the file as typed", interpret=False)
+    return tuple(spans)
 
 
 def _first_table(book: CalamineWorkbook, names: list[str]) -> str:
@@ -49,30 +66,41 @@ def _first_table(book: CalamineWorkbook, names: list[str]) -> str:
     return max(sizes, key=sizes.__getitem__, default=names[0])
 
 
-def _check_archive(content: bytes) -> None:
-    """A sheet is loaded as a full rectangle, so one far-off cell costs as much as a full sheet."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = archive.infolist()
-        if not any(part.filename.endswith("workbook.xml") for part in parts):
-            raise InputError("This is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
-        check_size(sum(part.file_size for part in parts), unpacked=True)
-        for part in parts:
-            if "worksheets/" not in part.filename or not part.filename.endswith(".xml"):
-                continue
-            n_rows = n_columns = 0
-            with archive.open(part) as stream:
-                tail = b""
-                while chunk := stream.read(2**22):
-                    if cells := _FILLED_CELL.findall(tail + chunk):
-                        letters, numbers = zip(*cells, strict=True)
-                        n_columns = max(n_columns, *map(_column_number, set(letters)))
-                        n_rows = max(n_rows, *map(int, set(numbers)))
-                        check_shape(n_rows - SPARE_LINES, n_columns)
-                    tail = chunk[-200:]
+def _data_sheet(book: CalamineWorkbook, names: list[str], findings: Findings) -> str:
+    """A codebook is told by its name, or by a column that lists another sheet's columns. That gives their questions."""
+    if len(names) == 1:
+        return names[0]
+    headers, small, tables = {}, {}, []
+    for name in names[:12]:
+        sheet = book.get_sheet_by_name(name)
+        headers[name] = [{_cell_text(cell) for cell in row} - {""} for row in sheet.to_python(nrows=5)]
+        if sheet.height * sheet.width <= _MAX_CODEBOOK_CELLS:
+            small[name] = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]
+        if sheet.height > 5:
+            tables.append(name)
+    described = {
+        (codebook, name): questions
+        for codebook, rows in small.items()
+        for name, header in headers.items()
+        if name != codebook and (questions := _questions(rows, header)) is not None
+    }
+    codebooks = {codebook for codebook, _ in described} | {name for name in names if has_word(name, "codebooks")}
+    others = [name for name in names if name not in codebooks]
+    chosen = _first_table(book, others if set(others) & set(tables) else names)
+    findings.questions = next((own for (_, name), own in described.items() if name == chosen), {})
+    return chosen
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+def _questions(rows: list[list[str]], headers: list[set[str]]) -> dict[str, str] | None:
+    """If a column of `rows` names most of a header's cells: the text beside each."""
+    for column in range(min(len(rows[0]) - 1, 3) if rows else 0):
+        entries = {row[column]: row[column + 1] for row in reversed(rows)}
+        for header in headers:
+            found = {name: entries[name] for name in header if name in entries and re.search(r"[^\W\d]", name)}
+            if len(found) >= max(0.6 * len(header), 3):
+                are_texts = len(set(found.values())) > 0.8 * len(found)  # not a column of types
+                return {name: text for name, text in found.items() if are_texts and re.search(r"[^\W\d]{2}", text)}
+    return None
 
 
 def _cell_text(cell: Any) -> str:

@@ -10,8 +10,18 @@ from scipy.optimize import isotonic_regression
 from scipy.special import gammaln, xlogy
 
 from mixcore.models.copula.estimator import ClassMap
-from mixcore.plots.style import NEUTRAL, class_colour, diverging_cells, finished, named_positions, plain, table_figure
+from mixcore.plots.style import (
+    NEUTRAL,
+    class_colour,
+    diverging_cells,
+    finished,
+    hover_text,
+    named_positions,
+    plain,
+    table_figure,
+)
 from mixcore.results.maps import Axis
+from mixcore.results.titles import Titles, short_labels
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
 
@@ -48,11 +58,12 @@ def rows_figure(
     )
 
 
-def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.Figure:
+def circle_figure(class_map: ClassMap, across: str, up: str, colour: str, titles: Titles) -> go.Figure:
     """An arrow per column, for the longest few. The names stand beside the circle, so none covers another."""
     loadings = class_map.loadings
     longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS).index
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
+    labels = short_labels([*map(titles.short, longest)], 20)
     sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
     guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}
@@ -69,13 +80,13 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str) -> go.
                 mode="lines+markers",
                 line={"color": colour, "width": 2},
                 marker={"symbol": "arrow", "angleref": "previous", "size": 11},
-                text=plain(name),
+                text=hover_text(titles.full(name)),
                 hoverinfo="text",
             )
             figure.add_annotation(
                 x=1.08 * side,
                 y=height,
-                text=plain(name, 18),
+                text=plain(labels[index]),
                 showarrow=False,
                 xanchor="left" if side > 0 else "right",
                 font_size=12,
@@ -98,8 +109,8 @@ def _spread_out(heights: Floats) -> Floats:
     return isotonic_regression(heights - steps).x.clip(-1.18, 1.18 - steps[-1]) + steps
 
 
-def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
-    names = list(correlations.index)
+def correlation_figure(correlations: pd.DataFrame, titles: Titles) -> go.Figure:
+    names = [*map(titles.short, correlations.index)]
     cells = diverging_cells(
         correlations.to_numpy(),
         1,
@@ -113,13 +124,18 @@ def correlation_figure(correlations: pd.DataFrame) -> go.Figure:
 
 
 def margins_figure(
-    parameters: pd.DataFrame, columns: Sequence[Hashable], names: Sequence[str], highlighted: int, per_row: int = 3
+    parameters: pd.DataFrame,
+    columns: Sequence[Hashable],
+    names: Sequence[str],
+    highlighted: int,
+    titles: Titles,
+    per_row: int = 3,
 ) -> go.Figure:
     """Each class's fitted distribution for each column, from `CopulaMixture.parameters()`."""
     n_rows = -(-len(columns) // per_row)
-    titles = [plain(name, 22) for name in columns]
+    headings = [*map(plain, short_labels([*map(titles.short, columns)], 22))]
     figure = make_subplots(
-        n_rows, per_row, subplot_titles=titles, vertical_spacing=0.45 / n_rows, horizontal_spacing=0.04
+        n_rows, per_row, subplot_titles=headings, vertical_spacing=0.45 / n_rows, horizontal_spacing=0.04
     )
     for index, name in enumerate(columns):
         own = parameters[(parameters["column"] == name) & (parameters["parameter"] != "correlation")]

@@ -48,8 +48,8 @@ def html_report(run: Run) -> bytes:
         map=_embedded(
             rows_figure(famd_axes(dataset.shown, dataset.kinds), model.labels_[dataset.shown_positions], names)
         ),
-        ranking=_embedded(ranking_figure(ranking)) if model.n_components_ > 1 else None,
-        profiles=_embedded(profile_figure(profiles, names)),
+        ranking=_embedded(ranking_figure(ranking, dataset.titles)) if model.n_components_ > 1 else None,
+        profiles=_embedded(profile_figure(profiles, names, dataset.titles)),
         columns=[_embedded(column_figure(run, profile)) for profile in profiles[:_N_PLOTTED]],
         cross_table=None
         if truth is None

@@ -1,9 +1,12 @@
 """The colours and text rules that all figures share."""
 
 import html
+import textwrap
 from typing import Any
 
 import plotly.graph_objects as go
+
+from mixcore.results.titles import short_labels
 
 # The first seven are Okabe and Ito's colour-blind-safe set. All show on white and on near-black.
 PALETTE = (
@@ -29,9 +32,15 @@ def plain(text: Any, limit: int = 60) -> str:
     return html.escape(shortened(text, limit), quote=False)
 
 
+def hover_text(text: Any) -> str:
+    """A long text in full, on several lines."""
+    return "<br>".join(map(plain, textwrap.wrap(shortened(text, 600), 60)))
+
+
 def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
     """Axis settings that put names at 0, 1, 2, ... Names that look like numbers or dates stay names."""
-    return {"tickvals": list(range(len(names))), "ticktext": [plain(name, limit) for name in names], "zeroline": False}
+    texts = [plain(label, limit) for label in short_labels(names, limit)]
+    return {"tickvals": list(range(len(names))), "ticktext": texts, "zeroline": False}
 
 
 def whole_ticks(largest: int, most: int) -> dict[str, Any]:

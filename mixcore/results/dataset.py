@@ -5,14 +5,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from uuid import uuid4
 
+import numpy as np
 import pandas as pd
 
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.levels import with_order
+from mixcore.data.weights import column_weights
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.options import ReadOptions
-from mixcore.io.reader import Reading, read
-from mixcore.utils.arrays import Ints, shown_rows
+from mixcore.io.reader import Reading, read, word_for_fits
+from mixcore.results.titles import Titles
+from mixcore.utils.arrays import Floats, Ints, shown_rows
 
 MAX_SHOWN_ROWS = 1500
 
@@ -42,6 +45,9 @@ class Dataset:
     orders: Mapping[Hashable, list[str]] = field(default_factory=dict)
     id_column: Hashable | None = None
     label_column: Hashable | None = None
+    weight_column: Hashable | None = None
+    has_frequencies: bool = False  # whether the weights say how often each row occurs
+    labels: Mapping[Hashable, str] = field(default_factory=dict)  # the user's own, for charts
 
     @classmethod
     def of(cls, file: File, options: ReadOptions, earlier: "Dataset | None" = None) -> "Dataset":
@@ -51,7 +57,7 @@ class Dataset:
         if earlier is None or earlier.file is not file:
             return dataset
         names, before = reading.table.columns, earlier.reading.table
-        return replace(
+        dataset = replace(
             dataset,
             chosen_kinds={name: kind for name, kind in earlier.chosen_kinds.items() if name in names},
             orders={
@@ -61,7 +67,12 @@ class Dataset:
             },
             id_column=earlier.id_column if earlier.id_column in names else None,
             label_column=earlier.label_column if earlier.label_column in names else None,
+            weight_column=earlier.weight_column if earlier.weight_column in names else None,
+            has_frequencies=earlier.has_frequencies,
+            labels={name: label for name, label in earlier.labels.items() if name in names},
         )
+        _ = dataset.weights  # a reading that spoils them is refused now, and not at the next fit
+        return dataset
 
     @classmethod
     def example(cls, title: str) -> "Dataset":
@@ -69,13 +80,30 @@ class Dataset:
         dataset = cls.of(File(title, example.content(), token=f"example {title}"), ReadOptions())
         return replace(dataset, chosen_kinds=example.kinds, label_column=example.label)
 
+    @property
+    def roles(self) -> dict[Hashable, str]:
+        """The columns that are never fitted, and what each is."""
+        roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}
+        return {name: role for name, role in roles.items() if name is not None}
+
     @cached_property
     def kinds(self) -> dict[Hashable, str]:
-        """What is fitted. The ID and the label never are."""
-        return {
-            name: "ignore" if name in (self.id_column, self.label_column) else self.chosen_kinds.get(name, guess.kind)
-            for name, guess in self.guesses.items()
-        }
+        chosen = {**self.chosen_kinds, **dict.fromkeys(self.roles, "ignore")}
+        return {name: chosen.get(name, guess.kind) for name, guess in self.guesses.items()}
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        if self.weight_column is None:
+            return None
+        return column_weights(self.table[self.weight_column], self.has_frequencies)
+
+    @cached_property
+    def titles(self) -> Titles:
+        return Titles.of(list(self.guesses), self.reading.findings.questions, self.labels)
+
+    def row_numbers(self, positions: Ints) -> Ints:
+        """As the file counts them, from 1, with the rows that are left out."""
+        return self.reading.positions[positions] + 1
 
     @property
     def title(self) -> str:
@@ -89,6 +117,7 @@ class Dataset:
     @cached_property
     def table(self) -> pd.DataFrame:
         table = self.reading.table.copy(deep=False)
+        table.attrs = word_for_fits(self.options, self.reading.findings)  # a saved project's table has lost them
         for name, order in self.orders.items():
             if self.kinds[name] == "ordinal":
                 table[name] = with_order(table[name], order)
@@ -109,9 +138,12 @@ class Dataset:
 
     def has_rows_of(self, other: "Dataset") -> bool:
         """Whether both hold the same rows in the same order, whatever is fitted."""
-        return self.is_same_table(other) and len(self.table) == len(other.table)
+        return self.is_same_table(other) and np.array_equal(self.reading.positions, other.reading.positions)
 
     def fits_like(self, other: "Dataset") -> bool:
         """Whether a fit on either would be the same."""
-        ours, theirs = ((data.file.token, data.options, data.kinds, data.orders) for data in (self, other))
+        ours, theirs = (
+            (data.file.token, data.options, data.kinds, data.orders, data.weight_column, data.has_frequencies)
+            for data in (self, other)
+        )
         return ours == theirs

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.base.criteria import most_probable
+from mixcore.io.reader import Reading
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
@@ -16,7 +17,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def labelled_rows(
-    original: pd.DataFrame,
+    reading: Reading,
     probabilities: Floats,
     outlying: Floats | None = None,
     extra: Mapping[str, Any] | None = None,
@@ -25,7 +26,7 @@ def labelled_rows(
     """The table, then each row's class (numbered from 1) and its probability for every class.
 
     With `outlying`, each row's probability of being an outlier, the outliers are marked and keep
-    the class that is nearest. `extra` holds further columns.
+    the class that is nearest. `extra` holds further columns. A row that was left out has only the reason.
     """
     added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
     if names is not None:
@@ -34,7 +35,12 @@ def labelled_rows(
         added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
-    return pd.concat([original, prefixed(added | dict(extra or {}), original)], axis=1)
+    results = pd.DataFrame(added | dict(extra or {}), reading.positions)
+    if reading.left_out is not None:
+        results = (
+            results.astype({"class": "Int64"}).reindex(reading.left_out.index).assign(**{"left out": reading.left_out})
+        )
+    return pd.concat([reading.original, prefixed(dict(results.items()), reading.original)], axis=1)
 
 
 def prefixed(columns: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:

@@ -69,7 +69,7 @@ class Run:
     @cached_property
     def profiles(self) -> list[Profile]:
         inlying = 1 if self.outlier_probabilities is None else 1 - self.outlier_probabilities[:, None]
-        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities * inlying)
+        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities * inlying, self.dataset.weights)
 
     @cached_property
     def silhouette(self) -> float:

@@ -12,7 +12,7 @@ _NESTED = 0.85  # the share of the rows that must lie in their class's parent
 def _parting_columns(dataset: Dataset, labels: Ints, rows: Ints, limit: int) -> str:
     memberships = (labels[rows, None] == np.unique(labels[rows])).astype(float)
     ranking = information_by_column(dataset.shown.iloc[rows], dataset.kinds, memberships)
-    return " and ".join(map(str, ranking.index[ranking >= 0.6 * ranking.iloc[0]][:limit]))
+    return " and ".join(map(dataset.titles.short, ranking.index[ranking >= 0.6 * ranking.iloc[0]][:limit]))
 
 
 def _classes(labels: list[int]) -> str:

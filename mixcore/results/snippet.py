@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from mixcore._version import __version__
-from mixcore.io.options import ReadOptions
 from mixcore.models.registry import spec_of
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
@@ -24,7 +23,7 @@ def file_stem(dataset: Dataset) -> str:
 def snippet(run: Run) -> str:
     """Run beside the original file, with the same versions, it gives the same labels."""
     dataset, model = run.dataset, run.model
-    options = {name: value for name, value in vars(dataset.options).items() if value != vars(ReadOptions())[name]}
+    options = dataset.options.given()
     ordered = [name for name in dataset.orders if dataset.kinds[name] == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
     if ordered:
@@ -36,6 +35,11 @@ def snippet(run: Run) -> str:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")
     lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.kinds.items()), "}"]
+    weights = ""
+    if (name := dataset.weight_column) is not None:
+        scaling = "" if dataset.has_frequencies else " * ((weights > 0).sum() / weights.sum())"
+        lines.append(f"weights = table[{name!r}].to_numpy(float)")
+        weights = f", sample_weight=weights{scaling}"
 
     spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
     estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
@@ -43,10 +47,10 @@ def snippet(run: Run) -> str:
         cell = model.n_components, model.get_params()[spec.sweep.option]
         if run.sweep.is_stopped:
             lines.append("# The sweep was stopped early, so a whole one may find a better fit for this cell.")
-        lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r})"]
+        lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r}{weights})"]
         lines += [f"model = cells.model{cell!r}"]
     else:
-        lines.append(f"model = {estimator}.fit(table){model.selection_code()}")
+        lines.append(f"model = {estimator}.fit(table{weights}){model.selection_code()}")
     return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
 
 

@@ -1,8 +1,9 @@
-"""A result as tables to take away: its rows, new rows that it scores, and a workbook."""
+"""A result as tables to take away: its rows, its classes, and a workbook."""
 
+import copy
 import io
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 import xlsxwriter
 
 from mixcore._version import __version__
-from mixcore.io.reader import Reading
+from mixcore.data.weights import as_weights
+from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters
 from mixcore.results.maps import famd_axes
 from mixcore.results.portraits import class_sentences
@@ -30,27 +32,36 @@ def run_rows(run: Run) -> pd.DataFrame:
         axes = [axis for axis in famd_axes(dataset.table, dataset.kinds) if axis.title.startswith("FAMD")]
         coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
     names = run.class_names if run.names else None
-    return labelled_rows(dataset.reading.original, run.probabilities, run.outlier_probabilities, coordinates, names)
+    if dataset.weights is not None:
+        coordinates = {"fitted weight": dataset.weights.round(6)} | coordinates
+    return labelled_rows(dataset.reading, run.probabilities, run.outlier_probabilities, coordinates, names)
 
 
-def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """A file's rows with the classes that a fitted model gives them, and what the user should check."""
-    table = reading.table
-    notes = [*reading.findings.warnings, *model.encode_quietly(table)[1]]
-    outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)
-    return labelled_rows(reading.original, model.predict_proba(table), outlying, coordinates, names), notes
+def named_model(run: Run) -> Any:
+    """The run's estimator for saving, with the class names that the user gave."""
+    model = copy.copy(run.model)
+    model.class_names = run.class_names if run.names else None
+    return model
 
 
 def class_table(run: Run) -> pd.DataFrame:
-    size = run.model.n_components_
+    """A share is of the weights, if the rows have any."""
+    size, weights = run.model.n_components_, as_weights(run.dataset.weights, len(run.dataset.table))
     return pd.DataFrame(
         {
             "class": range(1, size + 1),
             "name": run.class_names,
             "rows": np.bincount(run.model.labels_ + 1, minlength=size + 1)[1:],
-            "description": class_sentences(run.profiles, size),
+            "share": np.bincount(run.model.labels_ + 1, weights, size + 1)[1:] / weights.sum(),
+            "description": class_sentences(run.profiles, size, run.dataset.titles),
         }
     )
+
+
+def column_table(dataset: Dataset) -> pd.DataFrame:
+    titles = dataset.titles
+    lines = [(name, titles.short(name), titles.questions.get(name), kind) for name, kind in dataset.kinds.items()]
+    return pd.DataFrame(lines, columns=["column", "label", "question", "kind"])
 
 
 def provenance(run: Run) -> dict[str, str]:
@@ -60,7 +71,8 @@ def provenance(run: Run) -> dict[str, str]:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn"))
     return {
         "table": f"{dataset.title}, {len(dataset.table):,} rows. {dataset.reading.summary}",
-        "columns": "; ".join(f"{name}: {kind}" for name, kind in model.kinds_.items()),
+        **_choice_of_rows(dataset),
+        "columns": "; ".join(f"{dataset.titles.full(name)}: {kind}" for name, kind in model.kinds_.items()),
         "model": f"{type(model).__name__}: {model.title()}",
         "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "
         f"{model.n_parameters_:,} parameters, BIC {model.bic():,.1f}, ICL {model.icl():,.1f}",
@@ -70,6 +82,17 @@ def provenance(run: Run) -> dict[str, str]:
     }
 
 
+def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
+    facts = {}
+    if (reasons := dataset.reading.left_out) is not None:
+        counts = reasons[reasons != ""].value_counts()
+        facts["left out"] = "; ".join(f"{count:,} row(s) where {reason}" for reason, count in counts.items())
+    if dataset.weight_column is not None:
+        meaning = "frequencies" if dataset.has_frequencies else "survey weights, scaled to the sample"
+        facts["weights"] = f"{dataset.weight_column}, as {meaning}"
+    return facts
+
+
 def run_workbook(run: Run) -> bytes:
     about = [*provenance(run).items(), *(("check", note) for note in run.model.warnings_)]
     return to_xlsx(
@@ -77,6 +100,7 @@ def run_workbook(run: Run) -> bytes:
             "rows": run_rows(run),
             "classes": class_table(run),
             "parameters": readable_parameters(run.model.parameters()),
+            "columns": column_table(run.dataset),
             "about": pd.DataFrame(about, columns=["what", "value"]),
         }
     )

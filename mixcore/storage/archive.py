@@ -17,7 +17,7 @@ from mixcore._version import __version__
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_MB, MAX_MANIFEST_MB = 2000, 300
 _MANIFEST = "manifest.json"
 

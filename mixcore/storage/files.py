@@ -63,6 +63,13 @@ def load_project(source: Place | bytes) -> Project:
     return project
 
 
+def load_either(content: bytes) -> Any:
+    """A project or a model, whichever the file holds."""
+    with _explained():
+        is_project = unpack(content)[0]["kind"] == "project"
+    return load_project(content) if is_project else load(content)
+
+
 def _bytes(kind: str, content: dict[str, Any]) -> bytes:
     encode = Encoder(RECORDS)
     return pack(kind, {"content": encode(content), "objects": encode.objects}, encode.arrays)

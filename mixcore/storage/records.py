@@ -23,7 +23,8 @@ from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.registry import DISCRETE, FAMILIES
-from mixcore.io.options import Findings, ReadOptions
+from mixcore.io.findings import CHECK, Findings, Remark
+from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
 from mixcore.models.auto.composite import ColumnTransform, Composite, TableTransform
 from mixcore.models.auto.estimator import Grouping
@@ -39,6 +40,7 @@ from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.run import Run
 from mixcore.storage.values import Record
+from mixcore.utils.text import quoted
 
 
 def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed: str) -> Record:
@@ -65,13 +67,27 @@ def _mixture(schema: Schema, discrete: Any, **parts: Any) -> Mixture:
     )
 
 
+def _findings(settings: dict, notes: list[str], doubts: list[str], sheets: list[str], suspect_codes: dict) -> Findings:
+    """Formats 1 and 2 hold the remarks as bare sentences, and the suspected codes apart from them."""
+    findings = Findings(settings, [Remark(text) for text in notes], sheets)
+    for text in doubts:
+        name = next((name for name in suspect_codes if text.startswith(f"Column {quoted(name)} ")), None)
+        change = {"missing": {name: suspect_codes[name]}} if name else {}
+        findings.remarks.append(Remark(text, CHECK, name, "Treat as missing", change))
+    return findings
+
+
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
 _MARGIN = "column name fitted n_parameters"
 _MIXTURE = record("mixture", Mixture, "schema weights continuous discrete ids equal_weights outliers")
 _COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points"
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
-    "text_columns merge_spellings"
+    "text_columns merge_spellings header_rows read_as leave_out interpret"
+)
+_FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
+_DATASET = (
+    "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels"
 )
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
@@ -118,10 +134,12 @@ RECORDS = (
     ),
     record("file", File, "name content token"),
     record("read options", ReadOptions, _READ_OPTIONS),
-    record("findings", Findings, "settings notes sheets suspect_codes", doubts="warnings"),
-    record("reading", Reading, "table original findings"),
+    Record("findings", tuple, None, _findings),
+    record("remark", Remark, "text level column remedy change"),
+    record("reader findings", Findings, _FINDINGS),
+    record("reading", Reading, "table original findings left_out"),
     record("guess", Guess, "kind reason"),
-    record("dataset", Dataset, "file options reading guesses chosen_kinds orders id_column label_column"),
+    record("dataset", Dataset, _DATASET),
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
     record("run", Run, "number page title dataset model sweep names", unsaved="recording"),
 )

@@ -1,5 +1,6 @@
 """Names, cells and levels as they appear in a message."""
 
+import difflib
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,3 +24,10 @@ def level_text(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:
         return str(int(value))
     return str(value)
+
+
+def suggestion(name: Any, names: Sequence[Any]) -> str:
+    """A sentence that offers the nearest of `names`, if one is near."""
+    spellings = {str(own).casefold(): own for own in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), spellings, 1, 0.7)
+    return f" Did you mean {quoted(spellings[nearest[0]])}?" if nearest else ""

@@ -31,7 +31,9 @@ def show_sweep() -> None:
 
     def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
         sizes, models = range(low, high + 1), codes or COVARIANCE_MODELS
-        return sweep(template, dataset.table, sizes, models, n_jobs=n_jobs, callback=callback), template
+        return sweep(
+            template, dataset.table, sizes, models, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback
+        ), template
 
     result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
     if result is None:
@@ -56,7 +58,12 @@ def show_ratio_test() -> None:
 
     def work(callback: TaskCallback) -> Any:
         return likelihood_ratio_test(
-            template, dataset.table, n_replicates=n_replicates, n_jobs=n_jobs, callback=callback
+            template,
+            dataset.table,
+            n_replicates=n_replicates,
+            sample_weight=dataset.weights,
+            n_jobs=n_jobs,
+            callback=callback,
         ), template
 
     result = study("ratio test", "Run the test", dataset.fits_like, dataset, work)

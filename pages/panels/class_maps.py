@@ -57,7 +57,7 @@ def show_one_class(run: Run) -> None:
             "odd in it. Hover to see a row, and drag to list some."
         )
     with right:
-        chart(copula.circle_figure(own, across, up, class_colour(label)), "circle")
+        chart(copula.circle_figure(own, across, up, class_colour(label), dataset.titles), "circle")
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
         st.caption(
             "Within this class, columns whose arrows point the same way rise together, and opposite ones trade off. "
@@ -66,15 +66,15 @@ def show_one_class(run: Run) -> None:
     if points := event.selection.points:
         rows = dataset.shown_positions[sorted(first_datum(point) for point in points)]
         st.markdown(f"**{len(rows):,} selected row(s)**")
-        show_rows(dataset.table.iloc[rows].set_axis(rows + 1))
+        show_rows(dataset.table.iloc[rows].set_axis(dataset.row_numbers(rows)))
 
     left, right = st.columns(2)
     with left:
-        chart(copula.correlation_figure(model.correlations_[label]), "correlations")
+        chart(copula.correlation_figure(model.correlations_[label], dataset.titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
         columns = dataset.fitted_columns[:_MAX_MARGINS]
-        chart(copula.margins_figure(model.parameters(), columns, run.class_names, label), "margins")
+        chart(copula.margins_figure(model.parameters(), columns, run.class_names, label, dataset.titles), "margins")
         cut = f" The first {_MAX_MARGINS} columns are drawn." if len(dataset.fitted_columns) > _MAX_MARGINS else ""
         st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
 

@@ -8,11 +8,14 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from mixcore import InputError
 from mixcore.analysis.profiles import sketch
 from mixcore.data.cells import factorize
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.data.levels import order_levels
+from mixcore.data.words import has_word
 from mixcore.results.dataset import Dataset
+from mixcore.results.titles import MAX_LABEL_LENGTH
 from mixcore.utils.text import level_text
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
@@ -23,7 +26,14 @@ _LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "di
 
 def _change(**changes: Any) -> None:
     space = workspace()
-    space.use(replace(space.dataset, **changes))
+    changed = replace(space.dataset, **changes)
+    try:
+        _ = changed.weights
+    except InputError as error:
+        st.session_state["refused role"] = str(error)
+        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1  # a new box, with the old choice
+    else:
+        space.use(changed)
 
 
 def _set_role(role: str, name: Hashable | None) -> None:
@@ -34,18 +44,35 @@ def choose_roles(dataset: Dataset) -> None:
     roles = {
         "id_column": ("ID column", "Names each row. It is never fitted, and stays in the download."),
         "label_column": ("Label column", "Known groups to compare the classes with. It is never fitted."),
+        "weight_column": ("Weight column", "Survey weights: how much each row counts. They are scaled to the sample."),
     }
-    for place, (role, (title, about)) in zip(st.columns(2), roles.items(), strict=True):
+    places = st.columns(3)
+    for place, (role, (title, about)) in zip(places, roles.items(), strict=True):
         bound(
             place.selectbox,
             title,
             getattr(dataset, role) or "",
             partial(_set_role, role),
             ["", *dataset.table.columns],
-            dataset.file.token,
+            f"{dataset.file.token} {st.session_state.get('n_edits')}",
             format_func=lambda name: name or "(none)",
             help=about,
         )
+    if dataset.weight_column is not None:
+        about = "Each row stands for this many identical rows, as in a table of counts. They are not scaled."
+        bound(
+            places[2].checkbox,
+            "The weights are frequencies",
+            dataset.has_frequencies,
+            lambda are: _change(has_frequencies=are),
+            None,
+            str(st.session_state.get("n_edits")),
+            help=about,
+        )
+    elif weights := [name for name in dataset.fitted_columns if has_word(name, "weights")]:
+        st.info(f"**{literal(weights[0])}** is being fitted. If it holds survey weights, make it the weight column.")
+    if refusal := st.session_state.pop("refused role", None):
+        st.error(literal(refusal), icon=":material/error:")
     suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]
     if suspects and dataset.label_column is None:
         st.info(
@@ -56,8 +83,8 @@ def choose_roles(dataset: Dataset) -> None:
 
 def _reason(dataset: Dataset, name: Hashable) -> str:
     guess = dataset.guesses[name]
-    if name in (dataset.id_column, dataset.label_column):
-        return f"the {'ID' if name == dataset.id_column else 'label'} column is never fitted"
+    if name in dataset.roles:
+        return f"the {dataset.roles[name]} column is never fitted"
     return guess.reason if dataset.kinds[name] == guess.kind else f"chosen; the guess was {guess.kind}"
 
 
@@ -67,17 +94,22 @@ def edit_kinds(dataset: Dataset) -> None:
     key = f"kinds {dataset.file.token} {hash(tuple(dataset.kinds.items()))} {st.session_state.get('n_edits', 0)}"
 
     def apply() -> None:
-        edits = {names[int(row)]: cells["kind"] for row, cells in st.session_state[key]["edited_rows"].items()}
+        edits = {names[int(row)]: cells for row, cells in st.session_state[key]["edited_rows"].items()}
+        kinds = {name: cells["kind"] for name, cells in edits.items() if "kind" in cells}
+        labels = {name: " ".join((cells["label"] or "").split()) for name, cells in edits.items() if "label" in cells}
         st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
-        _change(chosen_kinds={**dataset.chosen_kinds, **edits})
+        labels = {name: label for name, label in {**dataset.labels, **labels}.items() if label}
+        _change(chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
+    doubts = {doubt.column: doubt.text for doubt in reversed(dataset.reading.findings.doubts)}
     overview = pd.DataFrame(
         {
-            "column": names,
+            "column": [*map(dataset.titles.full, names)],
+            "label": [*map(dataset.titles.short, names)],
             "kind": list(dataset.kinds.values()),
             "distribution": [sketch(dataset.shown[name], kind) for name, kind in dataset.kinds.items()],
             "missing": dataset.table.isna().sum().to_numpy(),
-            "why": [_reason(dataset, name) for name in names],
+            "why": [f"⚠ {doubts[name]}" if name in doubts else _reason(dataset, name) for name in names],
         }
     )
     st.data_editor(
@@ -88,15 +120,17 @@ def edit_kinds(dataset: Dataset) -> None:
         height=min(38 + 35 * len(names), 600),
         disabled=["column", "distribution", "missing", "why"],
         column_config={
-            "kind": st.column_config.SelectboxColumn(options=KINDS, required=True, width=130),
-            "distribution": st.column_config.BarChartColumn(y_min=0, y_max=1, width=180),
+            "column": st.column_config.TextColumn(width=230 if overview["column"].str.len().max() > 30 else None),
+            "label": st.column_config.TextColumn(max_chars=MAX_LABEL_LENGTH),
+            "kind": st.column_config.SelectboxColumn(options=KINDS, required=True, width=110),
+            "distribution": st.column_config.BarChartColumn(y_min=0, y_max=1, width=130),
             "why": st.column_config.TextColumn(width="large"),
         },
     )
     guessed_away = [
         f"{name} ({guess.reason})"
         for name, guess in dataset.guesses.items()
-        if guess.kind == dataset.kinds[name] == "ignore" and name not in (dataset.id_column, dataset.label_column)
+        if guess.kind == dataset.kinds[name] == "ignore" and name not in dataset.roles
     ]
     if guessed_away:
         more = f"; and {len(guessed_away) - 8:,} more" if len(guessed_away) > 8 else ""
@@ -108,7 +142,7 @@ def edit_orders(dataset: Dataset) -> None:
     if not ordinal:
         return
     with st.expander("Order of the ordinal levels", key="orders"):
-        name = st.selectbox("Ordinal column", ordinal)
+        name = st.selectbox("Ordinal column", ordinal, format_func=dataset.titles.short)
         column = dataset.table[name]
         levels = [level_text(level) for level in order_levels(column, factorize(column)[1])]
         if len(levels) > MAX_INFERRED_LEVELS:

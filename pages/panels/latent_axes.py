@@ -27,7 +27,9 @@ def show_meanings(run: Run) -> None:
     result = run.frames[-1]
     layer = st.session_state.get("latent layer")
     layer = layer if layer in result.coordinates else default_layer(result)
-    correlations = axis_correlations(run.dataset.shown, run.model.kinds_, result.coordinates[layer])
+    short = run.dataset.titles.short
+    kinds: dict[Any, str] = {short(name): kind for name, kind in run.model.kinds_.items()}
+    correlations = axis_correlations(run.dataset.shown.rename(columns=short), kinds, result.coordinates[layer])
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")
@@ -54,7 +56,7 @@ def show_side_by_side() -> None:
         for size in _SIZES:
             recordings.append(Recording(dataset.shown, 1))
             model = MDGMM().set_params(**settings | {"n_components": size})
-            models.append(model.fit(dataset.table, callback=watch))
+            models.append(model.fit(dataset.table, sample_weight=dataset.weights, callback=watch))
         results = [recording.frames[-1] for recording in recordings]
         maps = aligned([frame.coordinates[default_layer(frame)] for frame in results], ends_in_place=False)
         return list(zip(models, maps, recordings, strict=True))

@@ -8,15 +8,26 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.numbers import MISSING_WORDS
-from mixcore.io.options import SEPARATORS, ReadOptions
+from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.utils.text import level_text
+from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, show_warnings
 
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "mac_roman"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "cp949",
+    "cp950",
+    "gbk",
+    "mac_roman",
+]
 _MARKS = {".": "point (1.5)", ",": "comma (1,5)"}
 
 
@@ -29,7 +40,7 @@ class _Failure:
     message: str
 
 
-def _load(file: File, options: ReadOptions) -> None:
+def load(file: File, options: ReadOptions) -> None:
     space = workspace()
     st.session_state.pop("failure", None)
     try:
@@ -38,14 +49,19 @@ def _load(file: File, options: ReadOptions) -> None:
         st.session_state["failure"] = _Failure(file, options, str(error))
 
 
-def _open_project(name: str, content: bytes) -> None:
-    from mixcore.storage.files import load_project  # late, as `preloading` explains
+def _open_saved(name: str, content: bytes) -> None:
+    from mixcore.storage.files import Project, load_either  # late, as `preloading` explains
 
     try:
-        workspace().open(load_project(content))
-        st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")
+        saved = load_either(content)
     except InputError as error:
         st.session_state["project failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
+        return
+    if isinstance(saved, Project):
+        workspace().open(saved)
+        st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")
+    else:
+        workspace().saved_model = name, saved
 
 
 def choose_source() -> None:
@@ -59,16 +75,16 @@ def choose_source() -> None:
 
     left, right = st.columns(2)
     uploaded = left.file_uploader(
-        "Upload a table (CSV, text, Excel, Parquet, SPSS or Stata) or a saved project", key="upload"
+        "Upload a table (CSV, Excel, Parquet, SPSS, Stata), or a saved project or model", key="upload"
     )
     # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
     if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
         st.session_state.pop("failure", None)
         st.session_state.pop("project failure", None)
         if uploaded and uploaded.name.lower().endswith(".mixcore"):
-            _open_project(uploaded.name, uploaded.getvalue())
+            _open_saved(uploaded.name, uploaded.getvalue())
         elif uploaded:
-            _load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
+            load(File(uploaded.name, uploaded.getvalue()), ReadOptions())
         st.session_state["arrival"] = arrival
     file = space.dataset.file
     example = EXAMPLES.get(file.name) if file.is_example else None
@@ -94,22 +110,35 @@ def show_reading() -> None:
             _settings(failure.file, failure.options, dataset if is_same else None)
         return
 
-    show_warnings(findings.warnings, limit=6)
-    if findings.suspect_codes:
-        codes = sorted({code for codes in findings.suspect_codes.values() for code in codes})
-        missing = {
-            name: (*dataset.options.missing_in(str(name)), *findings.suspect_codes.get(str(name), ()))
-            for name in dataset.table.columns
-        }
-        st.button(
-            literal(f"Treat {', '.join(map(level_text, codes[:6]))} as missing in the flagged columns"),
-            on_click=_load,
-            args=(dataset.file, replace(dataset.options, missing=missing)),
-        )
+    show_doubts(dataset, load)
     n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
-    with st.expander(f"How the file was read{n_notes}", key="reading"):
-        st.markdown(bullets([dataset.reading.summary, *findings.notes]))
-        _settings(dataset.file, dataset.options, dataset)
+    if (details := st.expander(f"How the file was read{n_notes}", key="reading", on_change="rerun")).open:
+        with details:
+            st.markdown(literal(dataset.reading.summary))
+            _settings(dataset.file, dataset.options, dataset)
+            _choose_meaning(dataset)
+            show_remarks(dataset, findings.notes, load, "note")
+
+
+def _choose_meaning(dataset: Dataset) -> None:
+    options, token = dataset.options, dataset.file.token
+
+    def read_as(how: str) -> None:
+        others = {own: form for own, form in options.read_as.items() if own != name}
+        load(dataset.file, replace(options, read_as=others if how == "guess" else others | {name: how}))
+
+    with st.container(horizontal=True):
+        names = dataset.reading.original.columns
+        name = st.selectbox("Read the column", names, format_func=dataset.titles.short, key=f"read {token}", width=300)
+        bound(
+            st.selectbox,
+            "As",
+            options.read_as.get(name, "guess"),
+            read_as,
+            ["guess", *READINGS],
+            token + name,
+            width=175,
+        )
 
 
 def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
@@ -124,7 +153,7 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
 
         def reread(chosen: Any) -> None:
             change: Any = tuple(chosen) if isinstance(chosen, list) else chosen
-            _load(file, replace(options, **{option: change}))
+            load(file, replace(options, **{option: change}))
 
         bound(widget, label, value, reread, choices, file.token, **settings)
 
@@ -134,27 +163,31 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
         control(st.selectbox, label, option, [None, *choices], width=175, **{"placeholder": "guess"} | named | settings)
 
     with st.container(horizontal=True):
-        if form == "Excel":
+        if form in ("Excel", "OpenDocument"):
             choose("Sheet", "sheet", findings.sheets if findings else [], accept_new_options=not findings)
-        if form == "text":
+        if form in ("text", "SPSS", "Stata"):
             choose("Encoding", "encoding", ["utf-8", "utf-16", *_CODE_PAGES], accept_new_options=True)
+        if form == "text":
             choose("Separator", "separator", SEPARATORS)
-        if form in ("text", "Excel"):
+        if form in ("text", "Excel", "OpenDocument"):
             choose("Decimal mark", "decimal", _MARKS, format_func=_MARKS.get)
             choose("First line", "header", [True, False], format_func=lambda is_names: "names" if is_names else "data")
+            choose("Lines of names", "header_rows", [1, 2, 3])
             for label, option in (("Lines above the table", "skip_rows"), ("Lines below it", "skip_footer")):
                 control(st.number_input, label, option, min_value=0, step=1, width=165, placeholder="guess")
     with st.container(horizontal=True):
         if isinstance(options.missing, dict):
-            st.button("Clear the declared missing codes", on_click=_load, args=(file, replace(options, missing=())))
+            st.button("Clear the declared missing codes", on_click=load, args=(file, replace(options, missing=())))
         else:
             codes = dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing])
             control(st.multiselect, "Also means missing", "missing", codes, accept_new_options=True)
-        control(st.multiselect, "Is a real level, not missing", "not_missing", filter(None, MISSING_WORDS))
-        names = dict.fromkeys([*(loaded.table.columns if loaded else ()), *options.text_columns])
+        words = dict.fromkeys(filter(None, [*MISSING_WORDS, *options.not_missing]))
+        control(st.multiselect, "Is a real level, not missing", "not_missing", words)
+        names = dict.fromkeys([*(loaded.reading.original.columns if loaded else ()), *options.text_columns])
         control(st.multiselect, "Keep as text", "text_columns", names)
     with st.container(horizontal=True):
         control(st.checkbox, "Merge spellings (Yes, YES)", "merge_spellings")
+        control(st.checkbox, "Guess what cells mean", "interpret")
         control(st.checkbox, "Keep empty rows", "keep_empty_rows")
         if form == "text":
             control(st.checkbox, "Quotation marks enclose cells", "quotes")

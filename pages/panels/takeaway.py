@@ -1,25 +1,19 @@
-"""The Clusters page's downloads, and the scoring of a new file."""
+"""The Clusters page's downloads."""
 
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
-from mixcore import InputError
-from mixcore.io.options import ReadOptions
-from mixcore.io.reader import read
 from mixcore.plots.report import html_report
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
 from mixcore.results.snippet import file_name, file_stem, snippet
-from mixcore.results.takeaway import run_rows, run_workbook, scored_rows, workbook_obstacle
+from mixcore.results.takeaway import named_model, run_rows, run_workbook, workbook_obstacle
 from mixcore.storage.files import model_bytes
 from pages.runtime.state import workspace
 from pages.ui.text import literal
-from pages.ui.widgets import download, remembered, save_project_button, show_rows, show_warnings
-
-_PREVIEW_ROWS = 200
+from pages.ui.widgets import download, remembered, save_project_button
 
 
 def rows_button(run: Run, **options: Any) -> None:
@@ -40,14 +34,14 @@ def show_downloads(run: Run) -> None:
         "Workbook (xlsx)": (
             lambda: run_workbook(run),
             "classes.xlsx",
-            obstacle or "Rows, classes, parameters, settings.",
+            obstacle or "Rows, classes, parameters, columns.",
         ),
         "Parameters (CSV)": (
             lambda: to_csv(readable_parameters(run.model.parameters())),
             "parameters.csv",
             "A line for each parameter of the model.",
         ),
-        "Model": (lambda: model_bytes(run.model), "model.mixcore", "For `mixcore predict` and `mixcore.load`."),
+        "Model": (lambda: model_bytes(named_model(run)), "model.mixcore", "Scores new files, here or in Python."),
     }
     *places, last = st.columns([1] * len(offers) + [1.7])
     for place, (label, (content, ending, about)) in zip(places, offers.items(), strict=True):
@@ -62,25 +56,3 @@ def show_downloads(run: Run) -> None:
     st.markdown("**The same run in Python**")
     st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
     download("The table that it reads", lambda: run.dataset.file.content, file_name(run.dataset))
-
-
-def show_scoring(run: Run) -> None:
-    uploaded = st.file_uploader("A table with the same columns. The model is not refitted.", key="new rows")
-    if uploaded is None:
-        return
-    fitted = run.dataset.options  # a code for missing means the same in the new file, but its layout may differ
-    carried = {name: getattr(fitted, name) for name in ("missing", "not_missing", "text_columns", "merge_spellings")}
-    names = run.class_names if run.names else None
-
-    def score() -> tuple[pd.DataFrame, list[str]]:
-        return scored_rows(run.model, read(uploaded.getvalue(), ReadOptions(keep_empty_rows=True, **carried)), names)
-
-    try:
-        rows, notes = remembered("scored", (run, uploaded.file_id, names), score)
-    except InputError as error:
-        st.error(f"**{literal(uploaded.name)}** could not be scored. {literal(error)}", icon=":material/error:")
-        return
-    show_warnings(notes)
-    st.markdown(f"**{len(rows):,} rows are scored.** Their classes are in the last columns.")
-    download("Download scored rows", lambda: to_csv(rows), "scored rows.csv", type="primary")
-    show_rows(rows.head(_PREVIEW_ROWS).rename(index=lambda position: position + 1))

@@ -51,8 +51,16 @@ def show_intervals(run: Run) -> None:
 
     def work(callback: TaskCallback) -> pd.DataFrame:
         if method == "score":
-            return standard_errors(run.model, run.dataset.table)
-        return bootstrap(run.model, run.dataset.table, n_replicates, method, n_jobs=n_jobs, callback=callback)
+            return standard_errors(run.model, run.dataset.table, sample_weight=run.dataset.weights)
+        return bootstrap(
+            run.model,
+            run.dataset.table,
+            n_replicates,
+            method,
+            sample_weight=run.dataset.weights,
+            n_jobs=n_jobs,
+            callback=callback,
+        )
 
     table = study("intervals", "Compute 95% intervals", lambda subject: subject is run, run, work)
     if table is None:
@@ -99,6 +107,6 @@ def show_outliers(run: Run) -> None:
     rows = np.flatnonzero(run.model.labels_ < 0)
     st.markdown(f"**{len(rows):,} of the {len(run.dataset.table):,} rows are flagged as outliers.**")
     if len(rows):
-        show_rows(run.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(rows[:_MAX_LISTED] + 1))
+        show_rows(run.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(run.dataset.row_numbers(rows[:_MAX_LISTED])))
         more = f" The first {_MAX_LISTED:,} are listed." if len(rows) > _MAX_LISTED else ""
         st.caption(f"They are grey on the map, and marked in the download on the Clusters page.{more}")

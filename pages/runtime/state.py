@@ -49,6 +49,7 @@ class Workspace:
     studies: dict[str, Study] = field(default_factory=dict)
     selected: int | None = None  # the number of the run that is the result
     n_started: int = 0
+    saved_model: tuple[str, Any] | None = None  # an uploaded model for scoring, after its file's name
     lab: "Workspace | None" = None  # the playground's own
 
     @property
@@ -79,7 +80,12 @@ class Workspace:
         dataset = self.dataset
         model.set_params(kinds=dataset.kinds)
         recording = Recording(dataset.shown, stride)
-        job = Job(model.run_title(), lambda job: model.fit(dataset.table, callback=job.watch), recording, n_sweeps)
+        job = Job(
+            model.run_title(),
+            lambda job: model.fit(dataset.table, None, dataset.weights, job.watch),
+            recording,
+            n_sweeps,
+        )
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
@@ -130,6 +136,10 @@ class Workspace:
     def use(self, dataset: Dataset) -> None:
         """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
         self.dataset = dataset
+        for number, run in self.runs.items():
+            if run.dataset.is_same_table(dataset) and run.dataset.labels != dataset.labels:
+                labels = {name: label for name, label in dataset.labels.items() if name in run.dataset.guesses}
+                self.runs[number] = replace(run, dataset=replace(run.dataset, labels=labels))
         for study in self.studies.values():
             subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
             if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):

@@ -123,15 +123,15 @@ def _hover_texts(dataset: Dataset) -> list[str]:
     names = [name for name in (dataset.id_column, dataset.label_column) if name is not None]
     names = list(dict.fromkeys(names + dataset.fitted_columns))[:8]
     cells = dataset.shown[names].astype(object).where(dataset.shown[names].notna(), "missing")
-    headings = [plain(name, 24) for name in names]
+    headings = [plain(dataset.titles.short(name)) for name in names]
     return [
         "<br>".join(
             [
-                f"<b>row {position + 1:,}</b>",
+                f"<b>row {number:,}</b>",
                 *(f"{name}: {plain(level_text(cell), 24)}" for name, cell in zip(headings, row, strict=True)),
             ]
         )
-        for position, row in zip(dataset.shown_positions, cells.itertuples(index=False), strict=True)
+        for number, row in zip(dataset.row_numbers(dataset.shown_positions), cells.itertuples(index=False), strict=True)
     ]
 
 

@@ -97,6 +97,7 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
                     title,
                     names,
                     min(index, len(names) - 1),
+                    format_func=dataset.titles.short,
                     key=f"{title} {key}",
                     persist_state="session",
                     width=260,
@@ -116,7 +117,10 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
 
 
 def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.MapView:
-    axes = [column_axis(dataset.shown[name], dataset.kinds[name], seed) for seed, name in enumerate(columns)]
+    axes = [
+        column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
+        for seed, name in enumerate(columns)
+    ]
     if model is not None:
         axes = discriminant_axes(model, dataset.shown)
     across, up = axes or famd_axes(dataset.shown, dataset.kinds)

@@ -4,12 +4,15 @@ import io
 import zipfile
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
+import mixcore
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.comparison import runs_table
-from mixcore.storage.files import load_project
+from mixcore.storage.files import load_project, model_bytes
 from mixcore.utils.paths import APP_FOLDER
 from pages.ui import widgets
 from tests.storage.samples import FORMAT_1
@@ -111,16 +114,45 @@ def test_changing_the_data_marks_runs_stale_and_changing_back_clears_it(app):
 
 def test_reading_controls_change_the_table(app):
     app.upload("x;size\n1.234;b\n2.500;a\n3.125;c\n4.000;a\n")
-    assert "ambiguous" in app.messages("warning")
+    assert "ambiguous" in app.messages("markdown")
+    app.tab = "reading", True
+    app.run()
     app.set("selectbox", "Decimal mark", ",")
     assert app.space.dataset.table["x"].tolist() == [1234, 2500, 3125, 4000]
-    assert not app.messages("warning")
+    assert "ambiguous" not in app.messages("markdown")
 
 
 def test_a_flagged_code_is_declared_missing_with_one_click(app):
     app.upload("x,y\n1.5,-999\n2.5,7\n3.5,8\n4.5,9.5\n")
     app.press("Treat")
     assert app.space.dataset.table["y"].isna().tolist() == [True, False, False, False]
+    app.press("Undo")
+    assert app.space.dataset.table["y"].min() == -999
+
+
+def survey_text():
+    rng, group = np.random.default_rng(0), np.arange(120) % 2
+    columns = {"x": rng.normal(8 * group), "y": rng.normal(8 * group), "wave": ["pilot"] * 10 + ["main"] * 110}
+    return pd.DataFrame(columns).assign(w=300.5 + 601 * group).round(3).to_csv(index=False)
+
+
+def test_weights_and_a_filter_reach_the_result(app):
+    app.upload(survey_text())
+    app.set("selectbox", "Weight column", "wave")
+    assert "no weight" in app.messages("error")
+    app.set("selectbox", "Weight column", "w")
+    app.set("multiselect", "Leave out the rows", ["pilot"])
+    app.find_k()
+    app.go("clusters")
+    assert "55 rows (75%, weighted)" in app.messages("markdown")
+
+
+def test_a_saved_model_scores_an_uploaded_table(app):
+    model = mixcore.EMMD(2, kinds={"w": "ignore"}).fit(mixcore.read_table(survey_text().encode()))
+    app.test.file_uploader[0].set_value(("model.mixcore", model_bytes(model), "application/zip"))
+    app.run()
+    app.upload(survey_text())
+    assert "120 rows are scored" in app.messages("markdown")
 
 
 def test_levels_can_be_reordered(app):

@@ -6,7 +6,8 @@ from benchmarks.shared_tables import NAMES
 from mixcore import InputError, infer_kinds, read_table
 from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import guess_kind
-from mixcore.data.levels import known_order, with_order
+from mixcore.data.levels import with_order
+from mixcore.data.scales import known_order
 from mixcore.datasets.examples import EXAMPLES
 
 N = 400

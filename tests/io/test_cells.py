@@ -46,8 +46,8 @@ def test_missing_words_and_real_levels():
 
 
 def test_stray_words_are_reported_by_row_and_do_not_retype():
-    with pytest.warns(MixcoreWarning, match='except "refused" in row 3, "<5" in row 32'):
-        values = column([*NUMBERS[:2], "refused", *NUMBERS[2:], "<5"])
+    with pytest.warns(MixcoreWarning, match='except "broken" in row 3, "5 or 6" in row 32'):
+        values = column([*NUMBERS[:2], "broken", *NUMBERS[2:], "5 or 6"])
     assert values.dtype == float
     assert values.isna().sum() == 2
 
@@ -75,7 +75,7 @@ def test_codes_are_flagged_and_can_be_declared_missing(missing):
 def test_numbers_that_may_be_excel_dates_are_flagged_and_other_large_ones_are_not():
     with pytest.warns(MixcoreWarning, match='"c" may hold dates'):
         assert column(range(43_835, 44_400, 29)).min() == 43_835
-    assert not read(file_of(range(30_000, 60_000, 997)), ReadOptions()).findings.warnings
+    assert not read(file_of(range(30_000, 60_000, 997)), ReadOptions()).findings.doubts
 
 
 def test_codes_kept_as_text_are_not_fitted_as_numbers():
@@ -86,7 +86,7 @@ def test_codes_kept_as_text_are_not_fitted_as_numbers():
 
 
 def test_a_99_among_other_large_values_is_not_flagged():
-    assert not read(file_of(["60", "85", "99", "72", "91"]), ReadOptions()).findings.warnings
+    assert not read(file_of(["60", "85", "99", "72", "91"]), ReadOptions()).findings.doubts
 
 
 @pytest.mark.parametrize("ids", [["007", "010", "123"], ["12345678901234567890", "12345678901234567891", "5"]])
@@ -97,7 +97,7 @@ def test_identifiers_keep_every_digit(ids):
 def exported(content, **options):
     reading = read(content, ReadOptions(**options))
     probabilities = np.tile([0.25, 0.75], (len(reading.table), 1))
-    return list(csv.reader(io.StringIO(to_csv(labelled_rows(reading.original, probabilities)).decode("utf-8-sig"))))
+    return list(csv.reader(io.StringIO(to_csv(labelled_rows(reading, probabilities)).decode("utf-8-sig"))))
 
 
 def test_the_export_keeps_what_cleaning_removed():

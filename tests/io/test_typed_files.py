@@ -72,9 +72,9 @@ def test_parquet():
 @pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
 def test_value_labels(write, tmp_path):
     stored = pd.DataFrame({"job": [1, 2, 3, 1] * 5, "trust": [1, 2, 3, np.nan] * 5, "income": [*range(100, 119), 999]})
-    labels = {"job": {1: "nurse", 2: "cook", 3: "pilot"}, "trust": {1: "none", 3: "full"}, "income": {999: "refused"}}
+    labels = {"job": {1: "nurse", 2: "cook", 3: "pilot"}, "trust": {1: "none", 3: "full"}, "income": {999: "top-coded"}}
     write(stored, tmp_path / "survey", variable_value_labels=labels)
-    with pytest.warns(MixcoreWarning, match=r'"income" stays numeric.*999: refused'):
+    with pytest.warns(MixcoreWarning, match=r'"income" stays numeric.*999: top-coded'):
         table = read_table(tmp_path / "survey")
     assert table["job"].tolist()[:3] == ["nurse", "cook", "pilot"]
     assert list(table["trust"].cat.categories) == ["none", "2", "full"]

@@ -77,7 +77,7 @@ def test_columns_are_ranked_and_classes_described(plain_run):
         mutual_info_score(labels, table["colour"]) / mutual_info_score(labels, labels), abs=0.01
     )
     assert ranking["noise"] < 0.01
-    sentence = class_sentences(plain_run.profiles, 2)[1]
+    sentence = class_sentences(plain_run.profiles, 2, plain_run.dataset.titles)[1]
     assert sentence.startswith("Marked by high weight (69.")
     assert "and colour = red (" in sentence
     assert "noise" not in sentence

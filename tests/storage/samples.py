@@ -14,11 +14,13 @@ from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.run import Run
+from mixcore.results.takeaway import named_model
 from mixcore.selection import sweep
 from mixcore.storage.files import Project, project_bytes
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
+FORMAT_3 = Path(__file__).parent / "format_3"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
@@ -81,6 +83,21 @@ def adaptive_models():
     }
 
 
+def survey_run():
+    rng, header = np.random.default_rng(0), "Q1,Q2,wave,w\nHow old are you?,What do you ride?,Which wave?,Its weight\n"
+    rides = ["Bus", "Bus;Tram", "Tram;Bike", "Bike", "Tram"]
+    lines = [
+        f"{-9 if row == 7 else 25 + 40 * (row % 3 == 0) + rng.integers(9)},{rides[row % 5]},"
+        f"{'pilot' if row < 5 else 'main'},{rng.uniform(100, 300):.1f}"
+        for row in range(60)
+    ]
+    options = ReadOptions(missing={"Q1": [-9]}, leave_out={"wave": ["pilot"]})
+    data = Dataset.of(File("survey.csv", (header + "\n".join(lines)).encode(), "survey"), options)
+    data = replace(data, weight_column="w", labels={"Q1": "Age"})
+    model = mixcore.EMMD(2, kinds=data.kinds).fit(data.table, sample_weight=data.weights)
+    return Run(1, "fixed_k", "survey", data, model, names={0: "young"})
+
+
 def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
@@ -98,3 +115,7 @@ if __name__ == "__main__":
     for name, model in models.items():
         mixcore.save(model, folder / f"{name}.mixcore")
     np.savez_compressed(folder / "more_answers.npz", **{name: answers(own, table) for name, own in models.items()})
+    run = survey_run()
+    (folder / "survey.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
+    mixcore.save(named_model(run), folder / "survey_model.mixcore")
+    np.save(folder / "survey.npy", answers(run.model, run.dataset.table))

@@ -11,12 +11,13 @@ import pytest
 import mixcore
 from mixcore import InputError
 from mixcore.data.kinds import Guess
+from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
 from mixcore.storage import archive
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
-from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, answers, dataset, runs
+from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, answers, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
 
@@ -43,7 +44,7 @@ def test_a_model_of_an_array_with_an_idle_column_loads():
     np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=["format_1", "format_2"])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3], ids=lambda folder: folder.name)
 def test_files_of_each_format_open_whole(folder):
     project, expected = load_project(folder / "project.mixcore"), np.load(folder / "answers.npz")
     data = project.dataset
@@ -80,6 +81,18 @@ def test_every_margin_of_format_2_opens_whole():
     assert mixcore.load(FORMAT_2 / "auto.mixcore").shortlist_[0].n_components_ == 2
 
 
+def test_how_a_survey_was_read_comes_back_from_format_3():
+    (run,), expected = load_project(FORMAT_3 / "survey.mixcore").runs, np.load(FORMAT_3 / "survey.npy")
+    data = run.dataset
+    np.testing.assert_allclose(answers(run.model, data.table), expected, rtol=1e-6, atol=1e-9)
+    assert (data.weight_column, data.titles.short("Q1"), data.titles.full("Q1")) == ("w", "Age", "Q1: How old are you?")
+    assert run_rows(run)["left out"].tolist() == ["wave is pilot"] * 5 + [""] * 55
+    assert any(remark.change == {"read_as": {"Q2": "plain"}} for remark in data.reading.findings.notes)
+    model = mixcore.load(FORMAT_3 / "survey_model.mixcore")
+    rows = scored_rows(model, read_for(model, data.file.content, {}))[0]
+    assert rows["class name"][5:].tolist() == [["young", "Class 2"][int(label)] for label in expected[:, 0]]
+
+
 def test_a_record_that_leaves_out_a_field_is_refused():
     with pytest.raises(TypeError, match="does not name the fields"):
         record("guess", Guess, "kind")
@@ -98,7 +111,8 @@ def test_new_files_keep_every_key_of_format_1():
     old = saved_keys(FORMAT_1.glob("*.mixcore"))
     contents = [project_bytes(load_project(FORMAT_1 / f"{name}.mixcore")) for name in ("project", "two_tables")]
     new = saved_keys(map(io.BytesIO, [*contents, model_bytes(mixcore.load(FORMAT_1 / "weighted.mixcore"))]))
-    assert {name for name, keys in old.items() if not keys <= new.get(name, set())} == {"discrete"}  # converted
+    converted = {"discrete", "findings"}
+    assert {name for name, keys in old.items() if not keys <= new.get(name, set())} == converted
 
 
 def test_odd_names_levels_and_tables_come_back():

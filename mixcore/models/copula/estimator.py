@@ -171,11 +171,9 @@ class CopulaMixture(MixtureEstimator):
         return Solution(model, criteria, labels, not notes, (*notes, *_model_warnings(model, encoded, labels)))
 
     def _repeated_rows(self, encoded: EncodedTable, layout: CopulaColumns) -> Rows:
-        """Each copy of a row has its own latent values, so a weight must be a whole number."""
+        """Each copy of a row has its own latent values. Rounding the running sum keeps the weights right on average."""
         rows, n_columns = encoded.rows, len(layout.names)
         check_enough_rows(self.n_components, rows)
-        if np.abs(rows.weights - rows.weights.round()).max() > 1e-9:
-            raise InputError("CopulaMixture needs whole numbers in sample_weight: how many times each row occurs.")
         if n_columns > MAX_COPULA_COLUMNS:
             raise InputError(
                 f"The copula would join {n_columns:,} columns, and the limit is {MAX_COPULA_COLUMNS}. "
@@ -183,7 +181,7 @@ class CopulaMixture(MixtureEstimator):
             )
         if self.n_chains * self.n_components * (n_columns + 1) * rows.total > MAX_STATE_NUMBERS:
             raise InputError("The sampler would need too much memory. Use fewer rows, classes or chains.")
-        repeated = rows.take(np.arange(len(rows)).repeat(rows.weights.round().astype(int)))
+        repeated = rows.take(np.arange(len(rows)).repeat(np.diff(rows.weights.cumsum().round(), prepend=0).astype(int)))
         return replace(repeated, weights=np.ones(len(repeated)))
 
     def _start(self, encoded: EncodedTable, rows: Rows, rng: np.random.Generator, progress: Progress) -> Floats:
@@ -241,6 +239,11 @@ def _model_warnings(model: CopulaModel, encoded: EncodedTable, labels: np.ndarra
         notes.append(
             "No column is continuous or a count, so for all that is known the model is not identifiable: quite "
             "different classes and correlations may fit equally well. Read them with care, or use EMMD (Fixed K)."
+        )
+    if np.abs(encoded.rows.weights - encoded.rows.weights.round()).max() > 1e-9:
+        notes.append(
+            "The sampler takes whole rows, so each weight was rounded up or down, without bias. "
+            "The class probabilities and the criteria use every row with its exact weight."
         )
     if n_empty := int((model.weights * encoded.rows.total < 3).sum()):
         notes.append(

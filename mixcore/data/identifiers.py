@@ -1,0 +1,36 @@
+"""Whole numbers that name things: IDs, postcodes and phone numbers."""
+
+import re
+
+import numpy as np
+
+from mixcore.data.words import name_words, values, words
+from mixcore.utils.arrays import Floats
+
+ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")
+_SERIAL_ENDING = re.compile(r"(#|№|\w{4}(nummer|nr)|番号|编号)\.?$", re.IGNORECASE)
+
+
+def naming_kind(name: str, levels: Floats, n_cells: int) -> tuple[str, str] | None:
+    """The kind and the reason, if both the column's name and its distinct whole numbers say that they are names."""
+    tokens = re.sub(r" \d+$", "", name_words(name)).split()
+    is_unique, are_many = len(levels) == n_cells, len(levels) > 20
+    is_serial = bool(_SERIAL_ENDING.search(name)) or (len(tokens) > 1 and tokens[-1] in words("serials"))
+    if (ID_NAME.search(name) and (is_unique or are_many)) or (is_serial and is_unique):
+        return "ignore", "an identifier: named like one, with many different values"
+    if levels[0] < 0:
+        return None
+
+    bare = " ".join(token for token in tokens if token not in words("serials"))
+    is_code = any(
+        f" {text}".endswith(f" {word}") and np.median(levels) >= least
+        for word, least in values("identifiers").items()
+        for text in (bare, " ".join(tokens))
+    )
+    lengths = np.floor(np.log10(np.maximum(levels, 1))) + 1
+    are_alike = np.median(lengths) >= 4 and np.mean(lengths == np.median(lengths)) >= 0.8
+    if not is_code and not (are_alike and (is_serial or bare in words("things"))):
+        return None
+    if are_many or 2 * len(levels) > n_cells:
+        return "ignore", f"an identifier or a code: named like one, with {len(levels):,} different values"
+    return "nominal", f"{len(levels)} codes, by the column's name"

@@ -1,0 +1,58 @@
+"""How much each row counts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.cells import refuse_cells, to_numbers
+from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import quoted
+
+
+def as_weights(sample_weight: Any, n_rows: int) -> Floats:
+    """How many times each row counts."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    try:
+        weights = np.array(np.asarray(sample_weight), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError("sample_weight must hold numbers, one for each row.") from error
+    if weights.shape != (n_rows,):
+        raise InputError(f"sample_weight has shape {weights.shape}. Give one weight for each of {n_rows} rows.")
+    if (faulty := ~np.isfinite(weights) | (weights < 0)).any():
+        raise InputError(
+            f"sample_weight is {weights[faulty][0]} in row {faulty.argmax() + 1}. Weights must be 0 or more."
+        )
+    if not weights.any():
+        raise InputError("Every sample_weight is zero. Give some rows a positive weight.")
+    return weights
+
+
+def column_weights(column: pd.Series, are_frequencies: bool) -> Floats:
+    """Survey weights are scaled to the sample: a fit would take a population's worth of rows as that much evidence."""
+    weights = to_numbers(column)
+    remedy = "Give every row a weight of 0 or more, or leave out those rows."
+    refuse_cells(column, ~(np.isfinite(weights) & (weights >= 0)), "a cell that is no weight", remedy)
+    if not weights.any():
+        raise InputError(f"Every weight in column {quoted(column.name)} is zero. Choose another column.")
+    if are_frequencies:
+        refuse_cells(
+            column, weights != weights.round(), "a frequency that is not a whole number", "Read it as survey weights."
+        )
+        return weights
+    return weights * (np.count_nonzero(weights) / weights.sum())
+
+
+def scale_warning(weights: Floats, schema: Schema) -> list[str]:
+    """Whole weights may be a table of counts, but hardly if the rows hold measurements."""
+    mean = weights[weights > 0].mean()
+    if mean < 1.5 or ((weights == weights.round()).all() and (mean < 50 or not schema.continuous)):
+        return []
+    return [
+        f"sample_weight has a mean of {mean:,.{0 if mean > 10 else 1}f}, so {np.count_nonzero(weights):,} rows "
+        f"count as {weights.sum():,.0f}, and too many classes may be found. If these are survey weights, scale them "
+        "to the sample: divide them by their mean."
+    ]

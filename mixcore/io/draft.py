@@ -1,0 +1,63 @@
+"""A table on its way through the reader's steps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from mixcore.io.findings import Findings
+from mixcore.io.options import PLAIN, ReadOptions
+from mixcore.utils.arrays import Bools
+
+
+class Draft:
+    """The columns as they stand, and what each looked like before a step changed what its cells say."""
+
+    def __init__(self, cells: pd.DataFrame, options: ReadOptions, findings: Findings) -> None:
+        self.options, self.findings = options, findings
+        self.columns = {str(name): column for name, column in cells.items()}
+        self.originals: dict[str, pd.Series] = {}
+        self.n_points = 0  # the most cells in one column that prove a decimal point
+        self.coded: set[str] = set()  # the columns whose cells were codes with labels
+        self.parts: dict[str, dict[str, pd.Series]] = {}  # the new columns that a column was split into
+
+    def texts(self) -> Iterator[tuple[str, pd.Series]]:
+        return ((name, column) for name, column in list(self.columns.items()) if column.dtype == "str")
+
+    def may_guess(self, name: str) -> bool:
+        options = self.options
+        is_settled = name in options.read_as or name in options.text_columns or name in self.findings.set_aside
+        return options.interpret and not is_settled
+
+    def is_open(self, name: str) -> bool:
+        """Whether the column may be recoded at all."""
+        return self.may_guess(name) or self.options.read_as.get(name, PLAIN) != PLAIN
+
+    def keep_original(self, name: str) -> None:
+        column = self.columns[name]
+        self.originals.setdefault(name, column.mask(column == "") if column.dtype == "str" else column)
+
+    def recode(self, name: str, column: pd.Series) -> None:
+        self.keep_original(name)
+        self.columns[name] = column
+
+    def blank(self, name: str, cells: Bools | pd.Series) -> None:
+        column = self.columns[name]
+        if column.dtype.kind in "iu" and column.abs().max() >= 2**53:
+            column = column.convert_dtypes()  # as floats they would lose digits
+        column = column.mask(cells)
+        self.recode(name, column.cat.remove_unused_categories() if column.dtype == "category" else column)
+
+    def note_recoding(self, name: str, text: str, read_as: Any = None) -> None:
+        self.findings.note(text, name, "Leave it as typed", read_as={name: PLAIN})
+        if read_as:
+            self.findings.read_as[name] = read_as
+
+    def table(self) -> pd.DataFrame:
+        columns: dict[str, pd.Series] = {}
+        for name, column in self.columns.items():
+            columns |= {name: column, **self.parts.get(name, {})}
+        return pd.DataFrame(columns)
+
+    def original(self) -> pd.DataFrame:
+        return pd.DataFrame({name: self.originals.get(name, column) for name, column in self.columns.items()})

@@ -1,0 +1,55 @@
+"""What the reader did and what it doubts, each with the option that changes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+NOTE, CHECK, QUESTION = range(3)  # what was done; a guess to look at; what spoils a fit unless the user answers
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A sentence for the user. `remedy` names what `change`, a few read options, would do about it."""
+
+    text: str
+    level: int = NOTE
+    column: str | None = None
+    remedy: str = ""
+    change: Mapping[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{option}={value!r}" for option, value in self.change.items())
+        return f"{self.text} {self.remedy}: {arguments}." if self.change else self.text
+
+
+@dataclass
+class Findings:
+    """Filled in while a file is read."""
+
+    settings: dict[str, Any] = field(default_factory=dict)  # option: the value that was used
+    remarks: list[Remark] = field(default_factory=list)
+    sheets: list[str] = field(default_factory=list)
+    questions: dict[str, str] = field(default_factory=dict)  # column: its full text, where the file has one
+    set_aside: dict[str, str] = field(default_factory=dict)  # column: why it is not for fitting
+    read_as: dict[str, Any] = field(default_factory=dict)  # the option that reads another file's columns alike
+    blanked: dict[str, list[str]] = field(default_factory=dict)  # column: the words that were taken for no answer
+    fingerprint: str = ""  # tells the file from others
+    former_names: dict[str, str] = field(default_factory=dict)  # under a header of one row: the column's name here
+
+    def note(self, text: str, column: str | None = None, remedy: str = "", **change: Any) -> None:
+        self.remarks.append(Remark(text, NOTE, column, remedy, change))
+
+    def check(self, text: str, column: str | None = None, remedy: str = "", **change: Any) -> None:
+        self.remarks.append(Remark(text, CHECK, column, remedy, change))
+
+    def ask(self, text: str, column: str | None = None, remedy: str = "", **change: Any) -> None:
+        self.remarks.append(Remark(text, QUESTION, column, remedy, change))
+
+    @property
+    def doubts(self) -> list[Remark]:
+        """The most serious first."""
+        return sorted((remark for remark in self.remarks if remark.level > NOTE), key=lambda remark: -remark.level)
+
+    @property
+    def notes(self) -> list[Remark]:
+        return [remark for remark in self.remarks if remark.level == NOTE]

@@ -1,0 +1,118 @@
+"""SPSS and Stata files, whose codes have labels."""
+
+from collections.abc import Callable
+from typing import IO, Any
+
+import pandas as pd
+
+from mixcore.data.cells import to_numbers
+from mixcore.io.draft import Draft
+from mixcore.io.encoding import decode_as, guess_code_page
+from mixcore.io.findings import Findings
+from mixcore.io.headers import distinct_names
+from mixcore.io.limits import MAX_ROWS, check_shape
+from mixcore.io.meaning.no_answer import is_no_answer
+from mixcore.io.options import ReadOptions
+from mixcore.utils.text import level_text, listed, quoted
+
+
+def read_labelled(stream: IO[bytes], options: ReadOptions, findings: Findings) -> Draft:
+    table, facts, as_text = _load(stream, options, findings)
+    names = dict(zip(table.columns, distinct_names([as_text(name) for name in table.columns], findings), strict=True))
+    texts = {name: own.map(as_text, na_action="ignore") for name, own in table.items() if own.dtype == "str"}
+    draft = Draft(table.assign(**texts).rename(columns=names), options, findings)
+    for stored, name in names.items():
+        labels = facts.variable_value_labels.get(stored, {})
+        labels = {as_text(code) if isinstance(code, str) else code: as_text(text) for code, text in labels.items()}
+        if question := facts.column_names_to_labels.get(stored):
+            findings.questions[name] = as_text(question)
+        is_ordinal = facts.variable_measure.get(stored) == "ordinal"
+        _label(draft, name, labels, facts.missing_ranges.get(stored, []), is_ordinal)
+    return draft
+
+
+def _load(
+    stream: IO[bytes], options: ReadOptions, findings: Findings
+) -> tuple[pd.DataFrame, Any, Callable[[str], str]]:
+    """The table, its description, and what mends their text. As Latin-1, text keeps its bytes for Python to decode."""
+    import pyreadstat
+
+    form = findings.settings["format"]
+    is_old_stata = form == "Stata" and not stream.read(31).endswith((b"118", b"119", b"120", b"121"))
+    is_raw = form != "SPSS portable" and (bool(options.encoding) or (is_old_stata and options.interpret))
+    settings: dict[str, Any] = {"user_missing": True} if form == "SPSS" else {}
+    if is_raw:
+        settings["encoding"] = "ISO-8859-1"
+
+    def read(**more: Any) -> Any:
+        stream.seek(0)
+        reader: Any = {"SPSS": pyreadstat.read_sav, "Stata": pyreadstat.read_dta}.get(form, pyreadstat.read_por)
+        return reader(stream, **settings, **more)
+
+    facts = read(metadataonly=True)[1]
+    check_shape(facts.number_rows or 0, facts.number_columns)
+    table, facts = read(row_limit=0 if facts.number_rows else MAX_ROWS + 1)
+    table = table.infer_objects()
+    if not is_raw:
+        return table, facts, str
+    encoding = findings.settings["encoding"] = options.encoding or _guess_encoding(table, facts, findings)
+    return table, facts, lambda text: decode_as(text.encode("latin-1"), encoding)
+
+
+def _guess_encoding(table: pd.DataFrame, facts: Any, findings: Findings) -> str:
+    texts = [*table.columns, *filter(None, facts.column_labels)]
+    texts += [text for labels in facts.variable_value_labels.values() for text in labels.values()]
+    texts += [text for _, own in table.items() if own.dtype == "str" for text in own.dropna().unique()]
+    content = "\n".join(text for text in texts if not text.isascii()).encode("latin-1")
+    is_utf8 = content.decode("utf-8", "ignore").encode() == content
+    return "utf-8" if is_utf8 else guess_code_page(content[:500_000], findings)
+
+
+def _label(draft: Draft, name: str, labels: dict[Any, str], ranges: list[dict[str, Any]], is_ordinal: bool) -> None:
+    column = draft.columns[name]
+    if not labels and not ranges:
+        return
+    codes = sorted(code for code in column.dropna().unique() if code != "")
+    absent = _missing_codes(draft, name, codes, labels, ranges)
+    kept = [code for code in codes if code not in absent]
+    labelled = [code for code in kept if code in labels]
+    if not labelled or (len(labelled) < len(kept) and len(kept) > 12):  # a measurement, with a few special values
+        if absent:
+            draft.blank(name, column.isin(absent))
+        if labelled:
+            shown = listed([f"{level_text(code)}: {labels[code]}" for code in labelled])
+            text = f"Column {quoted(name)} stays numeric, though some values have labels ({shown})."
+            numbers = [
+                int(code) if level_text(code) == f"{code:.0f}" else code for code in to_numbers(pd.Series(labelled))
+            ]
+            draft.findings.ask(text, name, "Treat them as missing", missing={name: numbers})
+        return
+    texts = distinct_names([labels.get(code) or level_text(code) for code in [*kept, *absent]], Findings())
+    # A scale that is labelled only at some points is ordered by its codes.
+    levels = pd.CategoricalDtype(texts, ordered=is_ordinal or len(labelled) < len(kept))
+    draft.columns[name] = column.map(dict(zip([*kept, *absent], texts, strict=True))).astype(levels)
+    draft.coded.add(name)
+    if absent:
+        draft.blank(name, column.isin(absent))
+
+
+def _missing_codes(
+    draft: Draft, name: str, codes: list[Any], labels: dict[Any, str], ranges: list[dict[str, Any]]
+) -> list[Any]:
+    """Those that the file declares, those that the user declares by code or by label, and those labelled so."""
+    options, column = draft.options, draft.columns[name]
+    declared, kept = ({level_text(own) for own in given} for given in (options.missing_in(name), options.not_missing))
+    spellings = {code: {level_text(code), labels.get(code)} for code in codes}
+    reasons = {
+        "are declared missing in the file": lambda code: any(own["lo"] <= code <= own["hi"] for own in ranges),
+        "are declared missing": lambda code: spellings[code] & declared,
+        "count as missing": lambda code: draft.is_open(name) and is_no_answer(labels.get(code, "")),
+    }
+    absent: list[Any] = []
+    for reason, applies in reasons.items():
+        if found := [code for code in codes if code not in absent and not spellings[code] & kept and applies(code)]:
+            absent += found
+            shown = [labels.get(code) or level_text(code) for code in found]
+            text = f"Column {quoted(name)}: {column.isin(found).sum():,} cell(s) with {listed(shown)} {reason}."
+            draft.findings.note(text, name, "Keep them as answers", not_missing=shown)
+    return absent

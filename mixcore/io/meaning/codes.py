@@ -1,0 +1,83 @@
+"""Numbers that stand for "no answer", such as 99 or -8."""
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.cells import is_number_dtype, to_numbers
+from mixcore.io.draft import Draft
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.text import level_text, listed, quoted
+
+# 66, 77, 88 and 96 to 99, and the same with more digits.
+_LONG_CODES = [
+    code
+    for nines in (10**digits - 1 for digits in range(2, 10))
+    for code in (*(nines // 9 * digit for digit in (6, 7, 8)), *range(nines - 3, nines + 1))
+]
+_NEGATIVE_CODES = [*range(-9, 0), *(-code for code in _LONG_CODES)]
+
+
+def blank_declared(draft: Draft) -> None:
+    for name, column in list(draft.columns.items()):
+        if not (codes := draft.options.missing_in(name)):
+            continue
+        texts = [level_text(code) for code in codes]
+        numbers = to_numbers(pd.Series(codes, dtype=object))
+        hit = column.isin(numbers if is_number_dtype(column) else [*texts, *codes, *numbers]) & column.notna()
+        if hit.any():
+            draft.blank(name, hit)
+            draft.findings.note(f"Column {quoted(name)}: {hit.sum():,} cell(s) are declared missing.", name)
+
+
+def ask_about_codes(draft: Draft) -> None:
+    """Nothing in a number proves that it is a code, so the user decides."""
+    for name, column in draft.columns.items():
+        if name in draft.findings.set_aside or not is_number_dtype(column):
+            continue
+        if any(remark.column == name and "missing" in remark.change for remark in draft.findings.remarks):
+            continue
+        if suspects := suspect_codes(to_numbers(column)):
+            text = (
+                f"Column {quoted(name)} has {listed(suspects)} in {column.isin(suspects).sum():,} row(s), apart from "
+                "its other values. That may be a code for no answer; for now it is fitted as a number."
+            )
+            draft.findings.ask(text, name, "Treat as missing", missing={name: suspects})
+
+
+def suspect_codes(values: Floats) -> list[int]:
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    is_long, is_negative = np.isin(levels, _LONG_CODES), np.isin(levels, _NEGATIVE_CODES)
+    rest = ~is_long & ~is_negative
+    if rest.sum() < 2 or counts[rest].sum() < 3:
+        return []
+    low, high = levels[rest].min(), levels[rest].max()
+    span, is_repeated = high - low, counts >= 3
+    is_nines = np.isin(np.abs(levels), [10**digits - 1 for digits in range(1, 10)])
+    is_far = (levels > high + span) | (levels < low - span)
+    is_apart = (levels > high + np.where(levels > 100, 0, span / 4)) & is_repeated & (counts > counts[rest][-1] / 50)
+    suspects = is_long & ((is_far & (is_nines | (counts > 1) | (high <= 10))) | is_apart)
+    suspects |= is_negative & is_far & (levels < -9)
+    if low >= 0:
+        suspects |= _are_negative_codes(levels, counts, is_nines)
+    return sorted(int(code) for code in (*levels[suspects], *_beyond_a_scale(levels[rest], counts[rest])))
+
+
+def _are_negative_codes(levels: Floats, counts: Ints, is_nines: np.ndarray) -> np.ndarray:
+    """In a column that has no other negative value. A scale from -2 to 2, or a mild frost, runs on through zero."""
+    negative = levels < 0
+    below = levels[negative & (levels >= -9)]
+    if 0 in levels and len(below) and below[0] == -len(below):
+        drops_off = counts[levels == -1].sum() < 0.3 * counts[levels == 0].sum() and levels[-1] >= -3 * below[0]
+        return negative & ((levels < -9) | (drops_off and counts[levels == -1].sum() > 1))
+    is_scale = len(below) > 4 or (len(below) and -below[0] >= levels[-1] and np.isin(-below, levels).all())
+    return negative & (is_nines | (counts > 1) | (levels < -9) | (levels[~negative][0] > 9)) & (not is_scale)
+
+
+def _beyond_a_scale(levels: Floats, counts: Ints) -> Floats:
+    """7, 8 or 9 after a gap. A count thins out towards its top, so there they must outnumber the last step."""
+    n_steps = int((levels == levels[0] + np.arange(len(levels))).sum())
+    codes = levels[n_steps:]
+    if levels[0] not in (0, 1) or n_steps < 2 or not np.isin(codes, (7, 8, 9)).all():
+        return levels[:0]
+    thins_out = counts[n_steps - 1] < 0.03 * counts.sum() and counts[n_steps:].sum() <= counts[n_steps - 1] + 1
+    return levels[:0] if thins_out or (counts.sum() < 20 and codes.tolist() != [9]) else codes

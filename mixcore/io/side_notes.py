@@ -1,0 +1,32 @@
+"""A legend or a few notes beside the table, past an empty column."""
+
+import numpy as np
+
+from mixcore.io.findings import Findings
+from mixcore.utils.arrays import Bools
+from mixcore.utils.text import listed
+
+
+def set_aside_side_notes(filled: Bools, first: int, names: dict[int, str], findings: Findings) -> None:
+    """`filled` starts at the table's `first` record, and `names` has its columns by their place in the file."""
+    places = np.array(list(names))
+    blocks = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    for block in blocks if len(blocks) > 1 else ():
+        rows = np.flatnonzero(filled[:, block].any(axis=1))
+        if len(rows) < 2 and not filled[1:, block].any():
+            continue
+        # Sparse data is spread over all the rows, and a legend stands in one piece.
+        body = rows[rows > 0]
+        if len(body) <= 0.5 * len(filled) and len(body) >= 0.6 * (body[-1] - body[0] + 1):
+            corners = _cell_name(first + rows[0], block[0]), _cell_name(first + rows[-1], block[-1])
+            own = [names[place] for place in block]
+            findings.set_aside |= dict.fromkeys(own, "notes beside the table")
+            findings.check(f"Cells {' to '.join(corners)} stand beside the table, and are not fitted: {listed(own)}.")
+
+
+def _cell_name(row: int, column: int) -> str:
+    letters, column = "", column + 1
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row + 1}"

@@ -1,0 +1,93 @@
+"""The size of the table in a file, found without loading it, so that one past a limit is refused at once."""
+
+import codecs
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+from xml.parsers import expat
+
+from mixcore.io.delimited import guess_separator
+from mixcore.io.encoding import marked_encoding
+from mixcore.io.limits import MAX_CELLS, MAX_ROWS, SPARE_LINES, check_shape, check_size
+from mixcore.io.options import SEPARATORS, ReadOptions
+
+_CHUNK = 2**22
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')
+
+
+def check_text(stream: IO[bytes], n_bytes: int, options: ReadOptions) -> None:
+    """Counts lines and separators. Only if they are too many are those in quotes taken off, which is slower."""
+    if n_bytes < MAX_ROWS:
+        return
+    start = next(_chunks(stream))[:300_000]
+    given = options.separator and SEPARATORS.get(options.separator, options.separator)
+    separator = guess_separator(start, options.quotes) if given is None else given
+    line_end = "\n" if "\n" in start else "\r"
+    for skips_quotes in (False, options.quotes):
+        n_lines = n_separators = is_in_quotes = 0
+        for chunk in _chunks(stream):
+            if skips_quotes:
+                pieces = chunk.split('"')
+                chunk, is_in_quotes = "".join(pieces[is_in_quotes::2]), (is_in_quotes + len(pieces) - 1) % 2
+            n_lines += chunk.count(line_end)
+            n_separators += chunk.count(separator) if separator.strip(" ") else 0
+        if n_lines <= MAX_ROWS and n_lines + n_separators <= MAX_CELLS:
+            return
+    check_shape(n_lines - SPARE_LINES, 1 + n_separators // max(n_lines, 1))
+
+
+def _chunks(stream: IO[bytes]) -> Iterator[str]:
+    stream.seek(0)
+    encoding = marked_encoding(stream.read(4000)) or "latin-1"
+    stream.seek(0)
+    return codecs.iterdecode(iter(lambda: stream.read(_CHUNK), b""), encoding, errors="replace")
+
+
+def check_workbook(archive: zipfile.ZipFile) -> None:
+    """A sheet is loaded as a full rectangle, so one far-off cell costs as much as a full sheet."""
+    check_size(sum(part.file_size for part in archive.infolist()), unpacked=True)
+    for name in archive.namelist():
+        with archive.open(name) as stream:
+            if name == "content.xml":
+                _OpenDocumentExtent().check(stream)
+            elif "worksheets/" in name and name.endswith(".xml"):
+                _check_excel_sheet(stream)
+
+
+def _check_excel_sheet(stream: IO[bytes]) -> None:
+    n_rows, n_columns, tail = 0, 0, b""
+    while chunk := stream.read(_CHUNK):
+        if cells := _FILLED_CELL.findall(tail + chunk):
+            letters, numbers = zip(*cells, strict=True)
+            n_columns = max(n_columns, *map(_column_number, set(letters)))
+            n_rows = max(n_rows, *map(int, set(numbers)))
+            check_shape(n_rows - SPARE_LINES, n_columns)
+        tail = chunk[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+class _OpenDocumentExtent:
+    """A row or a cell there may say that it is repeated a million times."""
+
+    def __init__(self) -> None:
+        self._row = self._column = self._widest = 0
+
+    def check(self, stream: IO[bytes]) -> None:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._visit
+        parser.ParseFile(stream)
+
+    def _visit(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._row = self._widest = 0
+        elif tag == "table:table-row":
+            self._row, self._column = self._row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag.endswith("table-cell"):
+            self._column += int(attributes.get("table:number-columns-repeated", 1))
+            if "office:value-type" in attributes or "office:value" in attributes:
+                self._widest = max(self._widest, self._column)
+                check_shape(self._row - SPARE_LINES, self._widest)

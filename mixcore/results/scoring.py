@@ -1,0 +1,73 @@
+"""Read a file as a model's own file was read, and give its rows their classes."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
+from mixcore.io.reader import Reading, read
+from mixcore.results.export import labelled_rows
+from mixcore.utils.errors import InputError
+
+_MEANING = ("missing", "not_missing", "text_columns", "merge_spellings", "read_as", "interpret")
+
+
+def read_for(model: Any, source: Path | bytes, given: Mapping[str, Any]) -> Reading:
+    """The first reading in which the model knows every cell, or else the one in which it knows most.
+
+    The `given` options win over those that the model remembers.
+    """
+    ReadOptions(**given)
+    memory, scored, errors = json.loads(model.reading_memory or "{}"), [], []
+    for options in _candidates(model, memory):
+        try:
+            reading = read(source, _with_given(options, given), may_lack=set(options.named_columns))
+            is_own_file = reading.findings.fingerprint == memory.get("fingerprint")
+            if options.skip_footer and not is_own_file:  # another file's last lines may be rows
+                reading = read(
+                    source, _with_given(replace(options, skip_footer=None), given), set(options.named_columns)
+                )
+            rows, notes = model.encode_quietly(reading.table)
+        except InputError as error:
+            errors.append(error)
+            continue
+        if is_own_file or not (notes or reading.findings.doubts):
+            return reading
+        scored.append((rows.n_observed.mean(), reading))
+    if not scored:
+        raise errors[-1]
+    return max(scored, key=lambda entry: entry[0])[1]
+
+
+def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
+    read_as = {name: how for name, how in options.read_as.items() if name not in given.get("text_columns", ())}
+    return replace(options, **{**given, "read_as": read_as | given.get("read_as", {})})
+
+
+def _candidates(model: Any, memory: dict[str, Any]) -> Iterator[ReadOptions]:
+    """A few rows say too little about what their cells mean, so no column's meaning is guessed anew."""
+    if not memory:  # saved in format 1, or fitted to a table that the reader did not make
+        yield from (ReadOptions(interpret=False), ReadOptions())
+        return
+    numeric = ("continuous", "count")
+    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in model.kinds_.items() if kind != "ignore"}
+    options = ReadOptions(**memory["options"])
+    if options.interpret:
+        fitted = {name: how for name, how in fitted.items() if name not in options.text_columns}
+        read_as = fitted | memory["read_as"] | {name: how for name, how in options.read_as.items() if how == PLAIN}
+        options = options.extended(read_as=read_as, missing=memory["missing"])
+    yield options
+    if (guessed_layout := ReadOptions(**{name: getattr(options, name) for name in _MEANING})) != options:
+        yield guessed_layout
+
+
+def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
+    table = reading.table
+    outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)
+    rows = labelled_rows(reading, model.predict_proba(table), outlying, coordinates, names or model.class_names)
+    return rows, model.encode_quietly(table)[1]

@@ -1,0 +1,123 @@
+"""Weights, and scoring a file as the model's own was read."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import mixcore
+from mixcore.cli import main
+
+N = 240
+
+
+@pytest.fixture
+def survey(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng, group = np.random.default_rng(0), np.arange(N) % 2
+    drinks = np.array(["Tea", "Milk", "Juice"])
+    table = pd.DataFrame(
+        {
+            "age": np.where(np.arange(N) % 9, rng.normal(30 + 30 * group, 3).round(1), -99),
+            "spend": rng.normal(20 + 40 * group, 4).round(2),
+            "drinks": [";".join(drinks[rng.random(3) < 0.6]) for _ in group],
+            "app": np.where(rng.random(N) < 0.5, "x", ""),
+            "view": rng.choice(["Agree", "Neutral", "Disagree", "Refused"], N),
+            "w": (rng.uniform(900, 1100, N) * (1 + 2 * group)).round(1),
+        }
+    )
+    table.to_csv("survey.csv", index=False)
+    return table
+
+
+def run(capsys, line):
+    code = main(line.split())
+    out, err = capsys.readouterr()
+    assert not code, err
+    return out
+
+
+def predicted(capsys, line):
+    return pd.read_csv(io.StringIO(run(capsys, f"predict model {line}")))
+
+
+@pytest.mark.parametrize("model", ["auto", "demmd", "emmd --k 2", "copula --k 2", "mdgmm --k 2"])
+def test_survey_weights_are_scaled_and_give_the_shares(survey, capsys, model):
+    out = run(capsys, f"fit survey.csv --missing=-99 --weights w --save model --model {model}")
+    saved = mixcore.load("model")
+    assert "Weighted shares: 0.75, 0.25" in out
+    assert (saved.kinds_["w"], round(saved.solution_.criteria.n_rows)) == ("ignore", N)
+    np.testing.assert_allclose(saved.weights_, [0.75, 0.25], atol=0.02)
+
+
+def test_frequencies_are_not_scaled_and_bad_weights_are_named(survey, capsys):
+    survey.assign(w=3).to_csv("counts.csv", index=False)
+    run(capsys, "fit counts.csv --k 2 --weights w --frequencies --save model")
+    assert mixcore.load("model").solution_.criteria.n_rows == 3 * N
+    for flags, message in (("--weights age", '"-99" in row 1'), ("--weights w --frequencies", "not a whole number")):
+        assert main(f"fit survey.csv --k 2 {flags}".split())
+        assert message in capsys.readouterr().err
+
+
+def test_raw_expansion_weights_get_a_warning(survey):
+    table = survey[["spend"]]
+    with pytest.warns(mixcore.MixcoreWarning, match="mean of 2,0.. *, so 240 rows"):
+        mixcore.EMMD(2).fit(table, sample_weight=survey["w"])
+    assert not mixcore.EMMD(2).fit(table, sample_weight=survey["w"] / survey["w"].mean()).warnings_
+
+
+def test_a_model_reads_files_as_its_own_was_read(survey, capsys):
+    survey.to_csv("semicolons.csv", index=False, sep=";", decimal=",")
+    run(capsys, "fit semicolons.csv --separator semicolon --missing=-99 --ignore w --k 2 --save model --out rows.csv")
+    expected = pd.read_csv("rows.csv")["probability 1"]
+    for name in ("semicolons.csv", "survey.csv"):
+        np.testing.assert_array_equal(predicted(capsys, name)["probability 1"], expected)
+    assert (predicted(capsys, "survey.csv --missing=-1")["probability 1"] != expected).any()
+    for row in range(4):  # one row shows neither a tick box nor all the answers
+        survey.iloc[[row]].drop(columns="w").to_csv("one.csv", index=False)
+        assert predicted(capsys, "one.csv")["probability 1"].tolist() == [expected[row]]
+
+
+def test_the_last_lines_of_another_file_are_not_skipped(survey, capsys):
+    run(capsys, "fit survey.csv --skip-footer 2 --missing=-99 --k 2 --save model")
+    survey[:50].to_csv("new.csv", index=False)
+    assert [len(predicted(capsys, name)) for name in ("survey.csv", "new.csv")] == [N - 2, 50]
+
+
+@pytest.mark.parametrize("remembers", [False, True])
+def test_a_model_of_the_cells_as_typed_still_scores_its_file(survey, capsys, remembers):
+    table = mixcore.read_table("survey.csv", interpret=False)
+    if not remembers:  # as in format 1
+        table.attrs = {}
+    model = mixcore.EMMD(2).fit(table)
+    mixcore.save(model, "model")
+    np.testing.assert_allclose(
+        predicted(capsys, "survey.csv")["probability 1"], model.predict_proba(table)[:, 0], atol=1e-6
+    )
+    assert len(model.predict(mixcore.read_table("survey.csv"))) == N
+
+
+def test_rows_that_are_left_out_are_exported_with_the_reason(survey, capsys):
+    run(capsys, "fit survey.csv --leave-out view=Agree --k 2 --out rows.csv")
+    rows, is_left_out = pd.read_csv("rows.csv"), survey["view"] == "Agree"
+    assert rows["class"].isna().equals(is_left_out.rename("class"))
+    assert set(rows["left out"][is_left_out]) == {"view is Agree"}
+    assert rows["view"].tolist() == survey["view"].tolist()
+
+
+def test_a_remark_names_the_flag_of_its_remedy(survey, capsys):
+    assert "Treat as missing: --missing-in age=-99" in run(capsys, "describe survey.csv")
+    assert "Treat as missing" not in run(capsys, "describe survey.csv --missing-in age=-99")
+
+
+def test_other_libraries_tables_keep_their_names(survey):
+    table = survey[["spend", "view"]]
+    model = mixcore.EMMD(2, kinds={"view": "nominal"}).fit(pa.table(table))
+    np.testing.assert_array_equal(model.predict(pa.table(table[["view", "spend"]])), model.labels_)
+
+
+def test_a_misspelt_name_is_noticed(survey):
+    with pytest.warns(mixcore.MixcoreWarning, match='"spnd" to ignore.*Did you mean "spend"'):
+        mixcore.EMMD(2, kinds={"spnd": "ignore"}).fit(survey[["spend", "age"]])
