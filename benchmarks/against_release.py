@@ -20,6 +20,7 @@ from benchmarks.common import show
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
 ROOT = Path(__file__).resolve().parents[1]
+TIMINGS = {"speed": "times()", "reading": "reading_times()"}
 ESTIMATORS = {
     "DEMMD": lambda: mixcore.DEMMD(),
     "DEMMD, Student": lambda: mixcore.DEMMD("student"),
@@ -74,6 +75,21 @@ def times() -> dict[str, float]:
     return found
 
 
+def reading_times() -> dict[str, float]:
+    table, found = mixed_table(1_000_000).round(4), {}
+    table["view"] = np.array(["Disagree", "Neutral", "Agree"])[table["visits"] % 3]
+    files = {
+        "CSV": table.to_csv(index=False).encode(),
+        "CSV with decimal commas": table.to_csv(index=False, sep=";", decimal=",").encode(),
+        "Parquet": table.to_parquet(),
+    }
+    for title, content in files.items():
+        start = time.perf_counter()
+        mixcore.read_table(content)
+        found[f"{title}, 1,000,000 rows"] = time.perf_counter() - start
+    return found
+
+
 def in_version(folder: Path, call: str) -> Any:
     """The call's result in a process that imports `mixcore` from this folder."""
     script = f"import sys; sys.path[:0] = {str(folder)!r}, {str(ROOT)!r}\n"
@@ -97,7 +113,7 @@ def compare_answers(old: dict[str, Any], new: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("--only", choices=["answers", "speed"])
+    parser.add_argument("--only", choices=["answers", *TIMINGS])
     parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -105,10 +121,10 @@ def main() -> None:
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(folder, filter="data")
         versions = Path(folder), ROOT
-        if options.only != "speed":
+        if options.only in (None, "answers"):
             compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
-        if options.only != "answers":
-            rounds = [[in_version(version, "times()") for version in versions] for _ in range(4)]
+        for call in (call for part, call in TIMINGS.items() if options.only in (None, part)):
+            rounds = [[in_version(version, call) for version in versions] for _ in range(4)]
             old, new = (pd.DataFrame(own).min() for own in zip(*rounds, strict=True))
             lines = {"job": old.index, "then, s": old.round(3).to_numpy(), "now over then": (new / old).round(2).array}
             show("The fastest of four alternating rounds, one thread", lines)

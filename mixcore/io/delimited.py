@@ -54,13 +54,15 @@ class _QuoteFault(Exception):
 
 
 def _lines(text: str, separator: str) -> Iterator[str]:
-    for match in _LINE.finditer(text):
-        line = match[0]
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 100_000) + 1 or len(text)
+        lines, start = _LINE.findall(text, start, end), end
         if separator == " ":
-            line = line.replace("\t", " ").strip() + "\n"
-        elif len(line) > 100 * MAX_COLUMNS and separator and '"' not in line:
-            check_shape(0, line.count(separator) + 1)  # before each field becomes an object
-        yield line
+            lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+        elif separator and len(longest := max(lines, key=len)) > 100 * MAX_COLUMNS and '"' not in longest:
+            check_shape(0, longest.count(separator) + 1)  # before each field becomes an object
+        yield from lines
 
 
 def _records(text: str, separator: str, quotes: bool, strict: bool) -> Iterator[list[str]]:

@@ -94,5 +94,8 @@ def scan(cells: pd.Series) -> Numerals:
         odd = odd.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)
         grouped = odd.str.fullmatch(rf"[+-]?\d{{1,3}}(?:{_SPACES}\d{{3}})+(?:[.,]\d+)?")
         text = cells.mask(unusual, odd.mask(grouped, odd.str.replace(_SPACES, "", regex=True)))
-    readable = {mark: np.array(text.str.fullmatch(f"(?:{pattern})"), bool) for mark, pattern in _PATTERNS.items()}
+    is_ascii = text.str.isascii()  # Python takes the digits of any script for \d
+    readable = {
+        mark: np.array(text.str.fullmatch(f"(?:{pattern})") & is_ascii, bool) for mark, pattern in _PATTERNS.items()
+    }
     return Numerals(text, readable, symbols)

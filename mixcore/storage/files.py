@@ -5,11 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
+from mixcore.results.takeaway import class_table
 from mixcore.storage.archive import Place, pack, unpack, write_atomically
 from mixcore.storage.records import RECORDS
 from mixcore.storage.values import Decoder, Encoder
@@ -58,6 +57,7 @@ def load_project(source: Place | bytes) -> Project:
             _try_out(run.model)
             if len(run.model.labels_) != len(run.dataset.table) or len(run.class_names) != run.model.n_components_:
                 raise ValueError("a run does not match its table")
+            class_table(run)
         if project.selected not in [None, *(run.number for run in project.runs)] or not project.dataset.table.size:
             raise ValueError("a part is missing")
     return project
@@ -88,8 +88,10 @@ def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
 
 def _try_out(model: Any) -> None:
     """Parts that do not fit together should fail now, and not in the middle of the user's work."""
-    inner = model.solution_.model
-    inner.score(inner.sample(2, np.random.default_rng(0))[0])
+    if not -1 <= model.labels_.min() <= model.labels_.max() < model.n_components_:
+        raise ValueError("a row has a class that the model lacks")
+    model.predict(model.sample(3, 0)[0].reindex(columns=list(model.kinds_)))
+    model.describe()
 
 
 @contextmanager

@@ -63,7 +63,7 @@ def test_surveymonkey():
     table = read_table(text_of(*header, *rows))
     assert fitted(table) == ["Alter", "Meinung", "Was nutzen Sie? Bus", "Was nutzen Sie? Bahn"]
     assert table.iloc[:, 2:].sum().tolist() == [20, 10]
-    assert len(read_table(text_of(*header, *rows), header_rows=1)) == 41
+    assert list(read_table(text_of(*header, *rows), header_rows=1)) == header[1]
 
 
 @pytest.mark.parametrize("upper", [["", "North", "", "South", ""], ["", "North", "North", "South", "South"]])

@@ -99,6 +99,7 @@ def test_pairs_of_codes_are_split_if_sure_and_asked_about_if_not():
         ["Yes, often", "Yes, once", "No"],
         ["A;B;C", "B;A;C", "C;B;A"],
         ["1,200", "3,400", "12,500"],
+        ["٣", "1", "²", "2,5"],
     ],
 )
 def test_other_commas_split_nothing(cells):

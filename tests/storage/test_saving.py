@@ -201,3 +201,18 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=message):
             mixcore.save(saved, path)
     assert [own.read_bytes() for own in tmp_path.iterdir()] == [b"earlier"]
+
+
+@pytest.mark.parametrize(
+    ("record_name", "key", "value"),
+    [("criteria", "n_rows", ""), ("continuous column", "name", "other"), ("continuous column", "centre", ["list"])],
+)
+def test_a_part_that_would_fail_later_is_refused_at_once(record_name, key, value):
+    with zipfile.ZipFile(FORMAT_1 / "emmd.mixcore") as source, zipfile.ZipFile(file := io.BytesIO(), "w") as target:
+        manifest = json.loads(source.read("manifest.json"))
+        for entry in manifest["objects"]:
+            entry |= {key: value} if entry["type"] == record_name else {}
+        for name in source.namelist():
+            target.writestr(name, json.dumps(manifest) if name == "manifest.json" else source.read(name))
+    with pytest.raises(InputError, match=r"damaged|lacks"):
+        mixcore.load(file.getvalue())

@@ -80,4 +80,5 @@ def _beyond_a_scale(levels: Floats, counts: Ints) -> Floats:
     if levels[0] not in (0, 1) or n_steps < 2 or not np.isin(codes, (7, 8, 9)).all():
         return levels[:0]
     thins_out = counts[n_steps - 1] < 0.03 * counts.sum() and counts[n_steps:].sum() <= counts[n_steps - 1] + 1
-    return levels[:0] if thins_out or (counts.sum() < 20 and codes.tolist() != [9]) else codes
+    are_answers = counts[n_steps:].sum() > 0.2 * counts.sum() or counts.sum() < 20
+    return levels[:0] if thins_out or (are_answers and codes.tolist() != [9]) else codes

@@ -24,6 +24,8 @@ def read_ends(draft: Draft) -> None:
         if not (is_declared or draft.may_guess(name)) or not (worded := worded_levels(cells)) or len(worded) > 20:
             continue
         worded = [level for level in worded if level not in draft.options.missing_in(name)]
+        if not any(_NUMBER.search(level) for level in worded):
+            continue
         bare = cells[cells.str.fullmatch(_NUMBER.pattern)].unique()
         # On a short list of numbers, "3+" is a level like the others.
         if len(bare) > 12 or is_declared:

@@ -28,7 +28,8 @@ def worded_levels(column: pd.Series) -> list[str]:
     if column.dtype == "category":
         levels = [level for level in column.cat.remove_unused_categories().cat.categories if isinstance(level, str)]
     else:
-        levels = column[column.str.contains(r"[^\d.,-]", na=False)].unique()
+        cells = pd.Series(column.unique()) if column.head(1000).nunique() <= MAX_LEVELS else column
+        levels = cells[cells.str.contains(r"[^\d.,-]", na=False)].unique()
     return [level for level in levels if level not in MISSING_WORDS] if len(levels) <= MAX_LEVELS else []
 
 
