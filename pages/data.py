@@ -20,9 +20,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
         find_k()
         st.switch_page("pages/find_k.py")
-st.caption(
-    "K is the number of clusters. Mixcore starts with hundreds and lets them compete until the real ones are left."
-)
+st.caption("K is the number of clusters. Mixcore starts with many and lets them compete until the real ones are left.")
 with st.container():
     wait_for_fit()
 

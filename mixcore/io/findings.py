@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mixcore.utils.text import quoted
+
 NOTE, CHECK, QUESTION = range(3)  # what was done; a guess to look at; what spoils a fit unless the user answers
 
 
@@ -16,6 +18,12 @@ class Remark:
     column: str | None = None
     remedy: str = ""
     change: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def about_column(self) -> str:
+        """The text for a place that already names the column."""
+        rest = self.text.removeprefix(f"Column {quoted(self.column)}")
+        return self.text if rest == self.text else rest[2].upper() + rest[3:] if rest[0] == ":" else f"It{rest}"
 
     def __str__(self) -> str:
         arguments = ", ".join(f"{option}={value!r}" for option, value in self.change.items())

@@ -38,7 +38,11 @@ def read_header(grid: Grid, window: Window, record: int, options: ReadOptions) -
     given = [name for name in upper if name]
     has_gaps = any(below and not above for above, below in zip(upper, lower, strict=True))
     if not has_gaps and len(set(given)) == len(given):
-        return Header(records, upper, lower)
+        repeats = [
+            re.sub(r"\W", "", folded(name)) == re.sub(r"\W", "", folded(text))
+            for name, text in zip(upper, lower, strict=True)
+        ]
+        return Header(records, upper, ["" if is_name else text for is_name, text in zip(repeats, lower, strict=True)])
     spans = [(first, last) for own, first, last in grid.spans if own == records[0]]
     for column in range(1, len(upper)):
         is_spanned = any(first < column <= last for first, last in spans) if spans else bool(lower[column - 1])
@@ -100,6 +104,14 @@ def _goes_on(window: Window, row: int) -> bool:
         elif not is_no_answer(cell) and not re.match(r"[<>≤≥]|\d", cell):
             n_foreign += bool(window.numeric[column] or 0 < 5 * len(levels) <= n_filled)
     return n_foreign >= 2 and n_native <= 0.1 * n_foreign
+
+
+def former_names(header: pd.DataFrame, names: list[str]) -> dict[str, str]:
+    """What each column is called if either of the header's two rows is read alone, and its name here."""
+    upper, lower = ([" ".join(cell.split()) for cell in row] for row in header.to_numpy().tolist())
+    lower = ["" if below == above else below for above, below in zip(upper, lower, strict=True)]
+    pairs = [pair for row in (lower, upper) for pair in zip(distinct_names(row, Findings()), names, strict=True)]
+    return {old: new for old, new in pairs if old not in names}
 
 
 def name_columns(table: pd.DataFrame, names: list[str], has_header: bool, findings: Findings) -> pd.DataFrame:

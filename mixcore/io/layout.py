@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixcore.io.findings import CHECK, NOTE, Findings, Remark
 from mixcore.io.grid import Grid
-from mixcore.io.headers import Header, distinct_names, name_columns, read_header
+from mixcore.io.headers import Header, former_names, name_columns, read_header
 from mixcore.io.options import ReadOptions
 from mixcore.io.side_notes import set_aside_side_notes
 from mixcore.io.window import Window
@@ -37,7 +37,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
 
     top = Window.of(cells.iloc[records[:_WINDOW]])
     first, has_header = _find_start(top, options)
-    header, one_row = read_header(grid, top, first, options) if has_header else None, cells.iloc[first].tolist()
+    header = read_header(grid, top, first, options) if has_header else None
     first = header.records[0] if header else first
     body = records[records > header.records[-1]] if header else records[records >= first]
     if header and len(header.records) > 1:
@@ -71,8 +71,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     named = dict(zip(used[-table.shape[1] :], table.columns, strict=True))
     if header and len(header.records) > 1:
         findings.questions |= {name: header.questions[own] for own, name in named.items() if header.questions[own]}
-        former = distinct_names([" ".join(one_row[position].split()) for position in named], Findings())
-        findings.former_names = {old: new for old, new in zip(former, named.values(), strict=True) if old != new}
+        findings.former_names = former_names(cells.iloc[header.records[:2], list(named)], list(named.values()))
     if options.interpret:
         set_aside_side_notes(filled[first : body[-1] + 1], first, named, findings)
     return table

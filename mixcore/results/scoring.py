@@ -14,6 +14,7 @@ from mixcore.results.export import labelled_rows
 from mixcore.utils.errors import InputError
 
 _MEANING = ("missing", "not_missing", "text_columns", "merge_spellings", "read_as", "interpret")
+_FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
 
 
 def read_for(model: Any, source: Path | bytes, given: Mapping[str, Any]) -> Reading:
@@ -35,11 +36,11 @@ def read_for(model: Any, source: Path | bytes, given: Mapping[str, Any]) -> Read
         except InputError as error:
             errors.append(error)
             continue
-        if is_own_file or not (notes or reading.findings.doubts):
+        if is_own_file or not (notes or (memory and reading.findings.doubts)):
             return reading
         scored.append((rows.n_observed.mean(), reading))
     if not scored:
-        raise errors[-1]
+        raise errors[min(1, len(errors) - 1)]
     return max(scored, key=lambda entry: entry[0])[1]
 
 
@@ -52,6 +53,7 @@ def _candidates(model: Any, memory: dict[str, Any]) -> Iterator[ReadOptions]:
     """A few rows say too little about what their cells mean, so no column's meaning is guessed anew."""
     if not memory:  # saved in format 1, or fitted to a table that the reader did not make
         yield from (ReadOptions(interpret=False), ReadOptions())
+        yield from (ReadOptions(encoding=page, interpret=False) for page in _FORMAT_1_PAGES)
         return
     numeric = ("continuous", "count")
     fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in model.kinds_.items() if kind != "ignore"}

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mixcore.data.words import folded, words
+
 MAX_LABEL_LENGTH = 32
 _ITEM = re.compile(r".{12,}?(?:[?:]? \[(.+)\]$|[?:]? [-–] (.+)|[?:] +(.+))")  # a grid's question, and then its item
 
@@ -82,8 +84,12 @@ def _shared_start(texts: list[str]) -> str:
 
 
 def _cut(text: str, limit: int) -> str:
-    """The end is kept too: that is where questions differ."""
+    """First the small words go, and then the last ones."""
     if len(text) <= limit:
         return text
-    n_head = (limit - 1) * 3 // 5
-    return f"{text[:n_head].rstrip()}…{text[n_head + 1 - limit :].lstrip()}"
+    text = " ".join(word for word in text.split() if folded(word) not in words("fillers")).rstrip("?.:") or text
+    text = text[0].upper() + text[1:]
+    if len(text) <= limit:
+        return text
+    whole = text[:limit].rpartition(" ")[0].rstrip(",;:")
+    return f"{whole if len(whole) > limit // 2 else text[: limit - 1]}…"

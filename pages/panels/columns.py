@@ -16,7 +16,7 @@ from mixcore.data.levels import order_levels
 from mixcore.data.words import has_word
 from mixcore.results.dataset import Dataset
 from mixcore.results.titles import MAX_LABEL_LENGTH
-from mixcore.utils.text import level_text
+from mixcore.utils.text import level_text, listed
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
@@ -89,7 +89,7 @@ def _reason(dataset: Dataset, name: Hashable) -> str:
 
 
 def edit_kinds(dataset: Dataset) -> None:
-    names = list(dataset.kinds)
+    names = sorted(dataset.kinds, key=lambda name: name in dataset.reading.findings.set_aside)
     # A new key for each state: an editor keeps its edits by position and would apply them again.
     key = f"kinds {dataset.file.token} {hash(tuple(dataset.kinds.items()))} {st.session_state.get('n_edits', 0)}"
 
@@ -101,14 +101,14 @@ def edit_kinds(dataset: Dataset) -> None:
         labels = {name: label for name, label in {**dataset.labels, **labels}.items() if label}
         _change(chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
-    doubts = {doubt.column: doubt.text for doubt in reversed(dataset.reading.findings.doubts)}
+    doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.reading.findings.doubts)}
     overview = pd.DataFrame(
         {
             "column": [*map(dataset.titles.full, names)],
             "label": [*map(dataset.titles.short, names)],
-            "kind": list(dataset.kinds.values()),
-            "distribution": [sketch(dataset.shown[name], kind) for name, kind in dataset.kinds.items()],
-            "missing": dataset.table.isna().sum().to_numpy(),
+            "kind": [dataset.kinds[name] for name in names],
+            "distribution": [sketch(dataset.shown[name], dataset.kinds[name]) for name in names],
+            "missing": dataset.table.isna().sum()[names].to_numpy(),
             "why": [f"⚠ {doubts[name]}" if name in doubts else _reason(dataset, name) for name in names],
         }
     )
@@ -127,14 +127,13 @@ def edit_kinds(dataset: Dataset) -> None:
             "why": st.column_config.TextColumn(width="large"),
         },
     )
-    guessed_away = [
-        f"{name} ({guess.reason})"
-        for name, guess in dataset.guesses.items()
-        if guess.kind == dataset.kinds[name] == "ignore" and name not in dataset.roles
-    ]
-    if guessed_away:
-        more = f"; and {len(guessed_away) - 8:,} more" if len(guessed_away) > 8 else ""
-        st.info(literal(f"Set aside, and kept for the download: {'; '.join(guessed_away[:8])}{more}."))
+    by_reason: dict[str, list[str]] = {}
+    for name, guess in dataset.guesses.items():
+        if guess.kind == dataset.kinds[name] == "ignore" and name not in dataset.roles:
+            by_reason.setdefault(guess.reason, []).append(dataset.titles.short(name))
+    if lines := [f"{listed(own, 3)} ({reason})" for reason, own in by_reason.items()]:
+        more = "; and more" if len(lines) > 6 else ""
+        st.info(literal(f"Set aside, and kept for the download: {'; '.join(lines[:6])}{more}."))
 
 
 def edit_orders(dataset: Dataset) -> None:

@@ -65,7 +65,7 @@ def show_remarks(dataset: Dataset, remarks: Sequence[Remark], load: Load, key: s
         label = dataset.titles.short(remark.column) if remark.column else ""
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.markdown(f"{_ICONS.get(remark.level, '')} **{literal(label or 'The file')}**", width=190)
-            st.markdown(literal(remark.text), width="stretch")
+            st.markdown(literal(remark.about_column), width="stretch")
             if remark.change:
                 arguments = dataset, [remark], remark.remedy + (f" ({label})" if label else ""), load
                 st.button(

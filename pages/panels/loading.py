@@ -160,7 +160,7 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
     def choose(label: str, option: str, choices: Any, **settings: Any) -> None:
         shown = settings.pop("format_func", str)
         named = {"format_func": lambda choice: "guess" if choice is None else shown(choice)}
-        control(st.selectbox, label, option, [None, *choices], width=175, **{"placeholder": "guess"} | named | settings)
+        control(st.selectbox, label, option, [None, *choices], width=150, **{"placeholder": "guess"} | named | settings)
 
     with st.container(horizontal=True):
         if form in ("Excel", "OpenDocument"):
@@ -174,7 +174,7 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
             choose("First line", "header", [True, False], format_func=lambda is_names: "names" if is_names else "data")
             choose("Lines of names", "header_rows", [1, 2, 3])
             for label, option in (("Lines above the table", "skip_rows"), ("Lines below it", "skip_footer")):
-                control(st.number_input, label, option, min_value=0, step=1, width=165, placeholder="guess")
+                control(st.number_input, label, option, min_value=0, step=1, width=150, placeholder="guess")
     with st.container(horizontal=True):
         if isinstance(options.missing, dict):
             st.button("Clear the declared missing codes", on_click=load, args=(file, replace(options, missing=())))
