@@ -128,7 +128,7 @@ def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_i
     page = visitor.page
     visitor.open(address)
     grid = page.get_by_test_id("stDataFrame").first.bounding_box()
-    page.mouse.dblclick(grid["x"] + 250, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
+    page.mouse.dblclick(grid["x"] + 390, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
     page.get_by_role("option", name="count", exact=True).click()
     expect(page.get_by_text("chosen; the guess was continuous")).to_be_attached()
     visitor.button("Find K now").click()
@@ -160,7 +160,7 @@ def test_text_stays_text(visitor, address):
     expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
     x, y, _ = visitor.scene("scene.places[120]")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
-    expect(page.locator(".mx-tip")).to_contain_text(f"{name[:23]}…: {levels[1][:23]}…")
+    expect(page.locator(".mx-tip")).to_contain_text(f"{name}: {levels[1][:23]}…")
     warning = page.get_by_role("alert").filter(has_text="very rare")
     assert f'"{name}"' in warning.inner_text().replace("\u2060", "")
     assert levels[1] in warning.inner_text().replace("\u2060", "")

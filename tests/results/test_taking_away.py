@@ -46,6 +46,9 @@ def test_a_workbook_holds_no_formula_and_cuts_no_cell():
     sheet = openpyxl.load_workbook(io.BytesIO(to_xlsx({"rows": pd.DataFrame({"=a": cells})}))).active
     assert [cell.value for cell in sheet["A"]] == ["=a", *cells[:3], str(10**18), "inf", None, True]
     assert not any(cell.data_type == "f" or cell.hyperlink for cell in sheet["A"])
+    markup = '<r></r></is></c><c r="B2"><f>1+1</f></c><c r="C2" t="inlineStr"><is><r></r>'
+    sheet = openpyxl.load_workbook(io.BytesIO(to_xlsx({"rows": pd.DataFrame({"a": [markup]})}))).active
+    assert [cell.value for cell in sheet[2]] == [markup]
     with pytest.raises(InputError, match="Use CSV"):
         to_xlsx({"rows": pd.DataFrame({"a": ["x" * 40_000]})})
 

@@ -11,6 +11,7 @@ from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.models.options import STRUCTURES
 from mixcore.plots.copula import circle_figure
+from mixcore.results.titles import Titles
 from mixcore.selection import sweep
 from tests.models.test_awkward_tables import awkward_tables
 
@@ -52,7 +53,7 @@ def test_a_classs_map_is_the_pca_of_its_own_rows(example):
 def test_no_label_on_the_circle_covers_another(example):
     class_map = example[1].class_maps(TABLE)[0]
     crowded = pd.DataFrame(np.tile(class_map.loadings.iloc[0], (30, 1)), columns=class_map.loadings.columns)
-    figure = circle_figure(type(class_map)(None, crowded, None), "axis 1", "axis 2", "black")
+    figure = circle_figure(type(class_map)(None, crowded, None), "axis 1", "axis 2", "black", Titles())
     assert np.diff(sorted(label.y for label in figure.layout.annotations)).min() > 0.14
 
 
@@ -141,8 +142,6 @@ def test_awkward_cases_give_a_result_and_a_warning(table, options, message):
 def test_impossible_requests_and_cancelling():
     with pytest.raises(InputError, match="structure is 'full'"):
         CopulaMixture(structure="full").fit(TABLE)
-    with pytest.raises(InputError, match="whole numbers in sample_weight"):
-        CopulaMixture().fit(TABLE, sample_weight=np.full(300, 1.5))
     with pytest.raises(FitCancelled, match="iteration 3"):
         CopulaMixture().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
 

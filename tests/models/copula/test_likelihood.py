@@ -76,9 +76,8 @@ def test_it_matches_scipys_rectangle_probabilities(discrete, tolerance):
             [0, levels[0, 0]] if row[name] == "no" else [levels[0, 0], 1] for name, levels in design.levels.items()
         ]
         lower, upper = stats.norm.ppf(shares).T
-        distribution = stats.multivariate_normal(
-            regression @ scores, rest - regression @ cross.T, abseps=1e-8, maxpts=200_000, seed=0
-        )
+        distribution = stats.multivariate_normal(regression @ scores, rest - regression @ cross.T, seed=0)
+        distribution.abseps, distribution.maxpts = 1e-8, 200_000
         continuous = stats.multivariate_normal.logpdf(scores, cov=own) - np.log(model.deviations[0]).sum()
         assert found == pytest.approx(continuous + np.log(distribution.cdf(upper, lower_limit=lower)), abs=tolerance)
 
