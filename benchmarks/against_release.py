@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ import pandas as pd
 
 import mixcore
 from benchmarks.common import show
+from benchmarks.copula_designs import rating_table
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
 ROOT = Path(__file__).resolve().parents[1]
-TIMINGS = {"speed": "times()", "reading": "reading_times()"}
+TIMINGS = {"speed": "times()", "reading": "reading_times()", "copula": "copula_times()"}
 ESTIMATORS = {
     "DEMMD": lambda: mixcore.DEMMD(),
     "DEMMD, Student": lambda: mixcore.DEMMD("student"),
@@ -90,11 +92,30 @@ def reading_times() -> dict[str, float]:
     return found
 
 
+def copula_times() -> dict[str, float]:
+    """A sweep's time is the median gap between two snapshots."""
+    ratings, found = rating_table(1000), {}
+    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(ratings[:50])  # to pay for the imports and the compiler
+    for title, table, size in (("1,000 × 25 ratings", ratings, 3), ("100,000 mixed rows", mixed_table(100_000), 3)):
+        marks: list[float] = []
+
+        def mark(snapshot: mixcore.Snapshot, marks: list[float] = marks) -> bool:
+            marks += [time.perf_counter()] * (snapshot.phase == "burn-in")
+            return len(marks) > 24
+
+        with suppress(mixcore.FitCancelled):
+            mixcore.CopulaMixture(size).fit(table, callback=mark)
+        found[f"a sweep, {title}"] = float(np.median(np.diff(marks)))
+    start = time.perf_counter()
+    mixcore.CopulaMixture(3).fit(ratings)
+    return found | {"a default fit, 1,000 × 25 ratings": time.perf_counter() - start}
+
+
 def in_version(folder: Path, call: str) -> Any:
     """The call's result in a process that imports `mixcore` from this folder."""
     script = f"import sys; sys.path[:0] = {str(folder)!r}, {str(ROOT)!r}\n"
     script += f"import json, benchmarks.against_release as own; print(json.dumps(own.{call}))"
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    environment = os.environ | ({} if "copula" in call else {"OMP_NUM_THREADS": "1"})  # its chains take a core each
     return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
 
 
@@ -114,6 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--only", choices=["answers", *TIMINGS])
+    parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -124,10 +146,10 @@ def main() -> None:
         if options.only in (None, "answers"):
             compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
         for call in (call for part, call in TIMINGS.items() if options.only in (None, part)):
-            rounds = [[in_version(version, call) for version in versions] for _ in range(4)]
+            rounds = [[in_version(version, call) for version in versions] for _ in range(options.rounds)]
             old, new = (pd.DataFrame(own).min() for own in zip(*rounds, strict=True))
             lines = {"job": old.index, "then, s": old.round(3).to_numpy(), "now over then": (new / old).round(2).array}
-            show("The fastest of four alternating rounds, one thread", lines)
+            show(f"The fastest of {options.rounds} alternating rounds", lines)
 
 
 if __name__ == "__main__":

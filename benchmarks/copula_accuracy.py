@@ -1,6 +1,8 @@
-"""The copula paper's simulations and its three real tables."""
+"""Copula mixtures: the paper's results, the intervals' coverage, finding K, and mixing on real tables."""
 
 import argparse
+from functools import partial
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -9,9 +11,13 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 from benchmarks.common import match_classes, show
+from benchmarks.copula_designs import copula_table, random_correlations
 from benchmarks.shared_tables import load
-from mixcore import CopulaMixture
+from mixcore import EMMD, CopulaMixture
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
+from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.models.copula import summary
+from mixcore.models.copula.kernels import classes
 
 SHORT = {"burn_in": 200, "n_draws": 500, "n_chains": 1}
 
@@ -33,10 +39,10 @@ def simulate(n_rows: int, seed: int, fresh: pd.DataFrame, truth: np.ndarray) -> 
     table, labels = copula_example(n_rows, seed)
     model = CopulaMixture(kinds=COPULA_KINDS, **SHORT).fit(table)
     correlations = np.array(model.correlations_)[match_classes(labels, model.labels_)]
-    counts, classes = bivariate_poisson(20_000, 10**6)
+    counts, truths = bivariate_poisson(20_000, 10**6)
     wrong = np.mean(
         CopulaMixture(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(n_rows, seed)[0]).predict(counts)
-        != classes
+        != truths
     )
     return (
         np.mean(truth - model.score_samples(fresh)),
@@ -80,16 +86,88 @@ def real_line(name: str, n_classes: int, structure: str, title: str = "") -> dic
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    simulations(parser.parse_args().seeds)
+def as_printed(draw_classes: Any, *arguments: Any) -> float:
+    """The class step of Eq. 32 to 34, without the factor 1 / Π σ."""
+    constants, slopes = arguments[4:6]
+    return draw_classes(*arguments[:4], constants - np.log(slopes).sum(axis=1), *arguments[5:])
+
+
+def covered(seed: int) -> pd.DataFrame:
+    """Two classes whose scales lie a hundredfold apart. The 90% intervals come from the draws themselves."""
+    rng, scales = np.random.default_rng(seed), np.array([0.03, 3.0])
+    correlations = np.array([random_correlations(3, rng) for _ in scales])
+    labels = np.arange(300) % 2
+    table = 12 * labels[:, None] + scales[labels, None] * draw_continuous(labels, np.zeros((2, 3)), correlations, rng)
+    with mock.patch.object(summary, "INTERVAL", (0.05, 0.95)):
+        model = CopulaMixture(random_state=seed).fit(table)
+    lines = model.parameters().query("parameter != 'weight'")
+    order = match_classes(labels, model.labels_).argsort()
+    truth = np.hstack(
+        [[*[12 * own] * 3, *[scales[own]] * 3, *correlations[own][np.triu_indices(3, 1)]] for own in order]
+    )
+    return lines.assign(
+        scale=scales[order][lines["class"]],
+        covered=(lines["low"] <= truth) & (truth <= lines["high"]),
+        ratio=(lines["value"] / np.where(lines["parameter"] == "deviation", truth, np.nan)),
+    )
+
+
+def coverage(n_seeds: int) -> None:
+    lines = pd.concat(Parallel(2)(delayed(covered)(seed) for seed in range(n_seeds)))
+    shares = lines.groupby(["scale", "parameter"])[["covered", "ratio"]].mean().round(3).reset_index()
+    show(f"How often 90% intervals cover, and the deviations over the true ones, of {n_seeds} tables", shares)
+
+
+def found_k(size: int, seed: int, is_skewed: bool) -> bool:
+    table, _, kinds = copula_table(size, 200 + 150 * size, seed, is_skewed)
+    return CopulaMixture("auto", margins="auto" if is_skewed else None, kinds=kinds).fit(table).n_components_ == size
+
+
+def right_k(n_seeds: int) -> None:
+    lines = []
+    for title, is_skewed in (("Gaussian and Poisson", False), ("lognormal and overdispersed, margins auto", True)):
+        found = Parallel(2)(delayed(found_k)(size, seed, is_skewed) for size in range(1, 5) for seed in range(n_seeds))
+        shares = np.reshape(found, (4, -1)).mean(axis=1)
+        lines.append({"margins": title} | {f"K = {size}": f"{share:.0%}" for size, share in enumerate(shares, 1)})
+    show(f"How often n_components='auto' is right, of {n_seeds} seeds", lines)
+
+
+def mixing(n_seeds: int) -> None:
+    lines = []
+    for name, size in (("iris", 3), ("prostate", 2), ("pima", 2), ("forest_fires", 2), ("forest_fires", 3)):
+        real = load(name)
+        fits = Parallel(2)(
+            delayed(CopulaMixture(size, kinds=real.kinds, random_state=own).fit)(real.table) for own in range(n_seeds)
+        )
+        by_em = EMMD(size, kinds=real.kinds).fit(real.table).bic()
+        lines.append(
+            {
+                "table": f"{name}, K = {size}",
+                "mixed": sum(fit.converged_ for fit in fits),
+                "median sweeps": np.median([fit.n_iter_ for fit in fits]),
+                "worst BIC less EM's": round(max(fit.bic() for fit in fits) - by_em, 1),
+            }
+        )
+    show(f"Default chains, of {n_seeds} seeds", lines)
+
+
+def papers(n_seeds: int) -> None:
+    simulations(n_seeds)
     lines = [real_line("liver", 2, structure) for structure in ("independent", "homoscedastic")]
-    # The class step as Eq. 32 to 34 print it, without the factor 1 / Π σ.
-    with mock.patch("mixcore.models.copula.class_step.log_jacobians", return_value=0.0):
+    with mock.patch.object(classes, "draw_classes", partial(as_printed, classes.draw_classes)):
         lines += [real_line("liver", 2, structure, ", as printed") for structure in ("independent", "homoscedastic")]
     lines += [real_line("forest_fires", 3, "homoscedastic"), real_line("wine", 2, "heteroscedastic")]
     show("The paper's tables, with default settings", lines)
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in (papers, coverage, right_k, mixing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="+", choices=studies)
+    parser.add_argument("--seeds", type=int, default=10)
+    options = parser.parse_args()
+    for name in options.studies:
+        studies[name](options.seeds)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,10 @@ import streamlit as st
 
 from mixcore.selection import sweep
 from pages.panels import class_maps
+from pages.panels.class_view import BY_CLASS
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
+from pages.runtime.preloading import load_sampler
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
@@ -21,7 +23,7 @@ dataset = space.dataset
 
 
 def show_structure_sweep() -> None:
-    template, n_jobs = fits.estimator_of(fits.COPULA), n_workers()
+    template, n_jobs = fits.copula_template(), n_workers()
     low, high = st.slider("K from and to", 1, 10, (1, 4), key="copula range", persist_state="session", width=260)
 
     def work(callback: Any) -> Any:
@@ -43,25 +45,30 @@ def show_structure_sweep() -> None:
 st.title("Copula maps", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    settings.follow_result(30)
-    settings.number("n_components", 1, 30, "K", width=125)
+    settings.size_or_auto(30, 8)
     settings.choose("structure", width=430)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.copula, disabled=space.is_busy)
     stop_button()
     with st.popover("Expert settings"):
+        settings.margins(is_on=True)
+        settings.choose("prior")
         settings.number("burn_in", 0, 100_000, step=250)
         settings.number("n_draws", 20, 100_000, step=500)
+        st.caption("While these two are left alone, the chains run until they have mixed, and no longer.")
         settings.number("n_chains", 1, 8, "Chains")
         settings.seed()
-    if len(dataset.table) > 20_000:
+    if load_sampler().is_alive() and space.is_busy:
+        st.caption("The sampler is loading. The first time after installing, that takes about 20 seconds.")
+    elif len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 
 stage(
     fits.COPULA.page,
-    partial(choose_map, has_gmmdr=False),
+    partial(choose_map, own=BY_CLASS),
     traces=["logLikelihood"],
-    idle="Press Fit to start the sampler.",
-    pace=70,
+    idle="Press Fit, and each class gets a map of its own.",
+    pace=140,
+    unit="sweep",
 )
 run = space.settled_run(fits.COPULA.page)
 with st.container():
@@ -74,11 +81,7 @@ with st.container():
             "They help to form the classes, but have no correlations and no place on the maps."
         )
 
-views = {
-    "One class": class_maps.show_one_class,
-    "Side by side": class_maps.show_side_by_side,
-    "Mixing": class_maps.show_mixing,
-}
+views = {"One class": class_maps.show_one_class, "Mixing": class_maps.show_mixing}
 *tabs, sweep_tab = st.tabs([*views, "Sweep K and structures"], key="copula tab", on_change="rerun")
 for tab, show in zip(tabs, views.values(), strict=True):
     if tab.open and run:
@@ -94,7 +97,7 @@ with st.expander("How it works"):
     st.markdown(
         r"""
 Within class $k$, each row has a hidden Gaussian vector $y \sim \mathcal{N}(0, \Gamma_k)$, and each column is one of
-its coordinates passed through that column's own distribution $F_{kj}$ (Gaussian, Poisson or ordered levels):
+its coordinates passed through that column's own distribution $F_{kj}$ (for amounts, counts or levels):
 
 $$x_j = F_{kj}^{-1}\big(\Phi(y_j)\big)$$
 
@@ -103,6 +106,8 @@ A model without it must invent extra classes to mimic that dependence.
 
 A **sampler** draws plausible parameters from their posterior, one sweep after another. The result is the mean of the
 draws, and their spread gives the intervals. A class's **map** places each row at $E[y \mid x, k]$ on the principal axes
-of $\Gamma_k$. See Marbac, Biernacki and Vandewalle, *Model-based clustering of Gaussian copulas for mixed data*.
+of $\Gamma_k$. To **find K**, Mixcore starts with eight classes, takes one away at a time, and keeps the K with the best
+BIC; that part is its own. For the rest, see Marbac, Biernacki and Vandewalle,
+*Model-based clustering of Gaussian copulas for mixed data*.
 """
     )

@@ -32,6 +32,7 @@ def expert_settings(architecture: str) -> None:
             st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
     settings.switch("prune")
     settings.choose("keep")
+    settings.choose("init")
     with st.container(horizontal=True):
         settings.choose("count_link")
         settings.number("max_iter", 0, 1000, "Most iterations", help="With 0, the result is the start (NSEP).")
@@ -41,14 +42,7 @@ def expert_settings(architecture: str) -> None:
 st.title("Latent space", anchor=False)
 table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    settings.follow_result(12)
-    st.selectbox(
-        "K",
-        ["auto", *range(1, 13)],
-        format_func=lambda size: "Find it, from 6 down" if size == "auto" else str(size),
-        width=200,
-        **settings.keyed("n_components"),
-    )
+    settings.size_or_auto(12, 6)
     architecture = settings.choose("architecture", width=330)
     st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.latent, disabled=space.is_busy)
     stop_button()

@@ -17,7 +17,7 @@ function traceOf(name, frames, most) {
 function drawTraces(canvas, names, allFrames, position, theme, { kept, unit = "iteration" }) {
   const [pen, width, height] = freshPen(canvas, theme, 11);
   const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
-  const traces = names.map((name) => traceOf(name, frames, names.length > 1 ? 4 : 7));
+  const traces = names.map((name) => traceOf(name, frames, height < 120 ? 2 : names.length > 1 ? 4 : 7));
   const last = Math.max(frames.at(-1)?.iteration ?? 100, 1);
   const left = 8 + Math.max(30, ...traces.flatMap(({ ticks }) => ticks.map(([, label]) => pen.measureText(label).width)));
   const [right, bottom] = [width - 12, height - 34];

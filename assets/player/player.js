@@ -3,6 +3,7 @@
 
 const MARKUP = `
   <div class="mx-map"></div>
+  <div class="mx-classes"></div>
   <div class="mx-side">
     <div class="mx-counter"></div>
     <div class="mx-caption"></div>
@@ -38,6 +39,7 @@ class Player {
     this.part("end").onclick = () => this.seek(Infinity, this.data.live);
     this.part("scrub").oninput = (event) => this.seek(Number(event.target.value));
     this.scene = new Scene(this.part("map"));
+    this.classes = new ClassScenes(this.part("classes"));
     this.part("map").append(Object.assign(document.createElement("div"), { className: "mx-status" }));
     new ResizeObserver(() => this.draw()).observe(this.root);
     document.fonts.addEventListener("loadingdone", () => this.draw());
@@ -131,13 +133,16 @@ class Player {
     this.root.classList.toggle("mx-idle", !frame);
     this.theme = this.readTheme();
     this.shownAt = performance.now();
-    this.scene.show(this.position, frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350);
+    this.root.classList.toggle("mx-by-class", Boolean(frame?.maps));
+    const look = [frame, colourOf, palette, this.theme, this.isPlaying ? this.pauseAt(this.position) : 350];
+    if (frame?.maps) this.classes.show(this.data.map, ...look);
+    else this.scene.show(this.position, ...look);
     drawTraces(this.part("traces"), traces, this.frames, this.position, this.theme, this.data);
     (this.data.map.isLatent ? drawDiagram : drawWeights)(this.part("weights"), frame, colourOf, palette, this.theme);
 
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
     this.part("status").textContent = frame ? status : "";
-    this.part("caption").textContent = frame ? frame.caption : status || idle;
+    this.part("caption").textContent = frame ? frame.caption + (frame.maps && status ? `\n${status}` : "") : status || idle;
     this.part("position").textContent = frame ? `${unit} ${(frame.phase === "result" && this.data.kept) || frame.iteration}` : "";
     this.part("play").textContent = this.isPlaying ? "Pause" : frame && this.isAtEnd && !this.data.live ? "Replay" : "Play";
     Object.assign(this.part("scrub"), { max: Math.max(this.frames.length - 1, 0), value: this.position });

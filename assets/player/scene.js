@@ -57,7 +57,7 @@ class Scene {
     this.size = map.axes.length;
     const sources = map.isLatent && frames.length ? frames.map((frame) => frame.points) : [map.points];
     this.clouds = sources.map((source) => (source.cloud ??= unpackPoints(source)));
-    this.ranges = commonRanges(this.clouds, this.size, map.isLatent);
+    this.ranges = map.ranges ?? commonRanges(this.clouds, this.size, map.isLatent);
     this.codes = map.colours && unpack(map.colours.codes, Int16Array);
     this.canvas.setAttribute("aria-label", `Map of ${map.hover.length} rows: ${map.axes.map((axis) => axis.title).join(" against ")}`);
     this.legend.replaceChildren(...(map.colours?.legend ?? []).map(([name, colour]) => {
@@ -73,6 +73,7 @@ class Scene {
     const colours = source ? Array.from(unpack(source.ids, Uint16Array), (id) => palette[colourOf(id)]) : [];
     const labels = source ? unpack(source.labels, Int16Array) : [];
     this.colours = this.map.hover.map((_, row) => (this.codes ? this.map.colours.palette[this.codes[row]] : colours[labels[row]] ?? palette.at(-1)));
+    this.isFaint = (row) => this.map.focus !== undefined && labels[row] !== this.map.focus;
     this.rings = frame?.outlines && { outlines: unpack(frame.outlines, Float64Array), colours };
     this.theme = theme;
     const target = Float64Array.from([...(this.clouds[position] ?? this.clouds[0]), ...this.ranges.flat()]);
@@ -106,6 +107,7 @@ class Scene {
     this.places = this.colours.map((_, row) => place(this.now.subarray(row * this.size)));
     const order = [...this.places.keys()];
     if (this.size === 3) order.sort((one, other) => this.places[one][2] - this.places[other][2]);
+    else if (this.map.focus !== undefined) order.sort((one, other) => this.isFaint(other) - this.isFaint(one));
 
     pen.save();
     if (this.size === 2) {
@@ -114,12 +116,13 @@ class Scene {
       pen.clip();
     }
     this.paintRings(pen, place);
-    pen.globalAlpha = 0.8;
+    const radius = (order.length > 800 ? 2.6 : 3.5) * (width < 420 && this.map.focus !== undefined ? 0.8 : 1);
     let colour;
     for (const row of order) {
       const [x, y, depth] = this.places[row];
       if (colour !== this.colours[row]) pen.fillStyle = colour = this.colours[row];
-      fillDot(pen, x, y, (order.length > 800 ? 2.6 : 3.5) * (1 + 0.5 * depth));
+      pen.globalAlpha = this.isFaint(row) ? 0.22 : 0.8;
+      fillDot(pen, x, y, radius * (1 + 0.5 * depth));
     }
     pen.restore();
     if (this.drag && this.size === 2) {

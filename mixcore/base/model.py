@@ -50,6 +50,9 @@ class Model(Protocol):
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         """The class probabilities (K, n), and the rows' coordinates (n, r) in each latent variable, by its name."""
 
+    def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
+        """The rows on each class's own principal axes, if it is a copula mixture."""
+
     def parameters(self) -> pd.DataFrame:
         """A line for each class and parameter, in the user's units."""
 

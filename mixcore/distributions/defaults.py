@@ -30,5 +30,8 @@ class ModelDefaults:
     def place(self: Any, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         return self.score(rows)[1], {}
 
+    def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
+        return []
+
     def parameters(self: Any) -> Any:
         return parameter_table(self.parameter_groups())

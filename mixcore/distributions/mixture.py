@@ -42,6 +42,11 @@ class Mixture(Classwise, ModelDefaults):
         return weights + outliers + continuous + self.discrete.n_parameters
 
     @property
+    def measurement_parameters(self) -> tuple[str, ...]:
+        """The names of the continuous columns' parameters, the centre's first."""
+        return (*self.continuous.moment_names, *self.continuous.shape_parameters) if self.continuous else ()
+
+    @property
     def n_own_parameters(self) -> float:
         one = self.replace(equal_weights=True).take(np.zeros(1, int))
         doubled = self.replace(equal_weights=True).take(np.append(np.arange(len(self)), 0))

@@ -112,6 +112,8 @@ COPULA_OPTIONS = (
     Option("structure", "Dependence between columns", _STRUCTURES, "--structure"),
     Option("burn_in", "Burn-in sweeps", flag="--burn-in", metavar="N", parse=int),
     Option("n_draws", "Sweeps kept", flag="--draws", metavar="N", parse=int),
+    Option("prior", "Prior", {"weak": "Weak", "paper": "The paper's, which widens tight classes"}, "--prior"),
+    MARGINS,
 )
 MDGMM_OPTIONS = (
     K,
@@ -119,5 +121,6 @@ MDGMM_OPTIONS = (
     Option("dimensions", "Dimension of each layer", flag="--dimensions", metavar="R,R,...", parse=_sizes),
     Option("prune", "Prune dimensions and layers, then refit", flag="--prune", parse=bool),
     Option("keep", "Keep the iteration with", _KEEP, "--keep"),
+    Option("init", "Start from", {"nsep": "Principal axes (NSEP)", "random": "Random parameters"}),
     Option("count_link", "Counts are", {"poisson": "Poisson", "binomial": "Binomial"}),
 )

@@ -42,7 +42,7 @@ class ModelSpec:
     needs_k: bool = False  # on the command line
     command_defaults: Mapping[str, Any] = field(default_factory=dict)  # where they differ from the estimator's
     sweep: SweepAxes | None = None
-    has_bootstrap: bool = False
+    has_standard_errors: bool = False  # by formula
 
     @property
     def class_name(self) -> str:
@@ -68,9 +68,9 @@ MODELS = {
             "AutoMixture",
             "find_k",
             AUTO_OPTIONS,
-            has_bootstrap=True,
+            has_standard_errors=True,
         ),
-        ModelSpec("demmd", "mixcore.models.em.demmd:DEMMD", "DEMMD", "find_k", DEMMD_OPTIONS, has_bootstrap=True),
+        ModelSpec("demmd", "mixcore.models.em.demmd:DEMMD", "DEMMD", "find_k", DEMMD_OPTIONS, has_standard_errors=True),
         ModelSpec(
             "emmd",
             "mixcore.models.em.emmd:EMMD",
@@ -79,7 +79,7 @@ MODELS = {
             EMMD_OPTIONS,
             needs_k=True,
             sweep=SweepAxes("covariance", tuple(COVARIANCE_MODELS), 9, shares_starts=True),
-            has_bootstrap=True,
+            has_standard_errors=True,
         ),
         ModelSpec(
             "copula",
@@ -87,7 +87,7 @@ MODELS = {
             "CopulaMixture",
             "copula_maps",
             COPULA_OPTIONS,
-            needs_k=True,
+            command_defaults={"n_components": "auto"},
             sweep=SweepAxes("structure", tuple(STRUCTURES), 4),
         ),
         ModelSpec(

@@ -26,6 +26,7 @@ class Axis:
     title: str
     values: Floats  # NaN for a row that has no place on this axis
     levels: tuple[str, ...] = ()  # the names of the positions 0, 1, 2, ...
+    limits: tuple[float, float] | None = None  # a row beyond them is drawn on the edge
 
 
 def jitter(n_rows: int, seed: int) -> Floats:

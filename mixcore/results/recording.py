@@ -1,7 +1,9 @@
 """Keep enough of a fit's snapshots to play it back, in bounded memory."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,9 @@ from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import Architecture
 from mixcore.utils.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from mixcore.models.copula.maps import ClassMap
 
 MAX_FRAMES = 240
 
@@ -32,6 +37,7 @@ class Frame:
     silhouette: float
     coordinates: dict[str, Floats]  # (shown rows, r) for each layer
     architecture: Architecture | None
+    class_maps: Sequence["ClassMap"] = ()  # of a copula mixture, with two axes
 
 
 class Recording:
@@ -79,6 +85,7 @@ class Recording:
             snapshot.silhouette,
             coordinates,
             model.architecture,
+            model.class_maps(self._rows, 2),
         )
 
 

@@ -80,7 +80,7 @@ def _findings(settings: dict, notes: list[str], doubts: list[str], sheets: list[
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
 _MARGIN = "column name fitted n_parameters"
 _MIXTURE = record("mixture", Mixture, "schema weights continuous discrete ids equal_weights outliers")
-_COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points"
+_COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points shapes"
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
     "text_columns merge_spellings header_rows read_as leave_out interpret"
@@ -111,7 +111,7 @@ RECORDS = (
     record("part", Part, "margins mixture"),
     record("adapted mixture", AdaptedMixture, "schema active idle reasons"),
     record("specification", ModelConstraints, "regularize covariance equal_weights noise trim"),
-    record("layout", CopulaColumns, "schema"),
+    record("layout", CopulaColumns, "schema count_distributions outside"),
     record("copulas", CopulaModel, _COPULAS),
     record("node", Node, "chain depth"),
     record("layer", Layer, _LAYER),

@@ -1,34 +1,24 @@
 """The Copula maps page's views of a fitted run."""
 
-from collections.abc import Sequence
-
 import streamlit as st
 
-from mixcore.models.copula.estimator import ClassMap
 from mixcore.plots import copula
+from mixcore.plots.classes import column_figure
 from mixcore.plots.style import class_colour
+from mixcore.results.class_axes import class_axis
 from mixcore.results.export import readable_parameters
-from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from pages.ui.player import hover_texts
 from pages.ui.text import literal
 from pages.ui.widgets import chart, first_datum, remembered, show_rows
 
-_MAX_MARGINS = 18
-
-
-def _maps(run: Run) -> tuple[Sequence[ClassMap], list[str]] | None:
-    """The class maps of the shown rows, and their hover texts."""
-    if len(run.model.correlations_[0]) < 2:
-        st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
-        return None
-    return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown)), hover_texts(run.dataset)
-
 
 def show_one_class(run: Run) -> None:
-    if not (found := _maps(run)):
+    dataset, model = run.dataset, run.model
+    if len(model.correlations_[0]) < 2:
+        st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
         return
-    (maps, hover), dataset, model = found, run.dataset, run.model
+    maps = remembered("class maps", run, lambda: model.class_maps(dataset.shown))
     titles = [*map(literal, run.class_names)]
     names, key = list(maps[0].explained.index), f"run {run.number}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -49,12 +39,13 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        figure = copula.rows_figure(copula.class_axes(own, across, up), labels, run.class_names, hover)
+        axes = [class_axis(own, name, dataset.titles) for name in (across, up)]
+        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset))
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
-            f"The rows as {titles[label]} sees them. Its own gather around the centre, and a row far out would be "
-            "odd in it. Hover to see a row, and drag to list some."
+            f"The rows as {titles[label]} sees them. Its own gather around the centre, and those far out are drawn "
+            "on the edge. Hover to see a row, and drag to list some."
         )
     with right:
         chart(copula.circle_figure(own, across, up, class_colour(label), dataset.titles), "circle")
@@ -73,27 +64,12 @@ def show_one_class(run: Run) -> None:
         chart(copula.correlation_figure(model.correlations_[label], dataset.titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        columns = dataset.fitted_columns[:_MAX_MARGINS]
-        chart(copula.margins_figure(model.parameters(), columns, run.class_names, label, dataset.titles), "margins")
-        cut = f" The first {_MAX_MARGINS} columns are drawn." if len(dataset.fitted_columns) > _MAX_MARGINS else ""
-        st.caption(f"Each column's fitted distribution in your units, with {titles[label]} in full colour.{cut}")
-
-
-def show_side_by_side(run: Run) -> None:
-    if not (found := _maps(run)):
-        return
-    (maps, hover), dataset = found, run.dataset
-    views = {
-        literal(run.class_names[label]): copula.class_axes(own, "axis 1", "axis 2") for label, own in enumerate(maps)
-    }
-    views["All rows (FAMD)"] = famd_axes(dataset.shown, dataset.kinds)
-    labels = run.model.labels_[dataset.shown_positions]
-    places = st.columns(2 if len(views) in (2, 4) else 3)
-    for index, (title, axes) in enumerate(views.items()):
-        with places[index % len(places)]:
-            st.markdown(f"**{title}**")
-            chart(copula.rows_figure(axes, labels, run.class_names, hover, 340), f"beside {index}")
-    st.caption("The same rows on each class's first two axes, and on the ordinary axes of the whole table.")
+        profiles = {profile.name: profile for profile in run.profiles}
+        columns = sorted(profiles, key=lambda name: name not in own.loadings.index)
+        name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
+        chart(column_figure(run, profiles[name]), "margins")
+        margin = literal(model.margins_.loc[name, "description"])
+        st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
 
 
 def show_mixing(run: Run) -> None:
@@ -102,7 +78,7 @@ def show_mixing(run: Run) -> None:
     verdict = "The chains have mixed" if model.converged_ else "The chains have not mixed"
     st.markdown(
         f"**{verdict}.** The worst R-hat is {table['r_hat'].max():.2f}, and the smallest effective sample size is "
-        f"{table['effective_size'].min():,.0f} of {model.n_chains * model.n_draws:,} draws."
+        f"{table['effective_size'].min():,.0f}, after {model.n_iter_:,} sweeps."
     )
     left, right = st.columns([5, 2])
     left.dataframe(readable_parameters(table).round(3), hide_index=True, height=320, placeholder="")

@@ -54,7 +54,8 @@ class LatentView:
         if not frames:
             return []
         layer = self._layer if self._layer in frames[-1].coordinates else default_layer(frames[-1])
-        maps = aligned([frame.coordinates[str(layer)] for frame in frames], frames[-1].phase == "result")
+        places = [frame.coordinates.get(str(layer), frame.coordinates[default_layer(frame)]) for frame in frames]
+        maps = aligned(places, frames[-1].phase == "result")
         return [
             player.summary(frame) | {"points": self._packed(points, self._axes), "diagram": _diagram(frame)}
             for frame, points in zip(frames[first:], maps[first:], strict=True)
@@ -62,11 +63,10 @@ class LatentView:
 
     @staticmethod
     def _packed(points: Floats, axes: Sequence[int]) -> dict[str, Any]:
-        """Two bytes a number. An axis that the layer lacks is spread at random, so that rows do not hide each other."""
+        """An axis that the layer lacks is spread at random, so that rows do not hide each other."""
         has_axis = np.pad(np.abs(points).max(axis=0) > 1e-6, (0, max(axes) + 1))
         shown = np.array([points[:, axis] if has_axis[axis] else jitter(len(points), axis) for axis in axes]).T
-        step = float(np.abs(shown).max()) / 32_000
-        return {"values": player.packed((shown / step).round(), "<i2"), "step": step}
+        return player.packed_points(shown)
 
 
 def default_layer(frame: Frame) -> str:

@@ -67,10 +67,16 @@ def fixed_k() -> None:
     space.fit(FIXED_K.page, model, stride=1)
 
 
-def copula() -> None:
+def copula_template() -> Any:
+    """Margins that were set by hand on the Find K page may not suit a copula."""
     model = estimator_of(COPULA)
-    n_sweeps = model.burn_in + model.n_draws
-    workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 1), n_sweeps=n_sweeps)
+    return model.set_params(margins=AUTO if model.margins else None)
+
+
+def copula() -> None:
+    model = copula_template()
+    n_sweeps = 0 if model.stops_when_mixed else model.burn_in + model.n_draws
+    workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12), n_sweeps=n_sweeps)
 
 
 def adopt_cell(model: Any, call: SweepCall) -> None:

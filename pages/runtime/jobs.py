@@ -26,7 +26,7 @@ def allow(n_at_once: int) -> None:
 
 
 def sweep_status(n_done: int, n_planned: int, seconds_since_first: float) -> str:
-    status = f"sweep {n_done:,} of {n_planned:,}"
+    status = f"sweep {min(n_done, n_planned):,} of {n_planned:,}"
     seconds_left = seconds_since_first / max(n_done - 1, 1) * (n_planned - n_done)
     if seconds_since_first < 2 or seconds_left < 10:
         return status

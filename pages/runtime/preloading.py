@@ -16,6 +16,21 @@ def load_estimators() -> None:
     importlib.import_module("prince")
 
 
+@cache
+def load_sampler() -> threading.Thread:
+    """Numba compiles the copula's kernels on their first use after installing, and later reads them from its cache."""
+
+    def fit_a_small_table() -> None:
+        from mixcore import CopulaMixture
+
+        table = [[row + 0.5, row % 3, row % 4] for row in range(12)]
+        CopulaMixture(1, burn_in=0, n_draws=4, kinds=["continuous", "ordinal", "count"]).fit(table)
+
+    thread = threading.Thread(target=fit_a_small_table, daemon=True)
+    thread.start()
+    return thread
+
+
 def preload() -> None:
     script, paths = _begin()
     st.components.v2.component("mixcore_preload", js=script)(key="preload", data=paths)

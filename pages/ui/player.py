@@ -13,7 +13,7 @@ from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
-from mixcore.utils.arrays import Ints
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.paths import ASSETS
 from mixcore.utils.text import level_text
 from pages.ui.widgets import remembered
@@ -31,9 +31,12 @@ PHASES = {
     "em": "Each step shares the rows out, then refits the classes",
     "cem": "Each row goes to its best class, then the classes are refitted",
     "sem": "Each row goes to a class by lot, then the classes are refitted",
+    "shrinking": "A class is taken away, for as long as that leads to a better BIC",
     "burn-in": "Burn-in: the first chain finds its way, and these draws are discarded",
-    "sampling": "Sampling: each frame is one plausible model, and the result is their mean",
+    "sampling": "Sampling: the mean of the draws so far, which sharpens as they come in",
     "nsep": "The start: principal axes, and a mixture fitted on them (NSEP)",
+    "random": "The start: random parameters",
+    "deepening": "The classes seem to have subgroups, so a second layer is tried",
     "training": "Each step places the rows anew, then refits the links and layers",
     "pruning": "Pruned: BIC prefers the model without that part",
     "restart": "Nothing more can go. A fresh start with what is left",
@@ -52,6 +55,12 @@ def _source(*names: str) -> str:
 
 def packed(values: Any, dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+def packed_points(points: Floats) -> dict[str, Any]:
+    """Two bytes a number."""
+    step = float(np.abs(points).max()) / 32_000 or 1.0
+    return {"values": packed((points / step).round(), "<i2"), "step": step}
 
 
 def summary(frame: Frame) -> dict[str, Any]:
@@ -173,7 +182,7 @@ def play(
         "palette": [*PALETTE, NEUTRAL],
         "colours": _colours(frames) if is_finished else {},
     }
-    script, style = _source("canvas.js", "scene.js", "panels.js", "player.js"), _source("player.css")
+    script, style = _source("canvas.js", "scene.js", "classes.js", "panels.js", "player.js"), _source("player.css")
     st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)(
         key=key, data=data | options
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import streamlit as st
 
+from mixcore.models.options import AUTO
 from mixcore.models.registry import ModelSpec
 from pages.runtime.fits import widget_key
 from pages.runtime.state import workspace
@@ -41,9 +42,20 @@ class Settings:
             st.session_state[key] = run.number, run.model.n_components_
             st.session_state[widget_key(self._spec, "n_components")] = min(run.model.n_components_, largest)
 
-    def margins(self) -> None:
+    def size_or_auto(self, most: int, first: int) -> None:
+        """K, which is found from `first` down unless one is chosen."""
+        self.follow_result(most)
+        st.selectbox(
+            "K",
+            [AUTO, *range(1, most + 1)],
+            format_func=lambda size: f"Find it, from {first} down" if size == AUTO else str(size),
+            width=200,
+            **self.keyed("n_components"),
+        )
+
+    def margins(self, is_on: bool = False) -> None:
         about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."
-        st.checkbox("Adapt to each column", help=about, **self.keyed("margins"))
+        st.checkbox("Adapt to each column", is_on, help=about, **self.keyed("margins"))
 
     def seed(self, label: str = "Seed") -> None:
         self.number("random_state", 0, 2**31, label)

@@ -1,7 +1,7 @@
 """The part of a page where a fit is watched: the choice of map, the player and the job's status."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -20,6 +20,14 @@ _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (G
 
 # Shows the controls of a view, and returns the view that they describe.
 ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
+
+
+class OwnMap(NamedTuple):
+    """A page's own kind of map, which comes first, and in place of GMMDR."""
+
+    title: str
+    caption: str
+    view: Callable[[Dataset, Run | None], player.View]
 
 
 def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
@@ -74,7 +82,7 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
         poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
 
 
-def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr: bool = True) -> player.View:
+def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], own: OwnMap | None = None) -> player.View:
     names = dataset.fitted_columns
     continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
@@ -83,13 +91,17 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
             "Map",
-            [_FAMD, _COLUMNS, _APART] if has_gmmdr and len(continuous) > 2 else [_FAMD, _COLUMNS],
-            default=_COLUMNS if len(names) == 2 else _FAMD,
+            [own.title, _FAMD, _COLUMNS] if own else [_FAMD, _COLUMNS, _APART][: 2 + (len(continuous) > 2)],
+            default=own.title if own else _COLUMNS if len(names) == 2 else _FAMD,
             required=True,
-            key=f"map {has_gmmdr} {key}",
+            key=f"map {own is None} {key}",
             persist_state="session",
-            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most. "
-            "GMMDR finds the two in which the fitted classes differ most, from the continuous columns.",
+            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
+            + (
+                ""
+                if own
+                else " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
+            ),
         )
         if mode == _COLUMNS and names:
             choice = tuple(
@@ -104,6 +116,9 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], has_gmmdr:
                 )
                 for index, title in enumerate(("Across", "Up"))
             )
+    if own and mode == own.title:
+        st.caption(own.caption + sample_note(dataset))
+        return own.view(dataset, run)
     model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
     if mode == _APART and model is None:
         st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")

@@ -139,7 +139,9 @@ class Visitor:
         return self.page.evaluate("(selector) => shown[selector]", selector)
 
     def expect_map(self, n_rows):
-        expect(self.page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile(f"^Map of {n_rows} rows"))
+        expect(self.page.locator(".mx-map .mx-scene")).to_have_attribute(
+            "aria-label", re.compile(f"^Map of {n_rows} rows")
+        )
 
     def scene(self, expression):
         """Evaluate JavaScript in which `scene` is the player's map."""

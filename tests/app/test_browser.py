@@ -200,7 +200,14 @@ def test_copula_maps(visitor, address):
     visitor.button("Fit").click()
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
     expect(points).to_have_count(272)
-    assert "Burn-in" in " ".join(visitor.shown(".mx-caption"))
+    page.locator(".mx-end").dispatch_event("click")
+    expect(page.locator(".mx-classes b")).to_have_text([re.compile(r"Class 1, 6\d%"), re.compile(r"Class 2, 3\d%")])
+    sizes = [int(text[4:]) for text in visitor.shown(".mx-counter")[1:]]
+    assert sizes[0] == 8
+    assert sizes == sorted(sizes, reverse=True)
+    one, other = (canvas.bounding_box() for canvas in page.locator(".mx-classes canvas").all())
+    assert one["y"] == other["y"] < 450
+    expect(page.locator(".mx-classes canvas").first).to_have_attribute("aria-label", re.compile("waiting.* against"))
     expect(circle.locator(".annotation-text")).to_have_text([re.compile("eruptions|waiting")] * 2)
     first_place = points.first.get_attribute("transform")
     page.get_by_role("radio", name="Class 2").click()
@@ -217,8 +224,6 @@ def test_copula_maps(visitor, address):
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 40, steps=5)
     page.mouse.up()
     expect(page.get_by_text("selected row(s)")).to_be_visible()
-    page.get_by_role("tab", name="Side by side").click()
-    expect(page.locator(".st-key-beside-2 .scatterlayer .point")).to_have_count(272)
     visitor.go("Clusters")
     page.get_by_role("tab", name="How sure?").click()
     expect(page.get_by_text("95% credible interval")).to_be_visible()

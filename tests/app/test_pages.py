@@ -233,6 +233,7 @@ def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(ap
 def test_copula_maps_on_awkward_tables(app, text, message):
     app.upload(text)
     app.go("copula_maps")
+    app.set("selectbox", "K", 2)
     app.set("number_input", "Sweeps kept", 20)
     app.set("number_input", "Burn-in", 20)
     app.press("Fit")

@@ -7,8 +7,11 @@ from scipy.stats import ortho_group
 from mixcore.analysis.profiles import class_profiles, sketch
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.tictactoe import end_boards
+from mixcore.models.copula.maps import principal_map
+from mixcore.results.class_axes import class_axis
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import class_outlines, famd_axes
+from mixcore.results.titles import Titles
 
 
 def test_famd_axes_match_prince():
@@ -71,3 +74,12 @@ def test_axis_correlations_are_pearsons():
 def test_the_enumerated_boards_are_the_published_ones(shared):
     real, boards = shared.load("tictactoe"), end_boards().replace({"empty": "b", "yes": "positive", "no": "negative"})
     assert sorted(map(tuple, boards.to_numpy())) == sorted(map(tuple, real.table.assign(won=real.labels).to_numpy()))
+
+
+def test_a_classs_axis_is_named_by_its_columns_and_not_stretched_by_far_rows():
+    correlations = np.array([[1, -0.8, 0], [-0.8, 1, 0], [0, 0, 1]])
+    latent = np.random.default_rng(0).multivariate_normal(np.zeros(3), correlations, 300).T
+    latent[:, :10] *= 1000
+    axis = class_axis(principal_map(correlations, latent, ["spend", "age", "visits"], 2), "axis 1", Titles())
+    assert axis.title == "spend − age (60%)"
+    assert axis.limits[0] < axis.values[10:].min() < axis.values[10:].max() < axis.limits[1] < 12

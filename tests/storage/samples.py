@@ -83,6 +83,12 @@ def adaptive_models():
     }
 
 
+def adaptive_copula():
+    table = adaptive_models()[0].iloc[:, [0, 1, 5, 6, 7, 8]]
+    margins = {name: name for name in table.columns[:-1]}
+    return mixcore.CopulaMixture(burn_in=10, n_draws=10, margins=margins, kinds={"ordered": "ordinal"}).fit(table)
+
+
 def survey_run():
     rng, header = np.random.default_rng(0), "Q1,Q2,wave,w\nHow old are you?,What do you ride?,Which wave?,Its weight\n"
     rides = ["Bus", "Bus;Tram", "Tram;Bike", "Bike", "Tram"]
@@ -119,3 +125,6 @@ if __name__ == "__main__":
     (folder / "survey.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
     mixcore.save(named_model(run), folder / "survey_model.mixcore")
     np.save(folder / "survey.npy", answers(run.model, run.dataset.table))
+    copula = adaptive_copula()
+    mixcore.save(copula, folder / "copula_margins.mixcore")
+    np.save(folder / "copula_margins.npy", answers(copula, table))

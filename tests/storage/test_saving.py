@@ -93,6 +93,13 @@ def test_how_a_survey_was_read_comes_back_from_format_3():
     assert rows["class name"][5:].tolist() == [["young", "Class 2"][int(label)] for label in expected[:, 0]]
 
 
+def test_a_copula_with_adapted_margins_comes_back_from_format_3():
+    model, table = mixcore.load(FORMAT_3 / "copula_margins.mixcore"), pd.read_csv(FORMAT_3 / "margins.csv")
+    np.testing.assert_allclose(answers(model, table), np.load(FORMAT_3 / "copula_margins.npy"), rtol=1e-6, atol=1e-9)
+    assert model.margins_["margin"].tolist()[:-1] == list(model.margins_.index[:-1])
+    assert model.class_maps(table)[1].coordinates.shape == (120, 6)
+
+
 def test_a_record_that_leaves_out_a_field_is_refused():
     with pytest.raises(TypeError, match="does not name the fields"):
         record("guess", Guess, "kind")

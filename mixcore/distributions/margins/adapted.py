@@ -62,16 +62,15 @@ class Part:
 
     def restate(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mixture's parameter table, with any errors and intervals, in the user's terms."""
-        continuous, original = self.mixture.continuous, table["parameter"].to_numpy(object)
-        centre, scale = continuous.moment_names if continuous else ("", "")
+        measured, original = self.mixture.measurement_parameters, table["parameter"].to_numpy(object)
         parameters, ends = original.copy(), [name for name in ("value", "low", "high") if name in table]
         numbers = {name: table[name].to_numpy(copy=True) for name in (*ends, "standard_error") if name in table}
         places = {margin.column.name: index for index, margin in enumerate(self.margins)}
         owners, partners = (np.array([places.get(name, -1) for name in table[key]]) for key in ("column", "detail"))
-        for parameter in (centre, scale, *continuous.shape_parameters) if continuous else ():
+        for parameter in measured:
             lines = np.flatnonzero(original == parameter)
             for index, margin in enumerate(self.margins):
-                name, transform = margin.restate(parameter, parameter == centre)
+                name, transform = margin.restate(parameter, parameter == measured[0])
                 own = lines[(owners[lines] == index) | (partners[lines] == index)]
                 if name != parameter:
                     parameters[own] = name
@@ -136,6 +135,9 @@ class AdaptedMixture(ModelDefaults):
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         return self.active.score(self.schema, rows)[1], {}
+
+    def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
+        return self.active.mixture.class_maps(self.active.forward(self.schema, rows)[0], n_axes)
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
         if self.active.mixture.outliers is None:

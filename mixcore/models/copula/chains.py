@@ -1,39 +1,31 @@
 """The state of several Markov chains that advance together, and the tuning of their proposals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
 from mixcore.data.rows import Rows
-from mixcore.models.copula.columns import CopulaColumns
-from mixcore.models.copula.margins import DiscreteCells
-from mixcore.models.copula.model import CopulaModel
+from mixcore.models.copula.columns import CopulaColumns, Slots
+from mixcore.models.copula.priors import PRIORS
 from mixcore.utils.arrays import Bools, Floats, Ints
-
-# Eq. 11, for standardised columns.
-VARIANCE_SHAPE, VARIANCE_SCALE = 1.28, 0.36
-# Each continuous cell is treated as if blurred by this variance. It changes nothing visible, but
-# without it the posterior of a perfectly correlated pair does not exist.
-BLUR = 1e-6
 
 
 class Observations:
     """The rows, one for each time they occur, with the continuous columns that have no gaps first."""
 
-    def __init__(self, layout: CopulaColumns, rows: Rows) -> None:
-        self.layout, self.codes, self.n_rows = layout, rows.codes, len(rows)
-        has_gaps = np.isnan(rows.continuous).any(axis=1)
-        self.n_continuous, self.n_complete = len(rows.continuous), int((~has_gaps).sum())
+    def __init__(self, layout: CopulaColumns, rows: Rows, prior: str) -> None:
+        self.layout, self.slots, self.n_rows = layout, Slots(layout, rows), len(rows)
+        self.n_continuous = n_continuous = len(rows.continuous)
         # The chains' columns as positions in the layout, and back.
-        self.order = np.append(np.argsort(has_gaps, kind="stable"), np.arange(self.n_continuous, len(layout.names)))
+        gaps_last = np.argsort(np.isnan(rows.continuous).any(axis=1), kind="stable")
+        self.order = np.append(gaps_last, np.arange(n_continuous, len(layout.names)))
         self.layout_order = np.argsort(self.order)
-        continuous = rows.continuous[self.order[: self.n_continuous]]
-        self.missing = np.isnan(continuous)
-        self.prior_means = np.nanmean(continuous, axis=1)
-        self.continuous = np.nan_to_num(continuous - self.prior_means[:, None])
-        self.prior_rows = 2.6 / np.ptp(self.continuous, axis=1)  # N₀
-        cells = zip(layout.margins, layout.discrete_cells(rows), strict=True)
-        self.discrete = [DiscreteCells(margin, own) for margin, own in cells]
+        continuous = np.ma.masked_invalid(rows.continuous[gaps_last])  # a sample may have no cell of a column
+        self.centres = continuous.mean(axis=1).filled(0)
+        self.continuous = np.ascontiguousarray(continuous.filled(np.nan).T - self.centres)
+        self.prior = PRIORS[prior](np.maximum(continuous.ptp(axis=1).filled(0), 2))
+        self.blurs = self.prior.blurs(layout.schema.variance_floors[gaps_last])
         self.log_jacobian = float(layout.schema.log_jacobian(rows).sum())
 
 
@@ -41,70 +33,40 @@ class Observations:
 class Chains:
     """Every array leads with the chain axis R, and the parameters then with the class axis K.
 
-    A row is held as `completed` = (1, its continuous cells less their prior mean, its discrete
-    columns' latent values), with missing continuous cells filled in. Its latent Gaussian vector in
-    any class is a linear function of that, so the sweep's sums and means are all matrix products.
+    A row's latent vector is `latent` times its class's `stretches`, less its `offsets`. Steps that move a whole class
+    change only those two, and the next pass over the rows applies them.
     """
 
     labels: Ints  # (R, n)
-    completed: Floats  # (R, 1 + e, n)
+    latent: Floats  # (R, n, e)
+    stretches: Floats  # (R, K, e)
+    offsets: Floats
     weights: Floats  # (R, K)
     slopes: Floats  # (R, K, c), 1 / σ
-    shifts: Floats  # (R, K, c), (μ − prior mean) / σ
+    shifts: Floats  # (R, K, c), (μ − the column's mean) / σ
     probabilities: Floats  # (R, K, all levels)
-    rates: Floats  # (R, K, counts)
+    counts: Floats  # (R, K, count columns, 3)
     correlations: Floats  # (R, K, e, e)
-    bounds: list[Floats] = field(default_factory=list)  # (2, R, K, values + 1) for each discrete column
+    bounds: Floats  # (R, K, slots, 2)
+    sums: Floats  # (R, K, 1 + e, 1 + e): Σ v·vᵀ over v = (1, latent vector), with the blur. The corner is the size.
+    occurrences: Floats  # (R, K, slots)
 
-    def refresh_bounds(self, data: Observations) -> None:
-        self.bounds = [
-            cells.bounds(own) for cells, own in zip(data.discrete, self.margin_parameters(data.layout), strict=True)
-        ]
+    def take(self, chains: Ints) -> Self:
+        return type(self)(*(getattr(self, own.name)[chains] for own in fields(self)))
 
-    @property
-    def cells(self) -> Ints:
-        """Each row's place (R, n) in a parameter array whose first two axes are flattened."""
-        return self.labels + self.weights.shape[1] * np.arange(len(self.labels))[:, None]
-
-    def occurrences(self, positions: Ints, width: int) -> Floats:
-        """How many rows of each class have each of `width` positions, shape (R, K, width)."""
-        counts = np.bincount((self.cells * width + positions).ravel(), minlength=self.weights.size * width)
-        return counts.reshape(*self.weights.shape, width).astype(float)
-
-    def margin_parameters(self, layout: CopulaColumns) -> list[Floats]:
-        """Views, one for each of the layout's margins."""
-        rates = [self.rates[:, :, index : index + 1] for index in range(self.rates.shape[2])]
-        return rates + layout.split_levels(self.probabilities, layout.ordered)
-
-    def latent_map(self) -> Floats:
-        """Shape (R, K, e, 1 + e): times `completed`, it gives the latent vectors."""
-        n_columns, n_continuous = self.correlations.shape[2], self.slopes.shape[2]
-        linear = np.zeros((*self.weights.shape, n_columns, n_columns + 1))
-        diagonal = linear.reshape(*self.weights.shape, -1, copy=False)[:, :, 1 :: n_columns + 2]
-        diagonal[:, :, :n_continuous], diagonal[:, :, n_continuous:] = self.slopes, 1
-        linear[:, :, :n_continuous, 0] = -self.shifts
-        return linear
-
-    def model(self, data: Observations, structure: str, chain: int, n_points: int) -> CopulaModel:
-        """A copy of one chain's present parameters."""
-        back, n_continuous = data.layout_order, data.n_continuous
-        deviations = 1 / self.slopes[chain]
-        return CopulaModel(
-            data.layout,
-            structure,
-            self.weights[chain].copy(),
-            (data.prior_means + self.shifts[chain] * deviations).take(back[:n_continuous], axis=1),
-            deviations.take(back[:n_continuous], axis=1),
-            self.probabilities[chain].copy(),
-            self.rates[chain].copy(),
-            self.correlations[chain].take(back, axis=1).take(back, axis=2),
-            np.arange(len(deviations)),
-            n_points,
-        )
+    def move(self, stretches: Floats, offsets: Floats) -> None:
+        """Turn each latent y into stretch·y − offset, with the continuous margins to match. Both are (R, K, e)."""
+        own = slice(self.slopes.shape[2])
+        self.slopes = self.slopes * stretches[..., own]
+        self.shifts = self.shifts * stretches[..., own] + offsets[..., own]
+        self.stretches, self.offsets = self.stretches * stretches, self.offsets * stretches + offsets
+        for _ in range(2):  # the lines, and then the columns
+            self.sums[:, :, 1:] = stretches[..., None] * self.sums[:, :, 1:] - offsets[..., None] * self.sums[:, :, :1]
+            self.sums = self.sums.mT
 
 
 class Tuner:
-    """The step sizes of one kind of proposal, and how often it is accepted.
+    """The step sizes of one kind of proposal, and how often each is accepted.
 
     Steps adapt during the burn-in only, so the draws that are kept come from one fixed Markov kernel.
     """
@@ -112,22 +74,23 @@ class Tuner:
     def __init__(self, shape: tuple[int, ...], target: float, longest: float) -> None:
         self.steps = np.full(shape, min(1.0, longest))
         self._target, self._longest = target, longest
-        self._n_accepted = self._n_tried = 0
+        self._n_accepted, self._n_tried = np.zeros(shape[2:]), np.zeros(shape[2:])
         self.is_adapting = True
 
-    def record(self, accepted: Bools, tuned: Bools | bool = True) -> None:
+    def record(self, accepted: Bools, tuned: Bools | bool = True, tried: Bools | bool = True) -> None:
         """`tuned` marks the proposals that used the step size."""
         if self.is_adapting:
-            self.steps = np.clip(self.steps * np.exp(0.15 * tuned * (accepted - self._target)), 1e-3, self._longest)
+            self.steps = np.clip(self.steps * np.exp(0.2 * tuned * (accepted - self._target)), 1e-3, self._longest)
         else:
-            self._n_accepted += int(np.count_nonzero(accepted))
-            self._n_tried += accepted.size
+            self._n_accepted += accepted.mean(axis=(0, 1))
+            self._n_tried += tried
 
     @property
-    def acceptance_rate(self) -> float:
-        return self._n_accepted / max(self._n_tried, 1)
+    def acceptance_rates(self) -> Floats:
+        """For each column, if the steps have an axis for those. NaN where none was tried."""
+        return self._n_accepted / np.where(self._n_tried, self._n_tried, np.nan)
 
 
 def accept(log_ratios: Floats, rng: np.random.Generator) -> Bools:
-    """The Metropolis-Hastings test. NaN is a refusal."""
-    return log_ratios > -rng.standard_exponential(log_ratios.shape)
+    """The Metropolis-Hastings test. A ratio that is not finite is a refusal."""
+    return np.isfinite(log_ratios) & (log_ratios > -rng.standard_exponential(log_ratios.shape))

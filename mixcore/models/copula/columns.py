@@ -1,4 +1,4 @@
-"""Which columns the copula joins, and in what order."""
+"""Which columns the copula joins and in what order, and their discrete cells as slots in one table."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -8,24 +8,31 @@ import numpy as np
 
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
-from mixcore.models.copula.margins import Margin, OrdinalMargin, PoissonMargin
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.models.copula.margins import FAR, CountMargin, cuts_of
+from mixcore.utils.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class CopulaColumns:
     """The copula holds the continuous columns, then the counts, then the ordinal and binary ones.
 
-    Nominal columns have no order for a latent Gaussian to follow, so they stay outside it.
+    Nominal columns have no order for a latent Gaussian to follow, so they stay outside it, as do those named in
+    `outside`.
     """
 
     schema: Schema
+    count_distributions: tuple[str, ...] = ()  # Poisson, if there are none
+    outside: tuple[Hashable, ...] = ()
 
     @cached_property
     def ordered(self) -> Ints:
         """Positions among the schema's categorical columns."""
-        columns = self.schema.categorical
-        return np.flatnonzero([column.kind != "nominal" or len(column.levels) == 2 for column in columns])
+        return np.flatnonzero(
+            [
+                (column.kind != "nominal" or len(column.levels) == 2) and column.name not in self.outside
+                for column in self.schema.categorical
+            ]
+        )
 
     @cached_property
     def nominal(self) -> Ints:
@@ -36,21 +43,81 @@ class CopulaColumns:
         return len(self.schema.continuous)
 
     @cached_property
-    def margins(self) -> list[Margin]:
-        counts: list[Margin] = [PoissonMargin(column.mean) for column in self.schema.counts]
-        return counts + [OrdinalMargin(len(self.schema.categorical[index].levels)) for index in self.ordered]
+    def counts(self) -> list[CountMargin]:
+        return [CountMargin(name) for name in self.count_distributions or ["poisson"] * len(self.schema.counts)]
+
+    @cached_property
+    def has_shapes(self) -> Bools:
+        """Shape (counts, 2): whether each has a dispersion, and extra zeros."""
+        return np.array([margin.is_free[1:] for margin in self.counts], bool).reshape(-1, 2)
 
     @cached_property
     def names(self) -> list[Hashable]:
         names = [column.name for column in self.schema.continuous] + [column.name for column in self.schema.counts]
         return names + [self.schema.categorical[index].name for index in self.ordered]
 
-    def discrete_cells(self, rows: Rows) -> Floats:
-        """Shape (discrete columns of the copula, n), with NaN where missing."""
-        codes = rows.codes[self.ordered]
-        return np.vstack([rows.counts, np.where(codes == MISSING_CODE, np.nan, codes)])
+    @cached_property
+    def is_level(self) -> Bools:
+        """Shape (ordered columns, most levels). Their probabilities are worked on together, padded with zeros."""
+        sizes = np.diff(self.schema.level_starts)[self.ordered]
+        return np.arange(sizes.max(initial=2)) < sizes[:, None]
 
-    def split_levels(self, probabilities: Floats, which: Ints) -> list[Floats]:
-        """From all levels in one line (..., levels), the block of each chosen categorical column."""
-        starts = self.schema.level_starts
-        return [probabilities[..., starts[index] : starts[index + 1]] for index in which]
+    @cached_property
+    def ordered_levels(self) -> Ints:
+        """Where the entries that `is_level` marks stand in the line of all levels."""
+        return (self.schema.level_starts[self.ordered, None] + np.arange(self.is_level.shape[1]))[self.is_level]
+
+    def padded(self, by_level: Floats) -> Floats:
+        """From (..., all levels) to (..., ordered columns, most levels)."""
+        result = np.zeros((*by_level.shape[:-1], *self.is_level.shape))
+        result[..., self.is_level] = by_level[..., self.ordered_levels]
+        return result
+
+
+class Slots:
+    """Each distinct value of each discrete column has a slot, and so has its missing cell, which comes last.
+
+    `cells` is (n, discrete columns): first those of the copula, in its order, and then the nominal ones.
+    """
+
+    def __init__(self, layout: CopulaColumns, rows: Rows) -> None:
+        self._layout, order = layout, np.append(layout.ordered, layout.nominal).astype(int)
+        self.count_values = [np.unique(own[~np.isnan(own)]) for own in rows.counts]
+        n_levels = np.diff(layout.schema.level_starts)
+        self.starts = np.cumsum([0, *(len(own) + 1 for own in self.count_values), *(n_levels[order] + 1)])
+        positions = [np.searchsorted(*pair) for pair in zip(self.count_values, rows.counts, strict=True)]
+        positions += [np.where(rows.codes[own] == MISSING_CODE, n_levels[own], rows.codes[own]) for own in order]
+        self.cells = np.ascontiguousarray(np.reshape(positions, (-1, len(rows))).T + self.starts[:-1], np.int32)
+        firsts = self.starts[len(self.count_values) : -1][np.argsort(order)]
+        self.of_levels = np.array(
+            [first + own for first, size in zip(firsts, n_levels, strict=True) for own in range(size)], int
+        )
+        self._count_edges = [np.unique(np.append(own - 1, own), return_inverse=True) for own in self.count_values]
+
+    def bounds(self, probabilities: Floats, counts: Floats) -> Floats:
+        """Shape (..., slots, 2): each slot's interval of the latent scale. `counts` is (..., count columns, 3)."""
+        bounds = np.empty((*probabilities.shape[:-1], self.starts[-1], 2))
+        bounds[..., 0], bounds[..., 1] = -FAR, FAR
+        self.set_count_bounds(bounds, counts)
+        self.set_level_bounds(bounds, self._layout.padded(probabilities))
+        return bounds
+
+    def set_count_bounds(self, bounds: Floats, counts: Floats) -> None:
+        for index, (margin, (values, places)) in enumerate(zip(self._layout.counts, self._count_edges, strict=True)):
+            lower, upper = np.split(margin.edges(counts[..., index, :], values).take(places, axis=-1), 2, axis=-1)
+            own = bounds[..., self.starts[index] : self.starts[index + 1] - 1, :]
+            own[..., 0], own[..., 1] = lower, np.maximum(upper, lower + 1e-12)
+
+    def set_level_bounds(self, bounds: Floats, padded: Floats) -> None:
+        is_level, slots = self._layout.is_level, self.of_levels[self._layout.ordered_levels]
+        if len(slots):
+            edges = np.full((*padded.shape[:-1], padded.shape[-1] + 1), FAR)
+            edges[..., 0], edges[..., 1:-1] = -FAR, cuts_of(padded)
+            bounds[..., slots, 0] = lower = edges[..., :-1][..., is_level]
+            bounds[..., slots, 1] = np.maximum(edges[..., 1:][..., is_level], lower + 1e-12)
+
+    def log_shares(self, probabilities: Floats) -> Floats:
+        """Shape (..., slots): the log probability of each level, and 0 for every other slot."""
+        logarithms = np.zeros((*probabilities.shape[:-1], self.starts[-1]))
+        logarithms[..., self.of_levels] = np.log(probabilities)
+        return logarithms

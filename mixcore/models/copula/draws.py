@@ -1,9 +1,12 @@
 """Keep the chains' draws with their classes in one common order, in memory that does not grow with the rows."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mixcore.models.copula.chains import Chains, Observations
+from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.model import N_POINTS, CopulaModel
 from mixcore.utils.arrays import Floats, Ints
 
@@ -32,55 +35,58 @@ class Relabeller:
         return orders
 
 
+def flattened(chains: Chains, data: Observations, structure: str) -> Floats:
+    """Shape (R, K, parameters), in standardised units and in the order of the parameter table."""
+    deviations, back = 1 / chains.slopes, data.layout_order
+    continuous, (first, second) = back[: data.n_continuous], _pairs(len(back), structure)
+    parts = [
+        chains.weights[..., None],
+        (data.centres + chains.shifts * deviations).take(continuous, axis=2),
+        deviations.take(continuous, axis=2),
+        chains.probabilities,
+        chains.counts[..., 0],
+        chains.counts[..., 1:][:, :, data.layout.has_shapes],
+        chains.correlations[:, :, back[first], back[second]],
+    ]
+    return np.concatenate(parts, axis=2)
+
+
+def model_of(values: Floats, layout: CopulaColumns, structure: str, n_points: int = N_POINTS) -> CopulaModel:
+    """The model with these flattened parameters (K, parameters), such as a posterior mean."""
+    schema, (first, second) = layout.schema, _pairs(len(layout.names), structure)
+    widths = [1, *[layout.n_continuous] * 2, schema.level_starts[-1], len(schema.counts), layout.has_shapes.sum()]
+    weights, *margins, shapes, upper = np.split(values.copy(), np.cumsum(widths), axis=1)
+    correlations = np.tile(np.eye(len(layout.names)), (len(values), 1, 1))
+    correlations[:, first, second] = correlations[:, second, first] = upper
+    means, deviations, probabilities, rates = margins
+    ids = np.arange(len(values))
+    return CopulaModel(
+        layout, structure, weights[:, 0], means, deviations, probabilities, rates, correlations, ids, n_points, shapes
+    )
+
+
+@cache
+def _pairs(n_columns: int, structure: str) -> tuple[Ints, ...]:
+    return np.triu_indices(0 if structure == "independent" else n_columns, 1)
+
+
 class Draws:
-    """`values` is (chains, draws, K, parameters), in standardised units and in the order of the parameter table."""
+    """`values` is (chains, draws, K, parameters). When it grows too large, every other draw goes."""
 
-    def __init__(self, chains: Chains, data: Observations, structure: str, n_draws: int) -> None:
-        self._data, self._structure = data, structure
-        self._pairs = np.triu_indices(0 if structure == "independent" else len(data.order), 1)
-        self._relabeller = Relabeller(data.n_rows, chains.weights.shape[1])
-        first = self._flatten(chains)
-        self._stride = min(-(-first.size * n_draws // _MAX_NUMBERS), max(n_draws // 50, 1))
-        self.values = np.empty((len(first), n_draws // self._stride, *first.shape[1:]))
-        self._n_seen = 0
+    def __init__(self, n_rows: int, n_classes: int) -> None:
+        self._relabeller, self._kept = Relabeller(n_rows, n_classes), list[Floats]()
+        self._stride, self.n_seen = 1, 0
+        self.total: Floats = np.zeros(1)  # of the first chain's draws
 
-    def _flatten(self, chains: Chains) -> Floats:
-        data, deviations = self._data, 1 / chains.slopes
-        back = data.layout_order
-        continuous = back[: data.n_continuous]
-        parts = [
-            chains.weights[..., None],
-            (data.prior_means + chains.shifts * deviations).take(continuous, axis=2),
-            deviations.take(continuous, axis=2),
-            chains.probabilities,
-            chains.rates,
-            chains.correlations[:, :, back[self._pairs[0]], back[self._pairs[1]]],
-        ]
-        return np.concatenate(parts, axis=2)
+    def add(self, values: Floats, labels: Ints) -> None:
+        orders = self._relabeller.orders(labels)
+        ordered = values[np.arange(len(orders))[:, None], orders]
+        self.n_seen, self.total = self.n_seen + 1, self.total + ordered[0]
+        if self.n_seen % self._stride == 0:
+            self._kept.append(ordered)
+        if len(self._kept) >= 100 and len(self._kept) % 2 == 0 and len(self._kept) * values.size > _MAX_NUMBERS:
+            self._kept, self._stride = self._kept[1::2], 2 * self._stride
 
-    def add(self, chains: Chains) -> None:
-        self._n_seen += 1
-        if self._n_seen % self._stride == 0:
-            orders = self._relabeller.orders(chains.labels)
-            ordered = self._flatten(chains)[np.arange(len(orders))[:, None], orders]
-            self.values[:, self._n_seen // self._stride - 1] = ordered
-
-    def model(self, values: Floats) -> CopulaModel:
-        """The model with these parameters (K, parameters), such as a posterior mean."""
-        layout, n_continuous = self._data.layout, self._data.n_continuous
-        widths = [1, n_continuous, n_continuous, layout.schema.level_starts[-1], len(layout.schema.counts)]
-        weights, means, deviations, probabilities, rates, upper = np.split(values, np.cumsum(widths), axis=1)
-        correlations = np.tile(np.eye(len(layout.names)), (len(values), 1, 1))
-        correlations[:, *self._pairs] = correlations[:, *self._pairs[::-1]] = upper
-        return CopulaModel(
-            layout,
-            self._structure,
-            weights[:, 0],
-            means,
-            deviations,
-            probabilities,
-            rates,
-            correlations,
-            np.arange(len(values)),
-            N_POINTS,
-        )
+    @property
+    def values(self) -> Floats:
+        return np.stack(self._kept, axis=1)

@@ -1,7 +1,7 @@
 """The CopulaMixture estimator."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, cast
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,39 +10,35 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator, Solution
 from mixcore.base.progress import Progress
+from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.models.copula.chains import Observations
-from mixcore.models.copula.columns import CopulaColumns
-from mixcore.models.copula.draws import Draws
-from mixcore.models.copula.mixing import effective_sizes, split_r_hat
-from mixcore.models.copula.model import CopulaModel
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.models.copula.draws import Draws, model_of
+from mixcore.models.copula.maps import ClassMap
+from mixcore.models.copula.problem import Problem, copula_of
 from mixcore.models.copula.sampler import Sampler
+from mixcore.models.copula.starts import ROUGH_POINTS, Search, Trial
+from mixcore.models.copula.summary import are_stuck, enough_draws, model_warnings, summarise
+from mixcore.models.em.adaptive.options import check_margins
+from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.diagnostics import collapsed_classes
-from mixcore.models.em.engine import ModelConstraints
-from mixcore.models.em.fixed import EMSettings, Initialiser, check_enough_rows, start_sample
+from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.options import AUTO
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import check_whole_number
 
 MAX_COPULA_COLUMNS = 150
 MAX_STATE_NUMBERS = 2e8  # chains × K × columns × rows
-MIXED_R_HAT, MIXED_SIZE = 1.1, 20
-_LIVE_POINTS = 4  # a snapshot's model is only drawn, so a rough integral will do
-
-
-@dataclass(frozen=True, eq=False)
-class ClassMap:
-    """The principal axes of one class's correlation matrix. Columns are named "axis 1", "axis 2", ..."""
-
-    coordinates: pd.DataFrame  # each row at E[y | x, class]
-    loadings: pd.DataFrame  # each column's correlation with the axes: the correlation circle
-    explained: pd.Series  # each axis's share of the variance
+BURN_IN, N_DRAWS = 500, 1000
+_SHORT_BURN_IN = 60  # from a start that has already run
+_MOST_CELLS = 1e8  # draws × rows × columns, up to which unmixed chains go on past N_DRAWS
+_MOST_DRAWS = 8000
+_MOST_CLASSES = 8  # from which K shrinks
 
 
 class CopulaMixture(MixtureEstimator):
@@ -53,13 +49,20 @@ class CopulaMixture(MixtureEstimator):
 
     Parameters
     ----------
-    n_components : int
-        The number of classes, K.
+    n_components : int or "auto"
+        The number of classes, K. "auto" shrinks it from eight, to the K with the lowest BIC.
     structure : "heteroscedastic", "homoscedastic" or "independent"
         Each class has its own correlations; all share one set; or there are none.
     burn_in, n_draws : int
         The sweeps of each chain that are discarded, and then kept.
+    until_mixed : bool or None
+        Stop as soon as the chains have mixed, and go on for longer if they have not. None means True if `burn_in` and
+        `n_draws` are both left at their defaults.
     n_chains : int
+    margins : None, "auto" or a mapping from column to margin
+        None keeps the paper's Gaussian and Poisson margins.
+    prior : "weak" or "paper"
+        For the means and deviations. The paper's widens tight classes.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
 
@@ -80,12 +83,15 @@ class CopulaMixture(MixtureEstimator):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = 2,
         structure: str = "heteroscedastic",
         *,
-        burn_in: int = 500,
-        n_draws: int = 1000,
+        burn_in: int = BURN_IN,
+        n_draws: int = N_DRAWS,
+        until_mixed: bool | None = None,
         n_chains: int = 2,
+        margins: Any = None,
+        prior: str = "weak",
         kinds: Any = None,
         random_state: Any = 0,
     ) -> None:
@@ -94,6 +100,9 @@ class CopulaMixture(MixtureEstimator):
         self.burn_in = burn_in
         self.n_draws = n_draws
         self.n_chains = n_chains
+        self.until_mixed = until_mixed
+        self.margins = margins
+        self.prior = prior
         self.kinds = kinds
         self.random_state = random_state
 
@@ -104,155 +113,133 @@ class CopulaMixture(MixtureEstimator):
 
     def class_maps(self, X: Any) -> list[ClassMap]:
         """For each class: where its principal axes put the rows of `X`, all of them and not only its own."""
-        rows, model = self.encode(X), self._model
-        if not model.layout.names:
+        rows = self.encode(X)
+        if not len(order := self.correlations_[0].index):
             raise InputError("Every fitted column is nominal, so there is no copula to map. Set a column to ordinal.")
         with single_blas_thread():
-            latent = model.latent_means(rows)
-        names, maps = [f"axis {index + 1}" for index in range(latent.shape[1])], []
-        for correlations, points in zip(model.correlations, latent, strict=True):
-            values, axes = np.linalg.eigh(-correlations)  # negated, so that the longest axis comes first
-            axes = axes * np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(len(axes))])
-            loadings = pd.DataFrame(axes * np.sqrt(-values), model.layout.names, names).loc[self.correlations_[0].index]
-            coordinates = pd.DataFrame(points.T @ axes, columns=names)
-            maps.append(ClassMap(coordinates, loadings, pd.Series(values / values.sum(), names)))
-        return maps
+            maps = self.solution_.model.class_maps(rows)
+        return [replace(own, loadings=own.loadings.loc[order]) for own in maps]
 
     @property
-    def _model(self) -> CopulaModel:
-        return cast(CopulaModel, self.solution_.model)
+    def margins_(self) -> pd.DataFrame:
+        """For each fitted column: its `margin`, whether it is `idle` (never), a `description`, and the `reason`."""
+        check_is_fitted(self)
+        return margins_table(self.solution_.model, list(self.kinds_))
 
     def check_options(self) -> None:
         check_choices(self)
-        for name, least in (("n_components", 1), ("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
+        check_margins(self.margins)
+        if not (isinstance(self.n_components, str) and self.n_components == AUTO):
+            check_whole_number("n_components", self.n_components, 1)
+        for name, least in (("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
             check_whole_number(name, getattr(self, name), least)
+
+    @property
+    def _largest_size(self) -> int:
+        return _MOST_CLASSES if isinstance(self.n_components, str) else self.n_components
+
+    @property
+    def stops_when_mixed(self) -> bool:
+        has_defaults = (self.burn_in, self.n_draws) == (BURN_IN, N_DRAWS)
+        return has_defaults if self.until_mixed is None else bool(self.until_mixed)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """The chains' latent values with their working copies, and the kept draws."""
-        size, n_columns = min(self.n_components, n_rows), len(schema.columns)
-        per_class = 12 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2)
+        size, n_columns = min(self._largest_size, n_rows), len(schema.columns)
+        per_class = 3 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2)
         return n_em_numbers(schema, n_rows, size) + self.n_chains * size * per_class
 
     def title(self) -> str:
         return f"copula, {self.structure}"
 
     def run_title(self) -> str:
-        return f"Copula, {self.structure}"
+        return f"Copula, {self.structure}" + ("" if self.margins is None else ", adapted margins")
 
     def intervals(self) -> pd.DataFrame:
         return self.parameters()
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
-        names = self._model.layout.names
+        copula = copula_of(solution.model)
+        names = copula.layout.names
         order = [name for name in self.kinds_ if name in names]
-        self.correlations_ = [pd.DataFrame(own, names, names).loc[order, order] for own in self._model.correlations]
+        self.correlations_ = [pd.DataFrame(own, names, names).loc[order, order] for own in copula.correlations]
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
-        layout = CopulaColumns(encoded.schema)
-        rows = self._repeated_rows(encoded, layout)
-        data = Observations(layout, rows)
-        sampler = Sampler(data, self.structure, self._start(encoded, rows, rng, progress), self.n_chains, rng)
-        draws = Draws(sampler.chains, data, self.structure, self.n_draws)
-        for sweep in range(self.burn_in + self.n_draws):
-            if sweep == self.burn_in:
-                sampler.stop_adapting()
-            if sweep == 0 or progress.is_watched:
-                present = sampler.chains.model(data, self.structure, 0, _LIVE_POINTS)
-            log_likelihoods = sampler.sweep(is_warming=sweep < self.burn_in // 4)
-            if sweep >= self.burn_in:
-                draws.add(sampler.chains)
-            progress.report("sampling" if sweep >= self.burn_in else "burn-in", present, float(log_likelihoods[0]))
+        problem, start = self._start(self._checked(encoded), rng, progress)
+        shares = (
+            start.responsibilities
+            if problem.sample is problem.rows
+            else start.model.replace(n_points=ROUGH_POINTS).score(problem.rows)[1]
+        )
+        sampler = Sampler.start(problem.data, self.structure, np.array([shares] * self.n_chains), rng)
+        copula, posterior, notes = summarise(self._draw(sampler, problem, start, progress), problem)
 
-        model, posterior, notes = _summarise(draws, encoded.rows)
+        model = problem.for_user(copula.replace(ids=start.model.ids[copula.ids]))
         criteria, labels = compute_criteria(model, encoded.rows)
-        self._posterior = posterior
+        self._posterior = model.joined([posterior]) if isinstance(model, AdaptedMixture) else posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        return Solution(model, criteria, labels, not notes, (*notes, *_model_warnings(model, encoded, labels)))
+        collapsed = [] if problem.margins else collapsed_classes(encoded.schema, encoded.rows, labels)
+        return Solution(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
 
-    def _repeated_rows(self, encoded: EncodedTable, layout: CopulaColumns) -> Rows:
-        """Each copy of a row has its own latent values. Rounding the running sum keeps the weights right on average."""
-        rows, n_columns = encoded.rows, len(layout.names)
-        check_enough_rows(self.n_components, rows)
-        if n_columns > MAX_COPULA_COLUMNS:
+    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        encoded = super().encode_for_fit(X, sample_weight)
+        spared = overdispersed(encoded.schema) if self.margins is not None else []
+        return replace(encoded, notes=tuple(note for note in encoded.notes if note not in spared))
+
+    def _checked(self, encoded: EncodedTable) -> Problem:
+        problem = Problem(encoded, self.structure, self.prior)
+        check_enough_rows(1 if self.n_components == AUTO else self._largest_size, encoded.rows)
+        if (n_columns := len(problem.layout.names)) > MAX_COPULA_COLUMNS:
             raise InputError(
                 f"The copula would join {n_columns:,} columns, and the limit is {MAX_COPULA_COLUMNS}. "
                 "Fit fewer, or use EMMD with the subspace model."
             )
-        if self.n_chains * self.n_components * (n_columns + 1) * rows.total > MAX_STATE_NUMBERS:
+        if self.n_chains * self._largest_size * (n_columns + 1) * encoded.rows.total > MAX_STATE_NUMBERS:
             raise InputError("The sampler would need too much memory. Use fewer rows, classes or chains.")
-        repeated = rows.take(np.arange(len(rows)).repeat(np.diff(rows.weights.cumsum().round(), prepend=0).astype(int)))
-        return replace(repeated, weights=np.ones(len(repeated)))
+        return problem
 
-    def _start(self, encoded: EncodedTable, rows: Rows, rng: np.random.Generator, progress: Progress) -> Floats:
-        """The class probabilities (K, n) of the locally independent model, fitted by EM."""
-        size, distinct = self.n_components, encoded.rows
-        sample = start_sample(distinct, size, rng)
-        initialiser = Initialiser(encoded.schema, distinct, "gaussian", ModelConstraints(True, "VVI"), sample, size)
+    def _start(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> tuple[Problem, Trial]:
+        """The problem with its margins, and a first estimate with its number of classes."""
 
-        def report(*state: Any) -> None:
-            progress.heartbeat("start", *state)
+        def adapted(size: int) -> Problem:
+            return problem if self.margins is None else problem.adapted(self.margins, size, rng, progress)
 
-        start = initialiser.best_of(initialiser.partitions("auto", size, 4, rng, report), report=report)[1]
-        mixture = EMSettings(tolerance=0.1, max_iterations=100).run(initialiser.engine, start, rng, report)[0]
-        responsibilities = mixture.score(rows)[1]
-        # A class that vanished starts empty.
-        return np.vstack([responsibilities, np.zeros((size - len(responsibilities), len(rows)))])
+        if self.n_components != AUTO:
+            search = Search(adapted(self._largest_size), rng, progress)
+            return search.problem, search.best_start(self._largest_size)
+        rows = problem.encoded.rows
+        most = int(np.clip(rows.total // (10 + 2 * len(problem.layout.names)), 1, min(_MOST_CLASSES, len(rows))))
+        # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
+        search = Search(adapted(min(most, 4)).overdispersed(), rng, progress)
+        trial = search.shrink(most)
+        if self.margins is None:
+            return search.problem, trial
+        search = Search(adapted(len(trial.model.weights)), rng, progress)
+        return search.problem, search.resumed(trial)
 
-
-def _summarise(draws: Draws, rows: Rows) -> tuple[CopulaModel, pd.DataFrame, list[str]]:
-    """The posterior mean, the table of parameters, and a warning if the chains have not mixed."""
-    values, notes = draws.values, []
-    flat = values.reshape(*values.shape[:2], -1)
-    r_hats, sizes = (measure_of(flat).reshape(values.shape[2:]) for measure_of in (split_r_hat, effective_sizes))
-    if r_hats.max() > MIXED_R_HAT or sizes.min() < MIXED_SIZE:
-        notes.append(
-            f"The chains have not mixed: the worst R-hat is {r_hats.max():.2f}, where {MIXED_R_HAT} is the limit, and "
-            f"the smallest effective sample size is {sizes.min():.0f}, where {MIXED_SIZE} is. Treat the intervals as "
-            "rough. Raise the burn-in and the draws, or lower K."
-        )
-        # The mean of chains in different modes belongs to neither of them.
-        sample, options = rows.head(1000), [values, *values[:, None]] if len(values) > 1 else [values]
-        fits = [
-            draws.model(own.mean(axis=(0, 1))).replace(n_points=32).score(sample)[0] @ sample.weights for own in options
-        ]
-        if max(fits) > fits[0] + 2:
-            values = options[int(np.argmax(fits))]
-            notes.append(
-                "The chains disagree, so the result comes from the one that fits best. R-hat still compares them all."
-            )
-
-    pooled = values.reshape(-1, *values.shape[2:])
-    means = pooled.mean(axis=0)
-    order = np.argsort(-means[:, 0], kind="stable")
-    model = draws.model(means).take(order)
-    table = model.parameters()
-    for name, bound in zip(("low", "high"), np.quantile(pooled, [0.025, 0.975], axis=0), strict=True):
-        table[name] = np.hstack([group.values for group in draws.model(bound[order]).parameter_groups()]).ravel()
-    return model, table.assign(r_hat=r_hats[order].ravel(), effective_size=sizes[order].ravel()), notes
-
-
-def _model_warnings(model: CopulaModel, encoded: EncodedTable, labels: np.ndarray) -> list[str]:
-    schema, notes = encoded.schema, collapsed_classes(encoded.schema, encoded.rows, labels)
-    has_correlations = model.structure != "independent" and len(model.layout.names) > 1
-    if not schema.continuous and not schema.counts and len(model.weights) > 1 and has_correlations:
-        notes.append(
-            "No column is continuous or a count, so for all that is known the model is not identifiable: quite "
-            "different classes and correlations may fit equally well. Read them with care, or use EMMD (Fixed K)."
-        )
-    if np.abs(encoded.rows.weights - encoded.rows.weights.round()).max() > 1e-9:
-        notes.append(
-            "The sampler takes whole rows, so each weight was rounded up or down, without bias. "
-            "The class probabilities and the criteria use every row with its exact weight."
-        )
-    if n_empty := int((model.weights * encoded.rows.total < 3).sum()):
-        notes.append(
-            f"{n_empty} of the classes are empty or nearly so, and their parameters are only the prior's. Lower K."
-        )
-    if has_correlations:
-        strongest = np.abs(model.correlations - np.eye(len(model.layout.names))).max(axis=(0, 1), initial=0)
-        if twins := [name for name, value in zip(model.layout.names, strongest, strict=True) if value > 0.995]:
-            notes.append(
-                f"Columns {listed(twins)} are almost perfectly correlated within a class. Keep one of each pair."
-            )
-    return notes
+    def _draw(self, sampler: Sampler, problem: Problem, start: Trial, progress: Progress) -> Floats:
+        """The kept draws. While sampling, a snapshot's model is their mean so far."""
+        draws, burn_in, n_draws = Draws(len(problem.rows), len(start.model.weights)), self.burn_in, self.n_draws
+        next_check = 100.0 if self.stops_when_mixed else np.inf
+        if self.stops_when_mixed:
+            affordable = int(_MOST_CELLS / max(sampler.chains.latent[0].size, 1))
+            burn_in, n_draws = min(burn_in, _SHORT_BURN_IN), max(n_draws, min(affordable, _MOST_DRAWS))
+        present = start.model
+        for sweep in range(burn_in + n_draws):
+            if sweep == burn_in:
+                sampler.stop_adapting()
+            log_likelihood = float(sampler.sweep(is_warming=sweep < burn_in // 4)[0])
+            if is_kept := sweep >= burn_in:
+                draws.add(sampler.parameters(), sampler.chains.labels)
+            if progress.is_watched:
+                values = draws.total / draws.n_seen if is_kept else sampler.parameters()[0]
+                present = model_of(values, problem.layout, self.structure, ROUGH_POINTS).replace(ids=start.model.ids)
+            problem.report(progress, "sampling" if is_kept else "burn-in", present, log_likelihood, len(problem.rows))
+            if draws.n_seen >= next_check:
+                next_check *= 1.3
+                if (enough := enough_draws(draws.values)) is not None:
+                    return enough
+                if draws.n_seen >= self.n_draws and are_stuck(draws.values):
+                    break
+        return draws.values

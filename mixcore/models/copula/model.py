@@ -1,25 +1,26 @@
 """A mixture of Gaussian copulas with given parameters."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import draw_continuous
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.parameters import ParameterGroup, weight_group
-from mixcore.models.copula.columns import CopulaColumns
-from mixcore.models.copula.likelihood import condition
-from mixcore.models.copula.margins import DiscreteCells
-from mixcore.utils.arrays import Floats, Ints, softmax_in_place
+from mixcore.models.copula.columns import CopulaColumns, Slots
+from mixcore.models.copula.maps import ClassMap, principal_map
+from mixcore.models.copula.margins import cuts_of
+from mixcore.utils.arrays import Floats, Ints, sobol_points, softmax_in_place
 from mixcore.utils.threads import in_threads
 
 N_POINTS = 256
-_BLOCK_NUMBERS = 400_000
+SHAPE_NAMES = "dispersion", "extra zeros"
+_BLOCK_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class CopulaModel(Classwise, ModelDefaults):
     correlations: Floats  # (K, e, e), over the layout's columns
     ids: Ints
     n_points: int = N_POINTS  # for the integral over the discrete columns
+    shapes: Floats | None = None  # (K, the count columns' dispersions and extra zeros, where they have any)
+
+    outliers: ClassVar[None] = None
+    measurement_parameters: ClassVar[tuple[str, ...]] = ("mean", "deviation")
+
+    def __len__(self) -> int:
+        return len(self.weights)
 
     @property
     def schema(self) -> Schema:
@@ -43,9 +51,8 @@ class CopulaModel(Classwise, ModelDefaults):
 
     @property
     def n_own_parameters(self) -> int:
-        margins = (
-            2 * self.means.shape[1] + self.rates.shape[1] + self.probabilities.shape[1] - len(self.schema.categorical)
-        )
+        margins = 2 * self.means.shape[1] + self.rates.shape[1] + int(self.layout.has_shapes.sum())
+        margins += self.probabilities.shape[1] - len(self.schema.categorical)
         return margins + self._n_correlations if self.structure == "heteroscedastic" else margins
 
     @property
@@ -58,54 +65,78 @@ class CopulaModel(Classwise, ModelDefaults):
     def _n_correlations(self) -> int:
         return len(self.layout.names) * (len(self.layout.names) - 1) // 2
 
-    def margin_parameters(self) -> list[Floats]:
-        """For each of the layout's margins."""
-        return [*self.rates.T[:, :, None], *self.layout.split_levels(self.probabilities, self.layout.ordered)]
+    @property
+    def counts(self) -> Floats:
+        """Shape (K, count columns, 3), as a `CountMargin` takes them."""
+        counts = np.zeros((*self.rates.shape, 3))
+        counts[..., 0] = self.rates
+        if self.shapes is not None:
+            counts[..., 1:][:, self.layout.has_shapes] = self.shapes
+        return counts
 
-    def _conditioned(self, rows: Rows) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Block by block: the rows, their log densities within the copula, and their latent means."""
-        cells = self.layout.discrete_cells(rows)
-        columns = [DiscreteCells(margin, own) for margin, own in zip(self.layout.margins, cells, strict=True)]
-        tables = [column.bounds(own) for column, own in zip(columns, self.margin_parameters(), strict=True)]
-        observed = ~np.isnan(np.vstack([rows.continuous, cells]))
-        # With independent coordinates each interval's mass is exact, but not its mean.
-        n_points = self.n_points if len(columns) > 1 else 1
-        per_row = len(self.weights) * max(n_points * len(columns), len(observed) ** (1 if observed.all() else 2), 1)
-        size = max(_BLOCK_NUMBERS // per_row, 8)
+    def _conditioned(self, rows: Rows, slots: Slots, keeps_means: bool) -> tuple[Floats, Floats]:
+        """The rows' log densities within the copula (K, n), and their latent means (K, n or 0, e)."""
+        from mixcore.models.copula.kernels.likelihood import condition
 
-        def of_block(start: int) -> tuple[slice, Floats, Floats]:
-            block = slice(start, start + size)
-            scores = (rows.continuous[:, block] - self.means[:, :, None]) / self.deviations[:, :, None]
-            bounds = [
-                table.take(column.positions[block], axis=2) for column, table in zip(columns, tables, strict=True)
-            ]
-            return block, *condition(self.correlations, scores, bounds, observed[:, block], n_points)
+        layout, bounds = self.layout, slots.bounds(self.probabilities, self.counts)
+        n_columns, n_discrete = len(layout.names), len(layout.names) - layout.n_continuous
+        is_seen = slots.cells[:, :n_discrete] < slots.starts[1 : n_discrete + 1] - 1
+        observed = np.ascontiguousarray(np.hstack([~np.isnan(rows.continuous.T), is_seen]))
+        is_exact = n_discrete < 2 or (self.structure == "independent" and not keeps_means)
+        points = (
+            np.full((n_discrete, 1), 0.5)
+            if is_exact
+            else np.array(sobol_points(n_discrete - 1, self.n_points), order="C")
+        )
+        size = max(_BLOCK_NUMBERS // (points.shape[1] * n_columns), 8)
+        log_densities = np.empty((len(self.weights), len(rows)))
+        means = np.zeros((len(self.weights), len(rows) * keeps_means, n_columns))
 
-        return in_threads(of_block, range(0, len(rows), size))
+        def fill(task: tuple[int, slice]) -> None:
+            label, block = task
+            scores = np.ascontiguousarray((rows.continuous[:, block].T - self.means[label]) / self.deviations[label])
+            own = means[label, block] if keeps_means else np.zeros(observed[block].shape)
+            arrays = np.array(self.correlations[label], order="C"), scores, bounds[label], slots.cells[block]
+            log_densities[label, block] = condition(*arrays, observed[block], points, own)
+
+        blocks = [slice(start, start + size) for start in range(0, len(rows), size)]
+        tasks = [(label, block) for block in blocks for label in range(len(self.weights))]
+        list((in_threads if len(rows) > size / 20 else map)(fill, tasks))
+        return log_densities, means
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        layout, slots = self.layout, Slots(self.layout, rows)
         log_joint = np.log(self.weights)[:, None] - np.log(self.deviations) @ ~np.isnan(rows.continuous)
-        log_joint += nominal_log_densities(self.layout, self.probabilities, rows.codes)
-        if self.layout.names:
-            exact = self.replace(n_points=1) if self.structure == "independent" else self
-            for block, log_densities, _ in exact._conditioned(rows):
-                log_joint[:, block] += log_densities
+        log_shares = slots.log_shares(self.probabilities)
+        for cells in slots.cells.T[len(layout.names) - layout.n_continuous :]:
+            log_joint += log_shares[:, cells]
+        if layout.names:
+            log_joint += self._conditioned(rows, slots, False)[0]
         return softmax_in_place(log_joint) + self.schema.log_jacobian(rows), log_joint
 
     def latent_means(self, rows: Rows) -> Floats:
         """E[y | x, class], shape (K, e, n)."""
-        return np.concatenate([means for _, _, means in self._conditioned(rows)], axis=2)
+        return self._conditioned(rows, Slots(self.layout, rows), True)[1].mT
+
+    def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[ClassMap]:
+        if not self.layout.names:
+            return []
+        pairs = zip(self.correlations, self.latent_means(rows), strict=True)
+        return [principal_map(correlations, latent, self.layout.names, n_axes) for correlations, latent in pairs]
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         labels, layout = rng.choice(len(self.weights), n_rows, p=self.weights), self.layout
         codes, counts = Independent.of(self.schema, self.probabilities, self.rates).sample(self.schema, labels, rng)
         latent = draw_continuous(labels, np.zeros(self.correlations.shape[:2]), self.correlations, rng).T
-        continuous = self.means[labels].T + self.deviations[labels].T * latent[: layout.n_continuous]
-        targets = [*counts, *(codes[index] for index in layout.ordered)]
-        columns = zip(targets, layout.margins, self.margin_parameters(), latent[layout.n_continuous :], strict=True)
-        for target, margin, parameters, points in columns:
-            target[:] = margin.values_at(parameters[labels], points)
-        return Rows(continuous, codes, counts, np.ones(n_rows)), labels
+        continuous, of_counts, of_levels = np.split(latent, np.cumsum([layout.n_continuous, len(counts)]))
+        for index, (margin, points) in enumerate(zip(layout.counts, of_counts, strict=True)):
+            counts[index] = margin.values_at(self.counts[labels, index], points)
+        cuts = cuts_of(layout.padded(self.probabilities))
+        for index, (position, points) in enumerate(zip(layout.ordered, of_levels, strict=True)):
+            codes[position] = (points[:, None] > cuts[labels, index]).sum(axis=1)
+        return Rows(
+            self.means[labels].T + self.deviations[labels].T * continuous, codes, counts, np.ones(n_rows)
+        ), labels
 
     def parameter_groups(self) -> list[ParameterGroup]:
         """In the user's units."""
@@ -118,13 +149,11 @@ class CopulaModel(Classwise, ModelDefaults):
             ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),
             ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales),
             *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
+            *(
+                ParameterGroup(
+                    SHAPE_NAMES[own], [schema.counts[index].name], [None], self.counts[:, index, 1 + own, None]
+                )
+                for index, own in np.argwhere(self.layout.has_shapes)
+            ),
             ParameterGroup("correlation", *pairs, self.correlations[:, first, second]),
         ]
-
-
-def nominal_log_densities(layout: CopulaColumns, probabilities: Floats, codes: Ints) -> Floats | float:
-    """Shape (..., n), for probabilities (..., all levels)."""
-    total: Floats | float = 0.0
-    for own, cells in zip(layout.split_levels(probabilities, layout.nominal), codes[layout.nominal], strict=True):
-        total = total + np.log(own).take(cells, axis=-1) * (cells != MISSING_CODE)
-    return total

@@ -1,66 +1,103 @@
-"""The sampler's steps that need only each class's sums: continuous margins, and correlations."""
+"""The sampler's steps that need only each class's sums: the margins' positions and scales, and the correlations.
+
+An ordinal column can take part as if it were continuous. Its latent values and its cuts then move together, so that
+every row keeps its level.
+"""
 
 import numpy as np
 
-from mixcore.models.copula.chains import BLUR, VARIANCE_SCALE, VARIANCE_SHAPE, Chains, Observations, Tuner, accept
-from mixcore.utils.arrays import Floats
+from mixcore.models.copula.chains import Chains, Observations, Tuner, accept
+from mixcore.models.copula.margins import FAR, cuts_of, probabilities_of
+from mixcore.utils.arrays import Bools, Floats, Ints
 
-_SUM_ROWS = 4096
+
+class _Move:
+    """A stretch and an offset of some latent columns in each class, and what they do to the margins."""
+
+    def __init__(self, chains: Chains, data: Observations, columns: Ints, stretches: Floats, offsets: Floats) -> None:
+        self._chains, self._data = chains, data
+        self._stretches, self._offsets = np.ones(chains.offsets.shape), np.zeros(chains.offsets.shape)
+        self._stretches[..., columns], self._offsets[..., columns] = stretches, offsets
+        own, layout = slice(data.n_continuous), data.layout
+        slopes, shifts = chains.slopes * self._stretches[..., own], chains.shifts * self._stretches[..., own]
+        gains = data.prior.log_density(slopes, shifts + self._offsets[..., own])
+        gains += 2 * np.log(self._stretches[..., own]) - data.prior.log_density(chains.slopes, chains.shifts)
+        self.log_prior_ratios = gains.sum(axis=2)  # with the Jacobian of the margins' parameters
+        self._levels: Floats | None = None
+        if len(columns) > data.n_continuous:
+            own, present = slice(-len(layout.ordered), None), layout.padded(chains.probabilities)
+            cuts, is_cut = cuts_of(present), layout.is_level[:, 1:]
+            moved = np.where(is_cut, cuts * self._stretches[..., own, None] - self._offsets[..., own, None], FAR)
+            self._levels = probabilities_of(moved)
+            gains = (np.log(self._stretches[..., own, None]) - 0.5 * (moved - cuts) * (moved + cuts)) * is_cut
+            changes = np.log((self._levels + ~layout.is_level) / (present + ~layout.is_level))
+            self.log_prior_ratios += gains.sum(axis=(2, 3)) - 0.5 * changes.sum(axis=(2, 3))
+
+    def apply(self, accepted: Bools) -> None:
+        chains, layout, where = self._chains, self._data.layout, accepted[..., None]
+        chains.move(np.where(where, self._stretches, 1), np.where(where, self._offsets, 0))
+        if self._levels is not None:
+            levels = np.where(
+                where, self._levels[..., layout.is_level], chains.probabilities[..., layout.ordered_levels]
+            )
+            chains.probabilities[..., layout.ordered_levels] = levels
+            self._data.slots.set_level_bounds(chains.bounds, layout.padded(chains.probabilities))
 
 
-def class_sums(chains: Chains, n_continuous: int) -> Floats:
-    """Σ v·vᵀ over each class's completed rows, shape (R, K, 1 + e, 1 + e). The corner is the class's size."""
-    classes = np.arange(chains.weights.shape[1])[:, None, None]
-    sums = np.zeros((*chains.weights.shape, *chains.completed.shape[1:2] * 2))
-    for start in range(0, chains.labels.shape[1], _SUM_ROWS):
-        block = chains.completed[:, None, :, start : start + _SUM_ROWS]
-        sums += (block * (chains.labels[:, None, None, start : start + _SUM_ROWS] == classes)) @ block.mT
-    continuous = np.arange(1, n_continuous + 1)
-    sums[:, :, continuous, continuous] += BLUR * sums[:, :, 0, :1]
-    return sums
+def update_positions(
+    chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
+) -> None:
+    """Shift these columns together. One at a time, strongly correlated ones would hold each other in place."""
+    sizes, totals = np.maximum(chains.sums[:, :, 0, :1], 1), chains.sums[:, :, 0, 1:]
+    noise_map = np.linalg.inv(np.linalg.cholesky(precisions[:, :, columns[:, None], columns]))
+    pulls = np.matvec(noise_map, np.matvec(precisions[:, :, columns], totals)) / sizes
+    offsets = np.vecmat(pulls + rng.standard_normal(pulls.shape) / np.sqrt(sizes), noise_map)
+    move = _Move(chains, data, columns, np.ones(offsets.shape), offsets)
+    accepted = accept(move.log_prior_ratios, rng) & (chains.sums[:, :, 0, 0] > 0)
+    tuner.record(accepted, tuned=False)
+    move.apply(accepted)
 
 
 def update_continuous_margins(
-    chains: Chains,
-    data: Observations,
-    sums: Floats,
-    precisions: Floats,
-    tuner: Tuner,
-    is_warming: bool,
-    rng: np.random.Generator,
+    chains: Chains, data: Observations, precisions: Floats, tuner: Tuner, is_warming: bool, rng: np.random.Generator
 ) -> None:
     """All the means and deviations of a class at once, where the paper takes one column at a time.
 
-    In θ = (1/σ, μ/σ) the log posterior is a quadratic form plus Σ a·ln(1/σ), so it is concave and a
-    Newton step with matching noise is nearly an exact draw, whatever the correlations.
+    In the stretches and offsets, the log posterior under a conjugate prior is a quadratic form plus Σ a·ln stretch. So
+    it is concave, and a Newton step with matching noise is nearly an exact draw, whatever the correlations.
     """
-    c = data.n_continuous
+    c, sums, shifts = data.n_continuous, chains.sums, chains.shifts
     own, cross, sizes = precisions[:, :, :c, :c], precisions[:, :, :c, c:], sums[:, :, 0, :1]
     totals, squares = sums[:, :, 0, 1 : c + 1], sums[:, :, 1 : c + 1, 1 : c + 1]
+    guide, identity = data.prior.guide(sizes), np.eye(c)
+    n_rows = guide.n_rows + np.zeros(shifts.shape)
+    widening = 2 * guide.scale * chains.slopes**2 + n_rows * shifts**2
     quadratic = np.empty((*sizes.shape[:2], 2 * c, 2 * c))
-    quadratic[:, :, :c, :c] = own * squares + 2 * VARIANCE_SCALE * np.eye(c)
-    quadratic[:, :, :c, c:] = -own * totals[..., None]
+    quadratic[:, :, :c, :c] = own * squares + widening[..., None] * identity
+    quadratic[:, :, :c, c:] = (n_rows * shifts)[..., None] * identity - own * totals[..., None]
     quadratic[:, :, c:, :c] = quadratic[:, :, :c, c:].mT
-    quadratic[:, :, c:, c:] = sizes[..., None] * own + np.diag(data.prior_rows)
+    quadratic[:, :, c:, c:] = sizes[..., None] * own + n_rows[..., None] * identity
     linear = np.concatenate(
         [-np.vecdot(cross, sums[:, :, 1 : c + 1, c + 1 :]), np.matvec(cross, sums[:, :, 0, c + 1 :])], axis=2
     )
-    powers = sizes + 2 * VARIANCE_SHAPE - 1
+    powers = sizes + 2 * guide.shape - 1
 
-    # The curvature of a·ln(1/σ) is taken at the independent model's estimate, so it is the same both ways.
-    scatters = 2 * VARIANCE_SCALE + squares.diagonal(axis1=2, axis2=3) - totals**2 / (sizes + data.prior_rows)
+    # The curvature of a·ln stretch is taken at the independent model's estimate, so it is the same both ways.
+    scatters = widening + squares.diagonal(axis1=2, axis2=3) - (totals - n_rows * shifts) ** 2 / (sizes + n_rows)
     curvature = quadratic.copy()
-    curvature[:, :, :c, :c] += scatters[..., None] * np.eye(c)
+    curvature[:, :, :c, :c] += np.maximum(scatters, 1e-12 * widening)[..., None] * identity
     noise_map = np.linalg.inv(np.linalg.cholesky(curvature))
 
     def evaluate(point: Floats) -> tuple[Floats, Floats]:
         """The log posterior, and its gradient in the coordinates where the curvature is the identity."""
-        slopes, gradient = np.maximum(point[:, :, :c], 1e-100), linear - np.matvec(quadratic, point)
-        value = 0.5 * np.vecdot(point, linear + gradient) + (powers * np.log(slopes)).sum(axis=2)
-        gradient[:, :, :c] += powers / slopes
+        stretches, gradient = np.maximum(point[:, :, :c], 1e-100), linear - np.matvec(quadratic, point)
+        margins = chains.slopes * stretches, shifts * stretches + point[:, :, c:]
+        terms = powers * np.log(stretches) + data.prior.log_density(*margins) - guide.log_density(*margins)
+        value = 0.5 * np.vecdot(point, linear + gradient) + terms.sum(axis=2)
+        gradient[:, :, :c] += powers / stretches
         return value, np.matvec(noise_map, gradient)
 
-    point = np.concatenate([chains.slopes, chains.shifts], axis=2)
+    point = np.concatenate([np.ones(shifts.shape), np.zeros(shifts.shape)], axis=2)
     value, gradient = evaluate(point)
     steps, noise = tuner.steps[..., None], rng.standard_normal(point.shape)
     drifts = 1 - np.sqrt(1 - steps**2)  # exact for a Gaussian target, at any step
@@ -72,39 +109,40 @@ def update_continuous_margins(
     accepted |= is_warming & (new_value > value)
     accepted &= proposed[:, :, :c].min(axis=2) > 0
     tuner.record(accepted)
-    point = np.where(accepted[..., None], proposed, point)
-    chains.slopes, chains.shifts = point[:, :, :c], point[:, :, c:]
+    stretches, offsets = np.ones(chains.offsets.shape), np.zeros(chains.offsets.shape)
+    stretches[..., :c], offsets[..., :c] = np.split(np.where(accepted[..., None], proposed, point), 2, axis=2)
+    chains.move(stretches, offsets)
 
 
-def update_continuous_correlations(
-    chains: Chains, data: Observations, sums: Floats, precisions: Floats, tuner: Tuner, rng: np.random.Generator
+def update_covariances(
+    chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
 ) -> None:
-    """Every correlation that involves a continuous column, and those columns' deviations with them.
+    """Every correlation that involves one of these columns, and their scales with them.
 
     Eq. 29 and 30 draw a covariance matrix Λ and rescale it to Γ. That ignores what the rescaling
-    does to the likelihood, so it has another target. Here the deviations take up the continuous
-    columns' rescaling, and the discrete block of Λ stays as it is, so nothing is ignored.
+    does to the likelihood, so it has another target. Here the margins take up these
+    columns' rescaling, and the other columns' block of Λ stays as it is, so nothing is ignored.
 
     The prior of Eq. 14 is |Λ|^−(e+1) · Π (Λ⁻¹)_jj^−(e+1)/2. One auxiliary gamma variable per column
-    turns it into an inverse Wishart, so that the regression of the continuous columns on the discrete
-    ones has a conjugate distribution. Only the prior of the deviations is left for the Metropolis test.
+    turns it into an inverse Wishart, so that the regression of these columns on the others has a conjugate
+    distribution. Only the prior of the margins is left for the Metropolis test.
     """
-    c, n_matrices = data.n_continuous, tuner.steps.shape[1]  # one per chain if the classes share it
-    linear = chains.latent_map()
-    scatters, sizes = linear @ sums @ linear.mT, sums[:, :, 0, 0]
-    pulls, power = VARIANCE_SCALE * chains.slopes**2 + 0.5 * data.prior_rows * chains.shifts**2, VARIANCE_SHAPE + 0.5
-    if n_matrices < sizes.shape[1]:
-        power *= sizes.shape[1]
+    c, n_matrices, n_columns = len(columns), tuner.steps.shape[1], precisions.shape[2]
+    order = np.append(columns, np.delete(np.arange(n_columns), columns))
+    scatters, sizes = chains.sums[:, :, 1 + order[:, None], 1 + order], chains.sums[:, :, 0, 0]
+    guide, pulls = data.prior.guide(sizes[..., None]), np.zeros((*sizes.shape, c))
+    pulls[..., : data.n_continuous] = guide.scale * chains.slopes**2 + 0.5 * guide.n_rows * chains.shifts**2
+    if n_matrices < sizes.shape[1]:  # one per chain, if the classes share it
         scatters, sizes, pulls = (values.sum(axis=1, keepdims=True) for values in (scatters, sizes, pulls))
-    n_columns, diagonals = scatters.shape[2], precisions[:, :n_matrices].diagonal(axis1=2, axis2=3)
-    identity = np.eye(n_columns)
+    diagonals, identity = precisions[:, :n_matrices, order, order], np.eye(n_columns)
     scatters += identity * (rng.chisquare(n_columns + 1, diagonals.shape) / diagonals)[..., None]
     # Put as much of the deviations' prior into the proposal as its form allows: it matters for narrow classes.
-    inflations = (np.linalg.inv(scatters) * scatters).diagonal(axis1=2, axis2=3)[..., :c]
-    extra = 2 * pulls / inflations
+    extra = (
+        2 * pulls / (np.linalg.inv(scatters) * scatters).diagonal(axis1=2, axis2=3)[..., :c] if pulls.any() else pulls
+    )
     scatters[..., :c, :c] += identity[:c, :c] * extra[..., None]
 
-    # In reverse order the discrete columns come first, and the Cholesky factor holds the regression.
+    # In reverse order the other columns come first, and the Cholesky factor holds the regression.
     d, roots = n_columns - c, np.linalg.cholesky(scatters[..., ::-1, ::-1])
     inverse_roots = np.linalg.inv(roots)
     noise = rng.standard_normal((*sizes.shape, c, n_columns))
@@ -113,7 +151,7 @@ def update_continuous_correlations(
     residual_roots = roots[..., d:, d:] @ np.linalg.inv(bartlett).mT
     regression = (roots[..., d:, :d] + residual_roots @ noise[..., :d]) @ inverse_roots[..., :d, :d]
     residual_roots, regression = residual_roots[..., ::-1, :], regression[..., ::-1, ::-1]
-    present = chains.correlations[:, :n_matrices]
+    present = chains.correlations[:, :n_matrices, order[:, None], order]
     matrices = present.copy()
     matrices[..., :c, c:] = cross = regression @ present[..., c:, c:]
     matrices[..., c:, :c] = cross.mT
@@ -121,11 +159,13 @@ def update_continuous_correlations(
 
     variances = matrices.diagonal(axis1=2, axis2=3)[..., :c]
     new_diagonals = ((inverse_roots[..., d:, d:].mT @ bartlett) ** 2).sum(axis=3)[..., ::-1]
-    terms = 0.5 * extra * (new_diagonals - diagonals[..., :c]) - power * np.log(variances) - pulls * (1 / variances - 1)
-    accepted = accept(terms.sum(axis=2), rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
+    move = _Move(chains, data, columns, variances**-0.5, np.zeros(variances.shape))
+    log_ratios = move.log_prior_ratios.reshape(*sizes.shape, -1).sum(axis=2)
+    log_ratios += 0.5 * np.vecdot(extra, new_diagonals - diagonals[..., :c])
+    accepted = accept(log_ratios, rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
     tuner.record(accepted, tuned=False)
 
     matrices = np.where(accepted[..., None, None], 0.5 * (matrices + matrices.mT), present)
-    stretches = np.sqrt(matrices.diagonal(axis1=2, axis2=3))
-    chains.correlations[:] = matrices / (stretches[..., None] * stretches[..., None, :])
-    chains.slopes, chains.shifts = chains.slopes / stretches[..., :c], chains.shifts / stretches[..., :c]
+    deviations = np.sqrt(matrices.diagonal(axis1=2, axis2=3))
+    chains.correlations[:, :, order[:, None], order] = matrices / (deviations[..., None] * deviations[..., None, :])
+    move.apply(accepted)

@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import match_classes
-from mixcore import CopulaMixture, FitCancelled, InputError, MixcoreWarning
+from benchmarks.copula_designs import copula_table
+from mixcore import EMMD, CopulaMixture, FitCancelled, InputError, MixcoreWarning
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.models.options import STRUCTURES
@@ -137,6 +139,56 @@ def test_awkward_cases_give_a_result_and_a_warning(table, options, message):
         model = CopulaMixture(kinds=COPULA_KINDS, **(SHORT | options)).fit(table)
     assert np.isfinite(model.bic())
     assert all(np.isfinite(class_map.coordinates).all(axis=None) for class_map in model.class_maps(table))
+
+
+@pytest.mark.parametrize("tight", [0.3, 0.003])
+def test_a_tight_class_gets_its_own_spread(tight):
+    rng = np.random.default_rng(0)
+    parts = rng.normal(0, tight, (160, 3)), rng.normal(12, 3, (150, 3))
+    model = CopulaMixture().fit(np.vstack(parts))
+    deviations = model.parameters().query("parameter == 'deviation'")["value"]
+    np.testing.assert_allclose(deviations, np.ravel([part.std(axis=0, ddof=1) for part in parts]), rtol=0.04)
+    assert model.converged_
+
+
+def test_the_papers_prior_stays_as_an_option_and_widens_a_tight_class():
+    rng = np.random.default_rng(0)
+    table = np.vstack([rng.normal(0, 0.3, (160, 1)), rng.normal(12, 3, (150, 1))])
+    found = CopulaMixture(prior="paper").fit(table).parameters().query("parameter == 'deviation'")["value"].iloc[0]
+    # The conjugate posterior of that class's variance, in standardised units.
+    own, n_prior = (table[:160, 0] - table.mean()) / table.std(), 2.6 * table.std() / np.ptp(table)
+    scale = 0.36 + 80 * own.var() + 0.5 * n_prior * 160 / (n_prior + 160) * own.mean() ** 2
+    assert found == pytest.approx(table.std() * np.sqrt(scale / (1.28 + 80 - 0.75)), rel=0.04)
+    assert found > 2 * 0.3
+
+
+def test_on_iris_the_chains_stop_mixed_and_near_ems_fit():
+    table = load_iris(as_frame=True).data
+    model = CopulaMixture(3).fit(table)
+    assert model.converged_
+    assert model.n_iter_ < 1500
+    assert 0 < model.bic() - EMMD(3).fit(table).bic() < 10
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_k_shrinks_to_the_true_one_and_never_climbs(size):
+    (table, labels, kinds), snapshots = copula_table(size, 500, 0, is_skewed=False), []
+    model = CopulaMixture("auto", kinds=kinds).fit(table, callback=snapshots.append)
+    sizes = [snapshot.n_components for snapshot in snapshots if snapshot.phase != "start"]
+    assert sizes == sorted(sizes, reverse=True)
+    assert (sizes[0], sizes[-1], model.n_components_) == (8, size, size)
+    assert adjusted_rand_score(labels, model.labels_) > 0.8
+
+
+def test_adapted_margins_fit_skewed_money_and_overdispersed_counts():
+    table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
+    model = CopulaMixture("auto", margins="auto", kinds=kinds).fit(table)
+    assert model.n_components_ == 2
+    assert adjusted_rand_score(labels, model.labels_) > 0.7
+    assert model.margins_.loc[["visits", "calls"], "margin"].str.contains("negative_binomial").all()
+    assert model.bic() < CopulaMixture(2, kinds=kinds, **SHORT).fit(table).bic() - 200
+    assert model.sample(5000)[0][["size", "spend"]].min(axis=None) > 0
+    assert list(model.class_maps(table)[0].loadings.index) == list(table)
 
 
 def test_impossible_requests_and_cancelling():

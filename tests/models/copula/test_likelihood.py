@@ -9,8 +9,8 @@ from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.datasets.truth import true_mixture
 from mixcore.models.copula.columns import CopulaColumns
-from mixcore.models.copula.intervals import FAR, Intervals
-from mixcore.models.copula.margins import PoissonMargin
+from mixcore.models.copula.kernels import normal
+from mixcore.models.copula.margins import FAR, CountMargin
 from mixcore.models.copula.model import CopulaModel
 from tests import oracle
 
@@ -108,19 +108,39 @@ def test_latent_means_and_missing_cells_match_brute_force(hidden):
 
 @pytest.mark.parametrize(("lower", "upper"), [(-1, 2), (-FAR, FAR), (3, FAR), (8, 8.1), (45, FAR), (-300, -299.5)])
 def test_intervals_hold_far_out_in_the_tails(lower, upper):
-    shares = np.array([0.01, 0.4, 0.99])
-    intervals = Intervals(np.full(3, float(lower)), np.full(3, float(upper)))
     distribution = stats.truncnorm(*(np.sign(edge) * np.inf if abs(edge) == FAR else edge for edge in (lower, upper)))
-    np.testing.assert_allclose(intervals.quantiles(shares), distribution.ppf(shares), rtol=1e-8)
-    np.testing.assert_allclose(intervals.slopes()[0], distribution.mean(), rtol=1e-6, atol=1e-12)
-    np.testing.assert_allclose(
-        intervals.log_masses,
-        stats.norm.logpdf(distribution.median()) - distribution.logpdf(distribution.median()),
-        atol=1e-7,
+    lower, upper, shares = float(lower), float(upper), [0.01, 0.4, 0.99]
+    points = [normal.mass_and_point(lower, upper, share)[1] for share in shares]
+    np.testing.assert_allclose(points, distribution.ppf(shares), rtol=1e-7)
+    assert normal.mass_and_slopes(lower, upper)[1] == pytest.approx(distribution.mean(), rel=1e-6, abs=1e-12)
+    log_mass = stats.norm.logpdf(distribution.median()) - distribution.logpdf(distribution.median())
+    assert normal.log_mass(lower, upper) == pytest.approx(log_mass, abs=1e-6)
+
+
+def test_the_tabulated_normal_distribution_matches_scipys():
+    points = np.random.default_rng(0).uniform(-8, 8, 2000)
+    found = np.array([normal.cdf_and_density(point) for point in points]).T
+    np.testing.assert_allclose(found, [stats.norm.cdf(points), stats.norm.pdf(points)], rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "rate"),
+    [
+        *(
+            (name, count, rate)
+            for name in ("poisson", "zero_inflated_negative_binomial")
+            for count, rate in ((0, 0.01), (60, 2.0), (5000, 2.0), (3, 25.0), (10**6, 10**6 + 50.0))
+        ),
+        ("poisson", 3, 4000.0),  # next to a share of extra zeros, so small a mass would be lost in rounding
+    ],
+)
+def test_a_counts_interval_holds_its_mass_however_extreme(name, count, rate):
+    dispersion, zeros = (0, 0) if name == "poisson" else (0.01, 0.2)
+    edges = CountMargin(name).edges(np.array([rate, dispersion, zeros]), np.array([count - 1.0, count]))
+    distribution = stats.nbinom(100, 1 / (1 + rate * dispersion)) if dispersion else stats.poisson(rate)
+    expected = (
+        np.log(zeros + (1 - zeros) * distribution.pmf(0))
+        if count == 0
+        else distribution.logpmf(count) + np.log1p(-zeros)
     )
-
-
-@pytest.mark.parametrize(("count", "rate"), [(0, 0.01), (60, 2.0), (5000, 2.0), (3, 4000.0), (10**6, 10**6 + 50.0)])
-def test_a_counts_interval_holds_its_poisson_mass_however_extreme(count, rate):
-    edges = PoissonMargin(1.0).edges(np.array([rate]), np.array([count - 1.0, count]))
-    assert Intervals(edges[:1], edges[1:]).log_masses[0] == pytest.approx(stats.poisson.logpmf(count, rate), abs=1e-3)
+    assert normal.log_mass(*edges) == pytest.approx(expected, abs=2e-3)

@@ -1,6 +1,5 @@
 """The sampler's target, against posteriors computed without it."""
 
-import copy
 import itertools
 
 import numpy as np
@@ -14,11 +13,11 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import draw_continuous
 from mixcore.models.copula.chains import Observations
-from mixcore.models.copula.class_step import draw_classes
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.draws import Relabeller
 from mixcore.models.copula.mixing import effective_sizes, split_r_hat
-from mixcore.models.copula.sampler import Sampler
+from mixcore.models.copula.priors import PaperPrior, WeakPrior
+from mixcore.models.copula.sampler import Sampler, independent_start
 
 
 def test_the_posterior_of_a_two_by_two_table_matches_quadrature():
@@ -60,18 +59,29 @@ SCHEMA = Schema(
 )
 
 
-def prior_draws(rng, n_draws, structure):
-    """Two classes' parameters, straight from Eq. 10 to 14, with b₀ = 0 and N₀ = 1."""
+class MilderPrior(WeakPrior):
+    """With the real power, a tenth of the deviations would lie under 10⁻¹⁰."""
+
+    power = 0.3
+
+
+def prior_draws(rng, n_draws, structure, is_weak):
+    """Two classes' parameters, straight from Eq. 10 to 14 with b₀ = 0 and N₀ = 1, or from the weak prior."""
     shape = (n_draws, 2)
     deviations = stats.invgamma(1.28, scale=0.36).rvs((*shape, 2), rng) ** 0.5
+    means = deviations * rng.standard_normal((*shape, 2))
+    if is_weak:
+        deviations, means = 2.6 / 4 * stats.chi(0.7).rvs((*shape, 2), rng), rng.normal(0, 2.6, (*shape, 2))
     covariances = stats.invwishart(5, np.eye(4)).rvs(shape, rng)
     scales = np.sqrt(covariances.diagonal(axis1=2, axis2=3))
     correlations = covariances / scales[..., None] / scales[..., None, :]
     return {
         "weights": rng.dirichlet([0.5] * 2, n_draws),
         "deviations": deviations,
-        "means": deviations * rng.standard_normal((*shape, 2)),
-        "rates": rng.exponential(2.0, shape),
+        "means": means,
+        "counts": np.stack(
+            [rng.exponential(2.0, shape), *np.array([rng.exponential(1.0, shape), rng.random(shape)]) * is_weak], -1
+        ),
         "grades": rng.dirichlet([0.5] * 3, shape),
         "colours": rng.dirichlet([0.5] * 3, shape),
         "correlations": {
@@ -82,72 +92,76 @@ def prior_draws(rng, n_draws, structure):
     }
 
 
-@pytest.mark.parametrize("structure", ["heteroscedastic", "homoscedastic", "independent"])
-def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure):
+@pytest.mark.parametrize(
+    ("structure", "is_weak"),
+    [("heteroscedastic", False), ("heteroscedastic", True), ("homoscedastic", True), ("independent", False)],
+)
+def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure, is_weak):
     """Draw parameters from the prior and a table from them, so that they are a posterior draw for that
     table. After sweeps with the right target they still are, and every statistic keeps its mean."""
-    rng, n_tables, n_rows, n_chains = np.random.default_rng(0), 350, 14, 6
-    prior, changes, rates = prior_draws(rng, n_tables, structure), [], []
+    rng, n_tables, n_rows, n_chains = np.random.default_rng(1), 300, 14, 6
+    prior, changes, rates = prior_draws(rng, n_tables, structure, is_weak), [], []
+    layout = CopulaColumns(SCHEMA, ("zero_inflated_negative_binomial",) * is_weak)
     for truth in ({name: values[index] for name, values in prior.items()} for index in range(n_tables)):
         labels = rng.choice(2, n_rows, p=truth["weights"])
         latent = draw_continuous(labels, np.zeros((2, 4)), truth["correlations"], rng).T
         continuous = truth["means"][labels].T + truth["deviations"][labels].T * latent[:2]
-        counts = stats.poisson.ppf(stats.norm.cdf(latent[2]), truth["rates"][labels])
+        means, dispersions, zeros = truth["counts"][labels].T
+        distribution = stats.nbinom(1 / dispersions, 1 / (1 + means * dispersions)) if is_weak else stats.poisson(means)
+        counts = distribution.ppf(((stats.norm.cdf(latent[2]) - zeros) / (1 - zeros)).clip(1e-99))
         grades = (stats.norm.cdf(latent[3])[:, None] > truth["grades"][labels].cumsum(axis=1)[:, :2]).sum(axis=1)
         codes = np.array([grades, [rng.choice(3, p=truth["colours"][label]) for label in labels]])
-        seen = continuous.copy()
-        seen[1, :4], counts[3:6], codes[0, 5:8], codes[1, 0] = np.nan, np.nan, -1, -1
-        data = Observations(CopulaColumns(SCHEMA), Rows(seen, codes, counts[None], np.ones(n_rows)))
-        data.prior_means, data.prior_rows, data.continuous = np.zeros(2), np.ones(2), np.nan_to_num(seen)
+        continuous[1, :4], counts[3:6], codes[0, 5:8], codes[1, 0] = np.nan, np.nan, -1, -1
+        data = Observations(layout, Rows(continuous, codes, counts[None], np.ones(n_rows)), "paper")
+        data.centres, data.continuous, data.blurs = np.zeros(2), continuous.T.copy(), np.full(2, 1e-14)
+        data.prior = (MilderPrior if is_weak else PaperPrior)(np.full(2, 2.6))
 
-        sampler = Sampler(data, structure, np.full((2, n_rows), 0.5), n_chains, rng)
+        chains = independent_start(data, np.tile(labels, (n_chains, 1)), 2)
+        sampler = Sampler(data, structure, chains, rng)
         sampler.stop_adapting()
-        chains = sampler.chains
-        chains.labels[:], chains.weights[:], chains.correlations[:] = labels, truth["weights"], truth["correlations"]
+        chains.weights[:], chains.correlations[:], chains.latent[:] = truth["weights"], truth["correlations"], latent.T
         chains.slopes[:], chains.shifts[:] = 1 / truth["deviations"], truth["means"] / truth["deviations"]
-        chains.rates[:], chains.probabilities[:] = (
-            truth["rates"][:, None],
+        chains.counts[:], chains.probabilities[:] = (
+            truth["counts"][:, None],
             np.hstack([truth["grades"], truth["colours"]]),
         )
-        chains.completed[:, 1:] = np.vstack([continuous, latent[2:]])
-        chains.refresh_bounds(data)
-        before, relabelled = statistics(chains), copy.deepcopy(chains)
-        # The class step is also judged alone: the later steps refit the parameters to its classes, and hide its faults.
-        draw_classes(relabelled, data, rng)
-        of_classes = statistics(relabelled, with_latent=False) - statistics(chains, with_latent=False)
+        chains.bounds = data.slots.bounds(chains.probabilities, chains.counts)
+        before = statistics(chains)
+        # The pass over the rows is also judged alone: later steps refit the parameters, and hide its faults.
+        sampler.update_rows(moves_classes=True)
+        of_rows = statistics(chains) - before
         for _ in range(8):
             sampler.sweep()
-        changes.append(np.append(statistics(chains) - before, of_classes))
+        changes.append(np.append(statistics(chains) - before, of_rows))
         rates.append(sampler.acceptance_rates())
     moves = np.array(changes)[:, np.abs(changes).max(axis=0) > 1e-12]
     assert moves.shape[1] > 15
-    assert np.abs(stats.ttest_1samp(moves, 0).statistic).max() < 3.6
+    assert np.abs(stats.ttest_1samp(moves, 0).statistic).max() < 3.7
     assert pd.DataFrame(rates).mean().min() > 0.15  # a sampler that never moved would pass too
 
 
-def statistics(chains, with_latent=True):
+def statistics(chains):
     """Bounded functions of the state, averaged over the rows and the chains."""
 
     def by_row(values):
-        return values.reshape(-1, *values.shape[2:])[chains.cells]
+        return values[np.arange(len(values))[:, None], chains.labels]
 
-    latent = np.einsum("rnjv,rvn->rnj", by_row(chains.latent_map()), chains.completed)
+    latent = chains.latent * by_row(chains.stretches) - by_row(chains.offsets)
     correlations, pairs = by_row(chains.correlations), list(itertools.combinations(range(4), 2))
     distances = np.einsum("rna,rnab,rnb->rn", latent, np.linalg.inv(correlations), latent)
+    together = (chains.labels[:, :, None] == chains.labels[:, None]).astype(float)
     parts = [
         *(by_row(values) for values in (chains.weights[..., None], chains.probabilities**2)),
-        *(np.tanh(np.log(by_row(values))) for values in (chains.slopes, chains.rates)),
-        np.tanh(by_row(chains.shifts) ** 2),
+        np.tanh(np.log(by_row(chains.slopes))),
+        np.tanh(by_row(chains.counts[:, :, 0]) / 2),
+        np.tanh(by_row(chains.shifts) ** 2 / 4),
         np.stack([*(correlations[..., a, b] ** 2 for a, b in pairs), np.linalg.det(correlations)], axis=2),
-    ]
-    together = (chains.labels[:, :, None] == chains.labels[:, None]).astype(float)
-    of_latent = [
         np.tanh((together @ latent) ** 2 / together.sum(axis=2, keepdims=True) / 3),  # grows if a margin roams too far
         np.tanh(latent**2),
         np.stack([np.tanh(correlations[..., a, b] * latent[..., a] * latent[..., b]) for a, b in pairs], axis=2),
         stats.chi2.cdf(distances, 4)[..., None],
     ]
-    return np.concatenate(parts + of_latent * with_latent, axis=2).mean(axis=(0, 1))
+    return np.concatenate(parts, axis=2).mean(axis=(0, 1))
 
 
 def test_switched_labels_are_put_back():

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.adaptive.fitting import AdaptedRung
 from mixcore.models.em.adaptive.options import Menu, Option
 from mixcore.models.em.adaptive.structure import Chooser
@@ -65,9 +65,9 @@ def _usual(column: Any) -> str:
     return "plain" if isinstance(column, ContinuousColumn) else column.distribution
 
 
-def margins_table(model: Mixture | AdaptedMixture, order: list[Hashable]) -> pd.DataFrame:
+def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
     """A line for each fitted column, in this order."""
-    if isinstance(model, Mixture):
+    if not isinstance(model, AdaptedMixture):
         lines = {
             own.name: (_usual(own), False, MARGIN_WORDS[_usual(own)], AS_PUBLISHED) for own in model.schema.columns
         }

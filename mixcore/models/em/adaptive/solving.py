@@ -1,5 +1,6 @@
 """Adaptive fits of a whole table: the search on a sample, and its result carried over to all the rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.em.adaptive.fitting import AdaptedRung, Fitter
-from mixcore.models.em.adaptive.options import make_menus
+from mixcore.models.em.adaptive.options import Menu, make_menus
 from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.adaptive.search import THOROUGH, AdaptiveLadder, Effort
 from mixcore.models.em.adaptive.structure import Chooser
@@ -35,6 +36,7 @@ class AdaptiveFit:
     margins: Any
     constraints: ModelConstraints
     progress: Progress
+    narrowed: Callable[[Menu], Menu] | None = None  # for a model that cannot take every margin
 
     def ladder(
         self, sample: Rows, max_classes: int, criterion: str, rng: np.random.Generator, effort: Effort = THOROUGH
@@ -42,6 +44,7 @@ class AdaptiveFit:
         """An empty ladder on the sample."""
         schema, constraints, scale = self.encoded.schema, self.constraints, self.encoded.rows.total / sample.total
         menus = make_menus(self.encoded, self.margins, self.family, constraints.has_outliers, sample.total)
+        menus = [*map(self.narrowed, menus)] if self.narrowed else menus
 
         def report(phase: str, model: AdaptedMixture, log_likelihood: float, beta: float = 0.0) -> None:
             self.progress.report(phase, model, scale * log_likelihood, beta)

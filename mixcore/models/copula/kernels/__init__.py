@@ -1,0 +1,30 @@
+"""The loops over rows, compiled by Numba. Import them late: Numba takes half a second to load.
+
+A cached kernel is rebuilt only when its own file changes. After editing normal.py, delete this folder's __pycache__.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.extending import register_jitable
+
+_REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDERING}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder for the cache can be written
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function that becomes part of the kernels that call it. It must never test for NaN."""
+    options = _OPTIONS | {"fastmath": {*_REORDERING, "nnan"}}
+    return register_jitable(forceinline=True, **options)(function)
+
+
+def rare_helper(function: Callable[..., Any]) -> Any:
+    return register_jitable(**_OPTIONS)(function)

@@ -1,0 +1,116 @@
+"""The sampler's step for the rows' classes (Eq. 15), and the sums that its other steps need."""
+
+import math
+
+import numpy as np
+
+from mixcore.models.copula.kernels import kernel
+from mixcore.models.copula.kernels.normal import LOG_ROOT_2PI, mass, mass_and_point, times
+from mixcore.utils.arrays import Floats, Ints
+
+
+@kernel
+def draw_classes(
+    continuous: Floats,
+    slots: Ints,
+    labels: Ints,
+    latent: Floats,
+    constants: Floats,
+    slopes: Floats,
+    shifts: Floats,
+    roots: Floats,
+    bounds: Floats,
+    log_shares: Floats,
+    rng: np.random.Generator,
+) -> float:
+    """Draw each row's class together with its latent values. Returns an estimate of the log-likelihood.
+
+    The paper proposes one class at random, with latent values that ignore the correlations, and
+    that is seldom accepted where they are strong. Here a row keeps its latent values for its own
+    class, draws them column by column from the conditional distributions for every other, and then picks among
+    all the classes by their importance weights. The target is the same, and with at most one
+    discrete column and no gaps this is the exact Gibbs step.
+
+    `roots` are the correlations' Cholesky factors. `log_shares` (K, slots) is for the columns outside the copula.
+    """
+    (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(constants)
+    values, surprises = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
+    log_factors, inverses = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
+    for label in range(n_classes):
+        for column in range(n_columns):
+            inverses[label, column] = 1 / roots[label, column, column]
+            if column < n_continuous:
+                log_factors[label, column] = math.log(slopes[label, column] * inverses[label, column]) - LOG_ROOT_2PI
+    products, logarithms, log_likelihood = np.zeros(n_classes), np.zeros(n_classes), 0.0
+
+    for row in range(n_rows):
+        own, largest = labels[row], -np.inf
+        for label in range(n_classes):
+            products[label], logarithms[label] = 1.0, constants[label]
+            for column in range(n_columns - n_continuous, slots.shape[1]):
+                logarithms[label] += log_shares[label, slots[row, column]]
+        # The classes take turns at each column: a processor overlaps work that does not wait on other work.
+        for column in range(n_columns):
+            for label in range(n_classes):
+                centre, inverse, spread = 0.0, inverses[label, column], roots[label, column, column]
+                for earlier in range(column):
+                    centre += roots[label, column, earlier] * surprises[label, earlier]
+                value = latent[row, column]
+                if column >= n_continuous:
+                    slot = slots[row, column - n_continuous]
+                    low, high = (bounds[label, slot, 0] - centre) * inverse, (bounds[label, slot, 1] - centre) * inverse
+                    if label == own:
+                        inside = mass(low, high)
+                    else:
+                        inside, point = mass_and_point(low, high, rng.random())
+                        value = centre + spread * point
+                    products[label], logarithms[label] = times(products[label], logarithms[label], inside, low, high)
+                elif not np.isnan(continuous[row, column]):
+                    value = slopes[label, column] * continuous[row, column] - shifts[label, column]
+                    logarithms[label] += log_factors[label, column] - 0.5 * ((value - centre) * inverse) ** 2
+                elif label != own:
+                    value = centre + spread * rng.standard_normal()
+                values[label, column], surprises[label, column] = value, (value - centre) * inverse
+
+        for label in range(n_classes):
+            logarithms[label] += math.log(products[label])
+            largest = max(largest, logarithms[label])
+        total = 0.0
+        for label in range(n_classes):
+            total += math.exp(logarithms[label] - largest)
+            products[label] = total
+        log_likelihood += largest + math.log(total)
+        chosen, level = 0, rng.random() * total
+        while chosen < n_classes - 1 and products[chosen] <= level:
+            chosen += 1
+        labels[row] = chosen
+        for column in range(n_columns):
+            latent[row, column] = values[chosen, column]
+    return log_likelihood
+
+
+@kernel
+def add_up(slots: Ints, labels: Ints, latent: Floats, sums: Floats, occurrences: Floats) -> None:
+    """For each class: Σ v·vᵀ over v = (1, latent values), and how many rows have each slot. Both start at zero."""
+    n_columns = latent.shape[1]
+    for row in range(len(labels)):
+        label = labels[row]
+        sums[label, 0, 0] += 1
+        for column in range(n_columns):
+            value = latent[row, column]
+            sums[label, column + 1, 0] += value
+            for other in range(column + 1):
+                sums[label, column + 1, other + 1] += value * latent[row, other]
+        for column in range(slots.shape[1]):
+            occurrences[label, slots[row, column]] += 1
+    for label in range(len(sums)):
+        for column in range(n_columns + 1):
+            for other in range(column):
+                sums[label, other, column] = sums[label, column, other]
+
+
+@kernel
+def move_latent(labels: Ints, latent: Floats, stretches: Floats, offsets: Floats) -> None:
+    for row in range(len(labels)):
+        for column in range(latent.shape[1]):
+            latent[row, column] = latent[row, column] * stretches[labels[row], column] - offsets[labels[row], column]

@@ -1,0 +1,206 @@
+"""The sampler's steps for one column given all the others (Eq. 16). `precisions` is (K, e, e)."""
+
+import math
+
+import numpy as np
+
+from mixcore.models.copula.kernels import kernel, rare_helper
+from mixcore.models.copula.kernels.normal import mass, mass_and_point, mass_and_slopes, times
+from mixcore.utils.arrays import Bools, Floats, Ints
+
+
+@kernel
+def update_columns(
+    continuous: Floats,
+    slots: Ints,
+    starts: Ints,
+    labels: Ints,
+    latent: Floats,
+    correlations: Floats,
+    precisions: Floats,
+    bounds: Floats,
+    proposed: Floats,
+    log_ratios: Floats,
+    steps: Floats,
+    blurs: Floats,
+    margins_moved: Bools,
+    correlations_moved: Bools,
+    rng: np.random.Generator,
+) -> None:
+    """For each column in turn: its margin and its correlations with its latent values integrated out, and then those.
+
+    `proposed` holds new `bounds`, and `log_ratios` (K, d) their test but for the likelihood. `starts` has each discrete
+    column's first slot. `steps` (matrices, e) is zero where the correlations are to stay; there is one matrix if the
+    classes share it.
+    """
+    (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(precisions)
+    centres, spreads = np.zeros(n_rows), np.zeros(n_classes)
+    for column in range(n_columns):
+        index = column - n_continuous
+        has_gaps = False
+        for row in range(n_rows if index < 0 else 0):
+            has_gaps = has_gaps or np.isnan(continuous[row, column])
+        if index >= 0:
+            _condition(column, labels, latent, precisions, centres, spreads)
+            gains = _gains(slots[:, index], labels, centres, spreads, bounds, proposed)
+            for label in range(n_classes):
+                margins_moved[label, index] = gains[label] + log_ratios[label, index] > -rng.standard_exponential()
+                for slot in range(starts[index], starts[index + 1] if margins_moved[label, index] else 0):
+                    bounds[label, slot, 0], bounds[label, slot, 1] = proposed[label, slot, 0], proposed[label, slot, 1]
+        if steps[0, column] > 0:
+            arrays = slots, labels, latent, bounds, blurs
+            _update_correlations(column, index, arrays, correlations, precisions, steps, correlations_moved, rng)
+        if has_gaps or (index >= 0 and steps[0, column] > 0):
+            _condition(column, labels, latent, precisions, centres, spreads)
+        for row in range(n_rows if has_gaps or index >= 0 else 0):  # Eq. 27
+            label, centre, spread = labels[row], centres[row], spreads[labels[row]]
+            if index >= 0:
+                slot = slots[row, index]
+                low, high = (bounds[label, slot, 0] - centre) / spread, (bounds[label, slot, 1] - centre) / spread
+                latent[row, column] = centre + spread * mass_and_point(low, high, rng.random())[1]
+            elif np.isnan(continuous[row, column]):
+                latent[row, column] = centre + spread * rng.standard_normal()
+
+
+@rare_helper
+def _condition(column: int, labels: Ints, latent: Floats, precisions: Floats, centres: Floats, spreads: Floats) -> None:
+    """Each row's mean and each class's deviation of this coordinate, given the others."""
+    for label in range(len(spreads)):
+        spreads[label] = 1 / math.sqrt(precisions[label, column, column])
+    for row in range(len(labels)):
+        label, total = labels[row], 0.0
+        for other in range(latent.shape[1]):
+            total += precisions[label, column, other] * latent[row, other]
+        centres[row] = latent[row, column] - total * spreads[label] ** 2
+
+
+@rare_helper
+def _gains(slots: Ints, labels: Ints, centres: Floats, spreads: Floats, bounds: Floats, proposed: Floats) -> Floats:
+    """What each class's log-likelihood gains from the proposed bounds."""
+    state = np.zeros((len(spreads), 5))  # for either side a running product, and the inverse of the spread
+    for label in range(len(spreads)):
+        state[label, 0], state[label, 2], state[label, 4] = 1.0, 1.0, 1 / spreads[label]
+    for row in range(len(labels)):
+        label, slot, centre = labels[row], slots[row], centres[row]
+        inverse = state[label, 4]
+        low, high = (bounds[label, slot, 0] - centre) * inverse, (bounds[label, slot, 1] - centre) * inverse
+        state[label, 0], state[label, 1] = times(state[label, 0], state[label, 1], mass(low, high), low, high)
+        low, high = (proposed[label, slot, 0] - centre) * inverse, (proposed[label, slot, 1] - centre) * inverse
+        state[label, 2], state[label, 3] = times(state[label, 2], state[label, 3], mass(low, high), low, high)
+    gains = np.zeros(len(spreads))
+    for label in range(len(spreads)):
+        gains[label] = math.log(state[label, 2] / state[label, 0]) + state[label, 3] - state[label, 1]
+    return gains
+
+
+@rare_helper
+def _update_correlations(
+    column: int,
+    index: int,
+    arrays: tuple,
+    correlations: Floats,
+    precisions: Floats,
+    steps: Floats,
+    moved: Bools,
+    rng: np.random.Generator,
+) -> None:
+    """A Langevin step on this column's correlations with all the others.
+
+    Given its latent values those correlations are pinned far tighter than a few levels pin them,
+    so a sampler that alternates between the two crawls. Without them this is a probit regression,
+    on whose coefficients β the prior of Eq. 14 is Π (Q_ll + β_l²)^−(e+1)/2, where Q is the
+    precision matrix of the other columns.
+    """
+    (n_matrices, size), labels = steps.shape, arrays[1]
+    others, root = np.zeros((n_matrices, size, size)), np.zeros((size, size))
+    present, noise = np.zeros((n_matrices, size)), np.zeros(size)
+    scales, tests = np.zeros(n_matrices), np.zeros(n_matrices)
+    for row in range(len(labels)):
+        scales[min(labels[row], n_matrices - 1)] += 1
+    for matrix in range(n_matrices):
+        scales[matrix] = steps[matrix, column] ** 2 / (scales[matrix] + size + 1)
+        for a in range(size):
+            present[matrix, a] = (
+                -(a != column) * precisions[matrix, column, a] / math.sqrt(precisions[matrix, column, column])
+            )
+        for a in range(size):
+            for b in range(size):
+                if a != column and b != column:
+                    others[matrix, a, b] = precisions[matrix, a, b] - present[matrix, a] * present[matrix, b]
+    values, proposed, _ = _evaluate(column, index, arrays, correlations, others, scales, present)
+    for matrix in range(n_matrices):
+        for a in range(size):  # the Cholesky factor of `others`, a line at a time
+            noise[a] = rng.standard_normal() * (a != column)
+            for b in range(a + 1):
+                rest = others[matrix, a, b]
+                for earlier in range(b):
+                    rest -= root[a, earlier] * root[b, earlier]
+                root[a, b] = math.sqrt(max(rest, 1e-12)) if a == b else rest / root[b, b]
+                proposed[matrix, a] += math.sqrt(scales[matrix]) * root[a, b] * noise[b]
+            tests[matrix] += 0.5 * noise[a] ** 2
+    new_values, targets, covariances = _evaluate(column, index, arrays, correlations, others, scales, proposed)
+
+    for matrix in range(n_matrices):
+        variance = 1.0
+        for a in range(size):
+            variance += proposed[matrix, a] * covariances[matrix, a]
+            for b in range(size):
+                back = (present[matrix, a] - targets[matrix, a]) * (present[matrix, b] - targets[matrix, b])
+                tests[matrix] -= 0.5 * back * correlations[matrix, a, b] / scales[matrix]
+        is_better = tests[matrix] + new_values[matrix] - values[matrix] > -rng.standard_exponential()
+        moved[matrix, column] = is_better and variance < 1e6
+        proposed[matrix, column] = -math.sqrt(variance)
+        for label in range(matrix, matrix + 1 if n_matrices > 1 else len(precisions)):
+            for a in range(size if moved[matrix, column] else 0):
+                correlation = covariances[matrix, a] / math.sqrt(variance) if a != column else 1.0
+                correlations[label, a, column] = correlations[label, column, a] = correlation
+                for b in range(size):
+                    precisions[label, a, b] = others[matrix, a, b] + proposed[matrix, a] * proposed[matrix, b]
+
+
+@rare_helper
+def _evaluate(
+    column: int, index: int, arrays: tuple, correlations: Floats, others: Floats, scales: Floats, coefficients: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each matrix: the log posterior of the coefficients, the mean of a proposal from them, and Γ·β."""
+    (slots, labels, latent, bounds, blurs), (n_matrices, size) = arrays, coefficients.shape
+    covariances, gradients = np.zeros((n_matrices, size)), np.zeros((n_matrices, size))
+    targets, values = np.zeros((n_matrices, size)), np.zeros(n_matrices)
+    products, inverses, stretchings = np.zeros(n_matrices), np.zeros(n_matrices), np.zeros(n_matrices)
+    for matrix in range(n_matrices):
+        variance = 1.0
+        for a in range(size):
+            for b in range(size):
+                covariances[matrix, a] += correlations[matrix, a, b] * coefficients[matrix, b]
+            variance += coefficients[matrix, a] * covariances[matrix, a]
+        products[matrix], inverses[matrix] = 1.0, math.sqrt(variance)
+        values[matrix], stretchings[matrix] = -0.5 * blurs[matrix, column] * variance, -blurs[matrix, column] * variance
+    for row in range(len(labels)):
+        label, predictor = labels[row], 0.0
+        matrix = min(label, n_matrices - 1)
+        for a in range(size):
+            predictor += coefficients[matrix, a] * latent[row, a]
+        if index < 0:  # a continuous column's latent value is a point
+            mean = latent[row, column] * inverses[matrix] - predictor
+            values[matrix] += math.log(inverses[matrix]) - 0.5 * mean**2
+            widening = 1 - mean**2
+        else:
+            low = bounds[label, slots[row, index], 0] * inverses[matrix] - predictor
+            high = bounds[label, slots[row, index], 1] * inverses[matrix] - predictor
+            inside, mean, widening = mass_and_slopes(low, high)
+            products[matrix], values[matrix] = times(products[matrix], values[matrix], inside, low, high)
+        stretchings[matrix] += widening - predictor * mean
+        for a in range(size):
+            gradients[matrix, a] += mean * latent[row, a]
+    for matrix in range(n_matrices):
+        values[matrix] += math.log(products[matrix])
+        for a in range(size):
+            own = coefficients[matrix, a]
+            diagonal = others[matrix, a, a] + (a == column) + own**2
+            values[matrix] -= 0.5 * ((size + 1) * math.log(diagonal) + blurs[matrix, a] * own**2)
+            slope = gradients[matrix, a] + stretchings[matrix] * covariances[matrix, a] / inverses[matrix] ** 2
+            slope -= own * ((size + 1) / diagonal + blurs[matrix, a])
+            targets[matrix, a] += own
+            for b in range(size):
+                targets[matrix, b] += 0.5 * scales[matrix] * others[matrix, a, b] * slope
+    return values, targets, covariances

@@ -1,0 +1,62 @@
+"""The priors of a class's means and deviations, for standardised columns, in slopes 1/σ and shifts μ/σ."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mixcore.utils.arrays import Floats
+
+
+class Conjugate(NamedTuple):
+    """σ² is inverse gamma with this shape and scale, and the mean is known as well as from `n_rows` rows."""
+
+    shape: Floats | float
+    scale: Floats | float
+    n_rows: Floats | float
+
+    def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
+        return (2 * self.shape - 1) * np.log(slopes) - self.scale * slopes**2 - 0.5 * self.n_rows * shifts**2
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPrior:
+    """Eq. 10 and 11. It expects a class to be nearly as wide as the table, and widens one far from its centre."""
+
+    ranges: Floats  # of the columns
+
+    def blurs(self, variance_floors: Floats) -> Floats:
+        """Each cell is treated as if blurred by this variance. Without it, a perfect pair has no posterior."""
+        return np.full(len(variance_floors), 1e-6)
+
+    def guide(self, sizes: Floats) -> Conjugate:
+        """What proposals take the prior to be, for classes of these sizes (..., 1)."""
+        return Conjugate(1.28, 0.36, 2.6 / self.ranges)
+
+    def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
+        return PaperPrior.guide(self, slopes).log_density(slopes, shifts)
+
+
+class WeakPrior(PaperPrior):
+    """The mean is normal, as wide as the column's range. σ has the density σ^−power, cut off near that range.
+
+    A power of 1 would set no scale at all, and be improper.
+    """
+
+    power = 0.9
+
+    def blurs(self, variance_floors: Floats) -> Floats:
+        """Half the variance of rounding: no class can collapse onto tied values, and others widen little."""
+        return np.maximum(variance_floors / 2, 1e-11)
+
+    def guide(self, sizes: Floats) -> Conjugate:
+        """A class of a few rows needs a proper one."""
+        is_small = sizes < 6
+        shape, scale = np.where(is_small, 0.5, self.power / 2 - 1), np.where(is_small, 0.2, 0)
+        return Conjugate(shape, scale, is_small / self.ranges**2)
+
+    def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
+        return (self.power - 3) * np.log(slopes) - 0.5 * (shifts**2 + 16) / (slopes * self.ranges) ** 2
+
+
+PRIORS = {"weak": WeakPrior, "paper": PaperPrior}

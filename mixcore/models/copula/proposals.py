@@ -1,0 +1,80 @@
+"""New discrete margins for Algorithm 3.7, proposed for all columns at once and tested a column at a time.
+
+The paper proposes from the posterior under independence, which strong correlations make too wide and a misfitting
+margin puts off centre. So a tuned random walk takes turns with it. Each log ratio lacks only the likelihoods.
+"""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mixcore.models.copula.chains import Chains, Observations
+from mixcore.models.copula.margins import CountMargin
+from mixcore.utils.arrays import Floats
+
+
+def propose_levels(
+    chains: Chains, data: Observations, steps: Floats, walk: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Padded probabilities for the ordered columns, and the log ratios (R, K, columns). The prior is Jeffreys'."""
+    layout = data.layout
+    is_level, present = layout.is_level, layout.padded(chains.probabilities)
+    occurrences = layout.padded(chains.occurrences[..., data.slots.of_levels])
+    shapes = occurrences + 0.5
+    if walk:
+        moves = steps[..., None] * rng.standard_normal(shapes.shape) / np.sqrt(shapes * is_level.sum(axis=1)[:, None])
+        gammas = present * np.exp(moves)
+    else:
+        gammas = rng.standard_gamma(shapes)
+    gammas = np.maximum(gammas, 1e-100) * is_level
+    proposed = gammas / gammas.sum(axis=-1, keepdims=True)
+    changes = np.log((proposed + ~is_level) / (present + ~is_level))
+    return proposed, (changes * (0.5 if walk else -occurrences)).sum(axis=-1)
+
+
+def propose_counts(
+    chains: Chains, data: Observations, steps: Floats, walk: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Parameters (R, K, count columns, 3), and the log ratios (R, K, count columns)."""
+    proposed, log_ratios = chains.counts.copy(), np.empty(chains.counts.shape[:3])
+    for index, (margin, column) in enumerate(zip(data.layout.counts, data.layout.schema.counts, strict=True)):
+        present, own = chains.counts[:, :, index], proposed[:, :, index]
+        sizes, totals, estimates = count_moments(chains, data, index)
+        if not (walk or margin.is_free[1:].any()):
+            own[..., 0] = np.maximum(rng.standard_gamma(1 + totals) / (1 / column.mean + sizes), 1e-100)
+            changes = own[..., 0] - present[..., 0]
+            log_ratios[..., index] = sizes * changes - totals * np.log(own[..., 0] / present[..., 0])
+            continue
+        moves = steps[..., index, None] * rng.standard_normal(present.shape) * _spreads(margin, sizes, estimates)
+        own[..., :2] *= np.exp(moves[..., :2])
+        own[..., 2] = expit(logit(present[..., 2]) + moves[..., 2])
+        log_ratios[..., index] = _log_prior(margin, own, column.mean) - _log_prior(margin, present, column.mean)
+    return proposed, log_ratios
+
+
+def count_moments(chains: Chains, data: Observations, index: int) -> tuple[Floats, Floats, Floats]:
+    """For one count column in each class: its cells, their total, and rough parameters (R, K, 3)."""
+    values, start, margin = data.slots.count_values[index], data.slots.starts[index], data.layout.counts[index]
+    occurrences = chains.occurrences[..., start : start + len(values)]
+    sizes, totals, squares = (occurrences @ values**power for power in range(3))
+    zeros = (occurrences @ (values == 0) + 0.5) / (sizes + 1) / 2 * margin.is_free[2]
+    rates = (totals + 1) / (sizes * (1 - zeros) + 1 / data.layout.schema.counts[index].mean)
+    dispersions = ((squares - totals) / (sizes * (1 - zeros) + 1) / rates**2 - 1).clip(0.05, 10) * margin.is_free[1]
+    return sizes, totals, np.stack([rates, dispersions, zeros], axis=-1)
+
+
+def _spreads(margin: CountMargin, sizes: Floats, estimates: Floats) -> Floats:
+    """About the posterior deviations of ln rate, ln dispersion and the zeros' logit."""
+    rates, dispersions, zeros = np.moveaxis(estimates, -1, 0)
+    variances = [1 / rates + dispersions, 2 * (1 + 1 / (rates * dispersions + 1e-9)) ** 2, 2 / (zeros + 1e-9)]
+    return np.sqrt(np.stack(variances, axis=-1) / (sizes[..., None] + 1)).clip(max=1.2) * margin.is_free
+
+
+def _log_prior(margin: CountMargin, parameters: Floats, mean: float) -> Floats:
+    """On the scales of the walk. The rate is exponential (Eq. 12), as is the dispersion; the zeros are uniform."""
+    rates, dispersions, zeros = np.moveaxis(parameters, -1, 0)
+    total = np.log(rates) - rates / mean
+    if margin.is_free[1]:
+        total += np.log(dispersions) - dispersions
+    if margin.is_free[2]:
+        total += np.log(zeros) + np.log1p(-zeros)
+    return total

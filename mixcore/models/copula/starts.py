@@ -1,0 +1,150 @@
+"""Where the chains start: short runs on a sample, for a given K or from many classes down to the best number."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.progress import Progress
+from mixcore.data.columns import ContinuousColumn
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.models.copula.columns import CopulaColumns
+from mixcore.models.copula.draws import model_of
+from mixcore.models.copula.model import CopulaModel
+from mixcore.models.copula.problem import Problem
+from mixcore.models.copula.sampler import Sampler
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import EMSettings, Initialiser
+from mixcore.utils.arrays import Floats, Ints
+
+ROUGH_POINTS = 4  # for a model that is only drawn
+_TRIAL_POINTS, _TRIAL_SWEEPS = 16, 24
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The mean of a short run's second half, and how it fits the sample."""
+
+    model: CopulaModel
+    log_likelihood: float
+    responsibilities: Floats  # (K, n)
+    path: list[tuple[CopulaModel, float]]  # a few of its draws, with their log-likelihoods
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.log_likelihood + self.model.n_parameters * np.log(self.responsibilities.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Short runs of the sampler on a problem's sample."""
+
+    problem: Problem
+    rng: np.random.Generator
+    progress: Progress
+    _shown: list[Any] = field(default_factory=list)  # the latest start that is a model of the table itself
+
+    def best_start(self, size: int) -> Trial:
+        """From EM's fits with independent columns and, since those cut tilted classes across, with correlated ones."""
+        problem = self.problem
+        starts = [self._em_start(problem.layout.schema, problem.sample, size, "VVI")]
+        if problem.structure != "independent" and len(problem.layout.names) > 1 and size > 1:
+            schema, rows = _as_measurements(problem.layout, problem.sample)
+            starts += [self._em_start(schema, rows, size, covariance) for covariance in ("EEE", "VVV")]
+        return self._best_run(starts, [np.arange(size)] * len(starts))
+
+    def resumed(self, trial: Trial) -> Trial:
+        """From the classes that a trial found under other margins."""
+        return self._best_run([trial.responsibilities], [trial.model.ids])
+
+    def shrink(self, most: int) -> Trial:
+        """Take away a class at a time, and return the trial with the lowest BIC."""
+        trial = best = self.best_start(most)
+        unshown = [trial]
+        while True:
+            # The descent is shown only as far as it proves to lead, so that K never climbs back.
+            if trial.bic <= best.bic:
+                best = trial
+                for model, log_likelihood in (step for own in unshown for step in own.path):
+                    self._report("shrinking", model, log_likelihood)
+                unshown = []
+            if len(trial.model.weights) == 1:
+                return best
+            trial = self._best_run(*_reductions(trial))
+            unshown.append(trial)
+
+    def _report(self, phase: str, model: Any, log_likelihood: float) -> None:
+        self.problem.report(self.progress, phase, model, log_likelihood, len(self.problem.sample))
+
+    def _em_start(self, schema: Schema, rows: Rows, size: int, covariance: str) -> Floats:
+        rng = self.rng
+        initialiser = Initialiser(schema, rows, "gaussian", ModelConstraints(True, covariance), rows, size)
+
+        def report(model: Any, log_likelihood: float) -> None:
+            if rows is self.problem.sample:
+                self._shown[:] = model, log_likelihood
+            self._report("start", *self._shown)
+
+        start = initialiser.best_of(initialiser.partitions("auto", size, 2, rng, report), report=report)[1]
+        mixture = EMSettings(tolerance=0.5, max_iterations=50).run(initialiser.engine, start, rng, report)[0]
+        responsibilities = mixture.score(rows)[1]
+        # A class that vanished starts empty.
+        return np.vstack([responsibilities, np.zeros((size - len(responsibilities), len(rows)))])
+
+    def _best_run(self, starts: list[Floats], ids: list[Ints]) -> Trial:
+        """A chain from each start, whose classes have these ids."""
+        problem, draws, traces = self.problem, [], []
+        sampler = Sampler.start(problem.sample_data, problem.structure, np.array(starts), self.rng)
+
+        def model(values: Floats, chain: int, n_points: int = ROUGH_POINTS) -> CopulaModel:
+            return model_of(values[chain], problem.layout, problem.structure, n_points).replace(ids=ids[chain])
+
+        for _ in range(_TRIAL_SWEEPS):
+            traces.append(sampler.sweep(is_warming=True))
+            draws.append(sampler.parameters())
+            if self.progress.is_watched:
+                self._report("start", model(draws[-1], 0), traces[-1][0])
+        trials, means = [], np.mean(draws[_TRIAL_SWEEPS // 2 :], axis=0)
+        for chain in range(len(starts)):
+            log_densities, responsibilities = (mean := model(means, chain, _TRIAL_POINTS)).score(problem.sample)
+            path = [(model(own, chain), trace[chain]) for own, trace in list(zip(draws, traces, strict=True))[::6]]
+            trials.append(Trial(mean, float(log_densities.sum()), responsibilities, path))
+        return max(trials, key=lambda trial: trial.log_likelihood)
+
+
+def _as_measurements(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
+    """The copula's discrete columns as continuous ones: levels by their rank, and counts by their root.
+
+    A step of a whole level keeps a class from shrinking onto one of them.
+    """
+    codes = rows.codes[layout.ordered]
+    cells = np.ma.masked_invalid(np.vstack([2 * np.sqrt(rows.counts + 3 / 8), np.where(codes < 0, np.nan, codes)]))
+    scales = np.maximum(cells.std(axis=1).filled(1), 0.1)
+    added = [
+        ContinuousColumn(name, 0, scale, 1.5)
+        for name, scale in zip(layout.names[layout.n_continuous :], scales, strict=True)
+    ]
+    standardised = ((cells - cells.mean(axis=1)[:, None]) / scales[:, None]).filled(np.nan)
+    schema = Schema((*layout.schema.continuous, *added, *(layout.schema.categorical[own] for own in layout.nominal)))
+    return schema, Rows(
+        np.vstack([rows.continuous, standardised]), rows.codes[layout.nominal], rows.counts[:0], rows.weights
+    )
+
+
+def _reductions(trial: Trial) -> tuple[list[Floats], list[Ints]]:
+    """Two ways to one class less: drop the one that is missed least, or join the two that share most rows."""
+    shares, weights, ids = trial.responsibilities + 1e-200, trial.model.weights, trial.model.ids
+    rests = [np.delete(shares, label, axis=0) for label in range(len(shares))]
+    dropped = int(
+        np.argmax(
+            [np.log(rest.sum(axis=0) / max(1 - own, 1e-12)).sum() for rest, own in zip(rests, weights, strict=True)]
+        )
+    )
+    units = np.sqrt(shares / shares.sum(axis=1, keepdims=True))
+    pair = np.unravel_index(np.triu(units @ units.T + 1, 1).argmax(), (len(shares),) * 2)
+    smaller, larger = sorted(pair, key=weights.__getitem__)
+    joined = shares.copy()
+    joined[larger] += joined[smaller]
+    starts = [rests[dropped] / rests[dropped].sum(axis=0), np.delete(joined, smaller, axis=0)]
+    return starts, [np.delete(ids, dropped), np.delete(ids, smaller)]

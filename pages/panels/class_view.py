@@ -1,0 +1,69 @@
+"""The copula's classes in the player: a map for each, side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixcore.results.class_axes import class_axis
+from mixcore.results.dataset import Dataset
+from mixcore.results.maps import famd_axes
+from mixcore.results.recording import Frame
+from mixcore.results.run import Run
+from pages.ui import player
+from pages.ui.stage import OwnMap, cached_view
+
+_FURTHEST = 300.0  # a row further out would take the precision of the others
+
+
+class ClassesView(player.MapView):
+    """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
+
+    def __init__(self, dataset: Dataset, names: Sequence[str]) -> None:
+        across, up = famd_axes(dataset.shown, dataset.kinds)
+        super().__init__(dataset, across, up)
+        self.description["id"] += " by class"
+        self._titles, self._names = dataset.titles, names
+        self._facing: dict[int, np.ndarray] = {}  # each class's loadings, as they were last drawn
+
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
+        """A finished fit is encoded from its end, so that the result keeps its own directions."""
+        if frames and frames[-1].phase == "result" and frames[-1] not in self._encoded:
+            self._encoded = {frame: self._encode(frame) for frame in reversed(frames)}
+        return super().encode(frames, first)
+
+    def _encode(self, frame: Frame) -> dict[str, Any]:
+        if not frame.class_maps or frame.class_maps[0].loadings.shape[1] < 2:
+            return super()._encode(frame)
+        return player.summary(frame) | {"maps": [self._class_map(frame, label) for label in range(len(frame.ids))]}
+
+    def _class_map(self, frame: Frame, label: int) -> dict[str, Any]:
+        own, id_, is_result = frame.class_maps[label], int(frame.ids[label]), frame.phase == "result"
+        loadings = own.loadings.to_numpy()
+        before = self._facing.get(id_, loadings)
+        is_free = is_result or before.shape != loadings.shape
+        signs = np.ones(2) if is_free else np.copysign(1, (loadings * before).sum(axis=0))
+        self._facing[id_] = loadings * signs
+        room = 32 if len(frame.ids) < 4 else 14
+        axes = [class_axis(own, name, self._titles, sign, room) for name, sign in zip(own.loadings, signs, strict=True)]
+        points = np.column_stack([axis.values for axis in axes]).clip(-_FURTHEST, _FURTHEST)
+        share = f"{frame.weights[label]:.0%}"
+        return {
+            "title": f"{self._names[label]}, {share}" if is_result and label < len(self._names) else share,
+            "axes": [{"title": axis.title} for axis in axes],
+            "ranges": [axis.limits for axis in axes],
+            "points": player.packed_points(points),
+        }
+
+
+def _view(dataset: Dataset, run: Run | None) -> ClassesView:
+    names = run.class_names if run else []
+    return cached_view("classes", (dataset, run, names), dataset, lambda: ClassesView(dataset, names))
+
+
+BY_CLASS = OwnMap(
+    "Each class on its own axes",
+    "Each map shows all rows as one class sees them, with its own in full colour. An axis is named by its main columns "
+    "and its share of the variance. Far rows are drawn on the edge.",
+    _view,
+)
