@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import show
-from benchmarks.latent_designs import simulate
+from benchmarks.latent_designs import simulate, two_layers
 from benchmarks.shared_tables import load
 from mixcore import MDGMM
 from mixcore.metrics import macro_precision, micro_precision
@@ -15,6 +15,7 @@ from mixcore.models.mdgmm.architecture import ARCHITECTURES
 
 MODELS = {
     "NSEP": {"max_iter": 0},
+    "GLLVM, random": {"architecture": "gllvm", "dimensions": (2,), "init": "random"},
     "GLLVM": {"architecture": "gllvm", "dimensions": (2,)},
     "DDGMM": {"architecture": "ddgmm"},
     "M1DGMM": {"architecture": "m1"},
@@ -29,6 +30,9 @@ PAPER = {
     "pima": {"NSEP": (0.189, 0.666, 0.651), "M1DGMM": (0.227, 0.633, 0.607), "M2DGMM": (0.195, 0.647, 0.586)},
     "australian": {"NSEP": (0.165, 0.754, 0.753), "M1DGMM": (0.170, 0.707, 0.806), "M2DGMM": (0.224, 0.575, 0.680)},
 }
+PAPER["breast_cancer"]["GLLVM, random"] = 0.215, 0.673, 0.570
+PAPER["tictactoe"]["GLLVM, random"] = 0.094, 0.591, 0.536
+PAPER["mushroom"]["GLLVM, random"] = 0.266, 0.685, 0.613
 
 
 def scores(name: str, model: str, seed: int) -> tuple[float, ...]:
@@ -60,18 +64,30 @@ def autoclus(model: str, seed: int) -> int:
     return fit.n_components_
 
 
+def depth(model: str, seed: int) -> tuple[float, ...]:
+    """On new rows: the gain of two layers over one, the agreement of each layer, and whether the default is deep."""
+    table, kinds, labels = two_layers(model, 2000, 100 + seed)
+    size, dimensions, new = labels[0].max() + 1, (2,) if model == "dgmm" else (3, 2), table[1000:]
+    one, two, default = (
+        MDGMM(*arguments, kinds=kinds, **settings).fit_quietly(table[:1000])
+        for arguments, settings in (((size,), {"dimensions": dimensions}), (((size, 2),), {}), ((size,), {}))
+    )
+    agreements = map(adjusted_rand_score, labels[:, 1000:], two.partitions(new).to_numpy().T)
+    return two.score(new) - one.score(new), *agreements, default.partitions(new).shape[1] == 2
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--part", choices=["simulated", "tables"], help="default: both")
+    parser.add_argument("--part", choices=["simulated", "depth", "tables"], help="default: all")
     options = parser.parse_args()
 
     def over_seeds(function, *arguments):
         return np.array(Parallel(options.jobs)(delayed(function)(*arguments, seed) for seed in range(options.seeds)))
 
     lines = []
-    for model, title in ARCHITECTURES.items() if options.part != "tables" else ():
+    for model, title in ARCHITECTURES.items() if options.part in (None, "simulated") else ():
         runs, line = over_seeds(held_out, model), {"model": title}
         for heading, column in (("by silhouette", 2), ("by likelihood", 4)):
             gains = runs[:, column] - runs[:, 0]
@@ -81,8 +97,23 @@ def main() -> None:
     if lines:
         show("Simulated from each model", lines)
 
+    lines = []
+    for model in ("dgmm", "m1", "ddgmm") if options.part in (None, "depth") else ():
+        gains, first, second, is_deep = over_seeds(depth, model).T
+        lines.append(
+            {
+                "model": ARCHITECTURES[model],
+                "held-out gain over one layer": f"{gains.mean():.2f} (least {gains.min():.2f})",
+                "adjusted Rand of the two layers": f"{first.mean():.2f}, {second.mean():.2f}",
+                "both above 0.8": f"{(np.minimum(first, second) > 0.8).mean():.0%}",
+                "the default is deep": f"{is_deep.mean():.0%}",
+            }
+        )
+    if lines:
+        show("Simulated from two layers", lines)
+
     lines, n_diverged = [], 0
-    for name, models in PAPER.items() if options.part != "simulated" else ():
+    for name, models in PAPER.items() if options.part in (None, "tables") else ():
         for model, published in models.items():
             runs, line = over_seeds(scores, name, model), {"table": name, "model": model}
             for heading, values, theirs in zip(("silhouette", "micro", "macro"), runs.T, published, strict=False):

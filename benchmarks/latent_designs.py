@@ -55,3 +55,32 @@ def simulate(
     else:
         columns = _discrete(points, 4, rng)
     return pd.DataFrame(columns), {name: name.split()[0] for name in columns}, labels
+
+
+def two_layers(model: str, n_rows: int, seed: int) -> tuple[pd.DataFrame, dict[str, str], np.ndarray]:
+    """A table, its kinds, and each row's component (2, n) in both layers. The parameters change with the seed.
+
+    The deeper layer has two components in the plane, 5 deviations apart. Each of the first layer's two or three
+    components lays that plane in its own way in three dimensions, or for "dgmm" among the columns themselves.
+    """
+    rng, n_classes = np.random.default_rng(seed), 2 + seed % 2
+    labels = np.array([rng.integers(n_classes, size=n_rows), rng.random(n_rows) < 0.35])
+    plane = rng.standard_normal((n_rows, 2)) * np.array([[1, 1.3], [1, 0.7]])[labels[1]]
+    plane[:, 0] = (plane[:, 0] + 5 * (labels[1] - 0.35)) / 2.6
+    size = 10 if model == "dgmm" else 3
+    centres = np.linalg.qr(rng.standard_normal((size, n_classes)))[0].T * 4.5
+    loadings = np.linalg.qr(rng.standard_normal((n_classes, size, 2)))[0] * [1.4, 0.8]
+    points = centres[labels[0]] + np.matvec(loadings[labels[0]], plane) + 0.2 * rng.standard_normal((n_rows, size))
+    if model == "dgmm":
+        columns = {f"continuous {index}": values for index, values in enumerate(points.T)}
+    else:
+        n_continuous, n_ordinal = (8, 8) if model == "m1" else (0, 30)
+        directions = rng.standard_normal((n_continuous + n_ordinal, size))
+        signals = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ (points - points.mean(axis=0)).T
+        columns = {
+            f"continuous {index}": values + 0.3 * rng.standard_normal(n_rows)
+            for index, values in enumerate(signals[:n_continuous])
+        }
+        for index, values in enumerate(signals[n_continuous:]):
+            columns[f"ordinal {index}"] = np.digitize(2 * values + rng.logistic(size=n_rows), [-4, -1.3, 1.3, 4])
+    return pd.DataFrame(columns), {name: name.split()[0] for name in columns}, labels

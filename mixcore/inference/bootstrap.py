@@ -1,7 +1,8 @@
 """Bootstrap intervals for a fitted mixture's parameters."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,14 @@ from mixcore.data.rows import Rows
 from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
+from mixcore.inference.latent_bootstrap import profile_table, retrained_profiles
 from mixcore.inference.resampling import fitted_rows, mixture_of, simulated_like
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.outliers import make_engine
+from mixcore.models.mdgmm.estimator import MDGMM
+from mixcore.models.mdgmm.network import Network
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.validation import as_generator, check_choice, check_level, check_whole_number
@@ -24,8 +28,18 @@ from mixcore.utils.validation import as_generator, check_choice, check_level, ch
 _MAX_STORED_NUMBERS = 5e7
 
 
+class _Plan(NamedTuple):
+    """`replicate(*arguments, seed)` gives the values of all `tables` in one line, or None if it lost a class."""
+
+    tables: list[pd.DataFrame]
+    joined: Callable[[list[pd.DataFrame]], pd.DataFrame]
+    replicate: Callable[..., Floats | None]
+    arguments: tuple[Any, ...]
+    shift: Floats | float = 0.0
+
+
 def bootstrap(
-    model: EMEstimator,
+    model: EMEstimator | MDGMM,
     X: Any,
     n_replicates: int = 200,
     kind: str = "empirical",
@@ -40,21 +54,23 @@ def bootstrap(
 
     Each replicate resamples the rows ("empirical") or draws new ones from the model ("parametric"),
     refits from the fitted parameters, and has its classes matched to the model's. Margins and the covariance model
-    stay as they were chosen.
+    stay as they were chosen. For an MDGMM the lines are each class's weight, means and level shares.
     `attrs` holds `n_replicates`, the number used, and `warnings`.
     """
-    mixture_of(model)
+    if not isinstance(model, MDGMM):
+        mixture_of(model)
     check_choice("kind", kind, ("empirical", "parametric"))
     check_whole_number("n_replicates", n_replicates, 2)
     check_level(level)
-    whole, rows = model.fitted_model, fitted_rows(model, X, sample_weight)
-    tables = [mixture.parameters() for mixture, _ in whole.by_part(rows.head(1))]
+    rows = fitted_rows(model, X, sample_weight)
+    plan = _latent_plan(model, rows, kind) if isinstance(model, MDGMM) else _em_plan(model, rows, kind)
+    tables = plan.tables
     if (n_lines := sum(map(len, tables))) * n_replicates > _MAX_STORED_NUMBERS:
         raise InputError(f"The model has {n_lines:,} parameter lines, too many to bootstrap. Fit fewer columns.")
 
     tasks = Tasks(n_replicates, n_jobs, callback)
-    shared = whole, rows, model.constraints_, model.refit_settings(), kind
-    results = list(tasks.run(_replicate, [(*shared, seed) for seed in seeds(as_generator(random_state), n_replicates)]))
+    own_seeds = seeds(as_generator(random_state), n_replicates)
+    results = list(tasks.run(plan.replicate, [(*plan.arguments, seed) for seed in own_seeds]))
     values = np.array([result for result in results if result is not None])
     if len(values) < 2:
         if tasks.is_stopped:
@@ -67,12 +83,33 @@ def bootstrap(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."
         )
     warn(notes)
-    for table, own in zip(tables, np.split(values, [len(tables[0])], axis=1), strict=False):
+    for table, own in zip(tables, np.split(values + plan.shift, [len(tables[0])], axis=1), strict=False):
         table["standard_error"] = own.std(axis=0, ddof=1)
         table["low"], table["high"] = np.quantile(own, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
-    table = whole.joined(tables)
+    table = plan.joined(tables)
     table.attrs = {"n_replicates": len(values), "warnings": notes}
     return table
+
+
+def _em_plan(model: EMEstimator, rows: Rows, kind: str) -> _Plan:
+    whole = model.fitted_model
+    tables = [mixture.parameters() for mixture, _ in whole.by_part(rows.head(1))]
+    return _Plan(tables, whole.joined, _replicate, (whole, rows, model.constraints_, model.refit_settings(), kind))
+
+
+def _latent_plan(model: MDGMM, rows: Rows, kind: str) -> _Plan:
+    """The kept iteration is seldom at the maximum. How far more training moves it is taken out of the replicates."""
+    network = cast(Network, model.solution_.model)
+    table, drifted = profile_table(network, rows), retrained_profiles(network, rows, None, 0)
+    if drifted is None:
+        raise InputError("A class is nearly empty, so the classes are too frail for intervals. Lower K.")
+
+    def bounded(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        least = np.where(table["parameter"] == "mean", -np.inf, 0)
+        most = np.where(table["parameter"].isin(["weight", "probability"]), 1, np.inf)
+        return tables[0].assign(**{end: tables[0][end].clip(least, most) for end in ("low", "high")})
+
+    return _Plan([table], bounded, retrained_profiles, (network, rows, kind), table["value"].to_numpy() - drifted)
 
 
 def _replicate(

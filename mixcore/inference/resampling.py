@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixcore.base.criteria import compute_criteria
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.model import Model
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.weights import as_weights
@@ -21,7 +22,7 @@ def mixture_of(model: Any) -> Mixture:
     return model.mixture_
 
 
-def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
+def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
     rows, inverse_index = model.encode(X), model.inverse_index_
     weights = as_weights(sample_weight, len(rows))
@@ -30,7 +31,7 @@ def fitted_rows(model: EMEstimator, X: Any, sample_weight: Any) -> Rows:
         first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
         distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
         if np.isclose(
-            compute_criteria(model.fitted_model, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6
+            compute_criteria(model.solution_.model, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6
         ):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")

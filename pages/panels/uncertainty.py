@@ -26,15 +26,10 @@ def show_intervals(run: Run) -> None:
     if (intervals := run.model.intervals()) is not None:
         _show_table(run, intervals, "credible interval from the sampler")
         return
-    if not spec_of(run.model).has_bootstrap:
-        st.caption(
-            "Intervals are for runs from Find K, Fixed K and Copula maps. For any run, the Compare page shows how "
-            "far it agrees with the others."
-        )
-        return
+    methods = [name for name in _METHODS if name != "score" or spec_of(run.model).has_standard_errors]
     with st.container(horizontal=True):
         method = st.selectbox(
-            "Method", _METHODS, format_func=_METHODS.__getitem__, key="intervals", persist_state="session", width=320
+            "Method", methods, format_func=_METHODS.__getitem__, key="intervals", persist_state="session", width=320
         )
         n_replicates = st.number_input(
             "Replicates",

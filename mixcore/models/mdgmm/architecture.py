@@ -87,6 +87,15 @@ class Architecture:
         has_next = node.chain == "tail" or node.depth + 1 < len(self.chains[node.chain])
         return Node(node.chain, node.depth + 1) if has_next else JUNCTION
 
+    def shallow(self) -> "Architecture":
+        """With the tail's first layer alone."""
+        first, second, *_ = self.chains["tail"]
+        return Architecture(self.name, {**self.chains, "tail": (first,)}, second.dimension)
+
+    def deepened(self) -> "Architecture":
+        """With one more layer, of two components, in the place of the standard Gaussian."""
+        return Architecture(self.name, {**self.chains, "tail": (*self.chains["tail"], Size(self.top, 2))}, self.top - 1)
+
     def n_parameters(self, link_intercepts: int, link_loadings: int) -> int:
         """All parameters, less the changes that leave the density alone. For deep models it can be a few off."""
         sizes, dimensions = dict(self.layers()), self.dimensions

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import compute_criteria
@@ -18,13 +17,16 @@ from mixcore.data.schema import Schema
 from mixcore.metrics.gower import Silhouettes
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.fixed import check_enough_rows
-from mixcore.models.mdgmm.architecture import ARCHITECTURES, Architecture, design, family, is_list
+from mixcore.models.mdgmm.architecture import ARCHITECTURES, COLUMNS, JUNCTION, Architecture, design, family, is_list
+from mixcore.models.mdgmm.depth import deepened, layered_start
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
 from mixcore.models.mdgmm.links import BinomialLink
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.pruning import prune
+from mixcore.models.mdgmm.random_start import random_network
 from mixcore.models.mdgmm.training import Trainer, polished
+from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
@@ -34,7 +36,7 @@ from mixcore.utils.validation import check_choice, check_tolerance, check_whole_
 TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
 
 
-class MDGMM(TransformerMixin, MixtureEstimator):
+class MDGMM(LayerTransformer, MixtureEstimator):
     """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
 
     Parameters
@@ -46,7 +48,8 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         "auto" is "dgmm" for continuous columns, "ddgmm" for discrete ones and "m1" for both.
     dimensions : sequence of ints, optional
         Of the latent variables that all columns share, decreasing. Each further one adds a layer, of
-        two components unless `n_components` says otherwise.
+        two components unless `n_components` says otherwise. By default there is one layer, and a second if the
+        classes have subgroups and BIC prefers it.
     discrete_head, continuous_head : sequence of (dimension, components), optional
         For "m2": the layers between those columns and the shared ones.
     count_link : "poisson" or "binomial"
@@ -59,6 +62,8 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         Which iteration is the result: the best by Gower silhouette, or by likelihood.
     rotation : "principal" or "triangular"
         The axes of the first latent variable: by decreasing strength, or with triangular loadings.
+    init : "nsep" or "random"
+        A random start is for comparison: it ends worse, and less steadily.
     max_iter : int
         With 0, the result is the NSEP start itself.
     tol, patience : float, int
@@ -96,6 +101,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         max_components: int = 6,
         keep: str = "silhouette",
         rotation: str = "principal",
+        init: str = "nsep",
         max_iter: int = 60,
         tol: float = 2e-3,
         patience: int = 3,
@@ -112,15 +118,18 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         self.max_components = max_components
         self.keep = keep
         self.rotation = rotation
+        self.init = init
         self.max_iter = max_iter
         self.tol = tol
         self.patience = patience
         self.kinds = kinds
         self.random_state = random_state
 
-    def transform(self, X: Any, layer: int | str = 1) -> Floats:
-        """Each row's expected place (rows, dimensions) in a latent variable: a name from `layers_`, or its number."""
+    def _placed(self, X: Any, layer: int | str | None) -> Floats:
         nodes = {node.name: node for node in self._network.maps}
+        if layer is None:
+            coordinates = self._predict(X).coordinates
+            return coordinates.get(COLUMNS, coordinates[JUNCTION])[:, : coordinates[JUNCTION].shape[1]]
         name = f"layer {layer}" if isinstance(layer, Integral) else layer
         check_choice("layer", name, nodes)
         return self._predict(X).coordinates[nodes[str(name)]]
@@ -144,8 +153,7 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         return self.title() if self.is_fitted else "MDGMM"
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        size = self.layers_.loc["layer 1", "dimension"]
-        return np.array([f"axis {axis + 1}" for axis in range(size)], dtype=object)
+        return axis_names(self._network.architecture.dimensions[JUNCTION])
 
     @property
     def _network(self) -> Network:
@@ -182,6 +190,13 @@ class MDGMM(TransformerMixin, MixtureEstimator):
     def _requested_sizes(self) -> list[int]:
         return list(self.n_components) if is_list(self.n_components) else [self.n_components]
 
+    @property
+    def _may_deepen(self) -> bool:
+        """If the layers were left open, or left to pruning, which can lose one before it has found its use."""
+        is_open = self.dimensions is None or (self.prune and len(self.dimensions) > 1)
+        is_open = is_open and not is_list(self.n_components) and self.architecture != "gllvm"
+        return is_open and self.init == "nsep" and self.max_iter > 0
+
     def _design(self, encoded: EncodedTable) -> Architecture:
         is_auto = isinstance(self.n_components, str)
         sizes = [min(self.max_components, len(encoded.rows))] if is_auto else [*map(int, self._requested_sizes())]
@@ -200,16 +215,20 @@ class MDGMM(TransformerMixin, MixtureEstimator):
         silhouette = Silhouettes(schema, sample)
         starts = NSEP(schema, sample, trials, silhouette, rng)
         trainer = Trainer(sample, silhouette, rng, progress, self.tol, self.patience, rows.total / sample.total)
-        network, phases = starts.network(architecture), ("nsep", "training")
+        start = partial(layered_start, starts, trainer) if self.max_iter else starts.network
+        is_random = self.init == "random"
+        network = random_network(schema, architecture, trials, rng) if is_random else start(architecture)
+        phases = "random" if is_random else "nsep", "training"
 
         is_auto = isinstance(self.n_components, str)
         if is_auto or self.prune:
             fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
-            pruned = prune(trainer, network, fixed, only_classes=not self.prune)
-            network, phases = starts.network(pruned.network.architecture, pruned.probabilities), ("restart", "refit")
-            node = network.class_node
-            network = network.with_layers({node: network.layers[node].replace(ids=pruned.network.ids)})
+            pruned = prune(trainer, starts, network, phases[0], fixed, only_classes=not self.prune)
+            network = start(pruned.network.architecture, pruned.probabilities).with_ids(pruned.network.ids)
+            phases = "restart", "refit"
         kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
+        if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
+            kept, converged = deeper
 
         network = kept.network
         if sample is not rows:

@@ -11,7 +11,7 @@ import pandas as pd
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
-from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Architecture, Node, Size
+from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture, Node, Size
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer
 from mixcore.models.mdgmm.links import BinomialLink, Link, link_cells
 from mixcore.models.mdgmm.paths import Paths
@@ -86,6 +86,9 @@ class Network(ModelDefaults):
     def with_layers(self, layers: Mapping[Node, Layer]) -> Self:
         return replace(self, layers={**self.layers, **layers})
 
+    def with_ids(self, ids: Ints) -> Self:
+        return self.with_layers({self.class_node: self.layers[self.class_node].replace(ids=ids)})
+
     def users(self, node: Node) -> list[Node]:
         """The layers that take this variable as their input."""
         return [other for other in self.layers if self.architecture.parent(other) == node]
@@ -117,7 +120,7 @@ class Network(ModelDefaults):
         """For each space that rows can be placed in: how each path takes (1, front) there, shape (S, r, 1 + front).
 
         A DGMM's factors lie within its classes, which all share their origin. Its classes show apart in
-        the columns less their noise, so those are one more space, on at most three principal axes.
+        the columns less their noise, so those are one more space, on three principal axes or as many as the factors.
         """
         paths = self.paths
         maps = {node: paths.lifts[:, 1 + paths.places[node]] for node in self.architecture.dimensions}
@@ -125,7 +128,9 @@ class Network(ModelDefaults):
             return maps
         centre, axes, _ = self.columns.signal_axes()
         signals = np.concatenate([(self.columns.means - centre)[:, :, None], self.columns.loadings], axis=2)
-        return {COLUMNS: axes.T[:3] @ signals[paths.components[COLUMNS]]} | maps
+        return {
+            COLUMNS: axes.T[: max(3, self.architecture.dimensions[JUNCTION])] @ signals[paths.components[COLUMNS]]
+        } | maps
 
     def predict(self, rows: Rows) -> Prediction:
         self._check_counts(rows)

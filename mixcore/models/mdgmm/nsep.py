@@ -6,6 +6,7 @@ the factor scores stand in for the next variable.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architec
 from mixcore.models.mdgmm.identify import standardised
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer, factored, with_products
 from mixcore.models.mdgmm.links import flat_links, link_cells
+from mixcore.models.mdgmm.nesting import nested
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
 from mixcore.models.mdgmm.steps import noise_floors
@@ -33,7 +35,18 @@ _MIXTURES = (
     ModelConstraints(covariance="EII"),
     ModelConstraints(),
 )
+_SIGNAL = 0.95  # of the deviation along a nested factor; the rest starts as noise
 _N_SEEDINGS, _LEAST_SHARE = 6, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class _Stack:
+    """A start in the making."""
+
+    architecture: Architecture
+    values: dict[Node, Floats] = field(default_factory=dict)  # (r, n), which stand in for each latent variable
+    shares: dict[Node, Floats] = field(default_factory=dict)  # (K, n), of the rows in each layer's components
+    layers: dict[Node, Layer] = field(default_factory=dict)
 
 
 class NSEP:
@@ -50,17 +63,15 @@ class NSEP:
         """`classes` holds each row's share (K, n) in each class, for a start from an earlier fit's partition."""
         if classes is None:
             classes = self._choose_classes(architecture)
-        values, layers = dict[Node, Floats](), dict[Node, Layer]()
-        given = {architecture.clustering_nodes[0]: classes}
+        stack = _Stack(architecture, shares={architecture.clustering_nodes[0]: classes})
+        values, layers = stack.values, stack.layers
         dimensions, n_continuous = architecture.dimensions, len(self._schema.continuous)
-
-        def grow(node: Node, n_components: int) -> None:
-            responsibilities = given[node] if node in given else self._mixture(values[node], n_components)
-            parent = architecture.parent(node)
-            layers[node], values[parent] = self._factor_layer(values[node], responsibilities, dimensions.get(parent, 0))
-
         if architecture.name == "dgmm":
-            layers[COLUMNS], values[JUNCTION] = self._factor_analysers(classes, dimensions[JUNCTION])
+            scores, directions = self._factor_analysers(classes, dimensions[JUNCTION])
+            if (turns := self._nest(stack, JUNCTION, scores, classes)) is None:
+                turns = _turns(directions)
+                values[JUNCTION] = (classes[:, None] * (turns.mT @ scores)).sum(axis=0)
+            layers[COLUMNS] = self._column_layer(turns.mT @ scores, classes)
         elif architecture.name == "m2":
             ends = []
             for head, points in zip(HEADS, np.split(self._points, [n_continuous]), strict=True):
@@ -69,7 +80,7 @@ class NSEP:
                     if depth == 0:
                         values[node] = self._scores(points, size.dimension)
                     if architecture.parent(node) != JUNCTION:
-                        grow(node, size.n_components)
+                        self._grow(stack, node)
                     points = values[node]
                 ends.append(points)
             values[JUNCTION] = self._scores(np.vstack(ends), dimensions[JUNCTION])
@@ -79,8 +90,8 @@ class NSEP:
                     layers[node] = self._regression(values[node], self._unit(values[JUNCTION]), responsibilities)
         else:
             values[JUNCTION] = self._scores(self._points, dimensions[JUNCTION])
-        for depth, size in enumerate(architecture.chains["tail"]):
-            grow(Node("tail", depth), size.n_components)
+        for depth in range(len(architecture.chains["tail"])):
+            self._grow(stack, Node("tail", depth))
 
         if n_continuous and architecture.name != "dgmm":
             everyone = np.ones((1, len(self._rows)))
@@ -91,6 +102,54 @@ class NSEP:
         links = tuple(newton_update(link, link_cells(self._rows), draws, 4) for link in links)
         ordered = {node: layers[node] for node, _ in architecture.layers()}
         return standardised(Network(self._schema, architecture.name, ordered, links))
+
+    def regrown(self, network: Network, architecture: Architecture) -> Network:
+        """A trained network with the tail of this architecture, started from where the network places the rows."""
+        prediction = network.predict(self._rows)
+        classes = prediction.probabilities[network.class_node]
+        if network.name == "dgmm":
+            return self.network(architecture, classes).with_ids(network.ids)
+        stack = _Stack(architecture, {JUNCTION: prediction.coordinates[JUNCTION].T}, {JUNCTION: classes})
+        for depth in range(len(architecture.chains["tail"])):
+            self._grow(stack, Node("tail", depth))
+        return standardised(network.with_layers(stack.layers)).with_ids(network.ids)
+
+    def _grow(self, stack: _Stack, node: Node) -> None:
+        """Make this layer from its variable's values, and find those of its input."""
+        architecture, values = stack.architecture, stack.values[node]
+        if node not in stack.shares:
+            stack.shares[node] = self._mixture(values, dict(architecture.layers())[node].n_components)
+        parent, shares = architecture.parent(node), stack.shares[node]
+        plain, scores = self._whitened(values, shares)
+        roots = np.linalg.cholesky(plain.noise)
+        if (turns := self._nest(stack, parent, scores, shares)) is None:
+            loadings = factored(plain.noise, architecture.dimensions.get(parent, 0))[0]
+            loadings = loadings @ _turns(loadings)
+            stack.values[parent] = (shares[:, None] * (np.linalg.solve(roots, loadings).mT @ scores)).sum(axis=0)
+        else:
+            loadings = _SIGNAL * roots @ turns
+        stack.layers[node] = plain.replace(loadings=loadings, noise=plain.noise - loadings @ loadings.mT)
+
+    def _nest(self, stack: _Stack, node: Node, scores: Floats, outer_shares: Floats) -> Floats | None:
+        """If this layer has several components: find those and its values, and return the turns that give them."""
+        size, n_components = dict(stack.architecture.layers()).get(node, (0, 1))
+        if n_components == 1:
+            return None
+        turns, stack.shares[node], _ = nested(scores, outer_shares, self._rows.weights, n_components, size, self._rng)
+        stack.values[node] = (outer_shares[:, None] * (turns.mT @ scores)).sum(axis=0)
+        return turns
+
+    def has_subgroups(self, network: Network) -> bool:
+        """Whether the classes of a trained network of one layer each fall in two, by ICL on the rows' places."""
+        prediction, size = network.predict(self._rows), network.architecture.top
+        classes = prediction.probabilities[network.class_node]
+        if network.name == "dgmm":
+            scores = self._factor_analysers(classes, size)[0]
+        else:
+            scores = self._whitened(prediction.coordinates[JUNCTION].T, classes)[1]
+        n_added = (scores.shape[1] + 1) * (scores.shape[1] + 2) / 2
+        gain = nested(scores, classes, self._rows.weights, 2, size, self._rng).gain
+        return bool(gain > n_added / 2 * np.log(self._rows.total))
 
     def _choose_classes(self, architecture: Architecture) -> Floats:
         """The partition with the best silhouette, over two scalings of the levels and three kinds of mixture.
@@ -151,14 +210,10 @@ class NSEP:
                 responsibilities = np.vstack([responsibilities, part])
             yield responsibilities
 
-    def _factor_layer(self, values: Floats, responsibilities: Floats, size: int) -> tuple[Layer, Floats]:
-        """A layer with `size` factors, and the rows' scores on those."""
-        plain, values = self._regression(values, np.empty((0, values.shape[1])), responsibilities), self._unit(values)
-        loadings, noise = factored(plain.noise, size)
-        loadings = loadings @ _turns(loadings)
-        scores = loadings.mT @ np.linalg.solve(plain.noise, values - plain.means[:, :, None])
-        scores = (responsibilities[:, None] * scores).sum(axis=0)
-        return plain.replace(loadings=loadings, noise=noise), scores
+    def _whitened(self, values: Floats, responsibilities: Floats) -> tuple[Layer, Floats]:
+        """A layer without factors, and the rows (K, a, n) as each of its components whitens them."""
+        plain = self._regression(values, np.empty((0, values.shape[1])), responsibilities)
+        return plain, np.linalg.solve(np.linalg.cholesky(plain.noise), self._unit(values) - plain.means[:, :, None])
 
     def _regression(self, values: Floats, inputs: Floats, responsibilities: Floats) -> Layer:
         """Least squares in each component. With all their components, partial least squares give the same."""
@@ -170,7 +225,8 @@ class NSEP:
         blank = Layer(np.ones(size), np.zeros(shape), np.zeros((*shape, len(inputs))), np.zeros(0), np.arange(size))
         return blank.refitted(moments)
 
-    def _factor_analysers(self, responsibilities: Floats, size: int) -> tuple[ColumnLayer, Floats]:
+    def _factor_analysers(self, responsibilities: Floats, size: int) -> tuple[Floats, Floats]:
+        """In each class: the rows' unit scores (K, size, n) on its principal axes, and their directions."""
         cells, scores, directions = np.nan_to_num(self._rows.continuous), [], []
         for weights in self._class_weights(responsibilities):
             axes = principal_axes(cells, weights, size)
@@ -178,8 +234,7 @@ class NSEP:
             deviations = np.sqrt(own**2 @ weights / weights.sum() + 1e-12)
             scores.append(own / deviations[:, None])
             directions.append(np.vstack([axes.axes, np.zeros((size - len(axes.axes), len(cells)))]).T * deviations)
-        turned = _turns(np.array(directions)).mT @ np.array(scores)
-        return self._column_layer(turned, responsibilities), (responsibilities[:, None] * turned).sum(axis=0)
+        return np.array(scores), np.array(directions)
 
     def _column_layer(self, inputs: Floats, responsibilities: Floats) -> ColumnLayer:
         """Regress the continuous columns on each component's inputs (K, r, n)."""

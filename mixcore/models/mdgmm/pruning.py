@@ -6,23 +6,22 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from mixcore.base.criteria import Criteria
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, Node
 from mixcore.models.mdgmm.identify import identified, standardised
 from mixcore.models.mdgmm.layers import Layer
 from mixcore.models.mdgmm.network import Network
+from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.steps import NetworkStatistics
-from mixcore.models.mdgmm.training import Trainer
+from mixcore.models.mdgmm.training import Trainer, bic
 
-_FIRST_ITERATIONS, _SETTLING_ITERATIONS, _TRIAL_ITERATIONS = 25, 6, 8
-_PAIRS_TRIED = 2
+_FIRST_ITERATIONS, _SETTLING_ITERATIONS, _TRIAL_ITERATIONS = 25, 6, 30
+_LEAST_TRIAL, _PAIRS_TRIED = 4, 3
 
 
-def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_classes: bool) -> NetworkStatistics:
+def prune(
+    trainer: Trainer, starts: NSEP, network: Network, first_phase: str, fixed: Collection[Node], only_classes: bool
+) -> NetworkStatistics:
     """The smallest network that BIC accepts step by step. The layers in `fixed` keep their components."""
-
-    def bic(expectation: NetworkStatistics) -> float:
-        return Criteria(expectation.log_likelihood, expectation.network.n_parameters, trainer.rows.total, 0).bic
 
     def settled(steps: Iterator[NetworkStatistics], state: NetworkStatistics, max_iterations: int) -> NetworkStatistics:
         for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
@@ -30,17 +29,22 @@ def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_clas
         return state
 
     def first_better(present: NetworkStatistics) -> tuple[Iterator[NetworkStatistics], NetworkStatistics] | None:
-        for smaller in _proposals(present.network, fixed, only_classes):
+        for smaller in _proposals(present, starts, fixed, only_classes):
             steps = trainer.steps(standardised(smaller), grows=False)
-            for state in islice(steps, _TRIAL_ITERATIONS + 1):
-                if bic(state) < bic(present):
+            last_excess = np.inf
+            for iteration, state in enumerate(steps):
+                if (excess := bic(state, trainer.rows) - bic(present, trainer.rows)) < 0:
                     return steps, state
                 trainer.progress.heartbeat("start", state.network, state.log_likelihood)
+                # EM slows down, so a trial that would not catch up at its present pace never will.
+                if iteration >= _LEAST_TRIAL and not (last_excess - excess) * (_TRIAL_ITERATIONS - iteration) > excess:
+                    break
+                last_excess = excess
         return None
 
     steps = trainer.steps(network, grows=False)
     state = next(steps)
-    trainer.report("nsep", state)
+    trainer.report(first_phase, state)
     state = settled(steps, state, _FIRST_ITERATIONS)
     while better := first_better(state):
         trainer.report("pruning", better[1])
@@ -48,8 +52,11 @@ def prune(trainer: Trainer, network: Network, fixed: Collection[Node], only_clas
     return state
 
 
-def _proposals(network: Network, fixed: Collection[Node], only_classes: bool) -> Iterator[Network]:
+def _proposals(
+    present: NetworkStatistics, starts: NSEP, fixed: Collection[Node], only_classes: bool
+) -> Iterator[Network]:
     """Components first, from the deepest layer outwards, and then dimensions."""
+    network = present.network
     nodes = [network.class_node] if only_classes else list(network.layers)[::-1]
     for node in nodes:
         if node not in fixed:
@@ -58,10 +65,15 @@ def _proposals(network: Network, fixed: Collection[Node], only_classes: bool) ->
                 yield smaller if only_classes else _without_idle_layers(smaller, fixed)
     if not only_classes:
         architecture = network.architecture
+        restarts = []
         for node in architecture.dimensions:
             is_free = node != architecture.top_node or network.users(node) == [COLUMNS]  # else it costs nothing
             if is_free and (narrower := narrowed(network, node, fixed)):
+                restarts.append(narrower.architecture)
                 yield narrower
+        # A spare axis may cling to one column, and then looks the strongest. Only a new start loses it.
+        for smaller_architecture in restarts:
+            yield starts.network(smaller_architecture, present.probabilities).with_ids(network.ids)
 
 
 def _mergers(layer: Layer) -> Iterator[Layer]:

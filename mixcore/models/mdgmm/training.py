@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from mixcore.base.criteria import Criteria
 from mixcore.base.progress import Progress
 from mixcore.data.rows import Rows
 from mixcore.metrics.gower import Silhouettes
@@ -15,6 +16,7 @@ from mixcore.models.mdgmm.steps import NetworkStatistics, e_step, m_step
 FIRST_POINTS, LAST_POINTS = 16, 64
 _DOUBLING_ITERATIONS = 8
 _POLISHING_ITERATIONS = 2
+ALIKE_SILHOUETTES = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,10 @@ class Kept:
     iteration: int  # as the history numbers it
     silhouette: float
     log_likelihood: float
+
+
+def bic(state: Kept | NetworkStatistics, rows: Rows) -> float:
+    return Criteria(state.log_likelihood, state.network.n_parameters, rows.total, 0).bic
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,18 +73,17 @@ class Trainer:
 
     def train(self, network: Network, phases: tuple[str, str], max_iterations: int, keep: str) -> tuple[Kept, bool]:
         """The best iteration, and whether the run ended before its limit. The start is kept only if nothing ran."""
-
-        def objective(option: Kept) -> tuple[float, float]:
-            by_silhouette = keep == "silhouette" and not np.isnan(option.silhouette)
-            return round(option.silhouette, 9) if by_silhouette else -1, option.log_likelihood
-
         steps = self.steps(network)
         start = next(steps)
-        kept, n_iterations = self.report(phases[0], start), 0
-        for expectation in self.climb(steps, start, max_iterations):
-            latest = self.report(phases[1], expectation)
-            kept, n_iterations = max(kept, latest, key=objective) if n_iterations else latest, n_iterations + 1
-        return kept, n_iterations < max_iterations
+        first = self.report(phases[0], start)
+        options = [self.report(phases[1], expectation) for expectation in self.climb(steps, start, max_iterations)]
+        has_ended = len(options) < max_iterations
+        widths = np.nan_to_num([option.silhouette for option in options], nan=-1).round(9)
+        if options and keep == "silhouette":
+            # The silhouette sees only the classes. Alone, it would leave the deeper layers wherever they were then.
+            slack = ALIKE_SILHOUETTES * (len(network.paths) > len(network.weights))
+            options = [options[index] for index in np.flatnonzero(widths >= widths.max() - slack)]
+        return max(options, key=lambda option: option.log_likelihood, default=first), has_ended
 
 
 def polished(

@@ -2,9 +2,9 @@ import numpy as np
 import prince
 import pytest
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
 
-from benchmarks.latent_designs import simulate
+from benchmarks.latent_designs import simulate, two_layers
 from mixcore import MDGMM, FitCancelled, InputError
 from mixcore.data.encoded import encode_table
 from mixcore.datasets.simulate import with_missing_cells
@@ -12,6 +12,7 @@ from mixcore.metrics import micro_precision, silhouette
 from mixcore.metrics.gower import Silhouettes
 from mixcore.models.mdgmm import nsep
 from mixcore.models.mdgmm.architecture import ARCHITECTURES
+from mixcore.selection import bootstrap
 
 TABLE, KINDS, LABELS = simulate("m1", 250, 0)
 
@@ -51,6 +52,58 @@ def test_pruning_finds_the_dimension_and_drops_idle_layers():
     assert (model.n_components_, model.layers_.loc["discrete 1", "components"]) == (3, 1)
 
 
+@pytest.mark.parametrize(("name", "seed"), [("dgmm", 1), ("dgmm", 2), ("m1", 1)])
+def test_both_layers_are_recovered_and_beat_one_on_new_rows(name, seed):
+    table, _, labels = two_layers(name, 1400, seed)
+    size, dimensions = labels[0].max() + 1, (2,) if name == "dgmm" else (3, 2)
+    one, two = quick(size, table=table[:700], dimensions=dimensions), quick((size, 2), table=table[:700])
+    assert two.score(table[700:]) > one.score(table[700:]) + 0.1
+    for truth, (_, found) in zip(labels[:, 700:], two.partitions(table[700:]).items(), strict=True):
+        assert adjusted_rand_score(truth, found) > 0.85
+
+
+def test_the_default_is_deep_only_where_the_classes_have_subgroups():
+    table, _, labels = two_layers("dgmm", 600, 0)
+    assert adjusted_rand_score(labels[1], quick(2, table=table).partitions(table)["layer 1"]) > 0.85
+    assert quick(2, table=table, dimensions=(2,)).partitions(table).shape[1] == 1
+    assert "deepening" not in set(quick(3).history_["phase"])
+
+
+def test_pruning_loses_spare_factors():
+    model = quick(3, table=simulate("dgmm", 800, 0)[0], dimensions=(5,), prune=True, max_iter=20)
+    assert model.layers_.loc["layer 1", "dimension"] <= 3
+
+
+def test_a_random_start_knows_nothing_and_then_learns():
+    start, trained = (quick(3, "gllvm", init="random", max_iter=limit) for limit in (0, 25))
+    assert start.log_likelihood_ < quick(3, "gllvm", max_iter=0).log_likelihood_ - 500
+    assert trained.log_likelihood_ > start.log_likelihood_ + 500
+
+
+def test_transform_shows_a_dgmms_classes_and_names_the_axes_of_any_layer():
+    table, _, labels = simulate("dgmm", 300, 0)
+    points = quick(3, table=table).transform(table)
+    assert points.shape == (300, 2)
+    assert silhouette_score(points, labels) > 0.5
+    model, rows = quick(3).set_output(transform="pandas"), TABLE[5:9]
+    assert list(model.transform(rows)) == list(model.get_feature_names_out()) == ["axis 1", "axis 2", "axis 3"]
+    second = model.transform(rows, layer=2)
+    assert (list(second), list(second.index)) == (["axis 1", "axis 2"], [5, 6, 7, 8])
+
+
+def test_intervals_of_classes_far_apart_are_those_of_the_textbook():
+    table, _, _ = simulate("m1", 300, 0, 2, distance=12)
+    table = table[["continuous 0", "continuous 1", "continuous 2", "binary 0", "count 0"]]
+    model = quick(2, table=table, dimensions=(2,))
+    lines = bootstrap(model, table, 60).query("`class` == 0").set_index(["parameter", "column"])
+    own, weight = table[model.labels_ == 0], model.weights_[0]
+    assert lines.loc["weight", "standard_error"].item() == pytest.approx(np.sqrt(weight * (1 - weight) / 300), rel=0.3)
+    for line in ("mean", "continuous 1"), ("rate", "count 0"):
+        expected = own[line[1]].mean(), own[line[1]].sem()
+        np.testing.assert_allclose(lines.loc[[line], ["value", "standard_error"]].squeeze(), expected, rtol=0.3)
+    assert ((lines["low"] <= lines["value"] + 1e-6) & (lines["value"] - 1e-6 <= lines["high"])).all()
+
+
 def test_one_run_gives_several_partitions():
     model = quick((3, 2), prune=True)
     partitions = model.partitions(TABLE)
@@ -61,7 +114,7 @@ def test_one_run_gives_several_partitions():
 
 @pytest.mark.parametrize(("keep", "column"), [("silhouette", "silhouette"), ("likelihood", "log_likelihood")])
 def test_the_best_iteration_is_kept(keep, column):
-    model = quick(2, keep=keep, max_iter=12)
+    model = quick(2, dimensions=(3, 2), keep=keep, max_iter=12)
     trained = model.history_.query("phase == 'training'").set_index("iteration")
     assert trained.loc[model.kept_iteration_, column] == trained[column].max()
     assert model.log_likelihood_ == pytest.approx(trained.loc[model.kept_iteration_, "log_likelihood"], abs=3)
@@ -70,9 +123,9 @@ def test_the_best_iteration_is_kept(keep, column):
 
 def test_patience_ends_the_run_and_the_sample_grows():
     snapshots = []
-    model = MDGMM(kinds=KINDS, tol=10, patience=2).fit(TABLE[:60])
+    model = MDGMM(2, "gllvm", kinds=KINDS, tol=10, patience=2).fit(TABLE[:60])
     assert (model.n_iter_, model.converged_) == (4, True)
-    MDGMM(kinds=KINDS, max_iter=17, patience=17).fit(TABLE[:60], callback=snapshots.append)
+    MDGMM(2, "gllvm", kinds=KINDS, max_iter=17, patience=17).fit(TABLE[:60], callback=snapshots.append)
     assert list(dict.fromkeys(snapshot.model.n_points for snapshot in snapshots)) == [16, 32, 64, 128]
 
 
