@@ -45,7 +45,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("metrics", "selection"):
+    if name in ("analysis", "metrics", "plots", "selection"):
         return importlib.import_module(f"mixcore.{name}")
     if name in _LAZY:
         return getattr(importlib.import_module(_LAZY[name]), name)

@@ -1,1 +1,31 @@
-"""What the classes are."""
+"""What the classes are, who is in them, and how well the model fits. Every function takes any fitted estimator."""
+
+from typing import TYPE_CHECKING
+
+from mixcore.utils.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from mixcore.analysis.interface import (
+        bivariate_residuals,
+        class_profiles,
+        class_rules,
+        classification_table,
+        fewest_columns,
+        fit_statistics,
+        fit_table,
+        outcomes,
+        predictors,
+    )
+
+__all__ = [
+    "bivariate_residuals",
+    "class_profiles",
+    "class_rules",
+    "classification_table",
+    "fewest_columns",
+    "fit_statistics",
+    "fit_table",
+    "outcomes",
+    "predictors",
+]
+__getattr__ = lazy_names("mixcore.analysis.interface", __all__)

@@ -1,7 +1,8 @@
 """What each class looks like in the user's units. Rows count by their class probabilities."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -9,89 +10,123 @@ import pandas as pd
 from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
-from mixcore.utils.arrays import Floats, sum_by
-from mixcore.utils.text import level_text
+from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.text import level_text, number_text
 
 
 @dataclass(frozen=True, eq=False)
-class NumericProfile:
-    """Each array has one entry per class and a last one for all rows; NaN if a class has no value."""
+class Trait:
+    """A mean, or the share of one level. Arrays have an entry for each class, and NaN if that has no value."""
 
-    name: Hashable
-    means: Floats
-    deviations: Floats
+    level: str | None
+    values: Floats
+    errors: Floats  # standard errors, with the classes taken as given
+    overall: float
+    deviation: float  # over all rows
 
-    def shown(self, value: float) -> str:
-        """With as many digits as the column's spread calls for."""
-        return f"{value:,.{int(np.clip(2 - np.floor(np.log10(self.deviations[-1] or 1)), 0, 12))}f}"
+    @property
+    def scale(self) -> float:
+        """The deviation, but more for a rare level, which marks few rows."""
+        return (self.deviation or 1.0) if self.level is None else float(np.sqrt(self.deviation**2 + 0.02))
 
-    def texts(self) -> list[str]:
-        return [
-            f"{self.shown(mean)} ± {self.shown(deviation)}" if np.isfinite(mean) else "no values"
-            for mean, deviation in zip(self.means, self.deviations, strict=True)
-        ]
-
+    @property
     def contrasts(self) -> Floats:
-        """How far each class is from all rows, in overall standard deviations."""
-        return np.nan_to_num((self.means - self.means[-1]) / (self.deviations[-1] or 1))
+        """How far each class is above or below all rows, in units of `scale`."""
+        return np.nan_to_num((self.values - self.overall) / self.scale)
+
+    def text(self, value: float) -> str:
+        if np.isnan(value):
+            return "no values"
+        return number_text(value, self.deviation) if self.level is None else f"{value:.0%}"
 
 
 @dataclass(frozen=True, eq=False)
-class LevelProfile:
-    """How often each class gives each level of one column."""
+class Profile:
+    """One column in every class. Numbers and ratings have one trait, their mean; other columns one for each level."""
 
     name: Hashable
+    kind: str
+    traits: list[Trait]
     levels: list[str]
-    shares: Floats  # (classes + 1, levels), with all rows last
+    shares: Floats  # (K + 1, levels), with all rows last
 
-    def texts(self) -> list[str]:
-        return [
-            f"{self.levels[shares.argmax()]} ({shares.max():.0%})" if np.isfinite(shares).all() else "no values"
-            for shares in self.shares
-        ]
+    @property
+    def is_rating(self) -> bool:
+        return self.kind == "ordinal" and len(self.levels) > 2
 
-    def contrasts(self) -> Floats:
-        """How much more common each class's commonest level is than overall, in standard deviations."""
-        commonest = np.nan_to_num(self.shares).argmax(axis=1)
-        own, overall = self.shares[np.arange(len(commonest)), commonest], self.shares[-1, commonest]
-        return np.nan_to_num((own - overall) / np.sqrt(np.maximum(overall * (1 - overall), 1e-12)))
+    @property
+    def top_shares(self) -> Floats | None:
+        """Of a rating with four levels or more: the share of its two highest, for each class and then all rows."""
+        return self.shares[:, -2:].sum(axis=1) if self.is_rating and len(self.levels) > 3 else None
+
+    def leading_traits(self, most: int) -> list[Trait]:
+        """Those that differ most, in the levels' order. Of two levels, the second says it all."""
+        if len(self.traits) == 2:
+            return self.traits[1:]
+        order = np.argsort([-np.abs(trait.contrasts).max() for trait in self.traits], kind="stable")
+        return [self.traits[index] for index in np.sort(order[:most])]
 
 
-Profile = NumericProfile | LevelProfile
+def ordered_codes(column: pd.Series) -> tuple[Ints, list[Hashable]]:
+    """Each cell's position among the levels in their natural order (-1 where missing), and those levels."""
+    codes, found = factorize(column)
+    levels = order_levels(column, found)
+    position = {level: index for index, level in enumerate(levels)}
+    return np.array([*map(position.__getitem__, found), -1])[codes], levels
 
 
-def class_profiles(
-    table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats, weights: Floats | None = None
-) -> list[Profile]:
-    """A profile for each fitted column; `probabilities` is (rows, classes)."""
-    memberships = np.vstack([probabilities.T, np.ones(len(table))]) * (1 if weights is None else weights)
-    return [
-        (level_profile if kind in CATEGORICAL_KINDS else _numeric_profile)(table[name], memberships)
-        for name, kind in kinds.items()
-        if kind != "ignore"
+def profile_of(column: pd.Series, kind: str, memberships: Floats, squares: Floats) -> Profile:
+    """`memberships` (K + 1, n) weighs the rows in each class and in all. `squares` (K, n) weighs their variance."""
+    if kind not in CATEGORICAL_KINDS:
+        trait = _mean(to_numbers(column), memberships, squares)
+        return Profile(column.name, kind, [trait], [], np.empty((len(memberships), 0)))
+    codes, levels = ordered_codes(column)
+    sums, squared = (np.array([sum_by(codes, own, len(levels)) for own in part]) for part in (memberships, squares))
+    sizes, names = sums.sum(axis=1, keepdims=True), [*map(level_text, levels)]
+    shares = _per_row(sums, sizes)
+    if kind == "ordinal" and len(levels) > 2:
+        scores = levels if all(isinstance(level, Real) for level in levels) else range(1, len(levels) + 1)
+        return Profile(
+            column.name, kind, [_mean(np.array([*scores, np.nan])[codes], memberships, squares)], names, shares
+        )
+    own, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
+    errors = _per_row(np.sqrt(np.maximum(squared * (1 - own) ** 2 + others * own**2, 0)), sizes[:-1])
+    traits = [
+        Trait(name, own[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
+        for index, (name, overall) in enumerate(zip(names, shares[-1].tolist(), strict=True))
     ]
+    return Profile(column.name, kind, traits, names, shares)
 
 
 def _per_row(sums: Floats, sizes: Floats) -> Floats:
     return sums / np.where(sizes > 1e-3, sizes, np.nan)
 
 
-def _numeric_profile(column: pd.Series, memberships: Floats) -> NumericProfile:
-    values = to_numbers(column)
+def _mean(values: Floats, memberships: Floats, squares: Floats) -> Trait:
     observed = ~np.isnan(values)
-    values, memberships = values[observed], memberships[:, observed]
+    values, memberships, squares = values[observed], memberships[:, observed], squares[:, observed]
     sizes = memberships.sum(axis=1)
     means = _per_row(memberships @ values, sizes)
-    variances = _per_row(np.vecdot(memberships, (values - means[:, None]) ** 2), sizes)
-    return NumericProfile(column.name, means, np.sqrt(variances))
+    residuals = (values - means[:, None]) ** 2
+    errors = _per_row(np.sqrt(np.vecdot(squares, residuals[:-1])), sizes[:-1])
+    deviation = np.sqrt(_per_row(memberships[-1] @ residuals[-1], sizes[-1]))
+    return Trait(None, means[:-1], errors, float(means[-1]), float(np.nan_to_num(deviation)))
 
 
-def level_profile(column: pd.Series, memberships: Floats) -> LevelProfile:
-    codes, found = factorize(column)
-    levels = order_levels(column, found)
-    sums = np.array([sum_by(codes, shares, len(found)) for shares in memberships])
-    sums = sums[:, [found.index(level) for level in levels]]
-    return LevelProfile(column.name, [*map(level_text, levels)], _per_row(sums, sums.sum(axis=1, keepdims=True)))
+def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
+    """A line for each column, level and class. A mean has no level, and a rating also has its "top two"."""
+    lines = []
+    for profile in profiles:
+        for trait in profile.traits:
+            for label, own in enumerate(zip(trait.values, trait.errors, trait.contrasts, strict=True)):
+                lines.append((profile.name, trait.level, label, own[0], own[1], trait.overall, own[2]))
+        if (top := profile.top_shares) is not None:
+            lines += [
+                (profile.name, "top two", label, own, np.nan, top[-1], np.nan) for label, own in enumerate(top[:-1])
+            ]
+    return pd.DataFrame(
+        lines, columns=["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]
+    )
 
 
 def sketch(column: pd.Series, kind: str, n_bars: int = 20) -> list[float]:

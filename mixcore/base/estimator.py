@@ -70,6 +70,10 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         """The fitted model in a few words."""
 
     @abstractmethod
+    def method(self) -> str:
+        """How it was fitted and how K was chosen, in the past tense, for a paper."""
+
+    @abstractmethod
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """About the most floats that a fit holds at one time, beyond the table, for this many distinct rows."""
 
@@ -167,6 +171,9 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     def encode_quietly(self, X: Any) -> tuple[Rows, list[str]]:
         check_is_fitted(self)
+        return self.solution_.model.schema.encode(self.with_fitted_names(X))
+
+    def with_fitted_names(self, X: Any) -> pd.DataFrame:
         table, names = as_table(X), list(self.kinds_)
         if former := table.attrs.get(FORMER_NAMES):  # for a model that was fitted under one row of a taller header
             lacking = [name for name in names if name not in table.columns and former.get(name) in table.columns]
@@ -179,7 +186,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
                     f"{len(names)} features as input. Give the same columns as in the fit."
                 )
             table = table.set_axis(names, axis=1)
-        return self.solution_.model.schema.encode(table)
+        return table
 
     def score_rows(self, X: Any) -> tuple[Floats, Floats]:
         rows = self.encode(X)

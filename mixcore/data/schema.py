@@ -1,6 +1,6 @@
 """What a model knows about its columns: enough to turn tables into numbers and back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -110,6 +110,17 @@ class Schema:
 
         return Rows(
             block(self.continuous, float), block(self.categorical, np.int32), block(self.counts, float), weights
+        )
+
+    def with_only(self, rows: Rows, names: Collection[Hashable]) -> Rows:
+        """The rows with every other column missing."""
+
+        def kept(block: Any, columns: Sequence[Column], missing: Any) -> Any:
+            return np.where(np.array([column.name in names for column in columns], bool)[:, None], block, missing)
+
+        codes = kept(rows.codes, self.categorical, MISSING_CODE)
+        return Rows(
+            kept(rows.continuous, self.continuous, np.nan), codes, kept(rows.counts, self.counts, np.nan), rows.weights
         )
 
     def encode_parsed(self, parsed: Sequence[ParsedColumn], weights: Floats) -> Rows:

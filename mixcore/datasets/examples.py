@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from mixcore.datasets.benchmark_designs import COPULA_KINDS, copula_example
+from mixcore.datasets.business import customers, shopper_survey
 from mixcore.datasets.designs import PEEL, TRILLIUM, shape_design
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.tictactoe import end_boards
@@ -23,6 +24,7 @@ class Example:
     source: str | Callable[[], pd.DataFrame]  # a file in assets/examples, or a function that makes the table
     label: str | None = None  # the column that holds known groups
     kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
+    profiled: tuple[str, ...] = ()  # columns that describe the classes, and are not fitted
 
     def content(self) -> bytes:
         """The table as a CSV file."""
@@ -47,6 +49,18 @@ EXAMPLES = {
         "penguins.csv",
         "species",
         {"sex": "ignore", "year": "ignore"},
+    ),
+    "Simulated: shopper survey": Example(
+        "900 shoppers rate 25 statements. Age, region and children are kept to describe the classes.",
+        "Simulated by Mixcore, with four groups.",
+        shopper_survey,
+        profiled=("age", "region", "children"),
+    ),
+    "Simulated: customers": Example(
+        "The orders of 1,500 customers. Age, region and churn are kept to describe the classes.",
+        "Simulated by Mixcore, with four groups.",
+        customers,
+        profiled=("age", "region", "churned"),
     ),
     "AIS athletes": Example(
         "Blood and body measurements of 202 athletes, with their sport.",

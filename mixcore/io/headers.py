@@ -56,6 +56,8 @@ def _header_rows(window: Window, row: int, options: ReadOptions) -> list[int]:
     n_rows = len(window.records)
     if options.header_rows == 1 or not (options.header_rows or options.interpret):
         return [row]
+    if row and options.skip_rows is None and not options.header_rows and any(map(_IMPORT_ID.match, window.text[row])):
+        return list(range(max(row - 2, 0), row + 1))
     for last in range(row + 1, min(row + 3, n_rows)):
         if not options.header_rows and any(map(_IMPORT_ID.match, window.text[last])):
             return list(range(row, last + 1))

@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy.optimize import isotonic_regression
 
+from mixcore.data.titles import Titles, short_labels
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots.style import (
     NEUTRAL,
@@ -18,7 +19,6 @@ from mixcore.plots.style import (
     table_figure,
 )
 from mixcore.results.maps import Axis
-from mixcore.results.titles import Titles, short_labels
 from mixcore.utils.arrays import Floats, Ints
 
 MAX_ARROWS = 16

@@ -1,64 +1,86 @@
 """A run, or a benchmark, as one HTML file that opens offline."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
+from mixcore.analysis.profiles import Profile
 from mixcore.lab.runner import Results
-from mixcore.plots.classes import column_figure, profile_figure, ranking_figure
 from mixcore.plots.compare import evidence_figure, similarity_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
-from mixcore.plots.ladder import ladder_figure
+from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
 from mixcore.results.comparison import cross_table, label_scores
+from mixcore.results.finding import Finding, printed_fit
 from mixcore.results.maps import famd_axes
-from mixcore.results.portraits import column_ranking, listed_rows, telling_rows
+from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
-from mixcore.results.takeaway import class_table, provenance
+from mixcore.results.takeaway import class_headings, class_table, provenance
 from mixcore.utils.paths import ASSETS
 
-_N_PROFILED, _N_PLOTTED = 30, 6
+_N_PROFILED = 28  # lines, which then fit on the first page
+_PRINT_WIDTH, _SCREEN_WIDTH = 700, 1080  # in pixels; the first fits both A4 and Letter
 
 
 def html_report(run: Run) -> bytes:
-    """It holds a few of the table's rows, and a map of up to 1,500."""
-    model, dataset, names = run.model, run.dataset, run.class_names
-    verdict, ladder = model.verdict(), model.ladder()
-    ranking = column_ranking(run)[:_N_PROFILED]
-    profiles = [next(own for own in run.profiles if own.name == name) for name in ranking.index]
+    """It holds no cells of single rows, but a map of up to 1,500."""
+    model, dataset, names, finding = run.model, run.dataset, run.class_names, Finding(run)
+    verdict, outsiders, classes = model.verdict(), finding.outsiders, class_table(run).to_dict("records")
+    for index, (line, (rule, how_good)) in enumerate(zip(classes, finding.rule_texts(), strict=True)):
+        suggestion = None if index in run.names else run.suggested_names[index]
+        line.update(colour=class_colour(index), suggestion=suggestion, rule=rule, how_good=how_good)
+    headings, profiles = class_headings(run), run.found.profiles
+    n_profiled = max(int((np.cumsum([n_lines(own) for own in profiles]) <= _N_PROFILED).sum()), 1)
+    ratings = [own for own in profiles if own.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
-    rows = {title: listed_rows(run, own).iloc[:, :16] for title, own in telling_rows(run).items() if len(own)}
+
+    def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:
+        return _embedded(figure(profiles, headings, dataset.titles, _PRINT_WIDTH), _PRINT_WIDTH) if profiles else None
+
+    rows = rows_figure(
+        famd_axes(dataset.shown, dataset.kinds), model.labels_[dataset.shown_positions], names, height=380
+    )
     return _page(
         "run.html",
+        width=_PRINT_WIDTH,
         title=dataset.title,
-        size=model.n_components_,
         verdict=verdict,
-        warnings=model.warnings_,
-        evidence=_embedded(evidence_figure(verdict.evidence)) if verdict else None,
-        ladder=None if verdict or ladder is None else _embedded(ladder_figure(ladder)),
-        classes=[
-            line | {"colour": class_colour(index)} for index, line in enumerate(class_table(run).to_dict("records"))
-        ],
+        profiles=panels(profile_figure, profiles[:n_profiled]),
+        n_unprofiled=len(profiles) - n_profiled,
+        classes=classes,
         n_outliers=int((model.labels_ < 0).sum()),
-        map=_embedded(
-            rows_figure(famd_axes(dataset.shown, dataset.kinds), model.labels_[dataset.shown_positions], names)
-        ),
-        ranking=_embedded(ranking_figure(ranking, dataset.titles)) if model.n_components_ > 1 else None,
-        profiles=_embedded(profile_figure(profiles, names, dataset.titles)),
-        columns=[_embedded(column_figure(run, profile)) for profile in profiles[:_N_PLOTTED]],
+        fewest=finding.fewest,
+        ratings=panels(ratings_figure, ratings),
+        outcomes=panels(profile_figure, outsiders.profiles),
+        outcome_tests=None if outsiders.outcomes is None else _table(finding.outcome_tests()),
+        odds=None if outsiders.predictors is None else _table(finding.odds()),
+        outsider_notes=outsiders.notes,
+        warnings=model.warnings_,
+        fit=_table(printed_fit(finding.fit_table(), model.n_components_)),
+        evidence=_embedded(evidence_figure(verdict.evidence), _PRINT_WIDTH) if verdict else None,
+        classification=_table(finding.classification(), index=True),
+        residuals=finding.residual_text() if len(profiles) > 1 else "",
+        map=_embedded(rows, _PRINT_WIDTH),
         cross_table=None
         if truth is None
-        else Markup(cross_table(truth, model.labels_, names).iloc[:, :30].to_html(border=0)),
+        else _table(cross_table(truth, model.labels_, names).iloc[:30, :12], index=True),
         scores={} if truth is None else label_scores(truth, model.labels_),
-        rows={title: Markup(table.to_html(border=0, na_rep="", index_names=False)) for title, table in rows.items()},
+        methods=methods_paragraph(finding),
         provenance=provenance(run),
         snippet=snippet(run),
     )
+
+
+def _table(table: pd.DataFrame, index: bool = False) -> Markup:
+    return Markup(table.to_html(border=0, index=index, index_names=False, justify="left"))
 
 
 def benchmark_report(results: Results) -> bytes:
@@ -77,7 +99,7 @@ def benchmark_report(results: Results) -> bytes:
             .to_html(border=0, index=False, na_rep="", float_format="{:.3g}".format)
         )
         sections.append((f"{name}, {n_rows:,} rows", Markup(table), [*map(_embedded, figures)]))
-    return _page("benchmark.html", sections=sections)
+    return _page("benchmark.html", width=_SCREEN_WIDTH, sections=sections)
 
 
 def _page(template: str, **content: Any) -> bytes:
@@ -85,9 +107,9 @@ def _page(template: str, **content: Any) -> bytes:
     return environment.get_template(template).render(plotly=Markup(get_plotlyjs()), **content).encode()
 
 
-def _embedded(figure: Figure) -> Markup:
+def _embedded(figure: Figure, width: int | None = None) -> Markup:
     config = {"displayModeBar": False, "showSendToCloud": False}
-    figure.update_layout(template="plotly_white")
+    figure.update_layout(template="plotly_white", width=width)
     return Markup(
         figure.to_html(config, include_plotlyjs=False, full_html=False, default_height=f"{figure.layout.height}px")
     )

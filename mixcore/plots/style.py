@@ -6,7 +6,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from mixcore.results.titles import short_labels
+from mixcore.data.titles import short_labels
 
 # The first seven are Okabe and Ito's colour-blind-safe set. All show on white and on near-black.
 PALETTE = (
@@ -35,6 +35,11 @@ def plain(text: Any, limit: int = 60) -> str:
 def hover_text(text: Any) -> str:
     """A long text in full, on several lines."""
     return "<br>".join(map(plain, textwrap.wrap(shortened(text, 600), 60)))
+
+
+def wrapped(text: Any, width: int) -> str:
+    """A heading on up to three lines."""
+    return "<br>".join(map(plain, textwrap.wrap(shortened(text), width, max_lines=3, placeholder="…")))
 
 
 def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mixcore.data.titles import Titles, short_labels
 from mixcore.results.maps import Axis
-from mixcore.results.titles import Titles, short_labels
 
 if TYPE_CHECKING:
     from mixcore.models.copula.maps import ClassMap

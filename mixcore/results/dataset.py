@@ -10,11 +10,11 @@ import pandas as pd
 
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.levels import with_order
+from mixcore.data.titles import Titles
 from mixcore.data.weights import column_weights
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
-from mixcore.results.titles import Titles
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 
 MAX_SHOWN_ROWS = 1500
@@ -48,6 +48,7 @@ class Dataset:
     weight_column: Hashable | None = None
     has_frequencies: bool = False  # whether the weights say how often each row occurs
     labels: Mapping[Hashable, str] = field(default_factory=dict)  # the user's own, for charts
+    profile_columns: tuple[Hashable, ...] = ()  # never fitted, and compared between the classes afterwards
 
     @classmethod
     def of(cls, file: File, options: ReadOptions, earlier: "Dataset | None" = None) -> "Dataset":
@@ -70,6 +71,7 @@ class Dataset:
             weight_column=earlier.weight_column if earlier.weight_column in names else None,
             has_frequencies=earlier.has_frequencies,
             labels={name: label for name, label in earlier.labels.items() if name in names},
+            profile_columns=tuple(name for name in earlier.profile_columns if name in names),
         )
         _ = dataset.weights  # a reading that spoils them is refused now, and not at the next fit
         return dataset
@@ -78,13 +80,22 @@ class Dataset:
     def example(cls, title: str) -> "Dataset":
         example = EXAMPLES[title]
         dataset = cls.of(File(title, example.content(), token=f"example {title}"), ReadOptions())
-        return replace(dataset, chosen_kinds=example.kinds, label_column=example.label)
+        return replace(
+            dataset, chosen_kinds=example.kinds, label_column=example.label, profile_columns=example.profiled
+        )
 
     @property
     def roles(self) -> dict[Hashable, str]:
         """The columns that are never fitted, and what each is."""
         roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}
-        return {name: role for name, role in roles.items() if name is not None}
+        return dict.fromkeys(self.profile_columns, "profile") | {
+            name: own for name, own in roles.items() if name is not None
+        }
+
+    @property
+    def profile_kinds(self) -> dict[Hashable, str]:
+        """What the profile columns are, though `kinds` ignores them."""
+        return {name: self.chosen_kinds.get(name, self.guesses[name].kind) for name in self.profile_columns}
 
     @cached_property
     def kinds(self) -> dict[Hashable, str]:

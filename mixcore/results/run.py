@@ -5,19 +5,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
-from mixcore.analysis.profiles import Profile, class_profiles
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
+from mixcore.base.model import Model
 from mixcore.base.progress import Snapshot
 from mixcore.base.sweep_call import SweepCall
+from mixcore.data.weights import as_weights
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame, Recording
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
-
-MAX_NAME_LENGTH = 40
-_N_DRAWN = 40_000
 
 
 def class_name(index: int) -> str:
@@ -51,34 +49,39 @@ class Run:
             del self.names[index]
 
     @cached_property
-    def _scores(self) -> tuple[Floats, Floats]:
-        return self.model.score_rows(self.dataset.table)
+    def suggested_names(self) -> list[str]:
+        return suggested_names(self.found.profiles, self.found.size, self.dataset.titles)
 
-    @property
-    def log_densities(self) -> Floats:
-        return self._scores[0]
+    def take_suggested_names(self) -> None:
+        """For the classes that have no name yet."""
+        for index, name in enumerate(self.suggested_names):
+            if name not in self.class_names:
+                self.names.setdefault(index, name)
+
+    @cached_property
+    def found(self) -> Segmentation:
+        dataset = self.dataset
+        weights = as_weights(dataset.weights, len(dataset.table))
+        return Segmentation(
+            self.model, dataset.table, weights, dataset.weights is None or dataset.has_frequencies, dataset.titles
+        )
 
     @property
     def probabilities(self) -> Floats:
-        return self._scores[1].T
+        return self.found.probabilities.T
+
+    @cached_property
+    def other_sizes(self) -> dict[int, Model]:
+        """The same model at other K, once the user has had those fitted for the fit table. They are not saved."""
+        return {}
 
     @cached_property
     def outlier_probabilities(self) -> Floats | None:
         return self.model.outlier_probabilities(self.dataset.table)
 
     @cached_property
-    def profiles(self) -> list[Profile]:
-        inlying = 1 if self.outlier_probabilities is None else 1 - self.outlier_probabilities[:, None]
-        return class_profiles(self.dataset.table, self.model.kinds_, self.probabilities * inlying, self.dataset.weights)
-
-    @cached_property
     def silhouette(self) -> float:
         return silhouette(self.dataset.shown, self.model.labels_[self.dataset.shown_positions], self.dataset.kinds)
-
-    @cached_property
-    def drawn(self) -> tuple[pd.DataFrame, Ints]:
-        """Rows simulated from the model, which show its distribution of any column, whatever the family."""
-        return self.model.sample(min(_N_DRAWN, 4_000_000 // len(self.profiles)), 0)
 
     @cached_property
     def frames(self) -> Sequence[Frame]:

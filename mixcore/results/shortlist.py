@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mixcore.analysis.ranking import information_by_column
 from mixcore.results.dataset import Dataset
-from mixcore.results.portraits import information_by_column
 from mixcore.utils.arrays import Ints
 
 _NESTED = 0.85  # the share of the rows that must lie in their class's parent

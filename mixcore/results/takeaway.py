@@ -12,14 +12,17 @@ import pandas as pd
 import xlsxwriter
 
 from mixcore._version import __version__
+from mixcore.analysis.profiles import profile_lines
+from mixcore.analysis.words import class_sentences
 from mixcore.data.weights import as_weights
 from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters
+from mixcore.results.finding import Finding
 from mixcore.results.maps import famd_axes
-from mixcore.results.portraits import class_sentences
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import level_text
 
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 
@@ -53,9 +56,27 @@ def class_table(run: Run) -> pd.DataFrame:
             "name": run.class_names,
             "rows": np.bincount(run.model.labels_ + 1, minlength=size + 1)[1:],
             "share": np.bincount(run.model.labels_ + 1, weights, size + 1)[1:] / weights.sum(),
-            "description": class_sentences(run.profiles, size, run.dataset.titles),
+            "description": class_sentences(run.found.profiles, size, run.dataset.titles),
         }
     )
+
+
+def class_headings(run: Run) -> list[str]:
+    return [f"{line.name} ({line.share:.0%})" for line in class_table(run).itertuples()]
+
+
+def profile_table(run: Run) -> pd.DataFrame:
+    """A line for each mean or share, with a column for each class, and then their standard errors."""
+    lines, names = profile_lines(run.found.profiles), run.class_names
+    firsts = lines.iloc[:: len(names)]
+    estimates, errors = (lines[own].to_numpy().reshape(-1, len(names)) for own in ("estimate", "standard_error"))
+    parts = [
+        pd.DataFrame({"column": firsts["column"].to_numpy(), "measure": firsts["level"].fillna("mean").to_numpy()}),
+        pd.DataFrame(estimates, columns=names),
+        pd.DataFrame({"all rows": firsts["overall"].to_numpy()}),
+        pd.DataFrame(errors, columns=[f"standard error, {name}" for name in names]),
+    ]
+    return pd.concat(parts, axis=1)
 
 
 def column_table(dataset: Dataset) -> pd.DataFrame:
@@ -95,10 +116,19 @@ def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
 
 def run_workbook(run: Run) -> bytes:
     about = [*provenance(run).items(), *(("check", note) for note in run.model.warnings_)]
+    finding = Finding(run)
+    outside = {
+        name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})
+        for name, lines in (("outcomes", finding.outsiders.outcomes), ("predictors", finding.outsiders.predictors))
+        if lines is not None
+    }
     return to_xlsx(
         {
             "rows": run_rows(run),
-            "classes": class_table(run),
+            "classes": class_table(run).join(finding.rules.drop(columns="class")),
+            "profile": profile_table(run),
+            **outside,
+            "fit": finding.fit_table().dropna(axis=1, how="all").reset_index(),
             "parameters": readable_parameters(run.model.parameters()),
             "columns": column_table(run.dataset),
             "about": pd.DataFrame(about, columns=["what", "value"]),

@@ -1,6 +1,7 @@
 """Names, cells and levels as they appear in a message."""
 
 import difflib
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,3 +32,12 @@ def suggestion(name: Any, names: Sequence[Any]) -> str:
     spellings = {str(own).casefold(): own for own in names}
     nearest = difflib.get_close_matches(str(name).casefold(), spellings, 1, 0.7)
     return f" Did you mean {quoted(spellings[nearest[0]])}?" if nearest else ""
+
+
+def number_text(value: float, spread: float) -> str:
+    """With as many digits as the spread of such values calls for."""
+    return f"{value:,.{min(max(1 - math.floor(math.log10(spread or 1)), 0), 12)}f}"
+
+
+def p_value_text(value: float) -> str:
+    return "–" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"

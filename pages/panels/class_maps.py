@@ -64,10 +64,9 @@ def show_one_class(run: Run) -> None:
         chart(copula.correlation_figure(model.correlations_[label], dataset.titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        profiles = {profile.name: profile for profile in run.profiles}
-        columns = sorted(profiles, key=lambda name: name not in own.loadings.index)
+        columns = sorted(run.found.kinds, key=lambda name: name not in own.loadings.index)
         name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
-        chart(column_figure(run, profiles[name]), "margins")
+        chart(column_figure(run.found, name, run.class_names), "margins")
         margin = literal(model.margins_.loc[name, "description"])
         st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
 

@@ -13,9 +13,9 @@ from mixcore.analysis.profiles import sketch
 from mixcore.data.cells import factorize
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.data.levels import order_levels
+from mixcore.data.titles import MAX_LABEL_LENGTH
 from mixcore.data.words import has_word
 from mixcore.results.dataset import Dataset
-from mixcore.results.titles import MAX_LABEL_LENGTH
 from mixcore.utils.text import level_text, listed
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
@@ -46,7 +46,7 @@ def choose_roles(dataset: Dataset) -> None:
         "label_column": ("Label column", "Known groups to compare the classes with. It is never fitted."),
         "weight_column": ("Weight column", "Survey weights: how much each row counts. They are scaled to the sample."),
     }
-    places = st.columns(3)
+    *places, last = st.columns([1, 1, 1, 1.7])
     for place, (role, (title, about)) in zip(places, roles.items(), strict=True):
         bound(
             place.selectbox,
@@ -58,6 +58,16 @@ def choose_roles(dataset: Dataset) -> None:
             format_func=lambda name: name or "(none)",
             help=about,
         )
+    bound(
+        last.multiselect,
+        "Profile columns",
+        list(dataset.profile_columns),
+        lambda names: _change(profile_columns=tuple(names)),
+        list(dataset.table.columns),
+        dataset.file.token,
+        placeholder="(none)",
+        help="Such as age, region or churn. They are never fitted. Afterwards, Clusters shows who is in each class.",
+    )
     if dataset.weight_column is not None:
         about = "Each row stands for this many identical rows, as in a table of counts. They are not scaled."
         bound(
@@ -84,7 +94,7 @@ def choose_roles(dataset: Dataset) -> None:
 def _reason(dataset: Dataset, name: Hashable) -> str:
     guess = dataset.guesses[name]
     if name in dataset.roles:
-        return f"the {dataset.roles[name]} column is never fitted"
+        return f"{'a' if dataset.roles[name] == 'profile' else 'the'} {dataset.roles[name]} column is never fitted"
     return guess.reason if dataset.kinds[name] == guess.kind else f"chosen; the guess was {guess.kind}"
 
 
@@ -101,13 +111,14 @@ def edit_kinds(dataset: Dataset) -> None:
         labels = {name: label for name, label in {**dataset.labels, **labels}.items() if label}
         _change(chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
+    kinds = dataset.kinds | dataset.profile_kinds
     doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.reading.findings.doubts)}
     overview = pd.DataFrame(
         {
             "column": [*map(dataset.titles.full, names)],
             "label": [*map(dataset.titles.short, names)],
-            "kind": [dataset.kinds[name] for name in names],
-            "distribution": [sketch(dataset.shown[name], dataset.kinds[name]) for name in names],
+            "kind": [kinds[name] for name in names],
+            "distribution": [sketch(dataset.shown[name], kinds[name]) for name in names],
             "missing": dataset.table.isna().sum()[names].to_numpy(),
             "why": [f"⚠ {doubts[name]}" if name in doubts else _reason(dataset, name) for name in names],
         }

@@ -29,12 +29,12 @@ def show_downloads(run: Run) -> None:
         "Report (HTML)": (
             lambda: html_report(run),
             "report.html",
-            "One file that opens offline. It quotes a few rows.",
+            "One file that opens offline, and prints.",
         ),
         "Workbook (xlsx)": (
             lambda: run_workbook(run),
             "classes.xlsx",
-            obstacle or "Rows, classes, parameters, columns.",
+            obstacle or "Rows, classes, profile, fit, parameters.",
         ),
         "Parameters (CSV)": (
             lambda: to_csv(readable_parameters(run.model.parameters())),

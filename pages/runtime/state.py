@@ -137,9 +137,17 @@ class Workspace:
         """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
         self.dataset = dataset
         for number, run in self.runs.items():
-            if run.dataset.is_same_table(dataset) and run.dataset.labels != dataset.labels:
-                labels = {name: label for name, label in dataset.labels.items() if name in run.dataset.guesses}
-                self.runs[number] = replace(run, dataset=replace(run.dataset, labels=labels))
+            if run.dataset.is_same_table(dataset):
+                own = run.dataset
+                labels = {name: label for name, label in dataset.labels.items() if name in own.guesses}
+                profiled = {
+                    name: kind for name, kind in dataset.profile_kinds.items() if own.kinds.get(name) == "ignore"
+                }
+                if (labels, profiled) != (own.labels, own.profile_kinds):
+                    # A column that stops being profiled was still not fitted in this run.
+                    kinds = {**own.chosen_kinds, **dict.fromkeys(own.profile_columns, "ignore"), **profiled}
+                    own = replace(own, labels=labels, profile_columns=tuple(profiled), chosen_kinds=kinds)
+                    self.runs[number] = replace(run, dataset=own)
         for study in self.studies.values():
             subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
             if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):

@@ -2,7 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -15,6 +15,9 @@ from pages.runtime.polling import poll
 from pages.runtime.state import Workspace, workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
+
+if TYPE_CHECKING:
+    from mixcore.results.finding import Finding
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
@@ -90,6 +93,17 @@ def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:
     if kept is None or kept[0] != subject:
         kept = st.session_state[f"remembered {name}"] = subject, compute()
     return kept[1]
+
+
+def finding_of(run: Run) -> "Finding":
+    from mixcore.results.finding import Finding  # late, as `preloading` explains
+
+    return remembered("finding", run, lambda: Finding(run))
+
+
+def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
+    """A small table of text, whole and only as wide as it needs."""
+    st.dataframe(table, hide_index=hide_index, width="content", height="content")
 
 
 def show_tabs(key: str, views: Mapping[str, Callable[[Any], None]], subject: Any) -> None:

@@ -51,6 +51,14 @@ def test_qualtrics(n_header_rows):
     assert (len(table), fitted(table), table.attrs["questions"]["Q2"]) == (40, ["Q1", "Q2", "Q3"], "I like it")
     assert "2 row(s) as previews" in table.attrs["notes"][1]
     assert len(read_table(text_of(*header, *rows), leave_out={"Status": [1], "Finished": [0]})) == 34
+    if n_header_rows == 3:
+        assert list(read_table(text_of(*header[:2], [""] * 7, header[2], *rows))) == names
+
+
+def test_a_survey_tools_records_are_found_after_the_answers_too():
+    names = ["StartDate", "Progress", "Finished", "ResponseId", "UserLanguage", "DistributionChannel"]
+    rows = [[*cells, "2024-01-02", 100 - row % 3, row % 2, f"R_{row}", "EN", "web"] for row, cells in enumerate(ROWS)]
+    assert fitted(read_table(text_of(["Q1", "Q2", "Q3", *names], *rows))) == ["Q1", "Q2", "Q3"]
 
 
 def test_a_lone_status_or_progress_is_data():

@@ -4,14 +4,14 @@ import prince
 import pytest
 from scipy.stats import ortho_group
 
-from mixcore.analysis.profiles import class_profiles, sketch
+from mixcore.analysis.profiles import sketch
+from mixcore.data.titles import Titles
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.tictactoe import end_boards
 from mixcore.models.copula.maps import principal_map
 from mixcore.results.class_axes import class_axis
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import class_outlines, famd_axes
-from mixcore.results.titles import Titles
 
 
 def test_famd_axes_match_prince():
@@ -36,15 +36,6 @@ def test_outlines_are_the_weighted_mean_and_covariance():
     np.testing.assert_allclose([centre_x, centre_y], np.average([x, y], axis=1, weights=shares[0]))
     root = np.array([[a, 0], [b, c]])
     np.testing.assert_allclose(root @ root.T, np.cov(x, y, aweights=shares[0], bias=True), rtol=1e-3)
-
-
-def test_profiles_are_in_the_users_units_and_skip_missing_cells():
-    table = pd.DataFrame({"mass": [10, 20, np.nan, 300], "size": ["low", "high", "high", None]})
-    probabilities = np.array([[1, 0], [1, 0], [1, 0], [0, 1.0]])
-    mass, size = class_profiles(table, {"mass": "continuous", "size": "ordinal"}, probabilities)
-    assert mass.texts() == ["15 ± 5", "300 ± 0", "110 ± 134"]
-    assert size.levels == ["low", "high"]
-    assert size.texts() == ["high (67%)", "no values", "high (67%)"]
 
 
 def test_sketches_count_each_level_and_each_small_count():

@@ -7,11 +7,12 @@ import pytest
 from sklearn.metrics import mutual_info_score
 
 from mixcore import EMMD, InputError
+from mixcore.analysis.words import class_sentences
 from mixcore.io.options import ReadOptions
 from mixcore.plots.classes import column_figure
 from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.portraits import class_sentences, column_ranking, telling_rows
+from mixcore.results.portraits import telling_rows
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
 from mixcore.results.takeaway import run_workbook, to_xlsx
@@ -38,7 +39,9 @@ def test_every_family_has_a_workbook_and_a_report(name):
     assert sheets["rows"].filter(like="axis").notna().all(axis=None)
     assert sheets["rows"].filter(like="axis").shape[1] >= 2
     assert (sheets["classes"]["name"][0], len(sheets["parameters"])) == ("größte", len(run.model.parameters()))
-    assert all(word in html_report(run).decode() for word in ("größte", "<th>seed</th><td>0</td>", "scikit-learn"))
+    assert list(sheets["profile"])[2:4] == ["größte", "Class 2"]
+    report = html_report(run).decode()
+    assert all(word in report for word in ("größte", "<th>seed</th><td>0</td>", "scikit-learn", "SABIC", "Rule:"))
 
 
 def test_a_workbook_holds_no_formula_and_cuts_no_cell():
@@ -71,7 +74,7 @@ def plain_run():
 
 def test_columns_are_ranked_and_classes_described(plain_run):
     ranking, table, labels = (
-        column_ranking(plain_run),
+        plain_run.found.ranking,
         plain_run.dataset.table.drop(7),
         np.delete(plain_run.model.labels_, 7),
     )
@@ -80,10 +83,11 @@ def test_columns_are_ranked_and_classes_described(plain_run):
         mutual_info_score(labels, table["colour"]) / mutual_info_score(labels, labels), abs=0.01
     )
     assert ranking["noise"] < 0.01
-    sentence = class_sentences(plain_run.profiles, 2, plain_run.dataset.titles)[1]
+    sentence = class_sentences(plain_run.found.profiles, 2, plain_run.dataset.titles)[1]
     assert sentence.startswith("Marked by high weight (69.")
     assert "and colour = red (" in sentence
     assert "noise" not in sentence
+    assert plain_run.suggested_names == ["Low weight, colour blue", "High weight, colour red"]
 
 
 def test_telling_rows_are_not_picked_for_their_missing_cells(plain_run):
@@ -95,7 +99,6 @@ def test_telling_rows_are_not_picked_for_their_missing_cells(plain_run):
 
 
 def test_the_fitted_curves_are_on_the_scale_of_the_bars(plain_run):
-    profile = next(own for own in plain_run.profiles if own.name == "weight")
-    bars, curve = column_figure(plain_run, profile).data[:2]
+    bars, curve = column_figure(plain_run.found, "weight", plain_run.class_names).data[:2]
     assert np.trapezoid(curve.y, curve.x) == pytest.approx(bars.y.sum() * (bars.x[1] - bars.x[0]), rel=0.03)
     assert np.average(curve.x, weights=curve.y) == pytest.approx(50, abs=0.3)

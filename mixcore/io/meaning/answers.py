@@ -48,7 +48,7 @@ def _separator(texts: Sequence[str]) -> str:
 def _pieces(text: str, separator: str) -> tuple[str, ...]:
     """A separator in brackets belongs to its option."""
     pieces = re.findall(rf"(?:\([^()]*\)|\[[^\[\]]*\]|[^{re.escape(separator)}])+", text)
-    return tuple(filter(None, map(str.strip, pieces)))
+    return tuple(filter(None, (piece.replace("\xa0", " ").strip() for piece in pieces)))
 
 
 def _answers(texts: Sequence[str], options: Sequence[str] = ()) -> Answers:

@@ -16,15 +16,14 @@ _DOUBTFUL_ROWS = {
 
 
 def set_aside_records(draft: Draft) -> None:
-    """Only a run of them at the start of the table counts: a lone "Status" or "Progress" is data."""
+    """Only a run of them at the start of the table counts, or many anywhere: a lone "Status" or "Progress" is data."""
     if not draft.options.interpret:
         return
     tools = [{step[0] for step in line} for line in sequences("survey_records")]
-    known = max(tools, key=lambda own: len(_leading(draft, own)))
-    leading = _leading(draft, known)
-    if len(leading) < 4:
+    known = max(tools, key=lambda own: len(_recorded(draft, own)))
+    if not (recorded := _recorded(draft, known)):
         return
-    names = [name for name in draft.columns if name in leading or (name.startswith("Q_") and folded(name) in known)]
+    names = [name for name in draft.columns if name in recorded or (name.startswith("Q_") and folded(name) in known)]
     names = [name for name in names if draft.may_guess(name)]
     draft.findings.set_aside |= dict.fromkeys(names, "recorded by the survey tool, and not an answer")
     draft.findings.note(f"Not fitted, since the survey tool recorded them: {listed(names, 20)}.")
@@ -33,8 +32,10 @@ def set_aside_records(draft: Draft) -> None:
             _ask_about_rows(draft, name, *_DOUBTFUL_ROWS[folded(name)])
 
 
-def _leading(draft: Draft, known: set[str]) -> list[str]:
-    return list(takewhile(lambda name: folded(name) in known, draft.columns))
+def _recorded(draft: Draft, known: set[str]) -> list[str]:
+    leading = list(takewhile(lambda name: folded(name) in known, draft.columns))
+    anywhere = [name for name in draft.columns if folded(name) in known]
+    return leading if len(leading) >= 4 else anywhere if len(anywhere) >= 6 else []
 
 
 def _ask_about_rows(draft: Draft, name: str, marks: set[str], what: str) -> None:

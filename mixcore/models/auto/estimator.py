@@ -172,6 +172,20 @@ class AutoMixture(EMEstimator):
     def title(self) -> str:
         return self.description_
 
+    def method(self) -> str:
+        margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
+        is_answer = self.n_components is None and self.solution_ is self._shortlist[0].solution
+        choice = (
+            "was chosen by a rule that weighs ICL, the separation of the classes and their agreement between starts, "
+            f"which rated the evidence as {self.verdict_.strength}"
+            if is_answer
+            else "was chosen by the analyst"
+        )
+        return (
+            f"Finite mixtures of up to {self.max_components} classes were fitted by a dynamic EM algorithm (DEM-MD, "
+            f"Pruilh and Allassonnière), with weak priors.{margins} The result, a {self.description_}, {choice}."
+        )
+
     def describe(self) -> str:
         others = ", ".join(
             f"K = {len(own.solution.model.weights)}" for own in self._shortlist if own.solution is not self.solution_

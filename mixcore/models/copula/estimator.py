@@ -152,6 +152,15 @@ class CopulaMixture(MixtureEstimator):
     def title(self) -> str:
         return f"copula, {self.structure}"
 
+    def method(self) -> str:
+        margins = "" if self.margins is None else ", with each margin chosen by BIC,"
+        size = "chosen by BIC" if self.n_components == AUTO else "set by the analyst"
+        return (
+            f"A {self.structure} mixture of Gaussian copulas (Marbac, Biernacki and Vandewalle){margins} was estimated "
+            f"by its posterior means from {self.n_chains} Markov chain(s), whose largest R-hat was "
+            f"{self._posterior['r_hat'].max():.2f}. The number of classes was {size}."
+        )
+
     def run_title(self) -> str:
         return f"Copula, {self.structure}" + ("" if self.margins is None else ", adapted margins")
 

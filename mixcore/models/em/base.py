@@ -83,6 +83,12 @@ class EMEstimator(MixtureEstimator):
     def title(self) -> str:
         return f"{self.family}, {self.covariance_}{self._margins_title()}"
 
+    def _model_words(self) -> str:
+        """For `method`."""
+        what = f"{self.family} mixture with covariance model {self.covariance_}"
+        what = what if self.mixture_.continuous else "latent class model"
+        return what + ("" if self.margins is None else ", with each variable's distribution chosen by BIC,")
+
     def describe(self) -> str:
         if self.margins is None or not isinstance(self.solution_.model, AdaptedMixture):
             return super().describe()

@@ -111,6 +111,21 @@ class DEMMD(EMEstimator):
     def models_by_size(self) -> dict[int, Model]:
         return {size: solution.model for size, solution in self._rungs.items()}
 
+    def method(self) -> str:
+        criteria = self.ladder_.set_index("n_components").get(self.select)
+        best = self.n_components_competition_ if criteria is None else criteria.idxmin()
+        by = (
+            "the analyst"
+            if best != self.n_components_
+            else "the algorithm"
+            if criteria is None
+            else self.select.upper()
+        )
+        return (
+            f"A {self._model_words()} was fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière). The "
+            f"number of classes was chosen by {by}."
+        )
+
     def run_title(self) -> str:
         constraint = "" if self.covariance == "VVV" else f" {self.covariance}"
         return f"DEM-MD {FAMILIES[self.family].name}{constraint}{self._margins_title()}"

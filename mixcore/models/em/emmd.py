@@ -135,6 +135,13 @@ class EMMD(EMEstimator):
     def is_at_maximum(self) -> bool:
         return self.converged_ and self.algorithm != "cem"
 
+    def method(self) -> str:
+        outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
+        return (
+            f"A {self._model_words()} was fitted by the {self.algorithm.upper()} algorithm{outliers}. The number of "
+            "classes was set by the analyst."
+        )
+
     def run_title(self) -> str:
         outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
         return (

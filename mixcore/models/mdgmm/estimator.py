@@ -167,6 +167,13 @@ class MDGMM(LayerTransformer, MixtureEstimator):
     def title(self) -> str:
         return ARCHITECTURES[self.architecture_]
 
+    def method(self) -> str:
+        size = "found by pruning, by BIC" if isinstance(self.n_components, str) else "set by the analyst"
+        return (
+            f"A mixed deep Gaussian mixture model ({self.title()}; Fuchs, Pommeret and Viroli) was fitted by "
+            f"Monte Carlo EM, keeping the iteration with the best {self.keep}. The number of classes was {size}."
+        )
+
     def _predict(self, X: Any) -> Prediction:
         rows = self.encode(X)
         with single_blas_thread():

@@ -9,11 +9,11 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import match_classes
 from benchmarks.copula_designs import copula_table
 from mixcore import EMMD, CopulaMixture, FitCancelled, InputError, MixcoreWarning
+from mixcore.data.titles import Titles
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.models.options import STRUCTURES
 from mixcore.plots.copula import circle_figure
-from mixcore.results.titles import Titles
 from mixcore.selection import sweep
 from tests.models.test_awkward_tables import awkward_tables
 

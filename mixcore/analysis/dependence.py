@@ -1,0 +1,110 @@
+"""Bivariate residuals: how much two columns depend on each other beyond what the model says."""
+
+from collections.abc import Hashable, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.data.columns import CategoricalColumn, Column
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.utils.arrays import Floats, Ints, sum_by
+
+_N_BINS, _N_RAKINGS = 4, 50
+_LEAST_DRAWN, _MOST_NUMBERS = 50_000, 5_000_000
+_BLOCK_NUMBERS = 1_000_000
+
+
+def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.DataFrame:
+    """Pearson's χ² of each pair's two-way table against the model's, over its degrees of freedom.
+
+    Numbers are cut at their quartiles. The model's table is first scaled to the observed totals, so that only the
+    association counts.
+    """
+    model, weights = found.model.solution_.model, found.class_weights
+    by_name = {column.name: column for column in model.schema.columns}
+    columns, n_drawn = [by_name[name] for name in names], 0
+    if not all(isinstance(column, CategoricalColumn) for column in columns):
+        n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
+    drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
+    observed, simulated = zip(*(_binned(model.schema, own, found.rows, drawn) for own in columns), strict=True)
+    exact = _exact_tables(found, columns)
+    # Unequal survey weights hold less evidence than as many rows.
+    design_effect = found.variance_weights.sum() / weights.sum()
+
+    values, freedoms = np.full((2, len(columns), len(columns)), np.nan)
+    for pair in combinations(range(len(columns)), 2):
+        shape = tuple(max(observed[own].max(), simulated[own].max(), 0) + 1 for own in pair)
+        if pair in exact:
+            expected, noise = exact[pair], 1.0
+        else:
+            expected = _crossed([simulated[own] for own in pair], drawn.weights, shape) + 0.5
+            noise = 1 + weights.sum() / n_drawn / design_effect
+        counts = _crossed([observed[own] for own in pair], weights, expected.shape)
+        statistic, freedom = _pearson(counts, expected)
+        values[pair] = values[pair[::-1]] = statistic / freedom / design_effect / noise
+        freedoms[pair] = freedoms[pair[::-1]] = freedom
+    index = pd.Index(list(names), tupleize_cols=False)
+    table = pd.DataFrame(values, index, index)
+    table.attrs["df"] = freedoms.tolist()
+    return table
+
+
+def _binned(schema: Schema, column: Column, rows: Rows, drawn: Rows) -> tuple[Ints, Ints]:
+    """The codes of the real and of the simulated cells, with -1 where missing."""
+    real, simulated = (schema.cells(own, [column])[0] for own in (rows, drawn))
+    if isinstance(column, CategoricalColumn):
+        return real, simulated
+    seen = np.unique(real[~np.isnan(real)])
+    if len(seen) < 2:
+        return np.full(len(real), -1), np.zeros(len(simulated), int)
+    # A cut lies between two values that occur, where a rounded column and its smooth model agree.
+    places = np.searchsorted(seen, np.nanquantile(real, np.arange(1, _N_BINS) / _N_BINS, method="lower"))
+    places = np.unique(places.clip(0, len(seen) - 2))
+    cuts = (seen[places] + seen[places + 1]) / 2
+    return np.where(np.isnan(real), -1, np.searchsorted(cuts, real)), np.searchsorted(cuts, simulated)
+
+
+def _crossed(codes: Sequence[Ints], weights: Floats, shape: tuple[int, ...]) -> Floats:
+    seen = (codes[0] >= 0) & (codes[1] >= 0)
+    return sum_by(codes[0][seen] * shape[1] + codes[1][seen], weights[seen], shape[0] * shape[1]).reshape(shape)
+
+
+def _exact_tables(found: Segmentation, columns: Sequence[Column]) -> dict[tuple[int, int], Floats]:
+    """For two categorical columns, each cell's probability is that of a row in which all else is missing."""
+    schema = found.model.solution_.model.schema
+    sizes = {index: len(own.levels) for index, own in enumerate(columns) if isinstance(own, CategoricalColumn)}
+    pairs, tables = list(combinations(sizes, 2)), {}
+    step = max(_BLOCK_NUMBERS // (len(schema.columns) * max(sizes.values(), default=1) ** 2), 1)
+    for block in (pairs[start : start + step] for start in range(0, len(pairs), step)):
+        ends = np.cumsum([sizes[first] * sizes[second] for first, second in block])
+        blank = schema.with_only(found.rows.take(np.zeros(ends[-1], int)), ())
+        for pair, end in zip(block, ends, strict=True):
+            grid = np.indices([sizes[own] for own in pair]).reshape(2, -1)
+            blank.codes[[schema.positions[columns[own].name] for own in pair], end - grid.shape[1] : end] = grid
+        for pair, own in zip(block, np.split(np.exp(found.score(blank)[0]), ends[:-1]), strict=True):
+            tables[pair] = own.reshape(sizes[pair[0]], -1)
+    return tables
+
+
+def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
+    kept = np.ix_(counts.any(axis=1), counts.any(axis=0))
+    counts, expected = counts[kept], expected[kept] + 1e-12
+    if min(counts.shape) < 2:
+        return np.nan, 1
+    for _ in range(_N_RAKINGS):
+        expected *= (counts.sum(axis=1) / expected.sum(axis=1))[:, None]
+        expected *= counts.sum(axis=0) / expected.sum(axis=0)
+    return float(((counts - expected) ** 2 / expected).sum()), (counts.shape[0] - 1) * (counts.shape[1] - 1)
+
+
+def dependent_pairs(residuals: pd.DataFrame) -> list[tuple[Hashable, Hashable, float]]:
+    """Those that are significant at 5% over all the pairs (Bonferroni), with the largest residual first."""
+    names, values, freedoms = residuals.index, residuals.to_numpy(), np.array(residuals.attrs["df"])
+    pairs = list(combinations(range(len(names)), 2))
+    is_large = chdtrc(freedoms, values * freedoms) < 0.05 / max(len(pairs), 1)
+    found = [(names[a], names[b], float(values[a, b])) for a, b in pairs if is_large[a, b]]
+    return sorted(found, key=lambda pair: -pair[2])

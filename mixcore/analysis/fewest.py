@@ -1,0 +1,34 @@
+"""The fewest columns from which the model still gives most rows the same class."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.utils.arrays import Ints, shown_rows
+
+_SEARCH_ROWS, _CHECKED_ROWS = 500, 3000
+_N_TRIED, _N_SEARCHED = 8, 10  # the columns tried at each step, and the steps that try more than one
+
+
+def fewest_columns(found: Segmentation, agreement: float) -> pd.Series:
+    """By column, in order: the share of the rows that keep their class when only it and those before it are known.
+
+    Each step adds the column that helps most, so a still smaller set may exist.
+    """
+    counted = np.flatnonzero(found.class_weights > 0)
+    searched, checked = (counted[shown_rows(len(counted), size)] for size in (_SEARCH_ROWS, _CHECKED_ROWS))
+
+    def agreeing(names: Collection[Hashable], index: Ints) -> float:
+        rows = found.model.solution_.model.schema.with_only(found.rows.take(index), names)
+        is_same = found.score(rows)[1].argmax(axis=0) == found.probabilities[:, index].argmax(axis=0)
+        return float(np.average(is_same, weights=found.class_weights[index]))
+
+    shares, unused = dict[Hashable, float](), list(found.ranking.index)
+    while unused and found.size > 1 and max(shares.values(), default=0) < agreement:
+        tried = unused[: _N_TRIED if len(shares) < _N_SEARCHED else 1]
+        best = max(tried, key=lambda name: agreeing([*shares, name], searched)) if len(tried) > 1 else tried[0]
+        unused.remove(best)
+        shares[best] = agreeing([*shares, best], checked)
+    return pd.Series(list(shares.values()), pd.Index(list(shares), tupleize_cols=False), float, "agreement")

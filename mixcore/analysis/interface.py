@@ -1,0 +1,111 @@
+"""The public functions of `mixcore.analysis`.
+
+`X` is a table with the fitted columns, and perhaps others. Classes count from 0. Whole `sample_weight`s say how
+many times each row occurs; any others are survey weights, whose scale is ignored.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from mixcore.analysis import dependence, fewest, fit, rules, three_step
+from mixcore.analysis.outside import outside_kinds
+from mixcore.analysis.profiles import profile_lines
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.words import class_sentences, suggested_names
+from mixcore.utils.errors import InputError, warn
+from mixcore.utils.text import listed
+
+
+def class_profiles(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+    """Each class's mean or level shares in every fitted column, with the most telling column first.
+
+    The lines hold `column`, `level`, `class`, `estimate`, `standard_error`, the `overall` value, and the `contrast`
+    with that in standard deviations. A rating has its mean, and the share of its "top two" levels.
+    """
+    return profile_lines(Segmentation.of(model, X, sample_weight).profiles)
+
+
+def class_rules(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+    """For each class: a suggested `name`, a `description`, and a short `rule` from a decision tree.
+
+    The rule's `accuracy`, `precision` and `recall` are cross-validated.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    table = rules.class_rules(found)
+    table.insert(1, "name", suggested_names(found.profiles, found.size, found.titles))
+    table.insert(2, "description", class_sentences(found.profiles, found.size, found.titles))
+    return table
+
+
+def fewest_columns(model: Any, X: Any, agreement: float = 0.9, *, sample_weight: Any = None) -> pd.Series:
+    """Columns that are enough to give this share of the rows the same class, with the share reached after each."""
+    if not (isinstance(agreement, int | float) and 0 < agreement <= 1):
+        raise InputError(f"agreement is a share above 0 and at most 1, such as 0.9, and not {agreement!r}.")
+    return fewest.fewest_columns(Segmentation.of(model, X, sample_weight), agreement)
+
+
+def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> pd.DataFrame:
+    """Each class's mean or level shares in columns that were not fitted, corrected for uncertain membership (BCH).
+
+    The lines hold `column`, `level`, `class`, `estimate`, `standard_error` and `p_value`, which is the Wald test that
+    all classes are alike in that column. Each column uses the rows that have it. Numbers give a mean, unless they have
+    two values or `kinds` calls them nominal.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    return three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
+
+
+def predictors(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> pd.DataFrame:
+    """The log odds of each class against class 0, from all these columns together, by three-step maximum likelihood.
+
+    The lines are as in `outcomes`, with each `p_value` for its own estimate. A number's estimate is for one unit, and
+    a level's is against the level in `attrs["references"]`. `attrs["tests"]` has a p-value for each whole column. Rows
+    that lack one of the columns are left out, with a warning.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    lines = three_step.predictors(found, outside_kinds(found.table, _names(columns, found), kinds))
+    warn(lines.attrs["warnings"])
+    return lines
+
+
+def fit_statistics(model: Any, X: Any, *, sample_weight: Any = None) -> pd.Series:
+    """`log_likelihood`, `n_parameters`, `aic`, `bic`, `sabic`, `icl`, the relative `entropy` and the `smallest_class`.
+
+    If every column is categorical, `g2`, `chi2` and `df` compare the complete rows' patterns with the model's.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    return fit.fit_statistics(model.solution_.model, found.weighted_rows)
+
+
+def fit_table(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+    """`fit_statistics` at each K of an `AutoMixture` or a `DEMMD`. Any other estimator has one line."""
+    return fit.fit_table(Segmentation.of(model, X, sample_weight))
+
+
+def classification_table(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+    """K × K: the mean probability of each class (columns) among the rows that are assigned to each (lines)."""
+    return fit.classification_table(Segmentation.of(model, X, sample_weight))
+
+
+def bivariate_residuals(model: Any, X: Any, columns: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
+    """For each two fitted columns: Pearson's χ² of their table against the model's, over its degrees of freedom.
+
+    Above about 4, the pair depends more than the model allows. Numbers are cut at their quartiles.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    names = list(found.kinds) if columns is None else _names(columns, found)
+    if unfitted := [name for name in names if name not in found.kinds]:
+        raise InputError(f"Residuals are for fitted columns, and {listed(unfitted)} was not fitted.")
+    return dependence.bivariate_residuals(found, names)
+
+
+def _names(columns: Any, found: Segmentation) -> list[Hashable]:
+    is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
+    names = [columns] if is_one else list(dict.fromkeys(columns))
+    if absent := [name for name in names if name not in found.table.columns]:
+        raise InputError(f"X lacks the column {listed(absent)}. Its columns are {listed(list(found.table), 12)}.")
+    if not names:
+        raise InputError("Name at least one column.")
+    return names

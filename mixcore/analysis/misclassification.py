@@ -1,0 +1,103 @@
+"""The second of the three steps: how often a row of one class is assigned to another, and how sure that is.
+
+The error rates come from the fitted model, so they share its sampling error. That is found in the same way for every
+family: each class's density is allowed to tilt, exp(δ·features), and the information about δ is the outer product of
+the rows' scores. For latent classes and Gaussian mixtures these are the model's own parameters.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.data.columns import CategoricalColumn
+from mixcore.utils.arrays import Floats, Ints, shown_rows
+from mixcore.utils.errors import InputError
+
+_MOST_TILTS, _ROWS_PER_TILT, _MOST_ROWS = 600, 4, 10_000
+_MOST_CROSSED = 6  # numeric columns whose products count
+
+
+@dataclass(frozen=True, eq=False)
+class Misclassification:
+    """Of the assignment of each row to its most probable class."""
+
+    found: Segmentation
+
+    @cached_property
+    def assigned(self) -> Ints:
+        return self.found.probabilities.argmax(axis=0)
+
+    @cached_property
+    def _is_assigned(self) -> Floats:
+        return np.eye(self.found.size)[self.assigned]
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.found.probabilities @ self.found.class_weights
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Shape (K, K): the chance that a row of class t is assigned to class s."""
+        sums = (self.found.probabilities * self.found.class_weights) @ self._is_assigned
+        rates = sums / np.maximum(self._sizes, 1e-300)[:, None]
+        if np.linalg.cond(rates) > 1e4:
+            raise InputError(
+                f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others, so it "
+                "cannot be compared with them. Lower K."
+            )
+        return rates
+
+    def influences(self, slopes: Floats) -> Floats:
+        """Each row's effect (n, m), for a unit of its weight, on m quantities with `slopes` (K, K, m) in the rates."""
+        found, slopes = self.found, slopes / self._sizes[:, None, None]
+        # What a row of class t, assigned to s, would add.
+        effects = slopes - np.einsum("ts,tsm->tm", self.rates, slopes)[:, None]
+        direct = np.zeros((len(self.assigned), slopes.shape[2]))
+        for label in range(found.size):
+            direct[self.assigned == label] = found.probabilities[:, self.assigned == label].T @ effects[:, label]
+
+        index = shown_rows(len(direct), _MOST_ROWS)
+        weights = found.class_weights[index] * found.class_weights.sum() / found.class_weights[index].sum()
+        scores, gradients = [], []
+        for label, probabilities in enumerate(found.probabilities[:, index]):
+            own = probabilities[:, None] * self._tilts(label, index)
+            gradients.append((own * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index]))
+            own[:, 0] -= self._sizes[label] / self._sizes.sum()
+            scores.append(own)
+        stacked = np.hstack(scores)
+        # The ridge is worth a tenth of a row. It settles the directions that change nothing.
+        information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
+        for label, own in enumerate(np.split(np.linalg.solve(information, np.vstack(gradients)), found.size)):
+            direct += found.probabilities[label, :, None] * (self._tilts(label, slice(None)) @ own)
+            direct -= self._sizes[label] / self._sizes.sum() * own[0]
+        return direct
+
+    def _tilts(self, label: int, index: Ints | slice) -> Floats:
+        """A constant, and the features about their means in this class. A missing cell's are 0."""
+        features = self._features[index]
+        return np.column_stack([np.ones(len(features)), np.nan_to_num(features - self._means[label])])
+
+    @cached_property
+    def _means(self) -> Floats:
+        shares = self.found.probabilities * self.found.class_weights
+        return shares @ np.nan_to_num(self._features) / np.maximum(shares @ ~np.isnan(self._features), 1e-300)
+
+    @cached_property
+    def _features(self) -> Floats:
+        """Shape (n, features): level indicators, numbers, squares and products, of the columns that matter most."""
+        found, schema = self.found, self.found.model.solution_.model.schema
+        n_rows = found.class_weights.sum() if found.are_frequencies else np.count_nonzero(found.class_weights)
+        room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / found.size), 2)
+        by_name, features, numbers = {column.name: column for column in schema.columns}, list[Floats](), []
+        for column in (by_name[name] for name in found.ranking.index if len(features) < room):
+            cells = schema.cells(found.rows, [column])[0]
+            if isinstance(column, CategoricalColumn):
+                features += [np.where(cells < 0, np.nan, cells == code) for code in range(1, len(column.levels))[:room]]
+            elif np.isfinite(cells).any():
+                numbers.append(((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5))
+                features += [numbers[-1], numbers[-1] ** 2]
+        features += [first * second for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
+        return np.reshape(features[:room], (-1, len(found.weights))).T

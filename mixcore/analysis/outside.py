@@ -1,0 +1,40 @@
+"""Columns that were not fitted: how to read them, and their profiles."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.analysis.profiles import Profile, profile_of
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.data.cells import is_number_dtype
+from mixcore.data.kinds import resolve_kinds
+from mixcore.utils.errors import InputError
+
+
+def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) -> dict[Hashable, str]:
+    """The kinds that were given, or else guessed. A column that a fit would ignore is taken for what its cells are."""
+    if not isinstance(kinds, Mapping | None):
+        raise InputError("kinds must map column names to kinds.")
+    own = table[list(names)]
+    own.attrs = {}
+    given = {name: kind for name, kind in (kinds or {}).items() if name in names and kind != "ignore"}
+    return {
+        name: guess.kind if guess.kind != "ignore" else "continuous" if is_number_dtype(own[name]) else "nominal"
+        for name, guess in resolve_kinds(own, given).items()
+    }
+
+
+def outside_profiles(found: Segmentation, outcomes: pd.DataFrame) -> list[Profile]:
+    """The lines of `outcomes` as profiles, beside each column's values in all rows."""
+    profiles, weights = [], np.array([found.weights] * 2)
+    for name in dict.fromkeys(outcomes["column"]):
+        lines = outcomes[[own == name for own in outcomes["column"]]]
+        kind = "continuous" if lines["level"].isna().all() else "nominal"
+        whole = profile_of(found.table[name], kind, weights, weights[:1])
+        values, errors = (lines[own].to_numpy().reshape(-1, found.size) for own in ("estimate", "standard_error"))
+        traits = [replace(trait, values=values[at], errors=errors[at]) for at, trait in enumerate(whole.traits)]
+        profiles.append(replace(whole, traits=traits))
+    return profiles

@@ -1,0 +1,36 @@
+"""Which columns tell the classes apart."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.cells import factorize, to_numbers
+from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.utils.arrays import Floats, Ints, shared_information, sum_by
+
+
+def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats) -> pd.Series:
+    """For each fitted column, the share of the uncertainty about a row's class that this column alone removes.
+
+    That is mutual information over the classes' entropy, less its bias by chance, so it compares across kinds.
+    Numbers are cut into bins of equal size. The best column comes first.
+    """
+    shares, sizes = {}, probabilities.sum(axis=0) / probabilities.sum()
+    entropy = -float(sizes @ np.log(np.maximum(sizes, 1e-300)))
+    for name in (name for name, kind in kinds.items() if kind != "ignore"):
+        column = table[name]
+        codes = factorize(column)[0] if kinds[name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
+        counts = np.array([sum_by(codes, own, codes.max() + 1) for own in probabilities.T])
+        counts = counts[:, counts.sum(axis=0) > 0]
+        chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
+        shares[name] = max(shared_information(counts) - chance, 0) / (probabilities.sum() * max(entropy, 1e-9))
+    return pd.Series(list(shares.values()), pd.Index(list(shares), tupleize_cols=False)).sort_values(
+        ascending=False, kind="stable"
+    )
+
+
+def _bins(values: Floats) -> Ints:
+    n_bins = int(np.clip(np.sqrt(len(values)) / 2, 4, 20))
+    cuts = np.unique(np.nanquantile(values, np.arange(1, n_bins) / n_bins))
+    return np.where(np.isnan(values), -1, np.searchsorted(cuts, values))

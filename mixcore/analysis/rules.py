@@ -1,0 +1,142 @@
+"""A short rule for each class, from a shallow decision tree."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.tree import DecisionTreeClassifier
+
+from mixcore.analysis.profiles import ordered_codes
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.data.cells import to_numbers
+from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.utils.arrays import Bools, Floats, shown_rows
+from mixcore.utils.text import level_text
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 4000, 30, 12
+_DEPTH, _N_FOLDS = 3, 5
+_PRICE = 0.015  # in F1, of one more condition
+
+
+@dataclass(frozen=True, eq=False)
+class _Feature:
+    """A number, a rating's rank, or whether a row has one level."""
+
+    name: Hashable
+    values: Floats
+    ranked: list[str] | None = None
+    level: str | None = None
+    other_level: str | None = None  # if there is just one
+
+    def words(self, title: str, low: float, high: float) -> str:
+        """For low < value ≤ high."""
+        if self.level is not None:
+            if low > -np.inf:
+                return f"{title} is {self.level}"
+            return f"{title} is {self.other_level}" if self.other_level else f"{title} is not {self.level}"
+        if self.ranked is not None:
+            first, last = int(max(low, -1) + 1), int(min(high, len(self.ranked) - 1))
+            if first == last:
+                return f"{title} is {self.ranked[first]}"
+            if np.isfinite([low, high]).all():
+                return f"{title} is from {self.ranked[first]} to {self.ranked[last]}"
+            return f"{title} is {self.ranked[first]} or above" if first else f"{title} is {self.ranked[last]} or below"
+        ends = [f"{word} {end:,.12g}" for word, end in (("over", low), ("at most", high)) if np.isfinite(end)]
+        return f"{title} {' but '.join(ends)}"
+
+
+Rule = dict[int, tuple[float, float]]  # by feature: low < value ≤ high, which a missing cell never is
+
+
+def class_rules(found: Segmentation) -> pd.DataFrame:
+    """A line for each class: its `rule`, and how it does on rows that it was not made from.
+
+    `accuracy` is the share of all rows that it puts rightly in or out, `precision` the share of the rows that it picks
+    which are in the class, and `recall` the share of the class that it picks.
+    """
+    counted = np.flatnonzero(found.weights)
+    index = counted[shown_rows(len(counted), _MOST_ROWS)]
+    features = list(_features(found, found.table.iloc[index]))
+    values, weights = np.column_stack([own.values for own in features]), found.weights[index]
+    folds, lines = np.random.default_rng(0).permutation(len(index)) % _N_FOLDS, []
+    for label in range(found.size):
+        is_member, is_picked = found.labels[index] == label, np.zeros(len(index), bool)
+        for is_new in (folds == fold for fold in np.unique(folds)):
+            is_picked[is_new] = _meets(
+                values[is_new], _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
+            )
+        rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
+        conditions = [features[own].words(found.titles.short(features[own].name), *ends) for own, ends in rule.items()]
+        lines.append(
+            {
+                "class": label,
+                "rule": " and ".join(conditions) or "any row",
+                "accuracy": weights @ (is_picked == is_member) / weights.sum(),
+                "precision": hits / (weights @ is_picked or np.nan),
+                "recall": hits / (weights @ is_member or np.nan),
+            }
+        )
+    return pd.DataFrame(lines)
+
+
+def _features(found: Segmentation, table: pd.DataFrame) -> Iterator[_Feature]:
+    for name in found.ranking.index[:_MOST_COLUMNS]:
+        if found.kinds[name] not in CATEGORICAL_KINDS:
+            yield _Feature(name, to_numbers(table[name]))
+            continue
+        codes, levels = ordered_codes(table[name])
+        names, gaps = [*map(level_text, levels)], np.where(codes < 0, np.nan, 0.0)
+        if len(levels) == 2:
+            yield _Feature(name, gaps + codes, level=names[1], other_level=names[0])
+        elif found.kinds[name] == "ordinal" or not levels:
+            yield _Feature(name, gaps + codes, ranked=names)
+        else:
+            for code in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")[:_MOST_LEVELS]:
+                yield _Feature(name, (codes == code) + gaps, level=names[code])
+
+
+def _meets(values: Floats, rule: Rule) -> Bools:
+    meets = np.ones(len(values), bool)
+    for feature, (low, high) in rule.items():
+        meets &= (low < values[:, feature]) & (values[:, feature] <= high)
+    return meets
+
+
+def _best_rule(values: Floats, is_member: Bools, weights: Floats) -> Rule:
+    """Of the paths through a tree for this class against the rest, the one with the best F1 for its length."""
+    if not len(values):
+        return {}
+    ranks = pd.DataFrame(values).rank(method="dense").to_numpy()  # the tree works in single precision
+    tree = DecisionTreeClassifier(max_depth=_DEPTH, random_state=0).fit(ranks, is_member, weights).tree_
+
+    def paths(node: Any, rule: Rule) -> Iterator[Rule]:
+        yield rule
+        feature, rank = tree.feature[node], tree.threshold[node]
+        if tree.children_left[node] < 0:
+            return
+        below, above = (values[side, feature] for side in (ranks[:, feature] <= rank, ranks[:, feature] > rank))
+        if not len(above):  # it only sets the missing cells apart
+            yield from paths(tree.children_left[node], rule)
+            return
+        cut, (low, high) = _round_cut(below, above), rule.get(feature, (-np.inf, np.inf))
+        yield from paths(tree.children_left[node], rule | {feature: (low, min(high, cut))})
+        yield from paths(tree.children_right[node], rule | {feature: (max(low, cut), high)})
+
+    def worth(rule: Rule) -> float:
+        is_picked = _meets(values, rule)
+        sizes = weights @ is_picked + weights @ is_member
+        return float(2 * weights @ (is_picked & is_member) / (sizes + 1e-300) - _PRICE * len(rule))
+
+    return max(paths(0, {}), key=worth)
+
+
+def _round_cut(below: Floats, above: Floats) -> float:
+    """The roundest number that moves at most one row in 200 to the other side."""
+    middle, n_spared = below.max() / 2 + above.min() / 2, (len(below) + len(above)) // 200
+    for digits in range(1, 16):
+        for cut in (float(f"{own:.{digits}g}") for own in (below.max(), middle)):
+            if (below > cut).sum() + (above <= cut).sum() <= n_spared and (above > cut).any() and (below <= cut).any():
+                return cut
+    return float(below.max())

@@ -1,0 +1,115 @@
+"""A fitted model together with a table that it has classified."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mixcore.analysis.profiles import Profile, profile_of
+from mixcore.analysis.ranking import information_by_column
+from mixcore.base.criteria import most_probable
+from mixcore.data.frames import as_table
+from mixcore.data.rows import Rows
+from mixcore.data.titles import Titles
+from mixcore.data.weights import as_weights
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError, warn
+from mixcore.utils.threads import single_blas_thread
+
+_N_DRAWN = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """What every analysis starts from. `table` may hold columns that were not fitted."""
+
+    model: Any
+    table: pd.DataFrame
+    weights: Floats
+    are_frequencies: bool = True  # whether a weight counts rows, or is a survey's
+    titles: Titles = field(default_factory=Titles)
+
+    @classmethod
+    def of(cls, model: Any, X: Any, sample_weight: Any = None) -> Self:
+        """Whole weights count rows. Any others are survey weights, and are scaled to the sample."""
+        if not hasattr(model, "solution_"):
+            raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
+        warn(model.encode_quietly(X)[1])
+        table = model.with_fitted_names(X)
+        weights = as_weights(sample_weight, len(table))
+        if not (are_frequencies := bool((weights == weights.round()).all())):
+            weights = weights * (np.count_nonzero(weights) / weights.sum())
+        titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
+        return cls(model, table, weights, are_frequencies, titles)
+
+    @property
+    def size(self) -> int:
+        return int(self.model.n_components_)
+
+    @cached_property
+    def kinds(self) -> dict[Hashable, str]:
+        """Of the fitted columns."""
+        return {name: kind for name, kind in self.model.kinds_.items() if kind != "ignore"}
+
+    @cached_property
+    def rows(self) -> Rows:
+        return self.model.encode_quietly(self.table)[0]
+
+    @property
+    def weighted_rows(self) -> Rows:
+        return replace(self.rows, weights=self.weights)
+
+    def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        with single_blas_thread():
+            return self.model.solution_.model.score(rows)
+
+    @cached_property
+    def _scores(self) -> tuple[Floats, Floats]:
+        return self.score(self.rows)
+
+    @property
+    def log_densities(self) -> Floats:
+        return self._scores[0]
+
+    @property
+    def probabilities(self) -> Floats:
+        """Shape (K, n), supposing that the row is no outlier."""
+        return self._scores[1]
+
+    @cached_property
+    def outlying(self) -> Floats:
+        return self.model.solution_.model.outlier_probabilities(self.rows)
+
+    @cached_property
+    def labels(self) -> Ints:
+        """-1 for an outlier."""
+        return most_probable(self.probabilities, self.outlying)
+
+    @cached_property
+    def class_weights(self) -> Floats:
+        """How much each row counts towards the classes, to which an outlier does not belong."""
+        return self.weights * (1 - self.outlying)
+
+    @cached_property
+    def variance_weights(self) -> Floats:
+        """What a row's squared influence is multiplied by in a variance."""
+        return self.class_weights * (1 - self.outlying) * (1 if self.are_frequencies else self.weights)
+
+    @cached_property
+    def ranking(self) -> pd.Series:
+        return information_by_column(self.table, self.kinds, (self.probabilities * self.class_weights).T)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        """The column that parts the classes best comes first."""
+        memberships = np.vstack([self.probabilities * self.class_weights, self.weights])
+        squares = self.probabilities**2 * self.variance_weights
+        return [profile_of(self.table[name], self.kinds[name], memberships, squares) for name in self.ranking.index]
+
+    @cached_property
+    def drawn(self) -> tuple[pd.DataFrame, Ints]:
+        """Rows simulated from the model, which show its distribution of any column, whatever the family."""
+        return self.model.sample(min(_N_DRAWN, 4_000_000 // len(self.kinds)), 0)

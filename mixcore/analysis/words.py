@@ -1,0 +1,69 @@
+"""Each class in words: a sentence of its traits, and a name to suggest."""
+
+from collections.abc import Sequence
+
+from mixcore.analysis.profiles import Profile, Trait
+from mixcore.data.titles import Titles, short_labels
+from mixcore.data.words import folded
+
+_LEAST_CONTRAST, _N_TRAITS = 0.3, 3
+_YES, _NO = {"yes", "true", "1", "y"}, {"no", "false", "0", "n"}
+MAX_NAME_LENGTH = 40
+
+
+def _marks(profiles: Sequence[Profile], label: int) -> list[tuple[Profile, Trait]]:
+    """Each column's trait in which the class stands out, if any, with the strongest first. A level must be common."""
+
+    def strength(trait: Trait) -> float:
+        return float(abs(trait.contrasts[label]) if trait.level is None else trait.contrasts[label])
+
+    marks = [(profile, max(profile.traits, key=strength)) for profile in profiles if profile.traits]
+    return sorted((own for own in marks if strength(own[1]) >= _LEAST_CONTRAST), key=lambda own: -strength(own[1]))
+
+
+def _degree(trait: Trait, label: int) -> str:
+    return "high" if trait.contrasts[label] > 0 else "low"
+
+
+def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles) -> list[str]:
+    """For each class, the few traits in which it differs most from the table as a whole."""
+
+    def words(profile: Profile, trait: Trait, label: int) -> str:
+        title, very = titles.short(profile.name), "very " if abs(trait.contrasts[label]) > 1.5 else ""
+        what = f"{very}{_degree(trait, label)} {title}" if trait.level is None else f"{title} = {trait.level}"
+        return f"{what} ({trait.text(trait.values[label])} against {trait.text(trait.overall)} overall)"
+
+    if n_classes == 1:
+        return ["All the rows."]
+    sentences = []
+    for label in range(n_classes):
+        named = [words(*mark, label) for mark in _marks(profiles, label)[:_N_TRAITS]]
+        listed = " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
+        sentences.append(f"Marked by {listed}." if named else "Close to the table's average on every column.")
+    return sentences
+
+
+def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles) -> list[str]:
+    """Such as "High spend, low age". No two are alike."""
+    columns = [profile.name for profile in profiles]
+    short = dict(
+        zip(columns, short_labels([titles.short(name).replace("_", " ") for name in columns], 24), strict=True)
+    )
+
+    def words(profile: Profile, trait: Trait, label: int) -> str:
+        title = short[profile.name]
+        if trait.level is None:
+            return f"{_degree(trait, label)} {title}"
+        if len(profile.levels) == 2 and {*map(folded, profile.levels)} <= _YES | _NO:
+            return title if folded(trait.level) in _YES else f"no {title}"
+        return f"{title} {trait.level}"
+
+    names: list[str] = []
+    for label in range(n_classes):
+        first, *others = [words(*mark, label) for mark in _marks(profiles, label)] or ["near the average"]
+        options = [f"{first}, {other}" for other in others[:4]]
+        options = [*(own for own in options if len(own) <= MAX_NAME_LENGTH), first[:MAX_NAME_LENGTH], *others]
+        options = [own[0].upper() + own[1:MAX_NAME_LENGTH] for own in options]
+        unused = (own for own in options if own not in names)
+        names.append(next(unused, f"{options[0][: MAX_NAME_LENGTH - 6]} ({label + 1})"))
+    return names if n_classes > 1 else ["Everyone"]

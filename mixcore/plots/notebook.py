@@ -1,0 +1,84 @@
+"""The public functions of `mixcore.plots`. Each takes a fitted estimator and a table, and returns a Plotly figure."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import plotly.graph_objects as go
+
+from mixcore import analysis
+from mixcore.analysis.outside import outside_profiles
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.plots.classes import column_figure, residual_figure
+from mixcore.plots.compare import evidence_figure
+from mixcore.plots.copula import rows_figure
+from mixcore.plots.ladder import ladder_figure
+from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.results.class_axes import class_axis
+from mixcore.results.dataset import MAX_SHOWN_ROWS
+from mixcore.results.maps import famd_axes
+from mixcore.results.run import class_name
+from mixcore.utils.arrays import shown_rows
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed, quoted
+
+
+def _names(model: Any) -> list[str]:
+    return list(model.class_names or map(class_name, range(model.n_components_)))
+
+
+def profiles(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
+    """The classes across all fitted columns, ranked, as distances from all rows with 95% intervals."""
+    found = Segmentation.of(model, X, sample_weight)
+    return profile_figure(found.profiles, _names(model), found.titles)
+
+
+def ratings(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
+    """Diverging bars of each class's answers to the ordinal columns."""
+    found = Segmentation.of(model, X, sample_weight)
+    if not (rated := [own for own in found.profiles if own.is_rating]):
+        raise InputError("No fitted column is ordinal with three levels or more. Use plots.profiles.")
+    return ratings_figure(rated, _names(model), found.titles)
+
+
+def distribution(model: Any, X: Any, column: Hashable, *, sample_weight: Any = None) -> go.Figure:
+    """One fitted column in each class, with the model's own distribution over it."""
+    found = Segmentation.of(model, X, sample_weight)
+    if column not in found.kinds:
+        raise InputError(f"{quoted(column)} is not a fitted column. Those are {listed(list(found.kinds), 12)}.")
+    return column_figure(found, column, _names(model))
+
+
+def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> go.Figure:
+    """`analysis.outcomes` as a profile plot."""
+    lines = analysis.outcomes(model, X, columns, sample_weight=sample_weight, kinds=kinds)
+    found = Segmentation.of(model, X, sample_weight)
+    return profile_figure(outside_profiles(found, lines), _names(model), found.titles)
+
+
+def residuals(model: Any, X: Any, columns: Any = None, *, sample_weight: Any = None) -> go.Figure:
+    """`analysis.bivariate_residuals` as a heatmap."""
+    values = analysis.bivariate_residuals(model, X, columns, sample_weight=sample_weight)
+    return residual_figure(values, Segmentation.of(model, X).titles)
+
+
+def scatter(model: Any, X: Any, label: int | None = None) -> go.Figure:
+    """Up to 1,500 rows by class: on FAMD's axes, or for a `CopulaMixture` on those of the class `label`."""
+    found = Segmentation.of(model, X)
+    index = shown_rows(len(found.table), MAX_SHOWN_ROWS)
+    if label is None:
+        axes = famd_axes(found.table.iloc[index][list(found.kinds)], found.kinds)
+    else:
+        maps = model.solution_.model.class_maps(found.rows.take(index), 2)
+        if label not in range(len(maps)) or len(maps[0].loadings) < 2:
+            raise InputError("label must be a class of a CopulaMixture that joins two columns or more.")
+        axes = [class_axis(maps[label], name, found.titles) for name in maps[label].loadings]
+    return rows_figure(axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index])
+
+
+def criteria(model: Any) -> go.Figure:
+    """An `AutoMixture`'s evidence for each K, or a `DEMMD`'s BIC and ICL."""
+    if verdict := model.verdict():
+        return evidence_figure(verdict.evidence)
+    if (ladder := model.ladder()) is None:
+        raise InputError(f"A {type(model).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
+    return ladder_figure(ladder)

@@ -1,0 +1,130 @@
+"""The classes across all columns: the profile plot, and diverging bars for ratings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+from plotly.subplots import make_subplots
+
+from mixcore.analysis.profiles import Profile, Trait
+from mixcore.data.titles import Titles, short_labels
+from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
+
+_MOST_LEVELS, _LINE_HEIGHT = 6, 25
+_FURTHEST = 3.0  # standard deviations
+_AGREEMENT = [[0, "#B35806"], [0.25, "#F1B26B"], [0.5, "#B9BDC4"], [0.75, "#86B6DB"], [1, "#1F6AA5"]]
+
+
+def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float], width: int) -> go.Figure:
+    """A panel for each name, which share these lines."""
+    room = max(int((width - 220) / sum(widths) / 7.5), 8)
+    headings = [wrapped(name, room) for name in names]
+    figure = make_subplots(
+        1, len(names), shared_yaxes=True, subplot_titles=headings, column_widths=widths, horizontal_spacing=0.015
+    )
+    figure.update_annotations(font_size=13)
+    lines = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [len(labels) - 0.4, -0.6]}
+    figure.update_yaxes(**lines, showgrid=False, zeroline=False, fixedrange=True)
+    top = 14 + 18 * max(own.count("<br>") + 1 for own in headings)
+    return finished(figure, top + 50 + _LINE_HEIGHT * len(labels), margin_t=top, bargap=0.28)
+
+
+def n_lines(profile: Profile) -> int:
+    """In the profile plot."""
+    return len(profile.leading_traits(_MOST_LEVELS))
+
+
+def _value_text(profile: Profile, trait: Trait, label: int) -> str:
+    """The label -1 is for all rows."""
+    text, top = trait.text(trait.overall if label < 0 else trait.values[label]), profile.top_shares
+    return text if top is None or np.isnan(top[label]) else f"{text} · {top[label]:.0%}"
+
+
+def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
+    """A line for each mean or share. A class's bar is its distance from all rows, with a 95% interval.
+
+    `width` is about how many pixels the figure will get.
+    """
+    lines = [(profile, trait) for profile in profiles for trait in profile.leading_traits(_MOST_LEVELS)]
+    columns = dict(zip(profiles, short_labels([titles.short(own.name) for own in profiles]), strict=True))
+    labels = [
+        plain(columns[own], 32) if trait.level is None else f"{plain(columns[own], 24)}: {plain(trait.level, 16)}"
+        for own, trait in lines
+    ]
+    figure, places = (
+        _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width),
+        range(len(lines)),
+    )
+    contrasts = np.reshape([trait.contrasts for _, trait in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
+    errors = np.reshape([1.96 * trait.errors / trait.scale for _, trait in lines], contrasts.shape)
+    reach = float(np.clip(1.05 * (np.abs(contrasts) + np.nan_to_num(errors)).max(initial=0), 0.5, _FURTHEST))
+    has_room = (width - 220) / (len(names) + 1) > (90 if any(own.top_shares is not None for own in profiles) else 60)
+    for label, name in enumerate(names):
+        texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
+        hover = [
+            f"{hover_text(titles.full(own.name))}{'' if trait.level is None else ': ' + plain(trait.level)}<br>"
+            f"<b>{text}</b> in {plain(name)}, and {_value_text(own, trait, -1)} in all rows"
+            for (own, trait), text in zip(lines, texts, strict=True)
+        ]
+        figure.add_bar(
+            x=contrasts[:, label],
+            y=list(places),
+            orientation="h",
+            name=plain(name),
+            marker_color=class_colour(label),
+            error_x={"array": errors[:, label], "color": NEUTRAL, "thickness": 1.3, "width": 0},
+            hovertext=hover,
+            hoverinfo="text",
+            **place,
+        )
+        if has_room:  # across the centre line from its bar, where there is always space
+            is_high = contrasts[:, label] > 0
+            x, sides = np.where(is_high, -0.04, 0.04) * reach, np.where(is_high, "middle left", "middle right")
+            figure.add_scatter(x=x, y=list(places), text=texts, textposition=sides, mode="text", **place)
+    overall = [_value_text(*line, -1) for line in lines]
+    figure.add_scatter(x=[0] * len(lines), y=list(places), text=overall, mode="text", row=1, col=len(names) + 1)
+    figure.update_traces(
+        hoverinfo="skip", textfont_size=12 if width > 900 else 10, cliponaxis=False, selector="scatter"
+    )
+    ticks = [-1, 0, 1] if reach > 1.15 else [-0.4, 0, 0.4]
+    figure.update_xaxes(range=[-reach, reach], tickvals=ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
+    figure.update_xaxes(visible=False, col=len(names) + 1)
+    return figure.update_layout(showlegend=False)
+
+
+def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
+    """For each rating and class, the shares of its levels, with low ones left of the centre."""
+    labels = [plain(own, 32) for own in short_labels([titles.short(profile.name) for profile in profiles])]
+    figure = _panels(labels, names, [1] * len(names), width)
+    parts = [(place, own, level) for place, own in enumerate(profiles) for level in range(len(own.levels))]
+    colours = sample_colorscale(_AGREEMENT, [level / (len(own.levels) - 1) for _, own, level in parts])
+    for label in range(len(names)):
+        shares = {own: np.nan_to_num(own.shares[label]) for own in profiles}
+        # The middle of the scale stands on the centre line.
+        starts = {
+            own: values.cumsum() - values - values.repeat(2)[: len(values)].sum() / 2 for own, values in shares.items()
+        }
+        figure.add_bar(
+            x=[shares[own][level] for _, own, level in parts],
+            y=[place for place, _, _ in parts],
+            base=[starts[own][level] for _, own, level in parts],
+            orientation="h",
+            marker={"color": colours, "line_width": 0},
+            hovertext=[
+                f"{hover_text(titles.full(own.name))}<br><b>{plain(own.levels[level])}: {shares[own][level]:.0%}</b>"
+                for _, own, level in parts
+            ],
+            hoverinfo="text",
+            showlegend=False,
+            row=1,
+            col=label + 1,
+        )
+    is_one_scale = len({tuple(own.levels) for own in profiles}) == 1
+    key = profiles[0].levels if is_one_scale else ["lowest", "middle", "highest"]
+    for text, colour in zip(key, sample_colorscale(_AGREEMENT, list(np.linspace(0, 1, len(key)))), strict=True):
+        figure.add_bar(x=[None], y=[None], name=plain(text, 24), marker_color=colour, orientation="h")
+    ticks = {"tickvals": [-0.5, 0, 0.5], "ticktext": ["50%", "0", "50%"]}
+    figure.update_xaxes(range=[-1, 1], **ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
+    legend = {"y": 0, "yref": "container", "yanchor": "bottom", "itemclick": False, "itemdoubleclick": False}
+    return figure.update_layout(barmode="overlay", legend=legend, height=figure.layout.height + 30)

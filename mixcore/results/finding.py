@@ -1,0 +1,168 @@
+"""All that is said about a run beyond its labels, for the Clusters page, the report and the workbook alike."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.analysis import dependence, fewest, fit, rules, three_step
+from mixcore.analysis.outside import outside_kinds, outside_profiles
+from mixcore.analysis.profiles import Profile
+from mixcore.data.cells import to_numbers
+from mixcore.results.run import Run
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import level_text, p_value_text
+
+AGREEMENT = 0.9
+_MOST_PAIRED = 30
+_FIT_COLUMNS = {
+    "log_likelihood": ("log-likelihood", "{:,.1f}"),
+    "n_parameters": ("parameters", "{:,.0f}"),
+    "aic": ("AIC", "{:,.1f}"),
+    "bic": ("BIC", "{:,.1f}"),
+    "sabic": ("SABIC", "{:,.1f}"),
+    "entropy": ("entropy", "{:.2f}"),
+    "smallest_class": ("smallest class", "{:.1%}"),
+    "g2": ("G²", "{:,.1f}"),
+    "chi2": ("χ²", "{:,.1f}"),
+    "df": ("df", "{:,.0f}"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outsiders:
+    """The classes against the columns that were set aside for profiling."""
+
+    outcomes: pd.DataFrame | None
+    profiles: list[Profile]
+    predictors: pd.DataFrame | None
+    notes: list[str]  # on what could not be done, or only in part
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """Each part is computed when it is first asked for."""
+
+    run: Run
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        return rules.class_rules(self.run.found)
+
+    def rule_texts(self) -> list[tuple[str, str]]:
+        """Each class's rule, and how well it does."""
+        return [
+            (
+                line["rule"],
+                f"Right for {line['accuracy']:.0%} of new rows. It finds {line['recall']:.0%} of the class, and "
+                f"{line['precision']:.0%} of the rows that it picks belong."
+                if np.isfinite(line["recall"] + line["precision"])
+                else "The class has too few rows to test it.",
+            )
+            for line in self.rules.to_dict("records")
+        ]
+
+    @cached_property
+    def fewest(self) -> str:
+        if not len(shares := fewest.fewest_columns(self.run.found, AGREEMENT)):
+            return ""
+        names = ", ".join(map(self.run.dataset.titles.short, shares.index[:30])) + ", …" * (len(shares) > 30)
+        how_many = f"{len(shares)} of the {len(self.run.found.kinds)} columns"
+        return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """Among the columns that part the classes most, in the table's order."""
+        found = self.run.found
+        leading = set(found.ranking.index[:_MOST_PAIRED])
+        return dependence.bivariate_residuals(found, [name for name in found.kinds if name in leading])
+
+    @cached_property
+    def dependent_pairs(self) -> list[tuple[Hashable, Hashable, float]]:
+        """Those beyond chance, allowing for how many pairs there are."""
+        return dependence.dependent_pairs(self.residuals)
+
+    def residual_text(self) -> str:
+        n_pairs, short = len(self.residuals) * (len(self.residuals) - 1) // 2, self.run.dataset.titles.short
+        if not self.dependent_pairs:
+            return f"None of the {n_pairs:,} pairs of columns depends more than the model allows, beyond chance."
+        worst = "; ".join(f"{short(a)} with {short(b)} ({value:.1f})" for a, b, value in self.dependent_pairs[:3])
+        how_many = f"{len(self.dependent_pairs):,} of the {n_pairs:,} pairs of columns"
+        return f"In {how_many}, the two depend more than the model allows: {worst}."
+
+    def fit_table(self) -> pd.DataFrame:
+        return fit.fit_table(self.run.found, self.run.other_sizes)
+
+    def classification(self) -> pd.DataFrame:
+        names = self.run.class_names
+        table = fit.classification_table(self.run.found).set_axis(names, axis=1)
+        return table.set_axis([f"Assigned to {name}" for name in names]).map(lambda own: _cell("{:.2f}", own))
+
+    @cached_property
+    def outsiders(self) -> Outsiders:
+        dataset, found = self.run.dataset, self.run.found
+        kinds, lines, notes = outside_kinds(found.table, dataset.profile_columns, dataset.profile_kinds), [], []
+        for name, kind in list(kinds.items()):
+            try:
+                lines.append(three_step.outcomes(found, {name: kind}))
+            except InputError as error:
+                notes.append(str(error))
+                del kinds[name]
+        if not lines:
+            return Outsiders(None, [], None, list(dict.fromkeys(notes)))
+        outcomes, predictors = pd.concat(lines, ignore_index=True), None
+        try:
+            predictors = three_step.predictors(found, kinds)
+            notes += predictors.attrs["warnings"]
+        except InputError as error:
+            notes.append(str(error))
+        return Outsiders(outcomes, outside_profiles(found, outcomes), predictors, notes)
+
+    def outcome_tests(self) -> pd.DataFrame:
+        outcomes: Any = self.outsiders.outcomes
+        dataset, tests = self.run.dataset, outcomes.drop_duplicates("column")
+        return pd.DataFrame(
+            {
+                "column": [*map(dataset.titles.short, tests["column"])],
+                "rows with a value": [f"{dataset.table[name].count():,}" for name in tests["column"]],
+                "p, that the classes are alike": [*map(p_value_text, tests["p_value"])],
+            }
+        )
+
+    def odds(self) -> pd.DataFrame:
+        """Odds ratios with their 95% intervals, against the first class. A number's are for a round step."""
+        lines: Any = self.outsiders.predictors
+        dataset, names, rows = self.run.dataset, self.run.class_names, []
+        terms = lines.iloc[len(names) - 1 :]
+        for start in range(0, len(terms), len(names) - 1):
+            own = terms.iloc[start : start + len(names) - 1]
+            (name, level), step = own.iloc[0][["column", "level"]], 1.0
+            if name in lines.attrs["references"]:
+                what = f"{level_text(level)} against {level_text(lines.attrs['references'][name])}"
+            else:
+                step = 10 ** np.floor(np.log10(2 * np.nanstd(to_numbers(dataset.table[name]))))
+                what = f"{step:,.12g} more"
+            ends = own["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], own["standard_error"])
+            cells = ["{} ({} to {})".format(*map(_ratio, ratios)) for ratios in np.exp((step * ends).clip(-20, 20)).T]
+            rows.append([f"{dataset.titles.short(name)}: {what}", *cells, p_value_text(lines.attrs["tests"][name])])
+        return pd.DataFrame(rows, columns=[f"odds against {names[0]}", *names[1:], "p, for the column"])
+
+
+def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
+    """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
+    columns = {"K": [f"{own} ◀" if own == size else str(own) for own in table.index]}
+    for name, (title, style) in _FIT_COLUMNS.items():
+        if table[name].notna().any():
+            columns[title] = [_cell(style, value) for value in table[name]]
+    return pd.DataFrame(columns)
+
+
+def _cell(style: str, value: float) -> str:
+    return "–" if np.isnan(value) else f"{value:.2g}" if abs(value) >= 1e9 else style.format(value).replace("-", "−")
+
+
+def _ratio(value: float) -> str:
+    return "<0.01" if value < 0.005 else ">999" if value > 999 else f"{value:.2f}" if value < 10 else f"{value:.0f}"

@@ -1,0 +1,51 @@
+"""A methods paragraph for a run, ready to paste."""
+
+from collections import Counter
+
+from mixcore._version import __version__
+from mixcore.analysis.fit import fit_statistics
+from mixcore.results.finding import Finding
+
+
+def methods_paragraph(finding: Finding) -> str:
+    run, sentences = finding.run, []
+    model, dataset, size = run.model, run.dataset, run.model.n_components_
+    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(run.found.kinds.values()).most_common())
+    sentences.append(
+        f"We analysed {len(dataset.table):,} rows on {len(run.found.kinds):,} variables ({kinds}) with Mixcore "
+        f"{__version__}."
+    )
+    if (reasons := dataset.reading.left_out) is not None and (n_left := int((reasons != "").sum())):
+        sentences.append(f"A further {n_left:,} rows were excluded beforehand.")
+    if n_gapped := int((run.found.rows.n_observed < len(run.found.kinds)).sum()):
+        sentences.append(
+            f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."
+        )
+    if dataset.weight_column is not None:
+        meaning = "frequencies" if dataset.has_frequencies else "survey weights, scaled to the sample size"
+        sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
+    sentences.append(model.method())
+
+    line = fit_statistics(model.solution_.model, run.found.weighted_rows)
+    entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""
+    sentences.append(
+        f"The reported model has {size} class{'es' if size > 1 else ''} (log-likelihood {line['log_likelihood']:,.1f}, "
+        f"{line['n_parameters']:,.0f} parameters, BIC {line['bic']:,.1f}{entropy})."
+    )
+    if n_outliers := int((model.labels_ < 0).sum()):
+        sentences.append(f"It sets {n_outliers:,} rows aside as outliers.")
+    if len(finding.residuals) > 1:
+        n_pairs = len(finding.residuals) * (len(finding.residuals) - 1) // 2
+        sentences.append(
+            f"Bivariate residuals showed unmodelled dependence in {len(finding.dependent_pairs) or 'none'} of "
+            f"{n_pairs:,} pairs of variables, at the 5% level with Bonferroni's correction."
+        )
+    if finding.outsiders.outcomes is not None:
+        how = "means and shares by the BCH method"
+        if finding.outsiders.predictors is not None:
+            how += ", and odds of membership by maximum likelihood on the complete rows"
+        sentences.append(
+            f"External variables were related to the classes by the bias-adjusted three-step approach: {how}. Their "
+            "robust standard errors allow for the uncertainty of the class model."
+        )
+    return " ".join(sentences)

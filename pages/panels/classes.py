@@ -1,0 +1,108 @@
+"""What the classes are: their profile, a card for each, and their columns one by one."""
+
+from functools import partial
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.analysis.words import MAX_NAME_LENGTH
+from mixcore.plots.classes import column_figure
+from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.plots.style import class_colour
+from mixcore.results.portraits import SURE, listed_rows, telling_rows
+from mixcore.results.run import Run, class_name
+from mixcore.results.takeaway import class_headings, class_table
+from pages.ui.bound import bound
+from pages.ui.text import literal
+from pages.ui.widgets import chart, finding_of, remembered, show_rows
+
+_N_FIRST, _N_MOST = 25, 200
+ROW_NOTES = {
+    "typical": "The rows that best stand for each class.",
+    "uncertain": "The rows that could most easily belong to another class.",
+    "outlying": "The rows that the model finds least likely. Check them for errors.",
+}
+
+
+def show_profile(run: Run) -> None:
+    profiles, figure = run.found.profiles, st.container()
+    has_top = any(own.top_shares is not None for own in profiles)
+    st.caption(
+        "A bar shows how far a class lies above or below all rows, in standard deviations, with a 95% interval. The "
+        "columns that part the classes most come first. Numbers are means or shares in your units"
+        + ("; a rating also has the share of its top two answers." if has_top else ".")
+    )
+    more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
+    n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
+    with figure:
+        chart(profile_figure(profiles[:n_shown], class_headings(run), run.dataset.titles), "profiles")
+
+
+def show_cards(run: Run) -> None:
+    def rename(index: int, name: str) -> None:
+        try:
+            run.rename(index, name)
+        except InputError as error:
+            st.toast(literal(error), icon=":material/error:")
+            st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
+
+    finding, size, weighted = (
+        finding_of(run),
+        run.model.n_components_,
+        "" if run.dataset.weights is None else ", weighted",
+    )
+    per_row = size if size <= 4 else 3
+    for index, (line, (rule, how_good)) in enumerate(
+        zip(class_table(run).itertuples(), finding.rule_texts(), strict=True)
+    ):
+        if index % per_row == 0:
+            places = st.columns(max(per_row, 2))
+        with places[index % per_row].container(border=True, height="stretch", gap="xsmall"):
+            with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
+                st.html(f'<span style="color: {class_colour(index)}; font-size: 1.6rem">●</span>', width=24)
+                bound(
+                    st.text_input,
+                    f"Name of {class_name(index)}",
+                    line.name,
+                    partial(rename, index),
+                    scope=f"run {run.number} {st.session_state.get('n_refused')}",
+                    label_visibility="collapsed",
+                    max_chars=MAX_NAME_LENGTH,
+                )
+            if index not in run.names:
+                st.caption(f"Suggested name: *{literal(run.suggested_names[index])}*")
+            st.markdown(f"**{line.rows:,} rows ({line.share:.0%}{weighted}).** {literal(line.description)}")
+            if size > 1:
+                st.markdown(f"**Rule:** {literal(rule)}.")
+                st.caption(how_good)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        about = "For the classes that you have not named. Type over a name to change it everywhere."
+        st.button(
+            "Use the suggested names", on_click=run.take_suggested_names, disabled=len(run.names) == size, help=about
+        )
+        n_rows, n_unsure = len(run.dataset.table), int((run.probabilities.max(axis=1) < SURE).sum())
+        unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." if n_unsure else ""
+        st.caption(f"Each row counts in its most probable class.{unsure}")
+
+
+def show_columns(run: Run) -> None:
+    found, titles, enough = run.found, run.dataset.titles, st.container()
+    if ratings := [own for own in found.profiles if own.is_rating][:_N_MOST]:
+        chart(ratings_figure(ratings, class_headings(run), titles), "ratings")
+        st.caption(
+            "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."
+        )
+    name = st.selectbox("Column", found.ranking.index.tolist(), format_func=titles.short, width=360)
+    chart(column_figure(found, name, run.class_names), "column")
+    st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
+    with enough, st.spinner("Looking for the fewest columns that give the same classes"):
+        st.markdown(literal(finding_of(run).fewest))
+
+
+def show_telling_rows(run: Run) -> None:
+    for title, positions in remembered("telling rows", run, lambda: telling_rows(run)).items():
+        st.markdown(f"**{title.capitalize()}.** {ROW_NOTES[title]}")
+        if len(positions):
+            show_rows(listed_rows(run, positions))
+        else:
+            st.caption(f"None: every row's class has a probability of {SURE:.0%} or more.")

@@ -1,0 +1,95 @@
+"""Would it pass review? The fit at each K, the classification table and the bivariate residuals."""
+
+import streamlit as st
+from sklearn.base import clone
+
+from mixcore.base.model import Model
+from mixcore.base.tasks import TaskCallback
+from mixcore.models.registry import spec_of
+from mixcore.plots.classes import residual_figure
+from mixcore.results.finding import Finding, printed_fit
+from mixcore.results.methods import methods_paragraph
+from mixcore.results.run import Run
+from pages.runtime import fits
+from pages.runtime.state import workspace
+from pages.ui.studies import study
+from pages.ui.text import literal
+from pages.ui.widgets import chart, finding_of, remembered, show_table
+
+
+def show_review(run: Run) -> None:
+    finding = finding_of(run)
+    show_fit_table(finding)
+    if run.model.n_components_ > 1:
+        st.markdown("**Classification table**")
+        show_table(finding.classification(), hide_index=False)
+        st.caption("The mean probability of each class among the rows assigned to one. The diagonal should reach 0.8.")
+    if len(run.found.kinds) > 1:
+        show_residuals(finding)
+    st.markdown("**Methods paragraph**")
+    st.code(remembered("methods", run, lambda: methods_paragraph(finding)), None, wrap_lines=True)
+
+
+def show_fit_table(finding: Finding) -> None:
+    run = finding.run
+    st.markdown("**Fit by number of classes**")
+    table = st.container()
+    if not run.model.models_by_size():
+        sizes = [size for size in range(1, run.model.n_components_ + 3) if size != run.model.n_components_]
+        title = f"Fit K = 1 to {sizes[-1]} too"
+        others = study("fit table", title, lambda own: own is run, run, lambda count: _other_sizes(run, sizes, count))
+        run.other_sizes.update(others or {})
+    printed = remembered("fit table", (run, len(run.other_sizes)), finding.fit_table)
+    with table:
+        show_table(printed_fit(printed, run.model.n_components_))
+        patterns = " G² and χ² use the complete rows, and mean little if df is far above their number."
+        st.caption(
+            "Lower is better for AIC, BIC and SABIC (BIC adjusted for sample size). Entropy runs from 0 to 1, and "
+            f"above 0.8 rows are assigned with little doubt.{patterns if printed['g2'].notna().any() else ''}"
+        )
+
+
+def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> dict[int, Model]:
+    template, models = clone(run.model), dict[int, Model]()
+    if not isinstance(template.get_params().get("init", ""), str):  # a start from labels suits one K
+        template.set_params(init="auto")
+    for size in sizes:
+        template.set_params(n_components=size)
+        template.fit_quietly(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
+        models[template.n_components_] = template.solution_.model
+    return models
+
+
+def show_residuals(finding: Finding) -> None:
+    run = finding.run
+    st.markdown(f"**Bivariate residuals.** {literal(finding.residual_text())}")
+    if finding.dependent_pairs and not workspace().is_stale(run):
+        offer_dependence(finding)
+    chart(residual_figure(finding.residuals, run.dataset.titles), "residuals")
+    n_paired, n_fitted = len(finding.residuals), len(run.found.kinds)
+    st.caption(
+        "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
+        "above 4. Dependence that a model misses can pass for extra classes."
+        + (
+            f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
+            if n_paired < n_fitted
+            else ""
+        )
+    )
+
+
+def offer_dependence(finding: Finding) -> None:
+    """A copula cannot join a nominal column of three levels or more, and a latent space can."""
+    run = finding.run
+    by_name = {profile.name: profile for profile in run.found.profiles}
+    is_nominal = any(
+        by_name[name].kind == "nominal" and len(by_name[name].levels) > 2 for name in finding.dependent_pairs[0][:2]
+    )
+    spec, start, title = (
+        (fits.LATENT, fits.latent, "a latent space") if is_nominal else (fits.COPULA, fits.copula, "a copula")
+    )
+    if spec is not spec_of(run.model) and st.button(f"Fit {title}, which allows for it", disabled=workspace().is_busy):
+        st.session_state[fits.widget_key(spec, "followed")] = run.number, run.model.n_components_
+        st.session_state[fits.widget_key(spec, "n_components")] = min(run.model.n_components_, 12)
+        start()
+        st.switch_page(f"pages/{spec.page}.py")

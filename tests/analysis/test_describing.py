@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mixcore
+from mixcore import EMMD, InputError, analysis, plots
+
+SCALE = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    """Only the rows that are high in both spend and visits make up the last class."""
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1, 2], [300, 200, 100])
+    table = pd.DataFrame(
+        {
+            "spend": rng.normal(np.array([150, 50, 150])[labels], 8).round(2),
+            "visits": rng.poisson(np.array([1, 20, 20])[labels]),
+            "liking": np.array(SCALE)[np.array([3, 0, 1])[labels] + rng.integers(2, size=600)],
+            "noise": np.where(rng.random(600) < 0.1, np.nan, rng.normal(size=600)),
+        }
+    )
+    return EMMD(3, covariance="VVI", kinds={"visits": "count"}).fit(table), table, labels
+
+
+def test_profiles_are_the_means_of_each_class_and_agreeing_is_opposite_to_disagreeing(fitted):
+    model, table, labels = fitted
+    lines = analysis.class_profiles(model, table).fillna({"level": "mean"}).set_index(["column", "level"]).sort_index()
+    expected = table.groupby(labels)["noise"].agg(["mean", "sem"])
+    np.testing.assert_allclose(lines.loc[("noise", "mean"), ["estimate", "standard_error"]], expected, rtol=0.01)
+    np.testing.assert_allclose(lines.loc[("liking", "top two"), "estimate"], [1, 0, 0], atol=1e-3)
+    assert lines.loc[("liking", "mean"), "contrast"].round().tolist() == [1, -1, 0]
+
+
+def test_rules_are_short_and_hold_on_the_table(fitted):
+    model, table, labels = fitted
+    rules = analysis.class_rules(model, table.assign(liking=np.nan))
+    query = rules["rule"][2].replace("over", ">").replace("at most", "<=")
+    assert query.count(" and ") == 1
+    assert np.mean(table.eval(query) == (labels == 2)) > 0.99
+    assert (rules["accuracy"] > 0.98).all()
+    assert rules["name"].is_unique
+
+
+def test_a_rules_accuracy_is_of_rows_that_it_has_not_seen():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 25)))
+    assert analysis.class_rules(EMMD(2, covariance="EII").fit(table), table)["recall"].mean() < 0.75
+
+
+def test_the_fewest_columns_do_give_the_same_classes(fitted):
+    model, table, _ = fitted
+    shares = analysis.fewest_columns(model, table, 0.99)
+    assert len(shares) == 2
+    masked = table.assign(**{name: np.nan for name in table if name not in shares})
+    assert np.mean(model.predict(masked) == model.labels_) == pytest.approx(shares.iloc[-1])
+
+
+def test_the_public_figures(fitted):
+    model, table, labels = fitted
+    bars = [trace for trace in plots.profiles(model, table).data if trace.type == "bar"]
+    assert [trace.name for trace in bars] == ["Class 1", "Class 2", "Class 3"]
+    assert plots.profiles(model, table).layout.yaxis.ticktext[-1] == "noise"
+    agreeing = plots.ratings(model, table).data[0]
+    np.testing.assert_allclose([agreeing.base[3], agreeing.base[4] + agreeing.x[4]], [0, 1], atol=1e-3)
+    assert plots.outcomes(model, table.assign(age=labels + table["noise"]), "age").data[0].x[0] < 0
+    assert sum(len(trace.x) for trace in plots.scatter(model, table).data) == 600
+    assert plots.distribution(model, table, "liking").data[1].y[0] < 0.01
+    assert np.shape(plots.residuals(model, table).data[0].z) == (3, 3)
+    with pytest.raises(InputError, match="only one K"):
+        plots.criteria(model)
+    assert mixcore.plots.criteria(mixcore.DEMMD(max_components=3).fit(table)).data[0].name == "ICL"
