@@ -29,12 +29,12 @@ def simulate(n_rows: int, seed: int, kind: str, is_survey: bool = False) -> tupl
     labels = draw_categories(softmax(np.c_[np.ones(n_rows), age, member] @ ODDS.T, axis=1), rng)
     signs = np.array([[1] * 8, [1] * 4 + [-1] * 4, [-1] * 8])[labels]
     if kind == "items":
-        cells = rng.random((n_rows, 8)) < 0.5 + (0.34 if is_survey else 0.32) * signs
+        cells = rng.random((n_rows, 8)) < 0.5 + (0.315 if is_survey else 0.29) * signs
     elif kind == "numbers":
-        cells = signs[:, 2:6] + rng.normal(size=(n_rows, 4))
+        cells = 0.89 * signs[:, 2:6] + rng.normal(size=(n_rows, 4))
     else:
-        amounts = np.exp(0.5 * (signs[:, 3:5] + rng.normal(size=(n_rows, 2))))
-        counts, answers = rng.poisson(3 + 1.4 * signs[:, 3:5]), rng.random((n_rows, 2)) < 0.5 + 0.3 * signs[:, 3:5]
+        amounts = np.exp(0.5 * (0.8 * signs[:, 3:5] + rng.normal(size=(n_rows, 2))))
+        counts, answers = rng.poisson(3 + 1.25 * signs[:, 3:5]), rng.random((n_rows, 2)) < 0.5 + 0.3 * signs[:, 3:5]
         cells = np.c_[amounts, counts, answers]
     table = pd.DataFrame(cells.astype(float)).add_prefix("x")
     outside = {"spend": MEANS[labels] + rng.normal(size=n_rows), "churn": 1.0 * (rng.random(n_rows) < SHARES[labels])}

@@ -3,7 +3,8 @@
 import streamlit as st
 
 from pages.panels import classes, members, review, scoring, takeaway, uncertainty
-from pages.ui.widgets import bullets, choose_run, show_tabs, show_warnings, wait_for_fit
+from pages.ui.remedies import show_run_warnings
+from pages.ui.widgets import bullets, choose_run, show_tabs, wait_for_fit
 
 heading = st.container(horizontal=True, vertical_alignment="bottom")
 heading.title("Clusters", anchor=False)
@@ -14,7 +15,7 @@ if run := choose_run():
     if verdict := run.model.verdict():
         st.markdown(f"**{verdict.headline}**", help=bullets(verdict.reasons))
     classes.show_profile(run)
-    show_warnings(run.model.warnings_)
+    show_run_warnings(run)
     uncertainty.show_outliers(run)
     views = {
         "Classes": classes.show_cards,

@@ -5,22 +5,22 @@ import streamlit as st
 from pages.panels import columns, loading, rows, scoring
 from pages.runtime import preloading
 from pages.runtime.state import workspace
+from pages.ui.kept_work import show_kept_work
 from pages.ui.text import literal
-from pages.ui.widgets import save_project_button, stop_button, wait_for_fit
+from pages.ui.widgets import find_k_button, save_project_button, stop_button, wait_for_fit
 
 PREVIEW_ROWS = 200
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    st.title("How many clusters are in your table?")
+    st.title("How many groups are in your table?")
     if workspace().is_busy:
         stop_button()
-    elif st.button("Find K now", type="primary", icon=":material/play_arrow:", help="Run DEM-MD and watch it."):
-        preloading.load_estimators()
-        from pages.runtime.fits import find_k
-
-        find_k()
-        st.switch_page("pages/find_k.py")
-st.caption("K is the number of clusters. Mixcore starts with many and lets them compete until the real ones are left.")
+    else:
+        find_k_button("Find K now", type="primary", help="Fit the table, and watch.")
+st.caption(
+    "Mixcore fits a model that sorts the rows into **classes**, and K is their number. It starts with many and lets "
+    "them compete, until those are left that stand for real groups."
+)
 with st.container():
     wait_for_fit()
 
@@ -52,4 +52,5 @@ st.dataframe(
 )
 if len(preview) < len(dataset.table):
     st.caption(f"The first {PREVIEW_ROWS} rows. Empty cells are missing.")
+show_kept_work()
 preloading.preload()

@@ -14,9 +14,10 @@ from pages.panels.verdict import show_evidence, show_shortlist, show_verdict
 from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
+from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import chart, result_heading, show_warnings, stop_button, table_line
+from pages.ui.widgets import chart, result_heading, stop_button, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
@@ -93,19 +94,22 @@ verdict = run.model.verdict() if run else None
 with st.container():
     if verdict:
         show_verdict(verdict)
+    elif run and run.model.is_unfinished:
+        result_heading(f"K = {run.model.n_components_}, unfinished")
     elif run:
         show_stop(run)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 with st.container():
     if run:
-        show_warnings(run.model.warnings_)
+        show_run_warnings(run)
+    if run and not run.model.is_unfinished:
         show_shortlist(run, partial(choose, run))
         show_rungs(run)
     if run and verdict:
         with st.expander("The evidence for each K"):
             show_evidence(run)
         show_margins(run, find_k)
-    elif run:
+    elif run and not run.model.is_unfinished:
         show_ladder(run)
 
 with st.expander("How it works"):

@@ -68,7 +68,7 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
                 values[is_new], _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
             )
         rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
-        conditions = [features[own].words(found.titles.short(features[own].name), *ends) for own, ends in rule.items()]
+        conditions = [features[own].words(found.titles.phrase(features[own].name), *ends) for own, ends in rule.items()]
         lines.append(
             {
                 "class": label,
@@ -105,31 +105,34 @@ def _meets(values: Floats, rule: Rule) -> Bools:
 
 
 def _best_rule(values: Floats, is_member: Bools, weights: Floats) -> Rule:
-    """Of the paths through a tree for this class against the rest, the one with the best F1 for its length."""
+    """Of the paths through two trees for this class against the rest, the one with the best F1 for its length."""
     if not len(values):
         return {}
     ranks = pd.DataFrame(values).rank(method="dense").to_numpy()  # the tree works in single precision
-    tree = DecisionTreeClassifier(max_depth=_DEPTH, random_state=0).fit(ranks, is_member, weights).tree_
+    trees = [
+        DecisionTreeClassifier(max_depth=_DEPTH, class_weight=balance, random_state=0).fit(ranks, is_member, weights)
+        for balance in (None, "balanced")
+    ]
 
-    def paths(node: Any, rule: Rule) -> Iterator[Rule]:
+    def paths(tree: Any, node: int, rule: Rule) -> Iterator[Rule]:
         yield rule
         feature, rank = tree.feature[node], tree.threshold[node]
         if tree.children_left[node] < 0:
             return
         below, above = (values[side, feature] for side in (ranks[:, feature] <= rank, ranks[:, feature] > rank))
         if not len(above):  # it only sets the missing cells apart
-            yield from paths(tree.children_left[node], rule)
+            yield from paths(tree, tree.children_left[node], rule)
             return
         cut, (low, high) = _round_cut(below, above), rule.get(feature, (-np.inf, np.inf))
-        yield from paths(tree.children_left[node], rule | {feature: (low, min(high, cut))})
-        yield from paths(tree.children_right[node], rule | {feature: (max(low, cut), high)})
+        yield from paths(tree, tree.children_left[node], rule | {feature: (low, min(high, cut))})
+        yield from paths(tree, tree.children_right[node], rule | {feature: (max(low, cut), high)})
 
     def worth(rule: Rule) -> float:
         is_picked = _meets(values, rule)
         sizes = weights @ is_picked + weights @ is_member
         return float(2 * weights @ (is_picked & is_member) / (sizes + 1e-300) - _PRICE * len(rule))
 
-    return max(paths(0, {}), key=worth)
+    return max((rule for own in trees for rule in paths(own.tree_, 0, {})), key=worth)
 
 
 def _round_cut(below: Floats, above: Floats) -> float:

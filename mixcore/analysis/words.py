@@ -29,7 +29,7 @@ def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles)
     """For each class, the few traits in which it differs most from the table as a whole."""
 
     def words(profile: Profile, trait: Trait, label: int) -> str:
-        title, very = titles.short(profile.name), "very " if abs(trait.contrasts[label]) > 1.5 else ""
+        title, very = titles.phrase(profile.name), "very " if abs(trait.contrasts[label]) > 1.5 else ""
         what = f"{very}{_degree(trait, label)} {title}" if trait.level is None else f"{title} = {trait.level}"
         return f"{what} ({trait.text(trait.values[label])} against {trait.text(trait.overall)} overall)"
 
@@ -52,6 +52,8 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
 
     def words(profile: Profile, trait: Trait, label: int) -> str:
         title = short[profile.name]
+        if profile.is_rating and titles.phrase(profile.name) != titles.short(profile.name):
+            return f"“{title}”" if trait.contrasts[label] > 0 else f"not “{title}”"
         if trait.level is None:
             return f"{_degree(trait, label)} {title}"
         if len(profile.levels) == 2 and {*map(folded, profile.levels)} <= _YES | _NO:

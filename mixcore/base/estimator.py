@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import Criteria, compute_criteria, most_probable
 from mixcore.base.model import Model
-from mixcore.base.progress import Callback, Progress
+from mixcore.base.progress import Callback, Progress, Snapshot
 from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.data.rows import Rows
@@ -22,6 +22,8 @@ from mixcore.utils.errors import InputError, warn
 from mixcore.utils.memory import check_memory
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_whole_number
+
+UNFINISHED = "The fit was stopped before it had finished. This is its best model so far, and K may not be final."
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,30 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             solution = self.solve(encoded, rng, progress)
         self._record(table, encoded, solution, progress)
         return self
+
+    @abstractmethod
+    def share_done(self, snapshot: Snapshot) -> float:
+        """A rough guess at how much of a fit's time has passed by this snapshot."""
+
+    def unfinished(self, X: Any, sample_weight: Any, snapshot: Snapshot) -> "MixtureEstimator":
+        """A fitted estimator for the model in a snapshot of a fit that was stopped."""
+        table, progress = as_table(X), Progress()
+        with single_blas_thread():
+            encoded = self.encode_for_fit(table, sample_weight)
+            estimator, model = self._holding(snapshot, encoded)
+            criteria, labels = compute_criteria(model, encoded.rows)
+        progress.n_iterations = snapshot.iteration
+        progress.report("result", model, criteria.log_likelihood)
+        estimator._record(table, encoded, Solution(model, criteria, labels, False, (UNFINISHED,)), progress)
+        return estimator
+
+    @abstractmethod
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple["MixtureEstimator", Model]:
+        """An estimator with its own attributes set for this snapshot, and the model with its classes by size."""
+
+    @property
+    def is_unfinished(self) -> bool:
+        return UNFINISHED in self.solution_.notes
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         return encode_table(X, self.kinds, sample_weight)

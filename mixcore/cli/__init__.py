@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser(only_app: bool) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="mixcore", description="Find the clusters in a mixed table.")
+    parser = argparse.ArgumentParser(prog="mixcore", description="Find the groups in a mixed table.")
     parser.add_argument("--version", action="version", version=f"mixcore {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -40,8 +40,9 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
     app.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="default: this machine only")
     app.add_argument("--no-browser", action="store_true", help="start the server without opening a browser")
     app.add_argument("--fits", type=int, default=2, metavar="N", help="how many run at one time (default: 2)")
-    kept = "how long a closed tab's table and runs are kept (default: 5)"
+    kept = "how long a closed tab's table and runs stay in memory (default: 5)"
     app.add_argument("--keep-minutes", type=float, default=5, metavar="N", help=kept)
+    app.add_argument("--no-autosave", action="store_true", help="keep no work on disk, as when serving a network")
     cluster.add_option(app, "sweeps, bootstraps and benchmarks")
     app.set_defaults(run=_app)
     if only_app:  # the other commands import pandas, which the browser need not wait for
@@ -56,4 +57,13 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
 
 
 def _app(options: argparse.Namespace) -> None:
-    serve(Serving(options.host, options.port, not options.no_browser, options.fits, options.keep_minutes))
+    serve(
+        Serving(
+            options.host,
+            options.port,
+            not options.no_browser,
+            options.fits,
+            options.keep_minutes,
+            not options.no_autosave,
+        )
+    )

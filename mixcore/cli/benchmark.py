@@ -10,7 +10,7 @@ from tqdm import tqdm
 from mixcore.cli import cluster
 from mixcore.cli.tables import check_targets
 from mixcore.results.export import to_csv
-from mixcore.storage.archive import write_atomically
+from mixcore.storage.writing import write_atomically
 
 
 def add_command(commands: Any) -> None:

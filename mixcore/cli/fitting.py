@@ -18,7 +18,7 @@ from mixcore.models.options import AUTO, Option
 from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv
 from mixcore.results.scoring import read_for, scored_rows
-from mixcore.storage.archive import write_atomically
+from mixcore.storage.writing import write_atomically
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, suggestion
@@ -28,7 +28,7 @@ _FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option i
 
 
 def add_commands(commands: Any) -> None:
-    fit = commands.add_parser("fit", help="find the clusters")
+    fit = commands.add_parser("fit", help="find the groups")
     fit.add_argument(
         "--model",
         choices=MODELS,

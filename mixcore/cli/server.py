@@ -15,7 +15,8 @@ class Serving:
     port: int | None
     open_browser: bool
     n_fits: int  # at one time, over all visitors
-    keep_minutes: float  # how long a closed tab's table and runs are kept
+    keep_minutes: float  # how long a closed tab's table and runs stay in memory
+    autosave: bool  # on loopback only
 
     def __post_init__(self) -> None:
         if self.port is not None and not 0 < self.port < 65536:

@@ -28,6 +28,10 @@ class Titles:
     def short(self, name: Hashable) -> str:
         return self.labels.get(name, str(name))
 
+    def phrase(self, name: Hashable) -> str:
+        """For use in a sentence, where a statement or a question needs quotes."""
+        return f"“{self.short(name)}”" if self.short(name).count(" ") > 1 else self.short(name)
+
     def full(self, name: Hashable) -> str:
         return f"{name}: {self.questions[name]}" if name in self.questions else str(name)
 

@@ -1,12 +1,13 @@
-"""Six lessons, each computed on a fresh sample. Their sentences quote what was measured, so they cannot mislead."""
+"""Lessons, each computed on a fresh sample. Their sentences quote what was measured, so they cannot mislead."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from mixcore.base.progress import Snapshot
 from mixcore.data.encoded import encode_table
 from mixcore.datasets.benchmark_designs import COPULA_KINDS, UNIVARIATE, copula_example
 from mixcore.datasets.designs import TRILLIUM, regular_design
@@ -15,37 +16,18 @@ from mixcore.datasets.truth import as_design
 from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
+from mixcore.lab.lesson import Film, Lesson, Panel, filmed, slides
 from mixcore.models.copula.estimator import CopulaMixture
 from mixcore.models.em.competition import compete, seed
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.em.emmd import EMMD
 from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import from_labels
-from mixcore.results.recording import Frame
+from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.threads import single_blas_thread
 
-
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """Rows coloured by class; or, with `curves`, a histogram under the fitted classes."""
-
-    title: str
-    table: pd.DataFrame
-    labels: Ints | None = None
-    curves: Design | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    """The outcome of a demonstration: its pictures, and what they teach."""
-
-    text: str
-    facts: dict[str, Any]  # the measurements that the text rests on
-    panels: list[Panel]
-    lines: dict[str, pd.Series] = field(default_factory=dict)  # a last panel; their index is named
-    lines_title: str = ""
-    frames: tuple[Frame, ...] = ()  # for the player, in place of the panels
+_SHRINKING = ("k", "logLikelihood")
 
 
 def em_steps(random_state: int) -> Lesson:
@@ -80,23 +62,26 @@ def em_steps(random_state: int) -> Lesson:
         "EM alternates two steps. In the **E-step** the ellipses hold still, and each row is shared out among them; it "
         "takes the colour of its largest share. In the **M-step** the colours hold still, and each ellipse fits the "
         f"mean and spread of its rows. No step can lower the likelihood: here it climbs from {trace[0]:,.0f} to "
-        f"{trace[-1]:,.0f} in {len(trace) - 1} rounds. Pause, and use the arrows to take one step at a time."
+        f"{trace[-1]:,.0f} in {len(trace) - 1} rounds."
     )
-    return Lesson(text, {"trace": trace}, [Panel("", table)], frames=tuple(frames))
+    question = (
+        "Three small classes start in the wrong places. Can a step of EM ever make the fit worse? Pause, and use the "
+        "arrows to take one step at a time."
+    )
+    return Lesson(question, {"EM": Film(table, frames, pace=900, unit="step")}, text, {"trace": trace})
 
 
 def bad_start(random_state: int) -> Lesson:
     design = UNIVARIATE["U7"]
-    table = design.sample(2000, random_state)[0]
+    table = design.sample(1500, random_state)[0]
     titles = {
         "quantiles": "Four equal slices",
         "random": "Four random rows",
         "kmeans": "k-means",
         "modes": "The densest modes",
     }
-    models = {
-        start: EMMD(4, init=start, max_iter=150, random_state=random_state).fit_quietly(table) for start in titles
-    }
+    models = {start: EMMD(4, init=start, max_iter=150, accelerate=False, random_state=random_state) for start in titles}
+    films = {titles[start]: filmed(model, table, 3) for start, model in models.items()}
     best = max(model.log_likelihood_ for model in models.values())
     losses = {start: best - model.log_likelihood_ for start, model in models.items()}
     panels = []
@@ -109,24 +94,29 @@ def bad_start(random_state: int) -> Lesson:
         f"that fit ends {losses['quantiles']:,.0f} below the best in log-likelihood. Random rows usually make the same "
         "mistake. So try several starts and keep the best, as Mixcore does by default."
     )
-    return Lesson(text, losses, panels)
+    question = "The four groups are plain to see, and EM is told that there are four. Will it find them from any start?"
+    return Lesson(question, films, text, losses, panels)
+
+
+def _note(recording: Recording, sizes: list[int], phase: str, mixture: Mixture, fit: float, beta: float) -> None:
+    sizes.append(len(mixture))
+    recording(Snapshot(len(sizes), phase, fit, beta, mixture))
 
 
 def competition(random_state: int) -> Lesson:
     table = regular_design(3, 2, "", 6).sample(240, random_state)[0]
     encoded = encode_table(table)
-    engine, panels, lines = Engine(encoded.schema, encoded.rows, ModelConstraints(), len(encoded.rows)), [], {}
+    engine = Engine(encoded.schema, encoded.rows, ModelConstraints(), len(encoded.rows))
+    panels, lines, films = [], {}, {}
     for title, has_pressure in (("β on", True), ("β off", False)):
-        sizes: list[int] = []
-
-        def note(mixture: Mixture, *_: float, record: Callable[[int], None] = sizes.append) -> None:
-            record(len(mixture))
-
+        recording, sizes = Recording(table), list[int]()
+        note = partial(_note, recording, sizes, "competition" if has_pressure else "em")
         start = seed(engine, encoded.rows, Gaussian)
         survivors = compete(engine, start, len(start), 0, note, has_pressure).survivors
         labels = survivors.by_size().score(encoded.rows)[1].argmax(axis=0)[encoded.inverse_index]
         panels.append(Panel(f"{title}: {len(survivors)} classes are left", table, labels))
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
+        films[title] = Film(table, recording.frames, ("k", "beta"), 40)
     on, off = (int(own.iloc[-1]) for own in lines.values())
     text = (
         f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
@@ -134,15 +124,23 @@ def competition(random_state: int) -> Lesson:
         f"the small ones starve and {on} are left. With **β off** it is plain EM, which is content to cover a group "
         f"with many small classes, and stops at {off}."
     )
-    return Lesson(text, {"on": on, "off": off}, panels, lines, "classes (log scale)")
+    question = (
+        "Every row starts as a class of its own. The pressure β moves weight from small classes to large ones. How "
+        "many classes will be left with it, and how many without?"
+    )
+    return Lesson(question, films, text, {"on": on, "off": off}, panels, lines, "classes (log scale)")
 
 
 def tails_and_skew(random_state: int) -> Lesson:
     heavy = replace(regular_design(2, 2, "", 9, "student"), degrees=np.array([2.5, 2.5]))
     names, panels, facts = {key: family.name for key, family in FAMILIES.items()}, [], {}
+    films = dict[str, Film]()
     for title, design in (("Heavy tails", heavy), ("Skew", TRILLIUM)):
         table = design.sample(400, random_state)[0]
-        models = {family: DEMMD(family, max_components=7).fit_quietly(table) for family in names}
+        models = {family: DEMMD(family, max_components=7) for family in names}
+        films |= {
+            f"{title}, {names[key]}": filmed(own, table, 6, traces=_SHRINKING, pace=40) for key, own in models.items()
+        }
         best = min(model.bic() for model in models.values())
         for family, model in models.items():
             size, loss = facts[title, family] = model.n_components_, model.bic() - best
@@ -155,7 +153,10 @@ def tails_and_skew(random_state: int) -> Lesson:
         f"{facts['Heavy tails', 'student'][0]} at the top, and skewed (SAL) ones find {facts['Skew', 'sal'][0]} at the "
         "bottom. BIC compares across the families, so it also tells you which shape to trust."
     )
-    return Lesson(text, {" ".join(key): value for key, value in facts.items()}, panels)
+    question = (
+        "One table has 2 groups with far-flung rows, and one has 3 lopsided groups. How many bell shapes will it take?"
+    )
+    return Lesson(question, films, text, {" ".join(key): value for key, value in facts.items()}, panels)
 
 
 def dependence(random_state: int) -> Lesson:
@@ -166,11 +167,13 @@ def dependence(random_state: int) -> Lesson:
             CopulaMixture(size, burn_in=50, n_draws=60, n_chains=1).set_params(**settings) for size in range(1, 4)
         ],
     }
-    panels, lines, facts = [], {}, {}
+    panels, lines, facts, films = [], {}, {}, {}
     for title, models in families.items():
         criteria = [model.fit_quietly(table).bic() for model in models]
         best = models[int(np.argmin(criteria))]
         facts[title] = best.n_components_
+        captions = {f"BIC {own.bic():,.0f}{', the best' if own is best else ''}": own for own in models}
+        films[title.capitalize()] = slides(captions, table)
         panels.append(Panel(f"{title.capitalize()}: K = {best.n_components_}", table, best.labels_))
         lines[title] = pd.Series(criteria, pd.RangeIndex(1, len(models) + 1, name="K"))[1:]
     text = (
@@ -178,7 +181,10 @@ def dependence(random_state: int) -> Lesson:
         "takes the columns of a class to be independent can only draw that slope as a staircase of classes: BIC gives "
         f"it {facts['independent columns']}. The copula has correlations, and BIC gives it {facts['copula']}."
     )
-    return Lesson(text, facts, panels, lines, "BIC (lower is better)")
+    question = (
+        "Each of 2 groups lies along a slope. If a class's columns must be independent, how many classes fit best?"
+    )
+    return Lesson(question, films, text, facts, panels, lines, "BIC (lower is better)")
 
 
 def bic_or_icl(random_state: int) -> Lesson:
@@ -196,7 +202,31 @@ def bic_or_icl(random_state: int) -> Lesson:
         f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
     )
     shown = {name: own.loc[3:] for name, own in lines.items()}
-    return Lesson(text, facts, panels, shown, "criterion (lower is better)")
+    film = slides({f"BIC {own.bic():,.0f} and ICL {own.icl():,.0f}; lower is better": own for own in models}, table)
+    question = "Two of these four classes cross like an X. Is that one group or two?"
+    return Lesson(question, {"K from 2 to 6": film}, text, facts, panels, shown, "criterion (lower is better)")
+
+
+def skewed_cloud(random_state: int) -> Lesson:
+    logarithms = np.random.default_rng(random_state).multivariate_normal([4, 3], [[1.7, 0.5], [0.5, 1.7]], 1500)
+    table = pd.DataFrame(np.exp(logarithms), columns=["spend", "minutes"])
+    models = {"As published": DEMMD(), "Adapted to each column": DEMMD(margins="auto", covariance="auto")}
+    # Both are watched on a log scale, where it is plain that there is one cloud.
+    shown = np.log10(table).rename(columns="log {}".format)
+    films = {title: replace(filmed(own, table, 6, traces=_SHRINKING), table=shown) for title, own in models.items()}
+    published, adapted = (own.n_components_ for own in models.values())
+    gain = models["As published"].bic() - models["Adapted to each column"].bic()
+    question = (
+        f"These amounts come from one population, drawn here on a log scale. Why does a mixture find {published} "
+        "classes in one skewed cloud?"
+    )
+    text = (
+        "The model sees the amounts as they are: most are small and a few are huge. No bell shape can be that "
+        f"lopsided, so it patches the cloud together from {published}, and BIC rightly says that each patch helps. **The "
+        "classes that fit best need not be groups.** When each column may choose its scale, the fit takes "
+        f"logarithms and needs {adapted}, with a BIC that is better by {gain:,.0f}. Find K does that by default."
+    )
+    return Lesson(question, films, text, {"published": published, "adapted": adapted, "gain": gain})
 
 
 DEMONSTRATIONS: dict[str, Callable[[int], Lesson]] = {
@@ -206,6 +236,7 @@ DEMONSTRATIONS: dict[str, Callable[[int], Lesson]] = {
     "Tails and skew": tails_and_skew,
     "Dependence": dependence,
     "BIC or ICL": bic_or_icl,
+    "One skewed cloud": skewed_cloud,
 }
 
 

@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.cluster import KMeans
 
+from mixcore.data.embedding import embed
+from mixcore.data.encoded import encode_table
 from mixcore.datasets.benchmark_designs import with_outliers
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import Design, with_missing_cells
 from mixcore.datasets.truth import bayes_error
 from mixcore.distributions.registry import FAMILIES
 from mixcore.io.options import ReadOptions
+from mixcore.lab.lesson import Panel
+from mixcore.metrics.partitions import matched_numbers
 from mixcore.results.dataset import Dataset, File
+from mixcore.results.run import Run
+from mixcore.utils.arrays import Ints
 
 LABEL, OUTLIER = "true class", "outlier"
 
@@ -33,7 +40,7 @@ class LabQuery:
     """All that the Lab's address holds. The names and meanings are those of links that people keep."""
 
     view: str = _choice("playground", "demonstrations", "benchmarks")
-    demo: int = _number(1, 1, 6)
+    demo: int = _number(1, 1, 7)
     model: str = _choice(*FAMILIES, "em", "copula", "latent", "auto")
     k: int = _number(3, 1, 8)
     rows: int = _number(500, 30, 20_000)
@@ -113,3 +120,24 @@ def simulate(link: LabQuery) -> Dataset:
     content = table.assign(**{LABEL: pd.Series(names)}).to_csv(index=False).encode()
     file = File("playground.csv", content, f"playground {link.of_table().query()}")
     return replace(Dataset.of(file, ReadOptions()), chosen_kinds=design.kinds, label_column=LABEL)
+
+
+def true_classes(dataset: Dataset) -> Ints:
+    """Of a simulated table's shown rows, with -1 for an outlier."""
+    return np.array([-1 if name == OUTLIER else ord(name) - ord("A") for name in dataset.shown[LABEL]])
+
+
+def side_by_side(run: Run) -> list[Panel]:
+    """The truth, k-means and the fit. A class has the number of the true one that it stands for."""
+    dataset = run.dataset
+    truth, encoded = true_classes(dataset), encode_table(dataset.shown, dataset.kinds)
+    points = embed(encoded.schema, encoded.rows).T[encoded.inverse_index]
+    size, panels = min(truth.max() + 1, len(encoded.rows)), [Panel("The truth", dataset.shown, truth)]
+    found = {
+        "k-means": KMeans(size, n_init=10, random_state=0).fit_predict(points),
+        "The mixture": run.model.labels_[dataset.shown_positions],
+    }
+    for title, labels in found.items():
+        labels = np.append(matched_numbers(truth, labels, labels.max() + 1), -1)[labels]
+        panels.append(Panel(f"{title}: {np.mean((labels != truth)[truth >= 0]):.1%} wrong", dataset.shown, labels))
+    return panels

@@ -86,3 +86,12 @@ def _matched(truth: Any, labels: Any) -> tuple[Floats, Floats, int]:
 
     rows, columns = linear_sum_assignment(counts[:, :-1], maximize=True)
     return counts[rows, columns], counts[:, columns].sum(axis=0), int(known.sum())
+
+
+def matched_numbers(truth: Ints, labels: Ints, n_classes: int) -> Ints:
+    """For each class, the true class that it stands for. Those left over get new numbers. A label of -1 is no class."""
+    from scipy.optimize import linear_sum_assignment
+
+    counts, known = np.zeros((n_classes, max(truth.max() + 1, n_classes))), (truth >= 0) & (labels >= 0)
+    np.add.at(counts, (labels[known], truth[known]), 1)
+    return linear_sum_assignment(counts, maximize=True)[1]

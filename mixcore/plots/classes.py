@@ -13,7 +13,9 @@ from mixcore.data.cells import to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.titles import Titles
 from mixcore.plots.style import (
+    BLANK,
     NEUTRAL,
+    ORANGE,
     class_colour,
     finished,
     hover_text,
@@ -30,7 +32,7 @@ def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:
     below = np.where(np.tri(len(names), k=-1, dtype=bool), residuals, np.nan)[1:, :-1]
     cells = shaded_cells(
         below,
-        [[0, "#F1F1EF"], [0.15, "#F1F1EF"], [1, "#EE7A3A"]],
+        [[0, BLANK], [0.15, BLANK], [1, ORANGE]],
         0,
         12,
         text=[["" if np.isnan(value) else f"{value:.{int(value < 10)}f}" for value in line] for line in below],

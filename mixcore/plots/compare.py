@@ -9,7 +9,18 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
-from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, plain, shaded_cells, table_figure, whole_ticks
+from mixcore.plots.style import (
+    BLANK,
+    BLUE,
+    NEUTRAL,
+    PALETTE,
+    class_colour,
+    finished,
+    plain,
+    shaded_cells,
+    table_figure,
+    whole_ticks,
+)
 from mixcore.results.comparison import Partition, agreements
 from mixcore.utils.arrays import Floats, Ints
 
@@ -32,7 +43,7 @@ def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
     figure = make_subplots(
         1,
         1 + len(names),
-        subplot_titles=[*map(_PANELS.get, names), "Gain over one population"],
+        subplot_titles=[*map(_PANELS.get, names), "Gain over one class"],
         horizontal_spacing=0.07,
     )
     style = {"x": sizes, "mode": "lines+markers", "row": 1, "hovertemplate": "K = %{x}: %{y:,.2f}"}
@@ -66,7 +77,7 @@ def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
 def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
     """A square table of numbers up to 1."""
     texts = {"texttemplate": "%{z:.2f}" if len(names) <= 14 else None, "hovertemplate": "%{z:.2f}<extra></extra>"}
-    cells = shaded_cells(values, [[0, "#F1F1EF"], [1, "#6FA8D6"]], 0, 1, **texts)
+    cells = shaded_cells(values, [[0, BLANK], [1, BLUE]], 0, 1, **texts)
     return table_figure(cells, 90 + 32 * len(names), names, names, 26, xaxis_side="top", margin_t=5)
 
 

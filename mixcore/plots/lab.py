@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from mixcore.lab.demonstrations import Lesson, Panel
+from mixcore.lab.lesson import Lesson, Panel
 from mixcore.lab.runner import Results
 from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished
 
@@ -30,9 +30,13 @@ def lesson_figure(lesson: Lesson) -> go.Figure:
     return finished(figure, 400 if n_rows == 1 else 540, legend=legend).update_annotations(font_size=14)
 
 
+def panels_figure(panels: list[Panel]) -> go.Figure:
+    return lesson_figure(Lesson("", {}, "", {}, panels))
+
+
 def _draw_rows(figure: go.Figure, panel: Panel, place: dict[str, int]) -> None:
     across, up = (panel.table.iloc[:, index] for index in range(2))
-    colours = [class_colour(label) for label in np.asarray(panel.labels)]
+    colours = [NEUTRAL if label < 0 else class_colour(label) for label in np.asarray(panel.labels)]
     marker = {"color": colours, "size": 5, "opacity": 0.8}
     figure.add_scatter(x=across, y=up, mode="markers", marker=marker, showlegend=False, hoverinfo="skip", **place)
     for update, values in ((figure.update_xaxes, across), (figure.update_yaxes, up)):

@@ -80,7 +80,9 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
         )
         if has_room:  # across the centre line from its bar, where there is always space
             is_high = contrasts[:, label] > 0
-            x, sides = np.where(is_high, -0.04, 0.04) * reach, np.where(is_high, "middle left", "middle right")
+            overhang = (np.nan_to_num(errors[:, label]) - np.abs(contrasts[:, label])).clip(0, 0.4 * reach)
+            x = np.where(is_high, -1, 1) * (overhang + 0.06 * reach)
+            sides = np.where(is_high, "middle left", "middle right")
             figure.add_scatter(x=x, y=list(places), text=texts, textposition=sides, mode="text", **place)
     overall = [_value_text(*line, -1) for line in lines]
     figure.add_scatter(x=[0] * len(lines), y=list(places), text=overall, mode="text", row=1, col=len(names) + 1)

@@ -10,7 +10,9 @@ from plotly.subplots import make_subplots
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.models.options import STRUCTURES
 from mixcore.plots.style import (
+    BLANK,
     NEUTRAL,
+    ORANGE,
     PALETTE,
     class_colour,
     finished,
@@ -120,5 +122,5 @@ def pairs_figure(values: Floats, names: list[str], style: str, darkest: float, l
     texts = [["" if np.isnan(value) else format(value, style) for value in line] for line in below]
     options = {"text": texts, "texttemplate": "%{text}", "hoverinfo": "skip", "reversescale": darkest < lightest}
     low, high = sorted((darkest, lightest))
-    cells = shaded_cells(below, [[0, "#F1F1EF"], [1, "#EE9A5A"]], low, high, **options)
+    cells = shaded_cells(below, [[0, BLANK], [1, ORANGE]], low, high, **options)
     return table_figure(cells, 50 + 36 * len(below), names[:-1], names[1:], 32, margin_t=5)

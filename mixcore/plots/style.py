@@ -15,7 +15,9 @@ PALETTE = (
     *("#66A61E", "#EE8866", "#A58FD8", "#3F8F8F", "#B8455F", "#B59B6A"),
 )
 NEUTRAL = "#8A8F98"
-DIVERGING = [[0, "#6FA8D6"], [0.5, "#F1F1EF"], [1, "#EE9A5A"]]  # light enough for dark text throughout
+# The shades of cells are translucent, so that they suit a light or a dark background.
+BLANK, BLUE, ORANGE = "rgba(138,143,152,0.1)", "rgba(30,130,210,0.7)", "rgba(230,110,20,0.7)"
+DIVERGING = [[0, BLUE], [0.5, BLANK], [1, ORANGE]]
 
 
 def class_colour(index: int) -> str:
@@ -54,7 +56,7 @@ def whole_ticks(largest: int, most: int) -> dict[str, Any]:
 
 
 def shaded_cells(values: Any, colours: list[Any], low: float, high: float, **options: Any) -> go.Heatmap:
-    """Cells whose colours run from `low` to `high`, under dark text."""
+    """Cells whose colours run from `low` to `high`."""
     style = {"colorscale": colours, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}
     return go.Heatmap(z=values, zmin=low, zmax=high, **style | options)
 

@@ -85,6 +85,14 @@ class Dataset:
         )
 
     @property
+    def is_untouched_example(self) -> bool:
+        if not self.file.is_example or (example := EXAMPLES.get(self.file.name)) is None:
+            return False
+        choices = self.options, self.chosen_kinds, self.label_column, self.profile_columns
+        is_bare = not (self.orders or self.labels or self.id_column or self.weight_column)
+        return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.profiled)
+
+    @property
     def roles(self) -> dict[Hashable, str]:
         """The columns that are never fitted, and what each is."""
         roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}

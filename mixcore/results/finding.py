@@ -69,7 +69,7 @@ class Finding:
     def fewest(self) -> str:
         if not len(shares := fewest.fewest_columns(self.run.found, AGREEMENT)):
             return ""
-        names = ", ".join(map(self.run.dataset.titles.short, shares.index[:30])) + ", …" * (len(shares) > 30)
+        names = ", ".join(map(self.run.dataset.titles.phrase, shares.index[:30])) + ", …" * (len(shares) > 30)
         how_many = f"{len(shares)} of the {len(self.run.found.kinds)} columns"
         return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
 
@@ -86,7 +86,7 @@ class Finding:
         return dependence.dependent_pairs(self.residuals)
 
     def residual_text(self) -> str:
-        n_pairs, short = len(self.residuals) * (len(self.residuals) - 1) // 2, self.run.dataset.titles.short
+        n_pairs, short = len(self.residuals) * (len(self.residuals) - 1) // 2, self.run.dataset.titles.phrase
         if not self.dependent_pairs:
             return f"None of the {n_pairs:,} pairs of columns depends more than the model allows, beyond chance."
         worst = "; ".join(f"{short(a)} with {short(b)} ({value:.1f})" for a, b, value in self.dependent_pairs[:3])
@@ -95,6 +95,15 @@ class Finding:
 
     def fit_table(self) -> pd.DataFrame:
         return fit.fit_table(self.run.found, self.run.other_sizes)
+
+    def fit_note(self, table: pd.DataFrame) -> str:
+        notes = ["Lower is better for AIC, BIC and SABIC, which is BIC adjusted for the sample's size."]
+        notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
+        if len(table) > 1 and self.run.model.get_params().get("margins") is not None:
+            notes.append("Each K has the distributions that suit it, so the parameters need not rise evenly.")
+        if (table["df"] > len(self.run.dataset.table)).any():
+            notes.append("With more patterns than rows, G² and χ² give no valid test.")
+        return " ".join(notes)
 
     def classification(self) -> pd.DataFrame:
         names = self.run.class_names

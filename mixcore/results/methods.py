@@ -24,7 +24,7 @@ def methods_paragraph(finding: Finding) -> str:
     if dataset.weight_column is not None:
         meaning = "frequencies" if dataset.has_frequencies else "survey weights, scaled to the sample size"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
-    sentences.append(model.method())
+    sentences.append("The fit was stopped before it had finished." if model.is_unfinished else model.method())
 
     line = fit_statistics(model.solution_.model, run.found.weighted_rows)
     entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,11 @@ class Recording:
             frames = _thinned(frames)
             self._stride *= 2
         self.frames, self._last_time = frames, time.monotonic()
+
+    def ending_on(self, estimator: Any) -> Sequence[Frame]:
+        """The frames, and last this fitted estimator's own model."""
+        result = Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, estimator.solution_.model)
+        return (*(frame for frame in self.frames if frame.phase != "result"), self.frame_of(result))
 
     def frame_of(self, snapshot: Snapshot) -> Frame:
         model = snapshot.model

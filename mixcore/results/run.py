@@ -8,7 +8,6 @@ from typing import Any
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
 from mixcore.base.model import Model
-from mixcore.base.progress import Snapshot
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.weights import as_weights
 from mixcore.metrics import silhouette
@@ -86,6 +85,4 @@ class Run:
     @cached_property
     def frames(self) -> Sequence[Frame]:
         """The recording, ending on this run's own model, which the user may have chosen later."""
-        recording = self.recording or Recording(self.dataset.shown)
-        result = Snapshot(self.model.n_iter_, "result", self.model.log_likelihood_, 0.0, self.model.solution_.model)
-        return (*(frame for frame in recording.frames if frame.phase != "result"), recording.frame_of(result))
+        return (self.recording or Recording(self.dataset.shown)).ending_on(self.model)

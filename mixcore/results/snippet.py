@@ -41,6 +41,8 @@ def snippet(run: Run) -> str:
         lines.append(f"weights = table[{name!r}].to_numpy(float)")
         weights = f", sample_weight=weights{scaling}"
 
+    if model.is_unfinished:
+        lines.append("# The fit was stopped early, so a whole one will differ.")
     spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
     estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
     if run.sweep and spec.sweep:

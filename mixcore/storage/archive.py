@@ -3,25 +3,21 @@
 import io
 import json
 import math
-import os
 import zipfile
 from collections.abc import Sequence
-from pathlib import Path
-from typing import IO, Any
-from uuid import uuid4
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from mixcore._version import __version__
+from mixcore.storage.writing import Place, expanded
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
 FORMAT_VERSION = 3
 MAX_UNPACKED_MB, MAX_MANIFEST_MB = 2000, 300
 _MANIFEST = "manifest.json"
-
-Place = str | os.PathLike[str] | IO[bytes]
 
 
 def pack(kind: str, content: dict[str, Any], arrays: Sequence[np.ndarray]) -> bytes:
@@ -39,7 +35,7 @@ def pack(kind: str, content: dict[str, Any], arrays: Sequence[np.ndarray]) -> by
 def unpack(source: Place | bytes) -> tuple[dict[str, Any], list[np.ndarray]]:
     """The manifest and the arrays. Whatever a damaged file raises besides InputError is for the caller to explain."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else _expanded(source))
+        archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else expanded(source))
     except OSError as error:
         raise InputError(f"Cannot open {quoted(source, 200)}: {error.strerror}. Check the path.") from error
     except zipfile.BadZipFile as error:
@@ -76,35 +72,3 @@ def _array(content: bytes) -> np.ndarray:
         raise ValueError("an array does not match its header")
     order: Any = "F" if is_fortran else "C"
     return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order=order).copy(order)
-
-
-def _expanded(place: Any) -> Any:
-    if not isinstance(place, str | os.PathLike) and not hasattr(place, "seek") and not hasattr(place, "write"):
-        raise InputError(f"Expected a path or an open binary file, not a {type(place).__name__}.")
-    return Path(place).expanduser() if isinstance(place, str | os.PathLike) else place
-
-
-def write_atomically(target: Place, content: bytes) -> None:
-    """Whatever goes wrong, an earlier file of this name stays whole."""
-    path = _expanded(target)
-    if not isinstance(path, Path):
-        path.write(content)
-        return
-    try:
-        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-            path.write_bytes(content)
-            return
-        path = path.resolve()
-        draft = path.with_name(f".{uuid4().hex}.part")
-        try:
-            with draft.open("xb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if path.exists():
-                draft.chmod(path.stat().st_mode)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {quoted(target, 200)}: {error.strerror}. Choose another place.") from error

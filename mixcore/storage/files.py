@@ -9,9 +9,10 @@ from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.results.takeaway import class_table
-from mixcore.storage.archive import Place, pack, unpack, write_atomically
+from mixcore.storage.archive import pack, unpack
 from mixcore.storage.records import RECORDS
 from mixcore.storage.values import Decoder, Encoder
+from mixcore.storage.writing import Place, write_atomically
 from mixcore.utils.errors import InputError
 
 

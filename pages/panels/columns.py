@@ -80,15 +80,21 @@ def choose_roles(dataset: Dataset) -> None:
             help=about,
         )
     elif weights := [name for name in dataset.fitted_columns if has_word(name, "weights")]:
-        st.info(f"**{literal(weights[0])}** is being fitted. If it holds survey weights, make it the weight column.")
+        _suggest_role(weights[0], "weight", "If it holds survey weights, make it the weight column.")
     if refusal := st.session_state.pop("refused role", None):
         st.error(literal(refusal), icon=":material/error:")
     suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]
     if suspects and dataset.label_column is None:
-        st.info(
-            f"**{literal(suspects[0])}** is being fitted. If it holds the groups you already know, make it the label "
-            "column, so that it cannot steer the result."
+        advice = (
+            "If it holds the groups you already know, make it the label column, so that it cannot steer the result."
         )
+        _suggest_role(suspects[0], "label", advice)
+
+
+def _suggest_role(name: Hashable, role: str, advice: str) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.info(f"**{literal(name)}** is being fitted. {advice}")
+        st.button(f"Make it the {role} column", on_click=_set_role, args=(f"{role}_column", name))
 
 
 def _reason(dataset: Dataset, name: Hashable) -> str:

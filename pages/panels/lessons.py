@@ -5,19 +5,22 @@ from dataclasses import replace
 import streamlit as st
 
 from mixcore.io.options import ReadOptions
-from mixcore.lab.demonstrations import DEMONSTRATIONS, Lesson, demonstrate
+from mixcore.lab.demonstrations import DEMONSTRATIONS, demonstrate
+from mixcore.lab.lesson import Film
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.maps import column_axis
+from mixcore.results.maps import Axis, column_axis, jitter
 from pages.ui import player
 from pages.ui.widgets import chart, remembered
 
 
-def _steps_view(lesson: Lesson, seed: int) -> player.MapView:
-    table = lesson.panels[0].table
-    dataset = Dataset.of(File("", table.round(3).to_csv(index=False).encode(), f"steps {seed}"), ReadOptions())
-    return player.MapView(dataset, column_axis(table["x1"], "continuous", 0), column_axis(table["x2"], "continuous", 0))
+def _view(film: Film) -> player.MapView:
+    table = film.table
+    dataset = Dataset.of(File("", table.round(3).to_csv(index=False).encode()), ReadOptions())
+    axes = [column_axis(table[name], dataset.kinds[name], 0) for name in table.columns[:2]]
+    across, up = [*axes, Axis("(spread at random)", jitter(len(table), 0))][:2]
+    return player.MapView(dataset, across, up)
 
 
 def show(link: LabQuery, scope: str) -> LabQuery:
@@ -38,12 +41,18 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     link = replace(link, demo=number, seed=(link.seed + is_redrawn) % len(ALLOWED["seed"]))
     with st.spinner("Computing it now"):
         lesson = remembered(f"lesson {number}", link.seed, lambda: demonstrate(link.demo, link.seed))
-    st.markdown(lesson.text)
-    if lesson.frames:
-        view = remembered("steps", lesson, lambda: _steps_view(lesson, link.seed))
-        player.play(
-            "player steps", view, link.seed, lesson.frames, False, traces=["logLikelihood"], pace=900, unit="step"
-        )
-    else:
-        chart(lesson_figure(lesson), f"lesson {number}")
+    st.info(lesson.question, icon=":material/help:")
+    names = list(lesson.films)
+    with st.container():
+        title = names[0]
+        if len(names) > 1:
+            title = st.segmented_control("Watch", names, default=title, required=True, key=f"film {number}")
+    film, place = lesson.films[title], 100 * link.seed + 10 * number + names.index(title)
+    view = remembered("film", film, lambda: _view(film))
+    player.play("player lesson", view, place, film.frames, False, traces=film.traces, pace=film.pace, unit=film.unit)
+    if (answer := st.expander("The lesson", key=f"answer {number}", on_change="rerun")).open:
+        with answer:
+            st.markdown(lesson.text)
+            if lesson.panels:
+                chart(lesson_figure(lesson), f"lesson {number}")
     return link

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import streamlit as st
 
 from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, LabQuery, design_of, simulate
+from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, LabQuery, design_of, side_by_side, simulate, true_classes
+from mixcore.plots.lab import panels_figure
 from mixcore.results.comparison import label_scores
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
@@ -16,7 +16,7 @@ from mixcore.results.run import Run
 from pages.runtime.state import Workspace, workspace
 from pages.ui import player
 from pages.ui.stage import cached_view, sample_note, stage
-from pages.ui.widgets import download, remembered, stop_button
+from pages.ui.widgets import chart, download, remembered, stop_button
 
 PAGE = "lab"
 MODELS = {
@@ -72,8 +72,7 @@ def _fit(space: Workspace, link: LabQuery) -> None:
 def _view(dataset: Dataset, *_: Any) -> player.View:
     def build() -> player.MapView:
         across, up = (column_axis(dataset.shown[name], "continuous", 0) for name in ("x1", "x2"))
-        truth = np.array([-1 if name == OUTLIER else ord(name) - ord("A") for name in dataset.shown[LABEL]])
-        return player.MapView(dataset, across, up, truth)
+        return player.MapView(dataset, across, up, true_classes(dataset))
 
     view = cached_view("truth", dataset, dataset, build)
     unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." if view.n_unplaced else ""
@@ -87,7 +86,12 @@ def _verdict(run: Run, link: LabQuery, error: float) -> None:
     st.markdown(
         f"{run.title}. The fit has **K = {run.model.n_components_}**, and the truth is {link.k}. "
         f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "
-        f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}."
+        f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}, where 1 is perfect and 0 is chance."
+    )
+    chart(panels_figure(remembered("beside", run, lambda: side_by_side(run))), "beside")
+    st.caption(
+        "k-means is given the true K. It takes every class to be round and of one size, so try imbalance, overlap or "
+        "skew to see it part from the mixture."
     )
 
 
@@ -103,7 +107,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     with st.container(horizontal=True, vertical_alignment="center"):
         index = list(MODELS).index(link.model)
         model = st.selectbox(
-            "Model", MODELS, index, MODELS.__getitem__, key=f"model {scope}", label_visibility="collapsed", width=290
+            "Model", MODELS, index, MODELS.__getitem__, key=f"model {scope}", label_visibility="collapsed", width=340
         )
         link = replace(link, model=model)
         st.button(

@@ -42,11 +42,7 @@ def show_fit_table(finding: Finding) -> None:
     printed = remembered("fit table", (run, len(run.other_sizes)), finding.fit_table)
     with table:
         show_table(printed_fit(printed, run.model.n_components_))
-        patterns = " G² and χ² use the complete rows, and mean little if df is far above their number."
-        st.caption(
-            "Lower is better for AIC, BIC and SABIC (BIC adjusted for sample size). Entropy runs from 0 to 1, and "
-            f"above 0.8 rows are assigned with little doubt.{patterns if printed['g2'].notna().any() else ''}"
-        )
+        st.caption(finding.fit_note(printed))
 
 
 def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> dict[int, Model]:

@@ -23,6 +23,9 @@ _MAX_LISTED = 1000
 
 
 def show_intervals(run: Run) -> None:
+    if run.model.is_unfinished:
+        st.caption("Intervals need a fit that has finished.")
+        return
     if (intervals := run.model.intervals()) is not None:
         _show_table(run, intervals, "credible interval from the sampler")
         return

@@ -17,7 +17,7 @@ from pages.ui.widgets import bullets, chart, remembered
 def show_verdict(verdict: Verdict) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(verdict.headline, anchor=False)
-        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
+        st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
     st.markdown(bullets(verdict.reasons))
 
 

@@ -5,10 +5,12 @@ from collections.abc import Hashable
 from typing import Any
 
 import streamlit as st
+from sklearn.base import clone
 
 from mixcore.base.sweep_call import SweepCall
 from mixcore.models.options import AUTO
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
+from mixcore.results.run import Run
 from pages.runtime.state import workspace
 
 FIND_K, AS_PUBLISHED, FIXED_K, COPULA, LATENT = (MODELS[key] for key in ("auto", "demmd", "emmd", "copula", "mdgmm"))
@@ -76,7 +78,18 @@ def copula_template() -> Any:
 def copula() -> None:
     model = copula_template()
     n_sweeps = 0 if model.stops_when_mixed else model.burn_in + model.n_draws
-    workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12), n_sweeps=n_sweeps)
+    workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12))
+
+
+def refit(run: Run, changes: dict[str, Any]) -> None:
+    """The run's own settings with these changed, which its page's widgets then show."""
+    model, spec = clone(run.model).set_params(**changes), spec_of(run.model)
+    if "n_components" in changes and not isinstance(model.get_params().get("init", ""), str):
+        model.set_params(init="auto")  # a start from labels suits one K
+    for name, value in changes.items():
+        if name != "max_iter":
+            st.session_state[widget_key(spec, name)] = True if name == "margins" else value
+    workspace().fit(run.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(run.page, 1))
 
 
 def adopt_cell(model: Any, call: SweepCall) -> None:

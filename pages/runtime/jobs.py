@@ -1,19 +1,22 @@
 """Fits run in a bounded pool of threads, and write to a plain Job that pages poll."""
 
 import logging
+import math
 import threading
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
 from mixcore import FitCancelled, InputError, MixcoreWarning
+from pages.runtime.countdown import Countdown
 
 if TYPE_CHECKING:  # the launcher imports this module, and should not wait for the mathematics
     from mixcore import Snapshot
+    from mixcore.results.dataset import Dataset
     from mixcore.results.recording import Recording
 
+_MOST_KEPT_CLASSES = 30  # with more, the competition has hardly begun
 _POOL = ThreadPoolExecutor(max_workers=2, thread_name_prefix="mixcore-fit")
 _waiting: dict["Job", None] = {}  # in the order of their arrival
 
@@ -25,26 +28,11 @@ def allow(n_at_once: int) -> None:
     _POOL = ThreadPoolExecutor(max_workers=n_at_once, thread_name_prefix="mixcore-fit")
 
 
-def sweep_status(n_done: int, n_planned: int, seconds_since_first: float) -> str:
-    status = f"sweep {min(n_done, n_planned):,} of {n_planned:,}"
-    seconds_left = seconds_since_first / max(n_done - 1, 1) * (n_planned - n_done)
-    if seconds_since_first < 2 or seconds_left < 10:
-        return status
-    left = f"{round(seconds_left, -1):.0f} s" if seconds_left < 90 else f"{seconds_left / 60:,.0f} min"
-    return f"{status}, about {left} left"
-
-
 class Job:
-    """`work` is given the job, and calls `watch` or `check` often enough for Stop to be prompt.
+    """`work` is given the job, and calls `count` or `check` often enough for Stop to be prompt."""
 
-    `n_sweeps` is the length of a fit that knows it beforehand.
-    """
-
-    def __init__(
-        self, title: str, work: Callable[["Job"], Any], recording: "Recording | None" = None, n_sweeps: int = 0
-    ) -> None:
-        self.title, self.recording, self._n_sweeps = title, recording, n_sweeps
-        self._first_sweep: float | None = None
+    def __init__(self, title: str, work: Callable[["Job"], Any]) -> None:
+        self.title, self._countdown = title, Countdown()
         self._status = "preparing the table"
         self.result: Any = None
         self.error: str | None = None
@@ -62,7 +50,9 @@ class Job:
     @property
     def status(self) -> str:
         line = list(_waiting)
-        return f"waiting for a free worker, number {line.index(self) + 1} in line" if self in line else self._status
+        if self in line:
+            return f"waiting for a free worker, number {line.index(self) + 1} in line"
+        return "stopping" if self.is_stopped else self._status + self._countdown.text
 
     @property
     def is_done(self) -> bool:
@@ -86,23 +76,12 @@ class Job:
     def count(self, n_done: int, n_planned: int) -> bool:
         """The callback for a sweep or a bootstrap."""
         self.share_done = n_done / n_planned
+        self._countdown.update(self.share_done)
         return self.check(f"{n_done:,} of {n_planned:,} done")
-
-    def watch(self, snapshot: "Snapshot") -> bool:
-        """The callback for a fit."""
-        if self.recording is not None:
-            self.recording(snapshot)
-        if snapshot.phase == "start":
-            has_frames = self.recording is not None and self.recording.frames
-            return self.check("trying other groupings" if has_frames else "trying starts")
-        if self._n_sweeps:
-            self._first_sweep = self._first_sweep or time.monotonic()
-            return self.check(sweep_status(snapshot.iteration, self._n_sweeps, time.monotonic() - self._first_sweep))
-        return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")
 
     def _run(self) -> None:
         _waiting.pop(self, None)
-        work, self._work = self._work, None
+        work, self._work, self._countdown = self._work, None, Countdown()
         try:
             self.result = work and work(self)
         except FitCancelled:
@@ -117,3 +96,39 @@ class Job:
                 f"The fit failed inside Mixcore ({type(error).__name__}: {error}). Your table and earlier runs "
                 "are kept, and the terminal has the details."
             )
+
+
+class FitJob(Job):
+    """A fit that is recorded. If it is stopped, its result is the best model so far."""
+
+    def __init__(self, model: Any, dataset: "Dataset", recording: "Recording") -> None:
+        self.recording, self._model, self._dataset = recording, model, dataset
+        self._best: tuple[float, Snapshot] | None = None
+        self._is_abandoned = False
+        super().__init__(model.run_title(), lambda _: self._fit())
+
+    def abandon(self) -> None:
+        """Stop, with no use for a result."""
+        self._is_abandoned = True
+        self.stop()
+
+    def _fit(self) -> Any:
+        table, weights = self._dataset.table, self._dataset.weights
+        try:
+            return self._model.fit(table, None, weights, self._watch)
+        except FitCancelled:
+            if self._best is None or self._is_abandoned or not threading.main_thread().is_alive():
+                raise
+            return self._model.unfinished(table, weights, self._best[1])
+
+    def _watch(self, snapshot: "Snapshot") -> bool:
+        self.recording(snapshot)
+        if snapshot.phase == "start":
+            return self.check("trying other models" if self.recording.frames else "trying starts")
+        self._countdown.update(self._model.share_done(snapshot))
+        if snapshot.n_components <= _MOST_KEPT_CLASSES:
+            bic = snapshot.model.n_parameters * math.log(len(self._dataset.table)) - 2 * snapshot.log_likelihood
+            # At one K the latest is taken: a sampler's log-likelihood is noisy, and its running mean only improves.
+            if self._best is None or bic < self._best[0] or snapshot.n_components == self._best[1].n_components:
+                self._best = bic, snapshot
+        return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

@@ -12,10 +12,11 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 import streamlit as st
+from platformdirs import user_data_path
 from starlette.middleware import Middleware
-from streamlit.runtime.pages_manager import PagesManager
 
 from mixcore.cli.server import Serving
+from mixcore.storage.shelf import Shelf
 from mixcore.utils.paths import APP_FOLDER
 
 
@@ -33,10 +34,13 @@ def launch(serving: Serving) -> None:
         config |= {"server.allowedHosts": ["*"], "browser.serverAddress": host}
         print(f"Anyone who can reach {host} can use the app: it has no login.", file=sys.stderr)
 
-    # Otherwise, if the first visit is a link to a page, Streamlit runs that page without app.py.
-    PagesManager.uses_pages_directory = False
+    # Streamlit must hold a closed tab's session until Mixcore closes it: one that merely expires is never freed.
+    config["server.disconnectedSessionTTL"] = int(min(60 * serving.keep_minutes, 1e8)) + 120
     sys.path.insert(0, str(APP_FOLDER))
-    from pages.runtime import jobs, visits
+    from pages.runtime import autosave, internals, jobs, visits
+
+    internals.ignore_the_pages_folder()
+    is_kept = serving.autosave and _is_loopback(host)
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
@@ -46,9 +50,13 @@ def launch(serving: Serving) -> None:
             _open_browser()
         yield
         housekeeping.cancel()
+        visits.save_changes()
 
+    if is_kept:
+        autosave.shelf = Shelf(user_data_path("mixcore", False) / "autosave")
     jobs.allow(serving.n_fits)
-    st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[Middleware(visits.BrowserCookie)]).run(config=config)
+    cookie = Middleware(visits.BrowserCookie, lasts=is_kept)
+    st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[cookie]).run(config=config)
 
 
 def _warm_up() -> None:

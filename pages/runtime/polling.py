@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from pages.runtime.state import stay
+
 _numbers = itertools.count()
 
 
@@ -14,5 +16,10 @@ def poll(draw: Callable[[], None], seconds: float | None) -> None:
     A poll can arrive just after that next run. To answer it, Streamlit drops what it has not yet sent of the page,
     which then stays half drawn. But it ignores a poll of a fragment that is gone, so each run's gets a new name.
     """
-    draw.__qualname__ += f" {next(_numbers)}"
-    st.fragment(draw, run_every=seconds)()
+
+    def redraw() -> None:
+        stay()
+        draw()
+
+    redraw.__qualname__ += f" {next(_numbers)}"
+    st.fragment(redraw, run_every=seconds)()

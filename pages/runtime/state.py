@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
@@ -12,8 +11,9 @@ from mixcore.models.registry import spec_of
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run
-from pages.runtime import visits
-from pages.runtime.jobs import Job
+from pages.runtime import internals, visits
+from pages.runtime.autosave import Autosave
+from pages.runtime.jobs import FitJob, Job
 
 if TYPE_CHECKING:
     from mixcore.storage.files import Project
@@ -28,7 +28,7 @@ class Attempt:
     number: int
     page: str
     dataset: Dataset
-    job: Job
+    job: FitJob
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,7 @@ class Workspace:
     n_started: int = 0
     saved_model: tuple[str, Any] | None = None  # an uploaded model for scoring, after its file's name
     lab: "Workspace | None" = None  # the playground's own
+    autosave: Autosave = field(default_factory=Autosave)
 
     @property
     def is_busy(self) -> bool:
@@ -74,27 +75,25 @@ class Workspace:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
 
-    def fit(self, page: str, model: Any, stride: int = 4, n_sweeps: int = 0) -> None:
+    def fit(self, page: str, model: Any, stride: int = 4) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
-        self.stop()
+        self._drop_attempt()
         dataset = self.dataset
-        model.set_params(kinds=dataset.kinds)
-        recording = Recording(dataset.shown, stride)
-        job = Job(
-            model.run_title(),
-            lambda job: model.fit(dataset.table, None, dataset.weights, job.watch),
-            recording,
-            n_sweeps,
-        )
+        job = FitJob(model.set_params(kinds=dataset.kinds), dataset, Recording(dataset.shown, stride))
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
 
     def stop(self, patience: float = 0.0) -> None:
-        """End the running fit, and wait up to `patience` seconds for it."""
+        """End the running fit, which keeps its best model so far. Wait up to `patience` seconds for that."""
         if attempt := self.attempt:
             attempt.job.stop()
             attempt.job.wait(patience)
+
+    def _drop_attempt(self) -> None:
+        if attempt := self.attempt:
+            attempt.job.abandon()
+        self.attempt = None
 
     def stop_all(self) -> None:
         self.stop()
@@ -109,13 +108,13 @@ class Workspace:
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
-            model = job.result
-            self.keep(Run(attempt.number, attempt.page, model.run_title(), attempt.dataset, model, job.recording))
+            title = job.result.run_title() + (", unfinished" if job.result.is_unfinished else "")
+            self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
 
     def adopt(self, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""
-        self.stop()
-        self.attempt, self.n_started = None, self.n_started + 1
+        self._drop_attempt()
+        self.n_started += 1
         self.keep(Run(self.n_started, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
 
     def open(self, project: "Project") -> None:
@@ -127,6 +126,15 @@ class Workspace:
             self.n_started = max(self.n_started, first + run.number)
         if project.selected is not None and first + project.selected in self.runs:
             self.selected = first + project.selected
+
+    def runs_on(self, dataset: Dataset) -> tuple[tuple[Run, ...], int | None]:
+        """Those of a project for this table, and the one that it would open on."""
+        runs = tuple(run for run in list(self.runs.values()) if run.dataset.is_same_table(dataset))
+        numbers = [run.number for run in runs]
+        return runs, self.selected if self.selected in numbers else max(numbers, default=None)
+
+    def save_changes(self) -> None:
+        self.autosave.save_changes(self)
 
     def keep(self, run: Run) -> None:
         self.runs[run.number], self.selected = run, run.number
@@ -176,16 +184,29 @@ class Workspace:
         return attempt if attempt and attempt.page == page and attempt.dataset.fits_like(self.dataset) else None
 
 
-def _fresh() -> Workspace:
-    return Workspace(Dataset.example(next(iter(EXAMPLES))))
+def _fresh(browser: str | None = None) -> Workspace:
+    return Workspace(Dataset.example(next(iter(EXAMPLES))), autosave=Autosave(browser))
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        context = get_script_run_ctx()
-        if visits.current and context:
-            browser = st.context.cookies.get(visits.COOKIE)
-            st.session_state.workspace = visits.current.arrive(context.session_id, browser, _fresh)
-        else:
-            st.session_state.workspace = _fresh()
+        if visits.current:
+            browser = visits.browser_name(st.context.cookies.get(visits.COOKIE))
+            st.session_state.visit = visits.current.arrive(browser, lambda: _fresh(browser), internals.session_id())
+        st.session_state.workspace = st.session_state.visit.space if visits.current else _fresh()
+        stay()
     return st.session_state.workspace
+
+
+def stay() -> None:
+    """Say that this tab is open, as it may be again after its connection dropped."""
+    if "visit" in st.session_state:
+        _presence(st.session_state.visit)
+
+
+@st.cache_resource(scope="session", show_spinner=False, on_release=visits.Visit.leave)
+def _presence(_visit: visits.Visit) -> visits.Visit:
+    """Streamlit releases a session's resources when its tab disconnects."""
+    if visits.current:
+        visits.current.come_back(_visit)
+    return _visit

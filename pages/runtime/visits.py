@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import ctypes
 import gc
+import re
 import secrets
 import threading
 import time
@@ -14,77 +15,97 @@ from typing import Any, Protocol
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-from streamlit.runtime import Runtime
+
+from mixcore.storage.shelf import MAX_DAYS
+from pages.runtime import autosave, internals
 
 COOKIE = "mixcore_browser"
 GRACE_SECONDS = 10.0  # how long a job outlives its tab: enough for a reload, or a hiccup of the network
 
 
 class Space(Protocol):
-    """Work that must stop when its visitor has gone."""
+    """Work that is kept, and must stop when its visitor has gone."""
 
     def stop_all(self) -> None: ...
 
+    def collect(self) -> None: ...
+
+    def save_changes(self) -> None: ...
+
 
 @dataclass(eq=False)
-class _Visit:
+class Visit:
     """A browser tab and its work."""
 
     browser: str | None
-    space: Space
-    last_seen: float
+    space: Any
+    session: str | None  # Streamlit's name for the tab
+    left: float | None = None  # when its connection closed
+
+    def leave(self) -> None:
+        self.left = time.monotonic()
 
 
 class Visits:
-    """By Streamlit session. A tab takes over only from a closed tab of the same browser."""
+    """A tab takes over only from a closed tab of the same browser."""
 
-    def __init__(self, is_open: Callable[[str], bool], keep_seconds: float) -> None:
-        self._is_open, self._keep_seconds = is_open, keep_seconds
-        self._visits: dict[str, _Visit] = {}
+    def __init__(self, keep_seconds: float) -> None:
+        self._keep_seconds = max(keep_seconds, GRACE_SECONDS)
+        self._visits: dict[Visit, None] = {}
         self._lock = threading.Lock()
 
-    def arrive(self, session: str, browser: str | None, make: Callable[[], Space]) -> Any:
+    def arrive(self, browser: str | None, make: Callable[[], Space], session: str | None = None) -> Visit:
         with self._lock:
-            in_use = [visit.space for own, visit in self._visits.items() if self._is_open(own)]
-            left = [
-                visit
-                for visit in self._visits.values()
-                if browser and visit.browser == browser and not any(visit.space is space for space in in_use)
-            ]
-            space = max(left, key=lambda visit: visit.last_seen).space if left else make()
-            self._visits[session] = _Visit(browser, space, time.monotonic())
-        return space
+            in_use = {id(visit.space) for visit in self._visits if visit.left is None}
+            closed = [own for own in self._visits if browser and own.browser == browser and id(own.space) not in in_use]
+            visit = Visit(browser, max(closed, key=lambda own: own.left or 0).space if closed else make(), session)
+            self._visits[visit] = None
+        return visit
 
-    def tidy(self, now: float) -> list[str]:
-        """Stop the jobs of those who left. Returns the sessions whose time is up, which are forgotten here."""
+    def come_back(self, visit: Visit) -> None:
         with self._lock:
-            for session, visit in self._visits.items():
-                if self._is_open(session):
-                    visit.last_seen = now
-            watched = {id(visit.space) for visit in self._visits.values() if now < visit.last_seen + GRACE_SECONDS}
-            over = []
-            for session, visit in list(self._visits.items()):
+            visit.left, self._visits[visit] = None, None
+
+    @property
+    def spaces(self) -> list[Space]:
+        with self._lock:
+            return list({id(visit.space): visit.space for visit in self._visits}.values())
+
+    def tidy(self, now: float) -> list[Visit]:
+        """Stop the jobs of those who left. Returns the visits whose time is up, which are forgotten here."""
+        with self._lock:
+            away = {visit: 0.0 if visit.left is None else now - visit.left for visit in self._visits}
+            watched = {id(visit.space) for visit, seconds in away.items() if seconds < GRACE_SECONDS}
+            for visit in away:
                 if id(visit.space) not in watched:
                     visit.space.stop_all()
-                if now > visit.last_seen + max(self._keep_seconds, GRACE_SECONDS):
-                    over.append(session)
-                    del self._visits[session]
+                    visit.space.collect()
+            over = [visit for visit, seconds in away.items() if seconds > self._keep_seconds]
+            for visit in over:
+                del self._visits[visit]
         return over
 
 
 current: Visits | None = None  # only a server that `mixcore app` started keeps track
 
 
+def save_changes() -> None:
+    for space in current.spaces if current and autosave.shelf else ():
+        space.save_changes()
+
+
 async def keep_house(keep_seconds: float) -> None:
     """Runs on the server's event loop, the only place from which Streamlit lets a session be closed."""
     global current
-    runtime = Runtime.instance()
-    current = Visits(runtime.is_active_session, keep_seconds)
+    current = Visits(keep_seconds)
+    if autosave.shelf:
+        await asyncio.to_thread(autosave.shelf.tidy)
     while True:
-        await asyncio.sleep(1)
-        if over := current.tidy(time.monotonic()):
-            for session in over:
-                runtime.close_session(session)
+        await asyncio.sleep(0.5)
+        await asyncio.to_thread(save_changes)
+        if sessions := [visit.session for visit in current.tidy(time.monotonic())]:
+            for session in sessions:
+                internals.close_session(session)
             await asyncio.sleep(1)
             _return_memory()
 
@@ -95,20 +116,31 @@ def _return_memory() -> None:
         ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
-class BrowserCookie:
-    """Gives each browser a random name that lasts until it quits. In the address, a shared link would give it away."""
+def browser_name(cookie: str | None) -> str | None:
+    return cookie if isinstance(cookie, str) and re.fullmatch("[0-9a-f]{48}", cookie) else None
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+
+class BrowserCookie:
+    """Gives each browser a random name. In the address, a shared link would give it away.
+
+    If it `lasts`, each visit renews it for as long as work is kept. Otherwise it ends when the browser quits.
+    """
+
+    def __init__(self, app: ASGIApp, lasts: bool) -> None:
+        self._app, self._lasts = app, lasts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        name = browser_name(HTTPConnection(scope).cookies.get(COOKIE)) if scope["type"] == "http" else None
+
         async def send_with_cookie(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                if headers.get("content-type", "").startswith("text/html") or message["status"] == 304:
-                    headers.append("set-cookie", f"{COOKIE}={secrets.token_hex(24)}; Path=/; HttpOnly; SameSite=Lax")
+                is_page = message["status"] == 304 and "text/html" in HTTPConnection(scope).headers.get("accept", "")
+                if is_page or headers.get("content-type", "").startswith("text/html"):
+                    cookie = f"{COOKIE}={name or secrets.token_hex(24)}; Path=/; HttpOnly; SameSite=Lax"
+                    headers.append("set-cookie", cookie + f"; Max-Age={MAX_DAYS * 86_400}" * self._lasts)
                     headers["cache-control"] = "private, no-cache"  # a proxy must not hand the name to others
             await send(message)
 
-        is_new = scope["type"] == "http" and COOKIE not in HTTPConnection(scope).cookies
-        await self._app(scope, receive, send_with_cookie if is_new else send)
+        is_due = scope["type"] == "http" and (name is None or self._lasts)
+        await self._app(scope, receive, send_with_cookie if is_due else send)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import streamlit as st
 
+from mixcore.metrics.partitions import matched_numbers
 from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis, class_outlines
@@ -68,7 +69,7 @@ def summary(frame: Frame) -> dict[str, Any]:
     return {
         "iteration": frame.iteration,
         "phase": frame.phase,
-        "caption": PHASES.get(frame.phase, "Trying one model after another"),
+        "caption": PHASES.get(frame.phase, frame.phase),
         "k": len(frame.ids),
         "logLikelihood": frame.log_likelihood,
         "beta": frame.beta,
@@ -93,7 +94,7 @@ class MapView:
 
     def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None) -> None:
         """`truth` holds the shown rows' true classes, with -1 for none."""
-        self._axes = horizontal, vertical
+        self._axes, self.truth = (horizontal, vertical), truth
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
         self.description: dict[str, Any] = {
@@ -144,9 +145,11 @@ def _hover_texts(dataset: Dataset) -> list[str]:
     ]
 
 
-def _colours(frames: Sequence[Frame]) -> dict[int, int]:
-    """A palette entry for each class id: the result's classes get their own, the others a little-used one."""
-    colours = {int(id_): index % len(PALETTE) for index, id_ in enumerate(frames[-1].ids)}
+def _colours(frames: Sequence[Frame], truth: Ints | None) -> dict[int, int]:
+    """A palette entry for each class id. The result's get their own or their true class's; others, a rare one."""
+    last = frames[-1]
+    numbers = np.arange(len(last.ids)) if truth is None else matched_numbers(truth, last.labels, len(last.ids))
+    colours = {int(id_): int(number) % len(PALETTE) for id_, number in zip(last.ids, numbers, strict=True)}
     for frame in reversed(frames):
         if len(frame.ids) <= len(PALETTE):
             ids = frame.ids.tolist()
@@ -172,6 +175,7 @@ def play(
     With `since`, the browser already has the map, and the frames up to that iteration.
     """
     is_finished = bool(frames) and frames[-1].phase == "result"
+    truth = view.truth if isinstance(view, MapView) else None
     data = {
         "name": key,
         "run": run_number,
@@ -180,7 +184,7 @@ def play(
         "since": since,
         "frames": view.encode(frames, 0 if since is None else sum(frame.iteration <= since for frame in frames)),
         "palette": [*PALETTE, NEUTRAL],
-        "colours": _colours(frames) if is_finished else {},
+        "colours": _colours(frames, truth) if is_finished else {},
     }
     script, style = _source("canvas.js", "scene.js", "classes.js", "panels.js", "player.js"), _source("player.css")
     st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)(

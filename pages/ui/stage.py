@@ -34,7 +34,7 @@ def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
     """Why a fit ended without a result."""
     if attempt and attempt.job.error:
         st.error(literal(attempt.job.error), icon=":material/error:")
-    elif attempt and attempt.job.is_stopped and attempt.job.is_done:
+    elif attempt and attempt.job.is_stopped and attempt.job.is_done and attempt.job.result is None:
         st.info(if_stopped)
 
 
@@ -45,10 +45,10 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
     with problem:
-        show_ending(attempt, "Stopped. The player holds what was fitted so far, and earlier runs are kept.")
+        show_ending(attempt, "Stopped before there was a model to keep. Earlier runs are kept.")
 
     def playing() -> tuple[int | None, Sequence[Frame]]:
-        if attempt and attempt.job.recording:
+        if attempt:
             return attempt.number, attempt.job.recording.frames
         run = space.current_run(page)
         return (run.number, run.frames) if run else (None, ())

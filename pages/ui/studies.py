@@ -38,7 +38,7 @@ def study(
     def show_progress() -> None:
         if job.is_done:
             st.rerun()
-        st.progress(job.share_done, "stopping" if job.is_stopped else job.status)
+        st.progress(job.share_done, job.status)
 
     if is_running:
         poll(show_progress, 0.4)

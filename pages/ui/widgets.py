@@ -12,8 +12,11 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.results.snippet import file_stem
 from pages.runtime.polling import poll
-from pages.runtime.state import Workspace, workspace
+from pages.runtime.preloading import load_estimators
+from pages.runtime.state import Workspace, stay, workspace
 from pages.ui.bound import bound
+from pages.ui.kept_work import offer_earlier_work
+from pages.ui.remedies import show_run_warnings
 from pages.ui.text import literal
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ _STYLE = """<style>
 @media (max-width: 640px) {
   [data-testid="stColumn"]:not(:has([data-testid="stSlider"])) { min-width: 100% !important; }
 }
+/* Heatmaps are translucent, so their numbers take the theme's colour. */
+.heatmap-label text { fill: currentColor !important; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
@@ -38,6 +43,9 @@ def frame(title: str) -> None:
     st.html(_STYLE)
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     workspace().collect()
+    stay()
+    with st.container():
+        offer_earlier_work()
 
 
 def table_line(has_shapes: bool = False) -> None:
@@ -59,8 +67,20 @@ def stop_button(space: Workspace | None = None) -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
 
 
+def find_k_button(label: str, **options: Any) -> None:
+    if st.button(label, icon=":material/play_arrow:", disabled=workspace().is_busy, **options):
+        load_estimators()
+        from pages.runtime.fits import find_k
+
+        find_k()
+        st.switch_page("pages/find_k.py")
+
+
 def chart(figure: go.Figure, key: str, is_static: bool = False, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
+    unused += ["zoomIn2d", "zoomOut2d", "autoScale2d", "pan2d"]
+    if not is_static:  # the toolbar stands in the margin, where it covers no title
+        figure.update_layout(modebar_orientation="v", margin_r=34)
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused, "staticPlot": is_static}
     return st.plotly_chart(figure, key=key, config=config, **options)
 
@@ -73,9 +93,7 @@ def download(label: str, content: Callable[[], bytes], name: str, **options: Any
 
 def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> None:
     """A project holds one table and the runs on it. Another table's rows must never travel under this one's name."""
-    runs = tuple(run for run in space.runs.values() if run.dataset.is_same_table(dataset))
-    numbers = [run.number for run in runs]
-    selected = space.selected if space.selected in numbers else max(numbers, default=None)
+    runs, selected = space.runs_on(dataset)
 
     def content() -> bytes:
         from mixcore.storage.files import Project, project_bytes  # late, as `preloading` explains
@@ -140,7 +158,7 @@ def bullets(notes: Sequence[str]) -> str:
 def result_heading(text: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(f"The result: {text}", anchor=False)
-        st.page_link("pages/clusters.py", label="See the clusters", icon=":material/arrow_forward:")
+        st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
 
 
 def show_fit(run: Run) -> None:
@@ -149,9 +167,11 @@ def show_fit(run: Run) -> None:
     result_heading(f"K = {model.n_components_}, {run.title}")
     st.markdown(
         f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
-        f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**."
+        f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**.",
+        help="The log-likelihood says how well the model fits, and higher is better. BIC charges for each parameter, "
+        "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
-    show_warnings(model.warnings_)
+    show_run_warnings(run)
 
 
 def run_title(run: Run) -> str:
@@ -168,11 +188,13 @@ def choose_run() -> Run | None:
     run = space.runs[space.selected]
     bound(st.selectbox, "Result", run_title(run), lambda title: setattr(space, "selected", titles[title]), titles)
     if space.is_stale(run):
-        st.warning(
-            "This run is stale: the table or its column kinds have changed since. It is shown with the data it was "
-            "fitted to.",
-            icon=":material/history:",
-        )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(
+                "This run is stale: the table or its column kinds have changed since. It is shown with the data it was "
+                "fitted to.",
+                icon=":material/history:",
+            )
+            find_k_button("Find K on the present table")
     return run
 
 

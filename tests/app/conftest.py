@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import socket
@@ -47,6 +48,7 @@ def running_app(folder, environment=None, options=(), command=("mixcore", "app",
     command = [sys.executable, "-m", *command, str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
+        environment = (environment or os.environ) | {"XDG_DATA_HOME": str(folder)}  # for the work that it keeps
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
     try:
         for _ in range(PATIENCE // 50):

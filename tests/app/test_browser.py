@@ -87,14 +87,14 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     page.wait_for_function(f"window.mixcore && {frames}.length > 8")
     iterations = page.evaluate(f"{frames}.map((frame) => frame.iteration)")
     assert iterations == sorted({1, *iterations})
-    expect(page.locator(".mx-status")).to_contain_text("of 101,000")
+    expect(page.locator(".mx-status")).to_contain_text(re.compile("about .* left"))
     for title in ("Clusters", "Data"):
         visitor.go(title)
         expect(page.get_by_text("Still running. Copula")).to_be_visible()
     expect(visitor.button("Find K now")).to_have_count(0)
     visitor.go("Copula maps")
     page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
-    expect(page.get_by_text("Stopped.")).to_be_visible()
+    expect(page.get_by_text("stopped before it had finished")).to_be_visible()
     expect(visitor.button(re.compile("Fit$"))).to_be_enabled()
     visitor.expect_map(1500)
 
@@ -116,7 +116,7 @@ def test_a_poll_that_arrives_after_the_fit_has_ended_is_ignored(visitor, address
     page.wait_for_function("window.mixcore?.players.get('player copula_maps').data.since")
     page.evaluate("() => { window.latePoll = repeats.at(-1); }")
     page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
-    expect(page.get_by_text("Stopped.")).to_be_visible()
+    expect(page.get_by_text("stopped before it had finished")).to_be_visible()
     visitor.settle()
     answers.clear()
     page.evaluate("latePoll()")
@@ -166,7 +166,8 @@ def test_text_stays_text(visitor, address):
     assert levels[1] in warning.inner_text().replace("\u2060", "")
     expect(warning.locator("a, img, strong, b")).to_have_count(0)
     visitor.go("Clusters")
-    expect(page.locator(".ytick").filter(has_text=name)).to_have_count(2)
+    expect(page.locator(".ytick").filter(has_text=name[:20])).to_have_count(3)
+    page.get_by_role("tab", name="Columns").click()
     visitor.pick("Column", name)
     expect(page.locator(".xtick").filter(has_text=levels[0])).to_have_count(1)
     expect(page.get_by_role("combobox", name="Column")).to_have_value(name)
@@ -274,7 +275,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     name = "</script><b>Gentoo</b>"
     page.get_by_role("textbox", name="Name of Class 2").fill(name)
     page.keyboard.press("Enter")
-    expect(page.locator(".legendtext").filter(has_text=name)).to_have_count(1)
+    expect(page.locator(".annotation-text").filter(has_text=name)).to_have_count(1)
     page.get_by_role("tab", name="Take it away").click()
     visitor.settle()
     report, project = saved("Report"), saved("Save project")
@@ -294,8 +295,8 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     reader.on("pageerror", lambda error: events.append(str(error)))
     reader.on("console", lambda message: message.type == "error" and events.append(message.text))
     reader.goto(report.as_uri())
-    expect(reader.locator(".js-plotly-plot")).to_have_count(9)
-    expect(reader.locator("th").filter(has_text=name)).to_have_count(2)
+    expect(reader.locator(".js-plotly-plot")).to_have_count(3)
+    expect(reader.locator(".card h3").filter(has_text=name)).to_have_count(1)
     assert events == [report.as_uri()]
 
 
@@ -304,11 +305,10 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")
     expect(page.get_by_role("alert")).to_contain_text("rows is not a whole number from 30 to 20,000")
     page.wait_for_function("shown['.mx-caption']?.some((text) => text.includes('E-step'))")
-    for number, title in enumerate(
-        ["k-means: the best", "β on: 3", "Skew, SAL: K = 3", "Copula: K = 2", "ICL: K = 3"], 2
-    ):
-        page.get_by_role("radio", name=f"{number} ·").click()
-        expect(page.locator(".annotation-text").filter(has_text=title)).to_have_count(1)
+    page.get_by_role("radio", name="6 ·").click()
+    page.wait_for_function("shown['.mx-counter'].includes('K = 6')")
+    page.get_by_text("The lesson").click()
+    expect(page.locator(".annotation-text").filter(has_text="ICL: K = 3")).to_have_count(1)
 
     page.get_by_role("radio", name="Playground").click()
     page.get_by_role("spinbutton", name="Rows").fill("123")

@@ -4,34 +4,33 @@ import threading
 import time
 from unittest import mock
 
-import pytest
-
-from pages.runtime.jobs import Job, sweep_status
+from pages.runtime import countdown
+from pages.runtime.jobs import Job
 from pages.runtime.visits import GRACE_SECONDS, Visits
 
 
 def test_only_a_closed_tab_of_the_same_browser_hands_over_its_workspace():
-    open_tabs = {"first", "second", "stranger", "no cookie"}
-    visits = Visits(open_tabs.__contains__, 300)
-    first, second = (visits.arrive(tab, "ours", mock.Mock) for tab in ("first", "second"))
-    anonymous = visits.arrive("no cookie", None, mock.Mock)
-    open_tabs -= {"first", "no cookie"}
-    others = [visits.arrive(tab, browser, mock.Mock) for tab, browser in (("stranger", "theirs"), ("again", None))]
-    open_tabs.add("reloaded")
-    assert visits.arrive("reloaded", "ours", mock.Mock) is first
-    assert len({first, second, anonymous, *others, visits.arrive("third", "ours", mock.Mock)}) == 6
+    visits = Visits(300)
+    first, second, anonymous = (visits.arrive(browser, mock.Mock) for browser in ("ours", "ours", None))
+    first.leave()
+    anonymous.leave()
+    others = [visits.arrive(browser, mock.Mock) for browser in ("theirs", None)]
+    assert visits.arrive("ours", mock.Mock).space is first.space
+    assert len({own.space for own in (first, second, anonymous, *others, visits.arrive("ours", mock.Mock))}) == 6
 
 
 def test_a_closed_tabs_jobs_stop_and_later_it_is_forgotten_but_a_reloaded_ones_go_on():
-    open_tabs = {"reloaded"}
-    visits = Visits(open_tabs.__contains__, 300)
-    gone, kept = visits.arrive("closed", "one", mock.Mock), visits.arrive("before", "other", mock.Mock)
-    visits.arrive("reloaded", "other", mock.Mock)
+    visits = Visits(300)
+    gone, before, hiccup = (visits.arrive(browser, mock.Mock) for browser in ("one", "other", "third"))
+    for visit in (gone, before, hiccup):
+        visit.leave()
+    visits.arrive("other", mock.Mock)
+    visits.come_back(hiccup)
     now = time.monotonic()
-    assert (visits.tidy(now + 1), gone.stop_all.called) == ([], False)
-    assert (visits.tidy(now + GRACE_SECONDS + 1), gone.stop_all.called) == ([], True)
-    assert (visits.tidy(now + 301), kept.stop_all.called) == (["closed", "before"], False)
-    assert visits.arrive("late", "one", mock.Mock) is not gone
+    assert (visits.tidy(now + 1), gone.space.stop_all.called) == ([], False)
+    assert (visits.tidy(now + GRACE_SECONDS + 1), gone.space.stop_all.called) == ([], True)
+    assert (visits.tidy(now + 301), before.space.stop_all.called) == ([gone, before], False)
+    assert visits.arrive("one", mock.Mock).space is not gone.space
 
 
 def test_waiting_jobs_know_their_place_and_a_failure_harms_no_other():
@@ -50,9 +49,16 @@ def test_waiting_jobs_know_their_place_and_a_failure_harms_no_other():
     assert (first.result, third.result, "earlier runs are kept" in second.error) == (None, 3, True)
 
 
-@pytest.mark.parametrize(
-    ("n_done", "seconds", "ending"),
-    [(1, 0, ""), (1001, 2, ""), (101, 3, ", about 40 s left"), (101, 60, ", about 14 min left")],
-)
-def test_a_long_sampler_says_how_long_is_left(n_done, seconds, ending):
-    assert sweep_status(n_done, 1500, seconds) == f"sweep {n_done:,} of 1,500{ending}"
+def test_the_time_left_runs_down_and_never_runs_out(monkeypatch):
+    monkeypatch.setattr(countdown, "time", clock := mock.Mock())
+
+    def text_at(seconds, share=0.0):
+        clock.monotonic.return_value = seconds
+        left.update(share)
+        return left.text
+
+    clock.monotonic.return_value = 0
+    left = countdown.Countdown()
+    assert [text_at(1), text_at(4)] == ["", ", 4 s so far"]
+    assert [text_at(10, 0.2), text_at(30, 0.2)] == [", about 40 s left", ", about 20 s left"]
+    assert [text_at(60), text_at(600, 0.5)] == [", about 25 s left", ", about 10 min left"]

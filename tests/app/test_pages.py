@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import adjusted_rand_score
 from streamlit.testing.v1 import AppTest
 
 import mixcore
+from mixcore.datasets.business import customers
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.models.registry import spec_of
 from mixcore.results.comparison import runs_table
 from mixcore.storage.files import load_project, model_bytes
 from mixcore.utils.paths import APP_FOLDER
+from pages.runtime.jobs import FitJob
 from pages.ui import widgets
+from pages.ui.remedies import remedy_for
 from tests.storage.samples import FORMAT_1
 
 
@@ -75,7 +80,8 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     assert run.dataset.file.name == title
     assert run.model.n_components_ > 1
     assert run.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
-    assert len(app.test.get("plotly_chart")) >= 3
+    assert len(app.test.get("plotly_chart")) == 1
+    assert app.messages("markdown").count("**Rule:**") == run.model.n_components_
 
 
 def test_clusters_before_any_fit_points_the_way(app):
@@ -422,3 +428,88 @@ def test_compare_gives_criteria_only_to_fits_at_a_maximum(app):
     app.press("Fit")
     app.go("compare")
     assert app.test.dataframe[0].value["BIC"].isna().tolist() == [True, False]
+
+
+def test_a_customer_table_becomes_a_finding(app):
+    app.upload(customers(500).to_csv(index=False))
+    app.set("multiselect", "Profile columns", ["age", "churned"])
+    app.find_k()
+    app.go("clusters")
+    app.set("button", "Use the suggested names", True)
+    assert "High average basket" in " ".join(app.space.result.class_names)
+    app.go("data")
+    app.set("multiselect", "Profile columns", ["age", "churned", "customer_id"])  # it was not being fitted
+    app.go("clusters", "Who is in them?")
+    tests, odds = (own.value for own in app.test.dataframe)
+    assert tests.iloc[:, -1].tolist() == ["< 0.001"] * 2
+    assert odds.iloc[:, 0].tolist() == ["age: 10 more", "churned: yes against no"]
+    assert '"customer_id" has 500 levels' in app.messages("warning")
+    app.go("clusters", "Would it pass review?")
+    assert "4 ◀" in app.test.dataframe[0].value["K"].tolist()
+    assert "BCH" in app.messages("code")
+    app.go("clusters", "How sure?")
+    app.set("number_input", "Replicates", 40)
+    app.press("Compute 95% intervals")
+    assert "40 replicates" in app.messages("caption")
+
+
+def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence(app):
+    app.set("selectbox", "Or pick an example", "Simulated: dependent columns")
+    app.go("fixed_k")
+    app.set("number_input", "K", 2)
+    app.press("Fit")
+    app.go("clusters", "Would it pass review?")
+    app.press("Fit K = 1 to 4 too")
+    assert app.test.dataframe[0].value["K"].tolist() == ["1", "2 ◀", "3", "4"]
+    app.press("Fit a copula")
+    assert (type(app.space.result.model), app.space.result.model.n_components_) == (mixcore.CopulaMixture, 2)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "phase"),
+    [
+        (mixcore.AutoMixture(), "weighing"),
+        (mixcore.DEMMD("student"), "ladder"),
+        (mixcore.EMMD(3, outliers="noise"), "em"),
+        (mixcore.CopulaMixture(3, margins="auto"), "sampling"),
+        (mixcore.MDGMM(3), "training"),
+    ],
+)
+def test_stop_keeps_the_best_model_so_far(app, monkeypatch, estimator, phase):
+    watch = FitJob._watch
+    monkeypatch.setattr(FitJob, "_watch", lambda job, snapshot: watch(job, snapshot) or snapshot.phase == phase)
+    app.space.fit(page := spec_of(estimator).page, estimator)
+    app.space.attempt.job.wait(120)
+    app.go(page)
+    run = app.space.result
+    assert (run.title.endswith("unfinished"), run.model.converged_) == (True, False)
+    assert "stopped before" in app.messages("warning")
+    assert adjusted_rand_score(run.dataset.table["species"], run.model.labels_) > 0.5
+    app.go("clusters", "Would it pass review?")
+    app.go("compare")
+    assert mixcore.load(model_bytes(run.model)).is_unfinished
+
+
+@pytest.mark.parametrize(
+    ("estimator", "button"),
+    [
+        (mixcore.EMMD(2), "Leave out twin"),
+        (mixcore.EMMD(2), "Adapt to each column"),
+        (mixcore.EMMD(4, max_iter=1, init="random"), "Allow more iterations"),
+        (mixcore.AutoMixture(max_components=2), "Try up to K = 4"),
+        (mixcore.CopulaMixture(burn_in=2, n_draws=20), "Run the chains for longer"),
+    ],
+)
+def test_a_warnings_button_applies_its_remedy(app, estimator, button):
+    table = customers(150).iloc[:, 1:4].assign(**{"twin": lambda own: own["orders"]} if "twin" in button else {})
+    app.upload(table.to_csv(index=False))
+    app.space.dataset = replace(app.space.dataset, chosen_kinds={"orders": "count", "twin": "count"})
+    app.space.fit(spec_of(estimator).page, estimator)
+    app.space.attempt.job.wait(120)
+    app.go("clusters")
+    before = app.space.result
+    app.press(button)
+    mended = next(own for own in before.model.warnings_ if getattr(remedy_for(own, before), "label", "") == button)
+    after = app.space.result.model
+    assert app.space.result.number == 2
+    assert mended not in after.warnings_ or after.log_likelihood_ > before.model.log_likelihood_ + 1

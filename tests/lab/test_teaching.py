@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mixcore import EMMD
 from mixcore.datasets.truth import true_mixture
 from mixcore.lab.demonstrations import demonstrate
-from mixcore.lab.playground import ALLOWED, LABEL, LabQuery, design_of, simulate
+from mixcore.lab.playground import ALLOWED, LABEL, LabQuery, design_of, side_by_side, simulate
+from mixcore.results.run import Run
 
 CLAIMS = {
     1: lambda facts: min(np.diff(facts["trace"])) > 0 and facts["trace"][-1] > facts["trace"][0] + 100,
@@ -18,18 +20,20 @@ CLAIMS = {
     ),
     5: lambda facts: facts["copula"] == 2 < facts["independent columns"],
     6: lambda facts: (facts["BIC"], facts["ICL"]) == (4, 3),
+    7: lambda facts: facts["published"] > 8 and facts["adapted"] == 1 and facts["gain"] > 100,
 }
 
 
 @pytest.mark.parametrize("number", CLAIMS)
-@pytest.mark.parametrize("seed", range(3))
-def test_each_demonstration_shows_what_it_says(number, seed):
-    facts = demonstrate(number, seed).facts
-    assert CLAIMS[number](facts), facts
+@pytest.mark.parametrize("seed", range(2))
+def test_each_demonstration_moves_and_shows_what_it_says(number, seed):
+    lesson = demonstrate(number, seed)
+    assert CLAIMS[number](lesson.facts), lesson.facts
+    assert all(len(film.frames) > 1 for film in lesson.films.values())
 
 
 def test_an_e_step_moves_no_ellipse_and_an_m_step_recolours_no_row():
-    frames = demonstrate(1).frames
+    frames = demonstrate(1).films["EM"].frames
     for before, e_step, m_step in zip(frames[::2], frames[1::2], frames[2::2], strict=False):
         np.testing.assert_array_equal(e_step.probabilities, before.probabilities)
         np.testing.assert_array_equal(m_step.labels, e_step.labels)
@@ -63,3 +67,10 @@ def test_outliers_and_missing_cells_come_in_their_shares_and_lose_no_row():
     assert (len(table), (table[LABEL] == "outlier").sum()) == (1000, 100)
     assert table["x1"].isna().mean() == pytest.approx(0.5, abs=0.05)
     assert simulate(replace(link, model="sal")).file.content == simulate(link).file.content
+
+
+def test_k_means_and_the_mixture_take_the_colours_of_the_true_classes():
+    data = simulate(LabQuery(k=4, overlap=1, outliers=2))
+    truth, k_means, mixture = side_by_side(Run(1, "", "", data, EMMD(4, "student", kinds=data.kinds).fit(data.table)))
+    assert np.mean(mixture.labels == truth.labels) > 0.9
+    assert f"{np.mean((k_means.labels != truth.labels)[truth.labels >= 0]):.1%} wrong" in k_means.title

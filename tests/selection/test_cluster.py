@@ -38,9 +38,11 @@ def test_a_cluster_gives_the_local_results_down_to_its_last_worker(cluster, tmp_
     (cluster, workers), model = cluster, EMMD(2).fit(TABLE)
     with Client(cluster), joblib.parallel_config(backend="dask"):
         cells = sweep(EMMD(), TABLE, [2, 3], ["EEE", "VVV"]).table
+        adapted = sweep(EMMD(margins="auto"), TABLE, [2, 3], ["VVI"]).table
         intervals = bootstrap(model, TABLE, 100, callback=lambda done, _: done == 1 and workers[0].kill())
     assert len(cluster.scheduler.workers) == 1
     pd.testing.assert_frame_equal(cells, sweep(EMMD(), TABLE, [2, 3], ["EEE", "VVV"]).table)
+    pd.testing.assert_frame_equal(adapted, sweep(EMMD(margins="auto"), TABLE, [2, 3], ["VVI"]).table)
     pd.testing.assert_frame_equal(intervals, bootstrap(model, TABLE, 100))
 
     command, n_tasks = ["benchmark", "B4", "--repetitions", "4", "--out"], cluster.scheduler.n_tasks

@@ -99,7 +99,7 @@ def survey_run():
     ]
     options = ReadOptions(missing={"Q1": [-9]}, leave_out={"wave": ["pilot"]})
     data = Dataset.of(File("survey.csv", (header + "\n".join(lines)).encode(), "survey"), options)
-    data = replace(data, weight_column="w", labels={"Q1": "Age"})
+    data = replace(data, weight_column="w", labels={"Q1": "Age"}, profile_columns=("wave",))
     model = mixcore.EMMD(2, kinds=data.kinds).fit(data.table, sample_weight=data.weights)
     return Run(1, "fixed_k", "survey", data, model, names={0: "young"})
 

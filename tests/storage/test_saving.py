@@ -13,7 +13,7 @@ from mixcore import InputError
 from mixcore.data.kinds import Guess
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
-from mixcore.storage import archive
+from mixcore.storage import archive, writing
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
@@ -86,6 +86,7 @@ def test_how_a_survey_was_read_comes_back_from_format_3():
     data = run.dataset
     np.testing.assert_allclose(answers(run.model, data.table), expected, rtol=1e-6, atol=1e-9)
     assert (data.weight_column, data.titles.short("Q1"), data.titles.full("Q1")) == ("w", "Age", "Q1: How old are you?")
+    assert data.profile_columns == ("wave",)
     assert run_rows(run)["left out"].tolist() == ["wave is pilot"] * 5 + [""] * 55
     assert any(remark.change == {"read_as": {"Q2": "plain"}} for remark in data.reading.findings.notes)
     model = mixcore.load(FORMAT_3 / "survey_model.mixcore")
@@ -203,7 +204,7 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(archive.os, "fsync", full)
+    monkeypatch.setattr(writing.os, "fsync", full)
     for saved, message in ((model, "No space left"), (mixcore.DEMMD(), "not fitted"), ("text", "not a str")):
         with pytest.raises(InputError, match=message):
             mixcore.save(saved, path)

@@ -1,7 +1,7 @@
 """The CopulaMixture estimator."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator, Solution
-from mixcore.base.progress import Progress
+from mixcore.base.model import Model
+from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
@@ -37,7 +38,8 @@ MAX_STATE_NUMBERS = 2e8  # chains × K × columns × rows
 BURN_IN, N_DRAWS = 500, 1000
 _SHORT_BURN_IN = 60  # from a start that has already run
 _MOST_CELLS = 1e8  # draws × rows × columns, up to which unmixed chains go on past N_DRAWS
-_MOST_DRAWS = 8000
+_MOST_DRAWS, _USUAL_SWEEPS = 8000, 300
+_HASTY_POINTS = 32
 _MOST_CLASSES = 8  # from which K shrinks
 
 
@@ -195,6 +197,20 @@ class CopulaMixture(MixtureEstimator):
         encoded = super().encode_for_fit(X, sample_weight)
         spared = overdispersed(encoded.schema) if self.margins is not None else []
         return replace(encoded, notes=tuple(note for note in encoded.notes if note not in spared))
+
+    def share_done(self, snapshot: Snapshot) -> float:
+        if self.stops_when_mixed:
+            return min(snapshot.iteration / _USUAL_SWEEPS, 0.75)
+        return min(snapshot.iteration / (self.burn_in + self.n_draws), 0.99)
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        """The draws are gone, so it has no intervals."""
+        copula, model = copula_of(snapshot.model), cast(Any, snapshot.model)
+        copula = copula.take(np.argsort(-copula.weights, kind="stable")).replace(n_points=_HASTY_POINTS)
+        model = model.with_mixture(cast(Any, copula)) if isinstance(model, AdaptedMixture) else copula
+        self._posterior = model.parameters().assign(low=np.nan, high=np.nan, r_hat=np.nan, effective_size=np.nan)
+        self.acceptance_rates_ = pd.Series(dtype=float)
+        return self, model
 
     def _checked(self, encoded: EncodedTable) -> Problem:
         problem = Problem(encoded, self.structure, self.prior)

@@ -7,6 +7,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import MixtureEstimator, Solution
+from mixcore.base.model import Model
+from mixcore.base.progress import Snapshot
 from mixcore.data.checks import overdispersed, too_wide
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
@@ -14,6 +16,7 @@ from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.adaptive.options import check_margins
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
@@ -43,6 +46,9 @@ class EMEstimator(MixtureEstimator):
     """An estimator whose model is a `Mixture`, fitted by the E/M engine."""
 
     saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {"specification": "constraints_"}
+
+    # About how much of a long fit's time has passed when each phase begins.
+    phase_shares: ClassVar = {"competition": 0.3, "weighing": 0.6, "em": 0.6, "all rows": 0.75, "polishing": 0.8}
 
     family: str
     covariance: str
@@ -79,6 +85,24 @@ class EMEstimator(MixtureEstimator):
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
         return usual + n_adaptive_numbers(schema, n_rows) if self.is_adaptive else usual
+
+    def share_done(self, snapshot: Snapshot) -> float:
+        return self.phase_shares.get(snapshot.phase, 0.45)
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        """An EMMD: the others have no ladder or verdict yet."""
+        from mixcore.models.em.emmd import EMMD
+
+        model: Any = snapshot.model
+        mixture = (model.active.mixture if isinstance(model, AdaptedMixture) else model).by_size()
+        shared = {name: getattr(self, name) for name in EMMD().get_params() if hasattr(self, name)}
+        shared |= {"n_components": len(mixture), "family": "gaussian"}
+        if distribution := mixture.continuous:
+            shared["family"] = next(key for key, family in FAMILIES.items() if type(distribution) is family)
+            shared["covariance"] = self.covariance if self.is_adaptive else distribution.scales.covariance
+        estimator = EMMD(**shared)
+        estimator.constraints_ = estimator.constraints_for(encoded)
+        return estimator, model.with_mixture(mixture) if isinstance(model, AdaptedMixture) else mixture
 
     def title(self) -> str:
         return f"{self.family}, {self.covariance_}{self._margins_title()}"

@@ -65,6 +65,8 @@ class DEMMD(EMEstimator):
         "n_components_competition": "n_components_competition_",
     }
 
+    phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}
+
     def __init__(
         self,
         family: str = "gaussian",

@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator, Solution
-from mixcore.base.progress import Progress
+from mixcore.base.model import Model
+from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.metrics.gower import Silhouettes
@@ -248,6 +249,15 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         progress.report("result", network, criteria.log_likelihood, silhouette=width)
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
         return Solution(network, criteria, labels, converged, tuple(self._notes(network, encoded, labels, converged)))
+
+    def share_done(self, snapshot: Snapshot) -> float:
+        """Iterations take longer as their samples grow, and pruning has rounds of its own."""
+        n_usual = min(self.max_iter, 25) + 50 * (self.prune or isinstance(self.n_components, str))
+        return float(min(snapshot.iteration / (n_usual + 1), 0.85) ** 1.3)
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        self.silhouette_, self.kept_iteration_ = snapshot.silhouette, snapshot.iteration
+        return self, identified(cast(Network, snapshot.model), self.rotation)
 
     def _notes(self, network: Network, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
         notes = [*collapsed_classes(encoded.schema, encoded.rows, labels)]

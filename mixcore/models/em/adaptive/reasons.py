@@ -77,7 +77,7 @@ def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
                 own.name,
                 part is model.idle and len(model) > 1,
                 own.describe(),
-                model.reasons[own.column.name],
+                model.reasons.get(own.column.name, "The fit was stopped while it was still choosing."),
             )
             for part in model.parts
             for own in part.margins

@@ -1,0 +1,78 @@
+"""A fit's warnings, each with a button for its remedy if it has one. The button changes one thing and fits again."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from mixcore.models.options import AUTO
+from mixcore.results.run import Run
+from mixcore.utils.text import quoted
+from pages.runtime.state import workspace
+from pages.ui.text import literal
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """New settings for the estimator, or a column to leave out."""
+
+    label: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    ignored: Hashable | None = None
+
+
+def remedy_for(note: str, run: Run) -> Remedy | None:
+    """By the words of the warning, which is all that a saved run keeps of it."""
+    given, size, text = run.model.get_params(), run.model.n_components_, note.casefold()
+    named = sorted(
+        (name for name in run.found.kinds if quoted(name) in note), key=lambda name: note.index(quoted(name))
+    )
+    if named and ("are duplicates" in text or "keep one of each pair" in text):
+        return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", ignored=named[-1])
+    if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", AUTO) is None:
+        return None if given.get("covariance") == "subspace" else Remedy("Adapt to each column", {"margins": AUTO})
+    if "have not mixed" in text:
+        longer = {name: min(4 * max(given[name], 250), 100_000) for name in ("burn_in", "n_draws")}
+        return Remedy("Run the chains for longer", longer)
+    if "lower k" in text and size > 1:
+        return Remedy(f"Fit K = {size - 1}", {"n_components": size - 1})
+    if "raise max_iter" in text:
+        return Remedy("Allow more iterations", {"max_iter": 4 * given["max_iter"]})
+    if ("raise the largest k" in text or "raise max_components" in text) and given["max_components"] < 100:
+        most = min(2 * given["max_components"], 100)
+        return Remedy(f"Try up to K = {most}", {"max_components": most})
+    if ("covariance model eee" in text or "simpler covariance model" in text) and given.get("covariance", AUTO) != AUTO:
+        return Remedy("Let the fit choose its covariances", {"covariance": AUTO})
+    if "may be outliers" in text and given.get("outliers", "noise") is None:
+        return Remedy("Allow for outliers", {"outliers": "noise"})
+    return None
+
+
+def apply(remedy: Remedy, run: Run) -> None:
+    from pages.runtime.fits import refit  # late, as `preloading` explains
+
+    space = workspace()
+    if remedy.ignored is not None:
+        space.use(replace(space.dataset, chosen_kinds={**space.dataset.chosen_kinds, remedy.ignored: "ignore"}))
+    refit(run, remedy.settings)
+
+
+def show_run_warnings(run: Run, limit: int = 3) -> None:
+    """The first few in full view, and the rest folded away."""
+    space, notes = workspace(), run.model.warnings_
+
+    def show(index: int) -> None:
+        remedy = None if space.is_stale(run) or run.model.is_unfinished else remedy_for(notes[index], run)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(literal(notes[index]), icon=":material/warning:")
+            if remedy:
+                key = f"remedy {run.number} {index}"
+                st.button(literal(remedy.label), key, on_click=apply, args=(remedy, run), disabled=space.is_busy)
+
+    for index in range(min(len(notes), limit)):
+        show(index)
+    if len(notes) > limit:
+        with st.expander(f"{len(notes) - limit:,} more to check"):
+            for index in range(limit, len(notes)):
+                show(index)
