@@ -16,7 +16,7 @@ ODDS = np.array([[0, 0, 0], [0, 0.7, -0.5], [-0.2, -0.6, 0.6]])  # by class: int
 MEANS, SHARES = np.array([0.0, 1.0, 2.0]), np.array([0.2, 0.5, 0.7])
 DESIGNS = {
     "8 yes-no items": {"kind": "items"},
-    "4 measurements": {"kind": "numbers"},
+    **{f"4 measurements, {code}": {"kind": "numbers", "covariance": code} for code in ("EEE", "VVI", "VVV")},
     "skewed and mixed, margins auto": {"kind": "mixed"},
     "items, survey weights, 15% missing": {"kind": "items", "is_survey": True},
 }
@@ -46,8 +46,8 @@ def simulate(n_rows: int, seed: int, kind: str, is_survey: bool = False) -> tupl
 
 
 def one_table(n_rows: int, seed: int, design: dict) -> pd.DataFrame:
-    table, labels, weights = simulate(n_rows, seed, **design)
-    settings = {"covariance": "VVI", "margins": "auto" if design["kind"] == "mixed" else None}
+    table, labels, weights = simulate(n_rows, seed, design["kind"], design.get("is_survey", False))
+    settings = {"covariance": design.get("covariance", "VVI"), "margins": "auto" if design["kind"] == "mixed" else None}
     model = EMMD(3, **settings).fit_quietly(table.filter(regex="^x"), weights)
     true = match_classes(labels, model.labels_).argsort()
     with warnings.catch_warnings(action="ignore"):
@@ -64,8 +64,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=300)
     parser.add_argument("--rows", type=int, nargs="+", default=[500, 2000])
+    parser.add_argument("--only", default="", help="the designs whose names hold this")
     options, results = parser.parse_args(), []
-    for title, design in DESIGNS.items():
+    for title, design in ((title, design) for title, design in DESIGNS.items() if options.only in title):
         for n_rows in options.rows:
             lines = pd.concat(Parallel(2)(delayed(one_table)(n_rows, seed, design) for seed in range(options.seeds)))
             shares = lines.groupby("column", sort=False)["covered"].mean().map("{:.1%}".format)

@@ -45,23 +45,35 @@ def animate(visitor: Visitor) -> None:
     frames[0].save(FOLDER / "find-k.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
 
-def tour(visitor: Visitor) -> None:
+def worked_analysis(visitor: Visitor) -> None:
     page = visitor.page
-    save(visitor, "data", 960)
-    visitor.button("Find K now").click()
-    page.get_by_text("The shortlist:").wait_for()
-    skip_to_end(visitor)
+    visitor.go("Data")
+    visitor.pick("Or pick an example", "Simulated: shopper survey")
+    save(visitor, "data", 900)
+    find_k(visitor)
     save(visitor, "verdict", 900)
-    save(visitor, "shortlist", 450, page.get_by_text("The shortlist:"))
-    animate(visitor)
     visitor.go("Clusters")
-    save(visitor, "clusters", 900)
-    for title, name in (("Copula maps", "copula"), ("Latent space", "latent")):
+    save(visitor, "clusters", 1000)
+    page.get_by_role("tab", name="Who is in them?").click()
+    save(visitor, "members", 800, page.get_by_role("tab", name="Who is in them?"))
+
+
+def find_k(visitor: Visitor) -> None:
+    visitor.button("Find K now").click()
+    visitor.page.get_by_text("The evidence for each K").wait_for()
+    skip_to_end(visitor)
+
+
+def tour(visitor: Visitor) -> None:
+    find_k(visitor)
+    animate(visitor)
+    for title, name, height in (("Copula maps", "copula", 740), ("Latent space", "latent", 900)):
         visitor.go(title)
         visitor.button(re.compile("Fit$")).click()
-        page.wait_for_timeout(1000)
+        visitor.page.get_by_text("The result: K").wait_for()
         skip_to_end(visitor)
-        save(visitor, name, 900)
+        save(visitor, name, height)
+    worked_analysis(visitor)
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import mixcore
-from mixcore import metrics, selection
+from docs import reference
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.options import FAMILY_WORDS
 
@@ -37,9 +37,16 @@ def test_the_example_of_a_new_distribution_fits(monkeypatch):
     assert 0 < model.log_likelihood_ - at_the_truth < model.n_parameters_ * 1.5
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs" / "library.md").read_text("utf-8")
-    assert [name for name in (*mixcore.__all__, *selection.__all__, *metrics.__all__) if name not in text] == []
+def test_the_worked_analysis_finds_what_it_says(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    found = run_examples("docs/worked-analysis.md")
+    assert found["model"].verdict_.headline in (ROOT / "docs" / "worked-analysis.md").read_text("utf-8")
+
+
+def test_the_reference_is_current_and_has_words_for_every_name():
+    text = reference.reference()
+    assert reference.PAGE.read_text("utf-8") == text, "Run python -m docs.reference"
+    assert not re.findall(r"^.*`: $|\n\n\n", text, re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

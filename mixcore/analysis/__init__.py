@@ -1,4 +1,8 @@
-"""What the classes are, who is in them, and how well the model fits. Every function takes any fitted estimator."""
+"""What the classes are, who is in them, and how well the model fits. Every function takes any fitted estimator.
+
+`X` is a table with the fitted columns, and perhaps others. Classes count from 0. Whole `sample_weight`s say how many
+times each row occurs; any others are survey weights, whose scale is ignored.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,8 +1,4 @@
-"""The public functions of `mixcore.analysis`.
-
-`X` is a table with the fitted columns, and perhaps others. Classes count from 0. Whole `sample_weight`s say how
-many times each row occurs; any others are survey weights, whose scale is ignored.
-"""
+"""The public functions of `mixcore.analysis`."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -54,7 +50,9 @@ def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kin
     two values or `kinds` calls them nominal.
     """
     found = Segmentation.of(model, X, sample_weight)
-    return three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
+    lines = three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
+    warn(lines.attrs["warnings"])
+    return lines
 
 
 def predictors(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> pd.DataFrame:

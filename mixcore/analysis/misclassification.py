@@ -13,10 +13,11 @@ import numpy as np
 
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn
-from mixcore.utils.arrays import Floats, Ints, shown_rows
+from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
 from mixcore.utils.errors import InputError
 
 _MOST_TILTS, _ROWS_PER_TILT, _MOST_ROWS = 600, 4, 10_000
+_LOOSE = 0.065  # as the standard error of a rate; beyond it, simulated 95% intervals covered under 90%
 _MOST_CROSSED = 6  # numeric columns whose products count
 
 
@@ -50,6 +51,18 @@ class Misclassification:
             )
         return rates
 
+    def warnings(self) -> list[str]:
+        """Standard errors are of the first order, which fails where the error rates are themselves very unsure."""
+        labels = np.arange(self.found.size)
+        slopes = np.zeros((len(labels),) * 3)
+        slopes[labels, labels, labels] = 1
+        if np.sqrt(self.found.variance_weights @ self.influences(slopes) ** 2).max() <= _LOOSE:
+            return []
+        return [
+            "The classes overlap too much for so few rows to pin them down, so these intervals may be too narrow. A "
+            "simpler model or fewer classes would give sounder ones."
+        ]
+
     def influences(self, slopes: Floats) -> Floats:
         """Each row's effect (n, m), for a unit of its weight, on m quantities with `slopes` (K, K, m) in the rates."""
         found, slopes = self.found, slopes / self._sizes[:, None, None]
@@ -67,13 +80,23 @@ class Misclassification:
             gradients.append((own * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index]))
             own[:, 0] -= self._sizes[label] / self._sizes.sum()
             scores.append(own)
-        stacked = np.hstack(scores)
+        ties = self._ties
+        stacked = np.hstack(scores) @ ties
         # The ridge is worth a tenth of a row. It settles the directions that change nothing.
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
-        for label, own in enumerate(np.split(np.linalg.solve(information, np.vstack(gradients)), found.size)):
+        shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
+        for label, own in enumerate(np.split(shifts, found.size)):
             direct += found.probabilities[label, :, None] * (self._tilts(label, slice(None)) @ own)
             direct -= self._sizes[label] / self._sizes.sum() * own[0]
         return direct
+
+    @cached_property
+    def _ties(self) -> Floats:
+        """From the free tilts to those of each class. Classes that share a covariance tilt alike in it."""
+        found, is_shared = self.found, np.append(False, self._described[1])
+        is_shared &= "V" not in found.model.nearest_covariance_model()
+        own = np.eye(len(is_shared))
+        return np.hstack([np.kron(np.eye(found.size), own[:, ~is_shared]), np.tile(own[:, is_shared], (found.size, 1))])
 
     def _tilts(self, label: int, index: Ints | slice) -> Floats:
         """A constant, and the features about their means in this class. A missing cell's are 0."""
@@ -85,19 +108,29 @@ class Misclassification:
         shares = self.found.probabilities * self.found.class_weights
         return shares @ np.nan_to_num(self._features) / np.maximum(shares @ ~np.isnan(self._features), 1e-300)
 
-    @cached_property
+    @property
     def _features(self) -> Floats:
-        """Shape (n, features): level indicators, numbers, squares and products, of the columns that matter most."""
+        return self._described[0]
+
+    @cached_property
+    def _described(self) -> tuple[Floats, Bools]:
+        """The features (n, any) of the columns that matter most, and which of them stand for a covariance."""
         found, schema = self.found, self.found.model.solution_.model.schema
         n_rows = found.class_weights.sum() if found.are_frequencies else np.count_nonzero(found.class_weights)
         room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / found.size), 2)
-        by_name, features, numbers = {column.name: column for column in schema.columns}, list[Floats](), []
+        by_name, features, numbers = {own.name: own for own in schema.columns}, list[tuple[Floats, bool]](), []
         for column in (by_name[name] for name in found.ranking.index if len(features) < room):
             cells = schema.cells(found.rows, [column])[0]
             if isinstance(column, CategoricalColumn):
-                features += [np.where(cells < 0, np.nan, cells == code) for code in range(1, len(column.levels))[:room]]
+                codes = range(1, len(column.levels))[:room]
+                features += [(np.where(cells < 0, np.nan, cells == code), False) for code in codes]
             elif np.isfinite(cells).any():
-                numbers.append(((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5))
-                features += [numbers[-1], numbers[-1] ** 2]
-        features += [first * second for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
-        return np.reshape(features[:room], (-1, len(found.weights))).T
+                values = ((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5)
+                features += [(values, False), (values**2, column.kind == "continuous")]
+                numbers += [values] * (column.kind == "continuous")
+        if not found.model.nearest_covariance_model().endswith("I"):
+            features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
+        kept = features[:room]
+        return np.reshape([own for own, _ in kept], (-1, len(found.weights))).T, np.array(
+            [own for _, own in kept], bool
+        )

@@ -104,7 +104,7 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
             for label in range(size)
         ]
         n_rows[variable.name] = int(variable.is_seen.sum())
-    return _lines(lines, n_rows=n_rows, warnings=[])
+    return _lines(lines, n_rows=n_rows, warnings=errors.warnings())
 
 
 def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
@@ -148,7 +148,7 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
     tests = {name: _wald(estimates[own], covariance[np.ix_(own, own)]) for name, own in by_column.items()}
 
-    notes = []
+    notes = errors.warnings()
     if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
         gapped = [own.name for own in variables if not own.is_seen.all()]
         notes.append(f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds.")

@@ -304,6 +304,10 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         """Whether its criteria can be ranked beside those of other models."""
         return self.converged_
 
+    def nearest_covariance_model(self) -> str:
+        """Of the 14, the one that is most like this model's for the numeric columns."""
+        return "VVV"
+
     def models_by_size(self) -> dict[int, Model]:
         """A model for each K, if the fit kept them."""
         return {}

@@ -1,44 +1,15 @@
-"""A simulated survey and a simulated customer table, of the kind that analysts bring. No one in them is real."""
+"""A simulated customer table, of the kind that analysts bring."""
 
 import numpy as np
 import pandas as pd
 
 from mixcore.utils.arrays import Floats, draw_categories
 
-_AGREEMENT = ["Strongly disagree", "Disagree", "Neither", "Agree", "Strongly agree"]
-_THEMES = (
-    ("I compare prices", "I wait for offers", "I keep to a budget", "I buy store brands", "Coupons are worth it"),
-    ("Quality comes first", "I read the labels", "I buy local food", "I pay more for organic", "I avoid packaging"),
-    ("I shop in a hurry", "I order online", "I buy ready meals", "Queues put me off", "Parking matters"),
-    ("I enjoy cooking", "I try new recipes", "I like to browse", "I ask staff for advice", "I cook for guests"),
-    ("I stay with one shop", "I buy the same things", "I write a list", "I trust big brands", "I shop on a set day"),
-)
 _REGIONS = np.array(["North", "South", "East", "West"])
 
 
 def _pick(levels: np.ndarray, shares: Floats, rng: np.random.Generator) -> np.ndarray:
     return levels[draw_categories(shares / shares.sum(axis=1, keepdims=True), rng)]
-
-
-def shopper_survey(n_rows: int = 900) -> pd.DataFrame:
-    """25 ratings on five themes in four segments. People differ in how readily they agree, and skip a few answers."""
-    rng = np.random.default_rng(1)
-    segments = rng.choice(4, n_rows, p=[0.34, 0.27, 0.23, 0.16])
-    by_theme = [
-        [1.2, -0.7, -0.2, -0.3, 0.5],
-        [-0.5, -0.3, 1.3, -0.9, -0.3],
-        [-0.7, 1.2, -0.7, 1.1, -0.6],
-        [-0.5, 0.3, -1, -0.6, 1.4],
-    ]
-    leanings = np.repeat(by_theme, 5, axis=1) * rng.uniform(0.5, 1.2, 25) + rng.normal(0.15, 0.25, 25)
-    opinions = leanings[segments] + 0.25 * rng.normal(size=(n_rows, 1)) + 0.9 * rng.normal(size=(n_rows, 25))
-    answers = np.array(_AGREEMENT)[np.digitize(opinions, [-1.4, -0.5, 0.4, 1.4])]
-    table = pd.DataFrame(answers, columns=[item for theme in _THEMES for item in theme])
-    return table.mask(rng.random(table.shape) < 0.02).assign(
-        age=rng.normal(np.array([42, 34, 45, 62])[segments], 11).clip(18, 90).round().astype(int),
-        region=_pick(_REGIONS, np.ones((n_rows, 4)), rng),
-        children=np.where(rng.random(n_rows) < np.array([0.55, 0.45, 0.3, 0.1])[segments], "yes", "no"),
-    )
 
 
 def customers(n_rows: int = 1500) -> pd.DataFrame:

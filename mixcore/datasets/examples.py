@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from mixcore.datasets.benchmark_designs import COPULA_KINDS, copula_example
-from mixcore.datasets.business import customers, shopper_survey
+from mixcore.datasets.business import customers
 from mixcore.datasets.designs import PEEL, TRILLIUM, shape_design
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.tictactoe import end_boards
@@ -25,6 +25,7 @@ class Example:
     label: str | None = None  # the column that holds known groups
     kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
     profiled: tuple[str, ...] = ()  # columns that describe the classes, and are not fitted
+    weight: str | None = None
 
     def content(self) -> bytes:
         """The table as a CSV file."""
@@ -51,10 +52,11 @@ EXAMPLES = {
         {"sex": "ignore", "year": "ignore"},
     ),
     "Simulated: shopper survey": Example(
-        "900 shoppers rate 25 statements. Age, region and children are kept to describe the classes.",
+        "A survey export: 900 shoppers rate 25 statements. Age, region and children describe the classes.",
         "Simulated by Mixcore, with four groups.",
-        shopper_survey,
+        "shoppers.csv",
         profiled=("age", "region", "children"),
+        weight="weight",
     ),
     "Simulated: customers": Example(
         "The orders of 1,500 customers. Age, region and churn are kept to describe the classes.",

@@ -222,7 +222,7 @@ def skewed_cloud(random_state: int) -> Lesson:
     )
     text = (
         "The model sees the amounts as they are: most are small and a few are huge. No bell shape can be that "
-        f"lopsided, so it patches the cloud together from {published}, and BIC rightly says that each patch helps. **The "
+        f"lopsided, so it patches the cloud together from {published}, and BIC says that each patch helps. **The "
         "classes that fit best need not be groups.** When each column may choose its scale, the fit takes "
         f"logarithms and needs {adapted}, with a BIC that is better by {gain:,.0f}. Find K does that by default."
     )

@@ -81,16 +81,20 @@ class Dataset:
         example = EXAMPLES[title]
         dataset = cls.of(File(title, example.content(), token=f"example {title}"), ReadOptions())
         return replace(
-            dataset, chosen_kinds=example.kinds, label_column=example.label, profile_columns=example.profiled
+            dataset,
+            chosen_kinds=example.kinds,
+            label_column=example.label,
+            weight_column=example.weight,
+            profile_columns=example.profiled,
         )
 
     @property
     def is_untouched_example(self) -> bool:
         if not self.file.is_example or (example := EXAMPLES.get(self.file.name)) is None:
             return False
-        choices = self.options, self.chosen_kinds, self.label_column, self.profile_columns
-        is_bare = not (self.orders or self.labels or self.id_column or self.weight_column)
-        return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.profiled)
+        choices = self.options, self.chosen_kinds, self.label_column, self.weight_column, self.profile_columns
+        is_bare = not (self.orders or self.labels or self.id_column)
+        return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.weight, example.profiled)
 
     @property
     def roles(self) -> dict[Hashable, str]:

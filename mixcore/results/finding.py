@@ -117,6 +117,7 @@ class Finding:
         for name, kind in list(kinds.items()):
             try:
                 lines.append(three_step.outcomes(found, {name: kind}))
+                notes += lines[-1].attrs["warnings"]
             except InputError as error:
                 notes.append(str(error))
                 del kinds[name]
@@ -128,7 +129,7 @@ class Finding:
             notes += predictors.attrs["warnings"]
         except InputError as error:
             notes.append(str(error))
-        return Outsiders(outcomes, outside_profiles(found, outcomes), predictors, notes)
+        return Outsiders(outcomes, outside_profiles(found, outcomes), predictors, list(dict.fromkeys(notes)))
 
     def outcome_tests(self) -> pd.DataFrame:
         outcomes: Any = self.outsiders.outcomes

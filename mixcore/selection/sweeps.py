@@ -49,6 +49,7 @@ class Sweep:
         return fit.estimator if self._build is None else self._build((n_components, model), fit)
 
     def warnings(self, criterion: str = "bic") -> list[str]:
+        """What to check before trusting the best cell."""
         notes = ["The sweep was stopped, so it holds only the cells that had finished."] if self.is_stopped else []
         failed = self.table[self.table["status"] != "ok"]
         if len(failed):

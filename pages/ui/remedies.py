@@ -25,9 +25,7 @@ class Remedy:
 def remedy_for(note: str, run: Run) -> Remedy | None:
     """By the words of the warning, which is all that a saved run keeps of it."""
     given, size, text = run.model.get_params(), run.model.n_components_, note.casefold()
-    named = sorted(
-        (name for name in run.found.kinds if quoted(name) in note), key=lambda name: note.index(quoted(name))
-    )
+    named = [name for name in run.found.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", ignored=named[-1])
     if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", AUTO) is None:

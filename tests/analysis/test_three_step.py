@@ -84,3 +84,13 @@ def test_columns_that_cannot_be_used_are_explained(model, columns, message):
     table = TABLE.assign(same=1.0, name=[f"n{row}" for row in range(600)], months=12 * TABLE["age"])
     with pytest.raises(InputError, match=message):
         analysis.predictors(model, table, columns)
+
+
+def test_loosely_determined_classes_bring_a_warning():
+    table = simulate(250, 0, "numbers")[0]
+    assert (
+        analysis.outcomes(EMMD(3, covariance="EII").fit(table.filter(regex="^x")), table, "spend").attrs["warnings"]
+        == []
+    )
+    with pytest.warns(MixcoreWarning, match="may be too narrow"):
+        analysis.outcomes(EMMD(3).fit(table.filter(regex="^x")), table, "spend")

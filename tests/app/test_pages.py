@@ -49,7 +49,7 @@ class App:
         self.run()
 
     def set(self, kind, label, value):
-        next(widget for widget in getattr(self.test, kind) if widget.label.startswith(label)).set_value(value)
+        next(own for own in getattr(self.test, kind) if own.label.replace("\\", "").startswith(label)).set_value(value)
         self.run()
 
     def press(self, label):
@@ -302,10 +302,11 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
 def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     app.set("selectbox", "Or pick an example", "Old Faithful")
     app.find_k()
-    app.go("clusters", tab="Rows")
+    app.go("clusters")
     app.set("text_input", "Name of Class 2", "short")
     app.set("text_input", "Name of Class 1", "short")
     assert "already called" in app.messages("toast")
+    app.go("clusters", tab="Rows")
     assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
     app.go("clusters", tab="Score a new file")
     app.upload("waiting;eruptions\n50;1,9\n85;\n")

@@ -144,6 +144,13 @@ class EMEstimator(MixtureEstimator):
         ranks = continuous.scales.ranks if continuous else None
         self.dimensions_ = None if ranks is None else ranks.copy()
 
+    def nearest_covariance_model(self) -> str:
+        if not isinstance(self.solution_.model, Mixture | AdaptedMixture):
+            return "VVV"
+        if (distribution := self.mixture_.continuous) is None:
+            return "VVI"
+        return {FACTOR: "EEE", SUBSPACE: "VVV"}.get(distribution.scales.covariance, distribution.scales.covariance)
+
     def refit_settings(self) -> EMSettings:
         """How a bootstrap replicate is fitted from this model's parameters."""
         return EMSettings(tolerance=0.01, max_iterations=300)
