@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test check
+.PHONY: run test test-all check
 
 run: $(VENV)/.app
 	$(BIN)/mixcore app
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-all: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadgroup --all
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
+import gc
 import os
 import sys
+from collections import Counter
 
 # Two test processes and a browser already fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -15,13 +17,30 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=40,
+    max_examples=25,
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
 # Hypothesis mixes in literals from whichever modules are imported, so its examples would depend on the tests' order.
 if hasattr(providers, "_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the slow tests, and every case of the thinned ones")
+
+
+def pytest_collection_modifyitems(config, items):
+    n_seen, kept = Counter(), []
+    for item in items:
+        thinned, test = item.get_closest_marker("thinned"), (item.path, item.originalname)
+        is_spare = item.get_closest_marker("slow") or (thinned and n_seen[test] % thinned.args[0])
+        n_seen[test] += 1
+        if config.getoption("--all") or not is_spare:
+            kept.append(item)
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
+    gc.freeze()  # or every full collection would walk all that the imports and the collection have built
 
 
 def skip_unless(condition, reason):

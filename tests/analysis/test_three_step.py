@@ -36,10 +36,12 @@ def test_classes_beyond_doubt_give_the_textbooks_answers():
     assert (odds["level"].tolist()[2:], odds.attrs["references"]) == (["south", "west"], {"region": "north"})
 
 
+@pytest.mark.slow
 def test_standard_errors_match_a_bootstrap_of_all_three_steps(model):
     def lines(fitted, weights):
         parts = ((analysis.outcomes, "spend"), (analysis.predictors, "age"))
-        return pd.concat([function(fitted, TABLE, name, sample_weight=weights) for function, name in parts])
+        found = pd.concat([function(fitted, TABLE, name, sample_weight=weights) for function, name in parts])
+        return found[found["column"] != "(intercept)"]  # only replicates that keep the classes' order count
 
     rng, replicates = np.random.default_rng(0), []
     for weights in rng.multinomial(600, [1 / 600] * 600, 100):

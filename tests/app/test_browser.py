@@ -99,6 +99,7 @@ def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     visitor.expect_map(1500)
 
 
+@pytest.mark.slow
 def test_a_poll_that_arrives_after_the_fit_has_ended_is_ignored(visitor, address):
     """To answer it, Streamlit would drop whatever it had not yet sent of the finished page."""
     page, answers = visitor.page, []
@@ -124,6 +125,7 @@ def test_a_poll_that_arrives_after_the_fit_has_ended_is_ignored(visitor, address
     assert [frame for frame in answers if b"copula_maps" in frame] == []
 
 
+@pytest.mark.slow
 def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_is_settled(visitor, address):
     page = visitor.page
     visitor.open(address)
@@ -174,6 +176,7 @@ def test_text_stays_text(visitor, address):
     assert "'=1+1" in set(pd.read_csv(visitor.download())[name])
 
 
+@pytest.mark.slow
 def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/fixed_k")
@@ -230,6 +233,7 @@ def test_copula_maps(visitor, address):
     expect(page.get_by_text("95% credible interval")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_latent_space(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/latent_space")
@@ -300,6 +304,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     assert events == [report.as_uri()]
 
 
+@pytest.mark.slow
 def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")

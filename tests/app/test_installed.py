@@ -21,6 +21,7 @@ def python(*arguments, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.thinned(2)
 def test_the_installed_app_runs_anywhere(source, request, tmp_path):
     if source == "wheel":
         python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)

@@ -35,8 +35,9 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
         page.get_by_role("textbox", name="Name of Class 2").fill("Regulars")
         page.keyboard.press("Enter")
         for _ in range(600):
-            if not holds(tmp_path, "Regulars"):
-                time.sleep(0.1)
+            if holds(tmp_path, "Regulars"):
+                break
+            time.sleep(0.1)
     (kept,) = tmp_path.rglob("*.mixcore")
     assert [own.stat().st_mode & 0o777 for own in (kept, kept.parent)] == [0o600, 0o700]
 

@@ -26,6 +26,7 @@ CLAIMS = {
 
 @pytest.mark.parametrize("number", CLAIMS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.thinned(2)
 def test_each_demonstration_moves_and_shows_what_it_says(number, seed):
     lesson = demonstrate(number, seed)
     assert CLAIMS[number](lesson.facts), lesson.facts

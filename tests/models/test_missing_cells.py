@@ -12,6 +12,7 @@ from tests import oracle
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thinned(2)
 def test_a_fifth_missing_costs_little_against_the_true_model(family, seed):
     design = regular_design(3, 4, "BPM", 7, family)
     table, labels = design.sample(600, seed)

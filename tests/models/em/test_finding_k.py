@@ -15,6 +15,7 @@ from tests import oracle
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.thinned(4)
 def test_the_true_k_on_each_shape(shape, family):
     design = shape_design(shape, family)
     table, labels = design.sample(600, 100)
@@ -29,6 +30,7 @@ def test_one_blob_is_one_class(family):
 
 
 @pytest.mark.parametrize("design", [TRILLIUM, PEEL], ids=["trillium", "peel"])
+@pytest.mark.thinned(2)
 def test_parameters_are_recovered(design):
     table, labels = design.sample(18_000)
     model = DEMMD(design.family).fit(table)
@@ -53,6 +55,7 @@ def test_a_small_distinct_class_is_found_among_many_rows(share):
     assert model.history_["n_components"].max() <= 300
 
 
+@pytest.mark.slow
 def test_a_needless_class_does_not_win_because_the_rung_below_is_rough():
     design = replace(regular_design(4, 7, "BPM", 8), weights=np.array([0.4, 0.3, 0.28, 0.02]))
     for seed in range(25):
@@ -184,6 +187,7 @@ def test_a_result_at_the_largest_k_allowed_says_so(fitted):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.thinned(4)
 def test_every_real_table_fits(shared, name, family):
     real = shared.load(name)
     model = DEMMD(family, kinds=real.kinds, max_components=8).fit(real.table)
