@@ -1,13 +1,10 @@
 """This checkout against an earlier commit, in one run: the same answers on the shared tables, and the same speed."""
 
 import argparse
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mixcore
-from benchmarks.common import show
+from benchmarks.common import checkout, show
 from benchmarks.copula_designs import rating_table
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
@@ -138,11 +135,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        packed = subprocess.check_output(["git", "archive", options.commit, "mixcore"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-            archive.extractall(folder, filter="data")
-        versions = Path(folder), ROOT
+    with checkout(options.commit) as folder:
+        versions = folder, ROOT
         if options.only in (None, "answers"):
             compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
         for call in (call for part, call in TIMINGS.items() if options.only in (None, part)):

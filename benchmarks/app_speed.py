@@ -1,8 +1,8 @@
-"""The app in Chromium: its launch, a change of page, the first frame of a fit, and a table of 100,000 rows.
+"""The app in Chromium: its launch, a change of page, the first frame of a fit, and a table of 100,000 rows."""
 
-The baseline is a Streamlit app of two pages with a title, an uploader and a table on each.
-"""
-
+import argparse
+import compileall
+import os
 import re
 import shutil
 import tempfile
@@ -12,24 +12,12 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks.common import show
+from benchmarks.common import checkout, show
 from benchmarks.shared_tables import SHARED
 from mixcore.datasets.designs import regular_design
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
 PAGES = ("Find K", "Fixed K", "Copula maps", "Latent space", "Compare", "Clusters", "Lab", "Data")
-BASELINE = """
-import streamlit as st
-
-def page(title):
-    st.set_page_config(page_title=f"{title} · Mixcore")
-    st.title(title), st.file_uploader("Upload"), st.dataframe({"x": range(200)})
-
-pages = [st.Page(lambda own=own: page(own), title=own, url_path=own[:2]) for own in ("Data", "Find K")]
-st.navigation(pages, position="top").run()
-"""
-STREAMLIT = ("streamlit", "run", "baseline.py", "--server.headless", "true", "--server.address", "127.0.0.1")
-STREAMLIT += ("--browser.gatherUsageStats", "false", "--server.fileWatcherType", "none", "--server.port")
 
 # The seconds from a click until the screen has been drawn with the condition true.
 CLICK_AND_WAIT = """(target, condition) => new Promise((resolve) => {
@@ -79,7 +67,7 @@ def visit(browser: Browser, address: str, name: str, content: bytes) -> dict[str
     visitor.go("Find K")
     line["first frame"] = f"{visitor.button('Find K').evaluate(CLICK_AND_WAIT, HAS_FRAME):.2f} s"
     line["screens a second"] = f"{1000 / np.diff(visitor.page.evaluate(FRAME_GAPS)).mean():.0f}"
-    visitor.page.get_by_text(re.compile("groups.*, on .* evidence")).wait_for()
+    visitor.page.get_by_text(re.compile("groups.*, on .* evidence|The result: K")).first.wait_for()
     change_page(visitor, "Data")
     for title in ("first visit to a page", "later visit"):
         times = [change_page(visitor, page) for page in PAGES]
@@ -89,22 +77,38 @@ def visit(browser: Browser, address: str, name: str, content: bytes) -> dict[str
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
-        (folder := Path(name)).joinpath("baseline.py").write_text(BASELINE, encoding="utf-8")
-        times = np.array([[launch(browser, folder), launch(browser, folder, command=STREAMLIT)] for _ in range(3)])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", help="to compare with")
+    commit = parser.parse_args().commit
+    with (
+        tempfile.TemporaryDirectory() as name,
+        checkout(commit) as old,
+        checkout("HEAD") as new,
+        sync_playwright() as playwright,
+    ):
+        browser, folder = (
+            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS),
+            Path(name),
+        )
+        versions = {title: os.environ | {"PYTHONPATH": str(own)} for title, own in (("now", new), (commit, old))}
+        for own in (new, old):
+            compileall.compile_dir(own, quiet=2)
+        times = np.array([[launch(browser, folder, environment=own) for own in versions.values()] for _ in range(5)])
         lines = [
-            {"step": step, "Mixcore": f"{ours:.2f} s", "baseline": f"{bare:.2f} s", "ratio": f"{ours / bare:.2f}"}
-            for step, (ours, bare) in zip(("launch", "change of page"), np.median(times, axis=0).T, strict=True)
+            {"step": step, "now": f"{now:.2f} s", "then": f"{then:.2f} s", "ratio": f"{now / then:.2f}"}
+            for step, (now, then) in zip(("launch", "change of page"), np.median(times, axis=0).T, strict=True)
         ]
-        show("Medians of three launches", lines)
+        show("Medians of five launches", lines)
 
         tables = {
             "heart.csv": (SHARED / "data" / "heart.csv").read_bytes(),
             "100000 rows.csv": regular_design(4, 7, "BPM", 6).sample(100_000)[0].round(3).to_csv(index=False).encode(),
         }
-        with running_app(folder) as address:
-            show("Find K, then every page twice", [visit(browser, address, *table) for table in tables.items()])
+        for title, environment in versions.items():
+            with running_app(folder, environment) as address:
+                show(
+                    f"Find K, then every page twice: {title}", [visit(browser, address, *own) for own in tables.items()]
+                )
 
 
 if __name__ == "__main__":

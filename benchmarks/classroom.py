@@ -26,6 +26,7 @@ PRESS = """(moment) => {
   setTimeout(() => button().click(), moment - Date.now());
 }"""
 PATIENCE_SECONDS = 300
+KEEP_MINUTES = 2.2  # past the two after which Streamlit would by default drop a session without freeing it
 
 
 def true_k(number: int) -> int:
@@ -70,7 +71,7 @@ def main() -> None:
     n_visitors = parser.parse_args().visitors
     with (
         tempfile.TemporaryDirectory() as folder,
-        running_app(Path(folder), options=["--keep-minutes", "0"]) as address,
+        running_app(Path(folder), options=["--keep-minutes", str(KEEP_MINUTES)]) as address,
         sync_playwright() as playwright,
     ):
         server = next(own for own in psutil.Process().children() if "mixcore" in own.cmdline())
@@ -94,14 +95,15 @@ def main() -> None:
         waiting, busy = list(visitors), []
         while waiting and time.time() < moment + PATIENCE_SECONDS:
             busy += [change_page(watcher, title) for title in ("Fixed K", "Data")]
-            while waiting and "The result" in waiting[-1].shown("h3")[-1]:
+            while waiting and "groups, on" in waiting[-1].shown("h3")[-1]:
                 waiting.pop()
         took, memory["all have a result"] = time.time() - moment, server.memory_info().rss
         n_right = sum(sees_only_their_own(visitor, number) for number, visitor in enumerate(visitors))
         captions = " ".join(text for visitor in visitors for text in visitor.shown(".mx-caption"))
         browser.close()
+        time.sleep(60 * KEEP_MINUTES + 8)
+        memory["their time is up"] = server.memory_info().rss
         during, after = leave_during_a_fit(watcher, server)
-        memory["all have left"] = server.memory_info().rss
 
     print(f"{n_right} of {n_visitors} visitors saw their own table and K, and nobody else's, within {took:.0f} s.")
     print("The furthest place in line that was shown:", max(map(int, re.findall(r"number (\d+)", captions)), default=0))

@@ -1,10 +1,15 @@
 """What the benchmarks share: timing, peak memory and printing."""
 
 import ctypes
+import io
 import multiprocessing
+import subprocess
+import tarfile
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +22,15 @@ from mixcore import MixcoreWarning
 warnings.simplefilter("ignore", MixcoreWarning)
 
 FAMILIES = ("gaussian", "student", "sal")
+
+
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """A temporary folder with that commit's files."""
+    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def seconds(function: Callable[[], Any]) -> float:

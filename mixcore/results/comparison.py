@@ -95,11 +95,11 @@ def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
         elif not run.dataset.fits_like(dataset):
             line["note"] = "other columns or kinds"
         elif model.solution_.model.is_trimmed:
-            line["note"] = "trimmed, so its criteria cover fewer rows"
+            line["note"] = "trimmed, so fewer rows"
         elif model.solution_.model.point_masses:
-            line["note"] = "it has point masses, so its criteria are on another scale"
+            line["note"] = "point masses, so another scale"
         elif not model.is_at_maximum():
-            line["note"] = "not fitted to a maximum of the likelihood, so its criteria do not compare"
+            line["note"] = "no sound maximum, so no criteria"
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
         if has_seen_labels(run, dataset):

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.analysis import dependence, fewest, fit, rules, three_step
+from mixcore.analysis import dependence, fewest, fit, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
 from mixcore.data.cells import to_numbers
+from mixcore.models.auto.estimator import SEARCH_ROWS
 from mixcore.results.run import Run
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
@@ -48,10 +49,6 @@ class Finding:
 
     run: Run
 
-    @cached_property
-    def rules(self) -> pd.DataFrame:
-        return rules.class_rules(self.run.found)
-
     def rule_texts(self) -> list[tuple[str, str]]:
         """Each class's rule, and how well it does."""
         return [
@@ -62,7 +59,7 @@ class Finding:
                 if np.isfinite(line["recall"] + line["precision"])
                 else "The class has too few rows to test it.",
             )
-            for line in self.rules.to_dict("records")
+            for line in self.run.rules.to_dict("records")
         ]
 
     @cached_property
@@ -101,6 +98,8 @@ class Finding:
         notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
         if len(table) > 1 and self.run.model.get_params().get("margins") is not None:
             notes.append("Each K has the distributions that suit it, so the parameters need not rise evenly.")
+        if self.run.model.verdict() and len(self.run.dataset.table) > SEARCH_ROWS:
+            notes.append("The other K were fitted on a sample, and would gain a little from all the rows.")
         if (table["df"] > len(self.run.dataset.table)).any():
             notes.append("With more patterns than rows, G² and χ² give no valid test.")
         return " ".join(notes)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
 from mixcore.base.model import Model
@@ -50,6 +52,12 @@ class Run:
     @cached_property
     def suggested_names(self) -> list[str]:
         return suggested_names(self.found.profiles, self.found.size, self.dataset.titles)
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        from mixcore.analysis.rules import class_rules  # late: the app's first page loads no scikit-learn
+
+        return class_rules(self.found)
 
     def take_suggested_names(self) -> None:
         """For the classes that have no name yet."""

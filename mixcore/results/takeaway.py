@@ -125,7 +125,7 @@ def run_workbook(run: Run) -> bytes:
     return to_xlsx(
         {
             "rows": run_rows(run),
-            "classes": class_table(run).join(finding.rules.drop(columns="class")),
+            "classes": class_table(run).join(run.rules.drop(columns="class")),
             "profile": profile_table(run),
             **outside,
             "fit": finding.fit_table().dropna(axis=1, how="all").reset_index(),

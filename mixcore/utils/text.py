@@ -36,7 +36,7 @@ def suggestion(name: Any, names: Sequence[Any]) -> str:
 
 def number_text(value: float, spread: float) -> str:
     """With as many digits as the spread of such values calls for."""
-    return f"{value:,.{min(max(1 - math.floor(math.log10(spread or 1)), 0), 12)}f}"
+    return f"{value:z,.{min(max(1 - math.floor(math.log10(spread or 1)), 0), 12)}f}"
 
 
 def p_value_text(value: float) -> str:

@@ -77,7 +77,6 @@ def show_runs(space: Workspace) -> None:
     with listing:
         numbers = {name: st.column_config.NumberColumn(format=style) for name, style in _FORMATS.items()}
         numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
-        numbers["model"] = st.column_config.TextColumn(width=380, help="Double-click a cell to read all of it.")
         st.dataframe(
             table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
         )

@@ -29,10 +29,6 @@ class Autosave:
     _keys: dict[tuple[str, str], str] = field(default_factory=dict)  # by table
     _saved: dict[tuple[str, str], Any] = field(default_factory=dict)
 
-    @property
-    def is_available(self) -> bool:
-        return shelf is not None and self.browser is not None
-
     def earlier(self) -> list["Entry"]:
         """This browser's projects, other than those of the tables that are open here."""
         entries = shelf.entries(self.browser) if shelf and self.browser else []

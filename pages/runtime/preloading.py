@@ -2,12 +2,19 @@
 
 import importlib
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from mixcore.utils.paths import ASSETS
+
+if TYPE_CHECKING:
+    from mixcore.results.run import Run
+
+_PREPARING = ThreadPoolExecutor(max_workers=1, thread_name_prefix="mixcore-prepare")
 
 
 def load_estimators() -> None:
@@ -29,6 +36,11 @@ def load_sampler() -> threading.Thread:
     thread = threading.Thread(target=fit_a_small_table, daemon=True)
     thread.start()
     return thread
+
+
+def prepare(run: "Run") -> None:
+    """Work out what the Clusters page opens with, while the visitor is still watching the fit."""
+    _PREPARING.submit(lambda: (run.suggested_names, run.rules))
 
 
 def preload() -> None:

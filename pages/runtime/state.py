@@ -14,6 +14,7 @@ from mixcore.results.run import Run
 from pages.runtime import internals, visits
 from pages.runtime.autosave import Autosave
 from pages.runtime.jobs import FitJob, Job
+from pages.runtime.preloading import prepare
 
 if TYPE_CHECKING:
     from mixcore.storage.files import Project
@@ -109,7 +110,9 @@ class Workspace:
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = job.result.run_title() + (", unfinished" if job.result.is_unfinished else "")
-            self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            self.keep(run := Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            if visits.current:
+                prepare(run)
 
     def adopt(self, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""

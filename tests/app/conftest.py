@@ -40,12 +40,12 @@ SCENE = "[...mixcore.players.values()].find((player) => player.root.isConnected)
 
 
 @contextmanager
-def running_app(folder, environment=None, options=(), command=("mixcore", "app", "--no-browser", "--port")):
+def running_app(folder, environment=None, options=()):
     """`mixcore app` on a free loopback port, started from `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", *command, str(port), *options]
+    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
         environment = (environment or os.environ) | {"XDG_DATA_HOME": str(folder)}  # for the work that it keeps

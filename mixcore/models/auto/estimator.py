@@ -167,7 +167,7 @@ class AutoMixture(EMEstimator):
         return f".shortlist_[{places[0]}]" if places[0] else ""
 
     def run_title(self) -> str:
-        return f"Find K: {self.description_}" if self.is_fitted else "Find K"
+        return f"Find K: {self.description_.partition(' whose ')[0]}" if self.is_fitted else "Find K"
 
     def title(self) -> str:
         return self.description_

@@ -7,9 +7,15 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Ints, sum_by
 from mixcore.utils.text import quoted
+
+STARVED = (
+    "A class has fewer rows than its covariance needs, so its likelihood and BIC look far better than they are. Use a "
+    "simpler covariance model."
+)
 
 
 def collapsed_classes(schema: Schema, rows: Rows, labels: Ints, spared: Collection[Hashable] = ()) -> list[str]:
@@ -46,6 +52,15 @@ def is_singular(mixture: Mixture) -> bool:
     """Whether some class has no spread in some direction, so that only rounding error bounds its likelihood."""
     distribution = mixture.continuous
     return distribution is not None and bool((distribution.scales.precisions.diagonal(axis1=1, axis2=2) > 1e7).any())
+
+
+def starved_classes(mixture: Mixture, rows: Rows) -> list[str]:
+    """A full covariance from fewer rows than columns has directions of no spread, and a likelihood without meaning."""
+    if (distribution := mixture.continuous) is None or (n_columns := len(mixture.schema.continuous)) < 10:
+        return []
+    sizes = {"V": mixture.weights.min() * rows.total, "E": rows.total - len(mixture)}
+    code = distribution.scales.covariance
+    return [STARVED] if code in COVARIANCES and sizes.get(code[2], np.inf) <= n_columns else []
 
 
 def least_group_size(rows: Rows) -> float:

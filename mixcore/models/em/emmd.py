@@ -21,7 +21,7 @@ from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.adaptive.search import one_hot
 from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
 from mixcore.models.em.base import EMEstimator
-from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.diagnostics import STARVED, is_singular, starved_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import (
     START_ROWS,
@@ -133,7 +133,7 @@ class EMMD(EMEstimator):
         return self.outlier_proba(X) if self.outliers else None
 
     def is_at_maximum(self) -> bool:
-        return self.converged_ and self.algorithm != "cem"
+        return self.converged_ and self.algorithm != "cem" and STARVED not in self.warnings_
 
     def method(self) -> str:
         outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
@@ -273,7 +273,7 @@ class EMMD(EMEstimator):
     def _solution_of(self, encoded: EncodedTable, model: Model, mixture: Mixture, converged: bool) -> Solution:
         """`mixture` is what the engine fitted, and `model` the result that it makes."""
         criteria, labels = compute_criteria(model, encoded.rows)
-        notes = self._class_warnings(encoded, model, labels)
+        notes = self._class_warnings(encoded, model, labels) + starved_classes(mixture, encoded.rows)
         if n_vanished := self.n_components - len(mixture):
             notes.append(
                 f"{n_vanished} of the {self.n_components} classes lost all its rows and was removed, so the result "

@@ -215,3 +215,10 @@ def test_any_small_table_gives_a_finite_result_or_an_input_error(case, options):
         return
     assert np.isfinite([model.bic(), model.icl(), *model.score_samples(table)]).all()
     np.testing.assert_allclose(model.predict_proba(table).sum(axis=1), 1)
+
+
+def test_full_covariances_from_too_few_rows_are_flagged_and_not_ranked():
+    values = np.random.default_rng(0).normal(size=(60, 40)) + 3 * (np.arange(60) % 2)[:, None]
+    full, diagonal = (EMMD(2, covariance=code).fit(values) for code in ("VVV", "VVI"))
+    assert "fewer rows than its covariance needs" in full.warnings_[0]
+    assert (full.is_at_maximum(), diagonal.is_at_maximum()) == (False, True)
