@@ -1,6 +1,7 @@
 """Bivariate residuals: how much two columns depend on each other beyond what the model says."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -30,7 +31,9 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     if not all(isinstance(column, CategoricalColumn) for column in columns):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
-    observed, simulated = zip(*(_binned(model.schema, own, found.rows, drawn) for own in columns), strict=True)
+    observed, simulated = zip(
+        *(_binned(model.schema, own, replace(found.rows, weights=weights), drawn) for own in columns), strict=True
+    )
     exact = _exact_tables(found, columns)
     # Unequal survey weights hold less evidence than as many rows.
     design_effect = found.variance_weights.sum() / weights.sum()
@@ -58,11 +61,15 @@ def _binned(schema: Schema, column: Column, rows: Rows, drawn: Rows) -> tuple[In
     real, simulated = (schema.cells(own, [column])[0] for own in (rows, drawn))
     if isinstance(column, CategoricalColumn):
         return real, simulated
-    seen = np.unique(real[~np.isnan(real)])
+    is_seen = ~np.isnan(real) & (rows.weights > 0)
+    seen = np.unique(real[is_seen])
     if len(seen) < 2:
         return np.full(len(real), -1), np.zeros(len(simulated), int)
     # A cut lies between two values that occur, where a rounded column and its smooth model agree.
-    places = np.searchsorted(seen, np.nanquantile(real, np.arange(1, _N_BINS) / _N_BINS, method="lower"))
+    shares = np.arange(1, _N_BINS) / _N_BINS
+    places = np.searchsorted(
+        seen, np.quantile(real[is_seen], shares, weights=rows.weights[is_seen], method="inverted_cdf")
+    )
     places = np.unique(places.clip(0, len(seen) - 2))
     cuts = (seen[places] + seen[places + 1]) / 2
     return np.where(np.isnan(real), -1, np.searchsorted(cuts, real)), np.searchsorted(cuts, simulated)

@@ -18,6 +18,7 @@ from mixcore.utils.errors import InputError
 
 _MOST_TILTS, _ROWS_PER_TILT, _MOST_ROWS = 600, 4, 10_000
 _LOOSE = 0.065  # as the standard error of a rate; beyond it, simulated 95% intervals covered under 90%
+_N_STEPS = 200
 _MOST_CROSSED = 6  # numeric columns whose products count
 
 
@@ -32,22 +33,34 @@ class Misclassification:
         return self.found.probabilities.argmax(axis=0)
 
     @cached_property
+    def _probabilities(self) -> Floats:
+        """Under the class sizes of these rows, by EM. They may be a subgroup, with other sizes than the model's."""
+        probabilities, sizes = self.found.probabilities, self.found.model.weights_
+        for _ in range(_N_STEPS):
+            own = probabilities @ self.found.class_weights / self.found.class_weights.sum() + 1e-12
+            if np.abs(own - sizes).max() < 1e-5:
+                break
+            probabilities, sizes = probabilities * (own / sizes)[:, None], own
+            probabilities /= probabilities.sum(axis=0)
+        return probabilities
+
+    @cached_property
     def _is_assigned(self) -> Floats:
         return np.eye(self.found.size)[self.assigned]
 
     @cached_property
     def _sizes(self) -> Floats:
-        return self.found.probabilities @ self.found.class_weights
+        return self._probabilities @ self.found.class_weights
 
     @cached_property
     def rates(self) -> Floats:
         """Shape (K, K): the chance that a row of class t is assigned to class s."""
-        sums = (self.found.probabilities * self.found.class_weights) @ self._is_assigned
+        sums = (self._probabilities * self.found.class_weights) @ self._is_assigned
         rates = sums / np.maximum(self._sizes, 1e-300)[:, None]
         if np.linalg.cond(rates) > 1e4:
             raise InputError(
-                f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others, so it "
-                "cannot be compared with them. Lower K."
+                f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others in these "
+                "rows, so it cannot be compared with them. Give more of its rows, or lower K."
             )
         return rates
 
@@ -70,12 +83,12 @@ class Misclassification:
         effects = slopes - np.einsum("ts,tsm->tm", self.rates, slopes)[:, None]
         direct = np.zeros((len(self.assigned), slopes.shape[2]))
         for label in range(found.size):
-            direct[self.assigned == label] = found.probabilities[:, self.assigned == label].T @ effects[:, label]
+            direct[self.assigned == label] = self._probabilities[:, self.assigned == label].T @ effects[:, label]
 
         index = shown_rows(len(direct), _MOST_ROWS)
         weights = found.class_weights[index] * found.class_weights.sum() / found.class_weights[index].sum()
         scores, gradients = [], []
-        for label, probabilities in enumerate(found.probabilities[:, index]):
+        for label, probabilities in enumerate(self._probabilities[:, index]):
             own = probabilities[:, None] * self._tilts(label, index)
             gradients.append((own * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index]))
             own[:, 0] -= self._sizes[label] / self._sizes.sum()
@@ -86,7 +99,7 @@ class Misclassification:
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
         shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
         for label, own in enumerate(np.split(shifts, found.size)):
-            direct += found.probabilities[label, :, None] * (self._tilts(label, slice(None)) @ own)
+            direct += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ own)
             direct -= self._sizes[label] / self._sizes.sum() * own[0]
         return direct
 
@@ -105,7 +118,7 @@ class Misclassification:
 
     @cached_property
     def _means(self) -> Floats:
-        shares = self.found.probabilities * self.found.class_weights
+        shares = self._probabilities * self.found.class_weights
         return shares @ np.nan_to_num(self._features) / np.maximum(shares @ ~np.isnan(self._features), 1e-300)
 
     @property

@@ -1,6 +1,6 @@
 """What each class looks like in the user's units. Rows count by their class probabilities."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -75,12 +75,21 @@ def ordered_codes(column: pd.Series) -> tuple[Ints, list[Hashable]]:
     return np.array([*map(position.__getitem__, found), -1])[codes], levels
 
 
-def profile_of(column: pd.Series, kind: str, memberships: Floats, squares: Floats) -> Profile:
-    """`memberships` (K + 1, n) weighs the rows in each class and in all. `squares` (K, n) weighs their variance."""
+def profile_of(
+    column: pd.Series,
+    kind: str,
+    memberships: Floats,
+    squares: Floats,
+    coded: tuple[Ints, Sequence[Hashable]] | None = None,
+) -> Profile:
+    """`memberships` (K + 1, n) weighs the rows in each class and in all. `squares` (K, n) weighs their variance.
+
+    `coded` has a fitted column's codes and all its levels, some of which these rows may lack.
+    """
     if kind not in CATEGORICAL_KINDS:
         trait = _mean(to_numbers(column), memberships, squares)
         return Profile(column.name, kind, [trait], [], np.empty((len(memberships), 0)))
-    codes, levels = ordered_codes(column)
+    codes, levels = coded or ordered_codes(column)
     sums, squared = (np.array([sum_by(codes, own, len(levels)) for own in part]) for part in (memberships, squares))
     sizes, names = sums.sum(axis=1, keepdims=True), [*map(level_text, levels)]
     shares = _per_row(sums, sizes)

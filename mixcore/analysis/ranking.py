@@ -31,6 +31,8 @@ def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], pr
 
 
 def _bins(values: Floats) -> Ints:
+    if np.isnan(values).all():
+        return np.full(len(values), -1)
     n_bins = int(np.clip(np.sqrt(len(values)) / 2, 4, 20))
     cuts = np.unique(np.nanquantile(values, np.arange(1, n_bins) / n_bins))
     return np.where(np.isnan(values), -1, np.searchsorted(cuts, values))

@@ -43,7 +43,10 @@ class Segmentation:
         if not (are_frequencies := bool((weights == weights.round()).all())):
             weights = weights * (np.count_nonzero(weights) / weights.sum())
         titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
-        return cls(model, table, weights, are_frequencies, titles)
+        found = cls(model, table, weights, are_frequencies, titles)
+        if not found.class_weights.any():
+            raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
+        return found
 
     @property
     def size(self) -> int:
@@ -107,7 +110,12 @@ class Segmentation:
         """The column that parts the classes best comes first."""
         memberships = np.vstack([self.probabilities * self.class_weights, self.weights])
         squares = self.probabilities**2 * self.variance_weights
-        return [profile_of(self.table[name], self.kinds[name], memberships, squares) for name in self.ranking.index]
+        columns = self.model.solution_.model.schema.categorical
+        coded = {own.name: (codes, own.levels) for own, codes in zip(columns, self.rows.codes, strict=True)}
+        return [
+            profile_of(self.table[name], self.kinds[name], memberships, squares, coded.get(name))
+            for name in self.ranking.index
+        ]
 
     @cached_property
     def drawn(self) -> tuple[pd.DataFrame, Ints]:

@@ -44,7 +44,7 @@ def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction and no test applies. "
             "Its profile describes it. To test it, fit again without it."
         )
-    if kind not in CATEGORICAL_KINDS or (kind == "ordinal" and is_number_dtype(column)):
+    if column.dtype.kind in "mM" or kind not in CATEGORICAL_KINDS or (kind == "ordinal" and is_number_dtype(column)):
         numbers = read_numbers(column)
         variable = _Variable(name, [None], np.nan_to_num(numbers)[:, None], ~np.isnan(numbers))
     else:

@@ -45,6 +45,8 @@ def distribution(model: Any, X: Any, column: Hashable, *, sample_weight: Any = N
     found = Segmentation.of(model, X, sample_weight)
     if column not in found.kinds:
         raise InputError(f"{quoted(column)} is not a fitted column. Those are {listed(list(found.kinds), 12)}.")
+    if found.table[column].isna().all():
+        raise InputError(f"Column {quoted(column)} has no value in these rows.")
     return column_figure(found, column, _names(model))
 
 
@@ -80,5 +82,5 @@ def criteria(model: Any) -> go.Figure:
     if verdict := model.verdict():
         return evidence_figure(verdict.evidence)
     if (ladder := model.ladder()) is None:
-        raise InputError(f"A {type(model).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
+        raise InputError(f"{type(model).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
     return ladder_figure(ladder)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+from uuid import uuid4
 
 from mixcore.storage.writing import write_atomically
 from mixcore.utils.errors import InputError
@@ -38,22 +39,23 @@ class Shelf:
         """The newest first."""
         return _entries(self.folder(owner), "*.mixcore")
 
-    def put(self, owner: str, key: str, title: str, content: bytes) -> None:
-        """`key` is hexadecimal, and replaces the entry that had it."""
+    def put(self, owner: str, title: str, content: bytes, has_runs: bool, replacing: Entry | None = None) -> Entry:
+        """An entry that someone else has changed in the meantime is not replaced: both are kept."""
         if len(content) > MAX_MB * 2**20 / 2:
             raise InputError(f"The project is larger than {MAX_MB // 2} MB.")
+        key = ("r" if has_runs else "t") + uuid4().hex[:12]
         try:
             for folder in (self.root, self.folder(owner)):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
                 folder.chmod(0o700)
             path = folder / f"{key} {re.sub(r'[^-_.,() 0-9]', _letter, title)[:50]}.mixcore"
             write_atomically(path, content, 0o600)
+            if replacing:  # every version has a name of its own, so a changed one is no longer there
+                replacing.path.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"Cannot write to {self.root}: {error.strerror}.") from error
-        for entry in self.entries(owner):
-            if entry.key == key and entry.path != path:
-                entry.path.unlink(missing_ok=True)
         self.tidy()
+        return Entry(key, title, path, time.time())
 
     def forget(self, owner: str) -> None:
         try:
@@ -64,15 +66,16 @@ class Shelf:
             raise InputError(f"Cannot delete {self.folder(owner)}: {error.strerror}.") from error
 
     def tidy(self) -> None:
-        """Remove the oldest, for as long as any bound is passed."""
-        total, counts, now = 0, dict[Path, int](), time.time()
-        for entry in _entries(self.root, "*/*.mixcore"):
+        """Remove the oldest, for as long as any bound is passed. Bare tables never crowd out those with runs."""
+        total, counts, now = 0, dict[tuple[Path, str], int](), time.time()
+        for entry in sorted(_entries(self.root, "*/*.mixcore"), key=lambda own: not own.key.startswith("r")):
             with suppress(OSError):
-                size, n_newer = entry.path.stat().st_size, counts.get(entry.path.parent, 0)
+                size, sort = entry.path.stat().st_size, (entry.path.parent, entry.key[:1])
+                n_newer = counts.get(sort, 0)
                 if now > entry.modified + MAX_DAYS * 86_400 or n_newer >= MAX_EACH or total + size > MAX_MB * 2**20:
                     entry.path.unlink()
                 else:
-                    total, counts[entry.path.parent] = total + size, n_newer + 1
+                    total, counts[sort] = total + size, n_newer + 1
         for draft in self.root.glob("*/.*.part"):
             with suppress(OSError):
                 if now > draft.stat().st_mtime + _DRAFT_SECONDS:

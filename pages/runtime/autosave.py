@@ -2,21 +2,38 @@
 
 import logging
 import threading
+import time
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
-from uuid import uuid4
 
 from mixcore.utils.errors import InputError
 from pages.runtime.preloading import load_estimators
 
 if TYPE_CHECKING:
     from mixcore.results.dataset import Dataset
+    from mixcore.results.run import Run
     from mixcore.storage.shelf import Entry, Shelf
     from pages.runtime.state import Workspace
 
 shelf: "Shelf | None" = None  # set by the launcher
 
 _lock = threading.Lock()  # so that a save which is under way cannot bring back what was forgotten
+_paused: set[str] = set()  # browsers, with all their tabs
+_n_forgotten: Counter[str] = Counter()
+_FIRST_RETRY_SECONDS = 5.0
+
+
+@dataclass(eq=False)
+class _Copy:
+    """One table's project on the shelf."""
+
+    dataset: "Dataset"
+    entry: "Entry | None" = None  # as this tab last read or wrote it
+    state: Any = None  # of the workspace, at the last try
+    problem: str = ""  # why that failed
+    retry_at: float = 0.0
+    n_failures: int = 0
 
 
 @dataclass(eq=False)
@@ -24,60 +41,84 @@ class Autosave:
     """What of one workspace is on the shelf."""
 
     browser: str | None = None
-    is_paused: bool = False
-    problem: str = ""  # why the latest save failed
-    _keys: dict[tuple[str, str], str] = field(default_factory=dict)  # by table
-    _saved: dict[tuple[str, str], Any] = field(default_factory=dict)
+    _copies: dict[tuple[str, str], _Copy] = field(default_factory=dict)
+    _n_forgotten: int = 0
+
+    @property
+    def is_paused(self) -> bool:
+        return self.browser in _paused
+
+    @property
+    def problem(self) -> str:
+        return next((copy.problem for copy in list(self._copies.values()) if copy.problem), "")
 
     def earlier(self) -> list["Entry"]:
         """This browser's projects, other than those of the tables that are open here."""
-        entries = shelf.entries(self.browser) if shelf and self.browser else []
-        return [entry for entry in entries if entry.key not in self._keys.values()]
+        own = {copy.entry.key for copy in list(self._copies.values()) if copy.entry}
+        return (
+            [entry for entry in shelf.entries(self.browser) if entry.key not in own] if shelf and self.browser else []
+        )
 
     def save_changes(self, space: "Workspace") -> None:
         """Called from the server's own thread, while the page may be changing the workspace."""
         if shelf is None or self.browser is None or self.is_paused:
             return
-        datasets = [*(run.dataset for run in list(space.runs.values())), space.dataset]
-        tables = {_table(dataset): dataset for dataset in datasets}
+        if self._n_forgotten != _n_forgotten[self.browser]:
+            self._copies, self._n_forgotten = {}, _n_forgotten[self.browser]
+        current = space.dataset
+        tables = {_table(run.dataset): run.dataset for run in list(space.runs.values())} | {_table(current): current}
         for table, dataset in tables.items():
-            runs, selected = space.runs_on(dataset)
-            state = dataset, selected, [(run, dict(run.names)) for run in runs]
-            if self._saved.get(table) == state or (not runs and dataset.is_untouched_example):
-                continue
-            self._saved[table] = state
-            try:
-                load_estimators()
-                from mixcore.storage.files import Project, project_bytes
+            copy, (runs, selected) = self._copies.setdefault(table, _Copy(dataset)), space.runs_on(dataset)
+            if dataset is current:
+                copy.dataset = dataset
+            elif copy.state and {run.number for run, _ in copy.state[2]} - {run.number for run in runs}:
+                # Newer runs have pushed these out of memory. The project that has them all stays as it is.
+                copy.entry, copy.state = None, (copy.dataset, selected, [(run, dict(run.names)) for run in runs])
+            state = copy.dataset, selected, [(run, dict(run.names)) for run in runs]
+            is_due = state != copy.state or (copy.problem and time.monotonic() > copy.retry_at)
+            if is_due and (runs or not copy.dataset.is_untouched_example):
+                copy.state = state
+                self._write(copy, runs, selected)
+        for table in set(self._copies) - {*tables, _table(space.dataset)}:
+            del self._copies[table]
 
-                content = project_bytes(Project(dataset, runs, selected))
-                with _lock:
-                    if not self.is_paused:
-                        shelf.put(self.browser, self._keys.setdefault(table, uuid4().hex[:12]), dataset.title, content)
-                self.problem = ""
-            except Exception as error:
-                self.problem = str(error) or type(error).__name__
-                if not isinstance(error, InputError):
-                    logging.getLogger("mixcore").exception("The work could not be kept")
-        self._saved = {table: state for table, state in self._saved.items() if table in tables}
+    def _write(self, copy: _Copy, runs: tuple["Run", ...], selected: int | None) -> None:
+        try:
+            load_estimators()
+            from mixcore.storage.files import Project, project_bytes
+
+            content = project_bytes(Project(copy.dataset, runs, selected))
+            with _lock:
+                if shelf and self.browser and not self.is_paused:
+                    copy.entry = shelf.put(self.browser, copy.dataset.title, content, bool(runs), copy.entry)
+            copy.problem, copy.n_failures = "", 0
+        except Exception as error:
+            copy.problem = str(error) or type(error).__name__
+            copy.retry_at = time.monotonic() + _FIRST_RETRY_SECONDS * 2 ** min(copy.n_failures, 10)
+            copy.n_failures += 1
+            if not isinstance(error, InputError):
+                logging.getLogger("mixcore").exception("The work could not be kept")
 
     def reopen(self, space: "Workspace", entry: "Entry") -> None:
         load_estimators()
         from mixcore.storage.files import load_project
 
         project = load_project(entry.path)
-        self._keys[_table(project.dataset)] = entry.key
-        space.open(project)
+        with _lock:
+            self._n_forgotten = _n_forgotten[self.browser or ""]
+            space.open(project)
+            self._copies[_table(project.dataset)] = _Copy(project.dataset, entry)
 
     def forget(self) -> None:
         """Delete all of this browser's projects, and keep no more until `resume`."""
         with _lock:
-            self.is_paused = True
             if shelf and self.browser:
+                _paused.add(self.browser)
+                _n_forgotten[self.browser] += 1
                 shelf.forget(self.browser)
 
     def resume(self) -> None:
-        self.is_paused, self._saved = False, {}
+        _paused.discard(self.browser or "")
 
 
 def _table(dataset: "Dataset") -> tuple[str, str]:

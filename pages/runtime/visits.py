@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import ctypes
 import gc
+import logging
 import re
 import secrets
 import threading
@@ -98,16 +99,18 @@ async def keep_house(keep_seconds: float) -> None:
     """Runs on the server's event loop, the only place from which Streamlit lets a session be closed."""
     global current
     current = Visits(keep_seconds)
-    if autosave.shelf:
-        await asyncio.to_thread(autosave.shelf.tidy)
+    chores: list[Callable[[], Any]] = [autosave.shelf.tidy] if autosave.shelf else []
     while True:
         await asyncio.sleep(0.5)
-        await asyncio.to_thread(save_changes)
-        if sessions := [visit.session for visit in current.tidy(time.monotonic())]:
-            for session in sessions:
-                internals.close_session(session)
-            await asyncio.sleep(1)
-            _return_memory()
+        try:
+            await asyncio.to_thread(chores.pop() if chores else save_changes)
+            if sessions := [visit.session for visit in current.tidy(time.monotonic())]:
+                for session in sessions:
+                    internals.close_session(session)
+                await asyncio.sleep(1)
+                _return_memory()
+        except Exception:  # one visitor's fault must not end it for all
+            logging.getLogger("mixcore").exception("Housekeeping failed")
 
 
 def _return_memory() -> None:

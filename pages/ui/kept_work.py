@@ -53,7 +53,7 @@ def show_kept_work() -> None:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         if kept.is_paused:
-            st.caption("The kept work is deleted, and no more is kept during this visit.")
+            st.caption("The kept work is deleted, and no more is kept until the app restarts.")
             st.button("Keep my work again", on_click=kept.resume)
             return
         st.caption(

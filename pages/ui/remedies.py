@@ -24,7 +24,10 @@ class Remedy:
 
 def remedy_for(note: str, run: Run) -> Remedy | None:
     """By the words of the warning, which is all that a saved run keeps of it."""
-    given, size, text = run.model.get_params(), run.model.n_components_, note.casefold()
+    given, size, text = run.model.get_params(), run.model.n_components_, note
+    for name in run.found.kinds:  # a column's name is no advice
+        text = text.replace(quoted(name), "")
+    text = text.casefold()
     named = [name for name in run.found.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", ignored=named[-1])
@@ -33,16 +36,20 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     if "have not mixed" in text:
         longer = {name: min(4 * max(given[name], 250), 100_000) for name in ("burn_in", "n_draws")}
         return Remedy("Run the chains for longer", longer)
-    if "lower k" in text and size > 1:
+    if "lower k." in text and size > 1 and "n_components" in given:
         return Remedy(f"Fit K = {size - 1}", {"n_components": size - 1})
     if "raise max_iter" in text:
-        return Remedy("Allow more iterations", {"max_iter": 4 * given["max_iter"]})
+        return Remedy("Allow more iterations", {"max_iter": 4 * max(given["max_iter"] or 0, run.model.n_iter_)})
     if ("raise the largest k" in text or "raise max_components" in text) and given["max_components"] < 100:
         most = min(2 * given["max_components"], 100)
         return Remedy(f"Try up to K = {most}", {"max_components": most})
     if ("covariance model eee" in text or "simpler covariance model" in text) and given.get("covariance", AUTO) != AUTO:
         return Remedy("Let the fit choose its covariances", {"covariance": AUTO})
-    if "may be outliers" in text and given.get("outliers", "noise") is None:
+    if (
+        "may be outliers" in text
+        and given.get("outliers", "noise") is None
+        and "continuous" in run.found.kinds.values()
+    ):
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
 

@@ -69,3 +69,12 @@ def test_the_public_figures(fitted):
     with pytest.raises(InputError, match="only one K"):
         plots.criteria(model)
     assert mixcore.plots.criteria(mixcore.DEMMD(max_components=3).fit(table)).data[0].name == "ICL"
+
+
+def test_some_of_the_rows_keep_the_fitted_scale(fitted):
+    model, table, labels = fitted
+    whole, part = (
+        analysis.class_profiles(model, own).query("column == 'liking' and `class` == 0")
+        for own in (table, table[labels == 0].assign(noise=np.nan))
+    )
+    np.testing.assert_allclose(part["estimate"], whole["estimate"], atol=1e-3)

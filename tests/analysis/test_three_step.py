@@ -96,3 +96,10 @@ def test_loosely_determined_classes_bring_a_warning():
     )
     with pytest.warns(MixcoreWarning, match="may be too narrow"):
         analysis.outcomes(EMMD(3).fit(table.filter(regex="^x")), table, "spend")
+
+
+def test_a_subgroup_with_other_class_sizes_gets_the_same_means():
+    table, labels, _ = simulate(8000, 0, "items")
+    model = EMMD(3).fit(table.filter(regex="^x"))
+    lines = analysis.outcomes(model, table.assign(y=10.0 * labels)[table["age"] > 0.5], "y").sort_values("estimate")
+    assert (abs(lines["estimate"] - [0, 10, 20]) < 3 * lines["standard_error"]).all()

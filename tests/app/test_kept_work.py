@@ -5,20 +5,26 @@ import os
 import sys
 import time
 import zipfile
+from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
-from mixcore import InputError
+from mixcore import EMMD, InputError
 from mixcore.datasets.business import customers
+from mixcore.io.options import ReadOptions
+from mixcore.results.dataset import Dataset, File
 from mixcore.storage import shelf
-from pages.runtime import internals
+from mixcore.storage.files import load_project
+from pages.runtime import autosave, internals
+from pages.runtime.state import Workspace
 from tests.app.conftest import running_app
 
 
 def holds(folder, text):
     for path in folder.rglob("*.mixcore"):
-        with zipfile.ZipFile(path) as archive:
+        with suppress(FileNotFoundError), zipfile.ZipFile(path) as archive:
             if json.dumps(text) in archive.read("manifest.json").decode():
                 return True
     return False
@@ -38,7 +44,7 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
             if holds(tmp_path, "Regulars"):
                 break
             time.sleep(0.1)
-    (kept,) = tmp_path.rglob("*.mixcore")
+    kept = max(tmp_path.rglob("*.mixcore"), key=os.path.getmtime)
     assert [own.stat().st_mode & 0o777 for own in (kept, kept.parent)] == [0o600, 0o700]
 
     with running_app(tmp_path) as address:
@@ -51,7 +57,7 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
 
         page.context.add_cookies([cookie])
         visitor.open(f"{address}/clusters")
-        visitor.button(offer).click()
+        page.get_by_role("button", name=offer).first.click()
         expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Regulars")
         visitor.go("Data")
         visitor.button("Forget my work").click()
@@ -62,19 +68,74 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
 
 def test_the_shelf_keeps_owners_apart_and_within_its_bounds(tmp_path, monkeypatch):
     kept = shelf.Shelf(tmp_path)
-    kept.put("theirs", "0", "old.csv", b"x")
-    os.utime(kept.entries("theirs")[0].path, (0, time.time() - 31 * 86_400))
-    for number in range(10):
-        kept.put("ours", str(number), f"../table/{number}", b"x" * 1000)
-        os.utime(kept.entries("ours")[0].path, (0, time.time() - 100 + number))
-    kept.put("ours", "9", "renamed", b"x" * 1000)
-    assert [entry.title for entry in kept.entries("ours")] == ["renamed", *(f".. table {n}" for n in range(8, 1, -1))]
+    os.utime(kept.put("theirs", "old.csv", b"x", True).path, (0, time.time() - 31 * 86_400))
+    for number in range(11):
+        entry = kept.put("ours", f"../table/{number}", b"x" * 1000, number == 0)
+        os.utime(entry.path, (0, time.time() - 100 + number))
+    kept.put("ours", "renamed", b"x" * 1000, False, entry)
+    assert [own.title for own in kept.entries("ours")] == ["renamed", *(f".. table {n}" for n in (*range(9, 2, -1), 0))]
     assert kept.entries("theirs") == []
-    monkeypatch.setattr(shelf, "MAX_MB", 3500 / 2**20)
+    monkeypatch.setattr(shelf, "MAX_MB", 2500 / 2**20)
     kept.tidy()
-    assert len(kept.entries("ours")) == 3
+    assert [own.title for own in kept.entries("ours")] == ["renamed", ".. table 0"]
     with pytest.raises(InputError, match="larger than"):
-        kept.put("ours", "a", "large", b"x" * 2000)
+        kept.put("ours", "large", b"x" * 2000, True)
+
+
+@pytest.fixture
+def tab(tmp_path, monkeypatch):
+    """Makes workspaces of one browser, each on a table of its own."""
+    monkeypatch.setattr(autosave, "shelf", shelf.Shelf(tmp_path))
+    return lambda name: Workspace(table(name), autosave=autosave.Autosave(tmp_path.name))
+
+
+def table(name):
+    return Dataset.of(File(name, customers(30).iloc[:, 1:4].to_csv(index=False).encode()), ReadOptions())
+
+
+def add_runs(space, n_runs):
+    model = EMMD(2, kinds=space.dataset.kinds).fit(space.dataset.table)
+    for _ in range(n_runs):
+        space.adopt(model)
+        space.save_changes()
+
+
+def on_disk(folder):
+    return sorted((own.dataset.title, len(own.runs)) for own in map(load_project, folder.rglob("*.mixcore")))
+
+
+def test_two_tabs_on_one_project_lose_neithers_work_and_forget_together(tab, tmp_path):
+    first, second = tab("a"), tab("b")
+    add_runs(first, 1)
+    second.autosave.reopen(second, second.autosave.earlier()[0])
+    add_runs(first, 2)
+    second.result.rename(0, "named")
+    second.save_changes()
+    assert on_disk(tmp_path) == [("a", 1), ("a", 3)]
+    first.autosave.forget()
+    add_runs(second, 1)
+    assert on_disk(tmp_path) == []
+
+
+def test_work_on_another_table_takes_nothing_from_the_first(tab, tmp_path, monkeypatch):
+    monkeypatch.setattr("pages.runtime.state.MAX_RUNS", 3)
+    add_runs(space := tab("a"), 3)
+    space.use(replace(space.dataset, id_column="orders"))
+    space.save_changes()
+    space.use(table("b"))
+    add_runs(space, 4)
+    assert on_disk(tmp_path) == [("a", 3), ("b", 3)]
+    assert load_project(space.autosave.earlier()[0].path).dataset.id_column == "orders"
+
+
+def test_a_failed_save_is_shown_and_tried_again(tab, tmp_path, monkeypatch):
+    monkeypatch.setattr(autosave, "_FIRST_RETRY_SECONDS", 0)
+    with monkeypatch.context() as full:
+        full.setattr(shelf, "MAX_MB", 0)
+        (space := tab("a")).save_changes()
+    assert "larger than" in space.autosave.problem
+    space.save_changes()
+    assert (space.autosave.problem, on_disk(tmp_path)) == ("", [("a", 0)])
 
 
 def test_changed_internals_raise_nothing(monkeypatch):

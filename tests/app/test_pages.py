@@ -15,6 +15,7 @@ from mixcore.datasets.business import customers
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.models.registry import spec_of
 from mixcore.results.comparison import runs_table
+from mixcore.results.run import Run
 from mixcore.storage.files import load_project, model_bytes
 from mixcore.utils.paths import APP_FOLDER
 from pages.runtime.jobs import FitJob
@@ -520,3 +521,11 @@ def test_a_warnings_button_applies_its_remedy(app, estimator, button):
     after = app.space.result.model
     assert app.space.result.number == 2
     assert mended not in after.warnings_ or after.log_likelihood_ > before.model.log_likelihood_ + 1
+
+
+def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
+    app.upload(customers(60).iloc[:, 1:4].set_axis(["Flower k.", "b", "c"], axis=1).to_csv(index=False))
+    data = app.space.dataset
+    run = Run(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+    assert remedy_for('Column "Flower k." has very rare levels', run) is None
+    assert remedy_for("EM had not converged. Raise max_iter.", run).settings["max_iter"] > run.model.n_iter_

@@ -127,7 +127,7 @@ class EMMD(EMEstimator):
 
     def outlier_proba(self, X: Any) -> Floats:
         """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
-        return self.mixture_.outlier_probabilities(self.encode(X))
+        return self.solution_.model.outlier_probabilities(self.encode(X))
 
     def outlier_probabilities(self, X: Any) -> Floats | None:
         return self.outlier_proba(X) if self.outliers else None

@@ -308,3 +308,10 @@ def test_a_heavy_survey_weight_is_no_point_mass():
     rng = np.random.default_rng(0)
     model = EMMD(1, margins="auto").fit(rng.normal(size=(600, 4)), sample_weight=rng.lognormal(-0.5, 1, 600))
     assert not model.margins_["margin"].str.contains("mass").any()
+
+
+@pytest.mark.parametrize("outliers", ["noise", "trim"])
+def test_outlier_probabilities_go_through_the_margins(outliers):
+    table = customers()[0].iloc[:400]
+    model = EMMD(2, outliers=outliers, margins="auto").fit(table)
+    np.testing.assert_array_equal(model.outlier_proba(table) > 0.5, model.labels_ < 0)
