@@ -15,7 +15,7 @@ from benchmarks.copula_designs import copula_table, random_correlations
 from benchmarks.shared_tables import load
 from mixcore import EMMD, CopulaMixture
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
-from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.models.copula import summary
 from mixcore.models.copula.kernels import classes
 

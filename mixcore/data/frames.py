@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
@@ -23,7 +22,7 @@ def as_table(data: Any) -> pd.DataFrame:
 
     Some messages include the phrases that scikit-learn's estimator checks look for.
     """
-    if sparse.issparse(data):
+    if type(data).__module__.startswith("scipy.sparse"):  # the app's first page does not wait for SciPy
         raise InputError("Sparse matrices are not supported. Convert the data with .toarray().")
     if has_named_columns(data) and not isinstance(data, pd.DataFrame):
         data = data.to_pandas()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.datasets.simulate import Design
-from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.utils.arrays import Ints
 
 # Table 5 of Chassagnol, Bichat, Nuel and Becht, whose last column holds standard deviations.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.utils.arrays import Floats, Ints, draw_categories
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
@@ -132,6 +133,15 @@ class Dataset:
     def title(self) -> str:
         findings = self.reading.findings
         return self.file.name + (f" ({findings.settings['sheet']})" if len(findings.sheets) > 1 else "")
+
+    @property
+    def file_name(self) -> str:
+        """An example has only a title."""
+        return f"{self.file.name}.csv" if self.file.is_example else self.file.name
+
+    @property
+    def file_stem(self) -> str:
+        return Path(self.file_name).stem
 
     @property
     def fitted_columns(self) -> list[Hashable]:

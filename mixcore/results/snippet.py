@@ -1,23 +1,12 @@
 """Python code that repeats a run."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mixcore._version import __version__
 from mixcore.models.registry import spec_of
-from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
-
-
-def file_name(dataset: Dataset) -> str:
-    """An example has only a title."""
-    return f"{dataset.file.name}.csv" if dataset.file.is_example else dataset.file.name
-
-
-def file_stem(dataset: Dataset) -> str:
-    return Path(file_name(dataset)).stem
 
 
 def snippet(run: Run) -> str:
@@ -30,7 +19,7 @@ def snippet(run: Run) -> str:
         lines.append("import pandas as pd")
     if run.sweep:
         lines.append("from mixcore.selection import sweep")
-    lines += ["", f"table = mixcore.read_table({', '.join([repr(file_name(dataset)), *_arguments(options)])})"]
+    lines += ["", f"table = mixcore.read_table({', '.join([repr(dataset.file_name), *_arguments(options)])})"]
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")

@@ -8,7 +8,7 @@ import streamlit as st
 from mixcore.plots.report import html_report
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
-from mixcore.results.snippet import file_name, file_stem, snippet
+from mixcore.results.snippet import snippet
 from mixcore.results.takeaway import named_model, run_rows, run_workbook, workbook_obstacle
 from mixcore.storage.files import model_bytes
 from pages.runtime.state import workspace
@@ -18,12 +18,12 @@ from pages.ui.widgets import download, remembered, save_project_button
 
 def rows_button(run: Run, **options: Any) -> None:
     about = "Every original row and column, with its class, the probability of each class, and its coordinates."
-    name = f"{file_stem(run.dataset)} classes.csv"
+    name = f"{run.dataset.file_stem} classes.csv"
     download("Download rows with classes and coordinates", lambda: to_csv(run_rows(run)), name, help=about, **options)
 
 
 def show_downloads(run: Run) -> None:
-    stem = file_stem(run.dataset)
+    stem = run.dataset.file_stem
     obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
     offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
         "Report (HTML)": (
@@ -55,4 +55,4 @@ def show_downloads(run: Run) -> None:
         st.caption(f"{literal(table.title)} with its kinds, its runs and their names. Open it on the Data page.")
     st.markdown("**The same run in Python**")
     st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
-    download("The table that it reads", lambda: run.dataset.file.content, file_name(run.dataset))
+    download("The table that it reads", lambda: run.dataset.file.content, run.dataset.file_name)

@@ -7,7 +7,6 @@ import streamlit as st
 
 from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
-from mixcore.models.registry import spec_of
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run
@@ -116,6 +115,8 @@ class Workspace:
 
     def adopt(self, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None) -> None:
         """Make a model that is already fitted to the current table the result."""
+        from mixcore.models.registry import spec_of  # late, as `preloading` explains
+
         self._drop_attempt()
         self.n_started += 1
         self.keep(Run(self.n_started, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))

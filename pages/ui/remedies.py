@@ -6,7 +6,6 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.models.options import AUTO
 from mixcore.results.run import Run
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
@@ -31,8 +30,8 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     named = [name for name in run.found.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", ignored=named[-1])
-    if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", AUTO) is None:
-        return None if given.get("covariance") == "subspace" else Remedy("Adapt to each column", {"margins": AUTO})
+    if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", "auto") is None:
+        return None if given.get("covariance") == "subspace" else Remedy("Adapt to each column", {"margins": "auto"})
     if "have not mixed" in text:
         longer = {name: min(4 * max(given[name], 250), 100_000) for name in ("burn_in", "n_draws")}
         return Remedy("Run the chains for longer", longer)
@@ -43,8 +42,10 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     if ("raise the largest k" in text or "raise max_components" in text) and given["max_components"] < 100:
         most = min(2 * given["max_components"], 100)
         return Remedy(f"Try up to K = {most}", {"max_components": most})
-    if ("covariance model eee" in text or "simpler covariance model" in text) and given.get("covariance", AUTO) != AUTO:
-        return Remedy("Let the fit choose its covariances", {"covariance": AUTO})
+    if ("covariance model eee" in text or "simpler covariance model" in text) and given.get(
+        "covariance", "auto"
+    ) != "auto":
+        return Remedy("Let the fit choose its covariances", {"covariance": "auto"})
     if (
         "may be outliers" in text
         and given.get("outliers", "noise") is None

@@ -10,7 +10,6 @@ import streamlit as st
 
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
-from mixcore.results.snippet import file_stem
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
 from pages.runtime.state import Workspace, stay, workspace
@@ -102,7 +101,7 @@ def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> N
 
     held = {0: "this table", 1: "this table and its run"}.get(len(runs), f"this table and its {len(runs)} runs")
     about = f"One file that opens on the Data page. It holds {literal(dataset.title)}, and no other table."
-    download(f"Save project: {held}", content, f"{file_stem(dataset)} project.mixcore", help=about, **options)
+    download(f"Save project: {held}", content, f"{dataset.file_stem} project.mixcore", help=about, **options)
 
 
 def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:

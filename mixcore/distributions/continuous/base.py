@@ -9,6 +9,7 @@ import numpy as np
 
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock, unpack_statistics
 from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.distributions.covariance.m_step import ScaleMStep
@@ -127,23 +128,3 @@ class ContinuousDistribution(Classwise, ABC):
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         """One row per label, shape (g, n)."""
         return draw_continuous(labels, self.centres, self.scales.matrices, rng).T
-
-
-def draw_continuous(
-    labels: Ints,
-    centres: Floats,
-    scales: Floats,
-    rng: np.random.Generator,
-    degrees: Floats | None = None,
-    skews: Floats | None = None,
-) -> Floats:
-    """One row per label, shape (n, g): Student if `degrees` is given, SAL if `skews` is, else Gaussian."""
-    values = rng.standard_normal((len(labels), centres.shape[1]))
-    for label, root in enumerate(np.linalg.cholesky(scales)):  # a root per row would take n·g² memory
-        values[labels == label] = values[labels == label] @ root.T
-    if degrees is not None:
-        values *= np.sqrt(degrees[labels] / rng.chisquare(degrees[labels]))[:, None]
-    if skews is not None:
-        stretch = rng.exponential(size=(len(labels), 1))
-        values = stretch * skews[labels] + np.sqrt(stretch) * values
-    return centres[labels] + values

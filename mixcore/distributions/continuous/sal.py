@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import k0e, k1e
 
-from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution, draw_continuous
+from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock
 from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.utils.arrays import Floats, Ints, outer, symmetric_outer

@@ -7,7 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution, draw_continuous
+from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock
 from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.utils.arrays import Floats, Ints

@@ -8,7 +8,7 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.parameters import ParameterGroup, weight_group

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous.base import LOG_2PI, draw_continuous
+from mixcore.distributions.continuous.base import LOG_2PI
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.utils.arrays import Floats, Ints
 
 

@@ -11,7 +11,7 @@ from mixcore import CopulaMixture
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.continuous.base import draw_continuous
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.models.copula.chains import Observations
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.draws import Relabeller
