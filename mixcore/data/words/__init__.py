@@ -77,9 +77,11 @@ def _any_of(phrases: Iterable[str]) -> re.Pattern[str]:
     """Matches the longest phrase first. Chinese, Japanese and Korean need no spaces around one."""
     letter = r"[^\W\d\u2e80-\ud7ff]"
     ordered = sorted(phrases, key=lambda phrase: (-len(phrase), phrase))
+    is_spaced = re.compile(letter).match
+    spaced = "|".join(re.escape(phrase) for phrase in ordered if is_spaced(phrase))
+    # The class of letters is slow to compile, so it stands once for all the phrases.
     return re.compile(
         "|".join(
-            rf"(?<!{letter}){re.escape(phrase)}(?!{letter})" if re.match(letter, phrase) else re.escape(phrase)
-            for phrase in ordered
+            [rf"(?<!{letter})(?:{spaced})(?!{letter})", *(re.escape(own) for own in ordered if not is_spaced(own))]
         )
     )
