@@ -106,8 +106,9 @@ with st.container():
         show_shortlist(run, partial(choose, run))
         show_rungs(run)
     if run and verdict:
-        with st.expander("The evidence for each K"):
-            show_evidence(run)
+        if (evidence := st.expander("The evidence for each K", key="show evidence", on_change="rerun")).open:
+            with evidence:
+                show_evidence(run)
         show_margins(run, find_k)
     elif run and not run.model.is_unfinished:
         show_ladder(run)
