@@ -196,6 +196,7 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     expect(page.locator(".st-key-interval-chart .errorbar")).to_have_count(12)
 
 
+@pytest.mark.slow
 def test_copula_maps(visitor, address):
     page = visitor.page
     visitor.open(address)
