@@ -17,7 +17,7 @@ from pages.ui.bound import bound
 from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import chart, result_heading, stop_button, table_line
+from pages.ui.widgets import chart, result_heading, show_folded, stop_button, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
@@ -106,10 +106,8 @@ with st.container():
         show_shortlist(run, partial(choose, run))
         show_rungs(run)
     if run and verdict:
-        if (evidence := st.expander("The evidence for each K", key="show evidence", on_change="rerun")).open:
-            with evidence:
-                show_evidence(run)
-        show_margins(run, find_k)
+        show_folded("The evidence for each K", show_evidence, run)
+        show_folded("How each column is modelled", partial(show_margins, refit=find_k), run)
     elif run and not run.model.is_unfinished:
         show_ladder(run)
 

@@ -58,16 +58,16 @@ def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
     return finished(figure, 300, legend={"x": 1, "xanchor": "right", "y": -0.2, "yanchor": "top"})
 
 
-def thumbnail_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
-    """The rows in their classes' colours, with no axes."""
-    figure = go.Figure()
+def thumbnail_svg(across: Floats, up: Floats, labels: Ints) -> str:
+    """The rows in their classes' colours, with no axes. One path holds a class, which keeps a browser quick."""
+    points = np.column_stack([across, -up])
+    places = 5 + (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12) * [350, 180]
+    paths = []
     for label in np.unique(labels):
-        marker = {"color": class_colour(label), "size": 5 if len(labels) < 600 else 3.5, "opacity": 0.75}
-        figure.add_scatter(
-            x=across[labels == label], y=up[labels == label], mode="markers", marker=marker, hoverinfo="skip"
-        )
-    hidden = {"visible": False, "fixedrange": True}
-    return finished(figure, 190, xaxis=hidden, yaxis=hidden, showlegend=False, margin_t=0, margin_b=0)
+        dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in places[labels == label])
+        paths.append(f'<path stroke="{class_colour(label)}" d="{dots}"/>')
+    style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'
 
 
 def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:

@@ -34,8 +34,10 @@ def show_profile(run: Run) -> None:
     )
     more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
     n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
+    headings = class_headings(run)
+    draw = partial(profile_figure, profiles[:n_shown], headings, run.dataset.titles)
     with figure:
-        chart(profile_figure(profiles[:n_shown], class_headings(run), run.dataset.titles), "profiles")
+        chart(remembered("profile", (run, headings, n_shown), draw), "profiles")
 
 
 def show_cards(run: Run) -> None:

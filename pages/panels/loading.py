@@ -14,6 +14,7 @@ from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
+from pages.ui.widgets import show_folded
 
 _CODE_PAGES = [
     "cp1252",
@@ -112,12 +113,14 @@ def show_reading() -> None:
 
     show_doubts(dataset, load)
     n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
-    if (details := st.expander(f"How the file was read{n_notes}", key="reading", on_change="rerun")).open:
-        with details:
-            st.markdown(literal(dataset.reading.summary))
-            _settings(dataset.file, dataset.options, dataset)
-            _choose_meaning(dataset)
-            show_remarks(dataset, findings.notes, load, "note")
+    show_folded(f"How the file was read{n_notes}", _show_details, dataset, "reading")
+
+
+def _show_details(dataset: Dataset) -> None:
+    st.markdown(literal(dataset.reading.summary))
+    _settings(dataset.file, dataset.options, dataset)
+    _choose_meaning(dataset)
+    show_remarks(dataset, dataset.reading.findings.notes, load, "note")
 
 
 def _choose_meaning(dataset: Dataset) -> None:

@@ -21,25 +21,22 @@ def _choices(run: Run, name: Hashable) -> list[str]:
 
 def show_margins(run: Run, refit: Callable[[], None]) -> None:
     margins, chosen = run.model.margins_, chosen_margins()
-    with st.expander("How each column is modelled"):
-        lines = {
-            "column": margins.index.map(str),
-            "within a class, it is": margins["description"].to_numpy(),
-            "parts the classes": (~margins["idle"] & (run.model.n_components_ > 1)).to_numpy(),
-            "why": margins["reason"].to_numpy(),
-        }
-        st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            name = st.selectbox(
-                "Change a column", margins.index, key=f"margin column {run.dataset.file.token}", width=240
-            )
-            choices = remembered("margins", (run.dataset, name), lambda: _choices(run, name))
-            index = choices.index(chosen[name]) if chosen.get(name) in choices else 0
-            key = f"margin {run.number} {name}"
-            st.selectbox("Model it as", choices, index, MARGIN_WORDS.__getitem__, key=key, width=520)
+    lines = {
+        "column": margins.index.map(str),
+        "within a class, it is": margins["description"].to_numpy(),
+        "parts the classes": (~margins["idle"] & (run.model.n_components_ > 1)).to_numpy(),
+        "why": margins["reason"].to_numpy(),
+    }
+    st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = st.selectbox("Change a column", margins.index, key=f"margin column {run.dataset.file.token}", width=240)
+        choices = remembered("margins", (run.dataset, name), lambda: _choices(run, name))
+        index = choices.index(chosen[name]) if chosen.get(name) in choices else 0
+        key = f"margin {run.number} {name}"
+        st.selectbox("Model it as", choices, index, MARGIN_WORDS.__getitem__, key=key, width=520)
 
-            def apply() -> None:
-                chosen[name] = st.session_state[key]
-                refit()
+        def apply() -> None:
+            chosen[name] = st.session_state[key]
+            refit()
 
-            st.button("Fit again", on_click=apply, disabled=workspace().is_busy)
+        st.button("Fit again", on_click=apply, disabled=workspace().is_busy)

@@ -11,27 +11,31 @@ from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text
 from pages.panels.loading import load
 from pages.ui.bound import bound
+from pages.ui.widgets import show_folded
 
 _MAX_VALUES = 500
 
 
 def choose_rows(dataset: Dataset) -> None:
-    filters, original = dataset.options.leave_out, dataset.reading.original
-    n_left_out = len(original) - len(dataset.table)
-    with st.expander("Leave out rows" + (f" ({n_left_out:,} are left out)" if n_left_out else ""), key="rows"):
-        names, token = list(dataset.guesses), dataset.file.token
-        first = next((name for name in names if filters.get(str(name))), None)
-        first = first or next((name for name in names if dataset.guesses[name].kind in CATEGORICAL_KINDS), names[0])
-        left, right = st.columns([1, 2])
-        name = left.selectbox("By column", names, names.index(first), dataset.titles.short, key=f"filter {token}")
-        column, chosen = dataset.table[name], [*map(level_text, filters.get(str(name), ()))]
-        levels = order_levels(column, factorize(column)[1][:_MAX_VALUES])
-        values = dict.fromkeys([*map(level_text, levels), *[""] * column.hasnans, *chosen])
+    n_left_out = len(dataset.reading.original) - len(dataset.table)
+    show_folded("Leave out rows" + (f" ({n_left_out:,} are left out)" if n_left_out else ""), _filter, dataset, "rows")
 
-        def leave_out(picked: list[str]) -> None:
-            kept = {own: values for own, values in {**filters, str(name): picked}.items() if values}
-            load(dataset.file, replace(dataset.options, leave_out=kept))
 
-        named = {"format_func": lambda value: value or "(missing)"}
-        bound(right.multiselect, "Leave out the rows with", chosen, leave_out, values, f"{token} {name}", **named)
-        st.caption("Those rows are not fitted. They stay in the download, with the reason in place of a class.")
+def _filter(dataset: Dataset) -> None:
+    filters = dataset.options.leave_out
+    names, token = list(dataset.guesses), dataset.file.token
+    first = next((name for name in names if filters.get(str(name))), None)
+    first = first or next((name for name in names if dataset.guesses[name].kind in CATEGORICAL_KINDS), names[0])
+    left, right = st.columns([1, 2])
+    name = left.selectbox("By column", names, names.index(first), dataset.titles.short, key=f"filter {token}")
+    column, chosen = dataset.table[name], [*map(level_text, filters.get(str(name), ()))]
+    levels = order_levels(column, factorize(column)[1][:_MAX_VALUES])
+    values = dict.fromkeys([*map(level_text, levels), *[""] * column.hasnans, *chosen])
+
+    def leave_out(picked: list[str]) -> None:
+        kept = {own: values for own, values in {**filters, str(name): picked}.items() if values}
+        load(dataset.file, replace(dataset.options, leave_out=kept))
+
+    named = {"format_func": lambda value: value or "(missing)"}
+    bound(right.multiselect, "Leave out the rows with", chosen, leave_out, values, f"{token} {name}", **named)
+    st.caption("Those rows are not fitted. They stay in the download, with the reason in place of a class.")

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore.models.auto.verdict import Verdict
-from mixcore.plots.compare import evidence_figure, thumbnail_figure
+from mixcore.plots.compare import evidence_figure, thumbnail_svg
 from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from mixcore.results.shortlist import grouping_line
@@ -28,18 +28,17 @@ def show_shortlist(run: Run, choose: Callable[[Any], None]) -> None:
 
     def describe() -> Any:
         labels = [model.labels_[dataset.shown_positions] for model in models]
-        return famd_axes(dataset.shown, dataset.kinds), [
-            (own, grouping_line(dataset, own, labels[0])) for own in labels
-        ]
+        across, up = (axis.values for axis in famd_axes(dataset.shown, dataset.kinds))
+        return [(thumbnail_svg(across, up, own), grouping_line(dataset, own, labels[0])) for own in labels]
 
-    (across, up), entries = remembered("shortlist", (dataset, models[0].solution_), describe)
+    entries = remembered("shortlist", (dataset, models[0].solution_), describe)
     st.markdown("**The shortlist:** different ways to group these rows")
-    for index, (place, model, (labels, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
+    for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is run.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
             title = f"{size} groups" if size > 1 else "No groups"
             st.markdown(f"**{title}**" + (" :blue-badge[recommended]" if index == 0 else ""))
-            chart(thumbnail_figure(across.values, up.values, labels), f"shortlist {index}", is_static=True)
+            st.image(picture, width="stretch")
             st.caption(literal(line))
             label = "This is the result" if is_result else "Make this the result"
             st.button(label, key=f"choose {index}", disabled=is_result, on_click=choose, args=(model,))

@@ -75,12 +75,11 @@ def find_k_button(label: str, **options: Any) -> None:
         st.switch_page("pages/find_k.py")
 
 
-def chart(figure: go.Figure, key: str, is_static: bool = False, **options: Any) -> Any:
+def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
     unused += ["zoomIn2d", "zoomOut2d", "autoScale2d", "pan2d"]
-    if not is_static:  # the toolbar stands in the margin, where it covers no title
-        figure.update_layout(modebar_orientation="v", margin_r=34)
-    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused, "staticPlot": is_static}
+    figure.update_layout(modebar_orientation="v", margin_r=34)  # in the margin, the toolbar covers no title
+    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
     return st.plotly_chart(figure, key=key, config=config, **options)
 
 
@@ -129,6 +128,15 @@ def show_tabs(key: str, views: Mapping[str, Callable[[Any], None]], subject: Any
         if tab.open:
             with tab:
                 show(subject)
+
+
+def show_folded(title: str, show: Callable[[Any], None], subject: Any, key: str | None = None) -> None:
+    """An expander whose content is computed and sent only while it is open."""
+    key = key or title
+    st.session_state[key] = st.session_state.get(key, False)  # or a change of title would close it
+    if (expander := st.expander(title, key=key, on_change="rerun")).open:
+        with expander:
+            show(subject)
 
 
 def show_rows(rows: pd.DataFrame) -> None:

@@ -149,6 +149,23 @@ def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_i
     expect(page.locator("h3").first).to_have_text("inches.csv")
 
 
+@pytest.mark.slow
+def test_an_expander_stays_open_when_its_title_changes(visitor, address):
+    page = visitor.page
+    page.set_viewport_size({"width": 1280, "height": 1600})  # scrolling would close the list
+    visitor.open(address)
+    page.get_by_text("Leave out rows").click()
+    visitor.settle()
+    page.get_by_role("combobox", name="Leave out the rows").click()
+    page.get_by_role("option", name="Adelie").click()
+    expect(page.get_by_text("152 are left out")).to_be_visible()
+    visitor.settle()
+    expect(page.get_by_text("Those rows are not fitted")).to_be_visible()
+    page.keyboard.press("Escape")
+    page.get_by_text("Leave out rows").click()
+    expect(page.get_by_text("Those rows are not fitted")).to_have_count(0)
+
+
 def test_text_stays_text(visitor, address):
     page, name = visitor.page, "<b>x</b> **y** $z$ :red[w]"
     levels = ["<a href='u'>a</a>", "![i](/i.png) :smile: -> www.example.org", "=1+1"]

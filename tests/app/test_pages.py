@@ -35,7 +35,7 @@ class App:
         return self.test.session_state["workspace"]
 
     def run(self):
-        if self.tab:  # a test's tabs forget which of them is open
+        if self.tab:  # a test's tabs and expanders forget which of them is open
             self.test.session_state[self.tab[0]] = self.tab[1]
         self.test.run()
         assert not self.test.exception
@@ -150,6 +150,8 @@ def test_weights_and_a_filter_reach_the_result(app):
     app.set("selectbox", "Weight column", "wave")
     assert "no weight" in app.messages("error")
     app.set("selectbox", "Weight column", "w")
+    app.tab = "rows", True
+    app.run()
     app.set("multiselect", "Leave out the rows", ["pilot"])
     app.find_k()
     app.go("clusters")
@@ -416,6 +418,8 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
 
 def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     app.find_k()
+    app.tab = "How each column is modelled", True
+    app.run()
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "asinh")
     app.press("Fit again")
