@@ -37,8 +37,9 @@ def launch(serving: Serving) -> None:
     # Streamlit must hold a closed tab's session until Mixcore closes it: one that merely expires is never freed.
     config["server.disconnectedSessionTTL"] = int(min(60 * serving.keep_minutes, 1e8)) + 120
     sys.path.insert(0, str(APP_FOLDER))
-    from pages.runtime import autosave, internals, jobs, visits
+    from pages.runtime import autosave, heap, internals, jobs, visits
 
+    heap.use_one_arena()
     internals.ignore_the_pages_folder()
     is_kept = serving.autosave and _is_loopback(host)
 

@@ -1,9 +1,6 @@
 """Who is here. A workspace outlives its browser tab for a while, so that a reload finds it again."""
 
 import asyncio
-import contextlib
-import ctypes
-import gc
 import logging
 import re
 import secrets
@@ -18,7 +15,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from mixcore.storage.shelf import MAX_DAYS
-from pages.runtime import autosave, internals
+from pages.runtime import autosave, heap, internals
 
 COOKIE = "mixcore_browser"
 GRACE_SECONDS = 10.0  # how long a job outlives its tab: enough for a reload, or a hiccup of the network
@@ -108,15 +105,9 @@ async def keep_house(keep_seconds: float) -> None:
                 for session in sessions:
                     internals.close_session(session)
                 await asyncio.sleep(1)
-                _return_memory()
+                heap.trim()
         except Exception:  # one visitor's fault must not end it for all
             logging.getLogger("mixcore").exception("Housekeeping failed")
-
-
-def _return_memory() -> None:
-    gc.collect()
-    with contextlib.suppress(OSError, AttributeError):  # glibc keeps freed memory unless it is asked
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 def browser_name(cookie: str | None) -> str | None:
