@@ -109,11 +109,11 @@ def copula_times() -> dict[str, float]:
 
 
 def in_version(folder: Path, call: str) -> Any:
-    """The call's result in a process that imports `mixcore` from this folder."""
-    script = f"import sys; sys.path[:0] = {str(folder)!r}, {str(ROOT)!r}\n"
+    """The call's result in a process that imports `mixcore` from this folder, and `benchmarks` from here."""
+    script = f"import sys, benchmarks; sys.path.insert(0, {str(folder)!r})\n"
     script += f"import json, benchmarks.against_release as own; print(json.dumps(own.{call}))"
     environment = os.environ | ({} if "copula" in call else {"OMP_NUM_THREADS": "1"})  # its chains take a core each
-    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment))
+    return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=ROOT))
 
 
 def compare_answers(old: dict[str, Any], new: dict[str, Any]) -> None:
