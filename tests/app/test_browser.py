@@ -278,6 +278,7 @@ def test_latent_space(visitor, address):
     expect(page.locator(".mx-legend span")).to_have_text(["Adelie", "Chinstrap", "Gentoo"])
 
 
+@pytest.mark.slow
 def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, address, tmp_path):
     page = visitor.page
 
