@@ -30,6 +30,12 @@ def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the slow tests, and every case of the thinned ones")
 
 
+def pytest_configure(config):
+    if config.getoption("--all"):
+        settings.register_profile("whole", settings.get_profile("seeded"), max_examples=40)
+        settings.load_profile("whole")
+
+
 def pytest_collection_modifyitems(config, items):
     n_seen, kept = Counter(), []
     for item in items:

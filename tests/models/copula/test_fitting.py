@@ -182,9 +182,17 @@ def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     assert adjusted_rand_score(labels, model.labels_) > 0.8
 
 
-def test_adapted_margins_fit_skewed_money_and_overdispersed_counts():
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_components": 2, "burn_in": 50, "n_draws": 100},
+        pytest.param({"n_components": "auto"}, marks=pytest.mark.slow),
+    ],
+)
+def test_adapted_margins_fit_skewed_money_and_overdispersed_counts(settings):
     table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
-    model = CopulaMixture(2, margins="auto", kinds=kinds, burn_in=50, n_draws=100).fit(table)
+    model = CopulaMixture(**settings, margins="auto", kinds=kinds).fit(table)
+    assert model.n_components_ == 2
     assert adjusted_rand_score(labels, model.labels_) > 0.7
     assert model.margins_.loc[["visits", "calls"], "margin"].str.contains("negative_binomial").all()
     assert model.bic() < CopulaMixture(2, kinds=kinds, **SHORT).fit(table).bic() - 200
