@@ -6,13 +6,13 @@ import streamlit as st
 
 from mixcore.io.options import ReadOptions
 from mixcore.lab.demonstrations import DEMONSTRATIONS, demonstrate
-from mixcore.lab.lesson import Film
+from mixcore.lab.lesson import Film, Lesson
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.maps import Axis, column_axis, jitter
 from pages.ui import player
-from pages.ui.widgets import chart, remembered
+from pages.ui.widgets import chart, remembered, show_folded
 
 
 def _view(film: Film) -> player.MapView:
@@ -50,9 +50,11 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     film, place = lesson.films[title], 100 * link.seed + 10 * number + names.index(title)
     view = remembered("film", film, lambda: _view(film))
     player.play("player lesson", view, place, film.frames, False, traces=film.traces, pace=film.pace, unit=film.unit)
-    if (answer := st.expander("The lesson", key=f"answer {number}", on_change="rerun")).open:
-        with answer:
-            st.markdown(lesson.text)
-            if lesson.panels:
-                chart(lesson_figure(lesson), f"lesson {number}")
+
+    def show_answer(lesson: Lesson) -> None:
+        st.markdown(lesson.text)
+        if lesson.panels:
+            chart(lesson_figure(lesson), f"lesson {number}")
+
+    show_folded("The lesson", show_answer, lesson, f"answer {number}")
     return link

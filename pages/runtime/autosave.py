@@ -71,10 +71,11 @@ class Autosave:
             copy, (runs, selected) = self._copies.setdefault(table, _Copy(dataset)), space.runs_on(dataset)
             if dataset is current:
                 copy.dataset = dataset
-            elif copy.state and {run.number for run, _ in copy.state[2]} - {run.number for run in runs}:
-                # Newer runs have pushed these out of memory. The project that has them all stays as it is.
-                copy.entry, copy.state = None, (copy.dataset, selected, [(run, dict(run.names)) for run in runs])
             state = copy.dataset, selected, [(run, dict(run.names)) for run in runs]
+            saved = {run.number for run, _ in copy.state[2]} if copy.state else set()
+            if dataset is not current and saved - {run.number for run in runs}:
+                # Newer runs have pushed these out of memory. The project that has them all stays as it is.
+                copy.entry, copy.state = None, state
             is_due = state != copy.state or (copy.problem and time.monotonic() > copy.retry_at)
             if is_due and (runs or not copy.dataset.is_untouched_example):
                 copy.state = state

@@ -42,15 +42,11 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     if ("raise the largest k" in text or "raise max_components" in text) and given["max_components"] < 100:
         most = min(2 * given["max_components"], 100)
         return Remedy(f"Try up to K = {most}", {"max_components": most})
-    if ("covariance model eee" in text or "simpler covariance model" in text) and given.get(
-        "covariance", "auto"
-    ) != "auto":
+    is_covariance_given = given.get("covariance", "auto") != "auto"
+    if ("covariance model eee" in text or "simpler covariance model" in text) and is_covariance_given:
         return Remedy("Let the fit choose its covariances", {"covariance": "auto"})
-    if (
-        "may be outliers" in text
-        and given.get("outliers", "noise") is None
-        and "continuous" in run.found.kinds.values()
-    ):
+    has_measurement = "continuous" in run.found.kinds.values()
+    if "may be outliers" in text and given.get("outliers", "noise") is None and has_measurement:
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
 
