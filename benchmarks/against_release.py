@@ -27,7 +27,9 @@ ESTIMATORS = {
     "EMMD, SAL with noise": lambda: mixcore.EMMD(2, "sal", "VEE", outliers="noise"),
     "CopulaMixture": lambda: mixcore.CopulaMixture(burn_in=20, n_draws=20),
     "MDGMM": lambda: mixcore.MDGMM(max_iter=4),
-    "AutoMixture": lambda: mixcore.AutoMixture(max_components=3),
+    "AutoMixture": lambda: mixcore.AutoMixture(),
+    "DEMMD, adaptive": lambda: mixcore.DEMMD(margins="auto", covariance="auto"),
+    "EMMD, adaptive": lambda: mixcore.EMMD(3, margins="auto", covariance="auto"),
 }
 
 

@@ -75,9 +75,7 @@ def by_rule(judged: judgement.Judgement, model: AutoMixture, real: RealTable) ->
     if not judged.has_groups:
         return np.zeros(len(RULES))
     rows, sound = model.encode_quietly(real.table)[0], [own for own in judged.ranking if own.is_sound]
-    indices = np.array(
-        [adjusted_rand_score(real.labels, own.rung.mixture.place(rows)[0].argmax(axis=0)) for own in sound]
-    )
+    indices = np.array([adjusted_rand_score(real.labels, own.fit.model.place(rows)[0].argmax(axis=0)) for own in sound])
     fit, separation, silhouette, agreement = np.nan_to_num([judged.measures[own] for own in sound]).T
     vetoes = 100 * np.array([judged.is_vetoed(own) for own in sound])
     scores = fit - vetoes + np.array(RULES) @ [silhouette, agreement, -np.maximum(0, judgement.APART - separation)]

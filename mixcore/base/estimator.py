@@ -1,7 +1,6 @@
 """What every Mixcore estimator shares: the fit's frame, scoring, criteria and sampling."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import Criteria, compute_criteria, most_probable
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress, Snapshot
 from mixcore.data.encoded import EncodedTable, encode_table
@@ -24,17 +24,6 @@ from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_whole_number
 
 UNFINISHED = "The fit was stopped before it had finished. This is its best model so far, and K may not be final."
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A fitted model, with its classes in order of decreasing size."""
-
-    model: Model
-    criteria: Criteria
-    labels: Ints  # of the distinct training rows
-    converged: bool
-    notes: tuple[str, ...] = ()
 
 
 class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
@@ -64,7 +53,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def check_options(self) -> None: ...
 
     @abstractmethod
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         """Fit. Set no attribute before the last report: a cancelled fit must change nothing."""
 
     @abstractmethod
@@ -115,7 +104,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             criteria, labels = compute_criteria(model, encoded.rows)
         progress.n_iterations = snapshot.iteration
         progress.report("result", model, criteria.log_likelihood)
-        estimator._record(table, encoded, Solution(model, criteria, labels, False, (UNFINISHED,)), progress)
+        estimator._record(table, encoded, Fit(model, criteria, labels, False, (UNFINISHED,)), progress)
         return estimator
 
     @abstractmethod
@@ -129,7 +118,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         return encode_table(X, self.kinds, sample_weight)
 
-    def _record(self, table: pd.DataFrame, encoded: EncodedTable, solution: Solution, progress: Progress) -> None:
+    def _record(self, table: pd.DataFrame, encoded: EncodedTable, solution: Fit, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in table.columns):
@@ -144,7 +133,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self._unweighted_rows = encoded.schema.encode(table[unweighted])[0] if unweighted.any() else None
         self._adopt(solution)
 
-    def _adopt(self, solution: Solution) -> None:
+    def _adopt(self, solution: Fit) -> None:
         """Make `solution` the result."""
         self.solution_ = solution
         self._keep("class_names", None)
@@ -179,7 +168,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return {"settings": settings, "solution": self.solution_} | state
 
     @classmethod
-    def from_saved_state(cls, settings: dict[str, Any], solution: Solution, **state: Any) -> Self:
+    def from_saved_state(cls, settings: dict[str, Any], solution: Fit, **state: Any) -> Self:
         model = cls(**settings)
         if "feature_names_in" in state:
             model.feature_names_in_ = state["feature_names_in"]

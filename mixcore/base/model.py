@@ -24,6 +24,12 @@ class Model(Protocol):
         """A number that stays with each class while others come and go."""
 
     @property
+    def classes(self) -> Any:
+        """The mixture that was fitted: the model itself, or with adapted margins that of its transformed columns."""
+
+    def with_classes(self, classes: Any) -> "Model": ...
+
+    @property
     def n_parameters(self) -> int: ...
 
     @property

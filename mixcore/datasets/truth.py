@@ -12,6 +12,7 @@ from mixcore.datasets.simulate import Design
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.priors import ClassPrior
 from mixcore.distributions.registry import FAMILIES
 from mixcore.utils.arrays import Floats
 from mixcore.utils.threads import single_blas_thread
@@ -37,7 +38,7 @@ def true_mixture(design: Design) -> Mixture:
     discrete = Independent.of(
         schema, probabilities, np.array(list(design.rates.values()), float).reshape(-1, n_classes).T
     )
-    return Mixture(schema, design.weights, continuous, discrete, np.arange(n_classes))
+    return Mixture(schema, ClassPrior(design.weights), continuous, discrete, np.arange(n_classes))
 
 
 def as_design(mixture: Mixture, like: Design) -> Design:

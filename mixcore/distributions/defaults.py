@@ -10,7 +10,14 @@ from mixcore.utils.arrays import Floats
 
 
 class ModelDefaults:
-    """The optional parts of a `Model`, for one with no outliers and no latent space."""
+    """The optional parts of a `Model`, for one with no margins, no outliers and no latent space."""
+
+    @property
+    def classes(self) -> Any:
+        return self
+
+    def with_classes(self, classes: Any) -> Any:
+        return classes
 
     @property
     def is_trimmed(self) -> bool:

@@ -16,6 +16,7 @@ from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.independent import DiscreteFeatures, Independent
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.parameters import ParameterGroup, weight_group
+from mixcore.distributions.priors import ClassPrior
 from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place
 
 
@@ -24,22 +25,27 @@ class Mixture(Classwise, ModelDefaults):
     """p(x) = Σ_k π_k · f_k(continuous columns) · Π_j p_kj(discrete column j)."""
 
     schema: Schema
-    weights: Floats  # (K,)
+    prior: ClassPrior
     continuous: ContinuousDistribution | None
     discrete: Independent
     ids: Ints  # (K,), a number that stays with a class while others come and go
-    equal_weights: bool = False  # whether the weights are fixed, and so no parameters
     outliers: Noise | Trimmed | None = None  # the weights sum to 1 without them
 
     def __len__(self) -> int:
-        return len(self.weights)
+        return len(self.ids)
+
+    @property
+    def weights(self) -> Floats:
+        return self.prior.weights
+
+    def with_weights(self, weights: Floats) -> Self:
+        return self.replace(prior=self.prior.replace(weights=weights))
 
     @property
     def n_parameters(self) -> int:
         continuous = self.continuous.n_parameters if self.continuous else 0
-        weights = 0 if self.equal_weights else len(self) - 1
         outliers = self.outliers.n_parameters if self.outliers else 0
-        return weights + outliers + continuous + self.discrete.n_parameters
+        return self.prior.n_parameters + outliers + continuous + self.discrete.n_parameters
 
     @property
     def measurement_parameters(self) -> tuple[str, ...]:
@@ -48,9 +54,8 @@ class Mixture(Classwise, ModelDefaults):
 
     @property
     def n_own_parameters(self) -> float:
-        one = self.replace(equal_weights=True).take(np.zeros(1, int))
-        doubled = self.replace(equal_weights=True).take(np.append(np.arange(len(self)), 0))
-        return (doubled.n_parameters - one.n_parameters) / len(self)
+        one, more = self.take(np.zeros(1, int)), self.take(np.append(np.arange(len(self)), 0))
+        return (more.n_parameters - more.prior.n_parameters - one.n_parameters) / len(self)
 
     @property
     def is_trimmed(self) -> bool:
@@ -84,7 +89,7 @@ class Mixture(Classwise, ModelDefaults):
     def subset(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
         kept = self.take(index)
-        return kept.replace(weights=kept.weights / kept.weights.sum())
+        return kept.with_weights(kept.weights / kept.weights.sum())
 
     def by_size(self) -> Self:
         # Rounding lets equal weights tie, and then the ids decide, whatever the units were.
@@ -102,30 +107,31 @@ class Mixture(Classwise, ModelDefaults):
 
     def evaluator(self, blocks: Blocks) -> Callable[[Block], tuple[Floats, Accumulator]]:
         """A function from one of the blocks to ln(weight · density), shape (K, n), less the rows' `log_base`, and to
-        the function that gives each class's size, discrete statistics and continuous statistics."""
-        log_weights, layouts = np.log(self.weights)[:, None], blocks.discrete
+        the function that gives each class's size, and its discrete, continuous and prior's statistics."""
+        layouts = blocks.discrete
+        is_linear = self.is_exponential_family and layouts.is_linear and self.prior.is_constant
         natural: Floats | None = None
 
         def evaluate(block: Block) -> tuple[Floats, Accumulator]:
             nonlocal natural
-            if (features := block.features) is None or not (self.is_exponential_family and layouts.is_linear):
-                return self._evaluate_by_kind(block, log_weights, layouts)
+            if (features := block.features) is None or not is_linear:
+                return self._evaluate_by_kind(block, layouts)
             if natural is None:
                 continuous = [self.continuous.natural()] if self.continuous else []
-                natural = np.concatenate([log_weights, *self.discrete.coefficients(layouts), *continuous], axis=1)
+                natural = np.hstack(
+                    [self.prior.log_probabilities(block), *self.discrete.coefficients(layouts), *continuous]
+                )
             return natural @ features, lambda responsibilities: responsibilities @ features.T
 
         return evaluate
 
-    def _evaluate_by_kind(
-        self, block: Block, log_weights: Floats, layouts: DiscreteFeatures
-    ) -> tuple[Floats, Accumulator]:
-        distribution, continuous_statistics = self.continuous, None
+    def _evaluate_by_kind(self, block: Block, layouts: DiscreteFeatures) -> tuple[Floats, Accumulator]:
+        distribution, continuous_statistics, log_priors = self.continuous, None, self.prior.log_probabilities(block)
         if distribution is None or block.continuous is None:
-            log_joint = log_weights.repeat(len(block.index), axis=1)
+            log_joint = log_priors + np.zeros(len(block.index))
         else:
             log_joint, continuous_statistics = distribution.evaluate(block.continuous)
-            log_joint += log_weights
+            log_joint += log_priors
         if block.discrete is not None:
             log_densities, discrete_statistics = self.discrete.evaluate(layouts, block.discrete)
             log_joint += log_densities
@@ -140,6 +146,8 @@ class Mixture(Classwise, ModelDefaults):
                     if continuous_statistics
                     else np.zeros((len(self), distribution.n_statistics))
                 )
+            if not self.prior.is_constant:
+                statistics.append(self.prior.statistics(block, responsibilities))
             return np.concatenate(statistics, axis=1)
 
         return log_joint, accumulate

@@ -16,7 +16,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.inference.resampling import fitted_rows, mixture_of
 from mixcore.models.em.base import EMEstimator
-from mixcore.utils.arrays import Floats, summing_to_zero
+from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
 
@@ -165,7 +165,7 @@ def _free_directions(mixture: Mixture) -> Floats:
         return np.eye(n_classes * n_lines).reshape(n_classes * n_lines, n_classes, n_lines)
 
     # For each run of a class's lines, in the table's order: (free parameters, K, lines).
-    runs = [np.empty((0, n_classes, 1)) if mixture.equal_weights else summing_to_zero(n_classes)[:, :, None]]
+    runs = [mixture.prior.directions()]
     if distribution:
         n_shapes = sum(own.size for own in distribution.shapes(1.0).values()) // n_classes
         changes = distribution.scales.directions()

@@ -70,7 +70,7 @@ def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator, 
     factors: Any = [part.affinities() for part in (*mixture.discrete.parts, mixture.continuous) if part is not None]
     if observe or any(factor is None for factor in factors):
         # With equal weights, ∫√(f_a·f_b) = Σ_k E_k[√(r_a·r_b)], whose terms are bounded.
-        even = mixture.replace(weights=np.full(n_classes, 1 / n_classes))
+        even = mixture.with_weights(np.full(n_classes, 1 / n_classes))
         drawn = _class_probabilities(even, n_draws, rng, observe)
         affinities = sum(np.sqrt(own) @ np.sqrt(own).T / own.shape[1] for own in drawn)
     else:

@@ -12,7 +12,7 @@ from mixcore.analysis import dependence, fewest, fit, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
 from mixcore.data.cells import to_numbers
-from mixcore.models.auto.estimator import SEARCH_ROWS
+from mixcore.models.em.search.settings import VERDICT
 from mixcore.results.run import Run
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
@@ -98,7 +98,7 @@ class Finding:
         notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
         if len(table) > 1 and self.run.model.get_params().get("margins") is not None:
             notes.append("Each K has the distributions that suit it, so the parameters need not rise evenly.")
-        if self.run.model.verdict() and len(self.run.dataset.table) > SEARCH_ROWS:
+        if self.run.model.verdict() and len(self.run.dataset.table) > VERDICT.sample_rows:
             notes.append("The other K were fitted on a sample, and would gain a little from all the rows.")
         if (table["df"] > len(self.run.dataset.table)).any():
             notes.append("With more patterns than rows, G² and χ² give no valid test.")

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from mixcore.base.criteria import compute_criteria
-from mixcore.base.estimator import Solution
+from mixcore.base.fit import Fit
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
@@ -20,7 +20,7 @@ from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.emmd import EMMD, SINGULAR
 from mixcore.models.em.fixed import Initialiser, ignore, start_sample
 from mixcore.models.em.splitting import best_split
-from mixcore.selection.sweep_table import Cell, CellFit, failed
+from mixcore.selection.sweep_table import Cell, failure
 from mixcore.utils.arrays import Ints
 
 _N_REFINED = 4  # the leading cells get a second, more thorough fit
@@ -35,30 +35,29 @@ def fit_cells(
     rng: np.random.Generator,
     n_jobs: int | None,
     callback: TaskCallback | None,
-) -> tuple[dict[Cell, CellFit], bool]:
+) -> tuple[dict[Cell, Fit | str], bool]:
     """The finished cells, and whether the work was stopped."""
-    fitter = _Fitter(template, encoded, start_sample(encoded.rows, sizes[-1], rng))
+    cell_tasks = _CellTasks(template, encoded, start_sample(encoded.rows, sizes[-1], rng))
     cells = [(size, code) for size in sizes for code in _distinct_models(codes, len(encoded.schema.continuous))]
     n_refined = min(_N_REFINED, sum(size > 1 for size, _ in cells)) if template.init == "auto" else 0
-    tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, CellFit]()
-    for starts in list(tasks.run(fitter.shared_starts, [(sizes, *seeds(rng, 1))])):
+    tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, Fit | str]()
+    for starts in list(tasks.run(cell_tasks.shared_starts, [(sizes, *seeds(rng, 1))])):
         work = [(cell, starts.get(cell[0], []), seed) for cell, seed in zip(cells, seeds(rng, len(cells)), strict=True)]
-        fits = dict(zip(cells, list(tasks.run(fitter.fit, work)), strict=False))
+        fits = dict(zip(cells, list(tasks.run(cell_tasks.fit, work)), strict=False))
 
-    values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and fit.solution}
+    values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and isinstance(fit, Fit)}
     leaders = _worth_refining(values) if n_refined else []
     again = [
         (cell, _neighbours(cell, fits), seed) for cell, seed in zip(leaders, seeds(rng, len(leaders)), strict=True)
     ]
-    for cell, fit in zip(leaders, list(tasks.run(fitter.refine, again)), strict=False):
+    for cell, fit in zip(leaders, list(tasks.run(cell_tasks.refine, again)), strict=False):
         fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
     return fits, tasks.is_stopped
 
 
-def as_estimator(template: EMMD, data: pd.DataFrame, encoded: EncodedTable, cell: Cell, fit: CellFit) -> EMMD:
-    assert fit.solution is not None
+def as_estimator(template: EMMD, data: pd.DataFrame, encoded: EncodedTable, cell: Cell, fit: Fit) -> EMMD:
     model = clone(template).set_params(n_components=cell[0], covariance=cell[1])
-    return model.adopt_fit(data, encoded, fit.solution, fit.n_iterations)
+    return model.adopt_fit(data, encoded, fit)
 
 
 def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
@@ -76,22 +75,22 @@ def _worth_refining(values: dict[Cell, float]) -> list[Cell]:
     return list(dict.fromkeys(ranked[:_N_REFINED] + above))
 
 
-def _bic(fit: CellFit, size: int) -> float:
-    return fit.solution.criteria.bic if fit.solution and len(fit.solution.model.weights) == size else np.inf
+def _bic(fit: Fit | str, size: int) -> float:
+    return fit.criteria.bic if isinstance(fit, Fit) and fit.size == size else np.inf
 
 
-def _neighbours(cell: Cell, fits: dict[Cell, CellFit]) -> list[Mixture]:
+def _neighbours(cell: Cell, fits: dict[Cell, Fit | str]) -> list[Mixture]:
     """The cell's own model, the two best at its K, and its covariance model's at K − 1 and K + 1."""
     size, code = cell
     rivals = sorted((other for other in fits if other[0] == size), key=lambda other: round(_bic(fits[other], size), 6))
     near = dict.fromkeys([cell, *rivals[:2], (size - 1, code), (size + 1, code)])
-    found: Any = [fits[other].solution for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
-    return [solution.model for solution in found]
+    found: Any = [fits[other] for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
+    return [fit.model for fit in found]
 
 
 @dataclass(frozen=True, eq=False)
-class _Fitter:
-    """What each task needs."""
+class _CellTasks:
+    """The tasks of a sweep, with all that a worker needs to run one."""
 
     template: EMMD
     encoded: EncodedTable
@@ -114,15 +113,15 @@ class _Fitter:
         starts = {size: initialiser.starts.candidates("kmeans", size, 1, rng) for size in sizes}
         return {size: [*found, grown[size]] if size in grown else found for size, found in starts.items()}
 
-    def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> CellFit:
+    def fit(self, cell: Cell, partitions: list[Ints], seed: int) -> Fit | str:
         try:
             model, initialiser = self._initialiser(*cell)
             start = initialiser.best_of(partitions, 2)[1]
             return self._finish(model, initialiser, start, np.random.default_rng(seed), is_rough=model.tol is None)
         except Exception as error:
-            return failed(error)
+            return failure(error)
 
-    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> CellFit:
+    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> Fit | str:
         try:
             rng, size = np.random.default_rng(seed), cell[0]
             model, initialiser = self._initialiser(*cell)
@@ -131,19 +130,19 @@ class _Fitter:
             partitions += [labels for labels in resized if len(np.unique(labels)) == size]
             return self._finish(model, initialiser, initialiser.best_of(partitions, 6)[1], rng, is_rough=False)
         except Exception as error:
-            return failed(error)
+            return failure(error)
 
     def _finish(
         self, model: EMMD, initialiser: Initialiser, start: Mixture, rng: np.random.Generator, is_rough: bool
-    ) -> CellFit:
+    ) -> Fit | str:
         settings, steps = model.em_settings(), []
         if is_rough and settings.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
             settings = replace(settings, tolerance=max(0.5, 1e-5 * self.encoded.rows.total))
         mixture, converged = settings.run(initialiser.engine, start, rng, lambda _, value: steps.append(value))
         if not model.regularize and is_singular(mixture):
-            return CellFit(failure=SINGULAR)
+            return SINGULAR
         criteria, labels = compute_criteria(mixture, self.encoded.rows)
-        return CellFit(Solution(mixture, criteria, labels.astype(np.int16), converged), len(steps))
+        return Fit(mixture, criteria, labels.astype(np.int16), converged, n_iterations=len(steps))
 
 
 def _resized(initialiser: Initialiser, mixture: Mixture, size: int) -> list[Ints]:

@@ -1,12 +1,11 @@
 """One cell of a sweep, and its criteria."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixcore.base.estimator import Solution
+from mixcore.base.fit import Fit
 from mixcore.utils.errors import InputError
 
 CRITERIA = {
@@ -23,42 +22,35 @@ CRITERIA = {
 Cell = tuple[int, str]  # K, and the covariance model or the structure
 
 
-@dataclass(frozen=True, eq=False)
-class CellFit:
-    """The fit at one K under one model, or why there is none."""
-
-    solution: Solution | None = None
-    n_iterations: int = 0
-    failure: str = ""
-    estimator: Any = None  # where the cell was fitted as a whole estimator
+def failure(error: Exception) -> str:
+    """A task returns why it failed, so that one cell never loses the sweep."""
+    return str(error) if isinstance(error, InputError) else f"the fit failed ({error!r})."
 
 
-def failed(error: Exception) -> CellFit:
-    """A task returns its failure, so that one cell never loses the sweep."""
-    return CellFit(failure=str(error) if isinstance(error, InputError) else f"the fit failed ({error!r}).")
-
-
-def tabulate(fits: dict[Cell, CellFit], sizes: list[int]) -> pd.DataFrame:
+def tabulate(fits: dict[Cell, Fit | str], sizes: list[int]) -> pd.DataFrame:
+    """A line for each cell of these K, from its fit or from the reason why it has none."""
     lines = []
     for (size, name), fit in fits.items():
-        line: dict[str, Any] = {"n_components": size, "model": name, "status": fit.failure or "ok"}
-        if fit.solution and len(fit.solution.model.weights) < size:
-            line["status"] = f"only {len(fit.solution.model.weights)} classes kept any rows."
-        elif fit.solution:
-            line |= _criteria(fit.solution, fits[1, name].solution) | {"converged": fit.solution.converged}
+        line: dict[str, Any] = {"n_components": size, "model": name, "status": "ok"}
+        if isinstance(fit, str):
+            line["status"] = fit
+        elif fit.size < size:
+            line["status"] = f"only {fit.size} classes kept any rows."
+        else:
+            line |= _criteria(fit, fits[1, name]) | {"converged": fit.converged}
         if size in sizes:
             lines.append(line)
     columns = ["n_components", "model", "log_likelihood", "n_parameters", *CRITERIA, "converged", "status"]
     return pd.DataFrame(lines, columns=columns).astype(dict.fromkeys(CRITERIA, float))
 
 
-def _criteria(solution: Solution, one_class: Solution | None) -> dict[str, float]:
-    criteria, model = solution.criteria, solution.model
+def _criteria(fit: Fit, one_class: Fit | str) -> dict[str, float]:
+    criteria, model = fit.criteria, fit.model
     names = ("log_likelihood", "n_parameters", "bic", "icl", "aic", "caic", "clc", "awe")
     values = {name: getattr(criteria, name) for name in names} | {"mdl": criteria.bic, "nec": 1.0}
     if len(model.weights) > 1:
         # A class's own parameters are learnt from its own rows, so MDL charges them ln(n·π) each.
         values["mdl"] += model.n_own_parameters * np.log(np.maximum(model.weights, 1 / criteria.n_rows)).sum()
-        gain = criteria.log_likelihood - one_class.criteria.log_likelihood if one_class else np.nan
+        gain = criteria.log_likelihood - one_class.criteria.log_likelihood if isinstance(one_class, Fit) else np.nan
         values["nec"] = criteria.entropy / gain if gain > 0 else np.nan
     return values

@@ -8,12 +8,13 @@ import pandas as pd
 from sklearn.base import clone
 
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.frames import as_table
 from mixcore.models.registry import find_spec
 from mixcore.selection import em_sweep
-from mixcore.selection.sweep_table import CRITERIA, Cell, CellFit, failed, tabulate
+from mixcore.selection.sweep_table import CRITERIA, Cell, failure, tabulate
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_choice, check_whole_number
@@ -26,9 +27,7 @@ class Sweep:
     `status`, has no criteria, and never wins.
     """
 
-    def __init__(
-        self, fits: dict[Cell, CellFit], call: SweepCall, build: Callable[[Cell, CellFit], Any] | None
-    ) -> None:
+    def __init__(self, fits: dict[Cell, Fit | str], call: SweepCall, build: Callable[[Cell, Fit], Any]) -> None:
         self._fits, self._build, self.call = fits, build, call
         self.table, self.is_stopped = tabulate(fits, list(call.sizes)), call.is_stopped
 
@@ -43,10 +42,10 @@ class Sweep:
 
     def model(self, n_components: int, model: str) -> Any:
         """One cell as a fitted estimator: `result.model(*result.best())` is the winner."""
-        fit = self._fits.get((n_components, model), CellFit(failure="it is not in the sweep"))
-        if fit.solution is None:
-            raise InputError(f"The cell K = {n_components}, {model} has no model: {fit.failure}")
-        return fit.estimator if self._build is None else self._build((n_components, model), fit)
+        fit = self._fits.get((n_components, model), "it is not in the sweep")
+        if isinstance(fit, str):
+            raise InputError(f"The cell K = {n_components}, {model} has no model: {fit}")
+        return self._build((n_components, model), fit)
 
     def warnings(self, criterion: str = "bic") -> list[str]:
         """What to check before trusting the best cell."""
@@ -108,15 +107,16 @@ def sweep(
     fitted_sizes = sorted({1, *map(int, sizes)})  # NEC compares every K with K = 1
     if axes.shares_starts and not any(variant.is_adaptive for variant in variants):
         fits, is_stopped = em_sweep.fit_cells(template, encoded, fitted_sizes, names, rng, n_jobs, callback)
-        build = partial(em_sweep.as_estimator, template, data, encoded)
+        build: Callable[[Cell, Fit], Any] = partial(em_sweep.as_estimator, template, data, encoded)
     else:
         cells = [(size, name) for size in fitted_sizes for name in names]
         tasks, work = Tasks(len(cells), n_jobs, callback), []
         for (size, name), seed in zip(cells, seeds(rng, len(cells)), strict=True):
             model = clone(template).set_params(n_components=size, random_state=seed, **{axes.option: name})
             work.append((model, data, sample_weight))
-        fits = dict(zip(cells, list(tasks.run(_fit_alone, work)), strict=False))
-        is_stopped, build = tasks.is_stopped, None
+        fitted = dict(zip(cells, list(tasks.run(_fit_alone, work)), strict=False))
+        fits = {cell: model if isinstance(model, str) else model.solution_ for cell, model in fitted.items()}
+        is_stopped, build = tasks.is_stopped, lambda cell, _: fitted[cell]
     result = Sweep(fits, SweepCall(template.get_params(), tuple(map(int, sizes)), tuple(names), is_stopped), build)
     if result.table.empty:
         raise FitCancelled("The sweep was stopped before any cell had finished.")
@@ -128,9 +128,8 @@ def _as_list(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
-def _fit_alone(model: MixtureEstimator, data: pd.DataFrame, sample_weight: Any) -> CellFit:
+def _fit_alone(model: MixtureEstimator, data: pd.DataFrame, sample_weight: Any) -> MixtureEstimator | str:
     try:
-        model.fit_quietly(data, sample_weight)
+        return model.fit_quietly(data, sample_weight)
     except Exception as error:
-        return failed(error)
-    return CellFit(model.solution_, estimator=model)
+        return failure(error)

@@ -8,7 +8,7 @@ import dataclasses
 from typing import Any
 
 from mixcore.base.criteria import Criteria
-from mixcore.base.estimator import Solution
+from mixcore.base.fit import Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.kinds import Guess
@@ -23,11 +23,9 @@ from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.registry import DISCRETE, FAMILIES
-from mixcore.io.findings import CHECK, Findings, Remark
+from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
-from mixcore.models.auto.composite import ColumnTransform, Composite, TableTransform
-from mixcore.models.auto.estimator import Grouping
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.model import CopulaModel
@@ -39,8 +37,9 @@ from mixcore.models.mdgmm.network import Network
 from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.run import Run
+from mixcore.storage import layouts
+from mixcore.storage.composite import ColumnTransform, Composite, TableTransform
 from mixcore.storage.values import Record
-from mixcore.utils.text import quoted
 
 
 def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed: str) -> Record:
@@ -60,26 +59,13 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
     )
 
 
-def _mixture(schema: Schema, discrete: Any, **parts: Any) -> Mixture:
-    """Format 1 holds only the discrete columns' probabilities and rates."""
-    return Mixture(
-        schema, discrete=Independent.of(schema, *discrete) if isinstance(discrete, tuple) else discrete, **parts
-    )
-
-
-def _findings(settings: dict, notes: list[str], doubts: list[str], sheets: list[str], suspect_codes: dict) -> Findings:
-    """Formats 1 and 2 hold the remarks as bare sentences, and the suspected codes apart from them."""
-    findings = Findings(settings, [Remark(text) for text in notes], sheets)
-    for text in doubts:
-        name = next((name for name in suspect_codes if text.startswith(f"Column {quoted(name)} ")), None)
-        change = {"missing": {name: suspect_codes[name]}} if name else {}
-        findings.remarks.append(Remark(text, CHECK, name, "Treat as missing", change))
-    return findings
-
-
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
 _MARGIN = "column name fitted n_parameters"
-_MIXTURE = record("mixture", Mixture, "schema weights continuous discrete ids equal_weights outliers")
+_LAID_OUT: dict[str, Any] = {
+    "demmd": (layouts.demmd_parts, layouts.build_demmd),
+    "auto": (layouts.auto_parts, layouts.build_auto),
+}
+_SEARCH_STATE = "source n_iterations tolerance structure responsibilities"
 _COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points shapes"
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
@@ -99,12 +85,12 @@ RECORDS = (
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
     *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
-    *(record(own.name, own, "columns", **own.parameters) for own in DISCRETE.values()),
+    *(record(kind.name, kind, "columns", **kind.parameters) for kind in DISCRETE.values()),
     record("independent", Independent, "parts"),
     Record("discrete", tuple, None, lambda probabilities, rates, natural: (probabilities, rates)),
     record("noise", Noise, "weight lows widths"),
     record("trimmed", Trimmed, "threshold gain"),
-    dataclasses.replace(_MIXTURE, build=_mixture),
+    Record("mixture", Mixture, layouts.mixture_parts, layouts.build_mixture),
     record("transform", Transform, "curve origin width power first last"),
     record("discrete margin", DiscreteMargin, _MARGIN),
     record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor"),
@@ -124,18 +110,22 @@ RECORDS = (
     record("network", Network, "schema name layers links n_points"),
     record("warp", ColumnTransform, "pole width centre scale", line="column_index"),
     record("view", TableTransform, "schema", warps="transforms"),
-    record("composite", Composite, "inner classes", view="table_transform"),
+    record("composite", Composite, "inner", classes="owners", view="table_transform"),
     record("verdict", Verdict, "n_components runner_up strength headline reasons evidence"),
-    record("grouping", Grouping, "solution verdict description source"),
+    record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy"),
-    record("solution", Solution, "model criteria labels converged notes"),
+    record("solution", Fit, "model criteria labels converged notes", unsaved=_SEARCH_STATE),
     *(
-        Record(spec.saved_as, spec.estimator, spec.estimator.saved_state, spec.estimator.from_saved_state)
-        for spec in MODELS.values()
+        Record(
+            spec.saved_as,
+            spec.estimator,
+            *_LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state)),
+        )
+        for key, spec in MODELS.items()
     ),
     record("file", File, "name content token"),
     record("read options", ReadOptions, _READ_OPTIONS),
-    Record("findings", tuple, None, _findings),
+    Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
     record("reader findings", Findings, _FINDINGS),
     record("reading", Reading, "table original findings left_out"),

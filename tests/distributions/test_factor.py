@@ -12,6 +12,7 @@ from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.priors import ClassPrior
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import converge
 from mixcore.models.em.engine import Engine, ModelConstraints
@@ -31,7 +32,7 @@ def problem(family, diagonal, n_factors, missing, n_classes=2):
     if family == "sal":
         continuous = continuous.replace(skews=rng.normal(0, 0.3, (n_classes, 7)))
     weights = np.full(n_classes, 1 / n_classes)
-    return encoded, Mixture(encoded.schema, weights, continuous, Independent(()), np.arange(n_classes))
+    return encoded, Mixture(encoded.schema, ClassPrior(weights), continuous, Independent(()), np.arange(n_classes))
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])

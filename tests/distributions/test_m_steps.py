@@ -120,7 +120,7 @@ def test_sal_sums_with_missing_cells_give_the_gradient_of_the_observed_likelihoo
     table = with_missing_cells(design.sample(40, 1)[0], 0.4, 2)
     mixture = true_mixture(design)
     engine = Engine(mixture.schema, mixture.schema.encode(table)[0], ModelConstraints(False))
-    distribution, statistics = mixture.continuous, engine.continuous_statistics(engine.e_step(mixture).statistics)
+    distribution, statistics = mixture.continuous, engine.e_step(mixture).statistics[:, 1:]
     precision, size = distribution.scales.precisions[0], distribution.sizes(statistics)[0]
 
     def slope(name, direction):

@@ -33,6 +33,7 @@ class ContinuousDistribution(Classwise, ABC):
     shape_parameters: ClassVar[dict[str, str]] = {}
     moment_names: ClassVar[tuple[str, str]] = ("centre", "scale")
     is_exponential_family: ClassVar[bool] = False  # then `natural` gives its log density
+    has_heavy_tails: ClassVar[bool] = False  # whether far rows get less weight, and need no class of their own
     is_expensive: ClassVar[bool] = False  # whether its density takes several times as long as a Gaussian one
     # Whether DEM-MD anneals the E-step and repeats it between the two halves of the M-step.
     needs_annealing: ClassVar[bool] = False

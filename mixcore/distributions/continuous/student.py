@@ -21,6 +21,7 @@ class Student(ContinuousDistribution):
     """f(x) ∝ (1 + δ/ν)^(−(ν + g)/2). Its statistics end with Σ r and Σ r·E[u − ln u − 1]."""
 
     name, words = "Student", "heavy tails"
+    has_heavy_tails = True
     saved_fields: ClassVar = {"degrees": "degrees"}
     shape_parameters: ClassVar = {"degrees of freedom": "degrees"}
 

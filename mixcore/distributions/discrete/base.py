@@ -28,8 +28,9 @@ class DiscreteDistribution(Classwise, ABC):
     kinds: ClassVar[tuple[str, ...]] = ("count",)  # of the columns that it can model
     parameters: ClassVar[dict[str, str]]  # by name in the parameter table and in saved files: the attribute
     upper_bounds: ClassVar[dict[str, float]] = {}  # by the same names
-    # Of the values of a hidden variable that its columns share. With more than one, it overrides `evaluate`.
-    node_weights: ClassVar[Floats] = np.ones(1)
+    has_extra_zeros: ClassVar[bool] = False
+    has_trait: ClassVar[bool] = False  # whether its columns share a hidden variable; then it overrides `evaluate`
+    node_weights: ClassVar[Floats] = np.ones(1)  # the probabilities of that variable's values
 
     columns: tuple[Any, ...]
 

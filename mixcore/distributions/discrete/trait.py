@@ -1,6 +1,6 @@
 """Ratings that move together within a class, through one hidden trait or response style."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -30,7 +30,7 @@ class Trait(Ordered):
     words = "answers that rise and fall together within a class, with one hidden trait"
     kinds: ClassVar = ("ordinal", "binary")
     parameters: ClassVar = {"probability": "probabilities", "loading": "loadings"}
-    node_weights: ClassVar = NODE_WEIGHTS
+    has_trait, node_weights = True, NODE_WEIGHTS
 
     loadings: Floats  # (K, columns), the same in each class
 
@@ -61,6 +61,15 @@ class Trait(Ordered):
             is_better = layout.by_column(statistics * np.log(leaning / shares)).sum(axis=axes, keepdims=True) > 0
             shares = np.where(is_better[..., owners], leaning, shares)
         return cls(layout.columns, shares[:, middle], loadings + np.where(is_better, steps, 0)[0])
+
+    def with_correlations(self, correlations: Sequence[float]) -> Self:
+        """With each loading started from its column's correlation ρ with the trait: ρ / (deviation·(1 − ρ²))."""
+        loadings = []
+        for correlation, shares in zip(np.clip(correlations, -0.9, 0.9), self.by_column(), strict=True):
+            levels = np.arange(shares.shape[1])
+            deviation = np.sqrt(np.mean(shares @ levels**2 - (shares @ levels) ** 2) + 0.05)
+            loadings.append(correlation / (deviation * (1 - correlation**2)))
+        return self.replace(loadings=np.tile(loadings, (len(self.loadings), 1)))
 
     def _at_nodes(self, layout: IndicatorLayout) -> Floats:
         """The levels' probabilities (K, nodes, F)."""

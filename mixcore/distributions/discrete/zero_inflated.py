@@ -30,6 +30,7 @@ class ZeroInflatedPoisson(DiscreteDistribution):
     words = "counts at a steady rate, with extra zeros (zero-inflated Poisson)"
     parameters: ClassVar = {"rate": "rates", "extra zeros": "extra_zeros"}
     upper_bounds: ClassVar = {"extra zeros": 1.0}
+    has_extra_zeros = True
 
     rates: Floats  # (K, columns), λ
     extra_zeros: Floats  # (K, columns), π
@@ -60,6 +61,7 @@ class ZeroInflatedNegativeBinomial(DiscreteDistribution):
     words = "counts whose rate varies, with extra zeros (zero-inflated negative binomial)"
     parameters: ClassVar = {"rate": "rates", "size": "sizes", "extra zeros": "extra_zeros"}
     upper_bounds: ClassVar = {"size": MAX_SIZE, "extra zeros": 1.0}
+    has_extra_zeros = True
 
     rates: Floats  # (K, columns), λ
     sizes: Floats  # (K, columns), s

@@ -93,7 +93,11 @@ class AdaptedMixture(ModelDefaults):
     reasons: dict[Hashable, str]  # for each column's margin
 
     def __len__(self) -> int:
-        return len(self.active.mixture)
+        return len(self.classes)
+
+    @property
+    def classes(self) -> Mixture:
+        return self.active.mixture
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -101,11 +105,11 @@ class AdaptedMixture(ModelDefaults):
 
     @property
     def weights(self) -> Floats:
-        return self.active.mixture.weights
+        return self.classes.weights
 
     @property
     def ids(self) -> Ints:
-        return self.active.mixture.ids
+        return self.classes.ids
 
     @property
     def n_parameters(self) -> int:
@@ -113,11 +117,11 @@ class AdaptedMixture(ModelDefaults):
 
     @property
     def n_own_parameters(self) -> float:
-        return self.active.mixture.n_own_parameters
+        return self.classes.n_own_parameters
 
     @property
     def is_trimmed(self) -> bool:
-        return self.active.mixture.is_trimmed
+        return self.classes.is_trimmed
 
     @property
     def point_masses(self) -> frozenset[Hashable]:
@@ -126,8 +130,8 @@ class AdaptedMixture(ModelDefaults):
     def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]
 
-    def with_mixture(self, mixture: Mixture) -> Self:
-        return replace(self, active=Part(self.active.margins, mixture))
+    def with_classes(self, classes: Mixture) -> Self:
+        return replace(self, active=Part(self.active.margins, classes))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.active.score(self.schema, rows)
@@ -137,12 +141,12 @@ class AdaptedMixture(ModelDefaults):
         return self.active.score(self.schema, rows)[1], {}
 
     def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
-        return self.active.mixture.class_maps(self.active.forward(self.schema, rows)[0], n_axes)
+        return self.classes.class_maps(self.active.forward(self.schema, rows)[0], n_axes)
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
-        if self.active.mixture.outliers is None:
+        if self.classes.outliers is None:
             return np.zeros(len(rows))
-        return self.active.mixture.outlier_probabilities(self.active.forward(self.schema, rows)[0])
+        return self.classes.outlier_probabilities(self.active.forward(self.schema, rows)[0])
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         cells, labels = self.active.sample(n_rows, rng)

@@ -139,7 +139,7 @@ class MeasurementMargin(Margin):
 
     def describe(self) -> str:
         words = MEASUREMENT_WORDS[self.name.removesuffix(WITH_MASS)]
-        if self.transform.curve != "plain":
+        if not self.transform.is_identity:
             words += f": {self.transform.formula()}"
         if self.masses:
             words += f", with a share of its own for exactly {' and '.join(f'{mass:.6g}' for mass in self.masses)}"
@@ -154,7 +154,7 @@ class MeasurementMargin(Margin):
         return bool(self.masses) and not self.step
 
     def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
-        if self.transform.curve == "plain":
+        if self.transform.is_identity:
             return parameter, self.transform
         if is_centre:
             return "median" if parameter == "mean" else parameter, self.transform

@@ -18,6 +18,8 @@ class Curve(NamedTuple):
     value: Callable[[Any, Any], Any]
     slope: Callable[[Any, Any], Any]
     inverse: Callable[[Any, Any], Any]
+    is_bounded: bool = False  # whether it is defined only for 0 < u < 1
+    shortens_tails: bool = False  # on both sides
 
 
 CURVES = {
@@ -27,11 +29,16 @@ CURVES = {
         lambda u, power: np.exp((power - 1) * np.log(u)),
         lambda y, power: np.exp(np.log1p(power * y) / power),
     ),
-    "logit": Curve(lambda u, _: logit(u), lambda u, _: 1 / (u * (1 - u)), lambda y, _: expit(y)),
+    "logit": Curve(lambda u, _: logit(u), lambda u, _: 1 / (u * (1 - u)), lambda y, _: expit(y), is_bounded=True),
     "probit": Curve(
-        lambda u, _: ndtri(u), lambda u, _: np.sqrt(2 * np.pi) * np.exp(ndtri(u) ** 2 / 2), lambda y, _: ndtr(y)
+        lambda u, _: ndtri(u),
+        lambda u, _: np.sqrt(2 * np.pi) * np.exp(ndtri(u) ** 2 / 2),
+        lambda y, _: ndtr(y),
+        is_bounded=True,
     ),
-    "asinh": Curve(lambda u, _: np.arcsinh(u), lambda u, _: 1 / np.hypot(1, u), lambda y, _: np.sinh(y)),
+    "asinh": Curve(
+        lambda u, _: np.arcsinh(u), lambda u, _: 1 / np.hypot(1, u), lambda y, _: np.sinh(y), shortens_tails=True
+    ),
 }
 
 
@@ -49,6 +56,10 @@ class Transform:
     power: Any = 0.0
     first: Any = -1e150
     last: Any = 1e150
+
+    @property
+    def is_identity(self) -> bool:
+        return self == Transform()
 
     @classmethod
     def stack(cls, transforms: Sequence[Self]) -> Self:
@@ -91,11 +102,9 @@ class Transform:
         """Up to a change of units."""
         start, end = f"{self.origin:.4g}", f"{self.origin + self.width:.4g}"
         shifted = "x" if not self.origin else f"x − {start}" if self.origin > 0 else f"x + {start[1:]}"
-        if self.curve in ("logit", "probit"):
+        if CURVES[self.curve].is_bounded:
             return f"the {self.curve} between {start} and {end}"
-        if self.curve == "asinh":
-            return f"asinh(({shifted}) / {self.width:.4g})"
-        if self.curve == "plain":
-            return "x"
+        if CURVES[self.curve].shortens_tails:
+            return f"{self.curve}(({shifted}) / {self.width:.4g})"
         distance = shifted if self.width > 0 else f"{start} − x"
         return f"({distance})^{self.power:.3g}".replace("(x)", "x") if self.power else f"ln({distance})"

@@ -1,45 +1,30 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
-import copy
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.estimator import Solution
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.auto.candidates import Candidate, Field
+from mixcore.models.auto.candidates import Candidate, CandidateSet
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.verdict import Verdict, candidate_table, describe, evidence_table, give_verdict
-from mixcore.models.em.adaptive.search import BRIEF
-from mixcore.models.em.adaptive.solving import FINAL_ITERATIONS, AdaptiveFit, search_size
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
-from mixcore.models.em.ladder import ladder_text
+from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.options import AUTO
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
-SEARCH_ROWS = 1500
 
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """One of the results that a fit offers."""
-
-    solution: Solution
-    verdict: Verdict
-    description: str
-    source: str  # the move that led to it
-
-
-class AutoMixture(EMEstimator):
+class AutoMixture(LadderEstimator):
     """Run adaptive DEM-MD, and recommend one K and one model, with how sure that is.
 
     Parameters
@@ -69,14 +54,11 @@ class AutoMixture(EMEstimator):
         The recommended model in words.
     """
 
-    saved_attributes: ClassVar = EMEstimator.saved_attributes | {
-        "verdict": "verdict_",
+    saved_attributes: ClassVar = LadderEstimator.saved_attributes | {
+        "verdicts": "_verdicts",
         "candidates": "candidates_",
-        "description": "description_",
         "by_size": "_by_size",
-        "rungs": "_rungs",
         "shortlist": "_shortlist",
-        "n_components_competition": "n_components_competition_",
     }
     covariance, regularize = AUTO, True
 
@@ -97,13 +79,6 @@ class AutoMixture(EMEstimator):
         self.kinds = kinds
         self.random_state = random_state
 
-    @classmethod
-    def from_saved_state(cls, settings: dict[str, Any], solution: Solution, **state: Any) -> Self:
-        """A file of format 1 holds one grouping."""
-        only = Grouping(solution, state["verdict"], state["description"], "screening")
-        added = {"rungs": {len(solution.model.weights): only}, "shortlist": [only], "n_components_competition": None}
-        return super().from_saved_state(settings, solution, **{"specification": None, **added, **state})
-
     @property
     def evidence_(self) -> pd.DataFrame:
         return self.verdict_.evidence
@@ -111,35 +86,11 @@ class AutoMixture(EMEstimator):
     @property
     def shortlist_(self) -> list[Self]:
         check_is_fitted(self)
-        return [self._with(grouping) for grouping in self._shortlist]
+        return [self._with(fit) for fit in self._shortlist]
 
-    @property
-    def ladder_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        lines = []
-        for size, own in self._rungs.items():
-            solution = self.solution_ if size == self.n_components_ else own.solution
-            values = {
-                name: getattr(solution.criteria, name) for name in ("log_likelihood", "n_parameters", "bic", "icl")
-            }
-            marks = {"competition_stop": size == self.n_components_competition_, "selected": solution is self.solution_}
-            lines.append(
-                {"n_components": size, **values, "source": own.source, "converged": solution.converged, **marks}
-            )
-        return pd.DataFrame(lines)
-
-    def with_components(self, n_components: int) -> Self:
-        """A fitted copy whose result is the best candidate with this K."""
-        check_is_fitted(self)
-        if n_components not in self._rungs:
-            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
-        return self._with(self._rungs[n_components])
-
-    def _with(self, grouping: Grouping) -> Self:
-        other = copy.copy(self)
-        other.verdict_, other.description_ = grouping.verdict, grouping.description
-        other._adopt(grouping.solution)
-        return other
+    def _adopt(self, solution: Fit) -> None:
+        super()._adopt(solution)
+        self.verdict_, self.description_ = self._verdicts[solution]
 
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's class under the best model of every K, in a column for each K."""
@@ -151,9 +102,6 @@ class AutoMixture(EMEstimator):
     def verdict(self) -> Verdict:
         return self.verdict_
 
-    def ladder(self) -> pd.DataFrame:
-        return self.ladder_
-
     def shortlist(self) -> list[Self]:
         return self.shortlist_
 
@@ -161,10 +109,9 @@ class AutoMixture(EMEstimator):
         return self._by_size | {self.n_components_: self.solution_.model}
 
     def selection_code(self) -> str:
-        places = [place for place, own in enumerate(self._shortlist) if own.solution is self.solution_]
-        if not places:
-            return f".with_components({self.n_components_})"
-        return f".shortlist_[{places[0]}]" if places[0] else ""
+        if self.solution_ not in self._shortlist:
+            return super().selection_code()
+        return f".shortlist_[{place}]" if (place := self._shortlist.index(self.solution_)) else ""
 
     def run_title(self) -> str:
         return f"Find K: {self.description_.partition(' whose ')[0]}" if self.is_fitted else "Find K"
@@ -174,7 +121,7 @@ class AutoMixture(EMEstimator):
 
     def method(self) -> str:
         margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
-        is_answer = self.n_components is None and self.solution_ is self._shortlist[0].solution
+        is_answer = self.n_components is None and self.solution_ is self._shortlist[0]
         choice = (
             "was chosen by a rule that weighs ICL, the separation of the classes and their agreement between starts, "
             f"which rated the evidence as {self.verdict_.strength}"
@@ -187,14 +134,12 @@ class AutoMixture(EMEstimator):
         )
 
     def describe(self) -> str:
-        others = ", ".join(
-            f"K = {len(own.solution.model.weights)}" for own in self._shortlist if own.solution is not self.solution_
-        )
+        others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
         ending = f"\nAlso on the shortlist: {others}." if others else ""
-        return f"{super().describe()}\n\nThe ladder:\n{ladder_text(self.ladder_)}\n\n{self.verdict_}{ending}"
+        return f"{super().describe()}\n\nThe ladder:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
-        distances = 4 * min(n_rows, SEARCH_ROWS) ** 2
+        distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2
         return distances + self._n_em_numbers(
             schema, n_rows, min(max(self.n_components or 1, self.max_components), n_rows)
         )
@@ -205,77 +150,68 @@ class AutoMixture(EMEstimator):
         if self.n_components is not None:
             check_whole_number("n_components", self.n_components, 1)
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
-        families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
-        fit = AdaptiveFit(encoded, families[0], self.margins, self.constraints_for(encoded), progress)
-        field, stop = self._gather(fit, families, rng)
-        judgement = Judgement(field, is_thorough=True)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        candidates, stop = self._gather(encoded, rng, progress)
+        judgement = Judgement(candidates, is_thorough=True)
         chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
         if chosen is None:
             raise InputError(f"No model kept {self.n_components} classes apart on this table. Ask for fewer.")
         shortlist = judgement.shortlist(chosen)
-        evidence = evidence_table(judgement, {chosen.size: field.stability(chosen)} if chosen.size > 1 else {})
+        evidence = evidence_table(judgement, {chosen.size: candidates.stability(chosen)} if chosen.size > 1 else {})
 
-        groupings = {}
-        shown = replace(chosen, rung=self._come_to_rest(judgement, chosen))
-        fitters = {name: replace(fit, family=name).on_all_rows() for name in families}
-        for own in dict.fromkeys([*shortlist, *judgement.by_size.values()]):
-            n_iterations = FINAL_ITERATIONS if own is chosen else 6 if own in shortlist else 0
-            rung = fit.carried(field.ladder, (shown if own is chosen else own).rung, fitters[own.family], n_iterations)
-            notes = self._class_warnings(encoded, rung.mixture, rung.labels) + self._search_warnings(
-                encoded, judgement, own
-            )
-            solution = Solution(rung.mixture, rung.criteria, rung.labels, rung.converged, tuple(notes))
-            groupings[own] = Grouping(solution, give_verdict(judgement, own, evidence), describe(own), rung.source)
-        result = groupings[chosen]
-        progress.report(
-            "result", result.solution.model, result.solution.criteria.log_likelihood, verdict=result.verdict
-        )
+        shown, whole = self._come_to_rest(judgement, chosen), candidates.fitter.on_all_rows()
+        fits, verdicts = dict[Candidate, Fit](), dict[Fit, tuple[Verdict, str]]()
+        for candidate in dict.fromkeys([*shortlist, *judgement.by_size.values()]):
+            if candidate is chosen:
+                fit = whole.carry(shown, VERDICT.n_final_iterations)
+            else:
+                fit = whole.carry(candidate.fit, VERDICT.n_brief_iterations * (candidate in shortlist), "start")
+            notes = self._class_warnings(encoded, fit.model, fit.labels)
+            fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
+            verdicts[fits[candidate]] = give_verdict(judgement, candidate, evidence), describe(candidate)
+        result = fits[chosen]
+        progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[result][0])
 
-        self.constraints_, self.n_components_competition_ = fit.constraints, stop
-        self.verdict_, self.description_, self.candidates_ = (
-            result.verdict,
-            result.description,
-            candidate_table(judgement),
-        )
-        self._rungs = {size: groupings[own] for size, own in judgement.by_size.items()}
-        self._by_size = {size: own.solution.model for size, own in self._rungs.items()}
-        self._shortlist = [groupings[own] for own in shortlist]
-        return result.solution
+        self.constraints_, self.n_components_competition_ = self.constraints_for(encoded), stop
+        self._verdicts, self.candidates_ = verdicts, candidate_table(judgement)
+        self._rungs = {size: fits[candidate] for size, candidate in judgement.by_size.items()}
+        self._by_size = {size: fit.model for size, fit in self._rungs.items()}
+        self._shortlist = [fits[candidate] for candidate in shortlist]
+        return result
 
-    def _gather(self, fit: AdaptiveFit, families: tuple[str, ...], rng: np.random.Generator) -> tuple[Field, int]:
+    def _gather(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[CandidateSet, int]:
         """The candidates, and the K at which the competition stopped."""
-        rows, asked = fit.encoded.rows, self.n_components or 1
+        rows, asked = encoded.rows, self.n_components or 1
+        families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
         check_enough_rows(asked, rows)
-        sample = rows.sample(max(search_size(fit.encoded, SEARCH_ROWS), 20 * asked), rng)
+        sample = rows.sample(max(VERDICT.sample_size(encoded), 20 * asked), rng)
         top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
-        ladder = fit.ladder(sample, top, "bic", rng, BRIEF)
-        stop = ladder.search()
-        field = Field(ladder, families, top, rng)
-        if fit.progress.is_watched:
-            early, best = Judgement(field, is_thorough=False), ladder.best()
+        fitter = self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress)
+        ladder = Ladder(fitter, top)
+        stop, best = ladder.search(), ladder.best()
+        candidates = CandidateSet(fitter, ladder, families)
+        if progress.is_watched:
+            early = Judgement(candidates, is_thorough=False)
             so_far = give_verdict(early, early.answer, evidence_table(early, {}), is_final=False)
-            log_likelihood = best.criteria.log_likelihood * rows.total / sample.total
-            fit.progress.heartbeat("weighing", best.mixture, log_likelihood, so_far)
-        field.add_without_strays()
-        field.add_rivals(sorted({*range(2, min(len(ladder.best().mixture) + 1, top) + 1), asked} - {1}))
-        return field, stop
+            progress.heartbeat("weighing", best.model, best.criteria.log_likelihood * rows.total / sample.total, so_far)
+        candidates.add_without_strays()
+        candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), asked} - {1}))
+        return candidates, stop
 
     @staticmethod
-    def _come_to_rest(judgement: Judgement, chosen: Candidate) -> Any:
-        """Show the way from the ladder's best rung to the chosen one, and return that with the ids that it is given."""
-        ladder = judgement.field.ladder
-        for size in range(len(ladder.best().mixture) - 1, chosen.size, -1):
+    def _come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
+        """Show the way from the ladder's best rung to the chosen fit, and return that with the ids that it is given."""
+        fitter, best = judgement.candidates.fitter, judgement.candidates.best_rung
+        for size in range(best.size - 1, chosen.size, -1):
             if size in judgement.by_size:
-                ladder.show(judgement.by_size[size].rung, "join")
-        change = np.sign(chosen.size - len(ladder.best().mixture))
-        return ladder.show(chosen.rung, ("polishing", "split", "join")[change])
+                fitter.show(judgement.by_size[size].fit, "join")
+        return fitter.show(chosen.fit, ("polishing", "split", "join")[np.sign(chosen.size - best.size)])
 
     def _search_warnings(self, encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:
-        notes, n_searched = [], judgement.field.rows.total
-        if len(judgement.field.rows) < len(encoded.rows) and encoded.rows.total > 10 * n_searched:
+        notes, sample = [], judgement.candidates.rows
+        if len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
             notes.append(
-                f"K was chosen on a sample of {n_searched:,.0f} rows, which can miss a group of under 1% of them."
+                f"K was chosen on a sample of {sample.total:,.0f} rows, which can miss a group of under 1% of them."
             )
         if candidate is judgement.answer and candidate.size == self.max_components > 1:
             notes.append(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixcore.models.auto.candidates import Candidate, Field
+from mixcore.models.auto.candidates import Candidate, CandidateSet
 
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
 LARGE_GAIN = 1.0  # in BIC, for each row. Where no model gains as much, differences in fit count for less
@@ -29,46 +29,65 @@ class Measures(NamedTuple):
     agreement: float  # with the candidates of its K that came by other routes; NaN if there are none
 
 
-def score(own: Measures) -> float:
-    return own.fit + 0.5 * (own.silhouette + np.nan_to_num(own.agreement)) - 0.75 * max(0.0, APART - own.separation)
+def score(measures: Measures) -> float:
+    return (
+        measures.fit
+        + 0.5 * (measures.silhouette + np.nan_to_num(measures.agreement))
+        - 0.75 * max(0.0, APART - measures.separation)
+    )
 
 
 class Judgement:
     """The rule on the candidates so far. A `thorough` one also tries the other families, and polishes its answer."""
 
-    def __init__(self, field: Field, is_thorough: bool) -> None:
-        self.field = field
-        single = min((own for own in field.candidates if own.size == 1), key=lambda own: own.bic)
-        large_gain = LARGE_GAIN * field.rows.total
-        is_plain = any(
-            own.is_sound and own.separation >= APART and single.icl - own.icl > large_gain for own in field.candidates
+    def __init__(self, candidates: CandidateSet, is_thorough: bool) -> None:
+        self.candidates = candidates
+        single = min(
+            (candidate for candidate in candidates if candidate.size == 1), key=lambda candidate: candidate.bic
         )
-        self.single = field.in_best_family(single) if is_thorough and not is_plain else single
-        # One population may have a few far rows in classes of their own.
-        self.single_bic = min([self.single.bic, *(own.bic for own in field.candidates if own.n_groups <= 1)])
-        self._several = [own for own in field.candidates if own.size > 1]
+        large_gain = LARGE_GAIN * candidates.rows.total
+        is_plain = any(
+            candidate.is_sound and candidate.separation >= APART and single.icl - candidate.icl > large_gain
+            for candidate in candidates
+        )
+        self.single = candidates.in_best_family(single) if is_thorough and not is_plain else single
+        # One population may have a few far rows in classes of their candidate.
+        self.single_bic = min(
+            [self.single.bic, *(candidate.bic for candidate in candidates if candidate.n_groups <= 1)]
+        )
+        self._several = [candidate for candidate in candidates if candidate.size > 1]
         self._largest_gain = max([large_gain, *map(self.gain, self._several)])
-        self.measures = {own: self._measure(own) for own in self._several}
+        self.measures = {candidate: self._measure(candidate) for candidate in self._several}
         self.ranking = sorted(
-            self._several, key=lambda own: (not own.is_sound, self.is_vetoed(own), -round(score(self.measures[own]), 6))
+            self._several,
+            key=lambda candidate: (
+                not candidate.is_sound,
+                self.is_vetoed(candidate),
+                -round(score(self.measures[candidate]), 6),
+            ),
         )
         self._tried = list(self.ranking)
         if is_thorough and self.ranking:
-            self._improve_leader(field.in_best_family)
-            self._improve_leader(field.polished)
+            self._improve_leader(candidates.in_best_family)
+            self._improve_leader(candidates.polished)
             if not any(map(self._shows_groups, self._tried)):  # the one population was allowed every family too
-                self._tried.append(field.in_best_family(min(self.ranking, key=lambda own: (not own.is_sound, own.icl))))
+                self._tried.append(
+                    candidates.in_best_family(
+                        min(self.ranking, key=lambda candidate: (not candidate.is_sound, candidate.icl))
+                    )
+                )
         self.has_groups = any(map(self._shows_groups, self._tried))
         self.answer = self.ranking[0] if self.has_groups else self.single
 
-    def is_vetoed(self, own: Candidate) -> bool:
+    def is_vetoed(self, candidate: Candidate) -> bool:
         """Groups that nobody could mistake are not joined, however much further apart others lie. And a class is not
         added if the same route did clearly better without it."""
         sound = [other for other in self._several if other.is_sound]
         parted = [other for other in sound if other.least_separation >= UNMISTAKABLE]
-        is_coarse = bool(parted) and own.size < min(parted, key=lambda other: other.icl).size
+        is_coarse = bool(parted) and candidate.size < min(parted, key=lambda other: other.icl).size
         is_needless = any(
-            other.route == own.route and other.size < own.size and other.icl < own.icl - NEEDLESS for other in sound
+            other.route == candidate.route and other.size < candidate.size and other.icl < candidate.icl - NEEDLESS
+            for other in sound
         )
         return is_coarse or is_needless
 
@@ -83,13 +102,15 @@ class Judgement:
     @property
     def best_fitting(self) -> Candidate:
         """Of all with several classes."""
-        return min(self._tried, key=lambda own: (not own.is_sound, own.bic))
+        return min(self._tried, key=lambda candidate: (not candidate.is_sound, candidate.bic))
 
-    def _measure(self, own: Candidate) -> Measures:
-        others = [other for other in self._several if other.size == own.size and other.route != own.route]
-        agreement = float(np.mean([self.field.agreement(own, other) for other in others])) if others else np.nan
-        fit = max(self.single_bic - own.icl, 0) / self._largest_gain
-        return Measures(fit, own.separation, own.silhouette, agreement)
+    def _measure(self, candidate: Candidate) -> Measures:
+        others = [other for other in self._several if other.size == candidate.size and other.route != candidate.route]
+        agreement = (
+            float(np.mean([self.candidates.agreement(candidate, other) for other in others])) if others else np.nan
+        )
+        fit = max(self.single_bic - candidate.icl, 0) / self._largest_gain
+        return Measures(fit, candidate.separation, candidate.silhouette, agreement)
 
     def gain(self, candidate: Candidate) -> float:
         """In BIC, over one population."""
@@ -105,7 +126,7 @@ class Judgement:
     @cached_property
     def by_size(self) -> dict[int, Candidate]:
         """The best candidate at each K."""
-        return dict(sorted({own.size: own for own in [*reversed(self.ranking), self.single]}.items()))
+        return dict(sorted({candidate.size: candidate for candidate in [*reversed(self.ranking), self.single]}.items()))
 
     def shortlist(self, first: Candidate) -> list[Candidate]:
         """Different groupings, from the best down. Where there is plainly one population, there are no others."""
@@ -114,16 +135,22 @@ class Judgement:
             listed.append(self.answer)
         if self.answer.size == 1 and self.strength(self.answer) == "strong":
             return listed
-        sound = [own for own in self.ranking if own.is_sound]
+        sound = [candidate for candidate in self.ranking if candidate.is_sound]
         # The most compact grouping comes second: it is the likeliest to be right where the models are wrong.
-        compact = sorted(sound, key=lambda own: -round(score(self.measures[own]._replace(fit=0, separation=APART)), 6))
+        compact = sorted(
+            sound, key=lambda candidate: -round(score(self.measures[candidate]._replace(fit=0, separation=APART)), 6)
+        )
         for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
-            new = (own for own in order if all(self.field.agreement(own, other) < DIFFERENT for other in listed))
+            new = (
+                candidate
+                for candidate in order
+                if all(self.candidates.agreement(candidate, other) < DIFFERENT for other in listed)
+            )
             listed += islice(new, 1)
         return listed[:N_LISTED]
 
     def strength(self, candidate: Candidate) -> str:
-        n_rows = self.field.rows.total
+        n_rows = self.candidates.rows.total
         if candidate is not self.answer or n_rows < 30 or not self.ranking:
             return "weak"
         if candidate.size == 1:

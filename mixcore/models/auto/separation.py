@@ -18,7 +18,7 @@ class Separation(NamedTuple):
     least: float
 
 
-class Space:
+class PointCloud:
     """The rows as points: ordered columns on their fitted scales, and indicators of levels and of point masses."""
 
     def __init__(self, numbers: Floats, variances: Floats, levels: Floats, masses: Floats, weights: Floats) -> None:

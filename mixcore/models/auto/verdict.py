@@ -31,7 +31,7 @@ class Verdict:
 
 
 def describe(candidate: Candidate) -> str:
-    continuous = candidate.rung.mixture.active.mixture.continuous
+    continuous = candidate.fit.model.classes.continuous
     if continuous is None:
         return "latent class model" if candidate.size > 1 else "single class"
     if candidate.size == 1:
@@ -43,7 +43,7 @@ def give_verdict(judgement: Judgement, candidate: Candidate, evidence: pd.DataFr
     """On this candidate, which need not be the answer."""
     size, answer = candidate.size, judgement.answer
     strength = judgement.strength(candidate) if is_final else "weak"
-    others = [own.size for own in (answer, *judgement.shortlist(answer), *judgement.ranking) if own.size != size]
+    others = [other.size for other in (answer, *judgement.shortlist(answer), *judgement.ranking) if other.size != size]
     if candidate is not answer:
         found = (
             "no clear groups"
@@ -68,7 +68,7 @@ def _for_one(judgement: Judgement) -> list[str]:
     if not judgement.ranking:
         return ["No model with more than one class was tried or could be fitted."]
     best = judgement.best_fitting
-    gain, n_rows = judgement.gain(best), judgement.field.rows.total
+    gain, n_rows = judgement.gain(best), judgement.candidates.rows.total
     if not best.is_sound:
         reasons = ["No model with several classes had enough rows in each to call it a group."]
     elif gain <= CLEAR_GAIN:
@@ -107,7 +107,7 @@ def _for_several(judgement: Judgement, candidate: Candidate) -> list[str]:
             f"Searches from other starts find {found} classes at K = {size} (agreement {agreement:.2f} of 1)."
         )
     finest = judgement.best_fitting
-    if judgement.field.rows.total < 30:
+    if judgement.candidates.rows.total < 30:
         reasons.append("With so few rows, any K is a guess.")
     elif gain <= CLEAR_GAIN < judgement.gain(finest) and candidate is judgement.answer:
         reasons.append(f"Only another grouping, into {finest.size}, fits better than one population. This is clearer.")
@@ -123,13 +123,22 @@ def _for_several(judgement: Judgement, candidate: Candidate) -> list[str]:
 
 def evidence_table(judgement: Judgement, stabilities: dict[int, float]) -> pd.DataFrame:
     """A line for each K, on its best candidate. A vote is a route and a family whose own BIC is best there."""
-    everyone = sorted([*judgement.ranking, judgement.single], key=lambda own: -own.bic)
-    favourites = {(own.family, own.route): own.size for own in everyone if own.is_sound}
+    everyone = sorted([*judgement.ranking, judgement.single], key=lambda candidate: -candidate.bic)
+    favourites = {
+        (candidate.fit.structure.family, candidate.route): candidate.size
+        for candidate in everyone
+        if candidate.is_sound
+    }
     lines = []
-    for size, own in judgement.by_size.items():
+    for size, candidate in judgement.by_size.items():
         voters = [family for (family, _), favourite in favourites.items() if favourite == size]
-        measures = judgement.measures.get(own, Measures(*[np.nan] * 4))
-        line = {"n_components": size, "bic": own.bic, "icl": own.icl, "score": score(measures)} | measures._asdict()
+        measures = judgement.measures.get(candidate, Measures(*[np.nan] * 4))
+        line = {
+            "n_components": size,
+            "bic": candidate.bic,
+            "icl": candidate.icl,
+            "score": score(measures),
+        } | measures._asdict()
         line["stability"] = stabilities.get(size, np.nan)
         if size == 1:
             line |= dict.fromkeys(("bic", "icl"), judgement.single_bic)
@@ -139,8 +148,16 @@ def evidence_table(judgement: Judgement, stabilities: dict[int, float]) -> pd.Da
 
 def candidate_table(judgement: Judgement) -> pd.DataFrame:
     lines = [
-        (describe(own), own.size, own.route, own.bic, own.icl, *judgement.measures.get(own, [np.nan] * 4), own.is_sound)
-        for own in (judgement.single, *judgement.ranking)
+        (
+            describe(candidate),
+            candidate.size,
+            candidate.route,
+            candidate.bic,
+            candidate.icl,
+            *judgement.measures.get(candidate, [np.nan] * 4),
+            candidate.is_sound,
+        )
+        for candidate in (judgement.single, *judgement.ranking)
     ]
     names = ["model", "n_components", "start", "bic", "icl", *Measures._fields, "sound"]
     return pd.DataFrame(lines, columns=names).sort_values("bic", kind="stable", ignore_index=True)

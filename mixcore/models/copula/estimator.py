@@ -1,14 +1,15 @@
 """The CopulaMixture estimator."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import compute_criteria
-from mixcore.base.estimator import MixtureEstimator, Solution
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import overdispersed
@@ -17,7 +18,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.copula.draws import Draws, model_of
 from mixcore.models.copula.maps import ClassMap
-from mixcore.models.copula.problem import Problem, copula_of
+from mixcore.models.copula.problem import Problem
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.copula.starts import ROUGH_POINTS, Search, Trial
 from mixcore.models.copula.summary import are_stuck, enough_draws, model_warnings, summarise
@@ -120,7 +121,7 @@ class CopulaMixture(MixtureEstimator):
             raise InputError("Every fitted column is nominal, so there is no copula to map. Set a column to ordinal.")
         with single_blas_thread():
             maps = self.solution_.model.class_maps(rows)
-        return [replace(own, loadings=own.loadings.loc[order]) for own in maps]
+        return [replace(class_map, loadings=class_map.loadings.loc[order]) for class_map in maps]
 
     @property
     def margins_(self) -> pd.DataFrame:
@@ -169,14 +170,14 @@ class CopulaMixture(MixtureEstimator):
     def intervals(self) -> pd.DataFrame:
         return self.parameters()
 
-    def _adopt(self, solution: Solution) -> None:
+    def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
-        copula = copula_of(solution.model)
+        copula = solution.model.classes
         names = copula.layout.names
         order = [name for name in self.kinds_ if name in names]
-        self.correlations_ = [pd.DataFrame(own, names, names).loc[order, order] for own in copula.correlations]
+        self.correlations_ = [pd.DataFrame(matrix, names, names).loc[order, order] for matrix in copula.correlations]
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         problem, start = self._start(self._checked(encoded), rng, progress)
         shares = (
             start.responsibilities
@@ -191,7 +192,7 @@ class CopulaMixture(MixtureEstimator):
         self._posterior = model.joined([posterior]) if isinstance(model, AdaptedMixture) else posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
         collapsed = [] if problem.margins else collapsed_classes(encoded.schema, encoded.rows, labels)
-        return Solution(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
+        return Fit(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         encoded = super().encode_for_fit(X, sample_weight)
@@ -205,9 +206,9 @@ class CopulaMixture(MixtureEstimator):
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         """The draws are gone, so it has no intervals."""
-        copula, model = copula_of(snapshot.model), cast(Any, snapshot.model)
+        copula = snapshot.model.classes
         copula = copula.take(np.argsort(-copula.weights, kind="stable")).replace(n_points=_HASTY_POINTS)
-        model = model.with_mixture(cast(Any, copula)) if isinstance(model, AdaptedMixture) else copula
+        model = snapshot.model.with_classes(copula)
         self._posterior = model.parameters().assign(low=np.nan, high=np.nan, r_hat=np.nan, effective_size=np.nan)
         self.acceptance_rates_ = pd.Series(dtype=float)
         return self, model

@@ -1,13 +1,25 @@
 """Discrete margins: the interval of the latent Gaussian that each value stands for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, betaincc, gammaln, ndtr, ndtri, ndtri_exp, pdtr, pdtrc
 
+from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
+from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.discrete.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+from mixcore.distributions.registry import DISCRETE
 from mixcore.utils.arrays import Bools, Floats
 
 FAR = 1e9  # stands for infinity, so that no arithmetic on bounds gives NaN
+# The count distributions whose quantiles are known here, each with its overdispersed form.
+COUNT_FORMS: dict[type, Any] = {
+    Poisson: NegativeBinomial,
+    NegativeBinomial: NegativeBinomial,
+    ZeroInflatedPoisson: ZeroInflatedNegativeBinomial,
+    ZeroInflatedNegativeBinomial: ZeroInflatedNegativeBinomial,
+}
 
 
 def cuts_of(probabilities: Floats) -> Floats:
@@ -31,7 +43,8 @@ class CountMargin:
 
     @property
     def is_free(self) -> Bools:
-        return np.array([True, "negative_binomial" in self.distribution, "zero_inflated" in self.distribution])
+        kind = DISCRETE[self.distribution]
+        return np.array([True, COUNT_FORMS[kind] is kind, kind.has_extra_zeros])
 
     def edges(self, parameters: Floats, values: Floats) -> Floats:
         """Φ⁻¹(P(X ≤ value)) for each value from −1 up."""

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +13,21 @@ from mixcore.data.columns import CategoricalColumn, CountColumn
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.poisson import Poisson
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
 from mixcore.distributions.margins.margin import Margin
+from mixcore.distributions.registry import DISCRETE
 from mixcore.models.copula.chains import Observations
 from mixcore.models.copula.columns import CopulaColumns
-from mixcore.models.copula.model import CopulaModel
-from mixcore.models.em.adaptive.options import Menu
+from mixcore.models.copula.margins import COUNT_FORMS
+from mixcore.models.em.adaptive.options import Menu, make_menus
 from mixcore.models.em.adaptive.reasons import explain
-from mixcore.models.em.adaptive.search import one_hot
-from mixcore.models.em.adaptive.solving import AdaptiveFit
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import start_sample
-from mixcore.models.em.starts import Starts
+from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.given_k import from_starts
+from mixcore.models.em.search.settings import ADAPTIVE
 from mixcore.models.options import AUTO, IDLE
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
@@ -47,9 +50,12 @@ class Problem:
         if not self.margins:
             return CopulaColumns(self.encoded.schema)
         schema = schema_of(self.margins)
-        columns = [replace(own, distribution="poisson") if own in schema.counts else own for own in schema.columns]
-        masses = tuple(own.name for margin in self.margins for own in margin.fitted[1:])
-        return CopulaColumns(Schema(tuple(columns)), tuple(own.distribution for own in schema.counts), masses)
+        columns = [
+            replace(column, distribution=Poisson.name) if column in schema.counts else column
+            for column in schema.columns
+        ]
+        masses = tuple(column.name for margin in self.margins for column in margin.fitted[1:])
+        return CopulaColumns(Schema(tuple(columns)), tuple(column.distribution for column in schema.counts), masses)
 
     @cached_property
     def _fitted(self) -> tuple[Rows, float]:
@@ -57,7 +63,7 @@ class Problem:
         schema, rows = self.encoded.schema, self.encoded.rows
         if not self.margins:
             return rows, 0.0
-        cells = [own.forward(schema.cells(rows, [own.column])[0]) for own in self.margins]
+        cells = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
         fitted, log_jacobians = fitted_rows(self.layout.schema, cells, rows.weights)
         return replace(fitted, cell_variances=None), float(log_jacobians @ rows.weights)
 
@@ -96,36 +102,41 @@ class Problem:
 
     def adapted(self, wishes: Any, size: int, rng: np.random.Generator, progress: Progress) -> "Problem":
         """With the margins that an adaptive mixture of this many classes chooses."""
-        encoded = self.encoded
-        fit = AdaptiveFit(encoded, "gaussian", wishes, ModelConstraints(True, AUTO), progress, _within_copula)
-        ladder = fit.ladder(start_sample(encoded.rows, size, rng), size, "bic", rng)
-        starts = Starts(encoded.schema, ladder.fitter.rows, False, ladder.first_points().T)
-        partitions = [ladder.completed(one_hot(own)) for own in starts.candidates(AUTO, size, 2, rng)]
-        rung = ladder.best_of(partitions, size, True)
-        return Problem(encoded, self.structure, self.prior, rung.mixture.active.margins, explain(ladder.chooser, rung))
+        encoded, sample = self.encoded, start_sample(self.encoded.rows, size, rng)
+        menus = [_within_copula(menu) for menu in make_menus(encoded, wishes, "gaussian", False, sample.total)]
+        constraints = ModelConstraints(True, AUTO)
+        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, ADAPTIVE, rng, progress, menus)
+        fit = from_starts(fitter, size, AUTO, 2)
+        return replace(self, margins=fit.structure.active.margins, reasons=explain(fitter.chooser, fit))
 
     def overdispersed(self) -> "Problem":
         """With every Poisson margin made negative binomial, which holds it as a special case."""
 
         def widened(margin: Margin) -> Margin:
-            name = margin.name.replace("poisson", "negative_binomial")
-            return replace(margin, name=name, fitted=(replace(margin.fitted[0], distribution=name),))
+            if not isinstance(column := margin.fitted[0], CountColumn):
+                return margin
+            name = COUNT_FORMS[DISCRETE[column.distribution]].name
+            return replace(margin, name=name, fitted=(replace(column, distribution=name),))
 
-        return replace(self, margins=tuple(widened(own) if "poisson" in own.name else own for own in self.margins))
-
-
-def copula_of(model: Model) -> CopulaModel:
-    return cast(CopulaModel, model.active.mixture if isinstance(model, AdaptedMixture) else model)
+        return replace(self, margins=tuple(map(widened, self.margins)))
 
 
 def _within_copula(menu: Menu) -> Menu:
     """The copula already ties every column to a hidden scale, so levels keep free shares and counts stay counts."""
-    is_levels = isinstance(menu.column, CategoricalColumn)
-    if menu.wish == IDLE or (is_levels and menu.wish not in (AUTO, "categorical")):
+    discrete = tuple(
+        option
+        for option in menu.options
+        if not option.is_joint and DISCRETE[option.name] in (Categorical, *COUNT_FORMS)
+    )
+    joint = (
+        ()
+        if isinstance(menu.column, CategoricalColumn)
+        else tuple(option for option in menu.options if option.is_joint)
+    )
+    options = discrete if discrete and isinstance(menu.column, CountColumn) else discrete + joint
+    if menu.wish == IDLE or not options:
         raise InputError(
             f"Column {quoted(menu.column.name)} cannot have the margin {menu.wish!r} in a copula, where levels keep "
-            "free shares and no column is idle. Leave it out of margins."
+            "free shares, counts are Poisson or negative binomial, and no column is idle. Leave it out of margins."
         )
-    options = [own for own in menu.options if not own.is_joint and (own.name == "categorical" or not is_levels)]
-    is_discrete = is_levels or isinstance(menu.column, CountColumn)
-    return replace(menu, options=tuple(options) if is_discrete and options else menu.options, is_idle=False)
+    return replace(menu, options=options, is_idle=False)

@@ -3,25 +3,29 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.estimator import MixtureEstimator, Solution
-from mixcore.base.model import Model
-from mixcore.base.progress import Snapshot
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
+from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import overdispersed, too_wide
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.options import check_margins
+from mixcore.models.em.adaptive.options import check_margins, make_menus
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
+from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.options import AUTO
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Ints
@@ -63,7 +67,7 @@ class EMEstimator(MixtureEstimator):
             raise InputError(
                 'The subspace model takes no margins. For many columns, use covariance "factor" or "auto".'
             )
-        if self.covariance == SUBSPACE and self.family != "gaussian":
+        if self.covariance == SUBSPACE and not FAMILIES[self.family].is_exponential_family:
             raise InputError(
                 f"The {self.family} family has no subspace model. Use the gaussian family, or a covariance "
                 "model with few parameters, such as VVI."
@@ -89,21 +93,6 @@ class EMEstimator(MixtureEstimator):
     def share_done(self, snapshot: Snapshot) -> float:
         return self.phase_shares.get(snapshot.phase, 0.45)
 
-    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
-        """An EMMD: the others have no ladder or verdict yet."""
-        from mixcore.models.em.emmd import EMMD
-
-        model: Any = snapshot.model
-        mixture = (model.active.mixture if isinstance(model, AdaptedMixture) else model).by_size()
-        shared = {name: getattr(self, name) for name in EMMD().get_params() if hasattr(self, name)}
-        shared |= {"n_components": len(mixture), "family": "gaussian"}
-        if distribution := mixture.continuous:
-            shared["family"] = next(key for key, family in FAMILIES.items() if type(distribution) is family)
-            shared["covariance"] = self.covariance if self.is_adaptive else distribution.scales.covariance
-        estimator = EMMD(**shared)
-        estimator.constraints_ = estimator.constraints_for(encoded)
-        return estimator, model.with_mixture(mixture) if isinstance(model, AdaptedMixture) else mixture
-
     def title(self) -> str:
         return f"{self.family}, {self.covariance_}{self._margins_title()}"
 
@@ -117,8 +106,8 @@ class EMEstimator(MixtureEstimator):
         if self.margins is None or not isinstance(self.solution_.model, AdaptedMixture):
             return super().describe()
         lines = [
-            f"  {name}: {own['description']}{'; the same in all classes' if own['idle'] else ''} [{own['margin']}]"
-            for name, own in self.margins_.iterrows()
+            f"  {name}: {line['description']}{'; the same in all classes' if line['idle'] else ''} [{line['margin']}]"
+            for name, line in self.margins_.iterrows()
         ]
         return "\n".join([super().describe(), "", "Within a class:", *lines])
 
@@ -127,8 +116,8 @@ class EMEstimator(MixtureEstimator):
 
     def _class_warnings(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
         """A class may rest on a point mass or on one step of a grid: its margin allows for that."""
-        margins = [own for part in model.parts for own in part.margins] if self.is_adaptive else []
-        spared = {own.column.name for own in margins if not own.is_exact}
+        margins = [margin for part in model.parts for margin in part.margins] if self.is_adaptive else []
+        spared = {margin.column.name for margin in margins if not margin.is_exact}
         return [*collapsed_classes(encoded.schema, encoded.rows, labels, spared), *tiny_classes(encoded.rows, labels)]
 
     def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
@@ -138,7 +127,20 @@ class EMEstimator(MixtureEstimator):
             raise InputError("The factor model needs at least three continuous columns. Use covariance EEE.")
         return ModelConstraints(self.regularize, self.covariance)
 
-    def _adopt(self, solution: Solution) -> None:
+    def _adaptive_fitter(
+        self,
+        encoded: EncodedTable,
+        rows: Rows,
+        family: str,
+        settings: SearchSettings,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> AdaptiveFitter:
+        constraints = self.constraints_for(encoded)
+        menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
+        return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus)
+
+    def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
         continuous = self.mixture_.continuous if self.covariance == SUBSPACE else None
         ranks = continuous.scales.ranks if continuous else None
@@ -165,8 +167,7 @@ class EMEstimator(MixtureEstimator):
     @property
     def mixture_(self) -> Mixture:
         """The classes as the engine fitted them."""
-        model = self.fitted_model
-        return model if isinstance(model, Mixture) else model.active.mixture
+        return self.fitted_model.classes
 
     @property
     def margins_(self) -> pd.DataFrame:

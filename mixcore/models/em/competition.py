@@ -56,7 +56,8 @@ def seed(engine: Engine, seeds: Rows, family: type[ContinuousDistribution]) -> M
         floors = np.maximum(schema.variance_floors, 1e-9 * centres**2)
         variances = np.maximum(_neighbour_distances(centres)[:, None], floors)
         continuous = family.starting_at(centres, Scales.diagonal(variances, floors))
-    return Mixture(schema, seeds.weights / seeds.total, continuous, discrete, np.arange(len(seeds)))
+    prior = engine.constraints.class_prior(seeds.weights / seeds.total)
+    return Mixture(schema, prior, continuous, discrete, np.arange(len(seeds)))
 
 
 def _neighbour_distances(points: Floats) -> Floats:
@@ -127,10 +128,10 @@ def compete(
         distribution = engine.update_location(mixture, statistics)
         scale_statistics = statistics
         if annealed:  # the intermediate E-step
-            scale_statistics = engine.e_step(
-                engine.update(mixture, statistics, distribution, weights), assign
-            ).statistics
-        mixture = engine.update(mixture, statistics, engine.update_scale(distribution, scale_statistics, rule), weights)
+            halfway = engine.update(mixture, statistics, distribution).with_weights(weights)
+            scale_statistics = engine.e_step(halfway, assign).statistics
+        distribution = engine.update_scale(distribution, scale_statistics, rule)
+        mixture = engine.update(mixture, statistics, distribution).with_weights(weights)
     return CompetitionResult(mixture, {size: state.for_scoring() for size, state in passed.items()})
 
 
@@ -184,7 +185,7 @@ def merge_superimposed(mixture: Mixture, features: DiscreteFeatures) -> Mixture:
         return mixture
     heirs = np.where(close, mixture.weights.round(12), -1).argmax(axis=1)
     weights = sum_by(heirs, mixture.weights, len(mixture))
-    return mixture.replace(weights=weights).subset(weights > 0)
+    return mixture.with_weights(weights).subset(weights > 0)
 
 
 def _divergences(mixture: Mixture, features: DiscreteFeatures) -> Floats:

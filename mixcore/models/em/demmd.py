@@ -1,34 +1,22 @@
 """The DEMMD estimator: the competition, then the ladder, then the choice of a rung."""
 
-import copy
-from itertools import count
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.estimator import Solution
-from mixcore.base.model import Model
+from mixcore.base.fit import Fit
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
-from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.search import AdaptiveLadder
-from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
-from mixcore.models.em.base import EMEstimator
-from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
-from mixcore.models.em.engine import Engine
-from mixcore.models.em.ladder import Ladder, Rung, Rungs, assess, ladder_text
-from mixcore.utils.errors import InputError
+from mixcore.models.em.finder import LadderEstimator
+from mixcore.models.em.search.fitter import Fitter
+from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.search.settings import ADAPTIVE, PUBLISHED
 from mixcore.utils.validation import check_whole_number
 
-SEARCH_ROWS = 3000  # a larger table is searched on a sample of this size, then refitted on all rows
-TRIAL_ROWS = 30_000  # splits are chosen on at most this many rows
 
-
-class DEMMD(EMEstimator):
+class DEMMD(LadderEstimator):
     """Find the number of classes and fit them in one run: dynamic EM for mixed data.
 
     Parameters
@@ -58,12 +46,6 @@ class DEMMD(EMEstimator):
     n_components_competition_ : int
         The K at which the competition stopped: the paper's answer.
     """
-
-    saved_attributes: ClassVar = EMEstimator.saved_attributes | {
-        "rungs": "_rungs",
-        "ladder": "_ladder",
-        "n_components_competition": "n_components_competition_",
-    }
 
     phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}
 
@@ -95,24 +77,6 @@ class DEMMD(EMEstimator):
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         return self._n_em_numbers(schema, n_rows, min(self.max_components, n_rows))
 
-    def with_components(self, n_components: int) -> Self:
-        """A fitted copy whose result is the ladder's rung with this K."""
-        check_is_fitted(self)
-        if n_components not in self._rungs:
-            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
-        other = copy.copy(self)
-        other._adopt(self._rungs[n_components])
-        return other
-
-    def ladder(self) -> pd.DataFrame:
-        return self.ladder_
-
-    def selection_code(self) -> str:
-        return f".with_components({self.n_components_})"
-
-    def models_by_size(self) -> dict[int, Model]:
-        return {size: solution.model for size, solution in self._rungs.items()}
-
     def method(self) -> str:
         criteria = self.ladder_.set_index("n_components").get(self.select)
         best = self.n_components_competition_ if criteria is None else criteria.idxmin()
@@ -137,79 +101,56 @@ class DEMMD(EMEstimator):
 
     def describe(self) -> str:
         stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
-        return f"{super().describe()}\n\n{stop}\n{ladder_text(self.ladder_)}"
+        return f"{super().describe()}\n\n{stop}\n{self._ladder_text()}"
 
-    def _adopt(self, solution: Solution) -> None:
-        super()._adopt(solution)
-        self.ladder_ = pd.DataFrame(self._ladder | {"selected": self._ladder["n_components"] == self.n_components_})
-
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
-        ladder, stop = (self._search_adaptively if self.is_adaptive else self._search)(encoded, rng, progress)
-        chosen = ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
-        progress.report("result", chosen.mixture, chosen.criteria.log_likelihood)
-
-        self.constraints_ = self.constraints_for(encoded)
-        rungs = dict(sorted(ladder.rungs.items()))
-        self._rungs = {size: self._solution_at(encoded, rung, stop) for size, rung in rungs.items()}
-        self.n_components_competition_ = stop
-        sizes = np.array(list(rungs))
-        self._ladder: dict[str, Any] = {"n_components": sizes}
-        for name in ("log_likelihood", "n_parameters", "bic", "icl"):
-            self._ladder[name] = np.array([getattr(rung.criteria, name) for rung in rungs.values()])
-        for name in ("source", "converged"):
-            self._ladder[name] = np.array([getattr(rung, name) for rung in rungs.values()])
-        self._ladder["competition_stop"] = sizes == stop
-        return self._rungs[len(chosen.mixture)]
-
-    def _polish(self, ladder: Ladder | AdaptiveLadder, stop: int) -> None:
-        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
-            ladder.polish(size)
-
-    def _search_adaptively(
-        self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
-    ) -> tuple[Rungs[Any], int]:
-        fit = AdaptiveFit(encoded, self.family, self.margins, self.constraints_for(encoded), progress)
-        top, criterion = self._largest_allowed(encoded), "icl" if self.select == "icl" else "bic"
-        ladder = fit.ladder(encoded.rows.sample(search_size(encoded, SEARCH_ROWS), rng), top, criterion, rng)
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        constraints, settings = self.constraints_for(encoded), ADAPTIVE if self.is_adaptive else PUBLISHED
+        sample = encoded.rows.sample(settings.sample_size(encoded), rng)
+        fitter: Fitter
+        if self.is_adaptive:
+            fitter = self._adaptive_fitter(encoded, sample, self.family, settings, rng, progress)
+        else:
+            fitter = Fitter(encoded, sample, self.family, constraints, settings, rng, progress)
+        criterion = "icl" if self.is_adaptive and self.select == "icl" else "bic"
+        ladder = Ladder(fitter, self._largest_allowed(encoded), criterion)
         stop = ladder.search()
-        self._polish(ladder, stop)
-        chosen = stop if self.select == "competition" else len(ladder.best(criterion).mixture)
-        return fit.carry_over(ladder, chosen, top), stop
+        ladder = self._refit_choice(ladder, stop) if self.is_adaptive else self._search_all_rows(ladder, stop)
+        chosen = self._chosen(ladder, stop)
+        progress.report("result", chosen.model, chosen.criteria.log_likelihood)
 
-    def _search(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[Rungs[Any], int]:
-        """The ladder on all the rows, and the K at which the competition stopped."""
-        schema, rows = encoded.schema, encoded.rows
-        sample = rows.sample(SEARCH_ROWS, rng)
-        seeds = sample.sample(count_seeds(sample), rng)
-        engine = Engine(schema, sample, self.constraints_for(encoded), len(seeds))
-        new_id, top = count(len(seeds)).__next__, self._largest_allowed(encoded)
+        self.constraints_, self.n_components_competition_ = constraints, stop
+        self._rungs = {
+            size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in sorted(ladder.rungs.items())
+        }
+        return self._rungs[chosen.size]
 
-        def report(phase: str, mixture: Mixture, log_likelihood: float, beta: float = 0.0) -> None:
-            progress.report(phase, mixture, log_likelihood * (rows.total / sample.total), beta)
+    def _chosen(self, ladder: Ladder, stop: int) -> Fit:
+        return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
 
-        outcome = compete(
-            engine.plain("VVV"),
-            seed(engine, seeds, FAMILIES[self.family]),
-            resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
-            keep_up_to=top,
-            report=lambda *state: report("competition", *state),
-        )
-        ladder = Ladder(engine.on(sample), top, new_id, report)
-        settled = ladder.fit(outcome.survivors, "competition", "settling")
-        stop = len(settled.mixture)
-        for size, mixture in outcome.passed.items():
-            if size > stop and self.covariance == "VVV":
-                ladder.offer(assess(ladder.engine, mixture, "competition", converged=False))
-            elif size > stop:
-                ladder.offer(ladder.fit(mixture, "competition", "ladder", max_iterations=3))
-        ladder.descend(settled)
-        ladder.improve(sample)
-        if sample is not rows:
-            sampled, ladder = ladder, Ladder(engine.on(rows), top, new_id, progress.report)
-            ladder.take_over(sampled, stop)
-            ladder.improve(rows.sample(TRIAL_ROWS, rng))
-        self._polish(ladder, stop)
-        return ladder, stop
+    def _polish(self, ladder: Ladder, stop: int) -> Ladder:
+        ladder.polish([stop] if self.select == "competition" else ladder.contenders(self.select))
+        return ladder
+
+    def _search_all_rows(self, sampled: Ladder, stop: int) -> Ladder:
+        """Refit the rungs near the best on all the rows, and search on there for classes that the sample missed."""
+        if sampled.fitter.rows is sampled.fitter.encoded.rows:
+            return self._polish(sampled, stop)
+        best, settings = sampled.best().size, sampled.fitter.settings
+        n_iterations = {
+            size: settings.n_brief_iterations * (size <= best + 1 or size == stop) for size in sampled.rungs
+        }
+        ladder = sampled.on_all_rows(n_iterations | {best: settings.n_final_iterations})
+        ladder.improve()
+        return self._polish(ladder, stop)
+
+    def _refit_choice(self, sampled: Ladder, stop: int) -> Ladder:
+        """The sample decides K: on all the rows, larger ones are only scored, or of a large table dropped."""
+        chosen, settings = self._chosen(self._polish(sampled, stop), stop).size, sampled.fitter.settings
+        if len(sampled.fitter.encoded.rows) > settings.many_rows:
+            n_iterations = {size: 0 for size in sampled.rungs if size <= chosen + 2}
+        else:
+            n_iterations = {size: settings.n_brief_iterations * (size < chosen) for size in sampled.rungs}
+        return sampled.on_all_rows(n_iterations | {chosen: settings.n_final_iterations}, shown=chosen)
 
     def _largest_allowed(self, encoded: EncodedTable) -> int:
         """BIC trusts any class that is too small to have a shape, so each needs enough rows on average."""
@@ -217,24 +158,24 @@ class DEMMD(EMEstimator):
         supported = int(encoded.rows.total // (2 + (n_columns if self.covariance.endswith("V") else min(n_columns, 3))))
         return max(1, min(self.max_components, supported))
 
-    def _solution_at(self, encoded: EncodedTable, rung: Rung, stop: int) -> Solution:
-        notes = self._class_warnings(encoded, rung.mixture, rung.labels)
-        if len(rung.mixture) == self.max_components > 1:
+    def _warnings(self, encoded: EncodedTable, fit: Fit, stop: int) -> list[str]:
+        notes = self._class_warnings(encoded, fit.model, fit.labels)
+        if fit.size == self.max_components > 1:
             notes.append(
                 f"K = {self.max_components} is the largest allowed, so more classes might fit better still. "
                 "Raise max_components, or try a family that needs fewer classes for tails and skew."
             )
-        elif len(rung.mixture) == self._largest_allowed(encoded) < self.max_components:
+        elif fit.size == self._largest_allowed(encoded) < self.max_components:
             notes.append(
-                f"The table has too few rows for its columns to support more than {len(rung.mixture)} "
+                f"The table has too few rows for its columns to support more than {fit.size} "
                 "class(es), so no larger K was considered. Choose a simpler covariance model, or fewer columns."
             )
         n_columns = len(encoded.schema.continuous)
-        if self.covariance == "VVV" and len(rung.mixture) == 1 < stop and n_columns >= 10:
+        if self.covariance == "VVV" and fit.size == 1 < stop and n_columns >= 10:
             notes.append(
                 f"With {n_columns} continuous columns, each further class costs {n_columns * (n_columns + 3) // 2:,} "
                 "parameters or more, which can hide real groups from BIC. Try the covariance model EEE or VVI."
             )
-        if not rung.converged:
-            notes.append(f"EM had not converged at K = {len(rung.mixture)}, so this model is approximate.")
-        return Solution(rung.mixture, rung.criteria, rung.labels, rung.converged, tuple(notes))
+        if not fit.converged:
+            notes.append(f"EM had not converged at K = {fit.size}, so this model is approximate.")
+        return notes

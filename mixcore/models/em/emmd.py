@@ -3,23 +3,22 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from mixcore.base.criteria import compute_criteria
-from mixcore.base.estimator import Solution
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
-from mixcore.base.progress import Progress
+from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.reasons import explain
-from mixcore.models.em.adaptive.search import one_hot
-from mixcore.models.em.adaptive.solving import AdaptiveFit, search_size
+from mixcore.models.em.adaptive.engines import Engines
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.diagnostics import STARVED, is_singular, starved_classes
 from mixcore.models.em.engine import ModelConstraints
@@ -28,12 +27,13 @@ from mixcore.models.em.fixed import (
     TRIAL_ITERATIONS,
     EMSettings,
     Initialiser,
-    best_of_heats,
     check_enough_rows,
     from_responsibilities,
     start_sample,
+    successive_halving,
 )
-from mixcore.models.em.starts import Starts
+from mixcore.models.em.search.given_k import from_partitions, from_starts
+from mixcore.models.em.search.settings import ADAPTIVE
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -148,14 +148,16 @@ class EMMD(EMEstimator):
             f"{self.algorithm.upper()} {FAMILIES[self.family].name} {self.covariance}{outliers}{self._margins_title()}"
         )
 
-    def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, solution: Solution, n_iterations: int) -> Self:
+    def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, fit: Fit) -> Self:
         """Take over a mixture that was fitted elsewhere under this estimator's settings."""
-        mixture, progress = cast(Mixture, solution.model), Progress()
-        solution = self._solution_of(encoded, mixture.by_size(), mixture, solution.converged)
+        solution, progress = self._result(encoded, fit.model, fit.converged), Progress()
         progress.report("result", solution.model, solution.criteria.log_likelihood)
         self._record(table, encoded, solution, progress)
-        self.constraints_, self.n_iter_ = self.constraints_for(encoded), n_iterations
+        self.constraints_, self.n_iter_ = self.constraints_for(encoded), fit.n_iterations
         return self
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        return stopped_fit(self, snapshot, encoded)
 
     def check_options(self) -> None:
         super().check_options()
@@ -195,10 +197,10 @@ class EMMD(EMEstimator):
     def n_starts(self) -> int:
         return self.n_init or _ATTEMPTS.get(self.init, 1)
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         constraints = self.constraints_for(encoded)
         if self.is_adaptive:
-            return self._solve_adaptively(AdaptiveFit(encoded, self.family, self.margins, constraints, progress), rng)
+            return self._solve_adaptively(encoded, rng, progress)
         sample = start_sample(encoded.rows, self.n_components, rng)
         initialiser = Initialiser(encoded.schema, encoded.rows, self.family, constraints, sample, self.n_components)
         start = self.choose_start(initialiser, encoded, rng, progress)
@@ -211,31 +213,29 @@ class EMMD(EMEstimator):
 
         mixture, converged = self.em_settings().run(initialiser.engine, start, rng, report)
         self.constraints_ = constraints
-        return self._solution_of(encoded, mixture.by_size(), mixture, converged)
+        return self._result(encoded, mixture, converged)
 
-    def _solve_adaptively(self, fit: AdaptiveFit, rng: np.random.Generator) -> Solution:
+    def _solve_adaptively(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         """The structure is chosen by plain EM on a sample. The algorithm and the outliers then run under it."""
-        encoded, size = fit.encoded, self.n_components
         if isinstance(self.init, str):
-            ladder = fit.ladder(start_sample(encoded.rows, size, rng), size, "bic", rng)
-            starts = Starts(encoded.schema, ladder.fitter.rows, False, ladder.first_points().T)
-            partitions = [one_hot(own) for own in starts.candidates(self.init, size, self.n_starts(), rng)]
+            sample = start_sample(encoded.rows, self.n_components, rng)
+            fitter = self._adaptive_fitter(encoded, sample, self.family, ADAPTIVE, rng, progress)
+            sampled = from_starts(fitter, self.n_components, self.init, self.n_starts())
         else:
             given = self._given_responsibilities(encoded)
-            index = np.unique([*range(min(search_size(encoded, START_ROWS), given.shape[1])), *given.argmax(axis=1)])
-            ladder, partitions = fit.ladder(encoded.rows.take(index), size, "bic", rng), [given[:, index]]
-        rung = ladder.best_of(
-            [ladder.completed(own) for own in partitions], size, isinstance(self.init, str) and self.init == AUTO
-        )
-        problem = fit.on_all_rows().problem(rung.structure)
+            n_rows = min(ADAPTIVE.sample_size(encoded), START_ROWS, given.shape[1])
+            index = np.unique([*range(n_rows), *given.argmax(axis=1)])
+            fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, ADAPTIVE, rng, progress)
+            sampled = from_partitions(fitter, [given[:, index]])
+        constraints = self.constraints_for(encoded)
+        prepared = Engines(encoded.schema, encoded.rows, constraints).prepare(sampled.structure)
 
-        def report(state: Mixture, log_likelihood: float) -> None:
-            fit.progress.report(self.algorithm, problem.model(state), log_likelihood + problem.offset)
+        def report(classes: Mixture, log_likelihood: float) -> None:
+            progress.report(self.algorithm, *prepared.completed(classes, log_likelihood))
 
-        mixture, converged = self.em_settings().run(problem.engine, rung.mixture.active.mixture, rng, report)
-        self.constraints_ = fit.constraints
-        model = replace(problem.model(mixture.by_size()), reasons=explain(ladder.chooser, rung))
-        return self._solution_of(encoded, model, mixture, converged)
+        classes, converged = self.em_settings().run(prepared.engine, sampled.model.classes, rng, report)
+        self.constraints_ = constraints
+        return self._result(encoded, fitter.explained(prepared.completed(classes)[0], sampled), converged)
 
     def choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
@@ -246,7 +246,7 @@ class EMMD(EMEstimator):
         report = partial(progress.heartbeat, "start")
         partitions = initialiser.partitions(self.init, self.n_components, n_init, rng, report)
         if self.init == AUTO and self.n_components > 1 and not (self.regularize or encoded.schema.continuous):
-            return best_of_heats(initialiser.trials, partitions, rng, report)
+            return successive_halving(initialiser.trials, partitions, rng, report)
         # Several "random" starts differ from "small_em" in being run to the end before one is chosen.
         n_iterations = 300 if self.init == "random" and n_init > 1 else TRIAL_ITERATIONS
         start, trained = initialiser.best_of(partitions, n_iterations, report)
@@ -270,8 +270,9 @@ class EMMD(EMEstimator):
         np.add.at(responsibilities, (codes, encoded.inverse_index[known]), 1)
         return responsibilities / np.maximum(responsibilities.sum(axis=0), 1)
 
-    def _solution_of(self, encoded: EncodedTable, model: Model, mixture: Mixture, converged: bool) -> Solution:
-        """`mixture` is what the engine fitted, and `model` the result that it makes."""
+    def _result(self, encoded: EncodedTable, model: Model, converged: bool) -> Fit:
+        """The model with its classes by size, its criteria and its warnings."""
+        mixture, model = model.classes, model.with_classes(model.classes.by_size())
         criteria, labels = compute_criteria(model, encoded.rows)
         notes = self._class_warnings(encoded, model, labels) + starved_classes(mixture, encoded.rows)
         if n_vanished := self.n_components - len(mixture):
@@ -283,4 +284,17 @@ class EMMD(EMEstimator):
             notes.append(SINGULAR)
         if not converged:
             notes.append(f"{self.algorithm.upper()} had not converged when it stopped. Raise max_iter.")
-        return Solution(model, criteria, labels, converged, tuple(notes))
+        return Fit(model, criteria, labels, converged, tuple(notes))
+
+
+def stopped_fit(stopped: EMEstimator, snapshot: Snapshot, encoded: EncodedTable) -> tuple[EMMD, Model]:
+    """An EMMD with the settings of a fit that was stopped, and the snapshot's model with its classes by size."""
+    classes = snapshot.model.classes.by_size()
+    settings = {name: getattr(stopped, name) for name in EMMD().get_params() if hasattr(stopped, name)}
+    settings |= {"n_components": len(classes), "family": "gaussian"}
+    if distribution := classes.continuous:
+        settings["family"] = next(key for key, family in FAMILIES.items() if type(distribution) is family)
+        settings["covariance"] = stopped.covariance if stopped.is_adaptive else distribution.scales.covariance
+    estimator = EMMD(**settings)
+    estimator.constraints_ = estimator.constraints_for(encoded)
+    return estimator, snapshot.model.with_classes(classes)

@@ -17,6 +17,7 @@ from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.covariance.scales import typical_scale
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
+from mixcore.distributions.priors import ClassPrior, EqualWeights
 from mixcore.utils.arrays import Floats, softmax_in_place
 
 # Overwrites a block's ln(weight · density), shape (K, n), with the responsibilities that the M-step
@@ -34,7 +35,7 @@ class Expectation:
 
     log_likelihood: float  # in the user's units
     objective: float  # what EM climbs, before the prior: the same in any units
-    statistics: Floats  # (K, width): each class's size, its discrete sums, then its continuous sums
+    statistics: Floats  # (K, width): each class's size, then its discrete, continuous and prior's sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class ModelConstraints:
     @property
     def has_outliers(self) -> bool:
         return self.noise is not None or self.trim > 0
+
+    def class_prior(self, weights: Floats) -> ClassPrior:
+        """The prior that a fit starts from."""
+        return EqualWeights(weights) if self.equal_weights else ClassPrior(weights)
 
 
 class Engine:
@@ -125,8 +130,8 @@ class Engine:
             for block in blocks:
                 responsibilities, accumulate = evaluate(block)
                 log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
-                own = accumulate(block.weighted(responsibilities))
-                statistics = own if statistics is None else np.add(statistics, own, out=statistics)
+                sums = accumulate(block.weighted(responsibilities))
+                statistics = sums if statistics is None else np.add(statistics, sums, out=statistics)
             return log_likelihood, statistics
 
         # Another `assign` may draw random numbers or keep a tally, so it sees the blocks one by one.
@@ -134,9 +139,9 @@ class Engine:
             self.blocks.in_parts(summed, mixture.is_expensive) if assign is by_posterior else [summed(self.blocks)]
         )
         log_likelihood, statistics = next(parts)
-        for gain, own in parts:
+        for gain, sums in parts:
             log_likelihood += gain
-            statistics += own
+            statistics += sums
         log_likelihood += self.blocks.total_log_base
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, statistics)
 
@@ -149,7 +154,7 @@ class Engine:
         """The continuous distribution after the first half of the M-step."""
         distribution = mixture.continuous
         return (
-            distribution.update_location(self.continuous_statistics(statistics), self.blocks.cells())
+            distribution.update_location(self._continuous_sums(distribution, statistics), self.blocks.cells())
             if distribution and self._has_cells
             else distribution
         )
@@ -159,35 +164,26 @@ class Engine:
     ) -> ContinuousDistribution | None:
         """The continuous distribution after the second half."""
         return (
-            distribution.update_scale(self.continuous_statistics(statistics), rule)
+            distribution.update_scale(self._continuous_sums(distribution, statistics), rule)
             if distribution and self._has_cells
             else distribution
         )
 
-    def update(
-        self,
-        mixture: Mixture,
-        statistics: Floats,
-        continuous: ContinuousDistribution | None,
-        weights: Floats | None = None,
-    ) -> Mixture:
-        """The mixture with this continuous distribution, and all else maximised unless given."""
-        is_equal = self.constraints.equal_weights
-        if is_equal:
-            weights = np.full(len(statistics), 1 / len(statistics))
-        elif weights is None:
-            weights = statistics[:, 0] / statistics[:, 0].sum()
+    def update(self, mixture: Mixture, statistics: Floats, continuous: ContinuousDistribution | None) -> Mixture:
+        """The mixture with this continuous distribution, and with its class prior and discrete columns maximised."""
+        prior_start = self.continuous_start + (continuous.n_statistics if continuous else 0)
+        prior = mixture.prior.m_step(statistics[:, 0], statistics[:, prior_start:])
         discrete = self.blocks.discrete.m_step(
             statistics[:, 1 : self.continuous_start] + self.pseudo_counts, mixture.discrete
         )
-        return Mixture(self.schema, weights, continuous, discrete, mixture.ids, is_equal)
+        return Mixture(self.schema, prior, continuous, discrete, mixture.ids)
 
     def finish(self, mixture: Mixture) -> Mixture:
         """The state of a run as a model that can score rows."""
         return mixture.for_scoring()
 
-    def continuous_statistics(self, statistics: Floats) -> Floats:
-        return statistics[:, self.continuous_start :]
+    def _continuous_sums(self, distribution: ContinuousDistribution, statistics: Floats) -> Floats:
+        return statistics[:, self.continuous_start : self.continuous_start + distribution.n_statistics]
 
     def log_prior(self, mixture: Mixture, rule: ScaleMStep) -> float:
         continuous = rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0

@@ -30,7 +30,7 @@ TRIAL_ITERATIONS = 9
 _MAX_SPLIT_COLUMNS = 40
 _FAR = 5  # from the median, in distances between the 5% and 95% quantiles
 # For latent classes by plain maximum likelihood: how many starts go on, and for how many iterations.
-_HEATS = ((30, 24), (12, 90), (4, 600))
+_ROUNDS = ((30, 24), (12, 90), (4, 600))
 
 
 def ignore(*_: object) -> None:
@@ -75,7 +75,8 @@ def from_responsibilities(engine: Engine, family: str, responsibilities: Floats)
         shape = (n_classes, len(schema.continuous))
         distribution = FAMILIES[family].starting_at(np.zeros(shape), Scales.diagonal(np.ones(shape)))
     discrete = Independent.overall(schema, n_classes)
-    template = Mixture(schema, np.full(n_classes, 1 / n_classes), distribution, discrete, np.arange(n_classes))
+    prior = engine.constraints.class_prior(np.full(n_classes, 1 / n_classes))
+    template = Mixture(schema, prior, distribution, discrete, np.arange(n_classes))
 
     plain = engine.plain()
     if schema.discrete and not plain.constraints.regularize:
@@ -99,12 +100,16 @@ class Initialiser:
 
     @cached_property
     def _tamed(self) -> Engine:
-        """The sample, with its far values drawn in if a Student class could have made them.
+        """The sample, with its far values drawn in if a heavy-tailed class could have made them.
 
         Otherwise they would take the first classes for themselves, and blur the others.
         """
         rows = self.trials.rows
-        if self.family != "student" or np.isnan(rows.continuous).all(axis=1).any() or not len(rows.continuous):
+        if (
+            not FAMILIES[self.family].has_heavy_tails
+            or np.isnan(rows.continuous).all(axis=1).any()
+            or not len(rows.continuous)
+        ):
             return self.trials
         low, high = np.nanquantile(rows.continuous, [0.05, 0.95], axis=1, keepdims=True)
         if not (np.abs(rows.continuous) > _FAR * (high - low))[(high > low)[:, 0]].any():
@@ -169,17 +174,19 @@ class Initialiser:
         return max(results, key=lambda result: result[0])[1:]
 
 
-def best_of_heats(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:
-    """Latent classes have many maxima of nearly one height, which only a long climb tells apart. So random starts
-    join these, and fewer and fewer are run for longer and longer."""
+def successive_halving(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:
+    """The best of these starts and some random ones. In each round fewer go on, for more iterations.
+
+    Latent class models have many maxima of nearly one height, which only a long run tells apart.
+    """
     n_classes, n_rows = int(partitions[0].max()) + 1, len(engine.rows)
-    field = [from_labels(engine, "gaussian", labels) for labels in partitions]
-    while len(field) < _HEATS[0][0]:
-        field.append(from_responsibilities(engine, "gaussian", rng.dirichlet(np.full(n_classes, 0.3), n_rows).T))
-    for n_kept, n_iterations in _HEATS:
-        field = [converge(engine, start, 1e-4, n_iterations, report)[0] for start in field[:n_kept]]
-        field.sort(key=lambda mixture: (-len(mixture), -round(engine.e_step(mixture).objective, 6)))
-    return field[0]
+    mixtures = [from_labels(engine, "gaussian", labels) for labels in partitions]
+    while len(mixtures) < _ROUNDS[0][0]:
+        mixtures.append(from_responsibilities(engine, "gaussian", rng.dirichlet(np.full(n_classes, 0.3), n_rows).T))
+    for n_kept, n_iterations in _ROUNDS:
+        mixtures = [converge(engine, start, 1e-4, n_iterations, report)[0] for start in mixtures[:n_kept]]
+        mixtures.sort(key=lambda mixture: (-len(mixture), -round(engine.e_step(mixture).objective, 6)))
+    return mixtures[0]
 
 
 def check_enough_rows(n_classes: int, rows: Rows) -> None:

@@ -43,19 +43,9 @@ class NoiseEngine(Engine):
 
         return super().e_step(mixture, with_noise)
 
-    def update(
-        self,
-        mixture: Mixture,
-        statistics: Floats,
-        continuous: ContinuousDistribution | None,
-        weights: Floats | None = None,
-    ) -> Mixture:
+    def update(self, mixture: Mixture, statistics: Floats, continuous: ContinuousDistribution | None) -> Mixture:
         weight = float(np.clip(1 - statistics[:, 0].sum() / self.rows.total, 1e-10, 1 - 1e-10))
-        return (
-            super()
-            .update(mixture, statistics, continuous, weights)
-            .replace(outliers=replace(self._noise, weight=weight))
-        )
+        return super().update(mixture, statistics, continuous).replace(outliers=replace(self._noise, weight=weight))
 
 
 class TrimEngine(Engine):

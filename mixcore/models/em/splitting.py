@@ -65,9 +65,7 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         is_last = iteration == n_iterations - 1
         pair_weights = children.weights.reshape(2, -1)
         weights = (pair_weights / pair_weights.sum(axis=0) * mixture.weights[parents]).ravel()
-        children = engine.m_step(
-            children, engine.e_step(children.replace(weights=weights), within_pairs).statistics, rule
-        )
+        children = engine.m_step(children, engine.e_step(children.with_weights(weights), within_pairs).statistics, rule)
 
     # What each parent scores on its own rows: Σ r·ln(weight · density).
     parent_log_joint = np.log(responsibilities) + (log_densities - engine.blocks.log_base)
@@ -75,7 +73,9 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     for best in np.argsort(-gains.round(6), kind="stable"):
         pair = np.array([best, best + n_pairs])
         pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
-        twins = children.take(pair).replace(weights=weights[pair], ids=np.array([mixture.ids[parents[best]], new_id]))
+        twins = (
+            children.take(pair).with_weights(weights[pair]).replace(ids=np.array([mixture.ids[parents[best]], new_id]))
+        )
         yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
 
 
@@ -124,10 +124,10 @@ def _two_humped_scores(values: Floats, shares: Floats, floors: Floats) -> Floats
     A column in which the class rests on one value has only rounding error to show, and is passed over.
     """
     scores = np.empty(shares.shape)
-    for label, own in enumerate(shares):  # all classes at once would take K·g·n memory
-        residuals = values - (values @ own)[:, None]
+    for label, share in enumerate(shares):  # all classes at once would take K·g·n memory
+        residuals = values - (values @ share)[:, None]
         squares = residuals**2
-        second, third, fourth = squares @ own + 1e-100, (squares * residuals) @ own, squares**2 @ own
+        second, third, fourth = squares @ share + 1e-100, (squares * residuals) @ share, squares**2 @ share
         humps = np.where(second > floors, fourth / second**2 - (third / second) ** 2 / second, np.inf)
         scores[label] = residuals[humps.round(9).argmin()]
     return scores

@@ -85,6 +85,11 @@ class Starts:
         return whole
 
 
+def one_hot(labels: Ints) -> Floats:
+    """Shape (labels that occur, n). A row labelled -1 is in no class."""
+    return (labels == np.unique(labels[labels >= 0])[:, None]).astype(float)
+
+
 def nearest(points: Floats, centres: Floats) -> Ints:
     return cdist(points, centres, "sqeuclidean").round(9).argmin(axis=1)
 

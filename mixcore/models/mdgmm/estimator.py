@@ -10,7 +10,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.criteria import compute_criteria
-from mixcore.base.estimator import MixtureEstimator, Solution
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
@@ -214,7 +215,7 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Solution:
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         schema, rows, architecture = encoded.schema, encoded.rows, self._design(encoded)
         trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
         sample = rows.sample(TRAINING_ROWS, rng)
@@ -248,7 +249,7 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         width = silhouette(labels)
         progress.report("result", network, criteria.log_likelihood, silhouette=width)
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
-        return Solution(network, criteria, labels, converged, tuple(self._notes(network, encoded, labels, converged)))
+        return Fit(network, criteria, labels, converged, tuple(self._notes(network, encoded, labels, converged)))
 
     def share_done(self, snapshot: Snapshot) -> float:
         """Iterations take longer as their samples grow, and pruning has rounds of its own."""
@@ -271,7 +272,7 @@ class MDGMM(LayerTransformer, MixtureEstimator):
             notes.append("The likelihood was still rising when the run stopped. Raise max_iter.")
         return notes
 
-    def _adopt(self, solution: Solution) -> None:
+    def _adopt(self, solution: Fit) -> None:
         if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
             # Rows of weight 0 had no say in the number of trials, yet they need a label.
             trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, BinomialLink)]

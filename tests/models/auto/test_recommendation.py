@@ -14,7 +14,7 @@ from mixcore import AutoMixture, FitCancelled, InputError, selection
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
-from mixcore.models.auto.separation import Space
+from mixcore.models.auto.separation import PointCloud
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.shortlist import grouping_line
 from tests.storage.samples import FORMAT_1
@@ -122,7 +122,7 @@ def test_a_chosen_family_is_kept(family):
 
 def separation(points, labels):
     none = np.empty((0, len(labels)))
-    return Space(points, 0 * points, none, none, np.ones(len(labels))).separation(labels).mean
+    return PointCloud(points, 0 * points, none, none, np.ones(len(labels))).separation(labels).mean
 
 
 def test_separation_is_the_mahalanobis_distance_between_gaussians():

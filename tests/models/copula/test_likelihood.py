@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from mixcore import CopulaMixture, InputError
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.datasets.truth import true_mixture
+from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.registry import DISCRETE
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.kernels import normal
 from mixcore.models.copula.margins import FAR, CountMargin
@@ -144,3 +147,10 @@ def test_a_counts_interval_holds_its_mass_however_extreme(name, count, rate):
         else distribution.logpmf(count) + np.log1p(-zeros)
     )
     assert normal.log_mass(*edges) == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_count_distribution_that_the_copula_lacks_is_refused_by_name(monkeypatch):
+    monkeypatch.setitem(DISCRETE, "geometric", type("Geometric", (Poisson,), {"name": "geometric"}))
+    table = pd.DataFrame({"visits": np.arange(60) % 7, "size": np.arange(60) / 7})
+    with pytest.raises(InputError, match="cannot have the margin 'geometric' in a copula"):
+        CopulaMixture(1, margins={"visits": "geometric"}, kinds={"visits": "count"}).fit(table)

@@ -17,8 +17,7 @@ from mixcore import DEMMD, EMMD, InputError, selection
 from mixcore.data.encoded import encode_table
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.solving import AdaptiveFit
-from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.search.settings import ADAPTIVE
 from tests.models.test_awkward_tables import awkward_tables
 
 AUTO = {"margins": "auto", "covariance": "auto"}
@@ -293,15 +292,15 @@ def test_the_shortfall_of_ratings_is_their_distance_to_the_exact_likelihood(nois
     rng = np.random.default_rng(0)
     hidden = (rng.normal(size=(800, 1)) + noise * rng.normal(size=(800, 3))) / np.hypot(1, noise)
     encoded = encode_table(np.digitize(hidden, [-1.2, -0.4, 0.4, 1.2]), dict.fromkeys(range(3), "ordinal"))
-    fit = AdaptiveFit(encoded, "gaussian", dict.fromkeys(range(3), "thresholds"), ModelConstraints(), Mock())
-    ladder, rows = fit.ladder(encoded.rows, 1, "bic", rng), encoded.rows
-    rung = ladder.from_partition(np.ones((1, len(rows))), np.zeros(1, int), "start")
+    model, rows = EMMD(1, margins=dict.fromkeys(range(3), "thresholds")), encoded.rows
+    fitter = model._adaptive_fitter(encoded, rows, "gaussian", ADAPTIVE, rng, Mock())
+    fit = fitter.trial(np.ones((1, len(rows))), np.zeros(1, int), "start")
     cuts = stats.norm.ppf([np.cumsum([0, *own.frequencies]).clip(1e-15, 1 - 1e-15) for own in encoded.schema.columns])
-    own = rung.mixture.active.mixture.continuous
+    own = fit.model.classes.continuous
     gaussian = stats.multivariate_normal(own.centres[0], own.scales.matrices[0])
     exact = [gaussian.cdf(cuts[range(3), row + 1], lower_limit=cuts[range(3), row]) for row in rows.codes.T]
-    gap = np.log(exact) @ rows.weights - rung.criteria.log_likelihood
-    assert ladder.fitter.shortfall(rung) == pytest.approx(gap, rel=0.2, abs=0.5)
+    gap = np.log(exact) @ rows.weights - fit.criteria.log_likelihood
+    assert fitter.engines.shortfall(fit) == pytest.approx(gap, rel=0.2, abs=0.5)
 
 
 def test_a_heavy_survey_weight_is_no_point_mass():

@@ -10,6 +10,7 @@ from benchmarks.shared_tables import NAMES
 from mixcore import DEMMD, EMMD, InputError, MixcoreWarning
 from mixcore.datasets.designs import PEEL, SHAPES, TRILLIUM, regular_design, shape_design
 from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.search.settings import SearchSettings
 from tests import oracle
 
 
@@ -198,9 +199,9 @@ def test_every_real_table_fits(shared, name, family):
 
 def test_rough_splits_of_a_large_table_end_where_exact_ones_do(monkeypatch):
     table = np.exp(regular_design(2, 2, "", 5).sample(4000)[0] / 2)
-    monkeypatch.setattr("mixcore.models.em.demmd.SEARCH_ROWS", 100)
+    monkeypatch.setattr("mixcore.models.em.demmd.PUBLISHED", SearchSettings(sample_rows=100))
     exact = DEMMD().fit(table)
-    monkeypatch.setattr("mixcore.models.em.ladder._MANY_ROWS", 1000)
+    monkeypatch.setattr("mixcore.models.em.demmd.PUBLISHED", SearchSettings(sample_rows=100, many_rows=1000))
     rough = DEMMD().fit(table)
     assert rough.ladder_["converged"].sum() < exact.ladder_["converged"].sum()
     assert (rough.n_components_, rough.converged_) == (exact.n_components_, True)

@@ -1,1 +1,1 @@
-"""Choosing each column's margin and the covariance model, together with the classes."""
+"""The choice of margins, idle columns and covariance model, for given classes."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn
 from mixcore.distributions.margins.margin import WITH_MASS, MeasurementMargin
-from mixcore.distributions.margins.transforms import Transform
+from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.utils.arrays import Floats
 
 MAX_COARSE_VALUES = 300
@@ -147,9 +147,9 @@ class Measurement:
         """Draws stay within the transform's bounds, and do not pass zero or a point mass that no value passes."""
         low = self.values[0] if self.values[0] in self.masses else 0.0 if self.values[0] >= 0 else -np.inf
         high = self.values[-1] if self.values[-1] in self.masses else np.inf
-        if transform.curve == "plain" and not self.masses and not self.step:
+        if transform.is_identity and not self.masses and not self.step:
             low = -np.inf
-        if transform.curve in ("logit", "probit"):
+        if CURVES[transform.curve].is_bounded:
             low = max(low, min(transform.origin, self.values[0]))
             high = min(high, max(transform.origin + transform.width, self.values[-1]))
         return float(low), float(high)

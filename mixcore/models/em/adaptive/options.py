@@ -18,8 +18,8 @@ from mixcore.distributions.margins.margin import (
     ThresholdMargin,
     numbers_of,
 )
-from mixcore.distributions.margins.transforms import Transform
-from mixcore.distributions.registry import DISCRETE
+from mixcore.distributions.margins.transforms import CURVES, Transform
+from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.models.em.adaptive.measurements import (
     MAX_COARSE_VALUES,
     Candidate,
@@ -55,6 +55,14 @@ class Option:
         """Whether it is among the continuous columns, which may depend on each other within a class."""
         return not isinstance(self.ready, DiscreteMargin)
 
+    @property
+    def has_trait(self) -> bool:
+        return not self.is_joint and DISCRETE[self.name].has_trait
+
+    @property
+    def shortens_tails(self) -> bool:
+        return self.candidate is not None and CURVES[self.candidate.transform.curve].shortens_tails
+
 
 @dataclass(frozen=True, eq=False)
 class Menu:
@@ -81,7 +89,7 @@ def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: b
     if margins is None:
         return [Menu(column, (_as_published(column),), False, None) for column in encoded.schema.columns]
     menus = [_menu(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
-    if has_outliers or family != "gaussian":
+    if has_outliers or not FAMILIES[family].is_exponential_family:
         menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
         raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
@@ -125,7 +133,7 @@ def _menu(encoded: EncodedTable, column: Column, wish: str) -> Menu:
 
 def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
     """Far values are left for the family or the outliers to explain. Outliers can lie in any measurement."""
-    options = tuple(option for option in menu.options if not option.name.startswith("asinh"))
+    options = tuple(option for option in menu.options if not option.shortens_tails)
     if has_outliers and isinstance(menu.column, ContinuousColumn):
         return replace(menu, options=tuple(option for option in options if option.is_joint), is_idle=False)
     return replace(menu, options=options)
@@ -159,7 +167,7 @@ def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is
     if are_whole(values) and values[0] >= 0 and (is_named or is_small):
         as_count = CountColumn.fit(column.name, "count", values, counts / counts.sum())
         for name, kind in DISCRETE.items():
-            if "count" in kind.kinds and (is_named or values[0] == 0 or "extra zeros" not in kind.parameters):
+            if "count" in kind.kinds and (is_named or values[0] == 0 or not kind.has_extra_zeros):
                 yield _discrete(column, as_count, name)
 
     step, masses = grid_step(values), piles(values, ties)

@@ -1,15 +1,15 @@
 """Why each column has its margin, in plain words."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.em.adaptive.fitting import AdaptedRung
 from mixcore.models.em.adaptive.options import Menu, Option
 from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
@@ -18,10 +18,10 @@ AS_PUBLISHED = 'The papers\' model for its kind. margins="auto" would choose.'
 _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "categorical": "free shares"}
 
 
-def explain(chooser: Chooser, rung: AdaptedRung) -> dict[Hashable, str]:
+def explain(chooser: Chooser, fit: Fit) -> dict[Hashable, str]:
     """The gains are each column's own, on the searched rows and with the classes held fixed."""
-    scores, model, reasons = chooser.scores, rung.mixture, {}
-    active = scores.score(rung.responsibilities, len(model))[0]
+    scores, model, reasons = chooser.scores, cast(AdaptedMixture, fit.model), {}
+    active = scores.score(fit.responsibilities, len(model))[0]
     for part in model.parts:
         is_idle = part is model.idle
         for margin, at in zip(part.margins, chooser.places_of(part.margins), strict=True):
@@ -54,9 +54,9 @@ def _reason(menu: Menu, option: Option, gains: dict[str, float]) -> str:
         return " ".join(sentences) or (
             "Nothing else fits better." if len(menu.options) > 1 else "Its levels have no order."
         )
-    if gains.get(usual, 0) >= 1 and option.name != "trait":
+    if gains.get(usual, 0) >= 1 and not option.has_trait:
         sentences.append(f"BIC is {gains[usual]:,.0f} lower than with {_USUAL.get(usual, 'no transform')}.")
-    elif option.is_joint or option.name == "trait":
+    elif option.is_joint or option.has_trait:
         sentences.append("This lets it move with other columns within a class.")
     return " ".join(sentences) or "It fits about as well as any other."
 

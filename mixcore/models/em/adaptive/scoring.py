@@ -12,7 +12,6 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import LOG_2PI
 from mixcore.distributions.discrete.ordered import Ordered
-from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.distributions.margins.margin import mass_codes, numbers_of
 from mixcore.distributions.margins.transforms import Transform
@@ -121,7 +120,7 @@ class OptionScores:
         """For each distribution: its scores, the options that they count for, and each option's column in them."""
         entries: dict[str, dict[Any, tuple[Any, Any, list[int]]]] = {}
         for at, (option, owner) in enumerate(zip(self.options, self.owners.tolist(), strict=True)):
-            if option.name == Trait.name:  # what the trait adds is scored with the correlations
+            if option.has_trait:  # what the trait adds is scored with the correlations
                 column = replace(option.margin.fitted[0], distribution=Ordered.name)
             elif not option.is_joint:
                 column = option.margin.fitted[0]

@@ -8,8 +8,7 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.discrete.trait import Trait
-from mixcore.distributions.margins.margin import Margin, mass_codes, numbers_of
+from mixcore.distributions.margins.margin import Margin
 from mixcore.models.em.adaptive.covariances import Covariance, Residuals, best_factors
 from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores
@@ -33,21 +32,22 @@ class Structure:
 
     active: PartStructure
     idle: PartStructure | None
+    family: str
     criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
 
 
 class Chooser:
     """Proposes structures for one sample of the rows."""
 
-    def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, covariance: str) -> None:
-        self.menus, self._schema, self._rows, self._covariance = menus, schema, rows, covariance
+    def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, family: str, covariance: str) -> None:
+        self.menus, self._family, self._covariance = menus, family, covariance
         self.scores = scores = OptionScores(menus, schema, rows)
         self._starts = np.searchsorted(scores.owners, np.arange(len(menus)))
         self.idle_scores, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
         self._must_idle = np.array([menu.is_idle is True for menu in menus])
         self._may_idle = np.array([menu.is_idle is not False for menu in menus])
         self._is_plain = np.array([not own.candidate or not own.candidate.n_parameters for own in scores.options])
-        self._is_trait = np.array([own.name == Trait.name for own in scores.options])
+        self._is_trait = np.array([option.has_trait for option in scores.options])
         self._traits = self._best(np.zeros(len(scores.options)), self._is_trait)[0]
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
@@ -110,7 +110,8 @@ class Chooser:
                     positions[is_joint & ~is_idle], "VEI" if is_rough else self._covariance, n_charged
                 )
                 found += [
-                    Structure(PartStructure(margins, key, traits), idle, rest + value) for key, value in models.items()
+                    Structure(PartStructure(margins, key, traits), idle, self._family, rest + value)
+                    for key, value in models.items()
                 ]
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
@@ -163,7 +164,7 @@ class Chooser:
         covariance, value = self._idle_models[joint.tobytes()]
         return PartStructure(self._margins(options), covariance, traits), value + float(self._idle_fixed[options].sum())
 
-    def _ordered(self, structure: Structure) -> Ints:
+    def joint_options(self, structure: Structure) -> Ints:
         """For each column that has an order: its option in the structure, or for a count its best measurement's."""
         scores = self.scores
         is_chosen = np.zeros(len(scores.options), bool)
@@ -171,41 +172,6 @@ class Chooser:
         allowed = scores.is_joint & ~self._must_idle[scores.owners]
         best, values = self._best(np.where(is_chosen, -1e15, self.idle_scores), allowed)
         return best[np.isfinite(values)]
-
-    def _with_piles(self, options: Ints) -> Iterator[tuple[int, Floats, tuple[float, ...]]]:
-        """For each of these that has point masses: its place among them, its column's numbers, and the masses."""
-        for index, option in enumerate(options):
-            if (own := self.scores.options[option].measurement) and own.masses:
-                yield index, numbers_of(own.column, self._schema.cells(self._rows, [own.column])[0]), own.masses
-
-    def embedding(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
-        """The columns that have an order, as standardised numbers (columns, n), and those cells' own variances.
-
-        A cell at a point mass counts as missing unless it `shows_masses`.
-        """
-        options = self._ordered(structure)
-        numbers, squares, _ = self.scores.cells(options)
-        variances = squares - numbers**2
-        for index, cells, masses in self._with_piles(options) if shows_masses else ():
-            numbers[index] = _with_masses(numbers[index], cells, masses, self.scores.weights)
-        return numbers, variances
-
-    def mass_indicators(self, structure: Structure) -> Floats:
-        """For each column with point masses, whether a row is at one."""
-        found = [mass_codes(cells, masses) > 0 for _, cells, masses in self._with_piles(self._ordered(structure))]
-        return np.array(found, float).reshape(-1, len(self._rows))
-
-
-def _with_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], weights: Floats) -> Floats:
-    """A standardised column again, with each point mass put among the other values, or a deviation beyond them."""
-    codes = mass_codes(numbers, masses)
-    order = np.flatnonzero(codes == 0)[np.argsort(numbers[codes == 0], kind="stable")]
-    if not len(order):
-        return scaled
-    low, high = np.quantile(scaled[order], [0.05, 0.95])
-    placed = np.where(codes > 0, np.interp(numbers, numbers[order], scaled[order], low - 1, high + 1), scaled)
-    placed = (placed - np.average(placed[codes >= 0], weights=weights[codes >= 0])) * (codes >= 0)
-    return placed / np.sqrt(np.average(placed[codes >= 0] ** 2, weights=weights[codes >= 0]) + 1e-12)
 
 
 def _different(masks: Iterable[Any]) -> list[Any]:

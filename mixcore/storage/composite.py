@@ -72,7 +72,7 @@ class Composite(ModelDefaults):
 
     table_transform: TableTransform
     inner: Model
-    classes: Ints  # the class of each of the inner model's components; classes are in order of decreasing size
+    owners: Ints  # the class of each of the inner model's components; classes are in order of decreasing size
 
     @property
     def schema(self) -> Schema:
@@ -80,11 +80,11 @@ class Composite(ModelDefaults):
 
     @property
     def weights(self) -> Floats:
-        return sum_by(self.classes, self.inner.weights)
+        return sum_by(self.owners, self.inner.weights)
 
     @property
     def ids(self) -> Ints:
-        return np.arange(self.classes.max() + 1)
+        return np.arange(self.owners.max() + 1)
 
     @property
     def n_parameters(self) -> int:
@@ -92,17 +92,17 @@ class Composite(ModelDefaults):
 
     @property
     def n_own_parameters(self) -> float:
-        return self.inner.n_own_parameters * len(self.classes) / len(self.ids)
+        return self.inner.n_own_parameters * len(self.owners) / len(self.ids)
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.inner.score(self.table_transform.forward(rows))
         return log_densities + self.table_transform.log_jacobian(rows), (
-            self.classes == self.ids[:, None]
+            self.owners == self.ids[:, None]
         ) @ probabilities
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, components = self.inner.sample(n_rows, rng)
-        return self.table_transform.backward(rows), self.classes[components]
+        return self.table_transform.backward(rows), self.owners[components]
 
     def parameters(self) -> pd.DataFrame:
         """The inner model's, with `component` for its own numbering. A straightened column is
@@ -110,7 +110,7 @@ class Composite(ModelDefaults):
         table, layers = self.inner.parameters(), self.inner.architecture
         table.insert(1, "component", table["class"])
         is_shared = table["layer"] != layers.clustering_nodes[0].name if layers else False
-        table["class"] = pd.Series(self.classes[table["class"]], dtype="Int64").mask(pd.Series(is_shared, table.index))
+        table["class"] = pd.Series(self.owners[table["class"]], dtype="Int64").mask(pd.Series(is_shared, table.index))
         transformed = [
             self.schema.continuous[transform.column_index].name for transform in self.table_transform.transforms
         ]

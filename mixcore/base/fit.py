@@ -1,0 +1,35 @@
+"""The record of one fitted model, from a trial in a search to an estimator's result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.criteria import Criteria
+from mixcore.base.model import Model
+from mixcore.utils.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model with its criteria and labels on the distinct rows that it was fitted to."""
+
+    model: Model
+    criteria: Criteria
+    labels: Ints
+    converged: bool
+    notes: tuple[str, ...] = ()  # warnings for the user
+    source: str = ""  # the move of the search that led to it, such as "removal" or "split"
+    n_iterations: int = 0
+    # What a search needs to go on from it. `as_result` drops these.
+    tolerance: float = 0.0  # to which it was fitted, if that is coarser than the search's
+    structure: Any = None  # an adaptive model's `Structure`
+    responsibilities: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (K, n), if it has a structure
+
+    @property
+    def size(self) -> int:
+        """The number of classes, K."""
+        return len(self.model.weights)
+
+    def as_result(self, notes: list[str]) -> "Fit":
+        return Fit(self.model, self.criteria, self.labels, self.converged, tuple(notes), self.source)

@@ -1,0 +1,148 @@
+"""EM engines for adaptive models: the rows as each structure sees them, and its first M-step."""
+
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from mixcore.base.fit import Fit
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.covariance.factor import FactorScales
+from mixcore.distributions.covariance.models import FACTOR
+from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.base import DiscreteDistribution
+from mixcore.distributions.discrete.trait import Trait
+from mixcore.distributions.independent import Independent
+from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
+from mixcore.distributions.margins.margin import FittedCells, Margin
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.outliers import Noise
+from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.adaptive.covariances import unexplained
+from mixcore.models.em.adaptive.scoring import ClassMoments
+from mixcore.models.em.adaptive.structure import PartStructure, Structure
+from mixcore.models.em.converge import converge
+from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.outliers import make_engine
+from mixcore.models.em.splitting import first_step
+from mixcore.utils.arrays import Floats, Ints
+
+_KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A structure on some rows, ready for EM on its active columns."""
+
+    structure: Structure
+    engine: Engine
+    schema: Schema  # of the user's columns
+    idle: Part | None  # already fitted
+    offset: float  # the idle columns' log-likelihood, and the transforms' log Jacobians
+
+    def completed(self, classes: Mixture, log_likelihood: float = 0.0) -> tuple[AdaptedMixture, float]:
+        """The model of the user's columns and its log-likelihood, from the engine's."""
+        active = Part(self.structure.active.margins, classes)
+        return AdaptedMixture(self.schema, active, self.idle, {}), log_likelihood + self.offset
+
+
+class Engines:
+    """Prepares any structure on one set of rows. `constraints` holds all that the structures have in common."""
+
+    def __init__(self, schema: Schema, rows: Rows, constraints: ModelConstraints) -> None:
+        self.schema, self.rows, self.constraints = schema, rows, constraints
+        # The more cells, the further apart the rungs lie.
+        self.tolerance = max(0.5, 1e-5 * rows.total, 2e-4 * min(rows.total, 3000) * len(schema.columns))
+        self._cells: dict[Margin, FittedCells] = {}
+        self._idle: dict[tuple[PartStructure, str], tuple[Part, float]] = {}
+        self._last: Prepared | None = None
+
+    def _forward(self, margin: Margin) -> FittedCells:
+        cells = self._cells.get(margin) or margin.forward(self.schema.cells(self.rows, [margin.column])[0])
+        if len(self.rows) <= _KEPT_ROWS:
+            self._cells[margin] = cells
+        return cells
+
+    def _engine(self, part: PartStructure, constraints: ModelConstraints) -> tuple[Engine, float]:
+        schema = schema_of(part.margins)
+        rows, log_jacobians = fitted_rows(schema, [*map(self._forward, part.margins)], self.rows.weights)
+        constraints = replace(constraints, covariance=FACTOR if part.covariance.is_factored else part.covariance.code)
+        if constraints.noise:
+            constraints = replace(constraints, noise=Noise.around(rows, constraints.noise.weight))
+        return make_engine(schema, rows, constraints), float(log_jacobians @ rows.weights)
+
+    def _idle_part(self, part: PartStructure, family: str) -> tuple[Part, float]:
+        if (part, family) not in self._idle:
+            engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
+            start = start_from(engine, family, part, np.ones((1, len(self.rows))), np.zeros(1, int))
+            mixture = converge(engine, start, 0.1 * self.tolerance, 30, ignore)[0]
+            self._idle[part, family] = Part(part.margins, mixture), offset + engine.e_step(mixture).log_likelihood
+        return self._idle[part, family]
+
+    def prepare(self, structure: Structure) -> Prepared:
+        if self._last is None or self._last.structure != structure:
+            self._last = None  # to free its blocks first
+            idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
+            engine, offset = self._engine(structure.active, self.constraints)
+            self._last = Prepared(structure, engine, self.schema, idle, offset + rest)
+        return self._last
+
+    def start(self, structure: Structure, responsibilities: Floats, ids: Ints) -> Mixture:
+        return start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities, ids)
+
+    def shortfall(self, fit: Fit) -> float:
+        """Estimated gap between the lower bound and the exact log-likelihood, where cells stand for intervals.
+
+        Each cell loses half its variance times the precision that its own spread leaves out, and at most 0.18, which
+        is what a class on one value loses.
+        """
+        total, parts = 0.0, cast(AdaptedMixture, fit.model).parts
+        for part, shares in zip(parts, (fit.responsibilities, np.ones((1, len(self.rows)))), strict=False):
+            rows = fitted_rows(part.mixture.schema, [*map(self._forward, part.margins)], self.rows.weights)[0]
+            if part.mixture.continuous and rows.cell_variances is not None:
+                assumed = {margin.column.name: margin.assumed_precision for margin in part.margins}
+                precisions = 1 / part.mixture.continuous.scales.conditional_variances
+                excess = (precisions - [assumed[column.name] for column in part.mixture.schema.continuous]).clip(0)
+                total += float(
+                    np.minimum(rows.cell_variances * (excess.T @ shares) / 2, 0.18).sum(axis=0) @ rows.weights
+                )
+        return total
+
+
+def start_from(engine: Engine, family: str, part: PartStructure, responsibilities: Floats, ids: Ints) -> Mixture:
+    """The first M-step, with missing cells filled in from each class's own means and variances."""
+    schema, rows, n_classes, continuous = engine.schema, engine.rows, len(ids), None
+    shares, covariance = responsibilities * rows.weights, part.covariance
+    if schema.continuous:
+        values = np.nan_to_num(rows.continuous)
+        squares = values**2 if rows.cell_variances is None else values**2 + rows.cell_variances
+        counts = shares @ (1.0 - np.isnan(rows.continuous)).T
+        moments = ClassMoments.of(counts, shares @ values.T, shares @ squares.T, engine.floors)
+        is_own = covariance.code.startswith("VV")
+        variances = np.maximum(moments.variances if is_own else np.tile(moments.pooled, (n_classes, 1)), engine.floors)
+        scales: Any
+        if not covariance.is_factored:
+            scales = Scales.diagonal(variances)
+        else:
+            loadings = covariance.loadings if covariance.n_factors else np.empty((len(values), 0))
+            noise, loadings = variances * unexplained(loadings), np.sqrt(variances)[:, :, None] * loadings
+            scales = FactorScales(np.ones(n_classes), noise, loadings, np.zeros(n_classes), covariance.code)
+        continuous = FAMILIES[family].starting_at(moments.means, scales)
+    weights = np.maximum(shares.sum(axis=1) / rows.total, 1e-12)
+    plain, discrete = engine.plain(), Independent(())
+    if schema.discrete:
+        layouts = plain.blocks.discrete
+        overall = Independent.overall(schema, n_classes)
+        statistics = sum(overall.evaluate(layouts, own.discrete)[1](shares[:, own.index]) for own in plain.blocks)
+        fitted = layouts.m_step(statistics + layouts.pseudo_counts(1.0))
+        discrete = Independent(tuple(_with_loadings(own, part.traits) for own in fitted.parts))
+    template = Mixture(schema, engine.constraints.class_prior(weights), continuous, discrete, ids)
+    return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template))
+
+
+def _with_loadings(distribution: DiscreteDistribution, correlations: Any) -> DiscreteDistribution:
+    if not isinstance(distribution, Trait):
+        return distribution
+    return distribution.with_correlations([correlations.get(column.name, 0.5) for column in distribution.columns])

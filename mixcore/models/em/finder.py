@@ -1,0 +1,70 @@
+"""What DEMMD and AutoMixture share: a fit at each K, any of which can be made the result."""
+
+import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.fit import Fit
+from mixcore.base.model import Model
+from mixcore.base.progress import Snapshot
+from mixcore.data.encoded import EncodedTable
+from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.emmd import stopped_fit
+from mixcore.utils.errors import InputError
+
+
+class LadderEstimator(EMEstimator):
+    """An estimator that finds K on a ladder."""
+
+    saved_attributes: ClassVar = EMEstimator.saved_attributes | {
+        "rungs": "_rungs",
+        "n_components_competition": "n_components_competition_",
+    }
+
+    _rungs: dict[int, Fit]
+    ladder_: pd.DataFrame
+    n_components_competition_: int
+
+    def with_components(self, n_components: int) -> Self:
+        """A fitted copy whose result is the ladder's rung with this K."""
+        check_is_fitted(self)
+        if n_components not in self._rungs:
+            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
+        return self._with(self._rungs[n_components])
+
+    def _with(self, fit: Fit) -> Self:
+        other = copy.copy(self)
+        other._adopt(fit)
+        return other
+
+    def _adopt(self, solution: Fit) -> None:
+        super()._adopt(solution)
+        fits = (self._rungs | {solution.size: solution}).values()
+        columns: dict[str, Any] = {"n_components": np.array([fit.size for fit in fits])}
+        for name in ("log_likelihood", "n_parameters", "bic", "icl"):
+            columns[name] = [getattr(fit.criteria, name) for fit in fits]
+        columns |= {"source": [fit.source for fit in fits], "converged": [fit.converged for fit in fits]}
+        for name, size in (("competition_stop", self.n_components_competition_), ("selected", solution.size)):
+            columns[name] = columns["n_components"] == size
+        self.ladder_ = pd.DataFrame(columns)
+
+    def ladder(self) -> pd.DataFrame:
+        return self.ladder_
+
+    def _ladder_text(self) -> str:
+        table = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
+        return table.to_string(index=False, float_format="{:.1f}".format)
+
+    def selection_code(self) -> str:
+        return f".with_components({self.n_components_})"
+
+    def models_by_size(self) -> dict[int, Model]:
+        return {size: fit.model for size, fit in self._rungs.items()}
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        """An EMMD: a stopped search has no ladder or verdict."""
+        return stopped_fit(self, snapshot, encoded)

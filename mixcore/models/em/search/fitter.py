@@ -1,0 +1,200 @@
+"""The fits and moves that a ladder is made of, for the papers' model."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count, islice
+from typing import Any, Self
+
+import numpy as np
+
+from mixcore.base.criteria import Criteria
+from mixcore.base.fit import Fit
+from mixcore.base.model import Model
+from mixcore.base.progress import Progress
+from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
+from mixcore.models.em.converge import converge
+from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.search.settings import SearchSettings
+from mixcore.models.em.splitting import splits
+from mixcore.utils.arrays import Floats, softmax_in_place
+
+
+class Fitter:
+    """Fits the papers' model, which adapts nothing, to some of a table's rows.
+
+    `structure` is always None here. It stands for what `AdaptiveFitter` chooses: the margins and covariance model.
+    """
+
+    def __init__(
+        self,
+        encoded: EncodedTable,
+        rows: Rows,
+        family: str,
+        constraints: ModelConstraints,
+        settings: SearchSettings,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> None:
+        self.encoded, self.family, self.constraints = encoded, family, constraints
+        self.settings, self.rng, self.progress = settings, rng, progress
+        self.new_id = count().__next__
+        self._use(rows)
+
+    def _use(self, rows: Rows) -> None:
+        self.rows, self._engine = rows, Engine(self.encoded.schema, rows, self.constraints)
+        self._trials: Engine | None = None
+        n_columns = len(rows.continuous)
+        # With many columns a class costs thousands in BIC, and EM creeps as the classes settle on their floors.
+        self.tolerance = max(0.5, 1e-5 * rows.total, 0.02 * n_columns**2 * (n_columns > MAX_QUADRATIC_COLUMNS))
+
+    def on_all_rows(self) -> Self:
+        if self.rows is self.encoded.rows:
+            return self
+        fitter = copy.copy(self)
+        fitter._use(self.encoded.rows)
+        return fitter
+
+    def engine(self, structure: Any) -> Engine:
+        return self._engine
+
+    def completed(self, structure: Any, classes: Mixture, log_likelihood: float) -> tuple[Model, float]:
+        """The model of the user's columns and its log-likelihood, from the engine's."""
+        return classes, log_likelihood
+
+    def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
+        """Pass an iteration on to the history and the callback, with its log-likelihood scaled to all the rows."""
+        scaled = log_likelihood * (self.encoded.rows.total / self.rows.total)
+        if phase == "start":
+            self.progress.heartbeat(phase, model, scaled)
+        else:
+            self.progress.report(phase, model, scaled, beta)
+
+    def show(self, fit: Fit) -> Fit:
+        """Called with each fit that becomes the best of all. This fitter has reported its iterations already."""
+        return fit
+
+    def run(
+        self, structure: Any, start: Mixture, source: str, phase: str, max_iterations: int, precision: float = 1.0
+    ) -> Fit:
+        """Run EM from `start`, until the log-likelihood is within `precision` times the tolerance of its limit."""
+
+        def report(classes: Mixture, log_likelihood: float) -> None:
+            self.report(phase, *self.completed(structure, classes, log_likelihood))
+
+        classes, converged = converge(self.engine(structure), start, precision * self.tolerance, max_iterations, report)
+        return self.assess(structure, classes, source, converged)
+
+    def assess(self, structure: Any, classes: Mixture, source: str, converged: bool = False) -> Fit:
+        """The criteria and labels of these classes, which are put in order of size."""
+        blocks, classes = self.engine(structure).blocks, classes.by_size()
+        labels, evaluate = np.empty(len(self.rows), np.min_scalar_type(len(classes))), classes.evaluator(blocks)
+        is_kept = structure is not None and len(self.rows) <= self.settings.many_rows
+        responsibilities = np.empty((len(classes), len(self.rows) * is_kept))
+
+        def summed(part: Iterable[Block]) -> Floats:
+            totals = np.zeros(2)
+            for block in part:
+                probabilities, _ = evaluate(block)
+                totals[0] += block.weighted(softmax_in_place(probabilities)).sum()
+                totals[1] -= np.vdot(block.weighted(probabilities), np.log(probabilities))  # none is zero
+                labels[block.index] = probabilities.argmax(axis=0)
+                if is_kept:
+                    responsibilities[:, block.index] = probabilities
+            return totals
+
+        log_likelihood, entropy = sum(blocks.in_parts(summed, classes.is_expensive), np.zeros(2)).tolist()
+        model, log_likelihood = self.completed(structure, classes, blocks.total_log_base + log_likelihood)
+        criteria = Criteria(log_likelihood, model.n_parameters, self.rows.total, entropy)
+        return Fit(
+            model, criteria, labels, converged, source=source, structure=structure, responsibilities=responsibilities
+        )
+
+    def compete(self, max_classes: int) -> list[Fit]:
+        """The fit at which DEM-MD's competition stops, and then those that it passed with up to `max_classes`."""
+        seeds = self.rows.sample(count_seeds(self.rows), self.rng)
+        engine, self.new_id = self._engine.on(self.rows, len(seeds)), count(len(seeds)).__next__
+        outcome = compete(
+            engine.plain("VVV"),
+            seed(engine, seeds, FAMILIES[self.family]),
+            resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
+            keep_up_to=max_classes,
+            report=lambda *state: self.report("competition", *state),
+        )
+        settled = self.run(None, outcome.survivors, "competition", "settling", self.settings.n_iterations)
+        passed = [classes for size, classes in outcome.passed.items() if size > settled.size]
+        if self.constraints.covariance == "VVV":
+            return [settled, *(self.assess(None, classes, "competition") for classes in passed)]
+        n_iterations = self.settings.n_rough_iterations
+        return [settled, *(self.run(None, classes, "competition", "ladder", n_iterations) for classes in passed)]
+
+    def remove(self, fit: Fit, n_removed: int, phase: str, max_iterations: int) -> Fit:
+        """Delete the classes whose loss would lower the log-likelihood least, and refit the others."""
+        classes, blocks = fit.model.classes, self.engine(fit.structure).blocks
+        evaluate, others = classes.evaluator(blocks), 1 - np.eye(fit.size)
+        costs = self.rows.total * np.log(np.maximum(1 - classes.weights, 1e-300))
+        for block in blocks:
+            probabilities, _ = evaluate(block)
+            softmax_in_place(probabilities)
+            # Summing the other classes, where 1 − p would round to zero for a well-separated row.
+            costs -= block.weighted(np.log(np.maximum(others @ probabilities, 1e-300))).sum(axis=1)
+        kept = np.sort(costs.round(6).argsort(kind="stable")[n_removed:])
+        return self.run(fit.structure, classes.subset(kept), "removal", phase, max_iterations)
+
+    def adapt(self, fit: Fit) -> Fit:
+        """Finish a trial fit, under the structure that suits its classes."""
+        return fit
+
+    def split(self, fit: Fit) -> Fit | None:
+        """The best fit found by splitting one class in two. Splits are ranked on a sample of a large table."""
+        if self._trials is None:
+            rows = self.rows.sample(self.settings.trial_rows, self.rng)
+            self._trials = self._engine if rows is self.rows else self._engine.on(rows, 60)
+        # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
+        n_tried = 6 if "E" in self.constraints.covariance and self._trials is self._engine else 1
+        starts = splits(
+            self._trials,
+            fit.model.classes,
+            self.new_id(),
+            lambda: self.report("split", fit.model, fit.criteria.log_likelihood),
+        )
+        return best_of(self._run_split(start, fit) for start in islice(starts, n_tried))
+
+    def _run_split(self, start: Mixture, parent: Fit) -> Fit:
+        """On a large table, a split is fitted only as exactly as it takes to tell whether it beats its parent."""
+        settings = self.settings
+        if len(self.rows) <= settings.many_rows and len(self.rows.continuous) <= MAX_QUADRATIC_COLUMNS:
+            return self.run(None, start, "split", "split", settings.n_iterations)
+        fit = self.run(None, start, "split", "split", settings.n_brief_iterations)
+        if fit.converged:
+            return fit
+        precision = max(0.02 * abs(parent.criteria.bic - fit.criteria.bic) / self.tolerance, 1)
+        fit = self.run(None, fit.model.classes, "split", "split", settings.n_iterations, precision)
+        return fit if precision == 1 else replace(fit, converged=False, tolerance=precision * self.tolerance)
+
+    def carry(self, sampled: Fit, n_iterations: int, phase: str = "all rows") -> Fit:
+        """A fit to the sample on these rows, after at most this many iterations there. Its K stays."""
+        if len(sampled.labels) == len(self.rows):  # the sample was the whole table
+            return sampled
+        start = sampled.structure, sampled.model.classes, sampled.source
+        fit = self.run(*start, phase, n_iterations, self.settings.final_precision) if n_iterations else None
+        return fit if fit and fit.size == sampled.size else self.assess(*start)
+
+    def polish(self, fit: Fit) -> Fit:
+        n_iterations = self.settings.n_polish_iterations
+        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.01)
+
+
+def bic(fit: Fit) -> float:
+    """Rounded, so that no last digit decides between two fits."""
+    return round(fit.criteria.bic, 6)
+
+
+def best_of(fits: Iterable[Fit]) -> Fit:
+    return min(fits, key=bic)

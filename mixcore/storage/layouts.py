@@ -1,0 +1,92 @@
+"""The records whose layout in a file is not their class's, in the present format or an earlier one."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from mixcore.base.fit import Fit
+from mixcore.data.schema import Schema
+from mixcore.distributions.independent import Independent
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.priors import ClassPrior, EqualWeights
+from mixcore.io.findings import CHECK, Findings, Remark
+from mixcore.models.auto.estimator import AutoMixture
+from mixcore.models.auto.verdict import Verdict
+from mixcore.models.em.demmd import DEMMD
+from mixcore.utils.arrays import Floats
+from mixcore.utils.text import quoted
+
+
+def mixture_parts(mixture: Mixture) -> dict[str, Any]:
+    parts = {key: getattr(mixture, key) for key in ("schema", "weights", "continuous", "discrete", "ids", "outliers")}
+    return parts | {"equal_weights": {ClassPrior: False, EqualWeights: True}[type(mixture.prior)]}
+
+
+def build_mixture(schema: Schema, weights: Floats, equal_weights: bool, discrete: Any, **parts: Any) -> Mixture:
+    """Format 1 holds only the discrete columns' probabilities and rates."""
+    discrete = Independent.of(schema, *discrete) if isinstance(discrete, tuple) else discrete
+    return Mixture(schema, (EqualWeights if equal_weights else ClassPrior)(weights), discrete=discrete, **parts)
+
+
+def demmd_parts(model: DEMMD) -> dict[str, Any]:
+    ladder = model.ladder_.drop(columns="selected")
+    return model.saved_state() | {"ladder": {name: column.to_numpy() for name, column in ladder.items()}}
+
+
+def build_demmd(solution: Fit, rungs: dict[int, Fit], ladder: dict[str, Any], **state: Any) -> DEMMD:
+    """The move that led to each rung stands in the ladder's table."""
+    sources = dict(zip(ladder["n_components"], ladder["source"], strict=True))
+    rungs = {size: replace(fit, source=sources[size]) for size, fit in rungs.items()}
+    return DEMMD.from_saved_state(solution=rungs[solution.size], rungs=rungs, **state)
+
+
+class Grouping(NamedTuple):
+    """One of an AutoMixture's results, as a file holds it."""
+
+    solution: Fit
+    verdict: Verdict
+    description: str
+    source: str
+
+
+def auto_parts(model: AutoMixture) -> dict[str, Any]:
+    state = model.saved_state()
+    groupings = {
+        fit: Grouping(fit, verdict, words, fit.source) for fit, (verdict, words) in state.pop("verdicts").items()
+    }
+    rungs = {size: groupings[fit] for size, fit in state["rungs"].items()}
+    shortlist = [groupings[fit] for fit in state["shortlist"]]
+    return state | {
+        "rungs": rungs,
+        "shortlist": shortlist,
+        "verdict": model.verdict_,
+        "description": model.description_,
+    }
+
+
+def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) -> AutoMixture:
+    """Format 1 holds one grouping, and no ladder."""
+    only = Grouping(solution, verdict, description, "screening")
+    rungs, shortlist = state.pop("rungs", {solution.size: only}), state.pop("shortlist", [only])
+    groupings = {grouping.solution: grouping for grouping in (*rungs.values(), *shortlist)}
+    fits = {saved: replace(saved, source=grouping.source) for saved, grouping in groupings.items()}
+    return AutoMixture.from_saved_state(
+        solution=fits[solution],
+        rungs={size: fits[grouping.solution] for size, grouping in rungs.items()},
+        shortlist=[fits[grouping.solution] for grouping in shortlist],
+        verdicts={fits[saved]: (grouping.verdict, grouping.description) for saved, grouping in groupings.items()},
+        specification=state.pop("specification", None),
+        n_components_competition=state.pop("n_components_competition", None),
+        **state,
+    )
+
+
+def build_findings(
+    settings: dict, notes: list[str], doubts: list[str], sheets: list[str], suspect_codes: dict
+) -> Findings:
+    """Formats 1 and 2 hold the remarks as bare sentences, and the suspected codes apart from them."""
+    findings = Findings(settings, [Remark(text) for text in notes], sheets)
+    for text in doubts:
+        name = next((name for name in suspect_codes if text.startswith(f"Column {quoted(name)} ")), None)
+        change = {"missing": {name: suspect_codes[name]}} if name else {}
+        findings.remarks.append(Remark(text, CHECK, name, "Treat as missing", change))
+    return findings
