@@ -64,7 +64,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
 stage(
     fits.COPULA.page,
-    partial(choose_map, own=BY_CLASS),
+    partial(choose_map, page_map=BY_CLASS),
     traces=["logLikelihood"],
     idle="Press Fit, and each class gets a map of its own.",
     pace=140,

@@ -32,7 +32,7 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
     observed, simulated = zip(
-        *(_binned(model.schema, own, replace(found.rows, weights=weights), drawn) for own in columns), strict=True
+        *(_binned(model.schema, column, replace(found.rows, weights=weights), drawn) for column in columns), strict=True
     )
     exact = _exact_tables(found, columns)
     # Unequal survey weights hold less evidence than as many rows.
@@ -40,13 +40,13 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
 
     values, freedoms = np.full((2, len(columns), len(columns)), np.nan)
     for pair in combinations(range(len(columns)), 2):
-        shape = tuple(max(observed[own].max(), simulated[own].max(), 0) + 1 for own in pair)
+        shape = tuple(max(observed[member].max(), simulated[member].max(), 0) + 1 for member in pair)
         if pair in exact:
             expected, noise = exact[pair], 1.0
         else:
-            expected = _crossed([simulated[own] for own in pair], drawn.weights, shape) + 0.5
+            expected = _crossed([simulated[member] for member in pair], drawn.weights, shape) + 0.5
             noise = 1 + weights.sum() / n_drawn / design_effect
-        counts = _crossed([observed[own] for own in pair], weights, expected.shape)
+        counts = _crossed([observed[member] for member in pair], weights, expected.shape)
         statistic, freedom = _pearson(counts, expected)
         values[pair] = values[pair[::-1]] = statistic / freedom / design_effect / noise
         freedoms[pair] = freedoms[pair[::-1]] = freedom
@@ -58,7 +58,7 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
 
 def _binned(schema: Schema, column: Column, rows: Rows, drawn: Rows) -> tuple[Ints, Ints]:
     """The codes of the real and of the simulated cells, with -1 where missing."""
-    real, simulated = (schema.cells(own, [column])[0] for own in (rows, drawn))
+    real, simulated = (schema.cells(sample, [column])[0] for sample in (rows, drawn))
     if isinstance(column, CategoricalColumn):
         return real, simulated
     is_seen = ~np.isnan(real) & (rows.weights > 0)
@@ -83,17 +83,17 @@ def _crossed(codes: Sequence[Ints], weights: Floats, shape: tuple[int, ...]) -> 
 def _exact_tables(found: Segmentation, columns: Sequence[Column]) -> dict[tuple[int, int], Floats]:
     """For two categorical columns, each cell's probability is that of a row in which all else is missing."""
     schema = found.model.solution_.model.schema
-    sizes = {index: len(own.levels) for index, own in enumerate(columns) if isinstance(own, CategoricalColumn)}
+    sizes = {index: len(column.levels) for index, column in enumerate(columns) if isinstance(column, CategoricalColumn)}
     pairs, tables = list(combinations(sizes, 2)), {}
     step = max(_BLOCK_NUMBERS // (len(schema.columns) * max(sizes.values(), default=1) ** 2), 1)
     for block in (pairs[start : start + step] for start in range(0, len(pairs), step)):
         ends = np.cumsum([sizes[first] * sizes[second] for first, second in block])
         blank = schema.with_only(found.rows.take(np.zeros(ends[-1], int)), ())
         for pair, end in zip(block, ends, strict=True):
-            grid = np.indices([sizes[own] for own in pair]).reshape(2, -1)
-            blank.codes[[schema.positions[columns[own].name] for own in pair], end - grid.shape[1] : end] = grid
-        for pair, own in zip(block, np.split(np.exp(found.score(blank)[0]), ends[:-1]), strict=True):
-            tables[pair] = own.reshape(sizes[pair[0]], -1)
+            grid = np.indices([sizes[member] for member in pair]).reshape(2, -1)
+            blank.codes[[schema.positions[columns[member].name] for member in pair], end - grid.shape[1] : end] = grid
+        for pair, densities in zip(block, np.split(np.exp(found.score(blank)[0]), ends[:-1]), strict=True):
+            tables[pair] = densities.reshape(sizes[pair[0]], -1)
     return tables
 
 

@@ -37,10 +37,10 @@ class Misclassification:
         """Under the class sizes of these rows, by EM. They may be a subgroup, with other sizes than the model's."""
         probabilities, sizes = self.found.probabilities, self.found.model.weights_
         for _ in range(_N_STEPS):
-            own = probabilities @ self.found.class_weights / self.found.class_weights.sum() + 1e-12
-            if np.abs(own - sizes).max() < 1e-5:
+            implied_sizes = probabilities @ self.found.class_weights / self.found.class_weights.sum() + 1e-12
+            if np.abs(implied_sizes - sizes).max() < 1e-5:
                 break
-            probabilities, sizes = probabilities * (own / sizes)[:, None], own
+            probabilities, sizes = probabilities * (implied_sizes / sizes)[:, None], implied_sizes
             probabilities /= probabilities.sum(axis=0)
         return probabilities
 
@@ -89,18 +89,20 @@ class Misclassification:
         weights = found.class_weights[index] * found.class_weights.sum() / found.class_weights[index].sum()
         scores, gradients = [], []
         for label, probabilities in enumerate(self._probabilities[:, index]):
-            own = probabilities[:, None] * self._tilts(label, index)
-            gradients.append((own * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index]))
-            own[:, 0] -= self._sizes[label] / self._sizes.sum()
-            scores.append(own)
+            derivatives = probabilities[:, None] * self._tilts(label, index)
+            gradients.append(
+                (derivatives * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index])
+            )
+            derivatives[:, 0] -= self._sizes[label] / self._sizes.sum()
+            scores.append(derivatives)
         ties = self._ties
         stacked = np.hstack(scores) @ ties
         # The ridge is worth a tenth of a row. It settles the directions that change nothing.
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
         shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
-        for label, own in enumerate(np.split(shifts, found.size)):
-            direct += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ own)
-            direct -= self._sizes[label] / self._sizes.sum() * own[0]
+        for label, shift in enumerate(np.split(shifts, found.size)):
+            direct += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
+            direct -= self._sizes[label] / self._sizes.sum() * shift[0]
         return direct
 
     @cached_property
@@ -108,8 +110,10 @@ class Misclassification:
         """From the free tilts to those of each class. Classes that share a covariance tilt alike in it."""
         found, is_shared = self.found, np.append(False, self._described[1])
         is_shared &= "V" not in found.model.nearest_covariance_model()
-        own = np.eye(len(is_shared))
-        return np.hstack([np.kron(np.eye(found.size), own[:, ~is_shared]), np.tile(own[:, is_shared], (found.size, 1))])
+        identity = np.eye(len(is_shared))
+        return np.hstack(
+            [np.kron(np.eye(found.size), identity[:, ~is_shared]), np.tile(identity[:, is_shared], (found.size, 1))]
+        )
 
     def _tilts(self, label: int, index: Ints | slice) -> Floats:
         """A constant, and the features about their means in this class. A missing cell's are 0."""
@@ -131,7 +135,7 @@ class Misclassification:
         found, schema = self.found, self.found.model.solution_.model.schema
         n_rows = found.class_weights.sum() if found.are_frequencies else np.count_nonzero(found.class_weights)
         room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / found.size), 2)
-        by_name, features, numbers = {own.name: own for own in schema.columns}, list[tuple[Floats, bool]](), []
+        by_name, features, numbers = {column.name: column for column in schema.columns}, list[tuple[Floats, bool]](), []
         for column in (by_name[name] for name in found.ranking.index if len(features) < room):
             cells = schema.cells(found.rows, [column])[0]
             if isinstance(column, CategoricalColumn):
@@ -144,6 +148,6 @@ class Misclassification:
         if not found.model.nearest_covariance_model().endswith("I"):
             features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
         kept = features[:room]
-        return np.reshape([own for own, _ in kept], (-1, len(found.weights))).T, np.array(
-            [own for _, own in kept], bool
+        return np.reshape([feature for feature, _ in kept], (-1, len(found.weights))).T, np.array(
+            [is_shared for _, is_shared in kept], bool
         )

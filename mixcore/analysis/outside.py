@@ -18,12 +18,12 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
     """The kinds that were given, or else guessed. A column that a fit would ignore is taken for what its cells are."""
     if not isinstance(kinds, Mapping | None):
         raise InputError("kinds must map column names to kinds.")
-    own = table[list(names)]
-    own.attrs = {}
+    outside = table[list(names)]
+    outside.attrs = {}
     given = {name: kind for name, kind in (kinds or {}).items() if name in names and kind != "ignore"}
     return {
-        name: guess.kind if guess.kind != "ignore" else "continuous" if is_number_dtype(own[name]) else "nominal"
-        for name, guess in resolve_kinds(own, given).items()
+        name: guess.kind if guess.kind != "ignore" else "continuous" if is_number_dtype(outside[name]) else "nominal"
+        for name, guess in resolve_kinds(outside, given).items()
     }
 
 
@@ -31,10 +31,12 @@ def outside_profiles(found: Segmentation, outcomes: pd.DataFrame) -> list[Profil
     """The lines of `outcomes` as profiles, beside each column's values in all rows."""
     profiles, weights = [], np.array([found.weights] * 2)
     for name in dict.fromkeys(outcomes["column"]):
-        lines = outcomes[[own == name for own in outcomes["column"]]]
+        lines = outcomes[[column == name for column in outcomes["column"]]]
         kind = "continuous" if lines["level"].isna().all() else "nominal"
         whole = profile_of(found.table[name], kind, weights, weights[:1])
-        values, errors = (lines[own].to_numpy().reshape(-1, found.size) for own in ("estimate", "standard_error"))
+        values, errors = (
+            lines[heading].to_numpy().reshape(-1, found.size) for heading in ("estimate", "standard_error")
+        )
         traits = [replace(trait, values=values[at], errors=errors[at]) for at, trait in enumerate(whole.traits)]
         profiles.append(replace(whole, traits=traits))
     return profiles

@@ -90,7 +90,9 @@ def profile_of(
         trait = _mean(to_numbers(column), memberships, squares)
         return Profile(column.name, kind, [trait], [], np.empty((len(memberships), 0)))
     codes, levels = coded or ordered_codes(column)
-    sums, squared = (np.array([sum_by(codes, own, len(levels)) for own in part]) for part in (memberships, squares))
+    sums, squared = (
+        np.array([sum_by(codes, row_weights, len(levels)) for row_weights in part]) for part in (memberships, squares)
+    )
     sizes, names = sums.sum(axis=1, keepdims=True), [*map(level_text, levels)]
     shares = _per_row(sums, sizes)
     if kind == "ordinal" and len(levels) > 2:
@@ -98,10 +100,10 @@ def profile_of(
         return Profile(
             column.name, kind, [_mean(np.array([*scores, np.nan])[codes], memberships, squares)], names, shares
         )
-    own, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
-    errors = _per_row(np.sqrt(np.maximum(squared * (1 - own) ** 2 + others * own**2, 0)), sizes[:-1])
+    class_shares, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
+    errors = _per_row(np.sqrt(np.maximum(squared * (1 - class_shares) ** 2 + others * class_shares**2, 0)), sizes[:-1])
     traits = [
-        Trait(name, own[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
+        Trait(name, class_shares[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
         for index, (name, overall) in enumerate(zip(names, shares[-1].tolist(), strict=True))
     ]
     return Profile(column.name, kind, traits, names, shares)
@@ -127,11 +129,11 @@ def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
     lines = []
     for profile in profiles:
         for trait in profile.traits:
-            for label, own in enumerate(zip(trait.values, trait.errors, trait.contrasts, strict=True)):
-                lines.append((profile.name, trait.level, label, own[0], own[1], trait.overall, own[2]))
+            for label, numbers in enumerate(zip(trait.values, trait.errors, trait.contrasts, strict=True)):
+                lines.append((profile.name, trait.level, label, numbers[0], numbers[1], trait.overall, numbers[2]))
         if (top := profile.top_shares) is not None:
             lines += [
-                (profile.name, "top two", label, own, np.nan, top[-1], np.nan) for label, own in enumerate(top[:-1])
+                (profile.name, "top two", label, share, np.nan, top[-1], np.nan) for label, share in enumerate(top[:-1])
             ]
     return pd.DataFrame(
         lines, columns=["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]

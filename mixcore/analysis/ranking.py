@@ -21,7 +21,7 @@ def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], pr
     for name in (name for name, kind in kinds.items() if kind != "ignore"):
         column = table[name]
         codes = factorize(column)[0] if kinds[name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
-        counts = np.array([sum_by(codes, own, codes.max() + 1) for own in probabilities.T])
+        counts = np.array([sum_by(codes, memberships, codes.max() + 1) for memberships in probabilities.T])
         counts = counts[:, counts.sum(axis=0) > 0]
         chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
         shares[name] = max(shared_information(counts) - chance, 0) / (probabilities.sum() * max(entropy, 1e-9))

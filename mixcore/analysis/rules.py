@@ -59,7 +59,7 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
     counted = np.flatnonzero(found.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
     features = list(_features(found, found.table.iloc[index]))
-    values, weights = np.column_stack([own.values for own in features]), found.weights[index]
+    values, weights = np.column_stack([feature.values for feature in features]), found.weights[index]
     folds, lines = np.random.default_rng(0).permutation(len(index)) % _N_FOLDS, []
     for label in range(found.size):
         is_member, is_picked = found.labels[index] == label, np.zeros(len(index), bool)
@@ -68,7 +68,10 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
                 values[is_new], _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
             )
         rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
-        conditions = [features[own].words(found.titles.phrase(features[own].name), *ends) for own, ends in rule.items()]
+        conditions = [
+            features[position].words(found.titles.phrase(features[position].name), *ends)
+            for position, ends in rule.items()
+        ]
         lines.append(
             {
                 "class": label,
@@ -132,14 +135,14 @@ def _best_rule(values: Floats, is_member: Bools, weights: Floats) -> Rule:
         sizes = weights @ is_picked + weights @ is_member
         return float(2 * weights @ (is_picked & is_member) / (sizes + 1e-300) - _PRICE * len(rule))
 
-    return max((rule for own in trees for rule in paths(own.tree_, 0, {})), key=worth)
+    return max((rule for tree in trees for rule in paths(tree.tree_, 0, {})), key=worth)
 
 
 def _round_cut(below: Floats, above: Floats) -> float:
     """The roundest number that moves at most one row in 200 to the other side."""
     middle, n_spared = below.max() / 2 + above.min() / 2, (len(below) + len(above)) // 200
     for digits in range(1, 16):
-        for cut in (float(f"{own:.{digits}g}") for own in (below.max(), middle)):
+        for cut in (float(f"{point:.{digits}g}") for point in (below.max(), middle)):
             if (below > cut).sum() + (above <= cut).sum() <= n_spared and (above > cut).any() and (below <= cut).any():
                 return cut
     return float(below.max())

@@ -111,7 +111,7 @@ class Segmentation:
         memberships = np.vstack([self.probabilities * self.class_weights, self.weights])
         squares = self.probabilities**2 * self.variance_weights
         columns = self.model.solution_.model.schema.categorical
-        coded = {own.name: (codes, own.levels) for own, codes in zip(columns, self.rows.codes, strict=True)}
+        coded = {column.name: (codes, column.levels) for column, codes in zip(columns, self.rows.codes, strict=True)}
         return [
             profile_of(self.table[name], self.kinds[name], memberships, squares, coded.get(name))
             for name in self.ranking.index

@@ -111,7 +111,7 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     if found.size < 2:
         raise InputError("With one class there is no membership to predict.")
     variables = [_variable(found, name, kind) for name, kind in kinds.items()]
-    is_complete = np.all([own.is_seen for own in variables], axis=0)
+    is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights, errors = found.class_weights * is_complete, Misclassification(found)
     terms, design, references = _design(variables, weights)
     centres = np.average(design, axis=0, weights=weights)
@@ -124,10 +124,10 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     priors, posteriors = logit.probabilities(coefficients)
     slopes = np.zeros((found.size, found.size, coefficients.size))
     for label in range(found.size):
-        own = errors.assigned == label
-        ratios = weights[own, None] * posteriors[own] / logit.likelihoods[own]
-        for true, shifts in enumerate(np.eye(found.size)[:, None, 1:] - posteriors[own, 1:]):
-            slopes[true, label] = ((ratios[:, true, None] * shifts).T @ design[own]).ravel()
+        is_assigned = errors.assigned == label
+        ratios = weights[is_assigned, None] * posteriors[is_assigned] / logit.likelihoods[is_assigned]
+        for true, shifts in enumerate(np.eye(found.size)[:, None, 1:] - posteriors[is_assigned, 1:]):
+            slopes[true, label] = ((ratios[:, true, None] * shifts).T @ design[is_assigned]).ravel()
     scores = ((posteriors - priors)[:, 1:, None] * design[:, None]).reshape(len(design), -1) * is_complete[:, None]
     influences = scores + errors.influences(slopes)
     # From the standardised terms back to the user's units, and from scores to coefficients.
@@ -142,20 +142,23 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     places = np.arange(len(estimates)).reshape(-1, len(terms))
     lines = [
         (*term, label, estimates[place], deviations[place], p_values[place])
-        for term, own in zip(terms, places.T, strict=True)
-        for label, place in enumerate(own, 1)
+        for term, term_places in zip(terms, places.T, strict=True)
+        for label, place in enumerate(term_places, 1)
     ]
     by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
-    tests = {name: _wald(estimates[own], covariance[np.ix_(own, own)]) for name, own in by_column.items()}
+    tests = {
+        name: _wald(estimates[column_places], covariance[np.ix_(column_places, column_places)])
+        for name, column_places in by_column.items()
+    }
 
     notes = errors.warnings()
     if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
-        gapped = [own.name for own in variables if not own.is_seen.all()]
+        gapped = [variable.name for variable in variables if not variable.is_seen.all()]
         notes.append(f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds.")
     # A level's coefficient is a log odds ratio as it stands, and a number's after standardising.
     sizes = np.where([term[1] is None for term in terms], coefficients[places], estimates[places])
     if extreme := [
-        _term_text(*terms[own]) for own in 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
+        _term_text(*terms[term]) for term in 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
     ]:
         notes.append(f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough.")
     return _lines(lines, tests=tests, references=references, warnings=notes)
@@ -168,7 +171,9 @@ def _term_text(name: Hashable, level: Hashable | None) -> str:
 def _design(variables: list[_Variable], weights: Floats) -> tuple[list[tuple], Floats, dict[Hashable, Hashable]]:
     """The terms, their values (n, terms), and for each column of levels the one that the others are compared with."""
     if not weights.any():
-        raise InputError(f"No row has a value in all of {listed([own.name for own in variables])}. Take fewer columns.")
+        raise InputError(
+            f"No row has a value in all of {listed([variable.name for variable in variables])}. Take fewer columns."
+        )
     terms, columns, references = [], [], {}
     for variable in variables:
         kept = np.zeros(1, int)
@@ -220,10 +225,10 @@ class _Logit:
         return float(loss), gradient.ravel() + self._ridge * coefficients
 
     def curvature(self, coefficients: Floats) -> Floats:
-        priors, posteriors = (own[:, 1:].T for own in self.probabilities(coefficients))
+        priors, posteriors = (probabilities[:, 1:].T for probabilities in self.probabilities(coefficients))
 
         def block(first: int, second: int) -> Floats:
-            before, after = (own[first] * ((first == second) - own[second]) for own in (priors, posteriors))
+            before, after = (shares[first] * ((first == second) - shares[second]) for shares in (priors, posteriors))
             return (self._design.T * (self._weights * (before - after))) @ self._design
 
         labels = range(len(priors))

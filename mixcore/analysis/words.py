@@ -18,7 +18,7 @@ def _marks(profiles: Sequence[Profile], label: int) -> list[tuple[Profile, Trait
         return float(abs(trait.contrasts[label]) if trait.level is None else trait.contrasts[label])
 
     marks = [(profile, max(profile.traits, key=strength)) for profile in profiles if profile.traits]
-    return sorted((own for own in marks if strength(own[1]) >= _LEAST_CONTRAST), key=lambda own: -strength(own[1]))
+    return sorted((mark for mark in marks if strength(mark[1]) >= _LEAST_CONTRAST), key=lambda mark: -strength(mark[1]))
 
 
 def _degree(trait: Trait, label: int) -> str:
@@ -64,8 +64,8 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
     for label in range(n_classes):
         first, *others = [words(*mark, label) for mark in _marks(profiles, label)] or ["near the average"]
         options = [f"{first}, {other}" for other in others[:4]]
-        options = [*(own for own in options if len(own) <= MAX_NAME_LENGTH), first[:MAX_NAME_LENGTH], *others]
-        options = [own[0].upper() + own[1:MAX_NAME_LENGTH] for own in options]
-        unused = (own for own in options if own not in names)
+        options = [*(option for option in options if len(option) <= MAX_NAME_LENGTH), first[:MAX_NAME_LENGTH], *others]
+        options = [option[0].upper() + option[1:MAX_NAME_LENGTH] for option in options]
+        unused = (option for option in options if option not in names)
         names.append(next(unused, f"{options[0][: MAX_NAME_LENGTH - 6]} ({label + 1})"))
     return names if n_classes > 1 else ["Everyone"]

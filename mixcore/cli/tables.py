@@ -72,9 +72,11 @@ def with_flags(remark: Remark) -> str:
     flags = []
     for option, value in remark.change.items():
         if isinstance(value, Mapping):
-            flag = next(flag for flag, own in _BY_COLUMN.items() if own == option)
+            flag = next(flag for flag, keyword in _BY_COLUMN.items() if keyword == option)
             entries = [
-                f"{name}={one}" for name, own in value.items() for one in ([own] if isinstance(own, str) else own)
+                f"{name}={one}"
+                for name, given in value.items()
+                for one in ([given] if isinstance(given, str) else given)
             ]
         else:
             flag, entries = _FLAG_NAMES.get(option, option), value if isinstance(value, list) else [value]

@@ -57,11 +57,11 @@ def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> Enc
 
     guesses = resolve_kinds(table, kinds)
     parsed, set_aside = parse_columns(table, guesses)
-    ranks, is_ordered = [own.ranked[1] for own in parsed], [own.levels is None for own in parsed]
+    ranks, is_ordered = [column.ranked[1] for column in parsed], [column.levels is None for column in parsed]
     first, inverse_index[counted] = distinct_rows(ranks, is_ordered, weights)
     weights = sum_by(inverse_index[counted], weights)
     schema = Schema.fit(parsed, first, weights)
-    rows = schema.encode_parsed([own.take(first) for own in parsed], weights)
+    rows = schema.encode_parsed([column.take(first) for column in parsed], weights)
 
     collinear = collinear_columns(schema, rows)
     schema = Schema(tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns))
@@ -90,7 +90,9 @@ def parse_columns(
     if not parsed:
         raise nothing_to_fit(table, set_aside)
     # In order of name, so that moving a column changes nothing, not even the last digit of a sum.
-    return sorted(parsed, key=lambda own: (len(str(own.source.name)), str(own.source.name))), set_aside
+    return sorted(
+        parsed, key=lambda parsed_column: (len(str(parsed_column.source.name)), str(parsed_column.source.name))
+    ), set_aside
 
 
 def _check_levels(column: ParsedColumn) -> None:

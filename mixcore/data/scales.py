@@ -62,7 +62,7 @@ def number_and_label(text: str) -> tuple[int, str] | None:
 
 @cache
 def _known_scales() -> list[dict[str, int]]:
-    return [{word: step for step, own in enumerate(scale) for word in own} for scale in sequences("scales")]
+    return [{word: step for step, synonyms in enumerate(scale) for word in synonyms} for scale in sequences("scales")]
 
 
 def _listed(texts: list[str]) -> Iterator[list[int | None]]:
@@ -139,8 +139,8 @@ def _amounts(text: str) -> list[float]:
     found = _AMOUNT.findall(re.sub(r"(?<=\d)(\s?\D{0,3}\s?)-(?=\s?\D{0,3}\d)", r"\1 – ", text))
     numbers = [float(sign + re.sub(r"\D", "", whole) + part.replace(",", ".")) for sign, whole, part, _ in found]
     return [
-        number * _MULTIPLES.get(own[3] or (found[-1][3] if number <= numbers[-1] else ""), 1)
-        for number, own in zip(numbers, found, strict=True)
+        number * _MULTIPLES.get(match[3] or (found[-1][3] if number <= numbers[-1] else ""), 1)
+        for number, match in zip(numbers, found, strict=True)
     ]
 
 

@@ -65,7 +65,7 @@ def _groups(keys: Sequence[str | None]) -> list[list[int]]:
     positions = defaultdict(list)
     for index, key in enumerate(keys):
         positions[key].append(index)
-    return [own for key, own in positions.items() if key is not None and len(own) > 1]
+    return [places for key, places in positions.items() if key is not None and len(places) > 1]
 
 
 def _without_shared(texts: list[str]) -> list[str]:
@@ -84,7 +84,7 @@ def _without_shared(texts: list[str]) -> list[str]:
 
 def _shared_start(texts: list[str]) -> str:
     first, last = min(texts), max(texts)
-    return first[: next((index for index, own in enumerate(first) if own != last[index]), len(first))]
+    return first[: next((index for index, word in enumerate(first) if word != last[index]), len(first))]
 
 
 def _cut(text: str, limit: int) -> str:

@@ -25,7 +25,7 @@ BIVARIATE = {
     f"B{5 * row + column + 1}": Design(
         np.array(weights),
         distance * np.array([[0.0, 1], [1, 0]]),
-        np.array([[[1, own], [own, 1]] for own in pair], float),
+        np.array([[[1, correlation], [correlation, 1]] for correlation in pair], float),
     )
     for row, (weights, distance) in enumerate(product([(0.5, 0.5), (0.9, 0.1)], [2, 20]))
     for column, pair in enumerate([*product([-0.8, 0.8], repeat=2), (0, 0)])

@@ -109,7 +109,9 @@ def _east_asian_page(content: bytes) -> str | None:
             text = codecs.getincrementaldecoder(page)().decode(content)
         except UnicodeDecodeError:
             continue
-        codes = [int.from_bytes(own.encode(page, "replace")) for own in set(text) if not own.isascii()]
+        codes = [
+            int.from_bytes(character.encode(page, "replace")) for character in set(text) if not character.isascii()
+        ]
         codes = [code for code in codes if code > 0xFF]
         is_extension = [page in ("cp949", "gbk") and code % 256 < 0xA1 for code in codes]
         n_everyday = sum(

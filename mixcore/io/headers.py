@@ -30,7 +30,7 @@ def read_header(grid: Grid, window: Window, record: int, options: ReadOptions) -
     """`record` is the one line that looks most like names. The lines next to it may belong to it."""
     row = int(np.searchsorted(window.records, record))
     rows = _header_rows(window, row, options)
-    upper, *rest = [[" ".join(cell.split()) for cell in window.text[own]] for own in rows]
+    upper, *rest = [[" ".join(cell.split()) for cell in window.text[position]] for position in rows]
     records = window.records[rows].tolist()
     if not rest or any(map(_IMPORT_ID.match, rest[0])):
         return Header(records, upper, [""] * len(upper))
@@ -43,7 +43,7 @@ def read_header(grid: Grid, window: Window, record: int, options: ReadOptions) -
             for name, text in zip(upper, lower, strict=True)
         ]
         return Header(records, upper, ["" if is_name else text for is_name, text in zip(repeats, lower, strict=True)])
-    spans = [(first, last) for own, first, last in grid.spans if own == records[0]]
+    spans = [(first, last) for span_record, first, last in grid.spans if span_record == records[0]]
     for column in range(1, len(upper)):
         is_spanned = any(first < column <= last for first, last in spans) if spans else bool(lower[column - 1])
         if is_spanned and lower[column] and not upper[column]:

@@ -19,7 +19,7 @@ from mixcore.utils.text import level_text, listed, quoted
 def read_labelled(stream: IO[bytes], options: ReadOptions, findings: Findings) -> Draft:
     table, facts, as_text = _load(stream, options, findings)
     names = dict(zip(table.columns, distinct_names([as_text(name) for name in table.columns], findings), strict=True))
-    texts = {name: own.map(as_text, na_action="ignore") for name, own in table.items() if own.dtype == "str"}
+    texts = {name: column.map(as_text, na_action="ignore") for name, column in table.items() if column.dtype == "str"}
     draft = Draft(table.assign(**texts).rename(columns=names), options, findings)
     for stored, name in names.items():
         labels = facts.variable_value_labels.get(stored, {})
@@ -62,7 +62,7 @@ def _load(
 def _guess_encoding(table: pd.DataFrame, facts: Any, findings: Findings) -> str:
     texts = [*table.columns, *filter(None, facts.column_labels)]
     texts += [text for labels in facts.variable_value_labels.values() for text in labels.values()]
-    texts += [text for _, own in table.items() if own.dtype == "str" for text in own.dropna().unique()]
+    texts += [text for _, column in table.items() if column.dtype == "str" for text in column.dropna().unique()]
     content = "\n".join(text for text in texts if not text.isascii()).encode("latin-1")
     is_utf8 = content.decode("utf-8", "ignore").encode() == content
     return "utf-8" if is_utf8 else guess_code_page(content[:500_000], findings)
@@ -101,10 +101,12 @@ def _missing_codes(
 ) -> list[Any]:
     """Those that the file declares, those that the user declares by code or by label, and those labelled so."""
     options, column = draft.options, draft.columns[name]
-    declared, kept = ({level_text(own) for own in given} for given in (options.missing_in(name), options.not_missing))
+    declared, kept = (
+        {level_text(value) for value in given} for given in (options.missing_in(name), options.not_missing)
+    )
     spellings = {code: {level_text(code), labels.get(code)} for code in codes}
     reasons = {
-        "are declared missing in the file": lambda code: any(own["lo"] <= code <= own["hi"] for own in ranges),
+        "are declared missing in the file": lambda code: any(span["lo"] <= code <= span["hi"] for span in ranges),
         "are declared missing": lambda code: spellings[code] & declared,
         "count as missing": lambda code: draft.is_open(name) and is_no_answer(labels.get(code, "")),
     }

@@ -72,7 +72,9 @@ class ReadOptions:
             for name, how in (self.read_as or {}).items()
         }
         object.__setattr__(self, "read_as", read_as)
-        object.__setattr__(self, "leave_out", {name: _as_tuple(own) for name, own in (self.leave_out or {}).items()})
+        object.__setattr__(
+            self, "leave_out", {name: _as_tuple(values) for name, values in (self.leave_out or {}).items()}
+        )
 
     def missing_in(self, column: str) -> tuple[Any, ...]:
         by_column = _by_column(self.missing)
@@ -86,7 +88,7 @@ class ReadOptions:
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults, as `read_table` takes them."""
         defaults = ReadOptions()
-        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        values = {option.name: getattr(self, option.name) for option in fields(self)}
         return {
             name: _plain(value) for name, value in values.items() if _plain(value) != _plain(getattr(defaults, name))
         }
@@ -106,19 +108,19 @@ class ReadOptions:
 
 def _by_column(values: Any) -> dict[str, tuple[Any, ...]]:
     if isinstance(values, Mapping):
-        return {name: _as_tuple(own) for name, own in values.items()}
+        return {name: _as_tuple(entry) for name, entry in values.items()}
     return {EVERY_COLUMN: _as_tuple(values)} if _as_tuple(values) else {}
 
 
 def _plain(value: Any) -> Any:
     """As JSON can hold it."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(own) for name, own in value.items()}
+        return {str(name): _plain(entry) for name, entry in value.items()}
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.generic):
         return _plain(value.item())
-    return [_plain(own) for own in value] if isinstance(value, Iterable) else str(value)
+    return [_plain(entry) for entry in value] if isinstance(value, Iterable) else str(value)
 
 
 def _as_tuple(values: Any) -> tuple[Any, ...]:

@@ -20,7 +20,10 @@ def read_parquet(stream: IO[bytes], findings: Findings) -> pd.DataFrame:
     n_values = sum(group.column(index).num_values for group in groups for index in range(group.num_columns))
     check_size(max(sum(group.total_byte_size for group in groups), 4 * n_values), unpacked=True)
     # A long text that is repeated is stored once. It stays so until its full size is known.
-    schema, paths = facts.schema.to_arrow_schema(), [facts.schema.column(own).path for own in range(facts.num_columns)]
+    schema, paths = (
+        facts.schema.to_arrow_schema(),
+        [facts.schema.column(index).path for index in range(facts.num_columns)],
+    )
     stored = parquet.ParquetFile(stream, metadata=facts, read_dictionary=paths).read()
     check_size(sum(_full_size(chunk) for column in stored.columns for chunk in column.chunks), unpacked=True)
     ordered = {
@@ -29,10 +32,10 @@ def read_parquet(stream: IO[bytes], findings: Findings) -> pd.DataFrame:
         if (entry.get("metadata") or {}).get("ordered")
     }
     columns = [
-        _as_series(column, own.type.ordered)
-        if pa.types.is_dictionary(own.type)
-        else _as_series(column.cast(own.type), own.name in ordered)
-        for column, own in zip(stored.columns, schema, strict=True)
+        _as_series(column, field.type.ordered)
+        if pa.types.is_dictionary(field.type)
+        else _as_series(column.cast(field.type), field.name in ordered)
+        for column, field in zip(stored.columns, schema, strict=True)
     ]
     names = ["row id" if name.startswith("__index_level_") else name for name in stored.column_names]
     return pd.DataFrame(dict(zip(distinct_names(names, findings), columns, strict=True)))

@@ -87,7 +87,7 @@ def _data_sheet(book: CalamineWorkbook, names: list[str], findings: Findings) ->
     codebooks = {codebook for codebook, _ in described} | {name for name in names if has_word(name, "codebooks")}
     others = [name for name in names if name not in codebooks]
     chosen = _first_table(book, others if set(others) & set(tables) else names)
-    findings.questions = next((own for (_, name), own in described.items() if name == chosen), {})
+    findings.questions = next((by_name for (_, name), by_name in described.items() if name == chosen), {})
     return chosen
 
 

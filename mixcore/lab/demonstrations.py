@@ -117,7 +117,7 @@ def competition(random_state: int) -> Lesson:
         panels.append(Panel(f"{title}: {len(survivors)} classes are left", table, labels))
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
         films[title] = Film(table, recording.frames, ("k", "beta"), 40)
-    on, off = (int(own.iloc[-1]) for own in lines.values())
+    on, off = (int(line.iloc[-1]) for line in lines.values())
     text = (
         f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
         "holds less than one row. With **β on**, weight also flows from small classes to large ones at every step, so "
@@ -139,7 +139,8 @@ def tails_and_skew(random_state: int) -> Lesson:
         table = design.sample(400, random_state)[0]
         models = {family: DEMMD(family, max_components=7) for family in names}
         films |= {
-            f"{title}, {names[key]}": filmed(own, table, 6, traces=_SHRINKING, pace=40) for key, own in models.items()
+            f"{title}, {names[key]}": filmed(fitted, table, 6, traces=_SHRINKING, pace=40)
+            for key, fitted in models.items()
         }
         best = min(model.bic() for model in models.values())
         for family, model in models.items():
@@ -172,7 +173,7 @@ def dependence(random_state: int) -> Lesson:
         criteria = [model.fit_quietly(table).bic() for model in models]
         best = models[int(np.argmin(criteria))]
         facts[title] = best.n_components_
-        captions = {f"BIC {own.bic():,.0f}{', the best' if own is best else ''}": own for own in models}
+        captions = {f"BIC {model.bic():,.0f}{', the best' if model is best else ''}": model for model in models}
         films[title.capitalize()] = slides(captions, table)
         panels.append(Panel(f"{title.capitalize()}: K = {best.n_components_}", table, best.labels_))
         lines[title] = pd.Series(criteria, pd.RangeIndex(1, len(models) + 1, name="K"))[1:]
@@ -201,8 +202,10 @@ def bic_or_icl(random_state: int) -> Lesson:
         f"best, and takes {facts['BIC']}. **ICL** also charges for every row whose class is in doubt, and takes "
         f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
     )
-    shown = {name: own.loc[3:] for name, own in lines.items()}
-    film = slides({f"BIC {own.bic():,.0f} and ICL {own.icl():,.0f}; lower is better": own for own in models}, table)
+    shown = {name: line.loc[3:] for name, line in lines.items()}
+    film = slides(
+        {f"BIC {model.bic():,.0f} and ICL {model.icl():,.0f}; lower is better": model for model in models}, table
+    )
     question = "Two of these four classes cross like an X. Is that one group or two?"
     return Lesson(question, {"K from 2 to 6": film}, text, facts, panels, shown, "criterion (lower is better)")
 
@@ -213,8 +216,8 @@ def skewed_cloud(random_state: int) -> Lesson:
     models = {"As published": DEMMD(), "Adapted to each column": DEMMD(margins="auto", covariance="auto")}
     # Both are watched on a log scale, where it is plain that there is one cloud.
     shown = np.log10(table).rename(columns="log {}".format)
-    films = {title: replace(filmed(own, table, 6, traces=_SHRINKING), table=shown) for title, own in models.items()}
-    published, adapted = (own.n_components_ for own in models.values())
+    films = {title: replace(filmed(model, table, 6, traces=_SHRINKING), table=shown) for title, model in models.items()}
+    published, adapted = (model.n_components_ for model in models.values())
     gain = models["As published"].bic() - models["Adapted to each column"].bic()
     question = (
         f"These amounts come from one population, drawn here on a log scale. Why does a mixture find {published} "

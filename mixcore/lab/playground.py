@@ -80,7 +80,7 @@ class LabQuery:
         return replace(self, view=LabQuery.view, demo=LabQuery.demo, model=LabQuery.model, strength=strength)
 
 
-ALLOWED: dict[str, Any] = {own.name: own.metadata["allowed"] for own in fields(LabQuery)}
+ALLOWED: dict[str, Any] = {setting.name: setting.metadata["allowed"] for setting in fields(LabQuery)}
 
 
 def design_of(link: LabQuery) -> tuple[Design, float]:

@@ -41,18 +41,18 @@ class Results:
                 table[f"{heading} {name}"] = sums[column].xs(name, level="parameter")
         order = {name: rank for rank, name in enumerate(self.fits["scenario"].unique())}
         return table.reset_index().sort_values(
-            ["scenario", "rows"], key=lambda own: own.map(lambda v: order.get(v, v)), kind="stable", ignore_index=True
+            ["scenario", "rows"], key=lambda keys: keys.map(lambda v: order.get(v, v)), kind="stable", ignore_index=True
         )
 
     def correlations(self, scenario: str, n_rows: int) -> pd.DataFrame:
         """Between methods: each parameter's estimates are correlated over the repetitions, and then averaged."""
-        own = self.estimates.query("scenario == @scenario and rows == @n_rows")
-        methods = own["method"].unique()
+        estimates = self.estimates.query("scenario == @scenario and rows == @n_rows")
+        methods = estimates["method"].unique()
         parts = [
             one.pivot(index="repetition", columns="method", values="estimate")
             .reindex(columns=methods)
             .corr(min_periods=3)
-            for _, one in own.groupby(["class", "parameter", "of"], sort=False)
+            for _, one in estimates.groupby(["class", "parameter", "of"], sort=False)
         ]
         return pd.concat(parts).groupby(level=0, sort=False).mean() if parts else pd.DataFrame()
 
@@ -121,13 +121,16 @@ def _check(scenarios: Sequence[str], starts: Sequence[str], algorithms: Sequence
 def _tabulated(done: list[tuple[tuple[str, int, int], list[TrialResult]]], is_stopped: bool) -> Results:
     truths = {name: true_values(SCENARIOS[name].truth()) for name in {name for (name, _, _), _ in done}}
     keys, outcomes = zip(
-        *(((name, n_rows, own.method, turn), own) for (name, n_rows, turn), group in done for own in group), strict=True
+        *(((name, n_rows, outcome.method, turn), outcome) for (name, n_rows, turn), group in done for outcome in group),
+        strict=True,
     )
     fits = pd.DataFrame(keys, columns=[*_CELL, "repetition"])
-    good = [index for index, own in enumerate(outcomes) if own.estimates is not None]
+    good = [index for index, outcome in enumerate(outcomes) if outcome.estimates is not None]
     parts = [truths[keys[index][0]] for index in good]
     estimates = pd.concat(parts or [next(iter(truths.values()))[:0]], ignore_index=True)
     estimates["estimate"] = np.concatenate([np.empty(0), *(outcomes[index].estimates for index in good)])
     owners = fits.iloc[np.repeat(good, [len(part) for part in parts]).astype(int)].reset_index(drop=True)
-    details = pd.DataFrame([{"failure": own.failure, "seconds": own.seconds} | own.measures for own in outcomes])
+    details = pd.DataFrame(
+        [{"failure": outcome.failure, "seconds": outcome.seconds} | outcome.measures for outcome in outcomes]
+    )
     return Results(pd.concat([fits, details], axis=1), pd.concat([owners, estimates], axis=1), is_stopped)

@@ -70,7 +70,9 @@ def _error_rates(weights: Floats, centres: Floats, scales: Floats, normals: Floa
     covariance = np.linalg.inv(precisions.mean(axis=0))
     middle = covariance @ np.matvec(precisions, centres).mean(axis=0)
     points = middle + normals @ np.linalg.cholesky(covariance).T
-    logs = np.array([stats.multivariate_normal.logpdf(points, *own) for own in zip(centres, scales, strict=True)])
+    logs = np.array(
+        [stats.multivariate_normal.logpdf(points, *parameters) for parameters in zip(centres, scales, strict=True)]
+    )
     is_lost = (logs + np.log(weights)[:, None]).argmax(axis=0) != np.arange(2)[:, None]
     return (is_lost * np.exp(logs - stats.multivariate_normal.logpdf(points, middle, covariance))).mean(axis=1)
 
@@ -90,7 +92,7 @@ def _catalogue() -> dict[str, Scenario]:
         found[name] = Scenario(about, 2000, partial(_given, design))
     for name, design in BIVARIATE.items():
         place = "close" if design.centres.max() < 10 else "far apart"
-        correlations = " and ".join(f"{own:g}" for own in design.scales[:, 0, 1])
+        correlations = " and ".join(f"{correlation:g}" for correlation in design.scales[:, 0, 1])
         about = f"2 classes in 2-D, {place}, weights {_shares(design)}, correlations {correlations}"
         found[name] = Scenario(about, 500, partial(_given, design))
     for name, (overlap, weight, is_round) in _HIGH_DIMENSIONAL.items():

@@ -63,12 +63,12 @@ def true_values(truth: Design | CopulaTruth) -> pd.DataFrame:
         keys, values = list(truth.values), np.array(list(truth.values.values()), float).T
     else:
         groups = _groups(truth)
-        keys = [(own.name, *pair) for own in groups for pair in zip(own.columns, own.details, strict=True)]
-        values = np.hstack([own.values for own in groups])
+        keys = [(group.name, *pair) for group in groups for pair in zip(group.columns, group.details, strict=True)]
+        values = np.hstack([group.values for group in groups])
     lines = [
         (label + 1, name, " ".join(dict.fromkeys(str(part) for part in parts if part is not None)), value)
-        for label, own in enumerate(values)
-        for (name, *parts), value in zip(keys, own, strict=True)
+        for label, class_values in enumerate(values)
+        for (name, *parts), value in zip(keys, class_values, strict=True)
     ]
     return pd.DataFrame(lines, columns=["class", "parameter", "of", "truth"])
 
@@ -134,7 +134,7 @@ def _from_one_start(
     initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model.constraints_for(encoded), sample, size)
     first = model.choose_start(initialiser, encoded, rng, Progress())
     starting = time.perf_counter() - began
-    for algorithm in (own for own in methods.algorithms if own != "dem"):
+    for algorithm in (name for name in methods.algorithms if name != "dem"):
         began, settings = time.perf_counter(), model.set_params(algorithm=algorithm).em_settings()
         mixture = settings.run(initialiser.engine, first, np.random.default_rng([*seed, 3]))[0]
         yield f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth)
@@ -174,14 +174,17 @@ def _judged(
     if isinstance(found, str):
         return TrialResult(method, seconds, found)
     true, fitted = true_mixture(truth), true_mixture(found)
-    means = [own.centres + (0 if own.skews is None else own.skews) for own in (truth, found)]
+    means = [
+        distribution.centres + (0 if distribution.skews is None else distribution.skews)
+        for distribution in (truth, found)
+    ]
     order = linear_sum_assignment(cdist(*means, "sqeuclidean"))[1]
     fitted, size = fitted.take(order), len(order)
     both = true.concatenate(fitted)
     pairs = [both.subset(np.array([label, size + label])) for label in range(size)]
     distances = [mixture_hellinger(pair, _FRESH_ROWS, np.random.default_rng(0))[0, 1] for pair in pairs]
     error = (fitted.score(true.schema.encode(table)[0])[1].argmax(axis=0) != labels).mean()
-    estimates = np.hstack([own.values for own in _groups(found)])[order].ravel()
+    estimates = np.hstack([group.values for group in _groups(found)])[order].ravel()
     measures = {"Hellinger": float(np.mean(distances)), "error rate": float(error)}
     return TrialResult(method, seconds, "", measures, estimates)
 
@@ -200,16 +203,19 @@ def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Seque
     true = truth.log_densities(fresh)
     ratios = np.exp(log_densities - true) * (probabilities / model.weights_[:, None])[order]
     # ∫√(f·g) = E_f[√(g/f)]. Dividing by the root of E_f[g/f], which is 1, cancels most of the sampling error.
-    affinities = [np.sqrt(own).mean() / np.sqrt(own.mean()) for own in (ratios[k, labels == k] for k in range(2))]
+    affinities = [
+        np.sqrt(class_ratios).mean() / np.sqrt(class_ratios.mean())
+        for class_ratios in (ratios[k, labels == k] for k in range(2))
+    ]
     measures = {
         "Hellinger": float(np.sqrt(np.maximum(1 - np.array(affinities), 0)).mean()),
         "error rate": 1 - micro_precision(labels, probabilities.argmax(axis=0)),
         "divergence": float((np.logaddexp.reduce(true + np.log(truth.weights)[:, None]) - log_densities).mean()),
     }
     values = {
-        (own.name, *pair): column
-        for own in cast(CopulaModel, model.solution_.model).parameter_groups()
-        for *pair, column in zip(own.columns, own.details, own.values.T, strict=True)
+        (group.name, *pair): column
+        for group in cast(CopulaModel, model.solution_.model).parameter_groups()
+        for *pair, column in zip(group.columns, group.details, group.values.T, strict=True)
     }
     estimates = np.array([values.get(key, np.zeros(2)) for key in truth.values])  # independence has correlations of 0
     return TrialResult(method, seconds, "", measures, estimates.T[order].ravel())

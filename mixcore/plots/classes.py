@@ -48,7 +48,7 @@ def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:
 def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -> go.Figure:
     """How one column is distributed in each class, with the model's own distribution over it."""
     if found.kinds[column] in CATEGORICAL_KINDS:
-        return _levels_figure(found, next(own for own in found.profiles if own.name == column), names)
+        return _levels_figure(found, next(profile for profile in found.profiles if profile.name == column), names)
     figure, labels, (drawn, drawn_labels) = go.Figure(), found.labels, found.drawn
     values, expected = to_numbers(found.table[column]), to_numbers(drawn[column])
     observed = values[np.isfinite(values)]

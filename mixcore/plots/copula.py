@@ -58,9 +58,9 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str, titles
     guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}
     figure = go.Figure(go.Scatter(x=np.cos(angles), y=np.sin(angles), **guide))
     for side in (-1, 1):
-        own = np.flatnonzero((x >= 0) == (side > 0))
-        own = own[np.argsort(sines[own], kind="stable")]
-        for index, height in zip(own, _spread_out(sines[own]), strict=True):
+        on_side = np.flatnonzero((x >= 0) == (side > 0))
+        on_side = on_side[np.argsort(sines[on_side], kind="stable")]
+        for index, height in zip(on_side, _spread_out(sines[on_side]), strict=True):
             name = longest[index]
             figure.add_scatter(x=[x[index], 1.08 * side], y=[y[index], height], line_dash="dot", **guide)
             figure.add_scatter(

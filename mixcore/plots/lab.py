@@ -66,11 +66,13 @@ def _colours(results: Results) -> dict[str, str]:
 
 def estimates_figure(results: Results, scenario: str, n_rows: int, most: int = 24) -> go.Figure:
     """A panel for each of the first parameters and a box for each method, against the true value."""
-    own = results.estimates.query("scenario == @scenario and rows == @n_rows")
-    ranks = own.groupby(["parameter", "class", "method", "repetition"], sort=False).cumcount()
-    own = own[ranks < max(most // own.groupby(["parameter", "class"]).ngroups, 1)]
+    estimates = results.estimates.query("scenario == @scenario and rows == @n_rows")
+    ranks = estimates.groupby(["parameter", "class", "method", "repetition"], sort=False).cumcount()
+    estimates = estimates[ranks < max(most // estimates.groupby(["parameter", "class"]).ngroups, 1)]
     panels = [
-        one for _, kind in own.groupby("parameter", sort=False) for _, one in kind.groupby(["of", "class"], sort=False)
+        one
+        for _, kind in estimates.groupby("parameter", sort=False)
+        for _, one in kind.groupby(["of", "class"], sort=False)
     ][:most]
     titles = [
         " ".join([one["parameter"].iloc[0], one["of"].iloc[0]]).strip() + f", class {one['class'].iloc[0]}"
@@ -95,8 +97,8 @@ def estimates_figure(results: Results, scenario: str, n_rows: int, most: int = 2
 
 def hellinger_figure(results: Results, scenario: str, n_rows: int) -> go.Figure:
     figure, colours = go.Figure(), _colours(results)
-    own = results.fits.query("scenario == @scenario and rows == @n_rows")
-    for method, values in own.groupby("method", sort=False)["Hellinger"]:
+    fits = results.fits.query("scenario == @scenario and rows == @n_rows")
+    for method, values in fits.groupby("method", sort=False)["Hellinger"]:
         figure.add_box(x=values, name=method, marker_color=colours[method], showlegend=False)
     across = {"title": "Hellinger distance from the true classes", "rangemode": "tozero"}
     return finished(figure, max(260, 110 + 34 * len(figure.data)), xaxis=across, yaxis_autorange="reversed")
@@ -106,8 +108,8 @@ def time_figure(results: Results, scenario: str) -> go.Figure:
     """The median time, with bars from the 5% to the 95% quantile."""
     figure, colours = go.Figure(), _colours(results)
     fits = results.fits.query("scenario == @scenario")
-    for method, own in fits.groupby("method", sort=False):
-        times: pd.DataFrame = own.groupby("rows")["seconds"].quantile([0.05, 0.5, 0.95]).unstack()
+    for method, method_fits in fits.groupby("method", sort=False):
+        times: pd.DataFrame = method_fits.groupby("rows")["seconds"].quantile([0.05, 0.5, 0.95]).unstack()
         bars = {"array": times[0.95] - times[0.5], "arrayminus": times[0.5] - times[0.05], "thickness": 1}
         figure.add_scatter(
             x=times.index, y=times[0.5], error_y=bars, name=method, mode="lines+markers", line_color=colours[method]

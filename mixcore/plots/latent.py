@@ -12,9 +12,9 @@ def latent_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
     figure = go.Figure()
     for label in range(labels.max() + 1):
         marker = {"color": class_colour(label), "size": 5 if len(labels) > 800 else 6, "opacity": 0.8}
-        own = labels == label
+        in_class = labels == label
         figure.add_scatter(
-            x=across[own], y=up[own], mode="markers", marker=marker, name=class_name(label), hoverinfo="name"
+            x=across[in_class], y=up[in_class], mode="markers", marker=marker, name=class_name(label), hoverinfo="name"
         )
     return finished(figure, 320, showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
 

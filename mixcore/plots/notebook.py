@@ -35,7 +35,7 @@ def profiles(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
 def ratings(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
     """Diverging bars of each class's answers to the ordinal columns."""
     found = Segmentation.of(model, X, sample_weight)
-    if not (rated := [own for own in found.profiles if own.is_rating]):
+    if not (rated := [profile for profile in found.profiles if profile.is_rating]):
         raise InputError("No fitted column is ordinal with three levels or more. Use plots.profiles.")
     return ratings_figure(rated, _names(model), found.titles)
 

@@ -26,7 +26,7 @@ def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float]
     figure.update_annotations(font_size=13)
     lines = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [len(labels) - 0.4, -0.6]}
     figure.update_yaxes(**lines, showgrid=False, zeroline=False, fixedrange=True)
-    top = 14 + 18 * max(own.count("<br>") + 1 for own in headings)
+    top = 14 + 18 * max(heading.count("<br>") + 1 for heading in headings)
     return finished(figure, top + 50 + _LINE_HEIGHT * len(labels), margin_t=top, bargap=0.28)
 
 
@@ -47,10 +47,12 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
     `width` is about how many pixels the figure will get.
     """
     lines = [(profile, trait) for profile in profiles for trait in profile.leading_traits(_MOST_LEVELS)]
-    columns = dict(zip(profiles, short_labels([titles.short(own.name) for own in profiles]), strict=True))
+    columns = dict(zip(profiles, short_labels([titles.short(profile.name) for profile in profiles]), strict=True))
     labels = [
-        plain(columns[own], 32) if trait.level is None else f"{plain(columns[own], 24)}: {plain(trait.level, 16)}"
-        for own, trait in lines
+        plain(columns[profile], 32)
+        if trait.level is None
+        else f"{plain(columns[profile], 24)}: {plain(trait.level, 16)}"
+        for profile, trait in lines
     ]
     figure, places = (
         _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width),
@@ -59,13 +61,15 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
     contrasts = np.reshape([trait.contrasts for _, trait in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
     errors = np.reshape([1.96 * trait.errors / trait.scale for _, trait in lines], contrasts.shape)
     reach = float(np.clip(1.05 * (np.abs(contrasts) + np.nan_to_num(errors)).max(initial=0), 0.5, _FURTHEST))
-    has_room = (width - 220) / (len(names) + 1) > (90 if any(own.top_shares is not None for own in profiles) else 60)
+    has_room = (width - 220) / (len(names) + 1) > (
+        90 if any(profile.top_shares is not None for profile in profiles) else 60
+    )
     for label, name in enumerate(names):
         texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
         hover = [
-            f"{hover_text(titles.full(own.name))}{'' if trait.level is None else ': ' + plain(trait.level)}<br>"
-            f"<b>{text}</b> in {plain(name)}, and {_value_text(own, trait, -1)} in all rows"
-            for (own, trait), text in zip(lines, texts, strict=True)
+            f"{hover_text(titles.full(profile.name))}{'' if trait.level is None else ': ' + plain(trait.level)}<br>"
+            f"<b>{text}</b> in {plain(name)}, and {_value_text(profile, trait, -1)} in all rows"
+            for (profile, trait), text in zip(lines, texts, strict=True)
         ]
         figure.add_bar(
             x=contrasts[:, label],
@@ -97,32 +101,34 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
 
 def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
     """For each rating and class, the shares of its levels, with low ones left of the centre."""
-    labels = [plain(own, 32) for own in short_labels([titles.short(profile.name) for profile in profiles])]
+    labels = [plain(short, 32) for short in short_labels([titles.short(profile.name) for profile in profiles])]
     figure = _panels(labels, names, [1] * len(names), width)
-    parts = [(place, own, level) for place, own in enumerate(profiles) for level in range(len(own.levels))]
-    colours = sample_colorscale(_AGREEMENT, [level / (len(own.levels) - 1) for _, own, level in parts])
+    parts = [(place, profile, level) for place, profile in enumerate(profiles) for level in range(len(profile.levels))]
+    colours = sample_colorscale(_AGREEMENT, [level / (len(profile.levels) - 1) for _, profile, level in parts])
     for label in range(len(names)):
-        shares = {own: np.nan_to_num(own.shares[label]) for own in profiles}
+        shares = {profile: np.nan_to_num(profile.shares[label]) for profile in profiles}
         # The middle of the scale stands on the centre line.
         starts = {
-            own: values.cumsum() - values - values.repeat(2)[: len(values)].sum() / 2 for own, values in shares.items()
+            profile: values.cumsum() - values - values.repeat(2)[: len(values)].sum() / 2
+            for profile, values in shares.items()
         }
         figure.add_bar(
-            x=[shares[own][level] for _, own, level in parts],
+            x=[shares[profile][level] for _, profile, level in parts],
             y=[place for place, _, _ in parts],
-            base=[starts[own][level] for _, own, level in parts],
+            base=[starts[profile][level] for _, profile, level in parts],
             orientation="h",
             marker={"color": colours, "line_width": 0},
             hovertext=[
-                f"{hover_text(titles.full(own.name))}<br><b>{plain(own.levels[level])}: {shares[own][level]:.0%}</b>"
-                for _, own, level in parts
+                f"{hover_text(titles.full(profile.name))}<br>"
+                f"<b>{plain(profile.levels[level])}: {shares[profile][level]:.0%}</b>"
+                for _, profile, level in parts
             ],
             hoverinfo="text",
             showlegend=False,
             row=1,
             col=label + 1,
         )
-    is_one_scale = len({tuple(own.levels) for own in profiles}) == 1
+    is_one_scale = len({tuple(profile.levels) for profile in profiles}) == 1
     key = profiles[0].levels if is_one_scale else ["lowest", "middle", "highest"]
     for text, colour in zip(key, sample_colorscale(_AGREEMENT, list(np.linspace(0, 1, len(key)))), strict=True):
         figure.add_bar(x=[None], y=[None], name=plain(text, 24), marker_color=colour, orientation="h")

@@ -38,8 +38,8 @@ def html_report(run: Run) -> bytes:
         suggestion = None if index in run.names else run.suggested_names[index]
         line.update(colour=class_colour(index), suggestion=suggestion, rule=rule, how_good=how_good)
     headings, profiles = class_headings(run), run.found.profiles
-    n_profiled = max(int((np.cumsum([n_lines(own) for own in profiles]) <= _N_PROFILED).sum()), 1)
-    ratings = [own for own in profiles if own.is_rating][:_N_PROFILED]
+    n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
+    ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
 
     def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:

@@ -76,14 +76,14 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Seq
     shown = intervals[intervals["parameter"].isin(_LOCATIONS)]
     panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
     for name in columns:
-        own = shown[shown["column"] == name]
-        own = own[own["parameter"] == own["parameter"].iloc[0]]  # a point mass's share comes second
-        if not own["parameter"].iloc[0].startswith("probability"):
-            panels.append((f"{plain(name, 26)} ({own['parameter'].iloc[0]})", own))
+        lines = shown[shown["column"] == name]
+        lines = lines[lines["parameter"] == lines["parameter"].iloc[0]]  # a point mass's share comes second
+        if not lines["parameter"].iloc[0].startswith("probability"):
+            panels.append((f"{plain(name, 26)} ({lines['parameter'].iloc[0]})", lines))
             continue
-        spreads = own.groupby("detail", sort=False)["value"].agg(np.ptp)
+        spreads = lines.groupby("detail", sort=False)["value"].agg(np.ptp)
         level = spreads.index[-1] if len(spreads) == 2 else spreads.idxmax()  # the one that differs most
-        panels.append((f"{plain(name, 18)}: {plain(level_text(level), 12)} (share)", own[own["detail"] == level]))
+        panels.append((f"{plain(name, 18)}: {plain(level_text(level), 12)} (share)", lines[lines["detail"] == level]))
 
     per_row = 4
     n_rows, n_classes = -(-len(panels) // per_row), int(intervals["class"].max()) + 1

@@ -102,7 +102,7 @@ class Dataset:
         """The columns that are never fitted, and what each is."""
         roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}
         return dict.fromkeys(self.profile_columns, "profile") | {
-            name: own for name, own in roles.items() if name is not None
+            name: role for name, role in roles.items() if name is not None
         }
 
     @property

@@ -23,13 +23,13 @@ def aligned(maps: Sequence[Floats], ends_in_place: bool) -> list[Floats]:
 
     With `ends_in_place`, all are then turned together so that the last keeps its own axes.
     """
-    width = max(own.shape[1] for own in maps)
-    padded = [np.pad(own.astype(float), ((0, 0), (0, width - own.shape[1]))) for own in maps]
+    width = max(points.shape[1] for points in maps)
+    padded = [np.pad(points.astype(float), ((0, 0), (0, width - points.shape[1]))) for points in maps]
     turned = padded[:1]
-    for own in padded[1:]:
-        turned.append(own @ _turn(own, turned[-1]))
+    for points in padded[1:]:
+        turned.append(points @ _turn(points, turned[-1]))
     back = _turn(turned[-1], padded[-1]) if ends_in_place else np.eye(width)
-    return [own @ back for own in turned]
+    return [points @ back for points in turned]
 
 
 def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordinates: Floats) -> pd.DataFrame:
@@ -40,7 +40,9 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
     encoded = encode_table(table, kinds)
     schema, rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
     numeric: Any = (*schema.continuous, *schema.counts)
-    features = [(str(column.name), own) for column, own in zip(numeric, [*rows.continuous, *rows.counts], strict=True)]
+    features = [
+        (str(column.name), numbers) for column, numbers in zip(numeric, [*rows.continuous, *rows.counts], strict=True)
+    ]
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
         gaps = np.where(codes == MISSING_CODE, np.nan, 0)
         if column.kind == "ordinal":

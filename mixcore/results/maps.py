@@ -54,7 +54,7 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
     sample = rows.head(size)
     principal = famd(embed(schema, sample), sample.weights, n_axes)
     blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
-    coordinates = np.hstack([principal.project(embed(schema, rows.take(own))) for own in blocks])[
+    coordinates = np.hstack([principal.project(embed(schema, rows.take(block))) for block in blocks])[
         :, encoded.inverse_index
     ]
     axes = [

@@ -22,7 +22,7 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
     uncertain = np.argsort(sureness, kind="stable")[:n_most]
     return {
         "typical": np.concatenate(
-            [by_typicality[labels[by_typicality] == own][:n_each] for own in range(run.model.n_components_)]
+            [by_typicality[labels[by_typicality] == label][:n_each] for label in range(run.model.n_components_)]
         ),
         "uncertain": uncertain[sureness[uncertain] < SURE],
         "outlying": np.argsort(typicality, kind="stable")[:n_most],
@@ -32,11 +32,11 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
 def listed_rows(run: Run, positions: Ints) -> pd.DataFrame:
     """Those rows by their numbers from 1, after their class and its probability."""
     probabilities = run.probabilities[positions]
-    own = {
+    added = {
         "class": np.array(run.class_names)[probabilities.argmax(axis=1)],
         "probability": probabilities.max(axis=1).round(3),
     }
     cells = run.dataset.table.iloc[positions].reset_index(drop=True)
-    return pd.concat([prefixed(own, cells), cells], axis=1).set_axis(
+    return pd.concat([prefixed(added, cells), cells], axis=1).set_axis(
         pd.Index(run.dataset.row_numbers(positions), name="row")
     )

@@ -68,7 +68,7 @@ class Shelf:
     def tidy(self) -> None:
         """Remove the oldest, for as long as any bound is passed. Bare tables never crowd out those with runs."""
         total, counts, now = 0, dict[tuple[Path, str], int](), time.time()
-        for entry in sorted(_entries(self.root, "*/*.mixcore"), key=lambda own: not own.key.startswith("r")):
+        for entry in sorted(_entries(self.root, "*/*.mixcore"), key=lambda kept: not kept.key.startswith("r")):
             with suppress(OSError):
                 size, sort = entry.path.stat().st_size, (entry.path.parent, entry.key[:1])
                 n_newer = counts.get(sort, 0)

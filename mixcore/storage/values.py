@@ -77,7 +77,12 @@ class Encoder:
             return ["values", *map(self, value.tolist())]
         if isinstance(value, pd.DataFrame):
             index = None if value.index.equals(pd.RangeIndex(len(value))) else value.index.tolist()
-            return ["table", self(value.columns.tolist()), self(index), *(self._cells(own) for _, own in value.items())]
+            return [
+                "table",
+                self(value.columns.tolist()),
+                self(index),
+                *(self._cells(column) for _, column in value.items()),
+            ]
         if isinstance(value, pd.Series | pd.Categorical | pd.Index):
             return ["series", self(getattr(value, "name", None)), self._cells(pd.Series(value))]
         if isinstance(value, Mapping):

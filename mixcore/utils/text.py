@@ -29,7 +29,7 @@ def level_text(value: Any) -> str:
 
 def suggestion(name: Any, names: Sequence[Any]) -> str:
     """A sentence that offers the nearest of `names`, if one is near."""
-    spellings = {str(own).casefold(): own for own in names}
+    spellings = {str(known).casefold(): known for known in names}
     nearest = difflib.get_close_matches(str(name).casefold(), spellings, 1, 0.7)
     return f" Did you mean {quoted(spellings[nearest[0]])}?" if nearest else ""
 

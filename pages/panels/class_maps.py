@@ -35,11 +35,11 @@ def show_one_class(run: Run) -> None:
             st.selectbox(title, names, index, key=f"{title} {key}", persist_state="session", width=170)
             for index, title in enumerate(("Axis across", "Axis up"))
         )
-    own, labels = maps[label], model.labels_[dataset.shown_positions]
+    class_map, labels = maps[label], model.labels_[dataset.shown_positions]
 
     left, right = st.columns(2)
     with left:
-        axes = [class_axis(own, name, dataset.titles) for name in (across, up)]
+        axes = [class_axis(class_map, name, dataset.titles) for name in (across, up)]
         figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset))
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
@@ -48,7 +48,7 @@ def show_one_class(run: Run) -> None:
             "on the edge. Hover to see a row, and drag to list some."
         )
     with right:
-        chart(copula.circle_figure(own, across, up, class_colour(label), dataset.titles), "circle")
+        chart(copula.circle_figure(class_map, across, up, class_colour(label), dataset.titles), "circle")
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
         st.caption(
             "Within this class, columns whose arrows point the same way rise together, and opposite ones trade off. "
@@ -64,7 +64,7 @@ def show_one_class(run: Run) -> None:
         chart(copula.correlation_figure(model.correlations_[label], dataset.titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        columns = sorted(run.found.kinds, key=lambda name: name not in own.loadings.index)
+        columns = sorted(run.found.kinds, key=lambda name: name not in class_map.loadings.index)
         name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
         chart(column_figure(run.found, name, run.class_names), "margins")
         margin = literal(model.margins_.loc[name, "description"])

@@ -11,7 +11,7 @@ from mixcore.results.maps import famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.ui import player
-from pages.ui.stage import OwnMap, cached_view
+from pages.ui.stage import PageMap, cached_view
 
 _FURTHEST = 300.0  # a row further out would take the precision of the others
 
@@ -38,14 +38,17 @@ class ClassesView(player.MapView):
         return player.summary(frame) | {"maps": [self._class_map(frame, label) for label in range(len(frame.ids))]}
 
     def _class_map(self, frame: Frame, label: int) -> dict[str, Any]:
-        own, id_, is_result = frame.class_maps[label], int(frame.ids[label]), frame.phase == "result"
-        loadings = own.loadings.to_numpy()
+        class_map, id_, is_result = frame.class_maps[label], int(frame.ids[label]), frame.phase == "result"
+        loadings = class_map.loadings.to_numpy()
         before = self._facing.get(id_, loadings)
         is_free = is_result or before.shape != loadings.shape
         signs = np.ones(2) if is_free else np.copysign(1, (loadings * before).sum(axis=0))
         self._facing[id_] = loadings * signs
         room = 32 if len(frame.ids) < 4 else 14
-        axes = [class_axis(own, name, self._titles, sign, room) for name, sign in zip(own.loadings, signs, strict=True)]
+        axes = [
+            class_axis(class_map, name, self._titles, sign, room)
+            for name, sign in zip(class_map.loadings, signs, strict=True)
+        ]
         points = np.column_stack([axis.values for axis in axes]).clip(-_FURTHEST, _FURTHEST)
         share = f"{frame.weights[label]:.0%}"
         return {
@@ -61,7 +64,7 @@ def _view(dataset: Dataset, run: Run | None) -> ClassesView:
     return cached_view("classes", (dataset, run, names), dataset, lambda: ClassesView(dataset, names))
 
 
-BY_CLASS = OwnMap(
+BY_CLASS = PageMap(
     "Each class on its own axes",
     "Each map shows all rows as one class sees them, with its own in full colour. An axis is named by its main columns "
     "and its share of the variance. Far rows are drawn on the edge.",

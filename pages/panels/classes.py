@@ -26,7 +26,7 @@ ROW_NOTES = {
 
 def show_profile(run: Run) -> None:
     profiles, figure = run.found.profiles, st.container()
-    has_top = any(own.top_shares is not None for own in profiles)
+    has_top = any(profile.top_shares is not None for profile in profiles)
     st.caption(
         "A bar shows how far a class lies above or below all rows, in standard deviations, with a 95% interval. The "
         "columns that part the classes most come first. Numbers are means or shares in your units"
@@ -89,7 +89,7 @@ def show_cards(run: Run) -> None:
 
 def show_columns(run: Run) -> None:
     found, titles, enough = run.found, run.dataset.titles, st.container()
-    if ratings := [own for own in found.profiles if own.is_rating][:_N_MOST]:
+    if ratings := [profile for profile in found.profiles if profile.is_rating][:_N_MOST]:
         chart(ratings_figure(ratings, class_headings(run), titles), "ratings")
         st.caption(
             "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."

@@ -148,7 +148,7 @@ def edit_kinds(dataset: Dataset) -> None:
     for name, guess in dataset.guesses.items():
         if guess.kind == dataset.kinds[name] == "ignore" and name not in dataset.roles:
             by_reason.setdefault(guess.reason, []).append(dataset.titles.short(name))
-    if lines := [f"{listed(own, 3)} ({reason})" for reason, own in by_reason.items()]:
+    if lines := [f"{listed(columns, 3)} ({reason})" for reason, columns in by_reason.items()]:
         more = "; and more" if len(lines) > 6 else ""
         st.info(literal(f"Set aside, and kept for the download: {'; '.join(lines[:6])}{more}."))
 

@@ -30,8 +30,8 @@ def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
 def _partitions(space: Workspace) -> list[Partition]:
     """Of the current table's rows, with the result first."""
     runs = sorted(space.runs.values(), key=lambda run: run.number != space.selected)
-    own = [Partition.of_run(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
-    return own + [partition for partition, _ in _baselines(space)]
+    of_runs = [Partition.of_run(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
+    return of_runs + [partition for partition, _ in _baselines(space)]
 
 
 def _truth(space: Workspace) -> pd.Series | None:
@@ -103,7 +103,11 @@ def show_flows(space: Workspace) -> None:
         with st.container(horizontal=True):
             ends = [
                 st.selectbox(
-                    title, range(len(partitions)), index, format_func=lambda own: partitions[own].title, width=240
+                    title,
+                    range(len(partitions)),
+                    index,
+                    format_func=lambda position: partitions[position].title,
+                    width=240,
                 )
                 for index, title in enumerate(("From", "To"))
             ]

@@ -31,11 +31,11 @@ def _settings(link: LabQuery) -> dict[str, Any]:
     settings["scenarios"] = left.multiselect("Scenarios", SCENARIOS, ["U7"], title, **keyed("scenarios"))
     settings["starts"] = right.multiselect("Starts", STARTS, ["kmeans", "quantiles"], **keyed("starts"))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        own: dict[str, Any] = {"placeholder": "the paper's"}
+        by_default: dict[str, Any] = {"placeholder": "the paper's"}
         settings["algorithms"] = st.multiselect(
-            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **own, **keyed("algorithms")
+            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **by_default, **keyed("algorithms")
         )
-        settings["sizes"] = st.multiselect("Rows", _SIZES, **own, **keyed("sizes"))
+        settings["sizes"] = st.multiselect("Rows", _SIZES, **by_default, **keyed("sizes"))
         rule = "With a tolerance of one in a million."
         settings["stopping"] = st.selectbox(
             "Stopping rule", STOPPING_RULES, 2, width=140, help=rule, **keyed("stopping")

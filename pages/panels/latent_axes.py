@@ -33,7 +33,10 @@ def show_meanings(run: Run) -> None:
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")
-        lines = [f"- **{str(name).capitalize()}** {literal(axis_meaning(own))}." for name, own in correlations.items()]
+        lines = [
+            f"- **{str(name).capitalize()}** {literal(axis_meaning(loadings))}."
+            for name, loadings in correlations.items()
+        ]
         st.markdown("\n".join(lines))
     with right:
         chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")

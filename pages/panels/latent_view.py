@@ -120,7 +120,7 @@ def _colours(column: pd.Series, kind: str) -> dict[str, Any]:
 
 
 def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> LatentView:
-    sizes = {name: own.shape[1] for name, own in frames[-1].coordinates.items()} if frames else {}
+    sizes = {name: points.shape[1] for name, points in frames[-1].coordinates.items()} if frames else {}
     layers = sorted(sizes, key=lambda name: name != default_layer(frames[-1]))
     deeper = run.model.solution_.model.architecture.clustering_nodes[1:] if run else []
     options: list[Any] = [_BY_CLASS, *(f"The partition of {node.name}" for node in deeper)]

@@ -127,7 +127,7 @@ def _choose_meaning(dataset: Dataset) -> None:
     options, token = dataset.options, dataset.file.token
 
     def read_as(how: str) -> None:
-        others = {own: form for own, form in options.read_as.items() if own != name}
+        others = {column: form for column, form in options.read_as.items() if column != name}
         load(dataset.file, replace(options, read_as=others if how == "guess" else others | {name: how}))
 
     with st.container(horizontal=True):

@@ -33,7 +33,7 @@ def _filter(dataset: Dataset) -> None:
     values = dict.fromkeys([*map(level_text, levels), *[""] * column.hasnans, *chosen])
 
     def leave_out(picked: list[str]) -> None:
-        kept = {own: values for own, values in {**filters, str(name): picked}.items() if values}
+        kept = {other: values for other, values in {**filters, str(name): picked}.items() if values}
         load(dataset.file, replace(dataset.options, leave_out=kept))
 
     named = {"format_func": lambda value: value or "(missing)"}

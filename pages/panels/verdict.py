@@ -29,7 +29,9 @@ def show_shortlist(run: Run, choose: Callable[[Any], None]) -> None:
     def describe() -> Any:
         labels = [model.labels_[dataset.shown_positions] for model in models]
         across, up = (axis.values for axis in famd_axes(dataset.shown, dataset.kinds))
-        return [(thumbnail_svg(across, up, own), grouping_line(dataset, own, labels[0])) for own in labels]
+        return [
+            (thumbnail_svg(across, up, grouping), grouping_line(dataset, grouping, labels[0])) for grouping in labels
+        ]
 
     entries = remembered("shortlist", (dataset, models[0].solution_), describe)
     st.markdown("**The shortlist:** different ways to group these rows")

@@ -54,9 +54,11 @@ class Autosave:
 
     def earlier(self) -> list["Entry"]:
         """This browser's projects, other than those of the tables that are open here."""
-        own = {copy.entry.key for copy in list(self._copies.values()) if copy.entry}
+        open_keys = {copy.entry.key for copy in list(self._copies.values()) if copy.entry}
         return (
-            [entry for entry in shelf.entries(self.browser) if entry.key not in own] if shelf and self.browser else []
+            [entry for entry in shelf.entries(self.browser) if entry.key not in open_keys]
+            if shelf and self.browser
+            else []
         )
 
     def save_changes(self, space: "Workspace") -> None:

@@ -150,16 +150,16 @@ class Workspace:
         self.dataset = dataset
         for number, run in self.runs.items():
             if run.dataset.is_same_table(dataset):
-                own = run.dataset
-                labels = {name: label for name, label in dataset.labels.items() if name in own.guesses}
+                fitted = run.dataset
+                labels = {name: label for name, label in dataset.labels.items() if name in fitted.guesses}
                 profiled = {
-                    name: kind for name, kind in dataset.profile_kinds.items() if own.kinds.get(name) == "ignore"
+                    name: kind for name, kind in dataset.profile_kinds.items() if fitted.kinds.get(name) == "ignore"
                 }
-                if (labels, profiled) != (own.labels, own.profile_kinds):
+                if (labels, profiled) != (fitted.labels, fitted.profile_kinds):
                     # A column that stops being profiled was still not fitted in this run.
-                    kinds = {**own.chosen_kinds, **dict.fromkeys(own.profile_columns, "ignore"), **profiled}
-                    own = replace(own, labels=labels, profile_columns=tuple(profiled), chosen_kinds=kinds)
-                    self.runs[number] = replace(run, dataset=own)
+                    kinds = {**fitted.chosen_kinds, **dict.fromkeys(fitted.profile_columns, "ignore"), **profiled}
+                    fitted = replace(fitted, labels=labels, profile_columns=tuple(profiled), chosen_kinds=kinds)
+                    self.runs[number] = replace(run, dataset=fitted)
         for study in self.studies.values():
             subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
             if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):
@@ -176,8 +176,8 @@ class Workspace:
 
     def current_run(self, page: str) -> Run | None:
         """The selected run if this page made it on the current table, or else its latest such run."""
-        own = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
-        return next((run for run in own if run.number == self.selected), own[-1] if own else None)
+        runs = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
+        return next((run for run in runs if run.number == self.selected), runs[-1] if runs else None)
 
     def settled_run(self, page: str) -> Run | None:
         """This page's run, unless a fit that will replace it is under way."""

@@ -22,7 +22,7 @@ _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (G
 ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
 
 
-class OwnMap(NamedTuple):
+class PageMap(NamedTuple):
     """A page's own kind of map, which comes first, and in place of GMMDR."""
 
     title: str
@@ -38,9 +38,9 @@ def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
         st.info(if_stopped)
 
 
-def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **options: Any) -> None:
+def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
-    space = own or workspace()
+    space = space or workspace()
     is_polling = space.is_busy or space.has_news
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
@@ -82,7 +82,7 @@ def stage(page: str, choose_view: ViewChooser, own: Workspace | None = None, **o
         poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
 
 
-def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], own: OwnMap | None = None) -> player.View:
+def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: PageMap | None = None) -> player.View:
     names = dataset.fitted_columns
     continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
@@ -91,15 +91,15 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], own: OwnMa
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
             "Map",
-            [own.title, _FAMD, _COLUMNS] if own else [_FAMD, _COLUMNS, _APART][: 2 + (len(continuous) > 2)],
-            default=own.title if own else _COLUMNS if len(names) == 2 else _FAMD,
+            [page_map.title, _FAMD, _COLUMNS] if page_map else [_FAMD, _COLUMNS, _APART][: 2 + (len(continuous) > 2)],
+            default=page_map.title if page_map else _COLUMNS if len(names) == 2 else _FAMD,
             required=True,
-            key=f"map {own is None} {key}",
+            key=f"map {page_map is None} {key}",
             persist_state="session",
             help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
             + (
                 ""
-                if own
+                if page_map
                 else " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
             ),
         )
@@ -116,9 +116,9 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], own: OwnMa
                 )
                 for index, title in enumerate(("Across", "Up"))
             )
-    if own and mode == own.title:
-        st.caption(own.caption + sample_note(dataset))
-        return own.view(dataset, run)
+    if page_map and mode == page_map.title:
+        st.caption(page_map.caption + sample_note(dataset))
+        return page_map.view(dataset, run)
     model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
     if mode == _APART and model is None:
         st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")

@@ -82,6 +82,6 @@ def _any_of(phrases: Iterable[str]) -> re.Pattern[str]:
     # The class of letters is slow to compile, so it stands once for all the phrases.
     return re.compile(
         "|".join(
-            [rf"(?<!{letter})(?:{spaced})(?!{letter})", *(re.escape(own) for own in ordered if not is_spaced(own))]
+            [rf"(?<!{letter})(?:{spaced})(?!{letter})", *(re.escape(word) for word in ordered if not is_spaced(word))]
         )
     )

@@ -55,12 +55,12 @@ def _answers(texts: Sequence[str], options: Sequence[str] = ()) -> Answers:
     """Pieces that only ever stand together, or that make up a known option, are one option with a comma in it."""
     separator = _separator(texts)
     answers = [_pieces(text, separator) for text in texts]
-    pairs = Counter(pair for own in answers for pair in pairwise(own))
-    alone = Counter(piece for own in answers for piece in own)
+    pairs = Counter(pair for answer in answers for pair in pairwise(answer))
+    alone = Counter(piece for answer in answers for piece in answer)
     joined = {pair for pair, count in pairs.items() if count > 1 and count == alone[pair[0]] == alone[pair[1]]}
     if options:
         known = [_pieces(option, separator) for option in options]
-        joined = {pair for own in known for pair in pairwise(own)}
+        joined = {pair for option in known for pair in pairwise(option)}
     if separator != "," or all(piece.isdigit() for piece in alone):
         return answers
 
@@ -70,7 +70,7 @@ def _answers(texts: Sequence[str], options: Sequence[str] = ()) -> Answers:
             whole += [f"{whole.pop()}, {pair[1]}"] if pair in joined else [pair[1]]
         return tuple(whole)
 
-    return [rejoined(own) for own in answers]
+    return [rejoined(answer) for answer in answers]
 
 
 def _holds_several(draft: Draft, name: str, cells: pd.Series) -> bool:
@@ -80,30 +80,32 @@ def _holds_several(draft: Draft, name: str, cells: pd.Series) -> bool:
     answers = _answers(counts.index.tolist())
     mentions = _mentions(answers, counts.tolist())
     common = _common(mentions, len(cells))
-    several = [own for own in answers if len(own) > 1]
+    several = [answer for answer in answers if len(answer) > 1]
     if len(common) < 2 or sum(mentions[option] for option in common) < 0.85 * mentions.total():
         return False
-    if not several or any(len(set(own)) < len(own) for own in several):
+    if not several or any(len(set(answer)) < len(answer) for answer in several):
         return False
     if sum(mentions[option] < len(cells) for option in common) < 2:  # a ranking names every option
         return False
     # In "Paris, Texas" each word keeps to its place. An option comes first in one cell and later in another.
-    n_moving = len({own[0] for own in several} & {option for own in several for option in own[1:]} & set(common))
+    n_moving = len(
+        {answer[0] for answer in several} & {option for answer in several for option in answer[1:]} & set(common)
+    )
     if any(re.match(r"\W*\d", option) and not re.search(r"[^\W\d]", option) for option in common):
         return all(re.fullmatch(r"[1-9]?\d", option) for option in mentions) and _are_codes(
             draft, name, counts, answers
         )
-    stand_alone = set(common) <= {own[0] for own in answers if len(own) == 1}
-    is_varied = len({len(own) for own in answers}) > 1 and len(answers) > len(mentions)
+    stand_alone = set(common) <= {answer[0] for answer in answers if len(answer) == 1}
+    is_varied = len({len(answer) for answer in answers}) > 1 and len(answers) > len(mentions)
     return n_moving > 1 or (is_varied and (n_moving > 0 or stand_alone))
 
 
 def _are_codes(draft: Draft, name: str, counts: pd.Series, answers: Answers) -> bool:
     """ "2,4" may be 2.4. As decimals, the second digits would not keep above the first, nor among the codes."""
-    pairs = [tuple(map(int, own)) for own in answers if len(own) == 2]
-    if any(len(own) > 2 for own in answers) or not counts.index.str.contains(",").any():
+    pairs = [tuple(map(int, answer)) for answer in answers if len(answer) == 2]
+    if any(len(answer) > 2 for answer in answers) or not counts.index.str.contains(",").any():
         return len(answers) > 3
-    seconds, largest = {second for _, second in pairs}, max(int(own[0]) for own in answers)
+    seconds, largest = {second for _, second in pairs}, max(int(answer[0]) for answer in answers)
     if draft.options.decimal == "," or len(seconds) < 2 or 0 in seconds or max(seconds) > largest + 1:
         return False
     always_rise = all(first < second for first, second in pairs)
@@ -121,8 +123,8 @@ def _are_codes(draft: Draft, name: str, counts: pd.Series, answers: Answers) -> 
 
 def _mentions(answers: Answers, counts: Sequence[int]) -> Counter[str]:
     mentions: Counter[str] = Counter()
-    for own, count in zip(answers, counts, strict=True):
-        mentions.update(dict.fromkeys(own, count))
+    for answer, count in zip(answers, counts, strict=True):
+        mentions.update(dict.fromkeys(answer, count))
     return mentions
 
 
@@ -143,7 +145,9 @@ def _split(draft: Draft, name: str, cells: pd.Series, declared: tuple[str, ...] 
         options.append(OTHER)
     known, parts = set(options), draft.parts.setdefault(name, {})
     for option in options:
-        is_chosen = np.array([bool(set(own) - known) if option == OTHER else option in own for own in answers], int)
+        is_chosen = np.array(
+            [bool(set(answer) - known) if option == OTHER else option in answer for answer in answers], int
+        )
         part = f"{name}: {option}"
         while part in draft.columns:
             part += " (2)"

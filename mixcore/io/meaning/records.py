@@ -20,7 +20,7 @@ def set_aside_records(draft: Draft) -> None:
     if not draft.options.interpret:
         return
     tools = [{step[0] for step in line} for line in sequences("survey_records")]
-    known = max(tools, key=lambda own: len(_recorded(draft, own)))
+    known = max(tools, key=lambda tool: len(_recorded(draft, tool)))
     if not (recorded := _recorded(draft, known)):
         return
     names = [name for name in draft.columns if name in recorded or (name.startswith("Q_") and folded(name) in known)]

@@ -52,13 +52,13 @@ class Chains:
     occurrences: Floats  # (R, K, slots)
 
     def take(self, chains: Ints) -> Self:
-        return type(self)(*(getattr(self, own.name)[chains] for own in fields(self)))
+        return type(self)(*(getattr(self, field.name)[chains] for field in fields(self)))
 
     def move(self, stretches: Floats, offsets: Floats) -> None:
         """Turn each latent y into stretch·y − offset, with the continuous margins to match. Both are (R, K, e)."""
-        own = slice(self.slopes.shape[2])
-        self.slopes = self.slopes * stretches[..., own]
-        self.shifts = self.shifts * stretches[..., own] + offsets[..., own]
+        continuous = slice(self.slopes.shape[2])
+        self.slopes = self.slopes * stretches[..., continuous]
+        self.shifts = self.shifts * stretches[..., continuous] + offsets[..., continuous]
         self.stretches, self.offsets = self.stretches * stretches, self.offsets * stretches + offsets
         for _ in range(2):  # the lines, and then the columns
             self.sums[:, :, 1:] = stretches[..., None] * self.sums[:, :, 1:] - offsets[..., None] * self.sums[:, :, :1]

@@ -82,17 +82,21 @@ class Slots:
 
     def __init__(self, layout: CopulaColumns, rows: Rows) -> None:
         self._layout, order = layout, np.append(layout.ordered, layout.nominal).astype(int)
-        self.count_values = [np.unique(own[~np.isnan(own)]) for own in rows.counts]
+        self.count_values = [np.unique(column[~np.isnan(column)]) for column in rows.counts]
         n_levels = np.diff(layout.schema.level_starts)
-        self.starts = np.cumsum([0, *(len(own) + 1 for own in self.count_values), *(n_levels[order] + 1)])
+        self.starts = np.cumsum([0, *(len(values) + 1 for values in self.count_values), *(n_levels[order] + 1)])
         positions = [np.searchsorted(*pair) for pair in zip(self.count_values, rows.counts, strict=True)]
-        positions += [np.where(rows.codes[own] == MISSING_CODE, n_levels[own], rows.codes[own]) for own in order]
+        positions += [
+            np.where(rows.codes[index] == MISSING_CODE, n_levels[index], rows.codes[index]) for index in order
+        ]
         self.cells = np.ascontiguousarray(np.reshape(positions, (-1, len(rows))).T + self.starts[:-1], np.int32)
         firsts = self.starts[len(self.count_values) : -1][np.argsort(order)]
         self.of_levels = np.array(
-            [first + own for first, size in zip(firsts, n_levels, strict=True) for own in range(size)], int
+            [first + level for first, size in zip(firsts, n_levels, strict=True) for level in range(size)], int
         )
-        self._count_edges = [np.unique(np.append(own - 1, own), return_inverse=True) for own in self.count_values]
+        self._count_edges = [
+            np.unique(np.append(values - 1, values), return_inverse=True) for values in self.count_values
+        ]
 
     def bounds(self, probabilities: Floats, counts: Floats) -> Floats:
         """Shape (..., slots, 2): each slot's interval of the latent scale. `counts` is (..., count columns, 3)."""
@@ -105,8 +109,8 @@ class Slots:
     def set_count_bounds(self, bounds: Floats, counts: Floats) -> None:
         for index, (margin, (values, places)) in enumerate(zip(self._layout.counts, self._count_edges, strict=True)):
             lower, upper = np.split(margin.edges(counts[..., index, :], values).take(places, axis=-1), 2, axis=-1)
-            own = bounds[..., self.starts[index] : self.starts[index + 1] - 1, :]
-            own[..., 0], own[..., 1] = lower, np.maximum(upper, lower + 1e-12)
+            column_bounds = bounds[..., self.starts[index] : self.starts[index + 1] - 1, :]
+            column_bounds[..., 0], column_bounds[..., 1] = lower, np.maximum(upper, lower + 1e-12)
 
     def set_level_bounds(self, bounds: Floats, padded: Floats) -> None:
         is_level, slots = self._layout.is_level, self.of_levels[self._layout.ordered_levels]

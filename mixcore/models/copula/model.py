@@ -95,9 +95,9 @@ class CopulaModel(Classwise, ModelDefaults):
         def fill(task: tuple[int, slice]) -> None:
             label, block = task
             scores = np.ascontiguousarray((rows.continuous[:, block].T - self.means[label]) / self.deviations[label])
-            own = means[label, block] if keeps_means else np.zeros(observed[block].shape)
+            block_means = means[label, block] if keeps_means else np.zeros(observed[block].shape)
             arrays = np.array(self.correlations[label], order="C"), scores, bounds[label], slots.cells[block]
-            log_densities[label, block] = condition(*arrays, observed[block], points, own)
+            log_densities[label, block] = condition(*arrays, observed[block], points, block_means)
 
         blocks = [slice(start, start + size) for start in range(0, len(rows), size)]
         tasks = [(label, block) for block in blocks for label in range(len(self.weights))]
@@ -151,9 +151,9 @@ class CopulaModel(Classwise, ModelDefaults):
             *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
             *(
                 ParameterGroup(
-                    SHAPE_NAMES[own], [schema.counts[index].name], [None], self.counts[:, index, 1 + own, None]
+                    SHAPE_NAMES[shape], [schema.counts[index].name], [None], self.counts[:, index, 1 + shape, None]
                 )
-                for index, own in np.argwhere(self.layout.has_shapes)
+                for index, shape in np.argwhere(self.layout.has_shapes)
             ),
             ParameterGroup("correlation", *pairs, self.correlations[:, first, second]),
         ]

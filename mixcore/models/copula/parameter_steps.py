@@ -18,18 +18,23 @@ class _Move:
         self._chains, self._data = chains, data
         self._stretches, self._offsets = np.ones(chains.offsets.shape), np.zeros(chains.offsets.shape)
         self._stretches[..., columns], self._offsets[..., columns] = stretches, offsets
-        own, layout = slice(data.n_continuous), data.layout
-        slopes, shifts = chains.slopes * self._stretches[..., own], chains.shifts * self._stretches[..., own]
-        gains = data.prior.log_density(slopes, shifts + self._offsets[..., own])
-        gains += 2 * np.log(self._stretches[..., own]) - data.prior.log_density(chains.slopes, chains.shifts)
+        continuous, layout = slice(data.n_continuous), data.layout
+        slopes, shifts = (
+            chains.slopes * self._stretches[..., continuous],
+            chains.shifts * self._stretches[..., continuous],
+        )
+        gains = data.prior.log_density(slopes, shifts + self._offsets[..., continuous])
+        gains += 2 * np.log(self._stretches[..., continuous]) - data.prior.log_density(chains.slopes, chains.shifts)
         self.log_prior_ratios = gains.sum(axis=2)  # with the Jacobian of the margins' parameters
         self._levels: Floats | None = None
         if len(columns) > data.n_continuous:
-            own, present = slice(-len(layout.ordered), None), layout.padded(chains.probabilities)
+            ordinal, present = slice(-len(layout.ordered), None), layout.padded(chains.probabilities)
             cuts, is_cut = cuts_of(present), layout.is_level[:, 1:]
-            moved = np.where(is_cut, cuts * self._stretches[..., own, None] - self._offsets[..., own, None], FAR)
+            moved = np.where(
+                is_cut, cuts * self._stretches[..., ordinal, None] - self._offsets[..., ordinal, None], FAR
+            )
             self._levels = probabilities_of(moved)
-            gains = (np.log(self._stretches[..., own, None]) - 0.5 * (moved - cuts) * (moved + cuts)) * is_cut
+            gains = (np.log(self._stretches[..., ordinal, None]) - 0.5 * (moved - cuts) * (moved + cuts)) * is_cut
             changes = np.log((self._levels + ~layout.is_level) / (present + ~layout.is_level))
             self.log_prior_ratios += gains.sum(axis=(2, 3)) - 0.5 * changes.sum(axis=(2, 3))
 
@@ -67,16 +72,16 @@ def update_continuous_margins(
     it is concave, and a Newton step with matching noise is nearly an exact draw, whatever the correlations.
     """
     c, sums, shifts = data.n_continuous, chains.sums, chains.shifts
-    own, cross, sizes = precisions[:, :, :c, :c], precisions[:, :, :c, c:], sums[:, :, 0, :1]
+    inner, cross, sizes = precisions[:, :, :c, :c], precisions[:, :, :c, c:], sums[:, :, 0, :1]
     totals, squares = sums[:, :, 0, 1 : c + 1], sums[:, :, 1 : c + 1, 1 : c + 1]
     guide, identity = data.prior.guide(sizes), np.eye(c)
     n_rows = guide.n_rows + np.zeros(shifts.shape)
     widening = 2 * guide.scale * chains.slopes**2 + n_rows * shifts**2
     quadratic = np.empty((*sizes.shape[:2], 2 * c, 2 * c))
-    quadratic[:, :, :c, :c] = own * squares + widening[..., None] * identity
-    quadratic[:, :, :c, c:] = (n_rows * shifts)[..., None] * identity - own * totals[..., None]
+    quadratic[:, :, :c, :c] = inner * squares + widening[..., None] * identity
+    quadratic[:, :, :c, c:] = (n_rows * shifts)[..., None] * identity - inner * totals[..., None]
     quadratic[:, :, c:, :c] = quadratic[:, :, :c, c:].mT
-    quadratic[:, :, c:, c:] = sizes[..., None] * own + n_rows[..., None] * identity
+    quadratic[:, :, c:, c:] = sizes[..., None] * inner + n_rows[..., None] * identity
     linear = np.concatenate(
         [-np.vecdot(cross, sums[:, :, 1 : c + 1, c + 1 :]), np.matvec(cross, sums[:, :, 0, c + 1 :])], axis=2
     )

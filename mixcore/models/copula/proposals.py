@@ -37,17 +37,17 @@ def propose_counts(
     """Parameters (R, K, count columns, 3), and the log ratios (R, K, count columns)."""
     proposed, log_ratios = chains.counts.copy(), np.empty(chains.counts.shape[:3])
     for index, (margin, column) in enumerate(zip(data.layout.counts, data.layout.schema.counts, strict=True)):
-        present, own = chains.counts[:, :, index], proposed[:, :, index]
+        present, candidate = chains.counts[:, :, index], proposed[:, :, index]
         sizes, totals, estimates = count_moments(chains, data, index)
         if not (walk or margin.is_free[1:].any()):
-            own[..., 0] = np.maximum(rng.standard_gamma(1 + totals) / (1 / column.mean + sizes), 1e-100)
-            changes = own[..., 0] - present[..., 0]
-            log_ratios[..., index] = sizes * changes - totals * np.log(own[..., 0] / present[..., 0])
+            candidate[..., 0] = np.maximum(rng.standard_gamma(1 + totals) / (1 / column.mean + sizes), 1e-100)
+            changes = candidate[..., 0] - present[..., 0]
+            log_ratios[..., index] = sizes * changes - totals * np.log(candidate[..., 0] / present[..., 0])
             continue
         moves = steps[..., index, None] * rng.standard_normal(present.shape) * _spreads(margin, sizes, estimates)
-        own[..., :2] *= np.exp(moves[..., :2])
-        own[..., 2] = expit(logit(present[..., 2]) + moves[..., 2])
-        log_ratios[..., index] = _log_prior(margin, own, column.mean) - _log_prior(margin, present, column.mean)
+        candidate[..., :2] *= np.exp(moves[..., :2])
+        candidate[..., 2] = expit(logit(present[..., 2]) + moves[..., 2])
+        log_ratios[..., index] = _log_prior(margin, candidate, column.mean) - _log_prior(margin, present, column.mean)
     return proposed, log_ratios
 
 

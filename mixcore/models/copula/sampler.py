@@ -44,7 +44,7 @@ class Sampler:
     @classmethod
     def start(cls, data: Observations, structure: str, responsibilities: Floats, rng: np.random.Generator) -> "Sampler":
         """Each chain starts from a partition drawn from its `responsibilities` (R, K, n)."""
-        labels = np.array([draw_categories(own.T, rng) for own in responsibilities], np.int64)
+        labels = np.array([draw_categories(shares.T, rng) for shares in responsibilities], np.int64)
         sampler = cls(data, structure, independent_start(data, labels, responsibilities.shape[1]), rng)
         chains = sampler.chains
         sampler.update_rows(moves_classes=False)
@@ -72,8 +72,8 @@ class Sampler:
         log_likelihoods, precisions = self.update_rows(moves_classes)
         chains.weights = self._dirichlet(chains.sums[:, :, 0, 0])
         starts, by_level = data.layout.schema.level_starts, chains.occurrences[..., data.slots.of_levels]
-        for own in (slice(starts[index], starts[index + 1]) for index in data.layout.nominal):
-            chains.probabilities[..., own] = self._dirichlet(by_level[..., own])
+        for levels in (slice(starts[index], starts[index + 1]) for index in data.layout.nominal):
+            chains.probabilities[..., levels] = self._dirichlet(by_level[..., levels])
 
         with np.errstate(all="ignore"):  # a wild proposal is refused
             if data.n_continuous:
@@ -166,10 +166,10 @@ class Sampler:
         names = [self.data.layout.names[position] for position in self.data.order]
         rates = {title: tuner.acceptance_rates for title, tuner in self._tuners.items()}
         rates |= {
-            f"correlations of {name}": own for name, own in zip(names, self._row_tuner.acceptance_rates, strict=True)
+            f"correlations of {name}": rate for name, rate in zip(names, self._row_tuner.acceptance_rates, strict=True)
         }
         discrete = zip(names[self.data.n_continuous :], self._margin_tuner.acceptance_rates, strict=True)
-        rates |= {f"margin of {name}": own for name, own in discrete}
+        rates |= {f"margin of {name}": rate for name, rate in discrete}
         return {title: float(rate) for title, rate in rates.items() if np.isfinite(rate)}
 
 
@@ -189,8 +189,8 @@ def independent_start(data: Observations, labels: Ints, n_classes: int) -> Chain
     latent[..., : data.n_continuous] = residuals * slopes[by_row]
 
     occurrences, sums = np.zeros((*shape, slots.starts[-1])), np.zeros((*shape, n_columns + 1, n_columns + 1))
-    for own in slots.cells.T:
-        np.add.at(occurrences, (*by_row, own), 1)
+    for column_slots in slots.cells.T:
+        np.add.at(occurrences, (*by_row, column_slots), 1)
     sums[:, :, 0, 0] = members.sum(axis=2)
     probabilities, starts = occurrences[..., slots.of_levels] + 0.5, layout.schema.level_starts
     if len(starts) > 1:

@@ -66,7 +66,7 @@ class Search:
             # The descent is shown only as far as it proves to lead, so that K never climbs back.
             if trial.bic <= best.bic:
                 best = trial
-                for model, log_likelihood in (step for own in unshown for step in own.path):
+                for model, log_likelihood in (step for pending in unshown for step in pending.path):
                     self._report("shrinking", model, log_likelihood)
                 unshown = []
             if len(trial.model.weights) == 1:
@@ -108,7 +108,7 @@ class Search:
         trials, means = [], np.mean(draws[_TRIAL_SWEEPS // 2 :], axis=0)
         for chain in range(len(starts)):
             log_densities, responsibilities = (mean := model(means, chain, _TRIAL_POINTS)).score(problem.sample)
-            path = [(model(own, chain), trace[chain]) for own, trace in list(zip(draws, traces, strict=True))[::6]]
+            path = [(model(draw, chain), trace[chain]) for draw, trace in list(zip(draws, traces, strict=True))[::6]]
             trials.append(Trial(mean, float(log_densities.sum()), responsibilities, path))
         return max(trials, key=lambda trial: trial.log_likelihood)
 
@@ -126,7 +126,9 @@ def _as_measurements(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
         for name, scale in zip(layout.names[layout.n_continuous :], scales, strict=True)
     ]
     standardised = ((cells - cells.mean(axis=1)[:, None]) / scales[:, None]).filled(np.nan)
-    schema = Schema((*layout.schema.continuous, *added, *(layout.schema.categorical[own] for own in layout.nominal)))
+    schema = Schema(
+        (*layout.schema.continuous, *added, *(layout.schema.categorical[index] for index in layout.nominal))
+    )
     return schema, Rows(
         np.vstack([rows.continuous, standardised]), rows.codes[layout.nominal], rows.counts[:0], rows.weights
     )
@@ -138,7 +140,10 @@ def _reductions(trial: Trial) -> tuple[list[Floats], list[Ints]]:
     rests = [np.delete(shares, label, axis=0) for label in range(len(shares))]
     dropped = int(
         np.argmax(
-            [np.log(rest.sum(axis=0) / max(1 - own, 1e-12)).sum() for rest, own in zip(rests, weights, strict=True)]
+            [
+                np.log(rest.sum(axis=0) / max(1 - weight, 1e-12)).sum()
+                for rest, weight in zip(rests, weights, strict=True)
+            ]
         )
     )
     units = np.sqrt(shares / shares.sum(axis=1, keepdims=True))

@@ -26,11 +26,11 @@ def _diagnostics(values: Floats) -> tuple[Floats, Floats]:
 
 def enough_draws(values: Floats) -> Floats | None:
     """All the draws if they have mixed, or else their later half if that has."""
-    for own in (values, values[:, values.shape[1] // 2 :]):
-        if split_r_hat(own.reshape(*own.shape[:2], -1)).max() <= MIXED_R_HAT:
-            sizes = _diagnostics(own)[1]
+    for draws in (values, values[:, values.shape[1] // 2 :]):
+        if split_r_hat(draws.reshape(*draws.shape[:2], -1)).max() <= MIXED_R_HAT:
+            sizes = _diagnostics(draws)[1]
             if sizes.min() >= _ENOUGH_WORST and np.median(sizes) >= _ENOUGH_TYPICAL:
-                return own
+                return draws
     return None
 
 
@@ -53,7 +53,8 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
         # The mean of chains in different modes belongs to neither of them.
         sample, options = problem.sample, [values, *values[:, None]] if len(values) > 1 else [values]
         fits = [
-            model_at(own.mean(axis=(0, 1))).replace(n_points=32).score(sample)[0] @ sample.weights for own in options
+            model_at(draws.mean(axis=(0, 1))).replace(n_points=32).score(sample)[0] @ sample.weights
+            for draws in options
         ]
         if max(fits) > fits[0] + 2:
             values = options[int(np.argmax(fits))]

@@ -51,11 +51,13 @@ class Layer(Classwise):
 
     def merged(self, members: Ints) -> Self:
         """One component with the weight, mean and covariance of these together, and the first one's id."""
-        own = self.take(members)
-        shares = own.weights / own.weights.sum()
-        means, loadings, noise = (np.tensordot(shares, part, 1)[None] for part in (own.means, own.loadings, own.noise))
-        offsets = np.concatenate([(own.means - means)[:, :, None], own.loadings - loadings], axis=2)
-        one = type(self)(own.weights.sum(keepdims=True), means, loadings, noise, own.ids[:1])
+        group = self.take(members)
+        shares = group.weights / group.weights.sum()
+        means, loadings, noise = (
+            np.tensordot(shares, part, 1)[None] for part in (group.means, group.loadings, group.noise)
+        )
+        offsets = np.concatenate([(group.means - means)[:, :, None], group.loadings - loadings], axis=2)
+        one = type(self)(group.weights.sum(keepdims=True), means, loadings, noise, group.ids[:1])
         return one.blurred(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
 
     def refitted(self, moments: Floats) -> Self:
@@ -98,9 +100,9 @@ class ColumnLayer(Layer):
 
     def merged(self, members: Ints) -> Self:
         """Diagonal noise cannot hold the members' differences, so the factors are chosen anew to span them."""
-        own, size = self.take(members), self.loadings.shape[2]
-        _, axes, lengths = own.signal_axes()
-        factors, noise = (axes * lengths)[None], np.average(own.noise, 0, own.weights, keepdims=True)
+        group, size = self.take(members), self.loadings.shape[2]
+        _, axes, lengths = group.signal_axes()
+        factors, noise = (axes * lengths)[None], np.average(group.noise, 0, group.weights, keepdims=True)
         return super().merged(members).replace(loadings=factors[:, :, :size], noise=noise).blurred(factors[:, :, size:])
 
     def signal_axes(self) -> tuple[Floats, Floats, Floats]:

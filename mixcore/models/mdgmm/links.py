@@ -169,7 +169,7 @@ class MultinomialLink(Link):
         return residuals.reshape(-1, n_rows).T @ loadings, second - np.einsum("can,cbn->abn", means, means).T
 
     def draw(self, points: Floats, rng: np.random.Generator) -> Ints:
-        return np.array([draw_categories(own.T, rng) for own in softmax(self.predictors(points), axis=1)])
+        return np.array([draw_categories(chances.T, rng) for chances in softmax(self.predictors(points), axis=1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,21 +224,21 @@ class OrderedLogitLink(Link):
         below, above = self._tails(cells, points)
         lower, upper, gaps = below * (1 - below), above * (1 - above), self._gaps
         design = np.vstack([np.ones(len(weights)), points])
-        linear, own = np.r_[0, n_cuts : self.parameters.shape[2]], np.arange(1, n_cuts)
+        linear, of_gaps = np.r_[0, n_cuts : self.parameters.shape[2]], np.arange(1, n_cuts)
         pull = by_level((cells >= 0).astype(float))[:, 1:-1] * np.exp(-gaps) / -np.expm1(-gaps)
 
         gradient = np.empty(self.parameters[:, 0].shape)
         gradient[:, linear] = (below - above) @ (design * weights).T
-        gradient[:, own] = gaps * (beyond_each_gap(-below, above) + pull)
+        gradient[:, of_gaps] = gaps * (beyond_each_gap(-below, above) + pull)
         information = np.empty((n_columns, n_cuts + len(points), n_cuts + len(points)))
         block = (lower + upper) @ (_products(design) * weights[:, None])
         information[:, linear[:, None], linear] = block.reshape(n_columns, len(design), len(design))
         mixed = np.stack([beyond_each_gap(lower * term, upper * term) for term in design], axis=2)
-        information[:, own[:, None], linear] = -gaps[:, :, None] * mixed
-        information[:, linear[:, None], own] = information[:, own[:, None], linear].mT
-        shared = mixed[:, np.maximum.outer(own, own) - 1, 0]
-        information[:, own[:, None], own] = gaps[:, :, None] * shared * gaps[:, None]
-        information[:, own, own] += gaps**2 * pull / -np.expm1(-gaps)
+        information[:, of_gaps[:, None], linear] = -gaps[:, :, None] * mixed
+        information[:, linear[:, None], of_gaps] = information[:, of_gaps[:, None], linear].mT
+        shared = mixed[:, np.maximum.outer(of_gaps, of_gaps) - 1, 0]
+        information[:, of_gaps[:, None], of_gaps] = gaps[:, :, None] * shared * gaps[:, None]
+        information[:, of_gaps, of_gaps] += gaps**2 * pull / -np.expm1(-gaps)
         return gradient[:, None], information[:, None]
 
     def draw(self, points: Floats, rng: np.random.Generator) -> Ints:

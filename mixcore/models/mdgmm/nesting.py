@@ -56,12 +56,12 @@ def nested(
     Each of the largest components lends its own mixture in turn, and the one that suits all best is kept.
     """
     shares, options = responsibilities * weights + 1e-300, []
-    samples = [own[:, _systematic(share)] for own, share in zip(scores, shares, strict=True)]
+    samples = [class_scores[:, _systematic(share)] for class_scores, share in zip(scores, shares, strict=True)]
     for label in np.argsort(-shares.sum(axis=1), kind="stable")[:_N_REFERENCES]:
         ones = np.ones(_N_ROWS)
-        starts = (_Gaussians.of(samples[label], own) for own in _partitions(samples[label], n_components, rng))
-        reference = max((_climbed(own, samples[label], ones) for own in starts), key=lambda fit: fit[0])[1]
-        turns = np.array([_best_turn(own, reference, rng) for own in samples])
+        starts = (_Gaussians.of(samples[label], members) for members in _partitions(samples[label], n_components, rng))
+        reference = max((_climbed(start, samples[label], ones) for start in starts), key=lambda fit: fit[0])[1]
+        turns = np.array([_best_turn(sample, reference, rng) for sample in samples])
         pooled = (responsibilities[:, None] * (turns.mT @ scores)).sum(axis=0)
         options.append((*_climbed(reference, pooled, weights), turns, pooled))
     _, shared, turns, pooled = max(options, key=lambda option: option[0])

@@ -135,12 +135,12 @@ class Network(ModelDefaults):
     def predict(self, rows: Rows) -> Prediction:
         self._check_counts(rows)
         log_densities, probabilities = self.schema.log_jacobian(rows), np.empty((len(self.paths), len(rows)))
-        coordinates = {node: np.empty((len(rows), own.shape[1])) for node, own in self.maps.items()}
+        coordinates = {node: np.empty((len(rows), projection.shape[1])) for node, projection in self.maps.items()}
         for index, _, found in self.posteriors(rows):
             log_densities[index] += found.log_densities
             probabilities[:, index] = found.probabilities
-            for node, own in self.maps.items():
-                means = own[:, None, :, 0] + found.means @ own[:, :, 1:].mT
+            for node, projection in self.maps.items():
+                means = projection[:, None, :, 0] + found.means @ projection[:, :, 1:].mT
                 coordinates[node][index] = (found.probabilities[:, :, None] * means).sum(axis=0)
         by_layer = {node: self.paths.by_component(node, probabilities) for node in self.layers}
         return Prediction(log_densities, by_layer, coordinates)
@@ -163,7 +163,7 @@ class Network(ModelDefaults):
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         prediction = self.predict(rows)
-        coordinates = {node.name: own for node, own in prediction.coordinates.items()}
+        coordinates = {node.name: points for node, points in prediction.coordinates.items()}
         return prediction.probabilities[self.class_node], coordinates
 
     def parameters(self) -> pd.DataFrame:

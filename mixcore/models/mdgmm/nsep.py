@@ -230,9 +230,9 @@ class NSEP:
         cells, scores, directions = np.nan_to_num(self._rows.continuous), [], []
         for weights in self._class_weights(responsibilities):
             axes = principal_axes(cells, weights, size)
-            own = np.vstack([axes.project(cells), np.zeros((size - len(axes.axes), len(weights)))])
-            deviations = np.sqrt(own**2 @ weights / weights.sum() + 1e-12)
-            scores.append(own / deviations[:, None])
+            projected = np.vstack([axes.project(cells), np.zeros((size - len(axes.axes), len(weights)))])
+            deviations = np.sqrt(projected**2 @ weights / weights.sum() + 1e-12)
+            scores.append(projected / deviations[:, None])
             directions.append(np.vstack([axes.axes, np.zeros((size - len(axes.axes), len(cells)))]).T * deviations)
         return np.array(scores), np.array(directions)
 

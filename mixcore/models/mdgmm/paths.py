@@ -33,10 +33,14 @@ class Paths:
         slopes, noise = np.zeros((len(self), ends[-1], ends[-1])), np.tile(np.eye(ends[-1]), (len(self), 1, 1))
         for node, layer in layers.items():
             if node != COLUMNS:
-                own, inputs, chosen = self.places[node], self.places[architecture.parent(node)], self.components[node]
-                shifts[:, own] = layer.means[chosen]
-                slopes[:, own[:, None], inputs] = layer.loadings[chosen]
-                noise[:, own[:, None], own] = layer.noise[chosen]
+                outputs, inputs, chosen = (
+                    self.places[node],
+                    self.places[architecture.parent(node)],
+                    self.components[node],
+                )
+                shifts[:, outputs] = layer.means[chosen]
+                slopes[:, outputs[:, None], inputs] = layer.loadings[chosen]
+                noise[:, outputs[:, None], outputs] = layer.noise[chosen]
         spread = np.linalg.inv(np.eye(ends[-1]) - slopes)
         self.means, self.covariances = np.matvec(spread, shifts), spread @ noise @ spread.mT
 

@@ -45,12 +45,12 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
         return Posterior(softmax_in_place(log_joint), log_joint, means, covariances)
 
     n_paths, n_rows, size = len(paths), len(rows), links[0].loadings.shape[2]
-    own = slice(means.shape[2] - size, None)
-    precisions = np.linalg.inv(covariances[:, :, own, own])
+    discrete = slice(means.shape[2] - size, None)
+    precisions = np.linalg.inv(covariances[:, :, discrete, discrete])
     integrand = Integrand(
         links,
         np.tile(link_cells(rows), n_paths),
-        means[:, :, own].reshape(-1, size),
+        means[:, :, discrete].reshape(-1, size),
         np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size),
     )
     integral = laplace(integrand)
@@ -65,11 +65,11 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     importance_sample = ImportanceSample(live % n_rows, points, shares * log_joint.ravel()[live, None])
     found_means = integral.means.reshape(n_paths, n_rows, size)
     found_covariances = integral.covariances.reshape(n_paths, n_rows, size, size)
-    if own.start == 0:
+    if discrete.start == 0:
         return Posterior(log_densities, log_joint, found_means, found_covariances, importance_sample)
-    gains = covariances[:, :, :, own] @ precisions  # the continuous head follows by regression
-    means = means + np.matvec(gains, found_means - means[:, :, own])
-    covariances = covariances + gains @ (found_covariances - covariances[:, :, own, own]) @ gains.mT
+    gains = covariances[:, :, :, discrete] @ precisions  # the continuous head follows by regression
+    means = means + np.matvec(gains, found_means - means[:, :, discrete])
+    covariances = covariances + gains @ (found_covariances - covariances[:, :, discrete, discrete]) @ gains.mT
     return Posterior(log_densities, log_joint, means, covariances, importance_sample)
 
 
@@ -80,13 +80,15 @@ def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> 
     if columns is None:
         return log_joint, means, np.linalg.inv(paths.front_precisions)[:, None]
     constants, slopes, information = (part[paths.components[COLUMNS]] for part in columns.evidence(rows.continuous))
-    own = slice(slopes.shape[2])
+    continuous = slice(slopes.shape[2])
     precisions = paths.front_precisions[:, None].repeat(information.shape[1], axis=1)
-    precisions[:, :, own, own] += information
+    precisions[:, :, continuous, continuous] += information
     covariances = np.linalg.inv(precisions)
-    centres = paths.front_means[:, None, own]
+    centres = paths.front_means[:, None, continuous]
     gradients = slopes - np.matvec(information, centres)
-    steps = np.matvec(covariances[:, :, :, own], gradients)
-    log_joint += constants + 0.5 * (np.vecdot(slopes + gradients, centres) + np.vecdot(gradients, steps[:, :, own]))
+    steps = np.matvec(covariances[:, :, :, continuous], gradients)
+    log_joint += constants + 0.5 * (
+        np.vecdot(slopes + gradients, centres) + np.vecdot(gradients, steps[:, :, continuous])
+    )
     log_joint += 0.5 * np.linalg.slogdet(covariances @ paths.front_precisions[:, None])[1]
     return log_joint, means + steps, covariances

@@ -54,8 +54,8 @@ def e_step(
         moments *= (found.probabilities * block.weights)[:, :, None, None]
         front_moments = front_moments + moments.sum(axis=1)
         if columns is not None:
-            own = slice(1 + columns.loadings.shape[2])
-            by_component = paths.by_component(COLUMNS, moments[..., own, own])
+            inputs = slice(1 + columns.loadings.shape[2])
+            by_component = paths.by_component(COLUMNS, moments[..., inputs, inputs])
             column_sums = column_sums + columns.sums(block.continuous, by_component)
         if progress and index[-1] + 1 < len(rows):  # an iteration on a large table is too long to wait for Stop
             progress.heartbeat("start", network, np.nan)
@@ -83,12 +83,14 @@ def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
     paths, layers = network.paths, dict[Node, Layer]()
     moments = paths.whole_moments(expectation.front_moments)
     for node, layer in network.layers.items():
-        own = paths.by_component(node, moments)
+        layer_moments = paths.by_component(node, moments)
         if isinstance(layer, ColumnLayer):
-            layers[node] = layer.regressed(expectation.column_sums, own[:, 0, 0], noise_floors(network.schema))
+            layers[node] = layer.regressed(
+                expectation.column_sums, layer_moments[:, 0, 0], noise_floors(network.schema)
+            )
         else:
             places = np.r_[0, 1 + paths.places[network.architecture.parent(node)], 1 + paths.places[node]]
-            layers[node] = layer.refitted(own[:, places[:, None], places])
+            layers[node] = layer.refitted(layer_moments[:, places[:, None], places])
     links = network.links
     if expectation.draws is not None:
         cells = link_cells(rows)

@@ -44,7 +44,7 @@ def draw_classes(
     products, logarithms, log_likelihood = np.zeros(n_classes), np.zeros(n_classes), 0.0
 
     for row in range(n_rows):
-        own, largest = labels[row], -np.inf
+        current, largest = labels[row], -np.inf
         for label in range(n_classes):
             products[label], logarithms[label] = 1.0, constants[label]
             for column in range(n_columns - n_continuous, slots.shape[1]):
@@ -59,7 +59,7 @@ def draw_classes(
                 if column >= n_continuous:
                     slot = slots[row, column - n_continuous]
                     low, high = (bounds[label, slot, 0] - centre) * inverse, (bounds[label, slot, 1] - centre) * inverse
-                    if label == own:
+                    if label == current:
                         inside = mass(low, high)
                     else:
                         inside, point = mass_and_point(low, high, rng.random())
@@ -68,7 +68,7 @@ def draw_classes(
                 elif not np.isnan(continuous[row, column]):
                     value = slopes[label, column] * continuous[row, column] - shifts[label, column]
                     logarithms[label] += log_factors[label, column] - 0.5 * ((value - centre) * inverse) ** 2
-                elif label != own:
+                elif label != current:
                     value = centre + spread * rng.standard_normal()
                 values[label, column], surprises[label, column] = value, (value - centre) * inverse
 

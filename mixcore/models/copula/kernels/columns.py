@@ -195,12 +195,12 @@ def _evaluate(
     for matrix in range(n_matrices):
         values[matrix] += math.log(products[matrix])
         for a in range(size):
-            own = coefficients[matrix, a]
-            diagonal = others[matrix, a, a] + (a == column) + own**2
-            values[matrix] -= 0.5 * ((size + 1) * math.log(diagonal) + blurs[matrix, a] * own**2)
+            beta = coefficients[matrix, a]
+            diagonal = others[matrix, a, a] + (a == column) + beta**2
+            values[matrix] -= 0.5 * ((size + 1) * math.log(diagonal) + blurs[matrix, a] * beta**2)
             slope = gradients[matrix, a] + stretchings[matrix] * covariances[matrix, a] / inverses[matrix] ** 2
-            slope -= own * ((size + 1) / diagonal + blurs[matrix, a])
-            targets[matrix, a] += own
+            slope -= beta * ((size + 1) / diagonal + blurs[matrix, a])
+            targets[matrix, a] += beta
             for b in range(size):
                 targets[matrix, b] += 0.5 * scales[matrix] * others[matrix, a, b] * slope
     return values, targets, covariances
