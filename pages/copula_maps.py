@@ -27,14 +27,8 @@ def show_structure_sweep() -> None:
     low, high = st.slider("K from and to", 1, 10, (1, 4), key="copula range", persist_state="session", width=260)
 
     def work(callback: Any) -> Any:
-        return sweep(
-            template,
-            dataset.table,
-            range(low, high + 1),
-            sample_weight=dataset.weights,
-            n_jobs=n_jobs,
-            callback=callback,
-        )
+        sizes = range(low, high + 1)
+        return sweep(template, dataset.table, sizes, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback)
 
     if result := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
         show_sweep_result(result, fits.COPULA.page)

@@ -45,11 +45,8 @@ rows.choose_rows(dataset)
 
 st.subheader("Preview", anchor=False)
 preview = dataset.table.head(PREVIEW_ROWS)
-st.dataframe(
-    preview.set_axis(dataset.reading.positions[:PREVIEW_ROWS] + 1),
-    height=min(38 + 35 * len(preview), 320),
-    placeholder="",
-)
+height = min(38 + 35 * len(preview), 320)
+st.dataframe(preview.set_axis(dataset.reading.positions[:PREVIEW_ROWS] + 1), height=height, placeholder="")
 if len(preview) < len(dataset.table):
     st.caption(f"The first {PREVIEW_ROWS} rows. Empty cells are missing.")
 show_kept_work()

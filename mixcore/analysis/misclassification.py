@@ -90,9 +90,8 @@ class Misclassification:
         scores, gradients = [], []
         for label, probabilities in enumerate(self._probabilities[:, index]):
             derivatives = probabilities[:, None] * self._tilts(label, index)
-            gradients.append(
-                (derivatives * weights[:, None]).T @ (effects[label, self.assigned[index]] - direct[index])
-            )
+            deviations = effects[label, self.assigned[index]] - direct[index]
+            gradients.append((derivatives * weights[:, None]).T @ deviations)
             derivatives[:, 0] -= self._sizes[label] / self._sizes.sum()
             scores.append(derivatives)
         ties = self._ties
@@ -111,9 +110,8 @@ class Misclassification:
         found, is_shared = self.found, np.append(False, self._described[1])
         is_shared &= "V" not in found.model.nearest_covariance_model()
         identity = np.eye(len(is_shared))
-        return np.hstack(
-            [np.kron(np.eye(found.size), identity[:, ~is_shared]), np.tile(identity[:, is_shared], (found.size, 1))]
-        )
+        separate, shared = identity[:, ~is_shared], identity[:, is_shared]
+        return np.hstack([np.kron(np.eye(found.size), separate), np.tile(shared, (found.size, 1))])
 
     def _tilts(self, label: int, index: Ints | slice) -> Floats:
         """A constant, and the features about their means in this class. A missing cell's are 0."""

@@ -34,9 +34,7 @@ def outside_profiles(found: Segmentation, outcomes: pd.DataFrame) -> list[Profil
         lines = outcomes[[column == name for column in outcomes["column"]]]
         kind = "continuous" if lines["level"].isna().all() else "nominal"
         whole = profile_of(found.table[name], kind, weights, weights[:1])
-        values, errors = (
-            lines[heading].to_numpy().reshape(-1, found.size) for heading in ("estimate", "standard_error")
-        )
+        values, errors = (lines[key].to_numpy().reshape(-1, found.size) for key in ("estimate", "standard_error"))
         traits = [replace(trait, values=values[at], errors=errors[at]) for at, trait in enumerate(whole.traits)]
         profiles.append(replace(whole, traits=traits))
     return profiles

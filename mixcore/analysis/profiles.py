@@ -90,16 +90,14 @@ def profile_of(
         trait = _mean(to_numbers(column), memberships, squares)
         return Profile(column.name, kind, [trait], [], np.empty((len(memberships), 0)))
     codes, levels = coded or ordered_codes(column)
-    sums, squared = (
-        np.array([sum_by(codes, row_weights, len(levels)) for row_weights in part]) for part in (memberships, squares)
-    )
+    sums = np.array([sum_by(codes, weights, len(levels)) for weights in memberships])
+    squared = np.array([sum_by(codes, weights, len(levels)) for weights in squares])
     sizes, names = sums.sum(axis=1, keepdims=True), [*map(level_text, levels)]
     shares = _per_row(sums, sizes)
     if kind == "ordinal" and len(levels) > 2:
         scores = levels if all(isinstance(level, Real) for level in levels) else range(1, len(levels) + 1)
-        return Profile(
-            column.name, kind, [_mean(np.array([*scores, np.nan])[codes], memberships, squares)], names, shares
-        )
+        mean = _mean(np.array([*scores, np.nan])[codes], memberships, squares)
+        return Profile(column.name, kind, [mean], names, shares)
     class_shares, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
     errors = _per_row(np.sqrt(np.maximum(squared * (1 - class_shares) ** 2 + others * class_shares**2, 0)), sizes[:-1])
     traits = [
@@ -129,15 +127,14 @@ def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
     lines = []
     for profile in profiles:
         for trait in profile.traits:
-            for label, numbers in enumerate(zip(trait.values, trait.errors, trait.contrasts, strict=True)):
-                lines.append((profile.name, trait.level, label, numbers[0], numbers[1], trait.overall, numbers[2]))
+            by_class = zip(trait.values, trait.errors, trait.contrasts, strict=True)
+            for label, (value, error, contrast) in enumerate(by_class):
+                lines.append((profile.name, trait.level, label, value, error, trait.overall, contrast))
         if (top := profile.top_shares) is not None:
-            lines += [
-                (profile.name, "top two", label, share, np.nan, top[-1], np.nan) for label, share in enumerate(top[:-1])
-            ]
-    return pd.DataFrame(
-        lines, columns=["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]
-    )
+            for label, share in enumerate(top[:-1]):
+                lines.append((profile.name, "top two", label, share, np.nan, top[-1], np.nan))
+    headings = ["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]
+    return pd.DataFrame(lines, columns=headings)
 
 
 def sketch(column: pd.Series, kind: str, n_bars: int = 20) -> list[float]:

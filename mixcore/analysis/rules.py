@@ -64,14 +64,11 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
     for label in range(found.size):
         is_member, is_picked = found.labels[index] == label, np.zeros(len(index), bool)
         for is_new in (folds == fold for fold in np.unique(folds)):
-            is_picked[is_new] = _meets(
-                values[is_new], _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
-            )
+            fold_rule = _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
+            is_picked[is_new] = _meets(values[is_new], fold_rule)
         rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
-        conditions = [
-            features[position].words(found.titles.phrase(features[position].name), *ends)
-            for position, ends in rule.items()
-        ]
+        limits = [(features[position], ends) for position, ends in rule.items()]
+        conditions = [feature.words(found.titles.phrase(feature.name), *ends) for feature, ends in limits]
         lines.append(
             {
                 "class": label,

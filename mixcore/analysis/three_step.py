@@ -146,10 +146,7 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
         for label, place in enumerate(term_places, 1)
     ]
     by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
-    tests = {
-        name: _wald(estimates[column_places], covariance[np.ix_(column_places, column_places)])
-        for name, column_places in by_column.items()
-    }
+    tests = {name: _wald(estimates[block], covariance[np.ix_(block, block)]) for name, block in by_column.items()}
 
     notes = errors.warnings()
     if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
@@ -171,9 +168,8 @@ def _term_text(name: Hashable, level: Hashable | None) -> str:
 def _design(variables: list[_Variable], weights: Floats) -> tuple[list[tuple], Floats, dict[Hashable, Hashable]]:
     """The terms, their values (n, terms), and for each column of levels the one that the others are compared with."""
     if not weights.any():
-        raise InputError(
-            f"No row has a value in all of {listed([variable.name for variable in variables])}. Take fewer columns."
-        )
+        names = [variable.name for variable in variables]
+        raise InputError(f"No row has a value in all of {listed(names)}. Take fewer columns.")
     terms, columns, references = [], [], {}
     for variable in variables:
         kept = np.zeros(1, int)

@@ -46,9 +46,8 @@ def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles)
 def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles) -> list[str]:
     """Such as "High spend, low age". No two are alike."""
     columns = [profile.name for profile in profiles]
-    short = dict(
-        zip(columns, short_labels([titles.short(name).replace("_", " ") for name in columns], 24), strict=True)
-    )
+    spaced = [titles.short(name).replace("_", " ") for name in columns]
+    short = dict(zip(columns, short_labels(spaced, 24), strict=True))
 
     def words(profile: Profile, trait: Trait, label: int) -> str:
         title = short[profile.name]

@@ -68,11 +68,8 @@ def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
 def _implied_model(given: dict[str, Any]) -> str:
     if "n_components" in given:
         return "emmd"
-    return (
-        "demmd"
-        if any(name != "margins" and (name, value) != ("family", AUTO) for name, value in given.items())
-        else "auto"
-    )
+    is_for_demmd = any(name != "margins" and (name, value) != ("family", AUTO) for name, value in given.items())
+    return "demmd" if is_for_demmd else "auto"
 
 
 def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:

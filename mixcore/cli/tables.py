@@ -73,11 +73,8 @@ def with_flags(remark: Remark) -> str:
     for option, value in remark.change.items():
         if isinstance(value, Mapping):
             flag = next(flag for flag, keyword in _BY_COLUMN.items() if keyword == option)
-            entries = [
-                f"{name}={one}"
-                for name, given in value.items()
-                for one in ([given] if isinstance(given, str) else given)
-            ]
+            by_column = {name: [given] if isinstance(given, str) else given for name, given in value.items()}
+            entries = [f"{name}={one}" for name, given in by_column.items() for one in given]
         else:
             flag, entries = _FLAG_NAMES.get(option, option), value if isinstance(value, list) else [value]
         flag = f"--{flag.replace('_', '-')}"

@@ -90,9 +90,7 @@ def parse_columns(
     if not parsed:
         raise nothing_to_fit(table, set_aside)
     # In order of name, so that moving a column changes nothing, not even the last digit of a sum.
-    return sorted(
-        parsed, key=lambda parsed_column: (len(str(parsed_column.source.name)), str(parsed_column.source.name))
-    ), set_aside
+    return sorted(parsed, key=lambda column: (len(str(column.source.name)), str(column.source.name))), set_aside
 
 
 def _check_levels(column: ParsedColumn) -> None:

@@ -109,9 +109,7 @@ def _east_asian_page(content: bytes) -> str | None:
             text = codecs.getincrementaldecoder(page)().decode(content)
         except UnicodeDecodeError:
             continue
-        codes = [
-            int.from_bytes(character.encode(page, "replace")) for character in set(text) if not character.isascii()
-        ]
+        codes = [int.from_bytes(char.encode(page, "replace")) for char in set(text) if not char.isascii()]
         codes = [code for code in codes if code > 0xFF]
         is_extension = [page in ("cp949", "gbk") and code % 256 < 0xA1 for code in codes]
         n_everyday = sum(
@@ -120,7 +118,6 @@ def _east_asian_page(content: bytes) -> str | None:
         )
         runs = set(re.findall(r"[^\x00-\x7f]+[a-z]?", text))  # "Ärzte" gives one character, and then Latin letters
         if n_everyday >= max(0.7 * len(codes), 2) and sum(run[-1].isascii() for run in runs) < 0.5 * len(runs):
-            scores[page] = (n_everyday * math.log(0.97 / size) + (len(codes) - n_everyday) * math.log(2e-6)) / len(
-                codes
-            )
+            log_likelihood = n_everyday * math.log(0.97 / size) + (len(codes) - n_everyday) * math.log(2e-6)
+            scores[page] = log_likelihood / len(codes)
     return max(scores, key=scores.__getitem__, default=None)

@@ -101,9 +101,7 @@ def _missing_codes(
 ) -> list[Any]:
     """Those that the file declares, those that the user declares by code or by label, and those labelled so."""
     options, column = draft.options, draft.columns[name]
-    declared, kept = (
-        {level_text(value) for value in given} for given in (options.missing_in(name), options.not_missing)
-    )
+    declared, kept = set(map(level_text, options.missing_in(name))), set(map(level_text, options.not_missing))
     spellings = {code: {level_text(code), labels.get(code)} for code in codes}
     reasons = {
         "are declared missing in the file": lambda code: any(span["lo"] <= code <= span["hi"] for span in ranges),

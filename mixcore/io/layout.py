@@ -70,9 +70,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     table = name_columns(table, [names[position] for position in used], has_header, findings)
     named = dict(zip(used[-table.shape[1] :], table.columns, strict=True))
     if header and len(header.records) > 1:
-        findings.questions |= {
-            name: header.questions[position] for position, name in named.items() if header.questions[position]
-        }
+        findings.questions |= {name: text for position, name in named.items() if (text := header.questions[position])}
         findings.former_names = former_names(cells.iloc[header.records[:2], list(named)], list(named.values()))
     if options.interpret:
         set_aside_side_notes(filled[first : body[-1] + 1], first, named, findings)

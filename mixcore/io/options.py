@@ -72,9 +72,8 @@ class ReadOptions:
             for name, how in (self.read_as or {}).items()
         }
         object.__setattr__(self, "read_as", read_as)
-        object.__setattr__(
-            self, "leave_out", {name: _as_tuple(values) for name, values in (self.leave_out or {}).items()}
-        )
+        leave_out = {name: _as_tuple(values) for name, values in (self.leave_out or {}).items()}
+        object.__setattr__(self, "leave_out", leave_out)
 
     def missing_in(self, column: str) -> tuple[Any, ...]:
         by_column = _by_column(self.missing)

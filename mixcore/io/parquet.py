@@ -20,10 +20,8 @@ def read_parquet(stream: IO[bytes], findings: Findings) -> pd.DataFrame:
     n_values = sum(group.column(index).num_values for group in groups for index in range(group.num_columns))
     check_size(max(sum(group.total_byte_size for group in groups), 4 * n_values), unpacked=True)
     # A long text that is repeated is stored once. It stays so until its full size is known.
-    schema, paths = (
-        facts.schema.to_arrow_schema(),
-        [facts.schema.column(index).path for index in range(facts.num_columns)],
-    )
+    schema = facts.schema.to_arrow_schema()
+    paths = [facts.schema.column(index).path for index in range(facts.num_columns)]
     stored = parquet.ParquetFile(stream, metadata=facts, read_dictionary=paths).read()
     check_size(sum(_full_size(chunk) for column in stored.columns for chunk in column.chunks), unpacked=True)
     ordered = {

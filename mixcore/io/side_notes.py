@@ -19,11 +19,9 @@ def set_aside_side_notes(filled: Bools, first: int, names: dict[int, str], findi
         body = rows[rows > 0]
         if len(body) <= 0.5 * len(filled) and len(body) >= 0.6 * (body[-1] - body[0] + 1):
             corners = _cell_name(first + rows[0], block[0]), _cell_name(first + rows[-1], block[-1])
-            note_columns = [names[place] for place in block]
-            findings.set_aside |= dict.fromkeys(note_columns, "notes beside the table")
-            findings.check(
-                f"Cells {' to '.join(corners)} stand beside the table, and are not fitted: {listed(note_columns)}."
-            )
+            notes = [names[place] for place in block]
+            findings.set_aside |= dict.fromkeys(notes, "notes beside the table")
+            findings.check(f"Cells {' to '.join(corners)} stand beside the table, and are not fitted: {listed(notes)}.")
 
 
 def _cell_name(row: int, column: int) -> str:

@@ -138,10 +138,8 @@ def tails_and_skew(random_state: int) -> Lesson:
     for title, design in (("Heavy tails", heavy), ("Skew", TRILLIUM)):
         table = design.sample(400, random_state)[0]
         models = {family: DEMMD(family, max_components=7) for family in names}
-        films |= {
-            f"{title}, {names[key]}": filmed(fitted, table, 6, traces=_SHRINKING, pace=40)
-            for key, fitted in models.items()
-        }
+        for family, model in models.items():
+            films[f"{title}, {names[family]}"] = filmed(model, table, 6, traces=_SHRINKING, pace=40)
         best = min(model.bic() for model in models.values())
         for family, model in models.items():
             size, loss = facts[title, family] = model.n_components_, model.bic() - best
@@ -203,9 +201,8 @@ def bic_or_icl(random_state: int) -> Lesson:
         f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
     )
     shown = {name: line.loc[3:] for name, line in lines.items()}
-    film = slides(
-        {f"BIC {model.bic():,.0f} and ICL {model.icl():,.0f}; lower is better": model for model in models}, table
-    )
+    captions = {f"BIC {model.bic():,.0f} and ICL {model.icl():,.0f}; lower is better": model for model in models}
+    film = slides(captions, table)
     question = "Two of these four classes cross like an X. Is that one group or two?"
     return Lesson(question, {"K from 2 to 6": film}, text, facts, panels, shown, "criterion (lower is better)")
 

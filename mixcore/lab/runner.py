@@ -130,7 +130,6 @@ def _tabulated(done: list[tuple[tuple[str, int, int], list[TrialResult]]], is_st
     estimates = pd.concat(parts or [next(iter(truths.values()))[:0]], ignore_index=True)
     estimates["estimate"] = np.concatenate([np.empty(0), *(outcomes[index].estimates for index in good)])
     owners = fits.iloc[np.repeat(good, [len(part) for part in parts]).astype(int)].reset_index(drop=True)
-    details = pd.DataFrame(
-        [{"failure": outcome.failure, "seconds": outcome.seconds} | outcome.measures for outcome in outcomes]
-    )
-    return Results(pd.concat([fits, details], axis=1), pd.concat([owners, estimates], axis=1), is_stopped)
+    details = [{"failure": outcome.failure, "seconds": outcome.seconds} | outcome.measures for outcome in outcomes]
+    fits = pd.concat([fits, pd.DataFrame(details)], axis=1)
+    return Results(fits, pd.concat([owners, estimates], axis=1), is_stopped)

@@ -70,9 +70,7 @@ def _error_rates(weights: Floats, centres: Floats, scales: Floats, normals: Floa
     covariance = np.linalg.inv(precisions.mean(axis=0))
     middle = covariance @ np.matvec(precisions, centres).mean(axis=0)
     points = middle + normals @ np.linalg.cholesky(covariance).T
-    logs = np.array(
-        [stats.multivariate_normal.logpdf(points, *parameters) for parameters in zip(centres, scales, strict=True)]
-    )
+    logs = np.array([stats.multivariate_normal.logpdf(points, *pair) for pair in zip(centres, scales, strict=True)])
     is_lost = (logs + np.log(weights)[:, None]).argmax(axis=0) != np.arange(2)[:, None]
     return (is_lost * np.exp(logs - stats.multivariate_normal.logpdf(points, middle, covariance))).mean(axis=1)
 

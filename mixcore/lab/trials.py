@@ -174,10 +174,7 @@ def _judged(
     if isinstance(found, str):
         return TrialResult(method, seconds, found)
     true, fitted = true_mixture(truth), true_mixture(found)
-    means = [
-        distribution.centres + (0 if distribution.skews is None else distribution.skews)
-        for distribution in (truth, found)
-    ]
+    means = [design.centres + (0 if design.skews is None else design.skews) for design in (truth, found)]
     order = linear_sum_assignment(cdist(*means, "sqeuclidean"))[1]
     fitted, size = fitted.take(order), len(order)
     both = true.concatenate(fitted)
@@ -203,10 +200,8 @@ def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Seque
     true = truth.log_densities(fresh)
     ratios = np.exp(log_densities - true) * (probabilities / model.weights_[:, None])[order]
     # ∫√(f·g) = E_f[√(g/f)]. Dividing by the root of E_f[g/f], which is 1, cancels most of the sampling error.
-    affinities = [
-        np.sqrt(class_ratios).mean() / np.sqrt(class_ratios.mean())
-        for class_ratios in (ratios[k, labels == k] for k in range(2))
-    ]
+    by_class = [ratios[label, labels == label] for label in range(2)]
+    affinities = [np.sqrt(class_ratios).mean() / np.sqrt(class_ratios.mean()) for class_ratios in by_class]
     measures = {
         "Hellinger": float(np.sqrt(np.maximum(1 - np.array(affinities), 0)).mean()),
         "error rate": 1 - micro_precision(labels, probabilities.argmax(axis=0)),

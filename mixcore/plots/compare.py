@@ -34,18 +34,12 @@ _PANELS = {
 
 def evidence_figure(evidence: pd.DataFrame) -> go.Figure:
     """From `AutoMixture.evidence_`. In each panel higher is better, and the result's K is shaded."""
-    sizes, gains = (
-        evidence["n_components"].tolist(),
-        {name: evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")},
-    )
+    sizes = evidence["n_components"].tolist()
+    gains = {name: evidence[name].iloc[0] - evidence[name] for name in ("bic", "icl")}
     is_one = evidence["selected"].iloc[0]  # the score only ranks groupings, and says nothing for one population
     names = [name for name in _PANELS if name in evidence and not (is_one and name == "score")][:3]
-    figure = make_subplots(
-        1,
-        1 + len(names),
-        subplot_titles=[*map(_PANELS.get, names), "Gain over one class"],
-        horizontal_spacing=0.07,
-    )
+    headings = [*map(_PANELS.get, names), "Gain over one class"]
+    figure = make_subplots(1, 1 + len(names), subplot_titles=headings, horizontal_spacing=0.07)
     style = {"x": sizes, "mode": "lines+markers", "row": 1, "hovertemplate": "K = %{x}: %{y:,.2f}"}
     for column, name in enumerate(names, 1):
         figure.add_scatter(y=evidence[name], name="", line_color=PALETTE[0], showlegend=False, col=column, **style)

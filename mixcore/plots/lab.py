@@ -69,11 +69,8 @@ def estimates_figure(results: Results, scenario: str, n_rows: int, most: int = 2
     estimates = results.estimates.query("scenario == @scenario and rows == @n_rows")
     ranks = estimates.groupby(["parameter", "class", "method", "repetition"], sort=False).cumcount()
     estimates = estimates[ranks < max(most // estimates.groupby(["parameter", "class"]).ngroups, 1)]
-    panels = [
-        one
-        for _, kind in estimates.groupby("parameter", sort=False)
-        for _, one in kind.groupby(["of", "class"], sort=False)
-    ][:most]
+    by_parameter = estimates.groupby("parameter", sort=False)
+    panels = [one for _, kind in by_parameter for _, one in kind.groupby(["of", "class"], sort=False)][:most]
     titles = [
         " ".join([one["parameter"].iloc[0], one["of"].iloc[0]]).strip() + f", class {one['class'].iloc[0]}"
         for one in panels

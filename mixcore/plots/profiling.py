@@ -54,16 +54,13 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
         else f"{plain(columns[profile], 24)}: {plain(trait.level, 16)}"
         for profile, trait in lines
     ]
-    figure, places = (
-        _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width),
-        range(len(lines)),
-    )
+    figure = _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width)
+    places = list(range(len(lines)))
     contrasts = np.reshape([trait.contrasts for _, trait in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
     errors = np.reshape([1.96 * trait.errors / trait.scale for _, trait in lines], contrasts.shape)
     reach = float(np.clip(1.05 * (np.abs(contrasts) + np.nan_to_num(errors)).max(initial=0), 0.5, _FURTHEST))
-    has_room = (width - 220) / (len(names) + 1) > (
-        90 if any(profile.top_shares is not None for profile in profiles) else 60
-    )
+    has_top = any(profile.top_shares is not None for profile in profiles)
+    has_room = (width - 220) / (len(names) + 1) > (90 if has_top else 60)
     for label, name in enumerate(names):
         texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
         hover = [
@@ -73,7 +70,7 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
         ]
         figure.add_bar(
             x=contrasts[:, label],
-            y=list(places),
+            y=places,
             orientation="h",
             name=plain(name),
             marker_color=class_colour(label),
@@ -87,9 +84,9 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
             overhang = (np.nan_to_num(errors[:, label]) - np.abs(contrasts[:, label])).clip(0, 0.4 * reach)
             x = np.where(is_high, -1, 1) * (overhang + 0.06 * reach)
             sides = np.where(is_high, "middle left", "middle right")
-            figure.add_scatter(x=x, y=list(places), text=texts, textposition=sides, mode="text", **place)
+            figure.add_scatter(x=x, y=places, text=texts, textposition=sides, mode="text", **place)
     overall = [_value_text(*line, -1) for line in lines]
-    figure.add_scatter(x=[0] * len(lines), y=list(places), text=overall, mode="text", row=1, col=len(names) + 1)
+    figure.add_scatter(x=[0] * len(lines), y=places, text=overall, mode="text", row=1, col=len(names) + 1)
     figure.update_traces(
         hoverinfo="skip", textfont_size=12 if width > 900 else 10, cliponaxis=False, selector="scatter"
     )
@@ -108,10 +105,8 @@ def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
     for label in range(len(names)):
         shares = {profile: np.nan_to_num(profile.shares[label]) for profile in profiles}
         # The middle of the scale stands on the centre line.
-        starts = {
-            profile: values.cumsum() - values - values.repeat(2)[: len(values)].sum() / 2
-            for profile, values in shares.items()
-        }
+        middles = {profile: values.repeat(2)[: len(values)].sum() / 2 for profile, values in shares.items()}
+        starts = {profile: values.cumsum() - values - middles[profile] for profile, values in shares.items()}
         figure.add_bar(
             x=[shares[profile][level] for _, profile, level in parts],
             y=[place for place, _, _ in parts],

@@ -45,9 +45,8 @@ def html_report(run: Run) -> bytes:
     def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:
         return _embedded(figure(profiles, headings, dataset.titles, _PRINT_WIDTH), _PRINT_WIDTH) if profiles else None
 
-    rows = rows_figure(
-        famd_axes(dataset.shown, dataset.kinds), model.labels_[dataset.shown_positions], names, height=380
-    )
+    labels = model.labels_[dataset.shown_positions]
+    rows = rows_figure(famd_axes(dataset.shown, dataset.kinds), labels, names, height=380)
     return _page(
         "run.html",
         width=_PRINT_WIDTH,
@@ -94,11 +93,8 @@ def benchmark_report(results: Results) -> bytes:
                 hellinger_figure(results, name, n_rows),
                 similarity_figure(correlations.to_numpy(), list(correlations)),
             ]
-        table = (
-            lines.iloc[:, 2:]
-            .dropna(axis=1, how="all")
-            .to_html(border=0, index=False, na_rep="", float_format="{:.3g}".format)
-        )
+        numbers = lines.iloc[:, 2:].dropna(axis=1, how="all")
+        table = numbers.to_html(border=0, index=False, na_rep="", float_format="{:.3g}".format)
         sections.append((f"{name}, {n_rows:,} rows", Markup(table), [*map(_embedded, figures)]))
     return _page("benchmark.html", width=_SCREEN_WIDTH, sections=sections)
 

@@ -101,9 +101,8 @@ class Dataset:
     def roles(self) -> dict[Hashable, str]:
         """The columns that are never fitted, and what each is."""
         roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}
-        return dict.fromkeys(self.profile_columns, "profile") | {
-            name: role for name, role in roles.items() if name is not None
-        }
+        taken = {name: role for name, role in roles.items() if name is not None}
+        return dict.fromkeys(self.profile_columns, "profile") | taken
 
     @property
     def profile_kinds(self) -> dict[Hashable, str]:

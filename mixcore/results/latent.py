@@ -1,7 +1,6 @@
 """Latent coordinates made fit to look at: aligned from one iteration to the next, and explained by the columns."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,10 +38,8 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
     """
     encoded = encode_table(table, kinds)
     schema, rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
-    numeric: Any = (*schema.continuous, *schema.counts)
-    features = [
-        (str(column.name), numbers) for column, numbers in zip(numeric, [*rows.continuous, *rows.counts], strict=True)
-    ]
+    numeric = [str(column.name) for column in schema.continuous] + [str(column.name) for column in schema.counts]
+    features = list(zip(numeric, [*rows.continuous, *rows.counts], strict=True))
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
         gaps = np.where(codes == MISSING_CODE, np.nan, 0)
         if column.kind == "ordinal":

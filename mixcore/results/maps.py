@@ -54,9 +54,8 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
     sample = rows.head(size)
     principal = famd(embed(schema, sample), sample.weights, n_axes)
     blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
-    coordinates = np.hstack([principal.project(embed(schema, rows.take(block))) for block in blocks])[
-        :, encoded.inverse_index
-    ]
+    distinct = np.hstack([principal.project(embed(schema, rows.take(block))) for block in blocks])
+    coordinates = distinct[:, encoded.inverse_index]
     axes = [
         Axis(f"FAMD axis {index + 1} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))

@@ -37,6 +37,5 @@ def listed_rows(run: Run, positions: Ints) -> pd.DataFrame:
         "probability": probabilities.max(axis=1).round(3),
     }
     cells = run.dataset.table.iloc[positions].reset_index(drop=True)
-    return pd.concat([prefixed(added, cells), cells], axis=1).set_axis(
-        pd.Index(run.dataset.row_numbers(positions), name="row")
-    )
+    numbers = pd.Index(run.dataset.row_numbers(positions), name="row")
+    return pd.concat([prefixed(added, cells), cells], axis=1).set_axis(numbers)

@@ -39,8 +39,7 @@ def grouping_line(dataset: Dataset, labels: Ints, answer: Ints) -> str:
         return f"Splits the recommended {_classes([split[0]])} again, by {by}{also}."
     if len(counts) < counts.shape[1] and counts.max(axis=0).sum() >= _NESTED * len(labels):
         parents = counts.argmax(axis=0)
-        joined = [
-            _classes(np.flatnonzero(parents == parent).tolist()) for parent in np.flatnonzero(np.bincount(parents) > 1)
-        ]
+        merged = np.flatnonzero(np.bincount(parents) > 1)
+        joined = [_classes(np.flatnonzero(parents == parent).tolist()) for parent in merged]
         return f"{line} Joins the recommended {'; and '.join(joined) if len(joined) < 3 else 'classes into fewer'}."
     return f"{line} Cuts across the recommended classes."

@@ -69,9 +69,7 @@ def profile_table(run: Run) -> pd.DataFrame:
     """A line for each mean or share, with a column for each class, and then their standard errors."""
     lines, names = profile_lines(run.found.profiles), run.class_names
     firsts = lines.iloc[:: len(names)]
-    estimates, errors = (
-        lines[heading].to_numpy().reshape(-1, len(names)) for heading in ("estimate", "standard_error")
-    )
+    estimates, errors = (lines[key].to_numpy().reshape(-1, len(names)) for key in ("estimate", "standard_error"))
     parts = [
         pd.DataFrame({"column": firsts["column"].to_numpy(), "measure": firsts["level"].fillna("mean").to_numpy()}),
         pd.DataFrame(estimates, columns=names),

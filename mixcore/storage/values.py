@@ -77,12 +77,8 @@ class Encoder:
             return ["values", *map(self, value.tolist())]
         if isinstance(value, pd.DataFrame):
             index = None if value.index.equals(pd.RangeIndex(len(value))) else value.index.tolist()
-            return [
-                "table",
-                self(value.columns.tolist()),
-                self(index),
-                *(self._cells(column) for _, column in value.items()),
-            ]
+            cells = (self._cells(column) for _, column in value.items())
+            return ["table", self(value.columns.tolist()), self(index), *cells]
         if isinstance(value, pd.Series | pd.Categorical | pd.Index):
             return ["series", self(getattr(value, "name", None)), self._cells(pd.Series(value))]
         if isinstance(value, Mapping):

@@ -45,10 +45,8 @@ class ClassesView(player.MapView):
         signs = np.ones(2) if is_free else np.copysign(1, (loadings * before).sum(axis=0))
         self._facing[id_] = loadings * signs
         room = 32 if len(frame.ids) < 4 else 14
-        axes = [
-            class_axis(class_map, name, self._titles, sign, room)
-            for name, sign in zip(class_map.loadings, signs, strict=True)
-        ]
+        facing = zip(class_map.loadings, signs, strict=True)
+        axes = [class_axis(class_map, name, self._titles, sign, room) for name, sign in facing]
         points = np.column_stack([axis.values for axis in axes]).clip(-_FURTHEST, _FURTHEST)
         share = f"{frame.weights[label]:.0%}"
         return {

@@ -48,11 +48,8 @@ def show_cards(run: Run) -> None:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    finding, size, weighted = (
-        finding_of(run),
-        run.model.n_components_,
-        "" if run.dataset.weights is None else ", weighted",
-    )
+    finding, size = finding_of(run), run.model.n_components_
+    weighted = "" if run.dataset.weights is None else ", weighted"
     per_row = size if size <= 4 else 3
     for index, (line, (rule, how_good)) in enumerate(
         zip(class_table(run).itertuples(), finding.rule_texts(), strict=True)

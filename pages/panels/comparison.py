@@ -103,11 +103,7 @@ def show_flows(space: Workspace) -> None:
         with st.container(horizontal=True):
             ends = [
                 st.selectbox(
-                    title,
-                    range(len(partitions)),
-                    index,
-                    format_func=lambda position: partitions[position].title,
-                    width=240,
+                    title, range(len(partitions)), index, format_func=lambda place: partitions[place].title, width=240
                 )
                 for index, title in enumerate(("From", "To"))
             ]

@@ -33,10 +33,8 @@ def show_meanings(run: Run) -> None:
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")
-        lines = [
-            f"- **{str(name).capitalize()}** {literal(axis_meaning(loadings))}."
-            for name, loadings in correlations.items()
-        ]
+        meanings = {str(name).capitalize(): axis_meaning(column) for name, column in correlations.items()}
+        lines = [f"- **{axis}** {literal(meaning)}." for axis, meaning in meanings.items()]
         st.markdown("\n".join(lines))
     with right:
         chart(meanings_figure(correlations[:_MAX_LINES]), "meanings")

@@ -37,9 +37,7 @@ def show_fit_table(finding: Finding) -> None:
     if not run.model.models_by_size():
         sizes = [size for size in range(1, run.model.n_components_ + 3) if size != run.model.n_components_]
         title = f"Fit K = 1 to {sizes[-1]} too"
-        others = study(
-            "fit table", title, lambda subject: subject is run, run, lambda count: _other_sizes(run, sizes, count)
-        )
+        others = study("fit table", title, lambda other: other is run, run, lambda tell: _other_sizes(run, sizes, tell))
         run.other_sizes.update(others or {})
     printed = remembered("fit table", (run, len(run.other_sizes)), finding.fit_table)
     with table:

@@ -42,12 +42,8 @@ def show_sweep_result(result: Sweep, page: str) -> None:
     chart(sweep_figure(result.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
     st.caption("Each line is a model, and lower is better. Click a point to make it the result.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        cell = st.selectbox(
-            "Cell, from the best down",
-            cells,
-            format_func=lambda cell: f"K = {cell[0]}, {model_name(cell[1])}",
-            width=460,
-        )
+        label = "Cell, from the best down"
+        cell = st.selectbox(label, cells, format_func=lambda cell: f"K = {cell[0]}, {model_name(cell[1])}", width=460)
         st.button("Make it the result", on_click=choose, args=(cell,))
     with st.expander("All cells"):
         st.dataframe(ranked.round(3), hide_index=True)

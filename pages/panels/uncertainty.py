@@ -50,14 +50,9 @@ def show_intervals(run: Run) -> None:
     def work(callback: TaskCallback) -> pd.DataFrame:
         if method == "score":
             return standard_errors(run.model, run.dataset.table, sample_weight=run.dataset.weights)
+        table, weights = run.dataset.table, run.dataset.weights
         return bootstrap(
-            run.model,
-            run.dataset.table,
-            n_replicates,
-            method,
-            sample_weight=run.dataset.weights,
-            n_jobs=n_jobs,
-            callback=callback,
+            run.model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback
         )
 
     table = study("intervals", "Compute 95% intervals", lambda subject: subject is run, run, work)

@@ -29,9 +29,7 @@ def show_shortlist(run: Run, choose: Callable[[Any], None]) -> None:
     def describe() -> Any:
         labels = [model.labels_[dataset.shown_positions] for model in models]
         across, up = (axis.values for axis in famd_axes(dataset.shown, dataset.kinds))
-        return [
-            (thumbnail_svg(across, up, grouping), grouping_line(dataset, grouping, labels[0])) for grouping in labels
-        ]
+        return [(thumbnail_svg(across, up, groups), grouping_line(dataset, groups, labels[0])) for groups in labels]
 
     entries = remembered("shortlist", (dataset, models[0].solution_), describe)
     st.markdown("**The shortlist:** different ways to group these rows")

@@ -55,11 +55,8 @@ class Autosave:
     def earlier(self) -> list["Entry"]:
         """This browser's projects, other than those of the tables that are open here."""
         open_keys = {copy.entry.key for copy in list(self._copies.values()) if copy.entry}
-        return (
-            [entry for entry in shelf.entries(self.browser) if entry.key not in open_keys]
-            if shelf and self.browser
-            else []
-        )
+        entries = shelf.entries(self.browser) if shelf and self.browser else []
+        return [entry for entry in entries if entry.key not in open_keys]
 
     def save_changes(self, space: "Workspace") -> None:
         """Called from the server's own thread, while the page may be changing the workspace."""

@@ -55,14 +55,9 @@ class Visits:
     def arrive(self, browser: str | None, make: Callable[[], Space], session: str | None = None) -> Visit:
         with self._lock:
             in_use = {id(visit.space) for visit in self._visits if visit.left is None}
-            closed = [
-                earlier
-                for earlier in self._visits
-                if browser and earlier.browser == browser and id(earlier.space) not in in_use
-            ]
-            visit = Visit(
-                browser, max(closed, key=lambda earlier: earlier.left or 0).space if closed else make(), session
-            )
+            same_browser = [visit for visit in self._visits if browser and visit.browser == browser]
+            closed = [visit for visit in same_browser if id(visit.space) not in in_use]
+            visit = Visit(browser, max(closed, key=lambda tab: tab.left or 0).space if closed else make(), session)
             self._visits[visit] = None
         return visit
 

@@ -187,6 +187,5 @@ def play(
         "colours": _colours(frames, truth) if is_finished else {},
     }
     script, style = _source("canvas.js", "scene.js", "classes.js", "panels.js", "player.js"), _source("player.css")
-    st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)(
-        key=key, data=data | options
-    )
+    component = st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)
+    component(key=key, data=data | options)

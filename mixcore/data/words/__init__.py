@@ -80,8 +80,5 @@ def _any_of(phrases: Iterable[str]) -> re.Pattern[str]:
     is_spaced = re.compile(letter).match
     spaced = "|".join(re.escape(phrase) for phrase in ordered if is_spaced(phrase))
     # The class of letters is slow to compile, so it stands once for all the phrases.
-    return re.compile(
-        "|".join(
-            [rf"(?<!{letter})(?:{spaced})(?!{letter})", *(re.escape(word) for word in ordered if not is_spaced(word))]
-        )
-    )
+    unspaced = [re.escape(word) for word in ordered if not is_spaced(word)]
+    return re.compile("|".join([rf"(?<!{letter})(?:{spaced})(?!{letter})", *unspaced]))

@@ -88,13 +88,11 @@ def _holds_several(draft: Draft, name: str, cells: pd.Series) -> bool:
     if sum(mentions[option] < len(cells) for option in common) < 2:  # a ranking names every option
         return False
     # In "Paris, Texas" each word keeps to its place. An option comes first in one cell and later in another.
-    n_moving = len(
-        {answer[0] for answer in several} & {option for answer in several for option in answer[1:]} & set(common)
-    )
+    firsts, laters = {answer[0] for answer in several}, {option for answer in several for option in answer[1:]}
+    n_moving = len(firsts & laters & set(common))
     if any(re.match(r"\W*\d", option) and not re.search(r"[^\W\d]", option) for option in common):
-        return all(re.fullmatch(r"[1-9]?\d", option) for option in mentions) and _are_codes(
-            draft, name, counts, answers
-        )
+        are_small = all(re.fullmatch(r"[1-9]?\d", option) for option in mentions)
+        return are_small and _are_codes(draft, name, counts, answers)
     stand_alone = set(common) <= {answer[0] for answer in answers if len(answer) == 1}
     is_varied = len({len(answer) for answer in answers}) > 1 and len(answers) > len(mentions)
     return n_moving > 1 or (is_varied and (n_moving > 0 or stand_alone))

@@ -86,17 +86,14 @@ class Slots:
         n_levels = np.diff(layout.schema.level_starts)
         self.starts = np.cumsum([0, *(len(values) + 1 for values in self.count_values), *(n_levels[order] + 1)])
         positions = [np.searchsorted(*pair) for pair in zip(self.count_values, rows.counts, strict=True)]
-        positions += [
-            np.where(rows.codes[index] == MISSING_CODE, n_levels[index], rows.codes[index]) for index in order
-        ]
+        for index in order:
+            positions.append(np.where(rows.codes[index] == MISSING_CODE, n_levels[index], rows.codes[index]))
         self.cells = np.ascontiguousarray(np.reshape(positions, (-1, len(rows))).T + self.starts[:-1], np.int32)
         firsts = self.starts[len(self.count_values) : -1][np.argsort(order)]
         self.of_levels = np.array(
             [first + level for first, size in zip(firsts, n_levels, strict=True) for level in range(size)], int
         )
-        self._count_edges = [
-            np.unique(np.append(values - 1, values), return_inverse=True) for values in self.count_values
-        ]
+        self._count_edges = [np.unique(np.append(seen - 1, seen), return_inverse=True) for seen in self.count_values]
 
     def bounds(self, probabilities: Floats, counts: Floats) -> Floats:
         """Shape (..., slots, 2): each slot's interval of the latent scale. `counts` is (..., count columns, 3)."""

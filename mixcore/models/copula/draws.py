@@ -30,9 +30,8 @@ class Relabeller:
         members = (labels[:, None, self._rows] == self._classes).astype(float)
         if self._reference is None:
             self._reference = members[0].copy()
-        orders = np.array(
-            [linear_sum_assignment(overlaps, maximize=True)[1] for overlaps in self._reference @ members.mT]
-        )
+        overlaps = self._reference @ members.mT
+        orders = np.array([linear_sum_assignment(overlap, maximize=True)[1] for overlap in overlaps])
         self._reference += members[np.arange(len(orders))[:, None], orders].sum(axis=0)
         return orders
 

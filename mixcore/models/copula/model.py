@@ -82,12 +82,10 @@ class CopulaModel(Classwise, ModelDefaults):
         n_columns, n_discrete = len(layout.names), len(layout.names) - layout.n_continuous
         is_seen = slots.cells[:, :n_discrete] < slots.starts[1 : n_discrete + 1] - 1
         observed = np.ascontiguousarray(np.hstack([~np.isnan(rows.continuous.T), is_seen]))
-        is_exact = n_discrete < 2 or (self.structure == "independent" and not keeps_means)
-        points = (
-            np.full((n_discrete, 1), 0.5)
-            if is_exact
-            else np.array(sobol_points(n_discrete - 1, self.n_points), order="C")
-        )
+        if n_discrete < 2 or (self.structure == "independent" and not keeps_means):  # one point is exact
+            points = np.full((n_discrete, 1), 0.5)
+        else:
+            points = np.array(sobol_points(n_discrete - 1, self.n_points), order="C")
         size = max(_BLOCK_NUMBERS // (points.shape[1] * n_columns), 8)
         log_densities = np.empty((len(self.weights), len(rows)))
         means = np.zeros((len(self.weights), len(rows) * keeps_means, n_columns))
@@ -134,9 +132,8 @@ class CopulaModel(Classwise, ModelDefaults):
         cuts = cuts_of(layout.padded(self.probabilities))
         for index, (position, points) in enumerate(zip(layout.ordered, of_levels, strict=True)):
             codes[position] = (points[:, None] > cuts[labels, index]).sum(axis=1)
-        return Rows(
-            self.means[labels].T + self.deviations[labels].T * continuous, codes, counts, np.ones(n_rows)
-        ), labels
+        continuous = self.means[labels].T + self.deviations[labels].T * continuous
+        return Rows(continuous, codes, counts, np.ones(n_rows)), labels
 
     def parameter_groups(self) -> list[ParameterGroup]:
         """In the user's units."""

@@ -19,10 +19,8 @@ class _Move:
         self._stretches, self._offsets = np.ones(chains.offsets.shape), np.zeros(chains.offsets.shape)
         self._stretches[..., columns], self._offsets[..., columns] = stretches, offsets
         continuous, layout = slice(data.n_continuous), data.layout
-        slopes, shifts = (
-            chains.slopes * self._stretches[..., continuous],
-            chains.shifts * self._stretches[..., continuous],
-        )
+        slopes = chains.slopes * self._stretches[..., continuous]
+        shifts = chains.shifts * self._stretches[..., continuous]
         gains = data.prior.log_density(slopes, shifts + self._offsets[..., continuous])
         gains += 2 * np.log(self._stretches[..., continuous]) - data.prior.log_density(chains.slopes, chains.shifts)
         self.log_prior_ratios = gains.sum(axis=2)  # with the Jacobian of the margins' parameters
@@ -30,9 +28,8 @@ class _Move:
         if len(columns) > data.n_continuous:
             ordinal, present = slice(-len(layout.ordered), None), layout.padded(chains.probabilities)
             cuts, is_cut = cuts_of(present), layout.is_level[:, 1:]
-            moved = np.where(
-                is_cut, cuts * self._stretches[..., ordinal, None] - self._offsets[..., ordinal, None], FAR
-            )
+            moved = cuts * self._stretches[..., ordinal, None] - self._offsets[..., ordinal, None]
+            moved = np.where(is_cut, moved, FAR)
             self._levels = probabilities_of(moved)
             gains = (np.log(self._stretches[..., ordinal, None]) - 0.5 * (moved - cuts) * (moved + cuts)) * is_cut
             changes = np.log((self._levels + ~layout.is_level) / (present + ~layout.is_level))
@@ -42,9 +39,8 @@ class _Move:
         chains, layout, where = self._chains, self._data.layout, accepted[..., None]
         chains.move(np.where(where, self._stretches, 1), np.where(where, self._offsets, 0))
         if self._levels is not None:
-            levels = np.where(
-                where, self._levels[..., layout.is_level], chains.probabilities[..., layout.ordered_levels]
-            )
+            present = chains.probabilities[..., layout.ordered_levels]
+            levels = np.where(where, self._levels[..., layout.is_level], present)
             chains.probabilities[..., layout.ordered_levels] = levels
             self._data.slots.set_level_bounds(chains.bounds, layout.padded(chains.probabilities))
 

@@ -103,34 +103,27 @@ class Sampler:
         is_due &= self._has_correlations
         steps, blurs = self._row_tuner.steps * is_due, np.zeros(chains.offsets.shape)
         blurs[..., :n_continuous] = data.blurs * chains.slopes**2
-        class_blurs = (
-            (blurs * chains.sums[:, :, 0, :1]).reshape(*steps.shape[:2], -1, steps.shape[2]).sum(axis=2)
-            if steps.size
-            else steps
-        )
+        class_blurs = blurs * chains.sums[:, :, 0, :1]
+        matrix_blurs = class_blurs.reshape(*steps.shape[:2], -1, steps.shape[2]).sum(axis=2) if steps.size else steps
         precisions: Floats = np.linalg.inv(chains.correlations)  # type: ignore[assignment]
         log_shares = slots.log_shares(chains.probabilities)
         margins_moved, correlations_moved = np.zeros(log_ratios.shape, bool), np.zeros(steps.shape, bool)
         chains.sums, chains.occurrences = np.zeros(chains.sums.shape), np.zeros(chains.occurrences.shape)
 
         def advance(chain: int) -> float:
-            rows, bounds, rng = (
-                (chains.labels[chain], chains.latent[chain]),
-                chains.bounds[chain],
-                self._chain_rngs[chain],
-            )
+            rows = chains.labels[chain], chains.latent[chain]
+            bounds, rng = chains.bounds[chain], self._chain_rngs[chain]
             classes.move_latent(*rows, chains.stretches[chain], chains.offsets[chain])
             matrices = chains.correlations[chain], precisions[chain]
-            trials = proposed[chain], log_ratios[chain], steps[chain], class_blurs[chain]
+            trials = proposed[chain], log_ratios[chain], steps[chain], matrix_blurs[chain]
             outcomes = margins_moved[chain], correlations_moved[chain]
             columns.update_columns(
                 data.continuous, slots.cells, slots.starts, *rows, *matrices, bounds, *trials, *outcomes, rng
             )
             log_likelihood = 0.0
             if moves_classes:
-                constants = np.log(chains.weights[chain]) - 0.5 * np.vecdot(
-                    blurs[chain], precisions[chain].diagonal(0, 1, 2)
-                )
+                penalties = 0.5 * np.vecdot(blurs[chain], precisions[chain].diagonal(0, 1, 2))
+                constants = np.log(chains.weights[chain]) - penalties
                 margins = chains.slopes[chain], chains.shifts[chain]
                 roots = np.linalg.cholesky(chains.correlations[chain])
                 log_likelihood = classes.draw_classes(
@@ -142,9 +135,8 @@ class Sampler:
         is_large = chains.latent[0].size > _FEW_CELLS
         log_likelihoods = np.array(list((in_threads if is_large else map)(advance, range(len(chains.labels)))))
         chains.stretches, chains.offsets = np.ones(blurs.shape), np.zeros(blurs.shape)
-        chains.sums[:, :, self._continuous + 1, self._continuous + 1] += (
-            blurs[..., :n_continuous] * chains.sums[:, :, 0, :1]
-        )
+        diagonal = self._continuous + 1
+        chains.sums[:, :, diagonal, diagonal] += blurs[..., :n_continuous] * chains.sums[:, :, 0, :1]
         np.copyto(chains.counts, counts, where=margins_moved[..., :n_counts, None])
         levels = np.where(margins_moved[..., n_counts:, None], levels, data.layout.padded(chains.probabilities))
         chains.probabilities[..., data.layout.ordered_levels] = levels[..., data.layout.is_level]
@@ -165,9 +157,8 @@ class Sampler:
     def acceptance_rates(self) -> dict[Hashable, float]:
         names = [self.data.layout.names[position] for position in self.data.order]
         rates = {title: tuner.acceptance_rates for title, tuner in self._tuners.items()}
-        rates |= {
-            f"correlations of {name}": rate for name, rate in zip(names, self._row_tuner.acceptance_rates, strict=True)
-        }
+        by_column = zip(names, self._row_tuner.acceptance_rates, strict=True)
+        rates |= {f"correlations of {name}": rate for name, rate in by_column}
         discrete = zip(names[self.data.n_continuous :], self._margin_tuner.acceptance_rates, strict=True)
         rates |= {f"margin of {name}": rate for name, rate in discrete}
         return {title: float(rate) for title, rate in rates.items() if np.isfinite(rate)}

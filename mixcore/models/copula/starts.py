@@ -121,31 +121,21 @@ def _as_measurements(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
     codes = rows.codes[layout.ordered]
     cells = np.ma.masked_invalid(np.vstack([2 * np.sqrt(rows.counts + 3 / 8), np.where(codes < 0, np.nan, codes)]))
     scales = np.maximum(cells.std(axis=1).filled(1), 0.1)
-    added = [
-        ContinuousColumn(name, 0, scale, 1.5)
-        for name, scale in zip(layout.names[layout.n_continuous :], scales, strict=True)
-    ]
+    names = layout.names[layout.n_continuous :]
+    added = [ContinuousColumn(name, 0, scale, 1.5) for name, scale in zip(names, scales, strict=True)]
     standardised = ((cells - cells.mean(axis=1)[:, None]) / scales[:, None]).filled(np.nan)
-    schema = Schema(
-        (*layout.schema.continuous, *added, *(layout.schema.categorical[index] for index in layout.nominal))
-    )
-    return schema, Rows(
-        np.vstack([rows.continuous, standardised]), rows.codes[layout.nominal], rows.counts[:0], rows.weights
-    )
+    nominal = [layout.schema.categorical[index] for index in layout.nominal]
+    schema = Schema((*layout.schema.continuous, *added, *nominal))
+    continuous = np.vstack([rows.continuous, standardised])
+    return schema, Rows(continuous, rows.codes[layout.nominal], rows.counts[:0], rows.weights)
 
 
 def _reductions(trial: Trial) -> tuple[list[Floats], list[Ints]]:
     """Two ways to one class less: drop the one that is missed least, or join the two that share most rows."""
     shares, weights, ids = trial.responsibilities + 1e-200, trial.model.weights, trial.model.ids
     rests = [np.delete(shares, label, axis=0) for label in range(len(shares))]
-    dropped = int(
-        np.argmax(
-            [
-                np.log(rest.sum(axis=0) / max(1 - weight, 1e-12)).sum()
-                for rest, weight in zip(rests, weights, strict=True)
-            ]
-        )
-    )
+    ratios = [rest.sum(axis=0) / max(1 - weight, 1e-12) for rest, weight in zip(rests, weights, strict=True)]
+    dropped = int(np.argmax([np.log(ratio).sum() for ratio in ratios]))
     units = np.sqrt(shares / shares.sum(axis=1, keepdims=True))
     pair = np.unravel_index(np.triu(units @ units.T + 1, 1).argmax(), (len(shares),) * 2)
     smaller, larger = sorted(pair, key=weights.__getitem__)

@@ -52,10 +52,8 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
         )
         # The mean of chains in different modes belongs to neither of them.
         sample, options = problem.sample, [values, *values[:, None]] if len(values) > 1 else [values]
-        fits = [
-            model_at(draws.mean(axis=(0, 1))).replace(n_points=32).score(sample)[0] @ sample.weights
-            for draws in options
-        ]
+        models = [model_at(draws.mean(axis=(0, 1)), n_points=32) for draws in options]
+        fits = [model.score(sample)[0] @ sample.weights for model in models]
         if max(fits) > fits[0] + 2:
             values = options[int(np.argmax(fits))]
             notes.append(

@@ -53,9 +53,8 @@ class Layer(Classwise):
         """One component with the weight, mean and covariance of these together, and the first one's id."""
         group = self.take(members)
         shares = group.weights / group.weights.sum()
-        means, loadings, noise = (
-            np.tensordot(shares, part, 1)[None] for part in (group.means, group.loadings, group.noise)
-        )
+        parts = group.means, group.loadings, group.noise
+        means, loadings, noise = (np.tensordot(shares, part, 1)[None] for part in parts)
         offsets = np.concatenate([(group.means - means)[:, :, None], group.loadings - loadings], axis=2)
         one = type(self)(group.weights.sum(keepdims=True), means, loadings, noise, group.ids[:1])
         return one.blurred(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
@@ -91,9 +90,8 @@ class ColumnLayer(Layer):
         return self.loadings.mT @ (self.loadings / self.noise[:, :, None])
 
     def log_volumes(self) -> Floats:
-        return (
-            np.log(self.noise).sum(axis=1) + np.linalg.slogdet(self.information() + np.eye(self.loadings.shape[2]))[1]
-        )
+        identity = np.eye(self.loadings.shape[2])
+        return np.log(self.noise).sum(axis=1) + np.linalg.slogdet(self.information() + identity)[1]
 
     def blurred(self, directions: Floats) -> Self:
         return self.replace(noise=self.noise + (directions**2).sum(axis=2))

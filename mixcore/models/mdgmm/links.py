@@ -275,7 +275,6 @@ def flat_links(schema: Schema, size: int, trials: Floats | None = None) -> tuple
         if trials is None:
             links.append(PoissonLink(indices, parameters(np.log(means)[:, None, None])))
         else:
-            links.append(
-                BinomialLink(indices, parameters(logit(means / trials)[:, None, None]), trials=trials[:, None])
-            )
+            terms = logit(means / trials)[:, None, None]
+            links.append(BinomialLink(indices, parameters(terms), trials=trials[:, None]))
     return tuple(links)

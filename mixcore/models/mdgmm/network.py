@@ -128,9 +128,8 @@ class Network(ModelDefaults):
             return maps
         centre, axes, _ = self.columns.signal_axes()
         signals = np.concatenate([(self.columns.means - centre)[:, :, None], self.columns.loadings], axis=2)
-        return {
-            COLUMNS: axes.T[: max(3, self.architecture.dimensions[JUNCTION])] @ signals[paths.components[COLUMNS]]
-        } | maps
+        n_axes = max(3, self.architecture.dimensions[JUNCTION])
+        return {COLUMNS: axes.T[:n_axes] @ signals[paths.components[COLUMNS]]} | maps
 
     def predict(self, rows: Rows) -> Prediction:
         self._check_counts(rows)
@@ -168,9 +167,8 @@ class Network(ModelDefaults):
 
     def parameters(self) -> pd.DataFrame:
         """A line for each parameter of the layers and links. Those of continuous columns are in the user's units."""
-        return pd.concat(
-            [layer_table(self.schema, self.layers), link_table(self.schema, self.links)], ignore_index=True
-        )
+        tables = [layer_table(self.schema, self.layers), link_table(self.schema, self.links)]
+        return pd.concat(tables, ignore_index=True)
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         architecture, n_levelled = self.architecture, len(self.schema.categorical)

@@ -244,9 +244,8 @@ class NSEP:
             np.ones(n_components), np.zeros(shape), np.zeros((*shape, size)), np.ones(shape), np.arange(n_components)
         )
         moments = with_products(inputs.mT, _DOUBT * np.eye(size)) * weights[:, :, None, None]
-        return blank.regressed(
-            blank.sums(self._rows.continuous, moments), weights.sum(axis=1), noise_floors(self._schema)
-        )
+        sums = blank.sums(self._rows.continuous, moments)
+        return blank.regressed(sums, weights.sum(axis=1), noise_floors(self._schema))
 
 
 def _turns(loadings: Floats) -> Floats:

@@ -33,11 +33,8 @@ class Paths:
         slopes, noise = np.zeros((len(self), ends[-1], ends[-1])), np.tile(np.eye(ends[-1]), (len(self), 1, 1))
         for node, layer in layers.items():
             if node != COLUMNS:
-                outputs, inputs, chosen = (
-                    self.places[node],
-                    self.places[architecture.parent(node)],
-                    self.components[node],
-                )
+                outputs, inputs = self.places[node], self.places[architecture.parent(node)]
+                chosen = self.components[node]
                 shifts[:, outputs] = layer.means[chosen]
                 slopes[:, outputs[:, None], inputs] = layer.loadings[chosen]
                 noise[:, outputs[:, None], outputs] = layer.noise[chosen]

@@ -87,8 +87,7 @@ def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> 
     centres = paths.front_means[:, None, continuous]
     gradients = slopes - np.matvec(information, centres)
     steps = np.matvec(covariances[:, :, :, continuous], gradients)
-    log_joint += constants + 0.5 * (
-        np.vecdot(slopes + gradients, centres) + np.vecdot(gradients, steps[:, :, continuous])
-    )
+    quadratic = np.vecdot(slopes + gradients, centres) + np.vecdot(gradients, steps[:, :, continuous])
+    log_joint += constants + 0.5 * quadratic
     log_joint += 0.5 * np.linalg.slogdet(covariances @ paths.front_precisions[:, None])[1]
     return log_joint, means + steps, covariances

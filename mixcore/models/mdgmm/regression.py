@@ -30,10 +30,7 @@ def newton_update(link: Link, cells: Floats, draws: WeightedPoints, n_steps: int
     precisions = np.where(is_loading, LOADING_PRECISION, INTERCEPT_PRECISION)
 
     def objectives(link: Link) -> Floats:
-        fit = sum(
-            link.log_likelihoods(block_cells, points[:, None])[:, 0] @ weights
-            for block_cells, points, weights in blocks
-        )
+        fit = sum(link.log_likelihoods(block, points[:, None])[:, 0] @ weights for block, points, weights in blocks)
         return fit - 0.5 * (link.parameters**2 @ precisions).sum(axis=1)
 
     present = objectives(link)

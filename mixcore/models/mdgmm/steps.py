@@ -83,14 +83,12 @@ def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
     paths, layers = network.paths, dict[Node, Layer]()
     moments = paths.whole_moments(expectation.front_moments)
     for node, layer in network.layers.items():
-        layer_moments = paths.by_component(node, moments)
+        sums = paths.by_component(node, moments)
         if isinstance(layer, ColumnLayer):
-            layers[node] = layer.regressed(
-                expectation.column_sums, layer_moments[:, 0, 0], noise_floors(network.schema)
-            )
+            layers[node] = layer.regressed(expectation.column_sums, sums[:, 0, 0], noise_floors(network.schema))
         else:
             places = np.r_[0, 1 + paths.places[network.architecture.parent(node)], 1 + paths.places[node]]
-            layers[node] = layer.refitted(layer_moments[:, places[:, None], places])
+            layers[node] = layer.refitted(sums[:, places[:, None], places])
     links = network.links
     if expectation.draws is not None:
         cells = link_cells(rows)

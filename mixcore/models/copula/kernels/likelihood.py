@@ -54,10 +54,8 @@ def condition(
                     centres[point] += gain * draws[earlier, point]
             slot = slots[row, column - n_continuous]
             for point in range(n_points):
-                low, high = (
-                    (bounds[slot, 0] - centres[point]) / deviation,
-                    (bounds[slot, 1] - centres[point]) / deviation,
-                )
+                low = (bounds[slot, 0] - centres[point]) / deviation
+                high = (bounds[slot, 1] - centres[point]) / deviation
                 if column < n_columns - 1:
                     inside, drawn = mass_and_point(low, high, points[column - n_continuous, point])
                 else:  # nothing depends on the last coordinate, so its exact mean can stand in for a draw
