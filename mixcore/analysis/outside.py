@@ -35,6 +35,6 @@ def outside_profiles(found: Segmentation, outcomes: pd.DataFrame) -> list[Profil
         kind = "continuous" if lines["level"].isna().all() else "nominal"
         whole = profile_of(found.table[name], kind, weights, weights[:1])
         values, errors = (lines[key].to_numpy().reshape(-1, found.size) for key in ("estimate", "standard_error"))
-        traits = [replace(trait, values=values[at], errors=errors[at]) for at, trait in enumerate(whole.traits)]
-        profiles.append(replace(whole, traits=traits))
+        measures = [replace(one, values=values[at], errors=errors[at]) for at, one in enumerate(whole.measures)]
+        profiles.append(replace(whole, measures=measures))
     return profiles

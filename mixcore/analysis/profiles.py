@@ -15,7 +15,7 @@ from mixcore.utils.text import level_text, number_text
 
 
 @dataclass(frozen=True, eq=False)
-class Trait:
+class Measure:
     """A mean, or the share of one level. Arrays have an entry for each class, and NaN if that has no value."""
 
     level: str | None
@@ -42,11 +42,11 @@ class Trait:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One column in every class. Numbers and ratings have one trait, their mean; other columns one for each level."""
+    """One column in every class. A number or a rating has one measure, its mean; others have one for each level."""
 
     name: Hashable
     kind: str
-    traits: list[Trait]
+    measures: list[Measure]
     levels: list[str]
     shares: Floats  # (K + 1, levels), with all rows last
 
@@ -59,12 +59,12 @@ class Profile:
         """Of a rating with four levels or more: the share of its two highest, for each class and then all rows."""
         return self.shares[:, -2:].sum(axis=1) if self.is_rating and len(self.levels) > 3 else None
 
-    def leading_traits(self, most: int) -> list[Trait]:
+    def leading_measures(self, most: int) -> list[Measure]:
         """Those that differ most, in the levels' order. Of two levels, the second says it all."""
-        if len(self.traits) == 2:
-            return self.traits[1:]
-        order = np.argsort([-np.abs(trait.contrasts).max() for trait in self.traits], kind="stable")
-        return [self.traits[index] for index in np.sort(order[:most])]
+        if len(self.measures) == 2:
+            return self.measures[1:]
+        order = np.argsort([-np.abs(measure.contrasts).max() for measure in self.measures], kind="stable")
+        return [self.measures[index] for index in np.sort(order[:most])]
 
 
 def ordered_codes(column: pd.Series) -> tuple[Ints, list[Hashable]]:
@@ -87,8 +87,8 @@ def profile_of(
     `coded` has a fitted column's codes and all its levels, some of which these rows may lack.
     """
     if kind not in CATEGORICAL_KINDS:
-        trait = _mean(to_numbers(column), memberships, squares)
-        return Profile(column.name, kind, [trait], [], np.empty((len(memberships), 0)))
+        measure = _mean(to_numbers(column), memberships, squares)
+        return Profile(column.name, kind, [measure], [], np.empty((len(memberships), 0)))
     codes, levels = coded or ordered_codes(column)
     sums = np.array([sum_by(codes, weights, len(levels)) for weights in memberships])
     squared = np.array([sum_by(codes, weights, len(levels)) for weights in squares])
@@ -100,18 +100,20 @@ def profile_of(
         return Profile(column.name, kind, [mean], names, shares)
     class_shares, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
     errors = _per_row(np.sqrt(np.maximum(squared * (1 - class_shares) ** 2 + others * class_shares**2, 0)), sizes[:-1])
-    traits = [
-        Trait(name, class_shares[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
+    measures = [
+        Measure(
+            name, class_shares[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0)))
+        )
         for index, (name, overall) in enumerate(zip(names, shares[-1].tolist(), strict=True))
     ]
-    return Profile(column.name, kind, traits, names, shares)
+    return Profile(column.name, kind, measures, names, shares)
 
 
 def _per_row(sums: Floats, sizes: Floats) -> Floats:
     return sums / np.where(sizes > 1e-3, sizes, np.nan)
 
 
-def _mean(values: Floats, memberships: Floats, squares: Floats) -> Trait:
+def _mean(values: Floats, memberships: Floats, squares: Floats) -> Measure:
     observed = ~np.isnan(values)
     values, memberships, squares = values[observed], memberships[:, observed], squares[:, observed]
     sizes = memberships.sum(axis=1)
@@ -119,17 +121,17 @@ def _mean(values: Floats, memberships: Floats, squares: Floats) -> Trait:
     residuals = (values - means[:, None]) ** 2
     errors = _per_row(np.sqrt(np.vecdot(squares, residuals[:-1])), sizes[:-1])
     deviation = np.sqrt(_per_row(memberships[-1] @ residuals[-1], sizes[-1]))
-    return Trait(None, means[:-1], errors, float(means[-1]), float(np.nan_to_num(deviation)))
+    return Measure(None, means[:-1], errors, float(means[-1]), float(np.nan_to_num(deviation)))
 
 
 def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
     """A line for each column, level and class. A mean has no level, and a rating also has its "top two"."""
     lines = []
     for profile in profiles:
-        for trait in profile.traits:
-            by_class = zip(trait.values, trait.errors, trait.contrasts, strict=True)
+        for measure in profile.measures:
+            by_class = zip(measure.values, measure.errors, measure.contrasts, strict=True)
             for label, (value, error, contrast) in enumerate(by_class):
-                lines.append((profile.name, trait.level, label, value, error, trait.overall, contrast))
+                lines.append((profile.name, measure.level, label, value, error, measure.overall, contrast))
         if (top := profile.top_shares) is not None:
             for label, share in enumerate(top[:-1]):
                 lines.append((profile.name, "top two", label, share, np.nan, top[-1], np.nan))

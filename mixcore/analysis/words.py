@@ -1,43 +1,43 @@
-"""Each class in words: a sentence of its traits, and a name to suggest."""
+"""Each class in words: a sentence of its measures, and a name to suggest."""
 
 from collections.abc import Sequence
 
-from mixcore.analysis.profiles import Profile, Trait
+from mixcore.analysis.profiles import Measure, Profile
 from mixcore.data.titles import Titles, short_labels
 from mixcore.data.words import folded
 
-_LEAST_CONTRAST, _N_TRAITS = 0.3, 3
+_LEAST_CONTRAST, _N_MARKS = 0.3, 3
 _YES, _NO = {"yes", "true", "1", "y"}, {"no", "false", "0", "n"}
 MAX_NAME_LENGTH = 40
 
 
-def _marks(profiles: Sequence[Profile], label: int) -> list[tuple[Profile, Trait]]:
-    """Each column's trait in which the class stands out, if any, with the strongest first. A level must be common."""
+def _marks(profiles: Sequence[Profile], label: int) -> list[tuple[Profile, Measure]]:
+    """Each column's measure in which the class stands out, if any, with the strongest first. A level must be common."""
 
-    def strength(trait: Trait) -> float:
-        return float(abs(trait.contrasts[label]) if trait.level is None else trait.contrasts[label])
+    def strength(measure: Measure) -> float:
+        return float(abs(measure.contrasts[label]) if measure.level is None else measure.contrasts[label])
 
-    marks = [(profile, max(profile.traits, key=strength)) for profile in profiles if profile.traits]
+    marks = [(profile, max(profile.measures, key=strength)) for profile in profiles if profile.measures]
     return sorted((mark for mark in marks if strength(mark[1]) >= _LEAST_CONTRAST), key=lambda mark: -strength(mark[1]))
 
 
-def _degree(trait: Trait, label: int) -> str:
-    return "high" if trait.contrasts[label] > 0 else "low"
+def _degree(measure: Measure, label: int) -> str:
+    return "high" if measure.contrasts[label] > 0 else "low"
 
 
 def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles) -> list[str]:
-    """For each class, the few traits in which it differs most from the table as a whole."""
+    """For each class, the few measures in which it differs most from the table as a whole."""
 
-    def words(profile: Profile, trait: Trait, label: int) -> str:
-        title, very = titles.phrase(profile.name), "very " if abs(trait.contrasts[label]) > 1.5 else ""
-        what = f"{very}{_degree(trait, label)} {title}" if trait.level is None else f"{title} = {trait.level}"
-        return f"{what} ({trait.text(trait.values[label])} against {trait.text(trait.overall)} overall)"
+    def words(profile: Profile, measure: Measure, label: int) -> str:
+        title, very = titles.phrase(profile.name), "very " if abs(measure.contrasts[label]) > 1.5 else ""
+        what = f"{very}{_degree(measure, label)} {title}" if measure.level is None else f"{title} = {measure.level}"
+        return f"{what} ({measure.text(measure.values[label])} against {measure.text(measure.overall)} overall)"
 
     if n_classes == 1:
         return ["All the rows."]
     sentences = []
     for label in range(n_classes):
-        named = [words(*mark, label) for mark in _marks(profiles, label)[:_N_TRAITS]]
+        named = [words(*mark, label) for mark in _marks(profiles, label)[:_N_MARKS]]
         listed = " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
         sentences.append(f"Marked by {listed}." if named else "Close to the table's average on every column.")
     return sentences
@@ -49,15 +49,15 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
     spaced = [titles.short(name).replace("_", " ") for name in columns]
     short = dict(zip(columns, short_labels(spaced, 24), strict=True))
 
-    def words(profile: Profile, trait: Trait, label: int) -> str:
+    def words(profile: Profile, measure: Measure, label: int) -> str:
         title = short[profile.name]
         if profile.is_rating and titles.phrase(profile.name) != titles.short(profile.name):
-            return f"“{title}”" if trait.contrasts[label] > 0 else f"not “{title}”"
-        if trait.level is None:
-            return f"{_degree(trait, label)} {title}"
+            return f"“{title}”" if measure.contrasts[label] > 0 else f"not “{title}”"
+        if measure.level is None:
+            return f"{_degree(measure, label)} {title}"
         if len(profile.levels) == 2 and {*map(folded, profile.levels)} <= _YES | _NO:
-            return title if folded(trait.level) in _YES else f"no {title}"
-        return f"{title} {trait.level}"
+            return title if folded(measure.level) in _YES else f"no {title}"
+        return f"{title} {measure.level}"
 
     names: list[str] = []
     for label in range(n_classes):

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 from plotly.subplots import make_subplots
 
-from mixcore.analysis.profiles import Profile, Trait
+from mixcore.analysis.profiles import Measure, Profile
 from mixcore.data.titles import Titles, short_labels
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
 
@@ -32,12 +32,12 @@ def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float]
 
 def n_lines(profile: Profile) -> int:
     """In the profile plot."""
-    return len(profile.leading_traits(_MOST_LEVELS))
+    return len(profile.leading_measures(_MOST_LEVELS))
 
 
-def _value_text(profile: Profile, trait: Trait, label: int) -> str:
+def _value_text(profile: Profile, measure: Measure, label: int) -> str:
     """The label -1 is for all rows."""
-    text, top = trait.text(trait.overall if label < 0 else trait.values[label]), profile.top_shares
+    text, top = measure.text(measure.overall if label < 0 else measure.values[label]), profile.top_shares
     return text if top is None or np.isnan(top[label]) else f"{text} · {top[label]:.0%}"
 
 
@@ -46,27 +46,27 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
 
     `width` is about how many pixels the figure will get.
     """
-    lines = [(profile, trait) for profile in profiles for trait in profile.leading_traits(_MOST_LEVELS)]
+    lines = [(profile, measure) for profile in profiles for measure in profile.leading_measures(_MOST_LEVELS)]
     columns = dict(zip(profiles, short_labels([titles.short(profile.name) for profile in profiles]), strict=True))
     labels = [
         plain(columns[profile], 32)
-        if trait.level is None
-        else f"{plain(columns[profile], 24)}: {plain(trait.level, 16)}"
-        for profile, trait in lines
+        if measure.level is None
+        else f"{plain(columns[profile], 24)}: {plain(measure.level, 16)}"
+        for profile, measure in lines
     ]
     figure = _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width)
     places = list(range(len(lines)))
-    contrasts = np.reshape([trait.contrasts for _, trait in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
-    errors = np.reshape([1.96 * trait.errors / trait.scale for _, trait in lines], contrasts.shape)
+    contrasts = np.reshape([measure.contrasts for _, measure in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
+    errors = np.reshape([1.96 * measure.errors / measure.scale for _, measure in lines], contrasts.shape)
     reach = float(np.clip(1.05 * (np.abs(contrasts) + np.nan_to_num(errors)).max(initial=0), 0.5, _FURTHEST))
     has_top = any(profile.top_shares is not None for profile in profiles)
     has_room = (width - 220) / (len(names) + 1) > (90 if has_top else 60)
     for label, name in enumerate(names):
         texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
         hover = [
-            f"{hover_text(titles.full(profile.name))}{'' if trait.level is None else ': ' + plain(trait.level)}<br>"
-            f"<b>{text}</b> in {plain(name)}, and {_value_text(profile, trait, -1)} in all rows"
-            for (profile, trait), text in zip(lines, texts, strict=True)
+            f"{hover_text(titles.full(profile.name))}{'' if measure.level is None else ': ' + plain(measure.level)}<br>"
+            f"<b>{text}</b> in {plain(name)}, and {_value_text(profile, measure, -1)} in all rows"
+            for (profile, measure), text in zip(lines, texts, strict=True)
         ]
         figure.add_bar(
             x=contrasts[:, label],
