@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 from mixcore.utils.errors import InputError
 from pages.runtime.preloading import load_estimators
@@ -13,8 +13,8 @@ from pages.runtime.preloading import load_estimators
 if TYPE_CHECKING:
     from mixcore.results.dataset import Dataset
     from mixcore.results.run import Run
+    from mixcore.storage.files import Project
     from mixcore.storage.shelf import Entry, Shelf
-    from pages.runtime.state import Workspace
 
 shelf: "Shelf | None" = None  # set by the launcher
 
@@ -24,13 +24,24 @@ _n_forgotten: Counter[str] = Counter()
 _FIRST_RETRY_SECONDS = 5.0
 
 
+class Saveable(Protocol):
+    """The part of a workspace that is saved and reopened."""
+
+    dataset: "Dataset"
+    runs: dict[int, "Run"]
+
+    def runs_on(self, dataset: "Dataset") -> tuple[tuple["Run", ...], int | None]: ...
+
+    def open(self, project: "Project") -> None: ...
+
+
 @dataclass(eq=False)
 class _Copy:
     """One table's project on the shelf."""
 
     dataset: "Dataset"
     entry: "Entry | None" = None  # as this tab last read or wrote it
-    state: Any = None  # of the workspace, at the last try
+    state: tuple["Dataset", int | None, list[tuple["Run", dict[int, str]]]] | None = None  # at the last try
     problem: str = ""  # why that failed
     retry_at: float = 0.0
     n_failures: int = 0
@@ -58,7 +69,7 @@ class Autosave:
         entries = shelf.entries(self.browser) if shelf and self.browser else []
         return [entry for entry in entries if entry.key not in open_keys]
 
-    def save_changes(self, space: "Workspace") -> None:
+    def save_changes(self, space: Saveable) -> None:
         """Called from the server's own thread, while the page may be changing the workspace."""
         if shelf is None or self.browser is None or self.is_paused:
             return
@@ -99,7 +110,7 @@ class Autosave:
             if not isinstance(error, InputError):
                 logging.getLogger("mixcore").exception("The work could not be kept")
 
-    def reopen(self, space: "Workspace", entry: "Entry") -> None:
+    def reopen(self, space: Saveable, entry: "Entry") -> None:
         load_estimators()
         from mixcore.storage.files import load_project
 

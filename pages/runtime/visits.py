@@ -21,7 +21,7 @@ COOKIE = "mixcore_browser"
 GRACE_SECONDS = 10.0  # how long a job outlives its tab: enough for a reload, or a hiccup of the network
 
 
-class Space(Protocol):
+class VisitorWork(Protocol):
     """Work that is kept, and must stop when its visitor has gone."""
 
     def stop_all(self) -> None: ...
@@ -52,7 +52,7 @@ class Visits:
         self._visits: dict[Visit, None] = {}
         self._lock = threading.Lock()
 
-    def arrive(self, browser: str | None, make: Callable[[], Space], session: str | None = None) -> Visit:
+    def arrive(self, browser: str | None, make: Callable[[], VisitorWork], session: str | None = None) -> Visit:
         with self._lock:
             in_use = {id(visit.space) for visit in self._visits if visit.left is None}
             same_browser = [visit for visit in self._visits if browser and visit.browser == browser]
@@ -66,7 +66,7 @@ class Visits:
             visit.left, self._visits[visit] = None, None
 
     @property
-    def spaces(self) -> list[Space]:
+    def spaces(self) -> list[VisitorWork]:
         with self._lock:
             return list({id(visit.space): visit.space for visit in self._visits}.values())
 
@@ -97,7 +97,7 @@ async def keep_house(keep_seconds: float) -> None:
     """Runs on the server's event loop, the only place from which Streamlit lets a session be closed."""
     global current
     current = Visits(keep_seconds)
-    chores: list[Callable[[], Any]] = [autosave.shelf.tidy] if autosave.shelf else []
+    chores: list[Callable[[], object]] = [autosave.shelf.tidy] if autosave.shelf else []
     while True:
         await asyncio.sleep(0.5)
         try:
