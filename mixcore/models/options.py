@@ -1,4 +1,4 @@
-"""The estimators' settings that have choices or a command-line flag. Their defaults are the estimators' own."""
+"""The estimators' settings that have choices or a command-line flag. The estimators hold the defaults."""
 
 import argparse
 import re
@@ -32,7 +32,7 @@ def _sizes(text: str) -> tuple[int, ...]:
 
 
 def _margins(text: str) -> str | dict[str, str]:
-    """A column's name may hold commas and equals signs, and a margin's never does."""
+    """Parse "auto" or COLUMN=MARGIN,... A column's name may hold commas and equals signs; a margin's never does."""
     if text == AUTO:
         return text
     if not re.fullmatch(r".+=[a-z_+]+", text):

@@ -32,7 +32,7 @@ class SweepAxes:
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """What the rest of Mixcore knows about one estimator."""
+    """One estimator's import path, saved name, page and options."""
 
     key: str  # for --model, and in the keys of widgets
     path: str  # "module:Class", imported on first use

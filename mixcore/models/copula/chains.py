@@ -12,7 +12,7 @@ from mixcore.utils.arrays import Bools, Floats, Ints
 
 
 class Observations:
-    """The rows, one for each time they occur, with the continuous columns that have no gaps first."""
+    """The sampler's data: rows repeated by their weights, with the complete continuous columns first."""
 
     def __init__(self, layout: CopulaColumns, rows: Rows, prior: str) -> None:
         self.layout, self.slots, self.n_rows = layout, Slots(layout, rows), len(rows)
@@ -31,7 +31,7 @@ class Observations:
 
 @dataclass(eq=False)
 class Chains:
-    """Every array leads with the chain axis R, and the parameters then with the class axis K.
+    """The state of R chains, with K classes and e copula columns, of which the first c are continuous.
 
     A row's latent vector is `latent` times its class's `stretches`, less its `offsets`. Steps that move a whole class
     change only those two, and the next pass over the rows applies them.
@@ -78,7 +78,7 @@ class Tuner:
         self.is_adapting = True
 
     def record(self, accepted: Bools, tuned: Bools | bool = True, tried: Bools | bool = True) -> None:
-        """`tuned` marks the proposals that used the step size."""
+        """Adapt the steps, or count acceptances. `tuned` marks the proposals that used the step size."""
         if self.is_adapting:
             self.steps = np.clip(self.steps * np.exp(0.2 * tuned * (accepted - self._target)), 1e-3, self._longest)
         else:
@@ -87,7 +87,7 @@ class Tuner:
 
     @property
     def acceptance_rates(self) -> Floats:
-        """For each column, if the steps have an axis for those. NaN where none was tried."""
+        """The share of proposals accepted after the burn-in, by column if the steps are. NaN if none was tried."""
         return self._n_accepted / np.where(self._n_tried, self._n_tried, np.nan)
 
 

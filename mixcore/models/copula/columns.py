@@ -1,4 +1,4 @@
-"""Which columns the copula joins and in what order, and their discrete cells as slots in one table."""
+"""The order of the copula's columns, and an index of the values that the discrete ones take."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class CopulaColumns:
 
     @cached_property
     def ordered(self) -> Ints:
-        """Positions among the schema's categorical columns."""
+        """The ordinal and binary columns in the copula, as positions among the schema's categorical columns."""
         return np.flatnonzero(
             [
                 (column.kind != "nominal" or len(column.levels) == 2) and column.name not in self.outside
@@ -48,7 +48,7 @@ class CopulaColumns:
 
     @cached_property
     def has_shapes(self) -> Bools:
-        """Shape (counts, 2): whether each has a dispersion, and extra zeros."""
+        """Shape (counts, 2): whether each count margin has a dispersion parameter, and zero inflation."""
         return np.array([margin.is_free[1:] for margin in self.counts], bool).reshape(-1, 2)
 
     @cached_property
@@ -58,13 +58,13 @@ class CopulaColumns:
 
     @cached_property
     def is_level(self) -> Bools:
-        """Shape (ordered columns, most levels). Their probabilities are worked on together, padded with zeros."""
+        """Shape (ordered columns, most levels): True for a real level, False for padding."""
         sizes = np.diff(self.schema.level_starts)[self.ordered]
         return np.arange(sizes.max(initial=2)) < sizes[:, None]
 
     @cached_property
     def ordered_levels(self) -> Ints:
-        """Where the entries that `is_level` marks stand in the line of all levels."""
+        """The position, among all categorical levels, of each entry that `is_level` marks."""
         return (self.schema.level_starts[self.ordered, None] + np.arange(self.is_level.shape[1]))[self.is_level]
 
     def padded(self, by_level: Floats) -> Floats:
@@ -75,7 +75,7 @@ class CopulaColumns:
 
 
 class Slots:
-    """Each distinct value of each discrete column has a slot, and so has its missing cell, which comes last.
+    """An index (a slot) for each distinct value of each discrete column, followed by one for a missing cell.
 
     `cells` is (n, discrete columns): first those of the copula, in its order, and then the nominal ones.
     """
@@ -96,7 +96,7 @@ class Slots:
         self._count_edges = [np.unique(np.append(seen - 1, seen), return_inverse=True) for seen in self.count_values]
 
     def bounds(self, probabilities: Floats, counts: Floats) -> Floats:
-        """Shape (..., slots, 2): each slot's interval of the latent scale. `counts` is (..., count columns, 3)."""
+        """Shape (..., slots, 2): the latent interval Φ⁻¹(F(x − 1)) to Φ⁻¹(F(x)). `counts` is (..., columns, 3)."""
         bounds = np.empty((*probabilities.shape[:-1], self.starts[-1], 2))
         bounds[..., 0], bounds[..., 1] = -FAR, FAR
         self.set_count_bounds(bounds, counts)

@@ -1,4 +1,4 @@
-"""Keep the chains' draws with their classes in one common order, in memory that does not grow with the rows."""
+"""Store the chains' draws, relabelled to one order of the classes and thinned to bound the memory."""
 
 from functools import cache
 
@@ -15,7 +15,7 @@ _REFERENCE_ROWS = 1000
 
 
 class Relabeller:
-    """Against label switching: order each draw's classes to agree best with the draws before it.
+    """Undoes label switching: permutes each draw's classes to agree best with the draws before it.
 
     The reference is how often each of some rows has been in each class so far.
     """
@@ -37,7 +37,7 @@ class Relabeller:
 
 
 def flattened(chains: Chains, data: Observations, structure: str) -> Floats:
-    """Shape (R, K, parameters), in standardised units and in the order of the parameter table."""
+    """The chains' parameters as one array (R, K, parameters), standardised and in the parameter table's order."""
     deviations, back = 1 / chains.slopes, data.layout_order
     continuous, (first, second) = back[: data.n_continuous], _pairs(len(back), structure)
     parts = [
@@ -72,7 +72,7 @@ def _pairs(n_columns: int, structure: str) -> tuple[Ints, ...]:
 
 
 class Draws:
-    """`values` is (chains, draws, K, parameters). When it grows too large, every other draw goes."""
+    """The relabelled draws, `values` (chains, draws, K, parameters). They are thinned by half when too many."""
 
     def __init__(self, n_rows: int, n_classes: int) -> None:
         self._relabeller, self._kept = Relabeller(n_rows, n_classes), list[Floats]()

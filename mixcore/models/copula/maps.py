@@ -1,4 +1,4 @@
-"""Copula PCA: the rows as one class sees them."""
+"""Copula PCA: the rows' latent means on the principal axes of one class's correlation matrix."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class ClassMap:
 
 
 def principal_map(correlations: Floats, latent: Floats, columns: Sequence[Hashable], n_axes: int | None) -> ClassMap:
-    """`latent` is (columns, rows). Each axis points the way of the column that weighs most on it."""
+    """PCA of `correlations`, applied to `latent` (columns, rows). Each axis's largest loading is made positive."""
     values, axes = np.linalg.eigh(-correlations)  # negated, so that the longest axis comes first
     values, axes = -values[:n_axes], axes[:, :n_axes]
     axes = axes * np.sign(axes[np.abs(axes).round(9).argmax(axis=0), np.arange(len(values))])

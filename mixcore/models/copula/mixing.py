@@ -1,4 +1,4 @@
-"""Have the chains mixed? Draws are shaped (chains, draws, quantities)."""
+"""Convergence diagnostics: split R-hat and effective sample size. Draws are shaped (chains, draws, quantities)."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from mixcore.utils.arrays import Floats
 
 
 def _halves(draws: Floats) -> Floats:
-    """Each chain as two, so that a drift within one shows as a disagreement."""
+    """Split each chain in two, so that a trend within a chain shows as a difference between chains."""
     length = draws.shape[1] // 2
     return np.concatenate([draws[:, :length], draws[:, -length:]])
 
@@ -19,13 +19,13 @@ def _variances(halves: Floats) -> tuple[Floats, Floats]:
 
 
 def split_r_hat(draws: Floats) -> Floats:
-    """Near 1 if all halves of all chains agree. A constant gets 1, and chains stuck apart get 99."""
+    """√(pooled variance / within variance) over the half chains, capped at 99. A constant gets 1."""
     within, overall = _variances(_halves(draws))
     return np.sqrt((overall + 1e-24) / (within + 1e-24)).clip(max=99)
 
 
 def effective_sizes(draws: Floats) -> Floats:
-    """How many independent draws would pin each mean as well.
+    """The effective sample size of each quantity's mean, n / (1 + 2·Σ autocorrelations).
 
     Autocorrelations are summed in pairs for as long as the pairs stay positive and falling.
     """

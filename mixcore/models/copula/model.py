@@ -57,7 +57,7 @@ class CopulaModel(Classwise, ModelDefaults):
 
     @property
     def n_parameters(self) -> int:
-        """Eq. 7."""
+        """The number of free parameters (Eq. 7)."""
         shared = self._n_correlations if self.structure == "homoscedastic" else 0
         return len(self.weights) * (self.n_own_parameters + 1) - 1 + shared
 
@@ -67,7 +67,7 @@ class CopulaModel(Classwise, ModelDefaults):
 
     @property
     def counts(self) -> Floats:
-        """Shape (K, count columns, 3), as a `CountMargin` takes them."""
+        """Shape (K, count columns, 3): the rate, the dispersion and the share of extra zeros."""
         counts = np.zeros((*self.rates.shape, 3))
         counts[..., 0] = self.rates
         if self.shapes is not None:
@@ -136,7 +136,7 @@ class CopulaModel(Classwise, ModelDefaults):
         return Rows(continuous, codes, counts, np.ones(n_rows)), labels
 
     def parameter_groups(self) -> list[ParameterGroup]:
-        """In the user's units."""
+        """The weights, margins and correlations, in the user's units."""
         schema, names = self.schema, self.layout.names
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
         first, second = np.triu_indices(0 if self.structure == "independent" else len(names), 1)

@@ -1,4 +1,4 @@
-"""The sampler's steps that need only each class's sums: the margins' positions and scales, and the correlations.
+"""The sampler's steps that need only sufficient statistics: the margins' locations and scales, and the correlations.
 
 An ordinal column can take part as if it were continuous. Its latent values and its cuts then move together, so that
 every row keeps its level.
@@ -12,7 +12,7 @@ from mixcore.utils.arrays import Bools, Floats, Ints
 
 
 class _Move:
-    """A stretch and an offset of some latent columns in each class, and what they do to the margins."""
+    """The proposal y → stretch·y − offset on some latent columns, with the margins and prior ratio that it implies."""
 
     def __init__(self, chains: Chains, data: Observations, columns: Ints, stretches: Floats, offsets: Floats) -> None:
         self._chains, self._data = chains, data
@@ -48,7 +48,7 @@ class _Move:
 def update_positions(
     chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
 ) -> None:
-    """Shift these columns together. One at a time, strongly correlated ones would hold each other in place."""
+    """Update these columns' locations in one block, since single updates mix slowly under strong correlation."""
     sizes, totals = np.maximum(chains.sums[:, :, 0, :1], 1), chains.sums[:, :, 0, 1:]
     noise_map = np.linalg.inv(np.linalg.cholesky(precisions[:, :, columns[:, None], columns]))
     pulls = np.matvec(noise_map, np.matvec(precisions[:, :, columns], totals)) / sizes
@@ -62,7 +62,7 @@ def update_positions(
 def update_continuous_margins(
     chains: Chains, data: Observations, precisions: Floats, tuner: Tuner, is_warming: bool, rng: np.random.Generator
 ) -> None:
-    """All the means and deviations of a class at once, where the paper takes one column at a time.
+    """Update all of a class's means and deviations in one block, where the paper takes one column at a time.
 
     In the stretches and offsets, the log posterior under a conjugate prior is a quadratic form plus Σ a·ln stretch. So
     it is concave, and a Newton step with matching noise is nearly an exact draw, whatever the correlations.
@@ -118,7 +118,7 @@ def update_continuous_margins(
 def update_covariances(
     chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
 ) -> None:
-    """Every correlation that involves one of these columns, and their scales with them.
+    """Update every correlation that involves one of these columns, jointly with those columns' scales.
 
     Eq. 29 and 30 draw a covariance matrix Λ and rescale it to Γ. That ignores what the rescaling
     does to the likelihood, so it has another target. Here the margins take up these

@@ -9,7 +9,7 @@ from mixcore.utils.arrays import Floats
 
 
 class Conjugate(NamedTuple):
-    """σ² is inverse gamma with this shape and scale, and the mean is known as well as from `n_rows` rows."""
+    """The normal-inverse-gamma prior: σ² ~ InvGamma(shape, scale), and μ | σ² ~ N(0, σ² / n_rows)."""
 
     shape: Floats | float
     scale: Floats | float
@@ -21,16 +21,16 @@ class Conjugate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PaperPrior:
-    """Eq. 10 and 11. It expects a class to be nearly as wide as the table, and widens one far from its centre."""
+    """The conjugate prior of Eq. 10 and 11. It inflates the variance of a class that is narrow or far from the mean."""
 
     ranges: Floats  # of the columns
 
     def blurs(self, variance_floors: Floats) -> Floats:
-        """Each cell is treated as if blurred by this variance. Without it, a perfect pair has no posterior."""
+        """The variance of noise added to each cell. Without it, collinear columns make the posterior improper."""
         return np.full(len(variance_floors), 1e-6)
 
     def guide(self, sizes: Floats) -> Conjugate:
-        """What proposals take the prior to be, for classes of these sizes (..., 1)."""
+        """The conjugate prior from which proposals are built, for classes of these sizes (..., 1)."""
         return Conjugate(1.28, 0.36, 2.6 / self.ranges)
 
     def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
@@ -50,7 +50,7 @@ class WeakPrior(PaperPrior):
         return np.maximum(variance_floors / 2, 1e-11)
 
     def guide(self, sizes: Floats) -> Conjugate:
-        """A class of a few rows needs a proper one."""
+        """An improper conjugate approximation, or a proper one for a class of fewer than six rows."""
         is_small = sizes < 6
         shape, scale = np.where(is_small, 0.5, self.power / 2 - 1), np.where(is_small, 0.2, 0)
         return Conjugate(shape, scale, is_small / self.ranges**2)

@@ -1,7 +1,7 @@
-"""New discrete margins for Algorithm 3.7, proposed for all columns at once and tested a column at a time.
+"""Proposals for the discrete margins (Algorithm 3.7), drawn for all columns at once and accepted a column at a time.
 
-The paper proposes from the posterior under independence, which strong correlations make too wide and a misfitting
-margin puts off centre. So a tuned random walk takes turns with it. Each log ratio lacks only the likelihoods.
+The paper proposes from the posterior under independence, which is too wide under strong correlations and off centre
+under a misfitting margin. So it alternates with a tuned random walk. The log acceptance ratios omit the likelihood.
 """
 
 import numpy as np
@@ -52,7 +52,7 @@ def propose_counts(
 
 
 def count_moments(chains: Chains, data: Observations, index: int) -> tuple[Floats, Floats, Floats]:
-    """For one count column in each class: its cells, their total, and rough parameters (R, K, 3)."""
+    """For one count column in each class: the number of observed cells, their sum, and moment estimates (R, K, 3)."""
     values, start, margin = data.slots.count_values[index], data.slots.starts[index], data.layout.counts[index]
     occurrences = chains.occurrences[..., start : start + len(values)]
     sizes, totals, squares = (occurrences @ values**power for power in range(3))
@@ -63,14 +63,14 @@ def count_moments(chains: Chains, data: Observations, index: int) -> tuple[Float
 
 
 def _spreads(margin: CountMargin, sizes: Floats, estimates: Floats) -> Floats:
-    """About the posterior deviations of ln rate, ln dispersion and the zeros' logit."""
+    """Approximate posterior standard deviations of ln rate, ln dispersion and logit(extra zeros)."""
     rates, dispersions, zeros = np.moveaxis(estimates, -1, 0)
     variances = [1 / rates + dispersions, 2 * (1 + 1 / (rates * dispersions + 1e-9)) ** 2, 2 / (zeros + 1e-9)]
     return np.sqrt(np.stack(variances, axis=-1) / (sizes[..., None] + 1)).clip(max=1.2) * margin.is_free
 
 
 def _log_prior(margin: CountMargin, parameters: Floats, mean: float) -> Floats:
-    """On the scales of the walk. The rate is exponential (Eq. 12), as is the dispersion; the zeros are uniform."""
+    """The log prior of ln rate, ln dispersion and logit(zeros): exponential (Eq. 12), exponential and uniform."""
     rates, dispersions, zeros = np.moveaxis(parameters, -1, 0)
     total = np.log(rates) - rates / mean
     if margin.is_free[1]:

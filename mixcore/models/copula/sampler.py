@@ -87,7 +87,7 @@ class Sampler:
         return log_likelihoods
 
     def update_rows(self, moves_classes: bool) -> tuple[Floats, Floats]:
-        """The steps that visit the rows. Returns the log-likelihoods, and the precision matrices (R, K, e, e)."""
+        """Update the discrete margins, latent values and classes. Returns log-likelihoods, and Γ⁻¹ (R, K, e, e)."""
         from mixcore.models.copula.kernels import classes, columns
 
         chains, data, slots, walk = self.chains, self.data, self.data.slots, self._n_sweeps % 2 == 0
@@ -129,7 +129,7 @@ class Sampler:
                 log_likelihood = classes.draw_classes(
                     data.continuous, slots.cells, *rows, constants, *margins, roots, bounds, log_shares[chain], rng
                 )
-            classes.add_up(slots.cells, *rows, chains.sums[chain], chains.occurrences[chain])
+            classes.accumulate(slots.cells, *rows, chains.sums[chain], chains.occurrences[chain])
             return log_likelihood + data.log_jacobian
 
         is_large = chains.latent[0].size > _FEW_CELLS
@@ -146,7 +146,7 @@ class Sampler:
         return log_likelihoods, precisions
 
     def _dirichlet(self, occurrences: Floats) -> Floats:
-        """From the posterior under Jeffreys' prior."""
+        """Draw from Dirichlet(occurrences + ½), the posterior under Jeffreys' prior."""
         gammas = self._rng.standard_gamma(occurrences + 0.5) + 1e-100
         return gammas / gammas.sum(axis=-1, keepdims=True)
 
@@ -165,7 +165,7 @@ class Sampler:
 
 
 def independent_start(data: Observations, labels: Ints, n_classes: int) -> Chains:
-    """About the independent model's posterior means on each partition. The discrete latent values are still to draw."""
+    """Chains near the posterior means under independence, given `labels`. Discrete latent values are left at 0."""
     layout, slots, shape, n_columns = data.layout, data.slots, (len(labels), n_classes), len(data.order)
     members = (labels[:, None] == np.arange(n_classes)[:, None]).astype(float)
     is_seen, cells = ~np.isnan(data.continuous), np.nan_to_num(data.continuous)

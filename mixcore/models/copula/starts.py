@@ -24,7 +24,7 @@ _TRIAL_POINTS, _TRIAL_SWEEPS = 16, 24
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The mean of a short run's second half, and how it fits the sample."""
+    """A short run's posterior mean, over its second half, with its log-likelihood on the sample."""
 
     model: CopulaModel
     log_likelihood: float
@@ -46,24 +46,24 @@ class Search:
     _shown: list[Any] = field(default_factory=list)  # the latest start that is a model of the table itself
 
     def best_start(self, size: int) -> Trial:
-        """From EM's fits with independent columns and, since those cut tilted classes across, with correlated ones."""
+        """The best short run from EM fits: a diagonal one and, if the copula has correlations, EEE and VVV."""
         problem = self.problem
         starts = [self._em_start(problem.layout.schema, problem.sample, size, "VVI")]
         if problem.structure != "independent" and len(problem.layout.names) > 1 and size > 1:
-            schema, rows = _as_measurements(problem.layout, problem.sample)
+            schema, rows = _as_continuous(problem.layout, problem.sample)
             starts += [self._em_start(schema, rows, size, covariance) for covariance in ("EEE", "VVV")]
         return self._best_run(starts, [np.arange(size)] * len(starts))
 
     def resumed(self, trial: Trial) -> Trial:
-        """From the classes that a trial found under other margins."""
+        """A short run from the responsibilities of a trial that had other margins."""
         return self._best_run([trial.responsibilities], [trial.model.ids])
 
     def shrink(self, most: int) -> Trial:
-        """Take away a class at a time, and return the trial with the lowest BIC."""
+        """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC."""
         trial = best = self.best_start(most)
         unshown = [trial]
         while True:
-            # The descent is shown only as far as it proves to lead, so that K never climbs back.
+            # Trials are reported only up to the best so far, so that the K on show never rises.
             if trial.bic <= best.bic:
                 best = trial
                 for model, log_likelihood in (step for pending in unshown for step in pending.path):
@@ -93,7 +93,7 @@ class Search:
         return np.vstack([responsibilities, np.zeros((size - len(responsibilities), len(rows)))])
 
     def _best_run(self, starts: list[Floats], ids: list[Ints]) -> Trial:
-        """A chain from each start, whose classes have these ids."""
+        """Run a short chain from each start, whose classes have these ids, and return the likeliest trial."""
         problem, draws, traces = self.problem, [], []
         sampler = Sampler.start(problem.sample_data, problem.structure, np.array(starts), self.rng)
 
@@ -113,8 +113,8 @@ class Search:
         return max(trials, key=lambda trial: trial.log_likelihood)
 
 
-def _as_measurements(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
-    """The copula's discrete columns as continuous ones: levels by their rank, and counts by their root.
+def _as_continuous(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
+    """Recode the copula's discrete columns as continuous: levels by rank, counts by the Anscombe transform.
 
     A step of a whole level keeps a class from shrinking onto one of them.
     """
@@ -131,7 +131,7 @@ def _as_measurements(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:
 
 
 def _reductions(trial: Trial) -> tuple[list[Floats], list[Ints]]:
-    """Two ways to one class less: drop the one that is missed least, or join the two that share most rows."""
+    """Two starts for K − 1: drop the class that costs least likelihood, or merge the two that overlap most."""
     shares, weights, ids = trial.responsibilities + 1e-200, trial.model.weights, trial.model.ids
     rests = [np.delete(shares, label, axis=0) for label in range(len(shares))]
     ratios = [rest.sum(axis=0) / max(1 - weight, 1e-12) for rest, weight in zip(rests, weights, strict=True)]

@@ -1,4 +1,4 @@
-"""From the draws to a result: whether they are enough, their mean, and what to warn of."""
+"""Posterior summaries of the draws, the rule that stops the chains, and warnings."""
 
 from functools import partial
 
@@ -35,7 +35,7 @@ def enough_draws(values: Floats) -> Floats | None:
 
 
 def are_stuck(values: Floats) -> bool:
-    """Whether the chains are still so far apart that more draws will hardly help."""
+    """Whether R-hat on the later half of the draws is so high that more draws will hardly help."""
     later = values[:, values.shape[1] // 2 :]
     return bool(split_r_hat(later.reshape(*later.shape[:2], -1)).max() > _STUCK_R_HAT)
 

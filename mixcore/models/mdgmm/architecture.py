@@ -66,7 +66,7 @@ class Architecture:
 
     @property
     def dimensions(self) -> dict[Node, int]:
-        """Of each latent variable."""
+        """The dimension of each latent variable."""
         made = {node: size.dimension for node, size in self.layers() if node != COLUMNS}
         return made | ({self.top_node: self.top} if self.top else {})
 
@@ -88,7 +88,7 @@ class Architecture:
         return Node(node.chain, node.depth + 1) if has_next else JUNCTION
 
     def shallow(self) -> "Architecture":
-        """With the tail's first layer alone."""
+        """This architecture with the tail cut down to its first layer."""
         first, second, *_ = self.chains["tail"]
         return Architecture(self.name, {**self.chains, "tail": (first,)}, second.dimension)
 
@@ -97,13 +97,13 @@ class Architecture:
         return Architecture(self.name, {**self.chains, "tail": (*self.chains["tail"], Size(self.top, 2))}, self.top - 1)
 
     def n_parameters(self, link_intercepts: int, link_loadings: int) -> int:
-        """All parameters, less the changes that leave the density alone. For deep models it can be a few off."""
+        """The number of free parameters: all, less those that are not identified. For deep models it is approximate."""
         sizes, dimensions = dict(self.layers()), self.dimensions
         top = self.top_node
         while top.depth and sizes[Node("tail", top.depth - 1)].n_components == 1:  # such a layer is only a Gaussian
             top = Node("tail", top.depth - 1)
         count = link_intercepts + link_loadings * dimensions.get(self.first("discrete"), 0)
-        is_turnable = self.first("discrete") == top  # whether the top can be rotated, with its users following
+        is_rotatable = self.first("discrete") == top  # whether the top can be rotated, with its users following
         for node, (size, n_components) in sizes.items():
             if node.chain == "tail" and node.depth >= top.depth:
                 continue
@@ -114,16 +114,16 @@ class Architecture:
                 n_covariance = min(size * (n_factors + 1) - comb(n_factors, 2), comb(size + 1, 2))
                 return n_components * (size + n_covariance + 1) - 1
             count += n_components * (size + size * n_factors + n_noise + 1) - 1
-            is_turnable |= self.parent(node) == top and not is_last
+            is_rotatable |= self.parent(node) == top and not is_last
             if node != COLUMNS:
                 count -= size * (size + 1)  # a linear map of the variable
                 if node not in (JUNCTION, *map(self.first, HEADS)):
                     count -= n_noise  # noise that all components share can move to the layers outside
-        return count - comb(dimensions.get(top, 0), 2) if is_turnable else count
+        return count - comb(dimensions.get(top, 0), 2) if is_rotatable else count
 
 
 def family(name: str, schema: Schema) -> str:
-    """The model that `name` means for these columns."""
+    """Resolve "auto" to the architecture that suits these column kinds, and refuse one that does not."""
     n_continuous, n_columns = len(schema.continuous), len(schema.columns)
     fitting = "dgmm" if n_continuous == n_columns else "m1" if n_continuous else "ddgmm"
     if n_columns < 2:
@@ -146,7 +146,7 @@ def design(
     dimensions: Any = None,
     heads: Mapping[str, Any] | None = None,
 ) -> Architecture:
-    """The architecture that was asked for, with defaults for what was not.
+    """Build and check an architecture from the given sizes, with defaults for those that are None.
 
     `n_components` has an entry for each of the first clustering layers; deeper ones get two components.
     """

@@ -1,4 +1,4 @@
-"""Networks of several layers: a start that finds the deeper ones, and a second layer where the rows bear it out."""
+"""Start a network of several layers, and add a second layer where BIC supports it."""
 
 from mixcore.models.mdgmm.architecture import Architecture
 from mixcore.models.mdgmm.network import Network
@@ -10,7 +10,7 @@ _WARMING_ITERATIONS, _TRIAL_ITERATIONS, _FURTHER_ITERATIONS = 25, 4, 8
 
 
 def layered_start(starts: NSEP, trainer: Trainer, architecture: Architecture, classes: Floats | None = None) -> Network:
-    """Principal axes of levels are too bent to show subgroups. So the first layer is trained before the rest."""
+    """Train the first layer alone, then start the deeper ones from it: axes of discrete data hide subgroups."""
     if architecture.name == "dgmm" or all(size.n_components == 1 for size in architecture.chains["tail"][1:]):
         return starts.network(architecture, classes)
     steps = trainer.steps(starts.network(architecture.shallow(), classes), grows=False)
@@ -20,7 +20,7 @@ def layered_start(starts: NSEP, trainer: Trainer, architecture: Architecture, cl
 
 
 def deepened(shallow: Kept, starts: NSEP, trainer: Trainer, max_iterations: int, keep: str) -> tuple[Kept, bool] | None:
-    """The deeper network's training, if it has the better BIC and parts the classes no worse.
+    """Train with one more layer. None unless BIC improves and, when `keep` is "silhouette", that does not fall.
 
     It is tried only where the classes have subgroups, so most tables never pay for it.
     """

@@ -1,4 +1,4 @@
-"""Choose one among the parameter sets that give the same density (section 4 of Fuchs, Pommeret and Viroli)."""
+"""Identifiability constraints on the parameters (section 4 of Fuchs, Pommeret and Viroli)."""
 
 import numpy as np
 from scipy import linalg
@@ -37,13 +37,13 @@ def identified(network: Network, rotation: str = "principal") -> Network:
             network = _with_principal_factors(network, *network.users(node))
             continue
         is_triangular = rotation == "triangular" and node in map(architecture.first, HEADS)
-        strengths = _strengths(network, node)
-        axes = _triangular_axes(strengths) if is_triangular else _principal_axes(strengths)
+        loadings = _scaled_loadings(network, node)
+        axes = _triangular_axes(loadings) if is_triangular else _principal_axes(loadings)
         network = network.substituted(node, np.zeros(len(axes)), axes, axes.T)
     return network
 
 
-def _strengths(network: Network, node: Node) -> Floats:
+def _scaled_loadings(network: Network, node: Node) -> Floats:
     """The loadings on this variable, a line for each output, in units of that output's noise: Ψ^(-1/2)·Λ."""
     lines = []
     for user in network.users(node):
@@ -60,25 +60,24 @@ def _strengths(network: Network, node: Node) -> Floats:
     return np.vstack(lines)
 
 
-def _principal_axes(strengths: Floats) -> Floats:
-    """As columns. Each points the way of its strongest loading."""
-    axes = np.linalg.eigh(-strengths.T @ strengths)[1]
-    return axes * signs_of_largest(strengths @ axes)
+def _principal_axes(loadings: Floats) -> Floats:
+    """The eigenvectors of ΛᵀΨ⁻¹Λ as columns, largest first, each signed so that its largest loading is positive."""
+    axes = np.linalg.eigh(-loadings.T @ loadings)[1]
+    return axes * signs_of_largest(loadings @ axes)
 
 
-def _triangular_axes(strengths: Floats) -> Floats:
-    """Pivoting anchors each axis to the column that loads most on what the earlier axes leave."""
-    axes, triangle, _ = linalg.qr(strengths.T, pivoting=True)
+def _triangular_axes(loadings: Floats) -> Floats:
+    """The rotation that makes the loadings lower triangular, by QR with column pivoting."""
+    axes, triangle, _ = linalg.qr(loadings.T, pivoting=True)
     signs = np.ones(len(axes))
     signs[: min(triangle.shape)] = np.where(triangle.diagonal() < 0, -1, 1)
     return axes * signs
 
 
 def _with_principal_factors(network: Network, node: Node) -> Network:
-    """The last layer's input is N(0, I), so each component may turn it its own way.
+    """Rotate the last layer's factors to principal axes. Its input is N(0, I), so each component has its own rotation.
 
-    Where the noise is full, the likelihood does not even say which part of a covariance is the factors'.
-    They take its principal axes.
+    With a full Ψ, the split of a covariance into ΛΛᵀ + Ψ is not identified, so that of probabilistic PCA is used.
     """
     layer = network.layers[node]
     if node == COLUMNS:

@@ -89,7 +89,7 @@ class Integral:
 
 
 def laplace(integrand: Integrand) -> Integral:
-    """The Gaussian at each integrand's mode. It is log-concave, so damped Newton steps find that."""
+    """The Laplace approximation. The integrand is log-concave, so damped Newton steps find its mode."""
     points, covariances = integrand.means.copy(), np.empty(integrand.precisions.shape)
     values, active = integrand.log_values(points[:, :, None])[0], np.arange(len(points))
     for _ in range(_MAX_NEWTON_STEPS):

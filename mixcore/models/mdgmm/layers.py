@@ -1,4 +1,4 @@
-"""A layer makes its variable from the next deeper one, z: with probability π_k it is η_k + Λ_k·z + noise."""
+"""A layer is a mixture of factor analysers on the next deeper variable z: with probability π_k, η_k + Λ_k·z + noise."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,7 +13,7 @@ from mixcore.utils.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Layer(Classwise):
-    """Between two latent variables. Its noise has a full covariance, so any linear map of it is again a Layer."""
+    """A layer between two latent variables. Ψ is full, so a linear map of its output is again a Layer."""
 
     weights: Floats  # (K,)
     means: Floats  # (K, a)
@@ -26,14 +26,14 @@ class Layer(Classwise):
 
     @property
     def covariances(self) -> Floats:
-        """Of each component, when z is standardised."""
+        """ΛΛᵀ + Ψ: each component's covariance when z is standardised."""
         return self.loadings @ self.loadings.mT + self.noise
 
     def information(self) -> Floats:
-        """ΛᵀΨ⁻¹Λ, shape (K, r, r): how much each component says about z."""
+        """ΛᵀΨ⁻¹Λ, shape (K, r, r): each component's Fisher information about z."""
         return self.loadings.mT @ np.linalg.solve(self.noise, self.loadings)
 
-    def log_volumes(self) -> Floats:
+    def log_dets(self) -> Floats:
         return np.linalg.slogdet(self.covariances)[1]
 
     def absorbing(self, shift: Floats, matrix: Floats) -> Self:
@@ -45,19 +45,19 @@ class Layer(Classwise):
         noise = matrix @ self.noise @ matrix.T
         return self.replace(means=(self.means - shift) @ matrix.T, loadings=matrix @ self.loadings, noise=noise)
 
-    def blurred(self, directions: Floats) -> Self:
+    def with_noise(self, directions: Floats) -> Self:
         """With independent unit noise added along each of `directions` (K, a, any)."""
         return self.replace(noise=self.noise + directions @ directions.mT)
 
     def merged(self, members: Ints) -> Self:
-        """One component with the weight, mean and covariance of these together, and the first one's id."""
+        """Merge these components into one by matching moments. It keeps the first one's id."""
         group = self.take(members)
         shares = group.weights / group.weights.sum()
         parts = group.means, group.loadings, group.noise
         means, loadings, noise = (np.tensordot(shares, part, 1)[None] for part in parts)
         offsets = np.concatenate([(group.means - means)[:, :, None], group.loadings - loadings], axis=2)
         one = type(self)(group.weights.sum(keepdims=True), means, loadings, noise, group.ids[:1])
-        return one.blurred(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
+        return one.with_noise(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
 
     def refitted(self, moments: Floats) -> Self:
         """The M-step, from each component's expected sums of products of (1, z, x)."""
@@ -89,22 +89,24 @@ class ColumnLayer(Layer):
     def information(self) -> Floats:
         return self.loadings.mT @ (self.loadings / self.noise[:, :, None])
 
-    def log_volumes(self) -> Floats:
+    def log_dets(self) -> Floats:
         identity = np.eye(self.loadings.shape[2])
         return np.log(self.noise).sum(axis=1) + np.linalg.slogdet(self.information() + identity)[1]
 
-    def blurred(self, directions: Floats) -> Self:
+    def with_noise(self, directions: Floats) -> Self:
         return self.replace(noise=self.noise + (directions**2).sum(axis=2))
 
     def merged(self, members: Ints) -> Self:
-        """Diagonal noise cannot hold the members' differences, so the factors are chosen anew to span them."""
+        """Merge these components. Ψ must stay diagonal, so the factors become their leading principal axes."""
         group, size = self.take(members), self.loadings.shape[2]
         _, axes, lengths = group.signal_axes()
         factors, noise = (axes * lengths)[None], np.average(group.noise, 0, group.weights, keepdims=True)
-        return super().merged(members).replace(loadings=factors[:, :, :size], noise=noise).blurred(factors[:, :, size:])
+        return (
+            super().merged(members).replace(loadings=factors[:, :, :size], noise=noise).with_noise(factors[:, :, size:])
+        )
 
     def signal_axes(self) -> tuple[Floats, Floats, Floats]:
-        """Of the columns less their noise: the mean, the principal axes (columns, any), and the deviations on those."""
+        """PCA of η + Λ·z over all components: the mean, the axes (columns, any), and their standard deviations."""
         shares = self.weights / self.weights.sum()
         centre = shares @ self.means
         spans = np.concatenate([(self.means - centre)[:, :, None], self.loadings], axis=2)
@@ -141,7 +143,7 @@ class ColumnLayer(Layer):
         return sums
 
     def regressed(self, sums: Floats, sizes: Floats, floors: Floats) -> Self:
-        """The M-step. A faint pull to the present values settles a column that a component never sees."""
+        """The M-step: regress each column on z. A tiny ridge to the present values covers columns with no cells."""
         inner, cross, counts = sums[:, :, :-1, :-1], sums[:, :, :-1, -1], sums[:, :, 0, 0]
         present = np.concatenate([self.means[:, :, None], self.loadings], axis=2)
         pull = 1e-10 * sizes[:, None]
@@ -156,7 +158,7 @@ class ColumnLayer(Layer):
 
 
 def fix_signs(axes: Floats) -> Floats:
-    """An axis has no sign of its own. Turn each column of (..., a, r) so that its largest entry is positive."""
+    """Flip each column of (..., a, r) so that its entry of largest magnitude is positive."""
     return axes * signs_of_largest(axes)
 
 

@@ -74,7 +74,7 @@ class Link(ABC):
 
     @abstractmethod
     def slopes(self, cells: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """In each predictor (columns, predictors, n): the log-likelihood's slope, and minus its second derivative."""
+        """The log-likelihood's first derivative and minus its second, in each predictor: (columns, predictors, n)."""
 
     @abstractmethod
     def draw(self, points: Floats, rng: np.random.Generator) -> Floats | Ints:
@@ -138,7 +138,7 @@ class PoissonLink(Link):
 
 @dataclass(frozen=True, eq=False)
 class MultinomialLink(Link):
-    """Each level has a predictor and none is the reference, so the prior treats all levels alike."""
+    """A multinomial logit with no reference level, so that the prior treats all levels alike."""
 
     @property
     def n_free(self) -> tuple[int, int]:
@@ -161,7 +161,7 @@ class MultinomialLink(Link):
         return residuals, chances * (1 - chances)
 
     def latent_derivatives(self, cells: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """Unlike the other links, its predictors compete: the Hessian is a covariance of the loadings."""
+        """The gradient in z, and minus the Hessian: the loadings' covariance under the level probabilities."""
         chances, residuals = self._chances(cells, points)
         size, n_rows = points.shape
         loadings, means = self.loadings.reshape(-1, size), self.loadings.mT @ chances
@@ -247,7 +247,7 @@ class OrderedLogitLink(Link):
 
 
 def flat_links(schema: Schema, size: int, trials: Floats | None = None) -> tuple[Link, ...]:
-    """Links that ignore z, of dimension `size`, and give each column its overall distribution.
+    """Links with zero loadings on a z of dimension `size`, and intercepts that match each column's margin.
 
     With `trials`, one for each count column, counts are binomial. Otherwise they are Poisson.
     """

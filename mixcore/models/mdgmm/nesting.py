@@ -1,8 +1,8 @@
-"""The start of a deeper layer: one mixture that all the components of the layer outside share.
+"""Start a deeper layer: fit one mixture to the pooled factor scores of the outer layer's components.
 
-Each component's factors are known only up to a rotation or reflection. Pooled as they come, one component's small
-subgroup may lie on another's large one, and EM cannot undo that. So each is first turned to face a common mixture,
-and the factors are the directions in which that mixture is least like one Gaussian.
+Each component's factors are identified only up to an orthogonal map. Pooled unaligned, one component's small subgroup
+may lie on another's large one, a local maximum for EM. So each is first rotated to fit a common mixture, and the
+factors are the directions in which that mixture departs most from one Gaussian.
 """
 
 from collections.abc import Iterator
@@ -12,15 +12,15 @@ import numpy as np
 
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 
-_N_TURNS, _N_SEEDINGS, _N_REFERENCES = 96, 8, 3
+_N_ROTATIONS, _N_SEEDINGS, _N_REFERENCES = 96, 8, 3
 _N_STEPS, _N_EM_STEPS, _N_ROWS = 4, 12, 600
 _RIDGE = 0.04
 
 
 class Nesting(NamedTuple):
-    """How the outer components' factors line up, and the mixture that they then share."""
+    """The rotations that align the outer components' factors, and the mixture fitted to the aligned scores."""
 
-    turns: Floats  # (K, a, r): a component's scores s become turnᵀ·s
+    rotations: Floats  # (K, a, r): a component's scores s become rotationᵀ·s
     responsibilities: Floats  # (deeper components, n)
     gain: float  # over one Gaussian, in the log-likelihood of the scores together with their likeliest components
 
@@ -51,36 +51,36 @@ class _Gaussians(NamedTuple):
 def nested(
     scores: Floats, responsibilities: Floats, weights: Floats, n_components: int, size: int, rng: np.random.Generator
 ) -> Nesting:
-    """`scores` (K, a, n) are the rows as each outer component whitens them. There are `size` factors.
+    """Align `scores` (K, a, n), the rows whitened by each outer component, and find `size` factors.
 
-    Each of the largest components lends its own mixture in turn, and the one that suits all best is kept.
+    The mixture of each of the largest components is tried as the reference, and the best pooled likelihood wins.
     """
     shares, options = responsibilities * weights + 1e-300, []
     samples = [class_scores[:, _systematic(share)] for class_scores, share in zip(scores, shares, strict=True)]
     for label in np.argsort(-shares.sum(axis=1), kind="stable")[:_N_REFERENCES]:
         ones = np.ones(_N_ROWS)
         starts = (_Gaussians.of(samples[label], members) for members in _partitions(samples[label], n_components, rng))
-        reference = max((_climbed(start, samples[label], ones) for start in starts), key=lambda fit: fit[0])[1]
-        turns = np.array([_best_turn(sample, reference, rng) for sample in samples])
-        pooled = (responsibilities[:, None] * (turns.mT @ scores)).sum(axis=0)
-        options.append((*_climbed(reference, pooled, weights), turns, pooled))
-    _, shared, turns, pooled = max(options, key=lambda option: option[0])
+        reference = max((_run_em(start, samples[label], ones) for start in starts), key=lambda fit: fit[0])[1]
+        rotations = np.array([_best_rotation(sample, reference, rng) for sample in samples])
+        pooled = (responsibilities[:, None] * (rotations.mT @ scores)).sum(axis=0)
+        options.append((*_run_em(reference, pooled, weights), rotations, pooled))
+    _, shared, rotations, pooled = max(options, key=lambda option: option[0])
 
     deeper = shared.log_joint(pooled)
     gain = (deeper.max(axis=0) - _Gaussians.of(pooled, weights[None]).log_joint(pooled)[0]) @ weights
     softmax_in_place(deeper)
     departures = np.dstack([shared.means, np.eye(len(pooled)) - np.linalg.inv(shared.precisions)])
     axes = np.linalg.eigh(-np.tensordot(deeper @ weights, departures @ departures.mT, 1))[1]
-    return Nesting(turns @ axes[:, :size], deeper, float(gain))
+    return Nesting(rotations @ axes[:, :size], deeper, float(gain))
 
 
 def _systematic(weights: Floats) -> Ints:
-    """Positions of rows, each about as often as its weight says."""
+    """Systematic resampling: row positions, each repeated in proportion to its weight."""
     return np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(_N_ROWS) + 0.5) / _N_ROWS)
 
 
 def _partitions(points: Floats, size: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Members (size, n). Whitening hides subgroups from k-means, but not from the third and fourth moments."""
+    """Starting partitions (size, n): along directions of skewness and kurtosis, then around random seeds."""
     stretched = points * (points**2).sum(axis=0)
     for direction in (stretched.sum(axis=1), *np.linalg.eigh(stretched @ points.T)[1].T):
         ranks = (direction @ points).argsort(kind="stable").argsort()
@@ -90,8 +90,8 @@ def _partitions(points: Floats, size: int, rng: np.random.Generator) -> Iterator
         yield np.eye(size)[:, ((points[:, None] - seeds[:, :, None]) ** 2).sum(axis=0).argmin(axis=0)]
 
 
-def _climbed(mixture: _Gaussians, points: Floats, weights: Floats) -> tuple[float, _Gaussians]:
-    """A log-likelihood and a mixture, after some steps of EM."""
+def _run_em(mixture: _Gaussians, points: Floats, weights: Floats) -> tuple[float, _Gaussians]:
+    """Run a fixed number of EM steps, and return the log-likelihood and the mixture."""
     for _ in range(_N_EM_STEPS):
         shares = mixture.log_joint(points)
         log_densities = softmax_in_place(shares)
@@ -99,15 +99,15 @@ def _climbed(mixture: _Gaussians, points: Floats, weights: Floats) -> tuple[floa
     return float(log_densities @ weights), mixture
 
 
-def _best_turn(points: Floats, reference: _Gaussians, rng: np.random.Generator) -> Floats:
-    """From random ones, each improved by bringing the points close to their components' means (Procrustes)."""
-    turns = _orthogonal(rng.standard_normal((_N_TURNS, len(points), len(points))))
+def _best_rotation(points: Floats, reference: _Gaussians, rng: np.random.Generator) -> Floats:
+    """The rotation under which `reference` fits the points best, by Procrustes steps from random starts."""
+    rotations = _orthogonal(rng.standard_normal((_N_ROTATIONS, len(points), len(points))))
     for _ in range(_N_STEPS):
-        shares = reference.log_joint(turns.mT @ points)
+        shares = reference.log_joint(rotations.mT @ points)
         softmax_in_place(shares)
-        # The means may not span the space. Along the rest, a turn stays as it was.
-        turns = _orthogonal(points @ np.tensordot(shares, reference.means, (0, 0)) + 1e-3 * _N_ROWS * turns)
-    return turns[softmax_in_place(reference.log_joint(turns.mT @ points)).sum(axis=1).argmax()]
+        # The means may not span the space. Along the rest, a rotation stays as it was.
+        rotations = _orthogonal(points @ np.tensordot(shares, reference.means, (0, 0)) + 1e-3 * _N_ROWS * rotations)
+    return rotations[softmax_in_place(reference.log_joint(rotations.mT @ points)).sum(axis=1).argmax()]
 
 
 def _orthogonal(matrices: Floats) -> Floats:

@@ -28,7 +28,7 @@ _BLOCK_PAIRS, _BLOCK_NUMBERS = 4096, 1_500_000
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """All that a model says about some rows."""
+    """The rows' log densities, component probabilities and latent posterior means."""
 
     log_densities: Floats  # (n,), in the user's units
     probabilities: dict[Node, Floats]  # (K, n) for each layer
@@ -94,7 +94,7 @@ class Network(ModelDefaults):
         return [other for other in self.layers if self.architecture.parent(other) == node]
 
     def substituted(self, node: Node, shift: Floats, matrix: Floats, inverse: Floats) -> Self:
-        """The model in terms of z', where this variable is shift + matrix·z' and z' is inverse·(z − shift)."""
+        """Reparametrise this variable as z = shift + matrix·z', where z' = inverse·(z − shift)."""
         layers = {user: self.layers[user].absorbing(shift, matrix) for user in self.users(node)}
         if node in self.layers:
             layers[node] = self.layers[node].mapped(shift, inverse)
@@ -117,10 +117,10 @@ class Network(ModelDefaults):
 
     @cached_property
     def maps(self) -> dict[Node, Floats]:
-        """For each space that rows can be placed in: how each path takes (1, front) there, shape (S, r, 1 + front).
+        """For each latent space, each path's affine map from (1, front) to its mean there: (S, r, 1 + front).
 
-        A DGMM's factors lie within its classes, which all share their origin. Its classes show apart in
-        the columns less their noise, so those are one more space, on three principal axes or as many as the factors.
+        A DGMM's factors have mean 0 in every class, so they do not separate the classes. It gets one more space: the
+        denoised columns η + Λ·z, on three principal axes or as many as there are factors.
         """
         paths = self.paths
         maps = {node: paths.lifts[:, 1 + paths.places[node]] for node in self.architecture.dimensions}

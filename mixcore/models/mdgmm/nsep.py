@@ -27,7 +27,7 @@ from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
 from mixcore.models.mdgmm.steps import noise_floors
 from mixcore.utils.arrays import Floats, Ints
 
-# Scores are made of the cells, so they explain those too well. This much noise keeps the start from trusting them.
+# Scores are computed from the cells, so a regression on them overfits. This variance is added to them.
 _DOUBT = 0.02
 # Round classes of equal size, as k-means finds them; round ones of any size; and any size and shape.
 _MIXTURES = (
@@ -41,7 +41,7 @@ _N_SEEDINGS, _LEAST_SHARE = 6, 0.02
 
 @dataclass(frozen=True, eq=False)
 class _Stack:
-    """A start in the making."""
+    """The layers that NSEP has built so far, with the scores and responsibilities that they came from."""
 
     architecture: Architecture
     values: dict[Node, Floats] = field(default_factory=dict)  # (r, n), which stand in for each latent variable
@@ -50,7 +50,7 @@ class _Stack:
 
 
 class NSEP:
-    """Starts for one set of rows. `trials` makes the count columns binomial."""
+    """Builds starting networks for one set of rows. `trials` makes the count columns binomial."""
 
     def __init__(
         self, schema: Schema, rows: Rows, trials: Floats | None, silhouette: Silhouettes, rng: np.random.Generator
@@ -60,7 +60,7 @@ class NSEP:
         self._row_weights = rows.weights / rows.total
 
     def network(self, architecture: Architecture, classes: Floats | None = None) -> Network:
-        """`classes` holds each row's share (K, n) in each class, for a start from an earlier fit's partition."""
+        """A starting network. `classes` (K, n) are responsibilities, for a start from an earlier fit's partition."""
         if classes is None:
             classes = self._choose_classes(architecture)
         stack = _Stack(architecture, shares={architecture.clustering_nodes[0]: classes})
@@ -68,10 +68,10 @@ class NSEP:
         dimensions, n_continuous = architecture.dimensions, len(self._schema.continuous)
         if architecture.name == "dgmm":
             scores, directions = self._factor_analysers(classes, dimensions[JUNCTION])
-            if (turns := self._nest(stack, JUNCTION, scores, classes)) is None:
-                turns = _turns(directions)
-                values[JUNCTION] = (classes[:, None] * (turns.mT @ scores)).sum(axis=0)
-            layers[COLUMNS] = self._column_layer(turns.mT @ scores, classes)
+            if (rotations := self._nest(stack, JUNCTION, scores, classes)) is None:
+                rotations = _procrustes(directions)
+                values[JUNCTION] = (classes[:, None] * (rotations.mT @ scores)).sum(axis=0)
+            layers[COLUMNS] = self._column_layer(rotations.mT @ scores, classes)
         elif architecture.name == "m2":
             ends = []
             for head, points in zip(HEADS, np.split(self._points, [n_continuous]), strict=True):
@@ -104,7 +104,7 @@ class NSEP:
         return standardised(Network(self._schema, architecture.name, ordered, links))
 
     def regrown(self, network: Network, architecture: Architecture) -> Network:
-        """A trained network with the tail of this architecture, started from where the network places the rows."""
+        """Give a trained network this architecture's tail, started from the rows' latent posterior means."""
         prediction = network.predict(self._rows)
         classes = prediction.probabilities[network.class_node]
         if network.name == "dgmm":
@@ -115,32 +115,34 @@ class NSEP:
         return standardised(network.with_layers(stack.layers)).with_ids(network.ids)
 
     def _grow(self, stack: _Stack, node: Node) -> None:
-        """Make this layer from its variable's values, and find those of its input."""
+        """Fit this layer to its variable's scores, and compute the factor scores of its input."""
         architecture, values = stack.architecture, stack.values[node]
         if node not in stack.shares:
             stack.shares[node] = self._mixture(values, dict(architecture.layers())[node].n_components)
         parent, shares = architecture.parent(node), stack.shares[node]
         plain, scores = self._whitened(values, shares)
         roots = np.linalg.cholesky(plain.noise)
-        if (turns := self._nest(stack, parent, scores, shares)) is None:
+        if (rotations := self._nest(stack, parent, scores, shares)) is None:
             loadings = factored(plain.noise, architecture.dimensions.get(parent, 0))[0]
-            loadings = loadings @ _turns(loadings)
+            loadings = loadings @ _procrustes(loadings)
             stack.values[parent] = (shares[:, None] * (np.linalg.solve(roots, loadings).mT @ scores)).sum(axis=0)
         else:
-            loadings = _SIGNAL * roots @ turns
+            loadings = _SIGNAL * roots @ rotations
         stack.layers[node] = plain.replace(loadings=loadings, noise=plain.noise - loadings @ loadings.mT)
 
     def _nest(self, stack: _Stack, node: Node, scores: Floats, outer_shares: Floats) -> Floats | None:
-        """If this layer has several components: find those and its values, and return the turns that give them."""
+        """Store this layer's scores and responsibilities, and return the rotations. None if it has one component."""
         size, n_components = dict(stack.architecture.layers()).get(node, (0, 1))
         if n_components == 1:
             return None
-        turns, stack.shares[node], _ = nested(scores, outer_shares, self._rows.weights, n_components, size, self._rng)
-        stack.values[node] = (outer_shares[:, None] * (turns.mT @ scores)).sum(axis=0)
-        return turns
+        rotations, stack.shares[node], _ = nested(
+            scores, outer_shares, self._rows.weights, n_components, size, self._rng
+        )
+        stack.values[node] = (outer_shares[:, None] * (rotations.mT @ scores)).sum(axis=0)
+        return rotations
 
     def has_subgroups(self, network: Network) -> bool:
-        """Whether the classes of a trained network of one layer each fall in two, by ICL on the rows' places."""
+        """Whether ICL prefers two components to one for the pooled within-class scores of a one-layer network."""
         prediction, size = network.predict(self._rows), network.architecture.top
         classes = prediction.probabilities[network.class_node]
         if network.name == "dgmm":
@@ -179,7 +181,7 @@ class NSEP:
         return np.vstack([scores, 1e-3 * self._rng.standard_normal((size - len(scores), points.shape[1]))])
 
     def _unit(self, values: Floats) -> Floats:
-        """Mixtures are sought among the scores as they are, where the first axes count most. Layers see unit axes."""
+        """Standardise each axis. Mixtures are fitted to the raw scores, and layers to these."""
         centred = values - (values @ self._row_weights)[:, None]
         return centred / np.sqrt(centred**2 @ self._row_weights + 1e-12)[:, None]
 
@@ -211,12 +213,12 @@ class NSEP:
             yield responsibilities
 
     def _whitened(self, values: Floats, responsibilities: Floats) -> tuple[Layer, Floats]:
-        """A layer without factors, and the rows (K, a, n) as each of its components whitens them."""
+        """A Gaussian mixture as a layer without factors, and the rows (K, a, n) whitened by each component."""
         plain = self._regression(values, np.empty((0, values.shape[1])), responsibilities)
         return plain, np.linalg.solve(np.linalg.cholesky(plain.noise), self._unit(values) - plain.means[:, :, None])
 
     def _regression(self, values: Floats, inputs: Floats, responsibilities: Floats) -> Layer:
-        """Least squares in each component. With all their components, partial least squares give the same."""
+        """Regress `values` on `inputs` in each component. Partial least squares of full rank give the same."""
         terms = np.vstack([np.ones(values.shape[1]), inputs, self._unit(values)])
         weights = self._class_weights(responsibilities)
         moments = (terms * weights[:, None]) @ terms.T
@@ -248,7 +250,7 @@ class NSEP:
         return blank.regressed(sums, weights.sum(axis=1), noise_floors(self._schema))
 
 
-def _turns(loadings: Floats) -> Floats:
-    """For each component, the rotation that makes its factors mean much the same as the first one's."""
+def _procrustes(loadings: Floats) -> Floats:
+    """For each component, the Procrustes rotation of its loadings onto the first component's."""
     left, _, right = np.linalg.svd(loadings.mT @ loadings[0])
     return left @ right

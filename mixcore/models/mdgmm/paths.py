@@ -10,9 +10,9 @@ from mixcore.utils.arrays import Floats, Ints
 
 
 class Paths:
-    """The S paths and their Gaussians over w, the latent variables in one line.
+    """The S paths, and each one's Gaussian over w, the vector of all latent variables.
 
-    The data see w only through its front: the first variable of each head, with the discrete head's last.
+    The data depend on w only through its front: the first variable of each head, with the discrete head's last.
     """
 
     def __init__(self, architecture: Architecture, layers: Mapping[Node, Layer]) -> None:

@@ -1,4 +1,4 @@
-"""What a row says about its path and its latent variables: the E-step.
+"""The E-step: each row's posterior over the paths and the latent variables.
 
 The continuous cells are conditioned on first, exactly. Only the links' variable is then integrated.
 """

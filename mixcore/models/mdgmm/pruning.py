@@ -21,7 +21,7 @@ _LEAST_TRIAL, _PAIRS_TRIED = 4, 3
 def prune(
     trainer: Trainer, starts: NSEP, network: Network, first_phase: str, fixed: Collection[Node], only_classes: bool
 ) -> NetworkStatistics:
-    """The smallest network that BIC accepts step by step. The layers in `fixed` keep their components."""
+    """Accept smaller networks one at a time while BIC improves. The layers in `fixed` keep their components."""
 
     def settled(steps: Iterator[NetworkStatistics], state: NetworkStatistics, max_iterations: int) -> NetworkStatistics:
         for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
@@ -55,7 +55,7 @@ def prune(
 def _proposals(
     present: NetworkStatistics, starts: NSEP, fixed: Collection[Node], only_classes: bool
 ) -> Iterator[Network]:
-    """Components first, from the deepest layer outwards, and then dimensions."""
+    """Smaller networks to try: merged components, from the deepest layer outwards, and then fewer dimensions."""
     network = present.network
     nodes = [network.class_node] if only_classes else list(network.layers)[::-1]
     for node in nodes:
@@ -77,19 +77,19 @@ def _proposals(
 
 
 def _mergers(layer: Layer) -> Iterator[Layer]:
-    """The layer with two components made one, in order of Runnalls' bound on the information that is lost."""
-    volumes = layer.weights * layer.log_volumes()
+    """The layer with each pair of components merged, in order of Runnalls' bound on the Kullback-Leibler loss."""
+    volumes = layer.weights * layer.log_dets()
     options = []
     for pair in map(np.array, combinations(range(len(layer)), 2)):
         pair = pair[np.argsort(-layer.weights[pair], kind="stable")]
         one = layer.merged(pair)
-        options.append((float(one.weights @ one.log_volumes() - volumes[pair].sum()), pair, one))
+        options.append((float(one.weights @ one.log_dets() - volumes[pair].sum()), pair, one))
     for _, pair, one in sorted(options, key=lambda option: option[0]):
         yield layer.take(np.setdiff1d(np.arange(len(layer)), pair)).concatenate(one)
 
 
 def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Network | None:
-    """Without this variable's weakest axis. Deeper variables shrink to stay smaller, and layers left no room go.
+    """Drop this variable's weakest axis. Deeper variables shrink to stay smaller, and a layer of dimension 0 goes.
 
     None if that would leave the variable, or a layer that must stay, no dimension at all.
     """
@@ -100,7 +100,9 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
         size = network.architecture.dimensions[node]
         keeping = np.eye(size)[:, :-1]
         users = {user: network.layers[user] for user in network.users(node)}
-        network = network.with_layers({user: layer.blurred(layer.loadings[:, :, -1:]) for user, layer in users.items()})
+        network = network.with_layers(
+            {user: layer.with_noise(layer.loadings[:, :, -1:]) for user, layer in users.items()}
+        )
         network = network.substituted(node, np.zeros(size), keeping, keeping.T)
         deeper = network.architecture.parent(node)
         if deeper.chain != node.chain or network.architecture.dimensions.get(deeper, 0) < max(size - 1, 1):
@@ -117,7 +119,7 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
 
 
 def _without_idle_layers(network: Network, fixed: Collection[Node]) -> Network:
-    """A layer of one component is only a linear map, which the layer outside it can absorb."""
+    """Remove layers of one component: each is only a linear map, which the layer outside it can absorb."""
     for node, layer in reversed(list(network.layers.items())):
         is_outermost = node in (COLUMNS, network.class_node) or (node.chain in HEADS and node.depth == 0)
         is_blocked = node.chain == "tail" and network.architecture.parent(node) in network.layers
@@ -127,13 +129,13 @@ def _without_idle_layers(network: Network, fixed: Collection[Node]) -> Network:
 
 
 def _without_layer(network: Network, node: Node) -> Network:
-    """Its components are pooled. The last layer of the tail leaves a standard Gaussian in its place."""
+    """Merge this layer's components and remove it. The tail's last layer leaves a standard Gaussian in its place."""
     whole = network.layers[node].merged(np.arange(len(network.layers[node])))
     network = standardised(network.with_layers({node: whole}))
     whole, layers = network.layers[node], dict(network.layers)
     if node.chain != "tail":
         outer = layers[Node(node.chain, node.depth - 1)]
-        outer = outer.blurred(outer.loadings @ np.linalg.cholesky(whole.noise[0]))
+        outer = outer.with_noise(outer.loadings @ np.linalg.cholesky(whole.noise[0]))
         layers[Node(node.chain, node.depth - 1)] = outer.absorbing(whole.means[0], whole.loadings[0])
     del layers[node]
     renamed = {

@@ -1,4 +1,4 @@
-"""A start that does not look at the rows, as in the GLLVM of Cagnone and Viroli. It shows what NSEP is worth."""
+"""Random starting parameters, as in the GLLVM of Cagnone and Viroli: the baseline for NSEP."""
 
 from dataclasses import replace
 

@@ -16,7 +16,7 @@ _LONGEST_STEP = 5.0
 
 @dataclass(frozen=True, eq=False)
 class WeightedPoints:
-    """Values of z, each standing for a part of one row."""
+    """Weighted draws of z, each with the row that it belongs to."""
 
     rows: Ints  # (N,)
     points: Floats  # (r, N)
@@ -24,7 +24,7 @@ class WeightedPoints:
 
 
 def newton_update(link: Link, cells: Floats, draws: WeightedPoints, n_steps: int = 1) -> Link:
-    """The link after Newton steps on its log posterior. No column's ever falls. `cells` is all discrete cells."""
+    """Damped Newton steps on the link's log posterior, which falls for no column. `cells` is all discrete cells."""
     blocks = list(_blocks(link, cells[link.column_indices], draws))
     is_loading = np.arange(link.parameters.shape[2]) >= link.n_intercepts
     precisions = np.where(is_loading, LOADING_PRECISION, INTERCEPT_PRECISION)

@@ -68,7 +68,7 @@ def e_step(
 def _thinned(
     importance_sample: ImportanceSample, index: Ints, weights: Floats, spacing: float, rng: np.random.Generator
 ) -> tuple[Ints, Floats, Floats]:
-    """Keep each point with a chance in proportion to its weight, and weigh it so that all sums stay unbiased."""
+    """Thin the importance sample systematically, in proportion to weight, and reweight it to keep sums unbiased."""
     shares = (importance_sample.shares * weights[importance_sample.rows, None]).ravel()
     marks = np.minimum(shares / spacing, 1).cumsum() + rng.random()
     kept = np.flatnonzero(np.diff(np.floor(marks), prepend=0))

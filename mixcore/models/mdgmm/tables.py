@@ -18,7 +18,7 @@ def _axes(size: int) -> list[str]:
 
 
 def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
-    """`class` is the component within its layer."""
+    """A line for each parameter of the layers. `class` is the component within its layer."""
     tables = []
     for node, layer in layers.items():
         n_components, size, n_factors = layer.loadings.shape
@@ -46,7 +46,7 @@ def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
 
 
 def link_table(schema: Schema, links: Sequence[Link]) -> pd.DataFrame:
-    """An ordinal column has P(above a level) = σ(loadings·z − that level's threshold)."""
+    """A line for each link parameter. An ordinal column has P(above a level) = σ(loadings·z − its threshold)."""
     columns: Any = schema.discrete
     lines: list[tuple[str, Hashable, Hashable, float]] = []
     for link in links:

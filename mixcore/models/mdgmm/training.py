@@ -46,7 +46,7 @@ class Trainer:
     scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
 
     def steps(self, network: Network, grows: bool = True) -> Iterator[NetworkStatistics]:
-        """The network as it is, and then after each iteration."""
+        """Yield the E-step of this network, and then of each EM iterate. If it `grows`, so does the sample of z."""
         for iteration in count():
             doublings = min(iteration // _DOUBLING_ITERATIONS, 10) * grows
             network = replace(network, n_points=min(FIRST_POINTS << doublings, LAST_POINTS))
@@ -62,7 +62,7 @@ class Trainer:
     def climb(
         self, steps: Iterator[NetworkStatistics], start: NetworkStatistics, max_iterations: int
     ) -> Iterator[NetworkStatistics]:
-        """Those of `steps` that come before `patience` iterations in a row have brought no progress."""
+        """Yield from `steps` until `patience` iterations in a row gain less than the tolerance, or the limit."""
         best, n_idle = start.log_likelihood, 0
         for _, expectation in zip(range(max_iterations), steps, strict=False):
             yield expectation
@@ -89,7 +89,7 @@ class Trainer:
 def polished(
     network: Network, rows: Rows, rng: np.random.Generator, progress: Progress, report: Callable[[Network, float], None]
 ) -> Network:
-    """A network that was trained on a sample, after a few iterations on all the rows."""
+    """Refine a network that was trained on a subsample by a few EM iterations on all rows."""
     for _ in range(_POLISHING_ITERATIONS):
         expectation = e_step(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
         report(network, expectation.log_likelihood)

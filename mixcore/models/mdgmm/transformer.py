@@ -14,7 +14,7 @@ def axis_names(size: int) -> np.ndarray:
 
 
 class _Placed(TransformerMixin):
-    """Coordinates that are already known, for scikit-learn to put in the container that was asked for."""
+    """Passes given coordinates through scikit-learn's `set_output`, to get the container that was asked for."""
 
     def __init__(self, coordinates: Floats) -> None:
         self._coordinates = coordinates

@@ -21,7 +21,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that becomes part of the kernels that call it. It must never test for NaN."""
+    """Compile a function inline into the kernels that call it. It must never test for NaN."""
     options = _OPTIONS | {"fastmath": {*_REORDERING, "nnan"}}
     return register_jitable(forceinline=True, **options)(function)
 

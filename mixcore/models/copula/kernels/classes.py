@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixcore.models.copula.kernels import kernel
-from mixcore.models.copula.kernels.normal import LOG_ROOT_2PI, mass, mass_and_point, times
+from mixcore.models.copula.kernels.normal import LOG_ROOT_2PI, mass, mass_and_point, multiply
 from mixcore.utils.arrays import Floats, Ints
 
 
@@ -34,7 +34,7 @@ def draw_classes(
     `roots` are the correlations' Cholesky factors. `log_shares` (K, slots) is for the columns outside the copula.
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(constants)
-    values, surprises = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
+    values, innovations = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
     log_factors, inverses = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
     for label in range(n_classes):
         for column in range(n_columns):
@@ -54,7 +54,7 @@ def draw_classes(
             for label in range(n_classes):
                 centre, inverse, spread = 0.0, inverses[label, column], roots[label, column, column]
                 for earlier in range(column):
-                    centre += roots[label, column, earlier] * surprises[label, earlier]
+                    centre += roots[label, column, earlier] * innovations[label, earlier]
                 value = latent[row, column]
                 if column >= n_continuous:
                     slot = slots[row, column - n_continuous]
@@ -64,13 +64,13 @@ def draw_classes(
                     else:
                         inside, point = mass_and_point(low, high, rng.random())
                         value = centre + spread * point
-                    products[label], logarithms[label] = times(products[label], logarithms[label], inside, low, high)
+                    products[label], logarithms[label] = multiply(products[label], logarithms[label], inside, low, high)
                 elif not np.isnan(continuous[row, column]):
                     value = slopes[label, column] * continuous[row, column] - shifts[label, column]
                     logarithms[label] += log_factors[label, column] - 0.5 * ((value - centre) * inverse) ** 2
                 elif label != current:
                     value = centre + spread * rng.standard_normal()
-                values[label, column], surprises[label, column] = value, (value - centre) * inverse
+                values[label, column], innovations[label, column] = value, (value - centre) * inverse
 
         for label in range(n_classes):
             logarithms[label] += math.log(products[label])
@@ -90,7 +90,7 @@ def draw_classes(
 
 
 @kernel
-def add_up(slots: Ints, labels: Ints, latent: Floats, sums: Floats, occurrences: Floats) -> None:
+def accumulate(slots: Ints, labels: Ints, latent: Floats, sums: Floats, occurrences: Floats) -> None:
     """For each class: Σ v·vᵀ over v = (1, latent values), and how many rows have each slot. Both start at zero."""
     n_columns = latent.shape[1]
     for row in range(len(labels)):

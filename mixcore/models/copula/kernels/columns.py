@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixcore.models.copula.kernels import kernel, rare_helper
-from mixcore.models.copula.kernels.normal import mass, mass_and_point, mass_and_slopes, times
+from mixcore.models.copula.kernels.normal import mass, mass_and_point, mass_and_slopes, multiply
 from mixcore.utils.arrays import Bools, Floats, Ints
 
 
@@ -27,11 +27,11 @@ def update_columns(
     correlations_moved: Bools,
     rng: np.random.Generator,
 ) -> None:
-    """For each column in turn: its margin and its correlations with its latent values integrated out, and then those.
+    """For each column: update its margin and correlations with its latent values integrated out, then redraw those.
 
-    `proposed` holds new `bounds`, and `log_ratios` (K, d) their test but for the likelihood. `starts` has each discrete
-    column's first slot. `steps` (matrices, e) is zero where the correlations are to stay; there is one matrix if the
-    classes share it.
+    `proposed` holds new `bounds`, and `log_ratios` (K, d) their log acceptance ratios without the likelihood. `starts`
+    has each discrete column's first slot. `steps` (matrices, e) is zero where the correlations are to stay; there is
+    one matrix if the classes share it.
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(precisions)
     centres, spreads = np.zeros(n_rows), np.zeros(n_classes)
@@ -64,7 +64,7 @@ def update_columns(
 
 @rare_helper
 def _condition(column: int, labels: Ints, latent: Floats, precisions: Floats, centres: Floats, spreads: Floats) -> None:
-    """Each row's mean and each class's deviation of this coordinate, given the others."""
+    """Fill in the conditional mean (by row) and standard deviation (by class) of this coordinate, given the others."""
     for label in range(len(spreads)):
         spreads[label] = 1 / math.sqrt(precisions[label, column, column])
     for row in range(len(labels)):
@@ -76,7 +76,7 @@ def _condition(column: int, labels: Ints, latent: Floats, precisions: Floats, ce
 
 @rare_helper
 def _gains(slots: Ints, labels: Ints, centres: Floats, spreads: Floats, bounds: Floats, proposed: Floats) -> Floats:
-    """What each class's log-likelihood gains from the proposed bounds."""
+    """Each class's log-likelihood under the proposed bounds, less that under the present ones."""
     state = np.zeros((len(spreads), 5))  # for either side a running product, and the inverse of the spread
     for label in range(len(spreads)):
         state[label, 0], state[label, 2], state[label, 4] = 1.0, 1.0, 1 / spreads[label]
@@ -84,9 +84,9 @@ def _gains(slots: Ints, labels: Ints, centres: Floats, spreads: Floats, bounds: 
         label, slot, centre = labels[row], slots[row], centres[row]
         inverse = state[label, 4]
         low, high = (bounds[label, slot, 0] - centre) * inverse, (bounds[label, slot, 1] - centre) * inverse
-        state[label, 0], state[label, 1] = times(state[label, 0], state[label, 1], mass(low, high), low, high)
+        state[label, 0], state[label, 1] = multiply(state[label, 0], state[label, 1], mass(low, high), low, high)
         low, high = (proposed[label, slot, 0] - centre) * inverse, (proposed[label, slot, 1] - centre) * inverse
-        state[label, 2], state[label, 3] = times(state[label, 2], state[label, 3], mass(low, high), low, high)
+        state[label, 2], state[label, 3] = multiply(state[label, 2], state[label, 3], mass(low, high), low, high)
     gains = np.zeros(len(spreads))
     for label in range(len(spreads)):
         gains[label] = math.log(state[label, 2] / state[label, 0]) + state[label, 3] - state[label, 1]
@@ -104,12 +104,11 @@ def _update_correlations(
     moved: Bools,
     rng: np.random.Generator,
 ) -> None:
-    """A Langevin step on this column's correlations with all the others.
+    """A Metropolis-adjusted Langevin step on this column's correlations with all the others.
 
-    Given its latent values those correlations are pinned far tighter than a few levels pin them,
-    so a sampler that alternates between the two crawls. Without them this is a probit regression,
-    on whose coefficients β the prior of Eq. 14 is Π (Q_ll + β_l²)^−(e+1)/2, where Q is the
-    precision matrix of the other columns.
+    Given a discrete column's latent values, its correlations have a much narrower posterior than given its levels, so
+    Gibbs sampling mixes slowly. With the latent values integrated out this is a probit regression, on whose
+    coefficients β the prior of Eq. 14 is Π (Q_ll + β_l²)^−(e+1)/2, where Q is the other columns' precision matrix.
     """
     (n_matrices, size), labels = steps.shape, arrays[1]
     others, root = np.zeros((n_matrices, size, size)), np.zeros((size, size))
@@ -188,7 +187,7 @@ def _evaluate(
             low = bounds[label, slots[row, index], 0] * inverses[matrix] - predictor
             high = bounds[label, slots[row, index], 1] * inverses[matrix] - predictor
             inside, mean, widening = mass_and_slopes(low, high)
-            products[matrix], values[matrix] = times(products[matrix], values[matrix], inside, low, high)
+            products[matrix], values[matrix] = multiply(products[matrix], values[matrix], inside, low, high)
         stretchings[matrix] += widening - predictor * mean
         for a in range(size):
             gradients[matrix, a] += mean * latent[row, a]

@@ -1,4 +1,4 @@
-"""Eq. 5 of Marbac and others, and the latent means E[y | x, class].
+"""The copula's density (Eq. 5 of Marbac and others), and the latent means E[y | x, class].
 
 Both come from conditioning the latent Gaussian on one observed column after another. A continuous
 cell fixes its coordinate. A discrete cell confines it to an interval, whose mass is exact given the
@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mixcore.models.copula.kernels import kernel, rare_helper
-from mixcore.models.copula.kernels.normal import LOG_ROOT_2PI, mass_and_point, mass_and_slopes, times
+from mixcore.models.copula.kernels.normal import LOG_ROOT_2PI, mass_and_point, mass_and_slopes, multiply
 from mixcore.utils.arrays import Bools, Floats, Ints
 
 
@@ -41,10 +41,10 @@ def condition(
                 continue
             deviation = gains[column, column]
             if column < n_continuous:
-                surprise = (scores[row, column] - means[row, column]) / deviation
-                log_densities[row] -= 0.5 * surprise**2 + LOG_ROOT_2PI + math.log(deviation)
+                innovation = (scores[row, column] - means[row, column]) / deviation
+                log_densities[row] -= 0.5 * innovation**2 + LOG_ROOT_2PI + math.log(deviation)
                 for other in range(n_columns):
-                    means[row, other] += gains[column, other] * surprise
+                    means[row, other] += gains[column, other] * innovation
                 continue
             for point in range(n_points):
                 centres[point] = means[row, column]
@@ -61,7 +61,7 @@ def condition(
                 else:  # nothing depends on the last coordinate, so its exact mean can stand in for a draw
                     inside, drawn, _ = mass_and_slopes(low, high)
                 draws[column, point] = drawn
-                products[point], logarithms[point] = times(products[point], logarithms[point], inside, low, high)
+                products[point], logarithms[point] = multiply(products[point], logarithms[point], inside, low, high)
 
         largest, total = -np.inf, 0.0
         for point in range(n_points):
@@ -72,17 +72,17 @@ def condition(
             total += products[point]
         log_densities[row] += largest + math.log(total / n_points)
         for column in range(n_continuous, n_columns):
-            surprise = 0.0
+            innovation = 0.0
             for point in range(n_points):
-                surprise += draws[column, point] * products[point] / total
+                innovation += draws[column, point] * products[point] / total
             for other in range(n_columns):
-                means[row, other] += gains[column, other] * surprise
+                means[row, other] += gains[column, other] * innovation
     return log_densities
 
 
 @rare_helper
 def _find_gains(correlations: Floats, observed: Bools, gains: Floats) -> None:
-    """Line j says how far a surprise of one deviation in column j, given those before it, moves every coordinate."""
+    """Fill row j of `gains` with each coordinate's covariance with column j's standardised innovation."""
     for column in range(len(observed)):
         for other in range(len(observed)):
             gains[column, other] = correlations[column, other] * observed[column]

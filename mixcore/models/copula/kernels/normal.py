@@ -85,7 +85,7 @@ def _remote_point(low: float, high: float, share: float) -> float:
 
 @helper
 def mass_and_point(lower: float, upper: float, share: float) -> tuple[float, float]:
-    """The point has this share of the interval's mass below it. A uniform share gives a draw."""
+    """Φ(upper) − Φ(lower), and the truncated normal's quantile at `share`. A uniform share gives a draw."""
     sign = math.copysign(1.0, -(lower + upper))
     low, high, share = min(lower, -upper), min(upper, -lower), 0.5 + sign * (share - 0.5)
     below = cdf_and_density(low)[0]
@@ -96,7 +96,7 @@ def mass_and_point(lower: float, upper: float, share: float) -> tuple[float, flo
 
 @helper
 def mass_and_slopes(lower: float, upper: float) -> tuple[float, float, float]:
-    """The mass, the mean, and how fast the log mass grows as both ends are stretched from 0."""
+    """Φ(upper) − Φ(lower), the truncated mean, and d/ds ln(Φ(s·upper) − Φ(s·lower)) at s = 1."""
     low, high = min(lower, -upper), min(upper, -lower)
     (below, at_low), (top, at_high) = cdf_and_density(low), cdf_and_density(high)
     inside = top - below
@@ -110,8 +110,8 @@ def mass_and_slopes(lower: float, upper: float) -> tuple[float, float, float]:
 
 
 @helper
-def times(product: float, logarithm: float, factor: float, lower: float, upper: float) -> tuple[float, float]:
-    """A running product of masses is `product`·exp(`logarithm`), which spares a logarithm for each factor."""
+def multiply(product: float, logarithm: float, factor: float, lower: float, upper: float) -> tuple[float, float]:
+    """Multiply `product`·exp(`logarithm`) by the mass `factor`, taking a logarithm only to avoid underflow."""
     if not factor > REMOTE:
         return product, logarithm + log_mass(lower, upper)
     product *= factor
