@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.options import AUTO
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
@@ -22,7 +22,7 @@ from pages.ui.widgets import chart, result_heading, show_folded, stop_button, ta
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
 
-def choose(run: Run, model: Any) -> None:
+def choose(run: Run, model: MixtureEstimator) -> None:
     space.keep(replace(run, model=model, title=model.run_title(), names={}))
 
 

@@ -10,11 +10,12 @@ from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import class_sentences, suggested_names
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import listed
 
 
-def class_profiles(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+def class_profiles(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
     """Each class's mean or level shares in every fitted column, with the most telling column first.
 
     The lines hold `column`, `level`, `class`, `estimate`, `standard_error`, the `overall` value, and the `contrast`
@@ -23,7 +24,7 @@ def class_profiles(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataF
     return profile_lines(Segmentation.of(model, X, sample_weight).profiles)
 
 
-def class_rules(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+def class_rules(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
     """For each class: a suggested `name`, a `description`, and a short `rule` from a decision tree.
 
     The rule's `accuracy`, `precision` and `recall` are cross-validated.
@@ -35,14 +36,16 @@ def class_rules(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFram
     return table
 
 
-def fewest_columns(model: Any, X: Any, agreement: float = 0.9, *, sample_weight: Any = None) -> pd.Series:
+def fewest_columns(model: MixtureEstimator, X: Any, agreement: float = 0.9, *, sample_weight: Any = None) -> pd.Series:
     """Columns that are enough to give this share of the rows the same class, with the share reached after each."""
     if not (isinstance(agreement, int | float) and 0 < agreement <= 1):
         raise InputError(f"agreement is a share above 0 and at most 1, such as 0.9, and not {agreement!r}.")
     return fewest.fewest_columns(Segmentation.of(model, X, sample_weight), agreement)
 
 
-def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> pd.DataFrame:
+def outcomes(
+    model: MixtureEstimator, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None
+) -> pd.DataFrame:
     """Each class's mean or level shares in columns that were not fitted, corrected for uncertain membership (BCH).
 
     The lines hold `column`, `level`, `class`, `estimate`, `standard_error` and `p_value`, which is the Wald test that
@@ -55,7 +58,9 @@ def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kin
     return lines
 
 
-def predictors(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> pd.DataFrame:
+def predictors(
+    model: MixtureEstimator, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None
+) -> pd.DataFrame:
     """The log odds of each class against class 0, from all these columns together, by three-step maximum likelihood.
 
     The lines are as in `outcomes`, with each `p_value` for its own estimate. A number's estimate is for one unit, and
@@ -68,7 +73,7 @@ def predictors(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, k
     return lines
 
 
-def fit_statistics(model: Any, X: Any, *, sample_weight: Any = None) -> pd.Series:
+def fit_statistics(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.Series:
     """`log_likelihood`, `n_parameters`, `aic`, `bic`, `sabic`, `icl`, the relative `entropy` and the `smallest_class`.
 
     If every column is categorical, `g2`, `chi2` and `df` compare the complete rows' patterns with the model's.
@@ -77,17 +82,19 @@ def fit_statistics(model: Any, X: Any, *, sample_weight: Any = None) -> pd.Serie
     return fit.fit_statistics(model.solution_.model, found.weighted_rows)
 
 
-def fit_table(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+def fit_table(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
     """`fit_statistics` at each K of an `AutoMixture` or a `DEMMD`. Any other estimator has one line."""
     return fit.fit_table(Segmentation.of(model, X, sample_weight))
 
 
-def classification_table(model: Any, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+def classification_table(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
     """K × K: the mean probability of each class (columns) among the rows that are assigned to each (lines)."""
     return fit.classification_table(Segmentation.of(model, X, sample_weight))
 
 
-def bivariate_residuals(model: Any, X: Any, columns: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
+def bivariate_residuals(
+    model: MixtureEstimator, X: Any, columns: Any = None, *, sample_weight: Any = None
+) -> pd.DataFrame:
     """For each two fitted columns: Pearson's χ² of their table against the model's, over its degrees of freedom.
 
     Above about 4, the pair depends more than the model allows. Numbers are cut at their quartiles.

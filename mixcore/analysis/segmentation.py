@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.threads import single_blas_thread
 
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
 _N_DRAWN = 40_000
 
 
@@ -26,14 +29,14 @@ _N_DRAWN = 40_000
 class Segmentation:
     """What every analysis starts from. `table` may hold columns that were not fitted."""
 
-    model: Any
+    model: "MixtureEstimator"
     table: pd.DataFrame
     weights: Floats
     are_frequencies: bool = True  # whether a weight counts rows, or is a survey's
     titles: Titles = field(default_factory=Titles)
 
     @classmethod
-    def of(cls, model: Any, X: Any, sample_weight: Any = None) -> Self:
+    def of(cls, model: "MixtureEstimator", X: Any, sample_weight: Any = None) -> Self:
         """Whole weights count rows. Any others are survey weights, and are scaled to the sample."""
         if not hasattr(model, "solution_"):
             raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -13,7 +12,7 @@ from mixcore.results.export import to_csv
 from mixcore.storage.writing import write_atomically
 
 
-def add_command(commands: Any) -> None:
+def add_command(commands: argparse._SubParsersAction) -> None:
     command = commands.add_parser("benchmark", help="repeat the papers' simulation studies")
     command.add_argument("scenarios", nargs="*", default=["U1"], metavar="SCENARIO", help="default: U1")
     command.add_argument("--list", action="store_true", help="name the scenarios, and stop")

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from tqdm import tqdm
@@ -23,11 +23,14 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, suggestion
 
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
 # Where models share a flag, the first has the most choices.
 _FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option in spec.options if option.flag}
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: argparse._SubParsersAction) -> None:
     fit = commands.add_parser("fit", help="find the groups")
     fit.add_argument(
         "--model",
@@ -72,7 +75,7 @@ def _implied_model(given: dict[str, Any]) -> str:
     return "demmd" if is_for_demmd else "auto"
 
 
-def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> Any:
+def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> "MixtureEstimator":
     given = {name: value for name, value in vars(options).items() if name in _FLAGS and value is not None}
     spec = MODELS[options.model or _implied_model(given)]
     if foreign := [_FLAGS[name].flag for name in given if not spec.has(name)]:
@@ -128,7 +131,7 @@ def _predict(options: argparse.Namespace) -> None:
     tell("Check", _write_rows(model, reading, options.out))
 
 
-def _write_rows(model: Any, reading: Reading, target: Path | None) -> list[str]:
+def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None) -> list[str]:
     """Returns what the user should check."""
     from mixcore.results.takeaway import to_xlsx  # slow to import, and not needed by describe
 

@@ -19,7 +19,7 @@ _BY_COLUMN = {"missing_in": "missing", "read_as": "read_as", "leave_out": "leave
 _FLAG_NAMES = {"text_columns": "text", "merge_spellings": "keep_spellings", "interpret": "no_interpret"}
 
 
-def add_command(commands: Any) -> None:
+def add_command(commands: argparse._SubParsersAction) -> None:
     describe = commands.add_parser("describe", help="show how a file is read, and each column's kind")
     add_table_options(describe)
     describe.set_defaults(run=_describe)

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from mixcore.utils.text import level_text, quoted
 LARGEST_NUMBER = 1e100
 
 
-def level_key(value: Any) -> str:
+def level_key(value: object) -> str:
     """What two spellings of one level have in common."""
     return " ".join(unicodedata.normalize("NFKC", level_text(value)).split()).casefold().removesuffix(".")
 

@@ -1,7 +1,6 @@
 """A table on its way through the reader's steps."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -48,7 +47,7 @@ class Draft:
         column = column.mask(cells)
         self.recode(name, column.cat.remove_unused_categories() if column.dtype == "category" else column)
 
-    def note_recoding(self, name: str, text: str, read_as: Any = None) -> None:
+    def note_recoding(self, name: str, text: str, read_as: object = None) -> None:
         self.findings.note(text, name, "Leave it as typed", read_as={name: PLAIN})
         if read_as:
             self.findings.read_as[name] = read_as

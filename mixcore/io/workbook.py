@@ -103,7 +103,7 @@ def _questions(rows: list[list[str]], headers: list[set[str]]) -> dict[str, str]
     return None
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, bool):
         return "TRUE" if cell else "FALSE"
     if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(cell)):

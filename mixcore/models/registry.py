@@ -102,21 +102,21 @@ MODELS = {
 }
 
 
-def find_spec(model: Any) -> ModelSpec | None:
+def find_spec(model: object) -> ModelSpec | None:
     """The entry of an estimator's class, or of the nearest class that it inherits from."""
     by_path = {spec.path: spec for spec in MODELS.values()}
     paths = (f"{kind.__module__}:{kind.__name__}" for kind in type(model).__mro__)
     return next((by_path[path] for path in paths if path in by_path), None)
 
 
-def spec_of(model: Any) -> ModelSpec:
+def spec_of(model: object) -> ModelSpec:
     spec = find_spec(model)
     if spec is None:
         raise TypeError(f"{type(model).__name__} is not in the model registry.")
     return spec
 
 
-def check_choices(model: Any) -> None:
+def check_choices(model: object) -> None:
     """Refuse a setting that is none of its choices. An array may stand in for the name of a start."""
     for option in spec_of(model).options:
         value = getattr(model, option.name)

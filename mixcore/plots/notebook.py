@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from mixcore import analysis
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.plots.classes import column_figure, residual_figure
 from mixcore.plots.compare import evidence_figure
 from mixcore.plots.copula import rows_figure
@@ -22,17 +23,17 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
 
-def _names(model: Any) -> list[str]:
+def _names(model: MixtureEstimator) -> list[str]:
     return list(model.class_names or map(class_name, range(model.n_components_)))
 
 
-def profiles(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
+def profiles(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> go.Figure:
     """The classes across all fitted columns, ranked, as distances from all rows with 95% intervals."""
     found = Segmentation.of(model, X, sample_weight)
     return profile_figure(found.profiles, _names(model), found.titles)
 
 
-def ratings(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
+def ratings(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> go.Figure:
     """Diverging bars of each class's answers to the ordinal columns."""
     found = Segmentation.of(model, X, sample_weight)
     if not (rated := [profile for profile in found.profiles if profile.is_rating]):
@@ -40,7 +41,7 @@ def ratings(model: Any, X: Any, *, sample_weight: Any = None) -> go.Figure:
     return ratings_figure(rated, _names(model), found.titles)
 
 
-def distribution(model: Any, X: Any, column: Hashable, *, sample_weight: Any = None) -> go.Figure:
+def distribution(model: MixtureEstimator, X: Any, column: Hashable, *, sample_weight: Any = None) -> go.Figure:
     """One fitted column in each class, with the model's own distribution over it."""
     found = Segmentation.of(model, X, sample_weight)
     if column not in found.kinds:
@@ -50,20 +51,22 @@ def distribution(model: Any, X: Any, column: Hashable, *, sample_weight: Any = N
     return column_figure(found, column, _names(model))
 
 
-def outcomes(model: Any, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None) -> go.Figure:
+def outcomes(
+    model: MixtureEstimator, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None
+) -> go.Figure:
     """`analysis.outcomes` as a profile plot."""
     lines = analysis.outcomes(model, X, columns, sample_weight=sample_weight, kinds=kinds)
     found = Segmentation.of(model, X, sample_weight)
     return profile_figure(outside_profiles(found, lines), _names(model), found.titles)
 
 
-def residuals(model: Any, X: Any, columns: Any = None, *, sample_weight: Any = None) -> go.Figure:
+def residuals(model: MixtureEstimator, X: Any, columns: Any = None, *, sample_weight: Any = None) -> go.Figure:
     """`analysis.bivariate_residuals` as a heatmap."""
     values = analysis.bivariate_residuals(model, X, columns, sample_weight=sample_weight)
     return residual_figure(values, Segmentation.of(model, X).titles)
 
 
-def scatter(model: Any, X: Any, label: int | None = None) -> go.Figure:
+def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Figure:
     """Up to 1,500 rows by class: on FAMD's axes, or for a `CopulaMixture` on those of the class `label`."""
     found = Segmentation.of(model, X)
     index = shown_rows(len(found.table), MAX_SHOWN_ROWS)
@@ -77,7 +80,7 @@ def scatter(model: Any, X: Any, label: int | None = None) -> go.Figure:
     return rows_figure(axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index])
 
 
-def criteria(model: Any) -> go.Figure:
+def criteria(model: MixtureEstimator) -> go.Figure:
     """An `AutoMixture`'s evidence for each K, or a `DEMMD`'s BIC and ICL."""
     if verdict := model.verdict():
         return evidence_figure(verdict.evidence)

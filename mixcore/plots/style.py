@@ -24,22 +24,22 @@ def class_colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
-def shortened(text: Any, limit: int = 60) -> str:
+def shortened(text: object, limit: int = 60) -> str:
     text = " ".join(str(text).split())
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
-def plain(text: Any, limit: int = 60) -> str:
+def plain(text: object, limit: int = 60) -> str:
     """The user's text for a figure, where Plotly would otherwise read tags in it."""
     return html.escape(shortened(text, limit), quote=False)
 
 
-def hover_text(text: Any) -> str:
+def hover_text(text: object) -> str:
     """A long text in full, on several lines."""
     return "<br>".join(map(plain, textwrap.wrap(shortened(text, 600), 60)))
 
 
-def wrapped(text: Any, width: int) -> str:
+def wrapped(text: object, width: int) -> str:
     """A heading on up to three lines."""
     return "<br>".join(map(plain, textwrap.wrap(shortened(text), width, max_lines=3, placeholder="…")))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from mixcore.data.levels import order_levels
 from mixcore.selection import discriminant_projection
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
+
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
 
 _MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is placed on them in blocks
 
@@ -64,7 +67,7 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
     return axes + [Axis("(spread at random)", jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
 
 
-def discriminant_axes(model: Any, table: pd.DataFrame) -> list[Axis]:
+def discriminant_axes(model: "MixtureEstimator", table: pd.DataFrame) -> list[Axis]:
     projection = discriminant_projection(model, table)
     axes = [
         Axis(f"GMMDR {name} ({share:.0%} of the separation)", values.to_numpy())

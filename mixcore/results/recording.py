@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from mixcore.models.mdgmm.architecture import Architecture
 from mixcore.utils.arrays import Floats, Ints
 
 if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
     from mixcore.models.copula.maps import ClassMap
 
 MAX_FRAMES = 240
@@ -68,7 +69,7 @@ class Recording:
             self._stride *= 2
         self.frames, self._last_time = frames, time.monotonic()
 
-    def ending_on(self, estimator: Any) -> Sequence[Frame]:
+    def ending_on(self, estimator: "MixtureEstimator") -> Sequence[Frame]:
         """The frames, and last this fitted estimator's own model."""
         result = Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, estimator.solution_.model)
         return (*(frame for frame in self.frames if frame.phase != "result"), self.frame_of(result))

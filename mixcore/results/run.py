@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
 
 def class_name(index: int) -> str:
     return f"Class {index + 1}"
@@ -31,7 +34,7 @@ class Run:
     page: str  # the page that made it
     title: str
     dataset: Dataset
-    model: Any
+    model: "MixtureEstimator"
     recording: Recording | None = None
     sweep: SweepCall | None = None
     names: dict[int, str] = field(default_factory=dict)  # of the classes that the user renamed

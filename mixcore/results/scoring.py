@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,11 +13,14 @@ from mixcore.io.reader import Reading, read
 from mixcore.results.export import labelled_rows
 from mixcore.utils.errors import InputError
 
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
 _MEANING = ("missing", "not_missing", "text_columns", "merge_spellings", "read_as", "interpret")
 _FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
 
 
-def read_for(model: Any, source: Path | bytes, given: Mapping[str, Any]) -> Reading:
+def read_for(model: "MixtureEstimator", source: Path | bytes, given: Mapping[str, Any]) -> Reading:
     """The first reading in which the model knows every cell, or else the one in which it knows most.
 
     The `given` options win over those that the model remembers.
@@ -49,7 +52,7 @@ def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
     return replace(options, **{**given, "read_as": read_as | given.get("read_as", {})})
 
 
-def _candidates(model: Any, memory: dict[str, Any]) -> Iterator[ReadOptions]:
+def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[ReadOptions]:
     """A few rows say too little about what their cells mean, so no column's meaning is guessed anew."""
     if not memory:  # saved in format 1, or fitted to a table that the reader did not make
         yield from (ReadOptions(interpret=False), ReadOptions())
@@ -67,7 +70,9 @@ def _candidates(model: Any, memory: dict[str, Any]) -> Iterator[ReadOptions]:
         yield guessed_layout
 
 
-def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
+def scored_rows(
+    model: "MixtureEstimator", reading: Reading, names: Sequence[str] | None = None
+) -> tuple[pd.DataFrame, list[str]]:
     """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
     table = reading.table
     outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)

@@ -55,7 +55,7 @@ def changed(model: Any, settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def as_code(value: Any) -> str:
+def as_code(value: object) -> str:
     return f"table[{value.name!r}]" if isinstance(value, pd.Series) else repr(value)
 
 

@@ -14,6 +14,7 @@ import xlsxwriter
 from mixcore._version import __version__
 from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.words import class_sentences
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.weights import as_weights
 from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters
@@ -40,7 +41,7 @@ def run_rows(run: Run) -> pd.DataFrame:
     return labelled_rows(dataset.reading, run.probabilities, run.outlier_probabilities, coordinates, names)
 
 
-def named_model(run: Run) -> Any:
+def named_model(run: Run) -> MixtureEstimator:
     """The run's estimator for saving, with the class names that the user gave."""
     model = copy.copy(run.model)
     model.class_names = run.class_names if run.names else None

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
@@ -25,7 +26,7 @@ class Project:
     selected: int | None  # the number of the run that is the result
 
 
-def save(model: Any, target: Place) -> None:
+def save(model: MixtureEstimator, target: Place) -> None:
     """Write a fitted estimator to a path or an open binary file. An earlier file is replaced only by a whole one."""
     write_atomically(target, model_bytes(model))
 
@@ -38,7 +39,7 @@ def load(source: Place | bytes) -> Any:
     return model
 
 
-def model_bytes(model: Any) -> bytes:
+def model_bytes(model: MixtureEstimator) -> bytes:
     if type(model) not in [spec.estimator for spec in MODELS.values()]:
         raise InputError(f"save takes a fitted Mixcore estimator and then a path, not a {type(model).__name__}.")
     if not model.is_fitted:
@@ -87,7 +88,7 @@ def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
     return Decoder(RECORDS, manifest["objects"], arrays)(manifest["content"])
 
 
-def _try_out(model: Any) -> None:
+def _try_out(model: MixtureEstimator) -> None:
     """Parts that do not fit together should fail now, and not in the middle of the user's work."""
     if not -1 <= model.labels_.min() <= model.labels_.max() < model.n_components_:
         raise ValueError("a row has a class that the model lacks")

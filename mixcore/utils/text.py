@@ -3,31 +3,30 @@
 import difflib
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 
-def quoted(value: Any, limit: int = 40) -> str:
+def quoted(value: object, limit: int = 40) -> str:
     """A name or a cell as it appears in a message."""
     text = level_text(value)
     return f'"{text if len(text) <= limit else text[: limit - 1] + "…"}"'
 
 
-def listed(values: Sequence[Any], limit: int = 5) -> str:
+def listed(values: Sequence[object], limit: int = 5) -> str:
     """The first few values, quoted, and how many more there are."""
     rest = f" and {len(values) - limit} more" if len(values) > limit else ""
     return ", ".join(quoted(value) for value in values[:limit]) + rest
 
 
-def level_text(value: Any) -> str:
+def level_text(value: object) -> str:
     """A level as text. A column of whole numbers turns to floats when a cell is missing: 1.0 is 1."""
     if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:
         return str(int(value))
     return str(value)
 
 
-def suggestion(name: Any, names: Sequence[Any]) -> str:
+def suggestion(name: object, names: Sequence[object]) -> str:
     """A sentence that offers the nearest of `names`, if one is near."""
     spellings = {str(known).casefold(): known for known in names}
     nearest = difflib.get_close_matches(str(name).casefold(), spellings, 1, 0.7)

@@ -69,7 +69,7 @@ def _fit(space: Workspace, link: LabQuery) -> None:
     space.fit(PAGE, *models.get(link.model, (DEMMD(link.model), 4)))
 
 
-def _view(dataset: Dataset, *_: Any) -> player.View:
+def _view(dataset: Dataset, *_: object) -> player.View:
     def build() -> player.MapView:
         across, up = (column_axis(dataset.shown[name], "continuous", 0) for name in ("x1", "x2"))
         return player.MapView(dataset, across, up, true_classes(dataset))

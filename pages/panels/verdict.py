@@ -26,7 +26,7 @@ def show_shortlist(run: Run, choose: Callable[[Any], None]) -> None:
     if len(models) < 2:
         return
 
-    def describe() -> Any:
+    def describe() -> list[tuple[str, str]]:
         labels = [model.labels_[dataset.shown_positions] for model in models]
         across, up = (axis.values for axis in famd_axes(dataset.shown, dataset.kinds))
         return [(thumbnail_svg(across, up, groups), grouping_line(dataset, groups, labels[0])) for groups in labels]

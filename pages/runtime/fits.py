@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 from sklearn.base import clone
 
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.sweep_call import SweepCall
 from mixcore.models.options import AUTO
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
@@ -92,7 +93,7 @@ def refit(run: Run, changes: dict[str, Any]) -> None:
     workspace().fit(run.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(run.page, 1))
 
 
-def adopt_cell(model: Any, call: SweepCall) -> None:
+def adopt_cell(model: MixtureEstimator, call: SweepCall) -> None:
     """Make a sweep's cell the result, and set its page's widgets to match."""
     workspace().adopt(model, call)
     spec = spec_of(model)

@@ -16,6 +16,7 @@ from pages.runtime.jobs import FitJob, Job
 from pages.runtime.preloading import prepare
 
 if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
     from mixcore.storage.files import Project
 
 MAX_RUNS = 30
@@ -49,7 +50,7 @@ class Workspace:
     studies: dict[str, Study] = field(default_factory=dict)
     selected: int | None = None  # the number of the run that is the result
     n_started: int = 0
-    saved_model: tuple[str, Any] | None = None  # an uploaded model for scoring, after its file's name
+    saved_model: tuple[str, "MixtureEstimator"] | None = None  # an uploaded model for scoring, after its file's name
     lab: "Workspace | None" = None  # the playground's own
     autosave: Autosave = field(default_factory=Autosave)
 
@@ -75,7 +76,7 @@ class Workspace:
         """Whether a fit has ended since `collect` was last called."""
         return self.attempt is not None and self.attempt.job.result is not None
 
-    def fit(self, page: str, model: Any, stride: int = 4) -> None:
+    def fit(self, page: str, model: "MixtureEstimator", stride: int = 4) -> None:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self._drop_attempt()
         dataset = self.dataset
@@ -113,7 +114,9 @@ class Workspace:
             if visits.current:
                 prepare(run)
 
-    def adopt(self, model: Any, sweep: SweepCall | None = None, recording: Recording | None = None) -> None:
+    def adopt(
+        self, model: "MixtureEstimator", sweep: SweepCall | None = None, recording: Recording | None = None
+    ) -> None:
         """Make a model that is already fitted to the current table the result."""
         from mixcore.models.registry import spec_of  # late, as `preloading` explains
 

@@ -147,7 +147,7 @@ def sample_note(dataset: Dataset) -> str:
     return f" The map shows a random {n_shown:,} of the {n_rows:,} rows; all are fitted." if n_shown < n_rows else ""
 
 
-def cached_view(name: str, key: Any, dataset: Dataset, build: Callable[[], Any]) -> Any:
+def cached_view(name: str, key: object, dataset: Dataset, build: Callable[[], Any]) -> Any:
     try:
         return remembered(f"{name} view", key, build)
     except InputError:

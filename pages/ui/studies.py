@@ -13,7 +13,7 @@ from pages.ui.text import literal
 
 
 def study(
-    name: str, button: str, is_current: Callable[[Any], bool], subject: Any, work: Callable[[TaskCallback], Any]
+    name: str, button: str, is_current: Callable[[Any], bool], subject: object, work: Callable[[TaskCallback], Any]
 ) -> Any:
     """The result of the latest study of this name, if `is_current` accepts what it was made for."""
     space = workspace()

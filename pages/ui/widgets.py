@@ -2,7 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -20,6 +20,8 @@ from pages.ui.text import literal
 
 if TYPE_CHECKING:
     from mixcore.results.finding import Finding
+
+T = TypeVar("T")
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 4.2rem clamp(1rem, 3vw, 3rem) 4rem; max-width: 1500px; }
@@ -103,7 +105,7 @@ def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> N
     download(f"Save project: {held}", content, f"{dataset.file_stem} project.mixcore", help=about, **options)
 
 
-def remembered(name: str, subject: Any, compute: Callable[[], Any]) -> Any:
+def remembered(name: str, subject: object, compute: Callable[[], T]) -> T:
     """The latest result under this name, computed anew when its subject changes."""
     kept = st.session_state.get(f"remembered {name}")
     if kept is None or kept[0] != subject:
@@ -122,7 +124,7 @@ def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
     st.dataframe(table, hide_index=hide_index, width="content", height="content")
 
 
-def show_tabs(key: str, views: Mapping[str, Callable[[Any], None]], subject: Any) -> None:
+def show_tabs(key: str, views: Mapping[str, Callable[[T], None]], subject: T) -> None:
     """Only the open tab is computed."""
     for tab, show in zip(st.tabs(list(views), key=key, on_change="rerun"), views.values(), strict=True):
         if tab.open:
@@ -130,7 +132,7 @@ def show_tabs(key: str, views: Mapping[str, Callable[[Any], None]], subject: Any
                 show(subject)
 
 
-def show_folded(title: str, show: Callable[[Any], None], subject: Any, key: str | None = None) -> None:
+def show_folded(title: str, show: Callable[[T], None], subject: T, key: str | None = None) -> None:
     """An expander whose content is computed and sent only while it is open."""
     key = key or title
     st.session_state[key] = st.session_state.get(key, False)  # or a change of title would close it

@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import Any
 
 from mixcore.utils.text import level_text
 
@@ -14,7 +13,7 @@ _PUNCTUATION = re.compile(r"[\s_\-–—/.,;:!?¿¡()\[\]\"“”«»、。]+")
 _APOSTROPHES = re.compile("['’‘`´ʼ]")
 
 
-def folded(value: Any) -> str:
+def folded(value: object) -> str:
     """Text in the form in which it is looked up."""
     return _folded(level_text(value))
 
@@ -49,16 +48,16 @@ def values(name: str) -> dict[str, float]:
     return {folded(word): float(number) for number, rest in pairs for word in rest.split(",")}
 
 
-def name_words(name: Any) -> str:
+def name_words(name: object) -> str:
     """A column's name, folded. A capital or a digit starts a word, as in zipCode2."""
     return folded(re.sub(r"(?<=[a-z])(?=[A-Z\d])", " ", level_text(name)))
 
 
-def has_word(name: Any, words_name: str) -> bool:
+def has_word(name: object, words_name: str) -> bool:
     return bool(pattern(words_name).search(name_words(name)))
 
 
-def values_in(text: Any, name: str) -> list[float]:
+def values_in(text: object, name: str) -> list[float]:
     """The numbers of the list's words that stand in the text."""
     return [values(name)[word] for word in _value_pattern(name).findall(name_words(text))]
 

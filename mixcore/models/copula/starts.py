@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.columns import ContinuousColumn
 from mixcore.data.rows import Rows
@@ -74,14 +75,14 @@ class Search:
             trial = self._best_run(*_reductions(trial))
             unshown.append(trial)
 
-    def _report(self, phase: str, model: Any, log_likelihood: float) -> None:
+    def _report(self, phase: str, model: Model, log_likelihood: float) -> None:
         self.problem.report(self.progress, phase, model, log_likelihood, len(self.problem.sample))
 
     def _em_start(self, schema: Schema, rows: Rows, size: int, covariance: str) -> Floats:
         rng = self.rng
         initialiser = Initialiser(schema, rows, "gaussian", ModelConstraints(True, covariance), rows, size)
 
-        def report(model: Any, log_likelihood: float) -> None:
+        def report(model: Model, log_likelihood: float) -> None:
             if rows is self.problem.sample:
                 self._shown[:] = model, log_likelihood
             self._report("start", *self._shown)

@@ -219,7 +219,7 @@ def _depth_fault(name: str, n_dimensions: int, n_partitions: int) -> str:
     return f"{n_partitions} partitions need {n_partitions} dimensions or more" if n_dimensions < n_partitions else ""
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 

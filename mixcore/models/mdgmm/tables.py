@@ -23,7 +23,7 @@ def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
     for node, layer in layers.items():
         n_components, size, n_factors = layer.loadings.shape
         means, loadings = layer.means, layer.loadings
-        names: list[Any] = _axes(size)
+        names: list[Hashable] = [*_axes(size)]
         if node == COLUMNS:
             names = [column.name for column in schema.continuous]
             means = schema.centres + means * schema.scales
