@@ -67,9 +67,8 @@ def _binned(schema: Schema, column: Column, rows: Rows, drawn: Rows) -> tuple[In
         return np.full(len(real), -1), np.zeros(len(simulated), int)
     # A cut lies between two values that occur, where a rounded column and its smooth model agree.
     shares = np.arange(1, _N_BINS) / _N_BINS
-    places = np.searchsorted(
-        seen, np.quantile(real[is_seen], shares, weights=rows.weights[is_seen], method="inverted_cdf")
-    )
+    quantiles = np.quantile(real[is_seen], shares, weights=rows.weights[is_seen], method="inverted_cdf")
+    places = np.searchsorted(seen, quantiles)
     places = np.unique(places.clip(0, len(seen) - 2))
     cuts = (seen[places] + seen[places + 1]) / 2
     return np.where(np.isnan(real), -1, np.searchsorted(cuts, real)), np.searchsorted(cuts, simulated)

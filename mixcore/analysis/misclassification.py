@@ -146,6 +146,5 @@ class Misclassification:
         if not found.model.nearest_covariance_model().endswith("I"):
             features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
         kept = features[:room]
-        return np.reshape([feature for feature, _ in kept], (-1, len(found.weights))).T, np.array(
-            [is_shared for _, is_shared in kept], bool
-        )
+        values = np.reshape([feature for feature, _ in kept], (-1, len(found.weights))).T
+        return values, np.array([is_shared for _, is_shared in kept], bool)

@@ -98,12 +98,10 @@ def profile_of(
         scores = levels if all(isinstance(level, Real) for level in levels) else range(1, len(levels) + 1)
         mean = _mean(np.array([*scores, np.nan])[codes], memberships, squares)
         return Profile(column.name, kind, [mean], names, shares)
-    class_shares, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
-    errors = _per_row(np.sqrt(np.maximum(squared * (1 - class_shares) ** 2 + others * class_shares**2, 0)), sizes[:-1])
+    by_class, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
+    errors = _per_row(np.sqrt(np.maximum(squared * (1 - by_class) ** 2 + others * by_class**2, 0)), sizes[:-1])
     measures = [
-        Measure(
-            name, class_shares[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0)))
-        )
+        Measure(name, by_class[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
         for index, (name, overall) in enumerate(zip(names, shares[-1].tolist(), strict=True))
     ]
     return Profile(column.name, kind, measures, names, shares)

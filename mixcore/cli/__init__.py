@@ -57,13 +57,5 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
 
 
 def _app(options: argparse.Namespace) -> None:
-    serve(
-        Serving(
-            options.host,
-            options.port,
-            not options.no_browser,
-            options.fits,
-            options.keep_minutes,
-            not options.no_autosave,
-        )
-    )
+    open_browser, autosave = not options.no_browser, not options.no_autosave
+    serve(Serving(options.host, options.port, open_browser, options.fits, options.keep_minutes, autosave))

@@ -38,10 +38,8 @@ def read_header(grid: Grid, window: Window, record: int, options: ReadOptions) -
     given = [name for name in upper if name]
     has_gaps = any(below and not above for above, below in zip(upper, lower, strict=True))
     if not has_gaps and len(set(given)) == len(given):
-        repeats = [
-            re.sub(r"\W", "", folded(name)) == re.sub(r"\W", "", folded(text))
-            for name, text in zip(upper, lower, strict=True)
-        ]
+        letters = [[re.sub(r"\W", "", folded(cell)) for cell in line] for line in (upper, lower)]
+        repeats = [name == text for name, text in zip(*letters, strict=True)]
         return Header(records, upper, ["" if is_name else text for is_name, text in zip(repeats, lower, strict=True)])
     spans = [(first, last) for span_record, first, last in grid.spans if span_record == records[0]]
     for column in range(1, len(upper)):

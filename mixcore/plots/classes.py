@@ -89,6 +89,5 @@ def _levels_figure(found: Segmentation, profile: Profile, names: Sequence[str]) 
         heights = [expected.get(level, 0) for level in profile.levels]
         figure.add_scatter(y=heights, mode="markers", marker=diamonds, showlegend=False, hoverinfo="skip", **shared)
     axis = named_positions(profile.levels) | {"title": hover_text(found.titles.full(profile.name))}
-    return finished(
-        figure, 320, scattermode="group", xaxis=axis, yaxis={"title": "share of the class", "tickformat": ".0%"}
-    )
+    shares_axis = {"title": "share of the class", "tickformat": ".0%"}
+    return finished(figure, 320, scattermode="group", xaxis=axis, yaxis=shares_axis)

@@ -107,6 +107,5 @@ def _page(template: str, **content: Any) -> bytes:
 def _embedded(figure: Figure, width: int | None = None) -> Markup:
     config = {"displayModeBar": False, "showSendToCloud": False}
     figure.update_layout(template="plotly_white", width=width)
-    return Markup(
-        figure.to_html(config, include_plotlyjs=False, full_html=False, default_height=f"{figure.layout.height}px")
-    )
+    height = f"{figure.layout.height}px"
+    return Markup(figure.to_html(config, include_plotlyjs=False, full_html=False, default_height=height))

@@ -37,9 +37,8 @@ def labelled_rows(
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
     results = pd.DataFrame(added | dict(extra or {}), reading.positions)
     if reading.left_out is not None:
-        results = (
-            results.astype({"class": "Int64"}).reindex(reading.left_out.index).assign(**{"left out": reading.left_out})
-        )
+        results = results.astype({"class": "Int64"}).reindex(reading.left_out.index)
+        results = results.assign(**{"left out": reading.left_out})
     return pd.concat([reading.original, prefixed(dict(results.items()), reading.original)], axis=1)
 
 

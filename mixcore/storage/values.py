@@ -137,9 +137,8 @@ class Decoder:
             case "values":
                 return np.fromiter(parts, object)
             case "table":
-                table = pd.DataFrame(dict(enumerate(parts[2:]))).set_axis(
-                    pd.Index(parts[0], tupleize_cols=False), axis=1
-                )
+                names = pd.Index(parts[0], tupleize_cols=False)
+                table = pd.DataFrame(dict(enumerate(parts[2:]))).set_axis(names, axis=1)
                 return table if parts[1] is None else table.set_axis(pd.Index(parts[1], tupleize_cols=False))
             case "series":
                 return pd.Series(parts[1], name=parts[0])

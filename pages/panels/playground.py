@@ -44,9 +44,8 @@ def _controls(link: LabQuery, scope: str) -> LabQuery:
         values |= {"k": slider("Classes (K)", "k"), "rows": number("Rows", "rows", 100)}
     with columns[1]:
         values["overlap"] = slider("Overlap", "overlap", format="%d%%", help="The Bayes error to aim at.")
-        values["imbalance"] = slider(
-            "Imbalance", "imbalance", format="%d×", help="The largest class over the smallest."
-        )
+        about = "The largest class over the smallest."
+        values["imbalance"] = slider("Imbalance", "imbalance", format="%d×", help=about)
     with columns[2]:
         index = list(_SHAPES).index(link.shape)
         values["shape"] = st.selectbox("Shape", _SHAPES, index, _SHAPES.__getitem__, key=f"shape {scope}")

@@ -155,9 +155,8 @@ class Workspace:
             if run.dataset.is_same_table(dataset):
                 fitted = run.dataset
                 labels = {name: label for name, label in dataset.labels.items() if name in fitted.guesses}
-                profiled = {
-                    name: kind for name, kind in dataset.profile_kinds.items() if fitted.kinds.get(name) == "ignore"
-                }
+                ignored = {name for name, kind in fitted.kinds.items() if kind == "ignore"}
+                profiled = {name: kind for name, kind in dataset.profile_kinds.items() if name in ignored}
                 if (labels, profiled) != (fitted.labels, fitted.profile_kinds):
                     # A column that stops being profiled was still not fitted in this run.
                     kinds = {**fitted.chosen_kinds, **dict.fromkeys(fitted.profile_columns, "ignore"), **profiled}

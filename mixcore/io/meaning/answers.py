@@ -143,9 +143,8 @@ def _split(draft: Draft, name: str, cells: pd.Series, declared: tuple[str, ...] 
         options.append(OTHER)
     known, parts = set(options), draft.parts.setdefault(name, {})
     for option in options:
-        is_chosen = np.array(
-            [bool(set(answer) - known) if option == OTHER else option in answer for answer in answers], int
-        )
+        chosen = [bool(set(answer) - known) if option == OTHER else option in answer for answer in answers]
+        is_chosen = np.array(chosen, int)
         part = f"{name}: {option}"
         while part in draft.columns:
             part += " (2)"

@@ -43,12 +43,8 @@ def _read_text(draft: Draft, name: str, declared: str | None) -> None:
             )
         return
     codes, texts = pd.factorize(cells)
-    fields = (
-        pd.Series(texts)
-        .str.lower()
-        .str.extract(f"^{_CLOCK if is_clock.all() else _UNITS}$")
-        .replace(",", ".", regex=True)
-    )
+    pattern = f"^{_CLOCK if is_clock.all() else _UNITS}$"
+    fields = pd.Series(texts).str.lower().str.extract(pattern).replace(",", ".", regex=True)
     fields = fields.replace("", np.nan).to_numpy(float, na_value=np.nan)
     if not is_clock.all():
         form = declared or (MINUTES if (~np.isnan(fields)).any(axis=0).sum() > 1 else None)  # "5 m" may be metres

@@ -101,9 +101,8 @@ class ColumnLayer(Layer):
         group, size = self.take(members), self.loadings.shape[2]
         _, axes, lengths = group.signal_axes()
         factors, noise = (axes * lengths)[None], np.average(group.noise, 0, group.weights, keepdims=True)
-        return (
-            super().merged(members).replace(loadings=factors[:, :, :size], noise=noise).with_noise(factors[:, :, size:])
-        )
+        leading, rest = factors[:, :, :size], factors[:, :, size:]
+        return super().merged(members).replace(loadings=leading, noise=noise).with_noise(rest)
 
     def signal_axes(self) -> tuple[Floats, Floats, Floats]:
         """PCA of η + Λ·z over all components: the mean, the axes (columns, any), and their standard deviations."""

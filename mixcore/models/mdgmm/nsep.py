@@ -135,9 +135,8 @@ class NSEP:
         size, n_components = dict(stack.architecture.layers()).get(node, (0, 1))
         if n_components == 1:
             return None
-        rotations, stack.shares[node], _ = nested(
-            scores, outer_shares, self._rows.weights, n_components, size, self._rng
-        )
+        weights = self._rows.weights
+        rotations, stack.shares[node], _ = nested(scores, outer_shares, weights, n_components, size, self._rng)
         stack.values[node] = (outer_shares[:, None] * (rotations.mT @ scores)).sum(axis=0)
         return rotations
 

@@ -100,9 +100,8 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
         size = network.architecture.dimensions[node]
         keeping = np.eye(size)[:, :-1]
         users = {user: network.layers[user] for user in network.users(node)}
-        network = network.with_layers(
-            {user: layer.with_noise(layer.loadings[:, :, -1:]) for user, layer in users.items()}
-        )
+        widened = {user: layer.with_noise(layer.loadings[:, :, -1:]) for user, layer in users.items()}
+        network = network.with_layers(widened)
         network = network.substituted(node, np.zeros(size), keeping, keeping.T)
         deeper = network.architecture.parent(node)
         if deeper.chain != node.chain or network.architecture.dimensions.get(deeper, 0) < max(size - 1, 1):
