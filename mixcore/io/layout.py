@@ -8,6 +8,7 @@ import pandas as pd
 from mixcore.io.findings import CHECK, NOTE, Findings, Remark
 from mixcore.io.grid import Grid
 from mixcore.io.headers import Header, former_names, name_columns, read_header
+from mixcore.io.meaning.suspects import TOTAL
 from mixcore.io.options import ReadOptions
 from mixcore.io.side_notes import set_aside_side_notes
 from mixcore.io.window import Window
@@ -16,7 +17,6 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
 _WINDOW = 120  # records looked at, at each end
-TOTAL = r"(grand |sub-?)?totals?\s*:?"
 _SUMMARY = re.compile(rf"{TOTAL}|(sum|mean|average|median|sd|stdev|std\.?( dev\.?)?)\s*:?", re.IGNORECASE)
 _SET_OFF_SUMMARY = re.compile(r"(min|max|minimum|maximum|count|n)\s*:?", re.IGNORECASE)  # Max may be a person
 _NOTE = re.compile(r"[#*©(]|.*:(\s|$)|(\S+\s+){3}|(source|note|end of|generated|exported)", re.IGNORECASE)

@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 from mixcore.data.cells import is_number_dtype, to_numbers
 from mixcore.data.kinds import DATE_NAME
 from mixcore.io.draft import Draft
-from mixcore.io.layout import TOTAL
 from mixcore.utils.arrays import Bools
 from mixcore.utils.text import quoted
+
+TOTAL = r"(grand |sub-?)?totals?\s*:?"
 
 
 def ask_about_dates(draft: Draft) -> None:
