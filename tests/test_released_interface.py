@@ -1,15 +1,20 @@
-"""A program written against 0.1.0 keeps working. `released_0_1.json` is that release's interface: never edit it."""
+"""A program written against a release keeps working. Each `released_*.json` is one's interface: never edit it."""
 
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import mixcore
 from tests import interface
 from tests.storage.samples import FORMAT_1, dataset, runs
 
-RELEASED = json.loads((Path(__file__).parent / "released_0_1.json").read_text())
+RELEASED = {
+    release: json.loads((Path(__file__).parent / f"released_{release}.json").read_text())
+    for release in ("0_1", "c87fe4a")
+}
 SHARED = (
     "converged_ feature_names_in_ history_ kinds_ labels_ log_likelihood_ n_components_ n_features_in_ n_iter_ "
     "n_parameters_ warnings_ weights_"
@@ -23,21 +28,24 @@ ATTRIBUTES = {
 }
 
 
-def test_every_call_keeps_its_name_its_arguments_and_their_defaults():
+@pytest.mark.parametrize("release", RELEASED)
+def test_every_call_keeps_its_name_its_arguments_and_their_defaults(release):
     present = interface.signatures()
     # The default was 1, where a DGMM's classes do not show. It is still that for all other models, and of that width.
-    assert present["mixcore.MDGMM.transform"][2][2] == "None"
-    present["mixcore.MDGMM.transform"][2][2] = "1"
-    for name, released in RELEASED["signatures"].items():
+    if release == "0_1":
+        assert present["mixcore.MDGMM.transform"][2][2] == "None"
+        present["mixcore.MDGMM.transform"][2][2] = "1"
+    for name, released in RELEASED[release]["signatures"].items():
         by_position = [argument for argument in released if argument[1] == "POSITIONAL_OR_KEYWORD"]
         assert present[name][: len(by_position)] == by_position, name
         assert [argument for argument in released if argument not in present[name]] == [], name
         assert all(argument[2] is not None for argument in present[name] if argument not in released), name
 
 
-def test_every_flag_keeps_its_form_its_default_and_its_choices():
+@pytest.mark.parametrize("release", RELEASED)
+def test_every_flag_keeps_its_form_its_default_and_its_choices(release):
     present = interface.flags()
-    for flag, released in RELEASED["flags"].items():
+    for flag, released in RELEASED[release]["flags"].items():
         assert present[flag] | {"choices": []} == released | {"choices": []}, flag
         assert not present[flag]["choices"] or set(released["choices"]) <= set(present[flag]["choices"]), flag
         assert released["choices"] or not present[flag]["choices"], flag
@@ -64,3 +72,30 @@ def test_snapshots_verdicts_and_sweeps_keep_their_attributes():
         (mixcore.selection.sweep(model, data.table, [2], ["EEE"]), "table is_stopped"),
     ):
         assert [name for name in names.split() if not hasattr(value, name)] == []
+
+
+@pytest.mark.xdist_group("samples")
+def test_every_documented_result_keeps_its_name_its_type_and_its_columns():
+    found = interface.results()
+    for path, released in RELEASED["c87fe4a"]["results"].items():
+        value = interface.look_up(found, path)
+        assert released["type"] in (None, interface.kind_of(value)), path
+        assert [name for name in released["holds"] if name not in interface.contents(value)] == [], path
+
+
+@pytest.mark.parametrize("path", RELEASED["c87fe4a"]["options"])
+def test_every_documented_value_of_an_option_starts_a_fit(path):
+    rng, (name, option) = np.random.default_rng(0), path.split(".")
+    numbers = pd.DataFrame(rng.uniform(0.1, 0.9, (60, 4)), columns=["amount", "spend", "x", "y"])
+    numbers.loc[::3, "spend"] = 0.0
+    levels = pd.DataFrame(rng.integers(0, [9, 4, 4, 2], (60, 4)), columns=["count", "rating", "grade", "answer"])
+    for value in RELEASED["c87fe4a"]["options"][path]:
+        table = {"dgmm": numbers, "ddgmm": levels}.get(str(value), numbers.join(levels))
+        kinds = {"count": "count", "rating": "ordinal", "grade": "ordinal"} if "count" in table else None
+        with pytest.raises(mixcore.FitCancelled):
+            getattr(mixcore, name)(**{"kinds": kinds, option: value}).fit(table, callback=lambda _: True)
+
+
+def test_errors_and_warnings_keep_their_base_classes():
+    assert issubclass(mixcore.InputError, ValueError)
+    assert issubclass(mixcore.MixcoreWarning, UserWarning)

@@ -1,0 +1,16 @@
+"""The saved files of each released format stand for those that users hold, so they are never written again."""
+
+import hashlib
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parent
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3"])
+def test_the_files_of_a_released_format_never_change(name):
+    lines = map(str.split, (FOLDER / "SHA256SUMS").read_text().splitlines())
+    released = {FOLDER / path: checksum for checksum, path in lines if path.startswith(f"{name}/")}
+    present = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in (FOLDER / name).glob("[!.]*")}
+    assert present == released != {}
