@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 from benchmarks import shared_tables
+from tests.leftovers import nothing_left_behind
 
 settings.register_profile(
     "seeded",
@@ -56,7 +57,14 @@ def skip_unless(condition, reason):
 
 
 @pytest.fixture(autouse=True)
-def own_main_module():
+def guard():
+    """Work that a test leaves running fails that test, and not a later one."""
+    with nothing_left_behind():
+        yield
+
+
+@pytest.fixture(autouse=True)
+def restored_main_module():
     """Streamlit's AppTest leaves the app as `__main__`, which every process spawned later would run."""
     main = sys.modules["__main__"]
     yield

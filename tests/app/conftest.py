@@ -6,13 +6,16 @@ import subprocess
 import sys
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import pytest
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
 
+from pages.runtime import jobs, preloading
 from tests.conftest import skip_unless
+from tests.leftovers import joining_new_threads
 
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
@@ -37,6 +40,26 @@ new MutationObserver(() => {
 }).observe(document, { childList: true, characterData: true, subtree: true });
 """
 SCENE = "[...mixcore.players.values()].find((player) => player.root.isConnected).scene"
+
+
+@pytest.fixture(autouse=True)
+def background_work(guard, monkeypatch):
+    """Gives the test new pools. Afterwards it stops every job, and waits for those and for the app's preloading."""
+    started, start = [], jobs.Job.__init__
+
+    def start_and_note(job, *arguments):
+        start(job, *arguments)
+        started.append(job)
+
+    monkeypatch.setattr(jobs.Job, "__init__", start_and_note)
+    monkeypatch.setattr(jobs, "_POOL", fitting := ThreadPoolExecutor(2, "mixcore-fit"))
+    monkeypatch.setattr(preloading, "_PREPARING", preparing := ThreadPoolExecutor(1, "mixcore-prepare"))
+    with joining_new_threads():
+        yield
+        for job in started:
+            job.stop()
+        for pool in (fitting, preparing):
+            pool.shutdown(wait=False)
 
 
 @contextmanager
@@ -165,6 +188,6 @@ def visitor(browser):
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
     yield Visitor(page)
     n_exceptions = page.get_by_test_id("stException").count()
-    for own in browser.pages[1:]:
-        own.close()
+    for opened in browser.pages[1:]:
+        opened.close()
     assert (faults, n_exceptions) == ([], 0)

@@ -20,27 +20,31 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, text=True, **options)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-@pytest.mark.thinned(2)
-def test_the_installed_app_runs_anywhere(source, request, tmp_path):
-    if source == "wheel":
-        python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
-        package = next(tmp_path.glob("*.whl"))
-    elif (ROOT / ".git").exists():
-        package = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("this copy is not a git checkout")
-    site = tmp_path / "site"
+def install(package, folder):
+    """Returns an environment in which Python finds the installed copy, and that copy's app folder."""
+    site = folder / "site"
     python("-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, package)
     environment = os.environ | {"PYTHONPATH": str(site)}
-    found = python("-c", "from mixcore.utils.paths import APP_FOLDER; print(APP_FOLDER)", cwd=tmp_path, env=environment)
-    assert Path(found.stdout.strip()).is_relative_to(site.resolve())
+    found = python("-c", "from mixcore.utils.paths import APP_FOLDER; print(APP_FOLDER)", cwd=folder, env=environment)
+    app_folder = Path(found.stdout.strip())
+    assert app_folder.is_relative_to(site.resolve())
+    return environment, app_folder
 
+
+@pytest.mark.slow
+def test_the_app_installed_from_git_starts(tmp_path):
+    """It is built from the same list of files as the wheel, so one visit will do for both."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this copy is not a git checkout")
+    environment, app_folder = install(f"git+{ROOT.as_uri()}", tmp_path)
+    with running_app(tmp_path, environment):
+        assert (app_folder / "assets" / "player" / "player.js").exists()
+
+
+def test_the_installed_app_runs_anywhere(visitor, tmp_path):
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+    environment, _ = install(next(tmp_path.glob("*.whl")), tmp_path)
     with running_app(tmp_path, environment) as address:
-        if source == "git":  # both are built from the same list of files, so one visit will do
-            assert (Path(found.stdout.strip()) / "assets" / "player" / "player.js").exists()
-            return
-        visitor = request.getfixturevalue("visitor")
         visitor.open(address)
         table = pd.read_csv(ROOT / "assets" / "examples" / "penguins.csv").filter(regex="_mm|_g")
         visitor.load("birds.csv", table.to_csv(index=False).encode())

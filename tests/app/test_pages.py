@@ -224,14 +224,11 @@ def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(ap
     app.go("copula_maps")
     app.set("number_input", "Sweeps kept", 100_000)
     app.set("button", "Fit", True)
-    try:
-        app.go("data")
-        app.set("selectbox", "Or pick an example", "Old Faithful")
-        app.go("clusters")
-        assert app.space.studies["sweep"].job.is_stopped
-        assert "on the earlier table, Palmer penguins" in app.messages("info")
-    finally:
-        app.space.attempt.job.stop()
+    app.go("data")
+    app.set("selectbox", "Or pick an example", "Old Faithful")
+    app.go("clusters")
+    assert app.space.studies["sweep"].job.is_stopped
+    assert "on the earlier table, Palmer penguins" in app.messages("info")
 
 
 @pytest.mark.parametrize(
