@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test test-all check
+.PHONY: run test test-slow test-all check
 
 run: $(VENV)/.app
 	$(BIN)/mixcore app
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadgroup --slow
 
 test-all: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup --all

@@ -1,7 +1,6 @@
 import gc
 import os
 import sys
-from collections import Counter
 
 # Two test processes and a browser already fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -18,7 +17,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=25,
+    max_examples=40,
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
@@ -28,25 +27,15 @@ if hasattr(providers, "_local_constants"):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="also run the slow tests, and every case of the thinned ones")
-
-
-def pytest_configure(config):
-    if config.getoption("--all"):
-        settings.register_profile("whole", settings.get_profile("seeded"), max_examples=40)
-        settings.load_profile("whole")
+    parser.addoption("--slow", action="store_true", help="run only the slow tests, which are otherwise left out")
+    parser.addoption("--all", action="store_true", help="run the slow tests and the others")
 
 
 def pytest_collection_modifyitems(config, items):
-    n_seen, kept = Counter(), []
-    for item in items:
-        thinned, test = item.get_closest_marker("thinned"), (item.path, item.originalname)
-        is_spare = item.get_closest_marker("slow") or (thinned and n_seen[test] % thinned.args[0])
-        n_seen[test] += 1
-        if config.getoption("--all") or not is_spare:
-            kept.append(item)
-    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
-    items[:] = kept
+    if not config.getoption("--all"):
+        is_kept = {item: bool(item.get_closest_marker("slow")) == config.getoption("--slow") for item in items}
+        config.hook.pytest_deselected(items=[item for item in items if not is_kept[item]])
+        items[:] = filter(is_kept.get, items)
     gc.freeze()  # or every full collection would walk all that the imports and the collection have built
 
 

@@ -36,7 +36,6 @@ def test_classes_beyond_doubt_give_the_textbooks_answers():
     assert (odds["level"].tolist()[2:], odds.attrs["references"]) == (["south", "west"], {"region": "north"})
 
 
-@pytest.mark.slow
 def test_standard_errors_match_a_bootstrap_of_all_three_steps(model):
     def lines(fitted, weights):
         parts = ((analysis.outcomes, "spend"), (analysis.predictors, "age"))

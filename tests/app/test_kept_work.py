@@ -30,6 +30,7 @@ def holds(folder, text):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("browser")
 def test_work_survives_a_killed_server(visitor, tmp_path):
     page, offer = visitor.page, "Reopen März.csv"

@@ -72,8 +72,12 @@ def app():
     return App()
 
 
-@pytest.mark.parametrize("title", EXAMPLES)
-@pytest.mark.thinned(4)
+ONE_OF_EACH_SORT = ("Palmer penguins", "Simulated: shopper survey", "Biochemists (counts)", "Tic-tac-toe end boards")
+
+
+@pytest.mark.parametrize(
+    "title", [title if title in ONE_OF_EACH_SORT else pytest.param(title, marks=pytest.mark.slow) for title in EXAMPLES]
+)
 def test_every_example_goes_from_data_to_clusters(app, title):
     app.set("selectbox", "Or pick an example", title)
     app.find_k()
@@ -100,7 +104,6 @@ def test_clusters_before_any_fit_points_the_way(app):
         ("a,b\n1.5,2\ninf,1\n3.5,4\n", {}, 'infinite value: "inf" in row 2'),
     ],
 )
-@pytest.mark.thinned(2)
 def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, message):
     app.find_k()
     app.go("data")
@@ -174,7 +177,6 @@ def test_levels_can_be_reordered(app):
 
 
 @pytest.mark.parametrize("method", ["empirical", "parametric", "score"])
-@pytest.mark.thinned(3)
 def test_intervals_by_each_method(app, method):
     app.find_k()
     app.go("clusters", tab="How sure?")
@@ -210,7 +212,6 @@ def test_a_sweep_says_when_its_settings_are_no_longer_the_present_ones(app):
 
 
 @pytest.mark.parametrize(("sizes", "is_close"), [((3, 4), True), ((1, 2), False), ((3, 3), False)])
-@pytest.mark.thinned(3)
 def test_a_sweep_names_a_k_that_is_nearly_as_good(app, sizes, is_close):
     app.go("fixed_k")
     app.set("slider", "K from", sizes)
@@ -361,7 +362,6 @@ def test_a_damaged_project_keeps_the_table_and_the_runs(app):
 
 
 @pytest.mark.parametrize(("page", "sizes"), [("fixed_k", (2, 3)), ("find_k", None)])
-@pytest.mark.thinned(2)
 def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, monkeypatch):
     app.go(page)
     if sizes:
@@ -508,7 +508,6 @@ def test_stop_keeps_the_best_model_so_far(app, monkeypatch, estimator, phase):
         (mixcore.CopulaMixture(burn_in=2, n_draws=20), "Run the chains for longer"),
     ],
 )
-@pytest.mark.thinned(2)
 def test_a_warnings_button_applies_its_remedy(app, estimator, button):
     table = customers(150).iloc[:, 1:4].assign(**{"twin": lambda own: own["orders"]} if "twin" in button else {})
     app.upload(table.to_csv(index=False))

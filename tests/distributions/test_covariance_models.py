@@ -50,7 +50,6 @@ def test_mclusts_reference_values(shared, row):
 
 
 @pytest.mark.parametrize("code", COVARIANCE_MODELS)
-@pytest.mark.thinned(3)
 def test_each_m_step_reaches_the_optimisers_minimum(code):
     roots = np.random.default_rng(1).normal(size=(3, 3, 8))
     scatters, sizes = 10 * roots @ roots.mT, np.array([30.0, 50, 90])

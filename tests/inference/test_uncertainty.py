@@ -22,7 +22,6 @@ TABLE = DESIGN.sample(500)[0]
 
 
 @pytest.mark.parametrize("kind", ["empirical", "parametric"])
-@pytest.mark.thinned(2)
 def test_bootstrap_errors_of_one_class_are_the_textbook_ones(kind):
     table = regular_design(1, 1, "BP", 0).sample(400)[0]
     table["x1"] *= 100
@@ -43,7 +42,6 @@ def test_bootstrap_errors_of_one_class_are_the_textbook_ones(kind):
     "options",
     [{}, {"covariance": "EVE"}, {"covariance": "VEI"}, {"family": "student"}, {"family": "sal"}, {"outliers": "noise"}],
 )
-@pytest.mark.thinned(3)
 def test_the_score_formula_and_the_bootstrap_agree(options):
     design = regular_design(2, 2, "BP", 6, options.get("family", "gaussian"))
     table = with_outliers(design.sample(1200)[0], 0.05 * ("outliers" in options))[0]
@@ -57,7 +55,6 @@ def test_the_score_formula_and_the_bootstrap_agree(options):
     assert 0.7 < ratios.min() < ratios.max() < 1.45
 
 
-@pytest.mark.thinned(3)
 def test_score_errors_match_finite_differences_of_scipys_likelihood():
     design = regular_design(2, 1, "BP", 3)
     table = with_missing_cells(design.sample(400)[0], 0.15, 1)
@@ -102,7 +99,6 @@ def test_levels_and_events_that_a_class_never_shows_leave_its_weight_well_determ
     assert 0 <= shares["low"].min() < shares["high"].max() <= 1
 
 
-@pytest.mark.slow
 def test_intervals_cover_the_truth():
     hits = []
     for seed in range(12):

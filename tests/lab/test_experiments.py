@@ -62,7 +62,6 @@ def test_u1_matches_table_6_and_both_implementations_agree():
 
 
 @pytest.mark.parametrize("name", ["B17", "HD3b", "C343", "C223-student", "trillium", "Peel", "copula1", "copula2"])
-@pytest.mark.thinned(2)
 def test_estimates_are_matched_to_their_true_values(name):
     results = run_benchmark([name], sizes=[1000], n_repetitions=1, has_peer=False)
     own = results.estimates.query(f"method == '{results.fits['method'][0]}' and parameter != 'degrees of freedom'")

@@ -25,8 +25,7 @@ CLAIMS = {
 
 
 @pytest.mark.parametrize("number", CLAIMS)
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.thinned(2)
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_each_demonstration_moves_and_shows_what_it_says(number, seed):
     lesson = demonstrate(number, seed)
     assert CLAIMS[number](lesson.facts), lesson.facts

@@ -80,7 +80,6 @@ def test_dem_md_refuses_only_a_table_with_nothing_to_fit(family, case, regulariz
 @pytest.mark.parametrize("name", ESTIMATORS)
 @settings(max_examples=8)
 @given(case=awkward_tables(), data=st.data())
-@pytest.mark.thinned(2)
 def test_a_finite_result_or_an_input_error(name, case, data):
     table, kinds = case
     model = data.draw(ESTIMATORS[name]).set_params(kinds=kinds)

@@ -24,7 +24,6 @@ TABLE = DESIGN.sample(300)[0]
 @parametrize_with_checks(
     [DEMMD(), EMMD(2), CopulaMixture(burn_in=10, n_draws=10), MDGMM(max_iter=2), AutoMixture(max_components=2)]
 )
-@pytest.mark.thinned(2)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -34,7 +34,6 @@ def assert_same_fit(family, table, kinds):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("n_rows", "missing"), [(300, 0), (300, 0.1), (4000, 0)])
-@pytest.mark.thinned(2)
 def test_order_and_units_change_nothing(family, n_rows, missing):
     design = shape_design("C343", family)
     assert_same_fit(family, with_missing_cells(design.sample(n_rows)[0], missing), design.kinds)
@@ -83,7 +82,6 @@ def test_a_weight_is_the_row_that_many_times(n_rows):
     ],
     ids=lambda model: type(model).__name__,
 )
-@pytest.mark.thinned(3)
 def test_the_number_of_threads_changes_no_digit(model):
     table = with_missing_cells(regular_design(3, 3, "P", 6).sample(25_000)[0], 0.1, 0)
     fits, n_pools = [], []

@@ -11,8 +11,7 @@ from tests import oracle
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.thinned(2)
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
 def test_a_fifth_missing_costs_little_against_the_true_model(family, seed):
     design = regular_design(3, 4, "BPM", 7, family)
     table, labels = design.sample(600, seed)

@@ -22,7 +22,6 @@ pytestmark = pytest.mark.xdist_group("samples")
 
 
 @pytest.mark.parametrize("name", [*ESTIMATORS, "emmd_from_labels", "emmd_from_a_sweep"])
-@pytest.mark.thinned(3)
 def test_the_snippet_gives_the_same_model(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / dataset().file.name).write_bytes(dataset().file.content)

@@ -62,8 +62,7 @@ def test_a_winner_at_the_edge_is_reported(sizes):
         assert sweep(EMMD(), TABLE, sizes, ["EEE"]).table["n_components"].tolist() == sizes
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.thinned(3)
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
 def test_old_faithful_has_mclusts_answer_although_a_third_class_is_slow_to_form(seed):
     table = read_table(EXAMPLES["Old Faithful"].content())
     found = sweep(EMMD(random_state=seed), table, range(1, 6))
@@ -116,7 +115,6 @@ def test_stopping_keeps_the_finished_cells():
         sweep(EMMD(), TABLE, *SMALL, callback=lambda *_: True)
 
 
-@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing():
     for study in (
         lambda n_jobs: sweep(EMMD(), TABLE, *SMALL, n_jobs=n_jobs).table,

@@ -82,7 +82,6 @@ def test_simulation_4_2_is_classified_nearly_as_well_as_is_possible():
         ("wine", 2, "heteroscedastic", -34520),
     ],
 )
-@pytest.mark.thinned(3)
 def test_the_papers_tables(shared, name, n_classes, structure, least):
     real = shared.load(name)
     model = CopulaMixture(n_classes, structure, kinds=real.kinds, n_chains=1, **SHORT).fit(real.table)
@@ -172,7 +171,6 @@ def test_on_iris_the_chains_stop_mixed_and_near_ems_fit():
 
 
 @pytest.mark.parametrize("size", [1, 3])
-@pytest.mark.thinned(2)
 def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     (table, labels, kinds), snapshots = copula_table(size, 500, 0, is_skewed=False), []
     model = CopulaMixture("auto", kinds=kinds).fit(table, callback=snapshots.append)
@@ -182,13 +180,7 @@ def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     assert adjusted_rand_score(labels, model.labels_) > 0.8
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"n_components": 2, "burn_in": 50, "n_draws": 100},
-        pytest.param({"n_components": "auto"}, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("settings", [{"n_components": 2, "burn_in": 50, "n_draws": 100}, {"n_components": "auto"}])
 def test_adapted_margins_fit_skewed_money_and_overdispersed_counts(settings):
     table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
     model = CopulaMixture(**settings, margins="auto", kinds=kinds).fit(table)
@@ -207,7 +199,6 @@ def test_impossible_requests_and_cancelling():
         CopulaMixture().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
 
 
-@pytest.mark.slow
 def test_the_sweep_finds_the_true_k_and_structure():
     table = copula_example(600)[0]
     result = sweep(CopulaMixture(kinds=COPULA_KINDS, burn_in=60, n_draws=100, n_chains=1), table, range(1, 4))

@@ -96,7 +96,6 @@ def prior_draws(rng, n_draws, structure, is_weak):
     ("structure", "is_weak"),
     [("heteroscedastic", True), ("heteroscedastic", False), ("homoscedastic", True), ("independent", False)],
 )
-@pytest.mark.thinned(4)
 def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure, is_weak):
     """Draw parameters from the prior and a table from them, so that they are a posterior draw for that
     table. After sweeps with the right target they still are, and every statistic keeps its mean."""

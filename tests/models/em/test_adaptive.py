@@ -158,7 +158,6 @@ def test_order_and_weights_are_as_for_every_model(fitted):
 
 @pytest.mark.parametrize("covariance", ["auto", "factor", "VVV", "EVE"])
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.thinned(5)
 def test_every_family_fits_a_table_with_gaps(family, covariance):
     table, labels = customers()
     model = EMMD(2, family, covariance, margins="auto").fit(with_missing_cells(table, 0.1))
@@ -208,7 +207,6 @@ def test_both_kinds_of_interval_agree_with_each_other_and_with_known_classes(fit
 
 
 @pytest.mark.parametrize("name", ["lognormal money", "ratings with a style", "zero heavy counts"])
-@pytest.mark.thinned(3)
 def test_score_errors_match_the_bootstrap_for_factors_traits_and_extra_zeros(name):
     table = DESIGNS[name, 1].sample(0, 1500)[0].iloc[:, :5]
     model = EMMD(1, **AUTO).fit(table)

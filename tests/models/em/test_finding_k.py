@@ -16,7 +16,6 @@ from tests import oracle
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.thinned(4)
 def test_the_true_k_on_each_shape(shape, family):
     design = shape_design(shape, family)
     table, labels = design.sample(600, 100)
@@ -31,7 +30,6 @@ def test_one_blob_is_one_class(family):
 
 
 @pytest.mark.parametrize("design", [TRILLIUM, PEEL], ids=["trillium", "peel"])
-@pytest.mark.thinned(2)
 def test_parameters_are_recovered(design):
     table, labels = design.sample(18_000)
     model = DEMMD(design.family).fit(table)
@@ -188,7 +186,6 @@ def test_a_result_at_the_largest_k_allowed_says_so(fitted):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.thinned(4)
 def test_every_real_table_fits(shared, name, family):
     real = shared.load(name)
     model = DEMMD(family, kinds=real.kinds, max_components=8).fit(real.table)
