@@ -1,4 +1,5 @@
 import gc
+import hashlib
 import os
 import sys
 
@@ -29,13 +30,22 @@ if hasattr(providers, "_local_constants"):
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="run only the slow tests, which are otherwise left out")
     parser.addoption("--all", action="store_true", help="run the slow tests and the others")
+    parser.addoption("--shuffle", type=int, metavar="SEED", help="run the tests in the order that this seed gives")
 
 
+def pytest_report_header(config):
+    return [] if (seed := config.getoption("--shuffle")) is None else [f"shuffled with seed {seed}"]
+
+
+@pytest.hookimpl(trylast=True)  # after pytest has gathered the tests that share a fixture
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all"):
         is_kept = {item: bool(item.get_closest_marker("slow")) == config.getoption("--slow") for item in items}
         config.hook.pytest_deselected(items=[item for item in items if not is_kept[item]])
         items[:] = filter(is_kept.get, items)
+    if (seed := config.getoption("--shuffle")) is not None:
+        # By name, less xdist's "@group", so that any selection keeps the order that it has in the whole run.
+        items.sort(key=lambda item: hashlib.sha256(f"{seed} {item.nodeid.partition('@')[0]}".encode()).digest())
     gc.freeze()  # or every full collection would walk all that the imports and the collection have built
 
 
