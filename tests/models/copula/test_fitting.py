@@ -184,7 +184,7 @@ def test_k_shrinks_to_the_true_one_and_never_climbs(size):
 def test_adapted_margins_fit_skewed_money_and_overdispersed_counts(settings):
     table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
     model = CopulaMixture(**settings, margins="auto", kinds=kinds).fit(table)
-    assert model.n_components_ == 2
+    assert list(model.weights_) == pytest.approx(sorted(np.bincount(labels) / len(labels), reverse=True), abs=0.04)
     assert adjusted_rand_score(labels, model.labels_) > 0.7
     assert model.margins_.loc[["visits", "calls"], "margin"].str.contains("negative_binomial").all()
     assert model.bic() < CopulaMixture(2, kinds=kinds, **SHORT).fit(table).bic() - 200

@@ -183,7 +183,13 @@ def test_the_fixed_k_options_work_with_it(options):
     model = EMMD(2, **AUTO, **options).fit(table)
     assert adjusted_rand_score(labels, model.labels_) > 0.8
     assert (model.predict(table) == model.labels_).all()
-    assert (selection.bootstrap(model, table, 3)["standard_error"] >= 0).all()
+    lines = selection.bootstrap(model, table, 60)
+    assert np.isfinite(lines["standard_error"]).all()
+    logs = np.log(table["income"]).groupby(labels)  # with known classes, a median's error is exp(mean)·sem
+    errors = values_of(model, "median", "income", "standard_error", lines)
+    np.testing.assert_allclose(errors, np.exp(logs.mean()) * logs.sem(), rtol=0.3)
+    binomial = 0 if "equal_proportions" in options else stats.sem(labels)
+    np.testing.assert_allclose(lines.query("parameter == 'weight'")["standard_error"], binomial, rtol=0.3, atol=1e-12)
 
 
 def test_draws_are_in_the_users_units(fitted):
