@@ -11,6 +11,7 @@ from mixcore.utils import threads
 # Libraries start these once, and keep them idle until Python exits.
 IDLE_THREADS = ("tqdm_monitor", "Dask-Offload")
 IDLE_PROCESS = "resource_tracker"
+PATIENCE_SECONDS = 180  # this only ends a hang
 
 
 def running():
@@ -28,21 +29,29 @@ def running():
     return found
 
 
+def end_joblibs_workers():
+    """joblib keeps them for its next call. Even when it ends them, it does not wait for its queue's thread."""
+    if any(thread.name == "ExecutorManagerThread" for thread in threading.enumerate()):
+        get_reusable_executor(reuse=True).shutdown()
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(PATIENCE_SECONDS)
+
+
 @contextmanager
 def nothing_left_behind():
     before = running()
     yield
-    if any(thread.name == "ExecutorManagerThread" for thread in threading.enumerate()):
-        get_reusable_executor(reuse=True).shutdown()  # joblib keeps its workers for the next call
+    end_joblibs_workers()
     left = [words for work, words in running().items() if work not in before]
     assert not left, f"The test must stop, and wait for: {', '.join(left)}"
 
 
 @contextmanager
-def joining_new_threads(seconds=180):
-    """Wait for the threads that began within, which must have been told to end. The time limit only ends a hang."""
+def joining_new_threads():
+    """Wait for the threads that began within, which must have been told to end."""
     before = running()
     yield
     for work in running().keys() - before.keys():
         if isinstance(work, threading.Thread):
-            work.join(seconds)
+            work.join(PATIENCE_SECONDS)
