@@ -76,6 +76,7 @@ def test_the_main_job(visitor, address, shared):
     assert set(pd.read_csv(visitor.download())["mixcore class"]) == {1}
 
 
+@pytest.mark.slow
 def test_a_long_fit_streams_survives_a_page_change_and_stops(visitor, address):
     page = visitor.page
     visitor.open(address)
