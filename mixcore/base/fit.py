@@ -1,6 +1,7 @@
 """The record of one fitted model, from a trial in a search to an estimator's result."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Fit:
     structure: Any = None  # an adaptive model's `Structure`
     responsibilities: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (K, n), if it has a structure
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of classes, K."""
         return len(self.model.weights)

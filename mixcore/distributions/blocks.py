@@ -18,6 +18,7 @@ from mixcore.utils.threads import Result, in_threads
 _BLOCK_ROWS = 2048
 _LARGEST_ARRAY = 60_000  # numbers in a classes × rows working array
 _LARGEST_INCOMPLETE_ARRAY = 1_000_000  # blocks with missing cells take more calls each, so they are larger
+_BLOCK_COST = 10_000  # the NumPy calls for one block take about as long as this many operations for each class
 _CACHED_NUMBERS = 1_000_000
 _PART_ROWS = 12_000  # about the least that is worth a thread
 _MOST_PARTS = 12
@@ -122,11 +123,11 @@ def _is_quadratic(n_columns: int, n_missing: int) -> bool:
 
 
 def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
-    """Row positions by block. The rows of a block miss the same number of continuous cells."""
+    """Row positions by block. The rows of a block miss about the same number of continuous cells."""
     missing = np.isnan(rows.continuous)
     n_missing = missing.sum(axis=0)
-    for count in np.flatnonzero(np.bincount(n_missing)).tolist():
-        index = np.flatnonzero(n_missing == count)
+    for fewest, count in _spans(np.bincount(n_missing), len(missing)):
+        index = np.flatnonzero((n_missing >= fewest) & (n_missing <= count))
         if count:
             index = index[np.lexsort(np.packbits(missing[:, index], axis=0))]
         if _is_quadratic(len(missing), count):
@@ -135,6 +136,22 @@ def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
             size = max(_LARGEST_INCOMPLETE_ARRAY // (n_classes * max(len(missing), count**2, 1)), 16)
         size = min(size, _BLOCK_ROWS)
         yield from np.array_split(index, -(-len(index) // size))
+
+
+def _spans(n_rows: Ints, n_columns: int) -> list[tuple[int, int]]:
+    """The fewest and the most missing cells of the rows that share a block, given how many rows miss each number.
+
+    Rows join those that miss more, where padding them costs less than the calls for a block of their own.
+    """
+    spans: list[tuple[int, int]] = []
+    for count in np.flatnonzero(n_rows)[::-1].tolist():
+        most = spans[-1][1] if spans else n_columns
+        extra = n_rows[count] * (most**3 - count**3) + n_rows[count : most + 1].sum() * n_columns * (most - count)
+        if count and most < n_columns and extra < _BLOCK_COST:
+            spans[-1] = count, most
+        else:
+            spans.append((count, count))
+    return spans[::-1]
 
 
 def _cut_factored(rows: Rows) -> Iterator[Ints]:

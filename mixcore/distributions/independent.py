@@ -42,7 +42,7 @@ class DiscreteFeatures:
         self.distributions = [distribution for distribution, _ in groups]
         self.layouts = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
         widths = [len(layout.owners) for layout in self.layouts]
-        n_sums = [width * len(own.node_weights) for width, own in zip(widths, self.distributions, strict=True)]
+        n_sums = [width * len(kind.node_weights) for width, kind in zip(widths, self.distributions, strict=True)]
         self.feature_slices, self.slices = _runs(widths), _runs(n_sums)
         self.size, self.n_statistics = sum(widths), sum(n_sums)
         self.is_linear = self.size == self.n_statistics  # whether one product serves all the columns
@@ -52,10 +52,12 @@ class DiscreteFeatures:
     def of(self, rows: Rows, is_sparse: bool = False) -> Any:
         """Shape (size, n)."""
         parts = [layout.features(rows, is_sparse) for layout in self.layouts]
+        if len(parts) == 1:
+            return parts[0]
         return sparse.vstack(parts, format="csc") if is_sparse else np.vstack([np.empty((0, len(rows))), *parts])
 
     def log_base(self, rows: Rows) -> Floats | float:
-        return sum(layout.log_base(rows) for layout in self.layouts)
+        return sum(layout.log_bases(rows).sum(axis=0) for layout in self.layouts)
 
     def average(self) -> Floats:
         return np.concatenate([[], *(layout.average for layout in self.layouts)])
@@ -63,14 +65,16 @@ class DiscreteFeatures:
     def pseudo_counts(self, prior_rows: float) -> Floats:
         pairs = zip(self.distributions, self.layouts, strict=True)
         return np.concatenate(
-            [[], *(np.outer(own.node_weights, layout.pseudo_counts(prior_rows)).ravel() for own, layout in pairs)]
+            [[], *(np.outer(kind.node_weights, layout.pseudo_counts(prior_rows)).ravel() for kind, layout in pairs)]
         )
 
     def m_step(self, statistics: Floats, previous: "Independent | None" = None) -> "Independent":
+        if previous and not self.layouts:
+            return previous
         starts: Any = previous.parts if previous else [None] * len(self.layouts)
         steps = zip(self.distributions, self.layouts, self.slices, starts, strict=True)
         return Independent(
-            tuple([kind.m_step(layout, statistics[:, own], start) for kind, layout, own, start in steps])
+            tuple([kind.m_step(layout, statistics[:, run], start) for kind, layout, run, start in steps])
         )
 
 
@@ -94,7 +98,7 @@ class Independent(Classwise):
 
     def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
         matched = zip(self.parts, *(other.parts for other in others), strict=True)
-        return type(self)(tuple([own._combine(function, *theirs) for own, *theirs in matched]))
+        return type(self)(tuple([part._combine(function, *others) for part, *others in matched]))
 
     @property
     def n_parameters(self) -> int:
@@ -114,9 +118,11 @@ class Independent(Classwise):
         if layouts.is_linear:
             return self.parts[0].evaluate(np.concatenate(coefficients, axis=1), features)
         steps = zip(self.parts, coefficients, layouts.feature_slices, strict=True)
-        densities, accumulators = zip(*(part.evaluate(own, features[run]) for part, own, run in steps), strict=True)
-        return np.sum(densities, axis=0), lambda responsibilities: np.hstack(
-            [own(responsibilities) for own in accumulators]
+        densities, accumulators = zip(
+            *(part.evaluate(slopes, features[run]) for part, slopes, run in steps), strict=True
+        )
+        return sum(densities[1:], densities[0]), lambda shares: np.concatenate(
+            [summed(shares) for summed in accumulators], axis=1
         )
 
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:

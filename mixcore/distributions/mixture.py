@@ -93,7 +93,8 @@ class Mixture(Classwise, ModelDefaults):
 
     def by_size(self) -> Self:
         # Rounding lets equal weights tie, and then the ids decide, whatever the units were.
-        return self.take(np.lexsort((self.ids, -self.weights.round(9))))
+        order = np.lexsort((self.ids, -self.weights.round(9)))
+        return self if order.tolist() == list(range(len(order))) else self.take(order)
 
     def for_fitting(self, n_rows: float) -> Self:
         return self.replace(continuous=self.continuous and self.continuous.for_fitting(n_rows / len(self)))
@@ -118,8 +119,8 @@ class Mixture(Classwise, ModelDefaults):
                 return self._evaluate_by_kind(block, layouts)
             if natural is None:
                 continuous = [self.continuous.natural()] if self.continuous else []
-                natural = np.hstack(
-                    [self.prior.log_probabilities(block), *self.discrete.coefficients(layouts), *continuous]
+                natural = np.concatenate(
+                    [self.prior.log_probabilities(block), *self.discrete.coefficients(layouts), *continuous], axis=1
                 )
             return natural @ features, lambda responsibilities: responsibilities @ features.T
 

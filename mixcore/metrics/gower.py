@@ -40,8 +40,8 @@ class Gower:
             block = slice(start, start + 32)
             total = (seen[len(numbers) :, block].T @ other_seen[len(numbers) :]).astype(float)
             total -= (codes[:, block, None] == other_codes[:, None]).sum(axis=0, dtype=np.int16)
-            for own, other in zip(numbers[:, block], other_numbers, strict=True):
-                total += np.fmax(np.abs(own[:, None] - other), 0)
+            for values, other in zip(numbers[:, block], other_numbers, strict=True):
+                total += np.fmax(np.abs(values[:, None] - other), 0)
             n_shared = seen[:, block].T @ other_seen
             distances[block] = np.where(n_shared > 0, total / np.maximum(n_shared, 1), 1.0)
         if others is rows:
@@ -51,17 +51,16 @@ class Gower:
 
 def silhouette(distances: Floats, labels: Ints, weights: Floats) -> float:
     """Rousseeuw's mean silhouette, where a row counts as often as its weight says. NaN with one class."""
-    classes, labels = np.unique(labels, return_inverse=True)
-    if len(classes) < 2:
+    is_member = labels == np.unique(labels)[:, None]
+    if len(is_member) < 2:
         return np.nan
-    is_own = labels[:, None] == np.arange(len(classes))
-    members = is_own * weights[:, None]
-    sums, sizes = distances @ members, members.sum(axis=0)
-    others = sizes[labels] - np.minimum(weights, 1)
-    inside = sums[is_own] / np.maximum(others, 1e-12)
-    outside = np.where(is_own, np.inf, sums / sizes).min(axis=1)
+    members = is_member * weights
+    sums, sizes = members.astype(distances.dtype) @ distances, members.sum(axis=1)
+    others = sizes @ is_member - np.minimum(weights, 1)
+    inside = (sums * is_member).sum(axis=0) / np.maximum(others, 1e-12)
+    outside = np.where(is_member, np.inf, sums / sizes[:, None]).min(axis=0)
     widths = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-300)
-    return float(np.average(np.where(others > 1e-9, widths, 0), weights=weights))
+    return float(np.where(others > 1e-9, widths, 0) @ weights / sizes.sum())
 
 
 class Silhouettes:

@@ -20,11 +20,11 @@ def softmax_in_place(log_values: Floats) -> Floats:
 
     Returns the log of each row's normalising sum, shape (rows,).
     """
-    top = log_values.max(axis=0)
+    top = np.maximum.reduce(log_values)
     log_values -= top
-    log_values.clip(_SMALLEST_LOG, 0, out=log_values)
+    np.maximum(log_values, _SMALLEST_LOG, out=log_values)
     np.exp(log_values, out=log_values)
-    total = log_values.sum(axis=0)
+    total = np.add.reduce(log_values)
     log_values /= total
     return top + np.log(total)
 

@@ -10,7 +10,7 @@ import numpy as np
 from mixcore.distributions.continuous.geometry import Geometry
 from mixcore.distributions.continuous.incomplete import invert_small
 from mixcore.distributions.covariance.factor import FactorScales
-from mixcore.utils.arrays import Floats, outer
+from mixcore.utils.arrays import Floats
 
 
 class FactoredBlock:
@@ -18,10 +18,12 @@ class FactoredBlock:
 
     def __init__(self, values: Floats, variances: Floats | None = None) -> None:
         is_missing = np.isnan(values)
-        self.values = np.where(is_missing, 0.0, values)
-        self.squares = self.values**2 if variances is None else self.values**2 + variances
-        self.is_complete = not is_missing.any()
-        self.observed = np.ones((len(values), 1)) if self.is_complete else 1.0 - is_missing
+        self.is_complete, filled = not is_missing.any(), np.where(is_missing, 0.0, values)
+        squares = filled**2 if variances is None else filled**2 + variances
+        # x, x² and whether each cell is observed, of which one line will do if all are.
+        self.features = np.concatenate([filled, squares, ~is_missing[: 1 if self.is_complete else None]])
+        self.values = self.features[: len(values)]
+        self.observed = np.ones((len(values), 1)) if self.is_complete else self.features[2 * len(values) :]
 
     def where_observed(self, weights: Floats) -> Floats:
         """Sum (..., n) over the rows in which each column is observed."""
@@ -47,14 +49,15 @@ class _FactoredGeometry:
         self._weights = weights = 1 / (scales.volumes[:, None] * scales.noise)
         self.n_observed = len(cells.values) if cells.is_complete else cells.observed.sum(axis=0)
         self.log_dets = -np.log(weights) @ cells.observed
-        self._distances = weights @ cells.squares - (2 * weights * centres) @ cells.values
-        self._distances += (weights * centres**2) @ cells.observed
+        slopes = weights * centres
+        constants = np.vecdot(slopes, centres)[:, None] if cells.is_complete else slopes * centres
+        self._distances = np.concatenate([-2 * slopes, weights, constants], axis=1) @ cells.features
         if n_factors := scales.n_factors:
             loadings = scales.loadings[0]
             self._pulls = (loadings / scales.noise[0][:, None]).T  # (q, g)
-            terms = outer(loadings, self._pulls.T).reshape(len(loadings), -1)
-            inner = (terms.T @ cells.observed).reshape(1, n_factors, n_factors, -1) + np.eye(n_factors)[:, :, None]
-            (self._spread,), log_dets = invert_small(inner)  # H, (q, q, n)
+            inner = self._pull(loadings.T)
+            inner.reshape(n_factors**2, -1, copy=False)[:: n_factors + 1] += 1
+            (self._spread,), log_dets = invert_small(inner[None])  # H, (q, q, n)
             self.log_dets += log_dets
             self._pulled = self._pulls @ cells.values - self._pull(centres)
             self._factors = self._times_spread(self._pulled)  # a, (K, q, n)
@@ -62,6 +65,8 @@ class _FactoredGeometry:
 
     def _pull(self, vectors: Floats) -> Floats:
         """Λᵀ·Ψ⁻¹·v over each row's observed columns, for a vector (g,) of each class."""
+        if self._cells.is_complete:
+            return (vectors @ self._pulls.T)[:, :, None]
         return _summed(self._pulls * vectors[:, None, :], self._cells.observed.T)
 
     def _times_spread(self, pulled: Floats) -> Floats:
@@ -94,8 +99,10 @@ class _FactoredGeometry:
         self, skews: Floats | None, responsibilities: Floats, over_w: Floats, times_w: Floats
     ) -> tuple[Floats, Floats]:
         cells, centres, scales = self._cells, self._centres, self._scales
-        total, first, seen = over_w.sum(axis=1, keepdims=True), over_w @ cells.values.T, cells.where_observed(over_w)
-        squares = over_w @ cells.squares.T + centres * (centres * seen - 2 * first)
+        sums, width = over_w @ cells.features.T, centres.shape[1]
+        first, seen = sums[:, :width], sums[:, 2 * width :]
+        total = seen if cells.is_complete else over_w.sum(axis=1, keepdims=True)
+        squares = sums[:, width : 2 * width] + centres * (centres * seen - 2 * first)
         plain = np.zeros(centres.shape)
         if not cells.is_complete:
             first += centres * (total - seen)
@@ -107,7 +114,7 @@ class _FactoredGeometry:
             first += skews * cells.where_missing(responsibilities)
             plain += centres * cells.where_missing(responsibilities) + skews * cells.where_missing(times_w)
         if not scales.n_factors:
-            return np.hstack([total, first, squares]), plain
+            return np.concatenate([total, first, squares], axis=1), plain
 
         # r·E[f / w] and r·E[f]. Each pair's outer products add up to r·E[f·fᵀ / w], less r·c·H.
         factors, loadings = self._factors, scales.loadings[0].T
@@ -135,4 +142,4 @@ class _FactoredGeometry:
             crosses += filled
             squares += (filled * loadings).sum(axis=1)
         parts = total, first, squares, crosses.reshape(len(total), -1), seconds.reshape(len(total), -1)
-        return np.hstack(parts), plain
+        return np.concatenate(parts, axis=1), plain

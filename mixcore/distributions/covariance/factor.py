@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, FACTOR
@@ -81,7 +82,7 @@ class FactorScales(Classwise):
         shared = [np.outer(unit, factor) for unit in units for factor in (unit, *self.loadings[0].T)]
         changes = [self.volumes[:, None, None] * (change + change.T) for change in shared]
         if self.diagonal == "VEI":
-            changes += [own[:, None, None] * matrices for own in np.eye(len(matrices))]
+            changes += [chosen[:, None, None] * matrices for chosen in np.eye(len(matrices))]
         # Turning the factors changes nothing, so these are more than the parameters.
         basis = np.linalg.svd(np.reshape(changes, (len(changes), -1)), full_matrices=False)[2]
         return basis[: self.n_parameters].reshape(-1, *matrices.shape)
@@ -113,12 +114,16 @@ class FactorMStep:
         if n_factors:
             crosses = statistics[:, first:second].reshape(n_classes, n_factors, -1)
             seconds = statistics[:, second : old.n_statistics].reshape(n_classes, n_factors, -1)
-            pooled = (seconds.T @ (1 / volumes)).T
-            inverse = np.linalg.inv(pooled)
-            slopes = inverse @ (crosses.T @ (1 / volumes)).T
+            pooled = (1 / volumes) @ statistics[:, first : old.n_statistics]
+            root, failed = dpotrf(pooled[second - first :].reshape(n_factors, -1))
+            if failed:
+                raise np.linalg.LinAlgError("The factors' second moments are not positive definite.")
+            inverse_root = dtrtri(root)[0]
+            inverse = inverse_root @ inverse_root.T
+            slopes = inverse @ pooled[: second - first].reshape(n_factors, -1)
             squares = squares + ((seconds @ slopes - 2 * crosses) * slopes).sum(axis=1)
-            loadings = slopes.T @ np.linalg.cholesky(pooled / sizes.sum())
-            factor_squares = sizes.sum() * (seconds * inverse).sum(axis=(1, 2))
+            loadings = (root @ slopes).T / np.sqrt(sizes.sum())
+            factor_squares = seconds.reshape(n_classes, -1) @ inverse.ravel() * sizes.sum()
 
         squares, counted = squares + self.prior_variances, sizes + self.prior_rows
         floors = np.maximum(self.floors, _CENTRE_FLOOR * distribution.centres**2 + _NOISE_FLOOR * old.variances)

@@ -46,10 +46,11 @@ class CovarianceMStep:
             return fit_subspaces(free, sizes, float(floors.mean(axis=1).max())).replace(covariance=SUBSPACE)
 
         model = COVARIANCE_MODELS[self.covariance]
+        factored = Scales.proportional if model.is_proportional else Scales.of
         start = previous.matrices if previous.covariance == self.covariance else None
         try:
             with np.errstate(all="ignore"):  # a singular scatter matrix gives NaN, which fails the test below
-                scales = Scales.of(model.fit(scatters, sizes, start), floors)
+                scales = factored(model.fit(scatters, sizes, start), floors)
                 traces = np.vecdot(scales.precisions.diagonal(axis1=1, axis2=2), floors)
                 if traces.max() <= 1 and np.isfinite(scales.log_dets.sum()):
                     return scales.replace(covariance=self.covariance)
@@ -61,7 +62,7 @@ class CovarianceMStep:
         if model.orientation == "I":
             free = free * np.eye(len(self.floors))
         lifted = floored(free, floors).matrices * sizes[:, None, None]
-        scales = Scales.of(model.fit(lifted, sizes, start), floors).replace(covariance=self.covariance)
+        scales = factored(model.fit(lifted, sizes, start), floors).replace(covariance=self.covariance)
         if start is None:
             return scales
         return min(scales, previous, key=lambda option: sizes @ option.log_dets + np.vdot(scatters, option.precisions))

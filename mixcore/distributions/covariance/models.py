@@ -33,6 +33,11 @@ class CovarianceModel:
     def orientation(self) -> str:
         return self.code[2]
 
+    @property
+    def is_proportional(self) -> bool:
+        """Whether the classes' matrices are multiples of each other."""
+        return "V" not in self.code[1:]
+
     def n_parameters(self, n_classes: int, n_columns: int) -> int:
         copies = {"I": 0, "E": 1, "V": n_classes}
         n_angles = n_columns * (n_columns - 1) // 2
@@ -44,7 +49,7 @@ class CovarianceModel:
         if self.code == "VVV":
             return scatters / sizes[:, None, None]
         if self.code == "EEE":
-            return np.repeat(scatters.sum(axis=0, keepdims=True) / sizes.sum(), n_classes, axis=0)
+            return (scatters.sum(axis=0, keepdims=True) / sizes.sum()).repeat(n_classes, axis=0)
         if self.code == "EVV":
             volumes = _volumes(scatters)
             return scatters * (volumes.sum() / sizes.sum() / volumes)[:, None, None]
@@ -52,11 +57,12 @@ class CovarianceModel:
         steps = _INNER_STEPS if previous is not None else 4 * _INNER_STEPS
         volumes = np.ones(n_classes)
         if self.code[:2] == "VE" and previous is not None:
-            volumes = _volumes(previous)
+            volumes = previous[:, 0, 0] if self.is_proportional else _volumes(previous)
         if self.code == "VEE":
+            lines = scatters.reshape(n_classes, -1)
             for _ in range(steps):
-                shared = np.einsum("k,kab->ab", 1 / volumes, scatters) / sizes.sum()
-                volumes = np.einsum("kab,ab->k", scatters, np.linalg.inv(shared)) / (n_columns * sizes)
+                shared = ((1 / volumes) @ lines).reshape(n_columns, -1) / sizes.sum()
+                volumes = lines @ np.linalg.inv(shared).ravel() / (n_columns * sizes)
             return volumes[:, None, None] * shared
         if self.orientation == "I":
             variances = self._variances(scatters.diagonal(axis1=1, axis2=2), sizes, volumes, steps)

@@ -7,7 +7,7 @@ from math import comb
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
@@ -35,14 +35,21 @@ class Scales(Classwise):
         return cls(matrices, precisions, log_dets, (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1))
 
     @classmethod
+    def proportional(cls, matrices: Floats, floors: Floats) -> Self:
+        """Like `of`, for matrices that are multiples of each other, so that only one is factored."""
+        (inverse, log_det), ratios = inverse_and_log_det(matrices[0]), matrices[:, :1, :1] / matrices[0, 0, 0]
+        roundings = (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return cls(matrices, inverse / ratios, log_det + len(inverse) * np.log(ratios.ravel()), roundings)
+
+    @classmethod
     def diagonal(cls, variances: Floats, floors: Floats | float = 0.0) -> Self:
         """From the variances alone, shape (K, g)."""
         identity, lines = np.eye(variances.shape[1]), variances[:, :, None]
         return cls(identity * lines, identity / lines, np.log(variances).sum(axis=1), (floors / variances).sum(axis=1))
 
     def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
-        own = self.replace(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
-        return Classwise._combine(own, function, *others)
+        first = self.replace(covariance="VVV", ranks=None) if others else self  # joined sets obey no common constraint
+        return Classwise._combine(first, function, *others)
 
     @property
     def variances(self) -> Floats:
@@ -75,10 +82,19 @@ class Scales(Classwise):
         return COVARIANCE_MODELS[self.covariance].directions(self.matrices)
 
 
+def inverse_and_log_det(matrix: Floats) -> tuple[Floats, float]:
+    """Of one positive definite matrix, or LinAlgError. On a small one, NumPy's wrappers cost more than the work."""
+    root, failed = dpotrf(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    inverse_root = dtrtri(root)[0]
+    return inverse_root @ inverse_root.T, 2 * np.log(root.diagonal()).sum()
+
+
 def _invert_lower(roots: Floats) -> Floats:
     """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
     n_classes, size, _ = roots.shape
-    if size > 32:  # a general inverse takes six times the work
+    if size > 8 or n_classes < 6:  # a general inverse takes six times the work
         return np.array([dtrtri(root.T)[0].T for root in roots]).reshape(roots.shape)
     if n_classes < 8 * size:
         return np.linalg.inv(roots)  # type: ignore[return-value]
@@ -116,5 +132,4 @@ def floored(matrices: Floats, floors: Floats) -> Scales:
 
 def typical_scale(scales: Scales, weights: Floats) -> Floats:
     """The harmonic mean of the classes' matrices. Under an arithmetic one, a wide class would blur every narrow one."""
-    precision = np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions)
-    return Scales.of(precision[None]).precisions[0]
+    return inverse_and_log_det(np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions))[0]

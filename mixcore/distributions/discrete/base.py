@@ -50,7 +50,7 @@ class DiscreteDistribution(Classwise, ABC):
 
     @abstractmethod
     def coefficients(self, layout: Any) -> Floats:
-        """Shape (K, F). The log density is this times the row features, plus the layout's `log_base`."""
+        """Shape (K, F). The log density is this times the row features, plus the layout's `log_bases`."""
 
     def evaluate(self, coefficients: Floats, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The log densities (K, n) less `log_base`, and the function from responsibilities to statistics."""

@@ -17,6 +17,7 @@ from mixcore.utils.arrays import Floats, Ints, sum_by
 
 # For a count, a prior worth a whole average row would visibly raise a low rate when another class has a high one.
 MAX_PRIOR_EVENTS = 0.5
+_LARGEST_MEMBERSHIP = 40_000  # features × columns, up to which a matrix product sums by column faster than `reduceat`
 
 
 class FeatureLayout(ABC):
@@ -33,13 +34,16 @@ class FeatureLayout(ABC):
     def features(self, rows: Rows, is_sparse: bool) -> Any:
         """Shape (F, n)."""
 
-    def log_base(self, rows: Rows) -> Floats | float:
-        """The part of each row's log density that no parameter changes."""
-        return 0.0
+    def log_bases(self, rows: Rows) -> Floats:
+        """The part of each cell's log density that no parameter changes, (columns, n), or (1, 1) if it is 0."""
+        return np.zeros((1, 1))
 
     def pseudo_counts(self, prior_rows: float) -> Floats:
         """The statistics (F,) of a prior worth this many average rows."""
-        caps = [np.inf if isinstance(own, CategoricalColumn) else MAX_PRIOR_EVENTS / own.mean for own in self.columns]
+        caps = [
+            np.inf if isinstance(column, CategoricalColumn) else MAX_PRIOR_EVENTS / column.mean
+            for column in self.columns
+        ]
         return np.minimum(prior_rows, caps)[self.owners] * self.average
 
 
@@ -53,11 +57,13 @@ class IndicatorLayout(FeatureLayout):
     def __init__(self, schema: Schema, columns: Sequence[DiscreteColumn], rows: Rows) -> None:
         super().__init__(schema, columns)
         self._values, frequencies = zip(*(self._histogram(column, rows) for column in columns), strict=True)
-        self.widths = np.array([len(own) for own in self._values])
+        self.widths = np.array([len(values) for values in self._values])
         self.starts = self.widths.cumsum() - self.widths
         self.values: Floats = np.concatenate(self._values)
         self.owners, self.average = np.arange(len(columns)).repeat(self.widths), np.concatenate(frequencies)
         self.n_per_row = len(columns)
+        is_small = len(columns) * len(self.owners) <= _LARGEST_MEMBERSHIP
+        self._membership = np.eye(len(columns))[self.owners] if is_small else None
 
     def _histogram(self, column: DiscreteColumn, rows: Rows) -> tuple[Floats, Floats]:
         if isinstance(column, CategoricalColumn):
@@ -71,21 +77,27 @@ class IndicatorLayout(FeatureLayout):
 
     def by_column(self, values: Floats) -> Floats:
         """Sum (..., F) over each column's features."""
-        return np.add.reduceat(values, self.starts, axis=-1)
+        if self._membership is None:
+            return np.add.reduceat(values, self.starts, axis=-1)
+        return (values.reshape(-1, len(self.owners)) @ self._membership).reshape(*values.shape[:-1], -1)
+
+    def by_feature(self, values: Floats) -> Floats:
+        """Repeat (..., columns) for each of a column's features."""
+        return values.take(self.owners, axis=-1)
 
     def normalised(self, values: Floats) -> Floats:
         """Scale (..., F) to sum to 1 over each column's features, with none at 0."""
-        return np.maximum(values / self.by_column(values)[..., self.owners], 1e-200)
+        return np.maximum(values / self.by_feature(self.by_column(values)), 1e-200)
 
     def features(self, rows: Rows, is_sparse: bool) -> Any:
         cells = self.schema.cells(rows, self.columns)
         if not isinstance(self.columns[0], CategoricalColumn):
-            positions = [np.searchsorted(values, own) for values, own in zip(self._values, cells, strict=True)]
+            positions = [np.searchsorted(values, counts) for values, counts in zip(self._values, cells, strict=True)]
             cells = np.where(np.isnan(cells), -1, positions)
+        if not is_sparse:
+            return (cells[self.owners] == (np.arange(len(self.owners)) - self.starts[self.owners])[:, None]).astype(
+                float
+            )
         owners, row_numbers = np.nonzero(cells >= 0)
-        places, shape = (self.starts[owners] + cells[owners, row_numbers], row_numbers), (len(self.values), len(rows))
-        if is_sparse:
-            return sparse.csc_array((np.ones(len(owners)), places), shape)
-        indicators = np.zeros(shape)
-        indicators[places] = 1
-        return indicators
+        places = self.starts[owners] + cells[owners, row_numbers], row_numbers
+        return sparse.csc_array((np.ones(len(owners)), places), (len(self.values), len(rows)))

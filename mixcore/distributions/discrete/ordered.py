@@ -36,6 +36,8 @@ class Ordered(Categorical):
             leaning = layout.normalised(shares * np.exp(steps.clip(-longest, longest)[:, owners] * offsets))
             is_better = layout.by_column(statistics * np.log(leaning / shares)) > 0
             shares = np.where(is_better[:, owners], leaning, shares)
+            if (sizes * steps * (targets - means)).sum(axis=0).max() < 0.01:  # twice what the step gained in any column
+                break
         return cls(layout.columns, shares)
 
     @classmethod

@@ -30,8 +30,8 @@ class PoissonLayout(FeatureLayout):
         features = np.vstack([np.nan_to_num(counts), ~np.isnan(counts)])
         return sparse.csc_array(features) if is_sparse else features
 
-    def log_base(self, rows: Rows) -> Floats:
-        return -gammaln(np.nan_to_num(self.schema.cells(rows, self.columns)) + 1).sum(axis=0)
+    def log_bases(self, rows: Rows) -> Floats:
+        return -gammaln(np.nan_to_num(self.schema.cells(rows, self.columns)) + 1)
 
 
 @dataclass(frozen=True, eq=False)

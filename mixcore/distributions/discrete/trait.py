@@ -45,11 +45,11 @@ class Trait(Ordered):
         if previous is None:
             shares = Ordered.m_step(layout, statistics.sum(axis=1)).probabilities
             return cls(layout.columns, shares, np.zeros((len(shares), len(layout.columns))))
-        owners, levels, middle = layout.owners, layout.values, len(NODES) // 2
+        levels, middle = layout.values, len(NODES) // 2
         sizes, sums = layout.by_column(statistics), layout.by_column(statistics * levels)
         shares, loadings = previous._at_nodes(layout), previous.loadings
         shares = layout.normalised(
-            shares * (statistics.sum(axis=(0, 1)) / (sizes[..., owners] * shares).sum(axis=(0, 1)))
+            shares * (statistics.sum(axis=(0, 1)) / (layout.by_feature(sizes) * shares).sum(axis=(0, 1)))
         )
         for regressor, axes in ((1.0, (1,)), (NODES[:, None], (0, 1))):
             means = layout.by_column(shares * levels)
@@ -57,9 +57,9 @@ class Trait(Ordered):
             slopes = (regressor * (sums - sizes * means)).sum(axis=axes, keepdims=True)
             steps = slopes / ((regressor**2 * sizes * variances).sum(axis=axes, keepdims=True) + 1e-12)
             steps = steps.clip(-2 / (layout.widths - 1), 2 / (layout.widths - 1))
-            leaning = layout.normalised(shares * np.exp((regressor * steps)[..., owners] * levels))
+            leaning = layout.normalised(shares * np.exp(layout.by_feature(regressor * steps) * levels))
             is_better = layout.by_column(statistics * np.log(leaning / shares)).sum(axis=axes, keepdims=True) > 0
-            shares = np.where(is_better[..., owners], leaning, shares)
+            shares = np.where(layout.by_feature(is_better), leaning, shares)
         return cls(layout.columns, shares[:, middle], loadings + np.where(is_better, steps, 0)[0])
 
     def with_correlations(self, correlations: Sequence[float]) -> Self:
@@ -86,7 +86,8 @@ class Trait(Ordered):
     def evaluate(self, coefficients: Floats, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
         n_classes, n_features = len(coefficients), features.shape[0]
         by_node = coefficients.reshape(n_classes, len(NODES), -1).swapaxes(0, 1).reshape(-1, n_features)
-        posteriors = (by_node @ features).reshape(len(NODES), n_classes, -1) + np.log(NODE_WEIGHTS)[:, None, None]
+        posteriors = (by_node @ features).reshape(len(NODES), n_classes, -1)
+        posteriors += np.log(NODE_WEIGHTS)[:, None, None]
         log_densities = softmax_in_place(posteriors)
 
         def accumulate(responsibilities: Floats) -> Floats:
@@ -123,7 +124,7 @@ class Trait(Ordered):
             sizes = values if attribute == "probabilities" else np.ones(values.shape)
             for unit, steps in zip(np.eye(values.shape[1]), 1e-5 * sizes.T, strict=True):
                 up, down = (self.replace(**{attribute: values + sign * np.outer(steps, unit)}) for sign in (1, -1))
-                change = np.subtract(*(own.evaluate(own.coefficients(layout), features)[0] for own in (up, down)))
+                change = np.subtract(*(moved.evaluate(moved.coefficients(layout), features)[0] for moved in (up, down)))
                 yield change / (2 * steps[:, None])
 
     def directions(self) -> Floats:

@@ -1,7 +1,8 @@
 """Increasing transforms that take the skew or the bounds out of a measurement."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -64,19 +65,19 @@ class Transform:
     @classmethod
     def stack(cls, transforms: Sequence[Self]) -> Self:
         """Several with one curve as one, which gives a line of results for each."""
-        columns = np.array([[getattr(own, field.name) for own in transforms] for field in fields(cls)[1:]])
+        columns = np.array([*map(attrgetter("origin", "width", "power", "first", "last"), transforms)]).T
         return cls(transforms[0].curve, *columns[:, :, None])
 
     def forward(self, values: Floats) -> Floats:
         curve, power, u = CURVES[self.curve], self.power + _NEAR_ZERO, (values - self.origin) / self.width
-        inside = u.clip(self.first, self.last)
+        inside = np.minimum(np.maximum(u, self.first), self.last)
         result = curve.value(inside, power)
         if (u < self.first).any() or (u > self.last).any():
             result = result + curve.slope(inside, power) * (u - inside)
         return np.sign(self.width) * result
 
     def slopes(self, values: Floats) -> Floats:
-        inside = ((values - self.origin) / self.width).clip(self.first, self.last)
+        inside = np.minimum(np.maximum((values - self.origin) / self.width, self.first), self.last)
         return CURVES[self.curve].slope(inside, self.power + _NEAR_ZERO) / np.abs(self.width)
 
     def backward(self, values: Floats) -> Floats:
@@ -94,8 +95,9 @@ class Transform:
             transformed = self.forward(values)
             return transformed, np.zeros(transformed.shape), np.log(self.slopes(values))
         low, high = self.forward(values - step / 2), self.forward(values + step / 2)
-        # Far out, the difference of the ends is lost to rounding.
-        lengths = np.where(high - low > 1e-9 * np.abs(high), high - low, step * self.slopes(values))
+        lengths = high - low
+        if (is_lost := lengths <= 1e-9 * np.abs(high)).any():  # far out, the ends differ only by rounding
+            lengths = np.where(is_lost, step * self.slopes(values), lengths)
         return (low + high) / 2, lengths**2 / 12, np.log(lengths / step)
 
     def formula(self) -> str:

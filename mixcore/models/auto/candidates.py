@@ -1,5 +1,6 @@
 """The groupings that the verdict chooses from: the adaptive ladder's rungs, and rivals that start from distances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,12 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from mixcore.base.fit import Fit
+from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.metrics.gower import silhouette
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.separation import PointCloud
+from mixcore.models.em.adaptive.covariances import SHARED
 from mixcore.models.em.adaptive.structure import Structure
 from mixcore.models.em.converge import converge
 from mixcore.models.em.diagnostics import least_group_size
@@ -23,7 +26,8 @@ from mixcore.utils.arrays import Floats, Ints, sum_by
 LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
 _MOST_SKEWED_COLUMNS = 10
 _SAME_START = 0.9  # starts that agree this much are fitted once
-_CLEAR_GAIN = 10  # in BIC
+_FEW_CLASSES = 4  # with more, one class changes the structure little, and every other K keeps the last
+_FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ class CandidateSet(list[Candidate]):
         self._cloud = PointCloud(
             numbers, variances, points.levels, points.mass_indicators(structure), self.rows.weights
         )
-        self._points = points.under(structure)
+        self._points, self._agreements = points.under(structure), dict[frozenset[Fit], float]()
         self._distances = _distances(self._points)
         super().__init__(
             self._measured(fit, LADDER) for size, fit in sorted(ladder.rungs.items()) if size <= ladder.max_classes
@@ -79,36 +83,32 @@ class CandidateSet(list[Candidate]):
             fit, route, n_groups, *separation, float(np.nan_to_num(width)), self.fitter.engines.shortfall(fit)
         )
 
-    def _fit(self, structure: Structure, responsibilities: Floats, source: str, route: str) -> Candidate:
-        return self._measured(
-            self.fitter.fit(structure, responsibilities, np.arange(len(responsibilities)), source), route
-        )
-
     def agreement(self, one: Candidate, other: Candidate) -> float:
-        return adjusted_rand(one.fit.labels, other.fit.labels, self.rows.weights)
+        if (pair := frozenset([one.fit, other.fit])) not in self._agreements:
+            self._agreements[pair] = adjusted_rand(one.fit.labels, other.fit.labels, self.rows.weights)
+        return self._agreements[pair]
 
     def add_rivals(self, sizes: list[int]) -> None:
         """Add fits that start from compact classes and keep one covariance for all: free covariances can soak up the
         very differences that part groups."""
-        tree = linkage(squareform(self._distances, checks=False).round(6), "ward")
-        for size in sizes:
+        tree, structure = linkage(squareform(self._distances, checks=False).round(6), "ward"), None
+        for place, size in enumerate(sizes):
             first, second = self._kmeans(self._points, size), fcluster(tree, size, "maxclust")
-            by_kmeans = self._rival(first, KMEANS)
+            if structure is None or size <= _FEW_CLASSES or place % 2 == 0:
+                structure = self.fitter.chooser.propose(one_hot(first), covariance=SHARED)[0]
+            self.append(self._rival(first, structure, KMEANS))
             is_same = adjusted_rand(first, second, self.rows.weights) > _SAME_START
-            self += [by_kmeans, replace(by_kmeans, route=WARD) if is_same else self._rival(second, WARD)]
+            self.append(replace(self[-1], route=WARD) if is_same else self._rival(second, structure, WARD))
 
-    def _rival(self, labels: Ints, route: str) -> Candidate:
-        responsibilities = one_hot(labels)
-        proposals = self.fitter.chooser.propose(responsibilities)
-        structure = next(option for option in proposals if option.active.covariance.code in ("EEE", "EEI"))
-        return self._fit(structure, responsibilities, "restart", route)
+    def _rival(self, labels: Ints, structure: Structure, route: str) -> Candidate:
+        return self._measured(self.fitter.trial(one_hot(labels), "restart", structure), route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
         def explained(labels: Ints) -> float:
             members = one_hot(labels) * self.rows.weights
             return round(float(((members @ points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
 
-        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(4)), key=explained)
+        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(3)), key=explained)
 
     def add_without_strays(self) -> None:
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""
@@ -116,33 +116,37 @@ class CandidateSet(list[Candidate]):
         for fit in [other.fit for other in self if not other.is_sound and other.size <= self.best_rung.size]:
             sizes = sum_by(fit.labels.astype(np.intp), self.rows.weights, fit.size)
             if len(kept := np.flatnonzero(sizes >= least_group_size(self.rows))):
-                start = fit.model.classes.subset(kept)
-                if old := start.continuous:
-                    start = start.replace(continuous=FAMILIES[family].starting_at(old.centres, old.scales))
-                refitted = self.fitter.run(replace(fit.structure, family=family), start, "removal", "start", 30)
-                self.append(self._measured(refitted, LADDER))
+                structure, start = (
+                    replace(fit.structure, family=family),
+                    _in_family(fit.model.classes.subset(kept), family),
+                )
+                self.append(self._measured(self.fitter.run(structure, start, "removal", "start", 30), LADDER))
 
     def in_best_family(self, candidate: Candidate) -> Candidate:
         """The same classes with heavy tails or skew, where that fits clearly better."""
-        fit, best = candidate.fit, candidate
-        n_columns = len(fit.model.classes.schema.continuous)
-        if not n_columns or len(self._families) == 1:
-            return candidate
-        plain = self.fitter.chooser.propose(fit.responsibilities, is_plain=True)[0]
-        for family in self._families[1:]:
-            structures = [fit.structure, plain]
-            if FAMILIES[family].is_expensive:  # its skew stands in for the transforms
-                structures = [plain] if n_columns <= _MOST_SKEWED_COLUMNS else []
-            for structure in dict.fromkeys(replace(option, family=family) for option in structures):
-                other = self._fit(structure, fit.responsibilities, fit.source, candidate.route)
-                is_better = other.bic < min(best.bic, candidate.bic - _CLEAR_GAIN)
-                if is_better and other.n_groups == other.size == candidate.size:
-                    best = other
+        best = candidate
+        for structure, start in self._other_families(candidate.fit):
+            goal = best.fit.criteria.bic + self.fitter.slack  # a lower bound's shortfall is not yet counted
+            if fit := self.fitter.race(structure, start, candidate.fit.source, goal, is_trial=False):
+                other = self._measured(fit, candidate.route)
+                best = other if other.is_sound and other.bic < min(best.bic, candidate.bic - _FAMILY_GAIN) else best
         return best
 
+    def _other_families(self, fit: Fit) -> Iterator[tuple[Structure, Mixture | Floats]]:
+        """Structures and starts. Tails or skew may stand in for the transforms, so each is tried without them."""
+        n_columns = len(fit.model.classes.schema.continuous)
+        if not n_columns or len(self._families) == 1:
+            return
+        plain = self.fitter.chooser.propose(fit.responsibilities, is_plain=True)[0]
+        for family in self._families[1:]:
+            is_expensive = FAMILIES[family].is_expensive
+            if not is_expensive:
+                yield replace(fit.structure, family=family), _in_family(fit.model.classes, family)
+            if n_columns <= _MOST_SKEWED_COLUMNS if is_expensive else plain != fit.structure:
+                yield replace(plain, family=family), fit.responsibilities
+
     def polished(self, candidate: Candidate) -> Candidate:
-        fit = candidate.fit
-        other = self.fitter.run(fit.structure, fit.model.classes, fit.source, "start", 45, 0.01 / self.fitter.tolerance)
+        other = self.fitter.polish(candidate.fit)
         return self._measured(other, candidate.route) if other.size == candidate.size else candidate
 
     def stability(self, candidate: Candidate, n_resamples: int = 3) -> float:
@@ -150,15 +154,23 @@ class CandidateSet(list[Candidate]):
         fit, engine, indices = candidate.fit, self.fitter.engine(candidate.fit.structure), []
         for _ in range(n_resamples):
             resampled = engine.on(engine.rows.resample(self.fitter.rng))
-            classes = converge(resampled, fit.model.classes, self.fitter.tolerance, 6, ignore)[0]
+            classes = converge(resampled, fit.model.classes, self.fitter.tolerance, 6, ignore, self.fitter.stopping)[0]
             labels = classes.score_blocks(engine.blocks)[1].argmax(axis=0)
             indices.append(adjusted_rand(fit.labels, labels, self.rows.weights))
         return float(np.mean(indices))
 
 
+def _in_family(classes: Mixture, family: str) -> Mixture:
+    """Classes of this family that resemble these."""
+    old = classes.continuous
+    return classes.replace(continuous=old and FAMILIES[family].starting_at(old.centres, old.scales))
+
+
 def _distances(points: Floats) -> Floats:
     """Euclidean, between all rows. One matrix product is several times faster than `pdist` on a wide table."""
     squares = np.vecdot(points, points)
-    distances = np.sqrt((squares[:, None] + squares - 2 * points @ points.T).clip(0))
+    distances = (-2 * points) @ points.T
+    distances += squares
+    distances += squares[:, None]
     np.fill_diagonal(distances, 0)
-    return distances
+    return np.sqrt(np.maximum(distances, 0, out=distances), out=distances)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Measures(NamedTuple):
 def score(measures: Measures) -> float:
     return (
         measures.fit
-        + 0.5 * (measures.silhouette + np.nan_to_num(measures.agreement))
+        + 0.5 * (measures.silhouette + (0.0 if isnan(measures.agreement) else measures.agreement))
         - 0.75 * max(0.0, APART - measures.separation)
     )
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixcore.models.em.starts import one_hot
 from mixcore.utils.arrays import Floats, Ints
 
 _FAR = 8.0  # further apart than this is no clearer
@@ -22,22 +23,25 @@ class PointCloud:
     """The rows as points: ordered columns on their fitted scales, and indicators of levels and of point masses."""
 
     def __init__(self, numbers: Floats, variances: Floats, levels: Floats, masses: Floats, weights: Floats) -> None:
-        self._points, self._weights = np.vstack([numbers, levels, masses]).T, weights
+        self._points, self._weights = np.vstack([numbers, levels, masses]).T.copy(), weights
         # Neither rounding nor one level that a class happens to share may look like a tight class.
         noise = variances @ weights / weights.sum(), 0.25 * levels.var(axis=1), np.full(len(masses), _MASS_NOISE)
+        is_narrow = self._points.shape[1] < weights.sum()
+        self._scatter = (self._points.T * weights) @ self._points if is_narrow else np.empty(0)
         self._noise = np.concatenate(noise) + 1e-5
 
     def separation(self, labels: Ints) -> Separation:
         """Two classes lie apart by their centres or by their spreads, whichever parts them more."""
-        present, labels = np.unique(labels, return_inverse=True)
-        if len(present) < 2:
+        indicators = one_hot(labels)
+        if len(indicators) < 2:
             return Separation(0.0, 0.0)
-        members = (labels == np.arange(len(present))[:, None]) * self._weights
+        members = indicators * self._weights
         sizes = members.sum(axis=1)
         means = members @ self._points / sizes[:, None]
-        residuals = self._points - means[labels]
-        spreads = self._weights @ residuals**2 / max(sizes.sum() - len(sizes), 1) + self._noise
-        log_radii = np.log((residuals**2 + self._noise) @ (1 / spreads))
+        residuals = self._points - indicators.T @ means
+        squares = residuals**2
+        spreads = self._weights @ squares / max(sizes.sum() - len(sizes), 1) + self._noise
+        log_radii = np.log(squares @ (1 / spreads) + self._noise @ (1 / spreads))
         distances = np.maximum(self._by_centre(members, means, residuals, spreads), _by_spread(members, log_radii))
         nearest = distances.min(axis=1)
         return Separation(float(nearest @ sizes / sizes.sum()), float(nearest.min()))
@@ -45,11 +49,11 @@ class PointCloud:
     def _by_centre(self, members: Floats, means: Floats, residuals: Floats, spreads: Floats) -> Floats:
         """Between each two classes, along Fisher's discriminant."""
         sizes, n_dimensions = members.sum(axis=1), len(spreads)
-        first, second = np.triu_indices(len(sizes), 1)
+        first, second = np.nonzero(np.arange(len(sizes))[:, None] < np.arange(len(sizes)))
         gaps, pairs = means[first] - means[second], np.arange(len(first))
         directions = gaps / spreads
         if (shrinkage := n_dimensions / sizes.sum()) < 1:  # towards the diagonal, the more the fewer rows there are
-            within = (1 - shrinkage) * (residuals.T * self._weights) @ residuals / max(sizes.sum() - len(sizes), 1)
+            within = (1 - shrinkage) * (self._scatter - (means.T * sizes) @ means) / max(sizes.sum() - len(sizes), 1)
             np.fill_diagonal(within, spreads)
             directions = np.linalg.solve(within, gaps.T).T
         variances = members @ (residuals @ directions.T) ** 2 / np.maximum(sizes - 1, 1)[:, None]

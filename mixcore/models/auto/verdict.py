@@ -60,7 +60,8 @@ def give_verdict(judgement: Judgement, candidate: Candidate, evidence: pd.DataFr
     else:
         headline = f"{size} groups, on {strength} evidence." if is_final else f"{size} groups."
     reasons = _for_one(judgement) if size == 1 else _for_several(judgement, candidate)
-    table = evidence.assign(selected=evidence["n_components"] == size)
+    table = evidence.copy(deep=False)
+    table.insert(table.shape[1], "selected", np.equal(list(judgement.by_size), size))
     return Verdict(size, others[0] if others else 1 if size > 1 else None, strength, headline, tuple(reasons), table)
 
 
@@ -157,7 +158,7 @@ def candidate_table(judgement: Judgement) -> pd.DataFrame:
             *judgement.measures.get(candidate, [np.nan] * 4),
             candidate.is_sound,
         )
-        for candidate in (judgement.single, *judgement.ranking)
+        for candidate in sorted([judgement.single, *judgement.ranking], key=lambda candidate: candidate.bic)
     ]
     names = ["model", "n_components", "start", "bic", "icl", *Measures._fields, "sound"]
-    return pd.DataFrame(lines, columns=names).sort_values("bic", kind="stable", ignore_index=True)
+    return pd.DataFrame(lines, columns=names)

@@ -38,15 +38,19 @@ def converge(
     tolerance: float,
     max_iterations: int,
     report: Report,
-    stopping: type[Absolute] = Aitken,
+    stopping: Callable[[float], Absolute] = Aitken,
     assign: Assign = by_posterior,
     accelerate: bool = True,
+    is_hopeless: Callable[[float, float], bool] | None = None,
 ) -> tuple[Mixture, bool]:
-    """The fitted mixture, less any class that vanished, and whether it converged."""
+    """The fitted mixture, less any class that vanished, and whether it converged.
+
+    `is_hopeless` is given the log-likelihood before and after each iteration, and may end the run.
+    """
     steps, test = _Steps(engine, engine.covariance_m_step(mixture), assign), stopping(tolerance)
     recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
     for _ in range(max_iterations):
-        state = recent[-1]
+        state = before = recent[-1]
         alive = surviving(state.statistics)
         if not alive.all():
             recent = [steps.fit(state.mixture.subset(alive), state.statistics[alive])]
@@ -58,6 +62,8 @@ def converge(
             test.interrupt()
         state = recent[-1]
         report(state.mixture, state.log_likelihood)
+        if is_hopeless and is_hopeless(before.log_likelihood, state.log_likelihood):
+            break
         if test.is_done(state.objective):
             # A start far wider than the classes gave a prior that is too wide. Go on with a fresh one.
             fresh = engine.covariance_m_step(state.mixture)

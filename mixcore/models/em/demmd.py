@@ -128,7 +128,8 @@ class DEMMD(LadderEstimator):
         return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
 
     def _polish(self, ladder: Ladder, stop: int) -> Ladder:
-        ladder.polish([stop] if self.select == "competition" else ladder.contenders(self.select))
+        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
+            ladder.offer(ladder.fitter.polish(ladder.rungs[size]))
         return ladder
 
     def _search_all_rows(self, sampled: Ladder, stop: int) -> Ladder:

@@ -1,5 +1,6 @@
 """One E-step and one M-step, for every family and every algorithm."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -77,8 +78,16 @@ class Engine:
         """The same engine over other rows."""
         return type(self)(self.schema, rows, self.constraints, n_classes)
 
+    def with_covariance(self, covariance: str) -> "Engine":
+        """The same engine, on the same blocks, with another model for its full matrices."""
+        engine = copy.copy(self)
+        engine.constraints = replace(self.constraints, covariance=covariance)
+        return engine
+
     def plain(self, covariance: str | None = None) -> "Engine":
         """An engine on the same blocks that sets no outliers aside, and may use another covariance model."""
+        if not (covariance or self.constraints.has_outliers):
+            return copy.copy(self)
         engine = object.__new__(Engine)
         constraints = replace(
             self.constraints, covariance=covariance or self.constraints.covariance, noise=None, trim=0.0

@@ -87,28 +87,30 @@ class Starts:
 
 def one_hot(labels: Ints) -> Floats:
     """Shape (labels that occur, n). A row labelled -1 is in no class."""
-    return (labels == np.unique(labels[labels >= 0])[:, None]).astype(float)
+    return (labels == np.bincount(labels[labels >= 0]).nonzero()[0][:, None]).astype(float)
+
+
+def _squared_distances(points: Floats, centres: Floats, norms: Floats | float = 0.0) -> Floats:
+    """Shape (centres, n), rounded so that ties stay ties in any units. `norms` are the points' squared lengths."""
+    return ((-2 * centres) @ points.T + np.vecdot(centres, centres)[:, None] + norms).round(9)
 
 
 def nearest(points: Floats, centres: Floats) -> Ints:
-    return cdist(points, centres, "sqeuclidean").round(9).argmin(axis=1)
+    return _squared_distances(points, centres).argmin(axis=0)
 
 
 def kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Generator) -> Ints:
     """Greedy k-means++ seeding and Lloyd's steps. scikit-learn's threads cost more than all of this."""
-    centres, costs = [], np.full(len(points), 1e100)
-    for _ in range(n_classes):
-        odds = weights * costs
-        if not odds.any():
-            break
-        trials = rng.choice(len(points), 3, p=odds / odds.sum())
-        options = np.minimum(costs, cdist(points[trials], points, "sqeuclidean"))
+    centres, costs, norms = list[Floats](), np.full(len(points), 1e100), np.vecdot(points, points)
+    while len(centres) < n_classes and (bounds := (weights * costs).cumsum())[-1] > 0:
+        trials = bounds.searchsorted(rng.random(3) * bounds[-1], side="right")
+        options = np.minimum(costs, np.abs(_squared_distances(points, points[trials], norms)))
         best = (options @ weights).round(6).argmin()
         centres.append(points[trials[best]])
         costs = options[best]
     labels = nearest(points, np.array(centres))
     for _ in range(20):
-        members = (labels == np.unique(labels)[:, None]) * weights
+        members = (labels == np.bincount(labels).nonzero()[0][:, None]) * weights
         previous, labels = labels, nearest(points, members @ points / members.sum(axis=1, keepdims=True))
         if (labels == previous).all():
             break

@@ -33,14 +33,17 @@ class Aitken(Absolute):
     """Stop when the objective's limit, as Aitken's acceleration predicts it, is known and near.
 
     Eq. 22 of Pruilh and Allassonnière asks only that two predictions agree. Under steady linear
-    convergence they agree from the start, however far the limit is, so it must be near as well.
+    convergence they agree from the start, however far the limit is, so it must be near as well. A step that gains
+    less than `least_gain` tolerances ends the run at once.
     """
 
-    _limit = inf
+    def __init__(self, tolerance: float, least_gain: float = 0.0) -> None:
+        super().__init__(tolerance)
+        self._least_gain, self._limit = max(least_gain, 1e-4) * tolerance, inf
 
     def _is_small(self, gain: float) -> bool:
         value = self._values[-1]
-        if abs(gain) <= max(1e-4 * self._tolerance, 1e-13 * abs(value)):
+        if abs(gain) <= max(self._least_gain, 1e-13 * abs(value)):
             return True
         if len(self._values) < 3:
             return False

@@ -298,7 +298,7 @@ def test_the_shortfall_of_ratings_is_their_distance_to_the_exact_likelihood(nois
     encoded = encode_table(np.digitize(hidden, [-1.2, -0.4, 0.4, 1.2]), dict.fromkeys(range(3), "ordinal"))
     model, rows = EMMD(1, margins=dict.fromkeys(range(3), "thresholds")), encoded.rows
     fitter = model._adaptive_fitter(encoded, rows, "gaussian", ADAPTIVE, rng, Mock())
-    fit = fitter.trial(np.ones((1, len(rows))), np.zeros(1, int), "start")
+    fit = fitter.trial(np.ones((1, len(rows))), "start")
     cuts = stats.norm.ppf([np.cumsum([0, *own.frequencies]).clip(1e-15, 1 - 1e-15) for own in encoded.schema.columns])
     own = fit.model.classes.continuous
     gaussian = stats.multivariate_normal(own.centres[0], own.scales.matrices[0])

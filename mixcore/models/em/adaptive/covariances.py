@@ -11,6 +11,7 @@ from mixcore.distributions.covariance.models import FACTOR
 from mixcore.models.em.adaptive.scoring import ClassMoments
 from mixcore.utils.arrays import Bools, Floats, Ints
 
+SHARED = "shared"  # as a wish: any model whose classes all have one covariance matrix
 DIAGONAL = ("EEI", "VEI", "VVI")
 MAX_FACTORS = 12
 MAX_SHARED_COLUMNS = 48
@@ -43,8 +44,8 @@ class Residuals:
     Correlations count a missing cell as 0. That shrinks them by about as much as the gaps shrink their evidence.
     """
 
-    def __init__(self, values: Floats, observed: Floats, moments: ClassMoments, shares: Floats, price: float) -> None:
-        self.moments, self._values, self._observed, self._shares, self._price = moments, values, observed, shares, price
+    def __init__(self, values: Floats, observed: Floats, moments: ClassMoments, shares: Floats, log_n: float) -> None:
+        self.moments, self._values, self._observed, self._shares, self._log_n = moments, values, observed, shares, log_n
         self._weights, self._sizes = shares.sum(axis=0), shares.sum(axis=1)
         self.total, responsibilities = float(self._sizes.sum()), shares / self._weights
         self._residuals = (values - moments.means.T @ responsibilities) * observed
@@ -53,7 +54,8 @@ class Residuals:
         # Where a row's class is uncertain, so is its mean, and that adds to the scatter.
         unsure = np.diag(self._sizes) - shares @ responsibilities.T
         means = moments.means * (moments.counts.sum(axis=0) / self.total) / self._deviations
-        self.correlations = (self._residuals * self._weights) @ self._residuals.T + means.T @ unsure @ means
+        weighted = self._residuals * np.sqrt(self._weights)
+        self.correlations = weighted @ weighted.T + means.T @ unsure @ means
         np.fill_diagonal(self.correlations, np.maximum(self.correlations.diagonal(), 1) + 1e-8)
 
     @cached_property
@@ -67,14 +69,15 @@ class Residuals:
         found[:, *np.diag_indices(len(roots))] = 1 + 1e-7
         return found
 
+    @cached_property
     def links(self) -> Bools:
         """Which pairs of columns are correlated beyond doubt, in all classes together or in each its own way."""
         n_columns = len(self.correlations)
-        chance = 4 * np.log(n_columns)  # about the most that any of the g²/2 pairs would reach if none were
-        linked = self.total * self.correlations**2 > self._price + chance
-        if len(self._sizes) > 1 and n_columns <= MAX_FULL_COLUMNS:
+        chance = 4 * np.log(max(n_columns, 1))  # about the most that any of the g²/2 pairs would reach if none were
+        linked = self.total * self.correlations**2 > self._log_n + chance
+        if len(self._sizes) > 1 and 1 < n_columns <= MAX_FULL_COLUMNS:
             evidence = np.tensordot(self._sizes, self._class_correlations**2, 1)
-            linked |= evidence > len(self._sizes) * self._price + chance
+            linked |= evidence > len(self._sizes) * self._log_n + chance
         np.fill_diagonal(linked, False)
         return linked
 
@@ -82,46 +85,47 @@ class Residuals:
         """The deviance that each column gains from its regression on the others, beyond chance and one parameter."""
         ridge = 0.01 * np.eye(len(self.correlations))
         gains = self.total * np.log(np.linalg.inv(self.correlations + ridge).diagonal() * 1.01)
-        return gains - len(ridge) - self._price
+        return gains - len(ridge) - self._log_n
 
     def criteria(self, index: Ints, wish: str, n_charged: int) -> dict[Covariance, float]:
         """The BIC of the variances and correlations of these columns, under each model that `wish` allows."""
-        n_columns, price, moments = len(index), self._price, self.moments.take(index)
+        n_columns, log_n, moments = len(index), self._log_n, self.moments.take(index)
         if not n_columns:
             return {Covariance("EEI"): 0.0}
-        shared, n_pairs = moments.shared_deviances().sum() + price * n_columns, n_columns * (n_columns - 1) // 2
-        own, has_classes = moments.own_deviances().sum() + price * n_columns * n_charged, len(self._sizes) > 1
-        correlations = self.correlations[np.ix_(index, index)]
+        shared, n_pairs = moments.shared_deviances().sum() + log_n * n_columns, n_columns * (n_columns - 1) // 2
+        separate = moments.separate_deviances().sum() + log_n * n_columns * n_charged
+        may_differ = len(self._sizes) > 1 and wish != SHARED
+        correlations = self.correlations[index][:, index]
         found = {Covariance("EEI"): shared}
 
         def add(equal: Covariance, varying: Covariance, value: float, whitened: Floats) -> None:
             """Both with equal volumes and with varying ones, which follow from the rows' distances."""
             found[equal] = value
-            if has_classes:
+            if may_differ:
                 cells, distances = moments.counts.sum(axis=1), self._shares @ whitened
                 volumes = (distances / (distances.sum() / cells.sum() + 1e-300) + n_columns) / (cells + n_columns)
-                found[varying] = value + cells @ np.log(volumes) + price * (n_charged - 1)
+                found[varying] = value + cells @ np.log(volumes) + log_n * (n_charged - 1)
 
         residuals = self._residuals[index]
         # A cell's own variance counts in its row's distance, as it does in the fit.
         hidden = (
             max(0.0, 1 - float((residuals**2 @ self._weights).mean())) / self.total * self._observed[index].sum(axis=0)
         )
-        if has_classes:
-            found[Covariance("VVI")] = own
+        if may_differ:
+            found[Covariance("VVI")] = separate
         if n_columns > 1:
             add(Covariance("EEI"), Covariance("VEI"), shared, (residuals**2).sum(axis=0) + hidden)
         has_gaps = moments.counts.sum() < 0.9 * self.total * n_columns
         if 1 < n_columns <= min(MAX_COLUMNS_WITH_GAPS if has_gaps else MAX_SHARED_COLUMNS, self.total / 2):
-            value = shared + self.total * np.linalg.slogdet(correlations)[1] + price * n_pairs
+            value = shared + self.total * np.linalg.slogdet(correlations)[1] + log_n * n_pairs
             distances = (residuals * (np.linalg.inv(correlations) @ residuals)).sum(axis=0)
             add(Covariance("EEE"), Covariance("VEE"), value, distances + hidden)
-            if has_classes and n_columns <= MAX_FULL_COLUMNS and len(self.correlations) <= 2 * MAX_FULL_COLUMNS:
+            if may_differ and n_columns <= MAX_FULL_COLUMNS and len(self.correlations) <= 2 * MAX_FULL_COLUMNS:
                 log_dets = np.linalg.slogdet(self._class_correlations[:, index][:, :, index])[1]
-                found[Covariance("VVV")] = own + self._sizes @ log_dets + price * n_pairs * n_charged
-        if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR):
+                found[Covariance("VVV")] = separate + self._sizes @ log_dets + log_n * n_pairs * n_charged
+        if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR, SHARED):
             value, loadings = best_factors(
-                correlations, self.total, price, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS
+                correlations, self.total, log_n, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS
             )
             noise, size = unexplained(loadings)[:, None], loadings.shape[1]
             pulled = (loadings / noise).T @ residuals
@@ -135,7 +139,7 @@ class Residuals:
 
 def _allowed(found: dict[Covariance, float], wish: str) -> dict[Covariance, float]:
     """A model that is not scored here takes the score of the nearest one that is."""
-    if wish == "auto":
+    if wish in ("auto", SHARED):
         return found
     if wish == FACTOR:  # with one or two columns, one factor is any covariance matrix
         return {key: value for key, value in found.items() if key.n_factors} or _allowed(found, "EEE")
@@ -148,7 +152,7 @@ def unexplained(loadings: Floats) -> Floats:
     return np.maximum(1 - np.vecdot(loadings, loadings), 0.005)
 
 
-def best_factors(correlations: Floats, n_rows: float, price: float, most: int) -> tuple[float, Floats]:
+def best_factors(correlations: Floats, n_rows: float, log_n: float, most: int) -> tuple[float, Floats]:
     """The BIC of the best factor model less that of no correlations, and its loadings (g, q), with q at least 1.
 
     Given the noise Ψ, the best loadings are the leading eigenvectors of Ψ^−½·C·Ψ^−½, and given those the noise fills
@@ -158,25 +162,27 @@ def best_factors(correlations: Floats, n_rows: float, price: float, most: int) -
     identified = int((2 * n_columns + 1 - np.sqrt(8 * n_columns + 1)) / 2 + 1e-9)
     most = max(1, min(most, identified, int(n_rows / 5)))
     basis = correlations[:, np.argsort(-np.abs(correlations).sum(axis=0).round(9), kind="stable")[:_SEARCHED]]
-    noise, size, best = np.ones(n_columns), 1, (np.inf, basis)
-    while True:
-        for _ in range(3):
+    noise, size, best = np.ones(n_columns), 0, (np.inf, basis)
+    while size < most:
+        size += 1
+        for step in range(4 if size == 1 else 3):
             roots = np.sqrt(noise)[:, None]
             if n_columns <= _SEARCHED:
-                values, basis = np.linalg.eigh(correlations / roots / roots.T)
+                values, basis = np.linalg.eigh(correlations / (roots * roots.T))
             else:
                 basis = np.linalg.qr(correlations @ (basis / roots) / roots)[0]
                 values, turn = np.linalg.eigh((basis / roots).T @ correlations @ (basis / roots))
                 basis = basis @ turn
             values, basis = np.maximum(values[::-1], 1 + 1e-4), basis[:, ::-1]
-            gains = n_rows * (values - 1 - np.log(values))
-            deviance = n_rows * (np.log(noise) + 1 / noise - 1).sum() - gains[:size].sum()
+            gains, before = n_rows * (values - 1 - np.log(values)), noise
+            if step == 0:  # a factor that pays even before the noise is refitted needs no round of its own
+                size = min(max(size, int((gains > log_n * n_columns).sum())), most)
             loadings = roots * basis[:, :size] * np.sqrt(values[:size] - 1)
             noise = unexplained(loadings)
-        value = float(deviance + price * count_loadings(n_columns, size))
-        if value >= best[0]:
-            return best
-        best, paying = (value, loadings), int((gains > 2 * price * n_columns).sum())
-        if size == most or gains[size] < 0.25 * price * (n_columns - size):
-            return best
-        size = min(max(size + 1, paying), most)
+        deviance = n_rows * (np.log(before) + 1 / before - 1).sum() - gains[:size].sum()
+        if (value := float(deviance + log_n * count_loadings(n_columns, size))) >= best[0]:
+            break
+        best = value, loadings
+        if size < most and gains[size] < 0.25 * log_n * (n_columns - size):
+            break
+    return best

@@ -27,7 +27,7 @@ from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import as_given, ignore
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import first_step
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats
 
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
 
@@ -57,6 +57,7 @@ class Engines:
         self.tolerance = max(0.5, 1e-5 * rows.total, 2e-4 * min(rows.total, 3000) * len(schema.columns))
         self._cells: dict[Margin, FittedCells] = {}
         self._idle: dict[tuple[PartStructure, str], tuple[Part, float]] = {}
+        self._recent: dict[tuple[tuple[Margin, ...], bool], tuple[Engine, float]] = {}
         self._last: Prepared | None = None
 
     def _forward(self, margin: Margin) -> FittedCells:
@@ -76,21 +77,31 @@ class Engines:
     def _idle_part(self, part: PartStructure, family: str) -> tuple[Part, float]:
         if (part, family) not in self._idle:
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
-            start = start_from(engine, family, part, np.ones((1, len(self.rows))), np.zeros(1, int))
+            start = start_from(engine, family, part, np.ones((1, len(self.rows))))
             mixture = converge(engine, start, 0.1 * self.tolerance, 30, ignore)[0]
             self._idle[part, family] = Part(part.margins, mixture), offset + engine.e_step(mixture).log_likelihood
         return self._idle[part, family]
 
     def prepare(self, structure: Structure) -> Prepared:
-        if self._last is None or self._last.structure != structure:
+        if self._last is None or not (self._last.structure is structure or self._last.structure == structure):
             self._last = None  # to free its blocks first
             idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
-            engine, offset = self._engine(structure.active, self.constraints)
+            engine, offset = self._active_engine(structure.active)
             self._last = Prepared(structure, engine, self.schema, idle, offset + rest)
         return self._last
 
-    def start(self, structure: Structure, responsibilities: Floats, ids: Ints) -> Mixture:
-        return start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities, ids)
+    def _active_engine(self, part: PartStructure) -> tuple[Engine, float]:
+        """The last two are kept, as a search goes back and forth between a fit and a trial of other margins."""
+        key = part.margins, part.covariance.is_factored
+        found = self._recent.pop(key, None)
+        if found is None:
+            self._recent = dict(list(self._recent.items())[-1:]) if len(self.rows) <= _KEPT_ROWS else {}
+        engine, offset = self._recent[key] = found or self._engine(part, self.constraints)
+        is_same = part.covariance.is_factored or engine.constraints.covariance == part.covariance.code
+        return engine if is_same else engine.with_covariance(part.covariance.code), offset
+
+    def start(self, structure: Structure, responsibilities: Floats) -> Mixture:
+        return start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)
 
     def shortfall(self, fit: Fit) -> float:
         """Estimated gap between the lower bound and the exact log-likelihood, where cells stand for intervals.
@@ -100,28 +111,28 @@ class Engines:
         """
         total, parts = 0.0, cast(AdaptedMixture, fit.model).parts
         for part, shares in zip(parts, (fit.responsibilities, np.ones((1, len(self.rows)))), strict=False):
-            rows = fitted_rows(part.mixture.schema, [*map(self._forward, part.margins)], self.rows.weights)[0]
-            if part.mixture.continuous and rows.cell_variances is not None:
-                assumed = {margin.column.name: margin.assumed_precision for margin in part.margins}
-                precisions = 1 / part.mixture.continuous.scales.conditional_variances
-                excess = (precisions - [assumed[column.name] for column in part.mixture.schema.continuous]).clip(0)
-                total += float(
-                    np.minimum(rows.cell_variances * (excess.T @ shares) / 2, 0.18).sum(axis=0) @ rows.weights
-                )
+            margins = [margin for margin in part.margins if self._forward(margin).variances is not None]
+            if part.mixture.continuous and margins:
+                places = [part.mixture.schema.positions[margin.column.name] for margin in margins]
+                precisions = 1 / part.mixture.continuous.scales.conditional_variances[:, places]
+                excess = np.maximum(precisions - [margin.assumed_precision for margin in margins], 0)
+                variances = np.array([self._forward(margin).variances for margin in margins])
+                total += float(np.minimum(variances * (excess.T @ shares) / 2, 0.18).sum(axis=0) @ self.rows.weights)
         return total
 
 
-def start_from(engine: Engine, family: str, part: PartStructure, responsibilities: Floats, ids: Ints) -> Mixture:
+def start_from(engine: Engine, family: str, part: PartStructure, responsibilities: Floats) -> Mixture:
     """The first M-step, with missing cells filled in from each class's own means and variances."""
-    schema, rows, n_classes, continuous = engine.schema, engine.rows, len(ids), None
+    schema, rows, n_classes, continuous = engine.schema, engine.rows, len(responsibilities), None
     shares, covariance = responsibilities * rows.weights, part.covariance
     if schema.continuous:
-        values = np.nan_to_num(rows.continuous)
+        is_observed = ~np.isnan(rows.continuous)
+        values = np.where(is_observed, rows.continuous, 0)
         squares = values**2 if rows.cell_variances is None else values**2 + rows.cell_variances
-        counts = shares @ (1.0 - np.isnan(rows.continuous)).T
+        counts = shares @ is_observed.T.astype(float)
         moments = ClassMoments.of(counts, shares @ values.T, shares @ squares.T, engine.floors)
-        is_own = covariance.code.startswith("VV")
-        variances = np.maximum(moments.variances if is_own else np.tile(moments.pooled, (n_classes, 1)), engine.floors)
+        variances = moments.variances if covariance.code.startswith("VV") else moments.pooled[None].repeat(n_classes, 0)
+        variances = np.maximum(variances, engine.floors)
         scales: Any
         if not covariance.is_factored:
             scales = Scales.diagonal(variances)
@@ -135,10 +146,10 @@ def start_from(engine: Engine, family: str, part: PartStructure, responsibilitie
     if schema.discrete:
         layouts = plain.blocks.discrete
         overall = Independent.overall(schema, n_classes)
-        statistics = sum(overall.evaluate(layouts, own.discrete)[1](shares[:, own.index]) for own in plain.blocks)
+        statistics = sum(overall.evaluate(layouts, block.discrete)[1](shares[:, block.index]) for block in plain.blocks)
         fitted = layouts.m_step(statistics + layouts.pseudo_counts(1.0))
-        discrete = Independent(tuple(_with_loadings(own, part.traits) for own in fitted.parts))
-    template = Mixture(schema, engine.constraints.class_prior(weights), continuous, discrete, ids)
+        discrete = Independent(tuple(_with_loadings(columns, part.traits) for columns in fitted.parts))
+    template = Mixture(schema, engine.constraints.class_prior(weights), continuous, discrete, np.arange(n_classes))
     return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template))
 
 

@@ -17,15 +17,16 @@ MAX_MASSES = 3
 PILE_RATIO = 5  # a pile holds this many times the rows of the values next to it, and at least this many rows
 PILE_SHARE = 0.01
 
+_SPREAD_WEIGHTS = np.append(np.ones(100), [0.01, 0.01]) / 100.02  # of the percentiles, and of the two extremes
 _POWERS = (-1, -0.5, -0.25, 0, 0.125, 0.25, 1 / 3, 0.5, 0.75)
 # How far the origin lies beyond the last value, as a share of that value's distance to the median; and the power.
 _SHIFTS = ((0.003, 0.25), (0.003, 0.5), (0.03, 0), (0.03, 1 / 3), (0.1, 0), (0.3, 0), (1, 0), (1, -1))
 
 
-class Candidate(NamedTuple):
-    """A transform, with the number of its parameters that were taken from the data.
+class MeasurementScale(NamedTuple):
+    """A scale on which a measurement may be fitted: a transform, and how many of its parameters came from the data.
 
-    An end of the range counts twice. It is known to within 1/n and not 1/√n, which doubles its price in BIC.
+    An end of the range counts twice. It is known to within 1/n and not 1/√n, which doubles its penalty in BIC.
     """
 
     name: str
@@ -68,7 +69,7 @@ class Measurement:
 
     @cached_property
     def _ordinary(self) -> tuple[Floats, Floats]:
-        is_ordinary = ~np.isin(self.values, self.masses)
+        is_ordinary = (self.values != np.array(self.masses)[:, None]).all(axis=0)
         return self.values[is_ordinary], self.counts[is_ordinary]
 
     @property
@@ -90,41 +91,41 @@ class Measurement:
             (self.column.name, WITH_MASS), "nominal", levels, tuple((counts / counts.sum()).tolist())
         )
 
-    def candidates(self) -> Iterator[Candidate]:
+    def scales(self) -> Iterator[MeasurementScale]:
         values, counts = self._ordinary
         low, high = float(values[0] - self.step / 2), float(values[-1] + self.step / 2)
         median, span = float(self._quantiles[50]), high - low
-        yield Candidate("plain", Transform(), 0)
+        yield MeasurementScale("plain", Transform(), 0)
         if low > 1e-30 * median > 0:
             for power in _POWERS:
                 width = median if power else 1.0
                 ends = low / 100 / width, high / width if power < 0 else 1e100
-                yield Candidate("power" if power else "log", Transform("power", 0.0, width, power, *ends), 1)
+                yield MeasurementScale("power" if power else "log", Transform("power", 0.0, width, power, *ends), 1)
         for edge, far in ((low, high), (high, low)):
             reach = median - edge or (far - edge) / 10
             for shift, power in _SHIFTS:
                 ends = shift, shift + (far - edge) / reach if power < 0 else 1e100
                 transform = Transform("power", edge - shift * reach, reach, power, *ends)
-                yield Candidate("power" if power else "log", transform, 4 if power else 3)
+                yield MeasurementScale("power" if power else "log", transform, 4 if power else 3)
 
         for curve in ("probit", "logit"):
             for top in (1.0, 100.0):
                 if low / top > 1e-12 and top / 10 < high < top * (1 - 1e-12):
                     ends = low / top / 100, 1 - (1 - high / top) / 100
-                    yield Candidate("bounded", Transform(curve, 0.0, top, 0.0, *ends), 1)
+                    yield MeasurementScale("bounded", Transform(curve, 0.0, top, 0.0, *ends), 1)
             for room in (max(1 / counts.sum(), 1e-4), 0.03):
                 first = room / (1 + 2 * room)
-                yield Candidate(
+                yield MeasurementScale(
                     "bounded", Transform(curve, low - room * span, span * (1 + 2 * room), 0, first, 1 - first), 4
                 )
         spread = float(self._quantiles[75] - self._quantiles[25]) or span / 100
         for width in (0.1, 0.3, 1):
-            yield Candidate("asinh", Transform("asinh", median, width * spread), 2)
+            yield MeasurementScale("asinh", Transform("asinh", median, width * spread), 2)
 
-    def margin(self, candidate: Candidate) -> MeasurementMargin:
-        transform, (values, _), name = candidate.transform, self._ordinary, self.column.name
+    def margin(self, option: MeasurementScale) -> MeasurementMargin:
+        transform, (values, _), name = option.transform, self._ordinary, self.column.name
         typical = transform.forward(np.concatenate([self._quantiles, values[[0, -1]]]))
-        scale = float(np.sqrt(np.average((typical - typical[50]) ** 2, weights=[1] * 100 + [0.01] * 2)))
+        scale = float(np.sqrt((typical - typical[50]) ** 2 @ _SPREAD_WEIGHTS))
         # An interval's own variance keeps a class from collapsing. Exact values need the usual floor.
         resolution = self.column.step if isinstance(self.column, ContinuousColumn) and not self.step else 0.0
         step = max(resolution * float(transform.slopes(self._quantiles[50:51])[0]), 1e-7 * scale)
@@ -133,9 +134,9 @@ class Measurement:
         fitted = ContinuousColumn(name, float(typical[50]), scale, step)
         return MeasurementMargin(
             self.column,
-            candidate.name + WITH_MASS if self.masses else candidate.name,
+            option.name + WITH_MASS if self.masses else option.name,
             (fitted, self.indicator) if self.masses else (fitted,),
-            candidate.n_parameters,
+            option.n_parameters,
             transform,
             self.step,
             self.masses,

@@ -22,8 +22,8 @@ from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.models.em.adaptive.measurements import (
     MAX_COARSE_VALUES,
-    Candidate,
     Measurement,
+    MeasurementScale,
     are_whole,
     grid_step,
     piles,
@@ -38,17 +38,17 @@ _SCARCE_CELLS, _SCARCE_SHARE = 30, 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Option:
+class MarginOption:
     """One margin for one column. Most are only scored, so a measurement's is built when it is first chosen."""
 
     name: str
     ready: Margin | None = None
     measurement: Measurement | None = None
-    candidate: Candidate | None = None
+    scale: MeasurementScale | None = None
 
     @cached_property
     def margin(self) -> Margin:
-        return self.measurement.margin(self.candidate) if self.measurement and self.candidate else self.ready  # type: ignore[return-value]
+        return self.measurement.margin(self.scale) if self.measurement and self.scale else self.ready  # type: ignore[return-value]
 
     @property
     def is_joint(self) -> bool:
@@ -61,7 +61,7 @@ class Option:
 
     @property
     def shortens_tails(self) -> bool:
-        return self.candidate is not None and CURVES[self.candidate.transform.curve].shortens_tails
+        return self.scale is not None and CURVES[self.scale.transform.curve].shortens_tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,14 @@ class Menu:
     """A column's options. `is_idle` is None where that too is to be chosen."""
 
     column: Column
-    options: tuple[Option, ...]
+    options: tuple[MarginOption, ...]
     is_idle: bool | None
     wish: str | None
+
+    @cached_property
+    def first_places(self) -> dict[str, int]:
+        """Where each margin's name first occurs among the options."""
+        return {option.name: place for place, option in reversed(list(enumerate(self.options)))}
 
 
 def check_margins(margins: Any) -> None:
@@ -93,7 +98,7 @@ def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: b
         menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
         raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
-    guarded = [replace(own, is_idle=True) if _is_scarce(encoded, own, n_searched) else own for own in menus]
+    guarded = [replace(menu, is_idle=True) if _is_scarce(encoded, menu, n_searched) else menu for menu in menus]
     return menus if all(menu.is_idle for menu in guarded) else guarded
 
 
@@ -105,16 +110,16 @@ def _is_scarce(encoded: EncodedTable, menu: Menu, n_searched: float) -> bool:
     return measurements[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
 
 
-def _as_published(column: Column) -> Option:
+def _as_published(column: Column) -> MarginOption:
     if isinstance(column, ContinuousColumn):
-        return Option(
+        return MarginOption(
             "plain", MeasurementMargin(column, "plain", (column,), 0, Transform(), 0, (), (-np.inf, np.inf), 0)
         )
     return _discrete(column, column, column.distribution)
 
 
-def _discrete(column: Column, fitted: Any, name: str) -> Option:
-    return Option(name, DiscreteMargin(column, name, (replace(fitted, distribution=name),), 0))
+def _discrete(column: Column, fitted: Any, name: str) -> MarginOption:
+    return MarginOption(name, DiscreteMargin(column, name, (replace(fitted, distribution=name),), 0))
 
 
 def possible_margins(encoded: EncodedTable, column: Column) -> list[str]:
@@ -139,18 +144,18 @@ def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
     return replace(menu, options=options)
 
 
-def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[Option]:
+def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
     """A margin that the user names is allowed wherever it is possible at all."""
     if isinstance(column, CategoricalColumn):
         return _of_levels(column)
     numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
     is_observed = ~np.isnan(numbers)
     values, positions = np.unique(numbers[is_observed], return_inverse=True)
-    counts, ties = (sum_by(positions, own[is_observed]) for own in (encoded.rows.weights, encoded.repeats))
+    counts, ties = (sum_by(positions, weights[is_observed]) for weights in (encoded.rows.weights, encoded.repeats))
     return _of_numbers(column, values, counts, ties, is_named)
 
 
-def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
+def _of_levels(column: CategoricalColumn) -> Iterator[MarginOption]:
     is_rating = column.kind == "ordinal" and len(column.levels) > 2
     kind = "ordinal" if is_rating else "binary" if len(column.levels) == 2 else "nominal"
     for name, distribution in DISCRETE.items():
@@ -158,10 +163,10 @@ def _of_levels(column: CategoricalColumn) -> Iterator[Option]:
             yield _discrete(column, column, name)
     if is_rating:
         hidden = ContinuousColumn(column.name, 0.0, 1.0, 1e-3)
-        yield Option(THRESHOLDS, ThresholdMargin(column, THRESHOLDS, (hidden,), len(column.levels) - 3))
+        yield MarginOption(THRESHOLDS, ThresholdMargin(column, THRESHOLDS, (hidden,), len(column.levels) - 3))
 
 
-def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool) -> Iterator[Option]:
+def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool) -> Iterator[MarginOption]:
     """Only the values decide, so it does not matter whether the column's kind is count or continuous."""
     is_small = values[0] <= _LARGEST_LEAST_COUNT and len(values) <= MAX_COARSE_VALUES
     if are_whole(values) and values[0] >= 0 and (is_named or is_small):
@@ -176,7 +181,7 @@ def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is
     variants = [masses] if masses else []
     if step or is_named or not masses:  # among exact values, a pile has no density to compare with
         variants.insert(0, ())
-    for own in variants:
-        measurement = Measurement(column, values, counts, step, own)
-        for candidate in measurement.candidates():
-            yield Option(candidate.name + WITH_MASS if own else candidate.name, None, measurement, candidate)
+    for point_masses in variants:
+        measurement = Measurement(column, values, counts, step, point_masses)
+        for scale in measurement.scales():
+            yield MarginOption(scale.name + WITH_MASS if point_masses else scale.name, None, measurement, scale)

@@ -40,8 +40,8 @@ class Points:
         A cell at a point mass counts as missing unless it `shows_masses`.
         """
         options = self._chooser.joint_options(structure)
-        numbers, squares, _ = self._chooser.scores.cells(options)
-        variances = squares - numbers**2
+        numbers = self._chooser.scores.cells(options)
+        variances = self._chooser.scores.cells(options, 2) - numbers**2
         for index, cells, masses in self._with_masses(options) if shows_masses else ():
             numbers[index] = _placing_masses(numbers[index], cells, masses, self._rows.weights)
         return numbers, variances

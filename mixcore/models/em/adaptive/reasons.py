@@ -1,16 +1,15 @@
 """Why each column has its margin, in plain words."""
 
 from collections.abc import Hashable
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.em.adaptive.options import Menu, Option
+from mixcore.models.em.adaptive.options import MarginOption, Menu
 from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
 
@@ -19,18 +18,16 @@ _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "catego
 
 
 def explain(chooser: Chooser, fit: Fit) -> dict[Hashable, str]:
-    """The gains are each column's own, on the searched rows and with the classes held fixed."""
-    scores, model, reasons = chooser.scores, cast(AdaptedMixture, fit.model), {}
-    active = scores.score(fit.responsibilities, len(model))[0]
-    for part in model.parts:
-        is_idle = part is model.idle
-        for margin, at in zip(part.margins, chooser.places_of(part.margins), strict=True):
-            menu, own = chooser.menus[scores.owners[at]], np.flatnonzero(scores.owners == scores.owners[at])
-            values = chooser.idle_scores if is_idle else active
-            gains = {scores.options[other].name: values[other] - values[at] for other in own[::-1]}
-            reasons[margin.column.name] = _reason(menu, scores.options[at], gains)
-            if is_idle and len(model) > 1:
-                reasons[margin.column.name] += " " + _why_idle(menu)
+    """The reason for each column's margin. Gains are in the column's BIC alone, with the classes held fixed."""
+    scores, structure, reasons = chooser.scores, fit.structure, {}
+    parts = [(structure.active, scores.score(fit.responsibilities, fit.size).bic), (structure.idle, chooser.single.bic)]
+    for part, bic in parts[: 2 if structure.idle else 1]:
+        for at in chooser.places_of(part.margins):
+            menu, start = chooser.menus[scores.owners[at]], chooser.starts[scores.owners[at]]
+            gains = {name: bic[start + place] - bic[at] for name, place in menu.first_places.items()}
+            reasons[menu.column.name] = _reason(menu, scores.options[at], gains)
+            if part is structure.idle and fit.size > 1:
+                reasons[menu.column.name] += " " + _why_idle(menu)
     return reasons
 
 
@@ -41,7 +38,7 @@ def _why_idle(menu: Menu) -> str:
     return f"{cause}, so the classes share its parameters."
 
 
-def _reason(menu: Menu, option: Option, gains: dict[str, float]) -> str:
+def _reason(menu: Menu, option: MarginOption, gains: dict[str, float]) -> str:
     if menu.wish is None:
         return AS_PUBLISHED
     if menu.wish not in (AUTO, IDLE):
@@ -68,19 +65,18 @@ def _usual(column: Any) -> str:
 def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
     """A line for each fitted column, in this order."""
     if not isinstance(model, AdaptedMixture):
-        lines = {
-            own.name: (_usual(own), False, MARGIN_WORDS[_usual(own)], AS_PUBLISHED) for own in model.schema.columns
-        }
+        usual = {column.name: _usual(column) for column in model.schema.columns}
+        lines = {name: (margin, False, MARGIN_WORDS[margin], AS_PUBLISHED) for name, margin in usual.items()}
     else:
         lines = {
-            own.column.name: (
-                own.name,
+            margin.column.name: (
+                margin.name,
                 part is model.idle and len(model) > 1,
-                own.describe(),
-                model.reasons.get(own.column.name, "The fit was stopped while it was still choosing."),
+                margin.describe(),
+                model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing."),
             )
             for part in model.parts
-            for own in part.margins
+            for margin in part.margins
         }
     names = [name for name in order if name in lines]
     index = pd.Index(names, name="column", tupleize_cols=False)

@@ -1,9 +1,9 @@
-"""Each option's BIC for its column alone, given the rows' class probabilities."""
+"""The BIC of each column on its own under each of its margins, given the rows' class probabilities."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import Any
+from dataclasses import replace
+from itertools import accumulate, groupby, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,51 +11,51 @@ from scipy import sparse
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import LOG_2PI
+from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.ordered import Ordered
 from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.distributions.margins.margin import mass_codes, numbers_of
 from mixcore.distributions.margins.transforms import Transform
-from mixcore.models.em.adaptive.options import Menu, Option
+from mixcore.models.em.adaptive.options import MarginOption, Menu
 from mixcore.utils.arrays import Floats, Ints
 
 
 class DiscreteScores:
-    """For columns that all follow one distribution."""
+    """Scores columns that all follow one discrete distribution."""
 
     def __init__(self, columns: Sequence[Any], cells: Sequence[Any], weights: Floats) -> None:
         schema = Schema(tuple(columns))
-        rows = schema.stack({column.name: own for column, own in zip(columns, cells, strict=True)}, weights)
+        rows = schema.stack(dict(zip((column.name for column in columns), cells, strict=True)), weights)
         features = DiscreteFeatures(schema, rows)
         self._distribution, self._layout = features.distributions[0], features.layouts[0]
         self._features, self._prior = features.of(rows, features.is_sparse), features.pseudo_counts(1.0)
-        alone = [self._distribution.layout(schema, [column], rows).log_base(rows) for column in columns]
-        self._bases = np.array([np.sum(weights * own) for own in alone])
+        self._log_bases = np.sum(self._layout.log_bases(rows) * weights, axis=1)
+        one, two = ([self._distribution.count_parameters(column, size) for column in columns] for size in (1, 2))
+        self._n_for_one, self._n_per_class = np.array(one), np.subtract(two, one)
 
-    def deviances(self, shares: Floats) -> Floats:
+    def bic(self, shares: Floats, n_classes: int, log_n: float) -> Floats:
+        """For each column, after fitting it to the rows' weights (K, n) in the classes."""
         statistics = shares @ self._features.T
         coefficients = self._distribution.m_step(self._layout, statistics + self._prior).coefficients(self._layout)
-        return -2 * (np.bincount(self._layout.owners, (statistics * coefficients).sum(axis=0)) + self._bases)
-
-    def n_parameters(self, n_classes: int) -> Ints:
-        return np.array([self._distribution.count_parameters(column, n_classes) for column in self._layout.columns])
+        log_likelihoods = np.bincount(self._layout.owners, (statistics * coefficients).sum(axis=0)) + self._log_bases
+        return -2 * log_likelihoods + log_n * (self._n_for_one + (n_classes - 1) * self._n_per_class)
 
 
-@dataclass(frozen=True, eq=False)
-class ClassMoments:
-    """Of some columns in each class, all of shape (K, columns)."""
+class ClassMoments(NamedTuple):
+    """The number of cells, the mean and the sum of squares of some columns in each class, all (K, columns)."""
 
     counts: Floats
     means: Floats
     squares: Floats  # around the class's mean
+    pooled: Floats  # (columns,), the variance within classes
 
     @classmethod
     def of(cls, counts: Floats, sums: Floats, raw_squares: Floats, floors: Floats | float) -> "ClassMoments":
         means = sums / np.maximum(counts, 1e-9)
-        return cls(counts, means, np.maximum(raw_squares - means * sums, floors * counts))
-
-    @property
-    def pooled(self) -> Floats:
-        return np.maximum(self.squares.sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1e-9), 1e-12)
+        squares = np.maximum(raw_squares - means * sums, floors * counts)
+        return cls(
+            counts, means, squares, np.maximum(squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1e-9), 1e-12)
+        )
 
     @property
     def variances(self) -> Floats:
@@ -66,12 +66,20 @@ class ClassMoments:
         """Under one variance for all classes, less ln 2πe for each cell."""
         return self.counts.sum(axis=0) * np.log(self.pooled)
 
-    def own_deviances(self) -> Floats:
+    def separate_deviances(self) -> Floats:
         variances = self.variances
         return (self.counts * (np.log(variances) - 1) + self.squares / variances).sum(axis=0)
 
     def take(self, index: Ints) -> "ClassMoments":
-        return ClassMoments(self.counts[:, index], self.means[:, index], self.squares[:, index])
+        return ClassMoments(*[values.take(index, axis=-1) for values in self])
+
+
+class Scores(NamedTuple):
+    """How every option fits one partition."""
+
+    bic: Floats  # (options,)
+    fixed: Floats  # the part of that BIC which no covariance model changes
+    moments: ClassMoments  # of the joint options
 
 
 class OptionScores:
@@ -84,111 +92,119 @@ class OptionScores:
         self.options = [option for menu in menus for option in menu.options]
         self.owners = np.repeat(np.arange(len(menus)), [len(menu.options) for menu in menus])
         self.is_joint = np.array([option.is_joint for option in self.options])
-        self.places = self.is_joint.cumsum() - 1  # of a joint option, in the arrays below
-        self.weights, self.price = rows.weights, float(np.log(max(rows.total, 3)))
+        self.places = self.is_joint.cumsum() - 1  # of a joint option, among the joint ones
+        self.weights, self.log_n = rows.weights, float(np.log(max(rows.total, 3)))
         cells = [schema.cells(rows, [menu.column])[0] for menu in menus]
+        self._last: tuple[Floats, int, Scores] | None = None  # a fit is often asked about twice running
         self._tabulate_joint(cells)
         self._tabulate_discrete(cells)
 
     def _tabulate_joint(self, cells: Sequence[Any]) -> None:
         """A table for each run of options that see the same cells, and the matrix that makes their histograms."""
         runs = groupby(np.flatnonzero(self.is_joint), lambda at: (self.owners[at], self.options[at].measurement))
-        self._tables = [
-            _Table([self.options[at] for at in own], cells[owner], self.weights) for (owner, _), own in runs
-        ]
-        self._lines = [(table, line) for table in self._tables for line in range(len(table.deviances))]
+        tables = [_Table([self.options[at] for at in run], cells[owner], self.weights) for (owner, _), run in runs]
+        self._lines = [(table, line) for table in tables for line in range(len(table.deviances))]
         self._constants = np.array(
-            [table.deviances[line] + self.price * table.n_parameters[line] for table, line in self._lines]
+            [table.deviances[line] + self.log_n * table.n_parameters[line] for table, line in self._lines]
         )
         self._floors = np.array([table.floor for table, _ in self._lines])
-        self._ends = np.cumsum([0, *(table.powers.shape[2] for table in self._tables)])
-        places = np.array([own.positions + start for own, start in zip(self._tables, self._ends, strict=False)], int)
+        ends = np.cumsum([0, *(table.powers.shape[1] for table in tables)]).tolist()
+        self._tables = [(table.powers, slice(*span)) for table, span in zip(tables, pairwise(ends), strict=True)]
+        places = np.array([table.positions + start for table, start in zip(tables, ends, strict=False)], int)
         rows = np.tile(np.arange(len(self.weights)), len(places))
-        self._tally = sparse.csr_array(
-            (np.ones(len(rows)), (places.ravel(), rows)), (self._ends[-1], len(self.weights))
-        )
+        self._tally = sparse.csr_array((np.ones(len(rows)), (places.ravel(), rows)), (ends[-1], len(self.weights)))
+        # Where each option's three sums stand when the tables' lines are stacked.
+        starts = dict(zip(tables, accumulate((len(table.powers) for table in tables), initial=0), strict=False))
+        sums = [np.add(starts[table], table.lines_of(line)) for table, line in self._lines]
+        self._sums = np.array(sums, int).reshape(-1, 3).T
 
-    def cells(self, options: Ints) -> tuple[Floats, Floats, Floats]:
-        """Under these joint options (options, n): the standardised cells, their squares, and whether observed."""
-        found = np.empty((3, len(options), len(self.weights)))
-        for index, place in enumerate(self.places[options]):
+    def cells(self, options: Ints, power: int = 1) -> Floats:
+        """The standardised cells (options, n) under these joint options, to the power 0, 1 or 2; 0 where missing."""
+        found = np.empty((len(options), len(self.weights)))
+        for index, place in enumerate(self.places[options].tolist()):
             table, line = self._lines[place]
-            found[:, index] = table.powers[:, line].take(table.positions, axis=1)
-        return found[1], found[2], found[0]
+            found[index] = table.powers[table.lines_of(line)[power]].take(table.positions)
+        return found
 
     def _tabulate_discrete(self, cells: Sequence[Any]) -> None:
         """For each distribution: its scores, the options that they count for, and each option's column in them."""
         entries: dict[str, dict[Any, tuple[Any, Any, list[int]]]] = {}
         for at, (option, owner) in enumerate(zip(self.options, self.owners.tolist(), strict=True)):
             if option.has_trait:  # what the trait adds is scored with the correlations
-                column = replace(option.margin.fitted[0], distribution=Ordered.name)
+                column = option.margin.fitted[0]
+                column = replace(column, distribution=(Ordered if len(column.levels) > 2 else Categorical).name)
             elif not option.is_joint:
                 column = option.margin.fitted[0]
             elif option.measurement and option.measurement.masses:
                 column = option.measurement.indicator
             else:
                 continue
-            own = entries.setdefault(column.distribution, {})
-            if column.name not in own:
-                own[column.name] = column, option.margin.forward(cells[owner]).cells[column.name], []
-            own[column.name][2].append(at)
+            by_column = entries.setdefault(column.distribution, {})
+            if column.name not in by_column:
+                by_column[column.name] = column, option.margin.forward(cells[owner]).cells[column.name], []
+            by_column[column.name][2].append(at)
         self._discrete = []
-        for own in entries.values():
-            columns, own_cells, members = zip(*own.values(), strict=True)
-            positions = np.repeat(np.arange(len(members)), [len(each) for each in members])
-            self._discrete.append(
-                (DiscreteScores(columns, own_cells, self.weights), np.concatenate(members), positions)
-            )
+        for by_column in entries.values():
+            columns, codes, members = zip(*by_column.values(), strict=True)
+            positions = np.repeat(np.arange(len(members)), [len(options) for options in members])
+            self._discrete.append((DiscreteScores(columns, codes, self.weights), np.concatenate(members), positions))
 
-    def score(self, responsibilities: Floats, n_charged: int) -> tuple[Floats, Floats, ClassMoments]:
-        """Each option's BIC; that BIC less its continuous column's variances; and the joint options' moments.
-
-        Parameters are counted as for `n_charged` classes.
-        """
+    def score(self, responsibilities: Floats, n_charged: int) -> Scores:
+        """With parameters counted as for `n_charged` classes."""
+        if self._last and self._last[0] is responsibilities and self._last[1] == n_charged:
+            return self._last[2]
         shares, fixed = responsibilities * self.weights, np.zeros(len(self.options))
         for scores, members, positions in self._discrete:
-            fixed[members] += (scores.deviances(shares) + self.price * scores.n_parameters(n_charged))[positions]
-        fixed[self.is_joint] += self._constants + self.price * n_charged
+            fixed[members] += scores.bic(shares, n_charged, self.log_n)[positions]
+        fixed[self.is_joint] += self._constants + self.log_n * n_charged
         histograms = self._tally @ shares.T
-        sums = [
-            own.powers @ histograms[start:end]
-            for own, start, end in zip(self._tables, self._ends, self._ends[1:], strict=False)
-        ]
-        counts, firsts, seconds = np.concatenate([np.empty((3, 0, len(shares))), *sums], axis=1).mT
-        moments = ClassMoments.of(counts, firsts, seconds, self._floors)
-        whole = fixed.copy()
-        whole[self.is_joint] += np.minimum(
-            moments.shared_deviances() + self.price, moments.own_deviances() + self.price * n_charged
+        sums = np.concatenate([np.empty((0, len(shares))), *[powers @ histograms[run] for powers, run in self._tables]])
+        counts, firsts, seconds = sums.T.take(self._sums, axis=1).swapaxes(0, 1)
+        moments, bic = ClassMoments.of(counts, firsts, seconds, self._floors), fixed.copy()
+        bic[self.is_joint] += np.minimum(
+            moments.shared_deviances() + self.log_n, moments.separate_deviances() + self.log_n * n_charged
         )
-        return whole, fixed, moments
+        self._last = responsibilities, n_charged, Scores(bic, fixed, moments)
+        return self._last[2]
 
 
 class _Table:
-    """One column's distinct values under some of its joint options. A missing cell is a value whose powers are 0."""
+    """One column's distinct values under some of its joint options.
 
-    def __init__(self, options: Sequence[Option], cells: Any, weights: Floats) -> None:
+    `powers` has a line of ones, a line of standardised values for each option, and a line of their squares for each.
+    A missing cell is a value whose powers are all 0.
+    """
+
+    def __init__(self, options: Sequence[MarginOption], cells: Any, weights: Floats) -> None:
         measurement, margin = options[0].measurement, options[0].margin
         if measurement is None:
             distinct, self.positions = np.unique(cells, return_inverse=True)
-            own, self.n_parameters = margin.forward(distinct), [margin.n_parameters]
-            values = own.cells[margin.column.name][None]
-            variances = 0.0 if own.variances is None else own.variances
-            log_jacobians = own.log_jacobians - np.log(margin.fitted[0].scale)
+            fitted, self.n_parameters = margin.forward(distinct), [margin.n_parameters]
+            values = fitted.cells[margin.column.name][None]
+            variances = 0.0 if fitted.variances is None else fitted.variances
+            log_jacobians = fitted.log_jacobians - np.log(margin.fitted[0].scale)
         else:
             numbers = numbers_of(measurement.column, cells)
             numbers = np.where(mass_codes(numbers, measurement.masses) > 0, np.nan, numbers)
             distinct, self.positions = np.unique(numbers, return_inverse=True)
-            candidates: Any = [option.candidate for option in options]
-            by_curve = groupby((one.transform for one in candidates), lambda transform: transform.curve)
-            parts = [Transform.stack(list(own)).of_cells(distinct, measurement.step) for _, own in by_curve]
+            scales: Any = [option.scale for option in options]
+            by_curve = groupby((scale.transform for scale in scales), lambda transform: transform.curve)
+            parts = [Transform.stack(list(run)).of_cells(distinct, measurement.step) for _, run in by_curve]
             values, variances, log_jacobians = np.concatenate(parts, axis=1)
-            self.n_parameters = [one.n_parameters for one in candidates]
-        is_observed = ~np.isnan(values)
-        counts = np.bincount(self.positions, weights) * is_observed[0]
+            self.n_parameters = [scale.n_parameters for scale in scales]
+        is_observed = ~np.isnan(values[0])
+        counts = np.bincount(self.positions, weights) * is_observed
         total = max(counts.sum(), 1e-9)
-        values, variances, log_jacobians = (np.where(is_observed, own, 0) for own in (values, variances, log_jacobians))
-        values = np.where(is_observed, values - (values @ counts / total)[:, None], 0)
-        spreads = np.maximum((values**2 + variances) @ counts / total, 1e-200)[:, None]
+        if not is_observed.all():
+            values, variances, log_jacobians = (
+                np.where(is_observed, part, 0) for part in (values, variances, log_jacobians)
+            )
+        values = (values - (values @ counts / total)[:, None]) * is_observed
+        squares = values**2 + variances
+        spreads = np.maximum(squares @ counts / total, 1e-200)[:, None]
         self.floor = margin.fitted[0].variance_floor
-        self.powers = np.array([is_observed, values / np.sqrt(spreads), (values**2 + variances) / spreads])
+        self.powers = np.concatenate([is_observed[None], values / np.sqrt(spreads), squares / spreads])
         self.deviances = total * (np.log(spreads[:, 0]) + LOG_2PI + 1) - 2 * log_jacobians @ counts
+
+    def lines_of(self, option: int) -> tuple[int, int, int]:
+        return 0, 1 + option, 1 + len(self.deviances) + option

@@ -1,6 +1,6 @@
 """From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.margins.margin import Margin
 from mixcore.models.em.adaptive.covariances import Covariance, Residuals, best_factors
 from mixcore.models.em.adaptive.options import Menu
-from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores
+from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores, Scores
 from mixcore.utils.arrays import Bools, Floats, Ints
 
 MIN_ITEMS = 4  # with fewer ratings, a trait cannot be told from classes
@@ -35,18 +35,22 @@ class Structure:
     family: str
     criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
 
+    @property
+    def margins(self) -> tuple[Margin, ...]:
+        return self.active.margins + (self.idle.margins if self.idle else ())
+
 
 class Chooser:
-    """Proposes structures for one sample of the rows."""
+    """Proposes structures for one sample of the rows. A choice of margins is an array of each column's option."""
 
     def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, family: str, covariance: str) -> None:
         self.menus, self._family, self._covariance = menus, family, covariance
         self.scores = scores = OptionScores(menus, schema, rows)
-        self._starts = np.searchsorted(scores.owners, np.arange(len(menus)))
-        self.idle_scores, self._idle_fixed, self._idle_moments = scores.score(np.ones((1, len(rows))), 1)
+        self.starts = np.searchsorted(scores.owners, np.arange(len(menus)))
+        self.single = scores.score(np.ones((1, len(rows))), 1)  # as idle columns, or in one population
         self._must_idle = np.array([menu.is_idle is True for menu in menus])
         self._may_idle = np.array([menu.is_idle is not False for menu in menus])
-        self._is_plain = np.array([not own.candidate or not own.candidate.n_parameters for own in scores.options])
+        self._is_plain = np.array([not option.scale or not option.scale.n_parameters for option in scores.options])
         self._is_trait = np.array([option.has_trait for option in scores.options])
         self._traits = self._best(np.zeros(len(scores.options)), self._is_trait)[0]
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
@@ -55,65 +59,84 @@ class Chooser:
         self._places: dict[Margin, int] = {}
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
 
+    def propose(
+        self,
+        responsibilities: Floats,
+        *,
+        is_rough: bool = False,
+        is_plain: bool = False,
+        covariance: str = "",
+        favoured: tuple[Structure, float] | None = None,
+    ) -> list[Structure]:
+        """Structures for these class probabilities (K, n), from the lowest BIC up.
+
+        `is_rough` is for far too many classes, which say little about the structure: they are charged as a few, and
+        no columns depend on each other. `is_plain` avoids transforms. `covariance` overrides the user's choice.
+        The margins of a `favoured` structure are kept unless others beat them by its bonus in BIC.
+        """
+        scores, n_classes = self.scores, len(responsibilities)
+        n_charged, shares = min(n_classes, 3) if is_rough else n_classes, responsibilities * scores.weights
+        active = self.single if n_classes == 1 else scores.score(responsibilities, n_charged)
+        wants_idle, values = self._idle_or_active(active, n_charged, is_plain)
+        if favoured:
+            values[self.places_of(favoured[0].margins)] -= favoured[1]
+        choices, residuals, positions = self._margin_choices(values, active.moments, shares, is_rough)
+        items, traits, trait_gain = self._trait(shares)
+        if len(items) and not is_rough:
+            is_item = np.isin(np.arange(len(self.menus)), scores.owners[items])
+            choices += [np.where(is_item, self._traits, chosen) for chosen in choices]
+
+        found, covariance = [], "VEI" if is_rough else covariance or self._covariance
+        for chosen in _distinct(choices):
+            gain = trait_gain if self._is_trait[chosen].any() else 0.0
+            for is_idle in _distinct(self._idle_sets(chosen, wants_idle, active, residuals, positions)):
+                idle, rest = self._idle_part(chosen[is_idle], traits)
+                margins, rest = self._margins(chosen[~is_idle]), rest + active.fixed[chosen[~is_idle]].sum() - gain
+                models = residuals.criteria(positions[scores.is_joint[chosen] & ~is_idle], covariance, n_charged)
+                found += [
+                    Structure(PartStructure(margins, model, traits), idle, self._family, rest + value)
+                    for model, value in models.items()
+                ]
+        return sorted(found, key=lambda structure: round(structure.criterion, 6))
+
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
         """Each column's lowest allowed option, and its value, which is infinite if it has none."""
         values = np.where(allowed, values, np.inf)
-        best = np.lexsort((values.round(6), self.scores.owners))[self._starts]
+        rounded, owners = values.round(6), self.scores.owners
+        is_lowest = rounded <= np.minimum.reduceat(rounded, self.starts)[owners]
+        best = np.minimum.reduceat(np.where(is_lowest, np.arange(len(owners)), len(owners) - 1), self.starts)
         return best, values[best]
 
     def _residuals(self, options: Ints, moments: ClassMoments, shares: Floats) -> Residuals:
-        values, _, observed = self.scores.cells(options)
-        return Residuals(values, observed, moments.take(self.scores.places[options]), shares, self.scores.price)
+        scores = self.scores
+        moments = moments.take(scores.places[options])
+        return Residuals(scores.cells(options), scores.cells(options, 0), moments, shares, scores.log_n)
 
-    def propose(self, responsibilities: Floats, *, is_rough: bool = False, is_plain: bool = False) -> list[Structure]:
-        """From the most promising down.
+    def _idle_or_active(self, active: Scores, n_charged: int, is_plain: bool) -> tuple[Bools, Floats]:
+        """For each option: whether its column is better off idle, and its BIC in the better of the two roles."""
+        owners, idle = self.scores.owners, self.single.bic
+        # Many columns that each tell a little add up, and one of noise does little harm. So idling must win clearly.
+        is_clear = idle < active.bic - 0.5 * self.scores.log_n * (n_charged - 1) - 1e-6
+        wants_idle = self._must_idle[owners] | (self._may_idle[owners] & is_clear)
+        values = np.where(wants_idle, idle, active.bic) + 1e-3 * self._is_trait
+        return wants_idle, values + 1e12 * ~self._is_plain if is_plain else values
 
-        `is_rough` is for far too many classes, which say little about the structure: they are charged as a few, and
-        no columns depend on each other. `is_plain` avoids transforms.
+    def _margin_choices(
+        self, values: Floats, moments: ClassMoments, shares: Floats, is_rough: bool
+    ) -> tuple[list[Ints], Residuals, Ints]:
+        """Each column's best option alone, and again with credit for correlations, which only joint options can have.
+
+        Also returns the residuals under the best joint options, and each column's position in them.
         """
-        scores, n_classes = self.scores, len(responsibilities)
-        n_charged = min(n_classes, 3) if is_rough else n_classes
-        active, fixed, moments = scores.score(responsibilities, n_charged)
-        may_idle, must_idle = self._may_idle[scores.owners], self._must_idle[scores.owners]
-        # Many columns that each tell a little add up, and one of noise does little harm. So idling takes a margin.
-        margin = 0.5 * scores.price * (n_charged - 1) + 1e-6
-        wants_idle = must_idle | (may_idle & (self.idle_scores < active - margin))
-        values = np.where(wants_idle, self.idle_scores, active) + np.where(self._is_trait, 1e-3, 0)
-        if is_plain:
-            values = np.where(self._is_plain, values, values + 1e12)
-        (joint, as_joint), (alone, as_alone) = (self._best(values, scores.is_joint == side) for side in (True, False))
-
-        can_join, shares = np.isfinite(as_joint), responsibilities * scores.weights
+        joint, as_joint = self._best(values, self.scores.is_joint)
+        alone, as_alone = self._best(values, ~self.scores.is_joint)
+        can_join = np.isfinite(as_joint)
         residuals, positions = self._residuals(joint[can_join], moments, shares), can_join.cumsum() - 1
         choices = [np.where(as_joint < as_alone, joint, alone)]
         if not is_rough and (can_join & (as_joint >= as_alone)).any() and can_join.sum() > 1:
             gains = np.where(can_join, residuals.dependence()[positions].clip(0), 0)
             choices.append(np.where(as_joint - gains < as_alone, joint, alone))
-        items, traits, trait_gain = self._trait(shares)
-        if len(items) and not is_rough:
-            choices += [
-                np.where(np.isin(scores.owners[own], scores.owners[items]), self._traits, own) for own in choices
-            ]
-
-        found = []
-        for chosen in _different(choices):
-            is_joint, in_trait = scores.is_joint[chosen], self._is_trait[chosen]
-            wanted = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
-            gains = (self.idle_scores - active)[chosen]
-            for is_idle in _different(self._idle_sets(wanted, is_joint, residuals, positions, gains, n_classes)):
-                if is_idle[in_trait].any() and not is_idle[in_trait].all():
-                    is_idle = is_idle & ~in_trait
-                idle, rest = self._idle_part(chosen[is_idle], traits)
-                margins = self._margins(chosen[~is_idle])
-                rest += fixed[chosen[~is_idle]].sum() - (trait_gain if in_trait.any() else 0)
-                models = residuals.criteria(
-                    positions[is_joint & ~is_idle], "VEI" if is_rough else self._covariance, n_charged
-                )
-                found += [
-                    Structure(PartStructure(margins, key, traits), idle, self._family, rest + value)
-                    for key, value in models.items()
-                ]
-        return sorted(found, key=lambda structure: round(structure.criterion, 6))
+        return choices, residuals, positions
 
     def _trait(self, shares: Floats) -> tuple[Ints, dict[Hashable, float], float]:
         """The options of the ratings that share a trait within classes, their loadings, and its gain in BIC."""
@@ -121,36 +144,44 @@ class Chooser:
         if len(options) < 2:
             return options[:0], {}, 0.0
         moments = ClassMoments.of(shares @ observed.T, shares @ values.T, shares @ values.T**2, 1e-3)
-        residuals = Residuals(values, observed, moments, shares, self.scores.price)
-        value, loadings = best_factors(residuals.correlations, residuals.total, self.scores.price, 1)
-        is_member = residuals.total * loadings[:, 0] ** 2 > 2 * self.scores.price
+        residuals = Residuals(values, observed, moments, shares, self.scores.log_n)
+        value, loadings = best_factors(residuals.correlations, residuals.total, self.scores.log_n, 1)
+        is_member = residuals.total * loadings[:, 0] ** 2 > 2 * self.scores.log_n
         names = [self.scores.options[at].margin.column.name for at in options]
         traits = dict(zip(names, loadings[:, 0] * np.sign(loadings.sum() + 1e-9), strict=True))
-        gain = self.scores.price * (~is_member).sum() - value
+        gain = self.scores.log_n * (~is_member).sum() - value
         return options[is_member] if is_member.sum() >= MIN_ITEMS and gain > 0 else options[:0], traits, float(gain)
 
     def _idle_sets(
-        self, wants_idle: Bools, is_joint: Bools, residuals: Residuals, positions: Ints, gains: Floats, n_classes: int
-    ) -> Iterator[Bools]:
-        """The columns that do not part the classes, unless correlated with one that does; or only the discrete ones."""
-        is_idle, own = wants_idle.copy(), positions[is_joint]
-        links = residuals.links()[np.ix_(own, own)] if len(own) > 1 else np.zeros((len(own), len(own)), bool)
-        if n_classes == 1 and links.any():  # the columns that are correlated with no other need no covariances
+        self, chosen: Ints, wants_idle: Bools, active: Scores, residuals: Residuals, positions: Ints
+    ) -> list[Bools]:
+        """The columns that do not part the classes, unless correlated with one that does; or only the discrete ones.
+
+        The items of a trait are idle together or not at all.
+        """
+        is_joint, in_trait = self.scores.is_joint[chosen], self._is_trait[chosen]
+        is_idle = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
+        is_single = len(active.moments.counts) == 1
+        if not (is_single or is_idle.any()):
+            return [is_idle]
+        links = residuals.links[positions[is_joint]][:, positions[is_joint]]
+        if is_single and links.any():  # the columns that are correlated with no other need no covariances
             is_idle[is_joint] |= ~links.any(axis=0) & self._may_idle[is_joint]
         if is_idle.all():
-            is_idle[np.where(self._must_idle, -np.inf, gains.round(6)).argmax()] = False
+            gains = (self.single.bic - active.bic)[chosen].round(6)
+            is_idle[np.where(self._must_idle, -np.inf, gains).argmax()] = False
         for _ in range(3):
             is_idle[is_joint] &= ~links[~is_idle[is_joint]].any(axis=0) | self._must_idle[is_joint]
-        yield is_idle
-        yield is_idle & (~is_joint | self._must_idle)
+        sets = is_idle, is_idle & (~is_joint | self._must_idle)
+        return [idle if idle[in_trait].all() else idle & ~in_trait for idle in sets]
 
     def _margins(self, options: Ints) -> tuple[Margin, ...]:
-        margins = tuple([self.scores.options[at].margin for at in options])
+        margins = tuple([self.scores.options[at].margin for at in options.tolist()])
         self._places.update(zip(margins, options.tolist(), strict=True))
         return margins
 
     def places_of(self, margins: Sequence[Margin]) -> list[int]:
-        """Among the options, of margins that were proposed."""
+        """The positions among the options of some margins that were proposed."""
         return [self._places[margin] for margin in margins]
 
     def _idle_part(self, options: Ints, traits: Any) -> tuple[PartStructure | None, float]:
@@ -158,21 +189,23 @@ class Chooser:
             return None, 0.0
         joint = options[self.scores.is_joint[options]]
         if joint.tobytes() not in self._idle_models:
-            residuals = self._residuals(joint, self._idle_moments, self.scores.weights[None])
+            residuals = self._residuals(joint, self.single.moments, self.scores.weights[None])
             models = residuals.criteria(np.arange(len(joint)), "auto", 1)
             self._idle_models[joint.tobytes()] = min(models.items(), key=lambda item: round(item[1], 6))
         covariance, value = self._idle_models[joint.tobytes()]
-        return PartStructure(self._margins(options), covariance, traits), value + float(self._idle_fixed[options].sum())
+        return PartStructure(self._margins(options), covariance, traits), value + float(
+            self.single.fixed[options].sum()
+        )
 
     def joint_options(self, structure: Structure) -> Ints:
         """For each column that has an order: its option in the structure, or for a count its best measurement's."""
         scores = self.scores
         is_chosen = np.zeros(len(scores.options), bool)
-        is_chosen[self.places_of(structure.active.margins + (structure.idle.margins if structure.idle else ()))] = True
+        is_chosen[self.places_of(structure.margins)] = True
         allowed = scores.is_joint & ~self._must_idle[scores.owners]
-        best, values = self._best(np.where(is_chosen, -1e15, self.idle_scores), allowed)
+        best, values = self._best(np.where(is_chosen, -1e15, self.single.bic), allowed)
         return best[np.isfinite(values)]
 
 
-def _different(masks: Iterable[Any]) -> list[Any]:
+def _distinct(masks: Iterable[Any]) -> list[Any]:
     return list({mask.tobytes(): mask for mask in masks}.values())

@@ -1,6 +1,6 @@
 """The fitter that also chooses the structure: at each K it alternates between the classes and their margins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -20,12 +20,13 @@ from mixcore.models.em.adaptive.points import Points
 from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.adaptive.structure import Chooser, Structure
 from mixcore.models.em.competition import compete
+from mixcore.models.em.converge import converge
 from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.search.cuts import cuts
-from mixcore.models.em.search.fitter import Fitter, best_of, bic
+from mixcore.models.em.search.fitter import Fitter, bic
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.em.starts import kmeans, nearest, one_hot
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats
 
 
 class AdaptiveFitter(Fitter):
@@ -57,8 +58,8 @@ class AdaptiveFitter(Fitter):
     def completed(self, structure: Structure, classes: Mixture, log_likelihood: float) -> tuple[Model, float]:
         return self.engines.prepare(structure).completed(classes, log_likelihood)
 
-    def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
-        super().report(phase if phase in ("competition", "all rows") else "start", model, log_likelihood, beta)
+    def phase(self, name: str) -> str:
+        return name if name in ("competition", "all rows") else "start"
 
     def show(self, fit: Fit, phase: str = "") -> Fit:
         """Report the fit. Its classes take the ids of those that they replace on the screen."""
@@ -69,7 +70,7 @@ class AdaptiveFitter(Fitter):
             ids[new], change = shown.model.ids[old], np.sign(fit.size - shown.size)
             fit = replace(fit, model=fit.model.with_classes(fit.model.classes.replace(ids=ids)))
         self._shown = fit
-        super().report(phase or ("adapt", "split", "merge")[change], fit.model, fit.criteria.log_likelihood)
+        self.report(phase or ("adapt", "split", "merge")[change], fit.model, fit.criteria.log_likelihood)
         return fit
 
     def explained(self, model: Any, sampled: Fit) -> Model:
@@ -82,75 +83,97 @@ class AdaptiveFitter(Fitter):
 
     def polish(self, fit: Fit) -> Fit:
         n_iterations = self.settings.n_polish_iterations
-        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.005 / self.tolerance)
+        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.02 / self.tolerance)
 
-    def fit(
-        self, structure: Structure, responsibilities: Floats, ids: Ints, source: str, is_trial: bool = False
-    ) -> Fit:
-        """Run EM from these class probabilities (K, n)."""
+    def trial(self, responsibilities: Floats, source: str, structure: Structure | None = None) -> Fit:
+        """A brief fit from these class probabilities (K, n), by default under the structure that suits them."""
+        structure = structure or self.chooser.propose(responsibilities)[0]
+        start = self.engines.start(structure, responsibilities)
+        return self.run(structure, start, source, "start", self.settings.n_trial_iterations)
+
+    def race(
+        self, structure: Structure, start: Mixture | Floats, source: str, goal: float, is_trial: bool = True
+    ) -> Fit | None:
+        """Run EM from these classes or class probabilities while its BIC may get below `goal`; None if it did not."""
+        start = start if isinstance(start, Mixture) else self.engines.start(structure, start)
+        model, offset = self.completed(structure, start, 0.0)
+        needed, last = (model.n_parameters * np.log(self.rows.total) - goal) / 2 - offset, -np.inf
+
+        def is_hopeless(before: float, after: float) -> bool:
+            nonlocal last
+            last = after
+            return after + self.settings.horizon * abs(after - before) < needed
+
         n_iterations = self.settings.n_trial_iterations if is_trial else self.settings.n_iterations
-        return self.run(structure, self.engines.start(structure, responsibilities, ids), source, "start", n_iterations)
+        engine, report = self.engine(structure), self.reporter(structure, "start")
+        classes, converged = converge(
+            engine, start, self.tolerance, n_iterations, report, self.stopping, is_hopeless=is_hopeless
+        )
+        return (
+            self.assess(structure, classes, source, converged) if last > needed and len(classes) == len(start) else None
+        )
 
-    def trial(self, responsibilities: Floats, ids: Ints, source: str) -> Fit:
-        """A brief fit from these class probabilities, under the structure that suits them."""
-        return self.fit(self.chooser.propose(responsibilities)[0], responsibilities, ids, source, is_trial=True)
+    @property
+    def slack(self) -> float:
+        return self.settings.slack * self.tolerance
 
-    def adapt(self, fit: Fit) -> Fit:
+    def adapt(self, fit: Fit, goal: float = np.inf) -> Fit:
         """Choose the structure for the fit's classes and refit, for as long as that pays."""
-        for _ in range(self.settings.n_adaptations):
-            best, *others = self.chooser.propose(fit.responsibilities)
-            if best == fit.structure or any(
-                other == fit.structure and other.criterion < best.criterion + 1 for other in others
-            ):
+        for _ in range(self.settings.n_adaptations if bic(fit) < goal + self.slack else 0):
+            proposals = self.chooser.propose(fit.responsibilities, favoured=(fit.structure, self.settings.stickiness))
+            if any(other == fit.structure for other in proposals if other.criterion < proposals[0].criterion + 1):
                 break
-            refitted = self.fit(best, fit.responsibilities, fit.model.ids, fit.source)
-            gain = bic(fit) - bic(refitted)
-            if gain > 0 and refitted.size == fit.size:
-                fit = refitted
-            if gain < 5 * self.tolerance:
+            before, fit = bic(fit), self.race(proposals[0], fit.responsibilities, fit.source, bic(fit), False) or fit
+            if bic(fit) > before - self.settings.clear_gain * self.tolerance:
                 break
-        if fit.converged:
-            return fit
-        return self.run(fit.structure, fit.model.classes, fit.source, "start", self.settings.n_iterations)
+        return fit
 
     def compete(self, max_classes: int) -> list[Fit]:
-        """DEM-MD's competition, with the structure chosen anew each time that it comes to rest."""
+        """DEM-MD's competition, under a rough structure for the seeds' classes."""
         rows, points = self.rows, self.points.overall()
         n_seeds = int(min(self.settings.n_seeds, len(rows), max(rows.total / 4, 2)))
         seeds = self.rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
         responsibilities = one_hot(nearest(points, points[seeds]))
-        ids: Ints = np.arange(len(responsibilities))
-        for _ in range(2):
-            structure = self.chooser.propose(responsibilities, is_rough=True)[0]
+        structure = self.chooser.propose(responsibilities, is_rough=True)[0]
+        start, report = self.engines.start(structure, responsibilities), self.reporter(structure, "competition")
+        outcome = compete(self.engine(structure), start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0)
+        return [self.assess(structure, outcome.survivors.for_scoring(), "competition")]
 
-            def report(classes: Mixture, log_likelihood: float, beta: float, structure: Structure = structure) -> None:
-                self.report("competition", *self.completed(structure, classes, log_likelihood), beta)
+    def _moved(self, fit: Fit, starts: Iterable[Floats], source: str, goal: float) -> Fit | None:
+        """The best fit from these changes to the fit's class probabilities, adapted, if any comes near `goal`.
 
-            start, resolution = self.engines.start(structure, responsibilities, ids), min(rows.total / 2, 300)
-            outcome = compete(self.engine(structure), start, resolution, 0, report, patience=10, eta=1.0)
-            fit = self.assess(structure, outcome.survivors.for_scoring(), "competition")
-            responsibilities, ids = fit.responsibilities, fit.model.ids
-        return [fit]
+        They keep the fit's structure, unless it has one class or idle columns, which other classes may need.
+        """
+        best = None
+        for start in starts:
+            is_kept = fit.size > 1 and fit.structure.idle is None
+            structure = fit.structure if is_kept else self.chooser.propose(start)[0]
+            best = self.race(structure, start, source, bic(best) if best else goal + self.slack) or best
+        return best and self.adapt(best)
 
-    def split(self, fit: Fit, n_cuts: int = 0) -> Fit | None:
+    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
         numbers, variances = self.points.numbers(fit.structure)
-        proposals = cuts(numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights)
-        ids = np.append(fit.model.ids, self.new_id())
-        trials = [self.trial(proposal, ids, "split") for proposal in proposals[: n_cuts or self.settings.n_cuts]]
-        return self.adapt(best_of(trials)) if trials else None
+        starts = cuts(
+            numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, self.settings.n_cuts
+        )
+        return self._moved(fit, starts, "split", goal)
 
-    def restart(self, fit: Fit, size: int) -> Fit:
-        """From k-means, on the scales that the fit gives the columns."""
-        responsibilities = one_hot(kmeans(self.points.under(fit.structure), self.rows.weights, size, self.rng))
-        return self.adapt(self.trial(responsibilities, np.array([self.new_id() for _ in responsibilities]), "restart"))
+    def alternatives(self, fit: Fit, goals: Mapping[int, float]) -> Iterator[Fit | None]:
+        """Other structures for the same classes; and k-means starts, on the scales that the fit gives the columns."""
+        yield self.vary(fit)
+        for size, goal in list(goals.items())[: self.settings.n_restarts]:
+            labels = kmeans(self.points.under(fit.structure), self.rows.weights, size, self.rng)
+            yield self._moved(fit, [one_hot(labels)], "restart", goal)
 
     def vary(self, fit: Fit) -> Fit:
         """Fit the runners-up too: with the class probabilities held fixed, the present structure has an advantage."""
-        proposals = self.chooser.propose(fit.responsibilities)
-        rivals = {other.active.covariance.name: other for other in reversed(proposals) if other != fit.structure}
-        tried = sorted(rivals.values(), key=lambda other: other.criterion)[:2]
-        plain = self.chooser.propose(fit.responsibilities, is_plain=True)[0]
-        tried += [plain] * (plain not in (fit.structure, *tried))
-        trials = [self.fit(other, fit.responsibilities, fit.model.ids, fit.source, is_trial=True) for other in tried]
-        best = best_of([fit, *trials])
-        return fit if best is fit else self.adapt(best)
+        proposals, best = self.chooser.propose(fit.responsibilities), fit
+        by_model = {other.active.covariance.name: other for other in reversed(proposals) if other != fit.structure}
+        rivals = sorted(by_model.values(), key=lambda other: other.criterion)[:2]
+        for rival in dict.fromkeys([*rivals, self.chooser.propose(fit.responsibilities, is_plain=True)[0]]):
+            if (
+                rival != fit.structure
+                and rival.criterion < proposals[0].criterion + self.settings.reach * self.tolerance
+            ):
+                best = self.race(rival, fit.responsibilities, fit.source, bic(best)) or best
+        return best

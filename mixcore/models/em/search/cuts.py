@@ -11,8 +11,10 @@ _N_AXES = 4
 _LEAST_ROWS = 3  # on each side of a cut
 
 
-def cuts(numbers: Floats, variances: Floats, levels: Floats, responsibilities: Floats, weights: Floats) -> list[Floats]:
-    """Class probabilities with one more class, from the most promising down.
+def cuts(
+    numbers: Floats, variances: Floats, levels: Floats, responsibilities: Floats, weights: Floats, n_cuts: int
+) -> list[Floats]:
+    """Up to `n_cuts` class probabilities with one more class, from the most promising down.
 
     `numbers` are the ordered columns, with their cells' own `variances`, and `levels` the other columns' indicators.
     """
@@ -21,19 +23,25 @@ def cuts(numbers: Floats, variances: Floats, levels: Floats, responsibilities: F
         members = np.flatnonzero(labels == label)
         if weights[members].sum() < 2 * _LEAST_ROWS or len(members) < 2:
             continue
-        own = weights[members]
+        within = weights[members]
         scores, noise = zip(
-            *_projections(numbers[:, members], variances[:, members] @ own / own.sum(), levels[:, members], own),
+            *_projections(
+                numbers[:, members], variances[:, members] @ within / within.sum(), levels[:, members], within
+            ),
             strict=True,
         )
-        gains, sides = _best_cuts(np.vstack(scores), np.concatenate(noise), own)
+        gains, sides = _best_cuts(np.vstack(scores), np.concatenate(noise), within)
         taken: list[Floats] = []
         for index in np.argsort(-gains.round(6), kind="stable")[:8]:
-            if np.isfinite(gains[index]) and all(0.15 < np.mean(sides[index] != other) < 0.85 for other in taken):
+            if (
+                len(taken) < n_cuts
+                and np.isfinite(gains[index])
+                and all(0.15 < np.mean(sides[index] != other) < 0.85 for other in taken)
+            ):
                 taken.append(sides[index])
                 found.append((gains[index], label, members[sides[index]]))
     proposals = []
-    for _, label, moved in sorted(found, key=lambda cut: -round(cut[0], 6))[:8]:
+    for _, label, moved in sorted(found, key=lambda cut: -round(cut[0], 6))[:n_cuts]:
         proposal = np.vstack([responsibilities, np.zeros(len(labels))])
         proposal[-1, moved], proposal[label, moved] = proposal[label, moved], 0
         proposals.append(proposal)

@@ -1,8 +1,9 @@
 """The fits and moves that a ladder is made of, for the papers' model."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
 from typing import Any, Self
 
@@ -21,8 +22,10 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.models.em.converge import converge
 from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.fixed import ignore
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.em.splitting import splits
+from mixcore.models.em.stopping import Aitken
 from mixcore.utils.arrays import Floats, softmax_in_place
 
 
@@ -30,6 +33,7 @@ class Fitter:
     """Fits the papers' model, which adapts nothing, to some of a table's rows.
 
     `structure` is always None here. It stands for what `AdaptiveFitter` chooses: the margins and covariance model.
+    `tolerance` is a change in log-likelihood that is too small to alter the ranking of the rungs.
     """
 
     def __init__(
@@ -44,7 +48,7 @@ class Fitter:
     ) -> None:
         self.encoded, self.family, self.constraints = encoded, family, constraints
         self.settings, self.rng, self.progress = settings, rng, progress
-        self.new_id = count().__next__
+        self.new_id, self.stopping = count().__next__, partial(Aitken, least_gain=settings.least_gain)
         self._use(rows)
 
     def _use(self, rows: Rows) -> None:
@@ -68,6 +72,10 @@ class Fitter:
         """The model of the user's columns and its log-likelihood, from the engine's."""
         return classes, log_likelihood
 
+    def phase(self, name: str) -> str:
+        """The phase under which iterations of this kind are reported. "start" marks a trial, which no history holds."""
+        return name
+
     def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
         """Pass an iteration on to the history and the callback, with its log-likelihood scaled to all the rows."""
         scaled = log_likelihood * (self.encoded.rows.total / self.rows.total)
@@ -76,6 +84,12 @@ class Fitter:
         else:
             self.progress.report(phase, model, scaled, beta)
 
+    def reporter(self, structure: Any, phase: str) -> Callable[..., None]:
+        """A function that reports the engine's classes, their log-likelihood and perhaps the competition's β."""
+        if (phase := self.phase(phase)) == "start" and not self.progress.is_watched:
+            return ignore
+        return lambda classes, value, beta=0.0: self.report(phase, *self.completed(structure, classes, value), beta)
+
     def show(self, fit: Fit) -> Fit:
         """Called with each fit that becomes the best of all. This fitter has reported its iterations already."""
         return fit
@@ -83,12 +97,9 @@ class Fitter:
     def run(
         self, structure: Any, start: Mixture, source: str, phase: str, max_iterations: int, precision: float = 1.0
     ) -> Fit:
-        """Run EM from `start`, until the log-likelihood is within `precision` times the tolerance of its limit."""
-
-        def report(classes: Mixture, log_likelihood: float) -> None:
-            self.report(phase, *self.completed(structure, classes, log_likelihood))
-
-        classes, converged = converge(self.engine(structure), start, precision * self.tolerance, max_iterations, report)
+        """Run EM from `start`, until the log-likelihood is within `precision` tolerances of its limit."""
+        engine, report = self.engine(structure), self.reporter(structure, phase)
+        classes, converged = converge(engine, start, precision * self.tolerance, max_iterations, report, self.stopping)
         return self.assess(structure, classes, source, converged)
 
     def assess(self, structure: Any, classes: Mixture, source: str, converged: bool = False) -> Fit:
@@ -125,7 +136,7 @@ class Fitter:
             seed(engine, seeds, FAMILIES[self.family]),
             resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
             keep_up_to=max_classes,
-            report=lambda *state: self.report("competition", *state),
+            report=self.reporter(None, "competition"),
         )
         settled = self.run(None, outcome.survivors, "competition", "settling", self.settings.n_iterations)
         passed = [classes for size, classes in outcome.passed.items() if size > settled.size]
@@ -136,22 +147,30 @@ class Fitter:
 
     def remove(self, fit: Fit, n_removed: int, phase: str, max_iterations: int) -> Fit:
         """Delete the classes whose loss would lower the log-likelihood least, and refit the others."""
-        classes, blocks = fit.model.classes, self.engine(fit.structure).blocks
-        evaluate, others = classes.evaluator(blocks), 1 - np.eye(fit.size)
+        classes, others = fit.model.classes, 1 - np.eye(fit.size)
         costs = self.rows.total * np.log(np.maximum(1 - classes.weights, 1e-300))
-        for block in blocks:
-            probabilities, _ = evaluate(block)
-            softmax_in_place(probabilities)
+        for probabilities, weights in self._posteriors(fit):
             # Summing the other classes, where 1 − p would round to zero for a well-separated row.
-            costs -= block.weighted(np.log(np.maximum(others @ probabilities, 1e-300))).sum(axis=1)
+            costs -= np.log(np.maximum(others @ probabilities, 1e-300)) @ weights
         kept = np.sort(costs.round(6).argsort(kind="stable")[n_removed:])
         return self.run(fit.structure, classes.subset(kept), "removal", phase, max_iterations)
 
-    def adapt(self, fit: Fit) -> Fit:
-        """Finish a trial fit, under the structure that suits its classes."""
+    def _posteriors(self, fit: Fit) -> Iterator[tuple[Floats, Floats]]:
+        """The class probabilities (K, n) and the weights of the rows, a block at a time unless the fit kept them."""
+        if fit.responsibilities.size:
+            yield fit.responsibilities, self.rows.weights
+            return
+        blocks = self.engine(fit.structure).blocks
+        evaluate = fit.model.classes.evaluator(blocks)
+        for block in blocks:
+            softmax_in_place(probabilities := evaluate(block)[0])
+            yield probabilities, self.rows.weights[block.index]
+
+    def adapt(self, fit: Fit, goal: float = np.inf) -> Fit:
+        """The fit under the structure that suits its classes, unless its BIC is too far above `goal` to matter."""
         return fit
 
-    def split(self, fit: Fit) -> Fit | None:
+    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
         """The best fit found by splitting one class in two. Splits are ranked on a sample of a large table."""
         if self._trials is None:
             rows = self.rows.sample(self.settings.trial_rows, self.rng)
@@ -164,7 +183,11 @@ class Fitter:
             self.new_id(),
             lambda: self.report("split", fit.model, fit.criteria.log_likelihood),
         )
-        return best_of(self._run_split(start, fit) for start in islice(starts, n_tried))
+        return min((self._run_split(start, fit) for start in islice(starts, n_tried)), key=bic)
+
+    def alternatives(self, fit: Fit, goals: Mapping[int, float]) -> Iterator[Fit | None]:
+        """Other fits near this one, which no split or removal would reach. `goals` has the BIC to beat at each K."""
+        return iter(())
 
     def _run_split(self, start: Mixture, parent: Fit) -> Fit:
         """On a large table, a split is fitted only as exactly as it takes to tell whether it beats its parent."""
@@ -194,7 +217,3 @@ class Fitter:
 def bic(fit: Fit) -> float:
     """Rounded, so that no last digit decides between two fits."""
     return round(fit.criteria.bic, 6)
-
-
-def best_of(fits: Iterable[Fit]) -> Fit:
-    return min(fits, key=bic)

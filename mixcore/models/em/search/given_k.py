@@ -22,16 +22,18 @@ def from_partitions(fitter: AdaptiveFitter, partitions: list[Floats], grows: boo
     # A poor start tells nothing apart, and would leave most columns idle. So each first moves under all of them.
     structure = max(fitter.chooser.propose(single, is_rough=True), key=lambda option: len(option.active.margins))
     softened = (0.7 * partition + 0.3 / len(partition) for partition in partitions)
-    moved = [fitter.fit(structure, start, np.arange(len(start)), "start").responsibilities for start in softened]
-    trials = [fitter.trial(start, np.arange(len(start)), "start") for start in (partitions[0], *moved)]
+    moved = [
+        fitter.run(structure, fitter.engines.start(structure, start), "start", "start", 30).responsibilities
+        for start in softened
+    ]
+    trials = [fitter.trial(start, "start") for start in (partitions[0], *moved)]
     if grows:
-        fit = fitter.trial(single, np.zeros(1, int), "start")
+        fit = fitter.trial(single, "start")
         for _ in partitions[0][1:]:
-            fit = fitter.split(fit, 2) or fit
+            fit = fitter.split(fit) or fit
         trials.append(fit)
     best = fitter.adapt(max(trials, key=lambda fit: (fit.size, -bic(fit))))
-    varied = fitter.vary(best)
-    return varied if varied.size == best.size else best
+    return fitter.adapt(varied) if (varied := fitter.vary(best)) is not best else best
 
 
 def _completed(fitter: AdaptiveFitter, responsibilities: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""How much work the search over K spends on each step, and why."""
+"""How much work the search over K spends on each step, and why.
+
+A tolerance is the change in log-likelihood that is too small to matter for a table: see `Fitter.tolerance`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,45 +12,74 @@ from mixcore.data.encoded import EncodedTable
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """The defaults are those of the papers' model."""
+    """The defaults are for the papers' model, whose iterations are cheap enough to run every fit to its end."""
 
-    sample_rows: int = 3000
-    sample_cells: float = np.inf
-    trial_rows: int = 30_000
-    careful_up_to: int = 0
-    n_iterations: int = 90
-    n_trial_iterations: int = 90
-    n_rough_iterations: int = 3
-    n_polish_iterations: int = 500
-    n_final_iterations: int = 90
-    final_precision: float = 1.0
-    n_brief_iterations: int = 6
-    many_rows: int = 20_000
-    n_seeds: int = 40
-    n_adaptations: int = 0
-    n_cuts: int = 3
-    searches_around: bool = False
+    # The rows.
+    sample_rows: int = 3000  # the search sees this many: 30 rows of a class of 1%
+    sample_cells: float = np.inf  # a wide table is searched on fewer rows, but never under 500
+    trial_rows: int = 30_000  # on all the rows, splits are ranked on this many, which show a class of 0.1%
+    many_rows: int = 20_000  # past this, a pass over the rows is dear, and only fits that could win get many
+
+    # The most iterations of EM.
+    n_iterations: int = 90  # for a rung: enough to rank the rungs
+    n_trial_iterations: int = 90  # for a move that may be rejected
+    n_removal_iterations: int = 90  # after a class is removed; the others then start near their maximum
+    n_rough_iterations: int = 3  # for a K that is too large to be chosen
+    n_brief_iterations: int = 6  # on all the rows, for a rung that was not chosen: two extrapolated steps
+    n_final_iterations: int = 90  # on all the rows, for the chosen rung
+    n_polish_iterations: int = 500  # for the rungs in contention
+    final_precision: float = 1.0  # in tolerances. The papers' model is polished after that, and so needs no more
+    least_gain: float = 0.0  # in tolerances: a smaller gain ends a fit, some four iterations before Aitken's rule could
+
+    # The ladder's moves.
+    careful_up_to: float = np.inf  # above this K or the largest allowed, several classes are removed at once
+    back_off: float = 1.0  # after an adaptation that gained little, the next waits until K has fallen by this factor
+    clear_gain: float = 2.0  # in BIC, in tolerances: a move is repeated only from a fit that is this much better
+    climbs_from_one: bool = False  # whether each K below the best is split too, as the descent can miss its best fit
+
+    # Only for a fitter that adapts.
+    n_seeds: int = 40  # of the competition: twice the largest default K. A structure needs several rows to a class
+    n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
+    n_cuts: int = 2  # that are fitted for a split; their ranking ignores the covariance model
+    n_restarts: int = 2  # from k-means: at the best K, and then at one more
+    stickiness: float = 3.0  # in a column's BIC: a margin is kept unless beaten by this, since each change costs a fit
+    horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
+    slack: float = 10.0  # in BIC, in tolerances: what adapting may still gain for a trial that has not won
+    reach: float = 100.0  # in BIC, in tolerances: a structure whose score is further behind has no chance in a fit
 
     def sample_size(self, encoded: EncodedTable) -> int:
-        return int(
-            np.clip(self.sample_cells / len(encoded.schema.columns), min(500, self.sample_rows), self.sample_rows)
-        )
+        return int(min(max(self.sample_cells / len(encoded.schema.columns), 500), self.sample_rows))
 
 
 PUBLISHED = SearchSettings()
+
+# Each new structure costs as much as ten iterations, and its fit starts from good classes. So fits are short.
 ADAPTIVE = SearchSettings(
     sample_cells=200_000,
-    careful_up_to=12,
-    n_iterations=30,
-    n_trial_iterations=15,
-    n_rough_iterations=4,
-    n_polish_iterations=150,
-    n_final_iterations=100,
-    final_precision=0.1,
     many_rows=50_000,
-    n_adaptations=3,
-    searches_around=True,
+    n_iterations=15,
+    n_trial_iterations=9,
+    n_removal_iterations=9,
+    n_rough_iterations=4,
+    n_final_iterations=100,
+    n_polish_iterations=150,
+    final_precision=0.1,
+    least_gain=0.15,
+    careful_up_to=12,
+    back_off=0.85,
+    clear_gain=10,
+    climbs_from_one=True,
 )
+
+# The verdict adds starts of its own at each K and polishes only its choice, so its ladder can be rougher still.
 VERDICT = replace(
-    ADAPTIVE, sample_rows=1500, n_iterations=9, n_trial_iterations=6, n_adaptations=1, n_cuts=2, searches_around=False
+    ADAPTIVE,
+    sample_rows=1500,  # it holds the distances between all of them
+    n_iterations=9,
+    n_trial_iterations=6,
+    n_removal_iterations=4,
+    n_polish_iterations=45,
+    n_adaptations=1,
+    n_cuts=1,
+    n_restarts=0,
 )
