@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -27,6 +28,7 @@ LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
 _MOST_SKEWED_COLUMNS = 10
 _SAME_START = 0.9  # starts that agree this much are fitted once
 _FEW_CLASSES = 4  # with more, one class changes the structure little, and every other K keeps the last
+_RIVAL_PRECISION = 0.05  # as a share of the largest gain in BIC
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
 
@@ -101,7 +103,15 @@ class CandidateSet(list[Candidate]):
             self.append(replace(self[-1], route=WARD) if is_same else self._rival(second, structure, WARD))
 
     def _rival(self, labels: Ints, structure: Structure, route: str) -> Candidate:
-        return self._measured(self.fitter.trial(one_hot(labels), "restart", structure), route)
+        """The rule weighs a candidate's fit as a share of the largest gain, so that gain sets the precision."""
+        fitter, gain = self.fitter, self[0].bic - self.best_rung.criteria.bic
+        start, precision = (
+            fitter.engines.start(structure, one_hot(labels)),
+            max(_RIVAL_PRECISION * gain / fitter.tolerance, 1),
+        )
+        return self._measured(
+            fitter.run(structure, start, "restart", "start", fitter.settings.n_iterations, precision), route
+        )
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
         def explained(labels: Ints) -> float:
@@ -133,17 +143,17 @@ class CandidateSet(list[Candidate]):
         return best
 
     def _other_families(self, fit: Fit) -> Iterator[tuple[Structure, Mixture | Floats]]:
-        """Structures and starts. Tails or skew may stand in for the transforms, so each is tried without them."""
-        n_columns = len(fit.model.classes.schema.continuous)
-        if not n_columns or len(self._families) == 1:
-            return
-        plain = self.fitter.chooser.propose(fit.responsibilities, is_plain=True)[0]
-        for family in self._families[1:]:
-            is_expensive = FAMILIES[family].is_expensive
-            if not is_expensive:
+        """Structures and starts. A family is also tried without the transforms, if it could stand in for them."""
+        n_columns, chooser = len(fit.model.classes.schema.continuous), self.fitter.chooser
+        has_long_tails = any(
+            chooser.scores.options[at].shortens_tails for at in chooser.places_of(fit.structure.margins)
+        )
+        plain = cache(lambda: chooser.propose(fit.responsibilities, is_plain=True)[0])
+        for family in self._families[1:] if n_columns else ():
+            if FAMILIES[family].has_heavy_tails:
                 yield replace(fit.structure, family=family), _in_family(fit.model.classes, family)
-            if n_columns <= _MOST_SKEWED_COLUMNS if is_expensive else plain != fit.structure:
-                yield replace(plain, family=family), fit.responsibilities
+            if has_long_tails if FAMILIES[family].has_heavy_tails else n_columns <= _MOST_SKEWED_COLUMNS:
+                yield replace(plain(), family=family), fit.responsibilities
 
     def polished(self, candidate: Candidate) -> Candidate:
         other = self.fitter.polish(candidate.fit)

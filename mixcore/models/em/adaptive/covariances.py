@@ -87,8 +87,11 @@ class Residuals:
         gains = self.total * np.log(np.linalg.inv(self.correlations + ridge).diagonal() * 1.01)
         return gains - len(ridge) - self._log_n
 
-    def criteria(self, index: Ints, wish: str, n_charged: int) -> dict[Covariance, float]:
-        """The BIC of the variances and correlations of these columns, under each model that `wish` allows."""
+    def criteria(self, index: Ints, wish: str, n_charged: int, start: Floats | None = None) -> dict[Covariance, float]:
+        """The BIC of the variances and correlations of these columns, under each model that `wish` allows.
+
+        The search for factors begins at the loadings `start`, if they are given.
+        """
         n_columns, log_n, moments = len(index), self._log_n, self.moments.take(index)
         if not n_columns:
             return {Covariance("EEI"): 0.0}
@@ -125,7 +128,7 @@ class Residuals:
                 found[Covariance("VVV")] = separate + self._sizes @ log_dets + log_n * n_pairs * n_charged
         if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR, SHARED):
             value, loadings = best_factors(
-                correlations, self.total, log_n, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS
+                correlations, self.total, log_n, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS, start
             )
             noise, size = unexplained(loadings)[:, None], loadings.shape[1]
             pulled = (loadings / noise).T @ residuals
@@ -152,20 +155,26 @@ def unexplained(loadings: Floats) -> Floats:
     return np.maximum(1 - np.vecdot(loadings, loadings), 0.005)
 
 
-def best_factors(correlations: Floats, n_rows: float, log_n: float, most: int) -> tuple[float, Floats]:
+def best_factors(
+    correlations: Floats, n_rows: float, log_n: float, most: int, start: Floats | None = None
+) -> tuple[float, Floats]:
     """The BIC of the best factor model less that of no correlations, and its loadings (g, q), with q at least 1.
 
     Given the noise Ψ, the best loadings are the leading eigenvectors of Ψ^−½·C·Ψ^−½, and given those the noise fills
-    up the diagonal. A few rounds of that are made for each q, until a further factor does not pay.
+    up the diagonal. A few rounds of that are made for each q, until a further factor does not pay. From
+    the loadings `start` of similar correlations, the rounds begin at one factor fewer than it has.
     """
     n_columns = len(correlations)
     identified = int((2 * n_columns + 1 - np.sqrt(8 * n_columns + 1)) / 2 + 1e-9)
     most = max(1, min(most, identified, int(n_rows / 5)))
     basis = correlations[:, np.argsort(-np.abs(correlations).sum(axis=0).round(9), kind="stable")[:_SEARCHED]]
     noise, size, best = np.ones(n_columns), 0, (np.inf, basis)
+    if start is not None:
+        noise, size = unexplained(start), max(min(start.shape[1], most) - 2, 0)
+        basis[:, : start.shape[1]] = start
     while size < most:
         size += 1
-        for step in range(4 if size == 1 else 3):
+        for step in range(2 if start is not None else 4 if size == 1 else 3):
             roots = np.sqrt(noise)[:, None]
             if n_columns <= _SEARCHED:
                 values, basis = np.linalg.eigh(correlations / (roots * roots.T))

@@ -57,6 +57,7 @@ class Chooser:
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
         self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
         self._places: dict[Margin, int] = {}
+        self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
 
     def propose(
@@ -92,7 +93,11 @@ class Chooser:
             for is_idle in _distinct(self._idle_sets(chosen, wants_idle, active, residuals, positions)):
                 idle, rest = self._idle_part(chosen[is_idle], traits)
                 margins, rest = self._margins(chosen[~is_idle]), rest + active.fixed[chosen[~is_idle]].sum() - gain
-                models = residuals.criteria(positions[scores.is_joint[chosen] & ~is_idle], covariance, n_charged)
+                columns = scores.is_joint[chosen] & ~is_idle
+                models = residuals.criteria(
+                    positions[columns], covariance, n_charged, self._loadings.get(columns.tobytes())
+                )
+                self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
                 found += [
                     Structure(PartStructure(margins, model, traits), idle, self._family, rest + value)
                     for model, value in models.items()

@@ -85,9 +85,9 @@ class AdaptiveFitter(Fitter):
         n_iterations = self.settings.n_polish_iterations
         return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.02 / self.tolerance)
 
-    def trial(self, responsibilities: Floats, source: str, structure: Structure | None = None) -> Fit:
-        """A brief fit from these class probabilities (K, n), by default under the structure that suits them."""
-        structure = structure or self.chooser.propose(responsibilities)[0]
+    def trial(self, responsibilities: Floats, source: str) -> Fit:
+        """A brief fit from these class probabilities (K, n), under the structure that suits them."""
+        structure = self.chooser.propose(responsibilities)[0]
         start = self.engines.start(structure, responsibilities)
         return self.run(structure, start, source, "start", self.settings.n_trial_iterations)
 

@@ -42,7 +42,7 @@ class SearchSettings:
     n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
     n_cuts: int = 2  # that are fitted for a split; their ranking ignores the covariance model
     n_restarts: int = 2  # from k-means: at the best K, and then at one more
-    stickiness: float = 3.0  # in a column's BIC: a margin is kept unless beaten by this, since each change costs a fit
+    stickiness: float = 2.0  # a margin is kept unless beaten by this in BIC: less is no evidence, and costs a fit
     horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
     slack: float = 10.0  # in BIC, in tolerances: what adapting may still gain for a trial that has not won
     reach: float = 100.0  # in BIC, in tolerances: a structure whose score is further behind has no chance in a fit
@@ -75,9 +75,10 @@ ADAPTIVE = SearchSettings(
 VERDICT = replace(
     ADAPTIVE,
     sample_rows=1500,  # it holds the distances between all of them
-    n_iterations=9,
     n_trial_iterations=6,
     n_removal_iterations=4,
+    least_gain=0.25,
+    reach=30,
     n_polish_iterations=45,
     n_adaptations=1,
     n_cuts=1,
