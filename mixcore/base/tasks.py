@@ -45,7 +45,9 @@ class Tasks:
         if client := self.client or getattr(get_active_backend()[0], "client", None):
             results = _on_cluster(client, function, arguments)
         else:
-            results = Parallel(self._n_jobs, return_as="generator")(delayed(_call)(function, own) for own in arguments)
+            results = Parallel(self._n_jobs, return_as="generator")(
+                delayed(_call)(function, task) for task in arguments
+            )
         with single_blas_thread():
             try:
                 for result in results:
@@ -70,7 +72,7 @@ def _on_cluster(
             room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
             # Each task carries its own arguments. Sent apart, they would be lost with the worker that held them.
             running.extend(
-                client.submit(partial(_call, function, own), pure=False) for own in islice(waiting, max(room, 0))
+                client.submit(partial(_call, function, task), pure=False) for task in islice(waiting, max(room, 0))
             )
             if not running:
                 return

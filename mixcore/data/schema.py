@@ -33,11 +33,11 @@ class Schema:
     def fit(cls, parsed: Sequence[ParsedColumn], index: Ints, weights: Floats) -> Self:
         """The levels, centres and scales of the rows at `index`, which count as often as `weights` says."""
         columns = []
-        for own in parsed:
-            values, ranks = own.ranked
+        for column in parsed:
+            values, ranks = column.ranked
             occurrences = sum_by(ranks[index], weights)
             columns.append(
-                column_type(own.kind).fit(own.source.name, own.kind, values, occurrences / occurrences.sum())
+                column_type(column.kind).fit(column.source.name, column.kind, values, occurrences / occurrences.sum())
             )
         return cls(tuple(columns))
 
@@ -126,7 +126,7 @@ class Schema:
     def encode_parsed(self, parsed: Sequence[ParsedColumn], weights: Floats) -> Rows:
         """The one encoder, for fitting and for scoring."""
         return self.stack(
-            {own.name: own.encode(cells) for own, cells in zip(self.columns, parsed, strict=True)}, weights
+            {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}, weights
         )
 
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:

@@ -28,10 +28,10 @@ class Classwise:
 
     def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
         changes = {}
-        for name, own in vars(self).items():
-            if isinstance(own, np.ndarray | Classwise):
+        for name, field in vars(self).items():
+            if isinstance(field, np.ndarray | Classwise):
                 theirs = [vars(other)[name] for other in others]
                 changes[name] = (
-                    own._combine(function, *theirs) if isinstance(own, Classwise) else function(own, *theirs)
+                    field._combine(function, *theirs) if isinstance(field, Classwise) else function(field, *theirs)
                 )
         return self.replace(**changes)

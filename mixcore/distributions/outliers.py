@@ -39,9 +39,9 @@ class Noise:
 
     def score_outliers(self, schema: Schema, rows: Rows, log_densities: Floats) -> tuple[Floats, Floats]:
         """From the classes' log densities: the whole model's, and each row's probability of being noise."""
-        own = np.log(self.weight) + self.log_densities(schema, rows)
+        noise = np.log(self.weight) + self.log_densities(schema, rows)
         others = np.log1p(-self.weight) + log_densities
-        return np.logaddexp(own, others), expit(own - others)
+        return np.logaddexp(noise, others), expit(noise - others)
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ def expected_log_densities(schema: Schema, rows: Rows, gain: float) -> Floats:
     the complete rows, which have the most terms.
     """
     levels, counts = (
-        np.array([DISCRETE[column.distribution].entropy(column) for column in own])
-        for own in (schema.categorical, schema.counts)
+        np.array([DISCRETE[column.distribution].entropy(column) for column in columns])
+        for columns in (schema.categorical, schema.counts)
     )
     entropies = 0.5 * np.log(2 * np.pi * math.e) * (~np.isnan(rows.continuous)).sum(axis=0)
     entropies += levels @ (rows.codes != MISSING_CODE) + counts @ ~np.isnan(rows.counts)

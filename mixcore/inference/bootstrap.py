@@ -83,9 +83,9 @@ def bootstrap(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."
         )
     warn(notes)
-    for table, own in zip(tables, np.split(values + plan.shift, [len(tables[0])], axis=1), strict=False):
-        table["standard_error"] = own.std(axis=0, ddof=1)
-        table["low"], table["high"] = np.quantile(own, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    for table, draws in zip(tables, np.split(values + plan.shift, [len(tables[0])], axis=1), strict=False):
+        table["standard_error"] = draws.std(axis=0, ddof=1)
+        table["low"], table["high"] = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     table = plan.joined(tables)
     table.attrs = {"n_replicates": len(values), "warnings": notes}
     return table
@@ -117,8 +117,8 @@ def _replicate(
 ) -> Floats | None:
     rng, groups = np.random.default_rng(seed), []
     drawn = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
-    for (mixture, own), (_, shown) in zip(model.by_part(drawn), model.by_part(rows.head(1000)), strict=True):
-        engine = make_engine(mixture.schema, own, _constraints_of(mixture, constraints), len(mixture))
+    for (mixture, part_rows), (_, shown) in zip(model.by_part(drawn), model.by_part(rows.head(1000)), strict=True):
+        engine = make_engine(mixture.schema, part_rows, _constraints_of(mixture, constraints), len(mixture))
         refitted = settings.run(engine, mixture, rng)[0]
         if len(refitted) < len(mixture):
             return None

@@ -103,7 +103,7 @@ def _units(mixture: Mixture) -> Floats:
     scales, distribution = mixture.schema.scales, mixture.continuous
     shapes = distribution.shapes(1.0).values() if distribution else ()
     continuous = [scales, np.outer(scales, scales)[np.triu_indices(len(scales))]]
-    continuous += [scales if own.ndim > 1 else np.ones(1) for own in shapes]
+    continuous += [scales if shape.ndim > 1 else np.ones(1) for shape in shapes]
     discrete = [np.ones(len(group.columns)) for group in mixture.discrete.parameter_groups()]
     return np.concatenate([[1.0], *continuous, *discrete])
 
@@ -167,7 +167,7 @@ def _free_directions(mixture: Mixture) -> Floats:
     # For each run of a class's lines, in the table's order: (free parameters, K, lines).
     runs = [mixture.prior.directions()]
     if distribution:
-        n_shapes = sum(own.size for own in distribution.shapes(1.0).values()) // n_classes
+        n_shapes = sum(shape.size for shape in distribution.shapes(1.0).values()) // n_classes
         changes = distribution.scales.directions()
         upper = np.triu_indices(distribution.n_columns)
         runs += [each_free(distribution.n_columns), changes[:, :, *upper], each_free(n_shapes)]

@@ -42,7 +42,7 @@ def mixture_overlap(
     total, pairs = 0.0, np.zeros((len(mixture), len(mixture)))
     for weight, shares in zip(mixture.weights, _class_probabilities(mixture, n_draws, rng, observe), strict=True):
         total += weight * (1 - shares.max(axis=0).mean())
-        pairs += weight * np.array([np.minimum(own, shares).mean(axis=1) for own in shares])
+        pairs += weight * np.array([np.minimum(line, shares).mean(axis=1) for line in shares])
     np.fill_diagonal(pairs, 0)
     return float(total), pairs
 
@@ -72,7 +72,7 @@ def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator, 
         # With equal weights, ∫√(f_a·f_b) = Σ_k E_k[√(r_a·r_b)], whose terms are bounded.
         even = mixture.with_weights(np.full(n_classes, 1 / n_classes))
         drawn = _class_probabilities(even, n_draws, rng, observe)
-        affinities = sum(np.sqrt(own) @ np.sqrt(own).T / own.shape[1] for own in drawn)
+        affinities = sum(np.sqrt(shares) @ np.sqrt(shares).T / shares.shape[1] for shares in drawn)
     else:
         affinities = np.prod(factors, axis=0)
     return np.sqrt(np.clip(1 - affinities, 0, 1)) * (1 - np.eye(n_classes))

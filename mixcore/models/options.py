@@ -63,7 +63,7 @@ STRUCTURES = {
 }
 
 _COVARIANCES = {code: f"{code}: {COVARIANCES[code]}" for code in ("VVV", *COVARIANCES)} | {
-    FACTOR: "factor: tilted alike, along a few directions",
+    FACTOR: "factor: correlated through a few shared factors",
     AUTO: "auto: chosen by BIC",
 }
 _PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}

@@ -107,7 +107,7 @@ class Finding:
     def classification(self) -> pd.DataFrame:
         names = self.run.class_names
         table = fit.classification_table(self.run.found).set_axis(names, axis=1)
-        return table.set_axis([f"Assigned to {name}" for name in names]).map(lambda own: _cell("{:.2f}", own))
+        return table.set_axis([f"Assigned to {name}" for name in names]).map(lambda share: _cell("{:.2f}", share))
 
     @cached_property
     def outsiders(self) -> Outsiders:
@@ -147,14 +147,14 @@ class Finding:
         dataset, names, rows = self.run.dataset, self.run.class_names, []
         terms = lines.iloc[len(names) - 1 :]
         for start in range(0, len(terms), len(names) - 1):
-            own = terms.iloc[start : start + len(names) - 1]
-            (name, level), step = own.iloc[0][["column", "level"]], 1.0
+            column_terms = terms.iloc[start : start + len(names) - 1]
+            (name, level), step = column_terms.iloc[0][["column", "level"]], 1.0
             if name in lines.attrs["references"]:
                 what = f"{level_text(level)} against {level_text(lines.attrs['references'][name])}"
             else:
                 step = 10 ** np.floor(np.log10(2 * np.nanstd(to_numbers(dataset.table[name]))))
                 what = f"{step:,.12g} more"
-            ends = own["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], own["standard_error"])
+            ends = column_terms["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], column_terms["standard_error"])
             cells = ["{} ({} to {})".format(*map(_ratio, ratios)) for ratios in np.exp((step * ends).clip(-20, 20)).T]
             rows.append([f"{dataset.titles.short(name)}: {what}", *cells, p_value_text(lines.attrs["tests"][name])])
         return pd.DataFrame(rows, columns=[f"odds against {names[0]}", *names[1:], "p, for the column"])
@@ -162,7 +162,7 @@ class Finding:
 
 def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
     """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
-    columns = {"K": [f"{own} ◀" if own == size else str(own) for own in table.index]}
+    columns = {"K": [f"{other} ◀" if other == size else str(other) for other in table.index]}
     for name, (title, style) in _FIT_COLUMNS.items():
         if table[name].notna().any():
             columns[title] = [_cell(style, value) for value in table[name]]

@@ -88,7 +88,7 @@ class _Methods:
         from kmodes.kmodes import KModes
 
         cuts = np.quantile(self._numbers, np.arange(1, _N_BINS) / _N_BINS, axis=0).T
-        bins = [np.searchsorted(own, values) for own, values in zip(cuts, self._numbers.T, strict=True)]
+        bins = [np.searchsorted(edges, values) for edges, values in zip(cuts, self._numbers.T, strict=True)]
         cells = np.column_stack([*bins, *self._rows.codes])
         return KModes(self._size, max_iter=20, init="Cao", n_init=1, random_state=self._seed).fit_predict(cells)
 

@@ -35,17 +35,17 @@ def _controller() -> ThreadpoolController:
 def single_blas_thread() -> Iterator[None]:
     """The limit is process-wide, so the first fit in sets it and the last one out restores it."""
     global _holders, _limit, _n_allowed
-    own = Counter([threading.get_ident()])
+    this_thread = Counter([threading.get_ident()])
     with _lock:
         if not _holders:
             _n_allowed = min((library.num_threads for library in _controller().lib_controllers), default=1)
             _limit = _controller().limit(limits=1)
-        _holders += own
+        _holders += this_thread
     try:
         yield
     finally:
         with _lock:
-            _holders -= own
+            _holders -= this_thread
             if not _holders:
                 _limit.restore_original_limits()
 

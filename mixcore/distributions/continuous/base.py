@@ -56,7 +56,7 @@ class ContinuousDistribution(Classwise, ABC):
 
     @property
     def n_parameters(self) -> int:
-        return self.centres.size + self.scales.n_parameters + sum(own.size for own in self.shapes(1.0).values())
+        return self.centres.size + self.scales.n_parameters + sum(values.size for values in self.shapes(1.0).values())
 
     @property
     def means(self) -> Floats:
@@ -69,8 +69,8 @@ class ContinuousDistribution(Classwise, ABC):
 
     def shapes(self, units: Floats | float) -> dict[str, Floats]:
         """The shape parameters by attribute, with each column multiplied by its unit."""
-        own = {attribute: getattr(self, attribute) for attribute in self.shape_parameters.values()}
-        return {attribute: values * units if values.ndim > 1 else values for attribute, values in own.items()}
+        found = {attribute: getattr(self, attribute) for attribute in self.shape_parameters.values()}
+        return {attribute: values * units if values.ndim > 1 else values for attribute, values in found.items()}
 
     def parameter_groups(self, schema: Schema) -> list[ParameterGroup]:
         names, units = [column.name for column in schema.continuous], schema.scales

@@ -150,8 +150,8 @@ class _IncompleteGeometry:
 def _second_moments(values: Floats, weights: Floats) -> Floats:
     """Of complete rows. With this many columns a row lies in few classes, so each class sums only its own."""
     second = np.empty((len(weights), len(values), len(values)))
-    for label, own in enumerate(weights):
-        members = np.flatnonzero(own > 1e-16 * own.max())
-        scaled = values[:, members] * np.sqrt(own[members])
+    for label, shares in enumerate(weights):
+        members = np.flatnonzero(shares > 1e-16 * shares.max())
+        scaled = values[:, members] * np.sqrt(shares[members])
         second[label] = scaled @ scaled.T
     return second

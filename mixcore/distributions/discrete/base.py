@@ -98,8 +98,8 @@ class DiscreteDistribution(Classwise, ABC):
             steps = 1e-5 * values + 1e-200
             up, down = (self.replace(**{attribute: values + sign * steps}).coefficients(layout) for sign in (1, -1))
             for index in range(len(self.columns)):
-                own = layout.owners == index
-                yield (up - down)[:, own] @ features[own] / (2 * steps[:, index, None])
+                is_owned = layout.owners == index
+                yield (up - down)[:, is_owned] @ features[is_owned] / (2 * steps[:, index, None])
 
     def directions(self) -> Floats:
         """A basis (free parameters, K, lines) of the small changes to those lines that the model allows."""

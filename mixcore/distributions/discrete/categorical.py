@@ -44,7 +44,7 @@ class Categorical(DiscreteDistribution):
         )
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
-        return np.array([draw_categories(own[labels], rng) for own in self.by_column()])
+        return np.array([draw_categories(shares[labels], rng) for shares in self.by_column()])
 
     @classmethod
     def count_parameters(cls, column: CategoricalColumn, n_classes: int) -> int:
@@ -55,7 +55,7 @@ class Categorical(DiscreteDistribution):
         return -np.dot(column.frequencies, np.log(column.frequencies))
 
     def affinities(self) -> Floats:
-        return np.prod([np.sqrt(own) @ np.sqrt(own).T for own in self.by_column()], axis=0)
+        return np.prod([np.sqrt(shares) @ np.sqrt(shares).T for shares in self.by_column()], axis=0)
 
     def parameter_groups(self) -> list[ParameterGroup]:
         owners = [column.name for column in self.columns for _ in column.levels]

@@ -21,12 +21,12 @@ def schema_of(margins: Sequence[Margin]) -> Schema:
 
 def fitted_rows(schema: Schema, columns: Sequence[FittedCells], weights: Floats) -> tuple[Rows, Floats]:
     """The rows as the engine sees them, and what to add to their log densities to get the user's."""
-    rows = schema.stack({name: cells for own in columns for name, cells in own.cells.items()}, weights)
-    spread = {next(reversed(own.cells)): own.variances for own in columns if own.variances is not None}
+    rows = schema.stack({name: cells for column in columns for name, cells in column.cells.items()}, weights)
+    spread = {next(reversed(column.cells)): column.variances for column in columns if column.variances is not None}
     if spread:
         exact = np.zeros(len(weights))
-        rows = replace(rows, cell_variances=np.array([spread.get(own.name, exact) for own in schema.continuous]))
-    return rows, np.zeros(len(weights)) + sum(own.log_jacobians for own in columns)
+        rows = replace(rows, cell_variances=np.array([spread.get(column.name, exact) for column in schema.continuous]))
+    return rows, np.zeros(len(weights)) + sum(column.log_jacobians for column in columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,9 @@ class Part:
         """The mixture's draws as it would see them in a table: rounded, cut into levels, or at a point mass."""
         schema = self.mixture.schema
         cells = {column.name: schema.cells(drawn, [column])[0] for column in schema.columns}
-        return fitted_rows(schema, [own.forward(own.backward(cells)) for own in self.margins], drawn.weights)[0]
+        return fitted_rows(schema, [margin.forward(margin.backward(cells)) for margin in self.margins], drawn.weights)[
+            0
+        ]
 
     @property
     def n_parameters(self) -> int:
@@ -71,14 +73,14 @@ class Part:
             lines = np.flatnonzero(original == parameter)
             for index, margin in enumerate(self.margins):
                 name, transform = margin.restate(parameter, parameter == measured[0])
-                own = lines[(owners[lines] == index) | (partners[lines] == index)]
+                owned = lines[(owners[lines] == index) | (partners[lines] == index)]
                 if name != parameter:
-                    parameters[own] = name
+                    parameters[owned] = name
                 for end in ends:
-                    numbers[end][own] = transform.backward(numbers[end][own])
+                    numbers[end][owned] = transform.backward(numbers[end][owned])
                 if "standard_error" in numbers:
-                    numbers["standard_error"][own] /= transform.slopes(numbers["value"][own])
-        masses = {own.name: margin.column.name for margin in self.margins for own in margin.fitted[1:]}
+                    numbers["standard_error"][owned] /= transform.slopes(numbers["value"][owned])
+        masses = {column.name: margin.column.name for margin in self.margins for column in margin.fitted[1:]}
         columns = pd.Series([masses.get(name, name) for name in table["column"]], dtype=object)
         return table.assign(parameter=parameters.tolist(), column=columns, **numbers)
 
@@ -125,7 +127,9 @@ class AdaptedMixture(ModelDefaults):
 
     @property
     def point_masses(self) -> frozenset[Hashable]:
-        return frozenset(own.column.name for part in self.parts for own in part.margins if own.has_probabilities)
+        return frozenset(
+            margin.column.name for part in self.parts for margin in part.margins if margin.has_probabilities
+        )
 
     def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]
@@ -160,5 +164,5 @@ class AdaptedMixture(ModelDefaults):
     def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         """One table from a table for each part. The idle columns' lines are repeated for each class."""
         active, *idle = (part.restate(table) for part, table in zip(self.parts, tables, strict=True))
-        repeated = [own.iloc[1:].assign(**{"class": label}) for own in idle for label in range(len(self))]
+        repeated = [table.iloc[1:].assign(**{"class": label}) for table in idle for label in range(len(self))]
         return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)

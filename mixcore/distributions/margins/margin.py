@@ -122,9 +122,9 @@ class MeasurementMargin(Margin):
             fitted[self.fitted[1].name] = codes = mass_codes(numbers, self.masses)
             numbers = np.where(codes > 0, np.nan, numbers)
         values, variances, log_jacobians = self.transform.of_cells(numbers, self.step)
-        own, is_observed = self.fitted[0], ~np.isnan(numbers)
-        fitted[own.name] = _cells_of(own, values).clip(-1e100, 1e100)
-        spread = np.where(is_observed, variances / own.scale**2, 0) if self.step else None
+        column, is_observed = self.fitted[0], ~np.isnan(numbers)
+        fitted[column.name] = _cells_of(column, values).clip(-1e100, 1e100)
+        spread = np.where(is_observed, variances / column.scale**2, 0) if self.step else None
         return FittedCells(fitted, spread, np.where(is_observed, log_jacobians, 0))
 
     def backward(self, cells: Mapping[Hashable, Any]) -> Floats:

@@ -121,6 +121,7 @@ class AutoMixture(LadderEstimator):
 
     def method(self) -> str:
         margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
+        model = self._model_words() if self.constraints_ else self.description_  # format 1 has only the latter
         is_answer = self.n_components is None and self.solution_ is self._shortlist[0]
         choice = (
             "was chosen by a rule that weighs ICL, the separation of the classes and their agreement between starts, "
@@ -130,7 +131,7 @@ class AutoMixture(LadderEstimator):
         )
         return (
             f"Finite mixtures of up to {self.max_components} classes were fitted by a dynamic EM algorithm (DEM-MD, "
-            f"Pruilh and Allassonnière), with weak priors.{margins} The result, a {self.description_}, {choice}."
+            f"Pruilh and Allassonnière), with weak priors.{margins} The result, a {model}, {choice}."
         )
 
     def describe(self) -> str:

@@ -10,7 +10,7 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.judgement import ALIKE, APART, CLEAR_GAIN, SIMILAR, TOUCHING, Judgement, Measures, score
 
-_SHAPES = COVARIANCES | {FACTOR: "tilted alike along a few directions"}
+_SHAPES = COVARIANCES | {FACTOR: "correlated through a few shared factors"}
 # The evidence has a column of votes for each. The last two are never tried; programs may still look them up.
 _VOTERS = (*FAMILIES, "latent", "copula")
 

@@ -97,10 +97,16 @@ class EMEstimator(MixtureEstimator):
         return f"{self.family}, {self.covariance_}{self._margins_title()}"
 
     def _model_words(self) -> str:
-        """For `method`."""
-        what = f"{self.family} mixture with covariance model {self.covariance_}"
-        what = what if self.mixture_.continuous else "latent class model"
-        return what + ("" if self.margins is None else ", with each variable's distribution chosen by BIC,")
+        """The model as a methods paragraph names it."""
+        if (distribution := self.mixture_.continuous) is None:
+            return "latent class model"
+        covariance = (
+            "a shared factor covariance" if self.covariance_ == FACTOR else f"covariance model {self.covariance_}"
+        )
+        return f"{distribution.name} mixture with {covariance}"
+
+    def _margin_words(self) -> str:
+        return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
 
     def describe(self) -> str:
         if self.margins is None or not isinstance(self.solution_.model, AdaptedMixture):

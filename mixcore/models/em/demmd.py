@@ -88,7 +88,7 @@ class DEMMD(LadderEstimator):
             else self.select.upper()
         )
         return (
-            f"A {self._model_words()} was fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière). The "
+            f"A {self._model_words()}{self._margin_words()} was fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière). The "
             f"number of classes was chosen by {by}."
         )
 

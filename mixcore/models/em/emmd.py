@@ -138,7 +138,7 @@ class EMMD(EMEstimator):
     def method(self) -> str:
         outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
         return (
-            f"A {self._model_words()} was fitted by the {self.algorithm.upper()} algorithm{outliers}. The number of "
+            f"A {self._model_words()}{self._margin_words()} was fitted by the {self.algorithm.upper()} algorithm{outliers}. The number of "
             "classes was set by the analyst."
         )
 

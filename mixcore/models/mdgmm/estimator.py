@@ -144,8 +144,8 @@ class MDGMM(LayerTransformer, MixtureEstimator):
     def coordinates(self, X: Any) -> dict[str, Floats]:
         return {
             f"{node.name} axis {axis + 1}": values
-            for node, own in self._predict(X).coordinates.items()
-            for axis, values in enumerate(own.T.round(6))
+            for node, points in self._predict(X).coordinates.items()
+            for axis, values in enumerate(points.T.round(6))
         }
 
     def is_at_maximum(self) -> bool:
@@ -281,8 +281,8 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         super()._adopt(solution)
         network = self._network
         lines = {
-            node.name: (own.shape[1], len(network.layers[node]) if node in network.layers else 1)
-            for node, own in network.maps.items()
+            node.name: (matrix.shape[1], len(network.layers[node]) if node in network.layers else 1)
+            for node, matrix in network.maps.items()
         }
         self.architecture_ = network.name
         self.layers_ = pd.DataFrame.from_dict(lines, "index", columns=["dimension", "components"])
