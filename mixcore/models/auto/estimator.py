@@ -121,7 +121,8 @@ class AutoMixture(LadderEstimator):
 
     def method(self) -> str:
         margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
-        model = self._model_words() if self.constraints_ else self.description_  # format 1 has only the latter
+        is_mixture = self.constraints_ and self.n_components_ > 1  # a file of format 1 has no constraints
+        model = self._model_words() if is_mixture else self.description_
         is_answer = self.n_components is None and self.solution_ is self._shortlist[0]
         choice = (
             "was chosen by a rule that weighs ICL, the separation of the classes and their agreement between starts, "

@@ -52,7 +52,7 @@ class Judgement:
             for candidate in candidates
         )
         self.single = candidates.in_best_family(single) if is_thorough and not is_plain else single
-        # One population may have a few far rows in classes of their candidate.
+        # One population may have a few far rows in classes of their own.
         self.single_bic = min(
             [self.single.bic, *(candidate.bic for candidate in candidates if candidate.n_groups <= 1)]
         )

@@ -88,8 +88,8 @@ class DEMMD(LadderEstimator):
             else self.select.upper()
         )
         return (
-            f"A {self._model_words()}{self._margin_words()} was fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière). The "
-            f"number of classes was chosen by {by}."
+            f"A {self._model_words()}{self._margin_words()} was fitted by a dynamic EM algorithm (DEM-MD, "
+            f"Pruilh and Allassonnière). The number of classes was chosen by {by}."
         )
 
     def run_title(self) -> str:

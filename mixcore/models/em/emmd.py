@@ -138,8 +138,8 @@ class EMMD(EMEstimator):
     def method(self) -> str:
         outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
         return (
-            f"A {self._model_words()}{self._margin_words()} was fitted by the {self.algorithm.upper()} algorithm{outliers}. The number of "
-            "classes was set by the analyst."
+            f"A {self._model_words()}{self._margin_words()} was fitted by the {self.algorithm.upper()} "
+            f"algorithm{outliers}. The number of classes was set by the analyst."
         )
 
     def run_title(self) -> str:

@@ -27,7 +27,7 @@ from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import as_given, ignore
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import first_step
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
 
@@ -100,14 +100,15 @@ class Engines:
         is_same = part.covariance.is_factored or engine.constraints.covariance == part.covariance.code
         return engine if is_same else engine.with_covariance(part.covariance.code), offset
 
-    def start(self, structure: Structure, responsibilities: Floats) -> Mixture:
-        return start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)
+    def start(self, structure: Structure, responsibilities: Floats, ids: Ints | None = None) -> Mixture:
+        start = start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)
+        return start if ids is None else start.replace(ids=ids)
 
     def shortfall(self, fit: Fit) -> float:
         """Estimated gap between the lower bound and the exact log-likelihood, where cells stand for intervals.
 
-        Each cell loses half its variance times the precision that its own spread leaves out, and at most 0.18, which
-        is what a class on one value loses.
+        Each cell loses half its variance times the precision that its own spread leaves out, and at most
+        ½·ln(2πe/12) = 0.18, which is what a class on one value loses.
         """
         total, parts = 0.0, cast(AdaptedMixture, fit.model).parts
         for part, shares in zip(parts, (fit.responsibilities, np.ones((1, len(self.rows)))), strict=False):

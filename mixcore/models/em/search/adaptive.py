@@ -26,7 +26,8 @@ from mixcore.models.em.search.cuts import cuts
 from mixcore.models.em.search.fitter import Fitter, bic
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.em.starts import kmeans, nearest, one_hot
-from mixcore.utils.arrays import Floats
+from mixcore.models.options import AUTO
+from mixcore.utils.arrays import Floats, Ints
 
 
 class AdaptiveFitter(Fitter):
@@ -85,16 +86,19 @@ class AdaptiveFitter(Fitter):
         n_iterations = self.settings.n_polish_iterations
         return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.02 / self.tolerance)
 
-    def trial(self, responsibilities: Floats, source: str) -> Fit:
+    def trial(self, responsibilities: Floats, source: str, ids: Ints | None = None) -> Fit:
         """A brief fit from these class probabilities (K, n), under the structure that suits them."""
         structure = self.chooser.propose(responsibilities)[0]
-        start = self.engines.start(structure, responsibilities)
+        start = self.engines.start(structure, responsibilities, ids)
         return self.run(structure, start, source, "start", self.settings.n_trial_iterations)
 
     def race(
         self, structure: Structure, start: Mixture | Floats, source: str, goal: float, is_trial: bool = True
     ) -> Fit | None:
-        """Run EM from these classes or class probabilities while its BIC may get below `goal`; None if it did not."""
+        """Run EM from these classes or class probabilities for as long as its BIC may still get below `goal`.
+
+        Returns None if it does not, or if a class vanishes. A trial gets fewer iterations than a rung.
+        """
         start = start if isinstance(start, Mixture) else self.engines.start(structure, start)
         model, offset = self.completed(structure, start, 0.0)
         needed, last = (model.n_parameters * np.log(self.rows.total) - goal) / 2 - offset, -np.inf
@@ -129,41 +133,51 @@ class AdaptiveFitter(Fitter):
         return fit
 
     def compete(self, max_classes: int) -> list[Fit]:
-        """DEM-MD's competition, under a rough structure for the seeds' classes."""
+        """DEM-MD's competition in two rounds, each under a rough structure for the classes that enter it."""
         rows, points = self.rows, self.points.overall()
         n_seeds = int(min(self.settings.n_seeds, len(rows), max(rows.total / 4, 2)))
         seeds = self.rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
         responsibilities = one_hot(nearest(points, points[seeds]))
-        structure = self.chooser.propose(responsibilities, is_rough=True)[0]
-        start, report = self.engines.start(structure, responsibilities), self.reporter(structure, "competition")
-        outcome = compete(self.engine(structure), start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0)
-        return [self.assess(structure, outcome.survivors.for_scoring(), "competition")]
+        ids: Ints = np.arange(len(responsibilities))
+        for _ in range(2):
+            structure = self.chooser.propose(responsibilities, is_rough=True)[0]
+            start, report = (
+                self.engines.start(structure, responsibilities, ids),
+                self.reporter(structure, "competition"),
+            )
+            outcome = compete(self.engine(structure), start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0)
+            fit = self.assess(structure, outcome.survivors.for_scoring(), "competition")
+            responsibilities, ids = fit.responsibilities, fit.model.ids
+        # A rough structure is diagonal, and no rung may keep that if the user named a covariance model.
+        return [fit if self.constraints.covariance == AUTO else self.trial(responsibilities, "competition", ids)]
 
-    def _moved(self, fit: Fit, starts: Iterable[Floats], source: str, goal: float) -> Fit | None:
-        """The best fit from these changes to the fit's class probabilities, adapted, if any comes near `goal`.
+    def _best_from(self, starts: Iterable[Floats], parent: Fit, source: str, goal: float) -> Fit | None:
+        """The best fit from these class probabilities, adapted, if any comes near `goal`.
 
-        They keep the fit's structure, unless it has one class or idle columns, which other classes may need.
+        The trials reuse the parent's structure, unless it has only one class or idle columns: new classes may differ
+        in just those columns.
         """
-        best = None
+        best, is_reused = None, parent.size > 1 and parent.structure.idle is None
         for start in starts:
-            is_kept = fit.size > 1 and fit.structure.idle is None
-            structure = fit.structure if is_kept else self.chooser.propose(start)[0]
+            structure = parent.structure if is_reused else self.chooser.propose(start)[0]
             best = self.race(structure, start, source, bic(best) if best else goal + self.slack) or best
         return best and self.adapt(best)
 
-    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
+    def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
+        n_cuts = self.settings.n_cuts if is_best else self.settings.n_lower_cuts
         numbers, variances = self.points.numbers(fit.structure)
-        starts = cuts(
-            numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, self.settings.n_cuts
-        )
-        return self._moved(fit, starts, "split", goal)
+        starts = cuts(numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, n_cuts)
+        return self._best_from(starts, fit, "split", goal)
 
-    def alternatives(self, fit: Fit, goals: Mapping[int, float]) -> Iterator[Fit | None]:
-        """Other structures for the same classes; and k-means starts, on the scales that the fit gives the columns."""
+    def alternatives(self, fit: Fit, near: Mapping[int, Fit | None]) -> Iterator[Fit | None]:
+        """The rungs that were cut short, run on; other structures for the same classes; and starts from k-means."""
+        for rung in near.values():
+            if rung and not rung.converged:
+                yield self.race(rung.structure, rung.model.classes, rung.source, bic(rung), is_trial=False)
         yield self.vary(fit)
-        for size, goal in list(goals.items())[: self.settings.n_restarts]:
+        for size, rung in list(near.items())[::-1][: self.settings.n_restarts]:
             labels = kmeans(self.points.under(fit.structure), self.rows.weights, size, self.rng)
-            yield self._moved(fit, [one_hot(labels)], "restart", goal)
+            yield self._best_from([one_hot(labels)], fit, "restart", bic(rung) if rung else np.inf)
 
     def vary(self, fit: Fit) -> Fit:
         """Fit the runners-up too: with the class probabilities held fixed, the present structure has an advantage."""

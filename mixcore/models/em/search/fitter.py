@@ -170,7 +170,7 @@ class Fitter:
         """The fit under the structure that suits its classes, unless its BIC is too far above `goal` to matter."""
         return fit
 
-    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
+    def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
         """The best fit found by splitting one class in two. Splits are ranked on a sample of a large table."""
         if self._trials is None:
             rows = self.rows.sample(self.settings.trial_rows, self.rng)
@@ -185,8 +185,8 @@ class Fitter:
         )
         return min((self._run_split(start, fit) for start in islice(starts, n_tried)), key=bic)
 
-    def alternatives(self, fit: Fit, goals: Mapping[int, float]) -> Iterator[Fit | None]:
-        """Other fits near this one, which no split or removal would reach. `goals` has the BIC to beat at each K."""
+    def alternatives(self, fit: Fit, near: Mapping[int, Fit | None]) -> Iterator[Fit | None]:
+        """Other fits near this one, which no split or removal would reach. `near` has the rungs at K and K + 1."""
         return iter(())
 
     def _run_split(self, start: Mixture, parent: Fit) -> Fit:

@@ -55,6 +55,8 @@ class Ladder:
         """Remove classes down to one. While there are far too many, several go at once and the refit is rough."""
         settings, adapt_at = self._settings, fit.size
         careful_up_to = int(min(settings.careful_up_to, self.max_classes))
+        if fit.size <= careful_up_to:
+            self.offer(fit := self.fitter.adapt(fit))
         while fit.size > 1:
             if fit.size > careful_up_to + 1:
                 n_removed = max(1, (fit.size - careful_up_to) // 3)
@@ -73,8 +75,8 @@ class Ladder:
         while True:
             best = self.best()
             if self._is_new("alternatives", best):
-                goals = {size: self._goal(size) for size in (best.size, best.size + 1) if self._is_allowed(size)}
-                for fit in self.fitter.alternatives(best, goals):
+                near = {size: self.rungs.get(size) for size in (best.size, best.size + 1) if self._is_allowed(size)}
+                for fit in self.fitter.alternatives(best, near):
                     self._spread(fit)
             elif self._is_new("growth", best):
                 self._split(best)
@@ -95,7 +97,7 @@ class Ladder:
         """Try one class more. Returns whether that clearly improved the rung above."""
         goal = self._goal(fit.size + 1)
         if self._is_allowed(fit.size + 1) and self._is_new("split", fit):
-            self._spread(self.fitter.split(fit, goal))
+            self._spread(self.fitter.split(fit, goal, is_best=fit is self.best()))
         return self._goal(fit.size + 1) < goal - 4 * self.fitter.tolerance
 
     def _step_down(self, fit: Fit) -> bool:
