@@ -1,9 +1,8 @@
-"""One column in every class, and the pairs of columns that depend more than the model allows."""
+"""One column in every class."""
 
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
@@ -11,38 +10,15 @@ from mixcore.analysis.profiles import Profile
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.titles import Titles
 from mixcore.plots.style import (
-    BLANK,
     NEUTRAL,
-    ORANGE,
     class_colour,
     finished,
     hover_text,
     named_positions,
     plain,
-    shaded_cells,
-    table_figure,
 )
 from mixcore.utils.text import level_text
-
-
-def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:
-    names = [*map(titles.short, residuals.index)]
-    below = np.where(np.tri(len(names), k=-1, dtype=bool), residuals, np.nan)[1:, :-1]
-    cells = shaded_cells(
-        below,
-        [[0, BLANK], [0.15, BLANK], [1, ORANGE]],
-        0,
-        12,
-        text=[["" if np.isnan(value) else f"{value:.{int(value < 10)}f}" for value in line] for line in below],
-        texttemplate="%{text}",
-        textfont_size=12 if len(names) <= 15 else 9,
-        customdata=[[f"{plain(row)} and {plain(column)}" for column in names[:-1]] for row in names[1:]],
-        hovertemplate="%{customdata}: %{text}<extra></extra>",
-        hoverongaps=False,
-    )
-    return table_figure(cells, 130 + 24 * len(names), names[:-1], names[1:], 24)
 
 
 def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -> go.Figure:

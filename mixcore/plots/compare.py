@@ -10,18 +10,14 @@ from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
 from mixcore.plots.style import (
-    BLANK,
-    BLUE,
     NEUTRAL,
     PALETTE,
     class_colour,
     finished,
     plain,
-    shaded_cells,
-    table_figure,
     whole_ticks,
 )
-from mixcore.results.comparison import Partition, agreements
+from mixcore.results.comparison import Partition
 from mixcore.utils.arrays import Floats, Ints
 
 _PANELS = {
@@ -62,17 +58,6 @@ def thumbnail_svg(across: Floats, up: Floats, labels: Ints) -> str:
         paths.append(f'<path stroke="{class_colour(label)}" d="{dots}"/>')
     style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'
-
-
-def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
-    return similarity_figure(agreements(partitions), [one.title for one in partitions])
-
-
-def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
-    """A square table of numbers up to 1."""
-    texts = {"texttemplate": "%{z:.2f}" if len(names) <= 14 else None, "hovertemplate": "%{z:.2f}<extra></extra>"}
-    cells = shaded_cells(values, [[0, BLANK], [1, BLUE]], 0, 1, **texts)
-    return table_figure(cells, 90 + 32 * len(names), names, names, 26, xaxis_side="top", margin_t=5)
 
 
 def flow_figure(partitions: Sequence[Partition]) -> go.Figure:

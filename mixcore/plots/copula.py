@@ -1,23 +1,14 @@
-"""A copula mixture's class maps, correlation circles and correlations."""
+"""A copula mixture's class maps and correlation circles."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 from scipy.optimize import isotonic_regression
 
 from mixcore.data.titles import Titles, short_labels
 from mixcore.models.copula.maps import ClassMap
-from mixcore.plots.style import (
-    NEUTRAL,
-    class_colour,
-    diverging_cells,
-    finished,
-    hover_text,
-    plain,
-    table_figure,
-)
+from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain
 from mixcore.results.maps import Axis
 from mixcore.utils.arrays import Floats, Ints
 
@@ -96,17 +87,3 @@ def _spread_out(heights: Floats) -> Floats:
     if not len(heights):
         return heights
     return isotonic_regression(heights - steps).x.clip(-1.18, 1.18 - steps[-1]) + steps
-
-
-def correlation_figure(correlations: pd.DataFrame, titles: Titles) -> go.Figure:
-    names = [*map(titles.short, correlations.index)]
-    cells = diverging_cells(
-        correlations.to_numpy(),
-        1,
-        text=[[f"{plain(row)} and {plain(column)}" for column in names] for row in names],
-        texttemplate="%{z:.2f}" if len(names) <= 13 else None,
-        textfont_size=12 if len(names) <= 8 else 10,
-        hovertemplate="%{text}: %{z:.2f}<extra></extra>",
-        showscale=len(names) > 13,
-    )
-    return table_figure(cells, min(190 + 30 * len(names), 700), names, names, 18)

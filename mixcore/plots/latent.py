@@ -1,9 +1,8 @@
-"""An MDGMM's latent space: the rows in it, and what its axes mean."""
+"""The rows in an MDGMM's latent space."""
 
-import pandas as pd
 import plotly.graph_objects as go
 
-from mixcore.plots.style import class_colour, diverging_cells, finished, table_figure
+from mixcore.plots.style import class_colour, finished
 from mixcore.results.run import class_name
 from mixcore.utils.arrays import Floats, Ints
 
@@ -17,10 +16,3 @@ def latent_figure(across: Floats, up: Floats, labels: Ints) -> go.Figure:
             x=across[in_class], y=up[in_class], mode="markers", marker=marker, name=class_name(label), hoverinfo="name"
         )
     return finished(figure, 320, showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
-
-
-def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
-    """From `axis_correlations`."""
-    cells = diverging_cells(correlations.to_numpy(), 1, texttemplate="%{z:.2f}", hoverinfo="skip")
-    columns, rows = list(correlations.columns), list(correlations.index)
-    return table_figure(cells, 60 + 26 * len(rows), columns, rows, 45, xaxis_side="top")

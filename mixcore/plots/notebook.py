@@ -9,9 +9,10 @@ from mixcore import analysis
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.plots.classes import column_figure, residual_figure
+from mixcore.plots.classes import column_figure
 from mixcore.plots.compare import evidence_figure
 from mixcore.plots.copula import rows_figure
+from mixcore.plots.heatmaps import residual_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.profiling import profile_figure, ratings_figure
 from mixcore.results.class_axes import class_axis

@@ -12,8 +12,9 @@ from plotly.offline import get_plotlyjs
 
 from mixcore.analysis.profiles import Profile
 from mixcore.lab.runner import Results
-from mixcore.plots.compare import evidence_figure, similarity_figure
+from mixcore.plots.compare import evidence_figure
 from mixcore.plots.copula import rows_figure
+from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour

@@ -1,4 +1,4 @@
-"""Figures for sweeps, intervals and the separation of classes."""
+"""Figures for sweeps and intervals."""
 
 from collections.abc import Hashable, Sequence
 
@@ -10,18 +10,13 @@ from plotly.subplots import make_subplots
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.models.options import STRUCTURES
 from mixcore.plots.style import (
-    BLANK,
     NEUTRAL,
-    ORANGE,
     PALETTE,
     class_colour,
     finished,
     named_positions,
     plain,
-    shaded_cells,
-    table_figure,
 )
-from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
 MODEL_WORDS = COVARIANCES | STRUCTURES
@@ -114,13 +109,3 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Seq
     figure.update_yaxes(**named_positions(list(names)), range=[n_classes - 0.4, -0.6])
     figure.update_annotations(font_size=13)
     return finished(figure, height, showlegend=False)
-
-
-def pairs_figure(values: Floats, names: list[str], style: str, darkest: float, lightest: float) -> go.Figure:
-    """A number for each two classes, in the format `style`, shaded from `lightest` to `darkest`."""
-    below = np.where(np.tri(len(values), k=-1, dtype=bool), values, np.nan)[1:, :-1]
-    texts = [["" if np.isnan(value) else format(value, style) for value in line] for line in below]
-    options = {"text": texts, "texttemplate": "%{text}", "hoverinfo": "skip", "reversescale": darkest < lightest}
-    low, high = sorted((darkest, lightest))
-    cells = shaded_cells(below, [[0, BLANK], [1, ORANGE]], low, high, **options)
-    return table_figure(cells, 50 + 36 * len(below), names[:-1], names[1:], 32, margin_t=5)

@@ -15,9 +15,6 @@ PALETTE = (
     *("#66A61E", "#EE8866", "#A58FD8", "#3F8F8F", "#B8455F", "#B59B6A"),
 )
 NEUTRAL = "#8A8F98"
-# The shades of cells are translucent, so that they suit a light or a dark background.
-BLANK, BLUE, ORANGE = "rgba(138,143,152,0.1)", "rgba(30,130,210,0.7)", "rgba(230,110,20,0.7)"
-DIVERGING = [[0, BLUE], [0.5, BLANK], [1, ORANGE]]
 
 
 def class_colour(index: int) -> str:
@@ -53,25 +50,6 @@ def named_positions(names: list[Any], limit: int = 32) -> dict[str, Any]:
 def whole_ticks(largest: int, most: int) -> dict[str, Any]:
     """Axis settings for the numbers from 1 to `largest`, of which at most `most` are labelled."""
     return {"range": [0.4, largest + 0.6], "dtick": -(-largest // most)}
-
-
-def shaded_cells(values: Any, colours: list[Any], low: float, high: float, **options: Any) -> go.Heatmap:
-    """Cells whose colours run from `low` to `high`."""
-    style = {"colorscale": colours, "xgap": 2, "ygap": 2, "showscale": False, "textfont_color": "#1B1F24"}
-    return go.Heatmap(z=values, zmin=low, zmax=high, **style | options)
-
-
-def diverging_cells(values: Any, limit: float, **options: Any) -> go.Heatmap:
-    """Blue at −limit and orange at +limit."""
-    return shaded_cells(values, DIVERGING, -limit, limit, **options)
-
-
-def table_figure(
-    cells: go.Heatmap, height: int, columns: list[Any], rows: list[Any], limit: int, **layout: Any
-) -> go.Figure:
-    """The cells with their first row on top, and the names of `columns` and `rows` cut to `limit` characters."""
-    across, down = (named_positions(names, limit) | {"showgrid": False} for names in (columns, rows))
-    return finished(go.Figure(cells), height, xaxis=across, yaxis=down | {"autorange": "reversed"}, **layout)
 
 
 def finished(figure: go.Figure, height: int, **layout: Any) -> go.Figure:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from mixcore.plots import copula
 from mixcore.plots.classes import column_figure
+from mixcore.plots.heatmaps import correlation_figure
 from mixcore.plots.style import class_colour
 from mixcore.results.class_axes import class_axis
 from mixcore.results.export import readable_parameters
@@ -61,7 +62,7 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        chart(copula.correlation_figure(model.correlations_[label], dataset.titles), "correlations")
+        chart(correlation_figure(model.correlations_[label], dataset.titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
         columns = sorted(run.found.kinds, key=lambda name: name not in class_map.loadings.index)

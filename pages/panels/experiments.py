@@ -10,7 +10,7 @@ from mixcore.lab.runner import ALGORITHMS, Results, run_benchmark
 from mixcore.lab.scenarios import SCENARIOS
 from mixcore.models.em.stopping import STOPPING_RULES
 from mixcore.models.options import STARTS
-from mixcore.plots.compare import similarity_figure
+from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.results.export import to_csv
 from pages.ui.studies import n_workers, study

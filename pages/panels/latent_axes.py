@@ -7,7 +7,8 @@ import streamlit as st
 
 from mixcore import MDGMM, Snapshot
 from mixcore.base.tasks import TaskCallback
-from mixcore.plots.latent import latent_figure, meanings_figure
+from mixcore.plots.heatmaps import meanings_figure
+from mixcore.plots.latent import latent_figure
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import jitter
 from mixcore.results.recording import Recording

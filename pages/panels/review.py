@@ -6,7 +6,7 @@ from sklearn.base import clone
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
 from mixcore.models.registry import spec_of
-from mixcore.plots.classes import residual_figure
+from mixcore.plots.heatmaps import residual_figure
 from mixcore.results.finding import Finding, printed_fit
 from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run

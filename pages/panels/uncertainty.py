@@ -6,7 +6,8 @@ import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
 from mixcore.models.registry import spec_of
-from mixcore.plots.selection import interval_figure, pairs_figure
+from mixcore.plots.heatmaps import pairs_figure
+from mixcore.plots.selection import interval_figure
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
