@@ -16,7 +16,7 @@ from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
-from pages.ui.widgets import show_fit, stop_button, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.COPULA)
 dataset = space.dataset
@@ -41,8 +41,7 @@ table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(30, 8)
     settings.choose("structure", width=430)
-    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.copula, disabled=space.is_busy)
-    stop_button()
+    fit_and_stop(fits.copula)
     with st.popover("Expert settings"):
         settings.margins(is_on=True)
         settings.choose("prior")
@@ -75,17 +74,12 @@ with st.container():
             "They help to form the classes, but have no correlations and no place on the maps."
         )
 
-views = {"One class": class_maps.show_one_class, "Mixing": class_maps.show_mixing}
-*tabs, sweep_tab = st.tabs([*views, "Sweep K and structures"], key="copula tab", on_change="rerun")
-for tab, show in zip(tabs, views.values(), strict=True):
-    if tab.open and run:
-        with tab:
-            show(run)
-    elif tab.open:
-        tab.caption("Fit a model first.")
-if sweep_tab.open:
-    with sweep_tab:
-        show_structure_sweep()
+views = {
+    "One class": once_fitted(class_maps.show_one_class),
+    "Mixing": once_fitted(class_maps.show_mixing),
+    "Sweep K and structures": lambda _: show_structure_sweep(),
+}
+show_tabs("copula tab", views, run)
 
 with st.expander("How it works"):
     st.markdown(

@@ -17,7 +17,7 @@ from pages.ui.bound import bound
 from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import chart, result_heading, show_folded, stop_button, table_line
+from pages.ui.widgets import chart, fit_and_stop, result_heading, show_folded, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
@@ -39,7 +39,7 @@ def show_rungs(run: Run) -> None:
 def show_stop(run: Run) -> None:
     ladder = run.model.ladder_
     by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    result_heading(f"K = {run.model.n_components_}")
+    result_heading(f"The result: K = {run.model.n_components_}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
         f"The competition alone stopped at **K = {run.model.n_components_competition_}**. "
@@ -84,8 +84,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         **settings.keyed("family"),
         label_visibility="collapsed",
     )
-    st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, disabled=space.is_busy)
-    stop_button()
+    fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
 
@@ -95,7 +94,7 @@ with st.container():
     if verdict:
         show_verdict(verdict)
     elif run and run.model.is_unfinished:
-        result_heading(f"K = {run.model.n_components_}, unfinished")
+        result_heading(f"The result: K = {run.model.n_components_}, unfinished")
     elif run:
         show_stop(run)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")

@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import show_fit, stop_button, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.FIXED_K)
 
@@ -36,6 +36,16 @@ def expert_settings() -> None:
         settings.switch("accelerate", "Accelerate EM", help="Turn off to watch textbook EM.")
 
 
+def show_gallery() -> None:
+    with st.container(horizontal=True):
+        for code, words in COVARIANCES.items():
+            st.image(covariance_svg(code), caption=f"**{code}**: {words}", width=205)
+    st.caption(
+        "The letters give the size, the shape and the tilt of the classes: E is equal, V varying, and I round or "
+        "along the columns. Simpler models need fewer rows. Columns are standardised first."
+    )
+
+
 st.title("Fixed K", anchor=False)
 table_line(has_shapes=True)
 with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -44,8 +54,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.choose("family", width=205)
     code = settings.choose("covariance", width=330)
     st.image(covariance_svg(code), width=115)
-    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.fixed_k, disabled=space.is_busy)
-    stop_button()
+    fit_and_stop(fits.fixed_k)
     with st.popover("Expert settings"):
         expert_settings()
 
@@ -58,28 +67,14 @@ with st.container():
         if run.model.margins is not None:
             margins.show_margins(run, fits.fixed_k)
 
-titles = ["Sweep K and models", "Test K", "Intervals", "Overlap", "The covariance models"]
-sweep, test, intervals, overlap, gallery = st.tabs(titles, key="fixed k tab", on_change="rerun")
-if sweep.open:
-    with sweep:
-        choosing_k.show_sweep()
-if test.open:
-    with test:
-        choosing_k.show_ratio_test()
-for tab, show in ((intervals, uncertainty.show_intervals), (overlap, uncertainty.show_overlap)):
-    if tab.open and run:
-        with tab:
-            show(run)
-    elif tab.open:
-        tab.caption("Fit a model first.")
-if gallery.open:
-    with gallery.container(horizontal=True):
-        for code, words in COVARIANCES.items():
-            st.image(covariance_svg(code), caption=f"**{code}**: {words}", width=205)
-    gallery.caption(
-        "The letters give the size, the shape and the tilt of the classes: E is equal, V varying, and I round or "
-        "along the columns. Simpler models need fewer rows. Columns are standardised first."
-    )
+views = {
+    "Sweep K and models": lambda _: choosing_k.show_sweep(),
+    "Test K": lambda _: choosing_k.show_ratio_test(),
+    "Intervals": once_fitted(uncertainty.show_intervals),
+    "Overlap": once_fitted(uncertainty.show_overlap),
+    "The covariance models": lambda _: show_gallery(),
+}
+show_tabs("fixed k tab", views, run)
 
 with st.expander("How it works"):
     st.markdown(

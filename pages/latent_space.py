@@ -10,7 +10,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import stage
-from pages.ui.widgets import show_fit, stop_button, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.LATENT)
 
@@ -44,8 +44,7 @@ table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(12, 6)
     architecture = settings.choose("architecture", width=330)
-    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=fits.latent, disabled=space.is_busy)
-    stop_button()
+    fit_and_stop(fits.latent)
     with st.popover("Expert settings"):
         expert_settings(architecture)
 
@@ -70,15 +69,11 @@ with st.container():
             st.caption(note)
         rows_button(run)
 
-meanings, beside = st.tabs(["What the axes mean", "K = 2, 3 and 4 side by side"], key="latent tab", on_change="rerun")
-if meanings.open and run:
-    with meanings:
-        latent_axes.show_meanings(run)
-elif meanings.open:
-    meanings.caption("Fit a model first.")
-if beside.open:
-    with beside:
-        latent_axes.show_side_by_side()
+views = {
+    "What the axes mean": once_fitted(latent_axes.show_meanings),
+    "K = 2, 3 and 4 side by side": lambda _: latent_axes.show_side_by_side(),
+}
+show_tabs("latent tab", views, run)
 
 with st.expander("How it works"):
     st.markdown(

@@ -16,7 +16,7 @@ from mixcore.results.run import Run
 from pages.runtime.state import Workspace, workspace
 from pages.ui import player
 from pages.ui.stage import cached_view, sample_note, stage
-from pages.ui.widgets import chart, download, remembered, stop_button
+from pages.ui.widgets import chart, download, fit_and_stop, remembered
 
 PAGE = "lab"
 MODELS = {
@@ -109,15 +109,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
             "Model", MODELS, index, MODELS.__getitem__, key=f"model {scope}", label_visibility="collapsed", width=340
         )
         link = replace(link, model=model)
-        st.button(
-            "Fit",
-            type="primary",
-            icon=":material/play_arrow:",
-            on_click=_fit,
-            args=(space, link),
-            disabled=space.is_busy,
-        )
-        stop_button(space)
+        fit_and_stop(lambda: _fit(space, link), space=space)
         limits = " On complete rows that are not outliers." if link.missing or link.outliers else ""
         st.markdown(
             f"Bayes error **{error:.1%}**",

@@ -11,13 +11,11 @@ from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from mixcore.results.shortlist import grouping_line
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, chart, remembered
+from pages.ui.widgets import bullets, chart, remembered, result_heading
 
 
 def show_verdict(verdict: Verdict) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(verdict.headline, anchor=False)
-        st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
+    result_heading(verdict.headline)
     st.markdown(bullets(verdict.reasons))
 
 

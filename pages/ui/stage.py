@@ -11,7 +11,7 @@ from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.runtime.polling import poll
-from pages.runtime.state import Attempt, Workspace, workspace
+from pages.runtime.state import Workspace, workspace
 from pages.ui import player
 from pages.ui.text import literal
 from pages.ui.widgets import remembered
@@ -30,22 +30,16 @@ class PageMap(NamedTuple):
     view: Callable[[Dataset, Run | None], player.View]
 
 
-def show_ending(attempt: Attempt | None, if_stopped: str) -> None:
-    """Why a fit ended without a result."""
-    if attempt and attempt.job.error:
-        st.error(literal(attempt.job.error), icon=":material/error:")
-    elif attempt and attempt.job.is_stopped and attempt.job.is_done and attempt.job.result is None:
-        st.info(if_stopped)
-
-
 def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
     space = space or workspace()
     is_polling = space.is_busy or space.has_news
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
-    with problem:
-        show_ending(attempt, "Stopped before there was a model to keep. Earlier runs are kept.")
+    if attempt and attempt.job.error:
+        problem.error(literal(attempt.job.error), icon=":material/error:")
+    elif attempt and attempt.job.is_stopped and attempt.job.is_done and attempt.job.result is None:
+        problem.info("Stopped before there was a model to keep. Earlier runs are kept.")
 
     def playing() -> tuple[int | None, Sequence[Frame]]:
         if attempt:

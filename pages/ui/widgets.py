@@ -68,6 +68,12 @@ def stop_button(space: Workspace | None = None) -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
 
 
+def fit_and_stop(start: Callable[[], None], label: str = "Fit", space: Workspace | None = None) -> None:
+    space = space or workspace()
+    st.button(label, type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.is_busy)
+    stop_button(space)
+
+
 def find_k_button(label: str, **options: Any) -> None:
     if st.button(label, icon=":material/play_arrow:", disabled=workspace().is_busy, **options):
         load_estimators()
@@ -124,12 +130,17 @@ def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
     st.dataframe(table, hide_index=hide_index, width="content", height="content")
 
 
-def show_tabs(key: str, views: Mapping[str, Callable[[T], None]], subject: T) -> None:
+def show_tabs(key: str, views: Mapping[str, Callable[[T], object]], subject: T) -> None:
     """Only the open tab is computed."""
     for tab, show in zip(st.tabs(list(views), key=key, on_change="rerun"), views.values(), strict=True):
         if tab.open:
             with tab:
                 show(subject)
+
+
+def once_fitted(show: Callable[[Run], None]) -> Callable[[Run | None], object]:
+    """A view for `show_tabs` that needs a run, on a page that may have none yet."""
+    return lambda run: show(run) if run else st.caption("Fit a model first.")
 
 
 def show_folded(title: str, show: Callable[[T], None], subject: T, key: str | None = None) -> None:
@@ -166,14 +177,14 @@ def bullets(notes: Sequence[str]) -> str:
 
 def result_heading(text: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(f"The result: {text}", anchor=False)
+        st.subheader(text, anchor=False)
         st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
 
 
 def show_fit(run: Run) -> None:
     """The heading, criteria and warnings of a run with a given K."""
     model = run.model
-    result_heading(f"K = {model.n_components_}, {run.title}")
+    result_heading(f"The result: K = {model.n_components_}, {run.title}")
     st.markdown(
         f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
         f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**.",
