@@ -16,7 +16,7 @@ from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
-from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.COPULA)
 dataset = space.dataset
@@ -24,7 +24,7 @@ dataset = space.dataset
 
 def show_structure_sweep() -> None:
     template, n_jobs = fits.copula_template(), n_workers()
-    low, high = st.slider("K from and to", 1, 10, (1, 4), key="copula range", persist_state="session", width=260)
+    low, high = st.slider("K from and to", 1, 10, (1, 4), width=260, **lasting("copula range"))
 
     def work(callback: Any) -> Any:
         sizes = range(low, high + 1)

@@ -17,7 +17,7 @@ from pages.ui.bound import bound
 from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import chart, fit_and_stop, result_heading, show_folded, table_line
+from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_folded, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
@@ -61,7 +61,7 @@ def show_ladder(run: Run) -> None:
 
 def expert_settings() -> None:
     about = "The paper's distributions, with K by BIC and no verdict. Automatic then means bell-shaped."
-    if st.toggle("DEM-MD as published", key=PUBLISHED_KEY, help=about, persist_state="session"):
+    if st.toggle("DEM-MD as published", help=about, **lasting(PUBLISHED_KEY)):
         published.choose("select")
         published.choose("regularize")
         published.choose("covariance", width=400)

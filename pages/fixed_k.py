@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.FIXED_K)
 
@@ -28,9 +28,7 @@ def expert_settings() -> None:
         if settings.choose("outliers", placeholder="None") == "trim":
             settings.number("trim", 0.01, 0.5)
         settings.seed()
-        st.number_input(
-            "Workers for sweeps and bootstraps", 1, os.cpu_count(), 1, key="n_jobs", persist_state="session"
-        )
+        st.number_input("Workers for sweeps and bootstraps", 1, os.cpu_count(), 1, **lasting("n_jobs"))
         settings.margins()
         settings.switch("equal_proportions", "Equal class weights")
         settings.switch("accelerate", "Accelerate EM", help="Turn off to watch textbook EM.")

@@ -13,20 +13,15 @@ from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.studies import n_workers, study
-from pages.ui.widgets import show_warnings
+from pages.ui.widgets import lasting, show_warnings
 
 
 def show_sweep() -> None:
     dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
     with st.container(horizontal=True, gap="medium"):
-        low, high = st.slider("K from and to", 1, 20, (1, 9), key="sweep range", persist_state="session", width=260)
+        low, high = st.slider("K from and to", 1, 20, (1, 9), width=260, **lasting("sweep range"))
         codes = st.multiselect(
-            "Covariance models",
-            COVARIANCES,
-            format_func=model_name,
-            placeholder="all 14",
-            key="sweep models",
-            persist_state="session",
+            "Covariance models", COVARIANCES, format_func=model_name, placeholder="all 14", **lasting("sweep models")
         )
 
     def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
@@ -53,7 +48,7 @@ def show_sweep() -> None:
 def show_ratio_test() -> None:
     dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
     n_replicates = st.number_input(
-        "Simulated tables per test", 19, 1999, 99, 20, key="test replicates", persist_state="session", width=220
+        "Simulated tables per test", 19, 1999, 99, 20, width=220, **lasting("test replicates")
     )
 
     def work(callback: TaskCallback) -> Any:

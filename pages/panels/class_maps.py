@@ -11,7 +11,7 @@ from mixcore.results.export import readable_parameters
 from mixcore.results.run import Run
 from pages.ui.player import hover_texts
 from pages.ui.text import literal
-from pages.ui.widgets import chart, first_datum, remembered, show_rows
+from pages.ui.widgets import chart, first_datum, lasting, remembered, show_rows
 
 
 def show_one_class(run: Run) -> None:
@@ -29,11 +29,10 @@ def show_one_class(run: Run) -> None:
             format_func=titles.__getitem__,
             default=0,
             required=True,
-            key=f"class {key}",
-            persist_state="session",
+            **lasting(f"class {key}"),
         )
         across, up = (
-            st.selectbox(title, names, index, key=f"{title} {key}", persist_state="session", width=170)
+            st.selectbox(title, names, index, width=170, **lasting(f"{title} {key}"))
             for index, title in enumerate(("Axis across", "Axis up"))
         )
     class_map, labels = maps[label], model.labels_[dataset.shown_positions]

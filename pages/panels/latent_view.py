@@ -22,6 +22,7 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 from pages.ui import player
 from pages.ui.stage import cached_view, sample_note
+from pages.ui.widgets import lasting
 
 _BY_CLASS = "The classes"
 _SHADES = sample_colorscale("viridis", 24, low=0.18)
@@ -130,11 +131,10 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             "Layer",
             layers,
             format_func=layer_title,
-            key=f"latent layer {layers}",
-            persist_state="session",
             width=250,
             placeholder="fit a model first",
             disabled=not layers,
+            **lasting(f"latent layer {layers}"),
         )
         st.session_state["latent layer"], size = layer, sizes.get(layer or "", 3)
         n_shown = st.segmented_control(
@@ -143,9 +143,8 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             format_func="{}-D".format,
             default=2,
             required=True,
-            key="latent view",
-            persist_state="session",
             disabled=size < 3,
+            **lasting("latent view"),
         )
         choices = list(combinations(range(max(size, 2)), n_shown if size >= 3 else 2))[:40]
         axes = st.selectbox(
@@ -159,9 +158,8 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             "Colour by",
             options,
             format_func=lambda option: option if isinstance(option, str) else str(option[0]),
-            key=f"latent colour {dataset.file.token}",
-            persist_state="session",
             width=260,
+            **lasting(f"latent colour {dataset.file.token}"),
         )
 
     def build() -> LatentView:

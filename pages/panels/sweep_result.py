@@ -6,19 +6,14 @@ from mixcore.plots.selection import model_name, sweep_figure
 from mixcore.selection import Sweep
 from mixcore.selection.sweep_table import CRITERIA, Cell
 from pages.runtime.fits import adopt_cell
-from pages.ui.widgets import chart, first_datum, show_warnings
+from pages.ui.widgets import chart, first_datum, lasting, show_warnings
 
 _WEAK_EVIDENCE = 6
 
 
 def show_sweep_result(result: Sweep, page: str) -> None:
     criterion = st.selectbox(
-        "Criterion",
-        CRITERIA,
-        format_func=CRITERIA.__getitem__,
-        key=f"criterion {page}",
-        persist_state="session",
-        width=460,
+        "Criterion", CRITERIA, format_func=CRITERIA.__getitem__, width=460, **lasting(f"criterion {page}")
     )
     show_warnings(result.warnings(criterion))
     ranked = result.table.sort_values(criterion, kind="stable")

@@ -12,7 +12,7 @@ from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
 from pages.ui.studies import n_workers, study
-from pages.ui.widgets import chart, download, remembered, show_rows, show_warnings
+from pages.ui.widgets import chart, download, lasting, remembered, show_rows, show_warnings
 
 _METHODS = {
     "empirical": "Bootstrap: resample the rows",
@@ -32,19 +32,9 @@ def show_intervals(run: Run) -> None:
         return
     methods = [name for name in _METHODS if name != "score" or spec_of(run.model).has_standard_errors]
     with st.container(horizontal=True):
-        method = st.selectbox(
-            "Method", methods, format_func=_METHODS.__getitem__, key="intervals", persist_state="session", width=320
-        )
+        method = st.selectbox("Method", methods, format_func=_METHODS.__getitem__, width=320, **lasting("intervals"))
         n_replicates = st.number_input(
-            "Replicates",
-            40,
-            5000,
-            200,
-            100,
-            disabled=method == "score",
-            key="replicates",
-            persist_state="session",
-            width=170,
+            "Replicates", 40, 5000, 200, 100, disabled=method == "score", width=170, **lasting("replicates")
         )
     n_jobs = n_workers()
 

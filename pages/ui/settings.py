@@ -9,6 +9,7 @@ from mixcore.models.options import AUTO
 from mixcore.models.registry import ModelSpec
 from pages.runtime.fits import widget_key
 from pages.runtime.state import workspace
+from pages.ui.widgets import lasting
 
 
 class Settings:
@@ -18,7 +19,7 @@ class Settings:
         self._spec, self._defaults = spec, spec.estimator().get_params()
 
     def keyed(self, name: str) -> dict[str, Any]:
-        return {"key": widget_key(self._spec, name), "persist_state": "session"}
+        return lasting(widget_key(self._spec, name))
 
     def _label(self, name: str, label: str) -> str:
         return label or self._spec.option(name).label

@@ -14,7 +14,7 @@ from pages.runtime.polling import poll
 from pages.runtime.state import Workspace, workspace
 from pages.ui import player
 from pages.ui.text import literal
-from pages.ui.widgets import remembered
+from pages.ui.widgets import lasting, remembered
 
 _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (GMMDR)"
 
@@ -88,14 +88,13 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
             [page_map.title, _FAMD, _COLUMNS] if page_map else [_FAMD, _COLUMNS, _APART][: 2 + (len(continuous) > 2)],
             default=page_map.title if page_map else _COLUMNS if len(names) == 2 else _FAMD,
             required=True,
-            key=f"map {page_map is None} {key}",
-            persist_state="session",
             help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
             + (
                 ""
                 if page_map
                 else " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
             ),
+            **lasting(f"map {page_map is None} {key}"),
         )
         if mode == _COLUMNS and names:
             choice = tuple(
@@ -104,9 +103,8 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
                     names,
                     min(index, len(names) - 1),
                     format_func=dataset.titles.short,
-                    key=f"{title} {key}",
-                    persist_state="session",
                     width=260,
+                    **lasting(f"{title} {key}"),
                 )
                 for index, title in enumerate(("Across", "Up"))
             )

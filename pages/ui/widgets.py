@@ -63,6 +63,11 @@ def table_line(has_shapes: bool = False) -> None:
     )
 
 
+def lasting(key: str) -> dict[str, Any]:
+    """The arguments for a widget whose value outlasts a change of page."""
+    return {"key": key, "persist_state": "session"}
+
+
 def stop_button(space: Workspace | None = None) -> None:
     space = space or workspace()
     st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
