@@ -26,9 +26,8 @@ def show_sweep() -> None:
 
     def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
         sizes, models = range(low, high + 1), codes or COVARIANCE_MODELS
-        return sweep(
-            template, dataset.table, sizes, models, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback
-        ), template
+        table, weights = dataset.table, dataset.weights
+        return sweep(template, table, sizes, models, sample_weight=weights, n_jobs=n_jobs, callback=callback), template
 
     result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
     if result is None:
@@ -52,14 +51,8 @@ def show_ratio_test() -> None:
     )
 
     def work(callback: TaskCallback) -> Any:
-        return likelihood_ratio_test(
-            template,
-            dataset.table,
-            n_replicates=n_replicates,
-            sample_weight=dataset.weights,
-            n_jobs=n_jobs,
-            callback=callback,
-        ), template
+        options: dict[str, Any] = {"n_replicates": n_replicates, "sample_weight": dataset.weights, "n_jobs": n_jobs}
+        return likelihood_ratio_test(template, dataset.table, callback=callback, **options), template
 
     result = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
     st.caption(

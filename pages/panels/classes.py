@@ -51,9 +51,8 @@ def show_cards(run: Run) -> None:
     finding, size = finding_of(run), run.model.n_components_
     weighted = "" if run.dataset.weights is None else ", weighted"
     per_row = size if size <= 4 else 3
-    for index, (line, (rule, how_good)) in enumerate(
-        zip(class_table(run).itertuples(), finding.rule_texts(), strict=True)
-    ):
+    cards = zip(class_table(run).itertuples(), finding.rule_texts(), strict=True)
+    for index, (line, (rule, how_good)) in enumerate(cards):
         if index % per_row == 0:
             places = st.columns(max(per_row, 2))
         with places[index % per_row].container(border=True, height="stretch", gap="xsmall"):

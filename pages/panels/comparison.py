@@ -18,10 +18,8 @@ from pages.ui.text import literal
 from pages.ui.widgets import chart, remembered
 
 _MAX_LABELS = 50
-_FORMATS = {"BIC": "%,.1f", "ICL": "%,.1f"} | dict.fromkeys(
-    ["silhouette", "adjusted Rand", "accuracy", "macro precision"], "%.2f"
-)
-_ORDER = ["run", "K", "model", *_FORMATS, "note"]
+_SCORES = ["silhouette", "adjusted Rand", "accuracy", "macro precision"]
+_ORDER = ["run", "K", "model", "BIC", "ICL", *_SCORES, "note"]
 
 
 def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
@@ -79,7 +77,7 @@ def show_runs(space: Workspace) -> None:
         listing.caption("Every fit that you make, on any page, is listed here.")
         return
     with listing:
-        numbers = {name: st.column_config.NumberColumn(format=style) for name, style in _FORMATS.items()}
+        numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in _SCORES}
         numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
         st.dataframe(
             table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
@@ -105,13 +103,10 @@ def show_flows(space: Workspace) -> None:
         st.caption("A flow needs two partitions of this table. Fit another model, or add the baselines.")
     else:
         with st.container(horizontal=True):
-            ends = [
-                st.selectbox(
-                    title, range(len(partitions)), index, format_func=lambda place: partitions[place].title, width=240
-                )
-                for index, title in enumerate(("From", "To"))
-            ]
-        chart(flow_figure([partitions[end] for end in ends]), "flow")
+            places, titles = range(len(partitions)), [partition.title for partition in partitions]
+            source = st.selectbox("From", places, 0, titles.__getitem__, width=240)
+            target = st.selectbox("To", places, 1, titles.__getitem__, width=240)
+        chart(flow_figure([partitions[source], partitions[target]]), "flow")
         st.caption(f"Each band is rows that two classes share. A few wide bands mean agreement.{_sample_note(space)}")
     run = space.runs.get(space.selected or 0)
     if run and len(ladder := remembered("across K", (run, run.class_names), lambda: comparison.across_sizes(run))) > 1:

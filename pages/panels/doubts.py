@@ -44,10 +44,8 @@ def show_doubts(dataset: Dataset, load: Load) -> None:
         with st.container(border=True, gap="small"):
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(f"**To check before you fit ({len(doubts):,})**", width="stretch")
-                if (
-                    len(codes := [doubt for doubt in doubts if doubt.level == QUESTION and "missing" in doubt.change])
-                    > 1
-                ):
+                codes = [doubt for doubt in doubts if doubt.level == QUESTION and "missing" in doubt.change]
+                if len(codes) > 1:
                     title = f"Treat the codes in all {len(codes):,} columns as missing"
                     st.button(title, on_click=_apply, args=(dataset, codes, title, load))
             show_remarks(dataset, doubts[:_N_IN_VIEW], load, "doubt")
@@ -68,8 +66,7 @@ def show_remarks(dataset: Dataset, remarks: Sequence[Remark], load: Load, key: s
             st.markdown(literal(remark.about_column), width="stretch")
             if remark.change:
                 arguments = dataset, [remark], remark.remedy + (f" ({label})" if label else ""), load
-                st.button(
-                    literal(remark.remedy), key=f"{key} {index} {hash(remark.text)}", on_click=_apply, args=arguments
-                )
+                button_key = f"{key} {index} {hash(remark.text)}"
+                st.button(literal(remark.remedy), key=button_key, on_click=_apply, args=arguments)
     if rest := remarks[_N_WITH_BUTTONS:]:
         st.markdown(bullets([remark.text for remark in rest]))

@@ -16,19 +16,8 @@ from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import show_folded
 
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "cp949",
-    "cp950",
-    "gbk",
-    "mac_roman",
-]
+_CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1257, 932, 949, 950)
+_ENCODINGS = ["utf-8", "utf-16", *(f"cp{page}" for page in _CODE_PAGES), "gbk", "mac_roman"]
 _MARKS = {".": "point (1.5)", ",": "comma (1,5)"}
 
 
@@ -133,15 +122,8 @@ def _choose_meaning(dataset: Dataset) -> None:
     with st.container(horizontal=True):
         names = dataset.reading.original.columns
         name = st.selectbox("Read the column", names, format_func=dataset.titles.short, key=f"read {token}", width=300)
-        bound(
-            st.selectbox,
-            "As",
-            options.read_as.get(name, "guess"),
-            read_as,
-            ["guess", *READINGS],
-            token + name,
-            width=175,
-        )
+        form = options.read_as.get(name, "guess")
+        bound(st.selectbox, "As", form, read_as, ["guess", *READINGS], token + name, width=175)
 
 
 def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
@@ -169,7 +151,7 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
         if form in ("Excel", "OpenDocument"):
             choose("Sheet", "sheet", findings.sheets if findings else [], accept_new_options=not findings)
         if form in ("text", "SPSS", "Stata"):
-            choose("Encoding", "encoding", ["utf-8", "utf-16", *_CODE_PAGES], accept_new_options=True)
+            choose("Encoding", "encoding", _ENCODINGS, accept_new_options=True)
         if form == "text":
             choose("Separator", "separator", SEPARATORS)
         if form in ("text", "Excel", "OpenDocument"):

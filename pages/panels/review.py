@@ -63,27 +63,23 @@ def show_residuals(finding: Finding) -> None:
         offer_dependence(finding)
     chart(residual_figure(finding.residuals, run.dataset.titles), "residuals")
     n_paired, n_fitted = len(finding.residuals), len(run.found.kinds)
+    cut = (
+        f" These are the {n_paired} of {n_fitted:,} columns that part the classes most." if n_paired < n_fitted else ""
+    )
     st.caption(
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
-        "above 4. Dependence that a model misses can pass for extra classes."
-        + (
-            f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
-            if n_paired < n_fitted
-            else ""
-        )
+        f"above 4. Dependence that a model misses can pass for extra classes.{cut}"
     )
 
 
 def offer_dependence(finding: Finding) -> None:
     """A copula cannot join a nominal column of three levels or more, and a latent space can."""
-    run = finding.run
-    by_name = {profile.name: profile for profile in run.found.profiles}
-    is_nominal = any(
-        by_name[name].kind == "nominal" and len(by_name[name].levels) > 2 for name in finding.dependent_pairs[0][:2]
-    )
-    spec, start, title = (
-        (fits.LATENT, fits.latent, "a latent space") if is_nominal else (fits.COPULA, fits.copula, "a copula")
-    )
+    run, worst_pair = finding.run, finding.dependent_pairs[0][:2]
+    profiles = [profile for profile in run.found.profiles if profile.name in worst_pair]
+    if any(profile.kind == "nominal" and len(profile.levels) > 2 for profile in profiles):
+        spec, start, title = fits.LATENT, fits.latent, "a latent space"
+    else:
+        spec, start, title = fits.COPULA, fits.copula, "a copula"
     if spec is not spec_of(run.model) and st.button(f"Fit {title}, which allows for it", disabled=workspace().is_busy):
         st.session_state[fits.widget_key(spec, "followed")] = run.number, run.model.n_components_
         st.session_state[fits.widget_key(spec, "n_components")] = min(run.model.n_components_, 12)

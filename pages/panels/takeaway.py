@@ -25,22 +25,15 @@ def rows_button(run: Run, **options: Any) -> None:
 def show_downloads(run: Run) -> None:
     stem = run.dataset.file_stem
     obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
+    sheets = obstacle or "Rows, classes, profile, fit, parameters."
+
+    def parameters() -> bytes:
+        return to_csv(readable_parameters(run.model.parameters()))
+
     offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
-        "Report (HTML)": (
-            lambda: html_report(run),
-            "report.html",
-            "One file that opens offline, and prints.",
-        ),
-        "Workbook (xlsx)": (
-            lambda: run_workbook(run),
-            "classes.xlsx",
-            obstacle or "Rows, classes, profile, fit, parameters.",
-        ),
-        "Parameters (CSV)": (
-            lambda: to_csv(readable_parameters(run.model.parameters())),
-            "parameters.csv",
-            "A line for each parameter of the model.",
-        ),
+        "Report (HTML)": (lambda: html_report(run), "report.html", "One file that opens offline, and prints."),
+        "Workbook (xlsx)": (lambda: run_workbook(run), "classes.xlsx", sheets),
+        "Parameters (CSV)": (parameters, "parameters.csv", "A line for each parameter of the model."),
         "Model": (lambda: model_bytes(named_model(run)), "model.mixcore", "Scores new files, here or in Python."),
     }
     *places, last = st.columns([1] * len(offers) + [1.7])

@@ -39,12 +39,10 @@ def show_intervals(run: Run) -> None:
     n_jobs = n_workers()
 
     def work(callback: TaskCallback) -> pd.DataFrame:
+        model, table, weights = run.model, run.dataset.table, run.dataset.weights
         if method == "score":
-            return standard_errors(run.model, run.dataset.table, sample_weight=run.dataset.weights)
-        table, weights = run.dataset.table, run.dataset.weights
-        return bootstrap(
-            run.model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback
-        )
+            return standard_errors(model, table, sample_weight=weights)
+        return bootstrap(model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback)
 
     table = study("intervals", "Compute 95% intervals", lambda subject: subject is run, run, work)
     if table is None:
@@ -68,9 +66,8 @@ def show_overlap(run: Run) -> None:
     if run.model.n_components_ < 2:
         st.caption("With one class there is nothing to overlap.")
         return
-    (total, pairs), distances = remembered(
-        "overlap", run, lambda: (overlap(run.model, 5000), hellinger(run.model, 5000))
-    )
+    total, pairs = remembered("overlap", run, lambda: overlap(run.model, 5000))
+    distances = remembered("hellinger", run, lambda: hellinger(run.model, 5000))
     st.markdown(f"If this model is right, about **{total:.1%}** of rows fall in another class's territory.")
     left, right = st.columns(2)
     with left:

@@ -134,15 +134,11 @@ def _hover_texts(dataset: Dataset) -> list[str]:
     names = list(dict.fromkeys(names + dataset.fitted_columns))[:8]
     cells = dataset.shown[names].astype(object).where(dataset.shown[names].notna(), "missing")
     headings = [plain(dataset.titles.short(name)) for name in names]
-    return [
-        "<br>".join(
-            [
-                f"<b>row {number:,}</b>",
-                *(f"{name}: {plain(level_text(cell), 24)}" for name, cell in zip(headings, row, strict=True)),
-            ]
-        )
-        for number, row in zip(dataset.row_numbers(dataset.shown_positions), cells.itertuples(index=False), strict=True)
-    ]
+    texts = []
+    for number, row in zip(dataset.row_numbers(dataset.shown_positions), cells.itertuples(index=False), strict=True):
+        lines = [f"{name}: {plain(level_text(cell), 24)}" for name, cell in zip(headings, row, strict=True)]
+        texts.append("<br>".join([f"<b>row {number:,}</b>", *lines]))
+    return texts
 
 
 def _colours(frames: Sequence[Frame], truth: Ints | None) -> dict[int, int]:

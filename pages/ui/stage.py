@@ -82,32 +82,21 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
     key = f"{dataset.file.token} {names}"
     choice: tuple[Hashable, ...] = ()
+    about = "Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
+    if page_map:
+        modes, default = [page_map.title, _FAMD, _COLUMNS], page_map.title
+    else:
+        modes = [_FAMD, _COLUMNS, _APART] if len(continuous) > 2 else [_FAMD, _COLUMNS]
+        default = _COLUMNS if len(names) == 2 else _FAMD
+        about += " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
-            "Map",
-            [page_map.title, _FAMD, _COLUMNS] if page_map else [_FAMD, _COLUMNS, _APART][: 2 + (len(continuous) > 2)],
-            default=page_map.title if page_map else _COLUMNS if len(names) == 2 else _FAMD,
-            required=True,
-            help="Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
-            + (
-                ""
-                if page_map
-                else " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
-            ),
-            **lasting(f"map {page_map is None} {key}"),
+            "Map", modes, default=default, required=True, help=about, **lasting(f"map {page_map is None} {key}")
         )
         if mode == _COLUMNS and names:
-            choice = tuple(
-                st.selectbox(
-                    title,
-                    names,
-                    min(index, len(names) - 1),
-                    format_func=dataset.titles.short,
-                    width=260,
-                    **lasting(f"{title} {key}"),
-                )
-                for index, title in enumerate(("Across", "Up"))
-            )
+            across = st.selectbox("Across", names, 0, dataset.titles.short, width=260, **lasting(f"Across {key}"))
+            second = min(1, len(names) - 1)
+            choice = across, st.selectbox("Up", names, second, dataset.titles.short, width=260, **lasting(f"Up {key}"))
     if page_map and mode == page_map.title:
         st.caption(page_map.caption + sample_note(dataset))
         return page_map.view(dataset, run)

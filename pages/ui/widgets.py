@@ -52,15 +52,13 @@ def frame(title: str) -> None:
 def table_line(has_shapes: bool = False) -> None:
     """`has_shapes` says that the page offers a choice of distribution for the continuous columns."""
     dataset = workspace().dataset
-    st.caption(
+    line = (
         f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
         f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
-        + (
-            " No column is continuous, so the shape of a class and its covariances make no difference."
-            if has_shapes and "continuous" not in dataset.kinds.values()
-            else ""
-        )
     )
+    if has_shapes and "continuous" not in dataset.kinds.values():
+        line += " No column is continuous, so the shape of a class and its covariances make no difference."
+    st.caption(line)
 
 
 def lasting(key: str) -> dict[str, Any]:
