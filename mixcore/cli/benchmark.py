@@ -45,20 +45,14 @@ def _run(options: argparse.Namespace) -> None:
         return
     check_targets([], {"--out": options.out, "--plots": options.plots})
     same = {name: getattr(options, name) for name in ("starts", "algorithms", "stopping", "tol", "has_peer", "seed")}
+    renamed = {"sizes": options.rows, "n_repetitions": options.repetitions, "n_jobs": options.jobs}
     with tqdm(desc="repetitions", leave=False, disable=None) as bar:
 
         def advance(_: int, n_planned: int) -> None:
             bar.total = n_planned
             bar.update()
 
-        results = run_benchmark(
-            options.scenarios,
-            sizes=options.rows,
-            n_repetitions=options.repetitions,
-            n_jobs=options.jobs,
-            callback=advance,
-            **same,
-        )
+        results = run_benchmark(options.scenarios, callback=advance, **same, **renamed)
     if results.is_stopped:
         print("Stopped. These are the repetitions that had finished.", file=sys.stderr)
     for (name, n_rows), lines in results.summary().groupby(["scenario", "rows"], sort=False):

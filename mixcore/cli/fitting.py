@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from tqdm import tqdm
 
 import mixcore
@@ -19,7 +18,7 @@ from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.storage.writing import write_atomically
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, suggestion
 
@@ -115,7 +114,7 @@ def _fit(options: argparse.Namespace) -> None:
     tell("Check", model.warnings_)
     print(model.describe())
     if weights is not None:
-        shares = np.bincount(model.labels_ + 1, weights, model.n_components_ + 1)[1:] / weights.sum()
+        shares = sum_by(model.labels_, weights, model.n_components_) / weights.sum()
         print(f"Weighted shares: {', '.join(f'{share:.2f}' for share in shares)}")
     if options.save:
         mixcore.save(model, options.save)

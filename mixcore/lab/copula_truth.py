@@ -32,17 +32,9 @@ def _example_densities(table: pd.DataFrame) -> Floats:
     columns = ContinuousColumn("x", 0.0, 1.0, 0.0), CountColumn("count", 10.0, 6.0)
     schema = Schema((*columns, CategoricalColumn("binary", "binary", ("no", "yes"), (0.5, 0.5))))
     means, rates = np.array([[-2.0], [2]]), np.array([[5.0], [15]])
-    model = CopulaModel(
-        CopulaColumns(schema),
-        "heteroscedastic",
-        np.ones(2),
-        means,
-        np.ones((2, 1)),
-        np.full((2, 2), 0.5),
-        rates,
-        COPULA_CORRELATIONS,
-        np.arange(2),
-    )
+    weights, deviations, shares = np.ones(2), np.ones((2, 1)), np.full((2, 2), 0.5)
+    parameters = weights, means, deviations, shares, rates, COPULA_CORRELATIONS
+    model = CopulaModel(CopulaColumns(schema), "heteroscedastic", *parameters, np.arange(2))
     return np.array([model.take(np.array([label])).score(schema.encode(table)[0])[0] for label in range(2)])
 
 

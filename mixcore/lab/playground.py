@@ -63,11 +63,10 @@ class LabQuery:
             if isinstance(value, type(allowed[0])) and value in allowed:
                 values[name] = value
             elif text is not None:
-                choices = (
-                    f"a whole number from {allowed[0]} to {allowed[-1]:,}"
-                    if isinstance(allowed, range)
-                    else f"one of {', '.join(allowed)}"
-                )
+                if isinstance(allowed, range):
+                    choices = f"a whole number from {allowed[0]} to {allowed[-1]:,}"
+                else:
+                    choices = f"one of {', '.join(allowed)}"
                 notices.append(f"The link's {name} is not {choices}, so it is set to {getattr(cls, name)}.")
         return cls(**values), notices
 

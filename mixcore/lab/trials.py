@@ -121,15 +121,8 @@ def _from_one_start(
 ) -> Iterator[Fit]:
     """As in the paper: plain maximum likelihood with no acceleration, and one start for all implementations."""
     size, rng, began = len(truth.weights), np.random.default_rng([*seed, 2]), time.perf_counter()
-    model = EMMD(
-        size,
-        truth.family,
-        init=start,
-        tol=methods.tolerance,
-        stopping=methods.stopping,
-        accelerate=False,
-        regularize=False,
-    )
+    model = EMMD(size, truth.family, init=start, accelerate=False, regularize=False)
+    model.set_params(tol=methods.tolerance, stopping=methods.stopping)
     sample = start_sample(encoded.rows, size, rng)
     initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model.constraints_for(encoded), sample, size)
     first = model.choose_start(initialiser, encoded, rng, Progress())

@@ -54,12 +54,8 @@ def _levels_figure(found: Segmentation, profile: Profile, names: Sequence[str]) 
     figure, (drawn, labels) = go.Figure(), found.drawn
     for index, (name, shares) in enumerate(zip(names, profile.shares, strict=False)):
         expected = drawn[profile.name][labels == index].value_counts(normalize=True).rename(index=level_text).to_dict()
-        shared = {
-            "name": plain(name),
-            "legendgroup": str(index),
-            "offsetgroup": str(index),
-            "x": list(range(len(shares))),
-        }
+        places = list(range(len(shares)))
+        shared = {"name": plain(name), "legendgroup": str(index), "offsetgroup": str(index), "x": places}
         figure.add_bar(y=shares, marker_color=class_colour(index), opacity=0.55, **shared)
         diamonds = {"color": class_colour(index), "symbol": "diamond", "size": 9}
         heights = [expected.get(level, 0) for level in profile.levels]

@@ -63,14 +63,8 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str, titles
                 text=hover_text(titles.full(name)),
                 hoverinfo="text",
             )
-            figure.add_annotation(
-                x=1.08 * side,
-                y=height,
-                text=plain(labels[index]),
-                showarrow=False,
-                xanchor="left" if side > 0 else "right",
-                font_size=12,
-            )
+            text, anchor = plain(labels[index]), "left" if side > 0 else "right"
+            figure.add_annotation(x=1.08 * side, y=height, text=text, showarrow=False, xanchor=anchor, font_size=12)
     ticks = {"tickvals": [-1, 0, 1], "showgrid": False}
     return finished(
         figure,

@@ -30,15 +30,8 @@ def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
         hoverinfo="skip",
     )
     figure.add_vline(stop, line={"color": NEUTRAL, "dash": "dash"})
-    figure.add_annotation(
-        x=stop,
-        y=1,
-        yref="paper",
-        text=f"the competition stopped at {stop}",
-        showarrow=False,
-        borderpad=6,
-        xanchor="left" if stop < 0.6 * sizes.max() else "right",
-    )
+    note, anchor = f"the competition stopped at {stop}", "left" if stop < 0.6 * sizes.max() else "right"
+    figure.add_annotation(x=stop, y=1, yref="paper", text=note, showarrow=False, borderpad=6, xanchor=anchor)
     return finished(
         figure,
         340,

@@ -42,6 +42,7 @@ def html_report(run: Run) -> bytes:
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
     ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
+    crossed = None if truth is None else cross_table(truth, model.labels_, names)
 
     def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:
         return _embedded(figure(profiles, headings, dataset.titles, _PRINT_WIDTH), _PRINT_WIDTH) if profiles else None
@@ -70,9 +71,7 @@ def html_report(run: Run) -> bytes:
         classification=_table(finding.classification(), index=True),
         residuals=finding.residual_text() if len(profiles) > 1 else "",
         map=_embedded(rows, _PRINT_WIDTH),
-        cross_table=None
-        if truth is None
-        else _table(cross_table(truth, model.labels_, names).iloc[:30, :12], index=True),
+        cross_table=None if crossed is None else _table(crossed.iloc[:30, :12], index=True),
         scores={} if truth is None else label_scores(truth, model.labels_),
         methods=methods_paragraph(finding),
         provenance=provenance(run),

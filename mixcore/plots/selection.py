@@ -23,16 +23,8 @@ MODEL_WORDS = COVARIANCES | STRUCTURES
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
 _N_HIGHLIGHTED = 4
 
-_LOCATIONS = (
-    "mean",
-    "median",
-    "centre",
-    "latent mean",
-    "latent centre",
-    "rate",
-    "probability",
-    "probability at the average trait",
-)
+_CENTRES = ("mean", "median", "centre", "latent mean", "latent centre")
+_LOCATIONS = (*_CENTRES, "rate", "probability", "probability at the average trait")
 
 
 def model_name(code: str) -> str:
@@ -92,14 +84,11 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Seq
         horizontal_spacing=0.03,
     )
     for index, (_, panel) in enumerate(panels):
-        bars = {
-            "array": (panel["high"] - panel["value"]).tolist(),
-            "arrayminus": (panel["value"] - panel["low"]).tolist(),
-        }
+        above, below = (panel["high"] - panel["value"]).tolist(), (panel["value"] - panel["low"]).tolist()
         dots = go.Scatter(
             x=panel["value"].tolist(),
             y=panel["class"].tolist(),
-            error_x=bars | {"color": NEUTRAL, "width": 3},
+            error_x={"array": above, "arrayminus": below, "color": NEUTRAL, "width": 3},
             mode="markers",
             marker={"size": 9, "color": [class_colour(label) for label in panel["class"]]},
             customdata=panel[["low", "high"]].to_numpy().tolist(),

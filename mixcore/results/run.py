@@ -72,9 +72,8 @@ class Run:
     def found(self) -> Segmentation:
         dataset = self.dataset
         weights = as_weights(dataset.weights, len(dataset.table))
-        return Segmentation(
-            self.model, dataset.table, weights, dataset.weights is None or dataset.has_frequencies, dataset.titles
-        )
+        are_frequencies = dataset.weights is None or dataset.has_frequencies
+        return Segmentation(self.model, dataset.table, weights, are_frequencies, dataset.titles)
 
     @property
     def probabilities(self) -> Floats:

@@ -22,6 +22,7 @@ from mixcore.results.finding import Finding
 from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
+from mixcore.utils.arrays import sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text
 
@@ -56,7 +57,7 @@ def class_table(run: Run) -> pd.DataFrame:
             "class": range(1, size + 1),
             "name": run.class_names,
             "rows": np.bincount(run.model.labels_ + 1, minlength=size + 1)[1:],
-            "share": np.bincount(run.model.labels_ + 1, weights, size + 1)[1:] / weights.sum(),
+            "share": sum_by(run.model.labels_, weights, size) / weights.sum(),
             "description": class_sentences(run.found.profiles, size, run.dataset.titles),
         }
     )

@@ -57,13 +57,10 @@ class TableTransform:
 
     def log_jacobian(self, rows: Rows) -> Floats:
         """What to add to each row's log density in this view."""
-        return sum(
-            (
-                np.nan_to_num(transform.log_slopes(rows.continuous[transform.column_index]))
-                for transform in self.transforms
-            ),
-            np.zeros(len(rows)),
-        )
+        total = np.zeros(len(rows))
+        for transform in self.transforms:
+            total += np.nan_to_num(transform.log_slopes(rows.continuous[transform.column_index]))
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +93,8 @@ class Composite(ModelDefaults):
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.inner.score(self.table_transform.forward(rows))
-        return log_densities + self.table_transform.log_jacobian(rows), (
-            self.owners == self.ids[:, None]
-        ) @ probabilities
+        memberships = self.owners == self.ids[:, None]
+        return log_densities + self.table_transform.log_jacobian(rows), memberships @ probabilities
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, components = self.inner.sample(n_rows, rng)
@@ -111,16 +107,12 @@ class Composite(ModelDefaults):
         table.insert(1, "component", table["class"])
         is_shared = table["layer"] != layers.clustering_nodes[0].name if layers else False
         table["class"] = pd.Series(self.owners[table["class"]], dtype="Int64").mask(pd.Series(is_shared, table.index))
-        transformed = [
-            self.schema.continuous[transform.column_index].name for transform in self.table_transform.transforms
-        ]
-        is_transformed = table["column"].isin(transformed) | (
-            table["detail"].isin(transformed) & table["parameter"].ne("probability")
-        )
-        table.loc[is_transformed, "parameter"] += " (straightened)"
+        columns = [self.schema.continuous[transform.column_index] for transform in self.table_transform.transforms]
+        names = [column.name for column in columns]
+        is_second = table["detail"].isin(names) & table["parameter"].ne("probability")
+        table.loc[table["column"].isin(names) | is_second, "parameter"] += " (straightened)"
         lines, formula = [], "straightened = offset + factor·asinh((x − pole) / width)"
-        for transform in self.table_transform.transforms:
-            column = self.schema.continuous[transform.column_index]
+        for column, transform in zip(columns, self.table_transform.transforms, strict=True):
             factor = column.scale / transform.scale
             terms = {
                 "offset": column.centre - factor * transform.centre,
