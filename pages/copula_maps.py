@@ -55,14 +55,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     elif len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 
-stage(
-    fits.COPULA.page,
-    partial(choose_map, page_map=BY_CLASS),
-    traces=["logLikelihood"],
-    idle="Press Fit, and each class gets a map of its own.",
-    pace=140,
-    unit="sweep",
-)
+idle = "Press Fit, and each class gets a map of its own."
+choose_view = partial(choose_map, page_map=BY_CLASS)
+stage(fits.COPULA.page, choose_view, traces=["logLikelihood"], idle=idle, pace=140, unit="sweep")
 run = space.settled_run(fits.COPULA.page)
 with st.container():
     if run:

@@ -49,14 +49,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         expert_settings(architecture)
 
 run = space.settled_run(fits.LATENT.page)
-stage(
-    fits.LATENT.page,
-    choose_view,
-    traces=["logLikelihood", "silhouette"],
-    idle="Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts.",
-    pace=260,
-    kept=run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT.page) else None,
-)
+idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
+kept = run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT.page) else None
+stage(fits.LATENT.page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
 with st.container():
     if run:
         show_fit(run)

@@ -48,12 +48,9 @@ class Results:
         """Between methods: each parameter's estimates are correlated over the repetitions, and then averaged."""
         estimates = self.estimates.query("scenario == @scenario and rows == @n_rows")
         methods = estimates["method"].unique()
-        parts = [
-            one.pivot(index="repetition", columns="method", values="estimate")
-            .reindex(columns=methods)
-            .corr(min_periods=3)
-            for _, one in estimates.groupby(["class", "parameter", "of"], sort=False)
-        ]
+        by_parameter = estimates.groupby(["class", "parameter", "of"], sort=False)
+        tables = (one.pivot(index="repetition", columns="method", values="estimate") for _, one in by_parameter)
+        parts = [table.reindex(columns=methods).corr(min_periods=3) for table in tables]
         return pd.concat(parts).groupby(level=0, sort=False).mean() if parts else pd.DataFrame()
 
     def table(self) -> pd.DataFrame:
@@ -120,10 +117,8 @@ def _check(scenarios: Sequence[str], starts: Sequence[str], algorithms: Sequence
 
 def _tabulated(done: list[tuple[tuple[str, int, int], list[TrialResult]]], is_stopped: bool) -> Results:
     truths = {name: true_values(SCENARIOS[name].truth()) for name in {name for (name, _, _), _ in done}}
-    keys, outcomes = zip(
-        *(((name, n_rows, outcome.method, turn), outcome) for (name, n_rows, turn), group in done for outcome in group),
-        strict=True,
-    )
+    keys = [(name, n_rows, outcome.method, turn) for (name, n_rows, turn), group in done for outcome in group]
+    outcomes = [outcome for _, group in done for outcome in group]
     fits = pd.DataFrame(keys, columns=[*_CELL, "repetition"])
     good = [index for index, outcome in enumerate(outcomes) if outcome.estimates is not None]
     parts = [truths[keys[index][0]] for index in good]

@@ -66,13 +66,9 @@ def circle_figure(class_map: ClassMap, across: str, up: str, colour: str, titles
             text, anchor = plain(labels[index]), "left" if side > 0 else "right"
             figure.add_annotation(x=1.08 * side, y=height, text=text, showarrow=False, xanchor=anchor, font_size=12)
     ticks = {"tickvals": [-1, 0, 1], "showgrid": False}
-    return finished(
-        figure,
-        440,
-        showlegend=False,
-        xaxis=ticks | {"title": across, "range": [-2.4, 2.4], "zeroline": True},
-        yaxis=ticks | {"title": up, "range": [-1.25, 1.25], "scaleanchor": "x"},
-    )
+    x_axis = ticks | {"title": across, "range": [-2.4, 2.4], "zeroline": True}
+    y_axis = ticks | {"title": up, "range": [-1.25, 1.25], "scaleanchor": "x"}
+    return finished(figure, 440, showlegend=False, xaxis=x_axis, yaxis=y_axis)
 
 
 def _spread_out(heights: Floats) -> Floats:

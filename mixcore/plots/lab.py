@@ -71,10 +71,8 @@ def estimates_figure(results: Results, scenario: str, n_rows: int, most: int = 2
     estimates = estimates[ranks < max(most // estimates.groupby(["parameter", "class"]).ngroups, 1)]
     by_parameter = estimates.groupby("parameter", sort=False)
     panels = [one for _, kind in by_parameter for _, one in kind.groupby(["of", "class"], sort=False)][:most]
-    titles = [
-        " ".join([one["parameter"].iloc[0], one["of"].iloc[0]]).strip() + f", class {one['class'].iloc[0]}"
-        for one in panels
-    ]
+    firsts = [one.iloc[0] for one in panels]
+    titles = [f"{first['parameter']} {first['of']}".strip() + f", class {first['class']}" for first in firsts]
     n_lines, colours = -(-len(panels) // 4), _colours(results)
     figure = make_subplots(n_lines, 4, subplot_titles=titles, vertical_spacing=0.25 / n_lines, horizontal_spacing=0.06)
     for index, one in enumerate(panels):
@@ -86,7 +84,7 @@ def estimates_figure(results: Results, scenario: str, n_rows: int, most: int = 2
     dashes = [
         {"type": "line", "xref": f"x{axis} domain", "yref": f"y{axis}", "x0": 0, "x1": 1, "y0": truth, "y1": truth}
         | {"line": {"color": PALETTE[5], "dash": "dash", "width": 1.5}}
-        for axis, truth in zip(axes, (one["truth"].iloc[0] for one in panels), strict=True)
+        for axis, truth in zip(axes, (first["truth"] for first in firsts), strict=True)
     ]
     figure.update_xaxes(showticklabels=False).update_annotations(font_size=13)
     return finished(figure, 70 + 170 * n_lines, shapes=dashes, legend_y=1 + 0.2 / n_lines, margin_t=70)

@@ -32,9 +32,5 @@ def ladder_figure(ladder: pd.DataFrame) -> go.Figure:
     figure.add_vline(stop, line={"color": NEUTRAL, "dash": "dash"})
     note, anchor = f"the competition stopped at {stop}", "left" if stop < 0.6 * sizes.max() else "right"
     figure.add_annotation(x=stop, y=1, yref="paper", text=note, showarrow=False, borderpad=6, xanchor=anchor)
-    return finished(
-        figure,
-        340,
-        xaxis={"title": "K, the number of classes", "tickangle": 0} | whole_ticks(int(sizes.max()), 21),
-        yaxis={"title": "lower is better", "tickformat": ",.0f"},
-    )
+    across = {"title": "K, the number of classes", "tickangle": 0} | whole_ticks(int(sizes.max()), 21)
+    return finished(figure, 340, xaxis=across, yaxis={"title": "lower is better", "tickformat": ",.0f"})

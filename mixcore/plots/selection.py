@@ -48,14 +48,10 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
             marker={"size": 8, "symbol": _SYMBOLS[position % len(_SYMBOLS)]},
             hovertemplate=f"K = %{{x}}, {code}: %{{y:,.4~f}}<extra></extra>",
         )
-    return finished(
-        figure,
-        440 + 20 * (len(ranking) // 3),
-        legend={"y": -0.2, "yanchor": "top", "maxheight": 0.35},
-        showlegend=True,
-        xaxis={"title": "K, the number of classes", "dtick": 1},
-        yaxis={"title": f"{criterion.upper()} (lower is better)", "tickformat": ",~f"},
-    )
+    across = {"title": "K, the number of classes", "dtick": 1}
+    up = {"title": f"{criterion.upper()} (lower is better)", "tickformat": ",~f"}
+    legend = {"y": -0.2, "yanchor": "top", "maxheight": 0.35}
+    return finished(figure, 440 + 20 * (len(ranking) // 3), legend=legend, showlegend=True, xaxis=across, yaxis=up)
 
 
 def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str]) -> go.Figure:
@@ -75,14 +71,8 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Seq
     per_row = 4
     n_rows, n_classes = -(-len(panels) // per_row), int(intervals["class"].max()) + 1
     height = n_rows * (80 + 22 * n_classes)
-    figure = make_subplots(
-        n_rows,
-        per_row,
-        shared_yaxes=True,
-        subplot_titles=[title for title, _ in panels],
-        vertical_spacing=70 / height,
-        horizontal_spacing=0.03,
-    )
+    spacing = {"vertical_spacing": 70 / height, "horizontal_spacing": 0.03}
+    figure = make_subplots(n_rows, per_row, shared_yaxes=True, subplot_titles=[title for title, _ in panels], **spacing)
     for index, (_, panel) in enumerate(panels):
         above, below = (panel["high"] - panel["value"]).tolist(), (panel["value"] - panel["low"]).tolist()
         dots = go.Scatter(

@@ -20,10 +20,9 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
     sureness = run.probabilities.max(axis=1)
     by_typicality = np.lexsort((-typicality, -rows.n_observed, sureness < 0.95))
     uncertain = np.argsort(sureness, kind="stable")[:n_most]
+    typical = [by_typicality[labels[by_typicality] == label][:n_each] for label in range(run.model.n_components_)]
     return {
-        "typical": np.concatenate(
-            [by_typicality[labels[by_typicality] == label][:n_each] for label in range(run.model.n_components_)]
-        ),
+        "typical": np.concatenate(typical),
         "uncertain": uncertain[sureness[uncertain] < SURE],
         "outlying": np.argsort(typicality, kind="stable")[:n_most],
     }

@@ -32,9 +32,8 @@ def read_for(model: "MixtureEstimator", source: Path | bytes, given: Mapping[str
             reading = read(source, _with_given(options, given), may_lack=set(options.named_columns))
             is_own_file = reading.findings.fingerprint == memory.get("fingerprint")
             if options.skip_footer and not is_own_file:  # another file's last lines may be rows
-                reading = read(
-                    source, _with_given(replace(options, skip_footer=None), given), set(options.named_columns)
-                )
+                whole = replace(options, skip_footer=None)
+                reading = read(source, _with_given(whole, given), set(options.named_columns))
             rows, notes = model.encode_quietly(reading.table)
         except InputError as error:
             errors.append(error)

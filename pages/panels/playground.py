@@ -111,11 +111,8 @@ def show(link: LabQuery, scope: str) -> LabQuery:
         link = replace(link, model=model)
         fit_and_stop(lambda: _fit(space, link), space=space)
         limits = " On complete rows that are not outliers." if link.missing or link.outliers else ""
-        st.markdown(
-            f"Bayes error **{error:.1%}**",
-            help=f"The share of rows that even the true model gets wrong.{limits}",
-            width="stretch",
-        )
+        about = f"The share of rows that even the true model gets wrong.{limits}"
+        st.markdown(f"Bayes error **{error:.1%}**", help=about, width="stretch")
         if st.button("Use on the other pages", icon=":material/table:"):
             workspace().use(dataset)
             st.toast("It is now the table on every page. Earlier runs are kept.")

@@ -46,12 +46,9 @@ class Settings:
     def size_or_auto(self, most: int, first: int) -> None:
         """K, which is found from `first` down unless one is chosen."""
         self.follow_result(most)
+        sizes, found = [AUTO, *range(1, most + 1)], f"Find it, from {first} down"
         st.selectbox(
-            "K",
-            [AUTO, *range(1, most + 1)],
-            format_func=lambda size: f"Find it, from {first} down" if size == AUTO else str(size),
-            width=200,
-            **self.keyed("n_components"),
+            "K", sizes, 0, lambda size: found if size == AUTO else str(size), width=200, **self.keyed("n_components")
         )
 
     def margins(self, is_on: bool = False) -> None:
