@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb
 from plotly.subplots import make_subplots
 
+from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.style import (
     NEUTRAL,
     PALETTE,
@@ -17,7 +18,7 @@ from mixcore.plots.style import (
     plain,
     whole_ticks,
 )
-from mixcore.results.comparison import Partition
+from mixcore.results.comparison import Partition, agreements
 from mixcore.utils.arrays import Floats, Ints
 
 _PANELS = {
@@ -58,6 +59,10 @@ def thumbnail_svg(across: Floats, up: Floats, labels: Ints) -> str:
         paths.append(f'<path stroke="{class_colour(label)}" d="{dots}"/>')
     style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'
+
+
+def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
+    return similarity_figure(agreements(partitions), [one.title for one in partitions])
 
 
 def flow_figure(partitions: Sequence[Partition]) -> go.Figure:

@@ -70,16 +70,15 @@ def choose_roles(dataset: Dataset) -> None:
     )
     if dataset.weight_column is not None:
         about = "Each row stands for this many identical rows, as in a table of counts. They are not scaled."
-        label, scope = "The weights are frequencies", str(st.session_state.get("n_edits"))
-        with places[2]:
-            bound(
-                st.checkbox,
-                label,
-                dataset.has_frequencies,
-                lambda are: _change(has_frequencies=are),
-                scope=scope,
-                help=about,
-            )
+        bound(
+            places[2].checkbox,
+            "The weights are frequencies",
+            dataset.has_frequencies,
+            lambda are: _change(has_frequencies=are),
+            None,
+            str(st.session_state.get("n_edits")),
+            help=about,
+        )
     elif weights := [name for name in dataset.fitted_columns if has_word(name, "weights")]:
         _suggest_role(weights[0], "weight", "If it holds survey weights, make it the weight column.")
     if refusal := st.session_state.pop("refused role", None):

@@ -7,10 +7,8 @@ import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
 from mixcore.metrics import silhouette
-from mixcore.plots.compare import flow_figure
-from mixcore.plots.heatmaps import similarity_figure
-from mixcore.results import comparison
-from mixcore.results.comparison import Partition
+from mixcore.plots.compare import agreement_figure, flow_figure
+from mixcore.results.comparison import Partition, across_sizes, cross_table, has_seen_labels, label_scores, runs_table
 from mixcore.selection import baselines
 from pages.runtime.state import Workspace
 from pages.ui.studies import study
@@ -66,13 +64,11 @@ def show_runs(space: Workspace) -> None:
 
     lines: list[dict[str, Any]] = [
         {"run": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
-        | ({} if truth is None else comparison.label_scores(truth.iloc[dataset.shown_positions], one.labels))
+        | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
         for one, width in _baselines(space)
     ]
     runs = tuple(reversed(space.runs.values()))
-    table = pd.concat(
-        [remembered("runs", (runs, dataset), lambda: comparison.runs_table(runs, dataset)), pd.DataFrame(lines)]
-    )
+    table = pd.concat([remembered("runs", (runs, dataset), lambda: runs_table(runs, dataset)), pd.DataFrame(lines)])
     if table.empty:
         listing.caption("Every fit that you make, on any page, is listed here.")
         return
@@ -88,7 +84,7 @@ def show_runs(space: Workspace) -> None:
             + (" The last three scores are against the label column." if truth is not None else "")
         )
     if len(partitions := _partitions(space)) > 1:
-        chart(similarity_figure(comparison.agreements(partitions), [one.title for one in partitions]), "agreement")
+        chart(agreement_figure(partitions), "agreement")
         st.caption(
             "The adjusted Rand index between each two: 1 is the same partition and 0 is chance. Groups that different "
             f"methods agree on are worth more trust.{_sample_note(space)}"
@@ -109,7 +105,7 @@ def show_flows(space: Workspace) -> None:
         chart(flow_figure([partitions[source], partitions[target]]), "flow")
         st.caption(f"Each band is rows that two classes share. A few wide bands mean agreement.{_sample_note(space)}")
     run = space.runs.get(space.selected or 0)
-    if run and len(ladder := remembered("across K", (run, run.class_names), lambda: comparison.across_sizes(run))) > 1:
+    if run and len(ladder := remembered("across K", (run, run.class_names), lambda: across_sizes(run))) > 1:
         st.markdown(f"**Run {run.number} across K**")
         chart(flow_figure(ladder), "flow across K")
         st.caption("Real groups split cleanly as K grows. Where the bands start to cross, the classes are arbitrary.")
@@ -122,13 +118,13 @@ def show_labels(space: Workspace) -> None:
         return
     title = st.selectbox("Partition", partitions, width=240)
     runs = {f"Run {run.number}": run for run in space.runs.values()}
-    if title in runs and comparison.has_seen_labels(runs[title], space.dataset):
+    if title in runs and has_seen_labels(runs[title], space.dataset):
         st.warning("This run was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = runs[title].model.labels_ if title in runs else partitions[title].labels
     truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
-    counts = comparison.cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
+    counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
     st.dataframe(counts.T.groupby(level=0, sort=False).sum().T, width="content")  # the labels 1 and "1" read the same
-    st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in comparison.label_scores(truth, labels).items()))
+    st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
     cut = f" Only the first {_MAX_LABELS} labels are shown." if truth.nunique() > _MAX_LABELS else ""
     st.caption(
         f"Rows of each class by their {literal(truth.name)}. Accuracy matches each label with one class, so it falls "

@@ -20,29 +20,29 @@ _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)
 
 
 def _settings(link: LabQuery) -> dict[str, Any]:
+    def keyed(name: str) -> dict[str, Any]:
+        return lasting(f"benchmark {name}")
 
     def title(name: str) -> str:
         return f"{name}: {SCENARIOS[name].about}"
 
     settings: dict[str, Any] = {"seed": link.seed, "n_jobs": n_workers()}
     left, right = st.columns([3, 2])
-    settings["scenarios"] = left.multiselect("Scenarios", SCENARIOS, ["U7"], title, **lasting("benchmark scenarios"))
-    settings["starts"] = right.multiselect("Starts", STARTS, ["kmeans", "quantiles"], **lasting("benchmark starts"))
+    settings["scenarios"] = left.multiselect("Scenarios", SCENARIOS, ["U7"], title, **keyed("scenarios"))
+    settings["starts"] = right.multiselect("Starts", STARTS, ["kmeans", "quantiles"], **keyed("starts"))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         by_default: dict[str, Any] = {"placeholder": "the paper's"}
         settings["algorithms"] = st.multiselect(
-            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **by_default, **lasting("benchmark algorithms")
+            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **by_default, **keyed("algorithms")
         )
-        settings["sizes"] = st.multiselect("Rows", _SIZES, **by_default, **lasting("benchmark sizes"))
+        settings["sizes"] = st.multiselect("Rows", _SIZES, **by_default, **keyed("sizes"))
         rule = "With a tolerance of one in a million."
         settings["stopping"] = st.selectbox(
-            "Stopping rule", STOPPING_RULES, 2, width=140, help=rule, **lasting("benchmark stopping")
+            "Stopping rule", STOPPING_RULES, 2, width=140, help=rule, **keyed("stopping")
         )
-        settings["n_repetitions"] = st.number_input(
-            "Repetitions", 1, 2000, 30, 10, width=150, **lasting("benchmark repetitions")
-        )
+        settings["n_repetitions"] = st.number_input("Repetitions", 1, 2000, 30, 10, width=150, **keyed("repetitions"))
         peer = "Its GaussianMixture, from the same starts, wherever the classes are plain Gaussians."
-        settings["has_peer"] = st.checkbox("Also scikit-learn", True, help=peer, **lasting("benchmark peer"))
+        settings["has_peer"] = st.checkbox("Also scikit-learn", True, help=peer, **keyed("peer"))
     return settings
 
 

@@ -63,13 +63,13 @@ def show_residuals(finding: Finding) -> None:
         offer_dependence(finding)
     chart(residual_figure(finding.residuals, run.dataset.titles), "residuals")
     n_paired, n_fitted = len(finding.residuals), len(run.found.kinds)
-    cut = (
-        f" These are the {n_paired} of {n_fitted:,} columns that part the classes most." if n_paired < n_fitted else ""
-    )
-    st.caption(
+    note = (
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
-        f"above 4. Dependence that a model misses can pass for extra classes.{cut}"
+        "above 4. Dependence that a model misses can pass for extra classes."
     )
+    if n_paired < n_fitted:
+        note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
+    st.caption(note)
 
 
 def offer_dependence(finding: Finding) -> None:
