@@ -49,12 +49,8 @@ def read_numbers(column: pd.Series) -> Floats:
         )
     values = to_numbers(column)
     if column.dtype.kind not in "iufb":
-        refuse_cells(
-            column,
-            np.isnan(values) & column.notna().to_numpy(),
-            "a value that is not a number",
-            "Correct the cell, or set the column's kind to nominal.",
-        )
+        remedy = "Correct the cell, or set the column's kind to nominal."
+        refuse_cells(column, np.isnan(values) & column.notna().to_numpy(), "a value that is not a number", remedy)
     remedy = "Replace it with a number or leave the cell empty."
     refuse_cells(column, np.isinf(values), "an infinite value", remedy)
     refuse_cells(column, np.abs(values) > LARGEST_NUMBER, "a value too large to compute with", remedy)

@@ -1,4 +1,4 @@
-"""The three types of column. Each parses its cells, is fitted to them, and turns them into numbers and back."""
+"""The three types of column. Each is fitted to its parsed cells, and turns them into numbers and back."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from mixcore.data.cells import LARGEST_NUMBER, level_key, read_counts, read_leve
 from mixcore.data.levels import order_levels
 from mixcore.data.rows import MISSING_CODE
 from mixcore.data.scales import number_and_label
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,12 @@ class ParsedColumn:
     kind: str
     cells: Any  # numbers with NaN where missing, or positions in `levels` with -1
     levels: list[Hashable] | None = None
+
+    @classmethod
+    def of(cls, column: pd.Series, kind: str) -> Self:
+        if kind == "continuous":
+            return cls(column, kind, read_numbers(column))
+        return cls(column, kind, read_counts(column)) if kind == "count" else cls(column, kind, *read_levels(column))
 
     @cached_property
     def ranked(self) -> tuple[Any, Ints]:
@@ -38,6 +44,13 @@ class ParsedColumn:
     def take(self, index: Ints) -> Self:
         return replace(self, cells=self.cells[index])
 
+    def fit(self, index: Ints, weights: Floats) -> "Column":
+        """The levels, or centre and scale, of the rows at `index`, which count as often as `weights` says."""
+        values, ranks = self.ranked
+        occurrences = sum_by(ranks[index], weights)
+        column_type: Any = {"continuous": ContinuousColumn, "count": CountColumn}.get(self.kind, CategoricalColumn)
+        return column_type.fit(self.source.name, self.kind, values, occurrences / occurrences.sum())
+
 
 @dataclass(frozen=True)
 class ContinuousColumn:
@@ -48,10 +61,6 @@ class ContinuousColumn:
     centre: float
     scale: float
     step: float  # the resolution of the measurement, in the user's units
-
-    @staticmethod
-    def parse(column: pd.Series, kind: str) -> ParsedColumn:
-        return ParsedColumn(column, kind, read_numbers(column))
 
     @classmethod
     def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
@@ -87,10 +96,6 @@ class CountColumn:
     deviation: float
     distribution: str = "poisson"  # within a class
 
-    @staticmethod
-    def parse(column: pd.Series, kind: str) -> ParsedColumn:
-        return ParsedColumn(column, kind, read_counts(column))
-
     @classmethod
     def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
         return cls(name, *_moments(values, frequencies)[1:])
@@ -111,10 +116,6 @@ class CategoricalColumn:
     levels: tuple[Hashable, ...]
     frequencies: tuple[float, ...]
     distribution: str = "categorical"  # within a class
-
-    @staticmethod
-    def parse(column: pd.Series, kind: str) -> ParsedColumn:
-        return ParsedColumn(column, kind, *read_levels(column))
 
     @classmethod
     def fit(cls, name: Hashable, kind: str, values: list[Hashable], frequencies: Floats) -> Self:
@@ -144,10 +145,6 @@ class CategoricalColumn:
 
 DiscreteColumn = CategoricalColumn | CountColumn
 Column = ContinuousColumn | DiscreteColumn
-
-
-def column_type(kind: str) -> Any:
-    return {"continuous": ContinuousColumn, "count": CountColumn}.get(kind, CategoricalColumn)
 
 
 def _moments(values: Floats, frequencies: Floats) -> tuple[float, float, float]:

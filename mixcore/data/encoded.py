@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.checks import collinear_columns, table_warnings
-from mixcore.data.columns import ContinuousColumn, ParsedColumn, column_type
+from mixcore.data.columns import ContinuousColumn, ParsedColumn
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
@@ -60,7 +60,7 @@ def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> Enc
     ranks, is_ordered = [column.ranked[1] for column in parsed], [column.levels is None for column in parsed]
     first, inverse_index[counted] = distinct_rows(ranks, is_ordered, weights)
     weights = sum_by(inverse_index[counted], weights)
-    schema = Schema.fit(parsed, first, weights)
+    schema = Schema(tuple(column.fit(first, weights) for column in parsed))
     rows = schema.encode_parsed([column.take(first) for column in parsed], weights)
 
     collinear = collinear_columns(schema, rows)
@@ -81,7 +81,7 @@ def parse_columns(
             if guess.reason:
                 set_aside[name] = guess.reason
             continue
-        column = column_type(guess.kind).parse(table[name], guess.kind)
+        column = ParsedColumn.of(table[name], guess.kind)
         _check_levels(column)
         if len(column.ranked[0]) < 2:
             set_aside[name] = "constant" if len(column.ranked[0]) else "empty"

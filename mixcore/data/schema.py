@@ -3,22 +3,14 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixcore.data.columns import (
-    CategoricalColumn,
-    Column,
-    ContinuousColumn,
-    CountColumn,
-    DiscreteColumn,
-    ParsedColumn,
-    column_type,
-)
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -28,18 +20,6 @@ class Schema:
     """The fitted columns."""
 
     columns: tuple[Column, ...]
-
-    @classmethod
-    def fit(cls, parsed: Sequence[ParsedColumn], index: Ints, weights: Floats) -> Self:
-        """The levels, centres and scales of the rows at `index`, which count as often as `weights` says."""
-        columns = []
-        for column in parsed:
-            values, ranks = column.ranked
-            occurrences = sum_by(ranks[index], weights)
-            columns.append(
-                column_type(column.kind).fit(column.source.name, column.kind, values, occurrences / occurrences.sum())
-            )
-        return cls(tuple(columns))
 
     @cached_property
     def continuous(self) -> tuple[ContinuousColumn, ...]:
@@ -108,9 +88,8 @@ class Schema:
         def block(columns: Sequence[Column], dtype: type) -> Any:
             return np.array([cells[column.name] for column in columns], dtype).reshape(-1, len(weights))
 
-        return Rows(
-            block(self.continuous, float), block(self.categorical, np.int32), block(self.counts, float), weights
-        )
+        codes = block(self.categorical, np.int32)
+        return Rows(block(self.continuous, float), codes, block(self.counts, float), weights)
 
     def with_only(self, rows: Rows, names: Collection[Hashable]) -> Rows:
         """The rows with every other column missing."""
@@ -119,27 +98,24 @@ class Schema:
             return np.where(np.array([column.name in names for column in columns], bool)[:, None], block, missing)
 
         codes = kept(rows.codes, self.categorical, MISSING_CODE)
-        return Rows(
-            kept(rows.continuous, self.continuous, np.nan), codes, kept(rows.counts, self.counts, np.nan), rows.weights
-        )
+        continuous, counts = kept(rows.continuous, self.continuous, np.nan), kept(rows.counts, self.counts, np.nan)
+        return Rows(continuous, codes, counts, rows.weights)
 
     def encode_parsed(self, parsed: Sequence[ParsedColumn], weights: Floats) -> Rows:
         """The one encoder, for fitting and for scoring."""
-        return self.stack(
-            {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}, weights
-        )
+        encoded = {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}
+        return self.stack(encoded, weights)
 
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
         """The table's rows as numbers, and a note for each column that has unseen levels."""
         if absent := [column.name for column in self.columns if column.name not in table.columns]:
             raise InputError(f"The table lacks the fitted column {listed(absent)}. Add it, even with empty cells.")
-        parsed = {column.name: column.parse(table[column.name], column.kind) for column in self.columns}
+        parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in self.columns}
         notes = []
         for column in self.categorical:
             found = parsed[column.name].levels or []
-            if unseen := [
-                value for value, code in zip(found, column.codes_of(found), strict=True) if code == MISSING_CODE
-            ]:
+            codes = column.codes_of(found)
+            if unseen := [value for value, code in zip(found, codes, strict=True) if code == MISSING_CODE]:
                 notes.append(
                     f"Column {quoted(column.name)} has levels that the fit never saw ({listed(unseen)}). "
                     "They count as missing."

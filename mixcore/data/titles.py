@@ -77,9 +77,8 @@ def _without_shared(texts: list[str]) -> list[str]:
         n_cut = len(start)
     rests = [text[n_cut:].removesuffix("]") if "[" in text[:n_cut] else text[n_cut:] for text in texts]
     is_item = item and n_cut == item.start(item.lastindex or 0)
-    return [
-        (rest if is_item else f"…{rest}") if rest and n_cut else text for rest, text in zip(rests, texts, strict=True)
-    ]
+    ellipsis = "" if is_item else "…"
+    return [ellipsis + rest if rest and n_cut else text for rest, text in zip(rests, texts, strict=True)]
 
 
 def _shared_start(texts: list[str]) -> str:

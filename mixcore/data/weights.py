@@ -39,9 +39,8 @@ def column_weights(column: pd.Series, are_frequencies: bool) -> Floats:
     if not weights.any():
         raise InputError(f"Every weight in column {quoted(column.name)} is zero. Choose another column.")
     if are_frequencies:
-        refuse_cells(
-            column, weights != weights.round(), "a frequency that is not a whole number", "Read it as survey weights."
-        )
+        remedy = "Read it as survey weights."
+        refuse_cells(column, weights != weights.round(), "a frequency that is not a whole number", remedy)
         return weights
     return weights * (np.count_nonzero(weights) / weights.sum())
 
