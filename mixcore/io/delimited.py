@@ -94,9 +94,8 @@ def guess_separator(start: str, quotes: bool) -> str:
 
 
 def _score(start: str, separator: str, quotes: bool) -> float:
-    records: list[list[str]] = []
     try:
-        records.extend(islice(filter(any, _records(start, separator, quotes, strict=False)), 200))
+        records = list(islice(filter(any, _records(start, separator, quotes, strict=False)), 200))
     except _QuoteFault:
         return 0.0
     widths = Counter(len(record) for record in records if len(record) > 1)

@@ -111,11 +111,8 @@ def _east_asian_page(content: bytes) -> str | None:
             continue
         codes = [int.from_bytes(char.encode(page, "replace")) for char in set(text) if not char.isascii()]
         codes = [code for code in codes if code > 0xFF]
-        is_extension = [page in ("cp949", "gbk") and code % 256 < 0xA1 for code in codes]
-        n_everyday = sum(
-            any(low <= code <= high for low, high in ranges) and not extension
-            for code, extension in zip(codes, is_extension, strict=True)
-        )
+        standard = [code for code in codes if page not in ("cp949", "gbk") or code % 256 >= 0xA1]  # no extensions
+        n_everyday = sum(any(low <= code <= high for low, high in ranges) for code in standard)
         runs = set(re.findall(r"[^\x00-\x7f]+[a-z]?", text))  # "Ärzte" gives one character, and then Latin letters
         if n_everyday >= max(0.7 * len(codes), 2) and sum(run[-1].isascii() for run in runs) < 0.5 * len(runs):
             log_likelihood = n_everyday * math.log(0.97 / size) + (len(codes) - n_everyday) * math.log(2e-6)

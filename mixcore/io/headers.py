@@ -72,11 +72,8 @@ def _groups_the_names(window: Window, row: int) -> bool:
         return False
     upper, lower = window.filled[row] & window.used, window.filled[row + 1] & window.used
     names = window.text[row + 1, lower]
-    if (
-        any(folded(name) in words("answer_forms") for name in names)
-        and upper.sum() > 1
-        and window.words[row, upper].all()
-    ):
+    has_answer_forms = any(folded(name) in words("answer_forms") for name in names)
+    if has_answer_forms and upper.sum() > 1 and window.words[row, upper].all():
         return window.is_full(row) or len(set(names)) < len(names) or (upper & ~lower).any()
     if (upper & ~lower)[1:].any() or (upper.sum() > 1 and ((upper & ~lower).any() or len(set(names)) < len(names))):
         return True
@@ -117,9 +114,8 @@ def former_names(header: pd.DataFrame, names: list[str]) -> dict[str, str]:
 def name_columns(table: pd.DataFrame, names: list[str], has_header: bool, findings: Findings) -> pd.DataFrame:
     first = table.iloc[:, 0]
     if has_header and len(names) > 1 and names[0] in ("", "Unnamed: 0") and first.is_unique:
-        if first.iloc[0] in ("0", "1") and first.equals(
-            pd.Series(range(len(first))).add(int(first.iloc[0])).astype("str")
-        ):
+        start = first.iloc[0]
+        if start in ("0", "1") and first.equals(pd.Series(np.arange(len(first)) + int(start)).astype("str")):
             findings.note("Left out the unnamed first column, which only numbers the rows.")
             table, names = table.iloc[:, 1:], names[1:]
         elif not first.str.fullmatch(r"-?\d+[.,]\d+").any():

@@ -82,9 +82,8 @@ def _label(draft: Draft, name: str, labels: dict[Any, str], ranges: list[dict[st
         if labelled:
             shown = listed([f"{level_text(code)}: {labels[code]}" for code in labelled])
             text = f"Column {quoted(name)} stays numeric, though some values have labels ({shown})."
-            numbers = [
-                int(code) if level_text(code) == f"{code:.0f}" else code for code in to_numbers(pd.Series(labelled))
-            ]
+            values = to_numbers(pd.Series(labelled))
+            numbers = [int(code) if level_text(code) == f"{code:.0f}" else code for code in values]
             draft.findings.ask(text, name, "Treat them as missing", missing={name: numbers})
         return
     texts = distinct_names([labels.get(code) or level_text(code) for code in [*kept, *absent]], Findings())

@@ -12,14 +12,8 @@ from mixcore.utils.text import level_text, quoted
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 EVERY_COLUMN = "*"  # as a key of `missing`
-READINGS = PLAIN, NUMBERS, TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS = (
-    "plain",
-    "numbers",
-    "tick box",
-    "several answers",
-    "mm:ss",
-    "hh:mm",
-)
+READINGS = "plain", "numbers", "tick box", "several answers", "mm:ss", "hh:mm"
+PLAIN, NUMBERS, TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS = READINGS
 
 
 @dataclass(frozen=True)
@@ -62,15 +56,13 @@ class ReadOptions:
         for name in ("read_as", "leave_out"):
             if not isinstance(getattr(self, name) or {}, Mapping):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give a mapping, with column names as its keys.")
-        for column, how in (self.read_as or {}).items():
-            if how not in READINGS and not (isinstance(how, list | tuple) and how):
-                raise InputError(
-                    f"Column {quoted(column)} cannot be read as {how!r}. Use one of: {', '.join(READINGS)}."
-                )
-        read_as = {
-            name: how if isinstance(how, str) else tuple(map(level_text, how))
-            for name, how in (self.read_as or {}).items()
-        }
+        read_as = dict(self.read_as or {})
+        for column, how in read_as.items():
+            if isinstance(how, list | tuple) and how:
+                read_as[column] = tuple(map(level_text, how))
+            elif how not in READINGS:
+                choices = ", ".join(READINGS)
+                raise InputError(f"Column {quoted(column)} cannot be read as {how!r}. Use one of: {choices}.")
         object.__setattr__(self, "read_as", read_as)
         leave_out = {name: _as_tuple(values) for name, values in (self.leave_out or {}).items()}
         object.__setattr__(self, "leave_out", leave_out)
@@ -87,10 +79,8 @@ class ReadOptions:
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults, as `read_table` takes them."""
         defaults = ReadOptions()
-        values = {option.name: getattr(self, option.name) for option in fields(self)}
-        return {
-            name: _plain(value) for name, value in values.items() if _plain(value) != _plain(getattr(defaults, name))
-        }
+        values = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
+        return {name: value for name, value in values.items() if value != _plain(getattr(defaults, name))}
 
     def extended(self, **change: Any) -> "ReadOptions":
         """Lists and mappings in `change` add to the present ones, and other values replace them."""

@@ -24,11 +24,8 @@ def read_parquet(stream: IO[bytes], findings: Findings) -> pd.DataFrame:
     paths = [facts.schema.column(index).path for index in range(facts.num_columns)]
     stored = parquet.ParquetFile(stream, metadata=facts, read_dictionary=paths).read()
     check_size(sum(_full_size(chunk) for column in stored.columns for chunk in column.chunks), unpacked=True)
-    ordered = {
-        entry.get("field_name")
-        for entry in (schema.pandas_metadata or {}).get("columns", [])
-        if (entry.get("metadata") or {}).get("ordered")
-    }
+    described = (schema.pandas_metadata or {}).get("columns", [])
+    ordered = {entry.get("field_name") for entry in described if (entry.get("metadata") or {}).get("ordered")}
     columns = [
         _as_series(column, field.type.ordered)
         if pa.types.is_dictionary(field.type)

@@ -160,10 +160,9 @@ def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
             if value not in texts:
                 raise InputError(f"Column {quoted(name)} has no value {quoted(value)}. It has {listed(levels, 12)}.")
             is_hit = (np.array(texts, object) == value)[cells] & (reasons == "")
-            reasons[is_hit] = f"{name} is {value or 'missing'}"
-            draft.findings.note(
-                f"Left out {is_hit.sum():,} row(s) where {quoted(name)} is {quoted(value or 'missing')}.", name
-            )
+            shown = value or "missing"
+            reasons[is_hit] = f"{name} is {shown}"
+            draft.findings.note(f"Left out {is_hit.sum():,} row(s) where {quoted(name)} is {quoted(shown)}.", name)
     if (reasons != "").all():
         raise InputError("Every row is left out. Leave out fewer values.")
     return reasons

@@ -76,13 +76,11 @@ class Window:
         if are_years and ((below >= 1900) & (below <= 2100)).mean(axis=None) < 0.3:
             return True
         span = below.max() - below.min()
-        unlike = (
-            (names < below.min() - span) | (names > below.max() + span) | (is_whole & ((below % 1 > 0).mean() > 0.7))
-        )
-        repeating = [
-            column for column in np.flatnonzero(self.words[row]) if len(set(self.text[:, column])) < len(self.text) / 5
-        ]
+        is_far = (names < below.min() - span) | (names > below.max() + span)
+        unlike = is_far | (is_whole & ((below % 1 > 0).mean() > 0.7))
+        worded = np.flatnonzero(self.words[row])
+        repeating = [column for column in worded if len(set(self.text[:, column])) < len(self.text) / 5]
         if repeating:
             return all(self.is_new(row, column) for column in repeating)
-        counts_up = len(names) > 2 and names[0] == 0 and (np.diff(names) == 1).all()
+        counts_up = len(names) > 2 and names[0] == 0 and (steps == 1).all()
         return bool(len(names) > 1 and (unlike.all() or (counts_up and unlike.any())))

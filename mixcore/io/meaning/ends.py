@@ -28,13 +28,10 @@ def read_ends(draft: Draft) -> None:
             continue
         bare = cells[cells.str.fullmatch(_NUMBER.pattern)].unique()
         # On a short list of numbers, "3+" is a level like the others.
-        if len(bare) > 12 or is_declared:
-            limits = {level: _NUMBER.findall(level)[0] for level in worded if _is_open_end(level)}
-        else:
-            limits = {}
-        labelled = {
-            level: str(part[0]) for level in worded if level not in limits and (part := number_and_label(level))
-        }
+        may_be_open = len(bare) > 12 or is_declared
+        limits = {level: _NUMBER.findall(level)[0] for level in worded if may_be_open and _is_open_end(level)}
+        others = [level for level in worded if level not in limits]
+        labelled = {level: str(part[0]) for level in others if (part := number_and_label(level))}
         if not is_declared and not _is_scale(labelled, list(bare)):
             labelled = {}
         if numbers := limits | labelled:
