@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixcore.data.encoded import encode_table
 from mixcore.metrics import gower
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 
 MAX_DISTANCE_ROWS = 20_000
@@ -79,18 +79,14 @@ def _matched(truth: Any, labels: Any) -> tuple[Floats, Floats, int]:
     classes, known = _codes("labels", labels, len(groups)), groups >= 0
     if not known.any():
         raise InputError("truth has no label at all. Give the known group of at least one row.")
-    n_groups = groups.max() + 1
-    counts = np.zeros((n_groups, max(classes.max() + 1, n_groups) + 1))  # the last column takes the outliers
-    np.add.at(counts, (groups[known], classes[known]), 1)
-    from scipy.optimize import linear_sum_assignment  # slow to import, and the app's first page needs this module
-
-    rows, columns = linear_sum_assignment(counts[:, :-1], maximize=True)
-    return counts[rows, columns], counts[:, columns].sum(axis=0), int(known.sum())
+    matched = matched_numbers(classes, groups, groups.max() + 1)  # each group's class
+    hits, sizes = sum_by(groups, classes == matched[groups]), sum_by(classes, known.astype(float), len(matched))
+    return hits, sizes[matched], int(known.sum())
 
 
 def matched_numbers(truth: Ints, labels: Ints, n_classes: int) -> Ints:
     """For each class, the true class that it stands for. Those left over get new numbers. A label of -1 is no class."""
-    from scipy.optimize import linear_sum_assignment
+    from scipy.optimize import linear_sum_assignment  # slow to import, and the app's first page needs this module
 
     counts, known = np.zeros((n_classes, max(truth.max() + 1, n_classes))), (truth >= 0) & (labels >= 0)
     np.add.at(counts, (labels[known], truth[known]), 1)
