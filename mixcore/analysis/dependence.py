@@ -31,9 +31,8 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     if not all(isinstance(column, CategoricalColumn) for column in columns):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
-    observed, simulated = zip(
-        *(_binned(model.schema, column, replace(found.rows, weights=weights), drawn) for column in columns), strict=True
-    )
+    rows = replace(found.rows, weights=weights)
+    observed, simulated = zip(*(_binned(model.schema, column, rows, drawn) for column in columns), strict=True)
     exact = _exact_tables(found, columns)
     # Unequal survey weights hold less evidence than as many rows.
     design_effect = found.variance_weights.sum() / weights.sum()

@@ -45,17 +45,13 @@ class Misclassification:
         return probabilities
 
     @cached_property
-    def _is_assigned(self) -> Floats:
-        return np.eye(self.found.size)[self.assigned]
-
-    @cached_property
     def _sizes(self) -> Floats:
         return self._probabilities @ self.found.class_weights
 
     @cached_property
     def rates(self) -> Floats:
         """Shape (K, K): the chance that a row of class t is assigned to class s."""
-        sums = (self._probabilities * self.found.class_weights) @ self._is_assigned
+        sums = (self._probabilities * self.found.class_weights) @ np.eye(self.found.size)[self.assigned]
         rates = sums / np.maximum(self._sizes, 1e-300)[:, None]
         if np.linalg.cond(rates) > 1e4:
             raise InputError(

@@ -25,9 +25,8 @@ def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], pr
         counts = counts[:, counts.sum(axis=0) > 0]
         chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
         shares[name] = max(shared_information(counts) - chance, 0) / (probabilities.sum() * max(entropy, 1e-9))
-    return pd.Series(list(shares.values()), pd.Index(list(shares), tupleize_cols=False)).sort_values(
-        ascending=False, kind="stable"
-    )
+    names = pd.Index(list(shares), tupleize_cols=False)
+    return pd.Series(list(shares.values()), names).sort_values(ascending=False, kind="stable")
 
 
 def _bins(values: Floats) -> Ints:

@@ -69,16 +69,10 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
         rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
         limits = [(features[position], ends) for position, ends in rule.items()]
         conditions = [feature.words(found.titles.phrase(feature.name), *ends) for feature, ends in limits]
-        lines.append(
-            {
-                "class": label,
-                "rule": " and ".join(conditions) or "any row",
-                "accuracy": weights @ (is_picked == is_member) / weights.sum(),
-                "precision": hits / (weights @ is_picked or np.nan),
-                "recall": hits / (weights @ is_member or np.nan),
-            }
-        )
-    return pd.DataFrame(lines)
+        accuracy = weights @ (is_picked == is_member) / weights.sum()
+        precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
+        lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
+    return pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
 
 
 def _features(found: Segmentation, table: pd.DataFrame) -> Iterator[_Feature]:

@@ -154,9 +154,8 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
         notes.append(f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds.")
     # A level's coefficient is a log odds ratio as it stands, and a number's after standardising.
     sizes = np.where([term[1] is None for term in terms], coefficients[places], estimates[places])
-    if extreme := [
-        _term_text(*terms[term]) for term in 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
-    ]:
+    separated = 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
+    if extreme := [_term_text(*terms[term]) for term in separated]:
         notes.append(f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough.")
     return _lines(lines, tests=tests, references=references, warnings=notes)
 

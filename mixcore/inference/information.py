@@ -21,6 +21,7 @@ from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
 
 _MAX_ENTRIES = 4000
+_Nudge = tuple[list[ContinuousDistribution], Floats]
 
 
 def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_weight: Any = None) -> pd.DataFrame:
@@ -38,11 +39,9 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
             'Fit with algorithm="em" for standard errors.'
         )
     tables, are_determined = zip(*(_errors(*part, level) for part in model.fitted_model.by_part(rows)), strict=True)
-    notes = (
-        []
-        if all(are_determined)
-        else ["Some parameters are barely determined by the data, and their errors mean little."]
-    )
+    notes = []
+    if not all(are_determined):
+        notes.append("Some parameters are barely determined by the data, and their errors mean little.")
     warn(notes)
     table = model.fitted_model.joined(tables)
     table.attrs = {"warnings": notes}
@@ -80,11 +79,8 @@ def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, b
     groups = mixture.parameter_groups()
     low = np.hstack([np.broadcast_to(group.low, group.values.shape) for group in groups]).ravel()
     high = np.hstack([np.broadcast_to(group.high, group.values.shape) for group in groups]).ravel()
-    table = table.assign(
-        standard_error=errors,
-        low=np.maximum(table["value"] - margins, low),
-        high=np.minimum(table["value"] + margins, high),
-    )
+    low, high = np.maximum(table["value"] - margins, low), np.minimum(table["value"] + margins, high)
+    table = table.assign(standard_error=errors, low=low, high=high)
     return table, bool(values[0] >= 1e-9)
 
 
@@ -114,7 +110,7 @@ def _scores(mixture: Mixture, blocks: Blocks, block: Block) -> Floats:
     log_densities, responsibilities = mixture.score_blocks(Blocks(mixture.schema, rows, keep=False))
     slopes = [np.broadcast_to(1 / mixture.weights[:, None], responsibilities.shape)]
     if distribution := mixture.continuous:
-        for up, down, steps in _nudges(distribution):
+        for (up, down), steps in _nudges(distribution):
             change = up.evaluate(cells)[0] - down.evaluate(cells)[0] if cells else 0 * responsibilities
             slopes.append(change / (2 * steps[:, None]))
     for part, layout in zip(mixture.discrete.parts, features.layouts, strict=True):
@@ -126,35 +122,27 @@ def _scores(mixture: Mixture, blocks: Blocks, block: Block) -> Floats:
     return np.vstack([scores * (1 - outlying), outlying - noise.weight])  # the last is for the noise's log odds
 
 
-def _nudges(
-    distribution: ContinuousDistribution,
-) -> Iterator[tuple[ContinuousDistribution, ContinuousDistribution, Floats]]:
+def _nudges(distribution: ContinuousDistribution) -> Iterator[_Nudge]:
     """For each continuous line: all the classes moved up and down in it, and by how much."""
     widths = distribution.scales.precisions.diagonal(axis1=1, axis2=2) ** -0.5
     units = np.eye(distribution.n_columns)
 
-    def along_columns(name: str) -> Iterator[tuple[ContinuousDistribution, ContinuousDistribution, Floats]]:
+    def along_columns(name: str) -> Iterator[_Nudge]:
         for unit, steps in zip(units, 1e-4 * widths.T, strict=True):
-            up, down = (
-                distribution.replace(**{name: getattr(distribution, name) + sign * np.outer(steps, unit)})
-                for sign in (1, -1)
-            )
-            yield up, down, steps
+            values, change = getattr(distribution, name), np.outer(steps, unit)
+            yield [distribution.replace(**{name: values + sign * change}) for sign in (1, -1)], steps
 
     yield from along_columns("centres")
     for first, second in zip(*np.triu_indices(distribution.n_columns), strict=True):
         steps, entry = 1e-4 * widths[:, first] * widths[:, second], np.outer(units[first], units[second])
         change = steps[:, None, None] * np.maximum(entry, entry.T)
-        up, down = (
-            distribution.replace(scales=Scales.of(distribution.scales.matrices + sign * change)) for sign in (1, -1)
-        )
-        yield up, down, steps
+        matrices = distribution.scales.matrices
+        yield [distribution.replace(scales=Scales.of(matrices + sign * change)) for sign in (1, -1)], steps
     for name, values in distribution.shapes(1.0).items():
         if values.ndim > 1:
             yield from along_columns(name)
         else:
-            up, down = (distribution.replace(**{name: values * (1 + sign * 1e-4)}) for sign in (1, -1))
-            yield up, down, 1e-4 * values
+            yield [distribution.replace(**{name: values * (1 + sign * 1e-4)}) for sign in (1, -1)], 1e-4 * values
 
 
 def _free_directions(mixture: Mixture) -> Floats:

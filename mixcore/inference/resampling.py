@@ -30,9 +30,8 @@ def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
         counted = np.flatnonzero(inverse_index >= 0)
         first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
         distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
-        if np.isclose(
-            compute_criteria(model.solution_.model, distinct)[0].log_likelihood, model.log_likelihood_, rtol=1e-6
-        ):
+        criteria = compute_criteria(model.solution_.model, distinct)[0]
+        if np.isclose(criteria.log_likelihood, model.log_likelihood_, rtol=1e-6):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
 

@@ -112,9 +112,8 @@ class _Methods:
         n_near = min(max(5, round(np.log(len(self._rows)))), len(self._rows) - 1)
         reaches = np.partition(self._distances, n_near, axis=1)[:, n_near]
         radii = np.unique(np.quantile(reaches, [0.3, 0.5, 0.7, 0.8, 0.9, 0.97])) + 1e-9
-        return self._best(
-            [DBSCAN(radius, min_samples=n_near, metric="precomputed").fit_predict(self._distances) for radius in radii]
-        )
+        models = (DBSCAN(radius, min_samples=n_near, metric="precomputed") for radius in radii)
+        return self._best([model.fit_predict(self._distances) for model in models])
 
     def self_organising_map(self) -> Ints:
         """A chain of K units, each of them a class."""
