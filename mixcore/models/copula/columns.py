@@ -27,12 +27,10 @@ class CopulaColumns:
     @cached_property
     def ordered(self) -> Ints:
         """The ordinal and binary columns in the copula, as positions among the schema's categorical columns."""
-        return np.flatnonzero(
-            [
-                (column.kind != "nominal" or len(column.levels) == 2) and column.name not in self.outside
-                for column in self.schema.categorical
-            ]
-        )
+        columns = self.schema.categorical
+        has_order = np.array([column.kind != "nominal" or len(column.levels) == 2 for column in columns], bool)
+        is_inside = np.array([column.name not in self.outside for column in columns], bool)
+        return np.flatnonzero(has_order & is_inside)
 
     @cached_property
     def nominal(self) -> Ints:
@@ -90,9 +88,8 @@ class Slots:
             positions.append(np.where(rows.codes[index] == MISSING_CODE, n_levels[index], rows.codes[index]))
         self.cells = np.ascontiguousarray(np.reshape(positions, (-1, len(rows))).T + self.starts[:-1], np.int32)
         firsts = self.starts[len(self.count_values) : -1][np.argsort(order)]
-        self.of_levels = np.array(
-            [first + level for first, size in zip(firsts, n_levels, strict=True) for level in range(size)], int
-        )
+        level_slots = [first + level for first, size in zip(firsts, n_levels, strict=True) for level in range(size)]
+        self.of_levels = np.array(level_slots, int)
         self._count_edges = [np.unique(np.append(seen - 1, seen), return_inverse=True) for seen in self.count_values]
 
     def bounds(self, probabilities: Floats, counts: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Convergence diagnostics: split R-hat and effective sample size. Draws are shaped (chains, draws, quantities)."""
+"""Convergence diagnostics: split R-hat and effective sample size. Draws are shaped (chains, draws, ...)."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def effective_sizes(draws: Floats) -> Floats:
     Autocorrelations are summed in pairs for as long as the pairs stay positive and falling.
     """
     halves = _halves(draws)
-    n_halves, length, _ = halves.shape
+    n_halves, length = halves.shape[:2]
     within, overall = _variances(halves)
     power = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length, axis=1)) ** 2
     covariances = np.fft.irfft(power.mean(axis=0), axis=0)[: length - length % 2] / (length - 1)

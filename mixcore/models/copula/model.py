@@ -141,16 +141,15 @@ class CopulaModel(Classwise, ModelDefaults):
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
         first, second = np.triu_indices(0 if self.structure == "independent" else len(names), 1)
         pairs = [names[i] for i in first], [names[i] for i in second]
+        shapes = [
+            ParameterGroup(SHAPE_NAMES[shape], [schema.counts[index].name], [None], self.counts[:, index, [1 + shape]])
+            for index, shape in np.argwhere(self.layout.has_shapes)
+        ]
         return [
             weight_group(self.weights),
             ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),
             ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales),
             *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
-            *(
-                ParameterGroup(
-                    SHAPE_NAMES[shape], [schema.counts[index].name], [None], self.counts[:, index, 1 + shape, None]
-                )
-                for index, shape in np.argwhere(self.layout.has_shapes)
-            ),
+            *shapes,
             ParameterGroup("correlation", *pairs, self.correlations[:, first, second]),
         ]

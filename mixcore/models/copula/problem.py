@@ -123,17 +123,11 @@ class Problem:
 
 def _within_copula(menu: Menu) -> Menu:
     """The copula already ties every column to a hidden scale, so levels keep free shares and counts stay counts."""
-    discrete = tuple(
-        option
-        for option in menu.options
-        if not option.is_joint and DISCRETE[option.name] in (Categorical, *COUNT_FORMS)
-    )
-    joint = (
-        ()
-        if isinstance(menu.column, CategoricalColumn)
-        else tuple(option for option in menu.options if option.is_joint)
-    )
-    options = discrete if discrete and isinstance(menu.column, CountColumn) else discrete + joint
+    supported = (Categorical, *COUNT_FORMS)
+    options = tuple(option for option in menu.options if not option.is_joint and DISCRETE[option.name] in supported)
+    stays_discrete = isinstance(menu.column, CategoricalColumn) or (options and isinstance(menu.column, CountColumn))
+    if not stays_discrete:
+        options += tuple(option for option in menu.options if option.is_joint)
     if menu.wish == IDLE or not options:
         raise InputError(
             f"Column {quoted(menu.column.name)} cannot have the margin {menu.wish!r} in a copula, where levels keep "

@@ -19,16 +19,11 @@ _STUCK_R_HAT = 1.8
 _ENOUGH_WORST, _ENOUGH_TYPICAL = 25, 100  # effective sizes at which the chains may stop
 
 
-def _diagnostics(values: Floats) -> tuple[Floats, Floats]:
-    flat = values.reshape(*values.shape[:2], -1)
-    return split_r_hat(flat).reshape(values.shape[2:]), effective_sizes(flat).reshape(values.shape[2:])
-
-
 def enough_draws(values: Floats) -> Floats | None:
     """All the draws if they have mixed, or else their later half if that has."""
     for draws in (values, values[:, values.shape[1] // 2 :]):
-        if split_r_hat(draws.reshape(*draws.shape[:2], -1)).max() <= MIXED_R_HAT:
-            sizes = _diagnostics(draws)[1]
+        if split_r_hat(draws).max() <= MIXED_R_HAT:
+            sizes = effective_sizes(draws)
             if sizes.min() >= _ENOUGH_WORST and np.median(sizes) >= _ENOUGH_TYPICAL:
                 return draws
     return None
@@ -36,13 +31,12 @@ def enough_draws(values: Floats) -> Floats | None:
 
 def are_stuck(values: Floats) -> bool:
     """Whether R-hat on the later half of the draws is so high that more draws will hardly help."""
-    later = values[:, values.shape[1] // 2 :]
-    return bool(split_r_hat(later.reshape(*later.shape[:2], -1)).max() > _STUCK_R_HAT)
+    return bool(split_r_hat(values[:, values.shape[1] // 2 :]).max() > _STUCK_R_HAT)
 
 
 def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFrame, list[str]]:
     """The posterior mean, the table of parameters, and a warning if the chains have not mixed."""
-    (r_hats, sizes), notes = _diagnostics(values), []
+    r_hats, sizes, notes = split_r_hat(values), effective_sizes(values), []
     model_at = partial(model_of, layout=problem.layout, structure=problem.structure)
     if r_hats.max() > MIXED_R_HAT or sizes.min() < MIXED_SIZE:
         notes.append(

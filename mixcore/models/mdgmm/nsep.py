@@ -241,9 +241,8 @@ class NSEP:
         """Regress the continuous columns on each component's inputs (K, r, n)."""
         n_components, size, _ = inputs.shape
         shape, weights = (n_components, len(self._schema.continuous)), self._class_weights(responsibilities)
-        blank = ColumnLayer(
-            np.ones(n_components), np.zeros(shape), np.zeros((*shape, size)), np.ones(shape), np.arange(n_components)
-        )
+        means, loadings, noise = np.zeros(shape), np.zeros((*shape, size)), np.ones(shape)
+        blank = ColumnLayer(np.ones(n_components), means, loadings, noise, np.arange(n_components))
         moments = with_products(inputs.mT, _DOUBT * np.eye(size)) * weights[:, :, None, None]
         sums = blank.sums(self._rows.continuous, moments)
         return blank.regressed(sums, weights.sum(axis=1), noise_floors(self._schema))

@@ -47,12 +47,8 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     n_paths, n_rows, size = len(paths), len(rows), links[0].loadings.shape[2]
     discrete = slice(means.shape[2] - size, None)
     precisions = np.linalg.inv(covariances[:, :, discrete, discrete])
-    integrand = Integrand(
-        links,
-        np.tile(link_cells(rows), n_paths),
-        means[:, :, discrete].reshape(-1, size),
-        np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size),
-    )
+    by_pair = np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size)
+    integrand = Integrand(links, np.tile(link_cells(rows), n_paths), means[:, :, discrete].reshape(-1, size), by_pair)
     integral = laplace(integrand)
     rough = log_joint + integral.log_masses.reshape(n_paths, n_rows)
     live = np.flatnonzero(rough >= rough.max(axis=0) - _NEGLIGIBLE)
