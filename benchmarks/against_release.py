@@ -6,15 +6,18 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.common import checkout, show
+from benchmarks.common import checkout, seconds, show
 from benchmarks.copula_designs import rating_table
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
@@ -110,10 +113,38 @@ def copula_times() -> dict[str, float]:
     return found | {"a default fit, 1,000 × 25 ratings": time.perf_counter() - start}
 
 
+def search(title: str, name: str, n_seeds: int) -> dict[str, float]:
+    """The mean time and adjusted Rand index over the seeds, and the most memory that the first fit allocates."""
+    real, small = load(name), load("iris")
+    ESTIMATORS[title]().fit(small.table)  # to pay for the imports
+    models = [ESTIMATORS[title]().set_params(kinds=real.kinds, random_state=seed) for seed in range(n_seeds)]
+    elapsed = np.mean([seconds(partial(model.fit, real.table)) for model in models])
+    index = np.mean([adjusted_rand_score(real.labels, model.labels_) for model in models])
+    tracemalloc.start()
+    models[0].fit(real.table)
+    return {"s": elapsed, "MB": tracemalloc.get_traced_memory()[1] / 1e6, "ARI": index}
+
+
+def compare_searches(versions: tuple[Path, Path], n_seeds: int) -> None:
+    """The versions take turns on each table, so that both meet the same load on the machine."""
+    for title in ("AutoMixture", "DEMMD, adaptive"):
+        pairs = [
+            [in_version(version, f"search({title!r}, {name!r}, {n_seeds})") for version in versions]
+            for name in LABELLED
+        ]
+        old, new = (pd.DataFrame(lines, LABELLED) for lines in zip(*pairs, strict=True))
+        table = pd.DataFrame(
+            {"then, s": old["s"], "times as fast": old["s"] / new["s"], "memory": new["MB"] / old["MB"]}
+        )
+        table.loc["mean"] = np.exp(np.log(table).mean())
+        table["ARI then"], table["ARI now"] = ([*version["ARI"], version["ARI"].mean()] for version in (old, new))
+        show(f"{title}, over {n_seeds} seeds; the mean of a ratio is geometric", table.round(3).reset_index())
+
+
 def in_version(folder: Path, call: str) -> Any:
     """The call's result in a process that imports `mixcore` from this folder, and `benchmarks` from here."""
     script = f"import sys, benchmarks; sys.path.insert(0, {str(folder)!r})\n"
-    script += f"import json, benchmarks.against_release as own; print(json.dumps(own.{call}))"
+    script += f"import json, benchmarks.against_release as jobs; print(json.dumps(jobs.{call}))"
     environment = os.environ | ({} if "copula" in call else {"OMP_NUM_THREADS": "1"})  # its chains take a core each
     return json.loads(subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=ROOT))
 
@@ -133,7 +164,8 @@ def compare_answers(old: dict[str, Any], new: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("--only", choices=["answers", *TIMINGS])
+    parser.add_argument("--only", choices=["answers", "search", *TIMINGS])
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
     options = parser.parse_args()
@@ -141,9 +173,11 @@ def main() -> None:
         versions = folder, ROOT
         if options.only in (None, "answers"):
             compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
+        if options.only in (None, "search"):
+            compare_searches(versions, options.seeds)
         for call in (call for part, call in TIMINGS.items() if options.only in (None, part)):
             rounds = [[in_version(version, call) for version in versions] for _ in range(options.rounds)]
-            old, new = (pd.DataFrame(own).min() for own in zip(*rounds, strict=True))
+            old, new = (pd.DataFrame(times).min() for times in zip(*rounds, strict=True))
             lines = {"job": old.index, "then, s": old.round(3).to_numpy(), "now over then": (new / old).round(2).array}
             show(f"The fastest of {options.rounds} alternating rounds", lines)
 

@@ -45,9 +45,8 @@ class Tasks:
         if client := self.client or getattr(get_active_backend()[0], "client", None):
             results = _on_cluster(client, function, arguments)
         else:
-            results = Parallel(self._n_jobs, return_as="generator")(
-                delayed(_call)(function, task) for task in arguments
-            )
+            calls = (delayed(_call)(function, task) for task in arguments)
+            results = Parallel(self._n_jobs, return_as="generator")(calls)
         with single_blas_thread():
             try:
                 for result in results:
@@ -71,9 +70,8 @@ def _on_cluster(
         while True:
             room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
             # Each task carries its own arguments. Sent apart, they would be lost with the worker that held them.
-            running.extend(
-                client.submit(partial(_call, function, task), pure=False) for task in islice(waiting, max(room, 0))
-            )
+            for task in islice(waiting, max(room, 0)):
+                running.append(client.submit(partial(_call, function, task), pure=False))
             if not running:
                 return
             yield _result_of(client, running[0])

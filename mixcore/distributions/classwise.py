@@ -30,8 +30,8 @@ class Classwise:
         changes = {}
         for name, field in vars(self).items():
             if isinstance(field, np.ndarray | Classwise):
-                theirs = [vars(other)[name] for other in others]
+                rest = [vars(other)[name] for other in others]
                 changes[name] = (
-                    field._combine(function, *theirs) if isinstance(field, Classwise) else function(field, *theirs)
+                    function(field, *rest) if isinstance(field, np.ndarray) else field._combine(function, *rest)
                 )
         return self.replace(**changes)

@@ -64,18 +64,16 @@ class DiscreteFeatures:
 
     def pseudo_counts(self, prior_rows: float) -> Floats:
         pairs = zip(self.distributions, self.layouts, strict=True)
-        return np.concatenate(
-            [[], *(np.outer(kind.node_weights, layout.pseudo_counts(prior_rows)).ravel() for kind, layout in pairs)]
-        )
+        counts = [np.outer(kind.node_weights, layout.pseudo_counts(prior_rows)).ravel() for kind, layout in pairs]
+        return np.concatenate([[], *counts])
 
     def m_step(self, statistics: Floats, previous: "Independent | None" = None) -> "Independent":
         if previous and not self.layouts:
             return previous
         starts: Any = previous.parts if previous else [None] * len(self.layouts)
         steps = zip(self.distributions, self.layouts, self.slices, starts, strict=True)
-        return Independent(
-            tuple([kind.m_step(layout, statistics[:, run], start) for kind, layout, run, start in steps])
-        )
+        parts = [kind.m_step(layout, statistics[:, run], start) for kind, layout, run, start in steps]
+        return Independent(tuple(parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +116,8 @@ class Independent(Classwise):
         if layouts.is_linear:
             return self.parts[0].evaluate(np.concatenate(coefficients, axis=1), features)
         steps = zip(self.parts, coefficients, layouts.feature_slices, strict=True)
-        densities, accumulators = zip(
-            *(part.evaluate(slopes, features[run]) for part, slopes, run in steps), strict=True
-        )
-        return sum(densities[1:], densities[0]), lambda shares: np.concatenate(
-            [summed(shares) for summed in accumulators], axis=1
-        )
+        densities, summers = zip(*(part.evaluate(slopes, features[run]) for part, slopes, run in steps), strict=True)
+        return sum(densities[1:], densities[0]), lambda shares: np.hstack([summer(shares) for summer in summers])
 
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:
         """Shape (K, n), or (1, n) if there is no discrete column."""
@@ -148,7 +142,6 @@ class Independent(Classwise):
         cells: dict[Any, Any] = {}
         for part in self.parts:
             cells.update(zip((column.name for column in part.columns), part.sample(labels, rng), strict=True))
-        rows = schema.stack(
-            cells | {column.name: np.zeros(len(labels)) for column in schema.continuous}, np.ones(len(labels))
-        )
+        blanks = {column.name: np.zeros(len(labels)) for column in schema.continuous}
+        rows = schema.stack(cells | blanks, np.ones(len(labels)))
         return rows.codes, rows.counts

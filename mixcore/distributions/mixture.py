@@ -119,9 +119,8 @@ class Mixture(Classwise, ModelDefaults):
                 return self._evaluate_by_kind(block, layouts)
             if natural is None:
                 continuous = [self.continuous.natural()] if self.continuous else []
-                natural = np.concatenate(
-                    [self.prior.log_probabilities(block), *self.discrete.coefficients(layouts), *continuous], axis=1
-                )
+                discrete = self.discrete.coefficients(layouts)
+                natural = np.concatenate([self.prior.log_probabilities(block), *discrete, *continuous], axis=1)
             return natural @ features, lambda responsibilities: responsibilities @ features.T
 
         return evaluate
@@ -142,11 +141,8 @@ class Mixture(Classwise, ModelDefaults):
             if block.discrete is not None:
                 statistics.append(discrete_statistics(responsibilities))
             if distribution is not None:
-                statistics.append(
-                    continuous_statistics(responsibilities)
-                    if continuous_statistics
-                    else np.zeros((len(self), distribution.n_statistics))
-                )
+                shape = len(self), distribution.n_statistics
+                statistics.append(continuous_statistics(responsibilities) if continuous_statistics else np.zeros(shape))
             if not self.prior.is_constant:
                 statistics.append(self.prior.statistics(block, responsibilities))
             return np.concatenate(statistics, axis=1)

@@ -65,10 +65,8 @@ def expected_log_densities(schema: Schema, rows: Rows, gain: float) -> Floats:
     A row's typicality is its log density less this. Comparing plain densities would single out
     the complete rows, which have the most terms.
     """
-    levels, counts = (
-        np.array([DISCRETE[column.distribution].entropy(column) for column in columns])
-        for columns in (schema.categorical, schema.counts)
-    )
+    levels = np.array([DISCRETE[column.distribution].entropy(column) for column in schema.categorical])
+    counts = np.array([DISCRETE[column.distribution].entropy(column) for column in schema.counts])
     entropies = 0.5 * np.log(2 * np.pi * math.e) * (~np.isnan(rows.continuous)).sum(axis=0)
     entropies += levels @ (rows.codes != MISSING_CODE) + counts @ ~np.isnan(rows.counts)
     return schema.log_jacobian(rows) - entropies + gain * rows.n_observed

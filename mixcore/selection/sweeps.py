@@ -116,7 +116,7 @@ def sweep(
             work.append((model, data, sample_weight))
         fitted = dict(zip(cells, list(tasks.run(_fit_alone, work)), strict=False))
         fits = {cell: model if isinstance(model, str) else model.solution_ for cell, model in fitted.items()}
-        is_stopped, build = tasks.is_stopped, lambda cell, _: fitted[cell]
+        is_stopped, build = tasks.is_stopped, partial(_estimator_of, fitted)
     result = Sweep(fits, SweepCall(template.get_params(), tuple(map(int, sizes)), tuple(names), is_stopped), build)
     if result.table.empty:
         raise FitCancelled("The sweep was stopped before any cell had finished.")
@@ -126,6 +126,10 @@ def sweep(
 
 def _as_list(values: Any) -> list[Any]:
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _estimator_of(fitted: dict[Cell, Any], cell: Cell, fit: Fit) -> Any:
+    return fitted[cell]
 
 
 def _fit_alone(model: MixtureEstimator, data: pd.DataFrame, sample_weight: Any) -> MixtureEstimator | str:

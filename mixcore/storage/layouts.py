@@ -50,9 +50,8 @@ class Grouping(NamedTuple):
 
 def auto_parts(model: AutoMixture) -> dict[str, Any]:
     state = model.saved_state()
-    groupings = {
-        fit: Grouping(fit, verdict, words, fit.source) for fit, (verdict, words) in state.pop("verdicts").items()
-    }
+    verdicts = state.pop("verdicts").items()
+    groupings = {fit: Grouping(fit, verdict, words, fit.source) for fit, (verdict, words) in verdicts}
     rungs = {size: groupings[fit] for size, fit in state["rungs"].items()}
     shortlist = [groupings[fit] for fit in state["shortlist"]]
     return state | {
@@ -69,15 +68,11 @@ def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) 
     rungs, shortlist = state.pop("rungs", {solution.size: only}), state.pop("shortlist", [only])
     groupings = {grouping.solution: grouping for grouping in (*rungs.values(), *shortlist)}
     fits = {saved: replace(saved, source=grouping.source) for saved, grouping in groupings.items()}
-    return AutoMixture.from_saved_state(
-        solution=fits[solution],
-        rungs={size: fits[grouping.solution] for size, grouping in rungs.items()},
-        shortlist=[fits[grouping.solution] for grouping in shortlist],
-        verdicts={fits[saved]: (grouping.verdict, grouping.description) for saved, grouping in groupings.items()},
-        specification=state.pop("specification", None),
-        n_components_competition=state.pop("n_components_competition", None),
-        **state,
-    )
+    state["rungs"] = {size: fits[grouping.solution] for size, grouping in rungs.items()}
+    state["shortlist"] = [fits[grouping.solution] for grouping in shortlist]
+    state["verdicts"] = {fits[saved]: (entry.verdict, entry.description) for saved, entry in groupings.items()}
+    state = {"specification": None, "n_components_competition": None} | state
+    return AutoMixture.from_saved_state(solution=fits[solution], **state)
 
 
 def build_findings(

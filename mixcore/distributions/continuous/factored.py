@@ -130,9 +130,8 @@ class _FactoredGeometry:
         crosses += _summed(scaled, cells.values) - centres[:, None] * cells.where_observed(scaled)
         spreads = scales.volumes[:, None] * responsibilities
         if cells.is_complete:
-            seconds = (
-                sum(left @ right.mT for left, right in pairs) + spreads.sum(axis=1)[:, None, None] * self._spread.T
-            )
+            seconds = sum(left @ right.mT for left, right in pairs)
+            seconds += spreads.sum(axis=1)[:, None, None] * self._spread.T
         else:
             by_row = spreads[:, None, None] * self._spread
             for left, right in pairs:

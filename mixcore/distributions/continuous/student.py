@@ -58,11 +58,8 @@ class Student(ContinuousDistribution):
         return statistics[:, -2]
 
     def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
-        return (
-            super()
-            .update_location(statistics, cells)
-            .replace(degrees=solve_degrees(statistics[:, -1] / self.sizes(statistics)))
-        )
+        degrees = solve_degrees(statistics[:, -1] / self.sizes(statistics))
+        return super().update_location(statistics, cells).replace(degrees=degrees)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, degrees=self.degrees).T

@@ -113,14 +113,9 @@ class CovarianceModel:
             spin = np.outer(units[first], units[second]) - np.outer(units[second], units[first])
             turns.append(spin @ diagonal - diagonal @ spin)
         who = {"I": np.empty((0, n_classes)), "E": np.ones((1, n_classes)), "V": np.eye(n_classes)}
-        return np.array(
-            [
-                movers[:, None, None] * (axes @ change @ axes.mT)
-                for letter, changes in zip(self.code, ([diagonal], stretches, turns), strict=True)
-                for change in changes
-                for movers in who[letter]
-            ]
-        )
+        moves = zip(self.code, ([diagonal], stretches, turns), strict=True)
+        rotated = [(letter, axes @ change @ axes.mT) for letter, changes in moves for change in changes]
+        return np.array([movers[:, None, None] * change for letter, change in rotated for movers in who[letter]])
 
 
 def _volumes(matrices: Floats) -> Floats:

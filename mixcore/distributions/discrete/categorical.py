@@ -39,9 +39,8 @@ class Categorical(DiscreteDistribution):
 
     def by_column(self) -> list[Floats]:
         """Each column's probabilities (K, levels)."""
-        return np.split(
-            self.probabilities, np.cumsum([len(column.levels) for column in self.columns[:-1]], dtype=int), axis=1
-        )
+        ends = np.cumsum([len(column.levels) for column in self.columns])
+        return np.split(self.probabilities, ends[:-1], axis=1)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
         return np.array([draw_categories(shares[labels], rng) for shares in self.by_column()])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mixcore.data.columns import CategoricalColumn, DiscreteColumn
+from mixcore.data.columns import CategoricalColumn, CountColumn, DiscreteColumn
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats, Ints, sum_by
@@ -41,8 +41,7 @@ class FeatureLayout(ABC):
     def pseudo_counts(self, prior_rows: float) -> Floats:
         """The statistics (F,) of a prior worth this many average rows."""
         caps = [
-            np.inf if isinstance(column, CategoricalColumn) else MAX_PRIOR_EVENTS / column.mean
-            for column in self.columns
+            MAX_PRIOR_EVENTS / column.mean if isinstance(column, CountColumn) else np.inf for column in self.columns
         ]
         return np.minimum(prior_rows, caps)[self.owners] * self.average
 
@@ -95,9 +94,8 @@ class IndicatorLayout(FeatureLayout):
             positions = [np.searchsorted(values, counts) for values, counts in zip(self._values, cells, strict=True)]
             cells = np.where(np.isnan(cells), -1, positions)
         if not is_sparse:
-            return (cells[self.owners] == (np.arange(len(self.owners)) - self.starts[self.owners])[:, None]).astype(
-                float
-            )
+            codes = np.arange(len(self.owners)) - self.starts[self.owners]
+            return (cells[self.owners] == codes[:, None]).astype(float)
         owners, row_numbers = np.nonzero(cells >= 0)
         places = self.starts[owners] + cells[owners, row_numbers], row_numbers
         return sparse.csc_array((np.ones(len(owners)), places), (len(self.values), len(rows)))

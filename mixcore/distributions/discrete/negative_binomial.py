@@ -40,11 +40,8 @@ class NegativeBinomial(DiscreteDistribution):
         rates = np.maximum(events / totals, MIN_RATE)
 
         def log_likelihoods(sizes: Floats) -> Floats:
-            return (
-                rising_sums(layout, statistics, sizes)
-                - totals * sizes * np.log1p(rates / sizes)
-                - events * np.log1p(sizes / rates)
-            )
+            rising = rising_sums(layout, statistics, sizes)
+            return rising - totals * sizes * np.log1p(rates / sizes) - events * np.log1p(sizes / rates)
 
         return cls(layout.columns, rates, best_sizes(log_likelihoods, previous.sizes if previous else None))
 

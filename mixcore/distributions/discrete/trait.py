@@ -48,9 +48,8 @@ class Trait(Ordered):
         levels, middle = layout.values, len(NODES) // 2
         sizes, sums = layout.by_column(statistics), layout.by_column(statistics * levels)
         shares, loadings = previous._at_nodes(layout), previous.loadings
-        shares = layout.normalised(
-            shares * (statistics.sum(axis=(0, 1)) / (layout.by_feature(sizes) * shares).sum(axis=(0, 1)))
-        )
+        expected = (layout.by_feature(sizes) * shares).sum(axis=(0, 1))
+        shares = layout.normalised(shares * (statistics.sum(axis=(0, 1)) / expected))
         for regressor, axes in ((1.0, (1,)), (NODES[:, None], (0, 1))):
             means = layout.by_column(shares * levels)
             variances = layout.by_column(shares * levels**2) - means**2

@@ -103,11 +103,8 @@ def _inflated(layout: IndicatorLayout, logs: Floats, extra_zeros: Floats) -> Flo
 
 def _sums(layout: IndicatorLayout, statistics: Floats) -> tuple[Floats, Floats, Floats]:
     """Of each histogram: its rows, those above zero, and its events."""
-    return (
-        layout.by_column(statistics),
-        layout.by_column(statistics * (layout.values > 0)),
-        layout.by_column(statistics * layout.values),
-    )
+    totals, positives = layout.by_column(statistics), layout.by_column(statistics * (layout.values > 0))
+    return totals, positives, layout.by_column(statistics * layout.values)
 
 
 def _rates_and_zeros(totals: Floats, positives: Floats, events: Floats, sizes: Floats | float) -> tuple[Floats, Floats]:

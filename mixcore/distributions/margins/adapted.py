@@ -54,9 +54,8 @@ class Part:
         """The mixture's draws as it would see them in a table: rounded, cut into levels, or at a point mass."""
         schema = self.mixture.schema
         cells = {column.name: schema.cells(drawn, [column])[0] for column in schema.columns}
-        return fitted_rows(schema, [margin.forward(margin.backward(cells)) for margin in self.margins], drawn.weights)[
-            0
-        ]
+        observed = [margin.forward(margin.backward(cells)) for margin in self.margins]
+        return fitted_rows(schema, observed, drawn.weights)[0]
 
     @property
     def n_parameters(self) -> int:
@@ -127,9 +126,8 @@ class AdaptedMixture(ModelDefaults):
 
     @property
     def point_masses(self) -> frozenset[Hashable]:
-        return frozenset(
-            margin.column.name for part in self.parts for margin in part.margins if margin.has_probabilities
-        )
+        margins = [margin for part in self.parts for margin in part.margins]
+        return frozenset(margin.column.name for margin in margins if margin.has_probabilities)
 
     def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from math import isnan
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -20,6 +21,7 @@ from mixcore.models.em.converge import converge
 from mixcore.models.em.diagnostics import least_group_size
 from mixcore.models.em.fixed import ignore
 from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints, sum_by
@@ -68,22 +70,19 @@ class CandidateSet(list[Candidate]):
         self.fitter, self.rows, self.best_rung, self._families = fitter, fitter.rows, ladder.best(), families
         structure, points = self.best_rung.structure, fitter.points
         numbers, variances = points.numbers(structure, shows_masses=False)
-        self._cloud = PointCloud(
-            numbers, variances, points.levels, points.mass_indicators(structure), self.rows.weights
-        )
+        masses = points.mass_indicators(structure)
+        self._cloud = PointCloud(numbers, variances, points.levels, masses, self.rows.weights)
         self._points, self._agreements = points.under(structure), dict[frozenset[Fit], float]()
         self._distances = _distances(self._points)
-        super().__init__(
-            self._measured(fit, LADDER) for size, fit in sorted(ladder.rungs.items()) if size <= ladder.max_classes
-        )
+        sizes = sorted(size for size in ladder.rungs if size <= ladder.max_classes)
+        super().__init__(self._measured(ladder.rungs[size], LADDER) for size in sizes)
 
     def _measured(self, fit: Fit, route: str) -> Candidate:
         labels = fit.labels.astype(np.intp)
         n_groups = int((sum_by(labels, self.rows.weights) >= least_group_size(self.rows)).sum())
         separation, width = self._cloud.separation(labels), silhouette(self._distances, labels, self.rows.weights)
-        return Candidate(
-            fit, route, n_groups, *separation, float(np.nan_to_num(width)), self.fitter.engines.shortfall(fit)
-        )
+        shortfall = self.fitter.engines.shortfall(fit)
+        return Candidate(fit, route, n_groups, *separation, 0.0 if isnan(width) else width, shortfall)
 
     def agreement(self, one: Candidate, other: Candidate) -> float:
         if (pair := frozenset([one.fit, other.fit])) not in self._agreements:
@@ -105,13 +104,10 @@ class CandidateSet(list[Candidate]):
     def _rival(self, labels: Ints, structure: Structure, route: str) -> Candidate:
         """The rule weighs a candidate's fit as a share of the largest gain, so that gain sets the precision."""
         fitter, gain = self.fitter, self[0].bic - self.best_rung.criteria.bic
-        start, precision = (
-            fitter.engines.start(structure, one_hot(labels)),
-            max(_RIVAL_PRECISION * gain / fitter.tolerance, 1),
-        )
-        return self._measured(
-            fitter.run(structure, start, "restart", "start", fitter.settings.n_iterations, precision), route
-        )
+        start = fitter.engines.start(structure, one_hot(labels))
+        precision = max(_RIVAL_PRECISION * gain / fitter.tolerance, 1)
+        fit = fitter.run(structure, start, "restart", TRIAL, fitter.settings.n_iterations, precision)
+        return self._measured(fit, route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
         def explained(labels: Ints) -> float:
@@ -126,11 +122,9 @@ class CandidateSet(list[Candidate]):
         for fit in [other.fit for other in self if not other.is_sound and other.size <= self.best_rung.size]:
             sizes = sum_by(fit.labels.astype(np.intp), self.rows.weights, fit.size)
             if len(kept := np.flatnonzero(sizes >= least_group_size(self.rows))):
-                structure, start = (
-                    replace(fit.structure, family=family),
-                    _in_family(fit.model.classes.subset(kept), family),
-                )
-                self.append(self._measured(self.fitter.run(structure, start, "removal", "start", 30), LADDER))
+                structure = replace(fit.structure, family=family)
+                start = _in_family(fit.model.classes.subset(kept), family)
+                self.append(self._measured(self.fitter.run(structure, start, "removal", TRIAL, 30), LADDER))
 
     def in_best_family(self, candidate: Candidate) -> Candidate:
         """The same classes with heavy tails or skew, where that fits clearly better."""
@@ -145,9 +139,8 @@ class CandidateSet(list[Candidate]):
     def _other_families(self, fit: Fit) -> Iterator[tuple[Structure, Mixture | Floats]]:
         """Structures and starts. A family is also tried without the transforms, if it could stand in for them."""
         n_columns, chooser = len(fit.model.classes.schema.continuous), self.fitter.chooser
-        has_long_tails = any(
-            chooser.scores.options[at].shortens_tails for at in chooser.places_of(fit.structure.margins)
-        )
+        options = [chooser.scores.options[at] for at in chooser.places_of(fit.structure.margins)]
+        has_long_tails = any(option.shortens_tails for option in options)
         plain = cache(lambda: chooser.propose(fit.responsibilities, is_plain=True)[0])
         for family in self._families[1:] if n_columns else ():
             if FAMILIES[family].has_heavy_tails:

@@ -1,5 +1,6 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.verdict import Verdict, candidate_table, describe, evidence_table, give_verdict
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.options import AUTO
@@ -24,6 +26,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
 
+@dataclass(eq=False, repr=False)
 class AutoMixture(LadderEstimator):
     """Run adaptive DEM-MD, and recommend one K and one model, with how sure that is.
 
@@ -62,22 +65,13 @@ class AutoMixture(LadderEstimator):
     }
     covariance, regularize = AUTO, True
 
-    def __init__(
-        self,
-        n_components: int | None = None,
-        *,
-        max_components: int = 10,
-        family: str = AUTO,
-        margins: Any = AUTO,
-        kinds: Any = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.n_components = n_components
-        self.max_components = max_components
-        self.family = family
-        self.margins = margins
-        self.kinds = kinds
-        self.random_state = random_state
+    n_components: int | None = None
+    _: KW_ONLY
+    max_components: int = 10
+    family: str = AUTO
+    margins: Any = AUTO
+    kinds: Any = None
+    random_state: Any = 0
 
     @property
     def evidence_(self) -> pd.DataFrame:
@@ -95,9 +89,8 @@ class AutoMixture(LadderEstimator):
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's class under the best model of every K, in a column for each K."""
         rows = self.encode(X)
-        return pd.DataFrame(
-            {size: model.score(rows)[1].argmax(axis=0) for size, model in self.models_by_size().items()}
-        )
+        labels = {size: model.score(rows)[1].argmax(axis=0) for size, model in self.models_by_size().items()}
+        return pd.DataFrame(labels)
 
     def verdict(self) -> Verdict:
         return self.verdict_
@@ -142,9 +135,8 @@ class AutoMixture(LadderEstimator):
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2
-        return distances + self._n_em_numbers(
-            schema, n_rows, min(max(self.n_components or 1, self.max_components), n_rows)
-        )
+        n_classes = min(max(self.n_components or 1, self.max_components), n_rows)
+        return distances + self._n_em_numbers(schema, n_rows, n_classes)
 
     def check_options(self) -> None:
         super().check_options()
@@ -167,7 +159,7 @@ class AutoMixture(LadderEstimator):
             if candidate is chosen:
                 fit = whole.carry(shown, VERDICT.n_final_iterations)
             else:
-                fit = whole.carry(candidate.fit, VERDICT.n_brief_iterations * (candidate in shortlist), "start")
+                fit = whole.carry(candidate.fit, VERDICT.n_brief_iterations * (candidate in shortlist), TRIAL)
             notes = self._class_warnings(encoded, fit.model, fit.labels)
             fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
             verdicts[fits[candidate]] = give_verdict(judgement, candidate, evidence), describe(candidate)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
 from math import isnan
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +32,8 @@ class Measures(NamedTuple):
 
 
 def score(measures: Measures) -> float:
-    return (
-        measures.fit
-        + 0.5 * (measures.silhouette + (0.0 if isnan(measures.agreement) else measures.agreement))
-        - 0.75 * max(0.0, APART - measures.separation)
-    )
+    agreement = 0.0 if isnan(measures.agreement) else measures.agreement
+    return measures.fit + 0.5 * (measures.silhouette + agreement) - 0.75 * max(0.0, APART - measures.separation)
 
 
 class Judgement:
@@ -43,42 +41,30 @@ class Judgement:
 
     def __init__(self, candidates: CandidateSet, is_thorough: bool) -> None:
         self.candidates = candidates
-        single = min(
-            (candidate for candidate in candidates if candidate.size == 1), key=lambda candidate: candidate.bic
-        )
+        single = min((candidate for candidate in candidates if candidate.size == 1), key=attrgetter("bic"))
         large_gain = LARGE_GAIN * candidates.rows.total
-        is_plain = any(
-            candidate.is_sound and candidate.separation >= APART and single.icl - candidate.icl > large_gain
-            for candidate in candidates
-        )
+        apart = [candidate for candidate in candidates if candidate.is_sound and candidate.separation >= APART]
+        is_plain = any(single.icl - candidate.icl > large_gain for candidate in apart)
         self.single = candidates.in_best_family(single) if is_thorough and not is_plain else single
         # One population may have a few far rows in classes of their own.
-        self.single_bic = min(
-            [self.single.bic, *(candidate.bic for candidate in candidates if candidate.n_groups <= 1)]
-        )
+        one_group = [self.single, *(candidate for candidate in candidates if candidate.n_groups <= 1)]
+        self.single_bic = min(candidate.bic for candidate in one_group)
         self._several = [candidate for candidate in candidates if candidate.size > 1]
         self._largest_gain = max([large_gain, *map(self.gain, self._several)])
         self.measures = {candidate: self._measure(candidate) for candidate in self._several}
-        self.ranking = sorted(
-            self._several,
-            key=lambda candidate: (
-                not candidate.is_sound,
-                self.is_vetoed(candidate),
-                -round(score(self.measures[candidate]), 6),
-            ),
-        )
+        self.ranking = sorted(self._several, key=self._rank)
         self._tried = list(self.ranking)
         if is_thorough and self.ranking:
             self._improve_leader(candidates.in_best_family)
             self._improve_leader(candidates.polished)
             if not any(map(self._shows_groups, self._tried)):  # the one population was allowed every family too
-                self._tried.append(
-                    candidates.in_best_family(
-                        min(self.ranking, key=lambda candidate: (not candidate.is_sound, candidate.icl))
-                    )
-                )
+                sharpest = min(self.ranking, key=lambda candidate: (not candidate.is_sound, candidate.icl))
+                self._tried.append(candidates.in_best_family(sharpest))
         self.has_groups = any(map(self._shows_groups, self._tried))
         self.answer = self.ranking[0] if self.has_groups else self.single
+
+    def _rank(self, candidate: Candidate) -> tuple[bool, bool, float]:
+        return not candidate.is_sound, self.is_vetoed(candidate), -round(score(self.measures[candidate]), 6)
 
     def is_vetoed(self, candidate: Candidate) -> bool:
         """Groups that nobody could mistake are not joined, however much further apart others lie. And a class is not
@@ -86,10 +72,8 @@ class Judgement:
         sound = [other for other in self._several if other.is_sound]
         parted = [other for other in sound if other.least_separation >= UNMISTAKABLE]
         is_coarse = bool(parted) and candidate.size < min(parted, key=lambda other: other.icl).size
-        is_needless = any(
-            other.route == candidate.route and other.size < candidate.size and other.icl < candidate.icl - NEEDLESS
-            for other in sound
-        )
+        fewer = [other for other in sound if other.route == candidate.route and other.size < candidate.size]
+        is_needless = any(other.icl < candidate.icl - NEEDLESS for other in fewer)
         return is_coarse or is_needless
 
     def _improve_leader(self, refit: Callable[[Candidate], Candidate]) -> None:
@@ -107,9 +91,7 @@ class Judgement:
 
     def _measure(self, candidate: Candidate) -> Measures:
         others = [other for other in self._several if other.size == candidate.size and other.route != candidate.route]
-        agreement = (
-            float(np.mean([self.candidates.agreement(candidate, other) for other in others])) if others else np.nan
-        )
+        agreement = float(np.mean([self.candidates.agreement(candidate, other) for other in others] or np.nan))
         fit = max(self.single_bic - candidate.icl, 0) / self._largest_gain
         return Measures(fit, candidate.separation, candidate.silhouette, agreement)
 
@@ -142,11 +124,8 @@ class Judgement:
             sound, key=lambda candidate: -round(score(self.measures[candidate]._replace(fit=0, separation=APART)), 6)
         )
         for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
-            new = (
-                candidate
-                for candidate in order
-                if all(self.candidates.agreement(candidate, other) < DIFFERENT for other in listed)
-            )
+            agreement = self.candidates.agreement
+            new = (option for option in order if all(agreement(option, other) < DIFFERENT for other in listed))
             listed += islice(new, 1)
         return listed[:N_LISTED]
 

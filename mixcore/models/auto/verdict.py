@@ -125,11 +125,7 @@ def _for_several(judgement: Judgement, candidate: Candidate) -> list[str]:
 def evidence_table(judgement: Judgement, stabilities: dict[int, float]) -> pd.DataFrame:
     """A line for each K, on its best candidate. A vote is a route and a family whose own BIC is best there."""
     everyone = sorted([*judgement.ranking, judgement.single], key=lambda candidate: -candidate.bic)
-    favourites = {
-        (candidate.fit.structure.family, candidate.route): candidate.size
-        for candidate in everyone
-        if candidate.is_sound
-    }
+    favourites = {(voter.fit.structure.family, voter.route): voter.size for voter in everyone if voter.is_sound}
     lines = []
     for size, candidate in judgement.by_size.items():
         voters = [family for (family, _), favourite in favourites.items() if favourite == size]
@@ -148,17 +144,9 @@ def evidence_table(judgement: Judgement, stabilities: dict[int, float]) -> pd.Da
 
 
 def candidate_table(judgement: Judgement) -> pd.DataFrame:
-    lines = [
-        (
-            describe(candidate),
-            candidate.size,
-            candidate.route,
-            candidate.bic,
-            candidate.icl,
-            *judgement.measures.get(candidate, [np.nan] * 4),
-            candidate.is_sound,
-        )
-        for candidate in sorted([judgement.single, *judgement.ranking], key=lambda candidate: candidate.bic)
-    ]
+    lines = []
+    for candidate in sorted([judgement.single, *judgement.ranking], key=lambda candidate: candidate.bic):
+        origin, criteria = (describe(candidate), candidate.size, candidate.route), (candidate.bic, candidate.icl)
+        lines.append((*origin, *criteria, *judgement.measures.get(candidate, [np.nan] * 4), candidate.is_sound))
     names = ["model", "n_components", "start", "bic", "icl", *Measures._fields, "sound"]
     return pd.DataFrame(lines, columns=names)

@@ -1,6 +1,6 @@
 """The CopulaMixture estimator."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,6 +44,7 @@ _HASTY_POINTS = 32
 _MOST_CLASSES = 8  # from which K shrinks
 
 
+@dataclass(eq=False, repr=False)
 class CopulaMixture(MixtureEstimator):
     """A mixture of Gaussian copulas: within a class, columns of any ordered kind may depend on each other.
 
@@ -84,30 +85,17 @@ class CopulaMixture(MixtureEstimator):
         "acceptance_rates": "acceptance_rates_",
     }
 
-    def __init__(
-        self,
-        n_components: int | str = 2,
-        structure: str = "heteroscedastic",
-        *,
-        burn_in: int = BURN_IN,
-        n_draws: int = N_DRAWS,
-        until_mixed: bool | None = None,
-        n_chains: int = 2,
-        margins: Any = None,
-        prior: str = "weak",
-        kinds: Any = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.n_components = n_components
-        self.structure = structure
-        self.burn_in = burn_in
-        self.n_draws = n_draws
-        self.n_chains = n_chains
-        self.until_mixed = until_mixed
-        self.margins = margins
-        self.prior = prior
-        self.kinds = kinds
-        self.random_state = random_state
+    n_components: int | str = 2
+    structure: str = "heteroscedastic"
+    _: KW_ONLY
+    burn_in: int = BURN_IN
+    n_draws: int = N_DRAWS
+    until_mixed: bool | None = None
+    n_chains: int = 2
+    margins: Any = None
+    prior: str = "weak"
+    kinds: Any = None
+    random_state: Any = 0
 
     def parameters(self) -> pd.DataFrame:
         """Posterior means in the user's units, with 95% credible intervals, `r_hat` and `effective_size`."""

@@ -27,7 +27,7 @@ from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import start_sample
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.given_k import from_starts
-from mixcore.models.em.search.settings import ADAPTIVE
+from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO, IDLE
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
@@ -105,7 +105,7 @@ class Problem:
         encoded, sample = self.encoded, start_sample(self.encoded.rows, size, rng)
         menus = [_within_copula(menu) for menu in make_menus(encoded, wishes, "gaussian", False, sample.total)]
         constraints = ModelConstraints(True, AUTO)
-        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, ADAPTIVE, rng, progress, menus)
+        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, rng, progress, menus)
         fit = from_starts(fitter, size, AUTO, 2)
         return replace(self, margins=fit.structure.active.margins, reasons=explain(fitter.chooser, fit))
 

@@ -1,5 +1,6 @@
 """The DEMMD estimator: the competition, then the ladder, then the choice of a rung."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from mixcore.models.em.search.settings import ADAPTIVE, PUBLISHED
 from mixcore.utils.validation import check_whole_number
 
 
+@dataclass(eq=False, repr=False)
 class DEMMD(LadderEstimator):
     """Find the number of classes and fit them in one run: dynamic EM for mixed data.
 
@@ -49,26 +51,15 @@ class DEMMD(LadderEstimator):
 
     phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}
 
-    def __init__(
-        self,
-        family: str = "gaussian",
-        select: str = "bic",
-        *,
-        covariance: str = "VVV",
-        max_components: int = 20,
-        margins: Any = None,
-        regularize: bool | str = True,
-        kinds: Any = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.family = family
-        self.select = select
-        self.covariance = covariance
-        self.max_components = max_components
-        self.margins = margins
-        self.regularize = regularize
-        self.kinds = kinds
-        self.random_state = random_state
+    family: str = "gaussian"
+    select: str = "bic"
+    _: KW_ONLY
+    covariance: str = "VVV"
+    max_components: int = 20
+    margins: Any = None
+    regularize: bool | str = True
+    kinds: Any = None
+    random_state: Any = 0
 
     def check_options(self) -> None:
         super().check_options()
@@ -119,9 +110,8 @@ class DEMMD(LadderEstimator):
         progress.report("result", chosen.model, chosen.criteria.log_likelihood)
 
         self.constraints_, self.n_components_competition_ = constraints, stop
-        self._rungs = {
-            size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in sorted(ladder.rungs.items())
-        }
+        rungs = sorted(ladder.rungs.items())
+        self._rungs = {size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in rungs}
         return self._rungs[chosen.size]
 
     def _chosen(self, ladder: Ladder, stop: int) -> Fit:
@@ -137,9 +127,8 @@ class DEMMD(LadderEstimator):
         if sampled.fitter.rows is sampled.fitter.encoded.rows:
             return self._polish(sampled, stop)
         best, settings = sampled.best().size, sampled.fitter.settings
-        n_iterations = {
-            size: settings.n_brief_iterations * (size <= best + 1 or size == stop) for size in sampled.rungs
-        }
+        near = {stop, *range(1, best + 2)}
+        n_iterations = {size: settings.n_brief_iterations if size in near else 0 for size in sampled.rungs}
         ladder = sampled.on_all_rows(n_iterations | {best: settings.n_final_iterations})
         ladder.improve()
         return self._polish(ladder, stop)

@@ -1,6 +1,6 @@
 """The EMMD estimator: a mixture with a given number of classes."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any, Self
@@ -33,7 +33,7 @@ from mixcore.models.em.fixed import (
     successive_halving,
 )
 from mixcore.models.em.search.given_k import from_partitions, from_starts
-from mixcore.models.em.search.settings import ADAPTIVE
+from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -44,6 +44,7 @@ _TOLERANCES = {"aitken": 1e-3, "absolute": 1e-5, "relative": 1e-8}
 _ATTEMPTS = {"auto": 4, "small_em": 10}
 
 
+@dataclass(eq=False, repr=False)
 class EMMD(EMEstimator):
     """Fit a given number of classes to a mixed table by EM.
 
@@ -86,44 +87,24 @@ class EMMD(EMEstimator):
         With covariance="subspace", the dimension that the scree test chose for each class.
     """
 
-    def __init__(
-        self,
-        n_components: int = 3,
-        family: str = "gaussian",
-        covariance: str = "VVV",
-        algorithm: str = "em",
-        *,
-        init: Any = "auto",
-        n_init: int | None = None,
-        max_iter: int | None = None,
-        tol: float | None = None,
-        stopping: str = "aitken",
-        accelerate: bool = True,
-        equal_proportions: bool = False,
-        outliers: str | None = None,
-        trim: float = 0.05,
-        margins: Any = None,
-        regularize: bool | str = True,
-        kinds: Any = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.n_components = n_components
-        self.family = family
-        self.covariance = covariance
-        self.algorithm = algorithm
-        self.init = init
-        self.n_init = n_init
-        self.max_iter = max_iter
-        self.tol = tol
-        self.stopping = stopping
-        self.accelerate = accelerate
-        self.equal_proportions = equal_proportions
-        self.outliers = outliers
-        self.trim = trim
-        self.margins = margins
-        self.regularize = regularize
-        self.kinds = kinds
-        self.random_state = random_state
+    n_components: int = 3
+    family: str = "gaussian"
+    covariance: str = "VVV"
+    algorithm: str = "em"
+    _: KW_ONLY
+    init: Any = "auto"
+    n_init: int | None = None
+    max_iter: int | None = None
+    tol: float | None = None
+    stopping: str = "aitken"
+    accelerate: bool = True
+    equal_proportions: bool = False
+    outliers: str | None = None
+    trim: float = 0.05
+    margins: Any = None
+    regularize: bool | str = True
+    kinds: Any = None
+    random_state: Any = 0
 
     def outlier_proba(self, X: Any) -> Floats:
         """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
@@ -176,12 +157,9 @@ class EMMD(EMEstimator):
         check_enough_rows(self.n_components, encoded.rows)
         if self.outliers == "noise" and not encoded.schema.continuous:
             raise InputError('A noise class needs a continuous column. Use outliers="trim" for this table.')
-        return replace(
-            super().constraints_for(encoded),
-            equal_weights=self.equal_proportions,
-            noise=Noise.around(encoded.rows, 0.05) if self.outliers == "noise" else None,
-            trim=self.trim if self.outliers == "trim" else 0.0,
-        )
+        noise = Noise.around(encoded.rows, 0.05) if self.outliers == "noise" else None
+        trim = self.trim if self.outliers == "trim" else 0.0
+        return replace(super().constraints_for(encoded), equal_weights=self.equal_proportions, noise=noise, trim=trim)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         return self._n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
@@ -207,9 +185,8 @@ class EMMD(EMEstimator):
 
         def report(state: Mixture, log_likelihood: float) -> None:
             shows_trimmed_rows = constraints.trim and progress.is_watched  # finding them takes another pass
-            progress.report(
-                self.algorithm, initialiser.engine.finish(state) if shows_trimmed_rows else state, log_likelihood
-            )
+            shown = initialiser.engine.finish(state) if shows_trimmed_rows else state
+            progress.report(self.algorithm, shown, log_likelihood)
 
         mixture, converged = self.em_settings().run(initialiser.engine, start, rng, report)
         self.constraints_ = constraints
@@ -219,13 +196,13 @@ class EMMD(EMEstimator):
         """The structure is chosen by plain EM on a sample. The algorithm and the outliers then run under it."""
         if isinstance(self.init, str):
             sample = start_sample(encoded.rows, self.n_components, rng)
-            fitter = self._adaptive_fitter(encoded, sample, self.family, ADAPTIVE, rng, progress)
+            fitter = self._adaptive_fitter(encoded, sample, self.family, GIVEN_K, rng, progress)
             sampled = from_starts(fitter, self.n_components, self.init, self.n_starts())
         else:
             given = self._given_responsibilities(encoded)
-            n_rows = min(ADAPTIVE.sample_size(encoded), START_ROWS, given.shape[1])
+            n_rows = min(GIVEN_K.sample_size(encoded), START_ROWS, given.shape[1])
             index = np.unique([*range(n_rows), *given.argmax(axis=1)])
-            fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, ADAPTIVE, rng, progress)
+            fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, GIVEN_K, rng, progress)
             sampled = from_partitions(fitter, [given[:, index]])
         constraints = self.constraints_for(encoded)
         prepared = Engines(encoded.schema, encoded.rows, constraints).prepare(sampled.structure)

@@ -1,6 +1,5 @@
 """One E-step and one M-step, for every family and every algorithm."""
 
-import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,20 +77,11 @@ class Engine:
         """The same engine over other rows."""
         return type(self)(self.schema, rows, self.constraints, n_classes)
 
-    def with_covariance(self, covariance: str) -> "Engine":
-        """The same engine, on the same blocks, with another model for its full matrices."""
-        engine = copy.copy(self)
-        engine.constraints = replace(self.constraints, covariance=covariance)
-        return engine
-
     def plain(self, covariance: str | None = None) -> "Engine":
         """An engine on the same blocks that sets no outliers aside, and may use another covariance model."""
-        if not (covariance or self.constraints.has_outliers):
-            return copy.copy(self)
-        engine = object.__new__(Engine)
-        constraints = replace(
-            self.constraints, covariance=covariance or self.constraints.covariance, noise=None, trim=0.0
-        )
+        engine, constraints = object.__new__(Engine), self.constraints
+        if covariance or constraints.has_outliers:
+            constraints = replace(constraints, covariance=covariance or constraints.covariance, noise=None, trim=0.0)
         engine.__dict__.update(self.__dict__, constraints=constraints)
         return engine
 
@@ -144,9 +134,8 @@ class Engine:
             return log_likelihood, statistics
 
         # Another `assign` may draw random numbers or keep a tally, so it sees the blocks one by one.
-        parts = iter(
-            self.blocks.in_parts(summed, mixture.is_expensive) if assign is by_posterior else [summed(self.blocks)]
-        )
+        is_threaded = assign is by_posterior
+        parts = iter(self.blocks.in_parts(summed, mixture.is_expensive) if is_threaded else [summed(self.blocks)])
         log_likelihood, statistics = next(parts)
         for gain, sums in parts:
             log_likelihood += gain
@@ -155,43 +144,36 @@ class Engine:
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, statistics)
 
     def m_step(self, mixture: Mixture, statistics: Floats, rule: ScaleMStep) -> Mixture:
-        return self.update(
-            mixture, statistics, self.update_scale(self.update_location(mixture, statistics), statistics, rule)
-        )
+        located = self.update_location(mixture, statistics)
+        return self.update(mixture, statistics, self.update_scale(located, statistics, rule))
 
     def update_location(self, mixture: Mixture, statistics: Floats) -> ContinuousDistribution | None:
         """The continuous distribution after the first half of the M-step."""
-        distribution = mixture.continuous
-        return (
-            distribution.update_location(self._continuous_sums(distribution, statistics), self.blocks.cells())
-            if distribution and self._has_cells
-            else distribution
-        )
+        if not (mixture.continuous and self._has_cells):
+            return mixture.continuous
+        return mixture.continuous.update_location(self._sums_of(mixture.continuous, statistics), self.blocks.cells())
 
     def update_scale(
         self, distribution: ContinuousDistribution | None, statistics: Floats, rule: ScaleMStep
     ) -> ContinuousDistribution | None:
         """The continuous distribution after the second half."""
-        return (
-            distribution.update_scale(self._continuous_sums(distribution, statistics), rule)
-            if distribution and self._has_cells
-            else distribution
-        )
+        if not (distribution and self._has_cells):
+            return distribution
+        return distribution.update_scale(self._sums_of(distribution, statistics), rule)
 
     def update(self, mixture: Mixture, statistics: Floats, continuous: ContinuousDistribution | None) -> Mixture:
         """The mixture with this continuous distribution, and with its class prior and discrete columns maximised."""
         prior_start = self.continuous_start + (continuous.n_statistics if continuous else 0)
         prior = mixture.prior.m_step(statistics[:, 0], statistics[:, prior_start:])
-        discrete = self.blocks.discrete.m_step(
-            statistics[:, 1 : self.continuous_start] + self.pseudo_counts, mixture.discrete
-        )
+        counts = statistics[:, 1 : self.continuous_start] + self.pseudo_counts
+        discrete = self.blocks.discrete.m_step(counts, mixture.discrete)
         return Mixture(self.schema, prior, continuous, discrete, mixture.ids)
 
     def finish(self, mixture: Mixture) -> Mixture:
         """The state of a run as a model that can score rows."""
         return mixture.for_scoring()
 
-    def _continuous_sums(self, distribution: ContinuousDistribution, statistics: Floats) -> Floats:
+    def _sums_of(self, distribution: ContinuousDistribution, statistics: Floats) -> Floats:
         return statistics[:, self.continuous_start : self.continuous_start + distribution.n_statistics]
 
     def log_prior(self, mixture: Mixture, rule: ScaleMStep) -> float:

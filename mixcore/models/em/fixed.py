@@ -168,9 +168,8 @@ class Initialiser:
             # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
             objective = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
             is_sound = bool(self.trials.constraints.regularize) or not is_singular(trained)
-            results.append(
-                ((len(trained), is_sound, round(objective - self.trials.blocks.total_log_jacobian, 6)), start, trained)
-            )
+            merit = len(trained), is_sound, round(objective - self.trials.blocks.total_log_jacobian, 6)
+            results.append((merit, start, trained))
         return max(results, key=lambda result: result[0])[1:]
 
 

@@ -64,9 +64,8 @@ class TrimEngine(Engine):
         typicalities = log_densities - self._expected
         order = np.argsort(typicalities, kind="stable")
         weights, kept = self.rows.weights[order], np.empty(len(order))
-        kept[order] = np.clip(
-            (weights.cumsum() - np.floor(self.constraints.trim * self.rows.total + 1e-9)) / weights, 0, 1
-        )
+        n_trimmed = np.floor(self.constraints.trim * self.rows.total + 1e-9)
+        kept[order] = np.clip((weights.cumsum() - n_trimmed) / weights, 0, 1)
         return typicalities, kept
 
     def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
@@ -79,9 +78,8 @@ class TrimEngine(Engine):
 
         expectation, weights = super().e_step(mixture, trimmed), self.rows.weights
         log_likelihood = expectation.log_likelihood - float((weights * (1 - kept)) @ self.blocks.log_base)
-        return Expectation(
-            log_likelihood, log_likelihood - float((weights * kept) @ self._expected), expectation.statistics
-        )
+        objective = log_likelihood - float((weights * kept) @ self._expected)
+        return Expectation(log_likelihood, objective, expectation.statistics)
 
     def finish(self, mixture: Mixture) -> Mixture:
         mixture = super().finish(mixture)

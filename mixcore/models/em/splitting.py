@@ -73,9 +73,8 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     for best in np.argsort(-gains.round(6), kind="stable"):
         pair = np.array([best, best + n_pairs])
         pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
-        twins = (
-            children.take(pair).with_weights(weights[pair]).replace(ids=np.array([mixture.ids[parents[best]], new_id]))
-        )
+        ids = np.array([mixture.ids[parents[best]], new_id])
+        twins = children.take(pair).with_weights(weights[pair]).replace(ids=ids)
         yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
 
 

@@ -1,6 +1,6 @@
 """The MDGMM estimator."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, cast
@@ -38,6 +38,7 @@ from mixcore.utils.validation import check_choice, check_tolerance, check_whole_
 TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
 
 
+@dataclass(eq=False, repr=False)
 class MDGMM(LayerTransformer, MixtureEstimator):
     """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
 
@@ -90,42 +91,23 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         "kept_iteration": "kept_iteration_",
     }
 
-    def __init__(
-        self,
-        n_components: Any = 2,
-        architecture: str = "auto",
-        *,
-        dimensions: Any = None,
-        discrete_head: Any = None,
-        continuous_head: Any = None,
-        count_link: str = "poisson",
-        prune: bool = False,
-        max_components: int = 6,
-        keep: str = "silhouette",
-        rotation: str = "principal",
-        init: str = "nsep",
-        max_iter: int = 60,
-        tol: float = 2e-3,
-        patience: int = 3,
-        kinds: Any = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.n_components = n_components
-        self.architecture = architecture
-        self.dimensions = dimensions
-        self.discrete_head = discrete_head
-        self.continuous_head = continuous_head
-        self.count_link = count_link
-        self.prune = prune
-        self.max_components = max_components
-        self.keep = keep
-        self.rotation = rotation
-        self.init = init
-        self.max_iter = max_iter
-        self.tol = tol
-        self.patience = patience
-        self.kinds = kinds
-        self.random_state = random_state
+    n_components: Any = 2
+    architecture: str = "auto"
+    _: KW_ONLY
+    dimensions: Any = None
+    discrete_head: Any = None
+    continuous_head: Any = None
+    count_link: str = "poisson"
+    prune: bool = False
+    max_components: int = 6
+    keep: str = "silhouette"
+    rotation: str = "principal"
+    init: str = "nsep"
+    max_iter: int = 60
+    tol: float = 2e-3
+    patience: int = 3
+    kinds: Any = None
+    random_state: Any = 0
 
     def _placed(self, X: Any, layer: int | str | None) -> Floats:
         nodes = {node.name: node for node in self._network.maps}

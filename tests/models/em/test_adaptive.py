@@ -1,6 +1,7 @@
 """margins="auto" and covariance="auto": the answers, the likelihood, and everything that a fitted model offers."""
 
 import io
+import pickle
 from unittest.mock import Mock
 
 import numpy as np
@@ -318,3 +319,27 @@ def test_outlier_probabilities_go_through_the_margins(outliers):
     table = customers()[0].iloc[:400]
     model = EMMD(2, outliers=outliers, margins="auto").fit(table)
     np.testing.assert_array_equal(model.outlier_proba(table) > 0.5, model.labels_ < 0)
+
+
+@pytest.mark.parametrize("select", ["bic", "competition"])
+def test_a_named_covariance_model_is_kept_though_a_simpler_one_fits_better(select):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(300, 4)) + 6 * rng.integers(3, size=(300, 1))
+    model = DEMMD(select=select, margins="auto", covariance="VVV").fit(values)
+    sizes = model.ladder_["n_components"]
+    assert {model.with_components(size).covariance_ for size in sizes} == {"VVV"}
+
+
+def test_a_trial_is_dropped_only_if_it_does_not_reach_its_goal():
+    table, labels = customers()
+    encoded = encode_table(table)
+    fitter = DEMMD(**AUTO)._adaptive_fitter(encoded, encoded.rows, "gaussian", ADAPTIVE, None, Mock())
+    start = np.eye(2)[labels[np.argsort(encoded.inverse_index)]].T
+    fit = fitter.trial(start, "start")
+    assert fitter.race(fit.structure, start, "start", fit.criteria.bic + 1).criteria == fit.criteria
+    assert fitter.race(fit.structure, start, "start", fit.criteria.bic - 1) is None
+
+
+def test_a_sweep_of_whole_estimators_can_be_pickled():
+    result = selection.sweep(EMMD(margins="auto"), customers(100)[0], [1, 2], ["auto"])
+    assert pickle.loads(pickle.dumps(result)).model(2, "auto").bic() == result.model(2, "auto").bic()

@@ -111,9 +111,8 @@ class Residuals:
 
         residuals = self._residuals[index]
         # A cell's own variance counts in its row's distance, as it does in the fit.
-        hidden = (
-            max(0.0, 1 - float((residuals**2 @ self._weights).mean())) / self.total * self._observed[index].sum(axis=0)
-        )
+        unseen = max(0.0, 1 - float((residuals**2 @ self._weights).mean()))
+        hidden = unseen / self.total * self._observed[index].sum(axis=0)
         if may_differ:
             found[Covariance("VVI")] = separate
         if n_columns > 1:
@@ -127,16 +126,14 @@ class Residuals:
                 log_dets = np.linalg.slogdet(self._class_correlations[:, index][:, :, index])[1]
                 found[Covariance("VVV")] = separate + self._sizes @ log_dets + log_n * n_pairs * n_charged
         if n_columns > (2 if wish == FACTOR else 3) and wish in ("auto", FACTOR, SHARED):
-            value, loadings = best_factors(
-                correlations, self.total, log_n, MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS, start
-            )
+            most = MAX_FACTORS_WITH_GAPS if has_gaps else MAX_FACTORS
+            value, loadings = best_factors(correlations, self.total, log_n, most, start)
             noise, size = unexplained(loadings)[:, None], loadings.shape[1]
             pulled = (loadings / noise).T @ residuals
             explained = np.linalg.solve(np.eye(size) + (loadings / noise).T @ loadings, pulled)
             distances = (residuals**2 / noise).sum(axis=0) - (pulled * explained).sum(axis=0)
-            add(
-                Covariance("EEI", size, loadings), Covariance("VEI", size, loadings), shared + value, distances + hidden
-            )
+            equal, varying = Covariance("EEI", size, loadings), Covariance("VEI", size, loadings)
+            add(equal, varying, shared + value, distances + hidden)
         return _allowed(found, wish)
 
 

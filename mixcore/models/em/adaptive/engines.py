@@ -98,7 +98,7 @@ class Engines:
             self._recent = dict(list(self._recent.items())[-1:]) if len(self.rows) <= _KEPT_ROWS else {}
         engine, offset = self._recent[key] = found or self._engine(part, self.constraints)
         is_same = part.covariance.is_factored or engine.constraints.covariance == part.covariance.code
-        return engine if is_same else engine.with_covariance(part.covariance.code), offset
+        return engine if is_same else engine.plain(part.covariance.code), offset
 
     def start(self, structure: Structure, responsibilities: Floats, ids: Ints | None = None) -> Mixture:
         start = start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)

@@ -87,9 +87,8 @@ class Measurement:
         """The column that says which mass a cell is at."""
         counts = np.append(self._ordinary[1].sum(), self.counts[np.isin(self.values, self.masses)])
         levels = ("any other value", *(f"exactly {mass:.10g}" for mass in self.masses))
-        return CategoricalColumn(
-            (self.column.name, WITH_MASS), "nominal", levels, tuple((counts / counts.sum()).tolist())
-        )
+        shares = tuple((counts / counts.sum()).tolist())
+        return CategoricalColumn((self.column.name, WITH_MASS), "nominal", levels, shares)
 
     def scales(self) -> Iterator[MeasurementScale]:
         values, counts = self._ordinary
@@ -132,17 +131,11 @@ class Measurement:
         if not self.step:
             step = max(step, scale * resolution / self.column.scale)  # type: ignore[union-attr]
         fitted = ContinuousColumn(name, float(typical[50]), scale, step)
-        return MeasurementMargin(
-            self.column,
-            option.name + WITH_MASS if self.masses else option.name,
-            (fitted, self.indicator) if self.masses else (fitted,),
-            option.n_parameters,
-            transform,
-            self.step,
-            self.masses,
-            self._limits(transform),
-            float(values[0]),
+        label, columns = (
+            (option.name + WITH_MASS, (fitted, self.indicator)) if self.masses else (option.name, (fitted,))
         )
+        cells = self.step, self.masses, self._limits(transform), float(values[0])
+        return MeasurementMargin(self.column, label, columns, option.n_parameters, transform, *cells)
 
     def _limits(self, transform: Transform) -> tuple[float, float]:
         """Draws stay within the transform's bounds, and do not pass zero or a point mass that no value passes."""

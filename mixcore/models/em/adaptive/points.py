@@ -17,11 +17,8 @@ class Points:
 
     def __init__(self, chooser: Chooser, schema: Schema, rows: Rows) -> None:
         self._chooser, self._schema, self._rows = chooser, schema, rows
-        unordered = {
-            menu.column.name
-            for menu in chooser.menus
-            if not menu.is_idle and not any(option.is_joint for option in menu.options)
-        }
+        menus = [menu for menu in chooser.menus if not menu.is_idle]
+        unordered = {menu.column.name for menu in menus if not any(option.is_joint for option in menu.options)}
         is_used = [column.name in unordered for column in schema.counts]
         is_used += [column.name in unordered for column in schema.categorical for _ in column.levels]
         self.levels = embed_evenly(schema, rows)[len(schema.continuous) :][np.array(is_used, bool)]
@@ -49,9 +46,8 @@ class Points:
     def mass_indicators(self, structure: Structure) -> Floats:
         """For each column with point masses, whether a row is at one."""
         columns = self._with_masses(self._chooser.joint_options(structure))
-        return np.array([mass_codes(cells, masses) > 0 for _, cells, masses in columns], float).reshape(
-            -1, len(self._rows)
-        )
+        indicators = [mass_codes(cells, masses) > 0 for _, cells, masses in columns]
+        return np.array(indicators, float).reshape(-1, len(self._rows))
 
     def _with_masses(self, options: Ints) -> Iterator[tuple[int, Floats, tuple[float, ...]]]:
         """For each option that has point masses: its place among these, its column's numbers, and the masses."""

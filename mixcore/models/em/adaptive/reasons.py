@@ -68,16 +68,12 @@ def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
         usual = {column.name: _usual(column) for column in model.schema.columns}
         lines = {name: (margin, False, MARGIN_WORDS[margin], AS_PUBLISHED) for name, margin in usual.items()}
     else:
-        lines = {
-            margin.column.name: (
-                margin.name,
-                part is model.idle and len(model) > 1,
-                margin.describe(),
-                model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing."),
-            )
-            for part in model.parts
-            for margin in part.margins
-        }
+        lines = {}
+        for part in model.parts:
+            for margin in part.margins:
+                reason = model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing.")
+                is_idle = part is model.idle and len(model) > 1
+                lines[margin.column.name] = margin.name, is_idle, margin.describe(), reason
     names = [name for name in order if name in lines]
     index = pd.Index(names, name="column", tupleize_cols=False)
     return pd.DataFrame([lines[name] for name in names], index, ["margin", "idle", "description", "reason"])

@@ -53,9 +53,8 @@ class ClassMoments(NamedTuple):
     def of(cls, counts: Floats, sums: Floats, raw_squares: Floats, floors: Floats | float) -> "ClassMoments":
         means = sums / np.maximum(counts, 1e-9)
         squares = np.maximum(raw_squares - means * sums, floors * counts)
-        return cls(
-            counts, means, squares, np.maximum(squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1e-9), 1e-12)
-        )
+        pooled = squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1e-9)
+        return cls(counts, means, squares, np.maximum(pooled, 1e-12))
 
     @property
     def variances(self) -> Floats:
@@ -104,9 +103,8 @@ class OptionScores:
         runs = groupby(np.flatnonzero(self.is_joint), lambda at: (self.owners[at], self.options[at].measurement))
         tables = [_Table([self.options[at] for at in run], cells[owner], self.weights) for (owner, _), run in runs]
         self._lines = [(table, line) for table in tables for line in range(len(table.deviances))]
-        self._constants = np.array(
-            [table.deviances[line] + self.log_n * table.n_parameters[line] for table, line in self._lines]
-        )
+        constants = [table.deviances[line] + self.log_n * table.n_parameters[line] for table, line in self._lines]
+        self._constants = np.array(constants)
         self._floors = np.array([table.floor for table, _ in self._lines])
         ends = np.cumsum([0, *(table.powers.shape[1] for table in tables)]).tolist()
         self._tables = [(table.powers, slice(*span)) for table, span in zip(tables, pairwise(ends), strict=True)]
@@ -161,9 +159,8 @@ class OptionScores:
         sums = np.concatenate([np.empty((0, len(shares))), *[powers @ histograms[run] for powers, run in self._tables]])
         counts, firsts, seconds = sums.T.take(self._sums, axis=1).swapaxes(0, 1)
         moments, bic = ClassMoments.of(counts, firsts, seconds, self._floors), fixed.copy()
-        bic[self.is_joint] += np.minimum(
-            moments.shared_deviances() + self.log_n, moments.separate_deviances() + self.log_n * n_charged
-        )
+        separate = moments.separate_deviances() + self.log_n * n_charged
+        bic[self.is_joint] += np.minimum(moments.shared_deviances() + self.log_n, separate)
         self._last = responsibilities, n_charged, Scores(bic, fixed, moments)
         return self._last[2]
 
@@ -196,9 +193,7 @@ class _Table:
         counts = np.bincount(self.positions, weights) * is_observed
         total = max(counts.sum(), 1e-9)
         if not is_observed.all():
-            values, variances, log_jacobians = (
-                np.where(is_observed, part, 0) for part in (values, variances, log_jacobians)
-            )
+            values, variances, log_jacobians = (np.where(is_observed, x, 0) for x in (values, variances, log_jacobians))
         values = (values - (values @ counts / total)[:, None]) * is_observed
         squares = values**2 + variances
         spreads = np.maximum(squares @ counts / total, 1e-200)[:, None]

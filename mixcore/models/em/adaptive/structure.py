@@ -94,14 +94,11 @@ class Chooser:
                 idle, rest = self._idle_part(chosen[is_idle], traits)
                 margins, rest = self._margins(chosen[~is_idle]), rest + active.fixed[chosen[~is_idle]].sum() - gain
                 columns = scores.is_joint[chosen] & ~is_idle
-                models = residuals.criteria(
-                    positions[columns], covariance, n_charged, self._loadings.get(columns.tobytes())
-                )
+                start = self._loadings.get(columns.tobytes())
+                models = residuals.criteria(positions[columns], covariance, n_charged, start)
                 self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
-                found += [
-                    Structure(PartStructure(margins, model, traits), idle, self._family, rest + value)
-                    for model, value in models.items()
-                ]
+                for model, value in models.items():
+                    found.append(Structure(PartStructure(margins, model, traits), idle, self._family, rest + value))
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -120,7 +117,7 @@ class Chooser:
     def _idle_or_active(self, active: Scores, n_charged: int, is_plain: bool) -> tuple[Bools, Floats]:
         """For each option: whether its column is better off idle, and its BIC in the better of the two roles."""
         owners, idle = self.scores.owners, self.single.bic
-        # Many columns that each tell a little add up, and one of noise does little harm. So idling must win clearly.
+        # Small differences in many columns add up, and an active column of noise costs little. Idling must win well.
         is_clear = idle < active.bic - 0.5 * self.scores.log_n * (n_charged - 1) - 1e-6
         wants_idle = self._must_idle[owners] | (self._may_idle[owners] & is_clear)
         values = np.where(wants_idle, idle, active.bic) + 1e-3 * self._is_trait
@@ -160,9 +157,9 @@ class Chooser:
     def _idle_sets(
         self, chosen: Ints, wants_idle: Bools, active: Scores, residuals: Residuals, positions: Ints
     ) -> list[Bools]:
-        """The columns that do not part the classes, unless correlated with one that does; or only the discrete ones.
+        """Two choices of idle columns: all that do not part the classes, and only the discrete ones among them.
 
-        The items of a trait are idle together or not at all.
+        A column that is correlated with an active one stays active. A trait's items are idle together or not at all.
         """
         is_joint, in_trait = self.scores.is_joint[chosen], self._is_trait[chosen]
         is_idle = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
@@ -175,7 +172,7 @@ class Chooser:
         if is_idle.all():
             gains = (self.single.bic - active.bic)[chosen].round(6)
             is_idle[np.where(self._must_idle, -np.inf, gains).argmax()] = False
-        for _ in range(3):
+        for _ in range(3):  # along chains of up to three correlations
             is_idle[is_joint] &= ~links[~is_idle[is_joint]].any(axis=0) | self._must_idle[is_joint]
         sets = is_idle, is_idle & (~is_joint | self._must_idle)
         return [idle if idle[in_trait].all() else idle & ~in_trait for idle in sets]
@@ -198,9 +195,8 @@ class Chooser:
             models = residuals.criteria(np.arange(len(joint)), "auto", 1)
             self._idle_models[joint.tobytes()] = min(models.items(), key=lambda item: round(item[1], 6))
         covariance, value = self._idle_models[joint.tobytes()]
-        return PartStructure(self._margins(options), covariance, traits), value + float(
-            self.single.fixed[options].sum()
-        )
+        fixed = float(self.single.fixed[options].sum())
+        return PartStructure(self._margins(options), covariance, traits), value + fixed
 
     def joint_options(self, structure: Structure) -> Ints:
         """For each column that has an order: its option in the structure, or for a count its best measurement's."""

@@ -1,7 +1,7 @@
 """The fitter that also chooses the structure: at each K it alternates between the classes and their margins."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -10,8 +10,6 @@ from scipy.optimize import linear_sum_assignment
 
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
-from mixcore.base.progress import Progress
-from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.adaptive.engines import Engines
@@ -21,37 +19,31 @@ from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.adaptive.structure import Chooser, Structure
 from mixcore.models.em.competition import compete
 from mixcore.models.em.converge import converge
-from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.engine import Engine
 from mixcore.models.em.search.cuts import cuts
-from mixcore.models.em.search.fitter import Fitter, bic
-from mixcore.models.em.search.settings import SearchSettings
+from mixcore.models.em.search.fitter import TRIAL, Fitter, bic
 from mixcore.models.em.starts import kmeans, nearest, one_hot
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats, Ints
 
 
+@dataclass(eq=False)
 class AdaptiveFitter(Fitter):
     """Each column gets a margin from its menu. The history shows only the way to the best fit, not the trials."""
 
-    def __init__(
-        self,
-        encoded: EncodedTable,
-        rows: Rows,
-        family: str,
-        constraints: ModelConstraints,
-        settings: SearchSettings,
-        rng: np.random.Generator,
-        progress: Progress,
-        menus: Sequence[Menu],
-    ) -> None:
-        super().__init__(encoded, rows, family, replace(constraints, noise=None, trim=0.0), settings, rng, progress)
-        self.chooser = Chooser(menus, encoded.schema, rows, family, constraints.covariance)
-        self.points, self.new_id = Points(self.chooser, encoded.schema, rows), count(settings.n_seeds).__next__
+    menus: Sequence[Menu]
+
+    def __post_init__(self) -> None:
+        self.constraints = replace(self.constraints, noise=None, trim=0.0)  # outliers are set aside only at the end
+        super().__post_init__()
+        self.chooser = Chooser(self.menus, self.encoded.schema, self.rows, self.family, self.constraints.covariance)
+        self.points = Points(self.chooser, self.encoded.schema, self.rows)
+        self.new_id = count(self.settings.n_seeds).__next__
         self._shown: Fit | None = None
 
     def _use(self, rows: Rows) -> None:
         self.rows, self.engines = rows, Engines(self.encoded.schema, rows, self.constraints)
-        self.tolerance = self.engines.tolerance
+        self.tolerance = self.engines.tolerance  # a fit costs more than the papers', and need not be as exact
 
     def engine(self, structure: Structure) -> Engine:
         return self.engines.prepare(structure).engine
@@ -60,7 +52,7 @@ class AdaptiveFitter(Fitter):
         return self.engines.prepare(structure).completed(classes, log_likelihood)
 
     def phase(self, name: str) -> str:
-        return name if name in ("competition", "all rows") else "start"
+        return name if name in ("competition", "all rows") else TRIAL
 
     def show(self, fit: Fit, phase: str = "") -> Fit:
         """Report the fit. Its classes take the ids of those that they replace on the screen."""
@@ -90,7 +82,7 @@ class AdaptiveFitter(Fitter):
         """A brief fit from these class probabilities (K, n), under the structure that suits them."""
         structure = self.chooser.propose(responsibilities)[0]
         start = self.engines.start(structure, responsibilities, ids)
-        return self.run(structure, start, source, "start", self.settings.n_trial_iterations)
+        return self.run(structure, start, source, TRIAL, self.settings.n_trial_iterations)
 
     def race(
         self, structure: Structure, start: Mixture | Floats, source: str, goal: float, is_trial: bool = True
@@ -109,13 +101,12 @@ class AdaptiveFitter(Fitter):
             return after + self.settings.horizon * abs(after - before) < needed
 
         n_iterations = self.settings.n_trial_iterations if is_trial else self.settings.n_iterations
-        engine, report = self.engine(structure), self.reporter(structure, "start")
+        engine, report = self.engine(structure), self.reporter(structure, TRIAL)
         classes, converged = converge(
             engine, start, self.tolerance, n_iterations, report, self.stopping, is_hopeless=is_hopeless
         )
-        return (
-            self.assess(structure, classes, source, converged) if last > needed and len(classes) == len(start) else None
-        )
+        has_won = last > needed and len(classes) == len(start)
+        return self.assess(structure, classes, source, converged) if has_won else None
 
     @property
     def slack(self) -> float:
@@ -141,10 +132,8 @@ class AdaptiveFitter(Fitter):
         ids: Ints = np.arange(len(responsibilities))
         for _ in range(2):
             structure = self.chooser.propose(responsibilities, is_rough=True)[0]
-            start, report = (
-                self.engines.start(structure, responsibilities, ids),
-                self.reporter(structure, "competition"),
-            )
+            start = self.engines.start(structure, responsibilities, ids)
+            report = self.reporter(structure, "competition")
             outcome = compete(self.engine(structure), start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0)
             fit = self.assess(structure, outcome.survivors.for_scoring(), "competition")
             responsibilities, ids = fit.responsibilities, fit.model.ids

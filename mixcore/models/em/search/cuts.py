@@ -24,12 +24,8 @@ def cuts(
         if weights[members].sum() < 2 * _LEAST_ROWS or len(members) < 2:
             continue
         within = weights[members]
-        scores, noise = zip(
-            *_projections(
-                numbers[:, members], variances[:, members] @ within / within.sum(), levels[:, members], within
-            ),
-            strict=True,
-        )
+        rounding = variances[:, members] @ within / within.sum()
+        scores, noise = zip(*_projections(numbers[:, members], rounding, levels[:, members], within), strict=True)
         gains, sides = _best_cuts(np.vstack(scores), np.concatenate(noise), within)
         taken: list[Floats] = []
         for index in np.argsort(-gains.round(6), kind="stable")[:8]:

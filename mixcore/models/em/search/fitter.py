@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, islice
 from typing import Any, Self
@@ -28,7 +28,10 @@ from mixcore.models.em.splitting import splits
 from mixcore.models.em.stopping import Aitken
 from mixcore.utils.arrays import Floats, softmax_in_place
 
+TRIAL = "start"  # the phase of a trial fit, by the name that snapshots give it
 
+
+@dataclass(eq=False)
 class Fitter:
     """Fits the papers' model, which adapts nothing, to some of a table's rows.
 
@@ -36,22 +39,20 @@ class Fitter:
     `tolerance` is a change in log-likelihood that is too small to alter the ranking of the rungs.
     """
 
-    def __init__(
-        self,
-        encoded: EncodedTable,
-        rows: Rows,
-        family: str,
-        constraints: ModelConstraints,
-        settings: SearchSettings,
-        rng: np.random.Generator,
-        progress: Progress,
-    ) -> None:
-        self.encoded, self.family, self.constraints = encoded, family, constraints
-        self.settings, self.rng, self.progress = settings, rng, progress
-        self.new_id, self.stopping = count().__next__, partial(Aitken, least_gain=settings.least_gain)
-        self._use(rows)
+    encoded: EncodedTable
+    rows: Rows
+    family: str
+    constraints: ModelConstraints
+    settings: SearchSettings
+    rng: np.random.Generator
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self.new_id, self.stopping = count().__next__, partial(Aitken, least_gain=self.settings.least_gain)
+        self._use(self.rows)
 
     def _use(self, rows: Rows) -> None:
+        """Work on these rows from now on."""
         self.rows, self._engine = rows, Engine(self.encoded.schema, rows, self.constraints)
         self._trials: Engine | None = None
         n_columns = len(rows.continuous)
@@ -73,20 +74,20 @@ class Fitter:
         return classes, log_likelihood
 
     def phase(self, name: str) -> str:
-        """The phase under which iterations of this kind are reported. "start" marks a trial, which no history holds."""
+        """The phase under which these iterations are reported. The history leaves out those of the phase TRIAL."""
         return name
 
     def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
         """Pass an iteration on to the history and the callback, with its log-likelihood scaled to all the rows."""
         scaled = log_likelihood * (self.encoded.rows.total / self.rows.total)
-        if phase == "start":
+        if phase == TRIAL:
             self.progress.heartbeat(phase, model, scaled)
         else:
             self.progress.report(phase, model, scaled, beta)
 
     def reporter(self, structure: Any, phase: str) -> Callable[..., None]:
         """A function that reports the engine's classes, their log-likelihood and perhaps the competition's β."""
-        if (phase := self.phase(phase)) == "start" and not self.progress.is_watched:
+        if (phase := self.phase(phase)) == TRIAL and not self.progress.is_watched:
             return ignore
         return lambda classes, value, beta=0.0: self.report(phase, *self.completed(structure, classes, value), beta)
 
@@ -131,13 +132,9 @@ class Fitter:
         """The fit at which DEM-MD's competition stops, and then those that it passed with up to `max_classes`."""
         seeds = self.rows.sample(count_seeds(self.rows), self.rng)
         engine, self.new_id = self._engine.on(self.rows, len(seeds)), count(len(seeds)).__next__
-        outcome = compete(
-            engine.plain("VVV"),
-            seed(engine, seeds, FAMILIES[self.family]),
-            resolution=max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO)),
-            keep_up_to=max_classes,
-            report=self.reporter(None, "competition"),
-        )
+        start = seed(engine, seeds, FAMILIES[self.family])
+        resolution = max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO))
+        outcome = compete(engine.plain("VVV"), start, resolution, max_classes, self.reporter(None, "competition"))
         settled = self.run(None, outcome.survivors, "competition", "settling", self.settings.n_iterations)
         passed = [classes for size, classes in outcome.passed.items() if size > settled.size]
         if self.constraints.covariance == "VVV":
@@ -171,18 +168,14 @@ class Fitter:
         return fit
 
     def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
-        """The best fit found by splitting one class in two. Splits are ranked on a sample of a large table."""
-        if self._trials is None:
+        """The best fit found by splitting one class in two. Only a fitter that adapts uses `goal` and `is_best`."""
+        if self._trials is None:  # splits are ranked on a sample of a large table
             rows = self.rows.sample(self.settings.trial_rows, self.rng)
             self._trials = self._engine if rows is self.rows else self._engine.on(rows, 60)
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
         n_tried = 6 if "E" in self.constraints.covariance and self._trials is self._engine else 1
-        starts = splits(
-            self._trials,
-            fit.model.classes,
-            self.new_id(),
-            lambda: self.report("split", fit.model, fit.criteria.log_likelihood),
-        )
+        heartbeat = partial(self.report, "split", fit.model, fit.criteria.log_likelihood)
+        starts = splits(self._trials, fit.model.classes, self.new_id(), heartbeat)
         return min((self._run_split(start, fit) for start in islice(starts, n_tried)), key=bic)
 
     def alternatives(self, fit: Fit, near: Mapping[int, Fit | None]) -> Iterator[Fit | None]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixcore.base.fit import Fit
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.models.em.search.fitter import bic
+from mixcore.models.em.search.fitter import TRIAL, bic
 from mixcore.models.em.starts import Starts, nearest, one_hot
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
@@ -19,13 +19,11 @@ def from_starts(fitter: AdaptiveFitter, size: int, init: str, n_init: int) -> Fi
 def from_partitions(fitter: AdaptiveFitter, partitions: list[Floats], grows: bool = False) -> Fit:
     """The best fit from these class probabilities and, if it `grows`, from splitting one class again and again."""
     partitions, single = [_completed(fitter, partition) for partition in partitions], np.ones((1, len(fitter.rows)))
-    # A poor start tells nothing apart, and would leave most columns idle. So each first moves under all of them.
+    # A poor start would leave most columns idle. So each is first improved by EM with as few idle as possible.
     structure = max(fitter.chooser.propose(single, is_rough=True), key=lambda option: len(option.active.margins))
     softened = (0.7 * partition + 0.3 / len(partition) for partition in partitions)
-    moved = [
-        fitter.run(structure, fitter.engines.start(structure, start), "start", "start", 30).responsibilities
-        for start in softened
-    ]
+    starts, n_iterations = (fitter.engines.start(structure, start) for start in softened), fitter.settings.n_iterations
+    moved = [fitter.run(structure, start, "start", TRIAL, n_iterations).responsibilities for start in starts]
     trials = [fitter.trial(start, "start") for start in (partitions[0], *moved)]
     if grows:
         fit = fitter.trial(single, "start")

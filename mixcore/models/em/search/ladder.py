@@ -1,11 +1,12 @@
 """The ladder: the best fit found at each K, and the order in which moves are made to improve it."""
 
 from collections.abc import Mapping
+from itertools import count
 
 import numpy as np
 
 from mixcore.base.fit import Fit
-from mixcore.models.em.search.fitter import Fitter, bic
+from mixcore.models.em.search.fitter import TRIAL, Fitter, bic
 
 
 class Ladder:
@@ -45,9 +46,7 @@ class Ladder:
             self.offer(fit)
         self._descend(stop)
         if self._settings.climbs_from_one:
-            size = 1
-            while size in self.rungs and (self._split(self.rungs[size]) or size == 1) and size <= self.best().size:
-                size += 1
+            self._climb()
         self.improve()
         return stop.size
 
@@ -62,7 +61,7 @@ class Ladder:
                 n_removed = max(1, (fit.size - careful_up_to) // 3)
                 fit = self.fitter.remove(fit, n_removed, "ladder", settings.n_rough_iterations)
             else:
-                self._is_new("removal", fit)
+                self._record("removal", fit)
                 fit = reduced = self.fitter.remove(fit, 1, "ladder", settings.n_removal_iterations)
                 if fit.size <= adapt_at:
                     fit = self.fitter.adapt(reduced)
@@ -70,21 +69,27 @@ class Ladder:
                     adapt_at = fit.size if has_paid else max(int(settings.back_off * fit.size), 1)
             self.offer(fit)
 
-    def improve(self) -> None:
-        """Make moves from the best rung until none leads to a better one."""
-        while True:
-            best = self.best()
-            if self._is_new("alternatives", best):
-                near = {size: self.rungs.get(size) for size in (best.size, best.size + 1) if self._is_allowed(size)}
-                for fit in self.fitter.alternatives(best, near):
-                    self._spread(fit)
-            elif self._is_new("growth", best):
-                self._split(best)
-            elif not self._step_down(best):  # it may hold a needless class, and win only as the rung below is stale
+    def _climb(self) -> None:
+        """Split one class, then two, and so on up to the best K, for as long as that beats the way down."""
+        for size in count(1):
+            goal = self._goal(size + 1) - 4 * self.fitter.tolerance
+            has_paid = size in self.rungs and self._split(self.rungs[size]) and self._goal(size + 1) < goal
+            if (size > 1 and not has_paid) or size > self.best().size:
                 return
 
-    def _is_new(self, move: str, fit: Fit) -> bool:
-        """Whether this move has yet to be made from a fit of this K that is about as good. If so, it now has."""
+    def improve(self) -> None:
+        """Make moves from the best rung until none is left: other fits near it, one class more, one class fewer."""
+        while True:
+            best = self.best()
+            if self._record("alternatives", best):
+                near = {size: self.rungs.get(size) for size in (best.size, best.size + 1) if self._is_allowed(size)}
+                for fit in self.fitter.alternatives(best, near):
+                    self._offer_and_descend(fit)
+            elif not (self._split(best) or self._step_down(best)):
+                return
+
+    def _record(self, move: str, fit: Fit) -> bool:
+        """Record this move from this fit. Returns False if it was made before, from one of its K about as good."""
         is_new = bic(fit) < self._tried.get((move, fit.size), np.inf) - self._clear_gain
         if is_new:
             self._tried[move, fit.size] = bic(fit)
@@ -94,20 +99,19 @@ class Ladder:
         return 1 < size <= min(self.max_classes, len(self.fitter.rows))
 
     def _split(self, fit: Fit) -> bool:
-        """Try one class more. Returns whether that clearly improved the rung above."""
-        goal = self._goal(fit.size + 1)
-        if self._is_allowed(fit.size + 1) and self._is_new("split", fit):
-            self._spread(self.fitter.split(fit, goal, is_best=fit is self.best()))
-        return self._goal(fit.size + 1) < goal - 4 * self.fitter.tolerance
+        """Try one class more. Returns whether that was a new move."""
+        if is_new := self._is_allowed(fit.size + 1) and self._record("split", fit):
+            self._offer_and_descend(self.fitter.split(fit, self._goal(fit.size + 1), is_best=fit is self.best()))
+        return is_new
 
     def _step_down(self, fit: Fit) -> bool:
         """Try one class fewer. Returns whether that was a new move."""
-        if is_new := fit.size > 1 and self._is_new("removal", fit):
+        if is_new := fit.size > 1 and self._record("removal", fit):
             reduced = self.fitter.remove(fit, 1, "split", self._settings.n_trial_iterations)
-            self._spread(self.fitter.adapt(reduced, self._goal(reduced.size)))
+            self._offer_and_descend(self.fitter.adapt(reduced, self._goal(reduced.size)))
         return is_new
 
-    def _spread(self, fit: Fit | None) -> None:
+    def _offer_and_descend(self, fit: Fit | None) -> None:
         """Keep this fit if it is the best at its K. If that K is above the best, then refit K − 1 from it."""
         if fit and self.offer(fit) and fit.size > self.best().size:
             self._step_down(fit)
@@ -126,9 +130,9 @@ class Ladder:
         """
         ladder = Ladder(self.fitter.on_all_rows(), self.max_classes, self.criterion)
         for size in sorted(n_iterations, reverse=True):
-            phase = "all rows" if shown in (None, size) else "start"
+            phase = "all rows" if shown in (None, size) else TRIAL
             ladder.rungs[size] = ladder.fitter.carry(self.rungs[size], n_iterations[size], phase)
         best = ladder.best()
         if (below := ladder.rungs.get(best.size - 1)) and below.converged and below.source == "removal":
-            ladder._is_new("removal", best)
+            ladder._record("removal", best)
         return ladder

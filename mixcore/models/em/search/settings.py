@@ -1,6 +1,6 @@
 """How much work the search over K spends on each step, and why.
 
-A tolerance is the change in log-likelihood that is too small to matter for a table: see `Fitter.tolerance`.
+Gains and gaps are given in tolerances, so that they grow with the table. A tolerance is at least 0.5: see `Fitter`.
 """
 
 from dataclasses import dataclass, replace
@@ -29,12 +29,12 @@ class SearchSettings:
     n_final_iterations: int = 90  # on all the rows, for the chosen rung
     n_polish_iterations: int = 500  # for the rungs in contention
     final_precision: float = 1.0  # in tolerances. The papers' model is polished after that, and so needs no more
-    least_gain: float = 0.0  # in tolerances: a smaller gain ends a fit, some four iterations before Aitken's rule could
+    least_gain: float = 0.0  # a step that gains less ends a fit; Aitken's rule alone needs five steps or more
 
     # The ladder's moves.
     careful_up_to: float = np.inf  # above this K or the largest allowed, several classes are removed at once
     back_off: float = 1.0  # after an adaptation that gained little, the next waits until K has fallen by this factor
-    clear_gain: float = 2.0  # in BIC, in tolerances: a move is repeated only from a fit that is this much better
+    clear_gain: float = 2.0  # a move is repeated only from a fit whose BIC is this much lower
     climbs_from_one: bool = False  # whether each K below the best is split too, as the descent can miss its best fit
 
     # Only for a fitter that adapts.
@@ -45,8 +45,8 @@ class SearchSettings:
     n_restarts: int = 2  # from k-means: at the best K, and then at one more
     stickiness: float = 2.0  # a margin is kept unless beaten by this in BIC: less is no evidence, and costs a fit
     horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
-    slack: float = 10.0  # in BIC, in tolerances: what adapting may still gain for a trial that has not won
-    reach: float = 100.0  # in BIC, in tolerances: a structure whose score is further behind has no chance in a fit
+    slack: float = 10.0  # a trial may lose by this much BIC and still be adapted, which may make that up
+    reach: float = 100.0  # a structure whose score is further behind the best is not fitted: it could not catch up
 
     def sample_size(self, encoded: EncodedTable) -> int:
         return int(min(max(self.sample_cells / len(encoded.schema.columns), 500), self.sample_rows))
@@ -75,7 +75,7 @@ ADAPTIVE = SearchSettings(
 # The verdict adds starts of its own at each K and polishes only its choice, so its ladder can be rougher still.
 VERDICT = replace(
     ADAPTIVE,
-    sample_rows=1500,  # it holds the distances between all of them
+    sample_rows=1500,  # the silhouette needs the distances between all pairs of rows
     n_trial_iterations=6,
     n_removal_iterations=4,
     least_gain=0.25,
@@ -84,4 +84,9 @@ VERDICT = replace(
     n_adaptations=1,
     n_lower_cuts=1,
     n_restarts=0,
+)
+
+# With K given there are few fits, and a poor start must be let run: EM gains very little while it leaves a saddle.
+GIVEN_K = replace(
+    ADAPTIVE, n_iterations=30, n_trial_iterations=15, least_gain=0, n_adaptations=3, horizon=10, reach=np.inf
 )
