@@ -125,9 +125,9 @@ def search(title: str, name: str, n_seeds: int) -> dict[str, float]:
     return {"s": elapsed, "MB": tracemalloc.get_traced_memory()[1] / 1e6, "ARI": index}
 
 
-def compare_searches(versions: tuple[Path, Path], n_seeds: int) -> None:
+def compare_searches(versions: tuple[Path, Path], titles: list[str], n_seeds: int) -> None:
     """The versions take turns on each table, so that both meet the same load on the machine."""
-    for title in ("AutoMixture", "DEMMD, adaptive"):
+    for title in titles:
         pairs = [
             [in_version(version, f"search({title!r}, {name!r}, {n_seeds})") for version in versions]
             for name in LABELLED
@@ -165,6 +165,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--only", choices=["answers", "search", *TIMINGS])
+    parser.add_argument("--searches", nargs="+", choices=ESTIMATORS, default=["AutoMixture", "DEMMD, adaptive"])
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--tables", nargs="+", default=[*NAMES, *LABELLED])
@@ -174,7 +175,7 @@ def main() -> None:
         if options.only in (None, "answers"):
             compare_answers(*(in_version(version, f"answers({options.tables!r})") for version in versions))
         if options.only in (None, "search"):
-            compare_searches(versions, options.seeds)
+            compare_searches(versions, options.searches, options.seeds)
         for call in (call for part, call in TIMINGS.items() if options.only in (None, part)):
             rounds = [[in_version(version, call) for version in versions] for _ in range(options.rounds)]
             old, new = (pd.DataFrame(times).min() for times in zip(*rounds, strict=True))

@@ -90,7 +90,8 @@ class Trait(Ordered):
         log_densities = softmax_in_place(posteriors)
 
         def accumulate(responsibilities: Floats) -> Floats:
-            sums = (posteriors * responsibilities).reshape(len(by_node), -1) @ features.T
+            """It overwrites the posteriors, and so can be called only once."""
+            sums = np.multiply(posteriors, responsibilities, out=posteriors).reshape(len(by_node), -1) @ features.T
             return sums.reshape(len(NODES), n_classes, -1).swapaxes(0, 1).reshape(n_classes, -1)
 
         return log_densities, accumulate

@@ -114,7 +114,7 @@ class CandidateSet(list[Candidate]):
             members = one_hot(labels) * self.rows.weights
             return round(float(((members @ points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
 
-        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(3)), key=explained)
+        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(2)), key=explained)
 
     def add_without_strays(self) -> None:
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""

@@ -57,8 +57,8 @@ class Engines:
         self.tolerance = max(0.5, 1e-5 * rows.total, 2e-4 * min(rows.total, 3000) * len(schema.columns))
         self._cells: dict[Margin, FittedCells] = {}
         self._idle: dict[tuple[PartStructure, str], tuple[Part, float]] = {}
-        self._recent: dict[tuple[tuple[Margin, ...], bool], tuple[Engine, float]] = {}
         self._last: Prepared | None = None
+        self._log_jacobian = 0.0  # of the last one's active margins
 
     def _forward(self, margin: Margin) -> FittedCells:
         cells = self._cells.get(margin) or margin.forward(self.schema.cells(self.rows, [margin.column])[0])
@@ -83,22 +83,19 @@ class Engines:
         return self._idle[part, family]
 
     def prepare(self, structure: Structure) -> Prepared:
-        if self._last is None or not (self._last.structure is structure or self._last.structure == structure):
-            self._last = None  # to free its blocks first
-            idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
-            engine, offset = self._active_engine(structure.active)
-            self._last = Prepared(structure, engine, self.schema, idle, offset + rest)
+        """Only the last is kept. Its blocks serve again for another family or covariance model, where they can."""
+        last = self._last
+        if last and (last.structure is structure or last.structure == structure):
+            return last
+        active, covariance = structure.active, structure.active.covariance
+        idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
+        if last and last.structure.active.has_cells_of(active):
+            engine = last.engine if covariance.is_factored else last.engine.plain(covariance.code)
+        else:
+            self._last = last = None  # to free its blocks first
+            engine, self._log_jacobian = self._engine(active, self.constraints)
+        self._last = Prepared(structure, engine, self.schema, idle, self._log_jacobian + rest)
         return self._last
-
-    def _active_engine(self, part: PartStructure) -> tuple[Engine, float]:
-        """The last two are kept, as a search goes back and forth between a fit and a trial of other margins."""
-        key = part.margins, part.covariance.is_factored
-        found = self._recent.pop(key, None)
-        if found is None:
-            self._recent = dict(list(self._recent.items())[-1:]) if len(self.rows) <= _KEPT_ROWS else {}
-        engine, offset = self._recent[key] = found or self._engine(part, self.constraints)
-        is_same = part.covariance.is_factored or engine.constraints.covariance == part.covariance.code
-        return engine if is_same else engine.plain(part.covariance.code), offset
 
     def start(self, structure: Structure, responsibilities: Floats, ids: Ints | None = None) -> Mixture:
         start = start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)

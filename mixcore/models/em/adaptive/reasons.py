@@ -20,7 +20,8 @@ _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "catego
 def explain(chooser: Chooser, fit: Fit) -> dict[Hashable, str]:
     """The reason for each column's margin. Gains are in the column's BIC alone, with the classes held fixed."""
     scores, structure, reasons = chooser.scores, fit.structure, {}
-    parts = [(structure.active, scores.score(fit.responsibilities, fit.size).bic), (structure.idle, chooser.single.bic)]
+    active = scores.score(fit.responsibilities, fit.size) if fit.size > 1 else chooser.single
+    parts = [(structure.active, active.bic), (structure.idle, chooser.single.bic)]
     for part, bic in parts[: 2 if structure.idle else 1]:
         for at in chooser.places_of(part.margins):
             menu, start = chooser.menus[scores.owners[at]], chooser.starts[scores.owners[at]]

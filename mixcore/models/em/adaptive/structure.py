@@ -25,6 +25,10 @@ class PartStructure:
     covariance: Covariance
     traits: Any = field(default=None, compare=False)  # by column name: its correlation with the trait, to start from
 
+    def has_cells_of(self, other: "PartStructure") -> bool:
+        """Whether EM sees the same row features under both."""
+        return self.margins == other.margins and self.covariance.is_factored == other.covariance.is_factored
+
 
 @dataclass(frozen=True)
 class Structure:

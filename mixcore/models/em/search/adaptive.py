@@ -152,9 +152,8 @@ class AdaptiveFitter(Fitter):
             best = self.race(structure, start, source, bic(best) if best else goal + self.slack) or best
         return best and self.adapt(best)
 
-    def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
-        n_cuts = self.settings.n_cuts if is_best else self.settings.n_lower_cuts
-        numbers, variances = self.points.numbers(fit.structure)
+    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
+        (numbers, variances), n_cuts = self.points.numbers(fit.structure), self.settings.n_cuts
         starts = cuts(numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, n_cuts)
         return self._best_from(starts, fit, "split", goal)
 
@@ -173,7 +172,9 @@ class AdaptiveFitter(Fitter):
         proposals, best = self.chooser.propose(fit.responsibilities), fit
         by_model = {other.active.covariance.name: other for other in reversed(proposals) if other != fit.structure}
         rivals = sorted(by_model.values(), key=lambda other: other.criterion)[:2]
-        for rival in dict.fromkeys([*rivals, self.chooser.propose(fit.responsibilities, is_plain=True)[0]]):
+        if any(margin.n_parameters for margin in proposals[0].margins):  # else that is the one without transforms
+            rivals.append(self.chooser.propose(fit.responsibilities, is_plain=True)[0])
+        for rival in dict.fromkeys(rivals):
             if (
                 rival != fit.structure
                 and rival.criterion < proposals[0].criterion + self.settings.reach * self.tolerance
