@@ -30,7 +30,7 @@ LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
 _MOST_SKEWED_COLUMNS = 10
 _SAME_START = 0.9  # starts that agree this much are fitted once
 _FEW_CLASSES = 4  # with more, one class changes the structure little, and every other K keeps the last
-_RIVAL_PRECISION = 0.05  # as a share of the largest gain in BIC
+_RIVAL_ITERATIONS, _RIVAL_PRECISION = 15, 0.05  # from a hard partition; and as a share of the largest gain in BIC
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
 
@@ -106,7 +106,7 @@ class CandidateSet(list[Candidate]):
         fitter, gain = self.fitter, self[0].bic - self.best_rung.criteria.bic
         start = fitter.engines.start(structure, one_hot(labels))
         precision = max(_RIVAL_PRECISION * gain / fitter.tolerance, 1)
-        fit = fitter.run(structure, start, "restart", TRIAL, fitter.settings.n_iterations, precision)
+        fit = fitter.run(structure, start, "restart", TRIAL, _RIVAL_ITERATIONS, precision)
         return self._measured(fit, route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
@@ -114,7 +114,7 @@ class CandidateSet(list[Candidate]):
             members = one_hot(labels) * self.rows.weights
             return round(float(((members @ points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
 
-        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(2)), key=explained)
+        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(3)), key=explained)
 
     def add_without_strays(self) -> None:
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""
@@ -131,9 +131,10 @@ class CandidateSet(list[Candidate]):
         best = candidate
         for structure, start in self._other_families(candidate.fit):
             goal = best.fit.criteria.bic + self.fitter.slack  # a lower bound's shortfall is not yet counted
-            if fit := self.fitter.race(structure, start, candidate.fit.source, goal, is_trial=False):
-                other = self._measured(fit, candidate.route)
-                best = other if other.is_sound and other.bic < min(best.bic, candidate.bic - _FAMILY_GAIN) else best
+            fit = self.fitter.race(structure, start, candidate.fit.source, goal, is_trial=False)
+            needed = min(best.bic, candidate.bic - _FAMILY_GAIN)
+            if fit and fit.criteria.bic - 2 * self.fitter.engines.shortfall(fit) < needed:
+                best = other if (other := self._measured(fit, candidate.route)).is_sound else best
         return best
 
     def _other_families(self, fit: Fit) -> Iterator[tuple[Structure, Mixture | Floats]]:

@@ -51,8 +51,7 @@ def converge(
     recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
     for _ in range(max_iterations):
         state = before = recent[-1]
-        alive = surviving(state.statistics)
-        if not alive.all():
+        if state.statistics[:, 0].min() < VANISHING_SIZE and not (alive := surviving(state.statistics)).all():
             recent = [steps.fit(state.mixture.subset(alive), state.statistics[alive])]
         elif len(recent) == 3 and accelerate:
             recent = [steps.squarem_step(*recent)]

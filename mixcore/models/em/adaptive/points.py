@@ -63,7 +63,8 @@ def _placing_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], 
     order = np.flatnonzero(codes == 0)[np.argsort(numbers[codes == 0], kind="stable")]
     if not len(order):
         return scaled
-    low, high = np.quantile(scaled[order], [0.05, 0.95])
-    placed = np.where(codes > 0, np.interp(numbers, numbers[order], scaled[order], low - 1, high + 1), scaled)
-    placed = (placed - np.average(placed[codes >= 0], weights=weights[codes >= 0])) * (codes >= 0)
-    return placed / np.sqrt(np.average(placed[codes >= 0] ** 2, weights=weights[codes >= 0]) + 1e-12)
+    rising, shares = scaled[order], (codes >= 0) * weights / ((codes >= 0) @ weights)
+    low, high = np.interp(np.multiply([0.05, 0.95], len(order) - 1), np.arange(len(order)), rising)  # the quantiles
+    placed = np.where(codes > 0, np.interp(numbers, numbers[order], rising, low - 1, high + 1), scaled)
+    placed = (placed - placed @ shares) * (codes >= 0)
+    return placed / np.sqrt(placed**2 @ shares + 1e-12)

@@ -152,8 +152,9 @@ class AdaptiveFitter(Fitter):
             best = self.race(structure, start, source, bic(best) if best else goal + self.slack) or best
         return best and self.adapt(best)
 
-    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
-        (numbers, variances), n_cuts = self.points.numbers(fit.structure), self.settings.n_cuts
+    def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
+        n_cuts = self.settings.n_cuts if is_best else self.settings.n_lower_cuts
+        numbers, variances = self.points.numbers(fit.structure)
         starts = cuts(numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, n_cuts)
         return self._best_from(starts, fit, "split", goal)
 

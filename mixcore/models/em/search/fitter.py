@@ -167,8 +167,8 @@ class Fitter:
         """The fit under the structure that suits its classes, unless its BIC is too far above `goal` to matter."""
         return fit
 
-    def split(self, fit: Fit, goal: float = np.inf) -> Fit | None:
-        """The best fit found by splitting one class in two. Only a fitter that adapts uses `goal`."""
+    def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
+        """The best fit found by splitting one class in two. Only a fitter that adapts uses `goal` and `is_best`."""
         if self._trials is None:  # splits are ranked on a sample of a large table
             rows = self.rows.sample(self.settings.trial_rows, self.rng)
             self._trials = self._engine if rows is self.rows else self._engine.on(rows, 60)

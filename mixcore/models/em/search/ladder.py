@@ -101,7 +101,7 @@ class Ladder:
     def _split(self, fit: Fit) -> bool:
         """Try one class more. Returns whether that was a new move."""
         if is_new := self._is_allowed(fit.size + 1) and self._record("split", fit):
-            self._offer_and_descend(self.fitter.split(fit, self._goal(fit.size + 1)))
+            self._offer_and_descend(self.fitter.split(fit, self._goal(fit.size + 1), is_best=fit is self.best()))
         return is_new
 
     def _step_down(self, fit: Fit) -> bool:

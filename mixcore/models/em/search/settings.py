@@ -40,7 +40,8 @@ class SearchSettings:
     # Only for a fitter that adapts.
     n_seeds: int = 40  # of the competition: twice the largest default K. A structure needs several rows to a class
     n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
-    n_cuts: int = 2  # that are fitted for a split, since their ranking ignores the covariance model
+    n_cuts: int = 2  # that are fitted to split the best rung, since their ranking ignores the covariance model
+    n_lower_cuts: int = 2  # the same for a rung below it, which decides less
     n_restarts: int = 2  # from k-means: at the best K, and then at one more
     stickiness: float = 2.0  # a margin is kept unless beaten by this in BIC: less is no evidence, and costs a fit
     horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
@@ -81,7 +82,7 @@ VERDICT = replace(
     reach=30,
     n_polish_iterations=45,
     n_adaptations=1,
-    climbs_from_one=False,
+    n_lower_cuts=1,
     n_restarts=0,
 )
 
