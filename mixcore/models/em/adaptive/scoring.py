@@ -1,6 +1,5 @@
 """The BIC of each column on its own under each of its margins, given the rows' class probabilities."""
 
-import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, groupby, pairwise
@@ -95,7 +94,7 @@ class OptionScores:
         self.places = self.is_joint.cumsum() - 1  # of a joint option, among the joint ones
         self.weights, self.log_n = rows.weights, float(np.log(max(rows.total, 3)))
         cells = [schema.cells(rows, [menu.column])[0] for menu in menus]
-        self._kept: dict[tuple[int, int], Scores] = {}
+        self._last: tuple[Floats, int, Scores] | None = None  # a fit is often asked about twice running
         self._tabulate_joint(cells)
         self._tabulate_discrete(cells)
 
@@ -149,9 +148,9 @@ class OptionScores:
             self._discrete.append((DiscreteScores(columns, codes, self.weights), np.concatenate(members), positions))
 
     def score(self, responsibilities: Floats, n_charged: int) -> Scores:
-        """With parameters counted as for `n_charged` classes. The answer is kept for as long as the array lives."""
-        if (key := (id(responsibilities), n_charged)) in self._kept:
-            return self._kept[key]
+        """With parameters counted as for `n_charged` classes."""
+        if self._last and self._last[0] is responsibilities and self._last[1] == n_charged:
+            return self._last[2]
         shares, fixed = responsibilities * self.weights, np.zeros(len(self.options))
         for scores, members, positions in self._discrete:
             fixed[members] += scores.bic(shares, n_charged, self.log_n)[positions]
@@ -162,8 +161,8 @@ class OptionScores:
         moments, bic = ClassMoments.of(counts, firsts, seconds, self._floors), fixed.copy()
         separate = moments.separate_deviances() + self.log_n * n_charged
         bic[self.is_joint] += np.minimum(moments.shared_deviances() + self.log_n, separate)
-        weakref.finalize(responsibilities, self._kept.pop, key)
-        return self._kept.setdefault(key, Scores(bic, fixed, moments))
+        self._last = responsibilities, n_charged, Scores(bic, fixed, moments)
+        return self._last[2]
 
 
 class _Table:
