@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -343,3 +344,16 @@ def test_a_trial_is_dropped_only_if_it_does_not_reach_its_goal():
 def test_a_sweep_of_whole_estimators_can_be_pickled():
     result = selection.sweep(EMMD(margins="auto"), customers(100)[0], [1, 2], ["auto"])
     assert pickle.loads(pickle.dumps(result)).model(2, "auto").bic() == result.model(2, "auto").bic()
+
+
+def test_a_favoured_structure_does_not_keep_items_out_of_a_trait():
+    rng = np.random.default_rng(0)
+    encoded = encode_table(
+        np.digitize(rng.normal(size=(500, 1)) + rng.normal(size=(500, 6)), [-1, 0, 1]), ["ordinal"] * 6
+    )
+    chooser = EMMD(1, **AUTO)._adaptive_fitter(encoded, encoded.rows, "gaussian", ADAPTIVE, rng, Mock()).chooser
+    single = np.ones((1, len(encoded.rows)))
+    whole = next(option for option in chooser.propose(single) if option.margins[0].name == "trait")
+    partial = replace(whole, active=replace(whole.active, margins=whole.active.margins[:3]))
+    for option in chooser.propose(single, favoured=(partial, 2.0)):
+        assert [margin.name for margin in option.margins].count("trait") in (0, 6)

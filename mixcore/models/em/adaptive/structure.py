@@ -83,8 +83,9 @@ class Chooser:
         n_charged, shares = min(n_classes, 3) if is_rough else n_classes, responsibilities * scores.weights
         active = self.single if n_classes == 1 else scores.score(responsibilities, n_charged)
         wants_idle, values = self._idle_or_active(active, n_charged, is_plain)
-        if favoured:
-            values[self.places_of(favoured[0].margins)] -= favoured[1]
+        if favoured:  # a trait's items are chosen together, below
+            places = self.places_of(favoured[0].margins)
+            values[places] -= favoured[1] * ~self._is_trait[places]
         choices, residuals, positions = self._margin_choices(values, active.moments, shares, is_rough)
         items, traits, trait_gain = self._trait(shares)
         if len(items) and not is_rough:

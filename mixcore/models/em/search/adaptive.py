@@ -121,6 +121,8 @@ class AdaptiveFitter(Fitter):
             before, fit = bic(fit), self.race(proposals[0], fit.responsibilities, fit.source, bic(fit), False) or fit
             if bic(fit) > before - self.settings.clear_gain * self.tolerance:
                 break
+        if fit.size == 1 and not fit.converged:  # groups are judged against it, so a rough fit would invent some
+            return self.run(fit.structure, fit.model.classes, fit.source, TRIAL, self.settings.n_polish_iterations)
         return fit
 
     def compete(self, max_classes: int) -> list[Fit]:
