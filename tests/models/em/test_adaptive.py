@@ -355,5 +355,6 @@ def test_a_favoured_structure_does_not_keep_items_out_of_a_trait():
     single = np.ones((1, len(encoded.rows)))
     whole = next(option for option in chooser.propose(single) if option.margins[0].name == "trait")
     partial = replace(whole, active=replace(whole.active, margins=whole.active.margins[:3]))
-    for option in chooser.propose(single, favoured=(partial, 2.0)):
-        assert [margin.name for margin in option.margins].count("trait") in (0, 6)
+    proposals = chooser.propose(single, favoured=(partial, 2.0))
+    n_items = [[margin.name for margin in option.margins].count("trait") for option in proposals]
+    assert next(filter(None, n_items)) == 6

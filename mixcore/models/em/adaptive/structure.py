@@ -83,9 +83,8 @@ class Chooser:
         n_charged, shares = min(n_classes, 3) if is_rough else n_classes, responsibilities * scores.weights
         active = self.single if n_classes == 1 else scores.score(responsibilities, n_charged)
         wants_idle, values = self._idle_or_active(active, n_charged, is_plain)
-        if favoured:  # a trait's items are chosen together, below
-            places = self.places_of(favoured[0].margins)
-            values[places] -= favoured[1] * ~self._is_trait[places]
+        if favoured:
+            values[self.places_of(favoured[0].margins)] -= favoured[1]
         choices, residuals, positions = self._margin_choices(values, active.moments, shares, is_rough)
         items, traits, trait_gain = self._trait(shares)
         if len(items) and not is_rough:
@@ -94,7 +93,7 @@ class Chooser:
 
         found, covariance = [], "VEI" if is_rough else covariance or self._covariance
         for chosen in _distinct(choices):
-            gain = trait_gain if self._is_trait[chosen].any() else 0.0
+            gain = trait_gain if len(items) and self._is_trait[chosen][scores.owners[items]].all() else 0.0
             for is_idle in _distinct(self._idle_sets(chosen, wants_idle, active, residuals, positions)):
                 idle, rest = self._idle_part(chosen[is_idle], traits)
                 margins, rest = self._margins(chosen[~is_idle]), rest + active.fixed[chosen[~is_idle]].sum() - gain
