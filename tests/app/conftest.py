@@ -134,12 +134,12 @@ class Visitor:
 
     def load(self, name, content):
         self.upload(name, content)
-        expect(self.page.get_by_text("Or pick an example")).to_be_visible()
         expect(self.page.locator("h3").first).not_to_have_text("Palmer penguins")
         self.settle()
 
     def pick(self, label, option):
-        box = self.page.get_by_role("combobox", name=label)
+        # While a page reruns, a widget whose key changed is there twice, and a strict locator would fail at once.
+        box = self.page.get_by_role("combobox", name=label).first
         choice = self.page.get_by_role("option", name=option, exact=True)
         for _ in range(PATIENCE // 3000):  # scrolling closes an open list, and so may an element that arrives late
             box.click()

@@ -25,7 +25,7 @@ def fit(table, distribution, labels=None, kind="count"):
     engine, start, trace = Engine(schema, encoded.rows, ModelConstraints(False)), np.zeros(len(encoded.rows), int), []
     if labels is not None:
         start[encoded.inverse_index] = labels
-    mixture, _ = converge(engine, from_labels(engine, "gaussian", start), 1e-7, 500, lambda _, own: trace.append(own))
+    mixture, *_ = converge(engine, from_labels(engine, "gaussian", start), 1e-7, 500, lambda _, own: trace.append(own))
     return mixture, trace
 
 

@@ -10,7 +10,7 @@ fewer is padded: it also misses some extra columns, which are independent of all
 import numpy as np
 
 from mixcore.distributions.continuous.geometry import Geometry, packing
-from mixcore.distributions.covariance.scales import Scales, inverse_and_log_det
+from mixcore.distributions.covariance.scales import Scales, inverse_and_root
 from mixcore.utils.arrays import Floats
 
 
@@ -43,8 +43,8 @@ def invert_small(matrices: Floats) -> tuple[Floats, Floats]:
     """
     size = matrices.shape[1]
     if size and matrices.size == size**2:
-        inverse, log_det = inverse_and_log_det(matrices[0, :, :, 0])
-        return inverse[None, :, :, None], np.array([[log_det]])
+        inverse, root = inverse_and_root(matrices[0, :, :, 0])
+        return inverse[None, :, :, None], np.array([[2 * np.log(root.diagonal()).sum()]])
     if size > 8:
         stacked = matrices.transpose(0, 3, 1, 2)
         return np.asarray(np.linalg.inv(stacked), float).transpose(0, 2, 3, 1), np.linalg.slogdet(stacked)[1]

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, FACTOR
-from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.covariance.scales import Scales, inverse_and_root
 from mixcore.utils.arrays import Floats
 
 _CENTRE_FLOOR = 1e-11  # as for full matrices
@@ -115,11 +114,7 @@ class FactorMStep:
             crosses = statistics[:, first:second].reshape(n_classes, n_factors, -1)
             seconds = statistics[:, second : old.n_statistics].reshape(n_classes, n_factors, -1)
             pooled = (1 / volumes) @ statistics[:, first : old.n_statistics]
-            root, failed = dpotrf(pooled[second - first :].reshape(n_factors, -1))
-            if failed:
-                raise np.linalg.LinAlgError("The factors' second moments are not positive definite.")
-            inverse_root = dtrtri(root)[0]
-            inverse = inverse_root @ inverse_root.T
+            inverse, root = inverse_and_root(pooled[second - first :].reshape(n_factors, -1))
             slopes = inverse @ pooled[: second - first].reshape(n_factors, -1)
             squares = squares + ((seconds @ slopes - 2 * crosses) * slopes).sum(axis=1)
             loadings = (root @ slopes).T / np.sqrt(sizes.sum())

@@ -37,7 +37,8 @@ class Scales(Classwise):
     @classmethod
     def proportional(cls, matrices: Floats, floors: Floats) -> Self:
         """Like `of`, for matrices that are multiples of each other, so that only one is factored."""
-        (inverse, log_det), ratios = inverse_and_log_det(matrices[0]), matrices[:, :1, :1] / matrices[0, 0, 0]
+        (inverse, root), ratios = inverse_and_root(matrices[0]), matrices[:, :1, :1] / matrices[0, 0, 0]
+        log_det = 2 * np.log(root.diagonal()).sum()
         roundings = (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1)
         return cls(matrices, inverse / ratios, log_det + len(inverse) * np.log(ratios.ravel()), roundings)
 
@@ -82,13 +83,13 @@ class Scales(Classwise):
         return COVARIANCE_MODELS[self.covariance].directions(self.matrices)
 
 
-def inverse_and_log_det(matrix: Floats) -> tuple[Floats, float]:
-    """Of one positive definite matrix, or LinAlgError. On a small one, NumPy's wrappers cost more than the work."""
+def inverse_and_root(matrix: Floats) -> tuple[Floats, Floats]:
+    """With the upper Cholesky factor, or LinAlgError. On a small one, NumPy's wrappers cost more than the work."""
     root, failed = dpotrf(matrix)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     inverse_root = dtrtri(root)[0]
-    return inverse_root @ inverse_root.T, 2 * np.log(root.diagonal()).sum()
+    return inverse_root @ inverse_root.T, root
 
 
 def _invert_lower(roots: Floats) -> Floats:
@@ -132,4 +133,4 @@ def floored(matrices: Floats, floors: Floats) -> Scales:
 
 def typical_scale(scales: Scales, weights: Floats) -> Floats:
     """The harmonic mean of the classes' matrices. Under an arithmetic one, a wide class would blur every narrow one."""
-    return inverse_and_log_det(np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions))[0]
+    return inverse_and_root(np.einsum("k,kab->ab", weights / weights.sum(), scales.precisions))[0]

@@ -23,14 +23,11 @@ from mixcore.models.em.fixed import ignore
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
-_MOST_SKEWED_COLUMNS = 10
-_SAME_START = 0.9  # starts that agree this much are fitted once
-_FEW_CLASSES = 4  # with more, one class changes the structure little, and every other K keeps the last
-_RIVAL_ITERATIONS, _RIVAL_PRECISION = 15, 0.05  # from a hard partition; and as a share of the largest gain in BIC
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
 
@@ -95,18 +92,17 @@ class CandidateSet(list[Candidate]):
         tree, structure = linkage(squareform(self._distances, checks=False).round(6), "ward"), None
         for place, size in enumerate(sizes):
             first, second = self._kmeans(self._points, size), fcluster(tree, size, "maxclust")
-            if structure is None or size <= _FEW_CLASSES or place % 2 == 0:
+            if structure is None or size <= VERDICT.few_classes or place % 2 == 0:
                 structure = self.fitter.chooser.propose(one_hot(first), covariance=SHARED)[0]
             self.append(self._rival(first, structure, KMEANS))
-            is_same = adjusted_rand(first, second, self.rows.weights) > _SAME_START
+            is_same = adjusted_rand(first, second, self.rows.weights) > VERDICT.same_start
             self.append(replace(self[-1], route=WARD) if is_same else self._rival(second, structure, WARD))
 
     def _rival(self, labels: Ints, structure: Structure, route: str) -> Candidate:
-        """The rule weighs a candidate's fit as a share of the largest gain, so that gain sets the precision."""
         fitter, gain = self.fitter, self[0].bic - self.best_rung.criteria.bic
         start = fitter.engines.start(structure, one_hot(labels))
-        precision = max(_RIVAL_PRECISION * gain / fitter.tolerance, 1)
-        fit = fitter.run(structure, start, "restart", TRIAL, _RIVAL_ITERATIONS, precision)
+        precision = max(VERDICT.rival_precision * gain / fitter.tolerance, 1)
+        fit = fitter.run(structure, start, "restart", TRIAL, VERDICT.n_rival_iterations, precision)
         return self._measured(fit, route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
@@ -114,7 +110,8 @@ class CandidateSet(list[Candidate]):
             members = one_hot(labels) * self.rows.weights
             return round(float(((members @ points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
 
-        return max((kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(3)), key=explained)
+        runs = (kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(VERDICT.n_kmeans))
+        return max(runs, key=explained)
 
     def add_without_strays(self) -> None:
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""
@@ -124,7 +121,8 @@ class CandidateSet(list[Candidate]):
             if len(kept := np.flatnonzero(sizes >= least_group_size(self.rows))):
                 structure = replace(fit.structure, family=family)
                 start = _in_family(fit.model.classes.subset(kept), family)
-                self.append(self._measured(self.fitter.run(structure, start, "removal", TRIAL, 30), LADDER))
+                refitted = self.fitter.run(structure, start, "removal", TRIAL, VERDICT.n_stray_iterations)
+                self.append(self._measured(refitted, LADDER))
 
     def in_best_family(self, candidate: Candidate) -> Candidate:
         """The same classes with heavy tails or skew, where that fits clearly better."""
@@ -146,7 +144,7 @@ class CandidateSet(list[Candidate]):
         for family in self._families[1:] if n_columns else ():
             if FAMILIES[family].has_heavy_tails:
                 yield replace(fit.structure, family=family), _in_family(fit.model.classes, family)
-            if has_long_tails if FAMILIES[family].has_heavy_tails else n_columns <= _MOST_SKEWED_COLUMNS:
+            if has_long_tails if FAMILIES[family].has_heavy_tails else n_columns <= VERDICT.most_skewed_columns:
                 yield replace(plain(), family=family), fit.responsibilities
 
     def polished(self, candidate: Candidate) -> Candidate:

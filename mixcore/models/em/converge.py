@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ Report = Callable[[Mixture, float], None]
 
 # A class that holds less than this many rows has vanished.
 VANISHING_SIZE = 0.1
+
+
+class Outcome(NamedTuple):
+    """Where EM ended."""
+
+    mixture: Mixture  # less any class that vanished
+    converged: bool
+    log_likelihood: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +51,13 @@ def converge(
     assign: Assign = by_posterior,
     accelerate: bool = True,
     is_hopeless: Callable[[float, float], bool] | None = None,
-) -> tuple[Mixture, bool]:
-    """The fitted mixture, less any class that vanished, and whether it converged.
-
-    `is_hopeless` is given the log-likelihood before and after each iteration, and may end the run.
-    """
+) -> Outcome:
+    """Run EM. `is_hopeless` is given the log-likelihood before and after each iteration, and may end the run."""
     steps, test = _Steps(engine, engine.covariance_m_step(mixture), assign), stopping(tolerance)
     recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
-    for _ in range(max_iterations):
+    for iteration in range(max_iterations):
         state = before = recent[-1]
+        steps.needs_statistics = iteration < max_iterations - 1
         if state.statistics[:, 0].min() < VANISHING_SIZE and not (alive := surviving(state.statistics)).all():
             recent = [steps.fit(state.mixture.subset(alive), state.statistics[alive])]
         elif len(recent) == 3 and accelerate:
@@ -67,10 +74,10 @@ def converge(
             # A start far wider than the classes gave a prior that is too wide. Go on with a fresh one.
             fresh = engine.covariance_m_step(state.mixture)
             if (2 * fresh.prior_variances >= steps.rule.prior_variances).all():
-                return engine.finish(state.mixture), True
+                return Outcome(engine.finish(state.mixture), True, state.log_likelihood)
             steps, test = _Steps(engine, fresh, assign), stopping(tolerance)
             recent = [steps.evaluate(state.mixture)]
-    return engine.finish(recent[-1].mixture), False
+    return Outcome(engine.finish(recent[-1].mixture), False, recent[-1].log_likelihood)
 
 
 class _Steps:
@@ -78,10 +85,10 @@ class _Steps:
 
     def __init__(self, engine: Engine, rule: ScaleMStep, assign: Assign) -> None:
         self._engine, self.rule, self._assign = engine, rule, assign
-        self._longest_step = 4.0
+        self._longest_step, self.needs_statistics = 4.0, True  # no M-step follows the last E-step
 
     def evaluate(self, mixture: Mixture) -> _State:
-        expectation = self._engine.e_step(mixture, self._assign)
+        expectation = self._engine.e_step(mixture, self._assign, self.needs_statistics)
         objective = expectation.objective + self._engine.log_prior(mixture, self.rule)
         return _State(mixture, expectation.statistics, expectation.log_likelihood, objective)
 

@@ -121,7 +121,7 @@ class Engine:
             return FactorMStep(scatter, prior_rows, self.floors)
         return CovarianceMStep(scatter, prior_rows, self.floors, self.constraints.covariance)
 
-    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior, needs_statistics: bool = True) -> Expectation:
         evaluate = mixture.evaluator(self.blocks)
 
         def summed(blocks: Iterable[Block]) -> tuple[float, Any]:
@@ -129,7 +129,7 @@ class Engine:
             for block in blocks:
                 responsibilities, accumulate = evaluate(block)
                 log_likelihood += float(block.weighted(assign(responsibilities, block)).sum())
-                sums = accumulate(block.weighted(responsibilities))
+                sums = accumulate(block.weighted(responsibilities)) if needs_statistics else np.empty(0)
                 statistics = sums if statistics is None else np.add(statistics, sums, out=statistics)
             return log_likelihood, statistics
 

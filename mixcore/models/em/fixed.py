@@ -56,7 +56,7 @@ class EMSettings:
         # Gaussian CEM is at rest as soon as its partition is. The other families' latent scales still creep.
         accelerate = self.accelerate and not (is_cem and mixture.is_exponential_family)
         stopping, assign = STOPPING_RULES[self.stopping], by_classification if is_cem else by_posterior
-        return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)
+        return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)[:2]
 
 
 def as_given(responsibilities: Floats) -> Assign:
@@ -164,7 +164,7 @@ class Initialiser:
                 record(log_likelihood)
                 report(mixture, log_likelihood)
 
-            trained, _ = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note)
+            trained = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note).mixture
             # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
             objective = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
             is_sound = bool(self.trials.constraints.regularize) or not is_singular(trained)

@@ -32,7 +32,7 @@ class NoiseEngine(Engine):
     def _log_densities(self) -> Floats:
         return self._noise.log_densities(self.schema, self.rows) - self.blocks.log_base
 
-    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior, needs_statistics: bool = True) -> Expectation:
         weight = (mixture.outliers if isinstance(mixture.outliers, Noise) else self._noise).weight
 
         def with_noise(log_joint: Floats, block: Block) -> Floats:
@@ -41,7 +41,7 @@ class NoiseEngine(Engine):
             log_joint[:] = extended[:-1]
             return log_densities
 
-        return super().e_step(mixture, with_noise)
+        return super().e_step(mixture, with_noise, needs_statistics)
 
     def update(self, mixture: Mixture, statistics: Floats, continuous: ContinuousDistribution | None) -> Mixture:
         weight = float(np.clip(1 - statistics[:, 0].sum() / self.rows.total, 1e-10, 1 - 1e-10))
@@ -68,7 +68,7 @@ class TrimEngine(Engine):
         kept[order] = np.clip((weights.cumsum() - n_trimmed) / weights, 0, 1)
         return typicalities, kept
 
-    def e_step(self, mixture: Mixture, assign: Assign = by_posterior) -> Expectation:
+    def e_step(self, mixture: Mixture, assign: Assign = by_posterior, needs_statistics: bool = True) -> Expectation:
         kept = self._rank(mixture)[1]
 
         def trimmed(log_joint: Floats, block: Block) -> Floats:
@@ -76,7 +76,7 @@ class TrimEngine(Engine):
             log_joint *= np.maximum(kept[block.index], 1e-100)
             return log_densities * kept[block.index]
 
-        expectation, weights = super().e_step(mixture, trimmed), self.rows.weights
+        expectation, weights = super().e_step(mixture, trimmed, needs_statistics), self.rows.weights
         log_likelihood = expectation.log_likelihood - float((weights * (1 - kept)) @ self.blocks.log_base)
         objective = log_likelihood - float((weights * kept) @ self._expected)
         return Expectation(log_likelihood, objective, expectation.statistics)

@@ -110,7 +110,7 @@ def kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Gener
         costs = options[best]
     labels = nearest(points, np.array(centres))
     for _ in range(20):
-        members = (labels == np.bincount(labels).nonzero()[0][:, None]) * weights
+        members = one_hot(labels) * weights
         previous, labels = labels, nearest(points, members @ points / members.sum(axis=1, keepdims=True))
         if (labels == previous).all():
             break

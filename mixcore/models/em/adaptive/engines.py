@@ -30,6 +30,7 @@ from mixcore.models.em.splitting import first_step
 from mixcore.utils.arrays import Floats, Ints
 
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
+_IDLE_ITERATIONS = 30  # one class has no labels to settle, only missing cells and factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class Engines:
         if (part, family) not in self._idle:
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
             start = start_from(engine, family, part, np.ones((1, len(self.rows))))
-            mixture = converge(engine, start, 0.1 * self.tolerance, 30, ignore)[0]
+            mixture = converge(engine, start, 0.1 * self.tolerance, _IDLE_ITERATIONS, ignore)[0]
             self._idle[part, family] = Part(part.margins, mixture), offset + engine.e_step(mixture).log_likelihood
         return self._idle[part, family]
 
@@ -89,7 +90,7 @@ class Engines:
             return last
         active, covariance = structure.active, structure.active.covariance
         idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
-        if last and last.structure.active.has_cells_of(active):
+        if last and last.structure.active.has_cells_of(active) and not self.constraints.has_outliers:
             engine = last.engine if covariance.is_factored else last.engine.plain(covariance.code)
         else:
             self._last = last = None  # to free its blocks first

@@ -74,10 +74,6 @@ class AdaptiveFitter(Fitter):
         fit = super().carry(sampled, n_iterations, phase)
         return replace(fit, model=self.explained(fit.model, sampled))
 
-    def polish(self, fit: Fit) -> Fit:
-        n_iterations = self.settings.n_polish_iterations
-        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.02 / self.tolerance)
-
     def trial(self, responsibilities: Floats, source: str, ids: Ints | None = None) -> Fit:
         """A brief fit from these class probabilities (K, n), under the structure that suits them."""
         structure = self.chooser.propose(responsibilities)[0]
@@ -93,20 +89,16 @@ class AdaptiveFitter(Fitter):
         """
         start = start if isinstance(start, Mixture) else self.engines.start(structure, start)
         model, offset = self.completed(structure, start, 0.0)
-        needed, last = (model.n_parameters * np.log(self.rows.total) - goal) / 2 - offset, -np.inf
+        needed = (model.n_parameters * np.log(self.rows.total) - goal) / 2 - offset
 
         def is_hopeless(before: float, after: float) -> bool:
-            nonlocal last
-            last = after
             return after + self.settings.horizon * abs(after - before) < needed
 
         n_iterations = self.settings.n_trial_iterations if is_trial else self.settings.n_iterations
         engine, report = self.engine(structure), self.reporter(structure, TRIAL)
-        classes, converged = converge(
-            engine, start, self.tolerance, n_iterations, report, self.stopping, is_hopeless=is_hopeless
-        )
-        has_won = last > needed and len(classes) == len(start)
-        return self.assess(structure, classes, source, converged) if has_won else None
+        end = converge(engine, start, self.tolerance, n_iterations, report, self.stopping, is_hopeless=is_hopeless)
+        has_won = end.log_likelihood > needed and len(end.mixture) == len(start)
+        return self.assess(structure, end.mixture, source, end.converged) if has_won else None
 
     @property
     def slack(self) -> float:
@@ -126,17 +118,18 @@ class AdaptiveFitter(Fitter):
         return fit
 
     def compete(self, max_classes: int) -> list[Fit]:
-        """DEM-MD's competition in two rounds, each under a rough structure for the classes that enter it."""
+        """DEM-MD's competition in rounds, each under a rough structure for the classes that enter it."""
         rows, points = self.rows, self.points.overall()
         n_seeds = int(min(self.settings.n_seeds, len(rows), max(rows.total / 4, 2)))
         seeds = self.rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
         responsibilities = one_hot(nearest(points, points[seeds]))
         ids: Ints = np.arange(len(responsibilities))
-        for _ in range(2):
+        for _ in range(self.settings.n_competitions):
             structure = self.chooser.propose(responsibilities, is_rough=True)[0]
             start = self.engines.start(structure, responsibilities, ids)
             report = self.reporter(structure, "competition")
-            outcome = compete(self.engine(structure), start, min(rows.total / 2, 300), 0, report, patience=10, eta=1.0)
+            engine, resolution = self.engine(structure), min(rows.total / 2, 300)
+            outcome = compete(engine, start, resolution, 0, report, patience=self.settings.patience, eta=1.0)
             fit = self.assess(structure, outcome.survivors.for_scoring(), "competition")
             responsibilities, ids = fit.responsibilities, fit.model.ids
         # A rough structure is diagonal, and no rung may keep that if the user named a covariance model.

@@ -100,8 +100,8 @@ class Fitter:
     ) -> Fit:
         """Run EM from `start`, until the log-likelihood is within `precision` tolerances of its limit."""
         engine, report = self.engine(structure), self.reporter(structure, phase)
-        classes, converged = converge(engine, start, precision * self.tolerance, max_iterations, report, self.stopping)
-        return self.assess(structure, classes, source, converged)
+        end = converge(engine, start, precision * self.tolerance, max_iterations, report, self.stopping)
+        return self.assess(structure, end.mixture, source, end.converged)
 
     def assess(self, structure: Any, classes: Mixture, source: str, converged: bool = False) -> Fit:
         """The criteria and labels of these classes, which are put in order of size."""
@@ -203,8 +203,8 @@ class Fitter:
         return fit if fit and fit.size == sampled.size else self.assess(*start)
 
     def polish(self, fit: Fit) -> Fit:
-        n_iterations = self.settings.n_polish_iterations
-        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, 0.01)
+        effort = self.settings.n_polish_iterations, self.settings.polish_precision / self.tolerance or 0.01
+        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", *effort)
 
 
 def bic(fit: Fit) -> float:

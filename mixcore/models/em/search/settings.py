@@ -29,6 +29,7 @@ class SearchSettings:
     n_final_iterations: int = 90  # on all the rows, for the chosen rung
     n_polish_iterations: int = 500  # for the rungs in contention
     final_precision: float = 1.0  # in tolerances. The papers' model is polished after that, and so needs no more
+    polish_precision: float = 0.0  # in log-likelihood. If 0, a hundredth of a tolerance
     least_gain: float = 0.0  # a step that gains less ends a fit; Aitken's rule alone needs five steps or more
 
     # The ladder's moves.
@@ -39,6 +40,8 @@ class SearchSettings:
 
     # Only for a fitter that adapts.
     n_seeds: int = 40  # of the competition: twice the largest default K. A structure needs several rows to a class
+    n_competitions: int = 2  # the first runs under the structure of random seeds, which suits no real class
+    patience: int = 10  # iterations without a death that end a competition; the descent removes what is left
     n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
     n_cuts: int = 2  # that are fitted to split the best rung, since their ranking ignores the covariance model
     n_lower_cuts: int = 2  # the same for a rung below it, which decides less
@@ -47,6 +50,15 @@ class SearchSettings:
     horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
     slack: float = 10.0  # a trial may lose by this much BIC and still be adapted, which may make that up
     reach: float = 100.0  # a structure whose score is further behind the best is not fitted: it could not catch up
+
+    # Only for the verdict's rivals to the ladder.
+    n_rival_iterations: int = 15  # from a hard partition
+    rival_precision: float = 0.05  # as a share of the largest gain in BIC, against which the rule weighs a fit
+    n_kmeans: int = 3  # runs at each K, of which the most compact is a start
+    few_classes: int = 4  # with more, one class changes the structure little, and every other K keeps the last
+    same_start: float = 0.9  # starts that agree this much are fitted once
+    n_stray_iterations: int = 30  # after the classes of far rows are removed; heavy tails converge slowly
+    most_skewed_columns: int = 10  # with more, the skewed family is slow, and seldom pays for its parameters
 
     def sample_size(self, encoded: EncodedTable) -> int:
         return int(min(max(self.sample_cells / len(encoded.schema.columns), 500), self.sample_rows))
@@ -65,6 +77,7 @@ ADAPTIVE = SearchSettings(
     n_final_iterations=100,
     n_polish_iterations=150,
     final_precision=0.1,
+    polish_precision=0.02,
     least_gain=0.15,
     careful_up_to=12,
     back_off=0.85,
