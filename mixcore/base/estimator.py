@@ -1,6 +1,7 @@
 """What every Mixcore estimator shares: the fit's frame, scoring, criteria and sampling."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -116,7 +117,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return UNFINISHED in self.solution_.notes
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        return encode_table(X, self.kinds, sample_weight)
+        return encode_table(X, self.kinds, sample_weight, *self._spared_by_ties(X))
+
+    def _spared_by_ties(self, X: Any) -> tuple[Collection[Hashable] | None, Collection[Hashable]]:
+        """The columns that take no part in ties, or None if none are sought; and those that must not be left out."""
+        return None, ()
 
     def _record(self, table: pd.DataFrame, encoded: EncodedTable, solution: Fit, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]

@@ -75,10 +75,10 @@ def _duplicates(schema: Schema, rows: Rows) -> list[str]:
 
 
 def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
-    notes = []
+    notes, copies = [], rows.n_copies
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
-        occurrences = sum_by(codes, rows.weights)
-        rare = np.flatnonzero((occurrences < 3) & (occurrences < 0.02 * rows.total))
+        occurrences = sum_by(codes, copies)
+        rare = np.flatnonzero((occurrences < 3) & (occurrences < 0.02 * copies.sum()))
         if len(rare):
             notes.append(
                 f"Column {quoted(column.name)} has very rare levels, seen once or twice "
@@ -103,6 +103,6 @@ def _empty_rows(rows: Rows) -> list[str]:
     if not empty.any():
         return []
     return [
-        f"{rows.weights[empty].sum():,.0f} row(s) have no value in any fitted column. "
+        f"{rows.n_copies[empty].sum():,.0f} row(s) have no value in any fitted column. "
         "Their class probabilities are the class weights."
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from mixcore.data.cells import LARGEST_NUMBER, level_key, read_counts, read_leve
 from mixcore.data.levels import order_levels
 from mixcore.data.rows import MISSING_CODE
 from mixcore.data.scales import number_and_label
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,13 @@ class CategoricalColumn:
         """A value that matches no level counts as missing."""
         return np.array([*self.codes_of(parsed.levels or []), MISSING_CODE], np.int32)[parsed.cells]
 
+    @property
+    def numbers(self) -> Floats:
+        """The levels if they are increasing numbers, and else their positions."""
+        is_numeric = all(isinstance(level, Real) for level in self.levels)
+        values = np.array(self.levels if is_numeric else range(len(self.levels)), float)
+        return values if (np.diff(values) > 0).all() else np.arange(float(len(values)))
+
     def codes_of(self, values: list[Hashable]) -> list[int]:
         exact = {level: code for code, level in enumerate(self.levels)}
         if all(value in exact for value in values):
@@ -145,6 +153,28 @@ class CategoricalColumn:
 
 DiscreteColumn = CategoricalColumn | CountColumn
 Column = ContinuousColumn | DiscreteColumn
+
+
+def missing_cell(column: Column) -> float:
+    return MISSING_CODE if isinstance(column, CategoricalColumn) else np.nan
+
+
+def is_missing(column: Column, cells: Any) -> Bools:
+    return cells == MISSING_CODE if isinstance(column, CategoricalColumn) else np.isnan(cells)
+
+
+def numbers_of(column: Column, cells: Any) -> Floats:
+    """Encoded cells in the user's units, with NaN where missing."""
+    if isinstance(column, CategoricalColumn):
+        return np.append(column.numbers, np.nan)[cells]
+    return column.decode(cells) if isinstance(column, ContinuousColumn) else cells
+
+
+def cells_of(column: Column, numbers: Floats) -> Any:
+    """The encoded cells that are nearest to these numbers."""
+    if isinstance(column, CategoricalColumn):
+        return nearest_place(column.numbers, numbers)
+    return (numbers - column.centre) / column.scale if isinstance(column, ContinuousColumn) else numbers.round().clip(0)
 
 
 def _moments(values: Floats, frequencies: Floats) -> tuple[float, float, float]:

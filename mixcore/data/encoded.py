@@ -1,6 +1,6 @@
 """From a table to what a fit needs, in steps that each feed only the next."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,8 @@ from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.weights import as_weights, scale_warning
+from mixcore.data.ties.search import with_ties
+from mixcore.data.weights import SurveyWeights, as_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
@@ -35,17 +36,30 @@ class EncodedTable:
 
     @cached_property
     def repeats(self) -> Floats:
-        """How often each of `rows` was seen. Whole weights say so; any others are a survey's, and do not."""
-        if (self.rows.weights == self.rows.weights.round()).all():
-            return self.rows.weights
-        return np.bincount(self.inverse_index[self.inverse_index >= 0]).astype(float)
+        return _repeats(self.rows, self.inverse_index)
 
 
-def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> EncodedTable:
-    table = as_table(data)
+def _repeats(rows: Rows, inverse_index: Ints) -> Floats:
+    """How often each of the rows was seen. Whole weights say so, and others do not."""
+    if (rows.n_copies == rows.n_copies.round()).all():
+        return rows.n_copies
+    return np.bincount(inverse_index[inverse_index >= 0]).astype(float)
+
+
+def encode_table(
+    data: Any,
+    kinds: Any = None,
+    sample_weight: Any = None,
+    as_given: Collection[Hashable] | None = None,
+    kept: Collection[Hashable] = (),
+) -> EncodedTable:
+    """Ties are sought only if `as_given` lists the columns to spare, if any. They leave out none that is `kept`."""
+    table, is_survey = as_table(data), isinstance(sample_weight, SurveyWeights)
     weights = given_weights = as_weights(sample_weight, len(table))
     if len(table) == 1:
         raise InputError("The table has only one row (1 sample). Finding clusters takes at least two.")
+    if is_survey and weights.sum() < 2:
+        raise InputError("One row has nearly all the survey weight, so the effective sample size is under 2.")
     if weights.sum() < 2:
         raise InputError(
             f"sample_weight sums to {weights.sum():g}. A weight is the number of times a row occurs, "
@@ -58,13 +72,19 @@ def encode_table(data: Any, kinds: Any = None, sample_weight: Any = None) -> Enc
     guesses = resolve_kinds(table, kinds)
     parsed, set_aside = parse_columns(table, guesses)
     ranks, is_ordered = [column.ranked[1] for column in parsed], [column.levels is None for column in parsed]
+    if is_survey:  # respondents with different weights stay apart
+        ranks, is_ordered = [*ranks, np.unique(weights, return_inverse=True)[1]], [*is_ordered, True]
     first, inverse_index[counted] = distinct_rows(ranks, is_ordered, weights)
-    weights = sum_by(inverse_index[counted], weights)
+    unit_weights, weights = weights[first] if is_survey else None, sum_by(inverse_index[counted], weights)
     schema = Schema(tuple(column.fit(first, weights) for column in parsed))
-    rows = schema.encode_parsed([column.take(first) for column in parsed], weights)
+    rows = replace(schema.encode_parsed([column.take(first) for column in parsed], weights), unit_weights=unit_weights)
+    if as_given is not None:
+        schema = with_ties(schema, rows, _repeats(rows, inverse_index), guesses, as_given, kept)
+        rows = schema.resolve(rows) if schema.ties else rows
 
     collinear = collinear_columns(schema, rows)
-    schema = Schema(tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns))
+    columns = tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns)
+    schema = replace(schema, columns=columns)
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
     notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 
 MISSING_CODE = -1
 
@@ -21,6 +21,8 @@ class Rows:
     weights: Floats  # (n,), how many times each row occurs
     # Like `continuous`, if some of its cells stand for intervals: each cell's variance within its interval, else 0.
     cell_variances: Floats | None = None
+    # With survey weights: that of each respondent whom a row stands for. `total` is then the effective size.
+    unit_weights: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in ("continuous", "codes", "counts"):  # or `take` would copy the whole block on every call
@@ -35,6 +37,18 @@ class Rows:
         return float(self.weights.sum())
 
     @property
+    def n_copies(self) -> Floats:
+        """How many rows of the table, or respondents of a survey, each row stands for."""
+        return self.weights if self.unit_weights is None else (self.weights / self.unit_weights).round()
+
+    def effective_sizes(self, labels: Ints, n_classes: int = 0) -> Floats:
+        """The rows in each class. With survey weights, Kish's (Σw)² / Σw² over its respondents."""
+        sizes = sum_by(labels, self.weights, n_classes)
+        if self.unit_weights is None:
+            return sizes
+        return sizes**2 / np.maximum(sum_by(labels, self.weights * self.unit_weights, n_classes), 1e-300)
+
+    @property
     def n_observed(self) -> Ints:
         """How many cells each row has."""
         numbers = np.isfinite(self.continuous).sum(axis=0) + np.isfinite(self.counts).sum(axis=0)
@@ -46,8 +60,9 @@ class Rows:
         return bool((self.weights > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
 
     def take(self, index: Ints) -> "Rows":
-        blocks: Any = self.continuous, self.codes, self.counts, self.weights, self.cell_variances
-        return Rows(*(block.take(index, axis=-1) for block in blocks if block is not None))
+        blocks: Any = self.continuous, self.codes, self.counts, self.weights, self.cell_variances, self.unit_weights
+        taken: Any = (None if block is None else block.take(index, axis=-1) for block in blocks)
+        return Rows(*taken)
 
     def head(self, n_rows: int) -> "Rows":
         """The first rows. In canonical order they are as good as a random sample."""
@@ -65,10 +80,17 @@ class Rows:
         marks = (np.arange(size) + rng.random()) * (self.total / size)
         hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")
         index, times = np.unique(order[hits], return_counts=True)
-        return replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))
+        if self.unit_weights is None:
+            return replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))
+        units = times / np.minimum(times, self.n_copies[index])
+        scale = min(size / float(times @ units), self.total / size)  # a respondent drawn twice is no more evidence
+        return replace(self.take(index), weights=scale * times, unit_weights=scale * units)
 
     def resampled_weights(self, rng: np.random.Generator) -> Floats:
-        """How often each row occurs in a bootstrap sample."""
+        """How much each row counts in a bootstrap sample. A survey's respondents are drawn, and keep their weights."""
+        if self.unit_weights is not None:
+            copies = self.n_copies
+            return rng.multinomial(round(copies.sum()), copies / copies.sum()) * self.unit_weights
         if self.total > 1e15:  # beyond a 64-bit count, where a resample would differ by less than one in a million
             return self.weights
         return rng.multinomial(round(self.total), self.weights / self.total).astype(float)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
 from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.data.ties.tie import Tie
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
@@ -17,9 +18,15 @@ from mixcore.utils.text import listed, quoted
 
 @dataclass(frozen=True)
 class Schema:
-    """The fitted columns."""
+    """The fitted columns. With `ties`, they are made from the table's own, which `source` has."""
 
     columns: tuple[Column, ...]
+    source: "Schema | None" = None
+    ties: tuple[Tie, ...] = ()
+
+    @property
+    def given(self) -> "Schema":
+        return self.source or self
 
     @cached_property
     def continuous(self) -> tuple[ContinuousColumn, ...]:
@@ -82,14 +89,19 @@ class Schema:
         block = {"continuous": rows.continuous, "count": rows.counts}.get(columns[0].kind, rows.codes)
         return block[[self.positions[column.name] for column in columns]]
 
-    def stack(self, cells: Mapping[Hashable, Any], weights: Floats) -> Rows:
+    def by_name(self, rows: Rows) -> dict[Hashable, Any]:
+        """The encoded cells of each column."""
+        blocks: Any = (self.continuous, rows.continuous), (self.categorical, rows.codes), (self.counts, rows.counts)
+        return {column.name: cells for columns, block in blocks for column, cells in zip(columns, block, strict=True)}
+
+    def stack(self, cells: Mapping[Hashable, Any], weights: Floats, unit_weights: Floats | None = None) -> Rows:
         """Rows from the encoded cells of each column."""
 
         def block(columns: Sequence[Column], dtype: type) -> Any:
             return np.array([cells[column.name] for column in columns], dtype).reshape(-1, len(weights))
 
         codes = block(self.categorical, np.int32)
-        return Rows(block(self.continuous, float), codes, block(self.counts, float), weights)
+        return Rows(block(self.continuous, float), codes, block(self.counts, float), weights, None, unit_weights)
 
     def with_only(self, rows: Rows, names: Collection[Hashable]) -> Rows:
         """The rows with every other column missing."""
@@ -106,8 +118,22 @@ class Schema:
         encoded = {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}
         return self.stack(encoded, weights)
 
+    def resolve(self, given: Rows) -> Rows:
+        """The rows of the fitted columns, from those of the table's own."""
+        cells = self.given.by_name(given)
+        for tie in self.ties:
+            cells.update(zip((column.name for column in tie.fitted), tie.apply(cells), strict=True))
+        return self.stack(cells, given.weights, given.unit_weights)
+
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
-        """The table's rows as numbers, and a note for each column that has unseen levels."""
+        """The table's rows as numbers, and a note for each column that has unseen levels or slips."""
+        if self.source:
+            needed = {column.name for column in self.columns}
+            needed |= {column.name for tie in self.ties if tie.fitted for column in (*tie.columns, *tie.sources)}
+            unused = {column.name for column in self.source.columns} - needed  # a new table may lack these
+            rows, notes = self.source.encode(table.reindex(columns=[*table.columns, *unused - set(table.columns)]))
+            cells = self.source.by_name(rows)
+            return self.resolve(rows), notes + [note for tie in self.ties for note in tie.warnings(cells)]
         if absent := [column.name for column in self.columns if column.name not in table.columns]:
             raise InputError(f"The table lacks the fitted column {listed(absent)}. Add it, even with empty cells.")
         parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in self.columns}
@@ -123,5 +149,10 @@ class Schema:
         return self.encode_parsed(list(parsed.values()), np.ones(len(table))), notes
 
     def decode(self, rows: Rows) -> pd.DataFrame:
-        """Complete rows back in the user's units and level names."""
-        return pd.DataFrame({column.name: column.decode(self.cells(rows, [column])[0]) for column in self.columns})
+        """Complete rows back in the user's units and level names, with any columns that ties left out."""
+        cells, waiting = self.by_name(rows), list(self.ties[::-1])
+        while waiting:
+            tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
+            cells.update(zip((column.name for column in tie.columns), tie.restore(cells), strict=True))
+            waiting.remove(tie)
+        return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in self.given.columns})

@@ -1,5 +1,6 @@
 """How much each row counts."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,28 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
 
+@dataclass(frozen=True, eq=False)
+class SurveyWeights:
+    """A survey's weights, on any scale, for use wherever `sample_weight` is taken.
+
+    Each row is then one respondent, and no longer so many repeated rows. Criteria count the effective sample size,
+    (Σw)² / Σw², and errors and tests allow for the unequal weights.
+    """
+
+    weights: Any
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's: the size of an unweighted sample that would be as precise."""
+        return float(as_weights(self, len(self.weights)).sum())
+
+
 def as_weights(sample_weight: Any, n_rows: int) -> Floats:
-    """How many times each row counts."""
+    """How many times each row counts. Survey weights are scaled to sum to the effective sample size."""
+    if isinstance(sample_weight, SurveyWeights):
+        weights = as_weights(sample_weight.weights, n_rows)
+        weights /= weights.max()
+        return weights * (weights.sum() / (weights @ weights))
     if sample_weight is None:
         return np.ones(n_rows)
     try:
@@ -31,8 +52,8 @@ def as_weights(sample_weight: Any, n_rows: int) -> Floats:
     return weights
 
 
-def column_weights(column: pd.Series, are_frequencies: bool) -> Floats:
-    """Survey weights are scaled to the sample: a fit would take a population's worth of rows as that much evidence."""
+def column_weights(column: pd.Series, are_frequencies: bool) -> Floats | SurveyWeights:
+    """As `sample_weight`. Survey weights are given a mean of 1."""
     weights = to_numbers(column)
     remedy = "Give every row a weight of 0 or more, or leave out those rows."
     refuse_cells(column, ~(np.isfinite(weights) & (weights >= 0)), "a cell that is no weight", remedy)
@@ -42,7 +63,7 @@ def column_weights(column: pd.Series, are_frequencies: bool) -> Floats:
         remedy = "Read it as survey weights."
         refuse_cells(column, weights != weights.round(), "a frequency that is not a whole number", remedy)
         return weights
-    return weights * (np.count_nonzero(weights) / weights.sum())
+    return SurveyWeights(weights * (np.count_nonzero(weights) / weights.sum()))
 
 
 def scale_warning(weights: Floats, schema: Schema) -> list[str]:
@@ -52,6 +73,6 @@ def scale_warning(weights: Floats, schema: Schema) -> list[str]:
         return []
     return [
         f"sample_weight has a mean of {mean:,.{0 if mean > 10 else 1}f}, so {np.count_nonzero(weights):,} rows "
-        f"count as {weights.sum():,.0f}, and too many classes may be found. If these are survey weights, scale them "
-        "to the sample: divide them by their mean."
+        f"count as {weights.sum():,.0f}, and too many classes may be found. If these are survey weights, "
+        "give them as mixcore.SurveyWeights(weights)."
     ]

@@ -6,6 +6,7 @@ from mixcore.distributions.continuous.sal import SAL
 from mixcore.distributions.continuous.student import Student
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.linked import Linked
 from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
 from mixcore.distributions.discrete.ordered import Ordered
 from mixcore.distributions.discrete.poisson import Poisson
@@ -17,6 +18,7 @@ DISCRETE: dict[str, type[DiscreteDistribution]] = {
     "categorical": Categorical,
     "ordered": Ordered,
     "trait": Trait,
+    "linked": Linked,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
     "zero_inflated_poisson": ZeroInflatedPoisson,

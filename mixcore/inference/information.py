@@ -12,6 +12,7 @@ from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.continuous.base import ContinuousDistribution
 from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.linked import JOINT_PROBABILITY
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.inference.resampling import fitted_rows, mixture_of
@@ -90,7 +91,7 @@ def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
     No row carries the score of such a line, so the cross-product would miss it and confuse it with the weight.
     """
     values, sizes = table["value"].to_numpy(), sizes[table["class"]]
-    is_unseen = table["parameter"].isin(["probability", "rate"]).to_numpy() & (sizes * values < 0.9)
+    is_unseen = table["parameter"].isin(["probability", JOINT_PROBABILITY, "rate"]).to_numpy() & (sizes * values < 0.9)
     return np.divide(sizes, values, out=np.zeros(len(table)), where=is_unseen)
 
 

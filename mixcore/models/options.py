@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mixcore.distributions.covariance.models import COVARIANCES, FACTOR
-from mixcore.distributions.margins.margin import MEASUREMENT_WORDS, THRESHOLD_WORDS, THRESHOLDS, WITH_MASS
+from mixcore.distributions.margins.margin import CENSORED, MEASUREMENT_WORDS, THRESHOLD_WORDS, THRESHOLDS, WITH_MASS
 from mixcore.distributions.registry import DISCRETE, FAMILIES
 
 AUTO, IDLE = "auto", "idle"
@@ -43,9 +43,10 @@ def _margins(text: str) -> str | dict[str, str]:
 FAMILY_WORDS = {key: f"{family.words.capitalize()} ({family.name})" for key, family in FAMILIES.items()}
 MARGIN_WORDS = (
     {AUTO: "whatever fits best", IDLE: "the same in all classes", THRESHOLDS: THRESHOLD_WORDS}
-    | {name: distribution.words for name, distribution in DISCRETE.items()}
+    | {name: distribution.words for name, distribution in DISCRETE.items() if distribution.kinds}
     | MEASUREMENT_WORDS
     | {name + WITH_MASS: f"{words}, with a point mass" for name, words in MEASUREMENT_WORDS.items()}
+    | {name + CENSORED: f"{words}, cut off at a floor or ceiling" for name, words in MEASUREMENT_WORDS.items()}
 )
 STARTS = {
     "auto": "Try several, keep the best",

@@ -14,11 +14,13 @@ from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColum
 from mixcore.data.kinds import Guess
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.ties.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.discrete.linked import LinkedColumn
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part
-from mixcore.distributions.margins.margin import DiscreteMargin, MeasurementMargin, ThresholdMargin
+from mixcore.distributions.margins.margin import DiscreteMargin, LevelsMargin, MeasurementMargin, Tail, ThresholdMargin
 from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
@@ -60,7 +62,7 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
-_MARGIN = "column name fitted n_parameters"
+_MARGIN, _TIE = "column name fitted n_parameters", "columns sources fitted"
 _LAID_OUT: dict[str, Any] = {
     "demmd": (layouts.demmd_parts, layouts.build_demmd),
     "auto": (layouts.auto_parts, layouts.build_auto),
@@ -80,8 +82,14 @@ RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
-    record("schema", Schema, "columns"),
-    record("rows", Rows, "continuous codes counts weights", unsaved="cell_variances"),
+    record("schema", Schema, "columns source ties"),
+    record("lookup", Lookup, f"{_TIE} keys results"),
+    record("nested", Nested, f"{_TIE} shares"),
+    record("formula", Formula, f"{_TIE} slopes intercept is_in_logs"),
+    record("dummies", Dummies, f"{_TIE} code"),
+    record("skipped", Skipped, f"{_TIE} closed fillers"),
+    record("slip", Slip, f"{_TIE} limits values"),
+    record("rows", Rows, "continuous codes counts weights", unsaved="cell_variances unit_weights"),
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
     *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
@@ -93,7 +101,10 @@ RECORDS = (
     Record("mixture", Mixture, layouts.mixture_parts, layouts.build_mixture),
     record("transform", Transform, "curve origin width power first last"),
     record("discrete margin", DiscreteMargin, _MARGIN),
-    record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor"),
+    record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor tails"),
+    record("tail", Tail, "limit side mean variance entropy"),
+    record("levels margin", LevelsMargin, f"{_MARGIN} inner step"),
+    record("linked column", LinkedColumn, "name kind levels frequencies distribution members edges"),
     record("threshold margin", ThresholdMargin, _MARGIN),
     record("part", Part, "margins mixture"),
     record("adapted mixture", AdaptedMixture, "schema active idle reasons"),

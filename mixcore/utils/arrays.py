@@ -66,6 +66,11 @@ def sum_by(groups: Ints, weights: Floats, n_groups: int = 0) -> Floats:
     return np.bincount(groups + 1, weights, n_groups + 1)[1:].astype(float, copy=False)
 
 
+def nearest_place(ordered: Floats, values: Floats) -> Ints:
+    """For each value, the position of the nearest of some increasing ones; -1 for NaN."""
+    return np.where(np.isnan(values), -1, np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values))
+
+
 def shared_information(counts: Floats) -> float:
     """The mutual information of a table's lines and columns, times its total: half the G statistic."""
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1e-300)

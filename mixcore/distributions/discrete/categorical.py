@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import ClassVar, Self
 
 import numpy as np
@@ -39,8 +40,8 @@ class Categorical(DiscreteDistribution):
 
     def by_column(self) -> list[Floats]:
         """Each column's probabilities (K, levels)."""
-        ends = np.cumsum([len(column.levels) for column in self.columns])
-        return np.split(self.probabilities, ends[:-1], axis=1)
+        ends = accumulate((len(column.levels) for column in self.columns), initial=0)
+        return [self.probabilities[:, start:end] for start, end in pairwise(ends)]
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
         return np.array([draw_categories(shares[labels], rng) for shares in self.by_column()])

@@ -88,11 +88,14 @@ class IndicatorLayout(FeatureLayout):
         """Scale (..., F) to sum to 1 over each column's features, with none at 0."""
         return np.maximum(values / self.by_feature(self.by_column(values)), 1e-200)
 
+    def _positions(self, cells: Any) -> Ints:
+        """Of each cell among its column's values, or -1."""
+        if isinstance(self.columns[0], CategoricalColumn):
+            return cells
+        return np.where(np.isnan(cells), -1, [*map(np.searchsorted, self._values, cells)])
+
     def features(self, rows: Rows, is_sparse: bool) -> Any:
-        cells = self.schema.cells(rows, self.columns)
-        if not isinstance(self.columns[0], CategoricalColumn):
-            positions = [np.searchsorted(values, counts) for values, counts in zip(self._values, cells, strict=True)]
-            cells = np.where(np.isnan(cells), -1, positions)
+        cells = self._positions(self.schema.cells(rows, self.columns))
         if not is_sparse:
             codes = np.arange(len(self.owners)) - self.starts[self.owners]
             return (cells[self.owners] == codes[:, None]).astype(float)

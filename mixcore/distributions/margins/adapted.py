@@ -7,26 +7,36 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from mixcore.data.columns import CategoricalColumn
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
+from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_columns
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Floats, Ints
 
 
-def schema_of(margins: Sequence[Margin]) -> Schema:
-    return Schema(tuple(column for margin in margins for column in margin.fitted))
+def schema_of(margins: Sequence[Margin], links: Sequence[Pair] = ()) -> Schema:
+    """The engine's columns. Those with direct effects are joined."""
+    columns = tuple(column for margin in margins for column in margin.fitted)
+    return Schema(linked_columns(columns, links) if links else columns)
 
 
-def fitted_rows(schema: Schema, columns: Sequence[FittedCells], weights: Floats) -> tuple[Rows, Floats]:
+def _linked(schema: Schema) -> list[LinkedColumn]:
+    return [column for column in schema.categorical if isinstance(column, LinkedColumn)]
+
+
+def fitted_rows(schema: Schema, columns: Sequence[FittedCells], like: Rows) -> tuple[Rows, Floats]:
     """The rows as the engine sees them, and what to add to their log densities to get the user's."""
-    rows = schema.stack({name: cells for column in columns for name, cells in column.cells.items()}, weights)
+    cells = {name: cells for column in columns for name, cells in column.cells.items()}
+    cells |= {column.name: column.join(cells) for column in _linked(schema)}
+    rows = schema.stack(cells, like.weights, like.unit_weights)
     spread = {next(reversed(column.cells)): column.variances for column in columns if column.variances is not None}
     if spread:
-        exact = np.zeros(len(weights))
+        exact = np.zeros(len(like))
         rows = replace(rows, cell_variances=np.array([spread.get(column.name, exact) for column in schema.continuous]))
-    return rows, np.zeros(len(weights)) + sum(column.log_jacobians for column in columns)
+    return rows, np.zeros(len(like)) + sum(column.log_jacobians for column in columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +48,34 @@ class Part:
 
     def forward(self, schema: Schema, rows: Rows) -> tuple[Rows, Floats]:
         columns = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
-        return fitted_rows(self.mixture.schema, columns, rows.weights)
+        return fitted_rows(self.mixture.schema, columns, rows)
 
     def score(self, schema: Schema, rows: Rows) -> tuple[Floats, Floats]:
         fitted, log_jacobians = self.forward(schema, rows)
         log_densities, probabilities = self.mixture.score(fitted)
         return log_densities + log_jacobians, probabilities
 
+    def _backward(self, drawn: Rows) -> list[Any]:
+        cells = self.mixture.schema.by_name(drawn)
+        for column in _linked(self.mixture.schema):
+            cells |= column.split(cells[column.name])
+        return [margin.backward(cells) for margin in self.margins]
+
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[dict[Hashable, Any], Ints]:
-        schema, (rows, labels) = self.mixture.schema, self.mixture.sample(n_rows, rng)
-        cells = {column.name: schema.cells(rows, [column])[0] for column in schema.columns}
-        return {margin.column.name: margin.backward(cells) for margin in self.margins}, labels
+        rows, labels = self.mixture.sample(n_rows, rng)
+        return dict(zip((margin.column.name for margin in self.margins), self._backward(rows), strict=True)), labels
 
     def as_observed(self, drawn: Rows) -> Rows:
         """The mixture's draws as it would see them in a table: rounded, cut into levels, or at a point mass."""
-        schema = self.mixture.schema
-        cells = {column.name: schema.cells(drawn, [column])[0] for column in schema.columns}
-        observed = [margin.forward(margin.backward(cells)) for margin in self.margins]
-        return fitted_rows(schema, observed, drawn.weights)[0]
+        observed = [margin.forward(cells) for margin, cells in zip(self.margins, self._backward(drawn), strict=True)]
+        return fitted_rows(self.mixture.schema, observed, drawn)[0]
+
+    @property
+    def links(self) -> list[Pair]:
+        """The pairs of columns that have a direct effect."""
+        return [
+            (tree.members[a].name, tree.members[b].name) for tree in _linked(self.mixture.schema) for a, b in tree.edges
+        ]
 
     @property
     def n_parameters(self) -> int:
@@ -127,7 +147,10 @@ class AdaptedMixture(ModelDefaults):
     @property
     def point_masses(self) -> frozenset[Hashable]:
         margins = [margin for part in self.parts for margin in part.margins]
-        return frozenset(margin.column.name for margin in margins if margin.has_probabilities)
+        tied = [
+            column for tie in self.schema.ties for column in tie.columns if not isinstance(column, CategoricalColumn)
+        ]
+        return frozenset(column.name for column in (*tied, *(m.column for m in margins if m.has_probabilities)))
 
     def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]

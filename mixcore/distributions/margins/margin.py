@@ -1,15 +1,15 @@
 """A margin turns one of the user's columns into the columns that the engine fits, and their draws back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, cells_of, numbers_of
 from mixcore.data.rows import MISSING_CODE
 from mixcore.distributions.continuous.base import LOG_2PI
 from mixcore.distributions.margins.transforms import Transform
@@ -18,7 +18,7 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
-WITH_MASS = "+mass"
+WITH_MASS, CENSORED = "+mass", "+censored"
 MEASUREMENT_WORDS = {
     "plain": "a measurement, as it is",
     "log": "a skewed measurement, on a log scale",
@@ -30,21 +30,32 @@ THRESHOLDS = "thresholds"
 THRESHOLD_WORDS = "ratings cut from a hidden scale, which can move with other columns (ordered probit)"
 
 
+class Tail(NamedTuple):
+    """What lies beyond a floor or a ceiling, on the transformed scale."""
+
+    limit: float  # in the user's units
+    side: int  # −1 for a floor, 1 for a ceiling
+    mean: Any
+    variance: Any
+    entropy: Any
+
+
+def spread_cells(transform: Transform, numbers: Floats, step: float, tails: Sequence[Tail]) -> tuple[Floats, ...]:
+    """`Transform.of_cells`, with the cells at or beyond a limit spread over its tail."""
+    found = transform.of_cells(numbers, step)
+    for tail in tails:
+        is_beyond = tail.side * (numbers - tail.limit) >= -1e-12 * abs(tail.limit)
+        moments = tail.mean, tail.variance, tail.entropy - np.log(step or 1)
+        found = tuple(np.where(is_beyond, *pair) for pair in zip(moments, found, strict=True))  # type: ignore[assignment]
+    return found
+
+
 class FittedCells(NamedTuple):
     """One of the user's columns, as the engine sees it."""
 
     cells: dict[Hashable, Any]  # by the name of each fitted column
     variances: Floats | None = None  # within the intervals that its continuous cells stand for
     log_jacobians: Floats | float = 0.0
-
-
-def numbers_of(column: Column, cells: Floats) -> Floats:
-    """A count's or a measurement's cells in the user's units."""
-    return column.decode(cells) if isinstance(column, ContinuousColumn) else cells
-
-
-def _cells_of(column: Column, numbers: Floats) -> Floats:
-    return (numbers - column.centre) / column.scale if isinstance(column, ContinuousColumn) else numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +66,11 @@ class Margin(ABC):
     name: str  # as in the option `margins`
     fitted: tuple[Any, ...]  # the engine's columns; the first has the same name
     n_parameters: int  # that all classes share, beyond those of the engine's columns
-    assumed_precision: ClassVar[float] = 0.0  # of the density by which a cell is spread over its interval
+
+    @property
+    def assumed_precision(self) -> float:
+        """Of the density by which a cell is spread over its interval."""
+        return 0.0
 
     @abstractmethod
     def forward(self, cells: Any) -> FittedCells: ...
@@ -97,7 +112,7 @@ class DiscreteMargin(Margin):
         return FittedCells({self.column.name: cells})
 
     def backward(self, cells: Mapping[Hashable, Any]) -> Any:
-        return _cells_of(self.column, cells[self.column.name])
+        return cells_of(self.column, cells[self.column.name])
 
     def describe(self) -> str:
         return DISCRETE[self.name].words
@@ -107,7 +122,8 @@ class DiscreteMargin(Margin):
 class MeasurementMargin(Margin):
     """A transformed number among the continuous columns.
 
-    A second, categorical column says which point mass a cell is at, if any. The first is then missing.
+    A second, categorical column says which point mass a cell is at, if any. The first is then missing. A cell at a
+    floor or a ceiling stands for all that lies beyond it, and is spread there as a Gaussian's tail.
     """
 
     transform: Transform
@@ -115,17 +131,18 @@ class MeasurementMargin(Margin):
     masses: tuple[float, ...]
     limits: tuple[float, float]  # of draws
     anchor: float  # a value on the grid
+    tails: tuple[Tail, ...] = ()
 
     def forward(self, cells: Floats) -> FittedCells:
-        numbers, fitted = numbers_of(self.column, cells), {}
+        numbers, fitted, at_masses = numbers_of(self.column, cells), {}, 0.0
         if self.masses:
             fitted[self.fitted[1].name] = codes = mass_codes(numbers, self.masses)
-            numbers = np.where(codes > 0, np.nan, numbers)
-        values, variances, log_jacobians = self.transform.of_cells(numbers, self.step)
+            numbers, at_masses = np.where(codes > 0, np.nan, numbers), (codes > 0) * -np.log(self.step or 1)
+        values, variances, log_jacobians = spread_cells(self.transform, numbers, self.step, self.tails)
         column, is_observed = self.fitted[0], ~np.isnan(numbers)
-        fitted[column.name] = _cells_of(column, values).clip(-1e100, 1e100)
-        spread = np.where(is_observed, variances / column.scale**2, 0) if self.step else None
-        return FittedCells(fitted, spread, np.where(is_observed, log_jacobians, 0))
+        fitted[column.name] = cells_of(column, values).clip(-1e100, 1e100)
+        spread = np.where(is_observed, variances / column.scale**2, 0) if self.step or self.tails else None
+        return FittedCells(fitted, spread, np.where(is_observed, log_jacobians, at_masses))
 
     def backward(self, cells: Mapping[Hashable, Any]) -> Floats:
         numbers = self.transform.backward(self.fitted[0].decode(cells[self.column.name]))
@@ -135,23 +152,25 @@ class MeasurementMargin(Margin):
         if self.masses:
             codes = cells[self.fitted[1].name]
             numbers = np.where(codes > 0, np.array(self.masses)[codes - 1], numbers)
-        return numbers.round().clip(0) if isinstance(self.column, CountColumn) else _cells_of(self.column, numbers)
+        return cells_of(self.column, numbers)
 
     def describe(self) -> str:
-        words = MEASUREMENT_WORDS[self.name.removesuffix(WITH_MASS)]
+        words = MEASUREMENT_WORDS[self.name.partition("+")[0]]
         if not self.transform.is_identity:
             words += f": {self.transform.formula()}"
         if self.masses:
             words += f", with a share of its own for exactly {' and '.join(f'{mass:.6g}' for mass in self.masses)}"
+        for tail in self.tails:
+            words += f", where {tail.limit:.6g} means that or {'more' if tail.side > 0 else 'less'} (censored)"
         return words
 
     @property
     def is_exact(self) -> bool:
-        return not (self.masses or self.step)
+        return not (self.masses or self.step or self.tails)
 
     @property
     def has_probabilities(self) -> bool:
-        return bool(self.masses) and not self.step
+        return bool(self.masses or self.tails) and not self.step
 
     def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
         if self.transform.is_identity:
@@ -177,7 +196,10 @@ class ThresholdMargin(Margin):
     """
 
     column: CategoricalColumn
-    assumed_precision = 1.0
+
+    @property
+    def assumed_precision(self) -> float:
+        return 1.0
 
     @cached_property
     def _cuts(self) -> Floats:
@@ -204,3 +226,33 @@ class ThresholdMargin(Margin):
 
     def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
         return f"latent {parameter}", Transform()
+
+
+@dataclass(frozen=True, eq=False)
+class LevelsMargin(Margin):
+    """A number with few values, which are fitted as ordered levels. A new value is read as the nearest of them."""
+
+    inner: Margin  # of the levels
+    step: float  # of the values' grid, or 0. On a grid, probabilities are given per unit, as densities are
+
+    @property
+    def assumed_precision(self) -> float:
+        return self.inner.assumed_precision
+
+    @property
+    def has_probabilities(self) -> bool:
+        return not self.step
+
+    def forward(self, cells: Any) -> FittedCells:
+        codes = cells_of(self.inner.column, numbers_of(self.column, cells))
+        fitted = self.inner.forward(codes)
+        return fitted._replace(log_jacobians=fitted.log_jacobians - (codes >= 0) * np.log(self.step or 1))
+
+    def backward(self, cells: Mapping[Hashable, Any]) -> Any:
+        return cells_of(self.column, numbers_of(self.inner.column, self.inner.backward(cells)))
+
+    def describe(self) -> str:
+        return f"its few values as levels: {self.inner.describe()}"
+
+    def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
+        return self.inner.restate(parameter, is_centre)

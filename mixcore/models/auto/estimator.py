@@ -70,6 +70,8 @@ class AutoMixture(LadderEstimator):
     max_components: int = 10
     family: str = AUTO
     margins: Any = AUTO
+    as_given: Any = ()
+    direct_effects: Any = None
     kinds: Any = None
     random_state: Any = 0
 

@@ -64,7 +64,7 @@ class Problem:
         if not self.margins:
             return rows, 0.0
         cells = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
-        fitted, log_jacobians = fitted_rows(self.layout.schema, cells, rows.weights)
+        fitted, log_jacobians = fitted_rows(self.layout.schema, cells, rows)
         return replace(fitted, cell_variances=None), float(log_jacobians @ rows.weights)
 
     @cached_property
@@ -103,7 +103,9 @@ class Problem:
     def adapted(self, wishes: Any, size: int, rng: np.random.Generator, progress: Progress) -> "Problem":
         """With the margins that an adaptive mixture of this many classes chooses."""
         encoded, sample = self.encoded, start_sample(self.encoded.rows, size, rng)
-        menus = [_within_copula(menu) for menu in make_menus(encoded, wishes, "gaussian", False, sample.total)]
+        menus = [
+            *map(_within_copula, make_menus(encoded, wishes, "gaussian", False, sample.total, has_intervals=False))
+        ]
         constraints = ModelConstraints(True, AUTO)
         fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, rng, progress, menus)
         fit = from_starts(fitter, size, AUTO, 2)

@@ -1,5 +1,6 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from mixcore.base.fit import Fit
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import overdispersed, too_wide
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import KEPT_NUMBERS
@@ -19,6 +21,7 @@ from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.adaptive.links import wished_links, with_links
 from mixcore.models.em.adaptive.options import check_margins, make_menus
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
@@ -30,6 +33,7 @@ from mixcore.models.options import AUTO
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
 
 
 def n_em_numbers(schema: Schema, n_rows: int, n_classes: int, n_matrices: int | None = None) -> float:
@@ -57,15 +61,20 @@ class EMEstimator(MixtureEstimator):
     family: str
     covariance: str
     margins: Any
+    as_given: Any
+    direct_effects: Any
     regularize: bool | str
     constraints_: ModelConstraints
 
     def check_options(self) -> None:
         check_choices(self)
         check_margins(self.margins)
-        if self.covariance == SUBSPACE and self.margins is not None:
+        wished_links(self.direct_effects)
+        if not (isinstance(self.as_given, bool) or pd.api.types.is_list_like(self.as_given)):
+            raise InputError(f"as_given is {self.as_given!r}. Use a list of columns, or True for all.")
+        if self.covariance == SUBSPACE and self.is_adaptive:
             raise InputError(
-                'The subspace model takes no margins. For many columns, use covariance "factor" or "auto".'
+                'The subspace model takes no margins or direct effects. For many columns, use covariance "factor" or "auto".'
             )
         if self.covariance == SUBSPACE and not FAMILIES[self.family].is_exponential_family:
             raise InputError(
@@ -76,7 +85,8 @@ class EMEstimator(MixtureEstimator):
     @property
     def is_adaptive(self) -> bool:
         """Whether the fit chooses any of its structure, as none of the papers' models does."""
-        return self.margins is not None or self.covariance in (AUTO, FACTOR)
+        has_links = any(wished_links(self.direct_effects).values())
+        return self.margins is not None or self.covariance in (AUTO, FACTOR) or has_links
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         encoded, moot = super().encode_for_fit(X, sample_weight), []
@@ -85,6 +95,14 @@ class EMEstimator(MixtureEstimator):
         if self.covariance in (AUTO, FACTOR):
             moot += too_wide(encoded.schema, encoded.rows)
         return replace(encoded, notes=tuple(note for note in encoded.notes if note not in moot))
+
+    def _spared_by_ties(self, X: Any) -> tuple[Collection[Hashable] | None, Collection[Hashable]]:
+        if self.margins is None or self.as_given is True:
+            return None, ()
+        if absent := [name for name in self.as_given or () if name not in as_table(X).columns]:
+            raise InputError(f"as_given names {listed(absent)}, which the table lacks.")
+        named = [name for name, margin in self.margins.items() if margin != AUTO] if self.margins != AUTO else []
+        return set(self.as_given or ()), named
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
@@ -144,7 +162,8 @@ class EMEstimator(MixtureEstimator):
     ) -> AdaptiveFitter:
         constraints = self.constraints_for(encoded)
         menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
-        return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus)
+        menus = with_links(menus, wished_links(self.direct_effects), encoded.schema)
+        return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus, self.direct_effects)
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)

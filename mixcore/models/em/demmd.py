@@ -57,6 +57,8 @@ class DEMMD(LadderEstimator):
     covariance: str = "VVV"
     max_components: int = 20
     margins: Any = None
+    as_given: Any = ()
+    direct_effects: Any = None
     regularize: bool | str = True
     kinds: Any = None
     random_state: Any = 0

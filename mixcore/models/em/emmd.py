@@ -102,6 +102,8 @@ class EMMD(EMEstimator):
     outliers: str | None = None
     trim: float = 0.05
     margins: Any = None
+    as_given: Any = ()
+    direct_effects: Any = None
     regularize: bool | str = True
     kinds: Any = None
     random_state: Any = 0

@@ -68,8 +68,8 @@ class Engines:
         return cells
 
     def _engine(self, part: PartStructure, constraints: ModelConstraints) -> tuple[Engine, float]:
-        schema = schema_of(part.margins)
-        rows, log_jacobians = fitted_rows(schema, [*map(self._forward, part.margins)], self.rows.weights)
+        schema = schema_of(part.margins, part.links)
+        rows, log_jacobians = fitted_rows(schema, [*map(self._forward, part.margins)], self.rows)
         constraints = replace(constraints, covariance=FACTOR if part.covariance.is_factored else part.covariance.code)
         if constraints.noise:
             constraints = replace(constraints, noise=Noise.around(rows, constraints.noise.weight))

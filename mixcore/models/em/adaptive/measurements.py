@@ -1,4 +1,4 @@
-"""The ways to fit a column of numbers as a measurement: its grid, its point masses, and the transforms to try."""
+"""The ways to fit a column of numbers as a measurement: its grid, point masses and limits, and the transforms to try."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr, ndtri
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn
-from mixcore.distributions.margins.margin import WITH_MASS, MeasurementMargin
+from mixcore.distributions.continuous.base import LOG_2PI
+from mixcore.distributions.margins.margin import CENSORED, WITH_MASS, MeasurementMargin, Tail
 from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.utils.arrays import Floats
 
@@ -16,6 +18,11 @@ MAX_COARSE_VALUES = 300
 MAX_MASSES = 3
 PILE_RATIO = 5  # a pile holds this many times the rows of the values next to it, and at least this many rows
 PILE_SHARE = 0.01
+STANDARD_SHARE = 0.15  # a value that so many rows share is a standard, such as 40 hours a week, and no mere heap
+MOST_CENSORED = 0.6  # beyond this share of the rows, too little of the hidden scale is seen
+FEW_VALUES, ROWS_PER_VALUE = 15, 5
+_STEEPEST = {False: 1.4, True: 2.5}  # for a pile at zero, and at a limit that has no other meaning
+_MOST_LEVELS, _NAMED_LEVELS = 40, 100
 
 _SPREAD_WEIGHTS = np.append(np.ones(100), [0.01, 0.01]) / 100.02  # of the percentiles, and of the two extremes
 _POWERS = (-1, -0.5, -0.25, 0, 0.125, 0.25, 1 / 3, 0.5, 0.75)
@@ -57,15 +64,101 @@ def piles(values: Floats, counts: Floats) -> tuple[float, ...]:
     return tuple(sorted(found))
 
 
+def has_few_values(values: Floats, counts: Floats, is_named: bool) -> bool:
+    """Whether they can be fitted as levels. Off a grid, so can some more if a few of them hold nearly all the rows."""
+    if is_named or len(values) < 3:
+        return 2 < len(values) <= _NAMED_LEVELS
+    n_common = np.exp(entr(counts / counts.sum()).sum())
+    is_few = len(values) <= FEW_VALUES or (
+        len(values) <= _MOST_LEVELS and n_common <= FEW_VALUES and not _is_even(values)
+    )
+    return bool(is_few and counts.sum() >= ROWS_PER_VALUE * len(values))
+
+
+def _is_even(values: Floats) -> bool:
+    return bool(step := grid_step(values)) and np.median(np.diff(values)) < 1.5 * step
+
+
+def measurements(
+    column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool, has_intervals: bool
+) -> Iterator["Measurement"]:
+    """A pile needs a reason: it is zero, a limit or a standard. Other piles are heaps, which coarsen the grid."""
+    step, found = grid_step(values), piles(values, ties)
+    shares = {value: ties[values == value].sum() / ties.sum() for value in found}
+    masses = tuple(value for value in found if value in (0, values[0], values[-1]) or shares[value] >= STANDARD_SHARE)
+    if is_named and not masses and len(values) > 2 and ties.max() > 1:
+        masses = found or (float(values[ties.argmax()]),)
+    elif not has_intervals:
+        masses = found
+    elif heaps := [value for value in found if value not in masses]:
+        is_ordinary = ~np.isin(values, masses)
+        step = _heaping_step(values[is_ordinary], ties[is_ordinary], heaps, step)
+    limits = _limits_reached(values, ties, masses, step) if has_intervals else ()
+    if step or is_named or not masses:  # among exact values, a pile has no density to compare with
+        yield Measurement(column, values, counts, step)
+    if masses and (is_named or not any(limits)):  # only a zero can be an answer of its own, though values run up to it
+        yield Measurement(column, values, counts, step, masses)
+    if limits:
+        yield Measurement(column, values, counts, step, tuple(mass for mass in masses if mass not in limits), limits)
+
+
+def _heaping_step(values: Floats, counts: Floats, heaps: list[float], step: float) -> float:
+    """A width around each heap that holds as many other rows as it does, so that none stands out."""
+    for heap in heaps:
+        order = np.argsort(np.abs(values - heap), kind="stable")
+        reached = counts[order].cumsum()
+        step = max(step, abs(values[order[min(reached.searchsorted(2 * reached[0]), len(order) - 1)]] - heap))
+    return float(step)
+
+
+def _limits_reached(values: Floats, counts: Floats, masses: tuple[float, ...], step: float) -> tuple[float, ...]:
+    """The piles at either end that the other values run up to, as they would if the scale went on unseen.
+
+    On a normal probability plot, the first sixth of those values must not be much steeper than the next third.
+    """
+    found = []
+    for side in (1, -1):
+        ordered, reached = values[::side], counts[::side].cumsum() / counts.sum()
+        if ordered[0] in masses and reached[0] <= MOST_CENSORED and len(values) > FEW_VALUES:
+            shares = reached[0] + (1 - reached[0]) * np.array([0, 1 / 6, 1 / 2])
+            slopes = np.diff(np.interp(shares, reached, ordered)) / np.diff(ndtri(shares))
+            found += [float(ordered[0])] * bool(abs(slopes[0]) < _STEEPEST[bool(ordered[0])] * abs(slopes[1]))
+    return tuple(found)
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A column's distinct values and how often each occurs, with some of them set apart as point masses."""
+    """A column's distinct values and how often each occurs, with some set apart as point masses or as censored."""
 
     column: Column
     values: Floats
     counts: Floats
     step: float
     masses: tuple[float, ...] = ()
+    censored: tuple[float, ...] = ()
+
+    def name(self, scale: MeasurementScale) -> str:
+        return scale.name + (CENSORED if self.censored else WITH_MASS if self.masses else "")
+
+    def tails(self, transform: Transform) -> tuple[Tail, ...]:
+        """Each is that of the Gaussian through the nearer half of the uncensored values, on a probability plot."""
+        found = []
+        for limit in self.censored:
+            side = 1 if limit == self.values[-1] else -1
+            values, counts = (line[::-side] for line in self._ordinary)
+            reached = counts.cumsum() / counts.sum()
+            shares = reached[0] + (1 - reached[0]) * np.linspace(0, 0.5, 11)
+            scores, edge = -ndtri(shares), values - side * self.step / 2
+            heights = transform.forward(np.interp(shares, reached, edge))
+            rises = scores[1:] - scores[0]
+            deviation = np.abs((heights[..., 1:] - heights[..., :1]) @ rises / (rises @ rises)) + 1e-12
+            deviation = deviation[..., None] if heights.ndim > 1 else float(deviation)
+            cut, hazard = scores[0], np.exp(-(scores[0] ** 2 + LOG_2PI) / 2) / reached[0]
+            start = heights[:, :1] if heights.ndim > 1 else float(heights[0])
+            moments = start + side * deviation * (hazard - cut), deviation**2 * (1 + cut * hazard - hazard**2)
+            entropy = np.log(deviation * reached[0]) + (LOG_2PI + 1 + cut * hazard) / 2
+            found.append(Tail(limit, side, *moments, entropy))
+        return tuple(found)
 
     @cached_property
     def _ordinary(self) -> tuple[Floats, Floats]:
@@ -100,14 +193,14 @@ class Measurement:
                 width = median if power else 1.0
                 ends = low / 100 / width, high / width if power < 0 else 1e100
                 yield MeasurementScale("power" if power else "log", Transform("power", 0.0, width, power, *ends), 1)
-        for edge, far in ((low, high), (high, low)):
+        for edge, far, end in ((low, high, values[0]), (high, low, values[-1])):
             reach = median - edge or (far - edge) / 10
-            for shift, power in _SHIFTS:
+            for shift, power in _SHIFTS[-3:] if end in self.censored else _SHIFTS:
                 ends = shift, shift + (far - edge) / reach if power < 0 else 1e100
                 transform = Transform("power", edge - shift * reach, reach, power, *ends)
                 yield MeasurementScale("power" if power else "log", transform, 4 if power else 3)
 
-        for curve in ("probit", "logit"):
+        for curve in () if self.censored else ("probit", "logit"):
             for top in (1.0, 100.0):
                 if low / top > 1e-12 and top / 10 < high < top * (1 - 1e-12):
                     ends = low / top / 100, 1 - (1 - high / top) / 100
@@ -131,17 +224,16 @@ class Measurement:
         if not self.step:
             step = max(step, scale * resolution / self.column.scale)  # type: ignore[union-attr]
         fitted = ContinuousColumn(name, float(typical[50]), scale, step)
-        label, columns = (
-            (option.name + WITH_MASS, (fitted, self.indicator)) if self.masses else (option.name, (fitted,))
-        )
-        cells = self.step, self.masses, self._limits(transform), float(values[0])
+        label, columns = self.name(option), (fitted, self.indicator) if self.masses else (fitted,)
+        cells = self.step, self.masses, self._limits(transform), float(values[0]), self.tails(transform)
         return MeasurementMargin(self.column, label, columns, option.n_parameters, transform, *cells)
 
     def _limits(self, transform: Transform) -> tuple[float, float]:
         """Draws stay within the transform's bounds, and do not pass zero or a point mass that no value passes."""
-        low = self.values[0] if self.values[0] in self.masses else 0.0 if self.values[0] >= 0 else -np.inf
-        high = self.values[-1] if self.values[-1] in self.masses else np.inf
-        if transform.is_identity and not self.masses and not self.step:
+        ends = *self.masses, *self.censored
+        low = self.values[0] if self.values[0] in ends else 0.0 if self.values[0] >= 0 else -np.inf
+        high = self.values[-1] if self.values[-1] in ends else np.inf
+        if transform.is_identity and not ends and not self.step:
             low = -np.inf
         if CURVES[transform.curve].is_bounded:
             low = max(low, min(transform.origin, self.values[0]))

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, numbers_of
 from mixcore.data.encoded import EncodedTable
+from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.margins.margin import (
     THRESHOLDS,
-    WITH_MASS,
     DiscreteMargin,
+    LevelsMargin,
     Margin,
     MeasurementMargin,
     ThresholdMargin,
-    numbers_of,
 )
 from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.distributions.registry import DISCRETE, FAMILIES
@@ -26,7 +26,8 @@ from mixcore.models.em.adaptive.measurements import (
     MeasurementScale,
     are_whole,
     grid_step,
-    piles,
+    has_few_values,
+    measurements,
 )
 from mixcore.models.options import AUTO, IDLE
 from mixcore.utils.arrays import Floats, sum_by
@@ -50,10 +51,10 @@ class MarginOption:
     def margin(self) -> Margin:
         return self.measurement.margin(self.scale) if self.measurement and self.scale else self.ready  # type: ignore[return-value]
 
-    @property
+    @cached_property
     def is_joint(self) -> bool:
         """Whether it is among the continuous columns, which may depend on each other within a class."""
-        return not isinstance(self.ready, DiscreteMargin)
+        return self.ready is None or isinstance(self.ready.fitted[0], ContinuousColumn)
 
     @property
     def has_trait(self) -> bool:
@@ -78,6 +79,10 @@ class Menu:
         """Where each margin's name first occurs among the options."""
         return {option.name: place for place, option in reversed(list(enumerate(self.options)))}
 
+    @property
+    def can_be_linked(self) -> bool:
+        return isinstance(self.column, CategoricalColumn) and Categorical.name in self.first_places
+
 
 def check_margins(margins: Any) -> None:
     is_mapping = isinstance(margins, Mapping) and all(isinstance(name, str) for name in margins.values())
@@ -85,15 +90,18 @@ def check_margins(margins: Any) -> None:
         raise InputError(f'margins is {margins!r}. Use "auto", None, or a mapping such as {{"spend": "log"}}.')
 
 
-def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float) -> list[Menu]:
-    wishes = margins if isinstance(margins, Mapping) else {}
-    if absent := [name for name in wishes if name not in encoded.kinds]:
+def make_menus(
+    encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float, has_intervals: bool = True
+) -> list[Menu]:
+    """Without `has_intervals`, the family takes each number as exact: none is censored, or fitted as a level."""
+    wishes, fitted = margins if isinstance(margins, Mapping) else {}, encoded.schema.positions
+    if absent := [name for name in wishes if name not in encoded.kinds and name not in fitted]:
         raise InputError(f"margins names {listed(absent)}, which the table lacks.")
-    if ignored := [name for name in wishes if encoded.kinds[name] == "ignore"]:
+    if ignored := [name for name in wishes if encoded.kinds.get(name) == "ignore"]:
         raise InputError(f"margins names {listed(ignored)}, which is not fitted. Give it a kind, or leave it out.")
     if margins is None:
         return [Menu(column, (_as_published(column),), False, None) for column in encoded.schema.columns]
-    menus = [_menu(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
+    menus = [_menu(encoded, column, wishes.get(column.name, AUTO), has_intervals) for column in encoded.schema.columns]
     if has_outliers or not FAMILIES[family].is_exponential_family:
         menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
@@ -104,10 +112,10 @@ def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: b
 
 def _is_scarce(encoded: EncodedTable, menu: Menu, n_searched: float) -> bool:
     """Whether the searched rows hold so few of a measurement's values that a class could collapse onto one."""
-    measurements = [option.measurement for option in menu.options if option.measurement]
-    if menu.wish != AUTO or not measurements or not all(option.is_joint for option in menu.options):
+    measured = [option.measurement for option in menu.options if option.measurement]
+    if menu.wish != AUTO or not measured or not all(option.is_joint for option in menu.options):
         return False
-    return measurements[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
+    return measured[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
 
 
 def _as_published(column: Column) -> MarginOption:
@@ -124,13 +132,15 @@ def _discrete(column: Column, fitted: Any, name: str) -> MarginOption:
 
 def possible_margins(encoded: EncodedTable, column: Column) -> list[str]:
     """The names that `margins` accepts for this column."""
-    return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True)), IDLE]))
+    return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True, True)), IDLE]))
 
 
-def _menu(encoded: EncodedTable, column: Column, wish: str) -> Menu:
+def _menu(encoded: EncodedTable, column: Column, wish: str, has_intervals: bool) -> Menu:
     if wish in (AUTO, IDLE):
-        return Menu(column, tuple(_options(encoded, column, False)), True if wish == IDLE else None, wish)
-    if wished := tuple(option for option in _options(encoded, column, True) if option.name == wish):
+        return Menu(
+            column, tuple(_options(encoded, column, False, has_intervals)), True if wish == IDLE else None, wish
+        )
+    if wished := tuple(option for option in _options(encoded, column, True, has_intervals) if option.name == wish):
         return Menu(column, wished, False, wish)
     possible = ", ".join(possible_margins(encoded, column))
     raise InputError(f"Column {quoted(column.name)} cannot have the margin {wish!r}. Use one of: {possible}.")
@@ -144,7 +154,7 @@ def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
     return replace(menu, options=options)
 
 
-def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
+def _options(encoded: EncodedTable, column: Column, is_named: bool, has_intervals: bool) -> Iterator[MarginOption]:
     """A margin that the user names is allowed wherever it is possible at all."""
     if isinstance(column, CategoricalColumn):
         return _of_levels(column)
@@ -152,7 +162,14 @@ def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[
     is_observed = ~np.isnan(numbers)
     values, positions = np.unique(numbers[is_observed], return_inverse=True)
     counts, ties = (sum_by(positions, weights[is_observed]) for weights in (encoded.rows.weights, encoded.repeats))
-    return _of_numbers(column, values, counts, ties, is_named)
+    is_few = has_intervals and has_few_values(values, ties, is_named)
+    options = [*_of_counts(column, values, counts, is_named), *(_as_levels(column, values, counts) if is_few else ())]
+    if is_named or not is_few or grid_step(values):  # off a grid, a class on one value would have no bound
+        for measurement in measurements(column, values, counts, ties, is_named, has_intervals):
+            options += [
+                MarginOption(measurement.name(scale), None, measurement, scale) for scale in measurement.scales()
+            ]
+    return iter(options)
 
 
 def _of_levels(column: CategoricalColumn) -> Iterator[MarginOption]:
@@ -166,7 +183,7 @@ def _of_levels(column: CategoricalColumn) -> Iterator[MarginOption]:
         yield MarginOption(THRESHOLDS, ThresholdMargin(column, THRESHOLDS, (hidden,), len(column.levels) - 3))
 
 
-def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool) -> Iterator[MarginOption]:
+def _of_counts(column: Column, values: Floats, counts: Floats, is_named: bool) -> Iterator[MarginOption]:
     """Only the values decide, so it does not matter whether the column's kind is count or continuous."""
     is_small = values[0] <= _LARGEST_LEAST_COUNT and len(values) <= MAX_COARSE_VALUES
     if are_whole(values) and values[0] >= 0 and (is_named or is_small):
@@ -175,13 +192,11 @@ def _of_numbers(column: Column, values: Floats, counts: Floats, ties: Floats, is
             if "count" in kind.kinds and (is_named or values[0] == 0 or not kind.has_extra_zeros):
                 yield _discrete(column, as_count, name)
 
-    step, masses = grid_step(values), piles(values, ties)
-    if is_named and not masses and len(values) > 2 and ties.max() > 1:
-        masses = (float(values[ties.argmax()]),)
-    variants = [masses] if masses else []
-    if step or is_named or not masses:  # among exact values, a pile has no density to compare with
-        variants.insert(0, ())
-    for point_masses in variants:
-        measurement = Measurement(column, values, counts, step, point_masses)
-        for scale in measurement.scales():
-            yield MarginOption(scale.name + WITH_MASS if point_masses else scale.name, None, measurement, scale)
+
+def _as_levels(column: Column, values: Floats, counts: Floats) -> Iterator[MarginOption]:
+    levels = CategoricalColumn.fit(column.name, "ordinal", values.tolist(), counts / counts.sum())
+    for option in _of_levels(levels):
+        if not option.has_trait:
+            inner = option.margin
+            margin = LevelsMargin(column, option.name, inner.fitted, inner.n_parameters, inner, grid_step(values))
+            yield MarginOption(option.name, margin)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mixcore.data.columns import numbers_of
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.margins.margin import mass_codes, numbers_of
+from mixcore.distributions.margins.margin import mass_codes
 from mixcore.models.em.adaptive.structure import Chooser, Structure
 from mixcore.utils.arrays import Floats, Ints
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mixcore.data.columns import numbers_of
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import LOG_2PI
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.ordered import Ordered
 from mixcore.distributions.independent import DiscreteFeatures
-from mixcore.distributions.margins.margin import mass_codes, numbers_of
+from mixcore.distributions.margins.margin import mass_codes, spread_cells
 from mixcore.distributions.margins.transforms import Transform
 from mixcore.models.em.adaptive.options import MarginOption, Menu
 from mixcore.utils.arrays import Floats, Ints
@@ -126,6 +127,7 @@ class OptionScores:
 
     def _tabulate_discrete(self, cells: Sequence[Any]) -> None:
         """For each distribution: its scores, the options that they count for, and each option's column in them."""
+        self._per_unit = np.zeros(len(self.options))  # what turns the probabilities of a number's levels into densities
         entries: dict[str, dict[Any, tuple[Any, Any, list[int]]]] = {}
         for at, (option, owner) in enumerate(zip(self.options, self.owners.tolist(), strict=True)):
             if option.has_trait:  # what the trait adds is scored with the correlations
@@ -133,6 +135,7 @@ class OptionScores:
                 column = replace(column, distribution=(Ordered if len(column.levels) > 2 else Categorical).name)
             elif not option.is_joint:
                 column = option.margin.fitted[0]
+                self._per_unit[at] = -2 * np.sum(option.margin.forward(cells[owner]).log_jacobians * self.weights)
             elif option.measurement and option.measurement.masses:
                 column = option.measurement.indicator
             else:
@@ -151,7 +154,7 @@ class OptionScores:
         """With parameters counted as for `n_charged` classes."""
         if self._last and self._last[0] is responsibilities and self._last[1] == n_charged:
             return self._last[2]
-        shares, fixed = responsibilities * self.weights, np.zeros(len(self.options))
+        shares, fixed = responsibilities * self.weights, self._per_unit.copy()
         for scores, members, positions in self._discrete:
             fixed[members] += scores.bic(shares, n_charged, self.log_n)[positions]
         fixed[self.is_joint] += self._constants + self.log_n * n_charged
@@ -173,7 +176,7 @@ class _Table:
     """
 
     def __init__(self, options: Sequence[MarginOption], cells: Any, weights: Floats) -> None:
-        measurement, margin = options[0].measurement, options[0].margin
+        measurement, margin, at_masses = options[0].measurement, options[0].margin, 0.0
         if measurement is None:
             distinct, self.positions = np.unique(cells, return_inverse=True)
             fitted, self.n_parameters = margin.forward(distinct), [margin.n_parameters]
@@ -182,11 +185,16 @@ class _Table:
             log_jacobians = fitted.log_jacobians - np.log(margin.fitted[0].scale)
         else:
             numbers = numbers_of(measurement.column, cells)
-            numbers = np.where(mass_codes(numbers, measurement.masses) > 0, np.nan, numbers)
+            is_at_mass = mass_codes(numbers, measurement.masses) > 0
+            numbers, at_masses = (
+                np.where(is_at_mass, np.nan, numbers),
+                -np.log(measurement.step or 1) * (weights @ is_at_mass),
+            )
             distinct, self.positions = np.unique(numbers, return_inverse=True)
             scales: Any = [option.scale for option in options]
             by_curve = groupby((scale.transform for scale in scales), lambda transform: transform.curve)
-            parts = [Transform.stack(list(run)).of_cells(distinct, measurement.step) for _, run in by_curve]
+            stacks = (Transform.stack(list(run)) for _, run in by_curve)
+            parts = [spread_cells(stack, distinct, measurement.step, measurement.tails(stack)) for stack in stacks]
             values, variances, log_jacobians = np.concatenate(parts, axis=1)
             self.n_parameters = [scale.n_parameters for scale in scales]
         is_observed = ~np.isnan(values[0])
@@ -199,7 +207,7 @@ class _Table:
         spreads = np.maximum(squares @ counts / total, 1e-200)[:, None]
         self.floor = margin.fitted[0].variance_floor
         self.powers = np.concatenate([is_observed[None], values / np.sqrt(spreads), squares / spreads])
-        self.deviances = total * (np.log(spreads[:, 0]) + LOG_2PI + 1) - 2 * log_jacobians @ counts
+        self.deviances = total * (np.log(spreads[:, 0]) + LOG_2PI + 1) - 2 * (log_jacobians @ counts + at_masses)
 
     def lines_of(self, option: int) -> tuple[int, int, int]:
         return 0, 1 + option, 1 + len(self.deviances) + option

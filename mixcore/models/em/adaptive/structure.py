@@ -1,6 +1,6 @@
 """From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.linked import Pair
 from mixcore.distributions.margins.margin import Margin
 from mixcore.models.em.adaptive.covariances import Covariance, Residuals, best_factors
+from mixcore.models.em.adaptive.links import LinkScores, Tree
 from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.em.adaptive.scoring import ClassMoments, OptionScores, Scores
 from mixcore.utils.arrays import Bools, Floats, Ints
@@ -24,10 +27,12 @@ class PartStructure:
     margins: tuple[Margin, ...]
     covariance: Covariance
     traits: Any = field(default=None, compare=False)  # by column name: its correlation with the trait, to start from
+    links: tuple[Pair, ...] = ()  # the direct effects
 
     def has_cells_of(self, other: "PartStructure") -> bool:
         """Whether EM sees the same row features under both."""
-        return self.margins == other.margins and self.covariance.is_factored == other.covariance.is_factored
+        is_alike = self.covariance.is_factored == other.covariance.is_factored
+        return is_alike and (self.margins, self.links) == (other.margins, other.links)
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,15 @@ class Structure:
 class Chooser:
     """Proposes structures for one sample of the rows. A choice of margins is an array of each column's option."""
 
-    def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, family: str, covariance: str) -> None:
+    def __init__(
+        self,
+        menus: Sequence[Menu],
+        schema: Schema,
+        rows: Rows,
+        family: str,
+        covariance: str,
+        direct_effects: Any = False,
+    ) -> None:
         self.menus, self._family, self._covariance = menus, family, covariance
         self.scores = scores = OptionScores(menus, schema, rows)
         self.starts = np.searchsorted(scores.owners, np.arange(len(menus)))
@@ -60,6 +73,8 @@ class Chooser:
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
         self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
+        self._free_shares = self.starts + [menu.first_places.get(Categorical.name, 0) for menu in menus]
+        self.links = LinkScores(menus, schema, rows, direct_effects)
         self._places: dict[Margin, int] = {}
         self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
@@ -85,24 +100,34 @@ class Chooser:
         wants_idle, values = self._idle_or_active(active, n_charged, is_plain)
         if favoured:
             values[self.places_of(favoured[0].margins)] -= favoured[1]
-        choices, residuals, positions = self._margin_choices(values, active.moments, shares, is_rough)
+        choices, residuals, positions, credits = self._margin_choices(values, active.moments, shares, is_rough)
         items, traits, trait_gain = self._trait(shares)
         if len(items) and not is_rough:
             is_item = np.isin(np.arange(len(self.menus)), scores.owners[items])
             choices += [np.where(is_item, self._traits, chosen) for chosen in choices]
 
         found, covariance = [], "VEI" if is_rough else covariance or self._covariance
-        for chosen in _distinct(choices):
+        for chosen, trees in self._with_links(
+            _distinct(choices), active, values, wants_idle, credits, shares, n_charged, is_rough
+        ):
+            prefers_idle = wants_idle[chosen]
+            for tree in trees:
+                prefers_idle[list(tree.members)] = tree.idle < tree.active
             gain = trait_gain if len(items) and self._is_trait[chosen][scores.owners[items]].all() else 0.0
-            for is_idle in _distinct(self._idle_sets(chosen, wants_idle, active, residuals, positions)):
-                idle, rest = self._idle_part(chosen[is_idle], traits)
-                margins, rest = self._margins(chosen[~is_idle]), rest + active.fixed[chosen[~is_idle]].sum() - gain
+            for is_idle in _distinct(self._idle_sets(chosen, prefers_idle, active, residuals, positions)):
+                for tree in trees:
+                    is_idle[list(tree.members)] = is_idle[list(tree.members)].all()
+                links, idle_links, link_gain = self.links.by_role(trees, is_idle)
+                idle, rest = self._idle_part(chosen[is_idle], traits, idle_links)
+                margins = self._margins(chosen[~is_idle])
+                rest += active.fixed[chosen[~is_idle]].sum() - gain - link_gain
                 columns = scores.is_joint[chosen] & ~is_idle
                 start = self._loadings.get(columns.tobytes())
                 models = residuals.criteria(positions[columns], covariance, n_charged, start)
                 self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
                 for model, value in models.items():
-                    found.append(Structure(PartStructure(margins, model, traits), idle, self._family, rest + value))
+                    part = PartStructure(margins, model, traits, links)
+                    found.append(Structure(part, idle, self._family, rest + value))
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -121,28 +146,59 @@ class Chooser:
     def _idle_or_active(self, active: Scores, n_charged: int, is_plain: bool) -> tuple[Bools, Floats]:
         """For each option: whether its column is better off idle, and its BIC in the better of the two roles."""
         owners, idle = self.scores.owners, self.single.bic
-        # Small differences in many columns add up, and an active column of noise costs little. Idling must win well.
-        is_clear = idle < active.bic - 0.5 * self.scores.log_n * (n_charged - 1) - 1e-6
+        is_clear = idle < active.bic - self._idling_margin(n_charged)
         wants_idle = self._must_idle[owners] | (self._may_idle[owners] & is_clear)
         values = np.where(wants_idle, idle, active.bic) + 1e-3 * self._is_trait
         return wants_idle, values + 1e12 * ~self._is_plain if is_plain else values
 
     def _margin_choices(
         self, values: Floats, moments: ClassMoments, shares: Floats, is_rough: bool
-    ) -> tuple[list[Ints], Residuals, Ints]:
+    ) -> tuple[list[Ints], Residuals, Ints, Floats]:
         """Each column's best option alone, and again with credit for correlations, which only joint options can have.
 
-        Also returns the residuals under the best joint options, and each column's position in them.
+        Also returns the residuals under the best joint options, each column's position in them, and its credit.
         """
         joint, as_joint = self._best(values, self.scores.is_joint)
         alone, as_alone = self._best(values, ~self.scores.is_joint)
         can_join = np.isfinite(as_joint)
         residuals, positions = self._residuals(joint[can_join], moments, shares), can_join.cumsum() - 1
-        choices = [np.where(as_joint < as_alone, joint, alone)]
-        if not is_rough and (can_join & (as_joint >= as_alone)).any() and can_join.sum() > 1:
+        choices, gains = [np.where(as_joint < as_alone, joint, alone)], np.zeros(len(joint))
+        if not is_rough and (can_join & np.isfinite(as_alone)).any() and can_join.sum() > 1:
             gains = np.where(can_join, residuals.dependence()[positions].clip(0), 0)
             choices.append(np.where(as_joint - gains < as_alone, joint, alone))
-        return choices, residuals, positions
+        return choices, residuals, positions, gains
+
+    def _with_links(
+        self,
+        choices: list[Ints],
+        active: Scores,
+        values: Floats,
+        wants_idle: Bools,
+        credits: Floats,
+        shares: Floats,
+        n_charged: int,
+        is_rough: bool,
+    ) -> Iterator[tuple[Ints, list[Tree]]]:
+        """Each choice with the direct effects that pay. Their columns get free shares, whatever they had."""
+        if not self.links.pairs:
+            yield from ((chosen, []) for chosen in choices)
+            return
+        gains, free = self.links.gains(shares, n_charged), self._free_shares
+        as_active = np.where(self._must_idle, np.inf, active.bic[free])
+        as_idle = np.where(self._may_idle, self.single.bic[free] + self._idling_margin(n_charged), np.inf)
+        found = {}
+        for chosen in choices:
+            is_joint = self.scores.is_joint[chosen]
+            best = values[chosen] - credits * is_joint + self._idling_margin(n_charged) * wants_idle[chosen]
+            trees = self.links.forest(gains, as_active, as_idle, best, ~self._is_trait[chosen] & (not is_rough))
+            linked, members = chosen.copy(), [member for tree in trees for member in tree.members]
+            linked[members] = free[members]
+            found[linked.tobytes()] = linked, trees
+        yield from found.values()
+
+    def _idling_margin(self, n_charged: int) -> float:
+        """Small differences in many columns add up, and an active column of noise costs little. Idling must win well."""
+        return 0.5 * self.scores.log_n * (n_charged - 1) + 1e-6
 
     def _trait(self, shares: Floats) -> tuple[Ints, dict[Hashable, float], float]:
         """The options of the ratings that share a trait within classes, their loadings, and its gain in BIC."""
@@ -166,7 +222,7 @@ class Chooser:
         A column that is correlated with an active one stays active. A trait's items are idle together or not at all.
         """
         is_joint, in_trait = self.scores.is_joint[chosen], self._is_trait[chosen]
-        is_idle = np.where(in_trait, wants_idle[chosen[in_trait]].all(), wants_idle[chosen])
+        is_idle = np.where(in_trait, wants_idle[in_trait].all(), wants_idle)
         is_single = len(active.moments.counts) == 1
         if not (is_single or is_idle.any()):
             return [is_idle]
@@ -190,7 +246,7 @@ class Chooser:
         """The positions among the options of some margins that were proposed."""
         return [self._places[margin] for margin in margins]
 
-    def _idle_part(self, options: Ints, traits: Any) -> tuple[PartStructure | None, float]:
+    def _idle_part(self, options: Ints, traits: Any, links: tuple[Pair, ...]) -> tuple[PartStructure | None, float]:
         if not len(options):
             return None, 0.0
         joint = options[self.scores.is_joint[options]]
@@ -200,7 +256,7 @@ class Chooser:
             self._idle_models[joint.tobytes()] = min(models.items(), key=lambda item: round(item[1], 6))
         covariance, value = self._idle_models[joint.tobytes()]
         fixed = float(self.single.fixed[options].sum())
-        return PartStructure(self._margins(options), covariance, traits), value + fixed
+        return PartStructure(self._margins(options), covariance, traits, links), value + fixed
 
     def joint_options(self, structure: Structure) -> Ints:
         """For each column that has an order: its option in the structure, or for a count its best measurement's."""

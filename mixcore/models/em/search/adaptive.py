@@ -32,11 +32,14 @@ class AdaptiveFitter(Fitter):
     """Each column gets a margin from its menu. The history shows only the way to the best fit, not the trials."""
 
     menus: Sequence[Menu]
+    direct_effects: Any = False
 
     def __post_init__(self) -> None:
         self.constraints = replace(self.constraints, noise=None, trim=0.0)  # outliers are set aside only at the end
         super().__post_init__()
-        self.chooser = Chooser(self.menus, self.encoded.schema, self.rows, self.family, self.constraints.covariance)
+        self.chooser = Chooser(
+            self.menus, self.encoded.schema, self.rows, self.family, self.constraints.covariance, self.direct_effects
+        )
         self.points = Points(self.chooser, self.encoded.schema, self.rows)
         self.new_id = count(self.settings.n_seeds).__next__
         self._shown: Fit | None = None

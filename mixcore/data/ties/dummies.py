@@ -1,0 +1,68 @@
+"""Binary columns that are the levels of one question."""
+
+import re
+from collections.abc import Collection, Hashable
+
+import numpy as np
+from scipy.special import entr
+
+from mixcore.data.columns import CategoricalColumn
+from mixcore.data.ties.tie import Dummies
+from mixcore.data.ties.working import TOLERATED_OF_EXPECTED, WorkingTable
+from mixcore.utils.arrays import Bools, Floats
+
+_NONE = "none of these"
+_LEAST_EXPECTED = 5  # rows that would have a member and another by chance, unless the set covers all the rows
+
+
+def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
+    """`taken` are the names that a merged column must not have."""
+    for code in (1, 0):  # yes is 1 beside 0, but also 1 beside 2
+        columns = [
+            column
+            for name, column in table.columns.items()
+            if isinstance(column, CategoricalColumn) and len(column.levels) == 2 and name not in table.kept
+        ]
+        if len(columns) < 2:
+            return
+        cells = np.array([table.head(column) for column in columns])
+        is_yes, is_seen = (cells == code).astype(float), (~np.isnan(cells)).astype(float)
+        shares = is_yes @ table.counts / np.maximum(is_seen @ table.counts, 1)
+        n_paired = (is_seen * table.counts) @ is_seen.T
+        excludes = (is_yes * table.counts) @ is_yes.T <= TOLERATED_OF_EXPECTED * n_paired * np.outer(shares, shares)
+        excludes &= (n_paired > 0.25 * table.counts.sum()) & (np.outer(shares, shares) > 0)
+        while members := _best_set(excludes, shares, n_paired, table.least_evidence):
+            excludes[members] = excludes[:, members] = False
+            dummies = tuple(columns[member] for member in members)
+            has_none = (np.array([table.cells[column.name] for column in dummies]) == 1 - code).all(axis=0).any()
+            table.add(Dummies(dummies, (), (_merged(dummies, has_none, {*taken, *table.columns}),), code))
+
+
+def _best_set(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence: float) -> list[int]:
+    """The columns that all exclude each other and gain most from being one, grown greedily from each column."""
+    best, rarest_first = (least_evidence, list[int]()), np.argsort(shares.round(9), kind="stable")
+    for seed in np.flatnonzero(excludes.any(axis=0)).tolist():
+        for order in (rarest_first, rarest_first[::-1]):
+            members, is_open = [seed], excludes[seed].copy()
+            while is_open.any():
+                members.append(int(order[is_open[order].argmax()]))
+                is_open &= excludes[members[-1]]
+            n_rows, found = n_paired[seed, members].min(), shares[members]
+            if found.sum() < 0.95:
+                is_sure = n_rows * found * (found.sum() - found) >= _LEAST_EXPECTED
+                members, found = np.array(members)[is_sure].tolist(), found[is_sure]
+            gain = n_rows * (entr(1 - found).sum() - entr(max(1 - found.sum(), 0)))
+            best = max(best, (round(gain, 6), sorted(members)))
+    return best[1]
+
+
+def _merged(dummies: tuple[CategoricalColumn, ...], has_none: bool, taken: Collection[Hashable]) -> CategoricalColumn:
+    names = [str(column.name) for column in dummies]
+    stems = (names[0][: mark.start()] for mark in re.finditer(r"[\W_]+", names[0]))
+    name = max((stem for stem in stems if all(other.startswith(stem) for other in names)), key=len, default="")
+    if not name or name in taken:
+        name = " / ".join(names if len(names) < 4 else [*names[:2], "…"])
+    while name in taken:
+        name += "'"
+    levels = (*(column.name for column in dummies), *[_NONE] * bool(has_none))
+    return CategoricalColumn(name, "nominal" if len(levels) > 2 else "binary", levels, ())

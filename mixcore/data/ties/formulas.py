@@ -1,0 +1,152 @@
+"""Totals, means and shares of a whole, which are linear in other columns; and ratios, which are so in logarithms."""
+
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn, Column, numbers_of
+from mixcore.data.ties.tie import Formula
+from mixcore.data.ties.working import TOLERATED, WorkingTable
+from mixcore.utils.arrays import Bools, Floats, Ints
+
+_SPARE_ROWS = 15  # beyond the columns, or any of them could be computed from the rest
+_TRIMMED = 0.03  # the share of the rows that a first fit sets aside, so that a few errors hide no relation
+_EXACT, _LOOSEST = 1e-5, 0.01  # unexplained variance that is always a tie, and that is one if rounding accounts for it
+_MOST_TERMS = 40
+
+
+class _Numbers(NamedTuple):
+    """Columns on rows that have them all."""
+
+    columns: list[Column]
+    values: Floats  # (columns, n)
+    steps: Floats  # the same shape: to what each cell was rounded
+
+    def take(self, columns: Ints | Bools) -> "_Numbers":
+        index = np.arange(len(self.columns))[columns]
+        return _Numbers([self.columns[at] for at in index], self.values[index], self.steps[index])
+
+
+def leave_out_formulas(table: WorkingTable) -> None:
+    """A total that is left out can still be the denominator of a ratio."""
+    columns = [column for column in table.columns.values() if column.kind != "nominal"]
+    if len(columns) < 2 or all(isinstance(column, CategoricalColumn) for column in columns):
+        return
+    values = np.array([numbers_of(column, table.cells[column.name][: table.n_checked]) for column in columns])
+    gaps = np.diff(np.sort(values), axis=1)
+    is_number = np.array([not isinstance(column, CategoricalColumn) for column in columns])
+    steps = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=1e100) * is_number
+    linear = _Numbers(columns, values, np.broadcast_to(steps[:, None], values.shape))
+    positive = linear.take(is_number & ~(values < 0).any(axis=1))
+    cells = np.where(positive.values > 0, positive.values, np.nan)
+    logs = _Numbers(positive.columns, np.log(cells), positive.steps / cells)
+
+    parts = set[Hashable]()  # of the columns that are left out
+    for numbers, is_in_logs in ((linear, False), (logs, True)):
+        for relation, slopes in _relations(table, _complete(numbers)):
+            is_whole = all(column.name in table.columns for column in relation.columns)
+            barred = table.kept | (set() if is_whole else parts)
+            if tie := _formula(relation, slopes, table.columns.keys() - barred, is_in_logs):
+                table.add(tie)
+                parts |= {source.name for source in tie.sources}
+
+
+def _complete(numbers: _Numbers) -> _Numbers:
+    """As many of the columns as leave enough complete rows, from the fullest down."""
+    is_seen = ~np.isnan(numbers.values)
+    order = np.argsort(-is_seen.sum(axis=1), kind="stable")
+    n_rows = np.logical_and.accumulate(is_seen[order]).sum(axis=1)
+    chosen = numbers.take(np.sort(order[n_rows >= 1.5 * np.arange(len(order)) + _SPARE_ROWS]))
+    rows = ~np.isnan(chosen.values).any(axis=0)
+    return _Numbers(chosen.columns, chosen.values[:, rows], chosen.steps[:, rows])
+
+
+def _standardised(values: Floats) -> tuple[Floats, Floats]:
+    """With lines of length 1, so that their products are correlations; and the deviations."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    deviations = np.sqrt(np.vecdot(centred, centred) / values.shape[1]) + 1e-150
+    return centred / (np.sqrt(values.shape[1]) * deviations[:, None]), deviations
+
+
+def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Numbers, Floats]]:
+    """Each set of columns whose sum with these slopes is constant. A column left out for one is in no later one."""
+    if len(numbers.columns) < 2:
+        return
+    units, ridge = _standardised(numbers.values)[0], 1e-10 * np.eye(len(numbers.columns))
+    leverages = (units * (np.linalg.inv(units @ units.T + ridge) @ units)).sum(axis=0)
+    is_typical = leverages.round(9) <= np.sort(leverages.round(9))[int((1 - _TRIMMED) * len(leverages))]
+    units, deviations = _standardised(numbers.values[:, is_typical])
+    correlations = units @ units.T
+    is_open = (correlations.diagonal() > 0.5) & (deviations > 1e-9 * np.abs(numbers.values).max(axis=1))
+    np.fill_diagonal(correlations, 1 + 1e-10)
+    roundings = (
+        is_open * ((numbers.steps[:, is_typical] ** 2).mean(axis=1) / 12).clip(None, deviations**2) / deviations**2
+    )
+    precisions = np.linalg.inv(correlations)
+    unexplained = 1 / precisions.diagonal()
+    allowed = (2 * unexplained**2 * (precisions**2 @ roundings)).clip(_EXACT, _LOOSEST)
+    for target in np.argsort((unexplained + _EXACT).round(9), kind="stable"):
+        if is_open[target] and unexplained[target] <= allowed[target]:
+            members, slopes = _fewest_terms(correlations, target, is_open, allowed[target])
+            relation, before = numbers.take(members), set(table.columns)
+            if len(members) > 1 and _holds(relation, slopes / deviations[members], deviations[target]):
+                yield relation, slopes / deviations[members]
+                is_open &= [column.name in table.columns or column.name not in before for column in numbers.columns]
+
+
+def _fewest_terms(correlations: Floats, target: int, is_open: Bools, allowed: float) -> tuple[Ints, Floats]:
+    """Forward selection until the rest is `allowed`, then backward. The target comes first, with slope −1."""
+    rest, chosen = correlations.copy(), list[int]()
+    is_free = is_open & (np.arange(len(rest)) != target)
+    while rest[target, target] > 0.1 * _EXACT and len(chosen) < _MOST_TERMS and is_free.any():
+        gains = is_free * rest[target] ** 2 / np.maximum(rest.diagonal(), 1e-9)
+        best = int(gains.round(12).argmax())
+        if not gains[best] or (rest[target, target] <= allowed and gains[best] < 0.3 * rest[target, target]):
+            break
+        rest -= np.outer(rest[best], rest[best]) / max(rest[best, best], 1e-9)
+        chosen.append(best)
+        is_free[best] = False
+    while chosen and rest[target, target] <= allowed:
+        inverse = np.linalg.inv(correlations[chosen][:, chosen])
+        slopes = inverse @ correlations[chosen, target]
+        losses = slopes**2 / inverse.diagonal()
+        if losses.min() > max(0.3 * rest[target, target], 0.1 * _EXACT):
+            return np.array([target, *chosen]), np.append(-1, slopes)
+        del chosen[losses.argmin()]
+    return np.array([target]), np.ones(1)
+
+
+def _errors(relation: _Numbers, slopes: Floats) -> Floats:
+    sums = slopes @ relation.values
+    return np.abs(sums - np.median(sums))
+
+
+def _holds(relation: _Numbers, slopes: Floats, deviation: float) -> bool:
+    """Whether nearly all the rows keep to it as closely as rounding allows, in enough different ways."""
+    allowed = np.minimum(0.6 * np.abs(slopes) @ relation.steps / abs(slopes[0] * deviation), 0.4) + 3 * np.sqrt(_EXACT)
+    n_ways = len(np.unique(np.sqrt(np.arange(2, len(slopes) + 2)) @ _standardised(relation.values)[0]))
+    return n_ways >= 2 * len(slopes) + 5 and np.mean(_errors(relation, slopes) > allowed) <= 2 * TOLERATED
+
+
+def _formula(relation: _Numbers, slopes: Floats, removable: set[Hashable], is_in_logs: bool) -> Formula | None:
+    """Solved for the column that was most likely computed: a number, that is a total or that only its own rounding
+    keeps from the formula, that has the most digits, and that leaves the others least correlated."""
+    errors, sizes = _errors(relation, slopes), np.abs(slopes) * relation.values.std(axis=1)
+    coarsest = (np.abs(slopes) * relation.steps.mean(axis=1)).max() + 1e-300
+
+    def merit(at: int) -> tuple[float, ...]:
+        is_total = not is_in_logs and (np.sign(slopes) == np.sign(slopes[at])).sum() == 1
+        share = np.mean(errors <= 0.6 * abs(slopes[at]) * relation.steps[at] + 1e-6)
+        fineness = -np.log2(np.abs(slopes[at]) * relation.steps[at].mean() / coarsest + 1e-3).round()
+        is_number = not isinstance(relation.columns[at], CategoricalColumn)
+        return is_number, is_total, round(share, 1), fineness, round(sizes[at], 6)
+
+    places = [at for at, column in enumerate(relation.columns) if column.name in removable]
+    if not places:
+        return None
+    at = max(places, key=merit)
+    others = sorted(set(range(len(slopes))) - {at}, key=lambda other: str(relation.columns[other].name))
+    solved, sources = -slopes[others] / slopes[at], tuple(relation.columns[other] for other in others)
+    intercept = float(np.median(relation.values[at] - solved @ relation.values[others]))
+    return Formula((relation.columns[at],), sources, (), solved, intercept, is_in_logs)

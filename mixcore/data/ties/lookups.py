@@ -1,0 +1,135 @@
+"""Columns that are a function of one other: bands, wider categories, figures of each category, other units."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn, Column
+from mixcore.data.ties.tie import Lookup, Nested, Tie
+from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
+from mixcore.utils.arrays import Floats, Ints, sum_by
+
+_FEW_VALUES, _ROWS_PER_VALUE = 60, 8  # such a number can stand for a category, as a monthly figure does
+_NEARLY_CONSTANT, _LEAST_CATEGORIES = 0.005, 5  # variance within categories: 28 deviations between two of them
+_AMBIGUOUS = 0.1  # the share of the rows, outside the largest band, that rounding may leave on the edge of two
+_MANY_VALUES = 20  # with as many, a column that never steps back along another is that one in other units
+_MOST_KEYS = 400
+
+
+def leave_out_lookups(table: WorkingTable) -> list[Tie]:
+    """Returns those not yet applied, since they may be the gate of skipped questions: yes or no by one source value."""
+    found, waiting, gone = list[Lookup](), list[Tie](), set[Hashable]()
+    for column, source in _suspects(table):
+        if (
+            {column.name, source.name} & gone
+            or column.name in table.kept
+            or not (tie := _lookup(table, column, source))
+        ):
+            continue
+        sides = np.unique(tie.results, return_counts=True)[1]
+        if len(sides) == 2 and sides.min() == 1 < sides.max():
+            waiting.append(tie)
+        else:
+            found.append(tie)
+            gone.add(column.name)
+    n_uses = Counter(tie.sources[0].name for tie in found)
+    for tie in found:
+        is_alone = n_uses[tie.sources[0].name] == 1 and tie.sources[0].name not in gone | table.kept
+        table.add((is_alone and _nested(table, tie.sources[0], tie.columns[0])) or tie)
+    return waiting
+
+
+def _suspects(table: WorkingTable) -> Iterator[tuple[Column, Column]]:
+    """Pairs in which the first changes little between neighbours in the second. Coarse columns come first."""
+    columns = list(table.columns.values())
+    ranks = np.ascontiguousarray(table.ranks(columns).T, np.float32)
+    has_gaps = np.isnan(ranks).any()
+
+    def roughness(ordered: Any) -> Floats:
+        steps = np.abs(ordered[1:] - ordered[:-1])
+        if has_gaps:
+            return np.fmax(steps, 0).sum(axis=0) / np.maximum((steps >= 0).sum(axis=0), 1)
+        return np.ones(len(steps), np.float32) @ steps / len(steps)
+
+    orders = (np.argsort(line, kind="stable")[: (~np.isnan(line)).sum()] for line in ranks.T)
+    is_smooth = np.array([roughness(ranks[order]) for order in orders]) < 0.5 * roughness(ranks)
+    np.fill_diagonal(is_smooth, False)
+    sources, targets = np.nonzero(is_smooth)
+    sizes = {index: len(np.unique(ranks[:, index])) - np.isnan(ranks[:, index]).any() for index in {*sources, *targets}}
+    is_level = [isinstance(column, CategoricalColumn) for column in columns]
+    keys = [
+        (sizes[at], is_level[at], -at, not is_level[by], sizes[by], by) for by, at in zip(sources, targets, strict=True)
+    ]
+    return (
+        (columns[-at], columns[by])
+        for size, _, at, _, other, by in sorted(keys)
+        if size <= other or (other <= _FEW_VALUES and not is_level[-at])
+    )
+
+
+def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | None:
+    cells, by = table.head(column), table.head(source)
+    is_seen = ~np.isnan(cells + by)
+    if is_seen.sum() < max(0.7 * (~np.isnan(cells)).sum(), 2):
+        return None
+    (values, codes), (keys, places) = (np.unique(line[is_seen], return_inverse=True) for line in (cells, by))
+    counts = table.counts[is_seen]
+    total, shares = counts.sum(), sum_by(codes, counts) / counts.sum()
+    pairs, pair_places = np.unique(places * len(values) + codes, return_inverse=True)
+    pair_counts = sum_by(pair_places, counts)
+    order = np.lexsort((pair_counts, pairs // len(values)))
+    commonest = order[np.append(np.diff(pairs[order] // len(values)) > 0, True)]
+    modes, n_other = pairs[commonest] % len(values), total - pair_counts[commonest].sum()
+    allowed = total * min(TOLERATED, TOLERATED_OF_EXPECTED * (1 - shares.max()))
+
+    is_category = isinstance(source, CategoricalColumn) or len(keys) <= min(_FEW_VALUES, len(codes) / _ROWS_PER_VALUE)
+    evidence = -(pair_counts[commonest] - 1) @ np.log(shares[modes])
+    holds = is_category and n_other <= allowed and evidence > table.least_evidence
+    if not holds and is_category and not isinstance(column, CategoricalColumn) and len(keys) >= _LEAST_CATEGORIES:
+        holds = total > _ROWS_PER_VALUE * len(keys) and _is_nearly_constant(values[codes], places, counts)
+    is_finer = len(keys) >= 3 * len(values) and n_other <= _AMBIGUOUS * total * (1 - shares.max())
+    if not holds and source.kind != "nominal" and (is_finer or 1 / (shares @ shares) > _MANY_VALUES):
+        evidence = -np.log(shares[codes]).sum() - len(values) * np.log(len(codes) / len(values)) / 2
+        holds = evidence > 2 * table.least_evidence and _n_reversals(column, codes, places) <= allowed
+    if not holds:
+        return None
+    picked = np.unique(np.linspace(0, len(keys) - 1, len(keys) if is_category else _MOST_KEYS).round().astype(int))
+    return Lookup((column,), (source,), (), keys[picked], values[modes[picked]].astype(table.cells[column.name].dtype))
+
+
+def _is_nearly_constant(numbers: Floats, places: Ints, counts: Floats) -> bool:
+    """Within the categories."""
+    means = sum_by(places, counts * numbers) / sum_by(places, counts)
+    return bool((numbers - means[places]) ** 2 @ counts / counts.sum() < _NEARLY_CONSTANT * _variance(numbers, counts))
+
+
+def _variance(numbers: Floats, counts: Floats) -> float:
+    return float(np.cov(numbers, aweights=counts, ddof=0))
+
+
+def _n_reversals(column: Column, codes: Ints, places: Ints) -> int:
+    """How often the column steps back along the source, in the better direction. Levels take the source's order."""
+    if isinstance(column, CategoricalColumn):
+        codes = (np.bincount(codes, places) / np.bincount(codes)).argsort().argsort()[codes]
+    return min(int((np.diff(line[np.lexsort((line, places))]) < 0).sum()) for line in (codes, -codes))
+
+
+def _nested(table: WorkingTable, fine: Column, coarse: Column) -> Nested | None:
+    """The tie that keeps the wider categories, unless the narrow ones part the other columns enough to pay in BIC."""
+    if not (isinstance(fine, CategoricalColumn) and isinstance(coarse, CategoricalColumn) and fine.kind == "nominal"):
+        return None
+    others, n_more = table.standardised_others(fine, coarse), len(fine.levels) - len(coarse.levels)
+    is_seen = ~np.isnan(table.head(fine) + table.head(coarse))
+
+    def between(column: CategoricalColumn) -> float:
+        members = (table.head(column) == np.arange(len(column.levels))[:, None]) * is_seen * table.counts
+        return float(((members @ others.T) ** 2).sum(axis=1) @ (1 / np.maximum(members.sum(axis=1), 1)))
+
+    if between(fine) - between(coarse) >= n_more * (len(others) + np.log(table.counts.sum())):
+        return None
+    wide, narrow = table.cells[coarse.name], table.cells[fine.name]
+    places = np.where((wide >= 0) & (narrow >= 0), wide * len(fine.levels) + narrow, -1)
+    counts = sum_by(places, table.weights, len(coarse.levels) * len(fine.levels)).reshape(len(coarse.levels), -1) + 1e-9
+    return Nested((fine,), (coarse,), (), counts / counts.sum(axis=1, keepdims=True))

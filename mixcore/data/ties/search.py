@@ -1,0 +1,43 @@
+"""Find all of a table's ties."""
+
+from collections.abc import Collection, Hashable
+
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.data.ties.dummies import merge_dummies
+from mixcore.data.ties.formulas import leave_out_formulas
+from mixcore.data.ties.lookups import leave_out_lookups
+from mixcore.data.ties.skips import condition_on_gates
+from mixcore.data.ties.slips import set_slips_aside
+from mixcore.data.ties.working import WorkingTable
+from mixcore.utils.arrays import Floats
+
+MOST_COLUMNS = 500  # the search compares all pairs of columns
+
+
+def with_ties(
+    given: Schema,
+    rows: Rows,
+    repeats: Floats,
+    names: Collection[Hashable],
+    as_given: Collection[Hashable],
+    kept: Collection[Hashable],
+) -> Schema:
+    """Of the table's `names`, those `as_given` take no part in any tie, and those `kept` are not left out."""
+    table = WorkingTable(given, rows, repeats, as_given, kept)
+    set_slips_aside(table)
+    if 1 < len(table.columns) <= MOST_COLUMNS:
+        merge_dummies(table, names)
+        waiting = leave_out_lookups(table)
+        leave_out_formulas(table)
+        condition_on_gates(table)
+        for tie in waiting:
+            gates = [source for other in table.ties if other.fitted for source in other.sources]
+            is_intact = all(table.columns.get(column.name) is column for column in (*tie.columns, *tie.sources))
+            if is_intact and tie.columns[0] not in gates:
+                table.add(tie)
+    if not table.ties:
+        return given
+    columns = [*table.columns.values(), *(column for column in given.columns if column.name in as_given)]
+    columns.sort(key=lambda column: (len(str(column.name)), str(column.name)))
+    return Schema(tuple(columns), given, tuple(table.ties))

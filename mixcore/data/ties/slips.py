@@ -1,0 +1,39 @@
+"""Single cells that lie far beyond all others in their column, as a slipped decimal point leaves them."""
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn, numbers_of
+from mixcore.data.ties.tie import Slip
+from mixcore.data.ties.working import WorkingTable
+from mixcore.utils.arrays import Floats, sum_by
+
+_MOST_CELLS = 3  # on each side. More could be a group
+_LEAST_VALUES, _ROWS_PER_SLIP = 10, 30
+_REACH = 3  # a slip lies this many times as far from the median as any other value: about 9 Gaussian deviations
+
+
+def set_slips_aside(table: WorkingTable) -> None:
+    for column in [column for column in table.columns.values() if not isinstance(column, CategoricalColumn)]:
+        numbers = numbers_of(column, table.cells[column.name])
+        is_seen = ~np.isnan(numbers)
+        values, positions = np.unique(numbers[is_seen], return_inverse=True)
+        counts = sum_by(positions, table.repeats[is_seen])
+        median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
+        n_low, n_high = _n_far(median - values, counts), _n_far((values - median)[::-1], counts[::-1])
+        if n_low or n_high:
+            rest = slice(n_low, len(values) - n_high)
+            weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]
+            fitted = column.fit(column.name, column.kind, values[rest], weights / weights.sum())
+            low, high = np.where([n_low, n_high], median + _REACH * (ends - median), [-np.inf, np.inf]).tolist()
+            table.add(Slip((column,), (), (fitted,), (low, high), tuple(np.delete(values, rest).tolist())))
+
+
+def _n_far(distances: Floats, counts: Floats) -> int:
+    """How many values are slips, given their distances from the median, from the furthest on one side inwards."""
+    most = min(_MOST_CELLS, counts.sum() / _ROWS_PER_SLIP)
+    for n_far in range(min(_MOST_CELLS, len(distances) - _LEAST_VALUES), 0, -1):
+        # With the median at or beside an end, that side has no spread of its own to measure by.
+        spread = max(distances[n_far], -0.1 * distances[-1 - _MOST_CELLS])
+        if counts[:n_far].sum() <= most and distances[n_far - 1] > _REACH * spread and distances[n_far] > 0:
+            return n_far
+    return 0

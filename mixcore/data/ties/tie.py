@@ -1,0 +1,218 @@
+"""The kinds of tie. Each turns the table's encoded cells into those that are fitted, and draws of those back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mixcore.data.columns import CategoricalColumn, Column, cells_of, is_missing, missing_cell, numbers_of
+from mixcore.data.rows import MISSING_CODE
+from mixcore.utils.arrays import Bools, Floats, Ints, draw_categories, nearest_place
+from mixcore.utils.text import level_text, listed, quoted
+
+Cells = Mapping[Hashable, Any]  # by the column's name
+LEFT_OUT, MERGED, CONDITIONED = "left out", "merged", "conditioned"
+
+
+def _names(columns: tuple[Column, ...]) -> str:
+    return listed([column.name for column in columns], 6)
+
+
+def as_typed(column: Column, cell: float) -> str:
+    if isinstance(column, CategoricalColumn):
+        return quoted(column.levels[int(cell)])
+    return f"{numbers_of(column, np.array([cell]))[0]:z.10g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Tie(ABC):
+    """`columns` give way to `fitted`, because of what `sources` say about them."""
+
+    treatment: ClassVar[str] = LEFT_OUT
+
+    columns: tuple[Any, ...]
+    sources: tuple[Any, ...]
+    fitted: tuple[Any, ...]
+
+    def apply(self, cells: Cells) -> list[Any]:
+        """The cells of each fitted column."""
+        return []
+
+    def warnings(self, cells: Cells) -> list[str]:
+        """On new rows, from the table's own cells."""
+        return []
+
+    @abstractmethod
+    def restore(self, cells: Cells) -> list[Any]:
+        """The cells of each of `columns`, from complete cells of the fitted columns and the sources."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What was found, and what is done about it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Tie):
+    """A column that is a function of one other: a band, a wider category, or a figure of each category."""
+
+    keys: Floats  # the source's cells, in order
+    results: Any  # the column's cell at each
+
+    def restore(self, cells: Cells) -> list[Any]:
+        return [self.results[nearest_place(self.keys, cells[self.sources[0].name])]]
+
+    def describe(self) -> str:
+        return f"{_names(self.columns)} follows from {_names(self.sources)}, so it is left out."
+
+
+@dataclass(frozen=True, eq=False)
+class Nested(Tie):
+    """Categories within wider ones, which say nothing more: P(town | province) is the same in all classes."""
+
+    shares: Floats  # (the source's levels, the column's)
+
+    def restore(self, cells: Cells) -> list[Any]:
+        return [draw_categories(self.shares[cells[self.sources[0].name]], np.random.default_rng(0))]
+
+    def describe(self) -> str:
+        return (
+            f"Each {_names(self.columns)} lies within one {_names(self.sources)} and says little more about the "
+            "other columns, so it is left out."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Formula(Tie):
+    """A column that is linear in others, or whose logarithm is linear in theirs."""
+
+    slopes: Floats
+    intercept: float
+    is_in_logs: bool
+
+    def restore(self, cells: Cells) -> list[Any]:
+        numbers = np.array([numbers_of(source, cells[source.name]) for source in self.sources])
+        linear = self.intercept + self.slopes @ (np.log(numbers.clip(1e-12)) if self.is_in_logs else numbers)
+        return [cells_of(self.columns[0], np.exp(linear.clip(None, 200)) if self.is_in_logs else linear)]
+
+    def describe(self) -> str:
+        column, sources = _names(self.columns), _names(self.sources)
+        if self.is_in_logs:
+            found = f"{column} is a {'product' if (self.slopes > 0).all() else 'ratio'} of {sources}"
+        elif np.allclose(self.slopes, -1, atol=0.03):
+            found = f"{column} is what {sources} leave of a fixed whole"
+        elif np.allclose(self.slopes, 1, atol=0.03):
+            found = f"{column} is the total of {sources}"
+        else:
+            found = f"{column} can be computed from {sources}"
+        return f"{found}, so it is left out."
+
+
+@dataclass(frozen=True, eq=False)
+class Dummies(Tie):
+    """Binary columns of which no row has two. They are one nominal column, whose last level may be "none"."""
+
+    treatment = MERGED
+
+    code: int  # that says yes
+
+    def apply(self, cells: Cells) -> list[Any]:
+        codes = np.array([cells[column.name] for column in self.columns])
+        n_chosen, n_unknown = (codes == self.code).sum(axis=0), (codes < 0).sum(axis=0)
+        if len(self.fitted[0].levels) > len(codes):
+            otherwise = np.where((n_chosen == 0) & (n_unknown == 0), len(codes), MISSING_CODE)
+        else:
+            otherwise = np.where((n_chosen == 0) & (n_unknown == 1), codes.argmin(axis=0), MISSING_CODE)
+        return [np.where(n_chosen == 1, (codes == self.code).argmax(axis=0), otherwise)]
+
+    def restore(self, cells: Cells) -> list[Any]:
+        merged = cells[self.fitted[0].name]
+        return [np.where(merged == level, self.code, 1 - self.code) for level in range(len(self.columns))]
+
+    def describe(self) -> str:
+        how_many = "At most" if len(self.fitted[0].levels) > len(self.columns) else "Just"
+        return (
+            f"{how_many} one of {_names(self.columns)} holds for each row, so they are fitted as one column, "
+            f"{_names(self.fitted)}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Skipped(Tie):
+    """Questions that some rows were not asked, and that hold a filler there. Those cells are missing by design."""
+
+    treatment = CONDITIONED
+
+    closed: Floats  # the source's cells at which they are skipped
+    fillers: Floats  # each column's cell there
+
+    def _is_skipped(self, cells: Cells) -> Bools:
+        return np.isin(cells[self.sources[0].name], self.closed)
+
+    def apply(self, cells: Cells) -> list[Any]:
+        gate = cells[self.sources[0].name]
+        is_unasked, answers = self._is_skipped(cells) | is_missing(self.sources[0], gate), []
+        for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True):
+            found = cells[column.name]
+            found = np.where(is_unasked & (found == filler), missing_cell(column), found)
+            answers.append(_recoded(column, fitted, found))
+        return answers
+
+    def restore(self, cells: Cells) -> list[Any]:
+        return [
+            np.where(self._is_skipped(cells), filler, answers).astype(answers.dtype)
+            for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True)
+            for answers in [_recoded(fitted, column, cells[column.name])]
+        ]
+
+    def describe(self) -> str:
+        gate = self.sources[0]
+        closed = " or ".join(as_typed(gate, cell) for cell in self.closed[:4]) + " or others" * (len(self.closed) > 4)
+        fillers = " or ".join(dict.fromkeys(map(as_typed, self.columns, self.fillers)))
+        return (
+            f"Where {quoted(gate.name)} is {closed}, {_names(self.columns)} {'are' if self.columns[1:] else 'is'} "
+            f"always {fillers}. Those cells count as skipped questions, and not as answers."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Slip(Tie):
+    """A few cells far beyond all others in their column. They count as missing, as do new ones that far out."""
+
+    treatment = CONDITIONED
+
+    limits: tuple[float, float]  # in the user's units
+    values: tuple[float, ...]
+
+    def _numbers(self, cells: Cells) -> tuple[Floats, Bools]:
+        numbers = numbers_of(self.columns[0], cells[self.columns[0].name])
+        return numbers, (numbers < self.limits[0]) | (numbers > self.limits[1])
+
+    def apply(self, cells: Cells) -> list[Any]:
+        numbers, is_far = self._numbers(cells)
+        return [cells_of(self.fitted[0], np.where(is_far, np.nan, numbers))]
+
+    def warnings(self, cells: Cells) -> list[str]:
+        numbers, is_far = self._numbers(cells)
+        new = [value for value in np.unique(numbers[is_far]) if not np.isclose(value, self.values).any()]
+        far = f"Column {_names(self.columns)} has values far beyond those that were fitted ({listed(new)})."
+        return [f"{far} They count as missing."] if new else []
+
+    def restore(self, cells: Cells) -> list[Any]:
+        return [cells_of(self.columns[0], numbers_of(self.fitted[0], cells[self.fitted[0].name]))]
+
+    def describe(self) -> str:
+        values = " and ".join(level_text(float(f"{value:.10g}")) for value in self.values)
+        return (
+            f"{_names(self.columns)} holds {values}, far beyond its other values. "
+            f"{'Those cells count' if self.values[1:] else 'That cell counts'} as missing."
+        )
+
+
+def _recoded(old: Column, new: Any, cells: Any) -> Ints:
+    """A level that the new column lacks is missing."""
+    if not isinstance(old, CategoricalColumn):
+        return cells
+    codes = {level: code for code, level in enumerate(new.levels)}
+    return np.array([*(codes.get(level, MISSING_CODE) for level in old.levels), MISSING_CODE], np.int32)[cells]
