@@ -9,6 +9,7 @@ from mixcore.utils.errors import FitCancelled, InputError, MixcoreWarning
 if TYPE_CHECKING:
     from mixcore.base.progress import Snapshot
     from mixcore.data.kinds import infer_kinds
+    from mixcore.data.weights import SurveyWeights
     from mixcore.io.reader import read_table
     from mixcore.models.auto.estimator import AutoMixture
     from mixcore.models.copula.estimator import CopulaMixture
@@ -22,6 +23,7 @@ _LAZY = {
     "infer_kinds": "mixcore.data.kinds",
     "read_table": "mixcore.io.reader",
     "Snapshot": "mixcore.base.progress",
+    "SurveyWeights": "mixcore.data.weights",
     "load": "mixcore.storage.files",
     "save": "mixcore.storage.files",
 }
@@ -36,6 +38,7 @@ __all__ = [
     "InputError",
     "MixcoreWarning",
     "Snapshot",
+    "SurveyWeights",
     "__version__",
     "infer_kinds",
     "load",

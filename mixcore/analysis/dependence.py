@@ -23,21 +23,24 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     """Pearson's χ² of each pair's two-way table against the model's, over its degrees of freedom.
 
     Numbers are cut at their quartiles. The model's table is first scaled to the observed totals, so that only the
-    association counts.
+    association counts. A column that a tie left out or merged has no residuals.
     """
     model, weights = found.model.solution_.model, found.class_weights
     by_name = {column.name: column for column in model.schema.columns}
-    columns, n_drawn = [by_name[name] for name in names], 0
+    index = pd.Index(list(names), tupleize_cols=False)
+    places = [place for place, name in enumerate(names) if name in by_name]
+    columns, n_drawn = [by_name[names[place]] for place in places], 0
     if not all(isinstance(column, CategoricalColumn) for column in columns):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
     rows = replace(found.rows, weights=weights)
-    observed, simulated = zip(*(_binned(model.schema, column, rows, drawn) for column in columns), strict=True)
+    binned = [_binned(model.schema, column, rows, drawn) for column in columns]
+    observed, simulated = [real for real, _ in binned], [made for _, made in binned]
     exact = _exact_tables(found, columns)
     # Unequal survey weights hold less evidence than as many rows.
     design_effect = found.variance_weights.sum() / weights.sum()
 
-    values, freedoms = np.full((2, len(columns), len(columns)), np.nan)
+    values, freedoms = np.full((2, len(names), len(names)), np.nan)
     for pair in combinations(range(len(columns)), 2):
         shape = tuple(max(observed[member].max(), simulated[member].max(), 0) + 1 for member in pair)
         if pair in exact:
@@ -47,9 +50,8 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
             noise = 1 + weights.sum() / n_drawn / design_effect
         counts = _crossed([observed[member] for member in pair], weights, expected.shape)
         statistic, freedom = _pearson(counts, expected)
-        values[pair] = values[pair[::-1]] = statistic / freedom / design_effect / noise
-        freedoms[pair] = freedoms[pair[::-1]] = freedom
-    index = pd.Index(list(names), tupleize_cols=False)
+        both = [places[member] for member in pair]
+        values[both, both[::-1]], freedoms[both, both[::-1]] = statistic / freedom / design_effect / noise, freedom
     table = pd.DataFrame(values, index, index)
     table.attrs["df"] = freedoms.tolist()
     return table

@@ -25,7 +25,7 @@ def fewest_columns(found: Segmentation, agreement: float) -> pd.Series:
         is_same = found.score(rows)[1].argmax(axis=0) == found.probabilities[:, index].argmax(axis=0)
         return float(np.average(is_same, weights=found.class_weights[index]))
 
-    shares, unused = dict[Hashable, float](), list(found.ranking.index)
+    shares, unused = dict[Hashable, float](), [column.name for column in found.leading_columns]
     while unused and found.size > 1 and max(shares.values(), default=0) < agreement:
         tried = unused[: _N_TRIED if len(shares) < _N_SEARCHED else 1]
         best = max(tried, key=lambda name: agreeing([*shares, name], searched)) if len(tried) > 1 else tried[0]

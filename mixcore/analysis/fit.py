@@ -25,7 +25,7 @@ def fit_statistics(model: Model, rows: Rows) -> pd.Series:
         "n_parameters": criteria.n_parameters,
         "aic": criteria.aic,
         "bic": criteria.bic,
-        "sabic": -2 * criteria.log_likelihood + criteria.n_parameters * log((criteria.n_rows + 2) / 24),
+        "sabic": -2 * criteria.log_likelihood + criteria.n_charged * log((criteria.n_rows + 2) / 24),
         "icl": criteria.icl,
         "entropy": 1 - doubt / log(size) if size > 1 else np.nan,
         "smallest_class": (probabilities @ weights).min() / weights.sum(),

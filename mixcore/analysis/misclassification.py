@@ -129,8 +129,8 @@ class Misclassification:
         found, schema = self.found, self.found.model.solution_.model.schema
         n_rows = found.class_weights.sum() if found.are_frequencies else np.count_nonzero(found.class_weights)
         room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / found.size), 2)
-        by_name, features, numbers = {column.name: column for column in schema.columns}, list[tuple[Floats, bool]](), []
-        for column in (by_name[name] for name in found.ranking.index if len(features) < room):
+        features, numbers = list[tuple[Floats, bool]](), []
+        for column in (column for column in found.leading_columns if len(features) < room):
             cells = schema.cells(found.rows, [column])[0]
             if isinstance(column, CategoricalColumn):
                 codes = range(1, len(column.levels))[:room]

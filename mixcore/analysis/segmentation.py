@@ -11,10 +11,12 @@ import pandas as pd
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import most_probable
+from mixcore.data.columns import Column
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
+from mixcore.data.ties.tie import MERGED
 from mixcore.data.titles import Titles
-from mixcore.data.weights import as_weights
+from mixcore.data.weights import SurveyWeights, as_weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.threads import single_blas_thread
@@ -34,22 +36,27 @@ class Segmentation:
     weights: Floats
     are_frequencies: bool = True  # whether a weight counts rows, or is a survey's
     titles: Titles = field(default_factory=Titles)
+    effective_weights: Floats | None = None  # of `SurveyWeights`, as criteria count them
 
     @classmethod
     def of(cls, model: "MixtureEstimator", X: Any, sample_weight: Any = None) -> Self:
-        """Whole weights count rows. Any others are survey weights, and are scaled to the sample."""
         if not hasattr(model, "solution_"):
             raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
         warn(model.encode_quietly(X)[1])
         table = model.with_fitted_names(X)
-        weights = as_weights(sample_weight, len(table))
-        if not (are_frequencies := bool((weights == weights.round()).all())):
-            weights = weights * (np.count_nonzero(weights) / weights.sum())
         titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
-        found = cls(model, table, weights, are_frequencies, titles)
+        found = cls.weighted(model, table, sample_weight, titles)
         if not found.class_weights.any():
             raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
         return found
+
+    @classmethod
+    def weighted(cls, model: "MixtureEstimator", table: pd.DataFrame, sample_weight: Any, titles: Titles) -> Self:
+        """Whole weights count rows, unless they are `SurveyWeights`. Any others are scaled to the sample."""
+        weights, is_survey = as_weights(sample_weight, len(table)), isinstance(sample_weight, SurveyWeights)
+        if not is_survey and (weights == weights.round()).all():
+            return cls(model, table, weights, True, titles)
+        return cls(model, table, with_mean_one(weights), False, titles, weights if is_survey else None)
 
     @property
     def size(self) -> int:
@@ -64,9 +71,27 @@ class Segmentation:
     def rows(self) -> Rows:
         return self.model.encode_quietly(self.table)[0]
 
+    @cached_property
+    def given_rows(self) -> Rows:
+        """Of the table's own columns, before any tie."""
+        source = self.model.solution_.model.schema.source
+        return source.encode(self.table)[0] if source else self.rows
+
+    @cached_property
+    def leading_columns(self) -> list[Column]:
+        """The model's own, in the order of `ranking`. Merged dummies stand where the first of them does."""
+        schema = self.model.solution_.model.schema
+        merged = {
+            dummy.name: tie.fitted[0].name for tie in schema.ties if tie.treatment == MERGED for dummy in tie.columns
+        }
+        by_name = {column.name: column for column in schema.columns}
+        names = dict.fromkeys(merged.get(name, name) for name in self.ranking.index)
+        return [by_name[name] for name in names if name in by_name]
+
     @property
     def weighted_rows(self) -> Rows:
-        return replace(self.rows, weights=self.weights)
+        weights = self.weights if self.effective_weights is None else self.effective_weights
+        return replace(self.rows, weights=weights, unit_weights=self.effective_weights)
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         with single_blas_thread():
@@ -113,8 +138,10 @@ class Segmentation:
         """The column that parts the classes best comes first."""
         memberships = np.vstack([self.probabilities * self.class_weights, self.weights])
         squares = self.probabilities**2 * self.variance_weights
-        columns = self.model.solution_.model.schema.categorical
-        coded = {column.name: (codes, column.levels) for column, codes in zip(columns, self.rows.codes, strict=True)}
+        columns = self.model.solution_.model.schema.given.categorical
+        coded = {
+            column.name: (codes, column.levels) for column, codes in zip(columns, self.given_rows.codes, strict=True)
+        }
         return [
             profile_of(self.table[name], self.kinds[name], memberships, squares, coded.get(name))
             for name in self.ranking.index

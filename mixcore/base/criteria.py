@@ -7,7 +7,7 @@ import numpy as np
 
 from mixcore.base.model import Model
 from mixcore.data.rows import Rows
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 
 
 @dataclass(frozen=True)
@@ -18,18 +18,24 @@ class Criteria:
     n_parameters: int
     n_rows: float
     entropy: float  # of the class probabilities, summed over the rows
+    design_excess: float = 0.0  # see `design_excess`
+
+    @property
+    def n_charged(self) -> float:
+        """The parameters that the criteria count."""
+        return self.n_parameters + self.design_excess
 
     @property
     def aic(self) -> float:
-        return -2 * self.log_likelihood + 2 * self.n_parameters
+        return -2 * self.log_likelihood + 2 * self.n_charged
 
     @property
     def bic(self) -> float:
-        return -2 * self.log_likelihood + self.n_parameters * log(self.n_rows)
+        return -2 * self.log_likelihood + self.n_charged * log(self.n_rows)
 
     @property
     def caic(self) -> float:
-        return self.bic + self.n_parameters
+        return self.bic + self.n_charged
 
     @property
     def icl(self) -> float:
@@ -41,7 +47,21 @@ class Criteria:
 
     @property
     def awe(self) -> float:
-        return self.clc + 2 * self.n_parameters * (1.5 + log(self.n_rows))
+        return self.clc + 2 * self.n_charged * (1.5 + log(self.n_rows))
+
+
+def design_excess(model: Model, rows: Rows, labels: Ints) -> float:
+    """What survey weights add to the number of parameters.
+
+    The effective sample size allows for the design effect of the table as a whole. A class of heavy rows has a larger
+    one, and gains more by chance. So its own parameters count by the ratio of the two, Σw² / Σw over its rows.
+    """
+    if rows.unit_weights is None or len(model.weights) == 1:
+        return 0.0
+    labels = labels.astype(np.intp)
+    sizes, squares = sum_by(labels, rows.weights), sum_by(labels, rows.weights * rows.unit_weights)
+    ratios = squares[sizes > 0] / sizes[sizes > 0] * sizes.sum() / squares.sum()
+    return float((model.n_own_parameters + 1) * np.maximum(ratios - 1, 0).sum())
 
 
 def row_entropies(probabilities: Floats) -> Floats:
@@ -61,7 +81,6 @@ def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
     outlying = model.outlier_probabilities(rows)
     entropies = (1 - outlying) * row_entropies(probabilities) + row_entropies(np.array([outlying, 1 - outlying]))
     weights = rows.weights * (1 - outlying) if model.is_trimmed else rows.weights
-    criteria = Criteria(
-        float(weights @ log_densities), model.n_parameters, max(float(weights.sum()), 1.0), float(weights @ entropies)
-    )
-    return criteria, most_probable(probabilities, outlying)
+    labels, n_rows = most_probable(probabilities, outlying), max(float(weights.sum()), 1.0)
+    sums = float(weights @ log_densities), model.n_parameters, n_rows, float(weights @ entropies)
+    return Criteria(*sums, design_excess(model, rows, labels)), labels

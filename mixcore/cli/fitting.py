@@ -11,7 +11,7 @@ from tqdm import tqdm
 import mixcore
 from mixcore.base.progress import Snapshot
 from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
-from mixcore.data.weights import column_weights
+from mixcore.data.weights import SurveyWeights, as_weights, column_weights
 from mixcore.io.reader import Reading
 from mixcore.models.options import AUTO, Option
 from mixcore.models.registry import MODELS
@@ -38,7 +38,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
-    fit.add_argument("--weights", metavar="COLUMN", help="survey weights, which are scaled to the sample")
+    fit.add_argument("--weights", metavar="COLUMN", help="survey weights, on any scale")
     fit.add_argument("--frequencies", action="store_true", help="the weights say how often each row occurs")
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="FILE", help="the rows with their classes: CSV, or xlsx by its ending")
@@ -86,7 +86,7 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> "Mixt
     return spec.estimator(kinds=kinds, random_state=options.seed, **{**spec.command_defaults, **given})
 
 
-def _weights(options: argparse.Namespace, reading: Reading) -> Floats | None:
+def _weights(options: argparse.Namespace, reading: Reading) -> Floats | SurveyWeights | None:
     if options.weights is None:
         if options.frequencies:
             raise InputError("--frequencies needs --weights COLUMN.")
@@ -114,8 +114,11 @@ def _fit(options: argparse.Namespace) -> None:
     tell("Check", model.warnings_)
     print(model.describe())
     if weights is not None:
-        shares = sum_by(model.labels_, weights, model.n_components_) / weights.sum()
+        counted = as_weights(weights, len(table))
+        shares = sum_by(model.labels_, counted, model.n_components_) / counted.sum()
         print(f"Weighted shares: {', '.join(f'{share:.2f}' for share in shares)}")
+    if isinstance(weights, SurveyWeights):
+        print(weights.describe())
     if options.save:
         mixcore.save(model, options.save)
     if options.out:

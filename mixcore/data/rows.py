@@ -57,7 +57,7 @@ class Rows:
     @cached_property
     def has_ties(self) -> bool:
         """Whether any continuous value occurs more than once."""
-        return bool((self.weights > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
+        return bool((self.n_copies > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
 
     def take(self, index: Ints) -> "Rows":
         blocks: Any = self.continuous, self.codes, self.counts, self.weights, self.cell_variances, self.unit_weights
@@ -74,17 +74,19 @@ class Rows:
         Systematic sampling along a random order picks each row in proportion to its weight, and
         never picks one twice unless it stands for many.
         """
-        if len(self) <= size:
-            return self
+        return self if len(self) <= size else self.indexed_sample(size, rng)[1]
+
+    def indexed_sample(self, size: int, rng: np.random.Generator) -> tuple[Ints, "Rows"]:
+        """The positions of a `sample` of more than `size` rows, and the sample."""
         order = rng.permutation(len(self))
         marks = (np.arange(size) + rng.random()) * (self.total / size)
         hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")
         index, times = np.unique(order[hits], return_counts=True)
         if self.unit_weights is None:
-            return replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))
+            return index, replace(self.take(index), weights=times.astype(float) * min(self.total / size, 1.0))
         units = times / np.minimum(times, self.n_copies[index])
         scale = min(size / float(times @ units), self.total / size)  # a respondent drawn twice is no more evidence
-        return replace(self.take(index), weights=scale * times, unit_weights=scale * units)
+        return index, replace(self.take(index), weights=scale * times.astype(float), unit_weights=scale * units)
 
     def resampled_weights(self, rng: np.random.Generator) -> Floats:
         """How much each row counts in a bootstrap sample. A survey's respondents are drawn, and keep their weights."""

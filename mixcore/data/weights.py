@@ -26,7 +26,14 @@ class SurveyWeights:
     @property
     def effective_size(self) -> float:
         """Kish's: the size of an unweighted sample that would be as precise."""
-        return float(as_weights(self, len(self.weights)).sum())
+        return float(as_weights(self, np.size(self.weights)).sum())
+
+    def describe(self) -> str:
+        n_rows = np.count_nonzero(self.weights)
+        return (
+            f"With these weights the {n_rows:,} rows hold as much evidence as {self.effective_size:,.0f} unweighted "
+            f"ones (the effective sample size; a design effect of {n_rows / self.effective_size:.1f})."
+        )
 
 
 def as_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -52,8 +59,13 @@ def as_weights(sample_weight: Any, n_rows: int) -> Floats:
     return weights
 
 
+def with_mean_one(weights: Floats) -> Floats:
+    """Over the rows that count at all."""
+    return weights * (np.count_nonzero(weights) / weights.sum())
+
+
 def column_weights(column: pd.Series, are_frequencies: bool) -> Floats | SurveyWeights:
-    """As `sample_weight`. Survey weights are given a mean of 1."""
+    """As `sample_weight` takes them."""
     weights = to_numbers(column)
     remedy = "Give every row a weight of 0 or more, or leave out those rows."
     refuse_cells(column, ~(np.isfinite(weights) & (weights >= 0)), "a cell that is no weight", remedy)
@@ -63,7 +75,7 @@ def column_weights(column: pd.Series, are_frequencies: bool) -> Floats | SurveyW
         remedy = "Read it as survey weights."
         refuse_cells(column, weights != weights.round(), "a frequency that is not a whole number", remedy)
         return weights
-    return SurveyWeights(weights * (np.count_nonzero(weights) / weights.sum()))
+    return SurveyWeights(weights)
 
 
 def scale_warning(weights: Floats, schema: Schema) -> list[str]:

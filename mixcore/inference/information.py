@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block, Blocks
@@ -28,7 +28,8 @@ _Nudge = tuple[list[ContinuousDistribution], Floats]
 def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_weight: Any = None) -> pd.DataFrame:
     """`model.parameters()` with a `standard_error` and a normal interval from `low` to `high`, cut to what is possible.
 
-    This takes no refitting, but trusts the model and a large sample more than `bootstrap` does.
+    This takes no refitting, but trusts the model and a large sample more than `bootstrap` does. With `SurveyWeights`
+    the errors are the sandwich estimator's.
     """
     mixture, rows = mixture_of(model), fitted_rows(model, X, sample_weight)
     check_level(level)
@@ -66,7 +67,8 @@ def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, b
         full = Scales.of(mixture.continuous.scales.matrices)
         mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
     reported = directions[: len(table)]
-    information = reported.T * _boundary_information(table, mixture.weights * rows.total) @ reported
+    boundary = _boundary_information(table, mixture.weights * rows.total)
+    information = reported.T * boundary @ reported
     blocks = Blocks(mixture.schema, rows, len(table), keep=False)
     for block in blocks:
         scores = directions.T @ _scores(mixture, blocks, block)
@@ -74,15 +76,31 @@ def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, b
     lengths = np.sqrt(information.diagonal()) + 1e-300
     values, axes = np.linalg.eigh(information / np.outer(lengths, lengths))
     shown = reported / lengths @ axes
-    errors = np.sqrt(shown**2 @ (1 / np.maximum(values, 1e-12))) * np.tile(_units(mixture), len(mixture))
+    variances, freedoms = shown**2 @ (1 / np.maximum(values, 1e-12)), np.full(len(table), np.inf)
+    if rows.unit_weights is not None:
+        effects = (shown / np.maximum(values, 1e-12)) @ (axes.T / lengths)  # from a row's scores to its influence
+        variances, freedoms = _sandwich(mixture, blocks, effects @ directions.T, effects @ reported.T, boundary)
+    errors = np.sqrt(variances) * np.tile(_units(mixture), len(mixture))
 
-    margins = ndtri((1 + level) / 2) * errors
+    margins = stdtrit(freedoms, (1 + level) / 2) * errors
     groups = mixture.parameter_groups()
     low = np.hstack([np.broadcast_to(group.low, group.values.shape) for group in groups]).ravel()
     high = np.hstack([np.broadcast_to(group.high, group.values.shape) for group in groups]).ravel()
     low, high = np.maximum(table["value"] - margins, low), np.minimum(table["value"] + margins, high)
     table = table.assign(standard_error=errors, low=low, high=high)
     return table, bool(values[0] >= 1e-9)
+
+
+def _sandwich(
+    mixture: Mixture, blocks: Blocks, effects: Floats, of_lines: Floats, boundary: Floats
+) -> tuple[Floats, Floats]:
+    """For survey weights: each line's variance, as the sum of the respondents' squared influences, and Satterthwaite's
+    degrees of freedom, which are few where a few heavy rows make up that sum."""
+    variances, fourth_powers = of_lines**2 @ boundary, np.full(len(effects), 1e-300)
+    for block in blocks:
+        squares = (effects @ _scores(mixture, blocks, block) * blocks.rows.weights[block.index]) ** 2
+        variances, fourth_powers = variances + squares.sum(axis=1), fourth_powers + np.vecdot(squares, squares)
+    return variances, np.clip(variances**2 / fourth_powers, 2, 1e6)
 
 
 def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:

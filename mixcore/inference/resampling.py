@@ -9,7 +9,7 @@ from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.model import Model
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.weights import as_weights
+from mixcore.data.weights import SurveyWeights, as_weights
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import sum_by
@@ -28,26 +28,32 @@ def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     weights = as_weights(sample_weight, len(rows))
     if len(rows) == len(inverse_index) and ((weights > 0) == (inverse_index >= 0)).all():
         counted = np.flatnonzero(inverse_index >= 0)
-        first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
-        distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
-        criteria = compute_criteria(model.solution_.model, distinct)[0]
-        if np.isclose(criteria.log_likelihood, model.log_likelihood_, rtol=1e-6):
+        if is_survey := isinstance(sample_weight, SurveyWeights):
+            order = counted[np.lexsort((weights[counted], inverse_index[counted]))]
+            distinct = replace(rows, weights=weights, unit_weights=weights).take(order)
+        else:
+            first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
+            distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
+        criteria, fitted = compute_criteria(model.solution_.model, distinct)[0], model.solution_.criteria
+        scale = fitted.n_rows / criteria.n_rows if is_survey else 1  # up to format 3, survey weights had a mean of 1
+        if np.isclose(scale * criteria.log_likelihood, fitted.log_likelihood, rtol=1e-6):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
 
 
 def simulated_like(mixture: Model, rows: Rows, rng: np.random.Generator) -> Rows:
-    """As many rows as there were, drawn from the mixture, with the same cells missing."""
+    """As many rows as there were, drawn from the mixture, with the same cells missing and survey weights."""
     if mixture.is_trimmed:
         raise InputError(
             "Trimming gives no model for the outliers, so tables like this one cannot be simulated. "
             "Use a noise class, or the empirical bootstrap."
         )
-    copies = np.searchsorted(rows.weights.cumsum()[:-1], np.arange(round(rows.total)) + 0.5)
+    copies = np.searchsorted(rows.n_copies.cumsum()[:-1], np.arange(round(rows.n_copies.sum())) + 0.5)
     drawn, like = mixture.sample(len(copies), rng)[0], rows.take(copies)
     return Rows(
         np.where(np.isnan(like.continuous), np.nan, drawn.continuous),
         np.where(like.codes == MISSING_CODE, MISSING_CODE, drawn.codes),
         np.where(np.isnan(like.counts), np.nan, drawn.counts),
-        drawn.weights,
+        drawn.weights if like.unit_weights is None else like.unit_weights,
+        unit_weights=like.unit_weights,
     )

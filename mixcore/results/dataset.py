@@ -12,7 +12,7 @@ import pandas as pd
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.levels import with_order
 from mixcore.data.titles import Titles
-from mixcore.data.weights import column_weights
+from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
@@ -115,7 +115,8 @@ class Dataset:
         return {name: chosen.get(name, guess.kind) for name, guess in self.guesses.items()}
 
     @cached_property
-    def weights(self) -> Floats | None:
+    def weights(self) -> Floats | SurveyWeights | None:
+        """As `sample_weight` takes them."""
         if self.weight_column is None:
             return None
         return column_weights(self.table[self.weight_column], self.has_frequencies)

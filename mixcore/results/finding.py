@@ -67,15 +67,16 @@ class Finding:
         if not len(shares := fewest.fewest_columns(self.run.found, AGREEMENT)):
             return ""
         names = ", ".join(map(self.run.dataset.titles.phrase, shares.index[:30])) + ", …" * (len(shares) > 30)
-        how_many = f"{len(shares)} of the {len(self.run.found.kinds)} columns"
+        how_many = f"{len(shares)} of the {len(self.run.found.leading_columns)} columns"
         return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
         """Among the columns that part the classes most, in the table's order."""
         found = self.run.found
-        leading = set(found.ranking.index[:_MOST_PAIRED])
-        return dependence.bivariate_residuals(found, [name for name in found.kinds if name in leading])
+        places = {name: place for place, name in enumerate(found.kinds)}
+        leading = [column.name for column in found.leading_columns[:_MOST_PAIRED]]
+        return dependence.bivariate_residuals(found, sorted(leading, key=lambda name: places.get(name, len(places))))
 
     @cached_property
     def dependent_pairs(self) -> list[tuple[Hashable, Hashable, float]]:

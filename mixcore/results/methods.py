@@ -4,6 +4,7 @@ from collections import Counter
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
+from mixcore.data.weights import SurveyWeights
 from mixcore.results.finding import Finding
 
 
@@ -17,12 +18,15 @@ def methods_paragraph(finding: Finding) -> str:
     )
     if (reasons := dataset.reading.left_out) is not None and (n_left := int((reasons != "").sum())):
         sentences.append(f"A further {n_left:,} rows were excluded beforehand.")
-    if n_gapped := int((run.found.rows.n_observed < len(run.found.kinds)).sum()):
+    if n_gapped := int((run.found.given_rows.n_observed < len(run.found.kinds)).sum()):
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."
         )
     if dataset.weight_column is not None:
-        meaning = "frequencies" if dataset.has_frequencies else "survey weights, scaled to the sample size"
+        meaning = "frequencies"
+        if isinstance(dataset.weights, SurveyWeights):
+            size_text = f"{dataset.weights.effective_size:,.0f}"
+            meaning = f"survey weights, with criteria on Kish's effective sample size of {size_text}"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
     sentences.append("The fit was stopped before it had finished." if model.is_unfinished else model.method())
 

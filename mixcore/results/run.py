@@ -11,7 +11,6 @@ from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
 from mixcore.base.model import Model
 from mixcore.base.sweep_call import SweepCall
-from mixcore.data.weights import as_weights
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame, Recording
@@ -70,10 +69,7 @@ class Run:
 
     @cached_property
     def found(self) -> Segmentation:
-        dataset = self.dataset
-        weights = as_weights(dataset.weights, len(dataset.table))
-        are_frequencies = dataset.weights is None or dataset.has_frequencies
-        return Segmentation(self.model, dataset.table, weights, are_frequencies, dataset.titles)
+        return Segmentation.weighted(self.model, self.dataset.table, self.dataset.weights, self.dataset.titles)
 
     @property
     def probabilities(self) -> Floats:

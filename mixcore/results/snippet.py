@@ -26,9 +26,8 @@ def snippet(run: Run) -> str:
     lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.kinds.items()), "}"]
     weights = ""
     if (name := dataset.weight_column) is not None:
-        scaling = "" if dataset.has_frequencies else " * ((weights > 0).sum() / weights.sum())"
         lines.append(f"weights = table[{name!r}].to_numpy(float)")
-        weights = f", sample_weight=weights{scaling}"
+        weights = ", sample_weight=" + ("weights" if dataset.has_frequencies else "mixcore.SurveyWeights(weights)")
 
     if model.is_unfinished:
         lines.append("# The fit was stopped early, so a whole one will differ.")

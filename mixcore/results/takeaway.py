@@ -15,7 +15,7 @@ from mixcore._version import __version__
 from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.words import class_sentences
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.data.weights import as_weights
+from mixcore.data.weights import SurveyWeights, as_weights
 from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters
 from mixcore.results.finding import Finding
@@ -38,7 +38,7 @@ def run_rows(run: Run) -> pd.DataFrame:
         coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
     names = run.class_names if run.names else None
     if dataset.weights is not None:
-        coordinates = {"fitted weight": dataset.weights.round(6)} | coordinates
+        coordinates = {"fitted weight": run.found.weights.round(6)} | coordinates
     return labelled_rows(dataset.reading, run.probabilities, run.outlier_probabilities, coordinates, names)
 
 
@@ -111,7 +111,8 @@ def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
         counts = reasons[reasons != ""].value_counts()
         facts["left out"] = "; ".join(f"{count:,} row(s) where {reason}" for reason, count in counts.items())
     if dataset.weight_column is not None:
-        meaning = "frequencies" if dataset.has_frequencies else "survey weights, scaled to the sample"
+        weights = dataset.weights
+        meaning = f"survey weights. {weights.describe()}" if isinstance(weights, SurveyWeights) else "frequencies"
         facts["weights"] = f"{dataset.weight_column}, as {meaning}"
     return facts
 

@@ -124,7 +124,7 @@ RECORDS = (
     record("composite", Composite, "inner", classes="owners", view="table_transform"),
     record("verdict", Verdict, "n_components runner_up strength headline reasons evidence"),
     record("grouping", layouts.Grouping, "solution verdict description source"),
-    record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy"),
+    record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
     record("solution", Fit, "model criteria labels converged notes", unsaved=_SEARCH_STATE),
     *(
         Record(

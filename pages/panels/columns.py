@@ -14,6 +14,7 @@ from mixcore.data.cells import factorize
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.data.levels import order_levels
 from mixcore.data.titles import MAX_LABEL_LENGTH
+from mixcore.data.weights import SurveyWeights
 from mixcore.data.words import has_word
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text, listed
@@ -44,7 +45,7 @@ def choose_roles(dataset: Dataset) -> None:
     roles = {
         "id_column": ("ID column", "Names each row. It is never fitted, and stays in the download."),
         "label_column": ("Label column", "Known groups to compare the classes with. It is never fitted."),
-        "weight_column": ("Weight column", "Survey weights: how much each row counts. They are scaled to the sample."),
+        "weight_column": ("Weight column", "Survey weights, on any scale: how much each row counts."),
     }
     *places, last = st.columns([1, 1, 1, 1.7])
     for place, (role, (title, about)) in zip(places, roles.items(), strict=True):
@@ -69,7 +70,7 @@ def choose_roles(dataset: Dataset) -> None:
         help="Such as age, region or churn. They are never fitted. Afterwards, Clusters shows who is in each class.",
     )
     if dataset.weight_column is not None:
-        about = "Each row stands for this many identical rows, as in a table of counts. They are not scaled."
+        about = "Each row stands for this many identical rows, as in a table of counts."
         bound(
             places[2].checkbox,
             "The weights are frequencies",
@@ -79,6 +80,8 @@ def choose_roles(dataset: Dataset) -> None:
             str(st.session_state.get("n_edits")),
             help=about,
         )
+        if isinstance(dataset.weights, SurveyWeights):
+            st.caption(dataset.weights.describe())
     elif weights := [name for name in dataset.fitted_columns if has_word(name, "weights")]:
         _suggest_role(weights[0], "weight", "If it holds survey weights, make it the weight column.")
     if refusal := st.session_state.pop("refused role", None):

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from mixcore.data.weights import SurveyWeights
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from pages.runtime.polling import poll
@@ -56,6 +57,8 @@ def table_line(has_shapes: bool = False) -> None:
         f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
         f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
     )
+    if isinstance(dataset.weights, SurveyWeights):
+        line += f" Its weights leave an effective sample size of {dataset.weights.effective_size:,.0f}."
     if has_shapes and "continuous" not in dataset.kinds.values():
         line += " No column is continuous, so the shape of a class and its covariances make no difference."
     st.caption(line)

@@ -15,8 +15,6 @@ from mixcore.utils.arrays import Floats
 _LEAST_ROWS, _MOST_LEVELS = 5, 30
 _LEAST_SKIPPED = 0.03  # of the rows
 _LEAST_ANSWERED = 0.25  # of those asked, in some question of a block. Zeros of sparse columns coincide by nature
-# Zeros can also mark a real group. They are taken so if the other columns part those rows by this many deviations.
-_APART = 2.5
 
 
 def condition_on_gates(table: WorkingTable) -> None:
@@ -68,8 +66,10 @@ def _blocks(table: WorkingTable) -> Iterator[Skipped]:
             )
             is_filler &= inside - filled <= np.minimum(TOLERATED * inside, TOLERATED_OF_EXPECTED * n_expected)
             is_filler &= evidence > table.least_evidence
-            is_filler &= (is_filler & (also <= (1 - _LEAST_ANSWERED) * outside)).any()
-            if columns[gate].kind == "ordinal" and not closed[0]:  # on a scale, it is "none" that makes zeros
+            least_answered = _LEAST_ANSWERED if is_filler.sum() > 1 else 2 * _LEAST_ANSWERED
+            is_filler &= (is_filler & (also <= (1 - least_answered) * outside)).any()
+            is_lowest = closed[: closed.sum()].all()
+            if columns[gate].kind == "ordinal" and not is_lowest:  # on a scale, it is "none" that makes zeros
                 is_filler &= also <= TOLERATED * outside
             best = max(best, (float(evidence[is_filler].sum()), closed, is_filler), key=lambda block: block[0])
         if best[0]:
@@ -124,12 +124,4 @@ def _is_by_design(table: WorkingTable, block: Skipped) -> bool:
         return False
     if sum(len(fitted.levels) < len(column.levels) and column.kind == "nominal" for column, fitted in levelled) > 1:
         return True
-    others, gate = table.standardised_others(*block.columns, *block.sources), table.head(block.sources[0])
-    counts, is_closed = table.counts * ~np.isnan(gate), np.isin(gate, block.closed)
-    total, share = counts.sum(), counts @ is_closed / counts.sum()
-    others = others - (others @ counts / total)[:, None]
-    covariances = others @ (counts * is_closed) / total
-    scatter = (others * counts) @ others.T / total + 0.01 * np.eye(len(others))
-    explained = covariances @ np.linalg.solve(scatter, covariances) / (share * (1 - share))
-    adjusted = 1 - (1 - explained) * total / max(total - len(others), 1)
-    return bool(adjusted < _APART**2 * share * (1 - share) * (1 - adjusted))  # Mahalanobis' distance, from R²
+    return not table.marks_a_group(block.sources[0], block.closed, block.columns)

@@ -14,6 +14,7 @@ from mixcore.utils.arrays import Floats, sum_by
 
 TOLERATED = 0.01  # the share of the rows that may break a tie, as typing errors do
 TOLERATED_OF_EXPECTED = 0.03  # and their share of the rows that would break it by chance
+_APART = 2.5  # in deviations, on ranks: nine rows in ten could be told by the other columns
 _CHECKED_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 500, 4000
 
 
@@ -53,6 +54,18 @@ class WorkingTable:
         ranks = np.nan_to_num(self.ranks([column for name, column in self.columns.items() if name not in names]))
         ranks -= (ranks @ self.counts / self.counts.sum())[:, None]
         return ranks / np.sqrt(ranks**2 @ self.counts / self.counts.sum() + 1e-12)[:, None]
+
+    def marks_a_group(self, column: Column, cells: Floats, tied: Collection[Column]) -> bool:
+        """Whether the rows with these cells stand apart in the columns that are not tied to this one."""
+        others, found = self.standardised_others(column, *tied), self.head(column)
+        counts, is_marked = self.counts * ~np.isnan(found), np.isin(found, cells)
+        total, share = counts.sum(), counts @ is_marked / counts.sum()
+        others -= (others @ counts / total)[:, None]
+        covariances = others @ (counts * is_marked) / total
+        scatter = (others * counts) @ others.T / total + 0.01 * np.eye(len(others))
+        explained = covariances @ np.linalg.solve(scatter, covariances) / (share * (1 - share))
+        adjusted = 1 - (1 - explained) * total / max(total - len(others), 1)
+        return bool(adjusted >= _APART**2 * share * (1 - share) * (1 - adjusted))  # Mahalanobis' distance, from R²
 
     def add(self, tie: Tie) -> None:
         """Apply the tie. Its fitted columns of levels get their frequencies here."""

@@ -25,7 +25,7 @@ from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, one_hot
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints
 
 LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
@@ -76,7 +76,7 @@ class CandidateSet(list[Candidate]):
 
     def _measured(self, fit: Fit, route: str) -> Candidate:
         labels = fit.labels.astype(np.intp)
-        n_groups = int((sum_by(labels, self.rows.weights) >= least_group_size(self.rows)).sum())
+        n_groups = int((self.rows.effective_sizes(labels) >= least_group_size(self.rows)).sum())
         separation, width = self._cloud.separation(labels), silhouette(self._distances, labels, self.rows.weights)
         shortfall = self.fitter.engines.shortfall(fit)
         return Candidate(fit, route, n_groups, *separation, 0.0 if isnan(width) else width, shortfall)
@@ -117,7 +117,7 @@ class CandidateSet(list[Candidate]):
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""
         family = max(self._families, key=lambda name: FAMILIES[name].has_heavy_tails)
         for fit in [other.fit for other in self if not other.is_sound and other.size <= self.best_rung.size]:
-            sizes = sum_by(fit.labels.astype(np.intp), self.rows.weights, fit.size)
+            sizes = self.rows.effective_sizes(fit.labels.astype(np.intp), fit.size)
             if len(kept := np.flatnonzero(sizes >= least_group_size(self.rows))):
                 structure = replace(fit.structure, family=family)
                 start = _in_family(fit.model.classes.subset(kept), family)

@@ -1,7 +1,7 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate, CandidateSet
@@ -18,8 +19,10 @@ from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.verdict import Verdict, candidate_table, describe, evidence_table, give_verdict
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.search.remote import search_with_remote
 from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.options import AUTO
 from mixcore.utils.errors import InputError
@@ -147,7 +150,7 @@ class AutoMixture(LadderEstimator):
             check_whole_number("n_components", self.n_components, 1)
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        candidates, stop = self._gather(encoded, rng, progress)
+        candidates, stop, is_leaning = self._gather(encoded, rng, progress)
         judgement = Judgement(candidates, is_thorough=True)
         chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
         if chosen is None:
@@ -161,7 +164,8 @@ class AutoMixture(LadderEstimator):
             if candidate is chosen:
                 fit = whole.carry(shown, VERDICT.n_final_iterations)
             else:
-                fit = whole.carry(candidate.fit, VERDICT.n_brief_iterations * (candidate in shortlist), TRIAL)
+                n_iterations = VERDICT.n_brief_iterations if candidate in shortlist else int(is_leaning)
+                fit = whole.carry(candidate.fit, n_iterations, TRIAL)
             notes = self._class_warnings(encoded, fit.model, fit.labels)
             fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
             verdicts[fits[candidate]] = give_verdict(judgement, candidate, evidence), describe(candidate)
@@ -175,24 +179,30 @@ class AutoMixture(LadderEstimator):
         self._shortlist = [fits[candidate] for candidate in shortlist]
         return result
 
-    def _gather(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> tuple[CandidateSet, int]:
-        """The candidates, and the K at which the competition stopped."""
+    def _gather(
+        self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
+    ) -> tuple[CandidateSet, int, bool]:
+        """The candidates, the K at which the competition stopped, and whether the sample leans on remote groups."""
         rows, asked = encoded.rows, self.n_components or 1
         families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
         check_enough_rows(asked, rows)
-        sample = rows.sample(max(VERDICT.sample_size(encoded), 20 * asked), rng)
-        top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
-        fitter = self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress)
-        ladder = Ladder(fitter, top)
-        stop, best = ladder.search(), ladder.best()
-        candidates = CandidateSet(fitter, ladder, families)
+
+        def make_ladder(sample: Rows) -> Ladder:
+            top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
+            return Ladder(self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress), top)
+
+        ladder, stop, is_leaning = search_with_remote(
+            make_ladder, rows, max(VERDICT.sample_size(encoded), 20 * asked), rng
+        )
+        candidates = CandidateSet(cast(AdaptiveFitter, ladder.fitter), ladder, families)
+        best, sample, top = ladder.best(), candidates.rows, ladder.max_classes
         if progress.is_watched:
             early = Judgement(candidates, is_thorough=False)
             so_far = give_verdict(early, early.answer, evidence_table(early, {}), is_final=False)
             progress.heartbeat("weighing", best.model, best.criteria.log_likelihood * rows.total / sample.total, so_far)
         candidates.add_without_strays()
         candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), asked} - {1}))
-        return candidates, stop
+        return candidates, stop, is_leaning
 
     @staticmethod
     def _come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
@@ -207,7 +217,8 @@ class AutoMixture(LadderEstimator):
         notes, sample = [], judgement.candidates.rows
         if len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
             notes.append(
-                f"K was chosen on a sample of {sample.total:,.0f} rows, which can miss a group of under 1% of them."
+                f"K was chosen on a sample of {sample.total:,.0f} rows. A group of under 1% of all is found only if it "
+                "lies far from the others."
             )
         if candidate is judgement.answer and candidate.size == self.max_components > 1:
             notes.append(

@@ -49,8 +49,11 @@ class Judgement:
         # One population may have a few far rows in classes of their own.
         one_group = [self.single, *(candidate for candidate in candidates if candidate.n_groups <= 1)]
         self.single_bic = min(candidate.bic for candidate in one_group)
+        # Real groups make columns depend on each other, so they keep the credit for direct effects that they replace.
+        replaced = single.fit.structure.link_gain - candidates.best_rung.structure.link_gain
+        self._baseline = self.single_bic + max(replaced, 0)
         self._several = [candidate for candidate in candidates if candidate.size > 1]
-        self._largest_gain = max([large_gain, *map(self.gain, self._several)])
+        self._largest_gain = max([large_gain, *(self._baseline - candidate.bic for candidate in self._several)])
         self.measures = {candidate: self._measure(candidate) for candidate in self._several}
         self.ranking = sorted(self._several, key=self._rank)
         self._tried = list(self.ranking)
@@ -92,7 +95,7 @@ class Judgement:
     def _measure(self, candidate: Candidate) -> Measures:
         others = [other for other in self._several if other.size == candidate.size and other.route != candidate.route]
         agreement = float(np.mean([self.candidates.agreement(candidate, other) for other in others] or np.nan))
-        fit = max(self.single_bic - candidate.icl, 0) / self._largest_gain
+        fit = max(self._baseline - candidate.icl, 0) / self._largest_gain
         return Measures(fit, candidate.separation, candidate.silhouette, agreement)
 
     def gain(self, candidate: Candidate) -> float:
@@ -103,7 +106,7 @@ class Judgement:
         """Classes that overlap, and lie elsewhere from each start, only tile one odd-shaped cloud."""
         leader = self.measures[self.ranking[0]]
         is_found_again = leader.separation > TOUCHING and not leader.agreement < SIMILAR
-        is_distinct = candidate.separation > (TOUCHING if is_found_again else APART) or candidate.icl < self.single_bic
+        is_distinct = candidate.separation > (TOUCHING if is_found_again else APART) or candidate.icl < self._baseline
         return candidate.is_sound and self.gain(candidate) > CLEAR_GAIN and is_distinct
 
     @cached_property

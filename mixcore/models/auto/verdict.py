@@ -85,7 +85,9 @@ def _for_one(judgement: Judgement) -> list[str]:
             "change from start to start. They seem to tile one odd-shaped cloud."
         ]
     if n_rows < 200:
-        reasons.append(f"With {n_rows:,.0f} rows, groups that overlap can go unseen.")
+        is_survey = judgement.candidates.rows.unit_weights is not None
+        size = f"an effective sample size of {n_rows:,.0f}" if is_survey else f"{n_rows:,.0f} rows"
+        reasons.append(f"With {size}, groups that overlap can go unseen.")
     return reasons
 
 

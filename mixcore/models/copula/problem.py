@@ -29,6 +29,7 @@ from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.given_k import from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO, IDLE
+from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
@@ -70,10 +71,20 @@ class Problem:
     @cached_property
     def rows(self) -> Rows:
         """Each copy of a row has its own latent values. Rounding the running sum keeps weights right on average."""
-        distinct = self._fitted[0]
-        times = np.diff(distinct.weights.cumsum().round(), prepend=0).astype(int)
-        repeated = distinct.take(np.arange(len(distinct)).repeat(times))
-        return replace(repeated, weights=np.ones(len(repeated)))
+        repeated = self._fitted[0].take(np.arange(len(self._times)).repeat(self._times))
+        return replace(repeated, weights=np.ones(len(repeated)), unit_weights=None)
+
+    @cached_property
+    def _times(self) -> Ints:
+        return np.diff(self.encoded.rows.weights.cumsum().round(), prepend=0).astype(int)
+
+    @property
+    def widening(self) -> float:
+        """Of the posterior's intervals. A respondent who stands in `rows` twice is no more evidence than once."""
+        if self.encoded.rows.unit_weights is None:
+            return 1.0
+        each = np.maximum(self._times / self.encoded.rows.n_copies, 1)
+        return float(np.sqrt(self._times @ each / self._times.sum()))
 
     @cached_property
     def sample(self) -> Rows:

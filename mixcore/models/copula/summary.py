@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from mixcore.data.encoded import EncodedTable
 from mixcore.models.copula.draws import model_of
@@ -59,7 +60,8 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
     order = np.argsort(-means[:, 0], kind="stable")
     model = model_at(means).take(order)
     table = model.parameters()
-    for name, bound in zip(("low", "high"), np.quantile(pooled, INTERVAL, axis=0), strict=True):
+    shares = INTERVAL if problem.widening == 1 else ndtr(problem.widening * ndtri(INTERVAL))
+    for name, bound in zip(("low", "high"), np.quantile(pooled, shares, axis=0), strict=True):
         table[name] = np.hstack([group.values for group in model_at(bound[order]).parameter_groups()]).ravel()
     return model, table.assign(r_hat=r_hats[order].ravel(), effective_size=sizes[order].ravel()), notes
 

@@ -74,7 +74,8 @@ class EMEstimator(MixtureEstimator):
             raise InputError(f"as_given is {self.as_given!r}. Use a list of columns, or True for all.")
         if self.covariance == SUBSPACE and self.is_adaptive:
             raise InputError(
-                'The subspace model takes no margins or direct effects. For many columns, use covariance "factor" or "auto".'
+                "The subspace model takes no margins or direct effects. "
+                'For many columns, use covariance "factor" or "auto".'
             )
         if self.covariance == SUBSPACE and not FAMILIES[self.family].is_exponential_family:
             raise InputError(

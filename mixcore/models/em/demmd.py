@@ -8,11 +8,13 @@ import numpy as np
 from mixcore.base.fit import Fit
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.search.fitter import Fitter
 from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.search.remote import search_with_remote
 from mixcore.models.em.search.settings import ADAPTIVE, PUBLISHED
 from mixcore.utils.validation import check_whole_number
 
@@ -98,16 +100,23 @@ class DEMMD(LadderEstimator):
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         constraints, settings = self.constraints_for(encoded), ADAPTIVE if self.is_adaptive else PUBLISHED
-        sample = encoded.rows.sample(settings.sample_size(encoded), rng)
-        fitter: Fitter
-        if self.is_adaptive:
-            fitter = self._adaptive_fitter(encoded, sample, self.family, settings, rng, progress)
-        else:
-            fitter = Fitter(encoded, sample, self.family, constraints, settings, rng, progress)
         criterion = "icl" if self.is_adaptive and self.select == "icl" else "bic"
-        ladder = Ladder(fitter, self._largest_allowed(encoded), criterion)
-        stop = ladder.search()
-        ladder = self._refit_choice(ladder, stop) if self.is_adaptive else self._search_all_rows(ladder, stop)
+
+        def make_ladder(sample: Rows) -> Ladder:
+            fitter: Fitter
+            if self.is_adaptive:
+                fitter = self._adaptive_fitter(encoded, sample, self.family, settings, rng, progress)
+            else:
+                fitter = Fitter(encoded, sample, self.family, constraints, settings, rng, progress)
+            return Ladder(fitter, self._largest_allowed(encoded), criterion)
+
+        if self.is_adaptive:
+            ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, settings.sample_size(encoded), rng)
+            ladder = self._refit_choice(ladder, stop, is_leaning)
+        else:
+            ladder = make_ladder(encoded.rows.sample(settings.sample_size(encoded), rng))
+            stop = ladder.search()
+            ladder = self._search_all_rows(ladder, stop)
         chosen = self._chosen(ladder, stop)
         progress.report("result", chosen.model, chosen.criteria.log_likelihood)
 
@@ -135,13 +144,14 @@ class DEMMD(LadderEstimator):
         ladder.improve()
         return self._polish(ladder, stop)
 
-    def _refit_choice(self, sampled: Ladder, stop: int) -> Ladder:
+    def _refit_choice(self, sampled: Ladder, stop: int, is_leaning: bool) -> Ladder:
         """The sample decides K: on all the rows, larger ones are only scored, or of a large table dropped."""
         chosen, settings = self._chosen(self._polish(sampled, stop), stop).size, sampled.fitter.settings
         if len(sampled.fitter.encoded.rows) > settings.many_rows:
             n_iterations = {size: 0 for size in sampled.rungs if size <= chosen + 2}
         else:
             n_iterations = {size: settings.n_brief_iterations * (size < chosen) for size in sampled.rungs}
+        n_iterations = {size: max(number, int(is_leaning)) for size, number in n_iterations.items()}  # for the weights
         return sampled.on_all_rows(n_iterations | {chosen: settings.n_final_iterations}, shown=chosen)
 
     def _largest_allowed(self, encoded: EncodedTable) -> int:

@@ -68,8 +68,9 @@ def least_group_size(rows: Rows) -> float:
 
 
 def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
-    sizes = sum_by(labels.astype(np.intp), rows.weights)
+    sizes = rows.effective_sizes(labels.astype(np.intp))
     n_tiny = int((sizes < least_group_size(rows)).sum())
     if not n_tiny:
         return []
-    return [f"{n_tiny} of the classes hold fewer than five rows. Those rows may be outliers, not a group."]
+    counted = "" if rows.unit_weights is None else ", once their weights are allowed for"
+    return [f"{n_tiny} of the classes hold fewer than five rows{counted}. Those rows may be outliers, not a group."]

@@ -1,4 +1,4 @@
-"""The ways to fit a column of numbers as a measurement: its grid, point masses and limits, and the transforms to try."""
+"""The ways to fit a column of numbers as a measurement: its grid, point masses, limits and transforms."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,9 +19,9 @@ MAX_MASSES = 3
 PILE_RATIO = 5  # a pile holds this many times the rows of the values next to it, and at least this many rows
 PILE_SHARE = 0.01
 STANDARD_SHARE = 0.15  # a value that so many rows share is a standard, such as 40 hours a week, and no mere heap
-MOST_CENSORED = 0.6  # beyond this share of the rows, too little of the hidden scale is seen
+LEAST_CENSORED, MOST_CENSORED = 0.03, 0.6  # of the rows. Fewer make no class, and more hide too much of the scale
 FEW_VALUES, ROWS_PER_VALUE = 15, 5
-_STEEPEST = {False: 1.4, True: 2.5}  # for a pile at zero, and at a limit that has no other meaning
+_STEEPEST, _STEEPEST_AT_ZERO = 2.5, 1.4  # zero can also be an answer of its own, so it needs the better proof
 _MOST_LEVELS, _NAMED_LEVELS = 40, 100
 
 _SPREAD_WEIGHTS = np.append(np.ones(100), [0.01, 0.01]) / 100.02  # of the percentiles, and of the two extremes
@@ -76,7 +76,7 @@ def has_few_values(values: Floats, counts: Floats, is_named: bool) -> bool:
 
 
 def _is_even(values: Floats) -> bool:
-    return bool(step := grid_step(values)) and np.median(np.diff(values)) < 1.5 * step
+    return bool(np.median(np.diff(values)) < 1.5 * grid_step(values))
 
 
 def measurements(
@@ -93,13 +93,13 @@ def measurements(
     elif heaps := [value for value in found if value not in masses]:
         is_ordinary = ~np.isin(values, masses)
         step = _heaping_step(values[is_ordinary], ties[is_ordinary], heaps, step)
-    limits = _limits_reached(values, ties, masses, step) if has_intervals else ()
     if step or is_named or not masses:  # among exact values, a pile has no density to compare with
         yield Measurement(column, values, counts, step)
-    if masses and (is_named or not any(limits)):  # only a zero can be an answer of its own, though values run up to it
+    if masses:
         yield Measurement(column, values, counts, step, masses)
-    if limits:
-        yield Measurement(column, values, counts, step, tuple(mass for mass in masses if mass not in limits), limits)
+    # Beside a pile that is no floor or ceiling, the others are likely to be codes too.
+    if has_intervals and masses and all(_is_reached(values, ties, mass, is_named) for mass in masses):
+        yield Measurement(column, values, counts, step, censored=masses)
 
 
 def _heaping_step(values: Floats, counts: Floats, heaps: list[float], step: float) -> float:
@@ -111,24 +111,24 @@ def _heaping_step(values: Floats, counts: Floats, heaps: list[float], step: floa
     return float(step)
 
 
-def _limits_reached(values: Floats, counts: Floats, masses: tuple[float, ...], step: float) -> tuple[float, ...]:
-    """The piles at either end that the other values run up to, as they would if the scale went on unseen.
+def _is_reached(values: Floats, counts: Floats, pile: float, is_named: bool) -> bool:
+    """Whether the pile is at an end, and the other values run up to it as they would if the scale went on unseen.
 
     On a normal probability plot, the first sixth of those values must not be much steeper than the next third.
     """
-    found = []
-    for side in (1, -1):
-        ordered, reached = values[::side], counts[::side].cumsum() / counts.sum()
-        if ordered[0] in masses and reached[0] <= MOST_CENSORED and len(values) > FEW_VALUES:
-            shares = reached[0] + (1 - reached[0]) * np.array([0, 1 / 6, 1 / 2])
-            slopes = np.diff(np.interp(shares, reached, ordered)) / np.diff(ndtri(shares))
-            found += [float(ordered[0])] * bool(abs(slopes[0]) < _STEEPEST[bool(ordered[0])] * abs(slopes[1]))
-    return tuple(found)
+    side = 1 if pile == values[0] else -1
+    ordered, reached = values[::side], counts[::side].cumsum() / counts.sum()
+    if ordered[0] != pile or len(values) <= FEW_VALUES:
+        return False
+    shares = reached[0] + (1 - reached[0]) * np.array([0, 1 / 6, 1 / 2])
+    near, further = np.abs(np.diff(np.interp(shares, reached, ordered)) / np.diff(ndtri(shares)))
+    steepest = _STEEPEST if pile else _STEEPEST_AT_ZERO
+    return is_named or bool(LEAST_CENSORED <= reached[0] <= MOST_CENSORED and near < steepest * further)
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A column's distinct values and how often each occurs, with some set apart as point masses or as censored."""
+    """A column's distinct values and how often each occurs, with its piles as point masses, or else as censored."""
 
     column: Column
     values: Floats

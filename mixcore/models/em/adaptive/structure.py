@@ -43,6 +43,7 @@ class Structure:
     idle: PartStructure | None
     family: str
     criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
+    link_gain: float = field(default=0.0, compare=False)  # by how much the direct effects lower that
 
     @property
     def margins(self) -> tuple[Margin, ...]:
@@ -73,7 +74,7 @@ class Chooser:
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
         self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
-        self._free_shares = self.starts + [menu.first_places.get(Categorical.name, 0) for menu in menus]
+        self._free_shares = self.starts + np.array([menu.first_places.get(Categorical.name, 0) for menu in menus])
         self.links = LinkScores(menus, schema, rows, direct_effects)
         self._places: dict[Margin, int] = {}
         self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
@@ -127,7 +128,7 @@ class Chooser:
                 self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
                 for model, value in models.items():
                     part = PartStructure(margins, model, traits, links)
-                    found.append(Structure(part, idle, self._family, rest + value))
+                    found.append(Structure(part, idle, self._family, rest + value, link_gain))
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -197,7 +198,7 @@ class Chooser:
         yield from found.values()
 
     def _idling_margin(self, n_charged: int) -> float:
-        """Small differences in many columns add up, and an active column of noise costs little. Idling must win well."""
+        """Small differences in many columns add up, and an active column of noise costs little. It must win well."""
         return 0.5 * self.scores.log_n * (n_charged - 1) + 1e-6
 
     def _trait(self, shares: Floats) -> tuple[Ints, dict[Hashable, float], float]:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixcore.base.criteria import Criteria
+from mixcore.base.criteria import Criteria, design_excess
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
@@ -123,7 +123,9 @@ class Fitter:
 
         log_likelihood, entropy = sum(blocks.in_parts(summed, classes.is_expensive), np.zeros(2)).tolist()
         model, log_likelihood = self.completed(structure, classes, blocks.total_log_base + log_likelihood)
-        criteria = Criteria(log_likelihood, model.n_parameters, self.rows.total, entropy)
+        criteria = Criteria(
+            log_likelihood, model.n_parameters, self.rows.total, entropy, design_excess(model, self.rows, labels)
+        )
         return Fit(
             model, criteria, labels, converged, source=source, structure=structure, responsibilities=responsibilities
         )

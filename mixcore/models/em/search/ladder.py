@@ -50,6 +50,11 @@ class Ladder:
         self.improve()
         return stop.size
 
+    def search_from(self, fit: Fit) -> None:
+        """Go on from a fit that no move has reached."""
+        self._offer_and_descend(self.fitter.adapt(fit))
+        self.improve()
+
     def _descend(self, fit: Fit) -> None:
         """Remove classes down to one. While there are far too many, several go at once and the refit is rough."""
         settings, adapt_at = self._settings, fit.size
