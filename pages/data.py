@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.panels import columns, loading, rows, scoring
+from pages.panels.ties import show_ties
 from pages.runtime import preloading
 from pages.runtime.state import workspace
 from pages.ui.kept_work import show_kept_work
@@ -40,6 +41,8 @@ st.caption(
     "Missing cells need no filling in."
 )
 columns.edit_kinds(dataset)
+with st.container():
+    show_ties(dataset.schema.ties if dataset.schema else ())
 columns.edit_orders(dataset)
 rows.choose_rows(dataset)
 

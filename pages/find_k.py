@@ -106,7 +106,9 @@ with st.container():
         show_rungs(run)
     if run and verdict:
         show_folded("The evidence for each K", show_evidence, run)
-        show_folded("How each column is modelled", partial(show_margins, refit=find_k), run)
+        title, n_ties = "How each column is modelled", len(run.model.ties_)
+        ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
+        show_folded(title + ties, partial(show_margins, refit=find_k), run, title)
     elif run and not run.model.is_unfinished:
         show_ladder(run)
 
@@ -126,7 +128,8 @@ A class dies when it holds less than one row. The pressure β eases while the we
 rest. This is DEM-MD, from Pruilh and Allassonnière, *Dynamic Expectation-Maximization algorithms for Mixed-type Data*.
 
 **Adapting.** A mixture spends classes on whatever it gets wrong, such as skew or extra zeros. So Mixcore gives each
-column the distribution that it needs within classes, and goes on merging and splitting classes for as long as
+column the distribution that it needs within classes, counts columns that repeat each other once, lets pairs of
+columns depend on each other, and goes on merging and splitting classes for as long as
 $\text{BIC} = -2 \ln L + p \ln n$ falls, for $p$ parameters and $n$ rows.
 
 **The verdict.** There are groups if some mixture clearly beats one population, however skewed or correlated. The

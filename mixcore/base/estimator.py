@@ -278,6 +278,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _headline(self) -> str:
         return f"K = {self.n_components_}"
 
+    @property
+    def direct_effects_(self) -> list[tuple[Hashable, Hashable]]:
+        """The pairs of columns of levels that depend on each other within a class."""
+        return [pair for part in getattr(self.solution_.model, "parts", ()) for pair in part.links]
+
     def verdict(self) -> Any:
         """The judgement of K, if the estimator makes one."""
         return None

@@ -13,7 +13,7 @@ from mixcore.base.progress import Snapshot
 from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
 from mixcore.data.weights import SurveyWeights, as_weights, column_weights
 from mixcore.io.reader import Reading
-from mixcore.models.options import AUTO, Option
+from mixcore.models.options import AUTO, STRUCTURE_OPTIONS, Option
 from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv
 from mixcore.results.scoring import read_for, scored_rows
@@ -70,7 +70,8 @@ def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
 def _implied_model(given: dict[str, Any]) -> str:
     if "n_components" in given:
         return "emmd"
-    is_for_demmd = any(name != "margins" and (name, value) != ("family", AUTO) for name, value in given.items())
+    shared = [option.name for option in STRUCTURE_OPTIONS]
+    is_for_demmd = any(name not in shared and (name, value) != ("family", AUTO) for name, value in given.items())
     return "demmd" if is_for_demmd else "auto"
 
 

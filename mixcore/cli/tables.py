@@ -1,12 +1,15 @@
 """What the commands share about files, and mixcore describe."""
 
 import argparse
+import csv
+import io
 import shlex
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mixcore.data.encoded import counted_once
 from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
 from mixcore.io.findings import Remark
@@ -121,6 +124,11 @@ def _describe(options: argparse.Namespace) -> None:
     for heading, remarks in (("Check", reading.findings.doubts), ("Note", reading.findings.notes)):
         for remark in remarks:
             print(f"{heading}: {with_flags(remark)}")
+    ties = found.ties if (found := counted_once(table, kinds)) else ()
+    for tie in ties:
+        names = io.StringIO()
+        csv.writer(names, lineterminator="").writerow(tie.given_names(ties))
+        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {shlex.quote(names.getvalue())}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:

@@ -91,6 +91,16 @@ def encode_table(
     return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
 
 
+def counted_once(
+    table: pd.DataFrame, kinds: Any, sample_weight: Any = None, as_given: Collection[Hashable] = ()
+) -> Schema | None:
+    """The columns that an adaptive fit will see, with their ties; or None if the fit will refuse the table."""
+    try:
+        return encode_table(table, kinds, sample_weight, as_given).schema
+    except InputError:
+        return None
+
+
 def parse_columns(
     table: pd.DataFrame, guesses: Mapping[Hashable, Guess]
 ) -> tuple[list[ParsedColumn], dict[Hashable, str]]:

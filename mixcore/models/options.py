@@ -1,6 +1,7 @@
 """The estimators' settings that have choices or a command-line flag. The estimators hold the defaults."""
 
 import argparse
+import csv
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -38,6 +39,25 @@ def _margins(text: str) -> str | dict[str, str]:
     if not re.fullmatch(r".+=[a-z_+]+", text):
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a list such as spend=log,visits=poisson")
     return dict(re.findall(r"(.+?)=([a-z_+]+)(?:,|$)", text))
+
+
+def _names(text: str, separator: str = ",") -> list[str]:
+    """A name that holds the separator stands in double quotes."""
+    return next(csv.reader([text], delimiter=separator), [])
+
+
+def _columns(text: str) -> list[str] | bool:
+    return text == "all" or _names(text)
+
+
+def _pairs(text: str) -> dict[tuple[str, ...], bool] | bool:
+    """Parse "none" or A:B,C:D=no,..."""
+    if text == "none":
+        return False
+    pairs = {tuple(_names(entry.removesuffix("=no"), ":")): not entry.endswith("=no") for entry in _names(text)}
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither none nor a list such as job:degree,car:licence=no")
+    return pairs
 
 
 FAMILY_WORDS = {key: f"{family.words.capitalize()} ({family.name})" for key, family in FAMILIES.items()}
@@ -91,11 +111,22 @@ K = Option("n_components", "The number of classes", flag="--k", metavar="K", par
 MARGINS = Option(
     "margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins
 )
-AUTO_OPTIONS = (K, Option("family", "Shape of a class", {AUTO: "Automatic"} | FAMILY_WORDS, "--family"), MARGINS)
+STRUCTURE_OPTIONS = (
+    MARGINS,
+    Option(
+        "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
+    ),
+    Option("direct_effects", "Dependence within a class", None, "--direct-effects", "none|A:B,C:D=no,...", _pairs),
+)
+AUTO_OPTIONS = (
+    K,
+    Option("family", "Shape of a class", {AUTO: "Automatic"} | FAMILY_WORDS, "--family"),
+    *STRUCTURE_OPTIONS,
+)
 _EM = (
     Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
     Option("covariance", "Covariance model", _COVARIANCES, "--covariance", "MODEL"),
-    MARGINS,
+    *STRUCTURE_OPTIONS,
     Option("regularize", "Prior on the covariances", _PRIORS),
 )
 DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"))

@@ -9,8 +9,10 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
+from mixcore.data.encoded import counted_once
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.levels import with_order
+from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
@@ -50,6 +52,7 @@ class Dataset:
     has_frequencies: bool = False  # whether the weights say how often each row occurs
     labels: Mapping[Hashable, str] = field(default_factory=dict)  # the user's own, for charts
     profile_columns: tuple[Hashable, ...] = ()  # never fitted, and compared between the classes afterwards
+    as_given: tuple[Hashable, ...] = ()  # fitted as they are, though other columns determine them
 
     @classmethod
     def of(cls, file: File, options: ReadOptions, earlier: "Dataset | None" = None) -> "Dataset":
@@ -73,6 +76,7 @@ class Dataset:
             has_frequencies=earlier.has_frequencies,
             labels={name: label for name, label in earlier.labels.items() if name in names},
             profile_columns=tuple(name for name in earlier.profile_columns if name in names),
+            as_given=tuple(name for name in earlier.as_given if name in names),
         )
         _ = dataset.weights  # a reading that spoils them is refused now, and not at the next fit
         return dataset
@@ -94,7 +98,7 @@ class Dataset:
         if not self.file.is_example or (example := EXAMPLES.get(self.file.name)) is None:
             return False
         choices = self.options, self.chosen_kinds, self.label_column, self.weight_column, self.profile_columns
-        is_bare = not (self.orders or self.labels or self.id_column)
+        is_bare = not (self.orders or self.labels or self.id_column or self.as_given)
         return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.weight, example.profiled)
 
     @property
@@ -120,6 +124,11 @@ class Dataset:
         if self.weight_column is None:
             return None
         return column_weights(self.table[self.weight_column], self.has_frequencies)
+
+    @cached_property
+    def schema(self) -> Schema | None:
+        """As an adaptive fit will see the table, if it can be fitted."""
+        return counted_once(self.table, self.kinds, self.weights, self.as_given)
 
     @cached_property
     def titles(self) -> Titles:
@@ -176,7 +185,15 @@ class Dataset:
     def fits_like(self, other: "Dataset") -> bool:
         """Whether a fit on either would be the same."""
         ours, theirs = (
-            (data.file.token, data.options, data.kinds, data.orders, data.weight_column, data.has_frequencies)
+            (
+                data.file.token,
+                data.options,
+                data.kinds,
+                data.orders,
+                data.weight_column,
+                data.has_frequencies,
+                data.as_given,
+            )
             for data in (self, other)
         )
         return ours == theirs

@@ -50,8 +50,8 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 
 
 def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
-    """The directions in which the fitted columns vary most. Every row has a place, missing cells or not."""
-    encoded = encode_table(table, kinds)
+    """The directions in which the fitted columns vary most, with ties counted once. Every row has a place."""
+    encoded = encode_table(table, kinds, as_given=())
     schema, rows = encoded.schema, encoded.rows
     size = max(_MOST_NUMBERS // schema.width, 1500)
     sample = rows.head(size)

@@ -4,8 +4,31 @@ from collections import Counter
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
+from mixcore.data.ties.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.finding import Finding
+from mixcore.results.run import Run
+
+_TIE_WORDS = {
+    (Dummies,): "Dummy variables were merged into their nominal variable ({}).",
+    (Formula, Lookup, Nested): "Variables that repeated the information of others were left out ({}).",
+    (Skipped,): "Skipped questions were treated as missing by design ({}).",
+    (Slip,): "Up to three values far beyond each end of a variable were treated as missing ({}).",
+}
+
+
+def _on_structure(run: Run) -> list[str]:
+    ties, sentences = run.model.solution_.model.schema.ties, []
+    for kinds, words in _TIE_WORDS.items():
+        if names := list(
+            dict.fromkeys(name for tie in ties if isinstance(tie, kinds) for name in tie.given_names(ties))
+        ):
+            sentences.append(
+                words.format(", ".join(map(str, names[:8])) + f" and {len(names) - 8} more" * (len(names) > 8))
+            )
+    if pairs := [f"{first} with {second}" for first, second in run.model.direct_effects_]:
+        sentences.append(f"The model has direct effects within classes for {'; '.join(pairs)}.")
+    return sentences
 
 
 def methods_paragraph(finding: Finding) -> str:
@@ -28,6 +51,7 @@ def methods_paragraph(finding: Finding) -> str:
             size_text = f"{dataset.weights.effective_size:,.0f}"
             meaning = f"survey weights, with criteria on Kish's effective sample size of {size_text}"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
+    sentences += _on_structure(run)
     sentences.append("The fit was stopped before it had finished." if model.is_unfinished else model.method())
 
     line = fit_statistics(model.solution_.model, run.found.weighted_rows)

@@ -118,7 +118,8 @@ def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
 
 
 def run_workbook(run: Run) -> bytes:
-    about = [*provenance(run).items(), *(("check", note) for note in run.model.warnings_)]
+    ties = [("counted once", tie.describe()) for tie in run.model.solution_.model.schema.ties]
+    about = [*provenance(run).items(), *ties, *(("check", note) for note in run.model.warnings_)]
     finding = Finding(run)
     outside = {
         name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})

@@ -76,7 +76,7 @@ _READ_OPTIONS = (
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
 _DATASET = (
     "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
-    "profile_columns"
+    "profile_columns as_given"
 )
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),

@@ -9,6 +9,7 @@ from mixcore.data.encoded import encode_table
 from mixcore.models.em.adaptive.options import possible_margins
 from mixcore.models.options import MARGIN_WORDS
 from mixcore.results.run import Run
+from pages.panels.ties import show_ties
 from pages.runtime.fits import chosen_margins
 from pages.runtime.state import workspace
 from pages.ui.widgets import remembered
@@ -21,6 +22,8 @@ def _choices(run: Run, name: Hashable) -> list[str]:
 
 def show_margins(run: Run, refit: Callable[[], None]) -> None:
     margins, chosen = run.model.margins_, chosen_margins()
+    schema = run.model.solution_.model.schema
+    show_ties(schema.ties, refit)
     lines = {
         "column": margins.index.map(str),
         "within a class, it is": margins["description"].to_numpy(),
@@ -29,7 +32,8 @@ def show_margins(run: Run, refit: Callable[[], None]) -> None:
     }
     st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = st.selectbox("Change a column", margins.index, key=f"margin column {run.dataset.file.token}", width=240)
+        names = [name for name in margins.index if name in schema.positions] or list(margins.index)
+        name = st.selectbox("Change a column", names, key=f"margin column {run.dataset.file.token}", width=240)
         choices = remembered("margins", (run.dataset, name), lambda: _choices(run, name))
         index = choices.index(chosen[name]) if chosen.get(name) in choices else 0
         key = f"margin {run.number} {name}"

@@ -10,6 +10,7 @@ from mixcore.plots.heatmaps import residual_figure
 from mixcore.results.finding import Finding, printed_fit
 from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run
+from pages.panels.direct_effects import edit_direct_effects
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.studies import study
@@ -24,7 +25,7 @@ def show_review(run: Run) -> None:
         st.markdown("**Classification table**")
         show_table(finding.classification(), hide_index=False)
         st.caption("The mean probability of each class among the rows assigned to one. The diagonal should reach 0.8.")
-    if len(run.found.kinds) > 1:
+    if len(run.found.leading_columns) > 1:
         show_residuals(finding)
     st.markdown("**Methods paragraph**")
     st.code(remembered("methods", run, lambda: methods_paragraph(finding)), None, wrap_lines=True)
@@ -62,7 +63,7 @@ def show_residuals(finding: Finding) -> None:
     if finding.dependent_pairs and not workspace().is_stale(run):
         offer_dependence(finding)
     chart(residual_figure(finding.residuals, run.dataset.titles), "residuals")
-    n_paired, n_fitted = len(finding.residuals), len(run.found.kinds)
+    n_paired, n_fitted = len(finding.residuals), len(run.found.leading_columns)
     note = (
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
         "above 4. Dependence that a model misses can pass for extra classes."
@@ -70,6 +71,8 @@ def show_residuals(finding: Finding) -> None:
     if n_paired < n_fitted:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
     st.caption(note)
+    if "direct_effects" in run.model.get_params() and not (workspace().is_stale(run) or run.model.is_unfinished):
+        edit_direct_effects(finding)
 
 
 def offer_dependence(finding: Finding) -> None:

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.sweep_call import SweepCall
+from mixcore.distributions.discrete.linked import Pair
 from mixcore.models.options import AUTO
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from mixcore.results.run import Run
@@ -31,6 +32,15 @@ def chosen_margins() -> dict[Hashable, str]:
     return chosen
 
 
+def chosen_links() -> dict[Pair, bool]:
+    """The direct effects that the user added or removed for the present file, among its fitted columns of levels."""
+    dataset, key = workspace().dataset, f"direct effects {workspace().dataset.file.token}"
+    chosen = st.session_state.get(key, {})
+    names = {column.name for column in dataset.schema.categorical} if chosen and dataset.schema else set()
+    st.session_state[key] = chosen = {pair: is_wanted for pair, is_wanted in chosen.items() if names.issuperset(pair)}
+    return chosen
+
+
 def estimator_of(spec: ModelSpec) -> Any:
     """With the settings that its page's widgets hold. One that was never shown leaves the default."""
     defaults = spec.estimator().get_params()
@@ -38,6 +48,9 @@ def estimator_of(spec: ModelSpec) -> Any:
     if "margins" in settings:  # its widget is a switch
         named = {name: margin for name, margin in chosen_margins().items() if margin != AUTO}
         settings["margins"] = (named or AUTO) if settings["margins"] else None
+    if "as_given" in settings:
+        is_linked = settings["margins"] is not None
+        settings |= {"as_given": workspace().dataset.as_given, "direct_effects": (is_linked and chosen_links()) or None}
     return spec.estimator(**settings | {"kinds": workspace().dataset.kinds})
 
 
@@ -88,7 +101,7 @@ def refit(run: Run, changes: dict[str, Any]) -> None:
     if "n_components" in changes and not isinstance(model.get_params().get("init", ""), str):
         model.set_params(init="auto")  # a start from labels suits one K
     for name, value in changes.items():
-        if name != "max_iter":
+        if name not in ("max_iter", "direct_effects"):
             st.session_state[widget_key(spec, name)] = True if name == "margins" else value
     workspace().fit(run.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(run.page, 1))
 

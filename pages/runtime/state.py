@@ -80,6 +80,8 @@ class Workspace:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self._drop_attempt()
         dataset = self.dataset
+        if "as_given" in model.get_params():
+            model.set_params(as_given=dataset.as_given)
         job = FitJob(model.set_params(kinds=dataset.kinds), dataset, Recording(dataset.shown, stride))
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)

@@ -1,7 +1,7 @@
 """The kinds of tie. Each turns the table's encoded cells into those that are fitted, and draws of those back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,7 +17,9 @@ LEFT_OUT, MERGED, CONDITIONED = "left out", "merged", "conditioned"
 
 
 def _names(columns: tuple[Column, ...]) -> str:
-    return listed([column.name for column in columns], 6)
+    if not 1 < len(columns) <= 6:
+        return listed([column.name for column in columns], 5)
+    return f"{listed([column.name for column in columns[:-1]])} and {quoted(columns[-1].name)}"
 
 
 def as_typed(column: Column, cell: float) -> str:
@@ -39,6 +41,11 @@ class Tie(ABC):
     def apply(self, cells: Cells) -> list[Any]:
         """The cells of each fitted column."""
         return []
+
+    def given_names(self, ties: Sequence["Tie"]) -> list[Hashable]:
+        """The table's own columns that it changes. One that another of these ties merged stands for its dummies."""
+        dummies = {tie.fitted[0].name: tie.columns for tie in ties if tie.treatment == MERGED}
+        return [given.name for column in self.columns for given in dummies.get(column.name, [column])]
 
     def warnings(self, cells: Cells) -> list[str]:
         """On new rows, from the table's own cells."""
@@ -99,7 +106,8 @@ class Formula(Tie):
     def describe(self) -> str:
         column, sources = _names(self.columns), _names(self.sources)
         if self.is_in_logs:
-            found = f"{column} is a {'product' if (self.slopes > 0).all() else 'ratio'} of {sources}"
+            ordered = _names(tuple(self.sources[at] for at in np.argsort(self.slopes < 0, kind="stable")))
+            found = f"{column} is a {'product' if (self.slopes > 0).all() else 'ratio'} of {ordered}"
         elif np.allclose(self.slopes, -1, atol=0.03):
             found = f"{column} is what {sources} leave of a fixed whole"
         elif np.allclose(self.slopes, 1, atol=0.03):

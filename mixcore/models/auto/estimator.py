@@ -41,6 +41,11 @@ class AutoMixture(LadderEstimator):
         The largest K that is tried.
     family : "auto", "gaussian", "student" (heavy tails) or "sal" (skewed)
     margins : "auto", a mapping from column to margin, or None for the papers' distributions
+    as_given : list of columns, or True for all
+        With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
+    direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
+        Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
+        BIC chooses among the pairs that are not named; False allows none.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
 

@@ -16,6 +16,7 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.ties.tie import LEFT_OUT
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture
@@ -128,12 +129,15 @@ class EMEstimator(MixtureEstimator):
         return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
 
     def describe(self) -> str:
-        if self.margins is None or not isinstance(self.solution_.model, AdaptedMixture):
+        if not isinstance(self.solution_.model, AdaptedMixture) or not (self.margins or self.direct_effects_):
             return super().describe()
         lines = [
             f"  {name}: {line['description']}{'; the same in all classes' if line['idle'] else ''} [{line['margin']}]"
             for name, line in self.margins_.iterrows()
+            if line["margin"] != LEFT_OUT
         ]
+        if ties := [f"  {tie.describe()}" for tie in self.solution_.model.schema.ties]:
+            lines += ["", "So that each piece of information counts once (as_given, or --as-given, undoes one):", *ties]
         return "\n".join([super().describe(), "", "Within a class:", *lines])
 
     def _margins_title(self) -> str:
@@ -199,6 +203,17 @@ class EMEstimator(MixtureEstimator):
     def margins_(self) -> pd.DataFrame:
         """For each fitted column: its `margin`, whether it is `idle`, a `description`, and the `reason`."""
         return margins_table(self.fitted_model, list(self.kinds_))
+
+    @property
+    def ties_(self) -> pd.DataFrame:
+        """For each tie: the `columns` that it changed, their `treatment`, the `sources`, and a `description`."""
+        check_is_fitted(self)
+        ties = self.solution_.model.schema.ties
+        lines = [
+            (tuple(tie.given_names(ties)), tie.treatment, tuple(source.name for source in tie.sources), tie.describe())
+            for tie in ties
+        ]
+        return pd.DataFrame(lines, columns=["columns", "treatment", "sources", "description"])
 
     @property
     def covariance_(self) -> str:

@@ -76,6 +76,11 @@ class EMMD(EMEstimator):
     margins : None, "auto", or a mapping from column to margin
         None gives the papers' distributions. With "auto", BIC chooses each column's within classes, and whether it
         differs between them. Columns that a mapping does not name are "auto".
+    as_given : list of columns, or True for all
+        With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
+    direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
+        Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
+        BIC chooses among the pairs that are not named; False allows none.
     regularize : True, False or "paper"
         Priors worth one row and variance floors; none; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional

@@ -54,7 +54,7 @@ def with_links(menus: Sequence[Menu], wishes: Mapping[Pair, bool], schema: Schem
                     f"Column {quoted(menu.column.name)} has a direct effect, so it cannot have the margin "
                     f"{menu.wish!r}. Remove one or the other."
                 )
-            menu = replace(menu, options=(menu.options[shares],))
+            menu = replace(menu, options=(menu.options[shares],), is_linked=True)
         found.append(menu)
     return found
 

@@ -73,6 +73,7 @@ class Menu:
     options: tuple[MarginOption, ...]
     is_idle: bool | None
     wish: str | None
+    is_linked: bool = False  # whether the user gave it a direct effect
 
     @cached_property
     def first_places(self) -> dict[str, int]:

@@ -8,10 +8,13 @@ import pandas as pd
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
+from mixcore.data.ties.tie import LEFT_OUT
 from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.distributions.margins.margin import LevelsMargin
 from mixcore.models.em.adaptive.options import MarginOption, Menu
 from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
+from mixcore.utils.text import quoted
 
 AS_PUBLISHED = 'The papers\' model for its kind. margins="auto" would choose.'
 _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "categorical": "free shares"}
@@ -40,6 +43,8 @@ def _why_idle(menu: Menu) -> str:
 
 
 def _reason(menu: Menu, option: MarginOption, gains: dict[str, float]) -> str:
+    if menu.is_linked:
+        return "You chose a direct effect for it."
     if menu.wish is None:
         return AS_PUBLISHED
     if menu.wish not in (AUTO, IDLE):
@@ -52,7 +57,11 @@ def _reason(menu: Menu, option: MarginOption, gains: dict[str, float]) -> str:
         return " ".join(sentences) or (
             "Nothing else fits better." if len(menu.options) > 1 else "Its levels have no order."
         )
-    if gains.get(usual, 0) >= 1 and not option.has_trait:
+    if measurement and measurement.censored:
+        sentences.append("Its other values run up to where they pile up, as if the scale went on unseen.")
+    elif isinstance(option.ready, LevelsMargin):
+        sentences.append("Its few values must not each make a class.")
+    elif gains.get(usual, 0) >= 1 and not option.has_trait:
         sentences.append(f"BIC is {gains[usual]:,.0f} lower than with {_USUAL.get(usual, 'no transform')}.")
     elif option.is_joint or option.has_trait:
         sentences.append("This lets it move with other columns within a class.")
@@ -75,6 +84,17 @@ def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
                 reason = model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing.")
                 is_idle = part is model.idle and len(model) > 1
                 lines[margin.column.name] = margin.name, is_idle, margin.describe(), reason
+        for first, second in (pair for part in model.parts for pair in part.links):
+            for name, other in ((first, second), (second, first)):
+                margin_name, is_idle, words, reason = lines[name]
+                lines[name] = margin_name, is_idle, f"{words}, with a direct effect of {quoted(other)}", reason
+    for tie in model.schema.ties[::-1]:
+        for place, column in enumerate(tie.columns):
+            if not tie.fitted:
+                lines[column.name] = LEFT_OUT, True, "left out, since it adds nothing to other columns", tie.describe()
+            else:
+                margin_name, is_idle, words, reason = lines[tie.fitted[min(place, len(tie.fitted) - 1)].name]
+                lines[column.name] = margin_name, is_idle, words, f"{tie.describe()} {reason}"
     names = [name for name in order if name in lines]
     index = pd.Index(names, name="column", tupleize_cols=False)
     return pd.DataFrame([lines[name] for name in names], index, ["margin", "idle", "description", "reason"])

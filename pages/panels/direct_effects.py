@@ -1,0 +1,48 @@
+"""The direct effects of a result, and the controls that add or remove one."""
+
+from itertools import combinations
+
+import numpy as np
+import streamlit as st
+
+from mixcore.distributions.discrete.linked import Pair
+from mixcore.results.finding import Finding
+from pages.runtime import fits
+from pages.runtime.state import workspace
+
+_MOST_OFFERED = 50
+
+
+def edit_direct_effects(finding: Finding) -> None:
+    run, space = finding.run, workspace()
+    present, phrase = run.model.direct_effects_, run.dataset.titles.phrase
+    levelled = {column.name for column in run.model.solution_.model.schema.categorical}
+    names, values = list(finding.residuals.index), np.nan_to_num(finding.residuals.to_numpy())
+    residuals = {
+        pair: values[first, second]
+        for first, second in combinations(range(len(names)), 2)
+        if levelled.issuperset(pair := (names[first], names[second])) and not {pair, pair[::-1]} & set(present)
+    }
+    offered = sorted(residuals, key=residuals.__getitem__, reverse=True)[:_MOST_OFFERED]
+
+    def words(pair: Pair) -> str:
+        return f"{phrase(pair[0])} with {phrase(pair[1])}" + (f" ({residuals[pair]:.1f})" if pair in residuals else "")
+
+    def wish(key: str, is_wanted: bool) -> None:
+        pair, chosen = st.session_state[key], fits.chosen_links()
+        chosen.pop(pair[::-1], None)
+        chosen[pair] = is_wanted
+        fits.refit(run, {"direct_effects": dict(chosen)})
+
+    if not (offered or present):
+        return
+    st.caption("A **direct effect** lets two columns of levels depend on each other within a class.")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        for pairs, label, action, is_wanted in (
+            (offered, "Pairs without one, by their residual", "Add, and fit again", True),
+            (present, f"Direct effects in this model ({len(present)})", "Remove, and fit again", False),
+        ):
+            if pairs:
+                key = f"{action} {run.number} {run.model.n_components_}"
+                st.selectbox(label, pairs, format_func=words, key=key, width=340)
+                st.button(action, on_click=wish, args=(key, is_wanted), disabled=space.is_busy)

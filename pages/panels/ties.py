@@ -1,0 +1,50 @@
+"""Columns that others determine: what is done about each, and the way back."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+
+import streamlit as st
+
+from mixcore.data.ties.tie import Tie
+from mixcore.utils.text import listed
+from pages.runtime.state import workspace
+from pages.ui.text import literal
+
+_N_IN_VIEW, _N_WITH_BUTTONS = 3, 25
+
+
+def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> None:
+    """A button changes the table's choices, and then calls `refit`."""
+    space = workspace()
+    as_given, is_busy = space.dataset.as_given, bool(refit) and space.is_busy
+
+    def spare(names: Sequence[Hashable]) -> None:
+        space.use(replace(space.dataset, as_given=tuple(dict.fromkeys(names))))
+        if refit:
+            refit()
+
+    def show_line(text: str, label: str, names: Sequence[Hashable]) -> None:
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.markdown(literal(text), width="stretch")
+            st.button(label, key=f"tie {hash(text)}", on_click=spare, args=(names,), disabled=is_busy)
+
+    def show_each(some: Sequence[Tie]) -> None:
+        for tie in some:
+            show_line(tie.describe(), "Undo", [*as_given, *tie.given_names(ties)])
+
+    if not (ties or as_given):
+        return
+    with st.container(border=True, gap="small"):
+        about = (
+            "Columns that repeat each other would pass for groups. Every column stays in the profiles and downloads."
+        )
+        st.markdown("**So that each piece of information counts once**", help=about)
+        show_each(ties[:_N_IN_VIEW])
+        if len(ties) > _N_IN_VIEW:
+            with st.expander(f"{len(ties) - _N_IN_VIEW:,} more"):
+                show_each(ties[_N_IN_VIEW:_N_WITH_BUTTONS])
+                if rest := ties[_N_WITH_BUTTONS:]:
+                    st.markdown("\n".join(f"- {literal(tie.describe())}" for tie in rest))
+                st.button("Undo all", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
+        if as_given:
+            show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for ties again", [])
