@@ -33,11 +33,13 @@ def chosen_margins() -> dict[Hashable, str]:
 
 
 def chosen_links() -> dict[Pair, bool]:
-    """The direct effects that the user added or removed for the present file, among its fitted columns of levels."""
+    """The direct effects that the user added or removed for the present file, among columns that are still fitted."""
     dataset, key = workspace().dataset, f"direct effects {workspace().dataset.file.token}"
     chosen = st.session_state.get(key, {})
-    names = {column.name for column in dataset.schema.categorical} if chosen and dataset.schema else set()
-    st.session_state[key] = chosen = {pair: is_wanted for pair, is_wanted in chosen.items() if names.issuperset(pair)}
+    if chosen and (schema := dataset.schema):
+        names = {True: {column.name for column in schema.categorical}, False: set(schema.positions)}
+        chosen = {pair: is_wanted for pair, is_wanted in chosen.items() if names[is_wanted].issuperset(pair)}
+    st.session_state[key] = chosen
     return chosen
 
 

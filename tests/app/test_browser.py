@@ -170,7 +170,7 @@ def test_an_expander_stays_open_when_its_title_changes(visitor, address):
 def test_text_stays_text(visitor, address):
     page, name = visitor.page, "<b>x</b> **y** $z$ :red[w]"
     levels = ["<a href='u'>a</a>", "![i](/i.png) :smile: -> www.example.org", "=1+1"]
-    cells = [levels[0], levels[2]] * 60 + [levels[1]]
+    cells = [levels[2], levels[0]] * 5 + [levels[0], levels[2]] * 55 + [levels[1]]
     table = pd.DataFrame({name: cells, "<i>n</i>": np.sin(np.arange(121)) + 9 * (np.arange(121) % 2)})
     visitor.open(address)
     visitor.load("_a_ `b` [c](d).csv", table.to_csv(index=False).encode())

@@ -112,7 +112,8 @@ class DiscreteMargin(Margin):
         return FittedCells({self.column.name: cells})
 
     def backward(self, cells: Mapping[Hashable, Any]) -> Any:
-        return cells_of(self.column, cells[self.column.name])
+        drawn = cells[self.column.name]
+        return cells_of(self.column, drawn) if isinstance(self.column, ContinuousColumn) else drawn
 
     def describe(self) -> str:
         return DISCRETE[self.name].words

@@ -81,8 +81,10 @@ class Menu:
         return {option.name: place for place, option in reversed(list(enumerate(self.options)))}
 
     @property
-    def can_be_linked(self) -> bool:
-        return isinstance(self.column, CategoricalColumn) and Categorical.name in self.first_places
+    def free_shares(self) -> Margin | None:
+        """The margin with a free share for each level, if it has one. Only that can have direct effects."""
+        place = self.first_places.get(Categorical.name)
+        return None if place is None else self.options[place].margin
 
 
 def check_margins(margins: Any) -> None:
