@@ -34,7 +34,9 @@ def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
         while members := _best_set(excludes, shares, n_paired, table.least_evidence):
             excludes[members] = excludes[:, members] = False
             dummies = tuple(columns[member] for member in members)
-            if len(dummies) == 2 and all(table.marks_a_group(dummy, np.array([code]), dummies) for dummy in dummies):
+            if len(dummies) == 2 and all(
+                table.marks_a_group(dummy, np.full((1, 2), code), dummies) for dummy in dummies
+            ):
                 continue  # the traits of two groups exclude each other too
             has_none = (np.array([table.cells[column.name] for column in dummies]) == 1 - code).all(axis=0).any()
             table.add(Dummies(dummies, (), (_merged(dummies, has_none, {*taken, *table.columns}),), code))

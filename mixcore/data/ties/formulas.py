@@ -23,8 +23,7 @@ class _Numbers(NamedTuple):
     values: Floats  # (columns, n)
     steps: Floats  # the same shape: to what each cell was rounded
 
-    def take(self, columns: Ints | Bools) -> "_Numbers":
-        index = np.arange(len(self.columns))[columns]
+    def take(self, index: Ints) -> "_Numbers":
         return _Numbers([self.columns[at] for at in index], self.values[index], self.steps[index])
 
 
@@ -38,7 +37,7 @@ def leave_out_formulas(table: WorkingTable) -> None:
     is_number = np.array([not isinstance(column, CategoricalColumn) for column in columns])
     steps = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=1e100) * is_number
     linear = _Numbers(columns, values, np.broadcast_to(steps[:, None], values.shape))
-    positive = linear.take(is_number & ~(values < 0).any(axis=1))
+    positive = linear.take(np.flatnonzero(~np.where(is_number[:, None], values < 0, values <= 0).any(axis=1)))
     cells = np.where(positive.values > 0, positive.values, np.nan)
     logs = _Numbers(positive.columns, np.log(cells), positive.steps / cells)
 
@@ -140,7 +139,8 @@ def _formula(relation: _Numbers, slopes: Floats, removable: set[Hashable], is_in
         share = np.mean(errors <= 0.6 * abs(slopes[at]) * relation.steps[at] + 1e-6)
         fineness = -np.log2(np.abs(slopes[at]) * relation.steps[at].mean() / coarsest + 1e-3).round()
         is_number = not isinstance(relation.columns[at], CategoricalColumn)
-        return is_number, is_total, round(share, 1), fineness, round(sizes[at], 6)
+        has_many_values = len(np.unique(relation.values[at])) > 30
+        return is_number, is_total, has_many_values, share > 0.8, fineness, round(sizes[at], 6)
 
     places = [at for at, column in enumerate(relation.columns) if column.name in removable]
     if not places:

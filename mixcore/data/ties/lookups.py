@@ -13,7 +13,8 @@ from mixcore.utils.arrays import Floats, Ints, sum_by
 
 _FEW_VALUES, _ROWS_PER_VALUE = 60, 8  # such a number can stand for a category, as a monthly figure does
 _NEARLY_CONSTANT, _LEAST_CATEGORIES = 0.005, 5  # variance within categories: 28 deviations between two of them
-_AMBIGUOUS = 0.1  # the share of the rows, outside the largest band, that rounding may leave on the edge of two
+_BLURRED = 0.15  # the rows that may lie in the wrong band, as a share of those outside the largest
+_NO_DIP = 0.85  # the density at the bands' edges, beside that at their centres. Groups that overlap so little have 0.5
 _MANY_VALUES = 20  # with as many, a column that never steps back along another is that one in other units
 _MOST_KEYS = 400
 
@@ -89,10 +90,18 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
     holds = is_category and n_other <= allowed and evidence > table.least_evidence
     if not holds and is_category and not isinstance(column, CategoricalColumn) and len(keys) >= _LEAST_CATEGORIES:
         holds = total > _ROWS_PER_VALUE * len(keys) and _is_nearly_constant(values[codes], places, counts)
-    is_finer = len(keys) >= 3 * len(values) and n_other <= _AMBIGUOUS * total * (1 - shares.max())
-    if not holds and source.kind != "nominal" and (is_finer or 1 / (shares @ shares) > _MANY_VALUES):
+    if not holds and source.kind != "nominal":
         evidence = -np.log(shares[codes]).sum() - len(values) * np.log(len(codes) / len(values)) / 2
-        holds = evidence > 2 * table.least_evidence and _n_reversals(column, codes, places) <= allowed
+        if (
+            evidence > 2 * table.least_evidence
+            and min(1 / (shares @ shares), len(keys) / 2) > _MANY_VALUES
+            and 2 * len(keys) > len(values)
+        ):
+            holds = (
+                min(int((np.diff(line[np.lexsort((line, places))]) < 0).sum()) for line in (codes, -codes)) <= allowed
+            )
+        elif evidence > 2 * table.least_evidence and len(keys) >= 3 * len(values):
+            holds = _is_band(codes, places, keys[places], counts)
     if not holds:
         return None
     picked = np.unique(np.linspace(0, len(keys) - 1, len(keys) if is_category else _MOST_KEYS).round().astype(int))
@@ -109,11 +118,24 @@ def _variance(numbers: Floats, counts: Floats) -> float:
     return float(np.cov(numbers, aweights=counts, ddof=0))
 
 
-def _n_reversals(column: Column, codes: Ints, places: Ints) -> int:
-    """How often the column steps back along the source, in the better direction. Levels take the source's order."""
-    if isinstance(column, CategoricalColumn):
-        codes = (np.bincount(codes, places) / np.bincount(codes)).argsort().argsort()[codes]
-    return min(int((np.diff(line[np.lexsort((line, places))]) < 0).sum()) for line in (codes, -codes))
+def _is_band(codes: Ints, places: Ints, numbers: Floats, counts: Floats) -> bool:
+    """Whether the levels are ranges of the number. A few rows may lie across an edge, as when the band was made from
+    another reading of it; but not if the number thins out at the edges, as it does between real groups."""
+    codes = (np.bincount(codes, places) / np.bincount(codes)).argsort().argsort()[codes]
+    order, sizes = np.argsort(places, kind="stable"), sum_by(codes, counts)
+    reached = counts[order].cumsum() - counts[order] / 2
+    by_range = sizes.cumsum().searchsorted(reached)
+    error = counts[order] @ (by_range != codes[order]) / (sizes.sum() - sizes.max())
+    if error <= TOLERATED_OF_EXPECTED or error > _BLURRED:
+        return bool(error <= TOLERATED_OF_EXPECTED)
+    edges, centres = (
+        np.interp(at, reached, numbers[order]) for at in (sizes.cumsum()[:-1], sizes.cumsum() - sizes / 2)
+    )
+    reach = np.minimum(edges - centres[:-1], centres[1:] - edges)[:, None] / 2 + 1e-12
+    below, at_edges, above = (
+        np.exp(-2 * ((numbers - at[:, None]) / reach) ** 2) @ counts for at in (centres[:-1], edges, centres[1:])
+    )
+    return bool(at_edges.sum() > _NO_DIP * np.sqrt(below * above).sum())
 
 
 def _nested(table: WorkingTable, fine: Column, coarse: Column) -> Nested | None:

@@ -2,84 +2,135 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import entr
 
+from mixcore.data.cells import to_numbers
 from mixcore.data.columns import CategoricalColumn, Column, numbers_of
-from mixcore.data.ties.tie import Skipped, as_typed
+from mixcore.data.scales import known_order
+from mixcore.data.ties.tie import Skipped, as_typed, is_within
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.data.words import folded, words
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Bools, Floats
 
 _LEAST_ROWS, _MOST_LEVELS = 5, 30
 _LEAST_SKIPPED = 0.03  # of the rows
 _LEAST_ANSWERED = 0.25  # of those asked, in some question of a block. Zeros of sparse columns coincide by nature
+_STRAY, _STRAY_OF_EXPECTED = 0.04, 0.08  # answers behind a closed gate: as a share of its rows, and of chance's
+_AT_ONCE = 0.7  # of the usual share of answers, just beyond a gate on a scale
+_EXCLUSIVE = 0.01  # a filler that fewer of those asked have is no answer at all
+_END_ROWS = 25  # at each end of a number, which are screened for a filler
 
 
 def condition_on_gates(table: WorkingTable) -> None:
     """The strongest block first. A column that it leaves can be the gate of a block within it."""
-    while block := next((block for block in _blocks(table) if _is_by_design(table, block)), None):
+    while block := next((block for block in _Gates(table).blocks() if _is_by_design(table, block)), None):
         table.add(block)
 
 
-def _common_cells(table: WorkingTable, column: Column) -> Floats:
-    """Those that could close a gate or fill a gap: a column's levels, or a number's commonest value if 0 or an end."""
-    values, counts = np.unique(cells := table.head(column), return_counts=True)
-    if isinstance(column, CategoricalColumn):
-        return values[~np.isnan(values)][: _MOST_LEVELS * (len(column.levels) <= _MOST_LEVELS)]
-    counts[np.isnan(values)] = 0
-    mode = values[[counts.argmax()]]
-    is_zero = numbers_of(column, values) == 0
-    found = np.union1d(values[is_zero], mode[np.isin(mode, [np.fmin.reduce(cells), np.fmax.reduce(cells)])])
-    return found[counts[values.searchsorted(found)] >= _LEAST_ROWS]
+class _Gates:
+    """The cells that could be fillers, against those cells and ranges that could close a gate."""
 
+    def __init__(self, table: WorkingTable) -> None:
+        self._table, self._columns = table, list(table.columns.values())
+        self._heads = np.array([table.head(column) for column in self._columns])
+        common = [_common_cells(column, cells) for column, cells in zip(self._columns, self._heads, strict=True)]
+        self._owners = np.repeat(np.arange(len(common)), [len(cells) for cells in common])
+        self._fillers = np.concatenate(common)
+        self._is_filled = (self._heads[self._owners] == self._fillers[:, None]).astype(np.float32)
+        self._is_seen, self._counts = (~np.isnan(self._heads)).astype(np.float32), table.counts.astype(np.float32)
+        pairs = zip(self._owners, self._fillers, strict=True)
+        self._is_nothing = np.array([_is_nothing(self._columns[owner], cell) for owner, cell in pairs], bool)
 
-def _blocks(table: WorkingTable) -> Iterator[Skipped]:
-    """For each column that is a gate, the block that it closes. The one with the most evidence comes first."""
-    common = {name: cells for name, column in table.columns.items() if len(cells := _common_cells(table, column))}
-    columns = [table.columns[name] for name in common]
-    if len(columns) < 2:
-        return
-    owners = np.repeat(np.arange(len(columns)), [len(cells) for cells in common.values()])
-    values, heads = np.concatenate(list(common.values())), np.array([table.head(column) for column in columns])
-    is_at, is_seen = (heads[owners] == values[:, None]).astype(np.float32), (~np.isnan(heads)).astype(np.float32)
-    counts = table.counts.astype(np.float32)
-    # By a gate's cell and a filler: the rows that have the first and the filler's column, and those that have both.
-    n_with = (is_at * counts) @ is_seen.T
-    n_inside, n_filled = n_with[:, owners], (is_at * counts) @ is_at.T
-    is_pure = (n_inside - n_filled <= TOLERATED * n_inside) & (n_inside > 0) & (owners[:, None] != owners)
-    is_nothing = np.array([_is_nothing(columns[owner], value) for owner, value in zip(owners, values, strict=True)])
+    def blocks(self) -> Iterator[Skipped]:
+        """Those with the most evidence come first."""
+        found = []
+        for gate, closed in self._suspects() if len(self._owners) else ():
+            is_filler, evidence = self._behind(gate, closed)
+            if is_filler.any():
+                block = tuple(self._columns[owner] for owner in self._owners[is_filler])
+                fillers = self._fillers[is_filler]
+                # Of gates that are about as good, the one that was asked of all has few values and leaves one filler.
+                n_values = min(len(np.unique(self._heads[gate])), _MOST_LEVELS) * len({*map(as_typed, block, fillers)})
+                merit = round(evidence * (1 - 0.02 * np.log(n_values)), 1)
+                found.append((merit, Skipped(block, (self._columns[gate],), block, closed, fillers)))
+        return (_without_fillers(self._table, block) for _, block in sorted(found, key=lambda entry: -entry[0]))
 
-    found = []
-    for gate in np.unique(owners[(is_pure & (n_inside >= _LEAST_ROWS)).any(axis=1)]):
-        lines = owners == gate
-        n_all, n_all_filled = ((is_seen[gate] * counts) @ is_seen.T)[owners], n_with[:, gate]
-        best = 0.0, lines, lines
-        for closed in np.unique(is_pure[lines].T, axis=0):
-            inside, filled = closed @ n_inside[lines], closed @ n_filled[lines]
-            outside, also = n_all - inside, n_all_filled - filled
-            evidence = _entropy(n_all_filled, n_all) - _entropy(filled, inside) - _entropy(also, outside)
-            n_expected = inside * (1 - also / np.maximum(outside, 1))
-            is_filler = (
-                (is_nothing | (also <= TOLERATED * outside)) & (owners != gate) & (inside >= _LEAST_SKIPPED * n_all)
+    def _suspects(self) -> Iterator[tuple[int, Floats]]:
+        """A column and ranges (m, 2) of its cells, in which some other column has one cell, and elsewhere often not."""
+        owners, weighted = self._owners, self._is_filled * self._counts
+        n_inside, n_filled = (weighted @ self._is_seen.T)[:, owners], weighted @ self._is_filled.T
+        shares = n_filled.diagonal() / np.maximum((self._is_seen @ self._counts)[owners], 1)
+        is_pure = (n_filled >= (1 - _STRAY) * n_inside) & (n_inside > 0) & (owners[:, None] != owners)
+        is_pure &= n_inside - n_filled <= 3 * _STRAY_OF_EXPECTED * n_inside * (1 - shares)
+        for gate in np.unique(owners[is_pure.any(axis=1)]):
+            lines = owners == gate
+            is_telling = (
+                -np.log(shares + 1e-9) * (is_pure[lines] * n_inside[lines]).sum(axis=0) > self._table.least_evidence / 2
             )
-            is_filler &= inside - filled <= np.minimum(TOLERATED * inside, TOLERATED_OF_EXPECTED * n_expected)
-            is_filler &= evidence > table.least_evidence
-            least_answered = _LEAST_ANSWERED if is_filler.sum() > 1 else 2 * _LEAST_ANSWERED
-            is_filler &= (is_filler & (also <= (1 - least_answered) * outside)).any()
-            is_lowest = closed[: closed.sum()].all()
-            if columns[gate].kind == "ordinal" and not is_lowest:  # on a scale, it is "none" that makes zeros
-                is_filler &= also <= TOLERATED * outside
-            best = max(best, (float(evidence[is_filler].sum()), closed, is_filler), key=lambda block: block[0])
-        if best[0]:
-            # Of gates that are about as good, the one that was asked of all has few values and leaves one filler.
-            n_values = min(len(np.unique(heads[gate])), _MOST_LEVELS)
-            n_fillers = len({as_typed(columns[owners[at]], values[at]) for at in np.flatnonzero(best[2])})
-            found.append((best[0] * (1 - 0.02 * np.log(n_values * n_fillers)), -gate, values[lines][best[1]], best[2]))
-    for _, gate, closed, is_filler in sorted(found, key=lambda block: (round(block[0], 1), block[1]), reverse=True):
-        block = tuple(columns[owner] for owner in owners[is_filler])
-        yield _skipped(table, Skipped(block, (columns[-gate],), block, closed, values[is_filler]))
+            for is_closed in {line.tobytes(): line for line in is_pure[lines].T[is_telling]}.values():
+                yield gate, self._fillers[lines][is_closed][:, None].repeat(2, axis=1)
+        for gate, column in enumerate(self._columns):
+            if not isinstance(column, CategoricalColumn):
+                yield from ((gate, closed) for closed in self._thresholds(gate, shares))
+
+    def _thresholds(self, gate: int, shares: Floats) -> Iterator[Floats]:
+        """Ranges at either end of a number, such as the ages under 18."""
+        cells = self._heads[gate]
+        for side in (1, -1):
+            order = np.argsort(side * cells, kind="stable")[: int(self._is_seen[gate].sum())]
+            end, ordered = order[:_END_ROWS], side * cells[order]
+            n_seen = self._is_seen[:, end].sum(axis=1)[self._owners]
+            is_pure = (
+                (self._is_filled[:, end].sum(axis=1) >= n_seen - 1) & (shares**n_seen < 1e-3) & (self._owners != gate)
+            )
+            steps = (26 * self._is_filled[is_pure] - 25 * self._is_seen[self._owners[is_pure]])[:, order].cumsum(axis=1)
+            lasts = np.flatnonzero(np.diff(ordered) > 0)
+            for last in np.unique(lasts[steps[:, lasts].argmax(axis=1)]) if is_pure.any() and len(lasts) else ():
+                if last != lasts[0]:
+                    yield np.sort([[-side * np.inf, side * ordered[last]]])
+
+    def _behind(self, gate: int, closed: Floats) -> tuple[Bools, float]:
+        """Which fillers this gate accounts for, and by how much that raises the log-likelihood."""
+        is_closed = is_within(self._heads[gate], closed)
+        sides = (np.array([is_closed, ~is_closed]) * self._is_seen[gate] * self._counts).T
+        (inside, outside), (filled, also) = (self._is_seen @ sides)[self._owners].T, (self._is_filled @ sides).T
+        evidence = _entropy(filled + also, inside + outside) - _entropy(filled, inside) - _entropy(also, outside)
+        answered, is_exclusive = 1 - also / np.maximum(outside, 1), also <= _EXCLUSIVE * outside
+        is_filler = (self._is_nothing | is_exclusive) & (self._owners != gate) & (evidence > self._table.least_evidence)
+        is_filler &= inside >= _LEAST_SKIPPED * (inside + outside)
+        if self._columns[gate].kind in ("binary", "nominal"):
+            is_filler &= inside - filled <= inside * np.minimum(_STRAY, _STRAY_OF_EXPECTED * answered)
+        elif is_filler.any():  # zeros grow rare along a scale by nature. A gate is exact, and opens at once
+            is_filler &= inside - filled <= inside * np.minimum(TOLERATED, TOLERATED_OF_EXPECTED * answered)
+            is_filler &= self._answered_next(gate, closed, is_closed) >= np.maximum(
+                _AT_ONCE * answered, _LEAST_ANSWERED
+            )
+            if self._columns[gate].kind == "ordinal" and closed[-1, 0] != len(closed) - 1:  # it must close at "none"
+                is_filler &= is_exclusive
+        is_filler &= (is_filler & (answered >= _LEAST_ANSWERED * (1 + (is_filler.sum() < 2)))).any()
+        return is_filler, float(evidence[is_filler].sum())
+
+    def _answered_next(self, gate: int, closed: Floats, is_closed: Bools) -> Floats:
+        """For each filler: the share that lack it, among the quarter of those asked who are nearest to the gate."""
+        cells = self._heads[gate]
+        distances = np.where(is_closed, np.nan, np.maximum(closed[:, :1] - cells, cells - closed[:, 1:]).min(axis=0))
+        asked = np.sort(distances[~np.isnan(distances)])
+        counts = self._counts * (distances <= asked[len(asked) // 4])
+        return 1 - self._is_filled @ counts / np.maximum((self._is_seen @ counts)[self._owners], 1)
+
+
+def _common_cells(column: Column, cells: Floats) -> Floats:
+    """A column's levels; or a number's zero, and its commonest value if that is at an end."""
+    values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
+    if isinstance(column, CategoricalColumn) or not len(values):
+        return values[: _MOST_LEVELS * (len(values) <= _MOST_LEVELS)]
+    is_common = numbers_of(column, values) == 0
+    is_common[counts.argmax()] |= counts.argmax() in (0, len(values) - 1)
+    return values[is_common & (counts >= _LEAST_ROWS)]
 
 
 def _is_nothing(column: Column, cell: float) -> bool:
@@ -90,22 +141,22 @@ def _is_nothing(column: Column, cell: float) -> bool:
     return bool(numbers_of(column, np.array([cell]))[0] == 0)
 
 
-def _entropy(n_hits: Floats, n_rows: Floats) -> Floats:
+def _entropy(n_hits: Any, n_rows: Any) -> Floats:
     """Of that many rows with two outcomes."""
     shares = (n_hits / np.maximum(n_rows, 1e-9)).clip(0, 1).astype(float)
     return n_rows * (entr(shares) + entr(1 - shares))
 
 
-def _skipped(table: WorkingTable, block: Skipped) -> Skipped:
+def _without_fillers(table: WorkingTable, block: Skipped) -> Skipped:
     """Without the levels that only fill gaps, and without the columns in which nothing else varies."""
     places, fitted = [], []
     for place, (column, answers) in enumerate(zip(block.columns, block.apply(table.cells), strict=True)):
         if isinstance(column, CategoricalColumn):
             counts = np.bincount(answers[answers >= 0], table.repeats[answers >= 0], len(column.levels))
             filler = int(block.fillers[place])
-            counts[filler] *= counts[filler] > TOLERATED * counts.sum()
-            levels = tuple(level for level, count in zip(column.levels, counts, strict=True) if count)
-            column, n_values = replace(column, levels=levels, kind=column.kind if levels[2:] else "binary"), len(levels)
+            counts[filler] *= counts[filler] > _EXCLUSIVE * counts.sum()
+            column = _with_levels(column, [level for level, count in zip(column.levels, counts, strict=True) if count])
+            n_values = len(column.levels)
         else:
             n_values = len(np.unique(answers[~np.isnan(answers)]))
         if n_values > 1:
@@ -115,13 +166,25 @@ def _skipped(table: WorkingTable, block: Skipped) -> Skipped:
     return replace(block, columns=columns, fitted=tuple(fitted), fillers=block.fillers[places])
 
 
+def _with_levels(column: CategoricalColumn, levels: list[Any]) -> CategoricalColumn:
+    """It may have been the filler alone that kept a scale from having an order."""
+    kind = column.kind if len(levels) > 2 else "binary"
+    if kind == "nominal" and len(levels) < len(column.levels):
+        numbers = to_numbers(pd.Series(levels, dtype=object))
+        is_scale = np.isfinite(numbers).all() and (np.diff(np.sort(numbers)) == 1).all()
+        if order := [levels[at] for at in numbers.argsort()] if is_scale else known_order(levels):
+            kind, levels = "ordinal", list(order)
+    return replace(column, levels=tuple(levels), kind=kind)
+
+
 def _is_by_design(table: WorkingTable, block: Skipped) -> bool:
-    """One column of levels is no block: a direct effect serves it."""
-    levelled = [
-        pair for pair in zip(block.columns, block.fitted, strict=True) if isinstance(pair[0], CategoricalColumn)
-    ]
-    if len(block.columns) + (len(block.columns) > len(levelled)) < 2:
+    """One column of levels behind a gate of levels is no block: a direct effect serves it."""
+    pairs = [pair for pair in zip(block.columns, block.fitted, strict=True) if isinstance(pair[0], CategoricalColumn)]
+    is_phrase = [len(fitted.levels) < len(column.levels) and column.kind == "nominal" for column, fitted in pairs]
+    if not block.columns or (
+        len(block.columns) == len(pairs) == 1 and not (is_phrase[0] and np.isinf(block.closed).any())
+    ):
         return False
-    if sum(len(fitted.levels) < len(column.levels) and column.kind == "nominal" for column, fitted in levelled) > 1:
-        return True
+    if sum(is_phrase) > 1:
+        return True  # several columns share a phrase
     return not table.marks_a_group(block.sources[0], block.closed, block.columns)

@@ -152,20 +152,25 @@ class Skipped(Tie):
 
     treatment = CONDITIONED
 
-    closed: Floats  # the source's cells at which they are skipped
+    closed: Floats  # (m, 2): the ranges of the source's cells in which they are skipped
     fillers: Floats  # each column's cell there
 
     def _is_skipped(self, cells: Cells) -> Bools:
-        return np.isin(cells[self.sources[0].name], self.closed)
+        return is_within(cells[self.sources[0].name], self.closed)
 
     def apply(self, cells: Cells) -> list[Any]:
-        gate = cells[self.sources[0].name]
-        is_unasked, answers = self._is_skipped(cells) | is_missing(self.sources[0], gate), []
-        for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True):
-            found = cells[column.name]
-            found = np.where(is_unasked & (found == filler), missing_cell(column), found)
-            answers.append(_recoded(column, fitted, found))
-        return answers
+        """A row that lacks the source was skipped if it has nothing but fillers."""
+        found = [cells[column.name] for column in self.columns]
+        is_blank = [
+            (line == filler) | is_missing(column, line)
+            for column, line, filler in zip(self.columns, found, self.fillers, strict=True)
+        ]
+        is_unknown = is_missing(self.sources[0], cells[self.sources[0].name])
+        is_unasked = self._is_skipped(cells) | (is_unknown & np.all(is_blank, axis=0))
+        return [
+            _recoded(column, fitted, np.where(is_unasked, missing_cell(column), line))
+            for column, fitted, line in zip(self.columns, self.fitted, found, strict=True)
+        ]
 
     def restore(self, cells: Cells) -> list[Any]:
         return [
@@ -176,11 +181,19 @@ class Skipped(Tie):
 
     def describe(self) -> str:
         gate = self.sources[0]
-        closed = " or ".join(as_typed(gate, cell) for cell in self.closed[:4]) + " or others" * (len(self.closed) > 4)
+        ranges = [
+            as_typed(gate, low)
+            if low == high
+            else f"up to {as_typed(gate, high)}"
+            if np.isinf(low)
+            else f"{as_typed(gate, low)} or more"
+            for low, high in self.closed
+        ]
+        closed = " or ".join(ranges[:4]) + " or others" * (len(ranges) > 4)
         fillers = " or ".join(dict.fromkeys(map(as_typed, self.columns, self.fillers)))
         return (
-            f"Where {quoted(gate.name)} is {closed}, {_names(self.columns)} {'are' if self.columns[1:] else 'is'} "
-            f"always {fillers}. Those cells count as skipped questions, and not as answers."
+            f"Where {quoted(gate.name)} is {closed}, {_names(self.columns)} {'hold' if self.columns[1:] else 'holds'} "
+            f"{fillers}. Those cells count as skipped questions, and not as answers."
         )
 
 
@@ -216,6 +229,10 @@ class Slip(Tie):
             f"{_names(self.columns)} holds {values}, far beyond its other values. "
             f"{'Those cells count' if self.values[1:] else 'That cell counts'} as missing."
         )
+
+
+def is_within(cells: Any, ranges: Floats) -> Bools:
+    return ((ranges[:, :1] <= cells) & (cells <= ranges[:, 1:])).any(axis=0)
 
 
 def _recoded(old: Column, new: Any, cells: Any) -> Ints:

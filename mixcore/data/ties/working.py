@@ -9,7 +9,7 @@ import numpy as np
 from mixcore.data.columns import CategoricalColumn, Column, is_missing
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.tie import Tie
+from mixcore.data.ties.tie import Tie, is_within
 from mixcore.utils.arrays import Floats, sum_by
 
 TOLERATED = 0.01  # the share of the rows that may break a tie, as typing errors do
@@ -55,10 +55,10 @@ class WorkingTable:
         ranks -= (ranks @ self.counts / self.counts.sum())[:, None]
         return ranks / np.sqrt(ranks**2 @ self.counts / self.counts.sum() + 1e-12)[:, None]
 
-    def marks_a_group(self, column: Column, cells: Floats, tied: Collection[Column]) -> bool:
-        """Whether the rows with these cells stand apart in the columns that are not tied to this one."""
+    def marks_a_group(self, column: Column, ranges: Floats, tied: Collection[Column]) -> bool:
+        """Whether the rows in these ranges of cells stand apart in the columns that are not tied to this one."""
         others, found = self.standardised_others(column, *tied), self.head(column)
-        counts, is_marked = self.counts * ~np.isnan(found), np.isin(found, cells)
+        counts, is_marked = self.counts * ~np.isnan(found), is_within(found, ranges)
         total, share = counts.sum(), counts @ is_marked / counts.sum()
         others -= (others @ counts / total)[:, None]
         covariances = others @ (counts * is_marked) / total

@@ -72,10 +72,10 @@ class Part:
 
     @property
     def links(self) -> list[Pair]:
-        """The pairs of columns that have a direct effect."""
-        return [
-            (tree.members[a].name, tree.members[b].name) for tree in _linked(self.mixture.schema) for a, b in tree.edges
-        ]
+        """The pairs of the user's columns that have a direct effect, between their levels or their point masses."""
+        owners = {column.name: margin.column.name for margin in self.margins for column in margin.fitted}
+        trees = _linked(self.mixture.schema)
+        return [(owners[tree.members[a].name], owners[tree.members[b].name]) for tree in trees for a, b in tree.edges]
 
     @property
     def n_parameters(self) -> int:

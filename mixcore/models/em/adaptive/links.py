@@ -95,12 +95,12 @@ class LinkScores:
     """Columns go by their positions among the menus. Only pairs that go together in the table are scored."""
 
     def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, direct_effects: Any) -> None:
-        margins = {at: margin for at, menu in enumerate(menus) if (margin := menu.free_shares)}
-        columns, cells = {at: margin.fitted[0] for at, margin in margins.items()}, schema.by_name(rows)
+        margins = {at: margin for at, menu in enumerate(menus) if (margin := menu.linkable)}
+        columns, cells = {at: margin.fitted[-1] for at, margin in margins.items()}, schema.by_name(rows)
         self._sizes = {at: len(column.levels) for at, column in columns.items()}
         self._names: dict[int, Hashable] = {at: column.name for at, column in columns.items()}
-        self._log_n, places = float(np.log(max(rows.total, 3))), {name: at for at, name in self._names.items()}
-        codes = {at: margins[at].forward(cells[name]).cells[name] for at, name in self._names.items()}
+        self._log_n, places = float(np.log(max(rows.total, 3))), {menus[at].column.name: at for at in margins}
+        codes = {at: margins[at].forward(cells[menus[at].column.name]).cells[name] for at, name in self._names.items()}
         wishes = wished_links(direct_effects)
         is_free = direct_effects is not False and any(menu.wish is not None for menu in menus)
         named = {(places[a], places[b]): wanted for (a, b), wanted in wishes.items() if a in places and b in places}

@@ -19,7 +19,7 @@ MAX_MASSES = 3
 PILE_RATIO = 5  # a pile holds this many times the rows of the values next to it, and at least this many rows
 PILE_SHARE = 0.01
 STANDARD_SHARE = 0.15  # a value that so many rows share is a standard, such as 40 hours a week, and no mere heap
-LEAST_CENSORED, MOST_CENSORED = 0.03, 0.6  # of the rows. Fewer make no class, and more hide too much of the scale
+LEAST_PILED, MOST_CENSORED = 0.03, 0.6  # of the rows. Fewer make no class, and more hide too much of the scale
 FEW_VALUES, ROWS_PER_VALUE = 15, 5
 _STEEPEST, _STEEPEST_AT_ZERO = 2.5, 1.4  # zero can also be an answer of its own, so it needs the better proof
 _MOST_LEVELS, _NAMED_LEVELS = 40, 100
@@ -123,7 +123,7 @@ def _is_reached(values: Floats, counts: Floats, pile: float, is_named: bool) -> 
     shares = reached[0] + (1 - reached[0]) * np.array([0, 1 / 6, 1 / 2])
     near, further = np.abs(np.diff(np.interp(shares, reached, ordered)) / np.diff(ndtri(shares)))
     steepest = _STEEPEST if pile else _STEEPEST_AT_ZERO
-    return is_named or bool(LEAST_CENSORED <= reached[0] <= MOST_CENSORED and near < steepest * further)
+    return is_named or bool(LEAST_PILED <= reached[0] <= MOST_CENSORED and near < steepest * further)
 
 
 @dataclass(frozen=True, eq=False)

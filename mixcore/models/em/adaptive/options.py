@@ -21,6 +21,7 @@ from mixcore.distributions.margins.margin import (
 from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.models.em.adaptive.measurements import (
+    LEAST_PILED,
     MAX_COARSE_VALUES,
     Measurement,
     MeasurementScale,
@@ -61,6 +62,12 @@ class MarginOption:
         return not self.is_joint and DISCRETE[self.name].has_trait
 
     @property
+    def has_masses(self) -> bool:
+        """Whether it has point masses with enough rows to pass for a class."""
+        found = self.measurement
+        return found is not None and bool(found.masses) and found.indicator.frequencies[0] <= 1 - LEAST_PILED
+
+    @property
     def shortens_tails(self) -> bool:
         return self.scale is not None and CURVES[self.scale.transform.curve].shortens_tails
 
@@ -81,10 +88,11 @@ class Menu:
         return {option.name: place for place, option in reversed(list(enumerate(self.options)))}
 
     @property
-    def free_shares(self) -> Margin | None:
-        """The margin with a free share for each level, if it has one. Only that can have direct effects."""
+    def linkable(self) -> Margin | None:
+        """A margin whose last fitted column can have direct effects: with free shares, or else with point masses."""
         place = self.first_places.get(Categorical.name)
-        return None if place is None else self.options[place].margin
+        masses = (option.margin for option in self.options if option.has_masses)
+        return next(masses, None) if place is None else self.options[place].margin
 
 
 def check_margins(margins: Any) -> None:

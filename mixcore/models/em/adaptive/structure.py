@@ -43,7 +43,7 @@ class Structure:
     idle: PartStructure | None
     family: str
     criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
-    link_gain: float = field(default=0.0, compare=False)  # by how much the direct effects lower that
+    link_gain: float = field(default=0.0, compare=False)  # by how much the direct effects between levels lower that
 
     @property
     def margins(self) -> tuple[Margin, ...]:
@@ -74,7 +74,9 @@ class Chooser:
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
         codes = schema.cells(rows, rated) if rated else np.empty((0, len(rows)))
         self._ratings = codes.clip(0).astype(float), (codes >= 0).astype(float)
-        self._free_shares = self.starts + np.array([menu.first_places.get(Categorical.name, 0) for menu in menus])
+        shares = np.array([menu.first_places.get(Categorical.name, -1) for menu in menus])
+        self._free_shares = np.where(shares < 0, -1, self.starts + shares)
+        self._has_masses = np.array([option.has_masses for option in scores.options])
         self.links = LinkScores(menus, schema, rows, direct_effects)
         self._places: dict[Margin, int] = {}
         self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
@@ -121,6 +123,8 @@ class Chooser:
                 links, idle_links, link_gain = self.links.by_role(trees, is_idle)
                 idle, rest = self._idle_part(chosen[is_idle], traits, idle_links)
                 margins = self._margins(chosen[~is_idle])
+                of_levels = [tree for tree in trees if not self._has_masses[chosen[list(tree.members)]].any()]
+                level_gain = link_gain if len(of_levels) == len(trees) else self.links.by_role(of_levels, is_idle)[2]
                 rest += active.fixed[chosen[~is_idle]].sum() - gain - link_gain
                 columns = scores.is_joint[chosen] & ~is_idle
                 start = self._loadings.get(columns.tobytes())
@@ -128,7 +132,7 @@ class Chooser:
                 self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
                 for model, value in models.items():
                     part = PartStructure(margins, model, traits, links)
-                    found.append(Structure(part, idle, self._family, rest + value, link_gain))
+                    found.append(Structure(part, idle, self._family, rest + value, level_gain))
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
@@ -180,18 +184,24 @@ class Chooser:
         n_charged: int,
         is_rough: bool,
     ) -> Iterator[tuple[Ints, list[Tree]]]:
-        """Each choice with the direct effects that pay. Their columns get free shares, whatever they had."""
+        """Each choice with the direct effects that pay. Levels then get free shares, whatever they had."""
         if not self.links.pairs:
             yield from ((chosen, []) for chosen in choices)
             return
-        gains, free = self.links.gains(shares, n_charged), self._free_shares
-        as_active = np.where(self._must_idle, np.inf, active.bic[free])
-        as_idle = np.where(self._may_idle, self.single.bic[free] + self._idling_margin(n_charged), np.inf)
-        found = {}
+        gains, margin, found = self.links.gains(shares, n_charged), self._idling_margin(n_charged), {}
         for chosen in choices:
-            is_joint = self.scores.is_joint[chosen]
-            best = values[chosen] - credits * is_joint + self._idling_margin(n_charged) * wants_idle[chosen]
-            trees = self.links.forest(gains, as_active, as_idle, best, ~self._is_trait[chosen] & (not is_rough))
+            free = np.where(self._free_shares < 0, chosen, self._free_shares)
+            as_active = np.where(self._must_idle, np.inf, active.bic[free])
+            as_idle = np.where(self._may_idle, self.single.bic[free] + margin, np.inf)
+            best = (
+                values[chosen]
+                + margin * wants_idle[chosen]
+                - credits * (self.scores.is_joint[chosen] & (free != chosen))
+            )
+            is_free = np.where(self._free_shares < 0, self._has_masses[chosen], ~self._is_trait[chosen]) & (
+                not is_rough
+            )
+            trees = self.links.forest(gains, as_active, as_idle, best, is_free)
             linked, members = chosen.copy(), [member for tree in trees for member in tree.members]
             linked[members] = free[members]
             found[linked.tobytes()] = linked, trees
