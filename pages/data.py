@@ -34,6 +34,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     st.subheader(literal(dataset.title), anchor=False)
     save_project_button(workspace(), dataset)
 columns.choose_roles(dataset)
+with st.container():
+    show_ties(dataset.schema.ties if dataset.schema else ())
 st.caption(
     f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "
     "are fitted. Double-click a **label** for charts, or a **kind**, to change it: continuous is a "
@@ -41,8 +43,6 @@ st.caption(
     "Missing cells need no filling in."
 )
 columns.edit_kinds(dataset)
-with st.container():
-    show_ties(dataset.schema.ties if dataset.schema else ())
 columns.edit_orders(dataset)
 rows.choose_rows(dataset)
 

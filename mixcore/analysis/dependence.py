@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.ties.tie import Skipped
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 _N_BINS, _N_RAKINGS = 4, 50
@@ -30,13 +32,18 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     index = pd.Index(list(names), tupleize_cols=False)
     places = [place for place, name in enumerate(names) if name in by_name]
     columns, n_drawn = [by_name[names[place]] for place in places], 0
-    if not all(isinstance(column, CategoricalColumn) for column in columns):
+    # Skipped cells are not missing at random, so the model's table must lack them too.
+    skipped = {column.name for tie in model.schema.ties if isinstance(tie, Skipped) for column in tie.columns}
+    is_exact = [isinstance(column, CategoricalColumn) and column.name not in skipped for column in columns]
+    if not all(is_exact):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
+    if n_drawn and skipped:
+        drawn = model.schema.resolve(model.schema.restore(drawn))
     rows = replace(found.rows, weights=weights)
     binned = [_binned(model.schema, column, rows, drawn) for column in columns]
     observed, simulated = [real for real, _ in binned], [made for _, made in binned]
-    exact = _exact_tables(found, columns)
+    exact = _exact_tables(found, columns, is_exact)
     # Unequal survey weights hold less evidence than as many rows.
     design_effect = found.variance_weights.sum() / weights.sum()
 
@@ -80,10 +87,12 @@ def _crossed(codes: Sequence[Ints], weights: Floats, shape: tuple[int, ...]) -> 
     return sum_by(codes[0][seen] * shape[1] + codes[1][seen], weights[seen], shape[0] * shape[1]).reshape(shape)
 
 
-def _exact_tables(found: Segmentation, columns: Sequence[Column]) -> dict[tuple[int, int], Floats]:
+def _exact_tables(
+    found: Segmentation, columns: Sequence[Any], is_exact: Sequence[bool]
+) -> dict[tuple[int, int], Floats]:
     """For two categorical columns, each cell's probability is that of a row in which all else is missing."""
     schema = found.model.solution_.model.schema
-    sizes = {index: len(column.levels) for index, column in enumerate(columns) if isinstance(column, CategoricalColumn)}
+    sizes = {index: len(column.levels) for index, column in enumerate(columns) if is_exact[index]}
     pairs, tables = list(combinations(sizes, 2)), {}
     step = max(_BLOCK_NUMBERS // (len(schema.columns) * max(sizes.values(), default=1) ** 2), 1)
     for block in (pairs[start : start + step] for start in range(0, len(pairs), step)):

@@ -148,11 +148,16 @@ class Schema:
                 )
         return self.encode_parsed(list(parsed.values()), np.ones(len(table))), notes
 
-    def decode(self, rows: Rows) -> pd.DataFrame:
-        """Complete rows back in the user's units and level names, with any columns that ties left out."""
+    def restore(self, rows: Rows) -> Rows:
+        """The rows of the table's own columns, from complete ones of the fitted columns."""
         cells, waiting = self.by_name(rows), list(self.ties[::-1])
         while waiting:
             tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
             cells.update(zip((column.name for column in tie.columns), tie.restore(cells), strict=True))
             waiting.remove(tie)
+        return self.given.stack(cells, rows.weights)
+
+    def decode(self, rows: Rows) -> pd.DataFrame:
+        """Complete rows back in the user's units and level names, with any columns that ties left out."""
+        cells = self.given.by_name(self.restore(rows) if self.ties else rows)
         return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in self.given.columns})

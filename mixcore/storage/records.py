@@ -101,7 +101,7 @@ RECORDS = (
     Record("mixture", Mixture, layouts.mixture_parts, layouts.build_mixture),
     record("transform", Transform, "curve origin width power first last"),
     record("discrete margin", DiscreteMargin, _MARGIN),
-    record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor tails"),
+    record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor tails mass_width"),
     record("tail", Tail, "limit side mean variance entropy"),
     record("levels margin", LevelsMargin, f"{_MARGIN} inner step"),
     record("linked column", LinkedColumn, "name kind levels frequencies distribution members edges"),

@@ -11,9 +11,11 @@ from sklearn.metrics import adjusted_rand_score
 from streamlit.testing.v1 import AppTest
 
 import mixcore
+from benchmarks.tied_designs import tied_table
 from mixcore.datasets.business import customers
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.models.registry import spec_of
+from mixcore.plots.report import html_report
 from mixcore.results.comparison import runs_table
 from mixcore.results.run import Run
 from mixcore.storage.files import load_project, model_bytes
@@ -529,3 +531,48 @@ def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
     run = Run(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
     assert remedy_for('Column "Flower k." has very rare levels', run) is None
     assert remedy_for("EM had not converged. Raise max_iter.", run).settings["max_iter"] > run.model.n_iter_
+
+
+def test_a_tie_is_told_undone_and_sought_again(app):
+    app.upload(tied_table("dummies", 1, 0)[0].to_csv(index=False))
+    assert 'fitted as one column, "region"' in app.messages("markdown").replace("\u2060", "")
+    app.find_k()
+    assert (app.space.result.model.n_components_, len(app.space.result.model.ties_)) == (1, 1)
+    assert b"fitted as one column" in html_report(app.space.result)
+    app.go("data")
+    app.set("button", "Undo", True)
+    assert app.space.is_stale(app.space.runs[1])
+    app.find_k()
+    assert app.space.result.model.ties_.empty
+    app.go("data")
+    app.set("button", "Look for ties again", True)
+    assert not app.space.is_stale(app.space.runs[1])
+
+
+def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
+    def pairs():
+        return [set(pair) for pair in app.space.result.model.direct_effects_]
+
+    app.upload(tied_table("questions that nearly agree", 3, 0)[0].to_csv(index=False))
+    app.go("fixed_k")
+    app.set("checkbox", "Adapt", True)
+    app.press("Fit")
+    app.go("clusters", "Would it pass review?")
+    assert pairs() == [{"married", "partner"}]
+    app.press("Remove, and fit again")
+    assert {"married", "partner"} not in pairs()
+    app.press("Add, and fit again")
+    assert pairs() == [{"married", "partner"}]
+    app.go("data")
+    app.upload(tied_table("nothing tied", 3, 0)[0].to_csv(index=False))
+    app.find_k()
+    assert app.space.result.model.direct_effects is None
+
+
+def test_the_effective_sample_size_is_shown(app):
+    app.upload(customers(100).iloc[:, 1:4].assign(w=[1, 3] * 50).to_csv(index=False))
+    app.set("selectbox", "Weight column", "w")
+    assert "as much evidence as 80 unweighted" in app.messages("caption")
+    app.find_k()
+    assert "effective sample size of 80" in app.messages("caption")
+    assert app.space.result.model.solution_.criteria.n_rows == pytest.approx(80)

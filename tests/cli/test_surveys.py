@@ -1,6 +1,7 @@
 """Weights, and scoring a file as the model's own was read."""
 
 import io
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import mixcore
+from benchmarks.structure import FILES
 from mixcore.cli import main
 
 N = 240
@@ -123,3 +125,24 @@ def test_other_libraries_tables_keep_their_names(survey):
 def test_a_misspelt_name_is_noticed(survey):
     with pytest.warns(mixcore.MixcoreWarning, match='"spnd" to ignore.*Did you mean "spend"'):
         mixcore.EMMD(2, kinds={"spnd": "ignore"}).fit(survey[["spend", "age"]])
+
+
+def test_ties_are_told_and_undone_and_direct_effects_named(survey, capsys):
+    survey = survey[["spend", "view"]].assign(
+        tax=np.arange(N) % 37 + 0.5, mood=survey["view"].shift(1, fill_value="Agree")
+    )
+    survey.assign(**{"all, in €": survey["spend"] + survey["tax"]}).to_csv("tied.csv", index=False)
+    undo = run(capsys, "describe tied.csv").splitlines()[-1].partition("To undo it in a fit: ")[2]
+    assert '"all, in €" is the total of "spend" and "tax"' in run(capsys, "fit tied.csv")
+    assert not main(["fit", "tied.csv", *shlex.split(undo), "--direct-effects", "view:mood", "--save", "model"])
+    model = mixcore.load("model")
+    assert (type(model), len(model.ties_), model.direct_effects_) == (mixcore.AutoMixture, 0, [("view", "mood")])
+
+
+@pytest.mark.parametrize(("name", "size"), [*FILES.items(), ("uneven_weights", 1)])
+def test_the_shared_files_of_tied_columns(shared, capsys, name, size):
+    flags = ["--weights", "w"] * (name == "uneven_weights")
+    assert not main(["fit", str(shared.SHARED / "inputs" / "structure" / f"{name}.csv"), *flags])
+    out = capsys.readouterr().out
+    assert out.startswith(f"K = {size} ")
+    assert ("skipped questions" in out, "effective sample size" in out) == (name.startswith("skip"), bool(flags))

@@ -120,14 +120,14 @@ def _variance(numbers: Floats, counts: Floats) -> float:
 
 def _is_band(codes: Ints, places: Ints, numbers: Floats, counts: Floats) -> bool:
     """Whether the levels are ranges of the number. A few rows may lie across an edge, as when the band was made from
-    another reading of it; but not if the number thins out at the edges, as it does between real groups."""
+    another reading of it. The number must not thin out at the edges, as it does between real groups."""
     codes = (np.bincount(codes, places) / np.bincount(codes)).argsort().argsort()[codes]
     order, sizes = np.argsort(places, kind="stable"), sum_by(codes, counts)
     reached = counts[order].cumsum() - counts[order] / 2
     by_range = sizes.cumsum().searchsorted(reached)
     error = counts[order] @ (by_range != codes[order]) / (sizes.sum() - sizes.max())
-    if error <= TOLERATED_OF_EXPECTED or error > _BLURRED:
-        return bool(error <= TOLERATED_OF_EXPECTED)
+    if error > _BLURRED:
+        return False
     edges, centres = (
         np.interp(at, reached, numbers[order]) for at in (sizes.cumsum()[:-1], sizes.cumsum() - sizes / 2)
     )
@@ -135,7 +135,7 @@ def _is_band(codes: Ints, places: Ints, numbers: Floats, counts: Floats) -> bool
     below, at_edges, above = (
         np.exp(-2 * ((numbers - at[:, None]) / reach) ** 2) @ counts for at in (centres[:-1], edges, centres[1:])
     )
-    return bool(at_edges.sum() > _NO_DIP * np.sqrt(below * above).sum())
+    return bool(at_edges.sum() > _NO_DIP * (1 if error > TOLERATED_OF_EXPECTED else 0.5) * np.sqrt(below * above).sum())
 
 
 def _nested(table: WorkingTable, fine: Column, coarse: Column) -> Nested | None:

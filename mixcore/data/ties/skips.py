@@ -82,16 +82,17 @@ class _Gates:
         cells = self._heads[gate]
         for side in (1, -1):
             order = np.argsort(side * cells, kind="stable")[: int(self._is_seen[gate].sum())]
-            end, ordered = order[:_END_ROWS], side * cells[order]
-            n_seen = self._is_seen[:, end].sum(axis=1)[self._owners]
-            is_pure = (
-                (self._is_filled[:, end].sum(axis=1) >= n_seen - 1) & (shares**n_seen < 1e-3) & (self._owners != gate)
-            )
-            steps = (26 * self._is_filled[is_pure] - 25 * self._is_seen[self._owners[is_pure]])[:, order].cumsum(axis=1)
+            counts, ordered = self._counts[order], side * cells[order]
+            end = order[: counts.cumsum().searchsorted(_END_ROWS) + 1]
+            n_seen, n_filled = (lines[:, end] @ self._counts[end] for lines in (self._is_seen, self._is_filled))
+            is_pure = (n_filled >= n_seen[self._owners] - 1) & (shares**n_filled < 1e-3) & (self._owners != gate)
             lasts = np.flatnonzero(np.diff(ordered) > 0)
-            for last in np.unique(lasts[steps[:, lasts].argmax(axis=1)]) if is_pure.any() and len(lasts) else ():
-                if last != lasts[0]:
-                    yield np.sort([[-side * np.inf, side * ordered[last]]])
+            if is_pure.any() and len(lasts):
+                gains = self._is_filled[is_pure] - (1 - _STRAY) * self._is_seen[self._owners[is_pure]]
+                best = lasts[(gains[:, order] * counts).cumsum(axis=1)[:, lasts].argmax(axis=1)]
+                yield from (
+                    np.sort([[-side * np.inf, side * ordered[last]]]) for last in np.unique(best[best > lasts[0]])
+                )
 
     def _behind(self, gate: int, closed: Floats) -> tuple[Bools, float]:
         """Which fillers this gate accounts for, and by how much that raises the log-likelihood."""

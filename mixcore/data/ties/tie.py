@@ -192,8 +192,8 @@ class Skipped(Tie):
         closed = " or ".join(ranges[:4]) + " or others" * (len(ranges) > 4)
         fillers = " or ".join(dict.fromkeys(map(as_typed, self.columns, self.fillers)))
         return (
-            f"Where {quoted(gate.name)} is {closed}, {_names(self.columns)} {'hold' if self.columns[1:] else 'holds'} "
-            f"{fillers}. Those cells count as skipped questions, and not as answers."
+            f"{_names(self.columns)} {'hold' if self.columns[1:] else 'holds'} {fillers} where {quoted(gate.name)} is "
+            f"{closed}. Those cells count as skipped questions, and not as answers."
         )
 
 

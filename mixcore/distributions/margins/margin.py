@@ -133,12 +133,13 @@ class MeasurementMargin(Margin):
     limits: tuple[float, float]  # of draws
     anchor: float  # a value on the grid
     tails: tuple[Tail, ...] = ()
+    mass_width: float = 1.0  # on a grid its step, so that a mass has a density too. Up to format 3 it was always 1
 
     def forward(self, cells: Floats) -> FittedCells:
         numbers, fitted, at_masses = numbers_of(self.column, cells), {}, 0.0
         if self.masses:
             fitted[self.fitted[1].name] = codes = mass_codes(numbers, self.masses)
-            numbers, at_masses = np.where(codes > 0, np.nan, numbers), (codes > 0) * -np.log(self.step or 1)
+            numbers, at_masses = np.where(codes > 0, np.nan, numbers), (codes > 0) * -np.log(self.mass_width)
         values, variances, log_jacobians = spread_cells(self.transform, numbers, self.step, self.tails)
         column, is_observed = self.fitted[0], ~np.isnan(numbers)
         fitted[column.name] = cells_of(column, values).clip(-1e100, 1e100)

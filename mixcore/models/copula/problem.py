@@ -78,6 +78,12 @@ class Problem:
     def _times(self) -> Ints:
         return np.diff(self.encoded.rows.weights.cumsum().round(), prepend=0).astype(int)
 
+    @cached_property
+    def respondents(self) -> Rows | None:
+        """If there are survey weights: rows with those, worth about as much as `sample`."""
+        rows = self._fitted[0]
+        return None if rows.unit_weights is None else rows.head(int(len(rows) * SAMPLE_ROWS / rows.total) + 1)
+
     @property
     def widening(self) -> float:
         """Of the posterior's intervals. A respondent who stands in `rows` twice is no more evidence than once."""

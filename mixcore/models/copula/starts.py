@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.columns import ContinuousColumn
@@ -32,10 +33,6 @@ class Trial:
     responsibilities: Floats  # (K, n)
     path: list[tuple[CopulaModel, float]]  # a few of its draws, with their log-likelihoods
 
-    @property
-    def bic(self) -> float:
-        return -2 * self.log_likelihood + self.model.n_parameters * np.log(self.responsibilities.shape[1])
-
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -62,11 +59,11 @@ class Search:
     def shrink(self, most: int) -> Trial:
         """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC."""
         trial = best = self.best_start(most)
-        unshown = [trial]
+        unshown, lowest = [trial], np.inf
         while True:
             # Trials are reported only up to the best so far, so that the K on show never rises.
-            if trial.bic <= best.bic:
-                best = trial
+            if (bic := self._bic(trial)) <= lowest:
+                best, lowest = trial, bic
                 for model, log_likelihood in (step for pending in unshown for step in pending.path):
                     self._report("shrinking", model, log_likelihood)
                 unshown = []
@@ -74,6 +71,12 @@ class Search:
                 return best
             trial = self._best_run(*_reductions(trial))
             unshown.append(trial)
+
+    def _bic(self, trial: Trial) -> float:
+        """A survey's is on its respondents: the sampler's copies of a heavy row would pass for a class."""
+        if (respondents := self.problem.respondents) is not None:
+            return compute_criteria(trial.model, respondents)[0].bic
+        return -2 * trial.log_likelihood + trial.model.n_parameters * np.log(len(self.problem.sample))
 
     def _report(self, phase: str, model: Model, log_likelihood: float) -> None:
         self.problem.report(self.progress, phase, model, log_likelihood, len(self.problem.sample))

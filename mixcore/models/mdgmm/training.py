@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from mixcore.base.criteria import Criteria
+from mixcore.base.criteria import Criteria, design_excess
 from mixcore.base.progress import Progress
 from mixcore.data.rows import Rows
 from mixcore.metrics.gower import Silhouettes
@@ -30,7 +30,8 @@ class Kept:
 
 
 def bic(state: Kept | NetworkStatistics, rows: Rows) -> float:
-    return Criteria(state.log_likelihood, state.network.n_parameters, rows.total, 0).bic
+    excess = design_excess(state.network, rows, state.labels) if isinstance(state, NetworkStatistics) else 0.0
+    return Criteria(state.log_likelihood, state.network.n_parameters, rows.total, 0, excess).bic
 
 
 @dataclass(frozen=True, eq=False)

@@ -226,7 +226,7 @@ class Measurement:
         fitted = ContinuousColumn(name, float(typical[50]), scale, step)
         label, columns = self.name(option), (fitted, self.indicator) if self.masses else (fitted,)
         cells = self.step, self.masses, self._limits(transform), float(values[0]), self.tails(transform)
-        return MeasurementMargin(self.column, label, columns, option.n_parameters, transform, *cells)
+        return MeasurementMargin(self.column, label, columns, option.n_parameters, transform, *cells, self.step or 1.0)
 
     def _limits(self, transform: Transform) -> tuple[float, float]:
         """Draws stay within the transform's bounds, and do not pass zero or a point mass that no value passes."""

@@ -8,13 +8,13 @@ import pandas as pd
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
-from mixcore.data.ties.tie import LEFT_OUT
+from mixcore.data.ties.tie import LEFT_OUT, MERGED
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.margins.margin import LevelsMargin
 from mixcore.models.em.adaptive.options import MarginOption, Menu
 from mixcore.models.em.adaptive.structure import Chooser
 from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
-from mixcore.utils.text import quoted
+from mixcore.utils.text import listed, quoted
 
 AS_PUBLISHED = 'The papers\' model for its kind. margins="auto" would choose.'
 _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "categorical": "free shares"}
@@ -84,17 +84,20 @@ def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
                 reason = model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing.")
                 is_idle = part is model.idle and len(model) > 1
                 lines[margin.column.name] = margin.name, is_idle, margin.describe(), reason
-        for first, second in (pair for part in model.parts for pair in part.links):
-            for name, other in ((first, second), (second, first)):
-                margin_name, is_idle, words, reason = lines[name]
-                lines[name] = margin_name, is_idle, f"{words}, with a direct effect of {quoted(other)}", reason
+        pairs = [pair[::way] for part in model.parts for pair in part.links for way in (1, -1)]
+        for name in {first for first, _ in pairs}:
+            (margin_name, is_idle, words, reason), others = lines[name], [b for a, b in pairs if a == name]
+            lines[name] = margin_name, is_idle, f"{words}, with a direct effect of {listed(others)}", reason
     for tie in model.schema.ties[::-1]:
         for place, column in enumerate(tie.columns):
             if not tie.fitted:
                 lines[column.name] = LEFT_OUT, True, "left out, since it adds nothing to other columns", tie.describe()
             else:
                 margin_name, is_idle, words, reason = lines[tie.fitted[min(place, len(tie.fitted) - 1)].name]
-                lines[column.name] = margin_name, is_idle, words, f"{tie.describe()} {reason}"
+                note = "Some of its cells count as missing."
+                if tie.treatment == MERGED:
+                    note = f"It is one level of {quoted(tie.fitted[0].name)}."
+                lines[column.name] = margin_name, is_idle, words, f"{note} {reason}"
     names = [name for name in order if name in lines]
     index = pd.Index(names, name="column", tupleize_cols=False)
     return pd.DataFrame([lines[name] for name in names], index, ["margin", "idle", "description", "reason"])

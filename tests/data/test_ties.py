@@ -1,0 +1,181 @@
+"""Columns that others determine: what is found, what is left alone, and the way back from draws."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mixcore
+from benchmarks.tied_designs import BUILDS, tied_table
+from mixcore.data.encoded import encode_table
+
+
+def ties_of(table, **options):
+    schema = encode_table(table, **{"as_given": ()} | options).schema
+    return [(type(tie).__name__, {column.name for column in tie.columns}) for tie in schema.ties]
+
+
+def anonymous(table):
+    """The same table with names that say nothing, and the way back to the old ones."""
+    names = {f"v{(7 * place) % 101}": name for place, name in enumerate(table)}
+    return table.set_axis(list(names), axis=1), names
+
+
+# By design: the kind of tie, and how the names of all the columns that it changes begin.
+EXPECTED = {
+    "dummies": ("Dummies", "region"),
+    "dummies less one": ("Dummies", "region"),
+    "age and its band": ("Lookup", ("band", "senior")),
+    "figures of the month": ("Lookup", ("prices", "rate", "confidence")),
+    "town and province": ("Nested", "town"),
+    "a total and its parts": ("Formula", "all"),
+    "a scale and its items": ("Formula", "scale"),
+    "a ratio and its parts": ("Formula", "burden"),
+    "skipped with a phrase": ("Skipped", "use"),
+    "skipped with zeros": ("Skipped", "use"),
+    "skipped amounts and counts": ("Skipped", ("pay", "commute", "days")),
+}
+UNTIED = ["nothing tied", "questions that nearly agree", "a chain of choices", "a ceiling", "popular values"]
+
+
+@pytest.mark.parametrize("missing", [0, 0.05])
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_tie_is_found_from_the_cells_alone(name, missing):
+    (kind, starts), table = EXPECTED[name], tied_table(name, 3, 1, missing)[0]
+    renamed, names = anonymous(table)
+    found = ties_of(renamed)
+    assert {other for other, _ in found} == {kind}
+    assert {names[new] for _, changed in found for new in changed} == {old for old in table if old.startswith(starts)}
+
+
+@pytest.mark.parametrize("name", UNTIED)
+def test_dependence_is_no_tie(name):
+    assert [ties_of(tied_table(name, size, seed)[0]) for size in (1, 3) for seed in range(3)] == [[]] * 6
+
+
+@pytest.mark.parametrize("name", ["dermatology", "digits", "wdbc", "cultivars27", "penguins"])
+def test_real_groups_are_no_tie(shared, name):
+    real = shared.load(name)
+    assert ties_of(real.table, kinds=real.kinds) == []
+
+
+@pytest.mark.parametrize("n_rows", [12, 30, 100])
+def test_few_rows_show_no_tie_by_chance(n_rows):
+    rng = np.random.default_rng(n_rows)
+    for _ in range(10):
+        cells = [
+            rng.normal(size=(8, n_rows)).round(1),
+            rng.random((12, n_rows)) < 0.2,
+            rng.integers(4, size=(6, n_rows)),
+        ]
+        assert ties_of(pd.DataFrame(np.vstack(cells).T)) == []
+
+
+def test_zeros_that_mark_a_group_are_answers():
+    rng = np.random.default_rng(0)
+    is_ill = rng.random(500) < 0.4
+    table = pd.DataFrame({f"sign {index}": 1 * (is_ill & (rng.random(500) < 0.7)) for index in range(4)}).assign(
+        ill=is_ill
+    )
+    assert [kind for kind, _ in ties_of(table.assign(fever=rng.normal(size=500)))] == ["Skipped"]
+    assert ties_of(table.assign(fever=rng.normal(5 * is_ill))) == []
+
+
+def test_a_gate_can_be_a_threshold_and_a_scale_gets_its_order_back():
+    rng = np.random.default_rng(0)
+    age, scale = rng.integers(10, 70, 600), ["Never", "Rarely", "Sometimes", "Often", "Always"]
+    table = pd.DataFrame({name: np.where(age < 18, "Too young", rng.choice(scale, 600)) for name in "abc"}).assign(
+        age=age
+    )
+    schema = encode_table(table, as_given=()).schema
+    assert '"Too young" where "age" is up to 17' in schema.ties[0].describe()
+    assert {(column.kind, column.levels) for column in schema.categorical} == {("ordinal", tuple(scale))}
+
+
+def test_narrow_categories_stay_if_they_tell_more_than_the_wide_ones():
+    rng = np.random.default_rng(0)
+    town = rng.integers(8, size=800)
+    table = pd.DataFrame({"town": [*map(chr, 97 + town)], "province": np.where(town < 4, "north", "south")})
+    assert ties_of(table.assign(x=rng.normal(3 * (town % 2)))) == [("Lookup", {"province"})]
+    assert ties_of(table.assign(x=rng.normal(3 * (town < 4)))) == [("Nested", {"town"})]
+
+
+def test_a_few_errors_hide_no_total():
+    table = tied_table("a total and its parts", 1, 0)[0]
+    table.loc[:3, "all"] += 25
+    assert ties_of(table) == [("Formula", {"all"})]
+
+
+def test_a_band_with_blurred_edges_is_left_out_but_a_mark_of_groups_is_not():
+    rng = np.random.default_rng(0)
+    age, group = rng.normal(45, 12, 2000), rng.random(2000) < 0.5
+    assert ties_of(pd.DataFrame({"age": age, "old": age + rng.normal(0, 1.5, 2000) > 45})) == [("Lookup", {"old"})]
+    assert ties_of(pd.DataFrame({"size": rng.normal(3.5 * group), "kind": group})) == []
+
+
+@pytest.mark.parametrize("name", sorted({*EXPECTED, "shares of a whole"}))
+def test_draws_keep_the_ties_and_every_column(name):
+    table = tied_table(name, 1, 2)[0]
+    model = mixcore.EMMD(1, margins="auto", covariance="auto").fit(table)
+    drawn = model.sample(len(table))[0]
+    assert list(drawn) == list(table) == list(model.margins_.index)
+    again = ties_of(drawn, kinds=model.kinds_)
+    assert [kind for kind, _ in again if kind != "Slip"] == [kind for kind, _ in ties_of(table)]
+    for column in table.select_dtypes("number"):
+        assert drawn[column].astype(float).mean() == pytest.approx(table[column].mean(), abs=0.25 * table[column].std())
+
+
+def test_dummies_give_the_fit_of_the_one_column():
+    table = tied_table("nothing tied", 3, 0)[0]
+    one, spread = (
+        mixcore.EMMD(3, margins="auto").fit(cells) for cells in (table, pd.get_dummies(table, columns=["region"]))
+    )
+    assert spread.log_likelihood_ == pytest.approx(one.log_likelihood_, abs=0.01)
+    assert spread.n_parameters_ == one.n_parameters_
+
+
+@pytest.mark.parametrize("name", [name for name in BUILDS if name != "a chain of choices"])
+def test_the_build_does_not_change_k(name):
+    assert [mixcore.AutoMixture().fit(tied_table(name, size, 0)[0]).n_components_ for size in (1, 3)] == [1, 3]
+
+
+def test_a_slipped_cell_is_named_and_changes_nothing():
+    table = tied_table("a slipped cell", 3, 0)[0]
+    table.loc[0, "height"] = 17000
+    slipped, blank = (mixcore.AutoMixture().fit(cells) for cells in (table, table.replace(17000, np.nan)))
+    assert '"height" holds 17000' in slipped.ties_["description"].item()
+    assert (slipped.labels_ == blank.labels_).mean() > 0.99
+    with pytest.warns(mixcore.MixcoreWarning, match='far beyond.*"99999"'):
+        far = slipped.predict_proba(table[:5].assign(height=99999.0))
+    np.testing.assert_allclose(far, slipped.predict_proba(table[:5].assign(height=np.nan)))
+
+
+def test_a_tie_can_be_undone_and_the_papers_models_seek_none():
+    table = tied_table("a total and its parts", 1, 0)[0]
+    for model in (mixcore.EMMD(1, margins="auto", as_given=given) for given in (["all"], True)):
+        assert model.fit(table).ties_.empty
+    assert mixcore.EMMD(1).fit(table).ties_.empty
+    (left_out,) = mixcore.EMMD(1, margins={"all": "log"}).fit(table).ties_["columns"].item()
+    assert left_out.startswith("spend")
+    for given, message in ((["al"], "which the table lacks"), ("all", "Use a list of columns")):
+        with pytest.raises(mixcore.InputError, match=message):
+            mixcore.AutoMixture(as_given=given).fit(table)
+
+
+def test_new_rows_need_no_column_that_was_left_out():
+    table = tied_table("age and its band", 3, 0)[0]
+    model = mixcore.AutoMixture().fit(table)
+    np.testing.assert_array_equal(model.predict(table.drop(columns=["band", "senior"])), model.labels_)
+    assert set(mixcore.analysis.class_profiles(model, table)["column"]) == set(table)
+
+
+def test_skipped_cells_raise_no_residuals():
+    rng = np.random.default_rng(0)
+    group = rng.random(3000) < 0.5
+    is_asked, scores = rng.random(3000) < 0.15 + 0.7 * group, rng.normal(2.5 * group, 1, (3, 3000))
+    answers = np.where(rng.random((3, 3000)) < 0.15 + 0.7 * group, "Yes", "No")
+    table = pd.DataFrame(np.where(is_asked, answers, "No car").T, columns=list("abc")).assign(
+        car=is_asked, x=scores[0], y=scores[1]
+    )
+    model = mixcore.EMMD(2, margins="auto", direct_effects=False).fit(table)
+    assert model.ties_["treatment"].tolist() == ["conditioned"]
+    assert np.nanmax(mixcore.analysis.bivariate_residuals(model, table)) < 5
