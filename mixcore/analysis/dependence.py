@@ -39,7 +39,7 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
     if n_drawn and skipped:
-        drawn = model.schema.resolve(model.schema.restore(drawn))
+        drawn = model.schema.resolve(model.schema.restore(drawn, np.random.default_rng(1)))
     rows = replace(found.rows, weights=weights)
     binned = [_binned(model.schema, column, rows, drawn) for column in columns]
     observed, simulated = [real for real, _ in binned], [made for _, made in binned]

@@ -19,6 +19,7 @@ from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, as_weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
+from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ class Segmentation:
             raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
         warn(model.encode_quietly(X)[1])
         table = model.with_fitted_names(X)
+        if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
+            raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
         titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
         found = cls.weighted(model, table, sample_weight, titles)
         if not found.class_weights.any():

@@ -1,7 +1,7 @@
 """What every Mixcore estimator shares: the fit's frame, scoring, criteria and sampling."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.ties.search import TieOptions
 from mixcore.data.weights import as_weights
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
@@ -117,11 +118,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return UNFINISHED in self.solution_.notes
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        return encode_table(X, self.kinds, sample_weight, *self._spared_by_ties(X))
+        return encode_table(X, self.kinds, sample_weight, self._tie_options(X))
 
-    def _spared_by_ties(self, X: Any) -> tuple[Collection[Hashable] | None, Collection[Hashable]]:
-        """The columns that take no part in ties, or None if none are sought; and those that must not be left out."""
-        return None, ()
+    def _tie_options(self, X: Any) -> TieOptions | None:
+        """None if the fit seeks no ties."""
+        return None
 
     def _record(self, table: pd.DataFrame, encoded: EncodedTable, solution: Fit, progress: Progress) -> None:
         self.n_features_in_ = table.shape[1]
@@ -254,7 +255,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         model = self.solution_.model
         rng = as_generator(self.random_state if random_state is None else random_state)
         rows, labels = model.sample(n_samples, rng)
-        return model.schema.decode(rows)[[name for name, kind in self.kinds_.items() if kind != "ignore"]], labels
+        return model.schema.decode(rows, rng)[[name for name, kind in self.kinds_.items() if kind != "ignore"]], labels
 
     def parameters(self) -> pd.DataFrame:
         """The parameters in the user's units, one line per class and parameter."""

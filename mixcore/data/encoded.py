@@ -15,7 +15,7 @@ from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import with_ties
+from mixcore.data.ties.search import TieOptions, with_ties
 from mixcore.data.weights import SurveyWeights, as_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
@@ -47,13 +47,9 @@ def _repeats(rows: Rows, inverse_index: Ints) -> Floats:
 
 
 def encode_table(
-    data: Any,
-    kinds: Any = None,
-    sample_weight: Any = None,
-    as_given: Collection[Hashable] | None = None,
-    kept: Collection[Hashable] = (),
+    data: Any, kinds: Any = None, sample_weight: Any = None, ties: TieOptions | None = None
 ) -> EncodedTable:
-    """Ties are sought only if `as_given` lists the columns to spare, if any. They leave out none that is `kept`."""
+    """Ties are sought only if there are options for them."""
     table, is_survey = as_table(data), isinstance(sample_weight, SurveyWeights)
     weights = given_weights = as_weights(sample_weight, len(table))
     if len(table) == 1:
@@ -78,8 +74,8 @@ def encode_table(
     unit_weights, weights = weights[first] if is_survey else None, sum_by(inverse_index[counted], weights)
     schema = Schema(tuple(column.fit(first, weights) for column in parsed))
     rows = replace(schema.encode_parsed([column.take(first) for column in parsed], weights), unit_weights=unit_weights)
-    if as_given is not None:
-        schema = with_ties(schema, rows, _repeats(rows, inverse_index), guesses, as_given, kept)
+    if ties is not None:
+        schema = with_ties(schema, rows, _repeats(rows, inverse_index), guesses, ties)
         rows = schema.resolve(rows) if schema.ties else rows
 
     collinear = collinear_columns(schema, rows)
@@ -96,7 +92,7 @@ def counted_once(
 ) -> Schema | None:
     """The columns that an adaptive fit will see, with their ties; or None if the fit will refuse the table."""
     try:
-        return encode_table(table, kinds, sample_weight, as_given).schema
+        return encode_table(table, kinds, sample_weight, TieOptions(as_given)).schema
     except InputError:
         return None
 

@@ -118,22 +118,23 @@ class Schema:
         encoded = {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}
         return self.stack(encoded, weights)
 
-    def resolve(self, given: Rows) -> Rows:
-        """The rows of the fitted columns, from those of the table's own."""
+    def resolve(self, given: Rows, notes: list[str] | None = None) -> Rows:
+        """The rows of the fitted columns, from those of the table's own. Any warnings are added to `notes`."""
         cells = self.given.by_name(given)
         for tie in self.ties:
+            if notes is not None:
+                notes += tie.warnings(cells)
             cells.update(zip((column.name for column in tie.fitted), tie.apply(cells), strict=True))
         return self.stack(cells, given.weights, given.unit_weights)
 
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
-        """The table's rows as numbers, and a note for each column that has unseen levels or slips."""
+        """The table's rows as numbers, and a note for each column that has unseen levels or breaks a tie."""
         if self.source:
             needed = {column.name for column in self.columns}
             needed |= {column.name for tie in self.ties if tie.fitted for column in (*tie.columns, *tie.sources)}
             unused = {column.name for column in self.source.columns} - needed  # a new table may lack these
             rows, notes = self.source.encode(table.reindex(columns=[*table.columns, *unused - set(table.columns)]))
-            cells = self.source.by_name(rows)
-            return self.resolve(rows), notes + [note for tie in self.ties for note in tie.warnings(cells)]
+            return self.resolve(rows, notes), notes
         if absent := [column.name for column in self.columns if column.name not in table.columns]:
             raise InputError(f"The table lacks the fitted column {listed(absent)}. Add it, even with empty cells.")
         parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in self.columns}
@@ -148,16 +149,16 @@ class Schema:
                 )
         return self.encode_parsed(list(parsed.values()), np.ones(len(table))), notes
 
-    def restore(self, rows: Rows) -> Rows:
+    def restore(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """The rows of the table's own columns, from complete ones of the fitted columns."""
         cells, waiting = self.by_name(rows), list(self.ties[::-1])
         while waiting:
             tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
-            cells.update(zip((column.name for column in tie.columns), tie.restore(cells), strict=True))
+            cells.update(zip((column.name for column in tie.columns), tie.restore(cells, rng), strict=True))
             waiting.remove(tie)
         return self.given.stack(cells, rows.weights)
 
-    def decode(self, rows: Rows) -> pd.DataFrame:
+    def decode(self, rows: Rows, rng: np.random.Generator | None = None) -> pd.DataFrame:
         """Complete rows back in the user's units and level names, with any columns that ties left out."""
-        cells = self.given.by_name(self.restore(rows) if self.ties else rows)
+        cells = self.given.by_name(self.restore(rows, np.random.default_rng(rng)) if self.ties else rows)
         return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in self.given.columns})

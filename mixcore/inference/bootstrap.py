@@ -14,7 +14,7 @@ from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.inference.latent_bootstrap import profile_table, retrained_profiles
-from mixcore.inference.resampling import fitted_rows, mixture_of, simulated_like
+from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of, simulated_like
 from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
@@ -78,6 +78,7 @@ def bootstrap(
         raise InputError("Nearly every replicate lost a class, so the classes are too frail for intervals. Lower K.")
 
     notes = [f"The bootstrap was stopped after {len(results)} replicates."] if tasks.is_stopped else []
+    notes += censoring_notes(model)
     if n_lost := len(results) - len(values):
         notes.append(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."

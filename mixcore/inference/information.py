@@ -15,7 +15,7 @@ from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.discrete.linked import JOINT_PROBABILITY
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
-from mixcore.inference.resampling import fitted_rows, mixture_of
+from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError, warn
@@ -41,7 +41,7 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
             'Fit with algorithm="em" for standard errors.'
         )
     tables, are_determined = zip(*(_errors(*part, level) for part in model.fitted_model.by_part(rows)), strict=True)
-    notes = []
+    notes = censoring_notes(model)
     if not all(are_determined):
         notes.append("Some parameters are barely determined by the data, and their errors mean little.")
     warn(notes)

@@ -14,12 +14,23 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import sum_by
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
 
 
 def mixture_of(model: Any) -> Mixture:
     if not isinstance(model, EMEstimator):
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
     return model.mixture_
+
+
+def censoring_notes(model: Any) -> list[str]:
+    parts = getattr(model.solution_.model, "parts", ())
+    if not (names := [margin.column.name for part in parts for margin in part.margins if getattr(margin, "tails", ())]):
+        return []
+    return [
+        f"All classes share one guess at what lies beyond the limit of {listed(names)}. The means and covariances of a "
+        "class that is mostly at the limit depend on it, and their intervals do not allow for that."
+    ]
 
 
 def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:

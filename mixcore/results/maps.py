@@ -12,6 +12,7 @@ from mixcore.data.embedding import embed, famd
 from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
+from mixcore.data.ties.search import TieOptions
 from mixcore.selection import discriminant_projection
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
@@ -51,7 +52,7 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 
 def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
     """The directions in which the fitted columns vary most, with ties counted once. Every row has a place."""
-    encoded = encode_table(table, kinds, as_given=())
+    encoded = encode_table(table, kinds, ties=TieOptions())
     schema, rows = encoded.schema, encoded.rows
     size = max(_MOST_NUMBERS // schema.width, 1500)
     sample = rows.head(size)

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import mixcore
 from benchmarks.tied_designs import BUILDS, tied_table
 from mixcore.data.encoded import encode_table
+from mixcore.data.ties.search import TieOptions
 
 
 def ties_of(table, **options):
-    schema = encode_table(table, **{"as_given": ()} | options).schema
+    schema = encode_table(table, ties=TieOptions(), **options).schema
     return [(type(tie).__name__, {column.name for column in tie.columns}) for tie in schema.ties]
 
 
@@ -86,7 +88,7 @@ def test_a_gate_can_be_a_threshold_and_a_scale_gets_its_order_back():
     table = pd.DataFrame({name: np.where(age < 18, "Too young", rng.choice(scale, 600)) for name in "abc"}).assign(
         age=age
     )
-    schema = encode_table(table, as_given=()).schema
+    schema = encode_table(table, ties=TieOptions()).schema
     assert '"Too young" where "age" is up to 17' in schema.ties[0].describe()
     assert {(column.kind, column.levels) for column in schema.categorical} == {("ordinal", tuple(scale))}
 
@@ -133,7 +135,7 @@ def test_dummies_give_the_fit_of_the_one_column():
     assert spread.n_parameters_ == one.n_parameters_
 
 
-@pytest.mark.parametrize("name", [name for name in BUILDS if name != "a chain of choices"])
+@pytest.mark.parametrize("name", BUILDS)
 def test_the_build_does_not_change_k(name):
     assert [mixcore.AutoMixture().fit(tied_table(name, size, 0)[0]).n_components_ for size in (1, 3)] == [1, 3]
 
@@ -179,3 +181,52 @@ def test_skipped_cells_raise_no_residuals():
     model = mixcore.EMMD(2, margins="auto", direct_effects=False).fit(table)
     assert model.ties_["treatment"].tolist() == ["conditioned"]
     assert np.nanmax(mixcore.analysis.bivariate_residuals(model, table)) < 5
+
+
+@pytest.mark.parametrize(("gap", "n_decimals"), [(6, 0), (30, 0), (1000, 3)])
+def test_groups_far_apart_are_neither_ties_nor_levels(gap, n_decimals):
+    rng = np.random.default_rng(3)
+    shifts = np.outer(rng.integers(2, size=600), [gap, gap * (gap > 6), 0])
+    model = mixcore.AutoMixture().fit(pd.DataFrame(50 + rng.normal(size=(600, 3)) + shifts).round(n_decimals))
+    assert (model.n_components_, len(model.ties_)) == (2, 0)
+
+
+def test_a_total_stays_if_its_parts_are_mostly_missing():
+    table = tied_table("a total and its parts", 1, 0)[0]
+    table.loc[80:, table.filter(like="spend").columns] = np.nan
+    ((kind, (name,)),) = ties_of(table)
+    assert (kind, name[:5]) == ("Formula", "spend")
+
+
+def test_a_drawn_town_does_not_depend_on_the_class():
+    drawn, labels = mixcore.EMMD(3, margins="auto").fit(tied_table("town and province", 3, 1)[0]).sample(5000)
+    assert stats.chi2_contingency(pd.crosstab(labels, drawn["town"])).pvalue > 0.001
+
+
+def test_long_tails_and_outliers_that_were_asked_for_are_no_slips():
+    rng = np.random.default_rng(0)
+    assert ties_of(pd.DataFrame(rng.lognormal(0, 1.5, (500, 30)))) == []
+    table = pd.DataFrame(rng.normal(size=(300, 2)))
+    table.loc[0, 0] = 500
+    assert mixcore.EMMD(1, margins="auto", outliers="noise").fit(table).labels_[0] == -1
+
+
+def test_answers_behind_a_closed_gate_are_counted_and_warned_of():
+    table = tied_table("skipped with zeros", 1, 0)[0]
+    strays = table.index[table["car"] == "No"][:3]
+    table.loc[strays, "use 0"] = 1
+    model = mixcore.EMMD(1, margins="auto").fit(table)
+    assert "the answers that 3 row(s) have there" in model.ties_["description"].item()
+    with pytest.warns(mixcore.MixcoreWarning, match="3 row.* have answers"):
+        model.predict(table.loc[strays])
+
+
+@pytest.mark.parametrize("name", ["a total and its parts", "skipped amounts and counts", "a chain of choices"])
+def test_what_a_fit_chose_can_be_given_to_the_next(name):
+    table = tied_table(name, 1, 0)[0]
+    first = mixcore.EMMD(1, margins="auto", as_given=table.columns[:1]).fit(table)
+    second = mixcore.EMMD(1, margins=first.margins_["margin"].to_dict(), direct_effects=first.direct_effects_).fit(
+        table
+    )
+    assert second.margins_["margin"].equals(first.margins_["margin"])
+    assert second.direct_effects_ == first.direct_effects_

@@ -106,3 +106,5 @@ def test_amounts_that_are_zero_together_make_no_class():
     amounts = (buys ^ (rng.random((2, 800)) < 0.07)) * rng.lognormal(4, 0.7, (2, 800))
     model = mixcore.AutoMixture().fit(pd.DataFrame({"a": amounts[0], "b": amounts[1], "x": rng.normal(size=800)}))
     assert (model.n_components_, model.direct_effects_) == (1, [("a", "b")])
+    again = EMMD(1, margins="auto", direct_effects=[("b", "a")]).fit(pd.DataFrame({"a": amounts[0], "b": amounts[1]}))
+    assert again.direct_effects_ == [("b", "a")]

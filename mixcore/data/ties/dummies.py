@@ -61,7 +61,10 @@ def _best_set(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence:
 
 
 def _merged(dummies: tuple[CategoricalColumn, ...], has_none: bool, taken: Collection[Hashable]) -> CategoricalColumn:
-    names = [str(column.name) for column in dummies]
+    names = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        for name in (column.name for column in dummies)
+    ]
     stems = (names[0][: mark.start()] for mark in re.finditer(r"[\W_]+", names[0]))
     name = max((stem for stem in stems if all(other.startswith(stem) for other in names)), key=len, default="")
     if not name or name in taken:

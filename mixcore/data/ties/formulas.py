@@ -33,20 +33,26 @@ def leave_out_formulas(table: WorkingTable) -> None:
     if len(columns) < 2 or all(isinstance(column, CategoricalColumn) for column in columns):
         return
     values = np.array([numbers_of(column, table.cells[column.name][: table.n_checked]) for column in columns])
-    gaps = np.diff(np.sort(values), axis=1)
+    rises = np.diff(np.sort(values), axis=1)
     is_number = np.array([not isinstance(column, CategoricalColumn) for column in columns])
-    steps = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=1e100) * is_number
+    steps = np.where(rises > 0, rises, np.inf).min(axis=1, initial=1e100) * is_number
     linear = _Numbers(columns, values, np.broadcast_to(steps[:, None], values.shape))
     positive = linear.take(np.flatnonzero(~np.where(is_number[:, None], values < 0, values <= 0).any(axis=1)))
     cells = np.where(positive.values > 0, positive.values, np.nan)
     logs = _Numbers(positive.columns, np.log(cells), positive.steps / cells)
 
+    gaps = {column.name: float(np.isnan(line).mean()) for column, line in zip(columns, values, strict=True)}
     parts = set[Hashable]()  # of the columns that are left out
     for numbers, is_in_logs in ((linear, False), (logs, True)):
         for relation, slopes in _relations(table, _complete(numbers)):
             is_whole = all(column.name in table.columns for column in relation.columns)
             barred = table.kept | (set() if is_whole else parts)
-            if tie := _formula(relation, slopes, table.columns.keys() - barred, is_in_logs):
+            if tie := _formula(
+                relation,
+                slopes,
+                {name: gaps[name] for name in table.columns.keys() - barred if name in gaps},
+                is_in_logs,
+            ):
                 table.add(tie)
                 parts |= {source.name for source in tie.sources}
 
@@ -123,14 +129,20 @@ def _errors(relation: _Numbers, slopes: Floats) -> Floats:
 
 def _holds(relation: _Numbers, slopes: Floats, deviation: float) -> bool:
     """Whether nearly all the rows keep to it as closely as rounding allows, in enough different ways."""
-    allowed = np.minimum(0.6 * np.abs(slopes) @ relation.steps / abs(slopes[0] * deviation), 0.4) + 3 * np.sqrt(_EXACT)
+    # Beside the gap between groups that lie far apart, any error would look small.
+    deciles = np.diff(np.sort(relation.values[0])[np.linspace(0, relation.values.shape[1] - 1, 11).astype(int)])
+    unit = abs(slopes[0]) * min(deviation, 10 * np.median(deciles) or deviation)
+    allowed = np.minimum(0.6 * np.abs(slopes) @ relation.steps, 0.4 * unit) + 3 * np.sqrt(_EXACT) * unit
     n_ways = len(np.unique(np.sqrt(np.arange(2, len(slopes) + 2)) @ _standardised(relation.values)[0]))
     return n_ways >= 2 * len(slopes) + 5 and np.mean(_errors(relation, slopes) > allowed) <= 2 * TOLERATED
 
 
-def _formula(relation: _Numbers, slopes: Floats, removable: set[Hashable], is_in_logs: bool) -> Formula | None:
-    """Solved for the column that was most likely computed: a number, that is a total or that only its own rounding
-    keeps from the formula, that has the most digits, and that leaves the others least correlated."""
+def _formula(relation: _Numbers, slopes: Floats, removable: dict[Hashable, float], is_in_logs: bool) -> Formula | None:
+    """Solved for one of the `removable` columns, which come with their shares of missing cells.
+
+    That is one with far more gaps, or else the one most likely computed: a number, that is a total or that only its own
+    rounding keeps from the formula, that has the most digits, and that leaves the others least correlated.
+    """
     errors, sizes = _errors(relation, slopes), np.abs(slopes) * relation.values.std(axis=1)
     coarsest = (np.abs(slopes) * relation.steps.mean(axis=1)).max() + 1e-300
 
@@ -140,7 +152,11 @@ def _formula(relation: _Numbers, slopes: Floats, removable: set[Hashable], is_in
         fineness = -np.log2(np.abs(slopes[at]) * relation.steps[at].mean() / coarsest + 1e-3).round()
         is_number = not isinstance(relation.columns[at], CategoricalColumn)
         has_many_values = len(np.unique(relation.values[at])) > 30
-        return is_number, is_total, has_many_values, share > 0.8, fineness, round(sizes[at], 6)
+        is_scarce = (
+            removable[relation.columns[at].name]
+            > min(removable[other.name] for other in relation.columns if other.name in removable) + 0.2
+        )
+        return is_scarce, is_number, is_total, has_many_values, share > 0.8, fineness, round(sizes[at], 6)
 
     places = [at for at, column in enumerate(relation.columns) if column.name in removable]
     if not places:
@@ -149,4 +165,15 @@ def _formula(relation: _Numbers, slopes: Floats, removable: set[Hashable], is_in
     others = sorted(set(range(len(slopes))) - {at}, key=lambda other: str(relation.columns[other].name))
     solved, sources = -slopes[others] / slopes[at], tuple(relation.columns[other] for other in others)
     intercept = float(np.median(relation.values[at] - solved @ relation.values[others]))
-    return Formula((relation.columns[at],), sources, (), solved, intercept, is_in_logs)
+    least = 0.0 if is_in_logs or relation.values[at].min() >= 0 else -np.inf
+    step = relation.steps[at, 0] * (np.exp(relation.values[at, 0]) if is_in_logs else 1)
+    return Formula(
+        (relation.columns[at],),
+        sources,
+        (),
+        solved,
+        intercept,
+        is_in_logs,
+        least,
+        int(np.ceil(-np.log10(step or 1e-15) - 0.01).clip(0)),
+    )

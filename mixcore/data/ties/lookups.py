@@ -88,7 +88,7 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
     is_category = isinstance(source, CategoricalColumn) or len(keys) <= min(_FEW_VALUES, len(codes) / _ROWS_PER_VALUE)
     evidence = -(pair_counts[commonest] - 1) @ np.log(shares[modes])
     holds = is_category and n_other <= allowed and evidence > table.least_evidence
-    if not holds and is_category and not isinstance(column, CategoricalColumn) and len(keys) >= _LEAST_CATEGORIES:
+    if not holds and is_category and not isinstance(column, CategoricalColumn):
         holds = total > _ROWS_PER_VALUE * len(keys) and _is_nearly_constant(values[codes], places, counts)
     if not holds and source.kind != "nominal":
         evidence = -np.log(shares[codes]).sum() - len(values) * np.log(len(codes) / len(values)) / 2
@@ -109,13 +109,11 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
 
 
 def _is_nearly_constant(numbers: Floats, places: Ints, counts: Floats) -> bool:
-    """Within the categories."""
+    """Within the categories, at enough distinct heights. Two or three groups far apart make only so many."""
     means = sum_by(places, counts * numbers) / sum_by(places, counts)
-    return bool((numbers - means[places]) ** 2 @ counts / counts.sum() < _NEARLY_CONSTANT * _variance(numbers, counts))
-
-
-def _variance(numbers: Floats, counts: Floats) -> float:
-    return float(np.cov(numbers, aweights=counts, ddof=0))
+    within, total = (np.cov(line, aweights=counts, ddof=0) for line in (numbers - means[places], numbers))
+    n_heights = 1 + (np.diff(np.sort(means)) > 2 * np.sqrt(within)).sum()
+    return bool(within < _NEARLY_CONSTANT * total and n_heights >= _LEAST_CATEGORIES)
 
 
 def _is_band(codes: Ints, places: Ints, numbers: Floats, counts: Floats) -> bool:

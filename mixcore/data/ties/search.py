@@ -1,6 +1,7 @@
 """Find all of a table's ties."""
 
 from collections.abc import Collection, Hashable
+from typing import NamedTuple
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -15,17 +16,19 @@ from mixcore.utils.arrays import Floats
 MOST_COLUMNS = 500  # the search compares all pairs of columns
 
 
-def with_ties(
-    given: Schema,
-    rows: Rows,
-    repeats: Floats,
-    names: Collection[Hashable],
-    as_given: Collection[Hashable],
-    kept: Collection[Hashable],
-) -> Schema:
-    """Of the table's `names`, those `as_given` take no part in any tie, and those `kept` are not left out."""
-    table = WorkingTable(given, rows, repeats, as_given, kept)
-    set_slips_aside(table)
+class TieOptions(NamedTuple):
+    """Where the search is to hold back."""
+
+    as_given: Collection[Hashable] = ()  # these take no part in any tie
+    kept: Collection[Hashable] = ()  # these are not left out
+    seeks_slips: bool = True
+
+
+def with_ties(given: Schema, rows: Rows, repeats: Floats, names: Collection[Hashable], options: TieOptions) -> Schema:
+    """`names` are those of all the table's columns, fitted or not."""
+    table = WorkingTable(given, rows, repeats, options.as_given, options.kept)
+    if options.seeks_slips:
+        set_slips_aside(table)
     if 1 < len(table.columns) <= MOST_COLUMNS:
         merge_dummies(table, names)
         waiting = leave_out_lookups(table)
@@ -38,6 +41,6 @@ def with_ties(
                 table.add(tie)
     if not table.ties:
         return given
-    columns = [*table.columns.values(), *(column for column in given.columns if column.name in as_given)]
+    columns = [*table.columns.values(), *(column for column in given.columns if column.name in options.as_given)]
     columns.sort(key=lambda column: (len(str(column.name)), str(column.name)))
     return Schema(tuple(columns), given, tuple(table.ties))

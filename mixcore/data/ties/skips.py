@@ -164,7 +164,8 @@ def _without_fillers(table: WorkingTable, block: Skipped) -> Skipped:
             places.append(place)
             fitted.append(column)
     columns = tuple(block.columns[place] for place in places)
-    return replace(block, columns=columns, fitted=tuple(fitted), fillers=block.fillers[places])
+    block = replace(block, columns=columns, fitted=tuple(fitted), fillers=block.fillers[places])
+    return replace(block, n_strays=int(table.repeats @ block.strays(table.cells)))
 
 
 def _with_levels(column: CategoricalColumn, levels: list[Any]) -> CategoricalColumn:

@@ -10,6 +10,7 @@ from mixcore.utils.arrays import Floats, sum_by
 _MOST_CELLS = 3  # on each side. More could be a group
 _LEAST_VALUES, _ROWS_PER_SLIP = 10, 30
 _REACH = 3  # a slip lies this many times as far from the median as any other value: about 9 Gaussian deviations
+_LOG_REACH = 1.6  # and in a positive column, this many times in logarithms
 
 
 def set_slips_aside(table: WorkingTable) -> None:
@@ -20,6 +21,12 @@ def set_slips_aside(table: WorkingTable) -> None:
         counts = sum_by(positions, table.repeats[is_seen])
         median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
         n_low, n_high = _n_far(median - values, counts), _n_far((values - median)[::-1], counts[::-1])
+        if (
+            n_high
+            and values[n_low] >= 0 < median
+            and values[-n_high] / median < (values[-n_high - 1] / median) ** _LOG_REACH
+        ):
+            n_high = 0  # a long tail
         if n_low or n_high:
             rest = slice(n_low, len(values) - n_high)
             weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]

@@ -48,11 +48,11 @@ class Tie(ABC):
         return [given.name for column in self.columns for given in dummies.get(column.name, [column])]
 
     def warnings(self, cells: Cells) -> list[str]:
-        """On new rows, from the table's own cells."""
+        """On new rows."""
         return []
 
     @abstractmethod
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         """The cells of each of `columns`, from complete cells of the fitted columns and the sources."""
 
     @abstractmethod
@@ -67,7 +67,7 @@ class Lookup(Tie):
     keys: Floats  # the source's cells, in order
     results: Any  # the column's cell at each
 
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         return [self.results[nearest_place(self.keys, cells[self.sources[0].name])]]
 
     def describe(self) -> str:
@@ -80,8 +80,8 @@ class Nested(Tie):
 
     shares: Floats  # (the source's levels, the column's)
 
-    def restore(self, cells: Cells) -> list[Any]:
-        return [draw_categories(self.shares[cells[self.sources[0].name]], np.random.default_rng(0))]
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
+        return [draw_categories(self.shares[cells[self.sources[0].name]], rng)]
 
     def describe(self) -> str:
         return (
@@ -97,15 +97,20 @@ class Formula(Tie):
     slopes: Floats
     intercept: float
     is_in_logs: bool
+    least: float  # of draws
+    n_decimals: int
 
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         numbers = np.array([numbers_of(source, cells[source.name]) for source in self.sources])
         linear = self.intercept + self.slopes @ (np.log(numbers.clip(1e-12)) if self.is_in_logs else numbers)
-        return [cells_of(self.columns[0], np.exp(linear.clip(None, 200)) if self.is_in_logs else linear)]
+        found = np.exp(linear.clip(None, 200)) if self.is_in_logs else linear
+        return [cells_of(self.columns[0], found.clip(self.least).round(min(self.n_decimals, 100)))]
 
     def describe(self) -> str:
         column, sources = _names(self.columns), _names(self.sources)
-        if self.is_in_logs:
+        if len(self.sources) == 1:
+            found = f"{column} can be computed from {sources}"
+        elif self.is_in_logs:
             ordered = _names(tuple(self.sources[at] for at in np.argsort(self.slopes < 0, kind="stable")))
             found = f"{column} is a {'product' if (self.slopes > 0).all() else 'ratio'} of {ordered}"
         elif np.allclose(self.slopes, -1, atol=0.03):
@@ -134,7 +139,7 @@ class Dummies(Tie):
             otherwise = np.where((n_chosen == 0) & (n_unknown == 1), codes.argmin(axis=0), MISSING_CODE)
         return [np.where(n_chosen == 1, (codes == self.code).argmax(axis=0), otherwise)]
 
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         merged = cells[self.fitted[0].name]
         return [np.where(merged == level, self.code, 1 - self.code) for level in range(len(self.columns))]
 
@@ -154,25 +159,41 @@ class Skipped(Tie):
 
     closed: Floats  # (m, 2): the ranges of the source's cells in which they are skipped
     fillers: Floats  # each column's cell there
+    n_strays: int = 0  # the rows that had an answer there all the same
 
     def _is_skipped(self, cells: Cells) -> Bools:
         return is_within(cells[self.sources[0].name], self.closed)
 
+    def _is_blank(self, cells: Cells) -> Bools:
+        """Whether a row has nothing but fillers."""
+        pairs = zip(self.columns, self.fillers, strict=True)
+        return np.all(
+            [(cells[column.name] == filler) | is_missing(column, cells[column.name]) for column, filler in pairs],
+            axis=0,
+        )
+
+    def strays(self, cells: Cells) -> Bools:
+        return self._is_skipped(cells) & ~self._is_blank(cells)
+
+    def warnings(self, cells: Cells) -> list[str]:
+        if (n_rows := int(self.strays(cells).sum())) <= 0.25 * self._is_skipped(cells).sum():
+            return []
+        return [
+            f"{n_rows:,} row(s) have answers to {_names(self.columns)}, though by {_names(self.sources)} those were "
+            "skipped. They count as missing."
+        ]
+
     def apply(self, cells: Cells) -> list[Any]:
         """A row that lacks the source was skipped if it has nothing but fillers."""
         found = [cells[column.name] for column in self.columns]
-        is_blank = [
-            (line == filler) | is_missing(column, line)
-            for column, line, filler in zip(self.columns, found, self.fillers, strict=True)
-        ]
         is_unknown = is_missing(self.sources[0], cells[self.sources[0].name])
-        is_unasked = self._is_skipped(cells) | (is_unknown & np.all(is_blank, axis=0))
+        is_unasked = self._is_skipped(cells) | (is_unknown & self._is_blank(cells))
         return [
             _recoded(column, fitted, np.where(is_unasked, missing_cell(column), line))
             for column, fitted, line in zip(self.columns, self.fitted, found, strict=True)
         ]
 
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         return [
             np.where(self._is_skipped(cells), filler, answers).astype(answers.dtype)
             for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True)
@@ -190,10 +211,12 @@ class Skipped(Tie):
             for low, high in self.closed
         ]
         closed = " or ".join(ranges[:4]) + " or others" * (len(ranges) > 4)
-        fillers = " or ".join(dict.fromkeys(map(as_typed, self.columns, self.fillers)))
+        texts = [*map(as_typed, self.columns, self.fillers)]
+        fillers = " or ".join({text.strip('"'): text for text in texts}.values())
+        strays = f" So do the answers that {self.n_strays:,} row(s) have there." * bool(self.n_strays)
         return (
             f"{_names(self.columns)} {'hold' if self.columns[1:] else 'holds'} {fillers} where {quoted(gate.name)} is "
-            f"{closed}. Those cells count as skipped questions, and not as answers."
+            f"{closed}. Those cells count as skipped questions, and not as answers.{strays}"
         )
 
 
@@ -220,15 +243,12 @@ class Slip(Tie):
         far = f"Column {_names(self.columns)} has values far beyond those that were fitted ({listed(new)})."
         return [f"{far} They count as missing."] if new else []
 
-    def restore(self, cells: Cells) -> list[Any]:
+    def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         return [cells_of(self.columns[0], numbers_of(self.fitted[0], cells[self.fitted[0].name]))]
 
     def describe(self) -> str:
         values = " and ".join(level_text(float(f"{value:.10g}")) for value in self.values)
-        return (
-            f"{_names(self.columns)} holds {values}, far beyond its other values. "
-            f"{'Those cells count' if self.values[1:] else 'That cell counts'} as missing."
-        )
+        return f"{_names(self.columns)} holds {values}, far beyond its other values. Such a cell counts as missing."
 
 
 def is_within(cells: Any, ranges: Floats) -> Bools:

@@ -1,6 +1,5 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
-from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -16,13 +15,14 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.ties.search import TieOptions
 from mixcore.data.ties.tie import LEFT_OUT
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.links import wished_links, with_links
+from mixcore.models.em.adaptive.links import check_link_names, wished_links, with_links
 from mixcore.models.em.adaptive.options import check_margins, make_menus
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
@@ -92,19 +92,22 @@ class EMEstimator(MixtureEstimator):
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         encoded, moot = super().encode_for_fit(X, sample_weight), []
+        check_link_names(wished_links(self.direct_effects), encoded.schema)
         if self.margins is not None:
             moot += overdispersed(encoded.schema)
         if self.covariance in (AUTO, FACTOR):
             moot += too_wide(encoded.schema, encoded.rows)
         return replace(encoded, notes=tuple(note for note in encoded.notes if note not in moot))
 
-    def _spared_by_ties(self, X: Any) -> tuple[Collection[Hashable] | None, Collection[Hashable]]:
-        if self.margins is None or self.as_given is True:
-            return None, ()
-        if absent := [name for name in self.as_given or () if name not in as_table(X).columns]:
+    def _tie_options(self, X: Any) -> TieOptions | None:
+        as_given = [] if isinstance(self.as_given, bool) else list(self.as_given)
+        if absent := [name for name in as_given if name not in as_table(X).columns]:
             raise InputError(f"as_given names {listed(absent)}, which the table lacks.")
-        named = [name for name, margin in self.margins.items() if margin != AUTO] if self.margins != AUTO else []
-        return set(self.as_given or ()), named
+        if self.margins is None or self.as_given is True:
+            return None
+        wishes = {} if self.margins == AUTO else self.margins
+        named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
+        return TieOptions(as_given, named, seeks_slips=not getattr(self, "outliers", None))
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
@@ -167,7 +170,7 @@ class EMEstimator(MixtureEstimator):
     ) -> AdaptiveFitter:
         constraints = self.constraints_for(encoded)
         menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
-        menus = with_links(menus, wished_links(self.direct_effects), encoded.schema)
+        menus = with_links(menus, wished_links(self.direct_effects))
         return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus, self.direct_effects)
 
     def _adopt(self, solution: Fit) -> None:

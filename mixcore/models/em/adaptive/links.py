@@ -14,6 +14,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.linked import Pair
 from mixcore.models.em.adaptive.options import Menu
+from mixcore.models.options import AUTO, IDLE
 from mixcore.utils.arrays import Bools, Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
@@ -40,27 +41,34 @@ def wished_links(direct_effects: Any) -> dict[Pair, bool]:
     return {(first, second): bool(is_wanted) for (first, second), is_wanted in wishes.items()}
 
 
-def with_links(menus: Sequence[Menu], wishes: Mapping[Pair, bool], schema: Schema) -> list[Menu]:
-    """The columns of a direct effect that the user wants have free shares, and no other margin."""
+def check_link_names(wishes: Mapping[Pair, bool], schema: Schema) -> None:
     names = {column.name for column in (*schema.columns, *schema.given.columns)}
     if absent := [name for pair in wishes for name in pair if name not in names]:
         raise InputError(f"direct_effects names {listed(absent)}, which is not among the fitted columns.")
-    _check_trees([pair for pair, is_wanted in wishes.items() if is_wanted], schema)
-    wanted, found = {name for pair, is_wanted in wishes.items() if is_wanted for name in pair}, []
+
+
+def with_links(menus: Sequence[Menu], wishes: Mapping[Pair, bool]) -> list[Menu]:
+    """The columns of a direct effect that the user wants keep only the margins that can have one."""
+    pairs, found = [pair for pair, is_wanted in wishes.items() if is_wanted], []
     for menu in menus:
-        if menu.column.name in wanted:
-            if (shares := menu.first_places.get(Categorical.name)) is None or menu.is_idle:
+        if any(menu.column.name in pair for pair in pairs):
+            if menu.wish not in (None, AUTO) and (menu.linkable is None or menu.wish == IDLE):
                 raise InputError(
                     f"Column {quoted(menu.column.name)} has a direct effect, so it cannot have the margin "
                     f"{menu.wish!r}. Remove one or the other."
                 )
-            menu = replace(menu, options=(menu.options[shares],), is_linked=True)
+            shares = [option for option in menu.options if option.name == Categorical.name]
+            options = shares or [option for option in menu.options if option.has_masses]
+            menu = replace(menu, options=tuple(options) or menu.options, is_linked=True)
         found.append(menu)
+    if pairs:
+        _check_trees(
+            pairs, {menu.column.name: len(margin.fitted[-1].levels) for menu in found if (margin := menu.linkable)}
+        )
     return found
 
 
-def _check_trees(pairs: Sequence[Pair], schema: Schema) -> None:
-    sizes = {column.name: len(column.levels) for column in schema.categorical}
+def _check_trees(pairs: Sequence[Pair], sizes: Mapping[Hashable, int]) -> None:
     trees = {name: {name} for name in sizes}
     for pair in pairs:
         if unfit := [name for name in pair if name not in sizes]:

@@ -66,17 +66,20 @@ def piles(values: Floats, counts: Floats) -> tuple[float, ...]:
 
 def has_few_values(values: Floats, counts: Floats, is_named: bool) -> bool:
     """Whether they can be fitted as levels. Off a grid, so can some more if a few of them hold nearly all the rows."""
-    if is_named or len(values) < 3:
-        return 2 < len(values) <= _NAMED_LEVELS
-    n_common = np.exp(entr(counts / counts.sum()).sum())
-    is_few = len(values) <= FEW_VALUES or (
-        len(values) <= _MOST_LEVELS and n_common <= FEW_VALUES and not _is_even(values)
-    )
-    return bool(is_few and counts.sum() >= ROWS_PER_VALUE * len(values))
+    if is_named or not 2 < len(values) <= min(_MOST_LEVELS, counts.sum() / ROWS_PER_VALUE):
+        return is_named and 2 < len(values) <= _NAMED_LEVELS
+    if np.median(np.diff(values)) < 1.5 * (step := grid_step(values)):
+        return len(values) <= FEW_VALUES and not _has_valley(values, counts, step)
+    return bool(entr(counts / counts.sum()).sum() <= np.log(FEW_VALUES))
 
 
-def _is_even(values: Floats) -> bool:
-    return bool(np.median(np.diff(values)) < 1.5 * grid_step(values))
+def _has_valley(values: Floats, counts: Floats, step: float) -> bool:
+    """Whether values on a grid form two humps of three or more, which levels would hide. A pile at an end is none."""
+    places = np.append(0, (np.diff(values) / step).round().clip(1, 4).cumsum()).astype(int)
+    heights = np.convolve(np.bincount(places[1:-1], counts[1:-1], places[-1] + 1), [0.25, 0.5, 0.25], "same")
+    humps = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    is_low = (heights < 0.6 * humps) & (humps - heights > 2 * np.sqrt(humps))
+    return len(values) >= 6 and bool(is_low[places[2] : places[-3] + 1].any())
 
 
 def measurements(

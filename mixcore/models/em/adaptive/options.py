@@ -9,6 +9,7 @@ import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, numbers_of
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.ties.tie import LEFT_OUT
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.margins.margin import (
     THRESHOLDS,
@@ -106,6 +107,7 @@ def make_menus(
 ) -> list[Menu]:
     """Without `has_intervals`, the family takes each number as exact: none is censored, or fitted as a level."""
     wishes, fitted = margins if isinstance(margins, Mapping) else {}, encoded.schema.positions
+    wishes = {name: wish for name, wish in wishes.items() if wish != LEFT_OUT}  # as `margins_` has it, for a tie
     if absent := [name for name in wishes if name not in encoded.kinds and name not in fitted]:
         raise InputError(f"margins names {listed(absent)}, which the table lacks.")
     if ignored := [name for name in wishes if encoded.kinds.get(name) == "ignore"]:
