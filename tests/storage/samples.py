@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import mixcore
+from benchmarks.tied_designs import BUILDS, people
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
@@ -21,6 +22,7 @@ from mixcore.storage.files import Project, project_bytes
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
 FORMAT_3 = Path(__file__).parent / "format_3"
+FORMAT_4 = Path(__file__).parent / "format_4"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
@@ -104,6 +106,25 @@ def survey_run():
     return Run(1, "fixed_k", "survey", data, model, names={0: "young"})
 
 
+def tied_run():
+    """With every kind of tie, a direct effect, a censored column, a number as levels, and survey weights."""
+    rng, groups = np.random.default_rng(0), np.arange(400) % 2
+    names = ["dummies", "town and province", "age and its band", "a total and its parts", "skipped with a phrase"]
+    names += ["a slipped cell", "questions that nearly agree", "a ceiling", "income and its logarithm"]
+    columns = people(rng, groups) | {
+        "years": rng.choice([0.5, 1.5, 4, 15.5, 20, 33], 400),
+        "w": rng.uniform(1, 3, 400).round(2),
+    }
+    for name in names:
+        columns |= BUILDS[name](rng, groups)
+    data = Dataset.of(File("tied.csv", pd.DataFrame(columns).to_csv(index=False).encode(), "tied"), ReadOptions())
+    data = replace(data, weight_column="w", as_given=("scaled",))
+    model = mixcore.AutoMixture(
+        max_components=3, as_given=data.as_given, direct_effects={("married", "partner"): True}, kinds=data.kinds
+    )
+    return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights))
+
+
 def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
@@ -128,3 +149,6 @@ if __name__ == "__main__":
     copula = adaptive_copula()
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
+    run = tied_run()
+    (folder / "tied.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
+    np.save(folder / "tied.npy", answers(run.model, run.dataset.table))

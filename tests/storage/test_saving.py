@@ -17,7 +17,7 @@ from mixcore.storage import archive, writing
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
-from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, answers, dataset, runs
+from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, answers, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
 
@@ -44,7 +44,7 @@ def test_a_model_of_an_array_with_an_idle_column_loads():
     np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
 def test_files_of_each_format_open_whole(folder):
     project, expected = load_project(folder / "project.mixcore"), np.load(folder / "answers.npz")
     data = project.dataset
@@ -99,6 +99,22 @@ def test_a_copula_with_adapted_margins_comes_back_from_format_3():
     np.testing.assert_allclose(answers(model, table), np.load(FORMAT_3 / "copula_margins.npy"), rtol=1e-6, atol=1e-9)
     assert model.margins_["margin"].tolist()[:-1] == list(model.margins_.index[:-1])
     assert model.class_maps(table)[1].coordinates.shape == (120, 6)
+
+
+def test_ties_direct_effects_and_censoring_come_back_from_format_4():
+    (run,) = load_project(FORMAT_4 / "tied.mixcore").runs
+    model, data = run.model, run.dataset
+    np.testing.assert_allclose(answers(model, data.table), np.load(FORMAT_4 / "tied.npy"), rtol=1e-6, atol=1e-9)
+    kinds = {"lookup", "nested", "formula", "dummies", "skipped", "slip", "linked", "tail", "levels margin"}
+    assert kinds <= saved_keys([FORMAT_4 / "tied.mixcore"]).keys()
+    assert (data.as_given, ("married", "partner") in model.direct_effects_) == (("scaled",), True)
+    assert list(model.sample(5)[0]) == data.fitted_columns
+
+
+def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():
+    (run,) = load_project(FORMAT_3 / "survey.mixcore").runs
+    lines = mixcore.selection.bootstrap(run.model, run.dataset.table, 20, sample_weight=run.dataset.weights)
+    assert lines["standard_error"][0] == pytest.approx(np.sqrt(2 / 9 / 50), rel=0.5)
 
 
 def test_a_record_that_leaves_out_a_field_is_refused():

@@ -1,7 +1,7 @@
 """Binary columns that are the levels of one question."""
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
 from scipy.special import entr
@@ -31,8 +31,7 @@ def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
         n_paired = (is_seen * table.counts) @ is_seen.T
         excludes = (is_yes * table.counts) @ is_yes.T <= TOLERATED_OF_EXPECTED * n_paired * np.outer(shares, shares)
         excludes &= (n_paired > 0.25 * table.counts.sum()) & (np.outer(shares, shares) > 0)
-        while members := _best_set(excludes, shares, n_paired, table.least_evidence):
-            excludes[members] = excludes[:, members] = False
+        for members in _sets(excludes, shares, n_paired, table.least_evidence):
             dummies = tuple(columns[member] for member in members)
             if len(dummies) == 2 and all(
                 table.marks_a_group(dummy, np.full((1, 2), code), dummies) for dummy in dummies
@@ -42,9 +41,20 @@ def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
             table.add(Dummies(dummies, (), (_merged(dummies, has_none, {*taken, *table.columns}),), code))
 
 
-def _best_set(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence: float) -> list[int]:
-    """The columns that all exclude each other and gain most from being one, grown greedily from each column."""
-    best, rarest_first = (least_evidence, list[int]()), np.argsort(shares.round(9), kind="stable")
+def _sets(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence: float) -> Iterator[list[int]]:
+    """Sets of columns that all exclude each other, with no column in two. Those that gain most as one come first."""
+    while found := sorted({entry for entry in _grown(excludes, shares, n_paired) if entry[0] > least_evidence}):
+        taken = set[int]()
+        for _, members in reversed(found):
+            if taken.isdisjoint(members):
+                taken.update(members)
+                yield list(members)
+        excludes[list(taken)] = excludes[:, list(taken)] = False
+
+
+def _grown(excludes: Bools, shares: Floats, n_paired: Floats) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """Two sets from each column, grown greedily, with their gains in log-likelihood."""
+    rarest_first = np.argsort(shares.round(9), kind="stable")
     for seed in np.flatnonzero(excludes.any(axis=0)).tolist():
         for order in (rarest_first, rarest_first[::-1]):
             members, is_open = [seed], excludes[seed].copy()
@@ -56,8 +66,7 @@ def _best_set(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence:
                 is_sure = n_rows * found * (found.sum() - found) >= _LEAST_EXPECTED
                 members, found = np.array(members)[is_sure].tolist(), found[is_sure]
             gain = n_rows * (entr(1 - found).sum() - entr(max(1 - found.sum(), 0)))
-            best = max(best, (round(gain, 6), sorted(members)))
-    return best[1]
+            yield round(gain, 6), tuple(sorted(members))
 
 
 def _merged(dummies: tuple[CategoricalColumn, ...], has_none: bool, taken: Collection[Hashable]) -> CategoricalColumn:
