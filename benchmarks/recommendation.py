@@ -21,7 +21,7 @@ from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import LABELLED, NAMES, RealTable, load
 from mixcore import AutoMixture
 from mixcore.datasets.designs import SHAPES, shape_design
-from mixcore.models.auto import estimator, judgement
+from mixcore.models.auto import estimator, judgement, rule
 
 # The weights of the silhouette, the agreement and the overlap, beside 1 for the fit.
 RULES = list(product((0, 0.25, 0.5, 1), (0, 0.25, 0.5, 1), (0, 0.25, 0.5, 0.75, 1, 2)))
@@ -74,11 +74,15 @@ def by_rule(judged: judgement.Judgement, model: AutoMixture, real: RealTable) ->
     """The index of the candidate that each rule picks."""
     if not judged.has_groups:
         return np.zeros(len(RULES))
-    rows, sound = model.encode_quietly(real.table)[0], [own for own in judged.ranking if own.is_sound]
-    indices = np.array([adjusted_rand_score(real.labels, own.fit.model.place(rows)[0].argmax(axis=0)) for own in sound])
-    fit, separation, silhouette, agreement = np.nan_to_num([judged.measures[own] for own in sound]).T
-    vetoes = 100 * np.array([judged.is_vetoed(own) for own in sound])
-    scores = fit - vetoes + np.array(RULES) @ [silhouette, agreement, -np.maximum(0, judgement.APART - separation)]
+    rows, sound = model.encode_quietly(real.table)[0], [*filter(judged.is_grouping, judged.ranking)]
+    found = [candidate.fit.model.place(rows)[0].argmax(axis=0) for candidate in sound]
+    indices, lines = (
+        np.array([adjusted_rand_score(real.labels, labels) for labels in found]),
+        [*map(judged.lines.get, sound)],
+    )
+    terms = [(line.silhouette, np.nan_to_num(line.agreement), min(line.separation - rule.APART, 0)) for line in lines]
+    vetoes = 100 * np.array([rule.is_vetoed(line, lines) for line in lines])
+    scores = [*map(judged.fits.get, sound)] - vetoes + np.array(RULES) @ np.transpose(terms)
     return indices[scores.argmax(axis=1)]
 
 

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.panels import classes, members, review, scoring, takeaway, uncertainty
+from pages.panels.verdict import show_axes, show_shortlist
 from pages.ui.remedies import show_run_warnings
 from pages.ui.widgets import bullets, choose_run, show_tabs, wait_for_fit
 
@@ -14,7 +15,12 @@ if run := choose_run():
         takeaway.rows_button(run, type="primary")
     if verdict := run.model.verdict():
         st.markdown(f"**{verdict.headline}**", help=bullets(verdict.reasons))
-    classes.show_profile(run)
+    if verdict and run.model.n_components_ == 1:
+        st.markdown(bullets(verdict.reasons))
+        show_axes(run)
+        show_shortlist(run)
+    else:
+        classes.show_profile(run)
     show_run_warnings(run)
     uncertainty.show_outliers(run)
     views = {

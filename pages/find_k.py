@@ -1,39 +1,32 @@
 """Find K: run DEM-MD, watch it, and read the verdict."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
-from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.options import AUTO
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
 from pages.panels.margins import show_margins
-from pages.panels.verdict import show_evidence, show_shortlist, show_verdict
+from pages.panels.verdict import (
+    choose_rung,
+    show_axes,
+    show_evidence,
+    show_first_verdict,
+    show_gaps,
+    show_rungs,
+    show_shortlist,
+    show_tree,
+    show_verdict,
+)
 from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k
 from pages.runtime.state import workspace
-from pages.ui.bound import bound
 from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_folded, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
-
-
-def choose(run: Run, model: MixtureEstimator) -> None:
-    space.keep(replace(run, model=model, title=model.run_title(), names={}))
-
-
-def choose_rung(run: Run, n_components: int) -> None:
-    choose(run, run.model.with_components(n_components))
-
-
-def show_rungs(run: Run) -> None:
-    sizes, size = run.model.ladder_["n_components"].tolist(), run.model.n_components_
-    label = "Make another K the result"
-    bound(st.segmented_control, label, size, partial(choose_rung, run), sizes, str(run.number), required=True)
 
 
 def show_stop(run: Run) -> None:
@@ -91,25 +84,29 @@ with st.container(horizontal=True, vertical_alignment="center"):
 run = space.settled_run(FIND_K.page)
 verdict = run.model.verdict() if run else None
 with st.container():
-    if verdict:
-        show_verdict(verdict)
+    if run and verdict:
+        show_verdict(run)
     elif run and run.model.is_unfinished:
         result_heading(f"The result: K = {run.model.n_components_}, unfinished")
     elif run:
         show_stop(run)
+    elif space.first_verdict and space.current_attempt(FIND_K.page):
+        show_first_verdict(space.first_verdict)
+    if run:
+        show_run_warnings(run, 2)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 with st.container():
-    if run:
-        show_run_warnings(run)
-    if run and not run.model.is_unfinished:
-        show_shortlist(run, partial(choose, run))
-        show_rungs(run)
     if run and verdict:
-        show_folded("The evidence for each K", show_evidence, run)
+        show_axes(run)
+        show_gaps(run)
+        show_shortlist(run)
+        show_tree(run)
+        show_folded("The numbers behind the verdict", show_evidence, run)
         title, n_ties = "How each column is modelled", len(run.model.ties_)
         ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
         show_folded(title + ties, partial(show_margins, refit=find_k), run, title)
     elif run and not run.model.is_unfinished:
+        show_rungs(run)
         show_ladder(run)
 
 with st.expander("How it works"):
@@ -134,7 +131,8 @@ $\text{BIC} = -2 \ln L + p \ln n$ falls, for $p$ parameters and $n$ rows.
 
 **The verdict.** There are groups if some mixture clearly beats one population, however skewed or correlated. The
 recommended grouping is the one that best combines fit, classes that stand apart, and being found again from other
-starts. A label column is never looked at.
+starts. It is then checked on subsamples, and against twins of the table that have no groups.
+A label column is never looked at.
 
 **Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
 """

@@ -59,7 +59,6 @@ class Scene {
     this.clouds = sources.map((source) => (source.cloud ??= unpackPoints(source)));
     this.ranges = map.ranges ?? commonRanges(this.clouds, this.size, map.isLatent);
     this.codes = map.colours && unpack(map.colours.codes, Int16Array);
-    this.canvas.setAttribute("aria-label", `Map of ${map.hover.length} rows: ${map.axes.map((axis) => axis.title).join(" against ")}`);
     this.legend.replaceChildren(...(map.colours?.legend ?? []).map(([name, colour]) => {
       const entry = Object.assign(document.createElement("span"), { textContent: name });
       entry.style.setProperty("--colour", colour);
@@ -76,9 +75,15 @@ class Scene {
     this.isFaint = (row) => this.map.focus !== undefined && labels[row] !== this.map.focus;
     this.rings = frame?.outlines && { outlines: unpack(frame.outlines, Float64Array), colours };
     this.theme = theme;
-    const target = Float64Array.from([...(this.clouds[position] ?? this.clouds[0]), ...this.ranges.flat()]);
+    // A result may rest on a plane of its own, to which the rows turn. Points on the way are a projection too.
+    const rest = frame?.rest && (frame.rest.cloud ??= unpackPoints(frame.rest.points));
+    const isTurn = Boolean(rest || this.isResting) && this.shownId === this.map.id;
+    Object.assign(this, { axes: (frame?.rest ?? this.map).axes, isResting: Boolean(rest), shownId: this.map.id });
+    this.canvas.setAttribute("aria-label", `Map of ${this.map.hover.length} rows: ${this.axes.map((axis) => axis.title).join(" against ")}`);
+    const target = Float64Array.from([...(rest || (this.clouds[position] ?? this.clouds[0])), ...(rest ? commonRanges([rest], 2) : this.ranges).flat()]);
     if (this.target?.length !== target.length || this.target.some((value, index) => value !== target[index])) {
-      const isSmooth = this.map.isLatent && this.now?.length === target.length && !matchMedia("(prefers-reduced-motion)").matches;
+      if (isTurn) [this.zoom, duration] = [undefined, rest ? 1400 : 400];
+      const isSmooth = (this.map.isLatent || isTurn) && this.now?.length === target.length && !matchMedia("(prefers-reduced-motion)").matches;
       Object.assign(this, { target, origin: this.now, start: isSmooth ? performance.now() : -Infinity, duration });
     }
     this.glide();
@@ -88,6 +93,7 @@ class Scene {
     cancelAnimationFrame(this.request);
     const share = Math.min((time - this.start) / this.duration, 1);
     this.now = share < 1 ? this.target.map((value, index) => value + (1 - share) * (this.origin[index] - value)) : this.target;
+    this.isTurning = share < 1 && !this.map.isLatent;
     this.paint();
     if (share < 1 && this.canvas.isConnected) this.request = requestAnimationFrame(() => this.glide());
   }
@@ -146,7 +152,7 @@ class Scene {
       paint(unpack(this.map.truth.outlines, Float64Array), () => this.theme.text, FINE_CIRCLE);
       pen.setLineDash([]);
     }
-    if (!this.rings) return;
+    if (!this.rings || this.isTurning) return;
     const { outlines, colours } = this.rings;
     const isCrowded = colours.length > 30;
     Object.assign(pen, isCrowded ? { lineWidth: 1, globalAlpha: 0.55 } : { lineWidth: 2 });
@@ -154,7 +160,7 @@ class Scene {
   }
 
   paintGrid(pen, fullWidth, fullHeight, ranges, share) {
-    const [across, up] = this.map.axes;
+    const [across, up] = this.axes;
     const widest = (labels) => Math.max(0, ...labels.map((label) => pen.measureText(label).width));
     const [top, height] = [8, fullHeight - 48];
     const upTicks = up.levels ? levelTicks(up.levels, ranges[1], height / 16) : ticksOf(ranges[1], 8);

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import log, prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,14 @@ import pandas as pd
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.criteria import compute_criteria, row_entropies
 from mixcore.base.model import Model
+from mixcore.base.tasks import TaskCallback
 from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.selection.enumeration import Enumeration
+from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
+
+ROWS_PER_PATTERN = 5  # with fewer, on average, χ² and G² do not follow the χ² distribution
 
 
 def fit_statistics(model: Model, rows: Rows) -> pd.Series:
@@ -45,11 +52,53 @@ def fit_statistics(model: Model, rows: Rows) -> pd.Series:
     return pd.Series(statistics, dtype=float)
 
 
-def fit_table(found: Segmentation, others: Mapping[int, Model] | None = None) -> pd.DataFrame:
-    """A line for each K that the fit kept a model of, and for `others`."""
-    models = {**found.model.models_by_size(), **(others or {}), found.size: found.model.solution_.model}
-    table = pd.DataFrame([fit_statistics(models[size], found.weighted_rows) for size in sorted(models)])
-    return table.astype({"n_components": int, "n_parameters": int}).set_index("n_components")
+def is_enumerable(model: Any) -> bool:
+    """Whether the fit chose a specification that `fit_table` can hold fixed."""
+    whole = model.solution_.model
+    return (
+        isinstance(whole, AdaptedMixture)
+        and bool(getattr(model, "constraints_", None))
+        and whole.classes.outliers is None
+    )
+
+
+def fit_table(
+    found: Segmentation,
+    others: Mapping[int, Model] | None = None,
+    n_replicates: int = 0,
+    callback: TaskCallback | None = None,
+    largest: int = 0,
+) -> pd.DataFrame:
+    """A line for each K that the fit kept a model of, and for `others`.
+
+    An adaptive fit's models differ in their specification, so the result's is fitted anew at each K, up to `largest` at
+    least. `attrs["excess"]` is then what the best start gains over the result in log-likelihood.
+    """
+    model: Any = found.model
+    rows = found.weighted_rows
+    models = {**model.models_by_size(), **(others or {}), found.size: model.solution_.model}
+    added, attrs = dict[str, Any](), {}
+    if is_enumerable(model) and (len(models) > 1 or largest or n_replicates):
+        enumeration = Enumeration(
+            model.solution_.model, model.constraints_, rows.take(np.flatnonzero(rows.weights > 0))
+        )
+        with single_blas_thread():
+            fits = enumeration.fits(max(*models, largest), models, callback)
+            models = {size: fit.model for size, fit in fits.items()}
+            added = {name: [getattr(fit, name) for fit in fits.values()] for name in ("n_starts", "n_repeated")}
+            if n_replicates:
+                added["p_value"] = pd.Series(enumeration.p_values(models, n_replicates, callback), dtype=float)
+        attrs = {"excess": fits[found.size].excess, "has_result": models[found.size] is model.solution_.model}
+    elif n_replicates:
+        raise InputError(
+            "This test is for a fit with margins and no outliers. For the papers' models, use "
+            "selection.likelihood_ratio_test."
+        )
+    table = pd.DataFrame([fit_statistics(models[size], rows) for size in sorted(models)])
+    table = table.astype({"n_components": int, "n_parameters": int}).set_index("n_components").assign(**added)
+    table.loc[table["df"] + table["n_parameters"] + 1 > rows.total / ROWS_PER_PATTERN, "chi2"] = np.nan
+    table.attrs = attrs
+    return table
 
 
 def classification_table(found: Segmentation) -> pd.DataFrame:

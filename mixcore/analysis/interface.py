@@ -13,6 +13,7 @@ from mixcore.analysis.words import class_sentences, suggested_names
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import listed
+from mixcore.utils.validation import check_whole_number
 
 
 def class_profiles(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
@@ -82,9 +83,16 @@ def fit_statistics(model: MixtureEstimator, X: Any, *, sample_weight: Any = None
     return fit.fit_statistics(model.solution_.model, found.weighted_rows)
 
 
-def fit_table(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
-    """`fit_statistics` at each K of an `AutoMixture` or a `DEMMD`. Any other estimator has one line."""
-    return fit.fit_table(Segmentation.of(model, X, sample_weight))
+def fit_table(model: MixtureEstimator, X: Any, *, sample_weight: Any = None, n_replicates: int = 0) -> pd.DataFrame:
+    """`fit_statistics` at each K of an `AutoMixture` or a `DEMMD`. Any other estimator has one line.
+
+    After an adaptive fit, every line has the result's specification, and `n_repeated` of its `n_starts` reached the
+    best log-likelihood. With `n_replicates`, such as 99, `p_value` is the bootstrap likelihood-ratio test of K − 1
+    against K, up to the first that is over 0.05. `chi2` is left out with under five rows to a possible pattern.
+    """
+    if n_replicates:
+        check_whole_number("n_replicates", n_replicates, 19)
+    return fit.fit_table(Segmentation.of(model, X, sample_weight), n_replicates=n_replicates)
 
 
 def classification_table(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.class_tree import class_colours
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import most_probable
@@ -64,6 +65,11 @@ class Segmentation:
     @property
     def size(self) -> int:
         return int(self.model.n_components_)
+
+    @cached_property
+    def colours(self) -> list[int]:
+        """Each class's place in the palette."""
+        return class_colours(self.model)
 
     @cached_property
     def kinds(self) -> dict[Hashable, str]:

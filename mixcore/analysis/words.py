@@ -67,4 +67,4 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
         options = [option[0].upper() + option[1:MAX_NAME_LENGTH] for option in options]
         unused = (option for option in options if option not in names)
         names.append(next(unused, f"{options[0][: MAX_NAME_LENGTH - 6]} ({label + 1})"))
-    return names if n_classes > 1 else ["Everyone"]
+    return names if n_classes > 1 else ["All rows"]

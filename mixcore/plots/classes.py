@@ -39,7 +39,10 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     total = weights[np.isfinite(values)].sum()
     outliers = [(-1, "Outliers")] if (labels < 0).any() else []
     for label, name in [*enumerate(names), *outliers]:
-        colour, shared = NEUTRAL if label < 0 else class_colour(label), {"name": plain(name), "legendgroup": str(label)}
+        colour, shared = (
+            NEUTRAL if label < 0 else class_colour(label, found.colours),
+            {"name": plain(name), "legendgroup": str(label)},
+        )
         heights = np.histogram(values[labels == label], edges, weights=weights[labels == label])[0]
         figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, marker_color=colour, opacity=0.45, **shared)
         if label >= 0:
@@ -56,8 +59,8 @@ def _levels_figure(found: Segmentation, profile: Profile, names: Sequence[str]) 
         expected = drawn[profile.name][labels == index].value_counts(normalize=True).rename(index=level_text).to_dict()
         places = list(range(len(shares)))
         shared = {"name": plain(name), "legendgroup": str(index), "offsetgroup": str(index), "x": places}
-        figure.add_bar(y=shares, marker_color=class_colour(index), opacity=0.55, **shared)
-        diamonds = {"color": class_colour(index), "symbol": "diamond", "size": 9}
+        figure.add_bar(y=shares, marker_color=class_colour(index, found.colours), opacity=0.55, **shared)
+        diamonds = {"color": class_colour(index, found.colours), "symbol": "diamond", "size": 9}
         heights = [expected.get(level, 0) for level in profile.levels]
         figure.add_scatter(y=heights, mode="markers", marker=diamonds, showlegend=False, hoverinfo="skip", **shared)
     axis = named_positions(profile.levels) | {"title": hover_text(found.titles.full(profile.name))}

@@ -17,12 +17,17 @@ _LABEL_GAP = 0.15
 
 
 def rows_figure(
-    axes: Sequence[Axis], labels: Ints, names: Sequence[str], hover: Sequence[str] | None = None, height: int = 440
+    axes: Sequence[Axis],
+    labels: Ints,
+    names: Sequence[str],
+    hover: Sequence[str] | None = None,
+    height: int = 440,
+    colours: Sequence[int] = (),
 ) -> go.Figure:
     """Rows coloured by class. Each point's `customdata` is its position among the rows."""
     figure, (x, y) = go.Figure(), (axis.values.clip(*axis.limits or (-np.inf, np.inf)) for axis in axes)
     for label in np.unique(labels):
-        rows, colour = np.flatnonzero(labels == label), class_colour(label) if label >= 0 else NEUTRAL
+        rows, colour = np.flatnonzero(labels == label), class_colour(label, colours) if label >= 0 else NEUTRAL
         figure.add_scatter(
             x=x[rows],
             y=y[rows],

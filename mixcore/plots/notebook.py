@@ -6,15 +6,16 @@ from typing import Any
 import plotly.graph_objects as go
 
 from mixcore import analysis
+from mixcore.analysis.class_tree import class_tree
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.plots.classes import column_figure
-from mixcore.plots.compare import evidence_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.heatmaps import residual_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.plots.verdict import tree_figure
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import MAX_SHOWN_ROWS
 from mixcore.results.maps import famd_axes
@@ -31,7 +32,7 @@ def _names(model: MixtureEstimator) -> list[str]:
 def profiles(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> go.Figure:
     """The classes across all fitted columns, ranked, as distances from all rows with 95% intervals."""
     found = Segmentation.of(model, X, sample_weight)
-    return profile_figure(found.profiles, _names(model), found.titles)
+    return profile_figure(found.profiles, _names(model), found.titles, found.colours)
 
 
 def ratings(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> go.Figure:
@@ -58,7 +59,7 @@ def outcomes(
     """`analysis.outcomes` as a profile plot."""
     lines = analysis.outcomes(model, X, columns, sample_weight=sample_weight, kinds=kinds)
     found = Segmentation.of(model, X, sample_weight)
-    return profile_figure(outside_profiles(found, lines), _names(model), found.titles)
+    return profile_figure(outside_profiles(found, lines), _names(model), found.titles, found.colours)
 
 
 def residuals(model: MixtureEstimator, X: Any, columns: Any = None, *, sample_weight: Any = None) -> go.Figure:
@@ -78,13 +79,15 @@ def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Fig
         if label not in range(len(maps)) or len(maps[0].loadings) < 2:
             raise InputError("label must be a class of a CopulaMixture that joins two columns or more.")
         axes = [class_axis(maps[label], name, found.titles) for name in maps[label].loadings]
-    return rows_figure(axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index])
+    return rows_figure(
+        axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index], colours=found.colours
+    )
 
 
 def criteria(model: MixtureEstimator) -> go.Figure:
-    """An `AutoMixture`'s evidence for each K, or a `DEMMD`'s BIC and ICL."""
-    if verdict := model.verdict():
-        return evidence_figure(verdict.evidence)
+    """How an `AutoMixture`'s classes split as K grows, or a `DEMMD`'s BIC and ICL."""
+    if model.verdict():
+        return tree_figure(class_tree(model), model.n_components_)
     if (ladder := model.ladder()) is None:
         raise InputError(f"{type(model).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
     return ladder_figure(ladder)

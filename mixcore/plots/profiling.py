@@ -41,7 +41,9 @@ def _value_text(profile: Profile, measure: Measure, label: int) -> str:
     return text if top is None or np.isnan(top[label]) else f"{text} · {top[label]:.0%}"
 
 
-def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
+def profile_figure(
+    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = (), width: int = 1200
+) -> go.Figure:
     """A line for each mean or share. A class's bar is its distance from all rows, with a 95% interval.
 
     `width` is about how many pixels the figure will get.
@@ -73,7 +75,7 @@ def profile_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
             y=places,
             orientation="h",
             name=plain(name),
-            marker_color=class_colour(label),
+            marker_color=class_colour(label, colours),
             error_x={"array": errors[:, label], "color": NEUTRAL, "thickness": 1.3, "width": 0},
             hovertext=hover,
             hoverinfo="text",

@@ -1,6 +1,7 @@
 """A run, or a benchmark, as one HTML file that opens offline."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,17 @@ from markupsafe import Markup
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
+from mixcore.analysis.class_tree import class_tree
 from mixcore.analysis.profiles import Profile
 from mixcore.lab.runner import Results
-from mixcore.plots.compare import evidence_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
+from mixcore.plots.verdict import AXES_NOTE, GAP_NOTE, TREE_NOTE, axes_figure, gaps_figure, tree_figure
 from mixcore.results.comparison import cross_table, label_scores
-from mixcore.results.finding import Finding, printed_fit
-from mixcore.results.maps import famd_axes
+from mixcore.results.finding import EVIDENCE_NOTE, Finding, printed_evidence, printed_fit
 from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
@@ -35,9 +36,10 @@ def html_report(run: Run) -> bytes:
     """It holds no cells of single rows, but a map of up to 1,500."""
     model, dataset, names, finding = run.model, run.dataset, run.class_names, Finding(run)
     verdict, outsiders, classes = model.verdict(), finding.outsiders, class_table(run).to_dict("records")
+    colours = run.found.colours
     for index, (line, (rule, how_good)) in enumerate(zip(classes, finding.rule_texts(), strict=True)):
         suggestion = None if index in run.names else run.suggested_names[index]
-        line.update(colour=class_colour(index), suggestion=suggestion, rule=rule, how_good=how_good)
+        line.update(colour=class_colour(index, colours), suggestion=suggestion, rule=rule, how_good=how_good)
     headings, profiles = class_headings(run), run.found.profiles
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
     ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
@@ -45,22 +47,24 @@ def html_report(run: Run) -> bytes:
     crossed = None if truth is None else cross_table(truth, model.labels_, names)
 
     def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:
-        return _embedded(figure(profiles, headings, dataset.titles, _PRINT_WIDTH), _PRINT_WIDTH) if profiles else None
+        if not profiles or model.n_components_ == 1:
+            return None
+        return _embedded(figure(profiles, headings, dataset.titles, width=_PRINT_WIDTH), _PRINT_WIDTH)
 
     labels = model.labels_[dataset.shown_positions]
-    rows = rows_figure(famd_axes(dataset.shown, dataset.kinds), labels, names, height=380)
+    rows = rows_figure(run.map_axes, labels, names, height=380, colours=colours)
     return _page(
         "run.html",
         width=_PRINT_WIDTH,
         title=dataset.title,
         verdict=verdict,
-        profiles=panels(profile_figure, profiles[:n_profiled]),
+        profiles=panels(partial(profile_figure, colours=colours), profiles[:n_profiled]),
         n_unprofiled=len(profiles) - n_profiled,
         classes=classes,
         n_outliers=int((model.labels_ < 0).sum()),
         fewest=finding.fewest,
         ratings=panels(ratings_figure, ratings),
-        outcomes=panels(profile_figure, outsiders.profiles),
+        outcomes=panels(partial(profile_figure, colours=colours), outsiders.profiles),
         outcome_tests=None if outsiders.outcomes is None else _table(finding.outcome_tests()),
         odds=None if outsiders.predictors is None else _table(finding.odds()),
         outsider_notes=outsiders.notes,
@@ -68,7 +72,7 @@ def html_report(run: Run) -> bytes:
         ties=[tie.describe() for tie in model.solution_.model.schema.ties],
         fit=_table(printed_fit(fit := finding.fit_table(), model.n_components_)),
         fit_note=finding.fit_note(fit),
-        evidence=_embedded(evidence_figure(verdict.evidence), _PRINT_WIDTH) if verdict else None,
+        figures=_verdict_figures(run),
         classification=_table(finding.classification(), index=True),
         residuals=finding.residual_text() if len(run.found.leading_columns) > 1 else "",
         map=_embedded(rows, _PRINT_WIDTH),
@@ -78,6 +82,19 @@ def html_report(run: Run) -> bytes:
         provenance=provenance(run),
         snippet=snippet(run),
     )
+
+
+def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:
+    """Each with its caption."""
+    verdict, figures = run.model.verdict(), []
+    if verdict and verdict.axes is not None:
+        figures.append((axes_figure(verdict.axes, run.dataset.titles), AXES_NOTE))
+    if gaps := run.parting.gaps():
+        figures.append((gaps_figure(gaps, run.class_names, run.found.colours), GAP_NOTE))
+    if verdict:
+        figures.append((tree_figure(class_tree(run.model), run.model.n_components_, _PRINT_WIDTH), TREE_NOTE))
+    embedded = [(_embedded(figure, _PRINT_WIDTH), note) for figure, note in figures]
+    return [*embedded, (_table(printed_evidence(verdict)), EVIDENCE_NOTE)] if verdict else embedded
 
 
 def _table(table: pd.DataFrame, index: bool = False) -> Markup:

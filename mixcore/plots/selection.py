@@ -54,7 +54,9 @@ def sweep_figure(table: pd.DataFrame, criterion: str = "bic") -> go.Figure:
     return finished(figure, 440 + 20 * (len(ranking) // 3), legend=legend, showlegend=True, xaxis=across, yaxis=up)
 
 
-def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str]) -> go.Figure:
+def interval_figure(
+    intervals: pd.DataFrame, columns: list[Hashable], names: Sequence[str], colours: Sequence[int] = ()
+) -> go.Figure:
     """Each class's weight, and its mean, rate or level shares in these columns, with their intervals."""
     shown = intervals[intervals["parameter"].isin(_LOCATIONS)]
     panels = [("class weight", intervals[intervals["parameter"] == "weight"])]
@@ -80,7 +82,7 @@ def interval_figure(intervals: pd.DataFrame, columns: list[Hashable], names: Seq
             y=panel["class"].tolist(),
             error_x={"array": above, "arrayminus": below, "color": NEUTRAL, "width": 3},
             mode="markers",
-            marker={"size": 9, "color": [class_colour(label) for label in panel["class"]]},
+            marker={"size": 9, "color": [class_colour(label, colours) for label in panel["class"]]},
             customdata=panel[["low", "high"]].to_numpy().tolist(),
             hovertemplate="%{x:.4~g}, from %{customdata[0]:.4~g} to %{customdata[1]:.4~g}<extra></extra>",
         )

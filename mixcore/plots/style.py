@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import plotly.graph_objects as go
@@ -17,8 +18,9 @@ PALETTE = (
 NEUTRAL = "#8A8F98"
 
 
-def class_colour(index: int) -> str:
-    return PALETTE[index % len(PALETTE)]
+def class_colour(index: int, colours: Sequence[int] = ()) -> str:
+    """`colours` holds each class's place in the palette, if that is not its number."""
+    return PALETTE[(colours[index] if colours else index) % len(PALETTE)]
 
 
 def shortened(text: object, limit: int = 60) -> str:

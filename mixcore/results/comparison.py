@@ -21,10 +21,13 @@ class Partition:
     title: str
     labels: Ints  # of a dataset's shown rows; -1 for an outlier
     names: Sequence[str]
+    colours: Sequence[int] = ()  # each class's place in the palette, if that is not its number
 
     @classmethod
     def of_run(cls, run: Run) -> "Partition":
-        return cls(f"Run {run.number}", run.model.labels_[run.dataset.shown_positions], run.class_names)
+        return cls(
+            f"Run {run.number}", run.model.labels_[run.dataset.shown_positions], run.class_names, run.found.colours
+        )
 
     @classmethod
     def numbered(cls, title: str, labels: Ints) -> "Partition":
@@ -48,7 +51,7 @@ def across_sizes(run: Run, most: int = 7) -> list[Partition]:
     rows = model.encode_quietly(run.dataset.shown)[0]
     found = {size: models[size].score(rows)[1].argmax(axis=0) for size in nearest}
     return [
-        Partition(f"K = {size}", found[size], run.class_names)
+        Partition(f"K = {size}", found[size], run.class_names, run.found.colours)
         if size == model.n_components_
         else Partition.numbered(f"K = {size}", found[size])
         for size in nearest

@@ -12,7 +12,7 @@ from mixcore.analysis import dependence, fewest, fit, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
 from mixcore.data.cells import to_numbers
-from mixcore.models.em.search.settings import VERDICT
+from mixcore.models.auto.verdict import Verdict
 from mixcore.results.run import Run
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
@@ -30,7 +30,24 @@ _FIT_COLUMNS = {
     "g2": ("G²", "{:,.1f}"),
     "chi2": ("χ²", "{:,.1f}"),
     "df": ("df", "{:,.0f}"),
+    "p_value": ("bootstrap p", "{:.3f}"),
 }
+_EVIDENCE_COLUMNS = {
+    "gain": ("gain in BIC", "{:,.0f}"),
+    "twin_gain": ("on twins", "{:,.0f}"),
+    "least_separation": ("closest pair", "{:.1f}"),
+    "separation": ("mean separation", "{:.1f}"),
+    "silhouette": ("silhouette", "{:.2f}"),
+    "agreement": ("found again", "{:.2f}"),
+    "least_stability": ("least stable class", "{:.2f}"),
+    "score": ("score", "{:.2f}"),
+    "came_up": ("came up", "{:.0%}"),
+}
+EVIDENCE_NOTE = (
+    "The best grouping at each K. Its gain is over one population, here and on twins of the table that have no groups. "
+    "Separations are in standard deviations, and 4 is clearly apart. Classes are found again if other starts agree, "
+    "from 0 for chance to 1. The score weighs all this, and a K came up if it won on a subsample."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +109,33 @@ class Finding:
         return f"In {how_many}, the two depend more than the model allows: {worst}."
 
     def fit_table(self) -> pd.DataFrame:
-        return fit.fit_table(self.run.found, self.run.other_sizes)
+        if not self.run.fit_tables:
+            self.run.fit_tables.append(fit.fit_table(self.run.found))
+        return self.run.fit_tables[-1]
 
     def fit_note(self, table: pd.DataFrame) -> str:
-        notes = ["Lower is better for AIC, BIC and SABIC, which is BIC adjusted for the sample's size."]
+        size, best, notes = self.run.model.n_components_, table["bic"].idxmin(), []
+        if best != size:
+            gain = table.loc[size, "bic"] - table.loc[best, "bic"]
+            notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
+            if self.run.model.verdict():
+                notes.append("BIC rewards any class that mends a shape. The verdict asks for classes that stand apart.")
+        elif len(table) > 1:
+            notes.append(f"BIC is lowest at K = {size}, the result's.")
+        if "n_starts" in table:
+            notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
+            if self.run.model.verdict():
+                notes.append("The verdict's gains differ, since it gives each K the distributions that suit it.")
+            if not table.attrs["has_result"]:
+                notes.append(f"The line for K = {size} is another fit than the result, which fewer classes beat.")
+            elif excess := table.attrs["excess"]:
+                notes.append(f"At K = {size} the best start's log-likelihood is {excess:,.1f} above the result's.")
+        if "p_value" in table:
+            notes.append("The bootstrap test is of one class fewer, and stops at the first p over 0.05.")
+        notes.append("Lower is better for AIC, BIC and SABIC, which is BIC adjusted for the sample's size.")
         notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
-        if len(table) > 1 and self.run.model.get_params().get("margins") is not None:
-            notes.append("Each K has the distributions that suit it, so the parameters need not rise evenly.")
-        if self.run.model.verdict() and len(self.run.dataset.table) > VERDICT.sample_rows:
-            notes.append("The other K were fitted on a sample, and would gain a little from all the rows.")
-        if (table["df"] > len(self.run.dataset.table)).any():
-            notes.append("With more patterns than rows, G² and χ² give no valid test.")
+        if table["g2"].notna().any() and table["chi2"].isna().all():
+            notes.append(f"χ² is left out, since there are under {fit.ROWS_PER_PATTERN} rows to a possible pattern.")
         return " ".join(notes)
 
     def classification(self) -> pd.DataFrame:
@@ -165,7 +198,19 @@ def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
     """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
     columns = {"K": [f"{other} ◀" if other == size else str(other) for other in table.index]}
     for name, (title, style) in _FIT_COLUMNS.items():
-        if table[name].notna().any():
+        if name in table and table["chi2" if name in ("g2", "df") else name].notna().any():
+            columns[title] = [_cell(style, value) for value in table[name]]
+    if "n_starts" in table:
+        columns["best start repeated"] = [f"{line.n_repeated} of {line.n_starts}" for line in table.itertuples()]
+    return pd.DataFrame(columns)
+
+
+def printed_evidence(verdict: Verdict) -> pd.DataFrame:
+    """The numbers from which a verdict's sentences are computed, as text."""
+    table = verdict.evidence.assign(gain=verdict.evidence["bic"].iloc[0] - verdict.evidence["bic"])
+    columns = {"K": [f"{line.n_components}{' ◀' * line.selected}" for line in table.itertuples()]}
+    for name, (title, style) in _EVIDENCE_COLUMNS.items():
+        if name in table and table[name].notna().any():
             columns[title] = [_cell(style, value) for value in table[name]]
     return pd.DataFrame(columns)
 

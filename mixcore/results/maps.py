@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,8 @@ from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
 from mixcore.data.ties.search import TieOptions
-from mixcore.selection import discriminant_projection
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
-
-if TYPE_CHECKING:
-    from mixcore.base.estimator import MixtureEstimator
 
 _MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is placed on them in blocks
 
@@ -66,15 +61,6 @@ def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 
         if share > 1e-9
     ]
     return axes + [Axis("(spread at random)", jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
-
-
-def discriminant_axes(model: "MixtureEstimator", table: pd.DataFrame) -> list[Axis]:
-    projection = discriminant_projection(model, table)
-    axes = [
-        Axis(f"GMMDR {name} ({share:.0%} of the separation)", values.to_numpy())
-        for (name, values), share in zip(projection.items(), projection.attrs["explained"], strict=True)
-    ]
-    return axes if len(axes) > 1 else [*axes, Axis("(spread at random)", jitter(len(table), 0))]
 
 
 def class_outlines(horizontal: Floats, vertical: Floats, probabilities: Floats) -> Floats:

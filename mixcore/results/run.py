@@ -9,16 +9,17 @@ import pandas as pd
 
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
-from mixcore.base.model import Model
 from mixcore.base.sweep_call import SweepCall
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
+from mixcore.results.maps import Axis, famd_axes
 from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
+    from mixcore.results.parting import Parting
 
 
 def class_name(index: int) -> str:
@@ -76,9 +77,22 @@ class Run:
         return self.found.probabilities.T
 
     @cached_property
-    def other_sizes(self) -> dict[int, Model]:
-        """The same model at other K, once the user has had those fitted for the fit table. They are not saved."""
-        return {}
+    def fit_tables(self) -> list[pd.DataFrame]:
+        """Those that were made for it, with the fullest last. They are not saved."""
+        return []
+
+    @cached_property
+    def parting(self) -> "Parting":
+        from mixcore.results.parting import Parting  # late, as for `rules`
+
+        shown = self.dataset.shown_positions
+        return Parting(self.model, self.dataset.shown, self.model.labels_[shown], self.found.weights[shown])
+
+    @cached_property
+    def map_axes(self) -> list[Axis]:
+        """Of the shown rows: the plane that parts the classes, or FAMD's for a single class."""
+        axes = famd_axes(self.dataset.shown, self.dataset.kinds)
+        return self.parting.axes(axes) or axes
 
     @cached_property
     def outlier_probabilities(self) -> Floats | None:

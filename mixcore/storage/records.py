@@ -122,7 +122,12 @@ RECORDS = (
     record("warp", ColumnTransform, "pole width centre scale", line="column_index"),
     record("view", TableTransform, "schema", warps="transforms"),
     record("composite", Composite, "inner", classes="owners", view="table_transform"),
-    record("verdict", Verdict, "n_components runner_up strength headline reasons evidence"),
+    record(
+        "verdict",
+        Verdict,
+        "n_components runner_up strength headline reasons evidence "
+        "finding sizes restates classes axes n_rows least_visible",
+    ),
     record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
     record("solution", Fit, "model criteria labels converged notes", unsaved=_SEARCH_STATE),

@@ -35,7 +35,7 @@ def show_profile(run: Run) -> None:
     more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
     n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
     headings = class_headings(run)
-    draw = partial(profile_figure, profiles[:n_shown], headings, run.dataset.titles)
+    draw = partial(profile_figure, profiles[:n_shown], headings, run.dataset.titles, run.found.colours)
     with figure:
         chart(remembered("profile", (run, headings, n_shown), draw), "profiles")
 
@@ -57,7 +57,10 @@ def show_cards(run: Run) -> None:
             places = st.columns(max(per_row, 2))
         with places[index % per_row].container(border=True, height="stretch", gap="xsmall"):
             with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
-                st.html(f'<span style="color: {class_colour(index)}; font-size: 1.6rem">●</span>', width=24)
+                st.html(
+                    f'<span style="color: {class_colour(index, run.found.colours)}; font-size: 1.6rem">●</span>',
+                    width=24,
+                )
                 bound(
                     st.text_input,
                     f"Name of {class_name(index)}",

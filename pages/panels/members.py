@@ -19,7 +19,9 @@ def show_members(run: Run) -> None:
     finding = finding_of(run)
     outsiders = finding.outsiders
     if outsiders.outcomes is not None:
-        chart(profile_figure(outsiders.profiles, class_headings(run), run.dataset.titles), "outcomes")
+        chart(
+            profile_figure(outsiders.profiles, class_headings(run), run.dataset.titles, run.found.colours), "outcomes"
+        )
         st.caption(
             "Means and shares in the columns that were not fitted, with 95% intervals. They are corrected for the rows "
             "whose class is in doubt, which would otherwise make the classes look more alike (three-step BCH)."

@@ -1,8 +1,13 @@
 """Would it pass review? The fit at each K, the classification table and the bivariate residuals."""
 
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
 import streamlit as st
 from sklearn.base import clone
 
+from mixcore.analysis.fit import fit_table, is_enumerable
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
 from mixcore.models.registry import spec_of
@@ -34,19 +39,29 @@ def show_review(run: Run) -> None:
 def show_fit_table(finding: Finding) -> None:
     run = finding.run
     st.markdown("**Fit by number of classes**")
-    table = st.container()
-    if not run.model.models_by_size():
-        sizes = [size for size in range(1, run.model.n_components_ + 3) if size != run.model.n_components_]
-        title = f"Fit K = 1 to {sizes[-1]} too"
-        others = study("fit table", title, lambda other: other is run, run, lambda tell: _other_sizes(run, sizes, tell))
-        run.other_sizes.update(others or {})
-    printed = remembered("fit table", (run, len(run.other_sizes)), finding.fit_table)
-    with table:
-        show_table(printed_fit(printed, run.model.n_components_))
+    table, size = st.container(), run.model.n_components_
+
+    def request(name: str, button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
+        made = study(name, button, lambda other: other is run, run, work)
+        if made is not None and not any(made is other for other in run.fit_tables):
+            run.fit_tables.append(made)
+
+    enumerated = partial(fit_table, run.found, largest=size + 2)
+    if not (run.model.models_by_size() or any(len(made) > 1 for made in run.fit_tables)):
+        sizes = [other for other in range(1, size + 3) if other != size]
+        if is_enumerable(run.model):
+            request("fit table", f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
+        else:
+            request("fit table", f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(run, sizes, tell))
+    if is_enumerable(run.model):
+        request("test of K", "Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
+    with table, st.spinner("Fitting every K from several starts"):
+        printed = finding.fit_table()
+        show_table(printed_fit(printed, size))
         st.caption(finding.fit_note(printed))
 
 
-def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> dict[int, Model]:
+def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
     template, models = clone(run.model), dict[int, Model]()
     if not isinstance(template.get_params().get("init", ""), str):  # a start from labels suits one K
         template.set_params(init="auto")
@@ -54,7 +69,7 @@ def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> dict[int, M
         template.set_params(n_components=size)
         template.fit_quietly(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
-    return models
+    return fit_table(run.found, models)
 
 
 def show_residuals(finding: Finding) -> None:

@@ -54,7 +54,10 @@ def show_intervals(run: Run) -> None:
 
 
 def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
-    chart(interval_figure(table, list(run.found.ranking.index[:_MAX_PANELS]), run.class_names), "interval chart")
+    chart(
+        interval_figure(table, list(run.found.ranking.index[:_MAX_PANELS]), run.class_names, run.found.colours),
+        "interval chart",
+    )
     st.caption(
         f"Each dot is a class's value in your units, and its bar a 95% {what}. The intervals take K and the model "
         "as given: they do not show that the classes are real."

@@ -105,6 +105,7 @@ class FitJob(Job):
         self.recording, self._model, self._dataset = recording, model, dataset
         self._best: tuple[float, Snapshot] | None = None
         self._is_abandoned = False
+        self.verdict: Any = None  # the first that the fit gave, before its checks
         super().__init__(model.run_title(), lambda _: self._fit())
 
     def abandon(self) -> None:
@@ -123,6 +124,7 @@ class FitJob(Job):
 
     def _watch(self, snapshot: "Snapshot") -> bool:
         self.recording(snapshot)
+        self.verdict = self.verdict or snapshot.verdict
         if snapshot.phase == "start":
             return self.check("trying other models" if self.recording.frames else "trying starts")
         self._countdown.update(self._model.share_done(snapshot))
@@ -131,4 +133,6 @@ class FitJob(Job):
             # At one K the latest is taken: a sampler's log-likelihood is noisy, and its running mean only improves.
             if self._best is None or bic < self._best[0] or snapshot.n_components == self._best[1].n_components:
                 self._best = bic, snapshot
+        if snapshot.phase == "checking":
+            return self.check("checking the verdict")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

@@ -63,6 +63,11 @@ class Workspace:
         return self.attempt is not None and self.attempt.job.is_waiting
 
     @property
+    def first_verdict(self) -> Any:
+        """What the running fit would answer so far."""
+        return self.attempt.job.verdict if self.attempt and self.is_busy else None
+
+    @property
     def status(self) -> str:
         """What the running fit is doing, and to which table if that is no longer the current one."""
         if self.attempt is None:

@@ -14,6 +14,7 @@ from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
+from mixcore.results.run import Run
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.paths import ASSETS
 from mixcore.utils.text import level_text
@@ -92,18 +93,16 @@ class View(Protocol):
 class MapView:
     """One map of a dataset. It remembers the frames it has encoded, since each run of a page sends them again."""
 
-    def __init__(self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None) -> None:
-        """`truth` holds the shown rows' true classes, with -1 for none."""
-        self._axes, self.truth = (horizontal, vertical), truth
+    def __init__(
+        self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None, run: Run | None = None
+    ) -> None:
+        """`truth` holds the shown rows' true classes, with -1 for none. The result of a `run` rests on its own map."""
+        self._axes, self.truth, self._run = (horizontal, vertical), truth, run
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
         self.description: dict[str, Any] = {
             "id": f"{dataset.file.token} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
-            "axes": [
-                {"title": shortened(axis.title), "levels": [shortened(level, 24) for level in axis.levels] or None}
-                for axis in self._axes
-            ],
-            "points": {"values": packed(np.column_stack([horizontal.values, vertical.values]), "<f8")},
+            **_plane(self._axes),
             "hover": hover_texts(dataset),
         }
         if truth is not None:
@@ -120,8 +119,20 @@ class MapView:
         return list(self._encoded.values())[first:]
 
     def _encode(self, frame: Frame) -> dict[str, Any]:
-        outlines = class_outlines(self._axes[0].values, self._axes[1].values, frame.probabilities.astype(float))
-        return summary(frame) | {"outlines": packed(outlines, "<f8")}
+        rest = self._run.map_axes if self._run and frame is self._run.frames[-1] else None
+        across, up = rest or self._axes
+        outlines = class_outlines(across.values, up.values, frame.probabilities.astype(float))
+        return summary(frame) | {"outlines": packed(outlines, "<f8"), "rest": rest and _plane(rest)}
+
+
+def _plane(axes: Sequence[Axis]) -> dict[str, Any]:
+    return {
+        "axes": [
+            {"title": shortened(axis.title), "levels": [shortened(level, 24) for level in axis.levels] or None}
+            for axis in axes
+        ],
+        "points": {"values": packed(np.column_stack([axis.values for axis in axes]), "<f8")},
+    }
 
 
 def hover_texts(dataset: Dataset) -> list[str]:
@@ -141,10 +152,10 @@ def _hover_texts(dataset: Dataset) -> list[str]:
     return texts
 
 
-def _colours(frames: Sequence[Frame], truth: Ints | None) -> dict[int, int]:
+def _colours(frames: Sequence[Frame], truth: Ints | None, given: Sequence[int]) -> dict[int, int]:
     """A palette entry for each class id. The result's get their own or their true class's; others, a rare one."""
     last = frames[-1]
-    numbers = np.arange(len(last.ids)) if truth is None else matched_numbers(truth, last.labels, len(last.ids))
+    numbers = given or range(len(last.ids)) if truth is None else matched_numbers(truth, last.labels, len(last.ids))
     colours = {int(id_): int(number) % len(PALETTE) for id_, number in zip(last.ids, numbers, strict=True)}
     for frame in reversed(frames):
         if len(frame.ids) <= len(PALETTE):
@@ -164,6 +175,7 @@ def play(
     frames: Sequence[Frame],
     is_live: bool,
     since: int | None = None,
+    colours: Sequence[int] = (),
     **options: Any,
 ) -> None:
     """Show the player. It starts from the first frame when `run_number` is new to it.
@@ -180,7 +192,7 @@ def play(
         "since": since,
         "frames": view.encode(frames, 0 if since is None else sum(frame.iteration <= since for frame in frames)),
         "palette": [*PALETTE, NEUTRAL],
-        "colours": _colours(frames, truth) if is_finished else {},
+        "colours": _colours(frames, truth, colours) if is_finished else {},
     }
     script, style = _source("canvas.js", "scene.js", "classes.js", "panels.js", "player.js"), _source("player.css")
     component = st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)

@@ -6,10 +6,13 @@ from typing import Any
 
 import streamlit as st
 
+from mixcore.metrics.partitions import adjusted_rand
 from mixcore.results.run import Run
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
 from pages.ui.text import literal
+
+_ALIKE = 0.65  # in the adjusted Rand index
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,19 @@ def apply(remedy: Remedy, run: Run) -> None:
     refit(run, remedy.settings)
 
 
+def _disagreeing(run: Run) -> Run | None:
+    """The latest run with a verdict on this run's table, if this one has no verdict and is at odds with that."""
+    runs = [
+        other for other in workspace().runs.values() if other.model.verdict() and other.dataset.fits_like(run.dataset)
+    ]
+    if not runs or run.model.verdict():
+        return None
+    answer, size, shown = runs[-1].model.shortlist()[0], run.model.n_components_, run.dataset.shown_positions
+    if size != answer.n_components_:
+        return None if size in answer.verdict().sizes else runs[-1]
+    return runs[-1] if adjusted_rand(answer.labels_[shown], run.model.labels_[shown] + 1) < _ALIKE else None
+
+
 def show_run_warnings(run: Run, limit: int = 3) -> None:
     """The first few in full view, and the rest folded away."""
     space, notes = workspace(), run.model.warnings_
@@ -72,6 +88,12 @@ def show_run_warnings(run: Run, limit: int = 3) -> None:
                 key = f"remedy {run.number} {index}"
                 st.button(literal(remedy.label), key, on_click=apply, args=(remedy, run), disabled=space.is_busy)
 
+    if other := _disagreeing(run):
+        size, verdict = run.model.n_components_, other.model.shortlist()[0].verdict()
+        differs = "has other classes" if size in (verdict.n_components, *verdict.sizes) else f"has K = {size}"
+        st.info(
+            f"Find K says of this table: **{literal(verdict.headline)}** This fit {differs}.", icon=":material/info:"
+        )
     for index in range(min(len(notes), limit)):
         show(index)
     if len(notes) > limit:

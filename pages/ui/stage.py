@@ -7,7 +7,7 @@ import streamlit as st
 
 from mixcore import InputError
 from mixcore.results.dataset import Dataset
-from mixcore.results.maps import column_axis, discriminant_axes, famd_axes
+from mixcore.results.maps import column_axis, famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.runtime.polling import poll
@@ -16,14 +16,14 @@ from pages.ui import player
 from pages.ui.text import literal
 from pages.ui.widgets import lasting, remembered
 
-_FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart (GMMDR)"
+_FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart"
 
 # Shows the controls of a view, and returns the view that they describe.
 ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
 
 
 class PageMap(NamedTuple):
-    """A page's own kind of map, which comes first, and in place of GMMDR."""
+    """A page's own kind of map, which comes first."""
 
     title: str
     caption: str
@@ -56,20 +56,22 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         return
 
     # A full class can be waiting at once, and has nothing new to see.
-    was_waiting = space.is_waiting
+    was_waiting, first_verdict = space.is_waiting, space.first_verdict
     sent: list[int] = []  # the last iteration in each poll
 
     def watch() -> None:
-        if is_polling and (not space.is_busy or was_waiting != space.is_waiting):
+        if is_polling and (
+            not space.is_busy or was_waiting != space.is_waiting or first_verdict is not space.first_verdict
+        ):
             space.collect()
             st.rerun()
         number, frames = playing()
         status = space.status if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
-        player.play(
-            f"player {page}", view, number, frames, is_polling and bool(attempt), since, status=status, **options
-        )
+        run, is_live = None if attempt else space.current_run(page), is_polling and bool(attempt)
+        colours = run.found.colours if run else ()
+        player.play(f"player {page}", view, number, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)
 
     with screen:
@@ -78,7 +80,6 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
 
 def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: PageMap | None = None) -> player.View:
     names = dataset.fitted_columns
-    continuous = [name for name in names if dataset.kinds[name] == "continuous"]
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
     key = f"{dataset.file.token} {names}"
     choice: tuple[Hashable, ...] = ()
@@ -86,9 +87,8 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     if page_map:
         modes, default = [page_map.title, _FAMD, _COLUMNS], page_map.title
     else:
-        modes = [_FAMD, _COLUMNS, _APART] if len(continuous) > 2 else [_FAMD, _COLUMNS]
-        default = _COLUMNS if len(names) == 2 else _FAMD
-        about += " GMMDR finds the two in which the fitted classes differ most, from the continuous columns."
+        modes, default = [_APART, _FAMD, _COLUMNS], _COLUMNS if len(names) == 2 else _APART
+        about += " Classes apart plays there too, and then turns to the plane in which the classes overlap least."
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mode = st.segmented_control(
             "Map", modes, default=default, required=True, help=about, **lasting(f"map {page_map is None} {key}")
@@ -100,10 +100,8 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     if page_map and mode == page_map.title:
         st.caption(page_map.caption + sample_note(dataset))
         return page_map.view(dataset, run)
-    model = run.model if mode == _APART and run and run.model.n_components_ > 1 else None
-    if mode == _APART and model is None:
-        st.caption("This map needs a result with two classes or more. Until then, FAMD's axes are shown.")
-    view = cached_view("map", (dataset, choice, model), dataset, lambda: _map_view(dataset, choice, model))
+    run = run if mode == _APART and run and run.model.n_components_ > 1 else None
+    view = cached_view("map", (dataset, choice, run), dataset, lambda: _map_view(dataset, choice, run))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
     if view.n_unplaced:
@@ -112,15 +110,13 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     return view
 
 
-def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], model: Any) -> player.MapView:
+def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Run | None) -> player.MapView:
     axes = [
         column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
         for seed, name in enumerate(columns)
     ]
-    if model is not None:
-        axes = discriminant_axes(model, dataset.shown)
     across, up = axes or famd_axes(dataset.shown, dataset.kinds)
-    return player.MapView(dataset, across, up)
+    return player.MapView(dataset, across, up, run=run)
 
 
 def sample_note(dataset: Dataset) -> str:

@@ -181,10 +181,11 @@ def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
 
 
-def result_heading(text: str) -> None:
+def result_heading(text: str, has_classes: bool = True) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(text, anchor=False)
-        st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
+        if has_classes:
+            st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
 
 
 def show_fit(run: Run) -> None:

@@ -41,6 +41,8 @@ def test_the_main_job(visitor, address, shared):
     visitor.pick("Label column", "class")
     visitor.go("Find K")
     visitor.expect_map(270)
+    page.get_by_role("radio", name="All columns (FAMD)").click()
+    visitor.settle()
 
     whole, box = visitor.scene("scene.box.ranges"), page.locator(".mx-map").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
@@ -74,6 +76,20 @@ def test_the_main_job(visitor, address, shared):
     expect(page.locator(".mx-counter")).to_have_text("K = 1")
     visitor.go("Clusters")
     assert set(pd.read_csv(visitor.download())["mixcore class"]) == {1}
+
+
+def test_the_player_turns_to_a_view_that_parts_the_classes_and_a_click_on_the_tree_chooses_k(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.button("Find K now").click()
+    expect(visitor.button("Replay")).to_be_visible()
+    expect(page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile("Discriminant axis 1"))
+    visitor.button("Step back").click()
+    expect(page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile("FAMD axis 1"))
+    bar = page.locator("[class*=st-key-tree] .barlayer .trace").nth(3).locator(".point").first
+    bar.scroll_into_view_if_needed()
+    bar.click(force=True)
+    expect(page.get_by_role("heading", name="K = 4, as asked")).to_be_visible()
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The pages' logic, without a browser."""
 
 import io
+import threading
 import zipfile
 from dataclasses import replace
 
@@ -86,10 +87,53 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     app.go("clusters")
     run = app.space.runs[1]
     assert run.dataset.file.name == title
-    assert run.model.n_components_ > 1
     assert run.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
     assert len(app.test.get("plotly_chart")) == 1
-    assert app.messages("markdown").count("**Rule:**") == run.model.n_components_
+    if title.startswith("Biochemists"):
+        assert "The axes of the continuum" in app.messages("markdown")
+    else:
+        assert app.messages("markdown").count("**Rule:**") == run.model.n_components_ > 1
+
+
+def test_the_first_verdict_shows_while_it_is_checked(app, monkeypatch):
+    watch, is_seen = FitJob._watch, threading.Event()
+
+    def pausing(job, snapshot):
+        answer = watch(job, snapshot)
+        if snapshot.verdict:
+            has_verdict.set()
+            is_seen.wait(120)
+        return answer
+
+    has_verdict = threading.Event()
+    monkeypatch.setattr(FitJob, "_watch", pausing)
+    app.go("find_k")
+    app.set("button", "Find K", True)
+    has_verdict.wait(120)
+    app.run()
+    first = app.messages("subheader")
+    is_seen.set()
+    app.space.attempt.job.wait(120)
+    app.run()
+    assert (first, app.messages("subheader")) == ("So far: 3 groups.", "3 groups, on strong evidence.")
+
+
+def test_another_fit_mentions_the_verdict_only_if_it_disagrees(app):
+    app.find_k()
+    app.go("fixed_k")
+    app.press("Fit")
+    assert "Find K says" not in app.messages("info")
+    app.set("number_input", "K", 6)
+    app.press("Fit")
+    assert "Find K says of this table: **3 groups, on strong evidence.** This fit has K = 6." in app.messages("info")
+
+
+def test_classes_that_are_a_column_have_a_button_that_looks_past_it(app):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
+    app.upload(table.assign(a=table["a"] + 8 * (table.index % 2)).to_csv(index=False))
+    app.find_k()
+    app.press("Leave out a, and look again")
+    assert (app.messages("subheader"), app.space.dataset.fitted_columns) == ("No clear groups.", ["b", "c"])
 
 
 def test_clusters_before_any_fit_points_the_way(app):

@@ -11,8 +11,8 @@ from mixcore.data.titles import Titles
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.tictactoe import end_boards
 from mixcore.models.copula.maps import principal_map
-from mixcore.plots.compare import thumbnail_svg
 from mixcore.plots.style import PALETTE
+from mixcore.plots.verdict import thumbnail_svg
 from mixcore.results.class_axes import class_axis
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import class_outlines, famd_axes

@@ -1,25 +1,23 @@
 """The groupings that the verdict chooses from: the adaptive ladder's rungs, and rivals that start from distances."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from math import isnan
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import squareform
 
 from mixcore.base.fit import Fit
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.metrics.gower import silhouette
 from mixcore.metrics.partitions import adjusted_rand
-from mixcore.models.auto.separation import PointCloud
+from mixcore.models.auto.rule import Measures
+from mixcore.models.auto.separation import FAR, PointCloud
+from mixcore.models.auto.telling import ColumnCodes
 from mixcore.models.em.adaptive.covariances import SHARED
 from mixcore.models.em.adaptive.structure import Structure
-from mixcore.models.em.converge import converge
 from mixcore.models.em.diagnostics import least_group_size
-from mixcore.models.em.fixed import ignore
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
@@ -27,37 +25,30 @@ from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints
 
-LADDER, KMEANS, WARD = "the ladder", "k-means", "Ward's tree"
+LADDER, KMEANS, WARD, CUTS = "the ladder", "k-means", "Ward's tree", "cuts"
+_EQUAL = 0.9  # in the adjusted Rand index, between classes and what a column says of them
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """What the rule knows of a fit to the sample: where it started, and how its classes lie."""
+    """A fit to the sample, and what the rule knows of it."""
 
     fit: Fit
-    route: str  # where its EM started
-    n_groups: int  # the classes that hold enough rows to be called one
-    separation: float
-    least_separation: float
-    silhouette: float
-    shortfall: float  # the estimated gap between its log-likelihood, if that is a lower bound, and the exact one
+    measures: Measures  # its criteria are less the estimated shortfall of a log-likelihood that is a lower bound
+    distances: Floats  # between its classes
 
     @property
     def size(self) -> int:
         return self.fit.size
 
     @property
-    def is_sound(self) -> bool:
-        return self.n_groups == self.size
+    def route(self) -> str:
+        return self.measures.route
 
     @property
-    def bic(self) -> float:
-        return self.fit.criteria.bic - 2 * self.shortfall
-
-    @property
-    def icl(self) -> float:
-        return self.fit.criteria.icl - 2 * self.shortfall
+    def labels(self) -> Ints:
+        return self.fit.labels.astype(np.intp)
 
 
 class CandidateSet(list[Candidate]):
@@ -67,43 +58,57 @@ class CandidateSet(list[Candidate]):
         self.fitter, self.rows, self.best_rung, self._families = fitter, fitter.rows, ladder.best(), families
         structure, points = self.best_rung.structure, fitter.points
         numbers, variances = points.numbers(structure, shows_masses=False)
-        masses = points.mass_indicators(structure)
-        self._cloud = PointCloud(numbers, variances, points.levels, masses, self.rows.weights)
-        self._points, self._agreements = points.under(structure), dict[frozenset[Fit], float]()
-        self._distances = _distances(self._points)
+        levels = points.active_levels(structure) if self.best_rung.size > 1 else points.levels
+        self._cloud = PointCloud(numbers, variances, levels, points.mass_indicators(structure), self.rows.weights)
+        self.points, self._distances = points.overall, points.distances
+        self._agreements, self._columns = dict[frozenset[Fit], float](), ColumnCodes(fitter.encoded.schema, self.rows)
         sizes = sorted(size for size in ladder.rungs if size <= ladder.max_classes)
-        super().__init__(self._measured(ladder.rungs[size], LADDER) for size in sizes)
+        super().__init__(self.measured(ladder.rungs[size], LADDER) for size in sizes)
 
-    def _measured(self, fit: Fit, route: str) -> Candidate:
-        labels = fit.labels.astype(np.intp)
+    def measured(self, fit: Fit, route: str) -> Candidate:
+        labels, weights, shortfall = fit.labels.astype(np.intp), self.rows.weights, self.fitter.engines.shortfall(fit)
         n_groups = int((self.rows.effective_sizes(labels) >= least_group_size(self.rows)).sum())
-        separation, width = self._cloud.separation(labels), silhouette(self._distances, labels, self.rows.weights)
-        shortfall = self.fitter.engines.shortfall(fit)
-        return Candidate(fit, route, n_groups, *separation, 0.0 if isnan(width) else width, shortfall)
+        distances, width = self._cloud.distances(labels, fit.size), silhouette(self._distances, labels, weights)
+        nearest = distances.min(axis=1).clip(None, FAR)
+        separations = float(nearest[labels] @ weights / self.rows.total), float(nearest.min())
+        criteria = fit.criteria.bic - 2 * shortfall, fit.criteria.icl - 2 * shortfall
+        measures = Measures(fit.size, route, *criteria, n_groups, *separations, 0.0 if isnan(width) else width)
+        return Candidate(fit, measures._replace(is_column=self.equal_column(labels) is not None), distances)
+
+    def equal_column(self, labels: Ints) -> Hashable | None:
+        """The column of levels that these classes repeat, if any."""
+        name, told = self._columns.most_telling(labels, of_levels=True)
+        return name if told >= _EQUAL else None
+
+    def most_telling(self, labels: Ints) -> tuple[Hashable, float, bool]:
+        """The column that predicts the classes best, how well, and whether it has few values."""
+        name, told = self._columns.most_telling(labels, of_levels=True)
+        return (name, told, True) if told >= _EQUAL else (*self._columns.most_telling(labels, of_levels=False), False)
 
     def agreement(self, one: Candidate, other: Candidate) -> float:
         if (pair := frozenset([one.fit, other.fit])) not in self._agreements:
-            self._agreements[pair] = adjusted_rand(one.fit.labels, other.fit.labels, self.rows.weights)
+            self._agreements[pair] = adjusted_rand(one.labels, other.labels, self.rows.weights)
         return self._agreements[pair]
 
     def add_rivals(self, sizes: list[int]) -> None:
         """Add fits that start from compact classes and keep one covariance for all: free covariances can soak up the
         very differences that part groups."""
-        tree, structure = linkage(squareform(self._distances, checks=False).round(6), "ward"), None
+        structure = None
         for place, size in enumerate(sizes):
-            first, second = self._kmeans(self._points, size), fcluster(tree, size, "maxclust")
+            first, second = self._kmeans(self.points, size), self.fitter.points.ward(size)
             if structure is None or size <= VERDICT.few_classes or place % 2 == 0:
-                structure = self.fitter.chooser.propose(one_hot(first), covariance=SHARED)[0]
+                structure = self.fitter.chooser.propose(one_hot(second), covariance=SHARED)[0]
             self.append(self._rival(first, structure, KMEANS))
             is_same = adjusted_rand(first, second, self.rows.weights) > VERDICT.same_start
-            self.append(replace(self[-1], route=WARD) if is_same else self._rival(second, structure, WARD))
+            same = replace(self[-1], measures=self[-1].measures._replace(route=WARD))
+            self.append(same if is_same else self._rival(second, structure, WARD))
 
     def _rival(self, labels: Ints, structure: Structure, route: str) -> Candidate:
-        fitter, gain = self.fitter, self[0].bic - self.best_rung.criteria.bic
+        fitter, gain = self.fitter, self[0].measures.bic - self.best_rung.criteria.bic
         start = fitter.engines.start(structure, one_hot(labels))
         precision = max(VERDICT.rival_precision * gain / fitter.tolerance, 1)
         fit = fitter.run(structure, start, "restart", TRIAL, VERDICT.n_rival_iterations, precision)
-        return self._measured(fit, route)
+        return self.measured(fit, route)
 
     def _kmeans(self, points: Floats, size: int) -> Ints:
         def explained(labels: Ints) -> float:
@@ -116,13 +121,13 @@ class CandidateSet(list[Candidate]):
     def add_without_strays(self) -> None:
         """Far rows take classes of their own, and hide the groups' number. Refit without those, with heavy tails."""
         family = max(self._families, key=lambda name: FAMILIES[name].has_heavy_tails)
-        for fit in [other.fit for other in self if not other.is_sound and other.size <= self.best_rung.size]:
+        for fit in [other.fit for other in self if not other.measures.is_sound and other.size <= self.best_rung.size]:
             sizes = self.rows.effective_sizes(fit.labels.astype(np.intp), fit.size)
             if len(kept := np.flatnonzero(sizes >= least_group_size(self.rows))):
                 structure = replace(fit.structure, family=family)
                 start = _in_family(fit.model.classes.subset(kept), family)
                 refitted = self.fitter.run(structure, start, "removal", TRIAL, VERDICT.n_stray_iterations)
-                self.append(self._measured(refitted, LADDER))
+                self.append(self.measured(refitted, LADDER))
 
     def in_best_family(self, candidate: Candidate) -> Candidate:
         """The same classes with heavy tails or skew, where that fits clearly better."""
@@ -130,9 +135,9 @@ class CandidateSet(list[Candidate]):
         for structure, start in self._other_families(candidate.fit):
             goal = best.fit.criteria.bic + self.fitter.slack  # a lower bound's shortfall is not yet counted
             fit = self.fitter.race(structure, start, candidate.fit.source, goal, is_trial=False)
-            needed = min(best.bic, candidate.bic - _FAMILY_GAIN)
+            needed = min(best.measures.bic, candidate.measures.bic - _FAMILY_GAIN)
             if fit and fit.criteria.bic - 2 * self.fitter.engines.shortfall(fit) < needed:
-                best = other if (other := self._measured(fit, candidate.route)).is_sound else best
+                best = other if (other := self.measured(fit, candidate.route)).measures.is_sound else best
         return best
 
     def _other_families(self, fit: Fit) -> Iterator[tuple[Structure, Mixture | Floats]]:
@@ -149,30 +154,15 @@ class CandidateSet(list[Candidate]):
 
     def polished(self, candidate: Candidate) -> Candidate:
         other = self.fitter.polish(candidate.fit)
-        return self._measured(other, candidate.route) if other.size == candidate.size else candidate
+        return self.measured(other, candidate.route) if other.size == candidate.size else candidate
 
-    def stability(self, candidate: Candidate, n_resamples: int = 3) -> float:
-        """The mean agreement with itself, after a refit to resampled rows."""
-        fit, engine, indices = candidate.fit, self.fitter.engine(candidate.fit.structure), []
-        for _ in range(n_resamples):
-            resampled = engine.on(engine.rows.resample(self.fitter.rng))
-            classes = converge(resampled, fit.model.classes, self.fitter.tolerance, 6, ignore, self.fitter.stopping)[0]
-            labels = classes.score_blocks(engine.blocks)[1].argmax(axis=0)
-            indices.append(adjusted_rand(fit.labels, labels, self.rows.weights))
-        return float(np.mean(indices))
+    def cut(self, size: int) -> Candidate:
+        """Compact segments. No columns depend on each other within them, so they lie along what the columns share."""
+        labels = self._kmeans(self.points, size)
+        return self._rival(labels, self.fitter.chooser.propose(one_hot(labels), is_rough=True)[0], CUTS)
 
 
 def _in_family(classes: Mixture, family: str) -> Mixture:
     """Classes of this family that resemble these."""
     old = classes.continuous
     return classes.replace(continuous=old and FAMILIES[family].starting_at(old.centres, old.scales))
-
-
-def _distances(points: Floats) -> Floats:
-    """Euclidean, between all rows. One matrix product is several times faster than `pdist` on a wide table."""
-    squares = np.vecdot(points, points)
-    distances = (-2 * points) @ points.T
-    distances += squares
-    distances += squares[:, None]
-    np.fill_diagonal(distances, 0)
-    return np.sqrt(np.maximum(distances, 0, out=distances), out=distances)

@@ -1,6 +1,7 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -15,8 +16,9 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate, CandidateSet
+from mixcore.models.auto.evidence import Evidence, candidate_table, class_table, describe
 from mixcore.models.auto.judgement import Judgement
-from mixcore.models.auto.verdict import Verdict, candidate_table, describe, evidence_table, give_verdict
+from mixcore.models.auto.verdict import Verdict, give_verdict
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.em.search.adaptive import AdaptiveFitter
@@ -27,6 +29,31 @@ from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.options import AUTO
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
+
+_SEARCH = (
+    "Finite mixtures of up to {} classes were fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière), and "
+    "by EM with a shared covariance from k-means and Ward's clustering, all with weak priors."
+)
+_CHECKS = (
+    " The leading solutions were refitted to {} subsamples, from their own classes and from k-means, for each class's "
+    "mean Jaccard stability (Hennig, 2007). A solution with several classes was compared with tables simulated from "
+    "one Gaussian copula, and refitted without any variable that nearly determined it."
+)
+_CHOICE = (
+    "had the best sum of its gain in ICL, mean silhouette and agreement between starts, less a penalty for classes "
+    "under 4 standard deviations apart. The evidence was rated {}"
+)
+_NO_CHOICE = "was kept, since no mixture both had a BIC lower by 6 and had distinct classes that passed the checks"
+
+
+def _tell_so_far(candidates: CandidateSet, phase: str) -> None:
+    """Give the callback the verdict that these candidates would get, before any check."""
+    if candidates.fitter.progress.is_watched:
+        early = Judgement(candidates)
+        classes = class_table(early, early.answer, early.answer.fit, early.answer.fit)
+        candidates.fitter.heartbeat(
+            phase, candidates.best_rung, give_verdict(early, Evidence(early), early.answer, classes)
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -52,11 +79,14 @@ class AutoMixture(LadderEstimator):
     Attributes
     ----------
     verdict_ : Verdict
-        With `n_components`, `runner_up`, `strength`, `headline` and `reasons`. It prints as plain words.
+        With `n_components`, `runner_up`, `strength`, `headline` and `reasons`, which it prints; its `finding`
+        ("groups", "column", "continuum" or "nothing"); the likely `sizes`; the columns that the classes only repeat, as
+        `restates`; a table of the `classes`; and a continuum's `axes`.
     shortlist_ : list of AutoMixture
         Up to three different groupings, each a fitted estimator. The first is the answer.
     evidence_ : DataFrame
-        A line for each K: its criteria, score, separation, agreement, silhouette and votes.
+        A line for each K: its criteria, score, separation, agreement, silhouette, stability and votes, and the share of
+        the subsamples on which it `came_up`.
     ladder_ : DataFrame
         As for DEMMD, with the best candidate at each K.
     candidates_ : DataFrame
@@ -126,17 +156,14 @@ class AutoMixture(LadderEstimator):
         margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
         is_mixture = self.constraints_ and self.n_components_ > 1  # a file of format 1 has no constraints
         model = self._model_words() if is_mixture else self.description_
-        is_answer = self.n_components is None and self.solution_ is self._shortlist[0]
-        choice = (
-            "was chosen by a rule that weighs ICL, the separation of the classes and their agreement between starts, "
-            f"which rated the evidence as {self.verdict_.strength}"
-            if is_answer
-            else "was chosen by the analyst"
-        )
-        return (
-            f"Finite mixtures of up to {self.max_components} classes were fitted by a dynamic EM algorithm (DEM-MD, "
-            f"Pruilh and Allassonnière), with weak priors.{margins} The result, a {model}, {choice}."
-        )
+        verdict, choice, sample, checks = self.verdict_, "was chosen by the analyst", "", ""
+        if self.n_components is None and self.solution_ is self._shortlist[0]:
+            choice = _CHOICE.format(verdict.strength) if self.n_components_ > 1 else _NO_CHOICE
+        if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
+            sample = f" The search saw a random {verdict.n_rows:,.0f} rows, and its result was refitted to all."
+        if verdict.finding:  # older files were not checked
+            checks = _CHECKS.format(VERDICT.n_resamples)
+        return f"{_SEARCH.format(self.max_components)}{margins}{sample}{checks} The result, a {model}, {choice}."
 
     def describe(self) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
@@ -156,30 +183,33 @@ class AutoMixture(LadderEstimator):
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         candidates, stop, is_leaning = self._gather(encoded, rng, progress)
-        judgement = Judgement(candidates, is_thorough=True)
+        _tell_so_far(candidates, "checking")
+        judgement = Judgement(candidates)
+        judgement.check(partial(candidates.fitter.heartbeat, "checking", candidates.best_rung))
         chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
         if chosen is None:
             raise InputError(f"No model kept {self.n_components} classes apart on this table. Ask for fewer.")
-        shortlist = judgement.shortlist(chosen)
-        evidence = evidence_table(judgement, {chosen.size: candidates.stability(chosen)} if chosen.size > 1 else {})
+        shortlist, by_size, evidence = judgement.shortlist(chosen), judgement.by_size, Evidence(judgement)
 
         shown, whole = self._come_to_rest(judgement, chosen), candidates.fitter.on_all_rows()
         fits, verdicts = dict[Candidate, Fit](), dict[Fit, tuple[Verdict, str]]()
-        for candidate in dict.fromkeys([*shortlist, *judgement.by_size.values()]):
+        for candidate in dict.fromkeys([*shortlist, *by_size.values()]):
+            sampled = shown if candidate is chosen else candidate.fit
             if candidate is chosen:
-                fit = whole.carry(shown, VERDICT.n_final_iterations)
+                fit = whole.carry(sampled, VERDICT.n_final_iterations)
             else:
                 n_iterations = VERDICT.n_brief_iterations if candidate in shortlist else int(is_leaning)
-                fit = whole.carry(candidate.fit, n_iterations, TRIAL)
+                fit = whole.carry(sampled, n_iterations, TRIAL)
             notes = self._class_warnings(encoded, fit.model, fit.labels)
             fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
-            verdicts[fits[candidate]] = give_verdict(judgement, candidate, evidence), describe(candidate)
+            classes = class_table(judgement, candidate, sampled, fit)
+            verdicts[fits[candidate]] = give_verdict(judgement, evidence, candidate, classes), describe(candidate)
         result = fits[chosen]
         progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[result][0])
 
         self.constraints_, self.n_components_competition_ = self.constraints_for(encoded), stop
         self._verdicts, self.candidates_ = verdicts, candidate_table(judgement)
-        self._rungs = {size: fits[candidate] for size, candidate in judgement.by_size.items()}
+        self._rungs = {size: fits[candidate] for size, candidate in by_size.items()}
         self._by_size = {size: fit.model for size, fit in self._rungs.items()}
         self._shortlist = [fits[candidate] for candidate in shortlist]
         return result
@@ -200,11 +230,8 @@ class AutoMixture(LadderEstimator):
             make_ladder, rows, max(VERDICT.sample_size(encoded), 20 * asked), rng
         )
         candidates = CandidateSet(cast(AdaptiveFitter, ladder.fitter), ladder, families)
-        best, sample, top = ladder.best(), candidates.rows, ladder.max_classes
-        if progress.is_watched:
-            early = Judgement(candidates, is_thorough=False)
-            so_far = give_verdict(early, early.answer, evidence_table(early, {}), is_final=False)
-            progress.heartbeat("weighing", best.model, best.criteria.log_likelihood * rows.total / sample.total, so_far)
+        best, top = ladder.best(), ladder.max_classes
+        _tell_so_far(candidates, "weighing")
         candidates.add_without_strays()
         candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), asked} - {1}))
         return candidates, stop, is_leaning
@@ -214,8 +241,8 @@ class AutoMixture(LadderEstimator):
         """Show the way from the ladder's best rung to the chosen fit, and return that with the ids that it is given."""
         fitter, best = judgement.candidates.fitter, judgement.candidates.best_rung
         for size in range(best.size - 1, chosen.size, -1):
-            if size in judgement.by_size:
-                fitter.show(judgement.by_size[size].fit, "join")
+            if joined := judgement.by_size.get(size):
+                fitter.show(joined.fit, "join")
         return fitter.show(chosen.fit, ("polishing", "split", "join")[np.sign(chosen.size - best.size)])
 
     def _search_warnings(self, encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:

@@ -1,150 +1,224 @@
-"""The rule: which candidate is the answer, which others are worth a look, and how sure that is."""
+"""The rule applied to one search's candidates, and then the checks of its answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from itertools import islice
-from math import isnan
-from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from mixcore.models.auto import checks
 from mixcore.models.auto.candidates import Candidate, CandidateSet
+from mixcore.models.auto.no_groups import common_axes
+from mixcore.models.auto.rule import (
+    APART,
+    CLEAR_GAIN,
+    LARGE_GAIN,
+    Measures,
+    Ruling,
+    is_distinct,
+    is_passed_over,
+    judge,
+    score,
+)
+from mixcore.models.em.search.settings import VERDICT
 
-CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
-LARGE_GAIN = 1.0  # in BIC, for each row. Where no model gains as much, differences in fit count for less
-NEEDLESS = 20.0  # in ICL
-APART, TOUCHING = 4.0, 3.1  # in separation: classes that overlap by 2%, and a little more than two halves of one
-UNMISTAKABLE = 6.0  # in separation: an overlap of one row in a thousand
-DIFFERENT = 0.85  # groupings that agree less than this, by the adjusted Rand index
-ALIKE, SIMILAR = 0.85, 0.65  # in agreement between routes
-AS_GOOD = 0.1  # in score
-N_LISTED = 3
-
-
-class Measures(NamedTuple):
-    """What speaks for a candidate."""
-
-    fit: float  # its gain in ICL over one population, as a share of the largest gain in BIC; at least 0
-    separation: float
-    silhouette: float
-    agreement: float  # with the candidates of its K that came by other routes; NaN if there are none
-
-
-def score(measures: Measures) -> float:
-    agreement = 0.0 if isnan(measures.agreement) else measures.agreement
-    return measures.fit + 0.5 * (measures.silhouette + agreement) - 0.75 * max(0.0, APART - measures.separation)
+_DIFFERENT, _SAME = 0.85, 0.97  # in the adjusted Rand index
+_AS_GOOD, _IN_REACH = 0.1, 0.35  # in score
+_N_LISTED, _N_CONTENDERS, _MOST_CUTS = 3, 4, 5
+# A column is tested if it predicts the classes this well. They are its own if less of them is left without it.
+_TELLING, _LEFT_OF_NUMBER, _LEFT_OF_LEVELS = 0.8, 0.5, 0.9
 
 
 class Judgement:
-    """The rule on the candidates so far. A `thorough` one also tries the other families, and polishes its answer."""
+    """`ranking` has the candidates with several classes, best first. `check` fills in what the checks find."""
 
-    def __init__(self, candidates: CandidateSet, is_thorough: bool) -> None:
+    def __init__(self, candidates: CandidateSet) -> None:
         self.candidates = candidates
-        single = min((candidate for candidate in candidates if candidate.size == 1), key=attrgetter("bic"))
-        large_gain = LARGE_GAIN * candidates.rows.total
-        apart = [candidate for candidate in candidates if candidate.is_sound and candidate.separation >= APART]
-        is_plain = any(single.icl - candidate.icl > large_gain for candidate in apart)
-        self.single = candidates.in_best_family(single) if is_thorough and not is_plain else single
-        # One population may have a few far rows in classes of their own.
-        one_group = [self.single, *(candidate for candidate in candidates if candidate.n_groups <= 1)]
-        self.single_bic = min(candidate.bic for candidate in one_group)
-        # Real groups make columns depend on each other, so they keep the credit for direct effects that they replace.
-        replaced = single.fit.structure.link_gain - candidates.best_rung.structure.link_gain
-        self._baseline = self.single_bic + max(replaced, 0)
-        self._several = [candidate for candidate in candidates if candidate.size > 1]
-        self._largest_gain = max([large_gain, *(self._baseline - candidate.bic for candidate in self._several)])
-        self.measures = {candidate: self._measure(candidate) for candidate in self._several}
-        self.ranking = sorted(self._several, key=self._rank)
-        self._tried = list(self.ranking)
-        if is_thorough and self.ranking:
-            self._improve_leader(candidates.in_best_family)
-            self._improve_leader(candidates.polished)
-            if not any(map(self._shows_groups, self._tried)):  # the one population was allowed every family too
-                sharpest = min(self.ranking, key=lambda candidate: (not candidate.is_sound, candidate.icl))
-                self._tried.append(candidates.in_best_family(sharpest))
-        self.has_groups = any(map(self._shows_groups, self._tried))
-        self.answer = self.ranking[0] if self.has_groups else self.single
+        self.single = min((other for other in candidates if other.size == 1), key=lambda other: other.measures.bic)
+        self._credit = max(self.single.fit.structure.link_gain - candidates.best_rung.structure.link_gain, 0)
+        self.lines = {candidate: self._line(candidate) for candidate in candidates}
+        self._replaced = set[Candidate]()  # by a better fit of the same classes; they still speak for groups
+        self._leader: Candidate | None = None  # once the subsamples have chosen one
+        self.votes: list[int] = []  # the K that each subsample gave
+        self.is_checked = False
+        self.refits: dict[Candidate, list[checks.Refit]] = {}
+        self.twin_gain = np.nan
+        self.restates: tuple[Hashable, ...] = ()
+        self.coincides: tuple[Hashable, ...] = ()  # a column that equals the classes, which stand without it too
+        self.axes: pd.DataFrame | None = None
+        self._trials: list[dict[Candidate, Measures]] = []  # for each subsample, the contenders as refitted there
+        self._cuts: dict[int, Candidate] = {}
+        self._judge()
 
-    def _rank(self, candidate: Candidate) -> tuple[bool, bool, float]:
-        return not candidate.is_sound, self.is_vetoed(candidate), -round(score(self.measures[candidate]), 6)
+    def _line(self, candidate: Candidate) -> Measures:
+        rivals = [other for other in self.candidates if other.size == candidate.size and other.route != candidate.route]
+        agreement = np.mean([self.candidates.agreement(candidate, other) for other in rivals] or np.nan)
+        return candidate.measures._replace(agreement=float(agreement))
 
-    def is_vetoed(self, candidate: Candidate) -> bool:
-        """Groups that nobody could mistake are not joined, however much further apart others lie. And a class is not
-        added if the same route did clearly better without it."""
-        sound = [other for other in self._several if other.is_sound]
-        parted = [other for other in sound if other.least_separation >= UNMISTAKABLE]
-        is_coarse = bool(parted) and candidate.size < min(parted, key=lambda other: other.icl).size
-        fewer = [other for other in sound if other.route == candidate.route and other.size < candidate.size]
-        is_needless = any(other.icl < candidate.icl - NEEDLESS for other in fewer)
-        return is_coarse or is_needless
+    def _ruling(self, lines: dict[Candidate, Measures]) -> Ruling:
+        twin_gain = np.nan if self.restates else self.twin_gain  # a twin has that column too
+        return judge(list(lines.values()), self.candidates.rows.total, self._credit, twin_gain)
 
-    def _improve_leader(self, refit: Callable[[Candidate], Candidate]) -> None:
-        """A better fit must not undo what the leader was chosen for."""
-        old, new = self.measures[self.ranking[0]], refit(self.ranking[0])
-        self._tried.append(new)
-        self.measures[new] = self._measure(new)
-        if score(self.measures[new]._replace(fit=old.fit)) > score(old) - AS_GOOD:
-            self.ranking[0] = new
+    def _judge(self) -> None:
+        everyone, ruling = list(self.lines), self._ruling(self.lines)
+        self.single_bic, self.has_groups = ruling.single_bic, ruling.has_groups
+        self.fits, self.scores = (dict(zip(everyone, values, strict=True)) for values in (ruling.fits, ruling.scores))
+        self.ranking = [everyone[place] for place in ruling.order if everyone[place] not in self._replaced]
+        self.ranking.sort(key=lambda other: other is not self._leader)
+
+    def _winners(self) -> list[Candidate | None]:
+        """On each subsample, the contender that the rule puts first; or None if it finds no groups there."""
+        winners = []
+        for trial in self._trials:
+            everyone, ruling = list(self.lines), self._ruling(self.lines | trial)
+            best = next(everyone[place] for place in ruling.order if everyone[place] in trial)
+            winners.append(best if ruling.has_groups else None)
+        return winners
 
     @property
-    def best_fitting(self) -> Candidate:
-        """Of all with several classes."""
-        return min(self._tried, key=lambda candidate: (not candidate.is_sound, candidate.bic))
-
-    def _measure(self, candidate: Candidate) -> Measures:
-        others = [other for other in self._several if other.size == candidate.size and other.route != candidate.route]
-        agreement = float(np.mean([self.candidates.agreement(candidate, other) for other in others] or np.nan))
-        fit = max(self._baseline - candidate.icl, 0) / self._largest_gain
-        return Measures(fit, candidate.separation, candidate.silhouette, agreement)
+    def answer(self) -> Candidate:
+        return self.ranking[0] if self.has_groups else self.single
 
     def gain(self, candidate: Candidate) -> float:
         """In BIC, over one population."""
-        return self.single_bic - candidate.bic
+        return self.single_bic - candidate.measures.bic
 
-    def _shows_groups(self, candidate: Candidate) -> bool:
-        """Classes that overlap, and lie elsewhere from each start, only tile one odd-shaped cloud."""
-        leader = self.measures[self.ranking[0]]
-        is_found_again = leader.separation > TOUCHING and not leader.agreement < SIMILAR
-        is_distinct = candidate.separation > (TOUCHING if is_found_again else APART) or candidate.icl < self._baseline
-        return candidate.is_sound and self.gain(candidate) > CLEAR_GAIN and is_distinct
+    def is_grouping(self, candidate: Candidate) -> bool:
+        return candidate.measures.is_sound and not is_passed_over(candidate.measures, self.single_bic)
+
+    def check(self, report: Callable[[], None]) -> None:
+        """Firm up the answer. `report` is called between the steps."""
+        self._refine_single()
+        if self.ranking:
+            self._resample(report)
+            self._refine_leader()
+            report()
+        if self.has_groups:
+            self._test_columns(self.answer)
+        if self.ranking and self.is_grouping(leader := self.ranking[0]):
+            is_near = is_distinct(self.lines[leader]) and not self.has_groups
+            if self.gain(leader) > (-CLEAR_GAIN if is_near else CLEAR_GAIN if self.has_groups else np.inf):
+                twins = (checks.twin_gain(self.candidates, leader, self.single) for _ in range(VERDICT.n_twins))
+                self.twin_gain = min(twins) if self.has_groups else max(twins)  # whichever changes less
+                self._judge()
+        self.votes = [winner.size if winner else 1 for winner in self._winners()]
+        if not self.has_groups:
+            self.axes = common_axes(self.single.fit.model.schema, self.candidates.rows)
+            self._cut()
+        for candidate in [*self.by_size.values(), *self.shortlist(self.answer)]:
+            if candidate.size > 1 and candidate not in self.refits:
+                self._refit(candidate, VERDICT.n_few_resamples)
+                report()
+        self.is_checked = True
+
+    def _refine_single(self) -> None:
+        """One population is allowed heavy tails or skew, unless groups win by so much that it could not matter."""
+        needed = self.single.measures.icl - LARGE_GAIN * self.candidates.rows.total
+        if not any(line.is_sound and line.separation >= APART and line.icl < needed for line in self.lines.values()):
+            self.single = self.candidates.in_best_family(self.single)
+            self.lines[self.single] = self.single.measures
+            self._judge()
 
     @cached_property
+    def _subsamples(self) -> list[checks.Subsample]:
+        return checks.subsamples(self.candidates.rows, self.candidates.fitter.rng)
+
+    def _refit(self, candidate: Candidate, n_resamples: int) -> None:
+        parts = self._subsamples[:n_resamples]
+        self.refits[candidate] = list(checks.refits(self.candidates, candidate, parts, self.gain(candidate)))
+
+    def _resample(self, report: Callable[[], None]) -> None:
+        """The leading groupings are sought again on each subsample. The one with the best mean rank there leads."""
+        contenders, least = list[Candidate](), self.scores[self.ranking[0]] - _IN_REACH
+        for candidate in filter(self.is_grouping, self.ranking):
+            is_new = all(self.candidates.agreement(candidate, other) < _SAME for other in contenders)
+            has_room = len(contenders) < (_N_CONTENDERS if self.has_groups else 1)
+            if is_new and has_room and self.scores[candidate] > least:
+                contenders.append(candidate)
+                self._refit(candidate, VERDICT.n_resamples)
+                report()
+        self._trials = [{} for _ in range(VERDICT.n_resamples * bool(contenders))]
+        for candidate in contenders:
+            line, refits = self.lines[candidate], self.refits[candidate]
+            agreements = [float(np.nanmean([line.agreement, refit.agreement])) for refit in refits]
+            self.lines[candidate] = line._replace(agreement=float(np.mean(agreements)))
+            # A fit to fewer rows does worse on all of them. Only its scatter counts, and not that loss.
+            loss = float(np.mean([refit.measures.bic for refit in refits])) - line.bic
+            for trial, (new, *_), agreement in zip(self._trials, refits, agreements, strict=True):
+                trial[candidate] = new._replace(bic=new.bic - loss, icl=new.icl - loss, agreement=agreement)
+        self._judge()
+        places = {candidate: place for place, candidate in enumerate(self.lines) if candidate in contenders}
+        ranks = dict.fromkeys(sorted(contenders, key=self.ranking.index), 0)
+        for trial in self._trials:
+            order = [place for place in self._ruling(self.lines | trial).order if place in places.values()]
+            ranks = {candidate: rank + order.index(places[candidate]) for candidate, rank in ranks.items()}
+        self._leader = min(ranks, key=ranks.__getitem__, default=None)
+        self._judge()
+
+    def _refine_leader(self) -> None:
+        """Other families, and then EM to its end. A better fit must not undo what the leader was chosen for."""
+        leader = first = self.ranking[0]
+        for refine in (self.candidates.in_best_family, self.candidates.polished):
+            if (better := refine(leader)) is not leader:
+                self.lines[better] = better.measures._replace(agreement=self.lines[leader].agreement)
+                is_kept = score(self.lines[better], 0) > score(self.lines[leader], 0) - _AS_GOOD
+                self._replaced.add(leader if is_kept else better)
+                leader = better if is_kept else leader
+        self._leader = leader
+        if first in self.refits and leader is not first:
+            self.refits[leader] = [
+                refit._replace(jaccards=self._as_in(leader, first, refit.jaccards)) for refit in self.refits[first]
+            ]
+        self._judge()
+        if not self.has_groups:  # the one population was allowed every family too
+            sharpest = min(self.ranking, key=lambda other: (not other.measures.is_sound, other.measures.icl))
+            if (better := self.candidates.in_best_family(sharpest)) is not sharpest:
+                self.lines[better] = better.measures._replace(agreement=self.lines[sharpest].agreement)
+                self._replaced.add(better)
+                self._judge()
+
+    def _as_in(self, new: Candidate, old: Candidate, values: np.ndarray) -> np.ndarray:
+        """The old classes' values, for the new classes that hold most of their rows."""
+        return values[(new.fit.responsibilities @ old.fit.responsibilities.T).argmax(axis=1)]
+
+    def _test_columns(self, answer: Candidate) -> None:
+        name, told, has_levels = self.candidates.most_telling(answer.labels)
+        if told >= _TELLING:
+            is_equal = has_levels and told >= _LEFT_OF_LEVELS
+            left = checks.agreement_without(self.candidates, answer, name)
+            if left < (_LEFT_OF_LEVELS if is_equal else _LEFT_OF_NUMBER):
+                self.restates = (name,)
+            elif is_equal:
+                self.coincides = (name,)
+
+    def _cut(self) -> None:
+        """Segments of a continuum, at each small K where no mixture fits better than one population."""
+        best = self.by_size
+        for size in range(2, _MOST_CUTS + 1) if self.axes is not None and self.axes.shape[1] else ():
+            is_weak = size in best and not (self.is_grouping(best[size]) and self.gain(best[size]) > CLEAR_GAIN)
+            if is_weak and (cut := self.candidates.cut(size)).size == size:
+                self._cuts[size], self.lines[cut] = cut, self._line(cut)
+                self.fits[cut], self.scores[cut] = 0.0, score(self.lines[cut], 0)
+
+    @property
     def by_size(self) -> dict[int, Candidate]:
-        """The best candidate at each K."""
-        return dict(sorted({candidate.size: candidate for candidate in [*reversed(self.ranking), self.single]}.items()))
+        """The grouping that stands for each K: the shortlist's, or else the best."""
+        ordered = [*reversed(self.ranking), *self._cuts.values(), self.single, *reversed(self.shortlist(self.answer))]
+        return dict(sorted({candidate.size: candidate for candidate in ordered}.items()))
 
     def shortlist(self, first: Candidate) -> list[Candidate]:
-        """Different groupings, from the best down. Where there is plainly one population, there are no others."""
-        listed = [first]
-        if first is not self.answer:
-            listed.append(self.answer)
-        if self.answer.size == 1 and self.strength(self.answer) == "strong":
+        """Different groupings, from the best down. Where there is plainly nothing, there are no others."""
+        listed = list(dict.fromkeys([first, self.answer]))
+        sound = [candidate for candidate in self.ranking if self.is_grouping(candidate)]
+        if not self.has_groups and self._cuts:
+            best = {candidate.size: candidate for candidate in reversed(sound)} | self._cuts
+            return list(dict.fromkeys([*listed, *(best[size] for size in (2, 3) if size in best)]))[:_N_LISTED]
+        if not self.has_groups and all(self.gain(candidate) < -CLEAR_GAIN for candidate in sound):
             return listed
-        sound = [candidate for candidate in self.ranking if candidate.is_sound]
         # The most compact grouping comes second: it is the likeliest to be right where the models are wrong.
-        compact = sorted(
-            sound, key=lambda candidate: -round(score(self.measures[candidate]._replace(fit=0, separation=APART)), 6)
-        )
+        compact = sorted(sound, key=lambda other: -round(score(self.lines[other]._replace(separation=APART), 0), 6))
         for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
             agreement = self.candidates.agreement
-            new = (option for option in order if all(agreement(option, other) < DIFFERENT for other in listed))
-            listed += islice(new, 1)
-        return listed[:N_LISTED]
-
-    def strength(self, candidate: Candidate) -> str:
-        n_rows = self.candidates.rows.total
-        if candidate is not self.answer or n_rows < 30 or not self.ranking:
-            return "weak"
-        if candidate.size == 1:
-            closest = self.gain(self.best_fitting)
-            return (
-                "strong" if closest < -CLEAR_GAIN and n_rows >= 200 else "moderate" if closest < CLEAR_GAIN else "weak"
-            )
-        agreement = self.measures[candidate].agreement
-        if self.gain(self.best_fitting) <= 5 * CLEAR_GAIN:
-            return "weak"
-        if candidate.separation >= APART and agreement >= ALIKE and self.gain(candidate) > 5 * CLEAR_GAIN:
-            return "strong"
-        is_apart = candidate.separation >= APART and self.gain(candidate) > 5 * CLEAR_GAIN
-        return "moderate" if is_apart or (candidate.separation > TOUCHING and agreement >= SIMILAR) else "weak"
+            listed += islice((new for new in order if all(agreement(new, old) < _DIFFERENT for old in listed)), 1)
+        return listed[:_N_LISTED]

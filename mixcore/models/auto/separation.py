@@ -1,22 +1,13 @@
 """How far apart the classes of any partition lie, whatever model made it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mixcore.models.em.starts import one_hot
 from mixcore.utils.arrays import Floats, Ints
 
-_FAR = 8.0  # further apart than this is no clearer
+FAR = 8.0  # further apart than this is no clearer
 # So that one column's point mass parts two classes by 2.6, as a cut parts a Gaussian. It takes three to reach 4.
 _MASS_NOISE = 0.15
-
-
-class Separation(NamedTuple):
-    """From a row's class to the nearest other, in deviations. At 4, two Gaussian classes overlap by 2%."""
-
-    mean: float
-    least: float
 
 
 class PointCloud:
@@ -30,11 +21,14 @@ class PointCloud:
         self._scatter = (self._points.T * weights) @ self._points if is_narrow else np.empty(0)
         self._noise = np.concatenate(noise) + 1e-5
 
-    def separation(self, labels: Ints) -> Separation:
-        """Two classes lie apart by their centres or by their spreads, whichever parts them more."""
-        indicators = one_hot(labels)
+    def distances(self, labels: Ints, n_classes: int) -> Floats:
+        """Between each two classes, in deviations: by their centres or by their spreads, whichever parts them more.
+
+        At 4, two Gaussian classes overlap by 2%. A class with no row is far from all others.
+        """
+        indicators, found = one_hot(labels), np.full((n_classes, n_classes), np.inf)
         if len(indicators) < 2:
-            return Separation(0.0, 0.0)
+            return np.where(np.eye(n_classes), np.inf, 0.0)
         members = indicators * self._weights
         sizes = members.sum(axis=1)
         means = members @ self._points / sizes[:, None]
@@ -43,8 +37,9 @@ class PointCloud:
         spreads = self._weights @ squares / max(sizes.sum() - len(sizes), 1) + self._noise
         log_radii = np.log(squares @ (1 / spreads) + self._noise @ (1 / spreads))
         distances = np.maximum(self._by_centre(members, means, residuals, spreads), _by_spread(members, log_radii))
-        nearest = distances.min(axis=1)
-        return Separation(float(nearest @ sizes / sizes.sum()), float(nearest.min()))
+        found[np.ix_(*[np.unique(labels)] * 2)] = distances
+        np.fill_diagonal(found, np.inf)
+        return found
 
     def _by_centre(self, members: Floats, means: Floats, residuals: Floats, spreads: Floats) -> Floats:
         """Between each two classes, along Fisher's discriminant."""
@@ -61,7 +56,7 @@ class PointCloud:
         widths = (deviations[first, pairs] + deviations[second, pairs]) / 2
         by_chance = n_dimensions * (1 / sizes[first] + 1 / sizes[second])  # any two samples differ by this much
         squares = (np.vecdot(gaps, directions) / (widths + 1e-100)) ** 2 - by_chance
-        distances = np.full((len(sizes), len(sizes)), _FAR)
+        distances = np.zeros((len(sizes), len(sizes)))
         distances[first, second] = distances[second, first] = np.sqrt(squares.clip(0))
         return distances
 

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from mixcore.data.encoded import EncodedTable
 from mixcore.models.copula.draws import model_of
@@ -60,10 +59,17 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
     order = np.argsort(-means[:, 0], kind="stable")
     model = model_at(means).take(order)
     table = model.parameters()
-    shares = INTERVAL if problem.widening == 1 else ndtr(problem.widening * ndtri(INTERVAL))
-    for name, bound in zip(("low", "high"), np.quantile(pooled, shares, axis=0), strict=True):
+    for name, bound in zip(("low", "high"), np.quantile(pooled, INTERVAL, axis=0), strict=True):
         table[name] = np.hstack([group.values for group in model_at(bound[order]).parameter_groups()]).ravel()
+        if problem.widening > 1:
+            table[name] = _within_limits(table["value"] + problem.widening * (table[name] - table["value"]), table)
     return model, table.assign(r_hat=r_hats[order].ravel(), effective_size=sizes[order].ravel()), notes
+
+
+def _within_limits(bounds: pd.Series, table: pd.DataFrame) -> pd.Series:
+    kinds = table["parameter"]
+    lowest = np.select([kinds == "correlation", kinds.str.contains("mean")], [-1, -np.inf], 0)
+    return bounds.clip(lowest, np.where(kinds.isin(["weight", "probability", "correlation"]), 1, np.inf))
 
 
 def model_warnings(model: CopulaModel, encoded: EncodedTable) -> list[str]:

@@ -57,7 +57,14 @@ class EMEstimator(MixtureEstimator):
     saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {"specification": "constraints_"}
 
     # About how much of a long fit's time has passed when each phase begins.
-    phase_shares: ClassVar = {"competition": 0.3, "weighing": 0.6, "em": 0.6, "all rows": 0.75, "polishing": 0.8}
+    phase_shares: ClassVar = {
+        "competition": 0.3,
+        "weighing": 0.4,
+        "checking": 0.55,
+        "em": 0.6,
+        "all rows": 0.75,
+        "polishing": 0.8,
+    }
 
     family: str
     covariance: str

@@ -42,7 +42,7 @@ def test_a_large_table_is_searched_on_a_sample_and_the_snapshots_rest_on_the_ans
     table, snapshots = with_missing_cells(table.iloc[:, :4], 0.01), []
     model = AutoMixture().fit(table, callback=snapshots.append)
     assert (model.n_components_, model.converged_) == (3, True)
-    assert [shot.verdict.n_components for shot in snapshots if shot.verdict] == [3, 3]
+    assert [shot.verdict.n_components for shot in snapshots if shot.verdict] == [3, 3, 3]
     assert snapshots[-1].verdict is model.verdict_
     assert snapshots[0].n_components > 20
     assert "sample of 1,500 rows" in model.warnings_[0]
@@ -83,8 +83,8 @@ def test_every_rung_has_a_verdict_that_speaks_of_its_own_k(irises):
         other = model.with_components(size)
         assert other.verdict_.n_components == other.n_components_ == size
         assert other.ladder_.loc[other.ladder_["selected"], "bic"].item() == pytest.approx(other.bic(table))
-        assert 1 <= len(other.verdict_.reasons) <= 3
-        assert size == 1 or other.verdict_.reasons[0].startswith(f"The {size} classes")
+        assert 1 <= len(other.verdict_.reasons) <= 4
+        assert size == 1 or any(reason.startswith(f"The {size} classes") for reason in other.verdict_.reasons)
     assert (selection.standard_errors(model, table)["standard_error"] > 0).all()
 
 
@@ -122,7 +122,7 @@ def test_a_chosen_family_is_kept(family):
 
 def separation(points, labels):
     none = np.empty((0, len(labels)))
-    return PointCloud(points, 0 * points, none, none, np.ones(len(labels))).separation(labels).mean
+    return PointCloud(points, 0 * points, none, none, np.ones(len(labels))).distances(labels, 2)[0, 1]
 
 
 def test_separation_is_the_mahalanobis_distance_between_gaussians():

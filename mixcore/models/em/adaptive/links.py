@@ -113,7 +113,10 @@ class LinkScores:
         is_free = direct_effects is not False and any(menu.wish is not None for menu in menus)
         named = {(places[a], places[b]): wanted for (a, b), wanted in wishes.items() if a in places and b in places}
         forced = [pair for pair, is_wanted in named.items() if is_wanted]
-        screened = self._screened(codes, rows.weights) if is_free and len(codes) > 1 else []
+        at_masses = {at: codes[at] > 0 for at, margin in margins.items() if len(margin.fitted) > 1}
+        is_group = _are_a_group([*at_masses.values()], len(menus), rows.weights)
+        free = {at: found for at, found in codes.items() if not (is_group and at in at_masses)}
+        screened = self._screened(free, rows.weights) if is_free and len(free) > 1 else []
         self.pairs = forced + [pair for pair in screened if pair not in named and pair[::-1] not in named]
         self.n_forced = len(forced)
         if self.pairs:
@@ -197,6 +200,14 @@ class LinkScores:
     def _named(self, trees: Sequence[Tree]) -> tuple[Pair, ...]:
         edges = [edge for tree in trees for edge in tree.edges]
         return tuple((self._names[self.pairs[edge][0]], self._names[self.pairs[edge][1]]) for edge in sorted(edges))
+
+
+def _are_a_group(at_masses: Sequence[Bools], n_columns: int, weights: Floats) -> bool:
+    """Whether the same rows are at a point mass in nearly all the columns, as people who buy nothing are. They differ
+    from the others in everything, and direct effects must not explain them away."""
+    if len(at_masses) < max(3, 0.75 * n_columns):
+        return False
+    return bool(np.all(at_masses, axis=0) @ weights > 0.7 * np.median(np.array(at_masses) @ weights))
 
 
 def _summing(places: Any, n_sums: int) -> Any:

@@ -1,8 +1,11 @@
 """The rows as points on the scales that a structure gives the columns, for the moves that rest on distances."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 
 from mixcore.data.columns import numbers_of
 from mixcore.data.embedding import embed_evenly
@@ -10,7 +13,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.margin import mass_codes
 from mixcore.models.em.adaptive.structure import Chooser, Structure
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Bools, Floats, Ints
 
 
 class Points:
@@ -23,14 +26,43 @@ class Points:
         is_used = [column.name in unordered for column in schema.counts]
         is_used += [column.name in unordered for column in schema.categorical for _ in column.levels]
         self.levels = embed_evenly(schema, rows)[len(schema.continuous) :][np.array(is_used, bool)]
+        self._names = [column.name for column in schema.counts] + [column.name for column in schema.categorical]
+        widths = [1] * len(schema.counts) + [len(column.levels) for column in schema.categorical]
+        self._owners = np.repeat(np.arange(len(widths)), widths)[np.array(is_used, bool)]
+
+    def active_levels(self, structure: Structure) -> Floats:
+        """Without those of idle columns: any one of these would look like a gap."""
+        idle = {margin.column.name for margin in structure.idle.margins} if structure.idle else set()
+        return self.levels[np.array([name not in idle for name in self._names], bool)[self._owners]]
 
     def under(self, structure: Structure) -> Floats:
         """Shape (n, numbers and levels)."""
         return np.ascontiguousarray(np.vstack([self.numbers(structure)[0], self.levels]).T)
 
+    @cached_property
     def overall(self) -> Floats:
-        """On the scales that suit the table as one population."""
-        return self.under(self._chooser.propose(np.ones((1, len(self._rows))), is_rough=True)[0])
+        """On the scales that suit the table as one population, and without levels that go with no other column."""
+        numbers = self.numbers(self._chooser.propose(np.ones((1, len(self._rows))), is_rough=True)[0])[0]
+        is_kept = _goes_with_others(self.levels, self._owners, numbers, self._rows.weights)
+        levels = self.levels[is_kept] if is_kept.any() or len(numbers) else self.levels
+        return np.ascontiguousarray(np.vstack([numbers, levels]).T)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """Euclidean, between all rows, on those scales. A matrix product is several times faster than `pdist`."""
+        squares, distances = np.vecdot(self.overall, self.overall), (-2 * self.overall) @ self.overall.T
+        distances += squares
+        distances += squares[:, None]
+        np.fill_diagonal(distances, 0)
+        return np.sqrt(np.maximum(distances, 0, out=distances), out=distances)
+
+    @cached_property
+    def _tree(self) -> Floats:
+        return linkage(squareform(self.distances, checks=False).round(6), "ward")  # so that ties stay ties in any units
+
+    def ward(self, n_classes: int) -> Ints:
+        """Each row's branch, with Ward's tree cut into at most so many."""
+        return fcluster(self._tree, n_classes, "maxclust") - 1 if len(self._rows) > 1 else np.zeros(1, np.intp)
 
     def numbers(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
         """The ordered columns (columns, n), and each cell's variance within the interval that it stands for.
@@ -56,6 +88,18 @@ class Points:
             if (measurement := self._chooser.scores.options[option].measurement) and measurement.masses:
                 cells = self._schema.cells(self._rows, [measurement.column])[0]
                 yield index, numbers_of(measurement.column, cells), measurement.masses
+
+
+def _goes_with_others(levels: Floats, owners: Ints, numbers: Floats, weights: Floats) -> Bools:
+    """For each indicator: whether some level of its column correlates with another column, or with the distance of one
+    from its centre, beyond what the largest of so many chance correlations reaches."""
+    features, shares = np.vstack([levels, numbers, np.abs(numbers)]), weights / weights.sum()
+    features -= (features @ shares)[:, None]
+    features /= np.sqrt(features**2 @ shares + 1e-12)[:, None]
+    squares = ((features[: len(levels)] * shares) @ features.T) ** 2
+    squares[:, : len(levels)] *= owners[:, None] != owners
+    n_tests = np.bincount(owners)[owners] * len(features)
+    return np.isin(owners, owners[weights.sum() * squares.max(axis=1, initial=0) > 2 * np.log(n_tests) + 4])
 
 
 def _placing_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], weights: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+import copy
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -81,6 +82,12 @@ class Chooser:
         self._places: dict[Margin, int] = {}
         self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
+
+    def with_idle(self, names: Collection[Hashable]) -> "Chooser | None":
+        """One that keeps these columns idle too; or None if that leaves no other."""
+        other, is_named = copy.copy(self), np.array([menu.column.name in names for menu in self.menus])
+        other._must_idle, other._may_idle = self._must_idle | is_named, self._may_idle | is_named
+        return None if other._must_idle.all() else other
 
     def propose(
         self,

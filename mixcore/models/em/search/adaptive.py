@@ -122,10 +122,13 @@ class AdaptiveFitter(Fitter):
 
     def compete(self, max_classes: int) -> list[Fit]:
         """DEM-MD's competition in rounds, each under a rough structure for the classes that enter it."""
-        rows, points = self.rows, self.points.overall()
+        rows, points = self.rows, self.points.overall
         n_seeds = int(min(self.settings.n_seeds, len(rows), max(rows.total / 4, 2)))
-        seeds = self.rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
-        responsibilities = one_hot(nearest(points, points[seeds]))
+        if self.settings.starts_from_tree:
+            responsibilities = one_hot(self.points.ward(n_seeds))
+        else:
+            seeds = self.rng.choice(len(rows), n_seeds, replace=False, p=rows.weights / rows.total)
+            responsibilities = one_hot(nearest(points, points[seeds]))
         ids: Ints = np.arange(len(responsibilities))
         for _ in range(self.settings.n_competitions):
             structure = self.chooser.propose(responsibilities, is_rough=True)[0]

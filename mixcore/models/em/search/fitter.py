@@ -60,10 +60,12 @@ class Fitter:
         self.tolerance = max(0.5, 1e-5 * rows.total, 0.02 * n_columns**2 * (n_columns > MAX_QUADRATIC_COLUMNS))
 
     def on_all_rows(self) -> Self:
-        if self.rows is self.encoded.rows:
-            return self
+        return self if self.rows is self.encoded.rows else self.on(self.encoded.rows)
+
+    def on(self, rows: Rows) -> Self:
+        """A fitter that runs EM on other rows. It proposes nothing for them."""
         fitter = copy.copy(self)
-        fitter._use(self.encoded.rows)
+        fitter._use(rows)
         return fitter
 
     def engine(self, structure: Any) -> Engine:
@@ -84,6 +86,11 @@ class Fitter:
             self.progress.heartbeat(phase, model, scaled)
         else:
             self.progress.report(phase, model, scaled, beta)
+
+    def heartbeat(self, phase: str, fit: Fit, verdict: Any = None) -> None:
+        """Let the callback look and cancel, with nothing new for the history."""
+        scaled = fit.criteria.log_likelihood * (self.encoded.rows.total / self.rows.total)
+        self.progress.heartbeat(phase, fit.model, scaled, verdict)
 
     def reporter(self, structure: Any, phase: str) -> Callable[..., None]:
         """A function that reports the engine's classes, their log-likelihood and perhaps the competition's β."""

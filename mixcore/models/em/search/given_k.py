@@ -11,7 +11,7 @@ from mixcore.utils.arrays import Floats
 
 
 def from_starts(fitter: AdaptiveFitter, size: int, init: str, n_init: int) -> Fit:
-    starts = Starts(fitter.encoded.schema, fitter.rows, False, fitter.points.overall().T)
+    starts = Starts(fitter.encoded.schema, fitter.rows, False, fitter.points.overall.T)
     partitions = [one_hot(labels) for labels in starts.candidates(init, size, n_init, fitter.rng)]
     return from_partitions(fitter, partitions, grows=init == AUTO)
 
@@ -38,7 +38,7 @@ def _completed(fitter: AdaptiveFitter, responsibilities: Floats) -> Floats:
     """With each row that has no class given to the one with the nearest centre."""
     is_unknown = responsibilities.sum(axis=0) < 0.5
     if is_unknown.any():
-        points, responsibilities = fitter.points.overall(), responsibilities.copy()
+        points, responsibilities = fitter.points.overall, responsibilities.copy()
         centres = responsibilities @ points / responsibilities.sum(axis=1, keepdims=True)
         responsibilities[nearest(points[is_unknown], centres), is_unknown] = 1
     return responsibilities

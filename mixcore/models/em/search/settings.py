@@ -40,6 +40,7 @@ class SearchSettings:
 
     # Only for a fitter that adapts.
     n_seeds: int = 40  # of the competition: twice the largest default K. A structure needs several rows to a class
+    starts_from_tree: bool = False  # from Ward's branches, not random rows. That needs the distances between all pairs
     n_competitions: int = 2  # the first runs under the structure of random seeds, which suits no real class
     patience: int = 10  # iterations without a death that end a competition; the descent removes what is left
     n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
@@ -54,11 +55,20 @@ class SearchSettings:
     # Only for the verdict's rivals to the ladder.
     n_rival_iterations: int = 15  # from a hard partition
     rival_precision: float = 0.05  # as a share of the largest gain in BIC, against which the rule weighs a fit
-    n_kmeans: int = 3  # runs at each K, of which the most compact is a start
+    n_kmeans: int = 5  # runs at each K, of which the most compact is a start
     few_classes: int = 4  # with more, one class changes the structure little, and every other K keeps the last
     same_start: float = 0.9  # starts that agree this much are fitted once
     n_stray_iterations: int = 30  # after the classes of far rows are removed; heavy tails converge slowly
     most_skewed_columns: int = 10  # with more, the skewed family is slow, and seldom pays for its parameters
+
+    # Only for the checks of a verdict.
+    n_resamples: int = 6  # for the groupings that could lead; all of them together cost about half a search
+    n_few_resamples: int = 2  # for the others, whose stability is only shown
+    resampled_share: float = 0.7  # of the rows: enough to keep a small class, and few enough to move a frail one
+    resampled_rows: int = 700
+    n_resample_iterations: tuple[int, int] = (3, 6)  # from a grouping's own classes, and from k-means
+    n_twins: int = 2  # both must speak against what BIC says, since either may be fitted poorly
+    n_twin_iterations: int = 9
 
     def sample_size(self, encoded: EncodedTable) -> int:
         return int(min(max(self.sample_cells / len(encoded.schema.columns), 500), self.sample_rows))
@@ -97,6 +107,7 @@ VERDICT = replace(
     n_adaptations=1,
     n_lower_cuts=1,
     n_restarts=0,
+    starts_from_tree=True,
 )
 
 # With K given there are few fits, and a poor start must be let run: EM gains very little while it leaves a saddle.

@@ -1,0 +1,69 @@
+"""How the classes split as K grows, and the colour that each keeps on the way."""
+
+from itertools import count, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mixcore.metrics.partitions import matched_numbers
+from mixcore.utils.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
+_MOST_ROWS = 20_000
+
+
+class Level(NamedTuple):
+    """The classes at one K."""
+
+    model: "MixtureEstimator"
+    labels: Ints  # of some rows, the same at every level
+    colours: list[int]  # each class's place in the palette
+
+    @property
+    def size(self) -> int:
+        return len(self.colours)
+
+    def shared_with(self, other: "Level") -> Floats:
+        """The share of the rows in each two classes, with this level's down and the other's across."""
+        pairs = np.bincount(self.labels * other.size + other.labels, minlength=self.size * other.size)
+        return pairs.reshape(self.size, other.size) / len(self.labels)
+
+
+def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset[int] = frozenset()) -> Level:
+    """A class takes the colour of the one that it best matches in `like`, or else one that is not `used`."""
+    labels, size = model.labels_[:: -(-len(model.labels_) // _MOST_ROWS)].clip(0), model.n_components_
+    if like is None:
+        return Level(model, labels, list(range(size)))
+    fresh = (colour for colour in count() if colour not in used and colour not in like.colours)
+    matches = matched_numbers(np.append(like.labels, like.size - 1), np.append(labels, -1), size)
+    return Level(model, labels, [like.colours[match] if match < like.size else next(fresh) for match in matches])
+
+
+def _anchored_levels(model: Any) -> dict[int, Level]:
+    """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
+    first = _level(model.shortlist()[0])
+    levels, sizes = {first.size: first}, sorted({first.size, *model.ladder()["n_components"]})
+    for onwards in (sizes[sizes.index(first.size) :], sizes[sizes.index(first.size) :: -1]):
+        for before, size in pairwise(onwards):
+            levels[size] = _level(model.with_components(size), levels[before], frozenset(first.colours))
+    return dict(sorted(levels.items()))
+
+
+def _placed(model: "MixtureEstimator", levels: dict[int, Level]) -> Level:
+    level = levels[model.n_components_]
+    return level if level.model.solution_ is model.solution_ else _level(model, level)
+
+
+def class_tree(model: "MixtureEstimator") -> list[Level]:
+    """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
+    levels = _anchored_levels(model)
+    return list((levels | {model.n_components_: _placed(model, levels)}).values())
+
+
+def class_colours(model: "MixtureEstimator") -> list[int]:
+    """Each class's place in the palette."""
+    if not model.verdict() or model.shortlist()[0].solution_ is model.solution_:
+        return list(range(model.n_components_))
+    return _placed(model, _anchored_levels(model)).colours

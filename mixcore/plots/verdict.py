@@ -1,0 +1,165 @@
+"""The pictures of a verdict: how the classes split as K grows, the gaps between them, and a continuum's axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.colors import hex_to_rgb
+from plotly.subplots import make_subplots
+
+from mixcore.analysis.class_tree import Level
+from mixcore.data.titles import Titles
+from mixcore.models.auto.verdict import FAIRLY_STABLE
+from mixcore.plots.heatmaps import meanings_figure
+from mixcore.plots.style import NEUTRAL, class_colour, finished, plain
+from mixcore.results.parting import Gap
+from mixcore.utils.arrays import Floats, Ints
+
+_MOST_LEVELS, _BAR, _SPACE = 12, 0.5, 0.006
+_MOST_LOADINGS = 30
+TREE_NOTE = (
+    "Each line is one K, with a bar for each class, as wide as its share. Bands show where the rows go. After the "
+    f"share comes the class's stability on subsamples, from 0 to 1; a class under {FAIRLY_STABLE} is hatched."
+)
+GAP_NOTE = (
+    "Each class beside its nearest, along the line between them. Groups show a dip where they meet, and cuts of one "
+    "cloud show a single hump. Each row is placed by a line that was chosen without it."
+)
+AXES_NOTE = "Each column's correlation with the axes along which the columns move together, after a varimax rotation."
+
+
+def _tinted(colour: str, opacity: float) -> str:
+    return "rgba({}, {}, {}, {})".format(*hex_to_rgb(colour), opacity)
+
+
+def _ink(fill: str) -> str:
+    return "white" if np.dot(hex_to_rgb(fill), [0.3, 0.59, 0.11]) < 125 else "#111418"
+
+
+def _stabilities(level: Level) -> Floats:
+    classes = level.model.verdict().classes
+    return np.full(level.size, np.nan) if classes is None else classes["stability"].to_numpy()
+
+
+def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figure:
+    """A line of bars for each K, with the result's framed. Each bar's `customdata` starts with its K."""
+    tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)], go.Figure()
+    above: tuple[Level, Floats, Floats] | None = None
+    for line, level in enumerate(tree):
+        shares, stabilities = level.model.weights_, _stabilities(level)
+        flows = above[0].shared_with(level) if above else np.ones((1, 1))
+        centres = (above[1] + above[2] / 2) @ flows / (flows.sum(axis=0) + 1e-12) if above else np.zeros(level.size)
+        order, starts = centres.argsort(kind="stable"), np.empty(level.size)
+        widths = shares * (1 - _SPACE * (level.size - 1))
+        starts[order] = (widths + _SPACE)[order].cumsum() - (widths + _SPACE)[order]
+        if above:
+            _add_bands(figure, line, flows, above, (level, starts, widths))
+        texts = [
+            f"{share:.0%}" + f" · {stability:.2f}" * bool(np.isfinite(stability) and share * width > 105)
+            for share, stability in zip(shares, stabilities, strict=True)
+        ]
+        fills = [*map(class_colour, level.colours)]
+        hatches = {"shape": np.where(stabilities < FAIRLY_STABLE, "/", ""), "fillmode": "overlay", "fgcolor": "white"}
+        figure.add_bar(
+            x=widths,
+            base=starts,
+            y=[line] * level.size,
+            orientation="h",
+            width=_BAR,
+            marker={"color": fills, "pattern": hatches | {"size": 7}},
+            text=[text if share * width > 42 else "" for text, share in zip(texts, shares, strict=True)],
+            textposition="inside",
+            insidetextanchor="middle",
+            textfont={"color": [*map(_ink, fills)], "size": 12},
+            customdata=[[level.size]] * level.size,
+            hovertext=[
+                f"K = {level.size}, class {label + 1}: {share:.1%}" + f", stability {value:.2f}" * (value >= 0)
+                for label, (share, value) in enumerate(zip(shares, stabilities.tolist(), strict=True))
+            ],
+            hoverinfo="text",
+            unselected_marker_opacity=1,
+        )
+        above = level, starts, widths
+    _add_margins(figure, tree, size)
+    names = [f"<b>K = {level.size}</b>" if level.size == size else f"K = {level.size}" for level in tree]
+    down = {"tickvals": list(range(len(tree))), "ticktext": names, "range": [len(tree) - 0.5, -0.5]}
+    figure.update_yaxes(**down, showgrid=False, zeroline=False, fixedrange=True)
+    figure.update_xaxes(visible=False, range=[-0.008, 1.008 + 90 / width], fixedrange=True)
+    return finished(figure, 40 + 44 * len(tree), showlegend=False, barmode="overlay", margin_t=24)
+
+
+def _add_bands(
+    figure: go.Figure,
+    line: int,
+    flows: Floats,
+    above: tuple[Level, Floats, Floats],
+    below: tuple[Level, Floats, Floats],
+) -> None:
+    """Between a line and the one above it. Each is a level, with where its bars start and their widths."""
+    (parents, tops, top_widths), (_, bottoms, bottom_widths) = above, below
+    leaving = flows / (flows.sum(axis=1, keepdims=True) + 1e-12) * top_widths[:, None]
+    arriving = flows / (flows.sum(axis=0) + 1e-12) * bottom_widths
+    lefts = tops[:, None] + leaving @ (bottoms[:, None] < bottoms), bottoms + (tops[:, None] > tops) @ arriving
+    high, low = line - 1 + _BAR / 2, line - _BAR / 2
+    bands = []
+    for pair in zip(*np.nonzero(flows > 0.004), strict=True):
+        top, bottom = lefts[0][pair], lefts[1][pair]
+        corners = (top, high), (top + leaving[pair], high), (bottom + arriving[pair], low), (bottom, low)
+        path = "M" + "L".join(f"{x:.4f},{y}" for x, y in corners) + "Z"
+        colour = _tinted(class_colour(parents.colours[pair[0]]), 0.3)
+        bands.append({"type": "path", "path": path, "fillcolor": colour, "line_width": 0, "layer": "below"})
+    figure.layout.shapes += tuple(bands)
+
+
+def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
+    """The frame around the result, and how often each K came up."""
+    sizes, evidence = [level.size for level in tree], tree[0].model.verdict().evidence.set_index("n_components")
+    line = sizes.index(size)
+    figure.add_shape(type="rect", x0=-0.006, x1=1.006, y0=line - 0.36, y1=line + 0.36, line={"color": NEUTRAL})
+    if "came_up" in evidence and evidence["came_up"].notna().any():
+        texts = [f"{share:.0%}" if share else "–" for share in evidence["came_up"].reindex(sizes).fillna(0)]
+        place = {"mode": "text", "textposition": "middle right", "hoverinfo": "skip", "cliponaxis": False}
+        figure.add_scatter(x=[1.02] * len(texts), y=list(range(len(texts))), text=texts, **place)
+        figure.add_annotation(x=1.018, y=1, yref="paper", text="came up", showarrow=False, xanchor="left", yshift=18)
+
+
+def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int]) -> go.Figure:
+    """A stacked histogram for each pair of classes."""
+    n_across = len(gaps) if len(gaps) <= 4 else 3
+    n_down = -(-len(gaps) // n_across)
+    headings = [
+        f"{plain(names[gap.pair[0]], 16)} and {plain(names[gap.pair[1]], 16)}"
+        + f": {gap.separation:.1f} apart" * bool(np.isfinite(gap.separation))
+        for gap in gaps
+    ]
+    figure = make_subplots(n_down, n_across, subplot_titles=headings, vertical_spacing=0.45 / n_down)
+    for index, gap in enumerate(gaps):
+        for label, heights in zip(gap.pair, gap.heights, strict=True):
+            style = {"marker": {"color": class_colour(label, colours), "line_width": 0}, "hoverinfo": "skip"}
+            figure.add_bar(x=gap.centres, y=heights, row=index // n_across + 1, col=index % n_across + 1, **style)
+    figure.update_annotations(font_size=13).update_yaxes(visible=False, fixedrange=True)
+    figure.update_xaxes(fixedrange=True, zeroline=False)
+    return finished(figure, 20 + 170 * n_down, barmode="stack", bargap=0.04, showlegend=False)
+
+
+def axes_figure(loadings: pd.DataFrame, titles: Titles) -> go.Figure:
+    """From `Verdict.axes`. Each column stands with the axis that it belongs to most."""
+    values = np.abs(loadings.to_numpy())
+    kept = np.argsort(-values.max(axis=1), kind="stable")[:_MOST_LOADINGS]
+    shown = loadings.iloc[kept[np.argsort(values[kept].argmax(axis=1), kind="stable")]]
+    shares = (values**2).mean(axis=0)
+    shown.columns = [f"{name} ({share:.0%})" for name, share in zip(loadings, shares, strict=True)]
+    return meanings_figure(shown.set_axis([*map(titles.short, shown.index)]))
+
+
+def thumbnail_svg(across: Floats, up: Floats, labels: Ints, colours: Sequence[int] = ()) -> str:
+    """The rows in their classes' colours, with no axes. One path holds a class, which keeps a browser quick."""
+    points = np.column_stack([across, -up])
+    places = 5 + (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12) * [350, 180]
+    paths = []
+    for label in np.unique(labels):
+        dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in places[labels == label])
+        paths.append(f'<path stroke="{class_colour(label, colours)}" d="{dots}"/>')
+    style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'

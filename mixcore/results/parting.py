@@ -1,0 +1,138 @@
+"""Views that part the classes. Such a view shows gaps even in noise, so each row is placed by a fit to the others."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.embedding import embed_evenly, principal_axes
+from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.models.em.starts import one_hot
+from mixcore.results.maps import Axis, jitter
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.threads import single_blas_thread
+
+if TYPE_CHECKING:
+    from mixcore.base.estimator import MixtureEstimator
+
+_MOST_GAPS = 6
+_MOST_DIMENSIONS = 300
+
+
+class Gap(NamedTuple):
+    """Two classes along the line between them, in standard deviations within a class."""
+
+    pair: tuple[int, int]
+    separation: float  # as the verdict measured it, if it did
+    centres: Floats  # of the bins
+    heights: Floats  # (2, bins)
+
+
+def left_out_fits(points: Floats, targets: Floats) -> Floats:
+    """Each row's targets (n, t) as a ridge regression on all the other rows' points (n, d) predicts them.
+
+    The intercept is not refitted: its shift would set each row against its own class. The penalty is the best by
+    the same leave-one-out errors, which have a closed form.
+    """
+    points, targets = points - points.mean(axis=0), targets - targets.mean(axis=0)
+    values, axes = np.linalg.eigh(points.T @ points)
+    scores, fits = points @ axes, []
+    for penalty in len(points) * np.logspace(-4, 1, 6):
+        shrunk = scores / (values.clip(0) + penalty)
+        leverages = np.vecdot(shrunk, scores)[:, None]
+        fits.append((shrunk @ (scores.T @ targets) - leverages * targets) / (1 - leverages))
+    return min(fits, key=lambda fit: round(float(np.square(fit - targets).sum()), 6))
+
+
+class Parting:
+    """Some rows of a model's table, on the scales that the model gave the columns."""
+
+    def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
+        whole, rows = model.solution_.model, model.encode_quietly(table)[0]
+        schema = whole.schema
+        if isinstance(whole, AdaptedMixture):
+            schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]
+        points = embed_evenly(schema, rows)
+        if len(points) > _MOST_DIMENSIONS:
+            points = principal_axes(points, np.ones(len(rows)), _MOST_DIMENSIONS).project(points)
+        self._points, self._labels, self._weights, self._verdict = points.T, labels, weights, model.verdict()
+
+    @cached_property
+    def _discriminants(self) -> tuple[Floats, Floats]:
+        """The rows (n, K − 1) and the classes' means, where the spread within classes is 1 in every direction."""
+        members = one_hot(self._labels)
+        fits = left_out_fits(self._points, members.T)
+        means = members @ fits / members.sum(axis=1, keepdims=True)
+        values, axes = np.linalg.eigh(np.cov(fits - members.T @ means, rowvar=False, bias=True))
+        whitening = axes[:, 1:] / np.sqrt(values[1:].clip(0) + 1e-4)  # the indicators sum to 1, so one axis is empty
+        return fits @ whitening, means @ whitening
+
+    def axes(self, like: list[Axis]) -> list[Axis] | None:
+        """The plane in which the classes overlap least, turned to face as `like` does. None for a single class."""
+        if len(one_hot(self._labels)) < 2:
+            return None
+        with single_blas_thread():
+            scores, means = self._discriminants
+            start = np.column_stack([axis.values for axis in like])
+            start = (start - start.mean(axis=0)) / (start.std(axis=0) + 1e-100)
+            if len(means) == 2:
+                return _with_second_axis(scores[:, 0], start)
+            plane = scores @ _best_plane(means)
+            left, _, right = np.linalg.svd(plane.T @ start)
+        return [Axis(f"Discriminant axis {place + 1}", values) for place, values in enumerate((plane @ left @ right).T)]
+
+    def gaps(self) -> list[Gap]:
+        """For each class and its nearest, with the closest pair first."""
+        present = np.unique(self._labels[self._labels >= 0])
+        if len(present) < 2:
+            return []
+        with single_blas_thread():
+            if self._verdict and (classes := self._verdict.classes) is not None:
+                lines = zip(classes.index, classes["nearest"], classes["separation"], strict=True)
+                pairs = {(min(one, other), max(one, other)): far for one, other, far in lines}
+                order = sorted(pairs, key=pairs.__getitem__)
+            else:
+                means = self._discriminants[1]
+                distances = np.linalg.norm(means[:, None] - means, axis=2) + np.diag(np.full(len(means), np.inf))
+                ends = np.sort(np.column_stack([present, present[distances.argmin(axis=1)]]))
+                pairs = {(int(one), int(other)): np.nan for one, other in ends[distances.min(axis=1).argsort()]}
+                order = list(pairs)
+            return [self._gap(pair, pairs[pair]) for pair in order if np.isin(pair, present).all()][:_MOST_GAPS]
+
+    def _gap(self, pair: tuple[int, int], separation: float) -> Gap:
+        is_in = np.isin(self._labels, pair)
+        is_second, weights = self._labels[is_in] == pair[1], self._weights[is_in]
+        values = left_out_fits(self._points[is_in], is_second[:, None].astype(float))[:, 0]
+        means = np.array([values[~is_second].mean(), values[is_second].mean()])
+        values = (values - means.mean()) / ((values - means[is_second.astype(int)]).std() + 0.01)
+        low, high = np.quantile(values, [0.002, 0.998])
+        edges = np.linspace(low, high + 1e-9, int(np.clip(1.6 * np.sqrt(len(values)), 12, 45)))
+        values = values.clip(low, high)
+        heights = [np.histogram(values[side], edges, weights=weights[side])[0] for side in (~is_second, is_second)]
+        return Gap(pair, separation, (edges[1:] + edges[:-1]) / 2, np.array(heights))
+
+
+def _best_plane(means: Floats) -> Floats:
+    """Shape (K − 1, 2). Fisher's plane favours far pairs, so the pairs that overlap are weighted up, round by round."""
+    first, second = np.triu_indices(len(means), 1)
+    gaps, weights, planes = means[first] - means[second], np.ones(len(first)), []
+    directions = gaps / (np.linalg.norm(gaps, axis=1, keepdims=True) + 1e-100)
+    for _ in range(30):
+        plane = np.linalg.eigh((directions.T * weights) @ directions)[1][:, -2:]
+        overlaps = np.exp(-np.square(gaps @ plane).sum(axis=1) / 8)
+        planes.append((round(float(overlaps.sum()), 9), plane))
+        weights *= np.exp(0.5 * overlaps / (overlaps.max() + 1e-300))
+    return min(planes, key=lambda found: found[0])[1]
+
+
+def _with_second_axis(scores: Floats, start: Floats) -> list[Axis]:
+    """Two classes differ along one line. The other axis is what that leaves of the starting view."""
+    slopes = (scores - scores.mean()) @ start / (len(scores) * scores.var() + 1e-100)
+    place = int(np.abs(slopes).argmax())
+    rest = start[:, 1 - place] - slopes[1 - place] * scores
+    axes = [
+        Axis("Discriminant axis", np.copysign(1, slopes[place]) * scores),
+        Axis("Variation within the classes", rest) if rest.std() > 1e-6 else Axis("(at random)", jitter(len(rest), 0)),
+    ]
+    return axes[::-1] if place else axes
