@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from itertools import islice
+from statistics import median_high, median_low
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from mixcore.models.auto.rule import (
 )
 from mixcore.models.em.search.settings import VERDICT
 
-_DIFFERENT, _SAME = 0.85, 0.97  # in the adjusted Rand index
+_DIFFERENT, _SAME = 0.9, 0.97  # in the adjusted Rand index
 _AS_GOOD, _IN_REACH = 0.1, 0.35  # in score
 _N_LISTED, _N_CONTENDERS, _MOST_CUTS = 3, 4, 5
 # A column is tested if it predicts the classes this well. They are its own if less of them is left without it.
@@ -96,12 +97,8 @@ class Judgement:
             report()
         if self.has_groups:
             self._test_columns(self.answer)
-        if self.ranking and self.is_grouping(leader := self.ranking[0]):
-            is_near = is_distinct(self.lines[leader]) and not self.has_groups
-            if self.gain(leader) > (-CLEAR_GAIN if is_near else CLEAR_GAIN if self.has_groups else np.inf):
-                twins = (checks.twin_gain(self.candidates, leader, self.single) for _ in range(VERDICT.n_twins))
-                self.twin_gain = min(twins) if self.has_groups else max(twins)  # whichever changes less
-                self._judge()
+        if self.ranking and self.is_grouping(self.ranking[0]):
+            self._compare_with_twins(self.ranking[0])
         self.votes = [winner.size if winner else 1 for winner in self._winners()]
         if not self.has_groups:
             self.axes = common_axes(self.single.fit.model.schema, self.candidates.rows)
@@ -191,6 +188,15 @@ class Judgement:
                 self.restates = (name,)
             elif is_equal:
                 self.coincides = (name,)
+
+    def _compare_with_twins(self, leader: Candidate) -> None:
+        """Only where that could change the answer. Of two middle gains, the one that changes less is taken."""
+        is_near = is_distinct(self.lines[leader]) and self.gain(leader) > -CLEAR_GAIN
+        if self.gain(leader) > CLEAR_GAIN if self.has_groups else is_near:
+            n_twins = int(np.clip(VERDICT.twin_rows / len(self.candidates.rows), *VERDICT.n_twins))
+            gains = [checks.twin_gain(self.candidates, leader, self.single) for _ in range(n_twins)]
+            self.twin_gain = (median_low if self.has_groups else median_high)(gains)
+            self._judge()
 
     def _cut(self) -> None:
         """Segments of a continuum, at each small K where no mixture fits better than one population."""

@@ -66,7 +66,7 @@ def test_the_shortlist_holds_different_fitted_groupings_that_can_be_saved(irises
     first, *others = model.shortlist_
     assert first.verdict_ is model.verdict_
     assert 1 <= len(others) <= 2
-    assert max(adjusted_rand_score(model.labels_, own.labels_) for own in others) < 0.85
+    assert max(adjusted_rand_score(model.labels_, own.labels_) for own in others) < 0.9
     assert max(adjusted_rand_score(species, own.labels_) for own in others) > 0.8
     for own in others:
         file = io.BytesIO()

@@ -67,7 +67,8 @@ class SearchSettings:
     resampled_share: float = 0.7  # of the rows: enough to keep a small class, and few enough to move a frail one
     resampled_rows: int = 700
     n_resample_iterations: tuple[int, int] = (3, 6)  # from a grouping's own classes, and from k-means
-    n_twins: int = 2  # both must speak against what BIC says, since either may be fitted poorly
+    twin_rows: int = 1000  # in all the twins together: the gain on a small one is noisy, and cheap to repeat
+    n_twins: tuple[int, int] = (2, 7)  # the fewest and the most
     n_twin_iterations: int = 9
 
     def sample_size(self, encoded: EncodedTable) -> int:
