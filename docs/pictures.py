@@ -60,7 +60,7 @@ def worked_analysis(visitor: Visitor) -> None:
 
 def find_k(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
-    visitor.page.get_by_text("The evidence for each K").wait_for()
+    visitor.page.get_by_text("The numbers behind the verdict").wait_for()
     skip_to_end(visitor)
 
 
@@ -70,7 +70,7 @@ def tour(visitor: Visitor) -> None:
     for title, name, height in (("Copula maps", "copula", 740), ("Latent space", "latent", 900)):
         visitor.go(title)
         visitor.button(re.compile("Fit$")).click()
-        visitor.page.get_by_text("The result: K").wait_for()
+        visitor.page.get_by_text(": K =").wait_for()
         skip_to_end(visitor)
         save(visitor, name, height)
     worked_analysis(visitor)

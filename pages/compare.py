@@ -1,13 +1,15 @@
-"""Compare: every run of the visit side by side, with distance-based baselines and known labels."""
+"""Compare: the results on the current table side by side, with distance-based baselines and known labels."""
 
 import streamlit as st
 
 from pages.panels import comparison
 from pages.runtime.state import workspace
+from pages.ui.results import choose_run
 from pages.ui.widgets import show_tabs, table_line, wait_for_fit
 
 st.title("Compare", anchor=False)
 table_line()
 wait_for_fit()
-views = {"All runs": comparison.show_runs, "Flows": comparison.show_flows, "Against labels": comparison.show_labels}
+choose_run()
+views = {"All results": comparison.show_runs, "Flows": comparison.show_flows, "Against labels": comparison.show_labels}
 show_tabs("compare tab", views, workspace())

@@ -2,11 +2,13 @@
 
 import streamlit as st
 
+from mixcore.utils.text import counted
 from pages.panels import columns, loading, rows, scoring
 from pages.panels.ties import show_ties
 from pages.runtime import preloading
 from pages.runtime.state import workspace
-from pages.ui.kept_work import show_kept_work
+from pages.ui.choices import show_last_step
+from pages.ui.kept_work import show_kept_work, show_tables
 from pages.ui.text import literal
 from pages.ui.widgets import find_k_button, save_project_button, stop_button, wait_for_fit
 
@@ -26,6 +28,7 @@ with st.container():
     wait_for_fit()
 
 loading.choose_source()
+show_tables()
 scoring.show_saved_model()
 loading.show_reading()
 
@@ -33,13 +36,15 @@ dataset = workspace().dataset
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.subheader(literal(dataset.title), anchor=False)
     save_project_button(workspace(), dataset)
+with st.container():
+    show_last_step(dataset)
 columns.choose_roles(dataset)
 with st.container():
     show_ties(dataset.schema.ties if dataset.schema else ())
 st.caption(
-    f"{len(dataset.table):,} rows and {dataset.table.shape[1]:,} columns, of which {len(dataset.fitted_columns):,} "
-    "are fitted. Double-click a **label** for charts, or a **kind**, to change it: continuous is a "
-    "measurement, count a number of events, ordinal has ordered levels and nominal unordered ones. "
+    f"{counted(len(dataset.table), 'row')} and {counted(dataset.table.shape[1], 'column')}, with "
+    f"{len(dataset.fitted_columns):,} fitted. Double-click a **label** for charts, or a **kind**, to change it: "
+    "continuous is a measurement, count a number of events, ordinal has ordered levels and nominal unordered ones. "
     "Missing cells need no filling in."
 )
 columns.edit_kinds(dataset)

@@ -1,7 +1,5 @@
 """Find K: run DEM-MD, watch it, and read the verdict."""
 
-from functools import partial
-
 import streamlit as st
 
 from mixcore.models.options import AUTO
@@ -19,11 +17,12 @@ from pages.panels.verdict import (
     show_tree,
     show_verdict,
 )
-from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k
+from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k, has_shapes
 from pages.runtime.state import workspace
 from pages.ui.remedies import show_run_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
+from pages.ui.text import literal
 from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_folded, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
@@ -32,7 +31,7 @@ space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHE
 def show_stop(run: Run) -> None:
     ladder = run.model.ladder_
     by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    result_heading(f"The result: K = {run.model.n_components_}")
+    result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
         f"The competition alone stopped at **K = {run.model.n_components_competition_}**. "
@@ -57,7 +56,8 @@ def expert_settings() -> None:
     if st.toggle("DEM-MD as published", help=about, **lasting(PUBLISHED_KEY)):
         published.choose("select")
         published.choose("regularize")
-        published.choose("covariance", width=400)
+        if has_shapes(AS_PUBLISHED):
+            published.choose("covariance", width=400)
         published.number("max_components", 1, 100, "Largest K")
     else:
         settings.number("max_components", 1, 100, "Largest K")
@@ -65,18 +65,19 @@ def expert_settings() -> None:
 
 
 st.title("Find K", anchor=False)
-table_line(has_shapes=True)
+table_line()
 with st.container(horizontal=True, vertical_alignment="center"):
     families = FIND_K.option("family").choices or {}
-    st.segmented_control(
-        "Shape of a class",
-        families,
-        format_func=lambda name: families[name].partition(" (")[0],
-        required=True,
-        default=AUTO,
-        **settings.keyed("family"),
-        label_visibility="collapsed",
-    )
+    if has_shapes(FIND_K):
+        st.segmented_control(
+            "Shape of a class",
+            families,
+            format_func=lambda name: families[name].partition(" (")[0],
+            required=True,
+            default=AUTO,
+            **settings.keyed("family"),
+            label_visibility="collapsed",
+        )
     fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
@@ -87,7 +88,7 @@ with st.container():
     if run and verdict:
         show_verdict(run)
     elif run and run.model.is_unfinished:
-        result_heading(f"The result: K = {run.model.n_components_}, unfinished")
+        result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}, unfinished")
     elif run:
         show_stop(run)
     elif space.first_verdict and space.current_attempt(FIND_K.page):
@@ -104,7 +105,7 @@ with st.container():
         show_folded("The numbers behind the verdict", show_evidence, run)
         title, n_ties = "How each column is modelled", len(run.model.ties_)
         ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
-        show_folded(title + ties, partial(show_margins, refit=find_k), run, title)
+        show_folded(title + ties, show_margins, run, title)
     elif run and not run.model.is_unfinished:
         show_rungs(run)
         show_ladder(run)

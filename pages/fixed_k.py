@@ -45,13 +45,13 @@ def show_gallery() -> None:
 
 
 st.title("Fixed K", anchor=False)
-table_line(has_shapes=True)
+table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.follow_result(100)
     settings.number("n_components", 1, 100, "K", width=125)
-    settings.choose("family", width=205)
-    code = settings.choose("covariance", width=330)
-    st.image(covariance_svg(code), width=115)
+    if fits.has_shapes(fits.FIXED_K):
+        settings.choose("family", width=205)
+        st.image(covariance_svg(settings.choose("covariance", width=330)), width=115)
     fit_and_stop(fits.fixed_k)
     with st.popover("Expert settings"):
         expert_settings()
@@ -63,7 +63,7 @@ with st.container():
         show_fit(run)
         uncertainty.show_outliers(run)
         if run.model.margins is not None:
-            margins.show_margins(run, fits.fixed_k)
+            margins.show_margins(run)
 
 views = {
     "Sweep K and models": lambda _: choosing_k.show_sweep(),
@@ -72,6 +72,8 @@ views = {
     "Overlap": once_fitted(uncertainty.show_overlap),
     "The covariance models": lambda _: show_gallery(),
 }
+if not fits.has_shapes(fits.FIXED_K):
+    del views["The covariance models"]
 show_tabs("fixed k tab", views, run)
 
 with st.expander("How it works"):

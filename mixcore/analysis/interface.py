@@ -51,7 +51,8 @@ def outcomes(
 
     The lines hold `column`, `level`, `class`, `estimate`, `standard_error` and `p_value`, which is the Wald test that
     all classes are alike in that column. Each column uses the rows that have it. Numbers give a mean, unless they have
-    two values or `kinds` calls them nominal.
+    two values or `kinds` calls them nominal. `attrs["pairs"]` lists a column, two classes and the p-value of the test
+    between those two, with Holm's correction within each column.
     """
     found = Segmentation.of(model, X, sample_weight)
     lines = three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
@@ -60,16 +61,18 @@ def outcomes(
 
 
 def predictors(
-    model: MixtureEstimator, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None
+    model: MixtureEstimator, X: Any, columns: Any, *, sample_weight: Any = None, kinds: Any = None, reference: int = 0
 ) -> pd.DataFrame:
-    """The log odds of each class against class 0, from all these columns together, by three-step maximum likelihood.
+    """The log odds of each class against class `reference`, from all these columns together, by three-step ML.
 
     The lines are as in `outcomes`, with each `p_value` for its own estimate. A number's estimate is for one unit, and
     a level's is against the level in `attrs["references"]`. `attrs["tests"]` has a p-value for each whole column. Rows
     that lack one of the columns are left out, with a warning.
     """
     found = Segmentation.of(model, X, sample_weight)
-    lines = three_step.predictors(found, outside_kinds(found.table, _names(columns, found), kinds))
+    if reference not in range(found.size):
+        raise InputError(f"reference is {reference!r}. The classes are numbered from 0 to {found.size - 1}.")
+    lines = three_step.predictors(found, outside_kinds(found.table, _names(columns, found), kinds), int(reference))
     warn(lines.attrs["warnings"])
     return lines
 

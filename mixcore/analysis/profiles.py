@@ -1,7 +1,7 @@
 """What each class looks like in the user's units. Rows count by their class probabilities."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -58,6 +58,11 @@ class Profile:
     def top_shares(self) -> Floats | None:
         """Of a rating with four levels or more: the share of its two highest, for each class and then all rows."""
         return self.shares[:, -2:].sum(axis=1) if self.is_rating and len(self.levels) > 3 else None
+
+    def showing(self, level: str | None) -> "Profile":
+        """With only this level's share, if it has that level."""
+        chosen = [measure for measure in self.measures if level is not None and measure.level == level]
+        return replace(self, measures=chosen or self.measures)
 
     def leading_measures(self, most: int) -> list[Measure]:
         """Those that differ most, in the levels' order. Of two levels, the second says it all."""

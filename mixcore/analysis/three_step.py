@@ -5,6 +5,7 @@ errors are sandwich estimates that include the uncertainty of the error rates.
 """
 
 from collections.abc import Hashable, Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from mixcore.analysis.profiles import ordered_codes
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype, read_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.utils.arrays import Bools, Floats
+from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 
@@ -77,7 +78,7 @@ def _lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
 
 def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
     errors, size, lines, n_rows = Misclassification(found), found.size, [], {}
-    inverse = np.linalg.inv(errors.rates)
+    inverse, pairs = np.linalg.inv(errors.rates), []
     for variable in (_variable(found, name, kind) for name, kind in kinds.items()):
         memberships = inverse[errors.assigned] * variable.is_seen[:, None]
         sizes = found.class_weights @ memberships
@@ -94,6 +95,7 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
 
         differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
         p_value = _wald(differences @ means.ravel(), differences @ covariance @ differences.T)
+        pairs += [(variable.name, *test) for test in _pair_tests(means, covariance, np.flatnonzero(is_known))]
         if variable.levels != [None]:  # the correction can overshoot a share that is 0
             means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
         deviations = np.sqrt(covariance.diagonal()).reshape(means.shape)
@@ -104,16 +106,29 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
             for label in range(size)
         ]
         n_rows[variable.name] = int(variable.is_seen.sum())
-    return _lines(lines, n_rows=n_rows, warnings=errors.warnings())
+    return _lines(lines, n_rows=n_rows, pairs=pairs, warnings=errors.warnings())
 
 
-def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
+def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[int, int, float]]:
+    """Wald's test that two classes are alike, for each two, with Holm's correction."""
+    pairs, identity = list(combinations(labels.tolist(), 2)), np.eye(len(means))
+    contrasts = (np.kron(identity[one] - identity[other], np.eye(means.shape[1])) for one, other in pairs)
+    p_values = np.array([_wald(contrast @ means.ravel(), contrast @ covariance @ contrast.T) for contrast in contrasts])
+    order = p_values.argsort()
+    p_values[order] = np.maximum.accumulate(p_values[order] * np.arange(len(pairs), 0, -1)).clip(None, 1)
+    return [(*pair, p_value) for pair, p_value in zip(pairs, p_values.tolist(), strict=True)]
+
+
+def predictors(
+    found: Segmentation, kinds: Mapping[Hashable, str], reference: int = 0, shown: Mapping[Hashable, str] | None = None
+) -> pd.DataFrame:
+    """The odds are against the class `reference`. A column's `shown` level is never its baseline."""
     if found.size < 2:
         raise InputError("With one class there is no membership to predict.")
     variables = [_variable(found, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights, errors = found.class_weights * is_complete, Misclassification(found)
-    terms, design, references = _design(variables, weights)
+    terms, design, references = _design(variables, weights, shown or {})
     centres = np.average(design, axis=0, weights=weights)
     scales = np.sqrt(np.average((design - centres) ** 2, axis=0, weights=weights)).clip(1e-300)
     design = np.column_stack([np.ones(len(design)), (design - centres) / scales])
@@ -133,7 +148,9 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     # From the standardised terms back to the user's units, and from scores to coefficients.
     back = np.diag(np.append(1, 1 / scales))
     back[0, 1:] = -centres / scales
-    back = np.kron(np.eye(found.size - 1), back)
+    others = [label for label in range(found.size) if label != reference]
+    against = (np.eye(found.size)[others] - np.eye(found.size)[reference])[:, 1:]
+    back = np.kron(against, back)
     influences = influences @ np.linalg.solve(logit.curvature(coefficients), back.T)
     estimates, covariance = back @ coefficients, (influences.T * found.variance_weights) @ influences
 
@@ -143,7 +160,7 @@ def predictors(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFra
     lines = [
         (*term, label, estimates[place], deviations[place], p_values[place])
         for term, term_places in zip(terms, places.T, strict=True)
-        for label, place in enumerate(term_places, 1)
+        for label, place in zip(others, term_places, strict=True)
     ]
     by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
     tests = {name: _wald(estimates[block], covariance[np.ix_(block, block)]) for name, block in by_column.items()}
@@ -164,7 +181,9 @@ def _term_text(name: Hashable, level: Hashable | None) -> str:
     return str(name) if level is None else f"{name} = {level_text(level)}"
 
 
-def _design(variables: list[_Variable], weights: Floats) -> tuple[list[tuple], Floats, dict[Hashable, Hashable]]:
+def _design(
+    variables: list[_Variable], weights: Floats, shown: Mapping[Hashable, str]
+) -> tuple[list[tuple], Floats, dict[Hashable, Hashable]]:
     """The terms, their values (n, terms), and for each column of levels the one that the others are compared with."""
     if not weights.any():
         names = [variable.name for variable in variables]
@@ -174,7 +193,8 @@ def _design(variables: list[_Variable], weights: Floats) -> tuple[list[tuple], F
         kept = np.zeros(1, int)
         if variable.levels != [None]:
             kept = np.flatnonzero(sizes := weights @ variable.values)
-            reference = kept[0] if len(kept) == 2 else sizes.argmax()
+            free = [at for at in kept if level_text(variable.levels[at]) != shown.get(variable.name)] or list(kept)
+            reference = free[0] if len(kept) == 2 else max(free, key=sizes.__getitem__)
             kept, references[variable.name] = kept[kept != reference], variable.levels[reference]
         if not len(kept):
             raise InputError(f"Column {quoted(variable.name)} has one value in the complete rows. Take fewer columns.")

@@ -15,7 +15,7 @@ from mixcore.data.weights import SurveyWeights, as_weights, column_weights
 from mixcore.io.reader import Reading
 from mixcore.models.options import AUTO, STRUCTURE_OPTIONS, Option
 from mixcore.models.registry import MODELS
-from mixcore.results.export import to_csv
+from mixcore.results.export import to_csv, with_numbers
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.storage.writing import write_atomically
 from mixcore.utils.arrays import Floats, sum_by
@@ -96,7 +96,7 @@ def _weights(options: argparse.Namespace, reading: Reading) -> Floats | SurveyWe
         raise InputError(
             f"--weights names no column.{suggestion(options.weights, names)} They are {listed(names, 12)}."
         )
-    return column_weights(reading.table[options.weights], options.frequencies)
+    return column_weights(reading.numbered(reading.table[options.weights]), options.frequencies)
 
 
 def _fit(options: argparse.Namespace) -> None:
@@ -141,6 +141,8 @@ def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None
     rows, notes = scored_rows(model, reading)
     if target is None:
         sys.stdout.write(to_csv(rows).decode("utf-8-sig").replace("\r\n", "\n"))
+    elif target.suffix.lower() == ".xlsx":
+        write_atomically(target, to_xlsx({"rows": with_numbers(rows, reading, model.kinds_)}))
     else:
-        write_atomically(target, to_xlsx({"rows": rows}) if target.suffix.lower() == ".xlsx" else to_csv(rows))
+        write_atomically(target, to_csv(rows))
     return notes

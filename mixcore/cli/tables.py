@@ -87,8 +87,8 @@ def with_flags(remark: Remark) -> str:
 
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
     """The file, and the kinds that were given."""
-    reading = read(options.file, ReadOptions(**given_options(options)))
-    kinds: dict[Hashable, str] = {}
+    reading = read(options.file, ReadOptions(**given_options(options)), (), bool(getattr(options, "out", None)))
+    kinds = {name: guess.kind for name, guess in (reading.guesses or {}).items() if guess.kind != "ignore"}
     for name, levels in _pairs("--order", options.order, reading):
         reading.table[name] = with_order(reading.table[name], [level.strip() for level in levels.split(",")])
         kinds[name] = "ordinal"
@@ -112,10 +112,16 @@ def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[st
 
 def _describe(options: argparse.Namespace) -> None:
     reading, kinds = read_file(options)
-    table = reading.table
+    table, guesses = reading.table, reading.guesses or {}
     print(f"{len(table):,} rows, {table.shape[1]:,} columns. {reading.summary}\n")
+    reasons = {(name, guess.kind): guess.reason for name, guess in guesses.items()}
     lines = [("column", "kind", "missing", "why")] + [
-        (str(name), guess.kind, f"{table[name].isna().sum():,}", guess.reason or "as given")
+        (
+            str(name),
+            guess.kind,
+            f"{table[name].isna().sum():,}",
+            guess.reason or reasons.get((name, guess.kind), "as given"),
+        )
         for name, guess in resolve_kinds(table, kinds).items()
     ]
     width = max(len(line[0]) for line in lines)

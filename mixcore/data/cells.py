@@ -13,6 +13,8 @@ from mixcore.utils.text import level_text, quoted
 # Squares and their sums must stay finite.
 LARGEST_NUMBER = 1e100
 
+FILE_ROW = "position in the file"
+
 
 def level_key(value: object) -> str:
     """What two spellings of one level have in common."""
@@ -20,13 +22,15 @@ def level_key(value: object) -> str:
 
 
 def refuse_cells(column: pd.Series, faulty: Bools, problem: str, remedy: str) -> None:
-    """Raise an InputError on the first faulty cell, if there is one. Rows are numbered from 1."""
+    """Raise an InputError on the first faulty cell, if there is one.
+
+    Rows are numbered from 1 by their position, or by the index if that is named FILE_ROW.
+    """
     if faulty.any():
         row, others = int(faulty.argmax()), int(faulty.sum()) - 1
         more = f" (and {others:,} more)" if others else ""
-        raise InputError(
-            f"Column {quoted(column.name)} has {problem}: {quoted(column.iloc[row])} in row {row + 1:,}{more}. {remedy}"
-        )
+        cell, number = quoted(column.iloc[row]), 1 + (column.index[row] if column.index.name == FILE_ROW else row)
+        raise InputError(f"Column {quoted(column.name)} has {problem}: {cell} in row {number:,}{more}. {remedy}")
 
 
 def is_number_dtype(column: pd.Series) -> bool:

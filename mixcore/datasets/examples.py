@@ -26,6 +26,7 @@ class Example:
     kinds: dict[Hashable, str] = field(default_factory=dict)  # where the guess needs help
     profiled: tuple[str, ...] = ()  # columns that describe the classes, and are not fitted
     weight: str | None = None
+    outcomes: tuple[str, ...] = ()  # of those that describe the classes, the ones that do not predict them
 
     def content(self) -> bytes:
         """The table as a CSV file."""
@@ -63,6 +64,7 @@ EXAMPLES = {
         "Simulated by Mixcore, with four groups.",
         customers,
         profiled=("age", "region", "churned"),
+        outcomes=("churned",),
     ),
     "AIS athletes": Example(
         "Blood and body measurements of 202 athletes, with their sport.",

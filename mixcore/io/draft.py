@@ -1,6 +1,6 @@
 """A table on its way through the reader's steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -58,5 +58,9 @@ class Draft:
             columns |= {name: column, **self.parts.get(name, {})}
         return pd.DataFrame(columns)
 
-    def original(self) -> pd.DataFrame:
-        return pd.DataFrame({name: self.originals.get(name, column) for name, column in self.columns.items()})
+    def typed(self) -> dict[str, pd.Series]:
+        """The columns of text, before any step."""
+        return {name: cells.mask(cells == "") for name, cells in self.texts()}
+
+    def original(self, typed: Mapping[str, pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(self.columns | self.originals | dict(typed))

@@ -2,15 +2,17 @@
 
 import json
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize
+from mixcore.data.cells import FILE_ROW, factorize
 from mixcore.data.frames import FORMER_NAMES, READING, SET_ASIDE
+from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.io import limits
 from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
 from mixcore.io.draft import Draft
@@ -48,6 +50,11 @@ class Reading:
     original: pd.DataFrame  # for export: the file's own rows and columns, with each cell that a step changed as typed
     findings: Findings
     left_out: pd.Series | None = None  # for each row of `original`, why it is not in `table`; "" if it is
+    guesses: Mapping[Hashable, Guess] | None = None  # of the kinds, from all the rows, if some are left out
+
+    def numbered(self, column: pd.Series) -> pd.Series:
+        """A column of the table, for checks whose errors should count the rows as the file does."""
+        return column.set_axis(pd.Index(self.positions, name=FILE_ROW))
 
     @property
     def positions(self) -> Ints:
@@ -121,9 +128,13 @@ def read_table(
     return reading.table
 
 
-def read(source: Source, options: ReadOptions, may_lack: Collection[str] = ()) -> Reading:
-    """Options may name the columns in `may_lack` even if this file has none of them."""
+def read(source: Source, options: ReadOptions, may_lack: Collection[str] = (), is_for_export: bool = False) -> Reading:
+    """Options may name the columns in `may_lack` even if this file has none of them.
+
+    For an export, `original` has all its text as it was typed, numbers too, which takes more memory.
+    """
     draft = open_draft(source, options)
+    typed = draft.typed() if is_for_export else {}
     n_rows = len(next(iter(draft.columns.values()), ()))
     if not n_rows:
         raise InputError("The file has no rows. Add the data, or choose another sheet.")
@@ -134,10 +145,24 @@ def read(source: Source, options: ReadOptions, may_lack: Collection[str] = ()) -
     # As categories, codes such as 1, 2, 3 are not taken for numbers when the kinds are guessed.
     table = draft.table().astype({name: "category" for name in options.text_columns if name in draft.columns})
     limits.check_shape(*table.shape)
+    table.attrs, guesses = word_for_fits(options, draft.findings), None
     if (left_out := _left_out(table, draft)) is not None:
-        table = table[left_out == ""].reset_index(drop=True)
-    table.attrs = word_for_fits(options, draft.findings)
-    return Reading(table, draft.original(), draft.findings, left_out)
+        guesses, table = resolve_kinds(table, None), table[left_out == ""].reset_index(drop=True)
+        draft.findings.set_aside |= {
+            str(name): guess.reason for name, guess in guesses.items() if guess.kind == "ignore"
+        }
+        table.attrs = word_for_fits(options, draft.findings)
+    return Reading(table, draft.original(typed), draft.findings, left_out, guesses)
+
+
+def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
+    """A reading of this source, as it would be for an export. One that an earlier release laid out otherwise stays."""
+    with suppress(InputError):
+        typed = open_draft(source, options).typed()
+        if all(name in reading.original and len(cells) == len(reading.original) for name, cells in typed.items()):
+            cells = {name: typed.get(name, column) for name, column in reading.original.items()}
+            return replace(reading, original=pd.DataFrame(cells))
+    return reading
 
 
 def _check_names(wanted: list[str], names: list[str]) -> None:
@@ -154,12 +179,15 @@ def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
     _check_names(list(filters), list(table.columns))
     reasons = pd.Series("", table.index, dtype="str")
     for name, values in filters.items():
-        cells, levels = factorize(table[name])
-        texts = [*map(level_text, levels), ""]
+        # A value still counts after a step has recoded it, or has made it missing.
+        forms = [factorize(column) for column in (table[name], draft.originals.get(name)) if column is not None]
+        texts = [np.array([*map(level_text, levels), ""], object) for _, levels in forms]
         for value in map(level_text, values):
-            if value not in texts:
-                raise InputError(f"Column {quoted(name)} has no value {quoted(value)}. It has {listed(levels, 12)}.")
-            is_hit = (np.array(texts, object) == value)[cells] & (reasons == "")
+            if not any(value in found for found in texts):
+                known = listed(forms[0][1], 12)
+                raise InputError(f"Column {quoted(name)} has no value {quoted(value)}. It has {known}.")
+            hits = [(found == value)[cells] for found, (cells, _) in zip(texts, forms, strict=True)]
+            is_hit = np.any(hits, axis=0) & (reasons == "")
             shown = value or "missing"
             reasons[is_hit] = f"{name} is {shown}"
             draft.findings.note(f"Left out {is_hit.sum():,} row(s) where {quoted(name)} is {quoted(shown)}.", name)

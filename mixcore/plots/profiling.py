@@ -12,6 +12,7 @@ from mixcore.data.titles import Titles, short_labels
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
 
 _MOST_LEVELS, _LINE_HEIGHT = 6, 25
+_MOST_LABELS = 80  # with more, the numbers are left to the pointer
 _FURTHEST = 3.0  # standard deviations
 _AGREEMENT = [[0, "#B35806"], [0.25, "#F1B26B"], [0.5, "#B9BDC4"], [0.75, "#86B6DB"], [1, "#1F6AA5"]]
 
@@ -41,13 +42,7 @@ def _value_text(profile: Profile, measure: Measure, label: int) -> str:
     return text if top is None or np.isnan(top[label]) else f"{text} · {top[label]:.0%}"
 
 
-def profile_figure(
-    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = (), width: int = 1200
-) -> go.Figure:
-    """A line for each mean or share. A class's bar is its distance from all rows, with a 95% interval.
-
-    `width` is about how many pixels the figure will get.
-    """
+def _lines(profiles: Sequence[Profile], titles: Titles) -> tuple[list[tuple[Profile, Measure]], list[str]]:
     lines = [(profile, measure) for profile in profiles for measure in profile.leading_measures(_MOST_LEVELS)]
     columns = dict(zip(profiles, short_labels([titles.short(profile.name) for profile in profiles]), strict=True))
     labels = [
@@ -56,13 +51,44 @@ def profile_figure(
         else f"{plain(columns[profile], 24)}: {plain(measure.level, 16)}"
         for profile, measure in lines
     ]
+    return lines, labels
+
+
+def overlay_figure(
+    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = ()
+) -> go.Figure:
+    """The profile plot in one panel, with a line for each class."""
+    (lines, labels), figure = _lines(profiles, titles), go.Figure()
+    for label, name in enumerate(names):
+        figure.add_scatter(
+            x=list(range(len(lines))),
+            y=[measure.contrasts[label] for _, measure in lines],
+            name=plain(name),
+            mode="lines+markers",
+            line_color=class_colour(label, colours),
+            text=[_value_text(*line, label) for line in lines],
+            hovertemplate="%{text}",
+        )
+    across = {"tickvals": list(range(len(lines))), "ticktext": labels, "showgrid": False, "zeroline": False}
+    up = {"title": "standard deviations from all rows", "zeroline": True, "zerolinecolor": NEUTRAL}
+    return finished(figure, 460, xaxis=across, yaxis=up, hovermode="x unified")
+
+
+def profile_figure(
+    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = (), width: int = 1200
+) -> go.Figure:
+    """A line for each mean or share. A class's bar is its distance from all rows, with a 95% interval.
+
+    `width` is about how many pixels the figure will get.
+    """
+    lines, labels = _lines(profiles, titles)
     figure = _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width)
     places = list(range(len(lines)))
     contrasts = np.reshape([measure.contrasts for _, measure in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
     errors = np.reshape([1.96 * measure.errors / measure.scale for _, measure in lines], contrasts.shape)
     reach = float(np.clip(1.05 * (np.abs(contrasts) + np.nan_to_num(errors)).max(initial=0), 0.5, _FURTHEST))
     has_top = any(profile.top_shares is not None for profile in profiles)
-    has_room = (width - 220) / (len(names) + 1) > (90 if has_top else 60)
+    has_room = (width - 220) / (len(names) + 1) > (90 if has_top else 60) and contrasts.size <= _MOST_LABELS
     for label, name in enumerate(names):
         texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
         hover = [

@@ -21,13 +21,15 @@ from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
 from mixcore.plots.verdict import AXES_NOTE, GAP_NOTE, TREE_NOTE, axes_figure, gaps_figure, tree_figure
 from mixcore.results.comparison import cross_table, label_scores
-from mixcore.results.finding import EVIDENCE_NOTE, Finding, printed_evidence, printed_fit
+from mixcore.results.finding import COUNTING_NOTE, EVIDENCE_NOTE, PAIRS_NOTE, Finding, printed_evidence, printed_fit
 from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
 from mixcore.results.takeaway import class_headings, class_table, provenance
 from mixcore.utils.paths import ASSETS
+from mixcore.utils.text import counted
 
+SECTIONS = "Profile", "Classes", "Who is in them", "Evidence", "Map", "Methods"
 _N_PROFILED = 28  # lines, which then fit on the first page
 _PRINT_WIDTH, _SCREEN_WIDTH = 700, 1080  # in pixels; the first fits both A4 and Letter
 
@@ -36,10 +38,12 @@ def html_report(run: Run) -> bytes:
     """It holds no cells of single rows, but a map of up to 1,500."""
     model, dataset, names, finding = run.model, run.dataset, run.class_names, Finding(run)
     verdict, outsiders, classes = model.verdict(), finding.outsiders, class_table(run).to_dict("records")
-    colours = run.found.colours
+    colours, sections = run.found.colours, [name for name in SECTIONS if name not in run.notes.omitted]
+    fit = finding.fit_table() if "Evidence" in sections else None
     for index, (line, (rule, how_good)) in enumerate(zip(classes, finding.rule_texts(), strict=True)):
         suggestion = None if index in run.names else run.suggested_names[index]
         line.update(colour=class_colour(index, colours), suggestion=suggestion, rule=rule, how_good=how_good)
+        line.update(note=run.notes.classes.get(index), rows=counted(line["rows"], "row"))
     headings, profiles = class_headings(run), run.found.profiles
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
     ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
@@ -56,7 +60,13 @@ def html_report(run: Run) -> bytes:
     return _page(
         "run.html",
         width=_PRINT_WIDTH,
-        title=dataset.title,
+        title=run.notes.report_title or f"The classes in {dataset.title}",
+        lead=_lead(run),
+        reason=run.notes.reason,
+        sections=sections,
+        counting=COUNTING_NOTE,
+        pairs=_table(finding.pair_tests(), index=True) if outsiders.pairs and model.n_components_ > 2 else None,
+        pairs_note=PAIRS_NOTE,
         verdict=verdict,
         profiles=panels(partial(profile_figure, colours=colours), profiles[:n_profiled]),
         n_unprofiled=len(profiles) - n_profiled,
@@ -70,9 +80,9 @@ def html_report(run: Run) -> bytes:
         outsider_notes=outsiders.notes,
         warnings=model.warnings_,
         ties=[tie.describe() for tie in model.solution_.model.schema.ties],
-        fit=_table(printed_fit(fit := finding.fit_table(), model.n_components_)),
-        fit_note=finding.fit_note(fit),
-        figures=_verdict_figures(run),
+        fit=None if fit is None else _table(printed_fit(fit, model.n_components_)),
+        fit_note="" if fit is None else finding.fit_note(fit),
+        figures=[] if fit is None else _verdict_figures(run),
         classification=_table(finding.classification(), index=True),
         residuals=finding.residual_text() if len(run.found.leading_columns) > 1 else "",
         map=_embedded(rows, _PRINT_WIDTH),
@@ -82,6 +92,14 @@ def html_report(run: Run) -> bytes:
         provenance=provenance(run),
         snippet=snippet(run),
     )
+
+
+def _lead(run: Run) -> str:
+    """The verdict, if this is its answer. Where the analyst chose otherwise, that is a matter for the evidence."""
+    model = run.model
+    if model.verdict() and model.n_components is None and model.solution_ is model.shortlist()[0].solution_:
+        return str(model.verdict().headline)
+    return counted(model.n_components_, "class") + (f", from {run.title}." if model.is_unfinished else ".")
 
 
 def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:

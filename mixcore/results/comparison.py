@@ -1,16 +1,18 @@
 """Runs and baselines side by side: how far they agree with each other, and with known labels."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.outside import outside_kinds
+from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.data.cells import factorize
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run, class_name
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.text import level_text
 
 
@@ -25,9 +27,7 @@ class Partition:
 
     @classmethod
     def of_run(cls, run: Run) -> "Partition":
-        return cls(
-            f"Run {run.number}", run.model.labels_[run.dataset.shown_positions], run.class_names, run.found.colours
-        )
+        return cls(run.label, run.model.labels_[run.dataset.shown_positions], run.class_names, run.found.colours)
 
     @classmethod
     def numbered(cls, title: str, labels: Ints) -> "Partition":
@@ -42,20 +42,6 @@ class Partition:
 def agreements(partitions: Sequence[Partition]) -> Floats:
     """The adjusted Rand index between each two. The outliers of a partition count as one more class."""
     return np.array([[adjusted_rand(one.labels + 1, other.labels + 1) for other in partitions] for one in partitions])
-
-
-def across_sizes(run: Run, most: int = 7) -> list[Partition]:
-    """The run's partitions at up to `most` values of K around its own, if it kept a model for each."""
-    model, models = run.model, run.model.models_by_size()
-    nearest = sorted(sorted(models, key=lambda size: abs(size - model.n_components_))[:most])
-    rows = model.encode_quietly(run.dataset.shown)[0]
-    found = {size: models[size].score(rows)[1].argmax(axis=0) for size in nearest}
-    return [
-        Partition(f"K = {size}", found[size], run.class_names, run.found.colours)
-        if size == model.n_components_
-        else Partition.numbered(f"K = {size}", found[size])
-        for size in nearest
-    ]
 
 
 def cross_table(truth: pd.Series, labels: Ints, names: Sequence[str]) -> pd.DataFrame:
@@ -87,27 +73,61 @@ def has_seen_labels(run: Run, dataset: Dataset) -> bool:
     return run.dataset.has_rows_of(dataset) and (is_start or run.model.kinds_.get(name, "ignore") != "ignore")
 
 
-def runs_table(runs: Sequence[Run], dataset: Dataset) -> pd.DataFrame:
+def outcome_spread(run: Run, name: Hashable) -> tuple[str, float]:
+    """The lowest and highest of the classes' means in this column, or of their shares of the level that parts them
+    most; and the share of its variance that lies between the classes. Each row counts in its most probable class."""
+    dataset, labels, weights = run.dataset, run.model.labels_, run.found.weights
+    column = dataset.table[name]
+    kind = outside_kinds(dataset.table, [name], dataset.chosen_kinds)[name]
+    members = np.vstack([labels == np.arange(run.model.n_components_)[:, None], labels >= 0]) * weights
+    profile = profile_of(column, kind, members, members[:-1]).showing(dataset.shown_levels.get(name))
+    sizes = members[:-1] @ column.notna().to_numpy(float)
+
+    def explained(measure: Measure) -> float:
+        between = np.nansum(sizes * (measure.values - measure.overall) ** 2) / max(sizes.sum(), 1e-300)
+        return float(between / measure.deviation**2) if measure.deviation else 0.0
+
+    if not (measures := profile.leading_measures(len(profile.measures))) or not sizes.any():
+        return "", np.nan
+    best = max(measures, key=explained)
+    low, high = (best.text(end(best.values)) for end in (np.nanmin, np.nanmax))
+    return f"{low} to {high}" + (f" {best.level}" if best.level else ""), explained(best)
+
+
+def runs_table(runs: Sequence[Run], dataset: Dataset, outcome: Hashable | None = None) -> pd.DataFrame:
     """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
     lines = []
     for run in runs:
-        model = run.model
-        line = {"run": f"Run {run.number}", "model": run.title, "K": model.n_components_, "silhouette": run.silhouette}
-        if not run.dataset.has_rows_of(dataset):
-            line["note"] = f"another table: {run.dataset.title}"
-        elif not run.dataset.fits_like(dataset):
-            line["note"] = "other columns or kinds"
-        elif model.solution_.model.is_trimmed:
-            line["note"] = "trimmed, so fewer rows"
-        elif model.solution_.model.point_masses:
-            line["note"] = "point masses, so another scale"
-        elif not model.is_at_maximum():
-            line["note"] = "no sound maximum, so no criteria"
+        model, verdict, notes = run.model, run.model.verdict(), []
+        shares = sum_by(model.labels_, run.found.weights, model.n_components_) / run.found.weights.sum()
+        line = {"model": run.title, "K": model.n_components_, "sizes": sizes_text(shares), "silhouette": run.silhouette}
+        if verdict and verdict.classes is not None:
+            line["stability"] = verdict.classes["stability"].min()
+        if outcome in run.dataset.guesses:
+            line["outcome"], line["explained"] = outcome_spread(run, outcome)
+        if obstacle := _why_unranked(run, dataset):
+            notes.append(obstacle)
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
         if has_seen_labels(run, dataset):
-            line["note"] = "it was fitted with the label column, so it is not scored"
+            notes.append("it was fitted with the label column, so it is not scored")
         elif dataset.label_column is not None and run.dataset.has_rows_of(dataset):
             line |= label_scores(dataset.table[dataset.label_column], model.labels_)
-        lines.append(line)
+        lines.append({"result": "★ " * run.notes.is_starred + run.label, **line, "note": "; ".join(notes) or None})
     return pd.DataFrame(lines)
+
+
+def sizes_text(shares: Floats) -> str:
+    return " ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:10]) + " …" * (len(shares) > 10)
+
+
+def _why_unranked(run: Run, dataset: Dataset) -> str:
+    model = run.model.solution_.model
+    obstacles = {
+        "other rows": not run.dataset.has_rows_of(dataset),
+        "other columns or kinds": not run.dataset.fits_like(dataset),
+        "trimmed, so fewer rows": model.is_trimmed,
+        "point masses, so another scale": model.point_masses,
+        "no sound maximum, so no criteria": not run.model.is_at_maximum(),
+    }
+    return next((words for words, holds in obstacles.items() if holds), "")

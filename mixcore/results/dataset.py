@@ -1,26 +1,33 @@
-"""A table with the choices made about it. A change makes a new Dataset."""
+"""A table: one sheet of a file, and the choices made about it. A change makes a new Dataset."""
 
+import hashlib
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from mixcore.data.encoded import counted_once
+from mixcore.data.cells import factorize
+from mixcore.data.encoded import counted_once, encode_table
 from mixcore.data.kinds import Guess, resolve_kinds
-from mixcore.data.levels import with_order
+from mixcore.data.levels import order_levels, with_order
 from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.io.findings import Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
 from mixcore.utils.arrays import Floats, Ints, shown_rows
+from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500
+MAX_STEPS = 50  # that can be undone
+_SINGLE_ROLES = "id_column", "label_column", "weight_column"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +36,22 @@ class File:
 
     name: str
     content: bytes
-    token: str = field(default_factory=lambda: uuid4().hex)  # keys the widgets that belong to this file
+    token: str = field(default_factory=lambda: uuid4().hex)  # starts with "example" for an example
 
     @property
     def is_example(self) -> bool:
         return self.token.startswith("example")
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()[:24]
+
+
+class Step(NamedTuple):
+    """A change to a table's choices, and what they were before it."""
+
+    title: str
+    before: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,33 +71,77 @@ class Dataset:
     labels: Mapping[Hashable, str] = field(default_factory=dict)  # the user's own, for charts
     profile_columns: tuple[Hashable, ...] = ()  # never fitted, and compared between the classes afterwards
     as_given: tuple[Hashable, ...] = ()  # fitted as they are, though other columns determine them
+    predictors: tuple[Hashable, ...] = ()  # the profile columns that predict the class; the others are its outcomes
+    shown_levels: Mapping[Hashable, str] = field(default_factory=dict)  # of profile columns: the level of interest
+    margins: Mapping[Hashable, str] = field(default_factory=dict)  # for the next adaptive fit
+    direct_effects: Mapping[tuple[Hashable, Hashable], bool] = field(default_factory=dict)  # likewise
+    accepted: tuple[str, ...] = ()  # the reader's doubts that need no remedy
+    steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, file: File, options: ReadOptions, earlier: "Dataset | None" = None) -> "Dataset":
-        """Read the file. Choices made on an earlier reading of it stay, for columns that read the same."""
+    def of(cls, file: File, options: ReadOptions) -> "Dataset":
+        """Read the file. The kinds are guessed from all its rows, whichever are left out."""
         reading = read(file.content, options)
-        dataset = cls(file, options, reading, resolve_kinds(reading.table, None))
-        if earlier is None or earlier.file is not file:
-            return dataset
-        names, before = reading.table.columns, earlier.reading.table
-        dataset = replace(
-            dataset,
-            chosen_kinds={name: kind for name, kind in earlier.chosen_kinds.items() if name in names},
-            orders={
-                name: order
-                for name, order in earlier.orders.items()
-                if name in names and reading.table[name].dropna().isin(before[name]).all()
-            },
-            id_column=earlier.id_column if earlier.id_column in names else None,
-            label_column=earlier.label_column if earlier.label_column in names else None,
-            weight_column=earlier.weight_column if earlier.weight_column in names else None,
-            has_frequencies=earlier.has_frequencies,
-            labels={name: label for name, label in earlier.labels.items() if name in names},
-            profile_columns=tuple(name for name in earlier.profile_columns if name in names),
-            as_given=tuple(name for name in earlier.as_given if name in names),
-        )
-        _ = dataset.weights  # a reading that spoils them is refused now, and not at the next fit
-        return dataset
+        return cls(file, options, reading, reading.guesses or resolve_kinds(reading.table, None))
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        others = "file", "reading", "guesses", "steps"
+        return {part.name: getattr(self, part.name) for part in fields(self) if part.name not in others}
+
+    def changed(self, title: str, **changes: Any) -> "Dataset":
+        """With these choices, as a step that can be undone. A choice that no fit could take raises InputError."""
+        if all(value == getattr(self, name) for name, value in changes.items()):
+            return self
+        other = self._with(self._making_room(changes) | changes)
+        other = replace(other, steps=(*self.steps, Step(title, self.choices))[-MAX_STEPS:])
+        _ = other.weights
+        for name, kind in other.chosen_kinds.items():
+            is_new = kind not in ("ignore", self.chosen_kinds.get(name)) and name in other.guesses
+            if is_new and other.table[name].nunique() > 1:
+                encode_table(other.reading.numbered(other.table[name]).to_frame(), {name: kind})
+        return other
+
+    def _making_room(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What else must change: a column has one role, and some choices hold only for one column or one kind."""
+        named = [changes[role] for role in _SINGLE_ROLES if role in changes]
+        taken = {*named, *changes.get("profile_columns", ())}
+        room: dict[str, Any] = {role: None for role in _SINGLE_ROLES if getattr(self, role) in taken}
+        room["profile_columns"] = tuple(name for name in self.profile_columns if name not in named)
+        if (room | dict(changes)).get("weight_column", self.weight_column) != self.weight_column:
+            room["has_frequencies"] = False
+        kinds = self.kinds | changes.get("chosen_kinds", {})
+        is_kept = {name: kinds[name] in (kind, "ignore") or kind == "ignore" for name, kind in self.kinds.items()}
+        return room | {"margins": {name: margin for name, margin in self.margins.items() if is_kept.get(name)}}
+
+    def undone(self) -> "Dataset":
+        return replace(self._with(self.steps[-1].before), steps=self.steps[:-1])
+
+    def _with(self, choices: Mapping[str, Any]) -> "Dataset":
+        """The file is read again if need be. A role lapses if its column is then gone, and all other choices wait."""
+        other = replace(self, **choices)
+        if other.options == self.options:
+            return other
+        read_again = Dataset.of(self.file, other.options)
+        lapsed: dict[str, Any] = {
+            role: None for role in _SINGLE_ROLES if getattr(other, role) not in read_again.guesses
+        }
+        lapsed["profile_columns"] = tuple(name for name in other.profile_columns if name in read_again.guesses)
+        return replace(other, reading=read_again.reading, guesses=read_again.guesses, **lapsed)
+
+    def described_like(self, later: "Dataset") -> "Dataset":
+        """A run's table, with the later choices that only describe it: its labels and its profile columns."""
+        ignored = {name for name, kind in self.kinds.items() if kind == "ignore"}
+        profiled = {name: kind for name, kind in later.profile_kinds.items() if name in ignored}
+        described = {name: getattr(later, name) for name in ("labels", "predictors", "shown_levels")}
+        if profiled == self.profile_kinds and all(value == getattr(self, name) for name, value in described.items()):
+            return self
+        kinds = {**self.chosen_kinds, **dict.fromkeys(self.profile_columns, "ignore"), **profiled}  # still not fitted
+        return replace(self, profile_columns=tuple(profiled), chosen_kinds=kinds, **described)
+
+    @property
+    def doubts(self) -> list[Remark]:
+        return [doubt for doubt in self.reading.findings.doubts if doubt.text not in self.accepted]
 
     @classmethod
     def example(cls, title: str) -> "Dataset":
@@ -91,6 +153,7 @@ class Dataset:
             label_column=example.label,
             weight_column=example.weight,
             profile_columns=example.profiled,
+            predictors=tuple(name for name in example.profiled if name not in example.outcomes),
         )
 
     @property
@@ -98,7 +161,7 @@ class Dataset:
         if not self.file.is_example or (example := EXAMPLES.get(self.file.name)) is None:
             return False
         choices = self.options, self.chosen_kinds, self.label_column, self.weight_column, self.profile_columns
-        is_bare = not (self.orders or self.labels or self.id_column or self.as_given)
+        is_bare = not (self.steps or self.orders or self.labels or self.id_column or self.as_given)
         return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.weight, example.profiled)
 
     @property
@@ -123,7 +186,7 @@ class Dataset:
         """As `sample_weight` takes them."""
         if self.weight_column is None:
             return None
-        return column_weights(self.table[self.weight_column], self.has_frequencies)
+        return column_weights(self.reading.numbered(self.table[self.weight_column]), self.has_frequencies)
 
     @cached_property
     def schema(self) -> Schema | None:
@@ -161,9 +224,14 @@ class Dataset:
         table = self.reading.table.copy(deep=False)
         table.attrs = word_for_fits(self.options, self.reading.findings)  # a saved project's table has lost them
         for name, order in self.orders.items():
-            if self.kinds[name] == "ordinal":
-                table[name] = with_order(table[name], order)
+            if self.kinds.get(name) == "ordinal":
+                table[name] = with_order(table[name], [*order, *self.unplaced_levels(name)])
         return table
+
+    def unplaced_levels(self, name: Hashable) -> list[str]:
+        """Those that a hand-made order lacks, since their rows were left out at the time. They come last."""
+        column, order = self.reading.table[name], self.orders[name]
+        return [level for level in map(level_text, order_levels(column, factorize(column)[1])) if level not in order]
 
     @cached_property
     def shown_positions(self) -> Ints:
@@ -174,9 +242,13 @@ class Dataset:
         """The rows that maps draw."""
         return self.table.iloc[self.shown_positions]
 
+    @property
+    def key(self) -> str:
+        """The same for one sheet of one file, however it is read and whenever it was uploaded."""
+        return f"{self.file.digest} {self.title}"
+
     def is_same_table(self, other: "Dataset") -> bool:
-        """Whether both are the same sheet of the same file, however each was read."""
-        return (self.file.token, self.title) == (other.file.token, other.title)
+        return self.key == other.key
 
     def has_rows_of(self, other: "Dataset") -> bool:
         """Whether both hold the same rows in the same order, whatever is fitted."""
@@ -186,8 +258,8 @@ class Dataset:
         """Whether a fit on either would be the same."""
         ours, theirs = (
             (
-                data.file.token,
-                data.options,
+                data.key,
+                replace(data.options, sheet=None),
                 data.kinds,
                 data.orders,
                 data.weight_column,

@@ -1,7 +1,7 @@
 """The original rows with their classes, in files that a spreadsheet opens safely."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN_NUMBER = re.compile(r" *[+-]?[$€£]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)? ?[%$€£]? *")
 
 
 def labelled_rows(
@@ -50,6 +50,19 @@ def prefixed(columns: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({prefix + name: cells for name, cells in columns.items()}, index=table.index)
 
 
+def with_numbers(rows: pd.DataFrame, reading: Reading, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
+    """Labelled rows for a workbook, which holds a number as a number. What was not fitted may be a code, so there
+    that is only done if it changes no cell."""
+    rows = rows.copy(deep=False)
+    for name, typed in reading.original.items():
+        if typed.dtype == "str" and name in reading.table and reading.table[name].dtype.kind in "iuf":
+            numbers = pd.to_numeric(typed, errors="coerce").where(lambda found: found.abs() < 1e15)
+            is_same = (numbers.map(level_text) == typed) | typed.isna()
+            if kinds.get(name, "ignore") != "ignore" or is_same.all():
+                rows[name] = numbers.astype(object).where(numbers.notna(), typed)
+    return rows
+
+
 def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:
     """A table of parameters with its classes numbered from 1, and its levels as text."""
     numbers = {name: table[name] + 1 for name in ("class", "component") if name in table}
@@ -74,4 +87,7 @@ def _escape_column(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f":  # whole numbers became floats only because a cell is missing
         is_whole = column.hasnans and (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53
         return column.astype("Int64") if is_whole else column
+    if column.dtype == "str":
+        is_formula = column.str.match(_FORMULA_START.pattern) & ~column.str.fullmatch(_PLAIN_NUMBER.pattern)
+        return column.mask(is_formula, "'" + column) if is_formula.any() else column
     return column if column.dtype.kind in "iubmM" else column.astype(object).map(escape_formula)

@@ -18,6 +18,12 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
 
 AGREEMENT = 0.9
+COUNTING_NOTE = (
+    "A class's rows and share count each row in its most probable class. Its means and shares of levels weigh every "
+    "row by its probability of that class, as in the download, so they differ a little from plain averages by class. "
+    "Any weight column counts in both, but for the number of rows."
+)
+PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
 _MOST_PAIRED = 30
 _FIT_COLUMNS = {
     "log_likelihood": ("log-likelihood", "{:,.1f}"),
@@ -55,6 +61,7 @@ class Outsiders:
     """The classes against the columns that were set aside for profiling."""
 
     outcomes: pd.DataFrame | None
+    pairs: list[tuple[Hashable, int, int, float]]  # a column, two classes, and the p-value that they are alike
     profiles: list[Profile]
     predictors: pd.DataFrame | None
     notes: list[str]  # on what could not be done, or only in part
@@ -71,8 +78,8 @@ class Finding:
         return [
             (
                 line["rule"],
-                f"Right for {line['accuracy']:.0%} of new rows. It finds {line['recall']:.0%} of the class, and "
-                f"{line['precision']:.0%} of the rows that it picks belong."
+                f"On new rows it finds {line['recall']:.0%} of the class, and {line['precision']:.0%} of those that "
+                "it picks belong."
                 if np.isfinite(line["recall"] + line["precision"])
                 else "The class has too few rows to test it.",
             )
@@ -155,14 +162,24 @@ class Finding:
                 notes.append(str(error))
                 del kinds[name]
         if not lines:
-            return Outsiders(None, [], None, list(dict.fromkeys(notes)))
+            return Outsiders(None, [], [], None, list(dict.fromkeys(notes)))
         outcomes, predictors = pd.concat(lines, ignore_index=True), None
         try:
-            predictors = three_step.predictors(found, kinds)
-            notes += predictors.attrs["warnings"]
+            if predicting := {name: kind for name, kind in kinds.items() if name in dataset.predictors}:
+                predictors = three_step.predictors(found, predicting, self.run.notes.reference, dataset.shown_levels)
+                notes += predictors.attrs["warnings"]
         except InputError as error:
             notes.append(str(error))
-        return Outsiders(outcomes, outside_profiles(found, outcomes), predictors, list(dict.fromkeys(notes)))
+        profiles = [one.showing(dataset.shown_levels.get(one.name)) for one in outside_profiles(found, outcomes)]
+        pairs = [pair for column in lines for pair in column.attrs["pairs"]]
+        return Outsiders(outcomes, pairs, profiles, predictors, list(dict.fromkeys(notes)))
+
+    def pair_tests(self) -> pd.DataFrame:
+        """A line for each two classes, and a column of p-values for each profile column."""
+        names, short, columns = self.run.class_names, self.run.dataset.titles.short, dict[str, dict[str, str]]()
+        for name, one, other, p_value in self.outsiders.pairs:
+            columns.setdefault(short(name), {})[f"{names[one]} and {names[other]}"] = p_value_text(p_value)
+        return pd.DataFrame(columns).fillna("–")
 
     def outcome_tests(self) -> pd.DataFrame:
         outcomes: Any = self.outsiders.outcomes
@@ -176,7 +193,7 @@ class Finding:
         )
 
     def odds(self) -> pd.DataFrame:
-        """Odds ratios with their 95% intervals, against the first class. A number's are for a round step."""
+        """Odds ratios with their 95% intervals, against the reference class. A number's are for a round step."""
         lines: Any = self.outsiders.predictors
         dataset, names, rows = self.run.dataset, self.run.class_names, []
         terms = lines.iloc[len(names) - 1 :]
@@ -191,7 +208,8 @@ class Finding:
             ends = column_terms["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], column_terms["standard_error"])
             cells = ["{} ({} to {})".format(*map(_ratio, ratios)) for ratios in np.exp((step * ends).clip(-20, 20)).T]
             rows.append([f"{dataset.titles.short(name)}: {what}", *cells, p_value_text(lines.attrs["tests"][name])])
-        return pd.DataFrame(rows, columns=[f"odds against {names[0]}", *names[1:], "p, for the column"])
+        reference = names.pop(self.run.notes.reference)
+        return pd.DataFrame(rows, columns=[f"odds against {reference}", *names, "p, for the column"])
 
 
 def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:

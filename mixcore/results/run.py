@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from mixcore.analysis.segmentation import Segmentation
@@ -21,14 +22,32 @@ if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
     from mixcore.results.parting import Parting
 
+_NEARLY_SAME = 0.8  # in the Jaccard index
+
 
 def class_name(index: int) -> str:
     return f"Class {index + 1}"
 
 
+@dataclass
+class Notes:
+    """What the user has written and chosen about a result, other than its classes' names."""
+
+    name: str = ""
+    is_starred: bool = False
+    classes: dict[int, str] = field(default_factory=dict)  # a note on each
+    reference: int = 0  # the class that odds are against
+    report_title: str = ""
+    reason: str = ""  # for this K
+    omitted: tuple[str, ...] = ()  # sections of the report
+
+    def write(self, index: int, note: str) -> None:
+        self.classes = {other: text for other, text in {**self.classes, index: note.strip()}.items() if text}
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A fitted estimator with its table and class names."""
+    """A result: a fitted estimator with its table. Only its names and notes ever change."""
 
     number: int
     page: str  # the page that made it
@@ -38,6 +57,31 @@ class Run:
     recording: Recording | None = None
     sweep: SweepCall | None = None
     names: dict[int, str] = field(default_factory=dict)  # of the classes that the user renamed
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def label(self) -> str:
+        return self.notes.name or f"Result {self.number}"
+
+    @property
+    def annotations(self) -> str:
+        """All that can change, in a form that can be compared."""
+        return repr((sorted(self.names.items()), self.notes))
+
+    @cached_property
+    def fingerprint(self) -> tuple[str, str, float, int]:
+        """The same after saving and loading."""
+        return self.dataset.key, self.title, self.model.log_likelihood_, hash(self.model.labels_.tobytes())
+
+    def take_names_from(self, other: "Run") -> None:
+        """For each class with no name, that of a class of the other result that has nearly the same rows."""
+        _, ours, theirs = np.intersect1d(self.dataset.reading.positions, other.dataset.reading.positions, True, True)
+        shared = np.zeros((self.model.n_components_ + 1, other.model.n_components_ + 1))  # with outliers last
+        np.add.at(shared, (self.model.labels_[ours], other.model.labels_[theirs]), 1)
+        jaccards = shared / (shared.sum(axis=0) + shared.sum(axis=1, keepdims=True) - shared).clip(1)
+        for index, source in np.argwhere(jaccards[:-1, :-1] >= _NEARLY_SAME).tolist():
+            if (name := other.names.get(source)) and name not in self.class_names:
+                self.names.setdefault(index, name)
 
     @property
     def class_names(self) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
-from mixcore.results.export import labelled_rows
+from mixcore.results.export import escape_formula, labelled_rows
 from mixcore.utils.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,20 +20,24 @@ _MEANING = ("missing", "not_missing", "text_columns", "merge_spellings", "read_a
 _FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
 
 
-def read_for(model: "MixtureEstimator", source: Path | bytes, given: Mapping[str, Any]) -> Reading:
+def read_for(
+    model: "MixtureEstimator", source: Path | bytes, given: Mapping[str, Any], more_missing: Any = ()
+) -> Reading:
     """The first reading in which the model knows every cell, or else the one in which it knows most.
 
-    The `given` options win over those that the model remembers.
+    The `given` options win over those that the model remembers. The codes in `more_missing` add to those.
     """
     ReadOptions(**given)
     memory, scored, errors = json.loads(model.reading_memory or "{}"), [], []
     for options in _candidates(model, memory):
+        options = options.extended(missing=more_missing) if more_missing else options
         try:
-            reading = read(source, _with_given(options, given), may_lack=set(options.named_columns))
+            reading = read(source, _with_given(options, given), set(options.named_columns), is_for_export=True)
             is_own_file = reading.findings.fingerprint == memory.get("fingerprint")
             if options.skip_footer and not is_own_file:  # another file's last lines may be rows
                 whole = replace(options, skip_footer=None)
-                reading = read(source, _with_given(whole, given), set(options.named_columns))
+                reading = read(source, _with_given(whole, given), set(options.named_columns), is_for_export=True)
+            reading = _unescaped(reading, model)
             rows, notes = model.encode_quietly(reading.table)
         except InputError as error:
             errors.append(error)
@@ -49,6 +53,17 @@ def read_for(model: "MixtureEstimator", source: Path | bytes, given: Mapping[str
 def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
     read_as = {name: how for name, how in options.read_as.items() if name not in given.get("text_columns", ())}
     return replace(options, **{**given, "read_as": read_as | given.get("read_as", {})})
+
+
+def _unescaped(reading: Reading, model: "MixtureEstimator") -> Reading:
+    """An export puts an apostrophe before a name or level that looks like a formula. Those of the model lose it."""
+    names = {escape_formula(name): name for name in model.kinds_ if name not in reading.table}
+    table = reading.table.rename(columns=names)
+    for column in model.solution_.model.schema.given.categorical:
+        levels = {escaped: level for level in column.levels if (escaped := escape_formula(level)) not in column.levels}
+        if levels and column.name in table:
+            table[column.name] = table[column.name].astype(object).replace(levels)
+    return replace(reading, table=table)
 
 
 def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[ReadOptions]:

@@ -13,7 +13,7 @@ def snippet(run: Run) -> str:
     """Run beside the original file, with the same versions, it gives the same labels."""
     dataset, model = run.dataset, run.model
     options = dataset.options.given()
-    ordered = [name for name in dataset.orders if dataset.kinds[name] == "ordinal"]
+    ordered = [name for name in dataset.orders if dataset.kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
     if ordered:
         lines.append("import pandas as pd")

@@ -16,9 +16,10 @@ from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.words import class_sentences
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.weights import SurveyWeights, as_weights
+from mixcore.io.reader import as_typed
 from mixcore.results.dataset import Dataset
-from mixcore.results.export import labelled_rows, readable_parameters
-from mixcore.results.finding import Finding
+from mixcore.results.export import labelled_rows, readable_parameters, with_numbers
+from mixcore.results.finding import COUNTING_NOTE, Finding
 from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
@@ -29,7 +30,7 @@ from mixcore.utils.text import level_text
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 
 
-def run_rows(run: Run) -> pd.DataFrame:
+def run_rows(run: Run, is_for_workbook: bool = False) -> pd.DataFrame:
     """The original rows with class, probabilities and coordinates: an MDGMM's own, or else the map's."""
     dataset = run.dataset
     coordinates = run.model.coordinates(dataset.table)
@@ -39,7 +40,9 @@ def run_rows(run: Run) -> pd.DataFrame:
     names = run.class_names if run.names else None
     if dataset.weights is not None:
         coordinates = {"fitted weight": run.found.weights.round(6)} | coordinates
-    return labelled_rows(dataset.reading, run.probabilities, run.outlier_probabilities, coordinates, names)
+    reading = as_typed(dataset.reading, dataset.file.content, dataset.options)
+    rows = labelled_rows(reading, run.probabilities, run.outlier_probabilities, coordinates, names)
+    return with_numbers(rows, reading, dataset.kinds | dataset.profile_kinds) if is_for_workbook else rows
 
 
 def named_model(run: Run) -> MixtureEstimator:
@@ -96,7 +99,7 @@ def provenance(run: Run) -> dict[str, str]:
         "table": f"{dataset.title}, {len(dataset.table):,} rows. {dataset.reading.summary}",
         **_choice_of_rows(dataset),
         "columns": "; ".join(f"{dataset.titles.full(name)}: {kind}" for name, kind in model.kinds_.items()),
-        "model": f"{type(model).__name__}: {model.title()}",
+        "model": f"{run.title if model.is_unfinished else type(model).__name__}: {model.title()}",
         "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "
         f"{model.n_parameters_:,} parameters, BIC {model.bic():,.1f}, ICL {model.icl():,.1f}",
         "settings": ", ".join(f"{name}={as_code(value)}" for name, value in settings.items()),
@@ -119,8 +122,14 @@ def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
 
 def run_workbook(run: Run) -> bytes:
     ties = [("counted once", tie.describe()) for tie in run.model.solution_.model.schema.ties]
-    about = [*provenance(run).items(), *ties, *(("check", note) for note in run.model.warnings_)]
-    finding = Finding(run)
+    about = [
+        *provenance(run).items(),
+        ("counting", COUNTING_NOTE),
+        *ties,
+        *(("check", note) for note in run.model.warnings_),
+    ]
+    about += [("reason for K", run.notes.reason)] * bool(run.notes.reason)
+    finding, notes = Finding(run), pd.DataFrame({"note": run.notes.classes} if run.notes.classes else {})
     outside = {
         name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})
         for name, lines in (("outcomes", finding.outsiders.outcomes), ("predictors", finding.outsiders.predictors))
@@ -128,8 +137,8 @@ def run_workbook(run: Run) -> bytes:
     }
     return to_xlsx(
         {
-            "rows": run_rows(run),
-            "classes": class_table(run).join(run.rules.drop(columns="class")),
+            "rows": run_rows(run, is_for_workbook=True),
+            "classes": class_table(run).join(run.rules.drop(columns=["class", "accuracy"])).join(notes),
             "profile": profile_table(run),
             **outside,
             "fit": finding.fit_table().dropna(axis=1, how="all").reset_index(),

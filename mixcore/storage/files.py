@@ -59,6 +59,8 @@ def load_project(source: Place | bytes) -> Project:
             _try_out(run.model)
             if len(run.model.labels_) != len(run.dataset.table) or len(run.class_names) != run.model.n_components_:
                 raise ValueError("a run does not match its table")
+            if run.notes.reference not in range(run.model.n_components_):
+                raise ValueError("a run's notes name a class that it lacks")
             class_table(run)
         if project.selected not in [None, *(run.number for run in project.runs)] or not project.dataset.table.size:
             raise ValueError("a part is missing")

@@ -37,8 +37,8 @@ from mixcore.models.mdgmm.layers import ColumnLayer, Layer
 from mixcore.models.mdgmm.links import BinomialLink, MultinomialLink, OrderedLogitLink, PoissonLink
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.registry import MODELS
-from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run
+from mixcore.results.dataset import Dataset, File, Step
+from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
 from mixcore.storage.composite import ColumnTransform, Composite, TableTransform
 from mixcore.storage.values import Record
@@ -76,7 +76,7 @@ _READ_OPTIONS = (
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
 _DATASET = (
     "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
-    "profile_columns as_given"
+    "profile_columns as_given predictors shown_levels margins direct_effects accepted steps"
 )
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
@@ -144,9 +144,11 @@ RECORDS = (
     Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
     record("reader findings", Findings, _FINDINGS),
-    record("reading", Reading, "table original findings left_out"),
+    record("reading", Reading, "table original findings left_out", unsaved="guesses"),
     record("guess", Guess, "kind reason"),
+    record("step", Step, "title before"),
     record("dataset", Dataset, _DATASET),
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
-    record("run", Run, "number page title dataset model sweep names", unsaved="recording"),
+    record("notes", Notes, "name is_starred classes reference report_title reason omitted"),
+    record("run", Run, "number page title dataset model sweep names notes", unsaved="recording"),
 )

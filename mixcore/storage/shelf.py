@@ -25,6 +25,12 @@ class Entry(NamedTuple):
     path: Path
     modified: float
 
+    @property
+    def n_runs(self) -> int | None:
+        """None if it has some, and the release that kept it did not count them."""
+        count = self.key.partition("-")[2]
+        return int(count) if count.isdecimal() else None if self.key.startswith("r") else 0
+
 
 @dataclass(frozen=True)
 class Shelf:
@@ -39,19 +45,19 @@ class Shelf:
         """The newest first."""
         return _entries(self.folder(owner), "*.mixcore")
 
-    def put(self, owner: str, title: str, content: bytes, has_runs: bool, replacing: Entry | None = None) -> Entry:
+    def put(self, owner: str, title: str, content: bytes, n_runs: int, *replacing: Entry) -> Entry:
         """An entry that someone else has changed in the meantime is not replaced: both are kept."""
         if len(content) > MAX_MB * 2**20 / 2:
             raise InputError(f"The project is larger than {MAX_MB // 2} MB.")
-        key = ("r" if has_runs else "t") + uuid4().hex[:12]
+        key = f"{'r' if n_runs else 't'}{uuid4().hex[:12]}-{n_runs:d}"
         try:
             for folder in (self.root, self.folder(owner)):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
                 folder.chmod(0o700)
             path = folder / f"{key} {re.sub(r'[^-_.,() 0-9]', _letter, title)[:50]}.mixcore"
             write_atomically(path, content, 0o600)
-            if replacing:  # every version has a name of its own, so a changed one is no longer there
-                replacing.path.unlink(missing_ok=True)
+            for entry in replacing:  # every version has a name of its own, so a changed one is no longer there
+                entry.path.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"Cannot write to {self.root}: {error.strerror}.") from error
         self.tidy()

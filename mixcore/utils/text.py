@@ -26,6 +26,11 @@ def level_text(value: object) -> str:
     return str(value)
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
 def suggestion(name: object, names: Sequence[object]) -> str:
     """A sentence that offers the nearest of `names`, if one is near."""
     spellings = {str(known).casefold(): known for known in names}

@@ -46,6 +46,13 @@ def show_sweep() -> None:
 
 def show_ratio_test() -> None:
     dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
+    if template.is_adaptive:
+        st.info(
+            "This test needs one model for all K. Turn off **Adapt to each column** under Expert settings, and choose "
+            "one of the 14 covariance models. An adaptive result has its own test on Clusters, under **Would it pass "
+            "review?**"
+        )
+        return
     n_replicates = st.number_input(
         "Simulated tables per test", 19, 1999, 99, 20, width=220, **lasting("test replicates")
     )

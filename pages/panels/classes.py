@@ -7,16 +7,18 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.analysis.words import MAX_NAME_LENGTH
 from mixcore.plots.classes import column_figure
-from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.plots.profiling import overlay_figure, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
+from mixcore.results.finding import COUNTING_NOTE
 from mixcore.results.portraits import SURE, listed_rows, telling_rows
 from mixcore.results.run import Run, class_name
 from mixcore.results.takeaway import class_headings, class_table
+from mixcore.utils.text import counted
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import chart, finding_of, remembered, show_rows
+from pages.ui.widgets import chart, finding_of, lasting, remembered, show_rows
 
-_N_FIRST, _N_MOST = 25, 200
+_N_FIRST, _N_MOST = 15, 200
 ROW_NOTES = {
     "typical": "The rows that best stand for each class.",
     "uncertain": "The rows that could most easily belong to another class.",
@@ -25,19 +27,27 @@ ROW_NOTES = {
 
 
 def show_profile(run: Run) -> None:
-    profiles, figure = run.found.profiles, st.container()
+    profiles, figure = run.found.profiles, st.container(key="panels")
+    with st.container(horizontal=True, gap="medium"):
+        is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
+        is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
+        more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
+        n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
     has_top = any(profile.top_shares is not None for profile in profiles)
     st.caption(
-        "A bar shows how far a class lies above or below all rows, in standard deviations, with a 95% interval. The "
-        "columns that part the classes most come first. Numbers are means or shares in your units"
+        "How far each class lies above or below all rows, in standard deviations"
+        + ("." if is_overlaid else ", with a 95% interval.")
+        + " The columns that part the classes most come first." * (not is_in_order)
+        + " Point at one for its mean or share in your units"
         + ("; a rating also has the share of its top two answers." if has_top else ".")
     )
-    more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
-    n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
-    headings = class_headings(run)
-    draw = partial(profile_figure, profiles[:n_shown], headings, run.dataset.titles, run.found.colours)
+    places, headings = {name: place for place, name in enumerate(run.found.kinds)}, class_headings(run)
+    shown = sorted(profiles[:n_shown], key=lambda profile: places[profile.name] * is_in_order)
+    draw = partial(
+        overlay_figure if is_overlaid else profile_figure, shown, headings, run.dataset.titles, run.found.colours
+    )
     with figure:
-        chart(remembered("profile", (run, headings, n_shown), draw), "profiles")
+        chart(remembered("profile", (run, headings, shown, is_overlaid), draw), "profiles")
 
 
 def show_cards(run: Run) -> None:
@@ -72,18 +82,29 @@ def show_cards(run: Run) -> None:
                 )
             if index not in run.names:
                 st.caption(f"Suggested name: *{literal(run.suggested_names[index])}*")
-            st.markdown(f"**{line.rows:,} rows ({line.share:.0%}{weighted}).** {literal(line.description)}")
+            st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted}).** {literal(line.description)}")
             if size > 1:
                 st.markdown(f"**Rule:** {literal(rule)}.")
                 st.caption(how_good)
+            note = {"placeholder": "Your note, for the report", "label_visibility": "collapsed", "max_chars": 600}
+            write = partial(run.notes.write, index)
+            bound(
+                st.text_input,
+                f"Note on {class_name(index)}",
+                run.notes.classes.get(index, ""),
+                write,
+                None,
+                str(run.number),
+                **note,
+            )
     with st.container(horizontal=True, vertical_alignment="center"):
         about = "For the classes that you have not named. Type over a name to change it everywhere."
         st.button(
             "Use the suggested names", on_click=run.take_suggested_names, disabled=len(run.names) == size, help=about
         )
         n_rows, n_unsure = len(run.dataset.table), int((run.probabilities.max(axis=1) < SURE).sum())
-        unsure = f" For {n_unsure:,} of the {n_rows:,} rows that probability is below {SURE:.0%}." if n_unsure else ""
-        st.caption(f"Each row counts in its most probable class.{unsure}")
+        unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}." * bool(n_unsure)
+        st.caption(COUNTING_NOTE + unsure)
 
 
 def show_columns(run: Run) -> None:

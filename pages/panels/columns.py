@@ -1,14 +1,11 @@
 """The Data page's controls for the columns: their roles, kinds and level orders."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from mixcore import InputError
 from mixcore.analysis.profiles import sketch
 from mixcore.data.cells import factorize
 from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
@@ -18,27 +15,16 @@ from mixcore.data.weights import SurveyWeights
 from mixcore.data.words import has_word
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text, listed
-from pages.runtime.state import workspace
 from pages.ui.bound import bound
+from pages.ui.choices import change, scope
 from pages.ui.text import literal
 
 _LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "diagnosis")
 
 
-def _change(**changes: Any) -> None:
-    space = workspace()
-    changed = replace(space.dataset, **changes)
-    try:
-        _ = changed.weights
-    except InputError as error:
-        st.session_state["refused role"] = str(error)
-        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1  # a new box, with the old choice
-    else:
-        space.use(changed)
-
-
 def _set_role(role: str, name: Hashable | None) -> None:
-    _change(**{role: name or None})
+    title = role.replace("_", " ").replace("id", "ID")
+    change(f"made {name} the {title}" if name else f"cleared the {title}", **{role: name or None})
 
 
 def choose_roles(dataset: Dataset) -> None:
@@ -55,7 +41,7 @@ def choose_roles(dataset: Dataset) -> None:
             getattr(dataset, role) or "",
             partial(_set_role, role),
             ["", *dataset.table.columns],
-            f"{dataset.file.token} {st.session_state.get('n_edits')}",
+            scope(dataset),
             format_func=lambda name: name or "(none)",
             help=about,
         )
@@ -63,9 +49,9 @@ def choose_roles(dataset: Dataset) -> None:
         last.multiselect,
         "Profile columns",
         list(dataset.profile_columns),
-        lambda names: _change(profile_columns=tuple(names)),
+        lambda names: change("changed the profile columns", profile_columns=tuple(names)),
         list(dataset.table.columns),
-        dataset.file.token,
+        scope(dataset),
         placeholder="(none)",
         help="Such as age, region or churn. They are never fitted. Afterwards, Clusters shows who is in each class.",
     )
@@ -75,17 +61,15 @@ def choose_roles(dataset: Dataset) -> None:
             places[2].checkbox,
             "The weights are frequencies",
             dataset.has_frequencies,
-            lambda are: _change(has_frequencies=are),
+            lambda are: change("changed what the weights mean", has_frequencies=are),
             None,
-            str(st.session_state.get("n_edits")),
+            scope(dataset),
             help=about,
         )
         if isinstance(dataset.weights, SurveyWeights):
             st.caption(dataset.weights.describe())
     elif weights := [name for name in dataset.fitted_columns if has_word(name, "weights")]:
         _suggest_role(weights[0], "weight", "If it holds survey weights, make it the weight column.")
-    if refusal := st.session_state.pop("refused role", None):
-        st.error(literal(refusal), icon=":material/error:")
     suspects = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]
     if suspects and dataset.label_column is None:
         advice = (
@@ -110,18 +94,18 @@ def _reason(dataset: Dataset, name: Hashable) -> str:
 def edit_kinds(dataset: Dataset) -> None:
     names = sorted(dataset.kinds, key=lambda name: name in dataset.reading.findings.set_aside)
     # A new key for each state: an editor keeps its edits by position and would apply them again.
-    key = f"kinds {dataset.file.token} {hash(tuple(dataset.kinds.items()))} {st.session_state.get('n_edits', 0)}"
+    key = f"kinds {scope(dataset)}"
 
     def apply() -> None:
         edits = {names[int(row)]: cells for row, cells in st.session_state[key]["edited_rows"].items()}
         kinds = {name: cells["kind"] for name, cells in edits.items() if "kind" in cells}
         labels = {name: " ".join((cells["label"] or "").split()) for name, cells in edits.items() if "label" in cells}
-        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
         labels = {name: label for name, label in {**dataset.labels, **labels}.items() if label}
-        _change(chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
+        title = " and ".join(f"made {name} {kind}" for name, kind in kinds.items()) or "changed a label"
+        change(title, chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
     kinds = dataset.kinds | dataset.profile_kinds
-    doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.reading.findings.doubts)}
+    doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.doubts)}
     overview = pd.DataFrame(
         {
             "column": [*map(dataset.titles.full, names)],
@@ -156,10 +140,23 @@ def edit_kinds(dataset: Dataset) -> None:
         st.info(literal(f"Set aside, and kept for the download: {'; '.join(lines[:6])}{more}."))
 
 
+def _merged(order: list[str], earlier: list[str]) -> list[str]:
+    """The new order, with each level that is left out for now kept in its earlier place."""
+    order = list(order)
+    for place, level in enumerate(earlier):
+        if level not in order:
+            order.insert(place, level)
+    return order
+
+
 def edit_orders(dataset: Dataset) -> None:
     ordinal = [name for name, kind in dataset.kinds.items() if kind == "ordinal"]
     if not ordinal:
         return
+    for name in ordinal:
+        if name in dataset.orders and (levels := dataset.unplaced_levels(name)):
+            text = f"Your order of {dataset.titles.short(name)} lacks {listed(levels)}, which now comes last."
+            st.warning(literal(text), icon=":material/warning:")
     with st.expander("Order of the ordinal levels", key="orders"):
         name = st.selectbox("Ordinal column", ordinal, format_func=dataset.titles.short)
         column = dataset.table[name]
@@ -168,12 +165,14 @@ def edit_orders(dataset: Dataset) -> None:
             st.caption(f"This column has {len(levels):,} levels, too many to order here.")
             return
         st.markdown("From low to high: " + " < ".join(map(literal, levels)))
-        key = f"order {dataset.file.token} {name} {levels}"
+        key = f"order {dataset.key} {name} {levels}"
         picked = st.multiselect("To change it, pick the levels from low to high", levels, key=key)
         order = picked + [level for level in levels if level not in picked]
         st.button(
             "Use this order",
-            disabled=order == levels,
+            disabled=order == levels and not (name in dataset.orders and dataset.unplaced_levels(name)),
             help="Levels that you do not pick follow in their present order.",
-            on_click=lambda: _change(orders={**dataset.orders, name: order}),
+            on_click=lambda: change(
+                f"ordered {name}", orders={**dataset.orders, name: _merged(order, dataset.orders.get(name, []))}
+            ),
         )

@@ -2,22 +2,23 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
 from mixcore.metrics import silhouette
 from mixcore.plots.compare import agreement_figure, flow_figure
-from mixcore.results.comparison import Partition, across_sizes, cross_table, has_seen_labels, label_scores, runs_table
+from mixcore.results.comparison import Partition, cross_table, has_seen_labels, label_scores, runs_table, sizes_text
 from mixcore.selection import baselines
 from pages.runtime.state import Workspace
 from pages.ui.studies import study
 from pages.ui.text import literal
-from pages.ui.widgets import chart, remembered
+from pages.ui.widgets import chart, lasting, remembered
 
 _MAX_LABELS = 50
 _SCORES = ["silhouette", "adjusted Rand", "accuracy", "macro precision"]
-_ORDER = ["run", "K", "model", "BIC", "ICL", *_SCORES, "note"]
+_ORDER = ["result", "K", "model", "sizes", "stability", "outcome", "explained", "BIC", "ICL", *_SCORES]
 
 
 def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
@@ -27,7 +28,7 @@ def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
 
 def _partitions(space: Workspace) -> list[Partition]:
     """Of the current table's rows, with the result first."""
-    runs = sorted(space.runs.values(), key=lambda run: run.number != space.selected)
+    runs = sorted(space.runs_on(space.dataset)[0], key=lambda run: run.number != space.selected)
     of_runs = [Partition.of_run(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
     return of_runs + [partition for partition, _ in _baselines(space)]
 
@@ -46,6 +47,14 @@ def show_runs(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
     usual = space.result.model.n_components_ if space.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
+        names = sorted(
+            dataset.guesses, key=lambda name: (name not in dataset.profile_columns, dataset.kinds[name] != "ignore")
+        )
+        first = names.index(dataset.profile_columns[-1]) if dataset.profile_columns else None
+        about = "A column on which useful classes would differ, such as spend or churn."
+        outcome = st.selectbox(
+            "Outcome", names, first, dataset.titles.short, help=about, width=240, **lasting(f"outcome {dataset.key}")
+        )
         size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), width=170)
 
         def work(callback: TaskCallback) -> list[tuple[Partition, float]]:
@@ -63,23 +72,30 @@ def show_runs(space: Workspace) -> None:
     )
 
     lines: list[dict[str, Any]] = [
-        {"run": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
+        {"result": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
+        | {"sizes": sizes_text(np.bincount(one.labels + 1)[1:] / len(one.labels))}
         | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
         for one, width in _baselines(space)
     ]
-    runs = tuple(reversed(space.runs.values()))
-    table = pd.concat([remembered("runs", (runs, dataset), lambda: runs_table(runs, dataset)), pd.DataFrame(lines)])
+    runs = sorted(space.runs_on(dataset)[0], key=lambda run: (not run.notes.is_starred, -run.number))
+    subject = [(run, run.annotations) for run in runs], dataset, outcome
+    table = pd.concat([remembered("runs", subject, lambda: runs_table(runs, dataset, outcome)), pd.DataFrame(lines)])
     if table.empty:
-        listing.caption("Every fit that you make, on any page, is listed here.")
+        listing.caption("Every fit of this table, on any page, is listed here.")
         return
     with listing:
-        numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in _SCORES}
+        numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in ("stability", *_SCORES)}
+        numbers["explained"] = st.column_config.NumberColumn(format="percent", step=0.01)
         numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
-        st.dataframe(
-            table[[name for name in _ORDER if name in table]], hide_index=True, column_config=numbers, placeholder=""
-        )
+        shown = table[[name for name in _ORDER if name in table]]
+        st.dataframe(shown, hide_index=True, column_config=numbers, placeholder="", height="content")
+        for note, names in table.groupby("note")["result"] if "note" in table else ():
+            st.caption(literal(f"{', '.join(names)}: {note}."))
         st.caption(
-            "Lower BIC and ICL fit better. They are shown only for runs on the present columns and kinds that "
+            "Stability is that of the least stable class, where Find K measured it. "
+            + "The outcome runs from the lowest class to the highest, with the share of its variance explained. "
+            * (outcome is not None)
+            + "Lower BIC and ICL fit better. They are shown only for results on the present columns and kinds that "
             "were fitted to a maximum. A higher silhouette means classes further apart."
             + (" The last three scores are against the label column." if truth is not None else "")
         )
@@ -104,11 +120,6 @@ def show_flows(space: Workspace) -> None:
             target = st.selectbox("To", places, 1, titles.__getitem__, width=240)
         chart(flow_figure([partitions[source], partitions[target]]), "flow")
         st.caption(f"Each band is rows that two classes share. A few wide bands mean agreement.{_sample_note(space)}")
-    run = space.runs.get(space.selected or 0)
-    if run and len(ladder := remembered("across K", (run, run.class_names), lambda: across_sizes(run))) > 1:
-        st.markdown(f"**Run {run.number} across K**")
-        chart(flow_figure(ladder), "flow across K")
-        st.caption("Real groups split cleanly as K grows. Where the bands start to cross, the classes are arbitrary.")
 
 
 def show_labels(space: Workspace) -> None:
@@ -117,9 +128,9 @@ def show_labels(space: Workspace) -> None:
         st.caption("Choose a label column on the Data page and fit a model, and they are compared here.")
         return
     title = st.selectbox("Partition", partitions, width=240)
-    runs = {f"Run {run.number}": run for run in space.runs.values()}
+    runs = {run.label: run for run in space.runs_on(space.dataset)[0]}
     if title in runs and has_seen_labels(runs[title], space.dataset):
-        st.warning("This run was fitted with the label column, so its agreement proves nothing. Fit it again.")
+        st.warning("This result was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = runs[title].model.labels_ if title in runs else partitions[title].labels
     truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
     counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]

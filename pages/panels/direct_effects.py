@@ -9,6 +9,7 @@ from mixcore.distributions.discrete.linked import Pair
 from mixcore.results.finding import Finding
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.choices import change
 
 _MOST_OFFERED = 50
 
@@ -29,10 +30,10 @@ def edit_direct_effects(finding: Finding) -> None:
         return f"{phrase(pair[0])} with {phrase(pair[1])}" + (f" ({residuals[pair]:.1f})" if pair in residuals else "")
 
     def wish(key: str, is_wanted: bool) -> None:
-        pair, chosen = st.session_state[key], fits.chosen_links()
-        chosen.pop(pair[::-1], None)
-        chosen[pair] = is_wanted
-        fits.refit(run, {"direct_effects": dict(chosen)})
+        pair, earlier = st.session_state[key], space.dataset.direct_effects
+        chosen = {other: wanted for other, wanted in earlier.items() if other != pair[::-1]} | {pair: is_wanted}
+        change(f"{'added' if is_wanted else 'removed'} a direct effect", direct_effects=chosen)
+        fits.refit(run, {"direct_effects": fits.chosen_links()})
 
     if not (offered or present):
         return

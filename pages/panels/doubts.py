@@ -1,72 +1,57 @@
-"""The reader's remarks on the Data page, each with a button for its remedy, and the way back."""
+"""The reader's remarks on the Data page, each with a button for its remedy."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import streamlit as st
 
 from mixcore.io.findings import CHECK, QUESTION, Remark
-from mixcore.io.options import ReadOptions
-from mixcore.results.dataset import Dataset, File
+from mixcore.results.dataset import Dataset
+from pages.ui.choices import change
 from pages.ui.text import literal
 from pages.ui.widgets import bullets
-
-Load = Callable[[File, ReadOptions], None]
 
 _N_IN_VIEW, _N_WITH_BUTTONS = 5, 25
 _ICONS = {QUESTION: ":orange[:material/help:]", CHECK: ":orange[:material/warning:]"}
 
 
-@dataclass(frozen=True)
-class _Remedy:
-    """One that was applied."""
-
-    title: str
-    before: ReadOptions
-    after: ReadOptions
-
-
-def _applied(dataset: Dataset) -> list[_Remedy]:
-    return st.session_state.setdefault(f"remedies {dataset.file.token}", [])
-
-
-def _apply(dataset: Dataset, remarks: Sequence[Remark], title: str, load: Load) -> None:
+def _apply(dataset: Dataset, remarks: Sequence[Remark], title: str) -> None:
     options = dataset.options
     for remark in remarks:
         options = options.extended(**remark.change)
-    _applied(dataset).append(_Remedy(title, dataset.options, options))
-    load(dataset.file, options)
+    change(title, options=options)
 
 
-def show_doubts(dataset: Dataset, load: Load) -> None:
-    doubts, applied = dataset.reading.findings.doubts, _applied(dataset)
-    if doubts:
+def _accept(dataset: Dataset, remark: Remark) -> None:
+    change(f"accepted a doubt on {remark.column or 'the file'}", accepted=(*dataset.accepted, remark.text))
+
+
+def show_doubts(dataset: Dataset) -> None:
+    if doubts := dataset.doubts:
         with st.container(border=True, gap="small"):
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(f"**To check before you fit ({len(doubts):,})**", width="stretch")
                 codes = [doubt for doubt in doubts if doubt.level == QUESTION and "missing" in doubt.change]
                 if len(codes) > 1:
                     title = f"Treat the codes in all {len(codes):,} columns as missing"
-                    st.button(title, on_click=_apply, args=(dataset, codes, title, load))
-            show_remarks(dataset, doubts[:_N_IN_VIEW], load, "doubt")
+                    st.button(title, on_click=_apply, args=(dataset, codes, title))
+            show_remarks(dataset, doubts[:_N_IN_VIEW], "doubt")
             if len(doubts) > _N_IN_VIEW:
                 with st.expander(f"{len(doubts) - _N_IN_VIEW:,} more to check"):
-                    show_remarks(dataset, doubts[_N_IN_VIEW:], load, "further doubt")
-    if applied and applied[-1].after == dataset.options:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f":green[:material/check:] Done: {literal(applied[-1].title)}.", width="content")
-            st.button("Undo", icon=":material/undo:", on_click=lambda: load(dataset.file, applied.pop().before))
+                    show_remarks(dataset, doubts[_N_IN_VIEW:], "further doubt")
 
 
-def show_remarks(dataset: Dataset, remarks: Sequence[Remark], load: Load, key: str) -> None:
+def show_remarks(dataset: Dataset, remarks: Sequence[Remark], key: str) -> None:
     for index, remark in enumerate(remarks[:_N_WITH_BUTTONS]):
         label = dataset.titles.short(remark.column) if remark.column else ""
-        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.markdown(f"{_ICONS.get(remark.level, '')} **{literal(label or 'The file')}**", width=190)
-            st.markdown(literal(remark.about_column), width="stretch")
+        name, text, buttons = st.columns([1, 3.4, 1.9], vertical_alignment="center")
+        name.markdown(f"{_ICONS.get(remark.level, '')} **{literal(label or 'The file')}**")
+        text.markdown(literal(remark.about_column))
+        with buttons.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
+            button_key = f"{key} {index} {hash(remark.text)}"
             if remark.change:
-                arguments = dataset, [remark], remark.remedy + (f" ({label})" if label else ""), load
-                button_key = f"{key} {index} {hash(remark.text)}"
+                arguments = dataset, [remark], remark.remedy + (f" ({label})" if label else "")
                 st.button(literal(remark.remedy), key=button_key, on_click=_apply, args=arguments)
+            if remark.level in _ICONS:
+                st.button("Accept", f"accept {button_key}", "It is right as it stands.", _accept, (dataset, remark))
     if rest := remarks[_N_WITH_BUTTONS:]:
         st.markdown(bullets([remark.text for remark in rest]))

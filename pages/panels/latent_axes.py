@@ -26,7 +26,7 @@ _MAX_LINES = 18
 
 def show_meanings(run: Run) -> None:
     result = run.frames[-1]
-    layer = st.session_state.get("latent layer")
+    layer = st.session_state.get(f"latent layer {run.dataset.key}")
     layer = layer if layer in result.coordinates else default_layer(result)
     short = run.dataset.titles.short
     kinds: dict[Any, str] = {short(name): kind for name, kind in run.model.kinds_.items()}

@@ -43,7 +43,7 @@ class LatentView:
         self._layer, self._axes = layer, axes
         start = np.column_stack([axis.values for axis in famd_axes(dataset.shown, dataset.kinds, 3)])
         self.description: dict[str, Any] = {
-            "id": f"{dataset.file.token} {layer} {axes}",
+            "id": f"{dataset.key} {layer} {axes}",
             "isLatent": True,
             "axes": [{"title": f"axis {axis + 1}"} for axis in axes],
             "points": self._packed(start / start.std(axis=0), range(len(axes))),
@@ -134,9 +134,9 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             width=250,
             placeholder="fit a model first",
             disabled=not layers,
-            **lasting(f"latent layer {layers}"),
+            **lasting(f"latent layer {dataset.key} {layers}"),
         )
-        st.session_state["latent layer"], size = layer, sizes.get(layer or "", 3)
+        st.session_state[f"latent layer {dataset.key}"], size = layer, sizes.get(layer or "", 3)
         n_shown = st.segmented_control(
             "View",
             [2, 3],
@@ -159,7 +159,7 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             options,
             format_func=lambda option: option if isinstance(option, str) else str(option[0]),
             width=260,
-            **lasting(f"latent colour {dataset.file.token}"),
+            **lasting(f"latent colour {dataset.key}"),
         )
 
     def build() -> LatentView:

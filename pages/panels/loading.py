@@ -1,5 +1,6 @@
 """The Data page's controls for choosing a file and for how it is read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from mixcore.results.dataset import Dataset, File
 from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
+from pages.ui.choices import change, scope
 from pages.ui.text import literal
 from pages.ui.widgets import show_folded
 
@@ -28,15 +30,24 @@ class _Failure:
     file: File
     options: ReadOptions
     message: str
+    dataset: Dataset | None = None  # if it was read, and refused
 
 
-def load(file: File, options: ReadOptions) -> None:
+def load(file: File, options: ReadOptions, is_checked: bool = True) -> None:
+    """Read a file or a sheet, and make it the current table. A table that is only to be scored needs nothing to fit."""
     space = workspace()
     st.session_state.pop("failure", None)
     try:
-        space.use(Dataset.of(file, options, space.dataset))
+        dataset = Dataset.of(file, options)
     except InputError as error:
-        st.session_state["failure"] = _Failure(file, options, str(error))
+        st.session_state["failure"] = _Failure(file, options, f"could not be read. {error}")
+        return
+    is_known = any(table.is_same_table(dataset) for table in space.tables)
+    if is_checked and not (dataset.fitted_columns or is_known or space.saved_model):
+        reasons = "; ".join(f"{name}: {guess.reason}" for name, guess in list(dataset.guesses.items())[:4])
+        st.session_state["failure"] = _Failure(file, options, f"has no column to fit ({reasons}).", dataset)
+    else:
+        space.go_to(dataset)
 
 
 def _open_saved(name: str, content: bytes) -> None:
@@ -45,11 +56,11 @@ def _open_saved(name: str, content: bytes) -> None:
     try:
         saved = load_either(content)
     except InputError as error:
-        st.session_state["project failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
+        st.session_state["failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
         return
     if isinstance(saved, Project):
         workspace().open(saved)
-        st.toast(f"{literal(name)} is open. Its runs are on the Compare and Clusters pages.")
+        st.toast(f"{literal(name)} is open. Its results are on the Compare and Clusters pages.")
     else:
         workspace().saved_model = name, saved
 
@@ -60,8 +71,7 @@ def choose_source() -> None:
     def pick(title: str | None) -> None:
         if title:
             st.session_state.pop("failure", None)
-            st.session_state.pop("project failure", None)
-            space.use(Dataset.example(title))
+            space.go_to(Dataset.example(title))
 
     left, right = st.columns(2)
     uploaded = left.file_uploader(
@@ -70,7 +80,6 @@ def choose_source() -> None:
     # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
     if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
         st.session_state.pop("failure", None)
-        st.session_state.pop("project failure", None)
         if uploaded and uploaded.name.lower().endswith(".mixcore"):
             _open_saved(uploaded.name, uploaded.getvalue())
         elif uploaded:
@@ -81,7 +90,7 @@ def choose_source() -> None:
     bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
     if example:
         right.caption(f"{example.about} Source: {example.credit}")
-    if problem := st.session_state.get("project failure"):
+    if isinstance(problem := st.session_state.get("failure"), str):
         st.error(problem, icon=":material/error:")
 
 
@@ -89,44 +98,55 @@ def show_reading() -> None:
     """What the reader found, and a control for each of its guesses."""
     dataset = workspace().dataset
     findings = dataset.reading.findings
-    if failure := st.session_state.get("failure"):
+    if isinstance(failure := st.session_state.get("failure"), _Failure):
         st.error(
-            f"**{literal(failure.file.name)}** could not be read. {literal(failure.message)} "
+            f"**{literal(failure.file.name)}** {literal(failure.message)} "
             f"The loaded table is still **{literal(dataset.file.name)}**.",
             icon=":material/error:",
         )
         with st.expander("Read that file another way"):
-            is_same = failure.file is dataset.file
-            _settings(failure.file, failure.options, dataset if is_same else None)
-        return
+            _settings(failure.file, failure.options, failure.dataset, lambda new: load(failure.file, new))
+            if failure.dataset:
+                st.button(
+                    "Open it, and set the kinds by hand", on_click=load, args=(failure.file, failure.options, False)
+                )
 
-    show_doubts(dataset, load)
+    show_doubts(dataset)
     n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
     show_folded(f"How the file was read{n_notes}", _show_details, dataset, "reading")
 
 
 def _show_details(dataset: Dataset) -> None:
+    def read_again(options: ReadOptions) -> None:
+        if options.sheet != dataset.options.sheet:  # another sheet is another table, with choices of its own
+            load(dataset.file, ReadOptions(sheet=options.sheet), is_checked=False)
+        else:
+            change("read the file another way", options=options)
+
     st.markdown(literal(dataset.reading.summary))
-    _settings(dataset.file, dataset.options, dataset)
+    _settings(dataset.file, dataset.options, dataset, read_again)
     _choose_meaning(dataset)
-    show_remarks(dataset, dataset.reading.findings.notes, load, "note")
+    show_remarks(dataset, dataset.reading.findings.notes, "note")
 
 
 def _choose_meaning(dataset: Dataset) -> None:
-    options, token = dataset.options, dataset.file.token
+    options, token = dataset.options, scope(dataset)
 
     def read_as(how: str) -> None:
         others = {column: form for column, form in options.read_as.items() if column != name}
-        load(dataset.file, replace(options, read_as=others if how == "guess" else others | {name: how}))
+        forms = others if how == "guess" else others | {name: how}
+        change(f"changed how {name} is read", options=replace(options, read_as=forms))
 
     with st.container(horizontal=True):
         names = dataset.reading.original.columns
-        name = st.selectbox("Read the column", names, format_func=dataset.titles.short, key=f"read {token}", width=300)
+        name = st.selectbox(
+            "Read the column", names, format_func=dataset.titles.short, key=f"read {dataset.key}", width=300
+        )
         form = options.read_as.get(name, "guess")
         bound(st.selectbox, "As", form, read_as, ["guess", *READINGS], token + name, width=175)
 
 
-def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
+def _settings(file: File, options: ReadOptions, loaded: Dataset | None, read: Callable[[ReadOptions], None]) -> None:
     findings = loaded.reading.findings if loaded else None
     form = findings.settings["format"] if findings else "Excel" if file.content.startswith(b"PK") else "text"
 
@@ -137,10 +157,10 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
             settings["placeholder"] = f"guess: {settings.get('format_func', str)(findings.settings[option])}"
 
         def reread(chosen: Any) -> None:
-            change: Any = tuple(chosen) if isinstance(chosen, list) else chosen
-            load(file, replace(options, **{option: change}))
+            new: Any = tuple(chosen) if isinstance(chosen, list) else chosen
+            read(replace(options, **{option: new}))
 
-        bound(widget, label, value, reread, choices, file.token, **settings)
+        bound(widget, label, value, reread, choices, scope(loaded) if loaded else file.token, **settings)
 
     def choose(label: str, option: str, choices: Any, **settings: Any) -> None:
         shown = settings.pop("format_func", str)
@@ -162,7 +182,12 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None) -> None:
                 control(st.number_input, label, option, min_value=0, step=1, width=150, placeholder="guess")
     with st.container(horizontal=True):
         if isinstance(options.missing, dict):
-            st.button("Clear the declared missing codes", on_click=load, args=(file, replace(options, missing=())))
+            st.button(
+                "Clear the declared missing codes",
+                key=f"clear {file.token}",
+                on_click=read,
+                args=(replace(options, missing=()),),
+            )
         else:
             codes = dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing])
             control(st.multiselect, "Also means missing", "missing", codes, accept_new_options=True)

@@ -1,6 +1,6 @@
 """How each column is modelled within a class, and a way to change that."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping
 
 import pandas as pd
 import streamlit as st
@@ -10,8 +10,10 @@ from mixcore.models.em.adaptive.options import possible_margins
 from mixcore.models.options import MARGIN_WORDS
 from mixcore.results.run import Run
 from pages.panels.ties import show_ties
-from pages.runtime.fits import chosen_margins
+from pages.runtime.fits import chosen_margins, refit
 from pages.runtime.state import workspace
+from pages.ui.choices import change
+from pages.ui.text import in_page_words
 from pages.ui.widgets import remembered
 
 
@@ -20,27 +22,27 @@ def _choices(run: Run, name: Hashable) -> list[str]:
     return possible_margins(encoded, encoded.schema.columns[0])
 
 
-def show_margins(run: Run, refit: Callable[[], None]) -> None:
-    margins, chosen = run.model.margins_, chosen_margins()
+def show_margins(run: Run) -> None:
+    margins, chosen = run.model.margins_, run.model.margins if isinstance(run.model.margins, Mapping) else {}
     schema = run.model.solution_.model.schema
-    show_ties(schema.ties, refit)
+    show_ties(schema.ties, lambda: refit(run, {}))
     lines = {
         "column": margins.index.map(str),
         "within a class, it is": margins["description"].to_numpy(),
         "parts the classes": (~margins["idle"] & (run.model.n_components_ > 1)).to_numpy(),
-        "why": margins["reason"].to_numpy(),
+        "why": margins["reason"].map(in_page_words).to_numpy(),
     }
     st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [name for name in margins.index if name in schema.positions] or list(margins.index)
-        name = st.selectbox("Change a column", names, key=f"margin column {run.dataset.file.token}", width=240)
+        name = st.selectbox("Change a column", names, key=f"margin column {run.dataset.key}", width=240)
         choices = remembered("margins", (run.dataset, name), lambda: _choices(run, name))
         index = choices.index(chosen[name]) if chosen.get(name) in choices else 0
         key = f"margin {run.number} {name}"
         st.selectbox("Model it as", choices, index, MARGIN_WORDS.__getitem__, key=key, width=520)
 
         def apply() -> None:
-            chosen[name] = st.session_state[key]
-            refit()
+            change(f"modelled {name} otherwise", margins={**chosen, name: st.session_state[key]})
+            refit(run, {"margins": chosen_margins()})
 
         st.button("Fit again", on_click=apply, disabled=workspace().is_busy)

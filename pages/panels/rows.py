@@ -9,21 +9,21 @@ from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text
-from pages.panels.loading import load
 from pages.ui.bound import bound
+from pages.ui.choices import change, scope
 from pages.ui.widgets import show_folded
 
-_MAX_VALUES = 500
+_MAX_VALUES = 5000  # in the list; any other can be typed
 
 
 def choose_rows(dataset: Dataset) -> None:
     n_left_out = len(dataset.reading.original) - len(dataset.table)
-    show_folded("Leave out rows" + (f" ({n_left_out:,} are left out)" if n_left_out else ""), _filter, dataset, "rows")
+    show_folded("Leave out rows" + (f" ({n_left_out:,} left out)" if n_left_out else ""), _filter, dataset, "rows")
 
 
 def _filter(dataset: Dataset) -> None:
     filters = dataset.options.leave_out
-    names, token = list(dataset.guesses), dataset.file.token
+    names, token = list(dataset.guesses), dataset.key
     first = next((name for name in names if filters.get(str(name))), None)
     first = first or next((name for name in names if dataset.guesses[name].kind in CATEGORICAL_KINDS), names[0])
     left, right = st.columns([1, 2])
@@ -34,8 +34,8 @@ def _filter(dataset: Dataset) -> None:
 
     def leave_out(picked: list[str]) -> None:
         kept = {other: values for other, values in {**filters, str(name): picked}.items() if values}
-        load(dataset.file, replace(dataset.options, leave_out=kept))
+        change(f"changed which rows are left out by {name}", options=replace(dataset.options, leave_out=kept))
 
-    named = {"format_func": lambda value: value or "(missing)"}
-    bound(right.multiselect, "Leave out the rows with", chosen, leave_out, values, f"{token} {name}", **named)
+    named = {"format_func": lambda value: value or "(missing)", "accept_new_options": len(levels) == _MAX_VALUES}
+    bound(right.multiselect, "Leave out the rows with", chosen, leave_out, values, f"{scope(dataset)} {name}", **named)
     st.caption("Those rows are not fitted. They stay in the download, with the reason in place of a class.")

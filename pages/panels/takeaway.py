@@ -1,17 +1,20 @@
 """The Clusters page's downloads."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from mixcore.plots.report import html_report
+from mixcore.plots.report import SECTIONS, html_report
 from mixcore.results.export import readable_parameters, to_csv
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
 from mixcore.results.takeaway import named_model, run_rows, run_workbook, workbook_obstacle
 from mixcore.storage.files import model_bytes
+from pages.panels.scoring import score_button
 from pages.runtime.state import workspace
+from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import download, remembered, save_project_button
 
@@ -22,7 +25,34 @@ def rows_button(run: Run, **options: Any) -> None:
     download("Download rows with classes and coordinates", lambda: to_csv(run_rows(run)), name, help=about, **options)
 
 
+def _edit_report(run: Run) -> None:
+    notes, key = run.notes, str(run.number)
+
+    def keep_sections(names: list[str]) -> None:
+        notes.omitted = tuple(name for name in SECTIONS if name not in names)
+
+    left, right = st.columns(2)
+    with left:
+        hint = {"placeholder": f"The classes in {run.dataset.title}", "max_chars": 200}
+        bound(
+            st.text_input,
+            "Title of the report",
+            notes.report_title,
+            partial(setattr, notes, "report_title"),
+            None,
+            key,
+            **hint,
+        )
+        kept = [name for name in SECTIONS if name not in notes.omitted]
+        bound(st.pills, "Its sections", kept, keep_sections, SECTIONS, key, selection_mode="multi")
+    label = f"Your reason for K = {run.model.n_components_}"
+    bound(
+        right.text_area, label, notes.reason, partial(setattr, notes, "reason"), None, key, max_chars=3000, height=125
+    )
+
+
 def show_downloads(run: Run) -> None:
+    _edit_report(run)
     stem = run.dataset.file_stem
     obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
     sheets = obstacle or "Rows, classes, profile, fit, parameters."
@@ -45,7 +75,8 @@ def show_downloads(run: Run) -> None:
         space = workspace()
         table = space.dataset if space.dataset.is_same_table(run.dataset) else run.dataset
         save_project_button(space, table, width="stretch")
-        st.caption(f"{literal(table.title)} with its kinds, its runs and their names. Open it on the Data page.")
-    st.markdown("**The same run in Python**")
+        st.caption(f"{literal(table.title)} with its kinds, its results and their names. Open it on the Data page.")
+    score_button(run)
+    st.markdown("**The same result in Python**")
     st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
     download("The table that it reads", lambda: run.dataset.file.content, run.dataset.file_name)

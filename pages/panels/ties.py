@@ -1,13 +1,13 @@
 """Columns that others determine: what is done about each, and the way back."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 
 import streamlit as st
 
 from mixcore.data.ties.tie import Tie
 from mixcore.utils.text import listed
 from pages.runtime.state import workspace
+from pages.ui.choices import change
 from pages.ui.text import literal
 
 _N_IN_VIEW, _N_WITH_BUTTONS = 3, 25
@@ -19,7 +19,7 @@ def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> N
     as_given, is_busy = space.dataset.as_given, bool(refit) and space.is_busy
 
     def spare(names: Sequence[Hashable]) -> None:
-        space.use(replace(space.dataset, as_given=tuple(dict.fromkeys(names))))
+        change("changed which columns count once", as_given=tuple(dict.fromkeys(names)))
         if refit:
             refit()
 
@@ -30,7 +30,7 @@ def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> N
 
     def show_each(some: Sequence[Tie]) -> None:
         for tie in some:
-            show_line(tie.describe(), "Undo", [*as_given, *tie.given_names(ties)])
+            show_line(tie.describe(), "Fit as given", [*as_given, *tie.given_names(ties)])
 
     if not (ties or as_given):
         return
@@ -45,6 +45,6 @@ def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> N
                 show_each(ties[_N_IN_VIEW:_N_WITH_BUTTONS])
                 if rest := ties[_N_WITH_BUTTONS:]:
                     st.markdown("\n".join(f"- {literal(tie.describe())}" for tie in rest))
-                st.button("Undo all", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
+                st.button("Fit all as given", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
         if as_given:
             show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for ties again", [])

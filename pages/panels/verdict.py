@@ -20,7 +20,7 @@ from pages.ui.widgets import bullets, chart, first_datum, remembered, result_hea
 
 
 def choose(run: Run, model: MixtureEstimator) -> None:
-    workspace().keep(replace(run, model=model, title=model.run_title(), names={}))
+    workspace().derive(run, model)
 
 
 def choose_rung(run: Run, n_components: int) -> None:
@@ -43,7 +43,7 @@ def show_first_verdict(verdict: Verdict) -> None:
 def show_verdict(run: Run) -> None:
     """With the next step, where that is not to look at the classes."""
     verdict = run.model.verdict()
-    result_heading(literal(verdict.headline), has_classes=verdict.n_components > 1)
+    result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
     st.markdown(bullets(verdict.reasons))
     for name in verdict.restates:
         remedy = Remedy(f"Leave out {run.dataset.titles.short(name)}, and look again", ignored=name)

@@ -27,8 +27,8 @@ _FIRST_RETRY_SECONDS = 5.0
 class Saveable(Protocol):
     """The part of a workspace that is saved and reopened."""
 
-    dataset: "Dataset"
-    runs: dict[int, "Run"]
+    @property
+    def tables(self) -> list["Dataset"]: ...
 
     def runs_on(self, dataset: "Dataset") -> tuple[tuple["Run", ...], int | None]: ...
 
@@ -39,9 +39,8 @@ class Saveable(Protocol):
 class _Copy:
     """One table's project on the shelf."""
 
-    dataset: "Dataset"
-    entry: "Entry | None" = None  # as this tab last read or wrote it
-    state: tuple["Dataset", int | None, list[tuple["Run", dict[int, str]]]] | None = None  # at the last try
+    entries: list["Entry"] = field(default_factory=list)  # as this tab last read or wrote it
+    state: tuple["Dataset", int | None, list[tuple["Run", str]]] | None = None  # at the last try
     problem: str = ""  # why that failed
     retry_at: float = 0.0
     n_failures: int = 0
@@ -52,7 +51,7 @@ class Autosave:
     """What of one workspace is on the shelf."""
 
     browser: str | None = None
-    _copies: dict[tuple[str, str], _Copy] = field(default_factory=dict)
+    _copies: dict[str, _Copy] = field(default_factory=dict)
     _n_forgotten: int = 0
 
     @property
@@ -65,7 +64,7 @@ class Autosave:
 
     def earlier(self) -> list["Entry"]:
         """This browser's projects, other than those of the tables that are open here."""
-        open_keys = {copy.entry.key for copy in list(self._copies.values()) if copy.entry}
+        open_keys = {entry.key for copy in list(self._copies.values()) for entry in copy.entries}
         entries = shelf.entries(self.browser) if shelf and self.browser else []
         return [entry for entry in entries if entry.key not in open_keys]
 
@@ -75,33 +74,31 @@ class Autosave:
             return
         if self._n_forgotten != _n_forgotten[self.browser]:
             self._copies, self._n_forgotten = {}, _n_forgotten[self.browser]
-        current = space.dataset
-        tables = {_table(run.dataset): run.dataset for run in list(space.runs.values())} | {_table(current): current}
-        for table, dataset in tables.items():
-            copy, (runs, selected) = self._copies.setdefault(table, _Copy(dataset)), space.runs_on(dataset)
-            if dataset is current:
-                copy.dataset = dataset
-            state = copy.dataset, selected, [(run, dict(run.names)) for run in runs]
-            saved = {run.number for run, _ in copy.state[2]} if copy.state else set()
-            if dataset is not current and saved - {run.number for run in runs}:
-                # Newer runs have pushed these out of memory. The project that has them all stays as it is.
-                copy.entry, copy.state = None, state
+        for dataset in space.tables:
+            copy = self._copies.setdefault(dataset.key, _Copy())
+            replaced, (runs, selected) = copy.entries, space.runs_on(dataset)  # in this order, should one be reopened
+            state = dataset, selected, [(run, run.annotations) for run in runs]
             is_due = state != copy.state or (copy.problem and time.monotonic() > copy.retry_at)
-            if is_due and (runs or not copy.dataset.is_untouched_example):
+            is_here = any(table is dataset for table in space.tables)  # or its runs may be gone
+            if is_due and is_here and (runs or copy.entries or not dataset.is_untouched_example):
                 copy.state = state
-                self._write(copy, runs, selected)
-        for table in set(self._copies) - {*tables, _table(space.dataset)}:
-            del self._copies[table]
+                self._write(copy, replaced, dataset, runs, selected)
+        with _lock:
+            for key in set(self._copies) - {table.key for table in space.tables}:
+                del self._copies[key]
 
-    def _write(self, copy: _Copy, runs: tuple["Run", ...], selected: int | None) -> None:
+    def _write(
+        self, copy: _Copy, replaced: list["Entry"], dataset: "Dataset", runs: tuple["Run", ...], selected: int | None
+    ) -> None:
         try:
             load_estimators()
             from mixcore.storage.files import Project, project_bytes
 
-            content = project_bytes(Project(copy.dataset, runs, selected))
+            content = project_bytes(Project(dataset, runs, selected))
             with _lock:
                 if shelf and self.browser and not self.is_paused:
-                    copy.entry = shelf.put(self.browser, copy.dataset.title, content, bool(runs), copy.entry)
+                    entry = shelf.put(self.browser, dataset.title, content, len(runs), *replaced)
+                    copy.entries = [entry, *copy.entries[len(replaced) :]]
             copy.problem, copy.n_failures = "", 0
         except Exception as error:
             copy.problem = str(error) or type(error).__name__
@@ -118,7 +115,9 @@ class Autosave:
         with _lock:
             self._n_forgotten = _n_forgotten[self.browser or ""]
             space.open(project)
-            self._copies[_table(project.dataset)] = _Copy(project.dataset, entry)
+            # If the table was open already, both projects are now one.
+            copy = self._copies.setdefault(project.dataset.key, _Copy())
+            copy.entries, copy.state = [*copy.entries, entry], None
 
     def forget(self) -> None:
         """Delete all of this browser's projects, and keep no more until `resume`."""
@@ -130,7 +129,3 @@ class Autosave:
 
     def resume(self) -> None:
         _paused.discard(self.browser or "")
-
-
-def _table(dataset: "Dataset") -> tuple[str, str]:
-    return dataset.file.token, dataset.title

@@ -1,7 +1,6 @@
 """Start a fit from the settings that a page's widgets hold."""
 
 import re
-from collections.abc import Hashable
 from typing import Any
 
 import streamlit as st
@@ -20,39 +19,42 @@ PUBLISHED_KEY = "as published"
 
 
 def widget_key(spec: ModelSpec, name: str) -> str:
-    return f"{spec.key} {name}"
+    """A number of classes suits only the table that it was chosen for."""
+    return f"{spec.key} {name}" + f" {workspace().dataset.key}" * (name in ("n_components", "followed"))
 
 
-def chosen_margins() -> dict[Hashable, str]:
-    """Those that the user set for the present file. A choice lapses when its column's kind changes."""
+def chosen_margins() -> Any:
+    """The `margins` of an adaptive fit of the current table."""
     dataset = workspace().dataset
-    kinds, chosen = st.session_state.get(f"margins {dataset.file.token}", ({}, {}))
-    chosen = {name: margin for name, margin in chosen.items() if kinds[name] == dataset.kinds.get(name)}
-    st.session_state[f"margins {dataset.file.token}"] = dataset.kinds, chosen
-    return chosen
+    named = {name: margin for name, margin in dataset.margins.items() if name in dataset.fitted_columns}
+    return {name: margin for name, margin in named.items() if margin != AUTO} or AUTO
 
 
-def chosen_links() -> dict[Pair, bool]:
-    """The direct effects that the user added or removed for the present file, among columns that are still fitted."""
-    dataset, key = workspace().dataset, f"direct effects {workspace().dataset.file.token}"
-    chosen = st.session_state.get(key, {})
-    if chosen and (schema := dataset.schema):
-        names = {True: {column.name for column in schema.categorical}, False: set(schema.positions)}
-        chosen = {pair: is_wanted for pair, is_wanted in chosen.items() if names[is_wanted].issuperset(pair)}
-    st.session_state[key] = chosen
-    return chosen
+def chosen_links() -> dict[Pair, bool] | None:
+    """The direct effects that the user added or removed, among columns that are still fitted."""
+    dataset = workspace().dataset
+    if not (dataset.direct_effects and (schema := dataset.schema)):
+        return None
+    names = {True: {column.name for column in schema.categorical}, False: set(schema.positions)}
+    return {pair: wanted for pair, wanted in dataset.direct_effects.items() if names[wanted].issuperset(pair)} or None
+
+
+def has_shapes(spec: ModelSpec) -> bool:
+    """Whether the family and the covariance model can matter. With margins, ratings and counts may have them too."""
+    is_adaptive = spec is FIXED_K and st.session_state.get(widget_key(spec, "margins"))
+    return bool({*workspace().dataset.kinds.values()} & {"continuous", *["ordinal", "count"] * bool(is_adaptive)})
 
 
 def estimator_of(spec: ModelSpec) -> Any:
     """With the settings that its page's widgets hold. One that was never shown leaves the default."""
     defaults = spec.estimator().get_params()
     settings = {name: st.session_state.get(widget_key(spec, name), value) for name, value in defaults.items()}
+    if not has_shapes(spec):
+        settings |= {name: defaults[name] for name in ("family", "covariance") if name in defaults}
     if "margins" in settings:  # its widget is a switch
-        named = {name: margin for name, margin in chosen_margins().items() if margin != AUTO}
-        settings["margins"] = (named or AUTO) if settings["margins"] else None
+        settings["margins"] = chosen_margins() if settings["margins"] else None
     if "as_given" in settings:
-        is_linked = settings["margins"] is not None
-        settings |= {"as_given": workspace().dataset.as_given, "direct_effects": (is_linked and chosen_links()) or None}
+        settings |= {"as_given": workspace().dataset.as_given, "direct_effects": settings["margins"] and chosen_links()}
     return spec.estimator(**settings | {"kinds": workspace().dataset.kinds})
 
 

@@ -1,4 +1,4 @@
-"""Everything that belongs to one visitor: the table, the running job and the finished runs."""
+"""Everything that belongs to one visitor: the tables, the running job and the results."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -7,9 +7,9 @@ import streamlit as st
 
 from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
-from mixcore.results.dataset import Dataset
+from mixcore.results.dataset import Dataset, Step
 from mixcore.results.recording import Recording
-from mixcore.results.run import Run
+from mixcore.results.run import Notes, Run
 from pages.runtime import internals, visits
 from pages.runtime.autosave import Autosave
 from pages.runtime.jobs import FitJob, Job
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
     from mixcore.storage.files import Project
 
-MAX_RUNS = 30
+MAX_RUNS, MAX_TABLES = 30, 12  # of the runs on one table that have no name, note or star; and of the tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Study:
 
 @dataclass
 class Workspace:
-    """One visitor's table, runs and jobs."""
+    """One visitor's tables, runs and jobs. `dataset` is the current table, and `selected` a run on that one."""
 
     dataset: Dataset
     runs: dict[int, Run] = field(default_factory=dict)
@@ -53,6 +53,14 @@ class Workspace:
     saved_model: tuple[str, "MixtureEstimator"] | None = None  # an uploaded model for scoring, after its file's name
     lab: "Workspace | None" = None  # the playground's own
     autosave: Autosave = field(default_factory=Autosave)
+    _tables: dict[str, tuple[Dataset, int | None]] = field(default_factory=dict)  # the others, each as it was left
+    _opened: set[tuple[Any, str]] = field(default_factory=set)  # the runs that came from projects, as they came
+
+    @property
+    def tables(self) -> list[Dataset]:
+        """The current one, and then the others from the latest back."""
+        current = self.dataset
+        return [current, *(table for table, _ in reversed(list(self._tables.values())) if table.key != current.key)]
 
     @property
     def is_busy(self) -> bool:
@@ -86,7 +94,7 @@ class Workspace:
         self._drop_attempt()
         dataset = self.dataset
         if "as_given" in model.get_params():
-            model.set_params(as_given=dataset.as_given)
+            model.set_params(as_given=tuple(name for name in dataset.as_given if name in dataset.guesses))
         job = FitJob(model.set_params(kinds=dataset.kinds), dataset, Recording(dataset.shown, stride))
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
@@ -116,7 +124,7 @@ class Workspace:
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
-            title = job.result.run_title() + (", unfinished" if job.result.is_unfinished else "")
+            title = f"{job.title}, unfinished" if job.result.is_unfinished else job.result.run_title()
             self.keep(run := Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
             if visits.current:
                 prepare(run)
@@ -131,44 +139,106 @@ class Workspace:
         self.n_started += 1
         self.keep(Run(self.n_started, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
 
+    def derive(self, run: Run, model: "MixtureEstimator") -> None:
+        """Make another grouping of this run's fit the result. One that was a result before comes back as it was."""
+        for other in self.runs_on(run.dataset)[0]:
+            if other.model.solution_.model is model.solution_.model:
+                self.select(other.number)
+                return
+        self.n_started += 1
+        self.keep(Run(self.n_started, run.page, model.run_title(), run.dataset, model, run.recording))
+
     def open(self, project: "Project") -> None:
-        """Its table becomes the current one, and its runs join those that are here."""
-        self.use(project.dataset)
-        first = self.n_started
-        for run in project.runs:
-            self.keep(replace(run, number=first + run.number))
-            self.n_started = max(self.n_started, first + run.number)
-        if project.selected is not None and first + project.selected in self.runs:
-            self.selected = first + project.selected
+        """Its table becomes the current one, and its runs join those that are here, but for any that already are."""
+        here, dataset = list(self.runs.values()), project.dataset
+        present = next((table for table in self.tables if table.key == dataset.key), None)
+        if present and not present.is_untouched_example:
+            is_same = present.choices == dataset.choices
+            steps = (*present.steps, Step("opened a project", present.choices))
+            dataset = present if is_same else replace(dataset, steps=steps)
+        for run in project.runs:  # in format 1 they may be on other tables
+            if run.dataset.key != dataset.key and all(table.key != run.dataset.key for table in self.tables):
+                self.use(run.dataset)
+            state = run.fingerprint, run.annotations
+            known = [other for other in here if other.fingerprint == run.fingerprint]
+            known = [other for other in known if other.annotations == run.annotations] or known * (
+                state in self._opened
+            )
+            if not known:
+                self.n_started += 1
+                self._add(run := replace(run, number=self.n_started), run.number == project.selected)
+            self._opened.add(state)
+        self.use(dataset)
 
     def runs_on(self, dataset: Dataset) -> tuple[tuple[Run, ...], int | None]:
         """Those of a project for this table, and the one that it would open on."""
         runs = tuple(run for run in list(self.runs.values()) if run.dataset.is_same_table(dataset))
-        numbers = [run.number for run in runs]
-        return runs, self.selected if self.selected in numbers else max(numbers, default=None)
+        numbers, is_current = [run.number for run in runs], dataset.is_same_table(self.dataset)
+        selected = self.selected if is_current else self._tables.get(dataset.key, (dataset, None))[1]
+        return runs, selected if selected in numbers else max(numbers, default=None)
 
     def save_changes(self) -> None:
         self.autosave.save_changes(self)
 
     def keep(self, run: Run) -> None:
-        self.runs[run.number], self.selected = run, run.number
-        if len(self.runs) > MAX_RUNS:
-            del self.runs[min(self.runs)]
+        """A new result. Its classes take their names from the one that it follows, or else from earlier ones."""
+        earlier, selected = self.runs_on(run.dataset)
+        for other in sorted(earlier, key=lambda other: (other.number != selected, -other.number)):
+            if other.names:
+                run.take_names_from(other)
+        self._add(run, True)
+        plain = [other for other in earlier if other.notes == Notes() and not _has_own_names(other, [*earlier, run])]
+        for other in plain[: max(len(plain) + 1 - MAX_RUNS, 0)]:
+            del self.runs[other.number]
+
+    def _add(self, run: Run, is_selected: bool) -> None:
+        self.runs[run.number], key = run, run.dataset.key
+        if key != self.dataset.key:
+            table, selected = self._tables.get(key, (run.dataset, None))
+            self._tables[key] = table, run.number if is_selected else selected
+        elif is_selected or self.selected is None:
+            self.select(run.number)
+
+    def select(self, number: int) -> None:
+        """Make a run the result, and its table the current one."""
+        if (key := self.runs[number].dataset.key) != self.dataset.key:
+            self.use(self._tables[key][0])
+        self.selected = number
+        self.dismiss_failure()
+
+    def delete(self, number: int) -> None:
+        self.runs.pop(number, None)
+        self.selected = self.runs_on(self.dataset)[1]
+
+    def dismiss_failure(self) -> None:
+        if self.attempt and self.attempt.job.is_done and not self.has_news:
+            self.attempt = None
+
+    def _switch(self, dataset: Dataset) -> None:
+        """The table that is left stays in the list, unless it is a bare example."""
+        (runs, selected), left = self.runs_on(self.dataset), self.dataset
+        if runs or not left.is_untouched_example:
+            self._tables[left.key] = left, selected
+        self.dataset, self.selected = dataset, self.runs_on(dataset)[1]
+        self._tables.pop(dataset.key, None)
+        if len(self._tables) >= MAX_TABLES:
+            oldest = min(self._tables, key=lambda key: bool(self.runs_on(self._tables[key][0])[0]))
+            del self._tables[oldest]
+            self.runs = {number: run for number, run in self.runs.items() if run.dataset.key != oldest}
+
+    def go_to(self, dataset: Dataset) -> None:
+        """Make a table that was just read the current one. If it is in the list, it comes back as it was left."""
+        self.use(next((table for table in self.tables if table.key == dataset.key), dataset))
 
     def use(self, dataset: Dataset) -> None:
-        """Change the table. A sweep or a test of the earlier one would never be shown, so it stops."""
+        """Change the table or its choices. A sweep or a test of the earlier one would never be shown, so it stops."""
+        if dataset.key != self.dataset.key:
+            self._switch(dataset)
         self.dataset = dataset
-        for number, run in self.runs.items():
-            if run.dataset.is_same_table(dataset):
-                fitted = run.dataset
-                labels = {name: label for name, label in dataset.labels.items() if name in fitted.guesses}
-                ignored = {name for name, kind in fitted.kinds.items() if kind == "ignore"}
-                profiled = {name: kind for name, kind in dataset.profile_kinds.items() if name in ignored}
-                if (labels, profiled) != (fitted.labels, fitted.profile_kinds):
-                    # A column that stops being profiled was still not fitted in this run.
-                    kinds = {**fitted.chosen_kinds, **dict.fromkeys(fitted.profile_columns, "ignore"), **profiled}
-                    fitted = replace(fitted, labels=labels, profile_columns=tuple(profiled), chosen_kinds=kinds)
-                    self.runs[number] = replace(run, dataset=fitted)
+        self.dismiss_failure()
+        for run in self.runs_on(dataset)[0]:
+            if (described := run.dataset.described_like(dataset)) is not run.dataset:
+                self.runs[run.number] = replace(run, dataset=described)
         for study in self.studies.values():
             subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
             if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):
@@ -192,9 +262,22 @@ class Workspace:
         """This page's run, unless a fit that will replace it is under way."""
         return None if self.is_busy and self.current_attempt(page) else self.current_run(page)
 
+    def film_number(self, run: Run) -> int:
+        """The same for all the groupings of one fit, which the player need not play again."""
+        return min(
+            number for number, other in self.runs.items() if other is run or other.recording is (run.recording or run)
+        )
+
     def current_attempt(self, page: str) -> Attempt | None:
         attempt = self.attempt
         return attempt if attempt and attempt.page == page and attempt.dataset.fits_like(self.dataset) else None
+
+
+def _has_own_names(run: Run, runs: list[Run]) -> bool:
+    """Whether it is the latest of these runs to hold one of its classes' names."""
+    return not set(run.names.values()) <= {
+        name for other in runs if other.number > run.number for name in other.names.values()
+    }
 
 
 def _fresh(browser: str | None = None) -> Workspace:

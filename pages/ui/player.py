@@ -101,7 +101,7 @@ class MapView:
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
         self.description: dict[str, Any] = {
-            "id": f"{dataset.file.token} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
+            "id": f"{dataset.key} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
             **_plane(self._axes),
             "hover": hover_texts(dataset),
         }

@@ -1,7 +1,7 @@
 """A fit's warnings, each with a button for its remedy if it has one. The button changes one thing and fits again."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import streamlit as st
@@ -10,7 +10,7 @@ from mixcore.metrics.partitions import adjusted_rand
 from mixcore.results.run import Run
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
-from pages.ui.text import literal
+from pages.ui.text import in_page_words, literal
 
 _ALIKE = 0.65  # in the adjusted Rand index
 
@@ -59,7 +59,8 @@ def apply(remedy: Remedy, run: Run) -> None:
 
     space = workspace()
     if remedy.ignored is not None:
-        space.use(replace(space.dataset, chosen_kinds={**space.dataset.chosen_kinds, remedy.ignored: "ignore"}))
+        kinds = {**space.dataset.chosen_kinds, remedy.ignored: "ignore"}
+        space.use(space.dataset.changed(f"left out {remedy.ignored}", chosen_kinds=kinds))
     refit(run, remedy.settings)
 
 
@@ -83,7 +84,7 @@ def show_run_warnings(run: Run, limit: int = 3) -> None:
     def show(index: int) -> None:
         remedy = None if space.is_stale(run) or run.model.is_unfinished else remedy_for(notes[index], run)
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.warning(literal(notes[index]), icon=":material/warning:")
+            st.warning(literal(in_page_words(notes[index])), icon=":material/warning:")
             if remedy:
                 key = f"remedy {run.number} {index}"
                 st.button(literal(remedy.label), key, on_click=apply, args=(remedy, run), disabled=space.is_busy)

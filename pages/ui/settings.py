@@ -11,12 +11,20 @@ from pages.runtime.fits import widget_key
 from pages.runtime.state import workspace
 from pages.ui.widgets import lasting
 
+_RESTORED = "family", "covariance", "structure", "architecture", "max_components", "random_state"
+
 
 class Settings:
     """The widgets of one model. `fits.estimator_of` reads them back."""
 
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, self._defaults = spec, spec.estimator().get_params()
+        run, key = workspace().current_run(spec.page), widget_key(spec, "is restored")
+        if run and type(run.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
+            for name, value in run.model.get_params().items():
+                if name in _RESTORED and value is not None and value != self._defaults[name]:
+                    st.session_state.setdefault(widget_key(spec, name), value)
+        st.session_state[key] = True
 
     def keyed(self, name: str) -> dict[str, Any]:
         return lasting(widget_key(self._spec, name))

@@ -13,7 +13,7 @@ from mixcore.results.run import Run
 from pages.runtime.polling import poll
 from pages.runtime.state import Workspace, workspace
 from pages.ui import player
-from pages.ui.text import literal
+from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import lasting, remembered
 
 _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart"
@@ -37,21 +37,24 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
     problem, screen, controls = st.container(), st.container(), st.container()
     attempt = space.current_attempt(page)
     if attempt and attempt.job.error:
-        problem.error(literal(attempt.job.error), icon=":material/error:")
+        problem.error(literal(in_page_words(attempt.job.error)), icon=":material/error:")
     elif attempt and attempt.job.is_stopped and attempt.job.is_done and attempt.job.result is None:
-        problem.info("Stopped before there was a model to keep. Earlier runs are kept.")
+        problem.info("Stopped before there was a model to keep. Earlier results are kept.")
+    has_failed = bool(attempt and attempt.job.error)
+    if attempt and attempt.job.is_done and attempt.job.result is None:  # the picture is again the result's
+        st.session_state["failure seen"], attempt = attempt.number, None
 
     def playing() -> tuple[int | None, Sequence[Frame]]:
         if attempt:
             return attempt.number, attempt.job.recording.frames
         run = space.current_run(page)
-        return (run.number, run.frames) if run else (None, ())
+        return (space.film_number(run), run.frames) if run else (None, ())
 
     try:
         with controls:
             view = choose_view(space.dataset, space.current_run(page), playing()[1])
     except InputError as error:
-        if not (attempt and attempt.job.error):
+        if not has_failed:
             problem.error(literal(error), icon=":material/error:")
         return
 
@@ -81,7 +84,7 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
 def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: PageMap | None = None) -> player.View:
     names = dataset.fitted_columns
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
-    key = f"{dataset.file.token} {names}"
+    key = f"{dataset.key} {names}"
     choice: tuple[Hashable, ...] = ()
     about = "Factor analysis of mixed data (FAMD) finds the two directions in which the rows differ most."
     if page_map:

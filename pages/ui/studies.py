@@ -9,7 +9,7 @@ from mixcore.base.tasks import TaskCallback
 from pages.runtime.jobs import Job
 from pages.runtime.polling import poll
 from pages.runtime.state import Study, workspace
-from pages.ui.text import literal
+from pages.ui.text import in_page_words, literal
 
 
 def study(
@@ -44,7 +44,7 @@ def study(
         poll(show_progress, 0.4)
         return None
     if job.error:
-        st.error(literal(job.error), icon=":material/error:")
+        st.error(literal(in_page_words(job.error)), icon=":material/error:")
     elif job.result is None:
         st.info("Stopped before anything had finished.")
     return job.result

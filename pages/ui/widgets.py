@@ -11,13 +11,13 @@ import streamlit as st
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
+from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
 from pages.runtime.state import Workspace, stay, workspace
-from pages.ui.bound import bound
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_run_warnings
-from pages.ui.text import literal
+from pages.ui.text import in_page_words, literal
 
 if TYPE_CHECKING:
     from mixcore.results.finding import Finding
@@ -32,6 +32,10 @@ _STYLE = """<style>
 @media (max-width: 640px) {
   [data-testid="stColumn"]:not(:has([data-testid="stSlider"])) { min-width: 100% !important; }
 }
+/* A row of panels scrolls on a phone, where its headings would overprint. */
+.st-key-panels { overflow-x: auto; }
+.st-key-panels > div { min-width: 700px; }
+.st-key-reconnection { display: none; }
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
@@ -44,23 +48,25 @@ def frame(title: str) -> None:
     st.set_page_config(page_title=f"{title} · Mixcore")
     st.html(_STYLE)
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
-    workspace().collect()
+    is_new_visit, space = "workspace" not in st.session_state, workspace()
+    space.collect()
     stay()
+    if not st.session_state["is same page"]:
+        st.session_state.pop("failure", None)
+        if space.attempt and space.attempt.number == st.session_state.get("failure seen"):
+            space.dismiss_failure()
     with st.container():
-        offer_earlier_work()
+        offer_earlier_work(is_new_visit, is_listed=title == "Data")
 
 
-def table_line(has_shapes: bool = False) -> None:
-    """`has_shapes` says that the page offers a choice of distribution for the continuous columns."""
+def table_line() -> None:
     dataset = workspace().dataset
     line = (
-        f"Table: **{literal(dataset.title)}**, {len(dataset.table):,} rows, "
-        f"{len(dataset.fitted_columns):,} fitted columns. Change it on the Data page."
+        f"Table: **{literal(dataset.title)}**, {counted(len(dataset.table), 'row')}, "
+        f"{counted(len(dataset.fitted_columns), 'fitted column')}. Change it on the Data page."
     )
     if isinstance(dataset.weights, SurveyWeights):
         line += f" Its weights leave an effective sample size of {dataset.weights.effective_size:,.0f}."
-    if has_shapes and "continuous" not in dataset.kinds.values():
-        line += " No column is continuous, so the shape of a class and its covariances make no difference."
     st.caption(line)
 
 
@@ -112,7 +118,7 @@ def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> N
 
         return project_bytes(Project(dataset, runs, selected))
 
-    held = {0: "this table", 1: "this table and its run"}.get(len(runs), f"this table and its {len(runs)} runs")
+    held = {0: "this table", 1: "this table and its result"}.get(len(runs), f"this table and its {len(runs)} results")
     about = f"One file that opens on the Data page. It holds {literal(dataset.title)}, and no other table."
     download(f"Save project: {held}", content, f"{dataset.file_stem} project.mixcore", help=about, **options)
 
@@ -128,7 +134,7 @@ def remembered(name: str, subject: object, compute: Callable[[], T]) -> T:
 def finding_of(run: Run) -> "Finding":
     from mixcore.results.finding import Finding  # late, as `preloading` explains
 
-    return remembered("finding", run, lambda: Finding(run))
+    return remembered("finding", (run, run.notes.reference), lambda: Finding(run))
 
 
 def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
@@ -171,27 +177,28 @@ def first_datum(point: Any) -> Any:
 def show_warnings(notes: Sequence[str], limit: int = 3) -> None:
     """The first few in full view, and the rest folded away."""
     for note in notes[:limit]:
-        st.warning(literal(note), icon=":material/warning:")
+        st.warning(literal(in_page_words(note)), icon=":material/warning:")
     if len(notes) > limit:
         with st.expander(f"{len(notes) - limit:,} more to check"):
-            st.markdown(bullets(notes[limit:]))
+            st.markdown(bullets([*map(in_page_words, notes[limit:])]))
 
 
 def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
 
 
-def result_heading(text: str, has_classes: bool = True) -> None:
+def result_heading(run: Run, text: str, has_classes: bool = True) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(text, anchor=False)
         if has_classes:
-            st.page_link("pages/clusters.py", label="See the classes", icon=":material/arrow_forward:")
+            link = {"label": "See the classes", "icon": ":material/arrow_forward:"}
+            st.page_link("pages/clusters.py", query_params={"result": str(run.number)}, **link)  # type: ignore[arg-type]
 
 
 def show_fit(run: Run) -> None:
     """The heading, criteria and warnings of a run with a given K."""
     model = run.model
-    result_heading(f"The result: K = {model.n_components_}, {run.title}")
+    result_heading(run, f"{literal(run.label)}: K = {model.n_components_}, {run.title}")
     st.markdown(
         f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
         f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**.",
@@ -199,30 +206,6 @@ def show_fit(run: Run) -> None:
         "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
     show_run_warnings(run)
-
-
-def run_title(run: Run) -> str:
-    stale = " (stale)" if workspace().is_stale(run) else ""
-    return f"Run {run.number}: {run.title}, K = {run.model.n_components_}, {run.dataset.title}{stale}"
-
-
-def choose_run() -> Run | None:
-    """A list of the finished runs. The one picked becomes the result on every page."""
-    space = workspace()
-    if space.selected is None:
-        return None
-    titles = {run_title(run): number for number, run in reversed(space.runs.items())}
-    run = space.runs[space.selected]
-    bound(st.selectbox, "Result", run_title(run), lambda title: setattr(space, "selected", titles[title]), titles)
-    if space.is_stale(run):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.warning(
-                "This run is stale: the table or its column kinds have changed since. It is shown with the data it was "
-                "fitted to.",
-                icon=":material/history:",
-            )
-            find_k_button("Find K on the present table")
-    return run
 
 
 def wait_for_fit() -> None:

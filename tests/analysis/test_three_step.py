@@ -102,3 +102,23 @@ def test_a_subgroup_with_other_class_sizes_gets_the_same_means():
     model = EMMD(3).fit(table.filter(regex="^x"))
     lines = analysis.outcomes(model, table.assign(y=10.0 * labels)[table["age"] > 0.5], "y").sort_values("estimate")
     assert (abs(lines["estimate"] - [0, 10, 20]) < 3 * lines["standard_error"]).all()
+
+
+def test_pairs_of_classes_and_another_reference_class():
+    rng, groups = np.random.default_rng(0), np.arange(900) % 3
+    table = pd.DataFrame({"x": rng.normal(20 * groups), "spend": rng.normal(0.3 * (groups == 2))})
+    model = EMMD(3, kinds={"spend": "ignore"}).fit(table)
+    spends = [table["spend"][model.labels_ == label] for label in range(3)]
+    pairs = analysis.outcomes(model, table, "spend").attrs["pairs"]
+    plain = np.array(
+        [stats.ttest_ind(spends[one], spends[other], equal_var=False).pvalue for _, one, other, _ in pairs]
+    )
+    expected = np.maximum.accumulate(np.sort(plain) * [3, 2, 1])  # the classes are certain, so these are Welch's tests
+    np.testing.assert_allclose(np.log(np.sort([pair[3] for pair in pairs])), np.log(expected), rtol=0.05, atol=0.01)
+
+    first, last = (analysis.predictors(model, table, "spend", reference=label) for label in (0, 2))
+    slopes, others = (lines[lines["column"] == "spend"].set_index("class") for lines in (first, last))
+    expected = [-slopes["estimate"][2], slopes["estimate"][1] - slopes["estimate"][2]]
+    np.testing.assert_allclose(others["estimate"][[0, 1]], expected)
+    assert others["standard_error"][0] == pytest.approx(slopes["standard_error"][2])
+    assert last.attrs["tests"]["spend"] == pytest.approx(first.attrs["tests"]["spend"])

@@ -12,7 +12,9 @@ from contextlib import contextmanager, suppress
 import pytest
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
+from streamlit.testing.v1 import AppTest
 
+from mixcore.utils.paths import APP_FOLDER
 from pages.runtime import jobs, preloading
 from tests.conftest import skip_unless
 from tests.leftovers import joining_new_threads
@@ -26,7 +28,7 @@ CHROMIUM_FLAGS = [
 ]
 
 # In milliseconds. This only ends a hang: a busy machine is no fault of the app, and speed has its benchmarks.
-PATIENCE = 180_000
+PATIENCE = 30_000
 expect.set_options(timeout=PATIENCE)
 
 # What a page shows only for a moment is written down as it appears, so that no test has to be quick.
@@ -63,11 +65,11 @@ def background_work(guard, monkeypatch):
 
 
 @contextmanager
-def running_app(folder, environment=None, options=()):
+def running_app(folder, environment=None, options=(), port=None):
     """`mixcore app` on a free loopback port, started from `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        port = port or probe.getsockname()[1]
     command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
@@ -104,6 +106,67 @@ def browser(tmp_path_factory):
         context = playwright.chromium.launch_persistent_context(tmp_path_factory.mktemp("profile"), **settings)
         yield context
         context.close()
+
+
+class App:
+    """The app with no browser."""
+
+    def __init__(self, space=None):
+        self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
+        if space:  # as after a reload
+            self.test.session_state["workspace"] = space
+        self.tab = None
+        self.run()
+
+    @property
+    def space(self):
+        return self.test.session_state["workspace"]
+
+    def run(self):
+        if self.tab:  # a test's tabs and expanders forget which of them is open
+            self.test.session_state[self.tab[0]] = self.tab[1]
+        self.test.run()
+        assert not self.test.exception
+
+    def go(self, page, tab=None):
+        self.tab = tab and (f"{page.split('_')[0]} tab", tab)
+        self.test.switch_page(f"pages/{page}.py")
+        self.run()
+
+    def unfold(self, key):
+        self.tab = key, True
+        self.run()
+
+    def upload(self, content, name="table.csv"):
+        self.test.file_uploader[0].set_value(
+            (name, content.encode() if isinstance(content, str) else content, "text/csv")
+        )
+        self.run()
+
+    def widget(self, kind, label):
+        return next(one for one in getattr(self.test, kind) if one.label.replace("\\", "").startswith(label))
+
+    def set(self, kind, label, value):
+        self.widget(kind, label).set_value(value)
+        self.run()
+
+    def press(self, label):
+        self.set("button", label, True)
+        for running in filter(None, [self.space.attempt, *self.space.studies.values()]):
+            running.job.wait(120)
+        self.run()
+
+    def find_k(self):
+        self.go("find_k")
+        self.press("Find K")
+
+    def messages(self, kind):
+        return " ".join(message.value for message in getattr(self.test, kind)).replace("\\", "")
+
+
+@pytest.fixture
+def app():
+    return App()
 
 
 class Visitor:

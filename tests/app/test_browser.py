@@ -149,16 +149,18 @@ def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_i
     grid = page.get_by_test_id("stDataFrame").first.bounding_box()
     page.mouse.dblclick(grid["x"] + 390, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
     page.get_by_role("option", name="count", exact=True).click()
-    expect(page.get_by_text("chosen; the guess was continuous")).to_be_attached()
-    visitor.button("Find K now").click()
-    expect(page.get_by_role("alert")).to_contain_text('"bill_length_mm" has a count that is not a whole number')
+    expect(page.get_by_text("That change was not made")).to_contain_text("a count that is not a whole number")
+    visitor.settle()
+    grid = page.get_by_test_id("stDataFrame").first.bounding_box()
+    page.mouse.dblclick(grid["x"] + 390, grid["y"] + 35 * 3.5, delay=80)
+    page.get_by_role("option", name="ignore", exact=True).click()
+    expect(page.get_by_text("Done: made bill_length_mm ignore")).to_be_visible()
 
-    visitor.go("Data")
     visitor.upload("empty.csv", b"\n")
-    expect(page.get_by_role("alert")).to_contain_text("The file is empty")
+    expect(page.get_by_text("The file is empty")).to_be_visible()
     expect(page.locator("h3").first).to_have_text("Palmer penguins")
     visitor.upload("inches.csv", b'x,size\n1.5,"5\n2.5,6\n')
-    expect(page.get_by_role("alert")).to_contain_text("quotation mark")
+    expect(page.get_by_text("A quotation mark")).to_be_visible()
     page.get_by_text("Read that file another way").click()
     visitor.settle()
     page.wait_for_timeout(500)  # the panel slides open
@@ -175,7 +177,7 @@ def test_an_expander_stays_open_when_its_title_changes(visitor, address):
     visitor.settle()
     page.get_by_role("combobox", name="Leave out the rows").click()
     page.get_by_role("option", name="Adelie").click()
-    expect(page.get_by_text("152 are left out")).to_be_visible()
+    expect(page.get_by_text("152 left out")).to_be_visible()
     visitor.settle()
     expect(page.get_by_text("Those rows are not fitted")).to_be_visible()
     page.keyboard.press("Escape")
@@ -215,7 +217,7 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/fixed_k")
     visitor.button("Fit").click()
-    expect(page.get_by_text("The result: K = 3, EM Gaussian VVV")).to_be_visible()
+    expect(page.get_by_text("Result 1: K = 3, EM Gaussian VVV")).to_be_visible()
     assert "refits the classes" in " ".join(visitor.shown(".mx-caption"))
     visitor.button("Run the sweep").click()
     penguins = read_table(EXAMPLES["Palmer penguins"].content()).drop(columns=["species", "sex", "year"])
@@ -223,7 +225,7 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     expect(page.get_by_text(f"BIC is lowest for K = {size} with {code}")).to_be_visible()
     visitor.settle()
     page.locator(".st-key-sweep-chart .scatterlayer .trace").first.locator(".point").nth(1).click(force=True)
-    expect(page.get_by_text("The result: K = 2")).to_be_visible()
+    expect(page.get_by_text("Result 2: K = 2")).to_be_visible()
     expect(page.locator(".mx-counter")).to_have_text("K = 2")
     page.get_by_role("tab", name="Intervals").click()
     visitor.button("Compute 95% intervals").click()
@@ -273,7 +275,7 @@ def test_latent_space(visitor, address):
     page = visitor.page
     visitor.open(f"{address}/latent_space")
     visitor.button(re.compile("Fit$")).click()
-    expect(page.get_by_text("The result: K =")).to_be_visible()
+    expect(page.get_by_text("Result 1: K =")).to_be_visible()
     expect(page.locator(".mx-traces")).to_have_attribute("aria-label", re.compile(r"Iteration \d+ is kept"))
     visitor.button("Skip to end").click()
     with page.expect_download() as arrival:
@@ -309,7 +311,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     visitor.open(f"{address}/find_k")
     visitor.button("Find K").click()
     expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_in_viewport(ratio=1)
-    expect(page.get_by_role("listitem").filter(has_text="better than one population")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("listitem").filter(has_text="in BIC over one population")).to_be_in_viewport(ratio=1)
     page.set_viewport_size({"width": 1280, "height": 1000})
     visitor.go("Clusters")
     name = "</script><b>Gentoo</b>"
@@ -335,7 +337,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     reader.on("pageerror", lambda error: events.append(str(error)))
     reader.on("console", lambda message: message.type == "error" and events.append(message.text))
     reader.goto(report.as_uri())
-    expect(reader.locator(".js-plotly-plot")).to_have_count(3)
+    expect(reader.locator(".js-plotly-plot")).to_have_count(4)
     expect(reader.locator(".card h3").filter(has_text=name)).to_have_count(1)
     assert events == [report.as_uri()]
 
@@ -367,3 +369,48 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     page.wait_for_timeout(1000)
     page.go_back()
     visitor.expect_map(123)
+
+
+def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reload(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.button("Find K now").click()
+    expect(page.get_by_role("heading", name="3 groups, on")).to_be_visible()
+    visitor.go("Fixed K")
+    visitor.button(re.compile("Fit$")).click()
+    expect(page.get_by_role("heading", name="Result 2")).to_be_visible()
+    visitor.go("Latent space")
+    visitor.pick("Model", "Discrete columns (DDGMM)")
+    visitor.button(re.compile("Fit$")).click()
+    expect(refusal := page.get_by_test_id("stAlertContentError")).to_be_visible()
+    visitor.go("Find K")
+    visitor.go("Latent space")
+    expect(refusal).to_have_count(0)
+    visitor.go("Find K")
+    page.get_by_role("link", name="See the classes").click()
+    expect(page.get_by_role("combobox", name="Result").first).to_have_value(re.compile("Result 1: Find K"))
+    tabs = page.get_by_role("tab", name="Take it away")
+    assert tabs.bounding_box()["y"] < 600
+
+    visitor.go("Data")
+    visitor.pick("ID column", "island")
+    visitor.pick("Weight column", "year")
+    page.reload()
+    visitor.button("Undo").dblclick(delay=100)
+    expect(page.get_by_text("Done: made island the ID column")).to_be_visible()
+    page.wait_for_timeout(700)
+    visitor.settle()
+    expect(page.get_by_text("Done: made island the ID column")).to_be_visible()
+
+
+@pytest.mark.slow
+def test_a_phone_can_read_the_doubts_and_the_profile(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.button("Find K now").click()
+    page.get_by_role("link", name="See the classes").click()
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("document.querySelector('.st-key-panels .main-svg')?.clientWidth > 600")
+    page.goto(address)
+    visitor.load("codes.csv", ("a,b\n" + "".join(f"{row / 7:.2f},{row % 5 or -99}\n" for row in range(90))).encode())
+    assert page.get_by_text("-99").or_(page.get_by_text("−99")).first.bounding_box()["width"] > 250

@@ -19,7 +19,8 @@ from mixcore.storage import shelf
 from mixcore.storage.files import load_project
 from pages.runtime import autosave, internals
 from pages.runtime.state import Workspace
-from tests.app.conftest import running_app
+from tests.app.conftest import PATIENCE, running_app
+from tests.storage.samples import FORMAT_1
 
 
 def holds(folder, text):
@@ -62,9 +63,32 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
         expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Regulars")
         visitor.go("Data")
         visitor.button("Forget my work").click()
+        expect(visitor.button("Delete it all")).to_be_visible()
+        assert list(tmp_path.rglob("*.mixcore"))
+        visitor.button("Delete it all").click()
         expect(page.get_by_text("The kept work is deleted")).to_be_visible()
         page.wait_for_timeout(1200)
         assert list(tmp_path.rglob("*.mixcore")) == []
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_a_tab_that_stays_open_through_a_restart_says_so_and_offers_the_work_back(visitor, tmp_path):
+    page = visitor.page
+    with running_app(tmp_path) as address:
+        visitor.open(address)
+        visitor.button("Find K now").click()
+        page.get_by_role("link", name="See the classes").click()
+        page.get_by_role("textbox", name="Name of Class 2").fill("Gentoos")
+        page.keyboard.press("Enter")
+        for _ in range(PATIENCE // 100):
+            if holds(tmp_path, "Gentoos"):
+                break
+            time.sleep(0.1)
+    with running_app(tmp_path, port=int(address.rpartition(":")[2])):
+        expect(page.get_by_text("Mixcore was restarted")).to_be_visible()
+        visitor.button("Reopen Palmer penguins").click()
+        expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Gentoos")
 
 
 def test_the_shelf_keeps_owners_apart_and_within_its_bounds(tmp_path, monkeypatch):
@@ -112,7 +136,7 @@ def test_two_tabs_on_one_project_lose_neithers_work_and_forget_together(tab, tmp
     add_runs(first, 2)
     second.result.rename(0, "named")
     second.save_changes()
-    assert on_disk(tmp_path) == [("a", 1), ("a", 3)]
+    assert on_disk(tmp_path) == [("a", 1), ("a", 3), ("b", 0)]
     first.autosave.forget()
     add_runs(second, 1)
     assert on_disk(tmp_path) == []
@@ -126,7 +150,48 @@ def test_work_on_another_table_takes_nothing_from_the_first(tab, tmp_path, monke
     space.use(table("b"))
     add_runs(space, 4)
     assert on_disk(tmp_path) == [("a", 3), ("b", 3)]
-    assert load_project(space.autosave.earlier()[0].path).dataset.id_column == "orders"
+    earlier = {entry.title: entry for entry in tab("c").autosave.earlier()}
+    assert (load_project(earlier["a"].path).dataset.id_column, earlier["a"].n_runs) == ("orders", 3)
+
+
+def test_results_with_a_name_or_a_star_are_never_pushed_out_and_old_tables_stay_on_disk(tab, monkeypatch):
+    monkeypatch.setattr("pages.runtime.state.MAX_RUNS", 2)
+    monkeypatch.setattr("pages.runtime.state.MAX_TABLES", 2)
+    add_runs(space := tab("a"), 1)
+    space.result.notes.is_starred = True
+    add_runs(space, 1)
+    space.result.rename(0, "first")
+    add_runs(space, 1)
+    space.result.rename(0, "second")
+    add_runs(space, 4)
+    assert list(space.runs) == [1, 2, 6, 7]  # the later ones carry on the name "second"
+    for name in "bc":
+        space.use(table(name))
+        add_runs(space, 1)
+    assert [kept.title for kept in space.tables] == ["c", "b"]
+    assert [(entry.title, entry.n_runs) for entry in space.autosave.earlier()] == [("a", 4)]
+
+
+@pytest.mark.parametrize(("days", "is_kept"), [(29.9, True), (30.1, False)])
+def test_work_is_kept_for_thirty_days(tab, tmp_path, days, is_kept):
+    add_runs(tab("a"), 1)
+    os.utime(next(tmp_path.rglob("*.mixcore")), (0, time.time() - days * 86_400))
+    autosave.shelf.tidy()
+    assert on_disk(tmp_path) == [("a", 1)] * is_kept
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FORMAT_1.parent.glob("format_[123]/project.mixcore")), ids=lambda path: path.parent.name
+)
+def test_work_that_an_earlier_release_kept_opens_whole_and_is_kept_again(tab, tmp_path, path):
+    space, saved = tab("a"), load_project(path)
+    (folder := autosave.shelf.folder(tmp_path.name)).mkdir()
+    (folder / "r0123456789ab old.mixcore").write_bytes(path.read_bytes())
+    space.autosave.reopen(space, space.autosave.earlier()[0])
+    space.save_changes()
+    [kept] = [project for project in map(load_project, folder.iterdir()) if project.runs]
+    assert [(run.names, run.fingerprint) for run in kept.runs] == [(run.names, run.fingerprint) for run in saved.runs]
+    assert kept.dataset.choices == saved.dataset.choices
 
 
 def test_a_failed_save_is_shown_and_tried_again(tab, tmp_path, monkeypatch):

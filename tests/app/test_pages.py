@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
-from streamlit.testing.v1 import AppTest
 
 import mixcore
 from benchmarks.tied_designs import tied_table
@@ -20,60 +19,10 @@ from mixcore.plots.report import html_report
 from mixcore.results.comparison import runs_table
 from mixcore.results.run import Run
 from mixcore.storage.files import load_project, model_bytes
-from mixcore.utils.paths import APP_FOLDER
 from pages.runtime.jobs import FitJob
 from pages.ui import widgets
 from pages.ui.remedies import remedy_for
 from tests.storage.samples import FORMAT_1
-
-
-class App:
-    def __init__(self):
-        self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
-        self.tab = None
-        self.run()
-
-    @property
-    def space(self):
-        return self.test.session_state["workspace"]
-
-    def run(self):
-        if self.tab:  # a test's tabs and expanders forget which of them is open
-            self.test.session_state[self.tab[0]] = self.tab[1]
-        self.test.run()
-        assert not self.test.exception
-
-    def go(self, page, tab=None):
-        self.tab = tab and (f"{page.split('_')[0]} tab", tab)
-        self.test.switch_page(f"pages/{page}.py")
-        self.run()
-
-    def upload(self, text):
-        self.test.file_uploader[0].set_value(("table.csv", text.encode(), "text/csv"))
-        self.run()
-
-    def set(self, kind, label, value):
-        next(own for own in getattr(self.test, kind) if own.label.replace("\\", "").startswith(label)).set_value(value)
-        self.run()
-
-    def press(self, label):
-        self.set("button", label, True)
-        for running in filter(None, [self.space.attempt, *self.space.studies.values()]):
-            running.job.wait(120)
-        self.run()
-
-    def find_k(self):
-        self.go("find_k")
-        self.press("Find K")
-
-    def messages(self, kind):
-        return " ".join(message.value for message in getattr(self.test, kind)).replace("\\", "")
-
-
-@pytest.fixture
-def app():
-    return App()
-
 
 ONE_OF_EACH_SORT = ("Palmer penguins", "Simulated: shopper survey", "Biochemists (counts)", "Tic-tac-toe end boards")
 
@@ -144,8 +93,6 @@ def test_clusters_before_any_fit_points_the_way(app):
 @pytest.mark.parametrize(
     ("text", "kinds", "message"),
     [
-        ("a,b\n1.5,2\n", {}, "only one row"),
-        ("a,b\n1,x\n1,x\n1,x\n", {}, '"a" (constant'),
         ("a,b\n1.5,2\n2.5,-1\n3.5,4\n", {"b": "count"}, 'negative count: "-1" in row 2'),
         ("a,b\n1.5,2\ninf,1\n3.5,4\n", {}, 'infinite value: "inf" in row 2'),
     ],
@@ -212,7 +159,7 @@ def test_a_saved_model_scores_an_uploaded_table(app):
     app.test.file_uploader[0].set_value(("model.mixcore", model_bytes(model), "application/zip"))
     app.run()
     app.upload(survey_text())
-    assert "120 rows are scored" in app.messages("markdown")
+    assert "Scored: 120 rows of table.csv" in app.messages("markdown")
 
 
 def test_levels_can_be_reordered(app):
@@ -325,7 +272,7 @@ def test_three_k_side_by_side(app):
     app.press("Fit K = 2, 3")
     app.press("Make K = 3")
     assert len(app.test.get("plotly_chart")) == 3
-    assert "The result: K = 3, DGMM" in app.messages("subheader")
+    assert "Result 1: K = 3, DGMM" in app.messages("subheader")
 
 
 def test_compare_lists_all_runs_but_only_comparable_criteria(app):
@@ -339,15 +286,15 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     table = app.test.dataframe[0].value
     assert table["model"].tolist()[2:] == ["k-modes", "k-means", "hierarchical", "DBSCAN", "self-organising map"]
     assert table["BIC"].notna().tolist() == [True, *[False] * 6]
-    assert table["note"].iloc[1] == "other columns or kinds"
+    assert "Result 1: other columns or kinds" in app.messages("caption")
     as_if = replace(app.space.dataset, label_column="island", id_column=None)
-    assert runs_table([app.space.runs[1]], as_if)["note"][0].startswith("it was fitted with the label column")
+    assert runs_table([app.space.runs[1]], as_if)["note"][0].endswith("label column, so it is not scored")
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
     app.space.selected = 1
     app.go("compare", tab="Flows")
-    assert len(app.test.get("plotly_chart")) == 2
+    assert len(app.test.get("plotly_chart")) == 1
 
 
 def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
@@ -359,7 +306,9 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     assert "already called" in app.messages("toast")
     app.go("clusters", tab="Rows")
     assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
-    app.go("clusters", tab="Score a new file")
+    app.go("clusters", tab="Take it away")
+    app.set("button", "Score a new file", True)
+    app.go("data")
     app.upload("waiting;eruptions\n50;1,9\n85;\n")
     assert app.test.dataframe[0].value["class name"].tolist() == ["short", "Class 1"]
     app.upload("waiting\n50\n51\n")
@@ -379,9 +328,9 @@ def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
 
     app.find_k()
     for selected, title in ((1, "Palmer penguins"), (2, "table.csv")):
-        app.space.selected = selected
+        app.space.select(selected)
         app.go("clusters", "Take it away")
-        project = load_project(offered["Save project: this table and its run"]())
+        project = load_project(offered["Save project: this table and its result"]())
         assert (project.dataset.title, [run.number for run in project.runs]) == (title, [selected])
 
 
@@ -393,9 +342,11 @@ def test_an_old_project_with_two_tables_opens_whole(app):
     for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
         app.go(page)
         assert app.space.current_run(page).number == number
-        assert app.test.subheader[0].value.startswith("The result")
+        assert app.test.subheader[0].value.startswith(f"Result {number}")
+    app.go("data")
+    app.press("it's.csv · 1 result")
     app.go("clusters")
-    assert [box.value for box in app.test.text_input] == ["Class 1", "rest"]
+    assert [box.value for box in app.test.text_input if box.label.startswith("Name of Class")] == ["Class 1", "rest"]
 
 
 def test_a_damaged_project_keeps_the_table_and_the_runs(app):
@@ -421,7 +372,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
     exec(app.test.code[0].value, variables := {})
-    assert variables["model"].log_likelihood_ == app.space.runs[1].model.log_likelihood_
+    assert variables["model"].log_likelihood_ == app.space.result.model.log_likelihood_
 
 
 def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_table(app):
@@ -494,9 +445,14 @@ def test_a_customer_table_becomes_a_finding(app):
     app.go("data")
     app.set("multiselect", "Profile columns", ["age", "churned", "customer_id"])  # it was not being fitted
     app.go("clusters", "Who is in them?")
-    tests, odds = (own.value for own in app.test.dataframe)
+    assert len(app.test.dataframe) == 2  # no odds, since a profile column is an outcome until the user says otherwise
+    app.set("multiselect", "Predictors", ["age", "churned"])
+    app.set("selectbox", "Level of churned", "no")
+    app.set("selectbox", "Reference class", 2)
+    tests, pairs, odds = (table.value for table in app.test.dataframe)
+    assert (pairs.shape, odds.columns[0]) == ((6, 2), f"odds against {app.space.result.class_names[2]}")
     assert tests.iloc[:, -1].tolist() == ["< 0.001"] * 2
-    assert odds.iloc[:, 0].tolist() == ["age: 10 more", "churned: yes against no"]
+    assert odds.iloc[:, 0].tolist() == ["age: 10 more", "churned: no against yes"]
     assert '"customer_id" has 500 levels' in app.messages("warning")
     app.go("clusters", "Would it pass review?")
     assert "4 ◀" in app.test.dataframe[0].value["K"].tolist()
@@ -584,7 +540,7 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     assert (app.space.result.model.n_components_, len(app.space.result.model.ties_)) == (1, 1)
     assert b"fitted as one column" in html_report(app.space.result)
     app.go("data")
-    app.set("button", "Undo", True)
+    app.set("button", "Fit as given", True)
     assert app.space.is_stale(app.space.runs[1])
     app.find_k()
     assert app.space.result.model.ties_.empty

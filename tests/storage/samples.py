@@ -14,7 +14,7 @@ from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run
+from mixcore.results.run import Notes, Run
 from mixcore.results.takeaway import named_model
 from mixcore.selection import sweep
 from mixcore.storage.files import Project, project_bytes
@@ -106,6 +106,9 @@ def survey_run():
     return Run(1, "fixed_k", "survey", data, model, names={0: "young"})
 
 
+NOTES = Notes("kept", True, {0: "a note"}, 1, "A title", "A reason", ("Map",))
+
+
 def tied_run():
     """With every kind of tie, a direct effect, a censored column, a number as levels, and survey weights."""
     rng, groups = np.random.default_rng(0), np.arange(400) % 2
@@ -118,11 +121,14 @@ def tied_run():
     for name in names:
         columns |= BUILDS[name](rng, groups)
     data = Dataset.of(File("tied.csv", pd.DataFrame(columns).to_csv(index=False).encode(), "tied"), ReadOptions())
-    data = replace(data, weight_column="w", as_given=("scaled",))
+    data = data.changed("made w the weight column", weight_column="w").changed("spared one", as_given=("scaled",))
+    data = replace(
+        data, direct_effects={("married", "partner"): True}, margins={"years": "auto"}, accepted=("a doubt",)
+    )
     model = mixcore.AutoMixture(
         max_components=3, as_given=data.as_given, direct_effects={("married", "partner"): True}, kinds=data.kinds
     )
-    return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights))
+    return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights), notes=NOTES)
 
 
 def answers(model, table):

@@ -17,7 +17,7 @@ from mixcore.storage import archive, writing
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
-from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, answers, dataset, runs
+from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, NOTES, answers, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
 
@@ -109,6 +109,13 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
     assert kinds <= saved_keys([FORMAT_4 / "tied.mixcore"]).keys()
     assert (data.as_given, ("married", "partner") in model.direct_effects_) == (("scaled",), True)
     assert list(model.sample(5)[0]) == data.fitted_columns
+    assert (run.notes, data.accepted, data.undone().as_given, data.undone().weight_column) == (
+        NOTES,
+        ("a doubt",),
+        (),
+        "w",
+    )
+    assert (model.verdict_.finding, len(model.verdict_.classes)) == ("groups", 2)
 
 
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():

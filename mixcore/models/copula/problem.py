@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
@@ -29,7 +30,7 @@ from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.given_k import from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO, IDLE
-from mixcore.utils.arrays import Ints
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
@@ -84,13 +85,14 @@ class Problem:
         rows = self._fitted[0]
         return None if rows.unit_weights is None else rows.head(int(len(rows) * SAMPLE_ROWS / rows.total) + 1)
 
-    @property
-    def widening(self) -> float:
-        """Of the posterior's intervals. A respondent who stands in `rows` twice is no more evidence than once."""
-        if self.encoded.rows.unit_weights is None:
-            return 1.0
+    def widenings(self, model: Model) -> Floats:
+        """Of each class's 95% intervals, with survey weights. A respondent who stands in `rows` twice is no more
+        evidence than once, and a class of few such respondents gets Student's quantile."""
         each = np.maximum(self._times / self.encoded.rows.n_copies, 1)
-        return float(np.sqrt(self._times @ each / self._times.sum()))
+        shares = model.score(self._fitted[0])[1] * self._times
+        sizes = shares.sum(axis=1) + 1e-9
+        effects = np.maximum(shares @ each / sizes, 1)
+        return np.sqrt(effects) * stdtrit(np.maximum(sizes / effects - 1, 2), 0.975) / ndtri(0.975)
 
     @cached_property
     def sample(self) -> Rows:

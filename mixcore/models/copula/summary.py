@@ -61,8 +61,10 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
     table = model.parameters()
     for name, bound in zip(("low", "high"), np.quantile(pooled, INTERVAL, axis=0), strict=True):
         table[name] = np.hstack([group.values for group in model_at(bound[order]).parameter_groups()]).ravel()
-        if problem.widening > 1:
-            table[name] = _within_limits(table["value"] + problem.widening * (table[name] - table["value"]), table)
+    if problem.encoded.rows.unit_weights is not None:
+        factors = problem.widenings(model)[table["class"]]
+        for name in ("low", "high"):
+            table[name] = _within_limits(table["value"] + factors * (table[name] - table["value"]), table)
     return model, table.assign(r_hat=r_hats[order].ravel(), effective_size=sizes[order].ravel()), notes
 
 

@@ -124,7 +124,16 @@ class EMEstimator(MixtureEstimator):
         return self.phase_shares.get(snapshot.phase, 0.45)
 
     def title(self) -> str:
-        return f"{self.family}, {self.covariance_}{self._margins_title()}"
+        classes = "latent classes" if self._is_latent_class else f"{self.family}, {self.covariance_}"
+        return classes + self._margins_title()
+
+    @property
+    def _is_latent_class(self) -> bool:
+        """Whether no column of the fit has a family or a covariance."""
+        return self.is_fitted and self.mixture_.continuous is None
+
+    def _classes_title(self, covariance: str) -> str:
+        return "latent classes" if self._is_latent_class else f"{FAMILIES[self.family].name} {covariance}".strip()
 
     def _model_words(self) -> str:
         """The model as a methods paragraph names it."""

@@ -10,7 +10,6 @@ from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.search.fitter import Fitter
 from mixcore.models.em.search.ladder import Ladder
@@ -93,8 +92,9 @@ class DEMMD(LadderEstimator):
         )
 
     def run_title(self) -> str:
-        constraint = "" if self.covariance == "VVV" else f" {self.covariance}"
-        return f"DEM-MD {FAMILIES[self.family].name}{constraint}{self._margins_title()}"
+        return (
+            f"DEM-MD {self._classes_title('' if self.covariance == 'VVV' else self.covariance)}{self._margins_title()}"
+        )
 
     def _headline(self) -> str:
         return f"K = {self.n_components_} by {self.select}"

@@ -132,9 +132,7 @@ class EMMD(EMEstimator):
 
     def run_title(self) -> str:
         outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
-        return (
-            f"{self.algorithm.upper()} {FAMILIES[self.family].name} {self.covariance}{outliers}{self._margins_title()}"
-        )
+        return f"{self.algorithm.upper()} {self._classes_title(self.covariance)}{outliers}{self._margins_title()}"
 
     def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, fit: Fit) -> Self:
         """Take over a mixture that was fitted elsewhere under this estimator's settings."""

@@ -1,0 +1,50 @@
+"""The one way in which a page changes the current table's choices, and the way back."""
+
+import time
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.results.dataset import Dataset
+from pages.runtime.state import workspace
+from pages.ui.text import in_page_words, literal
+
+DOUBLE_CLICK_SECONDS = 0.6
+
+
+def change(title: str, **changes: Any) -> None:
+    """A change that the table cannot take is refused, and all else stays."""
+    space = workspace()
+    st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
+    try:
+        space.use(space.dataset.changed(title, **changes))
+    except InputError as error:
+        st.session_state["refusal"] = str(error)
+    st.session_state.pop("failure", None)
+
+
+def scope(dataset: Dataset) -> str:
+    """For the keys of the widgets that show choices. After a refusal, a new widget shows the old choice."""
+    return f"{dataset.key} {len(dataset.steps)} {st.session_state.get('n_edits')}"
+
+
+def _undo() -> None:
+    space, now = workspace(), time.monotonic()
+    if space.dataset.steps and now > st.session_state.get("undone at", -1e9) + DOUBLE_CLICK_SECONDS:
+        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
+        try:
+            space.use(space.dataset.undone())
+        except InputError as error:  # an earlier release's reading may not repeat
+            st.session_state["refusal"] = str(error)
+        st.session_state["undone at"] = time.monotonic()
+
+
+def show_last_step(dataset: Dataset) -> None:
+    if refusal := st.session_state.pop("refusal", None):
+        st.error(f"That change was not made. {literal(in_page_words(refusal))}", icon=":material/error:")
+        st.toast(literal(in_page_words(refusal)), icon=":material/error:")  # the control may be far below
+    if dataset.steps:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button("Undo", "undo", icon=":material/undo:", on_click=_undo)
+            st.markdown(f":green[:material/check:] Done: {literal(dataset.steps[-1].title)}.", width="content")

@@ -1,0 +1,367 @@
+"""Ordinary use, in which no choice, name or result may be lost or swapped."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mixcore
+from mixcore.cli import main
+from mixcore.datasets.business import customers
+from mixcore.plots.profiling import profile_figure
+from mixcore.plots.report import html_report
+from mixcore.results.export import to_csv
+from mixcore.results.finding import COUNTING_NOTE
+from mixcore.results.takeaway import profile_table, run_rows, run_workbook
+from mixcore.storage.files import Project, model_bytes, project_bytes
+from pages.runtime.jobs import FitJob
+from pages.ui import choices, player
+from pages.ui.text import in_page_words
+from tests.app.conftest import App
+
+
+@pytest.fixture
+def files(shared):
+    return shared.SHARED / "inputs" / "app"
+
+
+@pytest.fixture
+def upload(app, files):
+    def upload_file(name):
+        app.go("data")
+        app.upload((files / name).read_bytes(), name)
+
+    return upload_file
+
+
+@pytest.fixture(autouse=True)
+def slow_clicks(monkeypatch):
+    monkeypatch.setattr(choices, "DOUBLE_CLICK_SECONDS", 0)
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The frames that the player was last given."""
+    frames, play = [], player.play
+
+    def noting(key, view, number, given, *others, **options):
+        frames[:] = given
+        play(key, view, number, given, *others, **options)
+
+    monkeypatch.setattr(player, "play", noting)
+    return frames
+
+
+def choose(app, **changes):
+    app.space.use(app.space.dataset.changed("a test's", **changes))
+    app.run()
+
+
+def leave_out(app, name, values):
+    app.unfold("rows")
+    app.set("selectbox", "By column", name)
+    app.set("multiselect", "Leave out the rows", values)
+
+
+def test_a_file_with_nothing_to_fit_is_refused_and_an_earlier_table_comes_back_as_it_was_left(app, upload):
+    upload("shop.csv")
+    choose(app, chosen_kinds={"store": "nominal"})
+    app.find_k()
+    app.space.result.rename(0, "Big spenders")
+    upload("emails.csv")
+    assert "emails.csv** has no column to fit" in app.messages("error")
+    assert app.space.dataset.title == "shop.csv"
+    for come_back in (lambda: app.press("shop.csv · 1 result"), lambda: upload("shop.csv")):
+        app.set("selectbox", "Or pick an example", "Old Faithful")
+        assert app.space.result is None
+        come_back()
+        assert (app.space.dataset.kinds["store"], app.space.result.class_names[0]) == ("nominal", "Big spenders")
+
+
+def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app):
+    app.find_k()
+    first = app.space.result
+    gentoos = np.bincount(first.model.labels_[first.dataset.table["species"] == "Gentoo"]).argmax()
+    for index in range(3):
+        first.rename(index, "Gentoo" if index == gentoos else f"Other {index}")
+    app.set("button_group", "Make another K", 2)
+    assert (app.space.selected, list(app.space.result.names.values())) == (2, ["Gentoo"])
+    app.space.result.rename(0, "The rest")
+    app.set("button_group", "Make another K", 3)
+    assert (app.space.result, len(first.names), len(app.space.runs)) == (first, 3, 2)
+    assert app.space.runs[2].class_names == ["The rest", "Gentoo"]
+
+
+def test_results_are_named_starred_compared_and_deleted(app):
+    app.find_k()
+    app.set("button_group", "Make another K", 2)
+    app.go("compare")
+    app.set("selectbox", "Result", "Result 1: Find K: Gaussian mixture, K = 3")
+    app.set("text_input", "Name of the result", "Species")
+    app.press("Star")
+    app.set("selectbox", "Outcome", "body_mass_g")
+    table, run = app.test.dataframe[0].value, app.space.result
+    assert table["result"].tolist() == ["★ Species", "Result 2"]
+    masses = run.dataset.table["body_mass_g"]
+    means = masses.groupby(run.model.labels_).transform("mean")[masses.notna()]
+    assert table["outcome"][0] == f"{means.min():,.0f} to {means.max():,.0f}"
+    assert table["explained"][0] == pytest.approx(means.var() / masses.var())
+    assert table["stability"][0] == run.model.verdict_.classes["stability"].min()
+    app.press("Delete this result")
+    assert (list(app.space.runs), app.space.selected) == ([2], 2)
+
+
+def test_an_order_outlasts_a_filter_and_a_level_that_it_lacks_is_told(app, upload):
+    upload("shop.csv")
+    order = ["Seed", "Sprout", "Tree", "Forest"]
+    choose(app, chosen_kinds={"tier": "ordinal"}, orders={"tier": order})
+    leave_out(app, "tier", ["Tree"])
+    leave_out(app, "tier", [])
+    assert app.space.dataset.table["tier"].cat.categories.tolist() == order
+    choose(app, orders={"tier": ["Seed", "Sprout", "Forest"]})
+    assert 'lacks "Tree"' in app.messages("warning")
+
+
+def test_a_filter_changes_only_the_rows(app, upload, files, capsys):
+    upload("resp.csv")
+    kinds = app.space.dataset.kinds
+    leave_out(app, "city", ["Köln"])
+    assert (app.space.dataset.kinds, kinds["Respondent"]) == (kinds, "ignore")
+    assert len(app.space.dataset.table) < 300
+    main(["describe", str(files / "resp.csv"), "--leave-out", "city=Köln"])
+    assert re.search("Respondent +ignore", capsys.readouterr().out)
+    assert (
+        mixcore.infer_kinds(mixcore.read_table(files / "resp.csv", leave_out={"city": ["Köln"]}))["Respondent"]
+        == "ignore"
+    )
+
+
+def test_each_sheet_keeps_its_own_choices(app, upload):
+    upload("book.xlsx")
+    app.press("Treat")
+    app.set("selectbox", "Weight column", "wt")
+    first = app.space.dataset
+    app.unfold("reading")
+    app.set("selectbox", "Sheet", "Shop")
+    assert (app.messages("error"), app.space.dataset.title, app.space.dataset.steps) == ("", "book.xlsx (Shop)", ())
+    app.set("selectbox", "Sheet", first.reading.findings.settings["sheet"])
+    assert app.space.dataset is first
+
+
+def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a_reload(app, upload):
+    upload("survey.csv")
+    whole = app.space.dataset.table
+    leave_out(app, "Q4", ["99"])
+    app.press("Treat the codes in all")
+    table = app.space.dataset.table
+    assert (app.messages("error"), len(table)) == ("", (whole["Q4"] != 99).sum())
+    assert (table["Q5"] != 99).all()
+    reloaded = App(app.space)
+    reloaded.press("Undo")
+    assert (len(app.space.dataset.table), app.space.dataset.options.missing) == (len(table), ())
+    reloaded.press("Undo")
+    pd.testing.assert_frame_equal(app.space.dataset.table, whole)
+
+
+def test_fitting_again_after_a_reload_changes_only_the_margin(app):
+    app.go("find_k")
+    app.set("button_group", "Shape of a class", "sal")
+    app.press("Find K")
+    app = App(app.space)
+    app.go("find_k")
+    assert app.widget("button_group", "Shape of a class").value == "sal"
+    app.unfold("How each column is modelled")
+    app.set("selectbox", "Change a column", "body_mass_g")
+    app.set("selectbox", "Model it as", "log")
+    app.press("Fit again")
+    first, second = (run.model.get_params() for run in app.space.runs.values())
+    assert second == first | {"family": "sal", "margins": {"body_mass_g": "log"}}
+
+
+def test_a_project_that_is_opened_twice_is_not_doubled(app):
+    app.find_k()
+    content = project_bytes(Project(app.space.dataset, *app.space.runs_on(app.space.dataset)))
+    other = App()
+    for visitor in (app, other, other):
+        visitor.go("data")
+        visitor.upload(content, "project.mixcore")
+        assert len(visitor.space.runs) == 1
+        visitor.space.result.rename(0, "renamed since")
+
+
+def stop_at(app, monkeypatch, condition):
+    watch = FitJob._watch
+
+    def stopping(job, snapshot):
+        job.is_stopped = job.is_stopped or condition(snapshot)
+        return watch(job, snapshot)
+
+    monkeypatch.setattr(FitJob, "_watch", stopping)
+    app.press("Find K")
+
+
+def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(app, monkeypatch, played):
+    app.find_k()
+    app.set("toggle", "DEM-MD as published", True)
+    stop_at(app, monkeypatch, lambda _: True)
+    assert (app.messages("subheader")[:8], len(played[-1].ids)) == ("3 groups", 3)
+    assert "Stopped before" in app.messages("info")
+
+
+def test_a_stopped_find_k_is_named_so(app, monkeypatch):
+    app.go("find_k")
+    stop_at(app, monkeypatch, lambda snapshot: snapshot.n_components < 8)
+    assert app.space.result.title == "Find K, unfinished"
+    report = html_report(app.space.result).decode()
+    assert "from Find K, unfinished" in report
+    assert "EMMD" not in report.partition("<pre>")[0]
+
+
+def test_a_refused_fit_leaves_the_map_and_k_stays_with_its_table(app, played):
+    app.go("latent_space")
+    app.set("selectbox", "K", 3)
+    app.press("Fit")
+    app.set("text_input", "Dimension of each layer", "9, 3")
+    app.press("Fit")
+    assert app.messages("error")
+    assert played[-1] is app.space.result.frames[-1]
+    app.go("data")
+    app.set("selectbox", "Or pick an example", "Old Faithful")
+    app.go("latent_space")
+    assert (app.widget("selectbox", "K").value, app.messages("error")) == ("auto", "")
+
+
+def test_scoring_follows_the_reading_that_is_shown(app, upload, files):
+    model = mixcore.EMMD(2).fit_quietly(mixcore.read_table(files / "shop.csv"))
+    app.upload(model_bytes(model), "model.mixcore")
+    upload("shop_new99.csv")
+    app.press("Treat as missing")
+    expected = model.predict_proba(mixcore.read_table(files / "shop_new99.csv", missing={"orders": [99]}))
+    np.testing.assert_allclose(app.test.dataframe[0].value["probability 1"], expected[:, 0], atol=1e-6)
+    upload("waves.xlsx")
+    app.unfold("reading")
+    app.set("selectbox", "Sheet", "2025")
+    expected = model.predict_proba(mixcore.read_table(files / "waves.xlsx", sheet="2025"))
+    assert f"Scored: {len(expected)} rows of waves.xlsx (2025)" in app.messages("markdown")
+    np.testing.assert_allclose(app.test.dataframe[0].value["probability 1"], expected[:200, 0], atol=1e-6)
+
+
+def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app):
+    app.upload(customers(400).to_csv(index=False))
+    app.find_k()
+    app.go("clusters")
+    run = app.space.result
+    rows, profile = pd.read_csv(io.BytesIO(to_csv(run_rows(run)))), profile_table(run).set_index("column")
+    seen = rows.dropna(subset="orders")
+    assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
+    assert f"**{(rows['class'] == 1).sum()} rows" in app.messages("markdown")
+    assert COUNTING_NOTE in app.messages("caption")
+    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(run_workbook(run)), "about")["value"].tolist()
+    assert COUNTING_NOTE[20:150] in html_report(run).decode()
+    assert "Right for" not in app.messages("caption")
+
+
+def as_text(source):
+    return pd.read_csv(source, dtype=str, keep_default_na=False).map(lambda cell: cell.removeprefix("'"))
+
+
+def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
+    upload("odd.csv")
+    app.set("selectbox", "ID column", "item")
+    app.find_k()
+    typed = as_text(files / "odd.csv")
+    main(["fit", str(files / "odd.csv"), "--ignore", "item", "--k", "2", "--out", str(tmp_path / "out.csv")])
+    for export in (io.BytesIO(to_csv(run_rows(app.space.result))), tmp_path / "out.csv"):
+        pd.testing.assert_frame_equal(as_text(export)[typed.columns], typed)
+    sheet = pd.read_excel(io.BytesIO(run_workbook(app.space.result)), dtype=object)
+    assert (sheet["item"].tolist(), sheet["x"][0]) == (typed["item"].tolist(), -0.77)
+
+
+def test_an_export_can_be_scored(files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.read_csv(files / "plus.csv").replace({"north": "+ north"}).to_csv("plus.csv", index=False)
+    main(["fit", "plus.csv", "--k", "2", "--out", "o.csv", "--save", "m.mixcore"])
+    main(["predict", "m.mixcore", "o.csv", "--out", "again.csv"])
+    again = pd.read_csv("again.csv")
+    assert again["mixcore probability 1"].tolist() == again["probability 1"].tolist()
+
+
+def test_an_error_counts_the_rows_as_the_file_does(app, upload, files):
+    upload("shopw.csv")
+    table = app.space.dataset.table
+    name = next(name for name in ("w", "w2") if table[name].hasnans)
+    leave_out(app, "city", [next(city for city in table["city"] if city != table["city"][649])])
+    app.set("selectbox", "Weight column", name)
+    assert ("in row 650" in app.messages("error"), app.space.dataset.weight_column) == (True, None)
+
+
+def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, upload):
+    upload("shopw.csv")
+    for label in ("ID column", "Label column", "Weight column"):
+        app.set("selectbox", label, "n")
+    app.set("checkbox", "The weights are frequencies", True)
+    assert (app.space.dataset.id_column, app.space.dataset.label_column) == (None, None)
+    app.set("selectbox", "Weight column", "")
+    app.set("selectbox", "Weight column", "visit")
+    assert (app.space.dataset.weight_column, app.space.dataset.has_frequencies) == ("visit", False)
+    with pytest.raises(mixcore.InputError, match='"city"'):
+        app.space.dataset.changed("", chosen_kinds={"city": "count"})
+    app.unfold("rows")
+    app.set("selectbox", "By column", "visit")
+    assert len(app.widget("multiselect", "Leave out the rows").options) == 700
+
+
+def test_a_doubt_can_be_accepted(app, upload):
+    upload("survey.csv")
+    first, *others = app.space.dataset.doubts
+    app.press("Accept")
+    assert app.space.dataset.doubts == others
+    app.press("Undo")
+    assert app.space.dataset.doubts[0] == first
+
+
+def test_a_table_with_no_measurement_gets_no_shapes_and_messages_name_controls(app):
+    app.set("selectbox", "Or pick an example", "Tic-tac-toe end boards")
+    app.go("fixed_k")
+    app.press("Fit")
+    assert app.space.result.title == "EM latent classes"
+    assert not [box for box in app.test.selectbox if box.label.startswith(("Shape", "Covariance"))]
+    app.set("checkbox", "Adapt to each column", True)
+    app.tab = "fixed k tab", "Test K"
+    app.run()
+    assert "Turn off **Adapt to each column**" in app.messages("info")
+    message = in_page_words('Column "max_iter" is odd. Raise max_iter, or use margins="auto" or architecture="dgmm".')
+    assert message.startswith('Column "max_iter" is odd. Raise the number of iterations, or use “Adapt to each column”')
+    assert "=" not in message
+
+
+def test_the_report_is_the_analysts(app):
+    app.find_k()
+    app.set("button_group", "Make another K", 4)
+    app.go("clusters")
+    app.set("text_input", "Note on Class 2", "Call <these> first")
+    app.go("clusters", "Take it away")
+    app.set("text_input", "Title of the report", "Four colonies")
+    app.set("text_area", "Your reason for K = 4", "The client has four teams.")
+    app.set("button_group", "Its sections", ["Classes"])
+    body = html_report(app.space.result).decode().partition("<body>")[2]
+    for text in ("<h1>Four colonies</h1>", ">4 classes.<", "The client has four teams.", "Call &lt;these&gt; first"):
+        assert text in body
+    assert not re.search("evidence|runner-up|Methods", body)
+    assert "The evidence points to K = 3" not in html_report(app.space.runs[1]).decode()
+
+
+def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(app):
+    app.find_k()
+    app.go("clusters")
+    app.set("toggle", "Keep the file's order", True)
+    app.set("toggle", "Overlay", True)
+    figure, run = app.test.session_state["remembered profile"][1], app.space.result
+    assert [trace.mode for trace in figure.data] == ["lines+markers"] * 3
+    assert (
+        list(dict.fromkeys(text.split(":")[0] for text in figure.layout.xaxis.ticktext)) == run.dataset.fitted_columns
+    )
+    few, many = (profile_figure(run.found.profiles * n, run.class_names, run.dataset.titles) for n in (1, 9))
+    assert (len(few.data), len(many.data)) == (7, 4)  # a trace of numbers for each class, or none
