@@ -28,7 +28,7 @@ CHROMIUM_FLAGS = [
 ]
 
 # In milliseconds. This only ends a hang: a busy machine is no fault of the app, and speed has its benchmarks.
-PATIENCE = 30_000
+PATIENCE = 180_000
 expect.set_options(timeout=PATIENCE)
 
 # What a page shows only for a moment is written down as it appears, so that no test has to be quick.

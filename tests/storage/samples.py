@@ -121,7 +121,7 @@ def tied_run():
     for name in names:
         columns |= BUILDS[name](rng, groups)
     data = Dataset.of(File("tied.csv", pd.DataFrame(columns).to_csv(index=False).encode(), "tied"), ReadOptions())
-    data = data.changed("made w the weight column", weight_column="w").changed("spared one", as_given=("scaled",))
+    data = data.changed("made w the weight column", weight_column="w").changed("spared one", as_given=("years",))
     data = replace(
         data, direct_effects={("married", "partner"): True}, margins={"years": "auto"}, accepted=("a doubt",)
     )

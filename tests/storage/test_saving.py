@@ -107,7 +107,7 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
     np.testing.assert_allclose(answers(model, data.table), np.load(FORMAT_4 / "tied.npy"), rtol=1e-6, atol=1e-9)
     kinds = {"lookup", "nested", "formula", "dummies", "skipped", "slip", "linked", "tail", "levels margin"}
     assert kinds <= saved_keys([FORMAT_4 / "tied.mixcore"]).keys()
-    assert (data.as_given, ("married", "partner") in model.direct_effects_) == (("scaled",), True)
+    assert (data.as_given, ("married", "partner") in model.direct_effects_) == (("years",), True)
     assert list(model.sample(5)[0]) == data.fitted_columns
     assert (run.notes, data.accepted, data.undone().as_given, data.undone().weight_column) == (
         NOTES,

@@ -152,6 +152,14 @@ class CandidateSet(list[Candidate]):
             if has_long_tails if FAMILIES[family].has_heavy_tails else n_columns <= VERDICT.most_skewed_columns:
                 yield replace(plain(), family=family), fit.responsibilities
 
+    def under(self, structure: Structure, candidate: Candidate) -> Candidate:
+        """The same classes under another structure, where that fits better."""
+        fit = self.fitter.race(
+            structure, candidate.fit.responsibilities, candidate.fit.source, candidate.fit.criteria.bic
+        )
+        other = self.measured(fit, candidate.route) if fit else candidate
+        return other if other.measures.bic < candidate.measures.bic else candidate
+
     def polished(self, candidate: Candidate) -> Candidate:
         other = self.fitter.polish(candidate.fit)
         return self.measured(other, candidate.route) if other.size == candidate.size else candidate
@@ -159,7 +167,9 @@ class CandidateSet(list[Candidate]):
     def cut(self, size: int) -> Candidate:
         """Compact segments. No columns depend on each other within them, so they lie along what the columns share."""
         labels = self._kmeans(self.points, size)
-        return self._rival(labels, self.fitter.chooser.propose(one_hot(labels), is_rough=True)[0], CUTS)
+        return self._rival(
+            labels, self.fitter.chooser.propose(one_hot(labels), is_rough=True, covariance="EEI")[0], CUTS
+        )
 
 
 def _in_family(classes: Mixture, family: str) -> Mixture:

@@ -39,12 +39,14 @@ def subsamples(rows: Rows, rng: np.random.Generator) -> list[Subsample]:
     """Each row is kept by lot, so that none counts twice, as it would in a bootstrap sample."""
     chance = min(VERDICT.resampled_share, VERDICT.resampled_rows / len(rows))
     copies = rows.n_copies.round().clip(1, 1e15).astype(np.int64)
-    shares = rng.binomial(copies, chance, (VERDICT.n_resamples, len(rows))) / copies
+    shares = rng.binomial(copies, chance, (max(VERDICT.n_resamples), len(rows))) / copies
     shares[shares.sum(axis=1) == 0] = 1
     return [(np.flatnonzero(kept), (rows.weights * kept)[kept > 0]) for kept in shares]
 
 
-def refits(candidates: CandidateSet, candidate: Candidate, parts: Sequence[Subsample], gain: float) -> Iterator[Refit]:
+def refits(
+    candidates: CandidateSet, candidate: Candidate, parts: Sequence[Subsample], gain: float, is_measured: bool
+) -> Iterator[Refit]:
     """Under the candidate's structure: EM from its classes, and from k-means. `gain` is its own over one population."""
     fitter, fit, weights = candidates.fitter, candidate.fit, candidates.rows.weights
     for index, kept in parts:
@@ -63,8 +65,7 @@ def refits(candidates: CandidateSet, candidate: Candidate, parts: Sequence[Subsa
         members, others = ((labels == np.arange(fit.size)[:, None]) for labels in (fit.labels, better))
         shared = (members * weights) @ others.T
         unions = (members @ weights)[:, None] + others @ weights - shared
-        is_voter = len(parts) > VERDICT.n_few_resamples
-        measures = candidates.measured(warm, candidate.route).measures if is_voter else candidate.measures
+        measures = candidates.measured(warm, candidate.route).measures if is_measured else candidate.measures
         yield Refit(measures, agreement, (shared / np.maximum(unions, 1e-300)).max(axis=1))
 
 

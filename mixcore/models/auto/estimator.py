@@ -35,9 +35,9 @@ _SEARCH = (
     "by EM with a shared covariance from k-means and Ward's clustering, all with weak priors."
 )
 _CHECKS = (
-    " The leading solutions were refitted to {} subsamples, from their own classes and from k-means, for each class's "
-    "mean Jaccard stability (Hennig, 2007). A solution with several classes was compared with tables simulated from "
-    "one Gaussian copula, and refitted without any variable that nearly determined it."
+    " The leading solutions were refitted to {} to {} subsamples, from their own classes and from k-means, for each "
+    "class's mean Jaccard stability (Hennig, 2007). A solution with several classes was compared with tables simulated "
+    "from one Gaussian copula, and refitted without any variable that nearly determined it."
 )
 _CHOICE = (
     "had the best sum of its gain in ICL, mean silhouette and agreement between starts, less a penalty for classes "
@@ -162,7 +162,7 @@ class AutoMixture(LadderEstimator):
         if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
             sample = f" The search saw a random {verdict.n_rows:,.0f} rows, and its result was refitted to all."
         if verdict.finding:  # older files were not checked
-            checks = _CHECKS.format(VERDICT.n_resamples)
+            checks = _CHECKS.format(*VERDICT.n_resamples)
         return f"{_SEARCH.format(self.max_components)}{margins}{sample}{checks} The result, a {model}, {choice}."
 
     def describe(self) -> str:

@@ -15,6 +15,8 @@ from mixcore.models.auto.rule import (
     APART,
     CLEAR_GAIN,
     LARGE_GAIN,
+    TWIN_SHARE,
+    UNMISTAKABLE,
     Measures,
     Ruling,
     is_distinct,
@@ -25,8 +27,9 @@ from mixcore.models.auto.rule import (
 from mixcore.models.em.search.settings import VERDICT
 
 _DIFFERENT, _SAME = 0.9, 0.97  # in the adjusted Rand index
-_AS_GOOD, _IN_REACH = 0.1, 0.35  # in score
-_N_LISTED, _N_CONTENDERS, _MOST_CUTS = 3, 4, 5
+_AS_GOOD, _IN_REACH = 0.1, 0.25  # in score
+_N_LISTED, _N_CONTENDERS, _MOST_CUTS = 3, 3, 5
+_NEAR = 1  # a K this near to the answer has its stability from two subsamples, and any other from one
 # A column is tested if it predicts the classes this well. They are its own if less of them is left without it.
 _TELLING, _LEFT_OF_NUMBER, _LEFT_OF_LEVELS = 0.8, 0.5, 0.9
 
@@ -68,14 +71,15 @@ class Judgement:
         self.ranking = [everyone[place] for place in ruling.order if everyone[place] not in self._replaced]
         self.ranking.sort(key=lambda other: other is not self._leader)
 
+    def _order_in(self, trial: dict[Candidate, Measures]) -> list[Candidate]:
+        everyone = list(self.lines)
+        return [everyone[place] for place in self._ruling(self.lines | trial).order if everyone[place] in trial]
+
     def _winners(self) -> list[Candidate | None]:
         """On each subsample, the contender that the rule puts first; or None if it finds no groups there."""
-        winners = []
-        for trial in self._trials:
-            everyone, ruling = list(self.lines), self._ruling(self.lines | trial)
-            best = next(everyone[place] for place in ruling.order if everyone[place] in trial)
-            winners.append(best if ruling.has_groups else None)
-        return winners
+        return [
+            self._order_in(trial)[0] if self._ruling(self.lines | trial).has_groups else None for trial in self._trials
+        ]
 
     @property
     def answer(self) -> Candidate:
@@ -105,7 +109,7 @@ class Judgement:
             self._cut()
         for candidate in [*self.by_size.values(), *self.shortlist(self.answer)]:
             if candidate.size > 1 and candidate not in self.refits:
-                self._refit(candidate, VERDICT.n_few_resamples)
+                self._refit(candidate, 1 + (abs(candidate.size - self.answer.size) <= _NEAR))
                 report()
         self.is_checked = True
 
@@ -121,42 +125,51 @@ class Judgement:
     def _subsamples(self) -> list[checks.Subsample]:
         return checks.subsamples(self.candidates.rows, self.candidates.fitter.rng)
 
-    def _refit(self, candidate: Candidate, n_resamples: int) -> None:
-        parts = self._subsamples[:n_resamples]
-        self.refits[candidate] = list(checks.refits(self.candidates, candidate, parts, self.gain(candidate)))
+    def _refit(self, candidate: Candidate, n_resamples: int, is_contender: bool = False) -> None:
+        """On as many more subsamples as it takes to have so many."""
+        refits, gain = self.refits.setdefault(candidate, []), self.gain(candidate)
+        parts = self._subsamples[len(refits) : n_resamples]
+        refits += checks.refits(self.candidates, candidate, parts, gain, is_contender)
 
     def _resample(self, report: Callable[[], None]) -> None:
-        """The leading groupings are sought again on each subsample. The one with the best mean rank there leads."""
-        contenders, least = list[Candidate](), self.scores[self.ranking[0]] - _IN_REACH
+        """The leading groupings are sought again on a few subsamples, and on more unless one wins on all.
+
+        The one with the best mean rank there leads."""
+        contenders, least = dict[Candidate, Measures](), self.scores[self.ranking[0]] - _IN_REACH
         for candidate in filter(self.is_grouping, self.ranking):
             is_new = all(self.candidates.agreement(candidate, other) < _SAME for other in contenders)
             has_room = len(contenders) < (_N_CONTENDERS if self.has_groups else 1)
             if is_new and has_room and self.scores[candidate] > least:
-                contenders.append(candidate)
-                self._refit(candidate, VERDICT.n_resamples)
+                contenders[candidate] = self.lines[candidate]
+        for n_resamples in VERDICT.n_resamples if contenders else ():
+            self._trials = [{} for _ in range(n_resamples)]
+            for candidate, line in contenders.items():
+                self._refit(candidate, n_resamples, is_contender=True)
+                self._enter_trials(candidate, line)
                 report()
-        self._trials = [{} for _ in range(VERDICT.n_resamples * bool(contenders))]
-        for candidate in contenders:
-            line, refits = self.lines[candidate], self.refits[candidate]
-            agreements = [float(np.nanmean([line.agreement, refit.agreement])) for refit in refits]
-            self.lines[candidate] = line._replace(agreement=float(np.mean(agreements)))
-            # A fit to fewer rows does worse on all of them. Only its scatter counts, and not that loss.
-            loss = float(np.mean([refit.measures.bic for refit in refits])) - line.bic
-            for trial, (new, *_), agreement in zip(self._trials, refits, agreements, strict=True):
-                trial[candidate] = new._replace(bic=new.bic - loss, icl=new.icl - loss, agreement=agreement)
+            if len(set(self._winners())) == 1:
+                break
         self._judge()
-        places = {candidate: place for place, candidate in enumerate(self.lines) if candidate in contenders}
         ranks = dict.fromkeys(sorted(contenders, key=self.ranking.index), 0)
-        for trial in self._trials:
-            order = [place for place in self._ruling(self.lines | trial).order if place in places.values()]
-            ranks = {candidate: rank + order.index(places[candidate]) for candidate, rank in ranks.items()}
+        for order in map(self._order_in, self._trials):
+            ranks = {candidate: rank + order.index(candidate) for candidate, rank in ranks.items()}
         self._leader = min(ranks, key=ranks.__getitem__, default=None)
         self._judge()
 
+    def _enter_trials(self, candidate: Candidate, line: Measures) -> None:
+        """Its agreement becomes the mean of that between routes and that on the subsamples."""
+        refits = self.refits[candidate]
+        agreements = [float(np.nanmean([line.agreement, refit.agreement])) for refit in refits]
+        self.lines[candidate] = line._replace(agreement=float(np.mean(agreements)))
+        # A fit to fewer rows does worse on all of them. Only its scatter counts, and not that loss.
+        loss = float(np.mean([refit.measures.bic for refit in refits])) - line.bic
+        for trial, (new, *_), agreement in zip(self._trials, refits, agreements, strict=True):
+            trial[candidate] = new._replace(bic=new.bic - loss, icl=new.icl - loss, agreement=agreement)
+
     def _refine_leader(self) -> None:
-        """Other families, and then EM to its end. A better fit must not undo what the leader was chosen for."""
+        """Other margins and families, then EM to its end. A better fit must not undo what the leader won by."""
         leader = first = self.ranking[0]
-        for refine in (self.candidates.in_best_family, self.candidates.polished):
+        for refine in (self._with_margins_of_single, self.candidates.in_best_family, self.candidates.polished):
             if (better := refine(leader)) is not leader:
                 self.lines[better] = better.measures._replace(agreement=self.lines[leader].agreement)
                 is_kept = score(self.lines[better], 0) > score(self.lines[leader], 0) - _AS_GOOD
@@ -175,6 +188,12 @@ class Judgement:
                 self._replaced.add(better)
                 self._judge()
 
+    def _with_margins_of_single(self, leader: Candidate) -> Candidate:
+        """Distinct classes may lose to one population only because its search found better margins."""
+        if self.gain(leader) > CLEAR_GAIN or not is_distinct(self.lines[leader]):
+            return leader
+        return self.candidates.under(self.single.fit.structure, leader)
+
     def _as_in(self, new: Candidate, old: Candidate, values: np.ndarray) -> np.ndarray:
         """The old classes' values, for the new classes that hold most of their rows."""
         return values[(new.fit.responsibilities @ old.fit.responsibilities.T).argmax(axis=1)]
@@ -192,9 +211,12 @@ class Judgement:
     def _compare_with_twins(self, leader: Candidate) -> None:
         """Only where that could change the answer. Of two middle gains, the one that changes less is taken."""
         is_near = is_distinct(self.lines[leader]) and self.gain(leader) > -CLEAR_GAIN
-        if self.gain(leader) > CLEAR_GAIN if self.has_groups else is_near:
+        is_open = self.gain(leader) > CLEAR_GAIN and leader.measures.least_separation < UNMISTAKABLE
+        if is_open if self.has_groups else is_near:
             n_twins = int(np.clip(VERDICT.twin_rows / len(self.candidates.rows), *VERDICT.n_twins))
-            gains = [checks.twin_gain(self.candidates, leader, self.single) for _ in range(n_twins)]
+            gains = [checks.twin_gain(self.candidates, leader, self.single)]
+            if not self.has_groups or gains[0] > 0.3 * TWIN_SHARE * self.gain(leader):  # else no other could matter
+                gains += [checks.twin_gain(self.candidates, leader, self.single) for _ in range(n_twins - 1)]
             self.twin_gain = (median_low if self.has_groups else median_high)(gains)
             self._judge()
 
@@ -223,7 +245,7 @@ class Judgement:
         if not self.has_groups and all(self.gain(candidate) < -CLEAR_GAIN for candidate in sound):
             return listed
         # The most compact grouping comes second: it is the likeliest to be right where the models are wrong.
-        compact = sorted(sound, key=lambda other: -round(score(self.lines[other]._replace(separation=APART), 0), 6))
+        compact = sorted(sound, key=lambda other: -round(score(self._line(other)._replace(separation=APART), 0), 6))
         for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
             agreement = self.candidates.agreement
             listed += islice((new for new in order if all(agreement(new, old) < _DIFFERENT for old in listed)), 1)

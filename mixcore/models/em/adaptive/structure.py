@@ -116,7 +116,7 @@ class Chooser:
             is_item = np.isin(np.arange(len(self.menus)), scores.owners[items])
             choices += [np.where(is_item, self._traits, chosen) for chosen in choices]
 
-        found, covariance = [], "VEI" if is_rough else covariance or self._covariance
+        found, covariance = [], covariance or ("VEI" if is_rough else self._covariance)
         for chosen, trees in self._with_links(
             _distinct(choices), active, values, wants_idle, credits, shares, n_charged, is_rough
         ):

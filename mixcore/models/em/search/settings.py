@@ -55,18 +55,17 @@ class SearchSettings:
     # Only for the verdict's rivals to the ladder.
     n_rival_iterations: int = 15  # from a hard partition
     rival_precision: float = 0.05  # as a share of the largest gain in BIC, against which the rule weighs a fit
-    n_kmeans: int = 5  # runs at each K, of which the most compact is a start
+    n_kmeans: int = 4  # runs at each K, of which the most compact is a start
     few_classes: int = 4  # with more, one class changes the structure little, and every other K keeps the last
     same_start: float = 0.9  # starts that agree this much are fitted once
     n_stray_iterations: int = 30  # after the classes of far rows are removed; heavy tails converge slowly
     most_skewed_columns: int = 10  # with more, the skewed family is slow, and seldom pays for its parameters
 
     # Only for the checks of a verdict.
-    n_resamples: int = 6  # for the groupings that could lead; all of them together cost about half a search
-    n_few_resamples: int = 2  # for the others, whose stability is only shown
+    n_resamples: tuple[int, int] = (3, 6)  # for the groupings that could lead: if one wins on all, and otherwise
     resampled_share: float = 0.7  # of the rows: enough to keep a small class, and few enough to move a frail one
     resampled_rows: int = 700
-    n_resample_iterations: tuple[int, int] = (3, 6)  # from a grouping's own classes, and from k-means
+    n_resample_iterations: tuple[int, int] = (2, 5)  # from a grouping's own classes, and from k-means
     twin_rows: int = 1000  # in all the twins together: the gain on a small one is noisy, and cheap to repeat
     n_twins: tuple[int, int] = (2, 7)  # the fewest and the most
     n_twin_iterations: int = 9
