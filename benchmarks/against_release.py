@@ -22,7 +22,7 @@ from benchmarks.copula_designs import rating_table
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
 ROOT = Path(__file__).resolve().parents[1]
-TIMINGS = {"speed": "times()", "reading": "reading_times()", "copula": "copula_times()"}
+TIMINGS = {"speed": "times()", "reading": "reading_times()", "copula": "copula_times()", "verdict": "verdict_times()"}
 ESTIMATORS = {
     "DEMMD": lambda: mixcore.DEMMD(),
     "DEMMD, Student": lambda: mixcore.DEMMD("student"),
@@ -111,6 +111,30 @@ def copula_times() -> dict[str, float]:
     start = time.perf_counter()
     mixcore.CopulaMixture(3).fit(ratings)
     return found | {"a default fit, 1,000 × 25 ratings": time.perf_counter() - start}
+
+
+def verdict_times() -> dict[str, float]:
+    """A commit whose snapshots hold no verdict gives its first at the end of the fit."""
+    mixcore.AutoMixture().fit(load("iris").table)  # to pay for the imports
+    waits = []
+    for real in map(load, LABELLED):
+        start = time.perf_counter()
+        with suppress(mixcore.FitCancelled):
+            model = mixcore.AutoMixture(kinds=real.kinds)
+            model.fit(real.table, callback=lambda snapshot: bool(getattr(snapshot, "verdict", None)))
+        waits.append(time.perf_counter() - start)
+    found, rng = (
+        {"the first verdict, as a geometric mean": float(np.exp(np.log(waits).mean()))},
+        np.random.default_rng(0),
+    )
+    numbers = rng.normal(size=(3, 200))[rng.integers(3, size=2000)] * 0.5 + rng.normal(size=(2000, 200))
+    ratings, answers = np.digitize(numbers[:, 100:150], [-1.2, -0.4, 0.4, 1.2]) + 1, numbers[:, 150:] > 0
+    tables = {
+        "2,000 × 200 measurements": pd.DataFrame(numbers),
+        "2,000 × 200 mixed columns": pd.DataFrame(np.hstack([numbers[:, :100], ratings, answers])),
+    }
+    tables |= {f"{n_rows:,} rows": mixed_table(n_rows) for n_rows in (10_000, 100_000, 1_000_000)}
+    return found | {title: seconds(partial(mixcore.AutoMixture().fit, table)) for title, table in tables.items()}
 
 
 def search(title: str, name: str, n_seeds: int) -> dict[str, float]:

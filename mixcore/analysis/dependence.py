@@ -13,7 +13,7 @@ from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.tie import Skipped
+from mixcore.data.tie import Skipped
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 _N_BINS, _N_RAKINGS = 4, 50

@@ -15,7 +15,7 @@ from mixcore.base.criteria import most_probable
 from mixcore.data.columns import Column
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
-from mixcore.data.ties.tie import MERGED
+from mixcore.data.tie import MERGED
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, as_weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.ties.tie import Tie
+from mixcore.data.tie import Tie
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted

@@ -4,7 +4,7 @@ from collections import Counter
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
-from mixcore.data.ties.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
+from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.finding import Finding
 from mixcore.results.run import Run

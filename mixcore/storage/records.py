@@ -14,7 +14,7 @@ from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColum
 from mixcore.data.kinds import Guess
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
+from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.discrete.linked import LinkedColumn

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import streamlit as st
 
-from mixcore.data.ties.tie import Tie
+from mixcore.data.tie import Tie
 from mixcore.utils.text import listed
 from pages.runtime.state import workspace
 from pages.ui.choices import change

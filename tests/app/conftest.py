@@ -206,6 +206,7 @@ class Visitor:
         choice = self.page.get_by_role("option", name=option, exact=True)
         for _ in range(PATIENCE // 3000):  # scrolling closes an open list, and so may an element that arrives late
             box.click()
+            box.fill(option)  # a long list draws only the options that are in view
             with suppress(PlaywrightTimeout):
                 choice.click(timeout=3000)
                 break

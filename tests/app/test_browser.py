@@ -34,13 +34,13 @@ WATCH = """() => {
 
 
 def test_the_main_job(visitor, address, shared):
-    page, heart = visitor.page, shared.SHARED / "data" / "heart.csv"
-    expected = AutoMixture(kinds={"class": "ignore"}).fit(read_table(heart))
+    page, wines = visitor.page, shared.SHARED / "data" / "labelled" / "cultivars27.csv"
+    expected = AutoMixture(kinds={"label": "ignore"}).fit(read_table(wines))
     visitor.open(address)
-    visitor.load("heart.csv", heart.read_bytes())
-    visitor.pick("Label column", "class")
+    visitor.load("wines.csv", wines.read_bytes())
+    visitor.pick("Label column", "label")
     visitor.go("Find K")
-    visitor.expect_map(270)
+    visitor.expect_map(178)
     page.get_by_role("radio", name="All columns (FAMD)").click()
     visitor.settle()
 
@@ -66,8 +66,8 @@ def test_the_main_job(visitor, address, shared):
     expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
     visitor.go("Clusters")
     labelled = pd.read_csv(visitor.download())
-    pd.testing.assert_frame_equal(labelled.iloc[:, :14], pd.read_csv(heart))
-    np.testing.assert_array_equal(labelled["mixcore class"], expected.labels_ + 1)
+    pd.testing.assert_frame_equal(labelled.iloc[:, :28], pd.read_csv(wines))
+    np.testing.assert_array_equal(labelled["class"], expected.labels_ + 1)
     visitor.go("Find K")
     expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
     assert visitor.scene("scene.box.ranges") == zoomed
@@ -75,7 +75,7 @@ def test_the_main_job(visitor, address, shared):
     page.get_by_role("radio", name="1", exact=True).click()
     expect(page.locator(".mx-counter")).to_have_text("K = 1")
     visitor.go("Clusters")
-    assert set(pd.read_csv(visitor.download())["mixcore class"]) == {1}
+    assert set(pd.read_csv(visitor.download())["class"]) == {1}
 
 
 def test_the_player_turns_to_a_view_that_parts_the_classes_and_a_click_on_the_tree_chooses_k(visitor, address):

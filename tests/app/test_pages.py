@@ -407,7 +407,7 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
     assert f"K = {second.n_components_}, as asked" in app.messages("subheader")
     for page, key in (("fixed_k", "emmd"), ("copula_maps", "copula"), ("latent_space", "mdgmm")):
         app.go(page)
-        assert app.test.session_state[f"{key} n_components"] == second.n_components_ != 3
+        assert app.test.session_state[f"{key} n_components {app.space.dataset.key}"] == second.n_components_ != 3
 
 
 def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from mixcore.data.columns import CategoricalColumn
-from mixcore.data.ties.tie import Dummies
+from mixcore.data.tie import Dummies
 from mixcore.data.ties.working import TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.utils.arrays import Bools, Floats
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, numbers_of
-from mixcore.data.ties.tie import Formula
+from mixcore.data.tie import Formula
 from mixcore.data.ties.working import TOLERATED, WorkingTable
 from mixcore.utils.arrays import Bools, Floats, Ints
 

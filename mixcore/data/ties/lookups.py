@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column
-from mixcore.data.ties.tie import Lookup, Nested, Tie
+from mixcore.data.tie import Lookup, Nested, Tie
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.utils.arrays import Floats, Ints, sum_by
 

@@ -11,7 +11,7 @@ from scipy.special import entr
 from mixcore.data.cells import to_numbers
 from mixcore.data.columns import CategoricalColumn, Column, numbers_of
 from mixcore.data.scales import known_order
-from mixcore.data.ties.tie import Skipped, as_typed, is_within
+from mixcore.data.tie import Skipped, as_typed, is_within
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.data.words import folded, words
 from mixcore.utils.arrays import Bools, Floats

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, numbers_of
-from mixcore.data.ties.tie import Slip
+from mixcore.data.tie import Slip
 from mixcore.data.ties.working import WorkingTable
 from mixcore.utils.arrays import Floats, sum_by
 

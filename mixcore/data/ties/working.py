@@ -9,7 +9,7 @@ import numpy as np
 from mixcore.data.columns import CategoricalColumn, Column, is_missing
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.tie import Tie, is_within
+from mixcore.data.tie import Tie, is_within
 from mixcore.utils.arrays import Floats, sum_by
 
 TOLERATED = 0.01  # the share of the rows that may break a tie, as typing errors do

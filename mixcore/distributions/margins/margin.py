@@ -161,9 +161,9 @@ class MeasurementMargin(Margin):
         if not self.transform.is_identity:
             words += f": {self.transform.formula()}"
         if self.masses:
-            words += f", with a share of its own for exactly {' and '.join(f'{mass:.6g}' for mass in self.masses)}"
+            words += f", with a share of its own for exactly {' and '.join(f'{mass:z.6g}' for mass in self.masses)}"
         for tail in self.tails:
-            words += f", where {tail.limit:.6g} means that or {'more' if tail.side > 0 else 'less'} (censored)"
+            words += f", where {tail.limit:z.6g} means that or {'more' if tail.side > 0 else 'less'} (censored)"
         return words
 
     @property

@@ -244,9 +244,9 @@ class Judgement:
             return list(dict.fromkeys([*listed, *(best[size] for size in (2, 3) if size in best)]))[:_N_LISTED]
         if not self.has_groups and all(self.gain(candidate) < -CLEAR_GAIN for candidate in sound):
             return listed
-        # The most compact grouping comes second: it is the likeliest to be right where the models are wrong.
+        # Where the models are wrong, the likeliest to be right are a coarser grouping and the most compact one.
         compact = sorted(sound, key=lambda other: -round(score(self._line(other)._replace(separation=APART), 0), 6))
-        for order in (sound, compact, sound) if first.size == 1 else (compact, sound):
-            agreement = self.candidates.agreement
+        coarser, agreement = sorted(sound, key=lambda other: other.size >= first.size), self.candidates.agreement
+        for order in (coarser, compact, sound):
             listed += islice((new for new in order if all(agreement(new, old) < _DIFFERENT for old in listed)), 1)
         return listed[:_N_LISTED]

@@ -15,8 +15,8 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.tie import LEFT_OUT
 from mixcore.data.ties.search import TieOptions
-from mixcore.data.ties.tie import LEFT_OUT
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import AdaptedMixture

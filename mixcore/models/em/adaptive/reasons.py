@@ -8,7 +8,7 @@ import pandas as pd
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
-from mixcore.data.ties.tie import LEFT_OUT, MERGED
+from mixcore.data.tie import LEFT_OUT, MERGED
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.margins.margin import LevelsMargin
 from mixcore.models.em.adaptive.options import MarginOption, Menu
