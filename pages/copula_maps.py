@@ -8,6 +8,7 @@ import streamlit as st
 from mixcore.selection import sweep
 from pages.panels import class_maps
 from pages.panels.class_view import BY_CLASS
+from pages.panels.steering import refuse_known
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
 from pages.runtime.preloading import load_sampler
@@ -38,6 +39,7 @@ def show_structure_sweep() -> None:
 
 st.title("Copula maps", anchor=False)
 table_line()
+refuse_known("A copula mixture")
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(30, 8)
     settings.choose("structure", width=430)

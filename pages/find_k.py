@@ -6,6 +6,7 @@ from mixcore.models.options import AUTO
 from mixcore.plots.ladder import ladder_figure
 from mixcore.results.run import Run
 from pages.panels.margins import show_margins
+from pages.panels.steering import offer_beyond, show_steering
 from pages.panels.verdict import (
     choose_rung,
     show_axes,
@@ -58,9 +59,7 @@ def expert_settings() -> None:
         published.choose("regularize")
         if has_shapes(AS_PUBLISHED):
             published.choose("covariance", width=400)
-        published.number("max_components", 1, 100, "Largest K")
-    else:
-        settings.number("max_components", 1, 100, "Largest K")
+        published.number("max_components", 1, 100)
     settings.seed()
 
 
@@ -81,12 +80,14 @@ with st.container(horizontal=True, vertical_alignment="center"):
     fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
+show_steering(settings)
 
 run = space.settled_run(FIND_K.page)
 verdict = run.model.verdict() if run else None
 with st.container():
     if run and verdict:
         show_verdict(run)
+        offer_beyond(run)
     elif run and run.model.is_unfinished:
         result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}, unfinished")
     elif run:

@@ -5,6 +5,7 @@ import streamlit as st
 
 from pages.panels import latent_axes
 from pages.panels.latent_view import choose_view
+from pages.panels.steering import refuse_known
 from pages.panels.takeaway import rows_button
 from pages.runtime import fits
 from pages.runtime.state import workspace
@@ -41,6 +42,7 @@ def expert_settings(architecture: str) -> None:
 
 st.title("Latent space", anchor=False)
 table_line()
+refuse_known("The latent space")
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(12, 6)
     architecture = settings.choose("architecture", width=330)

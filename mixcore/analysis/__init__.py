@@ -14,11 +14,13 @@ if TYPE_CHECKING:
         class_profiles,
         class_rules,
         classification_table,
+        covariate_effects,
         fewest_columns,
         fit_statistics,
         fit_table,
         outcomes,
         predictors,
+        same_classes,
     )
 
 __all__ = [
@@ -26,10 +28,12 @@ __all__ = [
     "class_profiles",
     "class_rules",
     "classification_table",
+    "covariate_effects",
     "fewest_columns",
     "fit_statistics",
     "fit_table",
     "outcomes",
     "predictors",
+    "same_classes",
 ]
 __getattr__ = lazy_names("mixcore.analysis.interface", __all__)

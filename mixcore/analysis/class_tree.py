@@ -44,7 +44,7 @@ def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset
 def _anchored_levels(model: Any) -> dict[int, Level]:
     """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
     first = _level(model.shortlist()[0])
-    levels, sizes = {first.size: first}, sorted({first.size, *model.ladder()["n_components"]})
+    levels, sizes = {first.size: first}, sorted({first.size, *first.model.models_by_size()})
     for onwards in (sizes[sizes.index(first.size) :], sizes[sizes.index(first.size) :: -1]):
         for before, size in pairwise(onwards):
             levels[size] = _level(model.with_components(size), levels[before], frozenset(first.colours))
@@ -52,14 +52,14 @@ def _anchored_levels(model: Any) -> dict[int, Level]:
 
 
 def _placed(model: "MixtureEstimator", levels: dict[int, Level]) -> Level:
-    level = levels[model.n_components_]
+    level = levels[min(levels, key=lambda size: abs(size - model.n_components_))]
     return level if level.model.solution_ is model.solution_ else _level(model, level)
 
 
 def class_tree(model: "MixtureEstimator") -> list[Level]:
     """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
     levels = _anchored_levels(model)
-    return list((levels | {model.n_components_: _placed(model, levels)}).values())
+    return [level for _, level in sorted((levels | {model.n_components_: _placed(model, levels)}).items())]
 
 
 def class_colours(model: "MixtureEstimator") -> list[int]:

@@ -35,6 +35,7 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     # Skipped cells are not missing at random, so the model's table must lack them too.
     skipped = {column.name for tie in model.schema.ties if isinstance(tie, Skipped) for column in tie.columns}
     is_exact = [isinstance(column, CategoricalColumn) and column.name not in skipped for column in columns]
+    is_exact = [exact and not model.schema.known for exact in is_exact]  # else each row has a table of its own
     if not all(is_exact):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
     drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)

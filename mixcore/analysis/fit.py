@@ -39,7 +39,7 @@ def fit_statistics(model: Model, rows: Rows) -> pd.Series:
     }
     statistics |= dict.fromkeys(("g2", "chi2", "df"), np.nan)
     complete = np.flatnonzero((rows.codes != MISSING_CODE).all(axis=0) & (rows.weights > 0))
-    if len(model.schema.categorical) == len(model.schema.columns) and len(complete):
+    if len(model.schema.categorical) == len(model.schema.columns) and len(complete) and not model.schema.known:
         _, first, patterns = np.unique(rows.codes[:, complete], axis=1, return_index=True, return_inverse=True)
         observed = np.bincount(patterns.ravel(), rows.weights[complete])
         log_ratios = np.log(observed / observed.sum()) - log_densities[complete[first]]

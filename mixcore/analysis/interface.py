@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mixcore.analysis import dependence, fewest, fit, rules, three_step
+from mixcore.analysis import dependence, fewest, fit, known, rules, three_step
 from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.segmentation import Segmentation
@@ -70,11 +70,38 @@ def predictors(
     that lack one of the columns are left out, with a warning.
     """
     found = Segmentation.of(model, X, sample_weight)
-    if reference not in range(found.size):
-        raise InputError(f"reference is {reference!r}. The classes are numbered from 0 to {found.size - 1}.")
-    lines = three_step.predictors(found, outside_kinds(found.table, _names(columns, found), kinds), int(reference))
+    kinds = outside_kinds(found.table, _names(columns, found), kinds)
+    lines = three_step.predictors(found, kinds, _reference(reference, found))
     warn(lines.attrs["warnings"])
     return lines
+
+
+def covariate_effects(
+    model: MixtureEstimator, X: Any, *, sample_weight: Any = None, reference: int = 0
+) -> pd.DataFrame:
+    """The log odds of each class against class `reference`, from the `covariates` inside the fit.
+
+    The lines and `attrs` are as in `predictors`, and exp(`estimate`) is the odds ratio. The errors come from the scores
+    of the whole model, so `X` should be the fitted table.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    lines = known.covariate_effects(found, _reference(reference, found))
+    warn(lines.attrs["warnings"])
+    return lines
+
+
+def same_classes(model: MixtureEstimator, X: Any, column: Hashable, *, sample_weight: Any = None) -> pd.DataFrame:
+    """Whether the groups of a column that was not fitted, such as men and women, have the same classes.
+
+    The model's specification is fitted three times: with the groups "all alike", with "other sizes" of the same classes
+    in each, and with "other profiles" too. Each line has its `log_likelihood`, `n_parameters` and `bic`, and the
+    `statistic`, `df` and `p_value` of the likelihood-ratio test against the line above. `attrs` holds a `sentence`
+    that sums it up, and each group's class `shares`. The column takes the place of any covariates.
+    """
+    found = Segmentation.of(model, X, sample_weight)
+    table = known.same_classes(found, _names([column], found)[0])
+    warn(table.attrs["warnings"])
+    return table
 
 
 def fit_statistics(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> pd.Series:
@@ -115,6 +142,12 @@ def bivariate_residuals(
     if unfitted := [name for name in names if name not in found.kinds]:
         raise InputError(f"Residuals are for fitted columns, and {listed(unfitted)} was not fitted.")
     return dependence.bivariate_residuals(found, names)
+
+
+def _reference(label: Any, found: Segmentation) -> int:
+    if label not in range(found.size):
+        raise InputError(f"reference is {label!r}. The classes are numbered from 0 to {found.size - 1}.")
+    return int(label)
 
 
 def _names(columns: Any, found: Segmentation) -> list[Hashable]:

@@ -18,12 +18,12 @@ from mixcore.analysis.profiles import ordered_codes
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype, read_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.distributions.covariates import INTERCEPT
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 
 LINE = ["column", "level", "class", "estimate", "standard_error", "p_value"]
-INTERCEPT = "(intercept)"
 _MOST_LEVELS, _MOST_COEFFICIENTS = 40, 600
 _PRIOR_DEVIATION = 10.0  # of a standardised slope: a level that one class never has would send it to infinity
 _SEPARATED = 6.0
@@ -45,6 +45,11 @@ def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction and no test applies. "
             "Its profile describes it. To test it, fit again without it."
         )
+    if name in found.model.roles.names:
+        raise InputError(
+            f"Column {quoted(name)} is an adjuster or a covariate, so it had a say in the classes. Compare its groups, "
+            "or fit again without it."
+        )
     if column.dtype.kind in "mM" or kind not in CATEGORICAL_KINDS or (kind == "ordinal" and is_number_dtype(column)):
         numbers = read_numbers(column)
         variable = _Variable(name, [None], np.nan_to_num(numbers)[:, None], ~np.isnan(numbers))
@@ -61,7 +66,7 @@ def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
     return variable
 
 
-def _wald(estimates: Floats, covariance: Floats) -> float:
+def wald_test(estimates: Floats, covariance: Floats) -> float:
     """The p-value of the test that all are 0."""
     deviations = np.sqrt(covariance.diagonal().clip(1e-300))
     values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
@@ -70,7 +75,7 @@ def _wald(estimates: Floats, covariance: Floats) -> float:
     return float(stats.chi2.sf(statistic, kept.sum())) if kept.any() else np.nan
 
 
-def _lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
+def as_lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
     table = pd.DataFrame(lines, columns=LINE, dtype=object).astype({"class": int} | dict.fromkeys(LINE[3:], float))
     table.attrs = {**attrs}
     return table
@@ -94,7 +99,7 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
         covariance = (influences.T * found.variance_weights) @ influences
 
         differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
-        p_value = _wald(differences @ means.ravel(), differences @ covariance @ differences.T)
+        p_value = wald_test(differences @ means.ravel(), differences @ covariance @ differences.T)
         pairs += [(variable.name, *test) for test in _pair_tests(means, covariance, np.flatnonzero(is_known))]
         if variable.levels != [None]:  # the correction can overshoot a share that is 0
             means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
@@ -106,14 +111,16 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
             for label in range(size)
         ]
         n_rows[variable.name] = int(variable.is_seen.sum())
-    return _lines(lines, n_rows=n_rows, pairs=pairs, warnings=errors.warnings())
+    return as_lines(lines, n_rows=n_rows, pairs=pairs, warnings=errors.warnings())
 
 
 def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[int, int, float]]:
     """Wald's test that two classes are alike, for each two, with Holm's correction."""
     pairs, identity = list(combinations(labels.tolist(), 2)), np.eye(len(means))
     contrasts = (np.kron(identity[one] - identity[other], np.eye(means.shape[1])) for one, other in pairs)
-    p_values = np.array([_wald(contrast @ means.ravel(), contrast @ covariance @ contrast.T) for contrast in contrasts])
+    p_values = np.array(
+        [wald_test(contrast @ means.ravel(), contrast @ covariance @ contrast.T) for contrast in contrasts]
+    )
     order = p_values.argsort()
     p_values[order] = np.maximum.accumulate(p_values[order] * np.arange(len(pairs), 0, -1)).clip(None, 1)
     return [(*pair, p_value) for pair, p_value in zip(pairs, p_values.tolist(), strict=True)]
@@ -163,7 +170,7 @@ def predictors(
         for label, place in zip(others, term_places, strict=True)
     ]
     by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
-    tests = {name: _wald(estimates[block], covariance[np.ix_(block, block)]) for name, block in by_column.items()}
+    tests = {name: wald_test(estimates[block], covariance[np.ix_(block, block)]) for name, block in by_column.items()}
 
     notes = errors.warnings()
     if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
@@ -174,7 +181,7 @@ def predictors(
     separated = 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
     if extreme := [_term_text(*terms[term]) for term in separated]:
         notes.append(f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough.")
-    return _lines(lines, tests=tests, references=references, warnings=notes)
+    return as_lines(lines, tests=tests, references=references, warnings=notes)
 
 
 def _term_text(name: Hashable, level: Hashable | None) -> str:

@@ -1,5 +1,6 @@
 """What every Mixcore estimator shares: the fit's frame, scoring, criteria and sampling."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any, ClassVar, Self
@@ -15,6 +16,7 @@ from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress, Snapshot
 from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
+from mixcore.data.known import Roles
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions
@@ -118,7 +120,12 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return UNFINISHED in self.solution_.notes
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        return encode_table(X, self.kinds, sample_weight, self._tie_options(X))
+        return encode_table(X, self.kinds, sample_weight, self._tie_options(X), self.roles)
+
+    @property
+    def roles(self) -> Roles:
+        """The columns that the fit conditions on."""
+        return Roles()
 
     def _tie_options(self, X: Any) -> TieOptions | None:
         """None if the fit seeks no ties."""
@@ -152,6 +159,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.labels_ = solution.labels.astype(np.intp)[self.inverse_index_]
         if self._unweighted_rows is not None:
             self.labels_[self.inverse_index_ < 0] = self._label(self._unweighted_rows)
+
+    def with_result(self, fit: Fit) -> Self:
+        other = copy.copy(self)
+        other._adopt(fit)
+        return other
 
     def _keep(self, attribute: str, value: Any) -> None:
         """None leaves no attribute behind: scikit-learn's checks allow a fit only those that end in an underscore."""
@@ -255,7 +267,13 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         model = self.solution_.model
         rng = as_generator(self.random_state if random_state is None else random_state)
         rows, labels = model.sample(n_samples, rng)
-        return model.schema.decode(rows, rng)[[name for name, kind in self.kinds_.items() if kind != "ignore"]], labels
+        return model.schema.decode(rows, rng)[list(self.needed_kinds)], labels
+
+    @property
+    def needed_kinds(self) -> dict[Hashable, str]:
+        """Of the columns that the model reads: the fitted ones, and any adjusters and covariates."""
+        known = {column.name: column.kind for column in self.solution_.model.schema.known_columns}
+        return {name: kind for name, kind in (self.kinds_ | known).items() if kind != "ignore"}
 
     def parameters(self) -> pd.DataFrame:
         """The parameters in the user's units, one line per class and parameter."""
@@ -282,7 +300,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     @property
     def direct_effects_(self) -> list[tuple[Hashable, Hashable]]:
         """The pairs of columns of levels that depend on each other within a class."""
-        return [pair for part in getattr(self.solution_.model, "parts", ()) for pair in part.links]
+        return [pair for part in getattr(self.solution_.model.unmerged, "parts", ()) for pair in part.links]
 
     def verdict(self) -> Any:
         """The judgement of K, if the estimator makes one."""
@@ -297,7 +315,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return []
 
     def selection_code(self) -> str:
-        """What follows `.fit(table)` in code that picks this result out of all that the fit offers."""
+        """What follows `.fit(table)` in code that picks this result out of all that the fit offers. For
+        classes that were edited, it picks those that they were made from."""
+        return self.solution_.edits[0].origin if self.solution_.edits else self._selection_code()
+
+    def _selection_code(self) -> str:
         return ""
 
     def is_at_maximum(self) -> bool:

@@ -2,13 +2,27 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mixcore.base.criteria import Criteria
 from mixcore.base.model import Model
 from mixcore.utils.arrays import Floats, Ints
+
+MERGE, SPLIT = "merge", "split"
+
+
+class Edit(NamedTuple):
+    """A change that the analyst made to a result's classes."""
+
+    action: str  # MERGE or SPLIT
+    classes: tuple[int, ...]  # as they were numbered just before
+    origin: str  # the `selection_code` of the result that was first edited
+
+    def __str__(self) -> str:
+        *others, last = (str(label + 1) for label in self.classes)
+        return f"classes {', '.join(others)} and {last} were merged" if others else f"class {last} was split in two"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,7 @@ class Fit:
     notes: tuple[str, ...] = ()  # warnings for the user
     source: str = ""  # the move of the search that led to it, such as "removal" or "split"
     n_iterations: int = 0
+    edits: tuple[Edit, ...] = ()
     # What a search needs to go on from it. `as_result` drops these.
     tolerance: float = 0.0  # to which it was fitted, if that is coarser than the search's
     structure: Any = None  # an adaptive model's `Structure`
@@ -31,6 +46,10 @@ class Fit:
     def size(self) -> int:
         """The number of classes, K."""
         return len(self.model.weights)
+
+    @property
+    def edit_words(self) -> str:
+        return f"By the analyst's choice, {'; then '.join(map(str, self.edits))}." if self.edits else ""
 
     def as_result(self, notes: list[str]) -> "Fit":
         return Fit(self.model, self.criteria, self.labels, self.converged, tuple(notes), self.source)

@@ -27,6 +27,10 @@ class Model(Protocol):
     def classes(self) -> Any:
         """The mixture that was fitted: the model itself, or with adapted margins that of its transformed columns."""
 
+    @property
+    def unmerged(self) -> Any:
+        """The model itself; or, if the analyst merged some classes, the one in which they are still apart."""
+
     def with_classes(self, classes: Any) -> "Model": ...
 
     @property

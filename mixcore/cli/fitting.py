@@ -1,32 +1,37 @@
 """mixcore fit and mixcore predict."""
 
 import argparse
+import re
+import shlex
 import sys
 from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from tqdm import tqdm
 
 import mixcore
+from mixcore import analysis
 from mixcore.base.progress import Snapshot
 from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
 from mixcore.data.weights import SurveyWeights, as_weights, column_weights
 from mixcore.io.reader import Reading
-from mixcore.models.options import AUTO, STRUCTURE_OPTIONS, Option
+from mixcore.models.options import AUTO, BOUNDS, LARGEST_K, STRUCTURE_OPTIONS, Option, whole_numbers
 from mixcore.models.registry import MODELS
 from mixcore.results.export import to_csv, with_numbers
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.storage.writing import write_atomically
-from mixcore.utils.arrays import Floats, sum_by
+from mixcore.utils.arrays import Floats, shown_rows, sum_by
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import listed, suggestion
+from mixcore.utils.text import listed, quoted, suggestion
 
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
 
 # Where models share a flag, the first has the most choices.
 _FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option in spec.options if option.flag}
+_RAISE_K = re.compile("Raise (the largest K|max_components)")
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
@@ -38,6 +43,9 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
+    fit.add_argument("--merge", type=whole_numbers, metavar="CLASS,CLASS", help="then make these classes one")
+    fit.add_argument("--split", type=int, metavar="CLASS", help="then make this class two, after any merge")
+    fit.add_argument("--same-classes", metavar="COLUMN", help="test whether its groups have the same classes")
     fit.add_argument("--weights", metavar="COLUMN", help="survey weights, on any scale")
     fit.add_argument("--frequencies", action="store_true", help="the weights say how often each row occurs")
     fit.add_argument("--seed", type=int, default=0)
@@ -68,9 +76,11 @@ def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
 
 
 def _implied_model(given: dict[str, Any]) -> str:
+    if any(option.name in given for option in BOUNDS):
+        return "auto"
     if "n_components" in given:
         return "emmd"
-    shared = [option.name for option in STRUCTURE_OPTIONS]
+    shared = [option.name for option in (*STRUCTURE_OPTIONS, LARGEST_K)]
     is_for_demmd = any(name not in shared and (name, value) != ("family", AUTO) for name, value in given.items())
     return "demmd" if is_for_demmd else "auto"
 
@@ -103,7 +113,10 @@ def _fit(options: argparse.Namespace) -> None:
     reading, kinds = read_file(options)
     check_targets([options.file], {"--out": options.out, "--save": options.save})
     table, weights = reading.table, _weights(options, reading)
-    model = _estimator(options, kinds if weights is None else kinds | {options.weights: "ignore"})
+    unfitted = [name for name in (options.weights, options.same_classes) if name is not None]
+    if options.same_classes is not None and options.same_classes not in table.columns:
+        raise InputError(f"--same-classes names no column.{suggestion(options.same_classes, list(table.columns))}")
+    model = _estimator(options, kinds | dict.fromkeys(unfitted, "ignore"))
     tell_findings(reading)
     with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:
 
@@ -112,8 +125,10 @@ def _fit(options: argparse.Namespace) -> None:
             bar.update()
 
         model.fit(table, sample_weight=weights, callback=advance)
-    tell("Check", model.warnings_)
+    tell("Check", [_RAISE_K.sub("Raise --max-k", note) for note in model.warnings_])
+    model = _edited(model, options, table, weights)
     print(model.describe())
+    _tell_repeated(model, table, weights)
     if weights is not None:
         counted = as_weights(weights, len(table))
         shares = sum_by(model.labels_, counted, model.n_components_) / counted.sum()
@@ -124,6 +139,37 @@ def _fit(options: argparse.Namespace) -> None:
         mixcore.save(model, options.save)
     if options.out:
         _write_rows(model, reading, options.out)
+    if options.same_classes is not None:
+        nested = analysis.same_classes(model, table, options.same_classes, sample_weight=weights)
+        tell("Check", nested.attrs["warnings"])
+        print(f"\n{nested.attrs['sentence']}\n{nested.to_string(na_rep='', float_format='{:.6g}'.format)}")
+
+
+def _edited(model: Any, options: argparse.Namespace, table: pd.DataFrame, weights: Any) -> Any:
+    """The flags count the classes from 1, as the output does."""
+    for flag, numbers in (("--merge", options.merge), ("--split", None if options.split is None else [options.split])):
+        if numbers is not None:
+            from mixcore.selection import merge_classes, split_class  # slow to import
+
+            if not all(1 <= number <= model.n_components_ for number in numbers):
+                raise InputError(f"{flag} takes classes from 1 to {model.n_components_}.")
+            labels = [number - 1 for number in numbers]
+            edit: Any = merge_classes if flag == "--merge" else split_class
+            model = edit(model, table, labels if flag == "--merge" else labels[0], sample_weight=weights)
+    return model
+
+
+def _tell_repeated(model: "MixtureEstimator", table: pd.DataFrame, weights: Any) -> None:
+    """After a verdict: any column that the classes only repeat, fitted or not, and the flag that looks beyond it."""
+    from mixcore.analysis.known import repeated_column  # slow to import
+
+    if (verdict := model.verdict()) is None:
+        return
+    index, names = shown_rows(len(table), 5000), [name for name in table if name not in model.roles.adjust_for]
+    found = repeated_column(table.iloc[index], names, model.labels_[index], as_weights(weights, len(table))[index])
+    if (name := next((name for name in verdict.restates if name in names), found)) is not None:
+        flag = f"--adjust-for {shlex.quote(str(name))}"
+        print(f"The classes are nearly the column {quoted(name)}. To look beyond it: {flag}")
 
 
 def _predict(options: argparse.Namespace) -> None:
@@ -142,7 +188,7 @@ def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None
     if target is None:
         sys.stdout.write(to_csv(rows).decode("utf-8-sig").replace("\r\n", "\n"))
     elif target.suffix.lower() == ".xlsx":
-        write_atomically(target, to_xlsx({"rows": with_numbers(rows, reading, model.kinds_)}))
+        write_atomically(target, to_xlsx({"rows": with_numbers(rows, reading, model.needed_kinds)}))
     else:
         write_atomically(target, to_csv(rows))
     return notes

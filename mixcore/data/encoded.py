@@ -13,6 +13,7 @@ from mixcore.data.columns import ContinuousColumn, ParsedColumn
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
+from mixcore.data.known import Roles, fit_known, missing_notes, parse_known
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions, with_ties
@@ -47,9 +48,9 @@ def _repeats(rows: Rows, inverse_index: Ints) -> Floats:
 
 
 def encode_table(
-    data: Any, kinds: Any = None, sample_weight: Any = None, ties: TieOptions | None = None
+    data: Any, kinds: Any = None, sample_weight: Any = None, ties: TieOptions | None = None, roles: Roles | None = None
 ) -> EncodedTable:
-    """Ties are sought only if there are options for them."""
+    """Ties are sought only if there are options for them. The columns that have `roles` are known, and not fitted."""
     table, is_survey = as_table(data), isinstance(sample_weight, SurveyWeights)
     weights = given_weights = as_weights(sample_weight, len(table))
     if len(table) == 1:
@@ -65,15 +66,23 @@ def encode_table(
     if not counted.all():
         table, weights = table[counted], weights[counted]
 
-    guesses = resolve_kinds(table, kinds)
-    parsed, set_aside = parse_columns(table, guesses)
+    guesses, roles = resolve_kinds(table, kinds), roles or Roles()
+    known = parse_known(table, guesses, roles)
+    guesses |= dict.fromkeys(roles.names, Guess("ignore", ""))
+    fitted, set_aside = parse_columns(table, guesses)
+    parsed = fitted + known
     ranks, is_ordered = [column.ranked[1] for column in parsed], [column.levels is None for column in parsed]
     if is_survey:  # respondents with different weights stay apart
         ranks, is_ordered = [*ranks, np.unique(weights, return_inverse=True)[1]], [*is_ordered, True]
     first, inverse_index[counted] = distinct_rows(ranks, is_ordered, weights)
     unit_weights, weights = weights[first] if is_survey else None, sum_by(inverse_index[counted], weights)
-    schema = Schema(tuple(column.fit(first, weights) for column in parsed))
-    rows = replace(schema.encode_parsed([column.take(first) for column in parsed], weights), unit_weights=unit_weights)
+    schema = Schema(tuple(column.fit(first, weights) for column in fitted))
+    rows = replace(schema.encode_parsed([column.take(first) for column in fitted], weights), unit_weights=unit_weights)
+    if known:
+        given = [column.fit(first, weights) for column in known]
+        cells = np.array([column.encode(found.take(first)) for column, found in zip(given, known, strict=True)], float)
+        schema = replace(schema, known=fit_known(given, cells, weights, _repeats(rows, inverse_index), roles))
+        rows = replace(rows, known=cells)
     if ties is not None:
         schema = with_ties(schema, rows, _repeats(rows, inverse_index), guesses, ties)
         rows = schema.resolve(rows) if schema.ties else rows
@@ -83,16 +92,21 @@ def encode_table(
     schema = replace(schema, columns=columns)
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
     notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
+    notes += missing_notes(schema.known, rows.known, _repeats(rows, inverse_index)) if schema.known else []
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
     return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
 
 
 def counted_once(
-    table: pd.DataFrame, kinds: Any, sample_weight: Any = None, as_given: Collection[Hashable] = ()
+    table: pd.DataFrame,
+    kinds: Any,
+    sample_weight: Any = None,
+    as_given: Collection[Hashable] = (),
+    roles: Roles | None = None,
 ) -> Schema | None:
     """The columns that an adaptive fit will see, with their ties; or None if the fit will refuse the table."""
     try:
-        return encode_table(table, kinds, sample_weight, TieOptions(as_given)).schema
+        return encode_table(table, kinds, sample_weight, TieOptions(as_given), roles).schema
     except InputError:
         return None
 

@@ -23,6 +23,7 @@ class Rows:
     cell_variances: Floats | None = None
     # With survey weights: that of each respondent whom a row stands for. `total` is then the effective size.
     unit_weights: Floats | None = None
+    known: Floats | None = None  # (known columns, n): the encoded cells of any adjusters and covariates
 
     def __post_init__(self) -> None:
         for name in ("continuous", "codes", "counts"):  # or `take` would copy the whole block on every call
@@ -60,7 +61,8 @@ class Rows:
         return bool((self.n_copies > 1).any() or (np.diff(np.sort(self.continuous)) == 0).any())
 
     def take(self, index: Ints) -> "Rows":
-        blocks: Any = self.continuous, self.codes, self.counts, self.weights, self.cell_variances, self.unit_weights
+        blocks: Any = self.continuous, self.codes, self.counts, self.weights
+        blocks += self.cell_variances, self.unit_weights, self.known
         taken: Any = (None if block is None else block.take(index, axis=-1) for block in blocks)
         return Rows(*taken)
 

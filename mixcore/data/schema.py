@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
+from mixcore.data.known import Known, Terms, beyond
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.tie import Tie
 from mixcore.utils.arrays import Floats, Ints
@@ -23,10 +24,34 @@ class Schema:
     columns: tuple[Column, ...]
     source: "Schema | None" = None
     ties: tuple[Tie, ...] = ()
+    known: Known | None = None  # the columns that are conditioned on
 
     @property
     def given(self) -> "Schema":
         return self.source or self
+
+    @property
+    def known_columns(self) -> tuple[Column, ...]:
+        return self.known.columns if self.known else ()
+
+    @property
+    def adjusters(self) -> tuple[Terms, ...]:
+        return self.known.adjusters if self.known else ()
+
+    @property
+    def covariates(self) -> tuple[Terms, ...]:
+        return self.known.covariates if self.known else ()
+
+    def shift_terms(self, rows: Rows) -> Floats:
+        """Shape (terms, n), with no lines if nothing is adjusted for."""
+        return self.known.shift_terms(rows.known) if self.known and self.adjusters else np.empty((0, len(rows)))
+
+    def adjusted(self, values: Floats, rows: Rows, responsibilities: Floats | None = None) -> Floats:
+        """Any lines of values (lines, n) less their regression on the adjusters, within these classes or in one."""
+        if not self.adjusters:
+            return values
+        shares = rows.weights[None] if responsibilities is None else responsibilities * rows.weights
+        return beyond(values, self.shift_terms(rows), shares)
 
     @cached_property
     def continuous(self) -> tuple[ContinuousColumn, ...]:
@@ -90,18 +115,21 @@ class Schema:
         return block[[self.positions[column.name] for column in columns]]
 
     def by_name(self, rows: Rows) -> dict[Hashable, Any]:
-        """The encoded cells of each column."""
+        """The encoded cells of each column, the known ones too."""
         blocks: Any = (self.continuous, rows.continuous), (self.categorical, rows.codes), (self.counts, rows.counts)
-        return {column.name: cells for columns, block in blocks for column, cells in zip(columns, block, strict=True)}
+        found = {column.name: cells for columns, block in blocks for column, cells in zip(columns, block, strict=True)}
+        return found | self.known.by_name(rows.known) if self.known else found
 
-    def stack(self, cells: Mapping[Hashable, Any], weights: Floats, unit_weights: Floats | None = None) -> Rows:
-        """Rows from the encoded cells of each column."""
+    def stack(
+        self, cells: Mapping[Hashable, Any], weights: Floats, unit_weights: Floats | None = None, known: Any = None
+    ) -> Rows:
+        """Rows from the encoded cells of each fitted column."""
 
         def block(columns: Sequence[Column], dtype: type) -> Any:
             return np.array([cells[column.name] for column in columns], dtype).reshape(-1, len(weights))
 
-        codes = block(self.categorical, np.int32)
-        return Rows(block(self.continuous, float), codes, block(self.counts, float), weights, None, unit_weights)
+        blocks = block(self.continuous, float), block(self.categorical, np.int32), block(self.counts, float)
+        return Rows(*blocks, weights, None, unit_weights, known)
 
     def with_only(self, rows: Rows, names: Collection[Hashable]) -> Rows:
         """The rows with every other column missing."""
@@ -111,12 +139,14 @@ class Schema:
 
         codes = kept(rows.codes, self.categorical, MISSING_CODE)
         continuous, counts = kept(rows.continuous, self.continuous, np.nan), kept(rows.counts, self.counts, np.nan)
-        return Rows(continuous, codes, counts, rows.weights)
+        return Rows(continuous, codes, counts, rows.weights, known=rows.known)
 
     def encode_parsed(self, parsed: Sequence[ParsedColumn], weights: Floats) -> Rows:
-        """The one encoder, for fitting and for scoring."""
-        encoded = {column.name: column.encode(cells) for column, cells in zip(self.columns, parsed, strict=True)}
-        return self.stack(encoded, weights)
+        """The one encoder, for fitting and for scoring. Any known columns come last in `parsed`."""
+        columns = *self.columns, *self.known_columns
+        encoded = {column.name: column.encode(cells) for column, cells in zip(columns, parsed, strict=True)}
+        known = np.array([encoded[column.name] for column in self.known_columns], float) if self.known else None
+        return self.stack(encoded, weights, known=known)
 
     def resolve(self, given: Rows, notes: list[str] | None = None) -> Rows:
         """The rows of the fitted columns, from those of the table's own. Any warnings are added to `notes`."""
@@ -125,7 +155,7 @@ class Schema:
             if notes is not None:
                 notes += tie.warnings(cells)
             cells.update(zip((column.name for column in tie.fitted), tie.apply(cells), strict=True))
-        return self.stack(cells, given.weights, given.unit_weights)
+        return self.stack(cells, given.weights, given.unit_weights, given.known)
 
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
         """The table's rows as numbers, and a note for each column that has unseen levels or breaks a tie."""
@@ -135,11 +165,13 @@ class Schema:
             unused = {column.name for column in self.source.columns} - needed  # a new table may lack these
             rows, notes = self.source.encode(table.reindex(columns=[*table.columns, *unused - set(table.columns)]))
             return self.resolve(rows, notes), notes
-        if absent := [column.name for column in self.columns if column.name not in table.columns]:
-            raise InputError(f"The table lacks the fitted column {listed(absent)}. Add it, even with empty cells.")
-        parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in self.columns}
+        for columns, role in ((self.columns, "fitted column"), (self.known_columns, "adjuster or covariate")):
+            if absent := [column.name for column in columns if column.name not in table.columns]:
+                raise InputError(f"The table lacks the {role} {listed(absent)}. Add it, even with empty cells.")
+        columns = *self.columns, *self.known_columns
+        parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in columns}
         notes = []
-        for column in self.categorical:
+        for column in (column for column in columns if isinstance(column, CategoricalColumn)):
             found = parsed[column.name].levels or []
             codes = column.codes_of(found)
             if unseen := [value for value, code in zip(found, codes, strict=True) if code == MISSING_CODE]:
@@ -156,9 +188,10 @@ class Schema:
             tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
             cells.update(zip((column.name for column in tie.columns), tie.restore(cells, rng), strict=True))
             waiting.remove(tie)
-        return self.given.stack(cells, rows.weights)
+        return self.given.stack(cells, rows.weights, known=rows.known)
 
     def decode(self, rows: Rows, rng: np.random.Generator | None = None) -> pd.DataFrame:
         """Complete rows back in the user's units and level names, with any columns that ties left out."""
         cells = self.given.by_name(self.restore(rows, np.random.default_rng(rng)) if self.ties else rows)
-        return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in self.given.columns})
+        columns = *self.given.columns, *self.known_columns
+        return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in columns})

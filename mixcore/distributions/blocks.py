@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mixcore.distributions.continuous.factored import FactoredBlock
 from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, CompleteBlock, ContinuousBlock, n_features
 from mixcore.distributions.continuous.incomplete import IncompleteBlock
 from mixcore.distributions.independent import DiscreteFeatures
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.threads import Result, in_threads
 
 _BLOCK_ROWS = 2048
@@ -36,6 +37,7 @@ class Block:
     # [1, the discrete features, the continuous ones] in one array, of which the two above are views.
     # None if some continuous cell is missing, or the features are too many to be written out.
     features: Floats | None
+    covariates: Floats | None = None  # a line of ones, and the covariates' terms
 
     def weighted(self, values: Floats) -> Floats:
         """`values` (..., n) times the row weights."""
@@ -94,6 +96,15 @@ class Blocks:
             block.features.ravel()[::8].max()
         return block
 
+    @cached_property
+    def covariate_patterns(self) -> tuple[Floats, Floats]:
+        """The rows' distinct `covariates`, and the weight of the rows that have each."""
+        known: Any = self.schema.known
+        terms = known.covariate_terms(self.rows.known)
+        keys = np.sqrt(np.arange(2, len(terms) + 2) + np.pi) @ terms  # no two patterns give one irrational sum
+        _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        return terms[:, first], sum_by(places, self.rows.weights)
+
     def cells(self) -> Iterator[ContinuousBlock]:
         return (block.continuous for block in self if block.continuous is not None)
 
@@ -103,10 +114,12 @@ class Blocks:
         weights = None if (rows.weights == 1).all() else rows.weights
         discrete = self.discrete.of(rows, self.discrete.is_sparse) if self.discrete.size else None
         is_quadratic = _is_quadratic(n_columns, n_missing) and not self._is_factored
+        known = self.schema.known
+        covariates = known.covariate_terms(rows.known) if known and known.covariates else None
         if not is_quadratic or not isinstance(discrete, np.ndarray | None):
             kind = FactoredBlock if self._is_factored else CompleteBlock if is_quadratic else IncompleteBlock
             continuous = kind(rows.continuous, variances=rows.cell_variances) if n_missing < n_columns else None
-            return Block(index, weights, continuous, discrete, None)
+            return Block(index, weights, continuous, discrete, None, covariates)
 
         start = 1 if discrete is None else 1 + len(discrete)
         features = np.empty((start + n_features(n_columns) if n_columns else start, len(index)))
@@ -115,7 +128,7 @@ class Blocks:
             features[1:start] = discrete
             discrete = features[1:start]
         cells = CompleteBlock(rows.continuous, features[start:], rows.cell_variances) if n_columns else None
-        return Block(index, weights, cells, discrete, features)
+        return Block(index, weights, cells, discrete, features, covariates)
 
 
 def _is_quadratic(n_columns: int, n_missing: int) -> bool:

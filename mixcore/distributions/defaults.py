@@ -16,6 +16,10 @@ class ModelDefaults:
     def classes(self) -> Any:
         return self
 
+    @property
+    def unmerged(self) -> Any:
+        return self
+
     def with_classes(self, classes: Any) -> Any:
         return classes
 

@@ -18,14 +18,14 @@ from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.poisson import Poisson
 from mixcore.distributions.parameters import ParameterGroup
-from mixcore.distributions.registry import DISCRETE
+from mixcore.distributions.registry import DISCRETE, SHIFTED
 from mixcore.utils.arrays import Floats, Ints
 
 SPARSE_RATIO = 25  # a sparse product is faster when there are this many features for each one above zero
 
 
 def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistribution], tuple[Any, ...]]]:
-    for name, distribution in DISCRETE.items():
+    for name, distribution in (SHIFTED if schema.adjusters else DISCRETE).items():
         if columns := tuple(column for column in schema.discrete if column.distribution == name):
             yield distribution, columns
 
@@ -137,11 +137,12 @@ class Independent(Classwise):
     def parameter_groups(self) -> list[ParameterGroup]:
         return [group for part in self.parts for group in part.parameter_groups()]
 
-    def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator, known: Any = None) -> tuple[Ints, Floats]:
         """Codes (categorical columns, n) and counts (count columns, n)."""
         cells: dict[Any, Any] = {}
+        terms = schema.known.shift_terms(known, is_rounded=True) if schema.known and schema.adjusters else None
         for part in self.parts:
-            cells.update(zip((column.name for column in part.columns), part.sample(labels, rng), strict=True))
+            cells.update(zip((column.name for column in part.columns), part.sample_at(labels, terms, rng), strict=True))
         blanks = {column.name: np.zeros(len(labels)) for column in schema.continuous}
         rows = schema.stack(cells | blanks, np.ones(len(labels)))
         return rows.codes, rows.counts

@@ -12,12 +12,13 @@ from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution
 from mixcore.distributions.covariance.factor import FactorScales
+from mixcore.distributions.covariates import LogitPrior
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.independent import DiscreteFeatures, Independent
 from mixcore.distributions.outliers import Noise, Trimmed
-from mixcore.distributions.parameters import ParameterGroup, weight_group
+from mixcore.distributions.parameters import ParameterGroup
 from mixcore.distributions.priors import ClassPrior
-from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place
+from mixcore.utils.arrays import Bools, Floats, Ints, draw_categories, softmax_in_place
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Mixture(Classwise, ModelDefaults):
 
     def parameter_groups(self) -> list[ParameterGroup]:
         continuous = self.continuous.parameter_groups(self.schema) if self.continuous else []
-        return [weight_group(self.weights), *continuous, *self.discrete.parameter_groups()]
+        return [*self.prior.parameter_groups(self.schema), *continuous, *self.discrete.parameter_groups()]
 
     def by_part(self, rows: Rows) -> list[tuple["Mixture", Rows]]:
         """The mixtures that the engine fitted, each with the rows as it sees them. An adapted model may have two."""
@@ -174,8 +175,14 @@ class Mixture(Classwise, ModelDefaults):
             return np.zeros(len(rows))
         return self.outliers.score_outliers(self.schema, rows, self.replace(outliers=None).score(rows)[0])[1]
 
-    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
-        labels = rng.choice(len(self), n_rows, p=self.weights)
+    def sample(self, n_rows: int, rng: np.random.Generator, known: Any = None) -> tuple[Rows, Ints]:
+        """`known` holds the rows' cells in any known columns. By default they are drawn from the fitted rows'."""
+        if self.schema.known and known is None:
+            known = self.schema.known.draw(n_rows, rng)
+        if self.schema.known and isinstance(self.prior, LogitPrior):
+            labels = draw_categories(np.exp(self.prior.at(self.schema.known.covariate_terms(known))).T, rng)
+        else:
+            labels = rng.choice(len(self), n_rows, p=self.weights)
         continuous = self.continuous.sample(labels, rng) if self.continuous else np.empty((0, n_rows))
         discrete = self.discrete
         if isinstance(noise := self.outliers, Noise):
@@ -183,4 +190,4 @@ class Mixture(Classwise, ModelDefaults):
             shape = (int((labels < 0).sum()), len(noise.lows))
             continuous[:, labels < 0] = (noise.lows + noise.widths * rng.random(shape)).T
             discrete = discrete.concatenate(Independent.overall(self.schema))  # the last class, which -1 picks
-        return Rows(continuous, *discrete.sample(self.schema, labels, rng), np.ones(n_rows)), labels
+        return Rows(continuous, *discrete.sample(self.schema, labels, rng, known), np.ones(n_rows), known=known), labels

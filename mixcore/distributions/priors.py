@@ -5,8 +5,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from mixcore.distributions.blocks import Block
+from mixcore.data.schema import Schema
+from mixcore.distributions.blocks import Block, Blocks
 from mixcore.distributions.classwise import Classwise
+from mixcore.distributions.parameters import ParameterGroup, weight_group
 from mixcore.utils.arrays import Floats, summing_to_zero
 
 
@@ -26,22 +28,33 @@ class ClassPrior(Classwise):
         """The sums (K, m) that `m_step` needs besides the class sizes. Only a prior that is not constant is asked."""
         raise NotImplementedError
 
-    def m_step(self, sizes: Floats, statistics: Floats) -> Self:
+    def m_step(self, sizes: Floats, statistics: Floats, blocks: Blocks) -> Self:
         return self.replace(weights=sizes / sizes.sum())
 
     @property
     def n_parameters(self) -> int:
         return len(self.weights) - 1
 
-    def directions(self) -> Floats:
-        """A basis (free parameters, K, 1) of the small changes to the weights that the prior allows."""
+    def log_density(self) -> float:
+        """Of the prior on its own parameters, up to a constant."""
+        return 0.0
+
+    def parameter_groups(self, schema: Schema) -> list[ParameterGroup]:
+        return [weight_group(self.weights)]
+
+    def scores(self, schema: Schema, block: Block, responsibilities: Floats) -> Floats:
+        """The slope of each row's log density in each class's lines of the parameter table, shape (K, lines, n)."""
+        return (responsibilities / self.weights[:, None])[:, None]
+
+    def directions(self, blocks: Blocks) -> Floats:
+        """A basis (free parameters, K, lines) of the small changes to those lines that the prior allows."""
         return summing_to_zero(len(self.weights))[: self.n_parameters, :, None]
 
 
 class EqualWeights(ClassPrior):
     """P(class k) = 1/K."""
 
-    def m_step(self, sizes: Floats, statistics: Floats) -> Self:
+    def m_step(self, sizes: Floats, statistics: Floats, blocks: Blocks) -> Self:
         return self.replace(weights=np.full(len(sizes), 1 / len(sizes)))
 
     @property

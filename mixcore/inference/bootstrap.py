@@ -1,7 +1,6 @@
 """Bootstrap intervals for a fitted mixture's parameters."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -10,9 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
-from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.outliers import Noise
 from mixcore.inference.latent_bootstrap import profile_table, retrained_profiles
 from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of, simulated_like
 from mixcore.models.em.base import EMEstimator
@@ -119,23 +116,12 @@ def _replicate(
     rng, groups = np.random.default_rng(seed), []
     drawn = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
     for (mixture, part_rows), (_, shown) in zip(model.by_part(drawn), model.by_part(rows.head(1000)), strict=True):
-        engine = make_engine(mixture.schema, part_rows, _constraints_of(mixture, constraints), len(mixture))
+        engine = make_engine(mixture.schema, part_rows, constraints.of_part(mixture), len(mixture))
         refitted = settings.run(engine, mixture, rng)[0]
         if len(refitted) < len(mixture):
             return None
         groups.append(np.hstack([group.values for group in aligned(refitted, mixture, shown).parameter_groups()]))
     return np.concatenate(groups, axis=None)
-
-
-def _constraints_of(mixture: Mixture, asked: ModelConstraints) -> ModelConstraints:
-    """Those under which this part of a model was fitted."""
-    covariance = mixture.continuous.scales.covariance if mixture.continuous else asked.covariance
-    return replace(
-        asked,
-        covariance=FACTOR if mixture.is_factored else covariance,
-        noise=mixture.outliers if isinstance(mixture.outliers, Noise) else None,
-        trim=asked.trim if mixture.is_trimmed else 0.0,
-    )
 
 
 def aligned(mixture: Mixture, reference: Mixture, rows: Rows) -> Mixture:

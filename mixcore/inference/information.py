@@ -17,7 +17,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of
 from mixcore.models.em.base import EMEstimator
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
 
@@ -50,57 +50,72 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     return table
 
 
+class Information:
+    """What some rows say about one mixture's parameters. A line is a place in its parameter table.
+
+    Scores are taken for every line, and then combined along the directions in which the model lets those lines move.
+    That serves every constraint with one piece of code.
+    """
+
+    def __init__(self, mixture: Mixture, rows: Rows) -> None:
+        self.table = table = mixture.parameters()
+        if mixture.n_parameters >= len(rows) or len(table) > _MAX_ENTRIES:
+            raise InputError(
+                f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
+                f"{len(rows):,} distinct rows. Use the bootstrap, or a simpler model."
+            )
+        self._blocks = Blocks(mixture.schema, rows, len(table), keep=False)
+        mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
+        self._directions = _free_directions(mixture, self._blocks)
+        if mixture.continuous and mixture.is_factored:  # each entry of a matrix is nudged, so write them out
+            full = Scales.of(mixture.continuous.scales.matrices)
+            mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
+        self._mixture, self._units = mixture, np.tile(_units(mixture), len(mixture))
+        self._reported = self._directions[: len(table)]
+        self._boundary = _boundary_information(table, mixture.weights * rows.total)
+        information = self._reported.T * self._boundary @ self._reported
+        for block in self._blocks:
+            scores = self._directions.T @ _scores(mixture, self._blocks, block)
+            information += block.weighted(scores) @ scores.T
+        lengths = np.sqrt(information.diagonal()) + 1e-300
+        values, axes = np.linalg.eigh(information / np.outer(lengths, lengths))
+        self.is_determined = bool(values[0] >= 1e-9)
+        self._root = axes / np.sqrt(np.maximum(values, 1e-12)) / lengths[:, None]  # of the inverse information
+
+    def _influences(self, lines: Ints) -> Iterator[Floats]:
+        """For the sandwich: the effect (lines, some respondents) of each on the estimates, and first the boundary's."""
+        effects = self._reported[lines] @ self._root @ self._root.T
+        yield effects @ self._reported.T * np.sqrt(self._boundary)
+        for block in self._blocks:
+            scores = self._directions.T @ _scores(self._mixture, self._blocks, block)
+            yield effects @ scores * self._blocks.rows.weights[block.index]
+
+    def covariance(self, lines: Ints) -> Floats:
+        is_survey = self._blocks.rows.unit_weights is not None
+        roots = self._influences(lines) if is_survey else [self._reported[lines] @ self._root]
+        return sum(root @ root.T for root in roots) * np.outer(self._units[lines], self._units[lines])
+
+    def errors(self) -> tuple[Floats, Floats]:
+        """Each line's standard error and degrees of freedom. With survey weights those are Satterthwaite's, which are
+        few where a few heavy rows make up the variance."""
+        if self._blocks.rows.unit_weights is None:
+            return np.linalg.norm(self._reported @ self._root, axis=1) * self._units, np.full(len(self.table), np.inf)
+        influences = self._influences(np.arange(len(self.table)))
+        variances, fourth_powers = np.square(next(influences)).sum(axis=1), np.full(len(self.table), 1e-300)
+        for squares in map(np.square, influences):
+            variances, fourth_powers = variances + squares.sum(axis=1), fourth_powers + np.vecdot(squares, squares)
+        return np.sqrt(variances) * self._units, np.clip(variances**2 / fourth_powers, 2, 1e6)
+
+
 def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, bool]:
     """One mixture's table, and whether the data determine all its parameters."""
-    table = mixture.parameters()
-    if mixture.n_parameters >= len(rows) or len(table) > _MAX_ENTRIES:
-        raise InputError(
-            f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
-            f"{len(rows):,} distinct rows. Use the bootstrap, or a simpler model."
-        )
-
-    # Scores are taken for every line of the table, then combined along the directions in which the
-    # model lets those lines move. That serves every constraint with one piece of code.
-    mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
-    directions = _free_directions(mixture)
-    if mixture.continuous and mixture.is_factored:  # each entry of a matrix is nudged, so write them out
-        full = Scales.of(mixture.continuous.scales.matrices)
-        mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
-    reported = directions[: len(table)]
-    boundary = _boundary_information(table, mixture.weights * rows.total)
-    information = reported.T * boundary @ reported
-    blocks = Blocks(mixture.schema, rows, len(table), keep=False)
-    for block in blocks:
-        scores = directions.T @ _scores(mixture, blocks, block)
-        information += block.weighted(scores) @ scores.T
-    lengths = np.sqrt(information.diagonal()) + 1e-300
-    values, axes = np.linalg.eigh(information / np.outer(lengths, lengths))
-    shown = reported / lengths @ axes
-    variances, freedoms = shown**2 @ (1 / np.maximum(values, 1e-12)), np.full(len(table), np.inf)
-    if rows.unit_weights is not None:
-        effects = (shown / np.maximum(values, 1e-12)) @ (axes.T / lengths)  # from a row's scores to its influence
-        variances, freedoms = _sandwich(mixture, blocks, effects @ directions.T, effects @ reported.T, boundary)
-    errors = np.sqrt(variances) * np.tile(_units(mixture), len(mixture))
-
+    information, groups = Information(mixture, rows), mixture.parameter_groups()
+    table, (errors, freedoms) = information.table, information.errors()
     margins = stdtrit(freedoms, (1 + level) / 2) * errors
-    groups = mixture.parameter_groups()
     low = np.hstack([np.broadcast_to(group.low, group.values.shape) for group in groups]).ravel()
     high = np.hstack([np.broadcast_to(group.high, group.values.shape) for group in groups]).ravel()
     low, high = np.maximum(table["value"] - margins, low), np.minimum(table["value"] + margins, high)
-    table = table.assign(standard_error=errors, low=low, high=high)
-    return table, bool(values[0] >= 1e-9)
-
-
-def _sandwich(
-    mixture: Mixture, blocks: Blocks, effects: Floats, of_lines: Floats, boundary: Floats
-) -> tuple[Floats, Floats]:
-    """For survey weights: each line's variance, as the sum of the respondents' squared influences, and Satterthwaite's
-    degrees of freedom, which are few where a few heavy rows make up that sum."""
-    variances, fourth_powers = of_lines**2 @ boundary, np.full(len(effects), 1e-300)
-    for block in blocks:
-        squares = (effects @ _scores(mixture, blocks, block) * blocks.rows.weights[block.index]) ** 2
-        variances, fourth_powers = variances + squares.sum(axis=1), fourth_powers + np.vecdot(squares, squares)
-    return variances, np.clip(variances**2 / fourth_powers, 2, 1e6)
+    return table.assign(standard_error=errors, low=low, high=high), information.is_determined
 
 
 def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
@@ -120,21 +135,23 @@ def _units(mixture: Mixture) -> Floats:
     continuous = [scales, np.outer(scales, scales)[np.triu_indices(len(scales))]]
     continuous += [scales if shape.ndim > 1 else np.ones(1) for shape in shapes]
     discrete = [np.ones(len(group.columns)) for group in mixture.discrete.parameter_groups()]
-    return np.concatenate([[1.0], *continuous, *discrete])
+    prior = [np.ones(len(group.columns)) for group in mixture.prior.parameter_groups(mixture.schema)]
+    return np.concatenate([*prior, *continuous, *discrete])
 
 
 def _scores(mixture: Mixture, blocks: Blocks, block: Block) -> Floats:
     """The slope of each row's log density in each line of the parameter table, shape (lines, n)."""
     rows, cells, features = blocks.rows.take(block.index), block.continuous, blocks.discrete
     log_densities, responsibilities = mixture.score_blocks(Blocks(mixture.schema, rows, keep=False))
-    slopes = [np.broadcast_to(1 / mixture.weights[:, None], responsibilities.shape)]
+    slopes: list[Floats] = []
     if distribution := mixture.continuous:
         for (up, down), steps in _nudges(distribution):
             change = up.evaluate(cells)[0] - down.evaluate(cells)[0] if cells else 0 * responsibilities
             slopes.append(change / (2 * steps[:, None]))
     for part, layout in zip(mixture.discrete.parts, features.layouts, strict=True):
         slopes += part.slopes(layout, layout.features(rows, is_sparse=False))
-    scores = (np.stack(slopes, axis=1) * responsibilities[:, None, :]).reshape(-1, len(rows))
+    of_prior = mixture.prior.scores(mixture.schema, block, responsibilities)
+    scores = np.hstack([of_prior, np.stack(slopes, axis=1) * responsibilities[:, None, :]]).reshape(-1, len(rows))
     if not isinstance(noise := mixture.outliers, Noise):
         return scores
     outlying = noise.score_outliers(mixture.schema, rows, log_densities)[1]
@@ -164,7 +181,7 @@ def _nudges(distribution: ContinuousDistribution) -> Iterator[_Nudge]:
             yield [distribution.replace(**{name: values * (1 + sign * 1e-4)}) for sign in (1, -1)], 1e-4 * values
 
 
-def _free_directions(mixture: Mixture) -> Floats:
+def _free_directions(mixture: Mixture, blocks: Blocks) -> Floats:
     """Shape (lines, free parameters): the changes that keep sums at 1 and the covariance model intact."""
     n_classes, distribution = len(mixture), mixture.continuous
 
@@ -172,7 +189,7 @@ def _free_directions(mixture: Mixture) -> Floats:
         return np.eye(n_classes * n_lines).reshape(n_classes * n_lines, n_classes, n_lines)
 
     # For each run of a class's lines, in the table's order: (free parameters, K, lines).
-    runs = [mixture.prior.directions()]
+    runs = [mixture.prior.directions(blocks)]
     if distribution:
         n_shapes = sum(shape.size for shape in distribution.shapes(1.0).values()) // n_classes
         changes = distribution.scales.directions()

@@ -20,6 +20,10 @@ from mixcore.utils.text import listed
 def mixture_of(model: Any) -> Mixture:
     if not isinstance(model, EMEstimator):
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
+    if model.fitted_model is not model.solution_.model:
+        raise InputError(
+            "A merged class has no parameters of its own, only components. Use the result before the merge."
+        )
     return model.mixture_
 
 
@@ -53,18 +57,20 @@ def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
 
 
 def simulated_like(mixture: Model, rows: Rows, rng: np.random.Generator) -> Rows:
-    """As many rows as there were, drawn from the mixture, with the same cells missing and survey weights."""
+    """As many rows as there were, drawn from the mixture, with the same gaps, survey weights and known columns."""
     if mixture.is_trimmed:
         raise InputError(
             "Trimming gives no model for the outliers, so tables like this one cannot be simulated. "
             "Use a noise class, or the empirical bootstrap."
         )
     copies = np.searchsorted(rows.n_copies.cumsum()[:-1], np.arange(round(rows.n_copies.sum())) + 0.5)
-    drawn, like = mixture.sample(len(copies), rng)[0], rows.take(copies)
+    like = rows.take(copies)
+    drawn = mixture.sample(len(copies), rng, *[like.known] * (like.known is not None))[0]
     return Rows(
         np.where(np.isnan(like.continuous), np.nan, drawn.continuous),
         np.where(like.codes == MISSING_CODE, MISSING_CODE, drawn.codes),
         np.where(np.isnan(like.counts), np.nan, drawn.counts),
         drawn.weights if like.unit_weights is None else like.unit_weights,
         unit_weights=like.unit_weights,
+        known=like.known,
     )

@@ -26,7 +26,7 @@ class Option:
     parse: Callable[[str], Any] = str  # `bool` makes the flag a switch
 
 
-def _sizes(text: str) -> tuple[int, ...]:
+def whole_numbers(text: str) -> tuple[int, ...]:
     if not all(size.strip().isdecimal() for size in text.split(",")):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of whole numbers, such as 3,2")
     return tuple(map(int, text.split(",")))
@@ -117,11 +117,20 @@ STRUCTURE_OPTIONS = (
         "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
     ),
     Option("direct_effects", "Dependence within a class", None, "--direct-effects", "none|A:B,C:D=no,...", _pairs),
+    Option("adjust_for", "Look beyond these columns", None, "--adjust-for", "COLUMN,...", _names),
+    Option("covariates", "These columns predict the class", None, "--covariates", "COLUMN,...", _names),
+)
+LARGEST_K = Option("max_components", "Largest K", flag="--max-k", metavar="K", parse=int)
+BOUNDS = (
+    Option("min_components", "Smallest K", flag="--min-k", metavar="K", parse=int),
+    Option("min_share", "Smallest class", flag="--min-share", metavar="SHARE", parse=float),
 )
 AUTO_OPTIONS = (
     K,
     Option("family", "Shape of a class", {AUTO: "Automatic"} | FAMILY_WORDS, "--family"),
     *STRUCTURE_OPTIONS,
+    *BOUNDS,
+    LARGEST_K,
 )
 _EM = (
     Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
@@ -129,7 +138,7 @@ _EM = (
     *STRUCTURE_OPTIONS,
     Option("regularize", "Prior on the covariances", _PRIORS),
 )
-DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"))
+DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"), LARGEST_K)
 EMMD_OPTIONS = (
     K,
     *_EM,
@@ -150,7 +159,7 @@ COPULA_OPTIONS = (
 MDGMM_OPTIONS = (
     K,
     Option("architecture", "Model", _ARCHITECTURES, "--architecture"),
-    Option("dimensions", "Dimension of each layer", flag="--dimensions", metavar="R,R,...", parse=_sizes),
+    Option("dimensions", "Dimension of each layer", flag="--dimensions", metavar="R,R,...", parse=whole_numbers),
     Option("prune", "Prune dimensions and layers, then refit", flag="--prune", parse=bool),
     Option("keep", "Keep the iteration with", _KEEP, "--keep"),
     Option("init", "Start from", {"nsep": "Principal axes (NSEP)", "random": "Random parameters"}),

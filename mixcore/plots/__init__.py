@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from mixcore.utils.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from mixcore.plots.notebook import criteria, distribution, outcomes, profiles, ratings, residuals, scatter
+    from mixcore.plots.notebook import criteria, distribution, outcomes, profiles, ratings, residuals, scatter, shares
 
-__all__ = ["criteria", "distribution", "outcomes", "profiles", "ratings", "residuals", "scatter"]
+__all__ = ["criteria", "distribution", "outcomes", "profiles", "ratings", "residuals", "scatter", "shares"]
 __getattr__ = lazy_names("mixcore.plots.notebook", __all__)

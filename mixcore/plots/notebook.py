@@ -6,12 +6,14 @@ from typing import Any
 import plotly.graph_objects as go
 
 from mixcore import analysis
-from mixcore.analysis.class_tree import class_tree
+from mixcore.analysis.class_tree import class_colours, class_tree
+from mixcore.analysis.known import shares_along
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.plots.classes import column_figure
 from mixcore.plots.copula import rows_figure
+from mixcore.plots.covariates import shares_figure
 from mixcore.plots.heatmaps import residual_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.profiling import profile_figure, ratings_figure
@@ -73,7 +75,7 @@ def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Fig
     found = Segmentation.of(model, X)
     index = shown_rows(len(found.table), MAX_SHOWN_ROWS)
     if label is None:
-        axes = famd_axes(found.table.iloc[index][list(found.kinds)], found.kinds)
+        axes = famd_axes(found.table.iloc[index][list(model.needed_kinds)], model.needed_kinds, roles=model.roles)
     else:
         maps = model.solution_.model.class_maps(found.rows.take(index), 2)
         if label not in range(len(maps)) or len(maps[0].loadings) < 2:
@@ -82,6 +84,11 @@ def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Fig
     return rows_figure(
         axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index], colours=found.colours
     )
+
+
+def shares(model: MixtureEstimator, covariate: Hashable) -> go.Figure:
+    """The class shares along one of the fit's `covariates`."""
+    return shares_figure(shares_along(model, covariate), str(covariate), _names(model), class_colours(model))
 
 
 def criteria(model: MixtureEstimator) -> go.Figure:

@@ -15,13 +15,24 @@ from mixcore.analysis.class_tree import class_tree
 from mixcore.analysis.profiles import Profile
 from mixcore.lab.runner import Results
 from mixcore.plots.copula import rows_figure
+from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
 from mixcore.plots.verdict import AXES_NOTE, GAP_NOTE, TREE_NOTE, axes_figure, gaps_figure, tree_figure
 from mixcore.results.comparison import cross_table, label_scores
-from mixcore.results.finding import COUNTING_NOTE, EVIDENCE_NOTE, PAIRS_NOTE, Finding, printed_evidence, printed_fit
+from mixcore.results.finding import (
+    COMPARISON_NOTE,
+    COUNTING_NOTE,
+    COVARIATE_NOTE,
+    EVIDENCE_NOTE,
+    PAIRS_NOTE,
+    Finding,
+    printed_comparison,
+    printed_evidence,
+    printed_fit,
+)
 from mixcore.results.methods import methods_paragraph
 from mixcore.results.run import Run
 from mixcore.results.snippet import snippet
@@ -76,7 +87,8 @@ def html_report(run: Run) -> bytes:
         ratings=panels(ratings_figure, ratings),
         outcomes=panels(partial(profile_figure, colours=colours), outsiders.profiles),
         outcome_tests=None if outsiders.outcomes is None else _table(finding.outcome_tests()),
-        odds=None if outsiders.predictors is None else _table(finding.odds()),
+        odds=None if outsiders.predictors is None else _table(finding.odds(outsiders.predictors)),
+        known=_known_figures(finding) if "Who is in them" in sections else [],
         outsider_notes=outsiders.notes,
         warnings=model.warnings_,
         ties=[tie.describe() for tie in model.solution_.model.schema.ties],
@@ -100,6 +112,21 @@ def _lead(run: Run) -> str:
     if model.verdict() and model.n_components is None and model.solution_ is model.shortlist()[0].solution_:
         return str(model.verdict().headline)
     return counted(model.n_components_, "class") + (f", from {run.title}." if model.is_unfinished else ".")
+
+
+def _known_figures(finding: Finding) -> list[tuple[Markup, str]]:
+    """On the covariates, and on any groups that were compared. Each comes with its caption."""
+    run, effects = finding.run, finding.covariate_effects
+    figures = [
+        (_embedded(shares_figure(shares, title, run.class_names, run.found.colours), _PRINT_WIDTH), SHARES_NOTE)
+        for title, shares in finding.covariate_shares().items()
+    ]
+    if effects is not None:
+        figures.append((_table(finding.odds(effects)), " ".join([COVARIATE_NOTE, *effects.attrs["warnings"]])))
+    for table in list(run.comparisons.values()):
+        note = " ".join([table.attrs["sentence"], COMPARISON_NOTE, *table.attrs["warnings"]])
+        figures.append((_table(printed_comparison(table)), note))
+    return figures
 
 
 def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:

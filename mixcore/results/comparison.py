@@ -70,7 +70,7 @@ def has_seen_labels(run: Run, dataset: Dataset) -> bool:
     """Whether the dataset's label column was fitted in this run, or started it."""
     name, settings = dataset.label_column, run.model.get_params().values()
     is_start = any(isinstance(value, pd.Series) and value.name == name for value in settings)
-    return run.dataset.has_rows_of(dataset) and (is_start or run.model.kinds_.get(name, "ignore") != "ignore")
+    return run.dataset.has_rows_of(dataset) and (is_start or name in run.model.needed_kinds)
 
 
 def outcome_spread(run: Run, name: Hashable) -> tuple[str, float]:

@@ -14,6 +14,7 @@ import pandas as pd
 from mixcore.data.cells import factorize
 from mixcore.data.encoded import counted_once, encode_table
 from mixcore.data.kinds import Guess, resolve_kinds
+from mixcore.data.known import Roles
 from mixcore.data.levels import order_levels, with_order
 from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
@@ -22,12 +23,14 @@ from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.findings import Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
+from mixcore.results.maps import Axis, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500
 MAX_STEPS = 50  # that can be undone
 _SINGLE_ROLES = "id_column", "label_column", "weight_column"
+_LISTED_ROLES = "profile_columns", "adjust_for", "covariates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,8 @@ class Dataset:
     direct_effects: Mapping[tuple[Hashable, Hashable], bool] = field(default_factory=dict)  # likewise
     accepted: tuple[str, ...] = ()  # the reader's doubts that need no remedy
     steps: tuple[Step, ...] = ()
+    adjust_for: tuple[Hashable, ...] = ()  # the classes are sought beyond these
+    covariates: tuple[Hashable, ...] = ()  # the class shares follow these, inside the fit
 
     @classmethod
     def of(cls, file: File, options: ReadOptions) -> "Dataset":
@@ -96,6 +101,8 @@ class Dataset:
         other = self._with(self._making_room(changes) | changes)
         other = replace(other, steps=(*self.steps, Step(title, self.choices))[-MAX_STEPS:])
         _ = other.weights
+        if other.known.names and other.known != self.known:
+            encode_table(other.table, other.fit_kinds, other.weights, roles=other.known)
         for name, kind in other.chosen_kinds.items():
             is_new = kind not in ("ignore", self.chosen_kinds.get(name)) and name in other.guesses
             if is_new and other.table[name].nunique() > 1:
@@ -104,10 +111,12 @@ class Dataset:
 
     def _making_room(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """What else must change: a column has one role, and some choices hold only for one column or one kind."""
-        named = [changes[role] for role in _SINGLE_ROLES if role in changes]
-        taken = {*named, *changes.get("profile_columns", ())}
+        taken = {changes[role] for role in _SINGLE_ROLES if role in changes}
+        taken |= {name for role in _LISTED_ROLES for name in changes.get(role, ())}
         room: dict[str, Any] = {role: None for role in _SINGLE_ROLES if getattr(self, role) in taken}
-        room["profile_columns"] = tuple(name for name in self.profile_columns if name not in named)
+        for role in _LISTED_ROLES:  # but an adjuster may be a covariate too
+            spared = changes.get({"adjust_for": "covariates", "covariates": "adjust_for"}.get(role, role), ())
+            room[role] = tuple(name for name in getattr(self, role) if name not in taken or name in spared)
         if (room | dict(changes)).get("weight_column", self.weight_column) != self.weight_column:
             room["has_frequencies"] = False
         kinds = self.kinds | changes.get("chosen_kinds", {})
@@ -126,12 +135,14 @@ class Dataset:
         lapsed: dict[str, Any] = {
             role: None for role in _SINGLE_ROLES if getattr(other, role) not in read_again.guesses
         }
-        lapsed["profile_columns"] = tuple(name for name in other.profile_columns if name in read_again.guesses)
+        lapsed |= {
+            role: tuple(name for name in getattr(other, role) if name in read_again.guesses) for role in _LISTED_ROLES
+        }
         return replace(other, reading=read_again.reading, guesses=read_again.guesses, **lapsed)
 
     def described_like(self, later: "Dataset") -> "Dataset":
         """A run's table, with the later choices that only describe it: its labels and its profile columns."""
-        ignored = {name for name, kind in self.kinds.items() if kind == "ignore"}
+        ignored = {name for name, kind in self.fit_kinds.items() if kind == "ignore"}
         profiled = {name: kind for name, kind in later.profile_kinds.items() if name in ignored}
         described = {name: getattr(later, name) for name in ("labels", "predictors", "shown_levels")}
         if profiled == self.profile_kinds and all(value == getattr(self, name) for name, value in described.items()):
@@ -169,12 +180,37 @@ class Dataset:
         """The columns that are never fitted, and what each is."""
         roles = {self.id_column: "ID", self.label_column: "label", self.weight_column: "weight"}
         taken = {name: role for name, role in roles.items() if name is not None}
-        return dict.fromkeys(self.profile_columns, "profile") | taken
+        known = dict.fromkeys(self.covariates, "covariate") | dict.fromkeys(self.adjust_for, "adjuster")
+        return dict.fromkeys(self.profile_columns, "profile") | known | taken
+
+    @property
+    def known(self) -> Roles:
+        return Roles(self.adjust_for, self.covariates)
+
+    def own_kind(self, name: Hashable) -> str:
+        """What a column is, though `kinds` ignores one that has a role."""
+        return self.chosen_kinds.get(name, self.guesses[name].kind)
+
+    @cached_property
+    def fit_kinds(self) -> dict[Hashable, str]:
+        """As an estimator takes them: with those of the adjusters and covariates."""
+        return self.kinds | {name: self.own_kind(name) for name in self.known.names}
+
+    def configured(self, model: Any) -> Any:
+        """The estimator, with the settings that are choices about this table."""
+        settings: dict[str, Any] = {
+            "kinds": self.fit_kinds,
+            "as_given": tuple(name for name in self.as_given if name in self.guesses),
+        }
+        settings |= {role: list(names) or None for role, names in self.known._asdict().items()}
+        return model.set_params(**{name: value for name, value in settings.items() if name in model.get_params()})
+
+    def famd_axes(self, n_axes: int = 2, of_all_rows: bool = False) -> list[Axis]:
+        return famd_axes(self.table if of_all_rows else self.shown, self.fit_kinds, n_axes, self.known)
 
     @property
     def profile_kinds(self) -> dict[Hashable, str]:
-        """What the profile columns are, though `kinds` ignores them."""
-        return {name: self.chosen_kinds.get(name, self.guesses[name].kind) for name in self.profile_columns}
+        return {name: self.own_kind(name) for name in self.profile_columns}
 
     @cached_property
     def kinds(self) -> dict[Hashable, str]:
@@ -191,7 +227,7 @@ class Dataset:
     @cached_property
     def schema(self) -> Schema | None:
         """As an adaptive fit will see the table, if it can be fitted."""
-        return counted_once(self.table, self.kinds, self.weights, self.as_given)
+        return counted_once(self.table, self.fit_kinds, self.weights, self.as_given, self.known)
 
     @cached_property
     def titles(self) -> Titles:
@@ -224,7 +260,7 @@ class Dataset:
         table = self.reading.table.copy(deep=False)
         table.attrs = word_for_fits(self.options, self.reading.findings)  # a saved project's table has lost them
         for name, order in self.orders.items():
-            if self.kinds.get(name) == "ordinal":
+            if self.fit_kinds.get(name) == "ordinal":
                 table[name] = with_order(table[name], [*order, *self.unplaced_levels(name)])
         return table
 
@@ -260,7 +296,8 @@ class Dataset:
             (
                 data.key,
                 replace(data.options, sheet=None),
-                data.kinds,
+                data.fit_kinds,
+                data.known,
                 data.orders,
                 data.weight_column,
                 data.has_frequencies,

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.analysis import dependence, fewest, fit, three_step
+from mixcore.analysis import dependence, fewest, fit, known, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
 from mixcore.data.cells import to_numbers
+from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
 from mixcore.results.run import Run
 from mixcore.utils.errors import InputError
@@ -24,6 +25,11 @@ COUNTING_NOTE = (
     "Any weight column counts in both, but for the number of rows."
 )
 PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
+COMPARISON_NOTE = (
+    "Each model is tested against the one above. With other sizes, the groups have the same classes in other shares. "
+    "With other profiles, each group has classes of its own. For BIC, lower is better."
+)
+COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
 _MOST_PAIRED = 30
 _FIT_COLUMNS = {
     "log_likelihood": ("log-likelihood", "{:,.1f}"),
@@ -174,6 +180,21 @@ class Finding:
         pairs = [pair for column in lines for pair in column.attrs["pairs"]]
         return Outsiders(outcomes, pairs, profiles, predictors, list(dict.fromkeys(notes)))
 
+    @cached_property
+    def covariate_effects(self) -> pd.DataFrame | None:
+        """None without covariates, or where the classes have no odds of their own: there is one, or some are merged."""
+        model = self.run.model.solution_.model
+        if not model.schema.covariates or self.run.model.n_components_ < 2 or model.unmerged is not model:
+            return None
+        return known.covariate_effects(self.run.found, self.run.notes.reference)
+
+    def covariate_shares(self) -> dict[str, pd.DataFrame]:
+        """By each covariate's title."""
+        model, short = self.run.model, self.run.dataset.titles.short
+        return {
+            short(name): known.shares_along(model, name) for name in model.roles.covariates if model.n_components_ > 1
+        }
+
     def pair_tests(self) -> pd.DataFrame:
         """A line for each two classes, and a column of p-values for each profile column."""
         names, short, columns = self.run.class_names, self.run.dataset.titles.short, dict[str, dict[str, str]]()
@@ -192,21 +213,25 @@ class Finding:
             }
         )
 
-    def odds(self) -> pd.DataFrame:
+    def odds(self, lines: Any) -> pd.DataFrame:
         """Odds ratios with their 95% intervals, against the reference class. A number's are for a round step."""
-        lines: Any = self.outsiders.predictors
         dataset, names, rows = self.run.dataset, self.run.class_names, []
         terms = lines.iloc[len(names) - 1 :]
         for start in range(0, len(terms), len(names) - 1):
             column_terms = terms.iloc[start : start + len(names) - 1]
             (name, level), step = column_terms.iloc[0][["column", "level"]], 1.0
-            if name in lines.attrs["references"]:
+            if level == MISSING_TERM:
+                what = "missing, against the average"
+            elif name in lines.attrs["references"]:
                 what = f"{level_text(level)} against {level_text(lines.attrs['references'][name])}"
             else:
                 step = 10 ** np.floor(np.log10(2 * np.nanstd(to_numbers(dataset.table[name]))))
                 what = f"{step:,.12g} more"
             ends = column_terms["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], column_terms["standard_error"])
-            cells = ["{} ({} to {})".format(*map(_ratio, ratios)) for ratios in np.exp((step * ends).clip(-20, 20)).T]
+            cells = [
+                ("{} ({} to {})" if np.isfinite(ratios).all() else "{}").format(*map(_ratio, ratios))
+                for ratios in np.exp((step * ends).clip(-20, 20)).T
+            ]
             rows.append([f"{dataset.titles.short(name)}: {what}", *cells, p_value_text(lines.attrs["tests"][name])])
         reference = names.pop(self.run.notes.reference)
         return pd.DataFrame(rows, columns=[f"odds against {reference}", *names, "p, for the column"])
@@ -221,6 +246,13 @@ def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
     if "n_starts" in table:
         columns["best start repeated"] = [f"{line.n_repeated} of {line.n_starts}" for line in table.itertuples()]
     return pd.DataFrame(columns)
+
+
+def printed_comparison(table: pd.DataFrame) -> pd.DataFrame:
+    """The nested models of `same_classes` as text."""
+    styles = _FIT_COLUMNS | {"statistic": ("likelihood ratio", "{:,.1f}")}
+    columns = {styles[name][0]: [_cell(styles[name][1], value) for value in table[name]] for name in table.columns[:-1]}
+    return pd.DataFrame({"model": table.index, **columns, "p": [*map(p_value_text, table["p_value"])]})
 
 
 def printed_evidence(verdict: Verdict) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Two-dimensional views of a table, and the outline of each class in them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,10 @@ from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.embedding import embed, famd
 from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.data.known import Roles, shifts_within
 from mixcore.data.levels import order_levels
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
@@ -45,22 +49,43 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
     return Axis(str(column.name), values + jitter(len(column), seed), tuple(map(level_text, levels)))
 
 
-def famd_axes(table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2) -> list[Axis]:
-    """The directions in which the fitted columns vary most, with ties counted once. Every row has a place."""
-    encoded = encode_table(table, kinds, ties=TieOptions())
+def famd_axes(
+    table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2, roles: Roles | None = None
+) -> list[Axis]:
+    """The directions in which the fitted columns vary most, with ties counted once. Every row has a place.
+
+    With adjusters, each column is first rid of its regression on them, and scaled back to its old spread.
+    """
+    encoded = encode_table(table, kinds, ties=TieOptions(), roles=roles)
     schema, rows = encoded.schema, encoded.rows
     size = max(_MOST_NUMBERS // schema.width, 1500)
     sample = rows.head(size)
-    principal = famd(embed(schema, sample), sample.weights, n_axes)
+    points = partial(embed, schema) if not schema.adjusters else _adjusted_embedding(schema, sample)
+    principal = famd(points(sample), sample.weights, n_axes)
     blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
-    distinct = np.hstack([principal.project(embed(schema, rows.take(block))) for block in blocks])
+    distinct = np.hstack([principal.project(points(rows.take(block))) for block in blocks])
     coordinates = distinct[:, encoded.inverse_index]
     axes = [
-        Axis(f"FAMD axis {index + 1} ({share:.0%} of the variance)", values)
+        Axis(f"FAMD axis {index + 1}{', adjusted' * bool(schema.adjusters)} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))
         if share > 1e-9
     ]
     return axes + [Axis("(spread at random)", jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
+
+
+def _adjusted_embedding(schema: Schema, sample: Rows) -> Callable[[Rows], Floats]:
+    n_numbers = len(schema.continuous) + len(schema.counts)
+
+    def with_gaps(rows: Rows) -> Floats:
+        points = embed(schema, rows)
+        points[:n_numbers][np.isnan(np.vstack([rows.continuous, rows.counts]))] = np.nan
+        return points
+
+    points, terms = with_gaps(sample), schema.shift_terms(sample)
+    shifts = shifts_within(points, terms, sample.weights[None])
+    scales = np.nan_to_num(points).std(axis=1) / (np.nan_to_num(points - shifts @ terms).std(axis=1) + 1e-9)
+    scales[n_numbers:] = 1
+    return lambda rows: np.nan_to_num(with_gaps(rows) - shifts @ schema.shift_terms(rows)) * scales.clip(1, 20)[:, None]
 
 
 def class_outlines(horizontal: Floats, vertical: Floats, probabilities: Floats) -> Floats:

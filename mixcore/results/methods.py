@@ -28,6 +28,15 @@ def _on_structure(run: Run) -> list[str]:
             )
     if pairs := [f"{first} with {second}" for first, second in run.model.direct_effects_]:
         sentences.append(f"The model has direct effects within classes for {'; '.join(pairs)}.")
+    adjusters, covariates = (", ".join(map(str, names)) for names in run.model.roles)
+    if adjusters:
+        sentences.append(
+            f"Every variable was allowed to shift with {adjusters} on its own scale (identity after any transform, log "
+            "rate or log odds), by the same amount in all classes; numeric adjusters entered as natural cubic splines "
+            "where the rows allowed it."
+        )
+    if covariates:
+        sentences.append(f"Class membership followed a multinomial logit in {covariates}, estimated in one step.")
     return sentences
 
 
@@ -53,6 +62,7 @@ def methods_paragraph(finding: Finding) -> str:
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
     sentences += _on_structure(run)
     sentences.append("The fit was stopped before it had finished." if model.is_unfinished else model.method())
+    sentences += filter(None, [model.solution_.edit_words])
 
     line = fit_statistics(model.solution_.model, run.found.weighted_rows)
     entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""

@@ -49,11 +49,12 @@ class Parting:
     """Some rows of a model's table, on the scales that the model gave the columns."""
 
     def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
-        whole, rows = model.solution_.model, model.encode_quietly(table)[0]
+        whole, rows = model.solution_.model.unmerged, model.encode_quietly(table)[0]
         schema = whole.schema
         if isinstance(whole, AdaptedMixture):
             schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]
         points = embed_evenly(schema, rows)
+        points[len(schema.continuous) :] = schema.adjusted(points[len(schema.continuous) :], rows, one_hot(labels))
         if len(points) > _MOST_DIMENSIONS:
             points = principal_axes(points, np.ones(len(rows)), _MOST_DIMENSIONS).project(points)
         self._points, self._labels, self._weights, self._verdict = points.T, labels, weights, model.verdict()

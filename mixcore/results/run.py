@@ -1,6 +1,6 @@
 """A fitted model together with the table that it was fitted to, and what the user has made of it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
 from mixcore.base.sweep_call import SweepCall
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
-from mixcore.results.maps import Axis, famd_axes
+from mixcore.results.maps import Axis
 from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -126,6 +126,11 @@ class Run:
         return []
 
     @cached_property
+    def comparisons(self) -> dict[Hashable, pd.DataFrame]:
+        """Of known groups, by their column, as `same_classes` gave them. They are not saved."""
+        return {}
+
+    @cached_property
     def parting(self) -> "Parting":
         from mixcore.results.parting import Parting  # late, as for `rules`
 
@@ -135,7 +140,7 @@ class Run:
     @cached_property
     def map_axes(self) -> list[Axis]:
         """Of the shown rows: the plane that parts the classes, or FAMD's for a single class."""
-        axes = famd_axes(self.dataset.shown, self.dataset.kinds)
+        axes = self.dataset.famd_axes()
         return self.parting.axes(axes) or axes
 
     @cached_property

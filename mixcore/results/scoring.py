@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mixcore.data.columns import CategoricalColumn
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.results.export import escape_formula, labelled_rows
@@ -59,7 +60,11 @@ def _unescaped(reading: Reading, model: "MixtureEstimator") -> Reading:
     """An export puts an apostrophe before a name or level that looks like a formula. Those of the model lose it."""
     names = {escape_formula(name): name for name in model.kinds_ if name not in reading.table}
     table = reading.table.rename(columns=names)
-    for column in model.solution_.model.schema.given.categorical:
+    schema = model.solution_.model.schema
+    for column in (
+        *schema.given.categorical,
+        *(known for known in schema.known_columns if isinstance(known, CategoricalColumn)),
+    ):
         levels = {escaped: level for level in column.levels if (escaped := escape_formula(level)) not in column.levels}
         if levels and column.name in table:
             table[column.name] = table[column.name].astype(object).replace(levels)
@@ -73,7 +78,7 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
         yield from (ReadOptions(encoding=page, interpret=False) for page in _FORMAT_1_PAGES)
         return
     numeric = ("continuous", "count")
-    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in model.kinds_.items() if kind != "ignore"}
+    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in model.needed_kinds.items()}
     options = ReadOptions(**memory["options"])
     if options.interpret:
         fitted = {name: how for name, how in fitted.items() if name not in options.text_columns}

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mixcore._version import __version__
+from mixcore.base.fit import MERGE
 from mixcore.models.registry import spec_of
 from mixcore.results.run import Run
 
@@ -13,8 +14,10 @@ def snippet(run: Run) -> str:
     """Run beside the original file, with the same versions, it gives the same labels."""
     dataset, model = run.dataset, run.model
     options = dataset.options.given()
-    ordered = [name for name in dataset.orders if dataset.kinds.get(name) == "ordinal"]
+    ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
+    if model.solution_.edits:
+        lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
     if run.sweep:
@@ -23,7 +26,7 @@ def snippet(run: Run) -> str:
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")
-    lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.kinds.items()), "}"]
+    lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.fit_kinds.items()), "}"]
     weights = ""
     if (name := dataset.weight_column) is not None:
         lines.append(f"weights = table[{name!r}].to_numpy(float)")
@@ -41,6 +44,11 @@ def snippet(run: Run) -> str:
         lines += [f"model = cells.model{cell!r}"]
     else:
         lines.append(f"model = {estimator}.fit(table{weights}){model.selection_code()}")
+    for edit in model.solution_.edits:
+        call, classes = (
+            ("merge_classes", list(edit.classes)) if edit.action == MERGE else ("split_class", edit.classes[0])
+        )
+        lines.append(f"model = mixcore.selection.{call}(model, table, {classes}{weights})")
     return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
 
 

@@ -20,7 +20,6 @@ from mixcore.io.reader import as_typed
 from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters, with_numbers
 from mixcore.results.finding import COUNTING_NOTE, Finding
-from mixcore.results.maps import famd_axes
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
 from mixcore.utils.arrays import sum_by
@@ -35,14 +34,14 @@ def run_rows(run: Run, is_for_workbook: bool = False) -> pd.DataFrame:
     dataset = run.dataset
     coordinates = run.model.coordinates(dataset.table)
     if not coordinates:
-        axes = [axis for axis in famd_axes(dataset.table, dataset.kinds) if axis.title.startswith("FAMD")]
+        axes = [axis for axis in dataset.famd_axes(of_all_rows=True) if axis.title.startswith("FAMD")]
         coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
     names = run.class_names if run.names else None
     if dataset.weights is not None:
         coordinates = {"fitted weight": run.found.weights.round(6)} | coordinates
     reading = as_typed(dataset.reading, dataset.file.content, dataset.options)
     rows = labelled_rows(reading, run.probabilities, run.outlier_probabilities, coordinates, names)
-    return with_numbers(rows, reading, dataset.kinds | dataset.profile_kinds) if is_for_workbook else rows
+    return with_numbers(rows, reading, dataset.fit_kinds | dataset.profile_kinds) if is_for_workbook else rows
 
 
 def named_model(run: Run) -> MixtureEstimator:
@@ -132,7 +131,11 @@ def run_workbook(run: Run) -> bytes:
     finding, notes = Finding(run), pd.DataFrame({"note": run.notes.classes} if run.notes.classes else {})
     outside = {
         name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})
-        for name, lines in (("outcomes", finding.outsiders.outcomes), ("predictors", finding.outsiders.predictors))
+        for name, lines in (
+            ("outcomes", finding.outsiders.outcomes),
+            ("predictors", finding.outsiders.predictors),
+            ("covariates", finding.covariate_effects),
+        )
         if lines is not None
     }
     return to_xlsx(

@@ -4,6 +4,7 @@ from mixcore.inference.bootstrap import bootstrap
 from mixcore.inference.information import standard_errors
 from mixcore.inference.separation import discriminant_projection, hellinger, overlap
 from mixcore.selection.baselines import baselines
+from mixcore.selection.editing import merge_classes, split_class
 from mixcore.selection.ratio_test import likelihood_ratio_test
 from mixcore.selection.sweeps import Sweep, sweep
 
@@ -14,7 +15,9 @@ __all__ = [
     "discriminant_projection",
     "hellinger",
     "likelihood_ratio_test",
+    "merge_classes",
     "overlap",
+    "split_class",
     "standard_errors",
     "sweep",
 ]

@@ -99,7 +99,7 @@ class Enumeration:
             return
         if fewer is not None:
             yield best_split(engine, fewer.replace(ids=np.arange(len(fewer))), len(fewer), ignore)
-        points = np.ascontiguousarray(embed_evenly(engine.schema, engine.rows).T)
+        points = np.ascontiguousarray(engine.schema.adjusted(embed_evenly(engine.schema, engine.rows), engine.rows).T)
         for _ in range(n_kmeans):
             yield self._from_probabilities(engine, one_hot(kmeans(points, engine.rows.weights, size, rng)))
 

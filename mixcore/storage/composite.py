@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mixcore.base.model import Model
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.defaults import ModelDefaults
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.distributions.merged import Merged
+from mixcore.utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -64,20 +63,18 @@ class TableTransform:
 
 
 @dataclass(frozen=True, eq=False)
-class Composite(ModelDefaults):
-    """The inner model sees transformed columns, and each class is one or more of its components."""
+class Composite(Merged):
+    """The inner model also sees transformed columns."""
 
     table_transform: TableTransform
-    inner: Model
-    owners: Ints  # the class of each of the inner model's components; classes are in order of decreasing size
+
+    @property
+    def unmerged(self) -> "Composite":
+        return self
 
     @property
     def schema(self) -> Schema:
         return self.table_transform.schema
-
-    @property
-    def weights(self) -> Floats:
-        return sum_by(self.owners, self.inner.weights)
 
     @property
     def ids(self) -> Ints:
@@ -87,18 +84,13 @@ class Composite(ModelDefaults):
     def n_parameters(self) -> int:
         return self.inner.n_parameters + len(self.table_transform.transforms)
 
-    @property
-    def n_own_parameters(self) -> float:
-        return self.inner.n_own_parameters * len(self.owners) / len(self.ids)
-
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
-        log_densities, probabilities = self.inner.score(self.table_transform.forward(rows))
-        memberships = self.owners == self.ids[:, None]
-        return log_densities + self.table_transform.log_jacobian(rows), memberships @ probabilities
+        log_densities, probabilities = super().score(self.table_transform.forward(rows))
+        return log_densities + self.table_transform.log_jacobian(rows), probabilities
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
-        rows, components = self.inner.sample(n_rows, rng)
-        return self.table_transform.backward(rows), self.owners[components]
+        rows, labels = super().sample(n_rows, rng)
+        return self.table_transform.backward(rows), labels
 
     def parameters(self) -> pd.DataFrame:
         """The inner model's, with `component` for its own numbering. A straightened column is

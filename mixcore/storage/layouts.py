@@ -18,13 +18,15 @@ from mixcore.utils.text import quoted
 
 def mixture_parts(mixture: Mixture) -> dict[str, Any]:
     parts = {key: getattr(mixture, key) for key in ("schema", "weights", "continuous", "discrete", "ids", "outliers")}
-    return parts | {"equal_weights": {ClassPrior: False, EqualWeights: True}[type(mixture.prior)]}
+    parts["equal_weights"] = isinstance(mixture.prior, EqualWeights)
+    return parts if type(mixture.prior) in (ClassPrior, EqualWeights) else parts | {"prior": mixture.prior}
 
 
 def build_mixture(schema: Schema, weights: Floats, equal_weights: bool, discrete: Any, **parts: Any) -> Mixture:
     """Format 1 holds only the discrete columns' probabilities and rates."""
     discrete = Independent.of(schema, *discrete) if isinstance(discrete, tuple) else discrete
-    return Mixture(schema, (EqualWeights if equal_weights else ClassPrior)(weights), discrete=discrete, **parts)
+    parts.setdefault("prior", (EqualWeights if equal_weights else ClassPrior)(weights))
+    return Mixture(schema, discrete=discrete, **parts)
 
 
 def demmd_parts(model: DEMMD) -> dict[str, Any]:
@@ -36,7 +38,7 @@ def build_demmd(solution: Fit, rungs: dict[int, Fit], ladder: dict[str, Any], **
     """The move that led to each rung stands in the ladder's table."""
     sources = dict(zip(ladder["n_components"], ladder["source"], strict=True))
     rungs = {size: replace(fit, source=sources[size]) for size, fit in rungs.items()}
-    return DEMMD.from_saved_state(solution=rungs[solution.size], rungs=rungs, **state)
+    return DEMMD.from_saved_state(solution=solution if solution.edits else rungs[solution.size], rungs=rungs, **state)
 
 
 class Grouping(NamedTuple):
@@ -64,9 +66,9 @@ def auto_parts(model: AutoMixture) -> dict[str, Any]:
 
 def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) -> AutoMixture:
     """Format 1 holds one grouping, and no ladder."""
-    only = Grouping(solution, verdict, description, "screening")
+    only = Grouping(solution, verdict, description, solution.edits[-1].action if solution.edits else "screening")
     rungs, shortlist = state.pop("rungs", {solution.size: only}), state.pop("shortlist", [only])
-    groupings = {grouping.solution: grouping for grouping in (*rungs.values(), *shortlist)}
+    groupings = {grouping.solution: grouping for grouping in (only, *rungs.values(), *shortlist)}
     fits = {saved: replace(saved, source=grouping.source) for saved, grouping in groupings.items()}
     state["rungs"] = {size: fits[grouping.solution] for size, grouping in rungs.items()}
     state["shortlist"] = [fits[grouping.solution] for grouping in shortlist]

@@ -8,23 +8,26 @@ import dataclasses
 from typing import Any
 
 from mixcore.base.criteria import Criteria
-from mixcore.base.fit import Fit
+from mixcore.base.fit import Edit, Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.kinds import Guess
+from mixcore.data.known import Known, Terms
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
+from mixcore.distributions.covariates import LogitPrior
 from mixcore.distributions.discrete.linked import LinkedColumn
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part
 from mixcore.distributions.margins.margin import DiscreteMargin, LevelsMargin, MeasurementMargin, Tail, ThresholdMargin
 from mixcore.distributions.margins.transforms import Transform
+from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
-from mixcore.distributions.registry import DISCRETE, FAMILIES
+from mixcore.distributions.registry import DISCRETE, FAMILIES, SHIFTED
 from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
@@ -76,24 +79,28 @@ _READ_OPTIONS = (
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
 _DATASET = (
     "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
-    "profile_columns as_given predictors shown_levels margins direct_effects accepted steps"
+    "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates"
 )
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
-    record("schema", Schema, "columns source ties"),
+    record("schema", Schema, "columns source ties known"),
+    record("known columns", Known, "columns adjusters covariates examples"),
+    record("terms", Terms, "column place reference centre scale knots grid means missing_share"),
     record("lookup", Lookup, f"{_TIE} keys results"),
     record("nested", Nested, f"{_TIE} shares"),
     record("formula", Formula, f"{_TIE} slopes intercept is_in_logs least n_decimals"),
     record("dummies", Dummies, f"{_TIE} code"),
     record("skipped", Skipped, f"{_TIE} closed fillers n_strays"),
     record("slip", Slip, f"{_TIE} limits values"),
-    record("rows", Rows, "continuous codes counts weights", unsaved="cell_variances unit_weights"),
+    record("rows", Rows, "continuous codes counts weights known", unsaved="cell_variances unit_weights"),
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
     *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
     *(record(kind.name, kind, "columns", **kind.parameters) for kind in DISCRETE.values()),
+    *(record(f"shifted {name}", kind, "columns shifts", **kind.parameters) for name, kind in SHIFTED.items()),
+    record("logit prior", LogitPrior, "weights coefficients precision"),
     record("independent", Independent, "parts"),
     Record("discrete", tuple, None, lambda probabilities, rates, natural: (probabilities, rates)),
     record("noise", Noise, "weight lows widths"),
@@ -106,9 +113,10 @@ RECORDS = (
     record("levels margin", LevelsMargin, f"{_MARGIN} inner step"),
     record("linked column", LinkedColumn, "name kind levels frequencies distribution members edges"),
     record("threshold margin", ThresholdMargin, _MARGIN),
-    record("part", Part, "margins mixture"),
+    record("part", Part, "margins mixture shifts"),
+    record("merged", Merged, "inner owners"),
     record("adapted mixture", AdaptedMixture, "schema active idle reasons"),
-    record("specification", ModelConstraints, "regularize covariance equal_weights noise trim"),
+    record("specification", ModelConstraints, "regularize covariance equal_weights noise trim has_covariates"),
     record("layout", CopulaColumns, "schema count_distributions outside"),
     record("copulas", CopulaModel, _COPULAS),
     record("node", Node, "chain depth"),
@@ -126,11 +134,12 @@ RECORDS = (
         "verdict",
         Verdict,
         "n_components runner_up strength headline reasons evidence "
-        "finding sizes restates classes axes n_rows least_visible",
+        "finding sizes restates classes axes n_rows least_visible are_segments",
     ),
     record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
-    record("solution", Fit, "model criteria labels converged notes", unsaved=_SEARCH_STATE),
+    record("edit", Edit, "action classes origin"),
+    record("solution", Fit, "model criteria labels converged notes edits", unsaved=_SEARCH_STATE),
     *(
         Record(
             spec.saved_as,

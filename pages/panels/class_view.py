@@ -7,7 +7,6 @@ import numpy as np
 
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
-from mixcore.results.maps import famd_axes
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.ui import player
@@ -20,7 +19,7 @@ class ClassesView(player.MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
     def __init__(self, dataset: Dataset, names: Sequence[str]) -> None:
-        across, up = famd_axes(dataset.shown, dataset.kinds)
+        across, up = dataset.famd_axes()
         super().__init__(dataset, across, up)
         self.description["id"] += " by class"
         self._titles, self._names = dataset.titles, names

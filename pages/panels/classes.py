@@ -14,6 +14,7 @@ from mixcore.results.portraits import SURE, listed_rows, telling_rows
 from mixcore.results.run import Run, class_name
 from mixcore.results.takeaway import class_headings, class_table
 from mixcore.utils.text import counted
+from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import chart, finding_of, lasting, remembered, show_rows
@@ -102,6 +103,7 @@ def show_cards(run: Run) -> None:
         st.button(
             "Use the suggested names", on_click=run.take_suggested_names, disabled=len(run.names) == size, help=about
         )
+        offer_edits(run)
         n_rows, n_unsure = len(run.dataset.table), int((run.probabilities.max(axis=1) < SURE).sum())
         unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}." * bool(n_unsure)
         st.caption(COUNTING_NOTE + unsure)

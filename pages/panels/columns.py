@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -20,11 +21,33 @@ from pages.ui.choices import change, scope
 from pages.ui.text import literal
 
 _LABEL_NAMES = ("class", "label", "target", "cluster", "species", "outcome", "diagnosis")
+_KNOWN_ROLES = {
+    "adjust_for": (
+        "Look beyond",
+        "Such as clinic, sex or age. Every fitted column may shift with these, and the classes are what remains.",
+    ),
+    "covariates": ("Covariates", "Such as age or region. They predict a row's class inside the fit, with odds ratios."),
+}
 
 
 def _set_role(role: str, name: Hashable | None) -> None:
     title = role.replace("_", " ").replace("id", "ID")
     change(f"made {name} the {title}" if name else f"cleared the {title}", **{role: name or None})
+
+
+def choose_known(place: Any, dataset: Dataset, role: str, **options: Any) -> None:
+    title, about = _KNOWN_ROLES[role]
+    bound(
+        place.multiselect,
+        title,
+        list(getattr(dataset, role)),
+        lambda names: change(f"changed “{title}”", **{role: tuple(names)}),
+        list(dataset.table.columns),
+        scope(dataset),
+        placeholder="(none)",
+        help=about,
+        **options,
+    )
 
 
 def choose_roles(dataset: Dataset) -> None:
@@ -55,6 +78,9 @@ def choose_roles(dataset: Dataset) -> None:
         placeholder="(none)",
         help="Such as age, region or churn. They are never fitted. Afterwards, Clusters shows who is in each class.",
     )
+    left, right = st.columns([2.02, 2.7])
+    choose_known(left, dataset, "adjust_for")
+    choose_known(right, dataset, "covariates")
     if dataset.weight_column is not None:
         about = "Each row stands for this many identical rows, as in a table of counts."
         bound(
@@ -87,7 +113,9 @@ def _suggest_role(name: Hashable, role: str, advice: str) -> None:
 def _reason(dataset: Dataset, name: Hashable) -> str:
     guess = dataset.guesses[name]
     if name in dataset.roles:
-        return f"{'a' if dataset.roles[name] == 'profile' else 'the'} {dataset.roles[name]} column is never fitted"
+        role = dataset.roles[name]
+        known = {"adjuster": "the classes are sought beyond it", "covariate": "a covariate: it predicts the class"}
+        return known.get(role, f"{'a' if role == 'profile' else 'the'} {role} column is never fitted")
     return guess.reason if dataset.kinds[name] == guess.kind else f"chosen; the guess was {guess.kind}"
 
 
@@ -104,7 +132,7 @@ def edit_kinds(dataset: Dataset) -> None:
         title = " and ".join(f"made {name} {kind}" for name, kind in kinds.items()) or "changed a label"
         change(title, chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
-    kinds = dataset.kinds | dataset.profile_kinds
+    kinds = dataset.fit_kinds | dataset.profile_kinds
     doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.doubts)}
     overview = pd.DataFrame(
         {

@@ -15,7 +15,7 @@ from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architec
 from mixcore.plots.style import NEUTRAL, PALETTE
 from mixcore.results.dataset import Dataset
 from mixcore.results.latent import aligned
-from mixcore.results.maps import column_axis, famd_axes, jitter
+from mixcore.results.maps import column_axis, jitter
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from mixcore.utils.arrays import Floats
@@ -41,7 +41,7 @@ class LatentView:
         self, dataset: Dataset, layer: str | None, axes: tuple[int, ...], colours: dict[str, Any] | None
     ) -> None:
         self._layer, self._axes = layer, axes
-        start = np.column_stack([axis.values for axis in famd_axes(dataset.shown, dataset.kinds, 3)])
+        start = np.column_stack([axis.values for axis in dataset.famd_axes(3)])
         self.description: dict[str, Any] = {
             "id": f"{dataset.key} {layer} {axes}",
             "isLatent": True,

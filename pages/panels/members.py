@@ -3,21 +3,36 @@
 from collections.abc import Hashable
 from functools import partial
 
+import pandas as pd
 import streamlit as st
 
+from mixcore.analysis.known import MOST_GROUPS, same_classes
 from mixcore.analysis.profiles import ordered_codes
+from mixcore.base.tasks import TaskCallback
+from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.profiling import profile_figure
-from mixcore.results.finding import PAIRS_NOTE
+from mixcore.results.finding import COMPARISON_NOTE, COVARIATE_NOTE, PAIRS_NOTE, printed_comparison
 from mixcore.results.run import Run
 from mixcore.results.takeaway import class_headings
+from mixcore.selection.editing import can_edit
 from mixcore.utils.text import level_text
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.choices import change, scope
+from pages.ui.studies import study
 from pages.ui.text import literal
-from pages.ui.widgets import chart, finding_of, show_table, show_warnings
+from pages.ui.widgets import chart, finding_of, remembered, show_table, show_warnings
 
 _MOST_CHOICES, _MOST_LEVELS = 12, 40
+
+
+def _choose_reference(run: Run) -> None:
+    choose, names = partial(setattr, run.notes, "reference"), run.class_names
+    if len(names) > 1:
+        options = {"format_func": names.__getitem__, "width": 200}
+        bound(
+            st.selectbox, "Reference class", run.notes.reference, choose, range(len(names)), str(run.number), **options
+        )
 
 
 def _choose_questions(run: Run) -> None:
@@ -36,18 +51,8 @@ def _choose_questions(run: Run) -> None:
             help="A predictor, such as age, gets odds of membership. An outcome, such as churn, follows the class.",
             width=380,
         )
-        if predictors and run.model.n_components_ > 1:
-            choose, names = partial(setattr, run.notes, "reference"), run.class_names
-            options = {"format_func": names.__getitem__, "width": 200}
-            bound(
-                st.selectbox,
-                "Reference class",
-                run.notes.reference,
-                choose,
-                range(len(names)),
-                str(run.number),
-                **options,
-            )
+        if predictors and not dataset.covariates:
+            _choose_reference(run)
         for name, kind in list(dataset.profile_kinds.items())[:_MOST_CHOICES]:
             levels = [*map(level_text, ordered_codes(dataset.shown[name])[1])] if kind in ("binary", "nominal") else []
             if 1 < len(levels) <= _MOST_LEVELS:
@@ -62,6 +67,60 @@ def _show_level(name: Hashable, level: str) -> None:
 
 
 def show_members(run: Run) -> None:
+    _show_covariates(run)
+    _show_outsiders(run)
+    _show_comparison(run)
+
+
+def _show_covariates(run: Run) -> None:
+    finding = finding_of(run)
+    if not (shares := finding.covariate_shares()):
+        return
+    st.markdown("**The classes along the covariates**")
+    for place, (title, table) in enumerate(shares.items()):
+        if place % 3 == 0:
+            columns = st.columns(max(min(len(shares), 3), 2))
+        with columns[place % 3]:
+            chart(shares_figure(table, title, run.class_names, run.found.colours), f"shares {place}")
+    st.caption(SHARES_NOTE)
+    if (effects := finding.covariate_effects) is not None:
+        _choose_reference(run)
+        show_table(finding.odds(effects))
+        st.caption(f"{COVARIATE_NOTE} At 1 a column makes no difference.")
+        show_warnings(effects.attrs["warnings"])
+
+
+def _show_comparison(run: Run) -> None:
+    dataset, whole = run.dataset, run.model.solution_.model
+    unfitted = sorted(
+        (name for name in dataset.guesses if name not in run.found.kinds), key=lambda name: name not in dataset.roles
+    )
+    names = remembered(
+        "groups", dataset, lambda: [name for name in unfitted if 1 < dataset.table[name].nunique() <= MOST_GROUPS]
+    )
+    if not (names and can_edit(run.model) and run.model.n_components_ > 1 and whole.unmerged is whole):
+        return
+    st.markdown("**Do known groups have the same classes?**")
+    name = st.selectbox(
+        "The groups of", names, format_func=dataset.titles.short, width=260, key=f"groups {dataset.key}"
+    )
+
+    def work(callback: TaskCallback) -> pd.DataFrame:
+        return run.comparisons.setdefault(name, same_classes(run.found, name, callback))
+
+    if name not in run.comparisons:
+        study("groups", "Compare them", lambda subject: subject == (run, name), (run, name), work)
+    if (table := run.comparisons.get(name)) is not None:
+        st.markdown(literal(table.attrs["sentence"]))
+        show_table(printed_comparison(table))
+        st.caption(COMPARISON_NOTE)
+        shares = pd.DataFrame(table.attrs["shares"]).T.set_axis(run.class_names, axis=1).rename(index=level_text)
+        show_table(shares.map("{:.0%}".format), hide_index=False)
+        st.caption("Each group's shares of the classes, under other sizes.")
+        show_warnings(table.attrs["warnings"])
+
+
+def _show_outsiders(run: Run) -> None:
     if not run.dataset.profile_columns:
         st.markdown(
             "See how the classes differ in columns that had no say in them, such as age, region or churn. Choose those "
@@ -87,7 +146,7 @@ def show_members(run: Run) -> None:
             st.caption(PAIRS_NOTE)
     if outsiders.predictors is not None:
         st.markdown("**Odds of being in each class**")
-        show_table(finding.odds())
+        show_table(finding.odds(outsiders.predictors))
         st.caption(
             "How many times higher the odds are, with the other columns held equal, and a 95% interval. At 1 the "
             "column makes no difference. They are corrected in the same way (three-step maximum likelihood)."

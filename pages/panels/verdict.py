@@ -14,7 +14,6 @@ from mixcore.results.run import Run
 from mixcore.results.shortlist import grouping_line
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
-from pages.ui.remedies import Remedy, apply
 from pages.ui.text import literal
 from pages.ui.widgets import bullets, chart, first_datum, remembered, result_heading, show_table
 
@@ -45,9 +44,6 @@ def show_verdict(run: Run) -> None:
     verdict = run.model.verdict()
     result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
     st.markdown(bullets(verdict.reasons))
-    for name in verdict.restates:
-        remedy = Remedy(f"Leave out {run.dataset.titles.short(name)}, and look again", ignored=name)
-        st.button(literal(remedy.label), on_click=apply, args=(remedy, run), disabled=workspace().is_busy)
     if verdict.n_components == 1 and verdict.finding == CONTINUUM:
         st.caption("Describe the rows by the axes below. If you need segments, take one of the cuts.")
     elif verdict.n_components == 1 and verdict.finding == NOTHING:
@@ -85,7 +81,9 @@ def show_shortlist(run: Run) -> None:
         ]
 
     entries, sizes = remembered("shortlist", (dataset, models[0].solution_), describe), set[int]()
-    word = {CONTINUUM: "cuts", NOTHING: "classes"}.get(run.model.verdict().finding, "groups")
+    word = "segments" * models[0].verdict().are_segments or {CONTINUUM: "cuts", NOTHING: "classes"}.get(
+        run.model.verdict().finding, "groups"
+    )
     st.markdown("**The shortlist:** different ways to group these rows")
     for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is run.model.solution_, model.n_components_

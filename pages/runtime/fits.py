@@ -53,14 +53,18 @@ def estimator_of(spec: ModelSpec) -> Any:
         settings |= {name: defaults[name] for name in ("family", "covariance") if name in defaults}
     if "margins" in settings:  # its widget is a switch
         settings["margins"] = chosen_margins() if settings["margins"] else None
-    if "as_given" in settings:
-        settings |= {"as_given": workspace().dataset.as_given, "direct_effects": settings["margins"] and chosen_links()}
-    return spec.estimator(**settings | {"kinds": workspace().dataset.kinds})
+    if "direct_effects" in settings:
+        settings["direct_effects"] = settings["margins"] and chosen_links()
+    return workspace().dataset.configured(spec.estimator(**settings))
 
 
 def find_k() -> None:
     model = estimator_of(FIND_K)
     if st.session_state.get(PUBLISHED_KEY):
+        if model.min_components > 1 or model.min_share:
+            problem = "DEM-MD as published has no smallest K or smallest class. Turn it off, or clear those."
+            st.toast(problem, icon=":material/error:", duration="long")
+            return
         family = "gaussian" if model.family == AUTO else model.family
         model = estimator_of(AS_PUBLISHED).set_params(family=family, random_state=model.random_state)
     workspace().fit(FIND_K.page, model)

@@ -93,9 +93,7 @@ class Workspace:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self._drop_attempt()
         dataset = self.dataset
-        if "as_given" in model.get_params():
-            model.set_params(as_given=tuple(name for name in dataset.as_given if name in dataset.guesses))
-        job = FitJob(model.set_params(kinds=dataset.kinds), dataset, Recording(dataset.shown, stride))
+        job = FitJob(dataset.configured(model), dataset, Recording(dataset.shown, stride))
         self.n_started += 1
         self.attempt = Attempt(self.n_started, page, dataset, job)
         job.has_begun.wait(0.2)
@@ -146,7 +144,7 @@ class Workspace:
                 self.select(other.number)
                 return
         self.n_started += 1
-        self.keep(Run(self.n_started, run.page, model.run_title(), run.dataset, model, run.recording))
+        self.keep(Run(self.n_started, run.page, model.run_title(), run.dataset, model, run.recording, run.sweep))
 
     def open(self, project: "Project") -> None:
         """Its table becomes the current one, and its runs join those that are here, but for any that already are."""

@@ -11,7 +11,8 @@ from pages.runtime.fits import widget_key
 from pages.runtime.state import workspace
 from pages.ui.widgets import lasting
 
-_RESTORED = "family", "covariance", "structure", "architecture", "max_components", "random_state"
+_RESTORED: tuple[str, ...] = "family", "covariance", "structure", "architecture", "random_state"
+_RESTORED += "min_components", "max_components", "min_share"
 
 
 class Settings:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from mixcore import InputError
 from mixcore.results.dataset import Dataset
-from mixcore.results.maps import column_axis, famd_axes
+from mixcore.results.maps import column_axis
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
 from pages.runtime.polling import poll
@@ -107,6 +107,9 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     view = cached_view("map", (dataset, choice, run), dataset, lambda: _map_view(dataset, choice, run))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
+    if dataset.adjust_for:
+        adjusters = literal(" and ".join(map(dataset.titles.short, dataset.adjust_for)))
+        caption += f" The rows are {'drawn as they are, not ' * bool(choice)}adjusted for {adjusters}."
     if view.n_unplaced:
         caption += f" {view.n_unplaced:,} row(s) with a missing cell in these columns are fitted but not drawn."
     st.caption(caption)
@@ -118,7 +121,7 @@ def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Run | None) 
         column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
         for seed, name in enumerate(columns)
     ]
-    across, up = axes or famd_axes(dataset.shown, dataset.kinds)
+    across, up = axes or dataset.famd_axes()
     return player.MapView(dataset, across, up, run=run)
 
 
@@ -131,5 +134,5 @@ def cached_view(name: str, key: object, dataset: Dataset, build: Callable[[], An
     try:
         return remembered(f"{name} view", key, build)
     except InputError:
-        famd_axes(dataset.table, dataset.kinds)  # the same fault, with its row number in the whole table
+        dataset.famd_axes(of_all_rows=True)  # the same fault, with its row number in the whole table
         raise

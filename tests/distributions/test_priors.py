@@ -34,7 +34,7 @@ def test_em_with_a_prior_for_each_stratum_reaches_the_maximum_that_scipy_finds()
         def statistics(self, block, responsibilities):
             return responsibilities @ indicators[:, block.index].T
 
-        def m_step(self, sizes, statistics):
+        def m_step(self, sizes, statistics, blocks):
             return ByStratum(sizes / sizes.sum(), statistics / statistics.sum(axis=0))
 
     engine = Engine(encoded.schema, encoded.rows, ModelConstraints(False))

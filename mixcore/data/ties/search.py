@@ -12,6 +12,8 @@ from mixcore.data.ties.skips import condition_on_gates
 from mixcore.data.ties.slips import set_slips_aside
 from mixcore.data.ties.working import WorkingTable
 from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
 
 MOST_COLUMNS = 500  # the search compares all pairs of columns
 
@@ -41,6 +43,10 @@ def with_ties(given: Schema, rows: Rows, repeats: Floats, names: Collection[Hash
                 table.add(tie)
     if not table.ties:
         return given
-    columns = [*table.columns.values(), *(column for column in given.columns if column.name in options.as_given)]
+    columns = [column for name, column in table.columns.items() if name not in table.known]
+    columns += [column for column in given.columns if column.name in options.as_given]
+    if not columns:
+        known = listed([column.name for column in given.known_columns])
+        raise InputError(f"Every fitted column follows from {known}, so nothing lies beyond. Fit other columns too.")
     columns.sort(key=lambda column: (len(str(column.name)), str(column.name)))
-    return Schema(tuple(columns), given, tuple(table.ties))
+    return Schema(tuple(columns), given, tuple(table.ties), given.known)

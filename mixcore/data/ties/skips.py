@@ -38,6 +38,9 @@ class _Gates:
         self._table, self._columns = table, list(table.columns.values())
         self._heads = np.array([table.head(column) for column in self._columns])
         common = [_common_cells(column, cells) for column, cells in zip(self._columns, self._heads, strict=True)]
+        common = [
+            cells[:0] if name in table.known else cells for name, cells in zip(table.columns, common, strict=True)
+        ]
         self._owners = np.repeat(np.arange(len(common)), [len(cells) for cells in common])
         self._fillers = np.concatenate(common)
         self._is_filled = (self._heads[self._owners] == self._fillers[:, None]).astype(np.float32)

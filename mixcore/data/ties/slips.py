@@ -14,7 +14,8 @@ _LOG_REACH = 1.6  # and in a positive column, this many times in logarithms
 
 
 def set_slips_aside(table: WorkingTable) -> None:
-    for column in [column for column in table.columns.values() if not isinstance(column, CategoricalColumn)]:
+    free = [column for name, column in table.columns.items() if name not in table.known]
+    for column in [column for column in free if not isinstance(column, CategoricalColumn)]:
         numbers = numbers_of(column, table.cells[column.name])
         is_seen = ~np.isnan(numbers)
         values, positions = np.unique(numbers[is_seen], return_inverse=True)

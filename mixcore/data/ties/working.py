@@ -19,14 +19,16 @@ _CHECKED_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 500, 4000
 
 
 class WorkingTable:
-    """`columns` may take part in a tie, but those in `kept` must still be fitted. `counts` are the rows' repeats."""
+    """`columns` may take part in a tie, but those in `kept` must still be fitted, and the `known` ones can only be
+    its sources. `counts` are the rows' repeats."""
 
     def __init__(
         self, schema: Schema, rows: Rows, repeats: Floats, as_given: Collection[Hashable], kept: Collection[Hashable]
     ) -> None:
-        self.columns: dict[Hashable, Column] = {col.name: col for col in schema.columns if col.name not in as_given}
-        self.cells = schema.by_name(rows)
-        self.weights, self.repeats, self.kept, self.ties = rows.weights, repeats, set(kept), list[Tie]()
+        columns = *schema.columns, *schema.known_columns
+        self.columns: dict[Hashable, Column] = {col.name: col for col in columns if col.name not in as_given}
+        self.cells, self.known = schema.by_name(rows), {column.name for column in schema.known_columns}
+        self.weights, self.repeats, self.kept, self.ties = rows.weights, repeats, {*kept, *self.known}, list[Tie]()
         self.n_checked = int(np.clip(_CHECKED_CELLS / len(schema.columns), _LEAST_ROWS, _MOST_ROWS))
         self.counts = repeats[: self.n_checked]
         # In log-likelihood: what a tie must gain, so that no pair of columns shows one by chance.

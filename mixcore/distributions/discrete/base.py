@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -59,6 +59,19 @@ class DiscreteDistribution(Classwise, ABC):
     @abstractmethod
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats | Ints:
         """One row per label, shape (columns, n)."""
+
+    def sample_at(self, labels: Ints, terms: Any, rng: np.random.Generator) -> Floats | Ints:
+        """Like `sample`, for rows with these terms of the adjusters."""
+        return self.sample(labels, rng)
+
+    def shift_lines(self) -> Iterator[tuple[Hashable, Hashable | None, Floats]]:
+        """For each column or level that shifts with adjusters: its names, and its slopes on their terms."""
+        return iter(())
+
+    @classmethod
+    def count_shifts(cls, column: Any) -> int:
+        """The column's free slopes on each term of the adjusters."""
+        return 0
 
     @classmethod
     def count_parameters(cls, column: Any, n_classes: int) -> int:

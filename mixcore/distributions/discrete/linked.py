@@ -129,9 +129,9 @@ class Linked(Categorical):
         for column, run, partial, table in zip(layout.columns, layout.runs, layout.partials, starts, strict=True):
             whole, rest = statistics[:, run][:, : len(column.levels)], statistics[:, run][:, len(column.levels) :]
             if partial is not None:
-                table = _tree(column, whole) if table is None else table
+                table = tree_probabilities(column, whole) if table is None else table
                 whole = whole + table * (rest / (table @ partial.T) @ partial)
-            tables.append(_tree(column, whole))
+            tables.append(tree_probabilities(column, whole))
         return cls(layout.columns, np.hstack(tables))
 
     def coefficients(self, layout: Any) -> Floats:
@@ -149,18 +149,20 @@ class Linked(Categorical):
         return n_classes * (sum(free) + sum(free[first] * free[second] for first, second in column.edges))
 
     @property
-    def _totals(self) -> Floats:
-        """Shape (all the members' levels, all the cells)."""
-        return block_diag(*(np.vstack(column.member_indicators) for column in self.columns))
+    def totals(self) -> Floats:
+        """Shape (all the members' levels, all the cells). It is kept through the copies that EM makes."""
+        if "_totals" not in self.__dict__:
+            self.__dict__["_totals"] = (block_diag(*(np.vstack(column.member_indicators) for column in self.columns)),)
+        return self.__dict__["_totals"][0]  # in a tuple, or `take` would cut it like a class's parameter
 
     def parameter_groups(self) -> list[ParameterGroup]:
         members, (cells,) = tuple(m for column in self.columns for m in column.members), super().parameter_groups()
-        (margins,) = Categorical(members, self.probabilities @ self._totals.T).parameter_groups()
+        (margins,) = Categorical(members, self.probabilities @ self.totals.T).parameter_groups()
         return [margins, ParameterGroup(JOINT_PROBABILITY, cells.columns, cells.details, cells.values, 0, 1)]
 
     def slopes(self, layout: Any, features: Floats) -> Iterator[Floats]:
         """The members' own probabilities follow from the cells', which carry all of the slope."""
-        yield from np.zeros((len(self._totals), len(self.probabilities), features.shape[1]))
+        yield from np.zeros((len(self.totals), len(self.probabilities), features.shape[1]))
         for table, run, partial in zip(self.by_column(), layout.runs, layout.partials, strict=True):
             within = np.vstack([np.eye(table.shape[1]), *([] if partial is None else [partial])])
             for cell in within.T:
@@ -177,11 +179,11 @@ class Linked(Categorical):
                 terms = np.vstack([*nodes, *edges])
                 changes.append(table * (terms - (terms @ table)[:, None]))
             cells = block_diag(*changes)
-            by_class.append(np.hstack([cells @ self._totals.T, cells]))
+            by_class.append(np.hstack([cells @ self.totals.T, cells]))
         return block_diag(*by_class).reshape(-1, len(by_class), by_class[0].shape[1])
 
 
-def _tree(column: LinkedColumn, counts: Floats) -> Floats:
+def tree_probabilities(column: LinkedColumn, counts: Floats) -> Floats:
     """The probabilities (K, cells) that keep the margins of these counts on every edge."""
     shares = counts / counts.sum(axis=1, keepdims=True)
     if len(column.edges) == 1:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn
+from mixcore.data.known import Known, term_names
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
@@ -15,12 +16,13 @@ from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_col
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.text import level_text
 
 
-def schema_of(margins: Sequence[Margin], links: Sequence[Pair] = ()) -> Schema:
+def schema_of(margins: Sequence[Margin], links: Sequence[Pair] = (), known: Known | None = None) -> Schema:
     """The engine's columns. Those with direct effects are joined."""
     columns = tuple(column for margin in margins for column in margin.fitted)
-    return Schema(linked_columns(columns, links) if links else columns)
+    return Schema(linked_columns(columns, links) if links else columns, known=known)
 
 
 def _linked(schema: Schema) -> list[LinkedColumn]:
@@ -31,12 +33,17 @@ def fitted_rows(schema: Schema, columns: Sequence[FittedCells], like: Rows) -> t
     """The rows as the engine sees them, and what to add to their log densities to get the user's."""
     cells = {name: cells for column in columns for name, cells in column.cells.items()}
     cells |= {column.name: column.join(cells) for column in _linked(schema)}
-    rows = schema.stack(cells, like.weights, like.unit_weights)
+    rows = schema.stack(cells, like.weights, like.unit_weights, like.known)
     spread = {next(reversed(column.cells)): column.variances for column in columns if column.variances is not None}
     if spread:
         exact = np.zeros(len(like))
         rows = replace(rows, cell_variances=np.array([spread.get(column.name, exact) for column in schema.continuous]))
     return rows, np.zeros(len(like)) + sum(column.log_jacobians for column in columns)
+
+
+def less_shifts(schema: Schema, rows: Rows, shifts: Floats | None) -> Rows:
+    """The engine's rows with the adjusters' effect taken out of their continuous cells."""
+    return rows if shifts is None else replace(rows, continuous=rows.continuous - shifts @ schema.shift_terms(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +52,15 @@ class Part:
 
     margins: tuple[Margin, ...]
     mixture: Mixture
+    shifts: Floats | None = None  # (the mixture's continuous columns, the adjusters' terms)
 
     def forward(self, schema: Schema, rows: Rows) -> tuple[Rows, Floats]:
         columns = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
-        return fitted_rows(self.mixture.schema, columns, rows)
+        return self._fitted(columns, rows)
+
+    def _fitted(self, columns: Sequence[FittedCells], like: Rows) -> tuple[Rows, Floats]:
+        rows, log_jacobians = fitted_rows(self.mixture.schema, columns, like)
+        return less_shifts(self.mixture.schema, rows, self.shifts), log_jacobians
 
     def score(self, schema: Schema, rows: Rows) -> tuple[Floats, Floats]:
         fitted, log_jacobians = self.forward(schema, rows)
@@ -56,19 +68,20 @@ class Part:
         return log_densities + log_jacobians, probabilities
 
     def _backward(self, drawn: Rows) -> list[Any]:
+        drawn = drawn if self.shifts is None else less_shifts(self.mixture.schema, drawn, -self.shifts)
         cells = self.mixture.schema.by_name(drawn)
         for column in _linked(self.mixture.schema):
             cells |= column.split(cells[column.name])
         return [margin.backward(cells) for margin in self.margins]
 
-    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[dict[Hashable, Any], Ints]:
-        rows, labels = self.mixture.sample(n_rows, rng)
+    def sample(self, n_rows: int, rng: np.random.Generator, known: Any) -> tuple[dict[Hashable, Any], Ints]:
+        rows, labels = self.mixture.sample(n_rows, rng, *[known] * (known is not None))
         return dict(zip((margin.column.name for margin in self.margins), self._backward(rows), strict=True)), labels
 
     def as_observed(self, drawn: Rows) -> Rows:
         """The mixture's draws as it would see them in a table: rounded, cut into levels, or at a point mass."""
         observed = [margin.forward(cells) for margin, cells in zip(self.margins, self._backward(drawn), strict=True)]
-        return fitted_rows(self.mixture.schema, observed, drawn)[0]
+        return self._fitted(observed, drawn)[0]
 
     @property
     def links(self) -> list[Pair]:
@@ -79,7 +92,26 @@ class Part:
 
     @property
     def n_parameters(self) -> int:
-        return self.mixture.n_parameters + sum(margin.n_parameters for margin in self.margins)
+        n_shifts = 0 if self.shifts is None else self.shifts.size
+        return self.mixture.n_parameters + sum(margin.n_parameters for margin in self.margins) + n_shifts
+
+    def shift_table(self) -> pd.DataFrame:
+        """Lines for the parameter table. A shift is on the column's own scale: its transform, log rate or log odds."""
+        schema, margins = self.mixture.schema, {column.name: m for m in self.margins for column in m.fitted}
+        found = [line for part in self.mixture.discrete.parts for line in part.shift_lines()]
+        if self.shifts is not None:
+            found[:0] = [
+                (col.name, None, col.scale * line) for col, line in zip(schema.continuous, self.shifts, strict=True)
+            ]
+        terms, units = term_names(schema.adjusters), np.concatenate([terms.units for terms in schema.adjusters])
+        lines = [
+            ("shift", margins[name].column.name, term if level is None else f"{level_text(level)}, with {term}", value)
+            for name, level, slopes in found
+            for term, value in zip(terms, (slopes * units).tolist(), strict=True)
+        ]
+        return pd.DataFrame(lines, columns=["parameter", "column", "detail", "value"]).astype(
+            {"column": object, "detail": object}
+        )
 
     def restate(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mixture's parameter table, with any errors and intervals, in the user's terms."""
@@ -156,7 +188,7 @@ class AdaptedMixture(ModelDefaults):
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]
 
     def with_classes(self, classes: Mixture) -> Self:
-        return replace(self, active=Part(self.active.margins, classes))
+        return replace(self, active=replace(self.active, mixture=classes))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.active.score(self.schema, rows)
@@ -173,17 +205,21 @@ class AdaptedMixture(ModelDefaults):
             return np.zeros(len(rows))
         return self.classes.outlier_probabilities(self.active.forward(self.schema, rows)[0])
 
-    def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
-        cells, labels = self.active.sample(n_rows, rng)
+    def sample(self, n_rows: int, rng: np.random.Generator, known: Any = None) -> tuple[Rows, Ints]:
+        known = self.schema.known.draw(n_rows, rng) if self.schema.known and known is None else known
+        cells, labels = self.active.sample(n_rows, rng, known)
         if self.idle:
-            cells |= self.idle.sample(n_rows, rng)[0]
-        return self.schema.stack(cells, np.ones(n_rows)), labels
+            cells |= self.idle.sample(n_rows, rng, known)[0]
+        return self.schema.stack(cells, np.ones(n_rows), known=known), labels
 
     def parameters(self) -> pd.DataFrame:
         return self.joined([part.mixture.parameters() for part in self.parts])
 
     def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """One table from a table for each part. The idle columns' lines are repeated for each class."""
+        """One table from a table for each part. The idle columns' lines and any shifts are repeated for each class."""
         active, *idle = (part.restate(table) for part, table in zip(self.parts, tables, strict=True))
-        repeated = [table.iloc[1:].assign(**{"class": label}) for table in idle for label in range(len(self))]
+        shared = [table.iloc[1:] for table in idle] + [
+            part.shift_table() for part in self.parts if self.schema.adjusters
+        ]
+        repeated = [table.assign(**{"class": label}) for table in shared for label in range(len(self))]
         return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)

@@ -57,9 +57,10 @@ class CandidateSet(list[Candidate]):
     def __init__(self, fitter: AdaptiveFitter, ladder: Ladder, families: tuple[str, ...]) -> None:
         self.fitter, self.rows, self.best_rung, self._families = fitter, fitter.rows, ladder.best(), families
         structure, points = self.best_rung.structure, fitter.points
-        numbers, variances = points.numbers(structure, shows_masses=False)
+        numbers, variances = points.numbers(structure, False, self.best_rung.responsibilities)
         levels = points.active_levels(structure) if self.best_rung.size > 1 else points.levels
-        self._cloud = PointCloud(numbers, variances, levels, points.mass_indicators(structure), self.rows.weights)
+        masses = fitter.encoded.schema.adjusted(points.mass_indicators(structure), self.rows)
+        self._cloud = PointCloud(numbers, variances, levels, masses, self.rows.weights)
         self.points, self._distances = points.overall, points.distances
         self._agreements, self._columns = dict[frozenset[Fit], float](), ColumnCodes(fitter.encoded.schema, self.rows)
         sizes = sorted(size for size in ladder.rungs if size <= ladder.max_classes)
@@ -95,9 +96,9 @@ class CandidateSet(list[Candidate]):
         very differences that part groups."""
         structure = None
         for place, size in enumerate(sizes):
-            first, second = self._kmeans(self.points, size), self.fitter.points.ward(size)
+            first, second = self.best_kmeans(size, VERDICT.n_kmeans, self.fitter.rng), self.fitter.points.ward(size)
             if structure is None or size <= VERDICT.few_classes or place % 2 == 0:
-                structure = self.fitter.chooser.propose(one_hot(second), covariance=SHARED)[0]
+                structure = self.fitter.propose(one_hot(second), covariance=SHARED)[0]
             self.append(self._rival(first, structure, KMEANS))
             is_same = adjusted_rand(first, second, self.rows.weights) > VERDICT.same_start
             same = replace(self[-1], measures=self[-1].measures._replace(route=WARD))
@@ -110,12 +111,12 @@ class CandidateSet(list[Candidate]):
         fit = fitter.run(structure, start, "restart", TRIAL, VERDICT.n_rival_iterations, precision)
         return self.measured(fit, route)
 
-    def _kmeans(self, points: Floats, size: int) -> Ints:
+    def best_kmeans(self, size: int, n_runs: int, rng: np.random.Generator) -> Ints:
         def explained(labels: Ints) -> float:
             members = one_hot(labels) * self.rows.weights
-            return round(float(((members @ points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
+            return round(float(((members @ self.points) ** 2).sum(axis=1) @ (1 / members.sum(axis=1))), 6)
 
-        runs = (kmeans(points, self.rows.weights, size, self.fitter.rng) for _ in range(VERDICT.n_kmeans))
+        runs = (kmeans(self.points, self.rows.weights, size, rng) for _ in range(n_runs))
         return max(runs, key=explained)
 
     def add_without_strays(self) -> None:
@@ -145,7 +146,7 @@ class CandidateSet(list[Candidate]):
         n_columns, chooser = len(fit.model.classes.schema.continuous), self.fitter.chooser
         options = [chooser.scores.options[at] for at in chooser.places_of(fit.structure.margins)]
         has_long_tails = any(option.shortens_tails for option in options)
-        plain = cache(lambda: chooser.propose(fit.responsibilities, is_plain=True)[0])
+        plain = cache(lambda: self.fitter.propose(fit.responsibilities, is_plain=True)[0])
         for family in self._families[1:] if n_columns else ():
             if FAMILIES[family].has_heavy_tails:
                 yield replace(fit.structure, family=family), _in_family(fit.model.classes, family)
@@ -166,10 +167,8 @@ class CandidateSet(list[Candidate]):
 
     def cut(self, size: int) -> Candidate:
         """Compact segments. No columns depend on each other within them, so they lie along what the columns share."""
-        labels = self._kmeans(self.points, size)
-        return self._rival(
-            labels, self.fitter.chooser.propose(one_hot(labels), is_rough=True, covariance="EEI")[0], CUTS
-        )
+        labels = self.best_kmeans(size, VERDICT.n_kmeans, self.fitter.rng)
+        return self._rival(labels, self.fitter.propose(one_hot(labels), is_rough=True, covariance="EEI")[0], CUTS)
 
 
 def _in_family(classes: Mixture, family: str) -> Mixture:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +12,7 @@ from mixcore.base.fit import Fit
 from mixcore.data.columns import Column, is_missing, missing_cell
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.candidates import Candidate, CandidateSet
 from mixcore.models.auto.rule import Measures
@@ -24,6 +25,7 @@ from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints
 
+_DRAWS_PER_ROW = 30  # for a twin's margins at each row's adjusters. With fewer, its correlations come out too weak
 Subsample = tuple[Ints, Floats]  # the rows' positions, and their weights
 
 
@@ -45,14 +47,19 @@ def subsamples(rows: Rows, rng: np.random.Generator) -> list[Subsample]:
 
 
 def refits(
-    candidates: CandidateSet, candidate: Candidate, parts: Sequence[Subsample], gain: float, is_measured: bool
+    candidates: CandidateSet,
+    candidate: Candidate,
+    parts: Sequence[Subsample],
+    gain: float,
+    is_measured: bool,
+    rng: np.random.Generator,
 ) -> Iterator[Refit]:
     """Under the candidate's structure: EM from its classes, and from k-means. `gain` is its own over one population."""
     fitter, fit, weights = candidates.fitter, candidate.fit, candidates.rows.weights
     for index, kept in parts:
         whole = fitter.engine(fit.structure)
         engine = whole.on(replace(whole.rows.take(index), weights=kept))
-        labels = kmeans(candidates.points[index], kept, fit.size, fitter.rng)
+        labels = kmeans(candidates.points[index], kept, fit.size, rng)
         starts = fit.model.classes, start_from(engine, fit.structure.family, fit.structure.active, one_hot(labels))
         ends = [
             converge(engine, start, fitter.tolerance, n_iterations, ignore, fitter.stopping).mixture
@@ -84,7 +91,8 @@ def _bic(fitter: AdaptiveFitter, fit: Fit) -> float:
 
 
 def normal_scores(schema: Schema, rows: Rows, columns: Sequence[Column]) -> Floats:
-    """Of the weighted mid-ranks, shape (columns, n), with mean 0 and variance 1. A missing cell is 0."""
+    """Of the weighted mid-ranks, shape (columns, n), with mean 0 and variance 1. A missing cell is 0. Any
+    adjusters are regressed out."""
     scores, cells = np.zeros((len(columns), len(rows))), schema.by_name(rows)
     for line, column in zip(scores, columns, strict=True):
         is_seen = ~is_missing(column, cells[column.name])
@@ -92,25 +100,35 @@ def normal_scores(schema: Schema, rows: Rows, columns: Sequence[Column]) -> Floa
         shares = np.bincount(places, rows.weights[is_seen]) / max(rows.weights[is_seen].sum(), 1e-300)
         values = ndtri(shares.cumsum() - shares / 2).clip(-8, 8)
         line[is_seen] = (values - values @ shares)[places]
+    scores = schema.adjusted(scores, rows)
     return scores / np.sqrt(scores**2 @ rows.weights / rows.total + 1e-300)[:, None]
 
 
 def _twin(single: Fit, rows: Rows, rng: np.random.Generator) -> Rows:
-    """One Gaussian copula, with the correlations of these rows' normal scores and the one population's margins."""
-    schema, n_rows = single.model.schema, len(rows)
-    given, drawn = schema.by_name(rows), schema.by_name(single.model.sample(2 * n_rows, rng)[0])
+    """One Gaussian copula, with the correlations of these rows' normal scores and the one population's margins.
+
+    With adjusters, each row keeps its own, and its margins are those that the one population has there.
+    """
+    schema, n_rows, model = single.model.schema, len(rows), cast(AdaptedMixture, single.model)
+    n_copies = _DRAWS_PER_ROW if schema.adjusters else 2
+    known = None if rows.known is None else np.tile(rows.known, n_copies)
+    given, drawn = schema.by_name(rows), schema.by_name(model.sample(n_copies * n_rows, rng, known)[0])
     scores = normal_scores(schema, rows, schema.columns) * np.sqrt(rows.weights)
     root = _latent_root(scores, [_reliability(column, given[column.name]) for column in schema.columns])
     places = (root @ rng.normal(size=(root.shape[1], n_rows))).argsort(axis=1).argsort(axis=1)
     twin = {}
     for column, order in zip(schema.columns, places, strict=True):
-        is_gap, values = is_missing(column, given[column.name]), np.sort(drawn[column.name])
+        is_gap, values = is_missing(column, given[column.name]), drawn[column.name]
         seen = given[column.name][~is_gap]
-        if len(seen):  # draws beyond the real values would be outliers, or would pile up at a limit
-            inside = values[(values >= seen.min() - 1e-9) & (values <= seen.max() + 1e-9)]
-            values = inside if len(inside) else values
-        twin[column.name] = np.where(is_gap, missing_cell(column), values[order * len(values) // n_rows])
-    return schema.stack(twin, np.full(n_rows, rows.total / n_rows))
+        if schema.adjusters:
+            values = np.sort(values.reshape(n_copies, n_rows), axis=0)[order * n_copies // n_rows, np.arange(n_rows)]
+        else:
+            if len(seen):  # draws beyond the real values would be outliers, or would pile up at a limit
+                inside = values[(values >= seen.min() - 1e-9) & (values <= seen.max() + 1e-9)]
+                values = inside if len(inside) else values
+            values = np.sort(values)[order * len(values) // n_rows]
+        twin[column.name] = np.where(is_gap, missing_cell(column), values)
+    return schema.stack(twin, np.full(n_rows, rows.total / n_rows), known=rows.known)
 
 
 def _reliability(column: Column, cells: Any) -> float:
@@ -139,6 +157,7 @@ def agreement_without(candidates: CandidateSet, candidate: Candidate, name: Hash
     covariance = fit.structure.active.covariance
     wish = covariance.name if len(fit.model.classes.schema.continuous) > 3 or not covariance.n_factors else "EEE"
     structure = chooser.propose(fit.responsibilities, covariance=wish)[0]
+    structure = replace(structure, active=fitter.engines.shifted(structure.active, fit.responsibilities))
     start = fitter.engines.start(structure, fit.responsibilities)
     refitted = fitter.run(structure, start, fit.source, TRIAL, VERDICT.n_rival_iterations)
     return adjusted_rand(candidate.labels, refitted.labels.astype(np.intp), candidates.rows.weights)

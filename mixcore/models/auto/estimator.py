@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from numbers import Real
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -18,7 +19,8 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate, CandidateSet
 from mixcore.models.auto.evidence import Evidence, candidate_table, class_table, describe
 from mixcore.models.auto.judgement import Judgement
-from mixcore.models.auto.verdict import Verdict, give_verdict
+from mixcore.models.auto.segments import Bounds, find_segments, held_to_share
+from mixcore.models.auto.verdict import Verdict, give_verdict, on_edited
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.em.search.adaptive import AdaptiveFitter
@@ -56,16 +58,27 @@ def _tell_so_far(candidates: CandidateSet, phase: str) -> None:
         )
 
 
+class _Judged(LadderEstimator):
+    """What a fit leaves behind. In the dataclass below, these would be settings."""
+
+    verdict_: Verdict
+    _verdicts: dict[Fit, tuple[Verdict, str]]  # with each fit's model in words
+    _shortlist: list[Fit]
+
+
 @dataclass(eq=False, repr=False)
-class AutoMixture(LadderEstimator):
+class AutoMixture(_Judged):
     """Run adaptive DEM-MD, and recommend one K and one model, with how sure that is.
 
     Parameters
     ----------
     n_components : int, optional
         With a K given, only the model is chosen. The verdict still says which K the evidence favours.
-    max_components : int
-        The largest K that is tried.
+    min_components, max_components : int
+        The smallest K that may be the result, and the largest that is tried.
+    min_share : float
+        The least share of the rows that each class must hold. If the recommended classes are outside these bounds, the
+        result is the most stable and distinct segments within them, and the verdict says whether they are groups.
     family : "auto", "gaussian", "student" (heavy tails) or "sal" (skewed)
     margins : "auto", a mapping from column to margin, or None for the papers' distributions
     as_given : list of columns, or True for all
@@ -73,6 +86,11 @@ class AutoMixture(LadderEstimator):
     direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
         Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
         BIC chooses among the pairs that are not named; False allows none.
+    adjust_for : list of columns, optional
+        The fitted columns may shift with these, and the classes are what remains. They are not fitted themselves.
+    covariates : list of columns, optional
+        The class shares follow these by a multinomial logit. They are not fitted themselves, and are added once K and
+        the model are chosen.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
 
@@ -105,11 +123,15 @@ class AutoMixture(LadderEstimator):
 
     n_components: int | None = None
     _: KW_ONLY
+    min_components: int = 1
     max_components: int = 10
+    min_share: float = 0.0
     family: str = AUTO
     margins: Any = AUTO
     as_given: Any = ()
     direct_effects: Any = None
+    adjust_for: Any = None
+    covariates: Any = None
     kinds: Any = None
     random_state: Any = 0
 
@@ -120,10 +142,13 @@ class AutoMixture(LadderEstimator):
     @property
     def shortlist_(self) -> list[Self]:
         check_is_fitted(self)
-        return [self._with(fit) for fit in self._shortlist]
+        return [self.with_result(fit) for fit in self._shortlist]
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
+        if solution not in self._verdicts:  # the analyst edited it
+            verdict = on_edited(self.verdict_, solution.size, solution.edit_words)
+            self._verdicts = self._verdicts | {solution: (verdict, describe(solution.model.unmerged.classes))}
         self.verdict_, self.description_ = self._verdicts[solution]
 
     def partitions(self, X: Any) -> pd.DataFrame:
@@ -141,13 +166,17 @@ class AutoMixture(LadderEstimator):
     def models_by_size(self) -> dict[int, Model]:
         return self._by_size | {self.n_components_: self.solution_.model}
 
-    def selection_code(self) -> str:
+    def _selection_code(self) -> str:
         if self.solution_ not in self._shortlist:
-            return super().selection_code()
+            return super()._selection_code()
         return f".shortlist_[{place}]" if (place := self._shortlist.index(self.solution_)) else ""
 
     def run_title(self) -> str:
-        return f"Find K: {self.description_.partition(' whose ')[0]}" if self.is_fitted else "Find K"
+        return (
+            "Find K"
+            + (f": {self.description_.partition(' whose ')[0]}" if self.is_fitted else "")
+            + self._steering_title()
+        )
 
     def title(self) -> str:
         return self.description_
@@ -159,10 +188,16 @@ class AutoMixture(LadderEstimator):
         verdict, choice, sample, checks = self.verdict_, "was chosen by the analyst", "", ""
         if self.n_components is None and self.solution_ is self._shortlist[0]:
             choice = _CHOICE.format(verdict.strength) if self.n_components_ > 1 else _NO_CHOICE
+        if verdict.are_segments:
+            choice = (
+                f"had the best score for fit, silhouette, separation and stability among solutions with {self._bounds}"
+            )
+        if self.roles.covariates:
+            checks = " The covariates were added once the number of classes had been chosen."
         if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
             sample = f" The search saw a random {verdict.n_rows:,.0f} rows, and its result was refitted to all."
         if verdict.finding:  # older files were not checked
-            checks = _CHECKS.format(*VERDICT.n_resamples)
+            checks = _CHECKS.format(*VERDICT.n_resamples) + checks
         return f"{_SEARCH.format(self.max_components)}{margins}{sample}{checks} The result, a {model}, {choice}."
 
     def describe(self) -> str:
@@ -177,54 +212,93 @@ class AutoMixture(LadderEstimator):
 
     def check_options(self) -> None:
         super().check_options()
-        check_whole_number("max_components", self.max_components, 1)
-        if self.n_components is not None:
-            check_whole_number("n_components", self.n_components, 1)
+        for name in ("min_components", "max_components", *["n_components"] * (self.n_components is not None)):
+            check_whole_number(name, getattr(self, name), 1)
+        if isinstance(self.min_share, bool) or not (isinstance(self.min_share, Real) and 0 <= self.min_share < 1):
+            raise InputError(f"min_share is {self.min_share!r}. Use a share from 0 to below 1, such as 0.05 for 5%.")
+        if self.min_components > (most := self.n_components or self.max_components):
+            name = "n_components" if self.n_components else "max_components"
+            raise InputError(f"min_components is {self.min_components}, but {name} is {most}. Make them agree.")
+        if (least := self._bounds.least) * self.min_share > 1 + 1e-9:
+            raise InputError(
+                f"{least} classes of {100 * self.min_share:g}% each would need {least * self.min_share:.0%} of the "
+                "rows. Ask for fewer classes, or for a smaller share."
+            )
+
+    @property
+    def _bounds(self) -> Bounds:
+        size = self.n_components
+        return Bounds(size or self.min_components, size or self.max_components, float(self.min_share))
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         candidates, stop, is_leaning = self._gather(encoded, rng, progress)
         _tell_so_far(candidates, "checking")
         judgement = Judgement(candidates)
         judgement.check(partial(candidates.fitter.heartbeat, "checking", candidates.best_rung))
-        chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
-        if chosen is None:
-            raise InputError(f"No model kept {self.n_components} classes apart on this table. Ask for fewer.")
+        chosen, bounds, constraints = self._choose(judgement), self._bounds, self.constraints_for(encoded)
         shortlist, by_size, evidence = judgement.shortlist(chosen), judgement.by_size, Evidence(judgement)
+        if self.min_share or self.min_components > 1:
+            shortlist = [
+                other for other in shortlist if other is chosen or bounds.holds_for(other.fit, candidates.rows)
+            ]
 
         shown, whole = self._come_to_rest(judgement, chosen), candidates.fitter.on_all_rows()
+        whole = whole.on(encoded.rows, constraints) if constraints.has_covariates else whole
         fits, verdicts = dict[Candidate, Fit](), dict[Fit, tuple[Verdict, str]]()
         for candidate in dict.fromkeys([*shortlist, *by_size.values()]):
             sampled = shown if candidate is chosen else candidate.fit
-            if candidate is chosen:
+            if candidate is chosen and not judgement.segments:  # EM at length would move segments off their bounds
                 fit = whole.carry(sampled, VERDICT.n_final_iterations)
             else:
-                n_iterations = VERDICT.n_brief_iterations if candidate in shortlist else int(is_leaning)
-                fit = whole.carry(sampled, n_iterations, TRIAL)
-            notes = self._class_warnings(encoded, fit.model, fit.labels)
+                is_refitted = candidate in shortlist or constraints.has_covariates
+                fit = whole.carry(sampled, VERDICT.n_brief_iterations if is_refitted else int(is_leaning), TRIAL)
+            if self.min_share and candidate in shortlist:
+                fit = self._within_bounds(whole, sampled, fit)
+            notes = [*fit.notes, *self._class_warnings(encoded, fit.model, fit.labels)]
             fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
-            classes = class_table(judgement, candidate, sampled, fit)
-            verdicts[fits[candidate]] = give_verdict(judgement, evidence, candidate, classes), describe(candidate)
+            verdict = give_verdict(judgement, evidence, candidate, class_table(judgement, candidate, sampled, fit))
+            verdicts[fits[candidate]] = verdict, describe(candidate.fit.model.classes)
         result = fits[chosen]
+        if self.min_share and not bounds.holds_for(result, encoded.rows):
+            raise bounds.refusal()
         progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[result][0])
 
-        self.constraints_, self.n_components_competition_ = self.constraints_for(encoded), stop
+        self.constraints_, self.n_components_competition_ = constraints, stop
         self._verdicts, self.candidates_ = verdicts, candidate_table(judgement)
         self._rungs = {size: fits[candidate] for size, candidate in by_size.items()}
         self._by_size = {size: fit.model for size, fit in self._rungs.items()}
         self._shortlist = [fits[candidate] for candidate in shortlist]
         return result
 
+    def _choose(self, judgement: Judgement) -> Candidate:
+        chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
+        if not (self.min_share or self.min_components > 1):
+            if chosen is None:
+                raise InputError(f"No model kept {self.n_components} classes apart on this table. Ask for fewer.")
+        elif chosen is None or not self._bounds.holds_for(chosen.fit, judgement.candidates.rows):
+            judgement.segments = find_segments(judgement, self._bounds)
+            return judgement.segments[0]
+        return chosen
+
+    def _within_bounds(self, whole: AdaptiveFitter, sampled: Fit, carried: Fit) -> Fit:
+        """On all the rows, a class may end a little under the share that it had in the sample."""
+        fit = held_to_share(whole, carried, self.min_share)
+        if self._bounds.holds_for(fit, whole.rows):
+            return fit
+        return held_to_share(whole, whole.carry(sampled, 0), self.min_share)
+
     def _gather(
         self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
     ) -> tuple[CandidateSet, int, bool]:
         """The candidates, the K at which the competition stopped, and whether the sample leans on remote groups."""
-        rows, asked = encoded.rows, self.n_components or 1
+        rows, asked = encoded.rows, self._bounds.least
         families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
         check_enough_rows(asked, rows)
 
         def make_ladder(sample: Rows) -> Ladder:
             top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
-            return Ladder(self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress), top)
+            fitter = self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress, has_covariates=False)
+            return Ladder(fitter, top)
 
         ladder, stop, is_leaning = search_with_remote(
             make_ladder, rows, max(VERDICT.sample_size(encoded), 20 * asked), rng
@@ -233,7 +307,7 @@ class AutoMixture(LadderEstimator):
         best, top = ladder.best(), ladder.max_classes
         _tell_so_far(candidates, "weighing")
         candidates.add_without_strays()
-        candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), asked} - {1}))
+        candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), self.n_components or 1} - {1}))
         return candidates, stop, is_leaning
 
     @staticmethod

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mixcore.base.fit import Fit
 from mixcore.distributions.covariance.models import COVARIANCES, FACTOR
+from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.judgement import Judgement
@@ -20,11 +21,10 @@ _STEADY, _DOUBT = 0.95, 0.4  # below this stability, scores count as tied within
 _MEASURES = ("fit", "separation", "silhouette", "agreement")
 
 
-def describe(candidate: Candidate) -> str:
-    continuous = candidate.fit.model.classes.continuous
-    if continuous is None:
-        return "latent class model" if candidate.size > 1 else "single class"
-    if candidate.size == 1:
+def describe(classes: Mixture) -> str:
+    if (continuous := classes.continuous) is None:
+        return "latent class model" if len(classes) > 1 else "single class"
+    if len(classes) == 1:
         return f"single {continuous.name} class"
     return f"{continuous.name} mixture whose classes are {_SHAPES[continuous.scales.covariance]}"
 
@@ -108,6 +108,6 @@ def class_table(judgement: Judgement, candidate: Candidate, shown: Fit, result: 
 def candidate_table(judgement: Judgement) -> pd.DataFrame:
     lines = []
     for candidate in sorted(judgement.lines, key=lambda candidate: candidate.measures.bic):
-        origin, line = (describe(candidate), candidate.size, candidate.route), candidate.measures
+        origin, line = (describe(candidate.fit.model.classes), candidate.size, candidate.route), candidate.measures
         lines.append((*origin, line.bic, line.icl, *_measures(judgement, candidate), line.is_sound))
     return pd.DataFrame(lines, columns=["model", "n_components", "start", "bic", "icl", *_MEASURES, "sound"])

@@ -1,6 +1,6 @@
 """The rule applied to one search's candidates, and then the checks of its answer."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from itertools import islice
 from statistics import median_high, median_low
@@ -53,6 +53,7 @@ class Judgement:
         self.axes: pd.DataFrame | None = None
         self._trials: list[dict[Candidate, Measures]] = []  # for each subsample, the contenders as refitted there
         self._cuts: dict[int, Candidate] = {}
+        self.segments: list[Candidate] = []  # best first, if the answer is outside the analyst's bounds
         self._judge()
 
     def _line(self, candidate: Candidate) -> Measures:
@@ -66,8 +67,9 @@ class Judgement:
 
     def _judge(self) -> None:
         everyone, ruling = list(self.lines), self._ruling(self.lines)
-        self.single_bic, self.has_groups = ruling.single_bic, ruling.has_groups
-        self.fits, self.scores = (dict(zip(everyone, values, strict=True)) for values in (ruling.fits, ruling.scores))
+        self.single_bic, self.has_groups, self._fit_of = ruling.single_bic, ruling.has_groups, ruling.fit_of
+        self.fits = {candidate: ruling.fit_of(line) for candidate, line in self.lines.items()}
+        self.scores = dict(zip(everyone, ruling.scores, strict=True))
         self.ranking = [everyone[place] for place in ruling.order if everyone[place] not in self._replaced]
         self.ranking.sort(key=lambda other: other is not self._leader)
 
@@ -91,6 +93,19 @@ class Judgement:
 
     def is_grouping(self, candidate: Candidate) -> bool:
         return candidate.measures.is_sound and not is_passed_over(candidate.measures, self.single_bic)
+
+    def different(self, ordered: Iterable[Candidate], most: int, alike: float = _SAME) -> list[Candidate]:
+        """The first so many, less any that is as `alike` as this to one before it."""
+        found = list[Candidate]()
+        for candidate in ordered:
+            if len(found) < most and all(self.candidates.agreement(candidate, other) < alike for other in found):
+                found.append(candidate)
+        return found
+
+    def enter(self, candidate: Candidate, line: Measures) -> None:
+        """Score a candidate that has no say in the ruling."""
+        self.lines[candidate], self.fits[candidate] = line, self._fit_of(line)
+        self.scores[candidate] = score(line, self.fits[candidate])
 
     def check(self, report: Callable[[], None]) -> None:
         """Firm up the answer. `report` is called between the steps."""
@@ -129,18 +144,17 @@ class Judgement:
         """On as many more subsamples as it takes to have so many."""
         refits, gain = self.refits.setdefault(candidate, []), self.gain(candidate)
         parts = self._subsamples[len(refits) : n_resamples]
-        refits += checks.refits(self.candidates, candidate, parts, gain, is_contender)
+        refits += checks.refits(self.candidates, candidate, parts, gain, is_contender, self.candidates.fitter.rng)
 
     def _resample(self, report: Callable[[], None]) -> None:
         """The leading groupings are sought again on a few subsamples, and on more unless one wins on all.
 
         The one with the best mean rank there leads."""
-        contenders, least = dict[Candidate, Measures](), self.scores[self.ranking[0]] - _IN_REACH
-        for candidate in filter(self.is_grouping, self.ranking):
-            is_new = all(self.candidates.agreement(candidate, other) < _SAME for other in contenders)
-            has_room = len(contenders) < (_N_CONTENDERS if self.has_groups else 1)
-            if is_new and has_room and self.scores[candidate] > least:
-                contenders[candidate] = self.lines[candidate]
+        least = self.scores[self.ranking[0]] - _IN_REACH
+        near = [other for other in self.ranking if self.is_grouping(other) and self.scores[other] > least]
+        contenders = {
+            other: self.lines[other] for other in self.different(near, _N_CONTENDERS if self.has_groups else 1)
+        }
         for n_resamples in VERDICT.n_resamples if contenders else ():
             self._trials = [{} for _ in range(n_resamples)]
             for candidate, line in contenders.items():
@@ -226,17 +240,19 @@ class Judgement:
         for size in range(2, _MOST_CUTS + 1) if self.axes is not None and self.axes.shape[1] else ():
             is_weak = size in best and not (self.is_grouping(best[size]) and self.gain(best[size]) > CLEAR_GAIN)
             if is_weak and (cut := self.candidates.cut(size)).size == size:
-                self._cuts[size], self.lines[cut] = cut, self._line(cut)
-                self.fits[cut], self.scores[cut] = 0.0, score(self.lines[cut], 0)
+                self._cuts[size] = cut
+                self.enter(cut, self._line(cut))
 
     @property
     def by_size(self) -> dict[int, Candidate]:
         """The grouping that stands for each K: the shortlist's, or else the best."""
         ordered = [*reversed(self.ranking), *self._cuts.values(), self.single, *reversed(self.shortlist(self.answer))]
-        return dict(sorted({candidate.size: candidate for candidate in ordered}.items()))
+        return dict(sorted({candidate.size: candidate for candidate in (*ordered, *self.segments[::-1])}.items()))
 
     def shortlist(self, first: Candidate) -> list[Candidate]:
         """Different groupings, from the best down. Where there is plainly nothing, there are no others."""
+        if first in self.segments:
+            return self.different(self.segments, _N_LISTED, _DIFFERENT)
         listed = list(dict.fromkeys([first, self.answer]))
         sound = [candidate for candidate in self.ranking if self.is_grouping(candidate)]
         if not self.has_groups and self._cuts:

@@ -1,6 +1,6 @@
 """The rule: from what was measured of each candidate to their order, and to whether there are groups at all."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import isnan, nan
 from typing import NamedTuple
 
@@ -35,10 +35,10 @@ class Measures(NamedTuple):
 
 
 class Ruling(NamedTuple):
-    """`fits` and `scores` have an entry for each candidate, and `order` the places of those with several classes."""
+    """`scores` has an entry for each candidate, and `order` the places of those with several classes."""
 
     single_bic: float
-    fits: list[float]  # the gain in ICL over one population, as a share of the largest gain in BIC
+    fit_of: Callable[[Measures], float]  # the gain in ICL over one population, as a share of the largest gain in BIC
     scores: list[float]
     order: list[int]
     has_groups: bool
@@ -59,8 +59,11 @@ def judge(lines: Sequence[Measures], n_rows: float, credit: float = 0.0, twin_ga
     single_bic = min(line.bic for line in lines if line.n_groups <= 1)  # a few far rows may have classes of their own
     baseline, several = single_bic + credit, [place for place, line in enumerate(lines) if line.size > 1]
     largest = max([LARGE_GAIN * n_rows, *(baseline - lines[place].bic for place in several)])
-    fits = [max(baseline - line.icl, 0) / largest for line in lines]
-    scores = [*map(score, lines, fits)]
+
+    def fit_of(line: Measures) -> float:
+        return min(max(baseline - line.icl, 0) / largest, 1.0)
+
+    scores = [score(line, fit_of(line)) for line in lines]
     # A column that nothing else goes with parts the rows perfectly, and is no grouping.
     sound = [line for line in lines if line.size > 1 and line.is_sound and not is_passed_over(line, single_bic)]
 
@@ -69,7 +72,7 @@ def judge(lines: Sequence[Measures], n_rows: float, credit: float = 0.0, twin_ga
 
     order = sorted(several, key=rank)
     has_groups = bool(sound) and _shows_groups(lines[order[0]], sound, single_bic, baseline, twin_gain)
-    return Ruling(single_bic, fits, scores, order, has_groups)
+    return Ruling(single_bic, fit_of, scores, order, has_groups)
 
 
 def _shows_groups(

@@ -38,6 +38,7 @@ class Verdict:
     axes: pd.DataFrame | None = field(default=None, repr=False)  # a continuum's loadings
     n_rows: float = np.nan  # that the search saw
     least_visible: float = np.nan  # how far apart two equal groups would have had to be
+    are_segments: bool = False  # whether the analyst's bounds chose these classes, and not the evidence alone
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *(f"- {reason}" for reason in self.reasons)])
@@ -50,6 +51,7 @@ def give_verdict(judgement: Judgement, evidence: Evidence, candidate: Candidate,
     runner_up, table = others[0] if others else 1 if size > 1 else None, evidence.with_selected(candidate)
     facts = Verdict(size, runner_up, "weak", "", (), table, **_findings(judgement), sizes=evidence.likely_sizes)
     facts = replace(facts, restates=judgement.restates if is_answer else (), classes=classes if size > 1 else None)
+    facts = replace(facts, are_segments=candidate in judgement.segments and size > 1)
     lines = {name: column.to_numpy() for name, column in table.items()}
     line: dict[Any, Any] = {name: values[lines["selected"]][0] for name, values in lines.items()}
     gain = lines["bic"][0] - line["bic"]
@@ -138,6 +140,18 @@ def _headline(facts: Verdict, strength: str, is_unchecked: bool) -> str:
 
 def _as_asked(facts: Verdict) -> str:
     size, recommended = facts.n_components, facts.sizes[0]
+    if facts.are_segments:
+        points = f"The evidence points to K = {recommended}"
+        found = {
+            1: f"{points}, so they are partly cuts, and not all groups.",
+            0: f"{points} too, but with other classes.",
+            -1: f"{points}, so some of them hold several groups.",
+        }[int(np.sign(size - recommended))]
+        if recommended == 1:
+            found = (
+                f"They are cuts of {'a continuum' if facts.finding == CONTINUUM else 'one population'}, and no groups."
+            )
+        return f"{size} segments, as asked. {found}"
     if facts.finding == CONTINUUM and size > 1:
         return f"K = {size}, as asked. These are cuts of a continuum, and no groups."
     found = (
@@ -208,3 +222,16 @@ def _for_several(facts: Verdict, line: dict[Any, Any], gain: float, is_answer: b
     if facts.n_rows < _FEW_ROWS:
         reasons.append("With so few rows, any K is a guess.")
     return reasons
+
+
+def on_edited(verdict: Verdict, size: int, edits: str) -> Verdict:
+    """For classes that the analyst merged or split. They were never judged, so only the table's findings stand."""
+    recommended = verdict.sizes[0] if verdict.sizes else verdict.n_components
+    points = f"The evidence points to {f'K = {recommended}' if recommended > 1 else 'no clear groups'}."
+    unjudged: dict[str, Any] = {"strength": "weak", "restates": (), "classes": None, "are_segments": False}
+    reasons, evidence = (
+        (edits, "These classes have not been checked on subsamples."),
+        verdict.evidence.assign(selected=False),
+    )
+    headline = f"K = {size}, as edited. {points}"
+    return replace(verdict, n_components=size, headline=headline, reasons=reasons, evidence=evidence, **unjudged)

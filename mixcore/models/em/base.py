@@ -13,12 +13,14 @@ from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import overdispersed, too_wide
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.frames import as_table
+from mixcore.data.known import Roles, term_names
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import LEFT_OUT
 from mixcore.data.ties.search import TieOptions
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
+from mixcore.distributions.covariates import LOG_ODDS
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
@@ -71,6 +73,8 @@ class EMEstimator(MixtureEstimator):
     margins: Any
     as_given: Any
     direct_effects: Any
+    adjust_for: Any
+    covariates: Any
     regularize: bool | str
     constraints_: ModelConstraints
 
@@ -78,11 +82,15 @@ class EMEstimator(MixtureEstimator):
         check_choices(self)
         check_margins(self.margins)
         wished_links(self.direct_effects)
+        if self.roles.names and self.has_outliers:
+            raise InputError(
+                "A fit with outliers takes no adjust_for or covariates. Use the student family for far rows."
+            )
         if not (isinstance(self.as_given, bool) or pd.api.types.is_list_like(self.as_given)):
             raise InputError(f"as_given is {self.as_given!r}. Use a list of columns, or True for all.")
         if self.covariance == SUBSPACE and self.is_adaptive:
             raise InputError(
-                "The subspace model takes no margins or direct effects. "
+                "The subspace model takes no margins, direct effects or adjust_for. "
                 'For many columns, use covariance "factor" or "auto".'
             )
         if self.covariance == SUBSPACE and not FAMILIES[self.family].is_exponential_family:
@@ -92,15 +100,23 @@ class EMEstimator(MixtureEstimator):
             )
 
     @property
+    def roles(self) -> Roles:
+        return Roles.of(self.adjust_for, self.covariates)
+
+    @property
+    def has_outliers(self) -> bool:
+        return False
+
+    @property
     def is_adaptive(self) -> bool:
         """Whether the fit chooses any of its structure, as none of the papers' models does."""
         has_links = any(wished_links(self.direct_effects).values())
-        return self.margins is not None or self.covariance in (AUTO, FACTOR) or has_links
+        return self.margins is not None or self.covariance in (AUTO, FACTOR) or has_links or bool(self.roles.adjust_for)
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
         encoded, moot = super().encode_for_fit(X, sample_weight), []
         check_link_names(wished_links(self.direct_effects), encoded.schema)
-        if self.margins is not None:
+        if self.margins is not None or self.roles.adjust_for:
             moot += overdispersed(encoded.schema)
         if self.covariance in (AUTO, FACTOR):
             moot += too_wide(encoded.schema, encoded.rows)
@@ -114,7 +130,7 @@ class EMEstimator(MixtureEstimator):
             return None
         wishes = {} if self.margins == AUTO else self.margins
         named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
-        return TieOptions(as_given, named, seeks_slips=not getattr(self, "outliers", None))
+        return TieOptions(as_given, named, seeks_slips=not self.has_outliers)
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
@@ -148,8 +164,9 @@ class EMEstimator(MixtureEstimator):
         return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
 
     def describe(self) -> str:
-        if not isinstance(self.solution_.model, AdaptedMixture) or not (self.margins or self.direct_effects_):
-            return super().describe()
+        summary = "\n".join([super().describe(), *filter(None, [self.solution_.edit_words]), *self._on_known()])
+        if not isinstance(self.solution_.model.unmerged, AdaptedMixture) or not (self.margins or self.direct_effects_):
+            return summary
         lines = [
             f"  {name}: {line['description']}{'; the same in all classes' if line['idle'] else ''} [{line['margin']}]"
             for name, line in self.margins_.iterrows()
@@ -157,10 +174,31 @@ class EMEstimator(MixtureEstimator):
         ]
         if ties := [f"  {tie.describe()}" for tie in self.solution_.model.schema.ties]:
             lines += ["", "So that each piece of information counts once (as_given, or --as-given, undoes one):", *ties]
-        return "\n".join([super().describe(), "", "Within a class:", *lines])
+        return "\n".join([summary, "", "Within a class:", *lines])
+
+    def _on_known(self) -> list[str]:
+        roles, whole, lines = self.roles, self.solution_.model, []
+        if roles.adjust_for:
+            lines.append(f"The columns may shift with {listed(roles.adjust_for)}, and the classes are what remains.")
+        if roles.covariates and self.n_components_ > 1 and whole.unmerged is whole:
+            (odds,) = (group for group in self.mixture_.prior.parameter_groups(whole.schema) if group.name == LOG_ODDS)
+            names, ratios = term_names(whole.schema.covariates), np.exp(odds.values[1:, 1:].clip(-99, 99)).T
+            lines += [
+                "",
+                "Odds ratios of each further class against the first, for one unit or against a column's reference:",
+            ]
+            lines += [
+                f"  {name}: {', '.join(f'{x:.3g}' for x in line)}" for name, line in zip(names, ratios, strict=True)
+            ]
+        return lines
 
     def _margins_title(self) -> str:
-        return "" if self.margins is None else ", adapted margins"
+        return ("" if self.margins is None else ", adapted margins") + self._steering_title()
+
+    def _steering_title(self) -> str:
+        adjusters, covariates = (" and ".join(map(str, names[:2])) + ", …" * (len(names) > 2) for names in self.roles)
+        edited = ", edited" * bool(self.is_fitted and self.solution_.edits)
+        return f", beyond {adjusters}" * bool(adjusters) + f", with {covariates}" * bool(covariates) + edited
 
     def _class_warnings(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
         """A class may rest on a point mass or on one step of a grid: its margin allows for that."""
@@ -173,7 +211,7 @@ class EMEstimator(MixtureEstimator):
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
         if self.covariance == FACTOR and self.margins is None and len(encoded.schema.continuous) < 3:
             raise InputError("The factor model needs at least three continuous columns. Use covariance EEE.")
-        return ModelConstraints(self.regularize, self.covariance)
+        return ModelConstraints(self.regularize, self.covariance, has_covariates=bool(self.roles.covariates))
 
     def _adaptive_fitter(
         self,
@@ -183,8 +221,9 @@ class EMEstimator(MixtureEstimator):
         settings: SearchSettings,
         rng: np.random.Generator,
         progress: Progress,
+        **changes: Any,
     ) -> AdaptiveFitter:
-        constraints = self.constraints_for(encoded)
+        constraints = replace(self.constraints_for(encoded), **changes)
         menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
         menus = with_links(menus, wished_links(self.direct_effects))
         return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus, self.direct_effects)
@@ -196,7 +235,7 @@ class EMEstimator(MixtureEstimator):
         self.dimensions_ = None if ranks is None else ranks.copy()
 
     def nearest_covariance_model(self) -> str:
-        if not isinstance(self.solution_.model, Mixture | AdaptedMixture):
+        if not isinstance(self.solution_.model.unmerged, Mixture | AdaptedMixture):
             return "VVV"
         if (distribution := self.mixture_.continuous) is None:
             return "VVI"
@@ -208,10 +247,11 @@ class EMEstimator(MixtureEstimator):
 
     @property
     def fitted_model(self) -> Mixture | AdaptedMixture:
+        """With any merged classes apart."""
         check_is_fitted(self)
-        if not isinstance(self.solution_.model, Mixture | AdaptedMixture):
+        if not isinstance(self.solution_.model.unmerged, Mixture | AdaptedMixture):
             raise InputError("This model was saved by Mixcore 0.1, which kept too little for this. Fit it again.")
-        return self.solution_.model
+        return self.solution_.model.unmerged
 
     @property
     def mixture_(self) -> Mixture:

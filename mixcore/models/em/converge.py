@@ -54,7 +54,7 @@ def converge(
 ) -> Outcome:
     """Run EM. `is_hopeless` is given the log-likelihood before and after each iteration, and may end the run."""
     steps, test = _Steps(engine, engine.covariance_m_step(mixture), assign), stopping(tolerance)
-    recent = [steps.evaluate(mixture.for_fitting(engine.rows.total))]
+    recent = [steps.evaluate(engine.with_covariates(mixture).for_fitting(engine.rows.total))]
     for iteration in range(max_iterations):
         state = before = recent[-1]
         steps.needs_statistics = iteration < max_iterations - 1

@@ -40,6 +40,10 @@ class DEMMD(LadderEstimator):
     direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
         Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
         BIC chooses among the pairs that are not named; False allows none.
+    adjust_for : list of columns, optional
+        The fitted columns may shift with these, and the classes are what remains. They are not fitted themselves.
+    covariates : list of columns, optional
+        The class shares follow these by a multinomial logit. They are not fitted themselves.
     regularize : True, False or "paper"
         Priors worth one row and variance floors; none; or the paper's stronger covariance prior.
     kinds : mapping from column to kind, optional
@@ -65,6 +69,8 @@ class DEMMD(LadderEstimator):
     margins: Any = None
     as_given: Any = ()
     direct_effects: Any = None
+    adjust_for: Any = None
+    covariates: Any = None
     regularize: bool | str = True
     kinds: Any = None
     random_state: Any = 0

@@ -81,6 +81,10 @@ class EMMD(EMEstimator):
     direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
         Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
         BIC chooses among the pairs that are not named; False allows none.
+    adjust_for : list of columns, optional
+        The fitted columns may shift with these, and the classes are what remains. They are not fitted themselves.
+    covariates : list of columns, optional
+        The class shares follow these by a multinomial logit. They are not fitted themselves.
     regularize : True, False or "paper"
         Priors worth one row and variance floors; none; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional
@@ -109,6 +113,8 @@ class EMMD(EMEstimator):
     margins: Any = None
     as_given: Any = ()
     direct_effects: Any = None
+    adjust_for: Any = None
+    covariates: Any = None
     regularize: bool | str = True
     kinds: Any = None
     random_state: Any = 0
@@ -116,6 +122,10 @@ class EMMD(EMEstimator):
     def outlier_proba(self, X: Any) -> Floats:
         """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
         return self.solution_.model.outlier_probabilities(self.encode(X))
+
+    @property
+    def has_outliers(self) -> bool:
+        return bool(self.outliers)
 
     def outlier_probabilities(self, X: Any) -> Floats | None:
         return self.outlier_proba(X) if self.outliers else None
@@ -153,6 +163,8 @@ class EMMD(EMEstimator):
         for name in ("n_init", "max_iter"):
             if getattr(self, name) is not None:
                 check_whole_number(name, getattr(self, name), 1)
+        if self.equal_proportions and self.roles.covariates:
+            raise InputError("With covariates the class shares differ between rows. Turn equal_proportions off.")
         if self.tol is not None:
             check_tolerance(self.tol)
         if not (isinstance(self.trim, Real) and 0 < float(self.trim) <= 0.5):
@@ -210,14 +222,24 @@ class EMMD(EMEstimator):
             fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, GIVEN_K, rng, progress)
             sampled = from_partitions(fitter, [given[:, index]])
         constraints = self.constraints_for(encoded)
-        prepared = Engines(encoded.schema, encoded.rows, constraints).prepare(sampled.structure)
+        engines, structure, classes = (
+            Engines(encoded.schema, encoded.rows, constraints),
+            sampled.structure,
+            sampled.model.classes,
+        )
+        prepared = engines.prepare(structure)
 
         def report(classes: Mixture, log_likelihood: float) -> None:
             progress.report(self.algorithm, *prepared.completed(classes, log_likelihood))
 
-        classes, converged = self.em_settings().run(prepared.engine, sampled.model.classes, rng, report)
+        for _ in range(GIVEN_K.n_shift_rounds):
+            classes, converged = self.em_settings().run(prepared.engine, classes, rng, report)
+            model = prepared.completed(classes)[0]
+            if not (better := engines.better_shifts(prepared.structure, model, 0.05)):
+                break
+            prepared = engines.prepare(better)
         self.constraints_ = constraints
-        return self._result(encoded, fitter.explained(prepared.completed(classes)[0], sampled), converged)
+        return self._result(encoded, fitter.explained(model, sampled), converged)
 
     def choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress

@@ -15,6 +15,7 @@ from mixcore.distributions.covariance.factor import FactorMStep, FactorScales
 from mixcore.distributions.covariance.m_step import CovarianceMStep, ScaleMStep
 from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.covariance.scales import typical_scale
+from mixcore.distributions.covariates import PRIOR_DEVIATION, LogitPrior
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.priors import ClassPrior, EqualWeights
@@ -49,10 +50,21 @@ class ModelConstraints:
     equal_weights: bool = False
     noise: Noise | None = None  # with its starting weight
     trim: float = 0.0
+    has_covariates: bool = False  # whether the class shares follow the schema's covariates
 
     @property
     def has_outliers(self) -> bool:
         return self.noise is not None or self.trim > 0
+
+    def of_part(self, mixture: Mixture) -> "ModelConstraints":
+        """Those under which this part of a model was fitted, where these are what the whole was asked to keep."""
+        covariance = mixture.continuous.scales.covariance if mixture.continuous else self.covariance
+        return replace(
+            self,
+            covariance=FACTOR if mixture.is_factored else covariance,
+            noise=mixture.outliers if isinstance(mixture.outliers, Noise) else None,
+            trim=self.trim if mixture.is_trimmed else 0.0,
+        )
 
     def class_prior(self, weights: Floats) -> ClassPrior:
         """The prior that a fit starts from."""
@@ -84,6 +96,14 @@ class Engine:
             constraints = replace(constraints, covariance=covariance or constraints.covariance, noise=None, trim=0.0)
         engine.__dict__.update(self.__dict__, constraints=constraints)
         return engine
+
+    def with_covariates(self, mixture: Mixture) -> Mixture:
+        """The same classes, with shares that EM may now make follow the covariates. Starts are made without them."""
+        if not (self.constraints.has_covariates and mixture.prior.is_constant and len(mixture) > 1):
+            return mixture
+        coefficients = np.zeros((len(mixture), len(self.blocks.covariate_patterns[0])))
+        precision = PRIOR_DEVIATION**-2 if self.constraints.regularize else 1e-6
+        return mixture.replace(prior=LogitPrior(mixture.weights, coefficients, precision))
 
     @cached_property
     def covariance(self) -> Floats:
@@ -164,7 +184,7 @@ class Engine:
     def update(self, mixture: Mixture, statistics: Floats, continuous: ContinuousDistribution | None) -> Mixture:
         """The mixture with this continuous distribution, and with its class prior and discrete columns maximised."""
         prior_start = self.continuous_start + (continuous.n_statistics if continuous else 0)
-        prior = mixture.prior.m_step(statistics[:, 0], statistics[:, prior_start:])
+        prior = mixture.prior.m_step(statistics[:, 0], statistics[:, prior_start:], self.blocks)
         counts = statistics[:, 1 : self.continuous_start] + self.pseudo_counts
         discrete = self.blocks.discrete.m_step(counts, mixture.discrete)
         return Mixture(self.schema, prior, continuous, discrete, mixture.ids)
@@ -177,8 +197,8 @@ class Engine:
         return statistics[:, self.continuous_start : self.continuous_start + distribution.n_statistics]
 
     def log_prior(self, mixture: Mixture, rule: ScaleMStep) -> float:
-        continuous = rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0
+        total = mixture.prior.log_density() + (rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0)
         if not mixture.discrete.parts:
-            return continuous
+            return total
         coefficients = np.concatenate(mixture.discrete.coefficients(self.blocks.discrete), axis=1)
-        return continuous + float(coefficients.sum(axis=0) @ self.pseudo_counts)
+        return total + float(coefficients.sum(axis=0) @ self.pseudo_counts)

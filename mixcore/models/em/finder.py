@@ -1,6 +1,5 @@
 """What DEMMD and AutoMixture share: a fit at each K, any of which can be made the result."""
 
-import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -34,12 +33,7 @@ class LadderEstimator(EMEstimator):
         check_is_fitted(self)
         if n_components not in self._rungs:
             raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
-        return self._with(self._rungs[n_components])
-
-    def _with(self, fit: Fit) -> Self:
-        other = copy.copy(self)
-        other._adopt(fit)
-        return other
+        return self.with_result(self._rungs[n_components])
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
@@ -59,7 +53,7 @@ class LadderEstimator(EMEstimator):
         table = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
         return table.to_string(index=False, float_format="{:.1f}".format)
 
-    def selection_code(self) -> str:
+    def _selection_code(self) -> str:
         return f".with_components({self.n_components_})"
 
     def models_by_size(self) -> dict[int, Model]:

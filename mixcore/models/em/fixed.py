@@ -51,7 +51,7 @@ class EMSettings:
         self, engine: Engine, mixture: Mixture, rng: np.random.Generator, report: Report = ignore
     ) -> tuple[Mixture, bool]:
         if self.algorithm == "sem":
-            return stochastic_em(engine, mixture, self.max_iterations, rng, report)
+            return stochastic_em(engine, engine.with_covariates(mixture), self.max_iterations, rng, report)
         is_cem = self.algorithm == "cem"
         # Gaussian CEM is at rest as soon as its partition is. The other families' latent scales still creep.
         accelerate = self.accelerate and not (is_cem and mixture.is_exponential_family)

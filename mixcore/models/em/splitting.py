@@ -32,6 +32,9 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
     covariance = engine.constraints.covariance
     # The candidates are rivals, so they must share no parameter.
     engine = engine.plain(covariance if covariance == SUBSPACE else "VVI" if covariance.endswith("I") else "VVV")
+    mixture = (
+        mixture if mixture.prior.is_constant else mixture.replace(prior=engine.constraints.class_prior(mixture.weights))
+    )
     log_densities, responsibilities = mixture.score_blocks(engine.blocks)
     parents, sides = _candidates(engine, responsibilities, log_densities)
     n_pairs = len(parents)

@@ -1,11 +1,15 @@
 """EM engines for adaptive models: the rows as each structure sees them, and its first M-step."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from mixcore.base.fit import Fit
+from mixcore.base.model import Model
+from mixcore.data.columns import ContinuousColumn
+from mixcore.data.known import shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.covariance.factor import FactorScales
@@ -14,7 +18,7 @@ from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.independent import Independent
-from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
+from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, less_shifts, schema_of
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
@@ -45,7 +49,7 @@ class Prepared:
 
     def completed(self, classes: Mixture, log_likelihood: float = 0.0) -> tuple[AdaptedMixture, float]:
         """The model of the user's columns and its log-likelihood, from the engine's."""
-        active = Part(self.structure.active.margins, classes)
+        active = Part(self.structure.active.margins, classes, self.structure.active.shifts)
         return AdaptedMixture(self.schema, active, self.idle, {}), log_likelihood + self.offset
 
 
@@ -67,9 +71,37 @@ class Engines:
             self._cells[margin] = cells
         return cells
 
+    @cached_property
+    def _terms(self) -> Floats:
+        return self.schema.shift_terms(self.rows)
+
+    def _measurements(self, part: PartStructure) -> Floats:
+        """The engine's continuous cells, before any shift."""
+        margins = [margin for margin in part.margins if isinstance(margin.fitted[0], ContinuousColumn)]
+        return np.array([self._forward(margin).cells[margin.column.name] for margin in margins]).reshape(
+            -1, len(self.rows)
+        )
+
+    def shifted(self, part: PartStructure, responsibilities: Floats | float = 1.0) -> PartStructure:
+        """With the shifts that suit these classes (K, n), or one population."""
+        if not self.schema.adjusters:
+            return part
+        shares = np.atleast_2d(responsibilities * self.rows.weights)
+        return replace(part, shifts=shifts_within(self._measurements(part), self._terms, shares))
+
+    def better_shifts(self, structure: Structure, model: Model, least_gain: float) -> Structure | None:
+        """The structure with the shifts that suit this model's classes, if they gain so much in log-likelihood."""
+        if not self.schema.adjusters or (continuous := model.classes.continuous) is None:
+            return None
+        active = self.shifted(structure.active, model.place(self.rows)[0])
+        precisions = model.weights @ (1 / continuous.scales.conditional_variances)
+        gain = precisions @ np.square((active.shifts - structure.active.shifts) @ self._terms) @ self.rows.weights / 2
+        return replace(structure, active=active) if gain >= least_gain else None
+
     def _engine(self, part: PartStructure, constraints: ModelConstraints) -> tuple[Engine, float]:
-        schema = schema_of(part.margins, part.links)
+        schema = schema_of(part.margins, part.links, self.schema.known)
         rows, log_jacobians = fitted_rows(schema, [*map(self._forward, part.margins)], self.rows)
+        rows = less_shifts(schema, rows, part.shifts)
         constraints = replace(constraints, covariance=FACTOR if part.covariance.is_factored else part.covariance.code)
         if constraints.noise:
             constraints = replace(constraints, noise=Noise.around(rows, constraints.noise.weight))
@@ -77,16 +109,19 @@ class Engines:
 
     def _idle_part(self, part: PartStructure, family: str) -> tuple[Part, float]:
         if (part, family) not in self._idle:
+            part = self.shifted(part)
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
             start = start_from(engine, family, part, np.ones((1, len(self.rows))))
             mixture = converge(engine, start, 0.1 * self.tolerance, _IDLE_ITERATIONS, ignore)[0]
-            self._idle[part, family] = Part(part.margins, mixture), offset + engine.e_step(mixture).log_likelihood
+            log_likelihood = offset + engine.e_step(mixture).log_likelihood
+            self._idle[part, family] = Part(part.margins, mixture, part.shifts), log_likelihood
         return self._idle[part, family]
 
     def prepare(self, structure: Structure) -> Prepared:
         """Only the last is kept. Its blocks serve again for another family or covariance model, where they can."""
         last = self._last
-        if last and (last.structure is structure or last.structure == structure):
+        is_same = last and (last.structure is structure or last.structure == structure)
+        if last and is_same and last.structure.active.shifts is structure.active.shifts:
             return last
         active, covariance = structure.active, structure.active.covariance
         idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import entr
+from scipy.special import entr, rel_entr
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -15,7 +15,7 @@ from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.linked import Pair
 from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.options import AUTO, IDLE
-from mixcore.utils.arrays import Bools, Floats
+from mixcore.utils.arrays import Bools, Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -118,7 +118,9 @@ class LinkScores:
         free = {at: found for at, found in codes.items() if not (is_group and at in at_masses)}
         screened = self._screened(free, rows.weights) if is_free and len(free) > 1 else []
         self.pairs = forced + [pair for pair in screened if pair not in named and pair[::-1] not in named]
-        self.n_forced = len(forced)
+        self.n_forced, self._strata = len(forced), None
+        if schema.known and schema.adjusters:
+            self._strata = np.unique(schema.known.strata(rows.known), return_inverse=True)[1]
         if self.pairs:
             self._tabulate(codes, len(rows))
             self.overall = self.gains(rows.weights[None], 1)
@@ -155,15 +157,31 @@ class LinkScores:
             owners += [owner] * (len(signs) - len(owners))
             n_cells += height * width
         self._tally, self._margins = _summing(np.array(places), n_cells), _summing(np.hstack(margins), len(signs))
-        self._owners, self._signs = np.array(owners), np.array(signs)
+        self._owners, self._signs, self._sums_of_cells = np.array(owners), np.array(signs), np.hstack(margins)
         self._freedoms = np.array(
             [(self._sizes[first] - 1) * (self._sizes[second] - 1) for first, second in self.pairs]
         )
 
     def gains(self, shares: Floats, n_charged: int) -> Floats:
         """For each pair: G² for independence within the classes, less the price of a table in each."""
+        prices = self._log_n * n_charged * self._freedoms
+        if self._strata is not None:
+            return self._stratified_deviances(shares, self._strata) - prices
         entropies = entr(self._margins @ (self._tally @ shares.T)).sum(axis=1)
-        return 2 * np.bincount(self._owners, self._signs * entropies) - self._log_n * n_charged * self._freedoms
+        return 2 * np.bincount(self._owners, self._signs * entropies) - prices
+
+    def _stratified_deviances(self, shares: Floats, strata: Ints) -> Floats:
+        """Adjusters make columns go together too. So each class's table is compared with what independence within the
+        adjusters' strata would give, as in the test of Mantel and Haenszel."""
+        n_strata, (whole, line, column, cell) = strata.max() + 1, self._sums_of_cells
+        places = (
+            np.tile(np.arange(len(strata)), len(shares)),
+            (strata + n_strata * np.arange(len(shares))[:, None]).ravel(),
+        )
+        spread = sparse.csr_array((shares.ravel(), places), (len(strata), n_strata * len(shares)))
+        sums = (self._margins @ (self._tally @ spread).toarray()).reshape(len(self._signs), len(shares), n_strata)
+        expected = (sums[line] * sums[column] / (sums[whole] + 1e-100)).sum(axis=2)
+        return 2 * sum_by(self._owners[cell], rel_entr(sums[cell].sum(axis=2), expected + 1e-100).sum(axis=1))
 
     def forest(self, gains: Floats, active: Floats, idle: Floats, best: Floats, is_free: Bools) -> list[Tree]:
         """Kruskal's algorithm: the strongest pairs first, each if it lowers BIC. The arrays have each column's BIC."""

@@ -20,7 +20,7 @@ from mixcore.distributions.margins.margin import (
     ThresholdMargin,
 )
 from mixcore.distributions.margins.transforms import CURVES, Transform
-from mixcore.distributions.registry import DISCRETE, FAMILIES
+from mixcore.distributions.registry import DISCRETE, FAMILIES, SHIFTED
 from mixcore.models.em.adaptive.measurements import (
     LEAST_PILED,
     MAX_COARSE_VALUES,
@@ -168,7 +168,12 @@ def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
 
 
 def _options(encoded: EncodedTable, column: Column, is_named: bool, has_intervals: bool) -> Iterator[MarginOption]:
-    """A margin that the user names is allowed wherever it is possible at all."""
+    """A margin that the user names is allowed wherever it is possible. With adjusters it must be able to shift."""
+    options = _all_options(encoded, column, is_named, has_intervals)
+    return (option for option in options if option.is_joint or option.name in SHIFTED or not encoded.schema.adjusters)
+
+
+def _all_options(encoded: EncodedTable, column: Column, is_named: bool, has_intervals: bool) -> Iterator[MarginOption]:
     if isinstance(column, CategoricalColumn):
         return _of_levels(column)
     numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])

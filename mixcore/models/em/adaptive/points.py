@@ -25,7 +25,9 @@ class Points:
         unordered = {menu.column.name for menu in menus if not any(option.is_joint for option in menu.options)}
         is_used = [column.name in unordered for column in schema.counts]
         is_used += [column.name in unordered for column in schema.categorical for _ in column.levels]
-        self.levels = embed_evenly(schema, rows)[len(schema.continuous) :][np.array(is_used, bool)]
+        self.levels = schema.adjusted(
+            embed_evenly(schema, rows)[len(schema.continuous) :][np.array(is_used, bool)], rows
+        )
         self._names = [column.name for column in schema.counts] + [column.name for column in schema.categorical]
         widths = [1] * len(schema.counts) + [len(column.levels) for column in schema.categorical]
         self._owners = np.repeat(np.arange(len(widths)), widths)[np.array(is_used, bool)]
@@ -64,16 +66,23 @@ class Points:
         """Each row's branch, with Ward's tree cut into at most so many."""
         return fcluster(self._tree, n_classes, "maxclust") - 1 if len(self._rows) > 1 else np.zeros(1, np.intp)
 
-    def numbers(self, structure: Structure, shows_masses: bool = True) -> tuple[Floats, Floats]:
+    def numbers(
+        self, structure: Structure, shows_masses: bool = True, within: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The ordered columns (columns, n), and each cell's variance within the interval that it stands for.
 
-        A cell at a point mass counts as missing unless it `shows_masses`.
+        A cell at a point mass counts as missing unless it `shows_masses`. Any adjusters' shifts are those
+        `within` the classes of these probabilities, or else of one population.
         """
         options = self._chooser.joint_options(structure)
         numbers = self._chooser.scores.cells(options)
         variances = self._chooser.scores.cells(options, 2) - numbers**2
+        if within is not None and self._schema.adjusters:
+            seen = np.where(self._chooser.scores.cells(options, 0) > 0, numbers, np.nan)
+            numbers = np.nan_to_num(self._schema.adjusted(seen, self._rows, within))
         for index, cells, masses in self._with_masses(options) if shows_masses else ():
-            numbers[index] = _placing_masses(numbers[index], cells, masses, self._rows.weights)
+            placed = _placing_masses(numbers[index], cells, masses, self._rows.weights)
+            numbers[index] = self._schema.adjusted(placed[None], self._rows)[0]
         return numbers, variances
 
     def mass_indicators(self, structure: Structure) -> Floats:
@@ -108,7 +117,7 @@ def _placing_masses(scaled: Floats, numbers: Floats, masses: tuple[float, ...], 
     order = np.flatnonzero(codes == 0)[np.argsort(numbers[codes == 0], kind="stable")]
     if not len(order):
         return scaled
-    rising, shares = scaled[order], (codes >= 0) * weights / ((codes >= 0) @ weights)
+    rising, shares = np.sort(scaled[order]), (codes >= 0) * weights / ((codes >= 0) @ weights)
     low, high = np.interp(np.multiply([0.05, 0.95], len(order) - 1), np.arange(len(order)), rising)  # the quantiles
     placed = np.where(codes > 0, np.interp(numbers, numbers[order], rising, low - 1, high + 1), scaled)
     placed = (placed - placed @ shares) * (codes >= 0)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mixcore.data.columns import numbers_of
+from mixcore.data.known import Known, beyond
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import LOG_2PI
@@ -24,15 +25,18 @@ from mixcore.utils.arrays import Floats, Ints
 class DiscreteScores:
     """Scores columns that all follow one discrete distribution."""
 
-    def __init__(self, columns: Sequence[Any], cells: Sequence[Any], weights: Floats) -> None:
-        schema = Schema(tuple(columns))
-        rows = schema.stack(dict(zip((column.name for column in columns), cells, strict=True)), weights)
+    def __init__(self, columns: Sequence[Any], cells: Sequence[Any], known: Known | None, like: Rows) -> None:
+        schema, weights = Schema(tuple(columns), known=known), like.weights
+        rows = schema.stack(
+            dict(zip((column.name for column in columns), cells, strict=True)), weights, known=like.known
+        )
         features = DiscreteFeatures(schema, rows)
         self._distribution, self._layout = features.distributions[0], features.layouts[0]
         self._features, self._prior = features.of(rows, features.is_sparse), features.pseudo_counts(1.0)
         self._log_bases = np.sum(self._layout.log_bases(rows) * weights, axis=1)
         one, two = ([self._distribution.count_parameters(column, size) for column in columns] for size in (1, 2))
-        self._n_for_one, self._n_per_class = np.array(one), np.subtract(two, one)
+        shifts = np.array([*map(self._distribution.count_shifts, columns)]) * (known.n_shift_terms if known else 0)
+        self._n_for_one, self._n_per_class = one + shifts, np.subtract(two, one)
 
     def bic(self, shares: Floats, n_classes: int, log_n: float) -> Floats:
         """For each column, after fitting it to the rows' weights (K, n) in the classes."""
@@ -86,6 +90,7 @@ class OptionScores:
     """All the columns' options in one line, scored on a sample of the rows.
 
     A joint option is scored as a Gaussian whatever the family. The scores only propose: a fit has the last word.
+    With adjusters, its cells are what one regression for all the rows leaves of them.
     """
 
     def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows) -> None:
@@ -96,16 +101,18 @@ class OptionScores:
         self.weights, self.log_n = rows.weights, float(np.log(max(rows.total, 3)))
         cells = [schema.cells(rows, [menu.column])[0] for menu in menus]
         self._last: tuple[Floats, int, Scores] | None = None  # a fit is often asked about twice running
-        self._tabulate_joint(cells)
-        self._tabulate_discrete(cells)
+        self._tabulate_joint(cells, schema.shift_terms(rows))
+        self._tabulate_discrete(cells, schema.known, rows)
 
-    def _tabulate_joint(self, cells: Sequence[Any]) -> None:
+    def _tabulate_joint(self, cells: Sequence[Any], terms: Floats) -> None:
         """A table for each run of options that see the same cells, and the matrix that makes their histograms."""
         runs = groupby(np.flatnonzero(self.is_joint), lambda at: (self.owners[at], self.options[at].measurement))
-        tables = [_Table([self.options[at] for at in run], cells[owner], self.weights) for (owner, _), run in runs]
+        tables = [
+            _Table([self.options[at] for at in run], cells[owner], self.weights, terms) for (owner, _), run in runs
+        ]
         self._lines = [(table, line) for table in tables for line in range(len(table.deviances))]
         constants = [table.deviances[line] + self.log_n * table.n_parameters[line] for table, line in self._lines]
-        self._constants = np.array(constants)
+        self._constants = np.array(constants) + self.log_n * len(terms)
         self._floors = np.array([table.floor for table, _ in self._lines])
         ends = np.cumsum([0, *(table.powers.shape[1] for table in tables)]).tolist()
         self._tables = [(table.powers, slice(*span)) for table, span in zip(tables, pairwise(ends), strict=True)]
@@ -125,7 +132,7 @@ class OptionScores:
             found[index] = table.powers[table.lines_of(line)[power]].take(table.positions)
         return found
 
-    def _tabulate_discrete(self, cells: Sequence[Any]) -> None:
+    def _tabulate_discrete(self, cells: Sequence[Any], known: Known | None, rows: Rows) -> None:
         """For each distribution: its scores, the options that they count for, and each option's column in them."""
         self._per_unit = np.zeros(len(self.options))  # what turns the probabilities of a number's levels into densities
         entries: dict[str, dict[Any, tuple[Any, Any, list[int]]]] = {}
@@ -148,7 +155,7 @@ class OptionScores:
         for by_column in entries.values():
             columns, codes, members = zip(*by_column.values(), strict=True)
             positions = np.repeat(np.arange(len(members)), [len(options) for options in members])
-            self._discrete.append((DiscreteScores(columns, codes, self.weights), np.concatenate(members), positions))
+            self._discrete.append((DiscreteScores(columns, codes, known, rows), np.concatenate(members), positions))
 
     def score(self, responsibilities: Floats, n_charged: int) -> Scores:
         """With parameters counted as for `n_charged` classes."""
@@ -175,7 +182,7 @@ class _Table:
     A missing cell is a value whose powers are all 0.
     """
 
-    def __init__(self, options: Sequence[MarginOption], cells: Any, weights: Floats) -> None:
+    def __init__(self, options: Sequence[MarginOption], cells: Any, weights: Floats, terms: Floats) -> None:
         measurement, margin, at_masses = options[0].measurement, options[0].margin, 0.0
         if measurement is None:
             distinct, self.positions = np.unique(cells, return_inverse=True)
@@ -197,6 +204,11 @@ class _Table:
             parts = [spread_cells(stack, distinct, measurement.step, measurement.tails(stack)) for stack in stacks]
             values, variances, log_jacobians = np.concatenate(parts, axis=1)
             self.n_parameters = [scale.n_parameters for scale in scales]
+        if len(terms):  # each row now has a value of its own
+            values, variances, log_jacobians = (
+                np.broadcast_to(x, values.shape)[:, self.positions] for x in (values, variances, log_jacobians)
+            )
+            values, self.positions = beyond(values, terms, weights[None]), np.arange(len(weights))
         is_observed = ~np.isnan(values[0])
         counts = np.bincount(self.positions, weights) * is_observed
         total = max(counts.sum(), 1e-9)

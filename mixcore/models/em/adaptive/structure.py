@@ -29,10 +29,12 @@ class PartStructure:
     covariance: Covariance
     traits: Any = field(default=None, compare=False)  # by column name: its correlation with the trait, to start from
     links: tuple[Pair, ...] = ()  # the direct effects
+    # Of the continuous columns with any adjusters, as in `Part`. EM holds them fixed.
+    shifts: Any = field(default=None, compare=False)
 
     def has_cells_of(self, other: "PartStructure") -> bool:
         """Whether EM sees the same row features under both."""
-        is_alike = self.covariance.is_factored == other.covariance.is_factored
+        is_alike = self.covariance.is_factored == other.covariance.is_factored and self.shifts is other.shifts
         return is_alike and (self.margins, self.links) == (other.margins, other.links)
 
 

@@ -75,11 +75,37 @@ class AdaptiveFitter(Fitter):
 
     def carry(self, sampled: Fit, n_iterations: int, phase: str = "all rows") -> Fit:
         fit = super().carry(sampled, n_iterations, phase)
+        if fit is not sampled and n_iterations:
+            fit = self.reshifted(fit, 1 + (phase != TRIAL), phase=phase)
         return replace(fit, model=self.explained(fit.model, sampled))
+
+    def propose(self, responsibilities: Floats, **options: Any) -> list[Structure]:
+        """The chooser's structures, with the shifts that suit these classes. Far too many classes would absorb them."""
+        proposals, shifts = self.chooser.propose(responsibilities, **options), dict[Any, Any]()
+        for place, other in enumerate(proposals if self.encoded.schema.adjusters else ()):
+            if (margins := other.active.margins) not in shifts:
+                classes = 1.0 if options.get("is_rough") else responsibilities
+                shifts[margins] = self.engines.shifted(other.active, classes).shifts
+            proposals[place] = replace(other, active=replace(other.active, shifts=shifts[margins]))
+        return proposals
+
+    def reshifted(self, fit: Fit, n_rounds: int, precision: float = 1.0, phase: str = TRIAL) -> Fit:
+        """Alternate between the shifts that suit the classes and EM under those shifts, for as long as that gains."""
+        for _ in range(n_rounds):
+            if not (structure := self.engines.better_shifts(fit.structure, fit.model, precision * self.tolerance)):
+                break
+            new = self.run(structure, fit.model.classes, fit.source, phase, self.settings.n_iterations, precision)
+            if new.size < fit.size or bic(new) >= bic(fit):
+                break
+            fit = new
+        return fit
+
+    def polish(self, fit: Fit) -> Fit:
+        return super().polish(self.reshifted(fit, self.settings.n_shift_rounds, self.settings.final_precision))
 
     def trial(self, responsibilities: Floats, source: str, ids: Ints | None = None) -> Fit:
         """A brief fit from these class probabilities (K, n), under the structure that suits them."""
-        structure = self.chooser.propose(responsibilities)[0]
+        structure = self.propose(responsibilities)[0]
         start = self.engines.start(structure, responsibilities, ids)
         return self.run(structure, start, source, TRIAL, self.settings.n_trial_iterations)
 
@@ -91,7 +117,7 @@ class AdaptiveFitter(Fitter):
         Returns None if it does not, or if a class vanishes. A trial gets fewer iterations than a rung.
         """
         start = start if isinstance(start, Mixture) else self.engines.start(structure, start)
-        model, offset = self.completed(structure, start, 0.0)
+        model, offset = self.completed(structure, self.engine(structure).with_covariates(start), 0.0)
         needed = (model.n_parameters * np.log(self.rows.total) - goal) / 2 - offset
 
         def is_hopeless(before: float, after: float) -> bool:
@@ -110,12 +136,13 @@ class AdaptiveFitter(Fitter):
     def adapt(self, fit: Fit, goal: float = np.inf) -> Fit:
         """Choose the structure for the fit's classes and refit, for as long as that pays."""
         for _ in range(self.settings.n_adaptations if bic(fit) < goal + self.slack else 0):
-            proposals = self.chooser.propose(fit.responsibilities, favoured=(fit.structure, self.settings.stickiness))
+            proposals = self.propose(fit.responsibilities, favoured=(fit.structure, self.settings.stickiness))
             if any(other == fit.structure for other in proposals if other.criterion < proposals[0].criterion + 1):
                 break
             before, fit = bic(fit), self.race(proposals[0], fit.responsibilities, fit.source, bic(fit), False) or fit
             if bic(fit) > before - self.settings.clear_gain * self.tolerance:
                 break
+        fit = self.reshifted(fit, 2 * (bic(fit) < goal + self.slack))
         if fit.size == 1 and not fit.converged:  # groups are judged against it, so a rough fit would invent some
             return self.run(fit.structure, fit.model.classes, fit.source, TRIAL, self.settings.n_polish_iterations)
         return fit
@@ -131,7 +158,7 @@ class AdaptiveFitter(Fitter):
             responsibilities = one_hot(nearest(points, points[seeds]))
         ids: Ints = np.arange(len(responsibilities))
         for _ in range(self.settings.n_competitions):
-            structure = self.chooser.propose(responsibilities, is_rough=True)[0]
+            structure = self.propose(responsibilities, is_rough=True)[0]
             start = self.engines.start(structure, responsibilities, ids)
             report = self.reporter(structure, "competition")
             engine, resolution = self.engine(structure), min(rows.total / 2, 300)
@@ -149,13 +176,13 @@ class AdaptiveFitter(Fitter):
         """
         best, is_reused = None, parent.size > 1 and parent.structure.idle is None
         for start in starts:
-            structure = parent.structure if is_reused else self.chooser.propose(start)[0]
+            structure = parent.structure if is_reused else self.propose(start)[0]
             best = self.race(structure, start, source, bic(best) if best else goal + self.slack) or best
         return best and self.adapt(best)
 
     def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
         n_cuts = self.settings.n_cuts if is_best else self.settings.n_lower_cuts
-        numbers, variances = self.points.numbers(fit.structure)
+        numbers, variances = self.points.numbers(fit.structure, within=fit.responsibilities)
         starts = cuts(numbers, variances, self.points.levels, fit.responsibilities, self.rows.weights, n_cuts)
         return self._best_from(starts, fit, "split", goal)
 
@@ -171,11 +198,11 @@ class AdaptiveFitter(Fitter):
 
     def vary(self, fit: Fit) -> Fit:
         """Fit the runners-up too: with the class probabilities held fixed, the present structure has an advantage."""
-        proposals, best = self.chooser.propose(fit.responsibilities), fit
+        proposals, best = self.propose(fit.responsibilities), fit
         by_model = {other.active.covariance.name: other for other in reversed(proposals) if other != fit.structure}
         rivals = sorted(by_model.values(), key=lambda other: other.criterion)[:2]
         if any(margin.n_parameters for margin in proposals[0].margins):  # else that is the one without transforms
-            rivals.append(self.chooser.propose(fit.responsibilities, is_plain=True)[0])
+            rivals.append(self.propose(fit.responsibilities, is_plain=True)[0])
         for rival in dict.fromkeys(rivals):
             if (
                 rival != fit.structure

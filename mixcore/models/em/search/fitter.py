@@ -62,9 +62,10 @@ class Fitter:
     def on_all_rows(self) -> Self:
         return self if self.rows is self.encoded.rows else self.on(self.encoded.rows)
 
-    def on(self, rows: Rows) -> Self:
+    def on(self, rows: Rows, constraints: ModelConstraints | None = None) -> Self:
         """A fitter that runs EM on other rows. It proposes nothing for them."""
         fitter = copy.copy(self)
+        fitter.constraints = constraints or self.constraints
         fitter._use(rows)
         return fitter
 
@@ -112,7 +113,8 @@ class Fitter:
 
     def assess(self, structure: Any, classes: Mixture, source: str, converged: bool = False) -> Fit:
         """The criteria and labels of these classes, which are put in order of size."""
-        blocks, classes = self.engine(structure).blocks, classes.by_size()
+        engine = self.engine(structure)
+        blocks, classes = engine.blocks, engine.with_covariates(classes).by_size()
         labels, evaluate = np.empty(len(self.rows), np.min_scalar_type(len(classes))), classes.evaluator(blocks)
         is_kept = structure is not None and len(self.rows) <= self.settings.many_rows
         responsibilities = np.empty((len(classes), len(self.rows) * is_kept))
@@ -205,7 +207,8 @@ class Fitter:
 
     def carry(self, sampled: Fit, n_iterations: int, phase: str = "all rows") -> Fit:
         """A fit to the sample on these rows, after at most this many iterations there. Its K stays."""
-        if len(sampled.labels) == len(self.rows):  # the sample was the whole table
+        lacks_covariates = self.constraints.has_covariates and sampled.model.classes.prior.is_constant
+        if len(sampled.labels) == len(self.rows) and not lacks_covariates:  # the sample was the whole table
             return sampled
         start = sampled.structure, sampled.model.classes, sampled.source
         fit = self.run(*start, phase, n_iterations, self.settings.final_precision) if n_iterations else None

@@ -20,7 +20,7 @@ def from_partitions(fitter: AdaptiveFitter, partitions: list[Floats], grows: boo
     """The best fit from these class probabilities and, if it `grows`, from splitting one class again and again."""
     partitions, single = [_completed(fitter, partition) for partition in partitions], np.ones((1, len(fitter.rows)))
     # A poor start would leave most columns idle. So each is first improved by EM with as few idle as possible.
-    structure = max(fitter.chooser.propose(single, is_rough=True), key=lambda option: len(option.active.margins))
+    structure = max(fitter.propose(single, is_rough=True), key=lambda option: len(option.active.margins))
     softened = (0.7 * partition + 0.3 / len(partition) for partition in partitions)
     starts, n_iterations = (fitter.engines.start(structure, start) for start in softened), fitter.settings.n_iterations
     moved = [fitter.run(structure, start, "start", TRIAL, n_iterations).responsibilities for start in starts]

@@ -54,7 +54,7 @@ def _remote_groups(
     """The rows of each. They are sought on the user's scales, and on the model's, where skewed classes are round."""
     n_worst = int(np.clip(_WORST_SHARE * len(rows), _FEWEST_WORST, _MOST_WORST))
     worst = np.argsort(log_densities.round(9), kind="stable")[:n_worst]
-    views = [np.vstack([rows.continuous, rows.counts])]
+    views = [model.schema.adjusted(np.vstack([rows.continuous, rows.counts]), rows)]
     if any(margin.n_parameters for part in model.parts for margin in part.margins):
         views.append(np.vstack([part.continuous for _, part in model.by_part(rows)]))
     groups, is_taken = [], np.zeros(len(rows), bool)

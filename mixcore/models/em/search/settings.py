@@ -44,6 +44,7 @@ class SearchSettings:
     n_competitions: int = 2  # the first runs under the structure of random seeds, which suits no real class
     patience: int = 10  # iterations without a death that end a competition; the descent removes what is left
     n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
+    n_shift_rounds: int = 8  # when polishing: of refitting the adjusters' shifts, and then the classes
     n_cuts: int = 2  # that are fitted to split the best rung, since their ranking ignores the covariance model
     n_lower_cuts: int = 2  # the same for a rung below it, which decides less
     n_restarts: int = 2  # from k-means: at the best K, and then at one more

@@ -1,0 +1,168 @@
+"""The classes against known columns: covariates inside the fit, groups that may share them, and columns they repeat."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.three_step import as_lines, wald_test
+from mixcore.base.tasks import TaskCallback
+from mixcore.data.cells import factorize
+from mixcore.data.columns import CategoricalColumn, ParsedColumn, numbers_of
+from mixcore.distributions.covariates import LOG_ODDS, LogitPrior
+from mixcore.distributions.merged import Merged
+from mixcore.inference.information import Information
+from mixcore.inference.resampling import mixture_of
+from mixcore.metrics.partitions import adjusted_rand
+from mixcore.selection.invariance import compare_groups
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import counted, listed, p_value_text, quoted
+from mixcore.utils.threads import single_blas_thread
+
+MODELS = "all alike", "other sizes", "other profiles"
+MOST_GROUPS, _LEAST_ROWS = 12, 10  # that are compared; and in each of them
+_MOST_LEVELS, _ROWS_PER_LEVEL = 30, 8  # of a column that the classes may repeat
+_REPEATS = 0.8  # in the adjusted Rand index
+_N_STEPS = 41
+
+
+def _logit_of(model: Any) -> LogitPrior:
+    if not model.solution_.model.schema.covariates:
+        raise InputError("This model has no covariates. Name them in the fit, or relate columns to it with predictors.")
+    if model.n_components_ < 2:
+        raise InputError("With one class there is no membership to predict.")
+    return model.mixture_.prior
+
+
+def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
+    model: Any = found.model
+    _logit_of(model)
+    mixture, schema = mixture_of(model), model.solution_.model.schema
+    table, notes = mixture.parameters(), []
+    places = np.flatnonzero(table["parameter"] == LOG_ODDS)
+    others, terms = np.delete(np.arange(found.size), reference), table.iloc[places[: len(places) // found.size]]
+    against = np.kron(np.eye(found.size)[others] - np.eye(found.size)[reference], np.eye(len(terms)))
+    estimates = against @ table["value"].to_numpy()[places]
+    try:
+        with single_blas_thread():
+            information = Information(*model.fitted_model.by_part(found.weighted_rows)[0])
+            covariance = against @ information.covariance(places) @ against.T
+    except InputError as error:
+        covariance, notes = np.full((len(estimates),) * 2, np.nan), [f"The odds have no errors. {error}"]
+    errors = np.sqrt(covariance.diagonal())
+    p_values, index = 2 * stats.norm.sf(np.abs(estimates) / errors), np.arange(len(estimates)).reshape(-1, len(terms))
+    lines = [
+        (name, level, label, estimates[at], errors[at], p_values[at])
+        for name, level, of_term in zip(terms["column"], terms["detail"], index.T, strict=True)
+        for label, at in zip(others, of_term, strict=True)
+    ]
+    tests, references = {}, {}
+    for covariate in schema.covariates:
+        column = covariate.column
+        block = index[:, [name == column.name for name in terms["column"]]].ravel()
+        tests[column.name] = np.nan if notes else wald_test(estimates[block], covariance[np.ix_(block, block)])
+        if covariate.reference is not None:
+            references[column.name] = column.levels[covariate.reference]
+    return as_lines(lines, tests=tests, references=references, warnings=notes)
+
+
+def shares_along(model: Any, name: Hashable) -> pd.DataFrame:
+    """The class shares (columns) at each level or along the middle 98% of a covariate, if all rows had that value."""
+    prior, whole = _logit_of(model), model.solution_.model
+    known = whole.schema.known
+    if not (matches := [terms for terms in known.covariates if terms.column.name == name]):
+        names = [terms.column.name for terms in known.covariates]
+        raise InputError(f"{quoted(name)} is no covariate of this model, which has {listed(names)}.")
+    (terms,), examples, shares = matches, known.examples.copy(), []
+    if isinstance(terms.column, CategoricalColumn):
+        cells, index = np.arange(float(len(terms.column.levels))), list(terms.column.levels)
+    else:
+        low, high = np.quantile(examples[terms.place], [0.01, 0.99])
+        cells = np.linspace(low, high, _N_STEPS)
+        index = list(numbers_of(terms.column, cells))
+    for cell in cells:
+        examples[terms.place] = cell
+        shares.append(np.exp(prior.at(known.covariate_terms(examples))).mean(axis=1))
+    by_class = whole.summed(np.transpose(shares)) if isinstance(whole, Merged) else np.transpose(shares)
+    table = pd.DataFrame(by_class.T, pd.Index(index, name=name, tupleize_cols=False))
+    table.attrs = {"is_number": terms.reference is None}
+    return table
+
+
+def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | None = None) -> pd.DataFrame:
+    model: Any = found.model
+    if name in found.kinds:
+        raise InputError(
+            f"Column {quoted(name)} was fitted, so the classes differ in it by construction. Fit without it."
+        )
+    if found.size < 2 or mixture_of(model).outliers is not None:
+        raise InputError("Groups are compared under a model with two classes or more, and no outliers.")
+    index = np.flatnonzero(found.table[name].notna().to_numpy() & (found.weights > 0))
+    parsed, rows = ParsedColumn.of(found.table[name].iloc[index], "nominal"), found.weighted_rows.take(index)
+    if not 1 < len(parsed.ranked[0]) <= MOST_GROUPS:
+        raise InputError(
+            f"Column {quoted(name)} has {counted(len(parsed.ranked[0]), 'value')}. Take one with 2 to {MOST_GROUPS}."
+        )
+    column: Any = parsed.fit(np.arange(len(index)), rows.weights)
+    codes = column.encode(parsed)
+    if small := [column.levels[code] for code in np.flatnonzero(rows.effective_sizes(codes) < _LEAST_ROWS)]:
+        raise InputError(
+            f"Column {quoted(name)} has under {_LEAST_ROWS} rows of {listed(small)}. Leave those rows out."
+        )
+    whole = model.fitted_model
+    mixture, fitted = whole.by_part(rows)[0]
+    with single_blas_thread():
+        nested = compare_groups(mixture, model.constraints_.of_part(mixture), fitted, column, codes, callback)
+        rest = (whole.score(rows)[0] - mixture.score(fitted)[0]) @ rows.weights  # the idle columns and the Jacobians
+    n_parameters = nested.n_parameters + whole.n_parameters - mixture.n_parameters
+    log_likelihoods = nested.log_likelihoods + rest
+    columns = {
+        "log_likelihood": log_likelihoods,
+        "n_parameters": n_parameters,
+        "bic": n_parameters * np.log(rows.total) - 2 * log_likelihoods,
+        "statistic": [np.nan, *2 * np.diff(log_likelihoods)],
+        "df": [np.nan, *np.diff(n_parameters)],
+        "p_value": [np.nan, *nested.p_values],
+    }
+    table, n_lacking = (
+        pd.DataFrame(columns, pd.Index(MODELS, name="model")),
+        int((found.weights > 0).sum()) - len(index),
+    )
+    notes = [f"{quoted(name)} is missing in {counted(n_lacking, 'row')}, which this comparison leaves out."]
+    shares = dict(zip(column.levels, nested.shares.T.tolist(), strict=True))
+    table.attrs = {"sentence": _sentence(table, quoted(name)), "shares": shares, "warnings": notes * bool(n_lacking)}
+    return table
+
+
+def _sentence(table: pd.DataFrame, name: str) -> str:
+    (_, of_sizes, of_profiles), best = table["p_value"], int(table["bic"].argmin())
+    sizes, profiles = (
+        f"(p {p_value_text(p)})".replace("p 0", "p = 0").replace("p 1", "p = 1") for p in (of_sizes, of_profiles)
+    )
+    tested = 2 if of_profiles < 0.05 else int(of_sizes < 0.05)
+    found = (
+        f"The groups of {name} show no difference in the classes' profiles {profiles} or sizes {sizes}.",
+        f"The groups of {name} have the classes in other shares {sizes}, but like profiles {profiles}.",
+        f"The groups of {name} do not have quite the same classes: their profiles differ {profiles}.",
+    )[tested]
+    if best == tested:
+        return f"{found} BIC agrees."
+    return f"{found} BIC prefers “{MODELS[best]}”" + (", so the difference is small." if best < tested else ".")
+
+
+def repeated_column(table: pd.DataFrame, names: Iterable[Hashable], labels: Ints, weights: Floats) -> Hashable | None:
+    """Of these columns, the one with few values that the classes repeat: each level lies nearly in one class."""
+    scores, labels = {}, labels + 1
+    for name in names if len(np.unique(labels)) > 1 else ():
+        codes, levels = factorize(table[name])
+        if 1 < len(levels) <= min(_MOST_LEVELS, weights.sum() / _ROWS_PER_LEVEL):
+            counts = np.zeros((len(levels) + 1, labels.max() + 1))
+            np.add.at(counts, (codes, labels), weights)
+            score = adjusted_rand(counts.argmax(axis=1)[codes], labels, weights)
+            scores[name] = score >= _REPEATS, round(score - 0.01 * len(levels), 6)  # of two, the coarser says it better
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if scores and scores[best][0] else None

@@ -1,0 +1,281 @@
+"""Known columns: those that a model conditions on and does not fit.
+
+The fitted columns may shift with an adjuster, and the class shares may follow a covariate. Either way the column enters
+through regression terms, each with mean 0 in the fitted rows, so that terms of 0 describe an average row.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from mixcore.data.cells import is_number_dtype
+from mixcore.data.columns import CategoricalColumn, Column, ParsedColumn, is_missing, numbers_of
+from mixcore.data.kinds import Guess, guess_kind
+from mixcore.utils.arrays import Floats, Ints, nearest_place
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import counted, level_text, listed, quoted, suggestion
+
+MISSING_TERM = "(missing)"
+_LEAST_MISSING = 10  # rows that lack a column, for a term of their own
+_FEW_VALUES = 12  # an adjuster with no more numbers than this has a shift for each
+_SPLINE_ROWS, _KNOTS = 100, (0.05, 0.35, 0.65, 0.95)  # the quantiles that Harrell advises
+_GRID_SIZES = 24, 8, 5  # for discrete columns, one, two or more numeric adjusters are rounded to so many values each
+_MOST_TERMS, _ROWS_PER_TERM = 200, 4
+_N_EXAMPLES = 1000
+
+
+class Roles(NamedTuple):
+    """The names of the known columns. One column may have both roles."""
+
+    adjust_for: tuple[Hashable, ...] = ()
+    covariates: tuple[Hashable, ...] = ()
+
+    @classmethod
+    def of(cls, adjust_for: Any, covariates: Any) -> Self:
+        """From an estimator's options, each None, a name or a list of names."""
+
+        def names(option: str, given: Any) -> tuple[Hashable, ...]:
+            found = [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
+            is_name = [
+                isinstance(name, str | int | np.integer | tuple) and not isinstance(name, bool) for name in found
+            ]
+            if isinstance(given, pd.Series | pd.DataFrame) or not all(is_name):
+                raise InputError(f'{option} takes the names of columns of X, such as ["age"], and not their values.')
+            return tuple(dict.fromkeys(found))
+
+        return cls(names("adjust_for", adjust_for), names("covariates", covariates))
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(dict.fromkeys(self.adjust_for + self.covariates))
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One column's terms: an indicator for each level but the reference, or a number, or a natural cubic spline."""
+
+    column: Column
+    place: int  # among the known columns
+    reference: int | None  # None for a number
+    centre: float = 0.0
+    scale: float = 1.0
+    knots: tuple[float, ...] = ()  # like `grid`, in standardised units
+    grid: tuple[float, ...] = ()
+    means: tuple[float, ...] = ()
+    missing_share: float = 0.0  # if it is not 0, the rows that lack the column have a last term of their own
+
+    @property
+    def labels(self) -> list[Hashable | None]:
+        """For each term: its level, or None for a plain number."""
+        found: list[Any] = [None, *(f"spline term {number}" for number in range(2, len(self.knots)))]
+        if self.reference is not None and isinstance(self.column, CategoricalColumn):
+            found = [level for code, level in enumerate(self.column.levels) if code != self.reference]
+        return found + [MISSING_TERM] * bool(self.missing_share)
+
+    def cells_in(self, known: Floats) -> Any:
+        return known[self.place].astype(np.intp) if isinstance(self.column, CategoricalColumn) else known[self.place]
+
+    def _standardised(self, cells: Any) -> Floats:
+        return (numbers_of(self.column, cells) - self.centre) / self.scale
+
+    def _uncentred(self, cells: Any, is_rounded: bool) -> Floats:
+        if self.reference is not None and isinstance(self.column, CategoricalColumn):
+            return 1.0 * (cells == np.delete(np.arange(len(self.column.levels)), self.reference)[:, None])
+        numbers = np.nan_to_num(self._standardised(cells)).clip(-1e6, 1e6)
+        numbers = np.array(self.grid)[self.stratum(cells)] if is_rounded else numbers
+        if not self.knots:
+            return numbers[None]
+        # The truncated cubes are combined so that the curve is straight beyond the outer knots.
+        knots = np.array(self.knots)[:, None]
+        cubes = (numbers - knots).clip(0) ** 3
+        differences = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1])
+        return np.vstack([numbers, (differences[:-1] - differences[-1]) / (knots[-1] - knots[0])])
+
+    def values(self, known: Floats, is_rounded: bool = False) -> Floats:
+        """Shape (terms, n). A missing cell has the average's."""
+        cells = self.cells_in(known)
+        is_gap = is_missing(self.column, cells)
+        found = (self._uncentred(cells, is_rounded) - np.array(self.means)[:, None]) * ~is_gap
+        return np.vstack([found, is_gap - self.missing_share]) if self.missing_share else found
+
+    def stratum(self, cells: Any) -> Ints:
+        """Each cell's level, or its place on the grid; -1 if it is missing."""
+        return cells if self.reference is not None else nearest_place(np.array(self.grid), self._standardised(cells))
+
+    @property
+    def units(self) -> Floats:
+        """How much each term rises with a unit of the user's, or from the reference to its level."""
+        return np.array([1 / self.scale] * len(self.means) + [1.0] * bool(self.missing_share))
+
+    @property
+    def origin(self) -> Floats:
+        """The terms at the reference level, or of a plain number at 0."""
+        at_zero = -np.array(self.means) - self.centre / self.scale
+        return np.append(at_zero, [-self.missing_share] * bool(self.missing_share))
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A model's known columns. Their encoded cells (columns, n) stand in `Rows.known`."""
+
+    columns: tuple[Column, ...]
+    adjusters: tuple[Terms, ...]
+    covariates: tuple[Terms, ...]
+    examples: Floats  # the cells of some fitted rows, from which simulated rows take theirs
+
+    @property
+    def n_shift_terms(self) -> int:
+        return sum(len(terms.labels) for terms in self.adjusters)
+
+    def shift_terms(self, known: Any, is_rounded: bool = False) -> Floats:
+        return np.vstack([terms.values(known, is_rounded) for terms in self.adjusters])
+
+    def covariate_terms(self, known: Any) -> Floats:
+        """With a line of ones first."""
+        return np.vstack([np.ones(known.shape[1]), *(terms.values(known) for terms in self.covariates)])
+
+    def strata(self, known: Any) -> Any:
+        """A key that is the same for rows whose rounded `shift_terms` are."""
+        keys = np.zeros(known.shape[1], np.uint64)
+        for terms in self.adjusters:
+            keys = keys * np.uint64(1_000_003) + (terms.stratum(terms.cells_in(known)) + 1).astype(np.uint64)
+        return keys
+
+    def by_name(self, known: Any) -> dict[Hashable, Any]:
+        return {terms.column.name: terms.cells_in(known) for terms in (*self.adjusters, *self.covariates)}
+
+    def draw(self, n_rows: int, rng: np.random.Generator) -> Floats:
+        return self.examples[:, rng.integers(self.examples.shape[1], size=n_rows)]
+
+
+def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: Roles) -> list[ParsedColumn]:
+    """A column that is set to ignore is taken for what its cells are."""
+    parsed = []
+    for name in roles.names:
+        if name not in guesses:
+            option = "adjust_for" if name in roles.adjust_for else "covariates"
+            raise InputError(f"{option} names {quoted(name)}, which the table lacks.{suggestion(name, list(guesses))}")
+        column, kind = table[name], guesses[name].kind
+        kind = guess_kind(column).kind if kind == "ignore" else kind
+        if kind in ("continuous", "count") or (kind in ("ordinal", "ignore") and is_number_dtype(column)):
+            found = ParsedColumn.of(column, "continuous")
+            if name in roles.adjust_for and len(found.ranked[0]) <= _FEW_VALUES:
+                found = ParsedColumn.of(pd.Series(found.cells, name=name), "ordinal")
+        else:
+            found = ParsedColumn.of(column, "nominal")
+        if len(found.ranked[0]) < 2:
+            raise InputError(f"Column {quoted(name)} has fewer than two different values, so nothing can follow it.")
+        parsed.append(found)
+    return parsed
+
+
+def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies: Floats, roles: Roles) -> Known:
+    """From the distinct rows' encoded cells, their weights, and how many rows of the table each stands for."""
+    by_name = {column.name: (column, place) for place, column in enumerate(columns)}
+    n_numbers = sum(by_name[name][0].kind == "continuous" for name in roles.adjust_for)
+    grid_size = _GRID_SIZES[min(n_numbers, len(_GRID_SIZES)) - 1]
+    adjusters = tuple(_fit_terms(*by_name[name], cells, weights, copies, grid_size) for name in roles.adjust_for)
+    covariates = tuple(_fit_terms(*by_name[name], cells, weights, copies, 0) for name in roles.covariates)
+    for group in filter(None, (adjusters, covariates)):
+        n_terms, widest = sum(len(terms.labels) for terms in group), max(group, key=lambda terms: len(terms.labels))
+        if n_terms > (most := min(_MOST_TERMS, int(copies.sum() / _ROWS_PER_TERM))):
+            raise InputError(
+                f"{listed([terms.column.name for terms in group])} would take {n_terms:,} terms, and these rows allow "
+                f"{most:,}. Group the levels of {quoted(widest.column.name)}, or name fewer columns."
+            )
+    _check_independent(covariates, cells, weights)
+    is_complete = ~np.any([is_missing(column, line) for column, line in zip(columns, cells, strict=True)], axis=0)
+    if not is_complete.any():
+        raise InputError(f"No row has a value in all of {listed(roles.names)}. Name fewer columns.")
+    reached, size = weights[is_complete].cumsum(), min(round(copies[is_complete].sum()), _N_EXAMPLES)
+    picked = reached.searchsorted((np.arange(size) + 0.5) / size * reached[-1])
+    return Known(tuple(columns), adjusters, covariates, cells[:, is_complete][:, picked])
+
+
+def _fit_terms(column: Column, place: int, known: Floats, weights: Floats, copies: Floats, grid_size: int) -> Terms:
+    """Only an adjuster has a `grid_size`. As a covariate, a number is linear however few its values."""
+    terms = Terms(column, place, None)
+    cells = terms.cells_in(known)
+    is_seen = ~is_missing(column, cells)
+    shares = weights[is_seen] / weights[is_seen].sum()
+    if isinstance(column, CategoricalColumn) and (grid_size or column.kind == "nominal"):
+        reference = 0 if len(column.levels) == 2 else int(np.round(column.frequencies, 9).argmax())
+        terms = replace(terms, reference=reference)
+    else:
+        numbers = numbers_of(column, cells[is_seen])
+        centre = float(numbers @ shares)
+        terms = replace(terms, centre=centre, scale=float(np.sqrt((numbers - centre) ** 2 @ shares)))
+        if grid_size:
+            levels = [*_KNOTS, *np.linspace(0.005, 0.995, grid_size)]
+            found = np.quantile((numbers - centre) / terms.scale, levels, weights=shares, method="inverted_cdf")
+            knots, quantiles = np.unique(found[: len(_KNOTS)]), found[len(_KNOTS) :]
+            grid = np.unique((quantiles + np.linspace(quantiles[0], quantiles[-1], grid_size)) / 2)
+            is_curved = len(knots) > 2 and float(copies.sum()) >= _SPLINE_ROWS
+            terms = replace(terms, knots=tuple(knots.tolist()) * is_curved, grid=tuple(grid.tolist()))
+    has_term = copies[~is_seen].sum() >= _LEAST_MISSING
+    means = tuple((terms._uncentred(cells[is_seen], False) @ shares).tolist())
+    return replace(terms, means=means, missing_share=float(weights[~is_seen].sum() / weights.sum() * has_term))
+
+
+def _check_independent(covariates: Sequence[Terms], known: Floats, weights: Floats) -> None:
+    """Two columns may be missing in the same rows, so those terms are not checked."""
+    lines = [(terms, line) for terms in covariates for line in terms.values(known)[: len(terms.means)]]
+    if len(covariates) > 1:
+        triangle = np.linalg.qr((np.array([line for _, line in lines]) * np.sqrt(weights / weights.sum())).T).R
+        if len(repeated := np.flatnonzero(np.abs(triangle.diagonal()) < 1e-7)):
+            raise InputError(
+                f"The covariate {quoted(lines[repeated[0]][0].column.name)} follows, at least in part, from those "
+                "before it, so its odds cannot be told from theirs. Leave it out."
+            )
+
+
+def missing_notes(known: Known, cells: Any, copies: Floats) -> list[str]:
+    """What becomes of the rows that lack a known column."""
+    notes = {}
+    for terms in (*known.adjusters, *known.covariates):
+        if n_rows := round(float(copies @ is_missing(terms.column, terms.cells_in(cells)))):
+            how = "as a level of its own" if terms.missing_share else "as the column's average"
+            lacking = f"Column {quoted(terms.column.name)} is missing in {counted(n_rows, 'row')}."
+            notes[terms.column.name] = f"{lacking} No row is left out: a missing cell counts {how}."
+    return list(notes.values())
+
+
+def term_names(group: Iterable[Terms]) -> list[str]:
+    """Such as "age" and "site = B"."""
+    return [
+        str(terms.column.name) + ("" if label is None else f" = {level_text(label)}")
+        for terms in group
+        for label in terms.labels
+    ]
+
+
+def shifts_within(values: Floats, terms: Floats, shares: Floats) -> Floats:
+    """The slopes (lines, terms) of each line of `values` on the terms, by least squares with a mean for each class.
+
+    `shares` (K, n) are the rows' weights in the classes, and a missing value is NaN. Where the classes nearly
+    repeat the terms, a prior worth one row holds the slopes at those of one population.
+    """
+    slopes, is_gap = np.zeros((len(values), len(terms))), np.isnan(values)
+    patterns: dict[bytes, list[int]] = {}
+    for line, gaps in enumerate(np.packbits(is_gap, axis=1)):
+        patterns.setdefault(gaps.tobytes(), []).append(line)
+    for lines in patterns.values():
+        seen, cells = shares * ~is_gap[lines[0]], np.nan_to_num(values[lines])
+        weights, sizes = seen.sum(axis=0), seen.sum(axis=1) + 1e-12
+        weighted, class_terms, class_cells = terms * weights, seen @ terms.T, seen @ cells.T
+        squares, products = weighted @ terms.T + 1e-6 * np.eye(len(terms)), weighted @ cells.T
+        mean_terms, row = class_terms.sum(axis=0) / sizes.sum(), 1 / max(sizes.sum(), 2)
+        overall = squares - np.outer(mean_terms, class_terms.sum(axis=0))
+        within = squares - (class_terms.T / sizes) @ class_terms
+        across = row * (products - np.outer(mean_terms, class_cells.sum(axis=0)))
+        across += products - (class_terms.T / sizes) @ class_cells
+        slopes[lines] = np.linalg.solve(within + row * overall, across).T
+    return slopes
+
+
+def beyond(values: Floats, terms: Floats, shares: Floats) -> Floats:
+    """The values less their `shifts_within`."""
+    return values - shifts_within(values, terms, shares) @ terms

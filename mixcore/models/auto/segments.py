@@ -1,0 +1,151 @@
+"""Segments within the analyst's bounds on their number and size, where the verdict's own classes are not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixcore.base.fit import Fit
+from mixcore.data.rows import Rows
+from mixcore.models.auto import checks
+from mixcore.models.auto.candidates import CUTS, KMEANS, Candidate
+from mixcore.models.auto.judgement import Judgement
+from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.fitter import TRIAL
+from mixcore.models.em.search.settings import VERDICT
+from mixcore.models.em.starts import kmeans, nearest, one_hot
+from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.errors import InputError
+
+HELD_TO_SHARE = (
+    "A class would have fallen under the smallest share that was asked for. The class weights were changed until it "
+    "took enough rows at its border, so they are not the likeliest."
+)
+_N_SIZES, _N_CONTENDERS, _N_FOLDS = 3, 4, 3
+_N_KMEANS, _N_HELD_ITERATIONS = 8, 8
+_MOST_TILT = 12.0  # in log odds. A class that needs more lies too far from the rows that it would take
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """On K, and on the share of the rows that are assigned to each class."""
+
+    least: int
+    most: int
+    share: float
+
+    def __str__(self) -> str:
+        number = self.least if self.least == self.most else f"{self.least} to {self.most}"
+        return f"{number} classes" + f" of at least {100 * self.share:g}% of the rows each" * bool(self.share)
+
+    def holds_for(self, fit: Fit, rows: Rows) -> bool:
+        smallest = sum_by(fit.labels.astype(np.intp), rows.weights, fit.size).min()
+        return self.least <= fit.size <= self.most and smallest >= max(self.share * rows.total - 1e-9, 1e-300)
+
+    def refusal(self) -> InputError:
+        return InputError(f"No model parts these rows into {self}. Ask for fewer classes, or for a smaller share.")
+
+
+def find_segments(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
+    """The candidates within the bounds, by the rule's score. The leading ones are also sought again on subsamples.
+
+    Cuts of a continuum can lie in many places, so nothing here is left to the seed.
+    """
+    candidates, rng = judgement.candidates, np.random.default_rng(0)
+    rows, most = candidates.rows, min(bounds.most, int(1 / max(bounds.share, 1e-9) + 1e-9), len(candidates.rows))
+    if most == 1:
+        return [judgement.single]
+    last = min(max(judgement.answer.size, bounds.least + _N_SIZES - 1), most)
+    sizes = range(max(bounds.least, last - _N_SIZES + 1, 2), last + 1)
+    found = [other for other in judgement.ranking if other.route != KMEANS and judgement.is_grouping(other)]
+    for size in sizes:
+        for labels in {labels.tobytes(): labels for labels in _starts(judgement, size, bounds.share, rng)}.values():
+            found.append(candidates.measured(_cut(candidates.fitter, labels, bounds), CUTS))
+            candidates.fitter.heartbeat("checking", candidates.best_rung)
+    if not (found := [other for other in found if bounds.holds_for(other.fit, rows)]):
+        raise bounds.refusal()
+
+    def enter(candidate: Candidate, agreements: list[float]) -> None:
+        judgement.enter(candidate, candidate.measures._replace(agreement=float(np.mean(agreements or [0.0]))))
+
+    alike = {
+        one: [candidates.agreement(one, other) for other in found if other.size == one.size and other is not one]
+        for one in found
+    }
+    for candidate in found:
+        enter(candidate, alike[candidate])
+    contenders = judgement.different(sorted(found, key=lambda other: -round(judgement.scores[other], 6)), _N_CONTENDERS)
+    folds = [np.flatnonzero(np.arange(len(rows)) % _N_FOLDS != fold) for fold in range(_N_FOLDS)]
+    for candidate in contenders:
+        parts = [(index, rows.weights[index]) for index in folds]
+        judgement.refits[candidate] = refits = [*checks.refits(candidates, candidate, parts, 0.0, False, rng)]
+        enter(candidate, [judgement.lines[candidate].agreement, *(refit.agreement for refit in refits)])
+    return sorted(contenders, key=lambda other: -round(judgement.scores[other], 6))
+
+
+def _starts(judgement: Judgement, size: int, share: float, rng: np.random.Generator) -> Iterator[Ints]:
+    """From k-means, from Ward's tree, and from any groups that there are."""
+    candidates = judgement.candidates
+    points, weights = candidates.points, candidates.rows.weights
+    starts = [candidates.best_kmeans(size, _N_KMEANS, rng), candidates.fitter.points.ward(size)]
+    for labels in starts + [judgement.answer.labels] * judgement.has_groups:
+        yield _resized(labels, points, weights, size, share, rng)
+
+
+def _resized(labels: Ints, points: Floats, weights: Floats, size: int, share: float, rng: np.random.Generator) -> Ints:
+    """Classes that are too small or too many give their rows to the nearest others. Then the widest are halved."""
+    members = one_hot(labels) * weights
+    sizes = members.sum(axis=1)
+    kept = np.argsort(-sizes, kind="stable")[: np.clip((sizes >= share * sizes.sum()).sum(), 1, size)]
+    centres = members[kept] @ points / sizes[kept, None]
+    labels = np.where(members[kept].any(axis=0), members[kept].argmax(axis=0), nearest(points, centres))
+    for new in range(len(kept), size):
+        members = one_hot(labels) * weights
+        sizes = members.sum(axis=1)
+        scatters = members @ np.vecdot(points, points) - np.square(members @ points).sum(axis=1) / sizes
+        index = np.flatnonzero(members[np.lexsort((scatters.round(6), sizes >= 2 * share * sizes.sum()))[-1]])
+        halves = [kmeans(points[index], weights[index], 2, rng) for _ in range(3)]
+        half = max(halves, key=lambda sides: sum_by(sides, weights[index], 2).min())  # the most even of them
+        labels[index[half == 1]] = new
+    return np.unique(labels, return_index=True, return_inverse=True)[2]
+
+
+def _cut(fitter: AdaptiveFitter, labels: Ints, bounds: Bounds) -> Fit:
+    """EM with one diagonal covariance. If that leaves a class too small, each E-step is held to the bound instead."""
+    responsibilities = one_hot(labels)
+    structure = fitter.propose(responsibilities, is_rough=True, covariance="EEI")[0]
+    start = fitter.engines.start(structure, responsibilities)
+    fit = fitter.run(structure, start, "restart", TRIAL, VERDICT.n_rival_iterations)
+    if bounds.holds_for(fit, fitter.rows):
+        return fit
+    for _ in range(_N_HELD_ITERATIONS):
+        fit = fitter.assess(structure, start.for_scoring(), "restart")
+        tilted = np.log(fit.responsibilities) + _tilts(fit.responsibilities, fitter.rows.weights, bounds.share)[:, None]
+        if len(responsibilities := one_hot(tilted.argmax(axis=0))) < fit.size:
+            break
+        start = fitter.engines.start(structure, responsibilities)
+    return held_to_share(fitter, fit, bounds.share)
+
+
+def held_to_share(fitter: AdaptiveFitter, fit: Fit, share: float) -> Fit:
+    """The fit with its class weights changed until each class is assigned this share, if a modest change does that."""
+    tilts, classes = _tilts(fit.model.score(fitter.rows)[1], fitter.rows.weights, share), fit.model.classes
+    if not 0 < tilts.max() <= _MOST_TILT:
+        return fit
+    weights = classes.weights * np.exp(tilts)
+    held = fitter.assess(fit.structure, classes.with_weights(weights / weights.sum()), fit.source)
+    return replace(held, model=fit.model.with_classes(held.model.classes), notes=(HELD_TO_SHARE,))
+
+
+def _tilts(probabilities: Floats, weights: Floats, share: float) -> Floats:
+    """What to add to each class's log probability. In turn, the smallest takes the rows that it misses by least."""
+    logs, tilts, needed = np.log(probabilities), np.zeros(len(probabilities)), share * weights.sum() - 1e-9
+    for _ in range(20 * len(tilts)):
+        tilted = logs + tilts[:, None]
+        sizes = sum_by(tilted.argmax(axis=0), weights, len(tilts))
+        if sizes[label := sizes.argmin()] >= needed:
+            break
+        gaps, places = np.unique((tilted.max(axis=0) - tilted[label]).round(9), return_inverse=True)
+        last = min(sum_by(places, weights).cumsum().searchsorted(needed), len(gaps) - 1)
+        tilts[label] += (gaps[last] + gaps[min(last + 1, len(gaps) - 1)]) / 2 + 1e-8
+    return tilts - tilts.min()

@@ -1,0 +1,150 @@
+"""The analyst's own changes to a result: two classes as one, or one as two."""
+
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mixcore.base.criteria import compute_criteria
+from mixcore.base.fit import MERGE, SPLIT, Edit, Fit
+from mixcore.data.embedding import embed_evenly
+from mixcore.data.rows import Rows
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.merged import Merged
+from mixcore.distributions.mixture import Mixture
+from mixcore.inference.resampling import fitted_rows
+from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.converge import converge
+from mixcore.models.em.engine import Engine
+from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.search.cuts import cuts
+from mixcore.models.em.splitting import first_step
+from mixcore.models.em.starts import kmeans
+from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place, sum_by
+from mixcore.utils.errors import InputError
+from mixcore.utils.threads import single_blas_thread
+
+_N_ROWS, _N_KMEANS, _N_ITERATIONS = 20_000, 3, 10  # for a split
+_LEAST_PART = 0.1  # of the class. A cut that leaves a smaller part is the last resort
+
+
+def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_weight: Any = None) -> EMEstimator:
+    """A fitted copy in which these classes are one. `X` is the table that the model was fitted to.
+
+    Nothing is refitted: the classes become components of the new one, whose probability is the sum of theirs.
+    """
+    labels = _checked(model, classes)
+    if len(labels) < 2:
+        raise InputError("A merge needs two different classes, or more.")
+    rows, owners = fitted_rows(model, X, sample_weight), _owners(model)
+    merged = Merged.of(model.fitted_model, np.where(np.isin(owners, labels), labels[0], owners))
+    return _edited(model, merged, X, rows, MERGE, labels)
+
+
+def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = None) -> EMEstimator:
+    """A fitted copy in which this class is two. `X` is the table that the model was fitted to.
+
+    A merged class gives up its largest component. Any other is cut where two classes fit its rows best, while the
+    other classes keep their rows. The new model may still move a few rows at their borders.
+    """
+    (label,) = _checked(model, [label])
+    rows, whole, owners = fitted_rows(model, X, sample_weight), model.fitted_model, _owners(model)
+    component, *others = np.flatnonzero(owners == label).tolist()
+    if others:
+        owners = np.where(np.arange(len(owners)) == component, owners.max() + 1, owners)
+    else:
+        mixture, seen = whole.by_part(rows.sample(_N_ROWS, np.random.default_rng(0)))[0]
+        with single_blas_thread():
+            split = _split(Engine(mixture.schema, seen, model.constraints_.of_part(mixture)), mixture, component)
+        by_id = dict(zip(mixture.ids.tolist(), owners.tolist(), strict=True))
+        whole, owners = whole.with_classes(split), np.array([by_id.get(at, len(owners)) for at in split.ids.tolist()])
+    return _edited(model, Merged.of(whole, owners), X, rows, SPLIT, [label])
+
+
+def can_edit(model: Any) -> bool:
+    return isinstance(model, EMEstimator) and bool(getattr(model, "constraints_", None)) and not model.has_outliers
+
+
+def _checked(model: Any, classes: Any) -> list[int]:
+    if not can_edit(model):
+        raise InputError("Classes are merged and split in a fitted AutoMixture, DEMMD or EMMD that has no outliers.")
+    labels = list(classes) if isinstance(classes, Iterable) else [classes]
+    if wrong := [
+        label for label in labels if not (isinstance(label, Integral) and 0 <= int(label) < model.n_components_)
+    ]:
+        raise InputError(f"There is no class {wrong[0]!r}. They are numbered from 0 to {model.n_components_ - 1}.")
+    return sorted({*map(int, labels)})
+
+
+def _owners(model: EMEstimator) -> Ints:
+    whole = model.solution_.model
+    return whole.owners if isinstance(whole, Merged) else np.arange(model.n_components_)
+
+
+def _edited(model: EMEstimator, edited: Any, X: Any, rows: Rows, action: str, classes: list[int]) -> EMEstimator:
+    before, index = model.solution_, model.inverse_index_
+    labels = np.zeros(len(before.labels), np.intp)
+    with single_blas_thread():
+        labels[index[index >= 0]] = edited.score(model.encode_quietly(X)[0])[1].argmax(axis=0)[index >= 0]
+        criteria = compute_criteria(edited, rows)[0]
+    edits = (*before.edits, Edit(action, tuple(classes), model.selection_code()))
+    return model.with_result(
+        Fit(edited, criteria, labels, before.converged and action == MERGE, source=action, edits=edits)
+    )
+
+
+def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
+    """Classification EM between the two parts, with every row's share in the other classes held fixed."""
+    held, pair, weights = mixture.score(engine.rows)[1], [parent, len(mixture)], engine.rows.weights
+    places = np.append(np.arange(len(mixture)), parent)
+    template = mixture.take(places).replace(ids=np.append(mixture.ids, mixture.ids.max() + 1))
+
+    def divided(index: Any, is_second: Bools) -> Floats:
+        shares = held[:, index][places]
+        shares[pair] *= np.array([~is_second, is_second])
+        return shares
+
+    def between_parts(log_joint: Floats, block: Block) -> Floats:
+        if len(log_joint) < len(places):  # one part lost all its rows
+            return softmax_in_place(log_joint)
+        shares = divided(block.index, log_joint[pair[1]] > log_joint[pair[0]])
+        objective = np.vecdot(shares.T, log_joint.T)
+        log_joint[:] = np.maximum(shares, 1e-100)
+        return objective
+
+    found = []
+    for is_second in _starts(engine, held, parent):
+        start = first_step(
+            engine, template, as_given(divided(slice(None), is_second)), engine.covariance_m_step(mixture)
+        )
+        end = converge(engine, start, 0.1, _N_ITERATIONS, ignore, assign=between_parts, accelerate=False).mixture
+        for is_final, classes in enumerate([start.for_scoring(), end][: 1 + (len(end) == len(start))]):
+            log_densities, probabilities = classes.score(engine.rows)
+            sizes = sum_by(probabilities.argmax(axis=0), weights, len(classes))[pair]
+            if sizes.min() > 0:
+                found.append(
+                    (
+                        (sizes.min() >= _LEAST_PART * sizes.sum(), is_final, round(float(log_densities @ weights), 6)),
+                        classes,
+                    )
+                )
+    if not found:
+        raise InputError(
+            "This class cannot be split: its rows are too few, or alike in the columns that part the classes."
+        )
+    return max(found, key=lambda entry: entry[0])[1].by_size()
+
+
+def _starts(engine: Engine, held: Floats, parent: int) -> Iterator[Bools]:
+    """Which rows go to the second part: from the clearest gaps, and from k-means."""
+    schema, rows, rng = engine.schema, engine.rows, np.random.default_rng(0)
+    numbers, levels = np.split(embed_evenly(schema, rows), [len(schema.continuous)])
+    members = np.flatnonzero(held.argmax(axis=0) == parent)
+    numbers, levels, weights = numbers[:, members], schema.adjusted(levels, rows)[:, members], rows.weights[members]
+    if len(members) > 1:
+        gaps = cuts(numbers, np.zeros(numbers.shape), levels, np.ones((1, len(members))), weights, 2)
+        sides = [kmeans(np.vstack([numbers, levels]).T, weights, 2, rng) == 1 for _ in range(_N_KMEANS)]
+        for side in (*(gap[1] > 0 for gap in gaps), *sides):
+            if side.any():
+                yield np.isin(np.arange(len(rows)), members[side])

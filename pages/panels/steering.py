@@ -1,0 +1,114 @@
+"""The ways to steer Find K: look beyond a column, ask for usable segments, and merge or split classes."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.analysis.known import repeated_column
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.data.tie import MERGED
+from mixcore.results.run import Run
+from mixcore.selection.editing import can_edit, merge_classes, split_class
+from mixcore.utils.text import listed
+from pages.panels.columns import choose_known
+from pages.runtime.fits import FIND_K, refit, widget_key
+from pages.runtime.state import workspace
+from pages.ui.choices import change
+from pages.ui.settings import Settings
+from pages.ui.text import in_page_words, literal
+from pages.ui.widgets import remembered
+
+_SHARES = 0.0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.1, 0.15, 0.2, 0.25
+
+
+def show_steering(settings: Settings) -> None:
+    """One folded line, which names whatever is set."""
+    dataset, given = workspace().dataset, FIND_K.estimator().get_params()
+    least, most, share = (
+        st.session_state.get(widget_key(FIND_K, name), given[name])
+        for name in ("min_components", "max_components", "min_share")
+    )
+    parts = [f"beyond {', '.join(map(dataset.titles.short, dataset.adjust_for))}"] * bool(dataset.adjust_for)
+    parts += [f"{least} to {most} classes"] * (least > 1 or most != given["max_components"])
+    parts += [f"each at least {share:.0%}"] * bool(share)
+    title = f"Steered: {'; '.join(parts)}" if parts else "Steer it: look beyond a column, or ask for usable segments"
+    st.session_state["steering"] = st.session_state.get("steering", False)  # or a change of title would close it
+    with st.expander(literal(title), key="steering", on_change="rerun"), st.container(horizontal=True):
+        choose_known(st, dataset, "adjust_for", width=380)
+        settings.number("min_components", 1, 100, width=150)
+        settings.number("max_components", 1, 100, width=150)
+        st.selectbox(
+            FIND_K.option("min_share").label,
+            sorted({*_SHARES, share}),
+            format_func=lambda share: f"{share:.0%} of the rows" if share else "Any",
+            width=180,
+            **settings.keyed("min_share"),
+        )
+
+
+def _look_beyond(run: Run, names: Sequence[Hashable], has_levels: bool) -> None:
+    dataset = workspace().dataset
+    numbers = [name for name in names if has_levels and dataset.own_kind(name) in ("continuous", "count", "ignore")]
+    kinds = {**dataset.chosen_kinds, **dict.fromkeys(numbers, "nominal")}
+    change(f"looked beyond {', '.join(map(str, names))}", adjust_for=(*dataset.adjust_for, *names), chosen_kinds=kinds)
+    refit(run, {})
+
+
+def offer_beyond(run: Run) -> None:
+    """If the classes are a column, fitted or not, a button looks beyond it."""
+    dataset, restated = run.dataset, run.model.verdict().restates
+    others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
+    shown = dataset.shown_positions
+    found = dataset.shown, others, run.model.labels_[shown], run.found.weights[shown]
+    repeated = remembered("repeated", run, lambda: repeated_column(*found))
+    if (name := restated[0] if restated else repeated) is None:
+        return
+    ties = run.model.solution_.model.schema.ties
+    merged = {tie.fitted[0].name: tie.given_names(ties) for tie in ties if tie.treatment == MERGED}
+    title = literal(dataset.titles.short(name) if name in dataset.guesses else name)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if not restated:
+            st.markdown(f"These classes are nearly the column **{title}**, which you know already.", width="content")
+        st.button(
+            f"Look beyond {title}",
+            icon=":material/filter_center_focus:",
+            help="Let every fitted column shift with it, and find the groups that remain.",
+            on_click=_look_beyond,
+            args=(run, merged.get(name, [name]), name == repeated),
+            disabled=workspace().is_busy,
+        )
+
+
+def _edit(run: Run, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
+    try:
+        workspace().derive(run, edit(run.model, run.dataset.table, classes, sample_weight=run.dataset.weights))
+    except InputError as error:
+        st.toast(literal(in_page_words(str(error))), icon=":material/error:", duration="long")
+
+
+def offer_edits(run: Run) -> None:
+    if not can_edit(run.model) or run.model.is_unfinished:
+        return
+    labels, named = range(run.model.n_components_), run.class_names.__getitem__
+    with st.popover("Merge or split", icon=":material/call_merge:", key=f"edit {run.number}"):
+        st.caption("Either makes a new result, and this one stays.")
+        picked = st.multiselect("Classes to merge", labels, format_func=named, key=f"merge {run.number}")
+        st.button("Merge them", disabled=len(picked) < 2, on_click=_edit, args=(run, merge_classes, picked))
+        label = st.selectbox("Class to split", labels, format_func=named, key=f"split {run.number}")
+        st.button("Split it in two", on_click=_edit, args=(run, split_class, label))
+
+
+def refuse_known(family: str) -> None:
+    """Ends the page of a family that cannot condition on columns, while the table has any."""
+    dataset = workspace().dataset
+    if names := dataset.known.names:
+        roles = " or ".join(
+            ["**Look beyond**"] * bool(dataset.adjust_for) + ["**Covariates**"] * bool(dataset.covariates)
+        )
+        st.info(f"{family} has no {roles}, which you set to {literal(listed(names))}. Find K and Fixed K do.")
+        cleared = {"adjust_for": (), "covariates": (), "profile_columns": (*dataset.profile_columns, *names)}
+        st.button(
+            "Make them profile columns", on_click=lambda: change("made the known columns profile columns", **cleared)
+        )
+        st.stop()
