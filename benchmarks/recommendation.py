@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import FAMILIES, show
 from benchmarks.everyday_designs import DESIGNS
+from benchmarks.item_designs import CLASS_DESIGNS, TRAIT_DESIGNS, latent_classes, traits
 from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import LABELLED, NAMES, RealTable, load
 from mixcore import AutoMixture
@@ -162,6 +163,19 @@ def shapes(n_seeds: int, parallel: Parallel) -> None:
         how_often(f"The DEM-MD shapes, {family}, 600 rows", cases, n_seeds, parallel)
 
 
+def items(n_seeds: int, parallel: Parallel) -> None:
+    for title, make, designs in (("Latent classes", latent_classes, CLASS_DESIGNS), ("Traits", traits, TRAIT_DESIGNS)):
+        cases = {
+            f"{design}, {n_rows} rows": (
+                design[0] if make is latent_classes else 1,
+                lambda seed, make=make, given=(n_rows, *design): (make(*given, seed), None),
+            )
+            for design in designs
+            for n_rows in (400, 900, 2000)
+        }
+        how_often(f"{title} behind yes-no items and ratings", cases, n_seeds, parallel)
+
+
 def sizes(_: int, parallel: Parallel) -> None:
     lines = []
     for (name, size), design in DESIGNS.items():
@@ -173,7 +187,7 @@ def sizes(_: int, parallel: Parallel) -> None:
 
 
 def main() -> None:
-    parts = {own.__name__: own for own in (real, none, everyday, shapes, sizes)}
+    parts = {own.__name__: own for own in (real, none, everyday, shapes, items, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--seeds", type=int, default=3)

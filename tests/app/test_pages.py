@@ -77,14 +77,6 @@ def test_another_fit_mentions_the_verdict_only_if_it_disagrees(app):
     assert "Find K says of this table: **3 groups, on strong evidence.** This fit has K = 6." in app.messages("info")
 
 
-def test_classes_that_are_a_column_have_a_button_that_looks_past_it(app):
-    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
-    app.upload(table.assign(a=table["a"] + 8 * (table.index % 2)).to_csv(index=False))
-    app.find_k()
-    app.press("Leave out a, and look again")
-    assert (app.messages("subheader"), app.space.dataset.fitted_columns) == ("No clear groups.", ["b", "c"])
-
-
 def test_clusters_before_any_fit_points_the_way(app):
     app.go("clusters")
     assert "no result yet" in app.messages("info")

@@ -118,3 +118,40 @@ def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):
 def test_a_mistake_gets_a_message_and_status_2(arguments, message, capsys):
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_verdict_names_a_known_column_and_a_saved_model_scores_beyond_it(tmp_path, capsys):
+    ignored, saved = ["--ignore", "sex", "--ignore", "year"], str(tmp_path / "model.mixcore")
+    main(["fit", PENGUINS, *ignored, "--ignore", "species", "--max-k", "3"])
+    printed = capsys.readouterr()
+    assert ("--adjust-for species" in printed.out, "Raise --max-k" in printed.err) == (True, True)
+    main(["fit", PENGUINS, *ignored, "--adjust-for", "species", "--covariates", "island", "--k", "2", "--save", saved])
+    assert "island = Dream" in capsys.readouterr().out
+    main(["predict", saved, PENGUINS])
+    assert (pd.read_csv(io.StringIO(capsys.readouterr().out))["class"] == load(saved).labels_ + 1).all()
+    assert main(["fit", PENGUINS, "--model", "copula", "--adjust-for", "species"]) != 0
+    assert "--adjust-for is not an option of --model copula" in capsys.readouterr().err
+
+
+def test_bounds_edits_and_the_comparison_of_groups_have_flags(capsys):
+    ignored = ["--ignore", "species", "--ignore", "year"]
+    main(
+        [
+            "fit",
+            PENGUINS,
+            *ignored,
+            "--ignore",
+            "sex",
+            "--min-k",
+            "4",
+            "--max-k",
+            "4",
+            "--min-share",
+            "0.1",
+            "--merge",
+            "1,2",
+        ]
+    )
+    assert "K = 3, as edited" in capsys.readouterr().out
+    main(["fit", PENGUINS, *ignored, "--same-classes", "sex"])
+    assert "their profiles differ (p < 0.001)" in capsys.readouterr().out

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import mixcore
+from benchmarks.steering import shifted_table
 from benchmarks.tied_designs import BUILDS, people
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
@@ -16,7 +17,7 @@ from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.run import Notes, Run
 from mixcore.results.takeaway import named_model
-from mixcore.selection import sweep
+from mixcore.selection import merge_classes, sweep
 from mixcore.storage.files import Project, project_bytes
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -131,6 +132,16 @@ def tied_run():
     return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights), notes=NOTES)
 
 
+def steered_run():
+    """With every shifted distribution, a spline, covariates, and a merge."""
+    table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
+    data = Dataset.of(File("steered.csv", table.to_csv(index=False).encode(), "steered"), ReadOptions())
+    data = data.changed("steered", adjust_for=("clinic", "age"), covariates=("age",))
+    margins = {"c2": "poisson", "c3": "negative_binomial", "r6": "ordered", "n7": "categorical"}
+    model = data.configured(mixcore.EMMD(3, margins=margins, direct_effects=[("b4", "b5")])).fit(data.table)
+    return Run(1, "fixed_k", "steered", data, merge_classes(model, data.table, [1, 2]))
+
+
 def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
@@ -155,6 +166,6 @@ if __name__ == "__main__":
     copula = adaptive_copula()
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
-    run = tied_run()
-    (folder / "tied.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
-    np.save(folder / "tied.npy", answers(run.model, run.dataset.table))
+    for run in (tied_run(), steered_run()):
+        (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
+        np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))

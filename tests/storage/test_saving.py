@@ -11,6 +11,7 @@ import pytest
 import mixcore
 from mixcore import InputError
 from mixcore.data.kinds import Guess
+from mixcore.distributions.registry import SHIFTED
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
 from mixcore.storage import archive, writing
@@ -116,6 +117,14 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
         "w",
     )
     assert (model.verdict_.finding, len(model.verdict_.classes)) == ("groups", 2)
+
+
+def test_adjusters_covariates_and_a_merge_come_back_from_format_4():
+    (run,) = load_project(FORMAT_4 / "steered.mixcore").runs
+    np.testing.assert_allclose(answers(run.model, run.dataset.table), np.load(FORMAT_4 / "steered.npy"), 1e-6, 1e-9)
+    kinds = {"known columns", "logit prior", "merged", "edit", *(f"shifted {name}" for name in SHIFTED)}
+    assert kinds <= saved_keys([FORMAT_4 / "steered.mixcore"]).keys()
+    assert (run.dataset.known, run.dataset.undone().adjust_for) == ((("clinic", "age"), ("age",)), ())
 
 
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():

@@ -74,7 +74,10 @@ class CandidateSet(list[Candidate]):
         separations = float(nearest[labels] @ weights / self.rows.total), float(nearest.min())
         criteria = fit.criteria.bic - 2 * shortfall, fit.criteria.icl - 2 * shortfall
         measures = Measures(fit.size, route, *criteria, n_groups, *separations, 0.0 if isnan(width) else width)
-        return Candidate(fit, measures._replace(is_column=self.equal_column(labels) is not None), distances)
+        is_column, classes = self.equal_column(labels) is not None, fit.model.classes
+        is_dependent = fit.structure.active.links or any(part.has_trait for part in classes.discrete.parts)
+        is_latent_class = classes.continuous is None and not is_dependent
+        return Candidate(fit, measures._replace(is_column=is_column, is_latent_class=is_latent_class), distances)
 
     def equal_column(self, labels: Ints) -> Hashable | None:
         """The column of levels that these classes repeat, if any."""

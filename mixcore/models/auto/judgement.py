@@ -68,6 +68,7 @@ class Judgement:
     def _judge(self) -> None:
         everyone, ruling = list(self.lines), self._ruling(self.lines)
         self.single_bic, self.has_groups, self._fit_of = ruling.single_bic, ruling.has_groups, ruling.fit_of
+        self._is_explained = ruling.is_explained
         self.fits = {candidate: ruling.fit_of(line) for candidate, line in self.lines.items()}
         self.scores = dict(zip(everyone, ruling.scores, strict=True))
         self.ranking = [everyone[place] for place in ruling.order if everyone[place] not in self._replaced]
@@ -116,7 +117,7 @@ class Judgement:
             report()
         if self.has_groups:
             self._test_columns(self.answer)
-        if self.ranking and self.is_grouping(self.ranking[0]):
+        if self.ranking and self.is_grouping(self.ranking[0]) and not self._is_explained:
             self._compare_with_twins(self.ranking[0])
         self.votes = [winner.size if winner else 1 for winner in self._winners()]
         if not self.has_groups:

@@ -28,6 +28,7 @@ class Measures(NamedTuple):
     silhouette: float
     agreement: float = nan  # with what other starts find at its K
     is_column: bool = False  # whether its classes are the levels of one column
+    is_latent_class: bool = False  # whether its columns are all discrete, and independent within a class
 
     @property
     def is_sound(self) -> bool:
@@ -42,6 +43,7 @@ class Ruling(NamedTuple):
     scores: list[float]
     order: list[int]
     has_groups: bool
+    is_explained: bool  # whether the leader `explains_dependence`, so that twins have no say
 
 
 def score(line: Measures, fit: float) -> float:
@@ -67,12 +69,32 @@ def judge(lines: Sequence[Measures], n_rows: float, credit: float = 0.0, twin_ga
     # A column that nothing else goes with parts the rows perfectly, and is no grouping.
     sound = [line for line in lines if line.size > 1 and line.is_sound and not is_passed_over(line, single_bic)]
 
-    def rank(place: int) -> tuple[bool, bool, float]:
-        return lines[place] not in sound, is_vetoed(lines[place], sound), -round(scores[place], 6)
+    explaining = explains_dependence(sound, lines)
+
+    def rank(place: int) -> tuple[bool, bool, bool, float]:
+        line = lines[place]
+        return (
+            line not in sound,
+            explaining and not line.is_latent_class,
+            is_vetoed(line, sound),
+            -round(scores[place], 6),
+        )
 
     order = sorted(several, key=rank)
     has_groups = bool(sound) and _shows_groups(lines[order[0]], sound, single_bic, baseline, twin_gain)
-    return Ruling(single_bic, fit_of, scores, order, has_groups)
+    is_explained = explaining and explains_dependence([lines[order[0]]], lines)
+    return Ruling(single_bic, fit_of, scores, order, has_groups or is_explained, is_explained)
+
+
+def explains_dependence(sound: Sequence[Measures], lines: Sequence[Measures]) -> bool:
+    """Whether classes alone clearly beat every model that has a trait, correlations or direct effects, one population
+    among them. Levels are too coarse to show a gap, and twins gain from such classes too. But on a continuum the best
+    model keeps a trait."""
+    others = [line for line in lines if not line.is_latent_class]
+    if not any(line.size == 1 for line in others):
+        return False
+    needed = min(line.bic for line in others) - CLEAR_GAIN
+    return any(line.is_latent_class and line.bic < needed and line.separation > TOUCHING for line in sound)
 
 
 def _shows_groups(

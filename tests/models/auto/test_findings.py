@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from benchmarks.item_designs import latent_classes, traits
 from benchmarks.shared_tables import LABELLED, NAMES, SHARED, load
 from benchmarks.steadiness import business_names, business_table
 from mixcore import AutoMixture
@@ -164,3 +165,8 @@ def test_groups_that_overlap_are_not_denied_on_strong_evidence():
     assert (model.verdict_.finding, model.verdict_.strength) == ("nothing", "moderate")
     assert model.verdict_.least_visible > 13 / 7
     check_sentences(model, table)
+
+
+def test_yes_no_items_give_their_classes_and_two_traits_give_none():
+    assert AutoMixture().fit(latent_classes(900, 3, 10, 2, 2, 0)).n_components_ == 3
+    assert AutoMixture().fit(traits(900, 2, 10, 2, 0)).verdict_.finding == "continuum"

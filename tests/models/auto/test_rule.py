@@ -63,3 +63,10 @@ def test_the_least_visible_distance_is_where_the_expected_gain_is_clear(n_rows, 
 
     gain = 2 * n_rows * integrate.quad(divergence, -15, 15)[0] - (n_columns + 1) * np.log(n_rows)
     assert gain == pytest.approx(6, abs=0.01)
+
+
+def test_classes_that_explain_all_dependence_beat_fewer_with_a_trait_and_need_no_twins():
+    with_trait, alone = line(2, 200, 4.6), line(3, 240, 3.5, entropy=300, is_latent_class=True)
+    assert answer(with_trait, alone, twin_gain=180) == 3
+    assert answer(with_trait, alone._replace(bic=798), twin_gain=180) == 1
+    assert answer(with_trait, alone._replace(separation=2.5), twin_gain=180) == 1

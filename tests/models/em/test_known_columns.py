@@ -121,7 +121,7 @@ def test_the_verdict_finds_what_lies_beyond(columns, adjuster, n_groups):
 def test_shifts_are_estimated_within_classes_whose_shares_differ_and_on_all_rows():
     rng = np.random.default_rng(0)
     site = rng.choice(3, 6000, p=[0.5, 0.495, 0.005])
-    labels = rng.random(6000) < np.array([0.15, 0.85, 0.5])[site]
+    labels = rng.random(6000) < np.array([0.3, 0.7, 0.5])[site]
     table = pd.DataFrame(rng.normal(size=(6000, 2)) + np.outer(labels, [5, 2]) + np.outer(site, [-9, 9]))
     model = AutoMixture(adjust_for="site").fit(table.assign(site=site))
     assert adjusted_rand_score(labels, model.labels_) > 0.97

@@ -1,0 +1,106 @@
+"""Looking beyond a column, covariates, bounds and edits, as the pages offer them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.steering import survey
+from mixcore.metrics import micro_precision
+from mixcore.plots.report import html_report
+from mixcore.results.snippet import snippet
+from mixcore.results.takeaway import run_workbook
+from mixcore.storage.files import Project, load_project, project_bytes
+from tests.app.conftest import App
+
+
+def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_back(app):
+    app.find_k()
+    assert "nearly the column **species**" in app.messages("markdown")
+    app.press("Look beyond species")
+    run, sexes = app.space.result, app.space.dataset.table["sex"]
+    assert (run.model.adjust_for, "beyond species" in run.title) == (["species"], True)
+    assert "adjusted for species" in app.messages("caption")
+    two = run.model.with_components(2)
+    assert micro_precision(sexes, two.labels_) > 0.85
+    app.go("copula_maps")
+    assert 'has no **Look beyond**, which you set to "species"' in app.messages("info")
+    app.go("data")
+    app.press("Undo")
+    assert (app.space.dataset.label_column, app.space.is_stale(app.space.runs[1])) == ("species", False)
+
+
+def test_classes_that_are_a_fitted_column_have_that_button_too(app):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
+    app.upload(table.assign(a=table["a"] + 8 * (table.index % 2)).to_csv(index=False))
+    app.find_k()
+    app.press("Look beyond a")
+    assert (app.messages("subheader"), app.space.dataset.fitted_columns) == ("No clear groups.", ["b", "c"])
+
+
+def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_the_workbook(app):
+    app.upload(survey(0, 500, 1.0)[0].to_csv(index=False))
+    app.set("multiselect", "Profile columns", ["site"])
+    app.set("multiselect", "Covariates", ["score", "site"])
+    app.set("multiselect", "Look beyond", ["site"])
+    assert (app.space.dataset.profile_columns, app.space.dataset.covariates) == ((), ("score", "site"))
+    app.set("multiselect", "Look beyond", [])
+    app.go("fixed_k")
+    app.press("Fit")
+    app.go("clusters", "Who is in them?")
+    app.set("selectbox", "Reference class", 2)
+    odds = app.test.dataframe[0].value
+    assert odds["odds against Class 3"].tolist() == ["score: 1 more", "site: B against A"]
+    app.press("Compare them")
+    assert "have the classes in other shares" in app.messages("markdown")
+    report = html_report(app.space.result).decode()
+    for text in ("site: B against A", "other profiles", "multinomial logit in score, site"):
+        assert text in report
+    assert len(pd.read_excel(io.BytesIO(run_workbook(app.space.result)), "covariates")) == 6
+
+
+def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippet(app, tmp_path, monkeypatch):
+    app.go("find_k")
+    app.set("number_input", "Smallest K", 4)
+    app.set("selectbox", "Smallest class", 0.1)
+    app.set("toggle", "DEM-MD as published", True)
+    app.set("button", "Find K", True)
+    assert (app.space.attempt, "has no smallest K" in app.messages("toast")) == (None, True)
+    app.set("toggle", "DEM-MD as published", False)
+    app.press("Find K")
+    first = app.space.result
+    assert "segments, as asked" in app.messages("subheader")
+    app = App(app.space)
+    app.go("find_k")
+    assert (app.widget("number_input", "Smallest K").value, app.widget("selectbox", "Smallest class").value) == (4, 0.1)
+
+    app.go("clusters")
+    app.set("multiselect", "Classes to merge", [0, 1])
+    app.press("Merge them")
+    app.set("selectbox", "Class to split", 1)
+    app.press("Split it in two")
+    assert [run.model.n_components_ - first.model.n_components_ for run in app.space.runs.values()] == [0, -1, 0]
+    for tab in ("Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"):
+        app.go("clusters", tab)
+    for page in ("find_k", "compare"):
+        app.go(page)
+    run = load_project(project_bytes(Project(app.space.dataset, *app.space.runs_on(app.space.dataset)))).runs[-1]
+    assert "classes 1 and 2 were merged; then class 2 was split in two" in html_report(run).decode()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
+    exec(snippet(run), names := {})
+    np.testing.assert_array_equal(names["classes"], run.model.labels_ + 1)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_the_map_shows_the_adjusted_rows(visitor, address):
+    visitor.open(address)
+    visitor.button("Find K now").click()
+    visitor.button("Look beyond species").click()
+    expect(visitor.page.get_by_text("Steered: beyond species")).to_be_visible()
+    expect(visitor.page.get_by_text("The numbers behind the verdict")).to_be_visible()
+    visitor.page.locator(".mx-scrub").fill("0")
+    assert "FAMD axis 1, adjusted" in visitor.page.locator(".mx-scene").get_attribute("aria-label")
