@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit, softmax
+from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
@@ -121,7 +121,7 @@ def survey(seed: int, n_rows: int, slope: float, columns: str = "items") -> tupl
     shares = softmax(slope * (np.outer(score, [0, 1, -1]) + np.outer(site, [0, 0.5, 1])), axis=1)
     labels = (rng.random(n_rows)[:, None] > shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
     pattern = np.array([np.roll([1, -1, -1], place) * (1 if place % 2 else -1) for place in range(9)]).T[labels]
-    table = pd.DataFrame(rng.random((n_rows, 9)) < expit(1.4 * pattern)).add_prefix("item ")
+    table = pd.DataFrame(rng.random((n_rows, 9)) < 1 / (1 + np.exp(-1.4 * pattern))).add_prefix("item ")
     if columns == "mixed":
         table = table.iloc[:, :4].assign(
             a=rng.normal(1.3 * pattern[:, 4]), b=np.exp(0.4 * rng.normal(1.3 * pattern[:, 5]))

@@ -27,7 +27,8 @@ COUNTING_NOTE = (
 PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
 COMPARISON_NOTE = (
     "Each model is tested against the one above. With other sizes, the groups have the same classes in other shares. "
-    "With other profiles, each group has classes of its own. For BIC, lower is better."
+    "With other profiles, each group has classes of its own. For BIC, lower is better. Each p is calibrated on tables "
+    "drawn from the simpler model, so it differs from that of χ²."
 )
 COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
 _MOST_PAIRED = 30
