@@ -17,6 +17,7 @@ from mixcore.distributions.merged import Merged
 from mixcore.inference.information import Information
 from mixcore.inference.resampling import mixture_of
 from mixcore.metrics.partitions import adjusted_rand
+from mixcore.models.auto.segments import HELD_TO_SHARE
 from mixcore.selection.invariance import compare_groups
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
@@ -53,6 +54,8 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
             covariance = against @ information.covariance(places) @ against.T
     except InputError as error:
         covariance, notes = np.full((len(estimates),) * 2, np.nan), [f"The odds have no errors. {error}"]
+    if HELD_TO_SHARE in model.warnings_:
+        notes.append("The class weights were changed to meet the smallest share, so these errors and tests are rough.")
     errors = np.sqrt(covariance.diagonal())
     p_values, index = 2 * stats.norm.sf(np.abs(estimates) / errors), np.arange(len(estimates)).reshape(-1, len(terms))
     lines = [
@@ -64,7 +67,9 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
     for covariate in schema.covariates:
         column = covariate.column
         block = index[:, [name == column.name for name in terms["column"]]].ravel()
-        tests[column.name] = np.nan if notes else wald_test(estimates[block], covariance[np.ix_(block, block)])
+        tests[column.name] = (
+            np.nan if np.isnan(errors).any() else wald_test(estimates[block], covariance[np.ix_(block, block)])
+        )
         if covariate.reference is not None:
             references[column.name] = column.levels[covariate.reference]
     return as_lines(lines, tests=tests, references=references, warnings=notes)
@@ -134,7 +139,9 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
     )
     notes = [f"{quoted(name)} is missing in {counted(n_lacking, 'row')}, which this comparison leaves out."]
     shares = dict(zip(column.levels, nested.shares.T.tolist(), strict=True))
-    table.attrs = {"sentence": _sentence(table, quoted(name)), "shares": shares, "warnings": notes * bool(n_lacking)}
+    is_adjuster = name in [terms.column.name for terms in whole.schema.adjusters]
+    title = quoted(name) + ", apart from the shift that the fit allows them," * is_adjuster
+    table.attrs = {"sentence": _sentence(table, title), "shares": shares, "warnings": notes * bool(n_lacking)}
     return table
 
 

@@ -116,6 +116,8 @@ def _fit(options: argparse.Namespace) -> None:
     unfitted = [name for name in (options.weights, options.same_classes) if name is not None]
     if options.same_classes is not None and options.same_classes not in table.columns:
         raise InputError(f"--same-classes names no column.{suggestion(options.same_classes, list(table.columns))}")
+    if options.same_classes is not None and options.merge:
+        raise InputError("--same-classes cannot compare merged classes. Leave out --merge.")
     model = _estimator(options, kinds | dict.fromkeys(unfitted, "ignore"))
     tell_findings(reading)
     with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:

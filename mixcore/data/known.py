@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import is_number_dtype
-from mixcore.data.columns import CategoricalColumn, Column, ParsedColumn, is_missing, numbers_of
+from mixcore.data.columns import CategoricalColumn, Column, ParsedColumn, cells_of, is_missing, numbers_of
 from mixcore.data.kinds import Guess, guess_kind
 from mixcore.utils.arrays import Floats, Ints, nearest_place
 from mixcore.utils.errors import InputError
@@ -20,9 +20,10 @@ from mixcore.utils.text import counted, level_text, listed, quoted, suggestion
 
 MISSING_TERM = "(missing)"
 _LEAST_MISSING = 10  # rows that lack a column, for a term of their own
-_FEW_VALUES = 12  # an adjuster with no more numbers than this has a shift for each
+_FEW_VALUES, _ROWS_PER_VALUE = 12, 8  # an adjuster with no more numbers than this has a shift for each
 _SPLINE_ROWS, _KNOTS = 100, (0.05, 0.35, 0.65, 0.95)  # the quantiles that Harrell advises
 _GRID_SIZES = 24, 8, 5  # for discrete columns, one, two or more numeric adjusters are rounded to so many values each
+_FINE_STEPS = 0.02, 0.05, 0.1, 0.25  # in deviations, likewise
 _MOST_TERMS, _ROWS_PER_TERM = 200, 4
 _N_EXAMPLES = 1000
 
@@ -130,6 +131,13 @@ class Known:
     def n_shift_terms(self) -> int:
         return sum(len(terms.labels) for terms in self.adjusters)
 
+    @property
+    def finer(self) -> Self:
+        """With its numbers hardly rounded. Large Poisson counts would show the rounding as classes."""
+        step = _FINE_STEPS[min(sum(bool(terms.grid) for terms in self.adjusters), len(_FINE_STEPS)) - 1]
+        grid = tuple(np.arange(-10, 10, step).tolist())
+        return replace(self, adjusters=tuple(replace(terms, grid=terms.grid and grid) for terms in self.adjusters))
+
     def shift_terms(self, known: Any, is_rounded: bool = False) -> Floats:
         return np.vstack([terms.values(known, is_rounded) for terms in self.adjusters])
 
@@ -162,7 +170,7 @@ def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: R
         kind = guess_kind(column).kind if kind == "ignore" else kind
         if kind in ("continuous", "count") or (kind in ("ordinal", "ignore") and is_number_dtype(column)):
             found = ParsedColumn.of(column, "continuous")
-            if name in roles.adjust_for and len(found.ranked[0]) <= _FEW_VALUES:
+            if name in roles.adjust_for and len(found.ranked[0]) <= min(_FEW_VALUES, len(column) / _ROWS_PER_VALUE):
                 found = ParsedColumn.of(pd.Series(found.cells, name=name), "ordinal")
         else:
             found = ParsedColumn.of(column, "nominal")
@@ -170,6 +178,14 @@ def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: R
             raise InputError(f"Column {quoted(name)} has fewer than two different values, so nothing can follow it.")
         parsed.append(found)
     return parsed
+
+
+def at_nearest_levels(column: Column, cells: pd.Series) -> pd.Series:
+    """For an adjuster with a shift for each of its few numbers: any other number is read as the nearest of them."""
+    if not (isinstance(column, CategoricalColumn) and column.kind == "ordinal" and is_number_dtype(cells)):
+        return cells
+    numbers = cells.to_numpy(float, na_value=np.nan)
+    return pd.Series(numbers_of(column, cells_of(column, numbers)), cells.index, name=cells.name)
 
 
 def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies: Floats, roles: Roles) -> Known:
@@ -184,7 +200,8 @@ def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies:
         if n_terms > (most := min(_MOST_TERMS, int(copies.sum() / _ROWS_PER_TERM))):
             raise InputError(
                 f"{listed([terms.column.name for terms in group])} would take {n_terms:,} terms, and these rows allow "
-                f"{most:,}. Group the levels of {quoted(widest.column.name)}, or name fewer columns."
+                f"{most:,}. Group the levels of {quoted(widest.column.name)}, give a date as a number, or name "
+                "fewer columns."
             )
     _check_independent(covariates, cells, weights)
     is_complete = ~np.any([is_missing(column, line) for column, line in zip(columns, cells, strict=True)], axis=0)

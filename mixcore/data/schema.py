@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
-from mixcore.data.known import Known, Terms, beyond
+from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.tie import Tie
 from mixcore.utils.arrays import Floats, Ints
@@ -169,7 +169,8 @@ class Schema:
             if absent := [column.name for column in columns if column.name not in table.columns]:
                 raise InputError(f"The table lacks the {role} {listed(absent)}. Add it, even with empty cells.")
         columns = *self.columns, *self.known_columns
-        parsed = {column.name: ParsedColumn.of(table[column.name], column.kind) for column in columns}
+        cells = {column.name: at_nearest_levels(column, table[column.name]) for column in self.known_columns}
+        parsed = {col.name: ParsedColumn.of(cells.get(col.name, table[col.name]), col.kind) for col in columns}
         notes = []
         for column in (column for column in columns if isinstance(column, CategoricalColumn)):
             found = parsed[column.name].levels or []

@@ -140,7 +140,7 @@ class Independent(Classwise):
     def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator, known: Any = None) -> tuple[Ints, Floats]:
         """Codes (categorical columns, n) and counts (count columns, n)."""
         cells: dict[Any, Any] = {}
-        terms = schema.known.shift_terms(known, is_rounded=True) if schema.known and schema.adjusters else None
+        terms = schema.known.shift_terms(known) if schema.known and schema.adjusters else None
         for part in self.parts:
             cells.update(zip((column.name for column in part.columns), part.sample_at(labels, terms, rng), strict=True))
         blanks = {column.name: np.zeros(len(labels)) for column in schema.continuous}

@@ -1,7 +1,6 @@
 """One specification fitted at every K, from several starts and to all the rows, as a reviewer expects it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +45,7 @@ class Enumeration:
     """The result's margins, idle columns, direct effects, family and covariance model, with any number of classes."""
 
     def __init__(self, result: AdaptedMixture, constraints: ModelConstraints, rows: Rows) -> None:
-        continuous = result.classes.continuous
-        self._constraints = replace(constraints, covariance=continuous.scales.covariance if continuous else "VVV")
+        self._constraints = constraints.of_part(result.classes)
         self._result, self._rows = result, rows
 
     def _engine(self, rows: Rows) -> Engine:

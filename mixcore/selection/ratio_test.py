@@ -44,7 +44,7 @@ def likelihood_ratio_test(
     template.check_options()
     if template.is_adaptive:
         raise InputError(
-            "The test needs one model for all K, so it takes no margins, and no factor or auto covariance."
+            "The test needs one model for all K, so it takes no margins, adjust_for, or factor or auto covariance."
         )
     check_whole_number("max_components", max_components, 2)
     check_level(level)

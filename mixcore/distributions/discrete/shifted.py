@@ -6,7 +6,7 @@ matrix product, and the M-step sees a histogram for each class and stratum.
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -23,9 +23,10 @@ _FIRST_ROUNDS, _CLASS_ROUNDS = 6, 2  # of an M-step with no start: for one popul
 class StrataLayout(FeatureLayout):
     """The features of `inner`, once for each stratum of these rows."""
 
-    def __init__(self, inner: Any, rows: Rows) -> None:
+    def __init__(self, inner: Any, rows: Rows, is_fine: bool) -> None:
         super().__init__(inner.schema, inner.columns)
-        self.inner, self._known, self.n_per_row = inner, inner.schema.known, inner.n_per_row
+        self.inner, self.n_per_row = inner, inner.n_per_row
+        self._known = inner.schema.known.finer if is_fine else inner.schema.known
         self._keys, first, strata = np.unique(self._known.strata(rows.known), return_index=True, return_inverse=True)
         self.terms: Floats = self._known.shift_terms(np.take(rows.known, first, axis=1), is_rounded=True)  # type: ignore[arg-type]
         self.shares = sum_by(strata, rows.weights) / rows.total
@@ -55,11 +56,13 @@ class StrataLayout(FeatureLayout):
 class Shifted(DiscreteDistribution):
     """Mixed into a distribution, whose own parameters then describe an average row, where z = 0."""
 
+    has_fine_strata: ClassVar[bool] = False
+
     shifts: Any = None  # γ (K, lines, terms), the same in each class; None before the first M-step
 
     @classmethod
     def layout(cls, schema: Schema, columns: Sequence[Any], rows: Rows) -> Any:
-        return StrataLayout(super().layout(schema, columns, rows), rows)
+        return StrataLayout(super().layout(schema, columns, rows), rows, cls.has_fine_strata)
 
     @classmethod
     def m_step(cls, layout: Any, statistics: Floats, previous: Self | None = None) -> Self:

@@ -40,6 +40,8 @@ class _ShiftedRates(Shifted):
 class ShiftedPoisson(_ShiftedRates, Poisson):
     """Poisson regression with an intercept for each class."""
 
+    has_fine_strata = True
+
     def improved(self, layout: StrataLayout, counts: Floats) -> Self:
         return self.with_better_rates(layout, *np.split(counts, 2, axis=2))
 

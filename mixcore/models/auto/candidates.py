@@ -75,9 +75,11 @@ class CandidateSet(list[Candidate]):
         criteria = fit.criteria.bic - 2 * shortfall, fit.criteria.icl - 2 * shortfall
         measures = Measures(fit.size, route, *criteria, n_groups, *separations, 0.0 if isnan(width) else width)
         is_column, classes = self.equal_column(labels) is not None, fit.model.classes
-        is_dependent = fit.structure.active.links or any(part.has_trait for part in classes.discrete.parts)
-        is_latent_class = classes.continuous is None and not is_dependent
-        return Candidate(fit, measures._replace(is_column=is_column, is_latent_class=is_latent_class), distances)
+        is_dependent = bool(fit.structure.active.links) or any(part.has_trait for part in classes.discrete.parts)
+        if classes.continuous is not None:
+            is_dependent |= classes.continuous.scales.covariance[-1] != "I"
+        measures = measures._replace(is_latent_class=classes.continuous is None and not is_dependent)
+        return Candidate(fit, measures._replace(is_column=is_column, is_dependent=is_dependent), distances)
 
     def equal_column(self, labels: Ints) -> Hashable | None:
         """The column of levels that these classes repeat, if any."""

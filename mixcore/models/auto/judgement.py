@@ -167,7 +167,7 @@ class Judgement:
         self._judge()
         ranks = dict.fromkeys(sorted(contenders, key=self.ranking.index), 0)
         for order in map(self._order_in, self._trials):
-            ranks = {candidate: rank + order.index(candidate) for candidate, rank in ranks.items()}
+            ranks = {candidate: rank + [*order, candidate].index(candidate) for candidate, rank in ranks.items()}
         self._leader = min(ranks, key=ranks.__getitem__, default=None)
         self._judge()
 

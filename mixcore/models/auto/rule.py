@@ -29,6 +29,7 @@ class Measures(NamedTuple):
     agreement: float = nan  # with what other starts find at its K
     is_column: bool = False  # whether its classes are the levels of one column
     is_latent_class: bool = False  # whether its columns are all discrete, and independent within a class
+    is_dependent: bool = False  # whether it has a trait, correlations or direct effects
 
     @property
     def is_sound(self) -> bool:
@@ -91,7 +92,7 @@ def explains_dependence(sound: Sequence[Measures], lines: Sequence[Measures]) ->
     among them. Levels are too coarse to show a gap, and twins gain from such classes too. But on a continuum the best
     model keeps a trait."""
     others = [line for line in lines if not line.is_latent_class]
-    if not any(line.size == 1 for line in others):
+    if not any(line.size == 1 and line.is_dependent for line in others):  # or there is nothing to explain
         return False
     needed = min(line.bic for line in others) - CLEAR_GAIN
     return any(line.is_latent_class and line.bic < needed and line.separation > TOUCHING for line in sound)

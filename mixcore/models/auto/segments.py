@@ -19,7 +19,8 @@ from mixcore.utils.errors import InputError
 
 HELD_TO_SHARE = (
     "A class would have fallen under the smallest share that was asked for. The class weights were changed until it "
-    "took enough rows at its border, so they are not the likeliest."
+    "took enough rows at its border, so they are not the likeliest, and not the classes' shares of the rows. Simulated "
+    "rows and curves of shares follow those weights."
 )
 _N_SIZES, _N_CONTENDERS, _N_FOLDS = 3, 4, 3
 _N_KMEANS, _N_HELD_ITERATIONS = 8, 8

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from mixcore.models.auto.no_groups import least_visible
 from mixcore.models.auto.rule import Measures, judge
 
-SINGLE = Measures(1, "ladder", 1000, 1000, 1, 0, 0, 0)
+SINGLE = Measures(1, "ladder", 1000, 1000, 1, 0, 0, 0, is_dependent=True)
 
 
 def line(size, gain, separation, agreement=0.9, entropy=10, route="ladder", **changes):
@@ -68,5 +68,6 @@ def test_the_least_visible_distance_is_where_the_expected_gain_is_clear(n_rows, 
 def test_classes_that_explain_all_dependence_beat_fewer_with_a_trait_and_need_no_twins():
     with_trait, alone = line(2, 200, 4.6), line(3, 240, 3.5, entropy=300, is_latent_class=True)
     assert answer(with_trait, alone, twin_gain=180) == 3
+    assert not judge([SINGLE._replace(is_dependent=False), alone], 200, twin_gain=180).has_groups
     assert answer(with_trait, alone._replace(bic=798), twin_gain=180) == 1
     assert answer(with_trait, alone._replace(separation=2.5), twin_gain=180) == 1

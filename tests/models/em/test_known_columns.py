@@ -257,3 +257,38 @@ def test_groups_with_the_same_classes_other_sizes_and_other_profiles_are_told_ap
     values = [*(fit.log_likelihood_ for fit in fits), sum(fit.log_likelihood_ for fit in apart)]
     assert nested["log_likelihood"].tolist() == pytest.approx(values, abs=0.3)
     assert nested["n_parameters"].tolist() == [29, 31, 58]
+
+
+@pytest.mark.parametrize("n_adjusters", [1, 3])
+def test_large_counts_that_follow_numbers_are_one_population(n_adjusters):
+    rng = np.random.default_rng(0)
+    known = pd.DataFrame(rng.normal(size=(1000, n_adjusters))).add_prefix("z")
+    rates = np.exp(4 + 0.7 * known.sum(axis=1) / np.sqrt(n_adjusters))
+    table = known.assign(**{name: rng.poisson(rates) for name in "abc"})
+    model = DEMMD(adjust_for=list(known), kinds=dict.fromkeys("abc", "count"), max_components=4)
+    assert model.fit_quietly(table).n_components_ == 1
+
+
+def test_a_new_value_of_an_adjuster_with_few_values_is_read_as_the_nearest():
+    rng = np.random.default_rng(0)
+    labels, years = rng.integers(2, size=600), rng.integers(1, 11, 600)
+    table = pd.DataFrame({"x": rng.normal(8 * labels + 2 * years), "y": rng.normal(labels), "year": years})
+    model, last = EMMD(2, adjust_for="year").fit(table), table[years == 10]
+    assert model.score_samples(last.assign(year=11)) == pytest.approx(model.score_samples(last))
+    assert np.isfinite(model.score_samples(last.assign(year=np.nan))).all()
+    assert "apart from the shift" in analysis.same_classes(model, table, "year").attrs["sentence"]
+    assert EMMD(1, adjust_for="year").fit_quietly(table[:12]).n_components_ == 1
+
+
+def test_the_fit_table_takes_covariates_under_a_diagonal_covariance():
+    table = survey(0, 300, 1.0, "mixed")[0]
+    model = AutoMixture(3, max_components=3, covariates=["score"]).fit_quietly(table)
+    assert model.mixture_.is_factored
+    assert analysis.fit_table(model, table)["log_likelihood"].iloc[2] == pytest.approx(model.log_likelihood_, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_on_a_few_rows_are_met(seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.normal(size=(8, 3)) + 5 * (np.arange(8) < 2)[:, None]).round()
+    assert AutoMixture(min_components=3).fit_quietly(table).n_components_ >= 3
