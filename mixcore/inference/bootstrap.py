@@ -1,7 +1,7 @@
 """Bootstrap intervals for a fitted mixture's parameters."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.mdgmm.estimator import MDGMM
-from mixcore.models.mdgmm.network import Network
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.validation import as_generator, check_choice, check_level, check_whole_number
@@ -97,7 +96,7 @@ def _em_plan(model: EMEstimator, rows: Rows, kind: str) -> _Plan:
 
 def _latent_plan(model: MDGMM, rows: Rows, kind: str) -> _Plan:
     """The kept iteration is seldom at the maximum. How far more training moves it is taken out of the replicates."""
-    network = cast(Network, model.solution_.model)
+    network = model.solution_.model
     table, drifted = profile_table(network, rows), retrained_profiles(network, rows, None, 0)
     if drifted is None:
         raise InputError("A class is nearly empty, so the classes are too frail for intervals. Lower K.")

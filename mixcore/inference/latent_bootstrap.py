@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from mixcore.base.model import Model
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.independent import Independent
+from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.parameters import ParameterGroup, parameter_table, weight_group
 from mixcore.inference.resampling import simulated_like
-from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.steps import e_step, m_step
 from mixcore.models.mdgmm.training import FIRST_POINTS
 from mixcore.utils.arrays import Floats
@@ -39,22 +40,23 @@ def _profiles(schema: Schema, rows: Rows, probabilities: Floats) -> list[Paramet
     ]
 
 
-def profile_table(network: Network, rows: Rows) -> pd.DataFrame:
-    return parameter_table(_profiles(network.schema, rows, network.score(rows)[1]))
+def profile_table(model: Model, rows: Rows) -> pd.DataFrame:
+    return parameter_table(_profiles(model.schema, rows, model.score(rows)[1]))
 
 
-def retrained_profiles(network: Network, rows: Rows, kind: str | None, seed: int) -> Floats | None:
+def retrained_profiles(model: Model, rows: Rows, kind: str | None, seed: int) -> Floats | None:
     """The values of `profile_table` after more training, on a resample of this kind or on the rows themselves.
 
     None if a class was lost.
     """
     rng = np.random.default_rng(seed)
     if kind is not None:
-        rows = rows.resample(rng) if kind == "empirical" else simulated_like(network, rows, rng)
-    first = state = e_step(replace(network, n_points=FIRST_POINTS), rows, rng)
+        rows = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
+    fitted = model.by_part(rows)[0][1] if isinstance(model, AdaptedMixture) else rows
+    first = state = e_step(replace(model.classes, n_points=FIRST_POINTS), fitted, rng)
     for _ in range(_N_ITERATIONS):
-        state = e_step(m_step(state, rows), rows, rng)
+        state = e_step(m_step(state, fitted), fitted, rng)
     if (state.probabilities @ rows.weights).min() < 0.5:
         return None
     order = linear_sum_assignment((first.probabilities * rows.weights) @ state.probabilities.T, maximize=True)[1]
-    return np.hstack([group.values for group in _profiles(network.schema, rows, state.probabilities[order])]).ravel()
+    return np.hstack([group.values for group in _profiles(model.schema, rows, state.probabilities[order])]).ravel()

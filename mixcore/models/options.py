@@ -105,17 +105,23 @@ _ARCHITECTURES = {
     "dgmm": "Continuous columns (DGMM)",
     "gllvm": "One plain mixture (GLLVM)",
 }
+_LATENT_STARTS = {
+    "nsep": "Principal axes (NSEP)",
+    "random": "Random parameters",
+    AUTO: "The better of NSEP and the adaptive search's classes",
+}
 _KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": "The best fit (likelihood)"}
 
 K = Option("n_components", "The number of classes", flag="--k", metavar="K", parse=int)
 MARGINS = Option(
     "margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins
 )
+AS_GIVEN = Option(
+    "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
+)
 STRUCTURE_OPTIONS = (
     MARGINS,
-    Option(
-        "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
-    ),
+    AS_GIVEN,
     Option("direct_effects", "Dependence within a class", None, "--direct-effects", "none|A:B,C:D=no,...", _pairs),
     Option("adjust_for", "Look beyond these columns", None, "--adjust-for", "COLUMN,...", _names),
     Option("covariates", "These columns predict the class", None, "--covariates", "COLUMN,...", _names),
@@ -155,6 +161,7 @@ COPULA_OPTIONS = (
     Option("n_draws", "Sweeps kept", flag="--draws", metavar="N", parse=int),
     Option("prior", "Prior", {"weak": "Weak", "paper": "The paper's, which widens tight classes"}, "--prior"),
     MARGINS,
+    AS_GIVEN,
 )
 MDGMM_OPTIONS = (
     K,
@@ -162,6 +169,8 @@ MDGMM_OPTIONS = (
     Option("dimensions", "Dimension of each layer", flag="--dimensions", metavar="R,R,...", parse=whole_numbers),
     Option("prune", "Prune dimensions and layers, then refit", flag="--prune", parse=bool),
     Option("keep", "Keep the iteration with", _KEEP, "--keep"),
-    Option("init", "Start from", {"nsep": "Principal axes (NSEP)", "random": "Random parameters"}),
+    Option("init", "Start from", _LATENT_STARTS, "--init"),
     Option("count_link", "Counts are", {"poisson": "Poisson", "binomial": "Binomial"}),
+    MARGINS,
+    AS_GIVEN,
 )

@@ -71,7 +71,9 @@ _LAID_OUT: dict[str, Any] = {
     "auto": (layouts.auto_parts, layouts.build_auto),
 }
 _SEARCH_STATE = "source n_iterations tolerance structure responsibilities"
-_COPULAS = "layout structure weights means deviations probabilities rates correlations ids n_points shapes"
+_COPULAS = (
+    "layout structure weights means deviations probabilities rates correlations ids n_points shapes has_intervals"
+)
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
     "text_columns merge_spellings header_rows read_as leave_out interpret"

@@ -29,7 +29,7 @@ class Scales(Classwise):
     def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
         """Raises LinAlgError unless every matrix is positive definite."""
         roots = np.asarray(np.linalg.cholesky(matrices), float)
-        inverse_roots = _invert_lower(roots)  # inverting the matrix itself loses twice the digits
+        inverse_roots = invert_lower(roots)  # inverting the matrix itself loses twice the digits
         precisions = inverse_roots.mT @ inverse_roots
         log_dets = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         return cls(matrices, precisions, log_dets, (floors / matrices.diagonal(axis1=1, axis2=2)).sum(axis=1))
@@ -92,8 +92,10 @@ def inverse_and_root(matrix: Floats) -> tuple[Floats, Floats]:
     return inverse_root @ inverse_root.T, root
 
 
-def _invert_lower(roots: Floats) -> Floats:
+def invert_lower(roots: Floats) -> Floats:
     """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
+    if roots.ndim > 3:
+        return invert_lower(roots.reshape(-1, *roots.shape[-2:])).reshape(roots.shape) if roots.size else roots
     n_classes, size, _ = roots.shape
     if size > 8 or n_classes < 6:  # a general inverse takes six times the work
         return np.array([dtrtri(root.T)[0].T for root in roots]).reshape(roots.shape)

@@ -195,7 +195,11 @@ class AdaptedMixture(ModelDefaults):
         return log_densities + self.idle.score(self.schema, rows)[0] if self.idle else log_densities, probabilities
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
-        return self.active.score(self.schema, rows)[1], {}
+        return self.classes.place(self.active.forward(self.schema, rows)[0])
+
+    @property
+    def architecture(self) -> Any:
+        return self.classes.architecture
 
     def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
         return self.classes.class_maps(self.active.forward(self.schema, rows)[0], n_axes)
@@ -222,4 +226,6 @@ class AdaptedMixture(ModelDefaults):
             part.shift_table() for part in self.parts if self.schema.adjusters
         ]
         repeated = [table.assign(**{"class": label}) for table in shared for label in range(len(self))]
+        if "layer" in active:  # a network's lines stay in the order of its layers
+            return active
         return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)

@@ -81,7 +81,8 @@ class Judgement:
     def _winners(self) -> list[Candidate | None]:
         """On each subsample, the contender that the rule puts first; or None if it finds no groups there."""
         return [
-            self._order_in(trial)[0] if self._ruling(self.lines | trial).has_groups else None for trial in self._trials
+            next(iter(self._order_in(trial)), None) if self._ruling(self.lines | trial).has_groups else None
+            for trial in self._trials
         ]
 
     @property

@@ -25,7 +25,10 @@ class Observations:
         self.centres = continuous.mean(axis=1).filled(0)
         self.continuous = np.ascontiguousarray(continuous.filled(np.nan).T - self.centres)
         self.prior = PRIORS[prior](np.maximum(continuous.ptp(axis=1).filled(0), 2))
-        self.blurs = self.prior.blurs(layout.schema.variance_floors[gaps_last])
+        # Each cell is spread by this variance (n, c): a little against rounding, and all of its interval if it has one.
+        self.blurs = self.prior.blurs(layout.schema.variance_floors[gaps_last]) + np.zeros(self.continuous.shape)
+        if rows.cell_variances is not None:
+            self.blurs += rows.cell_variances[gaps_last].T
         self.log_jacobian = float(layout.schema.log_jacobian(rows).sum())
 
 
@@ -50,6 +53,7 @@ class Chains:
     bounds: Floats  # (R, K, slots, 2)
     sums: Floats  # (R, K, 1 + e, 1 + e): Σ v·vᵀ over v = (1, latent vector), with the blur. The corner is the size.
     occurrences: Floats  # (R, K, slots)
+    blurs: Floats  # (R, K, c), the sums of the rows' blurs
 
     def take(self, chains: Ints) -> Self:
         return type(self)(*(getattr(self, field.name)[chains] for field in fields(self)))

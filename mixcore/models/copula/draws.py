@@ -59,11 +59,8 @@ def model_of(values: Floats, layout: CopulaColumns, structure: str, n_points: in
     weights, *margins, shapes, upper = np.split(values.copy(), np.cumsum(widths), axis=1)
     correlations = np.tile(np.eye(len(layout.names)), (len(values), 1, 1))
     correlations[:, first, second] = correlations[:, second, first] = upper
-    means, deviations, probabilities, rates = margins
-    ids = np.arange(len(values))
-    return CopulaModel(
-        layout, structure, weights[:, 0], means, deviations, probabilities, rates, correlations, ids, n_points, shapes
-    )
+    rest = correlations, np.arange(len(values)), n_points, shapes, True
+    return CopulaModel(layout, structure, weights[:, 0], *margins, *rest)  # type: ignore[call-arg]
 
 
 @cache

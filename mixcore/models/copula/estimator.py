@@ -12,23 +12,20 @@ from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
-from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.copula.draws import Draws, model_of
 from mixcore.models.copula.maps import ClassMap
-from mixcore.models.copula.problem import Problem
+from mixcore.models.copula.problem import Problem, within_copula
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.copula.starts import ROUGH_POINTS, Search, Trial
-from mixcore.models.copula.summary import are_stuck, enough_draws, model_warnings, summarise
-from mixcore.models.em.adaptive.options import check_margins
-from mixcore.models.em.adaptive.reasons import margins_table
+from mixcore.models.copula.summary import are_stuck, enough_draws, enough_for_most, model_warnings, summarise
+from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.base import n_em_numbers
-from mixcore.models.em.diagnostics import collapsed_classes
 from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.guide import Guide, Transformed
 from mixcore.models.options import AUTO
-from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -45,7 +42,7 @@ _MOST_CLASSES = 8  # from which K shrinks
 
 
 @dataclass(eq=False, repr=False)
-class CopulaMixture(MixtureEstimator):
+class CopulaMixture(MarginsEstimator):
     """A mixture of Gaussian copulas: within a class, columns of any ordered kind may depend on each other.
 
     It is fitted by Markov chain Monte Carlo, and its parameters are posterior means. Nominal
@@ -64,7 +61,10 @@ class CopulaMixture(MixtureEstimator):
         `n_draws` are both left at their defaults.
     n_chains : int
     margins : None, "auto" or a mapping from column to margin
-        None keeps the paper's Gaussian and Poisson margins.
+        None keeps the paper's Gaussian and Poisson margins. Otherwise the adaptive search chooses them, tied columns
+        count once, and the chains start from its classes.
+    as_given : list of columns, or True for all
+        With `margins`, these are fitted though others determine them.
     prior : "weak" or "paper"
         For the means and deviations. The paper's widens tight classes.
     kinds : mapping from column to kind, optional
@@ -93,6 +93,7 @@ class CopulaMixture(MixtureEstimator):
     until_mixed: bool | None = None
     n_chains: int = 2
     margins: Any = None
+    as_given: Any = ()
     prior: str = "weak"
     kinds: Any = None
     random_state: Any = 0
@@ -111,15 +112,8 @@ class CopulaMixture(MixtureEstimator):
             maps = self.solution_.model.class_maps(rows)
         return [replace(class_map, loadings=class_map.loadings.loc[order]) for class_map in maps]
 
-    @property
-    def margins_(self) -> pd.DataFrame:
-        """For each fitted column: its `margin`, whether it is `idle` (never), a `description`, and the `reason`."""
-        check_is_fitted(self)
-        return margins_table(self.solution_.model, list(self.kinds_))
-
     def check_options(self) -> None:
-        check_choices(self)
-        check_margins(self.margins)
+        super().check_options()
         if not (isinstance(self.n_components, str) and self.n_components == AUTO):
             check_whole_number("n_components", self.n_components, 1)
         for name, least in (("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
@@ -175,17 +169,14 @@ class CopulaMixture(MixtureEstimator):
         sampler = Sampler.start(problem.data, self.structure, np.array([shares] * self.n_chains), rng)
         copula, posterior, notes = summarise(self._draw(sampler, problem, start, progress), problem)
 
-        model = problem.for_user(copula.replace(ids=start.model.ids[copula.ids]))
+        model = problem.table.for_user(copula.replace(ids=start.model.ids[copula.ids]))
         criteria, labels = compute_criteria(model, encoded.rows)
-        self._posterior = model.joined([posterior]) if isinstance(model, AdaptedMixture) else posterior
+        if isinstance(model, AdaptedMixture):
+            posterior = model.joined([posterior, *(part.mixture.parameters() for part in model.parts[1:])])
+        self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        collapsed = [] if problem.margins else collapsed_classes(encoded.schema, encoded.rows, labels)
+        collapsed = self._collapsed(encoded, model, labels)
         return Fit(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
-
-    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        encoded = super().encode_for_fit(X, sample_weight)
-        spared = overdispersed(encoded.schema) if self.margins is not None else []
-        return replace(encoded, notes=tuple(note for note in encoded.notes if note not in spared))
 
     def share_done(self, snapshot: Snapshot) -> float:
         if self.stops_when_mixed:
@@ -202,7 +193,7 @@ class CopulaMixture(MixtureEstimator):
         return self, model
 
     def _checked(self, encoded: EncodedTable) -> Problem:
-        problem = Problem(encoded, self.structure, self.prior)
+        problem = Problem(Transformed(encoded), self.structure, self.prior)
         check_enough_rows(1 if self.n_components == AUTO else self._largest_size, encoded.rows)
         if (n_columns := len(problem.layout.names)) > MAX_COPULA_COLUMNS:
             raise InputError(
@@ -216,20 +207,22 @@ class CopulaMixture(MixtureEstimator):
     def _start(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> tuple[Problem, Trial]:
         """The problem with its margins, and a first estimate with its number of classes."""
 
-        def adapted(size: int) -> Problem:
-            return problem if self.margins is None else problem.adapted(self.margins, size, rng, progress)
-
-        if self.n_components != AUTO:
-            search = Search(adapted(self._largest_size), rng, progress)
-            return search.problem, search.best_start(self._largest_size)
-        rows = problem.encoded.rows
+        rows, size = problem.encoded.rows, None if self.n_components == AUTO else self._largest_size
         most = int(np.clip(rows.total // (10 + 2 * len(problem.layout.names)), 1, min(_MOST_CLASSES, len(rows))))
-        # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
-        search = Search(adapted(min(most, 4)).overdispersed(), rng, progress)
-        trial = search.shrink(most)
         if self.margins is None:
-            return search.problem, trial
-        search = Search(adapted(len(trial.model.weights)), rng, progress)
+            search = Search(problem, rng, progress)
+            return problem, search.best_start(size) if size else search.shrink(most)
+        guide = Guide(problem.encoded, self.margins, size, rng, progress)
+
+        def adapted(size: int) -> Problem:
+            return replace(problem, table=guide.transformed(size, within_copula))
+
+        if size:
+            search = Search(adapted(size), rng, progress, guide)
+            return search.problem, search.best_start(size)
+        # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
+        trial = Search(adapted(guide.size).overdispersed(), rng, progress, guide).shrink(most)
+        search = Search(adapted(len(trial.model.weights)), rng, progress, guide)
         return search.problem, search.resumed(trial)
 
     def _draw(self, sampler: Sampler, problem: Problem, start: Trial, progress: Progress) -> Floats:
@@ -254,6 +247,8 @@ class CopulaMixture(MixtureEstimator):
                 next_check *= 1.3
                 if (enough := enough_draws(draws.values)) is not None:
                     return enough
+                if draws.n_seen >= _USUAL_SWEEPS - _SHORT_BURN_IN and enough_for_most(draws.values):
+                    break
                 if draws.n_seen >= self.n_draws and are_stuck(draws.values):
                     break
         return draws.values

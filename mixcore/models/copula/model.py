@@ -38,6 +38,7 @@ class CopulaModel(Classwise, ModelDefaults):
     ids: Ints
     n_points: int = N_POINTS  # for the integral over the discrete columns
     shapes: Floats | None = None  # (K, the count columns' dispersions and extra zeros, where they have any)
+    has_intervals: bool = False  # whether a cell's interval counts. Up to format 3 it stood for a point
 
     outliers: ClassVar[None] = None
     measurement_parameters: ClassVar[tuple[str, ...]] = ("mean", "deviation")
@@ -108,6 +109,9 @@ class CopulaModel(Classwise, ModelDefaults):
         log_shares = slots.log_shares(self.probabilities)
         for cells in slots.cells.T[len(layout.names) - layout.n_continuous :]:
             log_joint += log_shares[:, cells]
+        if self.has_intervals and rows.cell_variances is not None:
+            precisions = np.linalg.inv(self.correlations).diagonal(0, 1, 2)[:, : layout.n_continuous]
+            log_joint -= 0.5 * (precisions / self.deviations**2) @ rows.cell_variances
         if layout.names:
             log_joint += self._conditioned(rows, slots, False)[0]
         return softmax_in_place(log_joint) + self.schema.log_jacobian(rows), log_joint

@@ -6,9 +6,13 @@ every row keeps its level.
 
 import numpy as np
 
+from mixcore.distributions.covariance.scales import invert_lower
 from mixcore.models.copula.chains import Chains, Observations, Tuner, accept
 from mixcore.models.copula.margins import FAR, cuts_of, probabilities_of
 from mixcore.utils.arrays import Bools, Floats, Ints
+
+# For each column, while warming up. Over many columns, the margins' prior adds up to refuse the first long step.
+_LEEWAY = 0.2
 
 
 class _Move:
@@ -50,7 +54,7 @@ def update_positions(
 ) -> None:
     """Update these columns' locations in one block, since single updates mix slowly under strong correlation."""
     sizes, totals = np.maximum(chains.sums[:, :, 0, :1], 1), chains.sums[:, :, 0, 1:]
-    noise_map = np.linalg.inv(np.linalg.cholesky(precisions[:, :, columns[:, None], columns]))
+    noise_map = invert_lower(np.linalg.cholesky(precisions[:, :, columns[:, None], columns]))
     pulls = np.matvec(noise_map, np.matvec(precisions[:, :, columns], totals)) / sizes
     offsets = np.vecmat(pulls + rng.standard_normal(pulls.shape) / np.sqrt(sizes), noise_map)
     move = _Move(chains, data, columns, np.ones(offsets.shape), offsets)
@@ -87,7 +91,7 @@ def update_continuous_margins(
     scatters = widening + squares.diagonal(axis1=2, axis2=3) - (totals - n_rows * shifts) ** 2 / (sizes + n_rows)
     curvature = quadratic.copy()
     curvature[:, :, :c, :c] += np.maximum(scatters, 1e-12 * widening)[..., None] * identity
-    noise_map = np.linalg.inv(np.linalg.cholesky(curvature))
+    noise_map = invert_lower(np.linalg.cholesky(curvature))
 
     def evaluate(point: Floats) -> tuple[Floats, Floats]:
         """The log posterior, and its gradient in the coordinates where the curvature is the identity."""
@@ -116,7 +120,13 @@ def update_continuous_margins(
 
 
 def update_covariances(
-    chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
+    chains: Chains,
+    data: Observations,
+    columns: Ints,
+    precisions: Floats,
+    tuner: Tuner,
+    is_warming: bool,
+    rng: np.random.Generator,
 ) -> None:
     """Update every correlation that involves one of these columns, jointly with those columns' scales.
 
@@ -138,18 +148,19 @@ def update_covariances(
     diagonals, identity = precisions[:, :n_matrices, order, order], np.eye(n_columns)
     scatters += identity * (rng.chisquare(n_columns + 1, diagonals.shape) / diagonals)[..., None]
     # Put as much of the deviations' prior into the proposal as its form allows: it matters for narrow classes.
-    extra = (
-        2 * pulls / (np.linalg.inv(scatters) * scatters).diagonal(axis1=2, axis2=3)[..., :c] if pulls.any() else pulls
-    )
+    extra = pulls
+    if pulls.any():
+        inverse_diagonals = np.square(invert_lower(np.linalg.cholesky(scatters))).sum(axis=2)
+        extra = 2 * pulls / (inverse_diagonals * scatters.diagonal(axis1=2, axis2=3))[..., :c]
     scatters[..., :c, :c] += identity[:c, :c] * extra[..., None]
 
     # In reverse order the other columns come first, and the Cholesky factor holds the regression.
     d, roots = n_columns - c, np.linalg.cholesky(scatters[..., ::-1, ::-1])
-    inverse_roots = np.linalg.inv(roots)
+    inverse_roots = invert_lower(roots)
     noise = rng.standard_normal((*sizes.shape, c, n_columns))
     lengths = np.sqrt(rng.chisquare(sizes[..., None] + n_columns + 1 - np.arange(c)))
     bartlett = np.tril(noise[..., d:], -1) + identity[:c, :c] * lengths[..., None]
-    residual_roots = roots[..., d:, d:] @ np.linalg.inv(bartlett).mT
+    residual_roots = roots[..., d:, d:] @ invert_lower(bartlett).mT
     regression = (roots[..., d:, :d] + residual_roots @ noise[..., :d]) @ inverse_roots[..., :d, :d]
     residual_roots, regression = residual_roots[..., ::-1, :], regression[..., ::-1, ::-1]
     present = chains.correlations[:, :n_matrices, order[:, None], order]
@@ -163,7 +174,7 @@ def update_covariances(
     move = _Move(chains, data, columns, variances**-0.5, np.zeros(variances.shape))
     log_ratios = move.log_prior_ratios.reshape(*sizes.shape, -1).sum(axis=2)
     log_ratios += 0.5 * np.vecdot(extra, new_diagonals - diagonals[..., :c])
-    accepted = accept(log_ratios, rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
+    accepted = accept(log_ratios + is_warming * _LEEWAY * c, rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
     tuner.record(accepted, tuned=False)
 
     matrices = np.where(accepted[..., None, None], 0.5 * (matrices + matrices.mT), present)

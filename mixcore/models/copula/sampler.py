@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from mixcore.distributions.covariance.scales import invert_lower
 from mixcore.models.copula.chains import Chains, Observations, Tuner
 from mixcore.models.copula.draws import flattened
 from mixcore.models.copula.parameter_steps import update_continuous_margins, update_covariances, update_positions
@@ -13,6 +14,7 @@ from mixcore.utils.arrays import Floats, Ints, draw_categories
 from mixcore.utils.threads import in_threads
 
 _N_SETTLING = 4  # sweeps in which the parameters catch up with the first partition, while its rows stay
+_MANY_COLUMNS = 24  # past which the joint step on the continuous margins is short, so the means get one of their own
 _FEW_CELLS = 4000  # a thread for each chain would cost more than it saves
 
 
@@ -65,7 +67,7 @@ class Sampler:
         """Update everything once, and return an estimate of each chain's log-likelihood.
 
         While `is_warming`, early in the burn-in, any uphill move of the continuous margins is taken: far from the
-        mode, the Metropolis test refuses the long steps that would get there.
+        mode, the Metropolis test refuses the long steps that would get there. The correlations' test is lenient then.
         """
         chains, data, rng, tuners = self.chains, self.data, self._rng, self._tuners
         self._n_sweeps += 1
@@ -81,9 +83,13 @@ class Sampler:
             has_levels = self._has_correlations and len(data.layout.ordered) > 0
             if has_levels and (not data.n_continuous or self._n_sweeps % 3):
                 update_positions(chains, data, self._movable, precisions, tuners["all positions"], rng)
-                update_covariances(chains, data, self._movable, precisions, tuners["all correlations"], rng)
+                update_covariances(chains, data, self._movable, precisions, tuners["all correlations"], is_warming, rng)
             elif self._has_correlations and data.n_continuous:
-                update_covariances(chains, data, self._continuous, precisions, tuners["continuous correlations"], rng)
+                if data.n_continuous > _MANY_COLUMNS:
+                    update_positions(chains, data, self._continuous, precisions, tuners["all positions"], rng)
+                update_covariances(
+                    chains, data, self._continuous, precisions, tuners["continuous correlations"], is_warming, rng
+                )
         return log_likelihoods
 
     def update_rows(self, moves_classes: bool) -> tuple[Floats, Floats]:
@@ -102,19 +108,21 @@ class Sampler:
         is_due = ((self._n_sweeps + np.arange(len(data.order))) % self._periods == 0) & np.isfinite(self._periods)
         is_due &= self._has_correlations
         steps, blurs = self._row_tuner.steps * is_due, np.zeros(chains.offsets.shape)
-        blurs[..., :n_continuous] = data.blurs * chains.slopes**2
-        class_blurs = blurs * chains.sums[:, :, 0, :1]
-        matrix_blurs = class_blurs.reshape(*steps.shape[:2], -1, steps.shape[2]).sum(axis=2) if steps.size else steps
-        precisions: Floats = np.linalg.inv(chains.correlations)  # type: ignore[assignment]
+        blurs[..., :n_continuous] = chains.blurs * chains.slopes**2
+        matrix_blurs = blurs.reshape(*steps.shape[:2], -1, steps.shape[2]).sum(axis=2) if steps.size else steps
+        factors = np.linalg.cholesky(chains.correlations)
+        roots = np.ascontiguousarray(invert_lower(factors).mT)
+        precisions = roots @ roots.mT
         log_shares = slots.log_shares(chains.probabilities)
         margins_moved, correlations_moved = np.zeros(log_ratios.shape, bool), np.zeros(steps.shape, bool)
         chains.sums, chains.occurrences = np.zeros(chains.sums.shape), np.zeros(chains.occurrences.shape)
+        chains.blurs = np.zeros(chains.blurs.shape)
 
         def advance(chain: int) -> float:
             rows = chains.labels[chain], chains.latent[chain]
             bounds, rng = chains.bounds[chain], self._chain_rngs[chain]
             classes.move_latent(*rows, chains.stretches[chain], chains.offsets[chain])
-            matrices = chains.correlations[chain], precisions[chain]
+            matrices = chains.correlations[chain], precisions[chain], roots[chain]
             trials = proposed[chain], log_ratios[chain], steps[chain], matrix_blurs[chain]
             outcomes = margins_moved[chain], correlations_moved[chain]
             columns.update_columns(
@@ -122,21 +130,20 @@ class Sampler:
             )
             log_likelihood = 0.0
             if moves_classes:
-                penalties = 0.5 * np.vecdot(blurs[chain], precisions[chain].diagonal(0, 1, 2))
-                constants = np.log(chains.weights[chain]) - penalties
-                margins = chains.slopes[chain], chains.shifts[chain]
-                roots = np.linalg.cholesky(chains.correlations[chain])
-                log_likelihood = classes.draw_classes(
-                    data.continuous, slots.cells, *rows, constants, *margins, roots, bounds, log_shares[chain], rng
-                )
-            classes.accumulate(slots.cells, *rows, chains.sums[chain], chains.occurrences[chain])
+                penalties = 0.5 * chains.slopes[chain] ** 2 * precisions[chain].diagonal(0, 1, 2)[:, :n_continuous]
+                margins = np.log(chains.weights[chain]), chains.slopes[chain], chains.shifts[chain]
+                lower = np.linalg.cholesky(matrices[0]) if correlations_moved[chain].any() else factors[chain]
+                rest = lower, bounds, log_shares[chain], data.blurs, penalties
+                log_likelihood = classes.draw_classes(data.continuous, slots.cells, *rows, *margins, *rest, rng)
+            totals = chains.sums[chain], chains.occurrences[chain], chains.blurs[chain]
+            classes.accumulate(slots.cells, *rows, data.blurs, *totals)
             return log_likelihood + data.log_jacobian
 
         is_large = chains.latent[0].size > _FEW_CELLS
         log_likelihoods = np.array(list((in_threads if is_large else map)(advance, range(len(chains.labels)))))
         chains.stretches, chains.offsets = np.ones(blurs.shape), np.zeros(blurs.shape)
         diagonal = self._continuous + 1
-        chains.sums[:, :, diagonal, diagonal] += blurs[..., :n_continuous] * chains.sums[:, :, 0, :1]
+        chains.sums[:, :, diagonal, diagonal] += chains.blurs * chains.slopes**2
         np.copyto(chains.counts, counts, where=margins_moved[..., :n_counts, None])
         levels = np.where(margins_moved[..., n_counts:, None], levels, data.layout.padded(chains.probabilities))
         chains.probabilities[..., data.layout.ordered_levels] = levels[..., data.layout.is_level]
@@ -174,7 +181,7 @@ def independent_start(data: Observations, labels: Ints, n_classes: int) -> Chain
     means = members @ cells / (sizes + guide.n_rows)
     by_row = np.arange(len(labels))[:, None], labels
     residuals = (cells - means[by_row]) * is_seen
-    scatters = members @ residuals**2 + sizes * data.blurs + 2 * guide.scale + guide.n_rows * means**2
+    scatters = members @ (residuals**2 + is_seen * data.blurs) + 2 * guide.scale + guide.n_rows * means**2
     slopes = np.sqrt((sizes + 2 * guide.shape) / scatters)
     latent = np.zeros((*labels.shape, n_columns))
     latent[..., : data.n_continuous] = residuals * slopes[by_row]
@@ -200,6 +207,7 @@ def independent_start(data: Observations, labels: Ints, n_classes: int) -> Chain
         np.empty(0),
         sums,
         occurrences,
+        members @ data.blurs,
     )
     for index in range(len(layout.counts)):
         chains.counts[:, :, index] = count_moments(chains, data, index)[2]

@@ -18,6 +18,7 @@ from mixcore.models.copula.problem import Problem
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings, Initialiser
+from mixcore.models.guide import Guide
 from mixcore.utils.arrays import Floats, Ints
 
 ROUGH_POINTS = 4  # for a model that is only drawn
@@ -41,24 +42,25 @@ class Search:
     problem: Problem
     rng: np.random.Generator
     progress: Progress
+    guide: Guide | None = None
     _shown: list[Any] = field(default_factory=list)  # the latest start that is a model of the table itself
 
-    def best_start(self, size: int) -> Trial:
+    def best_start(self, size: int, is_final: bool = True) -> Trial:
         """The best short run from EM fits: a diagonal one and, if the copula has correlations, EEE and VVV."""
         problem = self.problem
         starts = [self._em_start(problem.layout.schema, problem.sample, size, "VVI")]
         if problem.structure != "independent" and len(problem.layout.names) > 1 and size > 1:
             schema, rows = _as_continuous(problem.layout, problem.sample)
             starts += [self._em_start(schema, rows, size, covariance) for covariance in ("EEE", "VVV")]
-        return self._best_run(starts, [np.arange(size)] * len(starts))
+        return self._best_run(starts, [np.arange(size)] * len(starts), is_final)
 
     def resumed(self, trial: Trial) -> Trial:
         """A short run from the responsibilities of a trial that had other margins."""
-        return self._best_run([trial.responsibilities], [trial.model.ids])
+        return self._best_run([trial.responsibilities], [trial.model.ids], is_final=True)
 
     def shrink(self, most: int) -> Trial:
         """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC."""
-        trial = best = self.best_start(most)
+        trial = best = self.best_start(most, is_final=False)
         unshown, lowest = [trial], np.inf
         while True:
             # Trials are reported only up to the best so far, so that the K on show never rises.
@@ -96,9 +98,18 @@ class Search:
         # A class that vanished starts empty.
         return np.vstack([responsibilities, np.zeros((size - len(responsibilities), len(rows)))])
 
-    def _best_run(self, starts: list[Floats], ids: list[Ints]) -> Trial:
-        """Run a short chain from each start, whose classes have these ids, and return the likeliest trial."""
-        problem, draws, traces = self.problem, [], []
+    def _best_run(self, starts: list[Floats], ids: list[Ints], is_final: bool = False) -> Trial:
+        """Run a short chain from each start, whose classes have these ids, and return the likeliest trial.
+
+        The guide's classes are one more start. Free correlations soak up much that parts groups, so if this choice
+        `is_final`, another must beat them by what a further class would cost in BIC.
+        """
+        problem, draws, traces, size = self.problem, [], [], len(starts[0])
+        guided = None
+        if self.guide and size > 1 and (is_final or size == self.guide.size):
+            guided = self.guide.classes(size, problem.given_sample, starts[0])
+        if guided is not None:
+            starts, ids = [*starts, guided], [*ids, ids[0]]
         sampler = Sampler.start(problem.sample_data, problem.structure, np.array(starts), self.rng)
 
         def model(values: Floats, chain: int, n_points: int = ROUGH_POINTS) -> CopulaModel:
@@ -114,7 +125,10 @@ class Search:
             log_densities, responsibilities = (mean := model(means, chain, _TRIAL_POINTS)).score(problem.sample)
             path = [(model(draw, chain), trace[chain]) for draw, trace in list(zip(draws, traces, strict=True))[::6]]
             trials.append(Trial(mean, float(log_densities.sum()), responsibilities, path))
-        return max(trials, key=lambda trial: trial.log_likelihood)
+        best = max(trials, key=lambda trial: trial.log_likelihood)
+        lead = best.log_likelihood - trials[-1].log_likelihood
+        is_near = is_final and lead < best.model.n_own_parameters * np.log(len(problem.sample)) / 2
+        return trials[-1] if guided is not None and is_near else best
 
 
 def _as_continuous(layout: CopulaColumns, rows: Rows) -> tuple[Schema, Rows]:

@@ -15,7 +15,7 @@ from mixcore.utils.text import listed
 
 MIXED_R_HAT, MIXED_SIZE = 1.1, 20
 INTERVAL = 0.025, 0.975
-_STUCK_R_HAT = 1.8
+_STUCK_R_HAT, _MANY_PARAMETERS = 1.8, 5000
 _ENOUGH_WORST, _ENOUGH_TYPICAL = 25, 100  # effective sizes at which the chains may stop
 
 
@@ -27,6 +27,13 @@ def enough_draws(values: Floats) -> Floats | None:
             if sizes.min() >= _ENOUGH_WORST and np.median(sizes) >= _ENOUGH_TYPICAL:
                 return draws
     return None
+
+
+def enough_for_most(values: Floats) -> bool:
+    """Among thousands of parameters a few always lag, and waiting for those would take minutes."""
+    if values[0, 0].size < _MANY_PARAMETERS:
+        return False
+    return bool(np.median(effective_sizes(values)) >= _ENOUGH_TYPICAL)
 
 
 def are_stuck(values: Floats) -> bool:

@@ -4,36 +4,32 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
 from mixcore.base.progress import Progress, Snapshot
-from mixcore.data.checks import overdispersed, too_wide
+from mixcore.data.checks import too_wide
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.frames import as_table
 from mixcore.data.known import Roles, term_names
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import LEFT_OUT
-from mixcore.data.ties.search import TieOptions
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.covariates import LOG_ODDS
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.adaptive.links import check_link_names, wished_links, with_links
-from mixcore.models.em.adaptive.options import check_margins, make_menus
-from mixcore.models.em.adaptive.reasons import margins_table
-from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
+from mixcore.models.em.adaptive.options import make_menus
+from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.options import AUTO
-from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
@@ -53,7 +49,7 @@ def n_adaptive_numbers(schema: Schema, n_rows: int) -> float:
     return len(schema.columns) * (6 * n_rows + 130 * min(n_rows, 3000))
 
 
-class EMEstimator(MixtureEstimator):
+class EMEstimator(MarginsEstimator):
     """An estimator whose model is a `Mixture`, fitted by the E/M engine."""
 
     saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {"specification": "constraints_"}
@@ -70,8 +66,6 @@ class EMEstimator(MixtureEstimator):
 
     family: str
     covariance: str
-    margins: Any
-    as_given: Any
     direct_effects: Any
     adjust_for: Any
     covariates: Any
@@ -79,15 +73,12 @@ class EMEstimator(MixtureEstimator):
     constraints_: ModelConstraints
 
     def check_options(self) -> None:
-        check_choices(self)
-        check_margins(self.margins)
+        super().check_options()
         wished_links(self.direct_effects)
         if self.roles.names and self.has_outliers:
             raise InputError(
                 "A fit with outliers takes no adjust_for or covariates. Use the student family for far rows."
             )
-        if not (isinstance(self.as_given, bool) or pd.api.types.is_list_like(self.as_given)):
-            raise InputError(f"as_given is {self.as_given!r}. Use a list of columns, or True for all.")
         if self.covariance == SUBSPACE and self.is_adaptive:
             raise InputError(
                 "The subspace model takes no margins, direct effects or adjust_for. "
@@ -104,33 +95,19 @@ class EMEstimator(MixtureEstimator):
         return Roles.of(self.adjust_for, self.covariates)
 
     @property
-    def has_outliers(self) -> bool:
-        return False
-
-    @property
     def is_adaptive(self) -> bool:
         """Whether the fit chooses any of its structure, as none of the papers' models does."""
         has_links = any(wished_links(self.direct_effects).values())
         return self.margins is not None or self.covariance in (AUTO, FACTOR) or has_links or bool(self.roles.adjust_for)
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        encoded, moot = super().encode_for_fit(X, sample_weight), []
+        encoded = super().encode_for_fit(X, sample_weight)
         check_link_names(wished_links(self.direct_effects), encoded.schema)
-        if self.margins is not None or self.roles.adjust_for:
-            moot += overdispersed(encoded.schema)
-        if self.covariance in (AUTO, FACTOR):
-            moot += too_wide(encoded.schema, encoded.rows)
-        return replace(encoded, notes=tuple(note for note in encoded.notes if note not in moot))
+        return encoded
 
-    def _tie_options(self, X: Any) -> TieOptions | None:
-        as_given = [] if isinstance(self.as_given, bool) else list(self.as_given)
-        if absent := [name for name in as_given if name not in as_table(X).columns]:
-            raise InputError(f"as_given names {listed(absent)}, which the table lacks.")
-        if self.margins is None or self.as_given is True:
-            return None
-        wishes = {} if self.margins == AUTO else self.margins
-        named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
-        return TieOptions(as_given, named, seeks_slips=not self.has_outliers)
+    def _moot_notes(self, encoded: EncodedTable) -> list[str]:
+        is_shared = self.covariance in (AUTO, FACTOR)
+        return super()._moot_notes(encoded) + (too_wide(encoded.schema, encoded.rows) if is_shared else [])
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
@@ -201,10 +178,7 @@ class EMEstimator(MixtureEstimator):
         return f", beyond {adjusters}" * bool(adjusters) + f", with {covariates}" * bool(covariates) + edited
 
     def _class_warnings(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
-        """A class may rest on a point mass or on one step of a grid: its margin allows for that."""
-        margins = [margin for part in model.parts for margin in part.margins] if self.is_adaptive else []
-        spared = {margin.column.name for margin in margins if not margin.is_exact}
-        return [*collapsed_classes(encoded.schema, encoded.rows, labels, spared), *tiny_classes(encoded.rows, labels)]
+        return [*self._collapsed(encoded, model, labels), *tiny_classes(encoded.rows, labels)]
 
     def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
         if self.covariance == SUBSPACE and len(encoded.schema.continuous) < 2:
@@ -257,22 +231,6 @@ class EMEstimator(MixtureEstimator):
     def mixture_(self) -> Mixture:
         """The classes as the engine fitted them."""
         return self.fitted_model.classes
-
-    @property
-    def margins_(self) -> pd.DataFrame:
-        """For each fitted column: its `margin`, whether it is `idle`, a `description`, and the `reason`."""
-        return margins_table(self.fitted_model, list(self.kinds_))
-
-    @property
-    def ties_(self) -> pd.DataFrame:
-        """For each tie: the `columns` that it changed, their `treatment`, the `sources`, and a `description`."""
-        check_is_fitted(self)
-        ties = self.solution_.model.schema.ties
-        lines = [
-            (tuple(tie.given_names(ties)), tie.treatment, tuple(source.name for source in tie.sources), tie.describe())
-            for tie in ties
-        ]
-        return pd.DataFrame(lines, columns=["columns", "treatment", "sources", "description"])
 
     @property
     def covariance_(self) -> str:

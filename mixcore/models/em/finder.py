@@ -28,6 +28,9 @@ class LadderEstimator(EMEstimator):
     ladder_: pd.DataFrame
     n_components_competition_: int
 
+    def rungs(self) -> dict[int, Fit]:
+        return self._rungs
+
     def with_components(self, n_components: int) -> Self:
         """A fitted copy whose result is the ladder's rung with this K."""
         check_is_fitted(self)

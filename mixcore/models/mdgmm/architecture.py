@@ -87,6 +87,11 @@ class Architecture:
         has_next = node.chain == "tail" or node.depth + 1 < len(self.chains[node.chain])
         return Node(node.chain, node.depth + 1) if has_next else JUNCTION
 
+    def with_classes(self, n_classes: int) -> "Architecture":
+        chain = self.clustering_nodes[0].chain
+        first, *rest = self.chains[chain]
+        return Architecture(self.name, {**self.chains, chain: (Size(first.dimension, n_classes), *rest)}, self.top)
+
     def shallow(self) -> "Architecture":
         """This architecture with the tail cut down to its first layer."""
         first, second, *_ = self.chains["tail"]

@@ -16,11 +16,15 @@ from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
+from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.metrics.gower import Silhouettes
-from mixcore.models.em.diagnostics import collapsed_classes, tiny_classes
+from mixcore.models.em.adaptive.estimator import MarginsEstimator
+from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.fixed import check_enough_rows
+from mixcore.models.guide import Guide, Transformed
 from mixcore.models.mdgmm.architecture import ARCHITECTURES, COLUMNS, JUNCTION, Architecture, design, family, is_list
 from mixcore.models.mdgmm.depth import deepened, layered_start
+from mixcore.models.mdgmm.guided import TRIAL_ITERATIONS, better_start, within_network
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
 from mixcore.models.mdgmm.links import BinomialLink
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
@@ -29,7 +33,7 @@ from mixcore.models.mdgmm.pruning import prune
 from mixcore.models.mdgmm.random_start import random_network
 from mixcore.models.mdgmm.training import Trainer, polished
 from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
-from mixcore.models.registry import check_choices
+from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -39,7 +43,7 @@ TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, th
 
 
 @dataclass(eq=False, repr=False)
-class MDGMM(LayerTransformer, MixtureEstimator):
+class MDGMM(LayerTransformer, MarginsEstimator):
     """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
 
     Parameters
@@ -65,12 +69,18 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         Which iteration is the result: the best by Gower silhouette, or by likelihood.
     rotation : "principal" or "triangular"
         The axes of the first latent variable: by decreasing strength, or with triangular loadings.
-    init : "nsep" or "random"
-        A random start is for comparison: it ends worse, and less steadily.
+    init : "nsep", "auto" or "random"
+        "auto" also tries the classes of the adaptive search. A random start is for comparison: it ends worse, and less
+        steadily.
     max_iter : int
         With 0, the result is the NSEP start itself.
     tol, patience : float, int
         The run ends after `patience` iterations in a row that gain less than `tol` in log-likelihood per row.
+    margins : None, "auto" or a mapping from column to margin
+        None keeps the paper's links. Otherwise the adaptive search chooses each column's scale, and tied columns count
+        once.
+    as_given : list of columns, or True for all
+        With `margins`, these are fitted though others determine them.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
 
@@ -106,6 +116,8 @@ class MDGMM(LayerTransformer, MixtureEstimator):
     max_iter: int = 60
     tol: float = 2e-3
     patience: int = 3
+    margins: Any = None
+    as_given: Any = ()
     kinds: Any = None
     random_state: Any = 0
 
@@ -142,7 +154,7 @@ class MDGMM(LayerTransformer, MixtureEstimator):
     @property
     def _network(self) -> Network:
         check_is_fitted(self)
-        return cast(Network, self.solution_.model)
+        return cast(Network, self.solution_.model.classes)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         """The start holds the rows as points several times over. Training works in blocks."""
@@ -159,12 +171,13 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         )
 
     def _predict(self, X: Any) -> Prediction:
-        rows = self.encode(X)
+        rows, model = self.encode(X), self.solution_.model
+        rows = model.by_part(rows)[0][1] if isinstance(model, AdaptedMixture) else rows
         with single_blas_thread():
             return self._network.predict(rows)
 
     def check_options(self) -> None:
-        check_choices(self)
+        super().check_options()
         check_choice("rotation", self.rotation, ROTATIONS)
         check_choice("prune", self.prune, (True, False))
         check_tolerance(self.tol)
@@ -186,52 +199,70 @@ class MDGMM(LayerTransformer, MixtureEstimator):
         """If the layers were left open, or left to pruning, which can lose one before it has found its use."""
         is_open = self.dimensions is None or (self.prune and len(self.dimensions) > 1)
         is_open = is_open and not is_list(self.n_components) and self.architecture != "gllvm"
-        return is_open and self.init == "nsep" and self.max_iter > 0
+        return is_open and self.init != "random" and self.max_iter > 0
 
-    def _design(self, encoded: EncodedTable) -> Architecture:
+    def _design(self, encoded: EncodedTable, schema: Schema) -> Architecture:
         is_auto = isinstance(self.n_components, str)
         sizes = [min(self.max_components, len(encoded.rows))] if is_auto else [*map(int, self._requested_sizes())]
         heads = {"discrete": self.discrete_head, "continuous": self.continuous_head}
-        schema = encoded.schema
         architecture = design(family(self.architecture, schema), schema, sizes, self.dimensions, heads)
         check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        schema, rows, architecture = encoded.schema, encoded.rows, self._design(encoded)
+        is_auto, architecture = isinstance(self.n_components, str), self._design(encoded, encoded.schema)
+        guide = Guide(encoded, self.margins, None if is_auto else int(self._requested_sizes()[0]), rng, progress)
+        table = Transformed(encoded)
+        if self.margins is not None:
+            keeps_kinds = self.architecture not in (AUTO, "gllvm") or self.count_link == "binomial"
+            table = guide.transformed(guide.size, partial(within_network, keeps_kinds=keeps_kinds))
+            architecture = self._design(encoded, table.schema)
+        schema, (rows, whole_offset) = table.schema, table.forward(encoded.rows)
         trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
-        sample = rows.sample(TRAINING_ROWS, rng)
-        if len(sample) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
-            sample = rows
-        silhouette = Silhouettes(schema, sample)
+        given = encoded.rows.sample(TRAINING_ROWS, rng)
+        if len(given) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
+            given = encoded.rows
+        sample, offset = (rows, whole_offset) if given is encoded.rows else table.forward(given)
+        silhouette = Silhouettes(encoded.schema, given)
         starts = NSEP(schema, sample, trials, silhouette, rng)
-        trainer = Trainer(sample, silhouette, rng, progress, self.tol, self.patience, rows.total / sample.total)
+        effort = self.tol, self.patience, rows.total / sample.total
+        trainer = Trainer(sample, silhouette, rng, progress, *effort, offset, table.for_user)
         start = partial(layered_start, starts, trainer) if self.max_iter else starts.network
+        if self.init == AUTO:  # the rows on their principal axes, before any class
+            size = dict(architecture.layers())[architecture.clustering_nodes[0]].n_components
+            trainer.trial(starts.network(architecture, np.full((size, len(sample)), 1 / size)), 0, ("axes", "axes"))
         is_random = self.init == "random"
         network = random_network(schema, architecture, trials, rng) if is_random else start(architecture)
         phases = "random" if is_random else "nsep", "training"
 
-        is_auto = isinstance(self.n_components, str)
         if is_auto or self.prune:
             fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
             pruned = prune(trainer, starts, network, phases[0], fixed, only_classes=not self.prune)
             network = start(pruned.network.architecture, pruned.probabilities).with_ids(pruned.network.ids)
             phases = "restart", "refit"
+        if self.init == AUTO:
+            own = trainer.trial(network, min(self.max_iter, TRIAL_ITERATIONS), phases)
+            network = better_start(own, guide, given, start, trainer, self.max_iter, may_resize=is_auto)
+            phases = phases[1] if network is own.network else "adaptive start", phases[1]
         kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
         if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
             kept, converged = deeper
 
         network = kept.network
         if sample is not rows:
-            silhouette = Silhouettes(schema, rows)
+            silhouette = Silhouettes(encoded.schema, encoded.rows)
             if self.max_iter:
-                network = polished(network, rows, rng, progress, partial(progress.report, "all rows"))
-        network = identified(replace(network, n_points=N_POINTS), self.rotation)
-        criteria, labels = compute_criteria(network, rows)
+
+                def report(network: Network, log_likelihood: float) -> None:
+                    progress.report("all rows", table.for_user(network), log_likelihood + whole_offset)
+
+                network = polished(network, rows, rng, progress, report)
+        model = table.for_user(identified(replace(network, n_points=N_POINTS), self.rotation))
+        criteria, labels = compute_criteria(model, encoded.rows)
         width = silhouette(labels)
-        progress.report("result", network, criteria.log_likelihood, silhouette=width)
+        progress.report("result", model, criteria.log_likelihood, silhouette=width)
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
-        return Fit(network, criteria, labels, converged, tuple(self._notes(network, encoded, labels, converged)))
+        return Fit(model, criteria, labels, converged, tuple(self._notes(model, encoded, labels, converged)))
 
     def share_done(self, snapshot: Snapshot) -> float:
         """Iterations take longer as their samples grow, and pruning has rounds of its own."""
@@ -240,10 +271,10 @@ class MDGMM(LayerTransformer, MixtureEstimator):
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         self.silhouette_, self.kept_iteration_ = snapshot.silhouette, snapshot.iteration
-        return self, identified(cast(Network, snapshot.model), self.rotation)
+        return self, snapshot.model.with_classes(identified(snapshot.model.classes, self.rotation))
 
-    def _notes(self, network: Network, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
-        notes = [*collapsed_classes(encoded.schema, encoded.rows, labels)]
+    def _notes(self, network: Model, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
+        notes = self._collapsed(encoded, network, labels)
         if n_empty := len(network.weights) - len(np.unique(labels)):
             notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
         else:
@@ -257,7 +288,7 @@ class MDGMM(LayerTransformer, MixtureEstimator):
     def _adopt(self, solution: Fit) -> None:
         if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
             # Rows of weight 0 had no say in the number of trials, yet they need a label.
-            trials = [link.trials for link in cast(Network, solution.model).links if isinstance(link, BinomialLink)]
+            trials = [link.trials for link in solution.model.classes.links if isinstance(link, BinomialLink)]
             if len(rows.counts):
                 self._unweighted_rows = replace(rows, counts=np.minimum(rows.counts, trials[-1]))
         super()._adopt(solution)

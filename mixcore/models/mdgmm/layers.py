@@ -112,15 +112,18 @@ class ColumnLayer(Layer):
         axes, lengths, _ = np.linalg.svd(np.hstack(list(spans * np.sqrt(shares)[:, None, None])), full_matrices=False)
         return centre, fix_signs(axes), lengths
 
-    def evidence(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+    def evidence(self, values: Floats, variances: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """For cells (columns, n), each component's log-likelihood as c + hᵀz − zᵀJz/2.
 
-        Returns c (K, n), h (K, n, r) and J (K, n, r, r). With no cell missing, all rows share one J.
+        Returns c (K, n), h (K, n, r) and J (K, n, r, r). With no cell missing, all rows share one J. A cell
+        with a variance stands for an interval, over which its log density is averaged.
         """
         observed = ~np.isnan(values)
         residuals = np.where(observed, values - self.means[:, :, None], 0.0)
         scaled = residuals / self.noise[:, :, None]
         constants = -0.5 * ((residuals * scaled).sum(axis=1) + (np.log(self.noise) + LOG_2PI) @ observed)
+        if variances is not None:
+            constants -= 0.5 / self.noise @ variances
         if observed.all():
             return constants, scaled.mT @ self.loadings, self.information()[:, None]
         size = self.loadings.shape[2]
@@ -128,7 +131,7 @@ class ColumnLayer(Layer):
         information = observed.T @ products.reshape(*self.noise.shape, -1)
         return constants, scaled.mT @ self.loadings, information.reshape(len(self), -1, size, size)
 
-    def sums(self, values: Floats, moments: Floats) -> Floats:
+    def sums(self, values: Floats, moments: Floats, variances: Floats | None = None) -> Floats:
         """For each component and column, the sums of products of (1, z, cell) over its observed cells.
 
         `moments` (K, n, 1 + r, 1 + r) holds each row's E[(1, z)(1, z)ᵀ] times its share in the component.
@@ -138,7 +141,7 @@ class ColumnLayer(Layer):
         inner = ~np.isnan(values) @ moments.reshape(n_components, n_rows, -1)
         sums[:, :, :-1, :-1] = inner.reshape(n_components, -1, size, size)
         sums[:, :, :-1, -1] = sums[:, :, -1, :-1] = cells @ moments[:, :, 0]
-        sums[:, :, -1, -1] = moments[:, :, 0, 0] @ (cells**2).T
+        sums[:, :, -1, -1] = moments[:, :, 0, 0] @ (cells**2 if variances is None else cells**2 + variances).T
         return sums
 
     def regressed(self, sums: Floats, sizes: Floats, floors: Floats) -> Self:

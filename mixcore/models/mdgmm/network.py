@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,12 @@ class Network(ModelDefaults):
     layers: Mapping[Node, Layer]
     links: tuple[Link, ...]
     n_points: int = N_POINTS  # for the integral over the links' variable
+
+    outliers: ClassVar[None] = None
+    measurement_parameters: ClassVar[tuple[str, ...]] = "mean", "loading", "noise"
+
+    def __len__(self) -> int:
+        return len(self.weights)
 
     @cached_property
     def architecture(self) -> Architecture:

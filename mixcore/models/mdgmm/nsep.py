@@ -244,7 +244,7 @@ class NSEP:
         means, loadings, noise = np.zeros(shape), np.zeros((*shape, size)), np.ones(shape)
         blank = ColumnLayer(np.ones(n_components), means, loadings, noise, np.arange(n_components))
         moments = with_products(inputs.mT, _DOUBT * np.eye(size)) * weights[:, :, None, None]
-        sums = blank.sums(self._rows.continuous, moments)
+        sums = blank.sums(self._rows.continuous, moments, self._rows.cell_variances)
         return blank.regressed(sums, weights.sum(axis=1), noise_floors(self._schema))
 
 

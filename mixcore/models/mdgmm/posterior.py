@@ -75,7 +75,8 @@ def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> 
     means = paths.front_means[:, None].repeat(len(rows), axis=1)
     if columns is None:
         return log_joint, means, np.linalg.inv(paths.front_precisions)[:, None]
-    constants, slopes, information = (part[paths.components[COLUMNS]] for part in columns.evidence(rows.continuous))
+    evidence = columns.evidence(rows.continuous, rows.cell_variances)
+    constants, slopes, information = (part[paths.components[COLUMNS]] for part in evidence)
     continuous = slice(slopes.shape[2])
     precisions = paths.front_precisions[:, None].repeat(information.shape[1], axis=1)
     precisions[:, :, continuous, continuous] += information

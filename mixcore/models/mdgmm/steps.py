@@ -56,7 +56,7 @@ def e_step(
         if columns is not None:
             inputs = slice(1 + columns.loadings.shape[2])
             by_component = paths.by_component(COLUMNS, moments[..., inputs, inputs])
-            column_sums = column_sums + columns.sums(block.continuous, by_component)
+            column_sums = column_sums + columns.sums(block.continuous, by_component, block.cell_variances)
         if progress and index[-1] + 1 < len(rows):  # an iteration on a large table is too long to wait for Stop
             progress.heartbeat("start", network, np.nan)
         if found.importance_sample is not None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
 from mixcore.base.criteria import Criteria, design_excess
+from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.rows import Rows
 from mixcore.metrics.gower import Silhouettes
@@ -45,6 +46,8 @@ class Trainer:
     tolerance: float  # the gain in log-likelihood per row that counts as progress
     patience: int
     scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
+    offset: float = 0.0  # what the margins add to the log-likelihood of these rows
+    for_user: Callable[[Network], Model] = lambda network: network
 
     def steps(self, network: Network, grows: bool = True) -> Iterator[NetworkStatistics]:
         """Yield the E-step of this network, and then of each EM iterate. If it `grows`, so does the sample of z."""
@@ -57,7 +60,8 @@ class Trainer:
 
     def report(self, phase: str, expectation: NetworkStatistics) -> Kept:
         silhouette = self.silhouette(expectation.labels)
-        self.progress.report(phase, expectation.network, self.scale * expectation.log_likelihood, silhouette=silhouette)
+        log_likelihood = self.scale * (expectation.log_likelihood + self.offset)
+        self.progress.report(phase, self.for_user(expectation.network), log_likelihood, silhouette=silhouette)
         return Kept(expectation.network, self.progress.n_iterations, silhouette, expectation.log_likelihood)
 
     def climb(
@@ -71,6 +75,15 @@ class Trainer:
             best, n_idle = max(best, expectation.log_likelihood), 0 if is_progress else n_idle + 1
             if n_idle >= self.patience:
                 return
+
+    def trial(self, network: Network, n_iterations: int, phases: tuple[str, str] | None = None) -> NetworkStatistics:
+        """Where a few iterations lead from a start. Without `phases`, the history leaves them out."""
+        for iteration, state in enumerate(islice(self.steps(network, grows=False), n_iterations + 1)):
+            if phases:
+                self.report(phases[iteration > 0], state)
+            else:
+                self.progress.heartbeat("start", state.network, state.log_likelihood)
+        return state
 
     def train(self, network: Network, phases: tuple[str, str], max_iterations: int, keep: str) -> tuple[Kept, bool]:
         """The best iteration, and whether the run ended before its limit. The start is kept only if nothing ran."""

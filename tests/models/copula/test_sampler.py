@@ -113,7 +113,7 @@ def test_sweeps_leave_the_joint_law_of_parameters_and_data_unchanged(structure, 
         codes = np.array([grades, [rng.choice(3, p=truth["colours"][label]) for label in labels]])
         continuous[1, :4], counts[3:6], codes[0, 5:8], codes[1, 0] = np.nan, np.nan, -1, -1
         data = Observations(layout, Rows(continuous, codes, counts[None], np.ones(n_rows)), "paper")
-        data.centres, data.continuous, data.blurs = np.zeros(2), continuous.T.copy(), np.full(2, 1e-14)
+        data.centres, data.continuous, data.blurs = np.zeros(2), continuous.T.copy(), np.full((n_rows, 2), 1e-14)
         data.prior = (MilderPrior if is_weak else PaperPrior)(np.full(2, 2.6))
 
         chains = independent_start(data, np.tile(labels, (n_chains, 1)), 2)

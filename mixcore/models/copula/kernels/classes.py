@@ -21,6 +21,8 @@ def draw_classes(
     roots: Floats,
     bounds: Floats,
     log_shares: Floats,
+    blurs: Floats,
+    penalties: Floats,
     rng: np.random.Generator,
 ) -> float:
     """Draw each row's class together with its latent values. Returns an estimate of the log-likelihood.
@@ -32,6 +34,7 @@ def draw_classes(
     discrete column and no gaps this is the exact Gibbs step.
 
     `roots` are the correlations' Cholesky factors. `log_shares` (K, slots) is for the columns outside the copula.
+    A cell's variance in `blurs` (n, c) lowers its log density by `penalties` (K, c) times as much.
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(constants)
     values, innovations = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
@@ -47,6 +50,8 @@ def draw_classes(
         current, largest = labels[row], -np.inf
         for label in range(n_classes):
             products[label], logarithms[label] = 1.0, constants[label]
+            for column in range(n_continuous):
+                logarithms[label] -= penalties[label, column] * blurs[row, column]
             for column in range(n_columns - n_continuous, slots.shape[1]):
                 logarithms[label] += log_shares[label, slots[row, column]]
         # The classes take turns at each column: a processor overlaps work that does not wait on other work.
@@ -90,8 +95,10 @@ def draw_classes(
 
 
 @kernel
-def accumulate(slots: Ints, labels: Ints, latent: Floats, sums: Floats, occurrences: Floats) -> None:
-    """For each class: Σ v·vᵀ over v = (1, latent values), and how many rows have each slot. Both start at zero."""
+def accumulate(
+    slots: Ints, labels: Ints, latent: Floats, blurs: Floats, sums: Floats, occurrences: Floats, class_blurs: Floats
+) -> None:
+    """For each class: Σ v·vᵀ over v = (1, latent values), how many rows have each slot, and Σ blurs. All start at 0."""
     n_columns = latent.shape[1]
     for row in range(len(labels)):
         label = labels[row]
@@ -103,6 +110,8 @@ def accumulate(slots: Ints, labels: Ints, latent: Floats, sums: Floats, occurren
                 sums[label, column + 1, other + 1] += value * latent[row, other]
         for column in range(slots.shape[1]):
             occurrences[label, slots[row, column]] += 1
+        for column in range(blurs.shape[1]):
+            class_blurs[label, column] += blurs[row, column]
     for label in range(len(sums)):
         for column in range(n_columns + 1):
             for other in range(column):

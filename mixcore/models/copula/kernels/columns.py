@@ -18,6 +18,7 @@ def update_columns(
     latent: Floats,
     correlations: Floats,
     precisions: Floats,
+    roots: Floats,
     bounds: Floats,
     proposed: Floats,
     log_ratios: Floats,
@@ -31,7 +32,7 @@ def update_columns(
 
     `proposed` holds new `bounds`, and `log_ratios` (K, d) their log acceptance ratios without the likelihood. `starts`
     has each discrete column's first slot. `steps` (matrices, e) is zero where the correlations are to stay; there is
-    one matrix if the classes share it.
+    one matrix if the classes share it. `roots` holds any B with B·Bᵀ = Γ⁻¹, and is kept so.
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(precisions)
     centres, spreads = np.zeros(n_rows), np.zeros(n_classes)
@@ -49,7 +50,7 @@ def update_columns(
                     bounds[label, slot, 0], bounds[label, slot, 1] = proposed[label, slot, 0], proposed[label, slot, 1]
         if steps[0, column] > 0:
             arrays = slots, labels, latent, bounds, blurs
-            _update_correlations(column, index, arrays, correlations, precisions, steps, correlations_moved, rng)
+            _update_correlations(column, index, arrays, correlations, precisions, roots, steps, correlations_moved, rng)
         if has_gaps or (index >= 0 and steps[0, column] > 0):
             _condition(column, labels, latent, precisions, centres, spreads)
         for row in range(n_rows if has_gaps or index >= 0 else 0):  # Eq. 27
@@ -100,6 +101,7 @@ def _update_correlations(
     arrays: tuple,
     correlations: Floats,
     precisions: Floats,
+    roots: Floats,
     steps: Floats,
     moved: Bools,
     rng: np.random.Generator,
@@ -109,52 +111,69 @@ def _update_correlations(
     Given a discrete column's latent values, its correlations have a much narrower posterior than given its levels, so
     Gibbs sampling mixes slowly. With the latent values integrated out this is a probit regression, on whose
     coefficients β the prior of Eq. 14 is Π (Q_ll + β_l²)^−(e+1)/2, where Q is the other columns' precision matrix.
+
+    Γ⁻¹ = Q + β·βᵀ, and B·u = β for a unit vector u. So B − β·uᵀ is a root of Q, and no step needs a Cholesky factor.
     """
     (n_matrices, size), labels = steps.shape, arrays[1]
-    others, root = np.zeros((n_matrices, size, size)), np.zeros((size, size))
+    others, units = np.zeros((n_matrices, size, size)), np.zeros((n_matrices, size))
     present, noise = np.zeros((n_matrices, size)), np.zeros(size)
     scales, tests = np.zeros(n_matrices), np.zeros(n_matrices)
     for row in range(len(labels)):
         scales[min(labels[row], n_matrices - 1)] += 1
     for matrix in range(n_matrices):
         scales[matrix] = steps[matrix, column] ** 2 / (scales[matrix] + size + 1)
+        length = math.sqrt(precisions[matrix, column, column])
         for a in range(size):
-            present[matrix, a] = (
-                -(a != column) * precisions[matrix, column, a] / math.sqrt(precisions[matrix, column, column])
-            )
+            present[matrix, a] = -precisions[matrix, column, a] / length
+            units[matrix, a] = -roots[matrix, column, a] / length
         for a in range(size):
+            beta = present[matrix, a]
             for b in range(size):
-                if a != column and b != column:
-                    others[matrix, a, b] = precisions[matrix, a, b] - present[matrix, a] * present[matrix, b]
+                others[matrix, a, b] = precisions[matrix, a, b] - beta * present[matrix, b]
+        for a in range(size):
+            others[matrix, a, column] = others[matrix, column, a] = 0.0
+        present[matrix, column] = 0.0
     values, proposed, _ = _evaluate(column, index, arrays, correlations, others, scales, present)
     for matrix in range(n_matrices):
-        for a in range(size):  # the Cholesky factor of `others`, a line at a time
-            noise[a] = rng.standard_normal() * (a != column)
-            for b in range(a + 1):
-                rest = others[matrix, a, b]
-                for earlier in range(b):
-                    rest -= root[a, earlier] * root[b, earlier]
-                root[a, b] = math.sqrt(max(rest, 1e-12)) if a == b else rest / root[b, b]
-                proposed[matrix, a] += math.sqrt(scales[matrix]) * root[a, b] * noise[b]
+        along = 0.0
+        for a in range(size):
+            noise[a] = rng.standard_normal()
+            along += units[matrix, a] * noise[a]
+        for a in range(size):
+            noise[a] -= along * units[matrix, a]
             tests[matrix] += 0.5 * noise[a] ** 2
+        for a in range(size):
+            total = 0.0
+            for b in range(size):
+                total += roots[matrix, a, b] * noise[b]
+            proposed[matrix, a] += math.sqrt(scales[matrix]) * total * (a != column)
     new_values, targets, covariances = _evaluate(column, index, arrays, correlations, others, scales, proposed)
 
     for matrix in range(n_matrices):
         variance = 1.0
         for a in range(size):
             variance += proposed[matrix, a] * covariances[matrix, a]
+            noise[a] = present[matrix, a] - targets[matrix, a]  # of the way back
+        for a in range(size):
+            total = 0.0
             for b in range(size):
-                back = (present[matrix, a] - targets[matrix, a]) * (present[matrix, b] - targets[matrix, b])
-                tests[matrix] -= 0.5 * back * correlations[matrix, a, b] / scales[matrix]
+                total += correlations[matrix, a, b] * noise[b]
+            tests[matrix] -= 0.5 * noise[a] * total / scales[matrix]
         is_better = tests[matrix] + new_values[matrix] - values[matrix] > -rng.standard_exponential()
         moved[matrix, column] = is_better and variance < 1e6
+        present[matrix, column] = -math.sqrt(precisions[matrix, column, column])
         proposed[matrix, column] = -math.sqrt(variance)
+        for a in range(size if moved[matrix, column] else 0):
+            change = proposed[matrix, a] - present[matrix, a]
+            for b in range(size):
+                roots[matrix, a, b] += change * units[matrix, b]
         for label in range(matrix, matrix + 1 if n_matrices > 1 else len(precisions)):
             for a in range(size if moved[matrix, column] else 0):
                 correlation = covariances[matrix, a] / math.sqrt(variance) if a != column else 1.0
                 correlations[label, a, column] = correlations[label, column, a] = correlation
+                beta = proposed[matrix, a]
                 for b in range(size):
-                    precisions[label, a, b] = others[matrix, a, b] + proposed[matrix, a] * proposed[matrix, b]
+                    precisions[label, a, b] = others[matrix, a, b] + beta * proposed[matrix, b]
 
 
 @rare_helper
@@ -169,8 +188,10 @@ def _evaluate(
     for matrix in range(n_matrices):
         variance = 1.0
         for a in range(size):
+            total = 0.0
             for b in range(size):
-                covariances[matrix, a] += correlations[matrix, a, b] * coefficients[matrix, b]
+                total += correlations[matrix, a, b] * coefficients[matrix, b]
+            covariances[matrix, a] = total
             variance += coefficients[matrix, a] * covariances[matrix, a]
         products[matrix], inverses[matrix] = 1.0, math.sqrt(variance)
         values[matrix], stretchings[matrix] = -0.5 * blurs[matrix, column] * variance, -blurs[matrix, column] * variance
@@ -200,6 +221,7 @@ def _evaluate(
             slope = gradients[matrix, a] + stretchings[matrix] * covariances[matrix, a] / inverses[matrix] ** 2
             slope -= beta * ((size + 1) / diagonal + blurs[matrix, a])
             targets[matrix, a] += beta
+            slope *= 0.5 * scales[matrix]
             for b in range(size):
-                targets[matrix, b] += 0.5 * scales[matrix] * others[matrix, a, b] * slope
+                targets[matrix, b] += others[matrix, a, b] * slope
     return values, targets, covariances

@@ -83,7 +83,7 @@ def _has_valley(values: Floats, counts: Floats, step: float) -> bool:
 
 
 def measurements(
-    column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool, has_intervals: bool
+    column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool
 ) -> Iterator["Measurement"]:
     """A pile needs a reason: it is zero, a limit or a standard. Other piles are heaps, which coarsen the grid."""
     step, found = grid_step(values), piles(values, ties)
@@ -91,8 +91,6 @@ def measurements(
     masses = tuple(value for value in found if value in (0, values[0], values[-1]) or shares[value] >= STANDARD_SHARE)
     if is_named and not masses and len(values) > 2 and ties.max() > 1:
         masses = found or (float(values[ties.argmax()]),)
-    elif not has_intervals:
-        masses = found
     elif heaps := [value for value in found if value not in masses]:
         is_ordinary = ~np.isin(values, masses)
         step = _heaping_step(values[is_ordinary], ties[is_ordinary], heaps, step)
@@ -101,7 +99,7 @@ def measurements(
     if masses:
         yield Measurement(column, values, counts, step, masses)
     # Beside a pile that is no floor or ceiling, the others are likely to be codes too.
-    if has_intervals and masses and all(_is_reached(values, ties, mass, is_named) for mass in masses):
+    if masses and all(_is_reached(values, ties, mass, is_named) for mass in masses):
         yield Measurement(column, values, counts, step, censored=masses)
 
 

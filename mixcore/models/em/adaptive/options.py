@@ -102,10 +102,7 @@ def check_margins(margins: Any) -> None:
         raise InputError(f'margins is {margins!r}. Use "auto", None, or a mapping such as {{"spend": "log"}}.')
 
 
-def make_menus(
-    encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float, has_intervals: bool = True
-) -> list[Menu]:
-    """Without `has_intervals`, the family takes each number as exact: none is censored, or fitted as a level."""
+def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float) -> list[Menu]:
     wishes, fitted = margins if isinstance(margins, Mapping) else {}, encoded.schema.positions
     wishes = {name: wish for name, wish in wishes.items() if wish != LEFT_OUT}  # as `margins_` has it, for a tie
     if absent := [name for name in wishes if name not in encoded.kinds and name not in fitted]:
@@ -113,8 +110,8 @@ def make_menus(
     if ignored := [name for name in wishes if encoded.kinds.get(name) == "ignore"]:
         raise InputError(f"margins names {listed(ignored)}, which is not fitted. Give it a kind, or leave it out.")
     if margins is None:
-        return [Menu(column, (_as_published(column),), False, None) for column in encoded.schema.columns]
-    menus = [_menu(encoded, column, wishes.get(column.name, AUTO), has_intervals) for column in encoded.schema.columns]
+        return [Menu(column, (as_published(column),), False, None) for column in encoded.schema.columns]
+    menus = [_menu(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
     if has_outliers or not FAMILIES[family].is_exponential_family:
         menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
     if all(menu.is_idle for menu in menus):
@@ -131,7 +128,7 @@ def _is_scarce(encoded: EncodedTable, menu: Menu, n_searched: float) -> bool:
     return measured[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
 
 
-def _as_published(column: Column) -> MarginOption:
+def as_published(column: Column) -> MarginOption:
     if isinstance(column, ContinuousColumn):
         return MarginOption(
             "plain", MeasurementMargin(column, "plain", (column,), 0, Transform(), 0, (), (-np.inf, np.inf), 0)
@@ -145,15 +142,13 @@ def _discrete(column: Column, fitted: Any, name: str) -> MarginOption:
 
 def possible_margins(encoded: EncodedTable, column: Column) -> list[str]:
     """The names that `margins` accepts for this column."""
-    return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True, True)), IDLE]))
+    return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True)), IDLE]))
 
 
-def _menu(encoded: EncodedTable, column: Column, wish: str, has_intervals: bool) -> Menu:
+def _menu(encoded: EncodedTable, column: Column, wish: str) -> Menu:
     if wish in (AUTO, IDLE):
-        return Menu(
-            column, tuple(_options(encoded, column, False, has_intervals)), True if wish == IDLE else None, wish
-        )
-    if wished := tuple(option for option in _options(encoded, column, True, has_intervals) if option.name == wish):
+        return Menu(column, tuple(_options(encoded, column, False)), True if wish == IDLE else None, wish)
+    if wished := tuple(option for option in _options(encoded, column, True) if option.name == wish):
         return Menu(column, wished, False, wish)
     possible = ", ".join(possible_margins(encoded, column))
     raise InputError(f"Column {quoted(column.name)} cannot have the margin {wish!r}. Use one of: {possible}.")
@@ -167,23 +162,23 @@ def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
     return replace(menu, options=options)
 
 
-def _options(encoded: EncodedTable, column: Column, is_named: bool, has_intervals: bool) -> Iterator[MarginOption]:
+def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
     """A margin that the user names is allowed wherever it is possible. With adjusters it must be able to shift."""
-    options = _all_options(encoded, column, is_named, has_intervals)
+    options = _all_options(encoded, column, is_named)
     return (option for option in options if option.is_joint or option.name in SHIFTED or not encoded.schema.adjusters)
 
 
-def _all_options(encoded: EncodedTable, column: Column, is_named: bool, has_intervals: bool) -> Iterator[MarginOption]:
+def _all_options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
     if isinstance(column, CategoricalColumn):
         return _of_levels(column)
     numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
     is_observed = ~np.isnan(numbers)
     values, positions = np.unique(numbers[is_observed], return_inverse=True)
     counts, ties = (sum_by(positions, weights[is_observed]) for weights in (encoded.rows.weights, encoded.repeats))
-    is_few = has_intervals and has_few_values(values, ties, is_named)
+    is_few = has_few_values(values, ties, is_named)
     options = [*_of_counts(column, values, counts, is_named), *(_as_levels(column, values, counts) if is_few else ())]
     if is_named or not is_few or grid_step(values):  # off a grid, a class on one value would have no bound
-        for measurement in measurements(column, values, counts, ties, is_named, has_intervals):
+        for measurement in measurements(column, values, counts, ties, is_named):
             options += [
                 MarginOption(measurement.name(scale), None, measurement, scale) for scale in measurement.scales()
             ]

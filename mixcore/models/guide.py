@@ -1,0 +1,109 @@
+"""What a copula or an MDGMM takes from the adaptive search: classes to start from, and a margin for each column."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mixcore.base.model import Model
+from mixcore.base.progress import Progress
+from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
+from mixcore.distributions.margins.margin import Margin
+from mixcore.models.auto.estimator import AutoMixture
+from mixcore.models.em.adaptive.options import Menu, make_menus
+from mixcore.models.em.adaptive.reasons import explain
+from mixcore.models.em.engine import ModelConstraints
+from mixcore.models.em.fixed import start_sample
+from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.given_k import from_starts
+from mixcore.models.em.search.settings import GIVEN_K
+from mixcore.models.options import AUTO
+from mixcore.utils.arrays import Floats
+from mixcore.utils.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    """A table through each column's margin. Without `margins`, the columns are as they are."""
+
+    encoded: EncodedTable
+    margins: tuple[Margin, ...] = ()
+    reasons: dict[Hashable, str] = field(default_factory=dict)
+    idle: Part | None = None  # the other columns, which are the same in all classes
+
+    @cached_property
+    def schema(self) -> Schema:
+        """Of the columns that the model sees. It has count distributions of its own, so here all are Poisson."""
+        if not self.margins:
+            return self.encoded.schema
+        schema = schema_of(self.margins)
+        return Schema(
+            tuple(replace(col, distribution=Poisson.name) if col in schema.counts else col for col in schema.columns)
+        )
+
+    def forward(self, rows: Rows) -> tuple[Rows, float]:
+        """These rows as the model sees them, and what the margins and idle columns add to their log-likelihood."""
+        if not self.margins:
+            return rows, 0.0
+        cells = [margin.forward(self.encoded.schema.cells(rows, [margin.column])[0]) for margin in self.margins]
+        fitted, log_jacobians = fitted_rows(self.schema, cells, rows)
+        if self.idle:
+            log_jacobians += self.idle.score(self.encoded.schema, rows)[0]
+        return fitted, float(log_jacobians @ rows.weights)
+
+    def for_user(self, model: Any) -> Model:
+        """A model of the transformed columns as one of the user's."""
+        if not self.margins:
+            return model
+        return AdaptedMixture(self.encoded.schema, Part(self.margins, model), self.idle, self.reasons)
+
+
+class Guide:
+    """`AutoMixture` on the same table, for a `size` or to find one. Its search runs when it is first needed."""
+
+    def __init__(
+        self, encoded: EncodedTable, wishes: Any, size: int | None, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        self._encoded, self._wishes, self._size, self._rng = encoded, wishes, size, rng
+        self._progress = Progress(lambda snapshot: progress.heartbeat("start", snapshot.model, snapshot.log_likelihood))
+
+    @cached_property
+    def _models(self) -> dict[int, Model]:
+        """By K, with the answer first."""
+        if self._size == 1:
+            return {}
+        search = AutoMixture(self._size, margins=self._wishes or AUTO)
+        try:
+            answer = search.solve(self._encoded, self._rng, self._progress)
+        except InputError:  # it kept no such number of classes apart, so the model's own starts must do
+            return {}
+        return {answer.size: answer.model} | {
+            size: fit.model for size, fit in search.rungs().items() if size != answer.size
+        }
+
+    @property
+    def size(self) -> int:
+        return self._size or next(iter(self._models), 1)
+
+    def classes(self, size: int, rows: Rows, like: Floats | None = None) -> Floats | None:
+        """The rows' probabilities (K, n) in the best model of this size, if there is one, in the order of `like`."""
+        if size not in self._models:
+            return np.ones((1, len(rows))) if size == 1 else None
+        found = self._models[size].score(rows)[1]
+        return found if like is None else found[linear_sum_assignment(like @ found.T, maximize=True)[1]]
+
+    def transformed(self, size: int, allowed: Callable[[Menu], Menu]) -> Transformed:
+        """With the margins that suit this many classes, among those that the model can take."""
+        encoded, sample = self._encoded, start_sample(self._encoded.rows, size, np.random.default_rng(0))
+        menus = [*map(allowed, make_menus(encoded, self._wishes, "gaussian", False, sample.total))]
+        classes, constraints = self.classes(size, sample), ModelConstraints(True, AUTO)
+        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, self._rng, self._progress, menus)
+        fit = from_starts(fitter, size, AUTO, 2) if classes is None else fitter.adapt(fitter.trial(classes, "start"))
+        return Transformed(encoded, fit.structure.active.margins, explain(fitter.chooser, fit), fit.model.idle)
