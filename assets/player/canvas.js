@@ -1,4 +1,4 @@
-// What the player's drawings share. The server joins this folder's scripts into one module.
+// What the player's drawings share. The server joins this folder's scripts into one function, `loadPlayer`, with `STYLE`.
 
 const GRID = "rgba(128,128,128,0.18)";
 
@@ -30,10 +30,10 @@ function ticksOf([low, high], count) {
   return values.map((value) => [value, format(value).replace("-", "−")]);
 }
 
-// The canvas, cleared and ready to be drawn on in CSS pixels.
+// The canvas, cleared and ready to be drawn on. Its unit is `theme.scale` CSS pixels, so type and marks grow together.
 function freshPen(canvas, theme, fontSize) {
-  const scale = window.devicePixelRatio || 1;
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  const scale = (window.devicePixelRatio || 1) * theme.scale;
+  const [width, height] = [canvas.clientWidth / theme.scale, canvas.clientHeight / theme.scale];
   const [across, down] = [width, height].map((size) => Math.round(size * scale));
   if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
   const pen = canvas.getContext("2d");

@@ -22,7 +22,6 @@ class ClassScenes {
       this.element.replaceChildren(...cells);
     }
     this.element.style.setProperty("--across", Math.ceil(ids.length / Math.ceil(ids.length / 4)));
-    this.element.classList.toggle("mx-rows", ids.length > 4);
     for (const label of labels) {
       const [scene, own] = [this.sceneOf(ids[label]), frame.maps[label]];
       scene.cell.firstChild.textContent = own.title;

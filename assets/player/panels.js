@@ -1,36 +1,38 @@
 
 // The panels beside the map: the traces, and the class weights or the architecture.
 
-const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes", silhouette: "silhouette" };
+const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes", silhouette: "silhouette", bic: "BIC (lower is better)", icl: "ICL (lower is better)" };
 // A change of less than one in a log-likelihood is no change, and should look flat.
 const LEAST_SPANS = { logLikelihood: 1, silhouette: 0.02 };
 
 function traceOf(name, frames, most) {
   const values = frames.map((frame) => (name === "k" ? Math.log10(frame.k) : frame[name] ?? NaN));
   const range = paddedRange(name === "k" ? [0, ...values] : values, LEAST_SPANS[name]);
-  const sizes = range[1] > 2 ? [1, 10, 100, 1000] : [1, 3, 10, 30, 100];
+  const sizes = range[1] > 2 || most < 3 ? [1, 10, 100, 1000] : [1, 3, 10, 30, 100];
   const ticks = name === "k" ? sizes.map((size) => [Math.log10(size), size]).filter(([value]) => value <= range[1]) : ticksOf(range, most);
   return { name, values, range, ticks: frames.length ? ticks : [] };
 }
 
 // Where an iteration was `kept` as the result, it is marked, and the result is no further point on the line.
-function drawTraces(canvas, names, allFrames, position, theme, { kept, unit = "iteration" }) {
+// A low panel leaves the last traces out.
+function drawTraces(canvas, allNames, allFrames, position, theme, { kept, unit = "iteration" }) {
   const [pen, width, height] = freshPen(canvas, theme, 11);
+  const names = allNames.slice(0, Math.max(Math.floor((height - 34) / 46), 1));
   const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
-  const traces = names.map((name) => traceOf(name, frames, height < 120 ? 2 : names.length > 1 ? 4 : 7));
+  const traces = names.map((name) => traceOf(name, frames, Math.min(Math.max(Math.floor(((height - 34) / names.length - 25) / 14), 2), 7)));
   const last = Math.max(frames.at(-1)?.iteration ?? 100, 1);
   const left = 8 + Math.max(30, ...traces.flatMap(({ ticks }) => ticks.map(([, label]) => pen.measureText(label).width)));
   const [right, bottom] = [width - 12, height - 34];
   const across = (iteration) => left + ((right - left) * iteration) / last;
-  canvas.setAttribute("aria-label", `${names.map((name) => TRACES[name]).join("; ")}, by ${unit}${kept ? `. Iteration ${kept} is kept` : ""}`);
+  canvas.setAttribute("aria-label", `${names.map((name) => TRACES[name]).join("; ")}, by ${unit}${kept ? `. ${unit[0].toUpperCase()}${unit.slice(1)} ${kept} is kept` : ""}`);
 
   pen.fillText(unit, (left + right) / 2, height - 8);
   for (const [value, label] of frames.length ? ticksOf([0, last], Math.min(5, last)) : []) pen.fillText(label, across(value), bottom + 11);
   traces.forEach(({ name, values, range: [low, high], ticks }, index) => {
-    const [top, base] = [(index * bottom) / traces.length + 22, ((index + 1) * bottom) / traces.length];
+    const [top, base] = [(index * bottom) / traces.length + 25, ((index + 1) * bottom) / traces.length];
     const up = (value) => base - ((base - top) * (value - low)) / (high - low);
     Object.assign(pen, { textAlign: "left", globalAlpha: 0.75, fillStyle: theme.text, strokeStyle: GRID, lineWidth: 1 });
-    pen.fillText(TRACES[name], 0, top - 10);
+    pen.fillText(TRACES[name], 0, top - 13);
     Object.assign(pen, { textAlign: "right", globalAlpha: 1 });
     for (const [value, label] of ticks) {
       strokeThrough(pen, [[left, up(value)], [right, up(value)]]);
@@ -45,9 +47,11 @@ function drawTraces(canvas, names, allFrames, position, theme, { kept, unit = "i
   const isLate = kept > last / 2;
   Object.assign(pen, { textAlign: isLate ? "right" : "left", fillStyle: theme.text, strokeStyle: theme.text, lineWidth: 1 });
   pen.setLineDash([2, 3]);
-  strokeThrough(pen, [[across(kept), 22], [across(kept), bottom]]);
+  strokeThrough(pen, [[across(kept), 25], [across(kept), bottom]]);
   pen.setLineDash([]);
-  pen.fillText("kept", across(kept) + (isLate ? -4 : 4), bottom - 8);
+  const { values, range } = traces.at(-1);
+  const isLow = values[frames.findIndex((frame) => frame.iteration >= kept)] < (range[0] + range[1]) / 2;
+  pen.fillText("kept", across(kept) + (isLate ? -4 : 4), isLow ? bottom - bottom / traces.length + 30 : bottom - 8);
 }
 
 function drawWeights(canvas, frame, colourOf, palette, theme) {

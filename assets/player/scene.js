@@ -37,14 +37,19 @@ class Scene {
     this.reset();
     this.canvas.onpointerdown = (event) => {
       this.canvas.setPointerCapture(event.pointerId);
-      this.drag = { from: [event.offsetX, event.offsetY], to: [event.offsetX, event.offsetY] };
+      this.drag = { from: this.pointer(event), to: this.pointer(event) };
       this.hover(event); // a finger cannot hover
     };
-    this.canvas.onpointermove = (event) => (this.drag ? this.dragTo(event) : this.hover(event));
+    this.canvas.onpointermove = (event) => (this.drag ? this.dragTo(this.pointer(event)) : this.hover(event));
     this.canvas.onpointerup = () => this.drop();
     this.canvas.onpointercancel = () => ((this.drag = undefined), this.paint());
     this.canvas.onpointerleave = (event) => (this.tip.hidden ||= event.pointerType === "mouse");
     this.canvas.ondblclick = () => (this.reset(), this.paint());
+  }
+
+  // Where the pointer is, in the canvas's own unit.
+  pointer({ offsetX, offsetY }) {
+    return [offsetX / this.theme.scale, offsetY / this.theme.scale];
   }
 
   reset() {
@@ -163,7 +168,7 @@ class Scene {
     const [across, up] = this.axes;
     const widest = (labels) => Math.max(0, ...labels.map((label) => pen.measureText(label).width));
     const [top, height] = [8, fullHeight - 48];
-    const upTicks = up.levels ? levelTicks(up.levels, ranges[1], height / 16) : ticksOf(ranges[1], 8);
+    const upTicks = up.levels ? levelTicks(up.levels, ranges[1], height / 16) : ticksOf(ranges[1], Math.min(Math.max(height / 26, 3), 8));
     const left = Math.min(Math.max(26 + widest(upTicks.map(([, label]) => label)), 50), fullWidth / 2);
     const width = fullWidth - left - 10;
     const acrossTicks = across.levels
@@ -209,12 +214,12 @@ class Scene {
     return place;
   }
 
-  dragTo({ offsetX, offsetY }) {
+  dragTo([x, y]) {
     if (this.size === 3) {
-      this.yaw -= (offsetX - this.drag.to[0]) / 150;
-      this.pitch = Math.min(Math.max(this.pitch + (offsetY - this.drag.to[1]) / 150, -1.5), 1.5);
+      this.yaw -= (x - this.drag.to[0]) / 150;
+      this.pitch = Math.min(Math.max(this.pitch + (y - this.drag.to[1]) / 150, -1.5), 1.5);
     }
-    this.drag.to = [offsetX, offsetY];
+    this.drag.to = [x, y];
     this.tip.hidden = true;
     this.paint();
   }
@@ -230,12 +235,14 @@ class Scene {
     this.paint();
   }
 
-  hover({ offsetX, offsetY }) {
-    const distances = (this.places ?? []).map(([x, y]) => Math.hypot(x - offsetX, y - offsetY)).map((own) => (own >= 0 ? own : Infinity));
+  hover(event) {
+    const [{ offsetX, offsetY }, [across, down]] = [event, this.pointer(event)];
+    const distances = (this.places ?? []).map(([x, y]) => Math.hypot(x - across, y - down)).map((own) => (own >= 0 ? own : Infinity));
     const nearest = Math.min(...distances);
-    this.tip.hidden = !(nearest < 8);
+    const text = nearest < 8 && this.map.hover[distances.indexOf(nearest)];
+    this.tip.hidden = !text;
     if (this.tip.hidden) return;
-    this.tip.innerHTML = this.map.hover[distances.indexOf(nearest)]; // escaped by the server
+    this.tip.innerHTML = text; // escaped by the server
     const isRight = offsetX > this.canvas.clientWidth / 2;
     this.tip.style.left = `${isRight ? offsetX - this.tip.offsetWidth - 12 : offsetX + 12}px`;
     this.tip.style.top = `${Math.min(offsetY, this.canvas.clientHeight - this.tip.offsetHeight)}px`;

@@ -1,6 +1,7 @@
 """The Python side of the player: it turns frames and a map into what the browser draws."""
 
 import base64
+import json
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
@@ -51,8 +52,12 @@ PHASES = {
 
 
 @cache
-def _source(*names: str) -> str:
-    return "".join((ASSETS / "player" / name).read_text(encoding="utf-8") for name in names)
+def _module() -> str:
+    """The player's style and scripts inside one function, whose own source a saved film carries."""
+    names = "player.css", "canvas.js", "scene.js", "classes.js", "panels.js", "keys.js", "film.js", "player.js"
+    style, *scripts = ((ASSETS / "player" / name).read_text(encoding="utf-8") for name in names)
+    body = "\n".join([f"const STYLE = {json.dumps(style)};", *scripts, "return mount;"])
+    return f"function loadPlayer() {{\n{body}\n}}\nexport default loadPlayer();"
 
 
 def packed(values: Any, dtype: str) -> str:
@@ -94,9 +99,19 @@ class MapView:
     """One map of a dataset. It remembers the frames it has encoded, since each run of a page sends them again."""
 
     def __init__(
-        self, dataset: Dataset, horizontal: Axis, vertical: Axis, truth: Ints | None = None, run: Run | None = None
+        self,
+        dataset: Dataset,
+        horizontal: Axis,
+        vertical: Axis,
+        truth: Ints | None = None,
+        run: Run | None = None,
+        is_upright: bool = False,
     ) -> None:
-        """`truth` holds the shown rows' true classes, with -1 for none. The result of a `run` rests on its own map."""
+        """`truth` holds the shown rows' true classes, with -1 for none. The result of a `run` rests on its own map.
+
+        `is_upright` is for a model with no correlation between the two axes, whose ellipses cannot tilt.
+        """
+        self._is_upright = is_upright
         self._axes, self.truth, self._run = (horizontal, vertical), truth, run
         self._encoded: dict[Frame, dict[str, Any]] = {}
         self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
@@ -122,6 +137,8 @@ class MapView:
         rest = self._run.map_axes if self._run and frame is self._run.frames[-1] else None
         across, up = rest or self._axes
         outlines = class_outlines(across.values, up.values, frame.probabilities.astype(float))
+        if self._is_upright:
+            outlines[:, 3], outlines[:, 4] = 0, np.hypot(outlines[:, 3], outlines[:, 4])
         return summary(frame) | {"outlines": packed(outlines, "<f8"), "rest": rest and _plane(rest)}
 
 
@@ -180,7 +197,8 @@ def play(
 ) -> None:
     """Show the player. It starts from the first frame when `run_number` is new to it.
 
-    With `since`, the browser already has the map, and the frames up to that iteration.
+    With `since`, the browser already has the map, and the frames up to that iteration. Among the `options`,
+    `heading` stands over a full screen, `title` names a saved film, and `waits` is a note that holds the first frame.
     """
     is_finished = bool(frames) and frames[-1].phase == "result"
     truth = view.truth if isinstance(view, MapView) else None
@@ -194,6 +212,5 @@ def play(
         "palette": [*PALETTE, NEUTRAL],
         "colours": _colours(frames, truth, colours) if is_finished else {},
     }
-    script, style = _source("canvas.js", "scene.js", "classes.js", "panels.js", "player.js"), _source("player.css")
-    component = st.components.v2.component("mixcore_player", js=script, css=style, isolate_styles=False)
+    component = st.components.v2.component("mixcore_player", js=_module(), isolate_styles=False)
     component(key=key, data=data | options)

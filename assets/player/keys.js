@@ -1,0 +1,47 @@
+// The keyboard, and a clicker, which sends the page keys.
+
+const ACTIONS = {
+  " ": (player) => player.toggle(),
+  ArrowLeft: (player) => player.seek(player.position - 1),
+  ArrowRight: (player) => player.seek(player.position + 1),
+  PageUp: (player) => player.previousStage(),
+  PageDown: (player) => player.nextStage(),
+};
+// Where there is no page to scroll.
+const SCREEN_KEYS = { ArrowUp: "PageUp", ArrowDown: "PageDown" };
+
+// What has the focus keeps the keys that it has a use for.
+const USES_ALL_KEYS = `input:not([type=checkbox], [type=radio], .mx-scrub), textarea, select, canvas, [contenteditable],
+  [role=slider], [role=combobox], [role=listbox], [role=menu], [role=grid], [role=dialog]`;
+const USES_ARROWS = "input, [role=radio], [role=tab], [role=radiogroup], [role=toolbar]";
+const USES_SPACE = ":is(button, summary, input, [role=button], [role=tab]):not(.mx-scrub, [role=radio][aria-checked=true])";
+
+function isTaken(key, target) {
+  return Boolean(target.closest(USES_ALL_KEYS) || (key === " " ? target.closest(USES_SPACE) : key.startsWith("Arrow") && target.closest(USES_ARROWS)));
+}
+
+function isInView(element) {
+  const { top, bottom } = element.getBoundingClientRect();
+  return element.isConnected && top + bottom > 0 && (top + bottom) / 2 < innerHeight;
+}
+
+function listenToKeys(player) {
+  const press = (event) => {
+    const key = (player.isLarge && SCREEN_KEYS[event.key]) || event.key;
+    if (!ACTIONS[key] || event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    if (!player.frames.length || !isInView(player.root) || isTaken(event.key, event.target)) return;
+    event.preventDefault();
+    event.stopPropagation();
+    if (!event.repeat || key !== " ") ACTIONS[key](player);
+  };
+  window.addEventListener("keydown", press, true);
+
+  // A control that was worked with the pointer gives the focus up, or Space would work it again.
+  let isPointing = false;
+  const release = () => isPointing && player.root.focus({ preventScroll: true });
+  player.root.onpointerdown = () => (isPointing = true);
+  player.root.onkeydown = () => (isPointing = false);
+  player.root.onclick = (event) => event.target.closest("select") || release();
+  player.root.onchange = release;
+  player.root.onfullscreenchange = () => player.root.focus({ preventScroll: true });
+}
