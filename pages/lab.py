@@ -1,4 +1,4 @@
-"""Lab: a playground, six demonstrations and the papers' experiments. Its address holds its settings."""
+"""Lab: a playground, guided demonstrations and the papers' experiments. Its address holds its settings."""
 
 import time
 from dataclasses import replace

@@ -17,6 +17,7 @@ from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.lab.lesson import Film, Lesson, Panel, filmed, slides
+from mixcore.lab.map_lessons import latent_space, own_maps
 from mixcore.models.copula.estimator import CopulaMixture
 from mixcore.models.em.competition import compete, seed
 from mixcore.models.em.demmd import DEMMD
@@ -25,6 +26,7 @@ from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.fixed import from_labels
 from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.text import counted
 from mixcore.utils.threads import single_blas_thread
 
 _SHRINKING = ("k", "logLikelihood")
@@ -65,10 +67,11 @@ def em_steps(random_state: int) -> Lesson:
         f"{trace[-1]:,.0f} in {len(trace) - 1} rounds."
     )
     question = (
-        "Three small classes start in the wrong places. Can a step of EM ever make the fit worse? Pause, and use the "
-        "arrows to take one step at a time."
+        "Three small classes start in the wrong places. Can a step of EM ever make the fit worse? The arrows take one "
+        "step at a time."
     )
-    return Lesson(question, {"EM": Film(table, frames, pace=900, unit="step")}, text, {"trace": trace})
+    ending = f"After {len(trace) - 1} rounds, the log-likelihood is {trace[-1]:,.0f}"
+    return Lesson(question, {"EM": Film(table, frames, ending, pace=900, unit="step")}, text, {"trace": trace})
 
 
 def bad_start(random_state: int) -> Lesson:
@@ -81,18 +84,20 @@ def bad_start(random_state: int) -> Lesson:
         "modes": "The densest modes",
     }
     models = {start: EMMD(4, init=start, max_iter=150, accelerate=False, random_state=random_state) for start in titles}
-    films = {titles[start]: filmed(model, table, 3) for start, model in models.items()}
+    films = {titles[start]: filmed(model, table, 3, is_upright=True) for start, model in models.items()}
     best = max(model.log_likelihood_ for model in models.values())
     losses = {start: best - model.log_likelihood_ for start, model in models.items()}
     panels = []
     for start, loss in losses.items():
-        standing = f"{loss:,.0f} behind" if loss > 1 else "the best fit"
+        standing = f"{loss:,.0f} below the best" if loss > 1 else "the best"
         panels.append(Panel(f"{titles[start]}: {standing}", table, curves=as_design(models[start].mixture_, design)))
+        films[titles[start]] = replace(films[titles[start]], ending=f"Its log-likelihood is {standing}")
     text = (
         "Four groups lie far apart, and one holds 70% of the rows (scenario U7). EM only climbs from where it starts. "
         "Equal slices put most of the classes inside the big group, and no small step can carry one across the gap: "
-        f"that fit ends {losses['quantiles']:,.0f} below the best in log-likelihood. Random rows usually make the same "
-        "mistake. So try several starts and keep the best, as Mixcore does by default."
+        f"that fit ends {losses['quantiles']:,.0f} below the best in log-likelihood. Of these {len(losses)} starts, "
+        f"{sum(loss <= 1 for loss in losses.values())} reached the best. So try several and keep the best, as Mixcore "
+        "does by default."
     )
     question = "The four groups are plain to see, and EM is told that there are four. Will it find them from any start?"
     return Lesson(question, films, text, losses, panels)
@@ -113,11 +118,13 @@ def competition(random_state: int) -> Lesson:
         note = partial(_note, recording, sizes, "competition" if has_pressure else "em")
         start = seed(engine, encoded.rows, Gaussian)
         survivors = compete(engine, start, len(start), 0, note, has_pressure).survivors
-        labels = survivors.by_size().score(encoded.rows)[1].argmax(axis=0)[encoded.inverse_index]
-        panels.append(Panel(f"{title}: {len(survivors)} classes are left", table, labels))
+        *frames, last = recording.frames
+        result = recording.frame_of(Snapshot(len(sizes), "result", last.log_likelihood, last.beta, survivors.by_size()))
+        ending = f"{len(survivors)} classes are left"
+        panels.append(Panel(f"{title}: {ending}", table, result.labels))
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
-        films[title] = Film(table, recording.frames, ("k", "beta"), 40)
-    on, off = (int(line.iloc[-1]) for line in lines.values())
+        films[title] = Film(table, [*frames, result], ending, ("k", "beta"), 40)
+    on, off = (len(film.frames[-1].ids) for film in films.values())
     text = (
         f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
         "holds less than one row. With **β on**, weight also flows from small classes to large ones at every step, so "
@@ -144,13 +151,16 @@ def tails_and_skew(random_state: int) -> Lesson:
         for family, model in models.items():
             size, loss = facts[title, family] = model.n_components_, model.bic() - best
             standing = f"BIC +{loss:,.0f}" if loss else "best BIC"
-            panels.append(Panel(f"{title}, {names[family]}: K = {size}, {standing}", table, model.labels_))
+            name = f"{title}, {names[family]}"
+            verdict = f"a BIC that is {loss:,.0f} worse than the best" if loss else "the best BIC of the three shapes"
+            panels.append(Panel(f"{name}: K = {size}, {standing}", table, model.labels_))
+            films[name] = replace(films[name], ending=f"{size} {names[family]} classes, with {verdict}")
     text = (
-        "The top table has 2 groups with heavy tails, and the bottom one 3 skewed groups. A Gaussian class can be "
+        "The first table has 2 groups with heavy tails, and the second 3 skewed groups. A Gaussian class can be "
         "neither, so extra classes must make up the shape: BIC gives it "
         f"{facts['Heavy tails', 'gaussian'][0]} and {facts['Skew', 'gaussian'][0]}. Student classes find "
-        f"{facts['Heavy tails', 'student'][0]} at the top, and skewed (SAL) ones find {facts['Skew', 'sal'][0]} at the "
-        "bottom. BIC compares across the families, so it also tells you which shape to trust."
+        f"{facts['Heavy tails', 'student'][0]} in the first, and skewed (SAL) ones find {facts['Skew', 'sal'][0]} in "
+        "the second. BIC compares across the families, so it also tells you which shape to trust."
     )
     question = (
         "One table has 2 groups with far-flung rows, and one has 3 lopsided groups. How many bell shapes will it take?"
@@ -168,8 +178,7 @@ def dependence(random_state: int) -> Lesson:
         criteria = [model.fit_quietly(table).bic() for model in models]
         best = models[int(np.argmin(criteria))]
         facts[title] = best.n_components_
-        captions = {f"BIC {model.bic():,.0f}{', the best' if model is best else ''}": model for model in models}
-        films[title.capitalize()] = slides(captions, table)
+        films[title.capitalize()] = slides(models, table, "bic", is_upright=models is independent)
         panels.append(Panel(f"{title.capitalize()}: K = {best.n_components_}", table, best.labels_))
         lines[title] = pd.Series(criteria, pd.RangeIndex(1, len(models) + 1, name="K"))[1:]
     text = (
@@ -198,10 +207,9 @@ def bic_or_icl(random_state: int) -> Lesson:
         f"{facts['ICL']}. Neither is wrong: use BIC for a density, and ICL for groups that can be told apart."
     )
     shown = {name: line.loc[3:] for name, line in lines.items()}
-    captions = {f"BIC {model.bic():,.0f} and ICL {model.icl():,.0f}; lower is better": model for model in models}
-    film = slides(captions, table)
-    question = "Two of these four classes cross like an X. Is that one group or two?"
-    return Lesson(question, {"K from 2 to 6": film}, text, facts, panels, shown, "criterion (lower is better)")
+    films = {f"By {name}": slides(list(models), table, name.lower()) for name in lines}
+    question = "Four classes made this table, and two of them cross like an X. Is that one group or two?"
+    return Lesson(question, films, text, facts, panels, shown, "criterion (lower is better)")
 
 
 def skewed_cloud(random_state: int) -> Lesson:
@@ -210,7 +218,11 @@ def skewed_cloud(random_state: int) -> Lesson:
     models = {"As published": DEMMD(), "Adapted to each column": DEMMD(margins="auto", covariance="auto")}
     # Both are watched on a log scale, where it is plain that there is one cloud.
     shown = np.log10(table).rename(columns="log {}".format)
-    films = {title: replace(filmed(model, table, 6, traces=_SHRINKING), table=shown) for title, model in models.items()}
+    films = {}
+    for title, model in models.items():
+        film = filmed(model, table, 6, traces=_SHRINKING)
+        ending = f"{counted(model.n_components_, 'class')} for one population, with BIC {model.bic():,.0f}"
+        films[title] = replace(film, table=shown, ending=ending)
     published, adapted = (model.n_components_ for model in models.values())
     gain = models["As published"].bic() - models["Adapted to each column"].bic()
     question = (
@@ -234,6 +246,8 @@ DEMONSTRATIONS: dict[str, Callable[[int], Lesson]] = {
     "Dependence": dependence,
     "BIC or ICL": bic_or_icl,
     "One skewed cloud": skewed_cloud,
+    "Class maps": own_maps,
+    "Latent space": latent_space,
 }
 
 

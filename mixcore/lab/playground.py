@@ -40,7 +40,7 @@ class LabQuery:
     """All that the Lab's address holds. The names and meanings are those of links that people keep."""
 
     view: str = _choice("playground", "demonstrations", "benchmarks")
-    demo: int = _number(1, 1, 7)
+    demo: int = _number(1, 1, 9)
     model: str = _choice(*FAMILIES, "em", "copula", "latent", "auto")
     k: int = _number(3, 1, 8)
     rows: int = _number(500, 30, 20_000)

@@ -1,6 +1,8 @@
 """The Lab's guided demonstrations."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -10,46 +12,72 @@ from mixcore.lab.lesson import Film, Lesson
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.maps import Axis, column_axis, jitter
+from mixcore.results.recording import Frame
+from pages.panels.class_view import ClassesView
+from pages.panels.latent_view import LatentView
 from pages.ui import player
 from pages.ui.widgets import chart, remembered, show_folded
 
+_WAITING = "Answer the question first. Then press Play."
 
-def _view(film: Film) -> player.MapView:
-    table = film.table
-    dataset = Dataset.of(File("", table.round(3).to_csv(index=False).encode()), ReadOptions())
-    axes = [column_axis(table[name], dataset.kinds[name], 0) for name in table.columns[:2]]
-    across, up = [*axes, Axis("(spread at random)", jitter(len(table), 0))][:2]
-    return player.MapView(dataset, across, up)
+
+class FilmView:
+    """A film in the picture that it asks for, with its own traces and its last caption."""
+
+    def __init__(self, film: Film) -> None:
+        dataset = Dataset.of(File("", film.table.round(3).to_csv(index=False).encode()), ReadOptions())
+        view: player.View
+        if film.picture == "class maps":
+            view = ClassesView(dataset, [f"Class {label + 1}" for label in range(len(film.frames[-1].ids))])
+        elif film.picture == "latent space":
+            view = LatentView(dataset, None, (0, 1), None)
+        else:
+            across, up = film.axes(dataset.kinds)
+            view = player.MapView(dataset, across, up, is_upright=film.is_upright)
+        self.description = view.description
+        self._encoded = [
+            frame | {name: values[position] for name, values in film.scores.items()}
+            for position, frame in enumerate(view.encode(film.frames, 0))
+        ]
+        self._encoded[-1]["caption"] = film.ending
+
+    def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
+        return self._encoded[first:]
 
 
 def show(link: LabQuery, scope: str) -> LabQuery:
     titles = dict(enumerate(DEMONSTRATIONS, 1))
+    number = st.pills(
+        "Demonstration",
+        titles,
+        default=link.demo,
+        required=True,
+        format_func=lambda number: f"{number} · {titles[number]}",
+        key=f"demo {scope}",
+        label_visibility="collapsed",
+        wrap=True,
+    )
     with st.container(horizontal=True, vertical_alignment="center"):
-        number = st.pills(
-            "Demonstration",
-            titles,
-            default=link.demo,
-            required=True,
-            format_func=lambda number: f"{number} · {titles[number]}",
-            key=f"demo {scope}",
-            label_visibility="collapsed",
-            width="stretch",
-            wrap=True,
-        )
+        question = st.container()
         is_redrawn = st.button("Another sample", icon=":material/casino:")
     link = replace(link, demo=number, seed=(link.seed + is_redrawn) % len(ALLOWED["seed"]))
-    with st.spinner("Computing it now"):
-        lesson = remembered(f"lesson {number}", link.seed, lambda: demonstrate(link.demo, link.seed))
-    st.info(lesson.question, icon=":material/help:")
+    with question:
+        with st.spinner("Computing it now"):
+            lesson = remembered(f"lesson {number}", link.seed, lambda: demonstrate(link.demo, link.seed))
+        st.info(lesson.question, icon=":material/help:")
     names = list(lesson.films)
     with st.container():
         title = names[0]
         if len(names) > 1:
-            title = st.segmented_control("Watch", names, default=title, required=True, key=f"film {number}")
+            title = st.segmented_control(
+                "Watch", names, default=title, required=True, key=f"film {number}", label_visibility="collapsed"
+            )
     film, place = lesson.films[title], 100 * link.seed + 10 * number + names.index(title)
-    view = remembered("film", film, lambda: _view(film))
-    player.play("player lesson", view, place, film.frames, False, traces=film.traces, pace=film.pace, unit=film.unit)
+    view = remembered("film", film, lambda: FilmView(film))
+    name = f"{titles[number]} ({title})" if len(names) > 1 else titles[number]
+    options: dict[str, Any] = {"title": name, "heading": f"{name}. {lesson.question}", "waits": _WAITING}
+    options |= {"traces": film.traces, "pace": film.pace, "unit": film.unit, "kept": film.kept}
+    player.play("player lesson", view, place, film.frames, False, **options)
 
     def show_answer(lesson: Lesson) -> None:
         st.markdown(lesson.text)

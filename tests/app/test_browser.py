@@ -347,8 +347,11 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     page = visitor.page
     visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")
     expect(page.get_by_role("alert")).to_contain_text("rows is not a whole number from 30 to 20,000")
+    page.locator(".mx-play").click()
     page.wait_for_function("shown['.mx-caption']?.some((text) => text.includes('E-step'))")
     page.get_by_role("radio", name="6 ·").click()
+    expect(page.locator(".mx-caption")).to_contain_text("BIC")
+    page.locator(".mx-play").click()
     page.wait_for_function("shown['.mx-counter'].includes('K = 6')")
     page.get_by_text("The lesson").click()
     expect(page.locator(".annotation-text").filter(has_text="ICL: K = 3")).to_have_count(1)
