@@ -196,6 +196,8 @@ def test_text_stays_text(visitor, address):
     visitor.button("Find K now").click()
     expect(page.get_by_role("heading", name=re.compile("groups, on"))).to_be_visible()
     expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
+    expect(visitor.button("Replay")).to_be_visible()  # until the verdict is whole, the player's height may change
+    visitor.settle()
     x, y, _ = visitor.scene("scene.places[120]")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
     expect(page.locator(".mx-tip")).to_contain_text(f"{name}: {levels[1][:23]}…")
