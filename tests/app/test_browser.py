@@ -196,6 +196,8 @@ def test_text_stays_text(visitor, address):
     visitor.button("Find K now").click()
     expect(page.get_by_role("heading", name=re.compile("groups, on"))).to_be_visible()
     expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
+    expect(visitor.button("Replay")).to_be_visible()  # until the verdict is whole, the player's height may change
+    visitor.settle()
     x, y, _ = visitor.scene("scene.places[120]")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
     expect(page.locator(".mx-tip")).to_contain_text(f"{name}: {levels[1][:23]}…")
@@ -347,8 +349,11 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     page = visitor.page
     visitor.open(f"{address}/lab?view=demonstrations&rows=99999999999&k=2")
     expect(page.get_by_role("alert")).to_contain_text("rows is not a whole number from 30 to 20,000")
+    page.locator(".mx-play").click()
     page.wait_for_function("shown['.mx-caption']?.some((text) => text.includes('E-step'))")
     page.get_by_role("radio", name="6 ·").click()
+    expect(page.locator(".mx-caption")).to_contain_text("BIC")
+    page.locator(".mx-play").click()
     page.wait_for_function("shown['.mx-counter'].includes('K = 6')")
     page.get_by_text("The lesson").click()
     expect(page.locator(".annotation-text").filter(has_text="ICL: K = 3")).to_have_count(1)
