@@ -46,9 +46,9 @@ def one_value_classes(table: pd.DataFrame, kinds: dict[str, str], labels: np.nda
     for name in (name for name, kind in kinds.items() if kind == "continuous" and table[name].nunique() > 15):
         counts = pd.crosstab(labels, table[name].to_numpy())
         for label, line in counts.iterrows():
-            if line.max() >= max(0.9 * (labels == label).sum(), 0.7 * counts[line.idxmax()].sum(), 5):
-                if counts[line.idxmax()].sum() < 0.75 * len(table):  # or nearly any large class would count
-                    yield f"{name} = {line.idxmax():g}"
+            n_holders = counts[line.idxmax()].sum()  # if they are most rows, nearly any large class would count
+            if line.max() >= max(0.9 * (labels == label).sum(), 0.7 * n_holders, 5) and n_holders < 0.75 * len(table):
+                yield f"{name} = {line.idxmax():g}"
 
 
 def _found(name: str, title: str) -> dict[str, Any]:

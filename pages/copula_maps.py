@@ -42,8 +42,9 @@ table_line()
 refuse_known("A copula mixture")
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(30, 8)
-    settings.choose("structure", width=430)
+    settings.choose("structure", width=390)
     fit_and_stop(fits.copula)
+    settings.offer_verdict_size(30, fits.copula)
     with st.popover("Expert settings"):
         settings.margins(is_on=True)
         settings.choose("prior")
@@ -53,7 +54,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         settings.number("n_chains", 1, 8, "Chains")
         settings.seed()
     if load_sampler().is_alive() and space.is_busy:
-        st.caption("The sampler is loading. The first time after installing, that takes about 20 seconds.")
+        st.caption("The sampler is loading. Just after installing, that can take half a minute.")
     elif len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 
@@ -72,6 +73,7 @@ with st.container():
         )
 
 views = {
+    "All classes": once_fitted(class_maps.show_circles),
     "One class": once_fitted(class_maps.show_one_class),
     "Mixing": once_fitted(class_maps.show_mixing),
     "Sweep K and structures": lambda _: show_structure_sweep(),

@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import stage
-from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.LATENT)
 
@@ -32,8 +32,10 @@ def expert_settings(architecture: str) -> None:
             hint = "automatic; dimension x components, as in 3x2, 2x1"
             st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
     settings.switch("prune")
-    settings.choose("keep")
-    settings.choose("init")
+    about = "The paper's links and start, with the best silhouette kept. Skew, ties and a poor start can mislead it."
+    if st.toggle("The MDGMM as published", help=about, **lasting(fits.LATENT_PUBLISHED_KEY)):
+        settings.choose("keep")
+        settings.choose("init")
     with st.container(horizontal=True):
         settings.choose("count_link")
         settings.number("max_iter", 0, 1000, "Most iterations", help="With 0, the result is the start (NSEP).")
@@ -47,22 +49,24 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.size_or_auto(12, 6)
     architecture = settings.choose("architecture", width=330)
     fit_and_stop(fits.latent)
+    settings.offer_verdict_size(12, fits.latent)
     with st.popover("Expert settings"):
         expert_settings(architecture)
 
 run = space.settled_run(fits.LATENT.page)
 idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
-kept = run.model.kept_iteration_ if run and not space.current_attempt(fits.LATENT.page) else None
+is_kept = run and run.model.keep == "silhouette" and not space.current_attempt(fits.LATENT.page)
+kept = run.model.kept_iteration_ if run and is_kept else None
 stage(fits.LATENT.page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
 with st.container():
     if run:
         show_fit(run)
         model = run.model
         if not np.isnan(model.silhouette_):
-            note = f"Iteration {model.kept_iteration_} was kept. Its silhouette is {model.silhouette_:.2f}: near 0 the "
-            note += "classes run into each other, and above 0.5 they stand well apart."
+            note = f"The silhouette is {model.silhouette_:.2f}: near 0 the classes run into each other, and above 0.5 "
+            note += "they stand well apart."
             if model.keep == "silhouette":
-                note += " A later iteration may fit better but part the rows worse."
+                note += f" Iteration {model.kept_iteration_} was kept, as it parts the rows best."
             st.caption(note)
         rows_button(run)
 
@@ -84,7 +88,8 @@ $$z^{(\ell)} = \eta_k + \Lambda_k z^{(\ell+1)} + \text{noise}, \quad \text{with 
 In the diagram, squares are dimensions and dots are components; the coloured dots are the classes. With two heads,
 continuous and discrete columns each get layers of their own before they meet.
 
-The fit starts from principal axes (NSEP) and climbs by Monte Carlo EM. To find K it starts with six classes and
+Each column gets the scale that suits it. The fit starts from principal axes (NSEP), or from Find K's classes if those
+do better, and climbs by Monte Carlo EM. To find K it starts with six classes and
 **prunes** them for as long as BIC agrees, then refits. See Fuchs, Pommeret and Viroli, *Mixed Deep Gaussian Mixture
 Model: a clustering model for mixed datasets*.
 """

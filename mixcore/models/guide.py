@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -106,4 +106,6 @@ class Guide:
         classes, constraints = self.classes(size, sample), ModelConstraints(True, AUTO)
         fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, self._rng, self._progress, menus)
         fit = from_starts(fitter, size, AUTO, 2) if classes is None else fitter.adapt(fitter.trial(classes, "start"))
-        return Transformed(encoded, fit.structure.active.margins, explain(fitter.chooser, fit), fit.model.idle)
+        return Transformed(
+            encoded, fit.structure.active.margins, explain(fitter.chooser, fit), cast(AdaptedMixture, fit.model).idle
+        )

@@ -10,6 +10,7 @@ from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.data.cells import factorize
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
+from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run, class_name
 from mixcore.utils.arrays import Floats, Ints, sum_by
@@ -128,6 +129,9 @@ def _why_unranked(run: Run, dataset: Dataset) -> str:
         "other columns or kinds": not run.dataset.fits_like(dataset),
         "trimmed, so fewer rows": model.is_trimmed,
         "point masses, so another scale": model.point_masses,
+        "a class has collapsed, which inflates the likelihood": any(
+            note.startswith((RESTS_ON_ONE_VALUE, STARVED)) for note in run.model.warnings_
+        ),
         "no sound maximum, so no criteria": not run.model.is_at_maximum(),
     }
     return next((words for words, holds in obstacles.items() if holds), "")

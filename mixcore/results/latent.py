@@ -1,13 +1,15 @@
 """Latent coordinates made fit to look at: aligned from one iteration to the next, and explained by the columns."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from mixcore.data.encoded import encode_table
 from mixcore.data.rows import MISSING_CODE
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
 
 
@@ -29,6 +31,22 @@ def aligned(maps: Sequence[Floats], ends_in_place: bool) -> list[Floats]:
         turned.append(points @ _turn(points, turned[-1]))
     back = _turn(turned[-1], padded[-1]) if ends_in_place else np.eye(width)
     return [points @ back for points in turned]
+
+
+def most_parting(points: Floats, labels: Ints, choices: Sequence[Sequence[int]]) -> int:
+    """The place of the choice of axes on which the pairs of classes overlap least, by Bhattacharyya's bound."""
+    groups = [points[labels == label] for label in np.unique(labels)]
+    if len(choices) < 2 or len(groups) < 2:
+        return 0
+    means = np.array([group.mean(axis=0) for group in groups])
+    within = np.cov(np.vstack([group - mean for group, mean in zip(groups, means, strict=True)]).T, bias=True)
+    gaps = np.array([one - other for one, other in combinations(means, 2)])
+
+    def log_overlap(axes: list[int]) -> float:
+        pulls = np.linalg.solve(within[np.ix_(axes, axes)] + 1e-9 * np.eye(len(axes)), gaps[:, axes].T)
+        return float(logsumexp(-np.vecdot(gaps[:, axes], pulls.T) / 8))
+
+    return int(np.argmin([log_overlap(list(axes)) for axes in choices]))
 
 
 def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordinates: Floats) -> pd.DataFrame:

@@ -2,24 +2,54 @@
 
 import streamlit as st
 
+from mixcore.models.copula.maps import ClassMap
 from mixcore.plots import copula
 from mixcore.plots.classes import column_figure
 from mixcore.plots.heatmaps import correlation_figure
 from mixcore.plots.style import class_colour
 from mixcore.results.class_axes import class_axis
+from mixcore.results.correlations import most_different
 from mixcore.results.export import readable_parameters
 from mixcore.results.run import Run
 from pages.ui.player import hover_texts
 from pages.ui.text import literal
 from pages.ui.widgets import chart, first_datum, lasting, remembered, show_rows
 
+_PER_ROW = 3
+_ARROWS = (
+    "Within a class, columns whose arrows point the same way rise together, and opposite ones trade off. A short arrow "
+    "lies outside this plane."
+)
+
+
+def _maps(run: Run) -> list[ClassMap]:
+    if len(run.model.correlations_[0]) < 2:
+        st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
+        return []
+    return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown))
+
+
+def show_circles(run: Run) -> None:
+    if not (maps := _maps(run)):
+        return
+    titles, per_row = run.dataset.titles, 2 if len(maps) == 4 else min(max(len(maps), 2), _PER_ROW)
+    st.markdown(literal(most_different(run.model.parameters(), run.class_names, titles)))
+    for first in range(0, len(maps), per_row):
+        for label, column in zip(range(first, len(maps)), st.columns(per_row), strict=False):
+            with column:
+                st.markdown(f"**{literal(run.class_names[label])}**")
+                across, up = maps[label].explained.index[:2]
+                colour = class_colour(label, run.found.colours)
+                chart(copula.circle_figure(maps[label], across, up, colour, titles, is_small=True), f"circle {label}")
+    st.caption(
+        _ARROWS + " Each class has its own axes, so compare the angles between arrows, and not where they point."
+    )
+
 
 def show_one_class(run: Run) -> None:
     dataset, model = run.dataset, run.model
-    if len(model.correlations_[0]) < 2:
-        st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
+    if not (maps := _maps(run)):
         return
-    maps = remembered("class maps", run, lambda: model.class_maps(dataset.shown))
     titles = [*map(literal, run.class_names)]
     names, key = list(maps[0].explained.index), f"run {run.number}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -40,7 +70,7 @@ def show_one_class(run: Run) -> None:
     left, right = st.columns(2)
     with left:
         axes = [class_axis(class_map, name, dataset.titles) for name in (across, up)]
-        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset))
+        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset), colours=run.found.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
@@ -48,12 +78,12 @@ def show_one_class(run: Run) -> None:
             "on the edge. Hover to see a row, and drag to list some."
         )
     with right:
-        chart(copula.circle_figure(class_map, across, up, class_colour(label), dataset.titles), "circle")
-        cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
-        st.caption(
-            "Within this class, columns whose arrows point the same way rise together, and opposite ones trade off. "
-            f"A short arrow lies outside this plane.{cut}"
+        chart(
+            copula.circle_figure(class_map, across, up, class_colour(label, run.found.colours), dataset.titles),
+            "circle",
         )
+        cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
+        st.caption(_ARROWS + cut)
     if points := event.selection.points:
         rows = dataset.shown_positions[sorted(first_datum(point) for point in points)]
         st.markdown(f"**{len(rows):,} selected row(s)**")

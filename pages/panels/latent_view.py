@@ -14,7 +14,7 @@ from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture
 from mixcore.plots.style import NEUTRAL, PALETTE
 from mixcore.results.dataset import Dataset
-from mixcore.results.latent import aligned
+from mixcore.results.latent import aligned, most_parting
 from mixcore.results.maps import column_axis, jitter
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
@@ -146,10 +146,12 @@ def choose_view(dataset: Dataset, run: Run | None, frames: Sequence[Frame]) -> L
             disabled=size < 3,
             **lasting("latent view"),
         )
+        is_result = bool(frames) and frames[-1].phase == "result"
         choices = list(combinations(range(max(size, 2)), n_shown if size >= 3 else 2))[:40]
         axes = st.selectbox(
             "Axes",
             choices,
+            most_parting(frames[-1].coordinates[layer], frames[-1].labels, choices) if layer and is_result else 0,
             format_func=lambda axes: ", ".join(str(axis + 1) for axis in axes),
             width=120,
             disabled=len(choices) < 2 or not layers,

@@ -3,7 +3,7 @@
 import time
 
 _LEAST_SECONDS = 2.0  # before which nothing is said
-_OVERRUN = 1.4
+_OVERRUN, _LEAST_SHARE = 1.4, 0.05
 
 
 class Countdown:
@@ -11,10 +11,16 @@ class Countdown:
 
     def __init__(self) -> None:
         self._start, self._share, self._total = time.monotonic(), 0.0, 0.0
+        self._first: tuple[float, float] | None = None
 
     def update(self, share: float) -> None:
-        if share > 0 and share >= self._share and (share > self._share or self._elapsed > self._total):
-            self._share, self._total = share, self._elapsed / share
+        if self._first is None and not self._share and 0 < share < _LEAST_SHARE:
+            self._first = self._elapsed, share  # the time until then, as for compiling, says nothing of the pace
+        seconds, done = self._first or (0.0, 0.0)
+        if share <= done or (done and self._elapsed < seconds + _LEAST_SECONDS):
+            return
+        if share > self._share or (share == self._share and self._elapsed > self._total):
+            self._share, self._total = share, seconds + (self._elapsed - seconds) * (1 - done) / (share - done)
 
     @property
     def _elapsed(self) -> float:

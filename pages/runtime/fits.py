@@ -15,7 +15,7 @@ from mixcore.results.run import Run
 from pages.runtime.state import workspace
 
 FIND_K, AS_PUBLISHED, FIXED_K, COPULA, LATENT = (MODELS[key] for key in ("auto", "demmd", "emmd", "copula", "mdgmm"))
-PUBLISHED_KEY = "as published"
+PUBLISHED_KEY, LATENT_PUBLISHED_KEY = "as published", "latent as published"
 
 
 def widget_key(spec: ModelSpec, name: str) -> str:
@@ -132,7 +132,9 @@ def _typed_sizes(text: str | None) -> Any:
 
 
 def latent_settings() -> dict[str, Any]:
-    settings = estimator_of(LATENT).get_params()
+    settings = estimator_of(LATENT).get_params() | {"margins": None}
+    if not st.session_state.get(LATENT_PUBLISHED_KEY):
+        settings |= {"init": AUTO, "keep": "likelihood", "margins": AUTO}
     for name in ("dimensions", "discrete_head", "continuous_head"):
         applies = name == "dimensions" or settings["architecture"] == "m2"
         settings[name] = _typed_sizes(settings[name]) if applies else None

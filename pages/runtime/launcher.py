@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import ipaddress
+import subprocess
 import sys
 import threading
 import tomllib
@@ -17,7 +18,10 @@ from starlette.middleware import Middleware
 
 from mixcore.cli.server import Serving
 from mixcore.storage.shelf import Shelf
+from mixcore.utils.kernel_cache import is_compiled
 from mixcore.utils.paths import APP_FOLDER
+
+_COMPILE = sys.executable, "-m", "mixcore.models.copula.compiling"
 
 
 def launch(serving: Serving) -> None:
@@ -47,10 +51,14 @@ def launch(serving: Serving) -> None:
     async def lifespan(_: st.App) -> AsyncIterator[None]:
         housekeeping = asyncio.create_task(visits.keep_house(60 * serving.keep_minutes))
         threading.Thread(target=_warm_up, daemon=True).start()
+        # In a process of its own, since a thread would slow every page while Numba works.
+        compiler = None if is_compiled() else subprocess.Popen(_COMPILE, stderr=subprocess.DEVNULL)
         if serving.open_browser:
             _open_browser()
         yield
         housekeeping.cancel()
+        if compiler:
+            compiler.terminate()
         visits.save_changes()
 
     if is_kept:

@@ -25,15 +25,10 @@ def load_estimators() -> None:
 
 @cache
 def load_sampler() -> threading.Thread:
-    """Numba compiles the copula's kernels on their first use after installing, and later reads them from its cache."""
-
-    def fit_a_small_table() -> None:
-        from mixcore import CopulaMixture
-
-        table = [[row + 0.5, row % 3, row % 4] for row in range(12)]
-        CopulaMixture(1, burn_in=0, n_draws=4, kinds=["continuous", "ordinal", "count"]).fit(table)
-
-    thread = threading.Thread(target=fit_a_small_table, daemon=True)
+    """Read the copula's kernels from Numba's cache, or compile them if the launcher has not done so yet."""
+    thread = threading.Thread(
+        target=lambda: importlib.import_module("mixcore.models.copula.compiling").compile_kernels(), daemon=True
+    )
     thread.start()
     return thread
 

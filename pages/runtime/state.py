@@ -251,6 +251,11 @@ class Workspace:
         run = self.runs.get(self.selected or 0)
         return None if run is None or self.is_stale(run) else run
 
+    def verdict_run(self, dataset: Dataset) -> Run | None:
+        """The latest run with a verdict on this table."""
+        runs = [run for run in self.runs.values() if run.model.verdict() and run.dataset.fits_like(dataset)]
+        return runs[-1] if runs else None
+
     def current_run(self, page: str) -> Run | None:
         """The selected run if this page made it on the current table, or else its latest such run."""
         runs = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]

@@ -38,6 +38,8 @@ PHASES = {
     "burn-in": "Burn-in: the first chain finds its way, and these draws are discarded",
     "sampling": "Sampling: the mean of the draws so far, which sharpens as they come in",
     "nsep": "The start: principal axes, and a mixture fitted on them (NSEP)",
+    "axes": "The rows on their principal axes, before any class has formed",
+    "adaptive start": "The classes of the adaptive search do better, so the fit goes on from those",
     "random": "The start: random parameters",
     "deepening": "The classes seem to have subgroups, so a second layer is tried",
     "training": "Each step places the rows anew, then refits the links and layers",

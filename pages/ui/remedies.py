@@ -64,17 +64,22 @@ def apply(remedy: Remedy, run: Run) -> None:
     refit(run, remedy.settings)
 
 
-def _disagreeing(run: Run) -> Run | None:
-    """The latest run with a verdict on this run's table, if this one has no verdict and is at odds with that."""
-    runs = [
-        other for other in workspace().runs.values() if other.model.verdict() and other.dataset.fits_like(run.dataset)
-    ]
-    if not runs or run.model.verdict():
-        return None
-    answer, size, shown = runs[-1].model.shortlist()[0], run.model.n_components_, run.dataset.shown_positions
-    if size != answer.n_components_:
-        return None if size in answer.verdict().sizes else runs[-1]
-    return runs[-1] if adjusted_rand(answer.labels_[shown], run.model.labels_[shown] + 1) < _ALIKE else None
+def _show_agreement(run: Run) -> None:
+    """How a run without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
+    if run.model.verdict() or not (other := workspace().verdict_run(run.dataset)):
+        return
+    answer, size = other.model.shortlist()[0], run.model.n_components_
+    verdict, agreement = answer.verdict(), adjusted_rand(answer.labels_, run.model.labels_ + 1, run.found.weights)
+    is_same_size = size == answer.n_components_
+    is_alike = agreement >= _ALIKE if is_same_size else size in verdict.sizes
+    ours = f"has K = {size}" if not is_same_size else "agrees" if is_alike else "has other classes"
+    text = f"Find K says of this table: **{literal(verdict.headline)}** This fit {ours}."
+    if min(size, answer.n_components_) > 1:
+        text += f" Their adjusted Rand index is {agreement:z.2f}, where 1 means the same classes and 0 is chance."
+    if is_alike:
+        st.caption(text)
+    else:
+        st.info(text, icon=":material/info:")
 
 
 def show_run_warnings(run: Run, limit: int = 3) -> None:
@@ -89,12 +94,7 @@ def show_run_warnings(run: Run, limit: int = 3) -> None:
                 key = f"remedy {run.number} {index}"
                 st.button(literal(remedy.label), key, on_click=apply, args=(remedy, run), disabled=space.is_busy)
 
-    if other := _disagreeing(run):
-        size, verdict = run.model.n_components_, other.model.shortlist()[0].verdict()
-        differs = "has other classes" if size in (verdict.n_components, *verdict.sizes) else f"has K = {size}"
-        st.info(
-            f"Find K says of this table: **{literal(verdict.headline)}** This fit {differs}.", icon=":material/info:"
-        )
+    _show_agreement(run)
     for index in range(min(len(notes), limit)):
         show(index)
     if len(notes) > limit:

@@ -206,6 +206,8 @@ def show_fit(run: Run) -> None:
         "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
     show_run_warnings(run)
+    if not workspace().verdict_run(run.dataset):
+        st.caption("Once Find K has a verdict on this table, a line here says how far the two agree.")
 
 
 def wait_for_fit() -> None:

@@ -92,7 +92,7 @@ def inverse_and_root(matrix: Floats) -> tuple[Floats, Floats]:
     return inverse_root @ inverse_root.T, root
 
 
-def invert_lower(roots: Floats) -> Floats:
+def invert_lower(roots: Any) -> Floats:
     """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
     if roots.ndim > 3:
         return invert_lower(roots.reshape(-1, *roots.shape[-2:])).reshape(roots.shape) if roots.size else roots
@@ -100,7 +100,7 @@ def invert_lower(roots: Floats) -> Floats:
     if size > 8 or n_classes < 6:  # a general inverse takes six times the work
         return np.array([dtrtri(root.T)[0].T for root in roots]).reshape(roots.shape)
     if n_classes < 8 * size:
-        return np.linalg.inv(roots)  # type: ignore[return-value]
+        return np.linalg.inv(roots)
     lower = np.ascontiguousarray(roots.transpose(1, 2, 0))
     inverses = np.zeros_like(lower)
     for row in range(size):

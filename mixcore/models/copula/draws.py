@@ -60,7 +60,8 @@ def model_of(values: Floats, layout: CopulaColumns, structure: str, n_points: in
     correlations = np.tile(np.eye(len(layout.names)), (len(values), 1, 1))
     correlations[:, first, second] = correlations[:, second, first] = upper
     rest = correlations, np.arange(len(values)), n_points, shapes, True
-    return CopulaModel(layout, structure, weights[:, 0], *margins, *rest)  # type: ignore[call-arg]
+    means, deviations, probabilities, rates = margins
+    return CopulaModel(layout, structure, weights[:, 0], means, deviations, probabilities, rates, *rest)
 
 
 @cache

@@ -12,6 +12,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Ints, sum_by
 from mixcore.utils.text import quoted
 
+RESTS_ON_ONE_VALUE = "A class rests on a single value"
 STARVED = (
     "A class has fewer rows than its covariance needs, so its likelihood and BIC look far better than they are. Use a "
     "simpler covariance model."
@@ -41,7 +42,7 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints, spared: Collecti
             value = column.centre + column.scale * values[0]
             shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
             notes.append(
-                f"A class rests on a single value of column {quoted(column.name)} ({shown:.10g}). That can "
+                f"{RESTS_ON_ONE_VALUE} of column {quoted(column.name)} ({shown:.10g}). That can "
                 "be a real group, or an effect of rounding or of a code for missing. If it is a code, "
                 "declare it missing; if the column has few values, set its kind to ordinal or count."
             )

@@ -1,7 +1,4 @@
-"""The loops over rows, compiled by Numba. Import them late: Numba takes half a second to load.
-
-A cached kernel is rebuilt only when its own file changes. After editing normal.py, delete this folder's __pycache__.
-"""
+"""The loops over rows, compiled by Numba. Import them late: Numba takes half a second to load."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +6,14 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
+from mixcore.utils.kernel_cache import source_digest
+
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDERING}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
+    function.__qualname__ += f"_{source_digest()}"  # which names its file in the cache
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder for the cache can be written

@@ -1,0 +1,16 @@
+"""Have Numba compile the kernels before a fit needs them. Run as a module, it gives way to other processes."""
+
+import os
+
+from mixcore.models.copula.estimator import CopulaMixture
+
+
+def compile_kernels() -> None:
+    table = [[row + 0.5, row % 3, row % 4] for row in range(12)]
+    CopulaMixture(1, burn_in=0, n_draws=4, kinds=["continuous", "ordinal", "count"]).fit_quietly(table)
+
+
+if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(19)
+    compile_kernels()
