@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,13 @@ from sklearn.metrics import adjusted_rand_score
 import mixcore
 from benchmarks.common import checkout, seconds, show
 from benchmarks.copula_designs import rating_table
+from benchmarks.page_models import page_model
 from benchmarks.shared_tables import LABELLED, NAMES, load
 
 ROOT = Path(__file__).resolve().parents[1]
-TIMINGS = {"speed": "times()", "reading": "reading_times()", "copula": "copula_times()", "verdict": "verdict_times()"}
+TIMINGS = {"speed": "times()"} | {
+    part: f"{part}_times()" for part in ("reading", "copula", "wide_copula", "page", "verdict")
+}
 ESTIMATORS = {
     "DEMMD": lambda: mixcore.DEMMD(),
     "DEMMD, Student": lambda: mixcore.DEMMD("student"),
@@ -111,6 +115,30 @@ def copula_times() -> dict[str, float]:
     start = time.perf_counter()
     mixcore.CopulaMixture(3).fit(ratings)
     return found | {"a default fit, 1,000 × 25 ratings": time.perf_counter() - start}
+
+
+def wide_copula_times() -> dict[str, float]:
+    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(rating_table(50))
+    rng = np.random.default_rng(0)
+    numbers = 0.5 * rng.normal(size=(1000, 3)) @ rng.normal(size=(3, 150)) + rng.normal(size=(1000, 150))
+    numbers += 0.6 * rng.integers(2, size=(1000, 1)) * rng.normal(size=150)
+    mixed = np.hstack(
+        [numbers[:, :50], np.digitize(numbers[:, 50:100], [-1.5, -0.5, 0.5, 1.5]) + 1, numbers[:, 100:] > 0]
+    )
+    tables = {"1,000 × 150 measurements": numbers, "1,000 × 150 mixed columns": mixed}
+    return {title: seconds(partial(mixcore.CopulaMixture().fit, table)) for title, table in tables.items()}
+
+
+def page_times() -> dict[str, float]:
+    """What Copula maps and Latent space run, as a geometric mean over some small tables."""
+    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(rating_table(50))
+    mixcore.MDGMM(max_iter=1).fit(rating_table(50))
+    tables, found = [*map(load, ("heart", "pima", "penguins", "cars", "wholesale", "cultivars"))], {}
+    for title, is_given in product(("copula", "MDGMM"), (True, False)):
+        models = [page_model(title, real.labels.nunique() if is_given else "auto", real.kinds) for real in tables]
+        each = [seconds(partial(model.fit, real.table)) for model, real in zip(models, tables, strict=True)]
+        found[f"{title}, K {'given' if is_given else 'found'}"] = float(np.exp(np.log(each).mean()))
+    return found
 
 
 def verdict_times() -> dict[str, float]:

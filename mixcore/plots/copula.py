@@ -44,13 +44,13 @@ def rows_figure(
 
 
 def circle_figure(
-    class_map: ClassMap, across: str, up: str, colour: str, titles: Titles, is_small: bool = False
+    class_map: ClassMap, across: str, up: str, colour: str, titles: Titles, height: int = 440
 ) -> go.Figure:
     """An arrow per column, for the longest few. The names stand beside the circle, so none covers another."""
     loadings = class_map.loadings
-    longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS // (1 + is_small)).index
+    longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS).index
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
-    labels = short_labels([*map(titles.short, longest)], 17 if is_small else 20)
+    labels = short_labels([*map(titles.short, longest)], 20)
     sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
     guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}
@@ -58,9 +58,9 @@ def circle_figure(
     for side in (-1, 1):
         on_side = np.flatnonzero((x >= 0) == (side > 0))
         on_side = on_side[np.argsort(sines[on_side], kind="stable")]
-        for index, height in zip(on_side, _spread_out(sines[on_side], _LABEL_GAP * (1 + is_small / 2)), strict=True):
+        for index, level in zip(on_side, _spread_out(sines[on_side]), strict=True):
             name = longest[index]
-            figure.add_scatter(x=[x[index], 1.08 * side], y=[y[index], height], line_dash="dot", **guide)
+            figure.add_scatter(x=[x[index], 1.08 * side], y=[y[index], level], line_dash="dot", **guide)
             figure.add_scatter(
                 x=[0, x[index]],
                 y=[0, y[index]],
@@ -71,21 +71,16 @@ def circle_figure(
                 hoverinfo="text",
             )
             text, anchor = plain(labels[index]), "left" if side > 0 else "right"
-            figure.add_annotation(x=1.08 * side, y=height, text=text, showarrow=False, xanchor=anchor, font_size=12)
-    reach = 3.0 if is_small else 2.4  # with room for the names
+            figure.add_annotation(x=1.08 * side, y=level, text=text, showarrow=False, xanchor=anchor, font_size=12)
     ticks = {"tickvals": [-1, 0, 1], "showgrid": False}
-    x_axis = ticks | {
-        "title": f"{across} ({class_map.explained[across]:.0%})",
-        "range": [-reach, reach],
-        "zeroline": True,
-    }
-    y_axis = ticks | {"title": f"{up} ({class_map.explained[up]:.0%})", "range": [-1.25, 1.25], "scaleanchor": "x"}
-    return finished(figure, 260 if is_small else 440, showlegend=False, xaxis=x_axis, yaxis=y_axis)
+    x_axis = ticks | {"title": across, "range": [-2.4, 2.4], "zeroline": True}
+    y_axis = ticks | {"title": up, "range": [-1.25, 1.25], "scaleanchor": "x"}
+    return finished(figure, height, showlegend=False, xaxis=x_axis, yaxis=y_axis)
 
 
-def _spread_out(heights: Floats, gap: float) -> Floats:
+def _spread_out(heights: Floats) -> Floats:
     """The nearest rising heights that are at least a line of text apart."""
-    steps = gap * np.arange(len(heights))
+    steps = _LABEL_GAP * np.arange(len(heights))
     if not len(heights):
         return heights
     return isotonic_regression(heights - steps).x.clip(-1.18, 1.18 - steps[-1]) + steps

@@ -15,7 +15,6 @@ from pages.ui.player import hover_texts
 from pages.ui.text import literal
 from pages.ui.widgets import chart, first_datum, lasting, remembered, show_rows
 
-_PER_ROW = 3
 _ARROWS = (
     "Within a class, columns whose arrows point the same way rise together, and opposite ones trade off. A short arrow "
     "lies outside this plane."
@@ -32,15 +31,15 @@ def _maps(run: Run) -> list[ClassMap]:
 def show_circles(run: Run) -> None:
     if not (maps := _maps(run)):
         return
-    titles, per_row = run.dataset.titles, 2 if len(maps) == 4 else min(max(len(maps), 2), _PER_ROW)
+    titles = run.dataset.titles
     st.markdown(literal(most_different(run.model.parameters(), run.class_names, titles)))
-    for first in range(0, len(maps), per_row):
-        for label, column in zip(range(first, len(maps)), st.columns(per_row), strict=False):
+    for first in range(0, len(maps), 2):
+        for label, column in zip(range(first, len(maps)), st.columns(2), strict=False):
             with column:
                 st.markdown(f"**{literal(run.class_names[label])}**")
                 across, up = maps[label].explained.index[:2]
                 colour = class_colour(label, run.found.colours)
-                chart(copula.circle_figure(maps[label], across, up, colour, titles, is_small=True), f"circle {label}")
+                chart(copula.circle_figure(maps[label], across, up, colour, titles, 340), f"circle {label}")
     st.caption(
         _ARROWS + " Each class has its own axes, so compare the angles between arrows, and not where they point."
     )

@@ -62,3 +62,5 @@ def test_the_time_left_runs_down_and_never_runs_out(monkeypatch):
     assert [text_at(1), text_at(4)] == ["", ", 4 s so far"]
     assert [text_at(10, 0.2), text_at(30, 0.2)] == [", about 40 s left", ", about 20 s left"]
     assert [text_at(60), text_at(600, 0.5)] == [", about 25 s left", ", about 10 min left"]
+    left = countdown.Countdown()  # 20 s of compiling, and then a hundredth of the work each second
+    assert [text_at(620, 0.01), text_at(639, 0.2)] == [", 20 s so far", ", about 80 s left"]

@@ -222,7 +222,7 @@ def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(ap
     [
         ("a,b\n" + "x,u\ny,v\nz,w\nx,w\n" * 5, "The maps need"),
         ("a\n1.5\n2.5\n9.5\n9.75\n", "The maps need"),
-        ("a,b\n" + "".join(f"{row**1.5:.3f},{2 * round(row**1.5, 3):.3f}\n" for row in range(80)), "perfectly"),
+        ("a,b\n" + "".join(f"{row**1.5:.3f},{2 * round(row**1.5, 3):.3f}\n" for row in range(80)), "The maps need"),
     ],
     ids=["all nominal", "one column", "a perfect pair"],
 )
@@ -397,9 +397,14 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
     app.test.button(key="choose 1").click()
     app.run()
     assert f"K = {second.n_components_}, as asked" in app.messages("subheader")
-    for page, key in (("fixed_k", "emmd"), ("copula_maps", "copula"), ("latent_space", "mdgmm")):
+    app.go("fixed_k")
+    assert app.test.session_state[f"emmd n_components {app.space.dataset.key}"] == second.n_components_ != 3
+    for page, key in (("copula_maps", "copula"), ("latent_space", "mdgmm")):
         app.go(page)
-        assert app.test.session_state[f"{key} n_components {app.space.dataset.key}"] == second.n_components_ != 3
+        assert app.test.session_state[f"{key} n_components {app.space.dataset.key}"] == "auto"
+        app.press("Use K = 3")
+        assert app.space.result.model.n_components == 3
+        assert "This fit agrees. Their adjusted Rand index is" in app.messages("caption")
 
 
 def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
@@ -422,9 +427,19 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
 def test_compare_gives_criteria_only_to_fits_at_a_maximum(app):
     app.find_k()
     app.go("latent_space")
-    app.press("Fit")
+    app.set("toggle", "The MDGMM as published", True)
+    app.press("Use K = 3")
     app.go("compare")
     assert app.test.dataframe[0].value["BIC"].isna().tolist() == [True, False]
+
+
+def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
+    values = np.random.default_rng(0).normal(size=(200, 2)).clip([-0.3, -9])
+    app.upload(pd.DataFrame(values, columns=["a", "b"]).to_csv(index=False))
+    app.go("fixed_k")
+    app.press("Fit")
+    app.go("compare")
+    assert "a class has collapsed" in app.test.dataframe[0].value["note"][0]
 
 
 def test_a_customer_table_becomes_a_finding(app):

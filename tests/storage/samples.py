@@ -142,6 +142,24 @@ def steered_run():
     return Run(1, "fixed_k", "steered", data, merge_classes(model, data.table, [1, 2]))
 
 
+def guided_models():
+    """With cells as intervals, a tie, a point mass and an idle column."""
+    table = shifted_table("msmn", "a sex", 3, 0, 150)[1].round({"m0": 0})
+    table = table.assign(total=table["m0"] + table["m2"], s1=table["s1"] * (np.arange(150) % 3 > 0))
+    margins = {"m0": "plain", "s1": "log+mass"}
+    copula = mixcore.CopulaMixture(2, burn_in=10, n_draws=20, margins=margins | {"n3": "idle"})
+    return table, {"copula": copula, "mdgmm": mixcore.MDGMM(2, init="auto", margins=margins, max_iter=3)}
+
+
+def save_guided(folder):
+    table, models = guided_models()
+    table.to_csv(folder / "guided.csv", index=False)
+    table = pd.read_csv(folder / "guided.csv")
+    for name, model in models.items():
+        mixcore.save(model.fit_quietly(table), folder / f"guided_{name}.mixcore")
+        np.save(folder / f"guided_{name}.npy", answers(model, table))
+
+
 def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
@@ -169,3 +187,4 @@ if __name__ == "__main__":
     for run in (tied_run(), steered_run()):
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))
+    save_guided(folder)

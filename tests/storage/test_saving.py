@@ -127,6 +127,13 @@ def test_adjusters_covariates_and_a_merge_come_back_from_format_4():
     assert (run.dataset.known, run.dataset.undone().adjust_for) == ((("clinic", "age"), ("age",)), ())
 
 
+@pytest.mark.parametrize("name", ["copula", "mdgmm"])
+def test_models_with_intervals_and_ties_come_back_from_format_4(name):
+    model, table = mixcore.load(FORMAT_4 / f"guided_{name}.mixcore"), pd.read_csv(FORMAT_4 / "guided.csv")
+    np.testing.assert_allclose(answers(model, table), np.load(FORMAT_4 / f"guided_{name}.npy"), 1e-6, 1e-9)
+    assert len(model.ties_) == 1
+
+
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():
     (run,) = load_project(FORMAT_3 / "survey.mixcore").runs
     lines = mixcore.selection.bootstrap(run.model, run.dataset.table, 20, sample_weight=run.dataset.weights)

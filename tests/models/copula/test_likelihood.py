@@ -1,4 +1,5 @@
 import itertools
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,12 @@ from mixcore.datasets.truth import true_mixture
 from mixcore.distributions.discrete.poisson import Poisson
 from mixcore.distributions.registry import DISCRETE
 from mixcore.models.copula.columns import CopulaColumns
+from mixcore.models.copula.compiling import compile_kernels
 from mixcore.models.copula.kernels import normal
+from mixcore.models.copula.kernels.likelihood import condition
 from mixcore.models.copula.margins import FAR, CountMargin
 from mixcore.models.copula.model import CopulaModel
+from mixcore.utils import kernel_cache
 from tests import oracle
 
 
@@ -154,3 +158,13 @@ def test_a_count_distribution_that_the_copula_lacks_is_refused_by_name(monkeypat
     table = pd.DataFrame({"visits": np.arange(60) % 7, "size": np.arange(60) / 7})
     with pytest.raises(InputError, match="cannot have the margin 'geometric' in a copula"):
         CopulaMixture(1, margins={"visits": "geometric"}, kinds={"visits": "count"}).fit(table)
+
+
+def test_a_change_to_a_helper_renames_the_cached_kernels(tmp_path, monkeypatch):
+    compile_kernels()
+    assert condition.__qualname__ == f"condition_{kernel_cache.source_digest()}"
+    monkeypatch.setattr(kernel_cache, "_KERNELS", shutil.copytree(kernel_cache._KERNELS, tmp_path / "kernels"))
+    assert kernel_cache.is_compiled()
+    with (tmp_path / "kernels" / "normal.py").open("a") as file:
+        file.write("REMOTE = 1e-50")
+    assert not kernel_cache.is_compiled()

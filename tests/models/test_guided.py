@@ -1,0 +1,140 @@
+"""The copula and the MDGMM with the adaptive search's margins, ties and classes."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.metrics import adjusted_rand_score
+
+import mixcore
+from benchmarks.page_models import one_value_classes, page_model
+from mixcore import MDGMM, CopulaMixture, InputError, selection
+from mixcore.data.titles import Titles
+from mixcore.results.correlations import most_different
+from mixcore.results.latent import most_parting
+from mixcore.utils.paths import ASSETS
+
+both = pytest.mark.parametrize("title", ["copula", "MDGMM"])
+
+
+def correlated(n_rows, correlation, seed=0, n_columns=3):
+    matrix = correlation + (1 - correlation) * np.eye(n_columns)
+    return np.random.default_rng(seed).multivariate_normal(np.zeros(n_columns), matrix, n_rows)
+
+
+@both
+def test_penguins_are_their_species_and_not_their_islands(title):
+    birds = pd.read_csv(ASSETS / "examples" / "penguins.csv")
+    model = page_model(title, 3, None).fit_quietly(birds.drop(columns=["species", "sex", "year"]))
+    assert adjusted_rand_score(birds["species"], model.labels_) > 0.9
+
+
+@both
+def test_a_floor_and_whole_years_make_no_class(title):
+    a, b, c = correlated(400, 0.4).T
+    table = pd.DataFrame({"floor": a.clip(-0.4).round(2), "age": (21 + np.exp(1.6 + b)).round(), "x": c})
+    kinds = dict.fromkeys(table, "continuous")
+    model = page_model(title, "auto", kinds).fit_quietly(table)
+    assert model.n_components_ == 1
+    assert [*one_value_classes(table, kinds, table["floor"] > -0.4)] == ["floor = -0.4"]
+
+
+@both
+def test_a_model_with_ties_and_margins_scores_saves_and_samples(title):
+    rng = np.random.default_rng(0)
+    labels = rng.integers(2, size=300)
+    values = np.exp(0.5 * (correlated(300, 0.3) + 5 * labels[:, None])).round(3)
+    table = pd.DataFrame(values, columns=list("abc")).assign(
+        total=values.sum(axis=1),
+        spend=rng.lognormal(size=300) * (rng.random(300) < 0.6),
+        site=rng.choice([*"xyz"], 300),
+    )
+    model = page_model(title, 2, None).fit_quietly(table)
+    assert model.margins_.loc["total", "margin"] == "left out"
+    assert model.margins_.loc["site", "idle"] == (title == "copula")
+    assert adjusted_rand_score(labels, model.labels_) > 0.95
+    assert model.score_samples(table).sum() == pytest.approx(model.log_likelihood_)
+    mixcore.save(model, file := io.BytesIO())
+    np.testing.assert_array_equal(mixcore.load(file).score_samples(table), model.score_samples(table))
+    drawn = model.sample(4000)[0]
+    assert (drawn["spend"] == 0).mean() == pytest.approx((table["spend"] == 0).mean(), abs=0.05)
+    assert np.log(drawn["a"]).mean() == pytest.approx(np.log(table["a"]).mean(), abs=0.15)
+    assert {"a", "spend", "site"} <= set(model.parameters()["column"])
+    if title == "MDGMM":
+        means = selection.bootstrap(model, table, 10).query("parameter == 'mean' and column == 'a'")["value"]
+        assert sorted(means) == pytest.approx(table["a"].groupby(labels).mean().tolist(), rel=0.03)
+        assert model.transform(table).shape == (300, 3)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [CopulaMixture(1, burn_in=100, n_draws=300), MDGMM(1, keep="likelihood", dimensions=(1,), tol=1e-5)],
+    ids=["copula", "MDGMM"],
+)
+def test_rounded_cells_are_scored_as_intervals(model):
+    """The likelihood is the mean log density over each cell's interval, whose maximum has the variances plus 1/12."""
+    table = pd.DataFrame((4 * correlated(1500, 0.7)).round() / 2).add_prefix("x")
+    model.set_params(margins=dict.fromkeys(table, "plain"), kinds=dict.fromkeys(table, "continuous")).fit_quietly(table)
+    spread = np.cov(table.T, bias=True) + np.eye(3) * 0.5**2 / 12
+    expected = -stats.multivariate_normal(cov=spread).entropy()
+    if isinstance(model, MDGMM):  # which spreads a cell given its factor, and not given the other cells
+        noise = model.parameters().query("parameter == 'noise'")["value"]
+        expected -= ((1 / noise).sum() - np.linalg.inv(spread).trace()) * 0.5**2 / 24
+    assert model.log_likelihood_ == pytest.approx(1500 * expected, abs=1)
+
+
+def test_the_sampler_spreads_each_cell_over_its_own_interval():
+    values = np.exp(1.2 + 0.4 * correlated(3000, 0.5, n_columns=2)).round().clip(1)
+    table, kinds = pd.DataFrame(values, columns=["a", "b"]), {"a": "continuous", "b": "continuous"}
+    margins = {"a": "log", "b": "log"}
+    copula = CopulaMixture(1, margins=margins, kinds=kinds).fit_quietly(table)
+    by_em = mixcore.EMMD(1, margins=margins, kinds=kinds).fit_quietly(table)
+    assert copula.log_likelihood_ == pytest.approx(by_em.log_likelihood_, abs=0.5)
+
+
+def test_classes_that_differ_only_in_a_dependence_of_levels_beat_the_guides():
+    labels = np.arange(900) % 2
+    values = np.where(labels[:, None], correlated(900, 0.9, 1, 4), correlated(900, 0.9, 2, 4) * [1, -1, 1, -1])
+    table = pd.DataFrame(values, columns=list("abcd"))
+    table[["c", "d"]] = np.digitize(values[:, 2:], [-1, -0.3, 0.3, 1])
+    model = CopulaMixture(2, margins="auto", kinds={"c": "ordinal", "d": "ordinal"}).fit_quietly(table)
+    assert sorted(matrix.loc["a", "b"] for matrix in model.correlations_) == pytest.approx([-0.9, 0.9], abs=0.05)
+    sentence = most_different(model.parameters(), ["one", "two"], Titles())
+    assert "and −0." in sentence
+    assert "chance" not in sentence
+
+
+def test_a_gap_within_chance_is_called_so():
+    table = pd.DataFrame(correlated(200, 0.3) + 20 * (np.arange(200) % 2)[:, None], columns=list("abc"))
+    assert "could be chance" in most_different(CopulaMixture(2).fit(table).parameters(), ["one", "two"], Titles())
+
+
+def test_the_latent_film_starts_without_classes_and_ends_on_the_result():
+    table, snapshots = pd.DataFrame(correlated(200, 0.3, n_columns=4) + 6 * (np.arange(200) % 2)[:, None]), []
+    model = page_model("MDGMM", 2, None).fit_quietly(table, callback=snapshots.append)
+    shown = [snapshot for snapshot in snapshots if snapshot.phase != "start"]
+    assert shown[0].model.score(model.encode(table))[1] == pytest.approx(0.5, abs=0.01)
+    assert model.log_likelihood_ == pytest.approx(max(snapshot.log_likelihood for snapshot in shown), abs=0.1)
+
+
+def test_the_axes_that_part_all_the_classes_are_chosen():
+    labels = np.arange(300) % 3
+    points = correlated(300, 0, n_columns=3) + np.array([[0, 0, 0], [20, 5, 0], [20, 5, 6]])[labels]
+    assert most_parting(points, labels, [(0, 1), (0, 2), (1, 2)]) == 1
+
+
+def test_a_named_architecture_keeps_its_kinds_of_column():
+    table = pd.DataFrame(np.exp(correlated(200, 0.5, n_columns=4))).add_prefix("x")
+    table.loc[:70, "x0"] = 0
+    assert MDGMM(2, "dgmm", margins="auto", max_iter=3).fit_quietly(table).architecture_ == "dgmm"
+    with pytest.raises(InputError, match='"x0" cannot have the margin'):
+        MDGMM(2, "dgmm", margins={"x0": "log+mass"}).fit(table)
+
+
+@pytest.mark.slow
+def test_the_chains_of_a_wide_table_mix():
+    model = CopulaMixture(1).fit_quietly(correlated(500, 0.3, n_columns=120))
+    assert model.converged_
+    assert model.acceptance_rates_["continuous correlations"] > 0.5
