@@ -69,7 +69,7 @@ with st.container():
     if nominal := [str(name) for name, kind in dataset.kinds.items() if kind == "nominal" and name not in inside]:
         st.caption(
             f"Nominal columns have no order, so they stay outside the copula: {literal(', '.join(nominal[:8]))}. "
-            "They help to form the classes, but have no correlations and no place on the maps."
+            "They can help to form the classes, but have no correlations and no place on the maps."
         )
 
 views = {
