@@ -40,6 +40,7 @@ PHASES = {
     "nsep": "The start: principal axes, and a mixture fitted on them (NSEP)",
     "axes": "The rows on their principal axes, before any class has formed",
     "adaptive start": "The classes of the adaptive search do better, so the fit goes on from those",
+    "off a pile": "A class was only one value of a measurement, so the fit goes on without it",
     "random": "The start: random parameters",
     "deepening": "The classes seem to have subgroups, so a second layer is tried",
     "training": "Each step places the rows anew, then refits the links and layers",

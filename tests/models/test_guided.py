@@ -42,6 +42,17 @@ def test_a_floor_and_whole_years_make_no_class(title):
 
 
 @both
+def test_zeros_that_come_together_make_no_class_unless_k_is_given(title):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(np.exp(0.5 * correlated(300, 0.4, n_columns=4)), columns=list("abcd"))
+    is_zero = rng.random(300) < 0.4
+    table[["a", "b", "c"]] *= ~(is_zero[:, None] ^ (rng.random((300, 3)) < 0.03))
+    assert page_model(title, "auto", None).fit_quietly(table).n_components_ == 1
+    if title == "copula":
+        assert "Nearly all rows of a class have 0" in " ".join(page_model(title, 2, None).fit_quietly(table).warnings_)
+
+
+@both
 def test_a_model_with_ties_and_margins_scores_saves_and_samples(title):
     rng = np.random.default_rng(0)
     labels = rng.integers(2, size=300)

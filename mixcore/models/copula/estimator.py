@@ -26,6 +26,7 @@ from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.guide import Guide, Transformed
 from mixcore.models.options import AUTO
+from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -176,6 +177,7 @@ class CopulaMixture(MarginsEstimator):
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
         collapsed = self._collapsed(encoded, model, labels)
+        collapsed += Piles(encoded.schema, encoded.rows).warnings(labels) if self.margins is not None else []
         return Fit(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
 
     def share_done(self, snapshot: Snapshot) -> float:

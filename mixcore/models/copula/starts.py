@@ -19,6 +19,7 @@ from mixcore.models.copula.sampler import Sampler
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings, Initialiser
 from mixcore.models.guide import Guide
+from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats, Ints
 
 ROUGH_POINTS = 4  # for a model that is only drawn
@@ -59,12 +60,17 @@ class Search:
         return self._best_run([trial.responsibilities], [trial.model.ids], is_final=True)
 
     def shrink(self, most: int) -> Trial:
-        """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC."""
+        """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC.
+
+        With a guide, a trial in which a class is one value of a measurement is passed over.
+        """
         trial = best = self.best_start(most, is_final=False)
         unshown, lowest = [trial], np.inf
+        piles = Piles(self.problem.encoded.schema, self.problem.given_sample) if self.guide else None
         while True:
             # Trials are reported only up to the best so far, so that the K on show never rises.
-            if (bic := self._bic(trial)) <= lowest:
+            is_on_pile = piles and piles.classes_on(trial.responsibilities.argmax(axis=0))
+            if not is_on_pile and (bic := self._bic(trial)) <= lowest:
                 best, lowest = trial, bic
                 for model, log_likelihood in (step for pending in unshown for step in pending.path):
                     self._report("shrinking", model, log_likelihood)

@@ -24,7 +24,7 @@ from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.guide import Guide, Transformed
 from mixcore.models.mdgmm.architecture import ARCHITECTURES, COLUMNS, JUNCTION, Architecture, design, family, is_list
 from mixcore.models.mdgmm.depth import deepened, layered_start
-from mixcore.models.mdgmm.guided import TRIAL_ITERATIONS, better_start, within_network
+from mixcore.models.mdgmm.guided import TRIAL_ITERATIONS, better_start, off_piles, within_network
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
 from mixcore.models.mdgmm.links import BinomialLink
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
@@ -34,6 +34,7 @@ from mixcore.models.mdgmm.random_start import random_network
 from mixcore.models.mdgmm.training import Trainer, polished
 from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
 from mixcore.models.options import AUTO
+from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -245,6 +246,9 @@ class MDGMM(LayerTransformer, MarginsEstimator):
             network = better_start(own, guide, given, start, trainer, self.max_iter, may_resize=is_auto)
             phases = phases[1] if network is own.network else "adaptive start", phases[1]
         kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
+        piles = Piles(encoded.schema, given) if is_auto and self.margins is not None else None
+        while piles and (fewer := off_piles(kept.network, sample, piles, start)):
+            kept, converged = trainer.train(fewer, ("off a pile", "refit"), self.max_iter, self.keep)
         if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
             kept, converged = deeper
 
@@ -275,6 +279,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
 
     def _notes(self, network: Model, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
         notes = self._collapsed(encoded, network, labels)
+        notes += Piles(encoded.schema, encoded.rows).warnings(labels) if self.margins is not None else []
         if n_empty := len(network.weights) - len(np.unique(labels)):
             notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
         else:

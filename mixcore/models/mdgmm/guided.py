@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn
 from mixcore.data.rows import Rows
 from mixcore.distributions.discrete.categorical import Categorical
@@ -12,8 +14,9 @@ from mixcore.models.guide import Guide
 from mixcore.models.mdgmm.architecture import Architecture
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.steps import NetworkStatistics
-from mixcore.models.mdgmm.training import Trainer, bic
+from mixcore.models.mdgmm.training import FIRST_POINTS, Trainer, bic
 from mixcore.models.options import AUTO, IDLE
+from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
@@ -70,3 +73,15 @@ def better_start(
             )
             options[state.network] = bic(state, rows)
     return min(options, key=options.__getitem__)
+
+
+def off_piles(
+    network: Network, rows: Rows, piles: Piles, start: Callable[[Architecture, Floats], Network]
+) -> Network | None:
+    """A start without the first class that is one value of a measurement. None if no class is."""
+    classes = replace(network, n_points=FIRST_POINTS).score(rows)[1]
+    if not (found := piles.classes_on(classes.argmax(axis=0))):
+        return None
+    rest = np.delete(classes, min(found), axis=0) + 1e-12
+    fewer = start(network.architecture.with_classes(len(rest)), rest / rest.sum(axis=0))
+    return fewer.with_ids(np.delete(network.ids, min(found)))
