@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from joblib.externals.loky import get_reusable_executor
 
+from mixcore.base.pools import end_spare_workers
 from mixcore.utils import threads
 
 # Libraries start these once, and keep them idle until Python exits.
@@ -31,6 +32,7 @@ def running():
 
 def end_joblibs_workers():
     """joblib keeps them for its next call. Even when it ends them, it does not wait for its queue's thread."""
+    end_spare_workers()
     if any(thread.name == "ExecutorManagerThread" for thread in threading.enumerate()):
         get_reusable_executor(reuse=True).shutdown()
     for thread in threading.enumerate():

@@ -37,6 +37,7 @@ def test_the_example_of_a_new_distribution_fits(monkeypatch):
     assert 0 < model.log_likelihood_ - at_the_truth < model.n_parameters_ * 1.5
 
 
+@pytest.mark.slow
 def test_the_worked_analysis_finds_what_it_says(monkeypatch):
     monkeypatch.chdir(ROOT)
     found = run_examples("docs/worked-analysis.md")

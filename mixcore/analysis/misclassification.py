@@ -6,7 +6,6 @@ the rows' scores. For latent classes and Gaussian mixtures these are the model's
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn
 from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 _MOST_TILTS, _ROWS_PER_TILT, _MOST_ROWS = 600, 4, 10_000

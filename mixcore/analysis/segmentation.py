@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from mixcore.data.tie import MERGED
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, as_weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread

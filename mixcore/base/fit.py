@@ -1,7 +1,6 @@
 """The record of one fitted model, from a trial in a search to an estimator's result."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from mixcore.base.criteria import Criteria
 from mixcore.base.model import Model
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 
 MERGE, SPLIT = "merge", "split"
 

@@ -15,8 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     options = _parser(only_app=arguments[:1] == ["app"]).parse_args(arguments)
     warnings.simplefilter("ignore", MixcoreWarning)  # each command shows them in its own way
-    if hasattr(sys.stdout, "reconfigure"):  # a Windows console may lack the table's characters
-        sys.stdout.reconfigure(errors="replace")
+    if hasattr(sys.stdout, "reconfigure"):  # a local code page may lack the table's characters, and a file must not
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         with cluster.connected(getattr(options, "scheduler", None)):
             options.run(options)
@@ -38,6 +38,7 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
     app = commands.add_parser("app", help="open the app in a browser")
     app.add_argument("--port", type=int, help="default: 8501, or the next free port")
     app.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="default: this machine only")
+    app.add_argument("--public-url", metavar="URL", help="the address that visitors type, behind a reverse proxy")
     app.add_argument("--no-browser", action="store_true", help="start the server without opening a browser")
     app.add_argument("--fits", type=int, default=2, metavar="N", help="how many run at one time (default: 2)")
     kept = "how long a closed tab's table and runs stay in memory (default: 5)"
@@ -58,4 +59,5 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
 
 def _app(options: argparse.Namespace) -> None:
     open_browser, autosave = not options.no_browser, not options.no_autosave
-    serve(Serving(options.host, options.port, open_browser, options.fits, options.keep_minutes, autosave))
+    limits = options.fits, options.keep_minutes
+    serve(Serving(options.host, options.port, open_browser, *limits, autosave, options.public_url))

@@ -2,7 +2,8 @@
 
 import argparse
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
 
 from mixcore.utils.errors import InputError
 
@@ -16,25 +17,16 @@ def connected(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError(
-            "--scheduler needs Dask. Install Mixcore with its cluster extra: pip install '.[cluster]'"
-        ) from error
+    if find_spec("distributed") is None:
+        raise InputError("--scheduler needs Dask. Install Mixcore with its cluster extra: pip install '.[cluster]'")
+    from mixcore.base.cluster import Connection
     from mixcore.base.tasks import Tasks
 
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, and that it is running."
-        ) from error
-    with client:
-        if not client.nthreads():
+    with closing(Connection(address)) as connection:
+        if not connection.client().nthreads():
             raise InputError(f"The Dask scheduler at {address} has no workers. Start one with `dask worker`.")
-        Tasks.client = client
+        Tasks.connection = connection
         try:
             yield
         finally:
-            Tasks.client = None
+            Tasks.connection = None

@@ -9,9 +9,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mixcore.data.encoded import counted_once
+from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
+from mixcore.data.ties.search import TieOptions
 from mixcore.io.findings import Remark
 from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
@@ -130,7 +131,11 @@ def _describe(options: argparse.Namespace) -> None:
     for heading, remarks in (("Check", reading.findings.doubts), ("Note", reading.findings.notes)):
         for remark in remarks:
             print(f"{heading}: {with_flags(remark)}")
-    ties = found.ties if (found := counted_once(table, kinds)) else ()
+    try:
+        ties = encode_table(table, kinds, None, TieOptions()).schema.ties
+    except InputError as error:  # such as an infinite value
+        print(f"Check: A fit would stop here. {error}")
+        return
     for tie in ties:
         names = io.StringIO()
         csv.writer(names, lineterminator="").writerow(tie.given_names(ties))

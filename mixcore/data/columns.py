@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -14,6 +13,7 @@ from mixcore.data.levels import order_levels
 from mixcore.data.rows import MISSING_CODE
 from mixcore.data.scales import number_and_label
 from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place, sum_by
+from mixcore.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

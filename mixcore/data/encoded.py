@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions, with_ties
 from mixcore.data.weights import SurveyWeights, as_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 

@@ -1,12 +1,12 @@
 """A table as numbers, one block per kind of column."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.caching import cached_property
 
 MISSING_CODE = -1
 

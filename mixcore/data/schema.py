@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.tie import Tie
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS, Com
 from mixcore.distributions.continuous.incomplete import IncompleteBlock
 from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.caching import cached_property
 from mixcore.utils.threads import Result, in_threads
 
 _BLOCK_ROWS = 2048

@@ -1,5 +1,7 @@
 """The largest tables that Mixcore reads. Each limit is checked before the memory is spent."""
 
+import math
+
 from mixcore.utils.errors import InputError
 
 MAX_FILE_MB = 400
@@ -13,8 +15,9 @@ SPARE_LINES = 100  # a header, titles and notes do not count as rows
 def check_size(n_bytes: int, unpacked: bool = False) -> None:
     limit = MAX_UNPACKED_MB if unpacked else MAX_FILE_MB
     if n_bytes > limit * 2**20:
+        size = round(n_bytes / 2**20) if n_bytes > (limit + 1) * 2**20 else math.ceil(10 * n_bytes / 2**20) / 10
         raise InputError(
-            f"The file {'unpacks to' if unpacked else 'is'} {n_bytes / 2**20:,.0f} MB, and the limit is "
+            f"The file {'unpacks to' if unpacked else 'is'} {size:,} MB, and the limit is "
             f"{limit:,} MB. Save a sample of the rows, or only the columns you need."
         )
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -26,6 +25,7 @@ from mixcore.models.em.search.given_k import from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -25,6 +24,7 @@ from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
 from mixcore.results.maps import Axis, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
+from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from mixcore.data.cells import to_numbers
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
 from mixcore.results.run import Run
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
 

@@ -1,6 +1,5 @@
 """Views that part the classes. Such a view shows gaps even in noise, so each row is placed by a fit to the others."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.em.starts import one_hot
 from mixcore.results.maps import Axis, jitter
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis
 from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 if TYPE_CHECKING:

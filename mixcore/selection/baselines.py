@@ -1,7 +1,6 @@
 """The distance-based methods that the MDGMM paper compares with. They have no likelihood, and only label rows."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from mixcore.data.encoded import encode_table
 from mixcore.metrics.gower import Gower, silhouette
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import FitCancelled, InputError
 from mixcore.utils.validation import as_generator, check_whole_number
 

@@ -4,6 +4,7 @@ import importlib
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 @contextmanager
@@ -18,6 +19,13 @@ def ignore_the_pages_folder() -> None:
     """Or else, if the server's first visit is a link to a page, Streamlit runs that page without app.py."""
     with _at_the_cost_of("a first visit by a link to a page has the plain navigation"):
         importlib.import_module("streamlit.runtime.pages_manager").PagesManager.uses_pages_directory = False
+
+
+def look_up_no_addresses() -> None:
+    """For a request from an unknown origin, Streamlit would ask an outside service for this machine's address."""
+    with _at_the_cost_of("a request from an unknown origin makes it look up this machine's public address"):
+        addresses: Any = importlib.import_module("streamlit.net_util")
+        addresses.get_external_ip = addresses.get_internal_ip = lambda: None
 
 
 def session_id() -> str | None:

@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import ipaddress
+import os
 import subprocess
 import sys
 import threading
@@ -10,7 +11,9 @@ import tomllib
 import webbrowser
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import streamlit as st
 from platformdirs import user_data_path
@@ -33,10 +36,12 @@ def launch(serving: Serving) -> None:
     if _is_loopback(host):
         config["server.allowedHosts"] = [*config["server.allowedHosts"], host]
     else:
-        # Visitors may know this machine by any name. Naming it also stops Streamlit from asking
-        # an outside service for the machine's public address.
+        # Visitors may know this machine by any name.
         config |= {"server.allowedHosts": ["*"], "browser.serverAddress": host}
         print(f"Anyone who can reach {host} can use the app: it has no login.", file=sys.stderr)
+    if serving.public_url:
+        config["server.allowedHosts"] = [*config["server.allowedHosts"], urlsplit(serving.public_url).hostname]
+        config["server.corsAllowedOrigins"] = [serving.public_url.rstrip("/")]
 
     # Streamlit must hold a closed tab's session until Mixcore closes it: one that merely expires is never freed.
     config["server.disconnectedSessionTTL"] = int(min(60 * serving.keep_minutes, 1e8)) + 120
@@ -45,7 +50,8 @@ def launch(serving: Serving) -> None:
 
     heap.use_one_arena()
     internals.ignore_the_pages_folder()
-    is_kept = serving.autosave and _is_loopback(host)
+    internals.look_up_no_addresses()
+    is_kept = serving.autosave and _is_loopback(host) and not serving.public_url
 
     @asynccontextmanager
     async def lifespan(_: st.App) -> AsyncIterator[None]:
@@ -62,7 +68,9 @@ def launch(serving: Serving) -> None:
         visits.save_changes()
 
     if is_kept:
-        autosave.shelf = Shelf(user_data_path("mixcore", False) / "autosave")
+        autosave.shelf = Shelf(
+            Path(os.environ.get("MIXCORE_DATA_DIR") or user_data_path("mixcore", False)) / "autosave"
+        )
     jobs.allow(serving.n_fits)
     cookie = Middleware(visits.BrowserCookie, lasts=is_kept)
     st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[cookie]).run(config=config)

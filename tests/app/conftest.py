@@ -73,7 +73,7 @@ def running_app(folder, environment=None, options=(), port=None):
     command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
-        environment = (environment or os.environ) | {"XDG_DATA_HOME": str(folder)}  # for the work that it keeps
+        environment = (environment or os.environ) | {"MIXCORE_DATA_DIR": str(folder / "mixcore")}
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
     try:
         for _ in range(PATIENCE // 50):
@@ -248,7 +248,7 @@ def visitor(browser):
     browser.clear_cookies()
     page, faults = browser.new_page(), []
     page.on("pageerror", lambda error: faults.append(str(error)))
-    local = ("http://127.0.0.1:", "blob:", "data:")
+    local = ("http://127.0.0.1:", "http://class.localhost:", "blob:", "data:")
     page.on("request", lambda request: request.url.startswith(local) or faults.append(request.url))
     yield Visitor(page)
     n_exceptions = page.get_by_test_id("stException").count()

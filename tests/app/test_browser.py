@@ -78,6 +78,7 @@ def test_the_main_job(visitor, address, shared):
     assert set(pd.read_csv(visitor.download())["class"]) == {1}
 
 
+@pytest.mark.slow
 def test_the_player_turns_to_a_view_that_parts_the_classes_and_a_click_on_the_tree_chooses_k(visitor, address):
     page = visitor.page
     visitor.open(address)
@@ -185,6 +186,7 @@ def test_an_expander_stays_open_when_its_title_changes(visitor, address):
     expect(page.get_by_text("Those rows are not fitted")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_text_stays_text(visitor, address):
     page, name = visitor.page, "<b>x</b> **y** $z$ :red[w]"
     levels = ["<a href='u'>a</a>", "![i](/i.png) :smile: -> www.example.org", "=1+1"]
@@ -376,6 +378,7 @@ def test_each_demonstration_opens_and_a_shared_link_repeats_the_playground(visit
     visitor.expect_map(123)
 
 
+@pytest.mark.slow
 def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reload(visitor, address):
     page = visitor.page
     visitor.open(address)

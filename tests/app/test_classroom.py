@@ -2,8 +2,10 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
+from mixcore.utils.caching import cached_property
 from pages.runtime import countdown
 from pages.runtime.jobs import Job
 from pages.runtime.visits import GRACE_SECONDS, Visits
@@ -64,3 +66,14 @@ def test_the_time_left_runs_down_and_never_runs_out(monkeypatch):
     assert [text_at(60), text_at(600, 0.5)] == [", about 25 s left", ", about 10 min left"]
     left = countdown.Countdown()  # 20 s of compiling, and then a hundredth of the work each second
     assert [text_at(620, 0.01), text_at(639, 0.2)] == [", 20 s so far", ", about 80 s left"]
+
+
+def test_one_visitors_cached_property_does_not_wait_for_anothers():
+    class Table:
+        @cached_property
+        def rules(self):
+            return both_inside.wait(60)
+
+    both_inside = threading.Barrier(2)
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(lambda table: table.rules, [Table(), Table()])) == [0, 1]

@@ -41,6 +41,7 @@ def test_the_app_installed_from_git_starts(tmp_path):
         assert (app_folder / "assets" / "player" / "player.js").exists()
 
 
+@pytest.mark.slow
 def test_the_installed_app_runs_anywhere(visitor, tmp_path):
     python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     environment, _ = install(next(tmp_path.glob("*.whl")), tmp_path)

@@ -47,7 +47,8 @@ def test_work_survives_a_killed_server(visitor, tmp_path):
                 break
             time.sleep(0.1)
     kept = max(tmp_path.rglob("*.mixcore"), key=os.path.getmtime)
-    assert [own.stat().st_mode & 0o777 for own in (kept, kept.parent)] == [0o600, 0o700]
+    if os.name == "posix":
+        assert [own.stat().st_mode & 0o777 for own in (kept, kept.parent)] == [0o600, 0o700]
 
     with running_app(tmp_path) as address:
         (cookie,) = [own for own in page.context.cookies() if own["name"] == "mixcore_browser"]

@@ -438,8 +438,8 @@ def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
     app.upload(pd.DataFrame(values, columns=["a", "b"]).to_csv(index=False))
     app.go("fixed_k")
     app.press("Fit")
-    app.go("compare")
-    assert "a class has collapsed" in app.test.dataframe[0].value["note"][0]
+    run = app.space.result
+    assert "a class has collapsed" in runs_table([run], run.dataset)["note"][0]
 
 
 def test_a_customer_table_becomes_a_finding(app):

@@ -101,6 +101,7 @@ def test_a_clicker_plays_one_stage_and_other_widgets_keep_their_keys(visitor, ad
     press(page, "PageUp", 0)
 
 
+@pytest.mark.slow
 def test_a_saved_film_plays_offline_and_keeps_a_tables_text_as_text(visitor, address, browser, tmp_path):
     name = "</script><img src=x onerror=alert(1)><!--"
     table = regular_design(2, 2, "", 8).sample(80)[0].round(2).set_axis([name, "größe"], axis=1)

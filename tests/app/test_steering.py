@@ -61,6 +61,7 @@ def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_t
     assert len(pd.read_excel(io.BytesIO(run_workbook(app.space.result)), "covariates")) == 6
 
 
+@pytest.mark.slow
 def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippet(app, tmp_path, monkeypatch):
     app.go("find_k")
     app.set("number_input", "Smallest K", 4)

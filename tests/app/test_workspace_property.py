@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as some
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
@@ -149,6 +150,7 @@ class Visit(RuleBasedStateMachine):
             assert run.frames[-1].labels.tolist() == run.model.labels_[run.dataset.shown_positions].tolist()
 
 
+@pytest.mark.slow
 def test_nothing_that_the_user_set_is_lost_or_swapped(monkeypatch):
     monkeypatch.setattr(autosave, "shelf", None)  # so that it is put back
     limits = {"max_examples": 20, "stateful_step_count": 30, "suppress_health_check": list(HealthCheck)}

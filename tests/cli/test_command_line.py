@@ -1,8 +1,10 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import mixcore
 from mixcore import DEMMD, AutoMixture, load, read_table
 from mixcore.cli import main
 from mixcore.utils.paths import ASSETS
@@ -155,3 +157,19 @@ def test_bounds_edits_and_the_comparison_of_groups_have_flags(capsys):
     assert "K = 3, as edited" in capsys.readouterr().out
     main(["fit", PENGUINS, *ignored, "--same-classes", "sex"])
     assert "their profiles differ (p < 0.001)" in capsys.readouterr().out
+
+
+def test_redirected_rows_keep_their_letters_under_a_local_code_page(tmp_path, monkeypatch):
+    table = pd.DataFrame({"x": np.arange(30) / 7, "name": "Łukasz 田中"})
+    table.to_csv(tmp_path / "rows.csv", index=False)
+    mixcore.save(mixcore.EMMD(1).fit(table[["x"]]), tmp_path / "model.mixcore")
+    with (tmp_path / "out.csv").open("w", encoding="cp1252") as output, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", output)
+        assert main(["predict", str(tmp_path / "model.mixcore"), str(tmp_path / "rows.csv")]) == 0
+    assert set(pd.read_csv(tmp_path / "out.csv")["name"]) == {"Łukasz 田中"}
+
+
+def test_describe_flags_an_infinite_value(tmp_path, capsys):
+    (tmp_path / "rows.csv").write_text("a,b\n1.5,2\ninf,3\n2.5,5\n0.5,4\n")
+    assert main(["describe", str(tmp_path / "rows.csv")]) == 0
+    assert 'Check: A fit would stop here. Column "a"' in capsys.readouterr().out

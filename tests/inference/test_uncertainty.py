@@ -99,6 +99,7 @@ def test_levels_and_events_that_a_class_never_shows_leave_its_weight_well_determ
     assert 0 <= shares["low"].min() < shares["high"].max() <= 1
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     hits = []
     for seed in range(12):

@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,6 +58,7 @@ def saved(draw, table):
     return stream.getvalue().encode(encoding)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data())
 def test_any_dialect_gives_the_same_table_and_kinds(data):
@@ -73,6 +75,7 @@ def test_any_dialect_gives_the_same_clusters(data):
     assert DEMMD().fit(read_table(data.draw(saved(table)))).bic() == DEMMD().fit(table).bic()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.text('019.,;\t "\n\r-%aN?', max_size=60).map(str.encode) | st.binary(max_size=40))
 def test_any_bytes_give_a_table_or_an_input_error(content):

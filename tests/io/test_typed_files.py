@@ -11,6 +11,7 @@ import pytest
 
 from mixcore import InputError, MixcoreWarning, infer_kinds, read_table
 from mixcore.io import limits
+from mixcore.io.limits import check_size
 from tests.io.test_forms import CLEAN, TWIN
 
 
@@ -135,3 +136,8 @@ def test_one_far_off_cell_is_refused_before_the_sheet_is_loaded():
     book.save(stream)
     with pytest.raises(InputError, match="cells, which is the limit"):
         read_table(stream.getvalue())
+
+
+def test_a_file_just_past_the_limit_does_not_read_as_the_limit():
+    with pytest.raises(InputError, match=r"400\.1 MB, and the limit is 400 MB"):
+        check_size(400 * 2**20 + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from itertools import product
 from typing import Any, ClassVar, Self
 
@@ -16,6 +16,7 @@ from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.features import IndicatorLayout
 from mixcore.distributions.parameters import ParameterGroup
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 
 Pair = tuple[Hashable, Hashable]
 JOINT_PROBABILITY = "joint probability"

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from mixcore.distributions.continuous.base import LOG_2PI
 from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.registry import DISCRETE
 from mixcore.utils.arrays import Floats
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 

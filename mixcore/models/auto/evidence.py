@@ -1,7 +1,5 @@
 """A judgement as the tables that are shown, from which the verdict's sentences are computed."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -12,6 +10,7 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.rule import APART, CLEAR_GAIN, TWIN_SHARE
+from mixcore.utils.caching import cached_property
 
 _SHAPES = COVARIANCES | {FACTOR: "correlated through a few shared factors"}
 # The evidence has a column of votes for each. The last two are never tried; programs may still look them up.

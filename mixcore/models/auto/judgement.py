@@ -1,7 +1,6 @@
 """The rule applied to one search's candidates, and then the checks of its answer."""
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
 from itertools import islice
 from statistics import median_high, median_low
 
@@ -25,6 +24,7 @@ from mixcore.models.auto.rule import (
     score,
 )
 from mixcore.models.em.search.settings import VERDICT
+from mixcore.utils.caching import cached_property
 
 _DIFFERENT, _SAME = 0.9, 0.97  # in the adjusted Rand index
 _AS_GOOD, _IN_REACH = 0.1, 0.25  # in score

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.models.copula.margins import FAR, CountMargin, cuts_of
 from mixcore.utils.arrays import Bools, Floats, Ints
+from mixcore.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """A table as the sampler sees it: through each column's margin, and with a row for each time that it occurs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from mixcore.models.em.adaptive.options import Menu
 from mixcore.models.guide import Transformed
 from mixcore.models.options import IDLE
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 

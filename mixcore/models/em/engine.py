@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.priors import ClassPrior, EqualWeights
 from mixcore.utils.arrays import Floats, softmax_in_place
+from mixcore.utils.caching import cached_property
 
 # Overwrites a block's ln(weight · density), shape (K, n), with the responsibilities that the M-step
 # is to use, and returns each row's log-likelihood. Variants of EM differ only in this function.

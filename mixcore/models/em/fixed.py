@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from mixcore.models.em.starts import Starts
 from mixcore.models.em.stopping import STOPPING_RULES
 from mixcore.models.em.variants import by_classification, stochastic_em
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 START_ROWS = 2000  # starts are made and compared on a sample of this size

@@ -1,7 +1,6 @@
 """The engine with a noise class, and the engine with trimming."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed, expected_log_densities
 from mixcore.models.em.engine import Assign, Engine, Expectation, ModelConstraints, by_posterior
 from mixcore.utils.arrays import Floats
+from mixcore.utils.caching import cached_property
 
 
 def make_engine(schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> Engine:

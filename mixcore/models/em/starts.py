@@ -1,7 +1,5 @@
 """Ways to make a first partition of the rows. A label of -1 leaves a row out of the first M-step."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
@@ -11,6 +9,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.models.em.peeling import peel_modes
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 
 _TREE_ROWS = 1000
 _SPARSE_SHARE = 0.12

@@ -6,7 +6,6 @@ all. Arrays keep the points on their last axis, and a missing cell adds nothing 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.special import expit, gammaln, logit, softmax
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats, Ints, draw_categories, sum_by
+from mixcore.utils.caching import cached_property
 
 _LARGEST_LOG_RATE = 40.0
 

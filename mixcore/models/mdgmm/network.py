@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar, Self, cast
 
 import numpy as np
@@ -18,6 +17,7 @@ from mixcore.models.mdgmm.paths import Paths
 from mixcore.models.mdgmm.posterior import Posterior, posterior
 from mixcore.models.mdgmm.tables import layer_table, link_table
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 from mixcore.utils.threads import in_threads

@@ -206,6 +206,7 @@ def test_the_sweep_finds_the_true_k_and_structure():
     assert result.model(2, "heteroscedastic").bic(table) == pytest.approx(result.table["bic"].min())
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     case=awkward_tables(),

@@ -280,6 +280,7 @@ def test_an_impossible_margin_gets_a_clear_message(options, message):
         DEMMD(**options).fit(customers()[0])
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(awkward_tables(), st.sampled_from(list(FAMILIES)), st.sampled_from(["auto", "factor", "VVV"]), st.integers(0, 3))
 def test_any_small_table_gives_a_finite_result_or_an_input_error(case, family, covariance, size):

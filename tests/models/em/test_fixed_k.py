@@ -192,6 +192,7 @@ def test_an_impossible_request_gets_a_clear_message(options, table, message):
         EMMD(**options).fit(table)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     case=awkward_tables(),

@@ -1,7 +1,6 @@
 """The covariance models' BIC for a set of columns, from their residuals within classes."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from mixcore.distributions.covariance.factor import count_loadings
 from mixcore.distributions.covariance.models import FACTOR
 from mixcore.models.em.adaptive.scoring import ClassMoments
 from mixcore.utils.arrays import Bools, Floats, Ints
+from mixcore.utils.caching import cached_property
 
 SHARED = "shared"  # as a wish: any model whose classes all have one covariance matrix
 DIAGONAL = ("EEI", "VEI", "VVI")

@@ -1,7 +1,6 @@
 """EM engines for adaptive models: the rows as each structure sees them, and its first M-step."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -32,6 +31,7 @@ from mixcore.models.em.fixed import as_given, ignore
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import first_step
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
 _IDLE_ITERATIONS = 30  # one class has no labels to settle, only missing cells and factors

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from mixcore.distributions.continuous.base import LOG_2PI
 from mixcore.distributions.margins.margin import CENSORED, WITH_MASS, MeasurementMargin, Tail
 from mixcore.distributions.margins.transforms import CURVES, Transform
 from mixcore.utils.arrays import Floats
+from mixcore.utils.caching import cached_property
 
 MAX_COARSE_VALUES = 300
 MAX_MASSES = 3

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ from mixcore.models.em.adaptive.measurements import (
 )
 from mixcore.models.options import AUTO, IDLE
 from mixcore.utils.arrays import Floats, sum_by
+from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 

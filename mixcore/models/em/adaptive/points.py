@@ -1,7 +1,6 @@
 """The rows as points on the scales that a structure gives the columns, for the moves that rest on distances."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -14,6 +13,7 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.margins.margin import mass_codes
 from mixcore.models.em.adaptive.structure import Chooser, Structure
 from mixcore.utils.arrays import Bools, Floats, Ints
+from mixcore.utils.caching import cached_property
 
 
 class Points:
