@@ -118,6 +118,7 @@ def copula_times() -> dict[str, float]:
 
 
 def wide_copula_times() -> dict[str, float]:
+    """In processor time, since these are long enough for the machine's load to change meanwhile."""
     mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(rating_table(50))
     rng = np.random.default_rng(0)
     numbers = 0.5 * rng.normal(size=(1000, 3)) @ rng.normal(size=(3, 150)) + rng.normal(size=(1000, 150))
@@ -126,7 +127,11 @@ def wide_copula_times() -> dict[str, float]:
         [numbers[:, :50], np.digitize(numbers[:, 50:100], [-1.5, -0.5, 0.5, 1.5]) + 1, numbers[:, 100:] > 0]
     )
     tables = {"1,000 × 150 measurements": numbers, "1,000 × 150 mixed columns": mixed}
-    return {title: seconds(partial(mixcore.CopulaMixture().fit, table)) for title, table in tables.items()}
+    marks = [time.process_time()]
+    for table in tables.values():
+        mixcore.CopulaMixture().fit(table)
+        marks.append(time.process_time())
+    return dict(zip(tables, np.diff(marks).tolist(), strict=True))
 
 
 def page_times() -> dict[str, float]:

@@ -243,6 +243,9 @@ def test_copula_maps(visitor, address):
     visitor.pick("Or pick an example", "Old Faithful")
     visitor.go("Copula maps")
     visitor.button("Fit").click()
+    expect(page.get_by_text("The classes differ most in how")).to_be_visible()
+    expect(page.locator("[class*=st-key-circle-] .js-plotly-plot")).to_have_count(2)
+    page.get_by_role("tab", name="One class").click()
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
     expect(points).to_have_count(272)
     page.locator(".mx-end").dispatch_event("click")
@@ -280,8 +283,9 @@ def test_latent_space(visitor, address):
     visitor.open(f"{address}/latent_space")
     visitor.button(re.compile("Fit$")).click()
     expect(page.get_by_text("Result 1: K =")).to_be_visible()
-    expect(page.locator(".mx-traces")).to_have_attribute("aria-label", re.compile(r"Iteration \d+ is kept"))
-    visitor.button("Skip to end").click()
+    expect(page.get_by_role("combobox", name="Axes")).to_have_value("1, 3")  # which part the three species best
+    visitor.pick("Axes", "1, 2")
+    page.locator(".mx-end").dispatch_event("click")
     with page.expect_download() as arrival:
         visitor.button("Download rows with classes").click()
     written = pd.read_csv(arrival.value.path())
