@@ -37,12 +37,20 @@ def pytest_report_header(config):
     return [] if (seed := config.getoption("--shuffle")) is None else [f"shuffled with seed {seed}"]
 
 
+def is_slow(item):
+    """`slow(but=[...])` spares the cases that have one of these texts in their id."""
+    case = item.callspec.id if hasattr(item, "callspec") else ""
+    return any(not any(text in case for text in mark.kwargs.get("but", ())) for mark in item.iter_markers("slow"))
+
+
 @pytest.hookimpl(trylast=True)  # after pytest has gathered the tests that share a fixture
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all"):
-        is_kept = {item: bool(item.get_closest_marker("slow")) == config.getoption("--slow") for item in items}
+        is_kept = {item: is_slow(item) == config.getoption("--slow") for item in items}
         config.hook.pytest_deselected(items=[item for item in items if not is_kept[item]])
         items[:] = filter(is_kept.get, items)
+    # These need no kernels, and so keep one worker busy while the other compiles them for both.
+    items.sort(key=lambda item: item.path.parent.name not in ("data", "distributions", "io"))
     if (seed := config.getoption("--shuffle")) is not None:
         # By name, less xdist's "@group", so that any selection keeps the order that it has in the whole run.
         items.sort(key=lambda item: hashlib.sha256(f"{seed} {item.nodeid.partition('@')[0]}".encode()).digest())

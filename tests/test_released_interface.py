@@ -83,6 +83,7 @@ def test_every_documented_result_keeps_its_name_its_type_and_its_columns():
         assert [name for name in released["holds"] if name not in interface.contents(value)] == [], path
 
 
+@pytest.mark.slow(but=["DEMMD", "AutoMixture"])
 @pytest.mark.parametrize("path", RELEASED["c87fe4a"]["options"])
 def test_every_documented_value_of_an_option_starts_a_fit(path):
     rng, (name, option) = np.random.default_rng(0), path.split(".")

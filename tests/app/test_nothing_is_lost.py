@@ -65,6 +65,7 @@ def leave_out(app, name, values):
     app.set("multiselect", "Leave out the rows", values)
 
 
+@pytest.mark.slow
 def test_a_file_with_nothing_to_fit_is_refused_and_an_earlier_table_comes_back_as_it_was_left(app, upload):
     upload("shop.csv")
     choose(app, chosen_kinds={"store": "nominal"})
@@ -80,6 +81,7 @@ def test_a_file_with_nothing_to_fit_is_refused_and_an_earlier_table_comes_back_a
         assert (app.space.dataset.kinds["store"], app.space.result.class_names[0]) == ("nominal", "Big spenders")
 
 
+@pytest.mark.slow
 def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app):
     app.find_k()
     first = app.space.result
@@ -94,6 +96,7 @@ def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app)
     assert app.space.runs[2].class_names == ["The rest", "Gentoo"]
 
 
+@pytest.mark.slow
 def test_results_are_named_starred_compared_and_deleted(app):
     app.find_k()
     app.set("button_group", "Make another K", 2)
@@ -113,6 +116,7 @@ def test_results_are_named_starred_compared_and_deleted(app):
     assert (list(app.space.runs), app.space.selected) == ([2], 2)
 
 
+@pytest.mark.slow
 def test_an_order_outlasts_a_filter_and_a_level_that_it_lacks_is_told(app, upload):
     upload("shop.csv")
     order = ["Seed", "Sprout", "Tree", "Forest"]
@@ -124,6 +128,7 @@ def test_an_order_outlasts_a_filter_and_a_level_that_it_lacks_is_told(app, uploa
     assert 'lacks "Tree"' in app.messages("warning")
 
 
+@pytest.mark.slow
 def test_a_filter_changes_only_the_rows(app, upload, files, capsys):
     upload("resp.csv")
     kinds = app.space.dataset.kinds
@@ -138,6 +143,7 @@ def test_a_filter_changes_only_the_rows(app, upload, files, capsys):
     )
 
 
+@pytest.mark.slow
 def test_each_sheet_keeps_its_own_choices(app, upload):
     upload("book.xlsx")
     app.press("Treat")
@@ -150,6 +156,7 @@ def test_each_sheet_keeps_its_own_choices(app, upload):
     assert app.space.dataset is first
 
 
+@pytest.mark.slow
 def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a_reload(app, upload):
     upload("survey.csv")
     whole = app.space.dataset.table
@@ -165,6 +172,7 @@ def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a
     pd.testing.assert_frame_equal(app.space.dataset.table, whole)
 
 
+@pytest.mark.slow
 def test_fitting_again_after_a_reload_changes_only_the_margin(app):
     app.go("find_k")
     app.set("button_group", "Shape of a class", "sal")
@@ -180,6 +188,7 @@ def test_fitting_again_after_a_reload_changes_only_the_margin(app):
     assert second == first | {"family": "sal", "margins": {"body_mass_g": "log"}}
 
 
+@pytest.mark.slow
 def test_a_project_that_is_opened_twice_is_not_doubled(app):
     app.find_k()
     content = project_bytes(Project(app.space.dataset, *app.space.runs_on(app.space.dataset)))
@@ -202,6 +211,7 @@ def stop_at(app, monkeypatch, condition):
     app.press("Find K")
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(app, monkeypatch, played):
     app.find_k()
     app.set("toggle", "DEM-MD as published", True)
@@ -210,6 +220,7 @@ def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(
     assert "Stopped before" in app.messages("info")
 
 
+@pytest.mark.slow
 def test_a_stopped_find_k_is_named_so(app, monkeypatch):
     app.go("find_k")
     stop_at(app, monkeypatch, lambda snapshot: snapshot.n_components < 8)
@@ -219,6 +230,7 @@ def test_a_stopped_find_k_is_named_so(app, monkeypatch):
     assert "EMMD" not in report.partition("<pre>")[0]
 
 
+@pytest.mark.slow
 def test_a_refused_fit_leaves_the_map_and_k_stays_with_its_table(app, played):
     app.go("latent_space")
     app.set("selectbox", "K", 3)
@@ -233,6 +245,7 @@ def test_a_refused_fit_leaves_the_map_and_k_stays_with_its_table(app, played):
     assert (app.widget("selectbox", "K").value, app.messages("error")) == ("auto", "")
 
 
+@pytest.mark.slow
 def test_scoring_follows_the_reading_that_is_shown(app, upload, files):
     model = mixcore.EMMD(2).fit_quietly(mixcore.read_table(files / "shop.csv"))
     app.upload(model_bytes(model), "model.mixcore")
@@ -248,6 +261,7 @@ def test_scoring_follows_the_reading_that_is_shown(app, upload, files):
     np.testing.assert_allclose(app.test.dataframe[0].value["probability 1"], expected[:200, 0], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app):
     app.upload(customers(400).to_csv(index=False))
     app.find_k()
@@ -267,6 +281,7 @@ def as_text(source):
     return pd.read_csv(source, dtype=str, keep_default_na=False).map(lambda cell: cell.removeprefix("'"))
 
 
+@pytest.mark.slow
 def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
     upload("odd.csv")
     app.set("selectbox", "ID column", "item")
@@ -297,6 +312,7 @@ def test_an_error_counts_the_rows_as_the_file_does(app, upload, files):
     assert ("in row 650" in app.messages("error"), app.space.dataset.weight_column) == (True, None)
 
 
+@pytest.mark.slow
 def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, upload):
     upload("shopw.csv")
     for label in ("ID column", "Label column", "Weight column"):
@@ -337,6 +353,7 @@ def test_a_table_with_no_measurement_gets_no_shapes_and_messages_name_controls(a
     assert "=" not in message
 
 
+@pytest.mark.slow
 def test_the_report_is_the_analysts(app):
     app.find_k()
     app.set("button_group", "Make another K", 4)
@@ -353,6 +370,7 @@ def test_the_report_is_the_analysts(app):
     assert "The evidence points to K = 3" not in html_report(app.space.runs[1]).decode()
 
 
+@pytest.mark.slow
 def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(app):
     app.find_k()
     app.go("clusters")

@@ -44,6 +44,7 @@ def test_every_example_goes_from_data_to_clusters(app, title):
         assert app.messages("markdown").count("**Rule:**") == run.model.n_components_ > 1
 
 
+@pytest.mark.slow
 def test_the_first_verdict_shows_while_it_is_checked(app, monkeypatch):
     watch, is_seen = FitJob._watch, threading.Event()
 
@@ -67,6 +68,7 @@ def test_the_first_verdict_shows_while_it_is_checked(app, monkeypatch):
     assert (first, app.messages("subheader")) == ("So far: 3 groups.", "3 groups, on strong evidence.")
 
 
+@pytest.mark.slow
 def test_another_fit_mentions_the_verdict_only_if_it_disagrees(app):
     app.find_k()
     app.go("fixed_k")
@@ -82,6 +84,7 @@ def test_clusters_before_any_fit_points_the_way(app):
     assert "no result yet" in app.messages("info")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "kinds", "message"),
     [
@@ -100,6 +103,7 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
     assert list(app.space.runs) == [1]
 
 
+@pytest.mark.slow
 def test_changing_the_data_marks_runs_stale_and_changing_back_clears_it(app):
     app.find_k()
     for id_column, is_stale in (("island", True), ("", False)):
@@ -161,6 +165,7 @@ def test_levels_can_be_reordered(app):
     assert list(app.space.dataset.table["size"].cat.categories) == ["high", "medium", "low"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["empirical", "parametric", "score"])
 def test_intervals_by_each_method(app, method):
     app.find_k()
@@ -172,6 +177,7 @@ def test_intervals_by_each_method(app, method):
     assert len(app.test.get("plotly_chart")) == n_charts + 1
 
 
+@pytest.mark.slow
 def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
     app.go("fixed_k")
     app.set("selectbox", "Outliers", "trim")
@@ -196,6 +202,7 @@ def test_a_sweep_says_when_its_settings_are_no_longer_the_present_ones(app):
     assert "earlier settings, for EM Gaussian models" in app.messages("info")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "is_close"), [((3, 4), True), ((1, 2), False), ((3, 3), False)])
 def test_a_sweep_names_a_k_that_is_nearly_as_good(app, sizes, is_close):
     app.go("fixed_k")
@@ -204,6 +211,7 @@ def test_a_sweep_names_a_k_that_is_nearly_as_good(app, sizes, is_close):
     assert ("the table supports both" in app.messages("markdown")) == is_close
 
 
+@pytest.mark.slow
 def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(app):
     app.go("fixed_k")
     app.set("button", "Run the sweep", True)
@@ -217,6 +225,7 @@ def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(ap
     assert "on the earlier table, Palmer penguins" in app.messages("info")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -238,6 +247,7 @@ def test_copula_maps_on_awkward_tables(app, text, message):
     app.go("clusters")
 
 
+@pytest.mark.slow
 def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     app.go("latent_space")
     app.set("selectbox", "K", 3)
@@ -258,6 +268,7 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     app.go("clusters")
 
 
+@pytest.mark.slow
 def test_three_k_side_by_side(app):
     app.set("selectbox", "Or pick an example", "Old Faithful")
     app.go("latent_space", tab="K = 2, 3 and 4 side by side")
@@ -267,6 +278,7 @@ def test_three_k_side_by_side(app):
     assert "Result 1: K = 3, DGMM" in app.messages("subheader")
 
 
+@pytest.mark.slow
 def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     app.find_k()
     app.go("data")
@@ -289,6 +301,7 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     assert len(app.test.get("plotly_chart")) == 1
 
 
+@pytest.mark.slow
 def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     app.set("selectbox", "Or pick an example", "Old Faithful")
     app.find_k()
@@ -307,6 +320,7 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     assert 'lacks the fitted column "eruptions"' in app.messages("error")
 
 
+@pytest.mark.slow
 def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
     offered = {}
     monkeypatch.setattr(widgets, "download", lambda label, content, *_, **__: offered.update({label: content}))
@@ -350,6 +364,7 @@ def test_a_damaged_project_keeps_the_table_and_the_runs(app):
     assert (app.space.dataset.title, list(app.space.runs)) == ("Palmer penguins", [1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("page", "sizes"), [("fixed_k", (2, 3)), ("find_k", None)])
 def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, monkeypatch):
     app.go(page)
@@ -367,6 +382,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
     assert variables["model"].log_likelihood_ == app.space.result.model.log_likelihood_
 
 
+@pytest.mark.slow
 def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_table(app):
     app.test.query_params = {"k": "2", "rows": "200", "missing": "10", "outliers": "2", "discrete": "3", "model": "em"}
     app.go("lab")
@@ -381,6 +397,7 @@ def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_
     assert app.space.runs[1].dataset.table.shape == (200, 6)
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs_in_the_page(app):
     app.test.query_params = {"view": "benchmarks"}
     app.go("lab")
@@ -390,6 +407,7 @@ def test_the_benchmark_runs_in_the_page(app):
     assert (len(app.test.dataframe[0].value), len(app.test.get("plotly_chart"))) == (8, 4)
 
 
+@pytest.mark.slow
 def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start_from_it(app):
     app.find_k()
     assert "3 groups, on" in app.messages("subheader")
@@ -407,6 +425,7 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
         assert "This fit agrees. Their adjusted Rand index is" in app.messages("caption")
 
 
+@pytest.mark.slow
 def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     app.find_k()
     app.tab = "How each column is modelled", True
@@ -424,6 +443,7 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     assert "The competition alone stopped" in app.messages("markdown")
 
 
+@pytest.mark.slow
 def test_compare_gives_criteria_only_to_fits_at_a_maximum(app):
     app.find_k()
     app.go("latent_space")
@@ -470,6 +490,7 @@ def test_a_customer_table_becomes_a_finding(app):
     assert "40 replicates" in app.messages("caption")
 
 
+@pytest.mark.slow
 def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence(app):
     app.set("selectbox", "Or pick an example", "Simulated: dependent columns")
     app.go("fixed_k")
@@ -482,6 +503,7 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
     assert (type(app.space.result.model), app.space.result.model.n_components_) == (mixcore.CopulaMixture, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "phase"),
     [
@@ -507,6 +529,7 @@ def test_stop_keeps_the_best_model_so_far(app, monkeypatch, estimator, phase):
     assert mixcore.load(model_bytes(run.model)).is_unfinished
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "button"),
     [
@@ -540,6 +563,7 @@ def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
     assert remedy_for("EM had not converged. Raise max_iter.", run).settings["max_iter"] > run.model.n_iter_
 
 
+@pytest.mark.slow
 def test_a_tie_is_told_undone_and_sought_again(app):
     app.upload(tied_table("dummies", 1, 0)[0].to_csv(index=False))
     assert 'fitted as one column, "region"' in app.messages("markdown").replace("\u2060", "")
@@ -556,6 +580,7 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     assert not app.space.is_stale(app.space.runs[1])
 
 
+@pytest.mark.slow
 def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
     def pairs():
         return [set(pair) for pair in app.space.result.model.direct_effects_]
@@ -576,6 +601,7 @@ def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
     assert app.space.result.model.direct_effects is None
 
 
+@pytest.mark.slow
 def test_the_effective_sample_size_is_shown(app):
     app.upload(customers(100).iloc[:, 1:4].assign(w=[1, 3] * 50).to_csv(index=False))
     app.set("selectbox", "Weight column", "w")

@@ -40,6 +40,7 @@ def open_saved_film(visitor, browser, folder):
     return film, path, events
 
 
+@pytest.mark.slow
 def test_independent_columns_draw_upright_ellipses_and_a_copula_tilted_ones():
     tilts = {}
     for title, film in demonstrate(5).films.items():
@@ -50,6 +51,7 @@ def test_independent_columns_draw_upright_ellipses_and_a_copula_tilted_ones():
     assert tilts["Copula"].min() < -0.3 < 0.3 < tilts["Copula"].max()
 
 
+@pytest.mark.slow
 def test_a_demonstration_waits_and_the_keys_drive_it_on_a_full_screen(visitor, address):
     page = visitor.page
     open_lesson(visitor, address, 1)

@@ -16,6 +16,7 @@ from mixcore.storage.files import Project, load_project, project_bytes
 from tests.app.conftest import App
 
 
+@pytest.mark.slow
 def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_back(app):
     app.find_k()
     assert "nearly the column **species**" in app.messages("markdown")
@@ -32,6 +33,7 @@ def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_bac
     assert (app.space.dataset.label_column, app.space.is_stale(app.space.runs[1])) == ("species", False)
 
 
+@pytest.mark.slow
 def test_classes_that_are_a_fitted_column_have_that_button_too(app):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
     app.upload(table.assign(a=table["a"] + 8 * (table.index % 2)).to_csv(index=False))
@@ -40,6 +42,7 @@ def test_classes_that_are_a_fitted_column_have_that_button_too(app):
     assert (app.messages("subheader"), app.space.dataset.fitted_columns) == ("No clear groups.", ["b", "c"])
 
 
+@pytest.mark.slow
 def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_the_workbook(app):
     app.upload(survey(0, 500, 1.0)[0].to_csv(index=False))
     app.set("multiselect", "Profile columns", ["site"])

@@ -139,6 +139,7 @@ def test_ties_are_told_and_undone_and_direct_effects_named(survey, capsys):
     assert (type(model), len(model.ties_), model.direct_effects_) == (mixcore.AutoMixture, 0, [("view", "mood")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "size"), [*FILES.items(), ("uneven_weights", 1)])
 def test_the_shared_files_of_tied_columns(shared, capsys, name, size):
     flags = ["--weights", "w"] * (name == "uneven_weights")

@@ -135,6 +135,9 @@ def test_dummies_give_the_fit_of_the_one_column():
     assert spread.n_parameters_ == one.n_parameters_
 
 
+@pytest.mark.slow(
+    but=["dummies less one", "skipped with zeros", "a total and its parts", "a ceiling", "age and its band"]
+)
 @pytest.mark.parametrize("name", BUILDS)
 def test_the_build_does_not_change_k(name):
     assert [mixcore.AutoMixture().fit(tied_table(name, size, 0)[0]).n_components_ for size in (1, 3)] == [1, 3]

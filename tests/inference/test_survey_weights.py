@@ -53,6 +53,7 @@ def test_resamples_and_simulations_keep_each_respondents_weight():
     )
 
 
+@pytest.mark.slow(but=["AutoMixture", "DEMMD"])
 @pytest.mark.parametrize(
     "model", [mixcore.AutoMixture(), mixcore.DEMMD(), mixcore.CopulaMixture("auto", burn_in=20, n_draws=20)], ids=str
 )

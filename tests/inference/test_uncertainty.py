@@ -118,6 +118,7 @@ def test_replicates_are_matched_to_the_models_classes():
     assert aligned(mixture.take(np.array([2, 0, 3, 1])), mixture, rows).ids.tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_stopping_keeps_what_finished():
     model = DEMMD().fit(TABLE)
     alone = bootstrap(model, TABLE, 10)

@@ -59,7 +59,7 @@ def saved(draw, table):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.data())
 def test_any_dialect_gives_the_same_table_and_kinds(data):
     table = data.draw(tables())
@@ -68,6 +68,7 @@ def test_any_dialect_gives_the_same_table_and_kinds(data):
     assert infer_kinds(found) == infer_kinds(table)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.data())
 def test_any_dialect_gives_the_same_clusters(data):

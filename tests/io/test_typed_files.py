@@ -96,6 +96,7 @@ def test_spss_ordinal_measure_and_user_missing(tmp_path):
     assert pain.isna().tolist() == [False, False, False, True]
 
 
+@pytest.mark.slow
 def test_the_limits_are_at_least_the_promised_ones():
     assert limits.MAX_FILE_MB >= 200
     assert limits.MAX_ROWS >= 1_000_000

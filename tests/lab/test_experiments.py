@@ -61,6 +61,7 @@ def test_u1_matches_table_6_and_both_implementations_agree():
     assert summary.loc["EM, kmeans", "Hellinger"] == pytest.approx(np.sqrt(1 - affinities).mean())
 
 
+@pytest.mark.slow(but=["B17", "C343"])
 @pytest.mark.parametrize("name", ["B17", "HD3b", "C343", "C223-student", "trillium", "Peel", "copula1", "copula2"])
 def test_estimates_are_matched_to_their_true_values(name):
     results = run_benchmark([name], sizes=[1000], n_repetitions=1, has_peer=False)

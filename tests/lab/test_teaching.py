@@ -84,6 +84,7 @@ PHRASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(1, len(DEMONSTRATIONS) + 1))
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_each_demonstration_moves_and_ends_on_what_its_lesson_says(number, seed):

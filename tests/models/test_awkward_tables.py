@@ -63,6 +63,7 @@ def awkward_tables(draw):
     return table, [kind for kind, _ in chosen]
 
 
+@pytest.mark.slow(but=["gaussian"])
 @pytest.mark.parametrize("family", ["gaussian", "student", "sal"])
 @settings(max_examples=20)
 @given(case=awkward_tables(), regularize=st.sampled_from([True, True, False, "paper"]))
@@ -77,6 +78,7 @@ def test_dem_md_refuses_only_a_table_with_nothing_to_fit(family, case, regulariz
     np.testing.assert_allclose(model.predict_proba(table).sum(axis=1), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ESTIMATORS)
 @settings(max_examples=8)
 @given(case=awkward_tables(), data=st.data())

@@ -21,6 +21,7 @@ DESIGN = shape_design("C343")
 TABLE = DESIGN.sample(300)[0]
 
 
+@pytest.mark.slow(but=["EMMD"])
 @parametrize_with_checks(
     [DEMMD(), EMMD(2), CopulaMixture(burn_in=10, n_draws=10), MDGMM(max_iter=2), AutoMixture(max_components=2)]
 )

@@ -31,6 +31,7 @@ def test_penguins_are_their_species_and_not_their_islands(title):
     assert adjusted_rand_score(birds["species"], model.labels_) > 0.9
 
 
+@pytest.mark.slow
 @both
 def test_a_floor_and_whole_years_make_no_class(title):
     a, b, c = correlated(400, 0.4).T
@@ -41,6 +42,7 @@ def test_a_floor_and_whole_years_make_no_class(title):
     assert [*one_value_classes(table, kinds, table["floor"] > -0.4)] == ["floor = -0.4"]
 
 
+@pytest.mark.slow(but=["MDGMM"])
 @both
 def test_zeros_that_come_together_make_no_class_unless_k_is_given(title):
     rng = np.random.default_rng(0)
@@ -52,6 +54,7 @@ def test_zeros_that_come_together_make_no_class_unless_k_is_given(title):
         assert "Nearly all rows of a class have 0" in " ".join(page_model(title, 2, None).fit_quietly(table).warnings_)
 
 
+@pytest.mark.slow
 @both
 def test_a_model_with_ties_and_margins_scores_saves_and_samples(title):
     rng = np.random.default_rng(0)
@@ -105,6 +108,7 @@ def test_the_sampler_spreads_each_cell_over_its_own_interval():
     assert copula.log_likelihood_ == pytest.approx(by_em.log_likelihood_, abs=0.5)
 
 
+@pytest.mark.slow
 def test_classes_that_differ_only_in_a_dependence_of_levels_beat_the_guides():
     labels = np.arange(900) % 2
     values = np.where(labels[:, None], correlated(900, 0.9, 1, 4), correlated(900, 0.9, 2, 4) * [1, -1, 1, -1])

@@ -32,6 +32,7 @@ def assert_same_fit(family, table, kinds):
     assert second.log_likelihood_ == pytest.approx(first.log_likelihood_ + change.sum(), abs=1e-3)
 
 
+@pytest.mark.slow(but=["300-"])
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("n_rows", "missing"), [(300, 0), (300, 0.1), (4000, 0)])
 def test_order_and_units_change_nothing(family, n_rows, missing):
@@ -39,6 +40,7 @@ def test_order_and_units_change_nothing(family, n_rows, missing):
     assert_same_fit(family, with_missing_cells(design.sample(n_rows)[0], missing), design.kinds)
 
 
+@pytest.mark.slow(but=["heart"])
 @pytest.mark.parametrize("name", ["heart", "australian", "forest_fires", "tictactoe", "mushroom"])
 def test_order_and_units_change_nothing_where_there_are_many_optima(shared, name):
     real = shared.load(name)
@@ -73,11 +75,12 @@ def test_a_weight_is_the_row_that_many_times(n_rows):
     np.testing.assert_array_equal(weighted.labels_, repeated.predict(table))
 
 
+@pytest.mark.slow(but=["EMMD", "Copula"])
 @pytest.mark.parametrize(
     "model",
     [
         EMMD(3, "sal", max_iter=3, init="kmeans"),
-        MDGMM(3, max_iter=1),
+        MDGMM(3, dimensions=[2], max_iter=1),
         CopulaMixture(2, burn_in=0, n_draws=4, n_chains=1),
     ],
     ids=lambda model: type(model).__name__,

@@ -30,6 +30,7 @@ def test_the_snippet_gives_the_same_model(name, tmp_path, monkeypatch):
     assert variables["model"].log_likelihood_ == runs()[name].model.log_likelihood_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["emmd", "copula", "mdgmm", "auto"])
 def test_every_family_has_a_workbook_and_a_report(name):
     run = runs()[name]

@@ -72,6 +72,7 @@ def test_a_cluster_gives_the_local_results_down_to_its_last_worker(cluster, tmp_
             bootstrap(model, TABLE, 100, callback=lambda *_: True)
 
 
+@pytest.mark.slow
 def test_stopping_one_job_leaves_the_workers_of_another():
     ours = Tasks(40, 2, None).run(pow, [(2, power) for power in range(40)])
     assert next(ours) == 1

@@ -9,6 +9,7 @@ from mixcore.analysis.segmentation import Segmentation
 from mixcore.results.dataset import Dataset
 
 
+@pytest.mark.slow(but=["enguins"])
 @pytest.mark.parametrize("name", ["Palmer penguins", "Simulated: shopper survey"])
 def test_one_specification_whose_log_likelihood_never_falls(name):
     dataset = Dataset.example(name)

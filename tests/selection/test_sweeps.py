@@ -115,6 +115,7 @@ def test_stopping_keeps_the_finished_cells():
         sweep(EMMD(), TABLE, *SMALL, callback=lambda *_: True)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing():
     for study in (
         lambda n_jobs: sweep(EMMD(), TABLE, *SMALL, n_jobs=n_jobs).table,

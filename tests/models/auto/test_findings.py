@@ -109,6 +109,7 @@ def check_every_verdict(table, kinds):
     assert all(model.with_components(size).solution_ is card.solution_ for size, card in first_at_size.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(EXAMPLES)[:3])
 def test_each_sentence_agrees_with_the_tables_on_the_examples(name):
     dataset = Dataset.example(name)

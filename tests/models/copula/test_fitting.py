@@ -52,6 +52,7 @@ def test_a_classs_map_is_the_pca_of_its_own_rows(example):
         assert np.corrcoef(x, table["x"])[0, 1] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_no_label_on_the_circle_covers_another(example):
     class_map = example[1].class_maps(TABLE)[0]
     crowded = pd.DataFrame(np.tile(class_map.loadings.iloc[0], (30, 1)), columns=class_map.loadings.columns)
@@ -68,12 +69,14 @@ def test_samples_have_the_models_dependence(example):
     np.testing.assert_allclose(drawn_low, low, atol=0.06)
 
 
+@pytest.mark.slow
 def test_simulation_4_2_is_classified_nearly_as_well_as_is_possible():
     model = CopulaMixture(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(1500)[0])
     table, labels = bivariate_poisson(50_000, 1)
     assert np.mean(model.predict(table) != 1 - labels) == pytest.approx(0.095, abs=0.015)
 
 
+@pytest.mark.slow(but=["liver"])
 @pytest.mark.parametrize(
     ("name", "n_classes", "structure", "least"),
     [
@@ -112,6 +115,7 @@ def test_order_units_and_weights_change_nothing():
     np.testing.assert_allclose(second.predict_proba(other)[::-1], first.predict_proba(TABLE), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_twenty_discrete_columns():
     rng, labels = np.random.default_rng(0), np.arange(400) % 2
     latent = (
@@ -125,6 +129,7 @@ def test_twenty_discrete_columns():
     assert np.mean(model.correlations_[0].to_numpy()[np.triu_indices(20, 1)]) == pytest.approx(0.36, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
@@ -170,6 +175,7 @@ def test_on_iris_the_chains_stop_mixed_and_near_ems_fit():
     assert 0 < model.bic() - EMMD(3).fit(table).bic() < 10
 
 
+@pytest.mark.slow(but=["1"])
 @pytest.mark.parametrize("size", [1, 3])
 def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     (table, labels, kinds), snapshots = copula_table(size, 500, 0, is_skewed=False), []
@@ -180,6 +186,7 @@ def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     assert adjusted_rand_score(labels, model.labels_) > 0.8
 
 
+@pytest.mark.slow(but=["settings0"])
 @pytest.mark.parametrize("settings", [{"n_components": 2, "burn_in": 50, "n_draws": 100}, {"n_components": "auto"}])
 def test_adapted_margins_fit_skewed_money_and_overdispersed_counts(settings):
     table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
@@ -199,6 +206,7 @@ def test_impossible_requests_and_cancelling():
         CopulaMixture().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
 
 
+@pytest.mark.slow
 def test_the_sweep_finds_the_true_k_and_structure():
     table = copula_example(600)[0]
     result = sweep(CopulaMixture(kinds=COPULA_KINDS, burn_in=60, n_draws=100, n_chains=1), table, range(1, 4))

@@ -158,6 +158,7 @@ def test_order_and_weights_are_as_for_every_model(fitted):
     assert weighted.log_likelihood_ == pytest.approx(repeated.log_likelihood_)
 
 
+@pytest.mark.slow(but=["auto"])
 @pytest.mark.parametrize("covariance", ["auto", "factor", "VVV", "EVE"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_fits_a_table_with_gaps(family, covariance):
@@ -167,6 +168,7 @@ def test_every_family_fits_a_table_with_gaps(family, covariance):
     assert np.isfinite(model.parameters()["value"]).all()
 
 
+@pytest.mark.slow(but=["algorithm0", "outliers0"])
 @pytest.mark.parametrize(
     "options",
     [

@@ -14,6 +14,7 @@ from mixcore.models.em.search.settings import SearchSettings
 from tests import oracle
 
 
+@pytest.mark.slow(but=["C343"])
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_true_k_on_each_shape(shape, family):
@@ -29,6 +30,7 @@ def test_one_blob_is_one_class(family):
     assert DEMMD(family).fit(regular_design(1, 3, "BPM", 0, family).sample(400)[0]).n_components_ == 1
 
 
+@pytest.mark.slow(but=["eel"])
 @pytest.mark.parametrize("design", [TRILLIUM, PEEL], ids=["trillium", "peel"])
 def test_parameters_are_recovered(design):
     table, labels = design.sample(18_000)
@@ -44,6 +46,7 @@ def test_parameters_are_recovered(design):
         np.testing.assert_allclose(1 / fitted.degrees[order], 1 / design.degrees, atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.02, 0.002])
 def test_a_small_distinct_class_is_found_among_many_rows(share):
     design = replace(regular_design(4, 4, "BPM", 8), weights=np.array([0.4, 0.3, 0.3 - share, share]))
@@ -75,6 +78,7 @@ def test_tables_with_no_continuous_column():
     assert DEMMD(kinds=["count"]).fit(counts).n_components_ == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("change", ["far class", "wild value", "rounding", "collinear"])
 def test_awkward_columns_do_not_hide_or_invent_classes(change, family):
@@ -184,6 +188,7 @@ def test_a_result_at_the_largest_k_allowed_says_so(fitted):
         assert DEMMD(max_components=3).fit(fitted[0]).n_components_ == 3
 
 
+@pytest.mark.slow(but=["gaussian"])
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("name", NAMES)
 def test_every_real_table_fits(shared, name, family):

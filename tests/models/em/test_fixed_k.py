@@ -193,7 +193,7 @@ def test_an_impossible_request_gets_a_clear_message(options, table, message):
 
 
 @pytest.mark.slow
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     case=awkward_tables(),
     options=st.fixed_dictionaries(

@@ -108,6 +108,7 @@ def test_a_numeric_adjuster_enters_as_a_natural_cubic_spline():
     np.testing.assert_allclose(values.mean(axis=1), np.zeros(3), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_groups", [1, 3])
 @pytest.mark.parametrize(("columns", "adjuster"), [("mixed", "a clinic and an age"), ("skewed amounts", "six clinics")])
 def test_the_verdict_finds_what_lies_beyond(columns, adjuster, n_groups):

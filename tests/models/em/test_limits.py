@@ -59,6 +59,7 @@ def test_few_values_are_levels_with_their_own_shares():
     np.testing.assert_allclose(np.unique(model.sample(5000)[0]), values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 5, 6])
 def test_a_distant_group_of_three_in_a_thousand_is_found(seed):
     table, groups = distant_table(seed, 0.003)

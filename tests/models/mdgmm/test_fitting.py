@@ -22,6 +22,7 @@ def quick(*arguments, table=TABLE, **settings):
     return MDGMM(*arguments, kinds=kinds, **{"max_iter": 4} | settings).fit(table)
 
 
+@pytest.mark.slow(but=["m1"])
 @pytest.mark.parametrize("name", ARCHITECTURES)
 def test_training_beats_the_start_on_new_rows_and_recovers_the_classes(name):
     table, _, labels = simulate(name, 800, 1)
@@ -42,6 +43,7 @@ def test_autoclus_finds_three_classes_from_six_and_one_in_a_blob(name):
     assert quick("auto", name, table=simulate(name, 300, 2, 1)[0], max_components=3).n_components_ == 1
 
 
+@pytest.mark.slow
 def test_pruning_finds_the_dimension_and_drops_idle_layers():
     model = quick(3, dimensions=(4, 3, 2), prune=True)
     assert model.layers_.to_numpy().tolist() == [[2, 3], [1, 1]]
@@ -242,6 +244,7 @@ def test_heart_reaches_the_papers_accuracy(shared):
     assert micro_precision(real.labels, MDGMM(kinds=real.kinds, max_iter=6).fit_predict(real.table)) > 0.8
 
 
+@pytest.mark.slow
 def test_a_large_table_is_trained_on_a_sample_and_polished_on_all_rows(monkeypatch):
     table, _, labels = simulate("m1", 1500, 0)
     table.loc[1:, "continuous rare"], table.loc[:1, "continuous rare"] = np.nan, [1.5, 2.5]  # the sample misses it
