@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mixcore.data.tie import Slip
 from mixcore.utils.text import counted
 from pages.panels import columns, loading, rows, scoring
 from pages.panels.ties import show_ties
@@ -40,7 +41,9 @@ with st.container():
     show_last_step(dataset)
 columns.choose_roles(dataset)
 with st.container():
-    show_ties(dataset.schema.ties if dataset.schema else ())
+    doubted = {name for doubt in dataset.doubts if "missing" in doubt.change for name in doubt.columns}
+    ties = dataset.schema.ties if dataset.schema else ()
+    show_ties([tie for tie in ties if not (isinstance(tie, Slip) and tie.columns[0].name in doubted)])
 st.caption(
     f"{counted(len(dataset.table), 'row')} and {counted(dataset.table.shape[1], 'column')}, with "
     f"{len(dataset.fitted_columns):,} fitted. Double-click a **label** for charts, or a **kind**, to change it: "

@@ -10,6 +10,7 @@ import pandas as pd
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype
+from mixcore.data.dates import holds_dates
 from mixcore.data.kinds import resolve_kinds
 from mixcore.utils.errors import InputError
 
@@ -21,8 +22,9 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
     outside = table[list(names)]
     outside.attrs = {}
     given = {name: kind for name, kind in (kinds or {}).items() if name in names and kind != "ignore"}
+    measured = {name for name, column in outside.items() if is_number_dtype(column) or holds_dates(column)}
     return {
-        name: guess.kind if guess.kind != "ignore" else "continuous" if is_number_dtype(outside[name]) else "nominal"
+        name: guess.kind if guess.kind != "ignore" else "continuous" if name in measured else "nominal"
         for name, guess in resolve_kinds(outside, given).items()
     }
 

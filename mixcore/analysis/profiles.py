@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import factorize, to_numbers
+from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.levels import order_levels
+from mixcore.data.levels import order_levels, ordered_codes
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.text import level_text, number_text
 
@@ -23,6 +24,7 @@ class Measure:
     errors: Floats  # standard errors, with the classes taken as given
     overall: float
     deviation: float  # over all rows
+    is_date: bool = False
 
     @property
     def scale(self) -> float:
@@ -37,6 +39,8 @@ class Measure:
     def text(self, value: float) -> str:
         if np.isnan(value):
             return "no values"
+        if self.is_date:
+            return date_text(value)
         return number_text(value, self.deviation) if self.level is None else f"{value:.0%}"
 
 
@@ -72,14 +76,6 @@ class Profile:
         return [self.measures[index] for index in np.sort(order[:most])]
 
 
-def ordered_codes(column: pd.Series) -> tuple[Ints, list[Hashable]]:
-    """Each cell's position among the levels in their natural order (-1 where missing), and those levels."""
-    codes, found = factorize(column)
-    levels = order_levels(column, found)
-    position = {level: index for index, level in enumerate(levels)}
-    return np.array([*map(position.__getitem__, found), -1])[codes], levels
-
-
 def profile_of(
     column: pd.Series,
     kind: str,
@@ -92,7 +88,7 @@ def profile_of(
     `coded` has a fitted column's codes and all its levels, some of which these rows may lack.
     """
     if kind not in CATEGORICAL_KINDS:
-        measure = _mean(to_numbers(column), memberships, squares)
+        measure = replace(_mean(to_numbers(column), memberships, squares), is_date=holds_dates(column))
         return Profile(column.name, kind, [measure], [], np.empty((len(memberships), 0)))
     codes, levels = coded or ordered_codes(column)
     sums = np.array([sum_by(codes, weights, len(levels)) for weights in memberships])

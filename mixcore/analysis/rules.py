@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from mixcore.analysis.profiles import ordered_codes
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import to_numbers
+from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.data.levels import ordered_codes
 from mixcore.utils.arrays import Bools, Floats, shown_rows
 from mixcore.utils.text import level_text
 
@@ -29,6 +30,7 @@ class _Feature:
     ranked: list[str] | None = None
     level: str | None = None
     other_level: str | None = None  # if there is just one
+    is_date: bool = False
 
     def words(self, title: str, low: float, high: float) -> str:
         """For low < value ≤ high."""
@@ -43,7 +45,10 @@ class _Feature:
             if np.isfinite([low, high]).all():
                 return f"{title} is from {self.ranked[first]} to {self.ranked[last]}"
             return f"{title} is {self.ranked[first]} or above" if first else f"{title} is {self.ranked[last]} or below"
-        ends = [f"{word} {end:,.12g}" for word, end in (("over", low), ("at most", high)) if np.isfinite(end)]
+        sides, text = (
+            (("after", "on or before"), date_text) if self.is_date else (("over", "at most"), "{:,.12g}".format)
+        )
+        ends = [f"{side} {text(end)}" for side, end in zip(sides, (low, high), strict=True) if np.isfinite(end)]
         return f"{title} {' but '.join(ends)}"
 
 
@@ -78,7 +83,7 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
 def _features(found: Segmentation, table: pd.DataFrame) -> Iterator[_Feature]:
     for name in found.ranking.index[:_MOST_COLUMNS]:
         if found.kinds[name] not in CATEGORICAL_KINDS:
-            yield _Feature(name, to_numbers(table[name]))
+            yield _Feature(name, to_numbers(table[name]), is_date=holds_dates(table[name]))
             continue
         codes, levels = ordered_codes(table[name])
         names, gaps = [*map(level_text, levels)], np.where(codes < 0, np.nan, 0.0)

@@ -14,10 +14,10 @@ from scipy import optimize, stats
 from scipy.special import softmax
 
 from mixcore.analysis.misclassification import Misclassification
-from mixcore.analysis.profiles import ordered_codes
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype, read_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.data.levels import ordered_codes
 from mixcore.distributions.covariates import INTERCEPT
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError

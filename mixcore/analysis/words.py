@@ -22,7 +22,8 @@ def _marks(profiles: Sequence[Profile], label: int) -> list[tuple[Profile, Measu
 
 
 def _degree(measure: Measure, label: int) -> str:
-    return "high" if measure.contrasts[label] > 0 else "low"
+    low, high = ("early", "late") if measure.is_date else ("low", "high")
+    return high if measure.contrasts[label] > 0 else low
 
 
 def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles) -> list[str]:

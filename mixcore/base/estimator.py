@@ -284,12 +284,14 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         """Its name in a list of runs, before the fit as well as after."""
         return type(self).__name__
 
-    def describe(self) -> str:
-        """The result as plain text."""
-        n_outliers, *sizes = np.bincount(self.labels_ + 1, minlength=self.n_components_ + 1)
+    def describe(self, frequencies: Any = None) -> str:
+        """The result as plain text. With the `frequencies` of a table of counts, the sizes are sums of those."""
+        counts = np.bincount(self.labels_ + 1, as_weights(frequencies, len(self.labels_)), self.n_components_ + 1)
+        n_outliers, *sizes = counts.round().astype(int)
         outliers = f"; outliers: {n_outliers:,}" if n_outliers else ""
+        standing = "" if frequencies is None else f" that stand for {counts.sum():,.0f}"
         return (
-            f"{self._headline()} ({self.title()}, {len(self.labels_):,} rows)\n"
+            f"{self._headline()} ({self.title()}, {len(self.labels_):,} rows{standing})\n"
             f"Log-likelihood {self.log_likelihood_:.1f}, BIC {self.bic():.1f}, ICL {self.icl():.1f}\n"
             f"Class sizes: {', '.join(f'{size:,}' for size in sizes)}{outliers}"
         )

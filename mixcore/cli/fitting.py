@@ -129,7 +129,7 @@ def _fit(options: argparse.Namespace) -> None:
         model.fit(table, sample_weight=weights, callback=advance)
     tell("Check", [_RAISE_K.sub("Raise --max-k", note) for note in model.warnings_])
     model = _edited(model, options, table, weights)
-    print(model.describe())
+    print(model.describe(weights if options.frequencies else None))
     _tell_repeated(model, table, weights)
     if weights is not None:
         counted = as_weights(weights, len(table))

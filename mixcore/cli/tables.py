@@ -14,13 +14,19 @@ from mixcore.data.kinds import KINDS, resolve_kinds
 from mixcore.data.levels import with_order
 from mixcore.data.ties.search import TieOptions
 from mixcore.io.findings import Remark
-from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
+from mixcore.io.options import DOUBTFUL_ROWS, READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
 _BY_COLUMN = {"missing_in": "missing", "read_as": "read_as", "leave_out": "leave_out"}  # flag: the option that it fills
-_FLAG_NAMES = {"text_columns": "text", "merge_spellings": "keep_spellings", "interpret": "no_interpret"}
+_FLAG_NAMES = {
+    "kinds": "kind",
+    "orders": "order",
+    "text_columns": "text",
+    "merge_spellings": "keep_spellings",
+    "interpret": "no_interpret",
+}
 
 
 def add_command(commands: argparse._SubParsersAction) -> None:
@@ -55,6 +61,9 @@ def add_table_options(command: argparse.ArgumentParser, has_kinds: bool = True) 
     group.add_argument("--header-rows", type=int, metavar="N", help="1, 2 or 3")
     group.add_argument("--read-as", action="append", default=[], metavar="COLUMN=FORM", help=", ".join(READINGS))
     group.add_argument("--leave-out", action="append", default=[], metavar="COLUMN=VALUE", help="rows with that value")
+    group.add_argument("--leave-out-rows", action="append", default=[], choices=DOUBTFUL_ROWS)
+    group.add_argument("--one-row-per", metavar="COLUMN", help="join the rows that share this ID")
+    group.add_argument("--spread-by", metavar="COLUMN", help="and keep a column for each of these, such as visits")
     group.add_argument("--no-interpret", dest="interpret", action="store_false", help="guess nothing about meaning")
 
 
@@ -75,7 +84,13 @@ def with_flags(remark: Remark) -> str:
     """The remark, and the flags that would apply its remedy."""
     flags = []
     for option, value in remark.change.items():
-        if isinstance(value, Mapping):
+        if option == "frequencies":
+            flags += [f"--weights {shlex.quote(name)} --frequencies" for name in value]
+            continue
+        if option in ("kinds", "orders"):
+            texts = {name: given if isinstance(given, str) else _as_list(given) for name, given in value.items()}
+            flag, entries = _FLAG_NAMES[option], [f"{name}={text}" for name, text in texts.items()]
+        elif isinstance(value, Mapping):
             flag = next(flag for flag, keyword in _BY_COLUMN.items() if keyword == option)
             by_column = {name: [given] if isinstance(given, str) else given for name, given in value.items()}
             entries = [f"{name}={one}" for name, given in by_column.items() for one in given]
@@ -86,15 +101,28 @@ def with_flags(remark: Remark) -> str:
     return f"{remark.text} {remark.remedy}: {' '.join(flags)}" if flags else remark.text
 
 
+def _as_list(values: Sequence[object]) -> str:
+    """Parted by commas, and in quotes where one has a comma of its own."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(values)
+    return line.getvalue()
+
+
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
     """The file, and the kinds that were given."""
     reading = read(options.file, ReadOptions(**given_options(options)), (), bool(getattr(options, "out", None)))
-    kinds = {name: guess.kind for name, guess in (reading.guesses or {}).items() if guess.kind != "ignore"}
+    kinds: dict[Hashable, str] = {}
     for name, levels in _pairs("--order", options.order, reading):
-        reading.table[name] = with_order(reading.table[name], [level.strip() for level in levels.split(",")])
+        reading.table[name] = with_order(
+            reading.table[name], [level.strip() for level in next(csv.reader([levels], skipinitialspace=True), [])]
+        )
         kinds[name] = "ordinal"
     kinds.update(_pairs("--kind", [*options.kind, *(f"{name}=ignore" for name in options.ignore)], reading))
-    return reading, kinds
+    chosen = [*kinds, options.weights] if getattr(options, "frequencies", False) else kinds
+    reading.findings.remarks = [remark for remark in reading.findings.remarks if not remark.is_answered(chosen)]
+    return reading, {
+        name: guess.kind for name, guess in (reading.guesses or {}).items() if guess.kind != "ignore"
+    } | kinds
 
 
 def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:
@@ -137,9 +165,7 @@ def _describe(options: argparse.Namespace) -> None:
         print(f"Check: A fit would stop here. {error}")
         return
     for tie in ties:
-        names = io.StringIO()
-        csv.writer(names, lineterminator="").writerow(tie.given_names(ties))
-        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {shlex.quote(names.getvalue())}")
+        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {shlex.quote(_as_list(tie.given_names(ties)))}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:

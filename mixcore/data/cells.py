@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from mixcore.data.dates import holds_dates, is_day_first, to_years
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
@@ -38,7 +39,9 @@ def is_number_dtype(column: pd.Series) -> bool:
 
 
 def to_numbers(column: pd.Series) -> Floats:
-    """The column as floats, with NaN for every cell that is missing or is no number."""
+    """The column as floats, with NaN for every cell that is missing or is no number. Dates become years."""
+    if holds_dates(column):
+        return to_years(column)
     if column.dtype.kind not in "iufb":
         column = pd.to_numeric(column.astype(object), errors="coerce")
     return column.to_numpy(dtype=float, na_value=np.nan)
@@ -46,15 +49,21 @@ def to_numbers(column: pd.Series) -> Floats:
 
 def read_numbers(column: pd.Series) -> Floats:
     """The cells of a continuous column, with NaN where missing."""
-    if column.dtype.kind in "mMc":
+    if column.dtype.kind in "mc":
         raise InputError(
-            f"Column {quoted(column.name)} holds dates, durations or complex numbers. "
+            f"Column {quoted(column.name)} holds durations or complex numbers. "
             "Convert it to plain numbers, or set its kind to ignore."
+        )
+    if (are_dates := holds_dates(column)) and column.dtype.kind != "M" and is_day_first(column) is None:
+        raise InputError(
+            f"Column {quoted(column.name)} has dates such as {quoted(column.dropna().iloc[0])}, and none tells whether "
+            'the day or the month comes first. Read it as "day first" or as "month first".'
         )
     values = to_numbers(column)
     if column.dtype.kind not in "iufb":
+        problem = f"a value that is not a {'date' if are_dates else 'number'}"
         remedy = "Correct the cell, or set the column's kind to nominal."
-        refuse_cells(column, np.isnan(values) & column.notna().to_numpy(), "a value that is not a number", remedy)
+        refuse_cells(column, np.isnan(values) & column.notna().to_numpy(), problem, remedy)
     remedy = "Replace it with a number or leave the cell empty."
     refuse_cells(column, np.isinf(values), "an infinite value", remedy)
     refuse_cells(column, np.abs(values) > LARGEST_NUMBER, "a value too large to compute with", remedy)

@@ -9,7 +9,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
 # The keys of `attrs` under which the reader leaves word for a fit.
-SET_ASIDE, READING, FORMER_NAMES = "set_aside", "reading", "former_names"
+SET_ASIDE, MEASURED, READING, FORMER_NAMES = "set_aside", "measured", "reading", "former_names"
 
 
 def has_named_columns(data: Any) -> bool:

@@ -11,9 +11,28 @@ ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index
 _SERIAL_ENDING = re.compile(r"(#|№|\w{4}(nummer|nr)|番号|编号)\.?$", re.IGNORECASE)
 
 
+def _tokens(name: str) -> list[str]:
+    """The name's words, less a count of digits at its end, as in ZIP5."""
+    return re.sub(r"(?<=\D) ?(plus ?)?\d+( ?digits?)?$", "", name_words(name)).split()
+
+
+def named_thing(name: str) -> str:
+    """What a column numbers: "customer", for Customer No. or customerID."""
+    return " ".join(token for token in _tokens(name) if token != "id" and token not in words("serials"))
+
+
+def is_code_name(name: str, median: float = 1000) -> bool:
+    """Whether this names a postcode or the like. Some words, such as "mobile", do so only over large numbers."""
+    return any(
+        f" {text}".endswith(f" {word}") and median >= least
+        for word, least in values("identifiers").items()
+        for text in (named_thing(name), " ".join(_tokens(name)))
+    )
+
+
 def naming_kind(name: str, levels: Floats, n_cells: int) -> tuple[str, str] | None:
     """The kind and the reason, if both the column's name and its distinct whole numbers say that they are names."""
-    tokens = re.sub(r" \d+$", "", name_words(name)).split()
+    tokens = _tokens(name)
     is_unique, are_many = len(levels) == n_cells, len(levels) > 20
     is_serial = bool(_SERIAL_ENDING.search(name)) or (len(tokens) > 1 and tokens[-1] in words("serials"))
     if (ID_NAME.search(name) and (is_unique or are_many)) or (is_serial and is_unique):
@@ -21,12 +40,7 @@ def naming_kind(name: str, levels: Floats, n_cells: int) -> tuple[str, str] | No
     if levels[0] < 0:
         return None
 
-    bare = " ".join(token for token in tokens if token not in words("serials"))
-    is_code = any(
-        f" {text}".endswith(f" {word}") and np.median(levels) >= least
-        for word, least in values("identifiers").items()
-        for text in (bare, " ".join(tokens))
-    )
+    bare, is_code = named_thing(name), is_code_name(name, float(np.median(levels)))
     lengths = np.floor(np.log10(np.maximum(levels, 1))) + 1
     are_alike = np.median(lengths) >= 4 and np.mean(lengths == np.median(lengths)) >= 0.8
     if not is_code and not (are_alike and (is_serial or bare in words("things"))):

@@ -1,6 +1,5 @@
 """Guess each column's kind from its values, with the reason."""
 
-import datetime
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import factorize, is_number_dtype, to_numbers
-from mixcore.data.frames import SET_ASIDE, as_table
-from mixcore.data.identifiers import ID_NAME, naming_kind
+from mixcore.data.dates import DATE_NAME, is_date, is_time
+from mixcore.data.frames import MEASURED, SET_ASIDE, as_table
+from mixcore.data.identifiers import ID_NAME, is_code_name, naming_kind
 from mixcore.data.levels import order_levels
 from mixcore.data.scales import known_order
 from mixcore.utils.arrays import Floats
@@ -21,15 +21,6 @@ from mixcore.utils.text import level_text, listed, quoted, suggestion
 KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
 MAX_INFERRED_LEVELS = 100
-
-DATE_NAME = re.compile(r"(?i)(^|[\W_])date|date$")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[+-]\d\d:?\d\d)?"
-_DATE = re.compile(
-    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|\d\d?[-. ]+{_MONTH}[-, ]+\d{{2,4}}"
-    rf"|{_MONTH} \d\d?,? \d{{4}})([t, ]+{_TIME})?|{_TIME}",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -63,7 +54,8 @@ def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
             f"kinds names {listed(absent)}, which the table lacks.{suggestion(absent[0], list(table.columns))} "
             f"Its columns are {listed(list(table.columns), 12)}."
         )
-    known = {name: Guess("ignore", reason) for name, reason in table.attrs.get(SET_ASIDE, {}).items()}
+    known = {name: Guess("continuous", reason) for name, reason in table.attrs.get(MEASURED, {}).items()}
+    known |= {name: Guess("ignore", reason) for name, reason in table.attrs.get(SET_ASIDE, {}).items()}
     known |= {name: Guess(kind, "") for name, kind in kinds.items()}
     return {name: known.get(name) or guess_kind(column) for name, column in table.items()}
 
@@ -103,7 +95,7 @@ def guess_kind(column: pd.Series) -> Guess:
             order = order_levels(column, levels)
             return Guess("ordinal", f"a scale from {quoted(order[0])} to {quoted(order[-1])}")
     elif not any(isinstance(level, bool) or re.match(r"0\d\d|\+\d{9}", str(level)) for level in levels):
-        numbers = to_numbers(pd.Series(levels, dtype=object))
+        numbers = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float)
         if not np.isnan(numbers).any():
             return _guess_numbers(numbers[codes[codes >= 0]], str(column.name))
     return _guess_words(levels, n_cells, str(column.name))
@@ -115,22 +107,22 @@ def _guess_constant(levels: Sequence[Hashable]) -> Guess:
 
 def _guess_words(levels: list[Hashable], n_cells: int, name: str) -> Guess:
     first = levels[:1000]
-    if sum(_is_date(level) for level in first) >= 0.9 * len(first):
+    if sum(is_date(level) or is_time(level) for level in first) >= 0.9 * len(first):
         return Guess("ignore", "dates or times")
     if len(levels) == 2:
         return Guess("binary", "two values")
     mostly_distinct = len(levels) > n_cells / 2 and (len(levels) > 10 or len(levels) == n_cells > 4)
-    if mostly_distinct or len(levels) > MAX_INFERRED_LEVELS or (ID_NAME.search(name) and len(levels) > 20):
+    if (
+        mostly_distinct
+        or len(levels) > MAX_INFERRED_LEVELS
+        or (len(levels) > 20 and (ID_NAME.search(name) or is_code_name(name)))
+    ):
         words = np.mean([len(level_text(level).split()) for level in first])
         what = "free text" if words > 2.5 else "an identifier or a name"
         return Guess("ignore", f"{what}: {len(levels):,} different values in {n_cells:,} cells")
     if order := known_order(levels):
         return Guess("ordinal", f"a scale from {quoted(order[0])} to {quoted(order[-1])}")
     return Guess("nominal", f"{len(levels)} categories with no known order")
-
-
-def _is_date(value: Hashable) -> bool:
-    return isinstance(value, datetime.date | datetime.time) or bool(_DATE.fullmatch(str(value).strip()))
 
 
 def _guess_numbers(values: Floats, name: str) -> Guess:
@@ -151,7 +143,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         return Guess(*naming)
     if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
         return Guess("ignore", f"an identifier: each whole number {span} at most once")
-    if _is_date_code(levels, name):
+    if is_date_code(levels, name):
         return Guess("ignore", "dates written as numbers")
     if len(values) < 2 * len(levels) or np.abs(levels).max() > 1e9:
         return Guess("continuous", f"whole numbers {span}, mostly different")
@@ -167,7 +159,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
     return Guess("continuous", f"whole numbers {span} that a count model would not fit")
 
 
-def _is_date_code(levels: Floats, name: str) -> bool:
+def is_date_code(levels: Floats, name: str) -> bool:
     """Either 20240131, or Excel's count of days in a column that is named like a date."""
     if levels[0] >= 19000101 and levels[-1] <= 21001231:
         days, months = levels % 100, levels // 100 % 100

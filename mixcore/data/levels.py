@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Sequence
 from numbers import Real
 
+import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import factorize, level_key
 from mixcore.data.scales import known_order
+from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 
@@ -32,3 +34,11 @@ def with_order(column: pd.Series, order: Sequence[str]) -> pd.Series:
         )
     categories = [levels[text] for text in order if text in levels]
     return column.astype(object).astype(pd.CategoricalDtype(categories, ordered=True))
+
+
+def ordered_codes(column: pd.Series) -> tuple[Ints, list[Hashable]]:
+    """Each cell's position among the levels in their natural order (-1 where missing), and those levels."""
+    codes, found = factorize(column)
+    levels = order_levels(column, found)
+    position = {level: index for index, level in enumerate(levels)}
+    return np.array([*map(position.__getitem__, found), -1])[codes], levels

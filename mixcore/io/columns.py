@@ -9,7 +9,7 @@ import pandas as pd
 from mixcore.data.cells import level_key
 from mixcore.data.scales import known_order
 from mixcore.io.draft import Draft
-from mixcore.io.findings import CHECK, NOTE, QUESTION, Remark
+from mixcore.io.findings import CHECK, NOTE, QUESTION, Remark, of_columns, only
 from mixcore.io.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, Numerals, number_column, plain_numbers, scan
 from mixcore.utils.arrays import Bools
 from mixcore.utils.text import listed, quoted
@@ -53,6 +53,10 @@ def read_numbers_and_levels(draft: Draft) -> None:
         draft.columns[name] = _as_levels(draft, name, texts[name]) if numbers is None else numbers
         if name in draft.findings.set_aside:
             del draft.findings.remarks[n_remarks:]
+    if names := [name for name in draft.spellings if name not in draft.findings.set_aside]:
+        examples = "; ".join([example for name in names for example in draft.spellings[name]][:4])
+        text = f"{of_columns(names)}: spellings that differ only in case, spaces or a full stop are one level."
+        draft.findings.check(f"{text} Read {examples}.", only(names), "Keep spellings apart", merge_spellings=False)
 
 
 def _as_numbers(draft: Draft, name: str, cells: pd.Series, numerals: Numerals, marks: str) -> pd.Series | None:
@@ -159,9 +163,7 @@ def _as_levels(draft: Draft, name: str, cells: pd.Series) -> pd.Series:
     if len(groups) in (1, len(occurrences)):
         return levels
     merged = [spellings for spellings in groups.values() if len(spellings) > 1]
-    examples = "; ".join(f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged[:4])
-    text = f"Column {quoted(name)}: spellings that differ only in case, spaces or a full stop are one level."
-    draft.findings.check(f"{text} Read {examples}.", name, "Keep spellings apart", merge_spellings=False)
+    draft.spellings[name] = [f"{listed(rest)} as {quoted(kept)}" for kept, *rest in merged]
     draft.keep_original(name)
     return levels.map({level: spellings[0] for spellings in groups.values() for level in spellings}).astype("str")
 

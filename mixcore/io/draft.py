@@ -19,6 +19,7 @@ class Draft:
         self.n_points = 0  # the most cells in one column that prove a decimal point
         self.coded: set[str] = set()  # the columns whose cells were codes with labels
         self.parts: dict[str, dict[str, pd.Series]] = {}  # the new columns that a column was split into
+        self.spellings: dict[str, list[str]] = {}  # the levels of a column that were merged, in words
 
     def texts(self) -> Iterator[tuple[str, pd.Series]]:
         return ((name, column) for name, column in list(self.columns.items()) if column.dtype == "str")

@@ -1,17 +1,28 @@
 """What the reader did and what it doubts, each with the option that changes it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mixcore.utils.text import quoted
+from mixcore.utils.text import listed, quoted
 
 NOTE, CHECK, QUESTION = range(3)  # what was done; a guess to look at; what spoils a fit unless the user answers
+FIT_CHOICES = "kinds", "orders", "frequencies"  # the changes that are no read options. Each is keyed by column
+
+
+def of_columns(names: Sequence[str]) -> str:
+    """How a remark on these columns starts."""
+    return f"Column {quoted(names[0])}" if len(names) == 1 else f"Columns {listed(names, 8)}"
+
+
+def only(names: Sequence[str]) -> str | None:
+    """The `column` of a remark on these columns."""
+    return names[0] if len(names) == 1 else None
 
 
 @dataclass(frozen=True)
 class Remark:
-    """A sentence for the user. `remedy` names what `change`, a few read options, would do about it."""
+    """A sentence for the user. `remedy` names what `change`, a few read options or choices, would do about it."""
 
     text: str
     level: int = NOTE
@@ -25,9 +36,27 @@ class Remark:
         rest = self.text.removeprefix(f"Column {quoted(self.column)}")
         return self.text if rest == self.text else rest[2].upper() + rest[3:] if rest[0] == ":" else f"It{rest}"
 
+    @property
+    def columns(self) -> list[str]:
+        named = [name for value in self.change.values() if isinstance(value, Mapping) for name in value]
+        return [self.column] if self.column else list(dict.fromkeys(named))
+
+    @property
+    def is_about_fit(self) -> bool:
+        return any(option in FIT_CHOICES for option in self.change)
+
+    def is_answered(self, chosen: Collection[Hashable]) -> bool:
+        """`chosen` has the columns to which the user gave a kind, an order or a role."""
+        return self.is_about_fit and all(name in chosen for name in self.columns)
+
     def __str__(self) -> str:
-        arguments = ", ".join(f"{option}={value!r}" for option, value in self.change.items())
-        return f"{self.text} {self.remedy}: {arguments}." if self.change else self.text
+        code = ", ".join(f"{option}={value!r}" for option, value in self.change.items())
+        if "orders" in self.change:
+            order = self.change["orders"][self.columns[0]]
+            code = f"table.astype(dict.fromkeys({self.columns!r}, pd.CategoricalDtype({order!r}, ordered=True)))"
+        elif "frequencies" in self.change:
+            code = f"sample_weight=table.pop({self.column!r})"
+        return f"{self.text} {self.remedy}: {code}." if self.change else self.text
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """SPSS and Stata files, whose codes have labels."""
 
+import re
 from collections.abc import Callable
 from typing import IO, Any
 
@@ -14,6 +15,8 @@ from mixcore.io.limits import MAX_ROWS, check_shape
 from mixcore.io.meaning.no_answer import is_no_answer
 from mixcore.io.options import ReadOptions
 from mixcore.utils.text import level_text, listed, quoted
+
+_DURATION = re.compile(r"[DM]?TIME|%t[cC]HH:MM")
 
 
 def read_labelled(stream: IO[bytes], options: ReadOptions, findings: Findings) -> Draft:
@@ -53,6 +56,12 @@ def _load(
     check_shape(facts.number_rows or 0, facts.number_columns)
     table, facts = read(row_limit=0 if facts.number_rows else MAX_ROWS + 1)
     table = table.infer_objects()
+    # The library makes a time of day of every duration, and 25 hours would come out as 1.
+    if timed := [name for name, shown in facts.original_variable_types.items() if _DURATION.match(shown or "")]:
+        stored = read(usecols=timed, disable_datetime_conversion=True)[0] / (1000 if form == "Stata" else 1)
+        for name, seconds in stored.items():
+            if not seconds.dropna().between(0, 86_400, "left").all() or facts.original_variable_types[name][0] in "DM":
+                table[name] = pd.to_timedelta(seconds, unit="s")
     if not is_raw:
         return table, facts, str
     encoding = findings.settings["encoding"] = options.encoding or _guess_encoding(table, facts, findings)

@@ -8,7 +8,7 @@ import pandas as pd
 from mixcore.io.findings import CHECK, NOTE, Findings, Remark
 from mixcore.io.grid import Grid
 from mixcore.io.headers import Header, former_names, name_columns, read_header
-from mixcore.io.meaning.suspects import TOTAL
+from mixcore.io.meaning.totals import TOTAL
 from mixcore.io.options import ReadOptions
 from mixcore.io.side_notes import set_aside_side_notes
 from mixcore.io.window import Window

@@ -11,9 +11,13 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
+_LISTS = "not_missing", "text_columns", "leave_out_rows"
 EVERY_COLUMN = "*"  # as a key of `missing`
-READINGS = "plain", "numbers", "tick box", "several answers", "mm:ss", "hh:mm"
-PLAIN, NUMBERS, TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS = READINGS
+PLAIN, NUMBERS, SEVERAL_ANSWERS, MINUTES, HOURS = "plain", "numbers", "several answers", "mm:ss", "hh:mm"
+TICK_BOX, OPTIONAL_TICK_BOX, FEET = "tick box", "optional tick box", "feet and inches"
+DATE_FORMS = DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
+READINGS = PLAIN, NUMBERS, TICK_BOX, OPTIONAL_TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS, FEET, *DATE_FORMS
+DOUBTFUL_ROWS = DUPLICATES, STRAIGHT_LINERS = "duplicates", "straight-liners"
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,9 @@ class ReadOptions:
     read_as: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     leave_out: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     interpret: bool = True
+    leave_out_rows: Sequence[str] = ()
+    one_row_per: str | None = None
+    spread_by: str | None = None
 
     def __post_init__(self) -> None:
         if self.separator is not None and self.separator not in SEPARATORS and len(self.separator) != 1:
@@ -49,8 +56,12 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and (not isinstance(value, Integral) or int(value) < 0):
                 raise InputError(f"{name} is {value!r}. Use a whole number, 0 or more.")
-        for name in ("not_missing", "text_columns"):
+        for name in _LISTS:
             object.__setattr__(self, name, _as_tuple(getattr(self, name)))
+        if unknown := [rows for rows in self.leave_out_rows if rows not in DOUBTFUL_ROWS]:
+            raise InputError(f"leave_out_rows has {unknown[0]!r}. Use: {', '.join(DOUBTFUL_ROWS)}.")
+        if self.spread_by is not None and self.one_row_per in (None, self.spread_by):
+            raise InputError("spread_by needs one_row_per, which names another column: the one with each person's ID.")
         if self.header_rows not in (None, 1, 2, 3):
             raise InputError(f"header_rows is {self.header_rows!r}. Use 1, 2 or 3.")
         for name in ("read_as", "leave_out"):
@@ -88,7 +99,7 @@ class ReadOptions:
             if name in ("missing", "leave_out"):
                 old, new = _by_column(getattr(self, name)), _by_column(value)
                 change[name] = {key: tuple(dict.fromkeys(old.get(key, ()) + new.get(key, ()))) for key in old | new}
-            elif name in ("not_missing", "text_columns"):
+            elif name in _LISTS:
                 change[name] = (*getattr(self, name), *value)
             elif name == "read_as":
                 change[name] = {**self.read_as, **value}

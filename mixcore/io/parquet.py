@@ -29,11 +29,16 @@ def read_parquet(stream: IO[bytes], findings: Findings) -> pd.DataFrame:
     columns = [
         _as_series(column, field.type.ordered)
         if pa.types.is_dictionary(field.type)
-        else _as_series(column.cast(field.type), field.name in ordered)
+        else _as_series(column.cast(_plain(field.type)), field.name in ordered)
         for column, field in zip(stored.columns, schema, strict=True)
     ]
     names = ["row id" if name.startswith("__index_level_") else name for name in stored.column_names]
     return pd.DataFrame(dict(zip(distinct_names(names, findings), columns, strict=True)))
+
+
+def _plain(kind: Any) -> Any:
+    """Arrow cannot turn a dictionary into a view."""
+    return {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(kind, kind)
 
 
 def _full_size(array: Any) -> int:

@@ -11,15 +11,28 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import FILE_ROW, factorize
-from mixcore.data.frames import FORMER_NAMES, READING, SET_ASIDE
+from mixcore.data.frames import FORMER_NAMES, MEASURED, READING, SET_ASIDE
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.io import limits
 from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
 from mixcore.io.draft import Draft
 from mixcore.io.findings import Findings
 from mixcore.io.formats import Source, open_draft
-from mixcore.io.meaning import answers, codes, durations, ends, no_answer, records, scales, suspects, ticks
-from mixcore.io.options import ReadOptions
+from mixcore.io.meaning import (
+    answers,
+    codes,
+    dates,
+    durations,
+    ends,
+    heights,
+    no_answer,
+    records,
+    scales,
+    ticks,
+    totals,
+)
+from mixcore.io.options import DUPLICATES, FEET, ReadOptions
+from mixcore.io.rows import doubts, people
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError, MixcoreWarning
 from mixcore.utils.text import level_text, listed, quoted, suggestion
@@ -27,18 +40,22 @@ from mixcore.utils.text import level_text, listed, quoted, suggestion
 STEPS = (
     read_plain_numbers,
     records.set_aside_records,
+    records.set_aside_bookkeeping,
     no_answer.blank_no_answers,
+    dates.read_dates,
+    answers.set_aside_summaries,
     answers.split_answers,
+    heights.read_heights,
     ends.read_ends,
     durations.read_durations,
     read_numbers_and_levels,
-    suspects.ask_about_totals,
+    totals.ask_about_totals,
     ticks.read_tick_boxes,
     codes.blank_declared,
     scales.order_scales,
-    codes.ask_about_codes,
+    codes.ask_about_numbers,
     ends.keep_scales_ordinal,
-    suspects.ask_about_dates,
+    dates.ask_about_dates,
 )
 
 
@@ -51,15 +68,21 @@ class Reading:
     findings: Findings
     left_out: pd.Series | None = None  # for each row of `original`, why it is not in `table`; "" if it is
     guesses: Mapping[Hashable, Guess] | None = None  # of the kinds, from all the rows, if some are left out
+    owners: Ints | None = None  # if `table` has a row for each person: that row, for each kept row of `original`
 
     def numbered(self, column: pd.Series) -> pd.Series:
         """A column of the table, for checks whose errors should count the rows as the file does."""
         return column.set_axis(pd.Index(self.positions, name=FILE_ROW))
 
     @property
+    def kept(self) -> Ints:
+        """The rows of `original` that are not left out."""
+        return np.arange(len(self.original)) if self.left_out is None else np.flatnonzero(self.left_out == "")
+
+    @property
     def positions(self) -> Ints:
-        """Where the table's rows stand in `original`."""
-        return np.arange(len(self.table)) if self.left_out is None else np.flatnonzero(self.left_out == "")
+        """Where the table's rows stand in `original`. A person with several rows stands at the first."""
+        return self.kept if self.owners is None else self.kept[np.unique(self.owners, return_index=True)[1]]
 
     @property
     def summary(self) -> str:
@@ -92,6 +115,9 @@ def read_table(
     read_as: Mapping[str, str | Sequence[str]] | None = None,
     leave_out: Mapping[str, Sequence[Any]] | None = None,
     interpret: bool = True,
+    leave_out_rows: Sequence[str] = (),
+    one_row_per: str | None = None,
+    spread_by: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file from a path, bytes or an open file.
 
@@ -113,9 +139,13 @@ def read_table(
     text_columns : columns to keep as text
     merge_spellings : False keeps "Yes" and "YES" apart
     header_rows : how many lines the header has
-    read_as : {column: "plain", "numbers", "tick box", "several answers", a list of the answers, "mm:ss" or "hh:mm"}
+    read_as : {column: "plain", "numbers", "tick box", "optional tick box", "several answers", a list of the answers,
+        "mm:ss", "hh:mm", "feet and inches", "dates", "day first" or "month first"}
     leave_out : {column: values} whose rows are left out; "" is a missing cell
     interpret : False makes no guess about what cells mean, and reads the header as one line
+    leave_out_rows : "duplicates", "straight-liners", or both
+    one_row_per : a column of IDs. Rows that share one become a single row, of their medians and commonest levels
+    spread_by : with `one_row_per`, a column such as the visit. What varies within a person gets a column for each visit
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     reading = read(source, options)
@@ -128,8 +158,8 @@ def read_table(
     return reading.table
 
 
-def read(source: Source, options: ReadOptions, may_lack: Collection[str] = (), is_for_export: bool = False) -> Reading:
-    """Options may name the columns in `may_lack` even if this file has none of them.
+def read(source: Source, options: ReadOptions, expected: Collection[Any] = (), is_for_export: bool = False) -> Reading:
+    """To score a file, name the model's columns in `expected`. The file may lack them, and its rows raise no doubts.
 
     For an export, `original` has all its text as it was typed, numbers too, which takes more memory.
     """
@@ -139,20 +169,57 @@ def read(source: Source, options: ReadOptions, may_lack: Collection[str] = (), i
     if not n_rows:
         raise InputError("The file has no rows. Add the data, or choose another sheet.")
     limits.check_shape(n_rows, len(draft.columns))
-    _check_names([name for name in options.named_columns if name not in may_lack], list(draft.columns))
+    _check_names([name for name in options.named_columns if name not in expected], list(draft.columns))
     for step in STEPS:
         step(draft)
     # As categories, codes such as 1, 2, 3 are not taken for numbers when the kinds are guessed.
     table = draft.table().astype({name: "category" for name in options.text_columns if name in draft.columns})
     limits.check_shape(*table.shape)
-    table.attrs, guesses = word_for_fits(options, draft.findings), None
-    if (left_out := _left_out(table, draft)) is not None:
-        guesses, table = resolve_kinds(table, None), table[left_out == ""].reset_index(drop=True)
-        draft.findings.set_aside |= {
-            str(name): guess.reason for name, guess in guesses.items() if guess.kind == "ignore"
-        }
-        table.attrs = word_for_fits(options, draft.findings)
-    return Reading(table, draft.original(typed), draft.findings, left_out, guesses)
+    table.attrs = word_for_fits(options, draft.findings)
+    reading = _with_chosen_rows(Reading(table, draft.original(typed), draft.findings), draft, expected)
+    reading.table.attrs = word_for_fits(options, draft.findings)
+    if expected:
+        draft.findings.remarks = [remark for remark in draft.findings.remarks if not remark.is_about_fit]
+    return reading
+
+
+def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -> Reading:
+    """Leave rows out, ask about the rest, and join each person's. Kinds are guessed from all rows but the copies."""
+    options, findings, table = draft.options, draft.findings, whole.table
+    reasons, guessed_from = _left_out(table, draft), table
+    kept = table if reasons is None else table[reasons == ""]
+    if (asks := options.interpret and not expected) or options.leave_out_rows:
+        kinds = doubts.screened_kinds(table)
+        found = doubts.doubtful_rows(kept, kinds)
+        if asks:
+            doubts.ask_about_rows(kept, kinds, found, options, findings)
+        for what in dict.fromkeys(options.leave_out_rows):
+            reasons = pd.Series("", table.index, dtype="str") if reasons is None else reasons
+            reasons[kept.index[found[what]]] = doubts.REASONS[what]
+            findings.note(f"Left out {found[what].sum():,} row(s) where {doubts.REASONS[what]}.")
+        if DUPLICATES in options.leave_out_rows:
+            guessed_from = table.drop(index=kept.index[found[DUPLICATES]])
+    if reasons is None and options.one_row_per is None:
+        return whole
+    kept, owners = table if reasons is None else table[reasons == ""].reset_index(drop=True), None
+    if options.one_row_per is not None:
+        repeats = people.Repeats(options.one_row_per, options.spread_by)
+        _check_names([name for name in repeats if name is not None], list(table.columns))
+        owners = people.people_of(kept[repeats.person])
+        unfitted = [name for name, guess in _guesses(guessed_from, findings).items() if guess.kind == "ignore"]
+        findings.set_aside |= {repeats.person: "each person's ID", people.N_ROWS: "how many rows each person has"}
+        kept = people.by_person(kept, repeats, unfitted, expected)
+        findings.note(repeats.describe(len(owners), len(kept)), repeats.person)
+        guessed_from = kept.copy(deep=False)
+        guessed_from.attrs = word_for_fits(options, findings)
+    return replace(whole, table=kept, left_out=reasons, guesses=_guesses(guessed_from, findings), owners=owners)
+
+
+def _guesses(table: pd.DataFrame, findings: Findings) -> dict[Hashable, Guess]:
+    """What is not for fitting is noted as set aside, since fewer rows might not show that."""
+    guesses = resolve_kinds(table, None)
+    findings.set_aside |= {str(name): guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}
+    return guesses
 
 
 def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
@@ -199,10 +266,16 @@ def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
 def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
     """The table's `attrs`. All of it is JSON, since pandas writes them into Parquet files."""
     memory = {
-        "options": replace(options, leave_out={}).given(),
+        "options": replace(options, leave_out={}, leave_out_rows=()).given(),
         "read_as": findings.read_as,
         "missing": findings.blanked,
         "fingerprint": findings.fingerprint,
     }
-    attributes = {READING: json.dumps(memory), SET_ASIDE: findings.set_aside, FORMER_NAMES: findings.former_names}
+    heights = {name: "a length in inches" for name, form in findings.read_as.items() if form == FEET}
+    attributes = {
+        READING: json.dumps(memory),
+        SET_ASIDE: findings.set_aside,
+        MEASURED: heights,
+        FORMER_NAMES: findings.former_names,
+    }
     return {key: value for key, value in attributes.items() if value}

@@ -3,21 +3,29 @@
 import codecs
 import re
 import zipfile
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 from xml.parsers import expat
 
-from mixcore.io.delimited import guess_separator
+from mixcore.io.delimited import guess_separator, parse
 from mixcore.io.encoding import marked_encoding
+from mixcore.io.findings import Findings
+from mixcore.io.layout import find_table
 from mixcore.io.limits import MAX_CELLS, MAX_ROWS, SPARE_LINES, check_shape, check_size
 from mixcore.io.options import SEPARATORS, ReadOptions
+from mixcore.utils.errors import InputError
 
-_CHUNK = 2**22
+_CHUNK, _N_END_LINES = 2**22, 2 * SPARE_LINES
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')
 
 
 def check_text(stream: IO[bytes], n_bytes: int, options: ReadOptions) -> None:
-    """Counts lines and separators. Only if they are too many are those in quotes taken off, which is slower."""
+    """Counts lines and separators. Only if they are too many are those in quotes taken off, which is slower.
+
+    Near a limit, the titles, notes and empty lines are taken off too.
+    """
     if n_bytes < MAX_ROWS:
         return
     start = next(_chunks(stream))[:300_000]
@@ -32,9 +40,42 @@ def check_text(stream: IO[bytes], n_bytes: int, options: ReadOptions) -> None:
                 chunk, is_in_quotes = "".join(pieces[is_in_quotes::2]), (is_in_quotes + len(pieces) - 1) % 2
             n_lines += chunk.count(line_end)
             n_separators += chunk.count(separator) if separator.strip(" ") else 0
-        if n_lines <= MAX_ROWS and n_lines + n_separators <= MAX_CELLS:
+        if n_lines < MAX_ROWS and n_lines + n_separators < MAX_CELLS:
             return
     check_shape(n_lines - SPARE_LINES, 1 + n_separators // max(n_lines, 1))
+    n_spare, n_columns = _layout_of_ends(stream, line_end, options)
+    empty_line = re.compile(rf'{line_end}[ \t\r"{re.escape(separator)}]*(?={line_end})')
+    n_empty = (
+        0
+        if options.keep_empty_rows
+        else sum(len(empty_line.findall(lines)) for lines in _whole_lines(stream, line_end))
+    )
+    check_shape(n_lines - n_spare - n_empty, n_columns)
+
+
+def _whole_lines(stream: IO[bytes], line_end: str) -> Iterator[str]:
+    """Chunks that start and end with a line's end."""
+    rest = line_end
+    for chunk in _chunks(stream):
+        lines, _, rest = (rest + chunk).rpartition(line_end)
+        rest = line_end + rest
+        yield lines + line_end
+
+
+def _layout_of_ends(stream: IO[bytes], line_end: str, options: ReadOptions) -> tuple[int, int]:
+    """How many line ends belong to titles, names and notes, and how many columns the table has, going by both ends."""
+    first, last = list[str](), deque[str](maxlen=2)
+    for chunk in _chunks(stream):
+        (last if sum(part.count(line_end) for part in first) > _N_END_LINES else first).append(chunk)
+    lines = (
+        "".join(first).split(line_end, _N_END_LINES)[:-1] + "".join([*first, *last]).rsplit(line_end, _N_END_LINES)[1:]
+    )
+    try:
+        grid = parse(line_end.join(lines), options, Findings())
+        n_rows, n_columns = find_table(grid, replace(options, keep_empty_rows=False), Findings()).shape
+    except InputError:  # a quoted cell was cut in two, or the file has a fault that reading it will tell
+        return SPARE_LINES, 1
+    return int((grid.cells != "").any(axis=1).sum()) - n_rows - bool(lines[-1]), n_columns
 
 
 def _chunks(stream: IO[bytes]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """One column in every class."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -9,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from mixcore.analysis.profiles import Profile
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import to_numbers
+from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.plots.style import (
     NEUTRAL,
@@ -18,6 +20,7 @@ from mixcore.plots.style import (
     named_positions,
     plain,
 )
+from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
 
@@ -37,6 +40,12 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
     weights, title = found.weights, hover_text(found.titles.full(column))
     total = weights[np.isfinite(values)].sum()
+    is_date = holds_dates(found.table[column])
+
+    def middles(ends: Floats) -> Any:
+        places = (ends[1:] + ends[:-1]) / 2
+        return [*map(date_text, places)] if is_date else places
+
     outliers = [(-1, "Outliers")] if (labels < 0).any() else []
     for label, name in [*enumerate(names), *outliers]:
         colour, shared = (
@@ -44,12 +53,12 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
             {"name": plain(name), "legendgroup": str(label)},
         )
         heights = np.histogram(values[labels == label], edges, weights=weights[labels == label])[0]
-        figure.add_bar(x=(edges[1:] + edges[:-1]) / 2, y=heights, marker_color=colour, opacity=0.45, **shared)
+        figure.add_bar(x=middles(edges), y=heights, marker_color=colour, opacity=0.45, **shared)
         if label >= 0:
             curve = np.histogram(expected[drawn_labels == label], fine)[0] * parts * total / len(expected)
             curve = curve if is_count else gaussian_filter1d(curve, 2.5)
             style = {"mode": "lines", "line_color": colour, "showlegend": False, "hoverinfo": "skip"}
-            figure.add_scatter(x=(fine[1:] + fine[:-1]) / 2, y=curve, **style, **shared)
+            figure.add_scatter(x=middles(fine), y=curve, **style, **shared)
     return finished(figure, 320, barmode="overlay", bargap=0.05, xaxis_title=title, yaxis_title="rows")
 
 

@@ -1,7 +1,7 @@
 """A table: one sheet of a file, and the choices made about it. A change makes a new Dataset."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -152,7 +152,23 @@ class Dataset:
 
     @property
     def doubts(self) -> list[Remark]:
-        return [doubt for doubt in self.reading.findings.doubts if doubt.text not in self.accepted]
+        chosen = {*self.chosen_kinds, *self.orders, *self.roles} - {
+            None if self.has_frequencies else self.weight_column
+        }
+        doubts = self.reading.findings.doubts
+        return [doubt for doubt in doubts if doubt.text not in self.accepted and not doubt.is_answered(chosen)]
+
+    def remedies(self, remarks: Sequence[Remark]) -> dict[str, Any]:
+        """The changes that apply these remarks' remedies."""
+        options, kinds, orders, roles = self.options, dict(self.chosen_kinds), dict(self.orders), {}
+        for remark in remarks:
+            change = dict(remark.change)
+            kinds |= change.pop("kinds", {}) | dict.fromkeys(change.get("orders", ()), "ordinal")
+            orders |= change.pop("orders", {})
+            for name in change.pop("frequencies", ()):
+                roles = {"weight_column": name, "has_frequencies": True}
+            options = options.extended(**change)
+        return {"options": options, "chosen_kinds": kinds, "orders": orders, **roles}
 
     @classmethod
     def example(cls, title: str) -> "Dataset":

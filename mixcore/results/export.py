@@ -26,7 +26,8 @@ def labelled_rows(
     """The table, then each row's class (numbered from 1) and its probability for every class.
 
     With `outlying`, each row's probability of being an outlier, the outliers are marked and keep
-    the class that is nearest. `extra` holds further columns. A row that was left out has only the reason.
+    the class that is nearest. `extra` holds further columns. A row that was left out has only the reason, and all the
+    rows of one person have that person's class.
     """
     added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
     if names is not None:
@@ -35,7 +36,8 @@ def labelled_rows(
         added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
-    results = pd.DataFrame(added | dict(extra or {}), reading.positions)
+    results = pd.DataFrame(added | dict(extra or {}))
+    results = (results if reading.owners is None else results.take(reading.owners)).set_axis(reading.kept)
     if reading.left_out is not None:
         results = results.astype({"class": "Int64"}).reindex(reading.left_out.index)
         results = results.assign(**{"left out": reading.left_out})

@@ -11,6 +11,7 @@ from mixcore.analysis import dependence, fewest, fit, known, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
 from mixcore.data.cells import to_numbers
+from mixcore.data.dates import holds_dates
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
 from mixcore.results.run import Run
@@ -227,7 +228,7 @@ class Finding:
                 what = f"{level_text(level)} against {level_text(lines.attrs['references'][name])}"
             else:
                 step = 10 ** np.floor(np.log10(2 * np.nanstd(to_numbers(dataset.table[name]))))
-                what = f"{step:,.12g} more"
+                what = f"{step:,.12g} {'year(s) later' if holds_dates(dataset.table[name]) else 'more'}"
             ends = column_terms["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], column_terms["standard_error"])
             cells = [
                 ("{} ({} to {})" if np.isfinite(ratios).all() else "{}").format(*map(_ratio, ratios))

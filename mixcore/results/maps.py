@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize, to_numbers
+from mixcore.data.cells import to_numbers
 from mixcore.data.embedding import embed, famd
 from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.known import Roles, shifts_within
-from mixcore.data.levels import order_levels
+from mixcore.data.levels import ordered_codes
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions
@@ -42,10 +42,8 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
         values = to_numbers(column)
         values = np.where(np.abs(values) < 1e30, values, np.nan)
         return Axis(str(column.name), values + jitter(len(column), seed) if kind == "count" else values)
-    codes, found = factorize(column)
-    levels = order_levels(column, found)
-    position = {level: index for index, level in enumerate(levels)}
-    values = np.array([*map(position.get, found), np.nan])[codes]
+    codes, levels = ordered_codes(column)
+    values = np.where(codes < 0, np.nan, codes)
     return Axis(str(column.name), values + jitter(len(column), seed), tuple(map(level_text, levels)))
 
 

@@ -50,6 +50,10 @@ def methods_paragraph(finding: Finding) -> str:
     )
     if (reasons := dataset.reading.left_out) is not None and (n_left := int((reasons != "").sum())):
         sentences.append(f"A further {n_left:,} rows were excluded beforehand.")
+    if (owners := dataset.reading.owners) is not None:
+        sentences.append(
+            f"Each row joins those of one {dataset.options.one_row_per}, of which the file had {len(owners):,}."
+        )
     if n_gapped := int((run.found.given_rows.n_observed < len(run.found.kinds)).sum()):
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."

@@ -17,7 +17,16 @@ from mixcore.utils.errors import InputError
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
 
-_MEANING = ("missing", "not_missing", "text_columns", "merge_spellings", "read_as", "interpret")
+_MEANING = (
+    "missing",
+    "not_missing",
+    "text_columns",
+    "merge_spellings",
+    "read_as",
+    "interpret",
+    "one_row_per",
+    "spread_by",
+)
 _FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
 
 
@@ -32,12 +41,13 @@ def read_for(
     memory, scored, errors = json.loads(model.reading_memory or "{}"), [], []
     for options in _candidates(model, memory):
         options = options.extended(missing=more_missing) if more_missing else options
+        expected = {*options.named_columns, *model.needed_kinds}
         try:
-            reading = read(source, _with_given(options, given), set(options.named_columns), is_for_export=True)
+            reading = read(source, _with_given(options, given), expected, is_for_export=True)
             is_own_file = reading.findings.fingerprint == memory.get("fingerprint")
             if options.skip_footer and not is_own_file:  # another file's last lines may be rows
                 whole = replace(options, skip_footer=None)
-                reading = read(source, _with_given(whole, given), set(options.named_columns), is_for_export=True)
+                reading = read(source, _with_given(whole, given), expected, is_for_export=True)
             reading = _unescaped(reading, model)
             rows, notes = model.encode_quietly(reading.table)
         except InputError as error:

@@ -76,7 +76,7 @@ _COPULAS = (
 )
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
-    "text_columns merge_spellings header_rows read_as leave_out interpret"
+    "text_columns merge_spellings header_rows read_as leave_out interpret leave_out_rows one_row_per spread_by"
 )
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
 _DATASET = (
@@ -155,7 +155,7 @@ RECORDS = (
     Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
     record("reader findings", Findings, _FINDINGS),
-    record("reading", Reading, "table original findings left_out", unsaved="guesses"),
+    record("reading", Reading, "table original findings left_out owners", unsaved="guesses"),
     record("guess", Guess, "kind reason"),
     record("step", Step, "title before"),
     record("dataset", Dataset, _DATASET),

@@ -133,7 +133,7 @@ def edit_kinds(dataset: Dataset) -> None:
         change(title, chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
     kinds = dataset.fit_kinds | dataset.profile_kinds
-    doubts = {doubt.column: doubt.about_column for doubt in reversed(dataset.doubts)}
+    doubts = {name: doubt.about_column for doubt in reversed(dataset.doubts) for name in doubt.columns}
     overview = pd.DataFrame(
         {
             "column": [*map(dataset.titles.full, names)],

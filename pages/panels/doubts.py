@@ -15,10 +15,7 @@ _ICONS = {QUESTION: ":orange[:material/help:]", CHECK: ":orange[:material/warnin
 
 
 def _apply(dataset: Dataset, remarks: Sequence[Remark], title: str) -> None:
-    options = dataset.options
-    for remark in remarks:
-        options = options.extended(**remark.change)
-    change(title, options=options)
+    change(title, **dataset.remedies(remarks))
 
 
 def _accept(dataset: Dataset, remark: Remark) -> None:
@@ -32,7 +29,7 @@ def show_doubts(dataset: Dataset) -> None:
                 st.markdown(f"**To check before you fit ({len(doubts):,})**", width="stretch")
                 codes = [doubt for doubt in doubts if doubt.level == QUESTION and "missing" in doubt.change]
                 if len(codes) > 1:
-                    title = f"Treat the codes in all {len(codes):,} columns as missing"
+                    title = f"Treat the codes in all {sum(len(doubt.columns) for doubt in codes):,} columns as missing"
                     st.button(title, on_click=_apply, args=(dataset, codes, title))
             show_remarks(dataset, doubts[:_N_IN_VIEW], "doubt")
             if len(doubts) > _N_IN_VIEW:
@@ -43,8 +40,9 @@ def show_doubts(dataset: Dataset) -> None:
 def show_remarks(dataset: Dataset, remarks: Sequence[Remark], key: str) -> None:
     for index, remark in enumerate(remarks[:_N_WITH_BUTTONS]):
         label = dataset.titles.short(remark.column) if remark.column else ""
+        subject = f"{len(remark.columns):,} columns" if remark.columns else "The file"
         name, text, buttons = st.columns([1, 3.4, 1.9], vertical_alignment="center")
-        name.markdown(f"{_ICONS.get(remark.level, '')} **{literal(label or 'The file')}**")
+        name.markdown(f"{_ICONS.get(remark.level, '')} **{literal(label or subject)}**")
         text.markdown(literal(remark.about_column))
         with buttons.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
             button_key = f"{key} {index} {hash(remark.text)}"

@@ -215,7 +215,7 @@ def repeated(counts):
     ],
 )
 def test_codes_for_no_answer_are_told_from_values(values, codes):
-    assert suspect_codes(values) == codes
+    assert suspect_codes(*np.unique(values, return_counts=True)) == codes
 
 
 def test_codes_can_be_declared_for_one_column_and_for_all():

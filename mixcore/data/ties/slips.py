@@ -20,20 +20,22 @@ def set_slips_aside(table: WorkingTable) -> None:
         is_seen = ~np.isnan(numbers)
         values, positions = np.unique(numbers[is_seen], return_inverse=True)
         counts = sum_by(positions, table.repeats[is_seen])
-        median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
-        n_low, n_high = _n_far(median - values, counts), _n_far((values - median)[::-1], counts[::-1])
-        if (
-            n_high
-            and values[n_low] >= 0 < median
-            and values[-n_high] / median < (values[-n_high - 1] / median) ** _LOG_REACH
-        ):
-            n_high = 0  # a long tail
+        n_low, n_high, median = count_slips(values, counts)
         if n_low or n_high:
             rest = slice(n_low, len(values) - n_high)
             weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]
             fitted = column.fit(column.name, column.kind, values[rest], weights / weights.sum())
             low, high = np.where([n_low, n_high], median + _REACH * (ends - median), [-np.inf, np.inf]).tolist()
             table.add(Slip((column,), (), (fitted,), (low, high), tuple(np.delete(values, rest).tolist())))
+
+
+def count_slips(values: Floats, counts: Floats) -> tuple[int, int, float]:
+    """How many of a column's sorted, distinct values are slips at its low end and at its high end; and its median."""
+    median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
+    n_low, n_high = _n_far(median - values, counts), _n_far((values - median)[::-1], counts[::-1])
+    is_positive = n_high and values[n_low] >= 0 < median
+    has_long_tail = is_positive and values[-n_high] / median < (values[-n_high - 1] / median) ** _LOG_REACH
+    return n_low, 0 if has_long_tail else n_high, median
 
 
 def _n_far(distances: Floats, counts: Floats) -> int:

@@ -1,10 +1,15 @@
-"""Numbers that stand for "no answer", such as 99 or -8."""
+"""Numbers that may be no answers: codes such as 99 or -8, and slips such as a height of 17000."""
+
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import is_number_dtype, to_numbers
+from mixcore.data.kinds import guess_kind
+from mixcore.data.ties.slips import count_slips
 from mixcore.io.draft import Draft
+from mixcore.io.findings import of_columns, only
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text, listed, quoted
 
@@ -29,23 +34,54 @@ def blank_declared(draft: Draft) -> None:
             draft.findings.note(f"Column {quoted(name)}: {hit.sum():,} cell(s) are declared missing.", name)
 
 
-def ask_about_codes(draft: Draft) -> None:
-    """Nothing in a number proves that it is a code, so the user decides."""
+def ask_about_numbers(draft: Draft) -> None:
+    """Nothing in a number proves that it is a code or a slip, so the user decides."""
+    asked = {name for remark in draft.findings.remarks for name in remark.change.get("missing", ())}
+    coded, slips = defaultdict(list), {}
     for name, column in draft.columns.items():
-        if name in draft.findings.set_aside or not is_number_dtype(column):
+        if name in draft.findings.set_aside or name in asked or not is_number_dtype(column):
             continue
-        if any(remark.column == name and "missing" in remark.change for remark in draft.findings.remarks):
-            continue
-        if suspects := suspect_codes(to_numbers(column)):
-            text = (
-                f"Column {quoted(name)} has {listed(suspects)} in {column.isin(suspects).sum():,} row(s), apart from "
-                "its other values. That may be a code for no answer; for now it is fitted as a number."
-            )
-            draft.findings.ask(text, name, "Treat as missing", missing={name: suspects})
+        values = to_numbers(column)
+        levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+        if suspects := suspect_codes(levels, counts):
+            coded[tuple(suspects)].append(name)
+        elif len(levels) and draft.options.interpret and (far := _slips(levels, counts)):
+            slips |= {name: far} if guess_kind(column.rename(name)).kind in ("continuous", "count") else {}
+    for codes, names in coded.items():
+        n_cells = sum(draft.columns[name].isin(codes).sum() for name in names)
+        has, places, its = ("has", "row(s)", "its") if only(names) else ("have", "cell(s)", "their")
+        text = (
+            f"{of_columns(names)} {has} {listed(codes)} in {n_cells:,} {places}, apart from {its} "
+            "other values. That may be a code for no answer; for now it is fitted as a number."
+        )
+        draft.findings.ask(text, only(names), "Treat as missing", missing={name: [*codes] for name in names})
+    if slips:
+        _ask_about_slips(draft, slips)
 
 
-def suspect_codes(values: Floats) -> list[int]:
-    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+def _slips(levels: Floats, counts: Ints) -> list[float]:
+    with np.errstate(over="ignore"):
+        n_low, n_high, _ = count_slips(levels, counts.astype(float))
+    far = [*levels[:n_low].tolist(), *levels[len(levels) - n_high :].tolist()]
+    return [int(value) if level_text(value).lstrip("-").isdigit() else value for value in far]
+
+
+def _ask_about_slips(draft: Draft, slips: dict[str, list[float]]) -> None:
+    cells = [
+        f"{level_text(draft.columns[name].iloc[row])} in row {row + 1:,}" + f" of {quoted(name)}" * (len(slips) > 1)
+        for name, values in slips.items()
+        for row in np.flatnonzero(draft.columns[name].isin(values))
+    ]
+    shown = ", ".join(cells[:6]) + f" and {len(cells) - 6:,} more" * (len(cells) > 6)
+    text = (
+        f"{of_columns([*slips])}: {shown} may be mistyped, being far beyond all other values. "
+        "With adapted margins, as in the verdict, such a cell counts as missing. Other fits take it as it is."
+    )
+    draft.findings.check(text, only([*slips]), "Treat as missing", missing=slips)
+
+
+def suspect_codes(levels: Floats, counts: Ints) -> list[int]:
+    """Among a column's sorted, distinct values, with how often each occurs."""
     is_long, is_negative = np.isin(levels, _LONG_CODES), np.isin(levels, _NEGATIVE_CODES)
     rest = ~is_long & ~is_negative
     if rest.sum() < 2 or counts[rest].sum() < 3:

@@ -1,6 +1,7 @@
 """Words such as "Don't know", which stand where an answer should be."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import pandas as pd
@@ -9,6 +10,7 @@ from mixcore.data.cells import level_key
 from mixcore.data.scales import known_order, number_and_label, sounds_ordered
 from mixcore.data.words import folded, words
 from mixcore.io.draft import Draft
+from mixcore.io.findings import of_columns, only
 from mixcore.io.numbers import MISSING_WORDS, scan
 from mixcore.utils.text import listed, quoted
 
@@ -35,6 +37,7 @@ def worded_levels(column: pd.Series) -> list[str]:
 
 def blank_no_answers(draft: Draft) -> None:
     """Among numbers, on a scale or beside yes and no, they are missing. Among categories they may be one more."""
+    unsure = defaultdict(list)
     for name, column in list(draft.columns.items()):
         if column.dtype not in ("str", "category") or not draft.is_open(name):
             continue
@@ -43,14 +46,20 @@ def blank_no_answers(draft: Draft) -> None:
         if not (found := sorted(level for level in worded if is_no_answer(level) and level not in kept)):
             continue
         cells = column.isin(found)
-        what = f"Column {quoted(name)}: {cells.sum():,} cell(s) with {listed(found)}"
         if _has_no_place_for_them(column[~cells].dropna()) or name in options.read_as:
             draft.blank(name, cells)
-            draft.findings.note(f"{what} count as missing.", name, "Keep them as answers", not_missing=found)
+            text = f"Column {quoted(name)}: {cells.sum():,} cell(s) with {listed(found)} count as missing."
+            draft.findings.note(text, name, "Keep them as answers", not_missing=found)
             draft.findings.blanked[name] = found
         else:
-            text = f"{what} are fitted as a category. They may mean that there is no answer."
-            draft.findings.check(text, name, "Treat them as missing", missing={name: found})
+            unsure[tuple(found)].append(name)
+    for levels, names in unsure.items():
+        n_cells = sum(draft.columns[name].isin(levels).sum() for name in names)
+        text = (
+            f"{of_columns(names)}: {n_cells:,} cell(s) with {listed(levels)} are fitted as a category. "
+            "They may mean that there is no answer."
+        )
+        draft.findings.check(text, only(names), "Treat them as missing", missing={name: [*levels] for name in names})
 
 
 def _has_no_place_for_them(rest: pd.Series) -> bool:

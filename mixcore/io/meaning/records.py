@@ -1,11 +1,17 @@
-"""What a survey tool records about each response, beside the answers."""
+"""What a survey tool or an office records about each response, beside the answers."""
 
+import re
 from itertools import takewhile
 
 import numpy as np
+import pandas as pd
 
-from mixcore.data.words import folded, sequences
+from mixcore.data.cells import is_number_dtype
+from mixcore.data.identifiers import named_thing
+from mixcore.data.words import folded, name_words, sequences, values
 from mixcore.io.draft import Draft
+from mixcore.io.findings import of_columns, only
+from mixcore.io.options import PLAIN
 from mixcore.utils.text import level_text, listed, quoted
 
 # By column: the values that mark a row as no finished response, and what such rows are.
@@ -13,6 +19,27 @@ _DOUBTFUL_ROWS = {
     "status": ({"survey preview", "survey test", "spam", "1", "2", "8"}, "previews, tests or spam"),
     "finished": ({"false", "0"}, "unfinished"),
 }
+_FORMULA_ERROR = re.compile(r"#(VALUE!|REF!|NAME\?|DIV/0!|N/A|NUM!|NULL!|SPILL!|WERT!|BEZUG!|VALEUR!)( \(\d+\))?")
+
+
+def set_aside_bookkeeping(draft: Draft) -> None:
+    """Device and interviewer numbers, and columns headed by a spreadsheet's error."""
+    names = [name for name, cells in draft.columns.items() if draft.may_guess(name) and _is_bookkeeping(name, cells)]
+    if names:
+        draft.findings.set_aside |= dict.fromkeys(names, "bookkeeping, by its name")
+        text = (
+            f"{of_columns(names)}: such a name marks bookkeeping, which says nothing of the people and is not fitted."
+        )
+        draft.findings.check(text, only(names), "Fit it after all", read_as=dict.fromkeys(names, PLAIN))
+
+
+def _is_bookkeeping(name: str, column: pd.Series) -> bool:
+    thing = named_thing(name)
+    if thing not in values("bookkeeping"):
+        return bool(_FORMULA_ERROR.fullmatch(name))
+    is_numbered = is_number_dtype(column) and column.nunique() > 3 and not (column % 1).any()
+    is_named_so = bool(values("bookkeeping")[thing]) or thing != name_words(name)
+    return (is_named_so or is_numbered) and 1 < column.nunique() < len(column)  # others are set aside in any case
 
 
 def set_aside_records(draft: Draft) -> None:

@@ -1,12 +1,16 @@
 """Worded scales and bands, as ordered categories."""
 
-from mixcore.data.scales import MAX_STEPS, known_order, sounds_ordered
+from collections import defaultdict
+
+from mixcore.data.scales import MAX_STEPS, known_order, likely_order, sounds_ordered
 from mixcore.io.draft import Draft
+from mixcore.io.findings import of_columns, only
 from mixcore.utils.text import quoted
 
 
 def order_scales(draft: Draft) -> None:
-    """Value labels keep the order of their codes."""
+    """Value labels keep the order of their codes. An order that is not sure is only proposed."""
+    unsure = defaultdict(list)
     for name, column in list(draft.columns.items()):
         if not draft.may_guess(name):
             continue
@@ -16,9 +20,15 @@ def order_scales(draft: Draft) -> None:
         elif column.dtype == "str" and column.head(2000).nunique() <= MAX_STEPS:
             levels = column.dropna().unique().tolist()
             order = None if all(level.isdigit() for level in levels) else known_order(levels)
+            if not order and len(levels) < column.count() / 2 and (likely := likely_order(levels)):
+                unsure[tuple(likely)].append(name)
         else:
             continue
         if order and len(order) > 2:
             draft.columns[name] = column.astype("category").cat.set_categories(order, ordered=True)
             text = f"Column {quoted(name)} is a scale from {quoted(order[0])} to {quoted(order[-1])}."
             draft.note_recoding(name, text)
+    for steps, names in unsure.items():
+        order = " < ".join(map(quoted, steps))
+        text = f"{of_columns(names)}: the levels may be a scale, {order}. For now they have no order."
+        draft.findings.check(text, only(names), "Use that order", orders={name: [*steps] for name in names})

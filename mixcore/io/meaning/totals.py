@@ -1,4 +1,4 @@
-"""Numbers that may be no measurements: totals and dates."""
+"""Rows that may be totals."""
 
 import numpy as np
 import pandas as pd
@@ -6,30 +6,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mixcore.data.cells import is_number_dtype, to_numbers
-from mixcore.data.kinds import DATE_NAME
 from mixcore.io.draft import Draft
 from mixcore.utils.arrays import Bools
-from mixcore.utils.text import quoted
 
 TOTAL = r"(grand |sub-?)?totals?\s*:?"
-
-
-def ask_about_dates(draft: Draft) -> None:
-    for name, column in draft.columns.items():
-        if name not in draft.findings.set_aside and _may_be_day_numbers(column.rename(name)):
-            text = (
-                f"Column {quoted(name)} may hold dates: its numbers are all Excel's day numbers for this century. "
-                "It is read as numbers. If they are dates, set its kind to ignore."
-            )
-            draft.findings.check(text, name)
-
-
-def _may_be_day_numbers(column: pd.Series) -> bool:
-    """For 2000 to 2035. A column that is named like a date needs no doubt: it is set aside."""
-    if not is_number_dtype(column) or DATE_NAME.search(str(column.name)):
-        return False
-    values = to_numbers(column.dropna())
-    return len(values) >= 10 and 36_526 <= values.min() < values.max() <= 49_674 and not (values % 1).any()
 
 
 def ask_about_totals(draft: Draft) -> None:

@@ -200,10 +200,10 @@ class AutoMixture(_Judged):
             checks = _CHECKS.format(*VERDICT.n_resamples) + checks
         return f"{_SEARCH.format(self.max_components)}{margins}{sample}{checks} The result, a {model}, {choice}."
 
-    def describe(self) -> str:
+    def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
         ending = f"\nAlso on the shortlist: {others}." if others else ""
-        return f"{super().describe()}\n\nThe ladder:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
+        return f"{super().describe(frequencies)}\n\nThe ladder:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2

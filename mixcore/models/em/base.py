@@ -140,8 +140,10 @@ class EMEstimator(MarginsEstimator):
     def _margin_words(self) -> str:
         return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
 
-    def describe(self) -> str:
-        summary = "\n".join([super().describe(), *filter(None, [self.solution_.edit_words]), *self._on_known()])
+    def describe(self, frequencies: Any = None) -> str:
+        summary = "\n".join(
+            [super().describe(frequencies), *filter(None, [self.solution_.edit_words]), *self._on_known()]
+        )
         if not isinstance(self.solution_.model.unmerged, AdaptedMixture) or not (self.margins or self.direct_effects_):
             return summary
         lines = [

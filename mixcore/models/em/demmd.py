@@ -105,9 +105,9 @@ class DEMMD(LadderEstimator):
     def _headline(self) -> str:
         return f"K = {self.n_components_} by {self.select}"
 
-    def describe(self) -> str:
+    def describe(self, frequencies: Any = None) -> str:
         stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
-        return f"{super().describe()}\n\n{stop}\n{self._ladder_text()}"
+        return f"{super().describe(frequencies)}\n\n{stop}\n{self._ladder_text()}"
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         constraints, settings = self.constraints_for(encoded), ADAPTIVE if self.is_adaptive else PUBLISHED

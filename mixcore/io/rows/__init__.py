@@ -1,0 +1,1 @@
+"""Rows that may not each be one separate, attentive person."""
