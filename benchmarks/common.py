@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory and printing."""
 
+import argparse
 import ctypes
 import io
 import multiprocessing
@@ -8,13 +9,14 @@ import tarfile
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel
 from scipy.optimize import linear_sum_assignment
 
 from mixcore import MixcoreWarning
@@ -70,3 +72,15 @@ def show(title: str, lines: Any) -> None:
     print(f"\n## {title}\n")
     for cells in [table.columns, ["---"] * table.shape[1], *table.astype(object).to_numpy()]:
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def run_parts(about: str, parts: Sequence[Callable[[int, Parallel], None]], n_seeds: int) -> None:
+    """The command line of a benchmark whose parts each take a number of seeds and the workers."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("parts", nargs="+", choices=by_name)
+    parser.add_argument("--seeds", type=int, default=n_seeds)
+    parser.add_argument("--jobs", type=int, default=2)
+    options = parser.parse_args()
+    for name in options.parts:
+        by_name[name](options.seeds, Parallel(options.jobs))

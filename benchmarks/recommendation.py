@@ -1,6 +1,5 @@
 """AutoMixture beside StepMix and k-means on the real tables; rival rules; and tables whose K is known."""
 
-import argparse
 import time
 import warnings
 from itertools import product
@@ -15,7 +14,7 @@ from stepmix.stepmix import StepMix
 from stepmix.utils import get_mixed_descriptor
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import FAMILIES, show
+from benchmarks.common import FAMILIES, run_parts, show
 from benchmarks.everyday_designs import DESIGNS
 from benchmarks.item_designs import CLASS_DESIGNS, TRAIT_DESIGNS, latent_classes, traits
 from benchmarks.no_groups import NO_GROUPS
@@ -186,16 +185,5 @@ def sizes(_: int, parallel: Parallel) -> None:
     show("K at 500, 5,000 and 50,000 rows", lines)
 
 
-def main() -> None:
-    parts = {own.__name__: own for own in (real, none, everyday, shapes, items, sizes)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--jobs", type=int, default=2)
-    options = parser.parse_args()
-    for name in options.parts:
-        parts[name](options.seeds, Parallel(options.jobs))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (real, none, everyday, shapes, items, sizes), 3)

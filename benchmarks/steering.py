@@ -1,6 +1,5 @@
 """Looking beyond a column, covariates inside the fit, the test between groups, and usable segments."""
 
-import argparse
 import time
 from itertools import combinations
 
@@ -11,7 +10,7 @@ from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.common import match_classes, show
+from benchmarks.common import match_classes, run_parts, show
 from benchmarks.shared_tables import SHARED
 from benchmarks.steadiness import business_names, business_table
 from mixcore import analysis
@@ -191,16 +190,5 @@ def segments(_: int, parallel: Parallel) -> None:
     print(f"\nMeans:\n{table.mean(numeric_only=True).round(2).to_string()}")
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (beyond, covariates, segments)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--jobs", type=int, default=2)
-    options = parser.parse_args()
-    for name in options.parts:
-        parts[name](options.seeds, Parallel(options.jobs))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (beyond, covariates, segments), 2)

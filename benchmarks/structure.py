@@ -1,6 +1,5 @@
 """Tables whose build passes for groups; survey weights; and a small, distant group."""
 
-import argparse
 import warnings
 from collections.abc import Callable
 
@@ -10,7 +9,7 @@ from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.common import show
+from benchmarks.common import run_parts, show
 from benchmarks.shared_tables import SHARED
 from benchmarks.tied_designs import BUILDS, people, tied_table
 from mixcore.selection import bootstrap, likelihood_ratio_test, standard_errors
@@ -164,16 +163,5 @@ def distant(n_seeds: int, parallel: Parallel) -> None:
     show(f"A group 14 deviations away in 50,000 rows, over {n_seeds} tables", lines)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (files, ties, noise, coverage, level, distant)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--jobs", type=int, default=2)
-    options = parser.parse_args()
-    for name in options.parts:
-        parts[name](options.seeds, Parallel(options.jobs))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (files, ties, noise, coverage, level, distant), 10)

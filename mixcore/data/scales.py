@@ -113,7 +113,7 @@ def _qualified(texts: list[str]) -> list[tuple[bool, float]] | None:
     heads = [head for text in texts if (head := _YES_OR_NO.match(folded(text)))]
     if len(heads) < max(len(texts), 3):
         return None
-    positions, degrees = {}, values("degrees")
+    positions, degrees = dict[int, tuple[bool, float]](), values("degrees")
     for is_yes in (False, True):
         rests = {index: head.string[head.end() :] for index, head in enumerate(heads) if bool(head[1]) == is_yes}
         if all(rest in degrees or not rest for rest in rests.values()):

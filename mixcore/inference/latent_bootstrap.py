@@ -10,7 +10,7 @@ from mixcore.base.model import Model
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.independent import Independent
-from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.distributions.margins.adapted import as_fitted
 from mixcore.distributions.parameters import ParameterGroup, parameter_table, weight_group
 from mixcore.inference.resampling import simulated_like
 from mixcore.models.mdgmm.steps import e_step, m_step
@@ -52,7 +52,7 @@ def retrained_profiles(model: Model, rows: Rows, kind: str | None, seed: int) ->
     rng = np.random.default_rng(seed)
     if kind is not None:
         rows = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
-    fitted = model.by_part(rows)[0][1] if isinstance(model, AdaptedMixture) else rows
+    fitted = as_fitted(model, rows)
     first = state = e_step(replace(model.classes, n_points=FIRST_POINTS), fitted, rng)
     for _ in range(_N_ITERATIONS):
         state = e_step(m_step(state, fitted), fitted, rng)

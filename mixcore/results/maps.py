@@ -33,7 +33,7 @@ class Axis:
 
 
 def jitter(n_rows: int, seed: int) -> Floats:
-    return np.random.default_rng(seed).uniform(-0.25, 0.25, n_rows)
+    return np.random.default_rng([seed, n_rows]).uniform(-0.25, 0.25, n_rows)
 
 
 def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:

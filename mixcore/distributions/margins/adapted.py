@@ -229,3 +229,8 @@ class AdaptedMixture(ModelDefaults):
         if "layer" in active:  # a network's lines stay in the order of its layers
             return active
         return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)
+
+
+def as_fitted(model: Any, rows: Rows) -> Rows:
+    """The user's rows as `model.classes` sees them."""
+    return model.active.forward(model.schema, rows)[0] if isinstance(model, AdaptedMixture) else rows

@@ -37,7 +37,7 @@ def blank_declared(draft: Draft) -> None:
 def ask_about_numbers(draft: Draft) -> None:
     """Nothing in a number proves that it is a code or a slip, so the user decides."""
     asked = {name for remark in draft.findings.remarks for name in remark.change.get("missing", ())}
-    coded, slips = defaultdict(list), {}
+    coded, slips = defaultdict(list), dict[str, list[float]]()
     for name, column in draft.columns.items():
         if name in draft.findings.set_aside or name in asked or not is_number_dtype(column):
             continue

@@ -1,7 +1,7 @@
 """Tables with several rows for one person: finding their IDs, and making one row of each person's."""
 
 from collections.abc import Collection, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ def _may_name(column: pd.Series) -> bool:
     return not (has_decimals or holds_dates(column)) and column.value_counts().max() < 0.3 * column.count()
 
 
-def _occasion(table: pd.DataFrame, person: str, sizes: dict[Hashable, int]) -> str | None:
+def _occasion(table: pd.DataFrame, person: str, sizes: dict[Any, int]) -> str | None:
     n_rows, n_people = len(table), sizes[person]
     if n_rows < max(1.5 * n_people, n_people + _LEAST_PEOPLE):
         return None

@@ -25,7 +25,7 @@ def find_straight_liners(ratings: pd.DataFrame) -> Bools:
         n_answered, n_same, answers = counts.sum(axis=0), counts.max(axis=0), counts.argmax(axis=0)
         is_full = n_answered >= max(_LEAST_ITEMS, 0.8 * len(names))
         is_straight = is_full & (n_same == n_answered)
-        is_straight &= counts[:, ~is_straight].any(axis=1)[answers]  # what nobody else gives is a code for "not asked"
+        is_straight &= counts[:, ~is_straight].sum(axis=1)[answers] > 0  # if nobody else gives it, it means "not asked"
         if is_straight.sum() > _EXCESS * (1 + np.sum(is_full & (n_same == n_answered - 1))):
             found |= is_straight
     return found

@@ -26,7 +26,6 @@ from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.guide import Guide, Transformed
 from mixcore.models.options import AUTO
-from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -63,7 +62,7 @@ class CopulaMixture(MarginsEstimator):
     n_chains : int
     margins : None, "auto" or a mapping from column to margin
         None keeps the paper's Gaussian and Poisson margins. Otherwise the adaptive search chooses them, tied columns
-        count once, and the chains start from its classes.
+        count once, and its classes are the preferred start.
     as_given : list of columns, or True for all
         With `margins`, these are fitted though others determine them.
     prior : "weak" or "paper"
@@ -176,8 +175,7 @@ class CopulaMixture(MarginsEstimator):
             posterior = model.joined([posterior, *(part.mixture.parameters() for part in model.parts[1:])])
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        collapsed = self._collapsed(encoded, model, labels)
-        collapsed += Piles(encoded.schema, encoded.rows).warnings(labels) if self.margins is not None else []
+        collapsed = self._on_one_value(encoded, model, labels)
         return Fit(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
 
     def share_done(self, snapshot: Snapshot) -> float:

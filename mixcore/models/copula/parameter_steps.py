@@ -4,6 +4,8 @@ An ordinal column can take part as if it were continuous. Its latent values and 
 every row keeps its level.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mixcore.distributions.covariance.scales import invert_lower
@@ -140,7 +142,8 @@ def update_covariances(
     """
     c, n_matrices, n_columns = len(columns), tuner.steps.shape[1], precisions.shape[2]
     order = np.append(columns, np.delete(np.arange(n_columns), columns))
-    scatters, sizes = chains.sums[:, :, 1 + order[:, None], 1 + order], chains.sums[:, :, 0, 0]
+    block: Any = (slice(None),) * 2 if (np.diff(order) > 0).all() else (order[:, None], order)  # a slice is far faster
+    scatters, sizes = chains.sums[:, :, 1:, 1:][..., *block].copy(), chains.sums[:, :, 0, 0]
     guide, pulls = data.prior.guide(sizes[..., None]), np.zeros((*sizes.shape, c))
     pulls[..., : data.n_continuous] = guide.scale * chains.slopes**2 + 0.5 * guide.n_rows * chains.shifts**2
     if n_matrices < sizes.shape[1]:  # one per chain, if the classes share it
@@ -163,7 +166,7 @@ def update_covariances(
     residual_roots = roots[..., d:, d:] @ invert_lower(bartlett).mT
     regression = (roots[..., d:, :d] + residual_roots @ noise[..., :d]) @ inverse_roots[..., :d, :d]
     residual_roots, regression = residual_roots[..., ::-1, :], regression[..., ::-1, ::-1]
-    present = chains.correlations[:, :n_matrices, order[:, None], order]
+    present = chains.correlations[:, :n_matrices, *block]
     matrices = present.copy()
     matrices[..., :c, c:] = cross = regression @ present[..., c:, c:]
     matrices[..., c:, :c] = cross.mT
@@ -179,5 +182,5 @@ def update_covariances(
 
     matrices = np.where(accepted[..., None, None], 0.5 * (matrices + matrices.mT), present)
     deviations = np.sqrt(matrices.diagonal(axis1=2, axis2=3))
-    chains.correlations[:, :, order[:, None], order] = matrices / (deviations[..., None] * deviations[..., None, :])
+    chains.correlations[..., *block] = matrices / (deviations[..., None] * deviations[..., None, :])
     move.apply(accepted)

@@ -78,7 +78,9 @@ class Sampler:
             chains.probabilities[..., levels] = self._dirichlet(by_level[..., levels])
 
         with np.errstate(all="ignore"):  # a wild proposal is refused
-            if data.n_continuous:
+            # The next two steps also move the margins, and over many columns they do so at a fraction of the cost.
+            is_spare = self._has_correlations and data.n_continuous > 2 * _MANY_COLUMNS and self._n_sweeps % 4
+            if data.n_continuous and (is_warming or not is_spare):
                 update_continuous_margins(chains, data, precisions, tuners["continuous margins"], is_warming, rng)
             has_levels = self._has_correlations and len(data.layout.ordered) > 0
             if has_levels and (not data.n_continuous or self._n_sweeps % 3):
@@ -116,7 +118,7 @@ class Sampler:
         log_shares = slots.log_shares(chains.probabilities)
         margins_moved, correlations_moved = np.zeros(log_ratios.shape, bool), np.zeros(steps.shape, bool)
         chains.sums, chains.occurrences = np.zeros(chains.sums.shape), np.zeros(chains.occurrences.shape)
-        chains.blurs = np.zeros(chains.blurs.shape)
+        chains.blurs, is_wide = np.zeros(chains.blurs.shape), len(data.order) > 2 * _MANY_COLUMNS
 
         def advance(chain: int) -> float:
             rows = chains.labels[chain], chains.latent[chain]
@@ -136,7 +138,10 @@ class Sampler:
                 rest = lower, bounds, log_shares[chain], data.blurs, penalties
                 log_likelihood = classes.draw_classes(data.continuous, slots.cells, *rows, *margins, *rest, rng)
             totals = chains.sums[chain], chains.occurrences[chain], chains.blurs[chain]
-            classes.accumulate(slots.cells, *rows, data.blurs, *totals)
+            classes.accumulate(slots.cells, *rows, data.blurs, *totals, not is_wide)
+            for label, sums in enumerate(chains.sums[chain]) if is_wide else ():  # BLAS is then the faster
+                own = chains.latent[chain][chains.labels[chain] == label]
+                sums[1:, 1:] = own.T @ own
             return log_likelihood + data.log_jacobian
 
         is_large = chains.latent[0].size > _FEW_CELLS

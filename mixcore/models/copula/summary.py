@@ -22,18 +22,23 @@ _ENOUGH_WORST, _ENOUGH_TYPICAL = 25, 100  # effective sizes at which the chains 
 def enough_draws(values: Floats) -> Floats | None:
     """All the draws if they have mixed, or else their later half if that has."""
     for draws in (values, values[:, values.shape[1] // 2 :]):
-        if split_r_hat(draws).max() <= MIXED_R_HAT:
-            sizes = effective_sizes(draws)
-            if sizes.min() >= _ENOUGH_WORST and np.median(sizes) >= _ENOUGH_TYPICAL:
-                return draws
+        may_have_mixed = _typical_size(draws) >= _ENOUGH_TYPICAL and split_r_hat(draws).max() <= MIXED_R_HAT
+        if may_have_mixed and effective_sizes(draws).min() >= _ENOUGH_WORST:
+            return draws
     return None
 
 
 def enough_for_most(values: Floats) -> bool:
     """Among thousands of parameters a few always lag, and waiting for those would take minutes."""
-    if values[0, 0].size < _MANY_PARAMETERS:
-        return False
-    return bool(np.median(effective_sizes(values)) >= _ENOUGH_TYPICAL)
+    return values[0, 0].size >= _MANY_PARAMETERS and _typical_size(values) >= _ENOUGH_TYPICAL
+
+
+def _typical_size(values: Floats) -> float:
+    """The median effective size. Of thousands of parameters, some hundreds tell it."""
+    n_parameters = values[0, 0].size
+    return float(
+        np.median(effective_sizes(values[..., :: n_parameters // 500 if n_parameters >= _MANY_PARAMETERS else 1]))
+    )
 
 
 def are_stuck(values: Floats) -> bool:

@@ -15,8 +15,9 @@ from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.distributions.margins.adapted import as_fitted
 from mixcore.metrics.gower import Silhouettes
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.diagnostics import tiny_classes
@@ -30,8 +31,7 @@ from mixcore.models.mdgmm.links import BinomialLink
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.pruning import prune
-from mixcore.models.mdgmm.random_start import random_network
-from mixcore.models.mdgmm.training import Trainer, polished
+from mixcore.models.mdgmm.training import Kept, Trainer, polished
 from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
 from mixcore.models.options import AUTO
 from mixcore.models.piles import Piles
@@ -172,8 +172,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         )
 
     def _predict(self, X: Any) -> Prediction:
-        rows, model = self.encode(X), self.solution_.model
-        rows = model.by_part(rows)[0][1] if isinstance(model, AdaptedMixture) else rows
+        rows = as_fitted(self.solution_.model, self.encode(X))
         with single_blas_thread():
             return self._network.predict(rows)
 
@@ -228,29 +227,8 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         starts = NSEP(schema, sample, trials, silhouette, rng)
         effort = self.tol, self.patience, rows.total / sample.total
         trainer = Trainer(sample, silhouette, rng, progress, *effort, offset, table.for_user)
-        start = partial(layered_start, starts, trainer) if self.max_iter else starts.network
-        if self.init == AUTO:  # the rows on their principal axes, before any class
-            size = dict(architecture.layers())[architecture.clustering_nodes[0]].n_components
-            trainer.trial(starts.network(architecture, np.full((size, len(sample)), 1 / size)), 0, ("axes", "axes"))
-        is_random = self.init == "random"
-        network = random_network(schema, architecture, trials, rng) if is_random else start(architecture)
-        phases = "random" if is_random else "nsep", "training"
-
-        if is_auto or self.prune:
-            fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
-            pruned = prune(trainer, starts, network, phases[0], fixed, only_classes=not self.prune)
-            network = start(pruned.network.architecture, pruned.probabilities).with_ids(pruned.network.ids)
-            phases = "restart", "refit"
-        if self.init == AUTO:
-            own = trainer.trial(network, min(self.max_iter, TRIAL_ITERATIONS), phases)
-            network = better_start(own, guide, given, start, trainer, self.max_iter, may_resize=is_auto)
-            phases = phases[1] if network is own.network else "adaptive start", phases[1]
-        kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
         piles = Piles(encoded.schema, given) if is_auto and self.margins is not None else None
-        while piles and (fewer := off_piles(kept.network, sample, piles, start)):
-            kept, converged = trainer.train(fewer, ("off a pile", "refit"), self.max_iter, self.keep)
-        if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
-            kept, converged = deeper
+        kept, converged = self._trained(architecture, starts, trainer, guide, given, piles)
 
         network = kept.network
         if sample is not rows:
@@ -268,6 +246,35 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
         return Fit(model, criteria, labels, converged, tuple(self._notes(model, encoded, labels, converged)))
 
+    def _trained(
+        self, architecture: Architecture, starts: NSEP, trainer: Trainer, guide: Guide, given: Rows, piles: Piles | None
+    ) -> tuple[Kept, bool]:
+        """Start, prune and train. `given` has the trainer's rows in the user's columns."""
+        is_auto, sample = isinstance(self.n_components, str), trainer.rows
+        start = partial(layered_start, starts, trainer) if self.max_iter else starts.network
+        if self.init == AUTO:  # the rows on their principal axes, before any class
+            size = dict(architecture.layers())[architecture.clustering_nodes[0]].n_components
+            trainer.trial(starts.network(architecture, np.full((size, len(sample)), 1 / size)), 0, ("axes", "axes"))
+        is_random = self.init == "random"
+        network = starts.random(architecture) if is_random else start(architecture)
+        phases = "random" if is_random else "nsep", "training"
+
+        if is_auto or self.prune:
+            fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
+            pruned = prune(trainer, starts, network, phases[0], fixed, not self.prune, is_brief=self.init == AUTO)
+            network = start(pruned.network.architecture, pruned.probabilities).with_ids(pruned.network.ids)
+            phases = "restart", "refit"
+        if self.init == AUTO:
+            own = trainer.trial(network, min(self.max_iter, TRIAL_ITERATIONS), phases)
+            network = better_start(own, guide, given, start, trainer, self.max_iter, may_resize=is_auto)
+            phases = phases[1] if network is own.network else "adaptive start", phases[1]
+        kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
+        while piles and (fewer := off_piles(kept.network, sample, piles, start)):
+            kept, converged = trainer.train(fewer, ("off a pile", "refit"), self.max_iter, self.keep)
+        if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
+            kept, converged = deeper
+        return kept, converged
+
     def share_done(self, snapshot: Snapshot) -> float:
         """Iterations take longer as their samples grow, and pruning has rounds of its own."""
         n_usual = min(self.max_iter, 25) + 50 * (self.prune or isinstance(self.n_components, str))
@@ -278,8 +285,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         return self, snapshot.model.with_classes(identified(snapshot.model.classes, self.rotation))
 
     def _notes(self, network: Model, encoded: EncodedTable, labels: Ints, converged: bool) -> list[str]:
-        notes = self._collapsed(encoded, network, labels)
-        notes += Piles(encoded.schema, encoded.rows).warnings(labels) if self.margins is not None else []
+        notes = self._on_one_value(encoded, network, labels)
         if n_empty := len(network.weights) - len(np.unique(labels)):
             notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
         else:

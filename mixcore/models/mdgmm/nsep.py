@@ -23,6 +23,7 @@ from mixcore.models.mdgmm.layers import ColumnLayer, Layer, factored, with_produ
 from mixcore.models.mdgmm.links import flat_links, link_cells
 from mixcore.models.mdgmm.nesting import nested
 from mixcore.models.mdgmm.network import Network
+from mixcore.models.mdgmm.random_start import random_network
 from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
 from mixcore.models.mdgmm.steps import noise_floors
 from mixcore.utils.arrays import Floats, Ints
@@ -58,6 +59,10 @@ class NSEP:
         self._schema, self._rows, self._trials, self._silhouette, self._rng = schema, rows, trials, silhouette, rng
         self._points = embed(schema, rows)
         self._row_weights = rows.weights / rows.total
+
+    def random(self, architecture: Architecture) -> Network:
+        """For comparison: a network that owes nothing to the rows."""
+        return random_network(self._schema, architecture, self._trials, self._rng)
 
     def network(self, architecture: Architecture, classes: Floats | None = None) -> Network:
         """A starting network. `classes` (K, n) are responsibilities, for a start from an earlier fit's partition."""

@@ -14,14 +14,24 @@ from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.steps import NetworkStatistics
 from mixcore.models.mdgmm.training import Trainer, bic
 
-_FIRST_ITERATIONS, _SETTLING_ITERATIONS, _TRIAL_ITERATIONS = 25, 6, 30
-_LEAST_TRIAL, _PAIRS_TRIED = 4, 3
+_ITERATIONS, _BRIEF_ITERATIONS = (25, 6), (10, 3)  # at first, and after each step
+_LEAST_TRIAL, _TRIAL_ITERATIONS, _PAIRS_TRIED = 4, 30, 3
 
 
 def prune(
-    trainer: Trainer, starts: NSEP, network: Network, first_phase: str, fixed: Collection[Node], only_classes: bool
+    trainer: Trainer,
+    starts: NSEP,
+    network: Network,
+    first_phase: str,
+    fixed: Collection[Node],
+    only_classes: bool,
+    is_brief: bool,
 ) -> NetworkStatistics:
-    """Accept smaller networks one at a time while BIC improves. The layers in `fixed` keep their components."""
+    """Accept smaller networks one at a time while BIC improves. The layers in `fixed` keep their components.
+
+    If the result is only one start among others, the training between two steps `is_brief`.
+    """
+    n_first, n_settling = _BRIEF_ITERATIONS if is_brief else _ITERATIONS
 
     def settled(steps: Iterator[NetworkStatistics], state: NetworkStatistics, max_iterations: int) -> NetworkStatistics:
         for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
@@ -45,10 +55,10 @@ def prune(
     steps = trainer.steps(network, grows=False)
     state = next(steps)
     trainer.report(first_phase, state)
-    state = settled(steps, state, _FIRST_ITERATIONS)
+    state = settled(steps, state, n_first)
     while better := first_better(state):
         trainer.report("pruning", better[1])
-        state = settled(*better, _SETTLING_ITERATIONS)
+        state = settled(*better, n_settling)
     return state
 
 

@@ -96,9 +96,19 @@ def draw_classes(
 
 @kernel
 def accumulate(
-    slots: Ints, labels: Ints, latent: Floats, blurs: Floats, sums: Floats, occurrences: Floats, class_blurs: Floats
+    slots: Ints,
+    labels: Ints,
+    latent: Floats,
+    blurs: Floats,
+    sums: Floats,
+    occurrences: Floats,
+    class_blurs: Floats,
+    has_products: bool,
 ) -> None:
-    """For each class: Σ v·vᵀ over v = (1, latent values), how many rows have each slot, and Σ blurs. All start at 0."""
+    """For each class: Σ v·vᵀ over v = (1, latent values), how many rows have each slot, and Σ blurs. All start at 0.
+
+    Without `has_products`, the products of two latent values are left to the caller.
+    """
     n_columns = latent.shape[1]
     for row in range(len(labels)):
         label = labels[row]
@@ -106,7 +116,7 @@ def accumulate(
         for column in range(n_columns):
             value = latent[row, column]
             sums[label, column + 1, 0] += value
-            for other in range(column + 1):
+            for other in range((column + 1) * has_products):
                 sums[label, column + 1, other + 1] += value * latent[row, other]
         for column in range(slots.shape[1]):
             occurrences[label, slots[row, column]] += 1

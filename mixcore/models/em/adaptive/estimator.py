@@ -17,6 +17,7 @@ from mixcore.models.em.adaptive.options import check_margins
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes
 from mixcore.models.options import AUTO
+from mixcore.models.piles import Piles
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
@@ -64,6 +65,11 @@ class MarginsEstimator(MixtureEstimator):
         parts = model.parts if isinstance(model, AdaptedMixture) else ()
         spared = {margin.column.name for part in parts for margin in part.margins if not margin.is_exact}
         return collapsed_classes(encoded.schema, encoded.rows, labels, spared)
+
+    def _on_one_value(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
+        """For a model with no direct effects, which may also spend a class on the rows that share a pile."""
+        piles = Piles(encoded.schema, encoded.rows).warnings(labels) if self.margins is not None else []
+        return [*self._collapsed(encoded, model, labels), *piles]
 
     @property
     def fitted_model(self) -> Any:
