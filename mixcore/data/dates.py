@@ -59,10 +59,10 @@ def to_dates(column: pd.Series, day_first: bool) -> pd.Series:
 
     codes, cells = pd.factorize(column)
     texts = [re.sub(rf"^{_YEAR_LAST}\b", with_year_first, str(cell).strip()) if is_date(cell) else "" for cell in cells]
-    dates = pd.to_datetime(pd.Series([*texts, ""]), errors="coerce", format="ISO8601", utc=True).dt.as_unit("us")
-    is_worded = dates.isna() & [*(not re.match(r"\d{4}-\d\d?-\d\d?$", text) for text in texts), False]
-    if is_worded.any():  # these are read one by one
-        dates[is_worded] = pd.to_datetime(pd.Series([*texts, ""])[is_worded], errors="coerce", format="mixed", utc=True)
+    written = pd.Series([*texts, ""], dtype="str")
+    dates = pd.to_datetime(written, errors="coerce", format="ISO8601", utc=True).dt.as_unit("us")
+    if (is_worded := dates.isna() & written.str.contains("[A-Za-z:]")).any():  # these are read one by one
+        dates[is_worded] = pd.to_datetime(written[is_worded], errors="coerce", format="mixed", utc=True)
     return dates.dt.tz_convert(None).take(codes).set_axis(column.index).rename(column.name)
 
 

@@ -68,7 +68,7 @@ def _layout_of_ends(stream: IO[bytes], line_end: str, options: ReadOptions) -> t
     for chunk in _chunks(stream):
         (last if sum(part.count(line_end) for part in first) > _N_END_LINES else first).append(chunk)
     lines = (
-        "".join(first).split(line_end, _N_END_LINES)[:-1] + "".join([*first, *last]).rsplit(line_end, _N_END_LINES)[1:]
+        "".join(first).split(line_end, _N_END_LINES)[:-1] + "".join(last or first).rsplit(line_end, _N_END_LINES)[1:]
     )
     try:
         grid = parse(line_end.join(lines), options, Findings())

@@ -383,3 +383,27 @@ def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(a
     )
     few, many = (profile_figure(run.found.profiles * n, run.class_names, run.dataset.titles) for n in (1, 9))
     assert (len(few.data), len(many.data)) == (7, 4)  # a trace of numbers for each class, or none
+
+
+@pytest.mark.slow(but=["long_format"])
+@pytest.mark.parametrize(
+    ("name", "button", "n_rows", "size"),
+    [
+        ("long_format", "Make one row of each", 150, 2),
+        ("straight_liners", "Leave out the straight-liners", 553, 3),
+        ("pattern_counts", "Use it as frequencies", 64, 2),
+        ("dates", "Fit the dates", 400, 2),
+    ],
+)
+def test_a_doubt_about_the_rows_has_a_button_that_undo_takes_back(app, shared, name, button, n_rows, size):
+    app.upload((shared.SHARED / "inputs" / "structure" / f"{name}.csv").read_bytes())
+    doubts = app.space.dataset.doubts
+    app.press(button)
+    assert (len(doubts), app.space.dataset.doubts, len(app.space.dataset.table)) == (1, [], n_rows)
+    app.unfold("rows")
+    app.find_k()
+    app.go("clusters")
+    assert app.space.result.model.n_components_ == size
+    app.go("data")
+    app.press("Undo")
+    assert app.space.dataset.doubts == doubts

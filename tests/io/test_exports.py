@@ -15,7 +15,7 @@ import pytest
 from pyarrow import parquet
 
 from mixcore import InputError, infer_kinds, read_table
-from mixcore.io import limits
+from mixcore.io import formats, limits, sizes
 
 ROWS = [[20 + row * 7 % 50, ["Agree", "Disagree", "Neutral"][row % 3], row * 1.37 + 0.01] for row in range(40)]
 
@@ -240,3 +240,36 @@ def test_the_shared_survey_files(shared):
     )
     kinds = infer_kinds(read("missing_codes.csv", missing=codes))
     assert [kinds[name] for name in codes] == ["ordinal", "ordinal", "ordinal", "count", "binary"]
+
+
+@pytest.mark.parametrize("kind", [pa.string_view(), pa.large_string()])
+def test_parquet_text_of_any_type(kind):
+    file = io.BytesIO()
+    parquet.write_table(pa.table({"x": [1.5, 2.5, 3.5], "town": pa.array(["Oslo", None, "Bodø"], kind)}), file)
+    assert read_table(file.getvalue())["town"].fillna("").tolist() == ["Oslo", "", "Bodø"]
+
+
+def test_spss_durations_pass_a_day(tmp_path):
+    table = pd.DataFrame({"stay": [36_000.0, 90_000, 176_430], "opens": [28_800.0, 30_600, 32_400]})
+    pyreadstat.write_sav(table, tmp_path / "stays.sav", variable_format={"stay": "TIME8", "opens": "TIME8"})
+    found = read_table(tmp_path / "stays.sav")
+    assert (found["stay"].tolist(), infer_kinds(found)["opens"]) == (table["stay"].tolist(), "ignore")
+
+
+@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_CELLS"])
+@pytest.mark.parametrize(
+    ("top", "gap", "end"), [("", "", ""), ("", "", "\n"), ("Sales\n\n", ",,\n\n", "\n\nSource: our own records\n")]
+)
+def test_one_row_past_a_limit_is_refused_before_the_file_is_parsed(monkeypatch, limit, top, gap, end):
+    def file_of(n_rows):
+        lines = [f"{row}.5,{row % 7},yes" for row in range(n_rows)]
+        return (top + "a,b,c\n" + "\n".join(lines[:500]) + "\n" + gap + "\n".join(lines[500:]) + end).encode()
+
+    for module in (limits, sizes):
+        monkeypatch.setattr(module, "MAX_ROWS", 1000 if limit == "MAX_ROWS" else 5000)
+        monkeypatch.setattr(module, "MAX_CELLS", 3000 if limit == "MAX_CELLS" else 9000)
+    monkeypatch.setattr(sizes, "_CHUNK", 999)
+    assert len(read_table(file_of(1000))) == 1000
+    monkeypatch.setattr(formats, "decode", None)
+    with pytest.raises(InputError, match="which is the limit"):
+        read_table(file_of(1001))

@@ -249,3 +249,115 @@ def test_a_table_can_still_be_written_as_parquet():
 def test_a_wrong_option_is_explained(options, message):
     with pytest.raises(InputError, match=message):
         table_of(["a", "b"], **options)
+
+
+def doubts_of(content, **options):
+    return read(content, ReadOptions(**options)).findings.doubts
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["less_1_week", "1_4_weeks", "longer_6_months"],
+        ["past 3 months", "3-6 months", "6 months - 1 year", "longer than 1 year"],
+        ["Within the last week", "1 to 4 weeks", "1 to 6 months", "More than a year"],
+        ["30 minutes", "2 hours", "3 days", "1 week"],
+        ["Never", "Once a month", "2-3 times a month", "1 day a week", "3 days a week", "Daily"],
+        ["very_dissatisfied", "somewhat_dissatisfied", "neither_satisfied"],
+        ["Very unhappy", "Somewhat unhappy", "Neutral"],
+        ["Neither agree nor disagree", "Somewhat satisfied", "Very satisfied"],
+        ["Not at all important", "Slightly important", "Neutral", "Very important"],
+        ["No, not at all", "Yes, somewhat", "Yes, very"],
+        ["No, definitely not", "No, probably not", "Yes, probably", "Yes, definitely"],
+        ["No", "Yes, sometimes", "Yes, often"],
+    ],
+    ids=lambda levels: levels[0],
+)
+def test_spans_go_by_their_units_and_half_a_scale_keeps_its_direction(levels):
+    column = table_of(sorted(levels))["c"]
+    assert (column.cat.ordered, column.cat.categories.tolist()) == (True, levels)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["Poor", "Good", "Excellent", "It varies"],
+        ["0-10", "5-20", "20-50", "50+"],
+        ["Neutral", "Slightly keen", "Very keen"],
+    ],
+    ids=lambda levels: levels[0],
+)
+def test_an_order_that_is_not_sure_is_a_question(levels):
+    content = file_of(a=levels, b=levels[::-1])
+    assert [doubt.change for doubt in doubts_of(content)] == [{"orders": {"a": levels, "b": levels}}]
+    assert infer_kinds(read_table(content))["a"] == "nominal"
+
+
+@pytest.mark.parametrize("form", ["{}'{}\"", "{}’ {}”", "{} ft {} in", "{}'{}''"])
+def test_feet_and_inches_are_a_measurement(form):
+    table = table_of([form.format(*height) for height in [(5, 4), (5, 10), (6, 1)]] + ["NA"])
+    np.testing.assert_array_equal(table["c"][:4], [64, 70, 73, np.nan])
+    assert infer_kinds(table)["c"] == "continuous"
+
+
+@pytest.mark.parametrize("name", ["Device", "deviceID", "Interviewer No.", "enumerator", "#VALUE!", "#REF!"])
+def test_bookkeeping_is_set_aside_with_a_way_back(name):
+    content = file_of(**{name: [3, 1, 4, 15, 9, 2, 6]})
+    (doubt,) = doubts_of(content)
+    assert infer_kinds(read_table(content))[name] == "ignore"
+    assert infer_kinds(read_table(content, **doubt.change))[name] != "ignore"
+
+
+def test_a_kind_of_device_and_a_number_of_devices_are_about_the_people():
+    assert doubts_of(file_of(device=["mobile", "desktop", "tablet"], devices=[1, 2, 3, 4, 5])) == []
+
+
+@pytest.mark.parametrize("name", ["ZIP5", "zip_5_digit", "home ZIP4", "Postal code"])
+@pytest.mark.parametrize("start", [10_001, 2_101])
+def test_postcodes_are_not_fitted(name, start):
+    assert infer_kinds(table_of([f"{start + 37 * step:05}" for step in range(40)], name))[name] == "ignore"
+
+
+@pytest.mark.parametrize("separator", [" ", ";", ", "])
+@pytest.mark.parametrize("marks", [("1", "0"), ("x", "")])
+def test_several_answers_beside_their_own_tick_boxes_count_once(separator, marks):
+    options = ["bus", "train", "car", "walk"]
+    chosen, cells = combinations(options, separator)
+    boxes = {f"Q3_{index}": np.where(ticks, *marks) for index, ticks in enumerate(chosen.T)}
+    kinds = infer_kinds(read_table(file_of(travel=cells, **boxes)))
+    assert [name for name, kind in kinds.items() if kind != "ignore"] == ["x", *boxes]
+
+
+@pytest.mark.parametrize(("last", "n_skipped"), [("e", 0), ("e", 30), ("none of these", 3)])
+def test_a_block_of_tick_boxes_that_was_skipped_is_missing(last, n_skipped):
+    ticks = np.random.default_rng(0).random((N, 5)) < 0.35
+    ticks[:n_skipped] = False
+    names = [f"uses: {option}" for option in [*"abcd", last]]
+    content = file_of(
+        **dict(zip(names, np.where(ticks.T, "x", ""), strict=True)), owns_car=["", "x"], owns_bike=["x", "", ""]
+    )
+    table, is_skipped = read_table(content), ~ticks.any(axis=1, keepdims=True)
+    np.testing.assert_array_equal(table[names], np.where(is_skipped & bool(n_skipped), np.nan, ticks))
+    assert not table["owns_car"].hasnans
+    for doubt in doubts_of(content):
+        np.testing.assert_array_equal(read_table(content, **doubt.change)[names], ticks)
+    assert len(doubts_of(content)) == bool(n_skipped)
+
+
+def test_a_slipped_cell_is_named():
+    heights = np.random.default_rng(0).normal(170, 9, N).round(1)
+    heights[6] = 17_000
+    (doubt,) = doubts_of(file_of(height=heights))
+    assert "17000 in row 7" in doubt.text
+    assert np.flatnonzero(read_table(file_of(height=heights), **doubt.change)["height"].isna()).tolist() == [6]
+
+
+def test_doubts_of_one_cause_are_one():
+    scale, towns = [1, 2, 3, 4, 5, 3, 99], ["Oslo", "Bergen", "oslo", "Bodø", "unknown"]
+    doubts = doubts_of(file_of(q1=scale, q2=scale[::-1], q3=[*scale, 2], home=towns, work=[*towns, "Oslo"]))
+    assert sorted(doubt.remedy for doubt in doubts) == [
+        "Keep spellings apart",
+        "Treat as missing",
+        "Treat them as missing",
+    ]
+    assert doubts[0].change == {"missing": {"q1": [99], "q2": [99], "q3": [99]}}

@@ -132,6 +132,19 @@ def tied_run():
     return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights), notes=NOTES)
 
 
+def joined_run():
+    """With copies left out, a row for each person, and fitted dates."""
+    rng, ids = np.random.default_rng(0), np.arange(120) // 2
+    days = (np.datetime64("2020-01-01") + rng.integers(200, size=60) + 900 * (np.arange(60) % 2))[ids]
+    table = pd.DataFrame(
+        {"person": ids, "visit": np.arange(120) % 2, "joined": days, "score": rng.normal(size=120).round(3)}
+    )
+    options = ReadOptions(leave_out_rows=["duplicates"], one_row_per="person", spread_by="visit")
+    data = Dataset.of(File("long.csv", pd.concat([table, table[:9]]).to_csv(index=False).encode(), "long"), options)
+    data = data.changed("fitted the dates", **data.remedies(data.doubts))
+    return Run(1, "fixed_k", "joined", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+
+
 def steered_run():
     """With every shifted distribution, a spline, covariates, and a merge."""
     table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
@@ -184,7 +197,7 @@ if __name__ == "__main__":
     copula = adaptive_copula()
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
-    for run in (tied_run(), steered_run()):
+    for run in (tied_run(), steered_run(), joined_run()):
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))
     save_guided(folder)

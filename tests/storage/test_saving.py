@@ -12,6 +12,7 @@ import mixcore
 from mixcore import InputError
 from mixcore.data.kinds import Guess
 from mixcore.distributions.registry import SHIFTED
+from mixcore.results.export import labelled_rows
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
 from mixcore.storage import archive, writing
@@ -117,6 +118,15 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
         "w",
     )
     assert (model.verdict_.finding, len(model.verdict_.classes)) == ("groups", 2)
+
+
+def test_joined_rows_and_dates_come_back_from_format_4():
+    (run,) = load_project(FORMAT_4 / "joined.mixcore").runs
+    data = run.dataset
+    np.testing.assert_allclose(answers(run.model, data.table), np.load(FORMAT_4 / "joined.npy"), 1e-6, 1e-9)
+    assert data.fitted_columns == ["joined", "score (visit 0)", "score (visit 1)"]
+    rows = labelled_rows(data.reading, run.model.predict_proba(data.table))
+    assert (rows["class"][:120].tolist(), rows["class"][120:].isna().sum()) == ([*run.model.labels_.repeat(2) + 1], 9)
 
 
 def test_adjusters_covariates_and_a_merge_come_back_from_format_4():

@@ -33,9 +33,10 @@ def find_copies(table: pd.DataFrame) -> Bools:
 
     if_independent, from_neighbours = np.full(len(keys), float(len(keys))), np.zeros(len(keys))
     for codes, levels, marks in columns:
-        shares = np.bincount(codes + 1)[codes[first] + 1] / len(codes)
+        own = codes[first] + 1
+        shares = np.bincount(codes + 1)[own] / len(codes)
         is_empty = np.array([*(level == 0 for level in levels), True])[codes[first]]  # such cells come together
-        if_independent *= np.where(is_empty, 1, shares)
+        if_independent *= np.where(is_empty, 1, np.bincount(own)[own] / len(own))
         alike = pd.factorize(keys - marks[codes[first]])[0]
         n_neighbours = np.bincount(alike)[alike] - 1
         from_neighbours = np.maximum(from_neighbours, n_neighbours * shares / np.maximum(1 - shares, 1e-9))

@@ -187,3 +187,14 @@ def test_r_hat_sees_chains_that_disagree_and_a_chain_that_drifts():
     noise = np.random.default_rng(0).standard_normal((2, 4000, 1))
     assert split_r_hat(noise + np.array([0, 2])[:, None, None])[0] == pytest.approx(np.sqrt(1 + 4 / 3), rel=0.03)
     assert split_r_hat(noise[:1] + np.linspace(0, 4, 4000)[:, None])[0] > 1.4
+
+
+def test_a_wide_table_has_the_posterior_of_the_textbook():
+    """Past 48 columns the sums and the margins take another path."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(1500, 1)) + rng.normal(size=(1500, 50)) * rng.uniform(1, 2, 50))
+    model = CopulaMixture(1).fit(table)
+    np.testing.assert_allclose(model.correlations_[0], table.corr(), atol=0.03)
+    means = model.parameters().query("parameter == 'mean'").set_index("column").loc[table.columns]
+    np.testing.assert_allclose(means["value"], table.mean(), atol=0.02)
+    assert ((means["high"] - means["low"]) / (3.92 * table.sem())).mean() == pytest.approx(1, abs=0.08)
