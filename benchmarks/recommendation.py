@@ -18,7 +18,7 @@ from benchmarks.common import FAMILIES, run_parts, show
 from benchmarks.everyday_designs import DESIGNS
 from benchmarks.item_designs import CLASS_DESIGNS, TRAIT_DESIGNS, latent_classes, traits
 from benchmarks.no_groups import NO_GROUPS
-from benchmarks.shared_tables import LABELLED, NAMES, RealTable, load
+from benchmarks.shared_tables import FROM_R, LABELLED, NAMES, RealTable, load
 from mixcore import AutoMixture
 from mixcore.datasets.designs import SHAPES, shape_design
 from mixcore.models.auto import estimator, judgement, rule
@@ -116,6 +116,15 @@ def real(n_seeds: int, parallel: Parallel) -> None:
     print(f"\n'left out' is under the best of {len(RULES)} rules on all the other tables.")
 
 
+def later(n_seeds: int, parallel: Parallel) -> None:
+    """Tables that were added after the rule was fixed. Change no rule with them in view, or the figure means nothing."""
+    runs = pd.DataFrame(parallel(delayed(ours)(name, seed) for name in FROM_R for seed in range(n_seeds)))
+    others = pd.DataFrame(parallel(delayed(peers)(name) for name in FROM_R)).set_index("table")
+    table = runs.drop(columns="rules").groupby("table", sort=False).mean().join(others)
+    table.loc["mean"] = table.mean()
+    show(f"Adjusted Rand index on other tables, mean of {n_seeds} seeds", table.round(3).reset_index())
+
+
 def found_k(table: pd.DataFrame, kinds: dict | None) -> int:
     return AutoMixture(kinds=kinds).fit_quietly(table).n_components_
 
@@ -186,4 +195,4 @@ def sizes(_: int, parallel: Parallel) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (real, none, everyday, shapes, items, sizes), 3)
+    run_parts(__doc__, (real, later, none, everyday, shapes, items, sizes), 3)

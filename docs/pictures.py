@@ -58,6 +58,27 @@ def worked_analysis(visitor: Visitor) -> None:
     save(visitor, "members", 800, page.get_by_role("tab", name="Who is in them?"))
 
 
+def steered_analysis(visitor: Visitor) -> None:
+    page = visitor.page
+    visitor.go("Data")
+    visitor.pick("Or pick an example", "US workers, 1985")
+    visitor.go("Find K")
+    page.get_by_text("Steer it").click()
+    page.get_by_role("combobox", name="Look beyond").click()
+    page.get_by_role("option", name="gender").click()
+    page.keyboard.press("Escape")
+    for label, size in (("Smallest K", "3"), ("Largest K", "5")):
+        visitor.settle()
+        page.get_by_role("spinbutton", name=label).fill(size)
+        page.keyboard.press("Enter")
+    visitor.settle()
+    visitor.pick("Smallest class", "10% of the rows")
+    visitor.button("Find K").click()
+    page.get_by_text("The numbers behind the verdict").wait_for()
+    skip_to_end(visitor)
+    save(visitor, "steered", 1040)
+
+
 def find_k(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
     visitor.page.get_by_text("The numbers behind the verdict").wait_for()
@@ -74,6 +95,7 @@ def tour(visitor: Visitor) -> None:
         skip_to_end(visitor)
         save(visitor, name, height)
     worked_analysis(visitor)
+    steered_analysis(visitor)
 
 
 def main() -> None:

@@ -54,7 +54,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         settings.number("n_chains", 1, 8, "Chains")
         settings.seed()
     if load_sampler().is_alive() and space.is_busy:
-        st.caption("The sampler is loading. Just after installing, that can take half a minute.")
+        st.caption("A first fit waits for the sampler to load. Just after installing, that can take half a minute.")
     elif len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")
 

@@ -41,7 +41,10 @@ def test_the_example_of_a_new_distribution_fits(monkeypatch):
 def test_the_worked_analysis_finds_what_it_says(monkeypatch):
     monkeypatch.chdir(ROOT)
     found = run_examples("docs/worked-analysis.md")
-    assert found["model"].verdict_.headline in (ROOT / "docs" / "worked-analysis.md").read_text("utf-8")
+    text = " ".join((ROOT / "docs" / "worked-analysis.md").read_text("utf-8").split())
+    for name in ("model", "first", "beyond", "segments"):
+        assert found[name].verdict_.headline in text
+    assert found["first"].ties_["columns"].tolist() == [("age",)]
 
 
 def test_the_reference_is_current_and_has_words_for_every_name():

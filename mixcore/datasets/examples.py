@@ -66,6 +66,11 @@ EXAMPLES = {
         profiled=("age", "region", "churned"),
         outcomes=("churned",),
     ),
+    "US workers, 1985": Example(
+        "The pay, schooling and jobs of 534 people in the Current Population Survey. Try looking beyond gender.",
+        "US Census Bureau; Berndt (1991).",
+        "workers.csv",
+    ),
     "AIS athletes": Example(
         "Blood and body measurements of 202 athletes, with their sport.",
         "Telford and Cunningham (1991), Australian Institute of Sport.",

@@ -165,7 +165,7 @@ def edit_kinds(dataset: Dataset) -> None:
             by_reason.setdefault(guess.reason, []).append(dataset.titles.short(name))
     if lines := [f"{listed(columns, 3)} ({reason})" for reason, columns in by_reason.items()]:
         more = "; and more" if len(lines) > 6 else ""
-        st.info(literal(f"Set aside, and kept for the download: {'; '.join(lines[:6])}{more}."))
+        st.info(literal(f"Set aside: {'; '.join(lines[:6])}{more}. The download has all the file's columns."))
 
 
 def _merged(order: list[str], earlier: list[str]) -> list[str]:

@@ -71,7 +71,8 @@ def _show_agreement(run: Run) -> None:
     answer, size = other.model.shortlist()[0], run.model.n_components_
     verdict, agreement = answer.verdict(), adjusted_rand(answer.labels_, run.model.labels_ + 1, run.found.weights)
     is_same_size = size == answer.n_components_
-    is_alike = agreement >= _ALIKE if is_same_size else size in verdict.sizes
+    is_nested = size in verdict.sizes and (agreement >= _ALIKE / 2 or min(size, answer.n_components_) == 1)
+    is_alike = agreement >= _ALIKE if is_same_size else is_nested
     ours = f"has K = {size}" if not is_same_size else "agrees" if is_alike else "has other classes"
     text = f"Find K says of this table: **{literal(verdict.headline)}** This fit {ours}."
     if min(size, answer.n_components_) > 1:

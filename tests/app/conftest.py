@@ -65,12 +65,12 @@ def background_work(guard, monkeypatch):
 
 
 @contextmanager
-def running_app(folder, environment=None, options=(), port=None):
-    """`mixcore app` on a free loopback port, started from `folder`."""
+def running_app(folder, environment=None, options=(), port=None, command=("mixcore", "app", "--no-browser", "--port")):
+    """`mixcore app`, or another command that ends with its flag for the port, on loopback and started from `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = port or probe.getsockname()[1]
-    command = [sys.executable, "-m", "mixcore", "app", "--no-browser", "--port", str(port), *options]
+    command = [sys.executable, "-m", *command, str(port), *options]
     address, log = f"http://127.0.0.1:{port}", folder / "server.log"
     with log.open("w") as output:
         environment = (environment or os.environ) | {"MIXCORE_DATA_DIR": str(folder / "mixcore")}

@@ -76,6 +76,31 @@ def test_an_upload_passes_the_documented_proxy_and_other_origins_do_not(visitor,
     assert not list(tmp_path.rglob("*.mixcore"))
 
 
+@pytest.mark.slow
+def test_a_streamlit_host_runs_the_app_with_the_documented_settings(visitor, tmp_path, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+    root, public = Path(__file__).parents[2], f"http://class.localhost:{port}"
+    added = re.search(r"```toml\n\[server]\n(.*?)```", (root / "docs" / "serving.md").read_text("utf-8"), re.DOTALL)[1]
+    added = added.replace("https://mixcore.example.org", public).replace("mixcore.example.org", "class.localhost")
+    settings = re.sub(r"allowedHosts.*\n", added, (root / ".streamlit" / "config.toml").read_text("utf-8"))
+    (tmp_path / ".streamlit").mkdir()
+    (tmp_path / ".streamlit" / "config.toml").write_text(
+        settings
+    )  # with its address, so that the test stays on loopback
+    (tmp_path / "sitecustomize.py").write_text(WATCH)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    shutil.copy(root / "app.py", tmp_path)
+    shutil.copytree(root / "pages", tmp_path / "pages")
+    with running_app(
+        tmp_path, port=port, command=("streamlit", "run", "app.py", "--server.headless=true", "--server.port")
+    ):
+        visitor.open(public)
+        visitor.button("Find K now").click()
+        expect(visitor.page.get_by_role("heading", name="3 groups").first).to_be_visible()
+        visitor.page.goto("about:blank")
+
+
 @pytest.mark.parametrize("url", ["example.org", "https://", "https://example.org/mixcore"])
 def test_a_public_url_must_be_a_whole_site(url, capsys):
     assert main(["app", "--public-url", url]) == 2

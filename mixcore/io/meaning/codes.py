@@ -75,7 +75,7 @@ def _ask_about_slips(draft: Draft, slips: dict[str, list[float]]) -> None:
     shown = ", ".join(cells[:6]) + f" and {len(cells) - 6:,} more" * (len(cells) > 6)
     text = (
         f"{of_columns([*slips])}: {shown} may be mistyped, being far beyond all other values. "
-        "With adapted margins, as in the verdict, such a cell counts as missing. Other fits take it as it is."
+        "The verdict counts such a cell as missing, but the papers' own models take it as it is."
     )
     draft.findings.check(text, only([*slips]), "Treat as missing", missing=slips)
 

@@ -103,7 +103,8 @@ def by_person(
                 columns[f"{prefix}{level_text(level)})"] = cells
         elif name != repeats.occasion:
             columns[name] = _typical(column, people, n_people)
-    columns.setdefault(N_ROWS, pd.Series(np.bincount(people)))
+    if np.ptp(counts := np.bincount(people)) or N_ROWS in expected:
+        columns.setdefault(N_ROWS, pd.Series(counts))
     return pd.DataFrame(columns)
 
 
