@@ -117,7 +117,7 @@ def real(n_seeds: int, parallel: Parallel) -> None:
 
 
 def later(n_seeds: int, parallel: Parallel) -> None:
-    """Tables that were added after the rule was fixed. Change no rule with them in view, or the figure means nothing."""
+    """Tables that were added after the rule was fixed. Change no rule with them in view."""
     runs = pd.DataFrame(parallel(delayed(ours)(name, seed) for name in FROM_R for seed in range(n_seeds)))
     others = pd.DataFrame(parallel(delayed(peers)(name) for name in FROM_R)).set_index("table")
     table = runs.drop(columns="rules").groupby("table", sort=False).mean().join(others)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -71,13 +72,14 @@ def on_cluster(
                 return
             yield from _awaited(client, running[0])
             running.popleft()
-    except (OSError, FutureCancelledError) as error:
-        if client.status == "running" and not isinstance(error, FutureCancelledError):
+    except Exception as error:  # a client that is closing raises several sorts, and may not know yet that it is
+        if client.status == "running" and not isinstance(error, OSError | FutureCancelledError):
             raise
         raise ClusterLostError("The Dask scheduler has gone. Start it, and try again.") from error
     finally:
         if client.status == "running":
-            client.cancel(list(running))
+            with suppress(OSError):
+                client.cancel(list(running))
 
 
 def _check_versions(client: Any) -> None:

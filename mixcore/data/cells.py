@@ -14,12 +14,18 @@ from mixcore.utils.text import level_text, quoted
 # Squares and their sums must stay finite.
 LARGEST_NUMBER = 1e100
 
+_TYPED_MARKS = str.maketrans("–—‐‘’“”", "---''\"\"")  # as a word processor turns them, and as they were typed
+
 FILE_ROW = "position in the file"
 
 
 def level_key(value: object) -> str:
     """What two spellings of one level have in common."""
-    return " ".join(unicodedata.normalize("NFKC", level_text(value)).split()).casefold().removesuffix(".")
+    return (
+        " ".join(unicodedata.normalize("NFKC", level_text(value)).translate(_TYPED_MARKS).split())
+        .casefold()
+        .removesuffix(".")
+    )
 
 
 def refuse_cells(column: pd.Series, faulty: Bools, problem: str, remedy: str) -> None:

@@ -55,7 +55,7 @@ def read_numbers_and_levels(draft: Draft) -> None:
             del draft.findings.remarks[n_remarks:]
     if names := [name for name in draft.spellings if name not in draft.findings.set_aside]:
         examples = "; ".join([example for name in names for example in draft.spellings[name]][:4])
-        text = f"{of_columns(names)}: spellings that differ only in case, spaces or a full stop are one level."
+        text = f"{of_columns(names)}: spellings that differ only in case, spaces or punctuation are one level."
         draft.findings.check(f"{text} Read {examples}.", only(names), "Keep spellings apart", merge_spellings=False)
 
 

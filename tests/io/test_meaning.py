@@ -361,3 +361,8 @@ def test_doubts_of_one_cause_are_one():
         "Treat them as missing",
     ]
     assert doubts[0].change == {"missing": {"q1": [99], "q2": [99], "q3": [99]}}
+
+
+def test_a_dash_or_a_quotation_mark_that_a_word_processor_turned_makes_no_new_level():
+    table = table_of(["1-2 years", "1–2 years", "1-2 years", "3-5 years", "6+ years"])
+    assert table["c"].cat.categories.tolist() == ["1-2 years", "3-5 years", "6+ years"]

@@ -1,7 +1,10 @@
 """The parallel work on a real Dask cluster, on loopback."""
 
+import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 
 import joblib
 import pandas as pd
@@ -18,21 +21,58 @@ from mixcore.selection import bootstrap, sweep
 TABLE = shape_design("C223").sample(200)[0]
 
 
+@contextmanager
+def dask(*arguments):
+    """A scheduler or a worker in a process of its own, which nothing restarts."""
+    local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+    process = subprocess.Popen([sys.executable, "-m", "dask", *arguments, *local])
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def worker(address, folder):
+    return dask("worker", address, "--no-nanny", "--nthreads=1", f"--local-directory={folder}")
+
+
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler and two worker processes. Nothing restarts a worker that is killed."""
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings) as own:
-        command = [sys.executable, "-m", "dask", "worker", own.scheduler_address, "--no-nanny", "--nthreads=1"]
-        command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        workers = [subprocess.Popen([*command, f"--local-directory={tmp_path}"]) for _ in range(2)]
-        try:
-            own.wait_for_workers(2, timeout=180)
-            yield own, workers
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+    with (
+        LocalCluster(n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings) as own,
+        worker(own.scheduler_address, tmp_path) as first,
+        worker(own.scheduler_address, tmp_path) as second,
+    ):
+        own.wait_for_workers(2, timeout=180)
+        yield own, [first, second]
+
+
+@pytest.mark.slow
+def test_a_job_runs_again_after_the_scheduler_was_away_for_long(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+    address, model = f"tcp://127.0.0.1:{port}", EMMD(2).fit(TABLE)
+
+    def wait_for_worker():
+        with Client(address, timeout=180, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=180)
+
+    with dask("scheduler", f"--port={port}") as scheduler, worker(address, tmp_path):
+        wait_for_worker()
+        with connected(address):
+            client = Tasks.connection.client()
+            with pytest.warns(MixcoreWarning, match="scheduler has gone"):
+                kept = bootstrap(model, TABLE, 100, callback=lambda done, _: done == 3 and scheduler.kill())
+            assert 3 <= kept.attrs["n_replicates"] < 100
+            while client.status != "closed":
+                time.sleep(0.1)
+            client._loop_runner.stop()  # Dask leaves an idle thread when a client closes by itself
+            with dask("scheduler", f"--port={port}"), worker(address, tmp_path):
+                wait_for_worker()
+                assert bootstrap(model, TABLE, 5).attrs["n_replicates"] == 5
+                Tasks.connection.close()
 
 
 @pytest.mark.slow
@@ -56,8 +96,6 @@ def test_a_cluster_gives_the_local_results_down_to_its_last_worker(cluster, tmp_
     )
 
     with connected(cluster.scheduler_address):
-        Tasks.connection.client().close()  # as it does by itself once its scheduler has been away for ten seconds
-        assert bootstrap(model, TABLE, 5).attrs["n_replicates"] == 5
         with monkeypatch.context() as patch, pytest.raises(InputError, match="and this is 99"):  # noqa: PT012
             patch.setattr("mixcore.base.cluster.__version__", "99")
             bootstrap(model, TABLE, 5)

@@ -64,7 +64,8 @@ def ask_about_rows(
     }
     for what, rows in found.items():
         if what not in options.leave_out_rows and (n_rows := rows.sum()):
-            text = f"{n_rows:,} of the {len(table):,} rows, such as row {table.index[rows.argmax()] + 1:,}, {sentences[what]}"
+            first = table.index[rows.argmax()] + 1
+            text = f"{n_rows:,} of the {len(table):,} rows, such as row {first:,}, {sentences[what]}"
             remark = findings.ask if n_rows >= max(_LEAST_ROWS, _LEAST_SHARES[what] * len(table)) else findings.note
             remark(text, None, f"Leave out the {what}", leave_out_rows=[what])
     if options.one_row_per is None:

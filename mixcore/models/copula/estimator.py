@@ -20,7 +20,14 @@ from mixcore.models.copula.maps import ClassMap
 from mixcore.models.copula.problem import Problem, within_copula
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.copula.starts import ROUGH_POINTS, Search, Trial
-from mixcore.models.copula.summary import are_stuck, enough_draws, enough_for_most, model_warnings, summarise
+from mixcore.models.copula.summary import (
+    are_stuck,
+    enough_draws,
+    enough_for_most,
+    model_warnings,
+    only_a_few_lag,
+    summarise,
+)
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.fixed import check_enough_rows
@@ -250,5 +257,7 @@ class CopulaMixture(MarginsEstimator):
                 if draws.n_seen >= _USUAL_SWEEPS - _SHORT_BURN_IN and enough_for_most(draws.values):
                     break
                 if draws.n_seen >= self.n_draws and are_stuck(draws.values):
+                    break
+                if draws.n_seen >= self.n_draws // 2 and self.margins is not None and only_a_few_lag(draws.values):
                     break
         return draws.values

@@ -9,6 +9,7 @@ from mixcore.base.criteria import compute_criteria
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.columns import ContinuousColumn
+from mixcore.data.piles import Piles
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.models.copula.columns import CopulaColumns
@@ -19,7 +20,6 @@ from mixcore.models.copula.sampler import Sampler
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings, Initialiser
 from mixcore.models.guide import Guide
-from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats, Ints
 
 ROUGH_POINTS = 4  # for a model that is only drawn

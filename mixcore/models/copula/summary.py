@@ -33,6 +33,11 @@ def enough_for_most(values: Floats) -> bool:
     return values[0, 0].size >= _MANY_PARAMETERS and _typical_size(values) >= _ENOUGH_TYPICAL
 
 
+def only_a_few_lag(values: Floats) -> bool:
+    """Such as the rate of a count that is nearly always 0 in its class. Waiting for those would change no picture."""
+    return _typical_size(values) >= 10 * _ENOUGH_TYPICAL
+
+
 def _typical_size(values: Floats) -> float:
     """The median effective size. Of thousands of parameters, some hundreds tell it."""
     n_parameters = values[0, 0].size

@@ -15,6 +15,7 @@ from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.piles import Piles
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import as_fitted
@@ -34,7 +35,6 @@ from mixcore.models.mdgmm.pruning import prune
 from mixcore.models.mdgmm.training import Kept, Trainer, polished
 from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
 from mixcore.models.options import AUTO
-from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread

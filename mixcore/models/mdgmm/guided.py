@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn
+from mixcore.data.piles import Piles
 from mixcore.data.rows import Rows
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.poisson import Poisson
@@ -16,7 +17,6 @@ from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.steps import NetworkStatistics
 from mixcore.models.mdgmm.training import FIRST_POINTS, Trainer, bic
 from mixcore.models.options import AUTO, IDLE
-from mixcore.models.piles import Piles
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted

@@ -10,6 +10,7 @@ from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.frames import as_table
+from mixcore.data.piles import Piles
 from mixcore.data.tie import LEFT_OUT
 from mixcore.data.ties.search import TieOptions
 from mixcore.distributions.margins.adapted import AdaptedMixture
@@ -17,7 +18,6 @@ from mixcore.models.em.adaptive.options import check_margins
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes
 from mixcore.models.options import AUTO
-from mixcore.models.piles import Piles
 from mixcore.models.registry import check_choices
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
