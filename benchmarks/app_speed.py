@@ -5,6 +5,8 @@ import compileall
 import os
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +20,9 @@ from mixcore.datasets.designs import regular_design
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
 PAGES = ("Find K", "Fixed K", "Copula maps", "Latent space", "Compare", "Clusters", "Lab", "Data")
+COMPILE_KERNELS = """import mixcore
+model = mixcore.CopulaMixture(1, burn_in=0, n_draws=4, kinds=["continuous", "ordinal", "count"])
+model.fit([[row + 0.5, row % 3, row % 4] for row in range(12)])"""
 
 # The seconds from a click until the screen has been drawn with the condition true.
 CLICK_AND_WAIT = """(target, condition) => new Promise((resolve) => {
@@ -52,7 +57,7 @@ def launch(browser: Browser, folder: Path, **options: object) -> tuple[float, fl
         visitor.page.locator("input[type=file]").wait_for(state="attached")
         took = time.perf_counter() - start
         visitor.page.wait_for_timeout(4000)
-        changes = [change_page(visitor, title) for title in ("Find K", "Data") * 2]
+        changes = [change_page(visitor, title) for title in ("Find K", "Data") * 4]
         visitor.page.close()
     return took, float(np.median(changes))
 
@@ -93,8 +98,9 @@ def main() -> None:
             Path(name),
         )
         versions = {title: os.environ | {"PYTHONPATH": str(own)} for title, own in (("now", new), (commit, old))}
-        for own in (new, old):
+        for own in (new, old):  # as from the second launch on
             compileall.compile_dir(own, quiet=2)
+            subprocess.run([sys.executable, "-W", "ignore", "-c", COMPILE_KERNELS], cwd=own, check=True)
         times = np.array([[launch(browser, folder, environment=own) for own in versions.values()] for _ in range(5)])
         lines = [
             {"step": step, "now": f"{now:.2f} s", "then": f"{then:.2f} s", "ratio": f"{now / then:.2f}"}

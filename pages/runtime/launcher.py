@@ -24,8 +24,6 @@ from mixcore.storage.shelf import Shelf
 from mixcore.utils.kernel_cache import is_compiled
 from mixcore.utils.paths import APP_FOLDER
 
-_COMPILE = sys.executable, "-m", "mixcore.models.copula.compiling"
-
 
 def launch(serving: Serving) -> None:
     host, port = serving.host, serving.port
@@ -57,8 +55,7 @@ def launch(serving: Serving) -> None:
     async def lifespan(_: st.App) -> AsyncIterator[None]:
         housekeeping = asyncio.create_task(visits.keep_house(60 * serving.keep_minutes))
         threading.Thread(target=_warm_up, daemon=True).start()
-        # In a process of its own, since a thread would slow every page while Numba works.
-        compiler = None if is_compiled() else subprocess.Popen(_COMPILE, stderr=subprocess.DEVNULL)
+        compiler = None if is_compiled() else _start_compiler()
         if serving.open_browser:
             _open_browser()
         yield
@@ -74,6 +71,14 @@ def launch(serving: Serving) -> None:
     jobs.allow(serving.n_fits)
     cookie = Middleware(visits.BrowserCookie, lasts=is_kept)
     st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[cookie]).run(config=config)
+
+
+def _start_compiler() -> subprocess.Popen[bytes]:
+    """In a process of its own and at the lowest priority, since a thread would slow every page while Numba works."""
+    compiler = subprocess.Popen([sys.executable, "-m", "mixcore.models.copula.compiling"], stderr=subprocess.DEVNULL)
+    if hasattr(os, "setpriority"):
+        os.setpriority(os.PRIO_PROCESS, compiler.pid, 19)
+    return compiler
 
 
 def _warm_up() -> None:

@@ -1,6 +1,4 @@
-"""Have Numba compile the kernels before a fit needs them. Run as a module, it gives way to other processes."""
-
-import os
+"""Have Numba compile the kernels before a fit needs them. The app's launcher runs this module."""
 
 from mixcore.models.copula.estimator import CopulaMixture
 
@@ -11,6 +9,4 @@ def compile_kernels() -> None:
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(19)
     compile_kernels()
