@@ -17,7 +17,7 @@ from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.COPULA)
 dataset = space.dataset
@@ -80,9 +80,7 @@ views = {
 }
 show_tabs("copula tab", views, run)
 
-with st.expander("How it works"):
-    st.markdown(
-        r"""
+HOW_IT_WORKS = r"""
 Within class $k$, each row has a hidden Gaussian vector $y \sim \mathcal{N}(0, \Gamma_k)$, and each column is one of
 its coordinates passed through that column's own distribution $F_{kj}$ (for amounts, counts or levels):
 
@@ -97,4 +95,4 @@ of $\Gamma_k$. To **find K**, Mixcore starts with eight classes, takes one away 
 BIC; that part is its own. For the rest, see Marbac, Biernacki and Vandewalle,
 *Model-based clustering of Gaussian copulas for mixed data*.
 """
-    )
+show_folded("How it works", st.markdown, HOW_IT_WORKS, "how copula maps works")

@@ -111,9 +111,7 @@ with st.container():
         show_rungs(run)
         show_ladder(run)
 
-with st.expander("How it works"):
-    st.markdown(
-        r"""
+HOW_IT_WORKS = r"""
 Each class has its own distribution for the continuous columns, and its own frequencies or rates for the others:
 
 $$p(x) = \sum_k \pi_k \, f(x^{\text{continuous}}; \theta_k) \prod_d p(x^d; \theta_k^d)$$
@@ -138,4 +136,4 @@ A label column is never looked at.
 
 **Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
 """
-    )
+show_folded("How it works", st.markdown, HOW_IT_WORKS, "how find k works")

@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.FIXED_K)
 
@@ -76,9 +76,7 @@ if not fits.has_shapes(fits.FIXED_K):
     del views["The covariance models"]
 show_tabs("fixed k tab", views, run)
 
-with st.expander("How it works"):
-    st.markdown(
-        r"""
+HOW_IT_WORKS = r"""
 EM repeats two steps, and neither can lower the likelihood, once its weak prior is counted. The **E-step** shares
 each row among the classes,
 
@@ -94,4 +92,4 @@ by a criterion such as $\text{BIC} = -2 \ln L + p \ln n$.
 The **bootstrap** refits the model on many resampled tables, and the middle 95% of the results form each interval.
 See Chassagnol, Bichat, Nuel and Becht's benchmark of Gaussian mixture packages.
 """
-    )
+show_folded("How it works", st.markdown, HOW_IT_WORKS, "how fixed k works")

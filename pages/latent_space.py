@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import stage
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.LATENT)
 
@@ -76,9 +76,7 @@ views = {
 }
 show_tabs("latent tab", views, run)
 
-with st.expander("How it works"):
-    st.markdown(
-        r"""
+HOW_IT_WORKS = r"""
 Each row has a few hidden numbers $z^{(1)}$, and each column depends on those alone, through a **link** that suits its
 kind: a straight line for a measurement, a logit for a level, a logarithm for a count. The classes live in that small
 space. Each **layer** is a mixture that makes its variable from a smaller one:
@@ -93,4 +91,4 @@ do better, and climbs by Monte Carlo EM. To find K it starts with six classes an
 **prunes** them for as long as BIC agrees, then refits. See Fuchs, Pommeret and Viroli, *Mixed Deep Gaussian Mixture
 Model: a clustering model for mixed datasets*.
 """
-    )
+show_folded("How it works", st.markdown, HOW_IT_WORKS, "how latent space works")

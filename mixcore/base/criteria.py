@@ -7,7 +7,7 @@ import numpy as np
 
 from mixcore.base.model import Model
 from mixcore.data.rows import Rows
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints, entropy_terms, sum_by
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def design_excess(model: Model, rows: Rows, labels: Ints) -> float:
 
 def row_entropies(probabilities: Floats) -> Floats:
     """The entropy of each row's class probabilities (K, n)."""
-    return -(probabilities * np.log(np.maximum(probabilities, 1e-300))).sum(axis=0)
+    return entropy_terms(probabilities).sum(axis=0)
 
 
 def most_probable(probabilities: Floats, outlier_probabilities: Floats) -> Ints:

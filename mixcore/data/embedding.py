@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
@@ -67,6 +66,8 @@ def famd(points: Floats, weights: Floats, n_axes: int) -> PrincipalAxes:
 
 def principal_axes(points: Floats, weights: Floats, n_axes: int) -> PrincipalAxes:
     """Like `famd`, for the starts inside an EM fit, which takes less time than importing prince."""
+    from scipy import linalg  # slow to import, and the app's first page needs this module
+
     shares = weights / weights.sum()
     centred = (points - (points @ shares)[:, None]) * np.sqrt(shares)
     is_wide = len(centred) > centred.shape[1]

@@ -15,6 +15,11 @@ Bools = NDArray[np.bool_]
 _SMALLEST_LOG = -300.0
 
 
+def entropy_terms(shares: Any) -> Floats:
+    """-p ln p for each share, and 0 at p = 0."""
+    return -shares * np.log(np.maximum(shares, 1e-300))
+
+
 def softmax_in_place(log_values: Floats) -> Floats:
     """Turn log values (classes, rows) into probabilities that sum to 1 over the classes.
 

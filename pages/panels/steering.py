@@ -1,6 +1,7 @@
 """The ways to steer Find K: look beyond a column, ask for usable segments, and merge or split classes."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -17,7 +18,7 @@ from pages.runtime.state import workspace
 from pages.ui.choices import change
 from pages.ui.settings import Settings
 from pages.ui.text import in_page_words, literal
-from pages.ui.widgets import remembered
+from pages.ui.widgets import remembered, show_folded
 
 _SHARES = 0.0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.1, 0.15, 0.2, 0.25
 
@@ -33,9 +34,12 @@ def show_steering(settings: Settings) -> None:
     parts += [f"{least} to {most} classes"] * (least > 1 or most != given["max_components"])
     parts += [f"each at least {share:.0%}"] * bool(share)
     title = f"Steered: {'; '.join(parts)}" if parts else "Steer it: look beyond a column, or ask for usable segments"
-    st.session_state["steering"] = st.session_state.get("steering", False)  # or a change of title would close it
-    with st.expander(literal(title), key="steering", on_change="rerun"), st.container(horizontal=True):
-        choose_known(st, dataset, "adjust_for", width=380)
+    show_folded(literal(title), partial(_steer, settings), share, "steering")
+
+
+def _steer(settings: Settings, share: float) -> None:
+    with st.container(horizontal=True):
+        choose_known(st, workspace().dataset, "adjust_for", width=380)
         settings.number("min_components", 1, 100, width=150)
         settings.number("max_components", 1, 100, width=150)
         st.selectbox(

@@ -155,7 +155,7 @@ def once_fitted(show: Callable[[Run], None]) -> Callable[[Run | None], object]:
     return lambda run: show(run) if run else st.caption("Fit a model first.")
 
 
-def show_folded(title: str, show: Callable[[T], None], subject: T, key: str | None = None) -> None:
+def show_folded(title: str, show: Callable[[T], object], subject: T, key: str | None = None) -> None:
     """An expander whose content is computed and sent only while it is open."""
     key = key or title
     st.session_state[key] = st.session_state.get(key, False)  # or a change of title would close it

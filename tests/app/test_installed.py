@@ -57,3 +57,8 @@ def test_the_installed_app_runs_anywhere(visitor, tmp_path):
         written = pd.read_csv(visitor.download())
         pd.testing.assert_frame_equal(written[table.columns], table.dropna(how="all", ignore_index=True))
         assert written["class"].nunique() == 3
+
+
+def test_the_first_page_waits_for_no_slow_import():
+    script = "import sys, pages.ui.widgets, pages.panels.columns, pages.panels.loading; print(*sys.modules)"
+    assert not {"scipy", "sklearn", "numba", "prince"} & set(python("-c", script, cwd=ROOT).stdout.split())

@@ -272,7 +272,7 @@ def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app)
     assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
     assert f"**{(rows['class'] == 1).sum()} rows" in app.messages("markdown")
     assert COUNTING_NOTE in app.messages("caption")
-    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(run_workbook(run)), "about")["value"].tolist()
+    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(run_workbook(run)), "about", engine="openpyxl")["value"].tolist()
     assert COUNTING_NOTE[20:150] in html_report(run).decode()
     assert "Right for" not in app.messages("caption")
 
@@ -290,7 +290,7 @@ def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
     main(["fit", str(files / "odd.csv"), "--ignore", "item", "--k", "2", "--out", str(tmp_path / "out.csv")])
     for export in (io.BytesIO(to_csv(run_rows(app.space.result))), tmp_path / "out.csv"):
         pd.testing.assert_frame_equal(as_text(export)[typed.columns], typed)
-    sheet = pd.read_excel(io.BytesIO(run_workbook(app.space.result)), dtype=object)
+    sheet = pd.read_excel(io.BytesIO(run_workbook(app.space.result)), dtype=object, engine="openpyxl")
     assert (sheet["item"].tolist(), sheet["x"][0]) == (typed["item"].tolist(), -0.77)
 
 

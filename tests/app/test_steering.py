@@ -61,14 +61,16 @@ def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_t
     report = html_report(app.space.result).decode()
     for text in ("site: B against A", "other profiles", "multinomial logit in score, site"):
         assert text in report
-    assert len(pd.read_excel(io.BytesIO(run_workbook(app.space.result)), "covariates")) == 6
+    assert len(pd.read_excel(io.BytesIO(run_workbook(app.space.result)), "covariates", engine="openpyxl")) == 6
 
 
 @pytest.mark.slow
 def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippet(app, tmp_path, monkeypatch):
     app.go("find_k")
+    app.unfold("steering")
     app.set("number_input", "Smallest K", 4)
     app.set("selectbox", "Smallest class", 0.1)
+    app.tab = None  # the bounds hold while their fold is closed
     app.set("toggle", "DEM-MD as published", True)
     app.set("button", "Find K", True)
     assert (app.space.attempt, "has no smallest K" in app.messages("toast")) == (None, True)
@@ -78,6 +80,7 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
     assert "segments, as asked" in app.messages("subheader")
     app = App(app.space)
     app.go("find_k")
+    app.unfold("steering")
     assert (app.widget("number_input", "Smallest K").value, app.widget("selectbox", "Smallest class").value) == (4, 0.1)
 
     app.go("clusters")
@@ -108,3 +111,24 @@ def test_the_map_shows_the_adjusted_rows(visitor, address):
     expect(visitor.page.get_by_text("The numbers behind the verdict")).to_be_visible()
     visitor.page.locator(".mx-scrub").fill("0")
     assert "FAMD axis 1, adjusted" in visitor.page.locator(".mx-scene").get_attribute("aria-label")
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_bounds_outlast_their_fold_and_a_reload(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.go("Find K")
+    page.get_by_text("Steer it").click()
+    page.get_by_label("Largest K").fill("2")
+    page.keyboard.press("Enter")
+    fold = page.get_by_text("Steered: 1 to 2 classes")
+    fold.click()
+    expect(page.get_by_label("Largest K")).to_have_count(0)
+    visitor.button("Find K").click()
+    expect(page.get_by_text("The numbers behind the verdict")).to_be_visible()
+    expect(page.locator("h3").first).to_contain_text("2 ")
+    for _ in range(2):
+        fold.click()
+        expect(page.get_by_label("Largest K")).to_have_value("2")
+        visitor.open(page.url)

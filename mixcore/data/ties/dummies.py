@@ -4,12 +4,11 @@ import re
 from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
-from scipy.special import entr
 
 from mixcore.data.columns import CategoricalColumn
 from mixcore.data.tie import Dummies
 from mixcore.data.ties.working import TOLERATED_OF_EXPECTED, WorkingTable
-from mixcore.utils.arrays import Bools, Floats
+from mixcore.utils.arrays import Bools, Floats, entropy_terms
 
 _NONE = "none of these"
 _LEAST_EXPECTED = 5  # rows that would have a member and another by chance, unless the set covers all the rows
@@ -65,7 +64,7 @@ def _grown(excludes: Bools, shares: Floats, n_paired: Floats) -> Iterator[tuple[
             if found.sum() < 0.95:
                 is_sure = n_rows * found * (found.sum() - found) >= _LEAST_EXPECTED
                 members, found = np.array(members)[is_sure].tolist(), found[is_sure]
-            gain = n_rows * (entr(1 - found).sum() - entr(max(1 - found.sum(), 0)))
+            gain = n_rows * (entropy_terms(1 - found).sum() - entropy_terms(max(1 - found.sum(), 0)))
             yield round(gain, 6), tuple(sorted(members))
 
 

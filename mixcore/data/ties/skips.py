@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr
 
 from mixcore.data.cells import to_numbers
 from mixcore.data.columns import CategoricalColumn, Column, numbers_of
@@ -14,7 +13,7 @@ from mixcore.data.scales import known_order
 from mixcore.data.tie import Skipped, as_typed, is_within
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.data.words import folded, words
-from mixcore.utils.arrays import Bools, Floats
+from mixcore.utils.arrays import Bools, Floats, entropy_terms
 
 _LEAST_ROWS, _MOST_LEVELS = 5, 30
 _LEAST_SKIPPED = 0.03  # of the rows
@@ -148,7 +147,7 @@ def _is_nothing(column: Column, cell: float) -> bool:
 def _entropy(n_hits: Any, n_rows: Any) -> Floats:
     """Of that many rows with two outcomes."""
     shares = (n_hits / np.maximum(n_rows, 1e-9)).clip(0, 1).astype(float)
-    return n_rows * (entr(shares) + entr(1 - shares))
+    return n_rows * (entropy_terms(shares) + entropy_terms(1 - shares))
 
 
 def _without_fillers(table: WorkingTable, block: Skipped) -> Skipped:
