@@ -9,6 +9,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
@@ -85,6 +86,9 @@ def running_app(folder, environment=None, options=(), port=None, command=("mixco
                 time.sleep(0.05)
         yield address
     finally:
+        with suppress(psutil.NoSuchProcess):  # or its compiler would run on, beside later tests
+            for child in psutil.Process(server.pid).children(recursive=True):
+                child.kill()
         server.kill()
         server.wait()
     assert "Traceback" not in log.read_text(), log.read_text()

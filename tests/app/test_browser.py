@@ -174,7 +174,7 @@ def test_an_expander_stays_open_when_its_title_changes(visitor, address):
     page = visitor.page
     page.set_viewport_size({"width": 1280, "height": 1600})  # scrolling would close the list
     visitor.open(address)
-    page.get_by_text("Leave out rows").click()
+    page.get_by_text("Leave out or join rows").click()
     visitor.settle()
     page.get_by_role("combobox", name="Leave out the rows").click()
     page.get_by_role("option", name="Adelie").click()
@@ -182,7 +182,7 @@ def test_an_expander_stays_open_when_its_title_changes(visitor, address):
     visitor.settle()
     expect(page.get_by_text("Those rows are not fitted")).to_be_visible()
     page.keyboard.press("Escape")
-    page.get_by_text("Leave out rows").click()
+    page.get_by_text("Leave out or join rows").click()
     expect(page.get_by_text("Those rows are not fitted")).to_have_count(0)
 
 

@@ -161,7 +161,7 @@ def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a
     upload("survey.csv")
     whole = app.space.dataset.table
     leave_out(app, "Q4", ["99"])
-    app.press("Treat the codes in all")
+    app.press("Treat as missing")
     table = app.space.dataset.table
     assert (app.messages("error"), len(table)) == ("", (whole["Q4"] != 99).sum())
     assert (table["Q5"] != 99).all()
@@ -170,6 +170,12 @@ def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a
     assert (len(app.space.dataset.table), app.space.dataset.options.missing) == (len(table), ())
     reloaded.press("Undo")
     pd.testing.assert_frame_equal(app.space.dataset.table, whole)
+
+
+def test_one_press_treats_different_codes_as_missing(app):
+    app.upload("a,b\n" + "".join(f"{row % 5 + 1},{row % 4 + 1}\n" for row in range(60)) + "99,-9\n" * 4)
+    app.press("Treat the codes in all 2 columns")
+    assert app.space.dataset.table.isna().sum().tolist() == [4, 4]
 
 
 @pytest.mark.slow

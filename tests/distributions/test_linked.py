@@ -86,7 +86,7 @@ def test_draws_follow_the_model_and_its_table_of_parameters():
     model = EMMD(2, direct_effects=CHAIN).fit(chain())
     (drawn, labels), lines = model.sample(100_000), model.parameters().query("`class` == 0")
     for line in lines[lines["parameter"].str.endswith("probability")].itertuples():
-        share = (drawn.loc[labels == 0, np.atleast_1d(line.column)] == line.detail).all(axis=1).mean()
+        share = (drawn.loc[labels == 0, np.atleast_1d(line.column)] == np.array(line.detail, object)).all(axis=1).mean()
         assert share == pytest.approx(line.value, abs=0.01)
 
 
