@@ -187,6 +187,8 @@ class Visitor:
     def settle(self):
         self.page.wait_for_timeout(300)
         self.page.wait_for_selector("[data-test-script-state=notRunning]")
+        # An element whose script is still loading will move all below it, and a click would miss.
+        expect(self.page.get_by_test_id("stSkeleton")).to_have_count(0)
 
     def go(self, title):
         self.page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()

@@ -407,7 +407,7 @@ def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reloa
     visitor.go("Data")
     visitor.pick("ID column", "island")
     visitor.pick("Weight column", "year")
-    page.reload()
+    visitor.open(page.url)
     visitor.button("Undo").dblclick(delay=100)
     expect(page.get_by_text("Done: made island the ID column")).to_be_visible()
     page.wait_for_timeout(700)
