@@ -159,7 +159,7 @@ def thumbnail_svg(across: Floats, up: Floats, labels: Ints, colours: Sequence[in
     places = 5 + (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12) * [350, 180]
     paths = []
     for label in np.unique(labels):
-        dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in places[labels == label])
+        dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in places[labels == label].tolist())
         paths.append(f'<path stroke="{class_colour(label, colours)}" d="{dots}"/>')
     style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'

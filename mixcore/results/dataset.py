@@ -224,6 +224,10 @@ class Dataset:
     def famd_axes(self, n_axes: int = 2, of_all_rows: bool = False) -> list[Axis]:
         return famd_axes(self.table if of_all_rows else self.shown, self.fit_kinds, n_axes, self.known)
 
+    @cached_property
+    def famd_plane(self) -> list[Axis]:
+        return self.famd_axes()
+
     @property
     def profile_kinds(self) -> dict[Hashable, str]:
         return {name: self.own_kind(name) for name in self.profile_columns}

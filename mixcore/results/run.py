@@ -140,7 +140,7 @@ class Run:
     @cached_property
     def map_axes(self) -> list[Axis]:
         """Of the shown rows: the plane that parts the classes, or FAMD's for a single class."""
-        axes = self.dataset.famd_axes()
+        axes = self.dataset.famd_plane
         return self.parting.axes(axes) or axes
 
     @cached_property

@@ -19,7 +19,7 @@ class ClassesView(player.MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
     def __init__(self, dataset: Dataset, names: Sequence[str]) -> None:
-        across, up = dataset.famd_axes()
+        across, up = dataset.famd_plane
         super().__init__(dataset, across, up)
         self.description["id"] += " by class"
         self._titles, self._names = dataset.titles, names

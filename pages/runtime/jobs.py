@@ -28,6 +28,10 @@ def allow(n_at_once: int) -> None:
     _POOL = ThreadPoolExecutor(max_workers=n_at_once, thread_name_prefix="mixcore-fit")
 
 
+def has_line() -> bool:
+    return bool(_waiting)
+
+
 class Job:
     """`work` is given the job, and calls `count` or `check` often enough for Stop to be prompt."""
 

@@ -12,7 +12,7 @@ from mixcore.results.recording import Recording
 from mixcore.results.run import Notes, Run
 from pages.runtime import internals, visits
 from pages.runtime.autosave import Autosave
-from pages.runtime.jobs import FitJob, Job
+from pages.runtime.jobs import FitJob, Job, has_line
 from pages.runtime.preloading import prepare
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ class Workspace:
             job, self.attempt = attempt.job, None
             title = f"{job.title}, unfinished" if job.result.is_unfinished else job.result.run_title()
             self.keep(run := Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
-            if visits.current:
+            if visits.current and not has_line():  # others' fits come before a page that may not be opened
                 prepare(run)
 
     def adopt(

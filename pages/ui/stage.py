@@ -121,7 +121,7 @@ def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Run | None) 
         column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
         for seed, name in enumerate(columns)
     ]
-    across, up = axes or dataset.famd_axes()
+    across, up = axes or dataset.famd_plane
     return player.MapView(dataset, across, up, run=run)
 
 
