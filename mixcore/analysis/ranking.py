@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.utils.arrays import Floats, Ints, shared_information, sum_by
+from mixcore.utils.arrays import Floats, Ints, entropy_terms, shared_information, sum_by
 
 
 def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats) -> pd.Series:
@@ -17,7 +17,7 @@ def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], pr
     Numbers are cut into bins of equal size. The best column comes first.
     """
     shares, sizes = {}, probabilities.sum(axis=0) / probabilities.sum()
-    entropy = -float(sizes @ np.log(np.maximum(sizes, 1e-300)))
+    entropy = float(entropy_terms(sizes).sum())
     for name in (name for name, kind in kinds.items() if kind != "ignore"):
         column = table[name]
         codes = factorize(column)[0] if kinds[name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
