@@ -15,7 +15,7 @@ from mixcore.storage.writing import Place, expanded
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_UNPACKED_MB, MAX_MANIFEST_MB = 2000, 300
 _MANIFEST = "manifest.json"
 
