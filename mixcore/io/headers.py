@@ -77,6 +77,8 @@ def _groups_the_names(window: Window, row: int) -> bool:
         return window.is_full(row) or len(set(names)) < len(names) or (upper & ~lower).any()
     if (upper & ~lower)[1:].any() or (upper.sum() > 1 and ((upper & ~lower).any() or len(set(names)) < len(names))):
         return True
+    if (lower & ~upper).any() and (window.text[row] == window.text[row + 1])[upper].any():  # merged over both lines
+        return True
     starts = np.flatnonzero(upper)
     is_fact = any(cell.endswith(":") for cell in window.text[row])
     is_spread = len(starts) > 1 and (np.diff([*starts, window.used.sum()]) > 1).sum() > 1

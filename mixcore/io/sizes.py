@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
-from xml.parsers import expat
 
 from mixcore.io.delimited import guess_separator, parse
 from mixcore.io.encoding import marked_encoding
@@ -89,10 +88,8 @@ def check_workbook(archive: zipfile.ZipFile) -> None:
     """A sheet is loaded as a full rectangle, so one far-off cell costs as much as a full sheet."""
     check_size(sum(part.file_size for part in archive.infolist()), unpacked=True)
     for name in archive.namelist():
-        with archive.open(name) as stream:
-            if name == "content.xml":
-                _OpenDocumentExtent().check(stream)
-            elif "worksheets/" in name and name.endswith(".xml"):
+        if "worksheets/" in name and name.endswith(".xml"):
+            with archive.open(name) as stream:
                 _check_excel_sheet(stream)
 
 
@@ -109,26 +106,3 @@ def _check_excel_sheet(stream: IO[bytes]) -> None:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
-class _OpenDocumentExtent:
-    """A row or a cell there may say that it is repeated a million times."""
-
-    def __init__(self) -> None:
-        self._row = self._column = self._widest = 0
-
-    def check(self, stream: IO[bytes]) -> None:
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = self._visit
-        parser.ParseFile(stream)
-
-    def _visit(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "table:table":
-            self._row = self._widest = 0
-        elif tag == "table:table-row":
-            self._row, self._column = self._row + int(attributes.get("table:number-rows-repeated", 1)), 0
-        elif tag.endswith("table-cell"):
-            self._column += int(attributes.get("table:number-columns-repeated", 1))
-            if "office:value-type" in attributes or "office:value" in attributes:
-                self._widest = max(self._widest, self._column)
-                check_shape(self._row - SPARE_LINES, self._widest)

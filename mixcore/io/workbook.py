@@ -4,11 +4,12 @@ import datetime
 import re
 from typing import IO, Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mixcore.data.words import has_word
 from mixcore.io.findings import Findings
 from mixcore.io.grid import Grid, build_grid
+from mixcore.io.open_document import CellRange, scan_open_document
 from mixcore.io.options import ReadOptions
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
@@ -17,6 +18,8 @@ _MAX_CODEBOOK_CELLS = 100_000
 
 
 def read_workbook(stream: IO[bytes], options: ReadOptions, findings: Findings) -> Grid:
+    open_document = scan_open_document(stream)
+    stream.seek(0)
     book, sheet = CalamineWorkbook.from_filelike(stream), options.sheet
     sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     findings.sheets = names = [entry.name for entry in sheets]
@@ -31,17 +34,20 @@ def read_workbook(stream: IO[bytes], options: ReadOptions, findings: Findings) -
     elif sheet not in names:
         raise InputError(f"The workbook has no sheet {quoted(sheet)}. Choose from {listed(names, 20)}.")
     findings.settings["sheet"] = sheet
-    chosen = book.get_sheet_by_name(str(sheet))
+    chosen = book.get_sheet_by_name(str(sheet), load_merged_cells=open_document is None)
     rows = chosen.to_python(skip_empty_area=False)
-    spans = _fill_merged(rows, chosen, findings) if options.interpret else ()
+    merged = chosen.merged_cell_ranges if open_document is None else open_document[str(sheet)]
+    spans = _fill_merged(rows, merged, findings) if options.interpret else ()
     grid = build_grid([_cell_text(cell) for cell in row] for row in rows)
     return Grid(grid.cells, grid.widths, spans)
 
 
-def _fill_merged(rows: list[list[Any]], sheet: CalamineSheet, findings: Findings) -> tuple[tuple[int, int, int], ...]:
+def _fill_merged(
+    rows: list[list[Any]], merged: list[CellRange], findings: Findings
+) -> tuple[tuple[int, int, int], ...]:
     """A cell merged down a column is repeated in each of its rows. Returns those that are merged across."""
     spans, filled = [], dict[int, int]()
-    for (top, left), (bottom, right) in (sheet.merged_cell_ranges or [])[: len(rows) * sheet.total_width + len(rows)]:
+    for (top, left), (bottom, right) in merged[: sum(map(len, rows))]:
         if left < right:
             spans.append((top, left, right))
         elif top < len(rows) and left < len(rows[top]) and rows[top][left] != "":
@@ -59,7 +65,7 @@ def _first_table(book: CalamineWorkbook, names: list[str]) -> str:
     """The first sheet that is more than a cover page, or else the largest."""
     sizes = {}
     for name in names if len(names) > 1 else ():
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         if sheet.height > 20 and sheet.width > 1:
             return name
         sizes[name] = sheet.height * sheet.width
@@ -72,7 +78,7 @@ def _data_sheet(book: CalamineWorkbook, names: list[str], findings: Findings) ->
         return names[0]
     headers, small, tables = {}, {}, []
     for name in names[:12]:
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         headers[name] = [{_cell_text(cell) for cell in row} - {""} for row in sheet.to_python(nrows=5)]
         if sheet.height * sheet.width <= _MAX_CODEBOOK_CELLS:
             small[name] = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]

@@ -172,6 +172,21 @@ def test_opendocument_is_read_unless_it_repeats_past_a_limit():
         read_table(ods_of(row.format(10**9)))
 
 
+def test_merged_cells_of_opendocument():
+    def cell(value, spanned=""):
+        return f'<table:table-cell office:value-type="string" office:string-value="{value}" {spanned}/>'
+
+    covered, down = "<table:covered-table-cell/>", 'table:number-rows-spanned="{}"'.format
+    lines = [cell("Site", down(2)) + cell("Price", 'table:number-columns-spanned="2"') + covered]
+    lines += [covered + cell("Food") + cell("Drink")]
+    for row, (age, _, spend) in enumerate(ROWS):
+        site = {0: cell("Kiel", down(15)), 15: cell("Ulm", down(25))}.get(row, covered)
+        lines.append(site + cell(spend) + cell(age))
+    table = read_table(ods_of("".join(f"<table:table-row>{line}</table:table-row>" for line in lines)))
+    assert list(table) == ["Site", "Price Food", "Price Drink"]
+    assert table["Site"].tolist() == ["Kiel"] * 15 + ["Ulm"] * 25
+
+
 @pytest.mark.parametrize("pack", [gzip.compress, lzma.compress, bytes])
 def test_an_r_file_is_named(pack):
     with pytest.raises(InputError, match=r"write\.csv"):
@@ -232,6 +247,7 @@ def test_the_shared_survey_files(shared):
     assert fitted(read("qualtrics.csv")) == ["Q1", "Q2_1", "Q2_2", "Q3", "Q4"]
     assert fitted(read("zip_and_ids.csv")) == ["age", "annual_income"]
     assert fitted(read("side_notes.xlsx")) == ["age", "spend", "plan"]
+    assert read("libreoffice.ods").shape == (80, 3)
     assert read("typed_columns.parquet")["user_id"].dropna().iloc[0] == 1800000000000431068
     codes = {"trust": [98, 99], "rating": [77, 88], "health": [8, 9], "children": [-8, -1], "smoker": [9]}
     assert all(
