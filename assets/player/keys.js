@@ -39,9 +39,9 @@ function listenToKeys(player) {
   // A control that was worked with the pointer gives the focus up, or Space would work it again.
   let isPointing = false;
   const release = () => isPointing && player.root.focus({ preventScroll: true });
-  player.root.onpointerdown = () => (isPointing = true);
-  player.root.onkeydown = () => (isPointing = false);
-  player.root.onclick = (event) => event.target.closest("select") || release();
-  player.root.onchange = release;
-  player.root.onfullscreenchange = () => player.root.focus({ preventScroll: true });
+  // These are listeners, since an `on…` handler that returns false cancels its event.
+  player.root.addEventListener("pointerdown", () => (isPointing = true));
+  player.root.addEventListener("keydown", () => (isPointing = false));
+  player.root.addEventListener("click", (event) => event.target.closest("select") || release());
+  player.root.addEventListener("change", release);
 }

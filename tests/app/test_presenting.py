@@ -156,3 +156,54 @@ def test_the_buttons_of_a_pages_player_are_in_view_on_a_projector(visitor, addre
     expect(visitor.button("Save film")).to_be_enabled()
     visitor.settle()
     expect(page.locator(".mx-play")).to_be_in_viewport(ratio=0.99)
+
+
+def walk_the_controls(page):
+    """From Play, Tab reaches each control in turn, and its own keys work it."""
+    scrub, play = page.locator(".mx-scrub"), page.locator(".mx-play")
+    last = int(scrub.get_attribute("max"))
+
+    def tab_to(name, key="Tab"):
+        page.keyboard.press(key)
+        expect(page.locator(f".mx-{name}")).to_be_focused()
+
+    play.focus()
+    tab_to("back")
+    tab_to("forward")
+    press(page, "Enter", 1)
+    press(page, "Space", 2)
+    tab_to("back", "Shift+Tab")
+    press(page, "Enter", 1)
+    tab_to("forward")
+    tab_to("end")
+    press(page, "Enter", last)
+    tab_to("scrub")
+    for key, position in (("ArrowLeft", last - 1), ("Home", 0), ("ArrowRight", 1)):
+        press(page, key, position)
+    tab_to("speed")
+    for speed in ("2", "4"):
+        page.keyboard.press("ArrowDown")
+        expect(page.locator(".mx-speed")).to_have_value(speed)
+    if page.locator(".mx-save").is_visible():
+        tab_to("save")
+        with page.expect_download():
+            page.keyboard.press("Enter")
+    tab_to("full")
+    for label in ("Exit full screen", "Full screen"):
+        page.keyboard.press("Enter")
+        expect(page.locator(".mx-full")).to_have_text(label)
+    for key in ("Enter", "Space"):
+        scrub.fill(str(last - 2))
+        play.focus()
+        press(page, key, last)
+
+
+@pytest.mark.xdist_group("browser")
+def test_every_control_of_the_player_works_by_keyboard_also_in_a_saved_film(visitor, address, browser, tmp_path):
+    open_lesson(visitor, address, 1)
+    walk_the_controls(visitor.page)
+    film, path, events = open_saved_film(visitor, browser, tmp_path)
+    film.keyboard.press("Tab")
+    expect(film.locator(".mx-play")).to_be_focused()
+    walk_the_controls(film)
+    assert events == [path.as_uri()]
