@@ -1,7 +1,6 @@
 """Fits run in a bounded pool of threads, and write to a plain Job that pages poll."""
 
 import logging
-import math
 import threading
 import warnings
 from collections.abc import Callable
@@ -103,11 +102,11 @@ class Job:
 
 
 class FitJob(Job):
-    """A fit that is recorded. If it is stopped, its result is the best model so far."""
+    """A fit that is recorded. If it is stopped, its result is the model that the page was showing."""
 
     def __init__(self, model: Any, dataset: "Dataset", recording: "Recording") -> None:
         self.recording, self._model, self._dataset = recording, model, dataset
-        self._best: tuple[float, Snapshot] | None = None
+        self._shown: Snapshot | None = None  # the verdict's, or until there is one the film's latest
         self._is_abandoned = False
         self.verdict: Any = None  # the first that the fit gave, before its checks
         super().__init__(model.run_title(), lambda _: self._fit())
@@ -122,21 +121,21 @@ class FitJob(Job):
         try:
             return self._model.fit(table, None, weights, self._watch)
         except FitCancelled:
-            if self._best is None or self._is_abandoned or not threading.main_thread().is_alive():
+            if self._shown is None or self._is_abandoned or not threading.main_thread().is_alive():
                 raise
-            return self._model.unfinished(table, weights, self._best[1])
+            return self._model.unfinished(table, weights, self._shown)
 
     def _watch(self, snapshot: "Snapshot") -> bool:
+        if self.is_stopped:
+            return True
+        frames = self.recording.frames
         self.recording(snapshot)
-        self.verdict = self.verdict or snapshot.verdict
+        is_new_frame = self.recording.frames is not frames and snapshot.n_components <= _MOST_KEPT_CLASSES
+        if self.verdict is None and (snapshot.verdict or is_new_frame):
+            self._shown, self.verdict = snapshot, snapshot.verdict
         if snapshot.phase == "start":
             return self.check("trying other models" if self.recording.frames else "trying starts")
         self._countdown.update(self._model.share_done(snapshot))
-        if snapshot.n_components <= _MOST_KEPT_CLASSES:
-            bic = snapshot.model.n_parameters * math.log(len(self._dataset.table)) - 2 * snapshot.log_likelihood
-            # At one K the latest is taken: a sampler's log-likelihood is noisy, and its running mean only improves.
-            if self._best is None or bic < self._best[0] or snapshot.n_components == self._best[1].n_components:
-                self._best = bic, snapshot
         if snapshot.phase == "checking":
             return self.check("checking the verdict")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

@@ -99,7 +99,7 @@ class Workspace:
         job.has_begun.wait(0.2)
 
     def stop(self, patience: float = 0.0) -> None:
-        """End the running fit, which keeps its best model so far. Wait up to `patience` seconds for that."""
+        """End the running fit, which keeps the model on screen. Wait up to `patience` seconds for that."""
         if attempt := self.attempt:
             attempt.job.stop()
             attempt.job.wait(patience)

@@ -514,7 +514,7 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
         (mixcore.MDGMM(3), "training"),
     ],
 )
-def test_stop_keeps_the_best_model_so_far(app, monkeypatch, estimator, phase):
+def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator, phase):
     watch = FitJob._watch
     monkeypatch.setattr(FitJob, "_watch", lambda job, snapshot: watch(job, snapshot) or snapshot.phase == phase)
     app.space.fit(page := spec_of(estimator).page, estimator)

@@ -49,13 +49,12 @@ _NO_CHOICE = "was kept, since no mixture both had a BIC lower by 6 and had disti
 
 
 def _tell_so_far(candidates: CandidateSet, phase: str) -> None:
-    """Give the callback the verdict that these candidates would get, before any check."""
+    """Give the callback the verdict that these candidates would get before any check, with its model."""
     if candidates.fitter.progress.is_watched:
         early = Judgement(candidates)
         classes = class_table(early, early.answer, early.answer.fit, early.answer.fit)
-        candidates.fitter.heartbeat(
-            phase, candidates.best_rung, give_verdict(early, Evidence(early), early.answer, classes)
-        )
+        verdict = give_verdict(early, Evidence(early), early.answer, classes)
+        candidates.fitter.heartbeat(phase, early.answer.fit, verdict)
 
 
 class _Judged(LadderEstimator):
