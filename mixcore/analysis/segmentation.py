@@ -16,7 +16,7 @@ from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.tie import MERGED
 from mixcore.data.titles import Titles
-from mixcore.data.weights import SurveyWeights, as_weights, with_mean_one
+from mixcore.data.weights import Weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
@@ -38,29 +38,29 @@ class Segmentation:
     weights: Floats
     are_frequencies: bool = True  # whether a weight counts rows, or is a survey's
     titles: Titles = field(default_factory=Titles)
-    effective_weights: Floats | None = None  # of `SurveyWeights`, as criteria count them
+    effective_weights: Floats | None = None  # a survey's, as criteria count them
 
     @classmethod
     def of(cls, model: "MixtureEstimator", X: Any, sample_weight: Any = None) -> Self:
         if not hasattr(model, "solution_"):
             raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
-        warn(model.encode_quietly(X)[1])
+        weights = model.read_weights(model.encode(X), sample_weight)
+        if model.weighting and sample_weight is None:
+            warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
         table = model.with_fitted_names(X)
         if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
             raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
         titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
-        found = cls.weighted(model, table, sample_weight, titles)
+        found = cls.weighted(model, table, weights, titles)
         if not found.class_weights.any():
             raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
         return found
 
     @classmethod
-    def weighted(cls, model: "MixtureEstimator", table: pd.DataFrame, sample_weight: Any, titles: Titles) -> Self:
-        """Whole weights count rows, unless they are `SurveyWeights`. Any others are scaled to the sample."""
-        weights, is_survey = as_weights(sample_weight, len(table)), isinstance(sample_weight, SurveyWeights)
-        if not is_survey and (weights == weights.round()).all():
-            return cls(model, table, weights, True, titles)
-        return cls(model, table, with_mean_one(weights), False, titles, weights if is_survey else None)
+    def weighted(cls, model: "MixtureEstimator", table: pd.DataFrame, weights: Weights, titles: Titles) -> Self:
+        if weights.is_survey:
+            return cls(model, table, with_mean_one(weights.values), False, titles, weights.values)
+        return cls(model, table, weights.values, True, titles)
 
     @property
     def size(self) -> int:

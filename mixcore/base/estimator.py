@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +21,15 @@ from mixcore.data.known import Roles
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions
-from mixcore.data.weights import as_weights
+from mixcore.data.weights import (
+    SurveyWeights,
+    Weighting,
+    Weights,
+    checked_weights,
+    read_weights,
+    refuse_weights_as_y,
+    table_digest,
+)
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.memory import check_memory
@@ -52,6 +61,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     # Both are saved, from format 3 on.
     reading_memory: str | None = None  # how the fitted table's file was read, as JSON
     class_names: list[str] | None = None  # if the user gave any
+    weighting: Weighting | None = None  # if the fit had weights
 
     @abstractmethod
     def check_options(self) -> None: ...
@@ -78,11 +88,17 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Fit the model to a DataFrame or an array. `y` is never used.
 
-        `sample_weight` says how many times each row occurs. `callback` receives a Snapshot after
-        each iteration; if it returns True, the fit stops and raises FitCancelled.
+        Whole numbers in `sample_weight` say how many times each row occurs; any others, and `SurveyWeights`, are a
+        survey's. `callback` receives a Snapshot after each iteration; if it returns True, the fit stops and raises
+        FitCancelled.
         """
+        refuse_weights_as_y(y)
         warn(self.fit_quietly(X, sample_weight, callback).warnings_)
         return self
+
+    def fit_predict(self, X: Any, y: Any = None, **kwargs: Any) -> Ints:
+        """Fit, with the keywords of `fit`, and return `labels_`."""
+        return self.fit(X, y, **kwargs).labels_
 
     def fit_quietly(self, X: Any, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         self.check_options()
@@ -144,6 +160,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.inverse_index_ = encoded.inverse_index
         unweighted = encoded.inverse_index < 0
         self._unweighted_rows = encoded.schema.encode(table[unweighted])[0] if unweighted.any() else None
+        weighting = None
+        if encoded.is_weighted:
+            digest = table_digest(solution.model.schema.encode(table)[0])
+            weighting = Weighting(encoded.rows.unit_weights is not None, digest)
+        self._keep("weighting", weighting)
         self._adopt(solution)
 
     def _adopt(self, solution: Fit) -> None:
@@ -182,7 +203,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         state = {key: getattr(self, attribute) for key, attribute in self.saved_attributes.items()}
         if "feature_names_in_" in vars(self):  # scikit-learn wants it absent after a fit to an array
             state["feature_names_in"] = self.feature_names_in_
-        state |= {"reading": self.reading_memory, "class_names": self.class_names}
+        state |= {"reading": self.reading_memory, "class_names": self.class_names, "weighting": self.weighting}
         return {"settings": settings, "solution": self.solution_} | state
 
     @classmethod
@@ -195,6 +216,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         model._adopt(solution)
         model._keep("reading_memory", state.get("reading"))
         model._keep("class_names", state.get("class_names"))
+        model._keep("weighting", state["weighting"])
         return model
 
     def encode(self, X: Any) -> Rows:
@@ -221,6 +243,29 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             table = table.set_axis(names, axis=1)
         return table
 
+    def read_weights(self, rows: Rows, sample_weight: Any) -> Weights:
+        """The weights of these rows, read as the fit read its own. A weighted fit's own table must come with them."""
+        if sample_weight is None:
+            if self.weighting and len(rows) == len(self.labels_) and self.weighting.matches(rows):
+                raise InputError(
+                    "The model was fitted to this table with weights, which it does not keep. Give the same "
+                    "sample_weight again, or ones to count all rows alike."
+                )
+        elif self.weighting and self.weighting.is_survey:
+            sample_weight = SurveyWeights(checked_weights(sample_weight, len(rows)))
+        return read_weights(sample_weight, len(rows))
+
+    def weights_for_refit(self, X: Any, sample_weight: Any) -> Any:
+        """`sample_weight` for a study that takes this estimator as its template, and may be given its fitted table."""
+        if self.weighting is None:
+            return sample_weight
+        try:
+            rows = self.encode_quietly(X)[0]
+        except InputError:  # a table of other columns
+            return sample_weight
+        weights = self.read_weights(rows, sample_weight)
+        return SurveyWeights(weights.values) if weights.is_survey else sample_weight
+
     def score_rows(self, X: Any) -> tuple[Floats, Floats]:
         rows = self.encode(X)
         with single_blas_thread():
@@ -245,20 +290,38 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log density of the rows."""
-        log_densities = self.score_samples(X)
-        return float(np.average(log_densities, weights=as_weights(sample_weight, len(log_densities))))
+        refuse_weights_as_y(y)
+        rows = self.encode(X)
+        weights = self.read_weights(rows, sample_weight)
+        with single_blas_thread():
+            return float(np.average(self.solution_.model.score(rows)[0], weights=weights.values))
 
-    def bic(self, X: Any = None) -> float:
-        """−2·loglik + p·ln n on `X`, or on the fitted table. Lower is better."""
-        return self._criteria(X).bic
+    def bic(self, X: Any = None, *, sample_weight: Any = None) -> float:
+        """−2·loglik + p·ln n. Lower is better.
 
-    def icl(self, X: Any = None) -> float:
-        """BIC plus twice the entropy of the class probabilities. Lower is better."""
-        return self._criteria(X).icl
+        Parameters
+        ----------
+        X : DataFrame or array, optional
+            The rows to score. By default, the fitted table with its weights.
+        sample_weight : array-like or SurveyWeights, optional
+            The weights of `X`, as in `fit`.
+        """
+        return self._criteria(X, sample_weight).bic
 
-    def _criteria(self, X: Any) -> Criteria:
+    def icl(self, X: Any = None, *, sample_weight: Any = None) -> float:
+        """BIC plus twice the entropy of the class probabilities, with the parameters of `bic`. Lower is better."""
+        return self._criteria(X, sample_weight).icl
+
+    def _criteria(self, X: Any, sample_weight: Any) -> Criteria:
         check_is_fitted(self)
-        return self.solution_.criteria if X is None else compute_criteria(self.solution_.model, self.encode(X))[0]
+        if X is None:
+            if sample_weight is not None:
+                raise InputError("sample_weight needs the table X whose rows it weighs.")
+            return self.solution_.criteria
+        rows = self.encode(X)
+        weights, is_survey = self.read_weights(rows, sample_weight)
+        rows = replace(rows, weights=weights, unit_weights=weights if is_survey else None)
+        return compute_criteria(self.solution_.model, rows)[0]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, Ints]:
         """Rows drawn from the model, and their classes. The seed defaults to the estimator's."""
@@ -286,14 +349,18 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
 
     def describe(self, frequencies: Any = None) -> str:
         """The result as plain text. With the `frequencies` of a table of counts, the sizes are sums of those."""
-        counts = np.bincount(self.labels_ + 1, as_weights(frequencies, len(self.labels_)), self.n_components_ + 1)
+        weights = None if frequencies is None else checked_weights(frequencies, len(self.labels_))
+        counts = np.bincount(self.labels_ + 1, weights, self.n_components_ + 1)
         n_outliers, *sizes = counts.round().astype(int)
         outliers = f"; outliers: {n_outliers:,}" if n_outliers else ""
         standing = "" if frequencies is None else f" that stand for {counts.sum():,.0f}"
+        shares = ""
+        if self.weighting and frequencies is None:
+            shares = f"\nThose count rows. Weighted shares: {', '.join(f'{share:.1%}' for share in self.weights_)}"
         return (
             f"{self._headline()} ({self.title()}, {len(self.labels_):,} rows{standing})\n"
             f"Log-likelihood {self.log_likelihood_:.1f}, BIC {self.bic():.1f}, ICL {self.icl():.1f}\n"
-            f"Class sizes: {', '.join(f'{size:,}' for size in sizes)}{outliers}"
+            f"Class sizes: {', '.join(f'{size:,}' for size in sizes)}{outliers}{shares}"
         )
 
     def _headline(self) -> str:

@@ -16,9 +16,8 @@ from mixcore.data.known import Roles, fit_known, missing_notes, parse_known
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions, with_ties
-from mixcore.data.weights import SurveyWeights, as_weights, scale_warning
+from mixcore.data.weights import read_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
-from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -35,33 +34,27 @@ class EncodedTable:
     kinds: dict[Hashable, str]  # of every column, the ignored ones too
     notes: tuple[str, ...]
 
-    @cached_property
+    @property
     def repeats(self) -> Floats:
-        return _repeats(self.rows, self.inverse_index)
+        """How often each of the rows was seen."""
+        return self.rows.n_copies
 
-
-def _repeats(rows: Rows, inverse_index: Ints) -> Floats:
-    """How often each of the rows was seen. Whole weights say so, and others do not."""
-    if (rows.n_copies == rows.n_copies.round()).all():
-        return rows.n_copies
-    return np.bincount(inverse_index[inverse_index >= 0]).astype(float)
+    @property
+    def is_weighted(self) -> bool:
+        """Whether any row of the table counts other than once."""
+        return (self.inverse_index < 0).any() or not np.allclose(self.rows.weights, np.bincount(self.inverse_index))
 
 
 def encode_table(
     data: Any, kinds: Any = None, sample_weight: Any = None, ties: TieOptions | None = None, roles: Roles | None = None
 ) -> EncodedTable:
     """Ties are sought only if there are options for them. The columns that have `roles` are known, and not fitted."""
-    table, is_survey = as_table(data), isinstance(sample_weight, SurveyWeights)
-    weights = given_weights = as_weights(sample_weight, len(table))
+    table = as_table(data)
+    weights, is_survey = given_weights = read_weights(sample_weight, len(table))
     if len(table) == 1:
         raise InputError("The table has only one row (1 sample). Finding clusters takes at least two.")
-    if is_survey and weights.sum() < 2:
-        raise InputError("One row has nearly all the survey weight, so the effective sample size is under 2.")
     if weights.sum() < 2:
-        raise InputError(
-            f"sample_weight sums to {weights.sum():g}. A weight is the number of times a row occurs, "
-            "so scale the weights to sum to the sample size."
-        )
+        raise InputError("One row has nearly all the weight, so the effective sample size is under 2.")
     counted, inverse_index = weights > 0, np.full(len(table), -1)
     if not counted.all():
         table, weights = table[counted], weights[counted]
@@ -81,10 +74,10 @@ def encode_table(
     if known:
         given = [column.fit(first, weights) for column in known]
         cells = np.array([column.encode(found.take(first)) for column, found in zip(given, known, strict=True)], float)
-        schema = replace(schema, known=fit_known(given, cells, weights, _repeats(rows, inverse_index), roles))
+        schema = replace(schema, known=fit_known(given, cells, weights, rows.n_copies, roles))
         rows = replace(rows, known=cells)
     if ties is not None:
-        schema = with_ties(schema, rows, _repeats(rows, inverse_index), guesses, ties)
+        schema = with_ties(schema, rows, rows.n_copies, guesses, ties)
         rows = schema.resolve(rows) if schema.ties else rows
 
     collinear = collinear_columns(schema, rows)
@@ -92,7 +85,7 @@ def encode_table(
     schema = replace(schema, columns=columns)
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
     notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
-    notes += missing_notes(schema.known, rows.known, _repeats(rows, inverse_index)) if schema.known else []
+    notes += missing_notes(schema.known, rows.known, rows.n_copies) if schema.known else []
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
     return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
 

@@ -1,12 +1,13 @@
 """How much each row counts."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import refuse_cells, to_numbers
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -18,15 +19,34 @@ class SurveyWeights:
     """A survey's weights, on any scale, for use wherever `sample_weight` is taken.
 
     Each row is then one respondent, and no longer so many repeated rows. Criteria count the effective sample size,
-    (Σw)² / Σw², and errors and tests allow for the unequal weights.
+    (Σw)² / Σw², and errors and tests allow for the unequal weights. Plain weights that are not all whole numbers are
+    taken in the same way, so only whole ones need this class. It is sliced like an array, as cross-validation does.
+
+    Parameters
+    ----------
+    weights : array-like of shape (n_rows,)
+        A weight of 0 or more for each row.
     """
 
     weights: Any
 
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(np.asarray(self.weights)[index])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.weights, dtype=dtype, copy=copy)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.weights)
+
     @property
     def effective_size(self) -> float:
         """Kish's: the size of an unweighted sample that would be as precise."""
-        return float(as_weights(self, np.size(self.weights)).sum())
+        return float(as_weights(self, len(self)).sum())
 
     def describe(self) -> str:
         n_rows = np.count_nonzero(self.weights)
@@ -36,14 +56,30 @@ class SurveyWeights:
         )
 
 
-def as_weights(sample_weight: Any, n_rows: int) -> Floats:
-    """How many times each row counts. Survey weights are scaled to sum to the effective sample size."""
-    if isinstance(sample_weight, SurveyWeights):
-        weights = as_weights(sample_weight.weights, n_rows)
-        weights /= weights.max()
-        return weights * (weights.sum() / (weights @ weights))
+class Weights(NamedTuple):
+    """How many times each row counts. A survey's sum to the effective sample size."""
+
+    values: Floats
+    is_survey: bool
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Weights:
+    """Whole numbers count repeated rows, unless they are `SurveyWeights`. All others are a survey's."""
     if sample_weight is None:
-        return np.ones(n_rows)
+        return Weights(np.ones(n_rows), False)
+    values = checked_weights(sample_weight, n_rows)
+    if not isinstance(sample_weight, SurveyWeights) and np.allclose(values, values.round(), rtol=1e-12, atol=0):
+        return Weights(values.round(), False)
+    values /= values.max()
+    return Weights(values * (values.sum() / (values @ values)), True)
+
+
+def as_weights(sample_weight: Any, n_rows: int) -> Floats:
+    return read_weights(sample_weight, n_rows).values
+
+
+def checked_weights(sample_weight: Any, n_rows: int) -> Floats:
+    """A copy of the numbers as they were given."""
     try:
         weights = np.array(np.asarray(sample_weight), dtype=float)
     except (TypeError, ValueError) as error:
@@ -78,13 +114,36 @@ def column_weights(column: pd.Series, are_frequencies: bool) -> Floats | SurveyW
     return SurveyWeights(weights)
 
 
-def scale_warning(weights: Floats, schema: Schema) -> list[str]:
-    """Whole weights may be a table of counts, but hardly if the rows hold measurements."""
-    mean = weights[weights > 0].mean()
-    if mean < 1.5 or ((weights == weights.round()).all() and (mean < 50 or not schema.continuous)):
+def refuse_weights_as_y(y: Any) -> None:
+    if isinstance(y, SurveyWeights):
+        raise InputError(
+            "The weights stand in the place of y, which is never used. Give them as sample_weight=weights."
+        )
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """What a model remembers of its weights: enough to ask for them again, and nothing about any one row."""
+
+    is_survey: bool
+    digest: int | None  # of the fitted table; if it is unknown, any table of that length is taken for it
+
+    def matches(self, rows: Rows) -> bool:
+        return self.digest in (None, table_digest(rows))
+
+
+def table_digest(rows: Rows) -> int:
+    """A sum of the rows' hashes, so the same in any order."""
+    cells = np.vstack([rows.continuous, rows.codes, rows.counts]).round(6) + 0.0  # adding 0 makes −0 into 0
+    return int(pd.util.hash_pandas_object(pd.DataFrame(cells.T).fillna(np.inf), index=False).sum())
+
+
+def scale_warning(weights: Weights, schema: Schema) -> list[str]:
+    """Whole weights may be a table of counts, but large ones hardly if the rows hold measurements."""
+    counts = weights.values[weights.values > 0]
+    if weights.is_survey or counts.mean() < 50 or not schema.continuous:
         return []
     return [
-        f"sample_weight has a mean of {mean:,.{0 if mean > 10 else 1}f}, so {np.count_nonzero(weights):,} rows "
-        f"count as {weights.sum():,.0f}, and too many classes may be found. If these are survey weights, "
-        "give them as mixcore.SurveyWeights(weights)."
+        f"sample_weight has a mean of {counts.mean():,.0f}, so {len(counts):,} rows count as {counts.sum():,.0f}, "
+        "and too many classes may be found. If these are survey weights, give them as mixcore.SurveyWeights(weights)."
     ]

@@ -9,7 +9,6 @@ from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.model import Model
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.weights import SurveyWeights, as_weights
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.base import EMEstimator
 from mixcore.utils.arrays import sum_by
@@ -40,10 +39,10 @@ def censoring_notes(model: Any) -> list[str]:
 def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
     rows, inverse_index = model.encode(X), model.inverse_index_
-    weights = as_weights(sample_weight, len(rows))
+    weights, is_survey = model.read_weights(rows, sample_weight)
     if len(rows) == len(inverse_index) and ((weights > 0) == (inverse_index >= 0)).all():
         counted = np.flatnonzero(inverse_index >= 0)
-        if is_survey := isinstance(sample_weight, SurveyWeights):
+        if is_survey:
             order = counted[np.lexsort((weights[counted], inverse_index[counted]))]
             distinct = replace(rows, weights=weights, unit_weights=weights).take(order)
         else:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 
 from mixcore import analysis
@@ -11,6 +12,7 @@ from mixcore.analysis.known import shares_along
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.data.frames import as_table
 from mixcore.plots.classes import column_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.covariates import shares_figure
@@ -67,12 +69,12 @@ def outcomes(
 def residuals(model: MixtureEstimator, X: Any, columns: Any = None, *, sample_weight: Any = None) -> go.Figure:
     """`analysis.bivariate_residuals` as a heatmap."""
     values = analysis.bivariate_residuals(model, X, columns, sample_weight=sample_weight)
-    return residual_figure(values, Segmentation.of(model, X).titles)
+    return residual_figure(values, Segmentation.of(model, X, sample_weight).titles)
 
 
 def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Figure:
     """Up to 1,500 rows by class: on FAMD's axes, or for a `CopulaMixture` on those of the class `label`."""
-    found = Segmentation.of(model, X)
+    found = Segmentation.of(model, X, np.ones(len(as_table(X))))  # a dot is one row, whatever its weight
     index = shown_rows(len(found.table), MAX_SHOWN_ROWS)
     if label is None:
         axes = famd_axes(found.table.iloc[index][list(model.needed_kinds)], model.needed_kinds, roles=model.roles)

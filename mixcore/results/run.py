@@ -10,6 +10,7 @@ import pandas as pd
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import MAX_NAME_LENGTH, suggested_names
 from mixcore.base.sweep_call import SweepCall
+from mixcore.data.weights import read_weights
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis
@@ -114,7 +115,8 @@ class Run:
 
     @cached_property
     def found(self) -> Segmentation:
-        return Segmentation.weighted(self.model, self.dataset.table, self.dataset.weights, self.dataset.titles)
+        weights = read_weights(self.dataset.weights, len(self.dataset.table))
+        return Segmentation.weighted(self.model, self.dataset.table, weights, self.dataset.titles)
 
     @property
     def probabilities(self) -> Floats:

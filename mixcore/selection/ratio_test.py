@@ -50,7 +50,7 @@ def likelihood_ratio_test(
     check_level(level)
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
     rng = as_generator(estimator.random_state)
-    encoded = template.encode_for_fit(X, sample_weight)
+    encoded = template.encode_for_fit(X, estimator.weights_for_refit(X, sample_weight))
     model = encoded.schema, template.family, template.constraints_for(encoded)
 
     lines, stands, is_stopped = [], None, False

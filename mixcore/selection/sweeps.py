@@ -100,7 +100,7 @@ def sweep(
     for variant in variants:
         variant.check_options()
 
-    names = list(dict.fromkeys(names))
+    names, sample_weight = list(dict.fromkeys(names)), estimator.weights_for_refit(X, sample_weight)
     template, data, rng = clone(estimator), as_table(X), as_generator(estimator.random_state)
     with single_blas_thread():
         encoded = template.encode_for_fit(data, sample_weight)

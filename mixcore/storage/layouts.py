@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mixcore.base.fit import Fit
 from mixcore.data.schema import Schema
+from mixcore.data.weights import Weighting
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior, EqualWeights
@@ -27,6 +30,18 @@ def build_mixture(schema: Schema, weights: Floats, equal_weights: bool, discrete
     discrete = Independent.of(schema, *discrete) if isinstance(discrete, tuple) else discrete
     parts.setdefault("prior", (EqualWeights if equal_weights else ClassPrior)(weights))
     return Mixture(schema, discrete=discrete, **parts)
+
+
+def with_weighting(state: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 to 4 do not say whether an estimator had weights. They show in the sample size of its criteria."""
+    if "weighting" in state:
+        return state
+    solution, places = state["solution"], state["groups"]
+    n_counted = (solution.labels[places] >= 0).sum() if solution.model.is_trimmed else len(places)
+    size = solution.criteria.n_rows
+    if np.isclose(size, n_counted, rtol=1e-9) and (places >= 0).all():
+        return state | {"weighting": None}
+    return state | {"weighting": Weighting(is_survey=not np.isclose(size, round(size), rtol=1e-12), digest=None)}
 
 
 def demmd_parts(model: DEMMD) -> dict[str, Any]:

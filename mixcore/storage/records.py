@@ -16,6 +16,7 @@ from mixcore.data.known import Known, Terms
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
+from mixcore.data.weights import Weighting
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.covariates import LogitPrior
@@ -39,7 +40,7 @@ from mixcore.models.mdgmm.architecture import Node
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer
 from mixcore.models.mdgmm.links import BinomialLink, MultinomialLink, OrderedLogitLink, PoissonLink
 from mixcore.models.mdgmm.network import Network
-from mixcore.models.registry import MODELS
+from mixcore.models.registry import MODELS, ModelSpec
 from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
@@ -62,6 +63,11 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
         lambda value: {key: getattr(value, attribute) for key, attribute in attributes.items()},
         lambda **parts: kind(**{attributes[key]: part for key, part in parts.items()}),
     )
+
+
+def _estimator_record(key: str, spec: ModelSpec) -> Record:
+    parts, build = _LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state))
+    return Record(spec.saved_as, spec.estimator, parts, lambda **state: build(**layouts.with_weighting(state)))
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
@@ -140,16 +146,10 @@ RECORDS = (
     ),
     record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
+    record("weighting", Weighting, "is_survey digest"),
     record("edit", Edit, "action classes origin"),
     record("solution", Fit, "model criteria labels converged notes edits", unsaved=_SEARCH_STATE),
-    *(
-        Record(
-            spec.saved_as,
-            spec.estimator,
-            *_LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state)),
-        )
-        for key, spec in MODELS.items()
-    ),
+    *(_estimator_record(key, spec) for key, spec in MODELS.items()),
     record("file", File, "name content token"),
     record("read options", ReadOptions, _READ_OPTIONS),
     Record("findings", tuple, None, layouts.build_findings),

@@ -65,11 +65,11 @@ def test_frequencies_are_not_scaled_and_bad_weights_are_named(survey, capsys):
         assert message in capsys.readouterr().err
 
 
-def test_raw_expansion_weights_get_a_warning(survey):
+def test_large_whole_weights_on_measurements_get_a_warning(survey):
     table = survey[["spend"]]
     with pytest.warns(mixcore.MixcoreWarning, match="mean of 2,0.. *, so 240 rows"):
-        mixcore.EMMD(2).fit(table, sample_weight=survey["w"])
-    assert not mixcore.EMMD(2).fit(table, sample_weight=survey["w"] / survey["w"].mean()).warnings_
+        mixcore.EMMD(2).fit(table, sample_weight=survey["w"].round())
+    assert not mixcore.EMMD(2).fit(table, sample_weight=survey["w"]).warnings_
 
 
 def test_a_model_reads_files_as_its_own_was_read(survey, capsys):

@@ -51,7 +51,7 @@ def test_a_bad_option_is_named(option):
         DEMMD(**option).fit(GOOD)
 
 
-@pytest.mark.parametrize("weights", [np.ones(3), -np.ones(30), np.zeros(30), np.full(30, 1 / 30), ["a"] * 30])
+@pytest.mark.parametrize("weights", [np.ones(3), -np.ones(30), np.zeros(30), np.full(30, np.nan), ["a"] * 30])
 def test_bad_weights_are_refused(weights):
     with pytest.raises(InputError, match="sample_weight"):
         DEMMD().fit(GOOD, sample_weight=weights)
