@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixcore.data.cells import to_numbers
 from mixcore.io.draft import Draft
-from mixcore.io.encoding import decode_as, guess_code_page
+from mixcore.io.encoding import decode, decode_as
 from mixcore.io.findings import Findings
 from mixcore.io.headers import distinct_names
 from mixcore.io.limits import MAX_ROWS, check_shape
@@ -64,17 +64,16 @@ def _load(
                 table[name] = pd.to_timedelta(seconds, unit="s")
     if not is_raw:
         return table, facts, str
-    encoding = findings.settings["encoding"] = options.encoding or _guess_encoding(table, facts, findings)
-    return table, facts, lambda text: decode_as(text.encode("latin-1"), encoding)
+    decode(_raw_text(table, facts), options.encoding, findings)
+    return table, facts, lambda text: decode_as(text.encode("latin-1"), findings.settings["encoding"])
 
 
-def _guess_encoding(table: pd.DataFrame, facts: Any, findings: Findings) -> str:
+def _raw_text(table: pd.DataFrame, facts: Any) -> bytes:
+    """The names, labels and cells that are more than ASCII."""
     texts = [*table.columns, *filter(None, facts.column_labels)]
     texts += [text for labels in facts.variable_value_labels.values() for text in labels.values()]
     texts += [text for _, column in table.items() if column.dtype == "str" for text in column.dropna().unique()]
-    content = "\n".join(text for text in texts if not text.isascii()).encode("latin-1")
-    is_utf8 = content.decode("utf-8", "ignore").encode() == content
-    return "utf-8" if is_utf8 else guess_code_page(content[:500_000], findings)
+    return "\n".join(text for text in texts if not text.isascii()).encode("latin-1")
 
 
 def _label(draft: Draft, name: str, labels: dict[Any, str], ranges: list[dict[str, Any]], is_ordinal: bool) -> None:

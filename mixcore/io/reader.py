@@ -225,7 +225,7 @@ def _guesses(table: pd.DataFrame, findings: Findings) -> dict[Hashable, Guess]:
 def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
     """A reading of this source, as it would be for an export. One that an earlier release laid out otherwise stays."""
     with suppress(InputError):
-        typed = open_draft(source, options).typed()
+        typed = open_draft(source, replace(options, encoding=reading.findings.settings.get("encoding"))).typed()
         if all(name in reading.original and len(cells) == len(reading.original) for name, cells in typed.items()):
             cells = {name: typed.get(name, column) for name, column in reading.original.items()}
             return replace(reading, original=pd.DataFrame(cells))

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import IO
 
 from mixcore.io.delimited import guess_separator, parse
-from mixcore.io.encoding import marked_encoding
+from mixcore.io.encoding import detect_encoding
 from mixcore.io.findings import Findings
 from mixcore.io.layout import find_table
 from mixcore.io.limits import MAX_CELLS, MAX_ROWS, SPARE_LINES, check_shape, check_size
@@ -79,7 +79,7 @@ def _layout_of_ends(stream: IO[bytes], line_end: str, options: ReadOptions) -> t
 
 def _chunks(stream: IO[bytes]) -> Iterator[str]:
     stream.seek(0)
-    encoding = marked_encoding(stream.read(4000)) or "latin-1"
+    encoding = detect_encoding(stream.read(4000)) or "latin-1"
     stream.seek(0)
     return codecs.iterdecode(iter(lambda: stream.read(_CHUNK), b""), encoding, errors="replace")
 

@@ -1,6 +1,7 @@
 """One small case for each way in which people save a table."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,15 @@ def test_other_code_pages_are_guessed_aloud(page, words):
         assert read(lines("n,town", f"1.5,{words[0]}", f"2.5,{words[1]}").encode(page))["town"].tolist() == words
 
 
+def test_a_guess_is_shown_unless_it_is_unicode_or_changes_no_letter():
+    for content in (CLEAN.encode(), CLEAN.encode("utf-16-le"), CLEAN.replace("ü", "u").encode()):
+        assert "not UTF-8" not in notes(read(content))
+    damaged = 3 * CLEAN.encode() + b"1,2,\xff"
+    assert re.search(r'not UTF-8.*If "Z.*" looks wrong', notes(read(damaged)))
+    with pytest.raises(InputError, match="Line 16 is not valid utf-8"):
+        read(damaged, encoding="utf-8")
+
+
 @pytest.mark.parametrize("rows", [ROWS, ["a,x", "b,y", "a,y", "b,x"]])
 def test_no_header(rows):
     with pytest.warns(MixcoreWarning, match="first line is read as data"):
@@ -179,7 +189,6 @@ def test_short_lines_are_padded_with_a_warning():
         (lines(HEADER, ROWS[0], '5,6,"Bern', *ROWS), "quotation mark.*line 3"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not look like a text table"),
         ('[{"a": 1}]', "JSON"),
-        (3 * CLEAN.encode() + b"1,2,\xff", "Line 16 is not valid utf-8"),
         (b"\x1f\x8b\x08", "compressed"),
         (b"PK\x03\x04 cut short", "Excel file cannot be read"),
         (b"PAR1\x15 cut short", "Parquet file cannot be read"),

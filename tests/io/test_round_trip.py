@@ -35,8 +35,8 @@ def saved(draw, table):
     separator, decimal = draw(st.sampled_from(",;\t|")), draw(st.sampled_from(".,"))
     thousands = draw(st.sampled_from(["", "\u00a0", "," if decimal == "." else "."]))
     missing, has_index = draw(st.sampled_from(["", "NA", "?", "."])), draw(st.booleans())
-    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    minus = "-" if encoding == "cp1252" else draw(st.sampled_from("-−"))
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le"]))
+    minus = draw(st.sampled_from("-−"))
 
     def text(cell):
         if pd.isna(cell) or isinstance(cell, str):
