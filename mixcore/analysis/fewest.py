@@ -21,8 +21,9 @@ def fewest_columns(found: Segmentation, agreement: float) -> pd.Series:
     searched, checked = (counted[shown_rows(len(counted), size)] for size in (_SEARCH_ROWS, _CHECKED_ROWS))
 
     def agreeing(names: Collection[Hashable], index: Ints) -> float:
-        rows = found.model.solution_.model.schema.with_only(found.rows.take(index), names)
-        is_same = found.score(rows)[1].argmax(axis=0) == found.probabilities[:, index].argmax(axis=0)
+        model = found.model.solution_.model
+        rows = model.schema.with_only(found.rows.take(index), names)
+        is_same = model.assign(rows, found.score(rows)[1]) == found.assigned[index]
         return float(np.average(is_same, weights=found.class_weights[index]))
 
     shares, unused = dict[Hashable, float](), [column.name for column in found.leading_columns]

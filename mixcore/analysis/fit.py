@@ -103,7 +103,7 @@ def fit_table(
 
 def classification_table(found: Segmentation) -> pd.DataFrame:
     """The mean probability of each class (columns), among the rows that are assigned to each (lines)."""
-    assigned = found.probabilities.argmax(axis=0) == np.arange(found.size)[:, None]
+    assigned = found.assigned == np.arange(found.size)[:, None]
     sums = (assigned * found.class_weights) @ found.probabilities.T
     sizes = sums.sum(axis=1, keepdims=True)
     return pd.DataFrame(sums / np.where(sizes > 0, sizes, np.nan)).rename_axis(index="assigned", columns="class")

@@ -17,7 +17,6 @@ from mixcore.distributions.merged import Merged
 from mixcore.inference.information import Information
 from mixcore.inference.resampling import mixture_of
 from mixcore.metrics.partitions import adjusted_rand
-from mixcore.models.auto.segments import HELD_TO_SHARE
 from mixcore.selection.invariance import compare_groups
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
@@ -54,8 +53,6 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
             covariance = against @ information.covariance(places) @ against.T
     except InputError as error:
         covariance, notes = np.full((len(estimates),) * 2, np.nan), [f"The odds have no errors. {error}"]
-    if HELD_TO_SHARE in model.warnings_:
-        notes.append("The class weights were changed to meet the smallest share, so these errors and tests are rough.")
     errors = np.sqrt(covariance.diagonal())
     p_values, index = 2 * stats.norm.sf(np.abs(estimates) / errors), np.arange(len(estimates)).reshape(-1, len(terms))
     lines = [

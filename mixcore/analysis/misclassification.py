@@ -30,12 +30,14 @@ class Misclassification:
 
     @cached_property
     def assigned(self) -> Ints:
-        return self.found.probabilities.argmax(axis=0)
+        return self.found.assigned
 
     @cached_property
     def _probabilities(self) -> Floats:
         """Under the class sizes of these rows, by EM. They may be a subgroup, with other sizes than the model's."""
         probabilities, sizes = self.found.probabilities, self.found.model.weights_
+        if self.found.model.solution_.model.unmerged.classes.borders:  # those do not follow the sizes
+            return probabilities
         for _ in range(_N_STEPS):
             implied_sizes = probabilities @ self.found.class_weights / self.found.class_weights.sum() + 1e-12
             if np.abs(implied_sizes - sizes).max() < 1e-5:

@@ -10,7 +10,7 @@ import pandas as pd
 from mixcore.analysis.class_tree import class_colours
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
-from mixcore.base.criteria import most_probable
+from mixcore.base.criteria import are_outliers
 from mixcore.data.columns import Column
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
@@ -124,9 +124,15 @@ class Segmentation:
         return self.model.solution_.model.outlier_probabilities(self.rows)
 
     @cached_property
+    def assigned(self) -> Ints:
+        """Each row's class, supposing that it is no outlier."""
+        with single_blas_thread():
+            return self.model.solution_.model.assign(self.rows, self.probabilities)
+
+    @cached_property
     def labels(self) -> Ints:
         """-1 for an outlier."""
-        return most_probable(self.probabilities, self.outlying)
+        return np.where(are_outliers(self.probabilities, self.outlying), -1, self.assigned)
 
     @cached_property
     def class_weights(self) -> Floats:

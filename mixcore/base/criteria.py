@@ -7,7 +7,7 @@ import numpy as np
 
 from mixcore.base.model import Model
 from mixcore.data.rows import Rows
-from mixcore.utils.arrays import Floats, Ints, entropy_terms, sum_by
+from mixcore.utils.arrays import Bools, Floats, Ints, entropy_terms, sum_by
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,14 @@ def row_entropies(probabilities: Floats) -> Floats:
     return entropy_terms(probabilities).sum(axis=0)
 
 
-def most_probable(probabilities: Floats, outlier_probabilities: Floats) -> Ints:
-    """Each row's class, or -1 where being an outlier is more probable than any class."""
-    is_outlier = outlier_probabilities > (1 - outlier_probabilities) * probabilities.max(axis=0)
-    return np.where(is_outlier, -1, probabilities.argmax(axis=0))
+def are_outliers(probabilities: Floats, outlier_probabilities: Floats) -> Bools:
+    """Whether being an outlier is more probable for each row than any class is."""
+    return outlier_probabilities > (1 - outlier_probabilities) * probabilities.max(axis=0)
+
+
+def labels_of(model: Model, rows: Rows, probabilities: Floats, outlier_probabilities: Floats) -> Ints:
+    """Each row's class, or -1 for an outlier, from the probabilities that the model gave these rows."""
+    return np.where(are_outliers(probabilities, outlier_probabilities), -1, model.assign(rows, probabilities))
 
 
 def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
@@ -81,6 +85,6 @@ def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
     outlying = model.outlier_probabilities(rows)
     entropies = (1 - outlying) * row_entropies(probabilities) + row_entropies(np.array([outlying, 1 - outlying]))
     weights = rows.weights * (1 - outlying) if model.is_trimmed else rows.weights
-    labels, n_rows = most_probable(probabilities, outlying), max(float(weights.sum()), 1.0)
+    labels, n_rows = labels_of(model, rows, probabilities, outlying), max(float(weights.sum()), 1.0)
     sums = float(weights @ log_densities), model.n_parameters, n_rows, float(weights @ entropies)
     return Criteria(*sums, design_excess(model, rows, labels)), labels

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.criteria import Criteria, compute_criteria, most_probable
+from mixcore.base.criteria import Criteria, compute_criteria, labels_of
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress, Snapshot
@@ -274,7 +274,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _label(self, rows: Rows) -> Ints:
         model = self.solution_.model
         with single_blas_thread():
-            return most_probable(model.score(rows)[1], model.outlier_probabilities(rows))
+            return labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
 
     def predict(self, X: Any) -> Ints:
         """Each row's most probable class, numbered from 0; -1 for an outlier."""

@@ -51,6 +51,12 @@ class Model(Protocol):
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each row's log density in the user's units (n,), and its class probabilities (K, n) if it is no outlier."""
 
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        """Each row's class if it is no outlier, from `score`'s probabilities.
+
+        That is the most probable one, except that a merge or a split moves no row between other classes.
+        """
+
     def outlier_probabilities(self, rows: Rows) -> Floats: ...
 
     @property

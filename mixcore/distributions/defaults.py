@@ -6,11 +6,13 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.distributions.parameters import parameter_table
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 
 
 class ModelDefaults:
     """The optional parts of a `Model`, for one with no margins, no outliers and no latent space."""
+
+    borders: Any = None
 
     @property
     def classes(self) -> Any:
@@ -34,6 +36,9 @@ class ModelDefaults:
     @property
     def architecture(self) -> Any:
         return None
+
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        return probabilities.argmax(axis=0)
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
         return np.zeros(len(rows))

@@ -1,6 +1,6 @@
 """A model in which each class is one or more components of another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +14,14 @@ from mixcore.utils.arrays import Floats, Ints, sum_by
 
 @dataclass(frozen=True, eq=False)
 class Merged(ModelDefaults):
-    """The density is the inner model's, and a class's probability is the sum of its components'."""
+    """The density is the inner model's, and a class's probability is the sum of its components'.
+
+    A row goes to the class that owns its component. The largest sum would also draw rows from the other classes.
+    """
 
     inner: Any
     owners: Ints  # the class of each component; classes are in order of decreasing size
+    assigns_by_sum: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, inner: Any, owners: Ints) -> Self | Any:
@@ -61,6 +65,11 @@ class Merged(ModelDefaults):
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = self.inner.score(rows)
         return log_densities, self.summed(probabilities)
+
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        if self.assigns_by_sum:
+            return probabilities.argmax(axis=0)
+        return self.owners[self.inner.assign(rows, self.inner.score(rows)[1])]
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, components = self.inner.sample(n_rows, rng)

@@ -9,6 +9,7 @@ import numpy as np
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
+from mixcore.distributions.borders import Borders
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.continuous.base import Accumulator, ContinuousDistribution
 from mixcore.distributions.covariance.factor import FactorScales
@@ -31,6 +32,7 @@ class Mixture(Classwise, ModelDefaults):
     discrete: Independent
     ids: Ints  # (K,), a number that stays with a class while others come and go
     outliers: Noise | Trimmed | None = None  # the weights sum to 1 without them
+    borders: Borders | None = None  # only of a result: they do not outlast EM, or any change to the set of classes
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -87,6 +89,9 @@ class Mixture(Classwise, ModelDefaults):
         """The user's parameter table, from one for each part."""
         return tables[0]
 
+    def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        return super()._combine(function, *others).replace(borders=None)
+
     def subset(self, index: Ints | Bools) -> Self:
         """The chosen classes, with their weights scaled to sum to 1."""
         kept = self.take(index)
@@ -98,7 +103,8 @@ class Mixture(Classwise, ModelDefaults):
         return self if order.tolist() == list(range(len(order))) else self.take(order)
 
     def for_fitting(self, n_rows: float) -> Self:
-        return self.replace(continuous=self.continuous and self.continuous.for_fitting(n_rows / len(self)))
+        continuous = self.continuous and self.continuous.for_fitting(n_rows / len(self))
+        return self.replace(continuous=continuous, borders=None)
 
     def for_scoring(self) -> Self:
         return self.replace(continuous=self.continuous and self.continuous.for_scoring())
@@ -151,7 +157,7 @@ class Mixture(Classwise, ModelDefaults):
         return log_joint, accumulate
 
     def score_blocks(self, blocks: Blocks) -> tuple[Floats, Floats]:
-        """Like `score`, for the classes alone: any noise class is left out."""
+        """Like `score`, for the classes alone: any noise class and borders are left out."""
         log_densities, evaluate = blocks.log_base.copy(), self.evaluator(blocks)
         probabilities = np.empty((len(self), len(log_densities)))
 
@@ -168,7 +174,10 @@ class Mixture(Classwise, ModelDefaults):
         log_densities, probabilities = self.score_blocks(self.blocks(rows))
         if self.outliers:
             log_densities = self.outliers.score_outliers(self.schema, rows, log_densities)[0]
-        return log_densities, probabilities
+        return log_densities, self.borders.probabilities(rows, probabilities) if self.borders else probabilities
+
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        return self.borders.assign(self, rows, probabilities) if self.borders else probabilities.argmax(axis=0)
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
         if self.outliers is None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.base.criteria import most_probable
+from mixcore.base.criteria import are_outliers
 from mixcore.io.reader import Reading
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -18,6 +18,7 @@ _PLAIN_NUMBER = re.compile(r" *[+-]?[$€£]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)? 
 
 def labelled_rows(
     reading: Reading,
+    labels: Ints,
     probabilities: Floats,
     outlying: Floats | None = None,
     extra: Mapping[str, Any] | None = None,
@@ -29,11 +30,11 @@ def labelled_rows(
     the class that is nearest. `extra` holds further columns. A row that was left out has only the reason, and all the
     rows of one person have that person's class.
     """
-    added: dict[str, Any] = {"class": probabilities.argmax(axis=1) + 1}
+    added: dict[str, Any] = {"class": np.where(labels < 0, probabilities.argmax(axis=1), labels) + 1}
     if names is not None:
         added["class name"] = np.array(names)[added["class"] - 1]
     if outlying is not None:
-        added["outlier"] = np.where(most_probable(probabilities.T, outlying) < 0, "yes", "no")
+        added["outlier"] = np.where(are_outliers(probabilities.T, outlying), "yes", "no")
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
     results = pd.DataFrame(added | dict(extra or {}))

@@ -30,10 +30,10 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
 
 def listed_rows(run: Run, positions: Ints) -> pd.DataFrame:
     """Those rows by their numbers from 1, after their class and its probability."""
-    probabilities = run.probabilities[positions]
+    labels = run.found.assigned[positions]
     added = {
-        "class": np.array(run.class_names)[probabilities.argmax(axis=1)],
-        "probability": probabilities.max(axis=1).round(3),
+        "class": np.array(run.class_names)[labels],
+        "probability": run.probabilities[positions, labels].round(3),
     }
     cells = run.dataset.table.iloc[positions].reset_index(drop=True)
     numbers = pd.Index(run.dataset.row_numbers(positions), name="row")

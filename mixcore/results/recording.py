@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixcore.base.criteria import most_probable
+from mixcore.base.criteria import labels_of
 from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import Architecture
@@ -87,7 +87,7 @@ class Recording:
             model.ids,
             model.weights,
             (probabilities * (1 - outlying)).astype(np.float16),
-            most_probable(probabilities, outlying).astype(np.int16),
+            labels_of(model, self._rows, probabilities, outlying).astype(np.int16),
             snapshot.silhouette,
             coordinates,
             model.architecture,

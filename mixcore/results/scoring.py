@@ -105,5 +105,6 @@ def scored_rows(
     """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
     table = reading.table
     outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)
-    rows = labelled_rows(reading, model.predict_proba(table), outlying, coordinates, names or model.class_names)
+    labels, probabilities = model.predict(table), model.predict_proba(table)
+    rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, names or model.class_names)
     return rows, model.encode_quietly(table)[1]

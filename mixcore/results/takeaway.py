@@ -40,7 +40,7 @@ def run_rows(run: Run, is_for_workbook: bool = False) -> pd.DataFrame:
     if dataset.weights is not None:
         coordinates = {"fitted weight": run.found.weights.round(6)} | coordinates
     reading = as_typed(dataset.reading, dataset.file.content, dataset.options)
-    rows = labelled_rows(reading, run.probabilities, run.outlier_probabilities, coordinates, names)
+    rows = labelled_rows(reading, run.found.labels, run.probabilities, run.outlier_probabilities, coordinates, names)
     return with_numbers(rows, reading, dataset.fit_kinds | dataset.profile_kinds) if is_for_workbook else rows
 
 

@@ -11,6 +11,7 @@ from mixcore.base.fit import MERGE, SPLIT, Edit, Fit
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block
+from mixcore.distributions.borders import Borders
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import fitted_rows
@@ -33,6 +34,7 @@ def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_
     """A fitted copy in which these classes are one. `X` is the table that the model was fitted to.
 
     Nothing is refitted: the classes become components of the new one, whose probability is the sum of theirs.
+    It holds exactly their rows, so a row of another class stays there even if that sum is now the larger.
     """
     labels = _checked(model, classes)
     if len(labels) < 2:
@@ -45,8 +47,8 @@ def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_
 def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = None) -> EMEstimator:
     """A fitted copy in which this class is two. `X` is the table that the model was fitted to.
 
-    A merged class gives up its largest component. Any other is cut where two classes fit its rows best, while the
-    other classes keep their rows. The new model may still move a few rows at their borders.
+    A merged class gives up its largest component. Any other is cut where two classes fit its rows best. The
+    other classes keep their rows and their probabilities.
     """
     (label,) = _checked(model, [label])
     rows, whole, owners = fitted_rows(model, X, sample_weight), model.fitted_model, _owners(model)
@@ -84,19 +86,19 @@ def _owners(model: EMEstimator) -> Ints:
 
 def _edited(model: EMEstimator, edited: Any, X: Any, rows: Rows, action: str, classes: list[int]) -> EMEstimator:
     before, index = model.solution_, model.inverse_index_
-    labels = np.zeros(len(before.labels), np.intp)
+    labels, every_row = np.zeros(len(before.labels), np.intp), model.encode_quietly(X)[0]
     with single_blas_thread():
-        labels[index[index >= 0]] = edited.score(model.encode_quietly(X)[0])[1].argmax(axis=0)[index >= 0]
+        labels[index[index >= 0]] = edited.assign(every_row, edited.score(every_row)[1])[index >= 0]
         criteria = compute_criteria(edited, rows)[0]
     edits = (*before.edits, Edit(action, tuple(classes), model.selection_code()))
-    return model.with_result(
-        Fit(edited, criteria, labels, before.converged and action == MERGE, source=action, edits=edits)
-    )
+    converged = before.converged and action == MERGE
+    return model.with_result(Fit(edited, criteria, labels, converged, source=action, edits=edits))
 
 
 def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
     """Classification EM between the two parts, with every row's share in the other classes held fixed."""
     held, pair, weights = mixture.score(engine.rows)[1], [parent, len(mixture)], engine.rows.weights
+    labels = mixture.assign(engine.rows, held)
     places = np.append(np.arange(len(mixture)), parent)
     template = mixture.take(places).replace(ids=np.append(mixture.ids, mixture.ids.max() + 1))
 
@@ -114,33 +116,33 @@ def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
         return objective
 
     found = []
-    for is_second in _starts(engine, held, parent):
+    for is_second in _starts(engine, np.flatnonzero(labels == parent)):
         start = first_step(
             engine, template, as_given(divided(slice(None), is_second)), engine.covariance_m_step(mixture)
         )
         end = converge(engine, start, 0.1, _N_ITERATIONS, ignore, assign=between_parts, accelerate=False).mixture
         for is_final, classes in enumerate([start.for_scoring(), end][: 1 + (len(end) == len(start))]):
             log_densities, probabilities = classes.score(engine.rows)
-            sizes = sum_by(probabilities.argmax(axis=0), weights, len(classes))[pair]
+            sizes = sum_by(probabilities[pair].argmax(axis=0), weights * (labels == parent), 2)
             if sizes.min() > 0:
-                found.append(
-                    (
-                        (sizes.min() >= _LEAST_PART * sizes.sum(), is_final, round(float(log_densities @ weights), 6)),
-                        classes,
-                    )
-                )
+                merit = sizes.min() >= _LEAST_PART * sizes.sum(), is_final, round(float(log_densities @ weights), 6)
+                found.append((merit, classes))
     if not found:
         raise InputError(
             "This class cannot be split: its rows are too few, or alike in the columns that part the classes."
         )
-    return max(found, key=lambda entry: entry[0])[1].by_size()
+    best = max(found, key=lambda entry: entry[0])[1]
+    shares = mixture.weights[places]
+    shares[pair] *= best.weights[pair] / best.weights[pair].sum()
+    ordered = best.with_weights(shares).by_size()
+    parents = places[[best.ids.tolist().index(number) for number in ordered.ids]]
+    return ordered.replace(borders=Borders(mixture, parents))
 
 
-def _starts(engine: Engine, held: Floats, parent: int) -> Iterator[Bools]:
+def _starts(engine: Engine, members: Ints) -> Iterator[Bools]:
     """Which rows go to the second part: from the clearest gaps, and from k-means."""
     schema, rows, rng = engine.schema, engine.rows, np.random.default_rng(0)
     numbers, levels = np.split(embed_evenly(schema, rows), [len(schema.continuous)])
-    members = np.flatnonzero(held.argmax(axis=0) == parent)
     numbers, levels, weights = numbers[:, members], schema.adjusted(levels, rows)[:, members], rows.weights[members]
     if len(members) > 1:
         gaps = cuts(numbers, np.zeros(numbers.shape), levels, np.ones((1, len(members))), weights, 2)

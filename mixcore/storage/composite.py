@@ -88,6 +88,9 @@ class Composite(Merged):
         log_densities, probabilities = super().score(self.table_transform.forward(rows))
         return log_densities + self.table_transform.log_jacobian(rows), probabilities
 
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        return probabilities.argmax(axis=0)
+
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, labels = super().sample(n_rows, rng)
         return self.table_transform.backward(rows), labels

@@ -9,18 +9,20 @@ from mixcore.base.fit import Fit
 from mixcore.data.schema import Schema
 from mixcore.data.weights import Weighting
 from mixcore.distributions.independent import Independent
+from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior, EqualWeights
 from mixcore.io.findings import CHECK, Findings, Remark
 from mixcore.models.auto.estimator import AutoMixture
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.em.demmd import DEMMD
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import quoted
 
 
 def mixture_parts(mixture: Mixture) -> dict[str, Any]:
-    parts = {key: getattr(mixture, key) for key in ("schema", "weights", "continuous", "discrete", "ids", "outliers")}
+    keys = "schema", "weights", "continuous", "discrete", "ids", "outliers", "borders"
+    parts = {key: getattr(mixture, key) for key in keys}
     parts["equal_weights"] = isinstance(mixture.prior, EqualWeights)
     return parts if type(mixture.prior) in (ClassPrior, EqualWeights) else parts | {"prior": mixture.prior}
 
@@ -42,6 +44,15 @@ def with_weighting(state: dict[str, Any]) -> dict[str, Any]:
     if np.isclose(size, n_counted, rtol=1e-9) and (places >= 0).all():
         return state | {"weighting": None}
     return state | {"weighting": Weighting(is_survey=not np.isclose(size, round(size), rtol=1e-12), digest=None)}
+
+
+def merged_parts(merged: Merged) -> dict[str, Any]:
+    return {"inner": merged.inner, "owners": merged.owners, "assigns_by_sum": merged.assigns_by_sum}
+
+
+def build_merged(inner: Any, owners: Ints, assigns_by_sum: bool = True) -> Merged:
+    """In format 4, a row went to the class whose components had the largest sum of probabilities."""
+    return Merged(inner, owners, assigns_by_sum=assigns_by_sum)
 
 
 def demmd_parts(model: DEMMD) -> dict[str, Any]:

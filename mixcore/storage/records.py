@@ -17,6 +17,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import Weighting
+from mixcore.distributions.borders import Borders
 from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.covariates import LogitPrior
@@ -114,6 +115,7 @@ RECORDS = (
     record("noise", Noise, "weight lows widths"),
     record("trimmed", Trimmed, "threshold gain"),
     Record("mixture", Mixture, layouts.mixture_parts, layouts.build_mixture),
+    record("borders", Borders, "rule parents"),
     record("transform", Transform, "curve origin width power first last"),
     record("discrete margin", DiscreteMargin, _MARGIN),
     record("measurement margin", MeasurementMargin, f"{_MARGIN} transform step masses limits anchor tails mass_width"),
@@ -122,7 +124,7 @@ RECORDS = (
     record("linked column", LinkedColumn, "name kind levels frequencies distribution members edges"),
     record("threshold margin", ThresholdMargin, _MARGIN),
     record("part", Part, "margins mixture shifts"),
-    record("merged", Merged, "inner owners"),
+    Record("merged", Merged, layouts.merged_parts, layouts.build_merged),
     record("adapted mixture", AdaptedMixture, "schema active idle reasons"),
     record("specification", ModelConstraints, "regularize covariance equal_weights noise trim has_covariates"),
     record("layout", CopulaColumns, "schema count_distributions outside"),
@@ -137,7 +139,7 @@ RECORDS = (
     record("network", Network, "schema name layers links n_points"),
     record("warp", ColumnTransform, "pole width centre scale", line="column_index"),
     record("view", TableTransform, "schema", warps="transforms"),
-    record("composite", Composite, "inner", classes="owners", view="table_transform"),
+    record("composite", Composite, "inner", unsaved="assigns_by_sum", classes="owners", view="table_transform"),
     record(
         "verdict",
         Verdict,

@@ -9,6 +9,7 @@ from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame
 from mixcore.results.run import Run
+from mixcore.results.takeaway import class_headings
 from pages.ui import player
 from pages.ui.stage import PageMap, cached_view
 
@@ -18,11 +19,11 @@ _FURTHEST = 300.0  # a row further out would take the precision of the others
 class ClassesView(player.MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
-    def __init__(self, dataset: Dataset, names: Sequence[str]) -> None:
+    def __init__(self, dataset: Dataset, headings: Sequence[str]) -> None:
         across, up = dataset.famd_plane
         super().__init__(dataset, across, up)
         self.description["id"] += " by class"
-        self._titles, self._names = dataset.titles, names
+        self._titles, self._headings = dataset.titles, headings
         self._facing: dict[int, np.ndarray] = {}  # each class's loadings, as they were last drawn
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
@@ -47,9 +48,9 @@ class ClassesView(player.MapView):
         facing = zip(class_map.loadings, signs, strict=True)
         axes = [class_axis(class_map, name, self._titles, sign, room) for name, sign in facing]
         points = np.column_stack([axis.values for axis in axes]).clip(-_FURTHEST, _FURTHEST)
-        share = f"{frame.weights[label]:.0%}"
+        is_named = is_result and label < len(self._headings)
         return {
-            "title": f"{self._names[label]}, {share}" if is_result and label < len(self._names) else share,
+            "title": self._headings[label] if is_named else f"{frame.weights[label]:.0%}",
             "axes": [{"title": axis.title} for axis in axes],
             "ranges": [axis.limits for axis in axes],
             "points": player.packed_points(points),
@@ -57,8 +58,8 @@ class ClassesView(player.MapView):
 
 
 def _view(dataset: Dataset, run: Run | None) -> ClassesView:
-    names = run.class_names if run else []
-    return cached_view("classes", (dataset, run, names), dataset, lambda: ClassesView(dataset, names))
+    headings = class_headings(run) if run else []
+    return cached_view("classes", (dataset, run, headings), dataset, lambda: ClassesView(dataset, headings))
 
 
 BY_CLASS = PageMap(

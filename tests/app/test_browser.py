@@ -249,7 +249,9 @@ def test_copula_maps(visitor, address):
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
     expect(points).to_have_count(272)
     page.locator(".mx-end").dispatch_event("click")
-    expect(page.locator(".mx-classes b")).to_have_text([re.compile(r"Class 1, 6\d%"), re.compile(r"Class 2, 3\d%")])
+    expect(page.locator(".mx-classes b")).to_have_text(
+        [re.compile(r"Class 1 \(6\d%\)"), re.compile(r"Class 2 \(3\d%\)")]
+    )
     sizes = [int(text[4:]) for text in visitor.shown(".mx-counter")[1:]]
     assert sizes[0] == 8
     assert sizes == sorted(sizes, reverse=True)

@@ -97,7 +97,11 @@ def test_identifiers_keep_every_digit(ids):
 def exported(content, **options):
     reading = read(content, ReadOptions(**options))
     probabilities = np.tile([0.25, 0.75], (len(reading.table), 1))
-    return list(csv.reader(io.StringIO(to_csv(labelled_rows(reading, probabilities)).decode("utf-8-sig"))))
+    return list(
+        csv.reader(
+            io.StringIO(to_csv(labelled_rows(reading, probabilities.argmax(axis=1), probabilities)).decode("utf-8-sig"))
+        )
+    )
 
 
 def test_the_export_keeps_what_cleaning_removed():

@@ -125,7 +125,7 @@ def test_joined_rows_and_dates_come_back_from_format_4():
     data = run.dataset
     np.testing.assert_allclose(answers(run.model, data.table), np.load(FORMAT_4 / "joined.npy"), 1e-6, 1e-9)
     assert data.fitted_columns == ["joined", "score (visit 0)", "score (visit 1)"]
-    rows = labelled_rows(data.reading, run.model.predict_proba(data.table))
+    rows = labelled_rows(data.reading, run.model.labels_, run.model.predict_proba(data.table))
     assert (rows["class"][:120].tolist(), rows["class"][120:].isna().sum()) == ([*run.model.labels_.repeat(2) + 1], 9)
 
 

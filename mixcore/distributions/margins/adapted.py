@@ -194,6 +194,10 @@ class AdaptedMixture(ModelDefaults):
         log_densities, probabilities = self.active.score(self.schema, rows)
         return log_densities + self.idle.score(self.schema, rows)[0] if self.idle else log_densities, probabilities
 
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        borders = self.classes.borders
+        return borders.assign(self, rows, probabilities) if borders else probabilities.argmax(axis=0)
+
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         return self.classes.place(self.active.forward(self.schema, rows)[0])
 

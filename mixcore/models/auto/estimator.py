@@ -16,10 +16,10 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.auto.candidates import Candidate, CandidateSet
+from mixcore.models.auto.candidates import CUTS, Candidate, CandidateSet
 from mixcore.models.auto.evidence import Evidence, candidate_table, class_table, describe
 from mixcore.models.auto.judgement import Judgement
-from mixcore.models.auto.segments import Bounds, find_segments, held_to_share
+from mixcore.models.auto.segments import Bounds, find_segments, held_to_share, with_own_shares
 from mixcore.models.auto.verdict import Verdict, give_verdict, on_edited
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
@@ -153,7 +153,7 @@ class AutoMixture(_Judged):
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's class under the best model of every K, in a column for each K."""
         rows = self.encode(X)
-        labels = {size: model.score(rows)[1].argmax(axis=0) for size, model in self.models_by_size().items()}
+        labels = {size: model.assign(rows, model.score(rows)[1]) for size, model in self.models_by_size().items()}
         return pd.DataFrame(labels)
 
     def verdict(self) -> Verdict:
@@ -251,8 +251,10 @@ class AutoMixture(_Judged):
             else:
                 is_refitted = candidate in shortlist or constraints.has_covariates
                 fit = whole.carry(sampled, VERDICT.n_brief_iterations if is_refitted else int(is_leaning), TRIAL)
-            if self.min_share and candidate in shortlist:
-                fit = self._within_bounds(whole, sampled, fit)
+            if self.min_share:
+                held = self._within_bounds(whole, sampled, fit) if candidate in shortlist else fit
+                if held is not fit or candidate.route == CUTS or candidate in judgement.segments:
+                    fit = with_own_shares(whole, held)
             notes = [*fit.notes, *self._class_warnings(encoded, fit.model, fit.labels)]
             fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
             verdict = give_verdict(judgement, evidence, candidate, class_table(judgement, candidate, sampled, fit))

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mixcore.base.criteria import compute_criteria
 from mixcore.base.fit import Fit
 from mixcore.data.rows import Rows
+from mixcore.distributions.borders import Borders
 from mixcore.models.auto import checks
 from mixcore.models.auto.candidates import CUTS, KMEANS, Candidate
 from mixcore.models.auto.judgement import Judgement
+from mixcore.models.em.fixed import as_given
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.settings import VERDICT
@@ -17,11 +20,6 @@ from mixcore.models.em.starts import kmeans, nearest, one_hot
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 
-HELD_TO_SHARE = (
-    "A class would have fallen under the smallest share that was asked for. The class weights were changed until it "
-    "took enough rows at its border, so they are not the likeliest, and not the classes' shares of the rows. Simulated "
-    "rows and curves of shares follow those weights."
-)
 _N_SIZES, _N_CONTENDERS, _N_FOLDS = 3, 4, 3
 _N_KMEANS, _N_HELD_ITERATIONS = 8, 8
 _MOST_TILT = 12.0  # in log odds. A class that needs more lies too far from the rows that it would take
@@ -135,7 +133,25 @@ def held_to_share(fitter: AdaptiveFitter, fit: Fit, share: float) -> Fit:
         return fit
     weights = classes.weights * np.exp(tilts)
     held = fitter.assess(fit.structure, classes.with_weights(weights / weights.sum()), fit.source)
-    return replace(held, model=fit.model.with_classes(held.model.classes), notes=(HELD_TO_SHARE,))
+    return replace(held, model=fit.model.with_classes(held.model.classes))
+
+
+def with_own_shares(fitter: AdaptiveFitter, fit: Fit) -> Fit:
+    """The same segments, as a result: their weights and other parameters are those of the rows that each is assigned.
+
+    The fit's own classes, whose weights `held_to_share` may have changed, only draw the borders between them.
+    """
+    rule, engine, labels = fit.model.classes, fitter.engine(fit.structure), fit.labels.astype(np.intp)
+    if not sum_by(labels, fitter.rows.weights, fit.size).all():
+        return fit
+    members, classes = as_given(one_hot(labels)), rule.for_fitting(fitter.rows.total)
+    for _ in range(_N_HELD_ITERATIONS):  # missing cells, factors and covariates take more than one step
+        classes = engine.m_step(classes, engine.e_step(classes, members).statistics, engine.covariance_m_step(classes))
+    classes = classes.for_scoring().by_size()
+    parents = np.array([rule.ids.tolist().index(number) for number in classes.ids])
+    model = fit.model.with_classes(classes.replace(borders=Borders(rule, parents)))
+    criteria, labels = compute_criteria(model, fitter.rows)
+    return replace(fit, model=model, criteria=criteria, labels=labels)
 
 
 def _tilts(probabilities: Floats, weights: Floats, share: float) -> Floats:
