@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,11 @@ from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.common import run_parts, show
+from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import SHARED
 from benchmarks.tied_designs import BUILDS, people, tied_table
+from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
+from mixcore.data.encoded import counted_once
 from mixcore.selection import bootstrap, likelihood_ratio_test, standard_errors
 
 FILES = {
@@ -53,6 +57,29 @@ def ties(n_seeds: int, parallel: Parallel) -> None:
     table = pd.DataFrame(shares, list(BUILDS))
     table.loc["all"] = table.mean()
     show(f"How often K is right, over {n_seeds} seeds", table.round(3).reset_index())
+
+
+def _ties_of(table: pd.DataFrame) -> dict[str, bool]:
+    schema = counted_once(table, None)
+    found = {type(tie).__name__ for tie in schema.ties}
+    kinds = {kind: kind in found for kind in ("Skipped", "Dummies", "Lookup", "Nested", "Formula", "Slip")}
+    return kinds | {"any": bool(found), "a question": bool(schema.doubts)}
+
+
+def alarms(n_seeds: int, parallel: Parallel) -> None:
+    """Both errors of the search for ties. It takes no fit, so each design gets twenty times the seeds."""
+    seeds = range(10 * FIRST_SEED, 10 * FIRST_SEED + 20 * n_seeds)
+    makers = {f"none: {name}": partial(untied_items, name) for name in ITEM_DESIGNS}
+    makers |= {
+        f"none: {name}": lambda seed, make=make: make(500, np.random.default_rng(seed))[0]
+        for name, make in NO_GROUPS.items()
+    }
+    makers |= {name: lambda seed, name=name: tied_table(name, 1 + 2 * (seed % 2), seed)[0] for name in BUILDS}
+    shares = {
+        name: pd.DataFrame(parallel(delayed(_ties_of)(make(seed)) for seed in seeds)).mean()
+        for name, make in makers.items()
+    }
+    show(f"The share of {len(seeds)} tables that show each tie", pd.DataFrame(shares).T.round(3).reset_index())
 
 
 def survey(design_effect: float, seed: int, n_groups: int = 1) -> tuple[pd.DataFrame, mixcore.SurveyWeights]:
@@ -164,4 +191,4 @@ def distant(n_seeds: int, parallel: Parallel) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (files, ties, noise, coverage, level, distant), 10)
+    run_parts(__doc__, (files, ties, alarms, noise, coverage, level, distant), 10)

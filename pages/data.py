@@ -5,7 +5,7 @@ import streamlit as st
 from mixcore.data.tie import Slip
 from mixcore.utils.text import counted
 from pages.panels import columns, loading, rows, scoring
-from pages.panels.ties import show_ties
+from pages.panels.ties import ask_about_skips, show_ties
 from pages.runtime import preloading
 from pages.runtime.state import workspace
 from pages.ui.choices import show_last_step
@@ -44,6 +44,7 @@ with st.container():
     doubted = {name for doubt in dataset.doubts if "missing" in doubt.change for name in doubt.columns}
     ties = dataset.schema.ties if dataset.schema else ()
     show_ties([tie for tie in ties if not (isinstance(tie, Slip) and tie.columns[0].name in doubted)])
+    ask_about_skips(dataset)
 st.caption(
     f"{counted(len(dataset.table), 'row')} and {counted(dataset.table.shape[1], 'column')}, with "
     f"{len(dataset.fitted_columns):,} fitted. Double-click a **label** for charts, or a **kind**, to change it: "

@@ -160,12 +160,16 @@ def _describe(options: argparse.Namespace) -> None:
         for remark in remarks:
             print(f"{heading}: {with_flags(remark)}")
     try:
-        ties = encode_table(table, kinds, None, TieOptions()).schema.ties
+        schema = encode_table(table, kinds, None, TieOptions()).schema
     except InputError as error:  # such as an infinite value
         print(f"Check: A fit would stop here. {error}")
         return
-    for tie in ties:
-        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {shlex.quote(_as_list(tie.given_names(ties)))}")
+    for block in schema.doubts:
+        gate = shlex.quote(_as_list([block.sources[0].name]))
+        print(f"Check: {block.question()} If they were, give a fit --filter-questions {gate}")
+    for tie in schema.ties:
+        names = shlex.quote(_as_list(tie.given_names(schema.ties)))
+        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {names}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:

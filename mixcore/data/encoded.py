@@ -1,6 +1,6 @@
 """From a table to what a fit needs, in steps that each feed only the next."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.checks import collinear_columns, table_warnings
-from mixcore.data.columns import ContinuousColumn, ParsedColumn
+from mixcore.data.columns import CategoricalColumn, ContinuousColumn, ParsedColumn, is_missing
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.data.known import Roles, fit_known, missing_notes, parse_known
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import TieOptions, with_ties
+from mixcore.data.ties.search import TieOptions, skip_notes, with_ties
 from mixcore.data.weights import read_weights, scale_warning
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
@@ -78,7 +78,9 @@ def encode_table(
         rows = replace(rows, known=cells)
     if ties is not None:
         schema = with_ties(schema, rows, rows.n_copies, guesses, ties)
-        rows = schema.resolve(rows) if schema.ties else rows
+    if schema.ties:
+        rows, places = _distinct(schema, schema.resolve(rows))
+        inverse_index[counted] = places[inverse_index[counted]]
 
     collinear = collinear_columns(schema, rows)
     columns = tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns)
@@ -86,20 +88,38 @@ def encode_table(
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
     notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
     notes += missing_notes(schema.known, rows.known, rows.n_copies) if schema.known else []
+    notes += skip_notes(schema, ties) if ties else []
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
     return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
+
+
+def _distinct(schema: Schema, rows: Rows) -> tuple[Rows, Ints]:
+    """The rows collapsed and ordered by the columns that the ties leave, and each one's place among those.
+
+    So a column that a tie leaves out has no more say in a fit than one that the user ignores.
+    """
+    cells, columns = schema.by_name(rows), (*schema.columns, *schema.known_columns)
+    ranks = [
+        np.where(is_missing(column, cells[column.name]), -1, pd.factorize(cells[column.name], sort=True)[0])
+        for column in columns
+    ]
+    is_ordered = [not isinstance(column, CategoricalColumn) for column in columns]
+    if rows.unit_weights is not None:
+        ranks, is_ordered = [*ranks, pd.factorize(rows.unit_weights, sort=True)[0]], [*is_ordered, True]
+    first, places = distinct_rows(ranks, is_ordered, rows.weights)
+    return replace(rows.take(first), weights=sum_by(places, rows.weights)), places
 
 
 def counted_once(
     table: pd.DataFrame,
     kinds: Any,
     sample_weight: Any = None,
-    as_given: Collection[Hashable] = (),
+    ties: TieOptions | None = None,
     roles: Roles | None = None,
 ) -> Schema | None:
     """The columns that an adaptive fit will see, with their ties; or None if the fit will refuse the table."""
     try:
-        return encode_table(table, kinds, sample_weight, TieOptions(as_given), roles).schema
+        return encode_table(table, kinds, sample_weight, ties or TieOptions(), roles).schema
     except InputError:
         return None
 

@@ -1,7 +1,7 @@
 """What a model knows about its columns: enough to turn tables into numbers and back."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
 from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.tie import Tie
+from mixcore.data.tie import Skipped, Tie
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
@@ -25,6 +25,7 @@ class Schema:
     source: "Schema | None" = None
     ties: tuple[Tie, ...] = ()
     known: Known | None = None  # the columns that are conditioned on
+    doubts: tuple[Skipped, ...] = field(default=(), compare=False)  # blocks that may have been skipped; not saved
 
     @property
     def given(self) -> "Schema":

@@ -161,7 +161,7 @@ class Skipped(Tie):
     fillers: Floats  # each column's cell there
     n_strays: int = 0  # the rows that had an answer there all the same
 
-    def _is_skipped(self, cells: Cells) -> Bools:
+    def is_skipped(self, cells: Cells) -> Bools:
         return is_within(cells[self.sources[0].name], self.closed)
 
     def _is_blank(self, cells: Cells) -> Bools:
@@ -173,21 +173,13 @@ class Skipped(Tie):
         )
 
     def strays(self, cells: Cells) -> Bools:
-        return self._is_skipped(cells) & ~self._is_blank(cells)
-
-    def warnings(self, cells: Cells) -> list[str]:
-        if (n_rows := int(self.strays(cells).sum())) <= 0.25 * self._is_skipped(cells).sum():
-            return []
-        return [
-            f"{n_rows:,} row(s) have answers to {_names(self.columns)}, though by {_names(self.sources)} those were "
-            "skipped. They count as missing."
-        ]
+        return self.is_skipped(cells) & ~self._is_blank(cells)
 
     def apply(self, cells: Cells) -> list[Any]:
-        """A row that lacks the source was skipped if it has nothing but fillers."""
+        """Only a row with nothing but fillers was skipped: an answer stands whatever the source says."""
         found = [cells[column.name] for column in self.columns]
         is_unknown = is_missing(self.sources[0], cells[self.sources[0].name])
-        is_unasked = self._is_skipped(cells) | (is_unknown & self._is_blank(cells))
+        is_unasked = (self.is_skipped(cells) | is_unknown) & self._is_blank(cells)
         return [
             _recoded(column, fitted, np.where(is_unasked, missing_cell(column), line))
             for column, fitted, line in zip(self.columns, self.fitted, found, strict=True)
@@ -195,12 +187,23 @@ class Skipped(Tie):
 
     def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
         return [
-            np.where(self._is_skipped(cells), filler, answers).astype(answers.dtype)
+            np.where(self.is_skipped(cells), filler, answers).astype(answers.dtype)
             for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True)
             for answers in [_recoded(fitted, column, cells[column.name])]
         ]
 
     def describe(self) -> str:
+        strays = f" The {self.n_strays:,} row(s) with answers there keep them." * bool(self.n_strays)
+        return f"{self._pattern()}. Those cells count as skipped questions, and not as answers.{strays}"
+
+    def question(self) -> str:
+        """For a block that is in doubt, and so was not applied."""
+        strays = f", in all but {self.n_strays:,} row(s)" * bool(self.n_strays)
+        return (
+            f"{self._pattern()}{strays}. Were those questions skipped there? For now the cells are fitted as answers."
+        )
+
+    def _pattern(self) -> str:
         gate = self.sources[0]
         ranges = [
             as_typed(gate, low)
@@ -213,11 +216,8 @@ class Skipped(Tie):
         closed = " or ".join(ranges[:4]) + " or others" * (len(ranges) > 4)
         texts = [*map(as_typed, self.columns, self.fillers)]
         fillers = " or ".join({text.strip('"'): text for text in texts}.values())
-        strays = f" So do the answers that {self.n_strays:,} row(s) have there." * bool(self.n_strays)
-        return (
-            f"{_names(self.columns)} {'hold' if self.columns[1:] else 'holds'} {fillers} where {quoted(gate.name)} is "
-            f"{closed}. Those cells count as skipped questions, and not as answers.{strays}"
-        )
+        hold = "hold" if self.columns[1:] else "holds"
+        return f"{_names(self.columns)} {hold} {fillers} where {quoted(gate.name)} is {closed}"
 
 
 @dataclass(frozen=True, eq=False)

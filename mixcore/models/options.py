@@ -119,9 +119,13 @@ MARGINS = Option(
 AS_GIVEN = Option(
     "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
 )
+FILTER_QUESTIONS = Option(
+    "filter_questions", "Other questions were skipped after these", None, "--filter-questions", "COLUMN,...", _names
+)
 STRUCTURE_OPTIONS = (
     MARGINS,
     AS_GIVEN,
+    FILTER_QUESTIONS,
     Option("direct_effects", "Dependence within a class", None, "--direct-effects", "none|A:B,C:D=no,...", _pairs),
     Option("adjust_for", "Look beyond these columns", None, "--adjust-for", "COLUMN,...", _names),
     Option("covariates", "These columns predict the class", None, "--covariates", "COLUMN,...", _names),
@@ -162,6 +166,7 @@ COPULA_OPTIONS = (
     Option("prior", "Prior", {"weak": "Weak", "paper": "The paper's, which widens tight classes"}, "--prior"),
     MARGINS,
     AS_GIVEN,
+    FILTER_QUESTIONS,
 )
 MDGMM_OPTIONS = (
     K,
@@ -173,4 +178,5 @@ MDGMM_OPTIONS = (
     Option("count_link", "Counts are", {"poisson": "Poisson", "binomial": "Binomial"}),
     MARGINS,
     AS_GIVEN,
+    FILTER_QUESTIONS,
 )

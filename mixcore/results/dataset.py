@@ -16,6 +16,7 @@ from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.known import Roles
 from mixcore.data.levels import order_levels, with_order
 from mixcore.data.schema import Schema
+from mixcore.data.ties.search import TieOptions
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
@@ -82,6 +83,7 @@ class Dataset:
     steps: tuple[Step, ...] = ()
     adjust_for: tuple[Hashable, ...] = ()  # the classes are sought beyond these
     covariates: tuple[Hashable, ...] = ()  # the class shares follow these, inside the fit
+    filter_questions: tuple[Hashable, ...] = ()  # the user says that other questions were skipped after these
 
     @classmethod
     def of(cls, file: File, options: ReadOptions) -> "Dataset":
@@ -217,6 +219,7 @@ class Dataset:
         settings: dict[str, Any] = {
             "kinds": self.fit_kinds,
             "as_given": tuple(name for name in self.as_given if name in self.guesses),
+            "filter_questions": tuple(name for name in self.filter_questions if name in self.guesses),
         }
         settings |= {role: list(names) or None for role, names in self.known._asdict().items()}
         return model.set_params(**{name: value for name, value in settings.items() if name in model.get_params()})
@@ -247,7 +250,8 @@ class Dataset:
     @cached_property
     def schema(self) -> Schema | None:
         """As an adaptive fit will see the table, if it can be fitted."""
-        return counted_once(self.table, self.fit_kinds, self.weights, self.as_given, self.known)
+        options = TieOptions(self.as_given, filter_questions=self.filter_questions)
+        return counted_once(self.table, self.fit_kinds, self.weights, options, self.known)
 
     @cached_property
     def titles(self) -> Titles:
@@ -322,6 +326,7 @@ class Dataset:
                 data.weight_column,
                 data.has_frequencies,
                 data.as_given,
+                data.filter_questions,
             )
             for data in (self, other)
         )

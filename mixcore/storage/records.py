@@ -88,13 +88,14 @@ _READ_OPTIONS = (
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
 _DATASET = (
     "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
-    "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates"
+    "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates "
+    "filter_questions"
 )
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
-    record("schema", Schema, "columns source ties known"),
+    record("schema", Schema, "columns source ties known", unsaved="doubts"),
     record("known columns", Known, "columns adjusters covariates examples"),
     record("terms", Terms, "column place reference centre scale knots grid means missing_share"),
     record("lookup", Lookup, f"{_TIE} keys results"),

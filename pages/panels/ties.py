@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 import streamlit as st
 
 from mixcore.data.tie import Tie
+from mixcore.results.dataset import Dataset
 from mixcore.utils.text import listed
 from pages.runtime.state import workspace
 from pages.ui.choices import change
@@ -48,3 +49,12 @@ def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> N
                 st.button("Fit all as given", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
         if as_given:
             show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for ties again", [])
+
+
+def ask_about_skips(dataset: Dataset) -> None:
+    for block in dataset.schema.doubts if dataset.schema else ():
+        changes = {"filter_questions": (*dataset.filter_questions, block.sources[0].name)}
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.info(literal(block.question()), icon=":material/help:")
+            key, title = f"skip {hash(block.question())}", "counted those questions as skipped"
+            st.button("They were skipped", key, on_click=change, args=(title,), kwargs=changes)

@@ -1,6 +1,5 @@
 """A fit's warnings, each with a button for its remedy if it has one. The button changes one thing and fits again."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +16,11 @@ _ALIKE = 0.65  # in the adjusted Rand index
 
 @dataclass(frozen=True)
 class Remedy:
-    """New settings for the estimator, or a column to leave out."""
+    """New settings for the estimator, and new choices about the table."""
 
     label: str
     settings: dict[str, Any] = field(default_factory=dict)
-    ignored: Hashable | None = None
+    choices: dict[str, Any] = field(default_factory=dict)
 
 
 def remedy_for(note: str, run: Run) -> Remedy | None:
@@ -32,7 +31,10 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     text = text.casefold()
     named = [name for name in run.found.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
-        return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", ignored=named[-1])
+        kinds = {**workspace().dataset.chosen_kinds, named[-1]: "ignore"}
+        return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
+    if gates := [name for name in run.dataset.guesses if note.endswith(f"{quoted(name)} to filter_questions.")]:
+        return Remedy("They were skipped", choices={"filter_questions": (*run.dataset.filter_questions, *gates)})
     if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", "auto") is None:
         return None if given.get("covariance") == "subspace" else Remedy("Adapt to each column", {"margins": "auto"})
     if "have not mixed" in text:
@@ -58,9 +60,8 @@ def apply(remedy: Remedy, run: Run) -> None:
     from pages.runtime.fits import refit  # late, as `preloading` explains
 
     space = workspace()
-    if remedy.ignored is not None:
-        kinds = {**space.dataset.chosen_kinds, remedy.ignored: "ignore"}
-        space.use(space.dataset.changed(f"left out {remedy.ignored}", chosen_kinds=kinds))
+    if remedy.choices:
+        space.use(space.dataset.changed(f"pressed “{remedy.label}”", **remedy.choices))
     refit(run, remedy.settings)
 
 

@@ -14,6 +14,7 @@ _CONTROLS = {
     "max_components": "the largest K",
     "min_share": "the smallest class",
     "adjust_for": "“Look beyond”",
+    "filter_questions": "the filter questions",
     "n_components": "K",
     "sample_weight": "the weight column",
     "burn_in": "the burn-in",

@@ -7,6 +7,7 @@ from scipy import stats
 
 import mixcore
 from benchmarks.tied_designs import BUILDS, tied_table
+from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
 from mixcore.data.encoded import encode_table
 from mixcore.data.ties.search import TieOptions
 
@@ -54,7 +55,9 @@ def test_dependence_is_no_tie(name):
     assert [ties_of(tied_table(name, size, seed)[0]) for size in (1, 3) for seed in range(3)] == [[]] * 6
 
 
-@pytest.mark.parametrize("name", ["dermatology", "digits", "wdbc", "cultivars27", "penguins"])
+@pytest.mark.parametrize(
+    "name", ["dermatology", "digits", "wdbc", "cultivars27", "penguins", "zoo", "spam", "gss08", "hivtests"]
+)
 def test_real_groups_are_no_tie(shared, name):
     real = shared.load(name)
     assert ties_of(real.table, kinds=real.kinds) == []
@@ -214,14 +217,42 @@ def test_long_tails_and_outliers_that_were_asked_for_are_no_slips():
     assert mixcore.EMMD(1, margins="auto", outliers="noise").fit(table).labels_[0] == -1
 
 
-def test_answers_behind_a_closed_gate_are_counted_and_warned_of():
+def test_a_skip_that_some_answers_break_is_a_question_and_never_costs_an_answer():
     table = tied_table("skipped with zeros", 1, 0)[0]
     strays = table.index[table["car"] == "No"][:3]
     table.loc[strays, "use 0"] = 1
-    model = mixcore.EMMD(1, margins="auto").fit(table)
-    assert "the answers that 3 row(s) have there" in model.ties_["description"].item()
-    with pytest.warns(mixcore.MixcoreWarning, match="3 row.* have answers"):
-        model.predict(table.loc[strays])
+    with pytest.warns(mixcore.MixcoreWarning, match='in all but 3 row.*Were those questions skipped.*add "car"'):
+        assert mixcore.EMMD(1, margins="auto").fit(table).ties_.empty
+
+    model = mixcore.EMMD(1, margins="auto", filter_questions=["car"]).fit(table)
+    assert "The 3 row(s) with answers there keep them" in model.ties_["description"].item()
+    n_cells = model.encode(table).n_observed
+    is_skipped = (table["car"] == "No") & ~table.index.isin(strays)
+    np.testing.assert_array_equal(n_cells, table.shape[1] - is_skipped * table.filter(like="use").shape[1])
+
+
+def test_a_filter_question_with_no_block_is_named():
+    table = tied_table("nothing tied", 1, 0)[0]
+    with pytest.warns(mixcore.MixcoreWarning, match='one answer to "region"'):
+        mixcore.EMMD(1, margins="auto", filter_questions=["region"]).fit(table)
+
+
+@pytest.mark.parametrize("name", ["tests_false_skip", "clean_ten_items", "clean_six_items", "attitude_ladder"])
+def test_a_class_that_says_no_throughout_is_no_skip(shared, name):
+    assert ties_of(pd.read_csv(shared.SHARED / "inputs" / "faults" / f"{name}.csv")) == []
+
+
+@pytest.mark.parametrize("name", ITEM_DESIGNS)
+def test_yes_no_answers_show_no_tie(name):
+    assert [ties_of(untied_items(name, seed)) for seed in range(15)] == [[]] * 15
+
+
+def test_columns_that_are_left_out_give_the_fit_of_ignoring_them(shared):
+    table = pd.read_csv(shared.SHARED / "inputs" / "faults" / "rfm_with_copies.csv")
+    left_out, ignored = (mixcore.AutoMixture().fit(cells) for cells in (table, table.iloc[:, :3]))
+    assert len(left_out.ties_) == 3
+    np.testing.assert_array_equal(left_out.labels_, ignored.labels_)
+    assert left_out.log_likelihood_ == pytest.approx(ignored.log_likelihood_)
 
 
 @pytest.mark.parametrize("name", ["a total and its parts", "skipped amounts and counts", "a chain of choices"])

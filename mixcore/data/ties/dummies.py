@@ -7,7 +7,7 @@ import numpy as np
 
 from mixcore.data.columns import CategoricalColumn
 from mixcore.data.tie import Dummies
-from mixcore.data.ties.working import TOLERATED_OF_EXPECTED, WorkingTable
+from mixcore.data.ties.working import WorkingTable
 from mixcore.utils.arrays import Bools, Floats, entropy_terms
 
 _NONE = "none of these"
@@ -28,7 +28,7 @@ def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
         is_yes, is_seen = (cells == code).astype(float), (~np.isnan(cells)).astype(float)
         shares = is_yes @ table.counts / np.maximum(is_seen @ table.counts, 1)
         n_paired = (is_seen * table.counts) @ is_seen.T
-        excludes = (is_yes * table.counts) @ is_yes.T <= TOLERATED_OF_EXPECTED * n_paired * np.outer(shares, shares)
+        excludes = is_yes @ is_yes.T == 0
         excludes &= (n_paired > 0.25 * table.counts.sum()) & (np.outer(shares, shares) > 0)
         for members in _sets(excludes, shares, n_paired, table.least_evidence):
             dummies = tuple(columns[member] for member in members)

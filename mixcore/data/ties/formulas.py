@@ -133,8 +133,9 @@ def _holds(relation: _Numbers, slopes: Floats, deviation: float) -> bool:
     deciles = np.diff(np.sort(relation.values[0])[np.linspace(0, relation.values.shape[1] - 1, 11).astype(int)])
     unit = abs(slopes[0]) * min(deviation, 10 * np.median(deciles) or deviation)
     allowed = np.minimum(0.6 * np.abs(slopes) @ relation.steps, 0.4 * unit) + 3 * np.sqrt(_EXACT) * unit
-    n_ways = len(np.unique(np.sqrt(np.arange(2, len(slopes) + 2)) @ _standardised(relation.values)[0]))
-    return n_ways >= 2 * len(slopes) + 5 and np.mean(_errors(relation, slopes) > allowed) <= 2 * TOLERATED
+    # Equal rows count once, or two sparse columns would agree by their zeros alone.
+    ways = np.unique(np.sqrt(np.arange(2, len(slopes) + 2)) @ _standardised(relation.values)[0], return_index=True)[1]
+    return len(ways) >= 2 * len(slopes) + 5 and np.mean((_errors(relation, slopes) > allowed)[ways]) <= 2 * TOLERATED
 
 
 def _formula(relation: _Numbers, slopes: Floats, removable: dict[Hashable, float], is_in_logs: bool) -> Formula | None:

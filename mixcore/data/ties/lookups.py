@@ -87,9 +87,12 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
 
     is_category = isinstance(source, CategoricalColumn) or len(keys) <= min(_FEW_VALUES, len(codes) / _ROWS_PER_VALUE)
     evidence = -(pair_counts[commonest] - 1) @ np.log(shares[modes])
-    holds = is_category and n_other <= allowed and evidence > table.least_evidence
+    holds = is_category and n_other == 0 and evidence > table.least_evidence
+    if holds and len(keys) == 2 and table.marks_a_group(source, np.full((1, 2), keys[0]), [column]):
+        return None  # two sharp items of one class can agree in every row
     if not holds and is_category and not isinstance(column, CategoricalColumn):
-        holds = total > _ROWS_PER_VALUE * len(keys) and _is_nearly_constant(values[codes], places, counts)
+        is_filled = total - sum_by(places, counts).max() > _ROWS_PER_VALUE * (len(keys) - 1)  # a pile fills no others
+        holds = is_filled and _is_nearly_constant(values[codes], places, counts)
     if not holds and source.kind != "nominal":
         evidence = -np.log(shares[codes]).sum() - len(values) * np.log(len(codes) / len(values)) / 2
         if (

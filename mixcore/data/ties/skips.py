@@ -1,6 +1,6 @@
 """Blocks of questions that hold a filler, such as 0 or "No car", wherever another answer says they do not apply."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import to_numbers
-from mixcore.data.columns import CategoricalColumn, Column, numbers_of
+from mixcore.data.columns import CategoricalColumn, Column, is_missing, numbers_of
 from mixcore.data.scales import known_order
 from mixcore.data.tie import Skipped, as_typed, is_within
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
@@ -21,13 +21,27 @@ _LEAST_ANSWERED = 0.25  # of those asked, in some question of a block. Zeros of 
 _STRAY, _STRAY_OF_EXPECTED = 0.04, 0.08  # answers behind a closed gate: as a share of its rows, and of chance's
 _AT_ONCE = 0.7  # of the usual share of answers, just beyond a gate on a scale
 _EXCLUSIVE = 0.01  # a filler that fewer of those asked have is no answer at all
+_MOST_BLANK = 0.05  # of those asked: the rows with nothing but fillers, beyond what independent answers would give
 _END_ROWS = 25  # at each end of a number, which are screened for a filler
 
 
-def condition_on_gates(table: WorkingTable) -> None:
-    """The strongest block first. A column that it leaves can be the gate of a block within it."""
-    while block := next((block for block in _Gates(table).blocks() if _is_by_design(table, block)), None):
-        table.add(block)
+def condition_on_gates(table: WorkingTable, filter_questions: Collection[Hashable]) -> list[Skipped]:
+    """Apply the blocks that are beyond doubt or lie behind one of the `filter_questions`, and return the others.
+
+    The strongest block goes first. A column that it leaves can be the gate of a block within it.
+    """
+    while True:
+        doubtful, doubted = [], set[Hashable]()
+        for block in _Gates(table).blocks():
+            if block.columns and (block.sources[0].name in filter_questions or _is_certain(table, block)):
+                table.add(block)
+                break
+            names = {column.name for column in block.columns}
+            if doubted.isdisjoint(names) and _is_plausible(table, block):
+                doubtful.append(block)
+                doubted |= names
+        else:
+            return doubtful
 
 
 class _Gates:
@@ -181,14 +195,43 @@ def _with_levels(column: CategoricalColumn, levels: list[Any]) -> CategoricalCol
     return replace(column, levels=tuple(levels), kind=kind)
 
 
-def _is_by_design(table: WorkingTable, block: Skipped) -> bool:
-    """One column of levels behind a gate of levels is no block: a direct effect serves it."""
-    pairs = [pair for pair in zip(block.columns, block.fitted, strict=True) if isinstance(pair[0], CategoricalColumn)]
-    is_phrase = [len(fitted.levels) < len(column.levels) and column.kind == "nominal" for column, fitted in pairs]
-    if not block.columns or (
-        len(block.columns) == len(pairs) == 1 and not (is_phrase[0] and np.isinf(block.closed).any())
-    ):
+def _is_certain(table: WorkingTable, block: Skipped) -> bool:
+    """Whether nothing but the questionnaire could have made this block.
+
+    Either a filler is no answer at all, as "No car" or a pay of 0. Or it is one, as "no", and then no row may break the
+    pattern, and the gate must account for the blank rows: a class that says no throughout would have some among those
+    who were asked too.
+    """
+    if not _is_plausible(table, block):
         return False
-    if sum(is_phrase) > 1:
-        return True  # several columns share a phrase
-    return not table.marks_a_group(block.sources[0], block.closed, block.columns)
+    is_filler, counts = _asked(table, block)
+    n_closed, shares = table.repeats @ block.is_skipped(table.cells), is_filler @ counts / counts.sum()
+    if shares.min() <= _EXCLUSIVE:
+        return block.n_strays <= TOLERATED * n_closed
+    excess = counts @ is_filler.all(axis=0) / counts.sum() - shares.prod()
+    return block.n_strays == 0 and excess <= _MOST_BLANK and isinstance(block.sources[0], CategoricalColumn)
+
+
+def _is_plausible(table: WorkingTable, block: Skipped) -> bool:
+    """Whether the gate is more than one item of a class, and a direct effect could not serve as well."""
+    gate, pairs = block.sources[0], zip(block.columns, block.fitted, strict=True)
+    n_phrases = sum(old.kind == "nominal" and len(new.levels) < len(old.levels) for old, new in pairs)
+    if len(block.columns) < 2:
+        is_number = any(not isinstance(column, CategoricalColumn) for column in block.columns)
+        if not (is_number if isinstance(gate, CategoricalColumn) else n_phrases):
+            return False
+    is_filler, counts = _asked(table, block)
+    if (is_filler @ counts).min() > _EXCLUSIVE * counts.sum():
+        n_exceptions = (is_filler & ~is_filler.all(axis=0)) @ counts  # if that column were taken for the gate
+        if n_exceptions.min() < table.least_evidence * (1 + block.n_strays):
+            return False
+    is_shared_phrase = n_phrases > 1 and not is_filler.any()
+    return is_shared_phrase or not table.marks_a_group(gate, block.closed, block.columns)
+
+
+def _asked(table: WorkingTable, block: Skipped) -> tuple[Bools, Floats]:
+    """For the rows behind an open gate: which cells (columns, n) hold the filler, and the rows' repeats."""
+    gate = block.sources[0]
+    is_asked = ~block.is_skipped(table.cells) & ~is_missing(gate, table.cells[gate.name])
+    cells = np.array([table.cells[column.name][is_asked] for column in block.columns])
+    return cells == block.fillers[:, None], table.repeats[is_asked]

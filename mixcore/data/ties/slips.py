@@ -1,37 +1,48 @@
 """Single cells that lie far beyond all others in their column, as a slipped decimal point leaves them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, numbers_of
 from mixcore.data.tie import Slip
 from mixcore.data.ties.working import WorkingTable
-from mixcore.utils.arrays import Floats, sum_by
+from mixcore.utils.arrays import Bools, Floats, sum_by
 
 _MOST_CELLS = 3  # on each side. More could be a group
 _LEAST_VALUES, _ROWS_PER_SLIP = 10, 30
-_REACH = 3  # a slip lies this many times as far from the median as any other value: about 9 Gaussian deviations
+_REACH = 4  # a slip lies this many times as far from the median as any other value: about 12 Gaussian deviations
 _LOG_REACH = 1.6  # and in a positive column, this many times in logarithms
 
 
 def set_slips_aside(table: WorkingTable) -> None:
     free = [column for name, column in table.columns.items() if name not in table.known]
-    for column in [column for column in free if not isinstance(column, CategoricalColumn)]:
-        numbers = numbers_of(column, table.cells[column.name])
+    measured = {col: numbers_of(col, table.cells[col.name]) for col in free if not isinstance(col, CategoricalColumn)}
+    for column, numbers in measured.items():
         is_seen = ~np.isnan(numbers)
         values, positions = np.unique(numbers[is_seen], return_inverse=True)
         counts = sum_by(positions, table.repeats[is_seen])
         n_low, n_high, median = count_slips(values, counts)
-        if n_low or n_high:
-            rest = slice(n_low, len(values) - n_high)
+        rest = slice(n_low, len(values) - n_high)
+        others = (cells for other, cells in measured.items() if other is not column)
+        if (n_low or n_high) and not _are_far_rows(np.isin(numbers, np.delete(values, rest)), others):
             weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]
             fitted = column.fit(column.name, column.kind, values[rest], weights / weights.sum())
             low, high = np.where([n_low, n_high], median + _REACH * (ends - median), [-np.inf, np.inf]).tolist()
             table.add(Slip((column,), (), (fitted,), (low, high), tuple(np.delete(values, rest).tolist())))
 
 
+def _are_far_rows(is_chosen: Bools, others: Iterable[Floats]) -> bool:
+    """Whether these rows are the most extreme in half the other columns too, as in a heavy tail. A slip is one cell."""
+    is_extreme = [is_chosen[[np.nanargmin(cells), np.nanargmax(cells)]].any() for cells in others]
+    return 2 * sum(is_extreme) >= max(len(is_extreme), 1)
+
+
 def count_slips(values: Floats, counts: Floats) -> tuple[int, int, float]:
     """How many of a column's sorted, distinct values are slips at its low end and at its high end; and its median."""
     median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
+    if median == values[0] == 0 and len(values) > 1:  # most rows have none, so the scale is that of those with some
+        median = values[1 + counts[1:].cumsum().searchsorted(counts[1:].sum() / 2)]
     n_low, n_high = _n_far(median - values, counts), _n_far((values - median)[::-1], counts[::-1])
     is_positive = n_high and values[n_low] >= 0 < median
     has_long_tail = is_positive and values[-n_high] / median < (values[-n_high - 1] / median) ** _LOG_REACH

@@ -82,6 +82,8 @@ class AutoMixture(_Judged):
     margins : "auto", a mapping from column to margin, or None for the papers' distributions
     as_given : list of columns, or True for all
         With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
+    filter_questions : list of columns
+        With `margins`: the 0 or "no" that other columns hold for all who gave one answer here was a skipped question.
     direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
         Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
         BIC chooses among the pairs that are not named; False allows none.
@@ -128,6 +130,7 @@ class AutoMixture(_Judged):
     family: str = AUTO
     margins: Any = AUTO
     as_given: Any = ()
+    filter_questions: Any = ()
     direct_effects: Any = None
     adjust_for: Any = None
     covariates: Any = None

@@ -72,6 +72,8 @@ class CopulaMixture(MarginsEstimator):
         count once, and its classes are the preferred start.
     as_given : list of columns, or True for all
         With `margins`, these are fitted though others determine them.
+    filter_questions : list of columns
+        With `margins`: the 0 or "no" that other columns hold for all who gave one answer here was a skipped question.
     prior : "weak" or "paper"
         For the means and deviations. The paper's widens tight classes.
     kinds : mapping from column to kind, optional
@@ -101,6 +103,7 @@ class CopulaMixture(MarginsEstimator):
     n_chains: int = 2
     margins: Any = None
     as_given: Any = ()
+    filter_questions: Any = ()
     prior: str = "weak"
     kinds: Any = None
     random_state: Any = 0

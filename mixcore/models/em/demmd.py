@@ -37,6 +37,8 @@ class DEMMD(LadderEstimator):
         differs between them. Columns that a mapping does not name are "auto".
     as_given : list of columns, or True for all
         With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
+    filter_questions : list of columns
+        With `margins`: the 0 or "no" that other columns hold for all who gave one answer here was a skipped question.
     direct_effects : None, False, a list of pairs of columns, or a mapping from pair to True or False
         Pairs of columns of levels that depend on each other within a class (see `direct_effects_`). With `margins`,
         BIC chooses among the pairs that are not named; False allows none.
@@ -68,6 +70,7 @@ class DEMMD(LadderEstimator):
     max_components: int = 20
     margins: Any = None
     as_given: Any = ()
+    filter_questions: Any = ()
     direct_effects: Any = None
     adjust_for: Any = None
     covariates: Any = None

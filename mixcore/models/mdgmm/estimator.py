@@ -82,6 +82,8 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         once.
     as_given : list of columns, or True for all
         With `margins`, these are fitted though others determine them.
+    filter_questions : list of columns
+        With `margins`: the 0 or "no" that other columns hold for all who gave one answer here was a skipped question.
     kinds : mapping from column to kind, optional
     random_state : int, Generator or None
 
@@ -119,6 +121,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
     patience: int = 3
     margins: Any = None
     as_given: Any = ()
+    filter_questions: Any = ()
     kinds: Any = None
     random_state: Any = 0
 

@@ -29,12 +29,15 @@ class MarginsEstimator(MixtureEstimator):
 
     margins: Any
     as_given: Any
+    filter_questions: Any
 
     def check_options(self) -> None:
         check_choices(self)
         check_margins(self.margins)
         if not (isinstance(self.as_given, bool) or pd.api.types.is_list_like(self.as_given)):
             raise InputError(f"as_given is {self.as_given!r}. Use a list of columns, or True for all.")
+        if not pd.api.types.is_list_like(self.filter_questions):
+            raise InputError(f"filter_questions is {self.filter_questions!r}. Use a list of columns.")
 
     @property
     def has_outliers(self) -> bool:
@@ -51,13 +54,14 @@ class MarginsEstimator(MixtureEstimator):
 
     def _tie_options(self, X: Any) -> TieOptions | None:
         as_given = [] if isinstance(self.as_given, bool) else list(self.as_given)
-        if absent := [name for name in as_given if name not in as_table(X).columns]:
-            raise InputError(f"as_given names {listed(absent)}, which the table lacks.")
+        for option, names in (("as_given", as_given), ("filter_questions", self.filter_questions)):
+            if absent := [name for name in names if name not in as_table(X).columns]:
+                raise InputError(f"{option} names {listed(absent)}, which the table lacks.")
         if self.margins is None or self.as_given is True:
             return None
         wishes = {} if self.margins == AUTO else self.margins
         named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
-        return TieOptions(as_given, named, seeks_slips=not self.has_outliers)
+        return TieOptions(as_given, named, not self.has_outliers, list(self.filter_questions))
 
     @staticmethod
     def _collapsed(encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
