@@ -27,7 +27,7 @@ MODELS = "all alike", "other sizes", "other profiles"
 MOST_GROUPS, _LEAST_ROWS = 12, 10  # that are compared; and in each of them
 _MOST_LEVELS, _ROWS_PER_LEVEL = 30, 8  # of a column that the classes may repeat
 _REPEATS = 0.8  # in the adjusted Rand index
-_N_STEPS = 41
+_N_STEPS, _N_DRAWN = 41, 10_000
 
 
 def _logit_of(model: Any) -> LogitPrior:
@@ -73,18 +73,17 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
 
 
 def shares_along(model: Any, name: Hashable) -> pd.DataFrame:
-    """The class shares (columns) at each level or along the middle 98% of a covariate, if all rows had that value."""
+    """The class shares (columns) at each level or along the bulk of a covariate, if all rows had that value."""
     prior, whole = _logit_of(model), model.solution_.model
     known = whole.schema.known
     if not (matches := [terms for terms in known.covariates if terms.column.name == name]):
         names = [terms.column.name for terms in known.covariates]
         raise InputError(f"{quoted(name)} is no covariate of this model, which has {listed(names)}.")
-    (terms,), examples, shares = matches, known.examples.copy(), []
+    (terms,), examples, shares = matches, known.draw(_N_DRAWN, np.random.default_rng(0)), []
     if isinstance(terms.column, CategoricalColumn):
         cells, index = np.arange(float(len(terms.column.levels))), list(terms.column.levels)
     else:
-        low, high = np.quantile(examples[terms.place], [0.01, 0.99])
-        cells = np.linspace(low, high, _N_STEPS)
+        cells = np.linspace(examples[terms.place].min(), examples[terms.place].max(), _N_STEPS)
         index = list(numbers_of(terms.column, cells))
     for cell in cells:
         examples[terms.place] = cell
@@ -103,7 +102,7 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
         )
     if found.size < 2 or mixture_of(model).outliers is not None:
         raise InputError("Groups are compared under a model with two classes or more, and no outliers.")
-    index = np.flatnonzero(found.table[name].notna().to_numpy() & (found.weights > 0))
+    index = np.flatnonzero(found.table[name].notna().to_numpy() & (found.weighted_rows.weights > 0))
     parsed, rows = ParsedColumn.of(found.table[name].iloc[index], "nominal"), found.weighted_rows.take(index)
     if not 1 < len(parsed.ranked[0]) <= MOST_GROUPS:
         raise InputError(
@@ -132,7 +131,7 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
     }
     table, n_lacking = (
         pd.DataFrame(columns, pd.Index(MODELS, name="model")),
-        int((found.weights > 0).sum()) - len(index),
+        int((found.weighted_rows.weights > 0).sum()) - len(index),
     )
     notes = [f"{quoted(name)} is missing in {counted(n_lacking, 'row')}, which this comparison leaves out."]
     shares = dict(zip(column.levels, nested.shares.T.tolist(), strict=True))

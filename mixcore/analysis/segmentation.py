@@ -12,6 +12,7 @@ from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import are_outliers
 from mixcore.data.columns import Column
+from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
 from mixcore.data.tie import MERGED
@@ -99,8 +100,10 @@ class Segmentation:
 
     @property
     def weighted_rows(self) -> Rows:
+        """As a fit and its criteria count them."""
         weights = self.weights if self.effective_weights is None else self.effective_weights
-        return replace(self.rows, weights=weights, unit_weights=self.effective_weights)
+        rows = replace(self.rows, weights=weights, unit_weights=self.effective_weights)
+        return as_weighed_in_fit(self.model.solution_.model.schema, rows)
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         with single_blas_thread():

@@ -79,6 +79,10 @@ def labels_of(model: Model, rows: Rows, probabilities: Floats, outlier_probabili
     return np.where(are_outliers(probabilities, outlier_probabilities), -1, model.assign(rows, probabilities))
 
 
+def classify(model: Model, rows: Rows) -> Ints:
+    return labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
+
+
 def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
     """The model's criteria on these rows, and their labels. Trimmed rows do not count; a noise class does."""
     log_densities, probabilities = model.score(rows)

@@ -11,10 +11,12 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.criteria import Criteria, compute_criteria, labels_of
+from mixcore.base.assignment import Assignment
+from mixcore.base.criteria import Criteria, classify, compute_criteria
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress, Snapshot
+from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.data.known import Roles
@@ -52,8 +54,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         "history": "history_",
         "n_iter": "n_iter_",
         "table_notes": "_table_notes",
-        "groups": "inverse_index_",
-        "unweighted_rows": "_unweighted_rows",
+        "assignments": "_assignments",
     }
 
     kinds: Any
@@ -157,15 +158,28 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.history_ = progress.history()
         self.n_iter_ = progress.n_iterations
         self._table_notes = encoded.notes
-        self.inverse_index_ = encoded.inverse_index
-        unweighted = encoded.inverse_index < 0
-        self._unweighted_rows = encoded.schema.encode(table[unweighted])[0] if unweighted.any() else None
+        is_unfitted = encoded.inverse_index < 0
+        unfitted = encoded.schema.encode(table[is_unfitted])[0] if is_unfitted.any() else None
+        fits = dict.fromkeys([solution, *self._offered_fits()])
+        self._assignments = {fit.model: self._assign(fit, encoded, unfitted) for fit in fits}
         weighting = None
         if encoded.is_weighted:
             digest = table_digest(solution.model.schema.encode(table)[0])
             weighting = Weighting(encoded.rows.unit_weights is not None, digest)
         self._keep("weighting", weighting)
         self._adopt(solution)
+
+    def _offered_fits(self) -> list[Fit]:
+        """Those that `with_result` may be given later, when the table is no longer at hand."""
+        return []
+
+    def _assign(self, fit: Fit, encoded: EncodedTable, unfitted: Rows | None) -> Assignment:
+        """`unfitted` are the table's rows that had no say in the fit: they have weight 0, or lack an adjuster."""
+        labels = fit.labels.astype(np.intp)[encoded.inverse_index]
+        if unfitted is not None:
+            with single_blas_thread():
+                labels[encoded.inverse_index < 0] = classify(fit.model, unfitted)
+        return Assignment.of(labels, encoded.table_weights, fit.size)
 
     def _adopt(self, solution: Fit) -> None:
         """Make `solution` the result."""
@@ -177,12 +191,15 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         self.n_parameters_ = solution.criteria.n_parameters
         self.converged_ = solution.converged
         self.warnings_ = [*self._table_notes, *solution.notes]
-        self.labels_ = solution.labels.astype(np.intp)[self.inverse_index_]
-        if self._unweighted_rows is not None:
-            self.labels_[self.inverse_index_ < 0] = self._label(self._unweighted_rows)
+        assignment = self._assignments[solution.model]
+        self.labels_ = assignment.labels.astype(np.intp)
+        self.shares_ = assignment.shares.copy()
 
-    def with_result(self, fit: Fit) -> Self:
+    def with_result(self, fit: Fit, assignment: Assignment | None = None) -> Self:
+        """A fitted copy with another result. One that the fit did not offer needs its `assignment`."""
         other = copy.copy(self)
+        if assignment is not None:
+            other._assignments = self._assignments | {fit.model: assignment}
         other._adopt(fit)
         return other
 
@@ -271,14 +288,11 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         with single_blas_thread():
             return self.solution_.model.score(rows)
 
-    def _label(self, rows: Rows) -> Ints:
-        model = self.solution_.model
-        with single_blas_thread():
-            return labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
-
     def predict(self, X: Any) -> Ints:
         """Each row's most probable class, numbered from 0; -1 for an outlier."""
-        return self._label(self.encode(X))
+        rows = self.encode(X)
+        with single_blas_thread():
+            return classify(self.solution_.model, rows)
 
     def predict_proba(self, X: Any) -> Floats:
         """Class probabilities, shape (rows, classes), supposing that the row is no outlier."""
@@ -321,7 +335,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         rows = self.encode(X)
         weights, is_survey = self.read_weights(rows, sample_weight)
         rows = replace(rows, weights=weights, unit_weights=weights if is_survey else None)
-        return compute_criteria(self.solution_.model, rows)[0]
+        return compute_criteria(self.solution_.model, as_weighed_in_fit(self.solution_.model.schema, rows))[0]
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> tuple[pd.DataFrame, Ints]:
         """Rows drawn from the model, and their classes. The seed defaults to the estimator's."""
@@ -356,7 +370,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         standing = "" if frequencies is None else f" that stand for {counts.sum():,.0f}"
         shares = ""
         if self.weighting and frequencies is None:
-            shares = f"\nThose count rows. Weighted shares: {', '.join(f'{share:.1%}' for share in self.weights_)}"
+            shares = f"\nThose count rows. Weighted shares: {', '.join(f'{share:.1%}' for share in self.shares_)}"
         return (
             f"{self._headline()} ({self.title()}, {len(self.labels_):,} rows{standing})\n"
             f"Log-likelihood {self.log_likelihood_:.1f}, BIC {self.bic():.1f}, ICL {self.icl():.1f}\n"

@@ -12,7 +12,7 @@ from mixcore.data.columns import CategoricalColumn, ContinuousColumn, ParsedColu
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.frames import as_table
 from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
-from mixcore.data.known import Roles, fit_known, missing_notes, parse_known
+from mixcore.data.known import Roles, fit_known, have_adjusters, missing_notes, parse_known
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.ties.search import TieOptions, skip_notes, with_ties
@@ -30,7 +30,8 @@ class EncodedTable:
 
     schema: Schema
     rows: Rows  # distinct, in canonical order, and weighted by how often each occurs
-    inverse_index: Ints  # for each row of the table, its place in `rows`; -1 if its weight is zero
+    inverse_index: Ints  # for each row of the table, its place in `rows`; -1 if it has weight 0 or lacks an adjuster
+    table_weights: Floats  # of each row of the table
     kinds: dict[Hashable, str]  # of every column, the ignored ones too
     notes: tuple[str, ...]
 
@@ -42,7 +43,7 @@ class EncodedTable:
     @property
     def is_weighted(self) -> bool:
         """Whether any row of the table counts other than once."""
-        return (self.inverse_index < 0).any() or not np.allclose(self.rows.weights, np.bincount(self.inverse_index))
+        return not np.allclose(self.table_weights, 1)
 
 
 def encode_table(
@@ -60,6 +61,10 @@ def encode_table(
         table, weights = table[counted], weights[counted]
 
     guesses, roles = resolve_kinds(table, kinds), roles or Roles()
+    is_complete, gap_notes = have_adjusters(table, guesses, roles)
+    if gap_notes:
+        counted[counted] = is_complete
+        table, weights = table[is_complete], weights[is_complete]
     known = parse_known(table, guesses, roles)
     guesses |= dict.fromkeys(roles.names, Guess("ignore", ""))
     fitted, set_aside = parse_columns(table, guesses)
@@ -79,21 +84,22 @@ def encode_table(
     if ties is not None:
         schema = with_ties(schema, rows, rows.n_copies, guesses, ties)
     if schema.ties:
-        rows, places = _distinct(schema, schema.resolve(rows))
+        rows, places = collapsed(schema, schema.resolve(rows))
         inverse_index[counted] = places[inverse_index[counted]]
 
     collinear = collinear_columns(schema, rows)
     columns = tuple(_coarsen(column) if column.name in collinear else column for column in schema.columns)
     schema = replace(schema, columns=columns)
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
-    notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema)]
+    notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema), *gap_notes]
     notes += missing_notes(schema.known, rows.known, rows.n_copies) if schema.known else []
     notes += skip_notes(schema, ties) if ties else []
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
-    return EncodedTable(schema, rows, inverse_index, used, (*notes, *table_warnings(schema, rows, collinear)))
+    notes += table_warnings(schema, rows, collinear)
+    return EncodedTable(schema, rows, inverse_index, given_weights.values, used, tuple(notes))
 
 
-def _distinct(schema: Schema, rows: Rows) -> tuple[Rows, Ints]:
+def collapsed(schema: Schema, rows: Rows) -> tuple[Rows, Ints]:
     """The rows collapsed and ordered by the columns that the ties leave, and each one's place among those.
 
     So a column that a tie leaves out has no more say in a fit than one that the user ignores.

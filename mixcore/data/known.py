@@ -12,20 +12,28 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import is_number_dtype
-from mixcore.data.columns import CategoricalColumn, Column, ParsedColumn, cells_of, is_missing, numbers_of
+from mixcore.data.columns import (
+    CategoricalColumn,
+    Column,
+    ContinuousColumn,
+    ParsedColumn,
+    cells_of,
+    is_missing,
+    numbers_of,
+)
 from mixcore.data.kinds import Guess, guess_kind
-from mixcore.utils.arrays import Floats, Ints, nearest_place
+from mixcore.data.population import Population
+from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import counted, level_text, listed, quoted, suggestion
 
 MISSING_TERM = "(missing)"
-_LEAST_MISSING = 10  # rows that lack a column, for a term of their own
+_LEAST_MISSING = 10  # rows that lack a covariate, for a term of their own
 _FEW_VALUES, _ROWS_PER_VALUE = 12, 8  # an adjuster with no more numbers than this has a shift for each
 _SPLINE_ROWS, _KNOTS = 100, (0.05, 0.35, 0.65, 0.95)  # the quantiles that Harrell advises
 _GRID_SIZES = 24, 8, 5  # for discrete columns, one, two or more numeric adjusters are rounded to so many values each
 _FINE_STEPS = 0.02, 0.05, 0.1, 0.25  # in deviations, likewise
 _MOST_TERMS, _ROWS_PER_TERM = 200, 4
-_N_EXAMPLES = 1000
 
 
 class Roles(NamedTuple):
@@ -125,7 +133,8 @@ class Known:
     columns: tuple[Column, ...]
     adjusters: tuple[Terms, ...]
     covariates: tuple[Terms, ...]
-    examples: Floats  # the cells of some fitted rows, from which simulated rows take theirs
+    population: Population
+    sums_out_gaps: bool = True  # or else a missing adjuster counts as a missing covariate does
 
     @property
     def n_shift_terms(self) -> int:
@@ -156,7 +165,19 @@ class Known:
         return {terms.column.name: terms.cells_in(known) for terms in (*self.adjusters, *self.covariates)}
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> Floats:
-        return self.examples[:, rng.integers(self.examples.shape[1], size=n_rows)]
+        """Cells like those of the fitted rows. Whole numbers stay whole."""
+        cells = self.population.draw(n_rows, rng)
+        for line, column in zip(cells, self.columns, strict=True):
+            if isinstance(column, ContinuousColumn) and column.step.is_integer():
+                line[:] = cells_of(column, numbers_of(column, line).round())
+        return cells
+
+    def gaps(self, known: Any) -> Bools:
+        """Which cells are missing adjusters that are summed out, as `completions` explains."""
+        found = np.zeros(known.shape, bool)
+        for terms in self.adjusters if self.sums_out_gaps else ():
+            found[terms.place] = is_missing(terms.column, known[terms.place])
+        return found
 
 
 def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: Roles) -> list[ParsedColumn]:
@@ -178,6 +199,23 @@ def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: R
             raise InputError(f"Column {quoted(name)} has fewer than two different values, so nothing can follow it.")
         parsed.append(found)
     return parsed
+
+
+def have_adjusters(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: Roles) -> tuple[Bools, list[str]]:
+    """Whether each row has all its adjusters, and a note on the others."""
+    parsed = parse_known(table, guesses, Roles(roles.adjust_for))
+    gaps = {column.source.name: column.ranked[1] < 0 for column in parsed if (column.ranked[1] < 0).any()}
+    if not gaps:
+        return np.ones(len(table), bool), []
+    is_complete = ~np.any([*gaps.values()], axis=0)
+    if is_complete.sum() < 2:
+        raise InputError(f"Fewer than two rows have a value in all of {listed([*gaps])}. Look beyond fewer columns.")
+    note = (
+        f"{' or '.join(map(quoted, gaps))} is missing in {counted(int((~is_complete).sum()), 'row')}. The classes were "
+        f"found among the other {is_complete.sum():,}. Every row has a class: a missing cell is averaged over its "
+        "possible values."
+    )
+    return is_complete, [f"Column {note}"]
 
 
 def at_nearest_levels(column: Column, cells: pd.Series) -> pd.Series:
@@ -207,9 +245,8 @@ def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies:
     is_complete = ~np.any([is_missing(column, line) for column, line in zip(columns, cells, strict=True)], axis=0)
     if not is_complete.any():
         raise InputError(f"No row has a value in all of {listed(roles.names)}. Name fewer columns.")
-    reached, size = weights[is_complete].cumsum(), min(round(copies[is_complete].sum()), _N_EXAMPLES)
-    picked = reached.searchsorted((np.arange(size) + 0.5) / size * reached[-1])
-    return Known(tuple(columns), adjusters, covariates, cells[:, is_complete][:, picked])
+    population = Population.of(columns, cells[:, is_complete], weights[is_complete], copies[is_complete])
+    return Known(tuple(columns), adjusters, covariates, population)
 
 
 def _fit_terms(column: Column, place: int, known: Floats, weights: Floats, copies: Floats, grid_size: int) -> Terms:
@@ -250,14 +287,14 @@ def _check_independent(covariates: Sequence[Terms], known: Floats, weights: Floa
 
 
 def missing_notes(known: Known, cells: Any, copies: Floats) -> list[str]:
-    """What becomes of the rows that lack a known column."""
-    notes = {}
-    for terms in (*known.adjusters, *known.covariates):
+    """What becomes of the rows that lack a covariate."""
+    notes = []
+    for terms in known.covariates:
         if n_rows := round(float(copies @ is_missing(terms.column, terms.cells_in(cells)))):
             how = "as a level of its own" if terms.missing_share else "as the column's average"
             lacking = f"Column {quoted(terms.column.name)} is missing in {counted(n_rows, 'row')}."
-            notes[terms.column.name] = f"{lacking} No row is left out: a missing cell counts {how}."
-    return list(notes.values())
+            notes.append(f"{lacking} No row is left out: a missing cell counts {how}.")
+    return notes
 
 
 def term_names(group: Iterable[Terms]) -> list[str]:

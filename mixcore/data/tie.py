@@ -64,7 +64,7 @@ class Tie(ABC):
 class Lookup(Tie):
     """A column that is a function of one other: a band, a wider category, or a figure of each category."""
 
-    keys: Floats  # the source's cells, in order
+    keys: Floats  # cells of the source, in order; never one that is a single row's
     results: Any  # the column's cell at each
 
     def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
@@ -227,7 +227,7 @@ class Slip(Tie):
     treatment = CONDITIONED
 
     limits: tuple[float, float]  # in the user's units
-    values: tuple[float, ...]
+    values: tuple[float, ...] = ()  # not saved, since each is one person's cell
 
     def _numbers(self, cells: Cells) -> tuple[Floats, Bools]:
         numbers = numbers_of(self.columns[0], cells[self.columns[0].name])
@@ -248,7 +248,8 @@ class Slip(Tie):
 
     def describe(self) -> str:
         values = " and ".join(level_text(float(f"{value:.10g}")) for value in self.values)
-        return f"{_names(self.columns)} holds {values}, far beyond its other values. Such a cell counts as missing."
+        held = f"{values}," if values else "a few cells"
+        return f"{_names(self.columns)} holds {held} far beyond its other values. Such a cell counts as missing."
 
 
 def is_within(cells: Any, ranges: Floats) -> Bools:

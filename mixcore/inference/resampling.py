@@ -8,10 +8,11 @@ import numpy as np
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.model import Model
+from mixcore.data.completions import as_weighed_in_fit
+from mixcore.data.encoded import collapsed
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.base import EMEstimator
-from mixcore.utils.arrays import sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
@@ -38,16 +39,14 @@ def censoring_notes(model: Any) -> list[str]:
 
 def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
-    rows, inverse_index = model.encode(X), model.inverse_index_
+    rows, schema = model.encode(X), model.solution_.model.schema
     weights, is_survey = model.read_weights(rows, sample_weight)
-    if len(rows) == len(inverse_index) and ((weights > 0) == (inverse_index >= 0)).all():
-        counted = np.flatnonzero(inverse_index >= 0)
-        if is_survey:
-            order = counted[np.lexsort((weights[counted], inverse_index[counted]))]
-            distinct = replace(rows, weights=weights, unit_weights=weights).take(order)
-        else:
-            first = counted[np.unique(inverse_index[counted], return_index=True)[1]]
-            distinct = replace(rows.take(first), weights=sum_by(inverse_index, weights))
+    rows = as_weighed_in_fit(schema, replace(rows, weights=weights, unit_weights=weights if is_survey else None))
+    if len(rows) == len(model.labels_) and rows.weights.any():
+        counted = rows.take(np.flatnonzero(rows.weights))
+        distinct, places = collapsed(schema, counted)
+        if is_survey:  # a sandwich variance needs each respondent apart
+            distinct = counted.take(places.argsort())
         criteria, fitted = compute_criteria(model.solution_.model, distinct)[0], model.solution_.criteria
         scale = fitted.n_rows / criteria.n_rows if is_survey else 1  # up to format 3, survey weights had a mean of 1
         if np.isclose(scale * criteria.log_likelihood, fitted.log_likelihood, rtol=1e-6):

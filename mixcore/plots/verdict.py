@@ -47,7 +47,7 @@ def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figur
     tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)], go.Figure()
     above: tuple[Level, Floats, Floats] | None = None
     for line, level in enumerate(tree):
-        shares, stabilities = level.model.weights_, _stabilities(level)
+        shares, stabilities = level.model.shares_, _stabilities(level)
         flows = above[0].shared_with(level) if above else np.ones((1, 1))
         centres = (above[1] + above[2] / 2) @ flows / (flows.sum(axis=0) + 1e-12) if above else np.zeros(level.size)
         order, starts = centres.argsort(kind="stable"), np.empty(level.size)

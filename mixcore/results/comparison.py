@@ -8,12 +8,13 @@ import pandas as pd
 
 from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import Measure, profile_of
+from mixcore.base.assignment import class_shares
 from mixcore.data.cells import factorize
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run, class_name
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
 
 
@@ -100,7 +101,7 @@ def runs_table(runs: Sequence[Run], dataset: Dataset, outcome: Hashable | None =
     lines = []
     for run in runs:
         model, verdict, notes = run.model, run.model.verdict(), []
-        shares = sum_by(model.labels_, run.found.weights, model.n_components_) / run.found.weights.sum()
+        shares = class_shares(model.labels_, run.found.weights, model.n_components_)
         line = {"model": run.title, "K": model.n_components_, "sizes": sizes_text(shares), "silhouette": run.silhouette}
         if verdict and verdict.classes is not None:
             line["stability"] = verdict.classes["stability"].min()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import to_numbers
+from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed, famd
 from mixcore.data.encoded import encode_table
 from mixcore.data.kinds import CATEGORICAL_KINDS
@@ -63,6 +64,10 @@ def famd_axes(
     blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
     distinct = np.hstack([principal.project(points(rows.take(block))) for block in blocks])
     coordinates = distinct[:, encoded.inverse_index]
+    if (lacking := encoded.inverse_index < 0).any():
+        others = schema.encode(table[lacking])[0]
+        others = likeliest_completion(schema, others, lambda copies: -np.square(points(copies)).sum(axis=0) / 2)
+        coordinates[:, lacking] = principal.project(points(others))
     axes = [
         Axis(f"FAMD axis {index + 1}{', adjusted' * bool(schema.adjusters)} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))

@@ -4,6 +4,7 @@ from collections import Counter
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
+from mixcore.data.completions import lack_adjusters
 from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.finding import Finding
@@ -57,6 +58,11 @@ def methods_paragraph(finding: Finding) -> str:
     if n_gapped := int((run.found.given_rows.n_observed < len(run.found.kinds)).sum()):
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."
+        )
+    if n_lacking := int(lack_adjusters(model.solution_.model.schema, run.found.rows).sum()):
+        sentences.append(
+            f"The {n_lacking:,} rows that lacked an adjusting variable did not enter the estimates or the criteria, "
+            "and were classified by summing over its distribution."
         )
     if dataset.weight_column is not None:
         meaning = "frequencies"

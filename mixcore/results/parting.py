@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.em.starts import one_hot
@@ -52,6 +53,7 @@ class Parting:
         whole, rows = model.solution_.model.unmerged, model.encode_quietly(table)[0]
         schema = whole.schema
         if isinstance(whole, AdaptedMixture):
+            rows = likeliest_completion(schema, rows, lambda copies: whole.score(copies)[0])
             schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]
         points = embed_evenly(schema, rows)
         points[len(schema.continuous) :] = schema.adjusted(points[len(schema.continuous) :], rows, one_hot(labels))

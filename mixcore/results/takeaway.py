@@ -14,15 +14,15 @@ import xlsxwriter
 from mixcore._version import __version__
 from mixcore.analysis.profiles import profile_lines
 from mixcore.analysis.words import class_sentences
+from mixcore.base.assignment import class_shares
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.data.weights import SurveyWeights, as_weights
+from mixcore.data.weights import SurveyWeights
 from mixcore.io.reader import as_typed
 from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters, with_numbers
 from mixcore.results.finding import COUNTING_NOTE, Finding
 from mixcore.results.run import Run
 from mixcore.results.snippet import as_code
-from mixcore.utils.arrays import sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text
 
@@ -53,13 +53,13 @@ def named_model(run: Run) -> MixtureEstimator:
 
 def class_table(run: Run) -> pd.DataFrame:
     """A share is of the weights, if the rows have any."""
-    size, weights = run.model.n_components_, as_weights(run.dataset.weights, len(run.dataset.table))
+    size = run.model.n_components_
     return pd.DataFrame(
         {
             "class": range(1, size + 1),
             "name": run.class_names,
             "rows": np.bincount(run.model.labels_ + 1, minlength=size + 1)[1:],
-            "share": sum_by(run.model.labels_, weights, size) / weights.sum(),
+            "share": class_shares(run.model.labels_, run.found.weights, size),
             "description": class_sentences(run.found.profiles, size, run.dataset.titles),
         }
     )

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.base.criteria import compute_criteria
+from mixcore.base.assignment import Assignment
+from mixcore.base.criteria import classify, compute_criteria
 from mixcore.base.fit import MERGE, SPLIT, Edit, Fit
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
@@ -41,7 +42,7 @@ def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_
         raise InputError("A merge needs two different classes, or more.")
     rows, owners = fitted_rows(model, X, sample_weight), _owners(model)
     merged = Merged.of(model.fitted_model, np.where(np.isin(owners, labels), labels[0], owners))
-    return _edited(model, merged, X, rows, MERGE, labels)
+    return _edited(model, merged, X, sample_weight, rows, Edit(MERGE, tuple(labels), model.selection_code()))
 
 
 def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = None) -> EMEstimator:
@@ -61,7 +62,8 @@ def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = 
             split = _split(Engine(mixture.schema, seen, model.constraints_.of_part(mixture)), mixture, component)
         by_id = dict(zip(mixture.ids.tolist(), owners.tolist(), strict=True))
         whole, owners = whole.with_classes(split), np.array([by_id.get(at, len(owners)) for at in split.ids.tolist()])
-    return _edited(model, Merged.of(whole, owners), X, rows, SPLIT, [label])
+    edit = Edit(SPLIT, (label,), model.selection_code())
+    return _edited(model, Merged.of(whole, owners), X, sample_weight, rows, edit)
 
 
 def can_edit(model: Any) -> bool:
@@ -84,15 +86,13 @@ def _owners(model: EMEstimator) -> Ints:
     return whole.owners if isinstance(whole, Merged) else np.arange(model.n_components_)
 
 
-def _edited(model: EMEstimator, edited: Any, X: Any, rows: Rows, action: str, classes: list[int]) -> EMEstimator:
-    before, index = model.solution_, model.inverse_index_
-    labels, every_row = np.zeros(len(before.labels), np.intp), model.encode_quietly(X)[0]
+def _edited(model: EMEstimator, edited: Any, X: Any, sample_weight: Any, rows: Rows, edit: Edit) -> EMEstimator:
+    before, every_row = model.solution_, model.encode_quietly(X)[0]
     with single_blas_thread():
-        labels[index[index >= 0]] = edited.assign(every_row, edited.score(every_row)[1])[index >= 0]
-        criteria = compute_criteria(edited, rows)[0]
-    edits = (*before.edits, Edit(action, tuple(classes), model.selection_code()))
-    converged = before.converged and action == MERGE
-    return model.with_result(Fit(edited, criteria, labels, converged, source=action, edits=edits))
+        (criteria, distinct_labels), labels = compute_criteria(edited, rows), classify(edited, every_row)
+    converged = before.converged and edit.action == MERGE
+    fit = Fit(edited, criteria, distinct_labels, converged, source=edit.action, edits=(*before.edits, edit))
+    return model.with_result(fit, Assignment.of(labels, model.read_weights(every_row, sample_weight).values, fit.size))
 
 
 def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:

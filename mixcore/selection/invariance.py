@@ -38,11 +38,11 @@ class _Groups:
         """The group takes the place of any covariates."""
         size, old = len(column.levels), mixture.schema.known
         codes, counts = np.arange(size, dtype=float)[None], np.full(size, rows.total)
-        (terms,) = fit_known(
-            [column], codes, np.array(column.frequencies), counts, Roles((), (column.name,))
-        ).covariates
+        group = fit_known([column], codes, np.array(column.frequencies), counts, Roles((), (column.name,)))
         columns, adjusters = (old.columns, old.adjusters) if old else ((), ())
-        known = Known((*columns, column), adjusters, (replace(terms, place=len(columns)),), codes)
+        known = Known(
+            (*columns, column), adjusters, (replace(group.covariates[0], place=len(columns)),), group.population
+        )
         self.start = mixture.replace(schema=replace(mixture.schema, known=known), prior=ClassPrior(mixture.weights))
         self._rows, self._constraints = rows, replace(constraints, equal_weights=False)
 

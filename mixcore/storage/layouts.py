@@ -5,8 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixcore.base.assignment import Assignment
+from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
+from mixcore.data.columns import Column
+from mixcore.data.known import Known
+from mixcore.data.population import Population
 from mixcore.data.schema import Schema
+from mixcore.data.tie import Slip
 from mixcore.data.weights import Weighting
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.merged import Merged
@@ -34,7 +40,45 @@ def build_mixture(schema: Schema, weights: Floats, equal_weights: bool, discrete
     return Mixture(schema, discrete=discrete, **parts)
 
 
-def with_weighting(state: dict[str, Any]) -> dict[str, Any]:
+def known_parts(known: Known) -> dict[str, Any]:
+    return {key: getattr(known, key) for key in ("columns", "adjusters", "covariates", "population", "sums_out_gaps")}
+
+
+def build_known(columns: tuple[Column, ...], examples: Floats | None = None, **parts: Any) -> Known:
+    """Format 4 holds the cells of some rows. Only their summary is kept."""
+    if examples is not None:
+        once = np.ones(examples.shape[1])
+        parts |= {"population": Population.of(columns, examples, once, once), "sums_out_gaps": False}
+    return Known(columns, **parts)
+
+
+def slip_parts(slip: Slip) -> dict[str, Any]:
+    """Without its values, which format 4 holds."""
+    return {key: getattr(slip, key) for key in ("columns", "sources", "fitted", "limits")}
+
+
+def upgraded_estimator(state: dict[str, Any]) -> dict[str, Any]:
+    return _with_assignments(_with_weighting(state))
+
+
+def _with_assignments(state: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 to 4 hold each row's place among the distinct ones, and the rows of weight 0. Only their classes
+    are kept. They hold no weights, so the shares of a weighted fit are those that its model expects.
+    """
+    if "assignments" in state:
+        return state
+    places, unweighted, assignments = state.pop("groups"), state.pop("unweighted_rows"), {}
+    for entry in (state["solution"], *state.get("rungs", {}).values(), *state.get("shortlist", [])):
+        fit = entry.solution if isinstance(entry, Grouping) else entry
+        labels = fit.labels.astype(np.intp)[places]
+        if unweighted is not None:
+            labels[places < 0] = classify(fit.model, unweighted)
+        counted = Assignment.of(labels, np.ones(len(labels)), fit.size)
+        assignments[fit.model] = counted._replace(shares=fit.model.weights) if state["weighting"] else counted
+    return state | {"assignments": assignments}
+
+
+def _with_weighting(state: dict[str, Any]) -> dict[str, Any]:
     """Formats 1 to 4 do not say whether an estimator had weights. They show in the sample size of its criteria."""
     if "weighting" in state:
         return state

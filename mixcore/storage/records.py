@@ -7,12 +7,14 @@ to it. A key that a later format added needs a default in its class, so that ear
 import dataclasses
 from typing import Any
 
+from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import Criteria
 from mixcore.base.fit import Edit, Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.kinds import Guess
 from mixcore.data.known import Known, Terms
+from mixcore.data.population import Population
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
@@ -68,7 +70,7 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
 
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
     parts, build = _LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state))
-    return Record(spec.saved_as, spec.estimator, parts, lambda **state: build(**layouts.with_weighting(state)))
+    return Record(spec.saved_as, spec.estimator, parts, lambda **state: build(**layouts.upgraded_estimator(state)))
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
@@ -96,14 +98,15 @@ RECORDS = (
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
     record("schema", Schema, "columns source ties known", unsaved="doubts"),
-    record("known columns", Known, "columns adjusters covariates examples"),
+    Record("known columns", Known, layouts.known_parts, layouts.build_known),
+    record("population", Population, "slices features means covariance"),
     record("terms", Terms, "column place reference centre scale knots grid means missing_share"),
     record("lookup", Lookup, f"{_TIE} keys results"),
     record("nested", Nested, f"{_TIE} shares"),
     record("formula", Formula, f"{_TIE} slopes intercept is_in_logs least n_decimals"),
     record("dummies", Dummies, f"{_TIE} code"),
     record("skipped", Skipped, f"{_TIE} closed fillers n_strays"),
-    record("slip", Slip, f"{_TIE} limits values"),
+    Record("slip", Slip, layouts.slip_parts, Slip),
     record("rows", Rows, "continuous codes counts weights known", unsaved="cell_variances unit_weights"),
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
@@ -150,6 +153,7 @@ RECORDS = (
     record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
     record("weighting", Weighting, "is_survey digest"),
+    record("assignment", Assignment, "labels shares"),
     record("edit", Edit, "action classes origin"),
     record("solution", Fit, "model criteria labels converged notes edits", unsaved=_SEARCH_STATE),
     *(_estimator_record(key, spec) for key, spec in MODELS.items()),

@@ -72,7 +72,7 @@ def test_the_fitted_table_needs_its_weights_and_reads_them_as_the_fit_did(weight
 def test_criteria_on_the_weighted_table_are_the_fits(weights):
     model = EMMD(2).fit(FITTED, sample_weight=weights)
     assert model.bic(FITTED, sample_weight=weights) == pytest.approx(model.bic())
-    assert f"Weighted shares: {model.weights_[0]:.1%}" in model.describe()
+    assert f"Weighted shares: {np.average(model.labels_ == 0, weights=weights):.1%}" in model.describe()
     with pytest.raises(InputError, match="same sample_weight"):
         model.bic(FITTED)
 

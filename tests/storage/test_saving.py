@@ -168,8 +168,9 @@ def test_new_files_keep_every_key_of_format_1():
     old = saved_keys(FORMAT_1.glob("*.mixcore"))
     contents = [project_bytes(load_project(FORMAT_1 / f"{name}.mixcore")) for name in ("project", "two_tables")]
     new = saved_keys(map(io.BytesIO, [*contents, model_bytes(mixcore.load(FORMAT_1 / "weighted.mixcore"))]))
-    converted = {"discrete", "findings"}
-    assert {name for name, keys in old.items() if not keys <= new.get(name, set())} == converted
+    converted = {"discrete", "findings", "rows"}
+    of_rows = {"groups", "unweighted_rows"}
+    assert {name for name, keys in old.items() if not keys - of_rows <= new.get(name, set())} == converted
 
 
 def test_odd_names_levels_and_tables_come_back():

@@ -9,7 +9,7 @@ import numpy as np
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.data.tie import Lookup, Nested, Tie
 from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
-from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.arrays import Floats, Ints, nearest_place, sum_by
 
 _FEW_VALUES, _ROWS_PER_VALUE = 60, 8  # such a number can stand for a category, as a monthly figure does
 _NEARLY_CONSTANT, _LEAST_CATEGORIES = 0.005, 5  # variance within categories: 28 deviations between two of them
@@ -107,8 +107,22 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
             holds = _is_band(codes, places, keys[places], counts)
     if not holds:
         return None
-    picked = np.unique(np.linspace(0, len(keys) - 1, len(keys) if is_category else _MOST_KEYS).round().astype(int))
-    return Lookup((column,), (source,), (), keys[picked], values[modes[picked]].astype(table.cells[column.name].dtype))
+    results = values[modes]
+    if not is_category:
+        keys, results = _without_rare_keys(column, keys, results, sum_by(places, counts))
+    return Lookup((column,), (source,), (), keys, results.astype(table.cells[column.name].dtype))
+
+
+def _without_rare_keys(column: Column, keys: Floats, results: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """A key of a few rows, with its result, would give back their cells. Such keys give way to means of several."""
+    is_common = counts >= _ROWS_PER_VALUE
+    n_slices = min((~is_common).sum() // _ROWS_PER_VALUE, _MOST_KEYS)
+    means = [part.mean() for part in np.array_split(keys[~is_common], n_slices)] if n_slices else []
+    kept = np.union1d(keys[is_common], means or [keys.mean()] * (not is_common.any()))
+    if isinstance(column, CategoricalColumn) or len(np.unique(results)) <= _MANY_VALUES:
+        return kept, results[nearest_place(keys, kept)]
+    between = np.interp(kept, keys, results)
+    return kept, between.round() if column.kind == "count" else between
 
 
 def _is_nearly_constant(numbers: Floats, places: Ints, counts: Floats) -> bool:

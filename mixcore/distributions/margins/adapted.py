@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn
+from mixcore.data.completions import completions, lack_adjusters
 from mixcore.data.known import Known, term_names
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -15,7 +16,7 @@ from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_columns
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 from mixcore.utils.text import level_text
 
 
@@ -191,6 +192,18 @@ class AdaptedMixture(ModelDefaults):
         return replace(self, active=replace(self.active, mixture=classes))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        log_densities, probabilities = self._score_complete(rows)
+        for index, copies, log_priors in completions(self.schema, rows):
+            conditional_densities, conditional_probabilities = self._score_complete(copies)
+            posteriors = log_priors + conditional_densities.reshape(-1, len(index))
+            log_densities[index] = softmax_in_place(posteriors)
+            probabilities[:, index] = (conditional_probabilities.reshape(-1, *posteriors.shape) * posteriors).sum(
+                axis=1
+            )
+        return log_densities, probabilities
+
+    def _score_complete(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Of rows that have all their adjusters."""
         log_densities, probabilities = self.active.score(self.schema, rows)
         return log_densities + self.idle.score(self.schema, rows)[0] if self.idle else log_densities, probabilities
 
@@ -199,6 +212,8 @@ class AdaptedMixture(ModelDefaults):
         return borders.assign(self, rows, probabilities) if borders else probabilities.argmax(axis=0)
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
+        if lack_adjusters(self.schema, rows).any():
+            return self.score(rows)[1], {}
         return self.classes.place(self.active.forward(self.schema, rows)[0])
 
     @property

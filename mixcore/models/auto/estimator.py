@@ -146,6 +146,9 @@ class AutoMixture(_Judged):
         check_is_fitted(self)
         return [self.with_result(fit) for fit in self._shortlist]
 
+    def _offered_fits(self) -> list[Fit]:
+        return [*super()._offered_fits(), *self._shortlist]
+
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
         if solution not in self._verdicts:  # the analyst edited it

@@ -31,6 +31,9 @@ class LadderEstimator(EMEstimator):
     def rungs(self) -> dict[int, Fit]:
         return self._rungs
 
+    def _offered_fits(self) -> list[Fit]:
+        return list(self._rungs.values())
+
     def with_components(self, n_components: int) -> Self:
         """A fitted copy whose result is the ladder's rung with this K."""
         check_is_fitted(self)

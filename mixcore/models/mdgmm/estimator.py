@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
@@ -28,7 +29,6 @@ from mixcore.models.mdgmm.architecture import ARCHITECTURES, COLUMNS, JUNCTION, 
 from mixcore.models.mdgmm.depth import deepened, layered_start
 from mixcore.models.mdgmm.guided import TRIAL_ITERATIONS, better_start, off_piles, within_network
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
-from mixcore.models.mdgmm.links import BinomialLink
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.pruning import prune
@@ -299,12 +299,14 @@ class MDGMM(LayerTransformer, MarginsEstimator):
             notes.append("The likelihood was still rising when the run stopped. Raise max_iter.")
         return notes
 
-    def _adopt(self, solution: Fit) -> None:
-        if (rows := self._unweighted_rows) is not None and self.count_link == "binomial":
+    def _assign(self, fit: Fit, encoded: EncodedTable, unfitted: Rows | None) -> Assignment:
+        if unfitted is not None and len(unfitted.counts) and self.count_link == "binomial":
             # Rows of weight 0 had no say in the number of trials, yet they need a label.
-            trials = [link.trials for link in solution.model.classes.links if isinstance(link, BinomialLink)]
-            if len(rows.counts):
-                self._unweighted_rows = replace(rows, counts=np.minimum(rows.counts, trials[-1]))
+            trials = np.fmax.reduce(encoded.rows.counts, axis=1, keepdims=True)
+            unfitted = replace(unfitted, counts=np.minimum(unfitted.counts, trials))
+        return super()._assign(fit, encoded, unfitted)
+
+    def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
         network = self._network
         lines = {

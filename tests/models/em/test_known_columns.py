@@ -116,7 +116,7 @@ def test_the_verdict_finds_what_lies_beyond(columns, adjuster, n_groups):
     table = table.mask(np.random.default_rng(0).random(table.shape) < 0.01)
     model = AutoMixture(adjust_for=[name for name in table if name not in unshifted]).fit(table)
     assert (model.n_components_, adjusted_rand_score(groups, model.labels_) > 0.85) == (n_groups, True)
-    assert "No row is left out" in " ".join(model.warnings_)
+    assert "Every row has a class" in " ".join(model.warnings_)
 
 
 def test_shifts_are_estimated_within_classes_whose_shares_differ_and_on_all_rows():
