@@ -35,6 +35,8 @@ def _logit_of(model: Any) -> LogitPrior:
         raise InputError("This model has no covariates. Name them in the fit, or relate columns to it with predictors.")
     if model.n_components_ < 2:
         raise InputError("With one class there is no membership to predict.")
+    if not model.has_odds:
+        raise InputError("This fit was stopped before it added the covariates. Let it finish.")
     return model.mixture_.prior
 
 

@@ -101,6 +101,7 @@ def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
     labels = mixture.assign(engine.rows, held)
     places = np.append(np.arange(len(mixture)), parent)
     template = mixture.take(places).replace(ids=np.append(mixture.ids, mixture.ids.max() + 1))
+    template = engine.with_covariates(template)  # a single class has no odds yet
 
     def divided(index: Any, is_second: Bools) -> Floats:
         shares = held[:, index][places]

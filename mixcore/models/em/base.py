@@ -155,11 +155,16 @@ class EMEstimator(MarginsEstimator):
             lines += ["", "So that each piece of information counts once (as_given, or --as-given, undoes one):", *ties]
         return "\n".join([summary, "", "Within a class:", *lines])
 
+    @property
+    def has_odds(self) -> bool:
+        """Whether the class shares follow covariates. A fit may have been stopped before it added them."""
+        return not self.mixture_.prior.is_constant
+
     def _on_known(self) -> list[str]:
         roles, whole, lines = self.roles, self.solution_.model, []
         if roles.adjust_for:
             lines.append(f"The columns may shift with {listed(roles.adjust_for)}, and the classes are what remains.")
-        if roles.covariates and self.n_components_ > 1 and whole.unmerged is whole:
+        if roles.covariates and self.n_components_ > 1 and whole.unmerged is whole and self.has_odds:
             (odds,) = (group for group in self.mixture_.prior.parameter_groups(whole.schema) if group.name == LOG_ODDS)
             names, ratios = term_names(whole.schema.covariates), np.exp(odds.values[1:, 1:].clip(-99, 99)).T
             lines += [

@@ -9,6 +9,7 @@ import pytest
 import mixcore
 from mixcore import EMMD, AutoMixture, SurveyWeights, plots
 from mixcore.analysis.known import shares_along
+from mixcore.cli import main
 from mixcore.selection import merge_classes, split_class
 
 
@@ -73,3 +74,31 @@ def test_edits_move_no_row_of_another_class():
                 np.testing.assert_allclose(edited.predict_proba(cloud)[:, new], model.predict_proba(cloud)[:, old])
                 assert edited.weights_[new] == pytest.approx(model.weights_[old])
             model = edited
+
+
+@pytest.mark.parametrize("make", [EMMD, AutoMixture])
+def test_a_single_class_with_covariates_is_split_into_two_with_odds(make):
+    table = with_a_small_group()[:200]
+    model = make(1, covariates="age").fit_quietly(table)
+    split = saved_again(split_class(model, table, 0))
+    assert "Odds ratios" in split.describe()
+    older = table["age"].groupby(split.labels_).mean().argmax()
+    assert shares_along(split, "age")[older].is_monotonic_increasing
+
+
+def test_a_fit_that_was_stopped_before_its_covariates_saves_and_loads():
+    table, model, seen = with_a_small_group()[:200], AutoMixture(max_components=3, covariates="age"), []
+    with pytest.raises(mixcore.FitCancelled):
+        model.fit(table, callback=lambda snapshot: seen.append(snapshot) or snapshot.phase == "checking")
+    stopped = saved_again(model.unfinished(table, None, seen[-1]))
+    assert stopped.n_components_ > 1
+    with pytest.raises(mixcore.InputError, match="stopped before"):
+        shares_along(stopped, "age")
+
+
+def test_split_csv_gives_a_model_that_saves_and_loads(shared, tmp_path):
+    source, target = shared.SHARED / "inputs" / "faults" / "split.csv", tmp_path / "model.mixcore"
+    main(["fit", str(source), *"--k 1 --covariates cov --weights w --split 1 --save".split(), str(target)])
+    model = mixcore.load(target)
+    assert model.n_components_ == 2
+    np.testing.assert_array_equal(model.predict(pd.read_csv(source)), model.labels_)
