@@ -18,6 +18,9 @@ _DATE = re.compile(
     rf"|{_MONTH} \d\d?,? \d{{4}})(?:[t, ]+{_TIME})?",
     re.IGNORECASE,
 )
+_SHORT_YEAR = re.compile(rf"^(\d\d?[-/.]\d\d?[-/.]|\d\d?[-. ]+{_MONTH}[-, ]+)(\d\d)\b", re.IGNORECASE)
+_BIRTH_NAME = re.compile(r"(?i)birth|born|\bdob\b|_dob|dob_|geb(urt|oorte|oren)|naiss|nacim|nasc")
+_YEARS_AHEAD = 10  # within which a column of dates to come may start
 _EPOCH, _DAYS_A_YEAR = np.datetime64("1970-01-01"), 365.2425
 _N_LOOKED_AT = 200
 
@@ -47,18 +50,40 @@ def is_day_first(column: pd.Series) -> bool | None:
     return None if n_days_first == n_days_second else bool(n_days_first > n_days_second)
 
 
+def full_years(column: pd.Series) -> dict[str, int]:
+    """The year that each of the column's two-digit years stands for.
+
+    It is the last such year up to now. But dates other than births may be yet to come, as those of expiry are: they
+    are read so if that halves their span, or if all lie ahead and the first comes soon.
+    """
+    digits = sorted({parts[2] for cell in column.dropna().unique() if (parts := _SHORT_YEAR.match(str(cell).strip()))})
+    if not digits:
+        return {}
+    short, now = np.array(digits, int), datetime.date.today().year
+    years = now - (now - short) % 100
+    if not _BIRTH_NAME.search(str(column.name)):
+        first = short[np.diff(short, prepend=short[-1] - 100).argmax()]  # after the longest run of absent years
+        start = now + _YEARS_AHEAD - (now + _YEARS_AHEAD - first) % 100
+        compact = start + (short - first) % 100
+        if np.ptp(compact) <= np.ptp(years) / 2 or (compact == years + 100).all():
+            years = compact
+    return dict(zip(digits, years.tolist(), strict=True))
+
+
 def to_dates(column: pd.Series, day_first: bool) -> pd.Series:
-    """With NaT for every cell that is no date. A year of two digits is one from 1969 to 2068."""
+    """With NaT for every cell that is no date. A year of two digits gets its century from `full_years`."""
     if column.dtype.kind == "M":
         return column if column.dt.tz is None else column.dt.tz_convert(None)
 
     def with_year_first(parts: re.Match[str]) -> str:
         day, month = (parts[1], parts[2]) if day_first else (parts[2], parts[1])
-        century = "" if len(parts[3]) == 4 else "19" if int(parts[3]) >= 69 else "20"
-        return f"{century}{parts[3]}-{month}-{day}"
+        return f"{parts[3]}-{month}-{day}"
 
     codes, cells = pd.factorize(column)
-    texts = [re.sub(rf"^{_YEAR_LAST}\b", with_year_first, str(cell).strip()) if is_date(cell) else "" for cell in cells]
+    years = full_years(column)
+    texts = [str(cell).strip() if is_date(cell) else "" for cell in cells]
+    texts = [_SHORT_YEAR.sub(lambda parts: f"{parts[1]}{years[parts[2]]}", text) for text in texts]
+    texts = [re.sub(rf"^{_YEAR_LAST}\b", with_year_first, text) for text in texts]
     written = pd.Series([*texts, ""], dtype="str")
     dates = pd.to_datetime(written, errors="coerce", format="ISO8601", utc=True).dt.as_unit("us")
     if (is_worded := dates.isna() & written.str.contains("[A-Za-z:]")).any():  # these are read one by one

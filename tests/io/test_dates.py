@@ -70,3 +70,30 @@ def test_a_cell_that_is_no_date_is_named():
     with pytest.raises(mixcore.InputError, match='not a date: "2021-02-30" in row 1'):
         mixcore.EMMD(2, kinds={"joined": "continuous"}).fit(mixcore.read_table(content))
     assert '"2021-02-30" in row 1' in " ".join(mixcore.read_table(content, read_as={"joined": "dates"}).attrs["notes"])
+
+
+NOW = pd.Timestamp.today().year
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%d-%b-%y"])
+@pytest.mark.parametrize(
+    ("name", "years"),
+    [
+        ("when", range(NOW - 85, NOW - 17)),
+        ("when", range(NOW - 99, NOW + 1)),
+        ("when", range(NOW - 3, NOW + 12)),
+        ("when", range(NOW + 1, NOW + 30)),
+        ("born", range(NOW - 97, NOW - 80)),
+    ],
+)
+def test_a_year_of_two_digits_gets_the_century_that_makes_sense(form, name, years):
+    typed = [pd.Timestamp(year, 3, 15).strftime(form) for year in years]
+    assert np.floor(to_numbers(pd.Series(typed, name=name))).tolist() == list(years)
+    table = mixcore.read_table("\n".join([name, *typed]).encode(), header=True, read_as={name: "dates"})
+    assert table[name].dt.year.tolist() == list(years)
+    assert f"read as {years[0]} to {years[-1]}" in " ".join(table.attrs["notes"])
+
+
+def test_the_shared_birth_dates_lie_in_the_past(shared):
+    table = mixcore.read_table(shared.SHARED / "inputs" / "faults" / "two_digit_years.csv")
+    assert 1945 <= to_numbers(table["born"]).min() < to_numbers(table["born"]).max() < 2000

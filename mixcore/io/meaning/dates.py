@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import is_number_dtype, to_numbers
-from mixcore.data.dates import DATE_NAME, holds_dates, is_day_first, to_dates
+from mixcore.data.dates import DATE_NAME, full_years, holds_dates, is_day_first, to_dates
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.numbers import MISSING_WORDS
@@ -20,12 +20,13 @@ def read_dates(draft: Draft) -> None:
     for name, form in draft.options.read_as.items():
         if form not in DATE_FORMS or name not in draft.columns:
             continue
-        column = draft.columns[name]
+        column = draft.columns[name].rename(name)
         column = column.mask(column.isin([*MISSING_WORDS, *draft.options.missing_in(name)]))
         day_first = form == DAY_FIRST or (form == DATES and is_day_first(column))
         if day_first is None:
             text = f"Column {quoted(name)}: nothing tells whether the day or the month comes first. The month is taken."
             draft.findings.ask(text, name, "Take the day", read_as={name: DAY_FIRST})
+        _note_centuries(draft, name, column)
         dates = _from_numbers(column) if is_number_dtype(column) else to_dates(column, bool(day_first))
         if len(rows := np.flatnonzero(dates.isna() & column.notna())):
             first = f"{quoted(column.iloc[rows[0]])} in row {rows[0] + 1:,}"
@@ -34,6 +35,12 @@ def read_dates(draft: Draft) -> None:
                 name,
             )
         draft.recode(name, dates)
+
+
+def _note_centuries(draft: Draft, name: str, column: pd.Series) -> None:
+    if column.dtype == "str" and (years := full_years(column).values()):
+        text = f"Column {quoted(name)}: years of two digits are read as {min(years)} to {max(years)}."
+        draft.findings.note(f"{text} If that is wrong, save the file with four digits.", name)
 
 
 def _from_numbers(column: pd.Series) -> pd.Series:
@@ -51,6 +58,8 @@ def ask_about_dates(draft: Draft) -> None:
             continue
         if holds_dates(first := column.head(_N_LOOKED_AT)) and first.nunique() > 2:
             dated.append(name)
+            if full_years(first):
+                _note_centuries(draft, name, column.rename(name))
             has_year_last = column.dtype == "str" and first.str.match(r"\d\d?[-/.]\d").any()
             if has_year_last and (day_first := is_day_first(first)) is not None:
                 draft.findings.read_as[name] = DAY_FIRST if day_first else MONTH_FIRST  # a few new rows may not tell
