@@ -35,7 +35,7 @@ def known_order(levels: Sequence[Hashable]) -> list[Hashable] | None:
 def likely_order(levels: Sequence[Hashable]) -> list[Hashable] | None:
     """For levels with no known order: one to propose, if they are nearly a scale.
 
-    Its bands may overlap, or two steps may be level. One level in four may have no place, and then comes last.
+    Its bands may overlap, or two steps may be level. One level in four may have no place, and is not in the order.
     """
     levels = sorted(levels, key=level_key)
     texts = _texts(levels)
@@ -46,8 +46,7 @@ def likely_order(levels: Sequence[Hashable]) -> list[Hashable] | None:
     for positions in readings:
         placed = [index for index, position in enumerate(positions) if position is not None]
         if len({positions[index] for index in placed}) >= 3 and len(placed) >= 0.75 * len(levels):
-            order = [levels[index] for index in sorted(placed, key=positions.__getitem__)]
-            return order + [level for level in levels if level not in order]
+            return [levels[index] for index in sorted(placed, key=positions.__getitem__)]
     return None
 
 

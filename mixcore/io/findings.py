@@ -88,5 +88,10 @@ class Findings:
         return sorted((remark for remark in self.remarks if remark.level > NOTE), key=lambda remark: -remark.level)
 
     @property
+    def doubted_cells(self) -> set[str]:
+        """The columns in which the user is asked whether some cells are missing."""
+        return {name for remark in self.remarks for name in remark.change.get("missing", ())}
+
+    @property
     def notes(self) -> list[Remark]:
         return [remark for remark in self.remarks if remark.level == NOTE]

@@ -4,14 +4,17 @@ import re
 from collections.abc import Callable
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import to_numbers
+from mixcore.data.cells import is_number_dtype, to_numbers
+from mixcore.data.scales import sounds_ordered
 from mixcore.io.draft import Draft
 from mixcore.io.encoding import decode, decode_as
 from mixcore.io.findings import Findings
 from mixcore.io.headers import distinct_names
 from mixcore.io.limits import MAX_ROWS, check_shape
+from mixcore.io.meaning.codes import suspect_codes
 from mixcore.io.meaning.no_answer import is_no_answer
 from mixcore.io.options import ReadOptions
 from mixcore.utils.text import level_text, listed, quoted
@@ -106,14 +109,16 @@ def _label(draft: Draft, name: str, labels: dict[Any, str], ranges: list[dict[st
 def _missing_codes(
     draft: Draft, name: str, codes: list[Any], labels: dict[Any, str], ranges: list[dict[str, Any]]
 ) -> list[Any]:
-    """Those that the file declares, those that the user declares by code or by label, and those labelled so."""
+    """Those that the file or the user declares, those labelled so, and those that lie apart from a labelled scale."""
     options, column = draft.options, draft.columns[name]
     declared, kept = set(map(level_text, options.missing_in(name))), set(map(level_text, options.not_missing))
     spellings = {code: {level_text(code), labels.get(code)} for code in codes}
+    apart = _apart_from_scale(column, labels) if is_number_dtype(column) else []
     reasons = {
         "are declared missing in the file": lambda code: any(span["lo"] <= code <= span["hi"] for span in ranges),
         "are declared missing": lambda code: spellings[code] & declared,
         "count as missing": lambda code: draft.is_open(name) and is_no_answer(labels.get(code, "")),
+        "are codes apart from its scale, and count as missing": lambda code: draft.may_guess(name) and code in apart,
     }
     absent: list[Any] = []
     for reason, applies in reasons.items():
@@ -123,3 +128,14 @@ def _missing_codes(
             text = f"Column {quoted(name)}: {column.isin(found).sum():,} cell(s) with {listed(shown)} {reason}."
             draft.findings.note(text, name, "Keep them as answers", not_missing=shown)
     return absent
+
+
+def _apart_from_scale(column: pd.Series, labels: dict[Any, str]) -> list[float]:
+    """Codes such as 9 or 99 beyond a scale whose ends have labels. Among unordered levels they may mean "other"."""
+    codes, counts = np.unique(to_numbers(column.dropna()), return_counts=True)
+    suspects = suspect_codes(codes, counts)
+    steps = [code for code in codes.tolist() if code not in suspects]
+    if not suspects or len(steps) > 12 or steps[0] not in labels or steps[-1] not in labels:
+        return []
+    is_scale = any(step not in labels for step in steps) or sounds_ordered([labels[step] for step in steps])
+    return [code for code in suspects if code not in labels or (is_scale and len(steps) > 2 and abs(code) > 9)]

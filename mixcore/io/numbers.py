@@ -1,5 +1,6 @@
 """Numbers as people type them: decimal commas, thousands separators, signs and symbols."""
 
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,8 +16,17 @@ MISSING_WORDS = (
     *("NaN", "nan", "NAN", "NULL", "null", "?", "."),
 )
 _SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NULL!", "#NUM!", "#REF!", "#NAME?")
+DASHES = ("-", "--", "---", "–", "—")
+# Mplus and Minitab write a star, Fortran a row of them, and Stata and SAS ".a" to ".z".
+MISSING_MARKS = (
+    *DASHES,
+    *("..", "...", "…", ":", "_", "\\N"),
+    *("*" * length for length in range(1, 17)),
+    *(f".{letter}" for letter in string.ascii_letters),
+    *_SPREADSHEET_ERRORS,
+)
 # In a column of words these can be real levels.
-MISSING_AMONG_NUMBERS = ("-", "--", "–", "—", "..", "None", "none", "missing", "Missing", "\\N", *_SPREADSHEET_ERRORS)
+MISSING_AMONG_NUMBERS = (*MISSING_MARKS, "None", "none", "missing", "Missing")
 
 _SYMBOLS = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪%‰]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
 _SPACES = "[ \u00a0\u202f\u2009'’]"

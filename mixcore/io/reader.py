@@ -52,6 +52,7 @@ STEPS = (
     totals.ask_about_totals,
     ticks.read_tick_boxes,
     codes.blank_declared,
+    codes.blank_codes,
     scales.order_scales,
     codes.ask_about_numbers,
     ends.keep_scales_ordinal,

@@ -189,8 +189,9 @@ def _settings(file: File, options: ReadOptions, loaded: Dataset | None, read: Ca
                 args=(replace(options, missing=()),),
             )
         else:
-            codes = dict.fromkeys(["-999", "-99", "-1", "0", "999", *options.missing])
-            control(st.multiselect, "Also means missing", "missing", codes, accept_new_options=True)
+            # Nothing is suggested: Enter would take the suggestion 999 for a typed 99.
+            typed = {"accept_new_options": True, "placeholder": "Type a code, such as 99"}
+            control(st.multiselect, "Also means missing", "missing", options.missing, **typed)
         words = dict.fromkeys(filter(None, [*MISSING_WORDS, *options.not_missing]))
         control(st.multiselect, "Is a real level, not missing", "not_missing", words)
         names = dict.fromkeys([*(loaded.reading.original.columns if loaded else ()), *options.text_columns])

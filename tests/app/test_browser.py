@@ -428,5 +428,15 @@ def test_a_phone_can_read_the_doubts_and_the_profile(visitor, address):
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.querySelector('.st-key-panels .main-svg')?.clientWidth > 600")
     page.goto(address)
-    visitor.load("codes.csv", ("a,b\n" + "".join(f"{row / 7:.2f},{row % 5 or -99}\n" for row in range(90))).encode())
+    visitor.load("codes.csv", ("a,b\n" + "".join(f"{row / 7:.2f},{row % 5 + 1 if row else -99}\n" for row in range(90))).encode())
     assert page.get_by_text("-99").or_(page.get_by_text("−99")).first.bounding_box()["width"] > 250
+
+
+def test_a_typed_missing_code_is_taken_as_typed(visitor, address):
+    page = visitor.page
+    visitor.open(address)
+    visitor.load("ages.csv", ("age,x\n" + "".join(f"{row + 40},{row / 7:.2f}\n" for row in range(60))).encode())
+    page.get_by_text("How the file was read").click()
+    page.get_by_role("combobox", name="Also means missing").fill("99")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("1 cell(s) are declared missing")).to_be_visible()

@@ -161,19 +161,21 @@ def test_a_filter_and_a_remedy_on_one_code_both_hold_and_undo_walks_back_after_a
     upload("survey.csv")
     whole = app.space.dataset.table
     leave_out(app, "Q4", ["99"])
-    app.press("Treat as missing")
+    app.test.session_state["reading"] = True
+    app.go("data")
+    app.press("Keep as numbers")
     table = app.space.dataset.table
-    assert (app.messages("error"), len(table)) == ("", (whole["Q4"] != 99).sum())
-    assert (table["Q5"] != 99).all()
+    assert (app.messages("error"), len(table)) == ("", whole["Q4"].count())
+    assert (table["Q5"] == 99).any()
     reloaded = App(app.space)
     reloaded.press("Undo")
-    assert (len(app.space.dataset.table), app.space.dataset.options.missing) == (len(table), ())
+    assert (len(app.space.dataset.table), app.space.dataset.options.read_as) == (len(table), {})
     reloaded.press("Undo")
     pd.testing.assert_frame_equal(app.space.dataset.table, whole)
 
 
 def test_one_press_treats_different_codes_as_missing(app):
-    app.upload("a,b\n" + "".join(f"{row % 5 + 1},{row % 4 + 1}\n" for row in range(60)) + "99,-9\n" * 4)
+    app.upload("a,b\n" + "".join(f"{row % 5 + 1},{row % 4 + 1}\n" for row in range(60)) + "9,-1\n" * 4)
     app.press("Treat the codes in all 2 columns")
     assert app.space.dataset.table.isna().sum().tolist() == [4, 4]
 
@@ -256,7 +258,6 @@ def test_scoring_follows_the_reading_that_is_shown(app, upload, files):
     model = mixcore.EMMD(2).fit_quietly(mixcore.read_table(files / "shop.csv"))
     app.upload(model_bytes(model), "model.mixcore")
     upload("shop_new99.csv")
-    app.press("Treat as missing")
     expected = model.predict_proba(mixcore.read_table(files / "shop_new99.csv", missing={"orders": [99]}))
     np.testing.assert_allclose(app.test.dataframe[0].value["probability 1"], expected[:, 0], atol=1e-6)
     upload("waves.xlsx")

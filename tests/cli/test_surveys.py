@@ -60,7 +60,7 @@ def test_frequencies_are_not_scaled_and_bad_weights_are_named(survey, capsys):
     survey.assign(w=3).to_csv("counts.csv", index=False)
     run(capsys, "fit counts.csv --k 2 --weights w --frequencies --save model")
     assert mixcore.load("model").solution_.criteria.n_rows == 3 * N
-    for flags, message in (("--weights age", '"-99" in row 1'), ("--weights w --frequencies", "not a whole number")):
+    for flags, message in (("--weights age", "in row 1"), ("--weights w --frequencies", "not a whole number")):
         assert main(f"fit survey.csv --k 2 {flags}".split())
         assert message in capsys.readouterr().err
 
@@ -112,8 +112,9 @@ def test_rows_that_are_left_out_are_exported_with_the_reason(survey, capsys):
 
 
 def test_a_remark_names_the_flag_of_its_remedy(survey, capsys):
-    assert "Treat as missing: --missing-in age=-99" in run(capsys, "describe survey.csv")
-    assert "Treat as missing" not in run(capsys, "describe survey.csv --missing-in age=-99")
+    assert "Keep as numbers: --read-as age=plain" in run(capsys, "describe survey.csv")
+    assert "Treat as missing: --missing-in age=-99" in run(capsys, "describe survey.csv --read-as age=plain")
+    assert "Treat as missing" not in run(capsys, "describe survey.csv --read-as age=plain --missing-in age=-99")
 
 
 def test_other_libraries_tables_keep_their_names(survey):

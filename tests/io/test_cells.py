@@ -65,11 +65,11 @@ def test_an_open_ended_code_is_a_level():
 
 
 @pytest.mark.parametrize("missing", [[-999], ["-999"], {"c": [-999]}])
-def test_codes_are_flagged_and_can_be_declared_missing(missing):
+def test_codes_can_be_declared_missing(missing):
     cells = [*NUMBERS, "-999", "-999.0"]
     with pytest.warns(MixcoreWarning, match=r'"-999" in 2 row\(s\)'):
-        assert column(cells).min() == -999
-    assert column(cells, missing=missing).isna().sum() == 2
+        assert column(cells, interpret=False).min() == -999
+    assert column(cells, missing=missing, interpret=False).isna().sum() == 2
 
 
 def test_numbers_that_may_be_excel_dates_are_flagged_and_other_large_ones_are_not():

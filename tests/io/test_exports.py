@@ -249,13 +249,14 @@ def test_the_shared_survey_files(shared):
     assert fitted(read("side_notes.xlsx")) == ["age", "spend", "plan"]
     assert read("libreoffice.ods").shape == (80, 3)
     assert read("typed_columns.parquet")["user_id"].dropna().iloc[0] == 1800000000000431068
-    codes = {"trust": [98, 99], "rating": [77, 88], "health": [8, 9], "children": [-8, -1], "smoker": [9]}
+    assert read("missing_codes.csv")[["trust", "rating", "weight_kg"]].isna().sum().tolist() == [12, 10, 4]
+    codes = {"health": [8, 9], "children": [-1], "smoker": [9]}
     assert all(
         f"missing={ {name: own} }" in str(read("missing_codes.csv").attrs["notes"]).replace("\\", "")
         for name, own in codes.items()
     )
     kinds = infer_kinds(read("missing_codes.csv", missing=codes))
-    assert [kinds[name] for name in codes] == ["ordinal", "ordinal", "ordinal", "count", "binary"]
+    assert [kinds[name] for name in codes] == ["ordinal", "count", "binary"]
 
 
 @pytest.mark.parametrize("kind", [pa.string_view(), pa.large_string()])

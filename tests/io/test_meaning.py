@@ -281,7 +281,6 @@ def test_spans_go_by_their_units_and_half_a_scale_keeps_its_direction(levels):
 @pytest.mark.parametrize(
     "levels",
     [
-        ["Poor", "Good", "Excellent", "It varies"],
         ["0-10", "5-20", "20-50", "50+"],
         ["Neutral", "Slightly keen", "Very keen"],
     ],
@@ -353,14 +352,14 @@ def test_a_slipped_cell_is_named():
 
 
 def test_doubts_of_one_cause_are_one():
-    scale, towns = [1, 2, 3, 4, 5, 3, 99], ["Oslo", "Bergen", "oslo", "Bodø", "unknown"]
-    doubts = doubts_of(file_of(q1=scale, q2=scale[::-1], q3=[*scale, 2], home=towns, work=[*towns, "Oslo"]))
+    scale, towns = [1, 2, 3, 4, 5, 3, 9], ["Oslo", "Bergen", "oslo", "Bodø", "unknown"]
+    doubts = doubts_of(file_of(q1=scale, q2=scale[::-1], home=towns, work=[*towns, "Oslo"]))
     assert sorted(doubt.remedy for doubt in doubts) == [
         "Keep spellings apart",
         "Treat as missing",
         "Treat them as missing",
     ]
-    assert doubts[0].change == {"missing": {"q1": [99], "q2": [99], "q3": [99]}}
+    assert doubts[0].change == {"missing": {"q1": [9], "q2": [9]}}
 
 
 def test_a_dash_or_a_quotation_mark_that_a_word_processor_turned_makes_no_new_level():

@@ -1,4 +1,4 @@
-"""Words such as "Don't know", which stand where an answer should be."""
+"""Words such as "Don't know", and codes among words, which stand where an answer should be."""
 
 import re
 from collections import defaultdict
@@ -11,10 +11,12 @@ from mixcore.data.scales import known_order, number_and_label, sounds_ordered
 from mixcore.data.words import folded, words
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
-from mixcore.io.numbers import MISSING_WORDS, scan
-from mixcore.utils.text import listed, quoted
+from mixcore.io.meaning.codes import is_long_code
+from mixcore.io.numbers import DASHES, MISSING_MARKS, MISSING_WORDS, scan
+from mixcore.utils.text import level_text, listed, quoted
 
 MAX_LEVELS = 200  # beyond this many different words, a column is free text
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 def is_no_answer(level: Hashable) -> bool:
@@ -36,23 +38,28 @@ def worded_levels(column: pd.Series) -> list[str]:
 
 
 def blank_no_answers(draft: Draft) -> None:
-    """Among numbers, on a scale or beside yes and no, they are missing. Among categories they may be one more."""
+    """Among numbers, on a scale or beside yes and no, they are missing. Among categories they may be one more.
+
+    A dash among words may also mean "none".
+    """
     unsure = defaultdict(list)
     for name, column in list(draft.columns.items()):
         if column.dtype not in ("str", "category") or not draft.is_open(name):
             continue
-        worded, options = worded_levels(column), draft.options
-        kept = (*options.not_missing, *options.missing_in(name))
-        if not (found := sorted(level for level in worded if is_no_answer(level) and level not in kept)):
+        declared = [*map(level_text, draft.options.missing_in(name))]
+        found = [*filter(is_no_answer, worded_levels(column)), *_codes_among_words(column)]
+        if not (found := sorted(set(found) - {*declared, *map(level_text, draft.options.not_missing)})):
             continue
-        cells = column.isin(found)
-        if _has_no_place_for_them(column[~cells].dropna()) or name in options.read_as:
-            draft.blank(name, cells)
-            text = f"Column {quoted(name)}: {cells.sum():,} cell(s) with {listed(found)} count as missing."
-            draft.findings.note(text, name, "Keep them as answers", not_missing=found)
-            draft.findings.blanked[name] = found
-        else:
-            unsure[tuple(found)].append(name)
+        has_no_place = _has_no_place_for_them(column[~column.isin([*found, *declared])].dropna())
+        if sure := [
+            level for level in found if level not in DASHES and (has_no_place or name in draft.options.read_as)
+        ]:
+            draft.blank(name, cells := column.isin(sure))
+            text = f"Column {quoted(name)}: {cells.sum():,} cell(s) with {listed(sure)} count as missing."
+            draft.findings.note(text, name, "Keep them as answers", not_missing=sure)
+            draft.findings.blanked[name] = sure
+        if doubtful := tuple(level for level in found if level not in sure):
+            unsure[doubtful].append(name)
     for levels, names in unsure.items():
         n_cells = sum(draft.columns[name].isin(levels).sum() for name in names)
         text = (
@@ -60,6 +67,36 @@ def blank_no_answers(draft: Draft) -> None:
             "They may mean that there is no answer."
         )
         draft.findings.check(text, only(names), "Treat them as missing", missing={name: [*levels] for name in names})
+
+
+def _codes_among_words(column: pd.Series) -> list[str]:
+    """What a program writes for no answer where the answers are words or bands: 99, -8, a star, "97 - Not sure yet"."""
+    if column.head(1000).nunique() > MAX_LEVELS or len(distinct := column.dropna().unique()) > MAX_LEVELS:
+        return []
+    levels = [level for level in distinct if isinstance(level, str) and level not in MISSING_WORDS]
+    marks = [level for level in levels if level in MISSING_MARKS]
+    numbers = {level: float(level) for level in levels if _PLAIN_NUMBER.fullmatch(level)}
+    answers = [level for level in levels if level not in (*marks, *numbers) and not is_no_answer(level)]
+    labelled = _labelled_codes(answers)
+    if len(answers) < 2 or not (marks or numbers or labelled) or scan(pd.Series(answers, dtype="str")).is_number.any():
+        return []
+    short = [number for number in numbers.values() if not is_long_code(number)]
+    if any(abs(number) > 10 for number in short):  # a column of numbers, with some words
+        return []
+    text = " ".join(answers)
+    is_negative_free, is_digit_free = not re.search(r"(?<!\w)-\d", text), not re.search(r"\d", text)
+    if all((number < 0 and is_negative_free) or (number in (7, 8, 9) and is_digit_free) for number in short):
+        return [*marks, *labelled, *numbers]
+    return [*marks, *labelled, *(level for level, number in numbers.items() if is_long_code(number))]
+
+
+def _labelled_codes(answers: list[str]) -> list[str]:
+    """Those with a number such as 97, beside a scale of small numbers. Among categories, that may be "other"."""
+    numbers = {level: part[0] for level in answers if (part := number_and_label(level))}
+    codes = [level for level, number in numbers.items() if is_long_code(number)]
+    steps = [level for level in answers if level not in codes]
+    is_small = all(numbers.get(step, 0) <= 10 for step in steps)
+    return codes if codes and is_small and len(steps) > 2 and known_order(steps) else []
 
 
 def _has_no_place_for_them(rest: pd.Series) -> bool:

@@ -5,12 +5,12 @@ from collections import defaultdict
 from mixcore.data.scales import MAX_STEPS, known_order, likely_order, sounds_ordered
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
-from mixcore.utils.text import quoted
+from mixcore.utils.text import listed, quoted
 
 
 def order_scales(draft: Draft) -> None:
-    """Value labels keep the order of their codes. An order that is not sure is only proposed."""
-    unsure = defaultdict(list)
+    """Value labels keep the order of their codes. An unsure order is only proposed, if every level has a place."""
+    unsure, stray = defaultdict(list), defaultdict(list)
     for name, column in list(draft.columns.items()):
         if not draft.may_guess(name):
             continue
@@ -21,7 +21,10 @@ def order_scales(draft: Draft) -> None:
             levels = column.dropna().unique().tolist()
             order = None if all(level.isdigit() for level in levels) else known_order(levels)
             if not order and len(levels) < column.count() / 2 and (likely := likely_order(levels)):
-                unsure[tuple(likely)].append(name)
+                if not (unplaced := sorted(set(levels) - set(likely))):
+                    unsure[tuple(likely)].append(name)
+                elif name not in draft.findings.doubted_cells:
+                    stray[tuple(unplaced)].append(name)
         else:
             continue
         if order and len(order) > 2:
@@ -32,3 +35,9 @@ def order_scales(draft: Draft) -> None:
         order = " < ".join(map(quoted, steps))
         text = f"{of_columns(names)}: the levels may be a scale, {order}. For now they have no order."
         draft.findings.check(text, only(names), "Use that order", orders={name: [*steps] for name in names})
+    for strays, names in stray.items():
+        text = (
+            f"{of_columns(names)}: the levels may be a scale, but {listed(strays)} would have no place on it. "
+            "For now they have no order. If it is an answer, make the column ordinal and set the order."
+        )
+        draft.findings.check(text, only(names), "Treat as missing", missing={name: [*strays] for name in names})
