@@ -1,6 +1,7 @@
 """A segment's share is the same wherever it is shown, and an edit leaves the other classes alone."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ import mixcore
 from mixcore import EMMD, AutoMixture, SurveyWeights, plots
 from mixcore.analysis.known import shares_along
 from mixcore.cli import main
+from mixcore.io.options import ReadOptions
+from mixcore.results.dataset import Dataset, File
+from mixcore.results.run import Run
+from mixcore.results.takeaway import class_headings, class_table
 from mixcore.selection import merge_classes, split_class
 
 
@@ -47,6 +52,14 @@ def test_a_class_that_is_held_to_a_share_has_that_share_everywhere(is_weighted):
     np.testing.assert_allclose(np.bincount(labels) / len(labels), shares, atol=0.01)
     np.testing.assert_allclose(drawn.mean(), np.average(table, axis=0, weights=weights), atol=0.1)
     np.testing.assert_allclose(tree_shares(model, model.n_components_), shares)
+    for size in range(2, model.n_components_ + 2):
+        labels = (model if size == model.n_components_ else model.with_components(size)).labels_
+        np.testing.assert_allclose(tree_shares(model, size), np.bincount(labels, weights) / weights.sum())
+
+    dataset = Dataset.of(File("table.csv", table.assign(w=weights).to_csv(index=False).encode()), ReadOptions())
+    run = Run(1, "Find K", "", replace(dataset, weight_column="w" if is_weighted else None), model)
+    np.testing.assert_allclose(class_table(run)["share"], shares)
+    assert class_headings(run)[-1] == f"Class {len(shares)} ({shares[-1]:.0%})"
 
 
 def test_the_curves_of_held_shares_average_to_those_shares():
@@ -98,7 +111,8 @@ def test_a_fit_that_was_stopped_before_its_covariates_saves_and_loads():
 
 def test_split_csv_gives_a_model_that_saves_and_loads(shared, tmp_path):
     source, target = shared.SHARED / "inputs" / "faults" / "split.csv", tmp_path / "model.mixcore"
-    main(["fit", str(source), *"--k 1 --covariates cov --weights w --split 1 --save".split(), str(target)])
+    options = "--k 1 --covariates cov --weights w --split 1"
+    main(["fit", str(source), *options.split(), "--save", str(target)])
     model = mixcore.load(target)
     assert model.n_components_ == 2
     np.testing.assert_array_equal(model.predict(pd.read_csv(source)), model.labels_)
