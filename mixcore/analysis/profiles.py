@@ -7,10 +7,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
 from mixcore.data.cells import factorize, to_numbers
 from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import order_levels, ordered_codes
+from mixcore.data.titles import Titles
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.text import level_text, number_text
 
@@ -53,6 +55,7 @@ class Profile:
     measures: list[Measure]
     levels: list[str]
     shares: Floats  # (K + 1, levels), with all rows last
+    adjusted_for: tuple[Hashable, ...] = ()
 
     @property
     def is_rating(self) -> bool:
@@ -82,30 +85,31 @@ def profile_of(
     memberships: Floats,
     squares: Floats,
     coded: tuple[Ints, Sequence[Hashable]] | None = None,
+    adjustment: Adjustment = UNADJUSTED,
 ) -> Profile:
     """`memberships` (K + 1, n) weighs the rows in each class and in all. `squares` (K, n) weighs their variance.
 
     `coded` has a fitted column's codes and all its levels, some of which these rows may lack.
     """
     if kind not in CATEGORICAL_KINDS:
-        measure = replace(_mean(to_numbers(column), memberships, squares), is_date=holds_dates(column))
-        return Profile(column.name, kind, [measure], [], np.empty((len(memberships), 0)))
+        measure = replace(_mean(adjustment.numbers(column), memberships, squares), is_date=holds_dates(column))
+        return Profile(column.name, kind, [measure], [], np.empty((len(memberships), 0)), adjustment.names)
     codes, levels = coded or ordered_codes(column)
-    sums = np.array([sum_by(codes, weights, len(levels)) for weights in memberships])
+    sums = adjustment.level_sums(codes, len(levels), memberships)
     squared = np.array([sum_by(codes, weights, len(levels)) for weights in squares])
     sizes, names = sums.sum(axis=1, keepdims=True), [*map(level_text, levels)]
     shares = _per_row(sums, sizes)
     if kind == "ordinal" and len(levels) > 2:
         scores = levels if all(isinstance(level, Real) for level in levels) else range(1, len(levels) + 1)
-        mean = _mean(np.array([*scores, np.nan])[codes], memberships, squares)
-        return Profile(column.name, kind, [mean], names, shares)
+        mean = _mean(adjustment.numbers(pd.Series(np.array([*scores, np.nan])[codes])), memberships, squares)
+        return Profile(column.name, kind, [mean], names, shares, adjustment.names)
     by_class, others = shares[:-1], squared.sum(axis=1, keepdims=True) - squared
     errors = _per_row(np.sqrt(np.maximum(squared * (1 - by_class) ** 2 + others * by_class**2, 0)), sizes[:-1])
     measures = [
         Measure(name, by_class[:, index], errors[:, index], overall, float(np.sqrt(max(overall * (1 - overall), 0))))
         for index, (name, overall) in enumerate(zip(names, shares[-1].tolist(), strict=True))
     ]
-    return Profile(column.name, kind, measures, names, shares)
+    return Profile(column.name, kind, measures, names, shares, adjustment.names)
 
 
 def _per_row(sums: Floats, sizes: Floats) -> Floats:
@@ -123,6 +127,14 @@ def _mean(values: Floats, memberships: Floats, squares: Floats) -> Measure:
     return Measure(None, means[:-1], errors, float(means[-1]), float(np.nan_to_num(deviation)))
 
 
+def adjustment_words(profiles: Sequence[Profile], titles: Titles) -> str:
+    """Such as "adjusted for age and sex"; or nothing."""
+    if not (profiles and profiles[0].adjusted_for):
+        return ""
+    *others, last = map(titles.phrase, profiles[0].adjusted_for)
+    return f"adjusted for {', '.join(others)} and {last}" if others else f"adjusted for {last}"
+
+
 def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
     """A line for each column, level and class. A mean has no level, and a rating also has its "top two"."""
     lines = []
@@ -135,7 +147,8 @@ def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
             for label, share in enumerate(top[:-1]):
                 lines.append((profile.name, "top two", label, share, np.nan, top[-1], np.nan))
     headings = ["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]
-    return pd.DataFrame(lines, columns=headings)
+    table, adjusters = pd.DataFrame(lines, columns=headings), profiles[0].adjusted_for if profiles else ()
+    return table.assign(adjusted_for=", ".join(map(str, adjusters))) if adjusters else table
 
 
 def sketch(column: pd.Series, kind: str, n_bars: int = 20) -> list[float]:

@@ -5,12 +5,15 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize, to_numbers
+from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
+from mixcore.data.cells import factorize
 from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.utils.arrays import Floats, Ints, entropy_terms, shared_information, sum_by
+from mixcore.utils.arrays import Floats, Ints, entropy_terms, shared_information
 
 
-def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats) -> pd.Series:
+def information_by_column(
+    table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats, adjustment: Adjustment = UNADJUSTED
+) -> pd.Series:
     """For each fitted column, the share of the uncertainty about a row's class that this column alone removes.
 
     That is mutual information over the classes' entropy, less its bias by chance, so it compares across kinds.
@@ -19,9 +22,9 @@ def information_by_column(table: pd.DataFrame, kinds: Mapping[Hashable, str], pr
     shares, sizes = {}, probabilities.sum(axis=0) / probabilities.sum()
     entropy = float(entropy_terms(sizes).sum())
     for name in (name for name, kind in kinds.items() if kind != "ignore"):
-        column = table[name]
-        codes = factorize(column)[0] if kinds[name] in CATEGORICAL_KINDS else _bins(to_numbers(column))
-        counts = np.array([sum_by(codes, memberships, codes.max() + 1) for memberships in probabilities.T])
+        is_level = kinds[name] in CATEGORICAL_KINDS
+        codes = factorize(table[name])[0] if is_level else _bins(adjustment.numbers(table[name]))
+        counts = (adjustment if is_level else UNADJUSTED).level_sums(codes, codes.max() + 1, probabilities.T)
         counts = counts[:, counts.sum(axis=0) > 0]
         chance = (counts.shape[0] - 1) * (counts.shape[1] - 1) / 2
         shares[name] = max(shared_information(counts) - chance, 0) / (probabilities.sum() * max(entropy, 1e-9))

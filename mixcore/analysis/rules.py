@@ -9,11 +9,10 @@ import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.cells import to_numbers
 from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.levels import ordered_codes
-from mixcore.utils.arrays import Bools, Floats, shown_rows
+from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
 from mixcore.utils.text import level_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 4000, 30, 12
@@ -31,6 +30,7 @@ class _Feature:
     level: str | None = None
     other_level: str | None = None  # if there is just one
     is_date: bool = False
+    is_adjusted: bool = False
 
     def words(self, title: str, low: float, high: float) -> str:
         """For low < value ≤ high."""
@@ -49,7 +49,7 @@ class _Feature:
             (("after", "on or before"), date_text) if self.is_date else (("over", "at most"), "{:,.12g}".format)
         )
         ends = [f"{side} {text(end)}" for side, end in zip(sides, (low, high), strict=True) if np.isfinite(end)]
-        return f"{title} {' but '.join(ends)}"
+        return f"{'adjusted ' * self.is_adjusted}{title} {' but '.join(ends)}"
 
 
 Rule = dict[int, tuple[float, float]]  # by feature: low < value ≤ high, which a missing cell never is
@@ -63,7 +63,7 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
     """
     counted = np.flatnonzero(found.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
-    features = list(_features(found, found.table.iloc[index]))
+    features = list(_features(found, index))
     values, weights = np.column_stack([feature.values for feature in features]), found.weights[index]
     folds, lines = np.random.default_rng(0).permutation(len(index)) % _N_FOLDS, []
     for label in range(found.size):
@@ -80,10 +80,13 @@ def class_rules(found: Segmentation) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
 
 
-def _features(found: Segmentation, table: pd.DataFrame) -> Iterator[_Feature]:
+def _features(found: Segmentation, index: Ints) -> Iterator[_Feature]:
+    """Of these rows. A number is adjusted, as in the profiles; a level stays the answer that was given."""
+    table, adjustment = found.described.iloc[index], found.adjustment
     for name in found.ranking.index[:_MOST_COLUMNS]:
         if found.kinds[name] not in CATEGORICAL_KINDS:
-            yield _Feature(name, to_numbers(table[name]), is_date=holds_dates(table[name]))
+            values = adjustment.numbers(found.described[name])[index]
+            yield _Feature(name, values, is_date=holds_dates(table[name]), is_adjusted=bool(adjustment.names))
             continue
         codes, levels = ordered_codes(table[name])
         names, gaps = [*map(level_text, levels)], np.where(codes < 0, np.nan, 0.0)

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.adjustment import Adjustment
 from mixcore.analysis.class_tree import class_colours
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import are_outliers
+from mixcore.data.cells import to_numbers
 from mixcore.data.columns import Column
 from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.frames import as_table
 from mixcore.data.rows import Rows
-from mixcore.data.tie import MERGED
+from mixcore.data.tie import MERGED, Slip
 from mixcore.data.titles import Titles
 from mixcore.data.weights import Weights, with_mean_one
 from mixcore.utils.arrays import Floats, Ints
@@ -148,8 +150,26 @@ class Segmentation:
         return self.class_weights * (1 - self.outlying) * (1 if self.are_frequencies else self.weights)
 
     @cached_property
+    def described(self) -> pd.DataFrame:
+        """The table without the far cells that the fit took for slips, one of which can swamp a mean or a slope."""
+        table = self.table.copy(deep=False)
+        for tie in self.model.solution_.model.schema.ties:
+            if isinstance(tie, Slip):
+                column, (low, high) = table[tie.columns[0].name], tie.limits
+                numbers = to_numbers(column)
+                table[column.name] = column.mask((numbers < low) | (numbers > high))
+        return table
+
+    @cached_property
+    def adjustment(self) -> Adjustment:
+        """Every description of the classes goes through it."""
+        with single_blas_thread():
+            return Adjustment.under(self.model.solution_.model, self.rows, self.probabilities * self.class_weights)
+
+    @cached_property
     def ranking(self) -> pd.Series:
-        return information_by_column(self.table, self.kinds, (self.probabilities * self.class_weights).T)
+        memberships = self.probabilities * self.class_weights
+        return information_by_column(self.described, self.kinds, memberships.T, self.adjustment)
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -161,7 +181,7 @@ class Segmentation:
             column.name: (codes, column.levels) for column, codes in zip(columns, self.given_rows.codes, strict=True)
         }
         return [
-            profile_of(self.table[name], self.kinds[name], memberships, squares, coded.get(name))
+            profile_of(self.described[name], self.kinds[name], memberships, squares, coded.get(name), self.adjustment)
             for name in self.ranking.index
         ]
 
@@ -169,3 +189,12 @@ class Segmentation:
     def drawn(self) -> tuple[pd.DataFrame, Ints]:
         """Rows simulated from the model, which show its distribution of any column, whatever the family."""
         return self.model.sample(min(_N_DRAWN, 4_000_000 // len(self.kinds)), 0)
+
+    @cached_property
+    def drawn_adjustment(self) -> Adjustment:
+        """For the `drawn` rows."""
+        if not self.adjustment.names:
+            return self.adjustment
+        table, labels = self.drawn
+        memberships = 1.0 * (labels == np.arange(self.size)[:, None])
+        return Adjustment.under(self.model.solution_.model, self.model.encode_quietly(table)[0], memberships)

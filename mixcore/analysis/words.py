@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mixcore.analysis.profiles import Measure, Profile
+from mixcore.analysis.profiles import Measure, Profile, adjustment_words
 from mixcore.data.titles import Titles, short_labels
 from mixcore.data.words import folded
 
@@ -36,11 +36,12 @@ def class_sentences(profiles: Sequence[Profile], n_classes: int, titles: Titles)
 
     if n_classes == 1:
         return ["All the rows."]
-    sentences = []
+    sentences, adjusted = [], adjustment_words(profiles, titles)
     for label in range(n_classes):
         named = [words(*mark, label) for mark in _marks(profiles, label)[:_N_MARKS]]
         listed = " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
-        sentences.append(f"Marked by {listed}." if named else "Close to the table's average on every column.")
+        sentence = f"Marked by {listed}" if named else "Close to the table's average on every column"
+        sentences.append(f"{sentence}, {adjusted}." if adjusted else f"{sentence}.")
     return sentences
 
 
@@ -60,12 +61,13 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
             return title if folded(measure.level) in _YES else f"no {title}"
         return f"{title} {measure.level}"
 
-    names: list[str] = []
+    names, ending = list[str](), " (adjusted)" * bool(adjustment_words(profiles, titles))
+    room = MAX_NAME_LENGTH - len(ending)
     for label in range(n_classes):
         first, *others = [words(*mark, label) for mark in _marks(profiles, label)] or ["near the average"]
         options = [f"{first}, {other}" for other in others[:4]]
-        options = [*(option for option in options if len(option) <= MAX_NAME_LENGTH), first[:MAX_NAME_LENGTH], *others]
-        options = [option[0].upper() + option[1:MAX_NAME_LENGTH] for option in options]
+        options = [*(option for option in options if len(option) <= room), first[:room], *others]
+        options = [option[0].upper() + option[1:room] for option in options]
         unused = (option for option in options if option not in names)
-        names.append(next(unused, f"{options[0][: MAX_NAME_LENGTH - 6]} ({label + 1})"))
-    return names if n_classes > 1 else ["All rows"]
+        names.append(next(unused, f"{options[0][: room - 6]} ({label + 1})"))
+    return [name + ending for name in names] if n_classes > 1 else ["All rows"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mixcore.data.completions import likeliest_completion
 from mixcore.data.rows import Rows
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
@@ -84,7 +85,10 @@ def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.D
     It uses the continuous columns, with a missing cell at the column's median. `attrs` holds each
     axis's share of the separation as `explained`, and its `directions` in standardised units.
     """
-    mixture, rows = mixture_of(model), model.fitted_model.by_part(model.encode(X))[0][1]
+    mixture, whole = mixture_of(model), model.fitted_model
+    rows = whole.by_part(likeliest_completion(whole.schema, model.encode(X), lambda copies: whole.score(copies)[0]))[0][
+        1
+    ]
     check_whole_number("n_axes", n_axes, 1)
     distribution, weights = mixture.continuous, mixture.weights
     if distribution is None or len(mixture) < 2:

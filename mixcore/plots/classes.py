@@ -4,12 +4,12 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
-from mixcore.analysis.profiles import Profile
+from mixcore.analysis.profiles import Profile, adjustment_words
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.cells import to_numbers
 from mixcore.data.dates import date_text, holds_dates
 from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.plots.style import (
@@ -29,16 +29,16 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     if found.kinds[column] in CATEGORICAL_KINDS:
         return _levels_figure(found, next(profile for profile in found.profiles if profile.name == column), names)
     figure, labels, (drawn, drawn_labels) = go.Figure(), found.labels, found.drawn
-    values, expected = to_numbers(found.table[column]), to_numbers(drawn[column])
+    values, expected = found.adjustment.numbers(found.described[column]), found.drawn_adjustment.numbers(drawn[column])
     observed = values[np.isfinite(values)]
     edges = np.linspace(observed.min(), observed.max(), 31)
     if (observed == observed.round()).all() and np.ptp(observed) < 1e6:  # equally many whole numbers per bar
         width = np.ceil((np.ptp(observed) + 1) / 40)
         edges = np.arange(observed.min() - 0.5, observed.max() + width, width)
-    is_count = found.kinds[column] == "count"
+    is_count = found.kinds[column] == "count" and not found.adjustment.names
     parts = 1 if is_count else 6
     fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
-    weights, title = found.weights, hover_text(found.titles.full(column))
+    weights, title = found.weights, _axis_title(found, column)
     total = weights[np.isfinite(values)].sum()
     is_date = holds_dates(found.table[column])
 
@@ -62,16 +62,24 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     return finished(figure, 320, barmode="overlay", bargap=0.05, xaxis_title=title, yaxis_title="rows")
 
 
+def _axis_title(found: Segmentation, column: Hashable) -> str:
+    return hover_text(
+        ", ".join(filter(None, [found.titles.full(column), adjustment_words(found.profiles, found.titles)]))
+    )
+
+
 def _levels_figure(found: Segmentation, profile: Profile, names: Sequence[str]) -> go.Figure:
     figure, (drawn, labels) = go.Figure(), found.drawn
+    codes, values = pd.factorize(drawn[profile.name])
+    sums = found.drawn_adjustment.level_sums(codes, len(values), 1.0 * (labels == np.arange(len(names))[:, None]))
     for index, (name, shares) in enumerate(zip(names, profile.shares, strict=False)):
-        expected = drawn[profile.name][labels == index].value_counts(normalize=True).rename(index=level_text).to_dict()
+        expected = dict(zip(map(level_text, values), sums[index] / (sums[index].sum() or 1), strict=True))
         places = list(range(len(shares)))
         shared = {"name": plain(name), "legendgroup": str(index), "offsetgroup": str(index), "x": places}
         figure.add_bar(y=shares, marker_color=class_colour(index, found.colours), opacity=0.55, **shared)
         diamonds = {"color": class_colour(index, found.colours), "symbol": "diamond", "size": 9}
         heights = [expected.get(level, 0) for level in profile.levels]
         figure.add_scatter(y=heights, mode="markers", marker=diamonds, showlegend=False, hoverinfo="skip", **shared)
-    axis = named_positions(profile.levels) | {"title": hover_text(found.titles.full(profile.name))}
+    axis = named_positions(profile.levels) | {"title": _axis_title(found, profile.name)}
     shares_axis = {"title": "share of the class", "tickformat": ".0%"}
     return finished(figure, 320, scattermode="group", xaxis=axis, yaxis=shares_axis)

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 from plotly.subplots import make_subplots
 
-from mixcore.analysis.profiles import Measure, Profile
+from mixcore.analysis.profiles import Measure, Profile, adjustment_words
 from mixcore.data.titles import Titles, short_labels
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
 
@@ -29,6 +29,15 @@ def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float]
     figure.update_yaxes(**lines, showgrid=False, zeroline=False, fixedrange=True)
     top = 14 + 18 * max(heading.count("<br>") + 1 for heading in headings)
     return finished(figure, top + 50 + _LINE_HEIGHT * len(labels), margin_t=top, bargap=0.28)
+
+
+def _with_adjustment(figure: go.Figure, profiles: Sequence[Profile], titles: Titles) -> go.Figure:
+    """Headed by what the profiles are adjusted for, if anything."""
+    if words := adjustment_words(profiles, titles):
+        title = {"text": plain(f"All values are {words}", 100), "font": {"size": 13, "weight": "normal"}}
+        title |= {"x": 0, "y": 1, "yanchor": "top", "pad": {"l": 10, "t": 6}}
+        figure.update_layout(title=title, margin_t=figure.layout.margin.t + 26, height=figure.layout.height + 26)
+    return figure
 
 
 def n_lines(profile: Profile) -> int:
@@ -71,7 +80,7 @@ def overlay_figure(
         )
     across = {"tickvals": list(range(len(lines))), "ticktext": labels, "showgrid": False, "zeroline": False}
     up = {"title": "standard deviations from all rows", "zeroline": True, "zerolinecolor": NEUTRAL}
-    return finished(figure, 460, xaxis=across, yaxis=up, hovermode="x unified")
+    return _with_adjustment(finished(figure, 460, xaxis=across, yaxis=up, hovermode="x unified"), profiles, titles)
 
 
 def profile_figure(
@@ -121,7 +130,7 @@ def profile_figure(
     ticks = [-1, 0, 1] if reach > 1.15 else [-0.4, 0, 0.4]
     figure.update_xaxes(range=[-reach, reach], tickvals=ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
     figure.update_xaxes(visible=False, col=len(names) + 1)
-    return figure.update_layout(showlegend=False)
+    return _with_adjustment(figure.update_layout(showlegend=False), profiles, titles)
 
 
 def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
@@ -158,4 +167,5 @@ def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
     ticks = {"tickvals": [-0.5, 0, 0.5], "ticktext": ["50%", "0", "50%"]}
     figure.update_xaxes(range=[-1, 1], **ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
     legend = {"y": 0, "yref": "container", "yanchor": "bottom", "itemclick": False, "itemdoubleclick": False}
-    return figure.update_layout(barmode="overlay", legend=legend, height=figure.layout.height + 30)
+    figure.update_layout(barmode="overlay", legend=legend, height=figure.layout.height + 30)
+    return _with_adjustment(figure, profiles, titles)

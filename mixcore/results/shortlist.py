@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
 from mixcore.analysis.ranking import information_by_column
 from mixcore.results.dataset import Dataset
 from mixcore.utils.arrays import Ints
@@ -11,7 +12,10 @@ _NESTED = 0.85  # the share of the rows that must lie in their class's parent
 
 def _parting_columns(dataset: Dataset, labels: Ints, rows: Ints, limit: int) -> str:
     memberships = (labels[rows, None] == np.unique(labels[rows])).astype(float)
-    ranking = information_by_column(dataset.shown.iloc[rows], dataset.kinds, memberships)
+    table, adjustment = dataset.shown.iloc[rows], UNADJUSTED
+    if dataset.adjust_for and (schema := dataset.schema):
+        adjustment = Adjustment.of(schema, schema.encode(table)[0], memberships.T)
+    ranking = information_by_column(table, dataset.kinds, memberships, adjustment)
     return " and ".join(map(dataset.titles.short, ranking.index[ranking >= 0.6 * ranking.iloc[0]][:limit]))
 
 

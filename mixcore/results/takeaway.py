@@ -80,6 +80,8 @@ def profile_table(run: Run) -> pd.DataFrame:
         pd.DataFrame({"all rows": firsts["overall"].to_numpy()}),
         pd.DataFrame(errors, columns=[f"standard error, {name}" for name in names]),
     ]
+    if "adjusted_for" in lines:
+        parts[0]["adjusted for"] = firsts["adjusted_for"].to_numpy()
     return pd.concat(parts, axis=1)
 
 
