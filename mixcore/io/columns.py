@@ -26,6 +26,7 @@ def read_plain_numbers(draft: Draft) -> None:
         is_free = may_have_points and name not in draft.options.text_columns
         if is_free and (plain := plain_numbers(cells, _missing_words(draft))):
             draft.columns[name], draft.n_points = plain[0], max(draft.n_points, plain[1])
+            draft.numbers[name] = plain[0]
             if plain[0].hasnans:
                 _note_missing(draft, name, cells[plain[0].isna()])
 
@@ -69,9 +70,11 @@ def _as_numbers(draft: Draft, name: str, cells: pd.Series, numerals: Numerals, m
         return None
     values = numerals.values(mark)
     draft.findings.remarks += doubt
+    is_partly_percent = "%" in numerals.symbols and not cells[readable].str.contains("%").all()
+    several = len(numerals.symbols) > 1 or is_partly_percent
+    if not several:
+        draft.numbers[name] = pd.Series(values).where(cells == draft.originals.get(name, cells))
     if numerals.symbols:
-        is_partly_percent = "%" in numerals.symbols and not cells[readable].str.contains("%").all()
-        several = len(numerals.symbols) > 1 or is_partly_percent
         text = f"Column {quoted(name)}: dropped the sign or unit {listed(numerals.symbols)} from its numbers."
         doubt_text = " Not all cells have the same one, so check that they share a scale." if several else ""
         draft.findings.remarks.append(Remark(text + doubt_text, CHECK if several else NOTE, name))

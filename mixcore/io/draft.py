@@ -4,9 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from mixcore.data.dates import holds_dates, is_day_first, to_dates
 from mixcore.io.findings import Findings
 from mixcore.io.options import PLAIN, ReadOptions
 from mixcore.utils.arrays import Bools
+
+_TIME_ZONE = r":\d\d(?:[.,]\d+)?\s*[+-]\d\d"
 
 
 class Draft:
@@ -16,6 +19,7 @@ class Draft:
         self.options, self.findings = options, findings
         self.columns = {str(name): column for name, column in cells.items()}
         self.originals: dict[str, pd.Series] = {}
+        self.numbers: dict[str, pd.Series] = {}  # of the cells that are typed as numbers, codes among them
         self.n_points = 0  # the most cells in one column that prove a decimal point
         self.coded: set[str] = set()  # the columns whose cells were codes with labels
         self.parts: dict[str, dict[str, pd.Series]] = {}  # the new columns that a column was split into
@@ -62,6 +66,21 @@ class Draft:
     def typed(self) -> dict[str, pd.Series]:
         """The columns of text, before any step."""
         return {name: cells.mask(cells == "") for name, cells in self.texts()}
+
+    def values(self, typed: Mapping[str, pd.Series]) -> pd.DataFrame:
+        """The number or the date that each cell of text spells, where the reader can tell."""
+        values = dict(self.numbers)
+        for name, cells in typed.items():
+            if (column := self.columns[name].rename(name)).dtype.kind == "M":
+                dates = column
+            elif name in self.options.text_columns or not holds_dates(column):
+                continue
+            elif (day_first := is_day_first(column)) is not None:
+                dates = to_dates(column, day_first)
+            else:
+                continue
+            values[name] = dates.mask(cells.str.contains(_TIME_ZONE))  # there the reader has another clock time
+        return pd.DataFrame(values)
 
     def original(self, typed: Mapping[str, pd.Series]) -> pd.DataFrame:
         return pd.DataFrame(self.columns | self.originals | dict(typed))

@@ -70,6 +70,7 @@ class Reading:
     left_out: pd.Series | None = None  # for each row of `original`, why it is not in `table`; "" if it is
     guesses: Mapping[Hashable, Guess] | None = None  # of the kinds, from all the rows, if some are left out
     owners: Ints | None = None  # if `table` has a row for each person: that row, for each kept row of `original`
+    values: pd.DataFrame | None = None  # for export: the numbers and dates that the text of `original` spells
 
     def numbered(self, column: pd.Series) -> pd.Series:
         """A column of the table, for checks whose errors should count the rows as the file does."""
@@ -165,7 +166,16 @@ def read(source: Source, options: ReadOptions, expected: Collection[Any] = (), i
     For an export, `original` has all its text as it was typed, numbers too, which takes more memory.
     """
     draft = open_draft(source, options)
-    typed = draft.typed() if is_for_export else {}
+    whole = _with_all_rows(draft, expected, is_for_export)
+    reading = _with_chosen_rows(whole, draft, expected)
+    reading.table.attrs = word_for_fits(options, draft.findings)
+    if expected:
+        draft.findings.remarks = [remark for remark in draft.findings.remarks if not remark.is_about_fit]
+    return reading
+
+
+def _with_all_rows(draft: Draft, expected: Collection[Any], is_for_export: bool) -> Reading:
+    options, typed = draft.options, draft.typed() if is_for_export else {}
     n_rows = len(next(iter(draft.columns.values()), ()))
     if not n_rows:
         raise InputError("The file has no rows. Add the data, or choose another sheet.")
@@ -177,11 +187,7 @@ def read(source: Source, options: ReadOptions, expected: Collection[Any] = (), i
     table = draft.table().astype({name: "category" for name in options.text_columns if name in draft.columns})
     limits.check_shape(*table.shape)
     table.attrs = word_for_fits(options, draft.findings)
-    reading = _with_chosen_rows(Reading(table, draft.original(typed), draft.findings), draft, expected)
-    reading.table.attrs = word_for_fits(options, draft.findings)
-    if expected:
-        draft.findings.remarks = [remark for remark in draft.findings.remarks if not remark.is_about_fit]
-    return reading
+    return Reading(table, draft.original(typed), draft.findings, values=draft.values(typed) if is_for_export else None)
 
 
 def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -> Reading:
@@ -226,10 +232,10 @@ def _guesses(table: pd.DataFrame, findings: Findings) -> dict[Hashable, Guess]:
 def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
     """A reading of this source, as it would be for an export. One that an earlier release laid out otherwise stays."""
     with suppress(InputError):
-        typed = open_draft(source, replace(options, encoding=reading.findings.settings.get("encoding"))).typed()
-        if all(name in reading.original and len(cells) == len(reading.original) for name, cells in typed.items()):
-            cells = {name: typed.get(name, column) for name, column in reading.original.items()}
-            return replace(reading, original=pd.DataFrame(cells))
+        draft = open_draft(source, replace(options, encoding=reading.findings.settings.get("encoding")))
+        whole = _with_all_rows(draft, (), is_for_export=True)
+        if list(whole.original) == list(reading.original) and len(whole.original) == len(reading.original):
+            return replace(reading, original=whole.original, values=whole.values)
     return reading
 
 
@@ -270,6 +276,7 @@ def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
         "options": replace(options, leave_out={}, leave_out_rows=()).given(),
         "read_as": findings.read_as,
         "missing": findings.blanked,
+        "has_decimal_comma": findings.settings.get("decimal") == ",",
         "fingerprint": findings.fingerprint,
     }
     heights = {name: "a length in inches" for name, form in findings.read_as.items() if form == FEET}

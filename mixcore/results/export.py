@@ -54,16 +54,20 @@ def prefixed(columns: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_numbers(rows: pd.DataFrame, reading: Reading, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
-    """Labelled rows for a workbook, which holds a number as a number. What was not fitted may be a code, so there
-    that is only done if it changes no cell."""
+    """Labelled rows for a workbook, with the reader's numbers and dates in place of the text that spells them."""
     rows = rows.copy(deep=False)
-    for name, typed in reading.original.items():
-        if typed.dtype == "str" and name in reading.table and reading.table[name].dtype.kind in "iuf":
-            numbers = pd.to_numeric(typed, errors="coerce").where(lambda found: found.abs() < 1e15)
-            is_same = (numbers.map(level_text) == typed) | typed.isna()
-            if kinds.get(name, "ignore") != "ignore" or is_same.all():
-                rows[name] = numbers.astype(object).where(numbers.notna(), typed)
+    for name, values in () if reading.values is None else reading.values.items():
+        typed = reading.original[name]
+        is_fitted = kinds.get(name, "ignore") != "ignore"
+        if is_fitted or values.dtype.kind == "M" or not _are_codes(typed[values.notna()], values):
+            rows[name] = values.astype(object).where(values.notna(), typed.astype(object))
     return rows
+
+
+def _are_codes(typed: pd.Series, numbers: pd.Series) -> bool:
+    """Such as the items 1.1 and 1.10, or the article 3E7."""
+    texts = typed.astype("str").str.strip()
+    return texts.nunique() > numbers.nunique() or texts.str.contains(r"\d[eE]\d").any()
 
 
 def readable_parameters(table: pd.DataFrame) -> pd.DataFrame:

@@ -27,6 +27,7 @@ _MEANING = (
     "one_row_per",
     "spread_by",
 )
+_COMMA = {"decimal": ","}
 _FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
 
 
@@ -44,6 +45,9 @@ def read_for(
         expected = {*options.named_columns, *model.needed_kinds}
         try:
             reading = read(source, _with_given(options, given), expected, is_for_export=True)
+            if memory.get("has_decimal_comma") and any(doubt.change == _COMMA for doubt in reading.findings.doubts):
+                options = options.extended(**_COMMA)  # nothing in this file tells what 2.460 is
+                reading = read(source, _with_given(options, given), expected, is_for_export=True)
             is_own_file = reading.findings.fingerprint == memory.get("fingerprint")
             if options.skip_footer and not is_own_file:  # another file's last lines may be rows
                 whole = replace(options, skip_footer=None)

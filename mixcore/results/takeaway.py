@@ -1,6 +1,7 @@
 """A result as tables to take away: its rows, its classes, and a workbook."""
 
 import copy
+import datetime
 import io
 import platform
 from collections.abc import Mapping
@@ -169,18 +170,28 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True})
+        day, moment = (workbook.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss"))
         for name, table in sheets.items():
             if obstacle := workbook_obstacle(table) if name != "about" else "":
                 raise InputError(obstacle)
             sheet = workbook.add_worksheet(name)
             sheet.freeze_panes(1, 0)
             for column, heading in enumerate(map(str, table.columns)):
-                sheet.set_column(column, column, min(max(len(heading) + 2, 10), 40))
+                least = 19 if any(map(_is_sheet_date, table.iloc[:1000, column])) else 10  # or a date shows as ###
+                sheet.set_column(column, column, min(max(len(heading) + 2, least), 40))
                 sheet.write_string(0, column, heading, bold)
             for row, cells in enumerate(table.itertuples(index=False, name=None), 1):
                 for column, cell in enumerate(cells):
-                    _write_cell(sheet, row, column, cell)
+                    if _is_sheet_date(cell):
+                        sheet.write_datetime(row, column, cell, day if cell.time() == datetime.time() else moment)
+                    else:
+                        _write_cell(sheet, row, column, cell)
     return buffer.getvalue()
+
+
+def _is_sheet_date(cell: Any) -> bool:
+    """A sheet has no time zones, and its calendar is right from 1901."""
+    return isinstance(cell, pd.Timestamp) and cell.tz is None and cell.year > 1900
 
 
 def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
@@ -191,4 +202,5 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
     ):
         sheet.write_number(row, column, cell)
     elif pd.isna(cell) is not True:
-        sheet.write_string(row, column, str(cell))
+        is_day = isinstance(cell, pd.Timestamp) and cell.tz is None and cell == cell.normalize()
+        sheet.write_string(row, column, str(cell.date() if is_day else cell))

@@ -162,7 +162,7 @@ RECORDS = (
     Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
     record("reader findings", Findings, _FINDINGS),
-    record("reading", Reading, "table original findings left_out owners", unsaved="guesses"),
+    record("reading", Reading, "table original findings left_out owners", unsaved="guesses values"),
     record("guess", Guess, "kind reason"),
     record("step", Step, "title before"),
     record("dataset", Dataset, _DATASET),

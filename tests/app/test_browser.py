@@ -428,7 +428,7 @@ def test_a_phone_can_read_the_doubts_and_the_profile(visitor, address):
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.querySelector('.st-key-panels .main-svg')?.clientWidth > 600")
     page.goto(address)
-    visitor.load("codes.csv", ("a,b\n" + "".join(f"{row / 7:.2f},{row % 5 + 1 if row else -99}\n" for row in range(90))).encode())
+    visitor.load("codes.csv", ("a,b\n1,-99\n" + "".join(f"{row / 7:.2f},{row % 5}\n" for row in range(90))).encode())
     assert page.get_by_text("-99").or_(page.get_by_text("−99")).first.bounding_box()["width"] > 250
 
 
