@@ -11,7 +11,7 @@ from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype
 from mixcore.data.dates import holds_dates
-from mixcore.data.kinds import resolve_kinds
+from mixcore.data.kinds import guess_kind, resolve_kinds
 from mixcore.utils.errors import InputError
 
 
@@ -20,12 +20,12 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
     if not isinstance(kinds, Mapping | None):
         raise InputError("kinds must map column names to kinds.")
     outside = table[list(names)]
-    outside.attrs = {}
     given = {name: kind for name, kind in (kinds or {}).items() if name in names and kind != "ignore"}
     measured = {name for name, column in outside.items() if is_number_dtype(column) or holds_dates(column)}
+    guessed = {name: guess_kind(column).kind for name, column in outside.items() if name not in given}
     return {
         name: guess.kind if guess.kind != "ignore" else "continuous" if name in measured else "nominal"
-        for name, guess in resolve_kinds(outside, given).items()
+        for name, guess in resolve_kinds(outside, guessed | given).items()
     }
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mixcore.data.encoded import encode_table
-from mixcore.data.kinds import KINDS, resolve_kinds
+from mixcore.data.kinds import KINDS, infer_kinds, resolve_kinds
 from mixcore.data.levels import with_order
 from mixcore.data.ties.search import TieOptions
 from mixcore.io.findings import Remark
@@ -120,9 +120,10 @@ def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]
     kinds.update(_pairs("--kind", [*options.kind, *(f"{name}=ignore" for name in options.ignore)], reading))
     chosen = [*kinds, options.weights] if getattr(options, "frequencies", False) else kinds
     reading.findings.remarks = [remark for remark in reading.findings.remarks if not remark.is_answered(chosen)]
-    return reading, {
-        name: guess.kind for name, guess in (reading.guesses or {}).items() if guess.kind != "ignore"
-    } | kinds
+    if reading.guesses:  # from all the rows, where the chosen ones suggest otherwise
+        own = infer_kinds(reading.table)
+        kinds = {name: guess.kind for name, guess in reading.guesses.items() if guess.kind != own[name]} | kinds
+    return reading, kinds
 
 
 def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:

@@ -8,8 +8,8 @@ import pandas as pd
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
-# The keys of `attrs` under which the reader leaves word for a fit.
-SET_ASIDE, MEASURED, READING, FORMER_NAMES = "set_aside", "measured", "reading", "former_names"
+# The keys of `attrs` under which the reader leaves word for a model, on how to read the next file.
+READING, FORMER_NAMES = "reading", "former_names"
 
 
 def has_named_columns(data: Any) -> bool:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixcore.data.aside import set_aside
 from mixcore.data.cells import factorize, is_number_dtype, to_numbers
 from mixcore.data.dates import DATE_NAME, is_date, is_time
-from mixcore.data.frames import MEASURED, SET_ASIDE, as_table
+from mixcore.data.frames import as_table
 from mixcore.data.identifiers import ID_NAME, is_code_name, naming_kind
 from mixcore.data.levels import order_levels
 from mixcore.data.scales import known_order
@@ -54,10 +55,9 @@ def resolve_kinds(table: pd.DataFrame, kinds: Any) -> dict[Hashable, Guess]:
             f"kinds names {listed(absent)}, which the table lacks.{suggestion(absent[0], list(table.columns))} "
             f"Its columns are {listed(list(table.columns), 12)}."
         )
-    known = {name: Guess("continuous", reason) for name, reason in table.attrs.get(MEASURED, {}).items()}
-    known |= {name: Guess("ignore", reason) for name, reason in table.attrs.get(SET_ASIDE, {}).items()}
-    known |= {name: Guess(kind, "") for name, kind in kinds.items()}
-    return {name: known.get(name) or guess_kind(column) for name, column in table.items()}
+    guesses = {name: Guess(kinds[name], "") if name in kinds else guess_kind(column) for name, column in table.items()}
+    guessed = dict.fromkeys(name for name in guesses if name not in kinds)
+    return guesses | {name: Guess("ignore", reason) for name, reason in set_aside(table, guessed).items()}
 
 
 def misspelt_names(table: pd.DataFrame, kinds: Any) -> list[str]:
@@ -70,10 +70,10 @@ def misspelt_names(table: pd.DataFrame, kinds: Any) -> list[str]:
     ]
 
 
-def nothing_to_fit(table: pd.DataFrame, set_aside: Mapping[Hashable, str]) -> InputError:
+def nothing_to_fit(table: pd.DataFrame, unfitted: Mapping[Hashable, str]) -> InputError:
     """The app passes its own guesses as given kinds, so their reasons are looked up again."""
     guesses = resolve_kinds(table.iloc[:, :5], None)
-    known = {**set_aside, **{name: guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}}
+    known = {**unfitted, **{name: guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}}
     reasons = [f"{quoted(name)} ({reason})" for name, reason in known.items()]
     why = f"Set aside: {', '.join(reasons[:5])}." if reasons else "Every column is set to ignore."
     return InputError(f"No column is left to fit. {why} Clusters need a column whose values vary.")

@@ -7,6 +7,7 @@ import pandas as pd
 from mixcore.data.dates import holds_dates, is_day_first, to_dates
 from mixcore.io.findings import Findings
 from mixcore.io.options import PLAIN, ReadOptions
+from mixcore.io.side_notes import SIDE_NOTES
 from mixcore.utils.arrays import Bools
 
 _TIME_ZONE = r":\d\d(?:[.,]\d+)?\s*[+-]\d\d"
@@ -60,7 +61,8 @@ class Draft:
     def table(self) -> pd.DataFrame:
         columns: dict[str, pd.Series] = {}
         for name, column in self.columns.items():
-            columns |= {name: column, **self.parts.get(name, {})}
+            if self.findings.set_aside.get(name) != SIDE_NOTES:
+                columns |= {name: column, **self.parts.get(name, {})}
         return pd.DataFrame(columns)
 
     def typed(self) -> dict[str, pd.Series]:

@@ -73,7 +73,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
         findings.questions |= {name: text for position, name in named.items() if (text := header.questions[position])}
         findings.former_names = former_names(cells.iloc[header.records[:2], list(named)], list(named.values()))
     if options.interpret:
-        set_aside_side_notes(filled[first : body[-1] + 1], first, named, findings)
+        set_aside_side_notes(filled[first : body[-1] + 1], first, named, options, findings)
     return table
 
 

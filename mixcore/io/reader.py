@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.cells import FILE_ROW, factorize
-from mixcore.data.frames import FORMER_NAMES, MEASURED, READING, SET_ASIDE
+from mixcore.data.frames import FORMER_NAMES, READING
 from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.io import limits
 from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
@@ -31,7 +31,7 @@ from mixcore.io.meaning import (
     ticks,
     totals,
 )
-from mixcore.io.options import DUPLICATES, FEET, ReadOptions
+from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.rows import doubts, people
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError, MixcoreWarning
@@ -186,7 +186,6 @@ def _with_all_rows(draft: Draft, expected: Collection[Any], is_for_export: bool)
     # As categories, codes such as 1, 2, 3 are not taken for numbers when the kinds are guessed.
     table = draft.table().astype({name: "category" for name in options.text_columns if name in draft.columns})
     limits.check_shape(*table.shape)
-    table.attrs = word_for_fits(options, draft.findings)
     return Reading(table, draft.original(typed), draft.findings, values=draft.values(typed) if is_for_export else None)
 
 
@@ -213,20 +212,11 @@ def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -
         repeats = people.Repeats(options.one_row_per, options.spread_by)
         _check_names([name for name in repeats if name is not None], list(table.columns))
         owners = people.people_of(kept[repeats.person])
-        unfitted = [name for name, guess in _guesses(guessed_from, findings).items() if guess.kind == "ignore"]
-        findings.set_aside |= {repeats.person: "each person's ID", people.N_ROWS: "how many rows each person has"}
+        unfitted = [name for name, guess in resolve_kinds(guessed_from, None).items() if guess.kind == "ignore"]
         kept = people.by_person(kept, repeats, unfitted, expected)
         findings.note(repeats.describe(len(owners), len(kept)), repeats.person)
-        guessed_from = kept.copy(deep=False)
-        guessed_from.attrs = word_for_fits(options, findings)
-    return replace(whole, table=kept, left_out=reasons, guesses=_guesses(guessed_from, findings), owners=owners)
-
-
-def _guesses(table: pd.DataFrame, findings: Findings) -> dict[Hashable, Guess]:
-    """What is not for fitting is noted as set aside, since fewer rows might not show that."""
-    guesses = resolve_kinds(table, None)
-    findings.set_aside |= {str(name): guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}
-    return guesses
+        guessed_from = kept
+    return replace(whole, table=kept, left_out=reasons, guesses=resolve_kinds(guessed_from, None), owners=owners)
 
 
 def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
@@ -279,11 +269,5 @@ def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
         "has_decimal_comma": findings.settings.get("decimal") == ",",
         "fingerprint": findings.fingerprint,
     }
-    heights = {name: "a length in inches" for name, form in findings.read_as.items() if form == FEET}
-    attributes = {
-        READING: json.dumps(memory),
-        SET_ASIDE: findings.set_aside,
-        MEASURED: heights,
-        FORMER_NAMES: findings.former_names,
-    }
+    attributes = {READING: json.dumps(memory), FORMER_NAMES: findings.former_names}
     return {key: value for key, value in attributes.items() if value}

@@ -3,11 +3,16 @@
 import numpy as np
 
 from mixcore.io.findings import Findings
+from mixcore.io.options import PLAIN, ReadOptions
 from mixcore.utils.arrays import Bools
 from mixcore.utils.text import listed
 
+SIDE_NOTES = "notes beside the table"
 
-def set_aside_side_notes(filled: Bools, first: int, names: dict[int, str], findings: Findings) -> None:
+
+def set_aside_side_notes(
+    filled: Bools, first: int, names: dict[int, str], options: ReadOptions, findings: Findings
+) -> None:
     """`filled` starts at the table's `first` record, and `names` has its columns by their place in the file."""
     places = np.array(list(names))
     blocks = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
@@ -17,11 +22,12 @@ def set_aside_side_notes(filled: Bools, first: int, names: dict[int, str], findi
             continue
         # Sparse data is spread over all the rows, and a legend stands in one piece.
         body = rows[rows > 0]
-        if len(body) <= 0.5 * len(filled) and len(body) >= 0.6 * (body[-1] - body[0] + 1):
+        notes = [names[place] for place in block if names[place] not in options.named_columns]
+        if notes and len(body) <= 0.5 * len(filled) and len(body) >= 0.6 * (body[-1] - body[0] + 1):
             corners = _cell_name(first + rows[0], block[0]), _cell_name(first + rows[-1], block[-1])
-            notes = [names[place] for place in block]
-            findings.set_aside |= dict.fromkeys(notes, "notes beside the table")
-            findings.check(f"Cells {' to '.join(corners)} stand beside the table, and are not fitted: {listed(notes)}.")
+            findings.set_aside |= dict.fromkeys(notes, SIDE_NOTES)
+            text = f"Cells {' to '.join(corners)} stand beside the table, and are only exported: {listed(notes)}."
+            findings.check(text, None, "Take them into the table", read_as=dict.fromkeys(notes, PLAIN))
 
 
 def _cell_name(row: int, column: int) -> str:

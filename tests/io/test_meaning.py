@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mixcore import InputError, infer_kinds, read_table
+from mixcore import EMMD, InputError, infer_kinds, read_table
 from mixcore.io.meaning.codes import suspect_codes
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
@@ -296,7 +296,8 @@ def test_an_order_that_is_not_sure_is_a_question(levels):
 def test_feet_and_inches_are_a_measurement(form):
     table = table_of([form.format(*height) for height in [(5, 4), (5, 10), (6, 1)]] + ["NA"])
     np.testing.assert_array_equal(table["c"][:4], [64, 70, 73, np.nan])
-    assert infer_kinds(table)["c"] == "continuous"
+    tall = table_of([form.format(*divmod(inches, 12)) for inches in range(62, 75)])
+    assert infer_kinds(tall)["c"] == "continuous"
 
 
 @pytest.mark.parametrize("name", ["Device", "deviceID", "Interviewer No.", "enumerator", "#VALUE!", "#REF!"])
@@ -304,7 +305,7 @@ def test_bookkeeping_is_set_aside_with_a_way_back(name):
     content = file_of(**{name: [3, 1, 4, 15, 9, 2, 6]})
     (doubt,) = doubts_of(content)
     assert infer_kinds(read_table(content))[name] == "ignore"
-    assert infer_kinds(read_table(content, **doubt.change))[name] != "ignore"
+    assert EMMD(1, **doubt.change).fit(read_table(content)).kinds_[name] != "ignore"
 
 
 def test_a_kind_of_device_and_a_number_of_devices_are_about_the_people():

@@ -8,45 +8,27 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from mixcore.data.aside import SUMMARY, own_tick_boxes
 from mixcore.io.draft import Draft
 from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import SEVERAL_ANSWERS
-from mixcore.utils.arrays import Bools, Ints
 from mixcore.utils.text import level_text, listed, quoted
 
 MAX_OPTIONS = 60
 OTHER = "(other)"  # gathers what few people wrote in
 _SEPARATORS = (";", "|", "\n", ",", "、", " ")
-_N_LOOKED_AT, _N_COMPARED = 20_000, 1000
+_N_LOOKED_AT = 20_000
 
 Answers = list[tuple[str, ...]]
 
 
 def set_aside_summaries(draft: Draft) -> None:
-    """Some survey tools write the answers in one cell, and again as a tick box for each option."""
-    starts = {name: column.head(_N_COMPARED) for name, column in draft.columns.items()}
-    texts = [name for name, _ in draft.texts() if draft.may_guess(name) and starts[name].str.contains(r"\w\W+\w").any()]
-    boxes = {name: pd.factorize(cells)[0] for name, cells in starts.items() if texts and cells.nunique() <= 3}
-    for name in texts:
-        if starts[name].nunique() > 3 and (own := _own_boxes(starts[name], boxes)):
-            draft.findings.set_aside[name] = "the same answers as its tick boxes"
-            draft.note_recoding(name, f"Column {quoted(name)} repeats the tick boxes {listed(own)}, and is not fitted.")
-
-
-def _own_boxes(cells: pd.Series, boxes: dict[str, Ints]) -> list[str]:
-    """Those that are ticked just where some word is in the cell, if a row has two of them. Dummies have one."""
-    codes, texts = pd.factorize(cells.fillna(""))
-    in_cell = [set(re.findall(r"\w+", text)) for text in texts]
-    is_filled = np.array([bool(found) for found in in_cell])[codes]
-    common = Counter(word for found in in_cell for word in found).most_common(4 * MAX_OPTIONS)
-    marks = [np.array([word in found for found in in_cell])[codes][is_filled] for word, _ in common]
-    by_pattern = {mark.tobytes(): mark for mark in marks if 2 < mark.sum() < len(mark)}
-    own: dict[str, Bools] = {}
-    for name, levels in boxes.items():
-        patterns = ((levels[is_filled] == level).tobytes() for level in range(3))
-        if match := next(filter(by_pattern.__contains__, patterns), None):
-            own[name] = by_pattern[match]
-    return list(own) if len(own) > 1 and (np.sum([*own.values()], axis=0) > 1).any() else []
+    texts = [name for name, _ in draft.texts() if draft.may_guess(name)]
+    for name, own in own_tick_boxes(pd.DataFrame(draft.columns, copy=False), texts).items():
+        draft.findings.set_aside[str(name)] = SUMMARY
+        draft.findings.note(
+            f"Column {quoted(name)} repeats the tick boxes {listed(own)}, and is not fitted.", str(name)
+        )
 
 
 def split_answers(draft: Draft) -> None:

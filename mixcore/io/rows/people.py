@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixcore.data.aside import N_ROWS
 from mixcore.data.cells import factorize
 from mixcore.data.dates import holds_dates
 from mixcore.data.identifiers import named_thing
@@ -15,7 +16,6 @@ from mixcore.io.limits import check_shape
 from mixcore.utils.arrays import Ints
 from mixcore.utils.text import level_text, quoted
 
-N_ROWS = "number of rows"
 _LEAST_PEOPLE, _LEAST_NAMED, _MOST_OCCASIONS = 10, 21, 60
 _LEAST_FILL = 0.4  # of the grid of people and occasions
 _N_LOOKED_AT = 20_000
@@ -105,7 +105,7 @@ def by_person(
             columns[name] = _typical(column, people, n_people)
     if np.ptp(counts := np.bincount(people)) or N_ROWS in expected:
         columns.setdefault(N_ROWS, pd.Series(counts))
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).astype({repeats.person: "category"})  # so that no ID passes for a measurement
 
 
 def _typical(column: pd.Series, people: Ints, n_people: int) -> pd.Series:
