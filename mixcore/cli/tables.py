@@ -69,7 +69,8 @@ def add_table_options(command: argparse.ArgumentParser, has_kinds: bool = True) 
 
 def given_options(options: argparse.Namespace) -> dict[str, Any]:
     """The flags for reading that were given, as `read_table` takes them."""
-    plain = {name: getattr(options, name) for name in vars(ReadOptions()) if name not in ("read_as", "leave_out")}
+    others = "read_as", "leave_out", "unfitted"
+    plain = {name: getattr(options, name) for name in vars(ReadOptions()) if name not in others}
     given = ReadOptions(**plain)
     for flag, option in _BY_COLUMN.items():
         for entry in getattr(options, flag):
@@ -110,7 +111,8 @@ def _as_list(values: Sequence[object]) -> str:
 
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
     """The file, and the kinds that were given."""
-    reading = read(options.file, ReadOptions(**given_options(options)), (), bool(getattr(options, "out", None)))
+    given = ReadOptions(**given_options(options), unfitted=_unfitted(options))
+    reading = read(options.file, given, (), bool(getattr(options, "out", None)))
     kinds: dict[Hashable, str] = {}
     for name, levels in _pairs("--order", options.order, reading):
         reading.table[name] = with_order(
@@ -124,6 +126,13 @@ def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]
         own = infer_kinds(reading.table)
         kinds = {name: guess.kind for name, guess in reading.guesses.items() if guess.kind != own[name]} | kinds
     return reading, kinds
+
+
+def _unfitted(options: argparse.Namespace) -> list[str]:
+    flags = vars(options)
+    ignored = [entry.removesuffix("=ignore") for entry in options.kind if entry.endswith("=ignore")]
+    weights = None if flags.get("frequencies") else flags.get("weights")
+    return [name for name in (*options.ignore, *ignored, weights, flags.get("same_classes")) if name is not None]
 
 
 def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:

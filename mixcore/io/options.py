@@ -11,7 +11,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
-_LISTS = "not_missing", "text_columns", "leave_out_rows"
+_LISTS = "not_missing", "text_columns", "leave_out_rows", "unfitted"
 EVERY_COLUMN = "*"  # as a key of `missing`
 PLAIN, NUMBERS, SEVERAL_ANSWERS, MINUTES, HOURS = "plain", "numbers", "several answers", "mm:ss", "hh:mm"
 TICK_BOX, OPTIONAL_TICK_BOX, FEET = "tick box", "optional tick box", "feet and inches"
@@ -44,6 +44,7 @@ class ReadOptions:
     leave_out_rows: Sequence[str] = ()
     one_row_per: str | None = None
     spread_by: str | None = None
+    unfitted: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.separator is not None and self.separator not in SEPARATORS and len(self.separator) != 1:

@@ -120,6 +120,7 @@ def read_table(
     leave_out_rows: Sequence[str] = (),
     one_row_per: str | None = None,
     spread_by: str | None = None,
+    unfitted: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file from a path, bytes or an open file.
 
@@ -148,9 +149,11 @@ def read_table(
     leave_out_rows : "duplicates", "straight-liners", or both
     one_row_per : a column of IDs. Rows that share one become a single row, of their medians and commonest levels
     spread_by : with `one_row_per`, a column such as the visit. What varies within a person gets a column for each visit
+    unfitted : columns that will not be fitted, such as a weight or a label. Duplicates may differ in them
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     reading = read(source, options)
+    _check_names(list(options.unfitted), list(dict.fromkeys([*reading.original, *reading.table])))
     findings = reading.findings
     for doubt in findings.doubts:
         warnings.warn(str(doubt), MixcoreWarning, stacklevel=2)
@@ -196,7 +199,7 @@ def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -
     kept = table if reasons is None else table[reasons == ""]
     if (asks := options.interpret and not expected) or options.leave_out_rows:
         kinds = doubts.screened_kinds(table)
-        found = doubts.doubtful_rows(kept, kinds)
+        found = doubts.doubtful_rows(kept, kinds, options.unfitted)
         if asks:
             doubts.ask_about_rows(kept, kinds, found, options, findings)
         for what in dict.fromkeys(options.leave_out_rows):
@@ -263,7 +266,7 @@ def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
 def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
     """The table's `attrs`. All of it is JSON, since pandas writes them into Parquet files."""
     memory = {
-        "options": replace(options, leave_out={}, leave_out_rows=()).given(),
+        "options": replace(options, leave_out={}, leave_out_rows=(), unfitted=()).given(),
         "read_as": findings.read_as,
         "missing": findings.blanked,
         "has_decimal_comma": findings.settings.get("decimal") == ",",

@@ -20,9 +20,10 @@ from mixcore.data.ties.search import TieOptions
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
-from mixcore.io.findings import Remark
-from mixcore.io.options import ReadOptions
+from mixcore.io.findings import QUESTION, Remark
+from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
+from mixcore.io.rows.doubts import doubtful_rows, remark_on
 from mixcore.results.maps import Axis, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
@@ -101,6 +102,9 @@ class Dataset:
         if all(value == getattr(self, name) for name, value in changes.items()):
             return self
         other = self._with(self._making_room(changes) | changes)
+        if (other._unfitted, other.options.leave_out_rows) != (self._unfitted, self.options.leave_out_rows):
+            unfitted = other._unfitted if DUPLICATES in other.options.leave_out_rows else ()
+            other = other._with({"options": replace(other.options, unfitted=unfitted)})
         other = replace(other, steps=(*self.steps, Step(title, self.choices))[-MAX_STEPS:])
         _ = other.weights
         if other.known.names and other.known != self.known:
@@ -158,7 +162,25 @@ class Dataset:
             None if self.has_frequencies else self.weight_column
         }
         doubts = self.reading.findings.doubts
+        if (copies := self._copies) and copies.level == QUESTION:
+            doubts = [copies, *(doubt for doubt in doubts if doubt.change != copies.change)]
         return [doubt for doubt in doubts if doubt.text not in self.accepted and not doubt.is_answered(chosen)]
+
+    @property
+    def _unfitted(self) -> tuple[str, ...]:
+        """The columns that the reader takes for fitted, and the user does not. A frequency stands for further rows."""
+        ignored = [name for name, kind in self.fit_kinds.items() if kind == "ignore" != self.guesses[name].kind]
+        return tuple(str(name) for name in ignored if not (self.has_frequencies and name == self.weight_column))
+
+    @cached_property
+    def _copies(self) -> Remark | None:
+        """Among the fitted columns, where those are fewer than the reader knew."""
+        options = self.options
+        if not (self._unfitted and options.interpret) or options.one_row_per or DUPLICATES in options.leave_out_rows:
+            return None
+        kinds = {name: guess.kind for name, guess in self.guesses.items()}
+        rows = doubtful_rows(self.reading.table, kinds, self._unfitted)[DUPLICATES]
+        return remark_on(DUPLICATES, rows, self.reading.positions) if rows.any() else None
 
     def remedies(self, remarks: Sequence[Remark]) -> dict[str, Any]:
         """The changes that apply these remarks' remedies."""

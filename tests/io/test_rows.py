@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from mixcore import InputError, infer_kinds, read_table
+from mixcore.cli import main
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
+from mixcore.results.dataset import Dataset, File
 
 
 def reading(table, **options):
@@ -169,3 +171,34 @@ def test_options_for_rows_are_checked():
     ):
         with pytest.raises(InputError, match=message):
             read_table(content, **options)
+
+
+def test_copies_may_differ_in_a_column_that_the_reader_sets_aside():
+    table = measurements(200).iloc[[*range(200), *range(30)]]
+    days = pd.date_range("2024-01-01", periods=7).strftime("%Y-%m-%d")
+    assert len(reading(table.assign(day=np.resize(days, 230)), leave_out_rows=["duplicates"]).table) == 200
+
+
+def test_copies_are_sought_among_the_columns_that_the_user_fits(tmp_path, capsys):
+    path = tmp_path / "copies.csv"
+    measurements(200).iloc[[*range(200), *range(30)]].assign(w=np.linspace(0.5, 2, 230)).to_csv(path, index=False)
+    plain = Dataset.of(File(path.name, path.read_bytes()), ReadOptions())
+    weighted = plain.changed("chose a weight", weight_column="w")
+    (doubt,) = weighted.doubts
+    assert (plain.doubts, doubt.text[:39]) == ([], "30 of the 230 rows, such as row 201, re")
+    clean = weighted.changed("left them out", **weighted.remedies([doubt]))
+    assert (len(clean.table), clean.doubts, len(clean.undone().table)) == (200, [], 230)
+    assert len(clean.changed("fitted it", weight_column=None).table) == 230
+    assert len(read_table(path, **clean.options.given())) == 200
+    main(["fit", str(path), "--k", "1", "--weights", "w", "--leave-out-rows", "duplicates"])
+    assert "Left out 30 row(s)" in capsys.readouterr().err
+    with pytest.raises(InputError, match='no column "weight"'):
+        read_table(path, unfitted=["weight"])
+
+
+def test_the_shared_copies_with_a_new_weight(shared):
+    path = shared.SHARED / "inputs" / "faults" / "copies_new_weight.csv"
+    named = Dataset.of(File(path.name, path.read_bytes()), ReadOptions())
+    named = named.changed("named them", id_column="RespID", weight_column="Weight")
+    clean = named.changed("left them out", **named.remedies(named.doubts))
+    assert len(clean.table) == len(named.table.drop_duplicates(named.fitted_columns)) < len(named.table)

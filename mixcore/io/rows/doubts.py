@@ -1,6 +1,6 @@
 """What to ask about a table's rows, and which rows the answers leave out."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,19 @@ import pandas as pd
 from mixcore.data.cells import is_number_dtype
 from mixcore.data.kinds import CATEGORICAL_KINDS, resolve_kinds
 from mixcore.data.words import name_words, words
-from mixcore.io.findings import Findings
+from mixcore.io.findings import NOTE, QUESTION, Findings, Remark
 from mixcore.io.options import DUPLICATES, STRAIGHT_LINERS, ReadOptions
 from mixcore.io.rows.duplicates import find_copies
 from mixcore.io.rows.people import find_repeats
 from mixcore.io.rows.straight_lining import find_straight_liners
-from mixcore.utils.arrays import Bools, shown_rows
+from mixcore.utils.arrays import Bools, Ints, shown_rows
 from mixcore.utils.text import quoted
 
 REASONS = {STRAIGHT_LINERS: "every rating is the same", DUPLICATES: "an earlier row is repeated"}
+_SENTENCES = {
+    STRAIGHT_LINERS: "give one and the same answer to every rating. They would pass for a class.",
+    DUPLICATES: "repeat an earlier row where chance would not. Copies make groups look surer than they are.",
+}
 _N_SCREENED = 20_000  # all rows of a larger table are searched only if a sample of this size gives cause
 _LEAST_ROWS, _LEAST_SHARES = 3, {STRAIGHT_LINERS: 0.01, DUPLICATES: 0.03}  # fewer are worth a note, and no doubt
 
@@ -28,13 +32,19 @@ def screened_kinds(table: pd.DataFrame) -> Kinds:
     return {name: guess.kind for name, guess in resolve_kinds(sample, None).items()}
 
 
-def doubtful_rows(table: pd.DataFrame, kinds: Kinds) -> dict[str, Bools]:
-    """For each of REASONS, its rows. Straight-liners are alike, but no copies; nor does a copy need the same serial."""
+def doubtful_rows(table: pd.DataFrame, kinds: Kinds, unfitted: Collection[Hashable]) -> dict[str, Bools]:
+    """For each of REASONS, its rows. Straight-liners are alike, but no copies.
+
+    A copy is sought among the fitted columns. Where those may repeat by chance, a name or a date that repeats too can
+    still prove it.
+    """
     is_straight = _screened(find_straight_liners, table[[name for name in table if kinds[name] == "ordinal"]])
     others = table[~is_straight] if is_straight.any() else table
     is_copy = np.zeros(len(table), bool)
-    if compared := [name for name in table if kinds[name] != "ignore" or not _is_serial(others[name])]:
-        is_copy[~is_straight] = _screened(find_copies, others[compared])
+    fitted = tuple(name for name in table if kinds[name] != "ignore" and name not in unfitted)
+    repeating = tuple(name for name in table if name in fitted or not _is_serial(others[name]))
+    for compared in {fitted, repeating} - {()}:
+        is_copy[~is_straight] |= _screened(find_copies, others[list(compared)])
     return {STRAIGHT_LINERS: is_straight, DUPLICATES: is_copy}
 
 
@@ -58,18 +68,19 @@ def ask_about_rows(
         )
         findings.ask(text, name, "Use it as frequencies", frequencies={name: True})
         return
-    sentences = {
-        STRAIGHT_LINERS: "give one and the same answer to every rating. They would pass for a class.",
-        DUPLICATES: "repeat an earlier row where chance would not. Copies make groups look surer than they are.",
-    }
     for what, rows in found.items():
-        if what not in options.leave_out_rows and (n_rows := rows.sum()):
-            first = table.index[rows.argmax()] + 1
-            text = f"{n_rows:,} of the {len(table):,} rows, such as row {first:,}, {sentences[what]}"
-            remark = findings.ask if n_rows >= max(_LEAST_ROWS, _LEAST_SHARES[what] * len(table)) else findings.note
-            remark(text, None, f"Leave out the {what}", leave_out_rows=[what])
+        if what not in options.leave_out_rows and rows.any():
+            findings.remarks.append(remark_on(what, rows, table.index))
     if options.one_row_per is None:
         _ask_about_people(table[~found[DUPLICATES]] if found[DUPLICATES].any() else table, findings)
+
+
+def remark_on(what: str, rows: Bools, positions: Ints | pd.Index) -> Remark:
+    """`positions` has each row's place in the file."""
+    n_rows, first = rows.sum(), positions[rows.argmax()] + 1
+    text = f"{n_rows:,} of the {len(rows):,} rows, such as row {first:,}, {_SENTENCES[what]}"
+    level = QUESTION if n_rows >= max(_LEAST_ROWS, _LEAST_SHARES[what] * len(rows)) else NOTE
+    return Remark(text, level, None, f"Leave out the {what}", {"leave_out_rows": [what]})
 
 
 def _frequency_column(table: pd.DataFrame, kinds: Kinds) -> str | None:
