@@ -25,13 +25,13 @@ _BATCH_ROWS = 50_000
 class Completions(NamedTuple):
     """Some rows that lack the same adjusters, once for each of M values that those may have."""
 
-    index: Ints  # (n,), their positions
+    positions: Ints  # (n,)
     rows: Rows  # M·n: all with the first value, then all with the second, and so on
     log_priors: Floats  # (M, 1)
 
 
 def lack_adjusters(schema: Schema, rows: Rows) -> Bools:
-    return schema.known.gaps(rows.known).any(axis=0) if schema.known else np.zeros(len(rows), bool)
+    return schema.known.gaps(rows.known).sum(axis=0) > 0 if schema.known else np.zeros(len(rows), bool)
 
 
 def as_weighed_in_fit(schema: Schema, rows: Rows) -> Rows:

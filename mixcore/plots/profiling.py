@@ -1,6 +1,7 @@
 """The classes across all columns: the profile plot, and diverging bars for ratings."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -34,7 +35,10 @@ def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float]
 def _with_adjustment(figure: go.Figure, profiles: Sequence[Profile], titles: Titles) -> go.Figure:
     """Headed by what the profiles are adjusted for, if anything."""
     if words := adjustment_words(profiles, titles):
-        title = {"text": plain(f"All values are {words}", 100), "font": {"size": 13, "weight": "normal"}}
+        title: dict[str, Any] = {
+            "text": plain(f"All values are {words}", 100),
+            "font": {"size": 13, "weight": "normal"},
+        }
         title |= {"x": 0, "y": 1, "yanchor": "top", "pad": {"l": 10, "t": 6}}
         figure.update_layout(title=title, margin_t=figure.layout.margin.t + 26, height=figure.layout.height + 26)
     return figure

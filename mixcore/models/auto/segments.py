@@ -150,8 +150,8 @@ def with_own_shares(fitter: AdaptiveFitter, fit: Fit) -> Fit:
     classes = classes.for_scoring().by_size()
     parents = np.array([rule.ids.tolist().index(number) for number in classes.ids])
     model = fit.model.with_classes(classes.replace(borders=Borders(rule, parents)))
-    criteria, labels = compute_criteria(model, fitter.rows)
-    return replace(fit, model=model, criteria=criteria, labels=labels)
+    criteria, assigned = compute_criteria(model, fitter.rows)
+    return replace(fit, model=model, criteria=criteria, labels=assigned)
 
 
 def _tilts(probabilities: Floats, weights: Floats, share: float) -> Floats:
