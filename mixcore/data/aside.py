@@ -20,6 +20,7 @@ from mixcore.utils.text import level_text
 N_ROWS = "number of rows"  # the column that is added where each person's rows are joined
 RECORDED, BOOKKEEPING = "recorded by the survey tool, and not an answer", "bookkeeping, by its name"
 SUMMARY = "the same answers as its tick boxes"
+_SPLIT = "split into a column for each of its answers"
 
 _FORMULA_ERROR = re.compile(r"#(VALUE!|REF!|NAME\?|DIV/0!|N/A|NUM!|NULL!|SPILL!|WERT!|BEZUG!|VALEUR!)( \(\d+\))?")
 _N_COMPARED, _MOST_WORDS = 1000, 240
@@ -30,7 +31,8 @@ def set_aside(table: pd.DataFrame, names: Collection[Hashable]) -> dict[Hashable
     if not names:
         return {}
     reasons: dict[Hashable, str] = dict.fromkeys(own_tick_boxes(table, names), SUMMARY)
-    reasons |= {name: "split into a column for each of its answers" for name in names if _is_split(table, name)}
+    parted = [name for name in table.columns if isinstance(name, str) and ": " in name]
+    reasons |= {name: _SPLIT for name in names if _is_split(table, name, parted)}
     reasons |= {name: BOOKKEEPING for name in names if is_bookkeeping(str(name), table[name])}
     reasons |= dict.fromkeys(survey_records(table.columns), RECORDED) | {N_ROWS: "how many rows each person has"}
     return {name: reason for name, reason in reasons.items() if name in names}
@@ -60,12 +62,11 @@ def survey_records(names: Iterable[Hashable]) -> list[str]:
     return max((recorded({step[0] for step in tool}) for tool in sequences("survey_records")), key=len)
 
 
-def _is_split(table: pd.DataFrame, name: Hashable) -> bool:
+def _is_split(table: pd.DataFrame, name: Hashable, parted: list[str]) -> bool:
     """Whether "Q3" has columns such as "Q3: Bus", which are 1 only where its cell names the option."""
-    if is_number_dtype(column := table[name]):
-        return False
-    parts = [other for other in table.columns if isinstance(other, str) and other.startswith(f"{name}: ")]
-    ticked = {part.removeprefix(f"{name}: "): column[table[part] == 1].head(20) for part in parts}
+    prefix = f"{name}: "
+    parts = [other for other in parted if other.startswith(prefix)]
+    ticked = {part.removeprefix(prefix): table[name][table[part].isin([1])].head(20) for part in parts}
     return sum(len(cells) and all(option in level_text(cell) for cell in cells) for option, cells in ticked.items()) > 1
 
 

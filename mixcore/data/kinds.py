@@ -22,6 +22,7 @@ from mixcore.utils.text import level_text, listed, quoted, suggestion
 KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
 MAX_INFERRED_LEVELS = 100
+_HEIGHT_NAME = re.compile(r"(?i)height|\btall\b")
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,8 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         return Guess("ignore", "dates written as numbers")
     if len(values) < 2 * len(levels) or np.abs(levels).max() > 1e9:
         return Guess("continuous", f"whole numbers {span}, mostly different")
+    if low >= 36 and _HEIGHT_NAME.search(name):
+        return Guess("continuous", f"heights {span}")
     if _looks_like_counts(levels, occurrences):
         return Guess("count", f"small whole numbers {span} that thin out at the top")
     evenly_spaced = len(np.unique(np.diff(levels))) == 1

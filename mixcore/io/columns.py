@@ -36,10 +36,10 @@ def read_numbers_and_levels(draft: Draft) -> None:
     texts = {name: cells.fillna("") for name, cells in draft.texts()}
     numerals, proofs = {}, {".": draft.n_points, ",": 0}
     for name, cells in texts.items():
-        is_free = name not in draft.options.text_columns
+        is_free = name not in draft.options.text_columns and name not in draft.parts
         if is_free and _may_be_numbers(cells) and (found := scan(cells)).is_number.any():
             numerals[name] = found
-            if found.is_number.mean() > 0.3 and name not in draft.parts:
+            if found.is_number.mean() > 0.3:
                 proofs = {mark: max(count, found.votes(mark)) for mark, count in proofs.items()}
         else:
             draft.columns[name] = _as_levels(draft, name, cells)

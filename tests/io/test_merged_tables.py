@@ -9,11 +9,13 @@ from tests.io.test_meaning import N, combinations, file_of
 
 NUMBERS = [3, 1, 4, 15, 9, 2, 6]
 CHOSEN, CELLS = combinations(["bus", "train", "car", "walk"], ";")
+CODES = ["go: 1", "go: 2", "go: 3"]
 LEGEND = "x,,key\n" + "".join(f"{row / 7:.2f},,{row if 0 < row < 5 else ''}\n" for row in range(N))
 TABLES = {
     "records": (file_of(**dict.fromkeys(["id", "submitdate", "lastpage", "startlanguage", "seed"], NUMBERS)), {}, []),
     "bookkeeping": (file_of(interviewer=NUMBERS), {}, []),
     "several answers": (file_of(go=CELLS), {}, ["go: bus", "go: car", "go: train", "go: walk"]),
+    "answers like decimals": (file_of(go=["1", "2,3", "1,3"]), {"read_as": {"go": "several answers"}}, CODES),
     "own boxes": (file_of(go=CELLS, **dict(zip("abcd", CHOSEN.T.astype(int), strict=True))), {}, [*"abcd"]),
     "legend": (LEGEND.encode(), {}, []),
     "people": (file_of(who=np.arange(50) ** 2), {"one_row_per": "who"}, []),
@@ -35,6 +37,10 @@ def test_what_is_not_fitted_stays_so_after_a_merge(name):
 def test_a_question_beside_its_follow_ups_is_fitted():
     table = pd.DataFrame({"car": ["Yes", "No", "Yes"] * 9, "car: new": [1, 0, 0] * 9, "car: used": [0, 0, 1] * 9})
     assert fitted(table) == list(table)
+
+
+def test_a_few_heights_are_still_a_measurement():
+    assert infer_kinds(pd.DataFrame({"Height": [64, 67, 73] * 9}))["Height"] == "continuous"
 
 
 def test_a_legend_can_be_taken_into_the_table():
