@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.io.meaning.no_answer import is_no_answer
-from mixcore.io.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, scan
+from mixcore.io.numbers import DASHES, MISSING_AMONG_NUMBERS, MISSING_WORDS, scan
 from mixcore.utils.arrays import Bools, Ints
 
 
@@ -55,6 +55,9 @@ class Window:
         """A second line of names, such as (mm), (kg): words over several columns of numbers, and no number."""
         if row >= len(self.text) or self.numbers[row].any():
             return False
+        if not self.words[row].any():  # a dash for "no unit", unless other rows have dashes too
+            dashes = np.isin(self.text[row:], DASHES)
+            return bool(dashes[0].sum() > 1 and not dashes[1:].any())
         columns = np.flatnonzero(self.words[row] & self.numeric)
         is_data = any(re.match(r"[<>≤≥]=?\s*[\d.]", cell) or is_no_answer(cell) for cell in self.text[row])
         return len(columns) > 1 and not is_data and not self.words[row + 1 :, columns].any()

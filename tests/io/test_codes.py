@@ -161,3 +161,11 @@ def test_the_shared_files_with_codes(shared):
         *["Always"] * 2,
         *[5, 5, 10],
     ]
+
+
+def test_a_labelled_code_that_is_missing_raises_no_question(tmp_path):
+    stored = pd.DataFrame({"c": [*MEASURED, 999] * 3})
+    pyreadstat.write_sav(stored, tmp_path / "survey.sav", variable_value_labels={"c": {999: "Scale broke"}})
+    reading = read(tmp_path / "survey.sav", ReadOptions())
+    assert reading.table["c"].isna().sum() == 3
+    assert reading.findings.doubted_cells == set()

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from mixcore import InputError, MixcoreWarning, read_table
+from mixcore.io import reader
+from mixcore.io.options import ReadOptions
 
 CLEAN = "mass,visits,town\n1200.5,3,Zürich\n-7.25,0,Bern\n88.0,12,Bern\n14.75,1,Zürich\n"
 TWIN = pd.DataFrame(
@@ -264,3 +266,23 @@ def test_what_may_be_a_misread_is_flagged(content, message):
 def test_money_and_spreadsheet_errors():
     table = read(lines("a\tb", "$69,138\t1.5", "$ -\t#DIV/0!", "$7,500\t\\N", "$1,250\t2.5"))
     pd.testing.assert_frame_equal(table, pd.DataFrame({"a": [69138, 0, 7500, 1250], "b": [1.5, np.nan, np.nan, 2.5]}))
+
+
+@pytest.mark.parametrize(
+    ("content", "n_rows"),
+    [
+        (lines("name,a,b", *BODY[:6], "Subtotal,1.5,2.5", *BODY[6:]), 12),
+        (lines("a,b", *["1.5,2", "2.5,4"] * 3, "12,18", "", "Source: the registry"), 6),
+    ],
+)
+def test_the_remedy_for_a_total_leaves_it_out(content, n_rows):
+    (doubt,) = [
+        doubt for doubt in reader.read(content.encode(), ReadOptions()).findings.doubts if "total" in doubt.text
+    ]
+    table = read(content, **doubt.change)
+    assert (len(table), "like a total" in str(table.attrs["notes"])) == (n_rows, False)
+
+
+def test_a_row_of_dashes_for_units_is_no_person():
+    assert len(read(lines("name,a,b", ",-,-", *BODY))) == 12
+    assert len(read(lines("name,a,b", ",-,-", *BODY, "z,-,1.5"))) == 14

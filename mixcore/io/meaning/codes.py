@@ -69,6 +69,8 @@ def blank_codes(draft: Draft) -> None:
         for name in names:
             draft.blank(name, draft.columns[name].isin(codes))
             draft.findings.blanked.setdefault(name, []).extend(map(level_text, codes))
+            settled = {"missing": {name: [*codes]}}  # as was asked of codes that have labels
+            draft.findings.remarks = [remark for remark in draft.findings.remarks if remark.change != settled]
 
 
 def sure_codes(tallies: Mapping[str, tuple[Floats, Ints]]) -> dict[str, Codes]:

@@ -1,5 +1,8 @@
 """Rows that may be totals."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -13,22 +16,25 @@ TOTAL = r"(grand |sub-?)?totals?\s*:?"
 
 
 def ask_about_totals(draft: Draft) -> None:
-    """Totals that are still among the rows. They are only flagged: a wrong guess would lose data."""
-    columns, rows = draft.columns, set[int]()
-    for column in columns.values():
+    """Totals that are still among the rows. The user is asked, since a wrong guess would lose data."""
+    columns, labelled = draft.columns, set[int]()
+    for name, column in columns.items():
         if column.dtype == "str" and 0 < (hits := _says_total(column)).mean() < 0.25:
-            rows.update(np.flatnonzero(hits)[:5].tolist())
+            labelled.update(np.flatnonzero(hits).tolist())
+            if len(cells := column[hits & ~column.isin(draft.options.leave_out.get(name, ()))]):
+                _ask(draft, cells.index[:5], leave_out={name: cells.unique().tolist()})
     numbers = [to_numbers(column) for column in columns.values() if is_number_dtype(column)]
     filled = [values for values in numbers if len(values) > 5 and np.isfinite(values).any() and values[-1] != 0]
     with np.errstate(all="ignore"):
         is_sum = [np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0) for values in filled]
-    if is_sum and np.mean(is_sum) >= 0.5:
-        rows.add(len(filled[0]) - 1)
-    if rows:
-        draft.findings.ask(
-            f"Row {', '.join(f'{row + 1:,}' for row in sorted(rows))} looks like a total, and is fitted like any "
-            "other. If it is one, delete it from the file, or skip the lines below the table."
-        )
+    if is_sum and np.mean(is_sum) >= 0.5 and (last := len(filled[0]) - 1) not in labelled:
+        n_below = draft.findings.settings.get("skip_footer")  # None for a format that has no lines
+        _ask(draft, [last], **({} if n_below is None else {"skip_footer": n_below + 1}))
+
+
+def _ask(draft: Draft, rows: Iterable[int], **change: Any) -> None:
+    text = f"Row {', '.join(f'{row + 1:,}' for row in rows)} looks like a total, and for now is fitted like any other."
+    draft.findings.ask(text, None, "Leave it out", **change)
 
 
 def _says_total(column: pd.Series) -> Bools:
