@@ -78,7 +78,7 @@ def test_a_model_reads_files_as_its_own_was_read(survey, capsys):
     expected = pd.read_csv("rows.csv")["probability 1"]
     for name in ("semicolons.csv", "survey.csv"):
         np.testing.assert_array_equal(predicted(capsys, name)["probability 1"], expected)
-    assert (predicted(capsys, "survey.csv --missing=-1")["probability 1"] != expected).any()
+    assert (predicted(capsys, "survey.csv --missing=-1 --read-as age=plain")["probability 1"] != expected).any()
     for row in range(4):  # one row shows neither a tick box nor all the answers
         survey.iloc[[row]].drop(columns="w").to_csv("one.csv", index=False)
         assert predicted(capsys, "one.csv")["probability 1"].tolist() == [expected[row]]
