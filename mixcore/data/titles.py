@@ -3,11 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from mixcore.data.columns import CategoricalColumn
+from mixcore.data.scales import known_order
+from mixcore.data.schema import Schema
 from mixcore.data.words import folded, words
+from mixcore.utils.text import level_text
 
-MAX_LABEL_LENGTH = 32
+MAX_LABEL_LENGTH, _LEVEL_LENGTH = 32, 18
 _ITEM = re.compile(r".{12,}?(?:[?:]? \[(.+)\]$|[?:]? [-–] (.+)|[?:] +(.+))")  # a grid's question, and then its item
 
 
@@ -17,6 +21,7 @@ class Titles:
 
     labels: Mapping[Hashable, str] = field(default_factory=dict)
     questions: Mapping[Hashable, str] = field(default_factory=dict)
+    ends: Mapping[Hashable, str] = field(default_factory=dict)  # what follows a label to say which way is up
 
     @classmethod
     def of(cls, names: Sequence[Hashable], questions: Mapping, chosen: Mapping[Hashable, str]) -> "Titles":
@@ -34,6 +39,28 @@ class Titles:
 
     def full(self, name: Hashable) -> str:
         return f"{name}: {self.questions[name]}" if name in self.questions else str(name)
+
+    def directed(self, schema: Schema | None) -> "Titles":
+        """For arrows, axes and correlations, in which a column of this schema rises towards its last level."""
+        return replace(self, ends={column.name: _end(column) for column in (schema.categorical if schema else ())})
+
+    def directions(self, names: Sequence[Hashable], limit: int = MAX_LABEL_LENGTH) -> list[str]:
+        """Labels such as "Subscription = Stayed". Only the column's part is cut to `limit`."""
+        labels = short_labels([*map(self.short, names)], limit)
+        return [label + self.ends.get(name, "") for name, label in zip(names, labels, strict=True)]
+
+
+def level_labels(column: CategoricalColumn) -> list[str]:
+    """Short and distinct."""
+    return short_labels([*map(level_text, column.levels)], _LEVEL_LENGTH)
+
+
+def _end(column: CategoricalColumn) -> str:
+    """Nothing for a scale that runs from low to high, as any reader would suppose."""
+    if len(column.levels) == 2:
+        return f" = {level_labels(column)[-1]}"
+    is_rising = list(column.levels) in (column.numbers.tolist(), known_order(column.levels))
+    return "" if column.kind == "nominal" or is_rising else f" → {level_labels(column)[-1]}"
 
 
 def short_labels(names: Sequence[Hashable], limit: int = MAX_LABEL_LENGTH) -> list[str]:

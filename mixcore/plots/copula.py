@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.optimize import isotonic_regression
 
-from mixcore.data.titles import Titles, short_labels
+from mixcore.data.titles import Titles
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain
 from mixcore.results.maps import Axis
@@ -50,7 +50,7 @@ def circle_figure(
     loadings = class_map.loadings
     longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS).index
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
-    labels = short_labels([*map(titles.short, longest)], 20)
+    labels = titles.directions(longest, 20)
     sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
     guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}
@@ -67,7 +67,7 @@ def circle_figure(
                 mode="lines+markers",
                 line={"color": colour, "width": 2},
                 marker={"symbol": "arrow", "angleref": "previous", "size": 11},
-                text=hover_text(titles.full(name)),
+                text=hover_text(titles.full(name) + titles.ends.get(name, "")),
                 hoverinfo="text",
             )
             text, anchor = plain(labels[index]), "left" if side > 0 else "right"

@@ -42,7 +42,7 @@ def similarity_figure(values: Floats, names: list[str]) -> go.Figure:
 
 
 def correlation_figure(correlations: pd.DataFrame, titles: Titles) -> go.Figure:
-    names = [*map(titles.short, correlations.index)]
+    names, brief = titles.directions(correlations.index), titles.directions(correlations.index, 18)
     cells = diverging_cells(
         correlations.to_numpy(),
         1,
@@ -52,14 +52,14 @@ def correlation_figure(correlations: pd.DataFrame, titles: Titles) -> go.Figure:
         hovertemplate="%{text}: %{z:.2f}<extra></extra>",
         showscale=len(names) > 13,
     )
-    return table_figure(cells, min(190 + 30 * len(names), 700), names, names, 18)
+    return table_figure(cells, min(190 + 30 * len(names), 700), brief, brief, max(map(len, brief)))
 
 
 def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
     """From `axis_correlations`."""
     cells = diverging_cells(correlations.to_numpy(), 1, texttemplate="%{z:.2f}", hoverinfo="skip")
     columns, rows = list(correlations.columns), list(correlations.index)
-    return table_figure(cells, 60 + 26 * len(rows), columns, rows, 45, xaxis_side="top")
+    return table_figure(cells, 60 + 26 * len(rows), columns, rows, 60, xaxis_side="top")
 
 
 def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:

@@ -82,7 +82,8 @@ def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Fig
         maps = model.solution_.model.class_maps(found.rows.take(index), 2)
         if label not in range(len(maps)) or len(maps[0].loadings) < 2:
             raise InputError("label must be a class of a CopulaMixture that joins two columns or more.")
-        axes = [class_axis(maps[label], name, found.titles) for name in maps[label].loadings]
+        titles = found.titles.directed(model.solution_.model.schema)
+        axes = [class_axis(maps[label], name, titles) for name in maps[label].loadings]
     return rows_figure(
         axes, found.labels[index], _names(model), [f"row {row + 1}" for row in index], colours=found.colours
     )

@@ -133,7 +133,8 @@ def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:
     """Each with its caption."""
     verdict, figures = run.model.verdict(), []
     if verdict and verdict.axes is not None:
-        figures.append((axes_figure(verdict.axes, run.dataset.titles), AXES_NOTE))
+        titles = run.dataset.titles.directed(run.model.solution_.model.schema)
+        figures.append((axes_figure(verdict.axes, titles), AXES_NOTE))
     if gaps := run.parting.gaps():
         figures.append((gaps_figure(gaps, run.class_names, run.found.colours), GAP_NOTE))
     if verdict:

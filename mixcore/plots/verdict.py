@@ -150,7 +150,7 @@ def axes_figure(loadings: pd.DataFrame, titles: Titles) -> go.Figure:
     shown = loadings.iloc[kept[np.argsort(values[kept].argmax(axis=1), kind="stable")]]
     shares = (values**2).mean(axis=0)
     shown.columns = [f"{name} ({share:.0%})" for name, share in zip(loadings, shares, strict=True)]
-    return meanings_figure(shown.set_axis([*map(titles.short, shown.index)]))
+    return meanings_figure(shown.set_axis(titles.directions(shown.index)))
 
 
 def thumbnail_svg(across: Floats, up: Floats, labels: Ints, colours: Sequence[int] = ()) -> str:

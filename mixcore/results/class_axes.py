@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixcore.data.titles import Titles, short_labels
+from mixcore.data.titles import Titles
 from mixcore.results.maps import Axis
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def class_axis(class_map: "ClassMap", name: str, titles: Titles, sign: float = 1
     Its limits hold the class whole, and the other rows unless they are far out.
     """
     loadings, values = sign * class_map.loadings[name].to_numpy(), sign * class_map.coordinates[name].to_numpy()
-    labels = short_labels([*map(titles.short, class_map.loadings.index)], 18)
+    labels = titles.directions(class_map.loadings.index, 18)
     order = np.argsort(-np.abs(loadings).round(9), kind="stable")
     strong = order[np.abs(loadings[order]) >= 0.6 * np.abs(loadings).max()]
     n_fitting = int((np.cumsum([len(labels[index]) + 3 for index in strong]) <= room + 3).sum())

@@ -21,7 +21,8 @@ def most_different(parameters: pd.DataFrame, class_names: Sequence[str], titles:
     has_intervals = not np.isnan(variances).any()
     scores = gaps / np.sqrt(variances[:, None] + variances + 1e-12) if has_intervals else gaps
     high, low, pair = np.unravel_index(scores.argmax(), scores.shape)
-    first, second = (titles.phrase(lines[key].iloc[pair]) for key in ("column", "detail"))
+    names = [lines[key].iloc[pair] for key in ("column", "detail")]
+    first, second = (titles.phrase(name) + titles.ends.get(name, "") for name in names)
     one, other = (
         f"{values[label, pair]:z.2f}".replace("-", "−") + f" in {class_names[label]}" for label in (high, low)
     )

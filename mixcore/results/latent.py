@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from mixcore.data.encoded import encode_table
 from mixcore.data.rows import MISSING_CODE
+from mixcore.data.titles import Titles, level_labels
 from mixcore.utils.arrays import Floats, Ints
-from mixcore.utils.text import level_text
 
 
 def _turn(points: Floats, target: Floats) -> Floats:
@@ -58,13 +58,14 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
     schema, rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
     numeric = [str(column.name) for column in schema.continuous] + [str(column.name) for column in schema.counts]
     features = list(zip(numeric, [*rows.continuous, *rows.counts], strict=True))
+    ends = Titles().directed(schema).ends
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
         gaps = np.where(codes == MISSING_CODE, np.nan, 0)
-        if column.kind == "ordinal":
-            features.append((str(column.name), codes + gaps))
+        if column.kind == "ordinal" or len(column.levels) == 2:
+            features.append((f"{column.name}{ends[column.name]}", codes + gaps))
         else:
-            levels = list(enumerate(column.levels))[len(column.levels) == 2 :]
-            features += [(f"{column.name} = {level_text(level)}", (codes == code) + gaps) for code, level in levels]
+            levels = enumerate(level_labels(column))
+            features += [(f"{column.name} = {level}", (codes == code) + gaps) for code, level in levels]
 
     def correlations(values: Floats) -> Floats:
         seen = ~np.isnan(values)

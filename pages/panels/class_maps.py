@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mixcore.data.titles import Titles
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots import copula
 from mixcore.plots.classes import column_figure
@@ -28,10 +29,14 @@ def _maps(run: Run) -> list[ClassMap]:
     return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown))
 
 
+def _directions(run: Run) -> Titles:
+    return run.dataset.titles.directed(run.model.solution_.model.schema)
+
+
 def show_circles(run: Run) -> None:
     if not (maps := _maps(run)):
         return
-    titles = run.dataset.titles
+    titles = _directions(run)
     st.markdown(literal(most_different(run.model.parameters(), run.class_names, titles)))
     for first in range(0, len(maps), 2):
         for label, column in zip(range(first, len(maps)), st.columns(2), strict=False):
@@ -68,7 +73,7 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        axes = [class_axis(class_map, name, dataset.titles) for name in (across, up)]
+        axes = [class_axis(class_map, name, _directions(run)) for name in (across, up)]
         figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset), colours=run.found.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
@@ -78,7 +83,7 @@ def show_one_class(run: Run) -> None:
         )
     with right:
         chart(
-            copula.circle_figure(class_map, across, up, class_colour(label, run.found.colours), dataset.titles),
+            copula.circle_figure(class_map, across, up, class_colour(label, run.found.colours), _directions(run)),
             "circle",
         )
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
@@ -90,7 +95,7 @@ def show_one_class(run: Run) -> None:
 
     left, right = st.columns(2)
     with left:
-        chart(correlation_figure(model.correlations_[label], dataset.titles), "correlations")
+        chart(correlation_figure(model.correlations_[label], _directions(run)), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
         columns = sorted(run.found.kinds, key=lambda name: name not in class_map.loadings.index)

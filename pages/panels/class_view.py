@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixcore.data.titles import Titles
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame
@@ -19,11 +20,11 @@ _FURTHEST = 300.0  # a row further out would take the precision of the others
 class ClassesView(player.MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
-    def __init__(self, dataset: Dataset, headings: Sequence[str]) -> None:
+    def __init__(self, dataset: Dataset, titles: Titles, headings: Sequence[str]) -> None:
         across, up = dataset.famd_plane
         super().__init__(dataset, across, up)
         self.description["id"] += " by class"
-        self._titles, self._headings = dataset.titles, headings
+        self._titles, self._headings = titles, headings
         self._facing: dict[int, np.ndarray] = {}  # each class's loadings, as they were last drawn
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
@@ -59,7 +60,8 @@ class ClassesView(player.MapView):
 
 def _view(dataset: Dataset, run: Run | None) -> ClassesView:
     headings = class_headings(run) if run else []
-    return cached_view("classes", (dataset, run, headings), dataset, lambda: ClassesView(dataset, headings))
+    titles = dataset.titles.directed(run.model.solution_.model.schema if run else dataset.schema)
+    return cached_view("classes", (dataset, run, headings), dataset, lambda: ClassesView(dataset, titles, headings))
 
 
 BY_CLASS = PageMap(

@@ -28,7 +28,8 @@ class FilmView:
         dataset = Dataset.of(File("", film.table.round(3).to_csv(index=False).encode()), ReadOptions())
         view: player.View
         if film.picture == "class maps":
-            view = ClassesView(dataset, [f"Class {label + 1}" for label in range(len(film.frames[-1].ids))])
+            headings = [f"Class {label + 1}" for label in range(len(film.frames[-1].ids))]
+            view = ClassesView(dataset, dataset.titles.directed(dataset.schema), headings)
         elif film.picture == "latent space":
             view = LatentView(dataset, None, (0, 1), None)
         else:

@@ -53,7 +53,8 @@ def show_verdict(run: Run) -> None:
 def show_axes(run: Run) -> None:
     if (axes := run.model.verdict().axes) is not None:
         st.markdown("**The axes of the continuum**")
-        chart(plots.axes_figure(axes, run.dataset.titles), "axes", width=340 + 110 * axes.shape[1])
+        titles = run.dataset.titles.directed(run.model.solution_.model.schema)
+        chart(plots.axes_figure(axes, titles), "axes", width=340 + 110 * axes.shape[1])
         st.caption(plots.AXES_NOTE)
 
 
