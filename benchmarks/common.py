@@ -19,11 +19,20 @@ import pandas as pd
 from joblib import Parallel
 from scipy.optimize import linear_sum_assignment
 
+import mixcore
 from mixcore import MixcoreWarning
 
 warnings.simplefilter("ignore", MixcoreWarning)
 
 FAMILIES = ("gaussian", "student", "sal")
+
+
+def published_copula(*arguments: Any, **settings: Any) -> Any:
+    return mixcore.CopulaMixture(*arguments, **{"margins": None} | settings)
+
+
+def published_mdgmm(*arguments: Any, **settings: Any) -> Any:
+    return mixcore.MDGMM(*arguments, **{"init": "nsep", "keep": "silhouette", "margins": None} | settings)
 
 
 @contextmanager

@@ -1,24 +1,45 @@
-"""How often the 95% intervals of `analysis.outcomes` and `analysis.predictors` cover, at an entropy near 0.7."""
+"""How often the 95% intervals of `outcomes`, `predictors` and `covariate_effects` cover, at an entropy near 0.7."""
 
 import argparse
+import time
 import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy.special import softmax
+from sklearn.base import clone
 
 from benchmarks.common import match_classes, show
-from mixcore import EMMD, analysis
+from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture, analysis
 from mixcore.utils.arrays import draw_categories
 
 ODDS = np.array([[0, 0, 0], [0, 0.7, -0.5], [-0.2, -0.6, 0.6]])  # by class: intercept, age, member
 MEANS, SHARES = np.array([0.0, 1.0, 2.0]), np.array([0.2, 0.5, 0.7])
+COVARIATES = ["age", "member", "luck"]  # the last has no effect
+
+
+class Design(NamedTuple):
+    kind: str
+    model: Any
+    is_survey: bool = False
+
+
 DESIGNS = {
-    "8 yes-no items": {"kind": "items"},
-    **{f"4 measurements, {code}": {"kind": "numbers", "covariance": code} for code in ("EEE", "VVI", "VVV")},
-    "skewed and mixed, margins auto": {"kind": "mixed"},
-    "items, survey weights, 15% missing": {"kind": "items", "is_survey": True},
+    "measurements, EMMD": Design("numbers", EMMD(3)),
+    "measurements, EMMD with EEE": Design("numbers", EMMD(3, covariance="EEE")),
+    "measurements, EMMD with VVI": Design("numbers", EMMD(3, covariance="VVI")),
+    "measurements, EMMD with covariates": Design("numbers", EMMD(3, covariates=COVARIATES)),
+    "measurements, AutoMixture": Design("numbers", AutoMixture(3)),
+    "measurements, CopulaMixture": Design("numbers", CopulaMixture(3)),
+    "measurements, MDGMM": Design("numbers", MDGMM(3)),
+    "items, EMMD": Design("items", EMMD(3)),
+    "items, EMMD with covariates": Design("items", EMMD(3, covariates=COVARIATES)),
+    "items, DEMMD": Design("items", DEMMD()),
+    "items with survey weights and 15% missing, EMMD": Design("items", EMMD(3), True),
+    "skewed and mixed, EMMD": Design("mixed", EMMD(3)),
+    "skewed and mixed, AutoMixture": Design("mixed", AutoMixture(3)),
 }
 
 
@@ -45,35 +66,49 @@ def simulate(n_rows: int, seed: int, kind: str, is_survey: bool = False) -> tupl
     return table.assign(age=age, member=member), labels, weights
 
 
-def one_table(n_rows: int, seed: int, design: dict) -> pd.DataFrame:
-    table, labels, weights = simulate(n_rows, seed, design["kind"], design.get("is_survey", False))
-    settings = {"covariance": design.get("covariance", "VVI"), "margins": "auto" if design["kind"] == "mixed" else None}
-    model = EMMD(3, **settings).fit_quietly(table.filter(regex="^x"), weights)
-    true = match_classes(labels, model.labels_).argsort()
+def one_table(n_rows: int, seed: int, design: Design) -> dict[str, float]:
+    """The share of each column's intervals that cover. Empty if the fit has not three classes."""
+    table, labels, weights = simulate(n_rows, seed, design.kind, design.is_survey)
+    table["luck"] = np.random.default_rng([seed, 1]).normal(size=n_rows)
+    is_one_step = bool(design.model.get_params().get("covariates"))
+    fitted = [*table.filter(regex="^x"), *COVARIATES * is_one_step]
+    model = clone(design.model).fit_quietly(table[fitted], weights)
+    if len(np.unique(model.labels_)) != 3:
+        return {}
+    true, start = match_classes(labels, model.labels_).argsort(), time.process_time()
     with warnings.catch_warnings(action="ignore"):
-        means = analysis.outcomes(model, table, ["spend", "churn"], sample_weight=weights)
-        odds = analysis.predictors(model, table, ["age", "member"], sample_weight=weights)
-    means, odds = means[means["level"] != 0], odds[odds["column"] != "(intercept)"]
-    truth = [*MEANS[true], *SHARES[true], *(ODDS[true[1:], 1:] - ODDS[true[0], 1:]).T.ravel()]
-    lines = pd.concat([means, odds])
-    entropy = analysis.fit_statistics(model, table, sample_weight=weights)["entropy"]
-    return lines.assign(covered=abs(lines["estimate"] - truth) < 1.96 * lines["standard_error"], entropy=entropy)
+        if is_one_step:
+            lines = odds = analysis.covariate_effects(model, table, sample_weight=weights)
+        else:
+            odds = analysis.predictors(model, table, COVARIATES, sample_weight=weights)
+            lines = pd.concat([analysis.outcomes(model, table, ["spend", "churn"], sample_weight=weights), odds])
+    seconds, slopes = time.process_time() - start, ODDS[true] - ODDS[true[0]]
+    truth = {"spend": MEANS[true], "churn": SHARES[true], "age": slopes[:, 1], "member": slopes[:, 2]}
+    covered = {
+        name: np.mean(abs(own["estimate"] - truth[name][own["class"]]) < 1.96 * own["standard_error"])
+        for name, own in lines[lines["level"] != 0].groupby("column", sort=False)
+        if name in truth
+    }
+    false_alarm = odds.attrs["tests"]["luck"] < 0.05
+    return covered | {"all": np.mean([*covered.values()]), "false alarms": false_alarm, "seconds": seconds}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=300)
     parser.add_argument("--rows", type=int, nargs="+", default=[500, 2000])
-    parser.add_argument("--only", default="", help="the designs whose names hold this")
+    parser.add_argument("--only", nargs="+", choices=DESIGNS, default=DESIGNS, metavar="DESIGN")
+    parser.add_argument("--jobs", type=int, default=2)
     options, results = parser.parse_args(), []
-    for title, design in ((title, design) for title, design in DESIGNS.items() if options.only in title):
+    for title in options.only:
         for n_rows in options.rows:
-            lines = pd.concat(Parallel(2)(delayed(one_table)(n_rows, seed, design) for seed in range(options.seeds)))
-            shares = lines.groupby("column", sort=False)["covered"].mean().map("{:.1%}".format)
-            results.append(
-                {"fitted columns": title, "rows": n_rows, "entropy": f"{lines['entropy'].mean():.2f}", **shares}
-            )
-    show(f"Coverage over {options.seeds} tables: a mean, a share, and the odds of a number and of a level", results)
+            jobs = (delayed(one_table)(n_rows, seed, DESIGNS[title]) for seed in range(options.seeds))
+            tables = pd.DataFrame(filter(None, Parallel(options.jobs)(jobs)))
+            shares = tables.drop(columns="seconds").mean().map("{:.1%}".format)
+            seconds = f"{tables['seconds'].mean():.2f}"
+            results.append({"design": title, "rows": n_rows, "tables": len(tables), "seconds": seconds, **shares})
+    title = "Coverage of a mean, a share and the odds of a number and a level; and p < 0.05 for a column with no effect"
+    show(title, pd.DataFrame(results).fillna(""))
 
 
 if __name__ == "__main__":

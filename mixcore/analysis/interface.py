@@ -55,9 +55,7 @@ def outcomes(
     between those two, with Holm's correction within each column.
     """
     found = Segmentation.of(model, X, sample_weight)
-    lines = three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
-    warn(lines.attrs["warnings"])
-    return lines
+    return three_step.outcomes(found, outside_kinds(found.table, _names(columns, found), kinds))
 
 
 def predictors(
@@ -65,9 +63,9 @@ def predictors(
 ) -> pd.DataFrame:
     """The log odds of each class against class `reference`, from all these columns together, by three-step ML.
 
-    The lines are as in `outcomes`, with each `p_value` for its own estimate. A number's estimate is for one unit, and
-    a level's is against the level in `attrs["references"]`. `attrs["tests"]` has a p-value for each whole column. Rows
-    that lack one of the columns are left out, with a warning.
+    The lines are as in `outcomes`, with each `p_value` the likelihood-ratio test of its own estimate. A number's
+    estimate is for one unit, and a level's is against the level in `attrs["references"]`. `attrs["tests"]` has that
+    test for each whole column. Rows that lack one of the columns are left out, with a warning.
     """
     found = Segmentation.of(model, X, sample_weight)
     kinds = outside_kinds(found.table, _names(columns, found), kinds)

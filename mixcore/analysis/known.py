@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from mixcore.analysis.class_draws import drawn_classes
+from mixcore.analysis.logit import Logit
+from mixcore.analysis.misclassification import Misclassification
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.analysis.three_step import as_lines, wald_test
+from mixcore.analysis.three_step import OddsCovariances, odds_lines
 from mixcore.base.tasks import TaskCallback
 from mixcore.data.cells import factorize
 from mixcore.data.columns import CategoricalColumn, ParsedColumn, numbers_of
-from mixcore.distributions.covariates import LOG_ODDS, LogitPrior
+from mixcore.distributions.covariates import LOG_ODDS, LogitPrior, to_user_units
 from mixcore.distributions.merged import Merged
+from mixcore.distributions.priors import ClassPrior
 from mixcore.inference.information import Information
 from mixcore.inference.resampling import mixture_of
 from mixcore.metrics.partitions import adjusted_rand
@@ -46,32 +49,39 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
     mixture, schema = mixture_of(model), model.solution_.model.schema
     table, notes = mixture.parameters(), []
     places = np.flatnonzero(table["parameter"] == LOG_ODDS)
-    others, terms = np.delete(np.arange(found.size), reference), table.iloc[places[: len(places) // found.size]]
-    against = np.kron(np.eye(found.size)[others] - np.eye(found.size)[reference], np.eye(len(terms)))
-    estimates = against @ table["value"].to_numpy()[places]
+    terms = [*table.iloc[places[1 : len(places) // found.size]][["column", "detail"]].itertuples(False, None)]
+    logit = _logit_given_profiles(found, reference)
+    against = np.kron(np.eye(found.size)[logit.others] - np.eye(found.size)[reference], np.eye(1 + len(terms)))
+    estimates, nominal = against @ table["value"].to_numpy()[places], logit.score_covariance()
     try:
         with single_blas_thread():
             information = Information(*model.fitted_model.by_part(found.weighted_rows)[0])
-            covariance = against @ information.covariance(places) @ against.T
+            covariance = first_order = against @ information.covariance(places) @ against.T
+            if (errors := Misclassification(found)).is_loose:
+                drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(found, with_shares=False)]
+                influences = logit.scores @ logit.score_effects
+                within = (influences.T * found.variance_weights) @ influences
+                covariance = within + errors.spread(np.array(drawn) - logit.estimates)
     except InputError as error:
-        covariance, notes = np.full((len(estimates),) * 2, np.nan), [f"The odds have no errors. {error}"]
-    errors = np.sqrt(covariance.diagonal())
-    p_values, index = 2 * stats.norm.sf(np.abs(estimates) / errors), np.arange(len(estimates)).reshape(-1, len(terms))
-    lines = [
-        (name, level, label, estimates[at], errors[at], p_values[at])
-        for name, level, of_term in zip(terms["column"], terms["detail"], index.T, strict=True)
-        for label, at in zip(others, of_term, strict=True)
-    ]
-    tests, references = {}, {}
-    for covariate in schema.covariates:
-        column = covariate.column
-        block = index[:, [name == column.name for name in terms["column"]]].ravel()
-        tests[column.name] = (
-            np.nan if np.isnan(errors).any() else wald_test(estimates[block], covariance[np.ix_(block, block)])
-        )
-        if covariate.reference is not None:
-            references[column.name] = column.levels[covariate.reference]
-    return as_lines(lines, tests=tests, references=references, warnings=notes)
+        covariance = first_order = np.full(nominal.shape, np.nan)
+        notes = [f"The odds have no errors. {error}"]
+    lines = odds_lines(logit, terms, estimates, OddsCovariances(covariance, first_order, nominal))
+    lines.attrs["warnings"] += notes
+    lines.attrs["references"] = {
+        one.column.name: one.column.levels[one.reference] for one in schema.covariates if one.reference is not None
+    }
+    return lines
+
+
+def _logit_given_profiles(found: Segmentation, reference: int) -> Logit:
+    """The model's logit, with the classes' distributions held as they were fitted."""
+    model: Any = found.model
+    mixture, rows = model.fitted_model.by_part(found.rows)[0]
+    even = ClassPrior(np.full(found.size, 1 / found.size))
+    with single_blas_thread():
+        likelihoods = mixture.replace(prior=even, outliers=None).score(rows)[1]
+    terms = np.linalg.solve(to_user_units(mixture.schema), mixture.schema.known.covariate_terms(rows.known))
+    return Logit(terms[1:].T, found.class_weights, likelihoods.T.clip(1e-12), reference)
 
 
 def shares_along(model: Any, name: Hashable) -> pd.DataFrame:

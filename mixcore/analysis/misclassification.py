@@ -2,14 +2,20 @@
 
 The error rates come from the fitted model, so they share its sampling error. That is found in the same way for every
 family: each class's density is allowed to tilt, exp(δ·features), and the information about δ is the outer product of
-the rows' scores. For latent classes and Gaussian mixtures these are the model's own parameters.
+the rows' scores. For latent classes and Gaussian mixtures these are the model's own parameters. That is of the
+first order, and falls short where the rates are loosely determined. There, the second and third steps are repeated
+under draws of the class model.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mixcore.analysis.class_draws import drawn_classes
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn
 from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
@@ -17,9 +23,30 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 _MOST_TILTS, _ROWS_PER_TILT, _MOST_ROWS = 600, 4, 10_000
-_LOOSE = 0.065  # as the standard error of a rate; beyond it, simulated 95% intervals covered under 90%
+_LOOSE = 0.035  # as the standard error of a rate; beyond it, first-order intervals begin to cover too seldom
 _N_STEPS = 200
 _MOST_CROSSED = 6  # numeric columns whose products count
+_MOST_CONDITION = 1e4  # of the matrix of rates; beyond it, a class can hardly be told from the others
+
+
+class Assignment(NamedTuple):
+    """Each row's class, and the chance (K, K) that a row of class t is assigned to class s."""
+
+    labels: Ints
+    rates: Floats
+
+    @classmethod
+    def of(cls, labels: Ints, probabilities: Floats, weights: Floats) -> "Assignment":
+        sums = (probabilities * weights) @ np.eye(len(probabilities))[labels]
+        return cls(labels, sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-300))
+
+    @property
+    def likelihoods(self) -> Floats:
+        """Shape (n, K): the chance of each row's assignment under each true class."""
+        return self.rates[:, self.labels].T.clip(1e-12)
+
+
+_DRAWN: WeakKeyDictionary[Segmentation, list[Assignment]] = WeakKeyDictionary()  # they serve every outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,38 +78,77 @@ class Misclassification:
         return self._probabilities @ self.found.class_weights
 
     @cached_property
-    def rates(self) -> Floats:
-        """Shape (K, K): the chance that a row of class t is assigned to class s."""
-        sums = (self._probabilities * self.found.class_weights) @ np.eye(self.found.size)[self.assigned]
-        rates = sums / np.maximum(self._sizes, 1e-300)[:, None]
-        if np.linalg.cond(rates) > 1e4:
+    def assignment(self) -> Assignment:
+        assignment = Assignment.of(self.assigned, self._probabilities, self.found.class_weights)
+        if np.linalg.cond(rates := assignment.rates) > _MOST_CONDITION:
             raise InputError(
                 f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others in these "
                 "rows, so it cannot be compared with them. Give more of its rows, or lower K."
             )
-        return rates
+        return assignment
 
-    def warnings(self) -> list[str]:
-        """Standard errors are of the first order, which fails where the error rates are themselves very unsure."""
+    def covariance(self, influences: Floats, slopes: Floats, estimate: Callable[[Assignment], Floats]) -> Floats:
+        """Of the m numbers that `estimate` gives.
+
+        `influences` (n, m) holds each row's effect on them under known rates, and `slopes` (K, K, m) each rate's.
+        """
+        weights = self.found.variance_weights
+        if self.is_loose and self._drawn:
+            between = self.spread(np.array([*map(estimate, self._drawn)]) - estimate(self.assignment))
+            return (influences.T * weights) @ influences + between
+        direct = self._direct_influences(slopes)
+        influences = influences + direct + self._model_influences(slopes, direct)
+        return (influences.T * weights) @ influences
+
+    def spread(self, shifts: Floats) -> Floats:
+        """The covariance that the class model adds to estimates which its draws move by `shifts` (draws, m)."""
+        return min(self._share_of_fit, 1.0) * shifts.T @ shifts / len(shifts)
+
+    @cached_property
+    def is_loose(self) -> bool:
+        """Whether the rates are too unsure for the first order."""
+        verdict = self.found.model.verdict()
+        if verdict and verdict.are_segments:  # they are what the analyst asked for, and estimate no true classes
+            return False
+        return bool(np.sqrt(self._share_of_fit) * self._looseness() > _LOOSE)
+
+    @property
+    def _share_of_fit(self) -> float:
+        """These rows may be fewer than the model learnt from, and it is then surer than they alone would make it."""
+        return float(self.found.weighted_rows.total / self.found.model.solution_.criteria.n_rows)
+
+    @property
+    def _drawn(self) -> list[Assignment]:
+        found = self.found
+        if found not in _DRAWN:
+            draws = (Assignment.of(draw.argmax(axis=0), draw, found.class_weights) for draw in drawn_classes(found))
+            _DRAWN[found] = [draw for draw in draws if np.linalg.cond(draw.rates) <= _MOST_CONDITION]
+        return _DRAWN[found]
+
+    def _looseness(self) -> float:
+        """The largest standard error of a class's chance to be assigned rightly, to the first order."""
         labels = np.arange(self.found.size)
         slopes = np.zeros((len(labels),) * 3)
         slopes[labels, labels, labels] = 1
-        if np.sqrt(self.found.variance_weights @ self.influences(slopes) ** 2).max() <= _LOOSE:
-            return []
-        return [
-            "The classes overlap too much for so few rows to pin them down, so these intervals may be too narrow. A "
-            "simpler model or fewer classes would give sounder ones."
-        ]
+        direct = self._direct_influences(slopes)
+        influences = direct + self._model_influences(slopes, direct)
+        return float(np.sqrt(self.found.variance_weights @ influences**2).max())
 
-    def influences(self, slopes: Floats) -> Floats:
-        """Each row's effect (n, m), for a unit of its weight, on m quantities with `slopes` (K, K, m) in the rates."""
-        found, slopes = self.found, slopes / self._sizes[:, None, None]
-        # What a row of class t, assigned to s, would add.
-        effects = slopes - np.einsum("ts,tsm->tm", self.rates, slopes)[:, None]
-        direct = np.zeros((len(self.assigned), slopes.shape[2]))
-        for label in range(found.size):
+    def _effects(self, slopes: Floats) -> Floats:
+        """What a row of class t, assigned to s, would add to each of m quantities with `slopes` (K, K, m)."""
+        slopes = slopes / self._sizes[:, None, None]
+        return slopes - np.einsum("ts,tsm->tm", self.assignment.rates, slopes)[:, None]
+
+    def _direct_influences(self, slopes: Floats) -> Floats:
+        """Each row's effect (n, m) through the rates, for a unit of its weight, if the class model were known."""
+        effects, direct = self._effects(slopes), np.zeros((len(self.assigned), slopes.shape[2]))
+        for label in range(self.found.size):
             direct[self.assigned == label] = self._probabilities[:, self.assigned == label].T @ effects[:, label]
+        return direct
 
+    def _model_influences(self, slopes: Floats, direct: Floats) -> Floats:
+        """Each row's further effect (n, m), through the class model."""
+        found, effects = self.found, self._effects(slopes)
         index = shown_rows(len(direct), _MOST_ROWS)
         weights = found.class_weights[index] * found.class_weights.sum() / found.class_weights[index].sum()
         scores, gradients = [], []
@@ -97,10 +163,11 @@ class Misclassification:
         # The ridge is worth a tenth of a row. It settles the directions that change nothing.
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
         shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
+        influences = np.zeros(direct.shape)
         for label, shift in enumerate(np.split(shifts, found.size)):
-            direct += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
-            direct -= self._sizes[label] / self._sizes.sum() * shift[0]
-        return direct
+            influences += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
+            influences -= self._sizes[label] / self._sizes.sum() * shift[0]
+        return influences
 
     @cached_property
     def _ties(self) -> Floats:

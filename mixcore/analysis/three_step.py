@@ -5,15 +5,16 @@ errors are sandwich estimates that include the uncertainty of the error rates.
 """
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
-from scipy.special import softmax
+from scipy import stats
 
-from mixcore.analysis.misclassification import Misclassification
+from mixcore.analysis.logit import Logit
+from mixcore.analysis.misclassification import Assignment, Misclassification
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.cells import is_number_dtype, read_numbers
 from mixcore.data.kinds import CATEGORICAL_KINDS
@@ -25,7 +26,6 @@ from mixcore.utils.text import level_text, listed, quoted
 
 LINE = ["column", "level", "class", "estimate", "standard_error", "p_value"]
 _MOST_LEVELS, _MOST_COEFFICIENTS = 40, 600
-_PRIOR_DEVIATION = 10.0  # of a standardised slope: a level that one class never has would send it to infinity
 _SEPARATED = 6.0
 
 
@@ -81,25 +81,40 @@ def as_lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
     return table
 
 
+def _corrected_means(variable: _Variable, weights: Floats, assignment: Assignment) -> tuple[Floats, Floats, Floats]:
+    """The means (K, levels), each row's part in each class (n, K), and the class sizes: infinite for an absent one."""
+    memberships = np.linalg.inv(assignment.rates)[assignment.labels] * variable.is_seen[:, None]
+    sizes = weights @ memberships
+    sizes = np.where(sizes > 1e-3 * weights[variable.is_seen].mean(), sizes, np.inf)
+    return (memberships.T * weights) @ variable.values / sizes[:, None], memberships, sizes
+
+
+def _possible_means(variable: _Variable, weights: Floats, assignment: Assignment) -> Floats:
+    """The correction can overshoot the values that occur, and far where a class is barely told from the others."""
+    values, (means, _, sizes) = variable.values[variable.is_seen], _corrected_means(variable, weights, assignment)
+    means[np.isinf(sizes)] = np.average(variable.values, axis=0, weights=weights * variable.is_seen)
+    return means.clip(values.min(axis=0), values.max(axis=0)).ravel()
+
+
 def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
     errors, size, lines, n_rows = Misclassification(found), found.size, [], {}
-    inverse, pairs = np.linalg.inv(errors.rates), []
+    inverse, pairs = np.linalg.inv(errors.assignment.rates), []
     for variable in (_variable(found, name, kind) for name, kind in kinds.items()):
-        memberships = inverse[errors.assigned] * variable.is_seen[:, None]
-        sizes = found.class_weights @ memberships
-        is_known = sizes > 1e-3 * found.class_weights[variable.is_seen].mean()
-        sizes = np.where(is_known, sizes, np.inf)
-        means = (memberships.T * found.class_weights) @ variable.values / sizes[:, None]  # (K, levels)
+        means, memberships, sizes = _corrected_means(variable, found.class_weights, errors.assignment)
+        is_known = np.isfinite(sizes)
 
         by_assigned = np.eye(size)[:, errors.assigned] * found.class_weights * variable.is_seen
         residual_sums = (by_assigned @ variable.values)[:, None] - by_assigned.sum(axis=1)[:, None, None] * means
         slopes = -np.einsum("stl,sa,bt->abtl", residual_sums, inverse, inverse) / sizes[:, None]
         influences = (memberships / sizes)[:, :, None] * (variable.values[:, None] - means)
-        influences = influences.reshape(len(influences), -1) + errors.influences(slopes.reshape(size, size, -1))
-        covariance = (influences.T * found.variance_weights) @ influences
+        influences = influences.reshape(len(influences), -1)
+        estimate = partial(_possible_means, variable, found.class_weights)
+        covariance = errors.covariance(influences, slopes.reshape(size, size, -1), estimate)
 
+        # If all classes are alike, their error rates do not matter, so the test takes those as known.
         differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
-        p_value = wald_test(differences @ means.ravel(), differences @ covariance @ differences.T)
+        of_differences = influences @ differences.T
+        p_value = wald_test(differences @ means.ravel(), (of_differences.T * found.variance_weights) @ of_differences)
         pairs += [(variable.name, *test) for test in _pair_tests(means, covariance, np.flatnonzero(is_known))]
         if variable.levels != [None]:  # the correction can overshoot a share that is 0
             means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
@@ -111,7 +126,7 @@ def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame
             for label in range(size)
         ]
         n_rows[variable.name] = int(variable.is_seen.sum())
-    return as_lines(lines, n_rows=n_rows, pairs=pairs, warnings=errors.warnings())
+    return as_lines(lines, n_rows=n_rows, pairs=pairs, warnings=[])
 
 
 def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[int, int, float]]:
@@ -135,53 +150,62 @@ def predictors(
     variables = [_variable(found, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights, errors = found.class_weights * is_complete, Misclassification(found)
-    terms, design, references = _design(variables, weights, shown or {})
-    centres = np.average(design, axis=0, weights=weights)
-    scales = np.sqrt(np.average((design - centres) ** 2, axis=0, weights=weights)).clip(1e-300)
-    design = np.column_stack([np.ones(len(design)), (design - centres) / scales])
-    _check_design(design, weights, terms, found.size)
+    terms, values, references = _design(variables, weights, shown or {})
+    logit = Logit(values, weights, errors.assignment.likelihoods, reference)
+    _check_design(logit.design, weights, terms, found.size)
 
-    logit = _Logit(design, weights, errors.rates[:, errors.assigned].T.clip(1e-12))
-    coefficients = logit.fit()
-    priors, posteriors = logit.probabilities(coefficients)
-    slopes = np.zeros((found.size, found.size, coefficients.size))
-    for label in range(found.size):
-        is_assigned = errors.assigned == label
-        ratios = weights[is_assigned, None] * posteriors[is_assigned] / logit.likelihoods[is_assigned]
-        for true, shifts in enumerate(np.eye(found.size)[:, None, 1:] - posteriors[is_assigned, 1:]):
-            slopes[true, label] = ((ratios[:, true, None] * shifts).T @ design[is_assigned]).ravel()
-    scores = ((posteriors - priors)[:, 1:, None] * design[:, None]).reshape(len(design), -1) * is_complete[:, None]
-    influences = scores + errors.influences(slopes)
-    # From the standardised terms back to the user's units, and from scores to coefficients.
-    back = np.diag(np.append(1, 1 / scales))
-    back[0, 1:] = -centres / scales
-    others = [label for label in range(found.size) if label != reference]
-    against = (np.eye(found.size)[others] - np.eye(found.size)[reference])[:, 1:]
-    back = np.kron(against, back)
-    influences = influences @ np.linalg.solve(logit.curvature(coefficients), back.T)
-    estimates, covariance = back @ coefficients, (influences.T * found.variance_weights) @ influences
-
-    terms, deviations = [(INTERCEPT, None), *terms], np.sqrt(covariance.diagonal())
-    p_values = 2 * stats.norm.sf(np.abs(estimates) / deviations.clip(1e-300))
-    places = np.arange(len(estimates)).reshape(-1, len(terms))
-    lines = [
-        (*term, label, estimates[place], deviations[place], p_values[place])
-        for term, term_places in zip(terms, places.T, strict=True)
-        for label, place in zip(others, term_places, strict=True)
-    ]
-    by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in kinds}
-    tests = {name: wald_test(estimates[block], covariance[np.ix_(block, block)]) for name, block in by_column.items()}
-
-    notes = errors.warnings()
+    influences, slopes = logit.scores @ logit.score_effects, _score_slopes(logit, errors.assigned) @ logit.score_effects
+    covariance = errors.covariance(influences, slopes, lambda assignment: logit.estimates_with(assignment.likelihoods))
+    nominal, with_known_rates = ((influences.T * each) @ influences for each in (weights, found.variance_weights))
+    lines = odds_lines(logit, terms, logit.estimates, OddsCovariances(covariance, with_known_rates, nominal))
+    lines.attrs["references"] = references
     if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
         gapped = [variable.name for variable in variables if not variable.is_seen.all()]
-        notes.append(f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds.")
+        note = f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds."
+        lines.attrs["warnings"].insert(0, note)
+    return lines
+
+
+class OddsCovariances(NamedTuple):
+    """Of a logit's estimates. The likelihood ratios are scaled by how far the first two exceed the last."""
+
+    whole: Floats
+    without_effect: Floats  # for a column that has no effect, which a loose class model cannot give one
+    nominal: Floats  # if the weights counted rows, and the likelihoods were known
+
+
+def odds_lines(logit: Logit, terms: list[tuple], estimates: Floats, covariances: OddsCovariances) -> pd.DataFrame:
+    """A line for the intercept and each of the `terms` (column, level) in each class, with likelihood-ratio tests."""
+    whole, without_effect, nominal = covariances
+    names, terms = dict.fromkeys(name for name, _ in terms), [(INTERCEPT, None), *terms]
+    deviations, places = np.sqrt(whole.diagonal()), np.arange(len(estimates)).reshape(-1, len(terms))
+    lines = [
+        (*term, label, estimates[place], deviations[place], logit.ratio_test(np.array([place]), whole, nominal))
+        for term, term_places in zip(terms, places.T, strict=True)
+        for label, place in zip(logit.others, term_places, strict=True)
+    ]
+    by_column = {name: places[:, [term[0] == name for term in terms]].ravel() for name in names}
+    tests = {name: logit.ratio_test(block, without_effect, nominal) for name, block in by_column.items()}
+
     # A level's coefficient is a log odds ratio as it stands, and a number's after standardising.
-    sizes = np.where([term[1] is None for term in terms], coefficients[places], estimates[places])
+    sizes = np.where([term[1] is None for term in terms], logit.coefficients[places], estimates[places])
     separated = 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
-    if extreme := [_term_text(*terms[term]) for term in separated]:
-        notes.append(f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough.")
-    return as_lines(lines, tests=tests, references=references, warnings=notes)
+    extreme = [_term_text(*terms[term]) for term in separated]
+    notes = [f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough."] if extreme else []
+    return as_lines(lines, tests=tests, warnings=notes)
+
+
+def _score_slopes(logit: Logit, assigned: Ints) -> Floats:
+    """Shape (K, K, coefficients): how the sum of the scores moves with each error rate."""
+    posteriors = logit.probabilities(logit.coefficients)[1]
+    size = posteriors.shape[1]
+    slopes = np.zeros((size, size, logit.coefficients.size))
+    for label in range(size):
+        is_assigned = assigned == label
+        ratios = logit.weights[is_assigned, None] * posteriors[is_assigned] / logit.likelihoods[is_assigned]
+        for true, shifts in enumerate(np.eye(size)[:, None, 1:] - posteriors[is_assigned, 1:]):
+            slopes[true, label] = ((ratios[:, true, None] * shifts).T @ logit.design[is_assigned]).ravel()
+    return slopes
 
 
 def _term_text(name: Hashable, level: Hashable | None) -> str:
@@ -222,40 +246,3 @@ def _check_design(design: Floats, weights: Floats, terms: list[tuple], size: int
         raise InputError(
             f"{name} follows from the columns before it, so its odds cannot be told from theirs. Leave it out."
         )
-
-
-class _Logit:
-    """A multinomial logit of the true class, of which only the assigned one is seen."""
-
-    def __init__(self, design: Floats, weights: Floats, likelihoods: Floats) -> None:
-        """`likelihoods` (n, K) holds the chance of each row's assignment under each true class."""
-        self._design, self._weights, self.likelihoods = design, weights, likelihoods
-        ridge = np.append(0.01, np.ones(design.shape[1] - 1)) / _PRIOR_DEVIATION**2
-        self._ridge = np.tile(ridge, likelihoods.shape[1] - 1)
-
-    def probabilities(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Of each class (n, K), given the predictors, and given the assignment too."""
-        odds = self._design @ coefficients.reshape(-1, self._design.shape[1]).T
-        priors = softmax(np.pad(odds, ((0, 0), (1, 0))), axis=1)
-        joint = priors * self.likelihoods
-        return priors, joint / joint.sum(axis=1, keepdims=True)
-
-    def _loss(self, coefficients: Floats) -> tuple[float, Floats]:
-        priors, posteriors = self.probabilities(coefficients)
-        loss = self._ridge @ coefficients**2 / 2 - self._weights @ np.log(np.vecdot(priors, self.likelihoods))
-        gradient = ((priors - posteriors)[:, 1:].T * self._weights) @ self._design
-        return float(loss), gradient.ravel() + self._ridge * coefficients
-
-    def curvature(self, coefficients: Floats) -> Floats:
-        priors, posteriors = (probabilities[:, 1:].T for probabilities in self.probabilities(coefficients))
-
-        def block(first: int, second: int) -> Floats:
-            before, after = (shares[first] * ((first == second) - shares[second]) for shares in (priors, posteriors))
-            return (self._design.T * (self._weights * (before - after))) @ self._design
-
-        labels = range(len(priors))
-        return np.block([[block(first, second) for second in labels] for first in labels]) + np.diag(self._ridge)
-
-    def fit(self) -> Floats:
-        start = np.zeros(len(self._ridge))
-        return optimize.minimize(self._loss, start, method="trust-exact", jac=True, hess=self.curvature).x

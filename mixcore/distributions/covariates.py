@@ -78,25 +78,25 @@ class LogitPrior(ClassPrior):
         logits[:, 0] += np.log(self.weights)
         lines = [(terms.column.name, label) for terms in schema.covariates for label in terms.labels]
         columns, details = zip((INTERCEPT, None), *lines, strict=True)
-        odds = ParameterGroup(LOG_ODDS, columns, details, (logits - logits[0]) @ _to_user_units(schema))
+        odds = ParameterGroup(LOG_ODDS, columns, details, (logits - logits[0]) @ to_user_units(schema))
         return [*super().parameter_groups(schema), odds]
 
     def scores(self, schema: Schema, block: Block, responsibilities: Floats) -> Floats:
         """The weights follow from the log odds, which carry all of the slope."""
-        terms = np.linalg.solve(_to_user_units(schema), block.covariates)  # type: ignore[arg-type]
+        terms = np.linalg.solve(to_user_units(schema), block.covariates)  # type: ignore[arg-type]
         residuals = responsibilities - np.exp(self.log_probabilities(block))
         return residuals[:, None] * np.vstack([np.zeros(len(block.index)), terms])
 
     def directions(self, blocks: Blocks) -> Floats:
         (terms, counts), identity = blocks.covariate_patterns, np.eye(len(self.weights))
-        shares, units, found = np.exp(self.at(terms)), _to_user_units(blocks.schema), []
+        shares, units, found = np.exp(self.at(terms)), to_user_units(blocks.schema), []
         for label in range(1, len(identity)):
             of_weights = terms * (shares[label] * counts / counts.sum()) @ (identity[label] - shares.T)
             found.append(np.dstack([of_weights, identity[label][:, None] * units[:, None]]))
         return np.concatenate([np.empty((0, len(identity), 1 + len(terms))), *found])
 
 
-def _to_user_units(schema: Schema) -> Floats:
+def to_user_units(schema: Schema) -> Floats:
     """The matrix that turns a line of coefficients into an intercept at 0, and slopes per unit of the user's."""
     matrix = np.diag(np.concatenate([[1], *(terms.units for terms in schema.covariates)]))
     matrix[1:, 0] = np.concatenate([terms.origin for terms in schema.covariates])

@@ -4,8 +4,10 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.three_step import simulate
-from mixcore import EMMD, InputError, MixcoreWarning, analysis
+from benchmarks.common import published_copula, published_mdgmm
+from benchmarks.three_step import DESIGNS, one_table, simulate
+from mixcore import EMMD, InputError, MixcoreWarning, analysis, selection
+from mixcore.analysis import misclassification
 
 TABLE = simulate(600, 0, "items")[0]
 ITEMS = TABLE.filter(regex="^x")
@@ -36,20 +38,22 @@ def test_classes_beyond_doubt_give_the_textbooks_answers():
     assert (odds["level"].tolist()[2:], odds.attrs["references"]) == (["south", "west"], {"region": "north"})
 
 
-def test_standard_errors_match_a_bootstrap_of_all_three_steps(model):
+def test_standard_errors_match_a_bootstrap_of_all_three_steps(model, monkeypatch):
     def lines(fitted, weights):
         parts = ((analysis.outcomes, "spend"), (analysis.predictors, "age"))
         found = pd.concat([function(fitted, TABLE, name, sample_weight=weights) for function, name in parts])
         return found[found["column"] != "(intercept)"]  # only replicates that keep the classes' order count
 
+    errors = [lines(model, None)["standard_error"]]
+    monkeypatch.setattr(misclassification, "_LOOSE", np.inf)  # the first order, which gives the same estimates sooner
+    errors.append(lines(model, None)["standard_error"])
     rng, replicates = np.random.default_rng(0), []
     for weights in rng.multinomial(600, [1 / 600] * 600, 100):
         refitted = EMMD(3, init=model.labels_).fit_quietly(ITEMS, weights)
         if np.mean(refitted.labels_ == model.labels_) > 0.8:  # its classes are in the same order
             replicates.append(lines(refitted, weights)["estimate"])
     assert len(replicates) > 40
-    ratios = lines(model, None)["standard_error"] / np.std(replicates, axis=0)
-    assert ratios.between(0.75, 1.3).all()
+    assert all((own / np.std(replicates, axis=0)).between(0.75, 1.3).all() for own in errors)
 
 
 @pytest.mark.parametrize("function", [analysis.outcomes, analysis.predictors])
@@ -87,14 +91,53 @@ def test_columns_that_cannot_be_used_are_explained(model, columns, message):
         analysis.predictors(model, table, columns)
 
 
-def test_loosely_determined_classes_bring_a_warning():
-    table = simulate(250, 0, "numbers")[0]
-    assert (
-        analysis.outcomes(EMMD(3, covariance="EII").fit(table.filter(regex="^x")), table, "spend").attrs["warnings"]
-        == []
-    )
-    with pytest.warns(MixcoreWarning, match="may be too narrow"):
-        analysis.outcomes(EMMD(3).fit(table.filter(regex="^x")), table, "spend")
+@pytest.mark.slow(but=["measurements, EMMD"])
+@pytest.mark.parametrize("design", ["measurements, EMMD", "measurements, EMMD with covariates"])
+def test_intervals_cover_where_the_classes_are_loosely_determined(design):
+    assert np.mean([one_table(500, seed, DESIGNS[design])["all"] for seed in range(8)]) > 0.88
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["merged", "adjusted", "noise", "copula", "MDGMM"])
+def test_every_kind_of_loose_model_gives_intervals_that_hold_the_mean_of_a_column_without_effect(kind):
+    table = simulate(300, 0, "numbers")[0].assign(luck=np.random.default_rng(0).normal(size=300))
+    fitted = table.filter(regex="^x|^member$" if kind == "adjusted" else "^x")
+    model = {
+        "adjusted": EMMD(3, adjust_for=["member"]),
+        "noise": EMMD(3, outliers="noise"),
+        "copula": published_copula(3, burn_in=10, n_draws=10),
+        "MDGMM": published_mdgmm(3, max_iter=2),
+    }.get(kind, EMMD(4))
+    model.fit(fitted)
+    model = selection.merge_classes(model, fitted, [2, 3]) if kind == "merged" else model
+    lines = analysis.outcomes(model, table, "luck")
+    assert (lines["estimate"].abs() < 3 * lines["standard_error"]).all()
+    assert (lines["standard_error"] < 1).all()
+
+
+@pytest.mark.parametrize("gap", [12, 2.5])
+@pytest.mark.parametrize("covariate", ["level", "number"])
+def test_a_column_that_parts_the_classes_perfectly_has_a_tiny_p_value(covariate, gap):
+    rng = np.random.default_rng(0)
+    number = rng.normal(size=300)
+    table = pd.DataFrame(rng.normal(size=(300, 2)) + gap * (number > 0)[:, None], columns=["x", "y"])
+    table[covariate] = np.where(number > 0, "north", "south") if covariate == "level" else number
+    within, before = EMMD(2, covariates=[covariate]).fit(table), EMMD(2).fit(table[["x", "y"]])
+    for lines in (analysis.covariate_effects(within, table), analysis.predictors(before, table, covariate)):
+        assert max(lines["p_value"].iloc[-1], lines.attrs["tests"][covariate]) < 1e-10
+
+
+@pytest.mark.parametrize("gap", [12, 2.5])
+def test_a_covariates_p_value_is_that_of_the_ratio_to_a_fit_without_it(gap):
+    rng = np.random.default_rng(0)
+    site = rng.integers(3, size=1500)
+    labels = rng.random(1500) < np.array([0.35, 0.45, 0.5])[site]
+    table = pd.DataFrame(rng.normal(size=(1500, 2)) + gap * labels[:, None], columns=["x", "y"])
+    without = EMMD(2, regularize=False).fit(table)
+    table["site"] = np.array([*"ABC"])[site]
+    model = EMMD(2, covariates=["site"], regularize=False).fit(table)
+    ratio = stats.chi2.isf(analysis.covariate_effects(model, table).attrs["tests"]["site"], 2)
+    assert ratio == pytest.approx(2 * (model.log_likelihood_ - without.log_likelihood_), rel=0.03)
 
 
 def test_a_subgroup_with_other_class_sizes_gets_the_same_means():

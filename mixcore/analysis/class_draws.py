@@ -1,0 +1,105 @@
+"""Other classes that the rows would bear out as well: draws from the posterior of the class model.
+
+With few rows, the likelihood of overlapping classes has ridges and several maxima, which its curvature at the fit does
+not show. Short chains of data augmentation (Tanner and Wong, 1987) follow them, from the fit and from other starts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mixcore.analysis.segmentation import Segmentation
+from mixcore.data.distinct import distinct_rows
+from mixcore.data.rows import Rows
+from mixcore.distributions.blocks import Block
+from mixcore.distributions.margins.adapted import as_fitted
+from mixcore.distributions.merged import Merged
+from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.priors import ClassPrior
+from mixcore.models.em.converge import surviving
+from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.fixed import as_given, from_responsibilities
+from mixcore.models.em.splitting import first_step
+from mixcore.models.em.starts import Starts
+from mixcore.utils.arrays import Floats, Ints, softmax_in_place, sum_by
+from mixcore.utils.threads import single_blas_thread
+
+_N_OTHER_STARTS = 3
+_N_STEPS, _BURN_IN, _THINNING = 120, 30, 10
+
+
+def drawn_classes(found: Segmentation, *, with_shares: bool = True) -> Iterator[Floats]:
+    """Each row's class probabilities (K, n) under each draw, with the classes in the order of the fit's.
+
+    Without shares, they are in proportion to the likelihood of the row's fitted cells.
+    """
+    whole, rng = found.model.solution_.model, np.random.default_rng(0)
+    index = np.flatnonzero((found.weighted_rows.weights > 0) & (found.labels >= 0))
+    rows, places = _distinct(found.weighted_rows.take(index))
+    with single_blas_thread():
+        engine, fitted = _engine_and_mixture(found, rows)
+        reference = fitted.score_blocks(engine.blocks)[1] * rows.weights
+
+        def matching(probabilities: Floats) -> Ints:
+            return linear_sum_assignment(reference @ probabilities.T, maximize=True)[1]
+
+        starts, partitions = [fitted], Starts(engine.schema, engine.rows, robust=False)
+        for _ in range(_N_OTHER_STARTS):
+            members = np.eye(len(fitted))[:, partitions.candidates("kmeans", len(fitted), 1, rng)[0]]
+            given = as_given(members[matching(members)])
+            starts.append(first_step(engine, fitted, given, engine.covariance_m_step(fitted)))
+        mixtures = [mixture for start in starts for mixture in _chain(engine, start, rng)]
+
+    for mixture in mixtures:
+        probabilities = mixture.score_blocks(engine.blocks)[1]
+        order = matching(probabilities)
+        if not with_shares:
+            even = ClassPrior(np.full(len(mixture), 1 / len(mixture)))
+            probabilities = mixture.replace(prior=even).score_blocks(engine.blocks)[1]
+        own, drawn = probabilities[order][:, places], found.probabilities.copy()
+        drawn[:, index] = whole.summed(own) if isinstance(whole, Merged) and len(own) > found.size else own
+        yield drawn
+
+
+def _distinct(rows: Rows) -> tuple[Rows, Ints]:
+    """The rows as a fit would see them, each once, and the place of each given row among those."""
+    blocks = [rows.continuous, rows.codes, rows.counts, rows.known, rows.unit_weights]
+    cells = np.vstack([block for block in blocks if block is not None])
+    ranks = [np.unique(line, return_inverse=True)[1] for line in cells]
+    first, places = distinct_rows(ranks, [True] * len(ranks), rows.weights)
+    return replace(rows.take(first), weights=sum_by(places, rows.weights)), places
+
+
+def _engine_and_mixture(found: Segmentation, rows: Rows) -> tuple[Engine, Mixture]:
+    """The model's own. For one that EM did not fit, a Gaussian mixture with the same classes stands in."""
+    model: Any = found.model
+    whole = model.solution_.model.unmerged
+    if isinstance(whole.classes, Mixture):
+        mixture = whole.classes.replace(outliers=None)
+        constraints = replace(model.constraints_.of_part(mixture), regularize=True)
+        return Engine(mixture.schema, as_fitted(whole, rows), constraints, len(mixture)), mixture
+    constraints = ModelConstraints(covariance=model.nearest_covariance_model())
+    engine = Engine(whole.classes.schema, as_fitted(whole, rows), constraints, found.size)
+    return engine, from_responsibilities(engine, "gaussian", found.score(rows)[1])
+
+
+def _chain(engine: Engine, start: Mixture, rng: np.random.Generator) -> Iterator[Mixture]:
+    """A step draws each row's class, and then the parameters, as an M-step under the Bayesian bootstrap's weights."""
+    n_copies = engine.rows.n_copies.clip(1, 1e15).astype(np.int64)
+
+    def by_lot(log_joint: Floats, block: Block) -> Floats:
+        log_densities, copies = softmax_in_place(log_joint), n_copies[block.index]
+        counts = rng.multinomial(copies, log_joint.T * (1 - 1e-12)).T
+        log_joint[:] = np.maximum(rng.gamma(counts) / copies, 1e-100)
+        return log_densities
+
+    rule, start = engine.covariance_m_step(start), start.for_fitting(engine.rows.total)
+    mixture = start
+    for step in range(1, _N_STEPS + 1):
+        statistics = engine.e_step(mixture, by_lot).statistics
+        mixture = engine.m_step(mixture, statistics, rule) if surviving(statistics).all() else start
+        if step > _BURN_IN and step % _THINNING == 0:
+            yield mixture
