@@ -18,7 +18,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.common import checkout, seconds, show
+from benchmarks.common import checkout, published_copula, published_mdgmm, seconds, show
 from benchmarks.copula_designs import rating_table
 from benchmarks.page_models import page_model
 from benchmarks.shared_tables import LABELLED, NAMES, load
@@ -32,8 +32,8 @@ ESTIMATORS = {
     "DEMMD, Student": lambda: mixcore.DEMMD("student"),
     "EMMD": lambda: mixcore.EMMD(3),
     "EMMD, SAL with noise": lambda: mixcore.EMMD(2, "sal", "VEE", outliers="noise"),
-    "CopulaMixture": lambda: mixcore.CopulaMixture(burn_in=20, n_draws=20),
-    "MDGMM": lambda: mixcore.MDGMM(max_iter=4),
+    "CopulaMixture": lambda: published_copula(burn_in=20, n_draws=20),
+    "MDGMM": lambda: published_mdgmm(max_iter=4),
     "AutoMixture": lambda: mixcore.AutoMixture(),
     "DEMMD, adaptive": lambda: mixcore.DEMMD(margins="auto", covariance="auto"),
     "EMMD, adaptive": lambda: mixcore.EMMD(3, margins="auto", covariance="auto"),
@@ -68,11 +68,11 @@ def times() -> dict[str, float]:
         "DEMMD, SAL, 600 rows": (mixcore.DEMMD("sal"), 600, 3),
         "DEMMD, 100,000 rows": (mixcore.DEMMD(), 100_000, 2),
         "EMMD, 100,000 rows": (mixcore.EMMD(), 100_000, 2),
-        "CopulaMixture, 600 rows": (mixcore.CopulaMixture(burn_in=100, n_draws=100), 600, 2),
-        "MDGMM, 600 rows": (mixcore.MDGMM(3), 600, 3),
+        "CopulaMixture, 600 rows": (published_copula(burn_in=100, n_draws=100), 600, 2),
+        "MDGMM, 600 rows": (published_mdgmm(3), 600, 3),
         "AutoMixture, 600 rows": (mixcore.AutoMixture(), 600, 1),
     }
-    mixcore.MDGMM(max_iter=1).fit(mixed_table(50))  # to pay for the imports
+    published_mdgmm(max_iter=1).fit(mixed_table(50))  # to pay for the imports
     found = {}
     for title, (model, n_rows, n_repeats) in jobs.items():
         table, marks = mixed_table(n_rows), [time.perf_counter()]
@@ -101,7 +101,7 @@ def reading_times() -> dict[str, float]:
 def copula_times() -> dict[str, float]:
     """A sweep's time is the median gap between two snapshots."""
     ratings, found = rating_table(1000), {}
-    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(ratings[:50])  # to pay for the imports and the compiler
+    published_copula(burn_in=2, n_draws=4).fit(ratings[:50])  # to pay for the imports and the compiler
     for title, table, size in (("1,000 × 25 ratings", ratings, 3), ("100,000 mixed rows", mixed_table(100_000), 3)):
         marks: list[float] = []
 
@@ -110,16 +110,16 @@ def copula_times() -> dict[str, float]:
             return len(marks) > 24
 
         with suppress(mixcore.FitCancelled):
-            mixcore.CopulaMixture(size).fit(table, callback=mark)
+            published_copula(size).fit(table, callback=mark)
         found[f"a sweep, {title}"] = float(np.median(np.diff(marks)))
     start = time.perf_counter()
-    mixcore.CopulaMixture(3).fit(ratings)
+    published_copula(3).fit(ratings)
     return found | {"a default fit, 1,000 × 25 ratings": time.perf_counter() - start}
 
 
 def wide_copula_times() -> dict[str, float]:
     """In processor time, since these are long enough for the machine's load to change meanwhile."""
-    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(rating_table(50))
+    published_copula(burn_in=2, n_draws=4).fit(rating_table(50))
     rng = np.random.default_rng(0)
     numbers = 0.5 * rng.normal(size=(1000, 3)) @ rng.normal(size=(3, 150)) + rng.normal(size=(1000, 150))
     numbers += 0.6 * rng.integers(2, size=(1000, 1)) * rng.normal(size=150)
@@ -129,15 +129,15 @@ def wide_copula_times() -> dict[str, float]:
     tables = {"1,000 × 150 measurements": numbers, "1,000 × 150 mixed columns": mixed}
     marks = [time.process_time()]
     for table in tables.values():
-        mixcore.CopulaMixture().fit(table)
+        published_copula().fit(table)
         marks.append(time.process_time())
     return dict(zip(tables, np.diff(marks).tolist(), strict=True))
 
 
 def page_times() -> dict[str, float]:
     """What Copula maps and Latent space run, as a geometric mean over some small tables."""
-    mixcore.CopulaMixture(burn_in=2, n_draws=4).fit(rating_table(50))
-    mixcore.MDGMM(max_iter=1).fit(rating_table(50))
+    published_copula(burn_in=2, n_draws=4).fit(rating_table(50))
+    published_mdgmm(max_iter=1).fit(rating_table(50))
     tables, found = [*map(load, ("heart", "pima", "penguins", "cars", "wholesale", "cultivars"))], {}
     for title, is_given in product(("copula", "MDGMM"), (True, False)):
         models = [page_model(title, real.labels.nunique() if is_given else "auto", real.kinds) for real in tables]

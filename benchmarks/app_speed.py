@@ -22,7 +22,7 @@ from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 PAGES = ("Find K", "Fixed K", "Copula maps", "Latent space", "Compare", "Clusters", "Lab", "Data")
 # By the public interface, since older commits lack `compile_kernels`.
 COMPILE_KERNELS = """import mixcore
-model = mixcore.CopulaMixture(1, burn_in=0, n_draws=4, kinds=["continuous", "ordinal", "count"])
+model = mixcore.CopulaMixture(1, burn_in=0, n_draws=4, margins=None, kinds=["continuous", "ordinal", "count"])
 model.fit([[row + 0.5, row % 3, row % 4] for row in range(12)])"""
 
 # The seconds from a click until the screen has been drawn with the condition true.

@@ -28,11 +28,17 @@ FAMILIES = ("gaussian", "student", "sal")
 
 
 def published_copula(*arguments: Any, **settings: Any) -> Any:
-    return mixcore.CopulaMixture(*arguments, **{"margins": None} | settings)
+    return _as_published(mixcore.CopulaMixture(*arguments)).set_params(**settings)
 
 
 def published_mdgmm(*arguments: Any, **settings: Any) -> Any:
-    return mixcore.MDGMM(*arguments, **{"init": "nsep", "keep": "silhouette", "margins": None} | settings)
+    return _as_published(mixcore.MDGMM(*arguments)).set_params(**settings)
+
+
+def _as_published(model: Any) -> Any:
+    """It may be of an earlier release, which lacks some of these settings."""
+    published = {"init": "nsep", "keep": "silhouette", "margins": None}
+    return model.set_params(**{name: value for name, value in published.items() if name in model.get_params()})
 
 
 @contextmanager

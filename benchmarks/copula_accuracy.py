@@ -10,10 +10,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
 
-from benchmarks.common import match_classes, show
+from benchmarks.common import match_classes, published_copula, show
 from benchmarks.copula_designs import copula_table, random_correlations
 from benchmarks.shared_tables import load
-from mixcore import EMMD, CopulaMixture
+from mixcore import EMMD
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.models.copula import summary
@@ -37,11 +37,11 @@ def true_log_densities(table: pd.DataFrame) -> np.ndarray:
 
 def simulate(n_rows: int, seed: int, fresh: pd.DataFrame, truth: np.ndarray) -> tuple[float, float, float]:
     table, labels = copula_example(n_rows, seed)
-    model = CopulaMixture(kinds=COPULA_KINDS, **SHORT).fit(table)
+    model = published_copula(kinds=COPULA_KINDS, **SHORT).fit(table)
     correlations = np.array(model.correlations_)[match_classes(labels, model.labels_)]
     counts, truths = bivariate_poisson(20_000, 10**6)
     wrong = np.mean(
-        CopulaMixture(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(n_rows, seed)[0]).predict(counts)
+        published_copula(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(n_rows, seed)[0]).predict(counts)
         != truths
     )
     return (
@@ -71,7 +71,7 @@ def simulations(n_seeds: int) -> None:
 
 def real_line(name: str, n_classes: int, structure: str, title: str = "") -> dict[str, str]:
     real = load(name)
-    model = CopulaMixture(n_classes, structure, kinds=real.kinds).fit(real.table)
+    model = published_copula(n_classes, structure, kinds=real.kinds).fit(real.table)
     parameters, remark = model.parameters(), ""
     if name == "liver":
         remark = "drink rates " + "/".join(parameters.query("parameter == 'rate'")["value"].map("{:.1f}".format))
@@ -99,7 +99,7 @@ def covered(seed: int) -> pd.DataFrame:
     labels = np.arange(300) % 2
     table = 12 * labels[:, None] + scales[labels, None] * draw_continuous(labels, np.zeros((2, 3)), correlations, rng)
     with mock.patch.object(summary, "INTERVAL", (0.05, 0.95)):
-        model = CopulaMixture(random_state=seed).fit(table)
+        model = published_copula(random_state=seed).fit(table)
     lines = model.parameters().query("parameter != 'weight'")
     order = match_classes(labels, model.labels_).argsort()
     truth = np.hstack(
@@ -120,7 +120,7 @@ def coverage(n_seeds: int) -> None:
 
 def found_k(size: int, seed: int, is_skewed: bool) -> bool:
     table, _, kinds = copula_table(size, 200 + 150 * size, seed, is_skewed)
-    return CopulaMixture("auto", margins="auto" if is_skewed else None, kinds=kinds).fit(table).n_components_ == size
+    return published_copula("auto", margins="auto" if is_skewed else None, kinds=kinds).fit(table).n_components_ == size
 
 
 def right_k(n_seeds: int) -> None:
@@ -137,7 +137,8 @@ def mixing(n_seeds: int) -> None:
     for name, size in (("iris", 3), ("prostate", 2), ("pima", 2), ("forest_fires", 2), ("forest_fires", 3)):
         real = load(name)
         fits = Parallel(2)(
-            delayed(CopulaMixture(size, kinds=real.kinds, random_state=own).fit)(real.table) for own in range(n_seeds)
+            delayed(published_copula(size, kinds=real.kinds, random_state=own).fit)(real.table)
+            for own in range(n_seeds)
         )
         by_em = EMMD(size, kinds=real.kinds).fit(real.table).bic()
         lines.append(

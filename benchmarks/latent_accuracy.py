@@ -6,10 +6,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import show
+from benchmarks.common import published_mdgmm, show
 from benchmarks.latent_designs import simulate, two_layers
 from benchmarks.shared_tables import load
-from mixcore import MDGMM
 from mixcore.metrics import macro_precision, micro_precision
 from mixcore.models.mdgmm.architecture import ARCHITECTURES
 
@@ -38,7 +37,7 @@ PAPER["mushroom"]["GLLVM, random"] = 0.266, 0.685, 0.613
 def scores(name: str, model: str, seed: int) -> tuple[float, ...]:
     """The three measures, and whether the run diverged: a result or last iteration below the start, or not finite."""
     real = load(name)
-    fit = MDGMM(2, kinds=real.kinds, random_state=seed, **MODELS[model])
+    fit = published_mdgmm(2, kinds=real.kinds, random_state=seed, **MODELS[model])
     fit.fit_quietly(real.table)
     trace = fit.history_["log_likelihood"].to_numpy()
     has_diverged = not np.isfinite(trace).all() or (model != "NSEP" and trace[-2:].min() < trace[0])
@@ -51,7 +50,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
     table, kinds, labels = simulate(model, 1600, seed)
     results = []
     for settings in ({"max_iter": 0}, {}, {"keep": "likelihood"}):
-        fit = MDGMM(3, model, kinds=kinds, random_state=seed, **settings)
+        fit = published_mdgmm(3, model, kinds=kinds, random_state=seed, **settings)
         fit.fit_quietly(table[:600])
         results += [fit.score(table[600:]), adjusted_rand_score(labels[600:], fit.predict(table[600:]))]
     return tuple(results)
@@ -59,7 +58,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
 
 def autoclus(model: str, seed: int) -> int:
     table, kinds, _ = simulate(model, 600, seed)
-    fit = MDGMM("auto", model, kinds=kinds, random_state=seed)
+    fit = published_mdgmm("auto", model, kinds=kinds, random_state=seed)
     fit.fit_quietly(table)
     return fit.n_components_
 
@@ -69,7 +68,7 @@ def depth(model: str, seed: int) -> tuple[float, ...]:
     table, kinds, labels = two_layers(model, 2000, 100 + seed)
     size, dimensions, new = labels[0].max() + 1, (2,) if model == "dgmm" else (3, 2), table[1000:]
     one, two, default = (
-        MDGMM(*arguments, kinds=kinds, **settings).fit_quietly(table[:1000])
+        published_mdgmm(*arguments, kinds=kinds, **settings).fit_quietly(table[:1000])
         for arguments, settings in (((size,), {"dimensions": dimensions}), (((size, 2),), {}), ((size,), {}))
     )
     agreements = map(adjusted_rand_score, labels[:, 1000:], two.partitions(new).to_numpy().T)

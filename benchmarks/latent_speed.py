@@ -3,9 +3,8 @@
 from functools import partial
 from statistics import median
 
-from benchmarks.common import in_fresh_process, measured, show
+from benchmarks.common import in_fresh_process, measured, published_mdgmm, show
 from benchmarks.shared_tables import load
-from mixcore import MDGMM
 
 JOBS = {
     "heart, r = (2, 1), start + 6 iterations": ("heart", {"dimensions": (2, 1), "max_iter": 6, "patience": 6}),
@@ -17,8 +16,8 @@ JOBS = {
 def timed(job: str) -> tuple[float, float]:
     name, settings = JOBS[job]
     real = load(name)
-    MDGMM(max_iter=1, kinds=real.kinds).fit(real.table[:100])
-    fit = partial(MDGMM(kinds=real.kinds, **settings).fit, real.table)
+    published_mdgmm(max_iter=1, kinds=real.kinds).fit(real.table[:100])
+    fit = partial(published_mdgmm(kinds=real.kinds, **settings).fit, real.table)
     times, peaks = zip(*(measured(fit)[1:] for _ in range(5 if name == "heart" else 1)), strict=True)
     return median(times), max(peaks)
 

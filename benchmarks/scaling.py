@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import in_fresh_process, measured, show
+from benchmarks.common import in_fresh_process, measured, published_copula, published_mdgmm, show
 from benchmarks.peers import famd_kmeans_labels, stepmix_labels
-from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
+from mixcore import DEMMD, EMMD, AutoMixture
 from mixcore.data.encoded import encode_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.simulate import with_missing_cells
@@ -35,9 +35,9 @@ JOBS = (
     Job("AutoMixture", AutoMixture(), 100_000),
     Job("peer: StepMix, K = 1 to 8", stepmix_labels, 10_000),
     Job("EM, K given", EMMD(K), 1_000_000),
-    Job("Copula, 100 sweeps", CopulaMixture(K, burn_in=50, n_draws=50), 100_000),
+    Job("Copula, 100 sweeps", published_copula(K, burn_in=50, n_draws=50), 100_000),
     Job("peer: StepMix, K given", partial(stepmix_labels, sizes=[K]), 100_000),
-    Job("MDGMM", MDGMM(K), 100_000),
+    Job("MDGMM", published_mdgmm(K), 100_000),
     Job("peer: FAMD and k-means", partial(famd_kmeans_labels, size=K), 100_000),
 )
 

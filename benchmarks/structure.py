@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.common import run_parts, show
+from benchmarks.common import published_copula, run_parts, show
 from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import SHARED
 from benchmarks.tied_designs import BUILDS, people, tied_table
@@ -110,7 +110,7 @@ def _coverage(method: str, design_effect: float, seed: int) -> float:
     table, weights = survey(design_effect, seed, 2)
     with warnings.catch_warnings(action="ignore"):
         if method == "copula":
-            lines = mixcore.CopulaMixture(2).fit_quietly(table, weights).parameters()
+            lines = published_copula(2).fit_quietly(table, weights).parameters()
         else:
             model = mixcore.EMMD(2).fit_quietly(table, weights)
             lines = (bootstrap if method == "bootstrap" else standard_errors)(model, table, sample_weight=weights)

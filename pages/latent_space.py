@@ -38,7 +38,7 @@ def expert_settings(architecture: str) -> None:
         settings.choose("init")
     with st.container(horizontal=True):
         settings.choose("count_link")
-        settings.number("max_iter", 0, 1000, "Most iterations", help="With 0, the result is the start (NSEP).")
+        settings.number("max_iter", 0, 1000, "Most iterations", help="With 0, the result is the start.")
         settings.seed()
 
 

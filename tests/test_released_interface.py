@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import mixcore
+from mixcore.models.options import MDGMM_AS_PUBLISHED
 from tests import interface
 from tests.storage.samples import FORMAT_1, dataset, runs
 
@@ -35,6 +36,11 @@ def test_every_call_keeps_its_name_its_arguments_and_their_defaults(release):
     if release == "0_1":
         assert present["mixcore.MDGMM.transform"][2][2] == "None"
         present["mixcore.MDGMM.transform"][2][2] = "1"
+    # The changelog has these changes of default.
+    former = {"mixcore.MDGMM": MDGMM_AS_PUBLISHED, "mixcore.CopulaMixture": {"margins": None}}
+    for name, defaults in former.items():
+        for argument in (argument for argument in present[name] if argument[0] in defaults):
+            argument[2] = repr(defaults[argument[0]])
     for name, released in RELEASED[release]["signatures"].items():
         by_position = [argument for argument in released if argument[1] == "POSITIONAL_OR_KEYWORD"]
         assert present[name][: len(by_position)] == by_position, name

@@ -94,6 +94,8 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> "Mixt
         raise InputError(f"--model {spec.key} needs the number of classes. Give --k, or use --model demmd to find it.")
     if "trim" in given and options.outliers != "trim":
         raise InputError("--trim needs --outliers trim.")
+    if given.get("margins") == "none":
+        given["margins"] = None
     return spec.estimator(kinds=kinds, random_state=options.seed, **{**spec.command_defaults, **given})
 
 

@@ -58,7 +58,7 @@ def _near_centre(frame: Frame, label: int) -> tuple[float, float]:
 
 def own_maps(random_state: int) -> Lesson:
     table = _customers(400, random_state)
-    model = CopulaMixture(2, burn_in=30, n_draws=90, n_chains=1, random_state=random_state)
+    model = CopulaMixture(2, burn_in=30, n_draws=90, n_chains=1, margins=None, random_state=random_state)
     film = filmed(model, table, 6, pace=200, unit="sweep", picture="class maps")
     last = film.frames[-1]
     shared = replace(film.frames[0], iteration=0, phase="One map for both classes", class_maps=())
@@ -98,7 +98,7 @@ def _forming_model(table: pd.DataFrame, groups: Ints, random_state: int) -> MDGM
     """
     ends = []
     for seed in range(_MOST_STARTS * random_state, _MOST_STARTS * (random_state + 1)):
-        model = MDGMM(3, dimensions=[2], init="random", keep="likelihood", max_iter=0, random_state=seed)
+        model = MDGMM(3, dimensions=[2], init="random", margins=None, max_iter=0, random_state=seed)
         is_formed = micro_precision(groups, model.fit_quietly(table).labels_) > _UNFORMED
         model.set_params(max_iter=15)
         ends.append((0.0 if is_formed else micro_precision(groups, model.fit_quietly(table).labels_), model))

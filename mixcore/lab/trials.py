@@ -182,7 +182,9 @@ def _judged(
 def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> TrialResult:
     method, began = f"copula, {structure}", time.perf_counter()
     state: Any = np.random.default_rng([*seed, 2])
-    model = CopulaMixture(2, structure, burn_in=150, n_draws=300, n_chains=1, kinds=truth.kinds, random_state=state)
+    model = CopulaMixture(
+        2, structure, burn_in=150, n_draws=300, n_chains=1, margins=None, kinds=truth.kinds, random_state=state
+    )
     try:
         model.fit_quietly(table)
     except InputError as error:

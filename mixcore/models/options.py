@@ -33,11 +33,11 @@ def whole_numbers(text: str) -> tuple[int, ...]:
 
 
 def _margins(text: str) -> str | dict[str, str]:
-    """Parse "auto" or COLUMN=MARGIN,... A column's name may hold commas and equals signs; a margin's never does."""
-    if text == AUTO:
+    """Parse auto, none or COLUMN=MARGIN,... A column's name may hold commas and equals signs; a margin's never does."""
+    if text in (AUTO, "none"):
         return text
     if not re.fullmatch(r".+=[a-z_+]+", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a list such as spend=log,visits=poisson")
+        raise argparse.ArgumentTypeError(f"{text!r} is not auto, none or a list such as spend=log,visits=poisson")
     return dict(re.findall(r"(.+?)=([a-z_+]+)(?:,|$)", text))
 
 
@@ -114,7 +114,7 @@ _KEEP = {"silhouette": "The best-separated classes (silhouette)", "likelihood": 
 
 K = Option("n_components", "The number of classes", flag="--k", metavar="K", parse=int)
 MARGINS = Option(
-    "margins", "Each column's distribution", flag="--margins", metavar="auto|COLUMN=MARGIN,...", parse=_margins
+    "margins", "Each column's distribution", flag="--margins", metavar="auto|none|COLUMN=MARGIN,...", parse=_margins
 )
 AS_GIVEN = Option(
     "as_given", "Fit these columns though others determine them", None, "--as-given", "all|COLUMN,...", _columns
@@ -168,6 +168,7 @@ COPULA_OPTIONS = (
     AS_GIVEN,
     FILTER_QUESTIONS,
 )
+MDGMM_AS_PUBLISHED: dict[str, Any] = {"init": "nsep", "keep": "silhouette", "margins": None}
 MDGMM_OPTIONS = (
     K,
     Option("architecture", "Model", _ARCHITECTURES, "--architecture"),

@@ -22,6 +22,7 @@ from mixcore.io.findings import CHECK, Findings, Remark
 from mixcore.models.auto.estimator import AutoMixture
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.em.demmd import DEMMD
+from mixcore.models.options import MDGMM_AS_PUBLISHED
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import quoted
 
@@ -88,6 +89,12 @@ def _with_weighting(state: dict[str, Any]) -> dict[str, Any]:
     if np.isclose(size, n_counted, rtol=1e-9) and (places >= 0).all():
         return state | {"weighting": None}
     return state | {"weighting": Weighting(is_survey=not np.isclose(size, round(size), rtol=1e-12), digest=None)}
+
+
+def with_settings(key: str, state: dict[str, Any]) -> dict[str, Any]:
+    """A copula or an MDGMM that was saved before it had these settings is the paper's model."""
+    published = {"copula": {"margins": None}, "mdgmm": MDGMM_AS_PUBLISHED}.get(key, {})
+    return state | {"settings": published | state["settings"]}
 
 
 def merged_parts(merged: Merged) -> dict[str, Any]:

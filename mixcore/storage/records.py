@@ -70,7 +70,11 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
 
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
     parts, build = _LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state))
-    return Record(spec.saved_as, spec.estimator, parts, lambda **state: build(**layouts.upgraded_estimator(state)))
+
+    def upgraded(**state: Any) -> Any:
+        return build(**layouts.upgraded_estimator(layouts.with_settings(key, state)))
+
+    return Record(spec.saved_as, spec.estimator, parts, upgraded)
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.sweep_call import SweepCall
 from mixcore.distributions.discrete.linked import Pair
-from mixcore.models.options import AUTO
+from mixcore.models.options import AUTO, MDGMM_AS_PUBLISHED
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from mixcore.results.run import Run
 from pages.runtime.state import workspace
@@ -132,9 +132,10 @@ def _typed_sizes(text: str | None) -> Any:
 
 
 def latent_settings() -> dict[str, Any]:
-    settings = estimator_of(LATENT).get_params() | {"margins": None}
-    if not st.session_state.get(LATENT_PUBLISHED_KEY):
-        settings |= {"init": AUTO, "keep": "likelihood", "margins": AUTO}
+    settings, defaults = estimator_of(LATENT).get_params(), LATENT.estimator().get_params()
+    for name, published in MDGMM_AS_PUBLISHED.items():
+        is_published = st.session_state.get(LATENT_PUBLISHED_KEY)
+        settings[name] = st.session_state.get(widget_key(LATENT, name), published) if is_published else defaults[name]
     for name in ("dimensions", "discrete_head", "continuous_head"):
         applies = name == "dimensions" or settings["architecture"] == "m2"
         settings[name] = _typed_sizes(settings[name]) if applies else None

@@ -537,7 +537,7 @@ def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator
         (mixcore.EMMD(2), "Adapt to each column"),
         (mixcore.EMMD(4, max_iter=1, init="random"), "Allow more iterations"),
         (mixcore.AutoMixture(max_components=2), "Try up to K = 4"),
-        (mixcore.CopulaMixture(burn_in=2, n_draws=20), "Run the chains for longer"),
+        (mixcore.CopulaMixture(burn_in=2, n_draws=20, margins=None), "Run the chains for longer"),
     ],
 )
 def test_a_warnings_button_applies_its_remedy(app, estimator, button):

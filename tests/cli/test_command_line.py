@@ -173,3 +173,9 @@ def test_describe_flags_an_infinite_value(tmp_path, capsys):
     (tmp_path / "rows.csv").write_text("a,b\n1.5,2\ninf,3\n2.5,5\n0.5,4\n")
     assert main(["describe", str(tmp_path / "rows.csv")]) == 0
     assert 'Check: A fit would stop here. Column "a"' in capsys.readouterr().out
+
+
+def test_the_papers_mdgmm_has_its_flags(tmp_path):
+    flags = "--model mdgmm --k 2 --dimensions 2 --init nsep --keep silhouette --margins none --save"
+    assert main(["fit", PENGUINS, *flags.split(), str(tmp_path / "model.mixcore")]) == 0
+    assert mixcore.load(tmp_path / "model.mixcore").margins is None

@@ -15,6 +15,7 @@ from mixcore.data.titles import Titles
 from mixcore.results.correlations import most_different
 from mixcore.results.latent import most_parting
 from mixcore.utils.paths import ASSETS
+from tests.storage.samples import FORMAT_1
 
 both = pytest.mark.parametrize("title", ["copula", "MDGMM"])
 
@@ -84,7 +85,7 @@ def test_a_model_with_ties_and_margins_scores_saves_and_samples(title):
 
 @pytest.mark.parametrize(
     "model",
-    [CopulaMixture(1, burn_in=100, n_draws=300), MDGMM(1, keep="likelihood", dimensions=(1,), tol=1e-5)],
+    [CopulaMixture(1, burn_in=100, n_draws=300), MDGMM(1, dimensions=(1,), tol=1e-5)],
     ids=["copula", "MDGMM"],
 )
 def test_rounded_cells_are_scored_as_intervals(model):
@@ -150,6 +151,24 @@ def test_a_named_architecture_keeps_its_kinds_of_column():
 
 @pytest.mark.slow
 def test_the_chains_of_a_wide_table_mix():
-    model = CopulaMixture(1).fit_quietly(correlated(500, 0.3, n_columns=120))
+    model = CopulaMixture(1, margins=None).fit_quietly(correlated(500, 0.3, n_columns=120))
     assert model.converged_
     assert model.acceptance_rates_["continuous correlations"] > 0.5
+
+
+def test_the_default_mdgmm_finds_the_penguins():
+    birds = mixcore.read_table(ASSETS / "examples" / "penguins.csv")
+    labels = MDGMM(3).fit_predict(birds.drop(columns=["species", "sex", "year"]))
+    assert adjusted_rand_score(birds["species"], labels) > 0.9
+
+
+def test_the_default_copula_is_not_misled_by_skew():
+    labels = np.arange(300) % 2
+    table = np.exp(1.5 * (correlated(300, 0.3) + [2, -2, 2] * labels[:, None]))
+    assert adjusted_rand_score(labels, CopulaMixture(2, burn_in=30, n_draws=30).fit_predict(table)) > 0.8
+
+
+@pytest.mark.parametrize("name", ["copula", "mdgmm"])
+def test_a_model_from_before_margins_keeps_the_papers_settings(name):
+    settings = mixcore.load(FORMAT_1 / f"{name}.mixcore").get_params()
+    assert (settings["margins"], settings.get("init", "nsep")) == (None, "nsep")

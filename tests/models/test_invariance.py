@@ -80,8 +80,8 @@ def test_a_weight_is_the_row_that_many_times(n_rows):
     "model",
     [
         EMMD(3, "sal", max_iter=3, init="kmeans"),
-        MDGMM(3, dimensions=[2], max_iter=1),
-        CopulaMixture(2, burn_in=0, n_draws=4, n_chains=1),
+        MDGMM(3, dimensions=[2], init="nsep", max_iter=1, margins=None),
+        CopulaMixture(2, burn_in=0, n_draws=4, n_chains=1, margins=None),
     ],
     ids=lambda model: type(model).__name__,
 )

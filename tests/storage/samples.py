@@ -28,8 +28,8 @@ ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
     "emmd_trimmed": mixcore.EMMD(2, covariance="subspace", outliers="trim"),
-    "copula": mixcore.CopulaMixture(burn_in=10, n_draws=10),
-    "mdgmm": mixcore.MDGMM(2, "m2", max_iter=2),
+    "copula": mixcore.CopulaMixture(burn_in=10, n_draws=10, margins=None),
+    "mdgmm": mixcore.MDGMM(2, "m2", max_iter=2, init="nsep", keep="silhouette", margins=None),
     "auto": mixcore.AutoMixture(max_components=2),
 }
 

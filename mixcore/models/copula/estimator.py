@@ -67,7 +67,7 @@ class CopulaMixture(MarginsEstimator):
         Stop as soon as the chains have mixed, and go on for longer if they have not. None means True if `burn_in` and
         `n_draws` are both left at their defaults.
     n_chains : int
-    margins : None, "auto" or a mapping from column to margin
+    margins : "auto", None or a mapping from column to margin
         None keeps the paper's Gaussian and Poisson margins. Otherwise the adaptive search chooses them, tied columns
         count once, and its classes are the preferred start.
     as_given : list of columns, or True for all
@@ -101,7 +101,7 @@ class CopulaMixture(MarginsEstimator):
     n_draws: int = N_DRAWS
     until_mixed: bool | None = None
     n_chains: int = 2
-    margins: Any = None
+    margins: Any = AUTO
     as_given: Any = ()
     filter_questions: Any = ()
     prior: str = "weak"

@@ -47,6 +47,8 @@ TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, th
 class MDGMM(LayerTransformer, MarginsEstimator):
     """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
 
+    The model as published is `init="nsep", keep="silhouette", margins=None`. Skew and poor starts mislead it.
+
     Parameters
     ----------
     n_components : int, "auto", or a sequence of ints
@@ -66,18 +68,18 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         Remove the dimensions, layers and components that BIC can do without, and then refit.
     max_components : int
         Where n_components="auto" starts.
-    keep : "silhouette" or "likelihood"
-        Which iteration is the result: the best by Gower silhouette, or by likelihood.
+    keep : "likelihood" or "silhouette"
+        Which iteration is the result: the best by likelihood, or by Gower silhouette.
     rotation : "principal" or "triangular"
         The axes of the first latent variable: by decreasing strength, or with triangular loadings.
-    init : "nsep", "auto" or "random"
-        "auto" also tries the classes of the adaptive search. A random start is for comparison: it ends worse, and less
-        steadily.
+    init : "auto", "nsep" or "random"
+        "auto" takes the better of NSEP and the classes of the adaptive search. A random start is for comparison: it
+        ends worse, and less steadily.
     max_iter : int
-        With 0, the result is the NSEP start itself.
+        With 0, the result is the start itself.
     tol, patience : float, int
         The run ends after `patience` iterations in a row that gain less than `tol` in log-likelihood per row.
-    margins : None, "auto" or a mapping from column to margin
+    margins : "auto", None or a mapping from column to margin
         None keeps the paper's links. Otherwise the adaptive search chooses each column's scale, and tied columns count
         once.
     as_given : list of columns, or True for all
@@ -113,13 +115,13 @@ class MDGMM(LayerTransformer, MarginsEstimator):
     count_link: str = "poisson"
     prune: bool = False
     max_components: int = 6
-    keep: str = "silhouette"
+    keep: str = "likelihood"
     rotation: str = "principal"
-    init: str = "nsep"
+    init: str = AUTO
     max_iter: int = 60
     tol: float = 2e-3
     patience: int = 3
-    margins: Any = None
+    margins: Any = AUTO
     as_given: Any = ()
     filter_questions: Any = ()
     kinds: Any = None

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import match_classes
+from benchmarks.common import match_classes, published_copula
 from benchmarks.copula_designs import copula_table
-from mixcore import EMMD, CopulaMixture, FitCancelled, InputError, MixcoreWarning
+from mixcore import EMMD, FitCancelled, InputError, MixcoreWarning
 from mixcore.data.titles import Titles
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.datasets.simulate import with_missing_cells
@@ -24,7 +24,7 @@ TABLE, LABELS = copula_example(300)
 @pytest.fixture(scope="module")
 def example():
     table, labels = copula_example(2000, 1)
-    model = CopulaMixture(kinds=COPULA_KINDS, burn_in=200, n_draws=500).fit(table)
+    model = published_copula(kinds=COPULA_KINDS, burn_in=200, n_draws=500).fit(table)
     return table, model, match_classes(labels, model.labels_)
 
 
@@ -71,7 +71,7 @@ def test_samples_have_the_models_dependence(example):
 
 @pytest.mark.slow
 def test_simulation_4_2_is_classified_nearly_as_well_as_is_possible():
-    model = CopulaMixture(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(1500)[0])
+    model = published_copula(kinds=["count", "count"], **SHORT).fit(bivariate_poisson(1500)[0])
     table, labels = bivariate_poisson(50_000, 1)
     assert np.mean(model.predict(table) != 1 - labels) == pytest.approx(0.095, abs=0.015)
 
@@ -87,7 +87,7 @@ def test_simulation_4_2_is_classified_nearly_as_well_as_is_possible():
 )
 def test_the_papers_tables(shared, name, n_classes, structure, least):
     real = shared.load(name)
-    model = CopulaMixture(n_classes, structure, kinds=real.kinds, n_chains=1, **SHORT).fit(real.table)
+    model = published_copula(n_classes, structure, kinds=real.kinds, n_chains=1, **SHORT).fit(real.table)
     assert -model.bic() / 2 >= least
     if name == "wine":
         assert np.mean((model.labels_ == 1) == (real.labels == "red")) >= 0.91
@@ -97,7 +97,7 @@ def test_the_papers_tables(shared, name, n_classes, structure, least):
 def test_each_structure_with_nominal_columns_and_missing_cells(structure, n_parameters):
     colours = np.where(np.random.default_rng(0).random(300) < 0.7, np.array(["red", "blue"])[LABELS], "green")
     table = with_missing_cells(TABLE.assign(colour=colours), 0.15).reindex(range(301))
-    model = CopulaMixture(2, structure, kinds=COPULA_KINDS, **SHORT).fit(table)
+    model = published_copula(2, structure, kinds=COPULA_KINDS, **SHORT).fit(table)
     assert adjusted_rand_score(LABELS, model.labels_[:300]) > 0.85
     assert model.n_parameters_ == n_parameters
     assert list(model.correlations_[0]) == ["x", "count", "binary"]
@@ -109,9 +109,9 @@ def test_each_structure_with_nominal_columns_and_missing_cells(structure, n_para
 
 def test_order_units_and_weights_change_nothing():
     options = {"kinds": COPULA_KINDS, "burn_in": 20, "n_draws": 40}
-    first = CopulaMixture(**options).fit(pd.concat([TABLE, TABLE[:50]]))
+    first = published_copula(**options).fit(pd.concat([TABLE, TABLE[:50]]))
     other = TABLE.assign(x=1000 * TABLE["x"] + 5).iloc[::-1, ::-1]
-    second = CopulaMixture(**options).fit(other, sample_weight=1 + (other.index < 50))
+    second = published_copula(**options).fit(other, sample_weight=1 + (other.index < 50))
     np.testing.assert_allclose(second.predict_proba(other)[::-1], first.predict_proba(TABLE), atol=1e-6)
 
 
@@ -124,7 +124,7 @@ def test_twenty_discrete_columns():
         + np.outer(labels, np.resize([1.5, -1.5], 20))
     )
     with pytest.warns(MixcoreWarning, match="not identifiable"):
-        model = CopulaMixture(2, "homoscedastic", n_chains=1, **SHORT).fit(np.digitize(latent, [-0.5, 0.5]))
+        model = published_copula(2, "homoscedastic", n_chains=1, **SHORT).fit(np.digitize(latent, [-0.5, 0.5]))
     assert adjusted_rand_score(labels, model.labels_) > 0.95
     assert np.mean(model.correlations_[0].to_numpy()[np.triu_indices(20, 1)]) == pytest.approx(0.36, abs=0.08)
 
@@ -141,7 +141,7 @@ def test_twenty_discrete_columns():
 )
 def test_awkward_cases_give_a_result_and_a_warning(table, options, message):
     with pytest.warns(MixcoreWarning, match=message):
-        model = CopulaMixture(kinds=COPULA_KINDS, **(SHORT | options)).fit(table)
+        model = published_copula(kinds=COPULA_KINDS, **(SHORT | options)).fit(table)
     assert np.isfinite(model.bic())
     assert all(np.isfinite(class_map.coordinates).all(axis=None) for class_map in model.class_maps(table))
 
@@ -150,7 +150,7 @@ def test_awkward_cases_give_a_result_and_a_warning(table, options, message):
 def test_a_tight_class_gets_its_own_spread(tight):
     rng = np.random.default_rng(0)
     parts = rng.normal(0, tight, (160, 3)), rng.normal(12, 3, (150, 3))
-    model = CopulaMixture().fit(np.vstack(parts))
+    model = published_copula().fit(np.vstack(parts))
     deviations = model.parameters().query("parameter == 'deviation'")["value"]
     np.testing.assert_allclose(deviations, np.ravel([part.std(axis=0, ddof=1) for part in parts]), rtol=0.04)
     assert model.converged_
@@ -159,7 +159,7 @@ def test_a_tight_class_gets_its_own_spread(tight):
 def test_the_papers_prior_stays_as_an_option_and_widens_a_tight_class():
     rng = np.random.default_rng(0)
     table = np.vstack([rng.normal(0, 0.3, (160, 1)), rng.normal(12, 3, (150, 1))])
-    found = CopulaMixture(prior="paper").fit(table).parameters().query("parameter == 'deviation'")["value"].iloc[0]
+    found = published_copula(prior="paper").fit(table).parameters().query("parameter == 'deviation'")["value"].iloc[0]
     # The conjugate posterior of that class's variance, in standardised units.
     own, n_prior = (table[:160, 0] - table.mean()) / table.std(), 2.6 * table.std() / np.ptp(table)
     scale = 0.36 + 80 * own.var() + 0.5 * n_prior * 160 / (n_prior + 160) * own.mean() ** 2
@@ -169,7 +169,7 @@ def test_the_papers_prior_stays_as_an_option_and_widens_a_tight_class():
 
 def test_on_iris_the_chains_stop_mixed_and_near_ems_fit():
     table = load_iris(as_frame=True).data
-    model = CopulaMixture(3).fit(table)
+    model = published_copula(3).fit(table)
     assert model.converged_
     assert model.n_iter_ < 1500
     assert 0 < model.bic() - EMMD(3).fit(table).bic() < 10
@@ -179,7 +179,7 @@ def test_on_iris_the_chains_stop_mixed_and_near_ems_fit():
 @pytest.mark.parametrize("size", [1, 3])
 def test_k_shrinks_to_the_true_one_and_never_climbs(size):
     (table, labels, kinds), snapshots = copula_table(size, 500, 0, is_skewed=False), []
-    model = CopulaMixture("auto", kinds=kinds).fit(table, callback=snapshots.append)
+    model = published_copula("auto", kinds=kinds).fit(table, callback=snapshots.append)
     sizes = [snapshot.n_components for snapshot in snapshots if snapshot.phase != "start"]
     assert sizes == sorted(sizes, reverse=True)
     assert (sizes[0], sizes[-1], model.n_components_) == (8, size, size)
@@ -190,26 +190,26 @@ def test_k_shrinks_to_the_true_one_and_never_climbs(size):
 @pytest.mark.parametrize("settings", [{"n_components": 2, "burn_in": 50, "n_draws": 100}, {"n_components": "auto"}])
 def test_adapted_margins_fit_skewed_money_and_overdispersed_counts(settings):
     table, labels, kinds = copula_table(2, 600, 0, is_skewed=True)
-    model = CopulaMixture(**settings, margins="auto", kinds=kinds).fit(table)
+    model = published_copula(**settings, margins="auto", kinds=kinds).fit(table)
     assert list(model.weights_) == pytest.approx(sorted(np.bincount(labels) / len(labels), reverse=True), abs=0.04)
     assert adjusted_rand_score(labels, model.labels_) > 0.7
     assert model.margins_.loc[["visits", "calls"], "margin"].str.contains("negative_binomial").all()
-    assert model.bic() < CopulaMixture(2, kinds=kinds, **SHORT).fit(table).bic() - 200
+    assert model.bic() < published_copula(2, kinds=kinds, **SHORT).fit(table).bic() - 200
     assert model.sample(5000)[0][["size", "spend"]].min(axis=None) > 0
     assert list(model.class_maps(table)[0].loadings.index) == list(table)
 
 
 def test_impossible_requests_and_cancelling():
     with pytest.raises(InputError, match="structure is 'full'"):
-        CopulaMixture(structure="full").fit(TABLE)
+        published_copula(structure="full").fit(TABLE)
     with pytest.raises(FitCancelled, match="iteration 3"):
-        CopulaMixture().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
+        published_copula().fit(TABLE, callback=lambda snapshot: snapshot.iteration == 3)
 
 
 @pytest.mark.slow
 def test_the_sweep_finds_the_true_k_and_structure():
     table = copula_example(600)[0]
-    result = sweep(CopulaMixture(kinds=COPULA_KINDS, burn_in=60, n_draws=100, n_chains=1), table, range(1, 4))
+    result = sweep(published_copula(kinds=COPULA_KINDS, burn_in=60, n_draws=100, n_chains=1), table, range(1, 4))
     assert (len(result.table), result.best("bic"), result.best("icl")) == (9, *[(2, "heteroscedastic")] * 2)
     assert result.model(2, "heteroscedastic").bic(table) == pytest.approx(result.table["bic"].min())
 
@@ -226,7 +226,7 @@ def test_any_small_table_gives_a_finite_result_or_an_input_error(case, n_classes
     table, kinds = case
     kinds = [kind.replace("nominal", "ordinal") for kind in kinds] if ordinal else kinds
     try:
-        model = CopulaMixture(n_classes, structure, kinds=kinds, burn_in=16, n_draws=16).fit(table)
+        model = published_copula(n_classes, structure, kinds=kinds, burn_in=16, n_draws=16).fit(table)
     except InputError:
         assert len(table.drop_duplicates()) < n_classes or (table.nunique() < 2).any()
         return

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from mixcore import CopulaMixture
+from benchmarks.common import published_copula
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -38,7 +38,7 @@ def test_the_posterior_of_a_two_by_two_table_matches_quadrature():
     cells = np.maximum([both, first - both, second - both, 1 - first - second + both], 1e-12)
     posterior = special.softmax(np.tensordot(occurrences.ravel(), np.log(cells), 1))
 
-    found = CopulaMixture(1, burn_in=200, n_draws=1500, n_chains=20).fit(table).parameters()
+    found = published_copula(1, burn_in=200, n_draws=1500, n_chains=20).fit(table).parameters()
     over_correlation = posterior.sum(axis=(0, 1))
     expected = [
         over_correlation @ correlations,
@@ -193,7 +193,7 @@ def test_a_wide_table_has_the_posterior_of_the_textbook():
     """Past 48 columns the sums and the margins take another path."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(1500, 1)) + rng.normal(size=(1500, 50)) * rng.uniform(1, 2, 50))
-    model = CopulaMixture(1).fit(table)
+    model = published_copula(1).fit(table)
     np.testing.assert_allclose(model.correlations_[0], table.corr(), atol=0.03)
     means = model.parameters().query("parameter == 'mean'").set_index("column").loc[table.columns]
     np.testing.assert_allclose(means["value"], table.mean(), atol=0.02)

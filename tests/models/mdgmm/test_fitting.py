@@ -4,8 +4,9 @@ import pytest
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
+from benchmarks.common import published_mdgmm
 from benchmarks.latent_designs import simulate, two_layers
-from mixcore import MDGMM, FitCancelled, InputError
+from mixcore import FitCancelled, InputError
 from mixcore.data.encoded import encode_table
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.metrics import micro_precision, silhouette
@@ -19,7 +20,7 @@ TABLE, KINDS, LABELS = simulate("m1", 250, 0)
 
 def quick(*arguments, table=TABLE, **settings):
     kinds = {name: name.split()[0] for name in table}
-    return MDGMM(*arguments, kinds=kinds, **{"max_iter": 4} | settings).fit(table)
+    return published_mdgmm(*arguments, kinds=kinds, **{"max_iter": 4} | settings).fit(table)
 
 
 @pytest.mark.slow(but=["m1"])
@@ -125,9 +126,9 @@ def test_the_best_iteration_is_kept(keep, column):
 
 def test_patience_ends_the_run_and_the_sample_grows():
     snapshots = []
-    model = MDGMM(2, "gllvm", kinds=KINDS, tol=10, patience=2).fit(TABLE[:60])
+    model = published_mdgmm(2, "gllvm", kinds=KINDS, tol=10, patience=2).fit(TABLE[:60])
     assert (model.n_iter_, model.converged_) == (4, True)
-    MDGMM(2, "gllvm", kinds=KINDS, max_iter=17, patience=17).fit(TABLE[:60], callback=snapshots.append)
+    published_mdgmm(2, "gllvm", kinds=KINDS, max_iter=17, patience=17).fit(TABLE[:60], callback=snapshots.append)
     assert list(dict.fromkeys(snapshot.model.n_points for snapshot in snapshots)) == [16, 32, 64, 128]
 
 
@@ -241,7 +242,7 @@ def test_the_start_uses_princes_mca_and_partial_least_squares(monkeypatch):
 
 def test_heart_reaches_the_papers_accuracy(shared):
     real = shared.load("heart")
-    assert micro_precision(real.labels, MDGMM(kinds=real.kinds, max_iter=6).fit_predict(real.table)) > 0.8
+    assert micro_precision(real.labels, published_mdgmm(kinds=real.kinds, max_iter=6).fit_predict(real.table)) > 0.8
 
 
 @pytest.mark.slow
