@@ -123,7 +123,7 @@ def _known_figures(finding: Finding) -> list[tuple[Markup, str]]:
     ]
     if effects is not None:
         figures.append((_table(finding.odds(effects)), " ".join([COVARIATE_NOTE, *effects.attrs["warnings"]])))
-    for table in list(run.comparisons.values()):
+    for table in run.studies.of_kind("groups"):
         note = " ".join([table.attrs["sentence"], COMPARISON_NOTE, *table.attrs["warnings"]])
         figures.append((_table(printed_comparison(table)), note))
     return figures

@@ -14,7 +14,7 @@ from mixcore.data.cells import to_numbers
 from mixcore.data.dates import holds_dates
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
-from mixcore.results.run import Run
+from mixcore.results.run import FIT_TABLE, Run
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, p_value_text
@@ -124,9 +124,9 @@ class Finding:
         return f"In {how_many}, the two depend more than the model allows: {worst}."
 
     def fit_table(self) -> pd.DataFrame:
-        if not self.run.fit_tables:
-            self.run.fit_tables.append(fit.fit_table(self.run.found))
-        return self.run.fit_tables[-1]
+        if FIT_TABLE not in self.run.studies:
+            self.run.studies.setdefault(FIT_TABLE, fit.fit_table(self.run.found))  # a fuller one may arrive meanwhile
+        return self.run.studies[FIT_TABLE]
 
     def fit_note(self, table: pd.DataFrame) -> str:
         size, best, notes = self.run.model.n_components_, table["bic"].idxmin(), []

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
     from mixcore.results.parting import Parting
 
+FIT_TABLE, INTERVALS = ("fit table", None), ("intervals", None)  # keys of `Studies`
 _NEARLY_SAME = 0.8  # in the Jaccard index
 
 
@@ -46,9 +47,16 @@ class Notes:
         self.classes = {other: text for other, text in {**self.classes, index: note.strip()}.items() if text}
 
 
+class Studies(dict[tuple[str, Hashable], pd.DataFrame]):
+    """Tables that took long to compute for a result, by their kind and by the column that they are about, if any."""
+
+    def of_kind(self, kind: str) -> list[pd.DataFrame]:
+        return [table for key, table in list(self.items()) if key[0] == kind]
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A result: a fitted estimator with its table. Only its names and notes ever change."""
+    """A result: a fitted estimator with its table. Only its names, notes and studies ever change."""
 
     number: int
     page: str  # the page that made it
@@ -59,14 +67,20 @@ class Run:
     sweep: SweepCall | None = None
     names: dict[int, str] = field(default_factory=dict)  # of the classes that the user renamed
     notes: Notes = field(default_factory=Notes)
+    studies: Studies = field(default_factory=Studies)
 
     @property
     def label(self) -> str:
         return self.notes.name or f"Result {self.number}"
 
     @property
+    def key(self) -> str:
+        """Each table numbers its own results, so a number alone does not tell one from another table's."""
+        return f"{self.dataset.key} {self.number}"
+
+    @property
     def annotations(self) -> str:
-        """All that can change, in a form that can be compared."""
+        """All that the user wrote, in a form that can be compared."""
         return repr((sorted(self.names.items()), self.notes))
 
     @cached_property
@@ -121,16 +135,6 @@ class Run:
     @property
     def probabilities(self) -> Floats:
         return self.found.probabilities.T
-
-    @cached_property
-    def fit_tables(self) -> list[pd.DataFrame]:
-        """Those that were made for it, with the fullest last. They are not saved."""
-        return []
-
-    @cached_property
-    def comparisons(self) -> dict[Hashable, pd.DataFrame]:
-        """Of known groups, by their column, as `same_classes` gave them. They are not saved."""
-        return {}
 
     @cached_property
     def parting(self) -> "Parting":

@@ -48,6 +48,7 @@ from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
 from mixcore.storage.composite import ColumnTransform, Composite, TableTransform
+from mixcore.storage.studies import STUDIES
 from mixcore.storage.values import Record
 
 
@@ -173,5 +174,6 @@ RECORDS = (
     record("dataset", Dataset, _DATASET),
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
     record("notes", Notes, "name is_starred classes reference report_title reason omitted"),
-    record("run", Run, "number page title dataset model sweep names notes", unsaved="recording"),
+    STUDIES,
+    record("run", Run, "number page title dataset model sweep names notes studies", unsaved="recording"),
 )

@@ -7,7 +7,6 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.analysis.known import MOST_GROUPS, same_classes
-from mixcore.base.tasks import TaskCallback
 from mixcore.data.levels import ordered_codes
 from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.profiling import profile_figure
@@ -19,7 +18,7 @@ from mixcore.utils.text import level_text
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.choices import change, scope
-from pages.ui.studies import study
+from pages.ui.studies import study_of
 from pages.ui.text import literal
 from pages.ui.widgets import chart, finding_of, remembered, show_table, show_warnings
 
@@ -105,12 +104,9 @@ def _show_comparison(run: Run) -> None:
         "The groups of", names, format_func=dataset.titles.short, width=260, key=f"groups {dataset.key}"
     )
 
-    def work(callback: TaskCallback) -> pd.DataFrame:
-        return run.comparisons.setdefault(name, same_classes(run.found, name, callback))
-
-    if name not in run.comparisons:
-        study("groups", "Compare them", lambda subject: subject == (run, name), (run, name), work)
-    if (table := run.comparisons.get(name)) is not None:
+    if ("groups", name) not in run.studies:
+        study_of(run, ("groups", name), "Compare them", lambda callback: same_classes(run.found, name, callback))
+    if (table := run.studies.get(("groups", name))) is not None:
         st.markdown(literal(table.attrs["sentence"]))
         show_table(printed_comparison(table))
         st.caption(COMPARISON_NOTE)

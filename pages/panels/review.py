@@ -14,11 +14,11 @@ from mixcore.models.registry import spec_of
 from mixcore.plots.heatmaps import residual_figure
 from mixcore.results.finding import Finding, printed_fit
 from mixcore.results.methods import methods_paragraph
-from mixcore.results.run import Run
+from mixcore.results.run import FIT_TABLE, Run
 from pages.panels.direct_effects import edit_direct_effects
 from pages.runtime import fits
 from pages.runtime.state import workspace
-from pages.ui.studies import study
+from pages.ui.studies import study_of
 from pages.ui.text import literal
 from pages.ui.widgets import chart, finding_of, remembered, show_table
 
@@ -41,20 +41,18 @@ def show_fit_table(finding: Finding) -> None:
     st.markdown("**Fit by number of classes**")
     table, size = st.container(), run.model.n_components_
 
-    def request(name: str, button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
-        made = study(name, button, lambda other: other is run, run, work)
-        if made is not None and not any(made is other for other in run.fit_tables):
-            run.fit_tables.append(made)
+    def request(button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
+        study_of(run, FIT_TABLE, button, work)
 
     enumerated = partial(fit_table, run.found, largest=size + 2)
-    if not (run.model.models_by_size() or any(len(made) > 1 for made in run.fit_tables)):
+    if not (run.model.models_by_size() or len(run.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
         if is_enumerable(run.model):
-            request("fit table", f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
+            request(f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
         else:
-            request("fit table", f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(run, sizes, tell))
+            request(f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(run, sizes, tell))
     if is_enumerable(run.model):
-        request("test of K", "Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
+        request("Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
     with table, st.spinner("Fitting every K from several starts"):
         printed = finding.fit_table()
         show_table(printed_fit(printed, size))

@@ -9,9 +9,9 @@ from mixcore.models.registry import spec_of
 from mixcore.plots.heatmaps import pairs_figure
 from mixcore.plots.selection import interval_figure
 from mixcore.results.export import readable_parameters, to_csv
-from mixcore.results.run import Run
+from mixcore.results.run import INTERVALS, Run
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
-from pages.ui.studies import n_workers, study
+from pages.ui.studies import n_workers, study_of
 from pages.ui.widgets import chart, download, lasting, remembered, show_rows, show_warnings
 
 _METHODS = {
@@ -44,8 +44,8 @@ def show_intervals(run: Run) -> None:
             return standard_errors(model, table, sample_weight=weights)
         return bootstrap(model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback)
 
-    table = study("intervals", "Compute 95% intervals", lambda subject: subject is run, run, work)
-    if table is None:
+    study_of(run, INTERVALS, "Compute 95% intervals", work)
+    if (table := run.studies.get(INTERVALS)) is None:
         st.caption("Intervals show how much each class's profile could change with another sample of the same size.")
         return
     show_warnings(table.attrs["warnings"])

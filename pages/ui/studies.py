@@ -1,11 +1,13 @@
 """Long computations other than a fit: a button to start, a progress bar, Stop, and the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
+from mixcore.results.run import Run
 from pages.runtime.jobs import Job
 from pages.runtime.polling import poll
 from pages.runtime.state import Study, workspace
@@ -48,6 +50,16 @@ def study(
     elif job.result is None:
         st.info("Stopped before anything had finished.")
     return job.result
+
+
+def study_of(run: Run, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
+    """A study whose table goes into `run.studies`, whatever the visitor is looking at by then."""
+
+    def work_and_keep(callback: TaskCallback) -> pd.DataFrame:
+        run.studies[key] = work(callback)
+        return run.studies[key]
+
+    study(f"{button} {key} of {run.key}", button, lambda _: True, run, work_and_keep)
 
 
 def n_workers() -> int:
