@@ -1,9 +1,10 @@
-"""Projects that are kept without being asked for: a private folder for each owner, bounded in size and age."""
+"""Projects that are kept without being asked for, in a private folder for each owner. Only the owner deletes them."""
 
 import hashlib
 import re
 import shutil
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,23 +14,34 @@ from uuid import uuid4
 from mixcore.storage.writing import write_atomically
 from mixcore.utils.errors import InputError
 
-MAX_DAYS, MAX_MB, MAX_EACH = 30, 1000, 8
+MAX_MB = 1000  # for each owner
 _DRAFT_SECONDS = 3600  # after which a half-written file is one that a killed server left
 
 
+class ShelfFull(InputError):
+    """There is no room, until the owner deletes something."""
+
+
 class Entry(NamedTuple):
-    """A project on the shelf."""
+    """A project on the shelf. Its file is named "<random>-<n_runs>-<last_number> <title>.mixcore"."""
 
-    key: str
-    title: str
     path: Path
+    title: str
+    n_runs: int | None  # None if it has some, and the release that kept it did not count them
+    last_number: int  # that a run on its table was given, though that run may be deleted
     modified: float
+    size: int
 
-    @property
-    def n_runs(self) -> int | None:
-        """None if it has some, and the release that kept it did not count them."""
-        count = self.key.partition("-")[2]
-        return int(count) if count.isdecimal() else None if self.key.startswith("r") else 0
+    @classmethod
+    def at(cls, path: Path) -> "Entry":
+        key, _, title = path.stem.partition(" ")
+        counts = [int(part) for part in key.split("-")[1:] if part.isdecimal()]  # earlier releases wrote fewer
+        n_runs = counts[0] if counts else None if key.startswith("r") else 0
+        status = path.stat()
+        return cls(path, _plain(title), n_runs, max(counts, default=0), status.st_mtime, status.st_size)
+
+    def has_title(self, title: str) -> bool:
+        return self.title == _plain(title)
 
 
 @dataclass(frozen=True)
@@ -43,25 +55,38 @@ class Shelf:
 
     def entries(self, owner: str) -> list[Entry]:
         """The newest first."""
-        return _entries(self.folder(owner), "*.mixcore")
+        entries = []
+        for path in self.folder(owner).glob("*.mixcore"):
+            with suppress(OSError):  # another tab may have just replaced it
+                entries.append(Entry.at(path))
+        return sorted(entries, key=lambda entry: -entry.modified)
 
-    def put(self, owner: str, title: str, content: bytes, n_runs: int, *replacing: Entry) -> Entry:
+    def put(
+        self, owner: str, title: str, content: bytes, n_runs: int, last_number: int, replacing: Sequence[Entry] = ()
+    ) -> Entry:
         """An entry that someone else has changed in the meantime is not replaced: both are kept."""
-        if len(content) > MAX_MB * 2**20 / 2:
-            raise InputError(f"The project is larger than {MAX_MB // 2} MB.")
-        key = f"{'r' if n_runs else 't'}{uuid4().hex[:12]}-{n_runs:d}"
+        replaced = {entry.path for entry in replacing}
+        size = len(content) + sum(entry.size for entry in self.entries(owner) if entry.path not in replaced)
+        if size > MAX_MB * 2**20:
+            raise ShelfFull(f"Your kept work would take {size / 2**20:,.0f} MB, and the limit is {MAX_MB:,.0f} MB.")
         try:
             for folder in (self.root, self.folder(owner)):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
                 folder.chmod(0o700)
-            path = folder / f"{key} {re.sub(r'[^-_.,() 0-9]', _letter, title)[:50]}.mixcore"
+            path = folder / f"{uuid4().hex[:12]}-{n_runs:d}-{last_number:d} {_plain(title)}.mixcore"
             write_atomically(path, content, 0o600)
-            for entry in replacing:  # every version has a name of its own, so a changed one is no longer there
-                entry.path.unlink(missing_ok=True)
+            entry = Entry.at(path)
         except OSError as error:
             raise InputError(f"Cannot write to {self.root}: {error.strerror}.") from error
-        self.tidy()
-        return Entry(key, title, path, time.time())
+        self.delete(replacing)  # every version has a name of its own, so a changed one is no longer there
+        return entry
+
+    def delete(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            try:
+                entry.path.unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(f"Cannot delete {entry.path}: {error.strerror}.") from error
 
     def forget(self, owner: str) -> None:
         try:
@@ -71,31 +96,14 @@ class Shelf:
         except OSError as error:
             raise InputError(f"Cannot delete {self.folder(owner)}: {error.strerror}.") from error
 
-    def tidy(self) -> None:
-        """Remove the oldest, for as long as any bound is passed. Bare tables never crowd out those with runs."""
-        total, counts, now = 0, dict[tuple[Path, str], int](), time.time()
-        for entry in sorted(_entries(self.root, "*/*.mixcore"), key=lambda kept: not kept.key.startswith("r")):
-            with suppress(OSError):
-                size, sort = entry.path.stat().st_size, (entry.path.parent, entry.key[:1])
-                n_newer = counts.get(sort, 0)
-                if now > entry.modified + MAX_DAYS * 86_400 or n_newer >= MAX_EACH or total + size > MAX_MB * 2**20:
-                    entry.path.unlink()
-                else:
-                    total, counts[sort] = total + size, n_newer + 1
+    def remove_drafts(self) -> None:
         for draft in self.root.glob("*/.*.part"):
             with suppress(OSError):
-                if now > draft.stat().st_mtime + _DRAFT_SECONDS:
+                if time.time() > draft.stat().st_mtime + _DRAFT_SECONDS:
                     draft.unlink()
 
 
-def _letter(match: re.Match[str]) -> str:
-    return match[0] if match[0].isalpha() else " "
-
-
-def _entries(folder: Path, pattern: str) -> list[Entry]:
-    entries = []
-    for path in folder.glob(pattern):
-        with suppress(OSError):  # another server may have just removed it
-            key, _, title = path.stem.partition(" ")
-            entries.append(Entry(key, " ".join(title.split()), path, path.stat().st_mtime))
-    return sorted(entries, key=lambda entry: -entry.modified)
+def _plain(title: str) -> str:
+    """As much of it as any file system takes in a name."""
+    kept = [letter if letter.isalpha() or re.match("[-_.,() 0-9]", letter) else " " for letter in title[:50]]
+    return " ".join("".join(kept).split())

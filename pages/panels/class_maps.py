@@ -55,7 +55,7 @@ def show_one_class(run: Run) -> None:
     if not (maps := _maps(run)):
         return
     titles = [*map(literal, run.class_names)]
-    names, key = list(maps[0].explained.index), f"run {run.number}"
+    names, key = list(maps[0].explained.index), f"run {run.key}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = st.segmented_control(
             "Class",

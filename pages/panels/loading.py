@@ -15,6 +15,7 @@ from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.choices import change, scope
+from pages.ui.kept_work import tell_renumbered
 from pages.ui.text import literal
 from pages.ui.widgets import show_folded
 
@@ -42,8 +43,9 @@ def load(file: File, options: ReadOptions, is_checked: bool = True) -> None:
     except InputError as error:
         st.session_state["failure"] = _Failure(file, options, f"could not be read. {error}")
         return
-    is_known = any(table.is_same_table(dataset) for table in space.tables)
-    if is_checked and not (dataset.fitted_columns or is_known or space.saved_model):
+    if space.recall(dataset):
+        return
+    if is_checked and not (dataset.fitted_columns or space.saved_model):
         reasons = "; ".join(f"{name}: {guess.reason}" for name, guess in list(dataset.guesses.items())[:4])
         st.session_state["failure"] = _Failure(file, options, f"has no column to fit ({reasons}).", dataset)
     else:
@@ -59,7 +61,7 @@ def _open_saved(name: str, content: bytes) -> None:
         st.session_state["failure"] = f"**{literal(name)}** could not be opened. {literal(error)}"
         return
     if isinstance(saved, Project):
-        workspace().open(saved)
+        tell_renumbered(workspace().open(saved))
         st.toast(f"{literal(name)} is open. Its results are on the Compare and Clusters pages.")
     else:
         workspace().saved_model = name, saved
@@ -75,7 +77,7 @@ def choose_source() -> None:
 
     left, right = st.columns(2)
     uploaded = left.file_uploader(
-        "Upload a table (CSV, Excel, Parquet, SPSS, Stata), or a saved project or model", key="upload"
+        "Upload a table (CSV, Excel, Parquet, SPSS, Stata), or a saved project or model", key=f"upload {space.token}"
     )
     # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
     if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):

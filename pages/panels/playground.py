@@ -101,7 +101,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     space = workspace().lab = workspace().lab or Workspace(dataset)
     if not space.dataset.fits_like(dataset):
         space.stop()
-        space.use(dataset)
+        space = workspace().lab = Workspace(dataset)
     space.collect()
     with st.container(horizontal=True, vertical_alignment="center"):
         index = list(MODELS).index(link.model)

@@ -3,47 +3,35 @@
 import logging
 import threading
 import time
-from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any
 
+from mixcore.results.dataset import Dataset
+from mixcore.storage.shelf import Entry, Shelf, ShelfFull
 from mixcore.utils.errors import InputError
 from pages.runtime.preloading import load_estimators
+from pages.runtime.tables import OpenTable
 
 if TYPE_CHECKING:
-    from mixcore.results.dataset import Dataset
-    from mixcore.results.run import Run
     from mixcore.storage.files import Project
-    from mixcore.storage.shelf import Entry, Shelf
 
-shelf: "Shelf | None" = None  # set by the launcher
+shelf: Shelf | None = None  # set by the launcher
 
-_lock = threading.Lock()  # so that a save which is under way cannot bring back what was forgotten
-_paused: set[str] = set()  # browsers, with all their tabs
-_n_forgotten: Counter[str] = Counter()
-_FIRST_RETRY_SECONDS = 5.0
-
-
-class Saveable(Protocol):
-    """The part of a workspace that is saved and reopened."""
-
-    @property
-    def tables(self) -> list["Dataset"]: ...
-
-    def runs_on(self, dataset: "Dataset") -> tuple[tuple["Run", ...], int | None]: ...
-
-    def open(self, project: "Project") -> None: ...
+_lock = threading.Lock()  # so that a save which is under way cannot bring back what was deleted
+_RETRY_SECONDS = 10.0
 
 
 @dataclass(eq=False)
 class _Copy:
     """One table's project on the shelf."""
 
-    entries: list["Entry"] = field(default_factory=list)  # as this tab last read or wrote it
-    state: tuple["Dataset", int | None, list[tuple["Run", str]]] | None = None  # at the last try
+    entries: list[Entry] = field(default_factory=list)  # as this tab last read or wrote it
+    state: Any = None  # of the table, at the last try
     problem: str = ""  # why that failed
+    lacks_room: bool = False
     retry_at: float = 0.0
-    n_failures: int = 0
 
 
 @dataclass(eq=False)
@@ -51,81 +39,100 @@ class Autosave:
     """What of one workspace is on the shelf."""
 
     browser: str | None = None
-    _copies: dict[str, _Copy] = field(default_factory=dict)
-    _n_forgotten: int = 0
+    _copies: dict[OpenTable, _Copy] = field(default_factory=dict)
 
     @property
-    def is_paused(self) -> bool:
-        return self.browser in _paused
+    def problems(self) -> dict[str, str]:
+        """By the title of the table that is not kept."""
+        return {table.dataset.title: copy.problem for table, copy in list(self._copies.items()) if copy.problem}
 
     @property
-    def problem(self) -> str:
-        return next((copy.problem for copy in list(self._copies.values()) if copy.problem), "")
+    def lacks_room(self) -> bool:
+        return any(copy.lacks_room for copy in list(self._copies.values()))
 
-    def earlier(self) -> list["Entry"]:
+    def _entries(self) -> list[Entry]:
+        return shelf.entries(self.browser) if shelf and self.browser else []
+
+    def entries_of(self, table: OpenTable) -> list[Entry]:
+        return self._copies.get(table, _Copy()).entries
+
+    def earlier(self) -> list[Entry]:
         """This browser's projects, other than those of the tables that are open here."""
-        open_keys = {entry.key for copy in list(self._copies.values()) for entry in copy.entries}
-        entries = shelf.entries(self.browser) if shelf and self.browser else []
-        return [entry for entry in entries if entry.key not in open_keys]
+        with _lock:
+            open_paths = {entry.path for copy in list(self._copies.values()) for entry in copy.entries}
+            return [entry for entry in self._entries() if entry.path not in open_paths]
 
-    def save_changes(self, space: Saveable) -> None:
+    def earlier_on(self, dataset: Dataset) -> Iterator[tuple[Entry, "Project"]]:
+        """Those of this table, the newest first."""
+        for entry in self.earlier():
+            with suppress(InputError):  # a damaged one stays in the list, where its button says so
+                if entry.has_title(dataset.title) and (project := load(entry)).dataset.is_same_table(dataset):
+                    yield entry, project
+
+    def last_number(self, dataset: Dataset) -> int:
+        """The highest that a result on a table of this name was given, by any tab or before a restart."""
+        return max((entry.last_number for entry in self._entries() if entry.has_title(dataset.title)), default=0)
+
+    def save_changes(self, open_tables: Callable[[], Collection[OpenTable]]) -> None:
         """Called from the server's own thread, while the page may be changing the workspace."""
-        if shelf is None or self.browser is None or self.is_paused:
+        for table in open_tables():
+            copy = self._copies.setdefault(table, _Copy())
+            try:
+                self._write_if_due(table, copy, open_tables)
+            except Exception as error:
+                if not (isinstance(error, InputError) or copy.problem):
+                    logging.getLogger("mixcore").exception("The work could not be kept")
+                copy.problem, copy.lacks_room = str(error) or type(error).__name__, isinstance(error, ShelfFull)
+                copy.retry_at = time.monotonic() + _RETRY_SECONDS
+        with _lock:
+            for table in set(self._copies) - set(open_tables()):
+                del self._copies[table]
+
+    def _write_if_due(self, table: OpenTable, copy: _Copy, open_tables: Callable[[], Collection[OpenTable]]) -> None:
+        if shelf is None or self.browser is None or (table.is_bare and copy.state is None and not copy.entries):
             return
-        if self._n_forgotten != _n_forgotten[self.browser]:
-            self._copies, self._n_forgotten = {}, _n_forgotten[self.browser]
-        for dataset in space.tables:
-            copy = self._copies.setdefault(dataset.key, _Copy())
-            replaced, (runs, selected) = copy.entries, space.runs_on(dataset)  # in this order, should one be reopened
-            state = dataset, selected, [(run, run.annotations) for run in runs]
-            is_due = state != copy.state or (copy.problem and time.monotonic() > copy.retry_at)
-            is_here = any(table is dataset for table in space.tables)  # or its runs may be gone
-            if is_due and is_here and (runs or copy.entries or not dataset.is_untouched_example):
-                copy.state = state
-                self._write(copy, replaced, dataset, runs, selected)
-        with _lock:
-            for key in set(self._copies) - {table.key for table in space.tables}:
-                del self._copies[key]
-
-    def _write(
-        self, copy: _Copy, replaced: list["Entry"], dataset: "Dataset", runs: tuple["Run", ...], selected: int | None
-    ) -> None:
-        try:
-            load_estimators()
-            from mixcore.storage.files import Project, project_bytes
-
-            content = project_bytes(Project(dataset, runs, selected))
-            with _lock:
-                if shelf and self.browser and not self.is_paused:
-                    entry = shelf.put(self.browser, dataset.title, content, len(runs), *replaced)
-                    copy.entries = [entry, *copy.entries[len(replaced) :]]
-            copy.problem, copy.n_failures = "", 0
-        except Exception as error:
-            copy.problem = str(error) or type(error).__name__
-            copy.retry_at = time.monotonic() + _FIRST_RETRY_SECONDS * 2 ** min(copy.n_failures, 10)
-            copy.n_failures += 1
-            if not isinstance(error, InputError):
-                logging.getLogger("mixcore").exception("The work could not be kept")
-
-    def reopen(self, space: Saveable, entry: "Entry") -> None:
+        replaced = copy.entries
+        dataset, (runs, selected) = table.dataset, table.contents()
+        state = dataset, selected, [(run, run.annotations, [*map(id, list(run.studies.values()))]) for run in runs]
+        if state == copy.state and not (copy.problem and time.monotonic() >= copy.retry_at):
+            return
+        copy.state = state
         load_estimators()
-        from mixcore.storage.files import load_project
+        from mixcore.storage.files import Project, project_bytes
 
-        project = load_project(entry.path)
+        content = project_bytes(Project(dataset, runs, selected))
         with _lock:
-            self._n_forgotten = _n_forgotten[self.browser or ""]
-            space.open(project)
-            # If the table was open already, both projects are now one.
-            copy = self._copies.setdefault(project.dataset.key, _Copy())
+            if table not in open_tables() or copy.entries is not replaced:  # it was removed, or a project joined it
+                return
+            copy.entries = [shelf.put(self.browser, dataset.title, content, len(runs), table.last_number, replaced)]
+        copy.problem, copy.lacks_room = "", False
+
+    @contextmanager
+    def taking_over(self, entry: Entry, table: OpenTable) -> Iterator[None]:
+        """Open the entry's project into the table in this block. The table's next save then replaces the entry."""
+        with _lock:
+            yield
+            table.last_number = max(table.last_number, entry.last_number)
+            copy = self._copies.setdefault(table, _Copy())
             copy.entries, copy.state = [*copy.entries, entry], None
 
+    def delete(self, kept: OpenTable | Entry) -> None:
+        """An entry, or those of a table that was just closed. A save that had failed is tried again at once."""
+        with _lock:
+            if shelf:
+                shelf.delete([kept] if isinstance(kept, Entry) else self._copies.pop(kept, _Copy()).entries)
+            for copy in list(self._copies.values()):
+                copy.retry_at = 0.0
+
     def forget(self) -> None:
-        """Delete all of this browser's projects, and keep no more until `resume`."""
+        """Delete all of this browser's projects. Its tabs must have closed their tables."""
         with _lock:
             if shelf and self.browser:
-                _paused.add(self.browser)
-                _n_forgotten[self.browser] += 1
                 shelf.forget(self.browser)
 
-    def resume(self) -> None:
-        _paused.discard(self.browser or "")
+
+def load(entry: Entry) -> "Project":
+    load_estimators()
+    from mixcore.storage.files import load_project
+
+    return load_project(entry.path)

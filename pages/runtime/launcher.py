@@ -18,6 +18,7 @@ from urllib.parse import urlsplit
 import streamlit as st
 from platformdirs import user_data_path
 from starlette.middleware import Middleware
+from starlette.routing import Route
 
 from mixcore.cli.server import Serving
 from mixcore.storage.shelf import Shelf
@@ -69,8 +70,10 @@ def launch(serving: Serving) -> None:
             Path(os.environ.get("MIXCORE_DATA_DIR") or user_data_path("mixcore", False)) / "autosave"
         )
     jobs.allow(serving.n_fits)
-    cookie = Middleware(visits.BrowserCookie, lasts=is_kept)
-    st.App(APP_FOLDER / "app.py", lifespan=lifespan, middleware=[cookie]).run(config=config)
+    is_behind_https = urlsplit(serving.public_url or "").scheme == "https"
+    cookie = Middleware(visits.BrowserCookie, lasts=is_kept, is_behind_https=is_behind_https)
+    news = Route(visits.NEWS_PATH, visits.tell_news)
+    st.App(APP_FOLDER / "app.py", lifespan=lifespan, routes=[news], middleware=[cookie]).run(config=config)
 
 
 def _start_compiler() -> subprocess.Popen[bytes]:

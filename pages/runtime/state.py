@@ -1,7 +1,8 @@
 """Everything that belongs to one visitor: the tables, the running job and the results."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import streamlit as st
 
@@ -9,17 +10,17 @@ from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.dataset import Dataset, Step
 from mixcore.results.recording import Recording
-from mixcore.results.run import Notes, Run
-from pages.runtime import internals, visits
+from mixcore.results.run import Run
+from mixcore.storage.shelf import Entry
+from pages.runtime import autosave, internals, visits
 from pages.runtime.autosave import Autosave
 from pages.runtime.jobs import FitJob, Job, has_line
 from pages.runtime.preloading import prepare
+from pages.runtime.tables import OpenTable
 
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
     from mixcore.storage.files import Project
-
-MAX_RUNS, MAX_TABLES = 30, 12  # of the runs on one table that have no name, note or star; and of the tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,27 +41,50 @@ class Study:
     job: Job
 
 
-@dataclass
 class Workspace:
-    """One visitor's tables, runs and jobs. `dataset` is the current table, and `selected` a run on that one."""
+    """One tab's tables and jobs. `dataset`, `runs` and `selected` are the current table's. Nothing leaves unasked."""
 
-    dataset: Dataset
-    runs: dict[int, Run] = field(default_factory=dict)
-    attempt: Attempt | None = None
-    studies: dict[str, Study] = field(default_factory=dict)
-    selected: int | None = None  # the number of the run that is the result
-    n_started: int = 0
-    saved_model: tuple[str, "MixtureEstimator"] | None = None  # an uploaded model for scoring, after its file's name
-    lab: "Workspace | None" = None  # the playground's own
-    autosave: Autosave = field(default_factory=Autosave)
-    _tables: dict[str, tuple[Dataset, int | None]] = field(default_factory=dict)  # the others, each as it was left
-    _opened: set[tuple[Any, str]] = field(default_factory=set)  # the runs that came from projects, as they came
+    def __init__(self, dataset: Dataset | None = None, browser: str | None = None) -> None:
+        self.autosave = Autosave(browser)
+        self._begin(dataset)
+
+    def _begin(self, dataset: Dataset | None = None) -> None:
+        self._tables = (OpenTable(dataset or _first_example()),)  # the current one, then the others from the latest
+        self.attempt: Attempt | None = None
+        self.studies: dict[str, Study] = {}
+        self.saved_model: tuple[str, MixtureEstimator] | None = None  # for scoring, after its file's name
+        self.lab: Workspace | None = None  # the playground's own
+        self.token = uuid4().hex  # a new one tells the tab to drop whatever its widgets hold
+
+    def clear(self) -> None:
+        self._drop_attempt()
+        self.stop_all()
+        self._begin()
 
     @property
-    def tables(self) -> list[Dataset]:
-        """The current one, and then the others from the latest back."""
-        current = self.dataset
-        return [current, *(table for table, _ in reversed(list(self._tables.values())) if table.key != current.key)]
+    def open_tables(self) -> tuple[OpenTable, ...]:
+        return self._tables
+
+    @property
+    def dataset(self) -> Dataset:
+        return self._tables[0].dataset
+
+    @property
+    def runs(self) -> dict[int, Run]:
+        return self._tables[0].runs
+
+    @property
+    def selected(self) -> int | None:
+        return self._tables[0].selected
+
+    @property
+    def is_empty(self) -> bool:
+        return self.attempt is None and all(table.is_bare for table in self._tables)
+
+    @property
+    def news(self) -> str:
+        """It changes with whatever the page must show though nothing was clicked."""
+        return f"{self.token} {hash(tuple(self.autosave.problems.items()))}"
 
     @property
     def is_busy(self) -> bool:
@@ -94,9 +118,13 @@ class Workspace:
         self._drop_attempt()
         dataset = self.dataset
         job = FitJob(dataset.configured(model), dataset, Recording(dataset.shown, stride))
-        self.n_started += 1
-        self.attempt = Attempt(self.n_started, page, dataset, job)
+        self.attempt = Attempt(self._next_number(), page, dataset, job)
         job.has_begun.wait(0.2)
+
+    def _next_number(self) -> int:
+        table = self._tables[0]
+        table.last_number = max(table.last_number, self.autosave.last_number(table.dataset)) + 1
+        return table.last_number
 
     def stop(self, patience: float = 0.0) -> None:
         """End the running fit, which keeps the model on screen. Wait up to `patience` seconds for that."""
@@ -123,7 +151,7 @@ class Workspace:
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = f"{job.title}, unfinished" if job.result.is_unfinished else job.result.run_title()
-            self.keep(run := Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            run = self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
             if visits.current and not has_line():  # others' fits come before a page that may not be opened
                 prepare(run)
 
@@ -134,113 +162,117 @@ class Workspace:
         from mixcore.models.registry import spec_of  # late, as `preloading` explains
 
         self._drop_attempt()
-        self.n_started += 1
-        self.keep(Run(self.n_started, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
+        number = self._next_number()
+        self.keep(Run(number, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
 
     def derive(self, run: Run, model: "MixtureEstimator") -> None:
         """Make another grouping of this run's fit the result. One that was a result before comes back as it was."""
-        for other in self.runs_on(run.dataset)[0]:
+        for other in self.runs.values():
             if other.model.solution_.model is model.solution_.model:
                 self.select(other.number)
                 return
-        self.n_started += 1
-        self.keep(Run(self.n_started, run.page, model.run_title(), run.dataset, model, run.recording, run.sweep))
+        self.keep(Run(self._next_number(), run.page, model.run_title(), run.dataset, model, run.recording, run.sweep))
 
-    def open(self, project: "Project") -> None:
-        """Its table becomes the current one, and its runs join those that are here, but for any that already are."""
-        here, dataset = list(self.runs.values()), project.dataset
-        present = next((table for table in self.tables if table.key == dataset.key), None)
-        if present and not present.is_untouched_example:
-            is_same = present.choices == dataset.choices
-            steps = (*present.steps, Step("opened a project", present.choices))
-            dataset = present if is_same else replace(dataset, steps=steps)
-        for run in project.runs:  # in format 1 they may be on other tables
-            if run.dataset.key != dataset.key and all(table.key != run.dataset.key for table in self.tables):
-                self.use(run.dataset)
-            state = run.fingerprint, run.annotations
-            known = [other for other in here if other.fingerprint == run.fingerprint]
-            known = [other for other in known if other.annotations == run.annotations] or known * (
-                state in self._opened
-            )
-            if not known:
-                self.n_started += 1
-                self._add(run := replace(run, number=self.n_started), run.number == project.selected)
-            self._opened.add(state)
-        self.use(dataset)
-
-    def runs_on(self, dataset: Dataset) -> tuple[tuple[Run, ...], int | None]:
-        """Those of a project for this table, and the one that it would open on."""
-        runs = tuple(run for run in list(self.runs.values()) if run.dataset.is_same_table(dataset))
-        numbers, is_current = [run.number for run in runs], dataset.is_same_table(self.dataset)
-        selected = self.selected if is_current else self._tables.get(dataset.key, (dataset, None))[1]
-        return runs, selected if selected in numbers else max(numbers, default=None)
-
-    def save_changes(self) -> None:
-        self.autosave.save_changes(self)
-
-    def keep(self, run: Run) -> None:
-        """A new result. Its classes take their names from the one that it follows, or else from earlier ones."""
-        earlier, selected = self.runs_on(run.dataset)
-        for other in sorted(earlier, key=lambda other: (other.number != selected, -other.number)):
-            if other.names:
-                run.take_names_from(other)
-        self._add(run, True)
-        plain = [other for other in earlier if other.notes == Notes() and not _has_own_names(other, [*earlier, run])]
-        for other in plain[: max(len(plain) + 1 - MAX_RUNS, 0)]:
-            del self.runs[other.number]
-
-    def _add(self, run: Run, is_selected: bool) -> None:
-        self.runs[run.number], key = run, run.dataset.key
-        if key != self.dataset.key:
-            table, selected = self._tables.get(key, (run.dataset, None))
-            self._tables[key] = table, run.number if is_selected else selected
-        elif is_selected or self.selected is None:
-            self.select(run.number)
+    def keep(self, run: Run) -> Run:
+        """A new result, of the table that it was fitted to."""
+        self.dismiss_failure()
+        return self._table_for(run.dataset).keep(run)
 
     def select(self, number: int) -> None:
-        """Make a run the result, and its table the current one."""
-        if (key := self.runs[number].dataset.key) != self.dataset.key:
-            self.use(self._tables[key][0])
-        self.selected = number
-        self.dismiss_failure()
+        if number in self.runs:
+            self._tables[0].selected = number
+            self.dismiss_failure()
 
     def delete(self, number: int) -> None:
-        self.runs.pop(number, None)
-        self.selected = self.runs_on(self.dataset)[1]
+        self._tables[0].delete(number)
+        self._drop_orphaned_studies()
+
+    def _drop_orphaned_studies(self) -> None:
+        """Those of results that were deleted."""
+        models = {id(run.model) for table in self._tables for run in table.runs.values()}
+        for name, study in list(self.studies.items()):
+            if isinstance(study.subject, Run) and id(study.subject.model) not in models:
+                self.studies.pop(name).job.stop()
 
     def dismiss_failure(self) -> None:
         if self.attempt and self.attempt.job.is_done and not self.has_news:
             self.attempt = None
 
-    def _switch(self, dataset: Dataset) -> None:
-        """The table that is left stays in the list, unless it is a bare example."""
-        (runs, selected), left = self.runs_on(self.dataset), self.dataset
-        if runs or not left.is_untouched_example:
-            self._tables[left.key] = left, selected
-        self.dataset, self.selected = dataset, self.runs_on(dataset)[1]
-        self._tables.pop(dataset.key, None)
-        if len(self._tables) >= MAX_TABLES:
-            oldest = min(self._tables, key=lambda key: bool(self.runs_on(self._tables[key][0])[0]))
-            del self._tables[oldest]
-            self.runs = {number: run for number, run in self.runs.items() if run.dataset.key != oldest}
+    def runs_on(self, dataset: Dataset) -> tuple[tuple[Run, ...], int | None]:
+        """Those of a project for this table, and the one that it would open on."""
+        return (self._find(dataset) or OpenTable(dataset)).contents()
 
-    def go_to(self, dataset: Dataset) -> None:
-        """Make a table that was just read the current one. If it is in the list, it comes back as it was left."""
-        self.use(next((table for table in self.tables if table.key == dataset.key), dataset))
+    def _find(self, dataset: Dataset) -> OpenTable | None:
+        return next((table for table in self._tables if table.dataset.is_same_table(dataset)), None)
 
-    def use(self, dataset: Dataset) -> None:
-        """Change the table or its choices. A sweep or a test of the earlier one would never be shown, so it stops."""
-        if dataset.key != self.dataset.key:
-            self._switch(dataset)
-        self.dataset = dataset
+    def _table_for(self, dataset: Dataset) -> OpenTable:
+        if (table := self._find(dataset)) is None:
+            table = OpenTable(dataset)
+            self._tables += (table,)
+        return table
+
+    def _show(self, table: OpenTable) -> None:
+        """Make it the current one. A sweep or a test of another table, or of other choices, stops."""
+        self._tables = table, *(other for other in self._tables if other is not table and not other.is_bare)
         self.dismiss_failure()
-        for run in self.runs_on(dataset)[0]:
-            if (described := run.dataset.described_like(dataset)) is not run.dataset:
-                self.runs[run.number] = replace(run, dataset=described)
         for study in self.studies.values():
             subject = study.subject[0] if isinstance(study.subject, tuple) else study.subject
             if isinstance(subject, Dataset) and not subject.fits_like(self.dataset):
                 study.job.stop()
+
+    def recall(self, dataset: Dataset) -> bool:
+        """Go to this table as it was left, here or on disk. False if it is a new one."""
+        if table := self._find(dataset):
+            self._show(table)
+        elif kept := next(self.autosave.earlier_on(dataset), None):
+            self.reopen(*kept)
+        else:
+            return False
+        return True
+
+    def go_to(self, dataset: Dataset) -> None:
+        """Make a table that was just read the current one."""
+        if not self.recall(dataset):
+            self._show(OpenTable(dataset))
+
+    def use(self, dataset: Dataset) -> None:
+        """Change the current table's choices. Choices that lead to another table never replace that one's own."""
+        if dataset.is_same_table(self.dataset):
+            self._tables[0].take_choices(dataset)
+        self.go_to(dataset)
+
+    def open(self, project: "Project") -> dict[int, int]:
+        """Its table becomes the current one. Returns the new numbers of any of its runs whose own were taken."""
+        for run in project.runs:  # in format 1 they may be on other tables
+            if not run.dataset.is_same_table(project.dataset):
+                self._table_for(run.dataset).take_runs(project)
+        table, dataset = self._table_for(project.dataset), project.dataset
+        present = table.dataset
+        if not present.is_untouched_example:
+            steps = (*present.steps, Step("opened a project", present.choices))
+            dataset = present if present.choices == dataset.choices else replace(dataset, steps=steps)
+        renumbered = table.take_runs(project)
+        table.take_choices(dataset)
+        self._show(table)
+        return renumbered
+
+    def reopen(self, entry: Entry, project: "Project | None" = None) -> dict[int, int]:
+        """As `open`, for work that was kept on disk."""
+        project = project or autosave.load(entry)
+        with self.autosave.taking_over(entry, self._table_for(project.dataset)):
+            return self.open(project)
+
+    def remove(self, table: OpenTable) -> None:
+        """Delete a table with its results, here and on disk."""
+        if self.attempt and self.attempt.dataset.is_same_table(table.dataset):
+            self._drop_attempt()
+        self._tables = tuple(other for other in self._tables if other is not table) or (OpenTable(_first_example()),)
+        self._show(self._tables[0])
+        self._drop_orphaned_studies()
+        self.autosave.delete(table)
+
+    def save_changes(self) -> None:
+        self.autosave.save_changes(lambda: self._tables)
 
     def is_stale(self, run: Run) -> bool:
         return not run.dataset.fits_like(self.dataset)
@@ -276,25 +308,31 @@ class Workspace:
         return attempt if attempt and attempt.page == page and attempt.dataset.fits_like(self.dataset) else None
 
 
-def _has_own_names(run: Run, runs: list[Run]) -> bool:
-    """Whether it is the latest of these runs to hold one of its classes' names."""
-    return not set(run.names.values()) <= {
-        name for other in runs if other.number > run.number for name in other.names.values()
-    }
+def _first_example() -> Dataset:
+    return Dataset.example(next(iter(EXAMPLES)))
 
 
-def _fresh(browser: str | None = None) -> Workspace:
-    return Workspace(Dataset.example(next(iter(EXAMPLES))), autosave=Autosave(browser))
+def arrive(tab: str) -> None:
+    """Give this session the workspace of the tab so named, which is a new one unless the tab was reloaded."""
+    assert visits.current is not None
+    browser = visits.browser_name(st.context.cookies.get(visits.COOKIE))
+    visit = visits.current.arrive(browser, tab, lambda: Workspace(browser=browser), internals.session_id())
+    st.session_state.visit = visit
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        if visits.current:
-            browser = visits.browser_name(st.context.cookies.get(visits.COOKIE))
-            st.session_state.visit = visits.current.arrive(browser, lambda: _fresh(browser), internals.session_id())
-        st.session_state.workspace = st.session_state.visit.space if visits.current else _fresh()
-        stay()
+        st.session_state.workspace = st.session_state.visit.space if visits.current else Workspace()
     return st.session_state.workspace
+
+
+def forget_work() -> None:
+    """Everything of this browser's: in each of its tabs, open or closed, and on disk."""
+    space = workspace()
+    browser = space.autosave.browser
+    for other in visits.current.spaces_of(browser) if visits.current and browser else [space]:
+        other.clear()
+    space.autosave.forget()
 
 
 def stay() -> None:

@@ -11,18 +11,25 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from starlette.datastructures import MutableHeaders
-from starlette.requests import HTTPConnection
+from starlette.requests import HTTPConnection, Request
+from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mixcore.storage.shelf import MAX_DAYS
 from pages.runtime import autosave, heap, internals
 
 COOKIE = "mixcore_browser"
+_COOKIE_DAYS = 400  # the most that browsers allow
+NEWS_PATH = "/mixcore-news"
 GRACE_SECONDS = 10.0  # how long a job outlives its tab: enough for a reload, or a hiccup of the network
 
 
 class VisitorWork(Protocol):
     """Work that is kept, and must stop when its visitor has gone."""
+
+    @property
+    def news(self) -> str: ...
+
+    def clear(self) -> None: ...
 
     def stop_all(self) -> None: ...
 
@@ -33,11 +40,12 @@ class VisitorWork(Protocol):
 
 @dataclass(eq=False)
 class Visit:
-    """A browser tab and its work."""
+    """A browser tab's work, from when its page was loaded."""
 
     browser: str | None
+    tab: str  # a random name, which only that tab knows
     space: Any
-    session: str | None  # Streamlit's name for the tab
+    session: str | None  # Streamlit's name for the visit
     left: float | None = None  # when its connection closed
 
     def leave(self) -> None:
@@ -45,19 +53,19 @@ class Visit:
 
 
 class Visits:
-    """A tab takes over only from a closed tab of the same browser."""
+    """A tab finds only the work that it had itself."""
 
     def __init__(self, keep_seconds: float) -> None:
         self._keep_seconds = max(keep_seconds, GRACE_SECONDS)
         self._visits: dict[Visit, None] = {}
         self._lock = threading.Lock()
 
-    def arrive(self, browser: str | None, make: Callable[[], VisitorWork], session: str | None = None) -> Visit:
+    def arrive(
+        self, browser: str | None, tab: str, make: Callable[[], VisitorWork], session: str | None = None
+    ) -> Visit:
         with self._lock:
-            in_use = {id(visit.space) for visit in self._visits if visit.left is None}
-            same_browser = [visit for visit in self._visits if browser and visit.browser == browser]
-            closed = [visit for visit in same_browser if id(visit.space) not in in_use]
-            visit = Visit(browser, max(closed, key=lambda tab: tab.left or 0).space if closed else make(), session)
+            earlier = [visit for visit in self._visits if (visit.browser, visit.tab) == (browser, tab)]
+            visit = Visit(browser, tab, earlier[0].space if earlier else make(), session)
             self._visits[visit] = None
         return visit
 
@@ -69,6 +77,15 @@ class Visits:
     def spaces(self) -> list[VisitorWork]:
         with self._lock:
             return list({id(visit.space): visit.space for visit in self._visits}.values())
+
+    def spaces_of(self, browser: str) -> set[VisitorWork]:
+        with self._lock:
+            return {visit.space for visit in self._visits if visit.browser == browser}
+
+    def news_for(self, tab: str) -> str:
+        """Empty if the tab is not known to be open."""
+        with self._lock:
+            return next((visit.space.news for visit in self._visits if visit.tab == tab and visit.left is None), "")
 
     def tidy(self, now: float) -> list[Visit]:
         """Stop the jobs of those who left. Returns the visits whose time is up, which are forgotten here."""
@@ -88,6 +105,12 @@ class Visits:
 current: Visits | None = None  # only a server that `mixcore app` started keeps track
 
 
+async def tell_news(request: Request) -> PlainTextResponse:
+    """Each tab asks every so often, and runs its page again if the answer is not the one that it was drawn with."""
+    news = current.news_for(request.headers.get("mixcore-tab", "")) if current else ""
+    return PlainTextResponse(news, headers={"cache-control": "no-store"})
+
+
 def save_changes() -> None:
     for space in current.spaces if current and autosave.shelf else ():
         space.save_changes()
@@ -97,7 +120,7 @@ async def keep_house(keep_seconds: float) -> None:
     """Runs on the server's event loop, the only place from which Streamlit lets a session be closed."""
     global current
     current = Visits(keep_seconds)
-    chores: list[Callable[[], object]] = [autosave.shelf.tidy] if autosave.shelf else []
+    chores: list[Callable[[], object]] = [autosave.shelf.remove_drafts] if autosave.shelf else []
     while True:
         await asyncio.sleep(0.5)
         try:
@@ -118,11 +141,11 @@ def browser_name(cookie: str | None) -> str | None:
 class BrowserCookie:
     """Gives each browser a random name. In the address, a shared link would give it away.
 
-    If it `lasts`, each visit renews it for as long as work is kept. Otherwise it ends when the browser quits.
+    If it `lasts`, each visit renews it. Otherwise it ends when the browser quits.
     """
 
-    def __init__(self, app: ASGIApp, lasts: bool) -> None:
-        self._app, self._lasts = app, lasts
+    def __init__(self, app: ASGIApp, lasts: bool, is_behind_https: bool) -> None:
+        self._app, self._lasts, self._is_behind_https = app, lasts, is_behind_https
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         name = browser_name(HTTPConnection(scope).cookies.get(COOKIE)) if scope["type"] == "http" else None
@@ -133,7 +156,11 @@ class BrowserCookie:
                 is_page = message["status"] == 304 and "text/html" in HTTPConnection(scope).headers.get("accept", "")
                 if is_page or headers.get("content-type", "").startswith("text/html"):
                     cookie = f"{COOKIE}={name or secrets.token_hex(24)}; Path=/; HttpOnly; SameSite=Lax"
-                    headers.append("set-cookie", cookie + f"; Max-Age={MAX_DAYS * 86_400}" * self._lasts)
+                    if self._lasts:
+                        cookie += f"; Max-Age={_COOKIE_DAYS * 86_400}"
+                    if self._is_behind_https or scope["scheme"] == "https":
+                        cookie += "; Secure"
+                    headers.append("set-cookie", cookie)
                     headers["cache-control"] = "private, no-cache"  # a proxy must not hand the name to others
             await send(message)
 

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
@@ -18,10 +19,18 @@ def change(title: str, **changes: Any) -> None:
     space = workspace()
     st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
     try:
-        space.use(space.dataset.changed(title, **changes))
+        space.use(_changed(space.dataset, title, changes))
     except InputError as error:
         st.session_state["refusal"] = str(error)
     st.session_state.pop("failure", None)
+
+
+def _changed(dataset: Dataset, title: str, changes: dict[str, Any]) -> Dataset:
+    """Another sheet is another table, which takes none of this one's choices."""
+    sheet = changes.get("options", dataset.options).sheet
+    if sheet in (None, dataset.options.sheet, dataset.reading.findings.settings.get("sheet")):
+        return dataset.changed(title, **changes)
+    return Dataset.of(dataset.file, ReadOptions(sheet=sheet))
 
 
 def scope(dataset: Dataset) -> str:

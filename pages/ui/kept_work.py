@@ -1,96 +1,133 @@
-"""The visitor's tables, here and on disk: the way back to each, where they are kept, and how to forget them."""
+"""The visitor's tables, here and on disk: the way back to each, where they are kept, and how to delete them."""
 
 import time
+from collections.abc import Callable, Mapping
 from datetime import datetime
-from functools import cache
+from functools import partial
 
 import streamlit as st
 
 from mixcore import InputError
-from mixcore.storage.shelf import MAX_DAYS, MAX_EACH, Entry
-from mixcore.utils.paths import ASSETS
+from mixcore.storage.shelf import Entry
 from mixcore.utils.text import counted
 from pages.runtime import autosave
-from pages.runtime.state import workspace
+from pages.runtime.state import forget_work, workspace
+from pages.runtime.tables import OpenTable
 from pages.ui.text import literal
+
+_N_OFFERED, _N_IN_VIEW = 3, 8  # of the kept tables: on any page, and on the Data page
+
+
+def tell_renumbered(numbers: Mapping[int, int]) -> None:
+    if numbers:
+        changes = "; ".join(f"its Result {old} is Result {new}" for old, new in numbers.items())
+        st.toast(f"Other results had the project's numbers, so here {changes}.", duration="infinite")
 
 
 def _reopen(entry: Entry) -> None:
     try:
-        workspace().autosave.reopen(workspace(), entry)
+        tell_renumbered(workspace().reopen(entry))
     except InputError as error:
         st.toast(f"{literal(entry.title)} could not be reopened. {literal(error)}", icon=":material/error:")
 
 
-def _forget() -> None:
+def _delete(delete: Callable[[], None], done: str) -> None:
     try:
-        workspace().autosave.forget()
+        delete()
+        st.toast(done, icon=":material/delete:")
     except InputError as error:
-        st.toast(literal(error), icon=":material/error:")
+        st.toast(literal(error), icon=":material/error:", duration="infinite")
 
 
-def _reopen_button(entry: Entry, place: str, **options: str) -> None:
+def _open_label(table: OpenTable) -> str:
+    return literal(table.dataset.title) + f" · {counted(len(table.runs), 'result')}" * bool(table.runs)
+
+
+def _kept_label(entry: Entry) -> str:
     is_recent = time.time() - entry.modified < 6 * 86_400
-    when = datetime.fromtimestamp(entry.modified).strftime("%A %H:%M" if is_recent else "%d %B")
-    label = f"Reopen {literal(entry.title)}, from {when}"
-    label += "" if entry.n_runs == 0 else f" · {counted(entry.n_runs, 'result') if entry.n_runs else 'with results'}"
-    st.button(label, f"reopen {place} {entry.key}", on_click=_reopen, args=(entry,), **options)  # type: ignore[arg-type]
+    when = datetime.fromtimestamp(entry.modified).strftime("%A %H:%M" if is_recent else "%d %B %Y")
+    label = f"{literal(entry.title)}, from {when}"
+    if entry.n_runs == 0:
+        return label
+    return f"{label} · {counted(entry.n_runs, 'result') if entry.n_runs else 'with results'}"
+
+
+def _reopen_buttons(entries: list[Entry]) -> None:
+    for entry in entries:
+        label = f"Reopen {_kept_label(entry)}"
+        st.button(label, f"reopen {entry.path.name}", on_click=_reopen, args=(entry,), icon=":material/history:")
 
 
 def show_tables() -> None:
     space = workspace()
-    (current, *others), earlier = space.tables, space.autosave.earlier()
-    if not (others or earlier):
+    tables, earlier = space.open_tables, space.autosave.earlier()
+    if len(tables) == 1 and not earlier:
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Your tables**", width="content")
-        for table in sorted([current, *others], key=lambda table: table.title.casefold()):
-            n_runs = len(space.runs_on(table)[0])
-            label = literal(table.title) + f" · {counted(n_runs, 'result')}" * bool(n_runs)
-            icon = ":material/check:" if table is current else None
-            st.button(label, f"table {table.key}", on_click=space.go_to, args=(table,), icon=icon, disabled=bool(icon))
-        for entry in earlier:
-            _reopen_button(entry, "list", icon=":material/history:")
+        for table in sorted(tables, key=lambda table: table.dataset.title.casefold()):
+            icon, go = ":material/check:" if table is tables[0] else None, partial(space.go_to, table.dataset)
+            st.button(_open_label(table), f"table {table.dataset.key}", on_click=go, icon=icon, disabled=bool(icon))
+        _reopen_buttons(earlier[:_N_IN_VIEW])
+        if older := earlier[_N_IN_VIEW:]:
+            with st.popover(f"{len(older):,} older"):
+                _reopen_buttons(older)
 
 
-@cache
-def _script() -> str:
-    return (ASSETS / "reconnect.js").read_text(encoding="utf-8")
+def _offer_deleting(place: str) -> None:
+    """Each table, open or kept, with the room that it takes on disk."""
+    space = workspace()
+    with st.popover("Delete a table", icon=":material/delete:", key=f"delete a table {place} {space.token}"):
+        st.markdown("A table is deleted with its results, names and notes. That cannot be undone.")
+        for table in space.open_tables:
+            if not table.is_bare:
+                key, entries = f"{place} {table.dataset.key}", space.autosave.entries_of(table)
+                _delete_button(_open_label(table), key, entries, partial(space.remove, table))
+        for entry in space.autosave.earlier():
+            key = f"{place} {entry.path.name}"
+            _delete_button(_kept_label(entry), key, [entry], partial(space.autosave.delete, entry))
 
 
-def offer_earlier_work(is_new_visit: bool, is_listed: bool) -> None:
-    """On every page, until this visit has work of its own. A tab that reconnects runs its page again, to get here."""
-    space, watch = workspace(), st.components.v2.component("mixcore_reconnect", js=_script())
-    if watch(key="reconnection", on_back_change=lambda: None).back and is_new_visit:
-        st.session_state["was cut off"] = True
-    is_empty = not space.n_started and len(space.tables) == 1 and space.dataset.is_untouched_example
-    if is_empty and st.session_state.get("was cut off"):
+def _delete_button(label: str, key: str, entries: list[Entry], delete: Callable[[], None]) -> None:
+    megabytes = sum(entry.size for entry in entries) / 2**20
+    size = f" · {megabytes:,.0f} MB" * (megabytes >= 1)
+    st.button(f"Delete {label}{size}", f"delete {key}", on_click=_delete, args=(delete, f"Deleted {label}."))
+
+
+def offer_earlier_work(is_listed: bool) -> None:
+    """On every page: what could not be kept, and until this visit has work of its own, what was."""
+    space = workspace()
+    if not space.is_empty:
+        st.session_state.pop("was cut off", None)
+    elif st.session_state.get("was cut off"):
         text = "Mixcore was restarted, or this tab was away too long, so what it showed is no longer open."
         st.warning(text, icon=":material/restart_alt:")
-    if space.autosave.problem:
-        problem = literal(space.autosave.problem)
-        st.warning(f"Your work could not be kept on disk. {problem} Save a project instead.", icon=":material/warning:")
-    if is_empty and not is_listed and (earlier := space.autosave.earlier()):
+    if problems := space.autosave.problems:
+        titles, problem = literal(", ".join(problems)), literal(next(iter(problems.values())))
+        remedy = "Delete a table that you no longer need, or save" if space.autosave.lacks_room else "Save"
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text = f"Your work on {titles} could not be kept on disk. {problem} {remedy} a project on the Data page."
+            st.warning(text, icon=":material/warning:")
+            if space.autosave.lacks_room:
+                _offer_deleting("for room")
+    if space.is_empty and not is_listed and (earlier := space.autosave.earlier()):
         with st.container(horizontal=True, vertical_alignment="center", border=True):
             st.markdown("**Go on where you left off?**", width="content")
-            for entry in earlier[:3]:
-                _reopen_button(entry, "offer", icon=":material/history:")
+            _reopen_buttons(earlier[:_N_OFFERED])
 
 
 def show_kept_work() -> None:
-    kept = workspace().autosave
-    if autosave.shelf is None or kept.browser is None:
-        st.caption("Work is not kept on disk. To come back to it, save a project.")
-        return
+    space = workspace()
     with st.container(horizontal=True, vertical_alignment="center"):
-        if kept.is_paused:
-            st.caption("The kept work is deleted, and no more is kept until the app restarts.")
-            st.button("Keep my work again", on_click=kept.resume)
-            return
-        st.caption(
-            f"Your last {MAX_EACH} tables, with their results and names, are kept for {MAX_DAYS} days and offered to "
-            f"this browser only. They are in {literal(str(autosave.shelf.folder(kept.browser)))}."
-        )
-        with st.popover("Forget my work", icon=":material/delete:"):
-            st.markdown("This deletes every table, result and name that is kept on disk. It cannot be undone.")
-            st.button("Delete it all", type="primary", on_click=_forget)
+        if autosave.shelf and space.autosave.browser:
+            st.caption(
+                "Your tables, with their results and names, are kept until you delete them, and offered to this "
+                f"browser only. They are in {literal(str(autosave.shelf.folder(space.autosave.browser)))}."
+            )
+        else:
+            st.caption("Work is not kept on disk. To come back to it, save a project.")
+        if not space.is_empty or space.autosave.earlier():
+            _offer_deleting("at the foot")
+        with st.popover("Forget my work", icon=":material/delete_forever:", key=f"forget {space.token}"):
+            st.markdown("This deletes every table, result and name, in all your tabs and on disk. It cannot be undone.")
+            st.button("Delete it all", type="primary", on_click=_delete, args=(forget_work, "Your work is deleted."))

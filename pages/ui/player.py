@@ -191,14 +191,14 @@ def _colours(frames: Sequence[Frame], truth: Ints | None, given: Sequence[int]) 
 def play(
     key: str,
     view: View,
-    run_number: int | None,
+    film: str | int | None,
     frames: Sequence[Frame],
     is_live: bool,
     since: int | None = None,
     colours: Sequence[int] = (),
     **options: Any,
 ) -> None:
-    """Show the player. It starts from the first frame when `run_number` is new to it.
+    """Show the player. It starts from the first frame when `film`, its name, is new to it.
 
     With `since`, the browser already has the map, and the frames up to that iteration. Among the `options`,
     `heading` stands over a full screen, `title` names a saved film, and `waits` is a note that holds the first frame.
@@ -207,7 +207,7 @@ def play(
     truth = view.truth if isinstance(view, MapView) else None
     data = {
         "name": key,
-        "run": run_number,
+        "run": film,
         "live": is_live,
         "map": view.description if since is None else {"id": view.description["id"]},
         "since": since,

@@ -42,13 +42,13 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         problem.info("Stopped before there was a model to keep. Earlier results are kept.")
     has_failed = bool(attempt and attempt.job.error)
     if attempt and attempt.job.is_done and attempt.job.result is None:  # the picture is again the result's
-        st.session_state["failure seen"], attempt = attempt.number, None
+        st.session_state["failure seen"], attempt = attempt, None
 
-    def playing() -> tuple[int | None, Sequence[Frame]]:
+    def playing() -> tuple[str | None, Sequence[Frame]]:
         if attempt:
-            return attempt.number, attempt.job.recording.frames
+            return f"{attempt.dataset.key} {attempt.number}", attempt.job.recording.frames
         run = space.current_run(page)
-        return (space.film_number(run), run.frames) if run else (None, ())
+        return (f"{run.dataset.key} {space.film_number(run)}", run.frames) if run else (None, ())
 
     try:
         with controls:
@@ -68,13 +68,13 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         ):
             space.collect()
             st.rerun()
-        number, frames = playing()
+        film, frames = playing()
         status = space.status if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
         run, is_live = None if attempt else space.current_run(page), is_polling and bool(attempt)
         colours = run.found.colours if run else ()
-        player.play(f"player {page}", view, number, frames, is_live, since, colours, status=status, **options)
+        player.play(f"player {page}", view, film, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)
 
     with screen:

@@ -14,7 +14,8 @@ from mixcore.results.run import Run
 from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
-from pages.runtime.state import Workspace, stay, workspace
+from pages.runtime.state import Workspace, workspace
+from pages.runtime.tab import join_tab
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_run_warnings
 from pages.ui.text import in_page_words, literal
@@ -35,7 +36,7 @@ _STYLE = """<style>
 /* A row of panels scrolls on a phone, where its headings would overprint. */
 .st-key-panels { overflow-x: auto; }
 .st-key-panels > div { min-width: 700px; }
-.st-key-reconnection { display: none; }
+.st-key-tab { display: none; }
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
@@ -47,16 +48,16 @@ def frame(title: str) -> None:
     """What surrounds every page."""
     st.set_page_config(page_title=f"{title} · Mixcore")
     st.html(_STYLE)
+    join_tab()
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
-    is_new_visit, space = "workspace" not in st.session_state, workspace()
+    space = workspace()
     space.collect()
-    stay()
     if not st.session_state["is same page"]:
         st.session_state.pop("failure", None)
-        if space.attempt and space.attempt.number == st.session_state.get("failure seen"):
+        if space.attempt and space.attempt is st.session_state.get("failure seen"):
             space.dismiss_failure()
     with st.container():
-        offer_earlier_work(is_new_visit, is_listed=title == "Data")
+        offer_earlier_work(is_listed=title == "Data")
 
 
 def table_line() -> None:

@@ -184,6 +184,11 @@ class Visitor:
         expect(self.page.get_by_test_id("stHeading").first).to_be_visible()
         self.settle()
 
+    def in_new_tab(self, address):
+        other = Visitor(self.page.context.new_page())
+        other.open(address)
+        return other
+
     def settle(self):
         self.page.wait_for_timeout(300)
         self.page.wait_for_selector("[data-test-script-state=notRunning]")

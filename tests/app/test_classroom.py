@@ -11,28 +11,28 @@ from pages.runtime.jobs import Job
 from pages.runtime.visits import GRACE_SECONDS, Visits
 
 
-def test_only_a_closed_tab_of_the_same_browser_hands_over_its_workspace():
+def test_only_the_same_tab_of_the_same_browser_finds_a_workspace_again():
     visits = Visits(300)
-    first, second, anonymous = (visits.arrive(browser, mock.Mock) for browser in ("ours", "ours", None))
+    first, second = (visits.arrive("ours", tab, mock.Mock) for tab in ("first", "second"))
     first.leave()
-    anonymous.leave()
-    others = [visits.arrive(browser, mock.Mock) for browser in ("theirs", None)]
-    assert visits.arrive("ours", mock.Mock).space is first.space
-    assert len({own.space for own in (first, second, anonymous, *others, visits.arrive("ours", mock.Mock))}) == 6
+    second.leave()
+    others = [visits.arrive(*names, mock.Mock) for names in (("ours", "new"), ("theirs", "first"), (None, "first"))]
+    assert [visits.arrive("ours", tab, mock.Mock).space for tab in ("first", "second")] == [first.space, second.space]
+    assert len({own.space for own in (first, second, *others)}) == 5
 
 
 def test_a_closed_tabs_jobs_stop_and_later_it_is_forgotten_but_a_reloaded_ones_go_on():
     visits = Visits(300)
-    gone, before, hiccup = (visits.arrive(browser, mock.Mock) for browser in ("one", "other", "third"))
+    gone, before, hiccup = (visits.arrive("ours", tab, mock.Mock) for tab in ("one", "other", "third"))
     for visit in (gone, before, hiccup):
         visit.leave()
-    visits.arrive("other", mock.Mock)
+    visits.arrive("ours", "other", mock.Mock)
     visits.come_back(hiccup)
     now = time.monotonic()
     assert (visits.tidy(now + 1), gone.space.stop_all.called) == ([], False)
     assert (visits.tidy(now + GRACE_SECONDS + 1), gone.space.stop_all.called) == ([], True)
     assert (visits.tidy(now + 301), before.space.stop_all.called) == ([gone, before], False)
-    assert visits.arrive("one", mock.Mock).space is not gone.space
+    assert visits.arrive("ours", "one", mock.Mock).space is not gone.space
 
 
 def test_waiting_jobs_know_their_place_and_a_failure_harms_no_other():

@@ -2,24 +2,31 @@
 
 import json
 import os
+import re
+import shutil
 import sys
 import time
 import zipfile
 from contextlib import suppress
-from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from mixcore import EMMD, InputError
+from mixcore.analysis.fit import fit_table
 from mixcore.datasets.business import customers
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
+from mixcore.results.finding import Finding
+from mixcore.results.run import Notes
 from mixcore.storage import shelf
-from mixcore.storage.files import load_project
+from mixcore.storage.files import Project, load_project
+from pages.panels import review
 from pages.runtime import autosave, internals
 from pages.runtime.state import Workspace
-from tests.app.conftest import PATIENCE, running_app
+from tests.app.conftest import PATIENCE, App, running_app
 from tests.storage.samples import FORMAT_1
 
 
@@ -31,178 +38,286 @@ def holds(folder, text):
     return False
 
 
+def wait_until_kept(folder, text):
+    for _ in range(PATIENCE // 100):
+        if holds(folder, text):
+            return
+        time.sleep(0.1)
+    pytest.fail(f"{text} was never kept")
+
+
 @pytest.mark.slow
 @pytest.mark.xdist_group("browser")
-def test_work_survives_a_killed_server(visitor, tmp_path):
-    page, offer = visitor.page, "Reopen März.csv"
+def test_work_survives_a_killed_server_for_its_own_browser_until_it_is_forgotten(visitor, tmp_path):
+    page, offer, content = visitor.page, "Reopen März.csv", customers(200).iloc[:, 1:5].to_csv(index=False).encode()
     with running_app(tmp_path) as address:
         visitor.open(address)
-        visitor.load("März.csv", customers(200).iloc[:, 1:5].to_csv(index=False).encode())
+        visitor.load("März.csv", content)
         visitor.button("Find K now").click()
         page.get_by_role("link", name="See the classes").click()
         page.get_by_role("textbox", name="Name of Class 2").fill("Regulars")
         page.keyboard.press("Enter")
-        for _ in range(600):
-            if holds(tmp_path, "Regulars"):
-                break
-            time.sleep(0.1)
+        wait_until_kept(tmp_path, "Regulars")
     kept = max(tmp_path.rglob("*.mixcore"), key=os.path.getmtime)
     if os.name == "posix":
         assert [own.stat().st_mode & 0o777 for own in (kept, kept.parent)] == [0o600, 0o700]
 
-    with running_app(tmp_path) as address:
+    with running_app(tmp_path, port=int(address.rpartition(":")[2])):
+        expect(page.get_by_text("Mixcore was restarted")).to_be_visible()
+        visitor.button(offer).click()
+        expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Regulars")
+
         (cookie,) = [own for own in page.context.cookies() if own["name"] == "mixcore_browser"]
-        assert cookie["expires"] > time.time() + 86_400
+        assert cookie["expires"] > time.time() + 365 * 86_400
         page.context.clear_cookies()
-        visitor.open(address)
-        expect(page.get_by_text("offered to this browser only")).to_be_visible()
-        expect(page.get_by_text(offer)).to_have_count(0)
+        other = visitor.in_new_tab(address)
+        expect(other.page.get_by_text("offered to this browser only")).to_be_visible()
+        expect(other.page.get_by_text(offer)).to_have_count(0)
 
         page.context.add_cookies([cookie])
-        visitor.open(f"{address}/clusters")
-        page.get_by_role("button", name=offer).first.click()
-        expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Regulars")
-        visitor.go("Data")
-        visitor.button("Forget my work").click()
-        expect(visitor.button("Delete it all")).to_be_visible()
-        assert list(tmp_path.rglob("*.mixcore"))
-        visitor.button("Delete it all").click()
-        expect(page.get_by_text("The kept work is deleted")).to_be_visible()
-        page.wait_for_timeout(1200)
-        assert list(tmp_path.rglob("*.mixcore")) == []
+        other.open(address)
+        other.load("März.csv", content)
+        expect(other.button("Save project: this table and its result")).to_be_visible()
+        other.button("Forget my work").click()
+        other.button("Delete it all").click()
+        expect(other.page.locator("h3").first).to_have_text("Palmer penguins")
+        expect(page.get_by_text("There is no result yet")).to_be_visible()
+        for tab in (page, other.page):
+            expect(tab.get_by_text("März")).to_have_count(0)
+        other.load("later.csv", content)
+        wait_until_kept(tmp_path, "later.csv")
+        assert on_disk(tmp_path) == [("later.csv", 0)]
 
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("browser")
-def test_a_tab_that_stays_open_through_a_restart_says_so_and_offers_the_work_back(visitor, tmp_path):
-    page = visitor.page
+def test_a_failed_write_shows_without_a_click_and_a_full_shelf_asks_what_to_delete(visitor, tmp_path):
+    page, content = visitor.page, customers(30).iloc[:, 1:4].to_csv(index=False).encode()
+    (tmp_path / "mixcore").write_text("a file, where the folder should be")
     with running_app(tmp_path) as address:
         visitor.open(address)
-        visitor.button("Find K now").click()
-        page.get_by_role("link", name="See the classes").click()
-        page.get_by_role("textbox", name="Name of Class 2").fill("Gentoos")
-        page.keyboard.press("Enter")
-        for _ in range(PATIENCE // 100):
-            if holds(tmp_path, "Gentoos"):
-                break
-            time.sleep(0.1)
-    with running_app(tmp_path, port=int(address.rpartition(":")[2])):
-        expect(page.get_by_text("Mixcore was restarted")).to_be_visible()
-        visitor.button("Reopen Palmer penguins").click()
-        expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value("Gentoos")
+        visitor.upload("a.csv", content)
+        expect(page.get_by_text("Your work on a.csv could not be kept on disk. Cannot write")).to_be_visible()
+
+        (tmp_path / "mixcore").unlink()
+        (cookie,) = [own for own in page.context.cookies() if own["name"] == "mixcore_browser"]
+        large = shelf.Shelf(tmp_path / "mixcore" / "autosave").put(cookie["value"], "large.csv", b"", 0, 0).path
+        os.truncate(large, shelf.MAX_MB * 2**20)
+        visitor.pick("ID column", "orders")
+        expect(page.get_by_text("the limit is 1,000 MB. Delete a table")).to_be_visible()
+        assert large.exists()
+        visitor.settle()
+        page.get_by_role("button", name="Delete a table").first.click()
+        visitor.button(re.compile("Delete large.csv.* 1,000 MB")).click()
+        expect(page.get_by_text("could not be kept")).to_have_count(0)
+        wait_until_kept(tmp_path, "made orders the ID column")
+        assert on_disk(tmp_path) == [("a.csv", 0)]
 
 
-def test_the_shelf_keeps_owners_apart_and_within_its_bounds(tmp_path, monkeypatch):
-    kept = shelf.Shelf(tmp_path)
-    os.utime(kept.put("theirs", "old.csv", b"x", True).path, (0, time.time() - 31 * 86_400))
-    for number in range(11):
-        entry = kept.put("ours", f"../table/{number}", b"x" * 1000, number == 0)
-        os.utime(entry.path, (0, time.time() - 100 + number))
-    kept.put("ours", "renamed", b"x" * 1000, False, entry)
-    assert [own.title for own in kept.entries("ours")] == ["renamed", *(f".. table {n}" for n in (*range(9, 2, -1), 0))]
-    assert kept.entries("theirs") == []
+def test_the_shelf_keeps_owners_apart_and_refuses_what_passes_its_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(shelf, "MAX_MB", 2500 / 2**20)
-    kept.tidy()
-    assert [own.title for own in kept.entries("ours")] == ["renamed", ".. table 0"]
-    with pytest.raises(InputError, match="larger than"):
-        kept.put("ours", "large", b"x" * 2000, True)
+    kept = shelf.Shelf(tmp_path)
+    kept.put("theirs", "theirs", b"x" * 2000, 1, 1)
+    first, second = (kept.put("ours", title, b"x" * 1000, 2, 7) for title in ("../first", "second"))
+    with pytest.raises(InputError, match="the limit is"):
+        kept.put("ours", "third", b"x" * 1000, 0, 0)
+    third = kept.put("ours", "third", b"x" * 1500, 0, 0, [second])
+    assert (set(kept.entries("ours")), len(kept.entries("theirs"))) == ({first, third}, 1)
+    assert (first.title, first.n_runs, first.last_number) == (".. first", 2, 7)
 
 
 @pytest.fixture
-def tab(tmp_path, monkeypatch):
-    """Makes workspaces of one browser, each on a table of its own."""
+def new_tab(tmp_path, monkeypatch):
+    """Makes workspaces of one browser, as a new tab or a restart does, and uploads a table to each."""
     monkeypatch.setattr(autosave, "shelf", shelf.Shelf(tmp_path))
-    return lambda name: Workspace(table(name), autosave=autosave.Autosave(tmp_path.name))
+
+    def make(name=None):
+        space = Workspace(browser="browser")
+        if name:
+            space.go_to(table(name))
+        return space
+
+    return make
 
 
-def table(name):
-    return Dataset.of(File(name, customers(30).iloc[:, 1:4].to_csv(index=False).encode()), ReadOptions())
+def table(name, n_rows=30):
+    return Dataset.of(File(name, customers(n_rows).iloc[:, 1:4].to_csv(index=False).encode()), ReadOptions())
 
 
-def add_runs(space, n_runs):
-    model = EMMD(2, kinds=space.dataset.kinds).fit(space.dataset.table)
-    for _ in range(n_runs):
-        space.adopt(model)
-        space.save_changes()
+def add_runs(space, *sizes):
+    models = {size: EMMD(size, kinds=space.dataset.kinds, n_init=1).fit(space.dataset.table) for size in set(sizes)}
+    for size in sizes:
+        space.adopt(models[size])
+    space.save_changes()
+
+
+def sizes_by_number(space):
+    return {number: run.model.n_components_ for number, run in space.runs.items()}
 
 
 def on_disk(folder):
     return sorted((own.dataset.title, len(own.runs)) for own in map(load_project, folder.rglob("*.mixcore")))
 
 
-def test_two_tabs_on_one_project_lose_neithers_work_and_forget_together(tab, tmp_path):
-    first, second = tab("a"), tab("b")
-    add_runs(first, 1)
-    second.autosave.reopen(second, second.autosave.earlier()[0])
-    add_runs(first, 2)
+def test_no_number_of_results_tables_or_days_pushes_anything_out(new_tab, tmp_path):
+    add_runs(space := new_tab("first"), *[1] * 35)
+    os.utime(next(tmp_path.rglob("*.mixcore")), (0, time.time() - 1000 * 86_400))
+    for number in range(14):
+        space.go_to(table(f"table {number}"))
+        add_runs(space, 1)
+    assert len(space.open_tables) == len(new_tab().autosave.earlier()) == 15
+    space.go_to(table("first"))
+    assert list(space.runs) == list(new_tab("first").runs) == list(range(1, 36))
+
+
+def test_after_a_restart_the_same_file_comes_back_as_it_was_left_and_another_of_its_name_does_not(new_tab, tmp_path):
+    space = new_tab("a")
+    space.use(space.dataset.changed("a choice", id_column="orders"))
+    add_runs(space, 1, 2)
+    space.select(1)
+    space.save_changes()
+    again = new_tab("a")
+    again.save_changes()
+    assert (again.dataset.id_column, len(again.dataset.steps), again.selected) == ("orders", 1, 1)
+    assert on_disk(tmp_path) == [("a", 2)]
+    (other := new_tab()).go_to(table("a", 31))
+    assert (other.dataset.id_column, other.runs) == (None, {})
+
+
+def test_a_result_keeps_its_number_and_a_deleted_ones_is_not_given_again(new_tab):
+    add_runs(space := new_tab("a"), 1, 2, 3, 1)
+    for number in (1, 4):
+        space.delete(number)
+    space.go_to(table("b"))
+    add_runs(space, 3, 1)
+    space = new_tab("b")
+    assert sizes_by_number(space) == {1: 3, 2: 1}
+    space.go_to(table("a"))
+    add_runs(space, 1)
+    assert sizes_by_number(space) == {2: 2, 3: 3, 5: 1}
+
+
+def test_a_fit_before_the_kept_work_is_reopened_takes_none_of_its_numbers(new_tab):
+    add_runs(new_tab(), 1, 2)
+    add_runs(space := new_tab(), 3)
+    assert space.reopen(space.autosave.earlier()[0]) == {}
+    assert sizes_by_number(space) == {1: 1, 2: 2, 3: 3}
+
+
+def test_a_project_says_which_of_its_results_had_to_take_another_number():
+    add_runs(ours := Workspace(table("a")), 1)
+    add_runs(theirs := Workspace(table("a")), 2, 3)
+    assert ours.open(Project(theirs.dataset, *theirs.runs_on(theirs.dataset))) == {1: 3}
+    assert sizes_by_number(ours) == {1: 1, 2: 3, 3: 2}
+
+
+def test_two_tabs_on_one_table_lose_neithers_work(new_tab, tmp_path):
+    add_runs(first := new_tab("a"), 1)
+    second = new_tab("a")
+    add_runs(first, 2, 2)
     second.result.rename(0, "named")
     second.save_changes()
-    assert on_disk(tmp_path) == [("a", 1), ("a", 3), ("b", 0)]
-    first.autosave.forget()
-    add_runs(second, 1)
-    assert on_disk(tmp_path) == []
+    assert on_disk(tmp_path) == [("a", 1), ("a", 3)]
 
 
-def test_work_on_another_table_takes_nothing_from_the_first(tab, tmp_path, monkeypatch):
-    monkeypatch.setattr("pages.runtime.state.MAX_RUNS", 3)
-    add_runs(space := tab("a"), 3)
-    space.use(replace(space.dataset, id_column="orders"))
+def test_a_deleted_table_is_gone_from_the_tab_and_the_disk_and_the_others_stay(new_tab, tmp_path):
+    add_runs(space := new_tab("a"), 1)
+    space.go_to(table("b"))
+    add_runs(space, 2)
+    space.remove(space.open_tables[0])
     space.save_changes()
-    space.use(table("b"))
-    add_runs(space, 4)
-    assert on_disk(tmp_path) == [("a", 3), ("b", 3)]
-    earlier = {entry.title: entry for entry in tab("c").autosave.earlier()}
-    assert (load_project(earlier["a"].path).dataset.id_column, earlier["a"].n_runs) == ("orders", 3)
+    assert (space.dataset.title, len(space.open_tables), on_disk(tmp_path)) == ("a", 1, [("a", 1)])
 
 
-def test_results_with_a_name_or_a_star_are_never_pushed_out_and_old_tables_stay_on_disk(tab, monkeypatch):
-    monkeypatch.setattr("pages.runtime.state.MAX_RUNS", 2)
-    monkeypatch.setattr("pages.runtime.state.MAX_TABLES", 2)
-    add_runs(space := tab("a"), 1)
-    space.result.notes.is_starred = True
-    add_runs(space, 1)
-    space.result.rename(0, "first")
-    add_runs(space, 1)
-    space.result.rename(0, "second")
-    add_runs(space, 4)
-    assert list(space.runs) == [1, 2, 6, 7]  # the later ones carry on the name "second"
-    for name in "bc":
-        space.use(table(name))
-        add_runs(space, 1)
-    assert [kept.title for kept in space.tables] == ["c", "b"]
-    assert [(entry.title, entry.n_runs) for entry in space.autosave.earlier()] == [("a", 4)]
-
-
-@pytest.mark.parametrize(("days", "is_kept"), [(29.9, True), (30.1, False)])
-def test_work_is_kept_for_thirty_days(tab, tmp_path, days, is_kept):
-    add_runs(tab("a"), 1)
-    os.utime(next(tmp_path.rglob("*.mixcore")), (0, time.time() - days * 86_400))
-    autosave.shelf.tidy()
-    assert on_disk(tmp_path) == [("a", 1)] * is_kept
+def test_work_that_the_release_of_format_4_kept_is_offered_and_opens_whole(new_tab, tmp_path):
+    shutil.copytree(FORMAT_1.parent / "kept_format_4", tmp_path, dirs_exist_ok=True)
+    entries = {entry.title: entry for entry in new_tab().autosave.earlier()}
+    assert {title: entry.n_runs for title, entry in entries.items()} == {"Tea co.csv": 2, "bare.csv": 0}
+    upload = Dataset.of(load_project(entries["Tea co.csv"].path).dataset.file, ReadOptions())
+    for _ in range(2):  # from the release's file, and then from the one that replaced it
+        (space := new_tab()).go_to(upload)
+        space.save_changes()
+        assert (space.dataset.label_column, sizes_by_number(space), space.selected) == ("town", {2: 2, 3: 3}, 2)
+        assert space.result.names == {0: "Low"}
+        assert space.result.notes == Notes(is_starred=True, classes={1: "Call first"}, report_title="Two towns")
+        assert on_disk(tmp_path) == [("Tea & co.csv", 2), ("bare.csv", 0)]
 
 
 @pytest.mark.parametrize(
     "path", sorted(FORMAT_1.parent.glob("format_[123]/project.mixcore")), ids=lambda path: path.parent.name
 )
-def test_work_that_an_earlier_release_kept_opens_whole_and_is_kept_again(tab, tmp_path, path):
-    space, saved = tab("a"), load_project(path)
-    (folder := autosave.shelf.folder(tmp_path.name)).mkdir()
+def test_work_that_an_earlier_release_kept_opens_whole_and_is_kept_again(new_tab, path):
+    space, saved = new_tab("a"), load_project(path)
+    (folder := autosave.shelf.folder("browser")).mkdir()
     (folder / "r0123456789ab old.mixcore").write_bytes(path.read_bytes())
-    space.autosave.reopen(space, space.autosave.earlier()[0])
+    space.reopen(space.autosave.earlier()[0])
     space.save_changes()
     [kept] = [project for project in map(load_project, folder.iterdir()) if project.runs]
-    assert [(run.names, run.fingerprint) for run in kept.runs] == [(run.names, run.fingerprint) for run in saved.runs]
-    assert kept.dataset.choices == saved.dataset.choices
+    ours, theirs = ([(run.number, run.names, run.fingerprint) for run in own.runs] for own in (kept, saved))
+    assert (ours, kept.dataset.choices) == (theirs, saved.dataset.choices)
 
 
-def test_a_failed_save_is_shown_and_tried_again(tab, tmp_path, monkeypatch):
-    monkeypatch.setattr(autosave, "_FIRST_RETRY_SECONDS", 0)
+def test_a_failed_save_is_news_and_is_tried_again(new_tab, tmp_path, monkeypatch):
+    monkeypatch.setattr(autosave, "_RETRY_SECONDS", 0)
+    news = (space := new_tab("a")).news
     with monkeypatch.context() as full:
         full.setattr(shelf, "MAX_MB", 0)
-        (space := tab("a")).save_changes()
-    assert "larger than" in space.autosave.problem
+        space.save_changes()
+    assert (list(space.autosave.problems), space.news != news) == (["a"], True)
     space.save_changes()
-    assert (space.autosave.problem, on_disk(tmp_path)) == ("", [("a", 0)])
+    assert (space.news, on_disk(tmp_path)) == (news, [("a", 0)])
+
+
+def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(new_tab, monkeypatch):
+    briefly = {"n_replicates": 3, "largest": 2}
+    monkeypatch.setattr(review, "fit_table", lambda *given, **named: fit_table(*given, **named | briefly))
+    rows = pd.DataFrame({"x": np.arange(60) % 2 * 9 + np.sin(np.arange(60)), "town": ["p", "q", "r"] * 20})
+    (space := new_tab()).go_to(Dataset.of(File("a", rows.to_csv(index=False).encode()), ReadOptions()))
+    space.use(space.dataset.changed("a choice", profile_columns=("town",)))
+    for size in (1, 2):
+        space.adopt(space.dataset.configured(EMMD(size, margins="auto")).fit(space.dataset.table))
+    app = App(space)
+    app.go("clusters", "Would it pass review?")
+    app.press("Add the bootstrap test")
+    app.go("clusters", "How sure?")
+    app.set("number_input", "Replicates", 40)
+    app.press("Compute 95% intervals")
+    app.go("clusters", "Who is in them?")
+    app.press("Compare them")
+    made = dict(space.result.studies)
+    app.set("multiselect", "Predictors", ["town"])
+    for number in (1, 2):
+        space.select(number)
+        app.go("clusters", "How sure?")
+    space.save_changes()
+    (restarted := new_tab()).go_to(space.dataset)
+    for visit in (app, App(restarted)):
+        visit.go("clusters", "How sure?")
+        assert "interval from 40 replicates" in visit.messages("caption")
+        assert "p_value" in Finding(visit.space.result).fit_table()
+        assert list(visit.space.result.studies) == list(made)
+        for key, study in visit.space.result.studies.items():
+            pd.testing.assert_frame_equal(study, made[key], check_dtype=False)
+            assert study.attrs == made[key].attrs
+
+
+@pytest.mark.parametrize("is_restarted", [False, True])
+def test_the_button_that_reads_another_sheet_leaves_each_as_it_was_set_up(new_tab, shared, is_restarted):
+    content = (shared.SHARED / "inputs" / "faults" / "two_years.xlsx").read_bytes()
+    app, left = App(new_tab()), {}
+    app.upload(content, "two_years.xlsx")
+    app.unfold("reading")
+    for place, sheet in enumerate(reversed(app.space.dataset.reading.findings.sheets)):
+        app.set("selectbox", "Sheet", sheet)
+        app.set("selectbox", "Label column", app.space.dataset.table.columns[place])
+        left[sheet] = app.space.dataset.choices
+    if is_restarted:
+        app.space.save_changes()
+        (app := App(new_tab())).upload(content, "two_years.xlsx")
+    app.press('Read "2024"')
+    assert app.space.dataset.choices == left.pop("2024")
+    app.press("two_years.xlsx (2023)")
+    assert app.space.dataset.choices == left["2023"]
 
 
 def test_changed_internals_raise_nothing(monkeypatch):

@@ -96,11 +96,11 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
     app.find_k()
     app.go("data")
     app.upload(text)
-    app.space.dataset = replace(app.space.dataset, chosen_kinds=kinds)
+    app.space.use(replace(app.space.dataset, chosen_kinds=kinds))
     app.find_k()
     assert message in app.messages("error")
     assert app.space.dataset.file.content == text.encode()
-    assert list(app.space.runs) == [1]
+    assert [list(table.runs) for table in app.space.open_tables] == [[], [1]]
 
 
 @pytest.mark.slow
@@ -296,7 +296,7 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
-    app.space.selected = 1
+    app.space.select(1)
     app.go("compare", tab="Flows")
     assert len(app.test.get("plotly_chart")) == 1
 
@@ -333,18 +333,20 @@ def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
         assert not any(b"Adelie" in archive.read(name) for name in archive.namelist())
 
     app.find_k()
-    for selected, title in ((1, "Palmer penguins"), (2, "table.csv")):
-        app.space.select(selected)
+    for title in ("Palmer penguins", "table.csv"):
+        app.go("data")
+        app.press(f"{title} · 1 result")
         app.go("clusters", "Take it away")
         project = load_project(offered["Save project: this table and its result"]())
-        assert (project.dataset.title, [run.number for run in project.runs]) == (title, [selected])
+        assert (project.dataset.title, [run.number for run in project.runs]) == (title, [1])
 
 
 def test_an_old_project_with_two_tables_opens_whole(app):
     content = (FORMAT_1 / "two_tables.mixcore").read_bytes()
     app.test.file_uploader[0].set_value(("old.mixcore", content, "application/zip"))
     app.run()
-    assert [run.dataset.title for run in app.space.runs.values()] == ["second.csv"] * 2 + ["it's.csv", "second.csv"]
+    numbers = {table.dataset.title: list(table.runs) for table in app.space.open_tables}
+    assert numbers == {"second.csv": [1, 2, 4], "it's.csv": [3]}
     for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
         app.go(page)
         assert app.space.current_run(page).number == number
@@ -543,7 +545,7 @@ def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator
 def test_a_warnings_button_applies_its_remedy(app, estimator, button):
     table = customers(150).iloc[:, 1:4].assign(**{"twin": lambda own: own["orders"]} if "twin" in button else {})
     app.upload(table.to_csv(index=False))
-    app.space.dataset = replace(app.space.dataset, chosen_kinds={"orders": "count", "twin": "count"})
+    app.space.use(replace(app.space.dataset, chosen_kinds={"orders": "count", "twin": "count"}))
     app.space.fit(spec_of(estimator).page, estimator)
     app.space.attempt.job.wait(120)
     app.go("clusters")

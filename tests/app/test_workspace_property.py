@@ -46,7 +46,7 @@ class Visit(RuleBasedStateMachine):
 
     def arrive(self, dataset):
         self.visits = Visits(300)
-        self.visit = self.visits.arrive("browser", lambda: Workspace(dataset, autosave=autosave.Autosave("browser")))
+        self.visit = self.visits.arrive("browser", "tab", lambda: Workspace(dataset, "browser"))
 
     def teardown(self):
         self.folder.cleanup()
@@ -121,23 +121,24 @@ class Visit(RuleBasedStateMachine):
     def reload(self):
         self.space.save_changes()
         self.visit.leave()
-        self.visit = self.visits.arrive("browser", None)
+        self.visit = self.visits.arrive("browser", "tab", None)
 
     @rule()
     def restart(self):
         self.space.save_changes()
         self.arrive(Dataset.example("Old Faithful"))
         for entry in self.space.autosave.earlier():
-            self.space.autosave.reopen(self.space, entry)
+            self.space.reopen(entry)
         self.space.go_to(read(self.current))
 
     @invariant()
     def nothing_is_lost_or_mixed(self):
         space = self.space
-        assert {table.title: choices_of(table) for table in space.tables} == {
+        tables = [table.dataset for table in space.open_tables]
+        assert {table.title: choices_of(table) for table in tables} == {
             name: history[-1] for name, history in self.histories.items()
         }
-        for table in space.tables:
+        for table in tables:
             runs = space.runs_on(table)[0]
             found = [(choices_of(run.dataset), run.model.labels_.tolist(), run.names) for run in runs]
             assert found == self.results[table.title]

@@ -1,0 +1,36 @@
+"""The scripts that run in a browser tab on every page."""
+
+from functools import cache
+
+import streamlit as st
+
+from mixcore.utils.paths import ASSETS
+from pages.runtime import visits
+from pages.runtime.state import arrive, stay, workspace
+
+
+@cache
+def _script(name: str) -> str:
+    return (ASSETS / f"{name}.js").read_text(encoding="utf-8")
+
+
+def join_tab() -> None:
+    """Find this tab's workspace. On a session's first run the page ends here, until the tab has given its name."""
+    state = st.session_state
+    if visits.current:
+        is_known = "visit" in state
+        component = st.components.v2.component("mixcore_tab", js=_script("tab"))
+        data = {"news": workspace().news if is_known else None, "newsPath": visits.NEWS_PATH}
+        greeting = component(key="tab", data=data, on_greeting_change=lambda: None).greeting
+        if not is_known:
+            if not greeting:
+                st.stop()
+            arrive(str(greeting["name"]))
+            state["was cut off"] = greeting["wasDrawn"]
+            stay()
+            st.rerun()
+    if state.setdefault("token", workspace().token) != workspace().token:  # the work was forgotten
+        for key in set(state) - {"visit", "workspace", "tab"}:
+            del state[key]
+        state["token"] = workspace().token
+    stay()
