@@ -1,5 +1,6 @@
 """The scripts that run in a browser tab on every page."""
 
+import itertools
 from functools import cache
 
 import streamlit as st
@@ -7,6 +8,8 @@ import streamlit as st
 from mixcore.utils.paths import ASSETS
 from pages.runtime import visits
 from pages.runtime.state import arrive, stay, workspace
+
+_runs = itertools.count()
 
 
 @cache
@@ -34,3 +37,8 @@ def join_tab() -> None:
             del state[key]
         state["token"] = workspace().token
     stay()
+
+
+def commit_typing_first() -> None:
+    """A button that is pressed straight after typing acts once the page has run with the text."""
+    st.components.v2.component("mixcore_typing", js=_script("typing"))(key="typing", data=next(_runs))

@@ -15,7 +15,7 @@ from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
 from pages.runtime.state import Workspace, workspace
-from pages.runtime.tab import join_tab
+from pages.runtime.tab import commit_typing_first, join_tab
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_run_warnings
 from pages.ui.text import in_page_words, literal
@@ -36,7 +36,7 @@ _STYLE = """<style>
 /* A row of panels scrolls on a phone, where its headings would overprint. */
 .st-key-panels { overflow-x: auto; }
 .st-key-panels > div { min-width: 700px; }
-.st-key-tab { display: none; }
+.st-key-tab, .st-key-typing { display: none; }
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
@@ -49,6 +49,7 @@ def frame(title: str) -> None:
     st.set_page_config(page_title=f"{title} · Mixcore")
     st.html(_STYLE)
     join_tab()
+    commit_typing_first()
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mixcore.datasets.business import customers
+from mixcore.storage.files import load_project
 from tests.app.conftest import Visitor, running_app
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -40,3 +41,46 @@ def test_on_a_shared_server_each_tab_has_its_own_work_and_the_cookie_is_secure(v
         visitor.open(address)
         expect(visitor.page.locator("h3").first).to_have_text("Palmer penguins")
         expect(visitor.page.get_by_text(re.compile("(first|second).csv"))).to_have_count(0)
+
+
+def type_and_press(visitor, label, text, button, milliseconds=100):
+    """With no Enter in between, and the mouse down for as long as a hand holds it."""
+    page = visitor.page
+    visitor.settle()
+    page.get_by_label(label, exact=True).first.fill(text)
+    visitor.button(button).hover()
+    page.mouse.down()
+    page.wait_for_timeout(milliseconds)
+    page.mouse.up()
+
+
+def test_a_press_straight_after_typing_acts_once_and_with_the_text(visitor, address):
+    page, downloads = visitor.page, []
+    page.on("download", lambda download: downloads.append(download))
+
+    def saved(*press):
+        with page.expect_download() as arrival:
+            type_and_press(visitor, *press)
+        return arrival.value.path()
+
+    visitor.open(f"{address}/fixed_k")
+    type_and_press(visitor, "K", "2", re.compile("Fit$"))
+    expect(page.get_by_role("heading", name="Result 1: K = 2")).to_be_visible()
+    visitor.go("Clusters")
+    assert "Tall ones" in saved("Name of Class 1", "Tall ones", "Download rows").read_text()
+    type_and_press(visitor, "Name of the result", "Two kinds", "Star")
+    expect(page.get_by_role("combobox", name="Result").first).to_have_value(re.compile("^★ Two kinds"))
+
+    page.get_by_role("tab", name="Take it away").click()
+    for milliseconds in (100, 0, 600):
+        title = f"Pressed for {milliseconds} ms"
+        assert f"<h1>{title}</h1>" in saved("Title of the report", title, "Report", milliseconds).read_text("utf-8")
+    project = load_project(saved("Your reason for K = 2", "Two teams", "Save project"))
+    assert project.runs[0].notes.reason == "Two teams"
+
+    visitor.settle()
+    page.get_by_label("Title of the report").fill("By keyboard")
+    with page.expect_download() as arrival:
+        visitor.button("Report").press("Enter")
+    assert "<h1>By keyboard</h1>" in arrival.value.path().read_text("utf-8")
+    assert len(downloads) == 6
