@@ -582,6 +582,21 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     assert not app.space.is_stale(app.space.runs[1])
 
 
+def test_a_skip_that_is_in_doubt_is_applied_by_its_button_and_undo_asks_again(app):
+    def shown():
+        return "Were those questions skipped" in app.messages("info"), len(app.space.dataset.schema.ties)
+
+    table = tied_table("skipped with zeros", 1, 0)[0]
+    table.loc[table.index[table["car"] == "No"][:3], "use 0"] = 1
+    app.upload(table.to_csv(index=False))
+    assert shown() == (True, 0)
+    app.press("They were skipped")
+    assert shown() == (False, 1)
+    assert app.space.dataset.configured(mixcore.EMMD(1)).filter_questions == ("car",)
+    app.press("Undo")
+    assert shown() == (True, 0)
+
+
 @pytest.mark.slow
 def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
     def pairs():
