@@ -32,6 +32,7 @@ def _reopen(entry: Entry) -> None:
 
 
 def _delete(delete: Callable[[], None], done: str) -> None:
+    st.session_state["n_deleted"] = st.session_state.get("n_deleted", 0) + 1
     try:
         delete()
         st.toast(done, icon=":material/delete:")
@@ -77,7 +78,8 @@ def show_tables() -> None:
 def _offer_deleting(place: str) -> None:
     """Each table, open or kept, with the room that it takes on disk."""
     space = workspace()
-    with st.popover("Delete a table", icon=":material/delete:", key=f"delete a table {place} {space.token}"):
+    n_deleted = st.session_state.get("n_deleted", 0)  # it closes after each, or a double click could hit the next table
+    with st.popover("Delete a table", icon=":material/delete:", key=f"delete a table {place} {n_deleted}"):
         st.markdown("A table is deleted with its results, names and notes. That cannot be undone.")
         for table in space.open_tables:
             if not table.is_bare:
