@@ -49,7 +49,7 @@ class Workspace:
         self._begin(dataset)
 
     def _begin(self, dataset: Dataset | None = None) -> None:
-        self._tables = (OpenTable(dataset or _first_example()),)  # the current one, then the others from the latest
+        self._tables: tuple[OpenTable, ...] = (OpenTable(dataset or _first_example()),)  # the latest shown comes first
         self.attempt: Attempt | None = None
         self.studies: dict[str, Study] = {}
         self.saved_model: tuple[str, MixtureEstimator] | None = None  # for scoring, after its file's name
