@@ -78,7 +78,7 @@ def sure_codes(tallies: Mapping[str, tuple[Floats, Ints]]) -> dict[str, Codes]:
 
     A code that is rare in one column is still repeated if other columns have it.
     """
-    suspects = {name: np.array(codes) for name, tally in tallies.items() if (codes := suspect_codes(*tally))}
+    suspects = {name: np.array(found) for name, tally in tallies.items() if (found := suspect_codes(*tally))}
     needs: dict[str, dict[float, float]] = {}
     n_cells, n_columns = Counter[float](), Counter[tuple[float, float]]()
     tops = {name: np.setdiff1d(tallies[name][0], codes)[-1] for name, codes in suspects.items()}
