@@ -20,7 +20,7 @@ from mixcore.data.ties.search import TieOptions
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
-from mixcore.io.findings import QUESTION, Remark
+from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
 from mixcore.io.rows.doubts import doubtful_rows, remark_on
@@ -157,13 +157,19 @@ class Dataset:
         return replace(self, profile_columns=tuple(profiled), chosen_kinds=kinds, **described)
 
     @property
+    def findings(self) -> Findings:
+        """The reader's, with the copies among the columns that are now fitted."""
+        findings = self.reading.findings
+        if (copies := self._copies) is None:
+            return findings
+        return replace(findings, remarks=[copies, *(one for one in findings.remarks if one.change != copies.change)])
+
+    @property
     def doubts(self) -> list[Remark]:
         chosen = {*self.chosen_kinds, *self.orders, *self.roles} - {
             None if self.has_frequencies else self.weight_column
         }
-        doubts = self.reading.findings.doubts
-        if (copies := self._copies) and copies.level == QUESTION:
-            doubts = [copies, *(doubt for doubt in doubts if doubt.change != copies.change)]
+        doubts = self.findings.doubts
         return [doubt for doubt in doubts if doubt.text not in self.accepted and not doubt.is_answered(chosen)]
 
     @property

@@ -99,7 +99,7 @@ def choose_source() -> None:
 def show_reading() -> None:
     """What the reader found, and a control for each of its guesses."""
     dataset = workspace().dataset
-    findings = dataset.reading.findings
+    findings = dataset.findings
     if isinstance(failure := st.session_state.get("failure"), _Failure):
         st.error(
             f"**{literal(failure.file.name)}** {literal(failure.message)} "
@@ -128,7 +128,7 @@ def _show_details(dataset: Dataset) -> None:
     st.markdown(literal(dataset.reading.summary))
     _settings(dataset.file, dataset.options, dataset, read_again)
     _choose_meaning(dataset)
-    show_remarks(dataset, dataset.reading.findings.notes, "note")
+    show_remarks(dataset, dataset.findings.notes, "note")
 
 
 def _choose_meaning(dataset: Dataset) -> None:

@@ -196,6 +196,13 @@ def test_copies_are_sought_among_the_columns_that_the_user_fits(tmp_path, capsys
         read_table(path, unfitted=["weight"])
 
 
+def test_a_few_copies_with_a_new_weight_get_a_note():
+    table = measurements(200).iloc[[*range(200), 0, 1]].assign(w=np.linspace(0.5, 2, 202))
+    weighted = Dataset.of(File("few.csv", table.to_csv(index=False).encode()), ReadOptions())
+    weighted = weighted.changed("chose a weight", weight_column="w")
+    assert (weighted.doubts, weighted.findings.notes[0].text[:17]) == ([], "2 of the 202 rows")
+
+
 def test_the_shared_copies_with_a_new_weight(shared):
     path = shared.SHARED / "inputs" / "faults" / "copies_new_weight.csv"
     named = Dataset.of(File(path.name, path.read_bytes()), ReadOptions())
