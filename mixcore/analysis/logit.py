@@ -4,9 +4,8 @@ import copy
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import softmax
 
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 from mixcore.utils.caching import cached_property
 
 _PRIOR_DEVIATION = 10.0  # of a standardised slope: a level that one class never has would send it to infinity
@@ -35,15 +34,20 @@ class Logit:
 
     def probabilities(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """Of each class (n, K), given the terms, and given what was seen too."""
-        odds = self.design @ coefficients.reshape(-1, self.design.shape[1]).T
-        priors = softmax(np.pad(odds, ((0, 0), (1, 0))), axis=1).clip(1e-200)
-        joint = priors * self.likelihoods
-        return priors, joint / joint.sum(axis=1, keepdims=True)
+        priors, joint = self._joint(coefficients)
+        return priors.T, (joint / joint.sum(axis=0)).T
+
+    def _joint(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The probability (K, n) of each class, and of that class together with what was seen."""
+        priors = np.pad(coefficients.reshape(-1, self.design.shape[1]), ((1, 0), (0, 0))) @ self.design.T
+        softmax_in_place(priors)
+        return priors, priors * self.likelihoods.T
 
     def _loss(self, coefficients: Floats) -> tuple[float, Floats]:
-        priors, posteriors = self.probabilities(coefficients)
-        loss = self._ridge @ coefficients**2 / 2 - self.weights @ np.log(np.vecdot(priors, self.likelihoods))
-        gradient = ((priors - posteriors)[:, 1:].T * self.weights) @ self.design
+        priors, joint = self._joint(coefficients)
+        totals = joint.sum(axis=0)
+        loss = self._ridge @ coefficients**2 / 2 - self.weights @ np.log(totals)
+        gradient = ((priors - joint / totals)[1:] * self.weights) @ self.design
         return float(loss), gradient.ravel() + self._ridge * coefficients
 
     def _curvature(self, coefficients: Floats) -> Floats:
@@ -122,7 +126,7 @@ class Logit:
             return value, free(root.T @ gradient)
 
         start = min((whitened, np.zeros(len(whitened))), key=lambda point: loss(point)[0])
-        end = optimize.minimize(loss, start, method="L-BFGS-B", jac=True, options={"gtol": 5e-3})
+        end = optimize.minimize(loss, start, method="L-BFGS-B", jac=True, options={"gtol": 0.02})
         return end.fun, root @ free(end.x)
 
     @cached_property

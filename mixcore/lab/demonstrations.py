@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from mixcore.base.progress import Snapshot
 from mixcore.data.encoded import encode_table
@@ -171,7 +172,8 @@ def tails_and_skew(random_state: int) -> Lesson:
 def dependence(random_state: int) -> Lesson:
     table, settings = copula_example(400, random_state)[0], {"kinds": COPULA_KINDS, "random_state": random_state}
     independent = [EMMD(size, n_init=1, tol=0.1).set_params(**settings) for size in range(1, 7)]
-    copulas = [CopulaMixture(size, burn_in=50, n_draws=60, n_chains=1, margins=None, **settings) for size in (1, 2, 3)]
+    copula = CopulaMixture(burn_in=50, n_draws=60, n_chains=1, margins=None)
+    copulas = [clone(copula).set_params(n_components=size, **settings) for size in range(1, 4)]
     families = {"independent columns": independent, "copula": copulas}
     panels, lines, facts, films = [], {}, {}, {}
     for title, models in families.items():

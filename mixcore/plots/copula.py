@@ -13,7 +13,7 @@ from mixcore.results.maps import Axis
 from mixcore.utils.arrays import Floats, Ints
 
 MAX_ARROWS = 16
-_LABEL_GAP = 0.15
+_LABEL_GAP, _LABEL_ROOM = 0.15, 29  # in radii of the circle; in letters
 
 
 def rows_figure(
@@ -50,7 +50,8 @@ def circle_figure(
     loadings = class_map.loadings
     longest = np.hypot(loadings[across], loadings[up]).nlargest(MAX_ARROWS).index
     x, y = loadings.loc[longest, across].to_numpy(), loadings.loc[longest, up].to_numpy()
-    labels = titles.directions(longest, 20)
+    longest_end = max(len(titles.ends.get(name, "")) for name in longest)
+    labels = titles.directions(longest, int(np.clip(_LABEL_ROOM - longest_end, 10, 20)))
     sines = np.sin(np.arctan2(y, x))
     angles = np.linspace(0, 2 * np.pi, 120)
     guide = {"mode": "lines", "line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip"}

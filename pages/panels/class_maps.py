@@ -117,7 +117,11 @@ def show_mixing(run: Run) -> None:
         f"{table['effective_size'].min():,.0f}, after {model.n_iter_:,} sweeps."
     )
     left, right = st.columns([5, 2])
-    left.dataframe(readable_parameters(table).round(3), hide_index=True, height=320, placeholder="")
+    shown, ends = readable_parameters(table), _directions(run).ends
+    for key in ("column", "detail"):
+        directed = [f"{name}{ends.get(name, '')}" for name in table[key]]
+        shown[key] = shown[key].astype(object).mask(table["parameter"] == "correlation", directed)
+    left.dataframe(shown.round(3), hide_index=True, height=320, placeholder="")
     left.caption(
         "R-hat compares the halves of all chains, and should be under 1.1. The effective size counts independent draws."
     )

@@ -626,3 +626,19 @@ def test_the_effective_sample_size_is_shown(app):
     app.find_k()
     assert "effective sample size of 80" in app.messages("caption")
     assert app.space.result.model.solution_.criteria.n_rows == pytest.approx(80)
+
+
+@pytest.mark.slow
+def test_copula_maps_name_the_level_that_a_column_rises_towards(app):
+    rng = np.random.default_rng(0)
+    liking = rng.normal(size=200)
+    cancelled = np.where(liking + rng.normal(size=200) > 0, "Stayed", "Cancelled")
+    app.upload(pd.DataFrame({"liking": liking, "Cancelled": cancelled}).to_csv(index=False))
+    app.go("copula_maps", "All classes")
+    app.set("selectbox", "K", 1)
+    app.press("Fit")
+    assert "Cancelled = Stayed" in app.test.get("plotly_chart")[0].proto.spec
+    app.go("copula_maps", "Mixing")
+    line = app.test.dataframe[0].value.query("parameter == 'correlation'").iloc[0]
+    assert {line["column"], line["detail"]} == {"liking", "Cancelled = Stayed"}
+    assert line["value"] > 0.4
