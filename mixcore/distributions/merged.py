@@ -30,6 +30,11 @@ class Merged(ModelDefaults):
         places = np.argsort(-sum_by(owners, inner.weights).round(9), kind="stable").argsort()
         return cls(inner, places[owners]) if len(places) < len(owners) else inner
 
+    def with_inner(self, inner: Any) -> Any:
+        """The same classes of a refitted inner model, whose components have kept their ids."""
+        owners = dict(zip(self.inner.ids.tolist(), self.owners.tolist(), strict=True))
+        return self.of(inner, np.array([owners[number] for number in inner.ids.tolist()]))
+
     @property
     def unmerged(self) -> Any:
         return self.inner

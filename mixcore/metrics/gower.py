@@ -51,11 +51,16 @@ class Gower:
 
 def silhouette(distances: Floats, labels: Ints, weights: Floats) -> float:
     """Rousseeuw's mean silhouette, where a row counts as often as its weight says. NaN with one class."""
+    members = (labels == np.unique(labels)[:, None]) * weights
+    return mean_width(members.astype(distances.dtype) @ distances, labels, weights)
+
+
+def mean_width(sums: Floats, labels: Ints, weights: Floats) -> float:
+    """The silhouette, from each row's summed distances (K, n) to the rows of each class that has any."""
     is_member = labels == np.unique(labels)[:, None]
     if len(is_member) < 2:
         return np.nan
-    members = is_member * weights
-    sums, sizes = members.astype(distances.dtype) @ distances, members.sum(axis=1)
+    sizes = is_member @ weights
     others = sizes @ is_member - np.minimum(weights, 1)
     inside = (sums * is_member).sum(axis=0) / np.maximum(others, 1e-12)
     outside = np.where(is_member, np.inf, sums / sizes[:, None]).min(axis=0)

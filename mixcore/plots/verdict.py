@@ -10,21 +10,21 @@ from plotly.subplots import make_subplots
 
 from mixcore.analysis.class_tree import Level
 from mixcore.data.titles import Titles
+from mixcore.models.auto.gaps import Gap
 from mixcore.models.auto.verdict import FAIRLY_STABLE
 from mixcore.plots.heatmaps import meanings_figure
 from mixcore.plots.style import NEUTRAL, class_colour, finished, plain
-from mixcore.results.parting import Gap
 from mixcore.utils.arrays import Floats, Ints
 
 _MOST_LEVELS, _BAR, _SPACE = 12, 0.5, 0.006
 _MOST_LOADINGS = 30
 TREE_NOTE = (
-    "Each line is one K, with a bar for each class, as wide as its share. Bands show where the rows go. After the "
-    f"share comes the class's stability on subsamples, from 0 to 1; a class under {FAIRLY_STABLE} is hatched."
+    "Each line is one K, with a bar for each class, as wide as its share. Bands show where the rows go. Once the "
+    f"search has been repeated, the class's stability follows, from 0 to 1; a class under {FAIRLY_STABLE} is hatched."
 )
 GAP_NOTE = (
-    "Each class beside its nearest, along the line between them. Groups show a dip where they meet, and cuts of one "
-    "cloud show a single hump. Each row is placed by a line that was chosen without it."
+    "Neighbouring classes, along the line between them. There is a gap if the grey curve dips by two standard errors "
+    "where they meet. Each half of the rows is placed by a line that was chosen on the other half."
 )
 AXES_NOTE = "Each column's correlation with the axes along which the columns move together, after a varimax rotation."
 
@@ -125,19 +125,21 @@ def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
 
 
 def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int]) -> go.Figure:
-    """A stacked histogram for each pair of classes."""
+    """A stacked histogram for each pair of classes, with the curve that was tested."""
     n_across = len(gaps) if len(gaps) <= 4 else 3
     n_down = -(-len(gaps) // n_across)
     headings = [
         f"{plain(names[gap.pair[0]], 16)} and {plain(names[gap.pair[1]], 16)}"
-        + f": {gap.separation:.1f} apart" * bool(np.isfinite(gap.separation))
+        + (": a gap" if gap.is_gap else ": no gap")
         for gap in gaps
     ]
     figure = make_subplots(n_down, n_across, subplot_titles=headings, vertical_spacing=0.45 / n_down)
     for index, gap in enumerate(gaps):
+        place = {"row": index // n_across + 1, "col": index % n_across + 1, "hoverinfo": "skip"}
         for label, heights in zip(gap.pair, gap.heights, strict=True):
-            style = {"marker": {"color": class_colour(label, colours), "line_width": 0}, "hoverinfo": "skip"}
-            figure.add_bar(x=gap.centres, y=heights, row=index // n_across + 1, col=index % n_across + 1, **style)
+            style = {"marker": {"color": class_colour(label, colours), "line_width": 0}}
+            figure.add_bar(x=gap.centres, y=heights, **style, **place)
+        figure.add_scatter(x=gap.centres, y=gap.curve, mode="lines", line={"color": NEUTRAL, "width": 2.5}, **place)
     figure.update_annotations(font_size=13).update_yaxes(visible=False, fixedrange=True)
     figure.update_xaxes(fixedrange=True, zeroline=False)
     return finished(figure, 20 + 170 * n_down, barmode="stack", bargap=0.04, showlegend=False)

@@ -47,20 +47,20 @@ _FIT_COLUMNS = {
     "p_value": ("bootstrap p", "{:.3f}"),
 }
 _EVIDENCE_COLUMNS = {
+    "n_groups": ("groups", "{:.0f}"),
     "gain": ("gain in BIC", "{:,.0f}"),
-    "twin_gain": ("on twins", "{:,.0f}"),
-    "least_separation": ("closest pair", "{:.1f}"),
-    "separation": ("mean separation", "{:.1f}"),
+    "fit": ("fit", "{:.2f}"),
     "silhouette": ("silhouette", "{:.2f}"),
-    "agreement": ("found again", "{:.2f}"),
-    "least_stability": ("least stable class", "{:.2f}"),
+    "separation": ("separation", "{:.1f}"),
+    "agreement": ("agreement", "{:.2f}"),
     "score": ("score", "{:.2f}"),
+    "least_stability": ("least stable class", "{:.2f}"),
     "came_up": ("came up", "{:.0%}"),
 }
 EVIDENCE_NOTE = (
-    "The best grouping at each K. Its gain is over one population, here and on twins of the table that have no groups. "
-    "Separations are in standard deviations, and 4 is clearly apart. Classes are found again if other starts agree, "
-    "from 0 for chance to 1. The score weighs all this, and a K came up if it won on a subsample."
+    "One kind of model at each K. The gain is over the best single class, and the fit is the gain in ICL as a share of "
+    "the largest. Separation is in standard deviations, and agreement is with other starts, from 0 to 1. The score is "
+    "fit + silhouette + (separation up to 5 + agreement) / 3. On a few items BIC alone chooses."
 )
 
 
@@ -134,13 +134,11 @@ class Finding:
             gain = table.loc[size, "bic"] - table.loc[best, "bic"]
             notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
             if self.run.model.verdict():
-                notes.append("BIC rewards any class that mends a shape. The verdict asks for classes that stand apart.")
+                notes.append("BIC rewards any class that mends a shape. The verdict also asks for distinct classes.")
         elif len(table) > 1:
             notes.append(f"BIC is lowest at K = {size}, the result's.")
         if "n_starts" in table:
             notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
-            if self.run.model.verdict():
-                notes.append("The verdict's gains differ, since it gives each K the distributions that suit it.")
             if not table.attrs["has_result"]:
                 notes.append(f"The line for K = {size} is another fit than the result, which fewer classes beat.")
             elif excess := table.attrs["excess"]:
@@ -259,7 +257,7 @@ def printed_comparison(table: pd.DataFrame) -> pd.DataFrame:
 
 def printed_evidence(verdict: Verdict) -> pd.DataFrame:
     """The numbers from which a verdict's sentences are computed, as text."""
-    table = verdict.evidence.assign(gain=verdict.evidence["bic"].iloc[0] - verdict.evidence["bic"])
+    table = verdict.evidence
     columns = {"K": [f"{line.n_components}{' ◀' * line.selected}" for line in table.itertuples()]}
     for name, (title, style) in _EVIDENCE_COLUMNS.items():
         if name in table and table[name].notna().any():

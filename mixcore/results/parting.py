@@ -1,6 +1,7 @@
 """Views that part the classes. Such a view shows gaps even in noise, so each row is placed by a fit to the others."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.models.auto.gaps import LEAST_ERRORS, Gap, GapTests
 from mixcore.models.em.starts import one_hot
 from mixcore.results.maps import Axis, jitter
 from mixcore.utils.arrays import Floats, Ints
@@ -19,15 +21,6 @@ if TYPE_CHECKING:
 
 _MOST_GAPS = 6
 _MOST_DIMENSIONS = 300
-
-
-class Gap(NamedTuple):
-    """Two classes along the line between them, in standard deviations within a class."""
-
-    pair: tuple[int, int]
-    separation: float  # as the verdict measured it, if it did
-    centres: Floats  # of the bins
-    heights: Floats  # (2, bins)
 
 
 def left_out_fits(points: Floats, targets: Floats) -> Floats:
@@ -54,12 +47,14 @@ class Parting:
         schema = whole.schema
         if isinstance(whole, AdaptedMixture):
             rows = likeliest_completion(schema, rows, lambda copies: whole.score(copies)[0])
+        self._rows = rows
+        if isinstance(whole, AdaptedMixture):
             schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]
         points = embed_evenly(schema, rows)
         points[len(schema.continuous) :] = schema.adjusted(points[len(schema.continuous) :], rows, one_hot(labels))
         if len(points) > _MOST_DIMENSIONS:
             points = principal_axes(points, np.ones(len(rows)), _MOST_DIMENSIONS).project(points)
-        self._points, self._labels, self._weights, self._verdict = points.T, labels, weights, model.verdict()
+        self._points, self._labels, self._weights, self._model = points.T, labels, weights, model
 
     @cached_property
     def _discriminants(self) -> tuple[Floats, Floats]:
@@ -86,34 +81,18 @@ class Parting:
         return [Axis(f"Discriminant axis {place + 1}", values) for place, values in enumerate((plane @ left @ right).T)]
 
     def gaps(self) -> list[Gap]:
-        """For each class and its nearest, with the closest pair first."""
-        present = np.unique(self._labels[self._labels >= 0])
-        if len(present) < 2:
-            return []
+        """The closest calls among the pairs that decide the groups: the verdict's own, if it tested any."""
+        verdict = self._model.verdict()
         with single_blas_thread():
-            if self._verdict and (classes := self._verdict.classes) is not None:
-                lines = zip(classes.index, classes["nearest"], classes["separation"], strict=True)
-                pairs = {(min(one, other), max(one, other)): far for one, other, far in lines}
-                order = sorted(pairs, key=pairs.__getitem__)
-            else:
-                means = self._discriminants[1]
-                distances = np.linalg.norm(means[:, None] - means, axis=2) + np.diag(np.full(len(means), np.inf))
-                ends = np.sort(np.column_stack([present, present[distances.argmin(axis=1)]]))
-                pairs = {(int(one), int(other)): np.nan for one, other in ends[distances.min(axis=1).argsort()]}
-                order = list(pairs)
-            return [self._gap(pair, pairs[pair]) for pair in order if np.isin(pair, present).all()][:_MOST_GAPS]
+            gaps = verdict.gaps if verdict and verdict.gaps else self._tested_gaps()
+        return sorted(
+            sorted(gaps, key=lambda gap: abs(gap.errors - LEAST_ERRORS))[:_MOST_GAPS], key=lambda gap: gap.pair
+        )
 
-    def _gap(self, pair: tuple[int, int], separation: float) -> Gap:
-        is_in = np.isin(self._labels, pair)
-        is_second, weights = self._labels[is_in] == pair[1], self._weights[is_in]
-        values = left_out_fits(self._points[is_in], is_second[:, None].astype(float))[:, 0]
-        means = np.array([values[~is_second].mean(), values[is_second].mean()])
-        values = (values - means.mean()) / ((values - means[is_second.astype(int)]).std() + 0.01)
-        low, high = np.quantile(values, [0.002, 0.998])
-        edges = np.linspace(low, high + 1e-9, int(np.clip(1.6 * np.sqrt(len(values)), 12, 45)))
-        values = values.clip(low, high)
-        heights = [np.histogram(values[side], edges, weights=weights[side])[0] for side in (~is_second, is_second)]
-        return Gap(pair, separation, (edges[1:] + edges[:-1]) / 2, np.array(heights))
+    def _tested_gaps(self) -> tuple[Gap, ...]:
+        counted, is_survey = np.flatnonzero(self._weights), self._model.weighting and self._model.weighting.is_survey
+        rows = replace(self._rows, weights=self._weights, unit_weights=self._weights if is_survey else None)
+        return GapTests(rows.take(counted))(self._model.solution_.model, self._labels[counted])
 
 
 def _best_plane(means: Floats) -> Floats:

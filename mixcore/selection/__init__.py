@@ -6,6 +6,7 @@ from mixcore.inference.separation import discriminant_projection, hellinger, ove
 from mixcore.selection.baselines import baselines
 from mixcore.selection.editing import merge_classes, split_class
 from mixcore.selection.ratio_test import likelihood_ratio_test
+from mixcore.selection.repeats import repeat_search
 from mixcore.selection.sweeps import Sweep, sweep
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "likelihood_ratio_test",
     "merge_classes",
     "overlap",
+    "repeat_search",
     "split_class",
     "standard_errors",
     "sweep",

@@ -92,7 +92,9 @@ def _edited(model: EMEstimator, edited: Any, X: Any, sample_weight: Any, rows: R
         (criteria, distinct_labels), labels = compute_criteria(edited, rows), classify(edited, every_row)
     converged = before.converged and edit.action == MERGE
     fit = Fit(edited, criteria, distinct_labels, converged, source=edit.action, edits=(*before.edits, edit))
-    return model.with_result(fit, Assignment.of(labels, model.read_weights(every_row, sample_weight).values, fit.size))
+    assignment = Assignment.of(labels, model.read_weights(every_row, sample_weight).values, fit.size)
+    with single_blas_thread():
+        return model.with_edited(fit, assignment, rows)
 
 
 def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:

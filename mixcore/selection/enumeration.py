@@ -1,30 +1,26 @@
 """One specification fitted at every K, from several starts and to all the rows, as a reviewer expects it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
-from mixcore.models.em.converge import converge
-from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.converge import Outcome
+from mixcore.models.em.each_k import SAME_HEIGHT, Best, Effort, Specification
+from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.outliers import make_engine
-from mixcore.models.em.splitting import best_split, first_step
-from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled
 
-_N_KMEANS = 4  # beside a split of the best fit with one class fewer, and any fit that is given
+_EFFORT = Effort(n_kmeans=4, n_iterations=60, tolerance=0.1)
 _START_ROWS = 2000  # the starts are compared on this many rows
-_N_ITERATIONS, _MOST_PASSED_ROWS = 60, 2_000_000  # a long table's fit gets fewer iterations on all its rows
-_TOLERANCE, _SAME = 0.1, 1.0  # in log-likelihood
+_MOST_PASSED_ROWS = 2_000_000  # a long table's fit gets fewer iterations on all its rows
 
 
 class Enumerated(NamedTuple):
@@ -36,11 +32,6 @@ class Enumerated(NamedTuple):
     excess: float  # what the best start gains in log-likelihood over `model`, where that is the result
 
 
-class _Fitted(NamedTuple):
-    log_likelihood: float
-    classes: Mixture
-
-
 class Enumeration:
     """The result's margins, idle columns, direct effects, family and covariance model, with any number of classes."""
 
@@ -48,9 +39,9 @@ class Enumeration:
         self._constraints = constraints.of_part(result.classes)
         self._result, self._rows = result, rows
 
-    def _engine(self, rows: Rows) -> Engine:
+    def _specification(self, rows: Rows) -> Specification:
         fitted = self._result.active.forward(self._result.schema, rows)[0]
-        return make_engine(self._result.classes.schema, fitted, self._constraints)
+        return Specification(make_engine(self._result.classes.schema, fitted, self._constraints), self._result.classes)
 
     def fits(
         self, largest: int, others: Mapping[int, Model], callback: TaskCallback | None = None
@@ -62,51 +53,34 @@ class Enumeration:
         """
         rng, own = np.random.default_rng(0), self._result.classes
         sample = self._rows.sample(_START_ROWS, rng)
-        trials, found, below = self._engine(sample), {}, None
-        whole = trials if len(sample) == len(self._rows) else self._engine(self._rows)
-        n_iterations = int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _N_ITERATIONS))
-        for size in range(1, largest + 1):
+        trials, found, below = self._specification(sample), {}, None
+        whole = trials if len(sample) == len(self._rows) else self._specification(self._rows)
+        on_all = _EFFORT._replace(
+            n_iterations=int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _EFFORT.n_iterations))
+        )
+
+        def starts(size: int) -> list[Mixture | Floats]:
             if callback and callback(size - 1, largest) is True:
                 raise FitCancelled("The fit table was stopped.")
-            starts = list(self._starts(trials, size, below and below.classes, _N_KMEANS, rng))
-            if size == len(own):
-                starts.append(own)
-            elif size > 1 and size in others:
-                starts.append(self._from_probabilities(trials, others[size].score(sample)[1]))
-            ends = [end for start in starts if len((end := _run(trials, start)).classes) == size]
-            best = max(ends, key=lambda end: round(end.log_likelihood, 6), default=None)
-            n_repeated = sum(end.log_likelihood > best.log_likelihood - _SAME for end in ends) if best else 0
-            options = [best if whole is trials else _run(whole, best.classes, n_iterations)] if best else []
-            options = [fit for fit in options if len(fit.classes) == size]
+            return [own] if size == len(own) else [others[size].score(sample)[1]] if size in others else []
+
+        for size, best in trials.fit_each(largest, starts, lambda _: _EFFORT, rng):
+            options = [Outcome(best.classes, best.converged, best.log_likelihood)] if best else []
+            options = [fit if whole is trials else whole.run(fit.mixture, on_all) for fit in options]
+            options = [fit for fit in options if len(fit.mixture) == size]
             if below:
-                options.append(_Fitted(below.log_likelihood, _halved(below.classes)))
+                options.append(below._replace(mixture=_halved(below.mixture)))
             kept = highest = max(options, key=lambda fit: fit.log_likelihood)
             if size == len(own):
-                result = _Fitted(whole.e_step(own).log_likelihood, own)
+                result = Outcome(own, True, whole.engine.e_step(own).log_likelihood)
                 kept = result if not below or result.log_likelihood >= below.log_likelihood else highest
-            model = self._result if kept.classes is own else self._result.with_classes(kept.classes.by_size())
-            excess = highest.log_likelihood - kept.log_likelihood
-            found[size], below = Enumerated(model, len(starts), n_repeated, excess * (excess > _SAME)), kept
+            model = self._result if kept.mixture is own else self._result.with_classes(kept.mixture.by_size())
+            excess, counts = (
+                highest.log_likelihood - kept.log_likelihood,
+                (best.n_starts, best.n_repeated) if best else (0, 0),
+            )
+            found[size], below = Enumerated(model, *counts, excess * (excess > SAME_HEIGHT)), kept
         return found
-
-    def _starts(
-        self, engine: Engine, size: int, fewer: Mixture | None, n_kmeans: int, rng: np.random.Generator
-    ) -> Iterator[Mixture]:
-        if size == 1:
-            yield self._from_probabilities(engine, np.ones((1, len(engine.rows))))
-            return
-        if fewer is not None:
-            yield best_split(engine, fewer.replace(ids=np.arange(len(fewer))), len(fewer), ignore)
-        points = np.ascontiguousarray(engine.schema.adjusted(embed_evenly(engine.schema, engine.rows), engine.rows).T)
-        for _ in range(n_kmeans):
-            yield self._from_probabilities(engine, one_hot(kmeans(points, engine.rows.weights, size, rng)))
-
-    def _from_probabilities(self, engine: Engine, probabilities: Floats) -> Mixture:
-        """The first M-step. The result's class that is most like each new one fills in its missing cells."""
-        own, plain = self._result.classes, engine.plain()
-        parents = (probabilities @ own.score(engine.rows)[1].T).argmax(axis=1)
-        template = own.subset(parents).replace(ids=np.arange(len(parents)))
-        return first_step(plain, template, as_given(probabilities), plain.covariance_m_step(template))
 
     def p_values(
         self, models: Mapping[int, AdaptedMixture], n_replicates: int, callback: TaskCallback | None = None
@@ -131,15 +105,11 @@ class Enumeration:
 
     def _gain(self, null: AdaptedMixture, rows: Rows, rng: np.random.Generator) -> float:
         """Of one class more. The table and its replicates go through this same search, which keeps the test's level."""
-        engine = self._engine(rows)
-        before = _run(engine, null.classes)
-        starts = self._starts(engine, len(before.classes) + 1, before.classes, 1, rng)
-        return max(max(_run(engine, start).log_likelihood for start in starts) - before.log_likelihood, 0.0)
-
-
-def _run(engine: Engine, start: Mixture, n_iterations: int = _N_ITERATIONS) -> _Fitted:
-    classes = converge(engine, start, _TOLERANCE, n_iterations, ignore).mixture
-    return _Fitted(engine.e_step(classes).log_likelihood, classes)
+        specification, effort = self._specification(rows), _EFFORT._replace(n_kmeans=1)
+        end = specification.run(null.classes, effort)
+        before = Best(end.mixture, end.log_likelihood, end.converged, 1, 1)
+        after = specification.fit(len(end.mixture) + 1, [], before, effort, rng) or before
+        return max(after.log_likelihood - before.log_likelihood, 0.0)
 
 
 def _halved(classes: Mixture) -> Mixture:

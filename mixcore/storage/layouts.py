@@ -20,7 +20,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior, EqualWeights
 from mixcore.io.findings import CHECK, Findings, Remark
 from mixcore.models.auto.estimator import AutoMixture
-from mixcore.models.auto.verdict import Verdict
+from mixcore.models.auto.verdict import GROUPS, Verdict
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.options import MDGMM_AS_PUBLISHED
 from mixcore.utils.arrays import Floats, Ints
@@ -150,8 +150,19 @@ def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) 
     state["rungs"] = {size: fits[grouping.solution] for size, grouping in rungs.items()}
     state["shortlist"] = [fits[grouping.solution] for grouping in shortlist]
     state["verdicts"] = {fits[saved]: (entry.verdict, entry.description) for saved, entry in groupings.items()}
+    if "answer" not in state:
+        state["verdicts"] = {fit: (_with_groups(verdict), words) for fit, (verdict, words) in state["verdicts"].items()}
+        first = state["verdicts"][state["shortlist"][0]][0]
+        favoured = state["rungs"].get(first.sizes[0]) if first.sizes and first.sizes[0] != first.n_components else None
+        state["answer"] = state["verdicts"][favoured][0] if favoured else first
     state = {"specification": None, "n_components_competition": None} | state
     return AutoMixture.from_saved_state(solution=fits[solution], **state)
+
+
+def _with_groups(verdict: Verdict) -> Verdict:
+    """Formats 1 to 4 tested no gap. Where they found groups, each class was called one."""
+    evidence = verdict.evidence.assign(gain=verdict.evidence["bic"].iloc[0] - verdict.evidence["bic"])
+    return replace(verdict, n_groups=verdict.n_components if verdict.finding in (GROUPS, "") else 1, evidence=evidence)
 
 
 def build_findings(

@@ -35,6 +35,7 @@ from mixcore.distributions.registry import DISCRETE, FAMILIES, SHIFTED
 from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
+from mixcore.models.auto.gaps import Gap
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.model import CopulaModel
@@ -154,8 +155,9 @@ RECORDS = (
         "verdict",
         Verdict,
         "n_components runner_up strength headline reasons evidence "
-        "finding sizes restates classes axes n_rows least_visible are_segments",
+        "finding sizes restates classes axes n_rows least_visible are_segments n_groups gaps n_repeats",
     ),
+    record("gap", Gap, "pair centres heights curve valley depth errors"),
     record("grouping", layouts.Grouping, "solution verdict description source"),
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
     record("weighting", Weighting, "is_survey digest"),

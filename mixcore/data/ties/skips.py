@@ -207,7 +207,7 @@ def _is_certain(table: WorkingTable, block: Skipped) -> bool:
     is_filler, counts = _asked(table, block)
     n_closed, shares = table.repeats @ block.is_skipped(table.cells), is_filler @ counts / counts.sum()
     if shares.min() <= _EXCLUSIVE:
-        return block.n_strays <= TOLERATED * n_closed
+        return bool(block.n_strays <= TOLERATED * n_closed)
     excess = counts @ is_filler.all(axis=0) / counts.sum() - shares.prod()
     return block.n_strays == 0 and excess <= _MOST_BLANK and isinstance(block.sources[0], CategoricalColumn)
 

@@ -35,7 +35,7 @@ def set_slips_aside(table: WorkingTable) -> None:
 def _are_far_rows(is_chosen: Bools, others: Iterable[Floats]) -> bool:
     """Whether these rows are the most extreme in half the other columns too, as in a heavy tail. A slip is one cell."""
     is_extreme = [is_chosen[[np.nanargmin(cells), np.nanargmax(cells)]].any() for cells in others]
-    return 2 * sum(is_extreme) >= max(len(is_extreme), 1)
+    return bool(2 * sum(is_extreme) >= max(len(is_extreme), 1))
 
 
 def count_slips(values: Floats, counts: Floats) -> tuple[int, int, float]:

@@ -1,30 +1,38 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
-from dataclasses import KW_ONLY, dataclass
-from functools import partial
+import copy
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.base.assignment import Assignment
+from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.data.tie import LEFT_OUT
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.auto.candidates import CUTS, Candidate, CandidateSet
-from mixcore.models.auto.evidence import Evidence, candidate_table, class_table, describe
-from mixcore.models.auto.judgement import Judgement
-from mixcore.models.auto.segments import Bounds, find_segments, held_to_share, with_own_shares
-from mixcore.models.auto.verdict import Verdict, give_verdict, on_edited
+from mixcore.models.auto.candidates import Candidate
+from mixcore.models.auto.conclusions import give_verdicts, on_edited
+from mixcore.models.auto.evidence import Observer, candidate_table, describe
+from mixcore.models.auto.finishing import Finisher, come_to_rest
+from mixcore.models.auto.gaps import GapTests
+from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, has_few_items
+from mixcore.models.auto.method import Search, method_words
+from mixcore.models.auto.segments import Bounds, within
+from mixcore.models.auto.verdict import Verdict
+from mixcore.models.em.adaptive.links import wished_links
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.remote import search_with_remote
 from mixcore.models.em.search.settings import VERDICT
@@ -32,29 +40,8 @@ from mixcore.models.options import AUTO
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
-_SEARCH = (
-    "Finite mixtures of up to {} classes were fitted by a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière), and "
-    "by EM with a shared covariance from k-means and Ward's clustering, all with weak priors."
-)
-_CHECKS = (
-    " The leading solutions were refitted to {} to {} subsamples, from their own classes and from k-means, for each "
-    "class's mean Jaccard stability (Hennig, 2007). A solution with several classes was compared with tables simulated "
-    "from one Gaussian copula, and refitted without any variable that nearly determined it."
-)
-_CHOICE = (
-    "had the best sum of its gain in ICL, mean silhouette and agreement between starts, less a penalty for classes "
-    "under 4 standard deviations apart. The evidence was rated {}"
-)
-_NO_CHOICE = "was kept, since no mixture both had a BIC lower by 6 and had distinct classes that passed the checks"
-
-
-def _tell_so_far(candidates: CandidateSet, phase: str) -> None:
-    """Give the callback the verdict that these candidates would get before any check, with its model."""
-    if candidates.fitter.progress.is_watched:
-        early = Judgement(candidates)
-        classes = class_table(early, early.answer, early.answer.fit, early.answer.fit)
-        verdict = give_verdict(early, Evidence(early), early.answer, classes)
-        candidates.fitter.heartbeat(phase, early.answer.fit, verdict)
+MOST_CLASSES = 60
+_N_LISTED = 3
 
 
 class _Judged(LadderEstimator):
@@ -63,21 +50,22 @@ class _Judged(LadderEstimator):
     verdict_: Verdict
     _verdicts: dict[Fit, tuple[Verdict, str]]  # with each fit's model in words
     _shortlist: list[Fit]
+    _answer: Verdict
 
 
 @dataclass(eq=False, repr=False)
 class AutoMixture(_Judged):
-    """Run adaptive DEM-MD, and recommend one K and one model, with how sure that is.
+    """Run adaptive DEM-MD, and say which classes describe the rows best and whether gaps part them.
 
     Parameters
     ----------
     n_components : int, optional
-        With a K given, only the model is chosen. The verdict still says which K the evidence favours.
+        With a K given, only the model is chosen. The verdict still says which K the evidence is for.
     min_components, max_components : int
-        The smallest K that may be the result, and the largest that is tried.
+        The smallest and the largest K that may be the result. The search goes past ten classes while that pays.
     min_share : float
-        The least share of the rows that each class must hold. If the recommended classes are outside these bounds, the
-        result is the most stable and distinct segments within them, and the verdict says whether they are groups.
+        The least share of the rows that each class must hold. If the best classes are outside these bounds, the
+        result is the best segments within them, and the verdict says so.
     family : "auto", "gaussian", "student" (heavy tails) or "sal" (skewed)
     margins : "auto", a mapping from column to margin, or None for the papers' distributions
     as_given : list of columns, or True for all
@@ -98,16 +86,16 @@ class AutoMixture(_Judged):
     Attributes
     ----------
     verdict_ : Verdict
-        With `n_components`, `runner_up`, `strength`, `headline` and `reasons`, which it prints; its `finding`
-        ("groups", "column", "continuum" or "nothing"); the likely `sizes`; the columns that the classes only repeat, as
-        `restates`; a table of the `classes`; and a continuum's `axes`.
+        With `n_components`, `n_groups`, `runner_up`, `strength`, and the `headline` and `reasons` that it prints; its
+        `finding` ("groups", "column", "continuum" or "nothing"); the likely `sizes`; the columns that the classes only
+        repeat, as `restates`; a table of the `classes`; the `gaps` between them; and a continuum's `axes`.
     shortlist_ : list of AutoMixture
-        Up to three different groupings, each a fitted estimator. The first is the answer.
+        The best three K, each a fitted estimator. The first is the result.
     evidence_ : DataFrame
-        A line for each K: its criteria, score, separation, agreement, silhouette, stability and votes, and the share of
-        the subsamples on which it `came_up`.
+        A line for each K: its groups, criteria, and score with its parts. `selection.repeat_search` fills in its
+        stability, and the share of the repeats in which it `came_up`.
     ladder_ : DataFrame
-        As for DEMMD, with the best candidate at each K.
+        As for DEMMD, with the best model's specification fitted at each K.
     candidates_ : DataFrame
         Every model that was judged.
     description_ : str
@@ -119,13 +107,14 @@ class AutoMixture(_Judged):
         "candidates": "candidates_",
         "by_size": "_by_size",
         "shortlist": "_shortlist",
+        "answer": "_answer",
     }
     covariance, regularize = AUTO, True
 
     n_components: int | None = None
     _: KW_ONLY
     min_components: int = 1
-    max_components: int = 10
+    max_components: int = MOST_CLASSES
     min_share: float = 0.0
     family: str = AUTO
     margins: Any = AUTO
@@ -151,10 +140,31 @@ class AutoMixture(_Judged):
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
-        if solution not in self._verdicts:  # the analyst edited it
-            verdict = on_edited(self.verdict_, solution.size, solution.edit_words)
-            self._verdicts = self._verdicts | {solution: (verdict, describe(solution.model.unmerged.classes))}
         self.verdict_, self.description_ = self._verdicts[solution]
+
+    def with_edited(self, fit: Fit, assignment: Assignment, rows: Rows) -> Self:
+        sample = rows.sample(VERDICT.sample_rows, np.random.default_rng(0))
+        gaps = GapTests(sample)(fit.model, classify(fit.model, sample))
+        verdict = on_edited(self.verdict_, self.answer_verdict, fit.size, fit.edit_words, gaps)
+        other = self.with_verdicts({fit: verdict})
+        return other.with_result(fit, assignment)
+
+    def verdicts(self) -> dict[Fit, Verdict]:
+        return {fit: verdict for fit, (verdict, _) in self._verdicts.items()}
+
+    def with_verdicts(self, verdicts: dict[Fit, Verdict]) -> Self:
+        """A fitted copy with other verdicts on these fits."""
+        other, words = copy.copy(self), {fit: words for fit, (_, words) in self._verdicts.items()}
+        other._verdicts = self._verdicts | {
+            fit: (verdict, words.get(fit) or describe(fit.model.unmerged.classes)) for fit, verdict in verdicts.items()
+        }
+        other.verdict_ = other._verdicts[self.solution_][0]
+        return other
+
+    @property
+    def answer_verdict(self) -> Verdict:
+        """On the classes that the evidence is for, whatever K was asked for."""
+        return self._answer
 
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's class under the best model of every K, in a column for each K."""
@@ -176,6 +186,11 @@ class AutoMixture(_Judged):
             return super()._selection_code()
         return f".shortlist_[{place}]" if (place := self._shortlist.index(self.solution_)) else ""
 
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether today's rule gave the verdict, and not that of the release that saved it."""
+        return "score" in self.candidates_
+
     def run_title(self) -> str:
         return (
             "Find K"
@@ -187,23 +202,14 @@ class AutoMixture(_Judged):
         return self.description_
 
     def method(self) -> str:
-        margins = " Each variable's distribution within classes was chosen by BIC." if self.margins is not None else ""
         is_mixture = self.constraints_ and self.n_components_ > 1  # a file of format 1 has no constraints
-        model = self._model_words() if is_mixture else self.description_
-        verdict, choice, sample, checks = self.verdict_, "was chosen by the analyst", "", ""
-        if self.n_components is None and self.solution_ is self._shortlist[0]:
-            choice = _CHOICE.format(verdict.strength) if self.n_components_ > 1 else _NO_CHOICE
-        if verdict.are_segments:
-            choice = (
-                f"had the best score for fit, silhouette, separation and stability among solutions with {self._bounds}"
-            )
-        if self.roles.covariates:
-            checks = " The covariates were added once the number of classes had been chosen."
-        if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
-            sample = f" The search saw a random {verdict.n_rows:,.0f} rows, and its result was refitted to all."
-        if verdict.finding:  # older files were not checked
-            checks = _CHECKS.format(*VERDICT.n_resamples) + checks
-        return f"{_SEARCH.format(self.max_components)}{margins}{sample}{checks} The result, a {model}, {choice}."
+        words = self._model_words() if is_mixture else self.description_
+        if not self.is_repeatable:
+            return f"The result, a {words}, was chosen with the Find K of an earlier release of Mixcore."
+        is_standard, largest = self.is_standard(self.solution_.model.schema), self.candidates_["n_components"].max()
+        asked = f"the {self.n_components} classes that the analyst asked for" if self.n_components else str(self.bounds)
+        search = Search(is_standard, largest, self._answer, asked, self.solution_ is self._shortlist[0])
+        return method_words(self, words, search)
 
     def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
@@ -212,7 +218,7 @@ class AutoMixture(_Judged):
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2
-        n_classes = min(max(self.n_components or 1, self.max_components), n_rows)
+        n_classes = min(max(self.bounds.least, min(self.max_components, 2 * USUAL_SIZES)), n_rows)
         return distances + self._n_em_numbers(schema, n_rows, n_classes)
 
     def check_options(self) -> None:
@@ -224,117 +230,119 @@ class AutoMixture(_Judged):
         if self.min_components > (most := self.n_components or self.max_components):
             name = "n_components" if self.n_components else "max_components"
             raise InputError(f"min_components is {self.min_components}, but {name} is {most}. Make them agree.")
-        if (least := self._bounds.least) * self.min_share > 1 + 1e-9:
+        if (least := self.bounds.least) * self.min_share > 1 + 1e-9:
             raise InputError(
                 f"{least} classes of {100 * self.min_share:g}% each would need {least * self.min_share:.0%} of the "
                 "rows. Ask for fewer classes, or for a smaller share."
             )
 
     @property
-    def _bounds(self) -> Bounds:
+    def bounds(self) -> Bounds:
         size = self.n_components
         return Bounds(size or self.min_components, size or self.max_components, float(self.min_share))
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        candidates, stop, is_leaning = self._gather(encoded, rng, progress)
-        _tell_so_far(candidates, "checking")
-        judgement = Judgement(candidates)
-        judgement.check(partial(candidates.fitter.heartbeat, "checking", candidates.best_rung))
-        chosen, bounds, constraints = self._choose(judgement), self._bounds, self.constraints_for(encoded)
-        shortlist, by_size, evidence = judgement.shortlist(chosen), judgement.by_size, Evidence(judgement)
-        if self.min_share or self.min_components > 1:
-            shortlist = [
-                other for other in shortlist if other is chosen or bounds.holds_for(other.fit, candidates.rows)
-            ]
+    def is_standard(self, schema: Schema) -> bool:
+        """Whether standard latent class analysis answers: on a few items, if no other model is asked for."""
+        is_plain = not isinstance(self.margins, Mapping) or set(self.margins.values()) <= {AUTO, LEFT_OUT}
+        return is_plain and not any(wished_links(self.direct_effects).values()) and has_few_items(schema)
 
-        shown, whole = self._come_to_rest(judgement, chosen), candidates.fitter.on_all_rows()
-        whole = whole.on(encoded.rows, constraints) if constraints.has_covariates else whole
-        fits, verdicts = dict[Candidate, Fit](), dict[Fit, tuple[Verdict, str]]()
-        for candidate in dict.fromkeys([*shortlist, *by_size.values()]):
-            sampled = shown if candidate is chosen else candidate.fit
-            if candidate is chosen and not judgement.segments:  # EM at length would move segments off their bounds
-                fit = whole.carry(sampled, VERDICT.n_final_iterations)
-            else:
-                is_refitted = candidate in shortlist or constraints.has_covariates
-                fit = whole.carry(sampled, VERDICT.n_brief_iterations if is_refitted else int(is_leaning), TRIAL)
-            if self.min_share:
-                held = self._within_bounds(whole, sampled, fit) if candidate in shortlist else fit
-                if held is not fit or candidate.route == CUTS or candidate in judgement.segments:
-                    fit = with_own_shares(whole, held)
-            notes = [*fit.notes, *self._class_warnings(encoded, fit.model, fit.labels)]
-            fits[candidate] = fit.as_result(notes + self._search_warnings(encoded, judgement, candidate))
-            verdict = give_verdict(judgement, evidence, candidate, class_table(judgement, candidate, sampled, fit))
-            verdicts[fits[candidate]] = verdict, describe(candidate.fit.model.classes)
-        result = fits[chosen]
-        if self.min_share and not bounds.holds_for(result, encoded.rows):
-            raise bounds.refusal()
-        progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[result][0])
+    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        judgement, stop, is_leaning = self._search(encoded, rng, progress)
+        answer, fitter = judgement.answer, judgement.candidates.fitter
+        listed, segments = self._listed(judgement)
+        rungs = {other.size: other for other in (*judgement.order, *listed) if other.size <= self._most_offered}
+
+        constraints, observe = self.constraints_for(encoded), Observer(judgement.candidates)
+        finish = Finisher(fitter, constraints, self.bounds, is_leaning)
+        lines, shown = [*({answer.size: answer} | rungs).values()], come_to_rest(judgement, listed[0])
+        if progress.is_watched and finish.takes_long:
+            seen = {other: observe(other.fit) for other in (answer, listed[0])} | {listed[0]: observe(shown)}
+            fitter.heartbeat("weighing", shown, give_verdicts(judgement, seen, [*seen], segments)[listed[0]])
+
+        fits = {}
+        for candidate in dict.fromkeys([*listed, *lines, answer]):
+            fit = finish(
+                candidate, shown if candidate is listed[0] else None, candidate in listed, candidate in segments
+            )
+            notes = [
+                *self._class_warnings(encoded, fit.model, fit.labels),
+                *_search_warnings(encoded, judgement, candidate),
+            ]
+            fits[candidate] = fit.as_result([*fit.notes, *notes])
+        verdicts = give_verdicts(judgement, {other: observe(fit) for other, fit in fits.items()}, lines, segments)
+        result = fits[listed[0]]
+        if self.min_share and not self.bounds.holds_for(result, encoded.rows):
+            raise self.bounds.refusal()
+        progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[listed[0]])
 
         self.constraints_, self.n_components_competition_ = constraints, stop
-        self._verdicts, self.candidates_ = verdicts, candidate_table(judgement)
-        self._rungs = {size: fits[candidate] for size, candidate in by_size.items()}
+        self._answer, self.candidates_ = verdicts[answer], candidate_table(judgement.candidates)
+        self._verdicts = {
+            fits[other]: (verdicts[other], describe(other.fit.model.unmerged.classes)) for other in rungs.values()
+        }
+        self._rungs = {size: fits[rungs[size]] for size in sorted(rungs)}
         self._by_size = {size: fit.model for size, fit in self._rungs.items()}
-        self._shortlist = [fits[candidate] for candidate in shortlist]
+        self._shortlist = [fits[candidate] for candidate in listed]
         return result
 
-    def _choose(self, judgement: Judgement) -> Candidate:
-        chosen = judgement.by_size.get(self.n_components) if self.n_components else judgement.answer
-        if not (self.min_share or self.min_components > 1):
-            if chosen is None:
-                raise InputError(f"No model kept {self.n_components} classes apart on this table. Ask for fewer.")
-        elif chosen is None or not self._bounds.holds_for(chosen.fit, judgement.candidates.rows):
-            judgement.segments = find_segments(judgement, self._bounds)
-            return judgement.segments[0]
-        return chosen
+    @property
+    def _most_offered(self) -> int:
+        return max(self.n_components or 1, self.max_components)
 
-    def _within_bounds(self, whole: AdaptiveFitter, sampled: Fit, carried: Fit) -> Fit:
-        """On all the rows, a class may end a little under the share that it had in the sample."""
-        fit = held_to_share(whole, carried, self.min_share)
-        if self._bounds.holds_for(fit, whole.rows):
-            return fit
-        return held_to_share(whole, whole.carry(sampled, 0), self.min_share)
-
-    def _gather(
+    def _search(
         self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
-    ) -> tuple[CandidateSet, int, bool]:
-        """The candidates, the K at which the competition stopped, and whether the sample leans on remote groups."""
-        rows, asked = encoded.rows, self._bounds.least
+    ) -> tuple[Judgement, int, bool]:
+        """The judgement, the K at which the competition stopped, and whether remote groups were oversampled.
+
+        The search ignores the analyst's largest K, so that the verdict can say what the evidence is for.
+        """
+        asked, is_standard = self.bounds.least, self.is_standard(encoded.schema)
         families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
-        check_enough_rows(asked, rows)
+        check_enough_rows(asked, encoded.rows)
+
+        def fitter_for(sample: Rows, **settings: Any) -> AdaptiveFitter:
+            fitter_of = replace(self, **settings)._adaptive_fitter
+            return fitter_of(encoded, sample, families[0], VERDICT, rng, progress, has_covariates=False)
+
+        def limit(sample: Rows) -> int:
+            return min(max(min(max(self.max_components, MOST_CLASSES), int(sample.total // 3)), asked), len(sample))
 
         def make_ladder(sample: Rows) -> Ladder:
-            top = min(max(min(self.max_components, int(sample.total // 3)), asked), len(sample))
-            fitter = self._adaptive_fitter(encoded, sample, families[0], VERDICT, rng, progress, has_covariates=False)
-            return Ladder(fitter, top)
+            fitter = fitter_for(sample, margins=None, direct_effects=False) if is_standard else fitter_for(sample)
+            promised = 0 if is_standard else fitter.points.best_cut(limit(sample)) * 5 // 4
+            return Ladder(fitter, min(max(USUAL_SIZES, promised, asked), limit(sample)))
 
-        ladder, stop, is_leaning = search_with_remote(
-            make_ladder, rows, max(VERDICT.sample_size(encoded), 20 * asked), rng
+        size = max(VERDICT.sample_size(encoded), 20 * asked)
+        ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, size, rng)
+        sample = ladder.fitter.rows
+        if is_standard:
+            return by_bic(ladder, asked, fitter_for(sample, margins=AUTO, direct_effects=False)), stop, is_leaning
+        return by_score(ladder, asked, families, limit(sample)), stop, is_leaning
+
+    def _listed(self, judgement: Judgement) -> tuple[list[Candidate], list[Candidate]]:
+        """The shortlist, with the result first; and those on it that the analyst's bounds chose."""
+        bounds, rows, answer = self.bounds, judgement.candidates.rows, judgement.answer
+        if bounds.holds_for(answer.fit, rows):
+            sound = [other for other in judgement.order[1:] if other.measures.is_mixture]
+            allowed = replace(bounds, least=self.min_components, most=self._most_offered)
+            return [answer, *(other for other in sound if allowed.holds_for(other.fit, rows))][:_N_LISTED], []
+        best = within(judgement, bounds)[:_N_LISTED]
+        if self.n_components and not self.min_share:
+            return [*best, *[answer] * (answer.size <= self._most_offered)], []
+        return best, best
+
+
+def _search_warnings(encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:
+    notes, sample = [], judgement.candidates.rows
+    if len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
+        notes.append(
+            f"K was chosen on a sample of {sample.total:,.0f} rows. A group of under 1% of all is found only if it "
+            "lies far from the others."
         )
-        candidates = CandidateSet(cast(AdaptiveFitter, ladder.fitter), ladder, families)
-        best, top = ladder.best(), ladder.max_classes
-        _tell_so_far(candidates, "weighing")
-        candidates.add_without_strays()
-        candidates.add_rivals(sorted({*range(2, min(best.size + 1, top) + 1), self.n_components or 1} - {1}))
-        return candidates, stop, is_leaning
-
-    @staticmethod
-    def _come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
-        """Show the way from the ladder's best rung to the chosen fit, and return that with the ids that it is given."""
-        fitter, best = judgement.candidates.fitter, judgement.candidates.best_rung
-        for size in range(best.size - 1, chosen.size, -1):
-            if joined := judgement.by_size.get(size):
-                fitter.show(joined.fit, "join")
-        return fitter.show(chosen.fit, ("polishing", "split", "join")[np.sign(chosen.size - best.size)])
-
-    def _search_warnings(self, encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:
-        notes, sample = [], judgement.candidates.rows
-        if len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
-            notes.append(
-                f"K was chosen on a sample of {sample.total:,.0f} rows. A group of under 1% of all is found only if it "
-                "lies far from the others."
-            )
-        if candidate is judgement.answer and candidate.size == self.max_components > 1:
-            notes.append(
-                f"K = {candidate.size} is the largest tried, so there may be more groups. Raise the largest K."
-            )
-        return notes
+    if (
+        candidate is judgement.answer
+        and candidate.size >= MOST_CLASSES
+        and not any(other.size > candidate.size for other in judgement.candidates)
+    ):
+        notes.append(f"K = {candidate.size} is the largest tried, so there may be more groups. Raise the largest K.")
+    return notes

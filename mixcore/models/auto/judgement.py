@@ -1,270 +1,158 @@
-"""The rule applied to one search's candidates, and then the checks of its answer."""
+"""From DEM-MD's ladder to the answer: add rivals, score them all, and fit the best specification at every K."""
 
-from collections.abc import Callable, Hashable, Iterable
-from itertools import islice
-from statistics import median_high, median_low
+from dataclasses import dataclass, replace
+from statistics import mode
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
-from mixcore.models.auto import checks
-from mixcore.models.auto.candidates import Candidate, CandidateSet
-from mixcore.models.auto.no_groups import common_axes
-from mixcore.models.auto.rule import (
-    APART,
-    CLEAR_GAIN,
-    LARGE_GAIN,
-    TWIN_SHARE,
-    UNMISTAKABLE,
-    Measures,
-    Ruling,
-    is_distinct,
-    is_passed_over,
-    judge,
-    score,
-)
-from mixcore.models.em.search.settings import VERDICT
-from mixcore.utils.caching import cached_property
+from mixcore.data.schema import Schema
+from mixcore.distributions.merged import Merged
+from mixcore.models.auto import rivals
+from mixcore.models.auto.candidates import Candidate, Candidates
+from mixcore.models.auto.gaps import GapTests, count_groups, joined_by
+from mixcore.models.auto.rule import INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
+from mixcore.models.em.search.adaptive import AdaptiveFitter
+from mixcore.models.em.search.ladder import Ladder
 
-_DIFFERENT, _SAME = 0.9, 0.97  # in the adjusted Rand index
-_AS_GOOD, _IN_REACH = 0.1, 0.25  # in score
-_N_LISTED, _N_CONTENDERS, _MOST_CUTS = 3, 3, 5
-_NEAR = 1  # a K this near to the answer has its stability from two subsamples, and any other from one
-# A column is tested if it predicts the classes this well. They are its own if less of them is left without it.
-_TELLING, _LEFT_OF_NUMBER, _LEFT_OF_LEVELS = 0.8, 0.5, 0.9
+USUAL_SIZES = 10  # every K up to this is tried, and larger ones where they promise more
+_FEW_PATTERNS = 1024  # of ten yes/no items
 
 
+@dataclass(frozen=True, eq=False)
 class Judgement:
-    """`ranking` has the candidates with several classes, best first. `check` fills in what the checks find."""
+    """The outcome of a search. `order` has a candidate for each K, with the answer first and then from the best down.
 
-    def __init__(self, candidates: CandidateSet) -> None:
-        self.candidates = candidates
-        self.single = min((other for other in candidates if other.size == 1), key=lambda other: other.measures.bic)
-        self._credit = max(self.single.fit.structure.link_gain - candidates.best_rung.structure.link_gain, 0)
-        self.lines = {candidate: self._line(candidate) for candidate in candidates}
-        self._replaced = set[Candidate]()  # by a better fit of the same classes; they still speak for groups
-        self._leader: Candidate | None = None  # once the subsamples have chosen one
-        self.votes: list[int] = []  # the K that each subsample gave
-        self.is_checked = False
-        self.refits: dict[Candidate, list[checks.Refit]] = {}
-        self.twin_gain = np.nan
-        self.restates: tuple[Hashable, ...] = ()
-        self.coincides: tuple[Hashable, ...] = ()  # a column that equals the classes, which stand without it too
-        self.axes: pd.DataFrame | None = None
-        self._trials: list[dict[Candidate, Measures]] = []  # for each subsample, the contenders as refitted there
-        self._cuts: dict[int, Candidate] = {}
-        self.segments: list[Candidate] = []  # best first, if the answer is outside the analyst's bounds
-        self._judge()
+    They share one specification, except that an answer of one class has its own.
+    """
 
-    def _line(self, candidate: Candidate) -> Measures:
-        rivals = [other for other in self.candidates if other.size == candidate.size and other.route != candidate.route]
-        agreement = np.mean([self.candidates.agreement(candidate, other) for other in rivals] or np.nan)
-        return candidate.measures._replace(agreement=float(agreement))
-
-    def _ruling(self, lines: dict[Candidate, Measures]) -> Ruling:
-        twin_gain = np.nan if self.restates else self.twin_gain  # a twin has that column too
-        return judge(list(lines.values()), self.candidates.rows.total, self._credit, twin_gain)
-
-    def _judge(self) -> None:
-        everyone, ruling = list(self.lines), self._ruling(self.lines)
-        self.single_bic, self.has_groups, self._fit_of = ruling.single_bic, ruling.has_groups, ruling.fit_of
-        self._is_explained = ruling.is_explained
-        self.fits = {candidate: ruling.fit_of(line) for candidate, line in self.lines.items()}
-        self.scores = dict(zip(everyone, ruling.scores, strict=True))
-        self.ranking = [everyone[place] for place in ruling.order if everyone[place] not in self._replaced]
-        self.ranking.sort(key=lambda other: other is not self._leader)
-
-    def _order_in(self, trial: dict[Candidate, Measures]) -> list[Candidate]:
-        everyone = list(self.lines)
-        return [everyone[place] for place in self._ruling(self.lines | trial).order if everyone[place] in trial]
-
-    def _winners(self) -> list[Candidate | None]:
-        """On each subsample, the contender that the rule puts first; or None if it finds no groups there."""
-        return [
-            next(iter(self._order_in(trial)), None) if self._ruling(self.lines | trial).has_groups else None
-            for trial in self._trials
-        ]
+    candidates: Candidates
+    order: list[Candidate]
+    is_by_bic: bool = False
+    trait_bic: float = np.nan  # of one class with a graded trait, where BIC chose and a trait helps
 
     @property
     def answer(self) -> Candidate:
-        return self.ranking[0] if self.has_groups else self.single
+        return self.order[0]
 
-    def gain(self, candidate: Candidate) -> float:
-        """In BIC, over one population."""
-        return self.single_bic - candidate.measures.bic
+    def ranked(self, among: list[Candidate]) -> list[Candidate]:
+        return _by_bic(among) if self.is_by_bic else self.candidates.ranked(among)
 
-    def is_grouping(self, candidate: Candidate) -> bool:
-        return candidate.measures.is_sound and not is_passed_over(candidate.measures, self.single_bic)
 
-    def different(self, ordered: Iterable[Candidate], most: int, alike: float = _SAME) -> list[Candidate]:
-        """The first so many, less any that is as `alike` as this to one before it."""
-        found = list[Candidate]()
-        for candidate in ordered:
-            if len(found) < most and all(self.candidates.agreement(candidate, other) < alike for other in found):
-                found.append(candidate)
-        return found
+def has_few_items(schema: Schema) -> bool:
+    """Whether all columns are items, with so few patterns of answers that latent classes, one graded trait and direct
+    effects explain them about equally well."""
+    n_patterns = np.prod([float(len(column.levels)) for column in schema.categorical])
+    return len(schema.categorical) == len(schema.columns) and bool(n_patterns <= _FEW_PATTERNS)
 
-    def enter(self, candidate: Candidate, line: Measures) -> None:
-        """Score a candidate that has no say in the ruling."""
-        self.lines[candidate], self.fits[candidate] = line, self._fit_of(line)
-        self.scores[candidate] = score(line, self.fits[candidate])
 
-    def check(self, report: Callable[[], None]) -> None:
-        """Firm up the answer. `report` is called between the steps."""
-        self._refine_single()
-        if self.ranking:
-            self._resample(report)
-            self._refine_leader()
-            report()
-        if self.has_groups:
-            self._test_columns(self.answer)
-        if self.ranking and self.is_grouping(self.ranking[0]) and not self._is_explained:
-            self._compare_with_twins(self.ranking[0])
-        self.votes = [winner.size if winner else 1 for winner in self._winners()]
-        if not self.has_groups:
-            self.axes = common_axes(self.single.fit.model.schema, self.candidates.rows)
-            self._cut()
-        for candidate in [*self.by_size.values(), *self.shortlist(self.answer)]:
-            if candidate.size > 1 and candidate not in self.refits:
-                self._refit(candidate, 1 + (abs(candidate.size - self.answer.size) <= _NEAR))
-                report()
-        self.is_checked = True
+def _from_ladder(ladder: Ladder) -> Candidates:
+    candidates = Candidates(cast(AdaptiveFitter, ladder.fitter), ladder.best())
+    for size in sorted(size for size in ladder.rungs if size <= ladder.max_classes):
+        candidates.add(ladder.rungs[size], rivals.LADDER)
+    return candidates
 
-    def _refine_single(self) -> None:
-        """One population is allowed heavy tails or skew, unless groups win by so much that it could not matter."""
-        needed = self.single.measures.icl - LARGE_GAIN * self.candidates.rows.total
-        if not any(line.is_sound and line.separation >= APART and line.icl < needed for line in self.lines.values()):
-            self.single = self.candidates.in_best_family(self.single)
-            self.lines[self.single] = self.single.measures
-            self._judge()
 
-    @cached_property
-    def _subsamples(self) -> list[checks.Subsample]:
-        return checks.subsamples(self.candidates.rows, self.candidates.fitter.rng)
+def _by_bic(candidates: list[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda other: round(other.measures.bic, 6))
 
-    def _refit(self, candidate: Candidate, n_resamples: int, is_contender: bool = False) -> None:
-        """On as many more subsamples as it takes to have so many."""
-        refits, gain = self.refits.setdefault(candidate, []), self.gain(candidate)
-        parts = self._subsamples[len(refits) : n_resamples]
-        refits += checks.refits(self.candidates, candidate, parts, gain, is_contender, self.candidates.fitter.rng)
 
-    def _resample(self, report: Callable[[], None]) -> None:
-        """The leading groupings are sought again on a few subsamples, and on more unless one wins on all.
+def by_bic(ladder: Ladder, asked: int, adaptive: AdaptiveFitter) -> Judgement:
+    """Standard latent class analysis, which the ladder's fits are of. `adaptive` may give one class a trait."""
+    candidates = _from_ladder(ladder)
+    leader = _by_bic(candidates)[0]
+    refits = rivals.add_each_size(candidates, leader, ladder.max_classes, max(leader.size + 2, asked))
+    single = adaptive.adapt(adaptive.trial(np.ones((1, len(adaptive.rows))), "start"))
+    parts: Any = cast(Any, single.model).parts
+    has_trait = any(items.has_trait for part in parts for items in part.mixture.discrete.parts)
+    return Judgement(candidates, _by_bic([*refits.values()]), True, single.criteria.bic if has_trait else np.nan)
 
-        The one with the best mean rank there leads."""
-        least = self.scores[self.ranking[0]] - _IN_REACH
-        near = [other for other in self.ranking if self.is_grouping(other) and self.scores[other] > least]
-        contenders = {
-            other: self.lines[other] for other in self.different(near, _N_CONTENDERS if self.has_groups else 1)
-        }
-        for n_resamples in VERDICT.n_resamples if contenders else ():
-            self._trials = [{} for _ in range(n_resamples)]
-            for candidate, line in contenders.items():
-                self._refit(candidate, n_resamples, is_contender=True)
-                self._enter_trials(candidate, line)
-                report()
-            if len(set(self._winners())) == 1:
-                break
-        self._judge()
-        ranks = dict.fromkeys(sorted(contenders, key=self.ranking.index), 0)
-        for order in map(self._order_in, self._trials):
-            ranks = {candidate: rank + [*order, candidate].index(candidate) for candidate, rank in ranks.items()}
-        self._leader = min(ranks, key=ranks.__getitem__, default=None)
-        self._judge()
 
-    def _enter_trials(self, candidate: Candidate, line: Measures) -> None:
-        """Its agreement becomes the mean of that between routes and that on the subsamples."""
-        refits = self.refits[candidate]
-        agreements = [float(np.nanmean([line.agreement, refit.agreement])) for refit in refits]
-        self.lines[candidate] = line._replace(agreement=float(np.mean(agreements)))
-        # A fit to fewer rows does worse on all of them. Only its scatter counts, and not that loss.
-        loss = float(np.mean([refit.measures.bic for refit in refits])) - line.bic
-        for trial, (new, *_), agreement in zip(self._trials, refits, agreements, strict=True):
-            trial[candidate] = new._replace(bic=new.bic - loss, icl=new.icl - loss, agreement=agreement)
+def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) -> Judgement:
+    """The best candidate by the rule's score. The ladder reaches at least to the `asked` K, and at most to `limit`."""
+    candidates = _from_ladder(ladder)
+    for rung in [other for other in candidates if other.size <= ladder.best().size]:
+        rivals.add_without_strays(candidates, rung, families)
+    rivals.add_other_families(candidates, candidates.single, families)
+    _add_rivals(candidates, ladder, limit)
+    if not (ranking := candidates.ranked()):
+        return Judgement(candidates, [candidates.single])
+    # The single class was allowed every family, so the mixtures must be too.
+    for candidate in dict.fromkeys([ranking[0], *_by_bic(ranking)[: int(candidates.gains.icl <= 0)]]):
+        rivals.add_other_families(candidates, candidate, families)
 
-    def _refine_leader(self) -> None:
-        """Other margins and families, then EM to its end. A better fit must not undo what the leader won by."""
-        leader = first = self.ranking[0]
-        for refine in (self._with_margins_of_single, self.candidates.in_best_family, self.candidates.polished):
-            if (better := refine(leader)) is not leader:
-                self.lines[better] = better.measures._replace(agreement=self.lines[leader].agreement)
-                is_kept = score(self.lines[better], 0) > score(self.lines[leader], 0) - _AS_GOOD
-                self._replaced.add(leader if is_kept else better)
-                leader = better if is_kept else leader
-        self._leader = leader
-        if first in self.refits and leader is not first:
-            self.refits[leader] = [
-                refit._replace(jaccards=self._as_in(leader, first, refit.jaccards)) for refit in self.refits[first]
-            ]
-        self._judge()
-        if not self.has_groups:  # the one population was allowed every family too
-            sharpest = min(self.ranking, key=lambda other: (not other.measures.is_sound, other.measures.icl))
-            if (better := self.candidates.in_best_family(sharpest)) is not sharpest:
-                self.lines[better] = better.measures._replace(agreement=self.lines[sharpest].agreement)
-                self._replaced.add(better)
-                self._judge()
+    candidates.close()
+    tests = candidates.tests
+    leader = _most_parted(candidates.ranked(), tests)
+    refits = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
+    refits[leader.size] = rivals.add_polished(candidates, leader)
+    best = _most_parted(ranking := candidates.ranked(refits.values()), tests)
+    several = [best, *(other for other in ranking if other is not best)]
+    if joined := _shapes(several, tests):
+        return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), refits[1]])
+    # Two columns of levels that nearly agree show a gap too, and so does the form of a question.
+    has_links = any(part.links for part in cast(Any, candidates.single.fit.model).parts)
+    is_explained = candidates.gains.bic <= 0 and (has_links or candidates.forms)
+    has_gap = count_groups(tests(best.fit.model, best.labels)) > 1 and not is_explained
+    if best.measures.is_mixture and (has_gap or describes_better(candidates.gains, best.measures)):
+        return Judgement(candidates, [*several, refits[1]])
+    return Judgement(candidates, [candidates.single, *several])
 
-    def _with_margins_of_single(self, leader: Candidate) -> Candidate:
-        """Distinct classes may lose to one population only because its search found better margins."""
-        if self.gain(leader) > CLEAR_GAIN or not is_distinct(self.lines[leader]):
-            return leader
-        return self.candidates.under(self.single.fit.structure, leader)
 
-    def _as_in(self, new: Candidate, old: Candidate, values: np.ndarray) -> np.ndarray:
-        """The old classes' values, for the new classes that hold most of their rows."""
-        return values[(new.fit.responsibilities @ old.fit.responsibilities.T).argmax(axis=1)]
+def _shapes(ladder: list[Candidate], tests: GapTests) -> Candidate | None:
+    """Groups that interlock, as rings and moons do, and that classes can therefore only tile.
 
-    def _test_columns(self, answer: Candidate) -> None:
-        name, told, has_levels = self.candidates.most_telling(answer.labels)
-        if told >= _TELLING:
-            is_equal = has_levels and told >= _LEFT_OF_LEVELS
-            left = checks.agreement_without(self.candidates, answer, name)
-            if left < (_LEFT_OF_LEVELS if is_equal else _LEFT_OF_NUMBER):
-                self.restates = (name,)
-            elif is_equal:
-                self.coincides = (name,)
+    Groups that a straight line parts can be classes themselves. One tiling may interlock by chance, so most of the
+    best few must.
+    """
+    found, sound = [], [other for other in ladder if other.size >= 4 and other.measures.is_mixture]
+    for tiles in _by_bic(sound)[:N_TILINGS]:
+        gaps = tests(tiles.fit.model, tiles.labels)
+        groups = joined_by(tiles.size, [gap.pair for gap in gaps if not (gap.is_gap and gap.depth >= LEAST_DEPTH)])
+        is_tiled = 1 < groups.max() + 1 <= tiles.size / 2
+        if is_tiled and any(gap.crossed > INTERLOCKED for gap in tests(tiles.fit.model, groups[tiles.labels])):
+            found.append(_joined(tiles, groups))
+    sizes = [other.size for other in found]
+    return found[sizes.index(mode(sizes))] if len(found) > N_TILINGS / 2 else None
 
-    def _compare_with_twins(self, leader: Candidate) -> None:
-        """Only where that could change the answer. Of two middle gains, the one that changes less is taken."""
-        is_near = is_distinct(self.lines[leader]) and self.gain(leader) > -CLEAR_GAIN
-        is_open = self.gain(leader) > CLEAR_GAIN and leader.measures.least_separation < UNMISTAKABLE
-        if is_open if self.has_groups else is_near:
-            n_twins = int(np.clip(VERDICT.twin_rows / len(self.candidates.rows), *VERDICT.n_twins))
-            gains = [checks.twin_gain(self.candidates, leader, self.single)]
-            if not self.has_groups or gains[0] > 0.3 * TWIN_SHARE * self.gain(leader):  # else no other could matter
-                gains += [checks.twin_gain(self.candidates, leader, self.single) for _ in range(n_twins - 1)]
-            self.twin_gain = (median_low if self.has_groups else median_high)(gains)
-            self._judge()
 
-    def _cut(self) -> None:
-        """Segments of a continuum, at each small K where no mixture fits better than one population."""
-        best = self.by_size
-        for size in range(2, _MOST_CUTS + 1) if self.axes is not None and self.axes.shape[1] else ():
-            is_weak = size in best and not (self.is_grouping(best[size]) and self.gain(best[size]) > CLEAR_GAIN)
-            if is_weak and (cut := self.candidates.cut(size)).size == size:
-                self._cuts[size] = cut
-                self.enter(cut, self._line(cut))
+def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
+    """The leader, unless a candidate with more classes has a lower ICL and a gap between every two of them.
 
-    @property
-    def by_size(self) -> dict[int, Candidate]:
-        """The grouping that stands for each K: the shortlist's, or else the best."""
-        ordered = [*reversed(self.ranking), *self._cuts.values(), self.single, *reversed(self.shortlist(self.answer))]
-        return dict(sorted({candidate.size: candidate for candidate in (*ordered, *self.segments[::-1])}.items()))
+    The silhouette would rather join two groups that are near each other, however plain the gap between them.
+    """
+    leader, best = ranking[0], {other.size: other for other in reversed(ranking)}
+    for other in sorted(best.values(), key=lambda other: round(other.measures.icl, 6)):
+        if other is leader:
+            break
+        is_finer = other.size > leader.size and other.measures.is_mixture
+        if is_finer and count_groups(tests(other.fit.model, other.labels)) == other.size:
+            return other
+    return leader
 
-    def shortlist(self, first: Candidate) -> list[Candidate]:
-        """Different groupings, from the best down. Where there is plainly nothing, there are no others."""
-        if first in self.segments:
-            return self.different(self.segments, _N_LISTED, _DIFFERENT)
-        listed = list(dict.fromkeys([first, self.answer]))
-        sound = [candidate for candidate in self.ranking if self.is_grouping(candidate)]
-        if not self.has_groups and self._cuts:
-            best = {candidate.size: candidate for candidate in reversed(sound)} | self._cuts
-            return list(dict.fromkeys([*listed, *(best[size] for size in (2, 3) if size in best)]))[:_N_LISTED]
-        if not self.has_groups and all(self.gain(candidate) < -CLEAR_GAIN for candidate in sound):
-            return listed
-        # Where the models are wrong, the likeliest to be right are a coarser grouping and the most compact one.
-        compact = sorted(sound, key=lambda other: -round(score(self._line(other)._replace(separation=APART), 0), 6))
-        coarser, agreement = sorted(sound, key=lambda other: other.size >= first.size), self.candidates.agreement
-        for order in (coarser, compact, sound):
-            listed += islice((new for new in order if all(agreement(new, old) < _DIFFERENT for old in listed)), 1)
-        return listed[:_N_LISTED]
+
+def _add_rivals(candidates: Candidates, ladder: Ladder, limit: int) -> None:
+    """At each small K that the ladder makes plausible, and then wherever the best so far has an untried neighbour."""
+    likeliest, tried = ladder.best().size, {1}
+    waiting = {*range(2, min(likeliest + 1, USUAL_SIZES) + 1), likeliest, candidates.fitter.points.best_cut(limit)}
+    while waiting := {size for size in waiting - tried if size <= limit}:
+        for size in sorted(waiting):
+            rivals.add_rivals(candidates, size)
+            candidates.fitter.heartbeat("weighing", ladder.best())
+        tried |= waiting
+        if ranking := candidates.ranked():
+            sharpest = min(ranking, key=lambda other: (not other.measures.is_mixture, round(other.measures.icl, 6)))
+            waiting = {ranking[0].size - 1, ranking[0].size + 1, min(sharpest.size + 1, ladder.max_classes)}
+
+
+def _joined(tiles: Candidate, groups: np.ndarray) -> Candidate:
+    """The groups as classes. The likelihood and the measures stay those of the classes that tile them."""
+    model = Merged.of(tiles.fit.model, groups)
+    fit = replace(
+        tiles.fit,
+        model=model,
+        labels=model.owners[tiles.labels],
+        responsibilities=model.summed(tiles.fit.responsibilities),
+        source="join",
+    )
+    return Candidate(fit, tiles.start, tiles.measures, tiles)

@@ -1,18 +1,35 @@
 """What can be said of one population: the axes along which its columns move together, and what could hide in it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
+from mixcore.data.columns import Column, is_missing
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.models.auto.checks import normal_scores
 from mixcore.models.auto.rule import CLEAR_GAIN
 from mixcore.utils.arrays import Floats
 
 _MOST_AXES = 8
 _LEAST_EIGENVALUE = 1.3  # that of two columns with a correlation of 0.3
 LEAST_VISIBLE, MOST_VISIBLE = 3.5, 20.0  # in deviations. Closer groups are a flat hump, which a transform fits as well
+
+
+def normal_scores(schema: Schema, rows: Rows, columns: Sequence[Column]) -> Floats:
+    """Of the weighted mid-ranks, shape (columns, n), with mean 0 and variance 1. A missing cell is 0. Any
+    adjusters are regressed out."""
+    scores, cells = np.zeros((len(columns), len(rows))), schema.by_name(rows)
+    for line, column in zip(scores, columns, strict=True):
+        is_seen = ~is_missing(column, cells[column.name])
+        places = np.unique(cells[column.name][is_seen], return_inverse=True)[1]
+        shares = np.bincount(places, rows.weights[is_seen]) / max(rows.weights[is_seen].sum(), 1e-300)
+        values = ndtri(shares.cumsum() - shares / 2).clip(-8, 8)
+        line[is_seen] = (values - values @ shares)[places]
+    scores = schema.adjusted(scores, rows)
+    return scores / np.sqrt(scores**2 @ rows.weights / rows.total + 1e-300)[:, None]
 
 
 def common_axes(schema: Schema, rows: Rows) -> pd.DataFrame:

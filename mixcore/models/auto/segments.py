@@ -9,9 +9,9 @@ from mixcore.base.criteria import compute_criteria
 from mixcore.base.fit import Fit
 from mixcore.data.rows import Rows
 from mixcore.distributions.borders import Borders
-from mixcore.models.auto import checks
-from mixcore.models.auto.candidates import CUTS, KMEANS, Candidate
+from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.judgement import Judgement
+from mixcore.models.auto.rivals import KMEANS, WARD, add_rivals, best_kmeans
 from mixcore.models.em.fixed import as_given
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
@@ -20,7 +20,8 @@ from mixcore.models.em.starts import kmeans, nearest, one_hot
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 
-_N_SIZES, _N_CONTENDERS, _N_FOLDS = 3, 4, 3
+CUTS = "cuts"
+_N_SIZES = 3
 _N_KMEANS, _N_HELD_ITERATIONS = 8, 8
 _MOST_TILT = 12.0  # in log odds. A class that needs more lies too far from the rows that it would take
 
@@ -45,50 +46,32 @@ class Bounds:
         return InputError(f"No model parts these rows into {self}. Ask for fewer classes, or for a smaller share.")
 
 
-def find_segments(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
-    """The candidates within the bounds, by the rule's score. The leading ones are also sought again on subsamples.
-
-    Cuts of a continuum can lie in many places, so nothing here is left to the seed.
-    """
-    candidates, rng = judgement.candidates, np.random.default_rng(0)
-    rows, most = candidates.rows, min(bounds.most, int(1 / max(bounds.share, 1e-9) + 1e-9), len(candidates.rows))
+def within(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
+    """The best candidate at each K within the bounds, from the best down. Those nearest to the answer's K get rivals,
+    and if a least share is asked for, cuts that are held to it."""
+    candidates, rows = judgement.candidates, judgement.candidates.rows
+    most = min(bounds.most, int(1 / max(bounds.share, 1e-9) + 1e-9), len(rows))
     if most == 1:
-        return [judgement.single]
-    last = min(max(judgement.answer.size, bounds.least + _N_SIZES - 1), most)
-    sizes = range(max(bounds.least, last - _N_SIZES + 1, 2), last + 1)
-    found = [other for other in judgement.ranking if other.route != KMEANS and judgement.is_grouping(other)]
-    for size in sizes:
-        for labels in {labels.tobytes(): labels for labels in _starts(judgement, size, bounds.share, rng)}.values():
-            found.append(candidates.measured(_cut(candidates.fitter, labels, bounds), CUTS))
-            candidates.fitter.heartbeat("checking", candidates.best_rung)
-    if not (found := [other for other in found if bounds.holds_for(other.fit, rows)]):
+        return [candidates.single]
+    last, rng = min(max(judgement.answer.size, bounds.least + _N_SIZES - 1), most), np.random.default_rng(0)
+    for size in range(max(bounds.least, last - _N_SIZES + 1, 2), last + 1):
+        if not judgement.is_by_bic and not any(other.size == size and other.start == WARD for other in candidates):
+            add_rivals(candidates, size)
+        for start, labels in _starts(judgement, size, bounds.share, rng) if bounds.share else ():
+            candidates.add(_cut(candidates.fitter, labels, bounds), f"{CUTS} from {start}")
+        candidates.fitter.heartbeat("weighing", candidates.single.fit)
+    ranking = judgement.ranked([other for other in candidates if bounds.holds_for(other.fit, rows)])
+    if not ranking:
         raise bounds.refusal()
-
-    def enter(candidate: Candidate, agreements: list[float]) -> None:
-        judgement.enter(candidate, candidate.measures._replace(agreement=float(np.mean(agreements or [0.0]))))
-
-    alike = {
-        one: [candidates.agreement(one, other) for other in found if other.size == one.size and other is not one]
-        for one in found
-    }
-    for candidate in found:
-        enter(candidate, alike[candidate])
-    contenders = judgement.different(sorted(found, key=lambda other: -round(judgement.scores[other], 6)), _N_CONTENDERS)
-    folds = [np.flatnonzero(np.arange(len(rows)) % _N_FOLDS != fold) for fold in range(_N_FOLDS)]
-    for candidate in contenders:
-        parts = [(index, rows.weights[index]) for index in folds]
-        judgement.refits[candidate] = refits = [*checks.refits(candidates, candidate, parts, 0.0, False, rng)]
-        enter(candidate, [judgement.lines[candidate].agreement, *(refit.agreement for refit in refits)])
-    return sorted(contenders, key=lambda other: -round(judgement.scores[other], 6))
+    best = {other.size: other for other in reversed(ranking)}
+    return [other for other in ranking if best[other.size] is other]
 
 
-def _starts(judgement: Judgement, size: int, share: float, rng: np.random.Generator) -> Iterator[Ints]:
-    """From k-means, from Ward's tree, and from any groups that there are."""
-    candidates = judgement.candidates
-    points, weights = candidates.points, candidates.rows.weights
-    starts = [candidates.best_kmeans(size, _N_KMEANS, rng), candidates.fitter.points.ward(size)]
-    for labels in starts + [judgement.answer.labels] * judgement.has_groups:
-        yield _resized(labels, points, weights, size, share, rng)
+def _starts(judgement: Judgement, size: int, share: float, rng: np.random.Generator) -> Iterator[tuple[str, Ints]]:
+    fitter, answer = judgement.candidates.fitter, judgement.answer
+    starts = {KMEANS: best_kmeans(fitter, size, _N_KMEANS, rng), WARD: fitter.points.ward(size)}
+    for name, labels in (starts | ({"the answer": answer.labels} if answer.size > 1 else {})).items():
+        yield name, _resized(labels, fitter.points.overall, fitter.rows.weights, size, share, rng)
 
 
 def _resized(labels: Ints, points: Floats, weights: Floats, size: int, share: float, rng: np.random.Generator) -> Ints:

@@ -1,11 +1,12 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.base.assignment import Assignment
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
 from mixcore.base.progress import Progress, Snapshot
@@ -137,6 +138,16 @@ class EMEstimator(MarginsEstimator):
         )
         return f"{distribution.name} mixture with {covariance}"
 
+    def prior_words(self) -> str:
+        """For a methods paragraph. A prior makes the likelihood differ from that of a textbook's fit."""
+        if not self.regularize:
+            return "The estimates are those of maximum likelihood, with no prior."
+        scales = ", and DEM-MD's stronger prior on the covariances" * (self.regularize == "paper")
+        return (
+            f"The estimates maximise the posterior under weak priors worth one row in each class{scales}, so the "
+            "log-likelihood is a little below its maximum."
+        )
+
     def _margin_words(self) -> str:
         return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
 
@@ -214,6 +225,10 @@ class EMEstimator(MarginsEstimator):
         continuous = self.mixture_.continuous if self.covariance == SUBSPACE else None
         ranks = continuous.scales.ranks if continuous else None
         self.dimensions_ = None if ranks is None else ranks.copy()
+
+    def with_edited(self, fit: Fit, assignment: Assignment, rows: Rows) -> Self:
+        """A fitted copy whose classes the analyst merged or split. `rows` are those that it was fitted to."""
+        return self.with_result(fit, assignment)
 
     def nearest_covariance_model(self) -> str:
         if not isinstance(self.solution_.model.unmerged, Mixture | AdaptedMixture):

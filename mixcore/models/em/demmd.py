@@ -97,7 +97,7 @@ class DEMMD(LadderEstimator):
         )
         return (
             f"A {self._model_words()}{self._margin_words()} was fitted by a dynamic EM algorithm (DEM-MD, "
-            f"Pruilh and Allassonnière). The number of classes was chosen by {by}."
+            f"Pruilh and Allassonnière). {self.prior_words()} The number of classes was chosen by {by}."
         )
 
     def run_title(self) -> str:

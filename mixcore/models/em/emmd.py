@@ -15,6 +15,7 @@ from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
+from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
@@ -140,7 +141,7 @@ class EMMD(EMEstimator):
         outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
         return (
             f"A {self._model_words()}{self._margin_words()} was fitted by the {self.algorithm.upper()} "
-            f"algorithm{outliers}. The number of classes was set by the analyst."
+            f"algorithm{outliers}. {self.prior_words()} The number of classes was set by the analyst."
         )
 
     def run_title(self) -> str:
@@ -296,7 +297,7 @@ class EMMD(EMEstimator):
 
 def stopped_fit(stopped: EMEstimator, snapshot: Snapshot, encoded: EncodedTable) -> tuple[EMMD, Model]:
     """An EMMD with the settings of a fit that was stopped, and the snapshot's model with its classes by size."""
-    classes = snapshot.model.classes.by_size()
+    shown, classes = snapshot.model, snapshot.model.unmerged.classes.by_size()
     settings = {name: getattr(stopped, name) for name in EMMD().get_params() if hasattr(stopped, name)}
     settings |= {"n_components": len(classes), "family": "gaussian"}
     if distribution := classes.continuous:
@@ -304,4 +305,5 @@ def stopped_fit(stopped: EMEstimator, snapshot: Snapshot, encoded: EncodedTable)
         settings["covariance"] = stopped.covariance if stopped.is_adaptive else distribution.scales.covariance
     estimator = EMMD(**settings)
     estimator.constraints_ = estimator.constraints_for(encoded)
-    return estimator, snapshot.model.with_classes(classes)
+    model = shown.unmerged.with_classes(classes)
+    return estimator, shown.with_inner(model) if isinstance(shown, Merged) else model

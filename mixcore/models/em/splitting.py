@@ -1,6 +1,8 @@
 """Propose a mixture with one more class, by splitting a class or giving birth at its edge."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -78,6 +80,9 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
         ids = np.array([mixture.ids[parents[best]], new_id])
         twins = children.take(pair).with_weights(weights[pair]).replace(ids=ids)
+        if mixture.is_factored and twins.continuous:  # all classes must keep one set of loadings
+            scales = cast(Any, mixture.take(parents[[best, best]]).continuous).scales
+            twins = twins.replace(continuous=replace(twins.continuous, scales=scales))
         yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
 
 

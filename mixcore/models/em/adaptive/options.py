@@ -69,6 +69,10 @@ class MarginOption:
         return found is not None and bool(found.masses) and found.indicator.frequencies[0] <= 1 - LEAST_PILED
 
     @property
+    def stretches_ends(self) -> bool:
+        return self.scale is not None and CURVES[self.scale.transform.curve].is_bounded
+
+    @property
     def shortens_tails(self) -> bool:
         return self.scale is not None and CURVES[self.scale.transform.curve].shortens_tails
 

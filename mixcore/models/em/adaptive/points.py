@@ -1,6 +1,7 @@
 """The rows as points on the scales that a structure gives the columns, for the moves that rest on distances."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -11,9 +12,13 @@ from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.margin import mass_codes
+from mixcore.metrics.gower import mean_width
 from mixcore.models.em.adaptive.structure import Chooser, Structure
+from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.caching import cached_property
+
+_NO_STRUCTURE = 0.25  # in silhouette, after Kaufman and Rousseeuw
 
 
 class Points:
@@ -21,6 +26,7 @@ class Points:
 
     def __init__(self, chooser: Chooser, schema: Schema, rows: Rows) -> None:
         self._chooser, self._schema, self._rows = chooser, schema, rows
+        self._best_cuts: dict[int, int] = {}
         menus = [menu for menu in chooser.menus if not menu.is_idle]
         unordered = {menu.column.name for menu in menus if not any(option.is_joint for option in menu.options)}
         is_used = [column.name in unordered for column in schema.counts]
@@ -43,8 +49,16 @@ class Points:
 
     @cached_property
     def overall(self) -> Floats:
-        """On the scales that suit the table as one population, and without levels that go with no other column."""
-        numbers = self.numbers(self._chooser.propose(np.ones((1, len(self._rows))), is_rough=True)[0])[0]
+        """On the scales that suit a dozen compact classes, and without levels that go with no other column.
+
+        Scales that suit one population would squeeze far groups together, and those between two limits tear the outer
+        ones apart.
+        """
+        rough = partial(self._chooser.propose, is_rough=True, is_unbounded=True)
+        numbers = self.numbers(structure := rough(np.ones((1, len(self._rows))))[0])[0]
+        if len(numbers) and any(margin.n_parameters for margin in structure.margins):
+            labels = kmeans(np.ascontiguousarray(numbers.T), self._rows.weights, 12, np.random.default_rng(0))
+            numbers = self.numbers(rough(one_hot(labels), covariance="EEI")[0])[0]
         is_kept = _goes_with_others(self.levels, self._owners, numbers, self._rows.weights)
         levels = self.levels[is_kept] if is_kept.any() or len(numbers) else self.levels
         return np.ascontiguousarray(np.vstack([numbers, levels]).T)
@@ -65,6 +79,19 @@ class Points:
     def ward(self, n_classes: int) -> Ints:
         """Each row's branch, with Ward's tree cut into at most so many."""
         return fcluster(self._tree, n_classes, "maxclust") - 1 if len(self._rows) > 1 else np.zeros(1, np.intp)
+
+    def best_cut(self, limit: int) -> int:
+        """The K up to `limit` at which Ward's tree has its best silhouette: a quick look for many groups."""
+        if limit not in self._best_cuts:
+            finest, weights = one_hot(self.ward(limit)), self._rows.weights
+            sums, examples, widths = (finest * weights) @ self.distances, finest.argmax(axis=1), {}
+            for size in np.unique(np.geomspace(1, limit, 30).round().astype(int)).tolist():
+                labels = self.ward(size)
+                widths[size] = (
+                    mean_width(one_hot(labels[examples]) @ sums, labels, weights) if size > 1 else _NO_STRUCTURE
+                )
+            self._best_cuts[limit] = max(widths, key=lambda size: round(np.nan_to_num(widths[size]), 6))
+        return self._best_cuts[limit]
 
     def numbers(
         self, structure: Structure, shows_masses: bool = True, within: Floats | None = None

@@ -72,6 +72,7 @@ class Chooser:
         self._must_idle = np.array([menu.is_idle is True for menu in menus])
         self._may_idle = np.array([menu.is_idle is not False for menu in menus])
         self._is_plain = np.array([not option.scale or not option.scale.n_parameters for option in scores.options])
+        self._is_bounded = np.array([option.stretches_ends for option in scores.options])
         self._is_trait = np.array([option.has_trait for option in scores.options])
         self._traits = self._best(np.zeros(len(scores.options)), self._is_trait)[0]
         rated = [menus[owner].column for owner in scores.owners[self._is_trait]]
@@ -97,19 +98,22 @@ class Chooser:
         *,
         is_rough: bool = False,
         is_plain: bool = False,
+        is_unbounded: bool = False,
         covariance: str = "",
         favoured: tuple[Structure, float] | None = None,
     ) -> list[Structure]:
         """Structures for these class probabilities (K, n), from the lowest BIC up.
 
         `is_rough` is for far too many classes, which say little about the structure: they are charged as a few, and
-        no columns depend on each other. `is_plain` avoids transforms. `covariance` overrides the user's choice.
-        The margins of a `favoured` structure are kept unless others beat them by its bonus in BIC.
+        no columns depend on each other. `is_plain` avoids transforms, and `is_unbounded` those between two limits.
+        `covariance` overrides the user's choice. The margins of a `favoured` structure are kept unless others beat
+        them by its bonus in BIC.
         """
         scores, n_classes = self.scores, len(responsibilities)
         n_charged, shares = min(n_classes, 3) if is_rough else n_classes, responsibilities * scores.weights
         active = self.single if n_classes == 1 else scores.score(responsibilities, n_charged)
-        wants_idle, values = self._idle_or_active(active, n_charged, is_plain)
+        wants_idle, values = self._idle_or_active(active, n_charged)
+        values += 1e12 * ((is_plain & ~self._is_plain) | (is_unbounded & self._is_bounded))
         if favoured:
             values[self.places_of(favoured[0].margins)] -= favoured[1]
         choices, residuals, positions, credits = self._margin_choices(values, active.moments, shares, is_rough)
@@ -157,13 +161,13 @@ class Chooser:
         moments = moments.take(scores.places[options])
         return Residuals(scores.cells(options), scores.cells(options, 0), moments, shares, scores.log_n)
 
-    def _idle_or_active(self, active: Scores, n_charged: int, is_plain: bool) -> tuple[Bools, Floats]:
+    def _idle_or_active(self, active: Scores, n_charged: int) -> tuple[Bools, Floats]:
         """For each option: whether its column is better off idle, and its BIC in the better of the two roles."""
         owners, idle = self.scores.owners, self.single.bic
         is_clear = idle < active.bic - self._idling_margin(n_charged)
         wants_idle = self._must_idle[owners] | (self._may_idle[owners] & is_clear)
         values = np.where(wants_idle, idle, active.bic) + 1e-3 * self._is_trait
-        return wants_idle, values + 1e12 * ~self._is_plain if is_plain else values
+        return wants_idle, values
 
     def _margin_choices(
         self, values: Floats, moments: ClassMoments, shares: Floats, is_rough: bool

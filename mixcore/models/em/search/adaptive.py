@@ -69,6 +69,10 @@ class AdaptiveFitter(Fitter):
         self.report(phase or ("adapt", "split", "merge")[change], fit.model, fit.criteria.log_likelihood)
         return fit
 
+    @property
+    def shown_size(self) -> int:
+        return self._shown.size if self._shown else 1
+
     def explained(self, model: Any, sampled: Fit) -> Model:
         """The model with the reason for each margin, which comes from its fit to the sample."""
         return replace(model, reasons=explain(self.chooser, sampled))
@@ -150,7 +154,8 @@ class AdaptiveFitter(Fitter):
     def compete(self, max_classes: int) -> list[Fit]:
         """DEM-MD's competition in rounds, each under a rough structure for the classes that enter it."""
         rows, points = self.rows, self.points.overall
-        n_seeds = int(min(self.settings.n_seeds, len(rows), max(rows.total / 4, 2)))
+        n_seeds = int(min(most := max(self.settings.n_seeds, 2 * max_classes), len(rows), max(rows.total / 4, 2)))
+        self.new_id = count(most).__next__
         if self.settings.starts_from_tree:
             responsibilities = one_hot(self.points.ward(n_seeds))
         else:

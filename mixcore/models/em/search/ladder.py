@@ -47,7 +47,8 @@ class Ladder:
         self._descend(stop)
         if self._settings.climbs_from_one:
             self._climb()
-        self.improve()
+        if self._settings.improves_best:
+            self.improve()
         return stop.size
 
     def search_from(self, fit: Fit) -> None:

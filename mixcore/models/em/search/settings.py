@@ -37,9 +37,10 @@ class SearchSettings:
     back_off: float = 1.0  # after an adaptation that gained little, the next waits until K has fallen by this factor
     clear_gain: float = 2.0  # a move is repeated only from a fit whose BIC is this much lower
     climbs_from_one: bool = False  # whether each K below the best is split too, as the descent can miss its best fit
+    improves_best: bool = True  # whether moves are made from the best rung until none gains
 
     # Only for a fitter that adapts.
-    n_seeds: int = 40  # of the competition: twice the largest default K. A structure needs several rows to a class
+    n_seeds: int = 40  # of the competition, or twice the largest K. A structure needs several rows to a class
     starts_from_tree: bool = False  # from Ward's branches, not random rows. That needs the distances between all pairs
     n_competitions: int = 2  # the first runs under the structure of random seeds, which suits no real class
     patience: int = 10  # iterations without a death that end a competition; the descent removes what is left
@@ -57,19 +58,8 @@ class SearchSettings:
     n_rival_iterations: int = 15  # from a hard partition
     rival_precision: float = 0.05  # as a share of the largest gain in BIC, against which the rule weighs a fit
     n_kmeans: int = 4  # runs at each K, of which the most compact is a start
-    few_classes: int = 4  # with more, one class changes the structure little, and every other K keeps the last
-    same_start: float = 0.9  # starts that agree this much are fitted once
     n_stray_iterations: int = 30  # after the classes of far rows are removed; heavy tails converge slowly
     most_skewed_columns: int = 10  # with more, the skewed family is slow, and seldom pays for its parameters
-
-    # Only for the checks of a verdict.
-    n_resamples: tuple[int, int] = (3, 6)  # for the groupings that could lead: if one wins on all, and otherwise
-    resampled_share: float = 0.7  # of the rows: enough to keep a small class, and few enough to move a frail one
-    resampled_rows: int = 700
-    n_resample_iterations: tuple[int, int] = (2, 5)  # from a grouping's own classes, and from k-means
-    twin_rows: int = 1000  # in all the twins together: the gain on a small one is noisy, and cheap to repeat
-    n_twins: tuple[int, int] = (2, 7)  # the fewest and the most
-    n_twin_iterations: int = 9
 
     def sample_size(self, encoded: EncodedTable) -> int:
         return int(min(max(self.sample_cells / len(encoded.schema.columns), 500), self.sample_rows))
@@ -108,6 +98,7 @@ VERDICT = replace(
     n_adaptations=1,
     n_lower_cuts=1,
     n_restarts=0,
+    improves_best=False,
     starts_from_tree=True,
 )
 

@@ -1,0 +1,148 @@
+"""A verdict in words. Each sentence is computed from the verdict's own tables."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from mixcore.models.auto.candidates import Candidate
+from mixcore.models.auto.judgement import Judgement
+from mixcore.models.auto.no_groups import MOST_VISIBLE
+from mixcore.models.auto.rule import CLEAR_GAIN
+from mixcore.models.auto.verdict import Verdict
+from mixcore.utils.text import listed
+
+
+def found(verdict: Verdict) -> str:
+    """Both answers: how many classes, and how many groups."""
+    size, n_groups = verdict.n_components, verdict.n_groups
+    if size == 1:
+        return "one class"
+    if n_groups == 1:
+        return f"{size} classes that " + (
+            f"are the column {listed(verdict.restates)}" if verdict.restates else "shade into each other"
+        )
+    return f"{size} groups" if n_groups == size else f"{size} classes, in {n_groups} groups"
+
+
+def headline(verdict: Verdict, answer: Verdict | None, why: str = "as asked") -> str:
+    """`answer` is the verdict on the classes that the evidence is for, unless these are those."""
+    size, n_groups = verdict.n_components, verdict.n_groups
+    if answer is not None:
+        own = f"{size} segments" if verdict.are_segments else f"{size} classes" if size > 1 else "One class"
+        apart = "Gaps part them all" if n_groups == size else f"Gaps part them into {n_groups} groups"
+        apart = "" if size == 1 else f" {apart}." if n_groups > 1 else " No gap parts them."
+        other = ", but other ones" * (answer.n_components == size > 1)
+        return f"{own}, {why}.{apart} The evidence is for {found(answer)}{other}."
+    if len(verdict.evidence) == 1:
+        return "One class, with nothing to compare it with."
+    if size == 1:
+        return "No clear groups: one class" + (", along a continuum." if verdict.axes is not None else ".")
+    if verdict.restates:
+        return f"These {size} classes are the column {listed(verdict.restates)}."
+    return f"{found(verdict)}, on {verdict.strength} evidence."
+
+
+def either(sizes: tuple[int, ...]) -> str:
+    *others, last = map(str, sorted(sizes))
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def reasons(
+    verdict: Verdict, judgement: Judgement, candidate: Candidate, column: tuple[Hashable, ...]
+) -> tuple[str, ...]:
+    if len(verdict.evidence) == 1:
+        return ("No model with more than one class could be fitted.",)
+    is_answer, lines = candidate is judgement.answer, []
+    if candidate.size == 1:
+        lines += _on_one_class(verdict, judgement) if is_answer else []
+    elif candidate.tiles:
+        lines.append(f"It takes {candidate.tiles.size} classes to trace their shapes. Those that touch were joined.")
+    if candidate.size > 1 or not is_answer:
+        lines.append(_on_fit(verdict, judgement))
+    scores, sizes = (verdict.evidence[name].to_numpy() for name in ("score", "n_components"))
+    if is_answer and not judgement.is_by_bic and (top := sizes[np.nan_to_num(scores).argmax()]) < verdict.n_groups:
+        lines.append(f"K = {top} has a higher score, but a higher ICL too, and it joins groups that a gap parts.")
+    if is_answer and len(verdict.sizes) > 1:
+        lines.append(f"K is uncertain: K = {either(verdict.sizes[1:])} does nearly as well.")
+    if is_answer and candidate.size > 1 and (gap := judgement.trait_bic - candidate.measures.bic) < CLEAR_GAIN:
+        how = "better" if gap < -CLEAR_GAIN else "as well"
+        lines.append(
+            f"One graded trait, with no classes, fits {how}: its BIC is {judgement.trait_bic:,.0f} against "
+            f"{candidate.measures.bic:,.0f}. The classes may be steps along it."
+        )
+    for form in judgement.candidates.forms if is_answer else ():
+        lines.append(
+            f"The form of the question ties {listed(form.names)} together, so BIC counts only possible answers."
+        )
+    lines += on_gaps(verdict)
+    if column:
+        lines.append(
+            f"The classes follow the levels of {listed(column)}"
+            + (
+                ", but other columns part them too."
+                if verdict.n_groups > 1
+                else ", and one column of levels is no grouping."
+            )
+        )
+    return tuple(lines)
+
+
+def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
+    table = verdict.evidence
+    gain = table["gain"].to_numpy()[table["selected"].to_numpy()][0]
+    if verdict.n_components == 1:
+        best = table["gain"].to_numpy().argmax()
+        return f"BIC is lowest at K = {table['n_components'].iloc[best]}, by {table['gain'].iloc[best] - gain:,.0f}."
+    if gain > 0:
+        how = "In standard latent class analysis, the" if judgement.is_by_bic else "The"
+        return f"{how} classes lower BIC by {gain:,.0f} against the best single class."
+    worse = (
+        f"Their BIC is higher by {-gain:,.0f} than that of the best single class, which may be skewed or heavy-tailed."
+    )
+    best = judgement.candidates.gains.bic if verdict.n_components == judgement.answer.size else 0
+    return worse + f" Less distinct classes lower it by {best:,.0f}." * (best > 0)
+
+
+def _on_one_class(verdict: Verdict, judgement: Judgement) -> list[str]:
+    gains, lines = verdict.evidence["gain"].to_numpy(), []
+    if gains[best := gains.argmax()] > CLEAR_GAIN:
+        lines.append(
+            f"{verdict.evidence['n_components'].iloc[best]} classes lower BIC by {gains[best]:,.0f}, but they overlap "
+            "as the pieces of one skewed cloud do, or hold only a few far rows."
+        )
+    else:
+        lines.append("Several classes describe the rows no better than one.")
+    if verdict.axes is not None:
+        n_axes, share = verdict.axes.shape[1], (verdict.axes.to_numpy() ** 2).sum() / len(verdict.axes)
+        axes = f"{n_axes} axes that hold" if n_axes > 1 else "one axis that holds"
+        lines.append(f"The columns move together along {axes} {share:.0%} of their variance.")
+    if np.isfinite(verdict.least_visible):
+        how_far = "over" if verdict.least_visible >= MOST_VISIBLE else "about"
+        lines.append(
+            f"With the evidence of {verdict.n_rows:,.0f} rows, two equal groups would have to lie {how_far} "
+            f"{verdict.least_visible:.1f} standard deviations apart to show. Closer or smaller ones may be there."
+        )
+    return lines
+
+
+def on_gaps(verdict: Verdict) -> list[str]:
+    """The faintest gap, and the neighbours that no gap parts."""
+    parted, touching = ([gap for gap in verdict.gaps if gap.is_gap == is_gap] for is_gap in (True, False))
+    lines = []
+    if parted:
+        first, second = (label + 1 for label in sorted(parted[0].pair))
+        which = (
+            "Between them"
+            if verdict.n_components == 2
+            else f"At the faintest gap, between classes {first} and {second},"
+        )
+        lines.append(f"{which} the rows thin out by {parted[0].depth:.0%}, or {parted[0].errors:.1f} standard errors.")
+    if touching and not parted:
+        lines.append("No gap parts the classes: they are a way to describe the rows, and no separate groups.")
+    elif touching:
+        pairs = [
+            " and ".join(str(label + 1) for label in pair) for pair in sorted(sorted(gap.pair) for gap in touching)
+        ]
+        more = f"; or {len(pairs) - 3} more pairs" * (len(pairs) > 4)
+        lines.append(f"No gap parts classes {'; or '.join(pairs[: 3 if more else 4])}{more}.")
+    return lines

@@ -1,0 +1,139 @@
+"""How sure is K? Run the whole search again on parts of the rows."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from mixcore.base.criteria import classify
+from mixcore.base.fit import Fit
+from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.data.frames import as_table
+from mixcore.data.weights import SurveyWeights, Weights
+from mixcore.inference.resampling import fitted_rows
+from mixcore.models.auto.estimator import AutoMixture
+from mixcore.models.auto.sentences import either
+from mixcore.models.auto.verdict import MODERATE, MOSTLY, NEARLY_ALWAYS, STRONG, WEAK, Verdict
+from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.errors import FitCancelled, InputError
+from mixcore.utils.validation import as_generator, check_whole_number
+
+KEPT_SHARE = 0.8
+_COMPARED_ROWS = 5000
+
+
+class _Repeat(NamedTuple):
+    size: int  # that the evidence was for
+    labels: dict[int, Ints]  # by K, of the rows that are compared
+
+
+def repeat_search(
+    model: AutoMixture,
+    X: Any,
+    n_repeats: int = 10,
+    *,
+    sample_weight: Any = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    callback: TaskCallback | None = None,
+) -> AutoMixture:
+    """A fitted copy whose verdict says how often its K came up when the whole fit was run on 80% of the rows.
+
+    The classes stay as they are. The strength is lowered if K came up in under 80% of the repeats, or under half.
+    Each class gets a `stability`: its mean Jaccard index with the most similar class of the repeats at its K (Hennig).
+
+    Parameters
+    ----------
+    model : AutoMixture
+        A fitted one.
+    X : DataFrame or array
+        The table that it was fitted to.
+    n_repeats : int
+        Each takes about as long as the fit did.
+    """
+    check_whole_number("n_repeats", n_repeats, 1)
+    if not can_repeat(model):
+        raise InputError("The search is repeated for a fitted AutoMixture. Fit one that was saved earlier again first.")
+    fitted_rows(model, X, sample_weight)
+    table, rng = model.with_fitted_names(as_table(X)), as_generator(random_state)
+    weights = model.read_weights(rows := model.encode_quietly(table)[0], sample_weight)
+    compared = rng.permutation(np.flatnonzero(weights.values))[:_COMPARED_ROWS]
+    tasks, work = (
+        Tasks(n_repeats, n_jobs, callback),
+        [(clone(model), table, weights, compared, seed) for seed in seeds(rng, n_repeats)],
+    )
+    repeats = [repeat for repeat in tasks.run(_repeat, work) if repeat]
+    if tasks.is_stopped:
+        raise FitCancelled("The repeats of the search were stopped.")
+    if not repeats:
+        raise InputError("No fit to 80% of the rows kept to these settings, so the search cannot be repeated.")
+
+    def stabilities(fit: Fit) -> Floats:
+        own, others = classify(fit.model, rows.take(compared)), (repeat.labels.get(fit.size) for repeat in repeats)
+        found = [_jaccards(own, other, weights.values[compared], fit.size) for other in others if other is not None]
+        return np.mean(found, axis=0) if found and fit.size > 1 else np.full(fit.size, np.nan)
+
+    verdicts, sizes = model.verdicts(), [repeat.size for repeat in repeats]
+    by_fit = {fit: stabilities(fit) for fit in verdicts}
+    by_size = {size: by_fit[fit] for size, fit in model.rungs().items()}
+    return model.with_verdicts(
+        {fit: _informed(verdict, sizes, by_fit[fit], by_size) for fit, verdict in verdicts.items()}
+    )
+
+
+def can_repeat(model: Any) -> bool:
+    return isinstance(model, AutoMixture) and model.is_fitted and model.is_repeatable
+
+
+def _repeat(model: AutoMixture, table: pd.DataFrame, weights: Weights, compared: Ints, seed: int) -> _Repeat | None:
+    """Each row is kept by lot, so that none counts twice, as it would in a bootstrap sample. None if the rows that
+    are left do not allow the analyst's settings."""
+    rng = np.random.default_rng(seed)
+    if weights.is_survey:
+        kept = weights.values * (rng.random(len(table)) < KEPT_SHARE)
+    else:
+        kept = rng.binomial(weights.values.clip(0, 1e15).astype(np.int64), KEPT_SHARE).astype(float)
+    part = SurveyWeights(kept[kept > 0]) if weights.is_survey else kept[kept > 0]
+    try:
+        model.set_params(random_state=rng).fit_quietly(table[kept > 0], part)
+        rows = model.encode_quietly(table.iloc[compared])[0]
+    except InputError:
+        return None
+    labels = {size: classify(fit.model, rows) for size, fit in model.rungs().items()}
+    return _Repeat(model.answer_verdict.n_components, labels)
+
+
+def _jaccards(own: Ints, other: Ints, weights: Floats, size: int) -> Floats:
+    shared = sum_by(own * size + other, weights, size * size).reshape(size, size)
+    unions = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
+    return (shared / np.maximum(unions, 1e-300)).max(axis=1)
+
+
+def _informed(verdict: Verdict, sizes: list[int], stabilities: Floats, by_size: dict[int, Floats]) -> Verdict:
+    """The verdict, with what repeats that gave these `sizes` say of it."""
+    best, lines = verdict.sizes[0], verdict.evidence
+    by_size = by_size | dict.fromkeys(lines.loc[lines["selected"], "n_components"], stabilities)
+    found = [by_size.get(size, np.full(1, np.nan)) for size in lines["n_components"]]
+    evidence = lines.assign(
+        came_up=[sizes.count(size) / len(sizes) for size in lines["n_components"]],
+        stability=[values.mean() for values in found],
+        least_stability=[values.min() for values in found],
+    )
+    share, others = sizes.count(best) / len(sizes), tuple(set(sizes) - {best})
+    count = f"{sizes.count(best)} of {len(sizes)}"
+    sentence = f"The whole search was repeated on 80% of the rows. K = {best} came up in {count} runs"
+    sentence += f", and otherwise K = {either(others)}." if others else "."
+    allowed = STRONG if share >= NEARLY_ALWAYS else MODERATE if share >= MOSTLY else WEAK
+    strength = max(verdict.strength, allowed, key=(STRONG, MODERATE, WEAK).index)
+    reasons = verdict.reasons[: len(verdict.reasons) - bool(verdict.n_repeats)]
+    return replace(
+        verdict,
+        strength=strength,
+        headline=verdict.headline.replace(f"on {verdict.strength} evidence", f"on {strength} evidence"),
+        reasons=(*reasons, sentence),
+        evidence=evidence,
+        classes=None if verdict.classes is None else verdict.classes.assign(stability=stabilities),
+        n_repeats=len(sizes),
+    )
