@@ -22,8 +22,8 @@ from mixcore.utils.text import level_text, p_value_text
 AGREEMENT = 0.9
 COUNTING_NOTE = (
     "A class's rows and share count each row in its most probable class. Its means and shares of levels weigh every "
-    "row by its probability of that class, as in the download, so they differ a little from plain averages by class. "
-    "Any weight column counts in both, but for the number of rows."
+    "row by its probability of that class, as in the download, so they differ from plain averages by class, and "
+    "more so if they are adjusted. Any weight column counts in both, but for the number of rows."
 )
 PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
 COMPARISON_NOTE = (
@@ -180,20 +180,24 @@ class Finding:
         pairs = [pair for column in lines for pair in column.attrs["pairs"]]
         return Outsiders(outcomes, pairs, profiles, predictors, list(dict.fromkeys(notes)))
 
+    @property
+    def _has_odds(self) -> bool:
+        """Whether the shares follow covariates. One class has none, nor has a fit that was stopped before them."""
+        model: Any = self.run.model
+        return bool(model.solution_.model.schema.covariates) and model.n_components_ > 1 and model.has_odds
+
     @cached_property
     def covariate_effects(self) -> pd.DataFrame | None:
-        """None without covariates, or where the classes have no odds of their own: there is one, or some are merged."""
+        """None unless the classes have odds of their own, which merged ones have not."""
         model = self.run.model.solution_.model
-        if not model.schema.covariates or self.run.model.n_components_ < 2 or model.unmerged is not model:
+        if not self._has_odds or model.unmerged is not model:
             return None
         return known.covariate_effects(self.run.found, self.run.notes.reference)
 
     def covariate_shares(self) -> dict[str, pd.DataFrame]:
         """By each covariate's title."""
         model, short = self.run.model, self.run.dataset.titles.short
-        return {
-            short(name): known.shares_along(model, name) for name in model.roles.covariates if model.n_components_ > 1
-        }
+        return {short(name): known.shares_along(model, name) for name in model.roles.covariates if self._has_odds}
 
     def pair_tests(self) -> pd.DataFrame:
         """A line for each two classes, and a column of p-values for each profile column."""
