@@ -20,8 +20,8 @@ from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior
 from mixcore.models.em.converge import surviving
-from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import as_given, from_responsibilities
+from mixcore.models.em.engine import Engine, ModelConstraints, as_given
+from mixcore.models.em.fixed import from_responsibilities
 from mixcore.models.em.splitting import first_step
 from mixcore.models.em.starts import Starts
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place, sum_by

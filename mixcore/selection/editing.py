@@ -17,9 +17,8 @@ from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import fitted_rows
 from mixcore.models.em.base import EMEstimator
-from mixcore.models.em.converge import converge
-from mixcore.models.em.engine import Engine
-from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.converge import converge, ignore
+from mixcore.models.em.engine import Engine, as_given
 from mixcore.models.em.search.cuts import cuts
 from mixcore.models.em.splitting import first_step
 from mixcore.models.em.starts import kmeans

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,11 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.mixture import Mixture
-from mixcore.models.em.converge import converge
+from mixcore.models.em.converge import Outcome
 from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.each_k import SAME_HEIGHT
 from mixcore.models.em.emmd import EMMD, SINGULAR
-from mixcore.models.em.fixed import Initialiser, ignore, start_sample
-from mixcore.models.em.splitting import best_split
+from mixcore.models.em.fixed import Initialiser, start_sample
 from mixcore.selection.sweep_table import Cell, failure
 from mixcore.utils.arrays import Ints
 
@@ -47,10 +46,12 @@ def fit_cells(
 
     values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and isinstance(fit, Fit)}
     leaders = _worth_refining(values) if n_refined else []
+    second = [*dict.fromkeys(leaders + _fallen(fits))] if n_refined else []
     again = [
-        (cell, _neighbours(cell, fits), seed) for cell, seed in zip(leaders, seeds(rng, len(leaders)), strict=True)
+        (cell, *_neighbours(cell, fits), cell not in leaders, seed)
+        for cell, seed in zip(second, seeds(rng, len(second)), strict=True)
     ]
-    for cell, fit in zip(leaders, list(tasks.run(cell_tasks.refine, again)), strict=False):
+    for cell, fit in zip(second, list(tasks.run(cell_tasks.refit, again)), strict=False):
         fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
     return fits, tasks.is_stopped
 
@@ -75,17 +76,30 @@ def _worth_refining(values: dict[Cell, float]) -> list[Cell]:
     return list(dict.fromkeys(ranked[:_N_REFINED] + above))
 
 
+def _fallen(fits: dict[Cell, Fit | str]) -> list[Cell]:
+    """The cells whose likelihood is lower than with one class fewer, which no maximum's is."""
+    heights = {cell: fit.criteria.log_likelihood for cell, fit in fits.items() if isinstance(fit, Fit)}
+    return [cell for cell in heights if heights[cell] < heights.get((cell[0] - 1, cell[1]), -np.inf) - SAME_HEIGHT]
+
+
 def _bic(fit: Fit | str, size: int) -> float:
     return fit.criteria.bic if isinstance(fit, Fit) and fit.size == size else np.inf
 
 
-def _neighbours(cell: Cell, fits: dict[Cell, Fit | str]) -> list[Mixture]:
-    """The cell's own model, the two best at its K, and its covariance model's at K − 1 and K + 1."""
+def _neighbours(cell: Cell, fits: dict[Cell, Fit | str]) -> tuple[list[Mixture], Outcome | None]:
+    """Mixtures of the cell's K, and its covariance model's fit at K − 1.
+
+    Those are its own, the two best at its K, and its covariance model's at K + 1 without one of the smallest classes.
+    """
     size, code = cell
-    rivals = sorted((other for other in fits if other[0] == size), key=lambda other: round(_bic(fits[other], size), 6))
-    near = dict.fromkeys([cell, *rivals[:2], (size - 1, code), (size + 1, code)])
-    found: Any = [fits[other] for other in near if other in fits and _bic(fits[other], other[0]) < np.inf]
-    return [fit.model for fit in found]
+    whole = {other: fit for other, fit in fits.items() if isinstance(fit, Fit) and fit.size == other[0]}
+    rivals = sorted((other for other in whole if other[0] == size), key=lambda other: round(_bic(fits[other], size), 6))
+    alike = [whole[other].model.classes for other in dict.fromkeys([cell, *rivals[:2]]) if other in whole]
+    if more := whole.get((size + 1, code)):
+        classes = more.model.classes.by_size()
+        alike += [classes.subset(np.arange(size + 1) != dropped) for dropped in range(size - 2, size + 1)]
+    fewer = whole.get((size - 1, code))
+    return alike, fewer and Outcome(fewer.model.classes, fewer.converged, fewer.criteria.log_likelihood)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,14 +135,15 @@ class _CellTasks:
         except Exception as error:
             return failure(error)
 
-    def refine(self, cell: Cell, neighbours: list[Mixture], seed: int) -> Fit | str:
+    def refit(self, cell: Cell, alike: list[Mixture], fewer: Outcome | None, is_rough: bool, seed: int) -> Fit | str:
         try:
             rng, size = np.random.default_rng(seed), cell[0]
             model, initialiser = self._initialiser(*cell)
-            partitions = initialiser.starts.candidates("auto", size, model.n_init or 1, rng)
-            resized = [labels for mixture in neighbours for labels in _resized(initialiser, mixture, size)]
-            partitions += [labels for labels in resized if len(np.unique(labels)) == size]
-            return self._finish(model, initialiser, initialiser.best_of(partitions, 6)[1], rng, is_rough=False)
+            partitions = initialiser.starts.candidates("kmeans" if is_rough else "auto", size, model.n_init or 1, rng)
+            labelled = [mixture.score_blocks(initialiser.trials.blocks)[1].argmax(axis=0) for mixture in alike]
+            partitions += [labels for labels in labelled if len(np.unique(labels)) == size]
+            start = initialiser.best_of(partitions, fewer=fewer)[1]
+            return self._finish(model, initialiser, start, rng, is_rough)
         except Exception as error:
             return failure(error)
 
@@ -136,20 +151,10 @@ class _CellTasks:
         self, model: EMMD, initialiser: Initialiser, start: Mixture, rng: np.random.Generator, is_rough: bool
     ) -> Fit | str:
         settings, steps = model.em_settings(), []
-        if is_rough and settings.stopping == "aitken":  # near enough to rank the cells; the leaders are refined
+        if is_rough and model.tol is None and settings.stopping == "aitken":  # near enough to rank the cells
             settings = replace(settings, tolerance=max(0.5, 1e-5 * self.encoded.rows.total))
         mixture, converged = settings.run(initialiser.engine, start, rng, lambda _, value: steps.append(value))
         if not model.regularize and is_singular(mixture):
             return SINGULAR
         criteria, labels = compute_criteria(mixture, self.encoded.rows)
         return Fit(mixture, criteria, labels.astype(np.int16), converged, n_iterations=len(steps))
-
-
-def _resized(initialiser: Initialiser, mixture: Mixture, size: int) -> list[Ints]:
-    """Partitions of the sample into `size` classes, from a mixture with one more, one fewer or as many."""
-    engine, options = initialiser.trials, [mixture]
-    if len(mixture) < size:
-        options = [converge(engine, best_split(engine, mixture, size, ignore), 0.5, 3, ignore)[0]]
-    elif len(mixture) > size:
-        options = [mixture.subset(np.arange(size + 1) != dropped) for dropped in range(size, max(size - 3, -1), -1)]
-    return [option.score_blocks(engine.blocks)[1].argmax(axis=0) for option in options]

@@ -12,7 +12,7 @@ from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
 from mixcore.models.em.converge import Outcome
-from mixcore.models.em.each_k import SAME_HEIGHT, Best, Effort, Specification
+from mixcore.models.em.each_k import SAME_HEIGHT, Effort, Specification
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.outliers import make_engine
 from mixcore.utils.arrays import Floats
@@ -46,7 +46,7 @@ class Enumeration:
     def fits(
         self, largest: int, others: Mapping[int, Model], callback: TaskCallback | None = None
     ) -> dict[int, Enumerated]:
-        """For K from 1 to `largest`. The classes of `others`, of any specification, are starts too.
+        """For K from 1 to `largest`. The classes of `others` are starts too, and so are the result's, joined.
 
         The result stands at its own K, unless fewer classes fit better. A K whose starts all do worse than K − 1 gets
         that fit with a class halved, so the log-likelihood never falls.
@@ -55,19 +55,20 @@ class Enumeration:
         sample = self._rows.sample(_START_ROWS, rng)
         trials, found, below = self._specification(sample), {}, None
         whole = trials if len(sample) == len(self._rows) else self._specification(self._rows)
+        joined = _joined(self._result.score(sample)[1], sample.weights)
         on_all = _EFFORT._replace(
             n_iterations=int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _EFFORT.n_iterations))
         )
 
-        def starts(size: int) -> list[Mixture | Floats]:
+        for size in range(1, largest + 1):
             if callback and callback(size - 1, largest) is True:
                 raise FitCancelled("The fit table was stopped.")
-            return [own] if size == len(own) else [others[size].score(sample)[1]] if size in others else []
-
-        for size, best in trials.fit_each(largest, starts, lambda _: _EFFORT, rng):
-            options = [Outcome(best.classes, best.converged, best.log_likelihood)] if best else []
-            options = [fit if whole is trials else whole.run(fit.mixture, on_all) for fit in options]
-            options = [fit for fit in options if len(fit.mixture) == size]
+            starts: list[Mixture | Floats] = [joined[size]] if size in joined else []
+            starts += [own] if size == len(own) else [others[size].score(sample)[1]] if size in others else []
+            best = trials.fit(size, starts, below, _EFFORT, rng)
+            end = Outcome(best.classes, best.converged, best.log_likelihood)
+            end = end if whole is trials else whole.run(end.mixture, on_all)
+            options = [end] if len(end.mixture) == size else []
             if below:
                 options.append(below._replace(mixture=_halved(below.mixture)))
             kept = highest = max(options, key=lambda fit: fit.log_likelihood)
@@ -75,11 +76,9 @@ class Enumeration:
                 result = Outcome(own, True, whole.engine.e_step(own).log_likelihood)
                 kept = result if not below or result.log_likelihood >= below.log_likelihood else highest
             model = self._result if kept.mixture is own else self._result.with_classes(kept.mixture.by_size())
-            excess, counts = (
-                highest.log_likelihood - kept.log_likelihood,
-                (best.n_starts, best.n_repeated) if best else (0, 0),
-            )
-            found[size], below = Enumerated(model, *counts, excess * (excess > SAME_HEIGHT)), kept
+            excess = highest.log_likelihood - kept.log_likelihood
+            found[size] = Enumerated(model, best.n_starts, best.n_repeated, excess * (excess > SAME_HEIGHT))
+            below = kept
         return found
 
     def p_values(
@@ -106,10 +105,21 @@ class Enumeration:
     def _gain(self, null: AdaptedMixture, rows: Rows, rng: np.random.Generator) -> float:
         """Of one class more. The table and its replicates go through this same search, which keeps the test's level."""
         specification, effort = self._specification(rows), _EFFORT._replace(n_kmeans=1)
-        end = specification.run(null.classes, effort)
-        before = Best(end.mixture, end.log_likelihood, end.converged, 1, 1)
-        after = specification.fit(len(end.mixture) + 1, [], before, effort, rng) or before
+        before = specification.run(null.classes, effort)
+        after = specification.fit(len(before.mixture) + 1, [], before, effort, rng)
         return max(after.log_likelihood - before.log_likelihood, 0.0)
+
+
+def _joined(probabilities: Floats, weights: Floats) -> dict[int, Floats]:
+    """Class probabilities for each smaller K above 1, from joining the two classes that overlap most each time."""
+    found = {}
+    for size in range(len(probabilities) - 1, 1, -1):
+        roots = np.sqrt(probabilities * weights / (probabilities @ weights)[:, None])
+        kept, lost = np.unravel_index(np.triu(roots @ roots.T + 1e-300, 1).argmax(), (size + 1, size + 1))
+        both, probabilities = probabilities[kept] + probabilities[lost], np.delete(probabilities, lost, axis=0)
+        probabilities[kept] = both
+        found[size] = probabilities
+    return found
 
 
 def _halved(classes: Mixture) -> Mixture:

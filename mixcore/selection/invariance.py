@@ -12,9 +12,8 @@ from mixcore.data.known import Known, Roles, fit_known
 from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior
-from mixcore.models.em.converge import converge
+from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import ignore
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import FitCancelled
 

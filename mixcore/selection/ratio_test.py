@@ -12,10 +12,10 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
-from mixcore.models.em.converge import converge
+from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.emmd import EMMD
 from mixcore.models.em.engine import ModelConstraints
-from mixcore.models.em.fixed import Initialiser, ignore, start_sample
+from mixcore.models.em.fixed import Initialiser, start_sample
 from mixcore.models.em.splitting import best_split
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread

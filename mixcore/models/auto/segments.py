@@ -12,7 +12,7 @@ from mixcore.distributions.borders import Borders
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.rivals import KMEANS, WARD, add_rivals, best_kmeans
-from mixcore.models.em.fixed import as_given
+from mixcore.models.em.engine import as_given
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.fitter import TRIAL
 from mixcore.models.em.search.settings import VERDICT

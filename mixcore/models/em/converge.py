@@ -19,6 +19,10 @@ Report = Callable[[Mixture, float], None]
 VANISHING_SIZE = 0.1
 
 
+def ignore(*_: object) -> None:
+    """A report that goes nowhere."""
+
+
 class Outcome(NamedTuple):
     """Where EM ended."""
 

@@ -1,4 +1,4 @@
-"""Fit one specification at a K, and at each K in turn. The search, `fit_table` and `sweep` all do it here."""
+"""Fit one specification at a K, or at each in turn. The search, `fit_table`, `sweep` and EMMD do it here."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -8,15 +8,16 @@ import numpy as np
 
 from mixcore.data.embedding import embed_evenly
 from mixcore.distributions.mixture import Mixture
-from mixcore.models.em.converge import Outcome, Report, converge
-from mixcore.models.em.engine import Engine
-from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.converge import Outcome, Report, converge, ignore
+from mixcore.models.em.diagnostics import is_singular
+from mixcore.models.em.engine import Engine, as_given
 from mixcore.models.em.splitting import best_split, first_step
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
 
 SAME_HEIGHT = 1.0  # in log-likelihood: two starts that end this close have found one maximum
+_ONE_CLASS_ITERATIONS = 30  # they are cheap, and every other K is compared with this one
 
 
 class Effort(NamedTuple):
@@ -31,11 +32,12 @@ class Effort(NamedTuple):
 class Best(NamedTuple):
     """The best fit at one K."""
 
-    classes: Mixture
+    classes: Mixture  # fewer than K if every start lost one
     log_likelihood: float
     converged: bool
+    start: Mixture  # where its EM began
     n_starts: int
-    n_repeated: int  # of the starts, those that ended at this log-likelihood
+    n_repeated: int  # of the starts, those that kept K classes and ended at this log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,35 +52,32 @@ class Specification:
         self,
         size: int,
         starts: Iterable[Mixture | Floats],
-        fewer: Best | None,
+        fewer: Outcome | None,
         effort: Effort,
-        rng: np.random.Generator,
-    ) -> Best | None:
-        """Run EM from several starts, and keep the highest likelihood.
+        rng: np.random.Generator | int = 0,
+    ) -> Best:
+        """Run EM from several starts, and keep the best end.
+
+        That is the one with the lowest BIC, among those that kept the most classes and have none that collapsed.
 
         Parameters
         ----------
         size : int
             The number of classes, K.
         starts : mixtures of this specification, or class probabilities of shape (K, n)
-        fewer : Best, optional
+        fewer : Outcome, optional
             A fit with K − 1 classes. Its most promising split is one more start.
-
-        Returns
-        -------
-        Best, or None if every start lost a class.
         """
-        ends = [self.run(start, effort) for start in self._starts(size, starts, effort.n_kmeans, rng)]
-        highest = max((end.log_likelihood for end in ends if len(end.mixture) == size), default=-np.inf)
+        runs = [(start, self.run(start, effort)) for start in self._starts(size, starts, effort.n_kmeans, rng)]
+        highest = max((end.log_likelihood for _, end in runs if len(end.mixture) == size), default=-np.inf)
         if fewer and (effort.always_splits or highest < fewer.log_likelihood):
-            parents = fewer.classes.replace(ids=np.arange(size - 1))
-            ends.append(self.run(best_split(self.engine, parents, size - 1, ignore), effort))
-        whole = [end for end in ends if len(end.mixture) == size]
-        if not whole:
-            return None
-        best = max(whole, key=lambda end: round(end.log_likelihood, 6))
-        n_repeated = sum(end.log_likelihood > best.log_likelihood - SAME_HEIGHT for end in whole)
-        return Best(best.mixture, best.log_likelihood, best.converged, len(ends), n_repeated)
+            start = best_split(self.engine, fewer.mixture.replace(ids=np.arange(size - 1)), size - 1, ignore)
+            runs.append((start, self.run(start, effort)))
+        start, best = max(runs, key=lambda run: self._merit(run[1]))
+        n_repeated = sum(
+            len(end.mixture) == size and abs(end.log_likelihood - best.log_likelihood) < SAME_HEIGHT for _, end in runs
+        )
+        return Best(best.mixture, best.log_likelihood, best.converged, start, len(runs), n_repeated)
 
     def fit_each(
         self,
@@ -87,26 +86,35 @@ class Specification:
         effort: Callable[[int], Effort],
         rng: np.random.Generator,
     ) -> Iterator[tuple[int, Best | None]]:
-        """`fit` at K from 1 to `largest`, each also from a split of the last, so that the likelihood keeps rising."""
-        best = None
+        """`fit` at K from 1 to `largest`, each also from a split of the last, so that the likelihood keeps rising.
+
+        A K at which every start lost a class has None.
+        """
+        fewer = None
         for size in range(1, largest + 1):
-            best = self.fit(size, starts(size), best, effort(size), rng)
-            yield size, best
+            spent = effort(size)
+            if size == 1:
+                spent = spent._replace(n_iterations=max(spent.n_iterations, _ONE_CLASS_ITERATIONS))
+            best = self.fit(size, starts(size), fewer, spent, rng)
+            fewer = Outcome(best.classes, best.converged, best.log_likelihood) if len(best.classes) == size else None
+            yield size, best if fewer else None
 
     def run(self, start: Mixture, effort: Effort) -> Outcome:
         return converge(self.engine, start, effort.tolerance, effort.n_iterations, self.report)
 
+    def _merit(self, end: Outcome) -> tuple[int, bool, float]:
+        """Subspaces differ in their number of parameters. Rounded, so that ties stay ties in any units."""
+        engine = self.engine
+        penalty = 0.5 * end.mixture.n_parameters * np.log(engine.rows.total)
+        is_sound = bool(engine.constraints.regularize) or not is_singular(end.mixture)
+        return len(end.mixture), is_sound, round(end.log_likelihood - penalty - engine.blocks.total_log_jacobian, 6)
+
     def _starts(
-        self,
-        size: int,
-        given: Iterable[Mixture | Floats],
-        n_kmeans: int,
-        rng: np.random.Generator,
+        self, size: int, given: Iterable[Mixture | Floats], n_kmeans: int, rng: np.random.Generator | int
     ) -> Iterator[Mixture]:
-        weights = self.engine.rows.weights
+        weights, rng = self.engine.rows.weights, np.random.default_rng(rng)
         if size == 1:
-            yield self._from_probabilities(np.ones((1, len(weights))))
-            return
+            given, n_kmeans = [next(iter(given), np.ones((1, len(weights))))], 0
         for start in given:
             yield start if isinstance(start, Mixture) else self._from_probabilities(start)
         for _ in range(n_kmeans):

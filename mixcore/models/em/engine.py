@@ -30,6 +30,14 @@ def by_posterior(log_joint: Floats, block: Block) -> Floats:
     return softmax_in_place(log_joint)
 
 
+def as_given(responsibilities: Floats) -> Assign:
+    def assign(log_joint: Floats, block: Block) -> Floats:
+        log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
+        return np.zeros(len(block.index))
+
+    return assign
+
+
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """The result of an E-step."""

@@ -1,6 +1,6 @@
 """Fit a given number of classes: choose among the starts, then run one algorithm to its end."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,14 +8,13 @@ import numpy as np
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.blocks import Block
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.converge import Report, converge
-from mixcore.models.em.diagnostics import is_singular
-from mixcore.models.em.engine import Assign, Engine, ModelConstraints, by_posterior
+from mixcore.models.em.converge import Outcome, Report, converge, ignore
+from mixcore.models.em.each_k import Effort, Specification
+from mixcore.models.em.engine import Engine, ModelConstraints, as_given, by_posterior
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import best_split, first_step
 from mixcore.models.em.starts import Starts
@@ -31,10 +30,6 @@ _MAX_SPLIT_COLUMNS = 40
 _FAR = 5  # from the median, in distances between the 5% and 95% quantiles
 # For latent classes by plain maximum likelihood: how many starts go on, and for how many iterations.
 _ROUNDS = ((30, 24), (12, 90), (4, 600))
-
-
-def ignore(*_: object) -> None:
-    """A report that goes nowhere."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +52,6 @@ class EMSettings:
         accelerate = self.accelerate and not (is_cem and mixture.is_exponential_family)
         stopping, assign = STOPPING_RULES[self.stopping], by_classification if is_cem else by_posterior
         return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)[:2]
-
-
-def as_given(responsibilities: Floats) -> Assign:
-    def assign(log_joint: Floats, block: Block) -> Floats:
-        log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
-        return np.zeros(len(block.index))
-
-    return assign
 
 
 def from_responsibilities(engine: Engine, family: str, responsibilities: Floats) -> Mixture:
@@ -149,28 +136,23 @@ class Initialiser:
         return [*found, grown[n_classes]] if n_classes in grown else found
 
     def best_of(
-        self, partitions: Sequence[Ints], n_iterations: int = TRIAL_ITERATIONS, report: Report = ignore
+        self,
+        partitions: Sequence[Ints],
+        n_iterations: int = TRIAL_ITERATIONS,
+        report: Report = ignore,
+        fewer: Outcome | None = None,
     ) -> tuple[Mixture, Mixture]:
-        """Run a little EM from each partition of the sample. Returns the winner before and after that run."""
-        results = []
+        """Run a little EM from each partition of the sample. Returns the winner before and after that run.
+
+        A split of `fewer`, a fit with one class less, is one more start.
+        """
+        starts = [from_labels(self._tamed, self.family, labels) for labels in partitions]
+        if len(starts) == 1 and not fewer and self.trials is self.engine:
+            return starts[0], starts[0]
         is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
-        for labels in partitions:
-            start = from_labels(self._tamed, self.family, labels)
-            if len(partitions) == 1 and self.trials is self.engine:
-                return start, start
-            trace: list[float] = []
-
-            def note(mixture: Mixture, log_likelihood: float, record: Callable[[float], None] = trace.append) -> None:
-                record(log_likelihood)
-                report(mixture, log_likelihood)
-
-            trained = converge(self.trials, start, 0.1, 1 if is_wide else n_iterations, note).mixture
-            # Subspaces differ in their number of parameters, so the starts are compared as BIC would.
-            objective = trace[-1] - 0.5 * trained.n_parameters * np.log(self.trials.rows.total)
-            is_sound = bool(self.trials.constraints.regularize) or not is_singular(trained)
-            merit = len(trained), is_sound, round(objective - self.trials.blocks.total_log_jacobian, 6)
-            results.append((merit, start, trained))
-        return max(results, key=lambda result: result[0])[1:]
+        effort = Effort(n_kmeans=0, n_iterations=1 if is_wide else n_iterations, tolerance=0.1)
+        best = Specification(self.trials, starts[0], report).fit(len(starts[0]), starts, fewer, effort)
+        return best.start, best.classes
 
 
 def successive_halving(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:

@@ -25,9 +25,8 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.adaptive.covariances import unexplained
 from mixcore.models.em.adaptive.scoring import ClassMoments
 from mixcore.models.em.adaptive.structure import PartStructure, Structure
-from mixcore.models.em.converge import converge
-from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import as_given, ignore
+from mixcore.models.em.converge import converge, ignore
+from mixcore.models.em.engine import Engine, ModelConstraints, as_given
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.splitting import first_step
 from mixcore.utils.arrays import Floats, Ints

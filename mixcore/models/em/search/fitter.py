@@ -20,9 +20,8 @@ from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
-from mixcore.models.em.converge import converge
+from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import ignore
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.em.splitting import splits
 from mixcore.models.em.stopping import Aitken
