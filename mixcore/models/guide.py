@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from mixcore.base.criteria import classify
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
@@ -15,6 +16,8 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.discrete.poisson import Poisson
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
 from mixcore.distributions.margins.margin import Margin
+from mixcore.distributions.merged import Merged
+from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.estimator import AutoMixture
 from mixcore.models.em.adaptive.options import Menu, make_menus
 from mixcore.models.em.adaptive.reasons import explain
@@ -24,9 +27,11 @@ from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.given_k import from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
+
+_SAME_CLASSES = 0.9  # in the adjusted Rand index
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +96,18 @@ class Guide:
     @property
     def size(self) -> int:
         return self._size or next(iter(self._models), 1)
+
+    def notes(self, labels: Ints) -> list[str]:
+        """If the search joined its classes into curved groups, and these labels of the table's rows are not those."""
+        if not isinstance(groups := self._models.get(self.size), Merged):
+            return []
+        rows = self._encoded.rows
+        if adjusted_rand(classify(groups, rows), labels.astype(np.intp), rows.weights) >= _SAME_CLASSES:
+            return []
+        return [
+            f"The rows form {self.size} curved groups, such as rings, which this model's classes do not follow. "
+            "Find K (AutoMixture) gives those groups."
+        ]
 
     def classes(self, size: int, rows: Rows, like: Floats | None = None) -> Floats | None:
         """The rows' probabilities (K, n) in the best model of this size, if there is one, in the order of `like`."""

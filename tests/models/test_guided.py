@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.page_models import one_value_classes, page_model
+from benchmarks.shape_designs import rings
 from mixcore import MDGMM, CopulaMixture, InputError, selection
 from mixcore.data.titles import Titles
 from mixcore.results.correlations import most_different
@@ -30,6 +32,49 @@ def test_penguins_are_their_species_and_not_their_islands(title):
     birds = pd.read_csv(ASSETS / "examples" / "penguins.csv")
     model = page_model(title, 3, None).fit_quietly(birds.drop(columns=["species", "sex", "year"]))
     assert adjusted_rand_score(birds["species"], model.labels_) > 0.9
+
+
+BRIEF = [CopulaMixture("auto", burn_in=10, n_draws=20), MDGMM("auto", max_iter=5)]
+
+
+def twelve_blobs(n_rows):
+    groups = np.arange(n_rows) % 12
+    return np.random.default_rng(0).normal(10 * np.column_stack([groups // 3, groups % 3])), groups
+
+
+@pytest.mark.parametrize("model", BRIEF, ids=type)
+def test_a_k_of_the_search_above_the_models_own_start_is_found(model):
+    table, groups = twelve_blobs(360)
+    assert adjusted_rand_score(groups, clone(model).fit_quietly(table).labels_) > 0.98
+
+
+def test_a_k_that_a_copula_has_too_few_rows_for_is_named():
+    model = clone(BRIEF[0]).fit_quietly(twelve_blobs(156)[0])
+    assert model.n_components_ <= 8
+    assert any("finds 12 classes" in note for note in model.warnings_)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", BRIEF, ids=type)
+def test_two_rings_are_named_when_the_classes_do_not_follow_them(model):
+    table, groups = rings(2, 2, np.random.default_rng(0))
+    fitted = clone(model).fit_quietly(table)
+    assert adjusted_rand_score(groups, fitted.labels_) < 0.9
+    assert any("2 curved groups" in note for note in fitted.warnings_)
+
+
+def test_a_core_within_a_ring_starts_two_classes_and_needs_no_warning(shared):
+    real = shared.load("ring")
+    model = MDGMM(2, max_iter=5).fit_quietly(real.table)
+    assert adjusted_rand_score(real.labels, model.labels_) > 0.98
+    assert not any("curved groups" in note for note in model.warnings_)
+
+
+@pytest.mark.parametrize("model", BRIEF, ids=type)
+def test_latent_classes_of_a_few_items_are_a_start(model):
+    rng, groups = np.random.default_rng(0), np.arange(300) % 2
+    table = pd.DataFrame(rng.random((300, 6)) < 0.05 + 0.9 * groups[:, None])
+    assert adjusted_rand_score(groups, clone(model).set_params(n_components=2).fit_quietly(table).labels_) > 0.9
 
 
 @pytest.mark.slow

@@ -46,6 +46,7 @@ _MOST_CELLS = 1e8  # draws × rows × columns, up to which unmixed chains go on 
 _MOST_DRAWS, _USUAL_SWEEPS = 8000, 300
 _HASTY_POINTS = 32
 _MOST_CLASSES = 8  # from which K shrinks
+_UNPLANNED_NUMBERS = MAX_STATE_NUMBERS / 10  # the most that a larger K may take, since no memory was set aside for it
 
 
 @dataclass(eq=False, repr=False)
@@ -58,7 +59,8 @@ class CopulaMixture(MarginsEstimator):
     Parameters
     ----------
     n_components : int or "auto"
-        The number of classes, K. "auto" shrinks it from eight, to the K with the lowest BIC.
+        The number of classes, K. "auto" shrinks it from eight, to the K with the lowest BIC. With `margins`, a larger K
+        that the adaptive search finds is tried too.
     structure : "heteroscedastic", "homoscedastic" or "independent"
         Each class has its own correlations; all share one set; or there are none.
     burn_in, n_draws : int
@@ -170,7 +172,9 @@ class CopulaMixture(MarginsEstimator):
         self.correlations_ = [pd.DataFrame(matrix, names, names).loc[order, order] for matrix in copula.correlations]
 
     def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        problem, start = self._start(self._checked(encoded), rng, progress)
+        size = None if self.n_components == AUTO else self._largest_size
+        guide = None if self.margins is None else Guide(encoded, self.margins, size, rng, progress)
+        problem, start, size_notes = self._start(self._checked(encoded), guide, size, rng, progress)
         shares = (
             start.responsibilities
             if problem.sample is problem.rows
@@ -186,7 +190,8 @@ class CopulaMixture(MarginsEstimator):
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
         collapsed = self._on_one_value(encoded, model, labels)
-        return Fit(model, criteria, labels, not notes, (*notes, *collapsed, *model_warnings(copula, encoded)))
+        doubts = *collapsed, *model_warnings(copula, encoded), *size_notes, *(guide.notes(labels) if guide else ())
+        return Fit(model, criteria, labels, not notes, (*notes, *doubts))
 
     def share_done(self, snapshot: Snapshot) -> float:
         if self.stops_when_mixed:
@@ -210,30 +215,43 @@ class CopulaMixture(MarginsEstimator):
                 f"The copula would join {n_columns:,} columns, and the limit is {MAX_COPULA_COLUMNS}. "
                 "Fit fewer, or use EMMD with the subspace model."
             )
-        if self.n_chains * self._largest_size * (n_columns + 1) * encoded.rows.total > MAX_STATE_NUMBERS:
+        if self._largest_size * self._n_class_numbers(problem) > MAX_STATE_NUMBERS:
             raise InputError("The sampler would need too much memory. Use fewer rows, classes or chains.")
         return problem
 
-    def _start(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> tuple[Problem, Trial]:
-        """The problem with its margins, and a first estimate with its number of classes."""
+    def _n_class_numbers(self, problem: Problem) -> float:
+        """What each class adds to the sampler's state."""
+        return self.n_chains * (len(problem.layout.names) + 1) * problem.encoded.rows.total
 
-        rows, size = problem.encoded.rows, None if self.n_components == AUTO else self._largest_size
-        most = int(np.clip(rows.total // (10 + 2 * len(problem.layout.names)), 1, min(_MOST_CLASSES, len(rows))))
-        if self.margins is None:
+    def _start(
+        self, problem: Problem, guide: Guide | None, size: int | None, rng: np.random.Generator, progress: Progress
+    ) -> tuple[Problem, Trial, list[str]]:
+        """The problem with its margins, a first estimate with its number of classes, and any doubts about that."""
+        rows = problem.encoded.rows
+        n_supported = int(np.clip(rows.total // (10 + 2 * len(problem.layout.names)), 1, len(rows)))
+        most = min(n_supported, _MOST_CLASSES)
+        if guide is None:
             search = Search(problem, rng, progress)
-            return problem, search.best_start(size) if size else search.shrink(most)
-        guide = Guide(problem.encoded, self.margins, size, rng, progress)
+            return problem, search.best_start(size) if size else search.shrink(most), []
 
         def adapted(size: int) -> Problem:
             return replace(problem, table=guide.transformed(size, within_copula))
 
         if size:
             search = Search(adapted(size), rng, progress, guide)
-            return search.problem, search.best_start(size)
+            return search.problem, search.best_start(size), []
+        is_in_reach = guide.size <= min(n_supported, _UNPLANNED_NUMBERS / self._n_class_numbers(problem))
         # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
-        trial = Search(adapted(guide.size).overdispersed(), rng, progress, guide).shrink(most)
+        search = Search(adapted(guide.size).overdispersed(), rng, progress, guide)
+        trial = search.shrink(most, guide.size if is_in_reach else 0)
+        notes = []
+        if guide.size > _MOST_CLASSES and not is_in_reach:
+            notes.append(
+                f"Find K (AutoMixture) finds {guide.size} classes, but for a table of this size no K above {most} "
+                f"was tried here. Set K to {guide.size} to compare."
+            )
         search = Search(adapted(len(trial.model.weights)), rng, progress, guide)
-        return search.problem, search.resumed(trial)
+        return search.problem, search.resumed(trial), notes
 
     def _draw(self, sampler: Sampler, problem: Problem, start: Trial, progress: Progress) -> Floats:
         """The kept draws. While sampling, a snapshot's model is their mean so far."""

@@ -59,12 +59,13 @@ class Search:
         """A short run from the responsibilities of a trial that had other margins."""
         return self._best_run([trial.responsibilities], [trial.model.ids], is_final=True)
 
-    def shrink(self, most: int) -> Trial:
+    def shrink(self, most: int, first: int = 0) -> Trial:
         """Remove one class at a time, from `most` down to 1, and return the trial with the lowest BIC.
 
-        With a guide, a trial in which a class is one value of a measurement is passed over.
+        A larger K may be tried `first`. With a guide, a trial in which a class is one value of a measurement is passed
+        over.
         """
-        trial = best = self.best_start(most, is_final=False)
+        trial = best = self.best_start(max(first, most), is_final=False)
         unshown, lowest = [trial], np.inf
         piles = Piles(self.problem.encoded.schema, self.problem.given_sample) if self.guide else None
         while True:
@@ -77,7 +78,10 @@ class Search:
                 unshown = []
             if len(trial.model.weights) == 1:
                 return best
-            trial = self._best_run(*_reductions(trial))
+            if len(trial.model.weights) > most:
+                trial = self.best_start(most, is_final=False)
+            else:
+                trial = self._best_run(*_reductions(trial))
             unshown.append(trial)
 
     def _bic(self, trial: Trial) -> float:

@@ -67,7 +67,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
     prune : bool
         Remove the dimensions, layers and components that BIC can do without, and then refit.
     max_components : int
-        Where n_components="auto" starts.
+        Where n_components="auto" starts. With init="auto", the adaptive search's K is tried too, even if larger.
     keep : "likelihood" or "silhouette"
         Which iteration is the result: the best by likelihood, or by Gower silhouette.
     rotation : "principal" or "triangular"
@@ -249,7 +249,10 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         width = silhouette(labels)
         progress.report("result", model, criteria.log_likelihood, silhouette=width)
         self.silhouette_, self.kept_iteration_ = width, kept.iteration
-        return Fit(model, criteria, labels, converged, tuple(self._notes(model, encoded, labels, converged)))
+        notes = self._notes(model, encoded, labels, converged)
+        if self.margins is not None or self.init == AUTO:
+            notes += guide.notes(labels)
+        return Fit(model, criteria, labels, converged, tuple(notes))
 
     def _trained(
         self, architecture: Architecture, starts: NSEP, trainer: Trainer, guide: Guide, given: Rows, piles: Piles | None
