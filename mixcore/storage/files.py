@@ -11,7 +11,7 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run
 from mixcore.results.takeaway import class_table
 from mixcore.storage.archive import pack, unpack
-from mixcore.storage.records import RECORDS
+from mixcore.storage.records import RECORDS, WITHOUT_ROWS
 from mixcore.storage.values import Decoder, Encoder
 from mixcore.storage.writing import Place, write_atomically
 from mixcore.utils.errors import InputError
@@ -75,7 +75,7 @@ def load_either(content: bytes) -> Any:
 
 
 def _bytes(kind: str, content: dict[str, Any]) -> bytes:
-    encode = Encoder(RECORDS)
+    encode = Encoder(RECORDS if kind == "project" else (*RECORDS, *WITHOUT_ROWS))
     return pack(kind, {"content": encode(content), "objects": encode.objects}, encode.arrays)
 
 

@@ -1,5 +1,6 @@
 """The records whose layout in a file is not their class's, in the present format or an earlier one."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior, EqualWeights
 from mixcore.io.findings import CHECK, Findings, Remark
 from mixcore.models.auto.estimator import AutoMixture
+from mixcore.models.auto.gaps import Gap
 from mixcore.models.auto.verdict import GROUPS, Verdict
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.options import MDGMM_AS_PUBLISHED
@@ -151,18 +153,33 @@ def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) 
     state["shortlist"] = [fits[grouping.solution] for grouping in shortlist]
     state["verdicts"] = {fits[saved]: (entry.verdict, entry.description) for saved, entry in groupings.items()}
     if "answer" not in state:
-        state["verdicts"] = {fit: (_with_groups(verdict), words) for fit, (verdict, words) in state["verdicts"].items()}
-        first = state["verdicts"][state["shortlist"][0]][0]
-        favoured = state["rungs"].get(first.sizes[0]) if first.sizes and first.sizes[0] != first.n_components else None
-        state["answer"] = state["verdicts"][favoured][0] if favoured else first
+        state["answer"] = answer = _answer_of(shortlist[0].verdict, [entry.verdict for entry in groupings.values()])
+        state["verdicts"] = {
+            fit: (_with_groups(verdict, answer.n_groups), words) for fit, (verdict, words) in state["verdicts"].items()
+        }
     state = {"specification": None, "n_components_competition": None} | state
     return AutoMixture.from_saved_state(solution=fits[solution], **state)
 
 
-def _with_groups(verdict: Verdict) -> Verdict:
-    """Formats 1 to 4 tested no gap. Where they found groups, each class was called one."""
+def _answer_of(first: Verdict, verdicts: list[Verdict]) -> Verdict:
+    """On the K that the evidence was for. If another was asked for, formats 2 and 3 name it only in the headline."""
+    named = re.search(r"as asked\. The evidence points to (?:K = (\d+)|no clear groups)", first.headline)
+    size = first.sizes[0] if first.sizes else int(named[1] or 1) if named else first.n_components
+    own = (other for other in verdicts if other.n_components == size and ", as " not in other.headline)
+    answer = next(own, replace(first, n_components=size))
+    return _with_groups(answer, size if answer.finding in (GROUPS, "") else 1)
+
+
+def _with_groups(verdict: Verdict, n_groups: int) -> Verdict:
+    """Formats 1 to 4 tested no gap. Where they found groups, each class of the answer was called one."""
     evidence = verdict.evidence.assign(gain=verdict.evidence["bic"].iloc[0] - verdict.evidence["bic"])
-    return replace(verdict, n_groups=verdict.n_components if verdict.finding in (GROUPS, "") else 1, evidence=evidence)
+    return replace(verdict, n_groups=min(verdict.n_components, n_groups), evidence=evidence)
+
+
+def gap_without_histogram(gap: Gap) -> dict[str, Any]:
+    """A bin may hold a single row, and then tells where that row lies and what it weighs."""
+    empty = {"centres": np.empty(0), "heights": np.empty((2, 0)), "curve": np.empty(0), "valley": 0}
+    return {"pair": gap.pair, "depth": gap.depth, "errors": gap.errors} | empty
 
 
 def build_findings(

@@ -179,3 +179,5 @@ RECORDS = (
     STUDIES,
     record("run", Run, "number page title dataset model sweep names notes studies", unsaved="recording"),
 )
+# What a model's file holds instead. It may be shared without the table, which a project holds anyway.
+WITHOUT_ROWS = (Record("gap", Gap, layouts.gap_without_histogram, Gap),)

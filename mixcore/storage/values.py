@@ -39,7 +39,7 @@ _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 
 
 class Encoder:
-    """Turns objects into a manifest's records and arrays, each stored once."""
+    """Turns objects into a manifest's records and arrays, each stored once. A class's last record counts."""
 
     def __init__(self, records: Sequence[Record]) -> None:
         self._records = {record.kind: (record.name, record.parts) for record in records if record.parts}

@@ -94,6 +94,16 @@ def test_tied_columns_and_slips_leave_no_cells():
     assert np.median(np.abs(drawn["wear"] - np.tanh(drawn["income"] / 9e4))) < 0.005
 
 
+def test_a_model_keeps_how_deep_each_gap_is_and_no_histogram_that_could_show_a_lone_row():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": np.append(rng.normal(10 * (np.arange(200) % 2)), 5.0)})
+    model = AutoMixture(2).fit_quietly(table, rng.uniform(1, 3, 201))
+    (gap,), (kept,) = model.verdict_.gaps, mixcore.load(model_bytes(model)).verdict_.gaps
+    assert np.count_nonzero(gap.heights[:, np.abs(gap.centres) < 0.5]) == 1
+    assert (kept.pair, kept.depth, kept.errors, kept.is_gap) == (gap.pair, gap.depth, gap.errors, True)
+    assert not [array for array in contents(model)[2] if len(gap.centres) in array.shape]
+
+
 def test_the_file_does_not_tell_which_rows_gave_the_same_answers():
     table = pd.DataFrame(np.random.default_rng(0).random((301, 4)) < 0.5)
     by_row = [array for array in contents(EMMD(2).fit_quietly(table))[2] if len(table) in array.shape]

@@ -15,6 +15,7 @@ from mixcore.distributions.registry import SHIFTED
 from mixcore.results.export import labelled_rows
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
+from mixcore.selection import merge_classes, split_class
 from mixcore.storage import archive, writing
 from mixcore.storage.files import load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
@@ -144,6 +145,44 @@ def test_models_with_intervals_and_ties_come_back_from_format_4(name):
     assert len(model.ties_) == 1
 
 
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
+def test_an_earlier_verdict_prints_and_can_be_edited_and_saved_again(folder):
+    model, table = mixcore.load(folder / "auto.mixcore"), load_project(folder / "project.mixcore").dataset.table
+    again = mixcore.load(model_bytes(model))
+    assert str(again.verdict_) == str(model.verdict_) in again.describe()
+    assert (again.verdict_.n_groups, again.verdict_.gaps, again.verdict_.n_repeats) == (2, (), 0)
+    assert "earlier release" in again.method()
+    split = mixcore.load(model_bytes(split_class(again, table, 0)))
+    assert (split.n_components_, len(split.verdict_.gaps)) == (3, 2)
+    for edited in (split, mixcore.load(model_bytes(merge_classes(split, table, [0, 1, 2])))):
+        assert "as edited" in edited.verdict_.headline
+        assert "The evidence is for 2 groups" in str(edited.verdict_)
+
+
+def test_a_verdict_of_format_1_prints_and_can_be_saved_again():
+    model = mixcore.load(FORMAT_1 / "auto.mixcore")
+    again = mixcore.load(model_bytes(model))
+    assert (str(again.verdict_), again.verdict_.n_groups) == (str(model.verdict_), 2)
+    assert again.verdict_.headline == "2 groups, on moderate evidence."
+
+
+def test_an_earlier_k_that_was_asked_for_has_no_more_groups_than_were_found():
+    (run,) = load_project(FORMAT_4 / "tied.mixcore").runs
+    assert [run.model.with_components(size).verdict_.n_groups for size in (1, 2, 3)] == [1, 2, 2]
+
+
+@pytest.mark.parametrize("folder", [FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
+def test_an_earlier_fit_with_k_given_still_knows_what_the_evidence_was_for(folder):
+    def with_one_class_first(entries):
+        manifest = json.loads(entries["manifest.json"])
+        model = manifest["objects"][-1]
+        model["shortlist"] = ["list", model["rungs"][model["rungs"].index(1) + 1]]
+        return {"manifest.json": json.dumps(manifest)}
+
+    model = mixcore.load(rewritten(with_one_class_first, folder / "auto.mixcore"))
+    assert (model.shortlist_[0].n_components_, model.answer_verdict.n_groups) == (1, 2)
+
+
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():
     (run,) = load_project(FORMAT_3 / "survey.mixcore").runs
     lines = mixcore.selection.bootstrap(run.model, run.dataset.table, 20, sample_weight=run.dataset.weights)
@@ -195,9 +234,9 @@ def test_odd_names_levels_and_tables_come_back():
         encode(object())
 
 
-def rewritten(change):
+def rewritten(change, path=FORMAT_1 / "demmd.mixcore"):
     """A model's file, after `change` has altered the mapping from its entries' names to their bytes."""
-    with zipfile.ZipFile(FORMAT_1 / "demmd.mixcore") as source:
+    with zipfile.ZipFile(path) as source:
         entries = {name: source.read(name) for name in source.namelist()}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as target:
         for name, content in (entries | change(entries)).items():
