@@ -6,7 +6,7 @@ the adjusters' average. A difference between two classes is then one between row
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,10 @@ from mixcore.data.completions import likeliest_completion
 from mixcore.data.known import beyond, shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.margins.margin import MeasurementMargin
-from mixcore.distributions.margins.transforms import Transform
 from mixcore.utils.arrays import Floats, Ints, sum_by
+
+if TYPE_CHECKING:
+    from mixcore.distributions.margins.transforms import Transform
 
 _LEVELS_AT_ONCE = 20
 
@@ -30,7 +31,7 @@ class Adjustment:
     names: tuple[Hashable, ...] = ()  # of the adjusters
     terms: Floats = field(default_factory=lambda: np.empty(0))  # (terms, n)
     memberships: Floats = field(default_factory=lambda: np.empty(0))  # (K, n), the rows' weights in the classes
-    transforms: Mapping[Hashable, Transform] = field(default_factory=dict)  # to the scale on which a column shifts
+    transforms: Mapping[Hashable, "Transform"] = field(default_factory=dict)  # to the scale on which a column shifts
 
     @classmethod
     def of(cls, schema: Schema, rows: Rows, memberships: Floats) -> Self:
@@ -39,6 +40,8 @@ class Adjustment:
     @classmethod
     def under(cls, model: Any, rows: Rows, memberships: Floats) -> Self:
         """On a fitted model's own scales, and with its best guess at any missing adjuster."""
+        from mixcore.distributions.margins.margin import MeasurementMargin  # late: the first page loads no SciPy
+
         if not model.schema.adjusters:
             return cls()
         found = cls.of(model.schema, likeliest_completion(model.schema, rows, lambda x: model.score(x)[0]), memberships)
@@ -52,6 +55,8 @@ class Adjustment:
 
     def numbers(self, column: pd.Series) -> Floats:
         """The column's adjusted values, in the user's units."""
+        from mixcore.distributions.margins.transforms import Transform  # late, as in `under`
+
         if not self.names:
             return to_numbers(column)
         transform = self.transforms.get(column.name, Transform())

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.utils.arrays import Floats, draw_categories, sum_by
@@ -55,6 +54,8 @@ class Population:
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> Floats:
         """Encoded cells, shape (columns, n)."""
+        from scipy.special import ndtr  # slow to import, and the app's first page needs this module
+
         cells, deviations, done = np.empty((len(self.slices), n_rows)), np.empty((0, n_rows)), list[int]()
         for place in sorted(range(len(cells)), key=lambda place: self.slices[place] is not None):
             own = list(self.features[place])
@@ -80,6 +81,8 @@ def _slice_means(values: Floats, shares: Floats, n_slices: int) -> Floats:
 
 def _normal_scores(values: Floats, shares: Floats) -> Floats:
     """Of the midranks, with mean 0 and variance 1."""
+    from scipy.special import ndtri  # late, as in `draw`
+
     places = np.unique(values, return_inverse=True)[1]
     sizes = sum_by(places, shares)
     scores = ndtri((sizes.cumsum() - sizes / 2).clip(1e-9, 1 - 1e-9))[places]
