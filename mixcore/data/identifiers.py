@@ -35,7 +35,8 @@ def naming_kind(name: str, levels: Floats, n_cells: int) -> tuple[str, str] | No
     tokens = _tokens(name)
     is_unique, are_many = len(levels) == n_cells, len(levels) > 20
     is_serial = bool(_SERIAL_ENDING.search(name)) or (len(tokens) > 1 and tokens[-1] in words("serials"))
-    if (ID_NAME.search(name) and (is_unique or are_many)) or (is_serial and is_unique):
+    is_numbered = is_serial or (are_many and named_thing(name) in words("things"))
+    if (ID_NAME.search(name) and (is_unique or are_many)) or (is_numbered and is_unique):
         return "ignore", "an identifier: named like one, with many different values"
     if levels[0] < 0:
         return None
