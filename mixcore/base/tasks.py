@@ -48,14 +48,25 @@ class Tasks:
                         yield result
                         self._n_done += 1
                         self._n_planned = max(self._n_planned, self._n_done)
-                    if self._callback and says_stop(self._callback(self._n_done, self._n_planned)):
-                        self.is_stopped = True
+                    if self.report():
                         return
             except ClusterLostError as error:
                 if self._n_done < 2:
                     raise
                 self.is_stopped = True
                 warn([f"{error} The {self._n_done:,} tasks that had finished are kept."])
+
+    def report(self) -> bool:
+        """Tell the callback how many tasks are done. True if it has stopped the work."""
+        if self._callback and says_stop(self._callback(self._n_done, self._n_planned)):
+            self.is_stopped = True
+        return self.is_stopped
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether the tasks run in the calling thread, so that a long one can `report` as it goes."""
+        has_cluster = self.connection or getattr(get_active_backend()[0], "client", None)
+        return not has_cluster and effective_n_jobs(self._n_jobs) == 1
 
     def _results(
         self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
+from mixcore.base.progress import Callback
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.frames import as_table
 from mixcore.data.weights import SurveyWeights, Weights
@@ -52,6 +53,9 @@ def repeat_search(
         The table that it was fitted to.
     n_repeats : int
         Each takes about as long as the fit did.
+    callback : function, optional
+        It receives the numbers of repeats done and planned, and returns True to stop. With one worker it is also called
+        during each repeat.
     """
     check_whole_number("n_repeats", n_repeats, 1)
     if not can_repeat(model):
@@ -60,10 +64,9 @@ def repeat_search(
     table, rng = model.with_fitted_names(as_table(X)), as_generator(random_state)
     weights = model.read_weights(rows := model.encode_quietly(table)[0], sample_weight)
     compared = rng.permutation(np.flatnonzero(weights.values))[:_COMPARED_ROWS]
-    tasks, work = (
-        Tasks(n_repeats, n_jobs, callback),
-        [(clone(model), table, weights, compared, seed) for seed in seeds(rng, n_repeats)],
-    )
+    tasks = Tasks(n_repeats, n_jobs, callback)
+    watch = (lambda _: tasks.report()) if callback and tasks.is_serial else None
+    work = [(clone(model), table, weights, compared, seed, watch) for seed in seeds(rng, n_repeats)]
     repeats = [repeat for repeat in tasks.run(_repeat, work) if repeat]
     if tasks.is_stopped:
         raise FitCancelled("The repeats of the search were stopped.")
@@ -87,7 +90,9 @@ def can_repeat(model: Any) -> bool:
     return isinstance(model, AutoMixture) and model.is_fitted and model.is_repeatable
 
 
-def _repeat(model: AutoMixture, table: pd.DataFrame, weights: Weights, compared: Ints, seed: int) -> _Repeat | None:
+def _repeat(
+    model: AutoMixture, table: pd.DataFrame, weights: Weights, compared: Ints, seed: int, watch: Callback | None
+) -> _Repeat | None:
     """Each row is kept by lot, so that none counts twice, as it would in a bootstrap sample. None if the rows that
     are left do not allow the analyst's settings."""
     rng = np.random.default_rng(seed)
@@ -97,7 +102,7 @@ def _repeat(model: AutoMixture, table: pd.DataFrame, weights: Weights, compared:
         kept = rng.binomial(weights.values.clip(0, 1e15).astype(np.int64), KEPT_SHARE).astype(float)
     part = SurveyWeights(kept[kept > 0]) if weights.is_survey else kept[kept > 0]
     try:
-        model.set_params(random_state=rng).fit_quietly(table[kept > 0], part)
+        model.set_params(random_state=rng).fit_quietly(table[kept > 0], part, watch)
         rows = model.encode_quietly(table.iloc[compared])[0]
     except InputError:
         return None
