@@ -44,7 +44,7 @@ def _parser(only_app: bool) -> argparse.ArgumentParser:
     kept = "how long a closed tab's table and runs stay in memory (default: 5)"
     app.add_argument("--keep-minutes", type=float, default=5, metavar="N", help=kept)
     app.add_argument("--no-autosave", action="store_true", help="keep no work on disk, as when serving a network")
-    cluster.add_option(app, "sweeps, bootstraps and benchmarks")
+    cluster.add_option(app, "sweeps, bootstraps, repeats and benchmarks")
     app.set_defaults(run=_app)
     if only_app:  # the other commands import pandas, which the browser need not wait for
         return parser

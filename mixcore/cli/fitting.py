@@ -43,6 +43,8 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
+    repeats = "then run the verdict's whole search N times on 80%% of the rows, and say how often its K came up"
+    fit.add_argument("--repeats", type=int, default=0, metavar="N", help=repeats)
     fit.add_argument("--merge", type=whole_numbers, metavar="CLASS,CLASS", help="then make these classes one")
     fit.add_argument("--split", type=int, metavar="CLASS", help="then make this class two, after any merge")
     fit.add_argument("--same-classes", metavar="COLUMN", help="test whether its groups have the same classes")
@@ -92,6 +94,10 @@ def _estimator(options: argparse.Namespace, kinds: dict[Hashable, str]) -> "Mixt
         raise InputError(f"{foreign[0]} is not an option of --model {spec.key}.")
     if spec.needs_k and options.n_components is None:
         raise InputError(f"--model {spec.key} needs the number of classes. Give --k, or use --model demmd to find it.")
+    if options.repeats < 0:
+        raise InputError(f"--repeats is {options.repeats}. Give how often to repeat the search, such as 10.")
+    if options.repeats and spec.key != "auto":
+        raise InputError(f"--repeats is for the verdict, which --model {spec.key} does not give. Use --model auto.")
     if "trim" in given and options.outliers != "trim":
         raise InputError("--trim needs --outliers trim.")
     if given.get("margins") == "none":
@@ -131,6 +137,8 @@ def _fit(options: argparse.Namespace) -> None:
         model.fit(table, sample_weight=weights, callback=advance)
     tell("Check", [_RAISE_K.sub("Raise --max-k", note) for note in model.warnings_])
     model = _edited(model, options, table, weights)
+    if options.repeats:
+        model = _with_repeats(model, options, table, weights)
     print(model.describe(weights if options.frequencies else None))
     _tell_repeated(model, table, weights)
     if weights is not None:
@@ -161,6 +169,18 @@ def _edited(model: Any, options: argparse.Namespace, table: pd.DataFrame, weight
             edit: Any = merge_classes if flag == "--merge" else split_class
             model = edit(model, table, labels if flag == "--merge" else labels[0], sample_weight=weights)
     return model
+
+
+def _with_repeats(model: Any, options: argparse.Namespace, table: pd.DataFrame, weights: Any) -> Any:
+    from mixcore.selection import repeat_search  # slow to import
+
+    with tqdm(desc="repeating the search", total=options.repeats, leave=False, disable=None) as bar:
+
+        def advance(n_done: int, _: int) -> None:
+            bar.update(n_done - bar.n)
+
+        settings = {"sample_weight": weights, "random_state": options.seed}
+        return repeat_search(model, table, options.repeats, callback=advance, **settings)
 
 
 def _tell_repeated(model: "MixtureEstimator", table: pd.DataFrame, weights: Any) -> None:

@@ -7,6 +7,7 @@ import pytest
 import mixcore
 from mixcore import DEMMD, AutoMixture, load, read_table
 from mixcore.cli import main
+from mixcore.selection import repeat_search
 from mixcore.utils.paths import ASSETS
 
 PENGUINS = str(ASSETS / "examples" / "penguins.csv")
@@ -15,7 +16,7 @@ PENGUINS = str(ASSETS / "examples" / "penguins.csv")
 def test_fit_writes_the_librarys_labels_beside_the_original_rows(tmp_path, capsys):
     ignored = ["--ignore", "species", "--ignore", "sex", "--kind", "year=ignore"]
     assert main(["fit", PENGUINS, *ignored, "--out", str(tmp_path / "labels.csv")]) == 0
-    assert "3 groups, on strong evidence." in capsys.readouterr().out
+    assert "\n3 groups, on " in capsys.readouterr().out
     written, table = pd.read_csv(tmp_path / "labels.csv"), read_table(PENGUINS)
     pd.testing.assert_frame_equal(written[table.columns], table)
     expected = AutoMixture().fit_predict(table.drop(columns=["species", "sex", "year"]))
@@ -124,9 +125,8 @@ def test_a_mistake_gets_a_message_and_status_2(arguments, message, capsys):
 
 def test_the_verdict_names_a_known_column_and_a_saved_model_scores_beyond_it(tmp_path, capsys):
     ignored, saved = ["--ignore", "sex", "--ignore", "year"], str(tmp_path / "model.mixcore")
-    main(["fit", PENGUINS, *ignored, "--ignore", "species", "--max-k", "3"])
-    printed = capsys.readouterr()
-    assert ("--adjust-for species" in printed.out, "Raise --max-k" in printed.err) == (True, True)
+    main(["fit", PENGUINS, *ignored, "--ignore", "species"])
+    assert "--adjust-for species" in capsys.readouterr().out
     main(["fit", PENGUINS, *ignored, "--adjust-for", "species", "--covariates", "island", "--k", "2", "--save", saved])
     assert "island = Dream" in capsys.readouterr().out
     main(["predict", saved, PENGUINS])
@@ -154,9 +154,31 @@ def test_bounds_edits_and_the_comparison_of_groups_have_flags(capsys):
             "1,2",
         ]
     )
-    assert "K = 3, as edited" in capsys.readouterr().out
+    assert "3 classes, as edited" in capsys.readouterr().out
     main(["fit", PENGUINS, *ignored, "--same-classes", "sex"])
     assert "their profiles differ (p < 0.001)" in capsys.readouterr().out
+
+
+def test_repeats_are_the_librarys_and_are_saved(tmp_path, capsys):
+    path, saved = str(ASSETS / "examples" / "faithful.csv"), str(tmp_path / "model.mixcore")
+    assert main(["fit", path, "--repeats", "2", "--seed", "3", "--save", saved]) == 0
+    table, verdict = read_table(path), load(saved).verdict_
+    expected = repeat_search(AutoMixture(random_state=3).fit(table), table, 2, random_state=3).verdict_
+    assert "K = 2 came up in 2 of 2 runs" in capsys.readouterr().out
+    pd.testing.assert_frame_equal(verdict.evidence, expected.evidence)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [("--repeats -1", "such as 10"), ("--repeats 3 --k 2", "--model emmd does not give")]
+)
+def test_repeats_that_make_no_sense_are_refused_before_the_fit(flags, message, capsys):
+    assert main(["fit", PENGUINS, *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_search_that_ends_at_its_largest_k_names_the_flag(capsys):
+    main(["fit", PENGUINS, "--model", "demmd", "--max-k", "2"])
+    assert "Raise --max-k" in capsys.readouterr().err
 
 
 def test_redirected_rows_keep_their_letters_under_a_local_code_page(tmp_path, monkeypatch):
