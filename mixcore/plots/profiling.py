@@ -13,23 +13,32 @@ from mixcore.data.titles import Titles, short_labels
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
 
 _MOST_LEVELS, _LINE_HEIGHT = 6, 25
+_LEAST_WIDTH = 52  # of a panel, in pixels
 _MOST_LABELS = 80  # with more, the numbers are left to the pointer
 _FURTHEST = 3.0  # standard deviations
 _AGREEMENT = [[0, "#B35806"], [0.25, "#F1B26B"], [0.5, "#B9BDC4"], [0.75, "#86B6DB"], [1, "#1F6AA5"]]
 
 
-def _panels(labels: Sequence[str], names: Sequence[str], widths: Sequence[float], width: int) -> go.Figure:
-    """A panel for each name, which share these lines."""
+def _panels(
+    labels: Sequence[str], names: Sequence[str], widths: Sequence[float], width: int
+) -> tuple[go.Figure, list[dict[str, int]]]:
+    """A panel for each name, which share these lines, and the place of each. Many go in several rows."""
+    n_down = -(-len(names) // ((width - 220) // _LEAST_WIDTH))
+    n_across = -(-len(names) // n_down)
+    widths = widths if n_down == 1 else [1] * n_across
     room = max(int((width - 220) / sum(widths) / 7.5), 8)
     headings = [wrapped(name, room) for name in names]
+    top = 14 + 18 * max(heading.count("<br>") + 1 for heading in headings)
+    height = n_down * (top + 50 + _LINE_HEIGHT * len(labels))
+    spacing = {"horizontal_spacing": 0.015, "vertical_spacing": (top + 30) / (height - top - 30) * (n_down > 1)}
     figure = make_subplots(
-        1, len(names), shared_yaxes=True, subplot_titles=headings, column_widths=widths, horizontal_spacing=0.015
+        n_down, n_across, shared_yaxes=True, subplot_titles=headings, column_widths=widths, **spacing
     )
     figure.update_annotations(font_size=13)
     lines = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [len(labels) - 0.4, -0.6]}
     figure.update_yaxes(**lines, showgrid=False, zeroline=False, fixedrange=True)
-    top = 14 + 18 * max(heading.count("<br>") + 1 for heading in headings)
-    return finished(figure, top + 50 + _LINE_HEIGHT * len(labels), margin_t=top, bargap=0.28)
+    cells = [{"row": index // n_across + 1, "col": index % n_across + 1} for index in range(len(names))]
+    return finished(figure, height, margin_t=top, bargap=0.28), cells
 
 
 def _with_adjustment(figure: go.Figure, profiles: Sequence[Profile], titles: Titles) -> go.Figure:
@@ -95,7 +104,7 @@ def profile_figure(
     `width` is about how many pixels the figure will get.
     """
     lines, labels = _lines(profiles, titles)
-    figure = _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width)
+    figure, cells = _panels(labels, [*names, "All rows"], [1] * len(names) + [0.2 + len(names) / 12], width)
     places = list(range(len(lines)))
     contrasts = np.reshape([measure.contrasts for _, measure in lines], (-1, len(names))).clip(-_FURTHEST, _FURTHEST)
     errors = np.reshape([1.96 * measure.errors / measure.scale for _, measure in lines], contrasts.shape)
@@ -103,7 +112,7 @@ def profile_figure(
     has_top = any(profile.top_shares is not None for profile in profiles)
     has_room = (width - 220) / (len(names) + 1) > (90 if has_top else 60) and contrasts.size <= _MOST_LABELS
     for label, name in enumerate(names):
-        texts, place = [_value_text(*line, label) for line in lines], {"row": 1, "col": label + 1}
+        texts, place = [_value_text(*line, label) for line in lines], cells[label]
         hover = [
             f"{hover_text(titles.full(profile.name))}{'' if measure.level is None else ': ' + plain(measure.level)}<br>"
             f"<b>{text}</b> in {plain(name)}, and {_value_text(profile, measure, -1)} in all rows"
@@ -127,20 +136,20 @@ def profile_figure(
             sides = np.where(is_high, "middle left", "middle right")
             figure.add_scatter(x=x, y=places, text=texts, textposition=sides, mode="text", **place)
     overall = [_value_text(*line, -1) for line in lines]
-    figure.add_scatter(x=[0] * len(lines), y=places, text=overall, mode="text", row=1, col=len(names) + 1)
+    figure.add_scatter(x=[0] * len(lines), y=places, text=overall, mode="text", **cells[-1])
     figure.update_traces(
         hoverinfo="skip", textfont_size=12 if width > 900 else 10, cliponaxis=False, selector="scatter"
     )
     ticks = [-1, 0, 1] if reach > 1.15 else [-0.4, 0, 0.4]
     figure.update_xaxes(range=[-reach, reach], tickvals=ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
-    figure.update_xaxes(visible=False, col=len(names) + 1)
+    figure.update_xaxes(visible=False, **cells[-1])
     return _with_adjustment(figure.update_layout(showlegend=False), profiles, titles)
 
 
 def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:
     """For each rating and class, the shares of its levels, with low ones left of the centre."""
     labels = [plain(short, 32) for short in short_labels([titles.short(profile.name) for profile in profiles])]
-    figure = _panels(labels, names, [1] * len(names), width)
+    figure, cells = _panels(labels, names, [1] * len(names), width)
     parts = [(place, profile, level) for place, profile in enumerate(profiles) for level in range(len(profile.levels))]
     colours = sample_colorscale(_AGREEMENT, [level / (len(profile.levels) - 1) for _, profile, level in parts])
     for label in range(len(names)):
@@ -161,8 +170,7 @@ def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Ti
             ],
             hoverinfo="text",
             showlegend=False,
-            row=1,
-            col=label + 1,
+            **cells[label],
         )
     is_one_scale = len({tuple(profile.levels) for profile in profiles}) == 1
     key = profiles[0].levels if is_one_scale else ["lowest", "middle", "highest"]

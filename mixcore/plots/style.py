@@ -10,11 +10,18 @@ import plotly.graph_objects as go
 from mixcore.data.titles import short_labels
 
 # The first seven are Okabe and Ito's colour-blind-safe set. All show on white and on near-black.
-PALETTE = (
+_HUES = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"),
     *("#7B68C9", "#999933", "#AA4499", "#44AA99", "#A6611A", "#CC6677", "#5F7F9F"),
     *("#66A61E", "#EE8866", "#A58FD8", "#3F8F8F", "#B8455F", "#B59B6A"),
 )
+
+
+def _mixed(colour: str, grey: int) -> str:
+    return "#" + "".join(f"{round(0.7 * part + 0.3 * grey):02X}" for part in bytes.fromhex(colour[1:]))
+
+
+PALETTE = (*_HUES, *(_mixed(hue, grey) for grey in (0, 255) for hue in _HUES))  # then darker, and then lighter
 NEUTRAL = "#8A8F98"
 
 

@@ -25,6 +25,7 @@ from pages.ui.stage import cached_view, sample_note
 from pages.ui.widgets import lasting
 
 _BY_CLASS = "The classes"
+_MOST_NAMED = 20  # levels in the legend
 _SHADES = sample_colorscale("viridis", 24, low=0.18)
 
 
@@ -100,7 +101,7 @@ def _colours(column: pd.Series, kind: str) -> dict[str, Any]:
     is_numeric = pd.api.types.is_numeric_dtype(column)
     if kind in CATEGORICAL_KINDS or not is_numeric or (kind == "ignore" and len(factorize(column)[1]) <= 10):
         axis = column_axis(column, "nominal", 0)
-        n_named = min(len(axis.levels), len(PALETTE))
+        n_named = min(len(axis.levels), _MOST_NAMED)
         codes = np.nan_to_num(axis.values.round(), nan=n_named).clip(0, n_named)
         palette = list(PALETTE[:n_named])
         if kind == "ordinal":
