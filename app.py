@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mixcore.utils.paths import ASSETS
+from pages.runtime.jobs import going_first
 from pages.runtime.preloading import load_estimators
 from pages.ui.widgets import frame
 
@@ -23,5 +24,6 @@ page = st.navigation(
 )
 if page.title != "Data":
     load_estimators()
-frame(page.title)
-page.run()
+with going_first():
+    frame(page.title)
+    page.run()

@@ -1,5 +1,5 @@
 // Gives the server this tab's name, and runs the page again when the server has news: that it was restarted,
-// that work could not be kept, or that another tab had everything forgotten.
+// that a search has been repeated, that work could not be kept, or that another tab had everything forgotten.
 
 const NAME_KEY = "mixcore tab";
 const POLL_MILLISECONDS = 2000;

@@ -9,6 +9,7 @@ from pages.panels.margins import show_margins
 from pages.panels.steering import offer_beyond, show_steering
 from pages.panels.verdict import (
     choose_rung,
+    offer_repeats,
     show_axes,
     show_evidence,
     show_first_verdict,
@@ -65,6 +66,7 @@ def expert_settings() -> None:
 
 st.title("Find K", anchor=False)
 table_line()
+run = space.settled_run(FIND_K.page)
 with st.container(horizontal=True, vertical_alignment="center"):
     families = FIND_K.option("family").choices or {}
     if has_shapes(FIND_K):
@@ -80,9 +82,10 @@ with st.container(horizontal=True, vertical_alignment="center"):
     fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
+    if run:
+        offer_repeats(run)
 show_steering(settings)
 
-run = space.settled_run(FIND_K.page)
 verdict = run.model.verdict() if run else None
 with st.container():
     if run and verdict:
@@ -129,10 +132,17 @@ column the distribution that it needs within classes, counts columns that repeat
 columns depend on each other, and goes on merging and splitting classes for as long as
 $\text{BIC} = -2 \ln L + p \ln n$ falls, for $p$ parameters and $n$ rows.
 
-**The verdict.** There are groups if some mixture clearly beats one population, however skewed or correlated. The
-recommended grouping is the one that best combines fit, classes that stand apart, and being found again from other
-starts. It is then checked on subsamples, and against twins of the table that have no groups.
-A label column is never looked at.
+**Which classes describe the rows best?** Models with several classes get one score, for their fit, for classes that
+stand apart, and for being found again from other starts. The best is the result, unless it shows no gap and describes
+the rows no better than one class. On a few yes/no or categorical items, BIC alone chooses, as in standard latent class
+analysis. A label column is never looked at.
+
+**Are they apart?** Neighbouring classes are tested for a valley between them, in the histograms under "Is there a
+gap?". *Groups* are what gaps part. Classes with no gap shade into each other, and are still a way to describe the rows.
+Where many classes only trace a few shapes, such as two rings, those that touch are joined.
+
+**How sure?** After the answer is shown, the whole search is repeated, each time on a random 80% of the rows. If its K
+seldom comes up, the evidence is called weaker.
 
 **Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
 """

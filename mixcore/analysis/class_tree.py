@@ -44,7 +44,7 @@ def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset
 def _anchored_levels(model: Any) -> dict[int, Level]:
     """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
     first = _level(model.shortlist()[0])
-    levels, sizes = {first.size: first}, sorted({first.size, *first.model.models_by_size()})
+    levels, sizes = {first.size: first}, sorted({first.size, *model.rungs()})
     for onwards in (sizes[sizes.index(first.size) :], sizes[sizes.index(first.size) :: -1]):
         for before, size in pairwise(onwards):
             levels[size] = _level(model.with_components(size), levels[before], frozenset(first.colours))

@@ -26,7 +26,7 @@ class Snapshot:
     beta: float  # the strength of the competition; 0 outside it
     model: Model = field(repr=False)
     silhouette: float = np.nan  # on Gower distances; only MDGMM measures it
-    verdict: Any = None  # AutoMixture's verdict on this model: before its checks, and then with the result
+    verdict: Any = None  # AutoMixture's verdict on this model: before any refit to all rows, and with the result
 
     @property
     def n_components(self) -> int:

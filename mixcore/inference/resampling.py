@@ -22,7 +22,7 @@ def mixture_of(model: Any) -> Mixture:
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
     if model.fitted_model is not model.solution_.model:
         raise InputError(
-            "A merged class has no parameters of its own, only components. Use the result before the merge."
+            "A merged class has no parameters of its own, only components. Use a result with no merged class."
         )
     return model.mixture_
 

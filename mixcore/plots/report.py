@@ -20,15 +20,15 @@ from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
-from mixcore.plots.verdict import AXES_NOTE, GAP_NOTE, TREE_NOTE, axes_figure, gaps_figure, tree_figure
+from mixcore.plots.verdict import AXES_NOTE, TREE_NOTE, axes_figure, gap_note, gaps_figure, tree_figure
 from mixcore.results.comparison import cross_table, label_scores
 from mixcore.results.finding import (
     COMPARISON_NOTE,
     COUNTING_NOTE,
     COVARIATE_NOTE,
-    EVIDENCE_NOTE,
     PAIRS_NOTE,
     Finding,
+    evidence_note,
     printed_comparison,
     printed_evidence,
     printed_fit,
@@ -98,6 +98,7 @@ def html_report(run: Run) -> bytes:
         classification=_table(finding.classification(), index=True),
         residuals=finding.residual_text() if len(run.found.leading_columns) > 1 else "",
         map=_embedded(rows, _PRINT_WIDTH),
+        parts_classes=run.map_axes is not dataset.famd_plane,
         cross_table=None if crossed is None else _table(crossed.iloc[:30, :12], index=True),
         scores={} if truth is None else label_scores(truth, model.labels_),
         methods=methods_paragraph(finding),
@@ -136,11 +137,11 @@ def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:
         titles = run.dataset.titles.directed(run.model.solution_.model.schema)
         figures.append((axes_figure(verdict.axes, titles), AXES_NOTE))
     if gaps := run.parting.gaps():
-        figures.append((gaps_figure(gaps, run.class_names, run.found.colours), GAP_NOTE))
+        figures.append((gaps_figure(gaps, run.class_names, run.found.colours), gap_note(run, len(gaps))))
     if verdict:
         figures.append((tree_figure(class_tree(run.model), run.model.n_components_, _PRINT_WIDTH), TREE_NOTE))
     embedded = [(_embedded(figure, _PRINT_WIDTH), note) for figure, note in figures]
-    return [*embedded, (_table(printed_evidence(verdict)), EVIDENCE_NOTE)] if verdict else embedded
+    return [*embedded, (_table(printed_evidence(verdict)), evidence_note(run.model))] if verdict else embedded
 
 
 def _table(table: pd.DataFrame, index: bool = False) -> Markup:

@@ -10,10 +10,11 @@ from plotly.subplots import make_subplots
 
 from mixcore.analysis.class_tree import Level
 from mixcore.data.titles import Titles
-from mixcore.models.auto.gaps import Gap
+from mixcore.models.auto.gaps import LEAST_ERRORS, Gap
 from mixcore.models.auto.verdict import FAIRLY_STABLE
 from mixcore.plots.heatmaps import meanings_figure
 from mixcore.plots.style import NEUTRAL, class_colour, finished, plain
+from mixcore.results.run import Run
 from mixcore.utils.arrays import Floats, Ints
 
 _MOST_LEVELS, _BAR, _SPACE = 12, 0.5, 0.006
@@ -21,10 +22,6 @@ _MOST_LOADINGS = 30
 TREE_NOTE = (
     "Each line is one K, with a bar for each class, as wide as its share. Bands show where the rows go. Once the "
     f"search has been repeated, the class's stability follows, from 0 to 1; a class under {FAIRLY_STABLE} is hatched."
-)
-GAP_NOTE = (
-    "Neighbouring classes, along the line between them. There is a gap if the grey curve dips by two standard errors "
-    "where they meet. Each half of the rows is placed by a line that was chosen on the other half."
 )
 AXES_NOTE = "Each column's correlation with the axes along which the columns move together, after a varimax rotation."
 
@@ -43,16 +40,20 @@ def _stabilities(level: Level) -> Floats:
 
 
 def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figure:
-    """A line of bars for each K, with the result's framed. Each bar's `customdata` starts with its K."""
-    tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)], go.Figure()
+    """A line of bars for each K, with the result's framed. Each bar's `customdata` starts with its K.
+
+    Of many K, those that lead up to the result's are drawn, and two more.
+    """
+    tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)][-_MOST_LEVELS:], go.Figure()
     above: tuple[Level, Floats, Floats] | None = None
     for line, level in enumerate(tree):
         shares, stabilities = level.model.shares_, _stabilities(level)
         flows = above[0].shared_with(level) if above else np.ones((1, 1))
         centres = (above[1] + above[2] / 2) @ flows / (flows.sum(axis=0) + 1e-12) if above else np.zeros(level.size)
         order, starts = centres.argsort(kind="stable"), np.empty(level.size)
-        widths = shares * (1 - _SPACE * (level.size - 1))
-        starts[order] = (widths + _SPACE)[order].cumsum() - (widths + _SPACE)[order]
+        space = min(_SPACE, 0.1 / level.size)
+        widths = shares * (1 - space * (level.size - 1))
+        starts[order] = (widths + space)[order].cumsum() - (widths + space)[order]
         if above:
             _add_bands(figure, line, flows, above, (level, starts, widths))
         texts = [
@@ -125,7 +126,7 @@ def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
 
 
 def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int]) -> go.Figure:
-    """A stacked histogram for each pair of classes, with the curve that was tested."""
+    """A stacked histogram for each pair of classes, with the curve that was tested and a mark at its valley."""
     n_across = len(gaps) if len(gaps) <= 4 else 3
     n_down = -(-len(gaps) // n_across)
     headings = [
@@ -140,9 +141,29 @@ def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int
             style = {"marker": {"color": class_colour(label, colours), "line_width": 0}}
             figure.add_bar(x=gap.centres, y=heights, **style, **place)
         figure.add_scatter(x=gap.centres, y=gap.curve, mode="lines", line={"color": NEUTRAL, "width": 2.5}, **place)
+        if gap.errors >= 0.1:
+            text = f"{gap.errors if gap.is_gap else min(gap.errors, LEAST_ERRORS - 0.1):.1f}<br>▾"
+            valley = {"x": gap.centres[[gap.valley]], "y": gap.curve[[gap.valley]], "text": [text]}
+            figure.add_scatter(**valley, mode="text", textposition="top center", cliponaxis=False, **place)
     figure.update_annotations(font_size=13).update_yaxes(visible=False, fixedrange=True)
     figure.update_xaxes(fixedrange=True, zeroline=False)
     return finished(figure, 20 + 170 * n_down, barmode="stack", bargap=0.04, showlegend=False)
+
+
+def gap_note(run: Run, n_shown: int) -> str:
+    """The caption of `gaps_figure`."""
+    model, verdict, n_pairs = run.model.solution_.model, run.model.verdict(), run.model.n_components_ - 1
+    notes = [
+        "Neighbouring classes, along the line between them. The mark says by how many standard errors the grey curve "
+        f"dips there, and {LEAST_ERRORS:g} make a gap. Each half of the rows is placed by a line from the other half."
+    ]
+    if n_shown < n_pairs:
+        notes.append(f"These are the {n_shown} closest calls among {n_pairs} pairs.")
+    if model.unmerged is not model:
+        notes.append("Of a class that has several components, one that borders on the other class is drawn.")
+    if verdict and not verdict.gaps:
+        notes.append("The verdict is from an earlier release, which did not use this test.")
+    return " ".join(notes)
 
 
 def axes_figure(loadings: pd.DataFrame, titles: Titles) -> go.Figure:

@@ -103,7 +103,7 @@ def runs_table(runs: Sequence[Run], dataset: Dataset, outcome: Hashable | None =
         model, verdict, notes = run.model, run.model.verdict(), []
         shares = class_shares(model.labels_, run.found.weights, model.n_components_)
         line = {"model": run.title, "K": model.n_components_, "sizes": sizes_text(shares), "silhouette": run.silhouette}
-        if verdict and verdict.classes is not None:
+        if verdict and verdict.classes is not None and verdict.classes["stability"].notna().any():
             line["stability"] = verdict.classes["stability"].min()
         if outcome in run.dataset.guesses:
             line["outcome"], line["explained"] = outcome_spread(run, outcome)

@@ -57,10 +57,11 @@ _EVIDENCE_COLUMNS = {
     "least_stability": ("least stable class", "{:.2f}"),
     "came_up": ("came up", "{:.0%}"),
 }
-EVIDENCE_NOTE = (
+_EVIDENCE_NOTE = (
     "One kind of model at each K. The gain is over the best single class, and the fit is the gain in ICL as a share of "
     "the largest. Separation is in standard deviations, and agreement is with other starts, from 0 to 1. The score is "
-    "fit + silhouette + (separation up to 5 + agreement) / 3. On a few items BIC alone chooses."
+    "fit + silhouette + (separation up to 5 + agreement) / 3. On a few items BIC alone chooses. Repeats of the "
+    "search add the stability of the least stable class, from 0 to 1, and how often each K came up."
 )
 
 
@@ -137,6 +138,8 @@ class Finding:
                 notes.append("BIC rewards any class that mends a shape. The verdict also asks for distinct classes.")
         elif len(table) > 1:
             notes.append(f"BIC is lowest at K = {size}, the result's.")
+        if (whole := self.run.model.solution_.model).unmerged is not whole:
+            notes.append(f"The result's likelihood is that of its {len(whole.unmerged.weights)} components.")
         if "n_starts" in table:
             notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
             if not table.attrs["has_result"]:
@@ -267,6 +270,11 @@ def printed_evidence(verdict: Verdict) -> pd.DataFrame:
         if name in table and table[name].notna().any():
             columns[title] = [_cell(style, value) for value in table[name]]
     return pd.DataFrame(columns)
+
+
+def evidence_note(model: Any) -> str:
+    """The caption of `printed_evidence`."""
+    return _EVIDENCE_NOTE if model.is_repeatable else "An earlier release worked these out, by another rule."
 
 
 def _cell(style: str, value: float) -> str:

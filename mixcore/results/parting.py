@@ -9,7 +9,8 @@ import pandas as pd
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.auto.gaps import LEAST_ERRORS, Gap, GapTests
+from mixcore.distributions.merged import Merged
+from mixcore.models.auto.gaps import Gap, GapTests
 from mixcore.models.em.starts import one_hot
 from mixcore.results.maps import Axis, jitter
 from mixcore.utils.arrays import Floats, Ints
@@ -37,6 +38,11 @@ def left_out_fits(points: Floats, targets: Floats) -> Floats:
         leverages = np.vecdot(shrunk, scores)[:, None]
         fits.append((shrunk @ (scores.T @ targets) - leverages * targets) / (1 - leverages))
     return min(fits, key=lambda fit: round(float(np.square(fit - targets).sum()), 6))
+
+
+def is_joined(model: "MixtureEstimator") -> bool:
+    """Whether the search itself joined components into the classes."""
+    return isinstance(model.solution_.model, Merged) and not model.solution_.edits
 
 
 class Parting:
@@ -67,8 +73,9 @@ class Parting:
         return fits @ whitening, means @ whitening
 
     def axes(self, like: list[Axis]) -> list[Axis] | None:
-        """The plane in which the classes overlap least, turned to face as `like` does. None for a single class."""
-        if len(one_hot(self._labels)) < 2:
+        """The plane in which the classes overlap least, turned to face as `like` does. None for a single class,
+        and for joined shapes such as rings, which no straight line parts."""
+        if len(one_hot(self._labels)) < 2 or is_joined(self._model):
             return None
         with single_blas_thread():
             scores, means = self._discriminants
@@ -81,13 +88,17 @@ class Parting:
         return [Axis(f"Discriminant axis {place + 1}", values) for place, values in enumerate((plane @ left @ right).T)]
 
     def gaps(self) -> list[Gap]:
-        """The closest calls among the pairs that decide the groups: the verdict's own, if it tested any."""
+        """The closest calls among the pairs that decide the groups, on either side of the test's threshold.
+
+        They are the verdict's own, if it tested any.
+        """
         verdict = self._model.verdict()
         with single_blas_thread():
             gaps = verdict.gaps if verdict and verdict.gaps else self._tested_gaps()
-        return sorted(
-            sorted(gaps, key=lambda gap: abs(gap.errors - LEAST_ERRORS))[:_MOST_GAPS], key=lambda gap: gap.pair
-        )
+        rising = sorted(gaps, key=lambda gap: gap.errors)
+        border = sum(not gap.is_gap for gap in gaps)
+        start = max(min(border - _MOST_GAPS // 2, len(gaps) - _MOST_GAPS), 0)
+        return sorted(rising[start : start + _MOST_GAPS], key=lambda gap: gap.pair)
 
     def _tested_gaps(self) -> tuple[Gap, ...]:
         counted, is_survey = np.flatnonzero(self._weights), self._model.weighting and self._model.weighting.is_survey

@@ -55,7 +55,7 @@ class Recording:
         self._last_time = 0.0
 
     def __call__(self, snapshot: Snapshot) -> None:
-        if snapshot.phase in ("start", "weighing", "checking"):  # a trial run, not part of the fit's own climb
+        if snapshot.phase in ("start", "weighing"):  # a trial run, not part of the fit's own climb
             return
         if self.frames:
             last = self.frames[-1]

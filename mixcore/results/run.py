@@ -54,9 +54,12 @@ class Studies(dict[tuple[str, Hashable], pd.DataFrame]):
         return [table for key, table in list(self.items()) if key[0] == kind]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Run:
-    """A result: a fitted estimator with its table. Only its names, notes and studies ever change."""
+    """A result: a fitted estimator with its table. Its classes never change.
+
+    Its names, notes and studies do, and repeats of the search replace `model` by a copy that has fuller verdicts.
+    """
 
     number: int
     page: str  # the page that made it
@@ -145,7 +148,7 @@ class Run:
 
     @cached_property
     def map_axes(self) -> list[Axis]:
-        """Of the shown rows: the plane that parts the classes, or FAMD's for a single class."""
+        """Of the shown rows: the plane that parts the classes, or FAMD's if there is none."""
         axes = self.dataset.famd_plane
         return self.parting.axes(axes) or axes
 

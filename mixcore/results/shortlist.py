@@ -4,6 +4,8 @@ import numpy as np
 
 from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
 from mixcore.analysis.ranking import information_by_column
+from mixcore.models.auto.sentences import found
+from mixcore.models.auto.verdict import Verdict
 from mixcore.results.dataset import Dataset
 from mixcore.utils.arrays import Ints
 
@@ -22,6 +24,16 @@ def _parting_columns(dataset: Dataset, labels: Ints, rows: Ints, limit: int) -> 
 def _classes(labels: list[int]) -> str:
     *others, last = (str(label + 1) for label in labels)
     return f"classes {', '.join(others)} and {last}" if others else f"class {last}"
+
+
+def grouping_title(verdict: Verdict) -> str:
+    """Its classes and groups. A verdict of an earlier release tested no gap, so it speaks of classes only."""
+    size = verdict.n_components
+    if size == 1:
+        return "One class"
+    if verdict.are_segments:
+        return f"{size} segments" + f", in {verdict.n_groups} groups" * (bool(verdict.gaps) and verdict.n_groups > 1)
+    return found(verdict) if verdict.gaps else f"{size} classes"
 
 
 def grouping_line(dataset: Dataset, labels: Ints, answer: Ints) -> str:

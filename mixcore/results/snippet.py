@@ -16,7 +16,8 @@ def snippet(run: Run) -> str:
     options = dataset.options.given()
     ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
-    if model.solution_.edits:
+    n_repeats = verdict.n_repeats if (verdict := model.verdict()) else 0
+    if model.solution_.edits or n_repeats:
         lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
@@ -34,6 +35,8 @@ def snippet(run: Run) -> str:
 
     if model.is_unfinished:
         lines.append("# The fit was stopped early, so a whole one will differ.")
+    if not getattr(model, "is_repeatable", True):
+        lines.append("# An earlier release found this result, by another rule, so today's may differ.")
     spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
     estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
     if run.sweep and spec.sweep:
@@ -49,6 +52,9 @@ def snippet(run: Run) -> str:
             ("merge_classes", list(edit.classes)) if edit.action == MERGE else ("split_class", edit.classes[0])
         )
         lines.append(f"model = mixcore.selection.{call}(model, table, {classes}{weights})")
+    if n_repeats:
+        seed = f", random_state={settings['random_state']!r}" * bool(settings["random_state"])
+        lines.append(f"model = mixcore.selection.repeat_search(model, table, {n_repeats}{weights}{seed})")
     return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
 
 

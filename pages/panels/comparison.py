@@ -78,7 +78,7 @@ def show_runs(space: Workspace) -> None:
         for one, width in _baselines(space)
     ]
     runs = sorted(space.runs_on(dataset)[0], key=lambda run: (not run.notes.is_starred, -run.number))
-    subject = [(run, run.annotations) for run in runs], dataset, outcome
+    subject = [(run, run.model, run.annotations) for run in runs], dataset, outcome
     table = pd.concat([remembered("runs", subject, lambda: runs_table(runs, dataset, outcome)), pd.DataFrame(lines)])
     if table.empty:
         listing.caption("Every fit of this table, on any page, is listed here.")
@@ -92,7 +92,7 @@ def show_runs(space: Workspace) -> None:
         for note, names in table.groupby("note")["result"] if "note" in table else ():
             st.caption(literal(f"{', '.join(names)}: {note}."))
         st.caption(
-            "Stability is that of the least stable class, where Find K measured it. "
+            "Stability is that of the least stable class, once Find K has repeated its search. "
             + "The outcome runs from the lowest class to the highest, with the share of its variance explained. "
             * (outcome is not None)
             + "Lower BIC and ICL fit better. They are shown only for results on the present columns and kinds that "

@@ -33,7 +33,7 @@ def show_review(run: Run) -> None:
     if len(run.found.leading_columns) > 1:
         show_residuals(finding)
     st.markdown("**Methods paragraph**")
-    st.code(remembered("methods", run, lambda: methods_paragraph(finding)), None, wrap_lines=True)
+    st.code(remembered("methods", (run, run.model), lambda: methods_paragraph(finding)), None, wrap_lines=True)
 
 
 def show_fit_table(finding: Finding) -> None:

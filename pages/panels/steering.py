@@ -31,7 +31,10 @@ def show_steering(settings: Settings) -> None:
         for name in ("min_components", "max_components", "min_share")
     )
     parts = [f"beyond {', '.join(map(dataset.titles.short, dataset.adjust_for))}"] * bool(dataset.adjust_for)
-    parts += [f"{least} to {most} classes"] * (least > 1 or most != given["max_components"])
+    if most != given["max_components"]:
+        parts.append(f"{least} to {most} classes")
+    elif least > 1:
+        parts.append(f"{least} classes or more")
     parts += [f"each at least {share:.0%}"] * bool(share)
     title = f"Steered: {'; '.join(parts)}" if parts else "Steer it: look beyond a column, or ask for usable segments"
     show_folded(literal(title), partial(_steer, settings), share, "steering")

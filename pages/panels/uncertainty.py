@@ -27,6 +27,11 @@ def show_intervals(run: Run) -> None:
     if run.model.is_unfinished:
         st.caption("Intervals need a fit that has finished.")
         return
+    if (whole := run.model.solution_.model).unmerged is not whole:
+        st.caption(
+            "A class of several components has no parameters of its own. The profile plot under Classes has intervals."
+        )
+        return
     if (intervals := run.model.intervals()) is not None:
         _show_table(run, intervals, "credible interval from the sampler")
         return

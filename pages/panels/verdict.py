@@ -9,12 +9,14 @@ from mixcore.analysis.class_tree import class_colours, class_tree
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.auto.verdict import CONTINUUM, NOTHING, Verdict
 from mixcore.plots import verdict as plots
-from mixcore.results.finding import EVIDENCE_NOTE, printed_evidence
+from mixcore.results.finding import evidence_note, printed_evidence
 from mixcore.results.run import Run
-from mixcore.results.shortlist import grouping_line
+from mixcore.results.shortlist import grouping_line, grouping_title
+from pages.runtime.polling import poll
+from pages.runtime.repeats import N_REPEATS, lacks_repeats
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
-from pages.ui.text import literal
+from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import bullets, chart, first_datum, remembered, result_heading, show_table
 
 
@@ -36,16 +38,46 @@ def show_rungs(run: Run) -> None:
 def show_first_verdict(verdict: Verdict) -> None:
     st.subheader(f"So far: {literal(verdict.headline)}", anchor=False)
     st.markdown(bullets(verdict.reasons))
-    st.caption("Other starts, subsamples and twins with no groups are now being tried, and may change this.")
+    st.caption("The model is now being fitted to the whole table, with any covariates. That may move some rows.")
+
+
+def offer_repeats(run: Run) -> None:
+    repeats = workspace().repeats
+    if repeats.is_due(run):
+        st.button("Cancel the repeats", type="tertiary", icon=":material/close:", on_click=repeats.cancel, args=(run,))
+    elif lacks_repeats(run):
+        st.button("Repeat the search", icon=":material/repeat:", on_click=repeats.ask, args=(run,))
+
+
+def _on_repeats(run: Run) -> str:
+    repeats, size = workspace().repeats, run.model.verdict().sizes[0]
+    if repeats.is_due(run):
+        n_done = round(N_REPEATS * repeats.job.share_done) if repeats.job else 0
+        return (
+            f"Repeating the search in spare time, to see how often K = {size} comes up: {n_done} of {N_REPEATS} done."
+        )
+    if error := repeats.error_of(run):
+        return in_page_words(error)
+    return f"To see how often K = {size} comes up, press Repeat the search. It takes as long as {N_REPEATS} fits."
 
 
 def show_verdict(run: Run) -> None:
     """With the next step, where that is not to look at the classes."""
-    verdict = run.model.verdict()
+    verdict, repeats = run.model.verdict(), workspace().repeats
     result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
-    st.markdown(bullets(verdict.reasons))
+    is_due, n_ended = repeats.is_due(run), repeats.n_collected
+
+    def show_reasons() -> None:
+        """A grey line holds the place of the repeats' own, so that the page stays still when that arrives."""
+        if is_due and repeats.n_ended != n_ended:
+            st.rerun()
+        st.markdown(
+            bullets(verdict.reasons) + (f"\n- :gray[{literal(_on_repeats(run))}]" if lacks_repeats(run) else "")
+        )
+
+    poll(show_reasons, 1.5 if is_due else None)
     if verdict.n_components == 1 and verdict.finding == CONTINUUM:
-        st.caption("Describe the rows by the axes below. If you need segments, take one of the cuts.")
+        st.caption("Describe the rows by the axes below. If you need segments, take another K from the shortlist.")
     elif verdict.n_components == 1 and verdict.finding == NOTHING:
         st.caption("More rows, or columns in which the groups would differ more, could show what these cannot.")
 
@@ -65,7 +97,7 @@ def show_gaps(run: Run) -> None:
         chart(
             remembered("gap figure", (run, run.class_names), draw), "gaps", width=520 if len(gaps) == 1 else "stretch"
         )
-        st.caption(plots.GAP_NOTE)
+        st.caption(plots.gap_note(run, len(gaps)))
 
 
 def show_shortlist(run: Run) -> None:
@@ -82,15 +114,12 @@ def show_shortlist(run: Run) -> None:
         ]
 
     entries, sizes = remembered("shortlist", (dataset, models[0].solution_), describe), set[int]()
-    word = "segments" * models[0].verdict().are_segments or {CONTINUUM: "cuts", NOTHING: "classes"}.get(
-        run.model.verdict().finding, "groups"
-    )
-    st.markdown("**The shortlist:** different ways to group these rows")
+    st.markdown("**The shortlist:** the best few values of K")
     for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is run.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
-            title = (f"{size} {word}" if size > 1 else "No groups") + ", another way" * (size in sizes)
-            st.markdown(f"**{title}**" + (" :blue-badge[recommended]" if index == 0 else ""))
+            title = grouping_title(model.verdict()) + ", another way" * (size in sizes)
+            st.markdown(f"**{literal(title)}**" + (" :blue-badge[recommended]" if index == 0 else ""))
             st.image(picture, width="stretch")
             st.caption(literal(line))
             label = "This is the result" if is_result else "Make this the result"
@@ -107,7 +136,7 @@ def show_tree(run: Run) -> None:
     size = run.model.n_components_
     key = f"tree {run.number} {size}"  # a new chart, in which nothing is selected
     st.markdown("**How the classes split as K grows**")
-    figure = remembered("tree", run, lambda: plots.tree_figure(class_tree(run.model), size))
+    figure = remembered("tree", run.model, lambda: plots.tree_figure(class_tree(run.model), size))
     chart(figure, key, on_select=choose_bar, selection_mode="points")
     st.caption(f"{plots.TREE_NOTE} Click a line to make it the result.")
     show_rungs(run)
@@ -115,4 +144,4 @@ def show_tree(run: Run) -> None:
 
 def show_evidence(run: Run) -> None:
     show_table(printed_evidence(run.model.verdict()))
-    st.caption(f"{EVIDENCE_NOTE} The result is a {literal(run.model.description_)}.")
+    st.caption(f"{evidence_note(run.model)} The result is a {literal(run.model.description_)}.")

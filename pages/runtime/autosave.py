@@ -93,7 +93,8 @@ class Autosave:
             return
         replaced = copy.entries
         dataset, (runs, selected) = table.dataset, table.contents()
-        state = dataset, selected, [(run, run.annotations, [*map(id, list(run.studies.values()))]) for run in runs]
+        changes = [(run.model, run.annotations, [*map(id, list(run.studies.values()))]) for run in runs]
+        state = dataset, selected, runs, changes
         if state == copy.state and not (copy.problem and time.monotonic() >= copy.retry_at):
             return
         copy.state = state

@@ -2,9 +2,11 @@
 
 import logging
 import threading
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mixcore import FitCancelled, InputError, MixcoreWarning
@@ -15,9 +17,11 @@ if TYPE_CHECKING:  # the launcher imports this module, and should not wait for t
     from mixcore.results.dataset import Dataset
     from mixcore.results.recording import Recording
 
-_MOST_KEPT_CLASSES = 30  # with more, the competition has hardly begun
+_MOST_KEPT_CLASSES = 30  # a competition with more has hardly begun
 _POOL = ThreadPoolExecutor(max_workers=2, thread_name_prefix="mixcore-fit")
+_SPARE = ThreadPoolExecutor(max_workers=1, thread_name_prefix="mixcore-spare")
 _waiting: dict["Job", None] = {}  # in the order of their arrival
+_urgent: set[object] = set()  # a token for each job that is running, and each page that is being drawn
 
 warnings.simplefilter("ignore", MixcoreWarning)  # pages show each model's warnings_
 
@@ -29,6 +33,16 @@ def allow(n_at_once: int) -> None:
 
 def has_line() -> bool:
     return bool(_waiting)
+
+
+@contextmanager
+def going_first() -> Iterator[None]:
+    """Any `SpareJob` pauses during this block."""
+    _urgent.add(token := object())
+    try:
+        yield
+    finally:
+        _urgent.discard(token)
 
 
 class Job:
@@ -43,8 +57,12 @@ class Job:
         self.is_stopped = False
         self.has_begun = threading.Event()
         self._work: Callable[[Job], Any] | None = work
+        self.seconds = 0.0  # that the work took
+        self._future = self._submit()
+
+    def _submit(self) -> Future[None]:
         _waiting[self] = None
-        self._future: Future[None] = _POOL.submit(self._run)
+        return _POOL.submit(going_first()(self._run))
 
     @property
     def is_waiting(self) -> bool:
@@ -85,8 +103,10 @@ class Job:
     def _run(self) -> None:
         _waiting.pop(self, None)
         work, self._work, self._countdown = self._work, None, Countdown()
+        began = time.monotonic()
         try:
             self.result = work and work(self)
+            self.seconds = time.monotonic() - began
         except FitCancelled:
             pass
         except InputError as error:
@@ -101,6 +121,18 @@ class Job:
             )
 
 
+class SpareJob(Job):
+    """Work that nobody is waiting for. It takes no worker of the pool, and pauses while any other job or page runs."""
+
+    def _submit(self) -> Future[None]:
+        return _SPARE.submit(self._run)
+
+    def check(self, status: str) -> bool:
+        while not (should_stop := super().check(status)) and _urgent:
+            time.sleep(0.05)
+        return should_stop
+
+
 class FitJob(Job):
     """A fit that is recorded. If it is stopped, its result is the model that the page was showing."""
 
@@ -108,7 +140,7 @@ class FitJob(Job):
         self.recording, self._model, self._dataset = recording, model, dataset
         self._shown: Snapshot | None = None  # the verdict's, or until there is one the film's latest
         self._is_abandoned = False
-        self.verdict: Any = None  # the first that the fit gave, before its checks
+        self.verdict: Any = None  # on a sample's model, while that is refitted to all the rows
         super().__init__(model.run_title(), lambda _: self._fit())
 
     def abandon(self) -> None:
@@ -130,12 +162,14 @@ class FitJob(Job):
             return True
         frames = self.recording.frames
         self.recording(snapshot)
-        is_new_frame = self.recording.frames is not frames and snapshot.n_components <= _MOST_KEPT_CLASSES
-        if self.verdict is None and (snapshot.verdict or is_new_frame):
+        has_begun = snapshot.phase != "competition" or snapshot.n_components <= _MOST_KEPT_CLASSES
+        if snapshot.verdict and snapshot.phase != "result":
             self._shown, self.verdict = snapshot, snapshot.verdict
+        elif self.verdict is None and self.recording.frames is not frames and has_begun:
+            self._shown = snapshot
         if snapshot.phase == "start":
             return self.check("trying other models" if self.recording.frames else "trying starts")
         self._countdown.update(self._model.share_done(snapshot))
-        if snapshot.phase == "checking":
-            return self.check("checking the verdict")
+        if snapshot.phase == "weighing":
+            return self.check("trying other models")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

@@ -12,7 +12,7 @@ from mixcore.results.dataset import Dataset, Step
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run
 from mixcore.storage.shelf import Entry
-from pages.runtime import autosave, internals, visits
+from pages.runtime import autosave, internals, repeats, visits
 from pages.runtime.autosave import Autosave
 from pages.runtime.jobs import FitJob, Job, has_line
 from pages.runtime.preloading import prepare
@@ -52,6 +52,7 @@ class Workspace:
         self._tables: tuple[OpenTable, ...] = (OpenTable(dataset or _first_example()),)  # the latest shown comes first
         self.attempt: Attempt | None = None
         self.studies: dict[str, Study] = {}
+        self.repeats = repeats.Repeats()
         self.saved_model: tuple[str, MixtureEstimator] | None = None  # for scoring, after its file's name
         self.lab: Workspace | None = None  # the playground's own
         self.token = uuid4().hex  # a new one tells the tab to drop whatever its widgets hold
@@ -74,6 +75,12 @@ class Workspace:
         return self._tables[0].runs
 
     @property
+    def all_runs(self) -> list[Run]:
+        """Of every open table: the selected run first, and then the latest."""
+        runs = [run for table in self._tables for run in reversed(table.runs.values())]
+        return sorted(runs, key=lambda run: run is not self.runs.get(self.selected or 0))
+
+    @property
     def selected(self) -> int | None:
         return self._tables[0].selected
 
@@ -84,7 +91,7 @@ class Workspace:
     @property
     def news(self) -> str:
         """It changes with whatever the page must show though nothing was clicked."""
-        return f"{self.token} {hash(tuple(self.autosave.problems.items()))}"
+        return f"{self.token} {hash(tuple(self.autosave.problems.items()))} {self.repeats.n_ended}"
 
     @property
     def is_busy(self) -> bool:
@@ -96,7 +103,7 @@ class Workspace:
 
     @property
     def first_verdict(self) -> Any:
-        """What the running fit would answer so far."""
+        """Of the running fit, if it has one and is not finished yet."""
         return self.attempt.job.verdict if self.attempt and self.is_busy else None
 
     @property
@@ -139,6 +146,7 @@ class Workspace:
 
     def stop_all(self) -> None:
         self.stop()
+        self.repeats.stop()
         for study in list(self.studies.values()):
             if not study.job.is_done:
                 study.job.stop()
@@ -146,12 +154,15 @@ class Workspace:
             self.lab.stop_all()
 
     def collect(self) -> None:
-        """Turn a finished attempt into a run."""
+        """Turn a finished attempt into a run, and fill in the runs whose search has been repeated."""
+        self.repeats.collect(self.all_runs)
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = f"{job.title}, unfinished" if job.result.is_unfinished else job.result.run_title()
             run = self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            if job.seconds < repeats.LONGEST_FIT:
+                self.repeats.ask(run)
             if visits.current and not has_line():  # others' fits come before a page that may not be opened
                 prepare(run)
 
@@ -189,9 +200,9 @@ class Workspace:
 
     def _drop_orphaned_studies(self) -> None:
         """Those of results that were deleted."""
-        models = {id(run.model) for table in self._tables for run in table.runs.values()}
+        fits = {run.model.solution_ for run in self.all_runs}
         for name, study in list(self.studies.items()):
-            if isinstance(study.subject, Run) and id(study.subject.model) not in models:
+            if isinstance(study.subject, Run) and study.subject.model.solution_ not in fits:
                 self.studies.pop(name).job.stop()
 
     def dismiss_failure(self) -> None:

@@ -13,6 +13,7 @@ from pages.ui.widgets import lasting
 
 _RESTORED: tuple[str, ...] = "family", "covariance", "structure", "architecture", "random_state"
 _RESTORED += "min_components", "max_components", "min_share"
+_FORMER_LARGEST_K = 10  # Find K's default in the results of earlier releases, and so no choice of the user's
 
 
 class Settings:
@@ -22,7 +23,10 @@ class Settings:
         self._spec, self._defaults = spec, spec.estimator().get_params()
         run, key = workspace().current_run(spec.page), widget_key(spec, "is restored")
         if run and type(run.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
-            for name, value in run.model.get_params().items():
+            given = run.model.get_params()
+            if not getattr(run.model, "is_repeatable", True) and given["max_components"] == _FORMER_LARGEST_K:
+                del given["max_components"]
+            for name, value in given.items():
                 if name in _RESTORED and value is not None and value != self._defaults[name]:
                     st.session_state.setdefault(widget_key(spec, name), value)
         st.session_state[key] = True

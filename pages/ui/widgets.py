@@ -53,6 +53,7 @@ def frame(title: str) -> None:
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()
+    space.repeats.go_on(space.all_runs)
     if not st.session_state["is same page"]:
         st.session_state.pop("failure", None)
         if space.attempt and space.attempt is st.session_state.get("failure seen"):

@@ -8,15 +8,16 @@ import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import psutil
 import pytest
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
-from streamlit.testing.v1 import AppTest
+from streamlit.testing.v1 import AppTest, app_test
 
 from mixcore.utils.paths import APP_FOLDER
-from pages.runtime import jobs, preloading
+from pages.runtime import jobs, preloading, repeats
 from tests.conftest import skip_unless
 from tests.leftovers import joining_new_threads
 
@@ -47,7 +48,10 @@ SCENE = "[...mixcore.players.values()].find((player) => player.root.isConnected)
 
 @pytest.fixture(autouse=True)
 def background_work(guard, monkeypatch):
-    """Gives the test new pools. Afterwards it stops every job, and waits for those and for the app's preloading."""
+    """Gives the test new pools. Afterwards it stops every job, and waits for those and for the app's preloading.
+
+    Without a browser, a search is repeated only on request, so that no verdict changes at a chance moment.
+    """
     started, start = [], jobs.Job.__init__
 
     def start_and_note(job, *arguments):
@@ -56,13 +60,21 @@ def background_work(guard, monkeypatch):
 
     monkeypatch.setattr(jobs.Job, "__init__", start_and_note)
     monkeypatch.setattr(jobs, "_POOL", fitting := ThreadPoolExecutor(2, "mixcore-fit"))
+    monkeypatch.setattr(jobs, "_SPARE", spare := ThreadPoolExecutor(1, "mixcore-spare"))
+    monkeypatch.setattr(repeats, "LONGEST_FIT", 0)
     monkeypatch.setattr(preloading, "_PREPARING", preparing := ThreadPoolExecutor(1, "mixcore-prepare"))
     with joining_new_threads():
         yield
         for job in started:
             job.stop()
-        for pool in (fitting, preparing):
+        for pool in (fitting, spare, preparing):
             pool.shutdown(wait=False)
+
+
+@pytest.fixture(autouse=True)
+def pages_within_the_entry_script(monkeypatch):
+    """Or else AppTest would run each page of the folder without app.py."""
+    monkeypatch.setattr(app_test, "PagesManager", partial(app_test.PagesManager, disable_pages_directory=True))
 
 
 @contextmanager

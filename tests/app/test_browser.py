@@ -90,7 +90,7 @@ def test_the_player_turns_to_a_view_that_parts_the_classes_and_a_click_on_the_tr
     bar = page.locator("[class*=st-key-tree] .barlayer .trace").nth(3).locator(".point").first
     bar.scroll_into_view_if_needed()
     bar.click(force=True)
-    expect(page.get_by_role("heading", name="K = 4, as asked")).to_be_visible()
+    expect(page.get_by_role("heading", name="4 classes, as asked")).to_be_visible()
 
 
 @pytest.mark.slow

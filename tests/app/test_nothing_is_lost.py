@@ -111,7 +111,6 @@ def test_results_are_named_starred_compared_and_deleted(app):
     means = masses.groupby(run.model.labels_).transform("mean")[masses.notna()]
     assert table["outcome"][0] == f"{means.min():,.0f} to {means.max():,.0f}"
     assert table["explained"][0] == pytest.approx(means.var() / masses.var())
-    assert table["stability"][0] == run.model.verdict_.classes["stability"].min()
     app.press("Delete this result")
     assert (list(app.space.runs), app.space.selected) == ([2], 2)
 
@@ -374,7 +373,7 @@ def test_the_report_is_the_analysts(app):
     for text in ("<h1>Four colonies</h1>", ">4 classes.<", "The client has four teams.", "Call &lt;these&gt; first"):
         assert text in body
     assert not re.search("evidence|runner-up|Methods", body)
-    assert "The evidence points to K = 3" not in html_report(app.space.runs[1]).decode()
+    assert "The evidence is for 3" not in html_report(app.space.runs[1]).decode()
 
 
 @pytest.mark.slow

@@ -36,10 +36,11 @@ def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_bac
 @pytest.mark.slow
 def test_classes_that_are_a_fitted_column_have_that_button_too(app):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
-    app.upload(table.assign(a=table["a"] + 8 * (table.index % 2)).to_csv(index=False))
+    levels = table.index % 2
+    app.upload(table.assign(a=np.where(levels, "yes", "no"), b=table["b"] + 8 * levels).to_csv(index=False))
     app.find_k()
     app.press("Look beyond a")
-    assert (app.messages("subheader"), app.space.dataset.fitted_columns) == ("No clear groups.", ["b", "c"])
+    assert (app.messages("subheader")[:15], app.space.dataset.fitted_columns) == ("No clear groups", ["b", "c"])
 
 
 @pytest.mark.slow

@@ -3,24 +3,31 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import adjusted_rand_score
 
-from mixcore import DEMMD, AutoMixture
+from benchmarks.shape_designs import rings
+from mixcore import DEMMD, EMMD, AutoMixture, load
 from mixcore.io.options import ReadOptions
+from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
+from mixcore.storage.files import model_bytes
 from pages.runtime.state import Workspace
 
 
-def skewed_groups():
+def dataset_of(points):
+    content = pd.DataFrame(points.round(3)).add_prefix("x").to_csv(index=False).encode()
+    return Dataset.of(File("points.csv", content), ReadOptions())
+
+
+def skewed_groups(n_rows=600):
     """Two groups, each of which a mixture of normals covers best with several classes."""
-    rng = np.random.default_rng(0)
-    points = rng.exponential(size=(600, 2)) @ [[1, 1], [0, 0.2]] + 30 * (np.arange(600) % 2)[:, None]
-    content = pd.DataFrame(points.round(3), columns=["x", "y"]).to_csv(index=False).encode()
-    return Dataset.of(File("skewed.csv", content), ReadOptions())
+    points = np.random.default_rng(0).exponential(size=(n_rows, 2)) @ [[1, 1], [0, 0.2]]
+    return points + 30 * (np.arange(n_rows) % 2)[:, None]
 
 
-def stopped_after(model, is_last):
+def stopped_after(model, points, is_last):
     """The result, the last snapshot before Stop, and the film."""
-    space, fit, seen = Workspace(skewed_groups()), model.fit, []
+    space, fit, seen = Workspace(dataset_of(points)), model.fit, []
 
     def fit_and_stop(table, y, weights, watch):
         def callback(snapshot):
@@ -41,12 +48,26 @@ def stopped_after(model, is_last):
     return space.result, seen[-1], job.recording.frames
 
 
-def test_the_model_of_the_verdict_so_far_is_kept_and_not_the_one_with_the_best_bic():
-    result, snapshot, frames = stopped_after(AutoMixture(family="gaussian", margins=None), lambda last: last.verdict)
-    assert result.model.n_components_ == snapshot.verdict.n_components < len(frames[-1].ids)
+def test_while_all_rows_are_refitted_the_model_of_the_verdict_so_far_is_kept():
+    model = AutoMixture(family="gaussian", margins=None)
+    result, snapshot, _ = stopped_after(model, skewed_groups(2000), lambda last: last.verdict)
+    assert result.model.n_components_ == snapshot.verdict.n_components
+
+
+def test_classes_that_were_joining_are_kept_joined():
+    points, groups = rings(2, 2, np.random.default_rng(0))
+    result = stopped_after(AutoMixture(), points, lambda last: (last.phase, last.n_components) == ("join", 2))[0]
+    assert adjusted_rand_score(groups, load(model_bytes(result.model)).predict(result.dataset.table)) > 0.98
+    assert b"stopped before it had finished" in html_report(result)
+
+
+def test_more_than_thirty_classes_are_kept_outside_a_competition():
+    points = np.random.default_rng(0).normal(size=(400, 2))
+    result, snapshot, _ = stopped_after(EMMD(35), points, lambda last: last.phase == "em")
+    assert result.model.n_components_ == snapshot.n_components > 30
 
 
 @pytest.mark.parametrize("size", [12, 2])
 def test_before_any_verdict_the_films_last_frame_is_kept(size):
-    result, _, frames = stopped_after(DEMMD(), lambda last: last.n_components <= size)
+    result, _, frames = stopped_after(DEMMD(), skewed_groups(), lambda last: last.n_components <= size)
     assert result.model.n_components_ == len(frames[-1].ids) <= size

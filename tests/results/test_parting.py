@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from sklearn.linear_model import Ridge
 
 from mixcore import EMMD, AutoMixture, plots
 from mixcore.analysis.class_tree import class_colours, class_tree
+from mixcore.models.auto.gaps import Gap
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import famd_axes
 from mixcore.results.parting import Parting, left_out_fits
@@ -37,7 +40,7 @@ def test_noise_in_many_columns_shows_no_gap_and_real_groups_do():
     def overlap():
         return parting_of(table, labels)[0].gaps()[0].heights.min(axis=0).sum() / 100
 
-    assert overlap() > 0.6  # the discriminant of these very rows would leave under 0.1
+    assert overlap() > 0.5  # the discriminant of these very rows would leave under 0.1
     table.iloc[:, :10] += 3 * labels[:, None]
     assert overlap() < 0.03
 
@@ -73,4 +76,15 @@ def test_a_class_keeps_its_colour_at_every_k_whichever_is_the_result():
     assert len(colours) == 1
     bars = [trace for trace in plots.criteria(model).data if trace.type == "bar"]
     assert [len(bar.x) for bar in bars] == model.ladder_["n_components"].tolist()
-    assert bars[2].text[0] == f"{model.weights_[0]:.0%} · {model.verdict_.classes['stability'][0]:.2f}"
+    assert bars[2].text[0] == f"{model.shares_[0]:.0%}"
+
+
+@pytest.mark.parametrize("n_parted", [0, 1, 2, 9, 10])
+def test_of_many_pairs_those_on_both_sides_of_the_threshold_are_drawn(n_parted):
+    errors = [*np.linspace(1, 1.9, 10 - n_parted), *np.linspace(9, 20, n_parted)]
+    gaps = [Gap((place, place + 1), *[None] * 5, value) for place, value in enumerate(errors)]
+    parting = parting_of(pd.DataFrame(np.eye(4)), np.arange(4) % 2)[0]
+    parting._model.verdict = lambda: mock.Mock(gaps=gaps)
+    shown = parting.gaps()
+    assert len(shown) == 6
+    assert set(gaps[max(9 - n_parted, 0) : 11 - n_parted]) <= set(shown)

@@ -59,7 +59,6 @@ class EMEstimator(MarginsEstimator):
     phase_shares: ClassVar = {
         "competition": 0.3,
         "weighing": 0.4,
-        "checking": 0.55,
         "em": 0.6,
         "all rows": 0.75,
         "polishing": 0.8,

@@ -1,0 +1,104 @@
+"""Every sort of verdict on the pages: classes with no gap, joined shapes, many groups, and those of old files."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.shape_designs import blobs, rings
+from mixcore.plots.profiling import profile_figure
+from mixcore.plots.report import html_report
+from mixcore.plots.style import class_colour
+from mixcore.results.snippet import snippet
+from mixcore.results.takeaway import run_workbook
+from mixcore.storage.files import Project, load_project, project_bytes
+from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4
+
+TABS = "Classes", "Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"
+
+
+def find_k_in(app, points):
+    app.upload(pd.DataFrame(points).round(3).add_prefix("x").to_csv(index=False))
+    app.find_k()
+    return app.space.result
+
+
+def figures(app):
+    return [json.loads(chart.proto.spec) for chart in app.test.get("plotly_chart")]
+
+
+def gap_headings(app):
+    notes = [note["text"] for figure in figures(app) for note in figure["layout"].get("annotations", [])]
+    return [note.rpartition(": ")[2] for note in notes if note.endswith(" gap")]
+
+
+def test_the_headline_the_gaps_and_the_shortlist_tell_classes_from_groups(app):
+    run = find_k_in(app, np.random.default_rng(0).uniform(size=(600, 2)) + 3 * (np.arange(600) % 2)[:, None])
+    assert (app.messages("subheader")[:12], gap_headings(app)) == ("2 groups, on", ["a gap"])
+    assert "**2 groups** :blue-badge" in app.messages("markdown")
+    assert "classes, in 2 groups**" in app.messages("markdown")
+    app.set("button_group", "Make another K", 4)
+    assert app.messages("subheader").startswith("4 classes, as asked. Gaps part them into 2 groups.")
+    assert sorted(gap_headings(app)) == ["a gap", "no gap", "no gap"]
+    app.unfold("how find k works")
+    texts = app.messages("markdown") + app.messages("caption") + html_report(run).decode().rpartition("<body")[2]
+    assert ("twin" in texts, "subsample" in texts) == (False, False)
+
+
+def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_path, monkeypatch):
+    points, groups = rings(2, 2, np.random.default_rng(0))
+    run = find_k_in(app, points)
+    n_tiles = len(run.model.solution_.model.unmerged.weights)
+    assert adjusted_rand_score(groups, run.model.labels_) > 0.98
+    assert [len(frame.ids) for frame in run.frames if frame.phase == "join"] == list(range(n_tiles - 1, 1, -1))
+    assert (gap_headings(app), run.map_axes) == (["a gap"], run.dataset.famd_plane)
+    words = {}
+    for tab in TABS:
+        app.go("clusters", tab)
+        words[tab] = app.messages("caption")
+    assert f"that of its {n_tiles} components" in words["Would it pass review?"]
+    assert "no parameters of its own" in words["How sure?"]
+    for page in ("compare", "fixed_k", "latent_space"):
+        app.go(page)
+
+    (run,) = load_project(project_bytes(Project(run.dataset, (run,), 1))).runs
+    assert "were joined wherever no deep gap parted them" in html_report(run).decode()
+    rows = pd.read_excel(io.BytesIO(run_workbook(run)), "rows", engine="openpyxl")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
+    exec(snippet(run), names := {})
+    assert rows["class"].tolist() == names["classes"].tolist() == (run.model.labels_ + 1).tolist()
+
+
+@pytest.mark.slow
+def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(app):
+    run = find_k_in(app, blobs(31, 2, np.random.default_rng(0))[0])
+    size, tree = run.model.n_components_, figures(app)[-1]["layout"]["yaxis"]["ticktext"]
+    assert size > 25
+    assert (len(tree), f"<b>K = {size}</b>" in tree) == (12, True)
+    assert f"6 closest calls among {size - 1} pairs" in app.messages("caption")
+    assert len({class_colour(label) for label in range(60)}) == 60
+    panels = profile_figure(run.found.profiles, run.class_names, run.dataset.titles, width=700).select_xaxes()
+    assert min(np.ptp(axis.domain) for axis in panels) > 0.09
+    app.go("clusters")
+    assert app.messages("markdown").count("**Rule:**") == size
+
+
+@pytest.mark.slow(but=["format_4"])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
+def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app, folder):
+    project = load_project(folder / "project.mixcore")
+    run = next(run for run in project.runs if run.model.verdict())
+    app.space.open(Project(run.dataset, (run,), run.number))
+    app.go("find_k")
+    assert app.messages("subheader") == run.model.verdict().headline
+    assert "Repeat the search" not in [button.label for button in app.test.button]
+    assert not any("1 to 10 classes" in fold.label for fold in app.test.expander)
+    app.unfold("The numbers behind the verdict")
+    assert "An earlier release worked these out" in app.messages("caption")
+    for page in ("clusters", "compare"):
+        app.go(page)
+    assert "An earlier release found this result" in html_report(run).decode()
