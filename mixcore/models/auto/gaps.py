@@ -23,6 +23,7 @@ from mixcore.utils.caching import cached_property
 
 LEAST_ERRORS = 2.0  # a valley this many standard errors below the lower peak is a gap
 _PILE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
+_ALL_BUT = 0.95  # of the smaller class's rows
 _BANDWIDTH = 0.4  # in deviations within a class, for 200 rows
 _RIDGE = 0.3  # rows for each column. From 0.05 to 3 it hardly matters
 _N_NEIGHBOURS, _N_BINS = 4, 60
@@ -76,14 +77,20 @@ class GapTests:
 
     def __call__(self, model: Model, labels: Ints) -> tuple[Gap, ...]:
         """A merged class may be curved, so it is tested through its components."""
-        whole = model.unmerged
         if len(model.weights) == 1:
             return ()
-        if (margins := whole.active.margins if isinstance(whole, AdaptedMixture) else None) not in self._tests:
-            self._tests[margins] = GapTest(whole, self._rows)
         if isinstance(model, Merged):
-            return self._tests[margins].gaps(classify(whole, self._rows), model.owners)
-        return self._tests[margins].gaps(labels)
+            return self._test_for(model.inner).gaps(classify(model.inner, self._rows), model.owners)
+        return self._test_for(model).gaps(labels)
+
+    def straight(self, model: Model, labels: Ints) -> tuple[Gap, ...]:
+        """Along straight lines only, which cannot part a core from its shell."""
+        return self._test_for(model).gaps(labels, is_straight=True)
+
+    def _test_for(self, model: Model) -> "GapTest":
+        if (margins := model.active.margins if isinstance(model, AdaptedMixture) else None) not in self._tests:
+            self._tests[margins] = GapTest(model, self._rows)
+        return self._tests[margins]
 
 
 class _Cells(NamedTuple):
@@ -105,9 +112,9 @@ class GapTest:
         weights = np.ones(len(rows)) if rows.unit_weights is None else rows.unit_weights
         self._schema, self._rows = model.schema, replace(rows.take(self._index), weights=weights[self._index])
         self._cells, self._lots = _spread_cells(model, self._rows, rng), rng.random(len(self._index))
-        self._tested: dict[tuple[bytes, bytes], Gap] = {}
+        self._tested: dict[tuple[bytes, bytes, bool], Gap] = {}
 
-    def gaps(self, labels: Ints, owners: Ints | None = None) -> tuple[Gap, ...]:
+    def gaps(self, labels: Ints, owners: Ints | None = None, is_straight: bool = False) -> tuple[Gap, ...]:
         """The pairs of classes that decide the groups, from the faintest valley up.
 
         Each class is tested against its nearest. The pairs returned join all the classes in a tree, with as few gaps
@@ -120,7 +127,7 @@ class GapTest:
         joined, tree, tested = DisjointSet(owners.tolist()), DisjointSet(owners.tolist()), []
         for first, second in present[self._neighbours(labels)].tolist() if len(present) > 1 else ():
             if not joined.connected(*(pair := (int(owners[first]), int(owners[second])))):
-                tested.append(gap := replace(self._test(labels, first, second), pair=pair))
+                tested.append(gap := replace(self._test(labels, first, second, is_straight), pair=pair))
                 if not gap.is_gap:
                     joined.merge(*pair)
         return tuple(gap for gap in sorted(tested, key=lambda gap: round(gap.errors, 6)) if tree.merge(*gap.pair))
@@ -142,17 +149,21 @@ class GapTest:
         pairs = np.argwhere(np.triu(is_near | is_near.T, 1))
         return pairs[distances[*pairs.T].argsort(kind="stable")]
 
-    def _test(self, labels: Ints, first: int, second: int) -> Gap:
+    def _test(self, labels: Ints, first: int, second: int, is_straight: bool) -> Gap:
         index = np.flatnonzero((labels == first) | (labels == second))
         is_second = labels[index] == second
-        if (key := (index.tobytes(), is_second.tobytes())) not in self._tested:  # the same pair recurs at many K
+        if (key := (index.tobytes(), is_second.tobytes(), is_straight)) not in self._tested:  # the same pair recurs at many K
             points = self._points(index, is_second)
+            points = points if is_straight else np.vstack([points, _radii(points, is_second)])
             places = _placed_by_other_half(points.T, is_second, self._lots[index])
             self._tested[key] = _valley(places, is_second, self._rows.weights[index])
         return self._tested[key]
 
     def _points(self, index: Ints, is_second: Bools) -> Floats:
-        """These rows (columns, n). A coarse column becomes normal scores, so that it alone can show no gap."""
+        """These rows (columns, n). A coarse column becomes normal scores, so that it alone can show no gap.
+
+        One that all but equals the two classes is left out: with any slight shift in another it would show one.
+        """
         values, is_coarse, is_nominal = self._cells
         values = values[:, index]
         for place in np.flatnonzero(is_nominal):  # its levels are put in order of their leaning to the second class
@@ -161,6 +172,7 @@ class GapTest:
             values[place] += leanings.argsort(kind="stable").argsort()[codes] - codes
         if is_coarse.any():
             values[is_coarse] = _normal_scores(values[is_coarse], self._rows.weights[index])
+            values[np.flatnonzero(is_coarse)[_sole_cause(values[is_coarse], is_second)]] = 0
         if self._schema.adjusters:
             values = self._schema.adjusted(values, self._rows.take(index), one_hot(is_second.astype(np.intp)))
         return _standardised(values)
@@ -210,12 +222,29 @@ def _normal_scores(values: Floats, weights: Floats) -> Floats:
     return ndtri(np.where(is_seen, shares, np.nan) / np.maximum(is_seen @ weights, 1e-300)[:, None])
 
 
+def _sole_cause(scores: Floats, is_second: Bools) -> Ints:
+    """The place of the column of normal scores that tells the two classes apart best, if it hardly errs; or none."""
+    is_smaller = is_second if is_second.mean() < 0.5 else ~is_second
+    limit, own = ndtri(1 - is_smaller.mean()), scores[:, is_smaller]
+    hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum((~np.isnan(own)).sum(axis=1), 1)
+    return np.argsort(-hits, kind="stable")[: int(hits.max() >= _ALL_BUT)]
+
+
 def _standardised(values: Floats) -> Floats:
     """A missing cell is put at the mean."""
     filled = np.where(is_seen := ~np.isnan(values), values, 0)
     counts = np.maximum(is_seen.sum(axis=1, keepdims=True), 1)
     centred = (filled - filled.sum(axis=1, keepdims=True) / counts) * is_seen
     return centred / np.sqrt((centred**2).sum(axis=1, keepdims=True) / counts + 1e-100)
+
+
+def _radii(points: Floats, is_second: Bools) -> Floats:
+    """Each row's standardised distance from the tighter class, if its centre lies within the other; or else zeros."""
+    core, shell = sorted((points[:, is_second], points[:, ~is_second]), key=lambda cells: round(cells.var(axis=1).sum(), 9))
+    if np.square(core.mean(axis=1) - shell.mean(axis=1)).sum() > shell.var(axis=1).sum():
+        return np.zeros(len(is_second))
+    radii = np.sqrt(np.square(points - core.mean(axis=1, keepdims=True)).sum(axis=0))
+    return (radii - radii.mean()) / (radii.std() + 1e-100)
 
 
 def _placed_by_other_half(points: Floats, is_second: Bools, lots: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """From DEM-MD's ladder to the answer: add rivals, score them all, and fit the best specification at every K."""
 
 from dataclasses import dataclass, replace
-from statistics import mode
+from statistics import multimode
 from typing import Any, cast
 
 import numpy as np
@@ -73,6 +73,8 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
     candidates = _from_ladder(ladder)
     for rung in [other for other in candidates if other.size <= ladder.best().size]:
         rivals.add_without_strays(candidates, rung, families)
+    if candidates.forms:
+        rivals.add_independent_single(candidates)
     rivals.add_other_families(candidates, candidates.single, families)
     _add_rivals(candidates, ladder, limit)
     if not (ranking := candidates.ranked()):
@@ -88,32 +90,43 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
     refits[leader.size] = rivals.add_polished(candidates, leader)
     best = _most_parted(ranking := candidates.ranked(refits.values()), tests)
     several = [best, *(other for other in ranking if other is not best)]
-    if joined := _shapes(several, tests):
+    if joined := _shapes(candidates, several, limit):
         return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), refits[1]])
     # Two columns of levels that nearly agree show a gap too, and so does the form of a question.
     has_links = any(part.links for part in cast(Any, candidates.single.fit.model).parts)
     is_explained = candidates.gains.bic <= 0 and (has_links or candidates.forms)
     has_gap = count_groups(tests(best.fit.model, best.labels)) > 1 and not is_explained
-    if best.measures.is_mixture and (has_gap or describes_better(candidates.gains, best.measures)):
+    contenders = [other.measures for other in (best, _by_bic(candidates.ranked())[0]) if other.measures.is_mixture]
+    if best.measures.is_mixture and (has_gap or describes_better(candidates.gains, contenders)):
         return Judgement(candidates, [*several, refits[1]])
     return Judgement(candidates, [candidates.single, *several])
 
 
-def _shapes(ladder: list[Candidate], tests: GapTests) -> Candidate | None:
-    """Groups that interlock, as rings and moons do, and that classes can therefore only tile.
+def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
+    """Groups that interlock, as rings and moons do, so that classes can only tile them.
 
-    Groups that a straight line parts can be classes themselves. One tiling may interlock by chance, so most of the
-    best few must.
+    One tiling may interlock by chance, so most of the best few by BIC must. A long tile's curve looks like a gap, so
+    the groups are then taken from finer tilings, as most of those have them.
     """
-    found, sound = [], [other for other in ladder if other.size >= 4 and other.measures.is_mixture]
-    for tiles in _by_bic(sound)[:N_TILINGS]:
-        gaps = tests(tiles.fit.model, tiles.labels)
-        groups = joined_by(tiles.size, [gap.pair for gap in gaps if not (gap.is_gap and gap.depth >= LEAST_DEPTH)])
-        is_tiled = 1 < groups.max() + 1 <= tiles.size / 2
-        if is_tiled and any(gap.crossed > INTERLOCKED for gap in tests(tiles.fit.model, groups[tiles.labels])):
-            found.append(_joined(tiles, groups))
+    best = _by_bic([other for other in ladder if other.size >= 4 and other.measures.is_mixture])[:N_TILINGS]
+    found = [joined for tiles in best if (joined := _interlocked(tiles, candidates.tests))]
+    if len(found) <= N_TILINGS / 2:
+        return None
+    finer = rivals.add_each_size(candidates, best[0], min(2 * best[0].size, limit)).values()
+    sound = _by_bic([other for other in finer if other.size >= best[0].size and other.measures.is_mixture])
+    found = [joined for tiles in sound if (joined := _interlocked(tiles, candidates.tests))] or found
     sizes = [other.size for other in found]
-    return found[sizes.index(mode(sizes))] if len(found) > N_TILINGS / 2 else None
+    return found[sizes.index(min(multimode(sizes)))]
+
+
+def _interlocked(tiles: Candidate, tests: GapTests) -> Candidate | None:
+    """The classes joined wherever no deep gap parts them, if that halves K and no straight line parts the groups."""
+    gaps = tests(tiles.fit.model, tiles.labels)
+    groups = joined_by(tiles.size, [gap.pair for gap in gaps if not (gap.is_gap and gap.depth >= LEAST_DEPTH)])
+    if not 1 < groups.max() + 1 <= tiles.size / 2:
+        return None
+    lines = tests.straight(tiles.fit.model, groups[tiles.labels])
+    return _joined(tiles, groups) if any(line.crossed > INTERLOCKED for line in lines) else None
 
 
 def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:

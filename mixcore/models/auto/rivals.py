@@ -55,6 +55,14 @@ def add_rivals(candidates: Candidates, size: int) -> None:
     add(KMEANS, one_hot(best_kmeans(fitter, size, VERDICT.n_kmeans, fitter.rng)), is_rough=True)
 
 
+def add_independent_single(candidates: Candidates) -> None:
+    """One class without direct effects, which may only have learnt the form of a question."""
+    fitter, everyone = candidates.fitter, np.ones((1, len(candidates.rows)))
+    structure = fitter.propose(everyone, is_rough=True)[0]
+    fit = fitter.run(structure, fitter.engines.start(structure, everyone), "restart", TRIAL, VERDICT.n_iterations)
+    candidates.add(fit, LADDER)
+
+
 def add_without_strays(candidates: Candidates, candidate: Candidate, families: tuple[str, ...]) -> None:
     """Far rows take classes of their own, and hide the number of the others. Refit without those, with heavy tails."""
     rows, family = candidates.rows, max(families, key=lambda name: FAMILIES[name].has_heavy_tails)
@@ -119,7 +127,7 @@ def add_each_size(
     def effort(size: int) -> Effort:
         if size <= thorough_up_to:
             return _THOROUGH
-        return _BRIEF._replace(tolerance=fitter.tolerance)
+        return _BRIEF._replace(tolerance=fitter.tolerance, always_splits=0 < size - like.size <= 2)
 
     specification = Specification(fitter.engine(structure), like.fit.model.classes, fitter.reporter(structure, TRIAL))
     return {

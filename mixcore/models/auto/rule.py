@@ -9,7 +9,7 @@ from typing import NamedTuple
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
 _DISTINCTNESS_WEIGHT = 1 / 3
 _FAR_ENOUGH = 5.0  # in separation. Without a limit, the coarsest grouping would always win
-_DISTINCT = 4.15  # two halves of a flat hump lie 3.46 apart, and the tiles of one cloud move from start to start
+_DISTINCT = 4.1  # two halves of a flat hump lie 3.46 apart, and the tiles of one cloud move from start to start
 # Classes are joined into the groups that gaps of this depth part, if in most of so many tilings the best straight line
 # leaves this share of two groups' rows on the wrong side.
 LEAST_DEPTH, N_TILINGS, INTERLOCKED = 0.7, 5, 0.05
@@ -61,10 +61,10 @@ class Gains(NamedTuple):
         return round(self.fit(line) + line.silhouette + _DISTINCTNESS_WEIGHT * line.distinctness, 6)
 
 
-def describes_better(gains: Gains, leader: Measures) -> bool:
-    """Whether several classes describe the rows better than one.
+def describes_better(gains: Gains, contenders: Sequence[Measures]) -> bool:
+    """Whether several classes describe the rows better than one. The `contenders` lead by score and by BIC.
 
     BIC alone also rewards classes that tile one skewed cloud. Those overlap so much that ICL does not fall, and they
     are not distinct.
     """
-    return gains.icl > 0 or (gains.bic > CLEAR_GAIN and leader.distinctness > _DISTINCT)
+    return gains.icl > 0 or (gains.bic > CLEAR_GAIN and any(line.distinctness > _DISTINCT for line in contenders))

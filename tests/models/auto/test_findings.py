@@ -8,8 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.item_designs import latent_classes, traits
-from benchmarks.shared_tables import LABELLED, NAMES, SHARED, load
-from benchmarks.steadiness import business_names, business_table
+from benchmarks.shared_tables import BUSINESS, LABELLED, NAMES, SHARED, load
 from mixcore import AutoMixture
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.dataset import Dataset
@@ -22,38 +21,35 @@ def number(text):
 def check_sentences(model, table):
     """Fails on a sentence that it does not know, so that none escapes."""
     verdict, evidence = model.verdict_, model.evidence_.set_index("n_components")
-    size, classes, gains = verdict.n_components, verdict.classes, evidence["bic"].iloc[0] - evidence["bic"]
+    size, gains, parted = verdict.n_components, evidence["gain"], [gap for gap in verdict.gaps if gap.is_gap]
 
-    def apart(k, how, first, second, distance):
-        pair = (int(first) - 1, int(second) - 1) if first else (0, 1)
-        assert int(k) == size == len(classes)
-        assert number(distance) == pytest.approx(classes["separation"].min(), abs=0.051)
-        assert classes["separation"][list(pair)].tolist() == [evidence.loc[size, "least_separation"]] * 2
-        assert how == (
-            "stand clearly apart" if number(distance) >= 4 else "touch" if number(distance) > 3.1 else "overlap"
-        )
-
-    def stable(k, share, label, stability):
-        assert not k or (int(k), share) == (size, f"{100 * evidence.loc[size, 'came_up']:.0f}")
-        assert (
-            classes["stability"][int(label) - 1] == classes["stability"].min() == evidence.loc[size, "least_stability"]
-        )
-        assert number(stability) == pytest.approx(classes["stability"].min(), abs=0.0051)
-
-    def gain(verb, value, twins):
-        assert number(value) * (1 if verb == "gain" else -1) == pytest.approx(gains[size], abs=0.51)
-        assert not twins or number(twins) == pytest.approx(evidence.loc[size, "twin_gain"], abs=0.51)
-
-    def others_gain(k, value, twins):
+    def gain(value, k=size):
         assert number(value) == pytest.approx(gains[int(k)], abs=0.51)
-        assert number(twins) == round(evidence.loc[int(k), "twin_gain"]) if twins else gains.idxmax() == int(k)
 
-    def others_fit(k, how, value):
-        assert number(value) * (1 if how == "better" else -1) == pytest.approx(gains[int(k)], abs=0.51)
+    def loss(value, others):
+        assert number(value) == pytest.approx(-gains[size], abs=0.51)
+        lowest = model.candidates_.loc[model.candidates_["n_components"] > 1, "bic"].min()
+        assert (
+            not others
+            or 0 < number(others) + 0.51
+            and number(others) <= gains[1] + evidence.loc[1, "bic"] - lowest + 0.51
+        )
 
-    def uncertain(k, rivals):
-        assert (int(k), *map(int, re.findall(r"\d+", rivals))) == (size, *sorted(verdict.sizes[1:]))
-        assert verdict.strength != "strong"
+    def lowest(k, value):
+        assert (int(k), number(value)) == (gains.idxmax(), pytest.approx(gains.max() - gains[1], abs=0.51))
+
+    def faintest(first, second, depth, errors):
+        gap = min(parted, key=lambda gap: gap.errors)
+        assert sorted(gap.pair) == ([int(first) - 1, int(second) - 1] if first else [0, 1])
+        assert (number(depth), number(errors)) == (round(100 * gap.depth), pytest.approx(gap.errors, abs=0.051))
+
+    def touching(pairs):
+        named = {(int(a) - 1, int(b) - 1) for a, b in re.findall(r"(\d+) and (\d+)", pairs)}
+        assert named
+        assert named <= {tuple(sorted(gap.pair)) for gap in verdict.gaps if not gap.is_gap}
+
+    def true(condition):
+        assert condition
 
     def continuum(count, share):
         assert verdict.axes.shape[1] == (1 if count == "one" else int(count))
@@ -66,39 +62,38 @@ def check_sentences(model, table):
         crossed = pd.crosstab(table[name].astype(str).to_numpy(), model.labels_)
         assert crossed.max(axis=1).sum() > 0.9 * len(table)
 
-    def restated(name):
-        assert verdict.restates == (name,)
-
-    def passed_over(name):
-        assert size == 1
-        assert name in table
-
-    def few():
-        assert verdict.n_rows < 30
+    def higher_score(k):
+        assert evidence["score"].idxmax() == int(k) < verdict.n_groups
+        assert evidence.loc[int(k), "icl"] > evidence.loc[size, "icl"]
 
     checks = {
-        r"The (\d+) classes (.+?)(?: in places)?\. (?:They|The closest, (\d+) and (\d+),) lie (\S+) .*": apart,
-        r"(?:When .* K = (\d+) came up on (\d+)%.*;|On subsamples,) class (\d+) .*, at (\S+) of 1\.": stable,
-        r"They (gain|lose) (\S+) in BIC \w+ one population\.(?: On twins .* is (\S+)\.)?": gain,
-        r"(\d+) classes gain (\S+) in BIC .*, but (?:also (\S+) on twins.*|they overlap.*)": others_gain,
-        r"(\d+) classes fit (\w+) than one population, by (\S+) in BIC\.": others_fit,
-        r"K is uncertain\. The (\d+) classes shown .* K = (.+) is close\.": uncertain,
-        r"The columns move together .* along (\w+) ax\w+ that holds? (\d+)% of their variance\.": continuum,
+        r".*he classes lower BIC by (\S+) against the best single class\.": gain,
+        r"Their BIC is higher by (\S+) than .*-tailed\.(?: Less distinct classes lower it by (\S+)\.)?": loss,
+        r"BIC is lowest at K = (\d+), by (\S+)\.": lowest,
+        r"(\d+) classes lower BIC by (\S+), but they overlap .*": lambda k, value: gain(value, k),
+        r"Several classes describe the rows no better than one\.": lambda: true(gains.max() <= 6),
+        r"(?:Between them|At .* classes (\d+) and (\d+),) the rows thin out by (\d+)%, or (\S+) standard .*": faintest,
+        r"No gap parts the classes: .*": lambda: true(size > verdict.n_groups == 1),
+        r"No gap parts classes (.*)": touching,
+        r"K is uncertain: K = (.+) does .*": lambda ks: true(
+            [*map(int, re.findall(r"\d+", ks))] == sorted(verdict.sizes[1:])
+        ),
+        r"K = (\d+) has a higher score, .*": higher_score,
+        r"One graded trait, .* against (\S+)\. .*": lambda bic: true(
+            abs(number(bic) - evidence.loc[size, "bic"]) < 0.51
+        ),
+        r"It takes (\d+) classes .*": lambda k: true(model.parameters()["component"].nunique() == int(k)),
+        r"The columns move together along (\w+) ax\w+ that holds? (\d+)% of their variance\.": continuum,
         r"With the evidence of (\S+) rows, .* lie \w+ (\S+) standard deviations apart to show\..*": visible,
         r'The classes follow the levels of "(.+)".*': follows,
-        r'Without "(.+)", the other columns do not give these classes\.': restated,
-        r'A split by "(.+)" alone was passed over.*': passed_over,
-        r"With so few rows, any K is a guess\.": few,
     }
     for reason in verdict.reasons:
         [(check, match)] = [(check, match) for form, check in checks.items() if (match := re.fullmatch(form, reason))]
         check(*match.groups())
-    if "as asked" not in verdict.headline:
-        named = [size] if verdict.restates else sorted(other for other in verdict.sizes if other > 1)
-        assert [*map(int, re.findall(r"\d+", verdict.headline.partition('"')[0]))] == named
-    if verdict.strength == "strong":
-        assert evidence.loc[size, "came_up"] >= 0.8
-        assert classes["stability"].min() >= 0.85
+    assert verdict.n_groups == 1 + len(parted) == evidence.loc[size, "n_groups"]
+    assert (verdict.finding == "groups") == (verdict.n_groups > 1)
+    own = verdict.headline.partition("The evidence is for")[0].partition('"')[0]
+    assert {*map(int, re.findall(r"\d+", own))} == {size, verdict.n_groups} - {1}
 
 
 def check_every_verdict(table, kinds):
@@ -118,24 +113,23 @@ def test_each_sentence_agrees_with_the_tables_on_the_examples(name):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared tables")
-@pytest.mark.parametrize("name", [*NAMES, *LABELLED, *(f"business {name}" for name in business_names())])
+@pytest.mark.parametrize("name", [*NAMES, *LABELLED, *BUSINESS])
+@pytest.mark.filterwarnings("ignore::mixcore.MixcoreWarning")
 def test_each_sentence_agrees_with_the_tables_on_every_shared_table(name):
-    if name.startswith("business "):
-        check_every_verdict(*business_table(name.split()[1]))
-    else:
-        check_every_verdict(load(name).table, load(name).kinds)
+    real = load(name)
+    check_every_verdict(real.table, real.kinds)
 
 
-def test_humps_in_one_column_are_called_that_column_and_groups_in_two_are_not():
+def test_a_gap_along_one_measurement_is_a_grouping_and_one_column_of_levels_is_not():
     rng, halves = np.random.default_rng(0), np.arange(500) % 2
     table = pd.DataFrame(rng.normal(size=(500, 4)), columns=list("abcd"))
-    table["a"] += 7 * halves
-    model = AutoMixture().fit(table)
-    assert (model.verdict_.headline, model.verdict_.finding) == ('These 2 classes are the column "a".', "column")
+    verdict = AutoMixture().fit(table.assign(a=table["a"] + 7 * halves)).verdict_
+    assert (verdict.headline[:9], verdict.restates, verdict.finding) == ("2 groups,", (), "groups")
+    model = AutoMixture().fit(
+        table := table.assign(a=table["a"] + 1.2 * halves, side=np.where(halves, "left", "right"))
+    )
+    assert (model.verdict_.headline, model.verdict_.finding) == ('These 2 classes are the column "side".', "column")
     check_sentences(model, table)
-    table["b"] += 7 * halves
-    verdict = AutoMixture().fit(table).verdict_
-    assert (verdict.n_components, verdict.restates, verdict.finding) == (2, (), "groups")
 
 
 def test_the_search_looks_past_a_column_that_nothing_goes_with():
@@ -149,15 +143,18 @@ def test_a_continuum_has_its_axes_and_cuts():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(600, 2)).repeat(4, axis=1) + 0.6 * rng.normal(size=(600, 8))).add_prefix("x")
     model = AutoMixture().fit(table)
-    assert (model.verdict_.headline, model.verdict_.finding) == ("No clear groups: a continuum.", "continuum")
+    assert (model.verdict_.headline, model.verdict_.finding) == (
+        "No clear groups: one class, along a continuum.",
+        "continuum",
+    )
     # Four columns with correlations r have a first principal axis with loadings √((1 + 3r) / 4).
     expected = np.sqrt((1 + 3 / 1.36) / 4) * np.eye(2).repeat(4, axis=0)
     loadings = model.verdict_.axes.to_numpy()
     np.testing.assert_allclose(loadings if loadings[0, 0] > 0.5 else loadings[:, ::-1], expected, atol=0.07)
-    assert [cut.n_components_ for cut in model.shortlist_] == [1, 2, 3]
+    assert len(model.shortlist_) == 3
     for cut in model.shortlist_[1:]:
-        assert "cuts of a continuum" in cut.verdict_.headline
-        assert cut.weights_.min() > 0.15
+        assert "No gap parts them" in cut.verdict_.headline
+        assert cut.weights_.min() > 0.4 / cut.n_components_
 
 
 def test_groups_that_overlap_are_not_denied_on_strong_evidence():

@@ -3,18 +3,16 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import polygamma
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.everyday_designs import DESIGNS
-from benchmarks.no_groups import NO_GROUPS
+from benchmarks.no_groups import CLOUDS, NO_GROUPS
 from mixcore import AutoMixture, FitCancelled, InputError, selection
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
-from mixcore.models.auto.separation import PointCloud
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.shortlist import grouping_line
 from tests.storage.samples import FORMAT_1
@@ -24,7 +22,8 @@ from tests.storage.samples import FORMAT_1
 def test_no_groups_is_an_answer(name):
     table, kinds = NO_GROUPS[name](300, np.random.default_rng(0))
     model = AutoMixture(kinds=kinds).fit(table)
-    assert (model.n_components_, model.verdict_.headline[:15]) == (1, "No clear groups")
+    assert (model.verdict_.n_groups, model.verdict_.finding in ("continuum", "nothing")) == (1, True)
+    assert name not in CLOUDS or (model.n_components_, model.verdict_.headline[:15]) == (1, "No clear groups")
 
 
 @pytest.mark.parametrize(
@@ -42,7 +41,7 @@ def test_a_large_table_is_searched_on_a_sample_and_the_snapshots_rest_on_the_ans
     table, snapshots = with_missing_cells(table.iloc[:, :4], 0.01), []
     model = AutoMixture().fit(table, callback=snapshots.append)
     assert (model.n_components_, model.converged_) == (3, True)
-    assert [shot.verdict.n_components for shot in snapshots if shot.verdict] == [3, 3, 3]
+    assert [shot.verdict.n_components for shot in snapshots if shot.verdict] == [3, 3]
     assert snapshots[-1].verdict is model.verdict_
     assert snapshots[0].n_components > 20
     assert "sample of 1,500 rows" in model.warnings_[0]
@@ -52,7 +51,6 @@ def test_a_large_table_is_searched_on_a_sample_and_the_snapshots_rest_on_the_ans
     np.testing.assert_allclose(model.weights_, model.predict_proba(table).mean(axis=0), atol=1e-3)  # as at EM's end
     evidence = model.evidence_.set_index("n_components")
     assert evidence["bic"].idxmin() == evidence["score"].idxmax() == 3
-    assert evidence.loc[3, "stability"] > 0.9
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +71,8 @@ def test_the_shortlist_holds_different_fitted_groupings_that_can_be_saved(irises
         mixcore.save(own, file)
         loaded = mixcore.load(file)
         np.testing.assert_array_equal(loaded.predict(table), own.labels_)
-        assert loaded.verdict_.headline == f"K = {own.n_components_}, as asked. The evidence points to K = 2."
+        assert loaded.verdict_.headline == own.verdict_.headline
+        assert own.verdict_.headline.endswith("The evidence is for 2 groups.")
         assert eval(f"model{loaded.selection_code()}").log_likelihood_ == own.log_likelihood_
 
 
@@ -84,7 +83,7 @@ def test_every_rung_has_a_verdict_that_speaks_of_its_own_k(irises):
         assert other.verdict_.n_components == other.n_components_ == size
         assert other.ladder_.loc[other.ladder_["selected"], "bic"].item() == pytest.approx(other.bic(table))
         assert 1 <= len(other.verdict_.reasons) <= 4
-        assert size == 1 or any(reason.startswith(f"The {size} classes") for reason in other.verdict_.reasons)
+        assert size == 1 or other.verdict_.headline.startswith(str(size))
     assert (selection.standard_errors(model, table)["standard_error"] > 0).all()
 
 
@@ -104,7 +103,7 @@ def test_a_given_k_is_kept_but_not_endorsed_and_nothing_depends_on_labels_order_
     table = pd.DataFrame({"x": 100 * np.exp(rng.standard_normal(400)), "y": rng.standard_normal(400) + 6 * labels})
     model, given = AutoMixture().fit(table), AutoMixture(3).fit(table)
     assert (given.n_components_, given.verdict_.runner_up, given.shortlist_[1].n_components_) == (3, 2, 2)
-    assert "The evidence points to K = 2" in given.verdict_.headline
+    assert "The evidence is for 2 groups" in given.verdict_.headline
     other = AutoMixture().fit(table[::-1] / 7, y=labels)
     np.testing.assert_array_equal(other.labels_[::-1], model.labels_)
     with pytest.raises(FitCancelled):
@@ -118,27 +117,6 @@ def test_a_given_k_is_kept_but_not_endorsed_and_nothing_depends_on_labels_order_
 def test_a_chosen_family_is_kept(family):
     model = AutoMixture(family=family).fit(shape_design("C343", family).sample(400)[0])
     assert (model.n_components_, model.description_.split()[0].lower()) == (3, family)
-
-
-def separation(points, labels):
-    none = np.empty((0, len(labels)))
-    return PointCloud(points, 0 * points, none, none, np.ones(len(labels))).distances(labels, 2)[0, 1]
-
-
-def test_separation_is_the_mahalanobis_distance_between_gaussians():
-    rng, labels = np.random.default_rng(0), np.arange(3000) % 2
-    root = np.array([[1.0, 0], [3, 0.5]])
-    points = root @ (rng.normal(size=(2, 3000)) + np.outer([3, 4], labels))
-    assert separation(points, labels) == pytest.approx(5, abs=0.15)
-    one = rng.normal(size=(1, 3000))
-    assert separation(one, (one[0] > 0).astype(int)) == pytest.approx(2 * np.sqrt(2 / (np.pi - 2)), abs=0.06)
-
-
-def test_classes_with_one_centre_are_parted_by_their_spreads():
-    labels = np.arange(4000) % 2
-    points = np.random.default_rng(0).normal(size=(5, 4000)) * 15.0**labels
-    # The logarithm of a chi-squared variable with five degrees has the variance ψ′(5/2).
-    assert separation(points, labels) == pytest.approx(np.log(225) / np.sqrt(polygamma(1, 2.5)), rel=0.06)
 
 
 def odd_table(name, rng):
@@ -191,7 +169,10 @@ def test_verdicts_that_could_mislead():
     weighted[:750] += 3.5
     assert AutoMixture().fit(far_rows).n_components_ == 1
     assert AutoMixture().fit(wide).verdict_.headline == "2 groups, on strong evidence."
-    assert "nothing to compare" in AutoMixture(max_components=1).fit(wide).verdict_.headline
+    assert (
+        AutoMixture(max_components=1).fit(wide).verdict_.headline
+        == "One class, as asked. The evidence is for 2 groups."
+    )
     assert AutoMixture().fit(weighted, sample_weight=np.full(1501, 0.01)).verdict_.strength == "weak"
 
 

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.steadiness import business_table
+from benchmarks.shared_tables import load
 from mixcore import DEMMD, EMMD, AutoMixture, InputError, SurveyWeights, analysis
 from mixcore.selection import bootstrap, merge_classes, split_class
 
@@ -35,7 +35,9 @@ def test_more_segments_than_groups_are_cuts_within_them():
     assert 4 <= model.n_components_ <= 6
     assert shares(model).min() >= 0.1
     assert (pd.crosstab(model.labels_, labels, normalize="index").max(axis=1) > 0.98).all()
-    assert "points to K = 2, so they are partly cuts" in model.verdict_.headline
+    assert model.verdict_.headline.endswith(
+        "segments, as asked. Gaps part them into 2 groups. The evidence is for 2 groups."
+    )
     assert "4 to 6 classes of at least 10%" in model.method()
 
 
@@ -43,7 +45,7 @@ def test_a_continuum_gives_the_same_cuts_for_any_seed_and_says_so():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(500, 1)) + 0.6 * rng.normal(size=(500, 5)))
     one, other = (AutoMixture(min_components=3, min_share=0.2, random_state=seed).fit(table) for seed in (1, 2))
-    assert "cuts of a continuum, and no groups" in one.verdict_.headline
+    assert "as asked. No gap parts them. The evidence is for one class." in one.verdict_.headline
     assert (shares(one).min() >= 0.2, adjusted_rand_score(one.labels_, other.labels_)) == (True, 1)
 
 
@@ -59,8 +61,8 @@ def test_a_small_group_or_a_tight_bound_holds_on_all_rows_with_their_weights(siz
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["affairs", "bank", "churn", "countries", "students", "telco"])
 def test_a_clients_bounds_hold_on_real_tables(shared, name):
-    table, kinds = business_table(name)
-    model = AutoMixture(kinds=kinds, min_components=4, max_components=6, min_share=0.05).fit(table)
+    table = load(name).table
+    model = AutoMixture(min_components=4, max_components=6, min_share=0.05).fit(table)
     assert (4 <= model.n_components_ <= 6, shares(model).min() >= 0.05) == (True, True)
 
 
@@ -71,7 +73,7 @@ def test_a_clients_bounds_hold_on_real_tables(shared, name):
         ({"min_components": 7, "max_components": 6}, "max_components is 6"),
         ({"min_components": 3, "n_components": 2}, "n_components is 2"),
         ({"min_share": 5}, "such as 0.05"),
-        ({"min_components": 2, "min_share": 0.3}, "No model parts these rows into 2 to 10 classes of at least 30%"),
+        ({"min_components": 2, "min_share": 0.3}, "No model parts these rows into 2 to 60 classes of at least 30%"),
     ],
 )
 def test_bounds_that_cannot_be_met_are_refused(options, message):
@@ -109,7 +111,9 @@ def test_a_split_finds_the_groups_within_a_class_and_leaves_the_others():
 
     model = AutoMixture().fit(table)
     split = saved_again(split_class(model, table, 0))
-    assert "K = 4, as edited. The evidence points to K = 3" in split.verdict_.headline
+    assert (
+        split.verdict_.headline == "4 classes, as edited. Gaps part them into 3 groups. The evidence is for 3 groups."
+    )
     assert adjusted_rand_score(labels[150:], split.labels_[150:]) == 1
     assert np.sort(np.bincount(split.labels_[:150]))[-2] >= 15
     assert split.with_components(3).verdict_.headline == model.verdict_.headline

@@ -1,0 +1,113 @@
+"""Are the classes apart? Both errors of the test, and the picture that it is made on."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.datasets import make_circles, make_moons
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.shape_designs import blobs
+from mixcore import EMMD, AutoMixture, SurveyWeights, read_table
+from mixcore.models.auto.gaps import GapTests, count_groups
+
+
+def gaps_of(table, labels, weights=None):
+    model = EMMD(labels.max() + 1, covariance="EEI", init=labels, max_iter=1).fit_quietly(table, weights)
+    encoded = model.encode_for_fit(table, weights)
+    distinct = np.empty(len(encoded.rows), int)
+    distinct[encoded.inverse_index] = labels
+    return GapTests(encoded.rows)(model.solution_.model, distinct)
+
+
+def test_the_valley_is_as_deep_as_that_of_the_smoothed_density():
+    labels, distance = np.arange(3000) % 2, 4.0
+    [gap] = gaps_of(pd.DataFrame({"x": np.random.default_rng(0).normal(distance * labels)}), labels)
+    spread = np.hypot(1, 0.4 * (3000 / 200) ** -0.2)
+    density = stats.norm.pdf(np.linspace(0, distance / 2, 50)[:, None], [0, distance], spread).sum(axis=1)
+    assert gap.depth == pytest.approx(1 - density[-1] / density.max(), abs=0.05)
+    assert abs(gap.centres[gap.valley]) < 0.3
+    assert gap.curve.sum() == pytest.approx(gap.heights.sum(), rel=0.01) == 3000
+
+
+CUTS = {
+    "a Gaussian": lambda rng: rng.normal(size=(400, 3)),
+    "a flat hump": lambda rng: rng.random((400, 3)),
+    "the steps of a count": lambda rng: rng.poisson(2, (400, 1)),
+    "a rating with two popular ends": lambda rng: rng.choice(5, (400, 1), p=[0.4, 0.08, 0.04, 0.08, 0.4]),
+    "a pile of zeros": lambda rng: rng.normal(50, 5, (400, 1)) * (rng.random((400, 1)) < 0.55),
+    "more columns than rows": lambda rng: rng.normal(size=(60, 100)),
+}
+
+
+@pytest.mark.parametrize("name", CUTS)
+def test_cuts_of_one_population_seldom_show_a_gap(name):
+    n_gaps = 0
+    for seed in range(20):
+        table = pd.DataFrame(CUTS[name](np.random.default_rng(seed))).astype(float)
+        centred = (table - table.mean()).to_numpy()
+        labels = (centred @ np.linalg.svd(centred, full_matrices=False)[2][0] > 0).astype(int)
+        n_gaps += count_groups(gaps_of(table, labels)) - 1
+    assert n_gaps <= 2
+
+
+def test_repeated_rows_are_evidence_and_survey_weights_are_not():
+    rng, labels = np.random.default_rng(0), np.arange(300) % 2
+    table = pd.DataFrame({"x": rng.normal(4.5 * labels)})
+    plain, repeated, survey = (
+        gaps_of(table, labels, weights)[0].errors for weights in (None, np.full(300, 4), SurveyWeights(np.full(300, 4)))
+    )
+    assert survey == pytest.approx(plain)
+    assert repeated > 1.5 * plain
+
+
+def test_the_headline_gives_the_classes_and_the_groups():
+    rng, quarters = np.random.default_rng(0), np.arange(1200) % 4
+    shapes = np.array([[3, 0.3], [0.3, 3]])[quarters % 2]
+    verdict = AutoMixture().fit(rng.normal(size=(1200, 2)) * shapes + 30 * (quarters[:, None] // 2)).verdict_
+    assert (verdict.n_components, verdict.n_groups) in ((4, 2), (2, 2))
+    cross = AutoMixture().fit((rng.normal(size=(1200, 2)) * shapes)[:600]).verdict_
+    assert (cross.headline.partition(",")[0], cross.finding) == ("2 classes that shade into each other", "continuum")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: make_circles(900, noise=0.04, factor=0.5, random_state=0),
+        lambda: make_moons(600, noise=0.06, random_state=0),
+    ],
+    ids=["rings", "moons"],
+)
+def test_classes_that_tile_two_shapes_are_seen_to_join(make):
+    (points, labels), shots = make(), []
+    model = AutoMixture(max_components=5).fit(points, callback=shots.append)
+    assert (model.verdict_.headline[:9], adjusted_rand_score(labels, model.predict(points))) == (
+        "2 groups,",
+        pytest.approx(1, abs=0.02),
+    )
+    n_tiles = model.parameters()["component"].nunique()
+    assert [shot.n_components for shot in shots if shot.phase == "join"] == list(range(n_tiles - 1, 1, -1))
+    assert "were joined" in model.method()
+
+
+@pytest.mark.parametrize("size", [15, pytest.param(31, marks=pytest.mark.slow)])
+def test_the_search_goes_past_ten_classes_unless_the_user_says_no(size):
+    points, labels = blobs(size, 2, np.random.default_rng(1))
+    model = AutoMixture().fit(points)
+    assert (model.n_components_, adjusted_rand_score(labels, model.labels_) > 0.95) == (size, True)
+    capped = AutoMixture(max_components=8).fit(points)
+    assert (capped.n_components_ <= 8, capped.ladder_["n_components"].max()) == (True, 8)
+    assert f"The evidence is for {size} " in capped.verdict_.headline
+
+
+def test_segments_of_one_population_show_no_gap(shared):
+    table = read_table(shared.SHARED / "inputs/faults/nothing.csv")
+    verdict = AutoMixture(min_components=4, max_components=6, min_share=0.05).fit_quietly(table).verdict_
+    assert (verdict.n_groups, [gap.is_gap for gap in verdict.gaps]) == (1, [False] * (verdict.n_components - 1))
+
+
+def test_fewer_segments_than_groups_are_not_called_the_groups(shared):
+    table = read_table(shared.SHARED / "inputs/faults/customers.csv").drop(columns=["age", "region", "churned", "truth"])
+    headline = AutoMixture(min_components=2, max_components=3).fit_quietly(table).verdict_.headline
+    assert "segments, as asked" in headline
+    assert headline.endswith("The evidence is for 4 groups.")
