@@ -16,7 +16,7 @@ from mixcore.models.auto.rule import CLEAR_GAIN
 from mixcore.models.auto.verdict import COLUMN, CONTINUUM, GROUPS, MODERATE, NOTHING, STRONG, WEAK, Verdict
 
 # These foretell whether K recurs when the search is repeated. benchmarks/yardstick.py checks that they do.
-_CLEAR_LEAD, _CLOSE = 0.1, 0.04  # in score, over every other K
+_CLEAR_LEAD = 0.1  # in score, over every other K
 _FOUND_AGAIN = 0.85  # in agreement
 
 
@@ -25,8 +25,10 @@ def give_verdicts(
 ) -> dict[Candidate, Verdict]:
     """On each of the `results`, among which is the answer. The evidence has a line for each of the `rungs`."""
     answer, candidates, n_rows = judgement.answer, judgement.candidates, judgement.candidates.rows.total
-    shared: dict[str, Any] = {"n_rows": n_rows, "sizes": _likely_sizes(judgement, count_groups(results[answer].gaps))}
-    if count_groups(results[answer].gaps) == 1:
+    n_found, offered = count_groups(results[answer].gaps), {other.size for other in judgement.order}
+    rivals = [size for size in _close_rivals(judgement, n_found) if size in offered]
+    shared: dict[str, Any] = {"n_rows": n_rows, "sizes": (answer.size, *rivals[:2])}
+    if n_found == 1:
         schema = candidates.fitter.encoded.schema
         axes = common_axes(schema, candidates.rows)
         shared |= {"axes": axes if axes.shape[1] else None, "least_visible": least_visible(n_rows, len(schema.columns))}
@@ -61,38 +63,27 @@ def give_verdicts(
     return verdicts
 
 
-def _leads(judgement: Judgement, n_groups: int) -> dict[int, float]:
-    """By how much the answer beats the best candidate of each other K, in score or else in clear gains of BIC.
-
-    One that only joins groups of the answer, at a higher ICL, is no rival.
-    """
-    answer, gains, leads = judgement.answer, judgement.candidates.gains, dict[int, float]()
-    for other in judgement.order[1:] if judgement.is_by_bic else ():
-        leads[other.size] = (other.measures.bic - answer.measures.bic) * _CLEAR_LEAD / (2 * CLEAR_GAIN)
-    for other in judgement.candidates.ranked() if answer.size > 1 and not (judgement.is_by_bic or answer.tiles) else ():
-        is_coarser = other.size < n_groups == answer.size and other.measures.icl > answer.measures.icl
-        if other.size != answer.size and other.measures.is_mixture and not is_coarser:
-            leads.setdefault(other.size, gains.score(answer.measures) - gains.score(other.measures))
-    return leads
-
-
-def _likely_sizes(judgement: Judgement, n_groups: int) -> tuple[int, ...]:
-    offered = {other.size for other in judgement.order}
-    return (
-        judgement.answer.size,
-        *(size for size, lead in _leads(judgement, n_groups).items() if lead < _CLOSE and size in offered),
-    )[:3]
+def _close_rivals(judgement: Judgement, n_groups: int) -> list[int]:
+    """The other K that do nearly as well as the answer. If gaps part all its classes, they must have a lower ICL."""
+    answer, gains = judgement.answer.measures, judgement.candidates.gains
+    if judgement.is_by_bic:
+        return [other.size for other in judgement.order[1:] if other.measures.bic < answer.bic + CLEAR_GAIN]
+    if answer.size == 1 or judgement.answer.tiles:
+        return []
+    others = [other.measures for other in judgement.candidates.ranked() if other.size != answer.size]
+    others = [line for line in others if line.is_mixture and (n_groups < answer.size or line.icl < answer.icl)]
+    return list(dict.fromkeys(line.size for line in others if gains.score(line) > gains.score(answer) - _CLEAR_LEAD))
 
 
 def _strength(judgement: Judgement, n_groups: int) -> str:
     """The absence of groups is never strong evidence: groups that overlap look like one population."""
-    answer, lead = judgement.answer, min(_leads(judgement, n_groups).values(), default=np.inf)
-    if len(judgement.order) == 1 or lead < _CLOSE:
+    answer = judgement.answer
+    if len(judgement.order) == 1 or _close_rivals(judgement, n_groups):
         return WEAK
     if answer.size == 1:
         return MODERATE if judgement.candidates.gains.bic < CLEAR_GAIN else WEAK
     is_found_again = judgement.is_by_bic or answer.measures.agreement >= _FOUND_AGAIN
-    return STRONG if lead >= _CLEAR_LEAD and is_found_again and n_groups > 1 else MODERATE
+    return STRONG if is_found_again and n_groups == answer.size else MODERATE
 
 
 def on_edited(verdict: Verdict, answer: Verdict, size: int, edits: str, gaps: tuple[Gap, ...]) -> Verdict:
@@ -104,6 +95,6 @@ def on_edited(verdict: Verdict, answer: Verdict, size: int, edits: str, gaps: tu
     return replace(
         edited,
         headline=sentences.headline(edited, answer, "as edited"),
-        reasons=(edits, *sentences.on_gaps(edited)),
+        reasons=(edits, *sentences.on_gaps(edited), *verdict.reasons[-1:] * bool(verdict.n_repeats)),
         evidence=verdict.evidence.assign(selected=False),
     )

@@ -11,7 +11,7 @@ from mixcore.distributions.merged import Merged
 from mixcore.models.auto import rivals
 from mixcore.models.auto.candidates import Candidate, Candidates
 from mixcore.models.auto.gaps import GapTests, count_groups, joined_by
-from mixcore.models.auto.rule import INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
+from mixcore.models.auto.rule import FLAT_DEPTH, INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.ladder import Ladder
 
@@ -105,12 +105,15 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
 def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
     """Groups that interlock, as rings and moons do, so that classes can only tile them.
 
-    One tiling may interlock by chance, so most of the best few by BIC must. A long tile's curve looks like a gap, so
-    the groups are then taken from finer tilings, as most of those have them.
+    Tiles have no valleys between them. One tiling may interlock by chance, so two of the best few by BIC must. A long
+    tile's curve looks like a gap, so the groups are then taken from finer tilings, as most of those have them.
     """
     best = _by_bic([other for other in ladder if other.size >= 4 and other.measures.is_mixture])[:N_TILINGS]
+    depths = [gap.depth for tiles in best[:1] for gap in candidates.tests(tiles.fit.model, tiles.labels)]
+    if not depths or np.median(depths) > FLAT_DEPTH:
+        return None
     found = [joined for tiles in best if (joined := _interlocked(tiles, candidates.tests))]
-    if len(found) <= N_TILINGS / 2:
+    if len(found) < 2:
         return None
     finer = rivals.add_each_size(candidates, best[0], min(2 * best[0].size, limit)).values()
     sound = _by_bic([other for other in finer if other.size >= best[0].size and other.measures.is_mixture])

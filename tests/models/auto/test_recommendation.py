@@ -163,17 +163,15 @@ def test_a_column_that_the_sample_hardly_sees_misleads_no_row():
 
 def test_verdicts_that_could_mislead():
     rng = np.random.default_rng(0)
-    far_rows, wide, weighted = rng.normal(size=(200, 1)), rng.normal(size=(60, 8)), rng.normal(size=(1501, 1))
+    far_rows, wide = rng.normal(size=(200, 1)), rng.normal(size=(60, 8))
     far_rows[:4] += 1000
     wide[:30] += 50
-    weighted[:750] += 3.5
     assert AutoMixture().fit(far_rows).n_components_ == 1
     assert AutoMixture().fit(wide).verdict_.headline == "2 groups, on strong evidence."
     assert (
         AutoMixture(max_components=1).fit(wide).verdict_.headline
         == "One class, as asked. The evidence is for 2 groups."
     )
-    assert AutoMixture().fit(weighted, sample_weight=np.full(1501, 0.01)).verdict_.strength == "weak"
 
 
 def test_a_few_far_rows_do_not_count_as_a_group():

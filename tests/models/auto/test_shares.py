@@ -102,7 +102,7 @@ def test_a_single_class_with_covariates_is_split_into_two_with_odds(make):
 def test_a_fit_that_was_stopped_before_its_covariates_saves_and_loads():
     table, model, seen = with_a_small_group()[:200], AutoMixture(max_components=3, covariates="age"), []
     with pytest.raises(mixcore.FitCancelled):
-        model.fit(table, callback=lambda snapshot: seen.append(snapshot) or snapshot.phase == "checking")
+        model.fit(table, callback=lambda snapshot: seen.append(snapshot) or snapshot.verdict is not None)
     stopped = saved_again(model.unfinished(table, None, seen[-1]))
     assert stopped.n_components_ > 1
     with pytest.raises(mixcore.InputError, match="stopped before"):
