@@ -11,7 +11,7 @@ from mixcore.metrics.gower import silhouette
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.gaps import GapTests
 from mixcore.models.auto.question_forms import question_forms
-from mixcore.models.auto.rule import Gains, Measures
+from mixcore.models.auto.rule import Gains, Measures, is_needless
 from mixcore.models.auto.separation import FAR, PointCloud
 from mixcore.models.em.diagnostics import least_group_size
 from mixcore.models.em.search.adaptive import AdaptiveFitter
@@ -97,6 +97,14 @@ class Candidates(list[Candidate]):
         return min((other for other in self if other.size == 1), key=lambda other: round(other.measures.bic, 6))
 
     def ranked(self, among: Iterable[Candidate] | None = None) -> list[Candidate]:
-        """Those with several classes, by their scores. Any that spend a class on stray rows come last."""
+        """Those with several classes, by their scores. Any with a needless class come last."""
         gains, several = self.gains, [other for other in (self if among is None else among) if other.size > 1]
-        return sorted(several, key=lambda other: (not other.measures.is_mixture, -gains.score(other.measures)))
+        lines = [other.measures for other in several]
+        return sorted(
+            several,
+            key=lambda other: (
+                not other.measures.is_mixture,
+                is_needless(other.measures, lines),
+                -gains.score(other.measures),
+            ),
+        )

@@ -12,7 +12,7 @@ from mixcore.models.auto.evidence import Observed, evidence_table
 from mixcore.models.auto.gaps import Gap, count_groups
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.no_groups import common_axes, least_visible
-from mixcore.models.auto.rule import CLEAR_GAIN
+from mixcore.models.auto.rule import CLEAR_GAIN, is_needless
 from mixcore.models.auto.verdict import COLUMN, CONTINUUM, GROUPS, MODERATE, NOTHING, STRONG, WEAK, Verdict
 
 # These foretell whether K recurs when the search is repeated. benchmarks/yardstick.py checks that they do.
@@ -70,7 +70,8 @@ def _close_rivals(judgement: Judgement, n_groups: int) -> list[int]:
         return [other.size for other in judgement.order[1:] if other.measures.bic < answer.bic + CLEAR_GAIN]
     if answer.size == 1 or judgement.answer.tiles:
         return []
-    others = [other.measures for other in judgement.candidates.ranked() if other.size != answer.size]
+    lines = [other.measures for other in judgement.candidates.ranked()]
+    others = [line for line in lines if line.size != answer.size and not is_needless(line, lines)]
     others = [line for line in others if line.is_mixture and (n_groups < answer.size or line.icl < answer.icl)]
     return list(dict.fromkeys(line.size for line in others if gains.score(line) > gains.score(answer) - _CLEAR_LEAD))
 

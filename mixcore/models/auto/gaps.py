@@ -152,7 +152,9 @@ class GapTest:
     def _test(self, labels: Ints, first: int, second: int, is_straight: bool) -> Gap:
         index = np.flatnonzero((labels == first) | (labels == second))
         is_second = labels[index] == second
-        if (key := (index.tobytes(), is_second.tobytes(), is_straight)) not in self._tested:  # the same pair recurs at many K
+        if (
+            key := (index.tobytes(), is_second.tobytes(), is_straight)
+        ) not in self._tested:  # the same pair recurs at many K
             points = self._points(index, is_second)
             points = points if is_straight else np.vstack([points, _radii(points, is_second)])
             places = _placed_by_other_half(points.T, is_second, self._lots[index])
@@ -226,7 +228,9 @@ def _sole_cause(scores: Floats, is_second: Bools) -> Ints:
     """The place of the column of normal scores that tells the two classes apart best, if it hardly errs; or none."""
     is_smaller = is_second if is_second.mean() < 0.5 else ~is_second
     limit, own = ndtri(1 - is_smaller.mean()), scores[:, is_smaller]
-    hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum((~np.isnan(own)).sum(axis=1), 1)
+    hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum(
+        (~np.isnan(own)).sum(axis=1), 1
+    )
     return np.argsort(-hits, kind="stable")[: int(hits.max() >= _ALL_BUT)]
 
 
@@ -240,7 +244,9 @@ def _standardised(values: Floats) -> Floats:
 
 def _radii(points: Floats, is_second: Bools) -> Floats:
     """Each row's standardised distance from the tighter class, if its centre lies within the other; or else zeros."""
-    core, shell = sorted((points[:, is_second], points[:, ~is_second]), key=lambda cells: round(cells.var(axis=1).sum(), 9))
+    core, shell = sorted(
+        (points[:, is_second], points[:, ~is_second]), key=lambda cells: round(cells.var(axis=1).sum(), 9)
+    )
     if np.square(core.mean(axis=1) - shell.mean(axis=1)).sum() > shell.var(axis=1).sum():
         return np.zeros(len(is_second))
     radii = np.sqrt(np.square(points - core.mean(axis=1, keepdims=True)).sum(axis=0))

@@ -61,6 +61,14 @@ class Gains(NamedTuple):
         return round(self.fit(line) + line.silhouette + _DISTINCTNESS_WEIGHT * line.distinctness, 6)
 
 
+def is_needless(line: Measures, others: Sequence[Measures]) -> bool:
+    """Whether a mixture of fewer classes beats it in both BIC and ICL."""
+    return any(
+        other.is_mixture and other.size < line.size and other.bic < line.bic and other.icl < line.icl
+        for other in others
+    )
+
+
 def describes_better(gains: Gains, contenders: Sequence[Measures]) -> bool:
     """Whether several classes describe the rows better than one. The `contenders` lead by score and by BIC.
 

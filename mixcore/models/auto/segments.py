@@ -140,7 +140,7 @@ def with_own_shares(fitter: AdaptiveFitter, fit: Fit) -> Fit:
 def _tilts(probabilities: Floats, weights: Floats, share: float) -> Floats:
     """What to add to each class's log probability. In turn, the smallest takes the rows that it misses by least."""
     logs, tilts, needed = np.log(probabilities), np.zeros(len(probabilities)), share * weights.sum() - 1e-9
-    for _ in range(20 * len(tilts)):
+    for _ in range(100 * len(tilts)):
         tilted = logs + tilts[:, None]
         sizes = sum_by(tilted.argmax(axis=0), weights, len(tilts))
         if sizes[label := sizes.argmin()] >= needed:

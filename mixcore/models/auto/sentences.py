@@ -59,9 +59,8 @@ def reasons(
         lines.append(f"It takes {candidate.tiles.size} classes to trace their shapes. Those that touch were joined.")
     if candidate.size > 1 or not is_answer:
         lines.append(_on_fit(verdict, judgement))
-    scores, sizes = (verdict.evidence[name].to_numpy() for name in ("score", "n_components"))
-    if is_answer and not judgement.is_by_bic and (top := sizes[np.nan_to_num(scores).argmax()]) < verdict.n_groups:
-        lines.append(f"K = {top} has a higher score, but a higher ICL too, and it joins groups that a gap parts.")
+    if is_answer and not (candidate.size == 1 or candidate.tiles or judgement.is_by_bic):
+        lines += _on_higher_score(verdict)
     if is_answer and len(verdict.sizes) > 1:
         lines.append(f"K is uncertain: K = {either(verdict.sizes[1:])} does nearly as well.")
     if is_answer and candidate.size > 1 and (gap := judgement.trait_bic - candidate.measures.bic) < CLEAR_GAIN:
@@ -101,6 +100,16 @@ def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
     )
     best = judgement.candidates.gains.bic if verdict.n_components == judgement.answer.size else 0
     return worse + f" Less distinct classes lower it by {best:,.0f}." * (best > 0)
+
+
+def _on_higher_score(verdict: Verdict) -> list[str]:
+    table = verdict.evidence
+    top = table["n_components"].to_numpy()[np.nan_to_num(table["score"].to_numpy()).argmax()]
+    if top == verdict.n_components:
+        return []
+    if top < verdict.n_groups == verdict.n_components:
+        return [f"K = {top} has a higher score, but it joins groups that a gap parts."]
+    return [f"K = {top} has a higher score, but a class that it does not need."]
 
 
 def _on_one_class(verdict: Verdict, judgement: Judgement) -> list[str]:

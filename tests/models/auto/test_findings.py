@@ -63,8 +63,7 @@ def check_sentences(model, table):
         assert crossed.max(axis=1).sum() > 0.9 * len(table)
 
     def higher_score(k):
-        assert evidence["score"].idxmax() == int(k) < verdict.n_groups
-        assert evidence.loc[int(k), "icl"] > evidence.loc[size, "icl"]
+        assert evidence["score"].idxmax() == int(k) != size
 
     checks = {
         r".*he classes lower BIC by (\S+) against the best single class\.": gain,

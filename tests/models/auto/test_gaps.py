@@ -66,7 +66,10 @@ def test_the_headline_gives_the_classes_and_the_groups():
     points = rng.normal(size=(1200, 2)) * np.where(quarters % 2, 1, 0.2)[:, None]
     points[:, 0] += 1.3 * (quarters % 2)
     shading = AutoMixture().fit(points).verdict_
-    assert (shading.headline.partition(",")[0], shading.finding) == ("2 classes that shade into each other", "continuum")
+    assert (shading.headline.partition(",")[0], shading.finding) == (
+        "2 classes that shade into each other",
+        "continuum",
+    )
     pairs = AutoMixture(4).fit(points + 12 * (quarters[:, None] // 2)).verdict_
     assert (pairs.n_groups, pairs.finding, "2 groups" in pairs.headline) == (2, "groups", True)
 
@@ -108,7 +111,9 @@ def test_segments_of_one_population_show_no_gap(shared):
 
 
 def test_fewer_segments_than_groups_are_not_called_the_groups(shared):
-    table = read_table(shared.SHARED / "inputs/faults/customers.csv").drop(columns=["age", "region", "churned", "truth"])
+    table = read_table(shared.SHARED / "inputs/faults/customers.csv").drop(
+        columns=["age", "region", "churned", "truth"]
+    )
     headline = AutoMixture(min_components=2, max_components=3).fit_quietly(table).verdict_.headline
     assert "segments, as asked" in headline
     assert headline.endswith("The evidence is for 4 groups.")
