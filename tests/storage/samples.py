@@ -1,5 +1,6 @@
 """One small run of each kind. `python -m tests.storage.samples FOLDER` saves them as fixtures for a new format."""
 
+import json
 import sys
 from dataclasses import replace
 from functools import cache
@@ -9,21 +10,24 @@ import numpy as np
 import pandas as pd
 
 import mixcore
+from benchmarks.shape_designs import rings
 from benchmarks.steering import shifted_table
 from benchmarks.tied_designs import BUILDS, people
+from mixcore import analysis
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Notes, Run
+from mixcore.results.run import FIT_TABLE, INTERVALS, Notes, Run
 from mixcore.results.takeaway import named_model
-from mixcore.selection import merge_classes, sweep
+from mixcore.selection import bootstrap, merge_classes, repeat_search, split_class, sweep
 from mixcore.storage.files import Project, project_bytes
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
 FORMAT_3 = Path(__file__).parent / "format_3"
 FORMAT_4 = Path(__file__).parent / "format_4"
+FORMAT_5 = Path(__file__).parent / "format_5"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
@@ -146,13 +150,43 @@ def joined_run():
 
 
 def steered_run():
-    """With every shifted distribution, a spline, covariates, and a merge."""
+    """With every shifted distribution, a spline, covariates, rows that lack an adjuster, a split and a merge."""
     table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
+    table = table.assign(age=table["age"].mask(table.index < 12), clinic=table["clinic"].mask(table.index % 50 == 9))
     data = Dataset.of(File("steered.csv", table.to_csv(index=False).encode(), "steered"), ReadOptions())
     data = data.changed("steered", adjust_for=("clinic", "age"), covariates=("age",))
     margins = {"c2": "poisson", "c3": "negative_binomial", "r6": "ordered", "n7": "categorical"}
     model = data.configured(mixcore.EMMD(3, margins=margins, direct_effects=[("b4", "b5")])).fit(data.table)
-    return Run(1, "fixed_k", "steered", data, merge_classes(model, data.table, [1, 2]))
+    model = merge_classes(split_class(model, data.table, 0), data.table, [1, 2])
+    return Run(1, "fixed_k", "steered", data, model)
+
+
+def rings_run():
+    """With classes that the search joined, and repeats of the search."""
+    points, _ = rings(2, 2, np.random.default_rng(0))
+    table = pd.DataFrame(points.round(3), columns=["x", "y"])
+    data = Dataset.of(File("rings.csv", table.to_csv(index=False).encode(), "rings"), ReadOptions())
+    model = repeat_search(data.configured(mixcore.AutoMixture()).fit_quietly(data.table), data.table, 3)
+    return Run(1, "find_k", "rings", data, model)
+
+
+def segments_run():
+    """With segments that are held to a share, a filter question, and each kind of study."""
+    rng = np.random.default_rng(0)
+    groups, has_car = rng.choice(3, 400, p=[0.55, 0.37, 0.08]), rng.random(400) < 0.6
+    table = pd.DataFrame(rng.normal(6 * np.eye(3)[groups]).round(3), columns=list("xyz")).assign(
+        car=np.where(has_car, "yes", "no"),
+        miles=rng.lognormal(8, 0.5, 400).round() * has_car,
+        site=rng.choice(["north", "south"], 400),
+    )
+    data = Dataset.of(File("segments.csv", table.to_csv(index=False).encode(), "segments"), ReadOptions())
+    data = data.changed("steered", profile_columns=("site",), filter_questions=("car",))
+    model = data.configured(mixcore.AutoMixture(min_components=3, max_components=4, min_share=0.15))
+    run = Run(1, "find_k", "segments", data, model.fit_quietly(data.table))
+    run.studies[FIT_TABLE] = analysis.fit_table(model, data.table)
+    run.studies[INTERVALS] = bootstrap(model, data.table, 20)
+    run.studies["groups", "site"] = analysis.same_classes(model, data.table, "site")
+    return run
 
 
 def guided_models():
@@ -177,6 +211,18 @@ def answers(model, table):
     return np.column_stack([model.labels_, model.score_samples(table), model.predict_proba(table)])
 
 
+def words(run):
+    """What a run holds beside its answers, as JSON: its verdict and its studies."""
+    found = {
+        " ".join(filter(None, key)): [table.index.name, sorted(table.attrs), json.loads(table.to_json())]
+        for key, table in run.studies.items()
+    }
+    if verdict := run.model.verdict():
+        gaps = [[*gap.pair, round(gap.errors, 6), round(gap.heights.sum(), 6)] for gap in verdict.gaps]
+        found["verdict"] = [str(verdict), verdict.n_groups, verdict.n_repeats, gaps]
+    return found
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     (folder / "project.mixcore").write_bytes(project_bytes(Project(dataset(), tuple(runs().values()), 2)))
@@ -197,7 +243,11 @@ if __name__ == "__main__":
     copula = adaptive_copula()
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
-    for run in (tied_run(), steered_run(), joined_run()):
+    said = {}
+    for run in (tied_run(), steered_run(), joined_run(), segments_run(), joined := rings_run()):
+        said[run.title] = words(run)
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))
+    mixcore.save(joined.model, folder / "rings_model.mixcore")
+    (folder / "words.json").write_text(json.dumps(said, indent=1) + "\n")
     save_guided(folder)

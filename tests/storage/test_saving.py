@@ -17,10 +17,22 @@ from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
 from mixcore.selection import merge_classes, split_class
 from mixcore.storage import archive, writing
-from mixcore.storage.files import load_project, model_bytes, project_bytes
+from mixcore.storage.files import Project, load_either, load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
-from tests.storage.samples import ESTIMATORS, FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, NOTES, answers, dataset, runs
+from tests.storage.samples import (
+    ESTIMATORS,
+    FORMAT_1,
+    FORMAT_2,
+    FORMAT_3,
+    FORMAT_4,
+    FORMAT_5,
+    NOTES,
+    answers,
+    dataset,
+    runs,
+    words,
+)
 
 pytestmark = pytest.mark.xdist_group("samples")
 
@@ -47,7 +59,7 @@ def test_a_model_of_an_array_with_an_idle_column_loads():
     np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5], ids=lambda folder: folder.name)
 def test_files_of_each_format_open_whole(folder):
     project, expected = load_project(folder / "project.mixcore"), np.load(folder / "answers.npz")
     data = project.dataset
@@ -143,6 +155,57 @@ def test_models_with_intervals_and_ties_come_back_from_format_4(name):
     model, table = mixcore.load(FORMAT_4 / f"guided_{name}.mixcore"), pd.read_csv(FORMAT_4 / "guided.csv")
     np.testing.assert_allclose(answers(model, table), np.load(FORMAT_4 / f"guided_{name}.npy"), 1e-6, 1e-9)
     assert len(model.ties_) == 1
+
+
+def assert_answers(model, table, expected):
+    np.testing.assert_allclose(answers(model, table), expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["tied", "steered", "joined", "segments", "rings"])
+def test_a_project_of_format_5_gives_its_answers_its_verdict_and_its_studies_and_can_be_saved_again(name):
+    project = load_project(FORMAT_5 / f"{name}.mixcore")
+    for (run,) in (project.runs, load_project(project_bytes(project)).runs):
+        assert_answers(run.model, run.dataset.table, np.load(FORMAT_5 / f"{name}.npy"))
+        assert words(run) == json.loads((FORMAT_5 / "words.json").read_text())[name]
+
+
+def test_the_other_models_of_format_5_give_their_answers():
+    margins, guided = (pd.read_csv(FORMAT_5 / f"{name}.csv") for name in ("margins", "guided"))
+    for name, expected in np.load(FORMAT_5 / "more_answers.npz").items():
+        assert_answers(mixcore.load(FORMAT_5 / f"{name}.mixcore"), margins, expected)
+    for name, table in (("copula_margins", margins), ("guided_copula", guided), ("guided_mdgmm", guided)):
+        assert_answers(mixcore.load(FORMAT_5 / f"{name}.mixcore"), table, np.load(FORMAT_5 / f"{name}.npy"))
+    (run,) = load_project(FORMAT_5 / "survey.mixcore").runs
+    for model in (run.model, mixcore.load(FORMAT_5 / "survey_model.mixcore")):
+        assert_answers(model, run.dataset.table, np.load(FORMAT_5 / "survey.npy"))
+        assert model.weighting.is_survey
+
+
+def test_two_joined_rings_and_a_repeated_search_come_back_from_format_5():
+    (run,), model = load_project(FORMAT_5 / "rings.mixcore").runs, mixcore.load(FORMAT_5 / "rings_model.mixcore")
+    table, verdict = run.dataset.table, model.verdict_
+    assert_answers(model, table, np.load(FORMAT_5 / "rings.npy"))
+    assert pd.crosstab(np.hypot(table["x"], table["y"]) > 1.5, model.labels_).max(axis=1).sum() > 0.99 * len(table)
+    assert (verdict.n_groups, verdict.n_repeats, model.evidence_["came_up"].max()) == (2, 3, 1)
+    assert [gap.heights.shape for gap in (*run.model.verdict_.gaps, *verdict.gaps)] == [(2, 60), (2, 0)]
+    assert "The evidence is for 2 groups" in split_class(model, table, 0).verdict_.headline
+
+
+def test_rows_that_lack_an_adjuster_borders_and_studies_come_back_from_format_5():
+    (steered,), (segments,) = (load_project(FORMAT_5 / f"{name}.mixcore").runs for name in ("steered", "segments"))
+    assert steered.dataset.table[["age", "clinic"]].isna().sum().tolist() == [12, 6]
+    assert [edit.action for edit in steered.model.solution_.edits] == ["split", "merge"]
+    assert segments.model.verdict_.are_segments
+    assert (segments.model.weights_.min() >= 0.15, segments.dataset.filter_questions) == (True, ("car",))
+    assert [kind for kind, _ in segments.studies] == ["fit table", "intervals", "groups"]
+
+
+def test_new_files_keep_every_key_of_format_5():
+    old = saved_keys(files := sorted(FORMAT_5.glob("*.mixcore")))
+    assert {"assignment", "population", "weighting", "borders", "gap", "slip", "lookup", "studies"} <= old.keys()
+    opened = (load_either(file.read_bytes()) for file in files)
+    new = saved_keys(io.BytesIO((project_bytes if isinstance(own, Project) else model_bytes)(own)) for own in opened)
+    assert all(keys <= new[name] for name, keys in old.items())
 
 
 @pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
