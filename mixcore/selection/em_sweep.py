@@ -98,8 +98,9 @@ def _neighbours(cell: Cell, fits: dict[Cell, Fit | str]) -> tuple[list[Mixture],
     if more := whole.get((size + 1, code)):
         classes = more.model.classes.by_size()
         alike += [classes.subset(np.arange(size + 1) != dropped) for dropped in range(size - 2, size + 1)]
-    fewer = whole.get((size - 1, code))
-    return alike, fewer and Outcome(fewer.model.classes, fewer.converged, fewer.criteria.log_likelihood)
+    if not (fewer := whole.get((size - 1, code))):
+        return alike, None
+    return alike, Outcome(fewer.model.classes, fewer.converged, fewer.criteria.log_likelihood)
 
 
 @dataclass(frozen=True, eq=False)
