@@ -105,12 +105,12 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
 def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
     """Groups that interlock, as rings and moons do, so that classes can only tile them.
 
-    Tiles have no valleys between them. One tiling may interlock by chance, so two of the best few by BIC must. A long
+    BIC then wants four classes or more, with no valleys between most. One tiling may interlock by chance, so two of the best few by BIC must. A long
     tile's curve looks like a gap, so the groups are then taken from finer tilings, as most of those have them.
     """
-    best = _by_bic([other for other in ladder if other.size >= 4 and other.measures.is_mixture])[:N_TILINGS]
+    best = _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
     depths = [gap.depth for tiles in best[:1] for gap in candidates.tests(tiles.fit.model, tiles.labels)]
-    if not depths or np.median(depths) > FLAT_DEPTH:
+    if len(depths) < 3 or np.median(depths) > FLAT_DEPTH:
         return None
     found = [joined for tiles in best if (joined := _interlocked(tiles, candidates.tests))]
     if len(found) < 2:

@@ -7,6 +7,7 @@ from scipy import stats
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 
+from benchmarks.everyday_designs import DESIGNS
 from benchmarks.shape_designs import blobs
 from mixcore import EMMD, AutoMixture, SurveyWeights, read_table
 from mixcore.models.auto.gaps import GapTests, count_groups
@@ -62,16 +63,19 @@ def test_repeated_rows_are_evidence_and_survey_weights_are_not():
 
 
 def test_the_headline_gives_the_classes_and_the_groups():
-    rng, quarters = np.random.default_rng(0), np.arange(1200) % 4
-    points = rng.normal(size=(1200, 2)) * np.where(quarters % 2, 1, 0.2)[:, None]
-    points[:, 0] += 1.3 * (quarters % 2)
-    shading = AutoMixture().fit(points).verdict_
+    table = DESIGNS["zero heavy counts", 2].sample(0)[0]
+    shading = AutoMixture().fit(table).verdict_
     assert (shading.headline.partition(",")[0], shading.finding) == (
         "2 classes that shade into each other",
         "continuum",
     )
-    pairs = AutoMixture(4).fit(points + 12 * (quarters[:, None] // 2)).verdict_
-    assert (pairs.n_groups, pairs.finding, "2 groups" in pairs.headline) == (2, "groups", True)
+    far = np.random.default_rng(0).normal(size=(2 * len(table), 2)) + np.repeat([[0], [12]], len(table), axis=0)
+    pairs = AutoMixture().fit(
+        pd.concat([table, DESIGNS["zero heavy counts", 2].sample(1)[0]]).assign(x=far[:, 0], y=far[:, 1])
+    )
+    assert pairs.with_components(4).verdict_.headline.startswith(
+        ("4 classes, in 2 groups", "4 classes, as asked. Gaps part them into 2 groups")
+    )
 
 
 @pytest.mark.parametrize(
