@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from mixcore.models.auto import sentences
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.evidence import Observed, evidence_table

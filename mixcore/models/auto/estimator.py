@@ -159,6 +159,10 @@ class AutoMixture(_Judged):
             fit: (verdict, words.get(fit) or describe(fit.model.unmerged.classes)) for fit, verdict in verdicts.items()
         }
         other.verdict_ = other._verdicts[self.solution_][0]
+        other._answer = next(
+            (verdicts[fit] for fit, old in self.verdicts().items() if old is self._answer and fit in verdicts),
+            self._answer,
+        )
         return other
 
     @property
@@ -256,7 +260,7 @@ class AutoMixture(_Judged):
         finish = Finisher(fitter, constraints, self.bounds, is_leaning)
         lines, shown = [*({answer.size: answer} | rungs).values()], come_to_rest(judgement, listed[0])
         if progress.is_watched and finish.takes_long:
-            seen = {other: observe(other.fit) for other in (answer, listed[0])} | {listed[0]: observe(shown)}
+            seen = {other: observe(other.fit) for other in judgement.order[:2]} | {listed[0]: observe(shown)}
             fitter.heartbeat("weighing", shown, give_verdicts(judgement, seen, [*seen], segments)[listed[0]])
 
         fits = {}

@@ -105,8 +105,8 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
 def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
     """Groups that interlock, as rings and moons do, so that classes can only tile them.
 
-    BIC then wants four classes or more, with no valleys between most. One tiling may interlock by chance, so two of the best few by BIC must. A long
-    tile's curve looks like a gap, so the groups are then taken from finer tilings, as most of those have them.
+    BIC then wants four classes or more, with no valleys between most. One tiling may interlock by chance, so two of
+    the best few must. A long tile's curve looks like a gap, so the groups are taken from finer tilings.
     """
     best = _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
     depths = [gap.depth for tiles in best[:1] for gap in candidates.tests(tiles.fit.model, tiles.labels)]

@@ -23,7 +23,9 @@ from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints
 
 LADDER, KMEANS, WARD, FREED = "the ladder", "k-means", "Ward's tree", "Ward's tree, set free"
-_BRIEF = Effort(n_kmeans=0, n_iterations=6, tolerance=0.5, always_splits=False)
+# For the rungs within two of the best K, and for the others.
+_NEAR = Effort(n_kmeans=0, n_iterations=6, tolerance=0.5, n_split_iterations=2)
+_FAR = Effort(n_kmeans=0, n_iterations=4, tolerance=0.5, always_splits=False, n_split_iterations=1)
 _THOROUGH = Effort(n_kmeans=4, n_iterations=90, tolerance=0.02)  # where BIC alone chooses K
 _SAME_CLASSES = 0.9  # in the adjusted Rand index
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
@@ -127,7 +129,9 @@ def add_each_size(
     def effort(size: int) -> Effort:
         if size <= thorough_up_to:
             return _THOROUGH
-        return _BRIEF._replace(tolerance=fitter.tolerance, always_splits=0 < size - like.size <= 2)
+        return (_NEAR if abs(size - like.size) <= 2 and size != like.size else _FAR)._replace(
+            tolerance=fitter.tolerance
+        )
 
     specification = Specification(fitter.engine(structure), like.fit.model.classes, fitter.reporter(structure, TRIAL))
     return {

@@ -10,8 +10,8 @@ CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
 _DISTINCTNESS_WEIGHT = 1 / 3
 _FAR_ENOUGH = 5.0  # in separation. Without a limit, the coarsest grouping would always win
 _DISTINCT = 4.1  # two halves of a flat hump lie 3.46 apart, and the tiles of one cloud move from start to start
-# Classes are tiles if their median valley is flat. They are joined wherever no deep gap parts them, if the best straight
-# line then leaves some of two groups' rows on the wrong side.
+# Classes are tiles if their median valley is flat. They are joined wherever no deep gap parts them, if the best
+# straight line then leaves some of two groups' rows on the wrong side.
 FLAT_DEPTH, LEAST_DEPTH, INTERLOCKED, N_TILINGS = 0.5, 0.7, 0.05, 5
 
 

@@ -31,9 +31,9 @@ def headline(verdict: Verdict, answer: Verdict | None, why: str = "as asked") ->
         own = f"{size} segments" if verdict.are_segments else f"{size} classes" if size > 1 else "One class"
         apart = "Gaps part them all" if n_groups == size else f"Gaps part them into {n_groups} groups"
         apart = "" if size == 1 else f" {apart}." if n_groups > 1 else " No gap parts them."
-        other = ", but other ones" * (answer.n_components == size > 1)
+        other = ", but other ones" * (answer.n_components == size > 1 and why == "as asked")
         return f"{own}, {why}.{apart} The evidence is for {found(answer)}{other}."
-    if len(verdict.evidence) == 1:
+    if verdict.runner_up is None:
         return "One class, with nothing to compare it with."
     if size == 1:
         return "No clear groups: one class" + (", along a continuum." if verdict.axes is not None else ".")
@@ -50,7 +50,7 @@ def either(sizes: tuple[int, ...]) -> str:
 def reasons(
     verdict: Verdict, judgement: Judgement, candidate: Candidate, column: tuple[Hashable, ...]
 ) -> tuple[str, ...]:
-    if len(verdict.evidence) == 1:
+    if verdict.runner_up is None:
         return ("No model with more than one class could be fitted.",)
     is_answer, lines = candidate is judgement.answer, []
     if candidate.size == 1:

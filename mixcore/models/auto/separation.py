@@ -8,6 +8,7 @@ from mixcore.utils.arrays import Floats, Ints
 FAR = 8.0  # further apart than this is no clearer
 # So that one column's point mass parts two classes by 2.6, as a cut parts a Gaussian. It takes three to reach 4.
 _MASS_NOISE = 0.15
+_LEVEL_NOISE = 0.75  # as a share of a level's variance, so that one yes/no column parts its two sides by about 3.3
 
 
 class PointCloud:
@@ -16,7 +17,11 @@ class PointCloud:
     def __init__(self, numbers: Floats, variances: Floats, levels: Floats, masses: Floats, weights: Floats) -> None:
         self._points, self._weights = np.vstack([numbers, levels, masses]).T.copy(), weights
         # Neither rounding nor one level that a class happens to share may look like a tight class.
-        noise = variances @ weights / weights.sum(), 0.25 * levels.var(axis=1), np.full(len(masses), _MASS_NOISE)
+        noise = (
+            variances @ weights / weights.sum(),
+            _LEVEL_NOISE * levels.var(axis=1),
+            np.full(len(masses), _MASS_NOISE),
+        )
         is_narrow = self._points.shape[1] < weights.sum()
         self._scatter = (self._points.T * weights) @ self._points if is_narrow else np.empty(0)
         self._noise = np.concatenate(noise) + 1e-5

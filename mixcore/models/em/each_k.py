@@ -11,7 +11,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.converge import Outcome, Report, converge, ignore
 from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.engine import Engine, as_given
-from mixcore.models.em.splitting import best_split, first_step
+from mixcore.models.em.splitting import TRIAL_ITERATIONS, best_split, first_step
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
@@ -27,6 +27,7 @@ class Effort(NamedTuple):
     n_iterations: int  # the most for each start
     tolerance: float  # in log-likelihood
     always_splits: bool = True  # else K − 1 is split only if no other start ends above it
+    n_split_iterations: int = TRIAL_ITERATIONS  # in which the possible splits are compared
 
 
 class Best(NamedTuple):
@@ -71,7 +72,8 @@ class Specification:
         runs = [(start, self.run(start, effort)) for start in self._starts(size, starts, effort.n_kmeans, rng)]
         highest = max((end.log_likelihood for _, end in runs if len(end.mixture) == size), default=-np.inf)
         if fewer and (effort.always_splits or highest < fewer.log_likelihood):
-            start = best_split(self.engine, fewer.mixture.replace(ids=np.arange(size - 1)), size - 1, ignore)
+            parents = fewer.mixture.replace(ids=np.arange(size - 1))
+            start = best_split(self.engine, parents, size - 1, ignore, effort.n_split_iterations)
             runs.append((start, self.run(start, effort)))
         start, best = max(runs, key=lambda run: self._merit(run[1]))
         n_repeated = sum(

@@ -20,12 +20,16 @@ TRIAL_ITERATIONS = 8
 BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the worst-explained rows
 
 
-def best_split(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Mixture:
+def best_split(
+    engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None], n_iterations: int = TRIAL_ITERATIONS
+) -> Mixture:
     """The mixture with its most promising class replaced by two."""
-    return next(splits(engine, mixture, new_id, heartbeat))
+    return next(splits(engine, mixture, new_id, heartbeat, n_iterations))
 
 
-def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None]) -> Iterator[Mixture]:
+def splits(
+    engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None], n_iterations: int = TRIAL_ITERATIONS
+) -> Iterator[Mixture]:
     """The mixture with one class replaced by two, for each candidate from the most promising down.
 
     Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
@@ -64,7 +68,7 @@ def splits(engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[]
         return np.zeros(len(block.index))
 
     # With many columns, rows hardly change sides after the first step.
-    n_iterations = TRIAL_ITERATIONS if len(engine.floors) <= MAX_QUADRATIC_COLUMNS else 2
+    n_iterations = n_iterations if len(engine.floors) <= MAX_QUADRATIC_COLUMNS else min(n_iterations, 2)
     for iteration in range(n_iterations):
         heartbeat()
         is_last = iteration == n_iterations - 1

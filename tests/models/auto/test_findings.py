@@ -29,10 +29,8 @@ def check_sentences(model, table):
     def loss(value, others):
         assert number(value) == pytest.approx(-gains[size], abs=0.51)
         lowest = model.candidates_.loc[model.candidates_["n_components"] > 1, "bic"].min()
-        assert (
-            not others
-            or 0 < number(others) + 0.51
-            and number(others) <= gains[1] + evidence.loc[1, "bic"] - lowest + 0.51
+        assert not others or (
+            number(others) + 0.51 > 0 and number(others) <= gains[1] + evidence.loc[1, "bic"] - lowest + 0.51
         )
 
     def lowest(k, value):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from mixcore.data.columns import numbers_of
@@ -73,12 +73,27 @@ class Points:
         return np.sqrt(np.maximum(distances, 0, out=distances), out=distances)
 
     @cached_property
-    def _tree(self) -> Floats:
-        return linkage(squareform(self.distances, checks=False).round(6), "ward")  # so that ties stay ties in any units
+    def _branches(self) -> list[Ints]:
+        """The rows that each of Ward's merges added, from the last merge back. It is cut too often for `fcluster`."""
+        if (n_rows := len(self._rows)) < 2:
+            return []
+        tree = linkage(squareform(self.distances, checks=False).round(6), "ward")  # so that ties stay ties in any units
+        order, sizes = leaves_list(tree), [1] * n_rows + tree[:, 3].astype(int).tolist()
+        starts, found = {2 * n_rows - 2: 0}, []
+        for node in range(2 * n_rows - 2, n_rows - 1, -1):
+            left, right, height, _ = tree[node - n_rows].tolist()
+            if height == 0:
+                break
+            starts[int(left)], starts[int(right)] = starts[node], starts[node] + sizes[int(left)]
+            found.append(order[starts[int(right)] : starts[node] + sizes[node]])
+        return found
 
     def ward(self, n_classes: int) -> Ints:
         """Each row's branch, with Ward's tree cut into at most so many."""
-        return fcluster(self._tree, n_classes, "maxclust") - 1 if len(self._rows) > 1 else np.zeros(1, np.intp)
+        labels = np.zeros(len(self._rows), np.intp)
+        for label, rows in enumerate(self._branches[: n_classes - 1], 1):
+            labels[rows] = label
+        return labels
 
     def best_cut(self, limit: int) -> int:
         """The K up to `limit` at which Ward's tree has its best silhouette: a quick look for many groups."""
