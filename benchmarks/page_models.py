@@ -12,8 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.common import show
-from benchmarks.shared_tables import LABELLED, NAMES, load
-from benchmarks.steadiness import business_names, business_table
+from benchmarks.shared_tables import BUSINESS, LABELLED, load
 
 TITLES = "AutoMixture", "copula", "MDGMM"
 
@@ -52,7 +51,7 @@ def one_value_classes(table: pd.DataFrame, kinds: dict[str, str], labels: np.nda
 
 
 def _found(name: str, title: str) -> dict[str, Any]:
-    table, kinds = (load(name).table, load(name).kinds) if name in NAMES + LABELLED else business_table(name)
+    table, kinds = (real := load(name)).table, real.kinds
     start = time.perf_counter()
     model = page_model(title, "auto", kinds).fit_quietly(table)
     values = ", ".join(one_value_classes(table, model.kinds_, model.labels_))
@@ -66,7 +65,7 @@ def _found(name: str, title: str) -> dict[str, Any]:
 
 
 def values(options: argparse.Namespace, parallel: Parallel) -> None:
-    names = options.tables or ["heart", "glass", "pima", "cars", *business_names()]
+    names = options.tables or ["heart", "glass", "pima", "cars", *BUSINESS]
     runs = pd.DataFrame(parallel(delayed(_found)(name, title) for name in names for title in options.models))
     show("With K found: classes that are one value of a measurement", runs.round(1))
 

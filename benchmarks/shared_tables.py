@@ -1,12 +1,13 @@
 """The real tables in a folder named `shared` beside the checkout, and some from R."""
 
 import json
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from mixcore import infer_kinds, read_table
+from mixcore import MixcoreWarning, infer_kinds, read_table
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NAMES = (
@@ -124,7 +125,8 @@ def load(name: str) -> RealTable:
     if name in FROM_R:
         return _from_r(name)
     if name in BUSINESS:
-        return _inferred(read_table(SHARED / "data" / "business" / f"{name}.csv"))
+        with warnings.catch_warnings(action="ignore", category=MixcoreWarning):
+            return _inferred(read_table(SHARED / "data" / "business" / f"{name}.csv"))
     if name in SHAPES:
         table = pd.read_csv(SHARED / "data" / "shapes" / f"{name}.csv")
         return _inferred(table.drop(columns="label"), table["label"])

@@ -11,8 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import mixcore
 from benchmarks.common import match_classes, run_parts, show
-from benchmarks.shared_tables import SHARED
-from benchmarks.steadiness import business_names, business_table
+from benchmarks.shared_tables import BUSINESS, SHARED, load
 from mixcore import analysis
 from mixcore.metrics import micro_precision
 from mixcore.utils.paths import ASSETS
@@ -166,7 +165,11 @@ def covariates(n_seeds: int, parallel: Parallel) -> None:
 
 
 def _segments(name: str) -> dict[str, object]:
-    (table, kinds), bounds = business_table(name), {"min_components": 4, "max_components": 6, "min_share": 0.05}
+    table, kinds, bounds = (
+        (real := load(name)).table,
+        real.kinds,
+        {"min_components": 4, "max_components": 6, "min_share": 0.05},
+    )
     marks = [time.perf_counter()]
     mixcore.AutoMixture(kinds=kinds).fit_quietly(table)
     marks.append(time.perf_counter())
@@ -185,7 +188,7 @@ def _segments(name: str) -> dict[str, object]:
 
 
 def segments(_: int, parallel: Parallel) -> None:
-    table = pd.DataFrame(parallel(map(delayed(_segments), business_names())))
+    table = pd.DataFrame(parallel(map(delayed(_segments), BUSINESS)))
     show("Four to six segments of at least 5%. The time is over the plain verdict's", table.round(3))
     print(f"\nMeans:\n{table.mean(numeric_only=True).round(2).to_string()}")
 

@@ -111,7 +111,6 @@ def test_each_sentence_agrees_with_the_tables_on_the_examples(name):
 @pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared tables")
 @pytest.mark.parametrize("name", [*NAMES, *LABELLED, *BUSINESS])
-@pytest.mark.filterwarnings("ignore::mixcore.MixcoreWarning")
 def test_each_sentence_agrees_with_the_tables_on_every_shared_table(name):
     real = load(name)
     check_every_verdict(real.table, real.kinds)
