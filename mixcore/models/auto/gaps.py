@@ -22,6 +22,7 @@ from mixcore.utils.arrays import Bools, Floats, Ints, sum_by
 from mixcore.utils.caching import cached_property
 
 LEAST_ERRORS = 2.0  # a valley this many standard errors below the lower peak is a gap
+_LEAST_DEPTH = 1 / 3  # if it is this deep. With many rows, any slight dip is beyond chance
 _PILE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
 _ALL_BUT = 0.95  # of the smaller class's rows
 _BANDWIDTH = 0.4  # in deviations within a class, for 200 rows
@@ -46,7 +47,7 @@ class Gap:
 
     @property
     def is_gap(self) -> bool:
-        return self.errors >= LEAST_ERRORS
+        return self.errors >= LEAST_ERRORS and self.depth >= _LEAST_DEPTH
 
     @property
     def crossed(self) -> float:
@@ -130,7 +131,9 @@ class GapTest:
                 tested.append(gap := replace(self._test(labels, first, second, is_straight), pair=pair))
                 if not gap.is_gap:
                     joined.merge(*pair)
-        return tuple(gap for gap in sorted(tested, key=lambda gap: round(gap.errors, 6)) if tree.merge(*gap.pair))
+        return tuple(
+            gap for gap in sorted(tested, key=lambda gap: (gap.is_gap, round(gap.errors, 6))) if tree.merge(*gap.pair)
+        )
 
     @cached_property
     def _all_points(self) -> Floats:

@@ -14,6 +14,8 @@ from mixcore.models.auto.gaps import GapTests, count_groups, joined_by
 from mixcore.models.auto.rule import FLAT_DEPTH, INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.ladder import Ladder
+from mixcore.models.em.starts import one_hot
+from mixcore.utils.arrays import Ints
 
 USUAL_SIZES = 10  # every K up to this is tried, and larger ones where they promise more
 _FEW_PATTERNS = 1024  # of ten yes/no items
@@ -79,6 +81,9 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
     _add_rivals(candidates, ladder, limit)
     if not (ranking := candidates.ranked()):
         return Judgement(candidates, [candidates.single])
+    if (groups := _touching(ranking[0], candidates.tests)).max() + 1 not in (1, ranking[0].size):
+        rivals.add_from(candidates, rivals.JOINED, one_hot(groups[ranking[0].labels]))  # a long group may be in pieces
+        ranking = candidates.ranked()
     # The single class was allowed every family, so the mixtures must be too.
     for candidate in dict.fromkeys([ranking[0], *_by_bic(ranking)[: int(candidates.gains.icl <= 0)]]):
         rivals.add_other_families(candidates, candidate, families)
@@ -105,27 +110,33 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
 def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
     """Groups that interlock, as rings and moons do, so that classes can only tile them.
 
-    BIC then wants four classes or more, with no valleys between most. One tiling may interlock by chance, so two of
-    the best few must. A long tile's curve looks like a gap, so the groups are taken from finer tilings.
+    BIC then wants four classes or more, and some of the best tilings interlock. A long tile's curve looks like a gap,
+    so the question is settled on finer tilings, without scales that bend a ring into a square. Most of those must
+    interlock, and have no valleys between their tiles.
     """
-    best = _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
-    depths = [gap.depth for tiles in best[:1] for gap in candidates.tests(tiles.fit.model, tiles.labels)]
-    if len(depths) < 3 or np.median(depths) > FLAT_DEPTH:
+    tests, best = candidates.tests, _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
+    if not best or best[0].size < 4 or not any(_interlocked(tiles, tests) for tiles in best):
         return None
-    found = [joined for tiles in best if (joined := _interlocked(tiles, candidates.tests))]
-    if len(found) < 2:
+    start = one_hot(candidates.fitter.points.ward(largest := min(2 * best[0].size, limit)))
+    like = rivals.add_from(candidates, rivals.WARD, start, is_unbounded=True)
+    finer = [other for other in rivals.add_each_size(candidates, like, largest).values() if other.size >= best[0].size]
+    finer = _by_bic([other for other in finer if other.measures.is_mixture])
+    depths = [gap.depth for tiles in finer[:1] for gap in tests(tiles.fit.model, tiles.labels)]
+    found = [joined for tiles in finer if (joined := _interlocked(tiles, tests))]
+    if 2 * len(found) <= len(finer) or np.median(depths) > FLAT_DEPTH:
         return None
-    finer = rivals.add_each_size(candidates, best[0], min(2 * best[0].size, limit)).values()
-    sound = _by_bic([other for other in finer if other.size >= best[0].size and other.measures.is_mixture])
-    found = [joined for tiles in sound if (joined := _interlocked(tiles, candidates.tests))] or found
     sizes = [other.size for other in found]
     return found[sizes.index(min(multimode(sizes)))]
 
 
+def _touching(tiles: Candidate, tests: GapTests) -> Ints:
+    """Each class's set, with neighbours in one unless a deep valley parts them."""
+    return joined_by(tiles.size, [gap.pair for gap in tests(tiles.fit.model, tiles.labels) if gap.depth < LEAST_DEPTH])
+
+
 def _interlocked(tiles: Candidate, tests: GapTests) -> Candidate | None:
     """The classes joined wherever no deep gap parts them, if that halves K and no straight line parts the groups."""
-    gaps = tests(tiles.fit.model, tiles.labels)
-    groups = joined_by(tiles.size, [gap.pair for gap in gaps if not (gap.is_gap and gap.depth >= LEAST_DEPTH)])
+    groups = _touching(tiles, tests)
     if not 1 < groups.max() + 1 <= tiles.size / 2:
         return None
     lines = tests.straight(tiles.fit.model, groups[tiles.labels])
@@ -133,16 +144,17 @@ def _interlocked(tiles: Candidate, tests: GapTests) -> Candidate | None:
 
 
 def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
-    """The leader, unless a candidate with more classes has a lower ICL and a gap between every two of them.
+    """The leader, unless a candidate with a lower ICL has a gap between all its classes, and no fewer groups.
 
-    The silhouette would rather join two groups that are near each other, however plain the gap between them.
+    The silhouette would rather join two groups that are near each other, or halve a long one.
     """
     leader, best = ranking[0], {other.size: other for other in reversed(ranking)}
+    n_groups = count_groups(tests(leader.fit.model, leader.labels))
     for other in sorted(best.values(), key=lambda other: round(other.measures.icl, 6)):
         if other is leader:
             break
-        is_finer = other.size > leader.size and other.measures.is_mixture
-        if is_finer and count_groups(tests(other.fit.model, other.labels)) == other.size:
+        is_rival = other.size >= n_groups and other.measures.is_mixture
+        if is_rival and count_groups(tests(other.fit.model, other.labels)) == other.size:
             return other
     return leader
 
@@ -156,12 +168,15 @@ def _add_rivals(candidates: Candidates, ladder: Ladder, limit: int) -> None:
             rivals.add_rivals(candidates, size)
             candidates.fitter.heartbeat("weighing", ladder.best())
         tried |= waiting
+        lowest = min(candidates, key=lambda other: round(other.measures.icl, 6))
+        if lowest.start != rivals.LADDER:  # a K that is too large spends its spare classes on stray rows
+            rivals.add_without_strays(candidates, lowest, (candidates.fitter.family,))
         if ranking := candidates.ranked():
             sharpest = min(ranking, key=lambda other: (not other.measures.is_mixture, round(other.measures.icl, 6)))
-            waiting = {ranking[0].size - 1, ranking[0].size + 1, min(sharpest.size + 1, ladder.max_classes)}
+            waiting = {*range(ranking[0].size - 1, ranking[0].size + 2), min(sharpest.size + 1, ladder.max_classes)}
 
 
-def _joined(tiles: Candidate, groups: np.ndarray) -> Candidate:
+def _joined(tiles: Candidate, groups: Ints) -> Candidate:
     """The groups as classes. The likelihood and the measures stay those of the classes that tile them."""
     model = Merged.of(tiles.fit.model, groups)
     fit = replace(

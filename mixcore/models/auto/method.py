@@ -63,6 +63,6 @@ def _choice(verdict: Verdict, search: Search, is_joined: bool) -> str:
         return f"had {best}"
     if size == 1:
         return "was kept, since the best mixture showed no gap, did not lower ICL, and had no distinct classes"
-    if verdict.n_groups == size and verdict.evidence.set_index("n_components")["score"].idxmax() < size:
-        return f"had a gap between all its classes, and more classes and a lower ICL than the model with {best}"
+    if verdict.n_groups == size and verdict.evidence.set_index("n_components")["score"].idxmax() != size:
+        return f"had a gap between all its classes, and a lower ICL than the model with {best}"
     return f"had {best} among models that no smaller one beat in both BIC and ICL"

@@ -27,6 +27,7 @@ LADDER, KMEANS, WARD, FREED = "the ladder", "k-means", "Ward's tree", "Ward's tr
 _NEAR = Effort(n_kmeans=0, n_iterations=6, tolerance=0.5, n_split_iterations=2)
 _FAR = Effort(n_kmeans=0, n_iterations=4, tolerance=0.5, always_splits=False, n_split_iterations=1)
 _THOROUGH = Effort(n_kmeans=4, n_iterations=90, tolerance=0.02)  # where BIC alone chooses K
+JOINED = "joined classes"
 _SAME_CLASSES = 0.9  # in the adjusted Rand index
 _FAMILY_GAIN = 10  # in BIC, by which heavy tails or skew must win
 
@@ -45,16 +46,20 @@ def add_rivals(candidates: Candidates, size: int) -> None:
     """Fits that start from compact classes. Free covariances can soak up the very differences that part groups, so
     these have a shared or a diagonal one, and only then is one set free."""
     fitter = candidates.fitter
+    shared = add_from(candidates, WARD, one_hot(fitter.points.ward(size)), covariance=SHARED)
+    add_from(candidates, FREED, shared.fit.responsibilities)
+    add_from(candidates, KMEANS, one_hot(best_kmeans(fitter, size, VERDICT.n_kmeans, fitter.rng)), is_rough=True)
+
+
+def add_from(candidates: Candidates, start: str, probabilities: Floats, **wishes: Any) -> Candidate:
+    """A fit from these classes (K, n), under the structure that suits them and the `wishes` of `Chooser.propose`."""
+    fitter = candidates.fitter
     precision = max(VERDICT.rival_precision * candidates.gains.bic / fitter.tolerance, 1)
-
-    def add(start: str, probabilities: Floats, **wishes: Any) -> Floats:
-        structure = fitter.propose(probabilities, **wishes)[0]
-        classes = fitter.engines.start(structure, probabilities)
-        fit = fitter.run(structure, classes, "restart", TRIAL, VERDICT.n_rival_iterations, precision)
-        return candidates.add(fit, start).fit.responsibilities
-
-    add(FREED, add(WARD, one_hot(fitter.points.ward(size)), covariance=SHARED))
-    add(KMEANS, one_hot(best_kmeans(fitter, size, VERDICT.n_kmeans, fitter.rng)), is_rough=True)
+    structure = fitter.propose(probabilities, **wishes)[0]
+    classes = fitter.engines.start(structure, probabilities)
+    return candidates.add(
+        fitter.run(structure, classes, "restart", TRIAL, VERDICT.n_rival_iterations, precision), start
+    )
 
 
 def add_independent_single(candidates: Candidates) -> None:
