@@ -90,11 +90,11 @@ class Parting:
     def gaps(self) -> list[Gap]:
         """The closest calls among the pairs that decide the groups, on either side of the test's threshold.
 
-        They are the verdict's own, if it tested any.
+        They are the verdict's own, if it has their histograms, which old files and a model's own file lack.
         """
         verdict = self._model.verdict()
         with single_blas_thread():
-            gaps = verdict.gaps if verdict and verdict.gaps else self._tested_gaps()
+            gaps = verdict.gaps if verdict and verdict.gaps and len(verdict.gaps[0].curve) else self._tested_gaps()
         rising = sorted(gaps, key=lambda gap: gap.errors)
         border = sum(not gap.is_gap for gap in gaps)
         start = max(min(border - _MOST_GAPS // 2, len(gaps) - _MOST_GAPS), 0)

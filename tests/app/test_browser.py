@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from mixcore import EMMD, AutoMixture, read_table
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.results.latent import most_parting
 from mixcore.selection import sweep
 from tests.app.conftest import SCENE
 
@@ -285,12 +286,14 @@ def test_latent_space(visitor, address):
     visitor.open(f"{address}/latent_space")
     visitor.button(re.compile("Fit$")).click()
     expect(page.get_by_text("Result 1: K =")).to_be_visible()
-    expect(page.get_by_role("combobox", name="Axes")).to_have_value("1, 3")  # which part the three species best
-    visitor.pick("Axes", "1, 2")
     page.locator(".mx-end").dispatch_event("click")
     with page.expect_download() as arrival:
         visitor.button("Download rows with classes").click()
     written = pd.read_csv(arrival.value.path())
+    points, labels = written.filter(like="layer 1 axis").to_numpy(), written["class"].to_numpy() - 1
+    best = ["1, 2", "1, 3", "2, 3"][most_parting(points, labels, [(0, 1), (0, 2), (1, 2)])]
+    expect(page.get_by_role("combobox", name="Axes")).to_have_value(best)
+    visitor.pick("Axes", "1, 2")
     for layer in ("Layer 1", "Layer 2"):
         visitor.pick("Layer", layer)
         expected = written.filter(regex=f"{layer.lower()} axis [12]").to_numpy()[:3].ravel().tolist()
@@ -321,7 +324,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     visitor.open(f"{address}/find_k")
     visitor.button("Find K").click()
     expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_in_viewport(ratio=1)
-    expect(page.get_by_role("listitem").filter(has_text="in BIC over one population")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("listitem").filter(has_text="The classes lower BIC by")).to_be_in_viewport(ratio=1)
     page.set_viewport_size({"width": 1280, "height": 1000})
     visitor.go("Clusters")
     name = "</script><b>Gentoo</b>"
