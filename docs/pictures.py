@@ -67,21 +67,21 @@ def steered_analysis(visitor: Visitor) -> None:
     page.get_by_role("combobox", name="Look beyond").click()
     page.get_by_role("option", name="gender").click()
     page.keyboard.press("Escape")
-    for label, size in (("Smallest K", "3"), ("Largest K", "5")):
+    for label, size in (("Smallest K", "2"), ("Largest K", "3")):
         visitor.settle()
         page.get_by_role("spinbutton", name=label).fill(size)
         page.keyboard.press("Enter")
     visitor.settle()
-    visitor.pick("Smallest class", "10% of the rows")
+    visitor.pick("Smallest class", "20% of the rows")
     visitor.button("Find K").click()
-    page.get_by_text("The numbers behind the verdict").wait_for()
+    page.get_by_text("came up in").wait_for()
     skip_to_end(visitor)
     save(visitor, "steered", 1040)
 
 
 def find_k(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
-    visitor.page.get_by_text("The numbers behind the verdict").wait_for()
+    visitor.page.get_by_text("came up in").wait_for()
     skip_to_end(visitor)
 
 
