@@ -40,6 +40,7 @@ def animate(visitor: Visitor) -> None:
     last = int(scrub.get_attribute("max"))
     for position in sorted({round(last * (step / (N_FRAMES - 1)) ** 2) for step in range(N_FRAMES)}):
         scrub.fill(str(position))
+        visitor.page.wait_for_timeout(1500 if position == last else 0)  # the map turns to its last view
         frames.append(picture(visitor, 520, visitor.page.locator(".mx-player")))
     durations = [450] * (len(frames) - 1) + [3000]
     frames[0].save(FOLDER / "find-k.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
@@ -64,7 +65,9 @@ def steered_analysis(visitor: Visitor) -> None:
     visitor.pick("Or pick an example", "US workers, 1985")
     visitor.go("Find K")
     page.get_by_text("Steer it").click()
+    visitor.settle()
     page.get_by_role("combobox", name="Look beyond").click()
+    page.keyboard.type("gender")
     page.get_by_role("option", name="gender").click()
     page.keyboard.press("Escape")
     for label, size in (("Smallest K", "2"), ("Largest K", "3")):
@@ -76,7 +79,7 @@ def steered_analysis(visitor: Visitor) -> None:
     visitor.button("Find K").click()
     page.get_by_text("came up in").wait_for()
     skip_to_end(visitor)
-    save(visitor, "steered", 1040)
+    save(visitor, "steered", 1020)
 
 
 def find_k(visitor: Visitor) -> None:
