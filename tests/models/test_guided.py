@@ -14,7 +14,9 @@ from benchmarks.page_models import one_value_classes, page_model
 from benchmarks.shape_designs import rings
 from mixcore import MDGMM, CopulaMixture, InputError, selection
 from mixcore.data.titles import Titles
+from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.correlations import most_different
+from mixcore.results.dataset import Dataset
 from mixcore.results.latent import most_parting
 from mixcore.utils.paths import ASSETS
 from tests.storage.samples import FORMAT_1
@@ -217,3 +219,10 @@ def test_the_default_copula_is_not_misled_by_skew():
 def test_a_model_from_before_margins_keeps_the_papers_settings(name):
     settings = mixcore.load(FORMAT_1 / f"{name}.mixcore").get_params()
     assert (settings["margins"], settings.get("init", "nsep")) == (None, "nsep")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_mdgmm_that_pruned_too_far_goes_back_to_the_searchs_k(seed):
+    dataset = Dataset.example(next(iter(EXAMPLES)))
+    assert MDGMM("auto", kinds=dataset.kinds, random_state=seed).fit_quietly(dataset.table).n_components_ == 3

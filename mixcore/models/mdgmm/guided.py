@@ -22,6 +22,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
 TRIAL_ITERATIONS = 4
+_OTHER_K_ITERATIONS = 20  # a further class costs its parameters at once, and takes longer to earn them
 _ALIKE = 0.01  # in log-likelihood per row, about the error of the integral. Within it, the adaptive start is preferred
 
 
@@ -68,8 +69,9 @@ def better_start(
             and (classes := guide.classes(other, given, own.probabilities if other == size else None)) is not None
         ):
             begun = start(network.architecture.with_classes(other), classes)
+            n_iterations = TRIAL_ITERATIONS if other == size else _OTHER_K_ITERATIONS
             state = trainer.trial(
-                begun.with_ids(network.ids) if other == size else begun, min(max_iterations, TRIAL_ITERATIONS)
+                begun.with_ids(network.ids) if other == size else begun, min(max_iterations, n_iterations)
             )
             options[state.network] = bic(state, rows)
     return min(options, key=options.__getitem__)
