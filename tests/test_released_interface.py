@@ -38,6 +38,7 @@ def test_every_call_keeps_its_name_its_arguments_and_their_defaults(release):
         present["mixcore.MDGMM.transform"][2][2] = "1"
     # The changelog has these changes of default.
     former = {"mixcore.MDGMM": MDGMM_AS_PUBLISHED, "mixcore.CopulaMixture": {"margins": None}}
+    former["mixcore.AutoMixture"] = {"max_components": 10}
     for name, defaults in former.items():
         for argument in (argument for argument in present[name] if argument[0] in defaults):
             argument[2] = repr(defaults[argument[0]])
@@ -64,7 +65,8 @@ def test_new_and_loaded_models_keep_their_attributes_and_their_tables_columns(na
     for attribute in f"{SHARED} {ATTRIBUTES[name]}".split():
         value, released = getattr(new, attribute), getattr(old, attribute)
         assert type(value) is type(released), attribute
-        assert set(getattr(released, "columns", ())) <= set(getattr(value, "columns", ())), attribute
+        kept = {name for name in getattr(released, "columns", ()) if not name.startswith("votes ")}  # in the changelog
+        assert kept <= set(getattr(value, "columns", ())), attribute
     assert {"class", "parameter", "column", "detail", "value"} <= set(new.parameters())
 
 

@@ -86,7 +86,12 @@ class Candidates(list[Candidate]):
 
     @property
     def gains(self) -> Gains:
-        return self._gains or Gains.of([candidate.measures for candidate in self])
+        """Those that the scores rest on."""
+        return self._gains or self.latest_gains
+
+    @property
+    def latest_gains(self) -> Gains:
+        return Gains.of([candidate.measures for candidate in self])
 
     def close(self) -> None:
         """Hold the gains as they are, so that later fits change no earlier score."""

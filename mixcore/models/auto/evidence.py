@@ -61,7 +61,7 @@ def _measures(candidates: Candidates) -> dict[Candidate, list[float]]:
 
 def evidence_table(candidates: Candidates, results: Mapping[Candidate, Observed]) -> pd.DataFrame:
     """A line for each result, by K. `gain` is in BIC, over the best single class. Repeats fill in the last columns."""
-    measures, single_bic, lines = _measures(candidates), candidates.gains.single_bic, []
+    measures, single_bic, lines = _measures(candidates), candidates.latest_gains.single_bic, []
     for candidate, seen in sorted(results.items(), key=lambda item: item[0].size):
         line, least = candidate.measures, seen.classes["separation"].to_numpy().min() if candidate.size > 1 else np.nan
         criteria = line.bic, line.icl, single_bic - line.bic

@@ -91,20 +91,28 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
     candidates.close()
     tests = candidates.tests
     leader = _most_parted(candidates.ranked(), tests)
+    if is_one := not _needs_classes(candidates, leader):
+        # Within free covariances, a continuum leaves further classes nothing to do. Diagonal ones cut along it.
+        leader = next((other for other in candidates.ranked() if other.start == rivals.KMEANS), leader)
     refits = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
-    refits[leader.size] = rivals.add_polished(candidates, leader)
+    refits[leader.size] = leader if is_one else rivals.add_polished(candidates, leader)
     best = _most_parted(ranking := candidates.ranked(refits.values()), tests)
     several = [best, *(other for other in ranking if other is not best)]
-    if joined := _shapes(candidates, several, limit):
+    if joined := None if is_one else _shapes(candidates, several, limit):
         return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), refits[1]])
+    if is_one or not _needs_classes(candidates, best):
+        return Judgement(candidates, [candidates.single, *several])
+    return Judgement(candidates, [*several, refits[1]])
+
+
+def _needs_classes(candidates: Candidates, leader: Candidate) -> bool:
+    """Whether classes show a gap, or describe the rows better than one class."""
     # Two columns of levels that nearly agree show a gap too, and so does the form of a question.
     has_links = any(part.links for part in cast(Any, candidates.single.fit.model).parts)
     is_explained = candidates.gains.bic <= 0 and (has_links or candidates.forms)
-    has_gap = count_groups(tests(best.fit.model, best.labels)) > 1 and not is_explained
-    contenders = [other.measures for other in (best, _by_bic(candidates.ranked())[0]) if other.measures.is_mixture]
-    if best.measures.is_mixture and (has_gap or describes_better(candidates.gains, contenders)):
-        return Judgement(candidates, [*several, refits[1]])
-    return Judgement(candidates, [candidates.single, *several])
+    has_gap = count_groups(candidates.tests(leader.fit.model, leader.labels)) > 1 and not is_explained
+    contenders = [other.measures for other in (leader, _by_bic(candidates.ranked())[0]) if other.measures.is_mixture]
+    return leader.measures.is_mixture and (has_gap or describes_better(candidates.gains, contenders))
 
 
 def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:

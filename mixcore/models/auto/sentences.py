@@ -98,7 +98,7 @@ def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
     worse = (
         f"Their BIC is higher by {-gain:,.0f} than that of the best single class, which may be skewed or heavy-tailed."
     )
-    best = judgement.candidates.gains.bic if verdict.n_components == judgement.answer.size else 0
+    best = judgement.candidates.latest_gains.bic if verdict.n_components == judgement.answer.size else 0
     return worse + f" Less distinct classes lower it by {best:,.0f}." * (best > 0)
 
 

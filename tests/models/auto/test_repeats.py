@@ -31,7 +31,7 @@ def test_each_repeat_is_a_whole_fit_and_disagreement_lowers_the_strength(three, 
     table, model = three
     fit, n_rows = AutoMixture.fit_quietly, []
 
-    def without_a_group(self, part, weights):
+    def without_a_group(self, part, *others):
         n_rows.append(len(part))
         return fit(self, part[part[0] < 3.5])
 

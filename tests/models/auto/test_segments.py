@@ -98,7 +98,7 @@ def test_a_merge_is_the_union_and_a_split_undoes_it(estimator):
     assert merged.log_likelihood_ == pytest.approx(model.log_likelihood_)
     assert "classes 2 and 3 were merged" in merged.describe()
     assert analysis.class_profiles(merged, table)["class"].max() == 1
-    with pytest.raises(InputError, match="before the merge"):
+    with pytest.raises(InputError, match="no merged class"):
         bootstrap(merged, table)
     np.testing.assert_array_equal(split_class(merged, table, 0).labels_, model.labels_)
 
