@@ -37,9 +37,12 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     run = app.space.runs[1]
     assert run.dataset.file.name == title
     assert run.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
-    assert len(app.test.get("plotly_chart")) == 1
-    if run.model.n_components_ > 1 or not title.startswith("Biochemists"):  # that table is a close call
-        assert app.messages("markdown").count("**Rule:**") == run.model.n_components_ > 1
+    if run.model.n_components_ == 1:
+        assert title.startswith(("Biochemists", "Tic-tac-toe"))
+        assert "The shortlist" in app.messages("markdown")
+    else:
+        assert len(app.test.get("plotly_chart")) == 1
+        assert app.messages("markdown").count("**Rule:**") == run.model.n_components_
 
 
 def test_one_correlated_cloud_is_described_by_its_axes(app):

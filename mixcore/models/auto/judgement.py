@@ -93,7 +93,8 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
     leader = _most_parted(candidates.ranked(), tests)
     if is_one := not _needs_classes(candidates, leader):
         # Within free covariances, a continuum leaves further classes nothing to do. Diagonal ones cut along it.
-        leader = next((other for other in candidates.ranked() if other.start == rivals.KMEANS), leader)
+        plain = [other for other in candidates.ranked() if other.fit.structure.family == candidates.fitter.family]
+        leader = next((other for other in plain if other.start == rivals.KMEANS), leader)
     refits = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
     refits[leader.size] = leader if is_one else rivals.add_polished(candidates, leader)
     best = _most_parted(ranking := candidates.ranked(refits.values()), tests)
