@@ -8,7 +8,7 @@ from mixcore.base.criteria import compute_criteria
 from mixcore.base.fit import Fit
 from mixcore.distributions.merged import Merged
 from mixcore.models.auto.candidates import Candidate
-from mixcore.models.auto.gaps import GapTest, joined_by
+from mixcore.models.auto.gaps import joined_by
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.segments import CUTS, Bounds, held_to_share, with_own_shares
 from mixcore.models.em.engine import ModelConstraints
@@ -27,7 +27,7 @@ def come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
     shown = fitter.show(classes.fit, ("polishing", "split", "fewer")[np.sign(classes.size - before)])
     if not isinstance(groups := chosen.fit.model, Merged):
         return shown
-    gaps = GapTest(shown.model, fitter.rows).gaps(classes.labels)
+    gaps = judgement.candidates.tests(shown.model, classes.labels)
     joins = [gap.pair for gap in gaps if len(set(groups.owners[[*gap.pair]])) == 1]
     for n_joined in range(1, len(joins) + 1):
         joined = Merged.of(shown.model, joined_by(classes.size, joins[:n_joined]))

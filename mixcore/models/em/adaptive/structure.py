@@ -1,7 +1,6 @@
 """From the rows' class probabilities to the margins, idle columns and covariance models that suit them."""
 
-import copy
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,7 +45,6 @@ class Structure:
     idle: PartStructure | None
     family: str
     criterion: float = field(default=0.0, compare=False)  # BIC, with the class probabilities held fixed
-    link_gain: float = field(default=0.0, compare=False)  # by how much the direct effects between levels lower that
 
     @property
     def margins(self) -> tuple[Margin, ...]:
@@ -85,12 +83,6 @@ class Chooser:
         self._places: dict[Margin, int] = {}
         self._loadings: dict[bytes, Floats] = {}  # the last found for each set of columns, to start from
         self._idle_models: dict[bytes, tuple[Covariance, float]] = {}
-
-    def with_idle(self, names: Collection[Hashable]) -> "Chooser | None":
-        """One that keeps these columns idle too; or None if that leaves no other."""
-        other, is_named = copy.copy(self), np.array([menu.column.name in names for menu in self.menus])
-        other._must_idle, other._may_idle = self._must_idle | is_named, self._may_idle | is_named
-        return None if other._must_idle.all() else other
 
     def propose(
         self,
@@ -136,8 +128,6 @@ class Chooser:
                 links, idle_links, link_gain = self.links.by_role(trees, is_idle)
                 idle, rest = self._idle_part(chosen[is_idle], traits, idle_links)
                 margins = self._margins(chosen[~is_idle])
-                of_levels = [tree for tree in trees if not self._has_masses[chosen[list(tree.members)]].any()]
-                level_gain = link_gain if len(of_levels) == len(trees) else self.links.by_role(of_levels, is_idle)[2]
                 rest += active.fixed[chosen[~is_idle]].sum() - gain - link_gain
                 columns = scores.is_joint[chosen] & ~is_idle
                 start = self._loadings.get(columns.tobytes())
@@ -145,7 +135,7 @@ class Chooser:
                 self._loadings |= {columns.tobytes(): model.loadings for model in models if model.n_factors}
                 for model, value in models.items():
                     part = PartStructure(margins, model, traits, links)
-                    found.append(Structure(part, idle, self._family, rest + value, level_gain))
+                    found.append(Structure(part, idle, self._family, rest + value))
         return sorted(found, key=lambda structure: round(structure.criterion, 6))
 
     def _best(self, values: Floats, allowed: Bools) -> tuple[Ints, Floats]:
