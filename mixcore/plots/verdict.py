@@ -142,7 +142,8 @@ def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int
             figure.add_bar(x=gap.centres, y=heights, **style, **place)
         figure.add_scatter(x=gap.centres, y=gap.curve, mode="lines", line={"color": NEUTRAL, "width": 2.5}, **place)
         if gap.errors >= 0.1:
-            text = f"{gap.errors if gap.is_gap else min(gap.errors, LEAST_ERRORS - 0.1):.1f}<br>▾"
+            rounded = np.round if gap.is_gap else np.floor  # so that no dip seems to reach a limit that it misses
+            text = f"{rounded(100 * gap.depth):.0f}%, {rounded(10 * gap.errors) / 10:.1f} s.e.<br>▾"
             valley = {"x": gap.centres[[gap.valley]], "y": gap.curve[[gap.valley]], "text": [text]}
             figure.add_scatter(**valley, mode="text", textposition="top center", cliponaxis=False, **place)
     figure.update_annotations(font_size=13).update_yaxes(visible=False, fixedrange=True)
@@ -154,8 +155,9 @@ def gap_note(run: Run, n_shown: int) -> str:
     """The caption of `gaps_figure`."""
     model, verdict, n_pairs = run.model.solution_.model, run.model.verdict(), run.model.n_components_ - 1
     notes = [
-        "Neighbouring classes, along the line between them. The mark says by how many standard errors the grey curve "
-        f"dips there, and {LEAST_ERRORS:g} make a gap. Each half of the rows is placed by a line from the other half."
+        "Neighbouring classes, along the line between them. The mark says how far the grey curve dips there. "
+        f"A gap needs a third of the lower peak, and {LEAST_ERRORS:g} standard errors. Each half of the rows is placed "
+        "by a line from the other half."
     ]
     if n_shown < n_pairs:
         notes.append(f"These are the {n_shown} closest calls among {n_pairs} pairs.")

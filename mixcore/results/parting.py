@@ -95,7 +95,7 @@ class Parting:
         verdict = self._model.verdict()
         with single_blas_thread():
             gaps = verdict.gaps if verdict and verdict.gaps and len(verdict.gaps[0].curve) else self._tested_gaps()
-        rising = sorted(gaps, key=lambda gap: gap.errors)
+        rising = sorted(gaps, key=lambda gap: (gap.is_gap, gap.errors))
         border = sum(not gap.is_gap for gap in gaps)
         start = max(min(border - _MOST_GAPS // 2, len(gaps) - _MOST_GAPS), 0)
         return sorted(rising[start : start + _MOST_GAPS], key=lambda gap: gap.pair)

@@ -19,8 +19,8 @@ _SCORE = (
     "agreement between starts)"
 )
 _GAPS = (
-    "Neighbouring classes were tested for a valley of two standard errors in their smoothed histogram along a "
-    "cross-fitted discriminant, which gave {}."
+    "Neighbouring classes were tested for a valley, of a third of the lower peak and two standard errors, in their "
+    "smoothed histogram along a cross-fitted discriminant, which gave {}."
 )
 
 

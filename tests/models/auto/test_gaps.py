@@ -1,5 +1,7 @@
 """Are the classes apart? Both errors of the test, and the picture that it is made on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from benchmarks.everyday_designs import DESIGNS
 from benchmarks.shape_designs import blobs
 from mixcore import EMMD, AutoMixture, SurveyWeights, read_table
 from mixcore.models.auto.gaps import GapTests, count_groups
+from mixcore.plots.verdict import gaps_figure
 
 
 def gaps_of(table, labels, weights=None):
@@ -121,3 +124,12 @@ def test_fewer_segments_than_groups_are_not_called_the_groups(shared):
     headline = AutoMixture(min_components=2, max_components=3).fit_quietly(table).verdict_.headline
     assert "segments, as asked" in headline
     assert headline.endswith("The evidence is for 4 groups.")
+
+
+def test_a_dip_that_is_sure_but_shallow_is_marked_with_its_own_figures():
+    labels = np.arange(3000) % 2
+    [gap] = gaps_of(pd.DataFrame({"x": np.random.default_rng(0).normal(3.0 * labels)}), labels)
+    shallow = replace(gap, depth=0.257, errors=4.26)
+    figure = gaps_figure([shallow], ["a", "b"], [0, 1])
+    assert figure.layout.annotations[0].text.endswith("no gap")
+    assert figure.data[-1].text[0].startswith("25%, 4.2 s.e.")
