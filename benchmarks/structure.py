@@ -61,7 +61,7 @@ def ties(n_seeds: int, parallel: Parallel) -> None:
 
 def _ties_of(table: pd.DataFrame) -> dict[str, bool]:
     schema = counted_once(table, None)
-    found = {type(tie).__name__ for tie in schema.ties}
+    found = {type(tie).__name__ for tie in schema.redundancies}
     kinds = {kind: kind in found for kind in ("Skipped", "Dummies", "Lookup", "Nested", "Formula", "Slip")}
     return kinds | {"any": bool(found), "a question": bool(schema.doubts)}
 

@@ -50,8 +50,10 @@ def reference() -> str:
     parts += ["## Every estimator", methods(MixtureEstimator, SHARED)]
     for module in (mixcore, analysis, plots, selection, metrics):
         parts += [f"## {module.__name__}", prose(module)]
-        for name in (name for name in module.__all__ if name != "__version__"):
+        for name in module.__all__:
             value = getattr(module, name)
+            if not callable(value):  # the version, or a subpackage
+                continue
             parts += [f"### {name}", *([] if name in RECEIVED else [f"`{call(name, value)}`"]), prose(value)]
             parts += ["**Methods**", methods(value, OWN[name])] if name in OWN else []
     return "\n\n".join(parts) + "\n"

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mixcore.data.tie import Slip
+from mixcore.data.redundancy.types import Slip
 from mixcore.utils.text import counted
 from pages.panels import columns, loading, rows, scoring
 from pages.panels.ties import ask_about_skips, show_ties
@@ -42,7 +42,7 @@ with st.container():
 columns.choose_roles(dataset)
 with st.container():
     doubted = {name for doubt in dataset.doubts if "missing" in doubt.change for name in doubt.columns}
-    ties = dataset.schema.ties if dataset.schema else ()
+    ties = dataset.schema.redundancies if dataset.schema else ()
     show_ties([tie for tie in ties if not (isinstance(tie, Slip) and tie.columns[0].name in doubted)])
     ask_about_skips(dataset)
 st.caption(

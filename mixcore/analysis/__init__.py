@@ -5,36 +5,6 @@ times each row occurs; any others are survey weights, whose scale is ignored. A 
 table of a weighted fit needs them again.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from mixcore.utils.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from mixcore.analysis.interface import (
-        bivariate_residuals,
-        class_profiles,
-        class_rules,
-        classification_table,
-        covariate_effects,
-        fewest_columns,
-        fit_statistics,
-        fit_table,
-        outcomes,
-        predictors,
-        same_classes,
-    )
-
-__all__ = [
-    "bivariate_residuals",
-    "class_profiles",
-    "class_rules",
-    "classification_table",
-    "covariate_effects",
-    "fewest_columns",
-    "fit_statistics",
-    "fit_table",
-    "outcomes",
-    "predictors",
-    "same_classes",
-]
-__getattr__ = lazy_names("mixcore.analysis.interface", __all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import to_numbers
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.known import beyond, shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.parsing.cells import to_numbers
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from scipy.special import chdtrc
 
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn, Column
+from mixcore.data.redundancy.types import Skipped
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.tie import Skipped
 from mixcore.utils.arrays import Floats, Ints, sum_by
 
 _N_BINS, _N_RAKINGS = 4, 50
@@ -33,7 +33,7 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     places = [place for place, name in enumerate(names) if name in by_name]
     columns, n_drawn = [by_name[names[place]] for place in places], 0
     # Skipped cells are not missing at random, so the model's table must lack them too.
-    skipped = {column.name for tie in model.schema.ties if isinstance(tie, Skipped) for column in tie.columns}
+    skipped = {column.name for tie in model.schema.redundancies if isinstance(tie, Skipped) for column in tie.columns}
     is_exact = [isinstance(column, CategoricalColumn) and column.name not in skipped for column in columns]
     is_exact = [exact and not model.schema.known for exact in is_exact]  # else each row has a table of its own
     if not all(is_exact):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.cells import is_number_dtype
-from mixcore.data.dates import holds_dates
-from mixcore.data.kinds import guess_kind, resolve_kinds
+from mixcore.parsing.cells import is_number_dtype
+from mixcore.parsing.dates import holds_dates
+from mixcore.parsing.kinds import guess_kind, resolve_kinds
 from mixcore.utils.errors import InputError
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
-from mixcore.data.cells import factorize, to_numbers
-from mixcore.data.dates import date_text, holds_dates
-from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.levels import order_levels, ordered_codes
 from mixcore.data.titles import Titles
+from mixcore.parsing.cells import factorize, to_numbers
+from mixcore.parsing.dates import date_text, holds_dates
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.levels import order_levels, ordered_codes
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.text import level_text, number_text
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis.adjustment import UNADJUSTED, Adjustment
-from mixcore.data.cells import factorize
-from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.utils.arrays import Floats, Ints, entropy_terms, shared_information
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.dates import date_text, holds_dates
-from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.levels import ordered_codes
+from mixcore.parsing.dates import date_text, holds_dates
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.levels import ordered_codes
 from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
 from mixcore.utils.text import level_text
 

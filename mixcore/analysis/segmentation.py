@@ -12,14 +12,14 @@ from mixcore.analysis.class_tree import class_colours
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import are_outliers
-from mixcore.data.cells import to_numbers
 from mixcore.data.columns import Column
 from mixcore.data.completions import as_weighed_in_fit
-from mixcore.data.frames import as_table
+from mixcore.data.redundancy.types import MERGED, Slip
 from mixcore.data.rows import Rows
-from mixcore.data.tie import MERGED, Slip
 from mixcore.data.titles import Titles
 from mixcore.data.weights import Weights, with_mean_one
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.frames import as_table
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
@@ -94,7 +94,10 @@ class Segmentation:
         """The model's own, in the order of `ranking`. Merged dummies stand where the first of them does."""
         schema = self.model.solution_.model.schema
         merged = {
-            dummy.name: tie.fitted[0].name for tie in schema.ties if tie.treatment == MERGED for dummy in tie.columns
+            dummy.name: tie.fitted[0].name
+            for tie in schema.redundancies
+            if tie.treatment == MERGED
+            for dummy in tie.columns
         }
         by_name = {column.name: column for column in schema.columns}
         names = dict.fromkeys(merged.get(name, name) for name in self.ranking.index)
@@ -153,7 +156,7 @@ class Segmentation:
     def described(self) -> pd.DataFrame:
         """The table without the far cells that the fit took for slips, one of which can swamp a mean or a slope."""
         table = self.table.copy(deep=False)
-        for tie in self.model.solution_.model.schema.ties:
+        for tie in self.model.solution_.model.schema.redundancies:
             if isinstance(tie, Slip):
                 column, (low, high) = table[tie.columns[0].name], tie.limits
                 numbers = to_numbers(column)

@@ -16,10 +16,10 @@ from scipy import stats
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.cells import is_number_dtype, read_numbers
-from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.levels import ordered_codes
 from mixcore.distributions.covariates import INTERCEPT
+from mixcore.parsing.cells import is_number_dtype, read_numbers
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.levels import ordered_codes
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from mixcore.analysis.profiles import Measure, Profile, adjustment_words
-from mixcore.data.titles import Titles, short_labels
-from mixcore.data.words import folded
+from mixcore.data.titles import Titles
+from mixcore.parsing.labels import short_labels
+from mixcore.parsing.words import folded
 
 _LEAST_CONTRAST, _N_MARKS = 0.3, 3
 _YES, _NO = {"yes", "true", "1", "y"}, {"no", "false", "0", "n"}

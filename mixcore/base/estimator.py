@@ -18,11 +18,10 @@ from mixcore.base.model import Model
 from mixcore.base.progress import Callback, Progress, Snapshot
 from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.encoded import EncodedTable, encode_table
-from mixcore.data.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.data.known import Roles
+from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import TieOptions
 from mixcore.data.weights import (
     SurveyWeights,
     Weighting,
@@ -32,6 +31,7 @@ from mixcore.data.weights import (
     refuse_weights_as_y,
     table_digest,
 )
+from mixcore.parsing.frames import FORMER_NAMES, READING, as_table, has_named_columns
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.memory import check_memory
@@ -137,14 +137,14 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         return UNFINISHED in self.solution_.notes
 
     def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        return encode_table(X, self.kinds, sample_weight, self._tie_options(X), self.roles)
+        return encode_table(X, self.kinds, sample_weight, self._redundancy_options(X), self.roles)
 
     @property
     def roles(self) -> Roles:
         """The columns that the fit conditions on."""
         return Roles()
 
-    def _tie_options(self, X: Any) -> TieOptions | None:
+    def _redundancy_options(self, X: Any) -> RedundancyOptions | None:
         """None if the fit seeks no ties."""
         return None
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from mixcore.data.encoded import encode_table
-from mixcore.data.kinds import KINDS, infer_kinds, resolve_kinds
-from mixcore.data.levels import with_order
-from mixcore.data.ties.search import TieOptions
+from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.io.findings import Remark
 from mixcore.io.options import DOUBTFUL_ROWS, READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
+from mixcore.parsing.kinds import KINDS, infer_kinds, resolve_kinds
+from mixcore.parsing.levels import with_order
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -170,15 +170,15 @@ def _describe(options: argparse.Namespace) -> None:
         for remark in remarks:
             print(f"{heading}: {with_flags(remark)}")
     try:
-        schema = encode_table(table, kinds, None, TieOptions()).schema
+        schema = encode_table(table, kinds, None, RedundancyOptions()).schema
     except InputError as error:  # such as an infinite value
         print(f"Check: A fit would stop here. {error}")
         return
     for block in schema.doubts:
         gate = shlex.quote(_as_list([block.sources[0].name]))
         print(f"Check: {block.question()} If they were, give a fit --filter-questions {gate}")
-    for tie in schema.ties:
-        names = shlex.quote(_as_list(tie.given_names(schema.ties)))
+    for tie in schema.redundancies:
+        names = shlex.quote(_as_list(tie.given_names(schema.redundancies)))
         print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {names}")
 
 

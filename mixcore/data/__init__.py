@@ -1,1 +1,1 @@
-"""From a table to its column kinds, its schema and its numeric rows."""
+"""From parsed columns to the schema and the numeric rows that a model fits."""

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import LARGEST_NUMBER, level_key, read_counts, read_levels, read_numbers, refuse_cells
-from mixcore.data.levels import order_levels
 from mixcore.data.rows import MISSING_CODE
-from mixcore.data.scales import number_and_label
+from mixcore.parsing.cells import LARGEST_NUMBER, level_key, read_counts, read_levels, read_numbers, refuse_cells
+from mixcore.parsing.levels import order_levels
+from mixcore.parsing.scales import number_and_label
 from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place, sum_by
 from mixcore.utils.caching import cached_property
 
@@ -153,6 +153,11 @@ class CategoricalColumn:
 
 DiscreteColumn = CategoricalColumn | CountColumn
 Column = ContinuousColumn | DiscreteColumn
+
+
+def name_order(name: Hashable) -> tuple[int, str]:
+    """The sort key of fitted columns. With it, moving a column changes nothing, not even the last digit of a sum."""
+    return len(str(name)), str(name)
 
 
 def missing_cell(column: Column) -> float:

@@ -10,13 +10,13 @@ import pandas as pd
 from mixcore.data.checks import collinear_columns, table_warnings
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, ParsedColumn, is_missing
 from mixcore.data.distinct import distinct_rows
-from mixcore.data.frames import as_table
-from mixcore.data.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.data.known import Roles, fit_known, have_adjusters, missing_notes, parse_known
+from mixcore.data.redundancy.search import RedundancyOptions, find_redundancies
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import TieOptions, skip_notes, with_ties
 from mixcore.data.weights import read_weights, scale_warning
+from mixcore.parsing.frames import as_table
+from mixcore.parsing.kinds import Guess, misspelt_names, nothing_to_fit, resolve_kinds
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
@@ -47,7 +47,11 @@ class EncodedTable:
 
 
 def encode_table(
-    data: Any, kinds: Any = None, sample_weight: Any = None, ties: TieOptions | None = None, roles: Roles | None = None
+    data: Any,
+    kinds: Any = None,
+    sample_weight: Any = None,
+    redundancy: RedundancyOptions | None = None,
+    roles: Roles | None = None,
 ) -> EncodedTable:
     """Ties are sought only if there are options for them. The columns that have `roles` are known, and not fitted."""
     table = as_table(data)
@@ -81,9 +85,15 @@ def encode_table(
         cells = np.array([column.encode(found.take(first)) for column, found in zip(given, known, strict=True)], float)
         schema = replace(schema, known=fit_known(given, cells, weights, rows.n_copies, roles))
         rows = replace(rows, known=cells)
-    if ties is not None:
-        schema = with_ties(schema, rows, rows.n_copies, guesses, ties)
-    if schema.ties:
+    skip_notes = []
+    if redundancy is not None:
+        search = find_redundancies(
+            schema.columns, schema.known_columns, schema.by_name(rows), rows, guesses, redundancy
+        )
+        if search.found:
+            schema = Schema(search.columns, schema, search.found, schema.known)
+        schema, skip_notes = replace(schema, doubts=search.doubts), search.notes
+    if schema.redundancies:
         rows, places = collapsed(schema, schema.resolve(rows))
         inverse_index[counted] = places[inverse_index[counted]]
 
@@ -93,7 +103,7 @@ def encode_table(
     notes = [f"Column {quoted(name)} is set aside ({reason})." for name, reason in set_aside.items()]
     notes += [*misspelt_names(table, kinds), *scale_warning(given_weights, schema), *gap_notes]
     notes += missing_notes(schema.known, rows.known, rows.n_copies) if schema.known else []
-    notes += skip_notes(schema, ties) if ties else []
+    notes += skip_notes
     used = {name: "ignore" if name in set_aside else guess.kind for name, guess in guesses.items()}
     notes += table_warnings(schema, rows, collinear)
     return EncodedTable(schema, rows, inverse_index, given_weights.values, used, tuple(notes))
@@ -120,12 +130,12 @@ def counted_once(
     table: pd.DataFrame,
     kinds: Any,
     sample_weight: Any = None,
-    ties: TieOptions | None = None,
+    ties: RedundancyOptions | None = None,
     roles: Roles | None = None,
 ) -> Schema | None:
     """The columns that an adaptive fit will see, with their ties; or None if the fit will refuse the table."""
     try:
-        return encode_table(table, kinds, sample_weight, ties or TieOptions(), roles).schema
+        return encode_table(table, kinds, sample_weight, ties or RedundancyOptions(), roles).schema
     except InputError:
         return None
 

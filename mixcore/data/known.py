@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import is_number_dtype
 from mixcore.data.columns import (
     CategoricalColumn,
     Column,
@@ -21,8 +20,9 @@ from mixcore.data.columns import (
     is_missing,
     numbers_of,
 )
-from mixcore.data.kinds import Guess, guess_kind
 from mixcore.data.population import Population
+from mixcore.parsing.cells import is_number_dtype
+from mixcore.parsing.kinds import Guess, guess_kind
 from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import counted, level_text, listed, quoted, suggestion

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
 from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
+from mixcore.data.redundancy.types import Redundancy, Skipped
 from mixcore.data.rows import MISSING_CODE, Rows
-from mixcore.data.tie import Skipped, Tie
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
@@ -23,7 +23,7 @@ class Schema:
 
     columns: tuple[Column, ...]
     source: "Schema | None" = None
-    ties: tuple[Tie, ...] = ()
+    redundancies: tuple[Redundancy, ...] = ()
     known: Known | None = None  # the columns that are conditioned on
     doubts: tuple[Skipped, ...] = field(default=(), compare=False)  # blocks that may have been skipped; not saved
 
@@ -152,7 +152,7 @@ class Schema:
     def resolve(self, given: Rows, notes: list[str] | None = None) -> Rows:
         """The rows of the fitted columns, from those of the table's own. Any warnings are added to `notes`."""
         cells = self.given.by_name(given)
-        for tie in self.ties:
+        for tie in self.redundancies:
             if notes is not None:
                 notes += tie.warnings(cells)
             cells.update(zip((column.name for column in tie.fitted), tie.apply(cells), strict=True))
@@ -162,7 +162,9 @@ class Schema:
         """The table's rows as numbers, and a note for each column that has unseen levels or breaks a tie."""
         if self.source:
             needed = {column.name for column in self.columns}
-            needed |= {column.name for tie in self.ties if tie.fitted for column in (*tie.columns, *tie.sources)}
+            needed |= {
+                column.name for tie in self.redundancies if tie.fitted for column in (*tie.columns, *tie.sources)
+            }
             unused = {column.name for column in self.source.columns} - needed  # a new table may lack these
             rows, notes = self.source.encode(table.reindex(columns=[*table.columns, *unused - set(table.columns)]))
             return self.resolve(rows, notes), notes
@@ -185,7 +187,7 @@ class Schema:
 
     def restore(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """The rows of the table's own columns, from complete ones of the fitted columns."""
-        cells, waiting = self.by_name(rows), list(self.ties[::-1])
+        cells, waiting = self.by_name(rows), list(self.redundancies[::-1])
         while waiting:
             tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
             cells.update(zip((column.name for column in tie.columns), tie.restore(cells, rng), strict=True))
@@ -194,6 +196,6 @@ class Schema:
 
     def decode(self, rows: Rows, rng: np.random.Generator | None = None) -> pd.DataFrame:
         """Complete rows back in the user's units and level names, with any columns that ties left out."""
-        cells = self.given.by_name(self.restore(rows, np.random.default_rng(rng)) if self.ties else rows)
+        cells = self.given.by_name(self.restore(rows, np.random.default_rng(rng)) if self.redundancies else rows)
         columns = *self.given.columns, *self.known_columns
         return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in columns})

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import refuse_cells, to_numbers
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.parsing.cells import refuse_cells, to_numbers
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted

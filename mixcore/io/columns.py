@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import level_key
-from mixcore.data.scales import known_order
 from mixcore.io.draft import Draft
 from mixcore.io.findings import CHECK, NOTE, QUESTION, Remark, of_columns, only
 from mixcore.io.numbers import MISSING_AMONG_NUMBERS, MISSING_WORDS, Numerals, number_column, plain_numbers, scan
+from mixcore.parsing.cells import level_key
+from mixcore.parsing.scales import known_order
 from mixcore.utils.arrays import Bools
 from mixcore.utils.text import listed, quoted
 

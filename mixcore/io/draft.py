@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from mixcore.data.dates import holds_dates, is_day_first, to_dates
 from mixcore.io.findings import Findings
 from mixcore.io.options import PLAIN, ReadOptions
 from mixcore.io.side_notes import SIDE_NOTES
+from mixcore.parsing.dates import holds_dates, is_day_first, to_dates
 from mixcore.utils.arrays import Bools
 
 _TIME_ZONE = r":\d\d(?:[.,]\d+)?\s*[+-]\d\d"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixcore.data.words import folded, words
 from mixcore.io.findings import Findings
 from mixcore.io.grid import Grid
 from mixcore.io.meaning.no_answer import is_no_answer
 from mixcore.io.options import ReadOptions
 from mixcore.io.window import Window
+from mixcore.parsing.words import folded, words
 from mixcore.utils.text import listed
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId""")  # Qualtrics' third row

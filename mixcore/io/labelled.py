@@ -7,8 +7,6 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import is_number_dtype, to_numbers
-from mixcore.data.scales import sounds_ordered
 from mixcore.io.draft import Draft
 from mixcore.io.encoding import decode, decode_as
 from mixcore.io.findings import Findings
@@ -17,6 +15,8 @@ from mixcore.io.limits import MAX_ROWS, check_shape
 from mixcore.io.meaning.codes import suspect_codes
 from mixcore.io.meaning.no_answer import is_no_answer
 from mixcore.io.options import ReadOptions
+from mixcore.parsing.cells import is_number_dtype, to_numbers
+from mixcore.parsing.scales import sounds_ordered
 from mixcore.utils.text import level_text, listed, quoted
 
 _DURATION = re.compile(r"[DM]?TIME|%t[cC]HH:MM")

@@ -10,9 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import FILE_ROW, factorize
-from mixcore.data.frames import FORMER_NAMES, READING
-from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.io import limits
 from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
 from mixcore.io.draft import Draft
@@ -33,6 +30,9 @@ from mixcore.io.meaning import (
 )
 from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.rows import doubts, people
+from mixcore.parsing.cells import FILE_ROW, factorize
+from mixcore.parsing.frames import FORMER_NAMES, READING
+from mixcore.parsing.kinds import Guess, resolve_kinds
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError, MixcoreWarning
 from mixcore.utils.text import level_text, listed, quoted, suggestion

@@ -6,11 +6,11 @@ from typing import IO, Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from mixcore.data.words import has_word
 from mixcore.io.findings import Findings
 from mixcore.io.grid import Grid, build_grid
 from mixcore.io.open_document import CellRange, scan_open_document
 from mixcore.io.options import ReadOptions
+from mixcore.parsing.words import has_word
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
 

@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from mixcore.analysis.profiles import Profile, adjustment_words
 from mixcore.analysis.segmentation import Segmentation
-from mixcore.data.dates import date_text, holds_dates
-from mixcore.data.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.dates import date_text, holds_dates
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.plots.style import (
     NEUTRAL,
     class_colour,

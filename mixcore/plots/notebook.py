@@ -12,7 +12,7 @@ from mixcore.analysis.known import shares_along
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.data.frames import as_table
+from mixcore.parsing.frames import as_table
 from mixcore.plots.classes import column_figure
 from mixcore.plots.copula import rows_figure
 from mixcore.plots.covariates import shares_figure

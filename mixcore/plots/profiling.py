@@ -9,7 +9,8 @@ from plotly.colors import sample_colorscale
 from plotly.subplots import make_subplots
 
 from mixcore.analysis.profiles import Measure, Profile, adjustment_words
-from mixcore.data.titles import Titles, short_labels
+from mixcore.data.titles import Titles
+from mixcore.parsing.labels import short_labels
 from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
 
 _MOST_LEVELS, _LINE_HEIGHT = 6, 25

@@ -91,7 +91,7 @@ def html_report(run: Run) -> bytes:
         known=_known_figures(finding) if "Who is in them" in sections else [],
         outsider_notes=outsiders.notes,
         warnings=model.warnings_,
-        ties=[tie.describe() for tie in model.solution_.model.schema.ties],
+        ties=[tie.describe() for tie in model.solution_.model.schema.redundancies],
         fit=None if fit is None else _table(printed_fit(fit, model.n_components_)),
         fit_note="" if fit is None else finding.fit_note(fit),
         figures=[] if fit is None else _verdict_figures(run),

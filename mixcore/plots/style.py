@@ -7,7 +7,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from mixcore.data.titles import short_labels
+from mixcore.parsing.labels import short_labels
 
 # The first seven are Okabe and Ito's colour-blind-safe set. All show on white and on near-black.
 _HUES = (

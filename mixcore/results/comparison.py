@@ -9,9 +9,9 @@ import pandas as pd
 from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.base.assignment import class_shares
-from mixcore.data.cells import factorize
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
+from mixcore.parsing.cells import factorize
 from mixcore.results.dataset import Dataset
 from mixcore.results.run import Run, class_name
 from mixcore.utils.arrays import Floats, Ints

@@ -10,13 +10,10 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize
 from mixcore.data.encoded import counted_once, encode_table
-from mixcore.data.kinds import Guess, resolve_kinds
 from mixcore.data.known import Roles
-from mixcore.data.levels import order_levels, with_order
+from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import TieOptions
 from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
@@ -24,6 +21,9 @@ from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
 from mixcore.io.rows.doubts import doubtful_rows, remark_on
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.kinds import Guess, resolve_kinds
+from mixcore.parsing.levels import order_levels, with_order
 from mixcore.results.maps import Axis, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
@@ -278,7 +278,7 @@ class Dataset:
     @cached_property
     def schema(self) -> Schema | None:
         """As an adaptive fit will see the table, if it can be fitted."""
-        options = TieOptions(self.as_given, filter_questions=self.filter_questions)
+        options = RedundancyOptions(self.as_given, filter_questions=self.filter_questions)
         return counted_once(self.table, self.fit_kinds, self.weights, options, self.known)
 
     @cached_property

@@ -10,10 +10,10 @@ import pandas as pd
 from mixcore.analysis import dependence, fewest, fit, known, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
-from mixcore.data.cells import to_numbers
-from mixcore.data.dates import holds_dates
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.dates import holds_dates
 from mixcore.results.run import FIT_TABLE, Run
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError

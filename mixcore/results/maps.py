@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import to_numbers
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed, famd
 from mixcore.data.encoded import encode_table
-from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.data.known import Roles, shifts_within
-from mixcore.data.levels import ordered_codes
+from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.ties.search import TieOptions
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.levels import ordered_codes
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
@@ -55,7 +55,7 @@ def famd_axes(
 
     With adjusters, each column is first rid of its regression on them, and scaled back to its old spread.
     """
-    encoded = encode_table(table, kinds, ties=TieOptions(), roles=roles)
+    encoded = encode_table(table, kinds, redundancy=RedundancyOptions(), roles=roles)
     schema, rows = encoded.schema, encoded.rows
     size = max(_MOST_NUMBERS // schema.width, 1500)
     sample = rows.head(size)

@@ -5,7 +5,7 @@ from collections import Counter
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
 from mixcore.data.completions import lack_adjusters
-from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
+from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.finding import Finding
 from mixcore.results.run import Run
@@ -19,7 +19,7 @@ _TIE_WORDS = {
 
 
 def _on_structure(run: Run) -> list[str]:
-    ties, sentences = run.model.solution_.model.schema.ties, []
+    ties, sentences = run.model.solution_.model.schema.redundancies, []
     for kinds, words in _TIE_WORDS.items():
         if names := list(
             dict.fromkeys(name for tie in ties if isinstance(tie, kinds) for name in tie.given_names(ties))

@@ -123,7 +123,7 @@ def _choice_of_rows(dataset: Dataset) -> dict[str, str]:
 
 
 def run_workbook(run: Run) -> bytes:
-    ties = [("counted once", tie.describe()) for tie in run.model.solution_.model.schema.ties]
+    ties = [("counted once", tie.describe()) for tie in run.model.solution_.model.schema.redundancies]
     about = [
         *provenance(run).items(),
         ("counting", COUNTING_NOTE),

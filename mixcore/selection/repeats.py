@@ -11,12 +11,12 @@ from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
 from mixcore.base.progress import Callback
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.frames import as_table
 from mixcore.data.weights import SurveyWeights, Weights
 from mixcore.inference.resampling import fitted_rows
 from mixcore.models.auto.estimator import AutoMixture
 from mixcore.models.auto.sentences import either
 from mixcore.models.auto.verdict import MODERATE, MOSTLY, NEARLY_ALWAYS, STRONG, WEAK, Verdict
+from mixcore.parsing.frames import as_table
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import FitCancelled, InputError
 from mixcore.utils.validation import as_generator, check_whole_number

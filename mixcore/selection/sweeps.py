@@ -11,8 +11,8 @@ from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
-from mixcore.data.frames import as_table
 from mixcore.models.registry import find_spec
+from mixcore.parsing.frames import as_table
 from mixcore.selection import em_sweep
 from mixcore.selection.sweep_table import CRITERIA, Cell, failure, tabulate
 from mixcore.utils.errors import FitCancelled, InputError, warn

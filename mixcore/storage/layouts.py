@@ -12,8 +12,8 @@ from mixcore.base.fit import Fit
 from mixcore.data.columns import Column
 from mixcore.data.known import Known
 from mixcore.data.population import Population
+from mixcore.data.redundancy.types import Slip
 from mixcore.data.schema import Schema
-from mixcore.data.tie import Slip
 from mixcore.data.weights import Weighting
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.merged import Merged

@@ -12,12 +12,11 @@ from mixcore.base.criteria import Criteria
 from mixcore.base.fit import Edit, Fit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.columns import CategoricalColumn, ContinuousColumn, CountColumn
-from mixcore.data.kinds import Guess
 from mixcore.data.known import Known, Terms
 from mixcore.data.population import Population
+from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.tie import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import Weighting
 from mixcore.distributions.borders import Borders
 from mixcore.distributions.covariance.factor import FactorScales
@@ -45,6 +44,7 @@ from mixcore.models.mdgmm.layers import ColumnLayer, Layer
 from mixcore.models.mdgmm.links import BinomialLink, MultinomialLink, OrderedLogitLink, PoissonLink
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.registry import MODELS, ModelSpec
+from mixcore.parsing.kinds import Guess
 from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
@@ -104,7 +104,7 @@ RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
-    record("schema", Schema, "columns source ties known", unsaved="doubts"),
+    record("schema", Schema, "columns source", ties="redundancies", known="known", unsaved="doubts"),
     Record("known columns", Known, layouts.known_parts, layouts.build_known),
     record("population", Population, "slices features means covariance"),
     record("terms", Terms, "column place reference centre scale knots grid means missing_share"),

@@ -8,12 +8,12 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.analysis.profiles import sketch
-from mixcore.data.cells import factorize
-from mixcore.data.kinds import KINDS, MAX_INFERRED_LEVELS
-from mixcore.data.levels import order_levels
-from mixcore.data.titles import MAX_LABEL_LENGTH
 from mixcore.data.weights import SurveyWeights
-from mixcore.data.words import has_word
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.kinds import KINDS, MAX_INFERRED_LEVELS
+from mixcore.parsing.labels import MAX_LABEL_LENGTH
+from mixcore.parsing.levels import order_levels
+from mixcore.parsing.words import has_word
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text, listed
 from pages.ui.bound import bound

@@ -9,9 +9,9 @@ import pandas as pd
 import streamlit as st
 from plotly.colors import sample_colorscale
 
-from mixcore.data.cells import factorize
-from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.plots.style import NEUTRAL, PALETTE
 from mixcore.results.dataset import Dataset
 from mixcore.results.latent import aligned, most_parting

@@ -25,7 +25,7 @@ def _choices(run: Run, name: Hashable) -> list[str]:
 def show_margins(run: Run) -> None:
     margins, chosen = run.model.margins_, run.model.margins if isinstance(run.model.margins, Mapping) else {}
     schema = run.model.solution_.model.schema
-    show_ties(schema.ties, lambda: refit(run, {}))
+    show_ties(schema.redundancies, lambda: refit(run, {}))
     lines = {
         "column": margins.index.map(str),
         "within a class, it is": margins["description"].to_numpy(),

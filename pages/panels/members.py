@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.analysis.known import MOST_GROUPS, same_classes
-from mixcore.data.levels import ordered_codes
+from mixcore.parsing.levels import ordered_codes
 from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.profiling import profile_figure
 from mixcore.results.finding import COMPARISON_NOTE, COVARIATE_NOTE, PAIRS_NOTE, printed_comparison

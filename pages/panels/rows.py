@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.data.cells import factorize
-from mixcore.data.kinds import CATEGORICAL_KINDS
-from mixcore.data.levels import order_levels
 from mixcore.io.options import DOUBTFUL_ROWS
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
+from mixcore.parsing.levels import order_levels
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text
 from pages.ui.bound import bound

@@ -8,7 +8,7 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.analysis.known import repeated_column
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.data.tie import MERGED
+from mixcore.data.redundancy.types import MERGED
 from mixcore.results.run import Run
 from mixcore.selection.editing import can_edit, merge_classes, split_class
 from mixcore.utils.text import listed
@@ -71,7 +71,7 @@ def offer_beyond(run: Run) -> None:
     repeated = remembered("repeated", run, lambda: repeated_column(*found))
     if (name := restated[0] if restated else repeated) is None:
         return
-    ties = run.model.solution_.model.schema.ties
+    ties = run.model.solution_.model.schema.redundancies
     merged = {tie.fitted[0].name: tie.given_names(ties) for tie in ties if tie.treatment == MERGED}
     title = literal(dataset.titles.short(name) if name in dataset.guesses else name)
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import streamlit as st
 
-from mixcore.data.tie import Tie
+from mixcore.data.redundancy.types import Redundancy
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import listed
 from pages.runtime.state import workspace
@@ -14,7 +14,7 @@ from pages.ui.text import literal
 _N_IN_VIEW, _N_WITH_BUTTONS = 3, 25
 
 
-def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> None:
+def show_ties(ties: Sequence[Redundancy], refit: Callable[[], None] | None = None) -> None:
     """A button changes the table's choices, and then calls `refit`."""
     space = workspace()
     as_given, is_busy = space.dataset.as_given, bool(refit) and space.is_busy
@@ -29,7 +29,7 @@ def show_ties(ties: Sequence[Tie], refit: Callable[[], None] | None = None) -> N
             st.markdown(literal(text), width="stretch")
             st.button(label, key=f"tie {hash(text)}", on_click=spare, args=(names,), disabled=is_busy)
 
-    def show_each(some: Sequence[Tie]) -> None:
+    def show_each(some: Sequence[Redundancy]) -> None:
         for tie in some:
             show_line(tie.describe(), "Fit as given", [*as_given, *tie.given_names(ties)])
 

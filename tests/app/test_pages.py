@@ -599,7 +599,7 @@ def test_a_tie_is_told_undone_and_sought_again(app):
 
 def test_a_skip_that_is_in_doubt_is_applied_by_its_button_and_undo_asks_again(app):
     def shown():
-        return "Were those questions skipped" in app.messages("info"), len(app.space.dataset.schema.ties)
+        return "Were those questions skipped" in app.messages("info"), len(app.space.dataset.schema.redundancies)
 
     table = tied_table("skipped with zeros", 1, 0)[0]
     table.loc[table.index[table["car"] == "No"][:3], "use 0"] = 1

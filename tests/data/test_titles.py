@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixcore.data.titles import Titles, short_labels
+from mixcore.data.titles import Titles
+from mixcore.parsing.labels import short_labels
 
 GRID = "How far do you agree with each of these statements?"
 

@@ -10,11 +10,11 @@ import mixcore
 from mixcore import analysis
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.words import class_sentences
-from mixcore.data.cells import to_numbers
-from mixcore.data.dates import date_text
 from mixcore.data.titles import Titles
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.dates import date_text
 from mixcore.results.scoring import read_for
 
 RNG, LABELS = np.random.default_rng(0), np.arange(200) % 2

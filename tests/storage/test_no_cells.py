@@ -85,7 +85,11 @@ def test_tied_columns_and_slips_leave_no_cells():
     table = table.assign(band=pd.cut(table["age"], [0, 40, 50, 60, 99]).cat.codes, wear=np.tanh(table["income"] / 9e4))
     table.loc[0, "y"] = 987.654
     model = EMMD(2, margins="auto").fit_quietly(table)
-    assert sorted(type(tie).__name__ for tie in model.solution_.model.schema.ties) == ["Lookup", "Lookup", "Slip"]
+    assert sorted(type(tie).__name__ for tie in model.solution_.model.schema.redundancies) == [
+        "Lookup",
+        "Lookup",
+        "Slip",
+    ]
     assert "987.654" in model.describe()
     assert "987.65" not in contents(model)[0]
     assert max(held_cells(model, table).values()) <= 3  # the median and the ends

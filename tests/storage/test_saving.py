@@ -10,8 +10,8 @@ import pytest
 
 import mixcore
 from mixcore import InputError
-from mixcore.data.kinds import Guess
 from mixcore.distributions.registry import SHIFTED
+from mixcore.parsing.kinds import Guess
 from mixcore.results.export import labelled_rows
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mixcore.data.columns import CategoricalColumn
-from mixcore.data.kinds import CATEGORICAL_KINDS
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.features import IndicatorLayout
 from mixcore.distributions.parameters import ParameterGroup
+from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.utils.arrays import Floats, Ints, draw_categories, summing_to_zero
 
 

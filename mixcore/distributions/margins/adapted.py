@@ -181,7 +181,10 @@ class AdaptedMixture(ModelDefaults):
     def point_masses(self) -> frozenset[Hashable]:
         margins = [margin for part in self.parts for margin in part.margins]
         tied = [
-            column for tie in self.schema.ties for column in tie.columns if not isinstance(column, CategoricalColumn)
+            column
+            for tie in self.schema.redundancies
+            for column in tie.columns
+            if not isinstance(column, CategoricalColumn)
         ]
         return frozenset(column.name for column in (*tied, *(m.column for m in margins if m.has_probabilities)))
 

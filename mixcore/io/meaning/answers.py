@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mixcore.data.aside import SUMMARY, own_tick_boxes
 from mixcore.io.draft import Draft
 from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import SEVERAL_ANSWERS
+from mixcore.parsing.aside import SUMMARY, own_tick_boxes
 from mixcore.utils.text import level_text, listed, quoted
 
 MAX_OPTIONS = 60

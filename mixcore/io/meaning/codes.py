@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import is_number_dtype, to_numbers
-from mixcore.data.kinds import guess_kind
-from mixcore.data.scales import number_and_label
-from mixcore.data.ties.slips import count_slips
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.options import PLAIN
+from mixcore.parsing.cells import is_number_dtype, to_numbers
+from mixcore.parsing.extremes import count_slips
+from mixcore.parsing.kinds import guess_kind
+from mixcore.parsing.scales import number_and_label
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text, listed, quoted
 

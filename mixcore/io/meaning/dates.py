@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import is_number_dtype, to_numbers
-from mixcore.data.dates import DATE_NAME, full_years, holds_dates, is_day_first, to_dates
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import DATE_FORMS, DATES, DAY_FIRST, MONTH_FIRST
+from mixcore.parsing.cells import is_number_dtype, to_numbers
+from mixcore.parsing.dates import DATE_NAME, full_years, holds_dates, is_day_first, to_dates
 from mixcore.utils.text import level_text, quoted
 
 _N_LOOKED_AT = 5000

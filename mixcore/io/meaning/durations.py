@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mixcore.data.words import values_in
 from mixcore.io.draft import Draft
 from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import HOURS, MINUTES
+from mixcore.parsing.words import values_in
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from mixcore.data.kinds import guess_kind
-from mixcore.data.scales import number_and_label
-from mixcore.data.words import folded, values
 from mixcore.io.draft import Draft
 from mixcore.io.meaning.no_answer import worded_levels
 from mixcore.io.options import NUMBERS
+from mixcore.parsing.kinds import guess_kind
+from mixcore.parsing.scales import number_and_label
+from mixcore.parsing.words import folded, values
 from mixcore.utils.text import quoted
 
 _NUMBER = re.compile(r"-?\d+(?:[.,' ]\d+)*")

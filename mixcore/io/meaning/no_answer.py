@@ -6,13 +6,13 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
-from mixcore.data.cells import level_key
-from mixcore.data.scales import known_order, number_and_label, sounds_ordered
-from mixcore.data.words import folded, words
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.meaning.codes import is_long_code
 from mixcore.io.numbers import DASHES, MISSING_MARKS, MISSING_WORDS, scan
+from mixcore.parsing.cells import level_key
+from mixcore.parsing.scales import known_order, number_and_label, sounds_ordered
+from mixcore.parsing.words import folded, words
 from mixcore.utils.text import level_text, listed, quoted
 
 MAX_LEVELS = 200  # beyond this many different words, a column is free text

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mixcore.data.aside import BOOKKEEPING, RECORDED, is_bookkeeping, survey_records
-from mixcore.data.kinds import guess_kind
-from mixcore.data.words import folded
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
+from mixcore.parsing.aside import BOOKKEEPING, RECORDED, is_bookkeeping, survey_records
+from mixcore.parsing.kinds import guess_kind
+from mixcore.parsing.words import folded
 from mixcore.utils.text import level_text, listed, quoted
 
 # By column: the values that mark a row as no finished response, and what such rows are.

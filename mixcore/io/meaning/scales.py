@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from mixcore.data.scales import MAX_STEPS, known_order, likely_order, sounds_ordered
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
+from mixcore.parsing.scales import MAX_STEPS, known_order, likely_order, sounds_ordered
 from mixcore.utils.text import listed, quoted
 
 

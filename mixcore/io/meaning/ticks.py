@@ -6,10 +6,10 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from mixcore.data.words import folded, name_words, pattern, words
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.options import OPTIONAL_TICK_BOX, TICK_BOX
+from mixcore.parsing.words import folded, name_words, pattern, words
 from mixcore.utils.arrays import Ints
 from mixcore.utils.text import quoted
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mixcore.data.cells import is_number_dtype, to_numbers
 from mixcore.io.draft import Draft
+from mixcore.parsing.cells import is_number_dtype, to_numbers
 from mixcore.utils.arrays import Bools
 
 TOTAL = r"(grand |sub-?)?totals?\s*:?"

@@ -5,14 +5,14 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import is_number_dtype
-from mixcore.data.kinds import CATEGORICAL_KINDS, resolve_kinds
-from mixcore.data.words import name_words, words
 from mixcore.io.findings import NOTE, QUESTION, Findings, Remark
 from mixcore.io.options import DUPLICATES, STRAIGHT_LINERS, ReadOptions
 from mixcore.io.rows.duplicates import find_copies
 from mixcore.io.rows.people import find_repeats
 from mixcore.io.rows.straight_lining import find_straight_liners
+from mixcore.parsing.cells import is_number_dtype
+from mixcore.parsing.kinds import CATEGORICAL_KINDS, resolve_kinds
+from mixcore.parsing.words import name_words, words
 from mixcore.utils.arrays import Bools, Ints, shown_rows
 from mixcore.utils.text import quoted
 

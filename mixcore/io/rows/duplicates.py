@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize
+from mixcore.parsing.cells import factorize
 from mixcore.utils.arrays import Bools
 
 _MOST_CHANCE = 0.05  # the repeats that chance would give a row, below which a repeat is a copy

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixcore.data.aside import N_ROWS
-from mixcore.data.cells import factorize
-from mixcore.data.dates import holds_dates
-from mixcore.data.identifiers import named_thing
-from mixcore.data.levels import ordered_codes
-from mixcore.data.words import name_words, words
 from mixcore.io.limits import check_shape
+from mixcore.parsing.aside import N_ROWS
+from mixcore.parsing.cells import factorize
+from mixcore.parsing.dates import holds_dates
+from mixcore.parsing.identifiers import named_thing
+from mixcore.parsing.levels import ordered_codes
+from mixcore.parsing.words import name_words, words
 from mixcore.utils.arrays import Ints
 from mixcore.utils.text import level_text, quoted
 

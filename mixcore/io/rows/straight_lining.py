@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize
+from mixcore.parsing.cells import factorize
 from mixcore.utils.arrays import Bools
 
 _LEAST_ITEMS = 6

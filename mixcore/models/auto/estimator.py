@@ -16,9 +16,9 @@ from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
+from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.tie import LEFT_OUT
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.conclusions import give_verdicts, on_edited

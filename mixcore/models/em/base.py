@@ -13,9 +13,9 @@ from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.checks import too_wide
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.known import Roles, term_names
+from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.data.tie import LEFT_OUT
 from mixcore.distributions.blocks import KEPT_NUMBERS
 from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.covariates import LOG_ODDS
@@ -161,7 +161,7 @@ class EMEstimator(MarginsEstimator):
             for name, line in self.margins_.iterrows()
             if line["margin"] != LEFT_OUT
         ]
-        if ties := [f"  {tie.describe()}" for tie in self.solution_.model.schema.ties]:
+        if ties := [f"  {tie.describe()}" for tie in self.solution_.model.schema.redundancies]:
             lines += ["", "So that each piece of information counts once (as_given, or --as-given, undoes one):", *ties]
         return "\n".join([summary, "", "Within a class:", *lines])
 

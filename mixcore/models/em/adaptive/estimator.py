@@ -9,16 +9,16 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.frames import as_table
 from mixcore.data.piles import Piles
-from mixcore.data.tie import LEFT_OUT
-from mixcore.data.ties.search import TieOptions
+from mixcore.data.redundancy.search import RedundancyOptions
+from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.em.adaptive.options import check_margins
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes
 from mixcore.models.options import AUTO
 from mixcore.models.registry import check_choices
+from mixcore.parsing.frames import as_table
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
@@ -52,7 +52,7 @@ class MarginsEstimator(MixtureEstimator):
         """The warnings about the table that these settings answer."""
         return overdispersed(encoded.schema) if self.margins is not None or self.roles.adjust_for else []
 
-    def _tie_options(self, X: Any) -> TieOptions | None:
+    def _redundancy_options(self, X: Any) -> RedundancyOptions | None:
         as_given = [] if isinstance(self.as_given, bool) else list(self.as_given)
         for option, names in (("as_given", as_given), ("filter_questions", self.filter_questions)):
             if absent := [name for name in names if name not in as_table(X).columns]:
@@ -61,7 +61,7 @@ class MarginsEstimator(MixtureEstimator):
             return None
         wishes = {} if self.margins == AUTO else self.margins
         named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
-        return TieOptions(as_given, named, not self.has_outliers, list(self.filter_questions))
+        return RedundancyOptions(as_given, named, not self.has_outliers, list(self.filter_questions))
 
     @staticmethod
     def _collapsed(encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
@@ -89,7 +89,7 @@ class MarginsEstimator(MixtureEstimator):
     def ties_(self) -> pd.DataFrame:
         """For each tie: the `columns` that it changed, their `treatment`, the `sources`, and a `description`."""
         check_is_fitted(self)
-        ties = self.solution_.model.schema.ties
+        ties = self.solution_.model.schema.redundancies
         lines = [
             (tuple(tie.given_names(ties)), tie.treatment, tuple(source.name for source in tie.sources), tie.describe())
             for tie in ties

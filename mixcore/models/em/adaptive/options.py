@@ -8,7 +8,7 @@ import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, numbers_of
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.tie import LEFT_OUT
+from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.margins.margin import (
     THRESHOLDS,

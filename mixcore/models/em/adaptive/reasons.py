@@ -8,7 +8,7 @@ import pandas as pd
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
 from mixcore.data.columns import ContinuousColumn
-from mixcore.data.tie import LEFT_OUT, MERGED
+from mixcore.data.redundancy.types import LEFT_OUT, MERGED
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.margins.margin import LevelsMargin
 from mixcore.models.em.adaptive.options import MarginOption, Menu
@@ -88,7 +88,7 @@ def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
         for name in {first for first, _ in pairs}:
             (margin_name, is_idle, words, reason), others = lines[name], [b for a, b in pairs if a == name]
             lines[name] = margin_name, is_idle, f"{words}, with a direct effect of {listed(others)}", reason
-    for tie in model.schema.ties[::-1]:
+    for tie in model.schema.redundancies[::-1]:
         for place, column in enumerate(tie.columns):
             if not tie.fitted:
                 lines[column.name] = LEFT_OUT, True, "left out, since it adds nothing to other columns", tie.describe()

@@ -29,7 +29,7 @@ def as_typed(column: Column, cell: float) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Tie(ABC):
+class Redundancy(ABC):
     """`columns` give way to `fitted`, because of what `sources` say about them."""
 
     treatment: ClassVar[str] = LEFT_OUT
@@ -42,7 +42,7 @@ class Tie(ABC):
         """The cells of each fitted column."""
         return []
 
-    def given_names(self, ties: Sequence["Tie"]) -> list[Hashable]:
+    def given_names(self, ties: Sequence["Redundancy"]) -> list[Hashable]:
         """The table's own columns that it changes. One that another of these ties merged stands for its dummies."""
         dummies = {tie.fitted[0].name: tie.columns for tie in ties if tie.treatment == MERGED}
         return [given.name for column in self.columns for given in dummies.get(column.name, [column])]
@@ -61,7 +61,7 @@ class Tie(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Lookup(Tie):
+class Lookup(Redundancy):
     """A column that is a function of one other: a band, a wider category, or a figure of each category."""
 
     keys: Floats  # cells of the source, in order; never one that is a single row's
@@ -75,7 +75,7 @@ class Lookup(Tie):
 
 
 @dataclass(frozen=True, eq=False)
-class Nested(Tie):
+class Nested(Redundancy):
     """Categories within wider ones, which say nothing more: P(town | province) is the same in all classes."""
 
     shares: Floats  # (the source's levels, the column's)
@@ -91,7 +91,7 @@ class Nested(Tie):
 
 
 @dataclass(frozen=True, eq=False)
-class Formula(Tie):
+class Formula(Redundancy):
     """A column that is linear in others, or whose logarithm is linear in theirs."""
 
     slopes: Floats
@@ -123,7 +123,7 @@ class Formula(Tie):
 
 
 @dataclass(frozen=True, eq=False)
-class Dummies(Tie):
+class Dummies(Redundancy):
     """Binary columns of which no row has two. They are one nominal column, whose last level may be "none"."""
 
     treatment = MERGED
@@ -152,7 +152,7 @@ class Dummies(Tie):
 
 
 @dataclass(frozen=True, eq=False)
-class Skipped(Tie):
+class Skipped(Redundancy):
     """Questions that some rows were not asked, and that hold a filler there. Those cells are missing by design."""
 
     treatment = CONDITIONED
@@ -221,7 +221,7 @@ class Skipped(Tie):
 
 
 @dataclass(frozen=True, eq=False)
-class Slip(Tie):
+class Slip(Redundancy):
     """A few cells far beyond all others in their column. They count as missing, as do new ones that far out."""
 
     treatment = CONDITIONED

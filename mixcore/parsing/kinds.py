@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.aside import set_aside
-from mixcore.data.cells import factorize, is_number_dtype, to_numbers
-from mixcore.data.dates import DATE_NAME, is_date, is_time
-from mixcore.data.frames import as_table
-from mixcore.data.identifiers import ID_NAME, is_code_name, naming_kind
-from mixcore.data.levels import order_levels
-from mixcore.data.scales import known_order
+from mixcore.parsing.aside import set_aside
+from mixcore.parsing.cells import factorize, is_number_dtype, to_numbers
+from mixcore.parsing.dates import DATE_NAME, is_date, is_time
+from mixcore.parsing.frames import as_table
+from mixcore.parsing.identifiers import ID_NAME, is_code_name, naming_kind
+from mixcore.parsing.levels import order_levels
+from mixcore.parsing.scales import known_order
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted, suggestion

@@ -6,8 +6,8 @@ from collections.abc import Collection, Hashable, Iterator
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn
-from mixcore.data.tie import Dummies
-from mixcore.data.ties.working import WorkingTable
+from mixcore.data.redundancy.types import Dummies
+from mixcore.data.redundancy.working import WorkingTable
 from mixcore.utils.arrays import Bools, Floats, entropy_terms
 
 _NONE = "none of these"

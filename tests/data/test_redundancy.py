@@ -9,12 +9,12 @@ import mixcore
 from benchmarks.tied_designs import BUILDS, tied_table
 from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
 from mixcore.data.encoded import encode_table
-from mixcore.data.ties.search import TieOptions
+from mixcore.data.redundancy.search import RedundancyOptions
 
 
 def ties_of(table, **options):
-    schema = encode_table(table, ties=TieOptions(), **options).schema
-    return [(type(tie).__name__, {column.name for column in tie.columns}) for tie in schema.ties]
+    schema = encode_table(table, redundancy=RedundancyOptions(), **options).schema
+    return [(type(tie).__name__, {column.name for column in tie.columns}) for tie in schema.redundancies]
 
 
 def anonymous(table):
@@ -91,8 +91,8 @@ def test_a_gate_can_be_a_threshold_and_a_scale_gets_its_order_back():
     table = pd.DataFrame({name: np.where(age < 18, "Too young", rng.choice(scale, 600)) for name in "abc"}).assign(
         age=age
     )
-    schema = encode_table(table, ties=TieOptions()).schema
-    assert '"Too young" where "age" is up to 17' in schema.ties[0].describe()
+    schema = encode_table(table, redundancy=RedundancyOptions()).schema
+    assert '"Too young" where "age" is up to 17' in schema.redundancies[0].describe()
     assert {(column.kind, column.levels) for column in schema.categorical} == {("ordinal", tuple(scale))}
 
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mixcore.data.words import name_words, values, words
+from mixcore.parsing.words import name_words, values, words
 from mixcore.utils.arrays import Floats
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")

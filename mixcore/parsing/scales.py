@@ -6,8 +6,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
-from mixcore.data.cells import level_key
-from mixcore.data.words import folded, pattern, sequences, values, values_in, words
+from mixcore.parsing.cells import level_key
+from mixcore.parsing.words import folded, pattern, sequences, values, values_in, words
 
 MAX_STEPS = 100
 _MOST_PROPOSED = 15

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import to_numbers
 from mixcore.data.columns import CategoricalColumn, Column, is_missing, numbers_of
-from mixcore.data.scales import known_order
-from mixcore.data.tie import Skipped, as_typed, is_within
-from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
-from mixcore.data.words import folded, words
+from mixcore.data.redundancy.types import Skipped, as_typed, is_within
+from mixcore.data.redundancy.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.scales import known_order
+from mixcore.parsing.words import folded, words
 from mixcore.utils.arrays import Bools, Floats, entropy_terms
 
 _LEAST_ROWS, _MOST_LEVELS = 5, 30

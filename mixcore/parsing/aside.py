@@ -11,9 +11,9 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize, is_number_dtype
-from mixcore.data.identifiers import named_thing
-from mixcore.data.words import folded, name_words, sequences, values
+from mixcore.parsing.cells import factorize, is_number_dtype
+from mixcore.parsing.identifiers import named_thing
+from mixcore.parsing.words import folded, name_words, sequences, values
 from mixcore.utils.arrays import Bools
 from mixcore.utils.text import level_text
 

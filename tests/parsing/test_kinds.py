@@ -5,10 +5,10 @@ import pytest
 from benchmarks.shared_tables import NAMES
 from mixcore import InputError, infer_kinds, read_table
 from mixcore.data.encoded import encode_table
-from mixcore.data.kinds import guess_kind
-from mixcore.data.levels import with_order
-from mixcore.data.scales import known_order
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.parsing.kinds import guess_kind
+from mixcore.parsing.levels import with_order
+from mixcore.parsing.scales import known_order
 
 N = 400
 COLUMNS = {

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from mixcore.data.cells import factorize, level_key
-from mixcore.data.scales import known_order
+from mixcore.parsing.cells import factorize, level_key
+from mixcore.parsing.scales import known_order
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted

@@ -1,15 +1,14 @@
 """The table while its ties are sought: each one that is found is applied before the next is looked for."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, is_missing
+from mixcore.data.redundancy.types import Cells, Redundancy, is_within
 from mixcore.data.rows import Rows
-from mixcore.data.schema import Schema
-from mixcore.data.tie import Tie, is_within
 from mixcore.utils.arrays import Floats, sum_by
 
 TOLERATED = 0.01  # the share of the rows that may break a tie, as typing errors do
@@ -23,16 +22,22 @@ class WorkingTable:
     its sources. `counts` are the rows' repeats."""
 
     def __init__(
-        self, schema: Schema, rows: Rows, repeats: Floats, as_given: Collection[Hashable], kept: Collection[Hashable]
+        self,
+        fitted: Sequence[Column],
+        known: Sequence[Column],
+        cells: Cells,
+        rows: Rows,
+        as_given: Collection[Hashable],
+        kept: Collection[Hashable],
     ) -> None:
-        columns = *schema.columns, *schema.known_columns
-        self.columns: dict[Hashable, Column] = {col.name: col for col in columns if col.name not in as_given}
-        self.cells, self.known = schema.by_name(rows), {column.name for column in schema.known_columns}
-        self.weights, self.repeats, self.kept, self.ties = rows.weights, repeats, {*kept, *self.known}, list[Tie]()
-        self.n_checked = int(np.clip(_CHECKED_CELLS / len(schema.columns), _LEAST_ROWS, _MOST_ROWS))
-        self.counts = repeats[: self.n_checked]
+        self.columns: dict[Hashable, Column] = {col.name: col for col in (*fitted, *known) if col.name not in as_given}
+        self.cells, self.known = dict(cells), {column.name for column in known}
+        self.weights, self.repeats = rows.weights, rows.n_copies
+        self.kept, self.ties = {*kept, *self.known}, list[Redundancy]()
+        self.n_checked = int(np.clip(_CHECKED_CELLS / len(fitted), _LEAST_ROWS, _MOST_ROWS))
+        self.counts = self.repeats[: self.n_checked]
         # In log-likelihood: what a tie must gain, so that no pair of columns shows one by chance.
-        self.least_evidence = 10 + 2 * np.log(len(schema.columns))
+        self.least_evidence = 10 + 2 * np.log(len(fitted))
         self._ranks: dict[Hashable, Floats] = {}
 
     def head(self, column: Column) -> Floats:
@@ -69,7 +74,7 @@ class WorkingTable:
         adjusted = 1 - (1 - explained) * total / max(total - len(others), 1)
         return bool(adjusted >= _APART**2 * share * (1 - share) * (1 - adjusted))  # Mahalanobis' distance, from R²
 
-    def add(self, tie: Tie) -> None:
+    def add(self, tie: Redundancy) -> None:
         """Apply the tie. Its fitted columns of levels get their frequencies here."""
         found = tie.apply(self.cells)
         tie = replace(tie, fitted=tuple(map(self._with_frequencies, tie.fitted, found)))

@@ -2,8 +2,8 @@
 
 import pytest
 
-from mixcore.data.scales import known_order, sounds_ordered
-from mixcore.data.words import sequences
+from mixcore.parsing.scales import known_order, sounds_ordered
+from mixcore.parsing.words import sequences
 
 SCALES = [
     "Never|Sometimes|About half the time|Most of the time|Always",

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from mixcore.data.dates import holds_dates, is_day_first, to_years
+from mixcore.parsing.dates import holds_dates, is_day_first, to_years
 from mixcore.utils.arrays import Bools, Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted

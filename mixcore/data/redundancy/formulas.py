@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column, numbers_of
-from mixcore.data.tie import Formula
-from mixcore.data.ties.working import TOLERATED, WorkingTable
+from mixcore.data.redundancy.types import Formula
+from mixcore.data.redundancy.working import TOLERATED, WorkingTable
 from mixcore.utils.arrays import Bools, Floats, Ints
 
 _SPARE_ROWS = 15  # beyond the columns, or any of them could be computed from the rest

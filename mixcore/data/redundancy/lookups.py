@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mixcore.data.columns import CategoricalColumn, Column
-from mixcore.data.tie import Lookup, Nested, Tie
-from mixcore.data.ties.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
+from mixcore.data.redundancy.types import Lookup, Nested, Redundancy
+from mixcore.data.redundancy.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.utils.arrays import Floats, Ints, nearest_place, sum_by
 
 _FEW_VALUES, _ROWS_PER_VALUE = 60, 8  # such a number can stand for a category, as a monthly figure does
@@ -19,9 +19,9 @@ _MANY_VALUES = 20  # with as many, a column that never steps back along another 
 _MOST_KEYS = 400
 
 
-def leave_out_lookups(table: WorkingTable) -> list[Tie]:
+def leave_out_lookups(table: WorkingTable) -> list[Redundancy]:
     """Returns those not yet applied, since they may be the gate of skipped questions: yes or no by one source value."""
-    found, waiting, gone = list[Lookup](), list[Tie](), set[Hashable]()
+    found, waiting, gone = list[Lookup](), list[Redundancy](), set[Hashable]()
     for column, source in _suspects(table):
         if (
             {column.name, source.name} & gone

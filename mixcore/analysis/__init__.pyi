@@ -1,0 +1,11 @@
+from .interface import bivariate_residuals as bivariate_residuals
+from .interface import class_profiles as class_profiles
+from .interface import class_rules as class_rules
+from .interface import classification_table as classification_table
+from .interface import covariate_effects as covariate_effects
+from .interface import fewest_columns as fewest_columns
+from .interface import fit_statistics as fit_statistics
+from .interface import fit_table as fit_table
+from .interface import outcomes as outcomes
+from .interface import predictors as predictors
+from .interface import same_classes as same_classes
