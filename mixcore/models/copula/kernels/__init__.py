@@ -13,6 +13,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _
 
 
 def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it on disk."""
     function.__qualname__ += f"_{source_digest()}"  # which names its file in the cache
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
@@ -27,4 +28,5 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def rare_helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call too seldom to gain from having it inline."""
     return register_jitable(**_OPTIONS)(function)

@@ -25,16 +25,44 @@ def draw_classes(
     penalties: Floats,
     rng: np.random.Generator,
 ) -> float:
-    """Draw each row's class together with its latent values. Returns an estimate of the log-likelihood.
+    """Draw each row's class z together with its latent vector y (Eq. 15), in place.
 
-    The paper proposes one class at random, with latent values that ignore the correlations, and
-    that is seldom accepted where they are strong. Here a row keeps its latent values for its own
-    class, draws them column by column from the conditional distributions for every other, and then picks among
-    all the classes by their importance weights. The target is the same, and with at most one
-    discrete column and no gaps this is the exact Gibbs step.
+    The target is p(z = k, y | x) ∝ π_k·φ(y; Γ_k) / Π_j σ_kj, with the product over the observed continuous columns,
+    and with each discrete cell's y_j inside its interval. A row keeps its y for its present class. For every other
+    class, y is drawn a column at a time from the truncated conditional Gaussians. One class is then picked in
+    proportion to the importance weights
 
-    `roots` are the correlations' Cholesky factors. `log_shares` (K, slots) is for the columns outside the copula.
-    A cell's variance in `blurs` (n, c) lowers its log density by `penalties` (K, c) times as much.
+        w_k = π_k · p_k(continuous cells) · Π_j P_k(y_j in its interval | y_1 … y_j−1) · p_k(nominal cells).
+
+    With at most one discrete column and no missing cell, this is the exact Gibbs step. The paper proposes one class at
+    random, with latent values that ignore the correlations, and that is seldom accepted where they are strong.
+
+    Parameters
+    ----------
+    continuous : ndarray of shape (n, c)
+        The centred continuous cells, NaN where missing.
+    slots : ndarray of shape (n, discrete columns)
+        Each discrete cell's line in `bounds` and `log_shares`.
+    labels, latent : ndarrays of shapes (n,) and (n, e)
+        z and y.
+    constants : ndarray of shape (K,)
+        ln π.
+    slopes, shifts : ndarrays of shape (K, c)
+        1/σ and μ/σ.
+    roots : ndarray of shape (K, e, e)
+        The lower Cholesky factors of Γ.
+    bounds : ndarray of shape (K, slots, 2)
+        The latent interval of each discrete value.
+    log_shares : ndarray of shape (K, slots)
+        The log probabilities of the levels. Only those of the columns outside the copula are read.
+    blurs, penalties : ndarrays of shapes (n, c) and (K, c)
+        A cell's variance, and the loss in log density for each unit of it: (Γ⁻¹)_jj / 2σ².
+    rng : Generator
+
+    Returns
+    -------
+    float
+        Σ_i ln Σ_k w_ik, an estimate of the log-likelihood.
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(constants)
     values, innovations = np.zeros((n_classes, n_columns)), np.zeros((n_classes, n_columns))
@@ -105,9 +133,10 @@ def accumulate(
     class_blurs: Floats,
     has_products: bool,
 ) -> None:
-    """For each class: Σ v·vᵀ over v = (1, latent values), how many rows have each slot, and Σ blurs. All start at 0.
+    """Add each class's sufficient statistics to `sums`, `occurrences` and `class_blurs`, which must start at 0.
 
-    Without `has_products`, the products of two latent values are left to the caller.
+    They are Σ v·vᵀ over v = (1, y), the number of rows in each slot, and the sum of the cells' variances. Without
+    `has_products`, the block Σ y·yᵀ is left to the caller.
     """
     n_columns = latent.shape[1]
     for row in range(len(labels)):
@@ -116,8 +145,9 @@ def accumulate(
         for column in range(n_columns):
             value = latent[row, column]
             sums[label, column + 1, 0] += value
-            for other in range((column + 1) * has_products):
-                sums[label, column + 1, other + 1] += value * latent[row, other]
+            if has_products:
+                for other in range(column + 1):
+                    sums[label, column + 1, other + 1] += value * latent[row, other]
         for column in range(slots.shape[1]):
             occurrences[label, slots[row, column]] += 1
         for column in range(blurs.shape[1]):
@@ -130,6 +160,7 @@ def accumulate(
 
 @kernel
 def move_latent(labels: Ints, latent: Floats, stretches: Floats, offsets: Floats) -> None:
+    """Turn each row's y into stretch·y − offset, with those of its class (K, e)."""
     for row in range(len(labels)):
         for column in range(latent.shape[1]):
             latent[row, column] = latent[row, column] * stretches[labels[row], column] - offsets[labels[row], column]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mixcore.models.copula.kernels import kernel, rare_helper
+from mixcore.models.copula.kernels import helper, kernel, rare_helper
 from mixcore.models.copula.kernels.normal import mass, mass_and_point, mass_and_slopes, multiply
 from mixcore.utils.arrays import Bools, Floats, Ints
 
@@ -28,39 +28,63 @@ def update_columns(
     correlations_moved: Bools,
     rng: np.random.Generator,
 ) -> None:
-    """For each column: update its margin and correlations with its latent values integrated out, then redraw those.
+    """Update each column j in turn given the others' latent values (Eq. 16), in place.
 
-    `proposed` holds new `bounds`, and `log_ratios` (K, d) their log acceptance ratios without the likelihood. `starts`
-    has each discrete column's first slot. `steps` (matrices, e) is zero where the correlations are to stay; there is
-    one matrix if the classes share it. `roots` holds any B with B·Bᵀ = Γ⁻¹, and is kept so.
+    Given the others, y_j is N(m, s²) with s² = 1/(Γ⁻¹)_jj and m = y_j − s²·(Γ⁻¹·y)_j. With y_j integrated out, a
+    discrete cell with the interval (a, b] has the likelihood Φ((b − m)/s) − Φ((a − m)/s) (Eq. 24). On that likelihood,
+
+    1. each class's proposed discrete margin gets a Metropolis-Hastings test;
+    2. the column's correlations get a Langevin step, if one is due;
+    3. y_j is redrawn: truncated to (a, b] for a discrete cell (Eq. 27), and freely for a missing one.
+
+    Parameters
+    ----------
+    continuous, slots, labels, latent
+        As in `draw_classes`.
+    starts : ndarray of shape (discrete columns + 1,)
+        Each discrete column's first slot.
+    correlations, precisions, roots : ndarrays of shape (K, e, e)
+        Γ, Γ⁻¹, and any B with B·Bᵀ = Γ⁻¹.
+    bounds, proposed : ndarrays of shape (K, slots, 2)
+        The latent intervals under the present margins and under the proposed ones.
+    log_ratios : ndarray of shape (K, d)
+        The proposed margins' log acceptance ratios, without the likelihood.
+    steps, blurs : ndarrays of shape (matrices, e)
+        The Langevin step sizes, 0 where none is due, and the summed variances of the continuous cells on the latent
+        scale. There are K matrices, or one if the classes share it.
+    margins_moved, correlations_moved : ndarrays shaped like `log_ratios` and `steps`
+        Set to True where a proposal is accepted.
+    rng : Generator
     """
     (n_rows, n_columns), n_continuous, n_classes = latent.shape, continuous.shape[1], len(precisions)
     centres, spreads = np.zeros(n_rows), np.zeros(n_classes)
     for column in range(n_columns):
-        index = column - n_continuous
-        has_gaps = False
-        for row in range(n_rows if index < 0 else 0):
-            has_gaps = has_gaps or np.isnan(continuous[row, column])
-        if index >= 0:
+        index = column - n_continuous  # among the discrete columns
+        is_discrete, is_due = index >= 0, steps[0, column] > 0
+        if is_discrete:
             _condition(column, labels, latent, precisions, centres, spreads)
             gains = _gains(slots[:, index], labels, centres, spreads, bounds, proposed)
             for label in range(n_classes):
-                margins_moved[label, index] = gains[label] + log_ratios[label, index] > -rng.standard_exponential()
-                for slot in range(starts[index], starts[index + 1] if margins_moved[label, index] else 0):
-                    bounds[label, slot, 0], bounds[label, slot, 1] = proposed[label, slot, 0], proposed[label, slot, 1]
-        if steps[0, column] > 0:
+                if gains[label] + log_ratios[label, index] > -rng.standard_exponential():
+                    margins_moved[label, index] = True
+                    for slot in range(starts[index], starts[index + 1]):
+                        bounds[label, slot, 0] = proposed[label, slot, 0]
+                        bounds[label, slot, 1] = proposed[label, slot, 1]
+        if is_due:
             arrays = slots, labels, latent, bounds, blurs
             _update_correlations(column, index, arrays, correlations, precisions, roots, steps, correlations_moved, rng)
-        if has_gaps or (index >= 0 and steps[0, column] > 0):
-            _condition(column, labels, latent, precisions, centres, spreads)
-        for row in range(n_rows if has_gaps or index >= 0 else 0):  # Eq. 27
-            label, centre, spread = labels[row], centres[row], spreads[labels[row]]
-            if index >= 0:
-                slot = slots[row, index]
+        if is_discrete:
+            if is_due:
+                _condition(column, labels, latent, precisions, centres, spreads)
+            for row in range(n_rows):
+                label, slot, centre, spread = labels[row], slots[row, index], centres[row], spreads[labels[row]]
                 low, high = (bounds[label, slot, 0] - centre) / spread, (bounds[label, slot, 1] - centre) / spread
                 latent[row, column] = centre + spread * mass_and_point(low, high, rng.random())[1]
-            elif np.isnan(continuous[row, column]):
-                latent[row, column] = centre + spread * rng.standard_normal()
+        elif np.isnan(continuous[:, column]).any():
+            _condition(column, labels, latent, precisions, centres, spreads)
+            for row in range(n_rows):
+                if np.isnan(continuous[row, column]):
+                    latent[row, column] = centres[row] + spreads[labels[row]] * rng.standard_normal()
 
 
 @rare_helper
@@ -94,6 +118,14 @@ def _gains(slots: Ints, labels: Ints, centres: Floats, spreads: Floats, bounds: 
     return gains
 
 
+@helper
+def _line_times(matrices: Floats, matrix: int, line: int, vector: Floats) -> float:
+    total = 0.0
+    for place in range(len(vector)):
+        total += matrices[matrix, line, place] * vector[place]
+    return total
+
+
 @rare_helper
 def _update_correlations(
     column: int,
@@ -111,6 +143,7 @@ def _update_correlations(
     Given a discrete column's latent values, its correlations have a much narrower posterior than given its levels, so
     Gibbs sampling mixes slowly. With the latent values integrated out this is a probit regression, on whose
     coefficients β the prior of Eq. 14 is Π (Q_ll + β_l²)^−(e+1)/2, where Q is the other columns' precision matrix.
+    The proposal is N(β + h/2·Q·∇ ln p(β), h·Q), with h = step² / (rows + e + 1).
 
     Γ⁻¹ = Q + β·βᵀ, and B·u = β for a unit vector u. So B − β·uᵀ is a root of Q, and no step needs a Cholesky factor.
     """
@@ -143,10 +176,8 @@ def _update_correlations(
             noise[a] -= along * units[matrix, a]
             tests[matrix] += 0.5 * noise[a] ** 2
         for a in range(size):
-            total = 0.0
-            for b in range(size):
-                total += roots[matrix, a, b] * noise[b]
-            proposed[matrix, a] += math.sqrt(scales[matrix]) * total * (a != column)
+            if a != column:
+                proposed[matrix, a] += math.sqrt(scales[matrix]) * _line_times(roots, matrix, a, noise)
     new_values, targets, covariances = _evaluate(column, index, arrays, correlations, others, scales, proposed)
 
     for matrix in range(n_matrices):
@@ -155,20 +186,19 @@ def _update_correlations(
             variance += proposed[matrix, a] * covariances[matrix, a]
             noise[a] = present[matrix, a] - targets[matrix, a]  # of the way back
         for a in range(size):
-            total = 0.0
-            for b in range(size):
-                total += correlations[matrix, a, b] * noise[b]
-            tests[matrix] -= 0.5 * noise[a] * total / scales[matrix]
+            tests[matrix] -= 0.5 * noise[a] * _line_times(correlations, matrix, a, noise) / scales[matrix]
         is_better = tests[matrix] + new_values[matrix] - values[matrix] > -rng.standard_exponential()
         moved[matrix, column] = is_better and variance < 1e6
+        if not moved[matrix, column]:
+            continue
         present[matrix, column] = -math.sqrt(precisions[matrix, column, column])
         proposed[matrix, column] = -math.sqrt(variance)
-        for a in range(size if moved[matrix, column] else 0):
+        for a in range(size):
             change = proposed[matrix, a] - present[matrix, a]
             for b in range(size):
                 roots[matrix, a, b] += change * units[matrix, b]
         for label in range(matrix, matrix + 1 if n_matrices > 1 else len(precisions)):
-            for a in range(size if moved[matrix, column] else 0):
+            for a in range(size):
                 correlation = covariances[matrix, a] / math.sqrt(variance) if a != column else 1.0
                 correlations[label, a, column] = correlations[label, column, a] = correlation
                 beta = proposed[matrix, a]
@@ -186,12 +216,9 @@ def _evaluate(
     targets, values = np.zeros((n_matrices, size)), np.zeros(n_matrices)
     products, inverses, stretchings = np.zeros(n_matrices), np.zeros(n_matrices), np.zeros(n_matrices)
     for matrix in range(n_matrices):
-        variance = 1.0
+        variance, betas = 1.0, coefficients[matrix]
         for a in range(size):
-            total = 0.0
-            for b in range(size):
-                total += correlations[matrix, a, b] * coefficients[matrix, b]
-            covariances[matrix, a] = total
+            covariances[matrix, a] = _line_times(correlations, matrix, a, betas)
             variance += coefficients[matrix, a] * covariances[matrix, a]
         products[matrix], inverses[matrix] = 1.0, math.sqrt(variance)
         values[matrix], stretchings[matrix] = -0.5 * blurs[matrix, column] * variance, -blurs[matrix, column] * variance
@@ -216,7 +243,7 @@ def _evaluate(
         values[matrix] += math.log(products[matrix])
         for a in range(size):
             beta = coefficients[matrix, a]
-            diagonal = others[matrix, a, a] + (a == column) + beta**2
+            diagonal = 1.0 if a == column else others[matrix, a, a] + beta**2
             values[matrix] -= 0.5 * ((size + 1) * math.log(diagonal) + blurs[matrix, a] * beta**2)
             slope = gradients[matrix, a] + stretchings[matrix] * covariances[matrix, a] / inverses[matrix] ** 2
             slope -= beta * ((size + 1) / diagonal + blurs[matrix, a])

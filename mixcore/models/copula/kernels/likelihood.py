@@ -19,10 +19,29 @@ from mixcore.utils.arrays import Bools, Floats, Ints
 def condition(
     correlations: Floats, scores: Floats, bounds: Floats, slots: Ints, observed: Bools, points: Floats, means: Floats
 ) -> Floats:
-    """For one class: each row's log density on the latent scale. It fills `means` (n, e), which starts at zero.
+    """For one class: each row's log density on the latent scale, and its latent mean.
 
-    `scores` (n, c) holds the standardised continuous cells, and `slots` (n, d) each discrete cell's line in `bounds`.
-    `points` is (d, points).
+    The density is φ(y_C; Γ_CC) · P(y_D in the cells' intervals | y_C), where C and D are the observed continuous and
+    discrete columns. That is Eq. 5 without its factor 1/Πσ.
+
+    Parameters
+    ----------
+    correlations : ndarray of shape (e, e)
+    scores : ndarray of shape (n, c)
+        The continuous cells as (x − μ)/σ.
+    bounds : ndarray of shape (slots, 2)
+        The latent interval of each discrete value.
+    slots : ndarray of shape (n, discrete columns)
+        Each discrete cell's line in `bounds`.
+    observed : ndarray of shape (n, e)
+    points : ndarray of shape (at least d − 1, m)
+        Points in the unit cube, over which the probability is averaged.
+    means : ndarray of shape (n, e)
+        Filled with E[y | x]. It must start at 0.
+
+    Returns
+    -------
+    ndarray of shape (n,)
     """
     (n_rows, n_columns), n_continuous, n_points = observed.shape, scores.shape[1], points.shape[1]
     log_densities, gains = np.zeros(n_rows), np.zeros((n_columns, n_columns))
@@ -85,7 +104,7 @@ def _find_gains(correlations: Floats, observed: Bools, gains: Floats) -> None:
     """Fill row j of `gains` with each coordinate's covariance with column j's standardised innovation."""
     for column in range(len(observed)):
         for other in range(len(observed)):
-            gains[column, other] = correlations[column, other] * observed[column]
+            gains[column, other] = correlations[column, other] if observed[column] else 0.0
         if observed[column]:
             for earlier in range(column):
                 gain = gains[earlier, column]

@@ -47,9 +47,10 @@ def _log_cdf(x: float) -> float:
 def _tail_quantile(log_share: float) -> float:
     square = -2 * (log_share + LOG_ROOT_2PI)
     x = -math.sqrt(square - math.log(square))
-    for _ in range(3 if x > -1e4 else 0):  # Newton's method on ln Φ
-        log_cdf = _log_cdf(x)
-        x -= (log_cdf - log_share) * math.exp(log_cdf + 0.5 * x * x + LOG_ROOT_2PI)
+    if x > -1e4:
+        for _ in range(3):  # Newton's method on ln Φ
+            log_cdf = _log_cdf(x)
+            x -= (log_cdf - log_share) * math.exp(log_cdf + 0.5 * x * x + LOG_ROOT_2PI)
     return x
 
 
@@ -66,6 +67,7 @@ def _quantile(share: float) -> float:
 
 @helper
 def mass(lower: float, upper: float) -> float:
+    """Φ(upper) − Φ(lower)."""
     return cdf_and_density(min(upper, -lower))[0] - cdf_and_density(min(lower, -upper))[0]
 
 
