@@ -18,7 +18,7 @@ AUTO = {"margins": "auto", "covariance": "auto"}
 
 
 def found_k(table: pd.DataFrame, **options: object) -> int:
-    return DEMMD(**options).fit_quietly(table).n_components_
+    return DEMMD(**options).fit(table).n_components_
 
 
 def everyday(n_seeds: int, parallel: Parallel) -> None:
@@ -49,8 +49,8 @@ def shapes(n_seeds: int, parallel: Parallel) -> None:
 
 def on_labelled(name: str, seed: int) -> dict[str, object]:
     real, start = load(name), time.perf_counter()
-    model = DEMMD(select="icl", kinds=real.kinds, random_state=seed, **AUTO).fit_quietly(real.table)
-    seconds, plain = time.perf_counter() - start, DEMMD(kinds=real.kinds).fit_quietly(real.table)
+    model = DEMMD(select="icl", kinds=real.kinds, random_state=seed, **AUTO).fit(real.table)
+    seconds, plain = time.perf_counter() - start, DEMMD(kinds=real.kinds).fit(real.table)
     indices = [adjusted_rand_score(real.labels, own.labels_) for own in (model, plain)]
     return {"table": name, "K": model.n_components_, "adaptive": indices[0], "DEMMD()": indices[1], "s": seconds}
 
@@ -76,7 +76,7 @@ def mixed_table(n_rows: int, n_columns: int) -> tuple[pd.DataFrame, np.ndarray]:
 
 def timed(n_rows: int, n_columns: int) -> dict[str, object]:
     table, labels = mixed_table(n_rows, n_columns)
-    model, seconds, megabytes = measured(lambda: DEMMD(**AUTO).fit_quietly(table))
+    model, seconds, megabytes = measured(lambda: DEMMD(**AUTO).fit(table))
     index = round(adjusted_rand_score(labels, model.labels_), 2)
     return {
         "size": f"{n_rows:,} × {n_columns}",

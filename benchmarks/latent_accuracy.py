@@ -38,7 +38,7 @@ def scores(name: str, model: str, seed: int) -> tuple[float, ...]:
     """The three measures, and whether the run diverged: a result or last iteration below the start, or not finite."""
     real = load(name)
     fit = published_mdgmm(2, kinds=real.kinds, random_state=seed, **MODELS[model])
-    fit.fit_quietly(real.table)
+    fit.fit(real.table)
     trace = fit.history_["log_likelihood"].to_numpy()
     has_diverged = not np.isfinite(trace).all() or (model != "NSEP" and trace[-2:].min() < trace[0])
     labels = real.labels, fit.labels_
@@ -51,7 +51,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
     results = []
     for settings in ({"max_iter": 0}, {}, {"keep": "likelihood"}):
         fit = published_mdgmm(3, model, kinds=kinds, random_state=seed, **settings)
-        fit.fit_quietly(table[:600])
+        fit.fit(table[:600])
         results += [fit.score(table[600:]), adjusted_rand_score(labels[600:], fit.predict(table[600:]))]
     return tuple(results)
 
@@ -59,7 +59,7 @@ def held_out(model: str, seed: int) -> tuple[float, ...]:
 def autoclus(model: str, seed: int) -> int:
     table, kinds, _ = simulate(model, 600, seed)
     fit = published_mdgmm("auto", model, kinds=kinds, random_state=seed)
-    fit.fit_quietly(table)
+    fit.fit(table)
     return fit.n_components_
 
 
@@ -68,7 +68,7 @@ def depth(model: str, seed: int) -> tuple[float, ...]:
     table, kinds, labels = two_layers(model, 2000, 100 + seed)
     size, dimensions, new = labels[0].max() + 1, (2,) if model == "dgmm" else (3, 2), table[1000:]
     one, two, default = (
-        published_mdgmm(*arguments, kinds=kinds, **settings).fit_quietly(table[:1000])
+        published_mdgmm(*arguments, kinds=kinds, **settings).fit(table[:1000])
         for arguments, settings in (((size,), {"dimensions": dimensions}), (((size, 2),), {}), ((size,), {}))
     )
     agreements = map(adjusted_rand_score, labels[:, 1000:], two.partitions(new).to_numpy().T)

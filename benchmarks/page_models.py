@@ -29,7 +29,7 @@ def page_model(title: str, size: Any, kinds: Any, seed: int = 0) -> Any:
 
 def _accuracy(name: str, title: str, seed: int) -> dict[str, Any]:
     real = load(name)
-    model = page_model(title, real.labels.nunique(), real.kinds, seed).fit_quietly(real.table)
+    model = page_model(title, real.labels.nunique(), real.kinds, seed).fit(real.table)
     return {"table": name, "model": title, "ARI": adjusted_rand_score(real.labels, model.labels_)}
 
 
@@ -53,7 +53,7 @@ def one_value_classes(table: pd.DataFrame, kinds: dict[str, str], labels: np.nda
 def _found(name: str, title: str) -> dict[str, Any]:
     table, kinds = (real := load(name)).table, real.kinds
     start = time.perf_counter()
-    model = page_model(title, "auto", kinds).fit_quietly(table)
+    model = page_model(title, "auto", kinds).fit(table)
     values = ", ".join(one_value_classes(table, model.kinds_, model.labels_))
     return {
         "table": name,

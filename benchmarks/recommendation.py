@@ -48,7 +48,7 @@ def compare(name: str) -> dict[str, object]:
     real = load(name)
     with threadpool_limits(1):
         start = time.perf_counter()
-        model = AutoMixture(kinds=real.kinds).fit_quietly(real.table)
+        model = AutoMixture(kinds=real.kinds).fit(real.table)
         middle, others, end = time.perf_counter(), stepmix(real), time.perf_counter()
         listed = [adjusted_rand_score(real.labels, own.labels_) for own in model.shortlist_]
         peers = [adjusted_rand_score(real.labels, labels) for labels in (others, kmeans(real))]

@@ -50,7 +50,7 @@ def run(job: Job, n_rows: int, missing: float) -> dict[str, float]:
     result = {"seconds": elapsed, "MB": megabytes, "agreement": adjusted_rand_score(truth, labels)}
     if fit is not job.method:
         encoded = encode_table(table)
-        result["estimate"] = job.method.n_bytes(encoded) / 2**20
+        result["estimate"] = 8 * job.method._n_numbers(encoded.schema, len(encoded.rows)) / 2**20
     return result | {"K": len(np.unique(labels))}
 
 

@@ -81,7 +81,7 @@ def _beyond(columns: str, adjuster: str, n_groups: int, seed: int) -> dict[str, 
     known = [name for name in table if name not in unshifted]
     for title, rows, names in (("", table, known), (", unshifted", unshifted, None), (", not adjusted", table, None)):
         start = time.perf_counter()
-        model = mixcore.AutoMixture(adjust_for=names).fit_quietly(rows)
+        model = mixcore.AutoMixture(adjust_for=names).fit(rows)
         line |= {f"s{title}": time.perf_counter() - start, f"true K{title}": model.n_components_ == n_groups}
         line[f"ARI{title}"] = adjusted_rand_score(groups, model.labels_) if n_groups > 1 else np.nan
     return line
@@ -100,7 +100,7 @@ def beyond(n_seeds: int, parallel: Parallel, first: int = FIRST_SEED) -> None:
 
     birds = pd.read_csv(ASSETS / "examples" / "penguins.csv").dropna(subset="sex")
     for title, model in (("AutoMixture", mixcore.AutoMixture(2)), ("EMMD", mixcore.EMMD(2))):
-        labels = model.set_params(adjust_for=["species"]).fit_quietly(birds.drop(columns=["sex", "year"])).labels_
+        labels = model.set_params(adjust_for=["species"]).fit(birds.drop(columns=["sex", "year"])).labels_
         print(f"{title}: penguins beyond species are their sex for {micro_precision(birds['sex'], labels):.1%}.")
 
 
@@ -109,7 +109,7 @@ def _polca(name: str, covariate: str, size: int, seed: int) -> float:
     table = table[[*table.columns[: {"cheating": 4, "election": 12}[name]], covariate]].dropna()
     kinds = dict.fromkeys(table.columns[:-1], "nominal")
     model = mixcore.EMMD(size, covariates=[covariate], regularize=False, kinds=kinds, random_state=seed)
-    return model.fit_quietly(table).log_likelihood_
+    return model.fit(table).log_likelihood_
 
 
 def survey(seed: int, n_rows: int, slope: float, columns: str = "items") -> tuple[pd.DataFrame, np.ndarray]:
@@ -131,7 +131,7 @@ def _covers(seed: int, n_rows: int, columns: str, design_effect: float) -> float
     table, labels = survey(seed, n_rows, 1.0, columns)
     spread, margins = np.sqrt(np.log(design_effect)), "auto" if columns == "mixed" else None
     weights = mixcore.SurveyWeights(np.random.default_rng(seed).lognormal(0, spread, n_rows)) if spread else None
-    model = mixcore.EMMD(3, covariates=["score", "site"], margins=margins).fit_quietly(table, weights)
+    model = mixcore.EMMD(3, covariates=["score", "site"], margins=margins).fit(table, sample_weight=weights)
     first, *others = match_classes(labels, model.labels_)
     lines = analysis.covariate_effects(model, table, sample_weight=weights, reference=first).set_index(
         ["column", "class"]
@@ -146,7 +146,7 @@ def _rejections(seed: int, n_rows: int, columns: str, design_effect: float) -> l
     weights = mixcore.SurveyWeights(np.random.default_rng(seed).lognormal(0, spread, n_rows)) if spread else None
     for slope in (0.0, 1.0):
         table = survey(seed, n_rows, slope, columns)[0].drop(columns="score")
-        model = mixcore.EMMD(3, margins=margins, kinds={"site": "ignore"}).fit_quietly(table, weights)
+        model = mixcore.EMMD(3, margins=margins, kinds={"site": "ignore"}).fit(table, sample_weight=weights)
         found.append(analysis.same_classes(model, table, "site", sample_weight=weights)["p_value"] < 0.05)
     return [found[0].iloc[1], found[1].iloc[2], found[1].iloc[1]]
 
@@ -171,11 +171,11 @@ def _segments(name: str) -> dict[str, object]:
         {"min_components": 4, "max_components": 6, "min_share": 0.05},
     )
     marks = [time.perf_counter()]
-    mixcore.AutoMixture(kinds=kinds).fit_quietly(table)
+    mixcore.AutoMixture(kinds=kinds).fit(table)
     marks.append(time.perf_counter())
-    models = [mixcore.AutoMixture(kinds=kinds, random_state=seed, **bounds).fit_quietly(table) for seed in range(3)]
+    models = [mixcore.AutoMixture(kinds=kinds, random_state=seed, **bounds).fit(table) for seed in range(3)]
     marks.append(time.perf_counter())
-    fewer = mixcore.AutoMixture(kinds=kinds, **bounds).fit_quietly(table.sample(frac=0.9, random_state=0))
+    fewer = mixcore.AutoMixture(kinds=kinds, **bounds).fit(table.sample(frac=0.9, random_state=0))
     return {
         "table": name,
         "K": " ".join(str(model.n_components_) for model in models),

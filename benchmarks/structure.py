@@ -34,7 +34,7 @@ FIRST_SEED = 100  # the seeds below it were looked at while the method was built
 
 
 def found_k(table: pd.DataFrame, seed: int = 0) -> int:
-    return mixcore.AutoMixture(random_state=seed).fit_quietly(table).n_components_
+    return mixcore.AutoMixture(random_state=seed).fit(table).n_components_
 
 
 def files(n_seeds: int, parallel: Parallel) -> None:
@@ -102,7 +102,7 @@ def survey(design_effect: float, seed: int, n_groups: int = 1) -> tuple[pd.DataF
 
 
 def _has_one_class(make: Callable[[], mixcore.DEMMD], design_effect: float, seed: int) -> bool:
-    return make().fit_quietly(*survey(design_effect, seed)).n_components_ == 1
+    return make().fit(*survey(design_effect, seed)).n_components_ == 1
 
 
 def _coverage(method: str, design_effect: float, seed: int) -> float:
@@ -110,9 +110,9 @@ def _coverage(method: str, design_effect: float, seed: int) -> float:
     table, weights = survey(design_effect, seed, 2)
     with warnings.catch_warnings(action="ignore"):
         if method == "copula":
-            lines = published_copula(2).fit_quietly(table, weights).parameters()
+            lines = published_copula(2).fit(table, sample_weight=weights).parameters()
         else:
-            model = mixcore.EMMD(2).fit_quietly(table, weights)
+            model = mixcore.EMMD(2).fit(table, sample_weight=weights)
             lines = (bootstrap if method == "bootstrap" else standard_errors)(model, table, sample_weight=weights)
     is_second = (
         lines["class"] == lines.query("parameter == 'mean' and column == 'a'").set_index("class")["value"].idxmax()
@@ -176,7 +176,7 @@ def distant_table(seed: int, share: float, n_rows: int = 50_000) -> tuple[pd.Dat
 
 def _finds_distant(share: float, seed: int) -> tuple[bool, bool]:
     table, groups = distant_table(seed, share)
-    labels = mixcore.AutoMixture().fit_quietly(table).labels_
+    labels = mixcore.AutoMixture().fit(table).labels_
     is_far = groups == groups.max()
     is_found = adjusted_rand_score(is_far, labels == np.bincount(labels[is_far]).argmax()) > 0.8
     return is_found, labels.max() == groups.max()

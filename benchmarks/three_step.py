@@ -72,7 +72,7 @@ def one_table(n_rows: int, seed: int, design: Design) -> dict[str, float]:
     table["luck"] = np.random.default_rng([seed, 1]).normal(size=n_rows)
     is_one_step = bool(design.model.get_params().get("covariates"))
     fitted = [*table.filter(regex="^x"), *COVARIATES * is_one_step]
-    model = clone(design.model).fit_quietly(table[fitted], weights)
+    model = clone(design.model).fit(table[fitted], sample_weight=weights)
     if len(np.unique(model.labels_)) != 3:
         return {}
     true, start = match_classes(labels, model.labels_).argsort(), time.process_time()

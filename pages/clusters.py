@@ -12,7 +12,7 @@ from pages.ui.widgets import bullets, show_tabs, wait_for_fit
 
 
 def show_classes(run: Run) -> None:
-    if (verdict := run.model.verdict()) and run.model.n_components_ == 1:
+    if (verdict := run.verdict) and run.model.n_components_ == 1:
         st.markdown(bullets(verdict.reasons))
         show_axes(run)
         show_shortlist(run)
@@ -29,7 +29,7 @@ heading.title(f"Clusters in {literal(run.dataset.title)}" if run else "Clusters"
 if run:
     with heading:
         takeaway.rows_button(run, type="primary")
-    if verdict := run.model.verdict():
+    if verdict := run.verdict:
         st.markdown(f"**{literal(verdict.headline)}**", help=bullets(verdict.reasons))
     show_run_warnings(run, 2)
     views = {

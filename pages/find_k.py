@@ -86,12 +86,12 @@ with st.container(horizontal=True, vertical_alignment="center"):
         offer_repeats(run)
 show_steering(settings)
 
-verdict = run.model.verdict() if run else None
+verdict = run.verdict if run else None
 with st.container():
     if run and verdict:
         show_verdict(run)
         offer_beyond(run)
-    elif run and run.model.is_unfinished:
+    elif run and run.model.solution_.is_unfinished:
         result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}, unfinished")
     elif run:
         show_stop(run)
@@ -110,7 +110,7 @@ with st.container():
         title, n_ties = "How each column is modelled", len(run.model.ties_)
         ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
         show_folded(title + ties, show_margins, run, title)
-    elif run and not run.model.is_unfinished:
+    elif run and not run.model.solution_.is_unfinished:
         show_rungs(run)
         show_ladder(run)
 

@@ -12,9 +12,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mixcore.analysis.segmentation import Segmentation
+from mixcore.base.model import Model
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block
+from mixcore.distributions.covariance.models import FACTOR, SUBSPACE
 from mixcore.distributions.margins.adapted import as_fitted
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
@@ -81,7 +83,7 @@ def _engine_and_mixture(found: Segmentation, rows: Rows) -> tuple[Engine, Mixtur
         mixture = whole.classes.replace(outliers=None)
         constraints = replace(model.constraints_.of_part(mixture), regularize=True)
         return Engine(mixture.schema, as_fitted(whole, rows), constraints, len(mixture)), mixture
-    constraints = ModelConstraints(covariance=model.nearest_covariance_model())
+    constraints = ModelConstraints(covariance=nearest_covariance_model(model.solution_.model))
     engine = Engine(whole.classes.schema, as_fitted(whole, rows), constraints, found.size)
     return engine, from_responsibilities(engine, "gaussian", found.score(rows)[1])
 
@@ -103,3 +105,14 @@ def _chain(engine: Engine, start: Mixture, rng: np.random.Generator) -> Iterator
         mixture = engine.m_step(mixture, statistics, rule) if surviving(statistics).all() else start
         if step > _BURN_IN and step % _THINNING == 0:
             yield mixture
+
+
+def nearest_covariance_model(model: Model) -> str:
+    """Of the 14 covariance models, the one that is most like this model's for the numeric columns."""
+    unmerged = model.unmerged
+    if isinstance(unmerged, Merged) or not isinstance(unmerged.classes, Mixture):
+        return "VVV"
+    if unmerged.classes.continuous is None:
+        return "VVI"
+    covariance = unmerged.classes.continuous.scales.covariance
+    return {FACTOR: "EEE", SUBSPACE: "VVV"}.get(covariance, covariance)

@@ -43,8 +43,8 @@ def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset
 
 def _anchored_levels(model: Any) -> dict[int, Level]:
     """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
-    first = _level(model.shortlist()[0])
-    levels, sizes = {first.size: first}, sorted({first.size, *model.rungs()})
+    first = _level(model.shortlist_[0])
+    levels, sizes = {first.size: first}, sorted({first.size, *model.fits_})
     for onwards in (sizes[sizes.index(first.size) :], sizes[sizes.index(first.size) :: -1]):
         for before, size in pairwise(onwards):
             levels[size] = _level(model.with_components(size), levels[before], frozenset(first.colours))
@@ -64,6 +64,6 @@ def class_tree(model: "MixtureEstimator") -> list[Level]:
 
 def class_colours(model: "MixtureEstimator") -> list[int]:
     """Each class's place in the palette."""
-    if not model.verdict() or model.shortlist()[0].solution_ is model.solution_:
+    if not hasattr(model, "verdict_") or model.shortlist_[0].solution_ is model.solution_:
         return list(range(model.n_components_))
     return _placed(model, _anchored_levels(model)).colours

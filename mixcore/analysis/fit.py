@@ -62,6 +62,13 @@ def is_enumerable(model: Any) -> bool:
     )
 
 
+def models_by_size(model: Any) -> dict[int, Model]:
+    """A model for each K, if the fit kept them."""
+    if hasattr(model, "models_"):
+        return model.models_
+    return {size: fit.model for size, fit in getattr(model, "fits_", {}).items()}
+
+
 def fit_table(
     found: Segmentation,
     others: Mapping[int, Model] | None = None,
@@ -76,7 +83,7 @@ def fit_table(
     """
     model: Any = found.model
     rows = found.weighted_rows
-    models = {**model.models_by_size(), **(others or {}), found.size: model.solution_.model}
+    models = {**models_by_size(model), **(others or {}), found.size: model.solution_.model}
     added, attrs = dict[str, Any](), {}
     if is_enumerable(model) and (len(models) > 1 or largest or n_replicates):
         enumeration = Enumeration(

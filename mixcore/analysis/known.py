@@ -1,7 +1,7 @@
 """The classes against known columns: covariates inside the fit, groups that may share them, and columns they repeat."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from mixcore.distributions.priors import ClassPrior
 from mixcore.inference.information import Information
 from mixcore.inference.resampling import mixture_of
 from mixcore.metrics.partitions import adjusted_rand
+from mixcore.models.em.base import em_model, has_odds
 from mixcore.parsing.cells import factorize
 from mixcore.selection.invariance import compare_groups
 from mixcore.utils.arrays import Floats, Ints
@@ -38,9 +39,9 @@ def _logit_of(model: Any) -> LogitPrior:
         raise InputError("This model has no covariates. Name them in the fit, or relate columns to it with predictors.")
     if model.n_components_ < 2:
         raise InputError("With one class there is no membership to predict.")
-    if not model.has_odds:
+    if not has_odds(model):
         raise InputError("This fit was stopped before it added the covariates. Let it finish.")
-    return model.mixture_.prior
+    return cast(LogitPrior, em_model(model).classes.prior)
 
 
 def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
     estimates, nominal = against @ table["value"].to_numpy()[places], logit.score_covariance()
     try:
         with single_blas_thread():
-            information = Information(*model.fitted_model.by_part(found.weighted_rows)[0])
+            information = Information(*em_model(model).by_part(found.weighted_rows)[0])
             covariance = first_order = against @ information.covariance(places) @ against.T
             if (errors := Misclassification(found)).is_loose:
                 drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(found, with_shares=False)]
@@ -76,12 +77,13 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
 def _logit_given_profiles(found: Segmentation, reference: int) -> Logit:
     """The model's logit, with the classes' distributions held as they were fitted."""
     model: Any = found.model
-    mixture, rows = model.fitted_model.by_part(found.rows)[0]
+    mixture, rows = em_model(model).by_part(found.rows)[0]
     even = ClassPrior(np.full(found.size, 1 / found.size))
     with single_blas_thread():
         likelihoods = mixture.replace(prior=even, outliers=None).score(rows)[1]
+    assert mixture.schema.known is not None
     terms = np.linalg.solve(to_user_units(mixture.schema), mixture.schema.known.covariate_terms(rows.known))
-    return Logit(terms[1:].T, found.class_weights, likelihoods.T.clip(1e-12), reference)
+    return Logit(terms[1:].T.astype(float), found.class_weights, likelihoods.T.clip(1e-12), reference)
 
 
 def shares_along(model: Any, name: Hashable) -> pd.DataFrame:
@@ -126,7 +128,7 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
         raise InputError(
             f"Column {quoted(name)} has under {_LEAST_ROWS} rows of {listed(small)}. Leave those rows out."
         )
-    whole = model.fitted_model
+    whole = em_model(model)
     mixture, fitted = whole.by_part(rows)[0]
     with single_blas_thread():
         nested = compare_groups(mixture, model.constraints_.of_part(mixture), fitted, column, codes, callback)

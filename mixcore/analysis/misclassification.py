@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mixcore.analysis.class_draws import drawn_classes
+from mixcore.analysis.class_draws import drawn_classes, nearest_covariance_model
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.data.columns import CategoricalColumn
 from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
@@ -107,7 +107,7 @@ class Misclassification:
     @cached_property
     def is_loose(self) -> bool:
         """Whether the rates are too unsure for the first order."""
-        verdict = self.found.model.verdict()
+        verdict = getattr(self.found.model, "verdict_", None)
         if verdict and verdict.are_segments:  # they are what the analyst asked for, and estimate no true classes
             return False
         return bool(np.sqrt(self._share_of_fit) * self._looseness() > _LOOSE)
@@ -173,7 +173,7 @@ class Misclassification:
     def _ties(self) -> Floats:
         """From the free tilts to those of each class. Classes that share a covariance tilt alike in it."""
         found, is_shared = self.found, np.append(False, self._described[1])
-        is_shared &= "V" not in found.model.nearest_covariance_model()
+        is_shared &= "V" not in nearest_covariance_model(found.model.solution_.model)
         identity = np.eye(len(is_shared))
         separate, shared = identity[:, ~is_shared], identity[:, is_shared]
         return np.hstack([np.kron(np.eye(found.size), separate), np.tile(shared, (found.size, 1))])
@@ -208,7 +208,7 @@ class Misclassification:
                 values = ((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5)
                 features += [(values, False), (values**2, column.kind == "continuous")]
                 numbers += [values] * (column.kind == "continuous")
-        if not found.model.nearest_covariance_model().endswith("I"):
+        if not nearest_covariance_model(found.model.solution_.model).endswith("I"):
             features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
         kept = features[:room]
         values = np.reshape([feature for feature, _ in kept], (-1, len(found.weights))).T

@@ -12,6 +12,7 @@ from mixcore.analysis.class_tree import class_colours
 from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.analysis.ranking import information_by_column
 from mixcore.base.criteria import are_outliers
+from mixcore.base.inputs import encode, rows_of, weights_of, with_fitted_names
 from mixcore.data.columns import Column
 from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.redundancy.types import MERGED, Slip
@@ -47,10 +48,10 @@ class Segmentation:
     def of(cls, model: "MixtureEstimator", X: Any, sample_weight: Any = None) -> Self:
         if not hasattr(model, "solution_"):
             raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
-        weights = model.read_weights(model.encode(X), sample_weight)
-        if model.weighting and sample_weight is None:
+        weights = weights_of(model, rows_of(model, X), sample_weight)
+        if model.weighting_ and sample_weight is None:
             warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
-        table = model.with_fitted_names(X)
+        table = with_fitted_names(model, X)
         if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
             raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
         titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
@@ -81,7 +82,7 @@ class Segmentation:
 
     @cached_property
     def rows(self) -> Rows:
-        return self.model.encode_quietly(self.table)[0]
+        return encode(self.model, self.table)[0]
 
     @cached_property
     def given_rows(self) -> Rows:
@@ -200,4 +201,4 @@ class Segmentation:
             return self.adjustment
         table, labels = self.drawn
         memberships = 1.0 * (labels == np.arange(self.size)[:, None])
-        return Adjustment.under(self.model.solution_.model, self.model.encode_quietly(table)[0], memberships)
+        return Adjustment.under(self.model.solution_.model, encode(self.model, table)[0], memberships)

@@ -16,6 +16,7 @@ from scipy import stats
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
 from mixcore.analysis.segmentation import Segmentation
+from mixcore.base.inputs import roles_of
 from mixcore.distributions.covariates import INTERCEPT
 from mixcore.parsing.cells import is_number_dtype, read_numbers
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
@@ -45,7 +46,7 @@ def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction and no test applies. "
             "Its profile describes it. To test it, fit again without it."
         )
-    if name in found.model.roles.names:
+    if name in roles_of(found.model).names:
         raise InputError(
             f"Column {quoted(name)} is an adjuster or a covariate, so it had a say in the classes. Compare its groups, "
             "or fit again without it."

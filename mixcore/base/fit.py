@@ -11,6 +11,7 @@ from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 
 MERGE, SPLIT = "merge", "split"
+UNFINISHED = "The fit was stopped before it had finished. This is its best model so far, and K may not be final."
 
 
 class Edit(NamedTuple):
@@ -46,6 +47,10 @@ class Fit:
     def size(self) -> int:
         """The number of classes, K."""
         return len(self.model.weights)
+
+    @property
+    def is_unfinished(self) -> bool:
+        return UNFINISHED in self.notes
 
     @property
     def edit_words(self) -> str:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 import mixcore
 from mixcore import analysis
-from mixcore.base.progress import Snapshot
+from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
 from mixcore.data.weights import SurveyWeights, as_weights, column_weights
 from mixcore.io.reader import Reading
@@ -128,13 +128,7 @@ def _fit(options: argparse.Namespace) -> None:
         raise InputError("--same-classes cannot compare merged classes. Leave out --merge.")
     model = _estimator(options, kinds | dict.fromkeys(unfitted, "ignore"))
     tell_findings(reading)
-    with tqdm(desc="fitting", unit=" iterations", leave=False, disable=None) as bar:
-
-        def advance(snapshot: Snapshot) -> None:
-            bar.set_description_str(f"{snapshot.phase}, K = {snapshot.n_components}", refresh=False)
-            bar.update()
-
-        model.fit(table, sample_weight=weights, callback=advance)
+    model.fit(table, sample_weight=weights)
     tell("Check", [_RAISE_K.sub("Raise --max-k", note) for note in model.warnings_])
     model = _edited(model, options, table, weights)
     if options.repeats:
@@ -187,9 +181,9 @@ def _tell_repeated(model: "MixtureEstimator", table: pd.DataFrame, weights: Any)
     """After a verdict: any column that the classes only repeat, fitted or not, and the flag that looks beyond it."""
     from mixcore.analysis.known import repeated_column  # slow to import
 
-    if (verdict := model.verdict()) is None:
+    if (verdict := getattr(model, "verdict_", None)) is None:
         return
-    index, names = shown_rows(len(table), 5000), [name for name in table if name not in model.roles.adjust_for]
+    index, names = shown_rows(len(table), 5000), [name for name in table if name not in roles_of(model).adjust_for]
     found = repeated_column(table.iloc[index], names, model.labels_[index], as_weights(weights, len(table))[index])
     if (name := next((name for name in verdict.restates if name in names), found)) is not None:
         flag = f"--adjust-for {shlex.quote(str(name))}"
@@ -212,7 +206,7 @@ def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None
     if target is None:
         sys.stdout.write(to_csv(rows).decode("utf-8-sig").replace("\r\n", "\n"))
     elif target.suffix.lower() == ".xlsx":
-        write_atomically(target, to_xlsx({"rows": with_numbers(rows, reading, model.needed_kinds)}))
+        write_atomically(target, to_xlsx({"rows": with_numbers(rows, reading, needed_kinds(model))}))
     else:
         write_atomically(target, to_csv(rows))
     return notes

@@ -12,7 +12,7 @@ from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.latent_bootstrap import profile_table, retrained_profiles
 from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of, simulated_like
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.base import EMEstimator, em_model
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.outliers import make_engine
@@ -89,9 +89,11 @@ def bootstrap(
 
 
 def _em_plan(model: EMEstimator, rows: Rows, kind: str) -> _Plan:
-    whole = model.fitted_model
+    whole = em_model(model)
     tables = [mixture.parameters() for mixture, _ in whole.by_part(rows.head(1))]
-    return _Plan(tables, whole.joined, _replicate, (whole, rows, model.constraints_, model.refit_settings(), kind))
+    algorithm = "cem" if getattr(model, "algorithm", "em") == "cem" else "em"
+    settings = EMSettings(algorithm, tolerance=0.01, max_iterations=300)
+    return _Plan(tables, whole.joined, _replicate, (whole, rows, model.constraints_, settings, kind))
 
 
 def _latent_plan(model: MDGMM, rows: Rows, kind: str) -> _Plan:

@@ -16,7 +16,7 @@ from mixcore.distributions.discrete.linked import JOINT_PROBABILITY
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.base import EMEstimator, em_model
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
@@ -35,17 +35,17 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
     check_level(level)
     if mixture.is_trimmed or model.dimensions_ is not None:
         raise InputError("Trimmed fits and subspace models have no regular likelihood. Use the bootstrap.")
-    if model.refit_settings().algorithm == "cem":
+    if getattr(model, "algorithm", "em") == "cem":
         raise InputError(
             "CEM's estimates are biased where classes overlap, so intervals around them miss the truth. "
             'Fit with algorithm="em" for standard errors.'
         )
-    tables, are_determined = zip(*(_errors(*part, level) for part in model.fitted_model.by_part(rows)), strict=True)
+    tables, are_determined = zip(*(_errors(*part, level) for part in em_model(model).by_part(rows)), strict=True)
     notes = censoring_notes(model)
     if not all(are_determined):
         notes.append("Some parameters are barely determined by the data, and their errors mean little.")
     warn(notes)
-    table = model.fitted_model.joined(tables)
+    table = em_model(model).joined(tables)
     table.attrs = {"warnings": notes}
     return table
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.inputs import rows_of, weights_of
 from mixcore.base.model import Model
 from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.encoded import collapsed
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.distributions.mixture import Mixture
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.base import EMEstimator, em_model
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
@@ -20,11 +21,11 @@ from mixcore.utils.text import listed
 def mixture_of(model: Any) -> Mixture:
     if not isinstance(model, EMEstimator):
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
-    if model.fitted_model is not model.solution_.model:
+    if em_model(model) is not model.solution_.model:
         raise InputError(
             "A merged class has no parameters of its own, only components. Use a result with no merged class."
         )
-    return model.mixture_
+    return em_model(model).classes
 
 
 def censoring_notes(model: Any) -> list[str]:
@@ -39,8 +40,8 @@ def censoring_notes(model: Any) -> list[str]:
 
 def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
-    rows, schema = model.encode(X), model.solution_.model.schema
-    weights, is_survey = model.read_weights(rows, sample_weight)
+    rows, schema = rows_of(model, X), model.solution_.model.schema
+    weights, is_survey = weights_of(model, rows, sample_weight)
     rows = as_weighed_in_fit(schema, replace(rows, weights=weights, unit_weights=weights if is_survey else None))
     if len(rows) == len(model.labels_) and rows.weights.any():
         counted = rows.take(np.flatnonzero(rows.weights))

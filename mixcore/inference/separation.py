@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mixcore.base.inputs import rows_of
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.rows import Rows
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import mixture_of
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.em.base import EMEstimator, em_model
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import as_generator, check_whole_number
@@ -33,7 +34,7 @@ def overlap(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) ->
 
 def _observer(model: EMEstimator) -> Observer:
     """Idle columns are alike in all classes, so only the active ones matter here."""
-    whole = model.fitted_model
+    whole = em_model(model)
     return whole.active.as_observed if isinstance(whole, AdaptedMixture) and model.margins is not None else None
 
 
@@ -85,10 +86,10 @@ def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.D
     It uses the continuous columns, with a missing cell at the column's median. `attrs` holds each
     axis's share of the separation as `explained`, and its `directions` in standardised units.
     """
-    mixture, whole = mixture_of(model), model.fitted_model
-    rows = whole.by_part(likeliest_completion(whole.schema, model.encode(X), lambda copies: whole.score(copies)[0]))[0][
-        1
-    ]
+    mixture, whole = mixture_of(model), em_model(model)
+    rows = whole.by_part(likeliest_completion(whole.schema, rows_of(model, X), lambda copies: whole.score(copies)[0]))[
+        0
+    ][1]
     check_whole_number("n_axes", n_axes, 1)
     distribution, weights = mixture.continuous, mixture.weights
     if distribution is None or len(mixture) < 2:

@@ -20,6 +20,7 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.lab.lesson import Film, Lesson, Panel, filmed, slides
 from mixcore.lab.map_lessons import latent_space, own_maps
 from mixcore.models.copula.estimator import CopulaMixture
+from mixcore.models.em.base import em_model
 from mixcore.models.em.competition import compete, seed
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.em.emmd import EMMD
@@ -91,7 +92,9 @@ def bad_start(random_state: int) -> Lesson:
     panels = []
     for start, loss in losses.items():
         standing = f"{loss:,.0f} below the best" if loss > 1 else "the best"
-        panels.append(Panel(f"{titles[start]}: {standing}", table, curves=as_design(models[start].mixture_, design)))
+        panels.append(
+            Panel(f"{titles[start]}: {standing}", table, curves=as_design(em_model(models[start]).classes, design))
+        )
         films[titles[start]] = replace(films[titles[start]], ending=f"Its log-likelihood is {standing}")
     text = (
         "Four groups lie far apart, and one holds 70% of the rows (scenario U7). EM only climbs from where it starts. "
@@ -177,7 +180,7 @@ def dependence(random_state: int) -> Lesson:
     families = {"independent columns": independent, "copula": copulas}
     panels, lines, facts, films = [], {}, {}, {}
     for title, models in families.items():
-        criteria = [model.fit_quietly(table).bic() for model in models]
+        criteria = [model._fit(table).bic() for model in models]
         best = models[int(np.argmin(criteria))]
         facts[title] = best.n_components_
         films[title.capitalize()] = slides(models, table, "bic", is_upright=models is independent)
@@ -199,7 +202,7 @@ def bic_or_icl(random_state: int) -> Lesson:
     scales = np.array([slant, slant * [[1, -1], [-1, 1]], np.eye(2), np.eye(2)])
     design = Design(np.array([0.3, 0.3, 0.2, 0.2]), np.array([[0.0, 0], [1, 0], [9, 0], [4.5, 8]]), scales)
     table = design.sample(1000, random_state)[0]
-    models = pd.Series({size: EMMD(size, tol=0.05).fit_quietly(table) for size in range(2, 7)}).rename_axis("K")
+    models = pd.Series({size: EMMD(size, tol=0.05)._fit(table) for size in range(2, 7)}).rename_axis("K")
     lines = {"BIC": models.map(EMMD.bic), "ICL": models.map(EMMD.icl)}
     facts = {name: int(values.idxmin()) for name, values in lines.items()}
     panels = [Panel(f"{name}: K = {size}", table, models[size].labels_) for name, size in facts.items()]

@@ -63,7 +63,7 @@ class Lesson:
 def filmed(model: Any, table: pd.DataFrame, stride: int = 1, **options: Any) -> Film:
     """Fit the model, and record it."""
     recording = Recording(table, stride)
-    model.fit_quietly(table, callback=recording)
+    model._fit(table, callback=recording)
     return Film(table, recording.ending_on(model), **options)
 
 

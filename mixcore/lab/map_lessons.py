@@ -99,9 +99,9 @@ def _forming_model(table: pd.DataFrame, groups: Ints, random_state: int) -> MDGM
     ends = []
     for seed in range(_MOST_STARTS * random_state, _MOST_STARTS * (random_state + 1)):
         model = MDGMM(3, dimensions=[2], init="random", margins=None, max_iter=0, random_state=seed)
-        is_formed = micro_precision(groups, model.fit_quietly(table).labels_) > _UNFORMED
+        is_formed = micro_precision(groups, model._fit(table).labels_) > _UNFORMED
         model.set_params(max_iter=15)
-        ends.append((0.0 if is_formed else micro_precision(groups, model.fit_quietly(table).labels_), model))
+        ends.append((0.0 if is_formed else micro_precision(groups, model._fit(table).labels_), model))
         if ends[-1][0] > _FORMED:
             break
     return max(ends, key=lambda end: end[0])[1]

@@ -104,7 +104,7 @@ Fit = tuple[str, float, Design | str]  # the method, its seconds, and its model 
 
 def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:
     began = time.perf_counter()
-    mixture = estimator.solve(encoded, np.random.default_rng([*seed, 2]), Progress()).model
+    mixture = estimator._solve(encoded, np.random.default_rng([*seed, 2]), Progress()).model
     return method, time.perf_counter() - began, _usable(cast(Mixture, mixture), truth)
 
 
@@ -124,11 +124,11 @@ def _from_one_start(
     model = EMMD(size, truth.family, init=start, accelerate=False, regularize=False)
     model.set_params(tol=methods.tolerance, stopping=methods.stopping)
     sample = start_sample(encoded.rows, size, rng)
-    initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model.constraints_for(encoded), sample, size)
-    first = model.choose_start(initialiser, encoded, rng, Progress())
+    initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model._constraints_for(encoded), sample, size)
+    first = model._choose_start(initialiser, encoded, rng, Progress())
     starting = time.perf_counter() - began
     for algorithm in (name for name in methods.algorithms if name != "dem"):
-        began, settings = time.perf_counter(), model.set_params(algorithm=algorithm).em_settings()
+        began, settings = time.perf_counter(), model.set_params(algorithm=algorithm)._em_settings()
         mixture = settings.run(initialiser.engine, first, np.random.default_rng([*seed, 3]))[0]
         yield f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth)
     if methods.has_peer and truth.family == "gaussian" and not truth.levels and not truth.rates:
@@ -186,11 +186,11 @@ def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Seque
         2, structure, burn_in=150, n_draws=300, n_chains=1, margins=None, kinds=truth.kinds, random_state=state
     )
     try:
-        model.fit_quietly(table)
+        model._fit(table)
     except InputError as error:
         return TrialResult(method, time.perf_counter() - began, str(error))
     seconds, (fresh, labels) = time.perf_counter() - began, truth.sample(_FRESH_ROWS, [*seed, 4])
-    log_densities, probabilities = model.score_rows(fresh)
+    log_densities, probabilities = model.score_samples(fresh), model.predict_proba(fresh).T
     order = np.arange(2) if (probabilities.argmax(axis=0) == labels).mean() >= 0.5 else np.array([1, 0])
     true = truth.log_densities(fresh)
     ratios = np.exp(log_densities - true) * (probabilities / model.weights_[:, None])[order]

@@ -90,7 +90,7 @@ class Guide:
         except InputError:  # it kept no such number of classes apart, so the model's own starts must do
             return {}
         return {answer.size: answer.model} | {
-            size: fit.model for size, fit in search.rungs().items() if size != answer.size
+            size: fit.model for size, fit in search.fits_.items() if size != answer.size
         }
 
     @property

@@ -12,6 +12,7 @@ from mixcore.analysis.known import shares_along
 from mixcore.analysis.outside import outside_profiles
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.parsing.frames import as_table
 from mixcore.plots.classes import column_figure
 from mixcore.plots.copula import rows_figure
@@ -30,7 +31,7 @@ from mixcore.utils.text import listed, quoted
 
 
 def _names(model: MixtureEstimator) -> list[str]:
-    return list(model.class_names or map(class_name, range(model.n_components_)))
+    return list(model.class_names_ or map(class_name, range(model.n_components_)))
 
 
 def profiles(model: MixtureEstimator, X: Any, *, sample_weight: Any = None) -> go.Figure:
@@ -77,7 +78,7 @@ def scatter(model: MixtureEstimator, X: Any, label: int | None = None) -> go.Fig
     found = Segmentation.of(model, X, np.ones(len(as_table(X))))  # a dot is one row, whatever its weight
     index = shown_rows(len(found.table), MAX_SHOWN_ROWS)
     if label is None:
-        axes = famd_axes(found.table.iloc[index][list(model.needed_kinds)], model.needed_kinds, roles=model.roles)
+        axes = famd_axes(found.table.iloc[index][list(needed_kinds(model))], needed_kinds(model), roles=roles_of(model))
     else:
         maps = model.solution_.model.class_maps(found.rows.take(index), 2)
         if label not in range(len(maps)) or len(maps[0].loadings) < 2:
@@ -96,8 +97,8 @@ def shares(model: MixtureEstimator, covariate: Hashable) -> go.Figure:
 
 def criteria(model: MixtureEstimator) -> go.Figure:
     """How an `AutoMixture`'s classes split as K grows, or a `DEMMD`'s BIC and ICL."""
-    if model.verdict():
+    if hasattr(model, "verdict_"):
         return tree_figure(class_tree(model), model.n_components_)
-    if (ladder := model.ladder()) is None:
+    if (ladder := getattr(model, "ladder_", None)) is None:
         raise InputError(f"{type(model).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
     return ladder_figure(ladder)

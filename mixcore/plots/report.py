@@ -48,7 +48,7 @@ _PRINT_WIDTH, _SCREEN_WIDTH = 700, 1080  # in pixels; the first fits both A4 and
 def html_report(run: Run) -> bytes:
     """It holds no cells of single rows, but a map of up to 1,500."""
     model, dataset, names, finding = run.model, run.dataset, run.class_names, Finding(run)
-    verdict, outsiders, classes = model.verdict(), finding.outsiders, class_table(run).to_dict("records")
+    verdict, outsiders, classes = run.verdict, finding.outsiders, class_table(run).to_dict("records")
     colours, sections = run.found.colours, [name for name in SECTIONS if name not in run.notes.omitted]
     fit = finding.fit_table() if "Evidence" in sections else None
     for index, (line, (rule, how_good)) in enumerate(zip(classes, finding.rule_texts(), strict=True)):
@@ -110,9 +110,9 @@ def html_report(run: Run) -> bytes:
 def _lead(run: Run) -> str:
     """The verdict, if this is its answer. Where the analyst chose otherwise, that is a matter for the evidence."""
     model = run.model
-    if model.verdict() and model.n_components is None and model.solution_ is model.shortlist()[0].solution_:
-        return str(model.verdict().headline)
-    return counted(model.n_components_, "class") + (f", from {run.title}." if model.is_unfinished else ".")
+    if run.verdict and model.n_components is None and model.solution_ is model.shortlist_[0].solution_:
+        return str(run.verdict.headline)
+    return counted(model.n_components_, "class") + (f", from {run.title}." if model.solution_.is_unfinished else ".")
 
 
 def _known_figures(finding: Finding) -> list[tuple[Markup, str]]:
@@ -132,7 +132,7 @@ def _known_figures(finding: Finding) -> list[tuple[Markup, str]]:
 
 def _verdict_figures(run: Run) -> list[tuple[Markup, str]]:
     """Each with its caption."""
-    verdict, figures = run.model.verdict(), []
+    verdict, figures = run.verdict, []
     if verdict and verdict.axes is not None:
         titles = run.dataset.titles.directed(run.model.solution_.model.schema)
         figures.append((axes_figure(verdict.axes, titles), AXES_NOTE))

@@ -35,7 +35,7 @@ def _ink(fill: str) -> str:
 
 
 def _stabilities(level: Level) -> Floats:
-    classes = level.model.verdict().classes
+    classes = level.model.verdict_.classes
     return np.full(level.size, np.nan) if classes is None else classes["stability"].to_numpy()
 
 
@@ -115,7 +115,7 @@ def _add_bands(
 
 def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
     """The frame around the result, and how often each K came up."""
-    sizes, evidence = [level.size for level in tree], tree[0].model.verdict().evidence.set_index("n_components")
+    sizes, evidence = [level.size for level in tree], tree[0].model.verdict_.evidence.set_index("n_components")
     line = sizes.index(size)
     figure.add_shape(type="rect", x0=-0.006, x1=1.006, y0=line - 0.36, y1=line + 0.36, line={"color": NEUTRAL})
     if "came_up" in evidence and evidence["came_up"].notna().any():
@@ -153,7 +153,7 @@ def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int
 
 def gap_note(run: Run, n_shown: int) -> str:
     """The caption of `gaps_figure`."""
-    model, verdict, n_pairs = run.model.solution_.model, run.model.verdict(), run.model.n_components_ - 1
+    model, verdict, n_pairs = run.model.solution_.model, run.verdict, run.model.n_components_ - 1
     notes = [
         "Neighbouring classes, along the line between them. The mark says how far the grey curve dips there. "
         f"A gap needs a third of the lower peak, and {LEAST_ERRORS:g} standard errors. Each half of the rows is placed "

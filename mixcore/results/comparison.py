@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.base.assignment import class_shares
+from mixcore.base.inputs import needed_kinds
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
 from mixcore.parsing.cells import factorize
@@ -72,7 +74,7 @@ def has_seen_labels(run: Run, dataset: Dataset) -> bool:
     """Whether the dataset's label column was fitted in this run, or started it."""
     name, settings = dataset.label_column, run.model.get_params().values()
     is_start = any(isinstance(value, pd.Series) and value.name == name for value in settings)
-    return run.dataset.has_rows_of(dataset) and (is_start or name in run.model.needed_kinds)
+    return run.dataset.has_rows_of(dataset) and (is_start or name in needed_kinds(run.model))
 
 
 def outcome_spread(run: Run, name: Hashable) -> tuple[str, float]:
@@ -100,7 +102,7 @@ def runs_table(runs: Sequence[Run], dataset: Dataset, outcome: Hashable | None =
     """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
     lines = []
     for run in runs:
-        model, verdict, notes = run.model, run.model.verdict(), []
+        model, verdict, notes = run.model, run.verdict, []
         shares = class_shares(model.labels_, run.found.weights, model.n_components_)
         line = {"model": run.title, "K": model.n_components_, "sizes": sizes_text(shares), "silhouette": run.silhouette}
         if verdict and verdict.classes is not None and verdict.classes["stability"].notna().any():
@@ -133,6 +135,13 @@ def _why_unranked(run: Run, dataset: Dataset) -> str:
         "a class has collapsed, which inflates the likelihood": any(
             note.startswith((RESTS_ON_ONE_VALUE, STARVED)) for note in run.model.warnings_
         ),
-        "no sound maximum, so no criteria": not run.model.is_at_maximum(),
+        "no sound maximum, so no criteria": not is_at_maximum(run.model),
     }
     return next((words for words, holds in obstacles.items() if holds), "")
+
+
+def is_at_maximum(model: Any) -> bool:
+    """Whether the fit is a maximum of its likelihood, so that its criteria can be ranked beside those of others."""
+    if getattr(model, "keep", "likelihood") != "likelihood" or getattr(model, "algorithm", "em") == "cem":
+        return False
+    return model.converged_ and not (hasattr(model, "algorithm") and STARVED in model.warnings_)

@@ -10,8 +10,10 @@ import pandas as pd
 from mixcore.analysis import dependence, fewest, fit, known, three_step
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
+from mixcore.base.inputs import roles_of
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
+from mixcore.models.em.base import has_odds
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.dates import holds_dates
 from mixcore.results.run import FIT_TABLE, Run
@@ -134,7 +136,7 @@ class Finding:
         if best != size:
             gain = table.loc[size, "bic"] - table.loc[best, "bic"]
             notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
-            if self.run.model.verdict():
+            if self.run.verdict:
                 notes.append("BIC rewards any class that mends a shape. The verdict also asks for distinct classes.")
         elif len(table) > 1:
             notes.append(f"BIC is lowest at K = {size}, the result's.")
@@ -187,7 +189,7 @@ class Finding:
     def _has_odds(self) -> bool:
         """Whether the shares follow covariates. One class has none, nor has a fit that was stopped before them."""
         model: Any = self.run.model
-        return bool(model.solution_.model.schema.covariates) and model.n_components_ > 1 and model.has_odds
+        return bool(model.solution_.model.schema.covariates) and model.n_components_ > 1 and has_odds(model)
 
     @cached_property
     def covariate_effects(self) -> pd.DataFrame | None:
@@ -200,7 +202,7 @@ class Finding:
     def covariate_shares(self) -> dict[str, pd.DataFrame]:
         """By each covariate's title."""
         model, short = self.run.model, self.run.dataset.titles.short
-        return {short(name): known.shares_along(model, name) for name in model.roles.covariates if self._has_odds}
+        return {short(name): known.shares_along(model, name) for name in roles_of(model).covariates if self._has_odds}
 
     def pair_tests(self) -> pd.DataFrame:
         """A line for each two classes, and a column of p-values for each profile column."""
@@ -274,7 +276,7 @@ def printed_evidence(verdict: Verdict) -> pd.DataFrame:
 
 def evidence_note(model: Any) -> str:
     """The caption of `printed_evidence`."""
-    return _EVIDENCE_NOTE if model.is_repeatable else "An earlier release worked these out, by another rule."
+    return model.rule_note_ or _EVIDENCE_NOTE
 
 
 def _cell(style: str, value: float) -> str:

@@ -4,9 +4,11 @@ from collections import Counter
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
+from mixcore.base.inputs import roles_of
 from mixcore.data.completions import lack_adjusters
 from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
+from mixcore.results.estimation import method_words
 from mixcore.results.finding import Finding
 from mixcore.results.run import Run
 
@@ -29,7 +31,7 @@ def _on_structure(run: Run) -> list[str]:
             )
     if pairs := [f"{first} with {second}" for first, second in run.model.direct_effects_]:
         sentences.append(f"The model has direct effects within classes for {'; '.join(pairs)}.")
-    adjusters, covariates = (", ".join(map(str, names)) for names in run.model.roles)
+    adjusters, covariates = (", ".join(map(str, names)) for names in roles_of(run.model))
     if adjusters:
         sentences.append(
             f"Every variable was allowed to shift with {adjusters} on its own scale (identity after any transform, log "
@@ -71,7 +73,7 @@ def methods_paragraph(finding: Finding) -> str:
             meaning = f"survey weights, with criteria on Kish's effective sample size of {size_text}"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
     sentences += _on_structure(run)
-    sentences.append("The fit was stopped before it had finished." if model.is_unfinished else model.method())
+    sentences.append(method_words(model))
     sentences += filter(None, [model.solution_.edit_words])
 
     line = fit_statistics(model.solution_.model, run.found.weighted_rows)

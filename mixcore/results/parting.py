@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mixcore.base.inputs import encode
 from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.distributions.margins.adapted import AdaptedMixture
@@ -49,7 +50,7 @@ class Parting:
     """Some rows of a model's table, on the scales that the model gave the columns."""
 
     def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
-        whole, rows = model.solution_.model.unmerged, model.encode_quietly(table)[0]
+        whole, rows = model.solution_.model.unmerged, encode(model, table)[0]
         schema = whole.schema
         if isinstance(whole, AdaptedMixture):
             rows = likeliest_completion(schema, rows, lambda copies: whole.score(copies)[0])
@@ -92,7 +93,7 @@ class Parting:
 
         They are the verdict's own, if it has their histograms, which old files and a model's own file lack.
         """
-        verdict = self._model.verdict()
+        verdict = getattr(self._model, "verdict_", None)
         with single_blas_thread():
             gaps = verdict.gaps if verdict and verdict.gaps and len(verdict.gaps[0].curve) else self._tested_gaps()
         rising = sorted(gaps, key=lambda gap: (gap.is_gap, gap.errors))
@@ -101,7 +102,7 @@ class Parting:
         return sorted(rising[start : start + _MOST_GAPS], key=lambda gap: gap.pair)
 
     def _tested_gaps(self) -> tuple[Gap, ...]:
-        counted, is_survey = np.flatnonzero(self._weights), self._model.weighting and self._model.weighting.is_survey
+        counted, is_survey = np.flatnonzero(self._weights), self._model.weighting_ and self._model.weighting_.is_survey
         rows = replace(self._rows, weights=self._weights, unit_weights=self._weights if is_survey else None)
         return GapTests(rows.take(counted))(self._model.solution_.model, self._labels[counted])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,10 @@ class Run:
     names: dict[int, str] = field(default_factory=dict)  # of the classes that the user renamed
     notes: Notes = field(default_factory=Notes)
     studies: Studies = field(default_factory=Studies)
+
+    @property
+    def verdict(self) -> Any:
+        return getattr(self.model, "verdict_", None)
 
     @property
     def label(self) -> str:
@@ -154,7 +158,7 @@ class Run:
 
     @cached_property
     def outlier_probabilities(self) -> Floats | None:
-        return self.model.outlier_probabilities(self.dataset.table)
+        return self.found.outlying if getattr(self.model, "outliers", None) else None
 
     @cached_property
     def silhouette(self) -> float:

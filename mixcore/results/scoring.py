@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mixcore.base.inputs import encode, needed_kinds
 from mixcore.data.columns import CategoricalColumn
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.results.export import escape_formula, labelled_rows
+from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
+from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
@@ -39,10 +42,10 @@ def read_for(
     The `given` options win over those that the model remembers. The codes in `more_missing` add to those.
     """
     ReadOptions(**given)
-    memory, scored, errors = json.loads(model.reading_memory or "{}"), [], []
+    memory, scored, errors = json.loads(model.reading_ or "{}"), [], []
     for options in _candidates(model, memory):
         options = options.extended(missing=more_missing) if more_missing else options
-        expected = {*options.named_columns, *model.needed_kinds}
+        expected = {*options.named_columns, *needed_kinds(model)}
         try:
             reading = read(source, _with_given(options, given), expected, is_for_export=True)
             if memory.get("has_decimal_comma") and any(doubt.change == _COMMA for doubt in reading.findings.doubts):
@@ -53,7 +56,7 @@ def read_for(
                 whole = replace(options, skip_footer=None)
                 reading = read(source, _with_given(whole, given), expected, is_for_export=True)
             reading = _unescaped(reading, model)
-            rows, notes = model.encode_quietly(reading.table)
+            rows, notes = encode(model, reading.table)
         except InputError as error:
             errors.append(error)
             continue
@@ -92,7 +95,7 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
         yield from (ReadOptions(encoding=page, interpret=False) for page in _FORMAT_1_PAGES)
         return
     numeric = ("continuous", "count")
-    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in model.needed_kinds.items()}
+    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in needed_kinds(model).items()}
     options = ReadOptions(**memory["options"])
     if options.interpret:
         fitted = {name: how for name, how in fitted.items() if name not in options.text_columns}
@@ -103,12 +106,24 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
         yield guessed_layout
 
 
-def scored_rows(
-    model: "MixtureEstimator", reading: Reading, names: Sequence[str] | None = None
-) -> tuple[pd.DataFrame, list[str]]:
+def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
     """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
     table = reading.table
-    outlying, coordinates = model.outlier_probabilities(table), model.coordinates(table)
+    outlying = model.outlier_proba(table) if getattr(model, "outliers", None) else None
+    coordinates = latent_coordinates(model, table)
     labels, probabilities = model.predict(table), model.predict_proba(table)
-    rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, names or model.class_names)
-    return rows, model.encode_quietly(table)[1]
+    rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, names or model.class_names_)
+    return rows, encode(model, table)[1]
+
+
+def latent_coordinates(model: "MixtureEstimator", table: pd.DataFrame) -> dict[str, Floats]:
+    """The rows on each axis of the model's latent space, if it has one, by a name fit for a column."""
+    if not hasattr(model, "layers_"):
+        return {}
+    with single_blas_thread():
+        layers = model.solution_.model.place(encode(model, table)[0])[1]
+    return {
+        f"{name} axis {axis + 1}": values
+        for name, points in layers.items()
+        for axis, values in enumerate(points.T.round(6))
+    }

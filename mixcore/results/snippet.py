@@ -8,6 +8,7 @@ from mixcore._version import __version__
 from mixcore.base.fit import MERGE
 from mixcore.models.registry import spec_of
 from mixcore.results.run import Run
+from mixcore.selection.editing import selection_code
 
 
 def snippet(run: Run) -> str:
@@ -16,7 +17,7 @@ def snippet(run: Run) -> str:
     options = dataset.options.given()
     ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
-    n_repeats = verdict.n_repeats if (verdict := model.verdict()) else 0
+    n_repeats = verdict.n_repeats if (verdict := getattr(model, "verdict_", None)) else 0
     if model.solution_.edits or n_repeats:
         lines.append("import mixcore.selection")
     if ordered:
@@ -33,10 +34,10 @@ def snippet(run: Run) -> str:
         lines.append(f"weights = table[{name!r}].to_numpy(float)")
         weights = ", sample_weight=" + ("weights" if dataset.has_frequencies else "mixcore.SurveyWeights(weights)")
 
-    if model.is_unfinished:
+    if model.solution_.is_unfinished:
         lines.append("# The fit was stopped early, so a whole one will differ.")
-    if not getattr(model, "is_repeatable", True):
-        lines.append("# An earlier release found this result, by another rule, so today's may differ.")
+    if note := getattr(model, "rule_note_", ""):
+        lines.append(f"# {note}")
     spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
     estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
     if run.sweep and spec.sweep:
@@ -46,7 +47,7 @@ def snippet(run: Run) -> str:
         lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r}{weights})"]
         lines += [f"model = cells.model{cell!r}"]
     else:
-        lines.append(f"model = {estimator}.fit(table{weights}){model.selection_code()}")
+        lines.append(f"model = {estimator}.fit(table{weights}){selection_code(model)}")
     for edit in model.solution_.edits:
         call, classes = (
             ("merge_classes", list(edit.classes)) if edit.action == MERGE else ("split_class", edit.classes[0])

@@ -23,6 +23,7 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.export import labelled_rows, readable_parameters, with_numbers
 from mixcore.results.finding import COUNTING_NOTE, Finding
 from mixcore.results.run import Run
+from mixcore.results.scoring import latent_coordinates
 from mixcore.results.snippet import as_code
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text
@@ -33,7 +34,7 @@ SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 def run_rows(run: Run, is_for_workbook: bool = False) -> pd.DataFrame:
     """The original rows with class, probabilities and coordinates: an MDGMM's own, or else the map's."""
     dataset = run.dataset
-    coordinates = run.model.coordinates(dataset.table)
+    coordinates = latent_coordinates(run.model, dataset.table)
     if not coordinates:
         axes = [axis for axis in dataset.famd_axes(of_all_rows=True) if axis.title.startswith("FAMD")]
         coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
@@ -48,7 +49,7 @@ def run_rows(run: Run, is_for_workbook: bool = False) -> pd.DataFrame:
 def named_model(run: Run) -> MixtureEstimator:
     """The run's estimator for saving, with the class names that the user gave."""
     model = copy.copy(run.model)
-    model.class_names = run.class_names if run.names else None
+    model.class_names_ = run.class_names if run.names else None
     return model
 
 
@@ -101,7 +102,7 @@ def provenance(run: Run) -> dict[str, str]:
         "table": f"{dataset.title}, {len(dataset.table):,} rows. {dataset.reading.summary}",
         **_choice_of_rows(dataset),
         "columns": "; ".join(f"{dataset.titles.full(name)}: {kind}" for name, kind in model.kinds_.items()),
-        "model": f"{run.title if model.is_unfinished else type(model).__name__}: {model.title()}",
+        "model": f"{run.title if model.solution_.is_unfinished else type(model).__name__}: {model.description_}",
         "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "
         f"{model.n_parameters_:,} parameters, BIC {model.bic():,.1f}, ICL {model.icl():,.1f}",
         "settings": ", ".join(f"{name}={as_code(value)}" for name, value in settings.items()),

@@ -9,6 +9,7 @@ import numpy as np
 from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import classify, compute_criteria
 from mixcore.base.fit import MERGE, SPLIT, Edit, Fit
+from mixcore.base.inputs import encode, weights_of
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block
@@ -16,10 +17,14 @@ from mixcore.distributions.borders import Borders
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import fitted_rows
-from mixcore.models.em.base import EMEstimator
+from mixcore.models.auto.conclusions import on_edited
+from mixcore.models.auto.estimator import AutoMixture, with_verdicts
+from mixcore.models.auto.gaps import GapTests
+from mixcore.models.em.base import EMEstimator, em_model
 from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.engine import Engine, as_given
 from mixcore.models.em.search.cuts import cuts
+from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.splitting import first_step
 from mixcore.models.em.starts import kmeans
 from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place, sum_by
@@ -40,8 +45,8 @@ def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_
     if len(labels) < 2:
         raise InputError("A merge needs two different classes, or more.")
     rows, owners = fitted_rows(model, X, sample_weight), _owners(model)
-    merged = Merged.of(model.fitted_model, np.where(np.isin(owners, labels), labels[0], owners))
-    return _edited(model, merged, X, sample_weight, rows, Edit(MERGE, tuple(labels), model.selection_code()))
+    merged = Merged.of(em_model(model), np.where(np.isin(owners, labels), labels[0], owners))
+    return _edited(model, merged, X, sample_weight, rows, Edit(MERGE, tuple(labels), selection_code(model)))
 
 
 def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = None) -> EMEstimator:
@@ -51,7 +56,7 @@ def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = 
     other classes keep their rows and their probabilities.
     """
     (label,) = _checked(model, [label])
-    rows, whole, owners = fitted_rows(model, X, sample_weight), model.fitted_model, _owners(model)
+    rows, whole, owners = fitted_rows(model, X, sample_weight), em_model(model), _owners(model)
     component, *others = np.flatnonzero(owners == label).tolist()
     if others:
         owners = np.where(np.arange(len(owners)) == component, owners.max() + 1, owners)
@@ -61,12 +66,25 @@ def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = 
             split = _split(Engine(mixture.schema, seen, model.constraints_.of_part(mixture)), mixture, component)
         by_id = dict(zip(mixture.ids.tolist(), owners.tolist(), strict=True))
         whole, owners = whole.with_classes(split), np.array([by_id.get(at, len(owners)) for at in split.ids.tolist()])
-    edit = Edit(SPLIT, (label,), model.selection_code())
+    edit = Edit(SPLIT, (label,), selection_code(model))
     return _edited(model, Merged.of(whole, owners), X, sample_weight, rows, edit)
 
 
+def selection_code(model: Any) -> str:
+    """What follows `.fit(table)` in code that picks this solution out of all that the fit offers.
+
+    For classes that were edited, it picks those that they were made from.
+    """
+    if model.solution_.edits:
+        return model.solution_.edits[0].origin
+    for place, listed in enumerate(getattr(model, "shortlist_", ())):
+        if listed.solution_ is model.solution_:
+            return f".shortlist_[{place}]" if place else ""
+    return f".with_components({model.n_components_})" if hasattr(model, "ladder_") else ""
+
+
 def can_edit(model: Any) -> bool:
-    return isinstance(model, EMEstimator) and bool(getattr(model, "constraints_", None)) and not model.has_outliers
+    return isinstance(model, EMEstimator) and bool(getattr(model, "constraints_", None)) and not model._has_outliers
 
 
 def _checked(model: Any, classes: Any) -> list[int]:
@@ -86,14 +104,18 @@ def _owners(model: EMEstimator) -> Ints:
 
 
 def _edited(model: EMEstimator, edited: Any, X: Any, sample_weight: Any, rows: Rows, edit: Edit) -> EMEstimator:
-    before, every_row = model.solution_, model.encode_quietly(X)[0]
+    before, every_row = model.solution_, encode(model, X)[0]
     with single_blas_thread():
         (criteria, distinct_labels), labels = compute_criteria(edited, rows), classify(edited, every_row)
     converged = before.converged and edit.action == MERGE
     fit = Fit(edited, criteria, distinct_labels, converged, source=edit.action, edits=(*before.edits, edit))
-    assignment = Assignment.of(labels, model.read_weights(every_row, sample_weight).values, fit.size)
-    with single_blas_thread():
-        return model.with_edited(fit, assignment, rows)
+    assignment = Assignment.of(labels, weights_of(model, every_row, sample_weight).values, fit.size)
+    if isinstance(model, AutoMixture):
+        sample = rows.sample(VERDICT.sample_rows, np.random.default_rng(0))
+        with single_blas_thread():
+            gaps = GapTests(sample)(edited, classify(edited, sample))
+        model = with_verdicts(model, {fit: on_edited(model.verdict_, model.answer_, fit.size, fit.edit_words, gaps)})
+    return model._with_solution(fit, assignment)
 
 
 def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:

@@ -58,7 +58,7 @@ def fit_cells(
 
 def as_estimator(template: EMMD, data: pd.DataFrame, encoded: EncodedTable, cell: Cell, fit: Fit) -> EMMD:
     model = clone(template).set_params(n_components=cell[0], covariance=cell[1])
-    return model.adopt_fit(data, encoded, fit)
+    return model._adopt_fit(data, encoded, fit)
 
 
 def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
@@ -114,7 +114,7 @@ class _CellTasks:
     def _initialiser(self, size: int, code: str) -> tuple[EMMD, Initialiser]:
         model = copy.copy(self.template)
         model.n_components, model.covariance = size, code
-        constraints = model.constraints_for(self.encoded)
+        constraints = model._constraints_for(self.encoded)
         return model, Initialiser(self.encoded.schema, self.encoded.rows, model.family, constraints, self.sample, size)
 
     def shared_starts(self, sizes: list[int], seed: int) -> dict[int, list[Ints]]:
@@ -123,7 +123,7 @@ class _CellTasks:
         model, initialiser = self._initialiser(1, "VVI")
         sizes = [size for size in sizes if size <= len(self.sample)]
         if init != "auto":
-            return {size: initialiser.starts.candidates(init, size, model.n_starts(), rng) for size in sizes}
+            return {size: initialiser.starts.candidates(init, size, model._n_starts(), rng) for size in sizes}
         grown = self._initialiser(1, "VVV")[1].grown(sizes[-1])
         starts = {size: initialiser.starts.candidates("kmeans", size, 1, rng) for size in sizes}
         return {size: [*found, grown[size]] if size in grown else found for size, found in starts.items()}
@@ -151,7 +151,7 @@ class _CellTasks:
     def _finish(
         self, model: EMMD, initialiser: Initialiser, start: Mixture, rng: np.random.Generator, is_rough: bool
     ) -> Fit | str:
-        settings, steps = model.em_settings(), []
+        settings, steps = model._em_settings(), []
         if is_rough and model.tol is None and settings.stopping == "aitken":  # near enough to rank the cells
             settings = replace(settings, tolerance=max(0.5, 1e-5 * self.encoded.rows.total))
         mixture, converged = settings.run(initialiser.engine, start, rng, lambda _, value: steps.append(value))

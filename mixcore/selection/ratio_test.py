@@ -7,11 +7,13 @@ import pandas as pd
 from sklearn.base import clone
 
 from mixcore.base.criteria import compute_criteria
+from mixcore.base.inputs import weights_for_refit
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
+from mixcore.models.em.base import is_adaptive
 from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.emmd import EMMD
 from mixcore.models.em.engine import ModelConstraints
@@ -41,8 +43,8 @@ def likelihood_ratio_test(
     if not isinstance(estimator, EMMD):
         raise InputError("The test needs an EMMD to describe the model, such as EMMD().")
     template = clone(estimator).set_params(n_components=1, init="auto")
-    template.check_options()
-    if template.is_adaptive:
+    template._check_options()
+    if is_adaptive(template):
         raise InputError(
             "The test needs one model for all K, so it takes no margins, adjust_for, or factor or auto covariance."
         )
@@ -50,8 +52,8 @@ def likelihood_ratio_test(
     check_level(level)
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
     rng = as_generator(estimator.random_state)
-    encoded = template.encode_for_fit(X, estimator.weights_for_refit(X, sample_weight))
-    model = encoded.schema, template.family, template.constraints_for(encoded)
+    encoded = template._encode_for_fit(X, weights_for_refit(estimator, X, sample_weight))
+    model = encoded.schema, template.family, template._constraints_for(encoded)
 
     lines, stands, is_stopped = [], None, False
     for size in range(1, min(max_components, len(encoded.rows))):

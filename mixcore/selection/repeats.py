@@ -9,11 +9,12 @@ from sklearn.base import clone
 
 from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import encode, weights_of, with_fitted_names
 from mixcore.base.progress import Callback
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.weights import SurveyWeights, Weights
 from mixcore.inference.resampling import fitted_rows
-from mixcore.models.auto.estimator import AutoMixture
+from mixcore.models.auto.estimator import AutoMixture, with_verdicts
 from mixcore.models.auto.sentences import either
 from mixcore.models.auto.verdict import MODERATE, MOSTLY, NEARLY_ALWAYS, STRONG, WEAK, Verdict
 from mixcore.parsing.frames import as_table
@@ -61,8 +62,8 @@ def repeat_search(
     if not can_repeat(model):
         raise InputError("The search is repeated for a fitted AutoMixture. Fit one that was saved earlier again first.")
     fitted_rows(model, X, sample_weight)
-    table, rng = model.with_fitted_names(as_table(X)), as_generator(random_state)
-    weights = model.read_weights(rows := model.encode_quietly(table)[0], sample_weight)
+    table, rng = with_fitted_names(model, as_table(X)), as_generator(random_state)
+    weights = weights_of(model, rows := encode(model, table)[0], sample_weight)
     compared = rng.permutation(np.flatnonzero(weights.values))[:_COMPARED_ROWS]
     tasks = Tasks(n_repeats, n_jobs, callback)
     watch = (lambda _: tasks.report()) if callback and tasks.is_serial else None
@@ -78,16 +79,16 @@ def repeat_search(
         found = [_jaccards(own, other, weights.values[compared], fit.size) for other in others if other is not None]
         return np.mean(found, axis=0) if found and fit.size > 1 else np.full(fit.size, np.nan)
 
-    verdicts, sizes = model.verdicts(), [repeat.size for repeat in repeats]
+    verdicts, sizes = model.verdicts_, [repeat.size for repeat in repeats]
     by_fit = {fit: stabilities(fit) for fit in verdicts}
-    by_size = {size: by_fit[fit] for size, fit in model.rungs().items()}
-    return model.with_verdicts(
-        {fit: _informed(verdict, sizes, by_fit[fit], by_size) for fit, verdict in verdicts.items()}
+    by_size = {size: by_fit[fit] for size, fit in model.fits_.items()}
+    return with_verdicts(
+        model, {fit: _informed(verdict, sizes, by_fit[fit], by_size) for fit, verdict in verdicts.items()}
     )
 
 
 def can_repeat(model: Any) -> bool:
-    return isinstance(model, AutoMixture) and model.is_fitted and model.is_repeatable
+    return isinstance(model, AutoMixture) and hasattr(model, "verdict_") and not model.rule_note_
 
 
 def _repeat(
@@ -102,12 +103,12 @@ def _repeat(
         kept = rng.binomial(weights.values.clip(0, 1e15).astype(np.int64), KEPT_SHARE).astype(float)
     part = SurveyWeights(kept[kept > 0]) if weights.is_survey else kept[kept > 0]
     try:
-        model.set_params(random_state=rng).fit_quietly(table[kept > 0], part, watch)
-        rows = model.encode_quietly(table.iloc[compared])[0]
+        model.set_params(random_state=rng)._fit(table[kept > 0], part, watch)
+        rows = encode(model, table.iloc[compared])[0]
     except InputError:
         return None
-    labels = {size: classify(fit.model, rows) for size, fit in model.rungs().items()}
-    return _Repeat(model.answer_verdict.n_components, labels)
+    labels = {size: classify(fit.model, rows) for size, fit in model.fits_.items()}
+    return _Repeat(model.answer_.n_components, labels)
 
 
 def _jaccards(own: Ints, other: Ints, weights: Floats, size: int) -> Floats:

@@ -9,8 +9,10 @@ from sklearn.base import clone
 
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import weights_for_refit
 from mixcore.base.sweep_call import SweepCall
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
+from mixcore.models.em.base import is_adaptive
 from mixcore.models.registry import find_spec
 from mixcore.parsing.frames import as_table
 from mixcore.selection import em_sweep
@@ -98,14 +100,14 @@ def sweep(
         check_whole_number("n_components", size, 1)
     variants = [clone(estimator).set_params(**{axes.option: name}) for name in names]
     for variant in variants:
-        variant.check_options()
+        variant._check_options()
 
-    names, sample_weight = list(dict.fromkeys(names)), estimator.weights_for_refit(X, sample_weight)
+    names, sample_weight = list(dict.fromkeys(names)), weights_for_refit(estimator, X, sample_weight)
     template, data, rng = clone(estimator), as_table(X), as_generator(estimator.random_state)
     with single_blas_thread():
-        encoded = template.encode_for_fit(data, sample_weight)
+        encoded = template._encode_for_fit(data, sample_weight)
     fitted_sizes = sorted({1, *map(int, sizes)})  # NEC compares every K with K = 1
-    if axes.shares_starts and not any(variant.is_adaptive for variant in variants):
+    if axes.shares_starts and not any(is_adaptive(variant) for variant in variants):
         fits, is_stopped = em_sweep.fit_cells(template, encoded, fitted_sizes, names, rng, n_jobs, callback)
         build: Callable[[Cell, Fit], Any] = partial(em_sweep.as_estimator, template, data, encoded)
     else:
@@ -134,6 +136,6 @@ def _estimator_of(fitted: dict[Cell, Any], cell: Cell, fit: Fit) -> Any:
 
 def _fit_alone(model: MixtureEstimator, data: pd.DataFrame, sample_weight: Any) -> MixtureEstimator | str:
     try:
-        return model.fit_quietly(data, sample_weight)
+        return model._fit(data, sample_weight)
     except Exception as error:
         return failure(error)

@@ -42,7 +42,7 @@ def load(source: Place | bytes) -> Any:
 def model_bytes(model: MixtureEstimator) -> bytes:
     if type(model) not in [spec.estimator for spec in MODELS.values()]:
         raise InputError(f"save takes a fitted Mixcore estimator and then a path, not a {type(model).__name__}.")
-    if not model.is_fitted:
+    if not hasattr(model, "labels_"):
         raise InputError(f"This {type(model).__name__} is not fitted yet, so there is nothing to save. Call fit first.")
     return _bytes("model", {"model": model})
 

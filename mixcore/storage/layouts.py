@@ -25,8 +25,11 @@ from mixcore.models.auto.gaps import Gap
 from mixcore.models.auto.verdict import GROUPS, Verdict
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.options import MDGMM_AS_PUBLISHED
+from mixcore.storage.estimators import restored, state_of
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import quoted
+
+_OTHER_RULE = "An earlier release of Mixcore found this result, by another rule, so a new fit may differ."
 
 
 def mixture_parts(mixture: Mixture) -> dict[str, Any]:
@@ -110,14 +113,14 @@ def build_merged(inner: Any, owners: Ints, assigns_by_sum: bool = True) -> Merge
 
 def demmd_parts(model: DEMMD) -> dict[str, Any]:
     ladder = model.ladder_.drop(columns="selected")
-    return model.saved_state() | {"ladder": {name: column.to_numpy() for name, column in ladder.items()}}
+    return state_of(model) | {"ladder": {name: column.to_numpy() for name, column in ladder.items()}}
 
 
 def build_demmd(solution: Fit, rungs: dict[int, Fit], ladder: dict[str, Any], **state: Any) -> DEMMD:
     """The move that led to each rung stands in the ladder's table."""
     sources = dict(zip(ladder["n_components"], ladder["source"], strict=True))
     rungs = {size: replace(fit, source=sources[size]) for size, fit in rungs.items()}
-    return DEMMD.from_saved_state(solution=solution if solution.edits else rungs[solution.size], rungs=rungs, **state)
+    return restored("demmd", solution=solution if solution.edits else rungs[solution.size], rungs=rungs, **state)
 
 
 class Grouping(NamedTuple):
@@ -130,9 +133,11 @@ class Grouping(NamedTuple):
 
 
 def auto_parts(model: AutoMixture) -> dict[str, Any]:
-    state = model.saved_state()
-    verdicts = state.pop("verdicts").items()
-    groupings = {fit: Grouping(fit, verdict, words, fit.source) for fit, (verdict, words) in verdicts}
+    state = state_of(model)
+    groupings = {
+        fit: Grouping(fit, verdict, model._descriptions.get(fit, model.description_), fit.source)
+        for fit, verdict in model.verdicts_.items()
+    }
     rungs = {size: groupings[fit] for size, fit in state["rungs"].items()}
     shortlist = [groupings[fit] for fit in state["shortlist"]]
     return state | {
@@ -151,14 +156,17 @@ def build_auto(solution: Fit, verdict: Verdict, description: str, **state: Any) 
     fits = {saved: replace(saved, source=grouping.source) for saved, grouping in groupings.items()}
     state["rungs"] = {size: fits[grouping.solution] for size, grouping in rungs.items()}
     state["shortlist"] = [fits[grouping.solution] for grouping in shortlist]
-    state["verdicts"] = {fits[saved]: (entry.verdict, entry.description) for saved, entry in groupings.items()}
+    verdicts = {fits[saved]: entry.verdict for saved, entry in groupings.items()}
     if "answer" not in state:
-        state["answer"] = answer = _answer_of(shortlist[0].verdict, [entry.verdict for entry in groupings.values()])
-        state["verdicts"] = {
-            fit: (_with_groups(verdict, answer.n_groups), words) for fit, (verdict, words) in state["verdicts"].items()
-        }
+        state["answer"] = answer = _answer_of(shortlist[0].verdict, [*verdicts.values()])
+        verdicts = {fit: _with_groups(verdict, answer.n_groups) for fit, verdict in verdicts.items()}
+    derived = {
+        "verdicts_": verdicts,
+        "_descriptions": {fits[saved]: entry.description for saved, entry in groupings.items()},
+        "rule_note_": "" if "score" in state["candidates"] else _OTHER_RULE,
+    }
     state = {"specification": None, "n_components_competition": None} | state
-    return AutoMixture.from_saved_state(solution=fits[solution], **state)
+    return restored("auto", solution=fits[solution], derived=derived, **state)
 
 
 def _answer_of(first: Verdict, verdicts: list[Verdict]) -> Verdict:

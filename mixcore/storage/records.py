@@ -5,6 +5,7 @@ to it. A key that a later format added needs a default in its class, so that ear
 """
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 from mixcore.base.assignment import Assignment
@@ -49,6 +50,7 @@ from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
 from mixcore.storage.composite import ColumnTransform, Composite, TableTransform
+from mixcore.storage.estimators import restored, state_of
 from mixcore.storage.studies import STUDIES
 from mixcore.storage.values import Record
 
@@ -71,7 +73,7 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
 
 
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
-    parts, build = _LAID_OUT.get(key, (spec.estimator.saved_state, spec.estimator.from_saved_state))
+    parts, build = _LAID_OUT.get(key, (state_of, partial(restored, key)))
 
     def upgraded(**state: Any) -> Any:
         return build(**layouts.upgraded_estimator(layouts.with_settings(key, state)))

@@ -7,7 +7,9 @@ import streamlit as st
 from mixcore import EMMD
 from mixcore.base.tasks import TaskCallback
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, COVARIANCES
+from mixcore.models.em.base import is_adaptive
 from mixcore.plots.selection import model_name
+from mixcore.results.titles import model_title
 from mixcore.selection import Sweep, likelihood_ratio_test, sweep
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
@@ -39,14 +41,14 @@ def show_sweep() -> None:
     cells, swept = result
     settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
     if settings != template.get_params():
-        title = EMMD(**settings | {"covariance": "models"}).run_title()
+        title = model_title(EMMD(**settings | {"covariance": "models"}))
         st.info(f"This sweep was made with earlier settings, for {title}. Run it again to use the present ones.")
     show_sweep_result(cells, fits.FIXED_K.page)
 
 
 def show_ratio_test() -> None:
     dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
-    if template.is_adaptive:
+    if is_adaptive(template):
         st.info(
             "This test needs one model for all K. Turn off **Adapt to each column** under Expert settings, and choose "
             "one of the 14 covariance models. An adaptive result has its own test on Clusters, under **Would it pass "
@@ -71,7 +73,7 @@ def show_ratio_test() -> None:
     table, tested = result
     show_warnings(table.attrs["warnings"])
     if size := table.attrs["n_components"]:
-        st.markdown(f"For {tested.run_title()}, the first K that stands is **K = {size}**.")
+        st.markdown(f"For {model_title(tested)}, the first K that stands is **K = {size}**.")
     shown = {
         "test": [f"K = {size} against {size + 1}" for size in table["n_components"]],
         "2 × gain in log-likelihood": table["statistic"].round(1),

@@ -107,7 +107,7 @@ def show_one_class(run: Run) -> None:
 
 def show_mixing(run: Run) -> None:
     model = run.model
-    if model.is_unfinished:
+    if model.solution_.is_unfinished:
         st.caption("The chains were stopped, so nothing is known of their mixing. Fit again, and let them finish.")
         return
     table = model.parameters().sort_values("r_hat", ascending=False)

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 from sklearn.base import clone
 
-from mixcore.analysis.fit import fit_table, is_enumerable
+from mixcore.analysis.fit import fit_table, is_enumerable, models_by_size
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
 from mixcore.models.registry import spec_of
@@ -45,7 +45,7 @@ def show_fit_table(finding: Finding) -> None:
         study_of(run, FIT_TABLE, button, work)
 
     enumerated = partial(fit_table, run.found, largest=size + 2)
-    if not (run.model.models_by_size() or len(run.studies.get(FIT_TABLE, ())) > 1):
+    if not (models_by_size(run.model) or len(run.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
         if is_enumerable(run.model):
             request(f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
@@ -65,7 +65,7 @@ def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> pd.DataFram
         template.set_params(init="auto")
     for size in sizes:
         template.set_params(n_components=size)
-        template.fit_quietly(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
+        template._fit(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
     return fit_table(run.found, models)
 
@@ -84,7 +84,9 @@ def show_residuals(finding: Finding) -> None:
     if n_paired < n_fitted:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
     st.caption(note)
-    if "direct_effects" in run.model.get_params() and not (workspace().is_stale(run) or run.model.is_unfinished):
+    if "direct_effects" in run.model.get_params() and not (
+        workspace().is_stale(run) or run.model.solution_.is_unfinished
+    ):
         edit_direct_effects(finding)
 
 

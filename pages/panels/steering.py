@@ -64,7 +64,7 @@ def _look_beyond(run: Run, names: Sequence[Hashable], has_levels: bool) -> None:
 
 def offer_beyond(run: Run) -> None:
     """If the classes are a column, fitted or not, a button looks beyond it."""
-    dataset, restated = run.dataset, run.model.verdict().restates
+    dataset, restated = run.dataset, run.verdict.restates
     others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
     shown = dataset.shown_positions
     found = dataset.shown, others, run.model.labels_[shown], run.found.weights[shown]
@@ -95,7 +95,7 @@ def _edit(run: Run, edit: Callable[..., MixtureEstimator], classes: list[int] | 
 
 
 def offer_edits(run: Run) -> None:
-    if not can_edit(run.model) or run.model.is_unfinished:
+    if not can_edit(run.model) or run.model.solution_.is_unfinished:
         return
     labels, named = range(run.model.n_components_), run.class_names.__getitem__
     with st.popover("Merge or split", icon=":material/call_merge:", key=f"edit {run.number}"):

@@ -24,7 +24,7 @@ _MAX_LISTED = 1000
 
 
 def show_intervals(run: Run) -> None:
-    if run.model.is_unfinished:
+    if run.model.solution_.is_unfinished:
         st.caption("Intervals need a fit that has finished.")
         return
     if (whole := run.model.solution_.model).unmerged is not whole:
@@ -32,7 +32,7 @@ def show_intervals(run: Run) -> None:
             "A class of several components has no parameters of its own. The profile plot under Classes has intervals."
         )
         return
-    if (intervals := run.model.intervals()) is not None:
+    if "low" in (intervals := run.model.parameters()):
         _show_table(run, intervals, "credible interval from the sampler")
         return
     methods = [name for name in _METHODS if name != "score" or spec_of(run.model).has_standard_errors]

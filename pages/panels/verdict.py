@@ -50,7 +50,7 @@ def offer_repeats(run: Run) -> None:
 
 
 def _on_repeats(run: Run) -> str:
-    repeats, size = workspace().repeats, run.model.verdict().sizes[0]
+    repeats, size = workspace().repeats, run.verdict.sizes[0]
     if repeats.is_due(run):
         n_done = round(N_REPEATS * repeats.job.share_done) if repeats.job else 0
         return (
@@ -63,7 +63,7 @@ def _on_repeats(run: Run) -> str:
 
 def show_verdict(run: Run) -> None:
     """With the next step, where that is not to look at the classes."""
-    verdict, repeats = run.model.verdict(), workspace().repeats
+    verdict, repeats = run.verdict, workspace().repeats
     result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
     is_due, n_ended = repeats.is_due(run), repeats.n_collected
 
@@ -83,7 +83,7 @@ def show_verdict(run: Run) -> None:
 
 
 def show_axes(run: Run) -> None:
-    if (axes := run.model.verdict().axes) is not None:
+    if (axes := run.verdict.axes) is not None:
         st.markdown("**The axes of the continuum**")
         titles = run.dataset.titles.directed(run.model.solution_.model.schema)
         chart(plots.axes_figure(axes, titles), "axes", width=340 + 110 * axes.shape[1])
@@ -101,7 +101,7 @@ def show_gaps(run: Run) -> None:
 
 
 def show_shortlist(run: Run) -> None:
-    models, dataset = run.model.shortlist(), run.dataset
+    models, dataset = run.model.shortlist_, run.dataset
     if len(models) < 2:
         return
 
@@ -118,7 +118,7 @@ def show_shortlist(run: Run) -> None:
     for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is run.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
-            title = grouping_title(model.verdict()) + ", another way" * (size in sizes)
+            title = grouping_title(model.verdict_) + ", another way" * (size in sizes)
             st.markdown(f"**{literal(title)}**" + (" :blue-badge[recommended]" if index == 0 else ""))
             st.image(picture, width="stretch")
             st.caption(literal(line))
@@ -143,5 +143,5 @@ def show_tree(run: Run) -> None:
 
 
 def show_evidence(run: Run) -> None:
-    show_table(printed_evidence(run.model.verdict()))
+    show_table(printed_evidence(run.verdict))
     st.caption(f"{evidence_note(run.model)} The result is a {literal(run.model.description_)}.")

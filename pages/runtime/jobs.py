@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mixcore import FitCancelled, InputError, MixcoreWarning
+from mixcore.results.titles import model_title
 from pages.runtime.countdown import Countdown
 
 if TYPE_CHECKING:  # the launcher imports this module, and should not wait for the mathematics
@@ -141,7 +142,7 @@ class FitJob(Job):
         self._shown: Snapshot | None = None  # the verdict's, or until there is one the film's latest
         self._is_abandoned = False
         self.verdict: Any = None  # on a sample's model, while that is refitted to all the rows
-        super().__init__(model.run_title(), lambda _: self._fit())
+        super().__init__(model_title(model), lambda _: self._fit())
 
     def abandon(self) -> None:
         """Stop, with no use for a result."""
@@ -149,13 +150,15 @@ class FitJob(Job):
         self.stop()
 
     def _fit(self) -> Any:
+        from mixcore.base.estimator import unfinished  # late, as `preloading` explains
+
         table, weights = self._dataset.table, self._dataset.weights
         try:
             return self._model.fit(table, None, weights, self._watch)
         except FitCancelled:
             if self._shown is None or self._is_abandoned or not threading.main_thread().is_alive():
                 raise
-            return self._model.unfinished(table, weights, self._shown)
+            return unfinished(self._model, table, weights, self._shown)
 
     def _watch(self, snapshot: "Snapshot") -> bool:
         if self.is_stopped:
@@ -169,7 +172,7 @@ class FitJob(Job):
             self._shown = snapshot
         if snapshot.phase == "start":
             return self.check("trying other models" if self.recording.frames else "trying starts")
-        self._countdown.update(self._model.share_done(snapshot))
+        self._countdown.update(snapshot.share_done)
         if snapshot.phase == "weighing":
             return self.check("trying other models")
         return self.check(f"iteration {snapshot.iteration:,}, K = {snapshot.n_components}")

@@ -14,13 +14,13 @@ LONGEST_FIT = 20.0  # in seconds. The search of a longer fit is repeated only on
 
 def lacks_repeats(run: Run) -> bool:
     model: Any = run.model
-    return bool(model.verdict()) and not model.verdict().n_repeats and model.is_repeatable
+    return bool(run.verdict) and not run.verdict.n_repeats and not model.rule_note_
 
 
 def _fits(run: Run) -> set[Fit]:
     """Those that its search gave a verdict on. Every result that comes from that search has them too."""
     model: Any = run.model
-    return set(model.verdicts())
+    return set(model.verdicts_)
 
 
 class Repeats:
@@ -65,11 +65,13 @@ class Repeats:
         if job.result is None:
             self._wanted -= self._covered
             return
-        verdicts = job.result.verdicts()
+        from mixcore.models.auto.estimator import with_verdicts  # late, as `preloading` explains
+
+        verdicts = job.result.verdicts_
         for run in runs:
             if run.model.solution_ in verdicts:
                 model: Any = run.model
-                run.model = model.with_verdicts({fit: verdicts[fit] for fit in _fits(run) & verdicts.keys()})
+                run.model = with_verdicts(model, {fit: verdicts[fit] for fit in _fits(run) & verdicts.keys()})
 
     def go_on(self, runs: Sequence[Run]) -> None:
         """See that the job is for the first of these runs that is due."""

@@ -11,6 +11,7 @@ from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.dataset import Dataset, Step
 from mixcore.results.recording import Recording
 from mixcore.results.run import Run
+from mixcore.results.titles import model_title
 from mixcore.storage.shelf import Entry
 from pages.runtime import autosave, internals, repeats, visits
 from pages.runtime.autosave import Autosave
@@ -159,7 +160,7 @@ class Workspace:
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
-            title = f"{job.title}, unfinished" if job.result.is_unfinished else job.result.run_title()
+            title = f"{job.title}, unfinished" if job.result.solution_.is_unfinished else model_title(job.result)
             run = self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
             if job.seconds < repeats.LONGEST_FIT:
                 self.repeats.ask(run)
@@ -174,7 +175,7 @@ class Workspace:
 
         self._drop_attempt()
         number = self._next_number()
-        self.keep(Run(number, spec_of(model).page, model.run_title(), self.dataset, model, recording, sweep))
+        self.keep(Run(number, spec_of(model).page, model_title(model), self.dataset, model, recording, sweep))
 
     def derive(self, run: Run, model: "MixtureEstimator") -> None:
         """Make another grouping of this run's fit the result. One that was a result before comes back as it was."""
@@ -182,7 +183,7 @@ class Workspace:
             if other.model.solution_.model is model.solution_.model:
                 self.select(other.number)
                 return
-        self.keep(Run(self._next_number(), run.page, model.run_title(), run.dataset, model, run.recording, run.sweep))
+        self.keep(Run(self._next_number(), run.page, model_title(model), run.dataset, model, run.recording, run.sweep))
 
     def keep(self, run: Run) -> Run:
         """A new result, of the table that it was fitted to."""
@@ -296,7 +297,7 @@ class Workspace:
 
     def verdict_run(self, dataset: Dataset) -> Run | None:
         """The latest run with a verdict on this table."""
-        runs = [run for run in self.runs.values() if run.model.verdict() and run.dataset.fits_like(dataset)]
+        runs = [run for run in self.runs.values() if run.verdict and run.dataset.fits_like(dataset)]
         return runs[-1] if runs else None
 
     def current_run(self, page: str) -> Run | None:

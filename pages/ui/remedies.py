@@ -67,10 +67,10 @@ def apply(remedy: Remedy, run: Run) -> None:
 
 def _show_agreement(run: Run) -> None:
     """How a run without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
-    if run.model.verdict() or not (other := workspace().verdict_run(run.dataset)):
+    if run.verdict or not (other := workspace().verdict_run(run.dataset)):
         return
-    answer, size = other.model.shortlist()[0], run.model.n_components_
-    verdict, agreement = answer.verdict(), adjusted_rand(answer.labels_, run.model.labels_ + 1, run.found.weights)
+    answer, size = other.model.shortlist_[0], run.model.n_components_
+    verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, run.model.labels_ + 1, run.found.weights)
     is_same_size = size == answer.n_components_
     is_nested = size in verdict.sizes and (agreement >= _ALIKE / 2 or min(size, answer.n_components_) == 1)
     is_alike = agreement >= _ALIKE if is_same_size else is_nested
@@ -89,7 +89,7 @@ def show_run_warnings(run: Run, limit: int = 3) -> None:
     space, notes = workspace(), run.model.warnings_
 
     def show(index: int) -> None:
-        remedy = None if space.is_stale(run) or run.model.is_unfinished else remedy_for(notes[index], run)
+        remedy = None if space.is_stale(run) or run.model.solution_.is_unfinished else remedy_for(notes[index], run)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(literal(in_page_words(notes[index])), icon=":material/warning:")
             if remedy:

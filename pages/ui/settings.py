@@ -24,7 +24,7 @@ class Settings:
         run, key = workspace().current_run(spec.page), widget_key(spec, "is restored")
         if run and type(run.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
             given = run.model.get_params()
-            if not getattr(run.model, "is_repeatable", True) and given["max_components"] == _FORMER_LARGEST_K:
+            if getattr(run.model, "rule_note_", "") and given["max_components"] == _FORMER_LARGEST_K:
                 del given["max_components"]
             for name, value in given.items():
                 if name in _RESTORED and value is not None and value != self._defaults[name]:
@@ -68,7 +68,7 @@ class Settings:
         space = workspace()
         if (
             not (run := space.verdict_run(space.dataset))
-            or not 1 < (size := run.model.shortlist()[0].n_components_) <= most
+            or not 1 < (size := run.model.shortlist_[0].n_components_) <= most
         ):
             return
 

@@ -33,7 +33,7 @@ def confounded():
             "site": np.where(at_b, "B", "A"),
         }
     )
-    model = EMMD(2, adjust_for="site", margins="auto", kinds={"rating": "ordinal"}).fit_quietly(table)
+    model = EMMD(2, adjust_for="site", margins="auto", kinds={"rating": "ordinal"}).fit(table)
     assert (model.labels_ == group).all()
     return table, model, np.column_stack([np.ones(700), group, at_b])
 
@@ -88,7 +88,7 @@ def test_a_columns_figure_has_the_model_and_the_rows_on_one_footing(confounded):
 def test_a_slip_and_rows_that_lack_the_adjuster_do_not_upset_it(confounded):
     table, model, _ = confounded
     spoilt = table.assign(site=table["site"].mask(table.index < 60), grip=table["grip"].mask(table.index == 70, 1e6))
-    again = EMMD(**model.get_params()).fit_quietly(spoilt)
+    again = EMMD(**model.get_params()).fit(spoilt)
     found, expected = (differences(analysis.class_profiles(*pair)) for pair in ((again, spoilt), (model, table)))
     np.testing.assert_allclose(found, expected, rtol=0.05, atol=0.01)
 
@@ -97,7 +97,7 @@ def test_a_slip_and_rows_that_lack_the_adjuster_do_not_upset_it(confounded):
 def test_the_shared_tables_get_their_differences_within_strata(shared, name, adjuster, truth):
     table = pd.read_csv(shared.SHARED / "inputs" / "faults" / f"{name}.csv")
     columns = [*table.select_dtypes("number")]
-    model = AutoMixture(adjust_for=adjuster, max_components=3).fit_quietly(table[[*columns, adjuster]])
+    model = AutoMixture(adjust_for=adjuster, max_components=3).fit(table[[*columns, adjuster]])
     groups = table[truth] == table[truth][model.labels_ == 1].mode()[0]
     design = np.column_stack([groups, pd.get_dummies(table[adjuster])]).astype(float)
     expected = np.linalg.lstsq(design, table[columns])[0][0]

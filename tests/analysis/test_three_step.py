@@ -49,7 +49,7 @@ def test_standard_errors_match_a_bootstrap_of_all_three_steps(model, monkeypatch
     errors.append(lines(model, None)["standard_error"])
     rng, replicates = np.random.default_rng(0), []
     for weights in rng.multinomial(600, [1 / 600] * 600, 100):
-        refitted = EMMD(3, init=model.labels_).fit_quietly(ITEMS, weights)
+        refitted = EMMD(3, init=model.labels_).fit(ITEMS, sample_weight=weights)
         if np.mean(refitted.labels_ == model.labels_) > 0.8:  # its classes are in the same order
             replicates.append(lines(refitted, weights)["estimate"])
     assert len(replicates) > 40

@@ -254,7 +254,7 @@ def test_a_refused_fit_leaves_the_map_and_k_stays_with_its_table(app, played):
 
 @pytest.mark.slow
 def test_scoring_follows_the_reading_that_is_shown(app, upload, files):
-    model = mixcore.EMMD(2).fit_quietly(mixcore.read_table(files / "shop.csv"))
+    model = mixcore.EMMD(2).fit(mixcore.read_table(files / "shop.csv"))
     app.upload(model_bytes(model), "model.mixcore")
     upload("shop_new99.csv")
     expected = model.predict_proba(mixcore.read_table(files / "shop_new99.csv", missing={"orders": [99]}))

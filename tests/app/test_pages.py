@@ -543,7 +543,7 @@ def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator
     assert adjusted_rand_score(run.dataset.table["species"], run.model.labels_) > 0.5
     app.go("clusters", "Would it pass review?")
     app.go("compare")
-    assert mixcore.load(model_bytes(run.model)).is_unfinished
+    assert mixcore.load(model_bytes(run.model)).solution_.is_unfinished
 
 
 @pytest.mark.slow

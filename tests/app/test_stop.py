@@ -44,7 +44,7 @@ def stopped_after(model, points, is_last):
     job = space.attempt.job
     job.wait(120)
     space.collect()
-    assert space.result.model.is_unfinished
+    assert space.result.model.solution_.is_unfinished
     return space.result, seen[-1], job.recording.frames
 
 

@@ -91,10 +91,10 @@ def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
 def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app, folder):
     project = load_project(folder / "project.mixcore")
-    run = next(run for run in project.runs if run.model.verdict())
+    run = next(run for run in project.runs if run.verdict)
     app.space.open(Project(run.dataset, (run,), run.number))
     app.go("find_k")
-    assert app.messages("subheader") == run.model.verdict().headline
+    assert app.messages("subheader") == run.verdict.headline
     assert "Repeat the search" not in [button.label for button in app.test.button]
     assert not any("1 to 10 classes" in fold.label for fold in app.test.expander)
     app.unfold("The numbers behind the verdict")

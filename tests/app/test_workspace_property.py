@@ -93,7 +93,7 @@ class Visit(RuleBasedStateMachine):
     @rule()
     def fit(self):
         dataset = self.space.dataset
-        self.space.adopt(DEMMD(max_components=3, kinds=dataset.kinds).fit_quietly(dataset.table))
+        self.space.adopt(DEMMD(max_components=3, kinds=dataset.kinds).fit(dataset.table))
         self.note_new_result(self.histories[self.current][-1])
 
     @precondition(lambda self: self.results[self.current])

@@ -8,6 +8,7 @@ from scipy import stats
 import mixcore
 from benchmarks.tied_designs import BUILDS, tied_table
 from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
+from mixcore.base.inputs import rows_of
 from mixcore.data.encoded import encode_table
 from mixcore.data.redundancy.search import RedundancyOptions
 
@@ -226,7 +227,7 @@ def test_a_skip_that_some_answers_break_is_a_question_and_never_costs_an_answer(
 
     model = mixcore.EMMD(1, margins="auto", filter_questions=["car"]).fit(table)
     assert "The 3 row(s) with answers there keep them" in model.ties_["description"].item()
-    n_cells = model.encode(table).n_observed
+    n_cells = rows_of(model, table).n_observed
     is_skipped = (table["car"] == "No") & ~table.index.isin(strays)
     np.testing.assert_array_equal(n_cells, table.shape[1] - is_skipped * table.filter(like="use").shape[1])
 

@@ -13,6 +13,7 @@ from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.distributions.covariance.subspace import fit_subspaces, scree_ranks
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.base import em_model
 from mixcore.models.em.converge import _Steps
 from mixcore.models.em.engine import ModelConstraints, by_posterior
 from mixcore.models.em.fixed import from_labels
@@ -46,7 +47,7 @@ def test_mclusts_reference_values(shared, row):
     model = EMMD(2, covariance=reference["covariance"], init=whole[reference["start"]], regularize=False).fit(table)
     assert model.n_parameters_ == reference["n_parameters"]
     assert model.log_likelihood_ > reference["log_likelihood"] - 0.05
-    assert_obeys(reference["covariance"], model.mixture_.continuous.scales.matrices)
+    assert_obeys(reference["covariance"], em_model(model).classes.continuous.scales.matrices)
 
 
 @pytest.mark.parametrize("code", COVARIANCE_MODELS)
@@ -115,7 +116,7 @@ def test_every_rung_of_the_ladder_obeys_the_model(code):
     model = DEMMD(covariance=code).fit(regular_design(3, 3, "P", 5).sample(200)[0])
     for size in model.ladder_["n_components"]:
         rung = model.with_components(size)
-        assert_obeys(code, rung.mixture_.continuous.scales.matrices)
+        assert_obeys(code, rung.solution_.model.classes.continuous.scales.matrices)
         assert rung.n_parameters_ == 5 * size - 1 + COVARIANCE_MODELS[code].n_parameters(size, 3)
 
 

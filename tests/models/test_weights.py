@@ -112,4 +112,4 @@ def test_an_earlier_formats_weighted_model_asks_for_its_weights():
     with pytest.raises(InputError, match="same sample_weight"):
         run.model.bic(run.dataset.table)
     assert run.model.bic(run.dataset.table, sample_weight=run.dataset.weights) == pytest.approx(run.model.bic())
-    assert [mixcore.load(folder / f"{name}.mixcore").weighting for name in ("auto", "emmd_trimmed")] == [None, None]
+    assert [mixcore.load(folder / f"{name}.mixcore").weighting_ for name in ("auto", "emmd_trimmed")] == [None, None]

@@ -29,7 +29,7 @@ def test_each_row_is_predicted_by_a_ridge_regression_on_the_others():
 
 
 def parting_of(table, labels):
-    model = EMMD(labels.max() + 1, covariance="EII").fit_quietly(table)
+    model = EMMD(labels.max() + 1, covariance="EII").fit(table)
     return Parting(model, table, labels, np.ones(len(table))), famd_axes(table, model.kinds_)
 
 
@@ -65,7 +65,7 @@ def test_the_resting_view_parts_classes_that_the_first_axes_hide(size):
 
 def test_a_class_keeps_its_colour_at_every_k_whichever_is_the_result():
     dataset = Dataset.example("Palmer penguins")
-    model = AutoMixture(kinds=dataset.kinds).fit_quietly(dataset.table)
+    model = AutoMixture(kinds=dataset.kinds).fit(dataset.table)
     gentoos = (dataset.table["species"] == "Gentoo").to_numpy()
     tree, colours = class_tree(model), set()
     for size in (2, 3, 4):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mixcore import AutoMixture, FitCancelled
+from mixcore.base.estimator import unfinished
 from mixcore.io.options import ReadOptions
 from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
@@ -21,7 +22,7 @@ def test_a_search_that_was_stopped_before_its_covariates_has_a_report_without_od
     model, seen = data.configured(AutoMixture()), []
     with pytest.raises(FitCancelled):
         model.fit(data.table, callback=lambda snapshot: seen.append(snapshot) or snapshot.phase == "weighing")
-    stopped = Run(1, "find_k", "", data, model.unfinished(data.table, None, seen[-1]))
+    stopped = Run(1, "find_k", "", data, unfinished(model, data.table, None, seen[-1]))
     assert stopped.model.n_components_ == 2
     assert (Finding(stopped).covariate_effects, Finding(stopped).covariate_shares()) == (None, {})
     assert b"Class 2" in html_report(stopped)

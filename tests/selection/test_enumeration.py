@@ -13,7 +13,7 @@ from mixcore.results.dataset import Dataset
 @pytest.mark.parametrize("name", ["Palmer penguins", "Simulated: shopper survey"])
 def test_one_specification_whose_log_likelihood_never_falls(name):
     dataset = Dataset.example(name)
-    model = AutoMixture(kinds=dataset.kinds, max_components=6).fit_quietly(dataset.table)
+    model = AutoMixture(kinds=dataset.kinds, max_components=6).fit(dataset.table)
     table = analysis.fit_table(model, dataset.table)
     assert table.index.tolist() == [1, 2, 3, 4, 5, 6]
     assert (np.diff(table["log_likelihood"]) >= -1e-6).all()
@@ -30,7 +30,7 @@ def two_groups(n_rows, gap, seed):
 @pytest.mark.parametrize("n_rows", [300, 5000])
 def test_its_maxima_are_those_of_scikit_learn_and_the_test_stops_at_the_true_k(n_rows):
     table = two_groups(n_rows, 4, 0)
-    model = EMMD(3, covariance="EEE", margins={"x": "plain", "y": "plain"}).fit_quietly(table)
+    model = EMMD(3, covariance="EEE", margins={"x": "plain", "y": "plain"}).fit(table)
     lines = fit_table(Segmentation.of(model, table), largest=3, n_replicates=19 * (n_rows < 1000))
     for size in (1, 2):
         reference = GaussianMixture(size, covariance_type="tied", tol=1e-8, random_state=0).fit(table).score(table)
@@ -43,10 +43,10 @@ def test_its_maxima_are_those_of_scikit_learn_and_the_test_stops_at_the_true_k(n
 def test_the_papers_model_is_sent_to_its_own_test():
     table = two_groups(100, 5, 0)
     with pytest.raises(InputError, match="likelihood_ratio_test"):
-        analysis.fit_table(DEMMD().fit_quietly(table), table, n_replicates=19)
+        analysis.fit_table(DEMMD().fit(table), table, n_replicates=19)
 
 
 @pytest.mark.parametrize(("n_items", "is_given"), [(4, True), (8, False)])
 def test_chi_squared_is_left_out_of_a_sparse_table(n_items, is_given):
     table = pd.DataFrame(np.random.default_rng(0).integers(2, size=(300, n_items)))
-    assert analysis.fit_table(EMMD(2).fit_quietly(table), table)["chi2"].notna().all() == is_given
+    assert analysis.fit_table(EMMD(2).fit(table), table)["chi2"].notna().all() == is_given

@@ -27,9 +27,9 @@ def test_a_sweeps_cell_emmd_and_the_fit_table_agree(covariance, is_mixed):
         table["says"] = np.random.default_rng(1).random(len(table)) < 0.2 + 0.6 * (groups % 2)
         margins["says"] = "categorical"
     sizes = [1, 2, 3, 4]
-    alone = [EMMD(size, covariance=covariance).fit_quietly(table).bic() for size in sizes]
+    alone = [EMMD(size, covariance=covariance).fit(table).bic() for size in sizes]
     cells = sweep(EMMD(), table, [*sizes, 5], [covariance]).table["bic"][:4]
-    model = EMMD(4, covariance=covariance, margins=margins, direct_effects=False).fit_quietly(table)
+    model = EMMD(4, covariance=covariance, margins=margins, direct_effects=False).fit(table)
     lines = fit_table(Segmentation.of(model, table), largest=4)["bic"]
     assert cells.tolist() == pytest.approx(alone, abs=0.5)
     assert lines.tolist() == pytest.approx(alone, abs=0.5)
@@ -38,7 +38,7 @@ def test_a_sweeps_cell_emmd_and_the_fit_table_agree(covariance, is_mixed):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_ladders_likelihood_rises_and_is_near_the_fit_tables(seed):
     table = four_groups(seed)[0]
-    model = AutoMixture().fit_quietly(table)
+    model = AutoMixture().fit(table)
     ladder = model.ladder_.set_index("n_components").sort_index()
     lines = analysis.fit_table(model, table)
     assert (model.n_components_, ladder.index.tolist()) == (4, lines.index.tolist())
@@ -60,7 +60,7 @@ def test_a_sweeps_likelihood_never_falls_with_one_class_more(shared):
 def test_a_k_that_no_start_can_keep_has_the_likelihood_of_the_last():
     table = pd.DataFrame(np.repeat([[0.0, 0], [0.5, 1], [9, 9.5], [9.5, 9]], 30, axis=0), columns=["x", "y"])
     kinds, margins = dict.fromkeys(table, "continuous"), dict.fromkeys(table, "plain")
-    model = EMMD(2, covariance="EII", margins=margins, kinds=kinds, as_given=True).fit_quietly(table)
+    model = EMMD(2, covariance="EII", margins=margins, kinds=kinds, as_given=True).fit(table)
     lines = fit_table(Segmentation.of(model, table), largest=7, n_replicates=19)
     assert lines.index.tolist() == list(range(1, 8))
     assert (np.diff(lines["log_likelihood"]) > -1e-6).all()

@@ -166,7 +166,7 @@ def rings_run():
     points, _ = rings(2, 2, np.random.default_rng(0))
     table = pd.DataFrame(points.round(3), columns=["x", "y"])
     data = Dataset.of(File("rings.csv", table.to_csv(index=False).encode(), "rings"), ReadOptions())
-    model = repeat_search(data.configured(mixcore.AutoMixture()).fit_quietly(data.table), data.table, 3)
+    model = repeat_search(data.configured(mixcore.AutoMixture()).fit(data.table), data.table, 3)
     return Run(1, "find_k", "rings", data, model)
 
 
@@ -182,7 +182,7 @@ def segments_run():
     data = Dataset.of(File("segments.csv", table.to_csv(index=False).encode(), "segments"), ReadOptions())
     data = data.changed("steered", profile_columns=("site",), filter_questions=("car",))
     model = data.configured(mixcore.AutoMixture(min_components=3, max_components=4, min_share=0.15))
-    run = Run(1, "find_k", "segments", data, model.fit_quietly(data.table))
+    run = Run(1, "find_k", "segments", data, model.fit(data.table))
     run.studies[FIT_TABLE] = analysis.fit_table(model, data.table)
     run.studies[INTERVALS] = bootstrap(model, data.table, 20)
     run.studies["groups", "site"] = analysis.same_classes(model, data.table, "site")
@@ -203,7 +203,7 @@ def save_guided(folder):
     table.to_csv(folder / "guided.csv", index=False)
     table = pd.read_csv(folder / "guided.csv")
     for name, model in models.items():
-        mixcore.save(model.fit_quietly(table), folder / f"guided_{name}.mixcore")
+        mixcore.save(model.fit(table), folder / f"guided_{name}.mixcore")
         np.save(folder / f"guided_{name}.npy", answers(model, table))
 
 
@@ -217,7 +217,7 @@ def words(run):
         " ".join(filter(None, key)): [table.index.name, sorted(table.attrs), json.loads(table.to_json())]
         for key, table in run.studies.items()
     }
-    if verdict := run.model.verdict():
+    if verdict := run.verdict:
         gaps = [[*gap.pair, round(gap.errors, 6), round(gap.heights.sum(), 6)] for gap in verdict.gaps]
         found["verdict"] = [str(verdict), verdict.n_groups, verdict.n_repeats, gaps]
     return found

@@ -74,7 +74,7 @@ def test_adjusters_and_covariates_are_drawn_like_the_tables_but_not_from_it():
 @pytest.mark.parametrize("model", [AutoMixture(max_components=3), EMMD(2), MDGMM(2, max_iter=1)], ids=type)
 def test_rows_of_weight_zero_leave_only_their_class(model):
     table = people(200)[["x", "y", "sex"]]
-    loaded = mixcore.load(model_bytes(model.fit_quietly(table, np.arange(200) % 2)))
+    loaded = mixcore.load(model_bytes(model.fit(table, sample_weight=np.arange(200) % 2)))
     assert held_cells(loaded, table[::2]) == {"x": 0, "y": 0}
     for result in (loaded, *map(getattr(loaded, "with_components", None), getattr(loaded, "rungs", dict)())):
         np.testing.assert_array_equal(result.labels_[::2], result.predict(table[::2]))
@@ -84,7 +84,7 @@ def test_tied_columns_and_slips_leave_no_cells():
     table = people().drop(columns="sex")
     table = table.assign(band=pd.cut(table["age"], [0, 40, 50, 60, 99]).cat.codes, wear=np.tanh(table["income"] / 9e4))
     table.loc[0, "y"] = 987.654
-    model = EMMD(2, margins="auto").fit_quietly(table)
+    model = EMMD(2, margins="auto").fit(table)
     assert sorted(type(tie).__name__ for tie in model.solution_.model.schema.redundancies) == [
         "Lookup",
         "Lookup",
@@ -101,7 +101,7 @@ def test_tied_columns_and_slips_leave_no_cells():
 def test_a_model_keeps_how_deep_each_gap_is_and_no_histogram_that_could_show_a_lone_row():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": np.append(rng.normal(10 * (np.arange(200) % 2)), 5.0)})
-    model = AutoMixture(2).fit_quietly(table, rng.uniform(1, 3, 201))
+    model = AutoMixture(2).fit(table, sample_weight=rng.uniform(1, 3, 201))
     (gap,), (kept,) = model.verdict_.gaps, mixcore.load(model_bytes(model)).verdict_.gaps
     assert np.count_nonzero(gap.heights[:, np.abs(gap.centres) < 0.5]) == 1
     assert (kept.pair, kept.depth, kept.errors, kept.is_gap) == (gap.pair, gap.depth, gap.errors, True)
@@ -110,7 +110,7 @@ def test_a_model_keeps_how_deep_each_gap_is_and_no_histogram_that_could_show_a_l
 
 def test_the_file_does_not_tell_which_rows_gave_the_same_answers():
     table = pd.DataFrame(np.random.default_rng(0).random((301, 4)) < 0.5)
-    by_row = [array for array in contents(EMMD(2).fit_quietly(table))[2] if len(table) in array.shape]
+    by_row = [array for array in contents(EMMD(2).fit(table))[2] if len(table) in array.shape]
     assert [np.unique(array).tolist() for array in by_row] == [[0, 1]]
 
 

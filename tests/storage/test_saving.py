@@ -12,6 +12,7 @@ import mixcore
 from mixcore import InputError
 from mixcore.distributions.registry import SHIFTED
 from mixcore.parsing.kinds import Guess
+from mixcore.results.estimation import method_words
 from mixcore.results.export import labelled_rows
 from mixcore.results.scoring import read_for, scored_rows
 from mixcore.results.takeaway import run_rows
@@ -178,7 +179,7 @@ def test_the_other_models_of_format_5_give_their_answers():
     (run,) = load_project(FORMAT_5 / "survey.mixcore").runs
     for model in (run.model, mixcore.load(FORMAT_5 / "survey_model.mixcore")):
         assert_answers(model, run.dataset.table, np.load(FORMAT_5 / "survey.npy"))
-        assert model.weighting.is_survey
+        assert model.weighting_.is_survey
 
 
 def test_two_joined_rings_and_a_repeated_search_come_back_from_format_5():
@@ -214,7 +215,7 @@ def test_an_earlier_verdict_prints_and_can_be_edited_and_saved_again(folder):
     again = mixcore.load(model_bytes(model))
     assert str(again.verdict_) == str(model.verdict_) in again.describe()
     assert (again.verdict_.n_groups, again.verdict_.gaps, again.verdict_.n_repeats) == (2, (), 0)
-    assert "earlier release" in again.method()
+    assert "earlier release" in method_words(again)
     split = mixcore.load(model_bytes(split_class(again, table, 0)))
     assert (split.n_components_, len(split.verdict_.gaps)) == (3, 2)
     for edited in (split, mixcore.load(model_bytes(merge_classes(split, table, [0, 1, 2])))):
@@ -243,7 +244,7 @@ def test_an_earlier_fit_with_k_given_still_knows_what_the_evidence_was_for(folde
         return {"manifest.json": json.dumps(manifest)}
 
     model = mixcore.load(rewritten(with_one_class_first, folder / "auto.mixcore"))
-    assert (model.shortlist_[0].n_components_, model.answer_verdict.n_groups) == (1, 2)
+    assert (model.shortlist_[0].n_components_, model.answer_.n_groups) == (1, 2)
 
 
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():

@@ -1,35 +1,29 @@
 """The AutoMixture estimator: adaptive DEM-MD, and then the verdict."""
 
 import copy
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.assignment import Assignment
-from mixcore.base.criteria import classify
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import rows_of
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.auto.candidates import Candidate
-from mixcore.models.auto.conclusions import give_verdicts, on_edited
+from mixcore.models.auto.conclusions import give_verdicts
 from mixcore.models.auto.evidence import Observer, candidate_table, describe
 from mixcore.models.auto.finishing import Finisher, come_to_rest
-from mixcore.models.auto.gaps import GapTests
-from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, has_few_items
-from mixcore.models.auto.method import Search, method_words
+from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, is_standard
 from mixcore.models.auto.segments import Bounds, within
 from mixcore.models.auto.verdict import Verdict
-from mixcore.models.em.adaptive.links import wished_links
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.em.search.adaptive import AdaptiveFitter
@@ -48,9 +42,12 @@ class _Judged(LadderEstimator):
     """What a fit leaves behind. In the dataclass below, these would be settings."""
 
     verdict_: Verdict
-    _verdicts: dict[Fit, tuple[Verdict, str]]  # with each fit's model in words
+    answer_: Verdict  # on the classes that the evidence is for, whatever K was asked for
+    verdicts_: dict[Fit, Verdict]  # on each fit that may be made the solution
+    models_: dict[int, Model]  # by K
+    rule_note_: str  # empty, unless a new fit would judge by another rule
+    _descriptions: dict[Fit, str]
     _shortlist: list[Fit]
-    _answer: Verdict
 
 
 @dataclass(eq=False, repr=False)
@@ -102,13 +99,6 @@ class AutoMixture(_Judged):
         The recommended model in words.
     """
 
-    saved_attributes: ClassVar = LadderEstimator.saved_attributes | {
-        "verdicts": "_verdicts",
-        "candidates": "candidates_",
-        "by_size": "_by_size",
-        "shortlist": "_shortlist",
-        "answer": "_answer",
-    }
     covariance, regularize = AUTO, True
 
     n_components: int | None = None
@@ -133,87 +123,23 @@ class AutoMixture(_Judged):
     @property
     def shortlist_(self) -> list[Self]:
         check_is_fitted(self)
-        return [self.with_result(fit) for fit in self._shortlist]
+        return [self._with_solution(fit) for fit in self._shortlist]
 
     def _offered_fits(self) -> list[Fit]:
         return [*super()._offered_fits(), *self._shortlist]
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
-        self.verdict_, self.description_ = self._verdicts[solution]
-
-    def with_edited(self, fit: Fit, assignment: Assignment, rows: Rows) -> Self:
-        sample = rows.sample(VERDICT.sample_rows, np.random.default_rng(0))
-        gaps = GapTests(sample)(fit.model, classify(fit.model, sample))
-        verdict = on_edited(self.verdict_, self.answer_verdict, fit.size, fit.edit_words, gaps)
-        other = self.with_verdicts({fit: verdict})
-        return other.with_result(fit, assignment)
-
-    def verdicts(self) -> dict[Fit, Verdict]:
-        return {fit: verdict for fit, (verdict, _) in self._verdicts.items()}
-
-    def with_verdicts(self, verdicts: dict[Fit, Verdict]) -> Self:
-        """A fitted copy with other verdicts on these fits."""
-        other, words = copy.copy(self), {fit: words for fit, (_, words) in self._verdicts.items()}
-        other._verdicts = self._verdicts | {
-            fit: (verdict, words.get(fit) or describe(fit.model.unmerged.classes)) for fit, verdict in verdicts.items()
-        }
-        other.verdict_ = other._verdicts[self.solution_][0]
-        other._answer = next(
-            (verdicts[fit] for fit, old in self.verdicts().items() if old is self._answer and fit in verdicts),
-            self._answer,
-        )
-        return other
-
-    @property
-    def answer_verdict(self) -> Verdict:
-        """On the classes that the evidence is for, whatever K was asked for."""
-        return self._answer
+        self.verdict_ = self.verdicts_[solution]
 
     def partitions(self, X: Any) -> pd.DataFrame:
         """Each row's class under the best model of every K, in a column for each K."""
-        rows = self.encode(X)
-        labels = {size: model.assign(rows, model.score(rows)[1]) for size, model in self.models_by_size().items()}
-        return pd.DataFrame(labels)
+        rows = rows_of(self, X)
+        models = self.models_ | {self.n_components_: self.solution_.model}
+        return pd.DataFrame({size: model.assign(rows, model.score(rows)[1]) for size, model in models.items()})
 
-    def verdict(self) -> Verdict:
-        return self.verdict_
-
-    def shortlist(self) -> list[Self]:
-        return self.shortlist_
-
-    def models_by_size(self) -> dict[int, Model]:
-        return self._by_size | {self.n_components_: self.solution_.model}
-
-    def _selection_code(self) -> str:
-        if self.solution_ not in self._shortlist:
-            return super()._selection_code()
-        return f".shortlist_[{place}]" if (place := self._shortlist.index(self.solution_)) else ""
-
-    @property
-    def is_repeatable(self) -> bool:
-        """Whether today's rule gave the verdict, and not that of the release that saved it."""
-        return "score" in self.candidates_
-
-    def run_title(self) -> str:
-        return (
-            "Find K"
-            + (f": {self.description_.partition(' whose ')[0]}" if self.is_fitted else "")
-            + self._steering_title()
-        )
-
-    def title(self) -> str:
-        return self.description_
-
-    def method(self) -> str:
-        is_mixture = self.constraints_ and self.n_components_ > 1  # a file of format 1 has no constraints
-        words = self._model_words() if is_mixture else self.description_
-        if not self.is_repeatable:
-            return f"The result, a {words}, was chosen with the Find K of an earlier release of Mixcore."
-        is_standard, largest = self.is_standard(self.solution_.model.schema), self.candidates_["n_components"].max()
-        asked = f"the {self.n_components} classes that the analyst asked for" if self.n_components else str(self.bounds)
-        search = Search(is_standard, largest, self._answer, asked, self.solution_ is self._shortlist[0])
-        return method_words(self, words, search)
+    def _description(self) -> str:
+        return self._descriptions.get(self.solution_) or describe(self.solution_.model.unmerged.classes)
 
     def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
@@ -222,11 +148,11 @@ class AutoMixture(_Judged):
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2
-        n_classes = min(max(self.bounds.least, min(self.max_components, 2 * USUAL_SIZES)), n_rows)
+        n_classes = min(max(Bounds.of(self).least, min(self.max_components, 2 * USUAL_SIZES)), n_rows)
         return distances + self._n_em_numbers(schema, n_rows, n_classes)
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         for name in ("min_components", "max_components", *["n_components"] * (self.n_components is not None)):
             check_whole_number(name, getattr(self, name), 1)
         if isinstance(self.min_share, bool) or not (isinstance(self.min_share, Real) and 0 <= self.min_share < 1):
@@ -234,30 +160,20 @@ class AutoMixture(_Judged):
         if self.min_components > (most := self.n_components or self.max_components):
             name = "n_components" if self.n_components else "max_components"
             raise InputError(f"min_components is {self.min_components}, but {name} is {most}. Make them agree.")
-        if (least := self.bounds.least) * self.min_share > 1 + 1e-9:
+        if (least := Bounds.of(self).least) * self.min_share > 1 + 1e-9:
             raise InputError(
                 f"{least} classes of {100 * self.min_share:g}% each would need {least * self.min_share:.0%} of the "
                 "rows. Ask for fewer classes, or for a smaller share."
             )
 
-    @property
-    def bounds(self) -> Bounds:
-        size = self.n_components
-        return Bounds(size or self.min_components, size or self.max_components, float(self.min_share))
-
-    def is_standard(self, schema: Schema) -> bool:
-        """Whether standard latent class analysis answers: on a few items, if no other model is asked for."""
-        is_plain = not isinstance(self.margins, Mapping) or set(self.margins.values()) <= {AUTO, LEFT_OUT}
-        return is_plain and not any(wished_links(self.direct_effects).values()) and has_few_items(schema)
-
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+    def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         judgement, stop, is_leaning = self._search(encoded, rng, progress)
         answer, fitter = judgement.answer, judgement.candidates.fitter
         listed, segments = self._listed(judgement)
         rungs = {other.size: other for other in (*judgement.order, *listed) if other.size <= self._most_offered}
 
-        constraints, observe = self.constraints_for(encoded), Observer(judgement.candidates)
-        finish = Finisher(fitter, constraints, self.bounds, is_leaning)
+        constraints, observe = self._constraints_for(encoded), Observer(judgement.candidates)
+        finish = Finisher(fitter, constraints, Bounds.of(self), is_leaning)
         lines, shown = [*({answer.size: answer} | rungs).values()], come_to_rest(judgement, listed[0])
         if progress.is_watched and finish.takes_long:
             seen = {other: observe(other.fit) for other in judgement.order[:2]} | {listed[0]: observe(shown)}
@@ -275,17 +191,16 @@ class AutoMixture(_Judged):
             fits[candidate] = fit.as_result([*fit.notes, *notes])
         verdicts = give_verdicts(judgement, {other: observe(fit) for other, fit in fits.items()}, lines, segments)
         result = fits[listed[0]]
-        if self.min_share and not self.bounds.holds_for(result, encoded.rows):
-            raise self.bounds.refusal()
+        if self.min_share and not Bounds.of(self).holds_for(result, encoded.rows):
+            raise Bounds.of(self).refusal()
         progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[listed[0]])
 
         self.constraints_, self.n_components_competition_ = constraints, stop
-        self._answer, self.candidates_ = verdicts[answer], candidate_table(judgement.candidates)
-        self._verdicts = {
-            fits[other]: (verdicts[other], describe(other.fit.model.unmerged.classes)) for other in rungs.values()
-        }
-        self._rungs = {size: fits[rungs[size]] for size in sorted(rungs)}
-        self._by_size = {size: fit.model for size, fit in self._rungs.items()}
+        self.answer_, self.candidates_ = verdicts[answer], candidate_table(judgement.candidates)
+        self.verdicts_, self.rule_note_ = {fits[other]: verdicts[other] for other in rungs.values()}, ""
+        self._descriptions = {fits[other]: describe(other.fit.model.unmerged.classes) for other in rungs.values()}
+        self.fits_ = {size: fits[rungs[size]] for size in sorted(rungs)}
+        self.models_ = {size: fit.model for size, fit in self.fits_.items()}
         self._shortlist = [fits[candidate] for candidate in listed]
         return result
 
@@ -300,7 +215,7 @@ class AutoMixture(_Judged):
 
         The search ignores the analyst's largest K, so that the verdict can say what the evidence is for.
         """
-        asked, is_standard = self.bounds.least, self.is_standard(encoded.schema)
+        asked, by_items = Bounds.of(self).least, is_standard(encoded.schema, self.margins, self.direct_effects)
         families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
         check_enough_rows(asked, encoded.rows)
 
@@ -312,20 +227,20 @@ class AutoMixture(_Judged):
             return min(max(min(max(self.max_components, MOST_CLASSES), int(sample.total // 3)), asked), len(sample))
 
         def make_ladder(sample: Rows) -> Ladder:
-            fitter = fitter_for(sample, margins=None, direct_effects=False) if is_standard else fitter_for(sample)
-            promised = 0 if is_standard else fitter.points.best_cut(limit(sample)) * 5 // 4
+            fitter = fitter_for(sample, margins=None, direct_effects=False) if by_items else fitter_for(sample)
+            promised = 0 if by_items else fitter.points.best_cut(limit(sample)) * 5 // 4
             return Ladder(fitter, min(max(USUAL_SIZES, promised, asked), limit(sample)))
 
         size = max(VERDICT.sample_size(encoded), 20 * asked)
         ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, size, rng)
         sample = ladder.fitter.rows
-        if is_standard:
+        if by_items:
             return by_bic(ladder, asked, fitter_for(sample, margins=AUTO, direct_effects=False)), stop, is_leaning
         return by_score(ladder, asked, families, limit(sample)), stop, is_leaning
 
     def _listed(self, judgement: Judgement) -> tuple[list[Candidate], list[Candidate]]:
         """The shortlist, with the result first; and those on it that the analyst's bounds chose."""
-        bounds, rows, answer = self.bounds, judgement.candidates.rows, judgement.answer
+        bounds, rows, answer = Bounds.of(self), judgement.candidates.rows, judgement.answer
         if bounds.holds_for(answer.fit, rows):
             sound = [other for other in judgement.order[1:] if other.measures.is_mixture]
             allowed = replace(bounds, least=self.min_components, most=self._most_offered)
@@ -334,6 +249,17 @@ class AutoMixture(_Judged):
         if self.n_components and not self.min_share:
             return [*best, *[answer] * (answer.size <= self._most_offered)], []
         return best, best
+
+
+def with_verdicts(model: AutoMixture, verdicts: dict[Fit, Verdict]) -> AutoMixture:
+    """A fitted copy with these verdicts, which may replace some of its own or be on new fits."""
+    other = copy.copy(model)
+    other.verdicts_ = model.verdicts_ | verdicts
+    other.verdict_ = other.verdicts_[model.solution_]
+    for fit, verdict in model.verdicts_.items():
+        if verdict is model.answer_:
+            other.answer_ = other.verdicts_[fit]
+    return other
 
 
 def _search_warnings(encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:

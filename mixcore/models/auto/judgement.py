@@ -1,20 +1,24 @@
 """From DEM-MD's ladder to the answer: add rivals, score them all, and fit the best specification at every K."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import multimode
 from typing import Any, cast
 
 import numpy as np
 
+from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.schema import Schema
 from mixcore.distributions.merged import Merged
 from mixcore.models.auto import rivals
 from mixcore.models.auto.candidates import Candidate, Candidates
 from mixcore.models.auto.gaps import GapTests, count_groups, joined_by
 from mixcore.models.auto.rule import FLAT_DEPTH, INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
+from mixcore.models.em.adaptive.links import wished_links
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.starts import one_hot
+from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Ints
 
 USUAL_SIZES = 10  # every K up to this is tried, and larger ones where they promise more
@@ -39,6 +43,12 @@ class Judgement:
 
     def ranked(self, among: list[Candidate]) -> list[Candidate]:
         return _by_bic(among) if self.is_by_bic else self.candidates.ranked(among)
+
+
+def is_standard(schema: Schema, margins: Any, direct_effects: Any) -> bool:
+    """Whether standard latent class analysis answers: on a few items, if no other model is asked for."""
+    is_plain = not isinstance(margins, Mapping) or set(margins.values()) <= {AUTO, LEFT_OUT}
+    return is_plain and not any(wished_links(direct_effects).values()) and has_few_items(schema)
 
 
 def has_few_items(schema: Schema) -> bool:

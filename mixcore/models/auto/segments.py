@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Bounds:
     least: int
     most: int
     share: float
+
+    @classmethod
+    def of(cls, estimator: Any) -> "Bounds":
+        size = estimator.n_components
+        return cls(size or estimator.min_components, size or estimator.max_components, float(estimator.min_share))
 
     def __str__(self) -> str:
         number = self.least if self.least == self.most else f"{self.least} to {self.most}"

@@ -5,7 +5,7 @@ from mixcore.models.copula.estimator import CopulaMixture
 
 def compile_kernels() -> None:
     table = [[row + 0.5, row % 3, row % 4] for row in range(12)]
-    CopulaMixture(1, burn_in=0, n_draws=4, margins=None, kinds=["continuous", "ordinal", "count"]).fit_quietly(table)
+    CopulaMixture(1, burn_in=0, n_draws=4, margins=None, kinds=["continuous", "ordinal", "count"])._fit(table)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The CopulaMixture estimator."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import rows_of
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
@@ -91,11 +92,6 @@ class CopulaMixture(MarginsEstimator):
         Whether every parameter has a split R-hat of at most 1.1 and an effective size of at least 20.
     """
 
-    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {
-        "posterior": "_posterior",
-        "acceptance_rates": "acceptance_rates_",
-    }
-
     n_components: int | str = 2
     structure: str = "heteroscedastic"
     _: KW_ONLY
@@ -117,15 +113,15 @@ class CopulaMixture(MarginsEstimator):
 
     def class_maps(self, X: Any) -> list[ClassMap]:
         """For each class: where its principal axes put the rows of `X`, all of them and not only its own."""
-        rows = self.encode(X)
+        rows = rows_of(self, X)
         if not len(order := self.correlations_[0].index):
             raise InputError("Every fitted column is nominal, so there is no copula to map. Set a column to ordinal.")
         with single_blas_thread():
             maps = self.solution_.model.class_maps(rows)
         return [replace(class_map, loadings=class_map.loadings.loc[order]) for class_map in maps]
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         if not (isinstance(self.n_components, str) and self.n_components == AUTO):
             check_whole_number("n_components", self.n_components, 1)
         for name, least in (("burn_in", 0), ("n_draws", 4), ("n_chains", 1)):
@@ -146,23 +142,8 @@ class CopulaMixture(MarginsEstimator):
         per_class = 3 * n_rows * (n_columns + 1) + 4 * self.n_draws * (schema.width + n_columns**2)
         return n_em_numbers(schema, n_rows, size) + self.n_chains * size * per_class
 
-    def title(self) -> str:
+    def _description(self) -> str:
         return f"copula, {self.structure}"
-
-    def method(self) -> str:
-        margins = "" if self.margins is None else ", with each margin chosen by BIC,"
-        size = "chosen by BIC" if self.n_components == AUTO else "set by the analyst"
-        return (
-            f"A {self.structure} mixture of Gaussian copulas (Marbac, Biernacki and Vandewalle){margins} was estimated "
-            f"by its posterior means from {self.n_chains} Markov chain(s), whose largest R-hat was "
-            f"{self._posterior['r_hat'].max():.2f}. The number of classes was {size}."
-        )
-
-    def run_title(self) -> str:
-        return f"Copula, {self.structure}" + ("" if self.margins is None else ", adapted margins")
-
-    def intervals(self) -> pd.DataFrame:
-        return self.parameters()
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
@@ -171,7 +152,7 @@ class CopulaMixture(MarginsEstimator):
         order = [name for name in self.kinds_ if name in names]
         self.correlations_ = [pd.DataFrame(matrix, names, names).loc[order, order] for matrix in copula.correlations]
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+    def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         size = None if self.n_components == AUTO else self._largest_size
         guide = None if self.margins is None else Guide(encoded, self.margins, size, rng, progress)
         problem, start, size_notes = self._start(self._checked(encoded), guide, size, rng, progress)
@@ -193,10 +174,10 @@ class CopulaMixture(MarginsEstimator):
         doubts = *collapsed, *model_warnings(copula, encoded), *size_notes, *(guide.notes(labels) if guide else ())
         return Fit(model, criteria, labels, not notes, (*notes, *doubts))
 
-    def share_done(self, snapshot: Snapshot) -> float:
+    def _share_done(self, phase: str, iteration: int) -> float:
         if self.stops_when_mixed:
-            return min(snapshot.iteration / _USUAL_SWEEPS, 0.75)
-        return min(snapshot.iteration / (self.burn_in + self.n_draws), 0.99)
+            return min(iteration / _USUAL_SWEEPS, 0.75)
+        return min(iteration / (self.burn_in + self.n_draws), 0.99)
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         """The draws are gone, so it has no intervals."""

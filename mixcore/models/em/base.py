@@ -1,18 +1,17 @@
 """What DEMMD and EMMD share: a Mixture as their model, and the settings that describe it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixcore.base.assignment import Assignment
-from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
-from mixcore.base.progress import Progress, Snapshot
+from mixcore.base.inputs import roles_of
+from mixcore.base.progress import Progress
 from mixcore.data.checks import too_wide
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.known import Roles, term_names
+from mixcore.data.known import term_names
 from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -27,7 +26,6 @@ from mixcore.models.em.adaptive.links import check_link_names, wished_links, wit
 from mixcore.models.em.adaptive.options import make_menus
 from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.engine import ModelConstraints
-from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.settings import SearchSettings
 from mixcore.models.options import AUTO
@@ -53,10 +51,8 @@ def n_adaptive_numbers(schema: Schema, n_rows: int) -> float:
 class EMEstimator(MarginsEstimator):
     """An estimator whose model is a `Mixture`, fitted by the E/M engine."""
 
-    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {"specification": "constraints_"}
-
     # About how much of a long fit's time has passed when each phase begins.
-    phase_shares: ClassVar = {
+    _phase_shares: ClassVar = {
         "competition": 0.3,
         "weighing": 0.4,
         "em": 0.6,
@@ -72,14 +68,14 @@ class EMEstimator(MarginsEstimator):
     regularize: bool | str
     constraints_: ModelConstraints
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         wished_links(self.direct_effects)
-        if self.roles.names and self.has_outliers:
+        if roles_of(self).names and self._has_outliers:
             raise InputError(
                 "A fit with outliers takes no adjust_for or covariates. Use the student family for far rows."
             )
-        if self.covariance == SUBSPACE and self.is_adaptive:
+        if self.covariance == SUBSPACE and is_adaptive(self):
             raise InputError(
                 "The subspace model takes no margins, direct effects or adjust_for. "
                 'For many columns, use covariance "factor" or "auto".'
@@ -90,18 +86,8 @@ class EMEstimator(MarginsEstimator):
                 "model with few parameters, such as VVI."
             )
 
-    @property
-    def roles(self) -> Roles:
-        return Roles.of(self.adjust_for, self.covariates)
-
-    @property
-    def is_adaptive(self) -> bool:
-        """Whether the fit chooses any of its structure, as none of the papers' models does."""
-        has_links = any(wished_links(self.direct_effects).values())
-        return self.margins is not None or self.covariance in (AUTO, FACTOR) or has_links or bool(self.roles.adjust_for)
-
-    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        encoded = super().encode_for_fit(X, sample_weight)
+    def _encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        encoded = super()._encode_for_fit(X, sample_weight)
         check_link_names(wished_links(self.direct_effects), encoded.schema)
         return encoded
 
@@ -111,44 +97,17 @@ class EMEstimator(MarginsEstimator):
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
-        return usual + n_adaptive_numbers(schema, n_rows) if self.is_adaptive else usual
+        return usual + n_adaptive_numbers(schema, n_rows) if is_adaptive(self) else usual
 
-    def share_done(self, snapshot: Snapshot) -> float:
-        return self.phase_shares.get(snapshot.phase, 0.45)
+    def _share_done(self, phase: str, iteration: int) -> float:
+        return self._phase_shares.get(phase, 0.45)
 
-    def title(self) -> str:
-        classes = "latent classes" if self._is_latent_class else f"{self.family}, {self.covariance_}"
-        return classes + self._margins_title()
-
-    @property
-    def _is_latent_class(self) -> bool:
-        """Whether no column of the fit has a family or a covariance."""
-        return self.is_fitted and self.mixture_.continuous is None
-
-    def _classes_title(self, covariance: str) -> str:
-        return "latent classes" if self._is_latent_class else f"{FAMILIES[self.family].name} {covariance}".strip()
-
-    def _model_words(self) -> str:
-        """The model as a methods paragraph names it."""
-        if (distribution := self.mixture_.continuous) is None:
-            return "latent class model"
-        covariance = (
-            "a shared factor covariance" if self.covariance_ == FACTOR else f"covariance model {self.covariance_}"
-        )
-        return f"{distribution.name} mixture with {covariance}"
-
-    def prior_words(self) -> str:
-        """For a methods paragraph. A prior makes the likelihood differ from that of a textbook's fit."""
-        if not self.regularize:
-            return "The estimates are those of maximum likelihood, with no prior."
-        scales = ", and DEM-MD's stronger prior on the covariances" * (self.regularize == "paper")
-        return (
-            f"The estimates maximise the posterior under weak priors worth one row in each class{scales}, so the "
-            "log-likelihood is a little below its maximum."
-        )
-
-    def _margin_words(self) -> str:
-        return "" if self.margins is None else ", with each variable's distribution chosen by BIC,"
+    def _description(self) -> str:
+        has_shapes = self.solution_.model.unmerged.classes.continuous is not None
+        parts = [f"{self.family}, {self.covariance_}" if has_shapes else "latent classes"]
+        if self.margins is not None:
+            parts.append("adapted margins")
+        return ", ".join([*parts, *steering_words(self)])
 
     def describe(self, frequencies: Any = None) -> str:
         summary = "\n".join(
@@ -165,17 +124,14 @@ class EMEstimator(MarginsEstimator):
             lines += ["", "So that each piece of information counts once (as_given, or --as-given, undoes one):", *ties]
         return "\n".join([summary, "", "Within a class:", *lines])
 
-    @property
-    def has_odds(self) -> bool:
-        """Whether the class shares follow covariates. A fit may have been stopped before it added them."""
-        return not self.mixture_.prior.is_constant
-
     def _on_known(self) -> list[str]:
-        roles, whole, lines = self.roles, self.solution_.model, []
+        roles, whole, lines = roles_of(self), self.solution_.model, []
         if roles.adjust_for:
             lines.append(f"The columns may shift with {listed(roles.adjust_for)}, and the classes are what remains.")
-        if roles.covariates and self.n_components_ > 1 and whole.unmerged is whole and self.has_odds:
-            (odds,) = (group for group in self.mixture_.prior.parameter_groups(whole.schema) if group.name == LOG_ODDS)
+        if roles.covariates and self.n_components_ > 1 and whole.unmerged is whole and has_odds(self):
+            (odds,) = (
+                group for group in em_model(self).classes.prior.parameter_groups(whole.schema) if group.name == LOG_ODDS
+            )
             names, ratios = term_names(whole.schema.covariates), np.exp(odds.values[1:, 1:].clip(-99, 99)).T
             lines += [
                 "",
@@ -186,23 +142,15 @@ class EMEstimator(MarginsEstimator):
             ]
         return lines
 
-    def _margins_title(self) -> str:
-        return ("" if self.margins is None else ", adapted margins") + self._steering_title()
-
-    def _steering_title(self) -> str:
-        adjusters, covariates = (" and ".join(map(str, names[:2])) + ", …" * (len(names) > 2) for names in self.roles)
-        edited = ", edited" * bool(self.is_fitted and self.solution_.edits)
-        return f", beyond {adjusters}" * bool(adjusters) + f", with {covariates}" * bool(covariates) + edited
-
     def _class_warnings(self, encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
         return [*self._collapsed(encoded, model, labels), *tiny_classes(encoded.rows, labels)]
 
-    def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
+    def _constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
         if self.covariance == SUBSPACE and len(encoded.schema.continuous) < 2:
             raise InputError("The subspace model needs at least two continuous columns. Use covariance VVV.")
         if self.covariance == FACTOR and self.margins is None and len(encoded.schema.continuous) < 3:
             raise InputError("The factor model needs at least three continuous columns. Use covariance EEE.")
-        return ModelConstraints(self.regularize, self.covariance, has_covariates=bool(self.roles.covariates))
+        return ModelConstraints(self.regularize, self.covariance, has_covariates=bool(roles_of(self).covariates))
 
     def _adaptive_fitter(
         self,
@@ -214,49 +162,53 @@ class EMEstimator(MarginsEstimator):
         progress: Progress,
         **changes: Any,
     ) -> AdaptiveFitter:
-        constraints = replace(self.constraints_for(encoded), **changes)
+        constraints = replace(self._constraints_for(encoded), **changes)
         menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
         menus = with_links(menus, wished_links(self.direct_effects))
         return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus, self.direct_effects)
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
-        continuous = self.mixture_.continuous if self.covariance == SUBSPACE else None
+        continuous = em_model(self).classes.continuous if self.covariance == SUBSPACE else None
         ranks = continuous.scales.ranks if continuous else None
         self.dimensions_ = None if ranks is None else ranks.copy()
-
-    def with_edited(self, fit: Fit, assignment: Assignment, rows: Rows) -> Self:
-        """A fitted copy whose classes the analyst merged or split. `rows` are those that it was fitted to."""
-        return self.with_result(fit, assignment)
-
-    def nearest_covariance_model(self) -> str:
-        if not isinstance(self.solution_.model.unmerged, Mixture | AdaptedMixture):
-            return "VVV"
-        if (distribution := self.mixture_.continuous) is None:
-            return "VVI"
-        return {FACTOR: "EEE", SUBSPACE: "VVV"}.get(distribution.scales.covariance, distribution.scales.covariance)
-
-    def refit_settings(self) -> EMSettings:
-        """How a bootstrap replicate is fitted from this model's parameters."""
-        return EMSettings(tolerance=0.01, max_iterations=300)
-
-    @property
-    def fitted_model(self) -> Mixture | AdaptedMixture:
-        """With any merged classes apart."""
-        check_is_fitted(self)
-        if not isinstance(self.solution_.model.unmerged, Mixture | AdaptedMixture):
-            raise InputError("This model was saved by Mixcore 0.1, which kept too little for this. Fit it again.")
-        return self.solution_.model.unmerged
-
-    @property
-    def mixture_(self) -> Mixture:
-        """The classes as the engine fitted them."""
-        return self.fitted_model.classes
 
     @property
     def covariance_(self) -> str:
         """The covariance model in use: with "auto", the one that was chosen."""
-        distribution = self.mixture_.continuous
-        if not self.is_adaptive:
+        distribution = em_model(self).classes.continuous
+        if not is_adaptive(self):
             return self.covariance
         return distribution.scales.covariance if distribution else "no covariances"
+
+
+def is_adaptive(estimator: Any) -> bool:
+    """Whether an `EMEstimator`'s fit chooses any of its structure, as none of the papers' models does."""
+    has_links = any(wished_links(estimator.direct_effects).values())
+    is_adjusted = bool(roles_of(estimator).adjust_for)
+    return estimator.margins is not None or estimator.covariance in (AUTO, FACTOR) or has_links or is_adjusted
+
+
+def em_model(estimator: Any) -> Mixture | AdaptedMixture:
+    """The model that EM fitted, with any merged classes apart."""
+    check_is_fitted(estimator)
+    model = estimator.solution_.model.unmerged
+    if not isinstance(model, Mixture | AdaptedMixture):
+        raise InputError("This model's file holds too little for this. Fit it again.")
+    return model
+
+
+def has_odds(estimator: Any) -> bool:
+    """Whether the class shares follow covariates. A fit may have been stopped before it added them."""
+    return not em_model(estimator).classes.prior.is_constant
+
+
+def steering_words(estimator: Any) -> list[str]:
+    """For a title: the adjusters, the covariates and any edit, as in "beyond sex", "with age" and "edited"."""
+    words = []
+    for word, names in zip(("beyond", "with"), roles_of(estimator), strict=True):
+        if names:
+            words.append(f"{word} {' and '.join(map(str, names[:2]))}{', …' if len(names) > 2 else ''}")
+    if hasattr(estimator, "solution_") and estimator.solution_.edits:
+        words.append("edited")
+    return words

@@ -10,6 +10,7 @@ from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.models.em.base import is_adaptive
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.search.fitter import Fitter
 from mixcore.models.em.search.ladder import Ladder
@@ -61,7 +62,7 @@ class DEMMD(LadderEstimator):
         The K at which the competition stopped: the paper's answer.
     """
 
-    phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}
+    _phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}
 
     family: str = "gaussian"
     select: str = "bic"
@@ -78,32 +79,12 @@ class DEMMD(LadderEstimator):
     kinds: Any = None
     random_state: Any = 0
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         check_whole_number("max_components", self.max_components, 1)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         return self._n_em_numbers(schema, n_rows, min(self.max_components, n_rows))
-
-    def method(self) -> str:
-        criteria = self.ladder_.set_index("n_components").get(self.select)
-        best = self.n_components_competition_ if criteria is None else criteria.idxmin()
-        by = (
-            "the analyst"
-            if best != self.n_components_
-            else "the algorithm"
-            if criteria is None
-            else self.select.upper()
-        )
-        return (
-            f"A {self._model_words()}{self._margin_words()} was fitted by a dynamic EM algorithm (DEM-MD, "
-            f"Pruilh and Allassonnière). {self.prior_words()} The number of classes was chosen by {by}."
-        )
-
-    def run_title(self) -> str:
-        return (
-            f"DEM-MD {self._classes_title('' if self.covariance == 'VVV' else self.covariance)}{self._margins_title()}"
-        )
 
     def _headline(self) -> str:
         return f"K = {self.n_components_} by {self.select}"
@@ -112,19 +93,19 @@ class DEMMD(LadderEstimator):
         stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
         return f"{super().describe(frequencies)}\n\n{stop}\n{self._ladder_text()}"
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        constraints, settings = self.constraints_for(encoded), ADAPTIVE if self.is_adaptive else PUBLISHED
-        criterion = "icl" if self.is_adaptive and self.select == "icl" else "bic"
+    def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        constraints, settings = self._constraints_for(encoded), ADAPTIVE if is_adaptive(self) else PUBLISHED
+        criterion = "icl" if is_adaptive(self) and self.select == "icl" else "bic"
 
         def make_ladder(sample: Rows) -> Ladder:
             fitter: Fitter
-            if self.is_adaptive:
+            if is_adaptive(self):
                 fitter = self._adaptive_fitter(encoded, sample, self.family, settings, rng, progress)
             else:
                 fitter = Fitter(encoded, sample, self.family, constraints, settings, rng, progress)
             return Ladder(fitter, self._largest_allowed(encoded), criterion)
 
-        if self.is_adaptive:
+        if is_adaptive(self):
             ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, settings.sample_size(encoded), rng)
             ladder = self._refit_choice(ladder, stop, is_leaning)
         else:
@@ -136,8 +117,8 @@ class DEMMD(LadderEstimator):
 
         self.constraints_, self.n_components_competition_ = constraints, stop
         rungs = sorted(ladder.rungs.items())
-        self._rungs = {size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in rungs}
-        return self._rungs[chosen.size]
+        self.fits_ = {size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in rungs}
+        return self.fits_[chosen.size]
 
     def _chosen(self, ladder: Ladder, stop: int) -> Fit:
         return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)

@@ -11,6 +11,7 @@ import pandas as pd
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import roles_of, rows_of
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
@@ -20,8 +21,8 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.adaptive.engines import Engines
-from mixcore.models.em.base import EMEstimator
-from mixcore.models.em.diagnostics import STARVED, is_singular, starved_classes
+from mixcore.models.em.base import EMEstimator, is_adaptive
+from mixcore.models.em.diagnostics import is_singular, starved_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import (
     START_ROWS,
@@ -125,91 +126,67 @@ class EMMD(EMEstimator):
 
     def outlier_proba(self, X: Any) -> Floats:
         """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
-        return self.solution_.model.outlier_probabilities(self.encode(X))
+        return self.solution_.model.outlier_probabilities(rows_of(self, X))
 
-    @property
-    def has_outliers(self) -> bool:
-        return bool(self.outliers)
-
-    def outlier_probabilities(self, X: Any) -> Floats | None:
-        return self.outlier_proba(X) if self.outliers else None
-
-    def is_at_maximum(self) -> bool:
-        return self.converged_ and self.algorithm != "cem" and STARVED not in self.warnings_
-
-    def method(self) -> str:
-        outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
-        return (
-            f"A {self._model_words()}{self._margin_words()} was fitted by the {self.algorithm.upper()} "
-            f"algorithm{outliers}. {self.prior_words()} The number of classes was set by the analyst."
-        )
-
-    def run_title(self) -> str:
-        outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
-        return f"{self.algorithm.upper()} {self._classes_title(self.covariance)}{outliers}{self._margins_title()}"
-
-    def adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, fit: Fit) -> Self:
+    def _adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, fit: Fit) -> Self:
         """Take over a mixture that was fitted elsewhere under this estimator's settings."""
         solution, progress = self._result(encoded, fit.model, fit.converged), Progress()
         progress.report("result", solution.model, solution.criteria.log_likelihood)
         self._record(table, encoded, solution, progress)
-        self.constraints_, self.n_iter_ = self.constraints_for(encoded), fit.n_iterations
+        self.constraints_, self.n_iter_ = self._constraints_for(encoded), fit.n_iterations
         return self
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         return stopped_fit(self, snapshot, encoded)
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         check_whole_number("n_components", self.n_components, 1)
         for name in ("accelerate", "equal_proportions"):
             check_choice(name, getattr(self, name), (True, False))
         for name in ("n_init", "max_iter"):
             if getattr(self, name) is not None:
                 check_whole_number(name, getattr(self, name), 1)
-        if self.equal_proportions and self.roles.covariates:
+        if self.equal_proportions and roles_of(self).covariates:
             raise InputError("With covariates the class shares differ between rows. Turn equal_proportions off.")
         if self.tol is not None:
             check_tolerance(self.tol)
         if not (isinstance(self.trim, Real) and 0 < float(self.trim) <= 0.5):
             raise InputError(f"trim is {self.trim!r}. Use a share above 0 and at most 0.5.")
 
-    def constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
+    def _constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
         check_enough_rows(self.n_components, encoded.rows)
         if self.outliers == "noise" and not encoded.schema.continuous:
             raise InputError('A noise class needs a continuous column. Use outliers="trim" for this table.')
         noise = Noise.around(encoded.rows, 0.05) if self.outliers == "noise" else None
         trim = self.trim if self.outliers == "trim" else 0.0
-        return replace(super().constraints_for(encoded), equal_weights=self.equal_proportions, noise=noise, trim=trim)
+        return replace(super()._constraints_for(encoded), equal_weights=self.equal_proportions, noise=noise, trim=trim)
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         return self._n_em_numbers(schema, n_rows, min(self.n_components, n_rows))
 
-    def em_settings(self) -> EMSettings:
+    def _em_settings(self) -> EMSettings:
         tolerance = _TOLERANCES[self.stopping] if self.tol is None else self.tol
         max_iterations = self.max_iter or (200 if self.algorithm == "sem" else 1000)
         return EMSettings(self.algorithm, self.stopping, tolerance, max_iterations, self.accelerate)
 
-    def refit_settings(self) -> EMSettings:
-        return replace(super().refit_settings(), algorithm="cem" if self.algorithm == "cem" else "em")
-
-    def n_starts(self) -> int:
+    def _n_starts(self) -> int:
         return self.n_init or _ATTEMPTS.get(self.init, 1)
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        constraints = self.constraints_for(encoded)
-        if self.is_adaptive:
+    def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        constraints = self._constraints_for(encoded)
+        if is_adaptive(self):
             return self._solve_adaptively(encoded, rng, progress)
         sample = start_sample(encoded.rows, self.n_components, rng)
         initialiser = Initialiser(encoded.schema, encoded.rows, self.family, constraints, sample, self.n_components)
-        start = self.choose_start(initialiser, encoded, rng, progress)
+        start = self._choose_start(initialiser, encoded, rng, progress)
 
         def report(state: Mixture, log_likelihood: float) -> None:
             shows_trimmed_rows = constraints.trim and progress.is_watched  # finding them takes another pass
             shown = initialiser.engine.finish(state) if shows_trimmed_rows else state
             progress.report(self.algorithm, shown, log_likelihood)
 
-        mixture, converged = self.em_settings().run(initialiser.engine, start, rng, report)
+        mixture, converged = self._em_settings().run(initialiser.engine, start, rng, report)
         self.constraints_ = constraints
         return self._result(encoded, mixture, converged)
 
@@ -218,14 +195,14 @@ class EMMD(EMEstimator):
         if isinstance(self.init, str):
             sample = start_sample(encoded.rows, self.n_components, rng)
             fitter = self._adaptive_fitter(encoded, sample, self.family, GIVEN_K, rng, progress)
-            sampled = from_starts(fitter, self.n_components, self.init, self.n_starts())
+            sampled = from_starts(fitter, self.n_components, self.init, self._n_starts())
         else:
             given = self._given_responsibilities(encoded)
             n_rows = min(GIVEN_K.sample_size(encoded), START_ROWS, given.shape[1])
             index = np.unique([*range(n_rows), *given.argmax(axis=1)])
             fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, GIVEN_K, rng, progress)
             sampled = from_partitions(fitter, [given[:, index]])
-        constraints = self.constraints_for(encoded)
+        constraints = self._constraints_for(encoded)
         engines, structure, classes = (
             Engines(encoded.schema, encoded.rows, constraints),
             sampled.structure,
@@ -237,7 +214,7 @@ class EMMD(EMEstimator):
             progress.report(self.algorithm, *prepared.completed(classes, log_likelihood))
 
         for _ in range(GIVEN_K.n_shift_rounds):
-            classes, converged = self.em_settings().run(prepared.engine, classes, rng, report)
+            classes, converged = self._em_settings().run(prepared.engine, classes, rng, report)
             model = prepared.completed(classes)[0]
             if not (better := engines.better_shifts(prepared.structure, model, 0.05)):
                 break
@@ -245,12 +222,12 @@ class EMMD(EMEstimator):
         self.constraints_ = constraints
         return self._result(encoded, fitter.explained(model, sampled), converged)
 
-    def choose_start(
+    def _choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
     ) -> Mixture:
         if not isinstance(self.init, str):
             return from_responsibilities(initialiser.engine, self.family, self._given_responsibilities(encoded))
-        n_init = self.n_starts()
+        n_init = self._n_starts()
         report = partial(progress.heartbeat, "start")
         partitions = initialiser.partitions(self.init, self.n_components, n_init, rng, report)
         if self.init == AUTO and self.n_components > 1 and not (self.regularize or encoded.schema.continuous):
@@ -302,8 +279,8 @@ def stopped_fit(stopped: EMEstimator, snapshot: Snapshot, encoded: EncodedTable)
     settings |= {"n_components": len(classes), "family": "gaussian"}
     if distribution := classes.continuous:
         settings["family"] = next(key for key, family in FAMILIES.items() if type(distribution) is family)
-        settings["covariance"] = stopped.covariance if stopped.is_adaptive else distribution.scales.covariance
+        settings["covariance"] = stopped.covariance if is_adaptive(stopped) else distribution.scales.covariance
     estimator = EMMD(**settings)
-    estimator.constraints_ = estimator.constraints_for(encoded)
+    estimator.constraints_ = estimator._constraints_for(encoded)
     model = shown.unmerged.with_classes(classes)
     return estimator, shown.with_inner(model) if isinstance(shown, Merged) else model

@@ -1,6 +1,6 @@
 """What DEMMD and AutoMixture share: a fit at each K, any of which can be made the result."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,31 +19,23 @@ from mixcore.utils.errors import InputError
 class LadderEstimator(EMEstimator):
     """An estimator that finds K on a ladder."""
 
-    saved_attributes: ClassVar = EMEstimator.saved_attributes | {
-        "rungs": "_rungs",
-        "n_components_competition": "n_components_competition_",
-    }
-
-    _rungs: dict[int, Fit]
+    fits_: dict[int, Fit]
     ladder_: pd.DataFrame
     n_components_competition_: int
 
-    def rungs(self) -> dict[int, Fit]:
-        return self._rungs
-
     def _offered_fits(self) -> list[Fit]:
-        return list(self._rungs.values())
+        return list(self.fits_.values())
 
     def with_components(self, n_components: int) -> Self:
         """A fitted copy whose result is the ladder's rung with this K."""
         check_is_fitted(self)
-        if n_components not in self._rungs:
-            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self._rungs)}.")
-        return self.with_result(self._rungs[n_components])
+        if n_components not in self.fits_:
+            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self.fits_)}.")
+        return self._with_solution(self.fits_[n_components])
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)
-        fits = (self._rungs | {solution.size: solution}).values()
+        fits = (self.fits_ | {solution.size: solution}).values()
         columns: dict[str, Any] = {"n_components": np.array([fit.size for fit in fits])}
         for name in ("log_likelihood", "n_parameters", "bic", "icl"):
             columns[name] = [getattr(fit.criteria, name) for fit in fits]
@@ -52,18 +44,9 @@ class LadderEstimator(EMEstimator):
             columns[name] = columns["n_components"] == size
         self.ladder_ = pd.DataFrame(columns)
 
-    def ladder(self) -> pd.DataFrame:
-        return self.ladder_
-
     def _ladder_text(self) -> str:
         table = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].rename(columns={"n_components": "K"})
         return table.to_string(index=False, float_format="{:.1f}".format)
-
-    def _selection_code(self) -> str:
-        return f".with_components({self.n_components_})"
-
-    def models_by_size(self) -> dict[int, Model]:
-        return {size: fit.model for size, fit in self._rungs.items()}
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         """An EMMD: a stopped search has no ladder or verdict."""

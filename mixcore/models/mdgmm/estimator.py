@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
+from mixcore.base.inputs import rows_of
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
@@ -101,11 +102,6 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         sample, and that iteration is then polished on all rows.
     """
 
-    saved_attributes: ClassVar = MixtureEstimator.saved_attributes | {
-        "silhouette": "silhouette_",
-        "kept_iteration": "kept_iteration_",
-    }
-
     n_components: Any = 2
     architecture: str = "auto"
     _: KW_ONLY
@@ -141,19 +137,6 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         probabilities, nodes = self._predict(X).probabilities, self._network.architecture.clustering_nodes
         return pd.DataFrame({node.name: probabilities[node].argmax(axis=0) for node in nodes})
 
-    def coordinates(self, X: Any) -> dict[str, Floats]:
-        return {
-            f"{node.name} axis {axis + 1}": values
-            for node, points in self._predict(X).coordinates.items()
-            for axis, values in enumerate(points.T.round(6))
-        }
-
-    def is_at_maximum(self) -> bool:
-        return self.converged_ and self.keep == "likelihood"
-
-    def run_title(self) -> str:
-        return self.title() if self.is_fitted else "MDGMM"
-
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         return axis_names(self._network.architecture.dimensions[JUNCTION])
 
@@ -166,23 +149,16 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         """The start holds the rows as points several times over. Training works in blocks."""
         return n_rows * (5 * schema.width + 60) + 2 * min(n_rows, schema.width) ** 2
 
-    def title(self) -> str:
-        return ARCHITECTURES[self.architecture_]
-
-    def method(self) -> str:
-        size = "found by pruning, by BIC" if isinstance(self.n_components, str) else "set by the analyst"
-        return (
-            f"A mixed deep Gaussian mixture model ({self.title()}; Fuchs, Pommeret and Viroli) was fitted by "
-            f"Monte Carlo EM, keeping the iteration with the best {self.keep}. The number of classes was {size}."
-        )
+    def _description(self) -> str:
+        return ARCHITECTURES[self._network.name]
 
     def _predict(self, X: Any) -> Prediction:
-        rows = as_fitted(self.solution_.model, self.encode(X))
+        rows = as_fitted(self.solution_.model, rows_of(self, X))
         with single_blas_thread():
             return self._network.predict(rows)
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_options(self) -> None:
+        super()._check_options()
         check_choice("rotation", self.rotation, ROTATIONS)
         check_choice("prune", self.prune, (True, False))
         check_tolerance(self.tol)
@@ -214,7 +190,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
-    def solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+    def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         is_auto, architecture = isinstance(self.n_components, str), self._design(encoded, encoded.schema)
         guide = Guide(encoded, self.margins, None if is_auto else int(self._requested_sizes()[0]), rng, progress)
         table = Transformed(encoded)
@@ -283,10 +259,10 @@ class MDGMM(LayerTransformer, MarginsEstimator):
             kept, converged = deeper
         return kept, converged
 
-    def share_done(self, snapshot: Snapshot) -> float:
+    def _share_done(self, phase: str, iteration: int) -> float:
         """Iterations take longer as their samples grow, and pruning has rounds of its own."""
         n_usual = min(self.max_iter, 25) + 50 * (self.prune or isinstance(self.n_components, str))
-        return float(min(snapshot.iteration / (n_usual + 1), 0.85) ** 1.3)
+        return float(min(iteration / (n_usual + 1), 0.85) ** 1.3)
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         self.silhouette_, self.kept_iteration_ = snapshot.silhouette, snapshot.iteration

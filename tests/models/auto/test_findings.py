@@ -94,7 +94,7 @@ def check_sentences(model, table):
 
 
 def check_every_verdict(table, kinds):
-    model = AutoMixture(kinds=kinds).fit_quietly(table)
+    model = AutoMixture(kinds=kinds).fit(table)
     for other in (*model.shortlist_, *map(model.with_components, model.ladder_["n_components"])):
         check_sentences(other, table)
     first_at_size = {card.n_components_: card for card in reversed(model.shortlist_)}

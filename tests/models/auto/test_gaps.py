@@ -14,11 +14,12 @@ from benchmarks.shape_designs import blobs
 from mixcore import EMMD, AutoMixture, SurveyWeights, read_table
 from mixcore.models.auto.gaps import GapTests, count_groups
 from mixcore.plots.verdict import gaps_figure
+from mixcore.results.estimation import method_words
 
 
 def gaps_of(table, labels, weights=None):
-    model = EMMD(labels.max() + 1, covariance="EEI", init=labels, max_iter=1).fit_quietly(table, weights)
-    encoded = model.encode_for_fit(table, weights)
+    model = EMMD(labels.max() + 1, covariance="EEI", init=labels, max_iter=1).fit(table, sample_weight=weights)
+    encoded = model._encode_for_fit(table, weights)
     distinct = np.empty(len(encoded.rows), int)
     distinct[encoded.inverse_index] = labels
     return GapTests(encoded.rows)(model.solution_.model, distinct)
@@ -98,7 +99,7 @@ def test_classes_that_tile_two_shapes_are_seen_to_join(make):
     )
     n_tiles = model.parameters()["component"].nunique()
     assert [shot.n_components for shot in shots if shot.phase == "join"] == list(range(n_tiles - 1, 1, -1))
-    assert "were joined" in model.method()
+    assert "were joined" in method_words(model)
 
 
 @pytest.mark.parametrize("size", [15, pytest.param(31, marks=pytest.mark.slow)])
@@ -113,7 +114,7 @@ def test_the_search_goes_past_ten_classes_unless_the_user_says_no(size):
 
 def test_segments_of_one_population_show_no_gap(shared):
     table = read_table(shared.SHARED / "inputs/faults/nothing.csv")
-    verdict = AutoMixture(min_components=4, max_components=6, min_share=0.05).fit_quietly(table).verdict_
+    verdict = AutoMixture(min_components=4, max_components=6, min_share=0.05).fit(table).verdict_
     assert (verdict.n_groups, [gap.is_gap for gap in verdict.gaps]) == (1, [False] * (verdict.n_components - 1))
 
 
@@ -121,7 +122,7 @@ def test_fewer_segments_than_groups_are_not_called_the_groups(shared):
     table = read_table(shared.SHARED / "inputs/faults/customers.csv").drop(
         columns=["age", "region", "churned", "truth"]
     )
-    headline = AutoMixture(min_components=2, max_components=3).fit_quietly(table).verdict_.headline
+    headline = AutoMixture(min_components=2, max_components=3).fit(table).verdict_.headline
     assert "segments, as asked" in headline
     assert headline.endswith("The evidence is for 4 groups.")
 

@@ -9,19 +9,20 @@ import pytest
 from benchmarks.item_designs import traits
 from benchmarks.shared_tables import TEXTBOOK, load
 from mixcore import EMMD, AutoMixture, read_table
+from mixcore.results.estimation import method_words
 
 
 @pytest.mark.parametrize("name", [name for name, (_, size) in TEXTBOOK.items() if size])
 def test_the_textbooks_k_and_the_likelihood_of_a_standard_fit(shared, name):
     table, size = load(name).table, TEXTBOOK[name][1]
-    model = AutoMixture().fit_quietly(table)
+    model = AutoMixture().fit(table)
     assert model.n_components_ == size
     for other in range(1, size + 1):
-        standard = EMMD(other, n_init=10).fit_quietly(table)
+        standard = EMMD(other, n_init=10).fit(table)
         assert model.with_components(other).bic() == pytest.approx(standard.bic(), abs=1)
-    assert "had the lowest BIC" in model.method()
-    assert "weak priors" in model.method()
-    assert "weak priors" in standard.method()
+    assert "had the lowest BIC" in method_words(model)
+    assert "weak priors" in method_words(model)
+    assert "weak priors" in method_words(standard)
 
 
 def test_a_trait_that_fits_as_well_is_named_beside_the_classes():
@@ -40,7 +41,7 @@ def test_a_trait_that_fits_as_well_is_named_beside_the_classes():
     ],
 )
 def test_plain_tables_of_items(shared, name, size, n_groups):
-    verdict = AutoMixture().fit_quietly(read_table(shared.SHARED / f"inputs/faults/{name}.csv")).verdict_
+    verdict = AutoMixture().fit(read_table(shared.SHARED / f"inputs/faults/{name}.csv")).verdict_
     assert (verdict.n_components, verdict.n_groups) == (size, n_groups or verdict.n_groups)
 
 
@@ -59,10 +60,10 @@ def test_the_form_of_a_question_makes_no_classes(form, n_groups):
     else:
         n_picks, n_options = (2, 6) if form == "two of six" else (5, 16)
         table = pd.DataFrame(preferences(n_options, n_groups, rng).argsort(axis=1) < n_picks)
-    assert AutoMixture().fit_quietly(table).n_components_ == n_groups
+    assert AutoMixture().fit(table).n_components_ == n_groups
 
 
 def test_the_evidence_counts_only_possible_answers():
     table = pd.DataFrame([[place in picked for place in range(5)] for picked in combinations(range(5), 2)] * 30)
-    model = AutoMixture().fit_quietly(table)
+    model = AutoMixture().fit(table)
     assert model.evidence_["bic"][0] == pytest.approx(2 * 300 * np.log(10) + 5 * np.log(300), abs=0.01)

@@ -15,6 +15,7 @@ from mixcore.datasets.simulate import with_missing_cells
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.shortlist import grouping_line
+from mixcore.selection.editing import selection_code
 from tests.storage.samples import FORMAT_1
 
 
@@ -73,7 +74,7 @@ def test_the_shortlist_holds_different_fitted_groupings_that_can_be_saved(irises
         np.testing.assert_array_equal(loaded.predict(table), own.labels_)
         assert loaded.verdict_.headline == own.verdict_.headline
         assert own.verdict_.headline.endswith("The evidence is for 2 groups.")
-        assert eval(f"model{loaded.selection_code()}").log_likelihood_ == own.log_likelihood_
+        assert eval(f"model{selection_code(loaded)}").log_likelihood_ == own.log_likelihood_
 
 
 def test_every_rung_has_a_verdict_that_speaks_of_its_own_k(irises):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mixcore import EMMD, AutoMixture, FitCancelled, InputError
+from mixcore.results.estimation import method_words
 from mixcore.selection import repeat_search
 
 
@@ -16,12 +17,12 @@ def three():
 
 def test_nothing_is_claimed_until_the_search_is_repeated(three):
     table, model = three
-    assert "repeated" not in str(model.verdict_) + model.method()
+    assert "repeated" not in str(model.verdict_) + method_words(model)
     assert model.evidence_["came_up"].isna().all()
     repeated = repeat_search(repeat_search(model, table, 1), table, 3)
     assert str(repeated.verdict_).count("came up") == 1
     assert repeated.verdict_.reasons[-1].endswith("K = 3 came up in 3 of 3 runs.")
-    assert repeated.verdict_.reasons[-1] in repeated.method()
+    assert repeated.verdict_.reasons[-1] in method_words(repeated)
     np.testing.assert_allclose(repeated.verdict_.classes["stability"], 1)
     assert repeated.with_components(5).verdict_.classes["stability"].min() < 0.8
     assert (repeated.labels_.tolist(), model.verdict_.n_repeats) == (model.labels_.tolist(), 0)
@@ -29,13 +30,13 @@ def test_nothing_is_claimed_until_the_search_is_repeated(three):
 
 def test_each_repeat_is_a_whole_fit_and_disagreement_lowers_the_strength(three, monkeypatch):
     table, model = three
-    fit, n_rows = AutoMixture.fit_quietly, []
+    fit, n_rows = AutoMixture._fit, []
 
     def without_a_group(self, part, *others):
         n_rows.append(len(part))
         return fit(self, part[part[0] < 3.5])
 
-    monkeypatch.setattr(AutoMixture, "fit_quietly", without_a_group)
+    monkeypatch.setattr(AutoMixture, "_fit", without_a_group)
     verdict = repeat_search(model, table, 2).verdict_
     assert n_rows == [pytest.approx(0.8 * 240, abs=20)] * 2
     assert (model.verdict_.headline, verdict.headline) == (
@@ -50,7 +51,7 @@ def test_counts_of_patterns_are_thinned_and_not_dropped():
     patterns = pd.DataFrame(np.arange(32)[:, None] >> np.arange(5) & 1)
     yes = patterns.sum(axis=1)
     counts = (400 * (0.9**yes * 0.1 ** (5 - yes) + 0.1**yes * 0.9 ** (5 - yes))).round()
-    model = AutoMixture().fit_quietly(patterns, counts)
+    model = AutoMixture().fit(patterns, sample_weight=counts)
     assert "K = 2 came up in 3 of 3" in str(repeat_search(model, patterns, 3, sample_weight=counts).verdict_)
 
 
@@ -66,6 +67,6 @@ def test_what_cannot_be_repeated_is_refused(three):
 
 def test_the_methods_paragraph_says_who_chose(three):
     table, model = three
-    assert "had the highest score" in model.method()
-    assert "was chosen by the analyst; the search had favoured K = 3" in model.shortlist_[1].method()
-    assert "the 2 classes that the analyst asked for" in AutoMixture(2).fit(table).method()
+    assert "had the highest score" in method_words(model)
+    assert "was chosen by the analyst; the search had favoured K = 3" in method_words(model.shortlist_[1])
+    assert "the 2 classes that the analyst asked for" in method_words(AutoMixture(2).fit(table))

@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 import mixcore
 from benchmarks.shared_tables import load
 from mixcore import DEMMD, EMMD, AutoMixture, InputError, SurveyWeights, analysis
+from mixcore.results.estimation import method_words
 from mixcore.selection import bootstrap, merge_classes, split_class
 
 
@@ -38,7 +39,7 @@ def test_more_segments_than_groups_are_cuts_within_them():
     assert model.verdict_.headline.endswith(
         "segments, as asked. Gaps part them into 2 groups. The evidence is for 2 groups."
     )
-    assert "4 to 6 classes of at least 10%" in model.method()
+    assert "4 to 6 classes of at least 10%" in method_words(model)
 
 
 def test_a_continuum_gives_the_same_cuts_for_any_seed_and_says_so():

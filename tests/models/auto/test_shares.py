@@ -10,6 +10,7 @@ import pytest
 import mixcore
 from mixcore import EMMD, AutoMixture, SurveyWeights, plots
 from mixcore.analysis.known import shares_along
+from mixcore.base.estimator import unfinished
 from mixcore.cli import main
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
@@ -92,7 +93,7 @@ def test_edits_move_no_row_of_another_class():
 @pytest.mark.parametrize("make", [EMMD, AutoMixture])
 def test_a_single_class_with_covariates_is_split_into_two_with_odds(make):
     table = with_a_small_group()[:200]
-    model = make(1, covariates="age").fit_quietly(table)
+    model = make(1, covariates="age").fit(table)
     split = saved_again(split_class(model, table, 0))
     assert "Odds ratios" in split.describe()
     older = table["age"].groupby(split.labels_).mean().argmax()
@@ -103,7 +104,7 @@ def test_a_fit_that_was_stopped_before_its_covariates_saves_and_loads():
     table, model, seen = with_a_small_group()[:200], AutoMixture(max_components=3, covariates="age"), []
     with pytest.raises(mixcore.FitCancelled):
         model.fit(table, callback=lambda snapshot: seen.append(snapshot) or snapshot.verdict is not None)
-    stopped = saved_again(model.unfinished(table, None, seen[-1]))
+    stopped = saved_again(unfinished(model, table, None, seen[-1]))
     assert stopped.n_components_ > 1
     with pytest.raises(mixcore.InputError, match="stopped before"):
         shares_along(stopped, "age")

@@ -15,6 +15,7 @@ from mixcore.datasets.simulate import with_missing_cells
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.options import STARTS
+from mixcore.results.comparison import is_at_maximum
 from tests import oracle
 from tests.models.test_awkward_tables import awkward_tables
 from tests.models.test_invariance import disguised
@@ -222,4 +223,4 @@ def test_full_covariances_from_too_few_rows_are_flagged_and_not_ranked():
     values = np.random.default_rng(0).normal(size=(60, 40)) + 3 * (np.arange(60) % 2)[:, None]
     full, diagonal = (EMMD(2, covariance=code).fit(values) for code in ("VVV", "VVI"))
     assert "fewer rows than its covariance needs" in full.warnings_[0]
-    assert (full.is_at_maximum(), diagonal.is_at_maximum()) == (False, True)
+    assert (is_at_maximum(full), is_at_maximum(diagonal)) == (False, True)

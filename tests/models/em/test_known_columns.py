@@ -12,9 +12,11 @@ import mixcore
 from benchmarks.common import match_classes
 from benchmarks.steering import COLUMNS, POLCA, shifted_table, survey
 from mixcore import DEMMD, EMMD, AutoMixture, InputError, analysis, plots, selection
+from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.data.encoded import encode_table
 from mixcore.data.known import Roles
 from mixcore.metrics import micro_precision
+from mixcore.models.em.base import em_model
 from mixcore.results.maps import famd_axes
 from mixcore.utils.paths import ASSETS
 
@@ -134,7 +136,7 @@ def test_penguins_beyond_their_species_are_the_sexes_and_the_map_shows_that():
     table = birds.drop(columns=["sex", "year"])
     for model in (AutoMixture(2), EMMD(2)):
         assert micro_precision(birds["sex"], model.set_params(adjust_for=["species"]).fit_predict(table)) > 0.85
-    across = pd.Series(famd_axes(table, model.needed_kinds, roles=model.roles)[0].values, birds.index)
+    across = pd.Series(famd_axes(table, needed_kinds(model), roles=roles_of(model))[0].values, birds.index)
     assert across.groupby(birds["species"]).mean().abs().max() < 0.05
     assert abs(across.corr(birds["sex"] == "male")) > 0.7
 
@@ -267,7 +269,7 @@ def test_large_counts_that_follow_numbers_are_one_population(n_adjusters):
     rates = np.exp(4 + 0.7 * known.sum(axis=1) / np.sqrt(n_adjusters))
     table = known.assign(**{name: rng.poisson(rates) for name in "abc"})
     model = DEMMD(adjust_for=list(known), kinds=dict.fromkeys("abc", "count"), max_components=4)
-    assert model.fit_quietly(table).n_components_ == 1
+    assert model.fit(table).n_components_ == 1
 
 
 def test_a_new_value_of_an_adjuster_with_few_values_is_read_as_the_nearest():
@@ -278,13 +280,13 @@ def test_a_new_value_of_an_adjuster_with_few_values_is_read_as_the_nearest():
     assert model.score_samples(last.assign(year=11)) == pytest.approx(model.score_samples(last))
     assert np.isfinite(model.score_samples(last.assign(year=np.nan))).all()
     assert "apart from the shift" in analysis.same_classes(model, table, "year").attrs["sentence"]
-    assert EMMD(1, adjust_for="year").fit_quietly(table[:12]).n_components_ == 1
+    assert EMMD(1, adjust_for="year").fit(table[:12]).n_components_ == 1
 
 
 def test_the_fit_table_takes_covariates_under_a_diagonal_covariance():
     table = survey(0, 300, 1.0, "mixed")[0]
-    model = AutoMixture(3, max_components=3, covariates=["score"]).fit_quietly(table)
-    assert model.mixture_.is_factored
+    model = AutoMixture(3, max_components=3, covariates=["score"]).fit(table)
+    assert em_model(model).classes.is_factored
     assert analysis.fit_table(model, table)["log_likelihood"].iloc[2] == pytest.approx(model.log_likelihood_, abs=1)
 
 
@@ -292,4 +294,4 @@ def test_the_fit_table_takes_covariates_under_a_diagonal_covariance():
 def test_bounds_on_a_few_rows_are_met(seed):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(rng.normal(size=(8, 3)) + 5 * (np.arange(8) < 2)[:, None]).round()
-    assert AutoMixture(min_components=3).fit_quietly(table).n_components_ >= 3
+    assert AutoMixture(min_components=3).fit(table).n_components_ >= 3

@@ -7,6 +7,7 @@ from scipy import special
 from sklearn.metrics import adjusted_rand_score
 
 from mixcore import EMMD, AutoMixture, analysis, selection
+from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.results.maps import famd_axes
 
 
@@ -23,7 +24,7 @@ def with_gaps(adjuster, distance):
 
 def test_blank_adjuster_is_one_population(shared):
     table = pd.read_csv(shared.SHARED / "inputs" / "faults" / "blank_adjuster.csv")
-    model = AutoMixture(adjust_for="sex", max_components=4).fit_quietly(table)
+    model = AutoMixture(adjust_for="sex", max_components=4).fit(table)
     assert (model.n_components_, len(model.labels_)) == (1, 600)
     assert '"sex" is missing in 69 rows' in model.warnings_[0]
 
@@ -31,17 +32,17 @@ def test_blank_adjuster_is_one_population(shared):
 @pytest.mark.parametrize(("adjuster", "distance"), [("age", 0), ("age", 5), ("sex", 5)])
 def test_they_fall_into_the_true_groups_and_lie_among_them_on_the_map(adjuster, distance):
     table, groups = with_gaps(adjuster, distance)
-    model = AutoMixture(adjust_for="z", max_components=3).fit_quietly(table)
+    model = AutoMixture(adjust_for="z", max_components=3).fit(table)
     assert model.n_components_ == 1 + bool(distance)
     assert adjusted_rand_score(groups[:50] * distance, model.labels_[:50]) > 0.9
     np.testing.assert_array_equal(model.predict(table), model.labels_)
-    for axis in famd_axes(table, model.needed_kinds, roles=model.roles):
+    for axis in famd_axes(table, needed_kinds(model), roles=roles_of(model)):
         assert axis.values[:50].std() < 1.3 * axis.values[50:].std()
 
 
 def test_their_density_is_the_sum_over_the_levels_and_they_leave_the_estimates_alone():
     table = with_gaps("sex", 2)[0]
-    model, complete = (EMMD(2, adjust_for="z").fit_quietly(rows) for rows in (table, table[50:]))
+    model, complete = (EMMD(2, adjust_for="z").fit(rows) for rows in (table, table[50:]))
     pd.testing.assert_frame_equal(model.parameters(), complete.parameters())
     shares = table["z"].value_counts(normalize=True)
     given = [table[:50].assign(z=level) for level in shares.index]

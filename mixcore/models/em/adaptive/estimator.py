@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.base.inputs import roles_of
 from mixcore.data.checks import overdispersed
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.piles import Piles
@@ -31,7 +32,7 @@ class MarginsEstimator(MixtureEstimator):
     as_given: Any
     filter_questions: Any
 
-    def check_options(self) -> None:
+    def _check_options(self) -> None:
         check_choices(self)
         check_margins(self.margins)
         if not (isinstance(self.as_given, bool) or pd.api.types.is_list_like(self.as_given)):
@@ -40,17 +41,17 @@ class MarginsEstimator(MixtureEstimator):
             raise InputError(f"filter_questions is {self.filter_questions!r}. Use a list of columns.")
 
     @property
-    def has_outliers(self) -> bool:
-        return False
+    def _has_outliers(self) -> bool:
+        return bool(getattr(self, "outliers", None))
 
-    def encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        encoded = super().encode_for_fit(X, sample_weight)
+    def _encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        encoded = super()._encode_for_fit(X, sample_weight)
         moot = self._moot_notes(encoded)
         return replace(encoded, notes=tuple(note for note in encoded.notes if note not in moot))
 
     def _moot_notes(self, encoded: EncodedTable) -> list[str]:
         """The warnings about the table that these settings answer."""
-        return overdispersed(encoded.schema) if self.margins is not None or self.roles.adjust_for else []
+        return overdispersed(encoded.schema) if self.margins is not None or roles_of(self).adjust_for else []
 
     def _redundancy_options(self, X: Any) -> RedundancyOptions | None:
         as_given = [] if isinstance(self.as_given, bool) else list(self.as_given)
@@ -61,7 +62,7 @@ class MarginsEstimator(MixtureEstimator):
             return None
         wishes = {} if self.margins == AUTO else self.margins
         named = [name for name, margin in wishes.items() if margin not in (AUTO, LEFT_OUT)]
-        return RedundancyOptions(as_given, named, not self.has_outliers, list(self.filter_questions))
+        return RedundancyOptions(as_given, named, not self._has_outliers, list(self.filter_questions))
 
     @staticmethod
     def _collapsed(encoded: EncodedTable, model: Any, labels: Ints) -> list[str]:
@@ -76,14 +77,10 @@ class MarginsEstimator(MixtureEstimator):
         return [*self._collapsed(encoded, model, labels), *piles]
 
     @property
-    def fitted_model(self) -> Any:
-        check_is_fitted(self)
-        return self.solution_.model
-
-    @property
     def margins_(self) -> pd.DataFrame:
         """For each fitted column: its `margin`, whether it is `idle`, a `description`, and the `reason`."""
-        return margins_table(self.fitted_model, list(self.kinds_))
+        check_is_fitted(self)
+        return margins_table(self.solution_.model.unmerged, list(self.kinds_))
 
     @property
     def ties_(self) -> pd.DataFrame:

@@ -1,0 +1,32 @@
+"""A fit's name in a list of results, before the fit as well as after."""
+
+from typing import Any
+
+from mixcore.distributions.registry import FAMILIES
+from mixcore.models.registry import spec_of
+
+
+def model_title(model: Any) -> str:
+    key, is_fitted = spec_of(model).key, hasattr(model, "solution_")
+    if key == "mdgmm":
+        return model.description_ if is_fitted else "MDGMM"
+    margins = [] if model.margins is None else ["adapted margins"]
+    if key == "copula":
+        return ", ".join(["Copula", model.structure, *margins])
+
+    from mixcore.models.em.base import steering_words  # late: the app's first page loads no estimator
+
+    if key == "auto":
+        parts = [f"Find K: {model.description_.partition(' whose ')[0]}" if is_fitted else "Find K"]
+    elif key == "demmd":
+        parts = [f"DEM-MD {_classes(model, '' if model.covariance == 'VVV' else model.covariance)}", *margins]
+    else:
+        outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[model.outliers]
+        parts = [f"{model.algorithm.upper()} {_classes(model, model.covariance)}{outliers}", *margins]
+    return ", ".join([*parts, *steering_words(model)])
+
+
+def _classes(model: Any, covariance: str) -> str:
+    if hasattr(model, "solution_") and model.solution_.model.unmerged.classes.continuous is None:
+        return "latent classes"
+    return f"{FAMILIES[model.family].name} {covariance}".strip()
