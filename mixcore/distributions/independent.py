@@ -17,17 +17,18 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.poisson import Poisson
+from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.parameters import ParameterGroup
-from mixcore.distributions.registry import DISCRETE, SHIFTED
+from mixcore.distributions.registry import DISCRETE
 from mixcore.utils.arrays import Floats, Ints
 
 SPARSE_RATIO = 25  # a sparse product is faster when there are this many features for each one above zero
 
 
 def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistribution], tuple[Any, ...]]]:
-    for name, distribution in (SHIFTED if schema.adjusters else DISCRETE).items():
+    for name, distribution in DISCRETE.items():
         if columns := tuple(column for column in schema.discrete if column.distribution == name):
-            yield distribution, columns
+            yield Shifted if schema.adjusters else distribution, columns
 
 
 def _runs(widths: list[int]) -> list[slice]:
@@ -40,7 +41,7 @@ class DiscreteFeatures:
     def __init__(self, schema: Schema, rows: Rows) -> None:
         groups = list(columns_by_distribution(schema))
         self.distributions = [distribution for distribution, _ in groups]
-        self.layouts = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
+        self.layouts: list[Any] = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
         widths = [len(layout.owners) for layout in self.layouts]
         n_sums = [width * len(kind.node_weights) for width, kind in zip(widths, self.distributions, strict=True)]
         self.feature_slices, self.slices = _runs(widths), _runs(n_sums)
@@ -140,9 +141,12 @@ class Independent(Classwise):
     def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator, known: Any = None) -> tuple[Ints, Floats]:
         """Codes (categorical columns, n) and counts (count columns, n)."""
         cells: dict[Any, Any] = {}
-        terms = schema.known.shift_terms(known) if schema.known and schema.adjusters else None
         for part in self.parts:
-            cells.update(zip((column.name for column in part.columns), part.sample_at(labels, terms, rng), strict=True))
+            if schema.known and isinstance(part, Shifted):
+                drawn = part.sample(labels, rng, schema.known.shift_terms(known))
+            else:
+                drawn = part.sample(labels, rng)
+            cells.update(zip((column.name for column in part.columns), drawn, strict=True))
         blanks = {column.name: np.zeros(len(labels)) for column in schema.continuous}
         rows = schema.stack(cells | blanks, np.ones(len(labels)))
         return rows.codes, rows.counts

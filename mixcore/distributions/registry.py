@@ -10,8 +10,6 @@ from mixcore.distributions.discrete.linked import Linked
 from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
 from mixcore.distributions.discrete.ordered import Ordered
 from mixcore.distributions.discrete.poisson import Poisson
-from mixcore.distributions.discrete.shifted_counts import ShiftedNegativeBinomial, ShiftedPoisson
-from mixcore.distributions.discrete.shifted_levels import ShiftedCategorical, ShiftedLinked, ShiftedOrdered
 from mixcore.distributions.discrete.trait import Trait
 from mixcore.distributions.discrete.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 
@@ -25,9 +23,4 @@ DISCRETE: dict[str, type[DiscreteDistribution]] = {
     "negative_binomial": NegativeBinomial,
     "zero_inflated_poisson": ZeroInflatedPoisson,
     "zero_inflated_negative_binomial": ZeroInflatedNegativeBinomial,
-}
-# Those that can shift with adjusters, under the same names.
-SHIFTED: dict[str, type[DiscreteDistribution]] = {
-    kind.name: kind
-    for kind in (ShiftedCategorical, ShiftedOrdered, ShiftedLinked, ShiftedPoisson, ShiftedNegativeBinomial)
 }

@@ -149,7 +149,7 @@ def _scores(mixture: Mixture, blocks: Blocks, block: Block) -> Floats:
             change = up.evaluate(cells)[0] - down.evaluate(cells)[0] if cells else 0 * responsibilities
             slopes.append(change / (2 * steps[:, None]))
     for part, layout in zip(mixture.discrete.parts, features.layouts, strict=True):
-        slopes += part.slopes(layout, layout.features(rows, is_sparse=False))
+        slopes += part.scores(layout, layout.features(rows, is_sparse=False))
     of_prior = mixture.prior.scores(mixture.schema, block, responsibilities)
     scores = np.hstack([of_prior, np.stack(slopes, axis=1) * responsibilities[:, None, :]]).reshape(-1, len(rows))
     if not isinstance(noise := mixture.outliers, Noise):

@@ -24,6 +24,7 @@ from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.covariates import LogitPrior
 from mixcore.distributions.discrete.linked import LinkedColumn
+from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part
 from mixcore.distributions.margins.margin import DiscreteMargin, LevelsMargin, MeasurementMargin, Tail, ThresholdMargin
@@ -31,7 +32,7 @@ from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
-from mixcore.distributions.registry import DISCRETE, FAMILIES, SHIFTED
+from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
@@ -70,6 +71,19 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
         lambda value: {key: getattr(value, attribute) for key, attribute in attributes.items()},
         lambda **parts: kind(**{attributes[key]: part for key, part in parts.items()}),
     )
+
+
+def _shifted_record(kind: Any) -> Record:
+    """A regression on adjusters is stored flat, under the name of the distribution that it shifts."""
+
+    def parts(shifted: Shifted) -> dict[str, Any]:
+        own = {key: getattr(shifted.base, attribute) for key, attribute in shifted.base.parameters.items()}
+        return {"type": f"shifted {shifted.base.name}", "columns": shifted.columns, "shifts": shifted.shifts} | own
+
+    def build(columns: tuple[Any, ...], shifts: Any, **own: Any) -> Shifted:
+        return Shifted(columns, kind(columns, **{kind.parameters[key]: part for key, part in own.items()}), shifts)
+
+    return Record(f"shifted {kind.name}", Shifted, parts, build)
 
 
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
@@ -121,7 +135,7 @@ RECORDS = (
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
     *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
     *(record(kind.name, kind, "columns", **kind.parameters) for kind in DISCRETE.values()),
-    *(record(f"shifted {name}", kind, "columns shifts", **kind.parameters) for name, kind in SHIFTED.items()),
+    *(_shifted_record(kind) for kind in DISCRETE.values() if kind.has_linear_predictor),
     record("logit prior", LogitPrior, "weights coefficients precision"),
     record("independent", Independent, "parts"),
     Record("discrete", tuple, None, lambda probabilities, rates, natural: (probabilities, rates)),

@@ -19,7 +19,7 @@ from mixcore.utils.errors import InputError
 
 @dataclass(frozen=True)
 class Record:
-    """How objects of one class are stored: under a name, as named parts."""
+    """How objects of one class are stored: under a name, as named parts. A part called "type" overrides the name."""
 
     name: str
     kind: type

@@ -10,7 +10,6 @@ import pytest
 
 import mixcore
 from mixcore import InputError
-from mixcore.distributions.registry import SHIFTED
 from mixcore.parsing.kinds import Guess
 from mixcore.results.estimation import method_words
 from mixcore.results.export import labelled_rows
@@ -146,7 +145,8 @@ def test_joined_rows_and_dates_come_back_from_format_4():
 def test_adjusters_covariates_and_a_merge_come_back_from_format_4():
     (run,) = load_project(FORMAT_4 / "steered.mixcore").runs
     np.testing.assert_allclose(answers(run.model, run.dataset.table), np.load(FORMAT_4 / "steered.npy"), 1e-6, 1e-9)
-    kinds = {"known columns", "logit prior", "merged", "edit", *(f"shifted {name}" for name in SHIFTED)}
+    shifted = "categorical", "ordered", "linked", "poisson", "negative_binomial"
+    kinds = {"known columns", "logit prior", "merged", "edit", *(f"shifted {name}" for name in shifted)}
     assert kinds <= saved_keys([FORMAT_4 / "steered.mixcore"]).keys()
     assert (run.dataset.known, run.dataset.undone().adjust_for) == ((("clinic", "age"), ("age",)), ())
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammaln
 
 from mixcore.data.columns import CategoricalColumn, CountColumn, DiscreteColumn
 from mixcore.data.rows import Rows
@@ -32,7 +33,7 @@ class FeatureLayout(ABC):
 
     @abstractmethod
     def features(self, rows: Rows, is_sparse: bool) -> Any:
-        """Shape (F, n)."""
+        """The features (F, n) of these rows, as a dense or a sparse array."""
 
     def log_bases(self, rows: Rows) -> Floats:
         """The part of each cell's log density that no parameter changes, (columns, n), or (1, 1) if it is 0."""
@@ -51,6 +52,13 @@ class IndicatorLayout(FeatureLayout):
 
     A class's coefficients are then its log probabilities at `values`, and its statistics a weighted histogram, so
     even an iterative M-step never visits the rows.
+
+    Attributes
+    ----------
+    values : ndarray of shape (F,)
+        The count, or the level's code, that each feature indicates.
+    widths, starts : ndarray of shape (columns,)
+        The number of each column's features, and the position of its first.
     """
 
     def __init__(self, schema: Schema, columns: Sequence[DiscreteColumn], rows: Rows) -> None:
@@ -65,6 +73,7 @@ class IndicatorLayout(FeatureLayout):
         self._membership = np.eye(len(columns))[self.owners] if is_small else None
 
     def _histogram(self, column: DiscreteColumn, rows: Rows) -> tuple[Floats, Floats]:
+        """The column's values, and their shares in the rows."""
         if isinstance(column, CategoricalColumn):
             return np.arange(float(len(column.levels))), np.array(column.frequencies)
         counts = self.schema.cells(rows, [column])[0]
@@ -88,8 +97,12 @@ class IndicatorLayout(FeatureLayout):
         """Scale (..., F) to sum to 1 over each column's features, with none at 0."""
         return np.maximum(values / self.by_feature(self.by_column(values)), 1e-200)
 
+    def sizes_and_events(self, statistics: Floats) -> tuple[Floats, Floats]:
+        """Σ r and Σ r·x over each column's observed cells, both (..., columns), from histograms (..., F)."""
+        return self.by_column(statistics), self.by_column(statistics * self.values)
+
     def _positions(self, cells: Any) -> Ints:
-        """Of each cell among its column's values, or -1."""
+        """The position of each cell among its column's values, or -1 if it is missing."""
         if isinstance(self.columns[0], CategoricalColumn):
             return cells
         return np.where(np.isnan(cells), -1, [*map(np.searchsorted, self._values, cells)])
@@ -102,3 +115,24 @@ class IndicatorLayout(FeatureLayout):
         owners, row_numbers = np.nonzero(cells >= 0)
         places = self.starts[owners] + cells[owners, row_numbers], row_numbers
         return sparse.csc_array((np.ones(len(owners)), places), (len(self.values), len(rows)))
+
+
+class PoissonLayout(FeatureLayout):
+    """Two features for each column, however many values it has: the counts, then whether each is observed."""
+
+    def __init__(self, schema: Schema, columns: Sequence[CountColumn]) -> None:
+        super().__init__(schema, columns)
+        self.owners, self.n_per_row = np.tile(np.arange(len(columns)), 2), 2 * len(columns)
+        self.average = np.append([column.mean for column in columns], np.ones(len(columns)))
+
+    def sizes_and_events(self, statistics: Floats) -> tuple[Floats, Floats]:
+        n_columns = len(self.columns)
+        return statistics[..., n_columns:], statistics[..., :n_columns]
+
+    def features(self, rows: Rows, is_sparse: bool) -> Any:
+        counts = self.schema.cells(rows, self.columns)
+        features = np.vstack([np.nan_to_num(counts), ~np.isnan(counts)])
+        return sparse.csc_array(features) if is_sparse else features
+
+    def log_bases(self, rows: Rows) -> Floats:
+        return -gammaln(np.nan_to_num(self.schema.cells(rows, self.columns)) + 1)

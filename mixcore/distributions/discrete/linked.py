@@ -1,7 +1,10 @@
 """Direct effects: columns of levels that depend on each other within a class, along the edges of a tree."""
 
+# The methods of `Linked` take the layout that its own `layout` makes.
+# mypy: disable-error-code="override"
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from itertools import product
 from typing import Any, ClassVar, Self
@@ -12,7 +15,7 @@ from scipy.linalg import block_diag
 from mixcore.data.columns import CategoricalColumn
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.discrete.categorical import Categorical
+from mixcore.distributions.discrete.categorical import Categorical, split_levels
 from mixcore.distributions.discrete.features import IndicatorLayout
 from mixcore.distributions.parameters import ParameterGroup
 from mixcore.utils.arrays import Floats, Ints
@@ -32,11 +35,12 @@ class LinkedColumn(CategoricalColumn):
     members: tuple[CategoricalColumn, ...] = ()
     edges: tuple[tuple[int, int], ...] = ()
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(member.levels) for member in self.members)
 
     def join(self, cells: Mapping[Hashable, Any]) -> Ints:
+        """The codes (n,) of the joint column, from those of its members by name."""
         codes = np.array([cells[member.name] for member in self.members])
         whole = np.ravel_multi_index(tuple(codes), self.shape, "clip")
         partial = len(self.levels) + np.ravel_multi_index(tuple(codes + 1), tuple(np.add(self.shape, 1)))
@@ -49,21 +53,13 @@ class LinkedColumn(CategoricalColumn):
     def cells_within(self, codes: Ints) -> Floats:
         """For each of these partial codes, which cells it may stand for."""
         known = np.array(np.unravel_index(codes - len(self.levels), tuple(np.add(self.shape, 1))))[:, :, None] - 1
-        return ((known < 0) | (known == self._grid[:, None])).all(axis=0).astype(float)
-
-    @cached_property
-    def _grid(self) -> Ints:
-        return np.indices(self.shape).reshape(len(self.members), -1)
-
-    @cached_property
-    def member_indicators(self) -> list[Floats]:
-        """For each member, shape (its levels, cells)."""
-        return [np.eye(size)[:, codes] for size, codes in zip(self.shape, self._grid, strict=True)]
+        cells = np.indices(self.shape).reshape(len(self.members), 1, -1)
+        return ((known < 0) | (known == cells)).all(axis=0).astype(float)
 
     @cached_property
     def factorisation(self) -> tuple[Floats, Floats]:
         """Indicators (margins, cells) and powers: p = Π p(a, b) / Π p(a)^(degree − 1), over the edges and nodes."""
-        nodes, degrees = self.member_indicators, np.bincount(np.ravel(self.edges))
+        nodes, degrees = _member_indicators(self.shape), np.bincount(np.ravel(self.edges))
         terms = [((nodes[a][:, None] * nodes[b]).reshape(-1, len(self.levels)), 1) for a, b in self.edges]
         terms += [(node, 1 - degree) for node, degree in zip(nodes, degrees, strict=True) if degree > 1]
         return np.vstack([term for term, _ in terms]), np.concatenate([[power] * len(term) for term, power in terms])
@@ -84,7 +80,8 @@ def linked_columns(columns: Sequence[Any], pairs: Sequence[Pair]) -> tuple[Any, 
         trees |= {column.name: joined for column in joined}
     found = []
     for column in columns:
-        if (tree := trees[column.name])[0] is column:
+        tree = trees[column.name]
+        if tree[0] is column:
             places = {member.name: place for place, member in enumerate(tree)}
             edges = tuple((places[first], places[second]) for first, second in pairs if first in places)
             found.append(_linked(tuple(tree), edges) if edges else column)
@@ -92,15 +89,17 @@ def linked_columns(columns: Sequence[Any], pairs: Sequence[Pair]) -> tuple[Any, 
 
 
 class LinkedLayout(IndicatorLayout):
-    """An indicator for each cell, and one for each partial pattern in the rows."""
+    """An indicator for each cell of a joint table, and one for each pattern of partly missing members in the rows."""
 
     def __init__(self, schema: Schema, columns: Sequence[Any], rows: Rows) -> None:
         super().__init__(schema, columns, rows)
         self.runs = [slice(start, start + width) for start, width in zip(self.starts, self.widths, strict=True)]
+        # For each column: which cells each of its patterns may stand for, of shape (patterns, cells).
         self.partials = [
-            column.cells_within(codes[len(column.levels) :].astype(int)) if len(codes) > len(column.levels) else None
+            column.cells_within(codes[len(column.levels) :].astype(int))
             for column, codes in zip(columns, self._values, strict=True)
         ]
+        self.is_complete = not any(map(len, self.partials))
 
     def _histogram(self, column: Any, rows: Rows) -> tuple[Floats, Floats]:
         codes = self.schema.cells(rows, [column])[0]
@@ -113,7 +112,10 @@ class LinkedLayout(IndicatorLayout):
 
 @dataclass(frozen=True, eq=False)
 class Linked(Categorical):
-    """Each class has its own table for each edge of the tree, as in Chow and Liu's approximation."""
+    """Columns whose dependence within a class follows a tree, as in Chow and Liu's approximation.
+
+    P(x | class k) = Π_edges p_k(x_a, x_b) / Π_members p_k(x_a)^(degree − 1). `probabilities` holds the joint tables.
+    """
 
     name = "linked"
     words = "a free share for each level, with direct effects"
@@ -124,24 +126,32 @@ class Linked(Categorical):
         return LinkedLayout(schema, columns, rows)
 
     @classmethod
-    def m_step(cls, layout: Any, statistics: Floats, previous: Self | None = None) -> Self:
-        """A partial row is shared among the cells that it may stand for, as the last estimate has them."""
-        starts, tables = previous.by_column() if previous else [None] * len(layout.columns), []
-        for column, run, partial, table in zip(layout.columns, layout.runs, layout.partials, starts, strict=True):
-            whole, rest = statistics[:, run][:, : len(column.levels)], statistics[:, run][:, len(column.levels) :]
-            if partial is not None:
-                table = tree_probabilities(column, whole) if table is None else table
-                whole = whole + table * (rest / (table @ partial.T) @ partial)
-            tables.append(tree_probabilities(column, whole))
-        return cls(layout.columns, np.hstack(tables))
+    def m_step(cls, layout: LinkedLayout, statistics: Floats, previous: Self | None = None) -> Self:
+        """Fit each tree to its table, once `previous` has completed the rows that lack some members."""
+        if not layout.is_complete:
+            if previous is None:
+                previous = cls(layout.columns, _fit_trees(layout.columns, statistics[:, layout.average > 0]))
+            statistics = previous.completed(layout, statistics)
+        return cls(layout.columns, _fit_trees(layout.columns, statistics))
 
-    def coefficients(self, layout: Any) -> Floats:
-        if len(layout.owners) == self.probabilities.shape[1]:
+    def completed(self, layout: LinkedLayout, statistics: Floats) -> Floats:
+        if layout.is_complete:
+            return statistics
+        completed = []
+        for table, run, partial in zip(self.tables, layout.runs, layout.partials, strict=True):
+            own, n_cells = statistics[..., run], table.shape[-1]
+            completed.append(own[..., :n_cells] + table * (own[..., n_cells:] / (table @ partial.T) @ partial))
+        return np.concatenate(completed, axis=-1)
+
+    def coefficients(self, layout: LinkedLayout) -> Floats:
+        if layout.is_complete:
             return np.log(self.probabilities)
-        pairs = zip(self.by_column(), layout.partials, strict=True)
-        return np.log(np.hstack([x if part is None else np.hstack([x, x @ part.T]) for x, part in pairs]))
+        probabilities = []
+        for table, partial in zip(self.tables, layout.partials, strict=True):
+            probabilities += [table, table @ partial.T]
+        return np.log(np.concatenate(probabilities, axis=-1))
 
-    def expected_features(self, layout: Any) -> Floats:
+    def expected_features(self, layout: LinkedLayout) -> Floats:
         return np.exp(self.coefficients(layout)) * (layout.average > 0)
 
     @classmethod
@@ -149,45 +159,62 @@ class Linked(Categorical):
         free = [size - 1 for size in column.shape]
         return n_classes * (sum(free) + sum(free[first] * free[second] for first, second in column.edges))
 
+    @classmethod
+    def predictors(cls, column: Any) -> dict[Hashable, Sequence[Hashable]]:
+        """Each member has its own, which add up in a cell of the joint table."""
+        return {member.name: member.levels for member in column.members}
+
     @property
-    def totals(self) -> Floats:
-        """Shape (all the members' levels, all the cells). It is kept through the copies that EM makes."""
-        if "_totals" not in self.__dict__:
-            self.__dict__["_totals"] = (block_diag(*(np.vstack(column.member_indicators) for column in self.columns)),)
-        return self.__dict__["_totals"][0]  # in a tuple, or `take` would cut it like a class's parameter
+    def _design(self) -> Floats:
+        return _margin_matrix(tuple(column.shape for column in self.columns))
+
+    def _fitting_ratios(self, layout: LinkedLayout, observed: Floats, expected: Floats) -> Floats:
+        """The ratio of two tables of the tree's form, so that the product has that form too."""
+        return _fit_trees(self.columns, observed.sum(axis=1)) / _fit_trees(self.columns, expected.sum(axis=1))
 
     def parameter_groups(self) -> list[ParameterGroup]:
-        members, (cells,) = tuple(m for column in self.columns for m in column.members), super().parameter_groups()
-        (margins,) = Categorical(members, self.probabilities @ self.totals.T).parameter_groups()
-        return [margins, ParameterGroup(JOINT_PROBABILITY, cells.columns, cells.details, cells.values, 0, 1)]
+        members = tuple(member for column in self.columns for member in column.members)
+        margins = Categorical(members, self._to_predictors(self.probabilities)).parameter_groups()
+        return [*margins, replace(super().parameter_groups()[0], name=JOINT_PROBABILITY)]
 
-    def slopes(self, layout: Any, features: Floats) -> Iterator[Floats]:
-        """The members' own probabilities follow from the cells', which carry all of the slope."""
-        yield from np.zeros((len(self.totals), len(self.probabilities), features.shape[1]))
-        for table, run, partial in zip(self.by_column(), layout.runs, layout.partials, strict=True):
-            within = np.vstack([np.eye(table.shape[1]), *([] if partial is None else [partial])])
-            for cell in within.T:
-                yield (cell / (table @ within.T)) @ features[run]
+    def scores_at(self, layout: LinkedLayout, features: Floats, offsets: Floats) -> Iterator[Floats]:
+        """The members' own probabilities follow from the cells', which carry all of the score."""
+        yield from np.zeros((len(self._design), len(self.probabilities), features.shape[1]))
+        yield from super().scores_at(layout, features, offsets)
 
     def directions(self) -> Floats:
         """Those of the log-linear model with a term for each member and each edge."""
         by_class = []
-        for tables in zip(*self.by_column(), strict=True):
+        for tables in zip(*self.tables, strict=True):
             changes = []
             for column, table in zip(self.columns, tables, strict=True):
-                nodes = [indicators[1:] for indicators in column.member_indicators]
+                nodes = [indicators[1:] for indicators in _member_indicators(column.shape)]
                 edges = [(nodes[a][:, None] * nodes[b]).reshape(-1, len(table)) for a, b in column.edges]
                 terms = np.vstack([*nodes, *edges])
                 changes.append(table * (terms - (terms @ table)[:, None]))
             cells = block_diag(*changes)
-            by_class.append(np.hstack([cells @ self.totals.T, cells]))
+            by_class.append(np.hstack([self._to_predictors(cells), cells]))
         return block_diag(*by_class).reshape(-1, len(by_class), by_class[0].shape[1])
 
 
-def tree_probabilities(column: LinkedColumn, counts: Floats) -> Floats:
-    """The probabilities (K, cells) that keep the margins of these counts on every edge."""
-    shares = counts / counts.sum(axis=1, keepdims=True)
-    if len(column.edges) == 1:
-        return shares
-    indicators, powers = column.factorisation
-    return np.exp((np.log(shares @ indicators.T) * powers) @ indicators)
+def _fit_trees(columns: Sequence[LinkedColumn], counts: Floats) -> Floats:
+    """The maximum-likelihood probabilities (K, cells), which keep the margins of the counts on every edge."""
+    tables = []
+    for column, own in zip(columns, split_levels(columns, counts), strict=True):
+        shares = own / own.sum(axis=1, keepdims=True)
+        if len(column.edges) > 1:
+            indicators, powers = column.factorisation
+            shares = np.exp((np.log(shares @ indicators.T) * powers) @ indicators)
+        tables.append(shares)
+    return np.concatenate(tables, axis=1)
+
+
+def _member_indicators(shape: tuple[int, ...]) -> list[Floats]:
+    """For each member of a joint table, which cells have each of its levels: shape (its levels, cells)."""
+    return [np.eye(size)[:, codes.ravel()] for size, codes in zip(shape, np.indices(shape), strict=True)]
+
+
+@lru_cache(16)
+def _margin_matrix(shapes: tuple[tuple[int, ...], ...]) -> Floats:
+    """The matrix (all members' levels, all cells) that sums some joint tables to their members' margins."""
+    return block_diag(*(np.vstack(_member_indicators(shape)) for shape in shapes))

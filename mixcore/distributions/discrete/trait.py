@@ -1,7 +1,7 @@
 """Ratings that move together within a class, through one hidden trait or response style."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -31,6 +31,7 @@ class Trait(Ordered):
     kinds: ClassVar = ("ordinal", "binary")
     parameters: ClassVar = {"probability": "probabilities", "loading": "loadings"}
     has_trait, node_weights = True, NODE_WEIGHTS
+    has_linear_predictor = False  # the trait is integrated out of the density
 
     loadings: Floats  # (K, columns), the same in each class
 
@@ -40,31 +41,25 @@ class Trait(Ordered):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
-        """As for `Ordered`, with a Newton step in λ too. Without a start, λ stays at 0."""
+        """Proportional fitting in b, and then a Newton step in θ and one in λ. Without a start, λ stays at 0.
+
+        `statistics` (K, nodes·F) are the histograms at each value of z, weighted by its posterior probability.
+        """
         statistics = statistics.reshape(len(statistics), len(NODES), -1)
         if previous is None:
             shares = Ordered.m_step(layout, statistics.sum(axis=1)).probabilities
             return cls(layout.columns, shares, np.zeros((len(shares), len(layout.columns))))
-        levels, middle = layout.values, len(NODES) // 2
-        sizes, sums = layout.by_column(statistics), layout.by_column(statistics * levels)
-        shares, loadings = previous._at_nodes(layout), previous.loadings
-        expected = (layout.by_feature(sizes) * shares).sum(axis=(0, 1))
+        shares, sums = previous._at_nodes(layout), layout.sizes_and_events(statistics)
+        expected = (layout.by_feature(sums[0]) * shares).sum(axis=(0, 1))
         shares = layout.normalised(shares * (statistics.sum(axis=(0, 1)) / expected))
-        for regressor, axes in ((1.0, (1,)), (NODES[:, None], (0, 1))):
-            means = layout.by_column(shares * levels)
-            variances = layout.by_column(shares * levels**2) - means**2
-            slopes = (regressor * (sums - sizes * means)).sum(axis=axes, keepdims=True)
-            steps = slopes / ((regressor**2 * sizes * variances).sum(axis=axes, keepdims=True) + 1e-12)
-            steps = steps.clip(-2 / (layout.widths - 1), 2 / (layout.widths - 1))
-            leaning = layout.normalised(shares * np.exp(layout.by_feature(regressor * steps) * levels))
-            is_better = layout.by_column(statistics * np.log(leaning / shares)).sum(axis=axes, keepdims=True) > 0
-            shares = np.where(layout.by_feature(is_better), leaning, shares)
-        return cls(layout.columns, shares[:, middle], loadings + np.where(is_better, steps, 0)[0])
+        shares, _ = _newton_step(layout, statistics, sums, shares, 1.0, (1,))
+        shares, steps = _newton_step(layout, statistics, sums, shares, NODES[:, None], (0, 1))
+        return cls(layout.columns, shares[:, len(NODES) // 2], previous.loadings + steps[0])
 
     def with_correlations(self, correlations: Sequence[float]) -> Self:
         """With each loading started from its column's correlation ρ with the trait: ρ / (deviation·(1 − ρ²))."""
         loadings = []
-        for correlation, shares in zip(np.clip(correlations, -0.9, 0.9), self.by_column(), strict=True):
+        for correlation, shares in zip(np.clip(correlations, -0.9, 0.9), self.tables, strict=True):
             levels = np.arange(shares.shape[1])
             deviation = np.sqrt(np.mean(shares @ levels**2 - (shares @ levels) ** 2) + 0.05)
             loadings.append(correlation / (deviation * (1 - correlation**2)))
@@ -83,6 +78,7 @@ class Trait(Ordered):
         return (NODE_WEIGHTS[:, None] * self._at_nodes(layout)).reshape(len(self.probabilities), -1)
 
     def evaluate(self, coefficients: Floats, features: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """ln p_k(x) = ln Σ_z P(z)·Π_j P(x_j | k, z). The statistics are weighted by P(z | x, k) too."""
         n_classes, n_features = len(coefficients), features.shape[0]
         by_node = coefficients.reshape(n_classes, len(NODES), -1).swapaxes(0, 1).reshape(-1, n_features)
         posteriors = (by_node @ features).reshape(len(NODES), n_classes, -1)
@@ -98,7 +94,7 @@ class Trait(Ordered):
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
         traits, drawn = rng.choice(NODES, (len(labels), 1), p=NODE_WEIGHTS), []
-        for shares, loading in zip(self.by_column(), self.loadings[0], strict=True):
+        for shares, loading in zip(self.tables, self.loadings[0], strict=True):
             logs = np.log(shares[labels]) + loading * traits * np.arange(shares.shape[1])
             softmax_in_place(logs.T)
             drawn.append(draw_categories(logs, rng))
@@ -108,17 +104,15 @@ class Trait(Ordered):
     def count_parameters(cls, column: CategoricalColumn, n_classes: int) -> int:
         return super().count_parameters(column, n_classes) + 1
 
-    def affinities(self) -> Any:
+    def affinities(self) -> None:
         return None
 
     def parameter_groups(self) -> list[ParameterGroup]:
-        (shares,), names = super().parameter_groups(), [column.name for column in self.columns]
-        typical = ParameterGroup(
-            "probability at the average trait", shares.columns, shares.details, shares.values, 0, 1
-        )
+        typical = replace(super().parameter_groups()[0], name="probability at the average trait")
+        names = [column.name for column in self.columns]
         return [typical, ParameterGroup("loading", names, [None] * len(names), self.loadings)]
 
-    def slopes(self, layout: IndicatorLayout, features: Floats) -> Iterator[Floats]:
+    def scores(self, layout: IndicatorLayout, features: Floats) -> Iterator[Floats]:
         for attribute in self.parameters.values():
             values = getattr(self, attribute)
             sizes = values if attribute == "probabilities" else np.ones(values.shape)
@@ -133,3 +127,26 @@ class Trait(Ordered):
         directions[: len(shares), :, :-n_columns] = shares
         directions[len(shares) :, :, -n_columns:] = np.eye(n_columns)[:, None]
         return directions
+
+
+def _newton_step(
+    layout: IndicatorLayout,
+    statistics: Floats,
+    sums: tuple[Floats, Floats],
+    shares: Floats,
+    regressor: Floats | float,
+    axes: tuple[int, ...],
+) -> tuple[Floats, Floats]:
+    """A Newton step in the coefficient of regressor·l, which is common along `axes` of (K, nodes, F).
+
+    Returns the new shares and each column's step, which is 0 where it would have lost.
+    """
+    levels, (sizes, level_sums) = layout.values, sums
+    means = layout.by_column(shares * levels)
+    variances = layout.by_column(shares * levels**2) - means**2
+    scores = (regressor * (level_sums - sizes * means)).sum(axis=axes, keepdims=True)
+    steps = scores / ((regressor**2 * sizes * variances).sum(axis=axes, keepdims=True) + 1e-12)
+    steps = steps.clip(-2 / (layout.widths - 1), 2 / (layout.widths - 1))
+    leaning = layout.normalised(shares * np.exp(layout.by_feature(regressor * steps) * levels))
+    is_better = layout.by_column(statistics * np.log(leaning / shares)).sum(axis=axes, keepdims=True) > 0
+    return np.where(layout.by_feature(is_better), leaning, shares), np.where(is_better, steps, 0)

@@ -9,17 +9,12 @@ from scipy.special import gammaln
 from mixcore.data.columns import CountColumn
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.features import IndicatorLayout
-from mixcore.distributions.discrete.negative_binomial import (
-    MAX_SIZE,
-    MIN_RATE,
-    NegativeBinomial,
-    best_sizes,
-    log_probabilities,
-    rising_sums,
-)
+from mixcore.distributions.discrete.log_linear import MIN_RATE
+from mixcore.distributions.discrete.negative_binomial import MAX_SIZE, NegativeBinomial, best_sizes, log_rising_sums
 from mixcore.utils.arrays import Floats, Ints
 
 _MIN_SHARE = 1e-7
+_POISSON_SIZE = 1e15  # a negative binomial of this size is a Poisson
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +37,11 @@ class ZeroInflatedPoisson(DiscreteDistribution):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
-        return cls(layout.columns, *_rates_and_zeros(*_sums(layout, statistics), 1e15))
+        """The exact maximum: λ from the counts above zero, and π from the mean of all."""
+        return cls(layout.columns, *_rates_and_zeros(*_sums(layout, statistics), _POISSON_SIZE))
 
     def coefficients(self, layout: IndicatorLayout) -> Floats:
-        rates = self.rates[:, layout.owners]
+        rates = layout.by_feature(self.rates)
         return _inflated(layout, layout.values * np.log(rates) - rates - gammaln(layout.values + 1), self.extra_zeros)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
@@ -74,20 +70,22 @@ class ZeroInflatedNegativeBinomial(DiscreteDistribution):
 
     @classmethod
     def m_step(cls, layout: IndicatorLayout, statistics: Floats, previous: Self | None = None) -> Self:
+        """A Newton step in s on the profile likelihood, in which λ and π are at their maximum."""
         totals, positives, events = _sums(layout, statistics)
 
         def profile(sizes: Floats) -> Floats:
             rates, zeros = _rates_and_zeros(totals, positives, events, sizes)
             log_zeros = np.log1p(-zeros) - sizes * np.log1p(rates / sizes)
-            above = rising_sums(layout, statistics, sizes) + positives * log_zeros - events * np.log1p(sizes / rates)
-            return above + (totals - positives) * np.log(zeros + np.exp(log_zeros))
+            above = log_rising_sums(layout, statistics, sizes) + positives * log_zeros
+            return above - events * np.log1p(sizes / rates) + (totals - positives) * np.log(zeros + np.exp(log_zeros))
 
         sizes = best_sizes(profile, previous.sizes if previous else None)
         rates, zeros = _rates_and_zeros(totals, positives, events, sizes)
         return cls(layout.columns, rates, sizes, zeros)
 
     def coefficients(self, layout: IndicatorLayout) -> Floats:
-        return _inflated(layout, log_probabilities(layout, self.rates, self.sizes), self.extra_zeros)
+        plain = NegativeBinomial(self.columns, self.rates, self.sizes)
+        return _inflated(layout, plain.coefficients(layout), self.extra_zeros)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Ints:
         counts = NegativeBinomial(self.columns, self.rates, self.sizes).sample(labels, rng)
@@ -96,15 +94,16 @@ class ZeroInflatedNegativeBinomial(DiscreteDistribution):
 
 def _inflated(layout: IndicatorLayout, logs: Floats, extra_zeros: Floats) -> Floats:
     """The log probabilities (K, F) once the extra zeros are added."""
-    logs, zeros = logs + np.log1p(-extra_zeros)[:, layout.owners], np.flatnonzero(layout.values == 0)
+    logs = logs + layout.by_feature(np.log1p(-extra_zeros))
+    zeros = np.flatnonzero(layout.values == 0)
     logs[:, zeros] = np.logaddexp(logs[:, zeros], np.log(extra_zeros)[:, layout.owners[zeros]])
     return logs
 
 
 def _sums(layout: IndicatorLayout, statistics: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of each histogram: its rows, those above zero, and its events."""
-    totals, positives = layout.by_column(statistics), layout.by_column(statistics * (layout.values > 0))
-    return totals, positives, layout.by_column(statistics * layout.values)
+    """Σ r, Σ r·[x > 0] and Σ r·x for each class and column."""
+    totals, events = layout.sizes_and_events(statistics)
+    return totals, layout.by_column(statistics * (layout.values > 0)), events
 
 
 def _rates_and_zeros(totals: Floats, positives: Floats, events: Floats, sizes: Floats | float) -> tuple[Floats, Floats]:

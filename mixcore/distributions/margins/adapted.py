@@ -14,6 +14,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_columns
+from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
@@ -99,7 +100,7 @@ class Part:
     def shift_table(self) -> pd.DataFrame:
         """Lines for the parameter table. A shift is on the column's own scale: its transform, log rate or log odds."""
         schema, margins = self.mixture.schema, {column.name: m for m in self.margins for column in m.fitted}
-        found = [line for part in self.mixture.discrete.parts for line in part.shift_lines()]
+        found = [line for part in self.mixture.discrete.parts if isinstance(part, Shifted) for line in part.contrasts()]
         if self.shifts is not None:
             found[:0] = [
                 (col.name, None, col.scale * line) for col, line in zip(schema.continuous, self.shifts, strict=True)

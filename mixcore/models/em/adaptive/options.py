@@ -19,7 +19,7 @@ from mixcore.distributions.margins.margin import (
     ThresholdMargin,
 )
 from mixcore.distributions.margins.transforms import CURVES, Transform
-from mixcore.distributions.registry import DISCRETE, FAMILIES, SHIFTED
+from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.models.em.adaptive.measurements import (
     LEAST_PILED,
     MAX_COARSE_VALUES,
@@ -167,9 +167,9 @@ def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
 
 
 def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
-    """A margin that the user names is allowed wherever it is possible. With adjusters it must be able to shift."""
+    """A margin that the user names is allowed wherever it is possible."""
     options = _all_options(encoded, column, is_named)
-    return (option for option in options if option.is_joint or option.name in SHIFTED or not encoded.schema.adjusters)
+    return (option for option in options if option.is_joint or DISCRETE[option.name].suits(encoded.schema))
 
 
 def _all_options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
