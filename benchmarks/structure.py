@@ -15,7 +15,7 @@ from benchmarks.no_groups import NO_GROUPS
 from benchmarks.shared_tables import SHARED
 from benchmarks.tied_designs import BUILDS, people, tied_table
 from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
-from mixcore.data.encoded import counted_once
+from mixcore.data.encoded import redundant_columns
 from mixcore.selection import bootstrap, likelihood_ratio_test, standard_errors
 
 FILES = {
@@ -60,10 +60,10 @@ def ties(n_seeds: int, parallel: Parallel) -> None:
 
 
 def _ties_of(table: pd.DataFrame) -> dict[str, bool]:
-    schema = counted_once(table, None)
-    found = {type(tie).__name__ for tie in schema.redundancies}
+    search = redundant_columns(table)
+    found = {type(redundancy).__name__ for redundancy in search.found}
     kinds = {kind: kind in found for kind in ("Skipped", "Dummies", "Lookup", "Nested", "Formula", "Slip")}
-    return kinds | {"any": bool(found), "a question": bool(schema.doubts)}
+    return kinds | {"any": bool(found), "a question": bool(search.doubts)}
 
 
 def alarms(n_seeds: int, parallel: Parallel) -> None:

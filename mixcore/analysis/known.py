@@ -12,7 +12,7 @@ from mixcore.analysis.misclassification import Misclassification
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.three_step import OddsCovariances, odds_lines
 from mixcore.base.tasks import TaskCallback
-from mixcore.data.columns import CategoricalColumn, ParsedColumn, numbers_of
+from mixcore.data.columns import CategoricalColumn, numbers_of
 from mixcore.distributions.covariates import LOG_ODDS, LogitPrior, to_user_units
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.priors import ClassPrior
@@ -21,6 +21,7 @@ from mixcore.inference.resampling import mixture_of
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.em.base import em_model, has_odds
 from mixcore.parsing.cells import factorize
+from mixcore.parsing.parsed import ParsedColumn
 from mixcore.selection.invariance import compare_groups
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError

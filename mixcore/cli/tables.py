@@ -9,8 +9,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mixcore.data.encoded import encode_table
-from mixcore.data.redundancy.search import RedundancyOptions
+from mixcore.data.encoded import redundant_columns
 from mixcore.io.findings import Remark
 from mixcore.io.options import DOUBTFUL_ROWS, READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
@@ -170,16 +169,16 @@ def _describe(options: argparse.Namespace) -> None:
         for remark in remarks:
             print(f"{heading}: {with_flags(remark)}")
     try:
-        schema = encode_table(table, kinds, None, RedundancyOptions()).schema
+        search = redundant_columns(table, kinds)
     except InputError as error:  # such as an infinite value
         print(f"Check: A fit would stop here. {error}")
         return
-    for block in schema.doubts:
+    for block in search.doubts:
         gate = shlex.quote(_as_list([block.sources[0].name]))
         print(f"Check: {block.question()} If they were, give a fit --filter-questions {gate}")
-    for tie in schema.redundancies:
-        names = shlex.quote(_as_list(tie.given_names(schema.redundancies)))
-        print(f"Tie: {tie.describe()} To undo it in a fit: --as-given {names}")
+    for redundancy in search.found:
+        names = shlex.quote(_as_list(redundancy.given_names(search.found)))
+        print(f"Tie: {redundancy.describe()} To undo it in a fit: --as-given {names}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:

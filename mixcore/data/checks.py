@@ -13,14 +13,19 @@ _ROWS_CHECKED = 5000
 
 
 def table_warnings(schema: Schema, rows: Rows, collinear: list[Hashable]) -> list[str]:
-    return [
-        *too_wide(schema, rows),
-        *_collinear(collinear),
-        *_duplicates(schema, rows),
-        *_rare_levels(schema, rows),
-        *overdispersed(schema),
-        *_empty_rows(rows),
-    ]
+    notes = too_wide(schema, rows)
+    if collinear:
+        notes.append(
+            f"Columns {listed(collinear)} are duplicates or collinear: one can be computed from the others. "
+            "It adds nothing, so consider setting it to ignore."
+        )
+    notes += [*_duplicates(schema, rows), *_rare_levels(schema, rows), *overdispersed(schema)]
+    if n_empty := rows.n_copies[rows.n_observed == 0].sum():
+        notes.append(
+            f"{n_empty:,.0f} row(s) have no value in any fitted column. "
+            "Their class probabilities are the class weights."
+        )
+    return notes
 
 
 def too_wide(schema: Schema, rows: Rows) -> list[str]:
@@ -34,7 +39,7 @@ def too_wide(schema: Schema, rows: Rows) -> list[str]:
 
 
 def collinear_columns(schema: Schema, rows: Rows) -> list[Hashable]:
-    """The continuous columns that take part in an exact linear relation."""
+    """The continuous columns that load on an eigenvector of their correlations whose eigenvalue is nearly 0."""
     values = rows.head(_ROWS_CHECKED).continuous
     values = values[:, ~np.isnan(values).any(axis=0)]
     if len(values) < 2 or values.shape[1] < len(values) + 3:
@@ -47,29 +52,20 @@ def collinear_columns(schema: Schema, rows: Rows) -> list[Hashable]:
     return [schema.continuous[index].name for index in involved]
 
 
-def _collinear(names: list[Hashable]) -> list[str]:
-    if not names:
-        return []
-    return [
-        f"Columns {listed(names)} are duplicates or collinear: one can be computed from the others. "
-        "It adds nothing, so consider setting it to ignore."
-    ]
-
-
 def _duplicates(schema: Schema, rows: Rows) -> list[str]:
     """Discrete columns that repeat another, whatever their levels are called."""
-    twins: dict[tuple[str, int], list] = {}
+    alike: dict[tuple[str, int], list] = {}
     for categorical, codes in zip(schema.categorical, rows.codes, strict=True):
         # Name each level by the first row that has it.
         first_row = np.zeros(len(categorical.levels) + 1, np.intp)
         first_row[codes[::-1]] = np.arange(len(codes))[::-1]
-        twins.setdefault(("levels", hash(first_row[codes].tobytes())), []).append(categorical.name)
+        alike.setdefault(("levels", hash(first_row[codes].tobytes())), []).append(categorical.name)
     for count, values in zip(schema.counts, rows.counts, strict=True):
-        twins.setdefault(("counts", hash(values.tobytes())), []).append(count.name)
+        alike.setdefault(("counts", hash(values.tobytes())), []).append(count.name)
     return [
         f"Columns {listed(names)} are duplicates. They count twice and can create classes of their own, "
         "so keep one and set the rest to ignore."
-        for names in twins.values()
+        for names in alike.values()
         if len(names) > 1
     ]
 
@@ -95,14 +91,4 @@ def overdispersed(schema: Schema) -> list[str]:
         'Let the fit choose its distribution (margins="auto"), or compare with a fit that ignores it.'
         for column in schema.counts
         if column.deviation**2 > 4 * column.mean
-    ]
-
-
-def _empty_rows(rows: Rows) -> list[str]:
-    empty = rows.n_observed == 0
-    if not empty.any():
-        return []
-    return [
-        f"{rows.n_copies[empty].sum():,.0f} row(s) have no value in any fitted column. "
-        "Their class probabilities are the class weights."
     ]

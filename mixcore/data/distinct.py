@@ -34,13 +34,30 @@ def _signatures(ranks: Ints, ordered: bool, weights: Floats) -> _Hashes:
     return _scramble(occurrences.view(np.uint32).astype(np.uint64))[ranks + 1]
 
 
-def distinct_rows(ranks: Sequence[Ints], ordered: Sequence[bool], weights: Floats) -> tuple[Ints, Ints]:
-    """Group equal rows.
+def distinct_rows(
+    ranks: Sequence[Ints], ordered: Sequence[bool], weights: Floats, survey_weights: Floats | None = None
+) -> tuple[Ints, Ints]:
+    """Group equal rows, and put the groups in a pseudo-random order that depends only on their content.
 
-    `ranks` holds, for each column, the position of every cell among the column's distinct values
-    (-1 where missing); `ordered` says whether that position has a meaning.
-    Returns one row number per group, in canonical order, and the group of every row.
+    Parameters
+    ----------
+    ranks : sequence of ndarray of shape (n_rows,)
+        For each column, the position of every cell among its distinct values, or -1 where missing.
+    ordered : sequence of bool
+        For each column, whether those positions have a meaning.
+    weights : ndarray of shape (n_rows,)
+    survey_weights : ndarray of shape (n_rows,), optional
+        Respondents who differ in these stay apart.
+
+    Returns
+    -------
+    first : ndarray of shape (n_groups,)
+        One row of each group.
+    inverse_index : ndarray of shape (n_rows,)
+        The group of every row.
     """
+    if survey_weights is not None:
+        ranks, ordered = [*ranks, np.unique(survey_weights, return_inverse=True)[1]], [*ordered, True]
     content = np.zeros(len(weights), np.uint64)
     identity = np.zeros(len(weights), np.uint64)
     for column, has_order in zip(ranks, ordered, strict=True):

@@ -15,7 +15,6 @@ from mixcore.data.columns import (
     CategoricalColumn,
     Column,
     ContinuousColumn,
-    ParsedColumn,
     cells_of,
     is_missing,
     numbers_of,
@@ -23,6 +22,7 @@ from mixcore.data.columns import (
 from mixcore.data.population import Population
 from mixcore.parsing.cells import is_number_dtype
 from mixcore.parsing.kinds import Guess, guess_kind
+from mixcore.parsing.parsed import ParsedColumn
 from mixcore.utils.arrays import Bools, Floats, Ints, nearest_place
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import counted, level_text, listed, quoted, suggestion

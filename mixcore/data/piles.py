@@ -14,14 +14,17 @@ _PURE, _MOST_COMMON, _LEAST_ROWS = 0.9, 0.6, 5  # the value's share in the class
 
 
 class Piles:
-    """The commonest value of each measurement. Direct effects can tie piles together, but a copula or an MDGMM has
-    none, and would spend a class on the rows that share them."""
+    """The commonest value of each measurement.
+
+    Direct effects can account for rows that share such values. A copula or an MDGMM has none, and would spend a class
+    on those rows.
+    """
 
     def __init__(self, schema: Schema, rows: Rows) -> None:
         self._weights, self._piles = rows.weights, list[tuple[Hashable, float, Floats]]()
         for column, cells in zip(schema.continuous, rows.continuous, strict=True):
             values, places = np.unique(cells, return_inverse=True)
-            totals = sum_by(places, rows.weights) * ~np.isnan(values)
+            totals = np.where(np.isnan(values), 0, sum_by(places, rows.weights))
             if len(values) >= _LEAST_VALUES and _LEAST_ROWS <= totals.max() < _MOST_COMMON * rows.total:
                 value = float(column.decode(values[[totals.argmax()]])[0])
                 self._piles.append((column.name, value, rows.weights * (places == totals.argmax())))

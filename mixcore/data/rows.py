@@ -79,7 +79,7 @@ class Rows:
         return self if len(self) <= size else self.indexed_sample(size, rng)[1]
 
     def indexed_sample(self, size: int, rng: np.random.Generator) -> tuple[Ints, "Rows"]:
-        """The positions of a `sample` of more than `size` rows, and the sample."""
+        """The positions of the rows in a `sample`, and the sample, where there are more than `size` rows."""
         order = rng.permutation(len(self))
         marks = (np.arange(size) + rng.random()) * (self.total / size)
         hits = np.searchsorted(self.weights[order].cumsum()[:-1], marks, side="right")

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn, ParsedColumn
+from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn
 from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
 from mixcore.data.redundancy.types import Redundancy, Skipped
 from mixcore.data.rows import MISSING_CODE, Rows
+from mixcore.parsing.levels import match_levels
+from mixcore.parsing.parsed import ParsedColumn
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
@@ -19,13 +21,27 @@ from mixcore.utils.text import listed, quoted
 
 @dataclass(frozen=True)
 class Schema:
-    """The fitted columns. With `ties`, they are made from the table's own, which `source` has."""
+    """The columns that a model is fitted to, and the way from a table to their numbers and back.
+
+    Attributes
+    ----------
+    columns : tuple of Column
+        The fitted columns, in order of name.
+    source : Schema or None
+        The table's own columns, if redundancies make the fitted ones differ from them.
+    redundancies : tuple of Redundancy
+        What turns the columns of `source` into the fitted ones, in order.
+    known : Known or None
+        The adjusters and covariates, which are conditioned on.
+    doubts : tuple of Skipped
+        Possible skip patterns that were not applied. They are not saved.
+    """
 
     columns: tuple[Column, ...]
     source: "Schema | None" = None
     redundancies: tuple[Redundancy, ...] = ()
-    known: Known | None = None  # the columns that are conditioned on
-    doubts: tuple[Skipped, ...] = field(default=(), compare=False)  # blocks that may have been skipped; not saved
+    known: Known | None = None
+    doubts: tuple[Skipped, ...] = field(default=(), compare=False)
 
     @property
     def given(self) -> "Schema":
@@ -150,52 +166,54 @@ class Schema:
         return self.stack(encoded, weights, known=known)
 
     def resolve(self, given: Rows, notes: list[str] | None = None) -> Rows:
-        """The rows of the fitted columns, from those of the table's own. Any warnings are added to `notes`."""
+        """Apply the redundancies to rows of the table's own columns. Any warnings are added to `notes`."""
         cells = self.given.by_name(given)
-        for tie in self.redundancies:
+        for redundancy in self.redundancies:
             if notes is not None:
-                notes += tie.warnings(cells)
-            cells.update(zip((column.name for column in tie.fitted), tie.apply(cells), strict=True))
+                notes += redundancy.warnings(cells)
+            names = [column.name for column in redundancy.fitted]
+            cells.update(zip(names, redundancy.apply(cells), strict=True))
         return self.stack(cells, given.weights, given.unit_weights, given.known)
 
     def encode(self, table: pd.DataFrame) -> tuple[Rows, list[str]]:
-        """The table's rows as numbers, and a note for each column that has unseen levels or breaks a tie."""
+        """A table's rows as numbers, in their own order, and notes on unseen levels and on values far out."""
         if self.source:
             needed = {column.name for column in self.columns}
-            needed |= {
-                column.name for tie in self.redundancies if tie.fitted for column in (*tie.columns, *tie.sources)
-            }
+            for redundancy in self.redundancies:
+                if redundancy.fitted:
+                    needed |= {column.name for column in (*redundancy.columns, *redundancy.sources)}
             unused = {column.name for column in self.source.columns} - needed  # a new table may lack these
             rows, notes = self.source.encode(table.reindex(columns=[*table.columns, *unused - set(table.columns)]))
             return self.resolve(rows, notes), notes
+
         for columns, role in ((self.columns, "fitted column"), (self.known_columns, "adjuster or covariate")):
             if absent := [column.name for column in columns if column.name not in table.columns]:
                 raise InputError(f"The table lacks the {role} {listed(absent)}. Add it, even with empty cells.")
-        columns = *self.columns, *self.known_columns
-        cells = {column.name: at_nearest_levels(column, table[column.name]) for column in self.known_columns}
-        parsed = {col.name: ParsedColumn.of(cells.get(col.name, table[col.name]), col.kind) for col in columns}
+        parsed = [ParsedColumn.of(table[column.name], column.kind) for column in self.columns]
+        for column in self.known_columns:
+            parsed.append(ParsedColumn.of(at_nearest_levels(column, table[column.name]), column.kind))
         notes = []
-        for column in (column for column in columns if isinstance(column, CategoricalColumn)):
-            found = parsed[column.name].levels or []
-            codes = column.codes_of(found)
-            if unseen := [value for value, code in zip(found, codes, strict=True) if code == MISSING_CODE]:
-                notes.append(
-                    f"Column {quoted(column.name)} has levels that the fit never saw ({listed(unseen)}). "
-                    "They count as missing."
-                )
-        return self.encode_parsed(list(parsed.values()), np.ones(len(table))), notes
+        for column, cells in zip((*self.columns, *self.known_columns), parsed, strict=True):
+            if isinstance(column, CategoricalColumn) and cells.levels:
+                codes = match_levels(cells.levels, column.levels)
+                if unseen := [level for level, code in zip(cells.levels, codes, strict=True) if code == MISSING_CODE]:
+                    notes.append(
+                        f"Column {quoted(column.name)} has levels that the fit never saw ({listed(unseen)}). "
+                        "They count as missing."
+                    )
+        return self.encode_parsed(parsed, np.ones(len(table))), notes
 
     def restore(self, rows: Rows, rng: np.random.Generator) -> Rows:
-        """The rows of the table's own columns, from complete ones of the fitted columns."""
+        """Undo the redundancies in complete rows of the fitted columns. Each waits until its sources are restored."""
         cells, waiting = self.by_name(rows), list(self.redundancies[::-1])
         while waiting:
-            tie = next(tie for tie in waiting if all(source.name in cells for source in tie.sources))
-            cells.update(zip((column.name for column in tie.columns), tie.restore(cells, rng), strict=True))
-            waiting.remove(tie)
+            ready = next(own for own in waiting if all(source.name in cells for source in own.sources))
+            cells.update(zip((column.name for column in ready.columns), ready.restore(cells, rng), strict=True))
+            waiting.remove(ready)
         return self.given.stack(cells, rows.weights, known=rows.known)
 
     def decode(self, rows: Rows, rng: np.random.Generator | None = None) -> pd.DataFrame:
-        """Complete rows back in the user's units and level names, with any columns that ties left out."""
+        """Complete rows back in the user's units and level names, with the redundant columns too."""
         cells = self.given.by_name(self.restore(rows, np.random.default_rng(rng)) if self.redundancies else rows)
         columns = *self.given.columns, *self.known_columns
         return pd.DataFrame({column.name: column.decode(cells[column.name]) for column in columns})

@@ -18,14 +18,20 @@ from mixcore.utils.text import quoted
 class SurveyWeights:
     """A survey's weights, on any scale, for use wherever `sample_weight` is taken.
 
-    Each row is then one respondent, and no longer so many repeated rows. Criteria count the effective sample size,
-    (Σw)² / Σw², and errors and tests allow for the unequal weights. Plain weights that are not all whole numbers are
-    taken in the same way, so only whole ones need this class. It is sliced like an array, as cross-validation does.
+    Each row is then one respondent, and no longer so many repeated rows. The weights are rescaled to sum to Kish's
+    effective sample size, (Σw)² / Σw², which the information criteria count, and standard errors and tests allow for
+    the unequal weights. Plain weights that are not all whole numbers are taken in the same way, so only whole ones need
+    this class. It is sliced like an array, as cross-validation does.
 
     Parameters
     ----------
     weights : array-like of shape (n_rows,)
-        A weight of 0 or more for each row.
+        A finite weight of 0 or more for each row. A row of weight 0 is classified, but has no say in the fit.
+
+    Attributes
+    ----------
+    effective_size : float
+        The size of an unweighted sample that would be as precise. For the weights 1, 1 and 2 it is 16 / 6.
     """
 
     weights: Any
@@ -96,12 +102,12 @@ def checked_weights(sample_weight: Any, n_rows: int) -> Floats:
 
 
 def with_mean_one(weights: Floats) -> Floats:
-    """Over the rows that count at all."""
+    """Rescale the weights so that the positive ones have a mean of 1."""
     return weights * (np.count_nonzero(weights) / weights.sum())
 
 
 def column_weights(column: pd.Series, are_frequencies: bool) -> Floats | SurveyWeights:
-    """As `sample_weight` takes them."""
+    """A column of frequencies or of survey weights, as `sample_weight` takes them."""
     weights = to_numbers(column)
     remedy = "Give every row a weight of 0 or more, or leave out those rows."
     refuse_cells(column, ~(np.isfinite(weights) & (weights >= 0)), "a cell that is no weight", remedy)
@@ -139,7 +145,7 @@ def table_digest(rows: Rows) -> int:
 
 
 def scale_warning(weights: Weights, schema: Schema) -> list[str]:
-    """Whole weights may be a table of counts, but large ones hardly if the rows hold measurements."""
+    """Warn of large whole weights beside measurements: they are more likely survey weights than frequencies."""
     counts = weights.values[weights.values > 0]
     if weights.is_survey or counts.mean() < 50 or not schema.continuous:
         return []

@@ -21,11 +21,8 @@ FILE_ROW = "position in the file"
 
 def level_key(value: object) -> str:
     """What two spellings of one level have in common."""
-    return (
-        " ".join(unicodedata.normalize("NFKC", level_text(value)).translate(_TYPED_MARKS).split())
-        .casefold()
-        .removesuffix(".")
-    )
+    text = unicodedata.normalize("NFKC", level_text(value)).translate(_TYPED_MARKS)
+    return " ".join(text.split()).casefold().removesuffix(".")
 
 
 def refuse_cells(column: pd.Series, faulty: Bools, problem: str, remedy: str) -> None:
@@ -60,7 +57,8 @@ def read_numbers(column: pd.Series) -> Floats:
             f"Column {quoted(column.name)} holds durations or complex numbers. "
             "Convert it to plain numbers, or set its kind to ignore."
         )
-    if (are_dates := holds_dates(column)) and column.dtype.kind != "M" and is_day_first(column) is None:
+    are_dates = holds_dates(column)
+    if are_dates and column.dtype.kind != "M" and is_day_first(column) is None:
         raise InputError(
             f"Column {quoted(column.name)} has dates such as {quoted(column.dropna().iloc[0])}, and none tells whether "
             'the day or the month comes first. Read it as "day first" or as "month first".'
@@ -95,10 +93,3 @@ def factorize(column: pd.Series) -> tuple[Ints, list[Hashable]]:
             f"Column {quoted(column.name)} holds lists or other objects. Give each cell one number or one word."
         ) from error
     return codes, values.tolist()
-
-
-def read_levels(column: pd.Series) -> tuple[Ints, list[Hashable]]:
-    """Like `factorize`, for a column that is about to be fitted or scored."""
-    if column.dtype.kind == "f":
-        read_numbers(column)
-    return factorize(column)

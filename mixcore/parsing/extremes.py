@@ -9,7 +9,22 @@ _LOG_REACH = 1.6  # and in a positive column, this many times in logarithms
 
 
 def count_slips(values: Floats, counts: Floats) -> tuple[int, int, float]:
-    """How many of a column's sorted, distinct values are slips at its low end and at its high end; and its median."""
+    """Count the isolated extreme values at each end of a column.
+
+    They are at most three cells, over four times as far from the median as any other value on their side. In a positive
+    column the high ones must be far out in logarithms too, so that a log-normal tail has none.
+
+    Parameters
+    ----------
+    values, counts : ndarray of shape (n_values,)
+        The sorted, distinct values, and how often each occurs.
+
+    Returns
+    -------
+    n_low, n_high : int
+        How many of the first and of the last values are such.
+    median : float
+    """
     median = values[counts.cumsum().searchsorted(counts.sum() / 2)]
     if median == values[0] == 0 and len(values) > 1:  # most rows have none, so the scale is that of those with some
         median = values[1 + counts[1:].cumsum().searchsorted(counts[1:].sum() / 2)]

@@ -34,7 +34,23 @@ class Guess:
 
 
 def infer_kinds(table: Any) -> dict[Hashable, str]:
-    """Each column's kind: continuous, count, binary, ordinal, nominal or ignore."""
+    """Guess the kind of each column from its cells and its name, as a fit does for those not in its `kinds`.
+
+    Two values are `binary`. Short numeric scales, worded scales, bands and ordered categoricals are `ordinal`, and
+    other words are `nominal`. Whole numbers that start near zero, vary about as much as a mixture of Poisson
+    distributions and thin out at the top are a `count`; other numbers are `continuous`. Identifiers, free text, dates,
+    constants and a survey tool's own records get `ignore`.
+
+    Parameters
+    ----------
+    table : DataFrame or array-like of shape (n_rows, n_columns)
+        Also a polars frame or an Arrow table. The columns of an array are named 0, 1, 2 and so on.
+
+    Returns
+    -------
+    kinds : dict
+        The kind of each column, by name and in the table's order. It can be edited and given to an estimator.
+    """
     return {name: guess.kind for name, guess in resolve_kinds(as_table(table), None).items()}
 
 
@@ -72,7 +88,7 @@ def misspelt_names(table: pd.DataFrame, kinds: Any) -> list[str]:
 
 
 def nothing_to_fit(table: pd.DataFrame, unfitted: Mapping[Hashable, str]) -> InputError:
-    """The app passes its own guesses as given kinds, so their reasons are looked up again."""
+    """The error for a table with no column to fit. The reasons are guessed again, since the app gives every kind."""
     guesses = resolve_kinds(table.iloc[:, :5], None)
     known = {**unfitted, **{name: guess.reason for name, guess in guesses.items() if guess.kind == "ignore"}}
     reasons = [f"{quoted(name)} ({reason})" for name, reason in known.items()]
@@ -81,6 +97,7 @@ def nothing_to_fit(table: pd.DataFrame, unfitted: Mapping[Hashable, str]) -> Inp
 
 
 def guess_kind(column: pd.Series) -> Guess:
+    """From the column alone. `resolve_kinds` also sets columns aside for what the others show."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return Guess("ignore", "dates or times")
     if is_number_dtype(column):
@@ -113,11 +130,8 @@ def _guess_words(levels: list[Hashable], n_cells: int, name: str) -> Guess:
     if len(levels) == 2:
         return Guess("binary", "two values")
     mostly_distinct = len(levels) > n_cells / 2 and (len(levels) > 10 or len(levels) == n_cells > 4)
-    if (
-        mostly_distinct
-        or len(levels) > MAX_INFERRED_LEVELS
-        or (len(levels) > 20 and (ID_NAME.search(name) or is_code_name(name)))
-    ):
+    is_named_as_code = len(levels) > 20 and (ID_NAME.search(name) or is_code_name(name))
+    if mostly_distinct or is_named_as_code or len(levels) > MAX_INFERRED_LEVELS:
         words = np.mean([len(level_text(level).split()) for level in first])
         what = "free text" if words > 2.5 else "an identifier or a name"
         return Guess("ignore", f"{what}: {len(levels):,} different values in {n_cells:,} cells")
@@ -144,7 +158,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         return Guess(*naming)
     if len(levels) == len(values) >= 10 and high - low < 1.1 * len(values):
         return Guess("ignore", f"an identifier: each whole number {span} at most once")
-    if is_date_code(levels, name):
+    if _is_date_code(levels, name):
         return Guess("ignore", "dates written as numbers")
     if len(values) < 2 * len(levels) or np.abs(levels).max() > 1e9:
         return Guess("continuous", f"whole numbers {span}, mostly different")
@@ -162,7 +176,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
     return Guess("continuous", f"whole numbers {span} that a count model would not fit")
 
 
-def is_date_code(levels: Floats, name: str) -> bool:
+def _is_date_code(levels: Floats, name: str) -> bool:
     """Either 20240131, or Excel's count of days in a column that is named like a date."""
     if levels[0] >= 19000101 and levels[-1] <= 21001231:
         days, months = levels % 100, levels // 100 % 100

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.parsing.cells import factorize, level_key
-from mixcore.parsing.scales import known_order
+from mixcore.parsing.scales import known_order, number_and_label
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, listed, quoted
@@ -22,6 +22,20 @@ def order_levels(column: pd.Series, levels: Sequence[Hashable]) -> list[Hashable
     if all(isinstance(level, Real) for level in levels):
         return sorted(levels, key=float)  # type: ignore[arg-type]
     return known_order(levels) or sorted(levels, key=lambda level: (level_key(level), level_text(level)))
+
+
+def match_levels(values: Sequence[Hashable], levels: Sequence[Hashable]) -> list[int]:
+    """The position in `levels` of each value, or -1. Case, spacing and the label on a number need not agree."""
+    exact = {level: code for code, level in enumerate(levels)}
+    if all(value in exact for value in values):
+        return [exact[value] for value in values]
+    by_spelling = {level_key(level): code for level, code in exact.items()}
+    if len(by_spelling) < len(exact):  # the case of the letters carries meaning here
+        by_spelling = {}
+    for level, code in exact.items():  # the reader makes 5 of "5 - Very much"
+        if isinstance(level, str) and (numbered := number_and_label(level)):
+            by_spelling.setdefault(str(numbered[0]), code)
+    return [exact.get(value, by_spelling.get(level_key(value), -1)) for value in values]
 
 
 def with_order(column: pd.Series, order: Sequence[str]) -> pd.Series:

@@ -68,8 +68,10 @@ def _readings(texts: list[str]) -> Iterator[list[Any] | None]:
 def sounds_ordered(labels: Sequence[Hashable]) -> bool:
     """Whether labels that come in the order of their codes are a scale: at least half of them are known to be."""
     texts = _texts(labels)
-    if len(texts) > MAX_STEPS or known_order(texts):
-        return len(texts) <= MAX_STEPS
+    if len(texts) > MAX_STEPS:
+        return False
+    if known_order(texts):
+        return True
     degrees = [degree if degree != _UNGRADED else None for degree, _ in map(_degree_and_word, texts)]
     readings: list[list[Any]] = [*_listed(texts), degrees, [_frequency(text) for text in texts]]
     for positions in readings:
@@ -117,9 +119,8 @@ def _qualified(texts: list[str]) -> list[tuple[bool, float]] | None:
         rests = {index: head.string[head.end() :] for index, head in enumerate(heads) if bool(head[1]) == is_yes}
         if all(rest in degrees or not rest for rest in rests.values()):
             ranks = {rest: degrees.get(rest, _UNGRADED if is_yes else 0.5) for rest in rests.values()}
-            ranks = {
-                rest: -rank if not is_yes and rank > 1 else rank for rest, rank in ranks.items()
-            }  # "no, definitely"
+            if not is_yes:  # "no, definitely" is lower than "no"
+                ranks = {rest: -rank if rank > 1 else rank for rest, rank in ranks.items()}
         elif order := [*rests.values()] if len(rests) == 1 else known_order([*rests.values()]):
             ranks = {str(rest): rank for rank, rest in enumerate(order)}
         else:
@@ -150,9 +151,10 @@ def _graded(texts: list[str], is_sure: bool = True) -> list[float] | None:
         is_low = any(stems[0] in lows for lows, _ in sequences("opposites")) or _is_negated(stems[0])
         if is_low or not is_sure or any(folded(text).startswith("neither") for text in texts):
             return [_signed(part[0], not is_low) if part else 0 for part in parts]
-    for low, high in (stems, stems[::-1]) if len(stems) == 2 else ():
-        if _are_opposites(low, high) and len(texts) > 2:
-            return [_signed(part[0], part[1] == high) if part else 0 for part in parts]
+    if len(stems) == 2 and len(texts) > 2:
+        for low, high in (stems, stems[::-1]):
+            if _are_opposites(low, high):
+                return [_signed(part[0], part[1] == high) if part else 0 for part in parts]
     return None
 
 
@@ -173,18 +175,23 @@ def _are_opposites(low: str, high: str) -> bool:
 
 def _side(text: str) -> int:
     """-1 for "under 5", 1 for "5 or more", and otherwise 0."""
-    signs = [-1] * bool(re.search("[<≤]", text)) + [1] * bool(re.search(r"[>≥]|\+(?!\d)", text))
-    return int(next(filter(None, [*signs, *values_in(text, "sides")]), 0))
+    if re.search("[<≤]", text):
+        return -1
+    if re.search(r"[>≥]|\+(?!\d)", text):
+        return 1
+    return int(next(filter(None, values_in(text, "sides")), 0))
 
 
 def _frequency(text: str) -> tuple[float, int] | None:
-    """Times a day."""
+    """The times a day that a phrase such as "twice a week" means, and the side on which it is open."""
     periods, times, side = values_in(text, "periods"), values_in(text, "times"), _side(text)
     numbers = [float(number) for number in re.findall(r"\d{1,6}", text)] or times or [1.0]
     count = sum(numbers) / len(numbers)
     if not periods:
+        if times == [0]:
+            return 0.0, 0
         is_rare = side < 0 or folded(text) in ("rarely", "seldom", "almost never", "hardly ever")
-        return (0.0, 0) if times == [0] else (0.0, 1) if is_rare else None
+        return (0.0, 1) if is_rare else None
     is_interval = count > 1 and re.search(r"\b(every|alle|tous les|toutes les|cada|ogni)\b", text) and len(periods) == 1
     is_frequency = (
         (times and not _is_span(text))
@@ -229,7 +236,7 @@ def _band(text: str, has_periods: bool) -> tuple[float, float, int] | None:
     return (0.0, 0.0, 0) if folded(text) in words("nothing") else None
 
 
-def _bands(texts: list[str]) -> list[tuple[float, int]] | None:
+def _bands(texts: list[str]) -> list[tuple[float, int, bool]] | None:
     """Ranges that do not overlap, or plain numbers. "Store 1" and "Store 2" are neither."""
     has_periods = len({period for text in texts for period in values_in(text, "periods")}) > 1
     if any(_PER_PERIOD.search(text) for text in texts) and has_periods:
@@ -243,7 +250,7 @@ def _bands(texts: list[str]) -> list[tuple[float, int]] | None:
         are_spans = has_periods and all(map(_is_span, texts))
         if not is_plain and (are_names or not (are_spans or any(side for _, _, side in bands))):
             return None
-    positions = [(low, side * 2 + (high > low)) for low, high, side in bands]
+    positions = [(low, side, high > low) for low, high, side in bands]
     ordered = [band for _, band in sorted(zip(positions, bands, strict=True))]
     slack = 1.09 if has_periods else 1  # a month is not exactly four weeks
     return None if any(first[1] > slack * second[0] for first, second in pairwise(ordered)) else positions

@@ -15,7 +15,7 @@ _LEAST_EXPECTED = 5  # rows that would have a member and another by chance, unle
 
 
 def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
-    """`taken` are the names that a merged column must not have."""
+    """Merge each set of mutually exclusive binary columns into one nominal column, whose name is not in `taken`."""
     for code in (1, 0):  # yes is 1 beside 0, but also 1 beside 2
         columns = [
             column
@@ -32,9 +32,8 @@ def merge_dummies(table: WorkingTable, taken: Collection[Hashable]) -> None:
         excludes &= (n_paired > 0.25 * table.counts.sum()) & (np.outer(shares, shares) > 0)
         for members in _sets(excludes, shares, n_paired, table.least_evidence):
             dummies = tuple(columns[member] for member in members)
-            if len(dummies) == 2 and all(
-                table.marks_a_group(dummy, np.full((1, 2), code), dummies) for dummy in dummies
-            ):
+            yes = np.full((1, 2), code)
+            if len(dummies) == 2 and all(table.marks_a_group(dummy, yes, dummies) for dummy in dummies):
                 continue  # the traits of two groups exclude each other too
             has_none = (np.array([table.cells[column.name] for column in dummies]) == 1 - code).all(axis=0).any()
             table.add(Dummies(dummies, (), (_merged(dummies, has_none, {*taken, *table.columns}),), code))
@@ -52,7 +51,10 @@ def _sets(excludes: Bools, shares: Floats, n_paired: Floats, least_evidence: flo
 
 
 def _grown(excludes: Bools, shares: Floats, n_paired: Floats) -> Iterator[tuple[float, tuple[int, ...]]]:
-    """Two sets from each column, grown greedily, with their gains in log-likelihood."""
+    """Two sets from each column, grown greedily, with the log-likelihood that each gains as one multinomial.
+
+    For n rows and shares pⱼ that is n (Σ h(1 − pⱼ) − h(1 − Σ pⱼ)), where h(p) = −p ln p.
+    """
     rarest_first = np.argsort(shares.round(9), kind="stable")
     for seed in np.flatnonzero(excludes.any(axis=0)).tolist():
         for order in (rarest_first, rarest_first[::-1]):
@@ -69,15 +71,15 @@ def _grown(excludes: Bools, shares: Floats, n_paired: Floats) -> Iterator[tuple[
 
 
 def _merged(dummies: tuple[CategoricalColumn, ...], has_none: bool, taken: Collection[Hashable]) -> CategoricalColumn:
-    names = [
-        " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
-        for name in (column.name for column in dummies)
-    ]
+    """The merged column, named after what the dummies' names start with."""
+    levels = [column.name for column in dummies]
+    names = [" ".join(map(str, level)) if isinstance(level, tuple) else str(level) for level in levels]
     stems = (names[0][: mark.start()] for mark in re.finditer(r"[\W_]+", names[0]))
     name = max((stem for stem in stems if all(other.startswith(stem) for other in names)), key=len, default="")
     if not name or name in taken:
         name = " / ".join(names if len(names) < 4 else [*names[:2], "…"])
     while name in taken:
         name += "'"
-    levels = (*(column.name for column in dummies), *[_NONE] * bool(has_none))
-    return CategoricalColumn(name, "nominal" if len(levels) > 2 else "binary", levels, ())
+    if has_none:
+        levels.append(_NONE)
+    return CategoricalColumn(name, "nominal" if len(levels) > 2 else "binary", tuple(levels), ())

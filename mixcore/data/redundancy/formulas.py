@@ -12,7 +12,7 @@ from mixcore.utils.arrays import Bools, Floats, Ints
 
 _SPARE_ROWS = 15  # beyond the columns, or any of them could be computed from the rest
 _TRIMMED = 0.03  # the share of the rows that a first fit sets aside, so that a few errors hide no relation
-_EXACT, _LOOSEST = 1e-5, 0.01  # unexplained variance that is always a tie, and that is one if rounding accounts for it
+_EXACT, _LOOSEST = 1e-5, 0.01  # unexplained variance that always passes, and that passes if rounding accounts for it
 _MOST_TERMS = 40
 
 
@@ -28,14 +28,17 @@ class _Numbers(NamedTuple):
 
 
 def leave_out_formulas(table: WorkingTable) -> None:
-    """A total that is left out can still be the denominator of a ratio."""
+    """Leave out one column of each exact linear relation, and then of each that is linear in the logarithms.
+
+    A total that is left out can still be the denominator of a ratio.
+    """
     columns = [column for column in table.columns.values() if column.kind != "nominal"]
     if len(columns) < 2 or all(isinstance(column, CategoricalColumn) for column in columns):
         return
     values = np.array([numbers_of(column, table.cells[column.name][: table.n_checked]) for column in columns])
     rises = np.diff(np.sort(values), axis=1)
     is_number = np.array([not isinstance(column, CategoricalColumn) for column in columns])
-    steps = np.where(rises > 0, rises, np.inf).min(axis=1, initial=1e100) * is_number
+    steps = np.where(is_number, np.where(rises > 0, rises, np.inf).min(axis=1, initial=1e100), 0.0)
     linear = _Numbers(columns, values, np.broadcast_to(steps[:, None], values.shape))
     positive = linear.take(np.flatnonzero(~np.where(is_number[:, None], values < 0, values <= 0).any(axis=1)))
     cells = np.where(positive.values > 0, positive.values, np.nan)
@@ -45,16 +48,13 @@ def leave_out_formulas(table: WorkingTable) -> None:
     parts = set[Hashable]()  # of the columns that are left out
     for numbers, is_in_logs in ((linear, False), (logs, True)):
         for relation, slopes in _relations(table, _complete(numbers)):
-            is_whole = all(column.name in table.columns for column in relation.columns)
-            barred = table.kept | (set() if is_whole else parts)
-            if tie := _formula(
-                relation,
-                slopes,
-                {name: gaps[name] for name in table.columns.keys() - barred if name in gaps},
-                is_in_logs,
-            ):
-                table.add(tie)
-                parts |= {source.name for source in tie.sources}
+            names = [column.name for column in relation.columns]
+            is_intact = all(name in table.columns for name in names)
+            barred = table.kept if is_intact else table.kept | parts
+            if removable := {name: gaps[name] for name in names if name in table.columns and name not in barred}:
+                formula = _formula(relation, slopes, removable, is_in_logs)
+                table.add(formula)
+                parts |= {source.name for source in formula.sources}
 
 
 def _complete(numbers: _Numbers) -> _Numbers:
@@ -75,7 +75,11 @@ def _standardised(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Numbers, Floats]]:
-    """Each set of columns whose sum with these slopes is constant. A column left out for one is in no later one."""
+    """Each set of columns whose sum with these slopes is constant. A column left out for one is in no later one.
+
+    Regressed on all the others, column j has the unexplained variance 1 / (R⁻¹)ⱼⱼ, where R holds the correlations in
+    the rows of least leverage. It is a candidate if the rounding of the columns, step² / 12 each, accounts for that.
+    """
     if len(numbers.columns) < 2:
         return
     units, ridge = _standardised(numbers.values)[0], 1e-10 * np.eye(len(numbers.columns))
@@ -85,9 +89,8 @@ def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Number
     correlations = units @ units.T
     is_open = (correlations.diagonal() > 0.5) & (deviations > 1e-9 * np.abs(numbers.values).max(axis=1))
     np.fill_diagonal(correlations, 1 + 1e-10)
-    roundings = (
-        is_open * ((numbers.steps[:, is_typical] ** 2).mean(axis=1) / 12).clip(None, deviations**2) / deviations**2
-    )
+    rounding_variances = (numbers.steps[:, is_typical] ** 2).mean(axis=1) / 12
+    roundings = np.where(is_open, np.minimum(rounding_variances / deviations**2, 1), 0)
     precisions = np.linalg.inv(correlations)
     unexplained = 1 / precisions.diagonal()
     allowed = (2 * unexplained**2 * (precisions**2 @ roundings)).clip(_EXACT, _LOOSEST)
@@ -101,11 +104,14 @@ def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Number
 
 
 def _fewest_terms(correlations: Floats, target: int, is_open: Bools, allowed: float) -> tuple[Ints, Floats]:
-    """Forward selection until the rest is `allowed`, then backward. The target comes first, with slope −1."""
+    """Stepwise regression of the target: forward until its residual variance is `allowed`, and then backward.
+
+    Returns the columns of the relation and their standardised slopes. The target comes first, with slope −1.
+    """
     rest, chosen = correlations.copy(), list[int]()
     is_free = is_open & (np.arange(len(rest)) != target)
     while rest[target, target] > 0.1 * _EXACT and len(chosen) < _MOST_TERMS and is_free.any():
-        gains = is_free * rest[target] ** 2 / np.maximum(rest.diagonal(), 1e-9)
+        gains = np.where(is_free, rest[target] ** 2 / np.maximum(rest.diagonal(), 1e-9), 0)
         best = int(gains.round(12).argmax())
         if not gains[best] or (rest[target, target] <= allowed and gains[best] < 0.3 * rest[target, target]):
             break
@@ -138,7 +144,7 @@ def _holds(relation: _Numbers, slopes: Floats, deviation: float) -> bool:
     return len(ways) >= 2 * len(slopes) + 5 and np.mean((_errors(relation, slopes) > allowed)[ways]) <= 2 * TOLERATED
 
 
-def _formula(relation: _Numbers, slopes: Floats, removable: dict[Hashable, float], is_in_logs: bool) -> Formula | None:
+def _formula(relation: _Numbers, slopes: Floats, removable: dict[Hashable, float], is_in_logs: bool) -> Formula:
     """Solved for one of the `removable` columns, which come with their shares of missing cells.
 
     That is one with far more gaps, or else the one most likely computed: a number, that is a total or that only its own
@@ -153,28 +159,15 @@ def _formula(relation: _Numbers, slopes: Floats, removable: dict[Hashable, float
         fineness = -np.log2(np.abs(slopes[at]) * relation.steps[at].mean() / coarsest + 1e-3).round()
         is_number = not isinstance(relation.columns[at], CategoricalColumn)
         has_many_values = len(np.unique(relation.values[at])) > 30
-        is_scarce = (
-            removable[relation.columns[at].name]
-            > min(removable[other.name] for other in relation.columns if other.name in removable) + 0.2
-        )
+        is_scarce = removable[relation.columns[at].name] > min(removable.values()) + 0.2
         return is_scarce, is_number, is_total, has_many_values, share > 0.8, fineness, round(sizes[at], 6)
 
     places = [at for at, column in enumerate(relation.columns) if column.name in removable]
-    if not places:
-        return None
     at = max(places, key=merit)
     others = sorted(set(range(len(slopes))) - {at}, key=lambda other: str(relation.columns[other].name))
     solved, sources = -slopes[others] / slopes[at], tuple(relation.columns[other] for other in others)
     intercept = float(np.median(relation.values[at] - solved @ relation.values[others]))
     least = 0.0 if is_in_logs or relation.values[at].min() >= 0 else -np.inf
     step = relation.steps[at, 0] * (np.exp(relation.values[at, 0]) if is_in_logs else 1)
-    return Formula(
-        (relation.columns[at],),
-        sources,
-        (),
-        solved,
-        intercept,
-        is_in_logs,
-        least,
-        int(np.ceil(-np.log10(step or 1e-15) - 0.01).clip(0)),
-    )
+    n_decimals = int(np.ceil(-np.log10(step or 1e-15) - 0.01).clip(0))
+    return Formula((relation.columns[at],), sources, (), solved, intercept, is_in_logs, least, n_decimals)

@@ -20,26 +20,30 @@ _MOST_KEYS = 400
 
 
 def leave_out_lookups(table: WorkingTable) -> list[Redundancy]:
-    """Returns those not yet applied, since they may be the gate of skipped questions: yes or no by one source value."""
-    found, waiting, gone = list[Lookup](), list[Redundancy](), set[Hashable]()
+    """Leave out each column that is a function of one other.
+
+    Returns those that are held back, because they may be filter questions: they only tell one value of their source
+    from all its others.
+    """
+    found, held_back, gone = list[Lookup](), list[Redundancy](), set[Hashable]()
     for column, source in _suspects(table):
-        if (
-            {column.name, source.name} & gone
-            or column.name in table.kept
-            or not (tie := _lookup(table, column, source))
-        ):
+        if column.name in gone or source.name in gone or column.name in table.kept:
             continue
-        sides = np.unique(tie.results, return_counts=True)[1]
+        if (lookup := _lookup(table, column, source)) is None:
+            continue
+        sides = np.unique(lookup.results, return_counts=True)[1]
         if len(sides) == 2 and sides.min() == 1 < sides.max():
-            waiting.append(tie)
+            held_back.append(lookup)
         else:
-            found.append(tie)
+            found.append(lookup)
             gone.add(column.name)
-    n_uses = Counter(tie.sources[0].name for tie in found)
-    for tie in found:
-        is_alone = n_uses[tie.sources[0].name] == 1 and tie.sources[0].name not in gone | table.kept
-        table.add((is_alone and _nested(table, tie.sources[0], tie.columns[0])) or tie)
-    return waiting
+    n_uses = Counter(lookup.sources[0].name for lookup in found)
+    for lookup in found:
+        source, nested = lookup.sources[0], None
+        if n_uses[source.name] == 1 and source.name not in gone | table.kept:
+            nested = _nested(table, source, lookup.columns[0])
+        table.add(nested or lookup)
+    return held_back
 
 
 def _suspects(table: WorkingTable) -> Iterator[tuple[Column, Column]]:
@@ -60,51 +64,42 @@ def _suspects(table: WorkingTable) -> Iterator[tuple[Column, Column]]:
     sources, targets = np.nonzero(is_smooth)
     sizes = {index: len(np.unique(ranks[:, index])) - np.isnan(ranks[:, index]).any() for index in {*sources, *targets}}
     is_level = [isinstance(column, CategoricalColumn) for column in columns]
-    keys = [
-        (sizes[at], is_level[at], -at, not is_level[by], sizes[by], by) for by, at in zip(sources, targets, strict=True)
-    ]
-    return (
-        (columns[-at], columns[by])
-        for size, _, at, _, other, by in sorted(keys)
-        if size <= other or (other <= _FEW_VALUES and not is_level[-at])
-    )
+
+    def precedence(pair: tuple[int, int]) -> tuple[int, ...]:
+        target, source = pair
+        return sizes[target], is_level[target], -target, not is_level[source], sizes[source], source
+
+    for target, source in sorted(zip(targets, sources, strict=True), key=precedence):
+        if sizes[target] <= sizes[source] or (sizes[source] <= _FEW_VALUES and not is_level[target]):
+            yield columns[target], columns[source]
 
 
 def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | None:
+    """The column as a function of the source, if it is one.
+
+    It may be constant within each of the source's categories, exactly or nearly. Or it may be monotone in the source,
+    as another unit or a band is.
+    """
     cells, by = table.head(column), table.head(source)
     is_seen = ~np.isnan(cells + by)
     if is_seen.sum() < max(0.7 * (~np.isnan(cells)).sum(), 2):
         return None
-    (values, codes), (keys, places) = (np.unique(line[is_seen], return_inverse=True) for line in (cells, by))
+    values, codes = np.unique(cells[is_seen], return_inverse=True)
+    keys, places = np.unique(by[is_seen], return_inverse=True)
     counts = table.counts[is_seen]
     total, shares = counts.sum(), sum_by(codes, counts) / counts.sum()
-    pairs, pair_places = np.unique(places * len(values) + codes, return_inverse=True)
-    pair_counts = sum_by(pair_places, counts)
-    order = np.lexsort((pair_counts, pairs // len(values)))
-    commonest = order[np.append(np.diff(pairs[order] // len(values)) > 0, True)]
-    modes, n_other = pairs[commonest] % len(values), total - pair_counts[commonest].sum()
-    allowed = total * min(TOLERATED, TOLERATED_OF_EXPECTED * (1 - shares.max()))
+    modes, mode_counts = _modes(codes, places, counts)
 
     is_category = isinstance(source, CategoricalColumn) or len(keys) <= min(_FEW_VALUES, len(codes) / _ROWS_PER_VALUE)
-    evidence = -(pair_counts[commonest] - 1) @ np.log(shares[modes])
-    holds = is_category and n_other == 0 and evidence > table.least_evidence
+    evidence = -(mode_counts - 1) @ np.log(shares[modes])  # the log-likelihood gained over independent columns
+    holds = is_category and mode_counts.sum() == total and evidence > table.least_evidence
     if holds and len(keys) == 2 and table.marks_a_group(source, np.full((1, 2), keys[0]), [column]):
         return None  # two sharp items of one class can agree in every row
     if not holds and is_category and not isinstance(column, CategoricalColumn):
         is_filled = total - sum_by(places, counts).max() > _ROWS_PER_VALUE * (len(keys) - 1)  # a pile fills no others
         holds = is_filled and _is_nearly_constant(values[codes], places, counts)
     if not holds and source.kind != "nominal":
-        evidence = -np.log(shares[codes]).sum() - len(values) * np.log(len(codes) / len(values)) / 2
-        if (
-            evidence > 2 * table.least_evidence
-            and min(1 / (shares @ shares), len(keys) / 2) > _MANY_VALUES
-            and 2 * len(keys) > len(values)
-        ):
-            holds = (
-                min(int((np.diff(line[np.lexsort((line, places))]) < 0).sum()) for line in (codes, -codes)) <= allowed
-            )
-        elif evidence > 2 * table.least_evidence and len(keys) >= 3 * len(values):
-            holds = _is_band(codes, places, keys[places], counts)
+        holds = _is_monotone(codes, places, keys, counts, table.least_evidence)
     if not holds:
         return None
     results = values[modes]
@@ -113,12 +108,37 @@ def _lookup(table: WorkingTable, column: Column, source: Column) -> Lookup | Non
     return Lookup((column,), (source,), (), keys, results.astype(table.cells[column.name].dtype))
 
 
+def _modes(codes: Ints, places: Ints, counts: Floats) -> tuple[Ints, Floats]:
+    """At each place, the commonest code and its count."""
+    n_codes = codes.max() + 1
+    pairs, pair_places = np.unique(places * n_codes + codes, return_inverse=True)
+    pair_counts = sum_by(pair_places, counts)
+    order = np.lexsort((pair_counts, pairs // n_codes))
+    commonest = order[np.append(np.diff(pairs[order] // n_codes) > 0, True)]
+    return pairs[commonest] % n_codes, pair_counts[commonest]
+
+
+def _is_monotone(codes: Ints, places: Ints, keys: Floats, counts: Floats, least_evidence: float) -> bool:
+    """Whether the codes are the source, `keys[places]`, in other units or in bands."""
+    shares = sum_by(codes, counts) / counts.sum()
+    n_values = len(shares)
+    evidence = -np.log(shares[codes]).sum() - n_values * np.log(len(codes) / n_values) / 2
+    if evidence <= 2 * least_evidence:
+        return False
+    if min(1 / (shares @ shares), len(keys) / 2) > _MANY_VALUES and 2 * len(keys) > n_values:
+        n_reversals = min(int((np.diff(line[np.lexsort((line, places))]) < 0).sum()) for line in (codes, -codes))
+        return n_reversals <= counts.sum() * min(TOLERATED, TOLERATED_OF_EXPECTED * (1 - shares.max()))
+    return len(keys) >= 3 * n_values and _is_band(codes, places, keys[places], counts)
+
+
 def _without_rare_keys(column: Column, keys: Floats, results: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """A key of a few rows, with its result, would give back their cells. Such keys give way to means of several."""
+    """Replace keys of only a few rows by means of several, or a saved model would disclose those rows' cells."""
     is_common = counts >= _ROWS_PER_VALUE
     n_slices = min((~is_common).sum() // _ROWS_PER_VALUE, _MOST_KEYS)
+    if not is_common.any():
+        n_slices = max(n_slices, 1)
     means = [part.mean() for part in np.array_split(keys[~is_common], n_slices)] if n_slices else []
-    kept = np.union1d(keys[is_common], means or [keys.mean()] * (not is_common.any()))
+    kept = np.union1d(keys[is_common], means)
     if isinstance(column, CategoricalColumn) or len(np.unique(results)) <= _MANY_VALUES:
         return kept, results[nearest_place(keys, kept)]
     between = np.interp(kept, keys, results)
@@ -154,7 +174,7 @@ def _is_band(codes: Ints, places: Ints, numbers: Floats, counts: Floats) -> bool
 
 
 def _nested(table: WorkingTable, fine: Column, coarse: Column) -> Nested | None:
-    """The tie that keeps the wider categories, unless the narrow ones part the other columns enough to pay in BIC."""
+    """Keep the wider categories, unless the narrow ones explain enough more of the other columns to lower BIC."""
     if not (isinstance(fine, CategoricalColumn) and isinstance(coarse, CategoricalColumn) and fine.kind == "nominal"):
         return None
     others, n_more = table.standardised_others(fine, coarse), len(fine.levels) - len(coarse.levels)

@@ -3,15 +3,16 @@
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
-from mixcore.data.columns import Column, name_order
+from mixcore.data.columns import Column
 from mixcore.data.redundancy.dummies import merge_dummies
 from mixcore.data.redundancy.formulas import leave_out_formulas
 from mixcore.data.redundancy.lookups import leave_out_lookups
-from mixcore.data.redundancy.skips import condition_on_gates
+from mixcore.data.redundancy.skips import apply_skip_patterns
 from mixcore.data.redundancy.slips import set_slips_aside
 from mixcore.data.redundancy.types import Cells, Redundancy, Skipped
 from mixcore.data.redundancy.working import WorkingTable
 from mixcore.data.rows import Rows
+from mixcore.parsing.parsed import name_order
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -76,7 +77,7 @@ def find_redundancies(
         merge_dummies(table, names)
         possible_filters = leave_out_lookups(table)
         leave_out_formulas(table)
-        doubts = condition_on_gates(table, options.filter_questions)
+        doubts = apply_skip_patterns(table, options.filter_questions)
         _leave_out_unused_filters(table, possible_filters)
     columns = [column for name, column in table.columns.items() if name not in table.known]
     columns += [column for column in fitted if column.name in options.as_given]
@@ -84,13 +85,13 @@ def find_redundancies(
         sources = listed([column.name for column in known])
         raise InputError(f"Every fitted column follows from {sources}, so nothing lies beyond. Fit other columns too.")
     columns.sort(key=lambda column: name_order(column.name))
-    return Redundancies(tuple(table.ties), tuple(columns), tuple(doubts), _skip_notes(table.ties, doubts, options))
+    return Redundancies(tuple(table.found), tuple(columns), tuple(doubts), _skip_notes(table.found, doubts, options))
 
 
 def _leave_out_unused_filters(table: WorkingTable, lookups: list[Redundancy]) -> None:
     """Apply the lookups that were held back, where the column turned out to be no filter question."""
     for lookup in lookups:
-        filters = [source for other in table.ties if other.fitted for source in other.sources]
+        filters = [source for other in table.found if other.fitted for source in other.sources]
         is_intact = all(table.columns.get(column.name) is column for column in (*lookup.columns, *lookup.sources))
         if is_intact and lookup.columns[0] not in filters:
             table.add(lookup)

@@ -1,4 +1,7 @@
-"""Blocks of questions that hold a filler, such as 0 or "No car", wherever another answer says they do not apply."""
+"""Skip patterns: blocks of questions that hold a filler, such as 0 or "No car", wherever they do not apply.
+
+The filter question that decides this is called the gate. It is closed for the rows that skip the block.
+"""
 
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
@@ -8,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, is_missing, numbers_of
-from mixcore.data.redundancy.types import Skipped, as_typed, is_within
+from mixcore.data.redundancy.types import Skipped, cell_text, is_within
 from mixcore.data.redundancy.working import TOLERATED, TOLERATED_OF_EXPECTED, WorkingTable
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.scales import known_order
@@ -25,7 +28,7 @@ _MOST_BLANK = 0.05  # of those asked: the rows with nothing but fillers, beyond 
 _END_ROWS = 25  # at each end of a number, which are screened for a filler
 
 
-def condition_on_gates(table: WorkingTable, filter_questions: Collection[Hashable]) -> list[Skipped]:
+def apply_skip_patterns(table: WorkingTable, filter_questions: Collection[Hashable]) -> list[Skipped]:
     """Apply the blocks that are beyond doubt or lie behind one of the `filter_questions`, and return the others.
 
     The strongest block goes first. A column that it leaves can be the gate of a block within it.
@@ -45,14 +48,17 @@ def condition_on_gates(table: WorkingTable, filter_questions: Collection[Hashabl
 
 
 class _Gates:
-    """The cells that could be fillers, against those cells and ranges that could close a gate."""
+    """Compares every possible filler with every value or range that could close a gate.
+
+    `_fillers` lists the possible fillers of all columns, and `_owners` the column of each.
+    """
 
     def __init__(self, table: WorkingTable) -> None:
         self._table, self._columns = table, list(table.columns.values())
         self._heads = np.array([table.head(column) for column in self._columns])
-        common = [_common_cells(column, cells) for column, cells in zip(self._columns, self._heads, strict=True)]
         common = [
-            cells[:0] if name in table.known else cells for name, cells in zip(table.columns, common, strict=True)
+            np.empty(0) if column.name in table.known else _common_cells(column, cells)
+            for column, cells in zip(self._columns, self._heads, strict=True)
         ]
         self._owners = np.repeat(np.arange(len(common)), [len(cells) for cells in common])
         self._fillers = np.concatenate(common)
@@ -63,17 +69,20 @@ class _Gates:
 
     def blocks(self) -> Iterator[Skipped]:
         """Those with the most evidence come first."""
+        if not len(self._owners):
+            return
         found = []
-        for gate, closed in self._suspects() if len(self._owners) else ():
+        for gate, closed in self._suspects():
             is_filler, evidence = self._behind(gate, closed)
             if is_filler.any():
                 block = tuple(self._columns[owner] for owner in self._owners[is_filler])
                 fillers = self._fillers[is_filler]
                 # Of gates that are about as good, the one that was asked of all has few values and leaves one filler.
-                n_values = min(len(np.unique(self._heads[gate])), _MOST_LEVELS) * len({*map(as_typed, block, fillers)})
+                n_values = min(len(np.unique(self._heads[gate])), _MOST_LEVELS) * len({*map(cell_text, block, fillers)})
                 merit = round(evidence * (1 - 0.02 * np.log(n_values)), 1)
                 found.append((merit, Skipped(block, (self._columns[gate],), block, closed, fillers)))
-        return (_without_fillers(self._table, block) for _, block in sorted(found, key=lambda entry: -entry[0]))
+        for _, block in sorted(found, key=lambda entry: -entry[0]):
+            yield _without_fillers(self._table, block)
 
     def _suspects(self) -> Iterator[tuple[int, Floats]]:
         """A column and ranges (m, 2) of its cells, in which some other column has one cell, and elsewhere often not."""
@@ -84,9 +93,8 @@ class _Gates:
         is_pure &= n_inside - n_filled <= 3 * _STRAY_OF_EXPECTED * n_inside * (1 - shares)
         for gate in np.unique(owners[is_pure.any(axis=1)]):
             lines = owners == gate
-            is_telling = (
-                -np.log(shares + 1e-9) * (is_pure[lines] * n_inside[lines]).sum(axis=0) > self._table.least_evidence / 2
-            )
+            n_behind = n_inside[lines].sum(axis=0, where=is_pure[lines])
+            is_telling = -np.log(shares + 1e-9) * n_behind > self._table.least_evidence / 2
             for is_closed in {line.tobytes(): line for line in is_pure[lines].T[is_telling]}.values():
                 yield gate, self._fillers[lines][is_closed][:, None].repeat(2, axis=1)
         for gate, column in enumerate(self._columns):
@@ -106,12 +114,14 @@ class _Gates:
             if is_pure.any() and len(lasts):
                 gains = self._is_filled[is_pure] - (1 - _STRAY) * self._is_seen[self._owners[is_pure]]
                 best = lasts[(gains[:, order] * counts).cumsum(axis=1)[:, lasts].argmax(axis=1)]
-                yield from (
-                    np.sort([[-side * np.inf, side * ordered[last]]]) for last in np.unique(best[best > lasts[0]])
-                )
+                for last in np.unique(best[best > lasts[0]]):
+                    yield np.sort([[-side * np.inf, side * ordered[last]]])
 
     def _behind(self, gate: int, closed: Floats) -> tuple[Bools, float]:
-        """Which fillers this gate accounts for, and by how much that raises the log-likelihood."""
+        """Which fillers this gate accounts for, and the log-likelihood that they gain.
+
+        A filler's gain is half the G statistic of its 2 × 2 table: gate closed or open, against filler or not.
+        """
         is_closed = is_within(self._heads[gate], closed)
         sides = (np.array([is_closed, ~is_closed]) * self._is_seen[gate] * self._counts).T
         (inside, outside), (filled, also) = (self._is_seen @ sides)[self._owners].T, (self._is_filled @ sides).T
@@ -123,12 +133,13 @@ class _Gates:
             is_filler &= inside - filled <= inside * np.minimum(_STRAY, _STRAY_OF_EXPECTED * answered)
         elif is_filler.any():  # zeros grow rare along a scale by nature. A gate is exact, and opens at once
             is_filler &= inside - filled <= inside * np.minimum(TOLERATED, TOLERATED_OF_EXPECTED * answered)
-            is_filler &= self._answered_next(gate, closed, is_closed) >= np.maximum(
-                _AT_ONCE * answered, _LEAST_ANSWERED
-            )
+            needed = np.maximum(_AT_ONCE * answered, _LEAST_ANSWERED)
+            is_filler &= self._answered_next(gate, closed, is_closed) >= needed
             if self._columns[gate].kind == "ordinal" and closed[-1, 0] != len(closed) - 1:  # it must close at "none"
                 is_filler &= is_exclusive
-        is_filler &= (is_filler & (answered >= _LEAST_ANSWERED * (1 + (is_filler.sum() < 2)))).any()
+        least_answered = _LEAST_ANSWERED if is_filler.sum() > 1 else 2 * _LEAST_ANSWERED
+        if not (answered[is_filler] >= least_answered).any():
+            is_filler[:] = False
         return is_filler, float(evidence[is_filler].sum())
 
     def _answered_next(self, gate: int, closed: Floats, is_closed: Bools) -> Floats:
@@ -144,7 +155,7 @@ def _common_cells(column: Column, cells: Floats) -> Floats:
     """A column's levels; or a number's zero, and its commonest value if that is at an end."""
     values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
     if isinstance(column, CategoricalColumn) or not len(values):
-        return values[: _MOST_LEVELS * (len(values) <= _MOST_LEVELS)]
+        return values if len(values) <= _MOST_LEVELS else np.empty(0)
     is_common = numbers_of(column, values) == 0
     is_common[counts.argmax()] |= counts.argmax() in (0, len(values) - 1)
     return values[is_common & (counts >= _LEAST_ROWS)]
@@ -159,7 +170,7 @@ def _is_nothing(column: Column, cell: float) -> bool:
 
 
 def _entropy(n_hits: Any, n_rows: Any) -> Floats:
-    """Of that many rows with two outcomes."""
+    """Minus the Bernoulli log-likelihood at its maximum."""
     shares = (n_hits / np.maximum(n_rows, 1e-9)).clip(0, 1).astype(float)
     return n_rows * (entropy_terms(shares) + entropy_terms(1 - shares))
 
@@ -171,7 +182,8 @@ def _without_fillers(table: WorkingTable, block: Skipped) -> Skipped:
         if isinstance(column, CategoricalColumn):
             counts = np.bincount(answers[answers >= 0], table.repeats[answers >= 0], len(column.levels))
             filler = int(block.fillers[place])
-            counts[filler] *= counts[filler] > _EXCLUSIVE * counts.sum()
+            if counts[filler] <= _EXCLUSIVE * counts.sum():
+                counts[filler] = 0
             column = _with_levels(column, [level for level, count in zip(column.levels, counts, strict=True) if count])
             n_values = len(column.levels)
         else:

@@ -12,6 +12,7 @@ from mixcore.utils.arrays import Bools, Floats, sum_by
 
 
 def set_slips_aside(table: WorkingTable) -> None:
+    """Make such cells missing, and take each column's centre and scale from its other cells."""
     free = [column for name, column in table.columns.items() if name not in table.known]
     measured = {col: numbers_of(col, table.cells[col.name]) for col in free if not isinstance(col, CategoricalColumn)}
     for column, numbers in measured.items():
@@ -23,7 +24,7 @@ def set_slips_aside(table: WorkingTable) -> None:
         others = (cells for other, cells in measured.items() if other is not column)
         if (n_low or n_high) and not _are_far_rows(np.isin(numbers, np.delete(values, rest)), others):
             weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]
-            fitted = column.fit(column.name, column.kind, values[rest], weights / weights.sum())
+            fitted = column.fit(column.name, values[rest], weights / weights.sum())
             low, high = np.where([n_low, n_high], median + REACH * (ends - median), [-np.inf, np.inf]).tolist()
             table.add(Slip((column,), (), (fitted,), (low, high), tuple(np.delete(values, rest).tolist())))
 

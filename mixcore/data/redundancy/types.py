@@ -1,4 +1,4 @@
-"""The kinds of tie. Each turns the table's encoded cells into those that are fitted, and draws of those back."""
+"""The kinds of redundancy. Each turns a table's encoded cells into those that are fitted, and simulated ones back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -22,15 +22,33 @@ def _names(columns: tuple[Column, ...]) -> str:
     return f"{listed([column.name for column in columns[:-1]])} and {quoted(columns[-1].name)}"
 
 
-def as_typed(column: Column, cell: float) -> str:
+def cell_text(column: Column, cell: float) -> str:
     if isinstance(column, CategoricalColumn):
         return quoted(column.levels[int(cell)])
     return f"{numbers_of(column, np.array([cell]))[0]:z.10g}"
 
 
+def _range_text(column: Column, low: float, high: float) -> str:
+    if low == high:
+        return cell_text(column, low)
+    if np.isinf(low):
+        return f"up to {cell_text(column, high)}"
+    return f"{cell_text(column, low)} or more"
+
+
 @dataclass(frozen=True, eq=False)
 class Redundancy(ABC):
-    """`columns` give way to `fitted`, because of what `sources` say about them."""
+    """A relation that makes some columns redundant, wholly or in some rows.
+
+    Attributes
+    ----------
+    columns : tuple of Column
+        The columns that are changed.
+    sources : tuple of Column
+        The columns that determine them, which stay as they are.
+    fitted : tuple of Column
+        What is fitted in place of `columns`. Empty if they are left out.
+    """
 
     treatment: ClassVar[str] = LEFT_OUT
 
@@ -42,13 +60,13 @@ class Redundancy(ABC):
         """The cells of each fitted column."""
         return []
 
-    def given_names(self, ties: Sequence["Redundancy"]) -> list[Hashable]:
-        """The table's own columns that it changes. One that another of these ties merged stands for its dummies."""
-        dummies = {tie.fitted[0].name: tie.columns for tie in ties if tie.treatment == MERGED}
+    def given_names(self, others: Sequence["Redundancy"]) -> list[Hashable]:
+        """The table's own columns that it changes. A column that one of the `others` merged stands for its dummies."""
+        dummies = {other.fitted[0].name: other.columns for other in others if other.treatment == MERGED}
         return [given.name for column in self.columns for given in dummies.get(column.name, [column])]
 
     def warnings(self, cells: Cells) -> list[str]:
-        """On new rows."""
+        """Notes on new rows that are scored."""
         return []
 
     @abstractmethod
@@ -92,12 +110,12 @@ class Nested(Redundancy):
 
 @dataclass(frozen=True, eq=False)
 class Formula(Redundancy):
-    """A column that is linear in others, or whose logarithm is linear in theirs."""
+    """A column y = intercept + slopes · x of its sources x, or the same in the logarithms of y and x."""
 
     slopes: Floats
     intercept: float
     is_in_logs: bool
-    least: float  # of draws
+    least: float  # the lowest value that a simulated cell may have
     n_decimals: int
 
     def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
@@ -107,19 +125,19 @@ class Formula(Redundancy):
         return [cells_of(self.columns[0], found.clip(self.least).round(min(self.n_decimals, 100)))]
 
     def describe(self) -> str:
-        column, sources = _names(self.columns), _names(self.sources)
-        if len(self.sources) == 1:
-            found = f"{column} can be computed from {sources}"
-        elif self.is_in_logs:
-            ordered = _names(tuple(self.sources[at] for at in np.argsort(self.slopes < 0, kind="stable")))
-            found = f"{column} is a {'product' if (self.slopes > 0).all() else 'ratio'} of {ordered}"
-        elif np.allclose(self.slopes, -1, atol=0.03):
-            found = f"{column} is what {sources} leave of a fixed whole"
-        elif np.allclose(self.slopes, 1, atol=0.03):
-            found = f"{column} is the total of {sources}"
-        else:
-            found = f"{column} can be computed from {sources}"
-        return f"{found}, so it is left out."
+        return f"{_names(self.columns)} {self._relation()}, so it is left out."
+
+    def _relation(self) -> str:
+        sources = _names(self.sources)
+        if len(self.sources) > 1:
+            if self.is_in_logs:
+                ordered = _names(tuple(self.sources[at] for at in np.argsort(self.slopes < 0, kind="stable")))
+                return f"is a {'product' if (self.slopes > 0).all() else 'ratio'} of {ordered}"
+            if np.allclose(self.slopes, -1, atol=0.03):
+                return f"is what {sources} leave of a fixed whole"
+            if np.allclose(self.slopes, 1, atol=0.03):
+                return f"is the total of {sources}"
+        return f"can be computed from {sources}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +171,10 @@ class Dummies(Redundancy):
 
 @dataclass(frozen=True, eq=False)
 class Skipped(Redundancy):
-    """Questions that some rows were not asked, and that hold a filler there. Those cells are missing by design."""
+    """A skip pattern: questions that hold a filler, such as 0, in the rows that a filter question excused from them.
+
+    The filter question is the one source. The skipped cells are missing by design.
+    """
 
     treatment = CONDITIONED
 
@@ -186,38 +207,34 @@ class Skipped(Redundancy):
         ]
 
     def restore(self, cells: Cells, rng: np.random.Generator) -> list[Any]:
-        return [
-            np.where(self.is_skipped(cells), filler, answers).astype(answers.dtype)
-            for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True)
-            for answers in [_recoded(fitted, column, cells[column.name])]
-        ]
+        is_skipped, restored = self.is_skipped(cells), []
+        for column, fitted, filler in zip(self.columns, self.fitted, self.fillers, strict=True):
+            answers = _recoded(fitted, column, cells[column.name])
+            restored.append(np.where(is_skipped, filler, answers).astype(answers.dtype))
+        return restored
 
     def describe(self) -> str:
-        strays = f" The {self.n_strays:,} row(s) with answers there keep them." * bool(self.n_strays)
-        return f"{self._pattern()}. Those cells count as skipped questions, and not as answers.{strays}"
+        text = f"{self._pattern()}. Those cells count as skipped questions, and not as answers."
+        if self.n_strays:
+            text += f" The {self.n_strays:,} row(s) with answers there keep them."
+        return text
 
     def question(self) -> str:
-        """For a block that is in doubt, and so was not applied."""
-        strays = f", in all but {self.n_strays:,} row(s)" * bool(self.n_strays)
-        return (
-            f"{self._pattern()}{strays}. Were those questions skipped there? For now the cells are fitted as answers."
-        )
+        """What to ask the user about a pattern that is in doubt, and so was not applied."""
+        text = self._pattern()
+        if self.n_strays:
+            text += f", in all but {self.n_strays:,} row(s)"
+        return f"{text}. Were those questions skipped there? For now the cells are fitted as answers."
 
     def _pattern(self) -> str:
-        gate = self.sources[0]
-        ranges = [
-            as_typed(gate, low)
-            if low == high
-            else f"up to {as_typed(gate, high)}"
-            if np.isinf(low)
-            else f"{as_typed(gate, low)} or more"
-            for low, high in self.closed
-        ]
-        closed = " or ".join(ranges[:4]) + " or others" * (len(ranges) > 4)
-        texts = [*map(as_typed, self.columns, self.fillers)]
+        source = self.sources[0]
+        ranges = [_range_text(source, low, high) for low, high in self.closed]
+        if len(ranges) > 4:
+            ranges[4:] = ["others"]
+        texts = [*map(cell_text, self.columns, self.fillers)]
         fillers = " or ".join({text.strip('"'): text for text in texts}.values())
-        hold = "hold" if self.columns[1:] else "holds"
-        return f"{_names(self.columns)} {hold} {fillers} where {quoted(gate.name)} is {closed}"
+        hold = "hold" if len(self.columns) > 1 else "holds"
+        return f"{_names(self.columns)} {hold} {fillers} where {quoted(source.name)} is {' or '.join(ranges)}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The table while its ties are sought: each one that is found is applied before the next is looked for."""
+"""The table during the search for redundant columns. Each redundancy is applied before the next is sought."""
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
@@ -11,15 +11,29 @@ from mixcore.data.redundancy.types import Cells, Redundancy, is_within
 from mixcore.data.rows import Rows
 from mixcore.utils.arrays import Floats, sum_by
 
-TOLERATED = 0.01  # the share of the rows that may break a tie, as typing errors do
+TOLERATED = 0.01  # the share of the rows that may break a relation, as typing errors do
 TOLERATED_OF_EXPECTED = 0.03  # and their share of the rows that would break it by chance
 _APART = 2.5  # in deviations, on ranks: nine rows in ten could be told by the other columns
 _CHECKED_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 500, 4000
 
 
 class WorkingTable:
-    """`columns` may take part in a tie, but those in `kept` must still be fitted, and the `known` ones can only be
-    its sources. `counts` are the rows' repeats."""
+    """The columns and cells as the redundancies found so far leave them.
+
+    Attributes
+    ----------
+    columns : dict of Column
+        Those that may take part in a redundancy, by name.
+    kept, known : set
+        The names of those that must not be left out, and of the adjusters and covariates among them.
+    repeats : ndarray of shape (n_rows,)
+        How many rows of the table each distinct row stands for.
+    counts : ndarray of shape (n_checked,)
+        The same for the first `n_checked` rows, a random sample in which the relations are sought.
+    least_evidence : float
+        The log-likelihood that a relation must gain, 10 + ln p² for p columns, so that no pair shows one by chance.
+    found : list of Redundancy
+    """
 
     def __init__(
         self,
@@ -33,10 +47,9 @@ class WorkingTable:
         self.columns: dict[Hashable, Column] = {col.name: col for col in (*fitted, *known) if col.name not in as_given}
         self.cells, self.known = dict(cells), {column.name for column in known}
         self.weights, self.repeats = rows.weights, rows.n_copies
-        self.kept, self.ties = {*kept, *self.known}, list[Redundancy]()
+        self.kept, self.found = {*kept, *self.known}, list[Redundancy]()
         self.n_checked = int(np.clip(_CHECKED_CELLS / len(fitted), _LEAST_ROWS, _MOST_ROWS))
         self.counts = self.repeats[: self.n_checked]
-        # In log-likelihood: what a tie must gain, so that no pair of columns shows one by chance.
         self.least_evidence = 10 + 2 * np.log(len(fitted))
         self._ranks: dict[Hashable, Floats] = {}
 
@@ -62,9 +75,13 @@ class WorkingTable:
         ranks -= (ranks @ self.counts / self.counts.sum())[:, None]
         return ranks / np.sqrt(ranks**2 @ self.counts / self.counts.sum() + 1e-12)[:, None]
 
-    def marks_a_group(self, column: Column, ranges: Floats, tied: Collection[Column]) -> bool:
-        """Whether the rows in these ranges of cells stand apart in the columns that are not tied to this one."""
-        others, found = self.standardised_others(column, *tied), self.head(column)
+    def marks_a_group(self, column: Column, ranges: Floats, related: Collection[Column]) -> bool:
+        """Whether the rows in these ranges of the column's cells stand apart in the columns not `related` to it.
+
+        The mark is regressed on the ranks of those columns. If a share s of the rows is marked, the adjusted R² gives
+        the squared Mahalanobis distance between marked and other rows, R² / (s (1 − s) (1 − R²)).
+        """
+        others, found = self.standardised_others(column, *related), self.head(column)
         counts, is_marked = self.counts * ~np.isnan(found), is_within(found, ranges)
         total, share = counts.sum(), counts @ is_marked / counts.sum()
         others -= (others @ counts / total)[:, None]
@@ -72,18 +89,18 @@ class WorkingTable:
         scatter = (others * counts) @ others.T / total + 0.01 * np.eye(len(others))
         explained = covariances @ np.linalg.solve(scatter, covariances) / (share * (1 - share))
         adjusted = 1 - (1 - explained) * total / max(total - len(others), 1)
-        return bool(adjusted >= _APART**2 * share * (1 - share) * (1 - adjusted))  # Mahalanobis' distance, from R²
+        return bool(adjusted >= _APART**2 * share * (1 - share) * (1 - adjusted))
 
-    def add(self, tie: Redundancy) -> None:
-        """Apply the tie. Its fitted columns of levels get their frequencies here."""
-        found = tie.apply(self.cells)
-        tie = replace(tie, fitted=tuple(map(self._with_frequencies, tie.fitted, found)))
-        for column in tie.columns:
+    def add(self, redundancy: Redundancy) -> None:
+        """Apply the redundancy. Its fitted columns of levels get their frequencies here."""
+        found = redundancy.apply(self.cells)
+        redundancy = replace(redundancy, fitted=tuple(map(self._with_frequencies, redundancy.fitted, found)))
+        for column in redundancy.columns:
             del self.columns[column.name]
             self._ranks.pop(column.name, None)
-        for column, cells in zip(tie.fitted, found, strict=True):
+        for column, cells in zip(redundancy.fitted, found, strict=True):
             self.columns[column.name], self.cells[column.name] = column, cells
-        self.ties.append(tie)
+        self.found.append(redundancy)
 
     def _with_frequencies(self, column: Column, cells: Any) -> Column:
         if not isinstance(column, CategoricalColumn):
