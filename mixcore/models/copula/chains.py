@@ -1,6 +1,6 @@
 """The state of several Markov chains that advance together, and the tuning of their proposals."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -12,12 +12,21 @@ from mixcore.utils.arrays import Bools, Floats, Ints
 
 
 class Observations:
-    """The sampler's data: rows repeated by their weights, with the complete continuous columns first."""
+    """The sampler's data, with the continuous columns centred and the complete ones first.
+
+    Attributes
+    ----------
+    continuous : ndarray of shape (n, c)
+    blurs : ndarray of shape (n, c)
+        Each continuous cell is treated as spread around its value with this variance: a little against rounding, and
+        that of its interval if it stands for one. No class can then collapse onto tied values.
+    order, layout_order : ndarrays of shape (e,)
+        The sampler's columns as positions in the layout, and back.
+    """
 
     def __init__(self, layout: CopulaColumns, rows: Rows, prior: str) -> None:
         self.layout, self.slots, self.n_rows = layout, Slots(layout, rows), len(rows)
         self.n_continuous = n_continuous = len(rows.continuous)
-        # The chains' columns as positions in the layout, and back.
         gaps_last = np.argsort(np.isnan(rows.continuous).any(axis=1), kind="stable")
         self.order = np.append(gaps_last, np.arange(n_continuous, len(layout.names)))
         self.layout_order = np.argsort(self.order)
@@ -25,7 +34,6 @@ class Observations:
         self.centres = continuous.mean(axis=1).filled(0)
         self.continuous = np.ascontiguousarray(continuous.filled(np.nan).T - self.centres)
         self.prior = PRIORS[prior](np.maximum(continuous.ptp(axis=1).filled(0), 2))
-        # Each cell is spread by this variance (n, c): a little against rounding, and all of its interval if it has one.
         self.blurs = self.prior.blurs(layout.schema.variance_floors[gaps_last]) + np.zeros(self.continuous.shape)
         if rows.cell_variances is not None:
             self.blurs += rows.cell_variances[gaps_last].T
@@ -55,8 +63,9 @@ class Chains:
     occurrences: Floats  # (R, K, slots)
     blurs: Floats  # (R, K, c), the sums of the rows' blurs
 
-    def take(self, chains: Ints) -> Self:
-        return type(self)(*(getattr(self, field.name)[chains] for field in fields(self)))
+    def __getitem__(self, chain: int) -> Self:
+        """A view of one chain, without the first axis."""
+        return type(self)(**{name: values[chain] for name, values in vars(self).items()})
 
     def move(self, stretches: Floats, offsets: Floats) -> None:
         """Turn each latent y into stretch·y − offset, with the continuous margins to match. Both are (R, K, e)."""
@@ -96,5 +105,5 @@ class Tuner:
 
 
 def accept(log_ratios: Floats, rng: np.random.Generator) -> Bools:
-    """The Metropolis-Hastings test. A ratio that is not finite is a refusal."""
+    """The Metropolis-Hastings test: True with probability min(1, ratio). A ratio that is not finite is refused."""
     return np.isfinite(log_ratios) & (log_ratios > -rng.standard_exponential(log_ratios.shape))

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -40,6 +41,13 @@ class CopulaColumns:
     def n_continuous(self) -> int:
         return len(self.schema.continuous)
 
+    def correlated_pairs(self, structure: str) -> tuple[Ints, ...]:
+        """The lines and columns of the free entries of a correlation matrix, in the parameter table's order."""
+        return _pairs(0 if structure == "independent" else len(self.names))
+
+    def has_correlations(self, structure: str) -> bool:
+        return structure != "independent" and len(self.names) > 1
+
     @cached_property
     def counts(self) -> list[CountMargin]:
         return [CountMargin(name) for name in self.count_distributions or ["poisson"] * len(self.schema.counts)]
@@ -47,7 +55,7 @@ class CopulaColumns:
     @cached_property
     def has_shapes(self) -> Bools:
         """Shape (counts, 2): whether each count margin has a dispersion parameter, and zero inflation."""
-        return np.array([margin.is_free[1:] for margin in self.counts], bool).reshape(-1, 2)
+        return np.array([(own.has_dispersion, own.has_extra_zeros) for own in self.counts], bool).reshape(-1, 2)
 
     @cached_property
     def names(self) -> list[Hashable]:
@@ -70,6 +78,11 @@ class CopulaColumns:
         result = np.zeros((*by_level.shape[:-1], *self.is_level.shape))
         result[..., self.is_level] = by_level[..., self.ordered_levels]
         return result
+
+
+@cache
+def _pairs(n_columns: int) -> tuple[Ints, ...]:
+    return np.triu_indices(n_columns, 1)
 
 
 class Slots:

@@ -1,7 +1,5 @@
 """Store the chains' draws, relabelled to one order of the classes and thinned to bound the memory."""
 
-from functools import cache
-
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -39,7 +37,7 @@ class Relabeller:
 def flattened(chains: Chains, data: Observations, structure: str) -> Floats:
     """The chains' parameters as one array (R, K, parameters), standardised and in the parameter table's order."""
     deviations, back = 1 / chains.slopes, data.layout_order
-    continuous, (first, second) = back[: data.n_continuous], _pairs(len(back), structure)
+    continuous, (first, second) = back[: data.n_continuous], data.layout.correlated_pairs(structure)
     parts = [
         chains.weights[..., None],
         (data.centres + chains.shifts * deviations).take(continuous, axis=2),
@@ -54,19 +52,15 @@ def flattened(chains: Chains, data: Observations, structure: str) -> Floats:
 
 def model_of(values: Floats, layout: CopulaColumns, structure: str, n_points: int = N_POINTS) -> CopulaModel:
     """The model with these flattened parameters (K, parameters), such as a posterior mean."""
-    schema, (first, second) = layout.schema, _pairs(len(layout.names), structure)
+    schema, (first, second) = layout.schema, layout.correlated_pairs(structure)
     widths = [1, *[layout.n_continuous] * 2, schema.level_starts[-1], len(schema.counts), layout.has_shapes.sum()]
-    weights, *margins, shapes, upper = np.split(values.copy(), np.cumsum(widths), axis=1)
+    weights, means, deviations, levels, rates, shapes, upper = np.split(values.copy(), np.cumsum(widths), axis=1)
     correlations = np.tile(np.eye(len(layout.names)), (len(values), 1, 1))
     correlations[:, first, second] = correlations[:, second, first] = upper
-    rest = correlations, np.arange(len(values)), n_points, shapes, True
-    means, deviations, probabilities, rates = margins
-    return CopulaModel(layout, structure, weights[:, 0], means, deviations, probabilities, rates, *rest)
-
-
-@cache
-def _pairs(n_columns: int, structure: str) -> tuple[Ints, ...]:
-    return np.triu_indices(0 if structure == "independent" else n_columns, 1)
+    margins, ids = (means, deviations, levels, rates), np.arange(len(values))
+    return CopulaModel(
+        layout, structure, weights[:, 0], *margins, correlations, ids, n_points, shapes, has_intervals=True
+    )
 
 
 class Draws:

@@ -10,7 +10,7 @@ from mixcore.distributions.discrete.negative_binomial import NegativeBinomial
 from mixcore.distributions.discrete.poisson import Poisson
 from mixcore.distributions.discrete.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 from mixcore.distributions.registry import DISCRETE
-from mixcore.utils.arrays import Bools, Floats
+from mixcore.utils.arrays import Floats
 
 FAR = 1e9  # stands for infinity, so that no arithmetic on bounds gives NaN
 # The count distributions whose quantiles are known here, each with its overdispersed form.
@@ -30,6 +30,7 @@ def cuts_of(probabilities: Floats) -> Floats:
 
 
 def probabilities_of(cuts: Floats) -> Floats:
+    """The inverse of `cuts_of`."""
     ends = np.full((*cuts.shape[:-1], 1), FAR)
     lower, upper = np.concatenate([-ends, cuts], axis=-1), np.concatenate([cuts, ends], axis=-1)
     return ndtr(np.minimum(upper, -lower)) - ndtr(np.minimum(lower, -upper))
@@ -37,20 +38,27 @@ def probabilities_of(cuts: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class CountMargin:
-    """Parameters end in a rate, a dispersion and a share of extra zeros. A variance is rate + dispersion·rate²."""
+    """A Poisson or negative binomial margin, with or without zero inflation.
+
+    The last axis of its parameters holds the rate λ, the dispersion α and the share of extra zeros. Without those
+    zeros the variance is λ + α·λ². A parameter that the distribution lacks is 0.
+    """
 
     distribution: str
 
     @property
-    def is_free(self) -> Bools:
-        kind = DISCRETE[self.distribution]
-        return np.array([True, COUNT_FORMS[kind] is kind, kind.has_extra_zeros])
+    def has_dispersion(self) -> bool:
+        return DISCRETE[self.distribution] in COUNT_FORMS.values()
+
+    @property
+    def has_extra_zeros(self) -> bool:
+        return DISCRETE[self.distribution].has_extra_zeros
 
     def edges(self, parameters: Floats, values: Floats) -> Floats:
         """Φ⁻¹(P(X ≤ value)) for each value from −1 up."""
         rates, dispersions, zeros = (parameters[..., index, None] for index in range(3))
         counts = np.maximum(values, 0)
-        if self.is_free[1]:
+        if self.has_dispersion:
             sizes, odds = 1 / dispersions, rates * dispersions
             below, above = betainc(sizes, counts + 1, 1 / (1 + odds)), betaincc(sizes, counts + 1, 1 / (1 + odds))
         else:
@@ -60,7 +68,8 @@ class CountMargin:
         log_tails = np.log(np.maximum(tails, 1e-300))
         if tails.min(initial=1) < 1e-280:
             # So far out, the terms of a tail fall off geometrically from its first.
-            first, is_upper = counts + (above < below), above < below
+            is_upper = above < below
+            first = np.where(is_upper, counts + 1, counts)
             log_terms = self._log_terms(rates, dispersions, first) + np.log1p(-zeros)
             outward = self._log_terms(rates, dispersions, np.where(is_upper, first + 1, np.maximum(first - 1, 0)))
             ratios = np.exp(np.minimum(outward + np.log1p(-zeros) - log_terms, -1e-12)) * (first > 0)
@@ -68,7 +77,7 @@ class CountMargin:
         return np.where(values < 0, -FAR, np.copysign(ndtri_exp(log_tails), below - above))
 
     def _log_terms(self, rates: Floats, dispersions: Floats, counts: Floats) -> Floats:
-        if not self.is_free[1]:
+        if not self.has_dispersion:
             return counts * np.log(rates) - rates - gammaln(counts + 1)
         sizes, odds = 1 / dispersions, rates * dispersions
         ways = gammaln(counts + sizes) - gammaln(sizes) - gammaln(counts + 1)
@@ -80,7 +89,7 @@ class CountMargin:
 
         rates, dispersions, zeros = parameters.T
         shares = ((ndtr(latent) - zeros) / (1 - zeros)).clip(1e-300, 1 - 1e-16)
-        if self.is_free[1]:
+        if self.has_dispersion:
             counts = nbinom.ppf(shares.clip(1e-16), 1 / dispersions, 1 / (1 + rates * dispersions))
         else:
             counts = poisson.ppf(shares.clip(1e-16), rates)

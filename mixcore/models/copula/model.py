@@ -19,13 +19,17 @@ from mixcore.utils.arrays import Floats, Ints, sobol_points, softmax_in_place
 from mixcore.utils.threads import in_threads
 
 N_POINTS = 256
-SHAPE_NAMES = "dispersion", "extra zeros"
+_SHAPES = ("dispersion", np.inf), ("extra zeros", 1)  # with their largest values
 _BLOCK_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class CopulaModel(Classwise, ModelDefaults):
-    """Within class k, column j is F_kj⁻¹(Φ(y_j)) for a latent y ~ N(0, Γ_k)."""
+    """Within class k, column j is F_kj⁻¹(Φ(y_j)) for a latent y ~ N(0, Γ_k).
+
+    The margin F_kj is Gaussian, a count distribution, or that of ordered levels. Nominal columns are multinomial, and
+    independent of all others within a class.
+    """
 
     layout: CopulaColumns
     structure: str
@@ -38,7 +42,7 @@ class CopulaModel(Classwise, ModelDefaults):
     ids: Ints
     n_points: int = N_POINTS  # for the integral over the discrete columns
     shapes: Floats | None = None  # (K, the count columns' dispersions and extra zeros, where they have any)
-    has_intervals: bool = False  # whether a cell's interval counts. Up to format 3 it stood for a point
+    has_intervals: bool = False  # whether a continuous cell's log density is averaged over its interval, if any
 
     outliers: ClassVar[None] = None
     measurement_parameters: ClassVar[tuple[str, ...]] = ("mean", "deviation")
@@ -64,7 +68,7 @@ class CopulaModel(Classwise, ModelDefaults):
 
     @property
     def _n_correlations(self) -> int:
-        return len(self.layout.names) * (len(self.layout.names) - 1) // 2
+        return len(self.layout.correlated_pairs(self.structure)[0])
 
     @property
     def counts(self) -> Floats:
@@ -88,15 +92,17 @@ class CopulaModel(Classwise, ModelDefaults):
         else:
             points = np.array(sobol_points(n_discrete - 1, self.n_points), order="C")
         size = max(_BLOCK_NUMBERS // (points.shape[1] * n_columns), 8)
+        correlations = np.array(self.correlations, order="C")
         log_densities = np.empty((len(self.weights), len(rows)))
-        means = np.zeros((len(self.weights), len(rows) * keeps_means, n_columns))
+        means = np.zeros((len(self.weights), len(rows) if keeps_means else 0, n_columns))
 
         def fill(task: tuple[int, slice]) -> None:
             label, block = task
             scores = np.ascontiguousarray((rows.continuous[:, block].T - self.means[label]) / self.deviations[label])
             block_means = means[label, block] if keeps_means else np.zeros(observed[block].shape)
-            arrays = np.array(self.correlations[label], order="C"), scores, bounds[label], slots.cells[block]
-            log_densities[label, block] = condition(*arrays, observed[block], points, block_means)
+            log_densities[label, block] = condition(
+                correlations[label], scores, bounds[label], slots.cells[block], observed[block], points, block_means
+            )
 
         blocks = [slice(start, start + size) for start in range(0, len(rows), size)]
         tasks = [(label, block) for block in blocks for label in range(len(self.weights))]
@@ -104,6 +110,22 @@ class CopulaModel(Classwise, ModelDefaults):
         return log_densities, means
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        """The log-likelihood of each row, ln Σ_k π_k·p_k(x), and its posterior class probabilities.
+
+        With C the observed continuous columns, D the observed discrete ones and y_C = (x_C − μ_k)/σ_k, Eq. 5 is
+
+            p_k(x) = φ(y_C; Γ_k,CC) / Π_C σ_kj · P(Φ⁻¹(F_kj(x_j − 1)) < y_j ≤ Φ⁻¹(F_kj(x_j)) for all j in D | y_C),
+
+        times the probabilities of the nominal cells. The rectangle probability is exact for one discrete column, and
+        otherwise a GHK estimate on `n_points` fixed Sobol points. A cell that stands for an interval of variance v
+        lowers ln p_k by v·(Γ_k⁻¹)_jj / 2σ_kj², which makes the result a lower bound.
+
+        Returns
+        -------
+        log_densities : ndarray of shape (n,)
+            In the units of the schema's columns.
+        probabilities : ndarray of shape (K, n)
+        """
         layout, slots = self.layout, Slots(self.layout, rows)
         log_joint = np.log(self.weights)[:, None] - np.log(self.deviations) @ ~np.isnan(rows.continuous)
         log_shares = slots.log_shares(self.probabilities)
@@ -113,12 +135,12 @@ class CopulaModel(Classwise, ModelDefaults):
             precisions = np.linalg.inv(self.correlations).diagonal(0, 1, 2)[:, : layout.n_continuous]
             log_joint -= 0.5 * (precisions / self.deviations**2) @ rows.cell_variances
         if layout.names:
-            log_joint += self._conditioned(rows, slots, False)[0]
+            log_joint += self._conditioned(rows, slots, keeps_means=False)[0]
         return softmax_in_place(log_joint) + self.schema.log_jacobian(rows), log_joint
 
     def latent_means(self, rows: Rows) -> Floats:
         """E[y | x, class], shape (K, e, n)."""
-        return self._conditioned(rows, Slots(self.layout, rows), True)[1].mT
+        return self._conditioned(rows, Slots(self.layout, rows), keeps_means=True)[1].mT
 
     def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[ClassMap]:
         if not self.layout.names:
@@ -143,17 +165,17 @@ class CopulaModel(Classwise, ModelDefaults):
         """The weights, margins and correlations, in the user's units."""
         schema, names = self.schema, self.layout.names
         continuous, blank = names[: self.layout.n_continuous], [None] * self.layout.n_continuous
-        first, second = np.triu_indices(0 if self.structure == "independent" else len(names), 1)
+        first, second = self.layout.correlated_pairs(self.structure)
         pairs = [names[i] for i in first], [names[i] for i in second]
-        shapes = [
-            ParameterGroup(SHAPE_NAMES[shape], [schema.counts[index].name], [None], self.counts[:, index, [1 + shape]])
-            for index, shape in np.argwhere(self.layout.has_shapes)
-        ]
+        shapes = []
+        for index, shape in np.argwhere(self.layout.has_shapes):
+            (name, most), values = _SHAPES[shape], self.counts[:, index, [1 + shape]]
+            shapes.append(ParameterGroup(name, [schema.counts[index].name], [None], values, 0, most))
         return [
             weight_group(self.weights),
             ParameterGroup("mean", continuous, blank, schema.centres + self.means * schema.scales),
-            ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales),
+            ParameterGroup("deviation", continuous, blank, self.deviations * schema.scales, 0),
             *Independent.of(schema, self.probabilities, self.rates).parameter_groups(),
             *shapes,
-            ParameterGroup("correlation", *pairs, self.correlations[:, first, second]),
+            ParameterGroup("correlation", *pairs, self.correlations[:, first, second], -1, 1),
         ]

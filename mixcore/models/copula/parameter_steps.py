@@ -1,7 +1,8 @@
 """The sampler's steps that need only sufficient statistics: the margins' locations and scales, and the correlations.
 
 An ordinal column can take part as if it were continuous. Its latent values and its cuts then move together, so that
-every row keeps its level.
+every row keeps its level. Each step changes `chains` in place, for all chains and classes at once. `precisions` is Γ⁻¹,
+of shape (R, K, e, e).
 """
 
 from typing import Any
@@ -54,7 +55,12 @@ class _Move:
 def update_positions(
     chains: Chains, data: Observations, columns: Ints, precisions: Floats, tuner: Tuner, rng: np.random.Generator
 ) -> None:
-    """Update these columns' locations in one block, since single updates mix slowly under strong correlation."""
+    """Shift these columns' margins in one block, since single updates mix slowly under strong correlation.
+
+    With P = Γ⁻¹, A the columns and ȳ the mean of the class's n_k latent vectors, the likelihood of the move
+    y_A → y_A − offset is proportional to N(offset; P_AA⁻¹·(P·ȳ)_A, P_AA⁻¹/n_k). That is the proposal, so only the
+    margins' prior is left for the Metropolis-Hastings test.
+    """
     sizes, totals = np.maximum(chains.sums[:, :, 0, :1], 1), chains.sums[:, :, 0, 1:]
     noise_map = invert_lower(np.linalg.cholesky(precisions[:, :, columns[:, None], columns]))
     pulls = np.matvec(noise_map, np.matvec(precisions[:, :, columns], totals)) / sizes
@@ -70,15 +76,23 @@ def update_continuous_margins(
 ) -> None:
     """Update all of a class's means and deviations in one block, where the paper takes one column at a time.
 
-    In the stretches and offsets, the log posterior under a conjugate prior is a quadratic form plus Σ a·ln stretch. So
-    it is concave, and a Newton step with matching noise is nearly an exact draw, whatever the correlations.
+    New margins turn each y_j into s_j·y_j − o_j. With u = (s, o) and a conjugate prior, the log posterior is
+
+        f(u) = lᵀu − uᵀQu/2 + a·Σ_j ln s_j,    a = n_k + 2·shape − 1,
+
+    where l and Q come from the class's sums of y and y·yᵀ, and the prior. It is concave, so a Newton step with matching
+    noise is nearly an exact draw, whatever the correlations. For a step size h ≤ 1 and H ≈ −∇²f, the proposal is
+
+        N(u + (1 − √(1 − h²))·H⁻¹·∇f, h²·H⁻¹).
+
+    The Metropolis-Hastings test uses the true prior. While `is_warming`, every uphill move is accepted too.
     """
     c, sums, shifts = data.n_continuous, chains.sums, chains.shifts
     inner, cross, sizes = precisions[:, :, :c, :c], precisions[:, :, :c, c:], sums[:, :, 0, :1]
     totals, squares = sums[:, :, 0, 1 : c + 1], sums[:, :, 1 : c + 1, 1 : c + 1]
-    guide, identity = data.prior.guide(sizes), np.eye(c)
-    n_rows = guide.n_rows + np.zeros(shifts.shape)
-    widening = 2 * guide.scale * chains.slopes**2 + n_rows * shifts**2
+    conjugate, identity = data.prior.conjugate(sizes), np.eye(c)
+    n_rows = conjugate.n_rows + np.zeros(shifts.shape)
+    widening = 2 * conjugate.scale * chains.slopes**2 + n_rows * shifts**2
     quadratic = np.empty((*sizes.shape[:2], 2 * c, 2 * c))
     quadratic[:, :, :c, :c] = inner * squares + widening[..., None] * identity
     quadratic[:, :, :c, c:] = (n_rows * shifts)[..., None] * identity - inner * totals[..., None]
@@ -87,7 +101,7 @@ def update_continuous_margins(
     linear = np.concatenate(
         [-np.vecdot(cross, sums[:, :, 1 : c + 1, c + 1 :]), np.matvec(cross, sums[:, :, 0, c + 1 :])], axis=2
     )
-    powers = sizes + 2 * guide.shape - 1
+    powers = sizes + 2 * conjugate.shape - 1
 
     # The curvature of a·ln stretch is taken at the independent model's estimate, so it is the same both ways.
     scatters = widening + squares.diagonal(axis1=2, axis2=3) - (totals - n_rows * shifts) ** 2 / (sizes + n_rows)
@@ -99,7 +113,7 @@ def update_continuous_margins(
         """The log posterior, and its gradient in the coordinates where the curvature is the identity."""
         stretches, gradient = np.maximum(point[:, :, :c], 1e-100), linear - np.matvec(quadratic, point)
         margins = chains.slopes * stretches, shifts * stretches + point[:, :, c:]
-        terms = powers * np.log(stretches) + data.prior.log_density(*margins) - guide.log_density(*margins)
+        terms = powers * np.log(stretches) + data.prior.log_density(*margins) - conjugate.log_density(*margins)
         value = 0.5 * np.vecdot(point, linear + gradient) + terms.sum(axis=2)
         gradient[:, :, :c] += powers / stretches
         return value, np.matvec(noise_map, gradient)
@@ -113,7 +127,8 @@ def update_continuous_margins(
     new_value, new_gradient = evaluate(proposed)
     back = (move + drifts * new_gradient) / steps
     accepted = accept(new_value - value + 0.5 * (np.vecdot(noise, noise) - np.vecdot(back, back)), rng)
-    accepted |= is_warming & (new_value > value)
+    if is_warming:
+        accepted |= new_value > value
     accepted &= proposed[:, :, :c].min(axis=2) > 0
     tuner.record(accepted)
     stretches, offsets = np.ones(chains.offsets.shape), np.zeros(chains.offsets.shape)
@@ -136,16 +151,17 @@ def update_covariances(
     does to the likelihood, so it has another target. Here the margins take up these
     columns' rescaling, and the other columns' block of Λ stays as it is, so nothing is ignored.
 
-    The prior of Eq. 14 is |Λ|^−(e+1) · Π (Λ⁻¹)_jj^−(e+1)/2. One auxiliary gamma variable per column
-    turns it into an inverse Wishart, so that the regression of these columns on the others has a conjugate
-    distribution. Only the prior of the margins is left for the Metropolis test.
+    The prior of Eq. 14 is |Λ|^−(e+1) · Π (Λ⁻¹)_jj^−(e+1)/2. Given one auxiliary variable per column,
+    t_j ~ χ²(e + 1) / (Γ⁻¹)_jj, the posterior is the inverse Wishart with the scale Σ y·yᵀ + diag(t) and n_k + e + 1
+    degrees of freedom. The regression of these columns on the others is drawn from it by Bartlett's decomposition. Only
+    the prior of the margins is left for the Metropolis-Hastings test.
     """
     c, n_matrices, n_columns = len(columns), tuner.steps.shape[1], precisions.shape[2]
     order = np.append(columns, np.delete(np.arange(n_columns), columns))
     block: Any = (slice(None),) * 2 if (np.diff(order) > 0).all() else (order[:, None], order)  # a slice is far faster
     scatters, sizes = chains.sums[:, :, 1:, 1:][..., *block].copy(), chains.sums[:, :, 0, 0]
-    guide, pulls = data.prior.guide(sizes[..., None]), np.zeros((*sizes.shape, c))
-    pulls[..., : data.n_continuous] = guide.scale * chains.slopes**2 + 0.5 * guide.n_rows * chains.shifts**2
+    conjugate, pulls = data.prior.conjugate(sizes[..., None]), np.zeros((*sizes.shape, c))
+    pulls[..., : data.n_continuous] = conjugate.scale * chains.slopes**2 + 0.5 * conjugate.n_rows * chains.shifts**2
     if n_matrices < sizes.shape[1]:  # one per chain, if the classes share it
         scatters, sizes, pulls = (values.sum(axis=1, keepdims=True) for values in (scatters, sizes, pulls))
     diagonals, identity = precisions[:, :n_matrices, order, order], np.eye(n_columns)
@@ -177,10 +193,16 @@ def update_covariances(
     move = _Move(chains, data, columns, variances**-0.5, np.zeros(variances.shape))
     log_ratios = move.log_prior_ratios.reshape(*sizes.shape, -1).sum(axis=2)
     log_ratios += 0.5 * np.vecdot(extra, new_diagonals - diagonals[..., :c])
-    accepted = accept(log_ratios + is_warming * _LEEWAY * c, rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
+    if is_warming:
+        log_ratios += _LEEWAY * c
+    accepted = accept(log_ratios, rng) & ((new_diagonals * variances).max(axis=2) < 1e10)
     tuner.record(accepted, tuned=False)
 
     matrices = np.where(accepted[..., None, None], 0.5 * (matrices + matrices.mT), present)
-    deviations = np.sqrt(matrices.diagonal(axis1=2, axis2=3))
-    chains.correlations[..., *block] = matrices / (deviations[..., None] * deviations[..., None, :])
+    chains.correlations[..., *block] = as_correlations(matrices)
     move.apply(accepted)
+
+
+def as_correlations(covariances: Floats) -> Floats:
+    deviations = np.sqrt(covariances.diagonal(axis1=-2, axis2=-1))
+    return covariances / (deviations[..., None] * deviations[..., None, :])

@@ -16,6 +16,7 @@ class Conjugate(NamedTuple):
     n_rows: Floats | float
 
     def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
+        """Of the slopes and shifts, up to a constant."""
         return (2 * self.shape - 1) * np.log(slopes) - self.scale * slopes**2 - 0.5 * self.n_rows * shifts**2
 
 
@@ -29,12 +30,12 @@ class PaperPrior:
         """The variance of noise added to each cell. Without it, collinear columns make the posterior improper."""
         return np.full(len(variance_floors), 1e-6)
 
-    def guide(self, sizes: Floats) -> Conjugate:
+    def conjugate(self, sizes: Floats) -> Conjugate:
         """The conjugate prior from which proposals are built, for classes of these sizes (..., 1)."""
         return Conjugate(1.28, 0.36, 2.6 / self.ranges)
 
     def log_density(self, slopes: Floats, shifts: Floats) -> Floats:
-        return PaperPrior.guide(self, slopes).log_density(slopes, shifts)
+        return self.conjugate(slopes).log_density(slopes, shifts)
 
 
 class WeakPrior(PaperPrior):
@@ -49,7 +50,7 @@ class WeakPrior(PaperPrior):
         """Half the variance of rounding: no class can collapse onto tied values, and others widen little."""
         return np.maximum(variance_floors / 2, 1e-11)
 
-    def guide(self, sizes: Floats) -> Conjugate:
+    def conjugate(self, sizes: Floats) -> Conjugate:
         """An improper conjugate approximation, or a proper one for a class of fewer than six rows."""
         is_small = sizes < 6
         shape, scale = np.where(is_small, 0.5, self.power / 2 - 1), np.where(is_small, 0.2, 0)
