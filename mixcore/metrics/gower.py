@@ -4,49 +4,38 @@ import numpy as np
 
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Bools, Floats, Ints
 
 SILHOUETTE_ROWS = 1500
 
 
-class Gower:
-    """The mean, over the columns that two rows both have, of a difference from 0 to 1.
+def gower(schema: Schema, table: Rows, rows: Rows) -> Floats:
+    """Gower's distance (n, n) between `rows`, with each column's range taken from `table`.
 
-    Numbers and ordinal ranks differ by their share of the range in `rows`; other levels are equal or not.
+    The public `gower_distances` has the formula.
     """
+    is_ordinal = np.array([column.kind == "ordinal" for column in schema.categorical], bool)
+    whole = _numbers(table, is_ordinal)
+    spans = np.fmax.reduce(whole, axis=1) - np.fmin.reduce(whole, axis=1)
+    numbers, codes = _numbers(rows, is_ordinal) / np.where(spans > 0, spans, 1.0)[:, None], rows.codes[~is_ordinal]
+    seen = np.vstack([~np.isnan(numbers), codes != MISSING_CODE]).astype(np.float32)
+    other_codes = np.where(codes == MISSING_CODE, MISSING_CODE - 1, codes)  # so that missing cells never match
+    distances = np.empty((len(rows), len(rows)))
+    for start in range(0, len(rows), 32):
+        block = slice(start, start + 32)
+        total = (seen[len(numbers) :, block].T @ seen[len(numbers) :]).astype(float)
+        total -= (codes[:, block, None] == other_codes[:, None]).sum(axis=0, dtype=np.int16)
+        for values in numbers:
+            total += np.fmax(np.abs(values[block, None] - values), 0)
+        n_shared = seen[:, block].T @ seen
+        distances[block] = np.where(n_shared > 0, total / np.maximum(n_shared, 1), 1.0)
+    np.fill_diagonal(distances, 0)
+    return distances
 
-    def __init__(self, schema: Schema, rows: Rows) -> None:
-        self._is_ordinal = np.array([column.kind == "ordinal" for column in schema.categorical], bool)
-        numbers = self._numbers(rows)
-        spans = np.fmax.reduce(numbers, axis=1) - np.fmin.reduce(numbers, axis=1)
-        self._spans = np.where(spans > 0, spans, 1.0)
 
-    def _numbers(self, rows: Rows) -> Floats:
-        ranks = rows.codes[self._is_ordinal]
-        return np.vstack([rows.continuous, rows.counts, np.where(ranks == MISSING_CODE, np.nan, ranks)])
-
-    def distances(self, rows: Rows, others: Rows | None = None) -> Floats:
-        """Shape (n, others). Rows with no column in common are as far apart as rows can be."""
-        others = rows if others is None else others
-        numbers, other_numbers = ((self._numbers(part) / self._spans[:, None]) for part in (rows, others))
-        codes, other_codes = (part.codes[~self._is_ordinal] for part in (rows, others))
-        seen, other_seen = (
-            np.vstack([~np.isnan(values), levels != MISSING_CODE]).astype(np.float32)
-            for values, levels in ((numbers, codes), (other_numbers, other_codes))
-        )
-        other_codes = np.where(other_codes == MISSING_CODE, MISSING_CODE - 1, other_codes)  # so that gaps never match
-        distances = np.empty((len(rows), len(others)))
-        for start in range(0, len(rows), 32):
-            block = slice(start, start + 32)
-            total = (seen[len(numbers) :, block].T @ other_seen[len(numbers) :]).astype(float)
-            total -= (codes[:, block, None] == other_codes[:, None]).sum(axis=0, dtype=np.int16)
-            for values, other in zip(numbers[:, block], other_numbers, strict=True):
-                total += np.fmax(np.abs(values[:, None] - other), 0)
-            n_shared = seen[:, block].T @ other_seen
-            distances[block] = np.where(n_shared > 0, total / np.maximum(n_shared, 1), 1.0)
-        if others is rows:
-            np.fill_diagonal(distances, 0)
-        return distances
+def _numbers(rows: Rows, is_ordinal: Bools) -> Floats:
+    ranks = rows.codes[is_ordinal]
+    return np.vstack([rows.continuous, rows.counts, np.where(ranks == MISSING_CODE, np.nan, ranks)])
 
 
 def silhouette(distances: Floats, labels: Ints, weights: Floats) -> float:
@@ -73,7 +62,7 @@ class Silhouettes:
 
     def __init__(self, schema: Schema, rows: Rows) -> None:
         self._sample = rows.head(SILHOUETTE_ROWS)
-        self._distances = Gower(schema, rows).distances(self._sample)
+        self._distances = gower(schema, rows, self._sample)
 
     def __call__(self, labels: Ints) -> float:
         return silhouette(self._distances, labels[: len(self._sample)], self._sample.weights)

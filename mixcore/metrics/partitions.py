@@ -14,44 +14,120 @@ MAX_DISTANCE_ROWS = 20_000
 
 
 def gower_distances(X: Any, kinds: Any = None) -> Floats:
-    """Shape (rows, rows), from 0 to 1. Each pair is compared on the columns that both have."""
+    """Gower's distance between each two rows: the mean of a difference over the columns that both have.
+
+    For numbers and the ranks of ordinal levels, the difference is |a − b| / the column's range. For other levels it is
+    0 if they are equal and 1 if not. Rows with no column in common are at a distance of 1.
+
+    Parameters
+    ----------
+    X : DataFrame or array of shape (n, columns)
+        At most 20,000 rows.
+    kinds : mapping from column to kind, optional
+        As in the estimators. Other columns' kinds are guessed.
+
+    Returns
+    -------
+    ndarray of shape (n, n)
+        From 0 to 1.
+    """
     encoded = encode_table(X, kinds)
     if len(encoded.inverse_index) > MAX_DISTANCE_ROWS:
         raise InputError(
             f"The distances between {len(encoded.inverse_index):,} rows would take too much memory. "
             f"Give a sample of at most {MAX_DISTANCE_ROWS:,}."
         )
-    distinct = gower.Gower(encoded.schema, encoded.rows).distances(encoded.rows)
+    distinct = gower.gower(encoded.schema, encoded.rows, encoded.rows)
     return distinct[np.ix_(encoded.inverse_index, encoded.inverse_index)]
 
 
 def silhouette(X: Any, labels: Any, kinds: Any = None) -> float:
-    """The mean silhouette on Gower distances, from −1 to 1; NaN for a single class.
+    """Rousseeuw's silhouette on Gower distances: the mean over the rows of (b − a) / max(a, b).
 
-    Rows labelled −1 are outliers and do not count. Beyond 1,500 distinct rows, it is that of a fixed sample.
+    Here a is a row's mean distance to the other rows of its class, and b is that to the nearest other class. A row that
+    is alone in its class has 0. Beyond 1,500 distinct rows, it is that of a fixed sample.
+
+    Parameters
+    ----------
+    X : DataFrame or array of shape (n, columns)
+    labels : array-like of shape (n,)
+        The classes. Rows with −1 or a missing value do not count.
+    kinds : mapping from column to kind, optional
+        As in the estimators. Other columns' kinds are guessed.
+
+    Returns
+    -------
+    float
+        From −1 to 1, or NaN for a single class.
     """
     encoded = encode_table(X, kinds)
     codes = _codes("labels", labels, len(encoded.inverse_index))
     counted = (codes >= 0) & (encoded.inverse_index < gower.SILHOUETTE_ROWS)
     pairs, times = np.unique([encoded.inverse_index[counted], codes[counted]], axis=1, return_counts=True)
-    distances = gower.Gower(encoded.schema, encoded.rows).distances(encoded.rows.take(pairs[0]))
+    distances = gower.gower(encoded.schema, encoded.rows, encoded.rows.take(pairs[0]))
     return gower.silhouette(distances, pairs[1], times.astype(float))
 
 
 def micro_precision(truth: Any, labels: Any) -> float:
-    """The share of rows in the class that stands for their group, under the best one-to-one matching."""
+    """The accuracy: the share of rows that are in the class that is matched to their known group.
+
+    Classes are matched one to one with the groups, so as to make this share largest.
+
+    Parameters
+    ----------
+    truth : array-like of shape (n,)
+        The known groups. Rows with a missing value do not count.
+    labels : array-like of shape (n,)
+        The classes. A row with −1 or a missing value is in none.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+    """
     hits, _, n_rows = _matched(truth, labels)
     return float(hits.sum() / n_rows)
 
 
 def macro_precision(truth: Any, labels: Any) -> float:
-    """The mean, over the known groups, of the share of the matched class that is in the group."""
+    """The mean, over the known groups, of the share of the matched class that is in the group.
+
+    The matching is that of `micro_precision`. A group that gets no class has a share of 0.
+
+    Parameters
+    ----------
+    truth : array-like of shape (n,)
+        The known groups. Rows with a missing value do not count.
+    labels : array-like of shape (n,)
+        The classes. A row with −1 or a missing value is in none.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+    """
     hits, sizes, _ = _matched(truth, labels)
     return float((hits / np.maximum(sizes, 1)).mean())
 
 
 def adjusted_rand(first: Ints, second: Ints, weights: Floats | None = None) -> float:
-    """Hubert and Arabie's index for labels from 0. scikit-learn's takes no weights, and is slow for a small table."""
+    """Hubert and Arabie's adjusted Rand index: (I − E) / ((A + B)/2 − E), with E = A·B / N.
+
+    Of the N pairs of rows, A share a class in the first partition, B in the second, and I in both. scikit-learn's takes
+    no weights, and is slow for a small table.
+
+    Parameters
+    ----------
+    first, second : ndarrays of shape (n,)
+        Labels from 0.
+    weights : ndarray of shape (n,), optional
+        How many times each row counts.
+
+    Returns
+    -------
+    float
+        1 for equal partitions, and about 0 for unrelated ones.
+    """
     width = int(second.max()) + 1
     cells = np.bincount(first * width + second, weights, (int(first.max()) + 1) * width).reshape(-1, width)
     both, rows, columns, total = (

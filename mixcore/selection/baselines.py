@@ -12,7 +12,7 @@ from mixcore.base.progress import says_stop
 from mixcore.base.tasks import TaskCallback
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.encoded import encode_table
-from mixcore.metrics.gower import Gower, silhouette
+from mixcore.metrics.gower import gower, silhouette
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
@@ -71,7 +71,7 @@ class _Methods:
 
     @cached_property
     def _distances(self) -> Floats:
-        return Gower(self._schema, self._rows).distances(self._rows).clip(0)
+        return gower(self._schema, self._rows, self._rows).clip(0)
 
     def _best(self, options: list[Ints]) -> Ints:
         """Rows that are noise, or in a class of under 2%, count as 0: cutting off a few far rows is no clustering."""
