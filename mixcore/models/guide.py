@@ -86,7 +86,7 @@ class Guide:
             return {}
         search = AutoMixture(self._size, margins=self._wishes or AUTO)
         try:
-            answer = search.solve(self._encoded, self._rng, self._progress)
+            answer = search._solve(self._encoded, self._rng, self._progress)
         except InputError:  # it kept no such number of classes apart, so the model's own starts must do
             return {}
         return {answer.size: answer.model} | {

@@ -76,6 +76,13 @@ class Architecture:
         tail = [Node("tail", depth) for depth in range(len(self.chains["tail"]))]
         return [COLUMNS, *tail] if self.name == "dgmm" else tail
 
+    @property
+    def n_classes(self) -> int:
+        return self.size(self.clustering_nodes[0]).n_components
+
+    def size(self, node: Node) -> Size:
+        return self.chains[node.chain][node.depth]
+
     def first(self, head: str) -> Node:
         """The latent variable on which that head's columns depend."""
         return Node(head, 0) if self.chains[head] else JUNCTION
@@ -103,13 +110,12 @@ class Architecture:
 
     def n_parameters(self, link_intercepts: int, link_loadings: int) -> int:
         """The number of free parameters: all, less those that are not identified. For deep models it is approximate."""
-        sizes, dimensions = dict(self.layers()), self.dimensions
-        top = self.top_node
-        while top.depth and sizes[Node("tail", top.depth - 1)].n_components == 1:  # such a layer is only a Gaussian
+        dimensions, top = self.dimensions, self.top_node
+        while top.depth and self.chains["tail"][top.depth - 1].n_components == 1:  # such a layer is only a Gaussian
             top = Node("tail", top.depth - 1)
         count = link_intercepts + link_loadings * dimensions.get(self.first("discrete"), 0)
         is_rotatable = self.first("discrete") == top  # whether the top can be rotated, with its users following
-        for node, (size, n_components) in sizes.items():
+        for node, (size, n_components) in self.layers():
             if node.chain == "tail" and node.depth >= top.depth:
                 continue
             is_last = node.chain == "tail" and self.parent(node) == top  # its factors add nothing to a full noise
@@ -136,7 +142,7 @@ def family(name: str, schema: Schema) -> str:
             "A latent space needs at least two columns, and only 1 feature(s) can be fitted. Use DEMMD or EMMD."
         )
     needs = {"dgmm": "continuous columns only", "ddgmm": "discrete columns only", "m2": "columns of both sorts"}
-    if name in needs and fitting != name.replace("m2", "m1"):
+    if name in needs and fitting != ("m1" if name == "m2" else name):
         raise InputError(
             f"The {ARCHITECTURES[name]} takes {needs[name]}, and this table has {n_continuous} continuous and "
             f'{n_columns - n_continuous} discrete ones. Use architecture="{fitting}" ({ARCHITECTURES[fitting]}).'
@@ -163,10 +169,8 @@ def design(
             f"{len(n_components)} partitions need as many layers, each smaller than the last, and the columns allow "
             f"only {limit}. Give at most {limit} number(s) as n_components."
         )
-    depth = len(n_components) + (name not in ("gllvm", "dgmm"))
-    # Three dimensions can be seen and integrated well. With two heads, it is a head that has them.
-    usual = min(n_continuous // 2, 2) if name == "dgmm" else 3 + (n_components[0] > 6) - (name == "m2")
-    start = min(max(usual, depth), limit)
+    depth = len(n_components) if name in ("gllvm", "dgmm") else len(n_components) + 1
+    start = min(max(_usual_dimension(name, n_continuous, n_components[0]), depth), limit)
     valid = tuple(range(start, 0, -1))[:depth]
     if dimensions is None:
         dimensions = valid
@@ -192,6 +196,14 @@ def design(
     return architecture
 
 
+def _usual_dimension(name: str, n_continuous: int, n_classes: int) -> int:
+    """Three dimensions can be seen and integrated well. With two heads, it is a head that has them."""
+    if name == "dgmm":
+        return min(n_continuous // 2, 2)
+    usual = 2 if name == "m2" else 3
+    return usual + 1 if n_classes > 6 else usual
+
+
 def _head(name: str, head: str, given: Any, n_columns: int, junction: int) -> tuple[Size, ...]:
     if name != "m2":
         if given is not None:
@@ -202,8 +214,11 @@ def _head(name: str, head: str, given: Any, n_columns: int, junction: int) -> tu
     if given is None:  # a continuous head as wide as its columns would add nothing that could be identified
         given = valid if head == "discrete" or junction + 1 < limit else []
     are_pairs = is_list(given) and all(is_list(pair) and len(pair) == 2 and _are_sizes(pair) for pair in given)
-    fault = "it must list a (dimension, components) pair for each layer" if not are_pairs else ""
-    if not fault and (len(given) or head == "discrete"):
+    if not are_pairs:
+        fault = "it must list a (dimension, components) pair for each layer"
+    elif head == "continuous" and not len(given):
+        return ()
+    else:
         fault = _fault([pair[0] for pair in given], limit)
     if fault:
         raise InputError(f"{head}_head is {given!r}, but {fault}. For this table, {valid} is valid.")
@@ -222,6 +237,10 @@ def _depth_fault(name: str, n_dimensions: int, n_partitions: int) -> str:
     if name == "gllvm" and n_dimensions > 1:
         return "the GLLVM has only one latent variable"
     return f"{n_partitions} partitions need {n_partitions} dimensions or more" if n_dimensions < n_partitions else ""
+
+
+def axis_names(size: int) -> list[str]:
+    return [f"axis {axis + 1}" for axis in range(size)]
 
 
 def is_list(value: object) -> bool:

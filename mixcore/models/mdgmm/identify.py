@@ -12,7 +12,10 @@ ROTATIONS = ("principal", "triangular")
 
 
 def standardised(network: Network) -> Network:
-    """Every latent variable gets mean 0 and covariance I, from the deepest outwards."""
+    """Every latent variable gets mean 0 and covariance I, from the deepest outwards. The density does not change.
+
+    A variable with the mean m and the covariance A·Aᵀ becomes A⁻¹·(z − m), and what depends on it absorbs m and A.
+    """
     for node, size in reversed(list(network.architecture.layers())):
         if node != COLUMNS:
             whole = network.layers[node].merged(np.arange(size.n_components))
@@ -48,11 +51,7 @@ def _scaled_loadings(network: Network, node: Node) -> Floats:
     lines = []
     for user in network.users(node):
         layer = network.layers[user]
-        if user == COLUMNS:
-            scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
-        else:
-            scaled = np.linalg.solve(np.linalg.cholesky(layer.noise), layer.loadings)
-        lines += list(scaled * np.sqrt(layer.weights)[:, None, None])
+        lines += list(layer.scaled_loadings() * np.sqrt(layer.weights)[:, None, None])
     if node == network.architecture.first("discrete"):
         for link in network.links:  # a link's curvature at the centre stands in for Ψ⁻¹
             curvatures = link.slopes(np.zeros((len(link.column_indices), 1)), np.zeros((link.loadings.shape[2], 1)))[1]
@@ -81,8 +80,7 @@ def _with_principal_factors(network: Network, node: Node) -> Network:
     """
     layer = network.layers[node]
     if node == COLUMNS:
-        scaled = layer.loadings / np.sqrt(layer.noise)[:, :, None]
-        loadings = layer.loadings @ np.array([*map(_principal_axes, scaled)])
+        loadings = layer.loadings @ np.array([*map(_principal_axes, layer.scaled_loadings())])
         return network.with_layers({node: layer.replace(loadings=loadings)})
     loadings, noise = factored(layer.covariances, layer.loadings.shape[2])
     return network.with_layers({node: layer.replace(loadings=loadings, noise=noise)})

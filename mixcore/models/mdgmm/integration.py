@@ -89,7 +89,11 @@ class Integral:
 
 
 def laplace(integrand: Integrand) -> Integral:
-    """The Laplace approximation. The integrand is log-concave, so damped Newton steps find its mode."""
+    """The Laplace approximation. The integrand is log-concave, so damped Newton steps find its mode.
+
+    With the mode m, minus the Hessian H of the log integrand there, and the prior N(μ, P⁻¹), the log mass is
+    ln p(cells | m) − (m − μ)ᵀP(m − μ)/2 + ln |H⁻¹·P| / 2.
+    """
     points, covariances = integrand.means.copy(), np.empty(integrand.precisions.shape)
     values, active = integrand.log_values(points[:, :, None])[0], np.arange(len(points))
     for _ in range(_MAX_NEWTON_STEPS):

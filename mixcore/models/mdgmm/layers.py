@@ -29,11 +29,17 @@ class Layer(Classwise):
         """ΛΛᵀ + Ψ: each component's covariance when z is standardised."""
         return self.loadings @ self.loadings.mT + self.noise
 
+    def scaled_loadings(self) -> Floats:
+        """Ψ^(−½)·Λ, shape (K, a, r): the loadings in units of the noise."""
+        return np.linalg.solve(np.linalg.cholesky(self.noise), self.loadings)
+
     def information(self) -> Floats:
         """ΛᵀΨ⁻¹Λ, shape (K, r, r): each component's Fisher information about z."""
-        return self.loadings.mT @ np.linalg.solve(self.noise, self.loadings)
+        scaled = self.scaled_loadings()
+        return scaled.mT @ scaled
 
     def log_dets(self) -> Floats:
+        """ln |ΛΛᵀ + Ψ| for each component."""
         return np.linalg.slogdet(self.covariances)[1]
 
     def absorbing(self, shift: Floats, matrix: Floats) -> Self:
@@ -59,14 +65,26 @@ class Layer(Classwise):
         one = type(self)(group.weights.sum(keepdims=True), means, loadings, noise, group.ids[:1])
         return one.with_noise(np.hstack(list(offsets * np.sqrt(shares)[:, None, None]))[None])
 
-    def refitted(self, moments: Floats) -> Self:
-        """The M-step, from each component's expected sums of products of (1, z, x)."""
-        sizes, cut = moments[:, 0, 0], 1 + self.loadings.shape[2]
+    @classmethod
+    def from_moments(cls, moments: Floats, n_factors: int, ids: Ints) -> Self:
+        """The M-step (section 3.2.3): in each component, regress the layer's output x on u = (1, z).
+
+            [η_k  Λ_k] = E_k[x·uᵀ]·E_k[u·uᵀ]⁻¹,    Ψ_k = E_k[x·xᵀ] − [η_k  Λ_k]·E_k[u·xᵀ],    π_k ∝ n_k.
+
+        Parameters
+        ----------
+        moments : ndarray of shape (K, 1 + r + a, 1 + r + a)
+            Each component's expected sums of products of (1, z, x). The corner is its size n_k.
+        n_factors : int
+            r, the dimension of z.
+        ids : ndarray of shape (K,)
+        """
+        sizes, cut = moments[:, 0, 0], 1 + n_factors
         moments = moments / sizes[:, None, None]
         coefficients: Any = np.linalg.solve(moments[:, :cut, :cut], moments[:, :cut, cut:]).mT
         noise = moments[:, cut:, cut:] - coefficients @ moments[:, :cut, cut:]
         noise = (noise + noise.mT) / 2 + 1e-10 * np.eye(noise.shape[1])
-        return type(self)(sizes / sizes.sum(), coefficients[:, :, 0], coefficients[:, :, 1:], noise, self.ids)
+        return cls(sizes / sizes.sum(), coefficients[:, :, 0], coefficients[:, :, 1:], noise, ids)
 
     def draw(self, labels: Ints, points: Floats, rng: np.random.Generator) -> Floats:
         """Values (n, a) for components (n,) and deeper values (n, r)."""
@@ -86,8 +104,8 @@ class ColumnLayer(Layer):
     `noise` holds variances, shape (K, columns). Given z the columns are independent, so a missing cell drops out.
     """
 
-    def information(self) -> Floats:
-        return self.loadings.mT @ (self.loadings / self.noise[:, :, None])
+    def scaled_loadings(self) -> Floats:
+        return self.loadings / np.sqrt(self.noise)[:, :, None]
 
     def log_dets(self) -> Floats:
         identity = np.eye(self.loadings.shape[2])
@@ -145,7 +163,18 @@ class ColumnLayer(Layer):
         return sums
 
     def regressed(self, sums: Floats, sizes: Floats, floors: Floats) -> Self:
-        """The M-step: regress each column on z. A tiny ridge to the present values covers columns with no cells."""
+        """The M-step: regress each column on z over its observed cells, as `from_moments` does.
+
+        A tiny ridge towards the present values covers columns with no cells.
+
+        Parameters
+        ----------
+        sums : ndarray of shape (K, columns, r + 2, r + 2)
+            From the method `sums`.
+        sizes : ndarray of shape (K,)
+        floors : ndarray of shape (columns,)
+            The least noise variances.
+        """
         inner, cross, counts = sums[:, :, :-1, :-1], sums[:, :, :-1, -1], sums[:, :, 0, 0]
         present = np.concatenate([self.means[:, :, None], self.loadings], axis=2)
         pull = 1e-10 * sizes[:, None]

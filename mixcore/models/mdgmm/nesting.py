@@ -62,7 +62,7 @@ def nested(
         starts = (_Gaussians.of(samples[label], members) for members in _partitions(samples[label], n_components, rng))
         reference = max((_run_em(start, samples[label], ones) for start in starts), key=lambda fit: fit[0])[1]
         rotations = np.array([_best_rotation(sample, reference, rng) for sample in samples])
-        pooled = (responsibilities[:, None] * (rotations.mT @ scores)).sum(axis=0)
+        pooled = pooled_scores(scores, rotations, responsibilities)
         options.append((*_run_em(reference, pooled, weights), rotations, pooled))
     _, shared, rotations, pooled = max(options, key=lambda option: option[0])
 
@@ -72,6 +72,11 @@ def nested(
     departures = np.dstack([shared.means, np.eye(len(pooled)) - np.linalg.inv(shared.precisions)])
     axes = np.linalg.eigh(-np.tensordot(deeper @ weights, departures @ departures.mT, 1))[1]
     return Nesting(rotations @ axes[:, :size], deeper, float(gain))
+
+
+def pooled_scores(scores: Floats, rotations: Floats, responsibilities: Floats) -> Floats:
+    """Shape (r, n): each row's rotated scores, averaged over the components by its responsibilities."""
+    return (responsibilities[:, None] * (rotations.mT @ scores)).sum(axis=0)
 
 
 def _systematic(weights: Floats) -> Ints:
@@ -101,15 +106,17 @@ def _run_em(mixture: _Gaussians, points: Floats, weights: Floats) -> tuple[float
 
 def _best_rotation(points: Floats, reference: _Gaussians, rng: np.random.Generator) -> Floats:
     """The rotation under which `reference` fits the points best, by Procrustes steps from random starts."""
-    rotations = _orthogonal(rng.standard_normal((_N_ROTATIONS, len(points), len(points))))
+    rotations = nearest_orthogonal(rng.standard_normal((_N_ROTATIONS, len(points), len(points))))
     for _ in range(_N_STEPS):
         shares = reference.log_joint(rotations.mT @ points)
         softmax_in_place(shares)
+        targets = np.tensordot(shares, reference.means, (0, 0))
         # The means may not span the space. Along the rest, a rotation stays as it was.
-        rotations = _orthogonal(points @ np.tensordot(shares, reference.means, (0, 0)) + 1e-3 * _N_ROWS * rotations)
+        rotations = nearest_orthogonal(points @ targets + 1e-3 * _N_ROWS * rotations)
     return rotations[softmax_in_place(reference.log_joint(rotations.mT @ points)).sum(axis=1).argmax()]
 
 
-def _orthogonal(matrices: Floats) -> Floats:
+def nearest_orthogonal(matrices: Floats) -> Floats:
+    """The polar factor of each matrix. That of AᵀB is the Procrustes rotation of A onto B."""
     left, _, right = np.linalg.svd(matrices)
     return left @ right

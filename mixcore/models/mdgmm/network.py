@@ -81,7 +81,8 @@ class Network(ModelDefaults):
 
     @property
     def n_parameters(self) -> int:
-        return self.architecture.n_parameters(*(sum(link.n_free[part] for link in self.links) for part in (0, 1)))
+        n_intercepts = sum(link.n_free[0] for link in self.links)
+        return self.architecture.n_parameters(n_intercepts, sum(link.n_free[1] for link in self.links))
 
     @property
     def n_own_parameters(self) -> float:

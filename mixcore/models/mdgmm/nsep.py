@@ -21,7 +21,7 @@ from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architec
 from mixcore.models.mdgmm.identify import standardised
 from mixcore.models.mdgmm.layers import ColumnLayer, Layer, factored, with_products
 from mixcore.models.mdgmm.links import flat_links, link_cells
-from mixcore.models.mdgmm.nesting import nested
+from mixcore.models.mdgmm.nesting import nearest_orthogonal, nested, pooled_scores
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.random_start import random_network
 from mixcore.models.mdgmm.regression import WeightedPoints, newton_update
@@ -29,7 +29,7 @@ from mixcore.models.mdgmm.steps import noise_floors
 from mixcore.utils.arrays import Floats, Ints
 
 # Scores are computed from the cells, so a regression on them overfits. This variance is added to them.
-_DOUBT = 0.02
+_SCORE_VARIANCE = 0.02
 # Round classes of equal size, as k-means finds them; round ones of any size; and any size and shape.
 _MIXTURES = (
     ModelConstraints(covariance="EII", equal_weights=True),
@@ -65,48 +65,77 @@ class NSEP:
         return random_network(self._schema, architecture, self._trials, self._rng)
 
     def network(self, architecture: Architecture, classes: Floats | None = None) -> Network:
-        """A starting network. `classes` (K, n) are responsibilities, for a start from an earlier fit's partition."""
+        """A starting network (section 5.1).
+
+        1. The rows' scores on their principal axes stand in for the first latent variable.
+        2. Gaussian mixtures are fitted to those, and the partition with the best Gower silhouette gives the classes.
+        3. In each component, the covariance is split into ΛΛᵀ + Ψ, and the factor scores stand in for the next
+           variable. So on, down to the last layer.
+        4. Each column is regressed on the scores of its latent variable, by least squares or by its link.
+
+        A DGMM starts instead with a factor analysis of the columns in each class.
+
+        Parameters
+        ----------
+        architecture : Architecture
+        classes : ndarray of shape (K, n), optional
+            Responsibilities that take the place of step 2.
+
+        Returns
+        -------
+        Network
+            Standardised.
+        """
         if classes is None:
             classes = self._choose_classes(architecture)
         stack = _Stack(architecture, shares={architecture.clustering_nodes[0]: classes})
-        values, layers = stack.values, stack.layers
-        dimensions, n_continuous = architecture.dimensions, len(self._schema.continuous)
         if architecture.name == "dgmm":
-            scores, directions = self._factor_analysers(classes, dimensions[JUNCTION])
-            if (rotations := self._nest(stack, JUNCTION, scores, classes)) is None:
-                rotations = _procrustes(directions)
-                values[JUNCTION] = (classes[:, None] * (rotations.mT @ scores)).sum(axis=0)
-            layers[COLUMNS] = self._column_layer(rotations.mT @ scores, classes)
+            self._start_columns(stack, classes)
         elif architecture.name == "m2":
-            ends = []
-            for head, points in zip(HEADS, np.split(self._points, [n_continuous]), strict=True):
-                for depth, size in enumerate(architecture.chains[head]):
-                    node = Node(head, depth)
-                    if depth == 0:
-                        values[node] = self._scores(points, size.dimension)
-                    if architecture.parent(node) != JUNCTION:
-                        self._grow(stack, node)
-                    points = values[node]
-                ends.append(points)
-            values[JUNCTION] = self._scores(np.vstack(ends), dimensions[JUNCTION])
-            for node, size in architecture.layers():
-                if node.chain in HEADS and architecture.parent(node) == JUNCTION:
-                    responsibilities = self._mixture(values[node], size.n_components)
-                    layers[node] = self._regression(values[node], self._unit(values[JUNCTION]), responsibilities)
+            self._start_heads(stack)
         else:
-            values[JUNCTION] = self._scores(self._points, dimensions[JUNCTION])
-        for depth in range(len(architecture.chains["tail"])):
-            self._grow(stack, Node("tail", depth))
+            stack.values[JUNCTION] = self._scores(self._points, architecture.dimensions[JUNCTION])
+        self._grow_tail(stack)
 
-        if n_continuous and architecture.name != "dgmm":
-            everyone = np.ones((1, len(self._rows)))
-            layers[COLUMNS] = self._column_layer(self._unit(values[architecture.first("continuous")])[None], everyone)
-        points = self._unit(values[architecture.first("discrete")])
+        if self._schema.continuous and architecture.name != "dgmm":
+            inputs = self._unit(stack.values[architecture.first("continuous")])
+            stack.layers[COLUMNS] = self._column_layer(inputs[None], np.ones((1, len(self._rows))))
+        points = self._unit(stack.values[architecture.first("discrete")])
         draws = WeightedPoints(np.arange(len(self._rows)), points, self._rows.weights)
         links = flat_links(self._schema, len(points), self._trials)
         links = tuple(newton_update(link, link_cells(self._rows), draws, 4) for link in links)
-        ordered = {node: layers[node] for node, _ in architecture.layers()}
-        return standardised(Network(self._schema, architecture.name, ordered, links))
+        layers = {node: stack.layers[node] for node, _ in architecture.layers()}
+        return standardised(Network(self._schema, architecture.name, layers, links))
+
+    def _start_columns(self, stack: _Stack, classes: Floats) -> None:
+        """A DGMM's first layer. The classes' factors are rotated to agree with each other."""
+        scores, directions = self._factor_analysers(classes, stack.architecture.dimensions[JUNCTION])
+        rotations = self._nest(stack, JUNCTION, scores, classes)
+        if rotations is None:
+            rotations = nearest_orthogonal(directions.mT @ directions[0])
+            stack.values[JUNCTION] = pooled_scores(scores, rotations, classes)
+        stack.layers[COLUMNS] = self._column_layer(rotations.mT @ scores, classes)
+
+    def _start_heads(self, stack: _Stack) -> None:
+        """Start each head from its own columns. Their last scores' joint principal axes stand in for the junction."""
+        architecture, values, ends = stack.architecture, stack.values, []
+        for head, points in zip(HEADS, np.split(self._points, [len(self._schema.continuous)]), strict=True):
+            if sizes := architecture.chains[head]:
+                values[Node(head, 0)] = self._scores(points, sizes[0].dimension)
+                for depth in range(len(sizes) - 1):
+                    self._grow(stack, Node(head, depth))
+                ends.append(values[Node(head, len(sizes) - 1)])
+            else:
+                ends.append(points)
+        values[JUNCTION] = self._scores(np.vstack(ends), architecture.dimensions[JUNCTION])
+        for node, size in architecture.layers():
+            if node.chain in HEADS and architecture.parent(node) == JUNCTION:
+                responsibilities = self._mixture(values[node], size.n_components)
+                stack.layers[node] = self._regression(values[node], self._unit(values[JUNCTION]), responsibilities)
+
+    def _grow_tail(self, stack: _Stack) -> None:
+        for depth in range(len(stack.architecture.chains["tail"])):
+            self._grow(stack, Node("tail", depth))
 
     def regrown(self, network: Network, architecture: Architecture) -> Network:
         """Give a trained network this architecture's tail, started from the rows' latent posterior means."""
@@ -115,22 +144,21 @@ class NSEP:
         if network.name == "dgmm":
             return self.network(architecture, classes).with_ids(network.ids)
         stack = _Stack(architecture, {JUNCTION: prediction.coordinates[JUNCTION].T}, {JUNCTION: classes})
-        for depth in range(len(architecture.chains["tail"])):
-            self._grow(stack, Node("tail", depth))
+        self._grow_tail(stack)
         return standardised(network.with_layers(stack.layers)).with_ids(network.ids)
 
     def _grow(self, stack: _Stack, node: Node) -> None:
         """Fit this layer to its variable's scores, and compute the factor scores of its input."""
         architecture, values = stack.architecture, stack.values[node]
         if node not in stack.shares:
-            stack.shares[node] = self._mixture(values, dict(architecture.layers())[node].n_components)
+            stack.shares[node] = self._mixture(values, architecture.size(node).n_components)
         parent, shares = architecture.parent(node), stack.shares[node]
         plain, scores = self._whitened(values, shares)
         roots = np.linalg.cholesky(plain.noise)
         if (rotations := self._nest(stack, parent, scores, shares)) is None:
             loadings = factored(plain.noise, architecture.dimensions.get(parent, 0))[0]
-            loadings = loadings @ _procrustes(loadings)
-            stack.values[parent] = (shares[:, None] * (np.linalg.solve(roots, loadings).mT @ scores)).sum(axis=0)
+            loadings = loadings @ nearest_orthogonal(loadings.mT @ loadings[0])
+            stack.values[parent] = pooled_scores(scores, np.linalg.solve(roots, loadings), shares)
         else:
             loadings = _SIGNAL * roots @ rotations
         stack.layers[node] = plain.replace(loadings=loadings, noise=plain.noise - loadings @ loadings.mT)
@@ -142,7 +170,7 @@ class NSEP:
             return None
         weights = self._rows.weights
         rotations, stack.shares[node], _ = nested(scores, outer_shares, weights, n_components, size, self._rng)
-        stack.values[node] = (outer_shares[:, None] * (rotations.mT @ scores)).sum(axis=0)
+        stack.values[node] = pooled_scores(scores, rotations, outer_shares)
         return rotations
 
     def has_subgroups(self, network: Network) -> bool:
@@ -162,8 +190,7 @@ class NSEP:
 
         The scaling that won is kept for the rest of the start.
         """
-        n_classes = dict(architecture.layers())[architecture.clustering_nodes[0]].n_components
-        size = architecture.dimensions[JUNCTION]
+        n_classes, size = architecture.n_classes, architecture.dimensions[JUNCTION]
         if architecture.name == "dgmm":  # its factors lie within the classes, so they need not span them
             size = min(max(size, n_classes - 1, 3), len(self._points))
         scalings = (embed, embed_evenly) if self._schema.categorical and n_classes > 1 else (embed,)
@@ -172,10 +199,13 @@ class NSEP:
             for points in (scaling(self._schema, self._rows) for scaling in scalings)
             for responsibilities in self._mixtures(self._scores(points, size), n_classes, _MIXTURES)
         ]
-        objectives = [self._silhouette(responsibilities.argmax(axis=0)) for _, responsibilities in options]
-        # Cutting off a few far rows gives a fine silhouette, and no clustering.
-        is_slight = [(responsibilities @ self._row_weights).min() < _LEAST_SHARE for _, responsibilities in options]
-        self._points, classes = options[(np.nan_to_num(objectives, nan=-1).round(9) - 3 * np.array(is_slight)).argmax()]
+
+        def rank(option: tuple[Floats, Floats]) -> tuple[bool, float]:
+            # Cutting off a few far rows gives a fine silhouette, and no clustering.
+            has_no_tiny_class = (option[1] @ self._row_weights).min() >= _LEAST_SHARE
+            return has_no_tiny_class, np.nan_to_num(self._silhouette(option[1].argmax(axis=0)), nan=-1).round(9)
+
+        self._points, classes = max(options, key=rank)
         return classes
 
     def _scores(self, points: Floats, size: int) -> Floats:
@@ -226,10 +256,8 @@ class NSEP:
         terms = np.vstack([np.ones(values.shape[1]), inputs, self._unit(values)])
         weights = self._class_weights(responsibilities)
         moments = (terms * weights[:, None]) @ terms.T
-        moments[:, 1:, 1:] += _DOUBT * moments[:, :1, :1] * np.eye(len(terms) - 1)
-        size, shape = len(weights), (len(weights), len(values))
-        blank = Layer(np.ones(size), np.zeros(shape), np.zeros((*shape, len(inputs))), np.zeros(0), np.arange(size))
-        return blank.refitted(moments)
+        moments[:, 1:, 1:] += _SCORE_VARIANCE * moments[:, :1, :1] * np.eye(len(terms) - 1)
+        return Layer.from_moments(moments, len(inputs), np.arange(len(weights)))
 
     def _factor_analysers(self, responsibilities: Floats, size: int) -> tuple[Floats, Floats]:
         """In each class: the rows' unit scores (K, size, n) on its principal axes, and their directions."""
@@ -248,12 +276,6 @@ class NSEP:
         shape, weights = (n_components, len(self._schema.continuous)), self._class_weights(responsibilities)
         means, loadings, noise = np.zeros(shape), np.zeros((*shape, size)), np.ones(shape)
         blank = ColumnLayer(np.ones(n_components), means, loadings, noise, np.arange(n_components))
-        moments = with_products(inputs.mT, _DOUBT * np.eye(size)) * weights[:, :, None, None]
+        moments = with_products(inputs.mT, _SCORE_VARIANCE * np.eye(size)) * weights[:, :, None, None]
         sums = blank.sums(self._rows.continuous, moments, self._rows.cell_variances)
         return blank.regressed(sums, weights.sum(axis=1), noise_floors(self._schema))
-
-
-def _procrustes(loadings: Floats) -> Floats:
-    """For each component, the Procrustes rotation of its loadings onto the first component's."""
-    left, _, right = np.linalg.svd(loadings.mT @ loadings[0])
-    return left @ right

@@ -13,6 +13,18 @@ class Paths:
     """The S paths, and each one's Gaussian over w, the vector of all latent variables.
 
     The data depend on w only through its front: the first variable of each head, with the discrete head's last.
+    On a path, w = η + Λ·w + noise, where Λ holds each layer's loadings on its input. So w has the mean (I − Λ)⁻¹·η and
+    the covariance (I − Λ)⁻¹·Ψ·(I − Λ)⁻ᵀ.
+
+    Attributes
+    ----------
+    places : dict
+        Each latent variable's positions in w.
+    components : dict
+        For each layer, the component (S,) on each path.
+    log_weights : ndarray of shape (S,)
+    lifts : ndarray of shape (S, 1 + w, 1 + front)
+        Takes (1, front) to (1, E[w | front]).
     """
 
     def __init__(self, architecture: Architecture, layers: Mapping[Node, Layer]) -> None:
@@ -28,7 +40,6 @@ class Paths:
             [np.log(layer.weights)[self.components[node]] for node, layer in layers.items()], axis=0
         )
 
-        # w = shifts + slopes·w + noise
         shifts = np.zeros((len(self), ends[-1]))
         slopes, noise = np.zeros((len(self), ends[-1], ends[-1])), np.tile(np.eye(ends[-1]), (len(self), 1, 1))
         for node, layer in layers.items():
@@ -46,7 +57,6 @@ class Paths:
         self.front_precisions = np.linalg.inv(self.covariances[:, front[:, None], front])
         gains = self.covariances[:, :, front] @ self.front_precisions
         self._leftover = self.covariances - gains @ self.covariances[:, front]
-        # Takes (1, front) to (1, E[w | front]).
         self.lifts = np.zeros((len(self), 1 + ends[-1], 1 + len(front)))
         self.lifts[:, 0, 0], self.lifts[:, 1:, 1:] = 1, gains
         self.lifts[:, 1:, 0] = self.means - np.matvec(gains, self.front_means)

@@ -40,6 +40,29 @@ class Posterior:
 
 
 def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], rows: Rows, n_points: int) -> Posterior:
+    """Each row's likelihood, and its posterior over the paths and the front.
+
+    For continuous cells x_C and discrete cells x_D, with z the links' variable,
+
+        p(x) = Σ_s π_s · p(x_C | s) · ∫ Π_j p(x_Dj | z) · p(z | x_C, s) dz.
+
+    Both p(x_C | s) and p(z | x_C, s) are Gaussian. The integral gets a Laplace approximation, which is corrected by
+    importance sampling on each path that may matter to the row. A missing cell is left out.
+
+    Parameters
+    ----------
+    paths : Paths
+    columns : ColumnLayer or None
+        None if no column is continuous.
+    links : sequence of Link
+    rows : Rows
+    n_points : int
+        The budget of nodes for each integral, as `normal_rule` takes it.
+
+    Returns
+    -------
+    Posterior
+    """
     log_joint, means, covariances = _given_continuous(paths, columns, rows)
     if not links:
         return Posterior(softmax_in_place(log_joint), log_joint, means, covariances)

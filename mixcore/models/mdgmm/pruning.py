@@ -147,8 +147,8 @@ def _without_layer(network: Network, node: Node) -> Network:
         outer = outer.with_noise(outer.loadings @ np.linalg.cholesky(whole.noise[0]))
         layers[Node(node.chain, node.depth - 1)] = outer.absorbing(whole.means[0], whole.loadings[0])
     del layers[node]
-    renamed = {
-        Node(other.chain, other.depth - (other.chain == node.chain and other.depth > node.depth)): layer
-        for other, layer in layers.items()
-    }
+    renamed = {}
+    for other, layer in layers.items():
+        moves_up = other.chain == node.chain and other.depth > node.depth
+        renamed[Node(other.chain, other.depth - 1) if moves_up else other] = layer
     return replace(network, layers=renamed)

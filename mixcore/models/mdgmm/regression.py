@@ -24,7 +24,23 @@ class WeightedPoints:
 
 
 def newton_update(link: Link, cells: Floats, draws: WeightedPoints, n_steps: int = 1) -> Link:
-    """Damped Newton steps on the link's log posterior, which falls for no column. `cells` is all discrete cells."""
+    """The links' M-step: damped Newton steps on each column's log posterior, which never falls.
+
+    The objective is Σ_m w_m·ln p(cell of row_m | z_m) − Σ precision·parameter² / 2.
+
+    Parameters
+    ----------
+    link : Link
+    cells : ndarray of shape (all discrete columns, n)
+        From `link_cells`.
+    draws : WeightedPoints
+        The points z_m, with their rows and weights.
+    n_steps : int
+
+    Returns
+    -------
+    Link
+    """
     blocks = list(_blocks(link, cells[link.column_indices], draws))
     is_loading = np.arange(link.parameters.shape[2]) >= link.n_intercepts
     precisions = np.where(is_loading, LOADING_PRECISION, INTERCEPT_PRECISION)

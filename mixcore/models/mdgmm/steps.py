@@ -24,11 +24,11 @@ class NetworkStatistics:
     """The result of an E-step through the network."""
 
     network: Network
-    log_likelihood: float  # in the user's units
+    log_likelihood: float  # in the units of the schema's columns
     probabilities: Floats  # (classes, n)
     front_moments: Floats  # (S, 1 + front, 1 + front), summed over the rows
-    column_sums: Floats
-    draws: WeightedPoints | None
+    column_sums: Floats  # as `ColumnLayer.sums` gives them
+    draws: WeightedPoints | None  # None if there are no links
 
     @property
     def labels(self) -> Ints:
@@ -42,6 +42,25 @@ def noise_floors(schema: Schema) -> Floats:
 def e_step(
     network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None
 ) -> NetworkStatistics:
+    """The log-likelihood, and the expected sufficient statistics under each row's posterior.
+
+    For each path s, the layers need only Σ_i w_i·p(s | x_i)·E[v·vᵀ | x_i, s], where v is 1 followed by the front. The
+    links have no sufficient statistics, so they get a weighted sample of their latent variable.
+
+    Parameters
+    ----------
+    network : Network
+    rows : Rows
+        With the weights w.
+    rng : Generator
+        Only thins the links' sample.
+    progress : Progress, optional
+        Lets the fit be stopped between blocks of rows.
+
+    Returns
+    -------
+    NetworkStatistics
+    """
     paths, columns = network.paths, network.columns
     log_likelihood = float(network.schema.log_jacobian(rows) @ rows.weights)
     probabilities = np.empty((len(network.weights), len(rows)))
@@ -78,7 +97,21 @@ def _thinned(
 
 
 def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
-    """The layers in closed form, and a Newton step on the links."""
+    """Raise the expected complete log-likelihood, and standardise the latent variables.
+
+    Given a path, the deeper variables are linear in the front, so their moments follow exactly. Each layer is then a
+    regression of its output on its input (`Layer.from_moments`), and the links take one `newton_update`.
+
+    Parameters
+    ----------
+    expectation : NetworkStatistics
+    rows : Rows
+        Those of the E-step.
+
+    Returns
+    -------
+    Network
+    """
     network = expectation.network
     paths, layers = network.paths, dict[Node, Layer]()
     moments = paths.whole_moments(expectation.front_moments)
@@ -88,7 +121,7 @@ def m_step(expectation: NetworkStatistics, rows: Rows) -> Network:
             layers[node] = layer.regressed(expectation.column_sums, sums[:, 0, 0], noise_floors(network.schema))
         else:
             places = np.r_[0, 1 + paths.places[network.architecture.parent(node)], 1 + paths.places[node]]
-            layers[node] = layer.refitted(sums[:, places[:, None], places])
+            layers[node] = Layer.from_moments(sums[:, places[:, None], places], layer.loadings.shape[2], layer.ids)
     links = network.links
     if expectation.draws is not None:
         cells = link_cells(rows)

@@ -8,13 +8,9 @@ import pandas as pd
 
 from mixcore.data.schema import Schema
 from mixcore.distributions.parameters import ParameterGroup, parameter_table, weight_group
-from mixcore.models.mdgmm.architecture import COLUMNS, Node
+from mixcore.models.mdgmm.architecture import COLUMNS, Node, axis_names
 from mixcore.models.mdgmm.layers import Layer
 from mixcore.models.mdgmm.links import Link, OrderedLogitLink
-
-
-def _axes(size: int) -> list[str]:
-    return [f"axis {axis + 1}" for axis in range(size)]
 
 
 def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
@@ -23,7 +19,7 @@ def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
     for node, layer in layers.items():
         n_components, size, n_factors = layer.loadings.shape
         means, loadings = layer.means, layer.loadings
-        names: list[Hashable] = [*_axes(size)]
+        names: list[Hashable] = [*axis_names(size)]
         if node == COLUMNS:
             names = [column.name for column in schema.continuous]
             means = schema.centres + means * schema.scales
@@ -37,7 +33,7 @@ def layer_table(schema: Schema, layers: Mapping[Node, Layer]) -> pd.DataFrame:
         groups = [
             weight_group(layer.weights),
             ParameterGroup("mean", names, [None] * size, means),
-            ParameterGroup("loading", owners, _axes(n_factors) * size, loadings.reshape(n_components, -1)),
+            ParameterGroup("loading", owners, axis_names(n_factors) * size, loadings.reshape(n_components, -1)),
             noise,
         ]
         tables.append(parameter_table(groups).assign(layer=node.name))
@@ -60,7 +56,7 @@ def link_table(schema: Schema, links: Sequence[Link]) -> pd.DataFrame:
                 intercepts = zip(levels, link.intercepts[place], strict=True)
                 lines += [("intercept", column.name, level, value) for level, value in intercepts]
             for level, loadings in zip(levels, link.loadings[place], strict=True):
-                for axis, value in zip(_axes(len(loadings)), loadings, strict=True):
+                for axis, value in zip(axis_names(len(loadings)), loadings, strict=True):
                     lines.append((f"loading on {axis}", column.name, level, value))
     table = pd.DataFrame(lines, columns=["parameter", "column", "detail", "value"], dtype=object)
     return table.astype({"parameter": "str", "value": float}).assign(**{"layer": "links", "class": 0})

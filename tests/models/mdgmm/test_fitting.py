@@ -233,7 +233,7 @@ def test_the_start_uses_princes_mca_and_partial_least_squares(monkeypatch):
     theirs = prince.MCA(3, engine="scipy").fit(table).row_coordinates(table)
     np.testing.assert_allclose(np.abs(scores[:, encoded.inverse_index].T), 2 * theirs.abs(), atol=1e-8)  # √(4 columns)
 
-    monkeypatch.setattr(nsep, "_DOUBT", 0.0)
+    monkeypatch.setattr(nsep, "_SCORE_VARIANCE", 0.0)
     outputs = np.sin(scores[:2] + scores[2])
     layer = start._regression(outputs, scores, np.ones((1, len(rows))))
     peer = PLSRegression(3).fit(scores.T[encoded.inverse_index], start._unit(outputs).T[encoded.inverse_index])
