@@ -26,7 +26,7 @@ class ContinuousColumn:
     step: float  # the resolution of the measurement, in the user's units
 
     @classmethod
-    def fit(cls, name: Hashable, values: Floats, frequencies: Floats) -> Self:
+    def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
         median, _, deviation = _moments(values, frequencies)
         # The lower quartile of the gaps, unlike the smallest, survives a few values off the grid.
         gaps = np.sort(np.diff(values))
@@ -60,7 +60,7 @@ class CountColumn:
     distribution: str = "poisson"  # within a class
 
     @classmethod
-    def fit(cls, name: Hashable, values: Floats, frequencies: Floats) -> Self:
+    def fit(cls, name: Hashable, kind: str, values: Floats, frequencies: Floats) -> Self:
         return cls(name, *_moments(values, frequencies)[1:])
 
     def encode(self, parsed: ParsedColumn) -> Floats:
@@ -79,6 +79,10 @@ class CategoricalColumn:
     levels: tuple[Hashable, ...]
     frequencies: tuple[float, ...]
     distribution: str = "categorical"  # within a class
+
+    @classmethod
+    def fit(cls, name: Hashable, kind: str, values: list[Hashable], frequencies: Floats) -> Self:
+        return cls(name, kind, tuple(values), tuple(frequencies.tolist()))
 
     def encode(self, parsed: ParsedColumn) -> Ints:
         """A value that matches no level counts as missing."""
@@ -105,12 +109,8 @@ def fit_column(parsed: ParsedColumn, index: Ints, weights: Floats) -> Column:
     """The levels, or the centre and scale, of the rows at `index`, which count as often as `weights` says."""
     values, ranks = parsed.ranked
     occurrences = sum_by(ranks[index], weights)
-    name, frequencies = parsed.source.name, occurrences / occurrences.sum()
-    if parsed.kind == "continuous":
-        return ContinuousColumn.fit(name, values, frequencies)
-    if parsed.kind == "count":
-        return CountColumn.fit(name, values, frequencies)
-    return CategoricalColumn(name, parsed.kind, tuple(values), tuple(frequencies.tolist()))
+    column_type: Any = {"continuous": ContinuousColumn, "count": CountColumn}.get(parsed.kind, CategoricalColumn)
+    return column_type.fit(parsed.source.name, parsed.kind, values, occurrences / occurrences.sum())
 
 
 def missing_cell(column: Column) -> float:

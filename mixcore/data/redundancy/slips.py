@@ -24,7 +24,7 @@ def set_slips_aside(table: WorkingTable) -> None:
         others = (cells for other, cells in measured.items() if other is not column)
         if (n_low or n_high) and not _are_far_rows(np.isin(numbers, np.delete(values, rest)), others):
             weights, ends = sum_by(positions, table.weights[is_seen])[rest], values[rest][[0, -1]]
-            fitted = column.fit(column.name, values[rest], weights / weights.sum())
+            fitted = column.fit(column.name, column.kind, values[rest], weights / weights.sum())
             low, high = np.where([n_low, n_high], median + REACH * (ends - median), [-np.inf, np.inf]).tolist()
             table.add(Slip((column,), (), (fitted,), (low, high), tuple(np.delete(values, rest).tolist())))
 
