@@ -14,7 +14,7 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.discrete.poisson import Poisson
-from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of
+from mixcore.distributions.margins.adapted import AdaptedMixture, Part, fitted_rows, schema_of, through_margins
 from mixcore.distributions.margins.margin import Margin
 from mixcore.distributions.merged import Merged
 from mixcore.metrics.partitions import adjusted_rand
@@ -53,15 +53,38 @@ class Transformed:
             tuple(replace(col, distribution=Poisson.name) if col in schema.counts else col for col in schema.columns)
         )
 
-    def forward(self, rows: Rows) -> tuple[Rows, float]:
-        """These rows as the model sees them, and what the margins and idle columns add to their log-likelihood."""
+    @cached_property
+    def _whole(self) -> tuple[Rows, Floats]:
+        return self._forward(self.encoded.rows)
+
+    @property
+    def rows(self) -> Rows:
+        """The table's distinct rows, as the model sees them."""
+        return self._whole[0]
+
+    @cached_property
+    def _offset(self) -> float:
+        """What the margins' Jacobians and the idle columns add to the log-likelihood of `rows`."""
+        idle = self.idle.score(self.encoded.schema, self.encoded.rows)[0] if self.idle else 0.0
+        return float((self._whole[1] + idle) @ self.rows.weights)
+
+    def forward(self, rows: Rows) -> Rows:
+        """Any of the user's rows, as the model sees them."""
+        return self.rows if rows is self.encoded.rows else self._forward(rows)[0]
+
+    def _forward(self, rows: Rows) -> tuple[Rows, Floats]:
         if not self.margins:
-            return rows, 0.0
-        cells = [margin.forward(self.encoded.schema.cells(rows, [margin.column])[0]) for margin in self.margins]
-        fitted, log_jacobians = fitted_rows(self.schema, cells, rows)
-        if self.idle:
-            log_jacobians += self.idle.score(self.encoded.schema, rows)[0]
-        return fitted, float(log_jacobians @ rows.weights)
+            return rows, np.zeros(len(rows))
+        return fitted_rows(self.schema, through_margins(self.margins, self.encoded.schema, rows), rows)
+
+    def report(
+        self, progress: Progress, phase: str, model: Any, log_likelihood: float, silhouette: float = np.nan
+    ) -> None:
+        """Report a model of `rows` in the user's terms. The phase "start" is a trial, which the history leaves out."""
+        if phase == "start":
+            progress.heartbeat(phase, self.for_user(model), log_likelihood + self._offset)
+        else:
+            progress.report(phase, self.for_user(model), log_likelihood + self._offset, silhouette=silhouette)
 
     def for_user(self, model: Any) -> Model:
         """A model of the transformed columns as one of the user's."""

@@ -99,7 +99,7 @@ def copula_template() -> Any:
 
 def copula() -> None:
     model = copula_template()
-    n_sweeps = 0 if model.stops_when_mixed else model.burn_in + model.n_draws
+    n_sweeps = 0 if model._stops_when_mixed else model.burn_in + model.n_draws
     workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12))
 
 

@@ -31,6 +31,11 @@ def _linked(schema: Schema) -> list[LinkedColumn]:
     return [column for column in schema.categorical if isinstance(column, LinkedColumn)]
 
 
+def through_margins(margins: Sequence[Margin], schema: Schema, rows: Rows) -> list[FittedCells]:
+    """Each margin's column of the user's rows, transformed."""
+    return [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in margins]
+
+
 def fitted_rows(schema: Schema, columns: Sequence[FittedCells], like: Rows) -> tuple[Rows, Floats]:
     """The rows as the engine sees them, and what to add to their log densities to get the user's."""
     cells = {name: cells for column in columns for name, cells in column.cells.items()}
@@ -57,8 +62,7 @@ class Part:
     shifts: Floats | None = None  # (the mixture's continuous columns, the adjusters' terms)
 
     def forward(self, schema: Schema, rows: Rows) -> tuple[Rows, Floats]:
-        columns = [margin.forward(schema.cells(rows, [margin.column])[0]) for margin in self.margins]
-        return self._fitted(columns, rows)
+        return self._fitted(through_margins(self.margins, schema, rows), rows)
 
     def _fitted(self, columns: Sequence[FittedCells], like: Rows) -> tuple[Rows, Floats]:
         rows, log_jacobians = fitted_rows(self.mixture.schema, columns, like)

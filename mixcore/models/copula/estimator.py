@@ -16,25 +16,16 @@ from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.copula.draws import Draws, model_of
 from mixcore.models.copula.maps import ClassMap
-from mixcore.models.copula.problem import Problem, within_copula
-from mixcore.models.copula.sampler import Sampler
-from mixcore.models.copula.starts import ROUGH_POINTS, Search, Trial
-from mixcore.models.copula.summary import (
-    are_stuck,
-    enough_draws,
-    enough_for_most,
-    model_warnings,
-    only_a_few_lag,
-    summarise,
-)
+from mixcore.models.copula.problem import Problem
+from mixcore.models.copula.sampling import USUAL_SWEEPS, draw_posterior, start_chains
+from mixcore.models.copula.starts import MOST_CLASSES, find_start, start_at
+from mixcore.models.copula.summary import model_warnings, summarise
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.guide import Guide, Transformed
 from mixcore.models.options import AUTO
-from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import check_whole_number
@@ -42,11 +33,7 @@ from mixcore.utils.validation import check_whole_number
 MAX_COPULA_COLUMNS = 150
 MAX_STATE_NUMBERS = 2e8  # chains × K × columns × rows
 BURN_IN, N_DRAWS = 500, 1000
-_SHORT_BURN_IN = 60  # from a start that has already run
-_MOST_CELLS = 1e8  # draws × rows × columns, up to which unmixed chains go on past N_DRAWS
-_MOST_DRAWS, _USUAL_SWEEPS = 8000, 300
-_HASTY_POINTS = 32
-_MOST_CLASSES = 8  # from which K shrinks
+_HASTY_POINTS = 32  # for the likelihood of a fit that was stopped
 _UNPLANNED_NUMBERS = MAX_STATE_NUMBERS / 10  # the most that a larger K may take, since no memory was set aside for it
 
 
@@ -54,8 +41,12 @@ _UNPLANNED_NUMBERS = MAX_STATE_NUMBERS / 10  # the most that a larger K may take
 class CopulaMixture(MarginsEstimator):
     """A mixture of Gaussian copulas: within a class, columns of any ordered kind may depend on each other.
 
-    It is fitted by Markov chain Monte Carlo, and its parameters are posterior means. Nominal
-    columns of three levels or more get class-wise frequencies outside the copula.
+    A row falls in class k with probability π_k, and draws a latent vector y ~ N(0, Γ_k), where Γ_k is a correlation
+    matrix. Its cells are x_j = F_kj⁻¹(Φ(y_j)), for each column's margin F_kj in that class. Nominal columns of three
+    levels or more are multinomial, outside the copula. Missing cells are integrated out.
+
+    It is fitted by a Metropolis-within-Gibbs sampler, and its parameters are posterior means. The model is that of
+    Marbac, Biernacki and Vandewalle, "Model-based clustering of Gaussian copulas for mixed data".
 
     Parameters
     ----------
@@ -70,6 +61,7 @@ class CopulaMixture(MarginsEstimator):
         Stop as soon as the chains have mixed, and go on for longer if they have not. None means True if `burn_in` and
         `n_draws` are both left at their defaults.
     n_chains : int
+        Their draws are pooled.
     margins : "auto", None or a mapping from column to margin
         None keeps the paper's Gaussian and Poisson margins. Otherwise the adaptive search chooses them, tied columns
         count once, and its classes are the preferred start.
@@ -85,7 +77,7 @@ class CopulaMixture(MarginsEstimator):
     Attributes
     ----------
     correlations_ : list of DataFrame
-        Each class's latent correlation matrix.
+        Each class's Γ, of shape (columns, columns), without the nominal ones.
     acceptance_rates_ : Series
         For each Metropolis step, after the burn-in.
     converged_ : bool
@@ -112,7 +104,17 @@ class CopulaMixture(MarginsEstimator):
         return self._posterior.copy()
 
     def class_maps(self, X: Any) -> list[ClassMap]:
-        """For each class: where its principal axes put the rows of `X`, all of them and not only its own."""
+        """For each class: all the rows on the principal axes of its correlation matrix, at E[y | x, class].
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_columns)
+
+        Returns
+        -------
+        list of ClassMap
+            Each has the rows' `coordinates`, the columns' `loadings`, and the share `explained` by each axis.
+        """
         rows = rows_of(self, X)
         if not len(order := self.correlations_[0].index):
             raise InputError("Every fitted column is nominal, so there is no copula to map. Set a column to ordinal.")
@@ -129,10 +131,10 @@ class CopulaMixture(MarginsEstimator):
 
     @property
     def _largest_size(self) -> int:
-        return _MOST_CLASSES if isinstance(self.n_components, str) else self.n_components
+        return MOST_CLASSES if isinstance(self.n_components, str) else self.n_components
 
     @property
-    def stops_when_mixed(self) -> bool:
+    def _stops_when_mixed(self) -> bool:
         has_defaults = (self.burn_in, self.n_draws) == (BURN_IN, N_DRAWS)
         return has_defaults if self.until_mixed is None else bool(self.until_mixed)
 
@@ -153,30 +155,31 @@ class CopulaMixture(MarginsEstimator):
         self.correlations_ = [pd.DataFrame(matrix, names, names).loc[order, order] for matrix in copula.correlations]
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        size = None if self.n_components == AUTO else self._largest_size
+        problem, size = self._checked(encoded), None if self.n_components == AUTO else self._largest_size
         guide = None if self.margins is None else Guide(encoded, self.margins, size, rng, progress)
-        problem, start, size_notes = self._start(self._checked(encoded), guide, size, rng, progress)
-        shares = (
-            start.responsibilities
-            if problem.sample is problem.rows
-            else start.model.replace(n_points=ROUGH_POINTS).score(problem.rows)[1]
-        )
-        sampler = Sampler.start(problem.data, self.structure, np.array([shares] * self.n_chains), rng)
-        copula, posterior, notes = summarise(self._draw(sampler, problem, start, progress), problem)
+        if size is None:
+            n_affordable = _UNPLANNED_NUMBERS / self._n_class_numbers(problem)
+            pilot, size_notes = find_start(problem, guide, n_affordable, rng, progress)
+        else:
+            pilot, size_notes = start_at(size, problem, guide, rng, progress), []
+        sampler = start_chains(pilot, self.n_chains, rng)
+        draws = draw_posterior(sampler, pilot, self.burn_in, self.n_draws, self._stops_when_mixed, progress)
+        copula, posterior, mixing_notes = summarise(draws, pilot.problem)
 
-        model = problem.table.for_user(copula.replace(ids=start.model.ids[copula.ids]))
+        model = pilot.problem.table.for_user(copula.replace(ids=pilot.model.ids[copula.ids]))
         criteria, labels = compute_criteria(model, encoded.rows)
         if isinstance(model, AdaptedMixture):
             posterior = model.joined([posterior, *(part.mixture.parameters() for part in model.parts[1:])])
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        collapsed = self._on_one_value(encoded, model, labels)
-        doubts = *collapsed, *model_warnings(copula, encoded), *size_notes, *(guide.notes(labels) if guide else ())
-        return Fit(model, criteria, labels, not notes, (*notes, *doubts))
+        notes = mixing_notes + self._on_one_value(encoded, model, labels) + model_warnings(copula, encoded) + size_notes
+        if guide:
+            notes += guide.notes(labels)
+        return Fit(model, criteria, labels, not mixing_notes, tuple(notes))
 
     def _share_done(self, phase: str, iteration: int) -> float:
-        if self.stops_when_mixed:
-            return min(iteration / _USUAL_SWEEPS, 0.75)
+        if self._stops_when_mixed:
+            return min(iteration / USUAL_SWEEPS, 0.75)
         return min(iteration / (self.burn_in + self.n_draws), 0.99)
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
@@ -203,63 +206,3 @@ class CopulaMixture(MarginsEstimator):
     def _n_class_numbers(self, problem: Problem) -> float:
         """What each class adds to the sampler's state."""
         return self.n_chains * (len(problem.layout.names) + 1) * problem.encoded.rows.total
-
-    def _start(
-        self, problem: Problem, guide: Guide | None, size: int | None, rng: np.random.Generator, progress: Progress
-    ) -> tuple[Problem, Trial, list[str]]:
-        """The problem with its margins, a first estimate with its number of classes, and any doubts about that."""
-        rows = problem.encoded.rows
-        n_supported = int(np.clip(rows.total // (10 + 2 * len(problem.layout.names)), 1, len(rows)))
-        most = min(n_supported, _MOST_CLASSES)
-        if guide is None:
-            search = Search(problem, rng, progress)
-            return problem, search.best_start(size) if size else search.shrink(most), []
-
-        def adapted(size: int) -> Problem:
-            return replace(problem, table=guide.transformed(size, within_copula))
-
-        if size:
-            search = Search(adapted(size), rng, progress, guide)
-            return search.problem, search.best_start(size), []
-        is_in_reach = guide.size <= min(n_supported, _UNPLANNED_NUMBERS / self._n_class_numbers(problem))
-        # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
-        search = Search(adapted(guide.size).overdispersed(), rng, progress, guide)
-        trial = search.shrink(most, guide.size if is_in_reach else 0)
-        notes = []
-        if guide.size > _MOST_CLASSES and not is_in_reach:
-            notes.append(
-                f"Find K (AutoMixture) finds {guide.size} classes, but for a table of this size no K above {most} "
-                f"was tried here. Set K to {guide.size} to compare."
-            )
-        search = Search(adapted(len(trial.model.weights)), rng, progress, guide)
-        return search.problem, search.resumed(trial), notes
-
-    def _draw(self, sampler: Sampler, problem: Problem, start: Trial, progress: Progress) -> Floats:
-        """The kept draws. While sampling, a snapshot's model is their mean so far."""
-        draws, burn_in, n_draws = Draws(len(problem.rows), len(start.model.weights)), self.burn_in, self.n_draws
-        next_check = 100.0 if self.stops_when_mixed else np.inf
-        if self.stops_when_mixed:
-            affordable = int(_MOST_CELLS / max(sampler.chains.latent[0].size, 1))
-            burn_in, n_draws = min(burn_in, _SHORT_BURN_IN), max(n_draws, min(affordable, _MOST_DRAWS))
-        present = start.model
-        for sweep in range(burn_in + n_draws):
-            if sweep == burn_in:
-                sampler.stop_adapting()
-            log_likelihood = float(sampler.sweep(is_warming=sweep < burn_in // 4)[0])
-            if is_kept := sweep >= burn_in:
-                draws.add(sampler.parameters(), sampler.chains.labels)
-            if progress.is_watched:
-                values = draws.total / draws.n_seen if is_kept else sampler.parameters()[0]
-                present = model_of(values, problem.layout, self.structure, ROUGH_POINTS).replace(ids=start.model.ids)
-            problem.report(progress, "sampling" if is_kept else "burn-in", present, log_likelihood, len(problem.rows))
-            if draws.n_seen >= next_check:
-                next_check *= 1.3
-                if (enough := enough_draws(draws.values)) is not None:
-                    return enough
-                if draws.n_seen >= _USUAL_SWEEPS - _SHORT_BURN_IN and enough_for_most(draws.values):
-                    break
-                if draws.n_seen >= self.n_draws and are_stuck(draws.values):
-                    break
-                if draws.n_seen >= self.n_draws // 2 and self.margins is not None and only_a_few_lag(draws.values):
-                    break
-        return draws.values

@@ -4,6 +4,8 @@ import numpy as np
 
 from mixcore.utils.arrays import Floats
 
+MIXED_R_HAT, MIXED_SIZE = 1.1, 20  # the largest R-hat and the smallest effective size of chains that have mixed
+
 
 def _halves(draws: Floats) -> Floats:
     """Split each chain in two, so that a trend within a chain shows as a difference between chains."""

@@ -30,6 +30,8 @@ SAMPLE_ROWS = 2000  # on which starts and numbers of classes are tried
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What the sampler is to fit. `rows` are for the full run, and their `sample` is for the pilot runs."""
+
     table: Transformed
     structure: str
     prior: str
@@ -46,10 +48,6 @@ class Problem:
         return CopulaColumns(self.table.schema, counts, masses)
 
     @cached_property
-    def _fitted(self) -> tuple[Rows, float]:
-        return self.table.forward(self.encoded.rows)
-
-    @cached_property
     def _origins(self) -> Ints:
         """The distinct row that each of `rows` is a copy of."""
         return np.arange(len(self._times)).repeat(self._times)
@@ -57,7 +55,7 @@ class Problem:
     @cached_property
     def rows(self) -> Rows:
         """Each copy of a row has its own latent values. Rounding the running sum keeps weights right on average."""
-        repeated = self._fitted[0].take(self._origins)
+        repeated = self.table.rows.take(self._origins)
         return replace(repeated, weights=np.ones(len(repeated)), unit_weights=None)
 
     @cached_property
@@ -67,14 +65,19 @@ class Problem:
     @cached_property
     def respondents(self) -> Rows | None:
         """If there are survey weights: rows with those, worth about as much as `sample`."""
-        rows = self._fitted[0]
+        rows = self.table.rows
         return None if rows.unit_weights is None else rows.head(int(len(rows) * SAMPLE_ROWS / rows.total) + 1)
 
-    def widenings(self, model: Model) -> Floats:
-        """Of each class's 95% intervals, with survey weights. A respondent who stands in `rows` twice is no more
-        evidence than once, and a class of few such respondents gets Student's quantile."""
+    def widenings(self, model: Model) -> Floats | None:
+        """The factors (K,) by which survey weights widen each class's 95% intervals: √deff · t quantile / z quantile.
+
+        The design effect deff is the mean number of copies in `rows` of the class's respondents, since a copy is no
+        further evidence. Student's t has the class's size / deff − 1 degrees of freedom.
+        """
+        if self.encoded.rows.unit_weights is None:
+            return None
         each = np.maximum(self._times / self.encoded.rows.n_copies, 1)
-        shares = model.score(self._fitted[0])[1] * self._times
+        shares = model.score(self.table.rows)[1] * self._times
         sizes = shares.sum(axis=1) + 1e-9
         effects = np.maximum(shares @ each / sizes, 1)
         return np.sqrt(effects) * stdtrit(np.maximum(sizes / effects - 1, 2), 0.975) / ndtri(0.975)
@@ -94,17 +97,12 @@ class Problem:
         return replace(self.encoded.rows.take(self._origins[self._sampled]), weights=self.sample.weights)
 
     @cached_property
-    def data(self) -> Observations:
-        return Observations(self.layout, self.rows, self.prior)
-
-    @cached_property
     def sample_data(self) -> Observations:
-        return self.data if self.sample is self.rows else Observations(self.layout, self.sample, self.prior)
+        return Observations(self.layout, self.sample, self.prior)
 
     def report(self, progress: Progress, phase: str, model: Any, log_likelihood: float, n_rows: int) -> None:
-        """`log_likelihood` is the sampler's, of this many rows. The phase "start" is a trial run."""
-        tell = progress.heartbeat if phase == "start" else progress.report
-        tell(phase, self.table.for_user(model), log_likelihood * len(self.rows) / n_rows + self._fitted[1])
+        """`log_likelihood` is that of `n_rows` of the rows."""
+        self.table.report(progress, phase, model, log_likelihood * len(self.rows) / n_rows)
 
     def overdispersed(self) -> "Problem":
         """With every Poisson margin made negative binomial, which holds it as a special case."""
@@ -119,9 +117,11 @@ class Problem:
 
 
 def within_copula(menu: Menu) -> Menu:
-    """The copula already ties every column to a hidden scale, so levels keep free shares and counts stay counts.
+    """The candidate margins that a copula can take.
 
-    Only a nominal column, which is outside it, may be idle."""
+    It already puts every column on a latent scale, so levels keep free probabilities and counts stay counts. Only a
+    nominal column, which is outside it, may be the same in all classes.
+    """
     is_outside = (
         isinstance(menu.column, CategoricalColumn) and menu.column.kind == "nominal" and len(menu.column.levels) > 2
     )

@@ -17,7 +17,6 @@ from mixcore.base.inputs import rows_of
 from mixcore.base.model import Model
 from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
-from mixcore.data.piles import Piles
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import as_fitted
@@ -26,27 +25,39 @@ from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.guide import Guide, Transformed
-from mixcore.models.mdgmm.architecture import ARCHITECTURES, COLUMNS, JUNCTION, Architecture, design, family, is_list
-from mixcore.models.mdgmm.depth import deepened, layered_start
-from mixcore.models.mdgmm.guided import TRIAL_ITERATIONS, better_start, off_piles, within_network
+from mixcore.models.mdgmm.architecture import (
+    ARCHITECTURES,
+    COLUMNS,
+    JUNCTION,
+    Architecture,
+    axis_names,
+    design,
+    family,
+    is_list,
+)
 from mixcore.models.mdgmm.identify import ROTATIONS, identified
+from mixcore.models.mdgmm.margins import within_network
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
-from mixcore.models.mdgmm.pruning import prune
-from mixcore.models.mdgmm.training import Kept, Trainer, polished
-from mixcore.models.mdgmm.transformer import LayerTransformer, axis_names
+from mixcore.models.mdgmm.starts import Starts
+from mixcore.models.mdgmm.training import Kept, Settings, Trainer
+from mixcore.models.mdgmm.transformer import LayerTransformer
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import check_choice, check_tolerance, check_whole_number
 
-TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
-
 
 @dataclass(eq=False, repr=False)
 class MDGMM(LayerTransformer, MarginsEstimator):
     """A mixed deep Gaussian mixture model: the rows are placed in a small latent space, and clustered there.
+
+    Given a latent vector z, the columns are independent, each with a generalised linear model: Gaussian, Bernoulli,
+    Poisson or binomial, ordered logit or multinomial logit. In each layer, z is a mixture of factor analysers on a
+    smaller vector z′: with probability π_k, z = η_k + Λ_k·z′ + N(0, Ψ_k). The last vector is N(0, I), and the classes
+    are the components of the first layer that all columns share. It is fitted by Monte Carlo EM, after Fuchs, Pommeret
+    and Viroli, "Mixed Deep Gaussian Mixture Model: A clustering model for mixed datasets".
 
     The model as published is `init="nsep", keep="silhouette", margins=None`. Skew and poor starts mislead it.
 
@@ -97,6 +108,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         The dimension and the number of components of each latent variable, by the name that `transform` takes.
         A DGMM also has "columns": the columns less their noise, on their principal axes.
     silhouette_ : float
+        That of `labels_`, on Gower distances.
     kept_iteration_ : int
         The line of `history_` that became the result. A table of over 10,000 distinct rows is trained on a
         sample, and that iteration is then polished on all rows.
@@ -133,12 +145,21 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         return self._predict(X).coordinates[nodes[str(name)]]
 
     def partitions(self, X: Any) -> pd.DataFrame:
-        """Each row's most probable component in every layer that partitions the rows. The first is `predict`."""
+        """Each row's most probable component in every layer that partitions the rows. The first is `predict`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_columns)
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, layers)
+        """
         probabilities, nodes = self._predict(X).probabilities, self._network.architecture.clustering_nodes
         return pd.DataFrame({node.name: probabilities[node].argmax(axis=0) for node in nodes})
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        return axis_names(self._network.architecture.dimensions[JUNCTION])
+        return np.array(axis_names(self._network.architecture.dimensions[JUNCTION]), dtype=object)
 
     @property
     def _network(self) -> Network:
@@ -164,13 +185,17 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         check_tolerance(self.tol)
         for name, least in (("max_components", 1), ("max_iter", 0), ("patience", 1)):
             check_whole_number(name, getattr(self, name), least)
-        if isinstance(self.n_components, str):
+        if self._finds_k:
             check_choice("n_components", self.n_components, ("auto",))
         else:
             for size in self._requested_sizes() or [self.n_components]:
                 if isinstance(size, str) and size == "auto":
                     raise InputError("Several partitions need a number of classes for each. Give K as a number.")
                 check_whole_number("n_components", size, 1)
+
+    @property
+    def _finds_k(self) -> bool:
+        return isinstance(self.n_components, str)
 
     def _requested_sizes(self) -> list[int]:
         return list(self.n_components) if is_list(self.n_components) else [self.n_components]
@@ -183,85 +208,53 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         return is_open and self.init != "random" and self.max_iter > 0
 
     def _design(self, encoded: EncodedTable, schema: Schema) -> Architecture:
-        is_auto = isinstance(self.n_components, str)
-        sizes = [min(self.max_components, len(encoded.rows))] if is_auto else [*map(int, self._requested_sizes())]
+        sizes = [min(self.max_components, len(encoded.rows))] if self._finds_k else [*map(int, self._requested_sizes())]
         heads = {"discrete": self.discrete_head, "continuous": self.continuous_head}
         architecture = design(family(self.architecture, schema), schema, sizes, self.dimensions, heads)
         check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        is_auto, architecture = isinstance(self.n_components, str), self._design(encoded, encoded.schema)
-        guide = Guide(encoded, self.margins, None if is_auto else int(self._requested_sizes()[0]), rng, progress)
-        table = Transformed(encoded)
+        table, architecture = Transformed(encoded), self._design(encoded, encoded.schema)
+        guide = Guide(encoded, self.margins, None if self._finds_k else architecture.n_classes, rng, progress)
         if self.margins is not None:
             keeps_kinds = self.architecture not in (AUTO, "gllvm") or self.count_link == "binomial"
             table = guide.transformed(guide.size, partial(within_network, keeps_kinds=keeps_kinds))
             architecture = self._design(encoded, table.schema)
-        schema, (rows, whole_offset) = table.schema, table.forward(encoded.rows)
-        trials = np.fmax.reduce(rows.counts, axis=1) if self.count_link == "binomial" else None
-        given = encoded.rows.sample(TRAINING_ROWS, rng)
-        if len(given) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
-            given = encoded.rows
-        sample, offset = (rows, whole_offset) if given is encoded.rows else table.forward(given)
-        silhouette = Silhouettes(encoded.schema, given)
-        starts = NSEP(schema, sample, trials, silhouette, rng)
-        effort = self.tol, self.patience, rows.total / sample.total
-        trainer = Trainer(sample, silhouette, rng, progress, *effort, offset, table.for_user)
-        piles = Piles(encoded.schema, given) if is_auto and self.margins is not None else None
-        kept, converged = self._trained(architecture, starts, trainer, guide, given, piles)
+        trainer = Trainer(table, Settings(self.tol, self.patience, self.max_iter, self.keep), rng, progress)
+        trials = np.fmax.reduce(table.rows.counts, axis=1) if self.count_link == "binomial" else None
+        nsep = NSEP(table.schema, trainer.rows, trials, trainer.silhouette, rng)
+        kept = self._trained(architecture, Starts(trainer, nsep), guide)
 
-        network = kept.network
-        if sample is not rows:
-            silhouette = Silhouettes(encoded.schema, encoded.rows)
-            if self.max_iter:
-
-                def report(network: Network, log_likelihood: float) -> None:
-                    progress.report("all rows", table.for_user(network), log_likelihood + whole_offset)
-
-                network = polished(network, rows, rng, progress, report)
+        network = trainer.polished(kept.network) if trainer.is_on_sample and self.max_iter else kept.network
         model = table.for_user(identified(replace(network, n_points=N_POINTS), self.rotation))
         criteria, labels = compute_criteria(model, encoded.rows)
-        width = silhouette(labels)
-        progress.report("result", model, criteria.log_likelihood, silhouette=width)
-        self.silhouette_, self.kept_iteration_ = width, kept.iteration
-        notes = self._notes(model, encoded, labels, converged)
+        silhouettes = Silhouettes(encoded.schema, encoded.rows) if trainer.is_on_sample else trainer.silhouette
+        silhouette = silhouettes(labels)
+        progress.report("result", model, criteria.log_likelihood, silhouette=silhouette)
+        self.silhouette_, self.kept_iteration_ = silhouette, kept.iteration
+        notes = self._notes(model, encoded, labels, kept.converged)
         if self.margins is not None or self.init == AUTO:
             notes += guide.notes(labels)
-        return Fit(model, criteria, labels, converged, tuple(notes))
+        return Fit(model, criteria, labels, kept.converged, tuple(notes))
 
-    def _trained(
-        self, architecture: Architecture, starts: NSEP, trainer: Trainer, guide: Guide, given: Rows, piles: Piles | None
-    ) -> tuple[Kept, bool]:
-        """Start, prune and train. `given` has the trainer's rows in the user's columns."""
-        is_auto, sample = isinstance(self.n_components, str), trainer.rows
-        start = partial(layered_start, starts, trainer) if self.max_iter else starts.network
-        if self.init == AUTO:  # the rows on their principal axes, before any class
-            size = dict(architecture.layers())[architecture.clustering_nodes[0]].n_components
-            trainer.trial(starts.network(architecture, np.full((size, len(sample)), 1 / size)), 0, ("axes", "axes"))
-        is_random = self.init == "random"
-        network = starts.random(architecture) if is_random else start(architecture)
-        phases = "random" if is_random else "nsep", "training"
-
-        if is_auto or self.prune:
-            fixed = [] if is_auto else architecture.clustering_nodes[: len(self._requested_sizes())]
-            pruned = prune(trainer, starts, network, phases[0], fixed, not self.prune, is_brief=self.init == AUTO)
-            network = start(pruned.network.architecture, pruned.probabilities).with_ids(pruned.network.ids)
-            phases = "restart", "refit"
+    def _trained(self, architecture: Architecture, starts: Starts, guide: Guide) -> Kept:
+        start = starts.first(architecture, self.init)
+        if self._finds_k or self.prune:
+            fixed = [] if self._finds_k else architecture.clustering_nodes[: len(self._requested_sizes())]
+            start = starts.pruned(start, fixed, only_classes=not self.prune, is_brief=self.init == AUTO)
         if self.init == AUTO:
-            own = trainer.trial(network, min(self.max_iter, TRIAL_ITERATIONS), phases)
-            network = better_start(own, guide, given, start, trainer, self.max_iter, may_resize=is_auto)
-            phases = phases[1] if network is own.network else "adaptive start", phases[1]
-        kept, converged = trainer.train(network, phases, self.max_iter, self.keep)
-        while piles and (fewer := off_piles(kept.network, sample, piles, start)):
-            kept, converged = trainer.train(fewer, ("off a pile", "refit"), self.max_iter, self.keep)
-        if self._may_deepen and (deeper := deepened(kept, starts, trainer, self.max_iter, self.keep)):
-            kept, converged = deeper
-        return kept, converged
+            start = starts.guided(start, guide, may_resize=self._finds_k)
+        kept = starts.trainer.train(start, self.max_iter)
+        if self._finds_k and self.margins is not None:
+            kept = starts.off_piles(kept)
+        return starts.deepened(kept) if self._may_deepen else kept
 
     def _share_done(self, phase: str, iteration: int) -> float:
         """Iterations take longer as their samples grow, and pruning has rounds of its own."""
-        n_usual = min(self.max_iter, 25) + 50 * (self.prune or isinstance(self.n_components, str))
+        n_usual = min(self.max_iter, 25)
+        if self.prune or self._finds_k:
+            n_usual += 50
         return float(min(iteration / (n_usual + 1), 0.85) ** 1.3)
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
@@ -274,7 +267,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
             notes.append(f"{n_empty} of the classes are no row's most probable class. Lower K.")
         else:
             notes += tiny_classes(encoded.rows, labels)
-        if isinstance(self.n_components, str) and len(network.weights) == self.max_components > 1:
+        if self._finds_k and len(network.weights) == self.max_components > 1:
             notes.append(f"No class of the {self.max_components} could be pruned. More might fit better still.")
         if not converged and self.max_iter and self.keep == "likelihood":
             notes.append("The likelihood was still rising when the run stopped. Raise max_iter.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations, count, islice
 
 import numpy as np
 
@@ -12,58 +12,66 @@ from mixcore.models.mdgmm.layers import Layer
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.steps import NetworkStatistics
-from mixcore.models.mdgmm.training import Trainer, bic
+from mixcore.models.mdgmm.training import Start, Trainer
 
 _ITERATIONS, _BRIEF_ITERATIONS = (25, 6), (10, 3)  # at first, and after each step
 _LEAST_TRIAL, _TRIAL_ITERATIONS, _PAIRS_TRIED = 4, 30, 3
 
 
 def prune(
-    trainer: Trainer,
-    starts: NSEP,
-    network: Network,
-    first_phase: str,
-    fixed: Collection[Node],
-    only_classes: bool,
-    is_brief: bool,
+    trainer: Trainer, nsep: NSEP, start: Start, fixed: Collection[Node], only_classes: bool, is_brief: bool
 ) -> NetworkStatistics:
-    """Accept smaller networks one at a time while BIC improves. The layers in `fixed` keep their components.
+    """Backward selection of the architecture by BIC = −2·ln L + p·ln n.
 
-    If the result is only one start among others, the training between two steps `is_brief`.
+    The network is trained a little. Smaller ones are then tried in turn, each with two components merged or with a
+    variable's weakest axis dropped. The first whose BIC falls below the present one's takes its place, until none does.
+    The paper (section 8.8) instead drops the components under 1/4K, which never joins two halves of one class.
+
+    Parameters
+    ----------
+    trainer : Trainer
+    nsep : NSEP
+    start : Start
+    fixed : collection of Node
+        The layers that keep their components.
+    only_classes : bool
+        Merge classes, and change nothing else.
+    is_brief : bool
+        Train less between two steps, since the result is only one start among others.
+
+    Returns
+    -------
+    NetworkStatistics
+        The last E-step of the smallest network.
     """
     n_first, n_settling = _BRIEF_ITERATIONS if is_brief else _ITERATIONS
-
-    def settled(steps: Iterator[NetworkStatistics], state: NetworkStatistics, max_iterations: int) -> NetworkStatistics:
-        for state in trainer.climb(steps, state, max_iterations):  # noqa: B020 (climb has read it by then)
-            trainer.report("training", state)
-        return state
-
-    def first_better(present: NetworkStatistics) -> tuple[Iterator[NetworkStatistics], NetworkStatistics] | None:
-        for smaller in _proposals(present, starts, fixed, only_classes):
-            steps = trainer.steps(standardised(smaller), grows=False)
-            last_excess = np.inf
-            for iteration, state in enumerate(steps):
-                if (excess := bic(state, trainer.rows) - bic(present, trainer.rows)) < 0:
-                    return steps, state
-                trainer.progress.heartbeat("start", state.network, state.log_likelihood)
-                # EM slows down, so a trial that would not catch up at its present pace never will.
-                if iteration >= _LEAST_TRIAL and not (last_excess - excess) * (_TRIAL_ITERATIONS - iteration) > excess:
-                    break
-                last_excess = excess
-        return None
-
-    steps = trainer.steps(network, grows=False)
-    state = next(steps)
-    trainer.report(first_phase, state)
-    state = settled(steps, state, n_first)
-    while better := first_better(state):
-        trainer.report("pruning", better[1])
-        state = settled(*better, n_settling)
+    state = trainer.evaluate(start.network)
+    trainer.report(start.origin, state)
+    state = trainer.settle(state, n_first, start.phase)
+    while better := _first_below(trainer.bic(state), _proposals(state, nsep, fixed, only_classes), trainer):
+        trainer.report("pruning", better)
+        state = trainer.settle(better, n_settling, start.phase)
     return state
 
 
+def _first_below(goal: float, networks: Iterator[Network], trainer: Trainer) -> NetworkStatistics | None:
+    """Train each network in turn, until the BIC of one falls below the goal."""
+    for network in networks:
+        state, last_excess = trainer.evaluate(standardised(network)), np.inf
+        for iteration in count():
+            excess = trainer.bic(state) - goal
+            if excess < 0:
+                return state
+            trainer.report("start", state)
+            # EM slows down, so a trial that would not catch up at its present pace never will.
+            if iteration >= _LEAST_TRIAL and not (last_excess - excess) * (_TRIAL_ITERATIONS - iteration) > excess:
+                break
+            state, last_excess = trainer.iterate(state), excess
+    return None
+
+
 def _proposals(
-    present: NetworkStatistics, starts: NSEP, fixed: Collection[Node], only_classes: bool
+    present: NetworkStatistics, nsep: NSEP, fixed: Collection[Node], only_classes: bool
 ) -> Iterator[Network]:
     """Smaller networks to try: merged components, from the deepest layer outwards, and then fewer dimensions."""
     network = present.network
@@ -72,7 +80,7 @@ def _proposals(
         if node not in fixed:
             for layer in islice(_mergers(network.layers[node]), _PAIRS_TRIED):
                 smaller = network.with_layers({node: layer})
-                yield smaller if only_classes else _without_idle_layers(smaller, fixed)
+                yield smaller if only_classes else _without_linear_layers(smaller, fixed)
     if not only_classes:
         architecture = network.architecture
         restarts = []
@@ -83,11 +91,14 @@ def _proposals(
                 yield narrower
         # A spare axis may cling to one column, and then looks the strongest. Only a new start loses it.
         for smaller_architecture in restarts:
-            yield starts.network(smaller_architecture, present.probabilities).with_ids(network.ids)
+            yield nsep.network(smaller_architecture, present.probabilities).with_ids(network.ids)
 
 
 def _mergers(layer: Layer) -> Iterator[Layer]:
-    """The layer with each pair of components merged, in order of Runnalls' bound on the Kullback-Leibler loss."""
+    """The layer with each pair of components merged, in order of Runnalls' bound on the Kullback-Leibler loss.
+
+    That is ((π_a + π_b)·ln |Σ_ab| − π_a·ln |Σ_a| − π_b·ln |Σ_b|) / 2, where Σ_ab is the covariance of the two together.
+    """
     volumes = layer.weights * layer.log_dets()
     options = []
     for pair in map(np.array, combinations(range(len(layer)), 2)):
@@ -127,7 +138,7 @@ def narrowed(network: Network, node: Node, fixed: Collection[Node] = ()) -> Netw
         node = deeper
 
 
-def _without_idle_layers(network: Network, fixed: Collection[Node]) -> Network:
+def _without_linear_layers(network: Network, fixed: Collection[Node]) -> Network:
     """Remove layers of one component: each is only a linear map, which the layer outside it can absorb."""
     for node, layer in reversed(list(network.layers.items())):
         is_outermost = node in (COLUMNS, network.class_node) or (node.chain in HEADS and node.depth == 0)

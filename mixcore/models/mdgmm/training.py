@@ -1,111 +1,145 @@
 """Monte Carlo EM: iterate with a growing sample until patience runs out, and keep the best iteration."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from mixcore.base.criteria import Criteria, design_excess
-from mixcore.base.model import Model
 from mixcore.base.progress import Progress
-from mixcore.data.rows import Rows
 from mixcore.metrics.gower import Silhouettes
+from mixcore.models.guide import Transformed
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.steps import NetworkStatistics, e_step, m_step
 
-FIRST_POINTS, LAST_POINTS = 16, 64
-_DOUBLING_ITERATIONS = 8
-_POLISHING_ITERATIONS = 2
+TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
+FIRST_POINTS = 16  # the budget of nodes for each integral, which doubles twice
+_DOUBLING_ITERATIONS, _POLISHING_ITERATIONS = 8, 2
 ALIKE_SILHOUETTES = 0.01
+
+
+class Settings(NamedTuple):
+    """The estimator's `tol`, `patience`, `max_iter` and `keep`."""
+
+    tolerance: float
+    patience: int
+    max_iterations: int
+    keep: str
+
+
+class Start(NamedTuple):
+    """A network to train, with the phases under which the history shows it and the iterations after it."""
+
+    network: Network
+    origin: str
+    phase: str
 
 
 @dataclass(frozen=True, eq=False)
 class Kept:
-    """The best iteration so far."""
+    """The iteration that a run keeps."""
 
     network: Network
     iteration: int  # as the history numbers it
     silhouette: float
     log_likelihood: float
+    converged: bool = False  # whether the run ended before its limit
 
 
-def bic(state: Kept | NetworkStatistics, rows: Rows) -> float:
-    excess = design_excess(state.network, rows, state.labels) if isinstance(state, NetworkStatistics) else 0.0
-    return Criteria(state.log_likelihood, state.network.n_parameters, rows.total, 0, excess).bic
-
-
-@dataclass(frozen=True, eq=False)
 class Trainer:
-    """Runs EM on a network, and keeps its best iteration."""
+    """Runs EM on a table, or on a sample of a large one, and reports its iterations.
 
-    rows: Rows
-    silhouette: Silhouettes
-    rng: np.random.Generator
-    progress: Progress
-    tolerance: float  # the gain in log-likelihood per row that counts as progress
-    patience: int
-    scale: float = 1.0  # from the log-likelihood of these rows to that of the table, if they are a sample
-    offset: float = 0.0  # what the margins add to the log-likelihood of these rows
-    for_user: Callable[[Network], Model] = lambda network: network
+    Attributes
+    ----------
+    given, rows : Rows
+        The training rows, in the user's columns and through the margins.
+    silhouette : Silhouettes
+        Scores a partition of those rows.
+    """
 
-    def steps(self, network: Network, grows: bool = True) -> Iterator[NetworkStatistics]:
-        """Yield the E-step of this network, and then of each EM iterate. If it `grows`, so does the sample of z."""
-        for iteration in count():
-            doublings = min(iteration // _DOUBLING_ITERATIONS, 10) * grows
-            network = replace(network, n_points=min(FIRST_POINTS << doublings, LAST_POINTS))
-            expectation = e_step(network, self.rows, self.rng, self.progress)
-            yield expectation
-            network = m_step(expectation, self.rows)
+    def __init__(self, table: Transformed, settings: Settings, rng: np.random.Generator, progress: Progress) -> None:
+        self.table, self.settings, self._rng, self._progress = table, settings, rng, progress
+        self.given = table.encoded.rows.sample(TRAINING_ROWS, rng)
+        if len(self.given) < TRAINING_ROWS // 10:  # a few very heavy rows have filled it
+            self.given = table.encoded.rows
+        self.rows = table.forward(self.given)
+        self.silhouette = Silhouettes(table.encoded.schema, self.given)
 
-    def report(self, phase: str, expectation: NetworkStatistics) -> Kept:
-        silhouette = self.silhouette(expectation.labels)
-        log_likelihood = self.scale * (expectation.log_likelihood + self.offset)
-        self.progress.report(phase, self.for_user(expectation.network), log_likelihood, silhouette=silhouette)
-        return Kept(expectation.network, self.progress.n_iterations, silhouette, expectation.log_likelihood)
+    @property
+    def is_on_sample(self) -> bool:
+        return self.given is not self.table.encoded.rows
 
-    def climb(
-        self, steps: Iterator[NetworkStatistics], start: NetworkStatistics, max_iterations: int
-    ) -> Iterator[NetworkStatistics]:
-        """Yield from `steps` until `patience` iterations in a row gain less than the tolerance, or the limit."""
-        best, n_idle = start.log_likelihood, 0
-        for _, expectation in zip(range(max_iterations), steps, strict=False):
-            yield expectation
-            is_progress = expectation.log_likelihood > best + self.tolerance * self.rows.total
-            best, n_idle = max(best, expectation.log_likelihood), 0 if is_progress else n_idle + 1
-            if n_idle >= self.patience:
+    def evaluate(self, network: Network, n_points: int = FIRST_POINTS) -> NetworkStatistics:
+        """The E-step."""
+        return e_step(replace(network, n_points=n_points), self.rows, self._rng, self._progress)
+
+    def iterate(self, state: NetworkStatistics, n_points: int = FIRST_POINTS) -> NetworkStatistics:
+        """An M-step, and the next E-step."""
+        return self.evaluate(m_step(state, self.rows), n_points)
+
+    def bic(self, state: Kept | NetworkStatistics) -> float:
+        """On the training rows. Only an E-step has the labels that the penalty for survey weights needs."""
+        excess = design_excess(state.network, self.rows, state.labels) if isinstance(state, NetworkStatistics) else 0.0
+        return Criteria(state.log_likelihood, state.network.n_parameters, self.rows.total, 0, excess).bic
+
+    def report(self, phase: str, state: NetworkStatistics) -> Kept:
+        """The phase "start" is a trial, which the history leaves out."""
+        silhouette = np.nan if phase == "start" else self.silhouette(state.labels)
+        scale = self.table.rows.total / self.rows.total
+        self.table.report(self._progress, phase, state.network, scale * state.log_likelihood, silhouette)
+        return Kept(state.network, self._progress.n_iterations, silhouette, state.log_likelihood)
+
+    def climb(self, state: NetworkStatistics, max_iterations: int, grows: bool = False) -> Iterator[NetworkStatistics]:
+        """Yield each iteration after `state`, until `patience` in a row gain less than the tolerance for each row.
+
+        If it `grows`, the integrals get more nodes as it goes.
+        """
+        best, n_stalled = state.log_likelihood, 0
+        for iteration in range(1, max_iterations + 1):
+            doublings = min(iteration // _DOUBLING_ITERATIONS, 2) if grows else 0
+            state = self.iterate(state, FIRST_POINTS * 2**doublings)
+            yield state
+            is_progress = state.log_likelihood > best + self.settings.tolerance * self.rows.total
+            best, n_stalled = max(best, state.log_likelihood), 0 if is_progress else n_stalled + 1
+            if n_stalled >= self.settings.patience:
                 return
 
-    def trial(self, network: Network, n_iterations: int, phases: tuple[str, str] | None = None) -> NetworkStatistics:
-        """Where a few iterations lead from a start. Without `phases`, the history leaves them out."""
-        for iteration, state in enumerate(islice(self.steps(network, grows=False), n_iterations + 1)):
-            if phases:
-                self.report(phases[iteration > 0], state)
-            else:
-                self.progress.heartbeat("start", state.network, state.log_likelihood)
+    def settle(self, start: NetworkStatistics, max_iterations: int, phase: str) -> NetworkStatistics:
+        """The last iteration of a `climb` of one or more."""
+        for state in self.climb(start, max_iterations):
+            self.report(phase, state)
         return state
 
-    def train(self, network: Network, phases: tuple[str, str], max_iterations: int, keep: str) -> tuple[Kept, bool]:
-        """The best iteration, and whether the run ended before its limit. The start is kept only if nothing ran."""
-        steps = self.steps(network)
-        start = next(steps)
-        first = self.report(phases[0], start)
-        options = [self.report(phases[1], expectation) for expectation in self.climb(steps, start, max_iterations)]
-        has_ended = len(options) < max_iterations
-        widths = np.nan_to_num([option.silhouette for option in options], nan=-1).round(9)
-        if options and keep == "silhouette":
+    def trial(self, start: Start, n_iterations: int) -> NetworkStatistics:
+        """Where this many iterations lead, or as many as the settings allow."""
+        state = self.evaluate(start.network)
+        self.report(start.origin, state)
+        for _ in range(min(n_iterations, self.settings.max_iterations)):
+            state = self.iterate(state)
+            self.report(start.phase, state)
+        return state
+
+    def train(self, start: Start, max_iterations: int) -> Kept:
+        """Run EM, and keep the likeliest iteration, or with keep="silhouette" the likeliest of the best separated.
+
+        The start itself is kept only if nothing ran.
+        """
+        state = self.evaluate(start.network)
+        first = self.report(start.origin, state)
+        options = [self.report(start.phase, later) for later in self.climb(state, max_iterations, grows=True)]
+        converged = len(options) < max_iterations
+        if options and self.settings.keep == "silhouette":
             # The silhouette sees only the classes. Alone, it would leave the deeper layers wherever they were then.
-            slack = ALIKE_SILHOUETTES * (len(network.paths) > len(network.weights))
+            slack = ALIKE_SILHOUETTES if len(start.network.paths) > len(start.network) else 0.0
+            widths = np.nan_to_num([option.silhouette for option in options], nan=-1).round(9)
             options = [options[index] for index in np.flatnonzero(widths >= widths.max() - slack)]
-        return max(options, key=lambda option: option.log_likelihood, default=first), has_ended
+        return replace(max(options, key=lambda option: option.log_likelihood, default=first), converged=converged)
 
-
-def polished(
-    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress, report: Callable[[Network, float], None]
-) -> Network:
-    """Refine a network that was trained on a subsample by a few EM iterations on all rows."""
-    for _ in range(_POLISHING_ITERATIONS):
-        expectation = e_step(replace(network, n_points=FIRST_POINTS), rows, rng, progress)
-        report(network, expectation.log_likelihood)
-        network = m_step(expectation, rows)
-    return network
+    def polished(self, network: Network) -> Network:
+        """Refine a network that was trained on a sample by a few EM iterations on all rows."""
+        for _ in range(_POLISHING_ITERATIONS):
+            state = e_step(replace(network, n_points=FIRST_POINTS), self.table.rows, self._rng, self._progress)
+            self.table.report(self._progress, "all rows", network, state.log_likelihood)
+            network = m_step(state, self.table.rows)
+        return network

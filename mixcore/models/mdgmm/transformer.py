@@ -3,27 +3,11 @@
 from abc import abstractmethod
 from typing import Any
 
-import numpy as np
 from sklearn.base import TransformerMixin
+from sklearn.preprocessing import FunctionTransformer
 
+from mixcore.models.mdgmm.architecture import axis_names
 from mixcore.utils.arrays import Floats
-
-
-def axis_names(size: int) -> np.ndarray:
-    return np.array([f"axis {axis + 1}" for axis in range(size)], dtype=object)
-
-
-class _Placed(TransformerMixin):
-    """Passes given coordinates through scikit-learn's `set_output`, to get the container that was asked for."""
-
-    def __init__(self, coordinates: Floats) -> None:
-        self._coordinates = coordinates
-
-    def transform(self, X: Any) -> Floats:
-        return self._coordinates
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        return axis_names(self._coordinates.shape[1])
 
 
 class LayerTransformer(TransformerMixin, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -33,9 +17,22 @@ class LayerTransformer(TransformerMixin, auto_wrap_output_keys=None):  # type: i
     def _placed(self, X: Any, layer: int | str | None) -> Floats: ...
 
     def transform(self, X: Any, layer: int | str | None = None) -> Any:
-        """Each row's expected place (rows, dimensions) in a latent variable: a name from `layers_`, or its number.
+        """Each row's posterior mean E[z | x] in a latent variable.
 
-        The default is layer 1. A DGMM's classes do not show there, so it gives as many axes of "columns".
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_columns)
+        layer : str or int, optional
+            A name from `layers_`, or a layer's number. The default is layer 1. A DGMM's classes do not show there, so
+            its default is as many axes of "columns".
+
+        Returns
+        -------
+        ndarray of shape (n_rows, dimensions)
+            Or the container that `set_output` asked for.
         """
-        settings = getattr(self, "_sklearn_output_config", {})
-        return _Placed(self._placed(X, layer)).set_output(**settings).transform(X)
+        points = self._placed(X, layer)
+        wrapper = FunctionTransformer(lambda _: points, feature_names_out=lambda *_: axis_names(points.shape[1]))
+        if settings := getattr(self, "_sklearn_output_config", None):
+            wrapper.set_output(**settings)
+        return wrapper.transform(X)

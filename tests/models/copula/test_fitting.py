@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import match_classes, published_copula
 from benchmarks.copula_designs import copula_table
-from mixcore import EMMD, FitCancelled, InputError, MixcoreWarning
+from mixcore import EMMD, FitCancelled, InputError, MixcoreWarning, SurveyWeights
 from mixcore.data.titles import Titles
 from mixcore.datasets.benchmark_designs import COPULA_CORRELATIONS, COPULA_KINDS, bivariate_poisson, copula_example
 from mixcore.datasets.simulate import with_missing_cells
@@ -113,6 +113,14 @@ def test_order_units_and_weights_change_nothing():
     other = TABLE.assign(x=1000 * TABLE["x"] + 5).iloc[::-1, ::-1]
     second = published_copula(**options).fit(other, sample_weight=1 + (other.index < 50))
     np.testing.assert_allclose(second.predict_proba(other)[::-1], first.predict_proba(TABLE), atol=1e-6)
+
+
+def test_survey_weights_widen_no_interval_of_a_share_past_one():
+    rng, rows = np.random.default_rng(0), np.arange(200)
+    table = pd.DataFrame({"x": rng.normal(size=200), "claims": np.where(rows % 40 == 39, rng.poisson(9, 200), 0)})
+    model = published_copula(1, margins={"claims": "zero_inflated_poisson"}, kinds={"claims": "count"}, **SHORT)
+    model.fit(table, sample_weight=SurveyWeights(np.where(rows < 10, 20, 1)))
+    assert model.parameters().query("parameter == 'extra zeros'")["high"].item() == 1
 
 
 @pytest.mark.slow

@@ -250,7 +250,7 @@ def test_a_large_table_is_trained_on_a_sample_and_polished_on_all_rows(monkeypat
     table, _, labels = simulate("m1", 1500, 0)
     table.loc[1:, "continuous rare"], table.loc[:1, "continuous rare"] = np.nan, [1.5, 2.5]  # the sample misses it
     whole = quick(3, table=table, keep="likelihood")
-    monkeypatch.setattr("mixcore.models.mdgmm.estimator.TRAINING_ROWS", 200)
+    monkeypatch.setattr("mixcore.models.mdgmm.training.TRAINING_ROWS", 200)
     model = quick(3, table=table, keep="likelihood")
     polishing = model.history_.loc[model.history_["phase"].isin(["all rows", "result"]), "log_likelihood"]
     assert len(polishing) == 3
