@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixcore.data.known import Roles
 from mixcore.data.rows import Rows
 from mixcore.data.weights import SurveyWeights, Weights, checked_weights, read_weights
-from mixcore.parsing.frames import FORMER_NAMES, as_table, has_named_columns
+from mixcore.parsing.frames import as_table, has_named_columns
 from mixcore.utils.errors import InputError, warn
 
 
@@ -27,9 +27,6 @@ def needed_kinds(model: Any) -> dict[Hashable, str]:
 def with_fitted_names(model: Any, X: Any) -> pd.DataFrame:
     """`X` as a DataFrame. If it or the fitted table has no column names, the columns are matched by position."""
     table, names = as_table(X), list(model.kinds_)
-    if former := table.attrs.get(FORMER_NAMES):  # for a model that was fitted under one row of a taller header
-        lacking = [name for name in names if name not in table.columns and former.get(name) in table.columns]
-        table = table.assign(**{str(name): table[former[name]] for name in lacking})
     was_named = names != list(range(len(names)))
     if has_named_columns(X) and (was_named or set(names) <= set(table.columns)):
         return table

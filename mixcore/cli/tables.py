@@ -111,12 +111,11 @@ def _as_list(values: Sequence[object]) -> str:
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
     """The file, and the kinds that were given."""
     given = ReadOptions(**given_options(options), unfitted=_unfitted(options))
-    reading = read(options.file, given, (), bool(getattr(options, "out", None)))
+    reading = read(options.file, given, is_for_export=bool(getattr(options, "out", None)))
     kinds: dict[Hashable, str] = {}
     for name, levels in _pairs("--order", options.order, reading):
-        reading.table[name] = with_order(
-            reading.table[name], [level.strip() for level in next(csv.reader([levels], skipinitialspace=True), [])]
-        )
+        order = [level.strip() for level in next(csv.reader([levels], skipinitialspace=True), [])]
+        reading.table[name] = with_order(reading.table[name], order)
         kinds[name] = "ordinal"
     kinds.update(_pairs("--kind", [*options.kind, *(f"{name}=ignore" for name in options.ignore)], reading))
     chosen = [*kinds, options.weights] if getattr(options, "frequencies", False) else kinds
@@ -135,6 +134,7 @@ def _unfitted(options: argparse.Namespace) -> list[str]:
 
 
 def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:
+    """Part each COLUMN=VALUE after the longest name of a column, which may have a "=" of its own."""
     pairs = []
     for entry in entries:
         names = [name for name in reading.table.columns if entry.startswith(f"{name}=")]
@@ -153,15 +153,10 @@ def _describe(options: argparse.Namespace) -> None:
     table, guesses = reading.table, reading.guesses or {}
     print(f"{len(table):,} rows, {table.shape[1]:,} columns. {reading.summary}\n")
     reasons = {(name, guess.kind): guess.reason for name, guess in guesses.items()}
-    lines = [("column", "kind", "missing", "why")] + [
-        (
-            str(name),
-            guess.kind,
-            f"{table[name].isna().sum():,}",
-            guess.reason or reasons.get((name, guess.kind), "as given"),
-        )
-        for name, guess in resolve_kinds(table, kinds).items()
-    ]
+    lines = [("column", "kind", "missing", "why")]
+    for name, guess in resolve_kinds(table, kinds).items():
+        reason = guess.reason or reasons.get((name, guess.kind), "as given")
+        lines.append((str(name), guess.kind, f"{table[name].isna().sum():,}", reason))
     width = max(len(line[0]) for line in lines)
     for name, kind, n_missing, reason in lines:
         print(f"{name:<{width}}  {kind:<10}  {n_missing:>7}  {reason}")
@@ -182,7 +177,7 @@ def _describe(options: argparse.Namespace) -> None:
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:
-    """Before the work, so that none of it is lost."""
+    """Refuse a path that cannot be written or would overwrite another file of the command, before any work."""
     taken = list(sources)
     for flag, path in targets.items():
         if path is None:

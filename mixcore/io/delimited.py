@@ -20,8 +20,9 @@ _NAMES = {character: name for name, character in SEPARATORS.items()}
 
 def parse(text: str, options: ReadOptions, findings: Findings) -> Grid:
     separator = SEPARATORS.get(options.separator, options.separator) if options.separator else None
+    n_lines_cut = 0
     if declared := _DECLARED.match(text):
-        text = text[declared.end() :]
+        text, n_lines_cut = text[declared.end() :], 1
         separator = declared[1] if separator is None else separator
     if re.match(r"\s*(<\?xml|<!doctype|<html|<table|%PDF|\[\s*\{|\{\s*\")", text[:200], re.IGNORECASE):
         raise InputError("The file holds HTML, XML, JSON or PDF, not a table. Save it as CSV or xlsx.")
@@ -41,7 +42,7 @@ def parse(text: str, options: ReadOptions, findings: Findings) -> Grid:
         except _QuoteFault:
             pass
         raise InputError(
-            f'A quotation mark (") opens on line {fault.line + bool(declared):,} and is not closed properly, or '
+            f'A quotation mark (") opens on line {fault.line + n_lines_cut:,} and is not closed properly, or '
             "a cell there is over 131,072 characters long. Mend that line, or turn quotes off."
         ) from None
 
@@ -94,6 +95,7 @@ def guess_separator(start: str, quotes: bool) -> str:
 
 
 def _score(start: str, separator: str, quotes: bool) -> float:
+    """The share of the first records that have the commonest width. One that holds another separator counts half."""
     try:
         records = list(islice(filter(any, _records(start, separator, quotes, strict=False)), 200))
     except _QuoteFault:

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from mixcore.io.findings import Findings
+from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import PLAIN, ReadOptions
 from mixcore.io.side_notes import SIDE_NOTES
 from mixcore.parsing.dates import holds_dates, is_day_first, to_dates
 from mixcore.utils.arrays import Bools
+from mixcore.utils.text import level_text
 
 _TIME_ZONE = r":\d\d(?:[.,]\d+)?\s*[+-]\d\d"
 
@@ -30,6 +32,7 @@ class Draft:
         return ((name, column) for name, column in list(self.columns.items()) if column.dtype == "str")
 
     def may_guess(self, name: str) -> bool:
+        """Whether neither the user nor an earlier step has settled what the column means."""
         options = self.options
         is_settled = name in options.read_as or name in options.text_columns or name in self.findings.set_aside
         return options.interpret and not is_settled
@@ -37,6 +40,11 @@ class Draft:
     def is_open(self, name: str) -> bool:
         """Whether the column may be recoded at all."""
         return self.may_guess(name) or self.options.read_as.get(name, PLAIN) != PLAIN
+
+    def filled(self, name: str, cells: pd.Series) -> pd.Series:
+        """Those of a column's cells of text that are not missing, by a usual word or by the user's."""
+        missing = [*MISSING_WORDS, *map(level_text, self.options.missing_in(name))]
+        return cells[cells.notna() & ~cells.isin(missing)]
 
     def keep_original(self, name: str) -> None:
         column = self.columns[name]

@@ -17,7 +17,7 @@ _WORD_BEYOND_ASCII = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 
 def detect_encoding(content: bytes) -> str | None:
-    """None if the bytes are no text."""
+    """chardet's guess from all the bytes, or None if they are no text."""
     return chardet.detect(
         content,
         encoding_era=chardet.EncodingEra.MODERN_WEB,
@@ -29,7 +29,8 @@ def detect_encoding(content: bytes) -> str | None:
 
 def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     """Nothing in a file says which code page it uses, so a guess other than Unicode is put to the user."""
-    if (chosen := encoding or detect_encoding(content)) is None:
+    chosen = encoding or detect_encoding(content)
+    if chosen is None:
         raise InputError(_NO_TEXT)
     findings.settings["encoding"] = chosen
     text = decode_as(content, chosen).lstrip("\ufeff").rstrip("\x00\x1a")

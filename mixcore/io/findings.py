@@ -34,7 +34,9 @@ class Remark:
     def about_column(self) -> str:
         """The text for a place that already names the column."""
         rest = self.text.removeprefix(f"Column {quoted(self.column)}")
-        return self.text if rest == self.text else rest[2].upper() + rest[3:] if rest[0] == ":" else f"It{rest}"
+        if rest == self.text:
+            return self.text
+        return rest[2].upper() + rest[3:] if rest.startswith(":") else f"It{rest}"
 
     @property
     def columns(self) -> list[str]:
@@ -61,7 +63,7 @@ class Remark:
 
 @dataclass
 class Findings:
-    """Filled in while a file is read."""
+    """The settings that a file was read with, and all that the reader noticed in it."""
 
     settings: dict[str, Any] = field(default_factory=dict)  # option: the value that was used
     remarks: list[Remark] = field(default_factory=list)
@@ -71,7 +73,6 @@ class Findings:
     read_as: dict[str, Any] = field(default_factory=dict)  # the option that reads another file's columns alike
     blanked: dict[str, list[str]] = field(default_factory=dict)  # column: the words that were taken for no answer
     fingerprint: str = ""  # tells the file from others
-    former_names: dict[str, str] = field(default_factory=dict)  # under a header of one row: the column's name here
 
     def note(self, text: str, column: str | None = None, remedy: str = "", **change: Any) -> None:
         self.remarks.append(Remark(text, NOTE, column, remedy, change))

@@ -16,7 +16,7 @@ _CHUNK_CELLS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A file's cells as text, before any row is taken for a header."""
+    """The records of a file, padded to one width."""
 
     cells: pd.DataFrame  # trimmed text, "" where empty; the index counts the file's records from 0
     widths: Ints  # how many fields each record had

@@ -93,24 +93,22 @@ def _goes_on(window: Window, row: int) -> bool:
     for column in np.flatnonzero(window.words[row] | window.numbers[row]):
         cell, below = window.text[row, column], window.text[row + 1 :, column]
         levels, n_filled = set(below) - {""}, int((below != "").sum())
-        if folded(cell) in words("answer_forms") or (levels == {cell} and n_filled < len(below)):
-            n_foreign += not window.filled[row - 1, column] or folded(cell) in words("answer_forms")
+        is_answer_form = folded(cell) in words("answer_forms")
+        if is_answer_form or (levels == {cell} and n_filled < len(below)):
+            if is_answer_form or not window.filled[row - 1, column]:
+                n_foreign += 1
         elif cell in levels:
             n_native += 1
         elif window.numbers[row, column]:
-            is_year = bool(re.fullmatch(r"(19|20)\d\d", cell)) and not window.filled[row - 1, window.used].all()
-            n_foreign, n_native = n_foreign + is_year, n_native + (not is_year)
-        elif not is_no_answer(cell) and not re.match(r"[<>≤≥]|\d", cell):
-            n_foreign += bool(window.numeric[column] or 0 < 5 * len(levels) <= n_filled)
+            if re.fullmatch(r"(19|20)\d\d", cell) and not window.filled[row - 1, window.used].all():  # a year
+                n_foreign += 1
+            else:
+                n_native += 1
+        elif is_no_answer(cell) or re.match(r"[<>≤≥]|\d", cell):
+            continue
+        elif window.numeric[column] or 0 < 5 * len(levels) <= n_filled:
+            n_foreign += 1
     return n_foreign >= 2 and n_native <= 0.1 * n_foreign
-
-
-def former_names(header: pd.DataFrame, names: list[str]) -> dict[str, str]:
-    """What each column is called if either of the header's two rows is read alone, and its name here."""
-    upper, lower = ([" ".join(cell.split()) for cell in row] for row in header.to_numpy().tolist())
-    lower = ["" if below == above else below for above, below in zip(upper, lower, strict=True)]
-    pairs = [pair for row in (lower, upper) for pair in zip(distinct_names(row, Findings()), names, strict=True)]
-    return {old: new for old, new in pairs if old not in names}
 
 
 def name_columns(table: pd.DataFrame, names: list[str], has_header: bool, findings: Findings) -> pd.DataFrame:
@@ -126,10 +124,10 @@ def name_columns(table: pd.DataFrame, names: list[str], has_header: bool, findin
     if not has_header:
         text = "The first line is read as data, so the columns are numbered."
         findings.check(text, None, "Read it as names", header=True)
-    return table.set_axis(distinct_names(names, findings if has_header else Findings()), axis=1)
+    return table.set_axis(distinct_names(names, findings if has_header else None), axis=1)
 
 
-def distinct_names(names: list[str], findings: Findings) -> list[str]:
+def distinct_names(names: list[str], findings: Findings | None = None) -> list[str]:
     """Blank names become "column 3"; repeats become "age (2)"."""
     given, result = set(names), dict[str, None]()
     for position, name in enumerate(names):
@@ -139,6 +137,7 @@ def distinct_names(names: list[str], findings: Findings) -> list[str]:
             copy += 1
             candidate = f"{base} ({copy})"
         result[candidate] = None
-    if changed := [new for old, new in zip(names, result, strict=True) if old != new]:
+    changed = [new for old, new in zip(names, result, strict=True) if old != new]
+    if changed and findings:
         findings.note(f"Blank or repeated column names became {listed(changed)}.")
     return list(result)

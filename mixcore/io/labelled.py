@@ -97,7 +97,7 @@ def _label(draft: Draft, name: str, labels: dict[Any, str], ranges: list[dict[st
             numbers = [int(code) if level_text(code) == f"{code:.0f}" else code for code in values]
             draft.findings.ask(text, name, "Treat them as missing", missing={name: numbers})
         return
-    texts = distinct_names([labels.get(code) or level_text(code) for code in [*kept, *absent]], Findings())
+    texts = distinct_names([labels.get(code) or level_text(code) for code in [*kept, *absent]])
     # A scale that is labelled only at some points is ordered by its codes.
     levels = pd.CategoricalDtype(texts, ordered=is_ordinal or len(labelled) < len(kept))
     draft.columns[name] = column.map(dict(zip([*kept, *absent], texts, strict=True))).astype(levels)

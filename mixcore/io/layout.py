@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixcore.io.findings import CHECK, NOTE, Findings, Remark
 from mixcore.io.grid import Grid
-from mixcore.io.headers import Header, former_names, name_columns, read_header
+from mixcore.io.headers import Header, name_columns, read_header
 from mixcore.io.meaning.totals import TOTAL
 from mixcore.io.options import ReadOptions
 from mixcore.io.side_notes import set_aside_side_notes
@@ -37,9 +37,10 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
 
     top = Window.of(cells.iloc[records[:_WINDOW]])
     first, has_header = _find_start(top, options)
-    header = read_header(grid, top, first, options) if has_header else None
-    first = header.records[0] if header else first
-    body = records[records > header.records[-1]] if header else records[records >= first]
+    header, body = None, records[records >= first]
+    if has_header:
+        header = read_header(grid, top, first, options)
+        first, body = header.records[0], records[records > header.records[-1]]
     if header and len(header.records) > 1:
         text = f"The header has {len(header.records)} rows, such as {listed(_example(cells, header))}."
         findings.note(text, None, "Read only one", header_rows=1)
@@ -59,7 +60,7 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     used = [position for position, name in enumerate(names) if name or filled[body, position].any()]
     if (n_empty := int(grid.widths[body].max()) - len(used)) > 0:
         findings.note(f"Left out {n_empty} empty column(s) with no name.")
-    last = len(cells) - 1 if body[-1] == np.flatnonzero(filled.any(axis=1))[-1] else body[-1]
+    last = body[-1] if filled[body[-1] + 1 :].any() else len(cells) - 1
     between = np.arange(records[records < body[0]].max(initial=first - 1) + 1, last + 1)
     # In a file of one column, an empty cell and an empty row are the same thing.
     if options.keep_empty_rows or len(used) == 1:
@@ -71,7 +72,6 @@ def find_table(grid: Grid, options: ReadOptions, findings: Findings) -> pd.DataF
     named = dict(zip(used[-table.shape[1] :], table.columns, strict=True))
     if header and len(header.records) > 1:
         findings.questions |= {name: text for position, name in named.items() if (text := header.questions[position])}
-        findings.former_names = former_names(cells.iloc[header.records[:2], list(named)], list(named.values()))
     if options.interpret:
         set_aside_side_notes(filled[first : body[-1] + 1], first, named, options, findings)
     return table
@@ -115,7 +115,8 @@ def _find_start(window: Window, options: ReadOptions) -> tuple[int, bool]:
 
         def n_names(row: int) -> int:
             count = window.filled[row, window.used].sum()
-            return count + (count == window.used.sum() - 1 and not window.filled[row, first_used])  # an index column
+            has_unnamed_index = count == window.used.sum() - 1 and not window.filled[row, first_used]
+            return count + 1 if has_unnamed_index else count
 
         return window.records[max(candidates, key=n_names)], options.header is not False
 
@@ -127,10 +128,10 @@ def _find_start(window: Window, options: ReadOptions) -> tuple[int, bool]:
 def _count_notes(window: Window, widths: Ints) -> int:
     """How many of the last records are notes or totals. In doubt, a record is a row."""
     n_rows = len(window.records)
-    after_gap = np.append(False, np.diff(window.records) > 1)
-    gaps = np.flatnonzero(after_gap)
+    gaps = np.flatnonzero(np.diff(window.records) > 1) + 1
     # Blank lines mark off the notes only where they are not all over the table.
-    set_off = gaps[0] if 0 < len(gaps) <= 3 and gaps[0] >= n_rows - 15 else gaps[-1] if len(gaps) == 1 else n_rows
+    has_set_off_notes = len(gaps) == 1 or (1 < len(gaps) <= 3 and gaps[0] >= n_rows - 15)
+    set_off = gaps[0] if has_set_off_notes else n_rows
     usual_width = np.median(widths[window.records])
     for row in range(n_rows - 1, 0, -1):
         column = window.filled[row].argmax()

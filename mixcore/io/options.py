@@ -81,7 +81,7 @@ class ReadOptions:
 
     def missing_in(self, column: str) -> tuple[Any, ...]:
         by_column = _by_column(self.missing)
-        return (*by_column.get(EVERY_COLUMN, ()), *(by_column.get(column, ()) if column != EVERY_COLUMN else ()))
+        return tuple(value for key in dict.fromkeys([EVERY_COLUMN, column]) for value in by_column.get(key, ()))
 
     @property
     def named_columns(self) -> list[str]:
@@ -125,4 +125,6 @@ def _plain(value: Any) -> Any:
 
 
 def _as_tuple(values: Any) -> tuple[Any, ...]:
-    return () if values is None else (values,) if np.isscalar(values) else tuple(values)
+    if values is None:
+        return ()
+    return (values,) if np.isscalar(values) else tuple(values)

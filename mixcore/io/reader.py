@@ -31,12 +31,13 @@ from mixcore.io.meaning import (
 from mixcore.io.options import DUPLICATES, ReadOptions
 from mixcore.io.rows import doubts, people
 from mixcore.parsing.cells import FILE_ROW, factorize
-from mixcore.parsing.frames import FORMER_NAMES, READING
+from mixcore.parsing.frames import READING
 from mixcore.parsing.kinds import Guess, resolve_kinds
 from mixcore.utils.arrays import Ints
 from mixcore.utils.errors import InputError, MixcoreWarning
 from mixcore.utils.text import level_text, listed, quoted, suggestion
 
+# Each step changes the draft's columns where it is sure, and reports to its findings. The order matters.
 STEPS = (
     read_plain_numbers,
     records.set_aside_records,
@@ -122,34 +123,69 @@ def read_table(
     spread_by: str | None = None,
     unfitted: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file from a path, bytes or an open file.
+    """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file into a table that can be fitted.
 
-    An option left at None is guessed. `table.attrs["notes"]` lists the guesses, and those worth
-    checking are also raised as a MixcoreWarning.
+    The format comes from the content, and every option that is left at None is guessed. Cells are read as people mean
+    them: numbers in any locale, tick boxes, worded scales, durations, and words or codes for no answer. A sure guess
+    is applied and noted. Any other is also raised as a MixcoreWarning, which names the option that changes it.
 
     Parameters
     ----------
-    sheet : a workbook's sheet, by name or by position from 0
-    encoding : such as "utf-8" or "cp1252"
-    separator : one character, or comma, semicolon, tab, pipe, space or none
-    quotes : False reads quotation marks as ordinary characters
-    decimal : "." or ","; the other mark then groups thousands
-    header : whether the table's first line holds the column names
-    skip_rows, skip_footer : how many lines above and below the table are not part of it
-    keep_empty_rows : keep lines of bare separators, as rows with every cell missing
-    missing : more values that mean missing, for all columns or as {column: values}, where "*" is every column
-    not_missing : words such as "NA" that are real levels in this file
-    text_columns : columns to keep as text
-    merge_spellings : False keeps "Yes" and "YES" apart
-    header_rows : how many lines the header has
-    read_as : {column: "plain", "numbers", "tick box", "optional tick box", "several answers", a list of the answers,
-        "mm:ss", "hh:mm", "feet and inches", "dates", "day first" or "month first"}
-    leave_out : {column: values} whose rows are left out; "" is a missing cell
-    interpret : False makes no guess about what cells mean, and reads the header as one line
-    leave_out_rows : "duplicates", "straight-liners", or both
-    one_row_per : a column of IDs. Rows that share one become a single row, of their medians and commonest levels
-    spread_by : with `one_row_per`, a column such as the visit. What varies within a person gets a column for each visit
-    unfitted : columns that will not be fitted, such as a weight or a label. Duplicates may differ in them
+    source : path, bytes or open file
+        The file to read.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    encoding : str, optional
+        Such as "utf-8" or "cp1252".
+    separator : str, optional
+        One character, or "comma", "semicolon", "tab", "pipe", "space" or "none".
+    quotes : bool, default=True
+        False reads quotation marks as ordinary characters.
+    decimal : {".", ","}, optional
+        The decimal mark. The other mark then groups thousands.
+    header : bool, optional
+        Whether the table's first line holds the column names.
+    skip_rows, skip_footer : int, optional
+        How many lines above and below the table are not part of it.
+    keep_empty_rows : bool, default=False
+        Keep lines of bare separators, as rows with every cell missing.
+    missing : list, or dict of column to list
+        More values that mean missing. As a key, "*" is every column.
+    not_missing : list of str
+        Words such as "NA" that are real levels in this file.
+    text_columns : list of str
+        Columns to keep as text.
+    merge_spellings : bool, default=True
+        False keeps "Yes" and "YES" apart.
+    header_rows : {1, 2, 3}, optional
+        How many lines the header has.
+    read_as : dict, optional
+        What a column's cells mean: "plain", "numbers", "tick box", "optional tick box", "several answers", a list of
+        the answers, "mm:ss", "hh:mm", "feet and inches", "dates", "day first" or "month first".
+    leave_out : dict of column to list, optional
+        The values whose rows are left out. "" is a missing cell.
+    interpret : bool, default=True
+        False makes no guess about what cells mean, and reads the header as one line.
+    leave_out_rows : list of str
+        "duplicates", "straight-liners", or both.
+    one_row_per : str, optional
+        A column of IDs. Rows that share one become a single row, of their medians and commonest levels.
+    spread_by : str, optional
+        With `one_row_per`, a column such as the visit. What varies within a person gets a column for each visit.
+    unfitted : list of str
+        Columns that will not be fitted, such as a weight or a label. Duplicates may differ in them.
+
+    Returns
+    -------
+    table : DataFrame of shape (n_rows, n_columns)
+        With NaN where a cell is missing, and an ordered Categorical for each worded scale. `table.attrs["notes"]` lists
+        the guesses, and `table.attrs["questions"]` has the columns' full texts, if the file gives them. A model that is
+        fitted to the table remembers how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the file holds no table or is past a limit, or an option does not suit it. The message names the cause.
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     reading = read(source, options)
@@ -164,9 +200,16 @@ def read_table(
 
 
 def read(source: Source, options: ReadOptions, expected: Collection[Any] = (), is_for_export: bool = False) -> Reading:
-    """To score a file, name the model's columns in `expected`. The file may lack them, and its rows raise no doubts.
+    """Find the table in a file, take its cells through each of `STEPS`, and choose its rows.
 
-    For an export, `original` has all its text as it was typed, numbers too, which takes more memory.
+    Parameters
+    ----------
+    source : path, bytes or open file
+    options : ReadOptions
+    expected : collection
+        To score a file: the model's columns. The file may lack them, and its rows raise no doubts.
+    is_for_export : bool
+        Keep all cells of `original` as they were typed, numbers too, which takes more memory.
     """
     draft = open_draft(source, options)
     whole = _with_all_rows(draft, expected, is_for_export)
@@ -195,35 +238,41 @@ def _with_all_rows(draft: Draft, expected: Collection[Any], is_for_export: bool)
 def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -> Reading:
     """Leave rows out, ask about the rest, and join each person's. Kinds are guessed from all rows but the copies."""
     options, findings, table = draft.options, draft.findings, whole.table
-    reasons, guessed_from = _left_out(table, draft), table
-    kept = table if reasons is None else table[reasons == ""]
-    if (asks := options.interpret and not expected) or options.leave_out_rows:
-        kinds = doubts.screened_kinds(table)
-        found = doubts.doubtful_rows(kept, kinds, options.unfitted)
-        if asks:
-            doubts.ask_about_rows(kept, kinds, found, options, findings)
-        for what in dict.fromkeys(options.leave_out_rows):
-            reasons = pd.Series("", table.index, dtype="str") if reasons is None else reasons
-            reasons[kept.index[found[what]]] = doubts.REASONS[what]
-            findings.note(f"Left out {found[what].sum():,} row(s) where {doubts.REASONS[what]}.")
-        if DUPLICATES in options.leave_out_rows:
-            guessed_from = table.drop(index=kept.index[found[DUPLICATES]])
-    if reasons is None and options.one_row_per is None:
+    reasons = _left_out_by_value(table, draft)
+    asks = options.interpret and not expected
+    if asks or options.leave_out_rows:
+        _check_rows(table, reasons, draft, asks)
+    leaves_out = any(options.leave_out.values()) or options.leave_out_rows
+    if not leaves_out and options.one_row_per is None:
         return whole
-    kept, owners = table if reasons is None else table[reasons == ""].reset_index(drop=True), None
+
+    kept, owners = table[reasons == ""].reset_index(drop=True), None
+    guesses = resolve_kinds(table[reasons != doubts.REASONS[DUPLICATES]], None)
     if options.one_row_per is not None:
         repeats = people.Repeats(options.one_row_per, options.spread_by)
         _check_names([name for name in repeats if name is not None], list(table.columns))
         owners = people.people_of(kept[repeats.person])
-        unfitted = [name for name, guess in resolve_kinds(guessed_from, None).items() if guess.kind == "ignore"]
+        unfitted = [name for name, guess in guesses.items() if guess.kind == "ignore"]
         kept = people.by_person(kept, repeats, unfitted, expected)
         findings.note(repeats.describe(len(owners), len(kept)), repeats.person)
-        guessed_from = kept
-    return replace(whole, table=kept, left_out=reasons, guesses=resolve_kinds(guessed_from, None), owners=owners)
+        guesses = resolve_kinds(kept, None)
+    return replace(whole, table=kept, left_out=reasons if leaves_out else None, guesses=guesses, owners=owners)
+
+
+def _check_rows(table: pd.DataFrame, reasons: pd.Series, draft: Draft, asks: bool) -> None:
+    """Seek copies and straight-liners among the rows not yet left out. Those that the user leaves out get a reason."""
+    options, findings = draft.options, draft.findings
+    kept, kinds = table[reasons == ""], doubts.screened_kinds(table)
+    found = doubts.doubtful_rows(kept, kinds, options.unfitted)
+    if asks:
+        doubts.ask_about_rows(kept, kinds, found, options, findings)
+    for what in dict.fromkeys(options.leave_out_rows):
+        reasons[kept.index[found[what]]] = doubts.REASONS[what]
+        findings.note(f"Left out {found[what].sum():,} row(s) where {doubts.REASONS[what]}.")
 
 
 def as_typed(reading: Reading, source: Source, options: ReadOptions) -> Reading:
-    """A reading of this source, as it would be for an export. One that an earlier release laid out otherwise stays."""
+    """The reading with its cells as they were typed, for an export, if `source` gives the same rows and columns."""
     with suppress(InputError):
         draft = open_draft(source, replace(options, encoding=reading.findings.settings.get("encoding")))
         whole = _with_all_rows(draft, (), is_for_export=True)
@@ -239,10 +288,9 @@ def _check_names(wanted: list[str], names: list[str]) -> None:
         )
 
 
-def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
+def _left_out_by_value(table: pd.DataFrame, draft: Draft) -> pd.Series:
+    """For each row, why the option `leave_out` leaves it out, or ""."""
     filters = {name: values for name, values in draft.options.leave_out.items() if values}
-    if not filters:
-        return None
     _check_names(list(filters), list(table.columns))
     reasons = pd.Series("", table.index, dtype="str")
     for name, values in filters.items():
@@ -264,7 +312,7 @@ def _left_out(table: pd.DataFrame, draft: Draft) -> pd.Series | None:
 
 
 def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
-    """The table's `attrs`. All of it is JSON, since pandas writes them into Parquet files."""
+    """The table's `attrs`, which tell a model how the file was read. As JSON, since pandas writes them to Parquet."""
     memory = {
         "options": replace(options, leave_out={}, leave_out_rows=(), unfitted=()).given(),
         "read_as": findings.read_as,
@@ -272,5 +320,4 @@ def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
         "has_decimal_comma": findings.settings.get("decimal") == ",",
         "fingerprint": findings.fingerprint,
     }
-    attributes = {READING: json.dumps(memory), FORMER_NAMES: findings.former_names}
-    return {key: value for key, value in attributes.items() if value}
+    return {READING: json.dumps(memory)}

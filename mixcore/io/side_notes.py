@@ -16,7 +16,9 @@ def set_aside_side_notes(
     """`filled` starts at the table's `first` record, and `names` has its columns by their place in the file."""
     places = np.array(list(names))
     blocks = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
-    for block in blocks if len(blocks) > 1 else ():
+    if len(blocks) == 1:
+        return
+    for block in blocks:
         rows = np.flatnonzero(filled[:, block].any(axis=1))
         if len(rows) < 2 and not filled[1:, block].any():
             continue

@@ -21,67 +21,74 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')
 
 
 def check_text(stream: IO[bytes], n_bytes: int, options: ReadOptions) -> None:
-    """Counts lines and separators. Only if they are too many are those in quotes taken off, which is slower.
+    """Count lines and separators in ever slower and more exact ways, for as long as they seem too many.
 
-    Near a limit, the titles, notes and empty lines are taken off too.
+    First all count. Then those in quotes are taken off, and near a limit the titles, notes and empty lines too.
     """
     if n_bytes < MAX_ROWS:
         return
-    start = next(_chunks(stream))[:300_000]
-    given = options.separator and SEPARATORS.get(options.separator, options.separator)
-    separator = guess_separator(start, options.quotes) if given is None else given
+    stream.seek(0)
+    if (encoding := detect_encoding(stream.read(4000))) is None:
+        return  # decoding the file will say that it is no text
+
+    def chunks() -> Iterator[str]:
+        stream.seek(0)
+        return codecs.iterdecode(iter(lambda: stream.read(_CHUNK), b""), encoding, errors="replace")
+
+    start = next(chunks())[:300_000]
+    if options.separator is None:
+        separator = guess_separator(start, options.quotes)
+    else:
+        separator = SEPARATORS.get(options.separator, options.separator)
     line_end = "\n" if "\n" in start else "\r"
     for skips_quotes in (False, options.quotes):
-        n_lines = n_separators = is_in_quotes = 0
-        for chunk in _chunks(stream):
-            if skips_quotes:
-                pieces = chunk.split('"')
-                chunk, is_in_quotes = "".join(pieces[is_in_quotes::2]), (is_in_quotes + len(pieces) - 1) % 2
+        n_lines = n_separators = 0
+        for chunk in _outside_quotes(chunks()) if skips_quotes else chunks():
             n_lines += chunk.count(line_end)
-            n_separators += chunk.count(separator) if separator.strip(" ") else 0
+            if separator not in ("", " "):
+                n_separators += chunk.count(separator)
         if n_lines < MAX_ROWS and n_lines + n_separators < MAX_CELLS:
             return
     check_shape(n_lines - SPARE_LINES, 1 + n_separators // max(n_lines, 1))
-    n_spare, n_columns = _layout_of_ends(stream, line_end, options)
+    n_spare, n_columns = _layout_of_ends(chunks(), line_end, options)
+    if not options.keep_empty_rows:
+        n_spare += _count_empty_lines(chunks(), line_end, separator)
+    check_shape(n_lines - n_spare, n_columns)
+
+
+def _outside_quotes(chunks: Iterator[str]) -> Iterator[str]:
+    n_quotes = 0
+    for chunk in chunks:
+        pieces = chunk.split('"')
+        yield "".join(pieces[n_quotes % 2 :: 2])
+        n_quotes += len(pieces) - 1
+
+
+def _count_empty_lines(chunks: Iterator[str], line_end: str, separator: str) -> int:
     empty_line = re.compile(rf'{line_end}[ \t\r"{re.escape(separator)}]*(?={line_end})')
-    n_empty = (
-        0
-        if options.keep_empty_rows
-        else sum(len(empty_line.findall(lines)) for lines in _whole_lines(stream, line_end))
-    )
-    check_shape(n_lines - n_spare - n_empty, n_columns)
+    count, rest = 0, ""
+    for chunk in chunks:
+        lines, _, rest = (line_end + rest + chunk).rpartition(line_end)
+        count += len(empty_line.findall(lines + line_end))
+    return count
 
 
-def _whole_lines(stream: IO[bytes], line_end: str) -> Iterator[str]:
-    """Chunks that start and end with a line's end."""
-    rest = line_end
-    for chunk in _chunks(stream):
-        lines, _, rest = (rest + chunk).rpartition(line_end)
-        rest = line_end + rest
-        yield lines + line_end
-
-
-def _layout_of_ends(stream: IO[bytes], line_end: str, options: ReadOptions) -> tuple[int, int]:
+def _layout_of_ends(chunks: Iterator[str], line_end: str, options: ReadOptions) -> tuple[int, int]:
     """How many line ends belong to titles, names and notes, and how many columns the table has, going by both ends."""
-    first, last = list[str](), deque[str](maxlen=2)
-    for chunk in _chunks(stream):
-        (last if sum(part.count(line_end) for part in first) > _N_END_LINES else first).append(chunk)
-    lines = (
-        "".join(first).split(line_end, _N_END_LINES)[:-1] + "".join(last or first).rsplit(line_end, _N_END_LINES)[1:]
-    )
+    head, tail = "", deque[str](maxlen=2)
+    while head.count(line_end) <= _N_END_LINES and (chunk := next(chunks, "")):
+        head += chunk
+    tail.extend(chunks)
+    lines = head.split(line_end, _N_END_LINES)[:-1] + ("".join(tail) or head).rsplit(line_end, _N_END_LINES)[1:]
     try:
         grid = parse(line_end.join(lines), options, Findings())
         n_rows, n_columns = find_table(grid, replace(options, keep_empty_rows=False), Findings()).shape
     except InputError:  # a quoted cell was cut in two, or the file has a fault that reading it will tell
         return SPARE_LINES, 1
-    return int((grid.cells != "").any(axis=1).sum()) - n_rows - bool(lines[-1]), n_columns
-
-
-def _chunks(stream: IO[bytes]) -> Iterator[str]:
-    stream.seek(0)
-    encoding = detect_encoding(stream.read(4000)) or "latin-1"
-    stream.seek(0)
-    return codecs.iterdecode(iter(lambda: stream.read(_CHUNK), b""), encoding, errors="replace")
+    n_spare = int((grid.cells != "").any(axis=1).sum()) - n_rows
+    if lines[-1]:  # the last line has no line end
+        n_spare -= 1
+    return n_spare, n_columns
 
 
 def check_workbook(archive: zipfile.ZipFile) -> None:

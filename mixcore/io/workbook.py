@@ -63,13 +63,15 @@ def _fill_merged(
 
 def _first_table(book: CalamineWorkbook, names: list[str]) -> str:
     """The first sheet that is more than a cover page, or else the largest."""
+    if len(names) == 1:
+        return names[0]
     sizes = {}
-    for name in names if len(names) > 1 else ():
+    for name in names:
         sheet = book.get_sheet_by_name(name, load_merged_cells=False)
         if sheet.height > 20 and sheet.width > 1:
             return name
         sizes[name] = sheet.height * sheet.width
-    return max(sizes, key=sizes.__getitem__, default=names[0])
+    return max(sizes, key=sizes.__getitem__)
 
 
 def _data_sheet(book: CalamineWorkbook, names: list[str], findings: Findings) -> str:
@@ -102,7 +104,7 @@ def _questions(rows: list[list[str]], headers: list[set[str]]) -> dict[str, str]
     for column in range(min(len(rows[0]) - 1, 3) if rows else 0):
         entries = {row[column]: row[column + 1] for row in reversed(rows)}
         for header in headers:
-            found = {name: entries[name] for name in header if name in entries and re.search(r"[^\W\d]", name)}
+            found = {name: entries[name] for name in sorted(header & entries.keys()) if re.search(r"[^\W\d]", name)}
             if len(found) >= max(0.6 * len(header), 3):
                 are_texts = len(set(found.values())) > 0.8 * len(found)  # not a column of types
                 return {name: text for name, text in found.items() if are_texts and re.search(r"[^\W\d]{2}", text)}

@@ -8,8 +8,7 @@ import pandas as pd
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
-# The keys of `attrs` under which the reader leaves word for a model, on how to read the next file.
-READING, FORMER_NAMES = "reading", "former_names"
+READING = "reading"  # the key in a table's `attrs` for how its file was read. A model keeps it, to read others alike
 
 
 def has_named_columns(data: Any) -> bool:

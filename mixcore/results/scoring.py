@@ -31,7 +31,7 @@ _MEANING = (
     "spread_by",
 )
 _COMMA = {"decimal": ","}
-_FORMAT_1_PAGES = ("cp1252", "latin-1")  # what its reader took some Japanese and Chinese files for
+_WESTERN = ("cp1252", "latin-1")  # files in any code page are often read as these, which garbles their names
 
 
 def read_for(
@@ -90,9 +90,9 @@ def _unescaped(reading: Reading, model: "MixtureEstimator") -> Reading:
 
 def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[ReadOptions]:
     """A few rows say too little about what their cells mean, so no column's meaning is guessed anew."""
-    if not memory:  # saved in format 1, or fitted to a table that the reader did not make
+    if not memory:  # the model does not know how its table was read, as when pandas read it
         yield from (ReadOptions(interpret=False), ReadOptions())
-        yield from (ReadOptions(encoding=page, interpret=False) for page in _FORMAT_1_PAGES)
+        yield from (ReadOptions(encoding=page, interpret=False) for page in _WESTERN)
         return
     numeric = ("continuous", "count")
     fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in needed_kinds(model).items()}

@@ -86,6 +86,19 @@ def _shifted_record(kind: Any) -> Record:
     return Record(f"shifted {kind.name}", Shifted, parts, build)
 
 
+def _with_unused(own: Record, **unused: Any) -> Record:
+    """For keys that the format has and the class does not. They are written with these values, and not read."""
+
+    def parts(value: Any) -> dict[str, Any]:
+        assert own.parts is not None
+        return own.parts(value) | unused
+
+    def build(**saved: Any) -> Any:
+        return own.build(**{key: part for key, part in saved.items() if key not in unused})
+
+    return Record(own.name, own.kind, parts, build)
+
+
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
     parts, build = _LAID_OUT.get(key, (state_of, partial(restored, key)))
 
@@ -110,7 +123,7 @@ _READ_OPTIONS = (
     "text_columns merge_spellings header_rows read_as leave_out interpret leave_out_rows one_row_per spread_by "
     "unfitted"
 )
-_FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint former_names"
+_FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint"
 _DATASET = (
     "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
     "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates "
@@ -185,7 +198,7 @@ RECORDS = (
     record("read options", ReadOptions, _READ_OPTIONS),
     Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
-    record("reader findings", Findings, _FINDINGS),
+    _with_unused(record("reader findings", Findings, _FINDINGS), former_names={}),
     record("reading", Reading, "table original findings left_out owners", unsaved="guesses values"),
     record("guess", Guess, "kind reason"),
     record("step", Step, "title before"),

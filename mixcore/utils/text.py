@@ -28,7 +28,9 @@ def level_text(value: object) -> str:
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"
+    if number != 1:
+        noun += "es" if noun.endswith("s") else "s"
+    return f"{number:,} {noun}"
 
 
 def suggestion(name: object, names: Sequence[object]) -> str:
@@ -44,4 +46,6 @@ def number_text(value: float, spread: float) -> str:
 
 
 def p_value_text(value: float) -> str:
-    return "–" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+    if math.isnan(value):
+        return "–"
+    return "< 0.001" if value < 0.001 else f"{value:.3f}"

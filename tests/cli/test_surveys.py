@@ -2,6 +2,7 @@
 
 import io
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,7 @@ def test_the_last_lines_of_another_file_are_not_skipped(survey, capsys):
 @pytest.mark.parametrize("remembers", [False, True])
 def test_a_model_of_the_cells_as_typed_still_scores_its_file(survey, capsys, remembers):
     table = mixcore.read_table("survey.csv", interpret=False)
-    if not remembers:  # as in format 1
+    if not remembers:
         table.attrs = {}
     model = mixcore.EMMD(2).fit(table)
     mixcore.save(model, "model")
@@ -101,6 +102,21 @@ def test_a_model_of_the_cells_as_typed_still_scores_its_file(survey, capsys, rem
         predicted(capsys, "survey.csv")["probability 1"], model.predict_proba(table)[:, 0], atol=1e-6
     )
     assert len(model.predict(mixcore.read_table("survey.csv"))) == N
+
+
+@pytest.mark.parametrize(
+    ("top", "encoding"), [("", "cp932"), ("Tokyo,Tokyo\n", "ascii")], ids=["garbled names", "one row of two"]
+)
+def test_a_model_of_a_table_that_pandas_read_scores_its_file(survey, capsys, top, encoding):
+    names = ["売上", "年齢"] if encoding == "cp932" else ["in", "out"]
+    lines = survey[["spend", "w"]].to_csv(index=False, header=names)
+    if top:
+        lines = lines.replace("in,out\n", f"in,out\n{top}")
+    Path("own.csv").write_bytes(lines.encode(encoding))
+    table = pd.read_csv("own.csv", encoding="latin-1", skiprows=[1] if top else None)
+    mixcore.save(model := mixcore.EMMD(2).fit(table), "model")
+    expected = model.predict_proba(table)[:, 0]
+    np.testing.assert_allclose(predicted(capsys, "own.csv")["probability 1"], expected, atol=1e-6)
 
 
 def test_rows_that_are_left_out_are_exported_with_the_reason(survey, capsys):

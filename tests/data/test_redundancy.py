@@ -9,13 +9,13 @@ import mixcore
 from benchmarks.tied_designs import BUILDS, tied_table
 from benchmarks.untied_designs import ITEM_DESIGNS, untied_items
 from mixcore.base.inputs import rows_of
-from mixcore.data.encoded import encode_table
+from mixcore.data.encoded import encode_table, redundant_columns
 from mixcore.data.redundancy.search import RedundancyOptions
 
 
-def ties_of(table, **options):
-    schema = encode_table(table, redundancy=RedundancyOptions(), **options).schema
-    return [(type(tie).__name__, {column.name for column in tie.columns}) for tie in schema.redundancies]
+def redundancies_of(table, **options):
+    found = redundant_columns(table, **options).found
+    return [(type(redundancy).__name__, {column.name for column in redundancy.columns}) for redundancy in found]
 
 
 def anonymous(table):
@@ -46,14 +46,14 @@ UNTIED = ["nothing tied", "questions that nearly agree", "a chain of choices", "
 def test_each_tie_is_found_from_the_cells_alone(name, missing):
     (kind, starts), table = EXPECTED[name], tied_table(name, 3, 1, missing)[0]
     renamed, names = anonymous(table)
-    found = ties_of(renamed)
+    found = redundancies_of(renamed)
     assert {other for other, _ in found} == {kind}
     assert {names[new] for _, changed in found for new in changed} == {old for old in table if old.startswith(starts)}
 
 
 @pytest.mark.parametrize("name", UNTIED)
 def test_dependence_is_no_tie(name):
-    assert [ties_of(tied_table(name, size, seed)[0]) for size in (1, 3) for seed in range(3)] == [[]] * 6
+    assert [redundancies_of(tied_table(name, size, seed)[0]) for size in (1, 3) for seed in range(3)] == [[]] * 6
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_dependence_is_no_tie(name):
 )
 def test_real_groups_are_no_tie(shared, name):
     real = shared.load(name)
-    assert ties_of(real.table, kinds=real.kinds) == []
+    assert redundancies_of(real.table, kinds=real.kinds) == []
 
 
 @pytest.mark.parametrize("n_rows", [12, 30, 100])
@@ -73,7 +73,7 @@ def test_few_rows_show_no_tie_by_chance(n_rows):
             rng.random((12, n_rows)) < 0.2,
             rng.integers(4, size=(6, n_rows)),
         ]
-        assert ties_of(pd.DataFrame(np.vstack(cells).T)) == []
+        assert redundancies_of(pd.DataFrame(np.vstack(cells).T)) == []
 
 
 def test_zeros_that_mark_a_group_are_answers():
@@ -82,8 +82,8 @@ def test_zeros_that_mark_a_group_are_answers():
     table = pd.DataFrame({f"sign {index}": 1 * (is_ill & (rng.random(500) < 0.7)) for index in range(4)}).assign(
         ill=is_ill
     )
-    assert [kind for kind, _ in ties_of(table.assign(fever=rng.normal(size=500)))] == ["Skipped"]
-    assert ties_of(table.assign(fever=rng.normal(5 * is_ill))) == []
+    assert [kind for kind, _ in redundancies_of(table.assign(fever=rng.normal(size=500)))] == ["Skipped"]
+    assert redundancies_of(table.assign(fever=rng.normal(5 * is_ill))) == []
 
 
 def test_a_gate_can_be_a_threshold_and_a_scale_gets_its_order_back():
@@ -101,21 +101,23 @@ def test_narrow_categories_stay_if_they_tell_more_than_the_wide_ones():
     rng = np.random.default_rng(0)
     town = rng.integers(8, size=800)
     table = pd.DataFrame({"town": [*map(chr, 97 + town)], "province": np.where(town < 4, "north", "south")})
-    assert ties_of(table.assign(x=rng.normal(3 * (town % 2)))) == [("Lookup", {"province"})]
-    assert ties_of(table.assign(x=rng.normal(3 * (town < 4)))) == [("Nested", {"town"})]
+    assert redundancies_of(table.assign(x=rng.normal(3 * (town % 2)))) == [("Lookup", {"province"})]
+    assert redundancies_of(table.assign(x=rng.normal(3 * (town < 4)))) == [("Nested", {"town"})]
 
 
 def test_a_few_errors_hide_no_total():
     table = tied_table("a total and its parts", 1, 0)[0]
     table.loc[:3, "all"] += 25
-    assert ties_of(table) == [("Formula", {"all"})]
+    assert redundancies_of(table) == [("Formula", {"all"})]
 
 
 def test_a_band_with_blurred_edges_is_left_out_but_a_mark_of_groups_is_not():
     rng = np.random.default_rng(0)
     age, group = rng.normal(45, 12, 2000), rng.random(2000) < 0.5
-    assert ties_of(pd.DataFrame({"age": age, "old": age + rng.normal(0, 1.5, 2000) > 45})) == [("Lookup", {"old"})]
-    assert ties_of(pd.DataFrame({"size": rng.normal(3.5 * group), "kind": group})) == []
+    assert redundancies_of(pd.DataFrame({"age": age, "old": age + rng.normal(0, 1.5, 2000) > 45})) == [
+        ("Lookup", {"old"})
+    ]
+    assert redundancies_of(pd.DataFrame({"size": rng.normal(3.5 * group), "kind": group})) == []
 
 
 @pytest.mark.parametrize("name", sorted({*EXPECTED, "shares of a whole"}))
@@ -124,8 +126,8 @@ def test_draws_keep_the_ties_and_every_column(name):
     model = mixcore.EMMD(1, margins="auto", covariance="auto").fit(table)
     drawn = model.sample(len(table))[0]
     assert list(drawn) == list(table) == list(model.margins_.index)
-    again = ties_of(drawn, kinds=model.kinds_)
-    assert [kind for kind, _ in again if kind != "Slip"] == [kind for kind, _ in ties_of(table)]
+    again = redundancies_of(drawn, kinds=model.kinds_)
+    assert [kind for kind, _ in again if kind != "Slip"] == [kind for kind, _ in redundancies_of(table)]
     for column in table.select_dtypes("number"):
         assert drawn[column].astype(float).mean() == pytest.approx(table[column].mean(), abs=0.25 * table[column].std())
 
@@ -201,7 +203,7 @@ def test_groups_far_apart_are_neither_ties_nor_levels(gap, n_decimals):
 def test_a_total_stays_if_its_parts_are_mostly_missing():
     table = tied_table("a total and its parts", 1, 0)[0]
     table.loc[80:, table.filter(like="spend").columns] = np.nan
-    ((kind, (name,)),) = ties_of(table)
+    ((kind, (name,)),) = redundancies_of(table)
     assert (kind, name[:5]) == ("Formula", "spend")
 
 
@@ -212,7 +214,7 @@ def test_a_drawn_town_does_not_depend_on_the_class():
 
 def test_long_tails_and_outliers_that_were_asked_for_are_no_slips():
     rng = np.random.default_rng(0)
-    assert ties_of(pd.DataFrame(rng.lognormal(0, 1.5, (500, 30)))) == []
+    assert redundancies_of(pd.DataFrame(rng.lognormal(0, 1.5, (500, 30)))) == []
     table = pd.DataFrame(rng.normal(size=(300, 2)))
     table.loc[0, 0] = 500
     assert mixcore.EMMD(1, margins="auto", outliers="noise").fit(table).labels_[0] == -1
@@ -240,12 +242,12 @@ def test_a_filter_question_with_no_block_is_named():
 
 @pytest.mark.parametrize("name", ["tests_false_skip", "clean_ten_items", "clean_six_items", "attitude_ladder"])
 def test_a_class_that_says_no_throughout_is_no_skip(shared, name):
-    assert ties_of(pd.read_csv(shared.SHARED / "inputs" / "faults" / f"{name}.csv")) == []
+    assert redundancies_of(pd.read_csv(shared.SHARED / "inputs" / "faults" / f"{name}.csv")) == []
 
 
 @pytest.mark.parametrize("name", ITEM_DESIGNS)
 def test_yes_no_answers_show_no_tie(name):
-    assert [ties_of(untied_items(name, seed)) for seed in range(15)] == [[]] * 15
+    assert [redundancies_of(untied_items(name, seed)) for seed in range(15)] == [[]] * 15
 
 
 def test_columns_that_are_left_out_give_the_fit_of_ignoring_them(shared):

@@ -149,6 +149,16 @@ def test_imputations_are_not_spread():
     assert [name for name, kind in kinds.items() if kind != "ignore"] == ["sex", "score"]
 
 
+def test_a_wide_table_is_not_searched_for_ids_pair_by_pair(monkeypatch):
+    """Any two of these columns have enough levels to name the rows, as an ID and a visit do."""
+    table = pd.DataFrame(np.random.default_rng(0).integers(20, size=(300, 100))).add_prefix("q")
+    compared, duplicated = [], pd.DataFrame.duplicated
+    monkeypatch.setattr(pd.DataFrame, "duplicated", lambda own, names: compared.append(names) or duplicated(own, names))
+    hidden = table.assign(unit=np.arange(300) // 10 * 7, step=np.arange(300) % 10)
+    assert remedies(hidden) == [{"one_row_per": "unit", "spread_by": "step"}]
+    assert len(compared) < table.shape[1]
+
+
 def test_a_shop_or_a_kind_of_customer_may_repeat():
     rng = np.random.default_rng(0)
     shops = {"store_id": rng.integers(40, size=300), "customer": rng.choice(["new", "old"], 300)}

@@ -65,7 +65,7 @@ def _suspects(table: WorkingTable) -> Iterator[tuple[Column, Column]]:
     sizes = {index: len(np.unique(ranks[:, index])) - np.isnan(ranks[:, index]).any() for index in {*sources, *targets}}
     is_level = [isinstance(column, CategoricalColumn) for column in columns]
 
-    def precedence(pair: tuple[int, int]) -> tuple[int, ...]:
+    def precedence(pair: tuple[Any, Any]) -> tuple[Any, ...]:
         target, source = pair
         return sizes[target], is_level[target], -target, not is_level[source], sizes[source], source
 

@@ -81,8 +81,8 @@ class _Gates:
                 n_values = min(len(np.unique(self._heads[gate])), _MOST_LEVELS) * len({*map(cell_text, block, fillers)})
                 merit = round(evidence * (1 - 0.02 * np.log(n_values)), 1)
                 found.append((merit, Skipped(block, (self._columns[gate],), block, closed, fillers)))
-        for _, block in sorted(found, key=lambda entry: -entry[0]):
-            yield _without_fillers(self._table, block)
+        for _, pattern in sorted(found, key=lambda entry: -entry[0]):
+            yield _without_fillers(self._table, pattern)
 
     def _suspects(self) -> Iterator[tuple[int, Floats]]:
         """A column and ranges (m, 2) of its cells, in which some other column has one cell, and elsewhere often not."""

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mixcore.io.draft import Draft
-from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import SEVERAL_ANSWERS
 from mixcore.parsing.aside import SUMMARY, own_tick_boxes
 from mixcore.utils.text import level_text, listed, quoted
@@ -36,16 +35,12 @@ def split_answers(draft: Draft) -> None:
     for name, column in list(draft.columns.items()):
         declared = draft.options.read_as.get(name)
         if declared == SEVERAL_ANSWERS or isinstance(declared, tuple):
-            cells = _filled(draft, name, column.map(level_text, na_action="ignore").astype("str"))
+            cells = draft.filled(name, column.map(level_text, na_action="ignore").astype("str"))
             _split(draft, name, cells, declared if isinstance(declared, tuple) else None)
         elif column.dtype == "str" and draft.may_guess(name):
-            first = _filled(draft, name, column.head(_N_LOOKED_AT))
+            first = draft.filled(name, column.head(_N_LOOKED_AT))
             if first.str.contains(r"[;|\n,、]|^\d\d? \d\d?(?: |$)").any() and _holds_several(draft, name, first):
-                _split(draft, name, _filled(draft, name, column), None)
-
-
-def _filled(draft: Draft, name: str, column: pd.Series) -> pd.Series:
-    return column[column.notna() & ~column.isin([*MISSING_WORDS, *map(level_text, draft.options.missing_in(name))])]
+                _split(draft, name, draft.filled(name, column), None)
 
 
 def _separator(texts: Sequence[str]) -> str:
@@ -77,13 +72,17 @@ def _answers(texts: Sequence[str], options: Sequence[str] = ()) -> Answers:
     def rejoined(pieces: tuple[str, ...]) -> tuple[str, ...]:
         whole = list(pieces[:1])
         for pair in pairwise(pieces):
-            whole += [f"{whole.pop()}, {pair[1]}"] if pair in joined else [pair[1]]
+            if pair in joined:
+                whole[-1] += f", {pair[1]}"
+            else:
+                whole.append(pair[1])
         return tuple(whole)
 
     return [rejoined(answer) for answer in answers]
 
 
 def _holds_several(draft: Draft, name: str, cells: pd.Series) -> bool:
+    """Whether the cells are made up of a few common options, in varying combinations."""
     counts = cells.value_counts()
     if counts.index.str.fullmatch(r"\W*\d+([.,' ]\d{3})*[.,]\d+\W*|\W*\d+\W*").all() and len(counts) > 300:
         return False  # decimal commas, and no need to look at each
@@ -109,7 +108,7 @@ def _holds_several(draft: Draft, name: str, cells: pd.Series) -> bool:
 
 
 def _are_codes(draft: Draft, name: str, counts: pd.Series, answers: Answers) -> bool:
-    """ "2,4" may be 2.4. As decimals, the second digits would not keep above the first, nor among the codes."""
+    """Whether "2,4" is two codes and not 2.4. Decimal digits would not keep above the first, nor among the codes."""
     pairs = [tuple(map(int, answer)) for answer in answers if len(answer) == 2]
     if any(len(answer) > 2 for answer in answers) or not counts.index.str.contains(",").any():
         return len(answers) > 3

@@ -137,8 +137,10 @@ def ask_about_numbers(draft: Draft) -> None:
         levels, counts = _tally(column)
         if suspects := suspect_codes(levels, counts):
             coded[tuple(suspects)].append(name)
-        elif len(levels) and draft.options.interpret and (far := _slips(levels, counts)):
-            slips |= {name: far} if guess_kind(column.rename(name)).kind in ("continuous", "count") else {}
+        elif len(levels) and draft.options.interpret:
+            far = _slips(levels, counts)
+            if far and guess_kind(column.rename(name)).kind in ("continuous", "count"):
+                slips[name] = far
     for codes, names in coded.items():
         n_cells = _n_cells(draft, names, codes)
         has, places, its = ("has", "row(s)", "its") if only(names) else ("have", "cell(s)", "their")
@@ -158,12 +160,14 @@ def _slips(levels: Floats, counts: Ints) -> list[float]:
 
 
 def _ask_about_slips(draft: Draft, slips: dict[str, list[float]]) -> None:
-    cells = [
-        f"{level_text(draft.columns[name].iloc[row])} in row {row + 1:,}" + f" of {quoted(name)}" * (len(slips) > 1)
-        for name, values in slips.items()
-        for row in np.flatnonzero(draft.columns[name].isin(values))
-    ]
-    shown = ", ".join(cells[:6]) + f" and {len(cells) - 6:,} more" * (len(cells) > 6)
+    cells = []
+    for name, values in slips.items():
+        column, where = draft.columns[name], f" of {quoted(name)}" if len(slips) > 1 else ""
+        for row in np.flatnonzero(column.isin(values)):
+            cells.append(f"{level_text(column.iloc[row])} in row {row + 1:,}{where}")
+    shown = ", ".join(cells[:6])
+    if len(cells) > 6:
+        shown += f" and {len(cells) - 6:,} more"
     text = (
         f"{of_columns([*slips])}: {shown} may be mistyped, being far beyond all other values. "
         "The verdict counts such a cell as missing, but the papers' own models take it as it is."
@@ -172,7 +176,7 @@ def _ask_about_slips(draft: Draft, slips: dict[str, list[float]]) -> None:
 
 
 def suspect_codes(levels: Floats, counts: Ints) -> list[float]:
-    """Among a column's sorted, distinct values, with how often each occurs."""
+    """The usual codes for no answer that lie apart from the rest of a column's sorted, distinct values."""
     is_long, is_negative = np.isin(levels, _LONG_CODES), np.isin(levels, _NEGATIVE_CODES)
     rest = ~is_long & ~is_negative
     if rest.sum() < 2 or counts[rest].sum() < 3:

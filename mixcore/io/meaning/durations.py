@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from mixcore.io.draft import Draft
-from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import HOURS, MINUTES
 from mixcore.parsing.words import values_in
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 
+_START = r"(PT?)?\d+( ?[dhmsDHMS]|:\d\d)"
 _CLOCK = r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})?"
 _UNITS = r"(?:p?(\d{1,5}) ?d(?:ays?)? ?)?(?:p?t)?" + "".join(
     rf"(?:(\d{{1,6}}(?:\.\d+)?) ?{unit} ?)?" for unit in ("h(?:rs?|ours?)?", "m(?:ins?|inutes?)?", "s(?:ecs?|econds?)?")
@@ -24,15 +24,13 @@ def read_durations(draft: Draft) -> None:
         if column.dtype.kind == "m":
             draft.recode(name, column.dt.total_seconds())
             draft.note_recoding(name, f"Column {quoted(name)} holds durations, which are read in seconds.", MINUTES)
-        elif column.dtype == "str" and (
-            declared or column.head(2000).str.match(r"(PT?)?\d+( ?[dhmsDHMS]|:\d\d)").any()
-        ):
+        elif column.dtype == "str" and (declared or column.head(2000).str.match(_START).any()):
             _read_text(draft, name, str(declared) if declared else None)
 
 
 def _read_text(draft: Draft, name: str, declared: str | None) -> None:
     column = draft.columns[name]
-    cells = column[column.notna() & ~column.isin([*MISSING_WORDS, *map(str, draft.options.missing_in(name))])]
+    cells = draft.filled(name, column)
     is_clock, has_units = cells.str.fullmatch(_CLOCK), cells.str.lower().str.fullmatch(_UNITS)
     if cells.empty or not (is_clock.all() or has_units.all()):
         if declared and len(cells):

@@ -21,7 +21,8 @@ def read_ends(draft: Draft) -> None:
     """Each becomes its number, where the column's other cells are bare numbers."""
     for name, cells in draft.texts():
         is_declared = draft.options.read_as.get(name) == NUMBERS
-        if not (is_declared or draft.may_guess(name)) or not (worded := worded_levels(cells)) or len(worded) > 20:
+        worded = worded_levels(cells) if is_declared or draft.may_guess(name) else []
+        if len(worded) > 20:
             continue
         worded = [level for level in worded if level not in draft.options.missing_in(name)]
         if not any(_NUMBER.search(level) for level in worded):
@@ -37,8 +38,9 @@ def read_ends(draft: Draft) -> None:
         if numbers := limits | labelled:
             draft.recode(name, cells.replace(numbers))
             shown = ", ".join(f"{quoted(level)} as {number}" for level, number in sorted(numbers.items())[:6])
-            warning = " The true values lie beyond that limit." * bool(limits)
-            text = f"Column {quoted(name)}: read {shown}.{warning}"
+            text = f"Column {quoted(name)}: read {shown}."
+            if limits:
+                text += " The true values lie beyond that limit."
             draft.note_recoding(name, text, NUMBERS)
             if labelled:
                 draft.coded.add(name)

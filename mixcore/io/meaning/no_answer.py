@@ -48,13 +48,13 @@ def blank_no_answers(draft: Draft) -> None:
             continue
         declared = [*map(level_text, draft.options.missing_in(name))]
         found = [*filter(is_no_answer, worded_levels(column)), *_codes_among_words(column)]
-        if not (found := sorted(set(found) - {*declared, *map(level_text, draft.options.not_missing)})):
+        found = sorted(set(found) - {*declared, *map(level_text, draft.options.not_missing)})
+        if not found:
             continue
-        has_no_place = _has_no_place_for_them(column[~column.isin([*found, *declared])].dropna())
-        if sure := [
-            level for level in found if level not in DASHES and (has_no_place or name in draft.options.read_as)
-        ]:
-            draft.blank(name, cells := column.isin(sure))
+        is_sure = name in draft.options.read_as or _is_closed_scale(column[~column.isin([*found, *declared])].dropna())
+        if sure := [level for level in found if is_sure and level not in DASHES]:
+            cells = column.isin(sure)
+            draft.blank(name, cells)
             text = f"Column {quoted(name)}: {cells.sum():,} cell(s) with {listed(sure)} count as missing."
             draft.findings.note(text, name, "Keep them as answers", not_missing=sure)
             draft.findings.blanked[name] = sure
@@ -99,7 +99,8 @@ def _labelled_codes(answers: list[str]) -> list[str]:
     return codes if codes and is_small and len(steps) > 2 and known_order(steps) else []
 
 
-def _has_no_place_for_them(rest: pd.Series) -> bool:
+def _is_closed_scale(rest: pd.Series) -> bool:
+    """Whether the other cells are numbers, a scale or two levels, among which "Don't know" has no place."""
     if rest.dtype == "category":
         labels = rest.cat.remove_unused_categories().cat.categories.tolist()
         return len(labels) >= 2 and (rest.cat.ordered or _is_scale_or_pair(labels) or sounds_ordered(labels))

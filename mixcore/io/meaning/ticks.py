@@ -9,7 +9,7 @@ import pandas as pd
 from mixcore.io.draft import Draft
 from mixcore.io.findings import of_columns, only
 from mixcore.io.options import OPTIONAL_TICK_BOX, TICK_BOX
-from mixcore.parsing.words import folded, name_words, pattern, words
+from mixcore.parsing.words import folded, has_word, words
 from mixcore.utils.arrays import Ints
 from mixcore.utils.text import quoted
 
@@ -20,8 +20,10 @@ def read_tick_boxes(draft: Draft) -> None:
     forms = {name: how for name, how in draft.options.read_as.items() if how in (TICK_BOX, OPTIONAL_TICK_BOX)}
     unsure = []
     for has_mark, run in groupby(draft.columns, lambda name: marks.get(name) is not None):
+        if not has_mark:
+            continue
         names = list(run)
-        for name in names if has_mark else ():
+        for name in names:
             if _is_sure(draft, name, marks[name], len(names) > 1):
                 forms[name] = ""
             else:
@@ -71,26 +73,19 @@ def _recode(draft: Draft, names: list[str], form: str) -> None:
         text = f"Column {quoted(name)} is a tick box: its {is_ticked.sum():,} marks are 1, and its blanks 0."
         draft.note_recoding(name, text, OPTIONAL_TICK_BOX if are_skipped else TICK_BOX)
     if n_blank and len(names) > 1:
-        rows, other = f"{of_columns(names)}: {n_blank:,} row(s) have no tick at all", dict.fromkeys(names, TICK_BOX)
+        text = f"{of_columns(names)}: {n_blank:,} row(s) have no tick at all"
         if are_skipped:
-            remark = draft.findings.note if form else draft.findings.check
-            remark(
-                f"{rows}. They count as missing there, as if the question was skipped.",
-                None,
-                'Read them as "no"',
-                read_as=other,
-            )
+            text += ". They count as missing there, as if the question was skipped."
+            report = draft.findings.note if form else draft.findings.check
+            report(text, None, 'Read them as "no"', read_as=dict.fromkeys(names, TICK_BOX))
         else:
-            other = dict.fromkeys(names, OPTIONAL_TICK_BOX)
-            draft.findings.note(f'{rows}, which counts as "no" to each.', None, "Take them for skipped", read_as=other)
+            text += ', which counts as "no" to each.'
+            draft.findings.note(text, None, "Take them for skipped", read_as=dict.fromkeys(names, OPTIONAL_TICK_BOX))
 
 
 def _seem_skipped(draft: Draft, names: list[str], n_ticks: Ints) -> bool:
     """If there is a box for "none of these", or if far more rows have no tick than the other rows would suggest."""
-    if any(
-        pattern("none_of_these").search(name_words(f"{name} {draft.findings.questions.get(name, '')}"))
-        for name in names
-    ):
+    if any(has_word(f"{name} {draft.findings.questions.get(name, '')}", "none_of_these") for name in names):
         return True
     n_none, n_one, n_two = np.bincount(n_ticks, minlength=3)[:3]
     # For boxes that are ticked independently, n₀ is at most this, by Newton's inequality.

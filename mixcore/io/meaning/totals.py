@@ -28,8 +28,10 @@ def ask_about_totals(draft: Draft) -> None:
     with np.errstate(all="ignore"):
         is_sum = [np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0) for values in filled]
     if is_sum and np.mean(is_sum) >= 0.5 and (last := len(filled[0]) - 1) not in labelled:
-        n_below = draft.findings.settings.get("skip_footer")  # None for a format that has no lines
-        _ask(draft, [last], **({} if n_below is None else {"skip_footer": n_below + 1}))
+        if "skip_footer" in draft.findings.settings:
+            _ask(draft, [last], skip_footer=draft.findings.settings["skip_footer"] + 1)
+        else:  # the format has no lines to skip
+            _ask(draft, [last])
 
 
 def _ask(draft: Draft, rows: Iterable[int], **change: Any) -> None:

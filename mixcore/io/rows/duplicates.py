@@ -29,7 +29,7 @@ def find_copies(table: pd.DataFrame) -> Bools:
     turn = pd.Series(owners).groupby(owners).cumcount().to_numpy()
     n_layers, is_repeated = np.gcd.reduce(counts), counts > 1
     if not is_repeated.any():
-        return turn > 0
+        return np.zeros(len(table), bool)
 
     if_independent, from_neighbours = np.full(len(keys), float(len(keys))), np.zeros(len(keys))
     for codes, levels, marks in columns:
@@ -43,4 +43,6 @@ def find_copies(table: pd.DataFrame) -> Bools:
     is_copied = is_repeated & (np.maximum(if_independent, from_neighbours) < _MOST_CHANCE)
     if is_copied.sum() >= _LEAST_SHARE * is_repeated.sum() and n_layers == 1:
         return is_copied[owners] & (turn > 0)
-    return turn % (n_layers if len(keys) >= _LEAST_PATTERNS else 1) > 0
+    if len(keys) >= _LEAST_PATTERNS:
+        return turn % n_layers > 0  # the whole table may have been stacked several times
+    return np.zeros(len(table), bool)

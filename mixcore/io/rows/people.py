@@ -1,7 +1,7 @@
 """Tables with several rows for one person: finding their IDs, and making one row of each person's."""
 
 from collections.abc import Collection, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from mixcore.parsing.dates import holds_dates
 from mixcore.parsing.identifiers import named_thing
 from mixcore.parsing.levels import ordered_codes
 from mixcore.parsing.words import name_words, words
-from mixcore.utils.arrays import Ints
+from mixcore.utils.arrays import Bools, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text, quoted
 
 _LEAST_PEOPLE, _LEAST_NAMED, _MOST_OCCASIONS = 10, 21, 60
@@ -40,14 +41,15 @@ class Repeats(NamedTuple):
 def find_repeats(table: pd.DataFrame) -> Repeats | None:
     """A column that is named like a person's ID and repeats, or any that names each row together with an occasion."""
     first = table.head(_N_LOOKED_AT)
-    sizes = {str(name): size for name, size in first.nunique().items()}
-    named = {name: table[name].nunique() for name in sizes if _is_person(name) and _may_name(first[name])}
+    names = [str(name) for name in table]
+    named = {name: table[name].nunique() for name in names if _is_person(name) and _may_name(first[name])}
     for name in sorted(named, key=named.__getitem__, reverse=True):
         if _LEAST_NAMED <= named[name] < table[name].count():
-            return Repeats(name, _occasion(table, name, table.nunique().to_dict()))
-    for name, size in sizes.items():
-        fewer = {other: n_levels for other, n_levels in sizes.items() if n_levels <= size or name in named}
-        if size >= _LEAST_PEOPLE and (occasion := _occasion(first, name, fewer)) and _may_name(first[name]):
+            return Repeats(name, _Occasions(table).of(name, is_named=True))
+    occasions = _Occasions(first)
+    for name in names:
+        occasion = occasions.of(name, name in named)
+        if occasion and _may_name(first[name]):
             return None if table.duplicated([name, occasion]).any() else Repeats(name, occasion)
     return None
 
@@ -62,17 +64,45 @@ def _may_name(column: pd.Series) -> bool:
     return not (has_decimals or holds_dates(column)) and column.value_counts().max() < 0.3 * column.count()
 
 
-def _occasion(table: pd.DataFrame, person: str, sizes: dict[Any, int]) -> str | None:
-    n_rows, n_people = len(table), sizes[person]
-    if n_rows < max(1.5 * n_people, n_people + _LEAST_PEOPLE):
+class _Occasions:
+    """The columns that could number a person's rows: they have few levels, and no missing cell."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._table, self._n_values = table, table.nunique()
+        few = self._n_values[self._n_values <= _MOST_OCCASIONS]
+        complete = few[[not table[name].hasnans for name in few.index]]
+        self._names, self._sizes = complete.index, complete.to_numpy()
+
+    @cached_property
+    def _codes(self) -> Ints:
+        """Shape (first rows, columns)."""
+        first = self._table.head(_N_LOOKED_AT)
+        return np.column_stack([factorize(first[name])[0].astype(np.uint8) for name in self._names])
+
+    def of(self, person: str, is_named: bool) -> str | None:
+        """The first column in which no person has a level twice, and that fills much of their grid with the people.
+
+        Unless the column is named like an ID, it must have at least as many people as there are occasions.
+        """
+        n_rows, n_people = len(self._table), self._n_values[person]
+        if n_people < _LEAST_PEOPLE or n_rows < max(1.5 * n_people, n_people + _LEAST_PEOPLE):
+            return None
+        is_possible = (_LEAST_FILL * n_people * self._sizes <= n_rows) & (n_rows <= n_people * self._sizes)
+        if not is_named:
+            is_possible &= self._sizes <= n_people
+        if not is_possible.any():
+            return None
+        for name in self._names[is_possible & self._tell_rows_apart(person)]:
+            if name != person and not self._table.duplicated([person, name]).any():
+                return str(name)
         return None
-    for name, size in sizes.items():
-        fills_grid = (
-            name != person and size <= _MOST_OCCASIONS and _LEAST_FILL * n_people * size <= n_rows <= n_people * size
-        )
-        if fills_grid and table[name].notna().all() and not table.duplicated([person, name]).any():
-            return str(name)
-    return None
+
+    def _tell_rows_apart(self, person: str) -> Bools:
+        """Screen all columns at once, on the rows of the commonest person. Each level is one bit of a 64-bit word."""
+        people = factorize(self._table[person].head(_N_LOOKED_AT))[0] + 1
+        rows = np.flatnonzero(people == np.bincount(people).argmax())[: _MOST_OCCASIONS + 1]
+        seen = np.bitwise_or.reduce(np.uint64(1) << self._codes[rows], axis=0)
+        return np.bitwise_count(seen) == len(rows)
 
 
 def people_of(ids: pd.Series) -> Ints:

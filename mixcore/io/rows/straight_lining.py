@@ -10,18 +10,17 @@ from mixcore.parsing.cells import factorize
 from mixcore.utils.arrays import Bools
 
 _LEAST_ITEMS = 6
-_EXCESS = (
-    3  # over the rows with just one other answer. Those who are truly the same throughout have many such neighbours
-)
+_EXCESS = 3  # over the rows with just one other answer, which abound where people truly feel the same throughout
 
 
 def find_straight_liners(ratings: pd.DataFrame) -> Bools:
     """The rows with one answer to all items of a scale, if those are far more than the other rows would suggest."""
     found = np.zeros(len(ratings), bool)
     for names, levels in _batteries(ratings):
-        counts = np.array(
-            [sum((ratings[name] == level).to_numpy(bool, na_value=False) * 1 for name in names) for level in levels]
-        )
+        counts = np.zeros((len(levels), len(ratings)), int)
+        for place, level in enumerate(levels):
+            for name in names:
+                counts[place] += (ratings[name] == level).to_numpy(bool, na_value=False)
         n_answered, n_same, answers = counts.sum(axis=0), counts.max(axis=0), counts.argmax(axis=0)
         is_full = n_answered >= max(_LEAST_ITEMS, 0.8 * len(names))
         is_straight = is_full & (n_same == n_answered)
@@ -36,7 +35,7 @@ def _batteries(ratings: pd.DataFrame) -> Iterator[tuple[list[Hashable], set[Hash
     scales = {name: frozenset(factorize(column)[1]) for name, column in ratings.items()}
     while len(scales) >= _LEAST_ITEMS:
         usual = Counter(scales.values()).most_common(1)[0][0]
-        names = [name for name, levels in scales.items() if len(levels ^ usual) <= 1 + (levels < usual)]
+        names = [name for name, levels in scales.items() if len(levels ^ usual) <= (2 if levels < usual else 1)]
         levels = set().union(*(scales.pop(name) for name in names))
         if len(names) >= _LEAST_ITEMS:
             yield names, levels
