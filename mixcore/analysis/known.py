@@ -12,7 +12,7 @@ from mixcore.analysis.misclassification import Misclassification
 from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.three_step import OddsCovariances, odds_lines
 from mixcore.base.tasks import TaskCallback
-from mixcore.data.columns import CategoricalColumn, numbers_of
+from mixcore.data.columns import CategoricalColumn, fit_column, numbers_of
 from mixcore.distributions.covariates import LOG_ODDS, LogitPrior, to_user_units
 from mixcore.distributions.merged import Merged
 from mixcore.distributions.priors import ClassPrior
@@ -123,7 +123,7 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
         raise InputError(
             f"Column {quoted(name)} has {counted(len(parsed.ranked[0]), 'value')}. Take one with 2 to {MOST_GROUPS}."
         )
-    column: Any = parsed.fit(np.arange(len(index)), rows.weights)
+    column: Any = fit_column(parsed, np.arange(len(index)), rows.weights)
     codes = column.encode(parsed)
     if small := [column.levels[code] for code in np.flatnonzero(rows.effective_sizes(codes) < _LEAST_ROWS)]:
         raise InputError(
