@@ -116,10 +116,10 @@ def test_order_units_and_weights_change_nothing():
 
 
 def test_survey_weights_widen_no_interval_of_a_share_past_one():
-    rng, rows = np.random.default_rng(0), np.arange(200)
-    table = pd.DataFrame({"x": rng.normal(size=200), "claims": np.where(rows % 40 == 39, rng.poisson(9, 200), 0)})
+    table = pd.DataFrame({"x": np.random.default_rng(0).normal(size=200), "claims": 0})
+    table.loc[[66, 133, 199], "claims"] = 9, 9, 7
     model = published_copula(1, margins={"claims": "zero_inflated_poisson"}, kinds={"claims": "count"}, **SHORT)
-    model.fit(table, sample_weight=SurveyWeights(np.where(rows < 10, 20, 1)))
+    model.fit(table, sample_weight=SurveyWeights(np.where(table.index < 10, 20, 1)))
     assert model.parameters().query("parameter == 'extra zeros'")["high"].item() == 1
 
 
