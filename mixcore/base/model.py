@@ -57,6 +57,9 @@ class Model(Protocol):
         That is the most probable one, except that a merge or a split moves no row between other classes.
         """
 
+    def imputed(self, rows: Rows) -> Rows:
+        """The rows with any cell that the model conditions on, and that they lack, at its most probable value."""
+
     def outlier_probabilities(self, rows: Rows) -> Floats: ...
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class Block:
     # [1, the discrete features, the continuous ones] in one array, of which the two above are views.
     # None if some continuous cell is missing, or the features are too many to be written out.
     features: Floats | None
-    covariates: Floats | None = None  # a line of ones, and the covariates' terms
+    covariates: Floats | None = None  # (1 + terms, n), from `Known.covariate_terms`
 
     def weighted(self, values: Floats) -> Floats:
         """`values` (..., n) times the row weights."""
@@ -45,9 +46,18 @@ class Block:
 
 
 class Blocks:
-    """`n_classes` is the most classes expected, and only sets the size of the blocks.
+    """The rows as an iterable of `Block`s, ready for repeated E-steps.
 
-    With `is_factored` they serve `FactorScales`, and otherwise `Scales`.
+    Parameters
+    ----------
+    schema : Schema
+    rows : Rows
+    n_classes : int
+        The most classes expected. It only sets the size of the blocks.
+    keep : bool
+        Whether to store the features, as far as `KEPT_NUMBERS` allows, or to build them on each pass.
+    is_factored : bool
+        Whether the blocks are for `FactorScales` rather than `Scales`.
     """
 
     def __init__(
@@ -91,14 +101,14 @@ class Blocks:
             return self._build(self._indices[number])
         block = self._kept[number]
         if self._outgrows_cache and block.features is not None:
-            # A product reads down the lines, which the processor cannot foresee. Reading one number of
+            # A product reads across the features, which the processor cannot foresee. Reading one number of
             # each cache line in order first fetches the block faster, and saves a third of an iteration.
             block.features.ravel()[::8].max()
         return block
 
     @cached_property
     def covariate_patterns(self) -> tuple[Floats, Floats]:
-        """The rows' distinct `covariates`, and the weight of the rows that have each."""
+        """The distinct columns (1 + terms, m) of the covariates' terms, and the weight (m,) of the rows with each."""
         known: Any = self.schema.known
         terms = known.covariate_terms(self.rows.known)
         keys = np.sqrt(np.arange(2, len(terms) + 2) + np.pi) @ terms  # no two patterns give one irrational sum
@@ -117,8 +127,15 @@ class Blocks:
         known = self.schema.known
         covariates = known.covariate_terms(rows.known) if known and known.covariates else None
         if not is_quadratic or not isinstance(discrete, np.ndarray | None):
-            kind = FactoredBlock if self._is_factored else CompleteBlock if is_quadratic else IncompleteBlock
-            continuous = kind(rows.continuous, variances=rows.cell_variances) if n_missing < n_columns else None
+            continuous: ContinuousBlock | None
+            if n_missing == n_columns:
+                continuous = None
+            elif self._is_factored:
+                continuous = FactoredBlock(rows.continuous, rows.cell_variances)
+            elif is_quadratic:
+                continuous = CompleteBlock(rows.continuous, variances=rows.cell_variances)
+            else:
+                continuous = IncompleteBlock(rows.continuous, rows.cell_variances)
             return Block(index, weights, continuous, discrete, None, covariates)
 
         start = 1 if discrete is None else 1 + len(discrete)
@@ -148,7 +165,7 @@ def _cut(rows: Rows, n_classes: int) -> Iterator[Ints]:
         else:
             size = max(_LARGEST_INCOMPLETE_ARRAY // (n_classes * max(len(missing), count**2, 1)), 16)
         size = min(size, _BLOCK_ROWS)
-        yield from np.array_split(index, -(-len(index) // size))
+        yield from np.array_split(index, ceil(len(index) / size))
 
 
 def _spans(n_rows: Ints, n_columns: int) -> list[tuple[int, int]]:
@@ -170,7 +187,7 @@ def _spans(n_rows: Ints, n_columns: int) -> list[tuple[int, int]]:
 def _cut_factored(rows: Rows) -> Iterator[Ints]:
     """The rows of a block have all their continuous cells, or some, or none."""
     missing = np.isnan(rows.continuous)
-    groups = missing.any(axis=0).astype(int) + missing.all(axis=0)
-    for group in np.flatnonzero(np.bincount(groups)):
-        index = np.flatnonzero(groups == group)
-        yield from np.array_split(index, -(-len(index) // _BLOCK_ROWS))
+    lacks_some, lacks_all = missing.any(axis=0), missing.all(axis=0)
+    for index in map(np.flatnonzero, (~lacks_some, lacks_some & ~lacks_all, lacks_all)):
+        if len(index):
+            yield from np.array_split(index, ceil(len(index) / _BLOCK_ROWS))

@@ -1,4 +1,4 @@
-"""Classes whose borders are those of another mixture."""
+"""Classes that are nested in those of another mixture."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +11,11 @@ from mixcore.utils.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Borders:
-    """Each class lies within one class of `rule`, a mixture of the same columns, which decides first where a row goes.
+    """A two-stage assignment: `rule`, a mixture of the same columns, picks a parent, and each class lies within one.
 
-    After a split, the rule is the mixture before it, so that no other class gains or loses a row. For segments that are
-    held to a least share, it is a mixture whose weights favour the small ones. Either way the mixture that has the
-    borders still describes the classes: its weights, parameters and draws are theirs.
+    After a split, the rule is the mixture before it, so that no other class gains or loses a row. For segments with
+    a minimum share, it is a mixture whose weights favour the small ones. Either way the mixture that has the borders
+    still describes the classes: its weights, parameters and draws are theirs.
     """
 
     rule: Any

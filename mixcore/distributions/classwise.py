@@ -27,11 +27,11 @@ class Classwise:
         return self._combine(lambda *arrays: np.concatenate(arrays), other)
 
     def _combine(self, function: Callable[..., Any], *others: Self) -> Self:
+        """With each array replaced by the function of it and of its counterparts in `others`."""
         changes = {}
         for name, field in vars(self).items():
-            if isinstance(field, np.ndarray | Classwise):
-                rest = [vars(other)[name] for other in others]
-                changes[name] = (
-                    function(field, *rest) if isinstance(field, np.ndarray) else field._combine(function, *rest)
-                )
+            if isinstance(field, np.ndarray):
+                changes[name] = function(field, *[vars(other)[name] for other in others])
+            elif isinstance(field, Classwise):
+                changes[name] = field._combine(function, *[vars(other)[name] for other in others])
         return self.replace(**changes)

@@ -34,6 +34,12 @@ class LogitPrior(ClassPrior):
         logs = np.log(self.weights)[:, None] + self.coefficients @ terms
         return logs - softmax_in_place(logs.copy())
 
+    def _logits(self) -> Floats:
+        """The coefficients with ln π in their intercepts."""
+        logits = self.coefficients.copy()
+        logits[:, 0] += np.log(self.weights)
+        return logits
+
     def statistics(self, block: Block, responsibilities: Floats) -> Floats:
         return responsibilities @ np.transpose(block.covariates)  # type: ignore[arg-type]
 
@@ -42,10 +48,12 @@ class LogitPrior(ClassPrior):
         return -0.5 * self.precision * float(np.square(slopes - slopes.mean(axis=0)).sum())
 
     def m_step(self, sizes: Floats, statistics: Floats, blocks: Blocks) -> Self:
-        """A Newton step, halved until it gains."""
+        """One Newton step on Σ_ik r_ik·ln P(k | z_i) − precision·|slopes|² / 2, halved until it gains.
+
+        `statistics` (K, 1 + terms) are Σ_i r_ik·(1, z_i). The coefficients are centred over the classes.
+        """
         (terms, counts), (n_classes, width) = blocks.covariate_patterns, statistics.shape
-        weights, logits = sizes / sizes.sum(), self.coefficients.copy()
-        logits[:, 0] += np.log(self.weights)
+        weights, logits = sizes / sizes.sum(), self._logits()
         logits -= logits.mean(axis=0)
         ridge = np.append(0, np.full(width - 1, self.precision))
 
@@ -62,9 +70,11 @@ class LogitPrior(ClassPrior):
         hessian[np.diag_indices_from(hessian)] += np.tile(ridge, n_classes) + 1e-9 * counts.sum()
         step = np.linalg.solve(hessian, (gradient - gradient.mean(axis=0)).ravel()).reshape(n_classes, width)
         step -= step.mean(axis=0)
-        logits = next(
-            (new for size in 0.5 ** np.arange(12) if objective(new := logits + size * step)[0] >= before), logits
-        )
+        for _ in range(12):
+            if objective(logits + step)[0] >= before:
+                logits += step
+                break
+            step /= 2
         logits[:, 0] -= np.log(weights)
         return self.replace(weights=weights, coefficients=logits)
 
@@ -74,15 +84,14 @@ class LogitPrior(ClassPrior):
 
     def parameter_groups(self, schema: Schema) -> list[ParameterGroup]:
         """The log odds are against the first class, for a unit of a number or for a level against its reference."""
-        logits = self.coefficients.copy()
-        logits[:, 0] += np.log(self.weights)
-        lines = [(terms.column.name, label) for terms in schema.covariates for label in terms.labels]
-        columns, details = zip((INTERCEPT, None), *lines, strict=True)
+        logits = self._logits()
+        entries = [(terms.column.name, label) for terms in schema.covariates for label in terms.labels]
+        columns, details = zip((INTERCEPT, None), *entries, strict=True)
         odds = ParameterGroup(LOG_ODDS, columns, details, (logits - logits[0]) @ to_user_units(schema))
         return [*super().parameter_groups(schema), odds]
 
     def scores(self, schema: Schema, block: Block, responsibilities: Floats) -> Floats:
-        """The weights follow from the log odds, which carry all of the slope."""
+        """The weights follow from the log odds, which carry all of the score."""
         terms = np.linalg.solve(to_user_units(schema), block.covariates)  # type: ignore[arg-type]
         residuals = responsibilities - np.exp(self.log_probabilities(block))
         return residuals[:, None] * np.vstack([np.zeros(len(block.index)), terms])
@@ -97,7 +106,7 @@ class LogitPrior(ClassPrior):
 
 
 def to_user_units(schema: Schema) -> Floats:
-    """The matrix that turns a line of coefficients into an intercept at 0, and slopes per unit of the user's."""
+    """The matrix that turns a class's coefficients into an intercept at 0, and slopes per unit of the user's."""
     matrix = np.diag(np.concatenate([[1], *(terms.units for terms in schema.covariates)]))
     matrix[1:, 0] = np.concatenate([terms.origin for terms in schema.covariates])
     return matrix

@@ -38,7 +38,12 @@ class ModelDefaults:
         return None
 
     def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        if self.classes.borders:
+            return self.classes.borders.assign(self, rows, probabilities)
         return probabilities.argmax(axis=0)
+
+    def imputed(self, rows: Rows) -> Rows:
+        return rows
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
         return np.zeros(len(rows))

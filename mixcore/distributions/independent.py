@@ -26,6 +26,7 @@ SPARSE_RATIO = 25  # a sparse product is faster when there are this many feature
 
 
 def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistribution], tuple[Any, ...]]]:
+    """Each distribution that the schema uses, with its columns. With adjusters, `Shifted` wraps each."""
     for name, distribution in DISCRETE.items():
         if columns := tuple(column for column in schema.discrete if column.distribution == name):
             yield Shifted if schema.adjusters else distribution, columns
@@ -44,35 +45,39 @@ class DiscreteFeatures:
         self.layouts: list[Any] = [distribution.layout(schema, columns, rows) for distribution, columns in groups]
         widths = [len(layout.owners) for layout in self.layouts]
         n_sums = [width * len(kind.node_weights) for width, kind in zip(widths, self.distributions, strict=True)]
-        self.feature_slices, self.slices = _runs(widths), _runs(n_sums)
+        self.feature_slices, self._statistic_slices = _runs(widths), _runs(n_sums)
         self.size, self.n_statistics = sum(widths), sum(n_sums)
         self.is_linear = self.size == self.n_statistics  # whether one product serves all the columns
         self.n_per_row = sum(layout.n_per_row for layout in self.layouts)
         self.is_sparse = self.size > SPARSE_RATIO * self.n_per_row
 
     def of(self, rows: Rows, is_sparse: bool = False) -> Any:
-        """Shape (size, n)."""
+        """The features (size, n) of these rows."""
         parts = [layout.features(rows, is_sparse) for layout in self.layouts]
         if len(parts) == 1:
             return parts[0]
         return sparse.vstack(parts, format="csc") if is_sparse else np.vstack([np.empty((0, len(rows))), *parts])
 
     def log_base(self, rows: Rows) -> Floats | float:
+        """The part (n,) of each row's log density that no parameter changes."""
         return sum(layout.log_bases(rows).sum(axis=0) for layout in self.layouts)
 
     def average(self) -> Floats:
+        """The features (size,) of an average row."""
         return np.concatenate([[], *(layout.average for layout in self.layouts)])
 
     def pseudo_counts(self, prior_rows: float) -> Floats:
+        """The statistics (n_statistics,) of a conjugate prior that is worth so many average rows."""
         pairs = zip(self.distributions, self.layouts, strict=True)
         counts = [np.outer(kind.node_weights, layout.pseudo_counts(prior_rows)).ravel() for kind, layout in pairs]
         return np.concatenate([[], *counts])
 
     def m_step(self, statistics: Floats, previous: "Independent | None" = None) -> "Independent":
+        """Each distribution's M-step on its own part of `statistics` (K, n_statistics), which include the prior."""
         if previous and not self.layouts:
             return previous
         starts: Any = previous.parts if previous else [None] * len(self.layouts)
-        steps = zip(self.distributions, self.layouts, self.slices, starts, strict=True)
+        steps = zip(self.distributions, self.layouts, self._statistic_slices, starts, strict=True)
         parts = [kind.m_step(layout, statistics[:, run], start) for kind, layout, run, start in steps]
         return Independent(tuple(parts))
 
@@ -91,7 +96,7 @@ class Independent(Classwise):
 
     @classmethod
     def of(cls, schema: Schema, probabilities: Floats, rates: Floats) -> Self:
-        """Categorical and Poisson columns, from (K, all levels in one line) and (K, count columns)."""
+        """Categorical and Poisson columns, from (K, all their levels) and (K, count columns)."""
         parts = Categorical(schema.categorical, probabilities), Poisson(schema.counts, rates)
         return cls(tuple(part for part in parts if part.columns))
 
@@ -104,7 +109,7 @@ class Independent(Classwise):
         return sum(part.n_parameters for part in self.parts)
 
     def coefficients(self, features: DiscreteFeatures) -> list[Floats]:
-        """Side by side, they have shape (K, features). The last answer is kept: an E-step and its prior both ask."""
+        """Each part's coefficients. The last answer is kept, since an E-step and its prior both need it."""
         kept = self.__dict__.get("_coefficients")
         if kept is None or kept[0] is not features:
             found = [part.coefficients(layout) for part, layout in zip(self.parts, features.layouts, strict=True)]
@@ -121,7 +126,7 @@ class Independent(Classwise):
         return sum(densities[1:], densities[0]), lambda shares: np.hstack([summer(shares) for summer in summers])
 
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:
-        """Shape (K, n), or (1, n) if there is no discrete column."""
+        """ln p_k(x), of shape (K, n), or (1, n) if there is no discrete column."""
         features = DiscreteFeatures(schema, rows)
         if not self.parts:
             return np.zeros((1, len(rows)))
@@ -139,7 +144,7 @@ class Independent(Classwise):
         return [group for part in self.parts for group in part.parameter_groups()]
 
     def sample(self, schema: Schema, labels: Ints, rng: np.random.Generator, known: Any = None) -> tuple[Ints, Floats]:
-        """Codes (categorical columns, n) and counts (count columns, n)."""
+        """Draw codes (categorical columns, n) and counts (count columns, n), given any `known` cells."""
         cells: dict[Any, Any] = {}
         for part in self.parts:
             if schema.known and isinstance(part, Shifted):

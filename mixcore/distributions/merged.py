@@ -1,7 +1,7 @@
 """A model in which each class is one or more components of another."""
 
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,14 +21,13 @@ class Merged(ModelDefaults):
 
     inner: Any
     owners: Ints  # the class of each component; classes are in order of decreasing size
-    assigns_by_sum: bool = field(default=False, kw_only=True)
 
-    @classmethod
-    def of(cls, inner: Any, owners: Ints) -> Self | Any:
+    @staticmethod
+    def of(inner: Any, owners: Ints) -> Any:
         """With the classes numbered by size; or the inner model itself, if no class has two components."""
         owners = np.unique(owners, return_inverse=True)[1]
         places = np.argsort(-sum_by(owners, inner.weights).round(9), kind="stable").argsort()
-        return cls(inner, places[owners]) if len(places) < len(owners) else inner
+        return Merged(inner, places[owners]) if len(places) < len(owners) else inner
 
     def with_inner(self, inner: Any) -> Any:
         """The same classes of a refitted inner model, whose components have kept their ids."""
@@ -72,9 +71,10 @@ class Merged(ModelDefaults):
         return log_densities, self.summed(probabilities)
 
     def assign(self, rows: Rows, probabilities: Floats) -> Ints:
-        if self.assigns_by_sum:
-            return probabilities.argmax(axis=0)
         return self.owners[self.inner.assign(rows, self.inner.score(rows)[1])]
+
+    def imputed(self, rows: Rows) -> Rows:
+        return self.inner.imputed(rows)
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, components = self.inner.sample(n_rows, rng)

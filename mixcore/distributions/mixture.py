@@ -57,6 +57,7 @@ class Mixture(Classwise, ModelDefaults):
 
     @property
     def n_own_parameters(self) -> float:
+        """The mean number of parameters of a class, without its weight or anything that it shares."""
         one, more = self.take(np.zeros(1, int)), self.take(np.append(np.arange(len(self)), 0))
         return (more.n_parameters - more.prior.n_parameters - one.n_parameters) / len(self)
 
@@ -103,6 +104,7 @@ class Mixture(Classwise, ModelDefaults):
         return self if order.tolist() == list(range(len(order))) else self.take(order)
 
     def for_fitting(self, n_rows: float) -> Self:
+        """As EM should see it on so many rows: with no borders, and with a SAL peak softened."""
         continuous = self.continuous and self.continuous.for_fitting(n_rows / len(self))
         return self.replace(continuous=continuous, borders=None)
 
@@ -114,15 +116,25 @@ class Mixture(Classwise, ModelDefaults):
         return Blocks(self.schema, rows, len(self), keep=False, is_factored=self.is_factored)
 
     def evaluator(self, blocks: Blocks) -> Callable[[Block], tuple[Floats, Accumulator]]:
-        """A function from one of the blocks to ln(weight · density), shape (K, n), less the rows' `log_base`, and to
-        the function that gives each class's size, and its discrete, continuous and prior's statistics."""
+        """The E-step, as a function of one of these blocks.
+
+        For an exponential family it is one product of the natural parameters with the block's features.
+
+        Returns
+        -------
+        callable
+            From a block to `log_joint` and `accumulate`. The first is ln π_k + ln f_k(x_i), of shape (K, n), without
+            the rows' `log_base`. The second takes weighted responsibilities (K, n) to the M-step's statistics
+            (K, width): each class's size, and then the discrete columns', the continuous columns' and the prior's.
+        """
         layouts = blocks.discrete
         is_linear = self.is_exponential_family and layouts.is_linear and self.prior.is_constant
         natural: Floats | None = None
 
         def evaluate(block: Block) -> tuple[Floats, Accumulator]:
             nonlocal natural
-            if (features := block.features) is None or not is_linear:
+            features = block.features
+            if features is None or not is_linear:
                 return self._evaluate_by_kind(block, layouts)
             if natural is None:
                 continuous = [self.continuous.natural()] if self.continuous else []
@@ -133,7 +145,8 @@ class Mixture(Classwise, ModelDefaults):
         return evaluate
 
     def _evaluate_by_kind(self, block: Block, layouts: DiscreteFeatures) -> tuple[Floats, Accumulator]:
-        distribution, continuous_statistics, log_priors = self.continuous, None, self.prior.log_probabilities(block)
+        distribution, log_priors = self.continuous, self.prior.log_probabilities(block)
+        continuous_statistics = None
         if distribution is None or block.continuous is None:
             log_joint = log_priors + np.zeros(len(block.index))
         else:
@@ -147,9 +160,10 @@ class Mixture(Classwise, ModelDefaults):
             statistics = [responsibilities.sum(axis=1, keepdims=True)]
             if block.discrete is not None:
                 statistics.append(discrete_statistics(responsibilities))
-            if distribution is not None:
-                shape = len(self), distribution.n_statistics
-                statistics.append(continuous_statistics(responsibilities) if continuous_statistics else np.zeros(shape))
+            if continuous_statistics is not None:
+                statistics.append(continuous_statistics(responsibilities))
+            elif distribution is not None:
+                statistics.append(np.zeros((len(self), distribution.n_statistics)))
             if not self.prior.is_constant:
                 statistics.append(self.prior.statistics(block, responsibilities))
             return np.concatenate(statistics, axis=1)
@@ -171,13 +185,13 @@ class Mixture(Classwise, ModelDefaults):
         return log_densities, probabilities
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Each row's ln p(x) in the user's units (n,), and its class probabilities (K, n) if it is no outlier."""
         log_densities, probabilities = self.score_blocks(self.blocks(rows))
         if self.outliers:
             log_densities = self.outliers.score_outliers(self.schema, rows, log_densities)[0]
-        return log_densities, self.borders.probabilities(rows, probabilities) if self.borders else probabilities
-
-    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
-        return self.borders.assign(self, rows, probabilities) if self.borders else probabilities.argmax(axis=0)
+        if self.borders:
+            probabilities = self.borders.probabilities(rows, probabilities)
+        return log_densities, probabilities
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
         if self.outliers is None:
@@ -185,7 +199,10 @@ class Mixture(Classwise, ModelDefaults):
         return self.outliers.score_outliers(self.schema, rows, self.replace(outliers=None).score(rows)[0])[1]
 
     def sample(self, n_rows: int, rng: np.random.Generator, known: Any = None) -> tuple[Rows, Ints]:
-        """`known` holds the rows' cells in any known columns. By default they are drawn from the fitted rows'."""
+        """Draw rows, and their labels (n,), with −1 for noise.
+
+        `known` (known columns, n) holds the cells to condition on. By default they are drawn like the fitted rows'.
+        """
         if self.schema.known and known is None:
             known = self.schema.known.draw(n_rows, rng)
         if self.schema.known and isinstance(self.prior, LogitPrior):

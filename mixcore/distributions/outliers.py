@@ -1,4 +1,4 @@
-"""Two ways for a mixture to disown rows: a uniform noise class, and trimming."""
+"""Two treatments of outliers: a uniform noise class, and trimming."""
 
 import math
 from dataclasses import dataclass
@@ -33,12 +33,12 @@ class Noise:
         return cls(weight, lows, np.nanmax(rows.continuous, axis=1) - lows)
 
     def log_densities(self, schema: Schema, rows: Rows) -> Floats:
-        """In the user's units, and not yet weighted."""
+        """The noise class's log density (n,) in the user's units, without its weight."""
         discrete = Independent.overall(schema).log_densities(schema, rows)[0]
         return schema.log_jacobian(rows) - np.log(self.widths) @ ~np.isnan(rows.continuous) + discrete
 
     def score_outliers(self, schema: Schema, rows: Rows, log_densities: Floats) -> tuple[Floats, Floats]:
-        """From the classes' log densities: the whole model's, and each row's probability of being noise."""
+        """From the classes' ln p(x): ln((1 − weight)·p + weight·p_noise), and P(noise | x), both (n,)."""
         noise = np.log(self.weight) + self.log_densities(schema, rows)
         others = np.log1p(-self.weight) + log_densities
         return np.logaddexp(noise, others), expit(noise - others)
@@ -54,16 +54,16 @@ class Trimmed:
     n_parameters = 0
 
     def score_outliers(self, schema: Schema, rows: Rows, log_densities: Floats) -> tuple[Floats, Floats]:
+        """The log densities as they are, and 1 for each row that is trimmed."""
         typicalities = log_densities - expected_log_densities(schema, rows, self.gain)
         return log_densities, (typicalities < self.threshold).astype(float)
 
 
 def expected_log_densities(schema: Schema, rows: Rows, gain: float) -> Floats:
-    """What a typical row with the same observed cells would score: its score under one independent
-    class, plus `gain` for each of those cells.
+    """The log density (n,) expected of a row with the same observed cells: `gain` less the entropy, for each cell.
 
-    A row's typicality is its log density less this. Comparing plain densities would single out
-    the complete rows, which have the most terms.
+    A row's typicality is its log density less this. Comparing plain densities would single out the complete rows,
+    which have the most terms.
     """
     levels = np.array([DISCRETE[column.distribution].entropy(column) for column in schema.categorical])
     counts = np.array([DISCRETE[column.distribution].entropy(column) for column in schema.counts])

@@ -11,7 +11,7 @@ from mixcore.utils.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class ParameterGroup:
-    """Lines of the table that share a name, such as the means of all continuous columns."""
+    """Entries of the table that share a name, such as the means of all continuous columns."""
 
     name: str
     columns: Sequence[Hashable]
@@ -26,7 +26,7 @@ def weight_group(weights: Floats) -> ParameterGroup:
 
 
 def parameter_table(groups: Sequence[ParameterGroup]) -> pd.DataFrame:
-    """One line per class and parameter."""
+    """A tidy table with a row for each class and entry."""
     values = np.hstack([group.values for group in groups])
     n_classes, n_entries = values.shape
     return pd.DataFrame(

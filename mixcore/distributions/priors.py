@@ -21,7 +21,7 @@ class ClassPrior(Classwise):
     weights: Floats  # (K,), the mean over the rows
 
     def log_probabilities(self, block: Block) -> Floats:
-        """Shape (K, n), or (K, 1) for a constant prior."""
+        """ln P(class), of shape (K, n), or (K, 1) for a constant prior."""
         return np.log(self.weights)[:, None]
 
     def statistics(self, block: Block, responsibilities: Floats) -> Floats:
@@ -29,6 +29,7 @@ class ClassPrior(Classwise):
         raise NotImplementedError
 
     def m_step(self, sizes: Floats, statistics: Floats, blocks: Blocks) -> Self:
+        """π_k = n_k / n, from the classes' sizes (K,). A prior that is not constant also uses its `statistics`."""
         return self.replace(weights=sizes / sizes.sum())
 
     @property
@@ -36,18 +37,18 @@ class ClassPrior(Classwise):
         return len(self.weights) - 1
 
     def log_density(self) -> float:
-        """Of the prior on its own parameters, up to a constant."""
+        """The log prior density of its own parameters, up to a constant."""
         return 0.0
 
     def parameter_groups(self, schema: Schema) -> list[ParameterGroup]:
         return [weight_group(self.weights)]
 
     def scores(self, schema: Schema, block: Block, responsibilities: Floats) -> Floats:
-        """The slope of each row's log density in each class's lines of the parameter table, shape (K, lines, n)."""
+        """The derivative (K, entries, n) of each row's log density in each class's entries of the parameter table."""
         return (responsibilities / self.weights[:, None])[:, None]
 
     def directions(self, blocks: Blocks) -> Floats:
-        """A basis (free parameters, K, lines) of the small changes to those lines that the prior allows."""
+        """A basis (free parameters, K, entries) of the small changes to those entries that the prior allows."""
         return summing_to_zero(len(self.weights))[: self.n_parameters, :, None]
 
 

@@ -62,8 +62,15 @@ class TableTransform:
         return total
 
 
+class MergedBySum(Merged):
+    """Up to format 4, a row went to the class whose components had the largest sum of probabilities."""
+
+    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
+        return probabilities.argmax(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
-class Composite(Merged):
+class Composite(MergedBySum):
     """The inner model also sees transformed columns."""
 
     table_transform: TableTransform
@@ -87,9 +94,6 @@ class Composite(Merged):
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         log_densities, probabilities = super().score(self.table_transform.forward(rows))
         return log_densities + self.table_transform.log_jacobian(rows), probabilities
-
-    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
-        return probabilities.argmax(axis=0)
 
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Rows, Ints]:
         rows, labels = super().sample(n_rows, rng)

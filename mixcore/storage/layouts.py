@@ -25,6 +25,7 @@ from mixcore.models.auto.gaps import Gap
 from mixcore.models.auto.verdict import GROUPS, Verdict
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.options import MDGMM_AS_PUBLISHED
+from mixcore.storage.composite import MergedBySum
 from mixcore.storage.estimators import restored, state_of
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import quoted
@@ -103,12 +104,12 @@ def with_settings(key: str, state: dict[str, Any]) -> dict[str, Any]:
 
 
 def merged_parts(merged: Merged) -> dict[str, Any]:
-    return {"inner": merged.inner, "owners": merged.owners, "assigns_by_sum": merged.assigns_by_sum}
+    return {"inner": merged.inner, "owners": merged.owners, "assigns_by_sum": isinstance(merged, MergedBySum)}
 
 
 def build_merged(inner: Any, owners: Ints, assigns_by_sum: bool = True) -> Merged:
-    """In format 4, a row went to the class whose components had the largest sum of probabilities."""
-    return Merged(inner, owners, assigns_by_sum=assigns_by_sum)
+    """Format 4 lacks the last key."""
+    return MergedBySum(inner, owners) if assigns_by_sum else Merged(inner, owners)
 
 
 def demmd_parts(model: DEMMD) -> dict[str, Any]:

@@ -50,7 +50,7 @@ from mixcore.parsing.kinds import Guess
 from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.run import Notes, Run
 from mixcore.storage import layouts
-from mixcore.storage.composite import ColumnTransform, Composite, TableTransform
+from mixcore.storage.composite import ColumnTransform, Composite, MergedBySum, TableTransform
 from mixcore.storage.estimators import restored, state_of
 from mixcore.storage.studies import STUDIES
 from mixcore.storage.values import Record
@@ -71,6 +71,11 @@ def record(name: str, kind: type, keys: str, /, *, unsaved: str = "", **renamed:
         lambda value: {key: getattr(value, attribute) for key, attribute in attributes.items()},
         lambda **parts: kind(**{attributes[key]: part for key, part in parts.items()}),
     )
+
+
+def _family_record(family: Any) -> Record:
+    """Each field is stored under its own name."""
+    return record(family.name, family, " ".join(field.name for field in dataclasses.fields(family)))
 
 
 def _shifted_record(kind: Any) -> Record:
@@ -146,7 +151,7 @@ RECORDS = (
     record("rows", Rows, "continuous codes counts weights known", unsaved="cell_variances unit_weights"),
     record("scales", Scales, "matrices precisions log_dets roundings covariance ranks"),
     record("factor scales", FactorScales, "volumes noise loadings roundings diagonal"),
-    *(record(family.name, family, "centres scales", **family.saved_fields) for family in FAMILIES.values()),
+    *(_family_record(family) for family in FAMILIES.values()),
     *(record(kind.name, kind, "columns", **kind.parameters) for kind in DISCRETE.values()),
     *(_shifted_record(kind) for kind in DISCRETE.values() if kind.has_linear_predictor),
     record("logit prior", LogitPrior, "weights coefficients precision"),
@@ -164,7 +169,7 @@ RECORDS = (
     record("linked column", LinkedColumn, "name kind levels frequencies distribution members edges"),
     record("threshold margin", ThresholdMargin, _MARGIN),
     record("part", Part, "margins mixture shifts"),
-    Record("merged", Merged, layouts.merged_parts, layouts.build_merged),
+    *(Record("merged", kind, layouts.merged_parts, layouts.build_merged) for kind in (Merged, MergedBySum)),
     record("adapted mixture", AdaptedMixture, "schema active idle reasons"),
     record("specification", ModelConstraints, "regularize covariance equal_weights noise trim has_covariates"),
     record("layout", CopulaColumns, "schema count_distributions outside"),
@@ -179,7 +184,7 @@ RECORDS = (
     record("network", Network, "schema name layers links n_points"),
     record("warp", ColumnTransform, "pole width centre scale", line="column_index"),
     record("view", TableTransform, "schema", warps="transforms"),
-    record("composite", Composite, "inner", unsaved="assigns_by_sum", classes="owners", view="table_transform"),
+    record("composite", Composite, "inner", classes="owners", view="table_transform"),
     record(
         "verdict",
         Verdict,

@@ -1,4 +1,4 @@
-"""What the E/M engine asks of the distribution of the continuous columns."""
+"""The interface of a joint distribution of the g continuous columns."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -9,7 +9,6 @@ import numpy as np
 
 from mixcore.data.schema import Schema
 from mixcore.distributions.classwise import Classwise
-from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock, unpack_statistics
 from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.distributions.covariance.m_step import ScaleMStep
@@ -24,12 +23,28 @@ LOG_2PI = float(np.log(2 * np.pi))
 
 @dataclass(frozen=True, eq=False)
 class ContinuousDistribution(Classwise, ABC):
-    """One distribution per class. The M-step has two halves, `update_location` and then `update_scale`."""
+    """The parameters of all K classes, for a distribution x = μ + w·α + √w·L·z that is Gaussian given a scale w.
 
-    name: ClassVar[str]  # in menus and in saved files
-    words: ClassVar[str]  # its shape, for a newcomer
-    saved_fields: ClassVar[dict[str, str]] = {}  # beyond the centres and scales, by key in a saved file: the attribute
-    # By name in the parameter table: the attribute. It is (K, g) in the columns' units, or (K,) and positive.
+    A subclass writes `evaluate` and `sample`. The M-step has two halves, `update_location` and then `update_scale`,
+    which serve any such distribution with α = 0 under every covariance model.
+
+    Attributes
+    ----------
+    centres : ndarray of shape (K, g)
+        μ, in standardised units.
+    scales : Scales or FactorScales
+        The matrices Σ = L·Lᵀ.
+    name : str
+        In menus and in saved files.
+    words : str
+        Its shape, for the user.
+    shape_parameters : dict
+        From each further parameter's name in the parameter table to its attribute. That is either of shape (K, g)
+        and in the columns' units, or of shape (K,) and positive.
+    """
+
+    name: ClassVar[str]
+    words: ClassVar[str]
     shape_parameters: ClassVar[dict[str, str]] = {}
     moment_names: ClassVar[tuple[str, str]] = ("centre", "scale")
     is_exponential_family: ClassVar[bool] = False  # then `natural` gives its log density
@@ -56,7 +71,7 @@ class ContinuousDistribution(Classwise, ABC):
 
     @property
     def n_parameters(self) -> int:
-        return self.centres.size + self.scales.n_parameters + sum(values.size for values in self.shapes(1.0).values())
+        return self.centres.size + self.scales.n_parameters + sum(values.size for values in self.shapes().values())
 
     @property
     def means(self) -> Floats:
@@ -67,7 +82,7 @@ class ContinuousDistribution(Classwise, ABC):
         """The covariance matrices, or the scale matrices where a covariance may not exist."""
         return self.scales.matrices
 
-    def shapes(self, units: Floats | float) -> dict[str, Floats]:
+    def shapes(self, units: Floats | float = 1.0) -> dict[str, Floats]:
         """The shape parameters by attribute, with each column multiplied by its unit."""
         found = {attribute: getattr(self, attribute) for attribute in self.shape_parameters.values()}
         return {attribute: values * units if values.ndim > 1 else values for attribute, values in found.items()}
@@ -98,22 +113,47 @@ class ContinuousDistribution(Classwise, ABC):
 
     @abstractmethod
     def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
-        """The log densities (K, n), and the function that finishes this E-step."""
+        """The E-step on some rows.
+
+        Parameters
+        ----------
+        cells : ContinuousBlock
+            The rows. Its `geometry` gives distances and sums over each row's observed columns.
+
+        Returns
+        -------
+        log_densities : ndarray of shape (K, n)
+        accumulate : callable
+            From weighted responsibilities r (K, n) to the statistics (K, n_statistics). They start with
+            Σ r·E[(1, x, x·xᵀ) / w], as `Geometry.statistics` returns them.
+        """
 
     def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
-        """Maximise over everything but the scale matrices."""
+        """Maximise over everything but the scale matrices: μ = Σ r·E[x / w] / Σ r·E[1 / w].
+
+        Parameters
+        ----------
+        statistics : ndarray of shape (K, n_statistics)
+            Summed over all the rows.
+        cells : iterable of ContinuousBlock
+            The rows, for a distribution that must check its new centres against them.
+        """
         return self.replace(centres=statistics[:, 1 : self.n_columns + 1] / statistics[:, :1])
 
     def update_scale(self, statistics: Floats, rule: ScaleMStep) -> Self:
-        """Maximise over the scale matrices."""
+        """Maximise over the scale matrices: Σ = `scatters` / `sizes`, under the rule's prior and constraints."""
         return self.replace(scales=rule.update(self, statistics))
 
     def sizes(self, statistics: Floats) -> Floats:
-        """How many rows with an observed continuous cell each class holds."""
+        """Each class's weight Σ r (K,) among the rows that have a continuous cell.
+
+        The default is Σ r·E[1 / w]. That is exact for a Gaussian, and has the same fixed point if 1 / w is gamma with
+        mean 1. Any other distribution must add Σ r to its statistics, and return it here.
+        """
         return statistics[:, 0]
 
     def scatters(self, statistics: Floats) -> Floats:
-        """Σ r·E[(x − μ)(x − μ)ᵀ / w] around the present centres."""
+        """Σ r·E[(x − μ)(x − μ)ᵀ / w] around the present centres, of shape (K, g, g)."""
         total, first, second = unpack_statistics(statistics, self.n_columns)
         second -= symmetric_outer(first - 0.5 * total[:, None] * self.centres, self.centres)
         return second
@@ -127,5 +167,5 @@ class ContinuousDistribution(Classwise, ABC):
         return self
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
-        """One row per label, shape (g, n)."""
-        return draw_continuous(labels, self.centres, self.scales.matrices, rng).T
+        """Draw a row from the class of each label (n,). Returns shape (g, n)."""
+        raise NotImplementedError(f"The {self.name} distribution needs a `sample` method to draw rows.")

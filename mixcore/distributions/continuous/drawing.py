@@ -1,4 +1,4 @@
-"""Random rows from the continuous distributions. The app's first page needs this, and none of the rest."""
+"""Random rows from the continuous distributions. It imports no SciPy, so that the app's first page can use it."""
 
 import numpy as np
 
@@ -13,7 +13,21 @@ def draw_continuous(
     degrees: Floats | None = None,
     skews: Floats | None = None,
 ) -> Floats:
-    """One row per label, shape (n, g): Student if `degrees` is given, SAL if `skews` is, else Gaussian."""
+    """Draw a row from the class of each label: Student if `degrees` is given, SAL if `skews` is, else Gaussian.
+
+    Parameters
+    ----------
+    labels : ndarray of shape (n,)
+    centres : ndarray of shape (K, g)
+    scales : ndarray of shape (K, g, g)
+    rng : numpy.random.Generator
+    degrees : ndarray of shape (K,), optional
+    skews : ndarray of shape (K, g), optional
+
+    Returns
+    -------
+    ndarray of shape (n, g)
+    """
     values = rng.standard_normal((len(labels), centres.shape[1]))
     for label, root in enumerate(np.linalg.cholesky(scales)):  # a root per row would take n·g² memory
         values[labels == label] = values[labels == label] @ root.T

@@ -20,7 +20,7 @@ class FactoredBlock:
         is_missing = np.isnan(values)
         self.is_complete, filled = not is_missing.any(), np.where(is_missing, 0.0, values)
         squares = filled**2 if variances is None else filled**2 + variances
-        # x, x² and whether each cell is observed, of which one line will do if all are.
+        # x, x² and whether each cell is observed, which takes a single row of ones if all are.
         self.features = np.concatenate([filled, squares, ~is_missing[: 1 if self.is_complete else None]])
         self.values = self.features[: len(values)]
         self.observed = np.ones((len(values), 1)) if self.is_complete else self.features[2 * len(values) :]
@@ -36,9 +36,9 @@ class FactoredBlock:
         return _FactoredGeometry(self, centres, scales)
 
 
-def _summed(weights: Floats, lines: Floats) -> Floats:
+def _summed(weights: Floats, values: Floats) -> Floats:
     """(..., n) times (g, n) as one matrix product, where `@` would make a stack of small ones."""
-    return (weights.reshape(-1, weights.shape[-1]) @ lines.T).reshape(*weights.shape[:-1], len(lines))
+    return (weights.reshape(-1, weights.shape[-1]) @ values.T).reshape(*weights.shape[:-1], len(values))
 
 
 class _FactoredGeometry:
@@ -98,6 +98,10 @@ class _FactoredGeometry:
     def _statistics(
         self, skews: Floats | None, responsibilities: Floats, over_w: Floats, times_w: Floats
     ) -> tuple[Floats, Floats]:
+        """The sums that `FactorScales.n_statistics` lists, and Σ r·E[x] (K, g), which is 0 without `skews`.
+
+        A missing cell enters through its conditional moments given the factors and w.
+        """
         cells, centres, scales = self._cells, self._centres, self._scales
         sums, width = over_w @ cells.features.T, centres.shape[1]
         first, seen = sums[:, :width], sums[:, 2 * width :]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixcore.distributions.continuous.base import LOG_2PI, Accumulator, ContinuousDistribution
+from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.distributions.continuous.geometry import ContinuousBlock, distance_coefficients
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,11 @@ class Gaussian(ContinuousDistribution):
         log_densities = geometry.distances(-0.5, -0.5 * (geometry.log_dets + geometry.n_observed * LOG_2PI))
         return log_densities, lambda responsibilities: geometry.statistics(responsibilities, responsibilities)
 
+    def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
+        return draw_continuous(labels, self.centres, self.scales.matrices, rng).T
+
     def affinities(self) -> Floats:
+        """exp(−δ/8)·(|Σ_a|·|Σ_b|)^¼ / |Σ|^½, where δ is the centres' squared distance under the mean matrix Σ."""
         lines = []
         for centre, matrix, log_det in zip(self.centres, self.scales.matrices, self.scales.log_dets, strict=True):
             average, gaps = (matrix + self.scales.matrices) / 2, centre - self.centres

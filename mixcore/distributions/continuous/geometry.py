@@ -52,7 +52,7 @@ def unpack_statistics(statistics: Floats, n_columns: int) -> tuple[Floats, Float
 
 
 class Geometry(Protocol):
-    """Some rows as seen from K classes, over each row's observed columns."""
+    """The distances from n rows to K classes, and the rows' weighted sums, over each row's observed columns."""
 
     n_observed: Any  # one number, or one for each row
     log_dets: Floats  # (K, 1) or (K, n)
@@ -82,7 +82,7 @@ class CompleteBlock:
     """Complete rows with few columns: distances and sums are one matrix product each."""
 
     def __init__(self, values: Floats, out: Floats | None = None, variances: Floats | None = None) -> None:
-        """The features are written to `out`, if it is given."""
+        """From `values` (g, n). The features [1, x, x·xᵀ] are written to `out`, if it is given."""
         n_columns, n_rows = values.shape
         self.features = np.empty((n_features(n_columns), n_rows)) if out is None else out
         self.features[0] = 1
@@ -101,7 +101,7 @@ class CompleteBlock:
 
 
 def distance_coefficients(centres: Floats, scales: AnyScales) -> list[Floats]:
-    """Side by side and times the row features, they give (x − μ)ᵀ Σ⁻¹ (x − μ)."""
+    """The constant, linear and quadratic coefficients of (x − μ)ᵀ Σ⁻¹ (x − μ) in the row features."""
     table, pulls = packing(centres.shape[1]), np.matvec(scales.precisions, centres)
     quadratic = scales.precisions.reshape(len(centres), -1).take(table.upper, axis=1) * table.multiplicity
     return [np.vecdot(pulls, centres)[:, None], -2 * pulls, quadratic]

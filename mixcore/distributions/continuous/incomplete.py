@@ -21,7 +21,8 @@ class IncompleteBlock:
         missing, n_rows = np.isnan(values), values.shape[1]
         n_missing = missing.sum(axis=0)
         padding = np.arange(np.ptp(n_missing))[:, None] < n_missing.max() - n_missing
-        self.variances, self.n_observed = variances, len(values) - (n_missing if len(padding) else int(n_missing[0]))
+        self.variances = variances
+        self.n_observed = len(values) - (n_missing if len(padding) else int(n_missing[0]))
         self.values = np.concatenate([np.where(missing, 0.0, values), np.zeros(padding.shape)])
         missing = np.concatenate([missing, padding])
         self.columns = np.nonzero(missing.T)[1].reshape(n_rows, -1).T  # (m, n)

@@ -20,15 +20,17 @@ NEAREST_SCORED = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class SAL(ContinuousDistribution):
-    """Its statistics end with Σ r·E[x], Σ r and Σ r·E[w].
+    """f(x) = 2·exp((x − μ)ᵀ Σ⁻¹ α)·(δ/a)^(v/2)·K_v(√(a·δ)) / √|2πΣ|.
 
-    The infinite peak pulls a centre onto the nearest row and holds it there, short of the true
-    maximum. While fitting, `softening` is added to every squared distance. That is exact EM for
-    the distribution with w's density multiplied by exp(−softening / 2w), whose peak is finite.
+    Here δ = (x − μ)ᵀ Σ⁻¹ (x − μ), a = 2 + αᵀ Σ⁻¹ α, v = 1 − g/2, and K is the modified Bessel function of the second
+    kind. Equation numbers are those of Pruilh and Allassonnière.
+
+    The infinite peak pulls a centre onto the nearest row and holds it there, short of the true maximum. While
+    fitting, `softening` is added to every δ. That is exact EM for the distribution with w's density multiplied by
+    exp(−softening / 2w), whose peak is finite.
     """
 
     name, words = "SAL", "skewed"
-    saved_fields: ClassVar = {"skews": "skews", "softening": "softening"}
     shape_parameters: ClassVar = {"skew": "skews"}
     needs_annealing = is_expensive = True
 
@@ -60,6 +62,10 @@ class SAL(ContinuousDistribution):
         return self.replace(softening=0.0)
 
     def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
+        """The E-step. Given a row, w is generalised inverse Gaussian, with E[w] = √(δ/a)·K_{v+1} / K_v.
+
+        Likewise E[1/w] = √(a/δ)·K_{v−1} / K_v. The statistics end with Σ r·E[x], Σ r and Σ r·E[w].
+        """
         geometry = cells.geometry(self.centres, self.scales)
         along, skew_norms = geometry.skew_terms(self.skews)
         if self.softening:
@@ -88,6 +94,11 @@ class SAL(ContinuousDistribution):
         return statistics[:, -2 - self.n_columns : -2]
 
     def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
+        """Maximise over μ and α together.
+
+        With n = Σ r, A = Σ r·E[w] and B = Σ r·E[1/w]: μ = (A·Σ r·E[x/w] − n·Σ r·x) / (A·B − n²), and
+        α = (Σ r·x − n·μ) / A.
+        """
         sizes, times_w = statistics[:, -2:-1], statistics[:, -1:]
         over_w, rows_over_w = statistics[:, :1], statistics[:, 1 : self.n_columns + 1]
         row_sums = self._row_sums(statistics)
@@ -106,10 +117,10 @@ class SAL(ContinuousDistribution):
         return self.replace(centres=centres, skews=(row_sums - sizes * centres) / times_w)  # Eq. 5
 
     def scatters(self, statistics: Floats) -> Floats:
+        """Σ r·E[(x − μ − w·α)(x − μ − w·α)ᵀ / w], of shape (K, g, g)."""
         offsets = self._row_sums(statistics) - statistics[:, -2:-1] * self.centres
-        return super().scatters(statistics) - symmetric_outer(
-            offsets - 0.5 * statistics[:, -1:] * self.skews, self.skews
-        )
+        offsets -= 0.5 * statistics[:, -1:] * self.skews
+        return super().scatters(statistics) - symmetric_outer(offsets, self.skews)
 
     def sample(self, labels: Ints, rng: np.random.Generator) -> Floats:
         return draw_continuous(labels, self.centres, self.scales.matrices, rng, skews=self.skews).T

@@ -18,11 +18,10 @@ MIN_DEGREES, START_DEGREES, MAX_DEGREES = 2.0, 10.0, 200.0
 
 @dataclass(frozen=True, eq=False)
 class Student(ContinuousDistribution):
-    """f(x) ∝ (1 + δ/ν)^(−(ν + g)/2). Its statistics end with Σ r and Σ r·E[u − ln u − 1]."""
+    """f(x) ∝ (1 + δ/ν)^(−(ν + g)/2), where δ = (x − μ)ᵀ Σ⁻¹ (x − μ)."""
 
     name, words = "Student", "heavy tails"
     has_heavy_tails = True
-    saved_fields: ClassVar = {"degrees": "degrees"}
     shape_parameters: ClassVar = {"degrees of freedom": "degrees"}
 
     degrees: Floats  # (K,), the degrees of freedom ν
@@ -36,6 +35,10 @@ class Student(ContinuousDistribution):
         return super().n_statistics + 2
 
     def evaluate(self, cells: ContinuousBlock) -> tuple[Floats, Accumulator]:
+        """The E-step. Given a row, u ~ Gamma((ν + g)/2, (ν + δ)/2), so its weight is E[u] = (ν + g) / (ν + δ).
+
+        g counts the row's observed cells. The statistics end with Σ r and Σ r·E[u − ln u − 1].
+        """
         geometry = cells.geometry(self.centres, self.scales)
         half = self.degrees[:, None] / 2
         shape = half + geometry.n_observed / 2  # given the row, u ~ Gamma(shape, rate)
@@ -58,6 +61,7 @@ class Student(ContinuousDistribution):
         return statistics[:, -2]
 
     def update_location(self, statistics: Floats, cells: Iterable[ContinuousBlock]) -> Self:
+        """μ = Σ r·u·x / Σ r·u, and ν from `solve_degrees`."""
         degrees = solve_degrees(statistics[:, -1] / self.sizes(statistics))
         return super().update_location(statistics, cells).replace(degrees=degrees)
 

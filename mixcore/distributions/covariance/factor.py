@@ -7,10 +7,9 @@ import numpy as np
 
 from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, FACTOR
-from mixcore.distributions.covariance.scales import Scales, inverse_and_root
+from mixcore.distributions.covariance.scales import CENTRE_FLOOR, Scales, inverse_and_root
 from mixcore.utils.arrays import Floats
 
-_CENTRE_FLOOR = 1e-11  # as for full matrices
 _NOISE_FLOOR = 1e-6  # of a column's variance: below it, the distance loses its digits
 
 
@@ -91,20 +90,25 @@ AnyScales = Scales | FactorScales
 
 
 def count_loadings(n_columns: int, n_factors: int) -> int:
+    """The free loadings g·q − q·(q − 1)/2: a rotation of the factors changes nothing."""
     return n_factors * n_columns - n_factors * (n_factors - 1) // 2
 
 
 @dataclass(frozen=True, eq=False)
 class FactorMStep:
-    """The prior acts as `prior_rows` extra rows in each class, whose noise has the squares `prior_variances`."""
+    """The M-step for `FactorScales`. The prior is `prior_rows` more rows in each class, with `prior_variances`."""
 
     prior_variances: Floats  # (g,)
     prior_rows: float
     floors: Floats  # (g,)
 
     def update(self, distribution: Any, statistics: Floats) -> FactorScales:
-        """One EM step with the factors as missing data. Estimating their covariance too, and then folding it into
-        the loadings, speeds it up (parameter expansion)."""
+        """One step of EM for factor analysis, from a `ContinuousDistribution` and its statistics (K, n_statistics).
+
+        Λ is the regression of the residuals on the factors, pooled over the classes with weights 1 / c_k. Ψ and then c
+        are the mean squares that it leaves. The factors' covariance is estimated too and folded into Λ (parameter
+        expansion), which speeds EM up.
+        """
         old, sizes = distribution.scales, distribution.sizes(statistics)
         (n_classes, n_columns), n_factors = old.noise.shape, old.n_factors
         first, second = 1 + 2 * n_columns, 1 + (2 + n_factors) * n_columns
@@ -121,7 +125,7 @@ class FactorMStep:
             factor_squares = seconds.reshape(n_classes, -1) @ inverse.ravel() * sizes.sum()
 
         squares, counted = squares + self.prior_variances, sizes + self.prior_rows
-        floors = np.maximum(self.floors, _CENTRE_FLOOR * distribution.centres**2 + _NOISE_FLOOR * old.variances)
+        floors = np.maximum(self.floors, CENTRE_FLOOR * distribution.centres**2 + _NOISE_FLOOR * old.variances)
         if old.diagonal == "VVI":
             noise = np.maximum(squares / counted[:, None], floors)
         else:

@@ -7,19 +7,18 @@ import numpy as np
 
 from mixcore.distributions.covariance.factor import FactorMStep
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, SUBSPACE
-from mixcore.distributions.covariance.scales import Scales, floored
+from mixcore.distributions.covariance.scales import CENTRE_FLOOR, Scales, floored
 from mixcore.distributions.covariance.subspace import fit_subspaces
 from mixcore.utils.arrays import Floats
 
-# Squared distances are sums of terms as large as centre² / variance, and collinear columns make a
-# matrix singular. Floors at these shares of centre² and of the variance leave five good digits.
-_CENTRE_FLOOR, _VARIANCE_FLOOR = 1e-11, 1e-8
+_VARIANCE_FLOOR = 1e-8  # of a column's variance, since collinear columns make a matrix singular
 
 
 @dataclass(frozen=True, eq=False)
 class CovarianceMStep:
-    """The inverse-Wishart prior acts as `prior_rows` extra rows in each class, with `prior_scatter` as
-    their scatter matrix. With no rows and no floors this is plain maximum likelihood.
+    """The M-step for full matrices. With no prior rows and no floors it is plain maximum likelihood.
+
+    The inverse-Wishart prior acts as m = `prior_rows` extra rows in each class, whose scatter is S = `prior_scatter`.
     """
 
     prior_scatter: Floats  # (g, g)
@@ -32,13 +31,33 @@ class CovarianceMStep:
         return self.prior_scatter.diagonal()
 
     def update(self, distribution: Any, statistics: Floats) -> Scales:
+        """`fit` to the scatters that a `ContinuousDistribution` takes from its statistics (K, n_statistics)."""
         scatters, sizes = distribution.scatters(statistics), distribution.sizes(statistics)
         return self.fit(scatters, sizes, distribution.centres, distribution.scales)
 
     def fit(self, scatters: Floats, sizes: Floats, centres: Floats, previous: Scales) -> Scales:
+        """Minimise Σ_k (n_k + m)·ln|Σ_k| + tr((W_k + S)·Σ_k⁻¹), within the covariance model and above the floors.
+
+        Unconstrained, Σ_k = (W_k + S) / (n_k + m).
+
+        Parameters
+        ----------
+        scatters : ndarray of shape (K, g, g)
+            W.
+        sizes : ndarray of shape (K,)
+            n.
+        centres : ndarray of shape (K, g)
+            They set a floor against rounding errors.
+        previous : Scales
+            The start of a model that has no closed form.
+
+        Returns
+        -------
+        Scales
+        """
         scatters, sizes = scatters + self.prior_scatter, sizes + self.prior_rows
         free = scatters / sizes[:, None, None]
-        numerical = _CENTRE_FLOOR * centres**2 + _VARIANCE_FLOOR * free.diagonal(axis1=1, axis2=2)
+        numerical = CENTRE_FLOOR * centres**2 + _VARIANCE_FLOOR * free.diagonal(axis1=1, axis2=2)
         floors = np.maximum(self.floors, numerical)
         if self.covariance == "VVV":
             return floored(free, floors)
@@ -68,7 +87,7 @@ class CovarianceMStep:
         return min(scales, previous, key=lambda option: sizes @ option.log_dets + np.vdot(scatters, option.precisions))
 
     def log_prior(self, scales: Any) -> float:
-        """Up to a constant."""
+        """−½·Σ_k (m·ln|Σ_k| + tr(S·Σ_k⁻¹))."""
         trace = np.vdot(scales.precisions.sum(axis=0), self.prior_scatter)
         return -0.5 * float(self.prior_rows * scales.log_dets.sum() + trace)
 

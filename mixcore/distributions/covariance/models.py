@@ -44,7 +44,21 @@ class CovarianceModel:
         return copies[self.volume] + copies[self.shape] * (n_columns - 1) + copies[self.orientation] * n_angles
 
     def fit(self, scatters: Floats, sizes: Floats, previous: Floats | None) -> Floats:
-        """The matrices (K, g, g). `previous`, if given, must already obey this model."""
+        """Minimise Σ_k n_k·ln|Σ_k| + tr(W_k·Σ_k⁻¹) within this model, or at least improve on `previous`.
+
+        Parameters
+        ----------
+        scatters : ndarray of shape (K, g, g)
+            W.
+        sizes : ndarray of shape (K,)
+            n.
+        previous : ndarray of shape (K, g, g), or None
+            Matrices that already obey this model.
+
+        Returns
+        -------
+        ndarray of shape (K, g, g)
+        """
         n_classes, n_columns, _ = scatters.shape
         if self.code == "VVV":
             return scatters / sizes[:, None, None]
@@ -119,12 +133,15 @@ class CovarianceModel:
 
 
 def _volumes(matrices: Floats) -> Floats:
+    """λ = |Σ|^(1/g) of each matrix."""
     return np.exp(np.linalg.slogdet(matrices)[1] / matrices.shape[1])
 
 
 def _shared_axes(matrices: Floats) -> Floats:
-    """Matrices with the same axes share them with any sum of them. Unequal factors keep the sum's
-    eigenvalues apart where the differences between classes would cancel."""
+    """The eigenvectors that the matrices have in common, which are those of any sum of them.
+
+    Unequal factors keep the sum's eigenvalues apart where the differences between classes would cancel.
+    """
     return np.linalg.eigh(np.einsum("k,kab->ab", np.sqrt(np.arange(len(matrices)) + 2), matrices))[1]
 
 

@@ -13,6 +13,10 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS
 from mixcore.utils.arrays import Floats, Ints, outer
 
+# Squared distances are sums of terms as large as centre² / variance. A floor at this share of centre² leaves five
+# good digits.
+CENTRE_FLOOR = 1e-11
+
 
 @dataclass(frozen=True, eq=False)
 class Scales(Classwise):
@@ -27,7 +31,7 @@ class Scales(Classwise):
 
     @classmethod
     def of(cls, matrices: Floats, floors: Floats | float = 0.0) -> Self:
-        """Raises LinAlgError unless every matrix is positive definite."""
+        """Factor matrices (K, g, g), or raise LinAlgError. `floors` are the variances of the columns' rounding."""
         roots = np.asarray(np.linalg.cholesky(matrices), float)
         inverse_roots = invert_lower(roots)  # inverting the matrix itself loses twice the digits
         precisions = inverse_roots.mT @ inverse_roots
@@ -80,11 +84,12 @@ class Scales(Classwise):
         return 0.5 * (traces - means.shape[1] + np.vecdot(gaps @ self.precisions, gaps))
 
     def directions(self) -> Floats:
+        """A basis (parameters, K, g, g) of the small changes that stay within the covariance model."""
         return COVARIANCE_MODELS[self.covariance].directions(self.matrices)
 
 
 def inverse_and_root(matrix: Floats) -> tuple[Floats, Floats]:
-    """With the upper Cholesky factor, or LinAlgError. On a small one, NumPy's wrappers cost more than the work."""
+    """The inverse and the upper Cholesky factor, or LinAlgError. On a small matrix, NumPy's wrappers are slow."""
     root, failed = dpotrf(matrix)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
@@ -93,7 +98,7 @@ def inverse_and_root(matrix: Floats) -> tuple[Floats, Floats]:
 
 
 def invert_lower(roots: Any) -> Floats:
-    """With many small matrices, forward substitution on the whole stack beats LAPACK on each."""
+    """Invert lower triangular matrices (..., g, g). With many small ones, substitution on the stack beats LAPACK."""
     if roots.ndim > 3:
         return invert_lower(roots.reshape(-1, *roots.shape[-2:])).reshape(roots.shape) if roots.size else roots
     n_classes, size, _ = roots.shape

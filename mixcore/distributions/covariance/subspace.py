@@ -18,7 +18,21 @@ def scree_ranks(values: Floats, limits: Ints) -> Ints:
 
 
 def fit_subspaces(matrices: Floats, sizes: Floats, floor: float) -> Scales:
-    """The likeliest subspace form of each covariance matrix, with the dimension that the scree test picks."""
+    """Keep each matrix's leading eigenvalues, as many as the scree test picks, and replace the rest by their mean.
+
+    Parameters
+    ----------
+    matrices : ndarray of shape (K, g, g)
+        The unconstrained estimates.
+    sizes : ndarray of shape (K,)
+        The classes' sizes, which limit their dimensions.
+    floor : float
+        The least variance in any direction.
+
+    Returns
+    -------
+    Scales
+    """
     n_columns = matrices.shape[1]
     values, axes = _leading_eigenpairs(matrices)
     # A class of m rows spans m − 1 directions. The drop to zero after those is no evidence of structure.

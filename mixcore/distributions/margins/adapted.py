@@ -1,6 +1,6 @@
 """A mixture whose columns each have their own margin, and of which some are the same in all classes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn
-from mixcore.data.completions import completions, lack_adjusters
+from mixcore.data.completions import completions, lack_adjusters, likeliest_completion
 from mixcore.data.known import Known, term_names
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -62,6 +62,7 @@ class Part:
     shifts: Floats | None = None  # (the mixture's continuous columns, the adjusters' terms)
 
     def forward(self, schema: Schema, rows: Rows) -> tuple[Rows, Floats]:
+        """The user's rows as the mixture sees them, and their log Jacobians (n,)."""
         return self._fitted(through_margins(self.margins, schema, rows), rows)
 
     def _fitted(self, columns: Sequence[FittedCells], like: Rows) -> tuple[Rows, Floats]:
@@ -74,14 +75,15 @@ class Part:
         return log_densities + log_jacobians, probabilities
 
     def _backward(self, drawn: Rows) -> list[Any]:
-        drawn = drawn if self.shifts is None else less_shifts(self.mixture.schema, drawn, -self.shifts)
+        if self.shifts is not None:
+            drawn = less_shifts(self.mixture.schema, drawn, -self.shifts)
         cells = self.mixture.schema.by_name(drawn)
         for column in _linked(self.mixture.schema):
             cells |= column.split(cells[column.name])
         return [margin.backward(cells) for margin in self.margins]
 
     def sample(self, n_rows: int, rng: np.random.Generator, known: Any) -> tuple[dict[Hashable, Any], Ints]:
-        rows, labels = self.mixture.sample(n_rows, rng, *[known] * (known is not None))
+        rows, labels = self.mixture.sample(n_rows, rng) if known is None else self.mixture.sample(n_rows, rng, known)
         return dict(zip((margin.column.name for margin in self.margins), self._backward(rows), strict=True)), labels
 
     def as_observed(self, drawn: Rows) -> Rows:
@@ -92,8 +94,7 @@ class Part:
     @property
     def links(self) -> list[Pair]:
         """The pairs of the user's columns that have a direct effect, between their levels or their point masses."""
-        owners = {column.name: margin.column.name for margin in self.margins for column in margin.fitted}
-        trees = _linked(self.mixture.schema)
+        owners, trees = self._owners, _linked(self.mixture.schema)
         return [(owners[tree.members[a].name], owners[tree.members[b].name]) for tree in trees for a, b in tree.edges]
 
     @property
@@ -101,23 +102,30 @@ class Part:
         n_shifts = 0 if self.shifts is None else self.shifts.size
         return self.mixture.n_parameters + sum(margin.n_parameters for margin in self.margins) + n_shifts
 
-    def shift_table(self) -> pd.DataFrame:
-        """Lines for the parameter table. A shift is on the column's own scale: its transform, log rate or log odds."""
-        schema, margins = self.mixture.schema, {column.name: m for m in self.margins for column in m.fitted}
-        found = [line for part in self.mixture.discrete.parts if isinstance(part, Shifted) for line in part.contrasts()]
+    @property
+    def _owners(self) -> dict[Hashable, Hashable]:
+        """The name of the user's column behind each of the engine's."""
+        return {column.name: margin.column.name for margin in self.margins for column in margin.fitted}
+
+    def _contrasts(self) -> Iterator[tuple[Hashable, Hashable | None, Floats]]:
+        """As `Shifted.contrasts`, for the continuous columns too."""
         if self.shifts is not None:
-            found[:0] = [
-                (col.name, None, col.scale * line) for col, line in zip(schema.continuous, self.shifts, strict=True)
-            ]
-        terms, units = term_names(schema.adjusters), np.concatenate([terms.units for terms in schema.adjusters])
-        lines = [
-            ("shift", margins[name].column.name, term if level is None else f"{level_text(level)}, with {term}", value)
-            for name, level, slopes in found
-            for term, value in zip(terms, (slopes * units).tolist(), strict=True)
-        ]
-        return pd.DataFrame(lines, columns=["parameter", "column", "detail", "value"]).astype(
-            {"column": object, "detail": object}
-        )
+            for column, slopes in zip(self.mixture.schema.continuous, self.shifts, strict=True):
+                yield column.name, None, column.scale * slopes
+        for part in self.mixture.discrete.parts:
+            if isinstance(part, Shifted):
+                yield from part.contrasts()
+
+    def shift_table(self) -> pd.DataFrame:
+        """The slopes on the adjusters, each on its column's own scale: its transform, log rate or log odds."""
+        adjusters, owners, entries = self.mixture.schema.adjusters, self._owners, []
+        terms, units = term_names(adjusters), np.concatenate([terms.units for terms in adjusters])
+        for name, level, slopes in self._contrasts():
+            for term, value in zip(terms, (slopes * units).tolist(), strict=True):
+                detail = term if level is None else f"{level_text(level)}, with {term}"
+                entries.append(("shift", owners[name], detail, value))
+        table = pd.DataFrame(entries, columns=["parameter", "column", "detail", "value"])
+        return table.astype({"column": object, "detail": object})
 
     def restate(self, table: pd.DataFrame) -> pd.DataFrame:
         """The mixture's parameter table, with any errors and intervals, in the user's terms."""
@@ -127,24 +135,27 @@ class Part:
         places = {margin.column.name: index for index, margin in enumerate(self.margins)}
         owners, partners = (np.array([places.get(name, -1) for name in table[key]]) for key in ("column", "detail"))
         for parameter in measured:
-            lines = np.flatnonzero(original == parameter)
+            entries = np.flatnonzero(original == parameter)
             for index, margin in enumerate(self.margins):
                 name, transform = margin.restate(parameter, parameter == measured[0])
-                owned = lines[(owners[lines] == index) | (partners[lines] == index)]
+                owned = entries[(owners[entries] == index) | (partners[entries] == index)]
                 if name != parameter:
                     parameters[owned] = name
                 for end in ends:
                     numbers[end][owned] = transform.backward(numbers[end][owned])
                 if "standard_error" in numbers:
                     numbers["standard_error"][owned] /= transform.slopes(numbers["value"][owned])
-        masses = {column.name: margin.column.name for margin in self.margins for column in margin.fitted[1:]}
-        columns = pd.Series([masses.get(name, name) for name in table["column"]], dtype=object)
+        names = self._owners
+        columns = pd.Series([names.get(name, name) for name in table["column"]], dtype=object)
         return table.assign(parameter=parameters.tolist(), column=columns, **numbers)
 
 
 @dataclass(frozen=True, eq=False)
 class AdaptedMixture(ModelDefaults):
-    """p(x) = p_idle(idle columns) · Σ_k π_k·p_k(the other columns), times the transforms' Jacobians."""
+    """p(x) = p_idle(idle columns) · Σ_k π_k·p_k(active columns), times the transforms' Jacobians.
+
+    An idle column is a non-discriminating one: it has the same distribution in every class.
+    """
 
     schema: Schema  # of the user's columns
     active: Part
@@ -200,24 +211,28 @@ class AdaptedMixture(ModelDefaults):
         return replace(self, active=replace(self.active, mixture=classes))
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Each row's ln p(x) in the user's units (n,), and its class probabilities (K, n).
+
+        A row that lacks an adjuster z gets p(x) = Σ_z P(z)·p(x | z).
+        """
         log_densities, probabilities = self._score_complete(rows)
         for index, copies, log_priors in completions(self.schema, rows):
             conditional_densities, conditional_probabilities = self._score_complete(copies)
             posteriors = log_priors + conditional_densities.reshape(-1, len(index))
             log_densities[index] = softmax_in_place(posteriors)
-            probabilities[:, index] = (conditional_probabilities.reshape(-1, *posteriors.shape) * posteriors).sum(
-                axis=1
-            )
+            by_value = conditional_probabilities.reshape(-1, *posteriors.shape)
+            probabilities[:, index] = (by_value * posteriors).sum(axis=1)
         return log_densities, probabilities
 
     def _score_complete(self, rows: Rows) -> tuple[Floats, Floats]:
         """Of rows that have all their adjusters."""
         log_densities, probabilities = self.active.score(self.schema, rows)
-        return log_densities + self.idle.score(self.schema, rows)[0] if self.idle else log_densities, probabilities
+        if self.idle:
+            log_densities += self.idle.score(self.schema, rows)[0]
+        return log_densities, probabilities
 
-    def assign(self, rows: Rows, probabilities: Floats) -> Ints:
-        borders = self.classes.borders
-        return borders.assign(self, rows, probabilities) if borders else probabilities.argmax(axis=0)
+    def imputed(self, rows: Rows) -> Rows:
+        return likeliest_completion(self.schema, rows, lambda copies: self.score(copies)[0])
 
     def place(self, rows: Rows) -> tuple[Floats, dict[str, Floats]]:
         if lack_adjusters(self.schema, rows).any():
@@ -237,7 +252,8 @@ class AdaptedMixture(ModelDefaults):
         return self.classes.outlier_probabilities(self.active.forward(self.schema, rows)[0])
 
     def sample(self, n_rows: int, rng: np.random.Generator, known: Any = None) -> tuple[Rows, Ints]:
-        known = self.schema.known.draw(n_rows, rng) if self.schema.known and known is None else known
+        if self.schema.known and known is None:
+            known = self.schema.known.draw(n_rows, rng)
         cells, labels = self.active.sample(n_rows, rng, known)
         if self.idle:
             cells |= self.idle.sample(n_rows, rng, known)[0]
@@ -247,14 +263,14 @@ class AdaptedMixture(ModelDefaults):
         return self.joined([part.mixture.parameters() for part in self.parts])
 
     def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """One table from a table for each part. The idle columns' lines and any shifts are repeated for each class."""
+        """One parameter table from one for each part. What the classes share is repeated for each."""
         active, *idle = (part.restate(table) for part, table in zip(self.parts, tables, strict=True))
-        shared = [table.iloc[1:] for table in idle] + [
-            part.shift_table() for part in self.parts if self.schema.adjusters
-        ]
-        repeated = [table.assign(**{"class": label}) for table in shared for label in range(len(self))]
-        if "layer" in active:  # a network's lines stay in the order of its layers
+        if "layer" in active:  # a network's entries stay in the order of its layers
             return active
+        shared = [table.iloc[1:] for table in idle]  # without the one class's weight
+        if self.schema.adjusters:
+            shared += [part.shift_table() for part in self.parts]
+        repeated = [table.assign(**{"class": label}) for table in shared for label in range(len(self))]
         return pd.concat([active, *repeated]).sort_values("class", kind="stable", ignore_index=True)
 
 

@@ -31,7 +31,7 @@ THRESHOLD_WORDS = "ratings cut from a hidden scale, which can move with other co
 
 
 class Tail(NamedTuple):
-    """What lies beyond a floor or a ceiling, on the transformed scale."""
+    """The moments of a censored cell: of a Gaussian's tail beyond a floor or a ceiling, on the transformed scale."""
 
     limit: float  # in the user's units
     side: int  # −1 for a floor, 1 for a ceiling
@@ -51,7 +51,10 @@ def spread_cells(transform: Transform, numbers: Floats, step: float, tails: Sequ
 
 
 class FittedCells(NamedTuple):
-    """One of the user's columns, as the engine sees it."""
+    """One of the user's columns, as the engine sees it.
+
+    A row's log density in the user's units is the engine's plus `log_jacobians`.
+    """
 
     cells: dict[Hashable, Any]  # by the name of each fitted column
     variances: Floats | None = None  # within the intervals that its continuous cells stand for
@@ -60,7 +63,12 @@ class FittedCells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Margin(ABC):
-    """The distribution of one column within classes."""
+    """How one column is modelled within classes: the engine's columns that stand for it, and the maps to and fro.
+
+    A cell that is rounded, censored or cut from a latent scale stands for an interval. It enters with the mean and
+    variance of a fixed density q on that interval, and q's entropy is added to its log density. The result is the
+    variational lower bound on the interval's log probability.
+    """
 
     column: Column  # the user's
     name: str  # as in the option `margins`
@@ -69,18 +77,20 @@ class Margin(ABC):
 
     @property
     def assumed_precision(self) -> float:
-        """Of the density by which a cell is spread over its interval."""
+        """The precision of q, where that is a truncated Gaussian."""
         return 0.0
 
     @abstractmethod
-    def forward(self, cells: Any) -> FittedCells: ...
+    def forward(self, cells: Any) -> FittedCells:
+        """The engine's cells, from the user's encoded ones (n,)."""
 
     @abstractmethod
     def backward(self, cells: Mapping[Hashable, Any]) -> Any:
         """The user's encoded cells, from draws of the engine's columns."""
 
     @abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """A phrase for the user."""
 
     @property
     def is_exact(self) -> bool:
@@ -93,7 +103,7 @@ class Margin(ABC):
         return False
 
     def restate(self, parameter: str, is_centre: bool) -> tuple[str, Transform]:
-        """For a line of the engine's parameter table: its name for the user, and the map from the user's units."""
+        """The user's name for one of the engine's parameters, and the transform from the user's units to its own."""
         return parameter, Transform()
 
 
@@ -133,13 +143,15 @@ class MeasurementMargin(Margin):
     limits: tuple[float, float]  # of draws
     anchor: float  # a value on the grid
     tails: tuple[Tail, ...] = ()
-    mass_width: float = 1.0  # on a grid its step, so that a mass has a density too. Up to format 3 it was always 1
+    mass_width: float = 1.0  # a point mass's probability is divided by this; the grid's step makes it a density
 
     def forward(self, cells: Floats) -> FittedCells:
-        numbers, fitted, at_masses = numbers_of(self.column, cells), {}, 0.0
+        numbers, fitted = numbers_of(self.column, cells), {}
+        at_masses: Floats | float = 0.0
         if self.masses:
             fitted[self.fitted[1].name] = codes = mass_codes(numbers, self.masses)
-            numbers, at_masses = np.where(codes > 0, np.nan, numbers), (codes > 0) * -np.log(self.mass_width)
+            numbers = np.where(codes > 0, np.nan, numbers)
+            at_masses = np.where(codes > 0, -np.log(self.mass_width), 0)
         values, variances, log_jacobians = spread_cells(self.transform, numbers, self.step, self.tails)
         column, is_observed = self.fitted[0], ~np.isnan(numbers)
         fitted[column.name] = cells_of(column, values).clip(-1e100, 1e100)
@@ -192,9 +204,9 @@ def mass_codes(numbers: Floats, masses: tuple[float, ...]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class ThresholdMargin(Margin):
-    """A rating as an interval of a hidden continuous column, cut where a standard Gaussian gives each level its share.
+    """An ordered probit: level l is the interval of a latent column that ends at Φ⁻¹(the share of levels up to l).
 
-    Each cell is spread over its interval as that Gaussian would spread it.
+    Within its interval, a cell has the moments of a truncated standard Gaussian.
     """
 
     column: CategoricalColumn
@@ -248,7 +260,7 @@ class LevelsMargin(Margin):
     def forward(self, cells: Any) -> FittedCells:
         codes = cells_of(self.inner.column, numbers_of(self.column, cells))
         fitted = self.inner.forward(codes)
-        return fitted._replace(log_jacobians=fitted.log_jacobians - (codes >= 0) * np.log(self.step or 1))
+        return fitted._replace(log_jacobians=fitted.log_jacobians - np.where(codes >= 0, np.log(self.step or 1), 0))
 
     def backward(self, cells: Mapping[Hashable, Any]) -> Any:
         return cells_of(self.column, numbers_of(self.inner.column, self.inner.backward(cells)))

@@ -64,7 +64,7 @@ class Transform:
 
     @classmethod
     def stack(cls, transforms: Sequence[Self]) -> Self:
-        """Several with one curve as one, which gives a line of results for each."""
+        """Several transforms with the same curve as one, which takes values (n,) to results (transforms, n)."""
         columns = np.array([*map(attrgetter("origin", "width", "power", "first", "last"), transforms)]).T
         return cls(transforms[0].curve, *columns[:, :, None])
 
@@ -77,10 +77,12 @@ class Transform:
         return np.sign(self.width) * result
 
     def slopes(self, values: Floats) -> Floats:
+        """The derivative of `forward`."""
         inside = np.minimum(np.maximum((values - self.origin) / self.width, self.first), self.last)
         return CURVES[self.curve].slope(inside, self.power + _NEAR_ZERO) / np.abs(self.width)
 
     def backward(self, values: Floats) -> Floats:
+        """The inverse of `forward`."""
         curve, power, results = CURVES[self.curve], self.power + _NEAR_ZERO, np.sign(self.width) * values
         inside = results.clip(*curve.value(np.array([self.first, self.last]), power))
         u = curve.inverse(inside, power)
@@ -96,14 +98,17 @@ class Transform:
             return transformed, np.zeros(transformed.shape), np.log(self.slopes(values))
         low, high = self.forward(values - step / 2), self.forward(values + step / 2)
         lengths = high - low
-        if (is_lost := lengths <= 1e-9 * np.abs(high)).any():  # far out, the ends differ only by rounding
+        is_lost = lengths <= 1e-9 * np.abs(high)  # far out, the ends differ only by rounding
+        if is_lost.any():
             lengths = np.where(is_lost, step * self.slopes(values), lengths)
         return (low + high) / 2, lengths**2 / 12, np.log(lengths / step)
 
     def formula(self) -> str:
-        """Up to a change of units."""
+        """The transform in words and symbols, up to a change of units."""
         start, end = f"{self.origin:.4g}", f"{self.origin + self.width:.4g}"
-        shifted = "x" if not self.origin else f"x − {start}" if self.origin > 0 else f"x + {start[1:]}"
+        shifted = "x"
+        if self.origin:
+            shifted = f"x − {start}" if self.origin > 0 else f"x + {start[1:]}"
         if CURVES[self.curve].is_bounded:
             return f"the {self.curve} between {start} and {end}"
         if CURVES[self.curve].shortens_tails:
