@@ -5,13 +5,13 @@ the adjusters' average. A difference between two classes is then one between row
 """
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from mixcore.data.completions import likeliest_completion
 from mixcore.data.known import beyond, shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -26,7 +26,7 @@ _LEVELS_AT_ONCE = 20
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """For the rows of one table. Without adjusters it changes nothing."""
+    """The regression on the adjusters within classes, for one table's rows. Without adjusters it does nothing."""
 
     names: tuple[Hashable, ...] = ()  # of the adjusters
     terms: Floats = field(default_factory=lambda: np.empty(0))  # (terms, n)
@@ -40,38 +40,45 @@ class Adjustment:
     @classmethod
     def under(cls, model: Any, rows: Rows, memberships: Floats) -> Self:
         """On a fitted model's own scales, and with its best guess at any missing adjuster."""
-        from mixcore.distributions.margins.margin import MeasurementMargin  # late: the first page loads no SciPy
-
         if not model.schema.adjusters:
             return cls()
-        found = cls.of(model.schema, likeliest_completion(model.schema, rows, lambda x: model.score(x)[0]), memberships)
-        transforms = {
-            margin.column.name: margin.transform
-            for part in model.unmerged.parts
-            for margin in part.margins
-            if isinstance(margin, MeasurementMargin) and not margin.masses
-        }
-        return cls(found.names, found.terms, memberships, transforms)
+        return replace(cls.of(model.schema, model.imputed(rows), memberships), transforms=model.unmerged.transforms)
 
     def numbers(self, column: pd.Series) -> Floats:
-        """The column's adjusted values, in the user's units."""
-        from mixcore.distributions.margins.transforms import Transform  # late, as in `under`
-
+        """The column's adjusted values (n,), in the user's units."""
+        values = to_numbers(column)
         if not self.names:
-            return to_numbers(column)
-        transform = self.transforms.get(column.name, Transform())
-        return transform.backward(beyond(transform.forward(to_numbers(column))[None], self.terms, self.memberships)[0])
+            return values
+        transform = self.transforms.get(column.name)
+        if transform is None:
+            return beyond(values[None], self.terms, self.memberships)[0]
+        return transform.backward(beyond(transform.forward(values)[None], self.terms, self.memberships)[0])
 
     def level_sums(self, codes: Ints, n_levels: int, weights: Floats) -> Floats:
-        """For each line of `weights` (m, n), its adjusted sum at each level: shape (m, levels)."""
-        sums = np.array([sum_by(codes, line, n_levels) for line in weights])
+        """Weighted counts of a column's levels, with each level's indicator adjusted.
+
+        Parameters
+        ----------
+        codes : ndarray of shape (n,)
+            −1 where missing.
+        n_levels : int
+        weights : ndarray of shape (m, n)
+            Such as the rows' weights in each class.
+
+        Returns
+        -------
+        ndarray of shape (m, n_levels)
+            No count is negative, and each of the m keeps its total.
+        """
+        sums = np.array([sum_by(codes, own, n_levels) for own in weights])
         if not (self.names and n_levels):
             return sums
         is_seen, sizes = codes >= 0, sums.sum(axis=1, keepdims=True)
         memberships, summed_terms = self.memberships * is_seen, (weights * is_seen) @ self.terms.T
-        for levels in np.array_split(np.arange(n_levels), -(-n_levels // _LEVELS_AT_ONCE)):
-            sums[:, levels] -= summed_terms @ shifts_within(1.0 * (codes == levels[:, None]), self.terms, memberships).T
-        sums = sums.clip(0)  # a line can carry a rare level's share below 0
+        for levels in np.array_split(np.arange(n_levels), ceil(n_levels / _LEVELS_AT_ONCE)):
+            indicators = (codes == levels[:, None]).astype(float)
+            sums[:, levels] -= summed_terms @ shifts_within(indicators, self.terms, memberships).T
+        sums = sums.clip(0)  # a linear regression can take a rare level's share below 0
         return sums * sizes / sums.sum(axis=1, keepdims=True).clip(1e-300)
 
 

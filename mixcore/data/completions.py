@@ -8,7 +8,7 @@ whole effect of the adjuster in it, and such rows would form classes of their ow
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
-from math import prod
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +31,17 @@ class Completions(NamedTuple):
 
 
 def lack_adjusters(schema: Schema, rows: Rows) -> Bools:
+    """Whether each row (n,) lacks an adjuster."""
     return schema.known.gaps(rows.known).sum(axis=0) > 0 if schema.known else np.zeros(len(rows), bool)
 
 
 def as_weighed_in_fit(schema: Schema, rows: Rows) -> Rows:
-    """With a weight of 0 for those that lack an adjuster."""
-    return replace(rows, weights=rows.weights * ~lack_adjusters(schema, rows))
+    """The rows, with a weight of 0 for those that lack an adjuster."""
+    return replace(rows, weights=np.where(lack_adjusters(schema, rows), 0, rows.weights))
 
 
 def completions(schema: Schema, rows: Rows) -> Iterator[Completions]:
+    """The rows that lack an adjuster, in batches, each filled in with every value that it may have."""
     lacking = np.flatnonzero(lack_adjusters(schema, rows))
     if schema.known is None or rows.known is None or not len(lacking):
         return
@@ -48,7 +50,7 @@ def completions(schema: Schema, rows: Rows) -> Iterator[Completions]:
         places = np.flatnonzero(pattern)
         values, priors = _possible_values(schema.known, places)
         alike = lacking[owners == number]
-        for index in np.array_split(alike, -(-len(alike) * len(priors) // _BATCH_ROWS)):
+        for index in np.array_split(alike, ceil(len(alike) * len(priors) / _BATCH_ROWS)):
             cells = np.tile(rows.known[:, index], len(priors))
             cells[places] = values.repeat(len(index), axis=1)
             copies = replace(rows.take(np.tile(index, len(priors))), known=cells)
@@ -56,7 +58,7 @@ def completions(schema: Schema, rows: Rows) -> Iterator[Completions]:
 
 
 def likeliest_completion(schema: Schema, rows: Rows, log_density: Callable[[Rows], Floats]) -> Rows:
-    """The rows with each missing adjuster at its most probable value, for a map, on which a row has one place."""
+    """The rows with each missing adjuster z at the maximum of P(z)·p(x | z), where `log_density` is ln p(x | z)."""
     if rows.known is None:
         return rows
     known = rows.known.copy()

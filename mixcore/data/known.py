@@ -45,21 +45,21 @@ class Roles(NamedTuple):
     @classmethod
     def of(cls, adjust_for: Any, covariates: Any) -> Self:
         """From an estimator's options, each None, a name or a list of names."""
-
-        def names(option: str, given: Any) -> tuple[Hashable, ...]:
-            found = [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
-            is_name = [
-                isinstance(name, str | int | np.integer | tuple) and not isinstance(name, bool) for name in found
-            ]
-            if isinstance(given, pd.Series | pd.DataFrame) or not all(is_name):
-                raise InputError(f'{option} takes the names of columns of X, such as ["age"], and not their values.')
-            return tuple(dict.fromkeys(found))
-
-        return cls(names("adjust_for", adjust_for), names("covariates", covariates))
+        return cls(_names("adjust_for", adjust_for), _names("covariates", covariates))
 
     @property
     def names(self) -> list[Hashable]:
         return list(dict.fromkeys(self.adjust_for + self.covariates))
+
+
+def _names(option: str, given: Any) -> tuple[Hashable, ...]:
+    if given is None:
+        return ()
+    names = list(given) if pd.api.types.is_list_like(given) else [given]
+    are_names = all(isinstance(name, str | int | np.integer | tuple) and not isinstance(name, bool) for name in names)
+    if isinstance(given, pd.Series | pd.DataFrame) or not are_names:
+        raise InputError(f'{option} takes the names of columns of X, such as ["age"], and not their values.')
+    return tuple(dict.fromkeys(names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Terms:
         found: list[Any] = [None, *(f"spline term {number}" for number in range(2, len(self.knots)))]
         if self.reference is not None and isinstance(self.column, CategoricalColumn):
             found = [level for code, level in enumerate(self.column.levels) if code != self.reference]
-        return found + [MISSING_TERM] * bool(self.missing_share)
+        return [*found, MISSING_TERM] if self.missing_share else found
 
     def cells_in(self, known: Floats) -> Any:
         return known[self.place].astype(np.intp) if isinstance(self.column, CategoricalColumn) else known[self.place]
@@ -92,9 +92,11 @@ class Terms:
 
     def _uncentred(self, cells: Any, is_rounded: bool) -> Floats:
         if self.reference is not None and isinstance(self.column, CategoricalColumn):
-            return 1.0 * (cells == np.delete(np.arange(len(self.column.levels)), self.reference)[:, None])
-        numbers = np.nan_to_num(self._standardised(cells)).clip(-1e6, 1e6)
-        numbers = np.array(self.grid)[self.stratum(cells)] if is_rounded else numbers
+            return (cells == np.delete(np.arange(len(self.column.levels)), self.reference)[:, None]).astype(float)
+        if is_rounded:
+            numbers = np.array(self.grid)[self.stratum(cells)]
+        else:
+            numbers = np.nan_to_num(self._standardised(cells)).clip(-1e6, 1e6)
         if not self.knots:
             return numbers[None]
         # The truncated cubes are combined so that the curve is straight beyond the outer knots.
@@ -104,10 +106,10 @@ class Terms:
         return np.vstack([numbers, (differences[:-1] - differences[-1]) / (knots[-1] - knots[0])])
 
     def values(self, known: Floats, is_rounded: bool = False) -> Floats:
-        """Shape (terms, n). A missing cell has the average's."""
+        """The centred terms (terms, n), from the known cells (columns, n). A missing cell has the average's."""
         cells = self.cells_in(known)
         is_gap = is_missing(self.column, cells)
-        found = (self._uncentred(cells, is_rounded) - np.array(self.means)[:, None]) * ~is_gap
+        found = np.where(is_gap, 0, self._uncentred(cells, is_rounded) - np.array(self.means)[:, None])
         return np.vstack([found, is_gap - self.missing_share]) if self.missing_share else found
 
     def stratum(self, cells: Any) -> Ints:
@@ -117,13 +119,14 @@ class Terms:
     @property
     def units(self) -> Floats:
         """How much each term rises with a unit of the user's, or from the reference to its level."""
-        return np.array([1 / self.scale] * len(self.means) + [1.0] * bool(self.missing_share))
+        units = np.full(len(self.means), 1 / self.scale)
+        return np.append(units, 1.0) if self.missing_share else units
 
     @property
     def origin(self) -> Floats:
         """The terms at the reference level, or of a plain number at 0."""
         at_zero = -np.array(self.means) - self.centre / self.scale
-        return np.append(at_zero, [-self.missing_share] * bool(self.missing_share))
+        return np.append(at_zero, -self.missing_share) if self.missing_share else at_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,28 +137,31 @@ class Known:
     adjusters: tuple[Terms, ...]
     covariates: tuple[Terms, ...]
     population: Population
-    sums_out_gaps: bool = True  # or else a missing adjuster counts as a missing covariate does
+    # Whether the likelihood sums over a missing adjuster's values. If not, the adjuster's `Terms` stand in for it.
+    sums_out_gaps: bool = True
 
     @property
     def n_shift_terms(self) -> int:
+        """The number of the adjusters' terms."""
         return sum(len(terms.labels) for terms in self.adjusters)
 
     @property
     def finer(self) -> Self:
-        """With its numbers hardly rounded. Large Poisson counts would show the rounding as classes."""
+        """With numeric adjusters on a fine grid. In large Poisson counts, a coarse one would show as classes."""
         step = _FINE_STEPS[min(sum(bool(terms.grid) for terms in self.adjusters), len(_FINE_STEPS)) - 1]
         grid = tuple(np.arange(-10, 10, step).tolist())
         return replace(self, adjusters=tuple(replace(terms, grid=terms.grid and grid) for terms in self.adjusters))
 
     def shift_terms(self, known: Any, is_rounded: bool = False) -> Floats:
+        """The adjusters' design matrix (terms, n), from the known cells. `is_rounded` puts numbers on their grids."""
         return np.vstack([terms.values(known, is_rounded) for terms in self.adjusters])
 
     def covariate_terms(self, known: Any) -> Floats:
-        """With a line of ones first."""
+        """The covariates' design matrix (1 + terms, n), with the intercept first."""
         return np.vstack([np.ones(known.shape[1]), *(terms.values(known) for terms in self.covariates)])
 
     def strata(self, known: Any) -> Any:
-        """A key that is the same for rows whose rounded `shift_terms` are."""
+        """A key (n,) that is the same for rows whose rounded `shift_terms` are."""
         keys = np.zeros(known.shape[1], np.uint64)
         for terms in self.adjusters:
             keys = keys * np.uint64(1_000_003) + (terms.stratum(terms.cells_in(known)) + 1).astype(np.uint64)
@@ -165,7 +171,7 @@ class Known:
         return {terms.column.name: terms.cells_in(known) for terms in (*self.adjusters, *self.covariates)}
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> Floats:
-        """Cells like those of the fitted rows. Whole numbers stay whole."""
+        """Draw cells (columns, n) like those of the fitted rows. Whole numbers stay whole."""
         cells = self.population.draw(n_rows, rng)
         for line, column in zip(cells, self.columns, strict=True):
             if isinstance(column, ContinuousColumn) and column.step.is_integer():
@@ -175,13 +181,14 @@ class Known:
     def gaps(self, known: Any) -> Bools:
         """Which cells are missing adjusters that are summed out, as `completions` explains."""
         found = np.zeros(known.shape, bool)
-        for terms in self.adjusters if self.sums_out_gaps else ():
-            found[terms.place] = is_missing(terms.column, known[terms.place])
+        if self.sums_out_gaps:
+            for terms in self.adjusters:
+                found[terms.place] = is_missing(terms.column, known[terms.place])
         return found
 
 
 def parse_known(table: pd.DataFrame, guesses: Mapping[Hashable, Guess], roles: Roles) -> list[ParsedColumn]:
-    """A column that is set to ignore is taken for what its cells are."""
+    """Parse the adjusters and covariates. One whose kind is ignore is taken for what its cells are."""
     parsed = []
     for name in roles.names:
         if name not in guesses:
@@ -227,15 +234,30 @@ def at_nearest_levels(column: Column, cells: pd.Series) -> pd.Series:
 
 
 def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies: Floats, roles: Roles) -> Known:
-    """From the distinct rows' encoded cells, their weights, and how many rows of the table each stands for."""
+    """Choose and centre the terms of the adjusters and covariates.
+
+    Parameters
+    ----------
+    columns : sequence of Column
+    cells : ndarray of shape (columns, n)
+        The encoded cells of the distinct rows.
+    weights, copies : ndarray of shape (n,)
+        Each row's weight, and how many rows of the table it stands for.
+    roles : Roles
+
+    Returns
+    -------
+    Known
+    """
     by_name = {column.name: (column, place) for place, column in enumerate(columns)}
     n_numbers = sum(by_name[name][0].kind == "continuous" for name in roles.adjust_for)
     grid_size = _GRID_SIZES[min(n_numbers, len(_GRID_SIZES)) - 1]
     adjusters = tuple(_fit_terms(*by_name[name], cells, weights, copies, grid_size) for name in roles.adjust_for)
     covariates = tuple(_fit_terms(*by_name[name], cells, weights, copies, 0) for name in roles.covariates)
+    most = min(_MOST_TERMS, int(copies.sum() / _ROWS_PER_TERM))
     for group in filter(None, (adjusters, covariates)):
         n_terms, widest = sum(len(terms.labels) for terms in group), max(group, key=lambda terms: len(terms.labels))
-        if n_terms > (most := min(_MOST_TERMS, int(copies.sum() / _ROWS_PER_TERM))):
+        if n_terms > most:
             raise InputError(
                 f"{listed([terms.column.name for terms in group])} would take {n_terms:,} terms, and these rows allow "
                 f"{most:,}. Group the levels of {quoted(widest.column.name)}, give a date as a number, or name "
@@ -267,23 +289,27 @@ def _fit_terms(column: Column, place: int, known: Floats, weights: Floats, copie
             found = np.quantile((numbers - centre) / terms.scale, levels, weights=shares, method="inverted_cdf")
             knots, quantiles = np.unique(found[: len(_KNOTS)]), found[len(_KNOTS) :]
             grid = np.unique((quantiles + np.linspace(quantiles[0], quantiles[-1], grid_size)) / 2)
-            is_curved = len(knots) > 2 and float(copies.sum()) >= _SPLINE_ROWS
-            terms = replace(terms, knots=tuple(knots.tolist()) * is_curved, grid=tuple(grid.tolist()))
-    has_term = copies[~is_seen].sum() >= _LEAST_MISSING
-    means = tuple((terms._uncentred(cells[is_seen], False) @ shares).tolist())
-    return replace(terms, means=means, missing_share=float(weights[~is_seen].sum() / weights.sum() * has_term))
+            terms = replace(terms, grid=tuple(grid.tolist()))
+            if len(knots) > 2 and copies.sum() >= _SPLINE_ROWS:
+                terms = replace(terms, knots=tuple(knots.tolist()))
+    if copies[~is_seen].sum() >= _LEAST_MISSING:
+        terms = replace(terms, missing_share=float(weights[~is_seen].sum() / weights.sum()))
+    return replace(terms, means=tuple((terms._uncentred(cells[is_seen], is_rounded=False) @ shares).tolist()))
 
 
 def _check_independent(covariates: Sequence[Terms], known: Floats, weights: Floats) -> None:
-    """Two columns may be missing in the same rows, so those terms are not checked."""
-    lines = [(terms, line) for terms in covariates for line in terms.values(known)[: len(terms.means)]]
-    if len(covariates) > 1:
-        triangle = np.linalg.qr((np.array([line for _, line in lines]) * np.sqrt(weights / weights.sum())).T).R
-        if len(repeated := np.flatnonzero(np.abs(triangle.diagonal()) < 1e-7)):
-            raise InputError(
-                f"The covariate {quoted(lines[repeated[0]][0].column.name)} follows, at least in part, from those "
-                "before it, so its odds cannot be told from theirs. Leave it out."
-            )
+    """Refuse collinear covariates. Two may be missing in the same rows, so those terms are not checked."""
+    if len(covariates) < 2:
+        return
+    design = np.vstack([terms.values(known)[: len(terms.means)] for terms in covariates])
+    names = [terms.column.name for terms in covariates for _ in terms.means]
+    triangle = np.linalg.qr((design * np.sqrt(weights / weights.sum())).T).R
+    is_collinear = np.abs(triangle.diagonal()) < 1e-7
+    if is_collinear.any():
+        raise InputError(
+            f"The covariate {quoted(names[is_collinear.argmax()])} follows, at least in part, from those "
+            "before it, so its odds cannot be told from theirs. Leave it out."
+        )
 
 
 def missing_notes(known: Known, cells: Any, copies: Floats) -> list[str]:
@@ -307,29 +333,40 @@ def term_names(group: Iterable[Terms]) -> list[str]:
 
 
 def shifts_within(values: Floats, terms: Floats, shares: Floats) -> Floats:
-    """The slopes (lines, terms) of each line of `values` on the terms, by least squares with a mean for each class.
+    """Regress some variables on the terms within classes, as in an analysis of covariance.
 
-    `shares` (K, n) are the rows' weights in the classes, and a missing value is NaN. Where the classes nearly
-    repeat the terms, a prior worth one row holds the slopes at those of one population.
+    The slopes γ minimise Σ_ik shares_ki·(value_i − μ_k − γ·terms_i)². Where the classes are nearly collinear with the
+    terms, a prior worth one row holds γ at the slopes in one population.
+
+    Parameters
+    ----------
+    values : ndarray of shape (variables, n)
+        NaN where missing.
+    terms : ndarray of shape (terms, n)
+    shares : ndarray of shape (K, n)
+        The rows' weights in the classes.
+
+    Returns
+    -------
+    ndarray of shape (variables, terms)
     """
     slopes, is_gap = np.zeros((len(values), len(terms))), np.isnan(values)
-    patterns: dict[bytes, list[int]] = {}
-    for line, gaps in enumerate(np.packbits(is_gap, axis=1)):
-        patterns.setdefault(gaps.tobytes(), []).append(line)
-    for lines in patterns.values():
-        seen, cells = shares * ~is_gap[lines[0]], np.nan_to_num(values[lines])
-        weights, sizes = seen.sum(axis=0), seen.sum(axis=1) + 1e-12
-        weighted, class_terms, class_cells = terms * weights, seen @ terms.T, seen @ cells.T
+    by_pattern: dict[bytes, list[int]] = {}  # variables that are missing in the same rows are solved together
+    for variable, gaps in enumerate(np.packbits(is_gap, axis=1)):
+        by_pattern.setdefault(gaps.tobytes(), []).append(variable)
+    for variables in by_pattern.values():
+        seen, cells = shares * ~is_gap[variables[0]], np.nan_to_num(values[variables])
+        sizes, weighted = seen.sum(axis=1) + 1e-12, terms * seen.sum(axis=0)
+        class_terms, class_cells = seen @ terms.T, seen @ cells.T
         squares, products = weighted @ terms.T + 1e-6 * np.eye(len(terms)), weighted @ cells.T
-        mean_terms, row = class_terms.sum(axis=0) / sizes.sum(), 1 / max(sizes.sum(), 2)
-        overall = squares - np.outer(mean_terms, class_terms.sum(axis=0))
-        within = squares - (class_terms.T / sizes) @ class_terms
-        across = row * (products - np.outer(mean_terms, class_cells.sum(axis=0)))
-        across += products - (class_terms.T / sizes) @ class_cells
-        slopes[lines] = np.linalg.solve(within + row * overall, across).T
+        class_means, means = class_terms.T / sizes, class_terms.sum(axis=0) / sizes.sum()
+        one_row = 1 / max(sizes.sum(), 2)
+        left = squares - class_means @ class_terms + one_row * (squares - np.outer(means, class_terms.sum(axis=0)))
+        right = products - class_means @ class_cells + one_row * (products - np.outer(means, class_cells.sum(axis=0)))
+        slopes[variables] = np.linalg.solve(left, right).T
     return slopes
 
 
 def beyond(values: Floats, terms: Floats, shares: Floats) -> Floats:
-    """The values less their `shifts_within`."""
+    """The values (variables, n) less their regression on the terms, by `shifts_within`."""
     return values - shifts_within(values, terms, shares) @ terms

@@ -32,13 +32,13 @@ class Population:
         heaviest = (shares / copies).max()  # no one respondent should fill half a slice
         n_slices = int(np.clip(min(copies.sum() / _ROWS_PER_SLICE, 0.5 / heaviest), 2, _MOST_SLICES))
         slices, blocks = list[Floats | None](), []
-        for column, line in zip(columns, cells, strict=True):
+        for column, own in zip(columns, cells, strict=True):
             if isinstance(column, CategoricalColumn):
                 slices.append(None)
-                blocks.append(line == np.arange(len(column.levels))[:, None])
+                blocks.append(own == np.arange(len(column.levels))[:, None])
             else:
-                slices.append(_slice_means(line, shares, n_slices))
-                blocks.append(_normal_scores(line, shares)[None])
+                slices.append(_slice_means(own, shares, n_slices))
+                blocks.append(_normal_scores(own, shares)[None])
         values, ends = np.vstack(blocks).astype(float), np.cumsum([len(block) for block in blocks]).tolist()
         features = tuple(tuple(range(end - len(block), end)) for block, end in zip(blocks, ends, strict=True))
         means = values @ shares
@@ -53,10 +53,11 @@ class Population:
         return np.flatnonzero(shares).astype(float), shares[shares > 0]
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> Floats:
-        """Encoded cells, shape (columns, n)."""
+        """Draw encoded cells of shape (columns, n)."""
         from scipy.special import ndtr  # slow to import, and the app's first page needs this module
 
-        cells, deviations, done = np.empty((len(self.slices), n_rows)), np.empty((0, n_rows)), list[int]()
+        cells = np.empty((len(self.slices), n_rows))
+        deviations, done = np.empty((0, n_rows)), list[int]()  # of the features drawn so far, and their places
         for place in sorted(range(len(cells)), key=lambda place: self.slices[place] is not None):
             own = list(self.features[place])
             across = self.covariance[np.ix_(done, own)]
@@ -74,13 +75,14 @@ class Population:
 
 
 def _slice_means(values: Floats, shares: Floats, n_slices: int) -> Floats:
+    """The weighted mean of each of so many equally probable slices of the sorted values."""
     order = values.argsort()
     reached, sums = (np.append(0, terms[order].cumsum()) for terms in (shares, shares * values))
     return n_slices * np.diff(np.interp(np.linspace(0, 1, n_slices + 1), reached, sums))
 
 
 def _normal_scores(values: Floats, shares: Floats) -> Floats:
-    """Of the midranks, with mean 0 and variance 1."""
+    """Φ⁻¹ of the weighted midranks, scaled to mean 0 and variance 1."""
     from scipy.special import ndtri  # late, as in `draw`
 
     places = np.unique(values, return_inverse=True)[1]

@@ -1,18 +1,20 @@
 """Bootstrap intervals for a fitted mixture's parameters."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.latent_bootstrap import profile_table, retrained_profiles
 from mixcore.inference.resampling import censoring_notes, fitted_rows, mixture_of, simulated_like
-from mixcore.models.em.base import EMEstimator, em_model
+from mixcore.models.em.base import EMEstimator
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import EMSettings
 from mixcore.models.em.outliers import make_engine
@@ -24,14 +26,8 @@ from mixcore.utils.validation import as_generator, check_choice, check_level, ch
 _MAX_STORED_NUMBERS = 5e7
 
 
-class _Plan(NamedTuple):
-    """`replicate(*arguments, seed)` gives the values of all `tables` in one line, or None if it lost a class."""
-
-    tables: list[pd.DataFrame]
-    joined: Callable[[list[pd.DataFrame]], pd.DataFrame]
-    replicate: Callable[..., Floats | None]
-    arguments: tuple[Any, ...]
-    shift: Floats | float = 0.0
+# From a replicate's rows and a generator to the refitted values of a table, or None if a class was lost.
+_Refit = Callable[[Rows, np.random.Generator], Floats | None]
 
 
 def bootstrap(
@@ -46,12 +42,34 @@ def bootstrap(
     n_jobs: int | None = None,
     callback: TaskCallback | None = None,
 ) -> pd.DataFrame:
-    """`model.parameters()` with a `standard_error` and a percentile interval from `low` to `high`.
+    """Bootstrap standard errors and percentile intervals for a model's parameters.
 
-    Each replicate resamples the rows ("empirical") or draws new ones from the model ("parametric"),
-    refits from the fitted parameters, and has its classes matched to the model's. Margins and the covariance model
-    stay as they were chosen. For an MDGMM the lines are each class's weight, means and level shares.
-    `attrs` holds `n_replicates`, the number used, and `warnings`.
+    Each replicate is refitted from the fitted parameters, and has its classes matched to the model's. Margins and the
+    covariance model stay as they were chosen. An MDGMM gets intervals for each class's weight, means and level shares.
+
+    Parameters
+    ----------
+    model : EMMD, DEMMD, AutoMixture or MDGMM
+    X : table of shape (n_rows, n_columns)
+        The table that it was fitted to.
+    n_replicates : int
+    kind : {"empirical", "parametric"}
+        Whether a replicate resamples the rows, or draws new ones from the model.
+    level : float
+        The intervals' coverage.
+    sample_weight : array of shape (n_rows,) or SurveyWeights, optional
+        As in the fit.
+    random_state : int or numpy.random.Generator
+    n_jobs : int, optional
+        The number of processes.
+    callback : callable, optional
+        Called with the replicates done and their total. It stops them by returning True.
+
+    Returns
+    -------
+    table : DataFrame
+        `model.parameters()` with `standard_error`, `low` and `high`. `attrs` holds `n_replicates`, the number used,
+        and `warnings`.
     """
     if not isinstance(model, MDGMM):
         mixture_of(model)
@@ -59,14 +77,23 @@ def bootstrap(
     check_whole_number("n_replicates", n_replicates, 2)
     check_level(level)
     rows = fitted_rows(model, X, sample_weight)
-    plan = _latent_plan(model, rows, kind) if isinstance(model, MDGMM) else _em_plan(model, rows, kind)
-    tables = plan.tables
-    if (n_lines := sum(map(len, tables))) * n_replicates > _MAX_STORED_NUMBERS:
-        raise InputError(f"The model has {n_lines:,} parameter lines, too many to bootstrap. Fit fewer columns.")
+    whole: Any = model.solution_.model
+    if isinstance(model, MDGMM):
+        tables, refit = [profile_table(whole, rows)], partial(retrained_profiles, whole)
+        drift = _training_drift(tables[0], refit, rows)
+    else:
+        shown = whole.by_part(rows.head(1000))
+        algorithm = "cem" if getattr(model, "algorithm", "em") == "cem" else "em"
+        settings = EMSettings(algorithm, tolerance=0.01, max_iterations=300)
+        tables = [mixture.parameters() for mixture, _ in shown]
+        refit = partial(_refitted_parameters, whole, shown, model.constraints_, settings)
+    n_entries = sum(map(len, tables))
+    if n_entries * n_replicates > _MAX_STORED_NUMBERS:
+        raise InputError(f"The model has {n_entries:,} parameter lines, too many to bootstrap. Fit fewer columns.")
 
     tasks = Tasks(n_replicates, n_jobs, callback)
-    own_seeds = seeds(as_generator(random_state), n_replicates)
-    results = list(tasks.run(plan.replicate, [(*plan.arguments, seed) for seed in own_seeds]))
+    arguments = [(refit, whole, rows, kind, seed) for seed in seeds(as_generator(random_state), n_replicates)]
+    results = list(tasks.run(_replicate, arguments))
     values = np.array([result for result in results if result is not None])
     if len(values) < 2:
         if tasks.is_stopped:
@@ -80,49 +107,56 @@ def bootstrap(
             f"{n_lost} of {len(results)} replicates lost a class and are left out, so the intervals are too narrow."
         )
     warn(notes)
-    for table, draws in zip(tables, np.split(values + plan.shift, [len(tables[0])], axis=1), strict=False):
-        table["standard_error"] = draws.std(axis=0, ddof=1)
-        table["low"], table["high"] = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
-    table = plan.joined(tables)
+    if isinstance(model, MDGMM):
+        table = _within_bounds(_with_intervals(tables[0], values - drift, level))
+    else:
+        by_part = zip(tables, np.split(values, [len(tables[0])], axis=1), strict=False)
+        table = whole.joined([_with_intervals(table, draws, level) for table, draws in by_part])
     table.attrs = {"n_replicates": len(values), "warnings": notes}
     return table
 
 
-def _em_plan(model: EMEstimator, rows: Rows, kind: str) -> _Plan:
-    whole = em_model(model)
-    tables = [mixture.parameters() for mixture, _ in whole.by_part(rows.head(1))]
-    algorithm = "cem" if getattr(model, "algorithm", "em") == "cem" else "em"
-    settings = EMSettings(algorithm, tolerance=0.01, max_iterations=300)
-    return _Plan(tables, whole.joined, _replicate, (whole, rows, model.constraints_, settings, kind))
+def _replicate(refit: _Refit, model: Model, rows: Rows, kind: str, seed: int) -> Floats | None:
+    rng = np.random.default_rng(seed)
+    return refit(rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng), rng)
 
 
-def _latent_plan(model: MDGMM, rows: Rows, kind: str) -> _Plan:
-    """The kept iteration is seldom at the maximum. How far more training moves it is taken out of the replicates."""
-    network = model.solution_.model
-    table, drifted = profile_table(network, rows), retrained_profiles(network, rows, None, 0)
-    if drifted is None:
+def _with_intervals(table: pd.DataFrame, draws: Floats, level: float) -> pd.DataFrame:
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    return table.assign(standard_error=draws.std(axis=0, ddof=1), low=low, high=high)
+
+
+def _training_drift(table: pd.DataFrame, refit: _Refit, rows: Rows) -> Floats:
+    """How far more training moves an MDGMM's profiles on its own rows. The kept iteration is seldom a maximum."""
+    retrained = refit(rows, np.random.default_rng(0))
+    if retrained is None:
         raise InputError("A class is nearly empty, so the classes are too frail for intervals. Lower K.")
-
-    def bounded(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        least = np.where(table["parameter"] == "mean", -np.inf, 0)
-        most = np.where(table["parameter"].isin(["weight", "probability"]), 1, np.inf)
-        return tables[0].assign(**{end: tables[0][end].clip(least, most) for end in ("low", "high")})
-
-    return _Plan([table], bounded, retrained_profiles, (network, rows, kind), table["value"].to_numpy() - drifted)
+    return retrained - table["value"].to_numpy()
 
 
-def _replicate(
-    model: Any, rows: Rows, constraints: ModelConstraints, settings: EMSettings, kind: str, seed: int
+def _within_bounds(table: pd.DataFrame) -> pd.DataFrame:
+    least = np.where(table["parameter"] == "mean", -np.inf, 0)
+    most = np.where(table["parameter"].isin(["weight", "probability"]), 1, np.inf)
+    return table.assign(low=table["low"].clip(least, most), high=table["high"].clip(least, most))
+
+
+def _refitted_parameters(
+    model: Any,
+    shown: list[tuple[Mixture, Rows]],
+    constraints: ModelConstraints,
+    settings: EMSettings,
+    drawn: Rows,
+    rng: np.random.Generator,
 ) -> Floats | None:
-    rng, groups = np.random.default_rng(seed), []
-    drawn = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
-    for (mixture, part_rows), (_, shown) in zip(model.by_part(drawn), model.by_part(rows.head(1000)), strict=True):
-        engine = make_engine(mixture.schema, part_rows, constraints.of_part(mixture), len(mixture))
+    """Refit each part of the model to `drawn`. Its classes are matched to the original's on the rows `shown`."""
+    values = []
+    for (mixture, rows), (_, original) in zip(model.by_part(drawn), shown, strict=True):
+        engine = make_engine(mixture.schema, rows, constraints.of_part(mixture), len(mixture))
         refitted = settings.run(engine, mixture, rng)[0]
         if len(refitted) < len(mixture):
             return None
-        groups.append(np.hstack([group.values for group in aligned(refitted, mixture, shown).parameter_groups()]))
-    return np.concatenate(groups, axis=None)
+        values.append(np.hstack([group.values for group in aligned(refitted, mixture, original).parameter_groups()]))
+    return np.concatenate(values, axis=None)
 
 
 def aligned(mixture: Mixture, reference: Mixture, rows: Rows) -> Mixture:

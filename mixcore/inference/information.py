@@ -22,14 +22,30 @@ from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
 
 _MAX_ENTRIES = 4000
-_Nudge = tuple[list[ContinuousDistribution], Floats]
+_Perturbation = tuple[list[ContinuousDistribution], Floats]
 
 
 def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_weight: Any = None) -> pd.DataFrame:
-    """`model.parameters()` with a `standard_error` and a normal interval from `low` to `high`, cut to what is possible.
+    """Standard errors and Wald intervals for a model's parameters, without refitting.
 
-    This takes no refitting, but trusts the model and a large sample more than `bootstrap` does. With `SurveyWeights`
-    the errors are the sandwich estimator's.
+    The information is Σ_i w_i·s_i·s_iᵀ, where s_i is the score of row i. With `SurveyWeights` the errors are the
+    sandwich estimator's. This trusts the model and a large sample more than `bootstrap` does.
+
+    Parameters
+    ----------
+    model : EMMD, DEMMD or AutoMixture
+    X : table of shape (n_rows, n_columns)
+        The table that it was fitted to.
+    level : float
+        The intervals' coverage.
+    sample_weight : array of shape (n_rows,) or SurveyWeights, optional
+        As in the fit.
+
+    Returns
+    -------
+    table : DataFrame
+        `model.parameters()` with `standard_error`, and an interval from `low` to `high` that is cut to what is
+        possible. `attrs` holds `warnings`.
     """
     mixture, rows = mixture_of(model), fitted_rows(model, X, sample_weight)
     check_level(level)
@@ -51,10 +67,11 @@ def standard_errors(model: EMEstimator, X: Any, level: float = 0.95, *, sample_w
 
 
 class Information:
-    """What some rows say about one mixture's parameters. A line is a place in its parameter table.
+    """The empirical Fisher information of some rows about one mixture.
 
-    Scores are taken for every line, and then combined along the directions in which the model lets those lines move.
-    That serves every constraint with one piece of code.
+    Scores s are taken for every entry of the parameter table. With a basis D of the changes that the model allows,
+    the information is I = Σ_i w_i·Dᵀ·s_i·s_iᵀ·D, and the entries' covariance is D·I⁻¹·Dᵀ. That serves every
+    constraint with one piece of code.
     """
 
     def __init__(self, mixture: Mixture, rows: Rows) -> None:
@@ -67,7 +84,7 @@ class Information:
         self._blocks = Blocks(mixture.schema, rows, len(table), keep=False)
         mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
         self._directions = _free_directions(mixture, self._blocks)
-        if mixture.continuous and mixture.is_factored:  # each entry of a matrix is nudged, so write them out
+        if mixture.continuous and mixture.is_factored:  # each entry of a matrix is perturbed, so write them out
             full = Scales.of(mixture.continuous.scales.matrices)
             mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
         self._mixture, self._units = mixture, np.tile(_units(mixture), len(mixture))
@@ -82,22 +99,25 @@ class Information:
         self.is_determined = bool(values[0] >= 1e-9)
         self._root = axes / np.sqrt(np.maximum(values, 1e-12)) / lengths[:, None]  # of the inverse information
 
-    def _influences(self, lines: Ints) -> Iterator[Floats]:
-        """For the sandwich: the effect (lines, some respondents) of each on the estimates, and first the boundary's."""
-        effects = self._reported[lines] @ self._root @ self._root.T
+    def _influences(self, entries: Ints) -> Iterator[Floats]:
+        """For the sandwich: the boundary's effect on these entries, and then that of each block's respondents."""
+        effects = self._reported[entries] @ self._root @ self._root.T
         yield effects @ self._reported.T * np.sqrt(self._boundary)
         for block in self._blocks:
             scores = self._directions.T @ _scores(self._mixture, self._blocks, block)
             yield effects @ scores * self._blocks.rows.weights[block.index]
 
-    def covariance(self, lines: Ints) -> Floats:
+    def covariance(self, entries: Ints) -> Floats:
+        """The covariance matrix of the entries at these positions in `table`, in the user's units."""
         is_survey = self._blocks.rows.unit_weights is not None
-        roots = self._influences(lines) if is_survey else [self._reported[lines] @ self._root]
-        return sum(root @ root.T for root in roots) * np.outer(self._units[lines], self._units[lines])
+        roots = self._influences(entries) if is_survey else [self._reported[entries] @ self._root]
+        return sum(root @ root.T for root in roots) * np.outer(self._units[entries], self._units[entries])
 
     def errors(self) -> tuple[Floats, Floats]:
-        """Each line's standard error and degrees of freedom. With survey weights those are Satterthwaite's, which are
-        few where a few heavy rows make up the variance."""
+        """Each entry's standard error and degrees of freedom.
+
+        With survey weights those are Satterthwaite's, which are few where a few heavy rows make up the variance.
+        """
         if self._blocks.rows.unit_weights is None:
             return np.linalg.norm(self._reported @ self._root, axis=1) * self._units, np.full(len(self.table), np.inf)
         influences = self._influences(np.arange(len(self.table)))
@@ -119,9 +139,9 @@ def _errors(mixture: Mixture, rows: Rows, level: float) -> tuple[pd.DataFrame, b
 
 
 def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
-    """For each line: its expected information if it is a level or an event that its class never shows, else 0.
+    """For each entry: its expected information if it is a level or an event that its class never shows, else 0.
 
-    No row carries the score of such a line, so the cross-product would miss it and confuse it with the weight.
+    No row carries the score of such an entry, so the cross-product would miss it and confuse it with the weight.
     """
     values, sizes = table["value"].to_numpy(), sizes[table["class"]]
     is_unseen = table["parameter"].isin(["probability", JOINT_PROBABILITY, "rate"]).to_numpy() & (sizes * values < 0.9)
@@ -129,9 +149,9 @@ def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
 
 
 def _units(mixture: Mixture) -> Floats:
-    """For each of one class's lines, the factor from standardised units to the user's."""
+    """For each of one class's entries, the factor from standardised units to the user's."""
     scales, distribution = mixture.schema.scales, mixture.continuous
-    shapes = distribution.shapes(1.0).values() if distribution else ()
+    shapes = distribution.shapes().values() if distribution else ()
     continuous = [scales, np.outer(scales, scales)[np.triu_indices(len(scales))]]
     continuous += [scales if shape.ndim > 1 else np.ones(1) for shape in shapes]
     discrete = [np.ones(len(group.columns)) for group in mixture.discrete.parameter_groups()]
@@ -140,30 +160,30 @@ def _units(mixture: Mixture) -> Floats:
 
 
 def _scores(mixture: Mixture, blocks: Blocks, block: Block) -> Floats:
-    """The slope of each row's log density in each line of the parameter table, shape (lines, n)."""
+    """The derivative of each row's log density in each entry of the parameter table, shape (entries, n)."""
     rows, cells, features = blocks.rows.take(block.index), block.continuous, blocks.discrete
     log_densities, responsibilities = mixture.score_blocks(Blocks(mixture.schema, rows, keep=False))
-    slopes: list[Floats] = []
+    derivatives: list[Floats] = []
     if distribution := mixture.continuous:
-        for (up, down), steps in _nudges(distribution):
-            change = up.evaluate(cells)[0] - down.evaluate(cells)[0] if cells else 0 * responsibilities
-            slopes.append(change / (2 * steps[:, None]))
+        for (up, down), steps in _perturbations(distribution):
+            change = up.evaluate(cells)[0] - down.evaluate(cells)[0] if cells else np.zeros_like(responsibilities)
+            derivatives.append(change / (2 * steps[:, None]))
     for part, layout in zip(mixture.discrete.parts, features.layouts, strict=True):
-        slopes += part.scores(layout, layout.features(rows, is_sparse=False))
+        derivatives += part.scores(layout, layout.features(rows, is_sparse=False))
     of_prior = mixture.prior.scores(mixture.schema, block, responsibilities)
-    scores = np.hstack([of_prior, np.stack(slopes, axis=1) * responsibilities[:, None, :]]).reshape(-1, len(rows))
+    scores = np.hstack([of_prior, np.stack(derivatives, axis=1) * responsibilities[:, None]]).reshape(-1, len(rows))
     if not isinstance(noise := mixture.outliers, Noise):
         return scores
     outlying = noise.score_outliers(mixture.schema, rows, log_densities)[1]
     return np.vstack([scores * (1 - outlying), outlying - noise.weight])  # the last is for the noise's log odds
 
 
-def _nudges(distribution: ContinuousDistribution) -> Iterator[_Nudge]:
-    """For each continuous line: all the classes moved up and down in it, and by how much."""
+def _perturbations(distribution: ContinuousDistribution) -> Iterator[_Perturbation]:
+    """For each continuous entry: all the classes moved up and down in it, and by how much."""
     widths = distribution.scales.precisions.diagonal(axis1=1, axis2=2) ** -0.5
     units = np.eye(distribution.n_columns)
 
-    def along_columns(name: str) -> Iterator[_Nudge]:
+    def along_columns(name: str) -> Iterator[_Perturbation]:
         for unit, steps in zip(units, 1e-4 * widths.T, strict=True):
             values, change = getattr(distribution, name), np.outer(steps, unit)
             yield [distribution.replace(**{name: values + sign * change}) for sign in (1, -1)], steps
@@ -174,7 +194,7 @@ def _nudges(distribution: ContinuousDistribution) -> Iterator[_Nudge]:
         change = steps[:, None, None] * np.maximum(entry, entry.T)
         matrices = distribution.scales.matrices
         yield [distribution.replace(scales=Scales.of(matrices + sign * change)) for sign in (1, -1)], steps
-    for name, values in distribution.shapes(1.0).items():
+    for name, values in distribution.shapes().items():
         if values.ndim > 1:
             yield from along_columns(name)
         else:
@@ -182,16 +202,16 @@ def _nudges(distribution: ContinuousDistribution) -> Iterator[_Nudge]:
 
 
 def _free_directions(mixture: Mixture, blocks: Blocks) -> Floats:
-    """Shape (lines, free parameters): the changes that keep sums at 1 and the covariance model intact."""
+    """Shape (entries, free parameters): the changes that keep sums at 1 and the covariance model intact."""
     n_classes, distribution = len(mixture), mixture.continuous
 
-    def each_free(n_lines: int) -> Floats:
-        return np.eye(n_classes * n_lines).reshape(n_classes * n_lines, n_classes, n_lines)
+    def each_free(n_entries: int) -> Floats:
+        return np.eye(n_classes * n_entries).reshape(n_classes * n_entries, n_classes, n_entries)
 
-    # For each run of a class's lines, in the table's order: (free parameters, K, lines).
+    # For each run of a class's entries, in the table's order: (free parameters, K, entries).
     runs = [mixture.prior.directions(blocks)]
     if distribution:
-        n_shapes = sum(shape.size for shape in distribution.shapes(1.0).values()) // n_classes
+        n_shapes = sum(shape.size for shape in distribution.shapes().values()) // n_classes
         changes = distribution.scales.directions()
         upper = np.triu_indices(distribution.n_columns)
         runs += [each_free(distribution.n_columns), changes[:, :, *upper], each_free(n_shapes)]

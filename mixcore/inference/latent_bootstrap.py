@@ -12,7 +12,6 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import as_fitted
 from mixcore.distributions.parameters import ParameterGroup, parameter_table, weight_group
-from mixcore.inference.resampling import simulated_like
 from mixcore.models.mdgmm.steps import e_step, m_step
 from mixcore.models.mdgmm.training import FIRST_POINTS
 from mixcore.utils.arrays import Floats
@@ -44,14 +43,8 @@ def profile_table(model: Model, rows: Rows) -> pd.DataFrame:
     return parameter_table(_profiles(model.schema, rows, model.score(rows)[1]))
 
 
-def retrained_profiles(model: Model, rows: Rows, kind: str | None, seed: int) -> Floats | None:
-    """The values of `profile_table` after more training, on a resample of this kind or on the rows themselves.
-
-    None if a class was lost.
-    """
-    rng = np.random.default_rng(seed)
-    if kind is not None:
-        rows = rows.resample(rng) if kind == "empirical" else simulated_like(model, rows, rng)
+def retrained_profiles(model: Model, rows: Rows, rng: np.random.Generator) -> Floats | None:
+    """The values of `profile_table` after more training on these rows, or None if a class was lost."""
     fitted = as_fitted(model, rows)
     first = state = e_step(replace(model.classes, n_points=FIRST_POINTS), fitted, rng)
     for _ in range(_N_ITERATIONS):

@@ -19,6 +19,7 @@ from mixcore.utils.text import listed
 
 
 def mixture_of(model: Any) -> Mixture:
+    """The mixture that EM fitted, or an error if the model has none that describes its classes."""
     if not isinstance(model, EMEstimator):
         raise InputError(f"This needs a fitted EMMD or DEMMD, not a {type(model).__name__}.")
     if em_model(model) is not model.solution_.model:
@@ -29,8 +30,10 @@ def mixture_of(model: Any) -> Mixture:
 
 
 def censoring_notes(model: Any) -> list[str]:
+    """A warning about the intervals of censored columns, if there are any."""
     parts = getattr(model.solution_.model, "parts", ())
-    if not (names := [margin.column.name for part in parts for margin in part.margins if getattr(margin, "tails", ())]):
+    names = [margin.column.name for part in parts for margin in part.margins if getattr(margin, "tails", ())]
+    if not names:
         return []
     return [
         f"All classes share one guess at what lies beyond the limit of {listed(names)}. The means and covariances of a "
@@ -49,7 +52,7 @@ def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
         if is_survey:  # a sandwich variance needs each respondent apart
             distinct = counted.take(places.argsort())
         criteria, fitted = compute_criteria(model.solution_.model, distinct)[0], model.solution_.criteria
-        scale = fitted.n_rows / criteria.n_rows if is_survey else 1  # up to format 3, survey weights had a mean of 1
+        scale = fitted.n_rows / criteria.n_rows if is_survey else 1  # survey weights have no fixed scale
         if np.isclose(scale * criteria.log_likelihood, fitted.log_likelihood, rtol=1e-6):
             return distinct
     raise InputError("X is not the table that the model was fitted to. Give the same rows, and the same sample_weight.")
@@ -64,7 +67,10 @@ def simulated_like(mixture: Model, rows: Rows, rng: np.random.Generator) -> Rows
         )
     copies = np.searchsorted(rows.n_copies.cumsum()[:-1], np.arange(round(rows.n_copies.sum())) + 0.5)
     like = rows.take(copies)
-    drawn = mixture.sample(len(copies), rng, *[like.known] * (like.known is not None))[0]
+    if like.known is None:
+        drawn = mixture.sample(len(copies), rng)[0]
+    else:
+        drawn = mixture.sample(len(copies), rng, like.known)[0]  # type: ignore[call-arg]
     return Rows(
         np.where(np.isnan(like.continuous), np.nan, drawn.continuous),
         np.where(like.codes == MISSING_CODE, MISSING_CODE, drawn.codes),

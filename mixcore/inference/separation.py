@@ -8,9 +8,8 @@ import pandas as pd
 from scipy import linalg
 
 from mixcore.base.inputs import rows_of
-from mixcore.data.completions import likeliest_completion
 from mixcore.data.rows import Rows
-from mixcore.distributions.margins.adapted import AdaptedMixture
+from mixcore.distributions.margins.adapted import AdaptedMixture, as_fitted
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import mixture_of
 from mixcore.models.em.base import EMEstimator, em_model
@@ -23,10 +22,21 @@ Observer = Callable[[Rows], Rows] | None
 
 
 def overlap(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) -> tuple[float, Floats]:
-    """The total overlap and the pairwise ones (K, K), from `n_draws` simulated rows per class.
+    """How much a fitted model's classes overlap, by simulation.
 
-    The total is the share of rows that the model itself would put in the wrong class,
-    1 − ∫ max π_k·f_k. A pair's is ∫ min(π_a·f_a, π_b·f_b).
+    Parameters
+    ----------
+    model : EMMD, DEMMD or AutoMixture
+    n_draws : int
+        The rows simulated from each class.
+    random_state : int or numpy.random.Generator
+
+    Returns
+    -------
+    total : float
+        The Bayes error 1 − ∫ max_k π_k·f_k: the share of its own rows that the model would put in the wrong class.
+    pairs : ndarray of shape (K, K)
+        ∫ min(π_a·f_a, π_b·f_b), with 0 on the diagonal.
     """
     check_whole_number("n_draws", n_draws, 1)
     return mixture_overlap(mixture_of(model), n_draws, as_generator(random_state), _observer(model))
@@ -44,7 +54,7 @@ def mixture_overlap(
     total, pairs = 0.0, np.zeros((len(mixture), len(mixture)))
     for weight, shares in zip(mixture.weights, _class_probabilities(mixture, n_draws, rng, observe), strict=True):
         total += weight * (1 - shares.max(axis=0).mean())
-        pairs += weight * np.array([np.minimum(line, shares).mean(axis=1) for line in shares])
+        pairs += weight * np.array([np.minimum(own, shares).mean(axis=1) for own in shares])
     np.fill_diagonal(pairs, 0)
     return float(total), pairs
 
@@ -61,7 +71,18 @@ def _class_probabilities(mixture: Mixture, n_draws: int, rng: np.random.Generato
 def hellinger(model: EMEstimator, n_draws: int = 20_000, random_state: Any = 0) -> Floats:
     """The Hellinger distance √(1 − ∫√(f_a·f_b)) between each two classes: 0 if alike, 1 if disjoint.
 
-    It is exact for Gaussian, categorical and Poisson columns, and from `n_draws` rows per class for the others.
+    It is exact for Gaussian, categorical and Poisson columns, and simulated for the others.
+
+    Parameters
+    ----------
+    model : EMMD, DEMMD or AutoMixture
+    n_draws : int
+        The rows simulated from each class.
+    random_state : int or numpy.random.Generator
+
+    Returns
+    -------
+    distances : ndarray of shape (K, K)
     """
     check_whole_number("n_draws", n_draws, 1)
     return mixture_hellinger(mixture_of(model), n_draws, as_generator(random_state), _observer(model))
@@ -81,15 +102,26 @@ def mixture_hellinger(mixture: Mixture, n_draws: int, rng: np.random.Generator, 
 
 
 def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.DataFrame:
-    """The rows along the directions in which the classes' means and covariances differ most (GMMDR).
+    """Project the rows on the directions in which the classes' means and covariances differ most (GMMDR).
 
-    It uses the continuous columns, with a missing cell at the column's median. `attrs` holds each
-    axis's share of the separation as `explained`, and its `directions` in standardised units.
+    The axes solve M·v = l·Σ·v, with M = B·Σ⁻¹·B + Σ_k π_k·(Σ_k − W)·Σ⁻¹·(Σ_k − W). Here B is the covariance between
+    the classes, W the mean of those within them, and Σ = B + W.
+
+    Parameters
+    ----------
+    model : EMMD, DEMMD or AutoMixture
+        Fitted, with at least two classes.
+    X : table of shape (n_rows, n_columns)
+        Only its continuous columns are used, with a missing cell at the column's median.
+    n_axes : int
+
+    Returns
+    -------
+    coordinates : DataFrame of shape (n_rows, n_axes)
+        `attrs` holds each axis's share of the separation as `explained`, and its `directions` in standardised units.
     """
     mixture, whole = mixture_of(model), em_model(model)
-    rows = whole.by_part(likeliest_completion(whole.schema, rows_of(model, X), lambda copies: whole.score(copies)[0]))[
-        0
-    ][1]
+    rows = as_fitted(whole, whole.imputed(rows_of(model, X)))
     check_whole_number("n_axes", n_axes, 1)
     distribution, weights = mixture.continuous, mixture.weights
     if distribution is None or len(mixture) < 2:
@@ -105,6 +137,6 @@ def discriminant_projection(model: EMEstimator, X: Any, n_axes: int = 2) -> pd.D
 
     names = [f"axis {index + 1}" for index in range(axes.shape[1])]
     table = pd.DataFrame((np.nan_to_num(rows.continuous).T - centre) @ axes, columns=names)
-    directions = {column.name: line.tolist() for column, line in zip(mixture.schema.continuous, axes, strict=True)}
+    directions = {column.name: own.tolist() for column, own in zip(mixture.schema.continuous, axes, strict=True)}
     table.attrs = {"explained": (values[: len(names)] / (values.sum() or 1)).tolist(), "directions": directions}
     return table

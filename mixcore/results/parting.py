@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mixcore.base.inputs import encode
-from mixcore.data.completions import likeliest_completion
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.merged import Merged
@@ -51,9 +50,7 @@ class Parting:
 
     def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
         whole, rows = model.solution_.model.unmerged, encode(model, table)[0]
-        schema = whole.schema
-        if isinstance(whole, AdaptedMixture):
-            rows = likeliest_completion(schema, rows, lambda copies: whole.score(copies)[0])
+        schema, rows = whole.schema, whole.imputed(rows)
         self._rows = rows
         if isinstance(whole, AdaptedMixture):
             schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]

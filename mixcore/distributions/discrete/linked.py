@@ -197,7 +197,7 @@ class Linked(Categorical):
         return block_diag(*by_class).reshape(-1, len(by_class), by_class[0].shape[1])
 
 
-def _fit_trees(columns: Sequence[LinkedColumn], counts: Floats) -> Floats:
+def _fit_trees(columns: Sequence[Any], counts: Floats) -> Floats:
     """The maximum-likelihood probabilities (K, cells), which keep the margins of the counts on every edge."""
     tables = []
     for column, own in zip(columns, split_levels(columns, counts), strict=True):

@@ -32,8 +32,9 @@ class StrataLayout(FeatureLayout):
     def __init__(self, inner: Any, rows: Rows) -> None:
         super().__init__(inner.schema, inner.columns)
         self.inner, self.n_per_row = inner, inner.n_per_row
+        known = inner.schema.known
         # With two features to a column, Poisson counts can afford the many strata that large ones need.
-        self._known = inner.schema.known.finer if isinstance(inner, PoissonLayout) else inner.schema.known
+        self._known = known.finer if isinstance(inner, PoissonLayout) else known
         self._keys, first, strata = np.unique(self._known.strata(rows.known), return_index=True, return_inverse=True)
         self.terms: Floats = self._known.shift_terms(rows.take(first).known, is_rounded=True)  # (terms, S)
         self.shares = sum_by(strata, rows.weights) / rows.total  # (S,)

@@ -15,7 +15,8 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_columns
 from mixcore.distributions.discrete.shifted import Shifted
-from mixcore.distributions.margins.margin import FittedCells, Margin
+from mixcore.distributions.margins.margin import FittedCells, Margin, MeasurementMargin
+from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 from mixcore.utils.text import level_text
@@ -203,6 +204,12 @@ class AdaptedMixture(ModelDefaults):
             if not isinstance(column, CategoricalColumn)
         ]
         return frozenset(column.name for column in (*tied, *(m.column for m in margins if m.has_probabilities)))
+
+    @property
+    def transforms(self) -> dict[Hashable, Transform]:
+        """By name, the transform of each measurement that has no point mass."""
+        margins = [margin for part in self.parts for margin in part.margins if isinstance(margin, MeasurementMargin)]
+        return {margin.column.name: margin.transform for margin in margins if not margin.masses}
 
     def by_part(self, rows: Rows) -> list[tuple[Mixture, Rows]]:
         return [(part.mixture, part.forward(self.schema, rows)[0]) for part in self.parts]
