@@ -16,10 +16,9 @@ from typing import Any
 
 import mixcore
 from benchmarks.shared_tables import SHARED
+from mixcore.handover.export import to_csv
 from mixcore.io.options import READINGS, ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.export import to_csv
-from mixcore.results.takeaway import class_table
 from mixcore.storage.files import Project, load_either
 
 FIXTURES = Path(__file__).parents[1] / "tests" / "storage"
@@ -100,7 +99,7 @@ def read_table(content: bytes, rng: random.Random) -> None:
 def open_save(content: bytes, rng: random.Random) -> None:
     saved = load_either(content)
     for run in saved.runs if isinstance(saved, Project) else ():
-        class_table(run)
+        _ = run.classes
     if not isinstance(saved, Project):
         saved.describe(), saved.predict(saved.sample(3, 0)[0])
 

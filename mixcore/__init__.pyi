@@ -5,6 +5,7 @@ from . import selection as selection
 from ._version import __version__ as __version__
 from .base.progress import Snapshot as Snapshot
 from .data.weights import SurveyWeights as SurveyWeights
+from .datasets.examples import load_example as load_example
 from .io.reader import read_table as read_table
 from .models.auto.estimator import AutoMixture as AutoMixture
 from .models.copula.estimator import CopulaMixture as CopulaMixture
@@ -12,6 +13,7 @@ from .models.em.demmd import DEMMD as DEMMD
 from .models.em.emmd import EMMD as EMMD
 from .models.mdgmm.estimator import MDGMM as MDGMM
 from .parsing.kinds import infer_kinds as infer_kinds
+from .results.result import Result as Result
 from .storage.files import load as load
 from .storage.files import save as save
 from .utils.errors import FitCancelled as FitCancelled

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.panels import classes, members, review, takeaway, uncertainty
 from pages.panels.verdict import show_axes, show_shortlist
 from pages.ui.remedies import show_run_warnings
@@ -11,7 +11,7 @@ from pages.ui.text import literal
 from pages.ui.widgets import bullets, show_tabs, wait_for_fit
 
 
-def show_classes(run: Run) -> None:
+def show_classes(run: Result) -> None:
     if (verdict := run.verdict) and run.model.n_components_ == 1:
         st.markdown(bullets(verdict.reasons))
         show_axes(run)

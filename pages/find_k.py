@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixcore.models.options import AUTO
 from mixcore.plots.ladder import ladder_figure
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.panels.margins import show_margins
 from pages.panels.steering import offer_beyond, show_steering
 from pages.panels.verdict import (
@@ -30,7 +30,7 @@ from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
 
-def show_stop(run: Run) -> None:
+def show_stop(run: Result) -> None:
     ladder = run.model.ladder_
     by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
     result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}")
@@ -41,7 +41,7 @@ def show_stop(run: Run) -> None:
     )
 
 
-def show_ladder(run: Run) -> None:
+def show_ladder(run: Result) -> None:
     def choose_point() -> None:
         for point in st.session_state["ladder"].selection.points[:1]:
             choose_rung(run, point["x"])

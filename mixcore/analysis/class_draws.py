@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.base.model import Model
 from mixcore.data.distinct import distinct_rows
 from mixcore.data.rows import Rows
@@ -33,16 +33,16 @@ _N_OTHER_STARTS = 3
 _N_STEPS, _BURN_IN, _THINNING = 120, 30, 10
 
 
-def drawn_classes(found: Segmentation, *, with_shares: bool = True) -> Iterator[Floats]:
+def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Iterator[Floats]:
     """Each row's class probabilities (K, n) under each draw, with the classes in the order of the fit's.
 
     Without shares, they are in proportion to the likelihood of the row's fitted cells.
     """
-    whole, rng = found.model.solution_.model, np.random.default_rng(0)
-    index = np.flatnonzero((found.weighted_rows.weights > 0) & (found.labels >= 0))
-    rows, places = _distinct(found.weighted_rows.take(index))
+    whole, rng = result.model.solution_.model, np.random.default_rng(0)
+    index = np.flatnonzero((result.weighted_rows.weights > 0) & (result.labels >= 0))
+    rows, places = _distinct(result.weighted_rows.take(index))
     with single_blas_thread():
-        engine, fitted = _engine_and_mixture(found, rows)
+        engine, fitted = _engine_and_mixture(result, rows)
         reference = fitted.score_blocks(engine.blocks)[1] * rows.weights
 
         def matching(probabilities: Floats) -> Ints:
@@ -61,8 +61,8 @@ def drawn_classes(found: Segmentation, *, with_shares: bool = True) -> Iterator[
         if not with_shares:
             even = ClassPrior(np.full(len(mixture), 1 / len(mixture)))
             probabilities = mixture.replace(prior=even).score_blocks(engine.blocks)[1]
-        own, drawn = probabilities[order][:, places], found.probabilities.copy()
-        drawn[:, index] = whole.summed(own) if isinstance(whole, Merged) and len(own) > found.size else own
+        own, drawn = probabilities[order][:, places], result.responsibilities.copy()
+        drawn[:, index] = whole.summed(own) if isinstance(whole, Merged) and len(own) > result.size else own
         yield drawn
 
 
@@ -75,17 +75,17 @@ def _distinct(rows: Rows) -> tuple[Rows, Ints]:
     return replace(rows.take(first), weights=sum_by(places, rows.weights)), places
 
 
-def _engine_and_mixture(found: Segmentation, rows: Rows) -> tuple[Engine, Mixture]:
+def _engine_and_mixture(result: ClassifiedTable, rows: Rows) -> tuple[Engine, Mixture]:
     """The model's own. For one that EM did not fit, a Gaussian mixture with the same classes stands in."""
-    model: Any = found.model
+    model: Any = result.model
     whole = model.solution_.model.unmerged
     if isinstance(whole.classes, Mixture):
         mixture = whole.classes.replace(outliers=None)
         constraints = replace(model.constraints_.of_part(mixture), regularize=True)
         return Engine(mixture.schema, as_fitted(whole, rows), constraints, len(mixture)), mixture
     constraints = ModelConstraints(covariance=nearest_covariance_model(model.solution_.model))
-    engine = Engine(whole.classes.schema, as_fitted(whole, rows), constraints, found.size)
-    return engine, from_responsibilities(engine, "gaussian", found.score(rows)[1])
+    engine = Engine(whole.classes.schema, as_fitted(whole, rows), constraints, result.size)
+    return engine, from_responsibilities(engine, "gaussian", result.score(rows)[1])
 
 
 def _chain(engine: Engine, start: Mixture, rng: np.random.Generator) -> Iterator[Mixture]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.data.redundancy.types import Skipped
 from mixcore.data.rows import Rows
@@ -21,13 +21,13 @@ _LEAST_DRAWN, _MOST_NUMBERS = 50_000, 5_000_000
 _BLOCK_NUMBERS = 1_000_000
 
 
-def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.DataFrame:
+def bivariate_residuals(result: ClassifiedTable, names: Sequence[Hashable]) -> pd.DataFrame:
     """Pearson's χ² of each pair's two-way table against the model's, over its degrees of freedom.
 
     Numbers are cut at their quartiles. The model's table is first scaled to the observed totals, so that only the
     association counts. A column that a tie left out or merged has no residuals.
     """
-    model, weights = found.model.solution_.model, found.class_weights
+    model, weights = result.model.solution_.model, result.class_weights
     by_name = {column.name: column for column in model.schema.columns}
     index = pd.Index(list(names), tupleize_cols=False)
     places = [place for place, name in enumerate(names) if name in by_name]
@@ -38,15 +38,15 @@ def bivariate_residuals(found: Segmentation, names: Sequence[Hashable]) -> pd.Da
     is_exact = [exact and not model.schema.known for exact in is_exact]  # else each row has a table of its own
     if not all(is_exact):
         n_drawn = min(max(_LEAST_DRAWN, 4 * len(weights)), _MOST_NUMBERS // len(by_name))
-    drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else found.rows.head(1)
+    drawn = model.sample(n_drawn, np.random.default_rng(0))[0] if n_drawn else result.rows.head(1)
     if n_drawn and skipped:
         drawn = model.schema.resolve(model.schema.restore(drawn, np.random.default_rng(1)))
-    rows = replace(found.rows, weights=weights)
+    rows = replace(result.rows, weights=weights)
     binned = [_binned(model.schema, column, rows, drawn) for column in columns]
     observed, simulated = [real for real, _ in binned], [made for _, made in binned]
-    exact = _exact_tables(found, columns, is_exact)
+    exact = _exact_tables(result, columns, is_exact)
     # Unequal survey weights hold less evidence than as many rows.
-    design_effect = found.variance_weights.sum() / weights.sum()
+    design_effect = result.variance_weights.sum() / weights.sum()
 
     values, freedoms = np.full((2, len(names), len(names)), np.nan)
     for pair in combinations(range(len(columns)), 2):
@@ -89,20 +89,20 @@ def _crossed(codes: Sequence[Ints], weights: Floats, shape: tuple[int, ...]) -> 
 
 
 def _exact_tables(
-    found: Segmentation, columns: Sequence[Any], is_exact: Sequence[bool]
+    result: ClassifiedTable, columns: Sequence[Any], is_exact: Sequence[bool]
 ) -> dict[tuple[int, int], Floats]:
     """For two categorical columns, each cell's probability is that of a row in which all else is missing."""
-    schema = found.model.solution_.model.schema
+    schema = result.model.solution_.model.schema
     sizes = {index: len(column.levels) for index, column in enumerate(columns) if is_exact[index]}
     pairs, tables = list(combinations(sizes, 2)), {}
     step = max(_BLOCK_NUMBERS // (len(schema.columns) * max(sizes.values(), default=1) ** 2), 1)
     for block in (pairs[start : start + step] for start in range(0, len(pairs), step)):
         ends = np.cumsum([sizes[first] * sizes[second] for first, second in block])
-        blank = schema.with_only(found.rows.take(np.zeros(ends[-1], int)), ())
+        blank = schema.with_only(result.rows.take(np.zeros(ends[-1], int)), ())
         for pair, end in zip(block, ends, strict=True):
             grid = np.indices([sizes[member] for member in pair]).reshape(2, -1)
             blank.codes[[schema.positions[columns[member].name] for member in pair], end - grid.shape[1] : end] = grid
-        for pair, densities in zip(block, np.split(np.exp(found.score(blank)[0]), ends[:-1]), strict=True):
+        for pair, densities in zip(block, np.split(np.exp(result.score(blank)[0]), ends[:-1]), strict=True):
             tables[pair] = densities.reshape(sizes[pair[0]], -1)
     return tables
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.base.criteria import compute_criteria, row_entropies
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
@@ -70,7 +70,7 @@ def models_by_size(model: Any) -> dict[int, Model]:
 
 
 def fit_table(
-    found: Segmentation,
+    result: ClassifiedTable,
     others: Mapping[int, Model] | None = None,
     n_replicates: int = 0,
     callback: TaskCallback | None = None,
@@ -81,9 +81,9 @@ def fit_table(
     An adaptive fit's models differ in their specification, so the result's is fitted anew at each K, up to `largest` at
     least. `attrs["excess"]` is then what the best start gains over the result in log-likelihood.
     """
-    model: Any = found.model
-    rows = found.weighted_rows
-    models = {**models_by_size(model), **(others or {}), found.size: model.solution_.model}
+    model: Any = result.model
+    rows = result.weighted_rows
+    models = {**models_by_size(model), **(others or {}), result.size: model.solution_.model}
     added, attrs = dict[str, Any](), {}
     if is_enumerable(model) and (len(models) > 1 or largest or n_replicates):
         enumeration = Enumeration(
@@ -95,7 +95,7 @@ def fit_table(
             added = {name: [getattr(fit, name) for fit in fits.values()] for name in ("n_starts", "n_repeated")}
             if n_replicates:
                 added["p_value"] = pd.Series(enumeration.p_values(models, n_replicates, callback), dtype=float)
-        attrs = {"excess": fits[found.size].excess, "has_result": models[found.size] is model.solution_.model}
+        attrs = {"excess": fits[result.size].excess, "has_result": models[result.size] is model.solution_.model}
     elif n_replicates:
         raise InputError(
             "This test is for a fit with margins and no outliers. For the papers' models, use "
@@ -108,9 +108,9 @@ def fit_table(
     return table
 
 
-def classification_table(found: Segmentation) -> pd.DataFrame:
+def classification_table(result: ClassifiedTable) -> pd.DataFrame:
     """The mean probability of each class (columns), among the rows that are assigned to each (lines)."""
-    assigned = found.assigned == np.arange(found.size)[:, None]
-    sums = (assigned * found.class_weights) @ found.probabilities.T
+    assigned = result.assigned == np.arange(result.size)[:, None]
+    sums = (assigned * result.class_weights) @ result.responsibilities.T
     sizes = sums.sum(axis=1, keepdims=True)
     return pd.DataFrame(sums / np.where(sizes > 0, sizes, np.nan)).rename_axis(index="assigned", columns="class")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis.class_draws import drawn_classes
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Misclassification
-from mixcore.analysis.segmentation import Segmentation
 from mixcore.analysis.three_step import OddsCovariances, odds_lines
 from mixcore.base.tasks import TaskCallback
 from mixcore.data.columns import CategoricalColumn, fit_column, numbers_of
@@ -45,24 +45,24 @@ def _logit_of(model: Any) -> LogitPrior:
     return cast(LogitPrior, em_model(model).classes.prior)
 
 
-def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
-    model: Any = found.model
+def covariate_effects(result: ClassifiedTable, reference: int = 0) -> pd.DataFrame:
+    model: Any = result.model
     _logit_of(model)
     mixture, schema = mixture_of(model), model.solution_.model.schema
     table, notes = mixture.parameters(), []
     places = np.flatnonzero(table["parameter"] == LOG_ODDS)
-    terms = [*table.iloc[places[1 : len(places) // found.size]][["column", "detail"]].itertuples(False, None)]
-    logit = _logit_given_profiles(found, reference)
-    against = np.kron(np.eye(found.size)[logit.others] - np.eye(found.size)[reference], np.eye(1 + len(terms)))
+    terms = [*table.iloc[places[1 : len(places) // result.size]][["column", "detail"]].itertuples(False, None)]
+    logit = _logit_given_profiles(result, reference)
+    against = np.kron(np.eye(result.size)[logit.others] - np.eye(result.size)[reference], np.eye(1 + len(terms)))
     estimates, nominal = against @ table["value"].to_numpy()[places], logit.score_covariance()
     try:
         with single_blas_thread():
-            information = Information(*em_model(model).by_part(found.weighted_rows)[0])
+            information = Information(*em_model(model).by_part(result.weighted_rows)[0])
             covariance = first_order = against @ information.covariance(places) @ against.T
-            if (errors := Misclassification(found)).is_loose:
-                drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(found, with_shares=False)]
+            if (errors := Misclassification(result)).is_loose:
+                drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(result, with_shares=False)]
                 influences = logit.scores @ logit.score_effects
-                within = (influences.T * found.variance_weights) @ influences
+                within = (influences.T * result.variance_weights) @ influences
                 covariance = within + errors.spread(np.array(drawn) - logit.estimates)
     except InputError as error:
         covariance = first_order = np.full(nominal.shape, np.nan)
@@ -75,16 +75,16 @@ def covariate_effects(found: Segmentation, reference: int = 0) -> pd.DataFrame:
     return lines
 
 
-def _logit_given_profiles(found: Segmentation, reference: int) -> Logit:
+def _logit_given_profiles(result: ClassifiedTable, reference: int) -> Logit:
     """The model's logit, with the classes' distributions held as they were fitted."""
-    model: Any = found.model
-    mixture, rows = em_model(model).by_part(found.rows)[0]
-    even = ClassPrior(np.full(found.size, 1 / found.size))
+    model: Any = result.model
+    mixture, rows = em_model(model).by_part(result.rows)[0]
+    even = ClassPrior(np.full(result.size, 1 / result.size))
     with single_blas_thread():
         likelihoods = mixture.replace(prior=even, outliers=None).score(rows)[1]
     assert mixture.schema.known is not None
     terms = np.linalg.solve(to_user_units(mixture.schema), mixture.schema.known.covariate_terms(rows.known))
-    return Logit(terms[1:].T.astype(float), found.class_weights, likelihoods.T.clip(1e-12), reference)
+    return Logit(terms[1:].T.astype(float), result.class_weights, likelihoods.T.clip(1e-12), reference)
 
 
 def shares_along(model: Any, name: Hashable) -> pd.DataFrame:
@@ -109,16 +109,16 @@ def shares_along(model: Any, name: Hashable) -> pd.DataFrame:
     return table
 
 
-def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | None = None) -> pd.DataFrame:
-    model: Any = found.model
-    if name in found.kinds:
+def same_classes(result: ClassifiedTable, name: Hashable, callback: TaskCallback | None = None) -> pd.DataFrame:
+    model: Any = result.model
+    if name in result.kinds:
         raise InputError(
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction. Fit without it."
         )
-    if found.size < 2 or mixture_of(model).outliers is not None:
+    if result.size < 2 or mixture_of(model).outliers is not None:
         raise InputError("Groups are compared under a model with two classes or more, and no outliers.")
-    index = np.flatnonzero(found.table[name].notna().to_numpy() & (found.weighted_rows.weights > 0))
-    parsed, rows = ParsedColumn.of(found.table[name].iloc[index], "nominal"), found.weighted_rows.take(index)
+    index = np.flatnonzero(result.table[name].notna().to_numpy() & (result.weighted_rows.weights > 0))
+    parsed, rows = ParsedColumn.of(result.table[name].iloc[index], "nominal"), result.weighted_rows.take(index)
     if not 1 < len(parsed.ranked[0]) <= MOST_GROUPS:
         raise InputError(
             f"Column {quoted(name)} has {counted(len(parsed.ranked[0]), 'value')}. Take one with 2 to {MOST_GROUPS}."
@@ -146,7 +146,7 @@ def same_classes(found: Segmentation, name: Hashable, callback: TaskCallback | N
     }
     table, n_lacking = (
         pd.DataFrame(columns, pd.Index(MODELS, name="model")),
-        int((found.weighted_rows.weights > 0).sum()) - len(index),
+        int((result.weighted_rows.weights > 0).sum()) - len(index),
     )
     notes = [f"{quoted(name)} is missing in {counted(n_lacking, 'row')}, which this comparison leaves out."]
     shares = dict(zip(column.levels, nested.shares.T.tolist(), strict=True))

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mixcore.analysis.class_draws import drawn_classes, nearest_covariance_model
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.data.columns import CategoricalColumn
 from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
@@ -46,27 +46,27 @@ class Assignment(NamedTuple):
         return self.rates[:, self.labels].T.clip(1e-12)
 
 
-_DRAWN: WeakKeyDictionary[Segmentation, list[Assignment]] = WeakKeyDictionary()  # they serve every outcome
+_DRAWN: WeakKeyDictionary[ClassifiedTable, list[Assignment]] = WeakKeyDictionary()  # they serve every outcome
 
 
 @dataclass(frozen=True, eq=False)
 class Misclassification:
     """Of the assignment of each row to its most probable class."""
 
-    found: Segmentation
+    result: ClassifiedTable
 
     @cached_property
     def assigned(self) -> Ints:
-        return self.found.assigned
+        return self.result.assigned
 
     @cached_property
     def _probabilities(self) -> Floats:
         """Under the class sizes of these rows, by EM. They may be a subgroup, with other sizes than the model's."""
-        probabilities, sizes = self.found.probabilities, self.found.model.weights_
-        if self.found.model.solution_.model.unmerged.classes.borders:  # those do not follow the sizes
+        probabilities, sizes = self.result.responsibilities, self.result.model.weights_
+        if self.result.model.solution_.model.unmerged.classes.borders:  # those do not follow the sizes
             return probabilities
         for _ in range(_N_STEPS):
-            implied_sizes = probabilities @ self.found.class_weights / self.found.class_weights.sum() + 1e-12
+            implied_sizes = probabilities @ self.result.class_weights / self.result.class_weights.sum() + 1e-12
             if np.abs(implied_sizes - sizes).max() < 1e-5:
                 break
             probabilities, sizes = probabilities * (implied_sizes / sizes)[:, None], implied_sizes
@@ -75,11 +75,11 @@ class Misclassification:
 
     @cached_property
     def _sizes(self) -> Floats:
-        return self._probabilities @ self.found.class_weights
+        return self._probabilities @ self.result.class_weights
 
     @cached_property
     def assignment(self) -> Assignment:
-        assignment = Assignment.of(self.assigned, self._probabilities, self.found.class_weights)
+        assignment = Assignment.of(self.assigned, self._probabilities, self.result.class_weights)
         if np.linalg.cond(rates := assignment.rates) > _MOST_CONDITION:
             raise InputError(
                 f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others in these "
@@ -92,7 +92,7 @@ class Misclassification:
 
         `influences` (n, m) holds each row's effect on them under known rates, and `slopes` (K, K, m) each rate's.
         """
-        weights = self.found.variance_weights
+        weights = self.result.variance_weights
         if self.is_loose and self._drawn:
             between = self.spread(np.array([*map(estimate, self._drawn)]) - estimate(self.assignment))
             return (influences.T * weights) @ influences + between
@@ -107,7 +107,7 @@ class Misclassification:
     @cached_property
     def is_loose(self) -> bool:
         """Whether the rates are too unsure for the first order."""
-        verdict = getattr(self.found.model, "verdict_", None)
+        verdict = getattr(self.result.model, "verdict_", None)
         if verdict and verdict.are_segments:  # they are what the analyst asked for, and estimate no true classes
             return False
         return bool(np.sqrt(self._share_of_fit) * self._looseness() > _LOOSE)
@@ -115,24 +115,24 @@ class Misclassification:
     @property
     def _share_of_fit(self) -> float:
         """These rows may be fewer than the model learnt from, and it is then surer than they alone would make it."""
-        return float(self.found.weighted_rows.total / self.found.model.solution_.criteria.n_rows)
+        return float(self.result.weighted_rows.total / self.result.model.solution_.criteria.n_rows)
 
     @property
     def _drawn(self) -> list[Assignment]:
-        found = self.found
-        if found not in _DRAWN:
-            draws = (Assignment.of(draw.argmax(axis=0), draw, found.class_weights) for draw in drawn_classes(found))
-            _DRAWN[found] = [draw for draw in draws if np.linalg.cond(draw.rates) <= _MOST_CONDITION]
-        return _DRAWN[found]
+        result = self.result
+        if result not in _DRAWN:
+            draws = (Assignment.of(draw.argmax(axis=0), draw, result.class_weights) for draw in drawn_classes(result))
+            _DRAWN[result] = [draw for draw in draws if np.linalg.cond(draw.rates) <= _MOST_CONDITION]
+        return _DRAWN[result]
 
     def _looseness(self) -> float:
         """The largest standard error of a class's chance to be assigned rightly, to the first order."""
-        labels = np.arange(self.found.size)
+        labels = np.arange(self.result.size)
         slopes = np.zeros((len(labels),) * 3)
         slopes[labels, labels, labels] = 1
         direct = self._direct_influences(slopes)
         influences = direct + self._model_influences(slopes, direct)
-        return float(np.sqrt(self.found.variance_weights @ influences**2).max())
+        return float(np.sqrt(self.result.variance_weights @ influences**2).max())
 
     def _effects(self, slopes: Floats) -> Floats:
         """What a row of class t, assigned to s, would add to each of m quantities with `slopes` (K, K, m)."""
@@ -142,15 +142,15 @@ class Misclassification:
     def _direct_influences(self, slopes: Floats) -> Floats:
         """Each row's effect (n, m) through the rates, for a unit of its weight, if the class model were known."""
         effects, direct = self._effects(slopes), np.zeros((len(self.assigned), slopes.shape[2]))
-        for label in range(self.found.size):
+        for label in range(self.result.size):
             direct[self.assigned == label] = self._probabilities[:, self.assigned == label].T @ effects[:, label]
         return direct
 
     def _model_influences(self, slopes: Floats, direct: Floats) -> Floats:
         """Each row's further effect (n, m), through the class model."""
-        found, effects = self.found, self._effects(slopes)
+        result, effects = self.result, self._effects(slopes)
         index = shown_rows(len(direct), _MOST_ROWS)
-        weights = found.class_weights[index] * found.class_weights.sum() / found.class_weights[index].sum()
+        weights = result.class_weights[index] * result.class_weights.sum() / result.class_weights[index].sum()
         scores, gradients = [], []
         for label, probabilities in enumerate(self._probabilities[:, index]):
             derivatives = probabilities[:, None] * self._tilts(label, index)
@@ -164,7 +164,7 @@ class Misclassification:
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
         shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
         influences = np.zeros(direct.shape)
-        for label, shift in enumerate(np.split(shifts, found.size)):
+        for label, shift in enumerate(np.split(shifts, result.size)):
             influences += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
             influences -= self._sizes[label] / self._sizes.sum() * shift[0]
         return influences
@@ -172,11 +172,11 @@ class Misclassification:
     @cached_property
     def _ties(self) -> Floats:
         """From the free tilts to those of each class. Classes that share a covariance tilt alike in it."""
-        found, is_shared = self.found, np.append(False, self._described[1])
-        is_shared &= "V" not in nearest_covariance_model(found.model.solution_.model)
+        result, is_shared = self.result, np.append(False, self._described[1])
+        is_shared &= "V" not in nearest_covariance_model(result.model.solution_.model)
         identity = np.eye(len(is_shared))
         separate, shared = identity[:, ~is_shared], identity[:, is_shared]
-        return np.hstack([np.kron(np.eye(found.size), separate), np.tile(shared, (found.size, 1))])
+        return np.hstack([np.kron(np.eye(result.size), separate), np.tile(shared, (result.size, 1))])
 
     def _tilts(self, label: int, index: Ints | slice) -> Floats:
         """A constant, and the features about their means in this class. A missing cell's are 0."""
@@ -185,7 +185,7 @@ class Misclassification:
 
     @cached_property
     def _means(self) -> Floats:
-        shares = self._probabilities * self.found.class_weights
+        shares = self._probabilities * self.result.class_weights
         return shares @ np.nan_to_num(self._features) / np.maximum(shares @ ~np.isnan(self._features), 1e-300)
 
     @property
@@ -195,12 +195,12 @@ class Misclassification:
     @cached_property
     def _described(self) -> tuple[Floats, Bools]:
         """The features (n, any) of the columns that matter most, and which of them stand for a covariance."""
-        found, schema = self.found, self.found.model.solution_.model.schema
-        n_rows = found.class_weights.sum() if found.are_frequencies else np.count_nonzero(found.class_weights)
-        room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / found.size), 2)
+        result, schema = self.result, self.result.model.solution_.model.schema
+        n_rows = result.class_weights.sum() if result.are_frequencies else np.count_nonzero(result.class_weights)
+        room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / result.size), 2)
         features, numbers = list[tuple[Floats, bool]](), []
-        for column in (column for column in found.leading_columns if len(features) < room):
-            cells = schema.cells(found.rows, [column])[0]
+        for column in (column for column in result.leading_columns if len(features) < room):
+            cells = schema.cells(result.rows, [column])[0]
             if isinstance(column, CategoricalColumn):
                 codes = range(1, len(column.levels))[:room]
                 features += [(np.where(cells < 0, np.nan, cells == code), False) for code in codes]
@@ -208,8 +208,8 @@ class Misclassification:
                 values = ((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5)
                 features += [(values, False), (values**2, column.kind == "continuous")]
                 numbers += [values] * (column.kind == "continuous")
-        if not nearest_covariance_model(found.model.solution_.model).endswith("I"):
+        if not nearest_covariance_model(result.model.solution_.model).endswith("I"):
             features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
         kept = features[:room]
-        values = np.reshape([feature for feature, _ in kept], (-1, len(found.weights))).T
+        values = np.reshape([feature for feature, _ in kept], (-1, len(result.weights))).T
         return values, np.array([is_shared for _, is_shared in kept], bool)

@@ -1,18 +1,28 @@
 """Columns that were not fitted: how to read them, and their profiles."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.profiles import Profile, profile_of
-from mixcore.analysis.segmentation import Segmentation
 from mixcore.parsing.cells import is_number_dtype
 from mixcore.parsing.dates import holds_dates
 from mixcore.parsing.kinds import guess_kind, resolve_kinds
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
+
+
+def column_names(columns: Any, table: pd.DataFrame) -> list[Hashable]:
+    """One name or several, as a list of this table's columns."""
+    is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
+    names = [columns] if is_one else list(dict.fromkeys(columns))
+    if absent := [name for name in names if name not in table.columns]:
+        raise InputError(f"X lacks the column {listed(absent)}. Its columns are {listed(list(table), 12)}.")
+    return names
 
 
 def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) -> dict[Hashable, str]:
@@ -29,14 +39,14 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
     }
 
 
-def outside_profiles(found: Segmentation, outcomes: pd.DataFrame) -> list[Profile]:
+def outside_profiles(result: ClassifiedTable, outcomes: pd.DataFrame) -> list[Profile]:
     """The lines of `outcomes` as profiles, beside each column's values in all rows."""
-    profiles, weights = [], np.array([found.weights] * 2)
+    profiles, weights = [], np.array([result.weights] * 2)
     for name in dict.fromkeys(outcomes["column"]):
         lines = outcomes[[column == name for column in outcomes["column"]]]
         kind = "continuous" if lines["level"].isna().all() else "nominal"
-        whole = profile_of(found.table[name], kind, weights, weights[:1])
-        values, errors = (lines[key].to_numpy().reshape(-1, found.size) for key in ("estimate", "standard_error"))
+        whole = profile_of(result.table[name], kind, weights, weights[:1])
+        values, errors = (lines[key].to_numpy().reshape(-1, result.size) for key in ("estimate", "standard_error"))
         measures = [replace(one, values=values[at], errors=errors[at]) for at, one in enumerate(whole.measures)]
         profiles.append(replace(whole, measures=measures))
     return profiles

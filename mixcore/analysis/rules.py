@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import ordered_codes
@@ -55,44 +55,44 @@ class _Feature:
 Rule = dict[int, tuple[float, float]]  # by feature: low < value ≤ high, which a missing cell never is
 
 
-def class_rules(found: Segmentation) -> pd.DataFrame:
+def class_rules(result: ClassifiedTable) -> pd.DataFrame:
     """A line for each class: its `rule`, and how it does on rows that it was not made from.
 
     `accuracy` is the share of all rows that it puts rightly in or out, `precision` the share of the rows that it picks
     which are in the class, and `recall` the share of the class that it picks.
     """
-    counted = np.flatnonzero(found.weights)
+    counted = np.flatnonzero(result.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
-    features = list(_features(found, index))
-    values, weights = np.column_stack([feature.values for feature in features]), found.weights[index]
+    features = list(_features(result, index))
+    values, weights = np.column_stack([feature.values for feature in features]), result.weights[index]
     folds, lines = np.random.default_rng(0).permutation(len(index)) % _N_FOLDS, []
-    for label in range(found.size):
-        is_member, is_picked = found.labels[index] == label, np.zeros(len(index), bool)
+    for label in range(result.size):
+        is_member, is_picked = result.labels[index] == label, np.zeros(len(index), bool)
         for is_new in (folds == fold for fold in np.unique(folds)):
             fold_rule = _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
             is_picked[is_new] = _meets(values[is_new], fold_rule)
         rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
         limits = [(features[position], ends) for position, ends in rule.items()]
-        conditions = [feature.words(found.titles.phrase(feature.name), *ends) for feature, ends in limits]
+        conditions = [feature.words(result.titles.phrase(feature.name), *ends) for feature, ends in limits]
         accuracy = weights @ (is_picked == is_member) / weights.sum()
         precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
         lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
     return pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
 
 
-def _features(found: Segmentation, index: Ints) -> Iterator[_Feature]:
+def _features(result: ClassifiedTable, index: Ints) -> Iterator[_Feature]:
     """Of these rows. A number is adjusted, as in the profiles; a level stays the answer that was given."""
-    table, adjustment = found.described.iloc[index], found.adjustment
-    for name in found.ranking.index[:_MOST_COLUMNS]:
-        if found.kinds[name] not in CATEGORICAL_KINDS:
-            values = adjustment.numbers(found.described[name])[index]
+    table, adjustment = result.described.iloc[index], result.adjustment
+    for name in result.ranking.index[:_MOST_COLUMNS]:
+        if result.kinds[name] not in CATEGORICAL_KINDS:
+            values = adjustment.numbers(result.described[name])[index]
             yield _Feature(name, values, is_date=holds_dates(table[name]), is_adjusted=bool(adjustment.names))
             continue
         codes, levels = ordered_codes(table[name])
         names, gaps = [*map(level_text, levels)], np.where(codes < 0, np.nan, 0.0)
         if len(levels) == 2:
             yield _Feature(name, gaps + codes, level=names[1], other_level=names[0])
-        elif found.kinds[name] == "ordinal" or not levels:
+        elif result.kinds[name] == "ordinal" or not levels:
             yield _Feature(name, gaps + codes, ranked=names)
         else:
             for code in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")[:_MOST_LEVELS]:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
-from mixcore.analysis.segmentation import Segmentation
 from mixcore.base.inputs import roles_of
 from mixcore.distributions.covariates import INTERCEPT
 from mixcore.parsing.cells import is_number_dtype, read_numbers
@@ -39,14 +39,14 @@ class _Variable(NamedTuple):
     is_seen: Bools
 
 
-def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
-    column = found.table[name]
-    if name in found.kinds:
+def _variable(result: ClassifiedTable, name: Hashable, kind: str) -> _Variable:
+    column = result.table[name]
+    if name in result.kinds:
         raise InputError(
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction and no test applies. "
             "Its profile describes it. To test it, fit again without it."
         )
-    if name in roles_of(found.model).names:
+    if name in roles_of(result.model).names:
         raise InputError(
             f"Column {quoted(name)} is an adjuster or a covariate, so it had a say in the classes. Compare its groups, "
             "or fit again without it."
@@ -61,7 +61,7 @@ def _variable(found: Segmentation, name: Hashable, kind: str) -> _Variable:
                 f"Column {quoted(name)} has {len(levels):,} levels. Group them into at most {_MOST_LEVELS}."
             )
         variable = _Variable(name, [*levels], 1.0 * (codes[:, None] == np.arange(len(levels))), codes >= 0)
-    counted = variable.values[variable.is_seen & (found.class_weights > 0)]
+    counted = variable.values[variable.is_seen & (result.class_weights > 0)]
     if not len(counted) or not np.ptp(counted, axis=0).any():
         raise InputError(f"Column {quoted(name)} has fewer than two different values, so there is nothing to compare.")
     return variable
@@ -97,25 +97,25 @@ def _possible_means(variable: _Variable, weights: Floats, assignment: Assignment
     return means.clip(values.min(axis=0), values.max(axis=0)).ravel()
 
 
-def outcomes(found: Segmentation, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
-    errors, size, lines, n_rows = Misclassification(found), found.size, [], {}
+def outcomes(result: ClassifiedTable, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
+    errors, size, lines, n_rows = Misclassification(result), result.size, [], {}
     inverse, pairs = np.linalg.inv(errors.assignment.rates), []
-    for variable in (_variable(found, name, kind) for name, kind in kinds.items()):
-        means, memberships, sizes = _corrected_means(variable, found.class_weights, errors.assignment)
+    for variable in (_variable(result, name, kind) for name, kind in kinds.items()):
+        means, memberships, sizes = _corrected_means(variable, result.class_weights, errors.assignment)
         is_known = np.isfinite(sizes)
 
-        by_assigned = np.eye(size)[:, errors.assigned] * found.class_weights * variable.is_seen
+        by_assigned = np.eye(size)[:, errors.assigned] * result.class_weights * variable.is_seen
         residual_sums = (by_assigned @ variable.values)[:, None] - by_assigned.sum(axis=1)[:, None, None] * means
         slopes = -np.einsum("stl,sa,bt->abtl", residual_sums, inverse, inverse) / sizes[:, None]
         influences = (memberships / sizes)[:, :, None] * (variable.values[:, None] - means)
         influences = influences.reshape(len(influences), -1)
-        estimate = partial(_possible_means, variable, found.class_weights)
+        estimate = partial(_possible_means, variable, result.class_weights)
         covariance = errors.covariance(influences, slopes.reshape(size, size, -1), estimate)
 
         # If all classes are alike, their error rates do not matter, so the test takes those as known.
         differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
         of_differences = influences @ differences.T
-        p_value = wald_test(differences @ means.ravel(), (of_differences.T * found.variance_weights) @ of_differences)
+        p_value = wald_test(differences @ means.ravel(), (of_differences.T * result.variance_weights) @ of_differences)
         pairs += [(variable.name, *test) for test in _pair_tests(means, covariance, np.flatnonzero(is_known))]
         if variable.levels != [None]:  # the correction can overshoot a share that is 0
             means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
@@ -143,24 +143,27 @@ def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[i
 
 
 def predictors(
-    found: Segmentation, kinds: Mapping[Hashable, str], reference: int = 0, shown: Mapping[Hashable, str] | None = None
+    result: ClassifiedTable,
+    kinds: Mapping[Hashable, str],
+    reference: int = 0,
+    shown: Mapping[Hashable, str] | None = None,
 ) -> pd.DataFrame:
     """The odds are against the class `reference`. A column's `shown` level is never its baseline."""
-    if found.size < 2:
+    if result.size < 2:
         raise InputError("With one class there is no membership to predict.")
-    variables = [_variable(found, name, kind) for name, kind in kinds.items()]
+    variables = [_variable(result, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
-    weights, errors = found.class_weights * is_complete, Misclassification(found)
+    weights, errors = result.class_weights * is_complete, Misclassification(result)
     terms, values, references = _design(variables, weights, shown or {})
     logit = Logit(values, weights, errors.assignment.likelihoods, reference)
-    _check_design(logit.design, weights, terms, found.size)
+    _check_design(logit.design, weights, terms, result.size)
 
     influences, slopes = logit.scores @ logit.score_effects, _score_slopes(logit, errors.assigned) @ logit.score_effects
     covariance = errors.covariance(influences, slopes, lambda assignment: logit.estimates_with(assignment.likelihoods))
-    nominal, with_known_rates = ((influences.T * each) @ influences for each in (weights, found.variance_weights))
+    nominal, with_known_rates = ((influences.T * each) @ influences for each in (weights, result.variance_weights))
     lines = odds_lines(logit, terms, logit.estimates, OddsCovariances(covariance, with_known_rates, nominal))
     lines.attrs["references"] = references
-    if n_lacking := int((~is_complete & (found.weights > 0)).sum()):
+    if n_lacking := int((~is_complete & (result.weights > 0)).sum()):
         gapped = [variable.name for variable in variables if not variable.is_seen.all()]
         note = f"{n_lacking:,} row(s) lack a value of {listed(gapped)}, and are left out of the odds."
         lines.attrs["warnings"].insert(0, note)

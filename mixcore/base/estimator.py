@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from html import escape
 from typing import Any, Self
 
 import numpy as np
@@ -325,6 +326,13 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         weights, is_survey = weights_of(self, rows, sample_weight)
         rows = replace(rows, weights=weights, unit_weights=weights if is_survey else None)
         return compute_criteria(self.solution_.model, as_weighed_in_fit(self.solution_.model.schema, rows))[0]
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """In a notebook, a fitted estimator shows what it found, and not only its settings."""
+        if not self.__sklearn_is_fitted__():
+            return dict(super()._repr_mimebundle_(**kwargs))
+        text = f"{self!r}\n\n{self.describe()}"
+        return {"text/plain": text, "text/html": f'<pre style="white-space: pre-wrap">{escape(text)}</pre>'}
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "labels_")

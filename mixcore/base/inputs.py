@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from mixcore.data.known import Roles
 from mixcore.data.rows import Rows
@@ -40,6 +39,8 @@ def with_fitted_names(model: Any, X: Any) -> pd.DataFrame:
 
 def encode(model: Any, X: Any) -> tuple[Rows, list[str]]:
     """The rows in the model's own coding, and a note for each column that has levels which the fit did not see."""
+    from sklearn.utils.validation import check_is_fitted  # late: the app's first page loads no scikit-learn
+
     check_is_fitted(model)
     return model.solution_.model.schema.encode(with_fitted_names(model, X))
 

@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from mixcore.cli import cluster
 from mixcore.cli.tables import check_targets
-from mixcore.results.export import to_csv
-from mixcore.storage.writing import write_atomically
+from mixcore.handover.export import to_csv
+from mixcore.utils.writing import write_atomically
 
 
 def add_command(commands: argparse._SubParsersAction) -> None:
@@ -35,9 +35,9 @@ def add_command(commands: argparse._SubParsersAction) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    from mixcore.handover.report import benchmark_report
     from mixcore.lab.runner import run_benchmark  # these are slow to import, and other commands need none
     from mixcore.lab.scenarios import SCENARIOS
-    from mixcore.plots.report import benchmark_report
 
     if options.list:
         for name, scenario in SCENARIOS.items():

@@ -9,25 +9,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from tqdm import tqdm
 
 import mixcore
 from mixcore import analysis
 from mixcore.base.inputs import needed_kinds, roles_of
+from mixcore.base.progress import progress_bar
 from mixcore.cli.tables import add_table_options, check_targets, given_options, read_file, tell, tell_findings
-from mixcore.data.weights import SurveyWeights, as_weights, column_weights
+from mixcore.data.weights import SurveyWeights, column_weights
+from mixcore.handover.export import to_csv, with_numbers
+from mixcore.handover.scoring import read_for, scored_rows
+from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
 from mixcore.models.options import AUTO, BOUNDS, LARGEST_K, STRUCTURE_OPTIONS, Option, whole_numbers
 from mixcore.models.registry import MODELS
-from mixcore.results.export import to_csv, with_numbers
-from mixcore.results.scoring import read_for, scored_rows
-from mixcore.storage.writing import write_atomically
-from mixcore.utils.arrays import Floats, shown_rows, sum_by
+from mixcore.parsing.kinds import resolve_kinds
+from mixcore.utils.arrays import Floats, shown_rows
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import listed, quoted, suggestion
+from mixcore.utils.text import level_text, listed, quoted, suggestion
+from mixcore.utils.writing import write_atomically
 
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
+    from mixcore.results.result import Result
 
 # Where models share a flag, the first has the most choices.
 _FLAGS = {option.name: option for spec in reversed(MODELS.values()) for option in spec.options if option.flag}
@@ -53,6 +56,10 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--seed", type=int, default=0)
     fit.add_argument("--out", type=Path, metavar="FILE", help="the rows with their classes: CSV, or xlsx by its ending")
     fit.add_argument("--save", type=Path, metavar="MODEL", help="write the fitted model, for mixcore predict")
+    fit.add_argument("--report", type=Path, metavar="FILE", help="write the report, as HTML")
+    fit.add_argument("--workbook", type=Path, metavar="FILE", help="write the rows, profiles and fit table, as xlsx")
+    profile = "columns that are not fitted, on which the report and the workbook compare the classes"
+    fit.add_argument("--profile", nargs="+", default=[], metavar="COLUMN", help=profile)
     add_table_options(fit)
     fit.set_defaults(run=_fit)
 
@@ -119,11 +126,15 @@ def _weights(options: argparse.Namespace, reading: Reading) -> Floats | SurveyWe
 
 def _fit(options: argparse.Namespace) -> None:
     reading, kinds = read_file(options)
-    check_targets([options.file], {"--out": options.out, "--save": options.save})
+    check_targets(
+        [options.file], {f"--{flag}": getattr(options, flag) for flag in ("out", "save", "report", "workbook")}
+    )
     table, weights = reading.table, _weights(options, reading)
-    unfitted = [name for name in (options.weights, options.same_classes) if name is not None]
-    if options.same_classes is not None and options.same_classes not in table.columns:
-        raise InputError(f"--same-classes names no column.{suggestion(options.same_classes, list(table.columns))}")
+    unfitted = [name for name in (options.weights, options.same_classes, *options.profile) if name is not None]
+    for flag, names in (("--same-classes", [options.same_classes]), ("--profile", options.profile)):
+        for name in names:
+            if name is not None and name not in table.columns:
+                raise InputError(f"{flag} names no column.{suggestion(name, list(table.columns))}")
     if options.same_classes is not None and options.merge:
         raise InputError("--same-classes cannot compare merged classes. Leave out --merge.")
     model = _estimator(options, kinds | dict.fromkeys(unfitted, "ignore"))
@@ -133,20 +144,21 @@ def _fit(options: argparse.Namespace) -> None:
     model = _edited(model, options, table, weights)
     if options.repeats:
         model = _with_repeats(model, options, table, weights)
-    print(model.describe(weights if options.frequencies else None))
-    _tell_repeated(model, table, weights)
-    if weights is not None:
-        counted = as_weights(weights, len(table))
-        shares = sum_by(model.labels_, counted, model.n_components_) / counted.sum()
-        print(f"Weighted shares: {', '.join(f'{share:.2f}' for share in shares)}")
+    result = _result(model, reading, options)
+    print(result.summary())
+    _tell_repeated(result)
     if isinstance(weights, SurveyWeights):
         print(weights.describe())
+    if options.report:
+        result.to_html(options.report)
+    if options.workbook:
+        result.to_excel(options.workbook)
     if options.save:
         mixcore.save(model, options.save)
     if options.out:
         _write_rows(model, reading, options.out)
     if options.same_classes is not None:
-        nested = analysis.same_classes(model, table, options.same_classes, sample_weight=weights)
+        nested = analysis.same_classes(result, column=options.same_classes)
         tell("Check", nested.attrs["warnings"])
         print(f"\n{nested.attrs['sentence']}\n{nested.to_string(na_rep='', float_format='{:.6g}'.format)}")
 
@@ -168,23 +180,45 @@ def _edited(model: Any, options: argparse.Namespace, table: pd.DataFrame, weight
 def _with_repeats(model: Any, options: argparse.Namespace, table: pd.DataFrame, weights: Any) -> Any:
     from mixcore.selection import repeat_search  # slow to import
 
-    with tqdm(desc="repeating the search", total=options.repeats, leave=False, disable=None) as bar:
+    with progress_bar(title="repeating the search") as bar:
 
-        def advance(n_done: int, _: int) -> None:
-            bar.update(n_done - bar.n)
+        def advance(n_done: int, n_planned: int) -> None:
+            bar.update(n_done / n_planned - bar.n)
 
         settings = {"sample_weight": weights, "random_state": options.seed}
         return repeat_search(model, table, options.repeats, callback=advance, **settings)
 
 
-def _tell_repeated(model: "MixtureEstimator", table: pd.DataFrame, weights: Any) -> None:
+def _result(model: Any, reading: Reading, options: argparse.Namespace) -> "Result":
+    """With the file's own choices, so that the report says how to repeat the fit."""
+    from mixcore.results.dataset import Dataset, File  # slow to import
+
+    kinds, guesses = needed_kinds(model), reading.guesses or resolve_kinds(reading.table, None)
+    ordered = [name for name in reading.table if any(entry.startswith(f"{name}=") for entry in options.order)]
+    dataset = Dataset(
+        File(options.file.name, options.file.read_bytes()),
+        ReadOptions(**given_options(options)),
+        reading,
+        guesses,
+        chosen_kinds={name: kinds.get(name, "ignore") for name in guesses if name not in options.profile},
+        orders={name: [*map(level_text, reading.table[name].cat.categories)] for name in ordered},
+        weight_column=options.weights,
+        has_frequencies=options.frequencies,
+        profile_columns=tuple(options.profile),
+        **roles_of(model)._asdict(),
+    )
+    return mixcore.Result(model, dataset)
+
+
+def _tell_repeated(result: "Result") -> None:
     """After a verdict: any column that the classes only repeat, fitted or not, and the flag that looks beyond it."""
     from mixcore.analysis.known import repeated_column  # slow to import
 
-    if (verdict := getattr(model, "verdict_", None)) is None:
+    model, table, verdict = result.model, result.table, result.verdict
+    if verdict is None:
         return
     index, names = shown_rows(len(table), 5000), [name for name in table if name not in roles_of(model).adjust_for]
-    found = repeated_column(table.iloc[index], names, model.labels_[index], as_weights(weights, len(table))[index])
+    found = repeated_column(table.iloc[index], names, model.labels_[index], result.weights[index])
     if (name := next((name for name in verdict.restates if name in names), found)) is not None:
         flag = f"--adjust-for {shlex.quote(str(name))}"
         print(f"The classes are nearly the column {quoted(name)}. To look beyond it: {flag}")
@@ -200,7 +234,7 @@ def _predict(options: argparse.Namespace) -> None:
 
 def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None) -> list[str]:
     """Returns what the user should check."""
-    from mixcore.results.takeaway import to_xlsx  # slow to import, and not needed by describe
+    from mixcore.handover.xlsx import to_xlsx  # slow to import, and not needed by describe
 
     rows, notes = scored_rows(model, reading)
     if target is None:

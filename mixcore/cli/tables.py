@@ -130,7 +130,11 @@ def _unfitted(options: argparse.Namespace) -> list[str]:
     flags = vars(options)
     ignored = [entry.removesuffix("=ignore") for entry in options.kind if entry.endswith("=ignore")]
     weights = None if flags.get("frequencies") else flags.get("weights")
-    return [name for name in (*options.ignore, *ignored, weights, flags.get("same_classes")) if name is not None]
+    return [
+        name
+        for name in (*options.ignore, *ignored, weights, flags.get("same_classes"), *flags.get("profile", ()))
+        if name is not None
+    ]
 
 
 def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:

@@ -21,7 +21,7 @@ from mixcore.io.options import ReadOptions
 from mixcore.lab.lesson import Panel
 from mixcore.metrics.partitions import matched_numbers
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.utils.arrays import Ints
 
 LABEL, OUTLIER = "true class", "outlier"
@@ -126,7 +126,7 @@ def true_classes(dataset: Dataset) -> Ints:
     return np.array([-1 if name == OUTLIER else ord(name) - ord("A") for name in dataset.shown[LABEL]])
 
 
-def side_by_side(run: Run) -> list[Panel]:
+def side_by_side(run: Result) -> list[Panel]:
     """The truth, k-means and the fit. A class has the number of the true one that it stands for."""
     dataset = run.dataset
     truth, encoded = true_classes(dataset), encode_table(dataset.shown, dataset.kinds)

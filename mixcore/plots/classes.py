@@ -8,8 +8,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
+from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.profiles import Profile, adjustment_words
-from mixcore.analysis.segmentation import Segmentation
 from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.plots.style import (
@@ -24,23 +24,26 @@ from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
 
-def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -> go.Figure:
+def column_figure(result: ClassifiedTable, column: Hashable, names: Sequence[str]) -> go.Figure:
     """How one column is distributed in each class, with the model's own distribution over it."""
-    if found.kinds[column] in CATEGORICAL_KINDS:
-        return _levels_figure(found, next(profile for profile in found.profiles if profile.name == column), names)
-    figure, labels, (drawn, drawn_labels) = go.Figure(), found.labels, found.drawn
-    values, expected = found.adjustment.numbers(found.described[column]), found.drawn_adjustment.numbers(drawn[column])
+    if result.kinds[column] in CATEGORICAL_KINDS:
+        return _levels_figure(result, next(profile for profile in result.profiles if profile.name == column), names)
+    figure, labels, (drawn, drawn_labels) = go.Figure(), result.labels, result.drawn
+    values, expected = (
+        result.adjustment.numbers(result.described[column]),
+        result.drawn_adjustment.numbers(drawn[column]),
+    )
     observed = values[np.isfinite(values)]
     edges = np.linspace(observed.min(), observed.max(), 31)
     if (observed == observed.round()).all() and np.ptp(observed) < 1e6:  # equally many whole numbers per bar
         width = np.ceil((np.ptp(observed) + 1) / 40)
         edges = np.arange(observed.min() - 0.5, observed.max() + width, width)
-    is_count = found.kinds[column] == "count" and not found.adjustment.names
+    is_count = result.kinds[column] == "count" and not result.adjustment.names
     parts = 1 if is_count else 6
     fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
-    weights, title = found.weights, _axis_title(found, column)
+    weights, title = result.weights, _axis_title(result, column)
     total = weights[np.isfinite(values)].sum()
-    is_date = holds_dates(found.table[column])
+    is_date = holds_dates(result.table[column])
 
     def middles(ends: Floats) -> Any:
         places = (ends[1:] + ends[:-1]) / 2
@@ -49,7 +52,7 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     outliers = [(-1, "Outliers")] if (labels < 0).any() else []
     for label, name in [*enumerate(names), *outliers]:
         colour, shared = (
-            NEUTRAL if label < 0 else class_colour(label, found.colours),
+            NEUTRAL if label < 0 else class_colour(label, result.colours),
             {"name": plain(name), "legendgroup": str(label)},
         )
         heights = np.histogram(values[labels == label], edges, weights=weights[labels == label])[0]
@@ -62,24 +65,24 @@ def column_figure(found: Segmentation, column: Hashable, names: Sequence[str]) -
     return finished(figure, 320, barmode="overlay", bargap=0.05, xaxis_title=title, yaxis_title="rows")
 
 
-def _axis_title(found: Segmentation, column: Hashable) -> str:
+def _axis_title(result: ClassifiedTable, column: Hashable) -> str:
     return hover_text(
-        ", ".join(filter(None, [found.titles.full(column), adjustment_words(found.profiles, found.titles)]))
+        ", ".join(filter(None, [result.titles.full(column), adjustment_words(result.profiles, result.titles)]))
     )
 
 
-def _levels_figure(found: Segmentation, profile: Profile, names: Sequence[str]) -> go.Figure:
-    figure, (drawn, labels) = go.Figure(), found.drawn
+def _levels_figure(result: ClassifiedTable, profile: Profile, names: Sequence[str]) -> go.Figure:
+    figure, (drawn, labels) = go.Figure(), result.drawn
     codes, values = pd.factorize(drawn[profile.name])
-    sums = found.drawn_adjustment.level_sums(codes, len(values), 1.0 * (labels == np.arange(len(names))[:, None]))
+    sums = result.drawn_adjustment.level_sums(codes, len(values), 1.0 * (labels == np.arange(len(names))[:, None]))
     for index, (name, shares) in enumerate(zip(names, profile.shares, strict=False)):
         expected = dict(zip(map(level_text, values), sums[index] / (sums[index].sum() or 1), strict=True))
         places = list(range(len(shares)))
         shared = {"name": plain(name), "legendgroup": str(index), "offsetgroup": str(index), "x": places}
-        figure.add_bar(y=shares, marker_color=class_colour(index, found.colours), opacity=0.55, **shared)
-        diamonds = {"color": class_colour(index, found.colours), "symbol": "diamond", "size": 9}
+        figure.add_bar(y=shares, marker_color=class_colour(index, result.colours), opacity=0.55, **shared)
+        diamonds = {"color": class_colour(index, result.colours), "symbol": "diamond", "size": 9}
         heights = [expected.get(level, 0) for level in profile.levels]
         figure.add_scatter(y=heights, mode="markers", marker=diamonds, showlegend=False, hoverinfo="skip", **shared)
-    axis = named_positions(profile.levels) | {"title": _axis_title(found, profile.name)}
+    axis = named_positions(profile.levels) | {"title": _axis_title(result, profile.name)}
     shares_axis = {"title": "share of the class", "tickformat": ".0%"}
     return finished(figure, 320, scattermode="group", xaxis=axis, yaxis=shares_axis)

@@ -14,7 +14,7 @@ from mixcore.models.auto.gaps import LEAST_ERRORS, Gap
 from mixcore.models.auto.verdict import FAIRLY_STABLE
 from mixcore.plots.heatmaps import meanings_figure
 from mixcore.plots.style import NEUTRAL, class_colour, finished, plain
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats, Ints
 
 _MOST_LEVELS, _BAR, _SPACE = 12, 0.5, 0.006
@@ -151,9 +151,9 @@ def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int
     return finished(figure, 20 + 170 * n_down, barmode="stack", bargap=0.04, showlegend=False)
 
 
-def gap_note(run: Run, n_shown: int) -> str:
+def gap_note(result: Result, n_shown: int) -> str:
     """The caption of `gaps_figure`."""
-    model, verdict, n_pairs = run.model.solution_.model, run.verdict, run.model.n_components_ - 1
+    model, verdict, n_pairs = result.model.solution_.model, result.verdict, result.model.n_components_ - 1
     notes = [
         "Neighbouring classes, along the line between them. The mark says how far the grey curve dips there. "
         f"A gap needs a third of the lower peak, and {LEAST_ERRORS:g} standard errors. Each half of the rows is placed "
@@ -164,7 +164,7 @@ def gap_note(run: Run, n_shown: int) -> str:
     if model.unmerged is not model:
         notes.append("Of a class that has several components, one that borders on the other class is drawn.")
     if verdict and not verdict.gaps:
-        notes.append("The verdict is from an earlier release, which did not use this test.")
+        notes.append("The verdict did not use this test.")
     return " ".join(notes)
 
 

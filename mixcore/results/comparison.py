@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixcore.analysis.classified import class_name
 from mixcore.analysis.outside import outside_kinds
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.base.assignment import class_shares
@@ -15,7 +16,7 @@ from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_pre
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
 from mixcore.parsing.cells import factorize
 from mixcore.results.dataset import Dataset
-from mixcore.results.run import Run, class_name
+from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
 
@@ -30,8 +31,10 @@ class Partition:
     colours: Sequence[int] = ()  # each class's place in the palette, if that is not its number
 
     @classmethod
-    def of_run(cls, run: Run) -> "Partition":
-        return cls(run.label, run.model.labels_[run.dataset.shown_positions], run.class_names, run.found.colours)
+    def of_result(cls, result: Result) -> "Partition":
+        return cls(
+            result.label, result.model.labels_[result.dataset.shown_positions], result.class_names, result.colours
+        )
 
     @classmethod
     def numbered(cls, title: str, labels: Ints) -> "Partition":
@@ -70,20 +73,20 @@ def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
     }
 
 
-def has_seen_labels(run: Run, dataset: Dataset) -> bool:
+def has_seen_labels(result: Result, dataset: Dataset) -> bool:
     """Whether the dataset's label column was fitted in this run, or started it."""
-    name, settings = dataset.label_column, run.model.get_params().values()
+    name, settings = dataset.label_column, result.model.get_params().values()
     is_start = any(isinstance(value, pd.Series) and value.name == name for value in settings)
-    return run.dataset.has_rows_of(dataset) and (is_start or name in needed_kinds(run.model))
+    return result.dataset.has_rows_of(dataset) and (is_start or name in needed_kinds(result.model))
 
 
-def outcome_spread(run: Run, name: Hashable) -> tuple[str, float]:
+def outcome_spread(result: Result, name: Hashable) -> tuple[str, float]:
     """The lowest and highest of the classes' means in this column, or of their shares of the level that parts them
     most; and the share of its variance that lies between the classes. Each row counts in its most probable class."""
-    dataset, labels, weights = run.dataset, run.model.labels_, run.found.weights
+    dataset, labels, weights = result.dataset, result.model.labels_, result.weights
     column = dataset.table[name]
     kind = outside_kinds(dataset.table, [name], dataset.chosen_kinds)[name]
-    members = np.vstack([labels == np.arange(run.model.n_components_)[:, None], labels >= 0]) * weights
+    members = np.vstack([labels == np.arange(result.model.n_components_)[:, None], labels >= 0]) * weights
     profile = profile_of(column, kind, members, members[:-1]).showing(dataset.shown_levels.get(name))
     sizes = members[:-1] @ column.notna().to_numpy(float)
 
@@ -98,26 +101,33 @@ def outcome_spread(run: Run, name: Hashable) -> tuple[str, float]:
     return f"{low} to {high}" + (f" {best.level}" if best.level else ""), explained(best)
 
 
-def runs_table(runs: Sequence[Run], dataset: Dataset, outcome: Hashable | None = None) -> pd.DataFrame:
+def runs_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable | None = None) -> pd.DataFrame:
     """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
     lines = []
-    for run in runs:
-        model, verdict, notes = run.model, run.verdict, []
-        shares = class_shares(model.labels_, run.found.weights, model.n_components_)
-        line = {"model": run.title, "K": model.n_components_, "sizes": sizes_text(shares), "silhouette": run.silhouette}
+    for result in results:
+        model, verdict, notes = result.model, result.verdict, []
+        shares = class_shares(model.labels_, result.weights, model.n_components_)
+        line = {
+            "model": result.title,
+            "K": model.n_components_,
+            "sizes": sizes_text(shares),
+            "silhouette": result.silhouette,
+        }
         if verdict and verdict.classes is not None and verdict.classes["stability"].notna().any():
             line["stability"] = verdict.classes["stability"].min()
-        if outcome in run.dataset.guesses:
-            line["outcome"], line["explained"] = outcome_spread(run, outcome)
-        if obstacle := _why_unranked(run, dataset):
+        if outcome in result.dataset.guesses:
+            line["outcome"], line["explained"] = outcome_spread(result, outcome)
+        if obstacle := _why_unranked(result, dataset):
             notes.append(obstacle)
         else:
             line |= {"BIC": model.bic(), "ICL": model.icl()}
-        if has_seen_labels(run, dataset):
+        if has_seen_labels(result, dataset):
             notes.append("it was fitted with the label column, so it is not scored")
-        elif dataset.label_column is not None and run.dataset.has_rows_of(dataset):
+        elif dataset.label_column is not None and result.dataset.has_rows_of(dataset):
             line |= label_scores(dataset.table[dataset.label_column], model.labels_)
-        lines.append({"result": "★ " * run.notes.is_starred + run.label, **line, "note": "; ".join(notes) or None})
+        lines.append(
+            {"result": "★ " * result.notes.is_starred + result.label, **line, "note": "; ".join(notes) or None}
+        )
     return pd.DataFrame(lines)
 
 
@@ -125,17 +135,17 @@ def sizes_text(shares: Floats) -> str:
     return " ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:10]) + " …" * (len(shares) > 10)
 
 
-def _why_unranked(run: Run, dataset: Dataset) -> str:
-    model = run.model.solution_.model
+def _why_unranked(result: Result, dataset: Dataset) -> str:
+    model = result.model.solution_.model
     obstacles = {
-        "other rows": not run.dataset.has_rows_of(dataset),
-        "other columns or kinds": not run.dataset.fits_like(dataset),
+        "other rows": not result.dataset.has_rows_of(dataset),
+        "other columns or kinds": not result.dataset.fits_like(dataset),
         "trimmed, so fewer rows": model.is_trimmed,
         "point masses, so another scale": model.point_masses,
         "a class has collapsed, which inflates the likelihood": any(
-            note.startswith((RESTS_ON_ONE_VALUE, STARVED)) for note in run.model.warnings_
+            note.startswith((RESTS_ON_ONE_VALUE, STARVED)) for note in result.model.warnings_
         ),
-        "no sound maximum, so no criteria": not is_at_maximum(run.model),
+        "no sound maximum, so no criteria": not is_at_maximum(result.model),
     }
     return next((words for words, holds in obstacles.items() if holds), "")
 

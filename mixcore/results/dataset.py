@@ -93,6 +93,11 @@ class Dataset:
         return cls(file, options, reading, reading.guesses or resolve_kinds(reading.table, None))
 
     @property
+    def is_frame(self) -> bool:
+        """Whether it was given as a DataFrame, and so has no file to read again."""
+        return not self.file.content
+
+    @property
     def choices(self) -> dict[str, Any]:
         others = "file", "reading", "guesses", "steps"
         return {part.name: getattr(self, part.name) for part in fields(self) if part.name not in others}

@@ -27,7 +27,7 @@ def _classes(labels: list[int]) -> str:
 
 
 def grouping_title(verdict: Verdict) -> str:
-    """Its classes and groups. A verdict of an earlier release tested no gap, so it speaks of classes only."""
+    """Its classes and groups. A verdict with no tests of gaps speaks of classes only."""
     size = verdict.n_components
     if size == 1:
         return "One class"

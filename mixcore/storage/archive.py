@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from mixcore._version import __version__
-from mixcore.storage.writing import Place, expanded
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
+from mixcore.utils.writing import Place, expanded
 
 FORMAT_VERSION = 5
 MAX_UNPACKED_MB, MAX_MANIFEST_MB = 2000, 300

@@ -8,13 +8,12 @@ from typing import Any
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.registry import MODELS
 from mixcore.results.dataset import Dataset
-from mixcore.results.run import Run
-from mixcore.results.takeaway import class_table
+from mixcore.results.result import Result
 from mixcore.storage.archive import pack, unpack
 from mixcore.storage.records import RECORDS, WITHOUT_ROWS
 from mixcore.storage.values import Decoder, Encoder
-from mixcore.storage.writing import Place, write_atomically
 from mixcore.utils.errors import InputError
+from mixcore.utils.writing import Place, write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,7 @@ class Project:
     """One table and the runs on it."""
 
     dataset: Dataset
-    runs: tuple[Run, ...]
+    runs: tuple[Result, ...]
     selected: int | None  # the number of the run that is the result
 
 
@@ -61,7 +60,7 @@ def load_project(source: Place | bytes) -> Project:
                 raise ValueError("a run does not match its table")
             if run.notes.reference not in range(run.model.n_components_):
                 raise ValueError("a run's notes name a class that it lacks")
-            class_table(run)
+            _ = run.classes
         if project.selected not in [None, *(run.number for run in project.runs)] or not project.dataset.table.size:
             raise ValueError("a part is missing")
     return project

@@ -48,7 +48,8 @@ from mixcore.models.mdgmm.network import Network
 from mixcore.models.registry import MODELS, ModelSpec
 from mixcore.parsing.kinds import Guess
 from mixcore.results.dataset import Dataset, File, Step
-from mixcore.results.run import Notes, Run
+from mixcore.results.notes import Notes
+from mixcore.results.result import Result
 from mixcore.storage import layouts
 from mixcore.storage.composite import ColumnTransform, Composite, MergedBySum, TableTransform
 from mixcore.storage.estimators import restored, state_of
@@ -134,6 +135,7 @@ _DATASET = (
     "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates "
     "filter_questions"
 )
+_RESULT = "number page title dataset model sweep names notes studies"
 RECORDS = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
@@ -211,7 +213,7 @@ RECORDS = (
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
     record("notes", Notes, "name is_starred classes reference report_title reason omitted"),
     STUDIES,
-    record("run", Run, "number page title dataset model sweep names notes studies", unsaved="recording"),
+    Record("run", Result, lambda result: {key: getattr(result, key) for key in _RESULT.split()}, Result.numbered),
 )
 # What a model's file holds instead. It may be shared without the table, which a project holds anyway.
 WITHOUT_ROWS = (Record("gap", Gap, layouts.gap_without_histogram, Gap),)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
-from mixcore.storage.writing import write_atomically
 from mixcore.utils.errors import InputError
+from mixcore.utils.writing import write_atomically
 
 MAX_MB = 1000  # for each owner
 _DRAFT_SECONDS = 3600  # after which a half-written file is one that a killed server left

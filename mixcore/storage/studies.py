@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mixcore.results.run import Studies
+from mixcore.results.notes import Studies
 from mixcore.storage.values import Record
 
 

@@ -3,16 +3,16 @@
 import streamlit as st
 
 from mixcore.data.titles import Titles
+from mixcore.handover.export import readable_parameters
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots import copula
 from mixcore.plots.classes import column_figure
 from mixcore.plots.heatmaps import correlation_figure
+from mixcore.plots.player import hover_texts
 from mixcore.plots.style import class_colour
 from mixcore.results.class_axes import class_axis
 from mixcore.results.correlations import most_different
-from mixcore.results.export import readable_parameters
-from mixcore.results.run import Run
-from pages.ui.player import hover_texts
+from mixcore.results.result import Result
 from pages.ui.text import literal
 from pages.ui.widgets import chart, first_datum, lasting, remembered, show_rows
 
@@ -22,18 +22,18 @@ _ARROWS = (
 )
 
 
-def _maps(run: Run) -> list[ClassMap]:
+def _maps(run: Result) -> list[ClassMap]:
     if len(run.model.correlations_[0]) < 2:
         st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
         return []
     return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown))
 
 
-def _directions(run: Run) -> Titles:
+def _directions(run: Result) -> Titles:
     return run.dataset.titles.directed(run.model.solution_.model.schema)
 
 
-def show_circles(run: Run) -> None:
+def show_circles(run: Result) -> None:
     if not (maps := _maps(run)):
         return
     titles = _directions(run)
@@ -43,14 +43,14 @@ def show_circles(run: Run) -> None:
             with column:
                 st.markdown(f"**{literal(run.class_names[label])}**")
                 across, up = maps[label].explained.index[:2]
-                colour = class_colour(label, run.found.colours)
+                colour = class_colour(label, run.colours)
                 chart(copula.circle_figure(maps[label], across, up, colour, titles, 340), f"circle {label}")
     st.caption(
         _ARROWS + " Each class has its own axes, so compare the angles between arrows, and not where they point."
     )
 
 
-def show_one_class(run: Run) -> None:
+def show_one_class(run: Result) -> None:
     dataset, model = run.dataset, run.model
     if not (maps := _maps(run)):
         return
@@ -74,7 +74,7 @@ def show_one_class(run: Run) -> None:
     left, right = st.columns(2)
     with left:
         axes = [class_axis(class_map, name, _directions(run)) for name in (across, up)]
-        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset), colours=run.found.colours)
+        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset), colours=run.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
@@ -83,7 +83,7 @@ def show_one_class(run: Run) -> None:
         )
     with right:
         chart(
-            copula.circle_figure(class_map, across, up, class_colour(label, run.found.colours), _directions(run)),
+            copula.circle_figure(class_map, across, up, class_colour(label, run.colours), _directions(run)),
             "circle",
         )
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
@@ -98,14 +98,14 @@ def show_one_class(run: Run) -> None:
         chart(correlation_figure(model.correlations_[label], _directions(run)), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        columns = sorted(run.found.kinds, key=lambda name: name not in class_map.loadings.index)
+        columns = sorted(run.kinds, key=lambda name: name not in class_map.loadings.index)
         name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
-        chart(column_figure(run.found, name, run.class_names), "margins")
+        chart(column_figure(run, name, run.class_names), "margins")
         margin = literal(model.margins_.loc[name, "description"])
         st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
 
 
-def show_mixing(run: Run) -> None:
+def show_mixing(run: Result) -> None:
     model = run.model
     if model.solution_.is_unfinished:
         st.caption("The chains were stopped, so nothing is known of their mixing. Fit again, and let them finish.")

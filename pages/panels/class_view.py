@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from mixcore.data.titles import Titles
+from mixcore.plots.player import MapView, packed_points, summary
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Frame
-from mixcore.results.run import Run
-from mixcore.results.takeaway import class_headings
-from pages.ui import player
+from mixcore.results.result import Result
 from pages.ui.stage import PageMap, cached_view
 
 _FURTHEST = 300.0  # a row further out would take the precision of the others
 
 
-class ClassesView(player.MapView):
+class ClassesView(MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
     def __init__(self, dataset: Dataset, titles: Titles, headings: Sequence[str]) -> None:
@@ -36,7 +35,7 @@ class ClassesView(player.MapView):
     def _encode(self, frame: Frame) -> dict[str, Any]:
         if not frame.class_maps or frame.class_maps[0].loadings.shape[1] < 2:
             return super()._encode(frame)
-        return player.summary(frame) | {"maps": [self._class_map(frame, label) for label in range(len(frame.ids))]}
+        return summary(frame) | {"maps": [self._class_map(frame, label) for label in range(len(frame.ids))]}
 
     def _class_map(self, frame: Frame, label: int) -> dict[str, Any]:
         class_map, id_, is_result = frame.class_maps[label], int(frame.ids[label]), frame.phase == "result"
@@ -54,12 +53,12 @@ class ClassesView(player.MapView):
             "title": self._headings[label] if is_named else f"{frame.weights[label]:.0%}",
             "axes": [{"title": axis.title} for axis in axes],
             "ranges": [axis.limits for axis in axes],
-            "points": player.packed_points(points),
+            "points": packed_points(points),
         }
 
 
-def _view(dataset: Dataset, run: Run | None) -> ClassesView:
-    headings = class_headings(run) if run else []
+def _view(dataset: Dataset, run: Result | None) -> ClassesView:
+    headings = run.class_headings if run else []
     titles = dataset.titles.directed(run.model.solution_.model.schema if run else dataset.schema)
     return cached_view("classes", (dataset, run, headings), dataset, lambda: ClassesView(dataset, titles, headings))
 

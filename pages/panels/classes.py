@@ -5,19 +5,19 @@ from functools import partial
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.analysis.classified import class_name
 from mixcore.analysis.words import MAX_NAME_LENGTH
+from mixcore.handover.portraits import SURE, listed_rows, telling_rows
+from mixcore.handover.printed import COUNTING_NOTE, fewest_text, rule_texts
 from mixcore.plots.classes import column_figure
 from mixcore.plots.profiling import overlay_figure, profile_figure, ratings_figure
 from mixcore.plots.style import class_colour
-from mixcore.results.finding import COUNTING_NOTE
-from mixcore.results.portraits import SURE, listed_rows, telling_rows
-from mixcore.results.run import Run, class_name
-from mixcore.results.takeaway import class_headings, class_table
+from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import chart, finding_of, lasting, remembered, show_rows
+from pages.ui.widgets import chart, lasting, remembered, show_rows
 
 _N_FIRST, _N_MOST = 15, 200
 ROW_NOTES = {
@@ -27,8 +27,8 @@ ROW_NOTES = {
 }
 
 
-def show_profile(run: Run) -> None:
-    profiles, figure = run.found.profiles, st.container(key="panels")
+def show_profile(run: Result) -> None:
+    profiles, figure = run.profiles, st.container(key="panels")
     with st.container(horizontal=True, gap="medium"):
         is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
         is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
@@ -42,16 +42,14 @@ def show_profile(run: Run) -> None:
         + " Point at one for its mean or share in your units"
         + ("; a rating also has the share of its top two answers." if has_top else ".")
     )
-    places, headings = {name: place for place, name in enumerate(run.found.kinds)}, class_headings(run)
+    places, headings = {name: place for place, name in enumerate(run.kinds)}, run.class_headings
     shown = sorted(profiles[:n_shown], key=lambda profile: places[profile.name] * is_in_order)
-    draw = partial(
-        overlay_figure if is_overlaid else profile_figure, shown, headings, run.dataset.titles, run.found.colours
-    )
+    draw = partial(overlay_figure if is_overlaid else profile_figure, shown, headings, run.dataset.titles, run.colours)
     with figure:
         chart(remembered("profile", (run, headings, shown, is_overlaid), draw), "profiles")
 
 
-def show_cards(run: Run) -> None:
+def show_cards(run: Result) -> None:
     def rename(index: int, name: str) -> None:
         try:
             run.rename(index, name)
@@ -59,17 +57,17 @@ def show_cards(run: Run) -> None:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    finding, size = finding_of(run), run.model.n_components_
+    size = run.model.n_components_
     weighted = "" if run.dataset.weights is None else ", weighted"
     per_row = size if size <= 4 else 3
-    cards = zip(class_table(run).itertuples(), finding.rule_texts(), strict=True)
+    cards = zip(run.classes.itertuples(), rule_texts(run), strict=True)
     for index, (line, (rule, how_good)) in enumerate(cards):
         if index % per_row == 0:
             places = st.columns(max(per_row, 2))
         with places[index % per_row].container(border=True, height="stretch", gap="xsmall"):
             with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
                 st.html(
-                    f'<span style="color: {class_colour(index, run.found.colours)}; font-size: 1.6rem">●</span>',
+                    f'<span style="color: {class_colour(index, run.colours)}; font-size: 1.6rem">●</span>',
                     width=24,
                 )
                 bound(
@@ -109,10 +107,10 @@ def show_cards(run: Run) -> None:
         st.caption(COUNTING_NOTE + unsure)
 
 
-def show_columns(run: Run) -> None:
-    found, titles, enough = run.found, run.dataset.titles, st.container()
+def show_columns(run: Result) -> None:
+    found, titles, enough = run, run.dataset.titles, st.container()
     if ratings := [profile for profile in found.profiles if profile.is_rating][:_N_MOST]:
-        chart(ratings_figure(ratings, class_headings(run), titles), "ratings")
+        chart(ratings_figure(ratings, run.class_headings, titles), "ratings")
         st.caption(
             "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."
         )
@@ -120,10 +118,10 @@ def show_columns(run: Run) -> None:
     chart(column_figure(found, name, run.class_names), "column")
     st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
     with enough, st.spinner("Looking for the fewest columns that give the same classes"):
-        st.markdown(literal(finding_of(run).fewest))
+        st.markdown(literal(fewest_text(run)))
 
 
-def show_telling_rows(run: Run) -> None:
+def show_telling_rows(run: Result) -> None:
     for title, positions in remembered("telling rows", run, lambda: telling_rows(run)).items():
         st.markdown(f"**{title.capitalize()}.** {ROW_NOTES[title]}")
         if len(positions):

@@ -29,7 +29,7 @@ def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
 def _partitions(space: Workspace) -> list[Partition]:
     """Of the current table's rows, with the result first."""
     runs = sorted(space.runs_on(space.dataset)[0], key=lambda run: run.number != space.selected)
-    of_runs = [Partition.of_run(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
+    of_runs = [Partition.of_result(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
     return of_runs + [partition for partition, _ in _baselines(space)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from mixcore.distributions.discrete.linked import Pair
-from mixcore.results.finding import Finding
+from mixcore.results.result import Result
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.choices import change
@@ -14,11 +14,11 @@ from pages.ui.choices import change
 _MOST_OFFERED = 50
 
 
-def edit_direct_effects(finding: Finding) -> None:
-    run, space = finding.run, workspace()
+def edit_direct_effects(run: Result) -> None:
+    space = workspace()
     present, phrase = run.model.direct_effects_, run.dataset.titles.phrase
     levelled = {column.name for column in run.model.solution_.model.schema.categorical}
-    names, values = list(finding.residuals.index), np.nan_to_num(finding.residuals.to_numpy())
+    names, values = list(run.residuals.index), np.nan_to_num(run.residuals.to_numpy())
     residuals = {
         pair: values[first, second]
         for first, second in combinations(range(len(names)), 2)

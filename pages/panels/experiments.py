@@ -5,6 +5,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
+from mixcore.handover.export import to_csv
 from mixcore.lab.playground import LabQuery
 from mixcore.lab.runner import ALGORITHMS, Results, run_benchmark
 from mixcore.lab.scenarios import SCENARIOS
@@ -12,7 +13,6 @@ from mixcore.models.em.stopping import STOPPING_RULES
 from mixcore.models.options import STARTS
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
-from mixcore.results.export import to_csv
 from pages.ui.studies import n_workers, study
 from pages.ui.widgets import chart, download, lasting, remembered
 

@@ -8,12 +8,13 @@ import streamlit as st
 from mixcore import MDGMM, Snapshot
 from mixcore.base.tasks import TaskCallback
 from mixcore.plots.heatmaps import meanings_figure
-from mixcore.plots.latent import latent_figure
+from mixcore.plots.latent_rows import latent_figure
+from mixcore.plots.latent_view import default_layer
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import jitter
 from mixcore.results.recording import Recording
-from mixcore.results.run import Run
-from pages.panels.latent_view import default_layer, layer_title
+from mixcore.results.result import Result
+from pages.panels.latent_view import layer_title
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.studies import study
@@ -24,7 +25,7 @@ _SIZES = (2, 3, 4)
 _MAX_LINES = 18
 
 
-def show_meanings(run: Run) -> None:
+def show_meanings(run: Result) -> None:
     result = run.frames[-1]
     layer = st.session_state.get(f"latent layer {run.dataset.key}")
     layer = layer if layer in result.coordinates else default_layer(result)

@@ -11,10 +11,11 @@ from mixcore.lab.demonstrations import DEMONSTRATIONS, demonstrate
 from mixcore.lab.lesson import Film, Lesson
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
+from mixcore.plots.latent_view import LatentView
+from mixcore.plots.player import MapView, View
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.recording import Frame
 from pages.panels.class_view import ClassesView
-from pages.panels.latent_view import LatentView
 from pages.ui import player
 from pages.ui.widgets import chart, remembered, show_folded
 
@@ -26,7 +27,7 @@ class FilmView:
 
     def __init__(self, film: Film) -> None:
         dataset = Dataset.of(File("", film.table.round(3).to_csv(index=False).encode()), ReadOptions())
-        view: player.View
+        view: View
         if film.picture == "class maps":
             headings = [f"Class {label + 1}" for label in range(len(film.frames[-1].ids))]
             view = ClassesView(dataset, dataset.titles.directed(dataset.schema), headings)
@@ -34,7 +35,7 @@ class FilmView:
             view = LatentView(dataset, None, (0, 1), None)
         else:
             across, up = film.axes(dataset.kinds)
-            view = player.MapView(dataset, across, up, is_upright=film.is_upright)
+            view = MapView(dataset, across, up, is_upright=film.is_upright)
         self.description = view.description
         self._encoded = [
             frame | {name: values[position] for name, values in film.scores.items()}

@@ -8,7 +8,7 @@ import streamlit as st
 from mixcore.data.encoded import encode_table
 from mixcore.models.em.adaptive.options import possible_margins
 from mixcore.models.options import MARGIN_WORDS
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.panels.ties import show_ties
 from pages.runtime.fits import chosen_margins, refit
 from pages.runtime.state import workspace
@@ -17,12 +17,12 @@ from pages.ui.text import in_page_words
 from pages.ui.widgets import remembered
 
 
-def _choices(run: Run, name: Hashable) -> list[str]:
+def _choices(run: Result, name: Hashable) -> list[str]:
     encoded = encode_table(run.dataset.table[[name]], {name: run.model.kinds_[name]})
     return possible_margins(encoded, encoded.schema.columns[0])
 
 
-def show_margins(run: Run) -> None:
+def show_margins(run: Result) -> None:
     margins, chosen = run.model.margins_, run.model.margins if isinstance(run.model.margins, Mapping) else {}
     schema = run.model.solution_.model.schema
     show_ties(schema.redundancies, lambda: refit(run, {}))

@@ -7,12 +7,19 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.analysis.known import MOST_GROUPS, same_classes
+from mixcore.handover.printed import (
+    COMPARISON_NOTE,
+    COVARIATE_NOTE,
+    PAIRS_NOTE,
+    outcome_tests,
+    pair_tests,
+    printed_comparison,
+    printed_odds,
+)
 from mixcore.parsing.levels import ordered_codes
 from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.profiling import profile_figure
-from mixcore.results.finding import COMPARISON_NOTE, COVARIATE_NOTE, PAIRS_NOTE, printed_comparison
-from mixcore.results.run import Run
-from mixcore.results.takeaway import class_headings
+from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit
 from mixcore.utils.text import level_text
 from pages.runtime.state import workspace
@@ -20,12 +27,12 @@ from pages.ui.bound import bound
 from pages.ui.choices import change, scope
 from pages.ui.studies import study_of
 from pages.ui.text import literal
-from pages.ui.widgets import chart, finding_of, remembered, show_table, show_warnings
+from pages.ui.widgets import chart, remembered, show_table, show_warnings
 
 _MOST_CHOICES, _MOST_LEVELS = 12, 40
 
 
-def _choose_reference(run: Run) -> None:
+def _choose_reference(run: Result) -> None:
     choose, names = partial(setattr, run.notes, "reference"), run.class_names
     if len(names) > 1:
         options = {"format_func": names.__getitem__, "width": 200}
@@ -34,7 +41,7 @@ def _choose_reference(run: Run) -> None:
         )
 
 
-def _choose_questions(run: Run) -> None:
+def _choose_questions(run: Result) -> None:
     dataset, titles, key = run.dataset, run.dataset.titles, scope(workspace().dataset)
     predictors = [name for name in dataset.profile_columns if name in dataset.predictors]
     with st.container(horizontal=True):
@@ -65,34 +72,33 @@ def _show_level(name: Hashable, level: str) -> None:
     change(f"changed the level of {name}", shown_levels={**workspace().dataset.shown_levels, name: level})
 
 
-def show_members(run: Run) -> None:
+def show_members(run: Result) -> None:
     _show_covariates(run)
     _show_outsiders(run)
     _show_comparison(run)
 
 
-def _show_covariates(run: Run) -> None:
-    finding = finding_of(run)
-    if not (shares := finding.covariate_shares()):
+def _show_covariates(run: Result) -> None:
+    if not (shares := run.covariate_shares()):
         return
     st.markdown("**The classes along the covariates**")
     for place, (title, table) in enumerate(shares.items()):
         if place % 3 == 0:
             columns = st.columns(max(min(len(shares), 3), 2))
         with columns[place % 3]:
-            chart(shares_figure(table, title, run.class_names, run.found.colours), f"shares {place}")
+            chart(shares_figure(table, title, run.class_names, run.colours), f"shares {place}")
     st.caption(SHARES_NOTE)
-    if (effects := finding.covariate_effects) is not None:
+    if (effects := run.covariate_effects) is not None:
         _choose_reference(run)
-        show_table(finding.odds(effects))
+        show_table(printed_odds(run, effects))
         st.caption(f"{COVARIATE_NOTE} At 1 a column makes no difference.")
         show_warnings(effects.attrs["warnings"])
 
 
-def _show_comparison(run: Run) -> None:
+def _show_comparison(run: Result) -> None:
     dataset, whole = run.dataset, run.model.solution_.model
     unfitted = sorted(
-        (name for name in dataset.guesses if name not in run.found.kinds), key=lambda name: name not in dataset.roles
+        (name for name in dataset.guesses if name not in run.kinds), key=lambda name: name not in dataset.roles
     )
     names = remembered(
         "groups", dataset, lambda: [name for name in unfitted if 1 < dataset.table[name].nunique() <= MOST_GROUPS]
@@ -105,7 +111,7 @@ def _show_comparison(run: Run) -> None:
     )
 
     if ("groups", name) not in run.studies:
-        study_of(run, ("groups", name), "Compare them", lambda callback: same_classes(run.found, name, callback))
+        study_of(run, ("groups", name), "Compare them", lambda callback: same_classes(run, name, callback))
     if (table := run.studies.get(("groups", name))) is not None:
         st.markdown(literal(table.attrs["sentence"]))
         show_table(printed_comparison(table))
@@ -116,7 +122,7 @@ def _show_comparison(run: Run) -> None:
         show_warnings(table.attrs["warnings"])
 
 
-def _show_outsiders(run: Run) -> None:
+def _show_outsiders(run: Result) -> None:
     if not run.dataset.profile_columns:
         st.markdown(
             "See how the classes differ in columns that had no say in them, such as age, region or churn. Choose those "
@@ -125,24 +131,21 @@ def _show_outsiders(run: Run) -> None:
         st.page_link("pages/data.py", label="Data", icon=":material/arrow_back:")
         return
     _choose_questions(run)
-    finding = finding_of(run)
-    outsiders = finding.outsiders
+    outsiders = run.outsiders
     if outsiders.outcomes is not None:
-        chart(
-            profile_figure(outsiders.profiles, class_headings(run), run.dataset.titles, run.found.colours), "outcomes"
-        )
+        chart(profile_figure(outsiders.profiles, run.class_headings, run.dataset.titles, run.colours), "outcomes")
         st.caption(
             "Means and shares in the columns that were not fitted, with 95% intervals. They are corrected for the rows "
             "whose class is in doubt, which would otherwise make the classes look more alike (three-step BCH)."
         )
-        show_table(finding.outcome_tests())
+        show_table(outcome_tests(run))
         if run.model.n_components_ > 2 and outsiders.pairs:
             st.markdown("**Which classes differ**")
-            show_table(finding.pair_tests(), hide_index=False)
+            show_table(pair_tests(run), hide_index=False)
             st.caption(PAIRS_NOTE)
     if outsiders.predictors is not None:
         st.markdown("**Odds of being in each class**")
-        show_table(finding.odds(outsiders.predictors))
+        show_table(printed_odds(run, outsiders.predictors))
         st.caption(
             "How many times higher the odds are, with the other columns held equal, and a 95% interval. At 1 the "
             "column makes no difference. They are corrected in the same way (three-step maximum likelihood)."

@@ -9,12 +9,12 @@ from mixcore import DEMMD, EMMD, MDGMM, AutoMixture, CopulaMixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.lab.playground import ALLOWED, LABEL, OUTLIER, LabQuery, design_of, side_by_side, simulate, true_classes
 from mixcore.plots.lab import panels_figure
+from mixcore.plots.player import MapView, View
 from mixcore.results.comparison import label_scores
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.state import Workspace, workspace
-from pages.ui import player
 from pages.ui.stage import cached_view, sample_note, stage
 from pages.ui.widgets import chart, download, fit_and_stop, remembered
 
@@ -68,10 +68,10 @@ def _fit(space: Workspace, link: LabQuery) -> None:
     space.fit(PAGE, *models.get(link.model, (DEMMD(link.model), 4)))
 
 
-def _view(dataset: Dataset, *_: object) -> player.View:
-    def build() -> player.MapView:
+def _view(dataset: Dataset, *_: object) -> View:
+    def build() -> MapView:
         across, up = (column_axis(dataset.shown[name], "continuous", 0) for name in ("x1", "x2"))
-        return player.MapView(dataset, across, up, true_classes(dataset))
+        return MapView(dataset, across, up, true_classes(dataset))
 
     view = cached_view("truth", dataset, dataset, build)
     unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." if view.n_unplaced else ""
@@ -79,7 +79,7 @@ def _view(dataset: Dataset, *_: object) -> player.View:
     return view
 
 
-def _verdict(run: Run, link: LabQuery, error: float) -> None:
+def _verdict(run: Result, link: LabQuery, error: float) -> None:
     truth = run.dataset.table[LABEL]
     scores = label_scores(truth.where(truth != OUTLIER), run.model.labels_)
     st.markdown(

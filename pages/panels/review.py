@@ -10,41 +10,40 @@ from sklearn.base import clone
 from mixcore.analysis.fit import fit_table, is_enumerable, models_by_size
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
+from mixcore.handover.methods import methods_paragraph
+from mixcore.handover.printed import fit_note, printed_classification, printed_fit, residual_text
 from mixcore.models.registry import spec_of
 from mixcore.plots.heatmaps import residual_figure
-from mixcore.results.finding import Finding, printed_fit
-from mixcore.results.methods import methods_paragraph
-from mixcore.results.run import FIT_TABLE, Run
+from mixcore.results.notes import FIT_TABLE
+from mixcore.results.result import Result
 from pages.panels.direct_effects import edit_direct_effects
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.studies import study_of
 from pages.ui.text import literal
-from pages.ui.widgets import chart, finding_of, remembered, show_table
+from pages.ui.widgets import chart, remembered, show_table
 
 
-def show_review(run: Run) -> None:
-    finding = finding_of(run)
-    show_fit_table(finding)
+def show_review(run: Result) -> None:
+    show_fit_table(run)
     if run.model.n_components_ > 1:
         st.markdown("**Classification table**")
-        show_table(finding.classification(), hide_index=False)
+        show_table(printed_classification(run), hide_index=False)
         st.caption("The mean probability of each class among the rows assigned to one. The diagonal should reach 0.8.")
-    if len(run.found.leading_columns) > 1:
-        show_residuals(finding)
+    if len(run.leading_columns) > 1:
+        show_residuals(run)
     st.markdown("**Methods paragraph**")
-    st.code(remembered("methods", (run, run.model), lambda: methods_paragraph(finding)), None, wrap_lines=True)
+    st.code(remembered("methods", (run, run.model), lambda: methods_paragraph(run)), None, wrap_lines=True)
 
 
-def show_fit_table(finding: Finding) -> None:
-    run = finding.run
+def show_fit_table(run: Result) -> None:
     st.markdown("**Fit by number of classes**")
     table, size = st.container(), run.model.n_components_
 
     def request(button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
         study_of(run, FIT_TABLE, button, work)
 
-    enumerated = partial(fit_table, run.found, largest=size + 2)
+    enumerated = partial(fit_table, run, largest=size + 2)
     if not (models_by_size(run.model) or len(run.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
         if is_enumerable(run.model):
@@ -54,12 +53,12 @@ def show_fit_table(finding: Finding) -> None:
     if is_enumerable(run.model):
         request("Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
     with table, st.spinner("Fitting every K from several starts"):
-        printed = finding.fit_table()
+        printed = run.fit_table()
         show_table(printed_fit(printed, size))
-        st.caption(finding.fit_note(printed))
+        st.caption(fit_note(run, printed))
 
 
-def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
+def _other_sizes(run: Result, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
     template, models = clone(run.model), dict[int, Model]()
     if not isinstance(template.get_params().get("init", ""), str):  # a start from labels suits one K
         template.set_params(init="auto")
@@ -67,16 +66,15 @@ def _other_sizes(run: Run, sizes: list[int], count: TaskCallback) -> pd.DataFram
         template.set_params(n_components=size)
         template._fit(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
-    return fit_table(run.found, models)
+    return fit_table(run, models)
 
 
-def show_residuals(finding: Finding) -> None:
-    run = finding.run
-    st.markdown(f"**Bivariate residuals.** {literal(finding.residual_text())}")
-    if finding.dependent_pairs and not workspace().is_stale(run):
-        offer_dependence(finding)
-    chart(residual_figure(finding.residuals, run.dataset.titles), "residuals")
-    n_paired, n_fitted = len(finding.residuals), len(run.found.leading_columns)
+def show_residuals(run: Result) -> None:
+    st.markdown(f"**Bivariate residuals.** {literal(residual_text(run))}")
+    if run.dependent_pairs and not workspace().is_stale(run):
+        offer_dependence(run)
+    chart(residual_figure(run.residuals, run.dataset.titles), "residuals")
+    n_paired, n_fitted = len(run.residuals), len(run.leading_columns)
     note = (
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
         "above 4. Dependence that a model misses can pass for extra classes."
@@ -87,13 +85,13 @@ def show_residuals(finding: Finding) -> None:
     if "direct_effects" in run.model.get_params() and not (
         workspace().is_stale(run) or run.model.solution_.is_unfinished
     ):
-        edit_direct_effects(finding)
+        edit_direct_effects(run)
 
 
-def offer_dependence(finding: Finding) -> None:
+def offer_dependence(run: Result) -> None:
     """A copula cannot join a nominal column of three levels or more, and a latent space can."""
-    run, worst_pair = finding.run, finding.dependent_pairs[0][:2]
-    profiles = [profile for profile in run.found.profiles if profile.name in worst_pair]
+    worst_pair = run.dependent_pairs[0][:2]
+    profiles = [profile for profile in run.profiles if profile.name in worst_pair]
     if any(profile.kind == "nominal" and len(profile.levels) > 2 for profile in profiles):
         spec, start, title = fits.LATENT, fits.latent, "a latent space"
     else:

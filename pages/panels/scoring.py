@@ -7,10 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.handover.export import to_csv
+from mixcore.handover.scoring import read_for, scored_rows
 from mixcore.results.dataset import Dataset
-from mixcore.results.export import to_csv
-from mixcore.results.run import Run
-from mixcore.results.scoring import read_for, scored_rows
+from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.runtime.state import workspace
 from pages.ui.text import literal
@@ -19,10 +19,10 @@ from pages.ui.widgets import download, remembered, show_rows, show_warnings
 _PREVIEW_ROWS = 200
 
 
-def score_button(run: Run, **options: Any) -> None:
+def score_button(run: Result, **options: Any) -> None:
     """A file to score is read on the Data page, as any other is."""
     if st.button("Score a new file", icon=":material/upload:", **options):
-        from mixcore.results.takeaway import named_model  # late, as `preloading` explains
+        from mixcore.handover.workbook import named_model  # late, as `preloading` explains
 
         workspace().saved_model = f"{run.label} of {run.dataset.title}", named_model(run)
         st.switch_page("pages/data.py")

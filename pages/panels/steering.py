@@ -9,7 +9,7 @@ from mixcore import InputError
 from mixcore.analysis.known import repeated_column
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.redundancy.types import MERGED
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit, merge_classes, split_class
 from mixcore.utils.text import listed
 from pages.panels.columns import choose_known
@@ -54,7 +54,7 @@ def _steer(settings: Settings, share: float) -> None:
         )
 
 
-def _look_beyond(run: Run, names: Sequence[Hashable], has_levels: bool) -> None:
+def _look_beyond(run: Result, names: Sequence[Hashable], has_levels: bool) -> None:
     dataset = workspace().dataset
     numbers = [name for name in names if has_levels and dataset.own_kind(name) in ("continuous", "count", "ignore")]
     kinds = {**dataset.chosen_kinds, **dict.fromkeys(numbers, "nominal")}
@@ -62,12 +62,12 @@ def _look_beyond(run: Run, names: Sequence[Hashable], has_levels: bool) -> None:
     refit(run, {})
 
 
-def offer_beyond(run: Run) -> None:
+def offer_beyond(run: Result) -> None:
     """If the classes are a column, fitted or not, a button looks beyond it."""
     dataset, restated = run.dataset, run.verdict.restates
     others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
     shown = dataset.shown_positions
-    found = dataset.shown, others, run.model.labels_[shown], run.found.weights[shown]
+    found = dataset.shown, others, run.model.labels_[shown], run.weights[shown]
     repeated = remembered("repeated", run, lambda: repeated_column(*found))
     if (name := restated[0] if restated else repeated) is None:
         return
@@ -87,14 +87,14 @@ def offer_beyond(run: Run) -> None:
         )
 
 
-def _edit(run: Run, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
+def _edit(run: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
     try:
         workspace().derive(run, edit(run.model, run.dataset.table, classes, sample_weight=run.dataset.weights))
     except InputError as error:
         st.toast(literal(in_page_words(str(error))), icon=":material/error:", duration="long")
 
 
-def offer_edits(run: Run) -> None:
+def offer_edits(run: Result) -> None:
     if not can_edit(run.model) or run.model.solution_.is_unfinished:
         return
     labels, named = range(run.model.n_components_), run.class_names.__getitem__

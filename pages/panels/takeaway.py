@@ -6,11 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore.plots.report import SECTIONS, html_report
-from mixcore.results.export import readable_parameters, to_csv
-from mixcore.results.run import Run
-from mixcore.results.snippet import snippet
-from mixcore.results.takeaway import named_model, run_rows, run_workbook, workbook_obstacle
+from mixcore.handover.export import readable_parameters, to_csv
+from mixcore.handover.report import SECTIONS, html_report
+from mixcore.handover.snippet import snippet
+from mixcore.handover.workbook import classified_rows, named_model, workbook
+from mixcore.handover.xlsx import workbook_obstacle
+from mixcore.results.result import Result
 from mixcore.storage.files import model_bytes
 from pages.panels.scoring import score_button
 from pages.runtime.state import workspace
@@ -19,13 +20,15 @@ from pages.ui.text import literal
 from pages.ui.widgets import download, remembered, save_project_button
 
 
-def rows_button(run: Run, **options: Any) -> None:
+def rows_button(run: Result, **options: Any) -> None:
     about = "Every original row and column, with its class, the probability of each class, and its coordinates."
     name = f"{run.dataset.file_stem} classes.csv"
-    download("Download rows with classes and coordinates", lambda: to_csv(run_rows(run)), name, help=about, **options)
+    download(
+        "Download rows with classes and coordinates", lambda: to_csv(classified_rows(run)), name, help=about, **options
+    )
 
 
-def _edit_report(run: Run) -> None:
+def _edit_report(run: Result) -> None:
     notes, key = run.notes, str(run.number)
 
     def keep_sections(names: list[str]) -> None:
@@ -51,7 +54,7 @@ def _edit_report(run: Run) -> None:
     )
 
 
-def show_downloads(run: Run) -> None:
+def show_downloads(run: Result) -> None:
     _edit_report(run)
     stem = run.dataset.file_stem
     obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
@@ -62,7 +65,7 @@ def show_downloads(run: Run) -> None:
 
     offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
         "Report (HTML)": (lambda: html_report(run), "report.html", "One file that opens offline, and prints."),
-        "Workbook (xlsx)": (lambda: run_workbook(run), "classes.xlsx", sheets),
+        "Workbook (xlsx)": (lambda: workbook(run), "classes.xlsx", sheets),
         "Parameters (CSV)": (parameters, "parameters.csv", "A line for each parameter of the model."),
         "Model": (lambda: model_bytes(named_model(run)), "model.mixcore", "Scores new files, here or in Python."),
     }

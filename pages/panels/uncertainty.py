@@ -5,11 +5,12 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
+from mixcore.handover.export import readable_parameters, to_csv
 from mixcore.models.registry import spec_of
 from mixcore.plots.heatmaps import pairs_figure
 from mixcore.plots.selection import interval_figure
-from mixcore.results.export import readable_parameters, to_csv
-from mixcore.results.run import INTERVALS, Run
+from mixcore.results.notes import INTERVALS
+from mixcore.results.result import Result
 from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
 from pages.ui.studies import n_workers, study_of
 from pages.ui.widgets import chart, download, lasting, remembered, show_rows, show_warnings
@@ -23,7 +24,7 @@ _MAX_PANELS = 15
 _MAX_LISTED = 1000
 
 
-def show_intervals(run: Run) -> None:
+def show_intervals(run: Result) -> None:
     if run.model.solution_.is_unfinished:
         st.caption("Intervals need a fit that has finished.")
         return
@@ -58,9 +59,9 @@ def show_intervals(run: Run) -> None:
     _show_table(run, table, f"interval from {source}")
 
 
-def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
+def _show_table(run: Result, table: pd.DataFrame, what: str) -> None:
     chart(
-        interval_figure(table, list(run.found.ranking.index[:_MAX_PANELS]), run.class_names, run.found.colours),
+        interval_figure(table, list(run.ranking.index[:_MAX_PANELS]), run.class_names, run.colours),
         "interval chart",
     )
     st.caption(
@@ -70,7 +71,7 @@ def _show_table(run: Run, table: pd.DataFrame, what: str) -> None:
     download("Download all intervals", lambda: to_csv(readable_parameters(table)), "intervals.csv")
 
 
-def show_overlap(run: Run) -> None:
+def show_overlap(run: Result) -> None:
     if run.model.n_components_ < 2:
         st.caption("With one class there is nothing to overlap.")
         return
@@ -86,7 +87,7 @@ def show_overlap(run: Run) -> None:
         st.caption("Hellinger distance: 1 means nothing in common and 0 identical, whatever the classes' sizes.")
 
 
-def show_outliers(run: Run) -> None:
+def show_outliers(run: Result) -> None:
     if run.outlier_probabilities is None:
         return
     rows = np.flatnonzero(run.model.labels_ < 0)

@@ -1,16 +1,15 @@
 """The verdict, the pictures that show it, and the other groupings that the user may choose."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from mixcore.analysis.class_tree import class_colours, class_tree
 from mixcore.base.estimator import MixtureEstimator
+from mixcore.handover.printed import evidence_note, printed_evidence
 from mixcore.models.auto.verdict import CONTINUUM, NOTHING, Verdict
 from mixcore.plots import verdict as plots
-from mixcore.results.finding import evidence_note, printed_evidence
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.results.shortlist import grouping_line, grouping_title
 from pages.runtime.polling import poll
 from pages.runtime.repeats import N_REPEATS, lacks_repeats
@@ -20,16 +19,16 @@ from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import bullets, chart, first_datum, remembered, result_heading, show_table
 
 
-def choose(run: Run, model: MixtureEstimator) -> None:
+def choose(run: Result, model: MixtureEstimator) -> None:
     workspace().derive(run, model)
 
 
-def choose_rung(run: Run, n_components: int) -> None:
+def choose_rung(run: Result, n_components: int) -> None:
     if n_components != run.model.n_components_:
         choose(run, run.model.with_components(n_components))
 
 
-def show_rungs(run: Run) -> None:
+def show_rungs(run: Result) -> None:
     sizes, size = run.model.ladder_["n_components"].tolist(), run.model.n_components_
     label = "Make another K the result"
     bound(st.segmented_control, label, size, partial(choose_rung, run), sizes, str(run.number), required=True)
@@ -41,7 +40,7 @@ def show_first_verdict(verdict: Verdict) -> None:
     st.caption("The model is now being fitted to the whole table, with any covariates. That may move some rows.")
 
 
-def offer_repeats(run: Run) -> None:
+def offer_repeats(run: Result) -> None:
     repeats = workspace().repeats
     if repeats.is_due(run):
         st.button("Cancel the repeats", type="tertiary", icon=":material/close:", on_click=repeats.cancel, args=(run,))
@@ -49,7 +48,7 @@ def offer_repeats(run: Run) -> None:
         st.button("Repeat the search", icon=":material/repeat:", on_click=repeats.ask, args=(run,))
 
 
-def _on_repeats(run: Run) -> str:
+def _on_repeats(run: Result) -> str:
     repeats, size = workspace().repeats, run.verdict.sizes[0]
     if repeats.is_due(run):
         n_done = round(N_REPEATS * repeats.job.share_done) if repeats.job else 0
@@ -61,7 +60,7 @@ def _on_repeats(run: Run) -> str:
     return f"To see how often K = {size} comes up, press Repeat the search. It takes as long as {N_REPEATS} fits."
 
 
-def show_verdict(run: Run) -> None:
+def show_verdict(run: Result) -> None:
     """With the next step, where that is not to look at the classes."""
     verdict, repeats = run.verdict, workspace().repeats
     result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
@@ -82,7 +81,7 @@ def show_verdict(run: Run) -> None:
         st.caption("More rows, or columns in which the groups would differ more, could show what these cannot.")
 
 
-def show_axes(run: Run) -> None:
+def show_axes(run: Result) -> None:
     if (axes := run.verdict.axes) is not None:
         st.markdown("**The axes of the continuum**")
         titles = run.dataset.titles.directed(run.model.solution_.model.schema)
@@ -90,24 +89,24 @@ def show_axes(run: Run) -> None:
         st.caption(plots.AXES_NOTE)
 
 
-def show_gaps(run: Run) -> None:
+def show_gaps(run: Result) -> None:
     if gaps := remembered("gaps", run, lambda: run.parting.gaps()):
         st.markdown("**Is there a gap?**")
-        draw = partial(plots.gaps_figure, gaps, run.class_names, run.found.colours)
+        draw = partial(plots.gaps_figure, gaps, run.class_names, run.colours)
         chart(
             remembered("gap figure", (run, run.class_names), draw), "gaps", width=520 if len(gaps) == 1 else "stretch"
         )
         st.caption(plots.gap_note(run, len(gaps)))
 
 
-def show_shortlist(run: Run) -> None:
+def show_shortlist(run: Result) -> None:
     models, dataset = run.model.shortlist_, run.dataset
     if len(models) < 2:
         return
 
     def describe() -> list[tuple[str, str]]:
         labels = [model.labels_[dataset.shown_positions] for model in models]
-        across, up = (axis.values for axis in replace(run, model=models[0]).map_axes)
+        across, up = (axis.values for axis in run.with_changes(model=models[0]).map_axes)
         return [
             (plots.thumbnail_svg(across, up, groups, class_colours(model)), grouping_line(dataset, groups, labels[0]))
             for model, groups in zip(models, labels, strict=True)
@@ -127,7 +126,7 @@ def show_shortlist(run: Run) -> None:
         sizes.add(size)
 
 
-def show_tree(run: Run) -> None:
+def show_tree(run: Result) -> None:
     def choose_bar() -> None:
         for point in st.session_state[key].selection.points[:1]:
             if "customdata" in point:
@@ -142,6 +141,6 @@ def show_tree(run: Run) -> None:
     show_rungs(run)
 
 
-def show_evidence(run: Run) -> None:
+def show_evidence(run: Result) -> None:
     show_table(printed_evidence(run.verdict))
     st.caption(f"{evidence_note(run.model)} The result is a {literal(run.model.description_)}.")

@@ -11,7 +11,7 @@ from mixcore.base.sweep_call import SweepCall
 from mixcore.distributions.discrete.linked import Pair
 from mixcore.models.options import AUTO, MDGMM_AS_PUBLISHED
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.state import workspace
 
 FIND_K, AS_PUBLISHED, FIXED_K, COPULA, LATENT = (MODELS[key] for key in ("auto", "demmd", "emmd", "copula", "mdgmm"))
@@ -103,7 +103,7 @@ def copula() -> None:
     workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12))
 
 
-def refit(run: Run, changes: dict[str, Any]) -> None:
+def refit(run: Result, changes: dict[str, Any]) -> None:
     """The run's own settings with these changed, which its page's widgets then show."""
     model, spec = clone(run.model).set_params(**changes), spec_of(run.model)
     if "n_components" in changes and not isinstance(model.get_params().get("init", ""), str):

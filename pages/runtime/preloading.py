@@ -12,7 +12,10 @@ import streamlit as st
 from mixcore.utils.paths import ASSETS
 
 if TYPE_CHECKING:
-    from mixcore.results.run import Run
+    pass
+
+if TYPE_CHECKING:
+    from mixcore.results.result import Result
 
 _PREPARING = ThreadPoolExecutor(max_workers=1, thread_name_prefix="mixcore-prepare")
 
@@ -33,7 +36,7 @@ def load_sampler() -> threading.Thread:
     return thread
 
 
-def prepare(run: "Run") -> None:
+def prepare(run: "Result") -> None:
     """Work out what the Clusters page opens with, while the visitor is still watching the fit."""
     _PREPARING.submit(lambda: (run.suggested_names, run.rules))
 

@@ -5,19 +5,19 @@ from typing import Any
 from weakref import WeakSet
 
 from mixcore.base.fit import Fit
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.jobs import SpareJob
 
 N_REPEATS = 5
 LONGEST_FIT = 20.0  # in seconds. The search of a longer fit is repeated only on request
 
 
-def lacks_repeats(run: Run) -> bool:
+def lacks_repeats(run: Result) -> bool:
     model: Any = run.model
     return bool(run.verdict) and not run.verdict.n_repeats and not model.rule_note_
 
 
-def _fits(run: Run) -> set[Fit]:
+def _fits(run: Result) -> set[Fit]:
     """Those that its search gave a verdict on. Every result that comes from that search has them too."""
     model: Any = run.model
     return set(model.verdicts_)
@@ -39,17 +39,17 @@ class Repeats:
         job = self.job
         return self.n_collected + bool(job and job.is_done and not job.is_stopped)
 
-    def ask(self, run: Run) -> None:
+    def ask(self, run: Result) -> None:
         if lacks_repeats(run):
             self._wanted.update(_fits(run))
 
-    def cancel(self, run: Run) -> None:
+    def cancel(self, run: Result) -> None:
         self._wanted -= _fits(run)
 
-    def is_due(self, run: Run) -> bool:
+    def is_due(self, run: Result) -> bool:
         return lacks_repeats(run) and not self._wanted.isdisjoint(_fits(run))
 
-    def error_of(self, run: Run) -> str | None:
+    def error_of(self, run: Result) -> str | None:
         return self._error if run.model.solution_ in self._covered else None
 
     def stop(self) -> None:
@@ -58,7 +58,7 @@ class Repeats:
             job.stop()
             self.job, self._covered = None, set()
 
-    def collect(self, runs: Sequence[Run]) -> None:
+    def collect(self, runs: Sequence[Result]) -> None:
         if (job := self.job) is None or not job.is_done:
             return
         self.job, self._error, self.n_collected = None, job.error, self.n_ended
@@ -73,7 +73,7 @@ class Repeats:
                 model: Any = run.model
                 run.model = with_verdicts(model, {fit: verdicts[fit] for fit in _fits(run) & verdicts.keys()})
 
-    def go_on(self, runs: Sequence[Run]) -> None:
+    def go_on(self, runs: Sequence[Result]) -> None:
         """See that the job is for the first of these runs that is due."""
         run = next(filter(self.is_due, runs), None)
         if run and self.job and run.model.solution_ in self._covered:
@@ -83,7 +83,7 @@ class Repeats:
             self.job, self._covered, self._error = _start(run), _fits(run), None
 
 
-def _start(run: Run) -> SpareJob:
+def _start(run: Result) -> SpareJob:
     from mixcore.selection.repeats import repeat_search  # late, as `preloading` explains
 
     model: Any = run.model

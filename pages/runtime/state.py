@@ -10,7 +10,7 @@ from mixcore.base.sweep_call import SweepCall
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.results.dataset import Dataset, Step
 from mixcore.results.recording import Recording
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.results.titles import model_title
 from mixcore.storage.shelf import Entry
 from pages.runtime import autosave, internals, repeats, visits
@@ -72,11 +72,11 @@ class Workspace:
         return self._tables[0].dataset
 
     @property
-    def runs(self) -> dict[int, Run]:
+    def runs(self) -> dict[int, Result]:
         return self._tables[0].runs
 
     @property
-    def all_runs(self) -> list[Run]:
+    def all_runs(self) -> list[Result]:
         """Of every open table: the selected run first, and then the latest."""
         runs = [run for table in self._tables for run in reversed(table.runs.values())]
         return sorted(runs, key=lambda run: run is not self.runs.get(self.selected or 0))
@@ -161,7 +161,9 @@ class Workspace:
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = f"{job.title}, unfinished" if job.result.solution_.is_unfinished else model_title(job.result)
-            run = self.keep(Run(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording))
+            run = self.keep(
+                Result.numbered(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording)
+            )
             if job.seconds < repeats.LONGEST_FIT:
                 self.repeats.ask(run)
             if visits.current and not has_line():  # others' fits come before a page that may not be opened
@@ -175,17 +177,23 @@ class Workspace:
 
         self._drop_attempt()
         number = self._next_number()
-        self.keep(Run(number, spec_of(model).page, model_title(model), self.dataset, model, recording, sweep))
+        self.keep(
+            Result.numbered(number, spec_of(model).page, model_title(model), self.dataset, model, recording, sweep)
+        )
 
-    def derive(self, run: Run, model: "MixtureEstimator") -> None:
+    def derive(self, run: Result, model: "MixtureEstimator") -> None:
         """Make another grouping of this run's fit the result. One that was a result before comes back as it was."""
         for other in self.runs.values():
             if other.model.solution_.model is model.solution_.model:
                 self.select(other.number)
                 return
-        self.keep(Run(self._next_number(), run.page, model_title(model), run.dataset, model, run.recording, run.sweep))
+        self.keep(
+            Result.numbered(
+                self._next_number(), run.page, model_title(model), run.dataset, model, run.recording, run.sweep
+            )
+        )
 
-    def keep(self, run: Run) -> Run:
+    def keep(self, run: Result) -> Result:
         """A new result, of the table that it was fitted to."""
         self.dismiss_failure()
         return self._table_for(run.dataset).keep(run)
@@ -203,14 +211,14 @@ class Workspace:
         """Those of results that were deleted."""
         fits = {run.model.solution_ for run in self.all_runs}
         for name, study in list(self.studies.items()):
-            if isinstance(study.subject, Run) and study.subject.model.solution_ not in fits:
+            if isinstance(study.subject, Result) and study.subject.model.solution_ not in fits:
                 self.studies.pop(name).job.stop()
 
     def dismiss_failure(self) -> None:
         if self.attempt and self.attempt.job.is_done and not self.has_news:
             self.attempt = None
 
-    def runs_on(self, dataset: Dataset) -> tuple[tuple[Run, ...], int | None]:
+    def runs_on(self, dataset: Dataset) -> tuple[tuple[Result, ...], int | None]:
         """Those of a project for this table, and the one that it would open on."""
         return (self._find(dataset) or OpenTable(dataset)).contents()
 
@@ -286,30 +294,30 @@ class Workspace:
     def save_changes(self) -> None:
         self.autosave.save_changes(lambda: self._tables)
 
-    def is_stale(self, run: Run) -> bool:
+    def is_stale(self, run: Result) -> bool:
         return not run.dataset.fits_like(self.dataset)
 
     @property
-    def result(self) -> Run | None:
+    def result(self) -> Result | None:
         """The selected run, unless it is stale."""
         run = self.runs.get(self.selected or 0)
         return None if run is None or self.is_stale(run) else run
 
-    def verdict_run(self, dataset: Dataset) -> Run | None:
+    def verdict_run(self, dataset: Dataset) -> Result | None:
         """The latest run with a verdict on this table."""
         runs = [run for run in self.runs.values() if run.verdict and run.dataset.fits_like(dataset)]
         return runs[-1] if runs else None
 
-    def current_run(self, page: str) -> Run | None:
+    def current_run(self, page: str) -> Result | None:
         """The selected run if this page made it on the current table, or else its latest such run."""
         runs = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
         return next((run for run in runs if run.number == self.selected), runs[-1] if runs else None)
 
-    def settled_run(self, page: str) -> Run | None:
+    def settled_run(self, page: str) -> Result | None:
         """This page's run, unless a fit that will replace it is under way."""
         return None if self.is_busy and self.current_attempt(page) else self.current_run(page)
 
-    def film_number(self, run: Run) -> int:
+    def film_number(self, run: Result) -> int:
         """The same for all the groupings of one fit, which the player need not play again."""
         return min(
             number for number, other in self.runs.items() if other is run or other.recording is (run.recording or run)

@@ -1,10 +1,10 @@
 """A table that is open in a workspace, with its results."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from mixcore.results.dataset import Dataset
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 
 if TYPE_CHECKING:
     from mixcore.storage.files import Project
@@ -18,7 +18,7 @@ class OpenTable:
     """
 
     dataset: Dataset
-    runs: dict[int, Run] = field(default_factory=dict)  # by number, in order
+    runs: dict[int, Result] = field(default_factory=dict)  # by number, in order
     selected: int | None = None  # the number of the run that is the result
     last_number: int = 0
     _opened: set[tuple[Any, str]] = field(default_factory=set)  # the runs that came from projects, as they came
@@ -28,7 +28,7 @@ class OpenTable:
         """Whether it is an example on which nothing was done."""
         return self.dataset.is_untouched_example and not self.runs
 
-    def contents(self) -> tuple[tuple[Run, ...], int | None]:
+    def contents(self) -> tuple[tuple[Result, ...], int | None]:
         """The runs of its project, and the one that it would open on."""
         runs, selected = self.runs, self.selected
         return tuple(runs.values()), selected if selected in runs else max(runs, default=None)
@@ -38,18 +38,18 @@ class OpenTable:
         self.dataset, runs = dataset, dict(self.runs)
         for number, run in self.runs.items():
             if (described := run.dataset.described_like(dataset)) is not run.dataset:
-                runs[number] = replace(run, dataset=described)
+                runs[number] = run.with_changes(dataset=described)
         self.runs = runs
 
-    def add(self, run: Run) -> Run:
+    def add(self, run: Result) -> Result:
         """It gets another number only if a different result has its own."""
         if run.number in self.runs:
-            run = replace(run, number=self.last_number + 1)
+            run = run.with_changes(number=self.last_number + 1)
         self.last_number = max(self.last_number, run.number)
         self.runs = dict(sorted((self.runs | {run.number: run}).items()))
         return run
 
-    def keep(self, run: Run) -> Run:
+    def keep(self, run: Result) -> Result:
         """A new result. Its classes take their names from the one that it follows, or else from earlier ones."""
         for other in sorted(self.runs.values(), key=lambda other: (other.number != self.selected, -other.number)):
             if other.names:
@@ -76,7 +76,7 @@ class OpenTable:
         self.selected = numbers.get(project.selected or 0) or self.contents()[1]
         return {old: new for old, new in numbers.items() if old != new}
 
-    def _same_as(self, run: Run) -> Run | None:
+    def _same_as(self, run: Result) -> Result | None:
         """That run, if it is here: as it is, or with the names and notes that it was given after it was opened."""
         was_opened = (run.fingerprint, run.annotations) in self._opened
         same_fits = [other for other in self.runs.values() if other.fingerprint == run.fingerprint]

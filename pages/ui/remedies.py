@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore.metrics.partitions import adjusted_rand
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
@@ -23,13 +23,13 @@ class Remedy:
     choices: dict[str, Any] = field(default_factory=dict)
 
 
-def remedy_for(note: str, run: Run) -> Remedy | None:
+def remedy_for(note: str, run: Result) -> Remedy | None:
     """By the words of the warning, which is all that a saved run keeps of it."""
     given, size, text = run.model.get_params(), run.model.n_components_, note
-    for name in run.found.kinds:  # a column's name is no advice
+    for name in run.kinds:  # a column's name is no advice
         text = text.replace(quoted(name), "")
     text = text.casefold()
-    named = [name for name in run.found.kinds if quoted(name) in note]
+    named = [name for name in run.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         kinds = {**workspace().dataset.chosen_kinds, named[-1]: "ignore"}
         return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
@@ -50,13 +50,13 @@ def remedy_for(note: str, run: Run) -> Remedy | None:
     is_covariance_given = given.get("covariance", "auto") != "auto"
     if ("covariance model eee" in text or "simpler covariance model" in text) and is_covariance_given:
         return Remedy("Let the fit choose its covariances", {"covariance": "auto"})
-    has_measurement = "continuous" in run.found.kinds.values()
+    has_measurement = "continuous" in run.kinds.values()
     if "may be outliers" in text and given.get("outliers", "noise") is None and has_measurement:
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
 
 
-def apply(remedy: Remedy, run: Run) -> None:
+def apply(remedy: Remedy, run: Result) -> None:
     from pages.runtime.fits import refit  # late, as `preloading` explains
 
     space = workspace()
@@ -65,12 +65,12 @@ def apply(remedy: Remedy, run: Run) -> None:
     refit(run, remedy.settings)
 
 
-def _show_agreement(run: Run) -> None:
+def _show_agreement(run: Result) -> None:
     """How a run without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
     if run.verdict or not (other := workspace().verdict_run(run.dataset)):
         return
     answer, size = other.model.shortlist_[0], run.model.n_components_
-    verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, run.model.labels_ + 1, run.found.weights)
+    verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, run.model.labels_ + 1, run.weights)
     is_same_size = size == answer.n_components_
     is_nested = size in verdict.sizes and (agreement >= _ALIKE / 2 or min(size, answer.n_components_) == 1)
     is_alike = agreement >= _ALIKE if is_same_size else is_nested
@@ -84,7 +84,7 @@ def _show_agreement(run: Run) -> None:
         st.info(text, icon=":material/info:")
 
 
-def show_run_warnings(run: Run, limit: int = 3) -> None:
+def show_run_warnings(run: Result, limit: int = 3) -> None:
     """The first few in full view, and the rest folded away."""
     space, notes = workspace(), run.model.warnings_
 

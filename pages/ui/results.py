@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.choices import change
@@ -12,12 +12,12 @@ from pages.ui.text import literal
 from pages.ui.widgets import find_k_button
 
 
-def _title(run: Run) -> str:
+def _title(run: Result) -> str:
     stale = " (stale)" if workspace().is_stale(run) else ""
     return f"{'★ ' * run.notes.is_starred}{run.label}: {run.title}, K = {run.model.n_components_}{stale}"
 
 
-def _rename(run: Run, name: str) -> None:
+def _rename(run: Result, name: str) -> None:
     name = " ".join(name.split())
     if any(other.label == name for other in workspace().runs_on(run.dataset)[0] if other.number != run.number):
         st.toast(f"Another result is already called {literal(name)}.", icon=":material/error:")
@@ -25,7 +25,7 @@ def _rename(run: Run, name: str) -> None:
         run.notes.name = name
 
 
-def choose_run() -> Run | None:
+def choose_run() -> Result | None:
     """The one that is picked, here or by a link, becomes the result."""
     space, linked = workspace(), st.query_params.pop("result", "")
     if linked.isdecimal() and int(linked) in space.runs:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.plots.player import MapView, View
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
 from mixcore.results.recording import Frame
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.polling import poll
 from pages.runtime.state import Workspace, workspace
 from pages.ui import player
@@ -19,7 +20,7 @@ from pages.ui.widgets import lasting, remembered
 _FAMD, _COLUMNS, _APART = "All columns (FAMD)", "Two columns", "Classes apart"
 
 # Shows the controls of a view, and returns the view that they describe.
-ViewChooser = Callable[[Dataset, Run | None, Sequence[Frame]], player.View]
+ViewChooser = Callable[[Dataset, Result | None, Sequence[Frame]], View]
 
 
 class PageMap(NamedTuple):
@@ -27,7 +28,7 @@ class PageMap(NamedTuple):
 
     title: str
     caption: str
-    view: Callable[[Dataset, Run | None], player.View]
+    view: Callable[[Dataset, Result | None], View]
 
 
 def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, **options: Any) -> None:
@@ -73,7 +74,7 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
         run, is_live = None if attempt else space.current_run(page), is_polling and bool(attempt)
-        colours = run.found.colours if run else ()
+        colours = run.colours if run else ()
         player.play(f"player {page}", view, film, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)
 
@@ -81,7 +82,7 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
 
 
-def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: PageMap | None = None) -> player.View:
+def choose_map(dataset: Dataset, run: Result | None, _: Sequence[Frame], page_map: PageMap | None = None) -> View:
     names = dataset.fitted_columns
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
     key = f"{dataset.key} {names}"
@@ -116,13 +117,13 @@ def choose_map(dataset: Dataset, run: Run | None, _: Sequence[Frame], page_map: 
     return view
 
 
-def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Run | None) -> player.MapView:
+def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Result | None) -> MapView:
     axes = [
         column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
         for seed, name in enumerate(columns)
     ]
     across, up = axes or dataset.famd_plane
-    return player.MapView(dataset, across, up, run=run)
+    return MapView(dataset, across, up, result=run)
 
 
 def sample_note(dataset: Dataset) -> str:

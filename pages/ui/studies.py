@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from pages.runtime.jobs import Job
 from pages.runtime.polling import poll
 from pages.runtime.state import Study, workspace
@@ -52,7 +52,7 @@ def study(
     return job.result
 
 
-def study_of(run: Run, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
+def study_of(run: Result, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
     """A study whose table goes into `run.studies`, whatever the visitor is looking at by then."""
 
     def work_and_keep(callback: TaskCallback) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,7 +10,7 @@ import streamlit as st
 
 from mixcore.data.weights import SurveyWeights
 from mixcore.results.dataset import Dataset
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
@@ -19,9 +19,6 @@ from pages.runtime.tab import commit_typing_first, join_tab
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_run_warnings
 from pages.ui.text import in_page_words, literal
-
-if TYPE_CHECKING:
-    from mixcore.results.finding import Finding
 
 T = TypeVar("T")
 
@@ -134,12 +131,6 @@ def remembered(name: str, subject: object, compute: Callable[[], T]) -> T:
     return kept[1]
 
 
-def finding_of(run: Run) -> "Finding":
-    from mixcore.results.finding import Finding  # late, as `preloading` explains
-
-    return remembered("finding", (run, run.notes.reference), lambda: Finding(run))
-
-
 def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
     """A small table of text, whole and only as wide as it needs."""
     st.dataframe(table, hide_index=hide_index, width="content", height="content")
@@ -153,7 +144,7 @@ def show_tabs(key: str, views: Mapping[str, Callable[[T], object]], subject: T) 
                 show(subject)
 
 
-def once_fitted(show: Callable[[Run], None]) -> Callable[[Run | None], object]:
+def once_fitted(show: Callable[[Result], None]) -> Callable[[Result | None], object]:
     """A view for `show_tabs` that needs a run, on a page that may have none yet."""
     return lambda run: show(run) if run else st.caption("Fit a model first.")
 
@@ -190,7 +181,7 @@ def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
 
 
-def result_heading(run: Run, text: str, has_classes: bool = True) -> None:
+def result_heading(run: Result, text: str, has_classes: bool = True) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(text, anchor=False)
         if has_classes:
@@ -198,7 +189,7 @@ def result_heading(run: Run, text: str, has_classes: bool = True) -> None:
             st.page_link("pages/clusters.py", query_params={"result": str(run.number)}, **link)  # type: ignore[arg-type]
 
 
-def show_fit(run: Run) -> None:
+def show_fit(run: Result) -> None:
     """The heading, criteria and warnings of a run with a given K."""
     model = run.model
     result_heading(run, f"{literal(run.label)}: K = {model.n_components_}, {run.title}")

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from mixcore import EMMD, AutoMixture, analysis, plots
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import classified
+from mixcore.handover.workbook import profile_table
 from mixcore.io.options import ReadOptions
 from mixcore.plots.classes import column_figure
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.results.shortlist import grouping_line
-from mixcore.results.takeaway import class_table, profile_table
 
 
 @pytest.fixture(scope="module")
@@ -67,8 +67,8 @@ def test_words_and_figures_say_that_they_are_adjusted(confounded):
     dataset = replace(
         Dataset.of(File("t.csv", table.to_csv(index=False).encode()), ReadOptions()), adjust_for=("site",)
     )
-    run = Run(1, "Fixed K", "", dataset, model)
-    assert class_table(run)["description"][1] == line["description"]
+    run = Result.numbered(1, "Fixed K", "", dataset, model)
+    assert run.classes["description"][1] == line["description"]
     assert {*profile_table(run)["adjusted for"]} == {"site"}
     by_site = (table["site"] == "B").to_numpy(int)
     assert grouping_line(dataset, model.labels_, by_site).startswith("Parted most by x and spend.")
@@ -76,7 +76,7 @@ def test_words_and_figures_say_that_they_are_adjusted(confounded):
 
 def test_a_columns_figure_has_the_model_and_the_rows_on_one_footing(confounded):
     table, model, _ = confounded
-    found = Segmentation.of(model, table)
+    found = classified(model, table)
     figure = column_figure(found, "grip", ["a", "b"])
     assert figure.layout.xaxis.title.text == "grip, adjusted for site"
     bars, curve, other_bars, other_curve = (np.average(trace.x, weights=trace.y) for trace in figure.data)

@@ -19,8 +19,7 @@ from mixcore.analysis.fit import fit_table
 from mixcore.datasets.business import customers
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.finding import Finding
-from mixcore.results.run import Notes
+from mixcore.results.notes import Notes
 from mixcore.storage import shelf
 from mixcore.storage.files import Project, load_project
 from pages.panels import review
@@ -294,7 +293,7 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     for visit in (app, App(restarted)):
         visit.go("clusters", "How sure?")
         assert "interval from 40 replicates" in visit.messages("caption")
-        assert "p_value" in Finding(visit.space.result).fit_table()
+        assert "p_value" in visit.space.result.fit_table()
         assert list(visit.space.result.studies) == list(made)
         for key, study in visit.space.result.studies.items():
             pd.testing.assert_frame_equal(study, made[key], check_dtype=False)

@@ -10,11 +10,11 @@ import pytest
 import mixcore
 from mixcore.cli import main
 from mixcore.datasets.business import customers
+from mixcore.handover.export import to_csv
+from mixcore.handover.printed import COUNTING_NOTE
+from mixcore.handover.report import html_report
+from mixcore.handover.workbook import classified_rows, profile_table, workbook
 from mixcore.plots.profiling import profile_figure
-from mixcore.plots.report import html_report
-from mixcore.results.export import to_csv
-from mixcore.results.finding import COUNTING_NOTE
-from mixcore.results.takeaway import profile_table, run_rows, run_workbook
 from mixcore.storage.files import Project, model_bytes, project_bytes
 from pages.runtime.jobs import FitJob
 from pages.ui import choices, player
@@ -273,12 +273,12 @@ def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app)
     app.find_k()
     app.go("clusters")
     run = app.space.result
-    rows, profile = pd.read_csv(io.BytesIO(to_csv(run_rows(run)))), profile_table(run).set_index("column")
+    rows, profile = pd.read_csv(io.BytesIO(to_csv(classified_rows(run)))), profile_table(run).set_index("column")
     seen = rows.dropna(subset="orders")
     assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
     assert f"**{(rows['class'] == 1).sum()} rows" in app.messages("markdown")
     assert COUNTING_NOTE in app.messages("caption")
-    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(run_workbook(run)), "about", engine="openpyxl")["value"].tolist()
+    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(workbook(run)), "about", engine="openpyxl")["value"].tolist()
     assert COUNTING_NOTE[20:150] in html_report(run).decode()
     assert "Right for" not in app.messages("caption")
 
@@ -294,9 +294,9 @@ def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
     app.find_k()
     typed = as_text(files / "odd.csv")
     main(["fit", str(files / "odd.csv"), "--ignore", "item", "--k", "2", "--out", str(tmp_path / "out.csv")])
-    for export in (io.BytesIO(to_csv(run_rows(app.space.result))), tmp_path / "out.csv"):
+    for export in (io.BytesIO(to_csv(classified_rows(app.space.result))), tmp_path / "out.csv"):
         pd.testing.assert_frame_equal(as_text(export)[typed.columns], typed)
-    sheet = pd.read_excel(io.BytesIO(run_workbook(app.space.result)), dtype=object, engine="openpyxl")
+    sheet = pd.read_excel(io.BytesIO(workbook(app.space.result)), dtype=object, engine="openpyxl")
     assert (sheet["item"].tolist(), sheet["x"][0]) == (typed["item"].tolist(), -0.77)
 
 
@@ -387,7 +387,7 @@ def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(a
     assert (
         list(dict.fromkeys(text.split(":")[0] for text in figure.layout.xaxis.ticktext)) == run.dataset.fitted_columns
     )
-    few, many = (profile_figure(run.found.profiles * n, run.class_names, run.dataset.titles) for n in (1, 9))
+    few, many = (profile_figure(run.profiles * n, run.class_names, run.dataset.titles) for n in (1, 9))
     assert (len(few.data), len(many.data)) == (7, 4)  # a trace of numbers for each class, or none
 
 

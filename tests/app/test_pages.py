@@ -14,10 +14,10 @@ import mixcore
 from benchmarks.tied_designs import tied_table
 from mixcore.datasets.business import customers
 from mixcore.datasets.examples import EXAMPLES
+from mixcore.handover.report import html_report
 from mixcore.models.registry import spec_of
-from mixcore.plots.report import html_report
 from mixcore.results.comparison import runs_table
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.storage.files import load_project, model_bytes
 from pages.runtime.jobs import FitJob
 from pages.ui import widgets
@@ -575,7 +575,7 @@ def test_a_warnings_button_applies_its_remedy(app, estimator, button):
 def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
     app.upload(customers(60).iloc[:, 1:4].set_axis(["Flower k.", "b", "c"], axis=1).to_csv(index=False))
     data = app.space.dataset
-    run = Run(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+    run = Result.numbered(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
     assert remedy_for('Column "Flower k." has very rare levels', run) is None
     assert remedy_for("EM had not converged. Raise max_iter.", run).settings["max_iter"] > run.model.n_iter_
 

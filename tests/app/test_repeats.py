@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from mixcore import FitCancelled, InputError
-from mixcore.plots.report import html_report
+from mixcore.handover.report import html_report
+from mixcore.handover.snippet import snippet
 from mixcore.results.comparison import runs_table
-from mixcore.results.snippet import snippet
 from mixcore.selection import repeats as searches
 from mixcore.storage.shelf import Shelf
 from pages.runtime import autosave, jobs, repeats

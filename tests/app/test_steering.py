@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.steering import survey
+from mixcore.handover.report import html_report
+from mixcore.handover.snippet import snippet
+from mixcore.handover.workbook import workbook
 from mixcore.metrics import micro_precision
-from mixcore.plots.report import html_report
-from mixcore.results.snippet import snippet
-from mixcore.results.takeaway import run_workbook
 from mixcore.storage.files import Project, load_project, project_bytes
 from tests.app.conftest import App
 
@@ -62,7 +62,7 @@ def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_t
     report = html_report(app.space.result).decode()
     for text in ("site: B against A", "other profiles", "multinomial logit in score, site"):
         assert text in report
-    assert len(pd.read_excel(io.BytesIO(run_workbook(app.space.result)), "covariates", engine="openpyxl")) == 6
+    assert len(pd.read_excel(io.BytesIO(workbook(app.space.result)), "covariates", engine="openpyxl")) == 6
 
 
 @pytest.mark.slow

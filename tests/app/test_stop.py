@@ -7,8 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.shape_designs import rings
 from mixcore import DEMMD, EMMD, AutoMixture, load
+from mixcore.handover.report import html_report
 from mixcore.io.options import ReadOptions
-from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
 from mixcore.storage.files import model_bytes
 from pages.runtime.state import Workspace

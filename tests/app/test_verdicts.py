@@ -9,11 +9,11 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.shape_designs import blobs, rings
+from mixcore.handover.report import html_report
+from mixcore.handover.snippet import snippet
+from mixcore.handover.workbook import workbook
 from mixcore.plots.profiling import profile_figure
-from mixcore.plots.report import html_report
 from mixcore.plots.style import class_colour
-from mixcore.results.snippet import snippet
-from mixcore.results.takeaway import run_workbook
 from mixcore.storage.files import Project, load_project, project_bytes
 from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4
 
@@ -66,7 +66,7 @@ def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_pat
 
     (run,) = load_project(project_bytes(Project(run.dataset, (run,), 1))).runs
     assert "were joined wherever no deep gap parted them" in html_report(run).decode()
-    rows = pd.read_excel(io.BytesIO(run_workbook(run)), "rows", engine="openpyxl")
+    rows = pd.read_excel(io.BytesIO(workbook(run)), "rows", engine="openpyxl")
     monkeypatch.chdir(tmp_path)
     (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
     exec(snippet(run), names := {})
@@ -81,7 +81,7 @@ def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(
     assert (len(tree), f"<b>K = {size}</b>" in tree) == (12, True)
     assert f"6 closest calls among {size - 1} pairs" in app.messages("caption")
     assert len({class_colour(label) for label in range(60)}) == 60
-    panels = profile_figure(run.found.profiles, run.class_names, run.dataset.titles, width=700).select_xaxes()
+    panels = profile_figure(run.profiles, run.class_names, run.dataset.titles, width=700).select_xaxes()
     assert min(np.ptp(axis.domain) for axis in panels) > 0.09
     app.go("clusters")
     assert app.messages("markdown").count("**Rule:**") == size

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from mixcore import MixcoreWarning, infer_kinds, read_table
+from mixcore.handover.export import labelled_rows, to_csv
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
-from mixcore.results.export import labelled_rows, to_csv
 
 NUMBERS = [f"{value:.2f}" for value in np.linspace(10, 40, 30)]
 

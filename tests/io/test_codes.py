@@ -6,9 +6,9 @@ import pyreadstat
 import pytest
 
 from mixcore import EMMD, infer_kinds, read_table
+from mixcore.handover.scoring import read_for
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
-from mixcore.results.scoring import read_for
 from tests.io.test_meaning import N, doubts_of, file_of, notes, table_of
 
 AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]

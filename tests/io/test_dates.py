@@ -8,14 +8,14 @@ import pytest
 
 import mixcore
 from mixcore import analysis
-from mixcore.analysis.segmentation import Segmentation
+from mixcore.analysis.classified import classified
 from mixcore.analysis.words import class_sentences
 from mixcore.data.titles import Titles
+from mixcore.handover.scoring import read_for
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.dates import date_text
-from mixcore.results.scoring import read_for
 
 RNG, LABELS = np.random.default_rng(0), np.arange(200) % 2
 DAYS = pd.Timestamp("2018-06-01") + pd.to_timedelta((1200 * LABELS + RNG.normal(0, 120, 200)).round(), "D")
@@ -50,7 +50,7 @@ def test_fitted_dates_part_the_groups_and_are_shown_as_dates(joined):
     early = model.labels_[0]
     assert (
         f"early joined ({DAYS[::2].mean():%Y-%m-%d} against"
-        in class_sentences(Segmentation.of(model, table).profiles, 2, Titles())[early]
+        in class_sentences(classified(model, table).profiles, 2, Titles())[early]
     )
     cut = re.fullmatch(r"joined on or before (.*)", analysis.class_rules(model, table)["rule"][early])[1]
     assert DAYS[::2].max() <= pd.Timestamp(cut) < DAYS[1::2].min()

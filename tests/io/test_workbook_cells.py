@@ -10,11 +10,11 @@ import pytest
 
 from mixcore import EMMD, read_table
 from mixcore.cli import main
+from mixcore.handover.export import to_csv, with_numbers
+from mixcore.handover.scoring import read_for
+from mixcore.handover.xlsx import to_xlsx
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import as_typed, read
-from mixcore.results.export import to_csv, with_numbers
-from mixcore.results.scoring import read_for
-from mixcore.results.takeaway import to_xlsx
 
 AGES = [str(age) for age in range(20, 60)]
 

@@ -11,7 +11,7 @@ from mixcore.lab.demonstrations import DEMONSTRATIONS, demonstrate
 from mixcore.lab.lesson import Film
 from mixcore.lab.playground import ALLOWED, LABEL, LabQuery, design_of, side_by_side, simulate
 from mixcore.metrics.partitions import micro_precision
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 
 CLAIMS = {
     1: lambda facts: min(np.diff(facts["trace"])) > 0 and facts["trace"][-1] > facts["trace"][0] + 100,
@@ -145,6 +145,8 @@ def test_outliers_and_missing_cells_come_in_their_shares_and_lose_no_row():
 
 def test_k_means_and_the_mixture_take_the_colours_of_the_true_classes():
     data = simulate(LabQuery(k=4, overlap=1, outliers=2))
-    truth, k_means, mixture = side_by_side(Run(1, "", "", data, EMMD(4, "student", kinds=data.kinds).fit(data.table)))
+    truth, k_means, mixture = side_by_side(
+        Result.numbered(1, "", "", data, EMMD(4, "student", kinds=data.kinds).fit(data.table))
+    )
     assert np.mean(mixture.labels == truth.labels) > 0.9
     assert f"{np.mean((k_means.labels != truth.labels)[truth.labels >= 0]):.1%} wrong" in k_means.title

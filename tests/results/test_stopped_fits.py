@@ -6,12 +6,11 @@ import pytest
 
 from mixcore import AutoMixture, FitCancelled
 from mixcore.base.estimator import unfinished
+from mixcore.handover.report import html_report
+from mixcore.handover.workbook import workbook
 from mixcore.io.options import ReadOptions
-from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.finding import Finding
-from mixcore.results.run import Run
-from mixcore.results.takeaway import run_workbook
+from mixcore.results.result import Result
 
 
 def test_a_search_that_was_stopped_before_its_covariates_has_a_report_without_odds():
@@ -22,13 +21,13 @@ def test_a_search_that_was_stopped_before_its_covariates_has_a_report_without_od
     model, seen = data.configured(AutoMixture()), []
     with pytest.raises(FitCancelled):
         model.fit(data.table, callback=lambda snapshot: seen.append(snapshot) or snapshot.phase == "weighing")
-    stopped = Run(1, "find_k", "", data, unfinished(model, data.table, None, seen[-1]))
+    stopped = Result.numbered(1, "find_k", "", data, unfinished(model, data.table, None, seen[-1]))
     assert stopped.model.n_components_ == 2
-    assert (Finding(stopped).covariate_effects, Finding(stopped).covariate_shares()) == (None, {})
+    assert (stopped.covariate_effects, stopped.covariate_shares()) == (None, {})
     assert b"Class 2" in html_report(stopped)
-    assert run_workbook(stopped)
+    assert workbook(stopped)
 
-    finished = Finding(Run(2, "find_k", "", data, data.configured(AutoMixture()).fit(data.table)))
+    finished = Result.numbered(2, "find_k", "", data, data.configured(AutoMixture()).fit(data.table))
     assert ("age" in finished.covariate_effects["column"].tolist(), list(finished.covariate_shares())) == (
         True,
         ["age"],

@@ -8,14 +8,15 @@ from sklearn.metrics import mutual_info_score
 
 from mixcore import EMMD, InputError
 from mixcore.analysis.words import class_sentences
+from mixcore.handover.portraits import telling_rows
+from mixcore.handover.report import html_report
+from mixcore.handover.snippet import snippet
+from mixcore.handover.workbook import workbook
+from mixcore.handover.xlsx import to_xlsx
 from mixcore.io.options import ReadOptions
 from mixcore.plots.classes import column_figure
-from mixcore.plots.report import html_report
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.portraits import telling_rows
-from mixcore.results.run import Run
-from mixcore.results.snippet import snippet
-from mixcore.results.takeaway import run_workbook, to_xlsx
+from mixcore.results.result import Result
 from tests.storage.samples import ESTIMATORS, dataset, runs
 
 pytestmark = pytest.mark.xdist_group("samples")
@@ -34,7 +35,7 @@ def test_the_snippet_gives_the_same_model(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["emmd", "copula", "mdgmm", "auto"])
 def test_every_family_has_a_workbook_and_a_report(name):
     run = runs()[name]
-    sheets = pd.read_excel(io.BytesIO(run_workbook(run)), None, engine="openpyxl")
+    sheets = pd.read_excel(io.BytesIO(workbook(run)), None, engine="openpyxl")
     assert sheets["rows"]["id"].tolist() == run.dataset.table["id"].tolist()
     np.testing.assert_allclose(sheets["rows"].filter(regex="^probability"), run.probabilities, atol=1e-6)
     assert sheets["rows"].filter(like="axis").notna().all(axis=None)
@@ -70,7 +71,7 @@ def plain_run():
     table.loc[3, "noise"], table.loc[5, "weight"], table.loc[7, ["weight", "colour"]] = 6e6, 60.0, np.nan
     table.loc[100:300, "noise"] = np.nan
     data = Dataset.of(File("plain.csv", table.to_csv(index=False).encode()), ReadOptions())
-    return Run(1, "", "", data, EMMD(2, covariance="EEI", kinds=data.kinds).fit(data.table))
+    return Result.numbered(1, "", "", data, EMMD(2, covariance="EEI", kinds=data.kinds).fit(data.table))
 
 
 def test_columns_are_ranked_and_classes_described(plain_run):

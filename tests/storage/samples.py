@@ -16,10 +16,11 @@ from benchmarks.tied_designs import BUILDS, people
 from mixcore import analysis
 from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
+from mixcore.handover.workbook import named_model
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import FIT_TABLE, INTERVALS, Notes, Run
-from mixcore.results.takeaway import named_model
+from mixcore.results.notes import FIT_TABLE, INTERVALS, Notes
+from mixcore.results.result import Result
 from mixcore.selection import bootstrap, merge_classes, repeat_search, split_class, sweep
 from mixcore.storage.files import Project, project_bytes
 
@@ -57,11 +58,11 @@ def runs():
     data, made = dataset(), {}
     for number, (name, estimator) in enumerate(ESTIMATORS.items(), 1):
         model = estimator.set_params(kinds=data.kinds).fit(data.table)
-        made[name] = Run(number, "find_k", name, data, model, names={0: "größte"})
+        made[name] = Result.numbered(number, "find_k", name, data, model, names={0: "größte"})
     model = mixcore.EMMD(2, init=data.table["group"], kinds=data.kinds).fit(data.table)
-    made["emmd_from_labels"] = Run(7, "fixed_k", "from labels", data, model)
+    made["emmd_from_labels"] = Result.numbered(7, "fixed_k", "from labels", data, model)
     cells = sweep(mixcore.EMMD(kinds=data.kinds), data.table, [2], ["EEE", "VVI"])
-    made["emmd_from_a_sweep"] = Run(8, "fixed_k", "cell", data, cells.model(2, "VVI"), sweep=cells.call)
+    made["emmd_from_a_sweep"] = Result.numbered(8, "fixed_k", "cell", data, cells.model(2, "VVI"), sweep=cells.call)
     return made
 
 
@@ -108,7 +109,7 @@ def survey_run():
     data = Dataset.of(File("survey.csv", (header + "\n".join(lines)).encode(), "survey"), options)
     data = replace(data, weight_column="w", labels={"Q1": "Age"}, profile_columns=("wave",))
     model = mixcore.EMMD(2, kinds=data.kinds).fit(data.table, sample_weight=data.weights)
-    return Run(1, "fixed_k", "survey", data, model, names={0: "young"})
+    return Result.numbered(1, "fixed_k", "survey", data, model, names={0: "young"})
 
 
 NOTES = Notes("kept", True, {0: "a note"}, 1, "A title", "A reason", ("Map",))
@@ -133,7 +134,7 @@ def tied_run():
     model = mixcore.AutoMixture(
         max_components=3, as_given=data.as_given, direct_effects={("married", "partner"): True}, kinds=data.kinds
     )
-    return Run(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights), notes=NOTES)
+    return Result.numbered(1, "find_k", "tied", data, model.fit(data.table, sample_weight=data.weights), notes=NOTES)
 
 
 def joined_run():
@@ -146,7 +147,7 @@ def joined_run():
     options = ReadOptions(leave_out_rows=["duplicates"], one_row_per="person", spread_by="visit")
     data = Dataset.of(File("long.csv", pd.concat([table, table[:9]]).to_csv(index=False).encode(), "long"), options)
     data = data.changed("fitted the dates", **data.remedies(data.doubts))
-    return Run(1, "fixed_k", "joined", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+    return Result.numbered(1, "fixed_k", "joined", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
 
 
 def steered_run():
@@ -158,7 +159,7 @@ def steered_run():
     margins = {"c2": "poisson", "c3": "negative_binomial", "r6": "ordered", "n7": "categorical"}
     model = data.configured(mixcore.EMMD(3, margins=margins, direct_effects=[("b4", "b5")])).fit(data.table)
     model = merge_classes(split_class(model, data.table, 0), data.table, [1, 2])
-    return Run(1, "fixed_k", "steered", data, model)
+    return Result.numbered(1, "fixed_k", "steered", data, model)
 
 
 def rings_run():
@@ -167,7 +168,7 @@ def rings_run():
     table = pd.DataFrame(points.round(3), columns=["x", "y"])
     data = Dataset.of(File("rings.csv", table.to_csv(index=False).encode(), "rings"), ReadOptions())
     model = repeat_search(data.configured(mixcore.AutoMixture()).fit(data.table), data.table, 3)
-    return Run(1, "find_k", "rings", data, model)
+    return Result.numbered(1, "find_k", "rings", data, model)
 
 
 def segments_run():
@@ -182,7 +183,7 @@ def segments_run():
     data = Dataset.of(File("segments.csv", table.to_csv(index=False).encode(), "segments"), ReadOptions())
     data = data.changed("steered", profile_columns=("site",), filter_questions=("car",))
     model = data.configured(mixcore.AutoMixture(min_components=3, max_components=4, min_share=0.15))
-    run = Run(1, "find_k", "segments", data, model.fit(data.table))
+    run = Result.numbered(1, "find_k", "segments", data, model.fit(data.table))
     run.studies[FIT_TABLE] = analysis.fit_table(model, data.table)
     run.studies[INTERVALS] = bootstrap(model, data.table, 20)
     run.studies["groups", "site"] = analysis.same_classes(model, data.table, "site")

@@ -10,11 +10,11 @@ import pytest
 
 import mixcore
 from mixcore import InputError
+from mixcore.handover.estimation import method_words
+from mixcore.handover.export import labelled_rows
+from mixcore.handover.scoring import read_for, scored_rows
+from mixcore.handover.workbook import classified_rows
 from mixcore.parsing.kinds import Guess
-from mixcore.results.estimation import method_words
-from mixcore.results.export import labelled_rows
-from mixcore.results.scoring import read_for, scored_rows
-from mixcore.results.takeaway import run_rows
 from mixcore.selection import merge_classes, split_class
 from mixcore.storage import archive, writing
 from mixcore.storage.files import Project, load_either, load_project, model_bytes, project_bytes
@@ -71,7 +71,7 @@ def test_files_of_each_format_open_whole(folder):
         for model in models:
             np.testing.assert_allclose(answers(model, data.table), expected[name], rtol=1e-6, atol=1e-9)
         assert run.dataset is data
-        assert len(run_rows(run)) == 90
+        assert len(classified_rows(run)) == 90
     assert project.runs[0].class_names[0] == "größte"
     assert project.runs[0].model.with_components(1).n_components_ == 1
     assert project.runs[5].model.verdict_.n_components == 2
@@ -102,7 +102,7 @@ def test_how_a_survey_was_read_comes_back_from_format_3():
     np.testing.assert_allclose(answers(run.model, data.table), expected, rtol=1e-6, atol=1e-9)
     assert (data.weight_column, data.titles.short("Q1"), data.titles.full("Q1")) == ("w", "Age", "Q1: How old are you?")
     assert data.profile_columns == ("wave",)
-    assert run_rows(run)["left out"].tolist() == ["wave is pilot"] * 5 + [""] * 55
+    assert classified_rows(run)["left out"].tolist() == ["wave is pilot"] * 5 + [""] * 55
     assert any(remark.change == {"read_as": {"Q2": "plain"}} for remark in data.reading.findings.notes)
     model = mixcore.load(FORMAT_3 / "survey_model.mixcore")
     rows = scored_rows(model, read_for(model, data.file.content, {}))[0]

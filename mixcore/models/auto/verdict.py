@@ -1,7 +1,8 @@
 """The verdict: which classes describe the rows, whether gaps part them, and how sure that is."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ FAIRLY_STABLE = 0.7  # in a class's mean Jaccard index, after Hennig
 NEARLY_ALWAYS, MOSTLY = 0.8, 0.5  # of the repeats of the search
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
     """What `AutoMixture` found. It prints as its headline and reasons.
 
@@ -43,18 +44,22 @@ class Verdict:
     strength: str
     headline: str
     reasons: tuple[str, ...]
-    evidence: pd.DataFrame = field(repr=False)
+    evidence: pd.DataFrame
     finding: str = ""
     sizes: tuple[int, ...] = ()
     restates: tuple[Hashable, ...] = ()
-    classes: pd.DataFrame | None = field(default=None, repr=False)
-    axes: pd.DataFrame | None = field(default=None, repr=False)  # a continuum's loadings
+    classes: pd.DataFrame | None = None
+    axes: pd.DataFrame | None = None  # a continuum's loadings
     n_rows: float = np.nan  # that the search saw
     least_visible: float = np.nan  # how far apart two equal groups would have had to be
     are_segments: bool = False  # whether the analyst's bounds chose these classes, and not the evidence alone
     n_groups: int = 1
-    gaps: tuple[Gap, ...] = field(default=(), repr=False)
+    gaps: tuple[Gap, ...] = ()
     n_repeats: int = 0
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join([self.headline, *(f"- {reason}" for reason in self.reasons)])
+
+    def _repr_html_(self) -> str:
+        reasons = "".join(f"<li>{escape(reason)}</li>" for reason in self.reasons)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(self.headline)}</b><ul>{reasons}</ul></div>'

@@ -14,8 +14,7 @@ from mixcore.base.estimator import unfinished
 from mixcore.cli import main
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
-from mixcore.results.run import Run
-from mixcore.results.takeaway import class_headings, class_table
+from mixcore.results.result import Result
 from mixcore.selection import merge_classes, split_class
 
 
@@ -58,9 +57,9 @@ def test_a_class_that_is_held_to_a_share_has_that_share_everywhere(is_weighted):
         np.testing.assert_allclose(tree_shares(model, size), np.bincount(labels, weights) / weights.sum())
 
     dataset = Dataset.of(File("table.csv", table.assign(w=weights).to_csv(index=False).encode()), ReadOptions())
-    run = Run(1, "Find K", "", replace(dataset, weight_column="w" if is_weighted else None), model)
-    np.testing.assert_allclose(class_table(run)["share"], shares)
-    assert class_headings(run)[-1] == f"Class {len(shares)} ({shares[-1]:.0%})"
+    run = Result.numbered(1, "Find K", "", replace(dataset, weight_column="w" if is_weighted else None), model)
+    np.testing.assert_allclose(run.classes["share"], shares)
+    assert run.class_headings[-1] == f"Class {len(shares)} ({shares[-1]:.0%})"
 
 
 def test_the_curves_of_held_shares_average_to_those_shares():

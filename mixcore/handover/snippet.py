@@ -6,14 +6,15 @@ import pandas as pd
 
 from mixcore._version import __version__
 from mixcore.base.fit import MERGE
+from mixcore.base.inputs import needed_kinds
 from mixcore.models.registry import spec_of
-from mixcore.results.run import Run
+from mixcore.results.result import Result
 from mixcore.selection.editing import selection_code
 
 
-def snippet(run: Run) -> str:
+def snippet(result: Result) -> str:
     """Run beside the original file, with the same versions, it gives the same labels."""
-    dataset, model = run.dataset, run.model
+    dataset, model = result.dataset, result.model
     options = dataset.options.given()
     ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
@@ -22,29 +23,36 @@ def snippet(run: Run) -> str:
         lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
-    if run.sweep:
+    if result.sweep:
         lines.append("from mixcore.selection import sweep")
-    lines += ["", f"table = mixcore.read_table({', '.join([repr(dataset.file_name), *_arguments(options)])})"]
+    if dataset.is_frame:
+        lines += ["", "# table, and any weights, are those that were given to Result."]
+    else:
+        lines += ["", f"table = mixcore.read_table({', '.join([repr(dataset.file_name), *_arguments(options)])})"]
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")
-    lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in dataset.fit_kinds.items()), "}"]
+    kinds = model.kinds_ | needed_kinds(model) if dataset.is_frame else dataset.fit_kinds
+    lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in kinds.items()), "}"]
     weights = ""
     if (name := dataset.weight_column) is not None:
-        lines.append(f"weights = table[{name!r}].to_numpy(float)")
-        weights = ", sample_weight=" + ("weights" if dataset.has_frequencies else "mixcore.SurveyWeights(weights)")
+        if not dataset.is_frame:
+            lines.append(f"weights = table[{name!r}].to_numpy(float)")
+        weights = ", sample_weight=" + (
+            "weights" if dataset.has_frequencies or dataset.is_frame else "mixcore.SurveyWeights(weights)"
+        )
 
     if model.solution_.is_unfinished:
         lines.append("# The fit was stopped early, so a whole one will differ.")
     if note := getattr(model, "rule_note_", ""):
         lines.append(f"# {note}")
-    spec, settings = spec_of(model), run.sweep.settings if run.sweep else model.get_params()
+    spec, settings = spec_of(model), result.sweep.settings if result.sweep else model.get_params()
     estimator = f"mixcore.{spec.class_name}({', '.join([*_arguments(changed(model, settings)), 'kinds=kinds'])})"
-    if run.sweep and spec.sweep:
+    if result.sweep and spec.sweep:
         cell = model.n_components, model.get_params()[spec.sweep.option]
-        if run.sweep.is_stopped:
+        if result.sweep.is_stopped:
             lines.append("# The sweep was stopped early, so a whole one may find a better fit for this cell.")
-        lines += [f"cells = sweep({estimator}, table, {run.sweep.sizes!r}, {run.sweep.models!r}{weights})"]
+        lines += [f"cells = sweep({estimator}, table, {result.sweep.sizes!r}, {result.sweep.models!r}{weights})"]
         lines += [f"model = cells.model{cell!r}"]
     else:
         lines.append(f"model = {estimator}.fit(table{weights}){selection_code(model)}")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mixcore.base.inputs import encode, needed_kinds
 from mixcore.data.columns import CategoricalColumn
+from mixcore.handover.export import escape_formula, labelled_rows
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
-from mixcore.results.export import escape_formula, labelled_rows
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread

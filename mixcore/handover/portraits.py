@@ -4,23 +4,23 @@ import numpy as np
 import pandas as pd
 
 from mixcore.distributions.outliers import expected_log_densities
-from mixcore.results.export import prefixed
-from mixcore.results.run import Run
+from mixcore.handover.export import prefixed
+from mixcore.results.result import Result
 from mixcore.utils.arrays import Ints
 
 SURE = 0.9  # a row whose class is less probable than this is called uncertain
 
 
-def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]:
+def telling_rows(result: Result, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]:
     """The positions of each class's most typical rows, of the most uncertain, and of the most outlying."""
-    rows, labels = run.found.rows, run.model.labels_
+    rows, labels = result.rows, result.model.labels_
     # Plain densities would single out the complete rows, which have the most terms.
-    excess = run.found.log_densities - expected_log_densities(run.model.solution_.model.schema, rows, 0.0)
+    excess = result.log_densities - expected_log_densities(result.model.solution_.model.schema, rows, 0.0)
     typicality = excess - rows.n_observed * (excess.sum() / max(rows.n_observed.sum(), 1))
-    sureness = run.probabilities.max(axis=1)
+    sureness = result.probabilities.max(axis=1)
     by_typicality = np.lexsort((-typicality, -rows.n_observed, sureness < 0.95))
     uncertain = np.argsort(sureness, kind="stable")[:n_most]
-    typical = [by_typicality[labels[by_typicality] == label][:n_each] for label in range(run.model.n_components_)]
+    typical = [by_typicality[labels[by_typicality] == label][:n_each] for label in range(result.model.n_components_)]
     return {
         "typical": np.concatenate(typical),
         "uncertain": uncertain[sureness[uncertain] < SURE],
@@ -28,13 +28,13 @@ def telling_rows(run: Run, n_each: int = 3, n_most: int = 10) -> dict[str, Ints]
     }
 
 
-def listed_rows(run: Run, positions: Ints) -> pd.DataFrame:
+def listed_rows(result: Result, positions: Ints) -> pd.DataFrame:
     """Those rows by their numbers from 1, after their class and its probability."""
-    labels = run.found.assigned[positions]
+    labels = result.assigned[positions]
     added = {
-        "class": np.array(run.class_names)[labels],
-        "probability": run.probabilities[positions, labels].round(3),
+        "class": np.array(result.class_names)[labels],
+        "probability": result.probabilities[positions, labels].round(3),
     }
-    cells = run.dataset.table.iloc[positions].reset_index(drop=True)
-    numbers = pd.Index(run.dataset.row_numbers(positions), name="row")
+    cells = result.dataset.table.iloc[positions].reset_index(drop=True)
+    numbers = pd.Index(result.dataset.row_numbers(positions), name="row")
     return pd.concat([prefixed(added, cells), cells], axis=1).set_axis(numbers)

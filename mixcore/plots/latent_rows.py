@@ -2,8 +2,8 @@
 
 import plotly.graph_objects as go
 
+from mixcore.analysis.classified import class_name
 from mixcore.plots.style import class_colour, finished
-from mixcore.results.run import class_name
 from mixcore.utils.arrays import Floats, Ints
 
 

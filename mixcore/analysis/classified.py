@@ -1,8 +1,8 @@
 """A fitted model together with a table that it has classified."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -28,43 +28,31 @@ from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:
-    from mixcore.base.estimator import MixtureEstimator
+    pass
 
 _N_DRAWN = 40_000
 
 
-@dataclass(frozen=True, eq=False)
-class Segmentation:
-    """What every analysis starts from. `table` may hold columns that were not fitted."""
+def class_name(index: int) -> str:
+    return f"Class {index + 1}"
 
-    model: "MixtureEstimator"
-    table: pd.DataFrame
-    weights: Floats
-    are_frequencies: bool = True  # whether a weight counts rows, or is a survey's
-    titles: Titles = field(default_factory=Titles)
-    effective_weights: Floats | None = None  # a survey's, as criteria count them
 
-    @classmethod
-    def of(cls, model: "MixtureEstimator", X: Any, sample_weight: Any = None) -> Self:
-        if not hasattr(model, "solution_"):
-            raise InputError(f"Give a fitted Mixcore estimator and then the table, not {type(model).__name__}.")
-        weights = weights_of(model, rows_of(model, X), sample_weight)
-        if model.weighting_ and sample_weight is None:
-            warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
-        table = with_fitted_names(model, X)
-        if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
-            raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
-        titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
-        found = cls.weighted(model, table, weights, titles)
-        if not found.class_weights.any():
-            raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
-        return found
+class ClassifiedTable:
+    """A table whose rows a fitted model has classified: what every analysis starts from.
 
-    @classmethod
-    def weighted(cls, model: "MixtureEstimator", table: pd.DataFrame, weights: Weights, titles: Titles) -> Self:
-        if weights.is_survey:
-            return cls(model, table, with_mean_one(weights.values), False, titles, weights.values)
-        return cls(model, table, weights.values, True, titles)
+    It need not be the fitted table, and may hold columns that were not fitted. Each attribute is computed when it is
+    first used. `mixcore.Result` is the subclass for a model's own table.
+    """
+
+    def __init__(self, model: Any, table: pd.DataFrame, weights: Weights, titles: Titles) -> None:
+        self.model, self.table, self.titles = model, table, titles
+        self.are_frequencies = not weights.is_survey
+        self.weights = with_mean_one(weights.values) if weights.is_survey else weights.values
+        self.effective_weights = weights.values if weights.is_survey else None  # as criteria count a survey's
+
+    @property
+    def class_names(self) -> list[str]:
+        return list(self.model.class_names_ or map(class_name, range(self.size)))
 
     @property
     def size(self) -> int:
@@ -124,7 +112,7 @@ class Segmentation:
         return self._scores[0]
 
     @property
-    def probabilities(self) -> Floats:
+    def responsibilities(self) -> Floats:
         """Shape (K, n), supposing that the row is no outlier."""
         return self._scores[1]
 
@@ -136,12 +124,12 @@ class Segmentation:
     def assigned(self) -> Ints:
         """Each row's class, supposing that it is no outlier."""
         with single_blas_thread():
-            return self.model.solution_.model.assign(self.rows, self.probabilities)
+            return self.model.solution_.model.assign(self.rows, self.responsibilities)
 
     @cached_property
     def labels(self) -> Ints:
         """-1 for an outlier."""
-        return np.where(are_outliers(self.probabilities, self.outlying), -1, self.assigned)
+        return np.where(are_outliers(self.responsibilities, self.outlying), -1, self.assigned)
 
     @cached_property
     def class_weights(self) -> Floats:
@@ -168,18 +156,18 @@ class Segmentation:
     def adjustment(self) -> Adjustment:
         """Every description of the classes goes through it."""
         with single_blas_thread():
-            return Adjustment.under(self.model.solution_.model, self.rows, self.probabilities * self.class_weights)
+            return Adjustment.under(self.model.solution_.model, self.rows, self.responsibilities * self.class_weights)
 
     @cached_property
     def ranking(self) -> pd.Series:
-        memberships = self.probabilities * self.class_weights
+        memberships = self.responsibilities * self.class_weights
         return information_by_column(self.described, self.kinds, memberships.T, self.adjustment)
 
     @cached_property
     def profiles(self) -> list[Profile]:
         """The column that parts the classes best comes first."""
-        memberships = np.vstack([self.probabilities * self.class_weights, self.weights])
-        squares = self.probabilities**2 * self.variance_weights
+        memberships = np.vstack([self.responsibilities * self.class_weights, self.weights])
+        squares = self.responsibilities**2 * self.variance_weights
         columns = self.model.solution_.model.schema.given.categorical
         coded = {
             column.name: (codes, column.levels) for column, codes in zip(columns, self.given_rows.codes, strict=True)
@@ -202,3 +190,25 @@ class Segmentation:
         table, labels = self.drawn
         memberships = 1.0 * (labels == np.arange(self.size)[:, None])
         return Adjustment.under(self.model.solution_.model, encode(self.model, table)[0], memberships)
+
+
+def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable:
+    """From the arguments of a public function: a `Result` alone, or a fitted estimator and a table."""
+    if isinstance(model, ClassifiedTable):
+        if X is not None or sample_weight is not None:
+            raise InputError("A Result has its table and weights. Give no X, and any other argument by its name.")
+        return model
+    if not hasattr(model, "solution_") or X is None:
+        given = "the estimator alone" if hasattr(model, "solution_") else type(model).__name__
+        raise InputError(f"Give a fitted Mixcore estimator and then the table, or a Result; not {given}.")
+    weights = weights_of(model, rows_of(model, X), sample_weight)
+    if model.weighting_ and sample_weight is None:
+        warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
+    table = with_fitted_names(model, X)
+    if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
+        raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
+    titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
+    result = ClassifiedTable(model, table, weights, titles)
+    if not result.class_weights.any():
+        raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
+    return result

@@ -8,9 +8,8 @@ from mixcore.base.inputs import roles_of
 from mixcore.data.completions import lack_adjusters
 from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
-from mixcore.results.estimation import method_words
-from mixcore.results.finding import Finding
-from mixcore.results.run import Run
+from mixcore.handover.estimation import method_words
+from mixcore.results.result import Result
 
 _TIE_WORDS = {
     (Dummies,): "Dummy variables were merged into their nominal variable ({}).",
@@ -20,8 +19,8 @@ _TIE_WORDS = {
 }
 
 
-def _on_structure(run: Run) -> list[str]:
-    ties, sentences = run.model.solution_.model.schema.redundancies, []
+def _on_structure(result: Result) -> list[str]:
+    ties, sentences = result.model.solution_.model.schema.redundancies, []
     for kinds, words in _TIE_WORDS.items():
         if names := list(
             dict.fromkeys(name for tie in ties if isinstance(tie, kinds) for name in tie.given_names(ties))
@@ -29,9 +28,9 @@ def _on_structure(run: Run) -> list[str]:
             sentences.append(
                 words.format(", ".join(map(str, names[:8])) + f" and {len(names) - 8} more" * (len(names) > 8))
             )
-    if pairs := [f"{first} with {second}" for first, second in run.model.direct_effects_]:
+    if pairs := [f"{first} with {second}" for first, second in result.model.direct_effects_]:
         sentences.append(f"The model has direct effects within classes for {'; '.join(pairs)}.")
-    adjusters, covariates = (", ".join(map(str, names)) for names in roles_of(run.model))
+    adjusters, covariates = (", ".join(map(str, names)) for names in roles_of(result.model))
     if adjusters:
         sentences.append(
             f"Every variable was allowed to shift with {adjusters} on its own scale (identity after any transform, log "
@@ -43,12 +42,12 @@ def _on_structure(run: Run) -> list[str]:
     return sentences
 
 
-def methods_paragraph(finding: Finding) -> str:
-    run, sentences = finding.run, []
-    model, dataset, size = run.model, run.dataset, run.model.n_components_
-    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(run.found.kinds.values()).most_common())
+def methods_paragraph(result: Result) -> str:
+    sentences = []
+    model, dataset, size = result.model, result.dataset, result.model.n_components_
+    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(result.kinds.values()).most_common())
     sentences.append(
-        f"We analysed {len(dataset.table):,} rows on {len(run.found.kinds):,} variables ({kinds}) with Mixcore "
+        f"We analysed {len(dataset.table):,} rows on {len(result.kinds):,} variables ({kinds}) with Mixcore "
         f"{__version__}."
     )
     if (reasons := dataset.reading.left_out) is not None and (n_left := int((reasons != "").sum())):
@@ -57,11 +56,11 @@ def methods_paragraph(finding: Finding) -> str:
         sentences.append(
             f"Each row joins those of one {dataset.options.one_row_per}, of which the file had {len(owners):,}."
         )
-    if n_gapped := int((run.found.given_rows.n_observed < len(run.found.kinds)).sum()):
+    if n_gapped := int((result.given_rows.n_observed < len(result.kinds)).sum()):
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."
         )
-    if n_lacking := int(lack_adjusters(model.solution_.model.schema, run.found.rows).sum()):
+    if n_lacking := int(lack_adjusters(model.solution_.model.schema, result.rows).sum()):
         sentences.append(
             f"The {n_lacking:,} rows that lacked an adjusting variable did not enter the estimates or the criteria, "
             "and were classified by summing over its distribution."
@@ -72,11 +71,11 @@ def methods_paragraph(finding: Finding) -> str:
             size_text = f"{dataset.weights.effective_size:,.0f}"
             meaning = f"survey weights, with criteria on Kish's effective sample size of {size_text}"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
-    sentences += _on_structure(run)
+    sentences += _on_structure(result)
     sentences.append(method_words(model))
     sentences += filter(None, [model.solution_.edit_words])
 
-    line = fit_statistics(model.solution_.model, run.found.weighted_rows)
+    line = fit_statistics(model.solution_.model, result.weighted_rows)
     entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""
     sentences.append(
         f"The reported model has {size} class{'es' if size > 1 else ''} (log-likelihood {line['log_likelihood']:,.1f}, "
@@ -84,15 +83,15 @@ def methods_paragraph(finding: Finding) -> str:
     )
     if n_outliers := int((model.labels_ < 0).sum()):
         sentences.append(f"It sets {n_outliers:,} rows aside as outliers.")
-    if len(finding.residuals) > 1:
-        n_pairs = len(finding.residuals) * (len(finding.residuals) - 1) // 2
+    if len(result.residuals) > 1:
+        n_pairs = len(result.residuals) * (len(result.residuals) - 1) // 2
         sentences.append(
-            f"Bivariate residuals showed unmodelled dependence in {len(finding.dependent_pairs) or 'none'} of "
+            f"Bivariate residuals showed unmodelled dependence in {len(result.dependent_pairs) or 'none'} of "
             f"{n_pairs:,} pairs of variables, at the 5% level with Bonferroni's correction."
         )
-    if finding.outsiders.outcomes is not None:
+    if result.outsiders.outcomes is not None:
         how = "means and shares by the BCH method"
-        if finding.outsiders.predictors is not None:
+        if result.outsiders.predictors is not None:
             how += ", and odds of membership by maximum likelihood on the complete rows"
         sentences.append(
             f"External variables were related to the classes by the bias-adjusted three-step approach: {how}. Their "

@@ -1,0 +1,1 @@
+"""What is handed over: the summary, report, workbook, film and code of a `Result`, and scored files."""

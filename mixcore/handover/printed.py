@@ -1,0 +1,206 @@
+"""A result's tables and notes as they are printed, in the app and in the report alike."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixcore.analysis import fit
+from mixcore.analysis.fewest import fewest_columns
+from mixcore.data.known import MISSING_TERM
+from mixcore.models.auto.verdict import Verdict
+from mixcore.parsing.cells import to_numbers
+from mixcore.parsing.dates import holds_dates
+from mixcore.results.result import Result
+from mixcore.utils.text import level_text, p_value_text
+
+COUNTING_NOTE = (
+    "A class's rows and share count each row in its most probable class. Its means and shares of levels weigh every "
+    "row by its probability of that class, as in the download, so they differ from plain averages by class, and "
+    "more so if they are adjusted. Any weight column counts in both, but for the number of rows."
+)
+PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
+COMPARISON_NOTE = (
+    "Each model is tested against the one above. With other sizes, the groups have the same classes in other shares. "
+    "With other profiles, each group has classes of its own. For BIC, lower is better. Each p is calibrated on tables "
+    "drawn from the simpler model, so it differs from that of χ²."
+)
+COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
+_FIT_COLUMNS = {
+    "log_likelihood": ("log-likelihood", "{:,.1f}"),
+    "n_parameters": ("parameters", "{:,.0f}"),
+    "aic": ("AIC", "{:,.1f}"),
+    "bic": ("BIC", "{:,.1f}"),
+    "sabic": ("SABIC", "{:,.1f}"),
+    "entropy": ("entropy", "{:.2f}"),
+    "smallest_class": ("smallest class", "{:.1%}"),
+    "g2": ("G²", "{:,.1f}"),
+    "chi2": ("χ²", "{:,.1f}"),
+    "df": ("df", "{:,.0f}"),
+    "p_value": ("bootstrap p", "{:.3f}"),
+}
+_EVIDENCE_COLUMNS = {
+    "n_groups": ("groups", "{:.0f}"),
+    "gain": ("gain in BIC", "{:,.0f}"),
+    "fit": ("fit", "{:.2f}"),
+    "silhouette": ("silhouette", "{:.2f}"),
+    "separation": ("separation", "{:.1f}"),
+    "agreement": ("agreement", "{:.2f}"),
+    "score": ("score", "{:.2f}"),
+    "least_stability": ("least stable class", "{:.2f}"),
+    "came_up": ("came up", "{:.0%}"),
+}
+_EVIDENCE_NOTE = (
+    "One kind of model at each K. The gain is over the best single class, and the fit is the gain in ICL as a share of "
+    "the largest. Separation is in standard deviations, and agreement is with other starts, from 0 to 1. The score is "
+    "fit + silhouette + (separation up to 5 + agreement) / 3. On a few items BIC alone chooses. Repeats of the "
+    "search add the stability of the least stable class, from 0 to 1, and how often each K came up."
+)
+
+
+def rule_texts(result: Result) -> list[tuple[str, str]]:
+    """Each class's rule, and how well it does."""
+    return [
+        (
+            line["rule"],
+            f"On new rows it finds {line['recall']:.0%} of the class, and {line['precision']:.0%} of those that "
+            "it picks belong."
+            if np.isfinite(line["recall"] + line["precision"])
+            else "The class has too few rows to test it.",
+        )
+        for line in result.rules.to_dict("records")
+    ]
+
+
+def fewest_text(result: Result) -> str:
+    if not len(shares := fewest_columns(result, 0.9)):
+        return ""
+    names = ", ".join(map(result.dataset.titles.phrase, shares.index[:30])) + ", …" * (len(shares) > 30)
+    how_many = f"{len(shares)} of the {len(result.leading_columns)} columns"
+    return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
+
+
+def residual_text(result: Result) -> str:
+    n_pairs, short = len(result.residuals) * (len(result.residuals) - 1) // 2, result.dataset.titles.phrase
+    if not result.dependent_pairs:
+        return f"None of the {n_pairs:,} pairs of columns depends more than the model allows, beyond chance."
+    worst = "; ".join(f"{short(a)} with {short(b)} ({value:.1f})" for a, b, value in result.dependent_pairs[:3])
+    how_many = f"{len(result.dependent_pairs):,} of the {n_pairs:,} pairs of columns"
+    return f"In {how_many}, the two depend more than the model allows: {worst}."
+
+
+def fit_note(result: Result, table: pd.DataFrame) -> str:
+    size, best, notes = result.model.n_components_, table["bic"].idxmin(), []
+    if best != size:
+        gain = table.loc[size, "bic"] - table.loc[best, "bic"]
+        notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
+        if result.verdict:
+            notes.append("BIC rewards any class that mends a shape. The verdict also asks for distinct classes.")
+    elif len(table) > 1:
+        notes.append(f"BIC is lowest at K = {size}, the result's.")
+    if (whole := result.model.solution_.model).unmerged is not whole:
+        notes.append(f"The result's likelihood is that of its {len(whole.unmerged.weights)} components.")
+    if "n_starts" in table:
+        notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
+        if not table.attrs["has_result"]:
+            notes.append(f"The line for K = {size} is another fit than the result, which fewer classes beat.")
+        elif excess := table.attrs["excess"]:
+            notes.append(f"At K = {size} the best start's log-likelihood is {excess:,.1f} above the result's.")
+    if "p_value" in table:
+        notes.append("The bootstrap test is of one class fewer, and stops at the first p over 0.05.")
+    notes.append("Lower is better for AIC, BIC and SABIC, which is BIC adjusted for the sample's size.")
+    notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
+    if table["g2"].notna().any() and table["chi2"].isna().all():
+        notes.append(f"χ² is left out, since there are under {fit.ROWS_PER_PATTERN} rows to a possible pattern.")
+    return " ".join(notes)
+
+
+def printed_classification(result: Result) -> pd.DataFrame:
+    names = result.class_names
+    table = fit.classification_table(result).set_axis(names, axis=1)
+    return table.set_axis([f"Assigned to {name}" for name in names]).map(lambda share: _cell("{:.2f}", share))
+
+
+def pair_tests(result: Result) -> pd.DataFrame:
+    """A line for each two classes, and a column of p-values for each profile column."""
+    names, short, columns = result.class_names, result.dataset.titles.short, dict[str, dict[str, str]]()
+    for name, one, other, p_value in result.outsiders.pairs:
+        columns.setdefault(short(name), {})[f"{names[one]} and {names[other]}"] = p_value_text(p_value)
+    return pd.DataFrame(columns).fillna("–")
+
+
+def outcome_tests(result: Result) -> pd.DataFrame:
+    outcomes: Any = result.outsiders.outcomes
+    dataset, tests = result.dataset, outcomes.drop_duplicates("column")
+    return pd.DataFrame(
+        {
+            "column": [*map(dataset.titles.short, tests["column"])],
+            "rows with a value": [f"{dataset.table[name].count():,}" for name in tests["column"]],
+            "p, that the classes are alike": [*map(p_value_text, tests["p_value"])],
+        }
+    )
+
+
+def printed_odds(result: Result, lines: Any) -> pd.DataFrame:
+    """Odds ratios with their 95% intervals, against the reference class. A number's are for a round step."""
+    dataset, names, rows = result.dataset, result.class_names, []
+    terms = lines.iloc[len(names) - 1 :]
+    for start in range(0, len(terms), len(names) - 1):
+        column_terms = terms.iloc[start : start + len(names) - 1]
+        (name, level), step = column_terms.iloc[0][["column", "level"]], 1.0
+        if level == MISSING_TERM:
+            what = "missing, against the average"
+        elif name in lines.attrs["references"]:
+            what = f"{level_text(level)} against {level_text(lines.attrs['references'][name])}"
+        else:
+            step = 10 ** np.floor(np.log10(2 * np.nanstd(to_numbers(dataset.table[name]))))
+            what = f"{step:,.12g} {'year(s) later' if holds_dates(dataset.table[name]) else 'more'}"
+        ends = column_terms["estimate"].to_numpy() + np.outer([0, -1.96, 1.96], column_terms["standard_error"])
+        cells = [
+            ("{} ({} to {})" if np.isfinite(ratios).all() else "{}").format(*map(_ratio, ratios))
+            for ratios in np.exp((step * ends).clip(-20, 20)).T
+        ]
+        rows.append([f"{dataset.titles.short(name)}: {what}", *cells, p_value_text(lines.attrs["tests"][name])])
+    reference = names.pop(result.notes.reference)
+    return pd.DataFrame(rows, columns=[f"odds against {reference}", *names, "p, for the column"])
+
+
+def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
+    """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
+    columns = {"K": [f"{other} ◀" if other == size else str(other) for other in table.index]}
+    for name, (title, style) in _FIT_COLUMNS.items():
+        if name in table and table["chi2" if name in ("g2", "df") else name].notna().any():
+            columns[title] = [_cell(style, value) for value in table[name]]
+    if "n_starts" in table:
+        columns["best start repeated"] = [f"{line.n_repeated} of {line.n_starts}" for line in table.itertuples()]
+    return pd.DataFrame(columns)
+
+
+def printed_comparison(table: pd.DataFrame) -> pd.DataFrame:
+    """The nested models of `same_classes` as text."""
+    styles = _FIT_COLUMNS | {"statistic": ("likelihood ratio", "{:,.1f}")}
+    columns = {styles[name][0]: [_cell(styles[name][1], value) for value in table[name]] for name in table.columns[:-1]}
+    return pd.DataFrame({"model": table.index, **columns, "p": [*map(p_value_text, table["p_value"])]})
+
+
+def printed_evidence(verdict: Verdict) -> pd.DataFrame:
+    """The numbers from which a verdict's sentences are computed, as text."""
+    table = verdict.evidence
+    columns = {"K": [f"{line.n_components}{' ◀' * line.selected}" for line in table.itertuples()]}
+    for name, (title, style) in _EVIDENCE_COLUMNS.items():
+        if name in table and table[name].notna().any():
+            columns[title] = [_cell(style, value) for value in table[name]]
+    return pd.DataFrame(columns)
+
+
+def evidence_note(model: Any) -> str:
+    """The caption of `printed_evidence`."""
+    return model.rule_note_ or _EVIDENCE_NOTE
+
+
+def _cell(style: str, value: float) -> str:
+    return "–" if np.isnan(value) else f"{value:.2g}" if abs(value) >= 1e9 else style.format(value).replace("-", "−")
+
+
+def _ratio(value: float) -> str:
+    return "<0.01" if value < 0.005 else ">999" if value > 999 else f"{value:.2f}" if value < 10 else f"{value:.0f}"

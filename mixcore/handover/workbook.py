@@ -1,0 +1,94 @@
+"""A result's rows with their classes, and its workbook."""
+
+import copy
+
+import pandas as pd
+
+from mixcore.analysis.profiles import profile_lines
+from mixcore.base.estimator import MixtureEstimator
+from mixcore.handover.export import labelled_rows, readable_parameters, with_numbers
+from mixcore.handover.printed import COUNTING_NOTE
+from mixcore.handover.provenance import provenance
+from mixcore.handover.scoring import latent_coordinates
+from mixcore.handover.xlsx import to_xlsx
+from mixcore.io.reader import as_typed
+from mixcore.results.dataset import Dataset
+from mixcore.results.result import Result
+from mixcore.utils.text import level_text
+
+
+def classified_rows(result: Result, is_for_workbook: bool = False) -> pd.DataFrame:
+    """The original rows with class, probabilities and coordinates: an MDGMM's own, or else the map's."""
+    dataset = result.dataset
+    coordinates = latent_coordinates(result.model, dataset.table)
+    if not coordinates:
+        axes = [axis for axis in dataset.famd_axes(of_all_rows=True) if axis.title.startswith("FAMD")]
+        coordinates = {f"FAMD axis {index + 1}": axis.values.round(6) for index, axis in enumerate(axes)}
+    names = result.class_names if result.names else None
+    if dataset.weights is not None:
+        coordinates = {"fitted weight": result.weights.round(6)} | coordinates
+    reading = dataset.reading if dataset.is_frame else as_typed(dataset.reading, dataset.file.content, dataset.options)
+    rows = labelled_rows(reading, result.labels, result.probabilities, result.outlier_probabilities, coordinates, names)
+    return with_numbers(rows, reading, dataset.fit_kinds | dataset.profile_kinds) if is_for_workbook else rows
+
+
+def named_model(result: Result) -> MixtureEstimator:
+    """The run's estimator for saving, with the class names that the user gave."""
+    model = copy.copy(result.model)
+    model.class_names_ = result.class_names if result.names else None
+    return model
+
+
+def profile_table(result: Result) -> pd.DataFrame:
+    """A line for each mean or share, with a column for each class, and then their standard errors."""
+    lines, names = profile_lines(result.profiles), result.class_names
+    firsts = lines.iloc[:: len(names)]
+    estimates, errors = (lines[key].to_numpy().reshape(-1, len(names)) for key in ("estimate", "standard_error"))
+    parts = [
+        pd.DataFrame({"column": firsts["column"].to_numpy(), "measure": firsts["level"].fillna("mean").to_numpy()}),
+        pd.DataFrame(estimates, columns=names),
+        pd.DataFrame({"all rows": firsts["overall"].to_numpy()}),
+        pd.DataFrame(errors, columns=[f"standard error, {name}" for name in names]),
+    ]
+    if "adjusted_for" in lines:
+        parts[0]["adjusted for"] = firsts["adjusted_for"].to_numpy()
+    return pd.concat(parts, axis=1)
+
+
+def column_table(dataset: Dataset) -> pd.DataFrame:
+    titles = dataset.titles
+    lines = [(name, titles.short(name), titles.questions.get(name), kind) for name, kind in dataset.kinds.items()]
+    return pd.DataFrame(lines, columns=["column", "label", "question", "kind"])
+
+
+def workbook(result: Result) -> bytes:
+    ties = [("counted once", tie.describe()) for tie in result.model.solution_.model.schema.redundancies]
+    about = [
+        *provenance(result).items(),
+        ("counting", COUNTING_NOTE),
+        *ties,
+        *(("check", note) for note in result.model.warnings_),
+    ]
+    about += [("reason for K", result.notes.reason)] * bool(result.notes.reason)
+    notes = pd.DataFrame({"note": result.notes.classes} if result.notes.classes else {})
+    outside = {
+        name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})
+        for name, lines in (
+            ("outcomes", result.outsiders.outcomes),
+            ("predictors", result.outsiders.predictors),
+            ("covariates", result.covariate_effects),
+        )
+        if lines is not None
+    }
+    return to_xlsx(
+        {
+            "rows": classified_rows(result, is_for_workbook=True),
+            "classes": result.classes.join(result.rules.drop(columns=["class", "accuracy"])).join(notes),
+            "profile": profile_table(result),
+            **outside,
+            "fit": result.fit_table().dropna(axis=1, how="all").reset_index(),
+            "parameters": readable_parameters(result.model.parameters()),
+            "columns": column_table(result.dataset),
+            "about": pd.DataFrame(about, columns=["what", "value"]),
+        }
+    )

@@ -1,0 +1,47 @@
+"""The classes against the columns that were set aside to describe them."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import pandas as pd
+
+from mixcore.analysis import three_step
+from mixcore.analysis.classified import ClassifiedTable
+from mixcore.analysis.outside import outside_kinds, outside_profiles
+from mixcore.analysis.profiles import Profile
+from mixcore.results.dataset import Dataset
+from mixcore.utils.errors import InputError
+
+
+class Outsiders(NamedTuple):
+    """The three-step analyses of a table's profile columns."""
+
+    outcomes: pd.DataFrame | None  # as from `analysis.outcomes`
+    pairs: list[tuple[Hashable, int, int, float]]  # a column, two classes, and the p-value that they are alike
+    profiles: list[Profile]
+    predictors: pd.DataFrame | None  # as from `analysis.predictors`
+    notes: list[str]  # on what could not be done, or only in part
+
+
+def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int) -> Outsiders:
+    """A column that cannot be analysed gets a note, and does not hold up the others."""
+    kinds, tables, notes = outside_kinds(result.table, dataset.profile_columns, dataset.profile_kinds), [], []
+    for name, kind in list(kinds.items()):
+        try:
+            tables.append(three_step.outcomes(result, {name: kind}))
+            notes += tables[-1].attrs["warnings"]
+        except InputError as error:
+            notes.append(str(error))
+            del kinds[name]
+    if not tables:
+        return Outsiders(None, [], [], None, list(dict.fromkeys(notes)))
+    outcomes, predictors = pd.concat(tables, ignore_index=True), None
+    try:
+        if predicting := {name: kind for name, kind in kinds.items() if name in dataset.predictors}:
+            predictors = three_step.predictors(result, predicting, reference, dataset.shown_levels)
+            notes += predictors.attrs["warnings"]
+    except InputError as error:
+        notes.append(str(error))
+    profiles = [one.showing(dataset.shown_levels.get(one.name)) for one in outside_profiles(result, outcomes)]
+    pairs = [pair for table in tables for pair in table.attrs["pairs"]]
+    return Outsiders(outcomes, pairs, profiles, predictors, list(dict.fromkeys(notes)))
