@@ -16,6 +16,7 @@ from mixcore.utils.errors import FitCancelled, InputError
 
 MAX_HISTORY = 4000
 HEARTBEAT_SECONDS = 0.3
+BAR_DELAY = 2  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,14 @@ def progress_bar(is_wanted: bool = True, title: str = "fitting") -> tqdm:
     is_shown = is_wanted and (in_notebook or bool(stream and stream.isatty()))
     form = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
     return tqdm(
-        desc=title, total=1, file=stream, delay=2, miniters=0, leave=False, bar_format=form, disable=not is_shown
+        desc=title,
+        total=1,
+        file=stream,
+        delay=BAR_DELAY,
+        miniters=0,
+        leave=False,
+        bar_format=form,
+        disable=not is_shown,
     )
 
 

@@ -27,7 +27,8 @@ class Film:
         if is_latent:
             view = LatentView(dataset, None, (0, 1), None)
         else:
-            view = MapView(dataset, *dataset.famd_plane, result=result if result.size > 1 else None)
+            across, up = dataset.famd_plane
+            view = MapView(dataset, across, up, result=result if result.size > 1 else None)
         data = player_data("film", view, "film", result.frames, is_live=False, colours=result.colours)
         data["map"] = data["map"] | {"hover": [""] * len(dataset.shown)}
         data["traces"] = ["k", "logLikelihood"] if finds_k else ["logLikelihood"]

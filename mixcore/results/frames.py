@@ -47,7 +47,7 @@ def fitted_dataset(
             weight_column += "_"
         table = table.assign(**{weight_column: given.weights})
         guesses[weight_column] = Guess("ignore", "the weights")
-    findings = Findings(questions=dict(given.titles.questions))
+    findings = Findings(questions={str(name): text for name, text in given.titles.questions.items()})
     return Dataset(
         File("the table", b""),
         ReadOptions(),

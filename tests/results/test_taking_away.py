@@ -76,7 +76,7 @@ def plain_run():
 
 def test_columns_are_ranked_and_classes_described(plain_run):
     ranking, table, labels = (
-        plain_run.found.ranking,
+        plain_run.ranking,
         plain_run.dataset.table.drop(7),
         np.delete(plain_run.model.labels_, 7),
     )
@@ -85,7 +85,7 @@ def test_columns_are_ranked_and_classes_described(plain_run):
         mutual_info_score(labels, table["colour"]) / mutual_info_score(labels, labels), abs=0.01
     )
     assert ranking["noise"] < 0.01
-    sentence = class_sentences(plain_run.found.profiles, 2, plain_run.dataset.titles)[1]
+    sentence = class_sentences(plain_run.profiles, 2, plain_run.dataset.titles)[1]
     assert sentence.startswith("Marked by high weight (69.")
     assert "and colour = red (" in sentence
     assert "noise" not in sentence
@@ -101,6 +101,6 @@ def test_telling_rows_are_not_picked_for_their_missing_cells(plain_run):
 
 
 def test_the_fitted_curves_are_on_the_scale_of_the_bars(plain_run):
-    bars, curve = column_figure(plain_run.found, "weight", plain_run.class_names).data[:2]
+    bars, curve = column_figure(plain_run, "weight", plain_run.class_names).data[:2]
     assert np.trapezoid(curve.y, curve.x) == pytest.approx(bars.y.sum() * (bars.x[1] - bars.x[0]), rel=0.03)
     assert np.average(curve.x, weights=curve.y) == pytest.approx(50, abs=0.3)

@@ -144,10 +144,10 @@ class Network(ModelDefaults):
         coordinates = {node: np.empty((len(rows), projection.shape[1])) for node, projection in self.maps.items()}
         for index, _, found in self.posteriors(rows):
             log_densities[index] += found.log_densities
-            probabilities[:, index] = found.responsibilities
+            probabilities[:, index] = found.probabilities
             for node, projection in self.maps.items():
                 means = projection[:, None, :, 0] + found.means @ projection[:, :, 1:].mT
-                coordinates[node][index] = (found.responsibilities[:, :, None] * means).sum(axis=0)
+                coordinates[node][index] = (found.probabilities[:, :, None] * means).sum(axis=0)
         by_layer = {node: self.paths.by_component(node, probabilities) for node in self.layers}
         return Prediction(log_densities, by_layer, coordinates)
 

@@ -68,9 +68,9 @@ def e_step(
     n_draws = max(np.clip(len(rows) * network.n_points // 8, _LEAST_DRAWS, _MOST_DRAWS), len(rows))
     for index, block, found in network.posteriors(rows):
         log_likelihood += float(found.log_densities @ block.weights)
-        probabilities[:, index] = paths.by_component(network.class_node, found.responsibilities)
+        probabilities[:, index] = paths.by_component(network.class_node, found.probabilities)
         moments = with_products(found.means, found.covariances)
-        moments *= (found.responsibilities * block.weights)[:, :, None, None]
+        moments *= (found.probabilities * block.weights)[:, :, None, None]
         front_moments = front_moments + moments.sum(axis=1)
         if columns is not None:
             inputs = slice(1 + columns.loadings.shape[2])
