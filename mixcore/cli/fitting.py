@@ -58,8 +58,8 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--save", type=Path, metavar="MODEL", help="write the fitted model, for mixcore predict")
     fit.add_argument("--report", type=Path, metavar="FILE", help="write the report, as HTML")
     fit.add_argument("--workbook", type=Path, metavar="FILE", help="write the rows, profiles and fit table, as xlsx")
-    profile = "columns that are not fitted, on which the report and the workbook compare the classes"
-    fit.add_argument("--profile", nargs="+", default=[], metavar="COLUMN", help=profile)
+    profile = "a column that is not fitted, on which the report and the workbook compare the classes"
+    fit.add_argument("--profile", action="append", default=[], metavar="COLUMN", help=profile)
     add_table_options(fit)
     fit.set_defaults(run=_fit)
 
@@ -195,8 +195,9 @@ def _result(model: Any, reading: Reading, options: argparse.Namespace) -> "Resul
 
     kinds, guesses = needed_kinds(model), reading.guesses or resolve_kinds(reading.table, None)
     ordered = [name for name in reading.table if any(entry.startswith(f"{name}=") for entry in options.order)]
+    content = options.file.read_bytes() if (options.report or options.workbook) and options.file.is_file() else b""
     dataset = Dataset(
-        File(options.file.name, options.file.read_bytes()),
+        File(options.file.name, content),
         ReadOptions(**given_options(options)),
         reading,
         guesses,

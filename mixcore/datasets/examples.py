@@ -146,15 +146,16 @@ def load_example(name: str = "penguins", *, all_columns: bool = False) -> pd.Dat
     Returns
     -------
     table : DataFrame
-        Its `attrs` hold a line `about` it, and its `credit`.
+        Its `attrs` hold a line `about` it, its `credit`, and the `kinds` that the app gives its columns.
     """
     by_name = {example.name: example for example in EXAMPLES.values()}
     check_choice("name", name, by_name)
     example = by_name[name]
     table = read_table(example.content())
+    unfitted = [column for column in (example.label, example.weight, *example.profiled) if column]
+    kinds = infer_kinds(table) | example.kinds | dict.fromkeys(unfitted, "ignore")
     if not all_columns:
-        kinds = infer_kinds(table) | example.kinds
-        unfitted = example.label, example.weight, *example.profiled
-        table = table[[column for column, kind in kinds.items() if kind != "ignore" and column not in unfitted]]
-    table.attrs |= {"about": example.about, "credit": example.credit}
+        kinds = {column: kind for column, kind in kinds.items() if kind != "ignore"}
+        table = table[list(kinds)]
+    table.attrs |= {"about": example.about, "credit": example.credit, "kinds": kinds}
     return table

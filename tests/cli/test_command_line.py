@@ -85,8 +85,9 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     monkeypatch.setattr("sys.stderr", terminal)
+    monkeypatch.setattr("mixcore.base.progress.BAR_DELAY", 0)
     main(["fit", PENGUINS, "--family", "sal"])
-    assert "competition, K = " in terminal.getvalue()
+    assert "fitting: " in terminal.getvalue()
 
 
 def test_describe_shows_guesses_and_takes_overrides(tmp_path, capsys):

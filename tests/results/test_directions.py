@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mixcore import CopulaMixture, plots
+from mixcore.base.inputs import rows_of
 from mixcore.data.titles import Titles
 from mixcore.models.auto.no_groups import common_axes
 from mixcore.plots.copula import circle_figure
@@ -38,7 +39,7 @@ def test_a_copulas_arrows_axes_and_sentence_name_the_level():
     lines = lines[(lines["column"] == NAME) | (lines["detail"] == NAME)]
     assert f"“{NAME}” = Stayed" in most_different(lines, ["one", "two"], titles)
 
-    axes = common_axes(model.solution_.model.schema, model.encode(TABLE))
+    axes = common_axes(model.solution_.model.schema, rows_of(model, TABLE))
     assert axes.loc["liking", "axis 1"] * axes.loc[NAME, "axis 1"] > 0
     assert f"{NAME} = Stayed" in axes_figure(axes, titles).layout.yaxis.ticktext
 

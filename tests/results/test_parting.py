@@ -84,7 +84,7 @@ def test_of_many_pairs_those_on_both_sides_of_the_threshold_are_drawn(n_parted):
     errors = [*np.linspace(1, 1.9, 10 - n_parted), *np.linspace(9, 20, n_parted)]
     gaps = [Gap((place, place + 1), *[np.ones(60)] * 3, 30, 0.5, value) for place, value in enumerate(errors)]
     parting = parting_of(pd.DataFrame(np.eye(4)), np.arange(4) % 2)[0]
-    parting._model.verdict = lambda: mock.Mock(gaps=gaps)
+    parting._model.verdict_ = mock.Mock(gaps=gaps)
     shown = parting.gaps()
     assert len(shown) == 6
     assert set(gaps[max(9 - n_parted, 0) : 11 - n_parted]) <= set(shown)

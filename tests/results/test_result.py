@@ -30,14 +30,14 @@ def model():
 
 def sheets(result):
     result.to_excel(file := io.BytesIO())
-    return pd.read_excel(file, None)
+    return pd.read_excel(file, None, engine="calamine")
 
 
 @pytest.mark.parametrize("title", EXAMPLES)
 def test_an_example_has_the_columns_that_the_app_fits(title):
     table, dataset = mixcore.load_example(EXAMPLES[title].name), Dataset.example(title)
     pd.testing.assert_frame_equal(table, dataset.table[dataset.fitted_columns])
-    assert mixcore.infer_kinds(table) == {name: dataset.kinds[name] for name in table}
+    assert table.attrs["kinds"] == {name: dataset.kinds[name] for name in table}
 
 
 def test_a_notebook_the_command_line_and_the_app_give_one_summary_and_one_workbook(model, birds, tmp_path, capsys):
@@ -45,13 +45,13 @@ def test_a_notebook_the_command_line_and_the_app_give_one_summary_and_one_workbo
     dataset = Dataset.example("Palmer penguins").changed("profiled", profile_columns=("sex",))
     in_app = mixcore.Result(dataset.configured(mixcore.AutoMixture()).fit(dataset.table), dataset)
     (file := tmp_path / "birds.csv").write_bytes(dataset.file.content)
-    flags = f"--ignore species year --profile sex --workbook {tmp_path}/b.xlsx --report {tmp_path}/b.html"
+    flags = f"--ignore species --ignore year --profile sex --workbook {tmp_path}/b.xlsx --report {tmp_path}/b.html"
     main(["fit", str(file), *flags.split()])
     assert str(own) == str(own.summary()) == str(in_app)
     assert str(own) in capsys.readouterr().out
     assert model.verdict_.headline in (tmp_path / "b.html").read_text("utf-8")
     ours = sheets(own)
-    for theirs in (sheets(in_app), pd.read_excel(tmp_path / "b.xlsx", None)):
+    for theirs in (sheets(in_app), pd.read_excel(tmp_path / "b.xlsx", None, engine="calamine")):
         for name in ("rows", "classes", "profile", "outcomes", "fit", "parameters"):
             pd.testing.assert_frame_equal(ours[name], theirs[name])
 
