@@ -22,10 +22,8 @@ from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior
 from mixcore.models.em.converge import surviving
-from mixcore.models.em.engine import Engine, ModelConstraints, as_given
-from mixcore.models.em.fixed import from_responsibilities
-from mixcore.models.em.splitting import first_step
-from mixcore.models.em.starts import Starts
+from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.starts import Starts, first_step, from_responsibilities
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place, sum_by
 from mixcore.utils.threads import single_blas_thread
 
@@ -51,8 +49,7 @@ def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Itera
         starts, partitions = [fitted], Starts(engine.schema, engine.rows, robust=False)
         for _ in range(_N_OTHER_STARTS):
             members = np.eye(len(fitted))[:, partitions.candidates("kmeans", len(fitted), 1, rng)[0]]
-            given = as_given(members[matching(members)])
-            starts.append(first_step(engine, fitted, given, engine.covariance_m_step(fitted)))
+            starts.append(first_step(engine, fitted, members[matching(members)]))
         mixtures = [mixture for start in starts for mixture in _chain(engine, start, rng)]
 
     for mixture in mixtures:

@@ -25,7 +25,7 @@ from mixcore.models.em.competition import compete, seed
 from mixcore.models.em.demmd import DEMMD
 from mixcore.models.em.emmd import EMMD
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import from_labels
+from mixcore.models.em.starts import from_labels
 from mixcore.results.recording import Frame, Recording
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import counted

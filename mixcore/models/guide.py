@@ -19,7 +19,7 @@ from mixcore.distributions.margins.margin import Margin
 from mixcore.distributions.merged import Merged
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.models.auto.estimator import AutoMixture
-from mixcore.models.em.adaptive.options import Menu, make_menus
+from mixcore.models.em.adaptive.candidates import MarginCandidates, candidate_margins
 from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import start_sample
@@ -139,13 +139,15 @@ class Guide:
         found = self._models[size].score(rows)[1]
         return found if like is None else found[linear_sum_assignment(like @ found.T, maximize=True)[1]]
 
-    def transformed(self, size: int, allowed: Callable[[Menu], Menu]) -> Transformed:
+    def transformed(self, size: int, allowed: Callable[[MarginCandidates], MarginCandidates]) -> Transformed:
         """With the margins that suit this many classes, among those that the model can take."""
         encoded, sample = self._encoded, start_sample(self._encoded.rows, size, np.random.default_rng(0))
-        menus = [*map(allowed, make_menus(encoded, self._wishes, "gaussian", False, sample.total))]
+        columns = [allowed(own) for own in candidate_margins(encoded, self._wishes, "gaussian", False, sample.total)]
         classes, constraints = self.classes(size, sample), ModelConstraints(True, AUTO)
-        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, self._rng, self._progress, menus)
-        fit = from_starts(fitter, size, AUTO, 2) if classes is None else fitter.adapt(fitter.trial(classes, "start"))
-        return Transformed(
-            encoded, fit.structure.active.margins, explain(fitter.chooser, fit), cast(AdaptedMixture, fit.model).idle
-        )
+        fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, self._rng, self._progress, columns)
+        if classes is None:
+            fit = from_starts(fitter, size, AUTO, 2)
+        else:
+            fit = fitter.reselect(fitter.fit_from(classes, "start"))
+        model = cast(AdaptedMixture, fit.model)
+        return Transformed(encoded, model.active.margins, explain(fitter.chooser, fit), model.idle)

@@ -1,6 +1,6 @@
 """The analyst's own changes to a result: two classes as one, or one as two."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +10,6 @@ from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import classify, compute_criteria
 from mixcore.base.fit import MERGE, SPLIT, Edit, Fit
 from mixcore.base.inputs import encode, weights_of
-from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.distributions.blocks import Block
 from mixcore.distributions.borders import Borders
@@ -21,17 +20,16 @@ from mixcore.models.auto.conclusions import on_edited
 from mixcore.models.auto.estimator import AutoMixture, with_verdicts
 from mixcore.models.auto.gaps import GapTests
 from mixcore.models.em.base import EMEstimator, em_model
-from mixcore.models.em.converge import converge, ignore
-from mixcore.models.em.engine import Engine, as_given
-from mixcore.models.em.search.cuts import cuts
+from mixcore.models.em.converge import converge
+from mixcore.models.em.engine import Engine
 from mixcore.models.em.search.settings import VERDICT
-from mixcore.models.em.splitting import first_step
-from mixcore.models.em.starts import kmeans
+from mixcore.models.em.starts import first_step
+from mixcore.models.em.starts.cuts import bisections
 from mixcore.utils.arrays import Bools, Floats, Ints, softmax_in_place, sum_by
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
 
-_N_ROWS, _N_KMEANS, _N_ITERATIONS = 20_000, 3, 10  # for a split
+_N_ROWS, _N_ITERATIONS = 20_000, 10  # for a split
 _LEAST_PART = 0.1  # of the class. A cut that leaves a smaller part is the last resort
 
 
@@ -140,17 +138,17 @@ def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
         return objective
 
     found = []
-    for is_second in _starts(engine, np.flatnonzero(labels == parent)):
-        start = first_step(
-            engine, template, as_given(divided(slice(None), is_second)), engine.covariance_m_step(mixture)
-        )
-        end = converge(engine, start, 0.1, _N_ITERATIONS, ignore, assign=between_parts, accelerate=False).mixture
-        for is_final, classes in enumerate([start.for_scoring(), end][: 1 + (len(end) == len(start))]):
+    for is_second in bisections(engine.schema, engine.rows, np.flatnonzero(labels == parent)):
+        start = first_step(engine, template, divided(slice(None), is_second), engine.covariance_m_step(mixture))
+        end = converge(engine, start, 0.1, _N_ITERATIONS, assign=between_parts, accelerate=False).mixture
+        for classes in (start.for_scoring(), end):
+            if len(classes) < len(start):
+                continue
             log_densities, probabilities = classes.score(engine.rows)
             sizes = sum_by(probabilities[pair].argmax(axis=0), weights * (labels == parent), 2)
             if sizes.min() > 0:
-                merit = sizes.min() >= _LEAST_PART * sizes.sum(), is_final, round(float(log_densities @ weights), 6)
-                found.append((merit, classes))
+                is_balanced = sizes.min() >= _LEAST_PART * sizes.sum()
+                found.append(((is_balanced, classes is end, round(float(log_densities @ weights), 6)), classes))
     if not found:
         raise InputError(
             "This class cannot be split: its rows are too few, or alike in the columns that part the classes."
@@ -161,16 +159,3 @@ def _split(engine: Engine, mixture: Mixture, parent: int) -> Mixture:
     ordered = best.with_weights(shares).by_size()
     parents = places[[best.ids.tolist().index(number) for number in ordered.ids]]
     return ordered.replace(borders=Borders(mixture, parents))
-
-
-def _starts(engine: Engine, members: Ints) -> Iterator[Bools]:
-    """Which rows go to the second part: from the clearest gaps, and from k-means."""
-    schema, rows, rng = engine.schema, engine.rows, np.random.default_rng(0)
-    numbers, levels = np.split(embed_evenly(schema, rows), [len(schema.continuous)])
-    numbers, levels, weights = numbers[:, members], schema.adjusted(levels, rows)[:, members], rows.weights[members]
-    if len(members) > 1:
-        gaps = cuts(numbers, np.zeros(numbers.shape), levels, np.ones((1, len(members))), weights, 2)
-        sides = [kmeans(np.vstack([numbers, levels]).T, weights, 2, rng) == 1 for _ in range(_N_KMEANS)]
-        for side in (*(gap[1] > 0 for gap in gaps), *sides):
-            if side.any():
-                yield np.isin(np.arange(len(rows)), members[side])

@@ -19,6 +19,7 @@ from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.each_k import SAME_HEIGHT
 from mixcore.models.em.emmd import EMMD, SINGULAR
 from mixcore.models.em.fixed import Initialiser, start_sample
+from mixcore.models.em.starts.splitting import grown_partitions
 from mixcore.selection.sweep_table import Cell, failure
 from mixcore.utils.arrays import Ints
 
@@ -124,7 +125,7 @@ class _CellTasks:
         sizes = [size for size in sizes if size <= len(self.sample)]
         if init != "auto":
             return {size: initialiser.starts.candidates(init, size, model._n_starts(), rng) for size in sizes}
-        grown = self._initialiser(1, "VVV")[1].grown(sizes[-1])
+        grown = grown_partitions(self._initialiser(1, "VVV")[1].trials, model.family, sizes[-1])
         starts = {size: initialiser.starts.candidates("kmeans", size, 1, rng) for size in sizes}
         return {size: [*found, grown[size]] if size in grown else found for size, found in starts.items()}
 

@@ -15,6 +15,7 @@ from mixcore.models.em.converge import Outcome
 from mixcore.models.em.each_k import SAME_HEIGHT, Effort, Specification
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.outliers import make_engine
+from mixcore.models.em.starts.partitions import joined
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import FitCancelled
 
@@ -55,7 +56,7 @@ class Enumeration:
         sample = self._rows.sample(_START_ROWS, rng)
         trials, found, below = self._specification(sample), {}, None
         whole = trials if len(sample) == len(self._rows) else self._specification(self._rows)
-        joined = _joined(self._result.score(sample)[1], sample.weights)
+        fewer = joined(self._result.score(sample)[1], sample.weights)
         on_all = _EFFORT._replace(
             n_iterations=int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _EFFORT.n_iterations))
         )
@@ -63,11 +64,10 @@ class Enumeration:
         for size in range(1, largest + 1):
             if callback and callback(size - 1, largest) is True:
                 raise FitCancelled("The fit table was stopped.")
-            starts: list[Mixture | Floats] = [joined[size]] if size in joined else []
+            starts: list[Mixture | Floats] = [fewer[size]] if size in fewer else []
             starts += [own] if size == len(own) else [others[size].score(sample)[1]] if size in others else []
             best = trials.fit(size, starts, below, _EFFORT, rng)
-            end = Outcome(best.classes, best.converged, best.log_likelihood)
-            end = end if whole is trials else whole.run(end.mixture, on_all)
+            end = best.end if whole is trials else whole.run(best.end.mixture, on_all)
             options = [end] if len(end.mixture) == size else []
             if below:
                 options.append(below._replace(mixture=_halved(below.mixture)))
@@ -106,20 +106,8 @@ class Enumeration:
         """Of one class more. The table and its replicates go through this same search, which keeps the test's level."""
         specification, effort = self._specification(rows), _EFFORT._replace(n_kmeans=1)
         before = specification.run(null.classes, effort)
-        after = specification.fit(len(before.mixture) + 1, [], before, effort, rng)
+        after = specification.fit(len(before.mixture) + 1, [], before, effort, rng).end
         return max(after.log_likelihood - before.log_likelihood, 0.0)
-
-
-def _joined(probabilities: Floats, weights: Floats) -> dict[int, Floats]:
-    """Class probabilities for each smaller K above 1, from joining the two classes that overlap most each time."""
-    found = {}
-    for size in range(len(probabilities) - 1, 1, -1):
-        roots = np.sqrt(probabilities * weights / (probabilities @ weights)[:, None])
-        kept, lost = np.unravel_index(np.triu(roots @ roots.T + 1e-300, 1).argmax(), (size + 1, size + 1))
-        both, probabilities = probabilities[kept] + probabilities[lost], np.delete(probabilities, lost, axis=0)
-        probabilities[kept] = both
-        found[size] = probabilities
-    return found
 
 
 def _halved(classes: Mixture) -> Mixture:

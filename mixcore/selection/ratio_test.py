@@ -14,11 +14,11 @@ from mixcore.data.schema import Schema
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
 from mixcore.models.em.base import is_adaptive
-from mixcore.models.em.converge import converge, ignore
+from mixcore.models.em.converge import converge
 from mixcore.models.em.emmd import EMMD
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import Initialiser, start_sample
-from mixcore.models.em.splitting import best_split
+from mixcore.models.em.starts.splitting import splits
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_level, check_whole_number
@@ -98,12 +98,12 @@ def _compare(
     initialiser = Initialiser(schema, rows, family, constraints, start_sample(rows, size + 1, rng), size + 1)
 
     def fit(start: Mixture) -> tuple[float, Mixture]:
-        mixture = converge(initialiser.engine, start, 0.05, 60, ignore)[0]
+        mixture = converge(initialiser.engine, start, 0.05, 60).mixture
         return compute_criteria(mixture, rows)[0].log_likelihood, mixture
 
     def from_scratch(n_classes: int) -> Mixture:
         return initialiser.best_of(initialiser.starts.candidates("kmeans", n_classes, 3, rng), 4)[1]
 
     before, null = fit(from_scratch(size))
-    after = max(fit(start)[0] for start in (from_scratch(size + 1), best_split(initialiser.trials, null, size, ignore)))
+    after = max(fit(start)[0] for start in (from_scratch(size + 1), next(splits(initialiser.trials, null, size))))
     return null, max(2 * (after - before), 0.0)

@@ -71,6 +71,14 @@ def sum_by(groups: Ints, weights: Floats, n_groups: int = 0) -> Floats:
     return np.bincount(groups + 1, weights, n_groups + 1)[1:].astype(float, copy=False)
 
 
+def summing_matrix(places: Ints, n_sums: int) -> Any:
+    """The sparse matrix (n_sums, n) that adds each of n entries to its sum in every line of `places`, unless -1."""
+    from scipy import sparse
+
+    lines, entries = np.nonzero(places >= 0)
+    return sparse.csr_array((np.ones(len(entries)), (places[lines, entries], entries)), (n_sums, places.shape[1]))
+
+
 def nearest_place(ordered: Floats, values: Floats) -> Ints:
     """For each value, the position of the nearest of some increasing ones; -1 for NaN."""
     return np.where(np.isnan(values), -1, np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values))

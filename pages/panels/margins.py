@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.data.encoded import encode_table
-from mixcore.models.em.adaptive.options import possible_margins
+from mixcore.models.em.adaptive.candidates import possible_margins
 from mixcore.models.options import MARGIN_WORDS
 from mixcore.results.result import Result
 from pages.panels.ties import show_ties

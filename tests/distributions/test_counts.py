@@ -12,7 +12,7 @@ from mixcore.data.encoded import encode_table
 from mixcore.data.schema import Schema
 from mixcore.models.em.converge import converge
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import from_labels
+from mixcore.models.em.starts import from_labels
 
 ARTICLES = pd.read_csv(Path(__file__).parents[2] / "assets" / "examples" / "biochemists.csv")[["articles"]]
 FLEXIBLE = ["negative_binomial", "zero_inflated_poisson", "zero_inflated_negative_binomial"]

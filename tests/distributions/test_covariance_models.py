@@ -16,8 +16,8 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.base import em_model
 from mixcore.models.em.converge import _Steps
 from mixcore.models.em.engine import ModelConstraints, by_posterior
-from mixcore.models.em.fixed import from_labels
 from mixcore.models.em.outliers import make_engine
+from mixcore.models.em.starts import from_labels
 from mixcore.models.em.variants import by_classification
 
 

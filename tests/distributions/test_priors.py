@@ -11,7 +11,7 @@ from mixcore.data.encoded import encode_table
 from mixcore.distributions.priors import ClassPrior
 from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.fixed import from_labels
+from mixcore.models.em.starts import from_labels
 
 
 def test_em_with_a_prior_for_each_stratum_reaches_the_maximum_that_scipy_finds():

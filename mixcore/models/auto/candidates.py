@@ -43,7 +43,7 @@ class Candidates(list[Candidate]):
         super().__init__()
         self.fitter, self.rows, points = fitter, fitter.rows, fitter.points
         numbers, variances = points.numbers(like.structure, False, like.responsibilities)
-        levels = points.active_levels(like.structure) if like.size > 1 else points.levels
+        levels = points.discriminating_levels(like.structure) if like.size > 1 else points.levels
         masses = fitter.encoded.schema.adjusted(points.mass_indicators(like.structure), self.rows)
         self.cloud = PointCloud(numbers, variances, levels, masses, self.rows.weights)
         self.forms = question_forms(fitter.encoded.schema, self.rows)

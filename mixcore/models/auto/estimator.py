@@ -167,17 +167,17 @@ class AutoMixture(_Judged):
             )
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
-        judgement, stop, is_leaning = self._search(encoded, rng, progress)
+        judgement, stop, is_oversampled = self._search(encoded, rng, progress)
         answer, fitter = judgement.answer, judgement.candidates.fitter
         listed, segments = self._listed(judgement)
         rungs = {other.size: other for other in (*judgement.order, *listed) if other.size <= self._most_offered}
 
         constraints, observe = self._constraints_for(encoded), Observer(judgement.candidates)
-        finish = Finisher(fitter, constraints, Bounds.of(self), is_leaning)
+        finish = Finisher(fitter, constraints, Bounds.of(self), is_oversampled)
         lines, shown = [*({answer.size: answer} | rungs).values()], come_to_rest(judgement, listed[0])
         if progress.is_watched and finish.takes_long:
             seen = {other: observe(other.fit) for other in judgement.order[:2]} | {listed[0]: observe(shown)}
-            fitter.heartbeat("weighing", shown, give_verdicts(judgement, seen, [*seen], segments)[listed[0]])
+            fitter.film.heartbeat("weighing", shown, give_verdicts(judgement, seen, [*seen], segments)[listed[0]])
 
         fits = {}
         for candidate in dict.fromkeys([*listed, *lines, answer]):
@@ -228,15 +228,15 @@ class AutoMixture(_Judged):
 
         def make_ladder(sample: Rows) -> Ladder:
             fitter = fitter_for(sample, margins=None, direct_effects=False) if by_items else fitter_for(sample)
-            promised = 0 if by_items else fitter.points.best_cut(limit(sample)) * 5 // 4
+            promised = 0 if by_items else fitter.points.tree.best_size(limit(sample)) * 5 // 4
             return Ladder(fitter, min(max(USUAL_SIZES, promised, asked), limit(sample)))
 
         size = max(VERDICT.sample_size(encoded), 20 * asked)
-        ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, size, rng)
-        sample = ladder.fitter.rows
+        ladder, is_oversampled = search_with_remote(make_ladder, encoded.rows, size, rng)
+        sample, stop = ladder.fitter.rows, ladder.competition_stop
         if by_items:
-            return by_bic(ladder, asked, fitter_for(sample, margins=AUTO, direct_effects=False)), stop, is_leaning
-        return by_score(ladder, asked, families, limit(sample)), stop, is_leaning
+            return by_bic(ladder, asked, fitter_for(sample, margins=AUTO, direct_effects=False)), stop, is_oversampled
+        return by_score(ladder, asked, families, limit(sample)), stop, is_oversampled
 
     def _listed(self, judgement: Judgement) -> tuple[list[Candidate], list[Candidate]]:
         """The shortlist, with the result first; and those on it that the analyst's bounds chose."""

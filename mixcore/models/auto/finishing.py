@@ -13,33 +13,35 @@ from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.segments import CUTS, Bounds, held_to_share, with_own_shares
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.models.em.search.fitter import TRIAL
+from mixcore.models.em.search.film import TRIAL
 from mixcore.models.em.search.settings import VERDICT
 
 
 def come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
     """Show the way from the fit on the screen to the chosen one, and return that with the ids that it is given."""
     fitter, classes = judgement.candidates.fitter, chosen.tiles or chosen
-    before, rungs = fitter.shown_size, {other.size: other for other in judgement.order if not other.tiles}
+    before, rungs = fitter.film.shown_size, {other.size: other for other in judgement.order if not other.tiles}
     for size in range(before - 1, classes.size, -1):
         if size in rungs:
-            fitter.show(rungs[size].fit, "fewer")
-    shown = fitter.show(classes.fit, ("polishing", "split", "fewer")[np.sign(classes.size - before)])
+            fitter.film.show(rungs[size].fit, "fewer")
+    shown = fitter.film.show(classes.fit, ("polishing", "split", "fewer")[np.sign(classes.size - before)])
     if not isinstance(groups := chosen.fit.model, Merged):
         return shown
     gaps = judgement.candidates.tests(shown.model, classes.labels)
     joins = [gap.pair for gap in gaps if len(set(groups.owners[[*gap.pair]])) == 1]
     for n_joined in range(1, len(joins) + 1):
         joined = Merged.of(shown.model, joined_by(classes.size, joins[:n_joined]))
-        fitter.report("join", joined, shown.criteria.log_likelihood)
+        fitter.film.report("join", joined, shown.criteria.log_likelihood)
     return replace(chosen.fit, model=replace(groups, inner=shown.model))
 
 
 class Finisher:
     """Refits candidates to the whole table, with any covariates, and holds them to the analyst's least share."""
 
-    def __init__(self, fitter: AdaptiveFitter, constraints: ModelConstraints, bounds: Bounds, is_leaning: bool) -> None:
-        self._sample, self._bounds, self._is_leaning = fitter, bounds, is_leaning
+    def __init__(
+        self, fitter: AdaptiveFitter, constraints: ModelConstraints, bounds: Bounds, is_oversampled: bool
+    ) -> None:
+        self._sample, self._bounds, self._is_oversampled = fitter, bounds, is_oversampled
         rows, self._has_covariates = fitter.encoded.rows, constraints.has_covariates
         self._whole = fitter.on(rows, constraints) if self._has_covariates else fitter.on_all_rows()
 
@@ -65,13 +67,13 @@ class Finisher:
 
     def _carried(self, fit: Fit, is_result: bool, is_listed: bool) -> Fit:
         if is_result:
-            return self._whole.carry(fit, VERDICT.n_final_iterations)
+            return self._whole.refit(fit, VERDICT.n_final_iterations)
         is_refitted = is_listed or self._has_covariates
-        return self._whole.carry(fit, VERDICT.n_brief_iterations if is_refitted else int(self._is_leaning), TRIAL)
+        return self._whole.refit(fit, VERDICT.n_brief_iterations if is_refitted else int(self._is_oversampled), TRIAL)
 
     def _within_bounds(self, sampled: Fit, carried: Fit) -> Fit:
         """On all the rows, a class may end a little under the share that it had in the sample."""
         fit = held_to_share(self._whole, carried, self._bounds.share)
         if self._bounds.holds_for(fit, self._whole.rows):
             return fit
-        return held_to_share(self._whole, self._whole.carry(sampled, 0), self._bounds.share)
+        return held_to_share(self._whole, self._whole.refit(sampled, 0), self._bounds.share)

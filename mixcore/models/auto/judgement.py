@@ -60,8 +60,8 @@ def has_few_items(schema: Schema) -> bool:
 
 def _from_ladder(ladder: Ladder) -> Candidates:
     candidates = Candidates(cast(AdaptiveFitter, ladder.fitter), ladder.best())
-    for size in sorted(size for size in ladder.rungs if size <= ladder.max_classes):
-        candidates.add(ladder.rungs[size], rivals.LADDER)
+    for size in sorted(size for size in ladder.fits if size <= ladder.max_classes):
+        candidates.add(ladder.fits[size], rivals.LADDER)
     return candidates
 
 
@@ -74,7 +74,7 @@ def by_bic(ladder: Ladder, asked: int, adaptive: AdaptiveFitter) -> Judgement:
     candidates = _from_ladder(ladder)
     leader = _by_bic(candidates)[0]
     refits = rivals.add_each_size(candidates, leader, ladder.max_classes, max(leader.size + 2, asked))
-    single = adaptive.adapt(adaptive.trial(np.ones((1, len(adaptive.rows))), "start"))
+    single = adaptive.reselect(adaptive.fit_from(np.ones((1, len(adaptive.rows))), "start"))
     parts: Any = cast(Any, single.model).parts
     has_trait = any(items.has_trait for part in parts for items in part.mixture.discrete.parts)
     return Judgement(candidates, _by_bic([*refits.values()]), True, single.criteria.bic if has_trait else np.nan)
@@ -136,7 +136,7 @@ def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Cand
     tests, best = candidates.tests, _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
     if not best or best[0].size < 4 or not any(_interlocked(tiles, tests) for tiles in best):
         return None
-    start = one_hot(candidates.fitter.points.ward(largest := min(2 * best[0].size, limit)))
+    start = one_hot(candidates.fitter.points.tree.cut(largest := min(2 * best[0].size, limit)))
     like = rivals.add_from(candidates, rivals.WARD, start, is_unbounded=True)
     finer = [other for other in rivals.add_each_size(candidates, like, largest).values() if other.size >= best[0].size]
     finer = _by_bic([other for other in finer if other.measures.is_mixture])
@@ -181,11 +181,15 @@ def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
 def _add_rivals(candidates: Candidates, ladder: Ladder, limit: int) -> None:
     """At each small K that the ladder makes plausible, and then wherever the best so far has an untried neighbour."""
     likeliest, tried = ladder.best().size, {1}
-    waiting = {*range(2, min(likeliest + 1, USUAL_SIZES) + 1), likeliest, candidates.fitter.points.best_cut(limit)}
+    waiting = {
+        *range(2, min(likeliest + 1, USUAL_SIZES) + 1),
+        likeliest,
+        candidates.fitter.points.tree.best_size(limit),
+    }
     while waiting := {size for size in waiting - tried if size <= limit}:
         for size in sorted(waiting):
             rivals.add_rivals(candidates, size)
-            candidates.fitter.heartbeat("weighing", ladder.best())
+            candidates.fitter.film.heartbeat("weighing", ladder.best())
         tried |= waiting
         lowest = min(candidates, key=lambda other: round(other.measures.icl, 6))
         if lowest.start != rivals.LADDER:  # a K that is too large spends its spare classes on stray rows

@@ -17,7 +17,7 @@ from mixcore.models.em.adaptive.structure import Structure
 from mixcore.models.em.diagnostics import least_group_size
 from mixcore.models.em.each_k import Effort, Specification
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.models.em.search.fitter import TRIAL
+from mixcore.models.em.search.film import TRIAL
 from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, one_hot
 from mixcore.utils.arrays import Floats, Ints
@@ -46,7 +46,7 @@ def add_rivals(candidates: Candidates, size: int) -> None:
     """Fits that start from compact classes. Free covariances can soak up the very differences that part groups, so
     these have a shared or a diagonal one, and only then is one set free."""
     fitter = candidates.fitter
-    shared = add_from(candidates, WARD, one_hot(fitter.points.ward(size)), covariance=SHARED)
+    shared = add_from(candidates, WARD, one_hot(fitter.points.tree.cut(size)), covariance=SHARED)
     add_from(candidates, FREED, shared.fit.responsibilities)
     add_from(candidates, KMEANS, one_hot(best_kmeans(fitter, size, VERDICT.n_kmeans, fitter.rng)), is_rough=True)
 
@@ -55,19 +55,14 @@ def add_from(candidates: Candidates, start: str, probabilities: Floats, **wishes
     """A fit from these classes (K, n), under the structure that suits them and the `wishes` of `Chooser.propose`."""
     fitter = candidates.fitter
     precision = max(VERDICT.rival_precision * candidates.gains.bic / fitter.tolerance, 1)
-    structure = fitter.propose(probabilities, **wishes)[0]
-    classes = fitter.engines.start(structure, probabilities)
-    return candidates.add(
-        fitter.run(structure, classes, "restart", TRIAL, VERDICT.n_rival_iterations, precision), start
-    )
+    fit = fitter.fit_from(probabilities, "restart", VERDICT.n_rival_iterations, precision, **wishes)
+    return candidates.add(fit, start)
 
 
 def add_independent_single(candidates: Candidates) -> None:
     """One class without direct effects, which may only have learnt the form of a question."""
     fitter, everyone = candidates.fitter, np.ones((1, len(candidates.rows)))
-    structure = fitter.propose(everyone, is_rough=True)[0]
-    fit = fitter.run(structure, fitter.engines.start(structure, everyone), "restart", TRIAL, VERDICT.n_iterations)
-    candidates.add(fit, LADDER)
+    candidates.add(fitter.fit_from(everyone, "restart", VERDICT.n_iterations, is_rough=True), LADDER)
 
 
 def add_without_strays(candidates: Candidates, candidate: Candidate, families: tuple[str, ...]) -> None:
@@ -85,7 +80,7 @@ def add_other_families(candidates: Candidates, candidate: Candidate, families: t
     fitter, needed = candidates.fitter, candidate.measures.bic - _FAMILY_GAIN
     goal = candidate.fit.criteria.bic + fitter.slack  # a lower bound's shortfall is not yet counted
     for structure, start in _other_families(fitter, candidate.fit, families):
-        fit = fitter.race(structure, start, candidate.fit.source, goal, is_trial=False)
+        fit = fitter.challenge(goal, structure, start, candidate.fit.source, VERDICT.n_iterations)
         if fit and fit.criteria.bic - 2 * fitter.engines.shortfall(fit) < needed:
             needed, goal = candidates.add(fit, candidate.start).measures.bic, fit.criteria.bic + fitter.slack
 
@@ -94,9 +89,8 @@ def _other_families(
     fitter: AdaptiveFitter, fit: Fit, families: tuple[str, ...]
 ) -> Iterator[tuple[Structure, Mixture | Floats]]:
     """Structures and starts. A family is also tried without the transforms, if it could stand in for them."""
-    n_columns, chooser = len(fit.model.classes.schema.continuous), fitter.chooser
-    options = [chooser.scores.options[at] for at in chooser.places_of(fit.structure.margins)]
-    has_long_tails = any(option.shortens_tails for option in options)
+    n_columns = len(fit.model.classes.schema.continuous)
+    has_long_tails = any(option.shortens_tails for option in fit.structure.options)
     plain = cache(lambda: fitter.propose(fit.responsibilities, is_plain=True)[0])
     for family in (name for name in families if n_columns and name not in (fitter.family, fit.structure.family)):
         if FAMILIES[family].has_heavy_tails:
@@ -127,7 +121,7 @@ def add_each_size(
 
     def starts(size: int) -> list[Mixture | Floats]:
         if size not in best:
-            return [one_hot(fitter.points.ward(size))]
+            return [one_hot(fitter.points.tree.cut(size))]
         fit = best[size].fit
         return [fit.model.classes if best[size] is like else fit.responsibilities]
 
@@ -141,8 +135,7 @@ def add_each_size(
     specification = Specification(fitter.engine(structure), like.fit.model.classes, fitter.reporter(structure, TRIAL))
     return {
         size: candidates.add(
-            fitter.assess(structure, fit.classes, "restart", fit.converged), best.get(size, like).start
+            fitter.assess(structure, fit.mixture, "restart", fit.converged), best.get(size, like).start
         )
         for size, fit in specification.fit_each(largest, starts, effort, fitter.rng)
-        if fit
     }

@@ -15,7 +15,7 @@ from mixcore.models.auto.judgement import Judgement
 from mixcore.models.auto.rivals import KMEANS, WARD, add_rivals, best_kmeans
 from mixcore.models.em.engine import as_given
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.models.em.search.fitter import TRIAL
+from mixcore.models.em.search.film import TRIAL
 from mixcore.models.em.search.settings import VERDICT
 from mixcore.models.em.starts import kmeans, nearest, one_hot
 from mixcore.utils.arrays import Floats, Ints, sum_by
@@ -65,7 +65,7 @@ def within(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
             add_rivals(candidates, size)
         for start, labels in _starts(judgement, size, bounds.share, rng) if bounds.share else ():
             candidates.add(_cut(candidates.fitter, labels, bounds), f"{CUTS} from {start}")
-        candidates.fitter.heartbeat("weighing", candidates.single.fit)
+        candidates.fitter.film.heartbeat("weighing", candidates.single.fit)
     ranking = judgement.ranked([other for other in candidates if bounds.holds_for(other.fit, rows)])
     if not ranking:
         raise bounds.refusal()
@@ -75,7 +75,7 @@ def within(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
 
 def _starts(judgement: Judgement, size: int, share: float, rng: np.random.Generator) -> Iterator[tuple[str, Ints]]:
     fitter, answer = judgement.candidates.fitter, judgement.answer
-    starts = {KMEANS: best_kmeans(fitter, size, _N_KMEANS, rng), WARD: fitter.points.ward(size)}
+    starts = {KMEANS: best_kmeans(fitter, size, _N_KMEANS, rng), WARD: fitter.points.tree.cut(size)}
     for name, labels in (starts | ({"the answer": answer.labels} if answer.size > 1 else {})).items():
         yield name, _resized(labels, fitter.points.overall, fitter.rows.weights, size, share, rng)
 

@@ -17,7 +17,7 @@ from mixcore.distributions.registry import DISCRETE
 from mixcore.models.copula.chains import Observations
 from mixcore.models.copula.columns import CopulaColumns
 from mixcore.models.copula.margins import COUNT_FORMS
-from mixcore.models.em.adaptive.options import Menu
+from mixcore.models.em.adaptive.candidates import MarginCandidates
 from mixcore.models.guide import Transformed
 from mixcore.models.options import IDLE
 from mixcore.utils.arrays import Floats, Ints
@@ -116,24 +116,23 @@ class Problem:
         return replace(self, table=replace(self.table, margins=tuple(map(widened, self.table.margins))))
 
 
-def within_copula(menu: Menu) -> Menu:
+def within_copula(candidates: MarginCandidates) -> MarginCandidates:
     """The candidate margins that a copula can take.
 
     It already puts every column on a latent scale, so levels keep free probabilities and counts stay counts. Only a
     nominal column, which is outside it, may be the same in all classes.
     """
-    is_outside = (
-        isinstance(menu.column, CategoricalColumn) and menu.column.kind == "nominal" and len(menu.column.levels) > 2
-    )
+    column = candidates.column
+    is_outside = isinstance(column, CategoricalColumn) and column.kind == "nominal" and len(column.levels) > 2
     supported = (Categorical, *COUNT_FORMS)
-    options = tuple(option for option in menu.options if not option.is_joint and DISCRETE[option.name] in supported)
-    stays_discrete = isinstance(menu.column, CategoricalColumn) or (options and isinstance(menu.column, CountColumn))
+    options = tuple(option for option in candidates.discrete if DISCRETE[option.name] in supported)
+    stays_discrete = isinstance(column, CategoricalColumn) or (options and isinstance(column, CountColumn))
     if not stays_discrete:
-        options += tuple(option for option in menu.options if option.measurement)
-    if (menu.wish == IDLE and not is_outside) or not options:
+        options += tuple(option for option in candidates.options if option.measurement)
+    if (candidates.wish == IDLE and not is_outside) or not options:
         raise InputError(
-            f"Column {quoted(menu.column.name)} cannot have the margin {menu.wish!r} in a copula, where levels keep "
-            "free shares, counts are Poisson or negative binomial, and only nominal columns are idle. Leave it out of "
-            "margins."
+            f"Column {quoted(candidates.column.name)} cannot have the margin {candidates.wish!r} in a copula, where "
+            "levels keep free shares, counts are Poisson or negative binomial, and only nominal columns are idle. "
+            "Leave it out of margins."
         )
-    return replace(menu, options=options, is_idle=menu.is_idle if is_outside else False)
+    return replace(candidates, options=options, discriminates=candidates.discriminates if is_outside else True)

@@ -21,9 +21,9 @@ from mixcore.distributions.covariates import LOG_ODDS
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
+from mixcore.models.em.adaptive.candidates import candidate_margins
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.adaptive.links import check_link_names, wished_links, with_links
-from mixcore.models.em.adaptive.options import make_menus
 from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.search.adaptive import AdaptiveFitter
@@ -163,9 +163,9 @@ class EMEstimator(MarginsEstimator):
         **changes: Any,
     ) -> AdaptiveFitter:
         constraints = replace(self._constraints_for(encoded), **changes)
-        menus = make_menus(encoded, self.margins, family, constraints.has_outliers, rows.total)
-        menus = with_links(menus, wished_links(self.direct_effects))
-        return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, menus, self.direct_effects)
+        columns = candidate_margins(encoded, self.margins, family, constraints.has_outliers, rows.total)
+        columns = with_links(columns, wished_links(self.direct_effects))
+        return AdaptiveFitter(encoded, rows, family, constraints, settings, rng, progress, columns, self.direct_effects)
 
     def _adopt(self, solution: Fit) -> None:
         super()._adopt(solution)

@@ -50,7 +50,7 @@ def converge(
     mixture: Mixture,
     tolerance: float,
     max_iterations: int,
-    report: Report,
+    report: Report = ignore,
     stopping: Callable[[float], Absolute] = Aitken,
     assign: Assign = by_posterior,
     accelerate: bool = True,

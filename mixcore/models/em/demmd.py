@@ -12,6 +12,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.models.em.base import is_adaptive
 from mixcore.models.em.finder import LadderEstimator
+from mixcore.models.em.search.all_rows import refit_on_all_rows, search_on_all_rows
 from mixcore.models.em.search.fitter import Fitter
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.remote import search_with_remote
@@ -105,49 +106,21 @@ class DEMMD(LadderEstimator):
                 fitter = Fitter(encoded, sample, self.family, constraints, settings, rng, progress)
             return Ladder(fitter, self._largest_allowed(encoded), criterion)
 
+        n_sampled = settings.sample_size(encoded)
         if is_adaptive(self):
-            ladder, stop, is_leaning = search_with_remote(make_ladder, encoded.rows, settings.sample_size(encoded), rng)
-            ladder = self._refit_choice(ladder, stop, is_leaning)
+            ladder, is_oversampled = search_with_remote(make_ladder, encoded.rows, n_sampled, rng)
+            ladder = refit_on_all_rows(ladder, self.select, is_oversampled)
         else:
-            ladder = make_ladder(encoded.rows.sample(settings.sample_size(encoded), rng))
-            stop = ladder.search()
-            ladder = self._search_all_rows(ladder, stop)
-        chosen = self._chosen(ladder, stop)
+            ladder = make_ladder(encoded.rows.sample(n_sampled, rng))
+            ladder.search()
+            ladder = search_on_all_rows(ladder, self.select)
+        chosen, stop = ladder.chosen(self.select), ladder.competition_stop
         progress.report("result", chosen.model, chosen.criteria.log_likelihood)
 
         self.constraints_, self.n_components_competition_ = constraints, stop
-        rungs = sorted(ladder.rungs.items())
-        self.fits_ = {size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in rungs}
+        fits = sorted(ladder.fits.items())
+        self.fits_ = {size: fit.as_result(self._warnings(encoded, fit, stop)) for size, fit in fits}
         return self.fits_[chosen.size]
-
-    def _chosen(self, ladder: Ladder, stop: int) -> Fit:
-        return ladder.rungs[stop] if self.select == "competition" else ladder.best(self.select)
-
-    def _polish(self, ladder: Ladder, stop: int) -> Ladder:
-        for size in [stop] if self.select == "competition" else ladder.contenders(self.select):
-            ladder.offer(ladder.fitter.polish(ladder.rungs[size]))
-        return ladder
-
-    def _search_all_rows(self, sampled: Ladder, stop: int) -> Ladder:
-        """Refit the rungs near the best on all the rows, and search on there for classes that the sample missed."""
-        if sampled.fitter.rows is sampled.fitter.encoded.rows:
-            return self._polish(sampled, stop)
-        best, settings = sampled.best().size, sampled.fitter.settings
-        near = {stop, *range(1, best + 2)}
-        n_iterations = {size: settings.n_brief_iterations if size in near else 0 for size in sampled.rungs}
-        ladder = sampled.on_all_rows(n_iterations | {best: settings.n_final_iterations})
-        ladder.improve()
-        return self._polish(ladder, stop)
-
-    def _refit_choice(self, sampled: Ladder, stop: int, is_leaning: bool) -> Ladder:
-        """The sample decides K: on all the rows, larger ones are only scored, or of a large table dropped."""
-        chosen, settings = self._chosen(self._polish(sampled, stop), stop).size, sampled.fitter.settings
-        if len(sampled.fitter.encoded.rows) > settings.many_rows:
-            n_iterations = {size: 0 for size in sampled.rungs if size <= chosen + 2}
-        else:
-            n_iterations = {size: settings.n_brief_iterations * (size < chosen) for size in sampled.rungs}
-        n_iterations = {size: max(number, int(is_leaning)) for size, number in n_iterations.items()}  # for the weights
-        return sampled.on_all_rows(n_iterations | {chosen: settings.n_final_iterations}, shown=chosen)
 
     def _largest_allowed(self, encoded: EncodedTable) -> int:
         """BIC trusts any class that is too small to have a shape, so each needs enough rows on average."""

@@ -10,9 +10,9 @@ from mixcore.data.embedding import embed_evenly
 from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.converge import Outcome, Report, converge, ignore
 from mixcore.models.em.diagnostics import is_singular
-from mixcore.models.em.engine import Engine, as_given
-from mixcore.models.em.splitting import TRIAL_ITERATIONS, best_split, first_step
-from mixcore.models.em.starts import kmeans, one_hot
+from mixcore.models.em.engine import Engine
+from mixcore.models.em.starts import first_step, kmeans, one_hot
+from mixcore.models.em.starts.splitting import SPLIT_ITERATIONS, splits
 from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
 
@@ -27,15 +27,13 @@ class Effort(NamedTuple):
     n_iterations: int  # the most for each start
     tolerance: float  # in log-likelihood
     always_splits: bool = True  # else K − 1 is split only if no other start ends above it
-    n_split_iterations: int = TRIAL_ITERATIONS  # in which the possible splits are compared
+    n_split_iterations: int = SPLIT_ITERATIONS  # in which the possible splits are compared
 
 
 class Best(NamedTuple):
     """The best fit at one K."""
 
-    classes: Mixture  # fewer than K if every start lost one
-    log_likelihood: float
-    converged: bool
+    end: Outcome  # with fewer than K classes if every start lost one
     start: Mixture  # where its EM began
     n_starts: int
     n_repeated: int  # of the starts, those that kept K classes and ended at this log-likelihood
@@ -68,18 +66,21 @@ class Specification:
         starts : mixtures of this specification, or class probabilities of shape (K, n)
         fewer : Outcome, optional
             A fit with K − 1 classes. Its most promising split is one more start.
+        effort : Effort
+        rng : Generator or int
+            For the k-means starts.
         """
         runs = [(start, self.run(start, effort)) for start in self._starts(size, starts, effort.n_kmeans, rng)]
         highest = max((end.log_likelihood for _, end in runs if len(end.mixture) == size), default=-np.inf)
         if fewer and (effort.always_splits or highest < fewer.log_likelihood):
             parents = fewer.mixture.replace(ids=np.arange(size - 1))
-            start = best_split(self.engine, parents, size - 1, ignore, effort.n_split_iterations)
+            start = next(splits(self.engine, parents, size - 1, n_iterations=effort.n_split_iterations))
             runs.append((start, self.run(start, effort)))
         start, best = max(runs, key=lambda run: self._merit(run[1]))
         n_repeated = sum(
             len(end.mixture) == size and abs(end.log_likelihood - best.log_likelihood) < SAME_HEIGHT for _, end in runs
         )
-        return Best(best.mixture, best.log_likelihood, best.converged, start, len(runs), n_repeated)
+        return Best(best, start, len(runs), n_repeated)
 
     def fit_each(
         self,
@@ -87,19 +88,20 @@ class Specification:
         starts: Callable[[int], Iterable[Mixture | Floats]],
         effort: Callable[[int], Effort],
         rng: np.random.Generator,
-    ) -> Iterator[tuple[int, Best | None]]:
+    ) -> Iterator[tuple[int, Outcome]]:
         """`fit` at K from 1 to `largest`, each also from a split of the last, so that the likelihood keeps rising.
 
-        A K at which every start lost a class has None.
+        A K at which every start lost a class is left out.
         """
         fewer = None
         for size in range(1, largest + 1):
             spent = effort(size)
             if size == 1:
                 spent = spent._replace(n_iterations=max(spent.n_iterations, _ONE_CLASS_ITERATIONS))
-            best = self.fit(size, starts(size), fewer, spent, rng)
-            fewer = Outcome(best.classes, best.converged, best.log_likelihood) if len(best.classes) == size else None
-            yield size, best if fewer else None
+            end = self.fit(size, starts(size), fewer, spent, rng).end
+            fewer = end if len(end.mixture) == size else None
+            if fewer:
+                yield size, end
 
     def run(self, start: Mixture, effort: Effort) -> Outcome:
         return converge(self.engine, start, effort.tolerance, effort.n_iterations, self.report)
@@ -133,6 +135,5 @@ class Specification:
 
     def _from_probabilities(self, probabilities: Floats) -> Mixture:
         """The first M-step. The known class that is most like each new one fills in its missing cells."""
-        plain, parents = self.engine.plain(), (probabilities @ self._memberships.T).argmax(axis=1)
-        template = self.like.subset(parents).replace(ids=np.arange(len(parents)))
-        return first_step(plain, template, as_given(probabilities), plain.covariance_m_step(template))
+        parents = (probabilities @ self._memberships.T).argmax(axis=1)
+        return first_step(self.engine, self.like.subset(parents).replace(ids=np.arange(len(parents))), probabilities)

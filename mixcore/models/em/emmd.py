@@ -21,6 +21,7 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.adaptive.engines import Engines
+from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.base import EMEstimator, is_adaptive
 from mixcore.models.em.diagnostics import is_singular, starved_classes
 from mixcore.models.em.engine import ModelConstraints
@@ -30,12 +31,13 @@ from mixcore.models.em.fixed import (
     EMSettings,
     Initialiser,
     check_enough_rows,
-    from_responsibilities,
     start_sample,
     successive_halving,
 )
+from mixcore.models.em.search.adaptive import N_SHIFT_ROUNDS
 from mixcore.models.em.search.given_k import from_partitions, from_starts
 from mixcore.models.em.search.settings import GIVEN_K
+from mixcore.models.em.starts import from_responsibilities
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -203,24 +205,20 @@ class EMMD(EMEstimator):
             fitter = self._adaptive_fitter(encoded, encoded.rows.take(index), self.family, GIVEN_K, rng, progress)
             sampled = from_partitions(fitter, [given[:, index]])
         constraints = self._constraints_for(encoded)
-        engines, structure, classes = (
-            Engines(encoded.schema, encoded.rows, constraints),
-            sampled.structure,
-            sampled.model.classes,
-        )
-        prepared = engines.prepare(structure)
+        engines = Engines(encoded.schema, encoded.rows, constraints)
+        prepared, classes = engines.prepare(sampled.structure), sampled.model.classes
 
         def report(classes: Mixture, log_likelihood: float) -> None:
             progress.report(self.algorithm, *prepared.completed(classes, log_likelihood))
 
-        for _ in range(GIVEN_K.n_shift_rounds):
+        for _ in range(N_SHIFT_ROUNDS):
             classes, converged = self._em_settings().run(prepared.engine, classes, rng, report)
             model = prepared.completed(classes)[0]
             if not (better := engines.better_shifts(prepared.structure, model, 0.05)):
                 break
             prepared = engines.prepare(better)
         self.constraints_ = constraints
-        return self._result(encoded, fitter.explained(model, sampled), converged)
+        return self._result(encoded, replace(model, reasons=explain(fitter.chooser, sampled)), converged)
 
     def _choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress

@@ -8,25 +8,22 @@ import numpy as np
 from mixcore.data.embedding import embed_evenly
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.covariance.scales import Scales
-from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.converge import Outcome, Report, converge, ignore
 from mixcore.models.em.each_k import Effort, Specification
-from mixcore.models.em.engine import Engine, ModelConstraints, as_given, by_posterior
+from mixcore.models.em.engine import Engine, ModelConstraints, by_posterior
 from mixcore.models.em.outliers import make_engine
-from mixcore.models.em.splitting import best_split, first_step
-from mixcore.models.em.starts import Starts
+from mixcore.models.em.starts import Starts, from_labels, from_responsibilities
+from mixcore.models.em.starts.splitting import grown_partitions
 from mixcore.models.em.stopping import STOPPING_RULES
 from mixcore.models.em.variants import by_classification, stochastic_em
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
 START_ROWS = 2000  # starts are made and compared on a sample of this size
 TRIAL_ITERATIONS = 9
-_MAX_SPLIT_COLUMNS = 40
 _FAR = 5  # from the median, in distances between the 5% and 95% quantiles
 # For latent classes by plain maximum likelihood: how many starts go on, and for how many iterations.
 _ROUNDS = ((30, 24), (12, 90), (4, 600))
@@ -34,7 +31,7 @@ _ROUNDS = ((30, 24), (12, 90), (4, 600))
 
 @dataclass(frozen=True)
 class EMSettings:
-    """How to iterate."""
+    """How to iterate. The fields are `EMMD`'s parameters of the same meaning."""
 
     algorithm: str = "em"
     stopping: str = "aitken"
@@ -45,6 +42,7 @@ class EMSettings:
     def run(
         self, engine: Engine, mixture: Mixture, rng: np.random.Generator, report: Report = ignore
     ) -> tuple[Mixture, bool]:
+        """The mixture at which EM, CEM or SEM ends, and whether it converged."""
         if self.algorithm == "sem":
             return stochastic_em(engine, engine.with_covariates(mixture), self.max_iterations, rng, report)
         is_cem = self.algorithm == "cem"
@@ -54,29 +52,14 @@ class EMSettings:
         return converge(engine, mixture, self.tolerance, self.max_iterations, report, stopping, assign, accelerate)[:2]
 
 
-def from_responsibilities(engine: Engine, family: str, responsibilities: Floats) -> Mixture:
-    """The first M-step, from each row's share (K, n) in each class."""
-    schema, n_classes = engine.schema, len(responsibilities)
-    distribution = None
-    if schema.continuous:
-        shape = (n_classes, len(schema.continuous))
-        distribution = FAMILIES[family].starting_at(np.zeros(shape), Scales.diagonal(np.ones(shape)))
-    discrete = Independent.overall(schema, n_classes)
-    prior = engine.constraints.class_prior(np.full(n_classes, 1 / n_classes))
-    template = Mixture(schema, prior, distribution, discrete, np.arange(n_classes))
-
-    plain = engine.plain()
-    if schema.discrete and not plain.constraints.regularize:
-        plain.pseudo_counts = plain.blocks.discrete.pseudo_counts(1.0)  # EM never lifts a probability from 0
-    return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template, pooled=False))
-
-
-def from_labels(engine: Engine, family: str, labels: Ints) -> Mixture:
-    return from_responsibilities(engine, family, (labels == np.arange(labels.max() + 1)[:, None]).astype(float))
-
-
 class Initialiser:
-    """Rows and a model, with the sample of the rows on which starts are tried."""
+    """Chooses among the starts for one model, by short runs of EM on a sample.
+
+    Attributes
+    ----------
+    engine, trials : Engine
+        On all the rows, and on the sample. They are one object if the sample is the whole table.
+    """
 
     def __init__(
         self, schema: Schema, rows: Rows, family: str, constraints: ModelConstraints, sample: Rows, n_classes: int
@@ -92,11 +75,8 @@ class Initialiser:
         Otherwise they would take the first classes for themselves, and blur the others.
         """
         rows = self.trials.rows
-        if (
-            not FAMILIES[self.family].has_heavy_tails
-            or np.isnan(rows.continuous).all(axis=1).any()
-            or not len(rows.continuous)
-        ):
+        has_values = len(rows.continuous) and not np.isnan(rows.continuous).all(axis=1).any()
+        if not (has_values and FAMILIES[self.family].has_heavy_tails):
             return self.trials
         low, high = np.nanquantile(rows.continuous, [0.05, 0.95], axis=1, keepdims=True)
         if not (np.abs(rows.continuous) > _FAR * (high - low))[(high > low)[:, 0]].any():
@@ -112,27 +92,12 @@ class Initialiser:
             points = embed_evenly(schema, replace(rows, continuous=rows.continuous / spreads))
         return Starts(schema, rows, self.engine.constraints.has_outliers, points)
 
-    def grown(self, n_classes: int, report: Report = ignore) -> dict[int, Ints]:
-        """A partition of the sample for each K up to `n_classes`, each from splitting a class of the last.
-
-        Unlike the starts that rest on distances, this one is not misled by columns of pure noise.
-        """
-        engine, partitions = self.trials, {}
-        if len(engine.floors) > _MAX_SPLIT_COLUMNS:
-            return {}
-        mixture = from_labels(engine, self.family, np.zeros(len(engine.rows), int))
-        for new_id in range(1, n_classes):
-            mixture = converge(engine, best_split(engine, mixture, new_id, ignore), 0.5, 6, report)[0]
-            labels = mixture.score_blocks(engine.blocks)[1].argmax(axis=0)
-            if len(np.unique(labels)) == len(mixture):
-                partitions[len(mixture)] = labels
-        return partitions
-
     def partitions(
         self, init: str, n_classes: int, n_init: int, rng: np.random.Generator, report: Report = ignore
     ) -> list[Ints]:
+        """Labels for the sample, from the starts that `init` names. "auto" adds one from repeated splits."""
         found = self.starts.candidates(init, n_classes, n_init, rng)
-        grown = self.grown(n_classes, report) if init == "auto" else {}
+        grown = grown_partitions(self.trials, self.family, n_classes, report) if init == "auto" else {}
         return [*found, grown[n_classes]] if n_classes in grown else found
 
     def best_of(
@@ -152,7 +117,7 @@ class Initialiser:
         is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
         effort = Effort(n_kmeans=0, n_iterations=1 if is_wide else n_iterations, tolerance=0.1)
         best = Specification(self.trials, starts[0], report).fit(len(starts[0]), starts, fewer, effort)
-        return best.start, best.classes
+        return best.start, best.end.mixture
 
 
 def successive_halving(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:
@@ -178,6 +143,7 @@ def check_enough_rows(n_classes: int, rows: Rows) -> None:
 
 
 def start_sample(rows: Rows, n_classes: int, rng: np.random.Generator) -> Rows:
+    """The rows on which starts are made and compared."""
     sample = rows.sample(max(START_ROWS, 4 * n_classes), rng)
     # A few very heavy rows can fill the sample.
     return sample if len(sample) >= n_classes else rows.head(max(START_ROWS, n_classes))

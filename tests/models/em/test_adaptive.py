@@ -303,7 +303,7 @@ def test_the_shortfall_of_ratings_is_their_distance_to_the_exact_likelihood(nois
     encoded = encode_table(np.digitize(hidden, [-1.2, -0.4, 0.4, 1.2]), dict.fromkeys(range(3), "ordinal"))
     model, rows = EMMD(1, margins=dict.fromkeys(range(3), "thresholds")), encoded.rows
     fitter = model._adaptive_fitter(encoded, rows, "gaussian", ADAPTIVE, rng, Mock())
-    fit = fitter.trial(np.ones((1, len(rows))), "start")
+    fit = fitter.fit_from(np.ones((1, len(rows))), "start")
     cuts = stats.norm.ppf([np.cumsum([0, *own.frequencies]).clip(1e-15, 1 - 1e-15) for own in encoded.schema.columns])
     own = fit.model.classes.continuous
     gaussian = stats.multivariate_normal(own.centres[0], own.scales.matrices[0])
@@ -339,9 +339,9 @@ def test_a_trial_is_dropped_only_if_it_does_not_reach_its_goal():
     encoded = encode_table(table)
     fitter = DEMMD(**AUTO)._adaptive_fitter(encoded, encoded.rows, "gaussian", ADAPTIVE, None, Mock())
     start = np.eye(2)[labels[np.argsort(encoded.inverse_index)]].T
-    fit = fitter.trial(start, "start")
-    assert fitter.race(fit.structure, start, "start", fit.criteria.bic + 1).criteria == fit.criteria
-    assert fitter.race(fit.structure, start, "start", fit.criteria.bic - 1) is None
+    fit = fitter.fit_from(start, "start")
+    assert fitter.challenge(fit.criteria.bic + 1, fit.structure, start, "start", 9).criteria == fit.criteria
+    assert fitter.challenge(fit.criteria.bic - 1, fit.structure, start, "start", 9) is None
 
 
 def test_a_sweep_of_whole_estimators_can_be_pickled():
@@ -356,8 +356,8 @@ def test_a_favoured_structure_does_not_keep_items_out_of_a_trait():
     )
     chooser = EMMD(1, **AUTO)._adaptive_fitter(encoded, encoded.rows, "gaussian", ADAPTIVE, rng, Mock()).chooser
     single = np.ones((1, len(encoded.rows)))
-    whole = next(option for option in chooser.propose(single) if option.margins[0].name == "trait")
-    partial = replace(whole, active=replace(whole.active, margins=whole.active.margins[:3]))
-    proposals = chooser.propose(single, favoured=(partial, 2.0))
-    n_items = [[margin.name for margin in option.margins].count("trait") for option in proposals]
+    whole = next(option for option in chooser.propose(single) if option.options[0].has_trait)
+    partial = replace(whole, discriminating=replace(whole.discriminating, options=whole.discriminating.options[:3]))
+    proposals = chooser.propose(single, favoured=partial)
+    n_items = [sum(option.has_trait for option in structure.options) for structure in proposals]
     assert next(filter(None, n_items)) == 6

@@ -8,7 +8,7 @@ from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.independent import DiscreteFeatures
 from mixcore.models.em.competition import competing_weights, merge_superimposed, next_beta, seed, temperature
 from mixcore.models.em.engine import Engine, ModelConstraints
-from mixcore.models.em.splitting import _two_humped_scores
+from mixcore.models.em.starts.splitting import _two_humped_scores
 from mixcore.models.em.stopping import Aitken
 
 

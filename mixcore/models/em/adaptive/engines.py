@@ -1,5 +1,6 @@
 """EM engines for adaptive models: the rows as each structure sees them, and its first M-step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from mixcore.base.fit import Fit
 from mixcore.base.model import Model
-from mixcore.data.columns import ContinuousColumn
 from mixcore.data.known import shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -22,34 +22,33 @@ from mixcore.distributions.margins.margin import FittedCells, Margin
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
-from mixcore.models.em.adaptive.covariances import unexplained
-from mixcore.models.em.adaptive.scoring import ClassMoments
+from mixcore.models.em.adaptive.covariances import ClassMoments, unexplained
 from mixcore.models.em.adaptive.structure import PartStructure, Structure
-from mixcore.models.em.converge import converge, ignore
-from mixcore.models.em.engine import Engine, ModelConstraints, as_given
+from mixcore.models.em.converge import converge
+from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.models.em.outliers import make_engine
-from mixcore.models.em.splitting import first_step
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.models.em.starts import first_step
+from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
 
 _KEPT_ROWS = 50_000  # up to this many rows, each margin's cells are computed once and kept
-_IDLE_ITERATIONS = 30  # one class has no labels to settle, only missing cells and factors
+_ONE_CLASS_ITERATIONS = 30  # one class has no labels to settle, only missing cells and factors
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A structure on some rows, ready for EM on its active columns."""
+    """A structure on some rows, ready for EM on its discriminating columns."""
 
     structure: Structure
     engine: Engine
     schema: Schema  # of the user's columns
-    idle: Part | None  # already fitted
-    offset: float  # the idle columns' log-likelihood, and the transforms' log Jacobians
+    nondiscriminating: Part | None  # already fitted
+    offset: float  # the non-discriminating columns' log-likelihood, and the transforms' log Jacobians
 
     def completed(self, classes: Mixture, log_likelihood: float = 0.0) -> tuple[AdaptedMixture, float]:
         """The model of the user's columns and its log-likelihood, from the engine's."""
-        active = Part(self.structure.active.margins, classes, self.structure.active.shifts)
-        return AdaptedMixture(self.schema, active, self.idle, {}), log_likelihood + self.offset
+        part = Part(self.structure.discriminating.margins, classes, self.structure.discriminating.shifts)
+        return AdaptedMixture(self.schema, part, self.nondiscriminating, {}), log_likelihood + self.offset
 
 
 class Engines:
@@ -57,12 +56,12 @@ class Engines:
 
     def __init__(self, schema: Schema, rows: Rows, constraints: ModelConstraints) -> None:
         self.schema, self.rows, self.constraints = schema, rows, constraints
-        # The more cells, the further apart the rungs lie.
+        # The more cells, the further apart the fits at neighbouring K lie.
         self.tolerance = max(0.5, 1e-5 * rows.total, 2e-4 * min(rows.total, 3000) * len(schema.columns))
         self._cells: dict[Margin, FittedCells] = {}
-        self._idle: dict[tuple[PartStructure, str], tuple[Part, float]] = {}
+        self._pooled: dict[tuple[PartStructure, str], tuple[Part, float]] = {}
         self._last: Prepared | None = None
-        self._log_jacobian = 0.0  # of the last one's active margins
+        self._log_jacobian = 0.0  # of the last one's discriminating columns
 
     def _forward(self, margin: Margin) -> FittedCells:
         cells = self._cells.get(margin) or margin.forward(self.schema.cells(self.rows, [margin.column])[0])
@@ -74,28 +73,29 @@ class Engines:
     def _terms(self) -> Floats:
         return self.schema.shift_terms(self.rows)
 
-    def _measurements(self, part: PartStructure) -> Floats:
-        """The engine's continuous cells, before any shift."""
-        margins = [margin for margin in part.margins if isinstance(margin.fitted[0], ContinuousColumn)]
-        return np.array([self._forward(margin).cells[margin.column.name] for margin in margins]).reshape(
-            -1, len(self.rows)
-        )
+    def _shifts(self, part: PartStructure, responsibilities: Floats | None) -> Floats:
+        """The joint columns' slopes on the adjusters, within these classes (K, n) or in one population."""
+        margins = [option.margin for option in part.options if option.is_joint]
+        cells = np.array([self._forward(margin).cells[margin.column.name] for margin in margins])
+        shares = self.rows.weights[None] if responsibilities is None else responsibilities * self.rows.weights
+        return shifts_within(cells.reshape(-1, len(self.rows)), self._terms, shares)
 
-    def shifted(self, part: PartStructure, responsibilities: Floats | float = 1.0) -> PartStructure:
-        """With the shifts that suit these classes (K, n), or one population."""
+    def with_shifts(self, structures: Sequence[Structure], responsibilities: Floats | None) -> list[Structure]:
+        """Each with the shifts that suit these classes, or one population. Equal margins share one array of them."""
         if not self.schema.adjusters:
-            return part
-        shares = np.atleast_2d(responsibilities * self.rows.weights)
-        return replace(part, shifts=shifts_within(self._measurements(part), self._terms, shares))
+            return list(structures)
+        parts = {structure.discriminating.options: structure.discriminating for structure in structures}
+        shifts = {options: self._shifts(part, responsibilities) for options, part in parts.items()}
+        return [_shifted(structure, shifts[structure.discriminating.options]) for structure in structures]
 
     def better_shifts(self, structure: Structure, model: Model, least_gain: float) -> Structure | None:
         """The structure with the shifts that suit this model's classes, if they gain so much in log-likelihood."""
         if not self.schema.adjusters or (continuous := model.classes.continuous) is None:
             return None
-        active = self.shifted(structure.active, model.place(self.rows)[0])
-        precisions = model.weights @ (1 / continuous.scales.conditional_variances)
-        gain = precisions @ np.square((active.shifts - structure.active.shifts) @ self._terms) @ self.rows.weights / 2
-        return replace(structure, active=active) if gain >= least_gain else None
+        shifts = self._shifts(structure.discriminating, model.place(self.rows)[0])
+        changes = (shifts - cast(Floats, structure.discriminating.shifts)) @ self._terms
+        gain = model.weights @ (1 / continuous.scales.conditional_variances) @ changes**2 @ self.rows.weights / 2
+        return _shifted(structure, shifts) if gain >= least_gain else None
 
     def _engine(self, part: PartStructure, constraints: ModelConstraints) -> tuple[Engine, float]:
         schema = schema_of(part.margins, part.links, self.schema.known)
@@ -106,35 +106,38 @@ class Engines:
             constraints = replace(constraints, noise=Noise.around(rows, constraints.noise.weight))
         return make_engine(schema, rows, constraints), float(log_jacobians @ rows.weights)
 
-    def _idle_part(self, part: PartStructure, family: str) -> tuple[Part, float]:
-        if (part, family) not in self._idle:
-            part = self.shifted(part)
+    def _pooled_part(self, part: PartStructure, family: str) -> tuple[Part, float]:
+        """Non-discriminating columns, fitted as one class; and their log-likelihood."""
+        if (part, family) not in self._pooled:
+            if self.schema.adjusters:
+                part = replace(part, shifts=self._shifts(part, None))
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
-            start = start_from(engine, family, part, np.ones((1, len(self.rows))))
-            mixture = converge(engine, start, 0.1 * self.tolerance, _IDLE_ITERATIONS, ignore)[0]
+            start = _start(engine, family, part, np.ones((1, len(self.rows))))
+            mixture = converge(engine, start, 0.1 * self.tolerance, _ONE_CLASS_ITERATIONS).mixture
             log_likelihood = offset + engine.e_step(mixture).log_likelihood
-            self._idle[part, family] = Part(part.margins, mixture, part.shifts), log_likelihood
-        return self._idle[part, family]
+            self._pooled[part, family] = Part(part.margins, mixture, part.shifts), log_likelihood
+        return self._pooled[part, family]
 
     def prepare(self, structure: Structure) -> Prepared:
         """Only the last is kept. Its blocks serve again for another family or covariance model, where they can."""
-        last = self._last
+        last, part = self._last, structure.discriminating
         is_same = last and (last.structure is structure or last.structure == structure)
-        if last and is_same and last.structure.active.shifts is structure.active.shifts:
+        if last and is_same and last.structure.discriminating.shifts is part.shifts:
             return last
-        active, covariance = structure.active, structure.active.covariance
-        idle, rest = self._idle_part(structure.idle, structure.family) if structure.idle else (None, 0.0)
-        if last and last.structure.active.has_cells_of(active) and not self.constraints.has_outliers:
-            engine = last.engine if covariance.is_factored else last.engine.plain(covariance.code)
+        pooled, rest = None, 0.0
+        if structure.nondiscriminating:
+            pooled, rest = self._pooled_part(structure.nondiscriminating, structure.family)
+        if last and last.structure.discriminating.has_cells_of(part) and not self.constraints.has_outliers:
+            engine = last.engine if part.covariance.is_factored else last.engine.plain(part.covariance.code)
         else:
             self._last = last = None  # to free its blocks first
-            engine, self._log_jacobian = self._engine(active, self.constraints)
-        self._last = Prepared(structure, engine, self.schema, idle, self._log_jacobian + rest)
+            engine, self._log_jacobian = self._engine(part, self.constraints)
+        self._last = Prepared(structure, engine, self.schema, pooled, self._log_jacobian + rest)
         return self._last
 
-    def start(self, structure: Structure, responsibilities: Floats, ids: Ints | None = None) -> Mixture:
-        start = start_from(self.prepare(structure).engine, structure.family, structure.active, responsibilities)
-        return start if ids is None else start.replace(ids=ids)
+    def start(self, structure: Structure, responsibilities: Floats) -> Mixture:
+        """The first M-step under this structure, from class probabilities (K, n)."""
+        return _start(self.prepare(structure).engine, structure.family, structure.discriminating, responsibilities)
 
     def shortfall(self, fit: Fit) -> float:
         """Estimated gap between the lower bound and the exact log-likelihood, where cells stand for intervals.
@@ -154,7 +157,11 @@ class Engines:
         return total
 
 
-def start_from(engine: Engine, family: str, part: PartStructure, responsibilities: Floats) -> Mixture:
+def _shifted(structure: Structure, shifts: Floats) -> Structure:
+    return replace(structure, discriminating=replace(structure.discriminating, shifts=shifts))
+
+
+def _start(engine: Engine, family: str, part: PartStructure, responsibilities: Floats) -> Mixture:
     """The first M-step, with missing cells filled in from each class's own means and variances."""
     schema, rows, n_classes, continuous = engine.schema, engine.rows, len(responsibilities), None
     shares, covariance = responsibilities * rows.weights, part.covariance
@@ -181,9 +188,9 @@ def start_from(engine: Engine, family: str, part: PartStructure, responsibilitie
         overall = Independent.overall(schema, n_classes)
         statistics = sum(overall.evaluate(layouts, block.discrete)[1](shares[:, block.index]) for block in plain.blocks)
         fitted = layouts.m_step(statistics + layouts.pseudo_counts(1.0))
-        discrete = Independent(tuple(_with_loadings(columns, part.traits) for columns in fitted.parts))
+        discrete = Independent(tuple(_with_loadings(columns, part.trait_loadings) for columns in fitted.parts))
     template = Mixture(schema, engine.constraints.class_prior(weights), continuous, discrete, np.arange(n_classes))
-    return first_step(plain, template, as_given(responsibilities), plain.covariance_m_step(template))
+    return first_step(plain, template, responsibilities)
 
 
 def _with_loadings(distribution: DiscreteDistribution, correlations: Any) -> DiscreteDistribution:

@@ -14,7 +14,7 @@ from mixcore.data.piles import Piles
 from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.distributions.margins.adapted import AdaptedMixture
-from mixcore.models.em.adaptive.options import check_margins
+from mixcore.models.em.adaptive.candidates import check_margins
 from mixcore.models.em.adaptive.reasons import margins_table
 from mixcore.models.em.diagnostics import collapsed_classes
 from mixcore.models.options import AUTO

@@ -1,4 +1,7 @@
-"""Which pairs of columns of levels get a direct effect, by BIC given the rows' class probabilities."""
+"""Direct effects: pairs of columns of levels that depend on each other within a class.
+
+The pairs form trees, as in Chow and Liu's method, so that each tree's gain is the sum of its pairs'.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +14,11 @@ from scipy.special import entr, rel_entr
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.linked import Pair
-from mixcore.models.em.adaptive.options import Menu
+from mixcore.models.em.adaptive.candidates import MarginCandidates, Selection
+from mixcore.models.em.adaptive.scoring import Evidence
 from mixcore.models.options import AUTO, IDLE
-from mixcore.utils.arrays import Bools, Floats, Ints, sum_by
+from mixcore.utils.arrays import Bools, Floats, Ints, sum_by, summing_matrix
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -47,24 +50,21 @@ def check_link_names(wishes: Mapping[Pair, bool], schema: Schema) -> None:
         raise InputError(f"direct_effects names {listed(absent)}, which is not among the fitted columns.")
 
 
-def with_links(menus: Sequence[Menu], wishes: Mapping[Pair, bool]) -> list[Menu]:
+def with_links(columns: Sequence[MarginCandidates], wishes: Mapping[Pair, bool]) -> list[MarginCandidates]:
     """The columns of a direct effect that the user wants keep only the margins that can have one."""
     pairs, found = [pair for pair, is_wanted in wishes.items() if is_wanted], []
-    for menu in menus:
-        if any(menu.column.name in pair for pair in pairs):
-            if menu.wish not in (None, AUTO) and (menu.linkable is None or menu.wish == IDLE):
+    for own in columns:
+        if any(own.column.name in pair for pair in pairs):
+            if own.wish not in (None, AUTO) and (own.linkable is None or own.wish == IDLE):
                 raise InputError(
-                    f"Column {quoted(menu.column.name)} has a direct effect, so it cannot have the margin "
-                    f"{menu.wish!r}. Remove one or the other."
+                    f"Column {quoted(own.column.name)} has a direct effect, so it cannot have the margin "
+                    f"{own.wish!r}. Remove one or the other."
                 )
-            shares = [option for option in menu.options if option.name == Categorical.name]
-            options = shares or [option for option in menu.options if option.has_masses]
-            menu = replace(menu, options=tuple(options) or menu.options, is_linked=True)
-        found.append(menu)
+            options = [own.multinomial] if own.multinomial else [option for option in own.joint if option.has_masses]
+            own = replace(own, options=tuple(options) or own.options, is_linked=True)
+        found.append(own)
     if pairs:
-        _check_trees(
-            pairs, {menu.column.name: len(margin.fitted[-1].levels) for menu in found if (margin := menu.linkable)}
-        )
+        _check_trees(pairs, {own.column.name: len(own.linkable.fitted[-1].levels) for own in found if own.linkable})
     return found
 
 
@@ -88,50 +88,158 @@ def _check_trees(pairs: Sequence[Pair], sizes: Mapping[Hashable, int]) -> None:
 
 
 class Tree(NamedTuple):
-    """Columns that are linked, by their positions, and the BIC of all of them in each role."""
+    """Columns that direct effects join, or one column on its own."""
 
-    members: tuple[int, ...]
-    edges: tuple[int, ...]  # positions among the pairs
-    active: float
-    idle: float
-    best: float  # in the better role; for one column, under any of its margins
-    n_cells: int
-    gain: float = 0.0  # of its edges, when it is active
+    members: tuple[MarginCandidates, ...]
+    n_cells: int  # the combinations of their levels
+    bic: float  # if they discriminate; infinite if one may not
+    pooled_bic: float  # if they do not, with the threshold for that; infinite if one must
+    lowest_bic: float  # the lower of those; for one column, under the margin that it has without a direct effect
+    edges: tuple[int, ...] = ()  # places in `LinkFinder.pairs`
+    gain: float = 0.0  # of its edges, within the classes
+    pooled_gain: float = 0.0  # and in one population
+
+    def joined(self, other: "Tree", edge: int, gain: float, pooled_gain: float) -> "Tree":
+        bic, pooled_bic = self.bic + other.bic - gain, self.pooled_bic + other.pooled_bic - pooled_gain
+        return Tree(
+            self.members + other.members,
+            self.n_cells * other.n_cells,
+            bic,
+            pooled_bic,
+            min(bic, pooled_bic),
+            (*self.edges, *other.edges, edge),
+            self.gain + other.gain + gain,
+            self.pooled_gain + other.pooled_gain + pooled_gain,
+        )
 
 
-class LinkScores:
-    """Columns go by their positions among the menus. Only pairs that go together in the table are scored."""
+class _Levels(NamedTuple):
+    """What a direct effect joins: a column of levels, or the indicator of a measurement's point masses."""
 
-    def __init__(self, menus: Sequence[Menu], schema: Schema, rows: Rows, direct_effects: Any) -> None:
-        margins = {at: margin for at, menu in enumerate(menus) if (margin := menu.linkable)}
-        columns, cells = {at: margin.fitted[-1] for at, margin in margins.items()}, schema.by_name(rows)
-        self._sizes = {at: len(column.levels) for at, column in columns.items()}
-        self._names: dict[int, Hashable] = {at: column.name for at, column in columns.items()}
-        self._log_n, places = float(np.log(max(rows.total, 3))), {menus[at].column.name: at for at in margins}
-        codes = {at: margins[at].forward(cells[menus[at].column.name]).cells[name] for at, name in self._names.items()}
-        wishes = wished_links(direct_effects)
-        is_free = direct_effects is not False and any(menu.wish is not None for menu in menus)
-        named = {(places[a], places[b]): wanted for (a, b), wanted in wishes.items() if a in places and b in places}
-        forced = [pair for pair, is_wanted in named.items() if is_wanted]
-        at_masses = {at: codes[at] > 0 for at, margin in margins.items() if len(margin.fitted) > 1}
-        is_group = _are_a_group([*at_masses.values()], len(menus), rows.weights)
-        free = {at: found for at, found in codes.items() if not (is_group and at in at_masses)}
-        screened = self._screened(free, rows.weights) if is_free and len(free) > 1 else []
-        self.pairs = forced + [pair for pair in screened if pair not in named and pair[::-1] not in named]
-        self.n_forced, self._strata = len(forced), None
+    name: Hashable
+    size: int
+    codes: Ints  # (n,), with −1 where missing
+
+
+class LinkFinder:
+    """Step 3 of `Chooser.propose`.
+
+    Attributes
+    ----------
+    pairs : list of pairs of MarginCandidates
+        Those that are scored: first the user's, and then those that are most associated in the whole table.
+    """
+
+    def __init__(self, columns: Sequence[MarginCandidates], schema: Schema, rows: Rows, direct_effects: Any) -> None:
+        self._levels: dict[MarginCandidates, _Levels] = {}
+        self._log_n, cells = float(np.log(max(rows.total, 3))), schema.by_name(rows)
+        for own in columns:
+            if margin := own.linkable:
+                name, size = margin.fitted[-1].name, len(margin.fitted[-1].levels)
+                self._levels[own] = _Levels(name, size, margin.forward(cells[own.column.name]).cells[name])
+
+        by_name, wishes = {own.column.name: own for own in self._levels}, wished_links(direct_effects)
+        named = {(by_name[a], by_name[b]): wish for (a, b), wish in wishes.items() if a in by_name and b in by_name}
+        self.pairs = [pair for pair, is_wanted in named.items() if is_wanted]
+        self._n_forced = len(self.pairs)
+        if direct_effects is not False and any(own.wish is not None for own in columns):
+            screened = self._screened(len(columns), rows.weights)
+            self.pairs += [pair for pair in screened if pair not in named and pair[::-1] not in named]
+
+        self._strata = None
         if schema.known and schema.adjusters:
             self._strata = np.unique(schema.known.strata(rows.known), return_inverse=True)[1]
         if self.pairs:
-            self._tabulate(codes, len(rows))
-            self.overall = self.gains(rows.weights[None], 1)
+            self._tabulate()
+            self._pooled_gains = self._gains(rows.weights[None], 1)
 
-    def _screened(self, codes: Mapping[int, Any], weights: Floats) -> list[tuple[int, int]]:
-        """The pairs that gain most in one population, from the table of all levels against all."""
-        narrowest = sorted(codes, key=self._sizes.__getitem__)
-        kept = np.sort(np.array(narrowest)[np.cumsum([self._sizes[at] for at in narrowest]) <= _MOST_LEVELS])
-        sizes = np.array([self._sizes[at] for at in kept])
-        levels = np.vstack([codes[at] == np.arange(self._sizes[at])[:, None] for at in kept]).astype(float)
-        table, starts = (levels * weights) @ levels.T, sizes.cumsum() - sizes
+    def add_direct_effects(
+        self,
+        selections: Sequence[Selection],
+        evidence: Evidence,
+        dependence: Mapping[MarginCandidates, float],
+        is_rough: bool,
+    ) -> list[tuple[Selection, list[Tree]]]:
+        """Add the local dependencies that lower BIC. Linked columns of levels become unrestricted multinomials.
+
+        Parameters
+        ----------
+        selections : sequence of Selection
+        evidence : Evidence
+        dependence : mapping from column to float
+            What it gains from its correlations under a joint margin, and so loses as a multinomial.
+        is_rough : bool
+            Whether to add only the user's direct effects.
+
+        Returns
+        -------
+        list of (Selection, list of Tree)
+            Each different selection that results, with its trees.
+        """
+        distinct = {tuple(selection.values()): selection for selection in selections}.values()
+        if not self.pairs:
+            return [(selection, []) for selection in distinct]
+        gains, found = self._gains(evidence.shares, evidence.n_charged), {}
+        paired = {own for pair in self.pairs for own in pair}
+        for selection in distinct:
+            leaves = {own: self._leaf(own, selection, evidence, dependence) for own in selection if own in paired}
+            free = set() if is_rough else {own for own in paired if _can_link(own, selection)}
+            trees = self._forest(leaves, free, gains)
+            linked = selection | {own: own.multinomial for tree in trees for own in tree.members if own.multinomial}
+            found[tuple(linked.values())] = linked, trees
+        return list(found.values())
+
+    def named(self, trees: Sequence[Tree]) -> tuple[Pair, ...]:
+        """The direct effects in these trees, by the names of the fitted columns."""
+        pairs = [self.pairs[edge] for edge in sorted(edge for tree in trees for edge in tree.edges)]
+        return tuple((self._levels[first].name, self._levels[second].name) for first, second in pairs)
+
+    def _leaf(
+        self,
+        own: MarginCandidates,
+        selection: Selection,
+        evidence: Evidence,
+        dependence: Mapping[MarginCandidates, float],
+    ) -> Tree:
+        chosen = selection[own]
+        linked, lowest_bic = own.multinomial or chosen, evidence.bic(chosen)
+        if not evidence.discriminates(chosen):
+            lowest_bic += evidence.threshold
+        if chosen.is_joint and own.multinomial:
+            lowest_bic -= dependence.get(own, 0)
+        bic = np.inf if own.discriminates is False else evidence.within.bic(linked)
+        pooled_bic = np.inf if own.discriminates else evidence.pooled.bic(linked) + evidence.threshold
+        return Tree((own,), self._levels[own].size, bic, pooled_bic, lowest_bic)
+
+    def _forest(self, trees: dict[MarginCandidates, Tree], free: set[MarginCandidates], gains: Floats) -> list[Tree]:
+        """Kruskal's algorithm: the user's pairs, and then from the strongest down each that lowers BIC."""
+        order = np.argsort(-np.maximum(gains, self._pooled_gains).round(6), kind="stable").tolist()
+        for edge in (*range(self._n_forced), *(edge for edge in order if edge >= self._n_forced)):
+            (first, second), is_forced = self.pairs[edge], edge < self._n_forced
+            one, other = trees[first], trees[second]
+            if one is other or not (is_forced or (first in free and second in free)):
+                continue
+            tree = one.joined(other, edge, gains[edge], self._pooled_gains[edge])
+            is_affordable = tree.n_cells <= _MOST_CELLS_OF_TREE or len(tree.edges) == 1
+            if is_forced or (is_affordable and tree.lowest_bic < one.lowest_bic + other.lowest_bic - 1e-6):
+                trees |= dict.fromkeys(tree.members, tree)
+        return [tree for own, tree in trees.items() if tree.edges and tree.members[0] is own]
+
+    def _screened(self, n_columns: int, weights: Floats) -> list[tuple[MarginCandidates, MarginCandidates]]:
+        """The pairs that gain most in one population, from the Burt table of all levels against all."""
+        found = self._levels
+        at_masses = [levels.codes > 0 for own, levels in found.items() if not own.multinomial]
+        if _are_a_group(at_masses, n_columns, weights):
+            found = {own: levels for own, levels in found.items() if own.multinomial}
+        if len(found) < 2:
+            return []
+        narrowest = sorted(found, key=lambda own: found[own].size)
+        too_many = set(narrowest[np.cumsum([found[own].size for own in narrowest]).searchsorted(_MOST_LEVELS + 1) :])
+        kept = [own for own in found if own not in too_many]
+
+        sizes = np.array([found[own].size for own in kept])
+        indicators = np.vstack([found[own].codes == np.arange(found[own].size)[:, None] for own in kept]).astype(float)
+        table, starts = (indicators * weights) @ indicators.T, sizes.cumsum() - sizes
         by_column = np.add.reduceat(table, starts)
         margins = np.add.reduceat(entr(by_column), starts, axis=1)
         cells = np.add.reduceat(np.add.reduceat(entr(table), starts), starts, axis=1)
@@ -139,85 +247,49 @@ class LinkScores:
         gains = np.triu(deviances - self._log_n * np.outer(sizes - 1, sizes - 1), 1).round(6)
         first, second = np.nonzero((gains > 0) & (np.outer(sizes, sizes) <= _MOST_CELLS_OF_PAIR))
         best = np.argsort(-gains[first, second], kind="stable")[:_MOST_PAIRS]
-        return list(zip(kept[first[best]].tolist(), kept[second[best]].tolist(), strict=True))
+        return [(kept[first[place]], kept[second[place]]) for place in best]
 
-    def _tabulate(self, codes: Mapping[int, Any], n_rows: int) -> None:
-        """The matrices that make each pair's table from the rows' weights, and its three margins from that."""
-        places, margins, owners, signs, n_cells = [], [], list[int](), list[int](), 0
-        for owner, (first, second) in enumerate(self.pairs):
-            height, width = self._sizes[first], self._sizes[second]
-            is_seen = (codes[first] >= 0) & (codes[second] >= 0)
-            places.append(np.where(is_seen, n_cells + codes[first] * width + codes[second], -1))
-            lines, columns = np.indices((height, width)).reshape(2, -1)
-            margins.append(
-                len(signs)
-                + np.array([0 * lines, 1 + lines, 1 + height + columns, 1 + height + width + lines * width + columns])
-            )
-            signs += [-1, *[1] * (height + width), *[-1] * (height * width)]
-            owners += [owner] * (len(signs) - len(owners))
-            n_cells += height * width
-        self._tally, self._margins = _summing(np.array(places), n_cells), _summing(np.hstack(margins), len(signs))
-        self._owners, self._signs, self._sums_of_cells = np.array(owners), np.array(signs), np.hstack(margins)
-        self._freedoms = np.array(
-            [(self._sizes[first] - 1) * (self._sizes[second] - 1) for first, second in self.pairs]
-        )
+    def _tabulate(self) -> None:
+        """The matrices that make each pair's two-way table from the rows' weights, and its totals from that."""
+        places, totals, shapes = [], [], []
+        n_cells = n_totals = 0
+        for first, second in ((self._levels[a], self._levels[b]) for a, b in self.pairs):
+            is_seen = (first.codes >= 0) & (second.codes >= 0)
+            places.append(np.where(is_seen, n_cells + first.codes * second.size + second.codes, -1))
+            lines, columns = np.indices((first.size, second.size)).reshape(2, -1)
+            totals.append(n_totals + np.array([np.zeros_like(lines), 1 + lines, 1 + first.size + columns]))
+            shapes.append((first.size, second.size))
+            n_cells, n_totals = n_cells + first.size * second.size, n_totals + 1 + first.size + second.size
+        self._totals_of_cells = np.hstack(totals)  # (3, cells): each cell's table, line and column among the totals
+        self._tally = summing_matrix(np.array(places), n_cells)
+        self._totals = summing_matrix(self._totals_of_cells, n_totals)
+        self._pair_of_cells = np.repeat(np.arange(len(shapes)), np.prod(shapes, axis=1))
+        self._freedoms = np.prod(np.subtract(shapes, 1), axis=1)
 
-    def gains(self, shares: Floats, n_charged: int) -> Floats:
-        """For each pair: G² for independence within the classes, less the price of a table in each."""
-        prices = self._log_n * n_charged * self._freedoms
-        if self._strata is not None:
-            return self._stratified_deviances(shares, self._strata) - prices
-        entropies = entr(self._margins @ (self._tally @ shares.T)).sum(axis=1)
-        return 2 * np.bincount(self._owners, self._signs * entropies) - prices
+    def _gains(self, shares: Floats, n_charged: int) -> Floats:
+        """For each pair: G² = 2·Σ o·ln(o/e) for independence within the classes, less BIC's charge for each class.
 
-    def _stratified_deviances(self, shares: Floats, strata: Ints) -> Floats:
-        """Adjusters make columns go together too. So each class's table is compared with what independence within the
-        adjusters' strata would give, as in the test of Mantel and Haenszel."""
-        n_strata, (whole, line, column, cell) = strata.max() + 1, self._sums_of_cells
-        places = (
-            np.tile(np.arange(len(strata)), len(shares)),
-            (strata + n_strata * np.arange(len(shares))[:, None]).ravel(),
-        )
-        spread = sparse.csr_array((shares.ravel(), places), (len(strata), n_strata * len(shares)))
-        sums = (self._margins @ (self._tally @ spread).toarray()).reshape(len(self._signs), len(shares), n_strata)
-        expected = (sums[line] * sums[column] / (sums[whole] + 1e-100)).sum(axis=2)
-        return 2 * sum_by(self._owners[cell], rel_entr(sums[cell].sum(axis=2), expected + 1e-100).sum(axis=1))
+        Adjusters make columns go together too. With them, e is what independence within their strata would give, as
+        in the test of Mantel and Haenszel.
+        """
+        n_classes, n_rows = shares.shape
+        if self._strata is None:
+            counts = self._tally @ shares.T
+        else:
+            groups = self._strata + (self._strata.max() + 1) * np.arange(n_classes)[:, None]
+            by_group = sparse.csr_array((shares.ravel(), (np.tile(np.arange(n_rows), n_classes), groups.ravel())))
+            counts = (self._tally @ by_group).toarray()
+        wholes, lines, columns = (self._totals @ counts)[self._totals_of_cells]
+        expected = (lines * columns / (wholes + 1e-100)).reshape(len(counts), n_classes, -1).sum(axis=2)
+        observed = counts.reshape(len(counts), n_classes, -1).sum(axis=2)
+        deviances = 2 * sum_by(self._pair_of_cells, rel_entr(observed, expected + 1e-100).sum(axis=1))
+        return deviances - self._log_n * n_charged * self._freedoms
 
-    def forest(self, gains: Floats, active: Floats, idle: Floats, best: Floats, is_free: Bools) -> list[Tree]:
-        """Kruskal's algorithm: the strongest pairs first, each if it lowers BIC. The arrays have each column's BIC."""
-        trees = {at: Tree((at,), (), active[at], idle[at], best[at], size) for at, size in self._sizes.items()}
-        strengths = np.maximum(gains, self.overall).round(6)
-        strengths[: self.n_forced] = np.inf
-        for edge in np.argsort(-strengths, kind="stable").tolist():
-            first, second = self.pairs[edge]
-            one, other = trees[first], trees[second]
-            as_active, as_idle = one.active + other.active - gains[edge], one.idle + other.idle - self.overall[edge]
-            edges, n_cells = (*one.edges, *other.edges, edge), one.n_cells * other.n_cells
-            pays = min(as_active, as_idle) < one.best + other.best - 1e-6 and is_free[first] and is_free[second]
-            if edge < self.n_forced or (
-                pays and one is not other and (n_cells <= _MOST_CELLS_OF_TREE or not edges[1:])
-            ):
-                tree = Tree(
-                    one.members + other.members,
-                    edges,
-                    as_active,
-                    as_idle,
-                    min(as_active, as_idle),
-                    n_cells,
-                    one.gain + other.gain + gains[edge],
-                )
-                trees |= dict.fromkeys(tree.members, tree)
-        return [tree for at, tree in trees.items() if tree.edges and tree.members[0] == at]
 
-    def by_role(self, trees: Sequence[Tree], is_idle: Bools) -> tuple[tuple[Pair, ...], tuple[Pair, ...], float]:
-        """The pairs among the active columns, those among the idle ones, and the gain in BIC from all."""
-        active, idle = ([tree for tree in trees if is_idle[tree.members[0]] == role] for role in (False, True))
-        gain = sum(tree.gain for tree in active) + sum(self.overall[edge] for tree in idle for edge in tree.edges)
-        return self._named(active), self._named(idle), gain
-
-    def _named(self, trees: Sequence[Tree]) -> tuple[Pair, ...]:
-        edges = [edge for tree in trees for edge in tree.edges]
-        return tuple((self._names[self.pairs[edge][0]], self._names[self.pairs[edge][1]]) for edge in sorted(edges))
+def _can_link(candidates: MarginCandidates, selection: Selection) -> bool:
+    """Whether BIC may give it a direct effect: levels outside a trait, or a measurement with point masses."""
+    option = selection[candidates]
+    return not option.has_trait if candidates.multinomial else option.has_masses
 
 
 def _are_a_group(at_masses: Sequence[Bools], n_columns: int, weights: Floats) -> bool:
@@ -226,9 +298,3 @@ def _are_a_group(at_masses: Sequence[Bools], n_columns: int, weights: Floats) ->
     if len(at_masses) < max(3, 0.75 * n_columns):
         return False
     return bool(np.all(at_masses, axis=0) @ weights > 0.7 * np.median(np.array(at_masses) @ weights))
-
-
-def _summing(places: Any, n_sums: int) -> Any:
-    """The sparse matrix that adds each entry to its sum in every line of `places`, unless that is −1."""
-    lines, entries = np.nonzero(places >= 0)
-    return sparse.csr_array((np.ones(len(entries)), (places[lines, entries], entries)), (n_sums, places.shape[1]))

@@ -83,23 +83,37 @@ def _has_valley(values: Floats, counts: Floats, step: float) -> bool:
 
 
 def measurements(
-    column: Column, values: Floats, counts: Floats, ties: Floats, is_named: bool
+    column: Column, values: Floats, counts: Floats, repeats: Floats, is_named: bool
 ) -> Iterator["Measurement"]:
-    """A pile needs a reason: it is zero, a limit or a standard. Other piles are heaps, which coarsen the grid."""
-    step, found = grid_step(values), piles(values, ties)
-    shares = {value: ties[values == value].sum() / ties.sum() for value in found}
+    """The ways to treat a column's piles: as ordinary values, as point masses, or as censoring.
+
+    A pile is a value that far more rows share than its neighbours. It can be a point mass only if it is zero, an end
+    of the range, or a standard value. Any other is heaping, as on round numbers, and only coarsens the grid.
+
+    Parameters
+    ----------
+    column : Column
+    values : ndarray of shape (m,)
+        The distinct values, increasing.
+    counts, repeats : ndarray of shape (m,)
+        The weight of each value, and how many rows hold it. They differ under survey weights.
+    is_named : bool
+        Whether to allow all that a user may ask for, and not only what is plausible.
+    """
+    step, found = grid_step(values), piles(values, repeats)
+    shares = {value: repeats[values == value].sum() / repeats.sum() for value in found}
     masses = tuple(value for value in found if value in (0, values[0], values[-1]) or shares[value] >= STANDARD_SHARE)
-    if is_named and not masses and len(values) > 2 and ties.max() > 1:
-        masses = found or (float(values[ties.argmax()]),)
+    if is_named and not masses and len(values) > 2 and repeats.max() > 1:
+        masses = found or (float(values[repeats.argmax()]),)
     elif heaps := [value for value in found if value not in masses]:
         is_ordinary = ~np.isin(values, masses)
-        step = _heaping_step(values[is_ordinary], ties[is_ordinary], heaps, step)
+        step = _heaping_step(values[is_ordinary], repeats[is_ordinary], heaps, step)
     if step or is_named or not masses:  # among exact values, a pile has no density to compare with
         yield Measurement(column, values, counts, step)
     if masses:
         yield Measurement(column, values, counts, step, masses)
     # Beside a pile that is no floor or ceiling, the others are likely to be codes too.
-    if masses and all(_is_reached(values, ties, mass, is_named) for mass in masses):
+    if masses and all(_is_reached(values, repeats, mass, is_named) for mass in masses):
         yield Measurement(column, values, counts, step, censored=masses)
 
 
@@ -142,7 +156,10 @@ class Measurement:
         return scale.name + (CENSORED if self.censored else WITH_MASS if self.masses else "")
 
     def tails(self, transform: Transform) -> tuple[Tail, ...]:
-        """Each is that of the Gaussian through the nearer half of the uncensored values, on a probability plot."""
+        """The mean, variance and entropy of the unseen values beyond each censored end, on this scale.
+
+        They are those of a truncated Gaussian, fitted on a probability plot to the nearer half of the other values.
+        """
         found = []
         for limit in self.censored:
             side = 1 if limit == self.values[-1] else -1
@@ -185,6 +202,8 @@ class Measurement:
         return CategoricalColumn((self.column.name, WITH_MASS), "nominal", levels, shares)
 
     def scales(self) -> Iterator[MeasurementScale]:
+        """The grid of transforms: none; powers and logs, from zero or from beyond either end; probits and logits,
+        between two limits; and inverse hyperbolic sines, which shorten both tails."""
         values, counts = self._ordinary
         low, high = float(values[0] - self.step / 2), float(values[-1] + self.step / 2)
         median, span = float(self._quantiles[50]), high - low
@@ -216,6 +235,7 @@ class Measurement:
             yield MeasurementScale("asinh", Transform("asinh", median, width * spread), 2)
 
     def margin(self, option: MeasurementScale) -> MeasurementMargin:
+        """The margin on this scale, standardised by the median and the spread of the transformed values."""
         transform, (values, _), name = option.transform, self._ordinary, self.column.name
         typical = transform.forward(np.concatenate([self._quantiles, values[[0, -1]]]))
         scale = float(np.sqrt((typical - typical[50]) ** 2 @ _SPREAD_WEIGHTS))

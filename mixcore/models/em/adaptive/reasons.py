@@ -11,8 +11,9 @@ from mixcore.data.columns import ContinuousColumn
 from mixcore.data.redundancy.types import LEFT_OUT, MERGED
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.margins.margin import LevelsMargin
-from mixcore.models.em.adaptive.options import MarginOption, Menu
-from mixcore.models.em.adaptive.structure import Chooser
+from mixcore.models.em.adaptive.candidates import MarginCandidates, MarginOption
+from mixcore.models.em.adaptive.chooser import Chooser
+from mixcore.models.em.adaptive.scoring import Scores
 from mixcore.models.options import AUTO, IDLE, MARGIN_WORDS
 from mixcore.utils.text import listed, quoted
 
@@ -22,47 +23,46 @@ _USUAL = {"plain": "the plain measurement", "poisson": "Poisson counts", "catego
 
 def explain(chooser: Chooser, fit: Fit) -> dict[Hashable, str]:
     """The reason for each column's margin. Gains are in the column's BIC alone, with the classes held fixed."""
-    scores, structure, reasons = chooser.scores, fit.structure, {}
-    active = scores.score(fit.responsibilities, fit.size) if fit.size > 1 else chooser.single
-    parts = [(structure.active, active.bic), (structure.idle, chooser.single.bic)]
-    for part, bic in parts[: 2 if structure.idle else 1]:
-        for at in chooser.places_of(part.margins):
-            menu, start = chooser.menus[scores.owners[at]], chooser.starts[scores.owners[at]]
-            gains = {name: bic[start + place] - bic[at] for name, place in menu.first_places.items()}
-            reasons[menu.column.name] = _reason(menu, scores.options[at], gains)
-            if part is structure.idle and fit.size > 1:
-                reasons[menu.column.name] += " " + _why_idle(menu)
+    within, pooled = chooser.scores.score(fit.responsibilities, fit.size), chooser.scores.pooled
+    by_name, reasons = {own.column.name: own for own in chooser.columns}, {}
+    for option in fit.structure.options:
+        name = option.margin.column.name
+        if fit.size == 1 or option in fit.structure.discriminating.options:
+            reasons[name] = _reason(by_name[name], option, within)
+        else:
+            reasons[name] = f"{_reason(by_name[name], option, pooled)} {_why_pooled(by_name[name])}"
     return reasons
 
 
-def _why_idle(menu: Menu) -> str:
-    if menu.wish == IDLE:
+def _why_pooled(candidates: MarginCandidates) -> str:
+    if candidates.wish == IDLE:
         return "You chose that the classes share its parameters."
-    cause = "It has too few values" if menu.is_idle else "It does not tell the classes apart"
+    cause = "It has too few values" if candidates.discriminates is False else "It does not tell the classes apart"
     return f"{cause}, so the classes share its parameters."
 
 
-def _reason(menu: Menu, option: MarginOption, gains: dict[str, float]) -> str:
-    if menu.is_linked:
+def _reason(candidates: MarginCandidates, option: MarginOption, scores: Scores) -> str:
+    if candidates.is_linked:
         return "You chose a direct effect for it."
-    if menu.wish is None:
+    if candidates.wish is None:
         return AS_PUBLISHED
-    if menu.wish not in (AUTO, IDLE):
+    if candidates.wish not in (AUTO, IDLE):
         return "You chose it."
-    usual, measurement, sentences = _usual(menu.column), option.measurement, []
+    usual, measurement, sentences = _usual(candidates.column), option.measurement, []
     if measurement and measurement.masses:
         sentences.append(f"{1 - measurement.indicator.frequencies[0]:.0%} of its values pile up.")
-        usual = usual if usual in gains else "plain+mass"
-    if option.name == usual or len(menu.options) == 1:
-        return " ".join(sentences) or (
-            "Nothing else fits better." if len(menu.options) > 1 else "Its levels have no order."
-        )
+        usual = usual if usual in candidates.by_name else "plain+mass"
+    if len(candidates.options) == 1:
+        return " ".join(sentences) or "Its levels have no order."
+    if option.name == usual:
+        return " ".join(sentences) or "Nothing else fits better."
+    gain = scores.bic(candidates.by_name[usual]) - scores.bic(option) if usual in candidates.by_name else 0
     if measurement and measurement.censored:
         sentences.append("Its other values run up to where they pile up, as if the scale went on unseen.")
     elif isinstance(option.ready, LevelsMargin):
         sentences.append("Its few values must not each make a class.")
-    elif gains.get(usual, 0) >= 1 and not option.has_trait:
-        sentences.append(f"BIC is {gains[usual]:,.0f} lower than with {_USUAL.get(usual, 'no transform')}.")
+    elif gain >= 1 and not option.has_trait:
+        sentences.append(f"BIC is {gain:,.0f} lower than with {_USUAL.get(usual, 'no transform')}.")
     elif option.is_joint or option.has_trait:
         sentences.append("This lets it move with other columns within a class.")
     return " ".join(sentences) or "It fits about as well as any other."

@@ -22,20 +22,39 @@ from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.competition import EVERY_ROW_UP_TO, compete, count_seeds, seed
 from mixcore.models.em.converge import converge, ignore
 from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.search.film import TRIAL, Film
 from mixcore.models.em.search.settings import SearchSettings
-from mixcore.models.em.splitting import splits
+from mixcore.models.em.starts.splitting import splits
 from mixcore.models.em.stopping import Aitken
 from mixcore.utils.arrays import Floats, softmax_in_place
 
-TRIAL = "start"  # the phase of a trial fit, by the name that snapshots give it
+_TRIAL_ROWS = 30_000  # splits are ranked on this many, which show a class of 0.1%
 
 
 @dataclass(eq=False)
 class Fitter:
-    """Fits the papers' model, which adapts nothing, to some of a table's rows.
+    """Makes the ladder's moves for the papers' model, on some of a table's rows.
 
-    `structure` is always None here. It stands for what `AdaptiveFitter` chooses: the margins and covariance model.
-    `tolerance` is a change in log-likelihood that is too small to alter the ranking of the rungs.
+    The methods pass on a `structure`, which is always None here. It stands for what `AdaptiveFitter` chooses. They
+    also take a `source`, the name of the move that the fit keeps, and a `phase`, under which its iterations are shown.
+
+    Parameters
+    ----------
+    encoded : EncodedTable
+        The whole table.
+    rows : Rows
+        Those that are fitted.
+    family : str
+    constraints : ModelConstraints
+    settings : SearchSettings
+    rng : Generator
+    progress : Progress
+
+    Attributes
+    ----------
+    tolerance : float
+        A change in log-likelihood that is too small to alter the ranking of the fits.
+    film : Film
     """
 
     encoded: EncodedTable
@@ -47,16 +66,18 @@ class Fitter:
     progress: Progress
 
     def __post_init__(self) -> None:
-        self.new_id, self.stopping = count().__next__, partial(Aitken, least_gain=self.settings.least_gain)
+        self._new_ids, self.stopping = count(), partial(Aitken, least_gain=self.settings.least_gain)
         self._use(self.rows)
 
     def _use(self, rows: Rows) -> None:
         """Work on these rows from now on."""
         self.rows, self._engine = rows, Engine(self.encoded.schema, rows, self.constraints)
+        self.film = Film(self.progress, rows, self.encoded.rows)
         self._trials: Engine | None = None
-        n_columns = len(rows.continuous)
+        self.tolerance = max(0.5, 1e-5 * rows.total)
         # With many columns a class costs thousands in BIC, and EM creeps as the classes settle on their floors.
-        self.tolerance = max(0.5, 1e-5 * rows.total, 0.02 * n_columns**2 * (n_columns > MAX_QUADRATIC_COLUMNS))
+        if len(rows.continuous) > MAX_QUADRATIC_COLUMNS:
+            self.tolerance = max(self.tolerance, 0.02 * len(rows.continuous) ** 2)
 
     def on_all_rows(self) -> Self:
         return self if self.rows is self.encoded.rows else self.on(self.encoded.rows)
@@ -75,32 +96,14 @@ class Fitter:
         """The model of the user's columns and its log-likelihood, from the engine's."""
         return classes, log_likelihood
 
-    def phase(self, name: str) -> str:
-        """The phase under which these iterations are reported. The history leaves out those of the phase TRIAL."""
-        return name
-
-    def report(self, phase: str, model: Model, log_likelihood: float, beta: float = 0.0) -> None:
-        """Pass an iteration on to the history and the callback, with its log-likelihood scaled to all the rows."""
-        scaled = log_likelihood * (self.encoded.rows.total / self.rows.total)
-        if phase == TRIAL:
-            self.progress.heartbeat(phase, model, scaled)
-        else:
-            self.progress.report(phase, model, scaled, beta)
-
-    def heartbeat(self, phase: str, fit: Fit, verdict: Any = None) -> None:
-        """Let the callback look and cancel, with nothing new for the history."""
-        scaled = fit.criteria.log_likelihood * (self.encoded.rows.total / self.rows.total)
-        self.progress.heartbeat(phase, fit.model, scaled, verdict)
-
     def reporter(self, structure: Any, phase: str) -> Callable[..., None]:
         """A function that reports the engine's classes, their log-likelihood and perhaps the competition's β."""
-        if (phase := self.phase(phase)) == TRIAL and not self.progress.is_watched:
+        phase = self.film.phase(phase)
+        if phase == TRIAL and not self.progress.is_watched:
             return ignore
-        return lambda classes, value, beta=0.0: self.report(phase, *self.completed(structure, classes, value), beta)
-
-    def show(self, fit: Fit) -> Fit:
-        """Called with each fit that becomes the best of all. This fitter has reported its iterations already."""
-        return fit
+        return lambda classes, value, beta=0.0: self.film.report(
+            phase, *self.completed(structure, classes, value), beta
+        )
 
     def run(
         self, structure: Any, start: Mixture, source: str, phase: str, max_iterations: int, precision: float = 1.0
@@ -111,12 +114,15 @@ class Fitter:
         return self.assess(structure, end.mixture, source, end.converged)
 
     def assess(self, structure: Any, classes: Mixture, source: str, converged: bool = False) -> Fit:
-        """The criteria and labels of these classes, which are put in order of size."""
+        """The criteria and labels of these classes, which are put in order of size.
+
+        The fit keeps its class probabilities if it has a structure to choose, unless the rows are very many.
+        """
         engine = self.engine(structure)
         blocks, classes = engine.blocks, engine.with_covariates(classes).by_size()
         labels, evaluate = np.empty(len(self.rows), np.min_scalar_type(len(classes))), classes.evaluator(blocks)
         is_kept = structure is not None and len(self.rows) <= self.settings.many_rows
-        responsibilities = np.empty((len(classes), len(self.rows) * is_kept))
+        responsibilities = np.empty((len(classes), len(self.rows) if is_kept else 0))
 
         def summed(part: Iterable[Block]) -> Floats:
             totals = np.zeros(2)
@@ -141,7 +147,7 @@ class Fitter:
     def compete(self, max_classes: int) -> list[Fit]:
         """The fit at which DEM-MD's competition stops, and then those that it passed with up to `max_classes`."""
         seeds = self.rows.sample(count_seeds(self.rows), self.rng)
-        engine, self.new_id = self._engine.on(self.rows, len(seeds)), count(len(seeds)).__next__
+        engine, self._new_ids = self._engine.on(self.rows, len(seeds)), count(len(seeds))
         start = seed(engine, seeds, FAMILIES[self.family])
         resolution = max(len(seeds), min(seeds.total, EVERY_ROW_UP_TO))
         outcome = compete(engine.plain("VVV"), start, resolution, max_classes, self.reporter(None, "competition"))
@@ -153,7 +159,10 @@ class Fitter:
         return [settled, *(self.run(None, classes, "competition", "ladder", n_iterations) for classes in passed)]
 
     def remove(self, fit: Fit, n_removed: int, phase: str, max_iterations: int) -> Fit:
-        """Delete the classes whose loss would lower the log-likelihood least, and refit the others."""
+        """Delete the classes whose loss would lower the log-likelihood least, and refit the others.
+
+        Without class k, and with the other weights scaled up, it falls by n·ln(1 − π_k) − Σ_i ln(1 − τ_ik).
+        """
         classes, others = fit.model.classes, 1 - np.eye(fit.size)
         costs = self.rows.total * np.log(np.maximum(1 - classes.weights, 1e-300))
         for probabilities, weights in self._posteriors(fit):
@@ -173,23 +182,23 @@ class Fitter:
             softmax_in_place(probabilities := evaluate(block)[0])
             yield probabilities, self.rows.weights[block.index]
 
-    def adapt(self, fit: Fit, goal: float = np.inf) -> Fit:
-        """The fit under the structure that suits its classes, unless its BIC is too far above `goal` to matter."""
+    def reselect(self, fit: Fit, goal: float = np.inf) -> Fit:
+        """The fit under the structure that suits its classes. The papers' model has only one."""
         return fit
 
     def split(self, fit: Fit, goal: float = np.inf, is_best: bool = True) -> Fit | None:
-        """The best fit found by splitting one class in two. Only a fitter that adapts uses `goal` and `is_best`."""
+        """The best fit found by splitting one class in two. Only `AdaptiveFitter` uses `goal` and `is_best`."""
         if self._trials is None:  # splits are ranked on a sample of a large table
-            rows = self.rows.sample(self.settings.trial_rows, self.rng)
+            rows = self.rows.sample(_TRIAL_ROWS, self.rng)
             self._trials = self._engine if rows is self.rows else self._engine.on(rows, 60)
         # Splits are ranked with free covariances, which is only a rough guide when the classes share theirs.
         n_tried = 6 if "E" in self.constraints.covariance and self._trials is self._engine else 1
-        heartbeat = partial(self.report, "split", fit.model, fit.criteria.log_likelihood)
-        starts = splits(self._trials, fit.model.classes, self.new_id(), heartbeat)
+        heartbeat = partial(self.film.report, "split", fit.model, fit.criteria.log_likelihood)
+        starts = splits(self._trials, fit.model.classes, next(self._new_ids), heartbeat)
         return min((self._run_split(start, fit) for start in islice(starts, n_tried)), key=bic)
 
     def alternatives(self, fit: Fit, near: Mapping[int, Fit | None]) -> Iterator[Fit | None]:
-        """Other fits near this one, which no split or removal would reach. `near` has the rungs at K and K + 1."""
+        """Other fits near this one, which no split or removal would reach. `near` has the fits at K and K + 1."""
         return iter(())
 
     def _run_split(self, start: Mixture, parent: Fit) -> Fit:
@@ -204,7 +213,7 @@ class Fitter:
         fit = self.run(None, fit.model.classes, "split", "split", settings.n_iterations, precision)
         return fit if precision == 1 else replace(fit, converged=False, tolerance=precision * self.tolerance)
 
-    def carry(self, sampled: Fit, n_iterations: int, phase: str = "all rows") -> Fit:
+    def refit(self, sampled: Fit, n_iterations: int, phase: str = "all rows") -> Fit:
         """A fit to the sample on these rows, after at most this many iterations there. Its K stays."""
         lacks_covariates = self.constraints.has_covariates and sampled.model.classes.prior.is_constant
         if len(sampled.labels) == len(self.rows) and not lacks_covariates:  # the sample was the whole table
@@ -214,8 +223,10 @@ class Fitter:
         return fit if fit and fit.size == sampled.size else self.assess(*start)
 
     def polish(self, fit: Fit) -> Fit:
-        effort = self.settings.n_polish_iterations, self.settings.polish_precision / self.tolerance or 0.01
-        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", *effort)
+        """Run EM on, to a tolerance that suits a result."""
+        n_iterations, tolerance = self.settings.n_polish_iterations, self.settings.polish_tolerance
+        precision = 0.01 if tolerance is None else tolerance / self.tolerance
+        return self.run(fit.structure, fit.model.classes, fit.source, "polishing", n_iterations, precision)
 
 
 def bic(fit: Fit) -> float:

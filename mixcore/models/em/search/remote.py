@@ -24,28 +24,44 @@ _SHOWN_SHARE = 0.04  # of the sample, which a remote group is given so that the 
 
 def search_with_remote(
     make_ladder: Callable[[Rows], Ladder], rows: Rows, size: int, rng: np.random.Generator
-) -> tuple[Ladder, int, bool]:
-    """Search a sample of this size, and then look through all the rows for groups that its best fit passes over.
+) -> tuple[Ladder, bool]:
+    """Search a sample, and then look through all the rows for small, distant clusters that its best fit misses.
 
-    Each starts a class, in a new sample in which it has `_SHOWN_SHARE`. Returns the ladder, the K at which the
-    competition stopped, and whether the sample leans on such groups, so that its class weights are wrong.
+    If there are any, they are oversampled in a new sample. That is searched too, once with a class started on each.
+
+    Parameters
+    ----------
+    make_ladder : callable
+        From a sample to a ladder with an `AdaptiveFitter`.
+    rows : Rows
+        The whole table.
+    size : int
+        Of the sample.
+    rng : Generator
+
+    Returns
+    -------
+    ladder : Ladder
+    is_oversampled : bool
+        Whether such clusters were oversampled, so that the fits' class weights are not the table's.
     """
     ladder = make_ladder(rows.sample(size, rng))
-    stop, model = ladder.search(), ladder.best().model
+    ladder.search()
     if len(rows) < _LEAST_ROWS / _SHOWN_SHARE:
-        return ladder, stop, False
+        return ladder, False
+    model = ladder.best().model
     model = model.with_classes(model.classes.subset(model.weights >= min(_SEEN_SHARE, model.weights.max())))
     log_densities, responsibilities = model.score(rows)
     groups = _remote_groups(model, rows, log_densities, responsibilities.argmax(axis=0), rng)
     if not groups:
-        return ladder, stop, False
+        return ladder, False
     start = np.vstack([responsibilities * ~np.any(groups, axis=0), *groups])
-    if is_sampled := len(rows) > size:
+    if is_oversampled := len(rows) > size:
         index, sample = _sample_with(groups, rows, size, rng)
         ladder, start = make_ladder(sample), start[:, index]
-        stop = ladder.search()
-    ladder.search_from(cast(AdaptiveFitter, ladder.fitter).trial(start[start.sum(axis=1) > 1], "split"))
-    return ladder, stop, is_sampled
+        ladder.search()
+    ladder.search_from(cast(AdaptiveFitter, ladder.fitter).fit_from(start[start.sum(axis=1) > 1], "split"))
+    return ladder, is_oversampled
 
 
 def _remote_groups(
@@ -108,7 +124,7 @@ def _is_a_code(inside: Floats, numbers: Floats, deviations: Floats) -> bool:
 
 
 def _sample_with(groups: list[Bools], rows: Rows, size: int, rng: np.random.Generator) -> tuple[Ints, Rows]:
-    """No row is drawn more often than it occurs."""
+    """A sample in which each group has `_SHOWN_SHARE`, though no row is drawn more often than it occurs."""
     factors = np.ones(len(rows))
     for group in groups:
         factors[group] = np.clip(_SHOWN_SHARE * rows.total / (rows.weights @ group), 1, len(rows) / size)

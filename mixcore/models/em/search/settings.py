@@ -17,41 +17,33 @@ class SearchSettings:
     # The rows.
     sample_rows: int = 3000  # the search sees this many: 30 rows of a class of 1%
     sample_cells: float = np.inf  # a wide table is searched on fewer rows, but never under 500
-    trial_rows: int = 30_000  # on all the rows, splits are ranked on this many, which show a class of 0.1%
     many_rows: int = 20_000  # past this, a pass over the rows is dear, and only fits that could win get many
 
     # The most iterations of EM.
-    n_iterations: int = 90  # for a rung: enough to rank the rungs
+    n_iterations: int = 90  # for the fit at one K: enough to rank the K
     n_trial_iterations: int = 90  # for a move that may be rejected
     n_removal_iterations: int = 90  # after a class is removed; the others then start near their maximum
     n_rough_iterations: int = 3  # for a K that is too large to be chosen
-    n_brief_iterations: int = 6  # on all the rows, for a rung that was not chosen: two extrapolated steps
-    n_final_iterations: int = 90  # on all the rows, for the chosen rung
-    n_polish_iterations: int = 500  # for the rungs in contention
+    n_brief_iterations: int = 6  # on all the rows, for a K that was not chosen: two extrapolated steps
+    n_final_iterations: int = 90  # on all the rows, for the chosen K
+    n_polish_iterations: int = 500  # for the fits in contention
     final_precision: float = 1.0  # in tolerances. The papers' model is polished after that, and so needs no more
-    polish_precision: float = 0.0  # in log-likelihood. If 0, a hundredth of a tolerance
+    polish_tolerance: float | None = None  # in log-likelihood. By default, a hundredth of a tolerance
     least_gain: float = 0.0  # a step that gains less ends a fit; Aitken's rule alone needs five steps or more
 
     # The ladder's moves.
     careful_up_to: float = np.inf  # above this K or the largest allowed, several classes are removed at once
-    back_off: float = 1.0  # after an adaptation that gained little, the next waits until K has fallen by this factor
+    back_off: float = 1.0  # after a reselection that gained little, the next waits until K has fallen by this factor
     clear_gain: float = 2.0  # a move is repeated only from a fit whose BIC is this much lower
     climbs_from_one: bool = False  # whether each K below the best is split too, as the descent can miss its best fit
-    improves_best: bool = True  # whether moves are made from the best rung until none gains
+    improves_best: bool = True  # whether moves are made from the best fit until none gains
 
-    # Only for a fitter that adapts.
-    n_seeds: int = 40  # of the competition, or twice the largest K. A structure needs several rows to a class
+    # Only for `AdaptiveFitter`.
     starts_from_tree: bool = False  # from Ward's branches, not random rows. That needs the distances between all pairs
-    n_competitions: int = 2  # the first runs under the structure of random seeds, which suits no real class
-    patience: int = 10  # iterations without a death that end a competition; the descent removes what is left
-    n_adaptations: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
-    n_shift_rounds: int = 8  # when polishing: of refitting the adjusters' shifts, and then the classes
-    n_cuts: int = 2  # that are fitted to split the best rung, since their ranking ignores the covariance model
-    n_lower_cuts: int = 2  # the same for a rung below it, which decides less
-    n_restarts: int = 2  # from k-means: at the best K, and then at one more
-    stickiness: float = 2.0  # a margin is kept unless beaten by this in BIC: less is no evidence, and costs a fit
+    n_reselections: int = 2  # rounds of choosing the structure and refitting; a third seldom changes it
+    n_lower_cuts: int = 2  # that are fitted to split a class at a K below the best, which decides less
+    n_restarts: int = 2  # from k-means: at one class more than the best K, and then at that K
     horizon: int = 3  # a trial is dropped if this many times its last gain would not make it win; EM's gains shrink
-    slack: float = 10.0  # a trial may lose by this much BIC and still be adapted, which may make that up
     reach: float = 100.0  # a structure whose score is further behind the best is not fitted: it could not catch up
 
     # Only for the verdict's rivals to the ladder.
@@ -78,7 +70,7 @@ ADAPTIVE = SearchSettings(
     n_final_iterations=100,
     n_polish_iterations=150,
     final_precision=0.1,
-    polish_precision=0.02,
+    polish_tolerance=0.02,
     least_gain=0.15,
     careful_up_to=12,
     back_off=0.85,
@@ -95,7 +87,7 @@ VERDICT = replace(
     least_gain=0.25,
     reach=30,
     n_polish_iterations=45,
-    n_adaptations=1,
+    n_reselections=1,
     n_lower_cuts=1,
     n_restarts=0,
     improves_best=False,
@@ -104,5 +96,5 @@ VERDICT = replace(
 
 # With K given there are few fits, and a poor start must be let run: EM gains very little while it leaves a saddle.
 GIVEN_K = replace(
-    ADAPTIVE, n_iterations=30, n_trial_iterations=15, least_gain=0, n_adaptations=3, horizon=10, reach=np.inf
+    ADAPTIVE, n_iterations=30, n_trial_iterations=15, least_gain=0, n_reselections=3, horizon=10, reach=np.inf
 )

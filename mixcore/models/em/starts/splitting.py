@@ -8,51 +8,72 @@ import numpy as np
 
 from mixcore.data.embedding import embed
 from mixcore.distributions.blocks import Block
-from mixcore.distributions.continuous.gaussian import Gaussian
 from mixcore.distributions.continuous.geometry import MAX_QUADRATIC_COLUMNS
-from mixcore.distributions.covariance.m_step import ScaleMStep
 from mixcore.distributions.covariance.models import SUBSPACE
 from mixcore.distributions.mixture import Mixture
-from mixcore.models.em.engine import Assign, Engine
+from mixcore.models.em.converge import Report, converge, ignore
+from mixcore.models.em.engine import Engine
+from mixcore.models.em.starts.first_m_step import first_step, from_labels
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 
-TRIAL_ITERATIONS = 8
-BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the worst-explained rows
+SPLIT_ITERATIONS = 8
+_BIRTH_SHARE = 0.05  # a newborn class starts from this share of its parent: the worst-explained rows
+_MAX_GROWN_COLUMNS = 40
 
 
-def best_split(
-    engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None], n_iterations: int = TRIAL_ITERATIONS
-) -> Mixture:
-    """The mixture with its most promising class replaced by two."""
-    return next(splits(engine, mixture, new_id, heartbeat, n_iterations))
+def grown_partitions(engine: Engine, family: str, n_classes: int, report: Report = ignore) -> dict[int, Ints]:
+    """Labels for each K up to `n_classes`, each from splitting a class of the last; none for a wide table.
+
+    Unlike the starts that rest on distances, these are not misled by columns of pure noise.
+    """
+    if len(engine.floors) > _MAX_GROWN_COLUMNS:
+        return {}
+    mixture, partitions = from_labels(engine, family, np.zeros(len(engine.rows), int)), {}
+    for new_id in range(1, n_classes):
+        mixture = converge(engine, next(splits(engine, mixture, new_id)), 0.5, 6, report).mixture
+        labels = mixture.score_blocks(engine.blocks)[1].argmax(axis=0)
+        if len(np.unique(labels)) == len(mixture):
+            partitions[len(mixture)] = labels
+    return partitions
 
 
 def splits(
-    engine: Engine, mixture: Mixture, new_id: int, heartbeat: Callable[[], None], n_iterations: int = TRIAL_ITERATIONS
+    engine: Engine,
+    mixture: Mixture,
+    new_id: int,
+    heartbeat: Callable[[], None] = ignore,
+    n_iterations: int = SPLIT_ITERATIONS,
 ) -> Iterator[Mixture]:
     """The mixture with one class replaced by two, for each candidate from the most promising down.
 
-    Every candidate pair is fitted to its parent's rows alone, so all of them can share one run of
-    the engine: classes [0, C) are the first children and [C, 2C) the second.
+    Each class is cut in up to four ways. Each pair of children gets a few steps of EM on its parent's rows alone,
+    and is ranked by Σ_i τ_ik·[ln(π₁·p₁(x_i) + π₂·p₂(x_i)) − ln(π_k·p_k(x_i))]. So all C pairs can share one run of the
+    engine: classes [0, C) are the first children and [C, 2C) the second.
+
+    Parameters
+    ----------
+    engine : Engine
+    mixture : Mixture
+    new_id : int
+        For the smaller child. The larger keeps its parent's.
+    heartbeat : callable
+        Called before each step, so that the fit can be stopped.
+    n_iterations : int
     """
-    covariance = engine.constraints.covariance
     # The candidates are rivals, so they must share no parameter.
-    engine = engine.plain(covariance if covariance == SUBSPACE else "VVI" if covariance.endswith("I") else "VVV")
-    mixture = (
-        mixture if mixture.prior.is_constant else mixture.replace(prior=engine.constraints.class_prior(mixture.weights))
-    )
+    covariance = engine.constraints.covariance
+    if covariance != SUBSPACE:
+        covariance = "VVI" if covariance.endswith("I") else "VVV"
+    engine = engine.plain(covariance)
+    if not mixture.prior.is_constant:
+        mixture = mixture.replace(prior=engine.constraints.class_prior(mixture.weights))
     log_densities, responsibilities = mixture.score_blocks(engine.blocks)
     parents, sides = _candidates(engine, responsibilities, log_densities)
-    n_pairs = len(parents)
-    shares = responsibilities[parents]
-    rule = engine.covariance_m_step(mixture)
+    n_pairs, shares, rule = len(parents), responsibilities[parents], engine.covariance_m_step(mixture)
 
-    def by_side(log_joint: Floats, block: Block) -> Floats:
-        side = sides.take(block.index, axis=1).clip(1e-6, 1 - 1e-6)
-        log_joint[:] = np.vstack([side, 1 - side]) * np.tile(shares.take(block.index, axis=1), (2, 1))
-        return np.zeros(len(block.index))
-
-    children = first_step(engine, mixture.take(np.tile(parents, 2)), by_side, rule)
+    sides = np.array([sides, 1 - sides])
+    sides *= shares
+    children = first_step(engine, mixture.take(np.tile(parents, 2)), sides.reshape(2 * n_pairs, -1), rule)
     children = children.for_fitting(engine.rows.total * n_pairs / len(mixture))
     fits = np.zeros(n_pairs)
 
@@ -83,28 +104,15 @@ def splits(
         pair = np.array([best, best + n_pairs])
         pair = pair[np.argsort(-weights[pair].round(9), kind="stable")]  # the larger child keeps the id
         ids = np.array([mixture.ids[parents[best]], new_id])
-        twins = children.take(pair).with_weights(weights[pair]).replace(ids=ids)
-        if mixture.is_factored and twins.continuous:  # all classes must keep one set of loadings
+        two = children.take(pair).with_weights(weights[pair]).replace(ids=ids)
+        if mixture.is_factored and two.continuous:  # all classes must keep one set of loadings
             scales = cast(Any, mixture.take(parents[[best, best]]).continuous).scales
-            twins = twins.replace(continuous=replace(twins.continuous, scales=scales))
-        yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(twins)
-
-
-def first_step(engine: Engine, template: Mixture, assign: Assign, rule: ScaleMStep) -> Mixture:
-    """Classes of the template's family, fitted as Gaussians to the responsibilities of `assign`.
-
-    The template's own parameters serve only to fill in missing cells.
-    """
-    distribution = template.continuous
-    gaussian = template.replace(continuous=distribution and Gaussian(distribution.means, distribution.scales))
-    fitted = engine.m_step(gaussian, engine.e_step(gaussian, assign).statistics, rule)
-    if distribution is None or fitted.continuous is None:
-        return fitted
-    return fitted.replace(continuous=distribution.starting_at(fitted.continuous.centres, fitted.continuous.scales))
+            two = two.replace(continuous=replace(two.continuous, scales=scales))
+        yield mixture.take(np.arange(len(mixture)) != parents[best]).concatenate(two)
 
 
 def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats) -> tuple[Ints, Floats]:
-    """Each candidate's parent (C,), and whether each row goes to its first child (C, n).
+    """Each candidate's parent (C,), and each row's share in its first child (C, n), which is nearly 0 or 1.
 
     A class is cut across its longest continuous axis, across its longest discrete axis, across its
     most two-humped column, and between its worst-explained rows and the rest.
@@ -122,9 +130,9 @@ def _candidates(engine: Engine, responsibilities: Floats, log_densities: Floats)
     surprise = (engine.schema.log_jacobian(rows) - log_densities) / np.maximum(rows.n_observed, 1)
     order = np.argsort(-surprise.round(9), kind="stable")
     worst = np.empty(shares.shape, bool)
-    worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < BIRTH_SHARE
+    worst[:, order] = shares[:, order].cumsum(axis=1) - shares[:, order] < _BIRTH_SHARE
     sides.append(worst)
-    return np.tile(np.arange(len(shares)), len(sides)), np.vstack(sides).astype(float)
+    return np.tile(np.arange(len(shares)), len(sides)), np.where(np.vstack(sides), 1 - 1e-6, 1e-6)
 
 
 def _two_humped_scores(values: Floats, shares: Floats, floors: Floats) -> Floats:

@@ -4,19 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixcore.data.embedding import principal_axes
-from mixcore.utils.arrays import Floats
+from mixcore.data.embedding import embed_evenly, principal_axes
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
+from mixcore.models.em.starts.partitions import kmeans
+from mixcore.utils.arrays import Bools, Floats, Ints
 
-_N_AXES = 4
+_N_AXES, _N_KMEANS = 4, 3
 _LEAST_ROWS = 3  # on each side of a cut
 
 
 def cuts(
     numbers: Floats, variances: Floats, levels: Floats, responsibilities: Floats, weights: Floats, n_cuts: int
 ) -> list[Floats]:
-    """Up to `n_cuts` class probabilities with one more class, from the most promising down.
+    """Class probabilities with one class more, from cutting a class in two along some direction.
 
-    `numbers` are the ordered columns, with their cells' own `variances`, and `levels` the other columns' indicators.
+    The directions are each column, the class's principal axes, and its axes of kurtosis. A cut is ranked by its gain
+    in classification likelihood along its direction. Cuts of one class that nearly agree count once.
+
+    Parameters
+    ----------
+    numbers, variances : ndarray of shape (columns, n)
+        The ordered columns, and each cell's variance within the interval that it stands for.
+    levels : ndarray of shape (indicators, n)
+        The other columns.
+    responsibilities : ndarray of shape (K, n)
+    weights : ndarray of shape (n,)
+    n_cuts : int
+
+    Returns
+    -------
+    list of ndarray of shape (K + 1, n)
+        At most `n_cuts`, from the most promising down. The new class is the last.
     """
     found, labels = [], responsibilities.argmax(axis=0)
     for label in range(len(responsibilities)):
@@ -42,6 +61,19 @@ def cuts(
         proposal[-1, moved], proposal[label, moved] = proposal[label, moved], 0
         proposals.append(proposal)
     return proposals
+
+
+def bisections(schema: Schema, rows: Rows, members: Ints) -> Iterator[Bools]:
+    """Ways to cut one class in two, at its clearest gaps and by k-means. Each marks the rows (n,) of the new part."""
+    rng, weights = np.random.default_rng(0), rows.weights[members]
+    numbers, levels = np.split(embed_evenly(schema, rows), [len(schema.continuous)])
+    numbers, levels = numbers[:, members], schema.adjusted(levels, rows)[:, members]
+    if len(members) > 1:
+        gaps = cuts(numbers, np.zeros(numbers.shape), levels, np.ones((1, len(members))), weights, 2)
+        sides = [kmeans(np.vstack([numbers, levels]).T, weights, 2, rng) == 1 for _ in range(_N_KMEANS)]
+        for side in (*(gap[1] > 0 for gap in gaps), *sides):
+            if side.any():
+                yield np.isin(np.arange(len(rows)), members[side])
 
 
 def _projections(numbers: Floats, noise: Floats, levels: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:

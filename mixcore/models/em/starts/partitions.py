@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from mixcore.data.embedding import embed_evenly, principal_axes
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.models.em.peeling import peel_modes
+from mixcore.models.em.starts.peeling import peel_modes
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 
@@ -16,9 +16,16 @@ _SPARSE_SHARE = 0.12
 
 
 class Starts:
-    """Partitions of at most a few thousand rows.
+    """Partitions of at most a few thousand rows, by the methods that `EMMD`'s `init` names.
 
-    With `robust`, the rows in the emptiest regions are left out, so that no class starts on outliers.
+    Parameters
+    ----------
+    schema : Schema
+    rows : Rows
+    robust : bool
+        Leave out the rows in the emptiest regions, so that no class starts on outliers.
+    points : ndarray of shape (dimensions, n), optional
+        The rows as points, with the continuous columns first. By default every column has an even say.
     """
 
     def __init__(self, schema: Schema, rows: Rows, robust: bool, points: Floats | None = None) -> None:
@@ -31,7 +38,11 @@ class Starts:
         self._points, self._weights = np.ascontiguousarray(points.T[self._used]), rows.weights[self._used]
 
     def candidates(self, init: str, n_classes: int, n_init: int, rng: np.random.Generator) -> list[Ints]:
-        """The different partitions that `init` puts forward."""
+        """The different partitions that `init` puts forward, each as labels (n,). `n_init` counts the random ones.
+
+        "auto" takes k-means, Ward's tree, quantiles and modes. On a mixed table, its every other k-means sees only the
+        continuous columns.
+        """
         if n_classes == 1:
             return [self._whole(np.zeros(len(self._used), int), 1)]
         found = []
@@ -95,7 +106,30 @@ def _squared_distances(points: Floats, centres: Floats, norms: Floats | float = 
 
 
 def nearest(points: Floats, centres: Floats) -> Ints:
+    """For each of the points (n, dimensions), its nearest centre."""
     return _squared_distances(points, centres).argmin(axis=0)
+
+
+def completed(responsibilities: Floats, points: Floats) -> Floats:
+    """Class probabilities (K, n), with each row that has no class given to the one with the nearest centre."""
+    is_unknown = responsibilities.sum(axis=0) < 0.5
+    if is_unknown.any():
+        responsibilities = responsibilities.copy()
+        centres = responsibilities @ points / responsibilities.sum(axis=1, keepdims=True)
+        responsibilities[nearest(points[is_unknown], centres), is_unknown] = 1
+    return responsibilities
+
+
+def joined(probabilities: Floats, weights: Floats) -> dict[int, Floats]:
+    """Class probabilities for each smaller K above 1, from joining the two classes that overlap most each time."""
+    found = {}
+    for size in range(len(probabilities) - 1, 1, -1):
+        roots = np.sqrt(probabilities * weights / (probabilities @ weights)[:, None])
+        kept, lost = np.unravel_index(np.triu(roots @ roots.T + 1e-300, 1).argmax(), (size + 1, size + 1))
+        both, probabilities = probabilities[kept] + probabilities[lost], np.delete(probabilities, lost, axis=0)
+        probabilities[kept] = both
+        found[size] = probabilities
+    return found
 
 
 def kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Generator) -> Ints:
@@ -117,6 +151,7 @@ def kmeans(points: Floats, weights: Floats, n_classes: int, rng: np.random.Gener
 
 
 def _slices(values: Floats, weights: Floats, n_classes: int) -> Ints:
+    """Classes of equal weight, in the order of the values."""
     order = values.round(9).argsort(kind="stable")
     labels = np.empty(len(values), int)
     labels[order] = (weights[order].cumsum() - weights[order] / 2) * n_classes // weights.sum()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,7 +42,11 @@ _SCARCE_CELLS, _SCARCE_SHARE = 30, 0.05
 
 @dataclass(frozen=True, eq=False)
 class MarginOption:
-    """One margin for one column. Most are only scored, so a measurement's is built when it is first chosen."""
+    """One margin that one column may have.
+
+    It is either `ready`, or a `measurement` on a `scale`. A column has dozens of the second kind and most are only
+    scored, so their margin is built when it is first chosen.
+    """
 
     name: str
     ready: Margin | None = None
@@ -51,11 +55,13 @@ class MarginOption:
 
     @cached_property
     def margin(self) -> Margin:
-        return self.measurement.margin(self.scale) if self.measurement and self.scale else self.ready  # type: ignore[return-value]
+        if self.measurement and self.scale:
+            return self.measurement.margin(self.scale)
+        return cast(Margin, self.ready)
 
     @cached_property
     def is_joint(self) -> bool:
-        """Whether it is among the continuous columns, which may depend on each other within a class."""
+        """Whether it is fitted among the continuous columns, which have a joint distribution within a class."""
         return self.ready is None or isinstance(self.ready.fitted[0], ContinuousColumn)
 
     @property
@@ -69,7 +75,12 @@ class MarginOption:
         return found is not None and bool(found.masses) and found.indicator.frequencies[0] <= 1 - LEAST_PILED
 
     @property
-    def stretches_ends(self) -> bool:
+    def is_transformed(self) -> bool:
+        return self.scale is not None and self.scale.n_parameters > 0
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether its transform stretches the range between two limits over the whole line."""
         return self.scale is not None and CURVES[self.scale.transform.curve].is_bounded
 
     @property
@@ -78,26 +89,54 @@ class MarginOption:
 
 
 @dataclass(frozen=True, eq=False)
-class Menu:
-    """A column's options. `is_idle` is None where that too is to be chosen."""
+class MarginCandidates:
+    """One column, with its candidate distributions.
+
+    Attributes
+    ----------
+    column : Column
+    options : tuple of MarginOption
+        In order of preference, if they score alike.
+    discriminates : bool or None
+        Whether it has its own parameters in each class. None leaves that to BIC.
+    wish : str or None
+        What `margins` says of it: a margin's name, "auto" or "idle"; or None for the papers' model.
+    is_linked : bool
+        Whether the user gave it a direct effect.
+    """
 
     column: Column
     options: tuple[MarginOption, ...]
-    is_idle: bool | None
+    discriminates: bool | None
     wish: str | None
-    is_linked: bool = False  # whether the user gave it a direct effect
+    is_linked: bool = False
 
     @cached_property
-    def first_places(self) -> dict[str, int]:
-        """Where each margin's name first occurs among the options."""
-        return {option.name: place for place, option in reversed(list(enumerate(self.options)))}
+    def joint(self) -> list[MarginOption]:
+        return [option for option in self.options if option.is_joint]
+
+    @cached_property
+    def discrete(self) -> list[MarginOption]:
+        return [option for option in self.options if not option.is_joint]
+
+    @cached_property
+    def by_name(self) -> dict[str, MarginOption]:
+        """The first option of each name."""
+        return {option.name: option for option in reversed(self.options)}
+
+    @property
+    def multinomial(self) -> MarginOption | None:
+        """The option with a free probability for each level."""
+        return self.by_name.get(Categorical.name)
 
     @property
     def linkable(self) -> Margin | None:
-        """A margin whose last fitted column can have direct effects: with free shares, or else with point masses."""
-        place = self.first_places.get(Categorical.name)
-        masses = (option.margin for option in self.options if option.has_masses)
-        return next(masses, None) if place is None else self.options[place].margin
+        """A margin whose last fitted column can have direct effects: a multinomial, or else one with point masses."""
+        option = self.multinomial or next((option for option in self.joint if option.has_masses), None)
+        return option.margin if option else None
+
+
+Selection = dict[MarginCandidates, MarginOption]  # a margin for each of some columns
 
 
 def check_margins(margins: Any) -> None:
@@ -106,33 +145,49 @@ def check_margins(margins: Any) -> None:
         raise InputError(f'margins is {margins!r}. Use "auto", None, or a mapping such as {{"spend": "log"}}.')
 
 
-def make_menus(encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float) -> list[Menu]:
-    wishes, fitted = margins if isinstance(margins, Mapping) else {}, encoded.schema.positions
-    wishes = {name: wish for name, wish in wishes.items() if wish != LEFT_OUT}  # as `margins_` has it, for a tie
-    if absent := [name for name in wishes if name not in encoded.kinds and name not in fitted]:
+def candidate_margins(
+    encoded: EncodedTable, margins: Any, family: str, has_outliers: bool, n_searched: float
+) -> list[MarginCandidates]:
+    """Each fitted column's candidate distributions.
+
+    Parameters
+    ----------
+    encoded : EncodedTable
+    margins : None, "auto", or a mapping from column to margin
+        As in `EMMD`.
+    family : str
+    has_outliers : bool
+        With outliers, or a family other than the Gaussian, no transform may draw in the tails.
+    n_searched : float
+        The number of rows that the search will see. A column with too few values among them cannot discriminate.
+    """
+    if margins is None:
+        return [MarginCandidates(column, (as_published(column),), True, None) for column in encoded.schema.columns]
+    # `margins_` lists a redundant column as left out, and may be given back as `margins`.
+    wishes = {} if margins == AUTO else {name: wish for name, wish in margins.items() if wish != LEFT_OUT}
+    if absent := [name for name in wishes if name not in encoded.kinds and name not in encoded.schema.positions]:
         raise InputError(f"margins names {listed(absent)}, which the table lacks.")
     if ignored := [name for name in wishes if encoded.kinds.get(name) == "ignore"]:
         raise InputError(f"margins names {listed(ignored)}, which is not fitted. Give it a kind, or leave it out.")
-    if margins is None:
-        return [Menu(column, (as_published(column),), False, None) for column in encoded.schema.columns]
-    menus = [_menu(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
+    found = [_candidates(encoded, column, wishes.get(column.name, AUTO)) for column in encoded.schema.columns]
     if has_outliers or not FAMILIES[family].is_exponential_family:
-        menus = [_keeping_tails(menu, has_outliers) if menu.wish == AUTO else menu for menu in menus]
-    if all(menu.is_idle for menu in menus):
+        found = [_keeping_tails(own, has_outliers) if own.wish == AUTO else own for own in found]
+    if all(own.discriminates is False for own in found):
         raise InputError("margins sets every column to idle. Classes need a column in which they can differ.")
-    guarded = [replace(menu, is_idle=True) if _is_scarce(encoded, menu, n_searched) else menu for menu in menus]
-    return menus if all(menu.is_idle for menu in guarded) else guarded
+    guarded = [replace(own, discriminates=False) if _is_scarce(encoded, own, n_searched) else own for own in found]
+    return found if all(own.discriminates is False for own in guarded) else guarded
 
 
-def _is_scarce(encoded: EncodedTable, menu: Menu, n_searched: float) -> bool:
+def _is_scarce(encoded: EncodedTable, candidates: MarginCandidates, n_searched: float) -> bool:
     """Whether the searched rows hold so few of a measurement's values that a class could collapse onto one."""
-    measured = [option.measurement for option in menu.options if option.measurement]
-    if menu.wish != AUTO or not measured or not all(option.is_joint for option in menu.options):
+    measurement = next((option.measurement for option in candidates.options if option.measurement), None)
+    if candidates.wish != AUTO or measurement is None or candidates.discrete:
         return False
-    return measured[0].n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
+    return measurement.n_ordinary / encoded.rows.total < min(_SCARCE_SHARE, _SCARCE_CELLS / n_searched)
 
 
 def as_published(column: Column) -> MarginOption:
+    """The margin that the papers give a column of this kind."""
     if isinstance(column, ContinuousColumn):
         return MarginOption(
             "plain", MeasurementMargin(column, "plain", (column,), 0, Transform(), 0, (), (-np.inf, np.inf), 0)
@@ -149,44 +204,42 @@ def possible_margins(encoded: EncodedTable, column: Column) -> list[str]:
     return list(dict.fromkeys([AUTO, *(option.name for option in _options(encoded, column, True)), IDLE]))
 
 
-def _menu(encoded: EncodedTable, column: Column, wish: str) -> Menu:
+def _candidates(encoded: EncodedTable, column: Column, wish: str) -> MarginCandidates:
     if wish in (AUTO, IDLE):
-        return Menu(column, tuple(_options(encoded, column, False)), True if wish == IDLE else None, wish)
+        return MarginCandidates(column, tuple(_options(encoded, column, False)), False if wish == IDLE else None, wish)
     if wished := tuple(option for option in _options(encoded, column, True) if option.name == wish):
-        return Menu(column, wished, False, wish)
+        return MarginCandidates(column, wished, True, wish)
     possible = ", ".join(possible_margins(encoded, column))
     raise InputError(f"Column {quoted(column.name)} cannot have the margin {wish!r}. Use one of: {possible}.")
 
 
-def _keeping_tails(menu: Menu, has_outliers: bool) -> Menu:
+def _keeping_tails(candidates: MarginCandidates, has_outliers: bool) -> MarginCandidates:
     """Far values are left for the family or the outliers to explain. Outliers can lie in any measurement."""
-    options = tuple(option for option in menu.options if not option.shortens_tails)
-    if has_outliers and isinstance(menu.column, ContinuousColumn):
-        return replace(menu, options=tuple(option for option in options if option.is_joint), is_idle=False)
-    return replace(menu, options=options)
+    options = tuple(option for option in candidates.options if not option.shortens_tails)
+    if has_outliers and isinstance(candidates.column, ContinuousColumn):
+        return replace(candidates, options=tuple(option for option in options if option.is_joint), discriminates=True)
+    return replace(candidates, options=options)
 
 
 def _options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
     """A margin that the user names is allowed wherever it is possible."""
-    options = _all_options(encoded, column, is_named)
+    options = _of_levels(column) if isinstance(column, CategoricalColumn) else _of_numbers(encoded, column, is_named)
     return (option for option in options if option.is_joint or DISCRETE[option.name].suits(encoded.schema))
 
 
-def _all_options(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
-    if isinstance(column, CategoricalColumn):
-        return _of_levels(column)
+def _of_numbers(encoded: EncodedTable, column: Column, is_named: bool) -> Iterator[MarginOption]:
+    """As counts, as ordered levels, and as a measurement on each scale, wherever the values allow that."""
     numbers = numbers_of(column, encoded.schema.cells(encoded.rows, [column])[0])
     is_observed = ~np.isnan(numbers)
     values, positions = np.unique(numbers[is_observed], return_inverse=True)
-    counts, ties = (sum_by(positions, weights[is_observed]) for weights in (encoded.rows.weights, encoded.repeats))
-    is_few = has_few_values(values, ties, is_named)
-    options = [*_of_counts(column, values, counts, is_named), *(_as_levels(column, values, counts) if is_few else ())]
+    counts, repeats = (sum_by(positions, weights[is_observed]) for weights in (encoded.rows.weights, encoded.repeats))
+    yield from _of_counts(column, values, counts, is_named)
+    if is_few := has_few_values(values, repeats, is_named):
+        yield from _as_levels(column, values, counts)
     if is_named or not is_few or grid_step(values):  # off a grid, a class on one value would have no bound
-        for measurement in measurements(column, values, counts, ties, is_named):
-            options += [
-                MarginOption(measurement.name(scale), None, measurement, scale) for scale in measurement.scales()
-            ]
-    return iter(options)
+        for measurement in measurements(column, values, counts, repeats, is_named):
+            for scale in measurement.scales():
+                yield MarginOption(measurement.name(scale), None, measurement, scale)
 
 
 def _of_levels(column: CategoricalColumn) -> Iterator[MarginOption]:
