@@ -32,7 +32,7 @@ def customers(n_rows: int = 1500) -> pd.DataFrame:
         "channel": _pick(np.array(["web", "app", "store"]), channels, rng),
         "newsletter": np.where(rng.random(n_rows) < by_segment(0.2, 0.7, 0.9, 0.35), "yes", "no"),
         "age": rng.normal(by_segment(44, 35, 41, 55), 11).clip(18, 90).round().astype(int),
-        "region": _pick(_REGIONS, 1 + 1.5 * (segments[:, None] == 3) * np.array([0, 1, 0, 0]), rng),
+        "region": _pick(_REGIONS, np.where(segments[:, None] == 3, [1, 2.5, 1, 1], 1), rng),
         "churned": np.where(rng.random(n_rows) < by_segment(0.45, 0.05, 0.25, 0.12), "yes", "no"),
     }
     return pd.DataFrame(table)

@@ -1,5 +1,6 @@
 """The true model behind a simulated table, for comparing a fit with the best that is possible."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -12,6 +13,7 @@ from mixcore.datasets.simulate import Design
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.parameters import ParameterGroup
 from mixcore.distributions.priors import ClassPrior
 from mixcore.distributions.registry import FAMILIES
 from mixcore.utils.arrays import Floats
@@ -41,17 +43,22 @@ def true_mixture(design: Design) -> Mixture:
     return Mixture(schema, ClassPrior(design.weights), continuous, discrete, np.arange(n_classes))
 
 
+def by_parameter(groups: Sequence[ParameterGroup]) -> dict[tuple[str, Any, Any], Floats]:
+    """The classes' values (K,) of each parameter, by its name, column and detail."""
+    return {
+        (group.name, column, detail): values
+        for group in groups
+        for column, detail, values in zip(group.columns, group.details, group.values.T, strict=True)
+    }
+
+
 def as_design(mixture: Mixture, like: Design) -> Design:
     """A mixture that was fitted to a sample of `like`, in the design's own units and order of columns and levels."""
     schema, distribution = mixture.schema, mixture.continuous
     assert distribution is not None
     order = [[column.name for column in schema.continuous].index(name) for name in like.continuous_names]
     units, unseen = schema.scales[order], np.full(len(mixture), 1e-12)
-    discrete = {
-        (name, level): values
-        for group in mixture.discrete.parameter_groups()
-        for name, level, values in zip(group.columns, group.details, group.values.T, strict=True)
-    }
+    discrete = by_parameter(mixture.discrete.parameter_groups())
     shapes = distribution.shapes(schema.scales)
     return Design(
         mixture.weights,
@@ -59,10 +66,10 @@ def as_design(mixture: Mixture, like: Design) -> Design:
         distribution.scales.matrices[:, order][:, :, order] * np.outer(units, units),
         **{name: values[:, order] if values.ndim > 1 else values for name, values in shapes.items()},
         levels={
-            name: np.array([discrete.get((name, level), unseen) for level in like.level_names(name)]).T
+            name: np.array([discrete.get(("probability", name, level), unseen) for level in like.level_names(name)]).T
             for name in like.levels
         },
-        rates={name: discrete[name, None] for name in like.rates},
+        rates={name: discrete["rate", name, None] for name in like.rates},
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -107,27 +106,29 @@ def bad_start(random_state: int) -> Lesson:
     return Lesson(question, films, text, losses, panels)
 
 
-def _note(recording: Recording, sizes: list[int], phase: str, mixture: Mixture, fit: float, beta: float) -> None:
-    sizes.append(len(mixture))
-    recording(Snapshot(len(sizes), phase, fit, beta, mixture))
+def _competition_film(table: pd.DataFrame, has_pressure: bool) -> tuple[Film, list[int]]:
+    """From a class on each row, with or without β. Also the number of classes at each iteration."""
+    encoded, recording, sizes = encode_table(table), Recording(table), list[int]()
+    engine = Engine(encoded.schema, encoded.rows, ModelConstraints(), len(encoded.rows))
+
+    def record(mixture: Mixture, log_likelihood: float, beta: float) -> None:
+        sizes.append(len(mixture))
+        recording(Snapshot(len(sizes), "competition" if has_pressure else "em", log_likelihood, beta, mixture))
+
+    start = seed(engine, encoded.rows, Gaussian)
+    survivors = compete(engine, start, len(start), 0, record, has_pressure).survivors
+    *frames, last = recording.frames
+    result = recording.frame_of(Snapshot(len(sizes), "result", last.log_likelihood, last.beta, survivors.by_size()))
+    return Film(table, [*frames, result], f"{len(survivors)} classes are left", ("k", "beta"), 40), sizes
 
 
 def competition(random_state: int) -> Lesson:
     table = regular_design(3, 2, "", 6).sample(240, random_state)[0]
-    encoded = encode_table(table)
-    engine = Engine(encoded.schema, encoded.rows, ModelConstraints(), len(encoded.rows))
     panels, lines, films = [], {}, {}
     for title, has_pressure in (("β on", True), ("β off", False)):
-        recording, sizes = Recording(table), list[int]()
-        note = partial(_note, recording, sizes, "competition" if has_pressure else "em")
-        start = seed(engine, encoded.rows, Gaussian)
-        survivors = compete(engine, start, len(start), 0, note, has_pressure).survivors
-        *frames, last = recording.frames
-        result = recording.frame_of(Snapshot(len(sizes), "result", last.log_likelihood, last.beta, survivors.by_size()))
-        ending = f"{len(survivors)} classes are left"
-        panels.append(Panel(f"{title}: {ending}", table, result.labels))
+        films[title], sizes = _competition_film(table, has_pressure)
+        panels.append(Panel(f"{title}: {films[title].ending}", table, films[title].frames[-1].labels))
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
-        films[title] = Film(table, [*frames, result], ending, ("k", "beta"), 40)
     on, off = (len(film.frames[-1].ids) for film in films.values())
     text = (
         f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "

@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from mixcore.base.tasks import TaskCallback, Tasks
@@ -72,10 +71,29 @@ def run_benchmark(
     n_jobs: int | None = None,
     callback: TaskCallback | None = None,
 ) -> Results:
-    """Without `algorithms` or `sizes`, each scenario uses its paper's.
+    """Run a simulation study. A table depends only on the seed, its scenario, its size and its repetition.
 
-    A table depends only on the seed, its scenario, its size and its repetition. If the callback or Ctrl-C stops
-    the work, the finished repetitions are kept.
+    Parameters
+    ----------
+    scenarios : names from `SCENARIOS`
+    starts : names of `EMMD`'s starts
+    algorithms : names from `ALGORITHMS`
+        By default, each scenario uses its paper's.
+    stopping, tol : str, float
+        As in `EMMD`.
+    sizes : numbers of rows
+        By default, each scenario uses its paper's.
+    n_repetitions : int
+    has_peer : bool
+        Also run scikit-learn's `GaussianMixture` from each start, where it applies.
+    seed : int
+    n_jobs : int, optional
+    callback : function, optional
+        Receives the repetitions done and planned. If it returns True, or on Ctrl-C, the finished ones are kept.
+
+    Returns
+    -------
+    Results
     """
     _check(scenarios, starts, algorithms, sizes)
     check_choice("stopping", stopping, STOPPING_RULES)
@@ -117,14 +135,13 @@ def _check(scenarios: Sequence[str], starts: Sequence[str], algorithms: Sequence
 
 def _tabulated(done: list[tuple[tuple[str, int, int], list[TrialResult]]], is_stopped: bool) -> Results:
     truths = {name: true_values(SCENARIOS[name].truth()) for name in {name for (name, _, _), _ in done}}
-    keys = [(name, n_rows, outcome.method, turn) for (name, n_rows, turn), group in done for outcome in group]
-    outcomes = [outcome for _, group in done for outcome in group]
-    fits = pd.DataFrame(keys, columns=[*_CELL, "repetition"])
-    good = [index for index, outcome in enumerate(outcomes) if outcome.estimates is not None]
-    parts = [truths[keys[index][0]] for index in good]
-    estimates = pd.concat(parts or [next(iter(truths.values()))[:0]], ignore_index=True)
-    estimates["estimate"] = np.concatenate([np.empty(0), *(outcomes[index].estimates for index in good)])
-    owners = fits.iloc[np.repeat(good, [len(part) for part in parts]).astype(int)].reset_index(drop=True)
-    details = [{"failure": outcome.failure, "seconds": outcome.seconds} | outcome.measures for outcome in outcomes]
-    fits = pd.concat([fits, pd.DataFrame(details)], axis=1)
-    return Results(fits, pd.concat([owners, estimates], axis=1), is_stopped)
+    fits, estimates, key_names = [], [], [*_CELL, "repetition"]
+    for (name, n_rows, repetition), outcomes in done:
+        for outcome in outcomes:
+            key = name, n_rows, outcome.method, repetition
+            details = {"failure": outcome.failure, "seconds": outcome.seconds} | outcome.measures
+            fits.append(dict(zip(key_names, key, strict=True)) | details)
+            if outcome.estimates is not None:
+                estimates += [(*key, *line, value) for line, value in zip(truths[name], outcome.estimates, strict=True)]
+    table = pd.DataFrame(estimates, columns=[*key_names, "class", "parameter", "of", "truth", "estimate"])
+    return Results(pd.DataFrame(fits), table.astype({"truth": float, "estimate": float}), is_stopped)

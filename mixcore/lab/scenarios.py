@@ -1,8 +1,7 @@
 """The papers' simulation studies, by name."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy import optimize, stats
@@ -35,9 +34,12 @@ class Scenario:
 
     about: str
     n_rows: int
-    truth: Callable[[], Design | CopulaTruth]
+    source: Design | CopulaTruth | str  # or the name of a high-dimensional design, which takes time to find
     algorithm: str = "em"  # the one that its paper studies
     outlier_share: float = 0.0
+
+    def truth(self) -> Design | CopulaTruth:
+        return high_dimensional(self.source) if isinstance(self.source, str) else self.source
 
 
 @cache
@@ -50,9 +52,9 @@ def high_dimensional(name: str) -> Design:
     overlap, weight, is_round = _HIGH_DIMENSIONAL[name]
     weights, rng = np.array([weight, 1 - weight]), np.random.default_rng(int(name[2:]))
     turns = stats.ortho_group.rvs(10, 2, rng)
-    variances = np.exp(rng.uniform(-0.1, 0.1, (2, 1)) + (0 if is_round else 1) * rng.uniform(-0.4, 0.4, (2, 10)))
-    scales, normals = (turns * variances[:, None]) @ turns.mT, rng.standard_normal((20_000, 10))
-    scales = scales * np.eye(10) if is_round else scales
+    log_volumes, log_shapes = rng.uniform(-0.1, 0.1, (2, 1, 1)), rng.uniform(-0.4, 0.4, (2, 1, 10))
+    scales = np.exp(log_volumes) * np.eye(10) if is_round else (turns * np.exp(log_volumes + log_shapes)) @ turns.mT
+    normals = rng.standard_normal((20_000, 10))
     counting = weights if overlap < weights.min() else np.ones(2)
 
     def centres(distance: float) -> Floats:
@@ -65,7 +67,7 @@ def high_dimensional(name: str) -> Design:
 
 
 def _error_rates(weights: Floats, centres: Floats, scales: Floats, normals: Floats) -> Floats:
-    """Each of two Gaussian classes' share in the other's territory. The draws come from between the two."""
+    """The share of each of two Gaussian classes that Bayes' rule gets wrong, by importance sampling between them."""
     precisions = np.linalg.inv(scales)
     covariance = np.linalg.inv(precisions.mean(axis=0))
     middle = covariance @ np.matvec(precisions, centres).mean(axis=0)
@@ -73,10 +75,6 @@ def _error_rates(weights: Floats, centres: Floats, scales: Floats, normals: Floa
     logs = np.array([stats.multivariate_normal.logpdf(points, *pair) for pair in zip(centres, scales, strict=True)])
     is_lost = (logs + np.log(weights)[:, None]).argmax(axis=0) != np.arange(2)[:, None]
     return (is_lost * np.exp(logs - stats.multivariate_normal.logpdf(points, middle, covariance))).mean(axis=1)
-
-
-def _given(truth: Design | CopulaTruth) -> Design | CopulaTruth:
-    return truth
 
 
 def _shares(design: Design) -> str:
@@ -87,30 +85,30 @@ def _catalogue() -> dict[str, Scenario]:
     found = {}
     for name, design in UNIVARIATE.items():
         about = f"4 classes on a line, weights {_shares(design)}, deviation {np.sqrt(design.scales[0, 0, 0]):g}"
-        found[name] = Scenario(about, 2000, partial(_given, design))
+        found[name] = Scenario(about, 2000, design)
     for name, design in BIVARIATE.items():
         place = "close" if design.centres.max() < 10 else "far apart"
         correlations = " and ".join(f"{correlation:g}" for correlation in design.scales[:, 0, 1])
         about = f"2 classes in 2-D, {place}, weights {_shares(design)}, correlations {correlations}"
-        found[name] = Scenario(about, 500, partial(_given, design))
+        found[name] = Scenario(about, 500, design)
     for name, (overlap, weight, is_round) in _HIGH_DIMENSIONAL.items():
         form = "round" if is_round else "elongated"
         about = f"2 {form} classes in 10-D, overlap {overlap:g}, weights {weight:g}/{1 - weight:g}"
         for letter, n_rows in (("a", 200), ("b", 2000)):
-            found[name + letter] = Scenario(about, n_rows, partial(high_dimensional, name))
+            found[name + letter] = Scenario(about, n_rows, name)
     for percent in (2, 4):
         about = f"2 separate classes on a line, with {percent}% uniform outliers"
-        found[f"outliers{percent}"] = Scenario(about, 2000, partial(regular_design, 2, 1, "", 8), "em", percent / 100)
+        found[f"outliers{percent}"] = Scenario(about, 2000, regular_design(2, 1, "", 8), "em", percent / 100)
     for family in ("gaussian", "student", "sal"):  # those of the paper
         ending, title = "" if family == "gaussian" else f"-{family}", FAMILIES[family].name
         for name, shape in SHAPES.items():
             columns = ", ".join([f"{shape.n_continuous} continuous columns", *map(_KINDS.__getitem__, shape.discrete)])
             about = f"{shape.n_classes} {title} classes, {columns}"
-            found[name + ending] = Scenario(about, 600, partial(shape_design, name, family), "dem")
-    found["trillium"] = Scenario("3 SAL classes in 2-D", 300, partial(_given, TRILLIUM), "dem")
-    found["Peel"] = Scenario("3 Student classes in 2-D", 200, partial(_given, PEEL), "dem")
+            found[name + ending] = Scenario(about, 600, shape_design(name, family), "dem")
+    found["trillium"] = Scenario("3 SAL classes in 2-D", 300, TRILLIUM, "dem")
+    found["Peel"] = Scenario("3 Student classes in 2-D", 200, PEEL, "dem")
     for name, truth in COPULA_SIMULATIONS.items():
-        found[name] = Scenario(truth.about, 500, partial(_given, truth))
+        found[name] = Scenario(truth.about, 500, truth)
     return found
 
 

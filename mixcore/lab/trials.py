@@ -4,8 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -17,9 +16,8 @@ from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable, encode_table
 from mixcore.datasets.benchmark_designs import with_outliers
 from mixcore.datasets.simulate import Design
-from mixcore.datasets.truth import as_design, true_mixture
+from mixcore.datasets.truth import as_design, by_parameter, true_mixture
 from mixcore.distributions.mixture import Mixture
-from mixcore.distributions.parameters import ParameterGroup
 from mixcore.inference.separation import mixture_hellinger
 from mixcore.lab.copula_truth import CopulaTruth
 from mixcore.lab.scenarios import SCENARIOS
@@ -58,54 +56,57 @@ class TrialResult:
     estimates: Floats | None = None  # in the order of `true_values`
 
 
-def true_values(truth: Design | CopulaTruth) -> pd.DataFrame:
-    if isinstance(truth, CopulaTruth):
-        keys, values = list(truth.values), np.array(list(truth.values.values()), float).T
-    else:
-        groups = _groups(truth)
-        keys = [(group.name, *pair) for group in groups for pair in zip(group.columns, group.details, strict=True)]
-        values = np.hstack([group.values for group in groups])
-    lines = [
-        (label + 1, name, " ".join(dict.fromkeys(str(part) for part in parts if part is not None)), value)
-        for label, class_values in enumerate(values)
-        for (name, *parts), value in zip(keys, class_values, strict=True)
+def true_values(truth: Design | CopulaTruth) -> list[tuple[int, str, str, float]]:
+    """For each class and parameter: the class from 1, the parameter, what it is of, and its value."""
+    values = truth.values if isinstance(truth, CopulaTruth) else _parameters(truth)
+    return [
+        (label + 1, name, " ".join(dict.fromkeys(str(part) for part in parts if part is not None)), float(own[label]))
+        for label in range(len(truth.weights))
+        for (name, *parts), own in values.items()
     ]
-    return pd.DataFrame(lines, columns=["class", "parameter", "of", "truth"])
 
 
-def _groups(design: Design) -> list[ParameterGroup]:
+def _parameters(design: Design) -> dict[tuple[str, Any, Any], Floats]:
     """With one column the paper measures standard deviations, not variances."""
     groups = true_mixture(design).parameter_groups()
     if design.centres.shape[1] == 1 and design.family == "gaussian":
         groups[2] = replace(groups[2], name="deviation", values=np.sqrt(groups[2].values))
-    return groups
+    return by_parameter(groups)
 
 
 def repeat(name: str, n_rows: int, methods: Methods, seed: Sequence[int]) -> list[TrialResult]:
+    """Draw one table of this scenario, and fit it by each method."""
     scenario = SCENARIOS[name]
     truth = scenario.truth()
     table, labels = truth.sample(n_rows, [*seed, 0])
     if isinstance(truth, CopulaTruth):
         return [_copula(truth, table, structure, seed) for structure in ("heteroscedastic", "independent")]
     table, spoiled = with_outliers(table, scenario.outlier_share, [*seed, 1])
-    judge = partial(_judged, truth, table.drop(index=spoiled), np.delete(labels, spoiled))
-    encoded, algorithms = encode_table(table, truth.kinds), methods.algorithms or [scenario.algorithm]
-    fits = [_solved("DEM-MD", DEMMD(truth.family), truth, encoded, seed)] if "dem" in algorithms else []
-    for start in methods.starts if set(algorithms) - {"dem"} else ():
-        fits += _from_one_start(truth, table, encoded, start, replace(methods, algorithms=algorithms), seed)
-        for handling in ("noise", "trim") if scenario.outlier_share else ():
-            robust = EMMD(len(truth.weights), init=start, outliers=handling, trim=scenario.outlier_share)
-            fits.append(_solved(f"EM with {handling}, {start}", robust, truth, encoded, seed))
-    return [judge(*fit) for fit in fits]
+    encoded = encode_table(table, truth.kinds)
+    algorithms, attempts = methods.algorithms or [scenario.algorithm], []
+    if "dem" in algorithms:
+        attempts.append(_solved("DEM-MD", DEMMD(truth.family), truth, encoded, seed))
+    if fixed_k := [name for name in algorithms if name != "dem"]:
+        for start in methods.starts:
+            attempts += _from_one_start(truth, table, encoded, start, replace(methods, algorithms=fixed_k), seed)
+            if scenario.outlier_share:
+                for handling in ("noise", "trim"):
+                    robust = EMMD(len(truth.weights), init=start, outliers=handling, trim=scenario.outlier_share)
+                    attempts.append(_solved(f"EM with {handling}, {start}", robust, truth, encoded, seed))
+    clean, clean_labels = table.drop(index=spoiled), np.delete(labels, spoiled)
+    return [_judged(attempt, truth, clean, clean_labels) for attempt in attempts]
 
 
-Fit = tuple[str, float, Design | str]  # the method, its seconds, and its model or why it has none
+class Attempt(NamedTuple):
+    method: str
+    seconds: float
+    found: Design | str  # the fitted model, or why there is none
 
 
-def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Fit:
+def _solved(method: str, estimator: EMMD | DEMMD, truth: Design, encoded: EncodedTable, seed: Sequence[int]) -> Attempt:
     began = time.perf_counter()
     mixture = estimator._solve(encoded, np.random.default_rng([*seed, 2]), Progress()).model
-    return method, time.perf_counter() - began, _usable(cast(Mixture, mixture), truth)
+    return Attempt(method, time.perf_counter() - began, _usable(cast(Mixture, mixture), truth))
 
 
 def _usable(mixture: Mixture, truth: Design) -> Design | str:
@@ -118,7 +119,7 @@ def _usable(mixture: Mixture, truth: Design) -> Design | str:
 
 def _from_one_start(
     truth: Design, table: pd.DataFrame, encoded: EncodedTable, start: str, methods: Methods, seed: Sequence[int]
-) -> Iterator[Fit]:
+) -> Iterator[Attempt]:
     """As in the paper: plain maximum likelihood with no acceleration, and one start for all implementations."""
     size, rng, began = len(truth.weights), np.random.default_rng([*seed, 2]), time.perf_counter()
     model = EMMD(size, truth.family, init=start, accelerate=False, regularize=False)
@@ -127,14 +128,14 @@ def _from_one_start(
     initialiser = Initialiser(encoded.schema, encoded.rows, truth.family, model._constraints_for(encoded), sample, size)
     first = model._choose_start(initialiser, encoded, rng, Progress())
     starting = time.perf_counter() - began
-    for algorithm in (name for name in methods.algorithms if name != "dem"):
+    for algorithm in methods.algorithms:
         began, settings = time.perf_counter(), model.set_params(algorithm=algorithm)._em_settings()
         mixture = settings.run(initialiser.engine, first, np.random.default_rng([*seed, 3]))[0]
-        yield f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth)
+        yield Attempt(f"{algorithm.upper()}, {start}", starting + time.perf_counter() - began, _usable(mixture, truth))
     if methods.has_peer and truth.family == "gaussian" and not truth.levels and not truth.rates:
         began, beginning = time.perf_counter(), _usable(first, truth)
         found = beginning if isinstance(beginning, str) else _scikit_learn(table.to_numpy(), beginning, methods)
-        yield f"scikit-learn, {start}", starting + time.perf_counter() - began, found
+        yield Attempt(f"scikit-learn, {start}", starting + time.perf_counter() - began, found)
 
 
 def _scikit_learn(values: Floats, start: Design, methods: Methods) -> Design | str:
@@ -161,9 +162,9 @@ def _scikit_learn(values: Floats, start: Design, methods: Methods) -> Design | s
     return "a class collapsed" if is_flat else Design(peer.weights_, peer.means_, peer.covariances_)
 
 
-def _judged(
-    truth: Design, table: pd.DataFrame, labels: Ints, method: str, seconds: float, found: Design | str
-) -> TrialResult:
+def _judged(attempt: Attempt, truth: Design, table: pd.DataFrame, labels: Ints) -> TrialResult:
+    """Match the classes to the true ones by their means, and measure the mean Hellinger distance and the error rate."""
+    method, seconds, found = attempt
     if isinstance(found, str):
         return TrialResult(method, seconds, found)
     true, fitted = true_mixture(truth), true_mixture(found)
@@ -174,16 +175,16 @@ def _judged(
     pairs = [both.subset(np.array([label, size + label])) for label in range(size)]
     distances = [mixture_hellinger(pair, _FRESH_ROWS, np.random.default_rng(0))[0, 1] for pair in pairs]
     error = (fitted.score(true.schema.encode(table)[0])[1].argmax(axis=0) != labels).mean()
-    estimates = np.hstack([group.values for group in _groups(found)])[order].ravel()
+    estimates = np.column_stack(list(_parameters(found).values()))[order].ravel()
     measures = {"Hellinger": float(np.mean(distances)), "error rate": float(error)}
     return TrialResult(method, seconds, "", measures, estimates)
 
 
 def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Sequence[int]) -> TrialResult:
     method, began = f"copula, {structure}", time.perf_counter()
-    state: Any = np.random.default_rng([*seed, 2])
+    rng = np.random.default_rng([*seed, 2])
     model = CopulaMixture(
-        2, structure, burn_in=150, n_draws=300, n_chains=1, margins=None, kinds=truth.kinds, random_state=state
+        2, structure, burn_in=150, n_draws=300, n_chains=1, margins=None, kinds=truth.kinds, random_state=rng
     )
     try:
         model._fit(table)
@@ -202,10 +203,6 @@ def _copula(truth: CopulaTruth, table: pd.DataFrame, structure: str, seed: Seque
         "error rate": 1 - micro_precision(labels, probabilities.argmax(axis=0)),
         "divergence": float((np.logaddexp.reduce(true + np.log(truth.weights)[:, None]) - log_densities).mean()),
     }
-    values = {
-        (group.name, *pair): column
-        for group in cast(CopulaModel, model.solution_.model).parameter_groups()
-        for *pair, column in zip(group.columns, group.details, group.values.T, strict=True)
-    }
+    values = by_parameter(cast(CopulaModel, model.solution_.model).parameter_groups())
     estimates = np.array([values.get(key, np.zeros(2)) for key in truth.values])  # independence has correlations of 0
     return TrialResult(method, seconds, "", measures, estimates.T[order].ravel())
