@@ -2,12 +2,13 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import mixcore
 from docs import reference
-from mixcore.distributions.registry import FAMILIES
+from mixcore.distributions.registry import DISCRETE, FAMILIES
 from mixcore.models.options import FAMILY_WORDS
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +36,26 @@ def test_the_example_of_a_new_distribution_fits(monkeypatch):
     model = mixcore.EMMD(2, "cauchy", init=np.repeat([0, 1], 1000)).fit(values)
     at_the_truth = np.log(np.mean([distribution.pdf(values) for distribution in distributions], axis=0)).sum()
     assert 0 < model.log_likelihood_ - at_the_truth < model.n_parameters_ * 1.5
+    drawn, labels = model.sample(4000)
+    assert np.abs(drawn.to_numpy()[labels == 0, 1]).clip(0, 10).mean() == pytest.approx(
+        np.abs(values[:, 1]).clip(0, 10).mean(), rel=0.15
+    )
+
+
+def test_the_example_of_a_new_count_distribution_is_regressed_on_an_adjuster(monkeypatch):
+    monkeypatch.setitem(DISCRETE, "geometric", run_examples("docs/development.md")["Geometric"])
+    rng = np.random.default_rng(0)
+    labels, site = rng.integers(2, size=(2, 600))
+    design = np.column_stack([np.ones(600), labels, site])
+    visits = rng.geometric(1 / (1 + np.exp(design @ [0.3, 1.2, 0.7]))) - 1
+    table = pd.DataFrame({"x": rng.normal(12 * labels), "visits": visits, "site": site})
+    margins = {"x": "plain", "visits": "geometric"}
+    model = mixcore.EMMD(2, margins=margins, adjust_for=["site"], regularize=False, tol=1e-7).fit(table)
+    best = optimize.minimize(lambda x: -stats.geom.logpmf(visits + 1, 1 / (1 + np.exp(design @ x))).sum(), [0, 0, 0])
+    shifts = model.parameters().query("parameter == 'shift' and column == 'visits'")
+    assert shifts["value"].tolist() == pytest.approx([best.x[2]] * 2, abs=2e-3)
+    drawn = model.sample(20_000)[0]
+    np.testing.assert_allclose(*(own.groupby("site")["visits"].mean() for own in (drawn, table)), rtol=0.12)
 
 
 @pytest.mark.slow

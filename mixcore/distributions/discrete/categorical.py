@@ -50,8 +50,8 @@ class Categorical(GeneralisedLinear):
 
     def _column_totals(self, values: Floats) -> Floats:
         """For each entry of `values` (..., levels), the sum over its column."""
-        widths = np.array([len(column.levels) for column in self.columns])
-        return np.add.reduceat(values, widths.cumsum() - widths, axis=-1).repeat(widths, axis=-1)
+        widths = [len(column.levels) for column in self.columns]
+        return np.add.reduceat(values, [0, *accumulate(widths[:-1])], axis=-1).repeat(widths, axis=-1)
 
     def _proportional_to(self, values: Floats) -> Self:
         return self.replace(probabilities=np.maximum(values / self._column_totals(values), 1e-200))
@@ -66,10 +66,12 @@ class Categorical(GeneralisedLinear):
         return None
 
     def _to_levels(self, values: Floats) -> Floats:
-        return values if self._design is None else values @ self._design
+        design = self._design
+        return values if design is None else values @ design
 
     def _to_predictors(self, values: Floats) -> Floats:
-        return values if self._design is None else values @ self._design.T
+        design = self._design
+        return values if design is None else values @ design.T
 
     def with_offsets(self, offsets: Floats) -> Self:
         return self._proportional_to(self.probabilities * np.exp(self._to_levels(offsets).clip(-200, 200)))

@@ -41,6 +41,7 @@ class StrataLayout(FeatureLayout):
         self.owners = np.tile(inner.owners, len(first))
         self.average = np.outer(self.shares, inner.average).ravel()
         self.pooled_shifts: Floats | None = None  # the slopes in one population, once an M-step has found them
+        self.last: tuple[Shifted, GeneralisedLinear] | None = None  # see `Shifted._by_stratum`
 
     def features(self, rows: Rows, is_sparse: bool) -> Any:
         inner = self.inner.features(rows, is_sparse=True).tocoo()
@@ -91,7 +92,11 @@ class Shifted(DiscreteDistribution):
         return (self.shifts[0] @ terms).T.clip(-30, 30)
 
     def _by_stratum(self, layout: StrataLayout) -> GeneralisedLinear:
-        return self.base.by_stratum(self._offsets(layout.terms))
+        """The last answer is kept on the layout, since an M-step starts from what the E-step computed."""
+        last = layout.last
+        if last is None or last[0] is not self:
+            last = layout.last = self, self.base.by_stratum(self._offsets(layout.terms))
+        return last[1]
 
     @classmethod
     def m_step(cls, layout: StrataLayout, statistics: Floats, previous: Self | None = None) -> Self:
