@@ -30,7 +30,7 @@ def model():
 
 def sheets(result):
     result.to_excel(file := io.BytesIO())
-    return pd.read_excel(file, None, engine="calamine")
+    return pd.read_excel(file, None, engine="openpyxl")
 
 
 @pytest.mark.parametrize("title", EXAMPLES)
@@ -51,7 +51,7 @@ def test_a_notebook_the_command_line_and_the_app_give_one_summary_and_one_workbo
     assert str(own) in capsys.readouterr().out
     assert model.verdict_.headline in (tmp_path / "b.html").read_text("utf-8")
     ours = sheets(own)
-    for theirs in (sheets(in_app), pd.read_excel(tmp_path / "b.xlsx", None, engine="calamine")):
+    for theirs in (sheets(in_app), pd.read_excel(tmp_path / "b.xlsx", None, engine="openpyxl")):
         for name in ("rows", "classes", "profile", "outcomes", "fit", "parameters"):
             pd.testing.assert_frame_equal(ours[name], theirs[name])
 
