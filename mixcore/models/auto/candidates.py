@@ -113,3 +113,8 @@ class Candidates(list[Candidate]):
                 -gains.score(other.measures),
             ),
         )
+
+
+def sorted_by_bic(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """Lowest first. BIC is rounded, so that no last digit decides between two."""
+    return sorted(candidates, key=lambda other: round(other.measures.bic, 6))

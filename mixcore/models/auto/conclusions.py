@@ -19,9 +19,9 @@ _FOUND_AGAIN = 0.85  # in agreement
 
 
 def give_verdicts(
-    judgement: Judgement, results: Mapping[Candidate, Observed], rungs: list[Candidate], segments: list[Candidate]
+    judgement: Judgement, results: Mapping[Candidate, Observed], tabled: list[Candidate], segments: list[Candidate]
 ) -> dict[Candidate, Verdict]:
-    """On each of the `results`, among which is the answer. The evidence has a line for each of the `rungs`."""
+    """On each of the `results`, among which is the answer. The evidence has a line for each of `tabled`."""
     answer, candidates, n_rows = judgement.answer, judgement.candidates, judgement.candidates.rows.total
     n_found, offered = count_groups(results[answer].gaps), {other.size for other in judgement.order}
     rivals = [size for size in _close_rivals(judgement, n_found) if size in offered]
@@ -31,11 +31,14 @@ def give_verdicts(
         axes = common_axes(schema, candidates.rows)
         shared |= {"axes": axes if axes.shape[1] else None, "least_visible": least_visible(n_rows, len(schema.columns))}
 
-    verdicts, lines = dict[Candidate, Verdict](), evidence_table(candidates, {rung: results[rung] for rung in rungs})
+    verdicts, lines = (
+        dict[Candidate, Verdict](),
+        evidence_table(candidates, {other: results[other] for other in tabled}),
+    )
     for candidate in sorted(results, key=lambda other: other is not answer):
         seen, size, table = results[candidate], candidate.size, lines
-        if candidate not in rungs:
-            shown = [candidate, *(rung for rung in rungs if rung.size != size)]
+        if candidate not in tabled:
+            shown = [candidate, *(other for other in tabled if other.size != size)]
             table = evidence_table(candidates, {other: results[other] for other in shown})
         n_groups, has_continuum = count_groups(seen.gaps), answer.size > 1 or shared["axes"] is not None
         verdict = Verdict(
@@ -45,7 +48,7 @@ def give_verdicts(
             "",
             (),
             table.assign(selected=table["n_components"].to_numpy() == size),
-            GROUPS if n_groups > 1 else COLUMN if seen.column else CONTINUUM if has_continuum else NOTHING,
+            _finding(n_groups, bool(seen.column), has_continuum),
             restates=seen.column if n_groups == 1 else (),
             classes=seen.classes if size > 1 else None,
             are_segments=candidate in segments and candidate is not answer and size > 1,
@@ -59,6 +62,14 @@ def give_verdicts(
             reasons=sentences.reasons(verdict, judgement, candidate, seen.column),
         )
     return verdicts
+
+
+def _finding(n_groups: int, repeats_a_column: bool, has_continuum: bool) -> str:
+    if n_groups > 1:
+        return GROUPS
+    if repeats_a_column:
+        return COLUMN
+    return CONTINUUM if has_continuum else NOTHING
 
 
 def _close_rivals(judgement: Judgement, n_groups: int) -> list[int]:
@@ -88,12 +99,13 @@ def _strength(judgement: Judgement, n_groups: int) -> str:
 def on_edited(verdict: Verdict, answer: Verdict, size: int, edits: str, gaps: tuple[Gap, ...]) -> Verdict:
     """For classes that the analyst merged or split. They were never scored, but their gaps are tested."""
     n_groups = count_groups(gaps)
-    finding = GROUPS if n_groups > 1 else NOTHING if answer.finding == NOTHING else CONTINUUM
+    finding = _finding(n_groups, False, answer.finding != NOTHING)
     unjudged: dict[str, Any] = {"strength": WEAK, "restates": (), "classes": None, "are_segments": False}
     edited = replace(verdict, n_components=size, n_groups=n_groups, gaps=gaps, finding=finding, **unjudged)
+    on_repeats = verdict.reasons[-1:] if verdict.n_repeats else ()
     return replace(
         edited,
         headline=sentences.headline(edited, answer, "as edited"),
-        reasons=(edits, *sentences.on_gaps(edited), *verdict.reasons[-1:] * bool(verdict.n_repeats)),
+        reasons=(edits, *sentences.on_gaps(edited), *on_repeats),
         evidence=verdict.evidence.assign(selected=False),
     )

@@ -54,6 +54,16 @@ class _Judged(LadderEstimator):
 class AutoMixture(_Judged):
     """Run adaptive DEM-MD, and say which classes describe the rows best and whether gaps part them.
 
+    DEM-MD gives a fit at each K, with each column's distribution and the covariance model chosen by BIC. Fits from
+    k-means and Ward's tree join them, and the highest score wins:
+
+        score = fit + silhouette + (min(separation, 5) + agreement) / 3,
+
+    where the fit is the gain in ICL over one class as a share of the largest gain in BIC, the separation is between
+    neighbouring classes in standard deviations, and the agreement is the adjusted Rand index with other starts. One
+    class is the answer if the winner shows no gap and describes the rows no better. On a few items, BIC alone chooses
+    among standard latent class models. Last, neighbouring classes are tested for a valley, which gives the groups.
+
     Parameters
     ----------
     n_components : int, optional
@@ -97,6 +107,12 @@ class AutoMixture(_Judged):
         Every model that was judged.
     description_ : str
         The recommended model in words.
+
+    Examples
+    --------
+    >>> model = mixcore.AutoMixture().fit(mixcore.load_example("penguins"))
+    >>> model.n_components_, model.verdict_.n_groups
+    (3, 3)
     """
 
     covariance, regularize = AUTO, True
@@ -153,8 +169,10 @@ class AutoMixture(_Judged):
 
     def _check_options(self) -> None:
         super()._check_options()
-        for name in ("min_components", "max_components", *["n_components"] * (self.n_components is not None)):
-            check_whole_number(name, getattr(self, name), 1)
+        check_whole_number("min_components", self.min_components, 1)
+        check_whole_number("max_components", self.max_components, 1)
+        if self.n_components is not None:
+            check_whole_number("n_components", self.n_components, 1)
         if isinstance(self.min_share, bool) or not (isinstance(self.min_share, Real) and 0 <= self.min_share < 1):
             raise InputError(f"min_share is {self.min_share!r}. Use a share from 0 to below 1, such as 0.05 for 5%.")
         if self.min_components > (most := self.n_components or self.max_components):
@@ -167,42 +185,41 @@ class AutoMixture(_Judged):
             )
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
+        """Search and judge on a sample of the rows, refit what is offered to all of them, and give the verdicts."""
         judgement, stop, is_oversampled = self._search(encoded, rng, progress)
-        answer, fitter = judgement.answer, judgement.candidates.fitter
-        listed, segments = self._listed(judgement)
-        rungs = {other.size: other for other in (*judgement.order, *listed) if other.size <= self._most_offered}
+        candidates, answer, bounds = judgement.candidates, judgement.answer, Bounds.of(self)
+        shortlist, segments = self._listed(judgement)
+        chosen = shortlist[0]
+        offered = {other.size: other for other in (*judgement.order, *shortlist) if other.size <= self._most_offered}
+        tabled = [*({answer.size: answer} | offered).values()]  # the evidence always has a line for the answer's K
 
-        constraints, observe = self._constraints_for(encoded), Observer(judgement.candidates)
-        finish = Finisher(fitter, constraints, Bounds.of(self), is_oversampled)
-        lines, shown = [*({answer.size: answer} | rungs).values()], come_to_rest(judgement, listed[0])
-        if progress.is_watched and finish.takes_long:
-            seen = {other: observe(other.fit) for other in judgement.order[:2]} | {listed[0]: observe(shown)}
-            fitter.film.heartbeat("weighing", shown, give_verdicts(judgement, seen, [*seen], segments)[listed[0]])
+        constraints, observe = self._constraints_for(encoded), Observer(candidates)
+        finish = Finisher(candidates.fitter, constraints, bounds, is_oversampled)
+        shown = come_to_rest(judgement, chosen)
+        if progress.is_watched and finish.takes_long:  # a first verdict, to read while all the rows are fitted
+            seen = {other: observe(other.fit) for other in judgement.order[:2]} | {chosen: observe(shown)}
+            first_verdict = give_verdicts(judgement, seen, [*seen], segments)[chosen]
+            candidates.fitter.film.heartbeat("weighing", shown, first_verdict)
 
         fits = {}
-        for candidate in dict.fromkeys([*listed, *lines, answer]):
-            fit = finish(
-                candidate, shown if candidate is listed[0] else None, candidate in listed, candidate in segments
-            )
-            notes = [
-                *self._class_warnings(encoded, fit.model, fit.labels),
-                *_search_warnings(encoded, judgement, candidate),
-            ]
-            fits[candidate] = fit.as_result([*fit.notes, *notes])
-        verdicts = give_verdicts(judgement, {other: observe(fit) for other, fit in fits.items()}, lines, segments)
-        result = fits[listed[0]]
-        if self.min_share and not Bounds.of(self).holds_for(result, encoded.rows):
-            raise Bounds.of(self).refusal()
-        progress.report("result", result.model, result.criteria.log_likelihood, verdict=verdicts[listed[0]])
+        for other in dict.fromkeys([*shortlist, *tabled, answer]):
+            fit = finish(other, shown if other is chosen else None, other in shortlist, other in segments)
+            notes = self._class_warnings(encoded, fit.model, fit.labels) + _search_warnings(encoded, judgement, other)
+            fits[other] = fit.as_result([*fit.notes, *notes])
+        verdicts = give_verdicts(judgement, {other: observe(fit) for other, fit in fits.items()}, tabled, segments)
+        solution = fits[chosen]
+        if self.min_share and not bounds.holds_for(solution, encoded.rows):
+            raise bounds.refusal()
+        progress.report("result", solution.model, solution.criteria.log_likelihood, verdict=verdicts[chosen])
 
         self.constraints_, self.n_components_competition_ = constraints, stop
-        self.answer_, self.candidates_ = verdicts[answer], candidate_table(judgement.candidates)
-        self.verdicts_, self.rule_note_ = {fits[other]: verdicts[other] for other in rungs.values()}, ""
-        self._descriptions = {fits[other]: describe(other.fit.model.unmerged.classes) for other in rungs.values()}
-        self.fits_ = {size: fits[rungs[size]] for size in sorted(rungs)}
+        self.answer_, self.candidates_, self.rule_note_ = verdicts[answer], candidate_table(candidates), ""
+        self.verdicts_ = {fits[other]: verdicts[other] for other in offered.values()}
+        self._descriptions = {fits[other]: describe(other.fit.model.unmerged.classes) for other in offered.values()}
+        self.fits_ = {size: fits[offered[size]] for size in sorted(offered)}
         self.models_ = {size: fit.model for size, fit in self.fits_.items()}
-        self._shortlist = [fits[candidate] for candidate in listed]
-        return result
+        self._shortlist = [fits[other] for other in shortlist]
+        return solution
 
     @property
     def _most_offered(self) -> int:
@@ -211,7 +228,8 @@ class AutoMixture(_Judged):
     def _search(
         self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
     ) -> tuple[Judgement, int, bool]:
-        """The judgement, the K at which the competition stopped, and whether remote groups were oversampled.
+        """The judgement, the K at which the competition stopped, and whether small, distant clusters were
+        oversampled.
 
         The search ignores the analyst's largest K, so that the verdict can say what the evidence is for.
         """
@@ -224,7 +242,8 @@ class AutoMixture(_Judged):
             return fitter_of(encoded, sample, families[0], VERDICT, rng, progress, has_covariates=False)
 
         def limit(sample: Rows) -> int:
-            return min(max(min(max(self.max_components, MOST_CLASSES), int(sample.total // 3)), asked), len(sample))
+            supported = min(max(self.max_components, MOST_CLASSES), int(sample.total // 3))  # three rows to a class
+            return min(max(supported, asked), len(sample))
 
         def make_ladder(sample: Rows) -> Ladder:
             fitter = fitter_for(sample, margins=None, direct_effects=False) if by_items else fitter_for(sample)
@@ -247,7 +266,7 @@ class AutoMixture(_Judged):
             return [answer, *(other for other in sound if allowed.holds_for(other.fit, rows))][:_N_LISTED], []
         best = within(judgement, bounds)[:_N_LISTED]
         if self.n_components and not self.min_share:
-            return [*best, *[answer] * (answer.size <= self._most_offered)], []
+            return [*best, answer] if answer.size <= self._most_offered else best, []
         return best, best
 
 

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mixcore.base.criteria import compute_criteria
 from mixcore.base.fit import Fit
 from mixcore.distributions.merged import Merged
@@ -20,11 +18,14 @@ from mixcore.models.em.search.settings import VERDICT
 def come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
     """Show the way from the fit on the screen to the chosen one, and return that with the ids that it is given."""
     fitter, classes = judgement.candidates.fitter, chosen.tiles or chosen
-    before, rungs = fitter.film.shown_size, {other.size: other for other in judgement.order if not other.tiles}
+    before, by_size = fitter.film.shown_size, {other.size: other for other in judgement.order if not other.tiles}
     for size in range(before - 1, classes.size, -1):
-        if size in rungs:
-            fitter.film.show(rungs[size].fit, "fewer")
-    shown = fitter.film.show(classes.fit, ("polishing", "split", "fewer")[np.sign(classes.size - before)])
+        if size in by_size:
+            fitter.film.show(by_size[size].fit, "fewer")
+    phase = "polishing"
+    if classes.size != before:
+        phase = "split" if classes.size > before else "fewer"
+    shown = fitter.film.show(classes.fit, phase)
     if not isinstance(groups := chosen.fit.model, Merged):
         return shown
     gaps = judgement.candidates.tests(shown.model, classes.labels)

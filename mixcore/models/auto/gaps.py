@@ -1,4 +1,11 @@
-"""Are the classes apart? A test for a valley between two classes, in the very histogram that users are shown."""
+"""Are the classes apart? A test for a valley between two classes, in the very histogram that users are shown.
+
+For two neighbouring classes, each row is projected on a linear discriminant that was fitted to the other half of the
+rows. The projections are binned and smoothed with a Gaussian kernel, giving a curve c with variance v in each bin. The
+valley is the bin between the classes' medians that maximises (c[peak] − c[bin]) / √(v[peak] + v[bin]), where the peak
+is the lower of the highest points to its left and right. It is a gap if that statistic is at least 2 and the curve falls
+by at least a third. Classes that no gap parts form one group.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -89,7 +96,8 @@ class GapTests:
         return self._test_for(model).gaps(labels, is_straight=True)
 
     def _test_for(self, model: Model) -> "GapTest":
-        if (margins := model.active.margins if isinstance(model, AdaptedMixture) else None) not in self._tests:
+        margins = model.active.margins if isinstance(model, AdaptedMixture) else None
+        if margins not in self._tests:
             self._tests[margins] = GapTest(model, self._rows)
         return self._tests[margins]
 
@@ -126,9 +134,13 @@ class GapTest:
         present = np.unique(labels[labels >= 0])
         owners = np.arange(present.max(initial=0) + 1) if owners is None else owners
         joined, tree, tested = DisjointSet(owners.tolist()), DisjointSet(owners.tolist()), []
-        for first, second in present[self._neighbours(labels)].tolist() if len(present) > 1 else ():
-            if not joined.connected(*(pair := (int(owners[first]), int(owners[second])))):
-                tested.append(gap := replace(self._test(labels, first, second, is_straight), pair=pair))
+        if len(present) < 2:
+            return ()
+        for first, second in present[self._neighbours(labels)].tolist():
+            pair = int(owners[first]), int(owners[second])
+            if not joined.connected(*pair):
+                gap = replace(self._test(labels, first, second, is_straight), pair=pair)
+                tested.append(gap)
                 if not gap.is_gap:
                     joined.merge(*pair)
         return tuple(
@@ -155,9 +167,8 @@ class GapTest:
     def _test(self, labels: Ints, first: int, second: int, is_straight: bool) -> Gap:
         index = np.flatnonzero((labels == first) | (labels == second))
         is_second = labels[index] == second
-        if (
-            key := (index.tobytes(), is_second.tobytes(), is_straight)
-        ) not in self._tested:  # the same pair recurs at many K
+        key = index.tobytes(), is_second.tobytes(), is_straight
+        if key not in self._tested:  # the same pair recurs at many K
             points = self._points(index, is_second)
             points = points if is_straight else np.vstack([points, _radii(points, is_second)])
             places = _placed_by_other_half(points.T, is_second, self._lots[index])
@@ -234,7 +245,7 @@ def _sole_cause(scores: Floats, is_second: Bools) -> Ints:
     hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum(
         (~np.isnan(own)).sum(axis=1), 1
     )
-    return np.argsort(-hits, kind="stable")[: int(hits.max() >= _ALL_BUT)]
+    return np.array([hits.argmax()] if hits.max() >= _ALL_BUT else [], np.intp)
 
 
 def _standardised(values: Floats) -> Floats:

@@ -1,25 +1,23 @@
 """From DEM-MD's ladder to the answer: add rivals, score them all, and fit the best specification at every K."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from statistics import multimode
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from mixcore.data.redundancy.types import LEFT_OUT
 from mixcore.data.schema import Schema
-from mixcore.distributions.merged import Merged
 from mixcore.models.auto import rivals
-from mixcore.models.auto.candidates import Candidate, Candidates
-from mixcore.models.auto.gaps import GapTests, count_groups, joined_by
-from mixcore.models.auto.rule import FLAT_DEPTH, INTERLOCKED, LEAST_DEPTH, N_TILINGS, describes_better
+from mixcore.models.auto.candidates import Candidate, Candidates, sorted_by_bic
+from mixcore.models.auto.gaps import GapTests, count_groups
+from mixcore.models.auto.rule import describes_better
+from mixcore.models.auto.tiles import interlocked_groups, touching_sets
 from mixcore.models.em.adaptive.links import wished_links
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.starts import one_hot
 from mixcore.models.options import AUTO
-from mixcore.utils.arrays import Ints
 
 USUAL_SIZES = 10  # every K up to this is tried, and larger ones where they promise more
 _FEW_PATTERNS = 1024  # of ten yes/no items
@@ -27,22 +25,32 @@ _FEW_PATTERNS = 1024  # of ten yes/no items
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    """The outcome of a search. `order` has a candidate for each K, with the answer first and then from the best down.
+    """The outcome of a search.
 
-    They share one specification, except that an answer of one class has its own.
+    Attributes
+    ----------
+    candidates : Candidates
+        Every fit that was measured.
+    order : list of Candidate
+        One for each K: the answer first, and then from the best down. They share one specification (margins, family
+        and covariance model), except that an answer of one class has its own.
+    is_by_bic : bool
+        Whether BIC alone chose, as in standard latent class analysis.
+    trait_bic : float
+        Where BIC chose: that of one class with a graded latent trait, if a trait helps; or else NaN.
     """
 
     candidates: Candidates
     order: list[Candidate]
     is_by_bic: bool = False
-    trait_bic: float = np.nan  # of one class with a graded trait, where BIC chose and a trait helps
+    trait_bic: float = np.nan
 
     @property
     def answer(self) -> Candidate:
         return self.order[0]
 
     def ranked(self, among: list[Candidate]) -> list[Candidate]:
-        return _by_bic(among) if self.is_by_bic else self.candidates.ranked(among)
+        return sorted_by_bic(among) if self.is_by_bic else self.candidates.ranked(among)
 
 
 def is_standard(schema: Schema, margins: Any, direct_effects: Any) -> bool:
@@ -65,55 +73,87 @@ def _from_ladder(ladder: Ladder) -> Candidates:
     return candidates
 
 
-def _by_bic(candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda other: round(other.measures.bic, 6))
-
-
 def by_bic(ladder: Ladder, asked: int, adaptive: AdaptiveFitter) -> Judgement:
     """Standard latent class analysis, which the ladder's fits are of. `adaptive` may give one class a trait."""
     candidates = _from_ladder(ladder)
-    leader = _by_bic(candidates)[0]
+    leader = sorted_by_bic(candidates)[0]
     refits = rivals.add_each_size(candidates, leader, ladder.max_classes, max(leader.size + 2, asked))
     single = adaptive.reselect(adaptive.fit_from(np.ones((1, len(adaptive.rows))), "start"))
     parts: Any = cast(Any, single.model).parts
     has_trait = any(items.has_trait for part in parts for items in part.mixture.discrete.parts)
-    return Judgement(candidates, _by_bic([*refits.values()]), True, single.criteria.bic if has_trait else np.nan)
+    return Judgement(candidates, sorted_by_bic([*refits.values()]), True, single.criteria.bic if has_trait else np.nan)
 
 
 def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) -> Judgement:
-    """The best candidate by the rule's score. The ladder reaches at least to the `asked` K, and at most to `limit`."""
+    """Choose K and the model for any table but one of a few items.
+
+    1. Gather candidates: the ladder's fits, fits from other starts, and other families.
+    2. Take the leader by `rule.Gains.score`, and fit its specification at every K, so that all K compare fairly.
+    3. Answer with the best of those; or with one class, if classes show no gap and describe the rows no better; or with
+       joined classes, if they only tile shapes that interlock.
+
+    Parameters
+    ----------
+    ladder : Ladder
+        DEM-MD's fit at each K, on the search's rows.
+    asked : int
+        The analyst's least K, up to which the specification is fitted in any case.
+    families : tuple of str
+        The distributions that the continuous columns may have.
+    limit : int
+        The largest K that the rows allow.
+    """
+    candidates = _gathered(ladder, families, limit)
+    if not candidates.ranked():
+        return Judgement(candidates, [candidates.single])
+    candidates.close()
+
+    leader = _most_parted(candidates.ranked(), candidates.tests)
+    is_one_population = not _needs_classes(candidates, leader)
+    if is_one_population:
+        leader = _cuts_of_a_continuum(candidates) or leader
+    by_size = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
+    by_size[leader.size] = leader if is_one_population else rivals.add_polished(candidates, leader)
+
+    ranking = candidates.ranked(by_size.values())
+    best = _most_parted(ranking, candidates.tests)
+    several = [best, *(other for other in ranking if other is not best)]
+    if not is_one_population and (joined := interlocked_groups(candidates, several, limit)):
+        return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), by_size[1]])
+    if is_one_population or not _needs_classes(candidates, best):
+        return Judgement(candidates, [candidates.single, *several])
+    return Judgement(candidates, [*several, by_size[1]])
+
+
+def _gathered(ladder: Ladder, families: tuple[str, ...], limit: int) -> Candidates:
+    """The ladder's fits, the best single class of any family, and their rivals."""
     candidates = _from_ladder(ladder)
-    for rung in [other for other in candidates if other.size <= ladder.best().size]:
-        rivals.add_without_strays(candidates, rung, families)
+    for candidate in [other for other in candidates if other.size <= ladder.best().size]:
+        rivals.add_without_strays(candidates, candidate, families)
     if candidates.forms:
         rivals.add_independent_single(candidates)
     rivals.add_other_families(candidates, candidates.single, families)
     _add_rivals(candidates, ladder, limit)
     if not (ranking := candidates.ranked()):
-        return Judgement(candidates, [candidates.single])
-    if (groups := _touching(ranking[0], candidates.tests)).max() + 1 not in (1, ranking[0].size):
-        rivals.add_from(candidates, rivals.JOINED, one_hot(groups[ranking[0].labels]))  # a long group may be in pieces
+        return candidates
+
+    sets = touching_sets(ranking[0], candidates.tests)
+    if 1 < sets.max() + 1 < ranking[0].size:  # a long group may be in pieces
+        rivals.add_from(candidates, rivals.JOINED, one_hot(sets[ranking[0].labels]))
         ranking = candidates.ranked()
     # The single class was allowed every family, so the mixtures must be too.
-    for candidate in dict.fromkeys([ranking[0], *_by_bic(ranking)[: int(candidates.gains.icl <= 0)]]):
+    contenders = [ranking[0]]
+    if candidates.gains.icl <= 0:
+        contenders.append(sorted_by_bic(ranking)[0])
+    for candidate in dict.fromkeys(contenders):
         rivals.add_other_families(candidates, candidate, families)
+    return candidates
 
-    candidates.close()
-    tests = candidates.tests
-    leader = _most_parted(candidates.ranked(), tests)
-    if is_one := not _needs_classes(candidates, leader):
-        # Within free covariances, a continuum leaves further classes nothing to do. Diagonal ones cut along it.
-        plain = [other for other in candidates.ranked() if other.fit.structure.family == candidates.fitter.family]
-        leader = next((other for other in plain if other.start == rivals.KMEANS), leader)
-    refits = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
-    refits[leader.size] = leader if is_one else rivals.add_polished(candidates, leader)
-    best = _most_parted(ranking := candidates.ranked(refits.values()), tests)
-    several = [best, *(other for other in ranking if other is not best)]
-    if joined := None if is_one else _shapes(candidates, several, limit):
-        return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), refits[1]])
-    if is_one or not _needs_classes(candidates, best):
-        return Judgement(candidates, [candidates.single, *several])
-    return Judgement(candidates, [*several, refits[1]])
+
+def _cuts_of_a_continuum(candidates: Candidates) -> Candidate | None:
+    """The best fit from k-means. Its diagonal covariances cut along a continuum, which free ones would absorb."""
+    plain = (other for other in candidates.ranked() if other.fit.structure.family == candidates.fitter.family)
+    return next((other for other in plain if other.start == rivals.KMEANS), None)
 
 
 def _needs_classes(candidates: Candidates, leader: Candidate) -> bool:
@@ -122,44 +162,10 @@ def _needs_classes(candidates: Candidates, leader: Candidate) -> bool:
     has_links = any(part.links for part in cast(Any, candidates.single.fit.model).parts)
     is_explained = candidates.gains.bic <= 0 and (has_links or candidates.forms)
     has_gap = count_groups(candidates.tests(leader.fit.model, leader.labels)) > 1 and not is_explained
-    contenders = [other.measures for other in (leader, _by_bic(candidates.ranked())[0]) if other.measures.is_mixture]
+    contenders = [
+        other.measures for other in (leader, sorted_by_bic(candidates.ranked())[0]) if other.measures.is_mixture
+    ]
     return leader.measures.is_mixture and (has_gap or describes_better(candidates.gains, contenders))
-
-
-def _shapes(candidates: Candidates, ladder: list[Candidate], limit: int) -> Candidate | None:
-    """Groups that interlock, as rings and moons do, so that classes can only tile them.
-
-    BIC then wants four classes or more, and some of the best tilings interlock. A long tile's curve looks like a gap,
-    so the question is settled on finer tilings, without scales that bend a ring into a square. Most of those must
-    interlock, and have no valleys between their tiles.
-    """
-    tests, best = candidates.tests, _by_bic([other for other in ladder if other.measures.is_mixture])[:N_TILINGS]
-    if not best or best[0].size < 4 or not any(_interlocked(tiles, tests) for tiles in best):
-        return None
-    start = one_hot(candidates.fitter.points.tree.cut(largest := min(2 * best[0].size, limit)))
-    like = rivals.add_from(candidates, rivals.WARD, start, is_unbounded=True)
-    finer = [other for other in rivals.add_each_size(candidates, like, largest).values() if other.size >= best[0].size]
-    finer = _by_bic([other for other in finer if other.measures.is_mixture])
-    depths = [gap.depth for tiles in finer[:1] for gap in tests(tiles.fit.model, tiles.labels)]
-    found = [joined for tiles in finer if (joined := _interlocked(tiles, tests))]
-    if 2 * len(found) <= len(finer) or np.median(depths) > FLAT_DEPTH:
-        return None
-    sizes = [other.size for other in found]
-    return found[sizes.index(min(multimode(sizes)))]
-
-
-def _touching(tiles: Candidate, tests: GapTests) -> Ints:
-    """Each class's set, with neighbours in one unless a deep valley parts them."""
-    return joined_by(tiles.size, [gap.pair for gap in tests(tiles.fit.model, tiles.labels) if gap.depth < LEAST_DEPTH])
-
-
-def _interlocked(tiles: Candidate, tests: GapTests) -> Candidate | None:
-    """The classes joined wherever no deep gap parts them, if that halves K and no straight line parts the groups."""
-    groups = _touching(tiles, tests)
-    if not 1 < groups.max() + 1 <= tiles.size / 2:
-        return None
-    lines = tests.straight(tiles.fit.model, groups[tiles.labels])
-    return _joined(tiles, groups) if any(line.crossed > INTERLOCKED for line in lines) else None
 
 
 def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
@@ -197,16 +203,3 @@ def _add_rivals(candidates: Candidates, ladder: Ladder, limit: int) -> None:
         if ranking := candidates.ranked():
             sharpest = min(ranking, key=lambda other: (not other.measures.is_mixture, round(other.measures.icl, 6)))
             waiting = {*range(ranking[0].size - 1, ranking[0].size + 2), min(sharpest.size + 1, ladder.max_classes)}
-
-
-def _joined(tiles: Candidate, groups: Ints) -> Candidate:
-    """The groups as classes. The likelihood and the measures stay those of the classes that tile them."""
-    model = Merged.of(tiles.fit.model, groups)
-    fit = replace(
-        tiles.fit,
-        model=model,
-        labels=model.owners[tiles.labels],
-        responsibilities=model.summed(tiles.fit.responsibilities),
-        source="join",
-    )
-    return Candidate(fit, tiles.start, tiles.measures, tiles)

@@ -51,7 +51,12 @@ def common_axes(schema: Schema, rows: Rows) -> pd.DataFrame:
 
 
 def _varimax(loadings: Floats) -> Floats:
-    """Each step adds the rotation so far to the criterion's gradient. Without that, the steps can swing for ever."""
+    """Kaiser's varimax: the orthogonal rotation of the loadings (columns, axes) that maximises the variance of their
+    squares, summed over the axes.
+
+    Each step takes the polar factor of the criterion's gradient. Adding a multiple of the current rotation to the
+    gradient damps the iteration, which can otherwise alternate between two rotations without converging.
+    """
     rotation = np.eye(loadings.shape[1])
     for _ in range(100 if loadings.shape[1] > 1 else 0):
         turned = loadings @ rotation

@@ -16,18 +16,35 @@ FLAT_DEPTH, LEAST_DEPTH, INTERLOCKED, N_TILINGS = 0.5, 0.7, 0.05, 5
 
 
 class Measures(NamedTuple):
-    """What the rule knows of one candidate."""
+    """What the rule knows of one candidate.
+
+    Attributes
+    ----------
+    size : int
+        Its number of classes, K.
+    bic, icl : float
+        Lower is better.
+    n_real : int
+        How many of its classes hold more than a few outlying rows.
+    separation : float
+        The mean over the rows of the distance from a row's class to the nearest other, in standard deviations.
+    silhouette : float
+        The mean silhouette width of its labels.
+    agreement : float
+        The mean adjusted Rand index with the fits that other starts gave at its K.
+    """
 
     size: int
     bic: float
     icl: float
-    n_real: int  # its classes that hold more than a few stray rows
-    separation: float  # the mean over the rows, from a row's class to the nearest other, in standard deviations
+    n_real: int
+    separation: float
     silhouette: float
-    agreement: float = 0.0  # the mean adjusted Rand index with what other starts found at its K
+    agreement: float = 0.0
 
     @property
     def is_mixture(self) -> bool:
+        """Whether it has several classes, none of which is only a few outlying rows."""
         return self.n_real == self.size > 1
 
     @property
@@ -53,11 +70,15 @@ class Gains(NamedTuple):
         )
 
     def fit(self, line: Measures) -> float:
-        """Its gain in ICL, as a share of the largest gain in BIC."""
+        """(BIC₁ − ICL) / max(BIC₁ − least BIC, 6), cut to 0 to 1, where BIC₁ is the best single class's."""
         return min(max(self.single_bic - line.icl, 0.0) / max(self.bic, CLEAR_GAIN), 1.0)
 
     def score(self, line: Measures) -> float:
-        """Rounded, so that no last digit decides between two candidates."""
+        """fit + silhouette + (min(separation, 5) + agreement) / 3. Higher is better.
+
+        The first term asks that the classes describe the rows, and the others that they are compact, far apart and
+        reproducible. It is rounded, so that no last digit decides between two candidates.
+        """
         return round(self.fit(line) + line.silhouette + _DISTINCTNESS_WEIGHT * line.distinctness, 6)
 
 

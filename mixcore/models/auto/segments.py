@@ -42,7 +42,8 @@ class Bounds:
 
     def __str__(self) -> str:
         number = self.least if self.least == self.most else f"{self.least} to {self.most}"
-        return f"{number} classes" + f" of at least {100 * self.share:g}% of the rows each" * bool(self.share)
+        share = f" of at least {100 * self.share:g}% of the rows each" if self.share else ""
+        return f"{number} classes{share}"
 
     def holds_for(self, fit: Fit, rows: Rows) -> bool:
         smallest = sum_by(fit.labels.astype(np.intp), rows.weights, fit.size).min()
@@ -63,8 +64,9 @@ def within(judgement: Judgement, bounds: Bounds) -> list[Candidate]:
     for size in range(max(bounds.least, last - _N_SIZES + 1, 2), last + 1):
         if not judgement.is_by_bic and not any(other.size == size and other.start == WARD for other in candidates):
             add_rivals(candidates, size)
-        for start, labels in _starts(judgement, size, bounds.share, rng) if bounds.share else ():
-            candidates.add(_cut(candidates.fitter, labels, bounds), f"{CUTS} from {start}")
+        if bounds.share:
+            for start, labels in _starts(judgement, size, bounds.share, rng):
+                candidates.add(_cut(candidates.fitter, labels, bounds), f"{CUTS} from {start}")
         candidates.fitter.film.heartbeat("weighing", candidates.single.fit)
     ranking = judgement.ranked([other for other in candidates if bounds.holds_for(other.fit, rows)])
     if not ranking:

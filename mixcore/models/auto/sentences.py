@@ -31,7 +31,7 @@ def headline(verdict: Verdict, answer: Verdict | None, why: str = "as asked") ->
         own = f"{size} segments" if verdict.are_segments else f"{size} classes" if size > 1 else "One class"
         apart = "Gaps part them all" if n_groups == size else f"Gaps part them into {n_groups} groups"
         apart = "" if size == 1 else f" {apart}." if n_groups > 1 else " No gap parts them."
-        other = ", but other ones" * (answer.n_components == size > 1 and why == "as asked")
+        other = ", but other ones" if answer.n_components == size > 1 and why == "as asked" else ""
         return f"{own}, {why}.{apart} The evidence is for {found(answer)}{other}."
     if verdict.runner_up is None:
         return "One class, with nothing to compare it with."
@@ -99,7 +99,7 @@ def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
         f"Their BIC is higher by {-gain:,.0f} than that of the best single class, which may be skewed or heavy-tailed."
     )
     best = judgement.candidates.latest_gains.bic if verdict.n_components == judgement.answer.size else 0
-    return worse + f" Less distinct classes lower it by {best:,.0f}." * (best > 0)
+    return f"{worse} Less distinct classes lower it by {best:,.0f}." if best > 0 else worse
 
 
 def _on_higher_score(verdict: Verdict) -> list[str]:
@@ -152,6 +152,6 @@ def on_gaps(verdict: Verdict) -> list[str]:
         pairs = [
             " and ".join(str(label + 1) for label in pair) for pair in sorted(sorted(gap.pair) for gap in touching)
         ]
-        more = f"; or {len(pairs) - 3} more pairs" * (len(pairs) > 4)
+        more = f"; or {len(pairs) - 3} more pairs" if len(pairs) > 4 else ""
         lines.append(f"No gap parts classes {'; or '.join(pairs[: 3 if more else 4])}{more}.")
     return lines
