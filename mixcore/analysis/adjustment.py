@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from mixcore.data.known import beyond, shifts_within
+from mixcore.data.known import residuals_within, shifts_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.parsing.cells import to_numbers
@@ -51,8 +51,9 @@ class Adjustment:
             return values
         transform = self.transforms.get(column.name)
         if transform is None:
-            return beyond(values[None], self.terms, self.memberships)[0]
-        return transform.backward(beyond(transform.forward(values)[None], self.terms, self.memberships)[0])
+            return residuals_within(values[None], self.terms, self.memberships)[0]
+        residuals = residuals_within(transform.forward(values)[None], self.terms, self.memberships)
+        return transform.backward(residuals[0])
 
     def level_sums(self, codes: Ints, n_levels: int, weights: Floats) -> Floats:
         """Weighted counts of a column's levels, with each level's indicator adjusted.

@@ -367,6 +367,6 @@ def shifts_within(values: Floats, terms: Floats, shares: Floats) -> Floats:
     return slopes
 
 
-def beyond(values: Floats, terms: Floats, shares: Floats) -> Floats:
+def residuals_within(values: Floats, terms: Floats, shares: Floats) -> Floats:
     """The values (variables, n) less their regression on the terms, by `shifts_within`."""
     return values - shifts_within(values, terms, shares) @ terms

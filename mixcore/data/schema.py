@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.columns import CategoricalColumn, Column, ContinuousColumn, CountColumn, DiscreteColumn
-from mixcore.data.known import Known, Terms, at_nearest_levels, beyond
+from mixcore.data.known import Known, Terms, at_nearest_levels, residuals_within
 from mixcore.data.redundancy.types import Redundancy, Skipped
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.parsing.levels import match_levels
@@ -68,7 +68,7 @@ class Schema:
         if not self.adjusters:
             return values
         shares = rows.weights[None] if responsibilities is None else responsibilities * rows.weights
-        return beyond(values, self.shift_terms(rows), shares)
+        return residuals_within(values, self.shift_terms(rows), shares)
 
     @cached_property
     def continuous(self) -> tuple[ContinuousColumn, ...]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixcore.data.columns import numbers_of
-from mixcore.data.known import Known, beyond
+from mixcore.data.known import Known, residuals_within
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.continuous.base import LOG_2PI
@@ -278,7 +278,7 @@ class _JointTable:
             values, variances, log_jacobians = (
                 np.broadcast_to(x, values.shape)[:, self.bins] for x in (values, variances, log_jacobians)
             )
-            values, self.bins = beyond(values, terms, weights[None]), np.arange(len(weights))
+            values, self.bins = residuals_within(values, terms, weights[None]), np.arange(len(weights))
         is_observed = ~np.isnan(values[0])
         counts = np.bincount(self.bins, weights) * is_observed
         total = max(counts.sum(), 1e-9)
