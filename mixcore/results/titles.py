@@ -1,21 +1,21 @@
-"""A fit's name in a list of results, before the fit as well as after."""
+"""A fit's name in a list of results, before the fit as well as after.
+
+The models are imported late, since the app's first page imports this module and loads no SciPy.
+"""
 
 from typing import Any
 
-from mixcore.distributions.registry import FAMILIES
-from mixcore.models.registry import spec_of
-
 
 def model_title(model: Any) -> str:
+    from mixcore.models.em.base import steering_words
+    from mixcore.models.registry import spec_of
+
     key, is_fitted = spec_of(model).key, hasattr(model, "solution_")
     if key == "mdgmm":
         return model.description_ if is_fitted else "MDGMM"
     margins = [] if model.margins is None else ["adapted margins"]
     if key == "copula":
         return ", ".join(["Copula", model.structure, *margins])
-
-    from mixcore.models.em.base import steering_words  # late: the app's first page loads no estimator
-
     if key == "auto":
         parts = [f"Find K: {model.description_.partition(' whose ')[0]}" if is_fitted else "Find K"]
     elif key == "demmd":
@@ -27,6 +27,8 @@ def model_title(model: Any) -> str:
 
 
 def _classes(model: Any, covariance: str) -> str:
+    from mixcore.distributions.registry import FAMILIES
+
     if hasattr(model, "solution_") and model.solution_.model.unmerged.classes.continuous is None:
         return "latent classes"
     return f"{FAMILIES[model.family].name} {covariance}".strip()
