@@ -98,7 +98,7 @@ def read_table(content: bytes, rng: random.Random) -> None:
 
 def open_save(content: bytes, rng: random.Random) -> None:
     saved = load_either(content)
-    for run in saved.runs if isinstance(saved, Project) else ():
+    for run in saved.results if isinstance(saved, Project) else ():
         _ = run.classes
     if not isinstance(saved, Project):
         saved.describe(), saved.predict(saved.sample(3, 0)[0])

@@ -31,8 +31,8 @@ def show_structure_sweep() -> None:
         sizes = range(low, high + 1)
         return sweep(template, dataset.table, sizes, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback)
 
-    if result := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
-        show_sweep_result(result, fits.COPULA.page)
+    if cells := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
+        show_sweep_result(cells, fits.COPULA.page)
     else:
         st.caption("Runs the sampler for each K and each structure, so it takes that many times as long as one fit.")
 
@@ -61,11 +61,11 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 idle = "Press Fit, and each class gets a map of its own."
 choose_view = partial(choose_map, page_map=BY_CLASS)
 stage(fits.COPULA.page, choose_view, traces=["logLikelihood"], idle=idle, pace=140, unit="sweep")
-run = space.settled_run(fits.COPULA.page)
+result = space.settled_result(fits.COPULA.page)
 with st.container():
-    if run:
-        show_fit(run)
-    inside = run.model.correlations_[0].index if run else ()
+    if result:
+        show_fit(result)
+    inside = result.model.correlations_[0].index if result else ()
     if nominal := [str(name) for name, kind in dataset.kinds.items() if kind == "nominal" and name not in inside]:
         st.caption(
             f"Nominal columns have no order, so they stay outside the copula: {literal(', '.join(nominal[:8]))}. "
@@ -78,7 +78,7 @@ views = {
     "Mixing": once_fitted(class_maps.show_mixing),
     "Sweep K and structures": lambda _: show_structure_sweep(),
 }
-show_tabs("copula tab", views, run)
+show_tabs("copula tab", views, result)
 
 HOW_IT_WORKS = r"""
 Within class $k$, each row has a hidden Gaussian vector $y \sim \mathcal{N}(0, \Gamma_k)$, and each column is one of

@@ -21,7 +21,7 @@ from pages.panels.verdict import (
 )
 from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k, has_shapes
 from pages.runtime.state import workspace
-from pages.ui.remedies import show_run_warnings
+from pages.ui.remedies import show_result_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.text import literal
@@ -30,23 +30,23 @@ from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
 
-def show_stop(run: Result) -> None:
-    ladder = run.model.ladder_
+def show_stop(result: Result) -> None:
+    ladder = result.model.ladder_
     by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}")
+    result_heading(result, f"{literal(result.label)}: K = {result.model.n_components_}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
-        f"The competition alone stopped at **K = {run.model.n_components_competition_}**. "
+        f"The competition alone stopped at **K = {result.model.n_components_competition_}**. "
         "This is DEM-MD as published: on skewed columns, counts and ratings it often finds too many classes."
     )
 
 
-def show_ladder(run: Result) -> None:
+def show_ladder(result: Result) -> None:
     def choose_point() -> None:
         for point in st.session_state["ladder"].selection.points[:1]:
-            choose_rung(run, point["x"])
+            choose_rung(result, point["x"])
 
-    chart(ladder_figure(run.model.ladder_), "ladder", on_select=choose_point, selection_mode="points")
+    chart(ladder_figure(result.model.ladder_), "ladder", on_select=choose_point, selection_mode="points")
     st.caption(
         "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also penalises "
         "classes that overlap. Hollow points were not fitted to the end. Click a point to make it the result."
@@ -66,7 +66,7 @@ def expert_settings() -> None:
 
 st.title("Find K", anchor=False)
 table_line()
-run = space.settled_run(FIND_K.page)
+result = space.settled_result(FIND_K.page)
 with st.container(horizontal=True, vertical_alignment="center"):
     families = FIND_K.option("family").choices or {}
     if has_shapes(FIND_K):
@@ -82,37 +82,37 @@ with st.container(horizontal=True, vertical_alignment="center"):
     fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
-    if run:
-        offer_repeats(run)
+    if result:
+        offer_repeats(result)
 show_steering(settings)
 
-verdict = run.verdict if run else None
+verdict = result.verdict if result else None
 with st.container():
-    if run and verdict:
-        show_verdict(run)
-        offer_beyond(run)
-    elif run and run.model.solution_.is_unfinished:
-        result_heading(run, f"{literal(run.label)}: K = {run.model.n_components_}, unfinished")
-    elif run:
-        show_stop(run)
+    if result and verdict:
+        show_verdict(result)
+        offer_beyond(result)
+    elif result and result.model.solution_.is_unfinished:
+        result_heading(result, f"{literal(result.label)}: K = {result.model.n_components_}, unfinished")
+    elif result:
+        show_stop(result)
     elif space.first_verdict and space.current_attempt(FIND_K.page):
         show_first_verdict(space.first_verdict)
-    if run:
-        show_run_warnings(run, 2)
+    if result:
+        show_result_warnings(result, 2)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
 with st.container():
-    if run and verdict:
-        show_axes(run)
-        show_gaps(run)
-        show_shortlist(run)
-        show_tree(run)
-        show_folded("The numbers behind the verdict", show_evidence, run)
-        title, n_ties = "How each column is modelled", len(run.model.ties_)
+    if result and verdict:
+        show_axes(result)
+        show_gaps(result)
+        show_shortlist(result)
+        show_tree(result)
+        show_folded("The numbers behind the verdict", show_evidence, result)
+        title, n_ties = "How each column is modelled", len(result.model.ties_)
         ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
-        show_folded(title + ties, show_margins, run, title)
-    elif run and not run.model.solution_.is_unfinished:
-        show_rungs(run)
-        show_ladder(run)
+        show_folded(title + ties, show_margins, result, title)
+    elif result and not result.model.solution_.is_unfinished:
+        show_rungs(result)
+        show_ladder(result)
 
 HOW_IT_WORKS = r"""
 Each class has its own distribution for the continuous columns, and its own frequencies or rates for the others:

@@ -57,13 +57,13 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         expert_settings()
 
 stage(fits.FIXED_K.page, choose_map, traces=["logLikelihood"], idle="Press Fit to start.", pace=220)
-run = space.settled_run(fits.FIXED_K.page)
+result = space.settled_result(fits.FIXED_K.page)
 with st.container():
-    if run:
-        show_fit(run)
-        uncertainty.show_outliers(run)
-        if run.model.margins is not None:
-            margins.show_margins(run)
+    if result:
+        show_fit(result)
+        uncertainty.show_outliers(result)
+        if result.model.margins is not None:
+            margins.show_margins(result)
 
 views = {
     "Sweep K and models": lambda _: choosing_k.show_sweep(),
@@ -74,7 +74,7 @@ views = {
 }
 if not fits.has_shapes(fits.FIXED_K):
     del views["The covariance models"]
-show_tabs("fixed k tab", views, run)
+show_tabs("fixed k tab", views, result)
 
 HOW_IT_WORKS = r"""
 EM repeats two steps, and neither can lower the likelihood, once its weak prior is counted. The **E-step** shares

@@ -53,28 +53,28 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.popover("Expert settings"):
         expert_settings(architecture)
 
-run = space.settled_run(fits.LATENT.page)
+result = space.settled_result(fits.LATENT.page)
 idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
-is_kept = run and run.model.keep == "silhouette" and not space.current_attempt(fits.LATENT.page)
-kept = run.model.kept_iteration_ if run and is_kept else None
+is_kept = result and result.model.keep == "silhouette" and not space.current_attempt(fits.LATENT.page)
+kept = result.model.kept_iteration_ if result and is_kept else None
 stage(fits.LATENT.page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
 with st.container():
-    if run:
-        show_fit(run)
-        model = run.model
+    if result:
+        show_fit(result)
+        model = result.model
         if not np.isnan(model.silhouette_):
             note = f"The silhouette is {model.silhouette_:.2f}: near 0 the classes run into each other, and above 0.5 "
             note += "they stand well apart."
             if model.keep == "silhouette":
                 note += f" Iteration {model.kept_iteration_} was kept, as it parts the rows best."
             st.caption(note)
-        rows_button(run)
+        rows_button(result)
 
 views = {
     "What the axes mean": once_fitted(latent_axes.show_meanings),
     "K = 2, 3 and 4 side by side": lambda _: latent_axes.show_side_by_side(),
 }
-show_tabs("latent tab", views, run)
+show_tabs("latent tab", views, result)
 
 HOW_IT_WORKS = r"""
 Each row has a few hidden numbers $z^{(1)}$, and each column depends on those alone, through a **link** that suits its

@@ -21,7 +21,7 @@ class Project:
     """One table and the runs on it."""
 
     dataset: Dataset
-    runs: tuple[Result, ...]
+    results: tuple[Result, ...]
     selected: int | None  # the number of the run that is the result
 
 
@@ -47,21 +47,27 @@ def model_bytes(model: MixtureEstimator) -> bytes:
 
 
 def project_bytes(project: Project) -> bytes:
-    return _bytes("project", {"dataset": project.dataset, "runs": project.runs, "selected": project.selected})
+    return _bytes("project", {"dataset": project.dataset, "runs": project.results, "selected": project.selected})
 
 
 def load_project(source: Place | bytes) -> Project:
     with _explained():
         content = _content(source, "project")
         project = Project(content["dataset"], content["runs"], content["selected"])
-        for run in project.runs:
-            _try_out(run.model)
-            if len(run.model.labels_) != len(run.dataset.table) or len(run.class_names) != run.model.n_components_:
+        for result in project.results:
+            _try_out(result.model)
+            if (
+                len(result.model.labels_) != len(result.dataset.table)
+                or len(result.class_names) != result.model.n_components_
+            ):
                 raise ValueError("a run does not match its table")
-            if run.notes.reference not in range(run.model.n_components_):
+            if result.notes.reference not in range(result.model.n_components_):
                 raise ValueError("a run's notes name a class that it lacks")
-            _ = run.classes
-        if project.selected not in [None, *(run.number for run in project.runs)] or not project.dataset.table.size:
+            _ = result.classes
+        if (
+            project.selected not in [None, *(result.number for result in project.results)]
+            or not project.dataset.table.size
+        ):
             raise ValueError("a part is missing")
     return project
 

@@ -27,8 +27,8 @@ class Entry(NamedTuple):
 
     path: Path
     title: str
-    n_runs: int | None  # None if it has some, and the release that kept it did not count them
-    last_number: int  # that a run on its table was given, though that run may be deleted
+    n_results: int | None  # None if it has some, and the release that kept it did not count them
+    last_number: int  # that a result on its table was given, though that result may be deleted
     modified: float
     size: int
 
@@ -36,9 +36,9 @@ class Entry(NamedTuple):
     def at(cls, path: Path) -> "Entry":
         key, _, title = path.stem.partition(" ")
         counts = [int(part) for part in key.split("-")[1:] if part.isdecimal()]  # earlier releases wrote fewer
-        n_runs = counts[0] if counts else None if key.startswith("r") else 0
+        n_results = counts[0] if counts else None if key.startswith("r") else 0
         status = path.stat()
-        return cls(path, _plain(title), n_runs, max(counts, default=0), status.st_mtime, status.st_size)
+        return cls(path, _plain(title), n_results, max(counts, default=0), status.st_mtime, status.st_size)
 
     def has_title(self, title: str) -> bool:
         return self.title == _plain(title)
@@ -62,7 +62,7 @@ class Shelf:
         return sorted(entries, key=lambda entry: -entry.modified)
 
     def put(
-        self, owner: str, title: str, content: bytes, n_runs: int, last_number: int, replacing: Sequence[Entry] = ()
+        self, owner: str, title: str, content: bytes, n_results: int, last_number: int, replacing: Sequence[Entry] = ()
     ) -> Entry:
         """An entry that someone else has changed in the meantime is not replaced: both are kept."""
         replaced = {entry.path for entry in replacing}
@@ -73,7 +73,7 @@ class Shelf:
             for folder in (self.root, self.folder(owner)):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
                 folder.chmod(0o700)
-            path = folder / f"{uuid4().hex[:12]}-{n_runs:d}-{last_number:d} {_plain(title)}.mixcore"
+            path = folder / f"{uuid4().hex[:12]}-{n_results:d}-{last_number:d} {_plain(title)}.mixcore"
             write_atomically(path, content, 0o600)
             entry = Entry.at(path)
         except OSError as error:

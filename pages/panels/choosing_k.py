@@ -31,14 +31,14 @@ def show_sweep() -> None:
         table, weights = dataset.table, dataset.weights
         return sweep(template, table, sizes, models, sample_weight=weights, n_jobs=n_jobs, callback=callback), template
 
-    result = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
-    if result is None:
+    outcome = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
+    if outcome is None:
         note = "Fits each K with each covariance model, using the family and the expert settings above."
         if fits.starts_from_labels():
             note += " A start from the label column suits only one K, so the default start takes its place here."
         st.caption(note)
         return
-    cells, swept = result
+    cells, swept = outcome
     settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
     if settings != template.get_params():
         title = model_title(EMMD(**settings | {"covariance": "models"}))
@@ -63,14 +63,14 @@ def show_ratio_test() -> None:
         options: dict[str, Any] = {"n_replicates": n_replicates, "sample_weight": dataset.weights, "n_jobs": n_jobs}
         return likelihood_ratio_test(template, dataset.table, callback=callback, **options), template
 
-    result = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
+    outcome = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
     st.caption(
         "For K = 1, 2, … the gain from one more class is compared with the gains on tables simulated with only K. "
         "A p-value of 0.05 or less says that K is too few. It trusts the family: skew or ties also reject K."
     )
-    if result is None:
+    if outcome is None:
         return
-    table, tested = result
+    table, tested = outcome
     show_warnings(table.attrs["warnings"])
     if size := table.attrs["n_components"]:
         st.markdown(f"For {model_title(tested)}, the first K that stands is **K = {size}**.")

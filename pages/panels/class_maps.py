@@ -1,4 +1,4 @@
-"""The Copula maps page's views of a fitted run."""
+"""The Copula maps page's views of a fitted result."""
 
 import streamlit as st
 
@@ -22,40 +22,40 @@ _ARROWS = (
 )
 
 
-def _maps(run: Result) -> list[ClassMap]:
-    if len(run.model.correlations_[0]) < 2:
+def _maps(result: Result) -> list[ClassMap]:
+    if len(result.model.correlations_[0]) < 2:
         st.info("The maps need at least two columns that are not nominal. The Clusters page shows the classes.")
         return []
-    return remembered("class maps", run, lambda: run.model.class_maps(run.dataset.shown))
+    return remembered("class maps", result, lambda: result.model.class_maps(result.dataset.shown))
 
 
-def _directions(run: Result) -> Titles:
-    return run.dataset.titles.directed(run.model.solution_.model.schema)
+def _directions(result: Result) -> Titles:
+    return result.dataset.titles.directed(result.model.solution_.model.schema)
 
 
-def show_circles(run: Result) -> None:
-    if not (maps := _maps(run)):
+def show_circles(result: Result) -> None:
+    if not (maps := _maps(result)):
         return
-    titles = _directions(run)
-    st.markdown(literal(most_different(run.model.parameters(), run.class_names, titles)))
+    titles = _directions(result)
+    st.markdown(literal(most_different(result.model.parameters(), result.class_names, titles)))
     for first in range(0, len(maps), 2):
         for label, column in zip(range(first, len(maps)), st.columns(2), strict=False):
             with column:
-                st.markdown(f"**{literal(run.class_names[label])}**")
+                st.markdown(f"**{literal(result.class_names[label])}**")
                 across, up = maps[label].explained.index[:2]
-                colour = class_colour(label, run.colours)
+                colour = class_colour(label, result.colours)
                 chart(copula.circle_figure(maps[label], across, up, colour, titles, 340), f"circle {label}")
     st.caption(
         _ARROWS + " Each class has its own axes, so compare the angles between arrows, and not where they point."
     )
 
 
-def show_one_class(run: Result) -> None:
-    dataset, model = run.dataset, run.model
-    if not (maps := _maps(run)):
+def show_one_class(result: Result) -> None:
+    dataset, model = result.dataset, result.model
+    if not (maps := _maps(result)):
         return
-    titles = [*map(literal, run.class_names)]
-    names, key = list(maps[0].explained.index), f"run {run.key}"
+    titles = [*map(literal, result.class_names)]
+    names, key = list(maps[0].explained.index), f"result {result.key}"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = st.segmented_control(
             "Class",
@@ -73,8 +73,8 @@ def show_one_class(run: Result) -> None:
 
     left, right = st.columns(2)
     with left:
-        axes = [class_axis(class_map, name, _directions(run)) for name in (across, up)]
-        figure = copula.rows_figure(axes, labels, run.class_names, hover_texts(dataset), colours=run.colours)
+        axes = [class_axis(class_map, name, _directions(result)) for name in (across, up)]
+        figure = copula.rows_figure(axes, labels, result.class_names, hover_texts(dataset), colours=result.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
@@ -83,7 +83,7 @@ def show_one_class(run: Result) -> None:
         )
     with right:
         chart(
-            copula.circle_figure(class_map, across, up, class_colour(label, run.colours), _directions(run)),
+            copula.circle_figure(class_map, across, up, class_colour(label, result.colours), _directions(result)),
             "circle",
         )
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
@@ -95,18 +95,18 @@ def show_one_class(run: Result) -> None:
 
     left, right = st.columns(2)
     with left:
-        chart(correlation_figure(model.correlations_[label], _directions(run)), "correlations")
+        chart(correlation_figure(model.correlations_[label], _directions(result)), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
-        columns = sorted(run.kinds, key=lambda name: name not in class_map.loadings.index)
+        columns = sorted(result.kinds, key=lambda name: name not in class_map.loadings.index)
         name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
-        chart(column_figure(run, name, run.class_names), "margins")
+        chart(column_figure(result, name, result.class_names), "margins")
         margin = literal(model.margins_.loc[name, "description"])
         st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
 
 
-def show_mixing(run: Result) -> None:
-    model = run.model
+def show_mixing(result: Result) -> None:
+    model = result.model
     if model.solution_.is_unfinished:
         st.caption("The chains were stopped, so nothing is known of their mixing. Fit again, and let them finish.")
         return
@@ -117,7 +117,7 @@ def show_mixing(run: Result) -> None:
         f"{table['effective_size'].min():,.0f}, after {model.n_iter_:,} sweeps."
     )
     left, right = st.columns([5, 2])
-    shown, ends = readable_parameters(table), _directions(run).ends
+    shown, ends = readable_parameters(table), _directions(result).ends
     for key in ("column", "detail"):
         directed = [f"{name}{ends.get(name, '')}" for name in table[key]]
         shown[key] = shown[key].astype(object).mask(table["parameter"] == "correlation", directed)

@@ -57,10 +57,10 @@ class ClassesView(MapView):
         }
 
 
-def _view(dataset: Dataset, run: Result | None) -> ClassesView:
-    headings = run.class_headings if run else []
-    titles = dataset.titles.directed(run.model.solution_.model.schema if run else dataset.schema)
-    return cached_view("classes", (dataset, run, headings), dataset, lambda: ClassesView(dataset, titles, headings))
+def _view(dataset: Dataset, result: Result | None) -> ClassesView:
+    headings = result.class_headings if result else []
+    titles = dataset.titles.directed(result.model.solution_.model.schema if result else dataset.schema)
+    return cached_view("classes", (dataset, result, headings), dataset, lambda: ClassesView(dataset, titles, headings))
 
 
 BY_CLASS = PageMap(

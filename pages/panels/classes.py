@@ -27,8 +27,8 @@ ROW_NOTES = {
 }
 
 
-def show_profile(run: Result) -> None:
-    profiles, figure = run.profiles, st.container(key="panels")
+def show_profile(result: Result) -> None:
+    profiles, figure = result.profiles, st.container(key="panels")
     with st.container(horizontal=True, gap="medium"):
         is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
         is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
@@ -42,32 +42,34 @@ def show_profile(run: Result) -> None:
         + " Point at one for its mean or share in your units"
         + ("; a rating also has the share of its top two answers." if has_top else ".")
     )
-    places, headings = {name: place for place, name in enumerate(run.kinds)}, run.class_headings
+    places, headings = {name: place for place, name in enumerate(result.kinds)}, result.class_headings
     shown = sorted(profiles[:n_shown], key=lambda profile: places[profile.name] * is_in_order)
-    draw = partial(overlay_figure if is_overlaid else profile_figure, shown, headings, run.dataset.titles, run.colours)
+    draw = partial(
+        overlay_figure if is_overlaid else profile_figure, shown, headings, result.dataset.titles, result.colours
+    )
     with figure:
-        chart(remembered("profile", (run, headings, shown, is_overlaid), draw), "profiles")
+        chart(remembered("profile", (result, headings, shown, is_overlaid), draw), "profiles")
 
 
-def show_cards(run: Result) -> None:
+def show_cards(result: Result) -> None:
     def rename(index: int, name: str) -> None:
         try:
-            run.rename(index, name)
+            result.rename(index, name)
         except InputError as error:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    size = run.model.n_components_
-    weighted = "" if run.dataset.weights is None else ", weighted"
+    size = result.model.n_components_
+    weighted = "" if result.dataset.weights is None else ", weighted"
     per_row = size if size <= 4 else 3
-    cards = zip(run.classes.itertuples(), rule_texts(run), strict=True)
+    cards = zip(result.classes.itertuples(), rule_texts(result), strict=True)
     for index, (line, (rule, how_good)) in enumerate(cards):
         if index % per_row == 0:
             places = st.columns(max(per_row, 2))
         with places[index % per_row].container(border=True, height="stretch", gap="xsmall"):
             with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
                 st.html(
-                    f'<span style="color: {class_colour(index, run.colours)}; font-size: 1.6rem">●</span>',
+                    f'<span style="color: {class_colour(index, result.colours)}; font-size: 1.6rem">●</span>',
                     width=24,
                 )
                 bound(
@@ -75,56 +77,59 @@ def show_cards(run: Result) -> None:
                     f"Name of {class_name(index)}",
                     line.name,
                     partial(rename, index),
-                    scope=f"run {run.number} {st.session_state.get('n_refused')}",
+                    scope=f"result {result.number} {st.session_state.get('n_refused')}",
                     label_visibility="collapsed",
                     max_chars=MAX_NAME_LENGTH,
                 )
-            if index not in run.names:
-                st.caption(f"Suggested name: *{literal(run.suggested_names[index])}*")
+            if index not in result.names:
+                st.caption(f"Suggested name: *{literal(result.suggested_names[index])}*")
             st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted}).** {literal(line.description)}")
             if size > 1:
                 st.markdown(f"**Rule:** {literal(rule)}.")
                 st.caption(how_good)
             note = {"placeholder": "Your note, for the report", "label_visibility": "collapsed", "max_chars": 600}
-            write = partial(run.notes.write, index)
+            write = partial(result.notes.write, index)
             bound(
                 st.text_input,
                 f"Note on {class_name(index)}",
-                run.notes.classes.get(index, ""),
+                result.notes.classes.get(index, ""),
                 write,
                 None,
-                str(run.number),
+                str(result.number),
                 **note,
             )
     with st.container(horizontal=True, vertical_alignment="center"):
         about = "For the classes that you have not named. Type over a name to change it everywhere."
         st.button(
-            "Use the suggested names", on_click=run.take_suggested_names, disabled=len(run.names) == size, help=about
+            "Use the suggested names",
+            on_click=result.take_suggested_names,
+            disabled=len(result.names) == size,
+            help=about,
         )
-        offer_edits(run)
-        n_rows, n_unsure = len(run.dataset.table), int((run.probabilities.max(axis=1) < SURE).sum())
+        offer_edits(result)
+        n_rows, n_unsure = len(result.dataset.table), int((result.probabilities.max(axis=1) < SURE).sum())
         unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}." * bool(n_unsure)
         st.caption(COUNTING_NOTE + unsure)
 
 
-def show_columns(run: Result) -> None:
-    found, titles, enough = run, run.dataset.titles, st.container()
+def show_columns(result: Result) -> None:
+    found, titles, enough = result, result.dataset.titles, st.container()
     if ratings := [profile for profile in found.profiles if profile.is_rating][:_N_MOST]:
-        chart(ratings_figure(ratings, run.class_headings, titles), "ratings")
+        chart(ratings_figure(ratings, result.class_headings, titles), "ratings")
         st.caption(
             "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."
         )
     name = st.selectbox("Column", found.ranking.index.tolist(), format_func=titles.short, width=360)
-    chart(column_figure(found, name, run.class_names), "column")
+    chart(column_figure(found, name, result.class_names), "column")
     st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
     with enough, st.spinner("Looking for the fewest columns that give the same classes"):
-        st.markdown(literal(fewest_text(run)))
+        st.markdown(literal(fewest_text(result)))
 
 
-def show_telling_rows(run: Result) -> None:
-    for title, positions in remembered("telling rows", run, lambda: telling_rows(run)).items():
+def show_telling_rows(result: Result) -> None:
+    for title, positions in remembered("telling rows", result, lambda: telling_rows(result)).items():
         st.markdown(f"**{title.capitalize()}.** {ROW_NOTES[title]}")
         if len(positions):
-            show_rows(listed_rows(run, positions))
+            show_rows(listed_rows(result, positions))
         else:
             st.caption(f"None: every row's class has a probability of {SURE:.0%} or more.")

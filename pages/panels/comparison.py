@@ -1,4 +1,4 @@
-"""The Compare page's panels: all runs together, flows between partitions, and known labels."""
+"""The Compare page's panels: all results together, flows between partitions, and known labels."""
 
 from typing import Any
 
@@ -28,9 +28,9 @@ def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
 
 def _partitions(space: Workspace) -> list[Partition]:
     """Of the current table's rows, with the result first."""
-    runs = sorted(space.runs_on(space.dataset)[0], key=lambda run: run.number != space.selected)
-    of_runs = [Partition.of_result(run) for run in runs if run.dataset.has_rows_of(space.dataset)]
-    return of_runs + [partition for partition, _ in _baselines(space)]
+    results = sorted(space.results_on(space.dataset)[0], key=lambda result: result.number != space.selected)
+    of_results = [Partition.of_result(result) for result in results if result.dataset.has_rows_of(space.dataset)]
+    return of_results + [partition for partition, _ in _baselines(space)]
 
 
 def _truth(space: Workspace) -> pd.Series | None:
@@ -43,7 +43,7 @@ def _sample_note(space: Workspace) -> str:
     return f" A random {n_shown:,} rows are used." if n_shown < len(space.dataset.table) else ""
 
 
-def show_runs(space: Workspace) -> None:
+def show_results(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
     usual = space.result.model.n_components_ if space.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -77,9 +77,11 @@ def show_runs(space: Workspace) -> None:
         | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
         for one, width in _baselines(space)
     ]
-    runs = sorted(space.runs_on(dataset)[0], key=lambda run: (not run.notes.is_starred, -run.number))
-    subject = [(run, run.model, run.annotations) for run in runs], dataset, outcome
-    table = pd.concat([remembered("runs", subject, lambda: runs_table(runs, dataset, outcome)), pd.DataFrame(lines)])
+    results = sorted(space.results_on(dataset)[0], key=lambda result: (not result.notes.is_starred, -result.number))
+    subject = [(result, result.model, result.annotations) for result in results], dataset, outcome
+    table = pd.concat(
+        [remembered("results", subject, lambda: runs_table(results, dataset, outcome)), pd.DataFrame(lines)]
+    )
     if table.empty:
         listing.caption("Every fit of this table, on any page, is listed here.")
         return
@@ -128,11 +130,11 @@ def show_labels(space: Workspace) -> None:
         st.caption("Choose a label column on the Data page and fit a model, and they are compared here.")
         return
     title = st.selectbox("Partition", partitions, width=240)
-    runs = {run.label: run for run in space.runs_on(space.dataset)[0]}
-    if title in runs and has_seen_labels(runs[title], space.dataset):
+    results = {result.label: result for result in space.results_on(space.dataset)[0]}
+    if title in results and has_seen_labels(results[title], space.dataset):
         st.warning("This result was fitted with the label column, so its agreement proves nothing. Fit it again.")
-    labels = runs[title].model.labels_ if title in runs else partitions[title].labels
-    truth = truth if title in runs else truth.iloc[space.dataset.shown_positions]
+    labels = results[title].model.labels_ if title in results else partitions[title].labels
+    truth = truth if title in results else truth.iloc[space.dataset.shown_positions]
     counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
     st.dataframe(counts.T.groupby(level=0, sort=False).sum().T, width="content")  # the labels 1 and "1" read the same
     st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))

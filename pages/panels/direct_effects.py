@@ -14,11 +14,11 @@ from pages.ui.choices import change
 _MOST_OFFERED = 50
 
 
-def edit_direct_effects(run: Result) -> None:
+def edit_direct_effects(result: Result) -> None:
     space = workspace()
-    present, phrase = run.model.direct_effects_, run.dataset.titles.phrase
-    levelled = {column.name for column in run.model.solution_.model.schema.categorical}
-    names, values = list(run.residuals.index), np.nan_to_num(run.residuals.to_numpy())
+    present, phrase = result.model.direct_effects_, result.dataset.titles.phrase
+    levelled = {column.name for column in result.model.solution_.model.schema.categorical}
+    names, values = list(result.residuals.index), np.nan_to_num(result.residuals.to_numpy())
     residuals = {
         pair: values[first, second]
         for first, second in combinations(range(len(names)), 2)
@@ -33,7 +33,7 @@ def edit_direct_effects(run: Result) -> None:
         pair, earlier = st.session_state[key], space.dataset.direct_effects
         chosen = {other: wanted for other, wanted in earlier.items() if other != pair[::-1]} | {pair: is_wanted}
         change(f"{'added' if is_wanted else 'removed'} a direct effect", direct_effects=chosen)
-        fits.refit(run, {"direct_effects": fits.chosen_links()})
+        fits.refit(result, {"direct_effects": fits.chosen_links()})
 
     if not (offered or present):
         return
@@ -44,6 +44,6 @@ def edit_direct_effects(run: Result) -> None:
             (present, f"Direct effects in this model ({len(present)})", "Remove, and fit again", False),
         ):
             if pairs:
-                key = f"{action} {run.number} {run.model.n_components_}"
+                key = f"{action} {result.number} {result.model.n_components_}"
                 st.selectbox(label, pairs, format_func=words, key=key, width=340)
                 st.button(action, on_click=wish, args=(key, is_wanted), disabled=space.is_busy)

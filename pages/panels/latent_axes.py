@@ -25,13 +25,13 @@ _SIZES = (2, 3, 4)
 _MAX_LINES = 18
 
 
-def show_meanings(run: Result) -> None:
-    result = run.frames[-1]
-    layer = st.session_state.get(f"latent layer {run.dataset.key}")
-    layer = layer if layer in result.coordinates else default_layer(result)
-    short = run.dataset.titles.short
-    kinds: dict[Any, str] = {short(name): kind for name, kind in run.model.kinds_.items()}
-    correlations = axis_correlations(run.dataset.shown.rename(columns=short), kinds, result.coordinates[layer])
+def show_meanings(result: Result) -> None:
+    frame = result.frames[-1]
+    layer = st.session_state.get(f"latent layer {result.dataset.key}")
+    layer = layer if layer in frame.coordinates else default_layer(frame)
+    short = result.dataset.titles.short
+    kinds: dict[Any, str] = {short(name): kind for name, kind in result.model.kinds_.items()}
+    correlations = axis_correlations(result.dataset.shown.rename(columns=short), kinds, frame.coordinates[layer])
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")
@@ -60,15 +60,15 @@ def show_side_by_side() -> None:
             recordings.append(Recording(dataset.shown, 1))
             model = MDGMM().set_params(**settings | {"n_components": size})
             models.append(model.fit(dataset.table, sample_weight=dataset.weights, callback=watch))
-        results = [recording.frames[-1] for recording in recordings]
-        maps = aligned([frame.coordinates[default_layer(frame)] for frame in results], ends_in_place=False)
+        frames = [recording.frames[-1] for recording in recordings]
+        maps = aligned([frame.coordinates[default_layer(frame)] for frame in frames], ends_in_place=False)
         return list(zip(models, maps, recordings, strict=True))
 
     def is_current(subject: Any) -> bool:
         return subject[0].fits_like(dataset) and subject[1] == settings
 
-    results = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
-    for (model, points, recording), column in zip(results or (), st.columns(len(_SIZES)), strict=False):
+    fitted = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
+    for (model, points, recording), column in zip(fitted or (), st.columns(len(_SIZES)), strict=False):
         with column:
             size = model.n_components_
             width = "none" if np.isnan(model.silhouette_) else f"{model.silhouette_:.2f}"

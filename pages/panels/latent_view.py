@@ -23,10 +23,10 @@ def layer_title(name: str) -> str:
     return titles.get(chain, f"{chain.capitalize()} head, layer {depth}")
 
 
-def choose_view(dataset: Dataset, run: Result | None, frames: Sequence[Frame]) -> LatentView:
+def choose_view(dataset: Dataset, result: Result | None, frames: Sequence[Frame]) -> LatentView:
     sizes = {name: points.shape[1] for name, points in frames[-1].coordinates.items()} if frames else {}
     layers = sorted(sizes, key=lambda name: name != default_layer(frames[-1]))
-    deeper = run.model.solution_.model.architecture.clustering_nodes[1:] if run else []
+    deeper = result.model.solution_.model.architecture.clustering_nodes[1:] if result else []
     options: list[Any] = [_BY_CLASS, *(f"The partition of {node.name}" for node in deeper)]
     options += [(name,) for name in dict.fromkeys([dataset.label_column, *dataset.kinds]) if name is not None]
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -71,8 +71,8 @@ def choose_view(dataset: Dataset, run: Result | None, frames: Sequence[Frame]) -
         colours = None
         if isinstance(colour, tuple):
             colours = column_colours(dataset.shown[colour[0]], dataset.kinds[colour[0]])
-        elif colour != _BY_CLASS and run:
-            labels = run.model.partitions(dataset.shown)[colour.removeprefix("The partition of ")]
+        elif colour != _BY_CLASS and result:
+            labels = result.model.partitions(dataset.shown)[colour.removeprefix("The partition of ")]
             colours = column_colours(labels + 1, "nominal")
         return LatentView(dataset, layer, axes, colours)
 
@@ -83,4 +83,4 @@ def choose_view(dataset: Dataset, run: Result | None, frames: Sequence[Frame]) -
         f"The model draws rows towards their class, so only a clear gap shows a real group. {how}; "
         f"double-click to reset.{flat}{sample_note(dataset)}"
     )
-    return cached_view("latent", (dataset, layer, axes, colour, run), dataset, build)
+    return cached_view("latent", (dataset, layer, axes, colour, result), dataset, build)

@@ -17,32 +17,32 @@ from pages.ui.text import in_page_words
 from pages.ui.widgets import remembered
 
 
-def _choices(run: Result, name: Hashable) -> list[str]:
-    encoded = encode_table(run.dataset.table[[name]], {name: run.model.kinds_[name]})
+def _choices(result: Result, name: Hashable) -> list[str]:
+    encoded = encode_table(result.dataset.table[[name]], {name: result.model.kinds_[name]})
     return possible_margins(encoded, encoded.schema.columns[0])
 
 
-def show_margins(run: Result) -> None:
-    margins, chosen = run.model.margins_, run.model.margins if isinstance(run.model.margins, Mapping) else {}
-    schema = run.model.solution_.model.schema
-    show_ties(schema.redundancies, lambda: refit(run, {}))
+def show_margins(result: Result) -> None:
+    margins, chosen = result.model.margins_, result.model.margins if isinstance(result.model.margins, Mapping) else {}
+    schema = result.model.solution_.model.schema
+    show_ties(schema.redundancies, lambda: refit(result, {}))
     lines = {
         "column": margins.index.map(str),
         "within a class, it is": margins["description"].to_numpy(),
-        "parts the classes": (~margins["idle"] & (run.model.n_components_ > 1)).to_numpy(),
+        "parts the classes": (~margins["idle"] & (result.model.n_components_ > 1)).to_numpy(),
         "why": margins["reason"].map(in_page_words).to_numpy(),
     }
     st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [name for name in margins.index if name in schema.positions] or list(margins.index)
-        name = st.selectbox("Change a column", names, key=f"margin column {run.dataset.key}", width=240)
-        choices = remembered("margins", (run.dataset, name), lambda: _choices(run, name))
+        name = st.selectbox("Change a column", names, key=f"margin column {result.dataset.key}", width=240)
+        choices = remembered("margins", (result.dataset, name), lambda: _choices(result, name))
         index = choices.index(chosen[name]) if chosen.get(name) in choices else 0
-        key = f"margin {run.number} {name}"
+        key = f"margin {result.number} {name}"
         st.selectbox("Model it as", choices, index, MARGIN_WORDS.__getitem__, key=key, width=520)
 
         def apply() -> None:
             change(f"modelled {name} otherwise", margins={**chosen, name: st.session_state[key]})
-            refit(run, {"margins": chosen_margins()})
+            refit(result, {"margins": chosen_margins()})
 
         st.button("Fit again", on_click=apply, disabled=workspace().is_busy)

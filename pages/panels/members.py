@@ -32,17 +32,23 @@ from pages.ui.widgets import chart, remembered, show_table, show_warnings
 _MOST_CHOICES, _MOST_LEVELS = 12, 40
 
 
-def _choose_reference(run: Result) -> None:
-    choose, names = partial(setattr, run.notes, "reference"), run.class_names
+def _choose_reference(result: Result) -> None:
+    choose, names = partial(setattr, result.notes, "reference"), result.class_names
     if len(names) > 1:
         options = {"format_func": names.__getitem__, "width": 200}
         bound(
-            st.selectbox, "Reference class", run.notes.reference, choose, range(len(names)), str(run.number), **options
+            st.selectbox,
+            "Reference class",
+            result.notes.reference,
+            choose,
+            range(len(names)),
+            str(result.number),
+            **options,
         )
 
 
-def _choose_questions(run: Result) -> None:
-    dataset, titles, key = run.dataset, run.dataset.titles, scope(workspace().dataset)
+def _choose_questions(result: Result) -> None:
+    dataset, titles, key = result.dataset, result.dataset.titles, scope(workspace().dataset)
     predictors = [name for name in dataset.profile_columns if name in dataset.predictors]
     with st.container(horizontal=True):
         bound(
@@ -58,7 +64,7 @@ def _choose_questions(run: Result) -> None:
             width=380,
         )
         if predictors and not dataset.covariates:
-            _choose_reference(run)
+            _choose_reference(result)
         for name, kind in list(dataset.profile_kinds.items())[:_MOST_CHOICES]:
             levels = [*map(level_text, ordered_codes(dataset.shown[name])[1])] if kind in ("binary", "nominal") else []
             if 1 < len(levels) <= _MOST_LEVELS:
@@ -72,80 +78,82 @@ def _show_level(name: Hashable, level: str) -> None:
     change(f"changed the level of {name}", shown_levels={**workspace().dataset.shown_levels, name: level})
 
 
-def show_members(run: Result) -> None:
-    _show_covariates(run)
-    _show_outsiders(run)
-    _show_comparison(run)
+def show_members(result: Result) -> None:
+    _show_covariates(result)
+    _show_outsiders(result)
+    _show_comparison(result)
 
 
-def _show_covariates(run: Result) -> None:
-    if not (shares := run.covariate_shares()):
+def _show_covariates(result: Result) -> None:
+    if not (shares := result.covariate_shares()):
         return
     st.markdown("**The classes along the covariates**")
     for place, (title, table) in enumerate(shares.items()):
         if place % 3 == 0:
             columns = st.columns(max(min(len(shares), 3), 2))
         with columns[place % 3]:
-            chart(shares_figure(table, title, run.class_names, run.colours), f"shares {place}")
+            chart(shares_figure(table, title, result.class_names, result.colours), f"shares {place}")
     st.caption(SHARES_NOTE)
-    if (effects := run.covariate_effects) is not None:
-        _choose_reference(run)
-        show_table(printed_odds(run, effects))
+    if (effects := result.covariate_effects) is not None:
+        _choose_reference(result)
+        show_table(printed_odds(result, effects))
         st.caption(f"{COVARIATE_NOTE} At 1 a column makes no difference.")
         show_warnings(effects.attrs["warnings"])
 
 
-def _show_comparison(run: Result) -> None:
-    dataset, whole = run.dataset, run.model.solution_.model
+def _show_comparison(result: Result) -> None:
+    dataset, whole = result.dataset, result.model.solution_.model
     unfitted = sorted(
-        (name for name in dataset.guesses if name not in run.kinds), key=lambda name: name not in dataset.roles
+        (name for name in dataset.guesses if name not in result.kinds), key=lambda name: name not in dataset.roles
     )
     names = remembered(
         "groups", dataset, lambda: [name for name in unfitted if 1 < dataset.table[name].nunique() <= MOST_GROUPS]
     )
-    if not (names and can_edit(run.model) and run.model.n_components_ > 1 and whole.unmerged is whole):
+    if not (names and can_edit(result.model) and result.model.n_components_ > 1 and whole.unmerged is whole):
         return
     st.markdown("**Do known groups have the same classes?**")
     name = st.selectbox(
         "The groups of", names, format_func=dataset.titles.short, width=260, key=f"groups {dataset.key}"
     )
 
-    if ("groups", name) not in run.studies:
-        study_of(run, ("groups", name), "Compare them", lambda callback: same_classes(run, name, callback))
-    if (table := run.studies.get(("groups", name))) is not None:
+    if ("groups", name) not in result.studies:
+        study_of(result, ("groups", name), "Compare them", lambda callback: same_classes(result, name, callback))
+    if (table := result.studies.get(("groups", name))) is not None:
         st.markdown(literal(table.attrs["sentence"]))
         show_table(printed_comparison(table))
         st.caption(COMPARISON_NOTE)
-        shares = pd.DataFrame(table.attrs["shares"]).T.set_axis(run.class_names, axis=1).rename(index=level_text)
+        shares = pd.DataFrame(table.attrs["shares"]).T.set_axis(result.class_names, axis=1).rename(index=level_text)
         show_table(shares.map("{:.0%}".format), hide_index=False)
         st.caption("Each group's shares of the classes, under other sizes.")
         show_warnings(table.attrs["warnings"])
 
 
-def _show_outsiders(run: Result) -> None:
-    if not run.dataset.profile_columns:
+def _show_outsiders(result: Result) -> None:
+    if not result.dataset.profile_columns:
         st.markdown(
             "See how the classes differ in columns that had no say in them, such as age, region or churn. Choose those "
             "as **Profile columns** on the Data page. If they were being fitted, then find K again."
         )
         st.page_link("pages/data.py", label="Data", icon=":material/arrow_back:")
         return
-    _choose_questions(run)
-    outsiders = run.outsiders
+    _choose_questions(result)
+    outsiders = result.outsiders
     if outsiders.outcomes is not None:
-        chart(profile_figure(outsiders.profiles, run.class_headings, run.dataset.titles, run.colours), "outcomes")
+        chart(
+            profile_figure(outsiders.profiles, result.class_headings, result.dataset.titles, result.colours), "outcomes"
+        )
         st.caption(
             "Means and shares in the columns that were not fitted, with 95% intervals. They are corrected for the rows "
             "whose class is in doubt, which would otherwise make the classes look more alike (three-step BCH)."
         )
-        show_table(outcome_tests(run))
-        if run.model.n_components_ > 2 and outsiders.pairs:
+        show_table(outcome_tests(result))
+        if result.model.n_components_ > 2 and outsiders.pairs:
             st.markdown("**Which classes differ**")
-            show_table(pair_tests(run), hide_index=False)
+            show_table(pair_tests(result), hide_index=False)
             st.caption(PAIRS_NOTE)
     if outsiders.predictors is not None:
         st.markdown("**Odds of being in each class**")
-        show_table(printed_odds(run, outsiders.predictors))
+        show_table(printed_odds(result, outsiders.predictors))
         st.caption(
             "How many times higher the odds are, with the other columns held equal, and a 95% interval. At 1 the "
             "column makes no difference. They are corrected in the same way (three-step maximum likelihood)."

@@ -79,15 +79,15 @@ def _view(dataset: Dataset, *_: object) -> View:
     return view
 
 
-def _verdict(run: Result, link: LabQuery, error: float) -> None:
-    truth = run.dataset.table[LABEL]
-    scores = label_scores(truth.where(truth != OUTLIER), run.model.labels_)
+def _verdict(result: Result, link: LabQuery, error: float) -> None:
+    truth = result.dataset.table[LABEL]
+    scores = label_scores(truth.where(truth != OUTLIER), result.model.labels_)
     st.markdown(
-        f"{run.title}. The fit has **K = {run.model.n_components_}**, and the truth is {link.k}. "
+        f"{result.title}. The fit has **K = {result.model.n_components_}**, and the truth is {link.k}. "
         f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "
         f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}, where 1 is perfect and 0 is chance."
     )
-    chart(panels_figure(remembered("beside", run, lambda: side_by_side(run))), "beside")
+    chart(panels_figure(remembered("beside", result, lambda: side_by_side(result))), "beside")
     st.caption(
         "k-means is given the true K. It takes every class to be round and of one size, so try imbalance, overlap or "
         "skew to see it part from the mixture."
@@ -125,6 +125,6 @@ def show(link: LabQuery, scope: str) -> LabQuery:
         st.empty()
     idle = "These are the true classes. Press Fit to see what a model makes of them."
     stage(PAGE, _view, space, traces=["k", "logLikelihood"], idle=idle, pace=60)
-    if run := space.settled_run(PAGE):
-        _verdict(run, link, error)
+    if result := space.settled_result(PAGE):
+        _verdict(result, link, error)
     return link

@@ -24,57 +24,57 @@ from pages.ui.text import literal
 from pages.ui.widgets import chart, remembered, show_table
 
 
-def show_review(run: Result) -> None:
-    show_fit_table(run)
-    if run.model.n_components_ > 1:
+def show_review(result: Result) -> None:
+    show_fit_table(result)
+    if result.model.n_components_ > 1:
         st.markdown("**Classification table**")
-        show_table(printed_classification(run), hide_index=False)
+        show_table(printed_classification(result), hide_index=False)
         st.caption("The mean probability of each class among the rows assigned to one. The diagonal should reach 0.8.")
-    if len(run.leading_columns) > 1:
-        show_residuals(run)
+    if len(result.leading_columns) > 1:
+        show_residuals(result)
     st.markdown("**Methods paragraph**")
-    st.code(remembered("methods", (run, run.model), lambda: methods_paragraph(run)), None, wrap_lines=True)
+    st.code(remembered("methods", (result, result.model), lambda: methods_paragraph(result)), None, wrap_lines=True)
 
 
-def show_fit_table(run: Result) -> None:
+def show_fit_table(result: Result) -> None:
     st.markdown("**Fit by number of classes**")
-    table, size = st.container(), run.model.n_components_
+    table, size = st.container(), result.model.n_components_
 
     def request(button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
-        study_of(run, FIT_TABLE, button, work)
+        study_of(result, FIT_TABLE, button, work)
 
-    enumerated = partial(fit_table, run, largest=size + 2)
-    if not (models_by_size(run.model) or len(run.studies.get(FIT_TABLE, ())) > 1):
+    enumerated = partial(fit_table, result, largest=size + 2)
+    if not (models_by_size(result.model) or len(result.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
-        if is_enumerable(run.model):
+        if is_enumerable(result.model):
             request(f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
         else:
-            request(f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(run, sizes, tell))
-    if is_enumerable(run.model):
+            request(f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(result, sizes, tell))
+    if is_enumerable(result.model):
         request("Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
     with table, st.spinner("Fitting every K from several starts"):
-        printed = run.fit_table()
+        printed = result.fit_table()
         show_table(printed_fit(printed, size))
-        st.caption(fit_note(run, printed))
+        st.caption(fit_note(result, printed))
 
 
-def _other_sizes(run: Result, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
-    template, models = clone(run.model), dict[int, Model]()
+def _other_sizes(result: Result, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
+    template, models = clone(result.model), dict[int, Model]()
     if not isinstance(template.get_params().get("init", ""), str):  # a start from labels suits one K
         template.set_params(init="auto")
     for size in sizes:
         template.set_params(n_components=size)
-        template._fit(run.dataset.table, run.dataset.weights, lambda _: count(len(models), len(sizes)))
+        template._fit(result.dataset.table, result.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
-    return fit_table(run, models)
+    return fit_table(result, models)
 
 
-def show_residuals(run: Result) -> None:
-    st.markdown(f"**Bivariate residuals.** {literal(residual_text(run))}")
-    if run.dependent_pairs and not workspace().is_stale(run):
-        offer_dependence(run)
-    chart(residual_figure(run.residuals, run.dataset.titles), "residuals")
-    n_paired, n_fitted = len(run.residuals), len(run.leading_columns)
+def show_residuals(result: Result) -> None:
+    st.markdown(f"**Bivariate residuals.** {literal(residual_text(result))}")
+    if result.dependent_pairs and not workspace().is_stale(result):
+        offer_dependence(result)
+    chart(residual_figure(result.residuals, result.dataset.titles), "residuals")
+    n_paired, n_fitted = len(result.residuals), len(result.leading_columns)
     note = (
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
         "above 4. Dependence that a model misses can pass for extra classes."
@@ -82,22 +82,24 @@ def show_residuals(run: Result) -> None:
     if n_paired < n_fitted:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
     st.caption(note)
-    if "direct_effects" in run.model.get_params() and not (
-        workspace().is_stale(run) or run.model.solution_.is_unfinished
+    if "direct_effects" in result.model.get_params() and not (
+        workspace().is_stale(result) or result.model.solution_.is_unfinished
     ):
-        edit_direct_effects(run)
+        edit_direct_effects(result)
 
 
-def offer_dependence(run: Result) -> None:
+def offer_dependence(result: Result) -> None:
     """A copula cannot join a nominal column of three levels or more, and a latent space can."""
-    worst_pair = run.dependent_pairs[0][:2]
-    profiles = [profile for profile in run.profiles if profile.name in worst_pair]
+    worst_pair = result.dependent_pairs[0][:2]
+    profiles = [profile for profile in result.profiles if profile.name in worst_pair]
     if any(profile.kind == "nominal" and len(profile.levels) > 2 for profile in profiles):
         spec, start, title = fits.LATENT, fits.latent, "a latent space"
     else:
         spec, start, title = fits.COPULA, fits.copula, "a copula"
-    if spec is not spec_of(run.model) and st.button(f"Fit {title}, which allows for it", disabled=workspace().is_busy):
-        st.session_state[fits.widget_key(spec, "followed")] = run.number, run.model.n_components_
-        st.session_state[fits.widget_key(spec, "n_components")] = min(run.model.n_components_, 12)
+    if spec is not spec_of(result.model) and st.button(
+        f"Fit {title}, which allows for it", disabled=workspace().is_busy
+    ):
+        st.session_state[fits.widget_key(spec, "followed")] = result.number, result.model.n_components_
+        st.session_state[fits.widget_key(spec, "n_components")] = min(result.model.n_components_, 12)
         start()
         st.switch_page(f"pages/{spec.page}.py")

@@ -1,4 +1,4 @@
-"""Scoring a file with a run's model, or with a saved one."""
+"""Scoring a file with a result's model, or with a saved one."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,12 +19,12 @@ from pages.ui.widgets import download, remembered, show_rows, show_warnings
 _PREVIEW_ROWS = 200
 
 
-def score_button(run: Result, **options: Any) -> None:
+def score_button(result: Result, **options: Any) -> None:
     """A file to score is read on the Data page, as any other is."""
     if st.button("Score a new file", icon=":material/upload:", **options):
         from mixcore.handover.workbook import named_model  # late, as `preloading` explains
 
-        workspace().saved_model = f"{run.label} of {run.dataset.title}", named_model(run)
+        workspace().saved_model = f"{result.label} of {result.dataset.title}", named_model(result)
         st.switch_page("pages/data.py")
 
 

@@ -54,24 +54,24 @@ def _steer(settings: Settings, share: float) -> None:
         )
 
 
-def _look_beyond(run: Result, names: Sequence[Hashable], has_levels: bool) -> None:
+def _look_beyond(result: Result, names: Sequence[Hashable], has_levels: bool) -> None:
     dataset = workspace().dataset
     numbers = [name for name in names if has_levels and dataset.own_kind(name) in ("continuous", "count", "ignore")]
     kinds = {**dataset.chosen_kinds, **dict.fromkeys(numbers, "nominal")}
     change(f"looked beyond {', '.join(map(str, names))}", adjust_for=(*dataset.adjust_for, *names), chosen_kinds=kinds)
-    refit(run, {})
+    refit(result, {})
 
 
-def offer_beyond(run: Result) -> None:
+def offer_beyond(result: Result) -> None:
     """If the classes are a column, fitted or not, a button looks beyond it."""
-    dataset, restated = run.dataset, run.verdict.restates
+    dataset, restated = result.dataset, result.verdict.restates
     others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
     shown = dataset.shown_positions
-    found = dataset.shown, others, run.model.labels_[shown], run.weights[shown]
-    repeated = remembered("repeated", run, lambda: repeated_column(*found))
+    found = dataset.shown, others, result.model.labels_[shown], result.weights[shown]
+    repeated = remembered("repeated", result, lambda: repeated_column(*found))
     if (name := restated[0] if restated else repeated) is None:
         return
-    ties = run.model.solution_.model.schema.redundancies
+    ties = result.model.solution_.model.schema.redundancies
     merged = {tie.fitted[0].name: tie.given_names(ties) for tie in ties if tie.treatment == MERGED}
     title = literal(dataset.titles.short(name) if name in dataset.guesses else name)
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -82,28 +82,30 @@ def offer_beyond(run: Result) -> None:
             icon=":material/filter_center_focus:",
             help="Let every fitted column shift with it, and find the groups that remain.",
             on_click=_look_beyond,
-            args=(run, merged.get(name, [name]), name == repeated),
+            args=(result, merged.get(name, [name]), name == repeated),
             disabled=workspace().is_busy,
         )
 
 
-def _edit(run: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
+def _edit(result: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
     try:
-        workspace().derive(run, edit(run.model, run.dataset.table, classes, sample_weight=run.dataset.weights))
+        workspace().derive(
+            result, edit(result.model, result.dataset.table, classes, sample_weight=result.dataset.weights)
+        )
     except InputError as error:
         st.toast(literal(in_page_words(str(error))), icon=":material/error:", duration="long")
 
 
-def offer_edits(run: Result) -> None:
-    if not can_edit(run.model) or run.model.solution_.is_unfinished:
+def offer_edits(result: Result) -> None:
+    if not can_edit(result.model) or result.model.solution_.is_unfinished:
         return
-    labels, named = range(run.model.n_components_), run.class_names.__getitem__
-    with st.popover("Merge or split", icon=":material/call_merge:", key=f"edit {run.number}"):
+    labels, named = range(result.model.n_components_), result.class_names.__getitem__
+    with st.popover("Merge or split", icon=":material/call_merge:", key=f"edit {result.number}"):
         st.caption("Either makes a new result, and this one stays.")
-        picked = st.multiselect("Classes to merge", labels, format_func=named, key=f"merge {run.number}")
-        st.button("Merge them", disabled=len(picked) < 2, on_click=_edit, args=(run, merge_classes, picked))
-        label = st.selectbox("Class to split", labels, format_func=named, key=f"split {run.number}")
-        st.button("Split it in two", on_click=_edit, args=(run, split_class, label))
+        picked = st.multiselect("Classes to merge", labels, format_func=named, key=f"merge {result.number}")
+        st.button("Merge them", disabled=len(picked) < 2, on_click=_edit, args=(result, merge_classes, picked))
+        label = st.selectbox("Class to split", labels, format_func=named, key=f"split {result.number}")
+        st.button("Split it in two", on_click=_edit, args=(result, split_class, label))
 
 
 def refuse_known(family: str) -> None:

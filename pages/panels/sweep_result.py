@@ -11,12 +11,12 @@ from pages.ui.widgets import chart, first_datum, lasting, show_warnings
 _WEAK_EVIDENCE = 6
 
 
-def show_sweep_result(result: Sweep, page: str) -> None:
+def show_sweep_result(sweep: Sweep, page: str) -> None:
     criterion = st.selectbox(
         "Criterion", CRITERIA, format_func=CRITERIA.__getitem__, width=460, **lasting(f"criterion {page}")
     )
-    show_warnings(result.warnings(criterion))
-    ranked = result.table.sort_values(criterion, kind="stable")
+    show_warnings(sweep.warnings(criterion))
+    ranked = sweep.table.sort_values(criterion, kind="stable")
     cells = list(ranked.dropna(subset=criterion)[["n_components", "model"]].itertuples(index=False, name=None))
     if not cells:
         return
@@ -27,14 +27,14 @@ def show_sweep_result(result: Sweep, page: str) -> None:
     st.markdown(verdict)
 
     def choose(cell: Cell) -> None:
-        adopt_cell(result.model(*cell), result.call)
+        adopt_cell(sweep.model(*cell), sweep.call)
         st.toast(f"K = {cell[0]}, {cell[1]} is now the result.")
 
     def choose_point() -> None:
         for point in st.session_state["sweep chart"].selection.points[:1]:
             choose((point["x"], first_datum(point)))
 
-    chart(sweep_figure(result.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
+    chart(sweep_figure(sweep.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
     st.caption("Each line is a model, and lower is better. Click a point to make it the result.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = "Cell, from the best down"

@@ -20,23 +20,27 @@ from pages.ui.text import literal
 from pages.ui.widgets import download, remembered, save_project_button
 
 
-def rows_button(run: Result, **options: Any) -> None:
+def rows_button(result: Result, **options: Any) -> None:
     about = "Every original row and column, with its class, the probability of each class, and its coordinates."
-    name = f"{run.dataset.file_stem} classes.csv"
+    name = f"{result.dataset.file_stem} classes.csv"
     download(
-        "Download rows with classes and coordinates", lambda: to_csv(classified_rows(run)), name, help=about, **options
+        "Download rows with classes and coordinates",
+        lambda: to_csv(classified_rows(result)),
+        name,
+        help=about,
+        **options,
     )
 
 
-def _edit_report(run: Result) -> None:
-    notes, key = run.notes, str(run.number)
+def _edit_report(result: Result) -> None:
+    notes, key = result.notes, str(result.number)
 
     def keep_sections(names: list[str]) -> None:
         notes.omitted = tuple(name for name in SECTIONS if name not in names)
 
     left, right = st.columns(2)
     with left:
-        hint = {"placeholder": f"The classes in {run.dataset.title}", "max_chars": 200}
+        hint = {"placeholder": f"The classes in {result.dataset.title}", "max_chars": 200}
         bound(
             st.text_input,
             "Title of the report",
@@ -48,26 +52,26 @@ def _edit_report(run: Result) -> None:
         )
         kept = [name for name in SECTIONS if name not in notes.omitted]
         bound(st.pills, "Its sections", kept, keep_sections, SECTIONS, key, selection_mode="multi")
-    label = f"Your reason for K = {run.model.n_components_}"
+    label = f"Your reason for K = {result.model.n_components_}"
     bound(
         right.text_area, label, notes.reason, partial(setattr, notes, "reason"), None, key, max_chars=3000, height=125
     )
 
 
-def show_downloads(run: Result) -> None:
-    _edit_report(run)
-    stem = run.dataset.file_stem
-    obstacle = remembered("workbook", run, lambda: workbook_obstacle(run.dataset.reading.original))
+def show_downloads(result: Result) -> None:
+    _edit_report(result)
+    stem = result.dataset.file_stem
+    obstacle = remembered("workbook", result, lambda: workbook_obstacle(result.dataset.reading.original))
     sheets = obstacle or "Rows, classes, profile, fit, parameters."
 
     def parameters() -> bytes:
-        return to_csv(readable_parameters(run.model.parameters()))
+        return to_csv(readable_parameters(result.model.parameters()))
 
     offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
-        "Report (HTML)": (lambda: html_report(run), "report.html", "One file that opens offline, and prints."),
-        "Workbook (xlsx)": (lambda: workbook(run), "classes.xlsx", sheets),
+        "Report (HTML)": (lambda: html_report(result), "report.html", "One file that opens offline, and prints."),
+        "Workbook (xlsx)": (lambda: workbook(result), "classes.xlsx", sheets),
         "Parameters (CSV)": (parameters, "parameters.csv", "A line for each parameter of the model."),
-        "Model": (lambda: model_bytes(named_model(run)), "model.mixcore", "Scores new files, here or in Python."),
+        "Model": (lambda: model_bytes(named_model(result)), "model.mixcore", "Scores new files, here or in Python."),
     }
     *places, last = st.columns([1] * len(offers) + [1.7])
     for place, (label, (content, ending, about)) in zip(places, offers.items(), strict=True):
@@ -76,10 +80,10 @@ def show_downloads(run: Result) -> None:
             st.caption(about)
     with last:
         space = workspace()
-        table = space.dataset if space.dataset.is_same_table(run.dataset) else run.dataset
+        table = space.dataset if space.dataset.is_same_table(result.dataset) else result.dataset
         save_project_button(space, table, width="stretch")
         st.caption(f"{literal(table.title)} with its kinds, its results and their names. Open it on the Data page.")
-    score_button(run)
+    score_button(result)
     st.markdown("**The same result in Python**")
-    st.code(snippet(run), "python", height=min(40 + 23 * snippet(run).count("\n"), 420))
-    download("The table that it reads", lambda: run.dataset.file.content, run.dataset.file_name)
+    st.code(snippet(result), "python", height=min(40 + 23 * snippet(result).count("\n"), 420))
+    download("The table that it reads", lambda: result.dataset.file.content, result.dataset.file_name)

@@ -1,4 +1,4 @@
-"""Panels on how sure a run's classes are: intervals, overlap and outliers."""
+"""Panels on how sure a result's classes are: intervals, overlap and outliers."""
 
 import numpy as np
 import pandas as pd
@@ -24,19 +24,19 @@ _MAX_PANELS = 15
 _MAX_LISTED = 1000
 
 
-def show_intervals(run: Result) -> None:
-    if run.model.solution_.is_unfinished:
+def show_intervals(result: Result) -> None:
+    if result.model.solution_.is_unfinished:
         st.caption("Intervals need a fit that has finished.")
         return
-    if (whole := run.model.solution_.model).unmerged is not whole:
+    if (whole := result.model.solution_.model).unmerged is not whole:
         st.caption(
             "A class of several components has no parameters of its own. The profile plot under Classes has intervals."
         )
         return
-    if "low" in (intervals := run.model.parameters()):
-        _show_table(run, intervals, "credible interval from the sampler")
+    if "low" in (intervals := result.model.parameters()):
+        _show_table(result, intervals, "credible interval from the sampler")
         return
-    methods = [name for name in _METHODS if name != "score" or spec_of(run.model).has_standard_errors]
+    methods = [name for name in _METHODS if name != "score" or spec_of(result.model).has_standard_errors]
     with st.container(horizontal=True):
         method = st.selectbox("Method", methods, format_func=_METHODS.__getitem__, width=320, **lasting("intervals"))
         n_replicates = st.number_input(
@@ -45,23 +45,23 @@ def show_intervals(run: Result) -> None:
     n_jobs = n_workers()
 
     def work(callback: TaskCallback) -> pd.DataFrame:
-        model, table, weights = run.model, run.dataset.table, run.dataset.weights
+        model, table, weights = result.model, result.dataset.table, result.dataset.weights
         if method == "score":
             return standard_errors(model, table, sample_weight=weights)
         return bootstrap(model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback)
 
-    study_of(run, INTERVALS, "Compute 95% intervals", work)
-    if (table := run.studies.get(INTERVALS)) is None:
+    study_of(result, INTERVALS, "Compute 95% intervals", work)
+    if (table := result.studies.get(INTERVALS)) is None:
         st.caption("Intervals show how much each class's profile could change with another sample of the same size.")
         return
     show_warnings(table.attrs["warnings"])
     source = f"{table.attrs['n_replicates']:,} replicates" if "n_replicates" in table.attrs else "the scores"
-    _show_table(run, table, f"interval from {source}")
+    _show_table(result, table, f"interval from {source}")
 
 
-def _show_table(run: Result, table: pd.DataFrame, what: str) -> None:
+def _show_table(result: Result, table: pd.DataFrame, what: str) -> None:
     chart(
-        interval_figure(table, list(run.ranking.index[:_MAX_PANELS]), run.class_names, run.colours),
+        interval_figure(table, list(result.ranking.index[:_MAX_PANELS]), result.class_names, result.colours),
         "interval chart",
     )
     st.caption(
@@ -71,28 +71,30 @@ def _show_table(run: Result, table: pd.DataFrame, what: str) -> None:
     download("Download all intervals", lambda: to_csv(readable_parameters(table)), "intervals.csv")
 
 
-def show_overlap(run: Result) -> None:
-    if run.model.n_components_ < 2:
+def show_overlap(result: Result) -> None:
+    if result.model.n_components_ < 2:
         st.caption("With one class there is nothing to overlap.")
         return
-    total, pairs = remembered("overlap", run, lambda: overlap(run.model, 5000))
-    distances = remembered("hellinger", run, lambda: hellinger(run.model, 5000))
+    total, pairs = remembered("overlap", result, lambda: overlap(result.model, 5000))
+    distances = remembered("hellinger", result, lambda: hellinger(result.model, 5000))
     st.markdown(f"If this model is right, about **{total:.1%}** of rows fall in another class's territory.")
     left, right = st.columns(2)
     with left:
-        chart(pairs_figure(pairs, run.class_names, ".1%", darkest=0.08, lightest=0), "overlap chart")
+        chart(pairs_figure(pairs, result.class_names, ".1%", darkest=0.08, lightest=0), "overlap chart")
         st.caption("Overlap: the share of all rows that these two classes would confuse.")
     with right:
-        chart(pairs_figure(distances, run.class_names, ".2f", darkest=0.5, lightest=1), "hellinger chart")
+        chart(pairs_figure(distances, result.class_names, ".2f", darkest=0.5, lightest=1), "hellinger chart")
         st.caption("Hellinger distance: 1 means nothing in common and 0 identical, whatever the classes' sizes.")
 
 
-def show_outliers(run: Result) -> None:
-    if run.outlier_probabilities is None:
+def show_outliers(result: Result) -> None:
+    if result.outlier_probabilities is None:
         return
-    rows = np.flatnonzero(run.model.labels_ < 0)
-    st.markdown(f"**{len(rows):,} of the {len(run.dataset.table):,} rows are flagged as outliers.**")
+    rows = np.flatnonzero(result.model.labels_ < 0)
+    st.markdown(f"**{len(rows):,} of the {len(result.dataset.table):,} rows are flagged as outliers.**")
     if len(rows):
-        show_rows(run.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(run.dataset.row_numbers(rows[:_MAX_LISTED])))
+        show_rows(
+            result.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(result.dataset.row_numbers(rows[:_MAX_LISTED]))
+        )
         more = f" The first {_MAX_LISTED:,} are listed." if len(rows) > _MAX_LISTED else ""
         st.caption(f"They are grey on the map, and marked in the download on the Clusters page.{more}")

@@ -19,19 +19,19 @@ from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import bullets, chart, first_datum, remembered, result_heading, show_table
 
 
-def choose(run: Result, model: MixtureEstimator) -> None:
-    workspace().derive(run, model)
+def choose(result: Result, model: MixtureEstimator) -> None:
+    workspace().derive(result, model)
 
 
-def choose_rung(run: Result, n_components: int) -> None:
-    if n_components != run.model.n_components_:
-        choose(run, run.model.with_components(n_components))
+def choose_rung(result: Result, n_components: int) -> None:
+    if n_components != result.model.n_components_:
+        choose(result, result.model.with_components(n_components))
 
 
-def show_rungs(run: Result) -> None:
-    sizes, size = run.model.ladder_["n_components"].tolist(), run.model.n_components_
+def show_rungs(result: Result) -> None:
+    sizes, size = result.model.ladder_["n_components"].tolist(), result.model.n_components_
     label = "Make another K the result"
-    bound(st.segmented_control, label, size, partial(choose_rung, run), sizes, str(run.number), required=True)
+    bound(st.segmented_control, label, size, partial(choose_rung, result), sizes, str(result.number), required=True)
 
 
 def show_first_verdict(verdict: Verdict) -> None:
@@ -40,38 +40,40 @@ def show_first_verdict(verdict: Verdict) -> None:
     st.caption("The model is now being fitted to the whole table, with any covariates. That may move some rows.")
 
 
-def offer_repeats(run: Result) -> None:
+def offer_repeats(result: Result) -> None:
     repeats = workspace().repeats
-    if repeats.is_due(run):
-        st.button("Cancel the repeats", type="tertiary", icon=":material/close:", on_click=repeats.cancel, args=(run,))
-    elif lacks_repeats(run):
-        st.button("Repeat the search", icon=":material/repeat:", on_click=repeats.ask, args=(run,))
+    if repeats.is_due(result):
+        st.button(
+            "Cancel the repeats", type="tertiary", icon=":material/close:", on_click=repeats.cancel, args=(result,)
+        )
+    elif lacks_repeats(result):
+        st.button("Repeat the search", icon=":material/repeat:", on_click=repeats.ask, args=(result,))
 
 
-def _on_repeats(run: Result) -> str:
-    repeats, size = workspace().repeats, run.verdict.sizes[0]
-    if repeats.is_due(run):
+def _on_repeats(result: Result) -> str:
+    repeats, size = workspace().repeats, result.verdict.sizes[0]
+    if repeats.is_due(result):
         n_done = round(N_REPEATS * repeats.job.share_done) if repeats.job else 0
         return (
             f"Repeating the search in spare time, to see how often K = {size} comes up: {n_done} of {N_REPEATS} done."
         )
-    if error := repeats.error_of(run):
+    if error := repeats.error_of(result):
         return in_page_words(error)
     return f"To see how often K = {size} comes up, press Repeat the search. It takes as long as {N_REPEATS} fits."
 
 
-def show_verdict(run: Result) -> None:
+def show_verdict(result: Result) -> None:
     """With the next step, where that is not to look at the classes."""
-    verdict, repeats = run.verdict, workspace().repeats
-    result_heading(run, literal(verdict.headline), has_classes=verdict.n_components > 1)
-    is_due, n_ended = repeats.is_due(run), repeats.n_collected
+    verdict, repeats = result.verdict, workspace().repeats
+    result_heading(result, literal(verdict.headline), has_classes=verdict.n_components > 1)
+    is_due, n_ended = repeats.is_due(result), repeats.n_collected
 
     def show_reasons() -> None:
         """A grey line holds the place of the repeats' own, so that the page stays still when that arrives."""
         if is_due and repeats.n_ended != n_ended:
             st.rerun()
         st.markdown(
-            bullets(verdict.reasons) + (f"\n- :gray[{literal(_on_repeats(run))}]" if lacks_repeats(run) else "")
+            bullets(verdict.reasons) + (f"\n- :gray[{literal(_on_repeats(result))}]" if lacks_repeats(result) else "")
         )
 
     poll(show_reasons, 1.5 if is_due else None)
@@ -81,32 +83,34 @@ def show_verdict(run: Result) -> None:
         st.caption("More rows, or columns in which the groups would differ more, could show what these cannot.")
 
 
-def show_axes(run: Result) -> None:
-    if (axes := run.verdict.axes) is not None:
+def show_axes(result: Result) -> None:
+    if (axes := result.verdict.axes) is not None:
         st.markdown("**The axes of the continuum**")
-        titles = run.dataset.titles.directed(run.model.solution_.model.schema)
+        titles = result.dataset.titles.directed(result.model.solution_.model.schema)
         chart(plots.axes_figure(axes, titles), "axes", width=340 + 110 * axes.shape[1])
         st.caption(plots.AXES_NOTE)
 
 
-def show_gaps(run: Result) -> None:
-    if gaps := remembered("gaps", run, lambda: run.parting.gaps()):
+def show_gaps(result: Result) -> None:
+    if gaps := remembered("gaps", result, lambda: result.parting.gaps()):
         st.markdown("**Is there a gap?**")
-        draw = partial(plots.gaps_figure, gaps, run.class_names, run.colours)
+        draw = partial(plots.gaps_figure, gaps, result.class_names, result.colours)
         chart(
-            remembered("gap figure", (run, run.class_names), draw), "gaps", width=520 if len(gaps) == 1 else "stretch"
+            remembered("gap figure", (result, result.class_names), draw),
+            "gaps",
+            width=520 if len(gaps) == 1 else "stretch",
         )
-        st.caption(plots.gap_note(run, len(gaps)))
+        st.caption(plots.gap_note(result, len(gaps)))
 
 
-def show_shortlist(run: Result) -> None:
-    models, dataset = run.model.shortlist_, run.dataset
+def show_shortlist(result: Result) -> None:
+    models, dataset = result.model.shortlist_, result.dataset
     if len(models) < 2:
         return
 
     def describe() -> list[tuple[str, str]]:
         labels = [model.labels_[dataset.shown_positions] for model in models]
-        across, up = (axis.values for axis in run.with_changes(model=models[0]).map_axes)
+        across, up = (axis.values for axis in result.with_changes(model=models[0]).map_axes)
         return [
             (plots.thumbnail_svg(across, up, groups, class_colours(model)), grouping_line(dataset, groups, labels[0]))
             for model, groups in zip(models, labels, strict=True)
@@ -115,32 +119,32 @@ def show_shortlist(run: Result) -> None:
     entries, sizes = remembered("shortlist", (dataset, models[0].solution_), describe), set[int]()
     st.markdown("**The shortlist:** the best few values of K")
     for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
-        is_result, size = model.solution_ is run.model.solution_, model.n_components_
+        is_result, size = model.solution_ is result.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
             title = grouping_title(model.verdict_) + ", another way" * (size in sizes)
             st.markdown(f"**{literal(title)}**" + (" :blue-badge[recommended]" if index == 0 else ""))
             st.image(picture, width="stretch")
             st.caption(literal(line))
             label = "This is the result" if is_result else "Make this the result"
-            st.button(label, key=f"choose {index}", disabled=is_result, on_click=choose, args=(run, model))
+            st.button(label, key=f"choose {index}", disabled=is_result, on_click=choose, args=(result, model))
         sizes.add(size)
 
 
-def show_tree(run: Result) -> None:
+def show_tree(result: Result) -> None:
     def choose_bar() -> None:
         for point in st.session_state[key].selection.points[:1]:
             if "customdata" in point:
-                choose_rung(run, first_datum(point))
+                choose_rung(result, first_datum(point))
 
-    size = run.model.n_components_
-    key = f"tree {run.number} {size}"  # a new chart, in which nothing is selected
+    size = result.model.n_components_
+    key = f"tree {result.number} {size}"  # a new chart, in which nothing is selected
     st.markdown("**How the classes split as K grows**")
-    figure = remembered("tree", run.model, lambda: plots.tree_figure(class_tree(run.model), size))
+    figure = remembered("tree", result.model, lambda: plots.tree_figure(class_tree(result.model), size))
     chart(figure, key, on_select=choose_bar, selection_mode="points")
     st.caption(f"{plots.TREE_NOTE} Click a line to make it the result.")
-    show_rungs(run)
+    show_rungs(result)
 
 
-def show_evidence(run: Result) -> None:
-    show_table(printed_evidence(run.verdict))
-    st.caption(f"{evidence_note(run.model)} The result is a {literal(run.model.description_)}.")
+def show_evidence(result: Result) -> None:
+    show_table(printed_evidence(result.verdict))
+    st.caption(f"{evidence_note(result.model)} The result is a {literal(result.model.description_)}.")

@@ -92,20 +92,20 @@ class Autosave:
         if shelf is None or self.browser is None or (table.is_bare and copy.state is None and not copy.entries):
             return
         replaced = copy.entries
-        dataset, (runs, selected) = table.dataset, table.contents()
-        changes = [(run.model, run.annotations, [*map(id, list(run.studies.values()))]) for run in runs]
-        state = dataset, selected, runs, changes
+        dataset, (results, selected) = table.dataset, table.contents()
+        changes = [(result.model, result.annotations, [*map(id, list(result.studies.values()))]) for result in results]
+        state = dataset, selected, results, changes
         if state == copy.state and not (copy.problem and time.monotonic() >= copy.retry_at):
             return
         copy.state = state
         load_estimators()
         from mixcore.storage.files import Project, project_bytes
 
-        content = project_bytes(Project(dataset, runs, selected))
+        content = project_bytes(Project(dataset, results, selected))
         with _lock:
             if table not in open_tables() or copy.entries is not replaced:  # it was removed, or a project joined it
                 return
-            copy.entries = [shelf.put(self.browser, dataset.title, content, len(runs), table.last_number, replaced)]
+            copy.entries = [shelf.put(self.browser, dataset.title, content, len(results), table.last_number, replaced)]
         copy.problem, copy.lacks_room = "", False
 
     @contextmanager

@@ -103,15 +103,15 @@ def copula() -> None:
     workspace().fit(COPULA.page, model, stride=max(n_sweeps // 75, 12))
 
 
-def refit(run: Result, changes: dict[str, Any]) -> None:
-    """The run's own settings with these changed, which its page's widgets then show."""
-    model, spec = clone(run.model).set_params(**changes), spec_of(run.model)
+def refit(result: Result, changes: dict[str, Any]) -> None:
+    """The result's own settings with these changed, which its page's widgets then show."""
+    model, spec = clone(result.model).set_params(**changes), spec_of(result.model)
     if "n_components" in changes and not isinstance(model.get_params().get("init", ""), str):
         model.set_params(init="auto")  # a start from labels suits one K
     for name, value in changes.items():
         if name not in ("max_iter", "direct_effects"):
             st.session_state[widget_key(spec, name)] = True if name == "margins" else value
-    workspace().fit(run.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(run.page, 1))
+    workspace().fit(result.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(result.page, 1))
 
 
 def adopt_cell(model: MixtureEstimator, call: SweepCall) -> None:

@@ -36,9 +36,9 @@ def load_sampler() -> threading.Thread:
     return thread
 
 
-def prepare(run: "Result") -> None:
+def prepare(result: "Result") -> None:
     """Work out what the Clusters page opens with, while the visitor is still watching the fit."""
-    _PREPARING.submit(lambda: (run.suggested_names, run.rules))
+    _PREPARING.submit(lambda: (result.suggested_names, result.rules))
 
 
 def preload() -> None:

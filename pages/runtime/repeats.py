@@ -12,14 +12,14 @@ N_REPEATS = 5
 LONGEST_FIT = 20.0  # in seconds. The search of a longer fit is repeated only on request
 
 
-def lacks_repeats(run: Result) -> bool:
-    model: Any = run.model
-    return bool(run.verdict) and not run.verdict.n_repeats and not model.rule_note_
+def lacks_repeats(result: Result) -> bool:
+    model: Any = result.model
+    return bool(result.verdict) and not result.verdict.n_repeats and not model.rule_note_
 
 
-def _fits(run: Result) -> set[Fit]:
+def _fits(result: Result) -> set[Fit]:
     """Those that its search gave a verdict on. Every result that comes from that search has them too."""
-    model: Any = run.model
+    model: Any = result.model
     return set(model.verdicts_)
 
 
@@ -39,18 +39,18 @@ class Repeats:
         job = self.job
         return self.n_collected + bool(job and job.is_done and not job.is_stopped)
 
-    def ask(self, run: Result) -> None:
-        if lacks_repeats(run):
-            self._wanted.update(_fits(run))
+    def ask(self, result: Result) -> None:
+        if lacks_repeats(result):
+            self._wanted.update(_fits(result))
 
-    def cancel(self, run: Result) -> None:
-        self._wanted -= _fits(run)
+    def cancel(self, result: Result) -> None:
+        self._wanted -= _fits(result)
 
-    def is_due(self, run: Result) -> bool:
-        return lacks_repeats(run) and not self._wanted.isdisjoint(_fits(run))
+    def is_due(self, result: Result) -> bool:
+        return lacks_repeats(result) and not self._wanted.isdisjoint(_fits(result))
 
-    def error_of(self, run: Result) -> str | None:
-        return self._error if run.model.solution_ in self._covered else None
+    def error_of(self, result: Result) -> str | None:
+        return self._error if result.model.solution_ in self._covered else None
 
     def stop(self) -> None:
         """What is due stays so, and begins again with `go_on`."""
@@ -58,7 +58,7 @@ class Repeats:
             job.stop()
             self.job, self._covered = None, set()
 
-    def collect(self, runs: Sequence[Result]) -> None:
+    def collect(self, results: Sequence[Result]) -> None:
         if (job := self.job) is None or not job.is_done:
             return
         self.job, self._error, self.n_collected = None, job.error, self.n_ended
@@ -68,24 +68,27 @@ class Repeats:
         from mixcore.models.auto.estimator import with_verdicts  # late, as `preloading` explains
 
         verdicts = job.result.verdicts_
-        for run in runs:
-            if run.model.solution_ in verdicts:
-                model: Any = run.model
-                run.model = with_verdicts(model, {fit: verdicts[fit] for fit in _fits(run) & verdicts.keys()})
+        for result in results:
+            if result.model.solution_ in verdicts:
+                model: Any = result.model
+                result.model = with_verdicts(model, {fit: verdicts[fit] for fit in _fits(result) & verdicts.keys()})
 
-    def go_on(self, runs: Sequence[Result]) -> None:
-        """See that the job is for the first of these runs that is due."""
-        run = next(filter(self.is_due, runs), None)
-        if run and self.job and run.model.solution_ in self._covered:
+    def go_on(self, results: Sequence[Result]) -> None:
+        """See that the job is for the first of these results that is due."""
+        result = next(filter(self.is_due, results), None)
+        if result and self.job and result.model.solution_ in self._covered:
             return
         self.stop()
-        if run:
-            self.job, self._covered, self._error = _start(run), _fits(run), None
+        if result:
+            self.job, self._covered, self._error = _start(result), _fits(result), None
 
 
-def _start(run: Result) -> SpareJob:
+def _start(result: Result) -> SpareJob:
     from mixcore.selection.repeats import repeat_search  # late, as `preloading` explains
 
-    model: Any = run.model
-    table, settings = run.dataset.table, {"sample_weight": run.dataset.weights, "random_state": model.random_state}
+    model: Any = result.model
+    table, settings = (
+        result.dataset.table,
+        {"sample_weight": result.dataset.weights, "random_state": model.random_state},
+    )
     return SpareJob("Repeats", lambda job: repeat_search(model, table, N_REPEATS, callback=job.count, **settings))

@@ -72,14 +72,14 @@ class Workspace:
         return self._tables[0].dataset
 
     @property
-    def runs(self) -> dict[int, Result]:
-        return self._tables[0].runs
+    def results(self) -> dict[int, Result]:
+        return self._tables[0].results
 
     @property
-    def all_runs(self) -> list[Result]:
+    def all_results(self) -> list[Result]:
         """Of every open table: the selected run first, and then the latest."""
-        runs = [run for table in self._tables for run in reversed(table.runs.values())]
-        return sorted(runs, key=lambda run: run is not self.runs.get(self.selected or 0))
+        results = [result for table in self._tables for result in reversed(table.results.values())]
+        return sorted(results, key=lambda result: result is not self.results.get(self.selected or 0))
 
     @property
     def selected(self) -> int | None:
@@ -156,18 +156,18 @@ class Workspace:
 
     def collect(self) -> None:
         """Turn a finished attempt into a run, and fill in the runs whose search has been repeated."""
-        self.repeats.collect(self.all_runs)
+        self.repeats.collect(self.all_results)
         attempt = self.attempt
         if attempt and attempt.job.is_done and attempt.job.result is not None:
             job, self.attempt = attempt.job, None
             title = f"{job.title}, unfinished" if job.result.solution_.is_unfinished else model_title(job.result)
-            run = self.keep(
+            result = self.keep(
                 Result.numbered(attempt.number, attempt.page, title, attempt.dataset, job.result, job.recording)
             )
             if job.seconds < repeats.LONGEST_FIT:
-                self.repeats.ask(run)
+                self.repeats.ask(result)
             if visits.current and not has_line():  # others' fits come before a page that may not be opened
-                prepare(run)
+                prepare(result)
 
     def adopt(
         self, model: "MixtureEstimator", sweep: SweepCall | None = None, recording: Recording | None = None
@@ -181,25 +181,31 @@ class Workspace:
             Result.numbered(number, spec_of(model).page, model_title(model), self.dataset, model, recording, sweep)
         )
 
-    def derive(self, run: Result, model: "MixtureEstimator") -> None:
+    def derive(self, result: Result, model: "MixtureEstimator") -> None:
         """Make another grouping of this run's fit the result. One that was a result before comes back as it was."""
-        for other in self.runs.values():
+        for other in self.results.values():
             if other.model.solution_.model is model.solution_.model:
                 self.select(other.number)
                 return
         self.keep(
             Result.numbered(
-                self._next_number(), run.page, model_title(model), run.dataset, model, run.recording, run.sweep
+                self._next_number(),
+                result.page,
+                model_title(model),
+                result.dataset,
+                model,
+                result.recording,
+                result.sweep,
             )
         )
 
-    def keep(self, run: Result) -> Result:
+    def keep(self, result: Result) -> Result:
         """A new result, of the table that it was fitted to."""
         self.dismiss_failure()
-        return self._table_for(run.dataset).keep(run)
+        return self._table_for(result.dataset).keep(result)
 
     def select(self, number: int) -> None:
-        if number in self.runs:
+        if number in self.results:
             self._tables[0].selected = number
             self.dismiss_failure()
 
@@ -209,7 +215,7 @@ class Workspace:
 
     def _drop_orphaned_studies(self) -> None:
         """Those of results that were deleted."""
-        fits = {run.model.solution_ for run in self.all_runs}
+        fits = {result.model.solution_ for result in self.all_results}
         for name, study in list(self.studies.items()):
             if isinstance(study.subject, Result) and study.subject.model.solution_ not in fits:
                 self.studies.pop(name).job.stop()
@@ -218,7 +224,7 @@ class Workspace:
         if self.attempt and self.attempt.job.is_done and not self.has_news:
             self.attempt = None
 
-    def runs_on(self, dataset: Dataset) -> tuple[tuple[Result, ...], int | None]:
+    def results_on(self, dataset: Dataset) -> tuple[tuple[Result, ...], int | None]:
         """Those of a project for this table, and the one that it would open on."""
         return (self._find(dataset) or OpenTable(dataset)).contents()
 
@@ -263,15 +269,15 @@ class Workspace:
 
     def open(self, project: "Project") -> dict[int, int]:
         """Its table becomes the current one. Returns the new numbers of any of its runs whose own were taken."""
-        for run in project.runs:  # in format 1 they may be on other tables
-            if not run.dataset.is_same_table(project.dataset):
-                self._table_for(run.dataset).take_runs(project)
+        for result in project.results:  # in format 1 they may be on other tables
+            if not result.dataset.is_same_table(project.dataset):
+                self._table_for(result.dataset).take_results(project)
         table, dataset = self._table_for(project.dataset), project.dataset
         present = table.dataset
         if not present.is_untouched_example:
             steps = (*present.steps, Step("opened a project", present.choices))
             dataset = present if present.choices == dataset.choices else replace(dataset, steps=steps)
-        renumbered = table.take_runs(project)
+        renumbered = table.take_results(project)
         table.take_choices(dataset)
         self._show(table)
         return renumbered
@@ -294,33 +300,35 @@ class Workspace:
     def save_changes(self) -> None:
         self.autosave.save_changes(lambda: self._tables)
 
-    def is_stale(self, run: Result) -> bool:
-        return not run.dataset.fits_like(self.dataset)
+    def is_stale(self, result: Result) -> bool:
+        return not result.dataset.fits_like(self.dataset)
 
     @property
     def result(self) -> Result | None:
         """The selected run, unless it is stale."""
-        run = self.runs.get(self.selected or 0)
-        return None if run is None or self.is_stale(run) else run
+        result = self.results.get(self.selected or 0)
+        return None if result is None or self.is_stale(result) else result
 
-    def verdict_run(self, dataset: Dataset) -> Result | None:
+    def verdict_result(self, dataset: Dataset) -> Result | None:
         """The latest run with a verdict on this table."""
-        runs = [run for run in self.runs.values() if run.verdict and run.dataset.fits_like(dataset)]
-        return runs[-1] if runs else None
+        results = [result for result in self.results.values() if result.verdict and result.dataset.fits_like(dataset)]
+        return results[-1] if results else None
 
-    def current_run(self, page: str) -> Result | None:
+    def current_result(self, page: str) -> Result | None:
         """The selected run if this page made it on the current table, or else its latest such run."""
-        runs = [run for run in self.runs.values() if run.page == page and not self.is_stale(run)]
-        return next((run for run in runs if run.number == self.selected), runs[-1] if runs else None)
+        results = [result for result in self.results.values() if result.page == page and not self.is_stale(result)]
+        return next((result for result in results if result.number == self.selected), results[-1] if results else None)
 
-    def settled_run(self, page: str) -> Result | None:
+    def settled_result(self, page: str) -> Result | None:
         """This page's run, unless a fit that will replace it is under way."""
-        return None if self.is_busy and self.current_attempt(page) else self.current_run(page)
+        return None if self.is_busy and self.current_attempt(page) else self.current_result(page)
 
-    def film_number(self, run: Result) -> int:
+    def film_number(self, result: Result) -> int:
         """The same for all the groupings of one fit, which the player need not play again."""
         return min(
-            number for number, other in self.runs.items() if other is run or other.recording is (run.recording or run)
+            number
+            for number, other in self.results.items()
+            if other is result or other.recording is (result.recording or result)
         )
 
     def current_attempt(self, page: str) -> Attempt | None:

@@ -41,16 +41,16 @@ def _delete(delete: Callable[[], None], done: str) -> None:
 
 
 def _open_label(table: OpenTable) -> str:
-    return literal(table.dataset.title) + f" · {counted(len(table.runs), 'result')}" * bool(table.runs)
+    return literal(table.dataset.title) + f" · {counted(len(table.results), 'result')}" * bool(table.results)
 
 
 def _kept_label(entry: Entry) -> str:
     is_recent = time.time() - entry.modified < 6 * 86_400
     when = datetime.fromtimestamp(entry.modified).strftime("%A %H:%M" if is_recent else "%d %B %Y")
     label = f"{literal(entry.title)}, from {when}"
-    if entry.n_runs == 0:
+    if entry.n_results == 0:
         return label
-    return f"{label} · {counted(entry.n_runs, 'result') if entry.n_runs else 'with results'}"
+    return f"{label} · {counted(entry.n_results, 'result') if entry.n_results else 'with results'}"
 
 
 def _reopen_buttons(entries: list[Entry]) -> None:

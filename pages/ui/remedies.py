@@ -23,18 +23,18 @@ class Remedy:
     choices: dict[str, Any] = field(default_factory=dict)
 
 
-def remedy_for(note: str, run: Result) -> Remedy | None:
-    """By the words of the warning, which is all that a saved run keeps of it."""
-    given, size, text = run.model.get_params(), run.model.n_components_, note
-    for name in run.kinds:  # a column's name is no advice
+def remedy_for(note: str, result: Result) -> Remedy | None:
+    """By the words of the warning, which is all that a saved result keeps of it."""
+    given, size, text = result.model.get_params(), result.model.n_components_, note
+    for name in result.kinds:  # a column's name is no advice
         text = text.replace(quoted(name), "")
     text = text.casefold()
-    named = [name for name in run.kinds if quoted(name) in note]
+    named = [name for name in result.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         kinds = {**workspace().dataset.chosen_kinds, named[-1]: "ignore"}
-        return Remedy(f"Leave out {run.dataset.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
-    if gates := [name for name in run.dataset.guesses if note.endswith(f"{quoted(name)} to filter_questions.")]:
-        return Remedy("They were skipped", choices={"filter_questions": (*run.dataset.filter_questions, *gates)})
+        return Remedy(f"Leave out {result.dataset.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
+    if gates := [name for name in result.dataset.guesses if note.endswith(f"{quoted(name)} to filter_questions.")]:
+        return Remedy("They were skipped", choices={"filter_questions": (*result.dataset.filter_questions, *gates)})
     if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", "auto") is None:
         return None if given.get("covariance") == "subspace" else Remedy("Adapt to each column", {"margins": "auto"})
     if "have not mixed" in text:
@@ -43,34 +43,34 @@ def remedy_for(note: str, run: Result) -> Remedy | None:
     if "lower k." in text and size > 1 and "n_components" in given:
         return Remedy(f"Fit K = {size - 1}", {"n_components": size - 1})
     if "raise max_iter" in text:
-        return Remedy("Allow more iterations", {"max_iter": 4 * max(given["max_iter"] or 0, run.model.n_iter_)})
+        return Remedy("Allow more iterations", {"max_iter": 4 * max(given["max_iter"] or 0, result.model.n_iter_)})
     if ("raise the largest k" in text or "raise max_components" in text) and given["max_components"] < 100:
         most = min(2 * given["max_components"], 100)
         return Remedy(f"Try up to K = {most}", {"max_components": most})
     is_covariance_given = given.get("covariance", "auto") != "auto"
     if ("covariance model eee" in text or "simpler covariance model" in text) and is_covariance_given:
         return Remedy("Let the fit choose its covariances", {"covariance": "auto"})
-    has_measurement = "continuous" in run.kinds.values()
+    has_measurement = "continuous" in result.kinds.values()
     if "may be outliers" in text and given.get("outliers", "noise") is None and has_measurement:
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
 
 
-def apply(remedy: Remedy, run: Result) -> None:
+def apply(remedy: Remedy, result: Result) -> None:
     from pages.runtime.fits import refit  # late, as `preloading` explains
 
     space = workspace()
     if remedy.choices:
         space.use(space.dataset.changed(f"pressed “{remedy.label}”", **remedy.choices))
-    refit(run, remedy.settings)
+    refit(result, remedy.settings)
 
 
-def _show_agreement(run: Result) -> None:
-    """How a run without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
-    if run.verdict or not (other := workspace().verdict_run(run.dataset)):
+def _show_agreement(result: Result) -> None:
+    """How a result without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
+    if result.verdict or not (other := workspace().verdict_result(result.dataset)):
         return
-    answer, size = other.model.shortlist_[0], run.model.n_components_
-    verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, run.model.labels_ + 1, run.weights)
+    answer, size = other.model.shortlist_[0], result.model.n_components_
+    verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, result.model.labels_ + 1, result.weights)
     is_same_size = size == answer.n_components_
     is_nested = size in verdict.sizes and (agreement >= _ALIKE / 2 or min(size, answer.n_components_) == 1)
     is_alike = agreement >= _ALIKE if is_same_size else is_nested
@@ -84,19 +84,21 @@ def _show_agreement(run: Result) -> None:
         st.info(text, icon=":material/info:")
 
 
-def show_run_warnings(run: Result, limit: int = 3) -> None:
+def show_result_warnings(result: Result, limit: int = 3) -> None:
     """The first few in full view, and the rest folded away."""
-    space, notes = workspace(), run.model.warnings_
+    space, notes = workspace(), result.model.warnings_
 
     def show(index: int) -> None:
-        remedy = None if space.is_stale(run) or run.model.solution_.is_unfinished else remedy_for(notes[index], run)
+        remedy = (
+            None if space.is_stale(result) or result.model.solution_.is_unfinished else remedy_for(notes[index], result)
+        )
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(literal(in_page_words(notes[index])), icon=":material/warning:")
             if remedy:
-                key = f"remedy {run.number} {index}"
-                st.button(literal(remedy.label), key, on_click=apply, args=(remedy, run), disabled=space.is_busy)
+                key = f"remedy {result.number} {index}"
+                st.button(literal(remedy.label), key, on_click=apply, args=(remedy, result), disabled=space.is_busy)
 
-    _show_agreement(run)
+    _show_agreement(result)
     for index in range(min(len(notes), limit)):
         show(index)
     if len(notes) > limit:

@@ -21,10 +21,10 @@ class Settings:
 
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, self._defaults = spec, spec.estimator().get_params()
-        run, key = workspace().current_run(spec.page), widget_key(spec, "is restored")
-        if run and type(run.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
-            given = run.model.get_params()
-            if getattr(run.model, "rule_note_", "") and given["max_components"] == _FORMER_LARGEST_K:
+        result, key = workspace().current_result(spec.page), widget_key(spec, "is restored")
+        if result and type(result.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
+            given = result.model.get_params()
+            if getattr(result.model, "rule_note_", "") and given["max_components"] == _FORMER_LARGEST_K:
                 del given["max_components"]
             for name, value in given.items():
                 if name in _RESTORED and value is not None and value != self._defaults[name]:
@@ -51,10 +51,14 @@ class Settings:
 
     def follow_result(self, largest: int) -> None:
         """Whenever another page has given a new result, K starts from that."""
-        run, key = workspace().result, widget_key(self._spec, "followed")
-        if run and run.page != self._spec.page and st.session_state.get(key) != (run.number, run.model.n_components_):
-            st.session_state[key] = run.number, run.model.n_components_
-            st.session_state[widget_key(self._spec, "n_components")] = min(run.model.n_components_, largest)
+        result, key = workspace().result, widget_key(self._spec, "followed")
+        if (
+            result
+            and result.page != self._spec.page
+            and st.session_state.get(key) != (result.number, result.model.n_components_)
+        ):
+            st.session_state[key] = result.number, result.model.n_components_
+            st.session_state[widget_key(self._spec, "n_components")] = min(result.model.n_components_, largest)
 
     def size_or_auto(self, most: int, first: int) -> None:
         """K, which is found from `first` down unless one is chosen."""
@@ -67,8 +71,8 @@ class Settings:
         """A button that fits the K of the table's verdict."""
         space = workspace()
         if (
-            not (run := space.verdict_run(space.dataset))
-            or not 1 < (size := run.model.shortlist_[0].n_components_) <= most
+            not (result := space.verdict_result(space.dataset))
+            or not 1 < (size := result.model.shortlist_[0].n_components_) <= most
         ):
             return
 

@@ -48,12 +48,12 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
     def playing() -> tuple[str | None, Sequence[Frame]]:
         if attempt:
             return f"{attempt.dataset.key} {attempt.number}", attempt.job.recording.frames
-        run = space.current_run(page)
-        return (f"{run.dataset.key} {space.film_number(run)}", run.frames) if run else (None, ())
+        result = space.current_result(page)
+        return (f"{result.dataset.key} {space.film_number(result)}", result.frames) if result else (None, ())
 
     try:
         with controls:
-            view = choose_view(space.dataset, space.current_run(page), playing()[1])
+            view = choose_view(space.dataset, space.current_result(page), playing()[1])
     except InputError as error:
         if not has_failed:
             problem.error(literal(error), icon=":material/error:")
@@ -73,8 +73,8 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         status = space.status if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
-        run, is_live = None if attempt else space.current_run(page), is_polling and bool(attempt)
-        colours = run.colours if run else ()
+        result, is_live = None if attempt else space.current_result(page), is_polling and bool(attempt)
+        colours = result.colours if result else ()
         player.play(f"player {page}", view, film, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)
 
@@ -82,7 +82,7 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
 
 
-def choose_map(dataset: Dataset, run: Result | None, _: Sequence[Frame], page_map: PageMap | None = None) -> View:
+def choose_map(dataset: Dataset, result: Result | None, _: Sequence[Frame], page_map: PageMap | None = None) -> View:
     names = dataset.fitted_columns
     names = sorted(names, key=lambda name: dataset.kinds[name] != "continuous")
     key = f"{dataset.key} {names}"
@@ -103,9 +103,9 @@ def choose_map(dataset: Dataset, run: Result | None, _: Sequence[Frame], page_ma
             choice = across, st.selectbox("Up", names, second, dataset.titles.short, width=260, **lasting(f"Up {key}"))
     if page_map and mode == page_map.title:
         st.caption(page_map.caption + sample_note(dataset))
-        return page_map.view(dataset, run)
-    run = run if mode == _APART and run and run.model.n_components_ > 1 else None
-    view = cached_view("map", (dataset, choice, run), dataset, lambda: _map_view(dataset, choice, run))
+        return page_map.view(dataset, result)
+    result = result if mode == _APART and result and result.model.n_components_ > 1 else None
+    view = cached_view("map", (dataset, choice, result), dataset, lambda: _map_view(dataset, choice, result))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
     if dataset.adjust_for:
@@ -117,13 +117,13 @@ def choose_map(dataset: Dataset, run: Result | None, _: Sequence[Frame], page_ma
     return view
 
 
-def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], run: Result | None) -> MapView:
+def _map_view(dataset: Dataset, columns: tuple[Hashable, ...], result: Result | None) -> MapView:
     axes = [
         column_axis(dataset.shown[name].rename(dataset.titles.short(name)), dataset.kinds[name], seed)
         for seed, name in enumerate(columns)
     ]
     across, up = axes or dataset.famd_plane
-    return MapView(dataset, across, up, result=run)
+    return MapView(dataset, across, up, result=result)
 
 
 def sample_note(dataset: Dataset) -> str:

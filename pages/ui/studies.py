@@ -52,14 +52,16 @@ def study(
     return job.result
 
 
-def study_of(run: Result, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
-    """A study whose table goes into `run.studies`, whatever the visitor is looking at by then."""
+def study_of(
+    result: Result, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]
+) -> None:
+    """A study whose table goes into `result.studies`, whatever the visitor is looking at by then."""
 
     def work_and_keep(callback: TaskCallback) -> pd.DataFrame:
-        run.studies[key] = work(callback)
-        return run.studies[key]
+        result.studies[key] = work(callback)
+        return result.studies[key]
 
-    study(f"{button} {key} of {run.key}", button, lambda _: True, run, work_and_keep)
+    study(f"{button} {key} of {result.key}", button, lambda _: True, result, work_and_keep)
 
 
 def n_workers() -> int:

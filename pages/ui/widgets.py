@@ -17,7 +17,7 @@ from pages.runtime.preloading import load_estimators
 from pages.runtime.state import Workspace, workspace
 from pages.runtime.tab import commit_typing_first, join_tab
 from pages.ui.kept_work import offer_earlier_work
-from pages.ui.remedies import show_run_warnings
+from pages.ui.remedies import show_result_warnings
 from pages.ui.text import in_page_words, literal
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ def frame(title: str) -> None:
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()
-    space.repeats.go_on(space.all_runs)
+    space.repeats.go_on(space.all_results)
     if not st.session_state["is same page"]:
         st.session_state.pop("failure", None)
         if space.attempt and space.attempt is st.session_state.get("failure seen"):
@@ -110,15 +110,17 @@ def download(label: str, content: Callable[[], bytes], name: str, **options: Any
 
 
 def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> None:
-    """A project holds one table and the runs on it. Another table's rows must never travel under this one's name."""
-    runs, selected = space.runs_on(dataset)
+    """A project holds one table and the results on it. Another table's rows must never travel under this one's name."""
+    results, selected = space.results_on(dataset)
 
     def content() -> bytes:
         from mixcore.storage.files import Project, project_bytes  # late, as `preloading` explains
 
-        return project_bytes(Project(dataset, runs, selected))
+        return project_bytes(Project(dataset, results, selected))
 
-    held = {0: "this table", 1: "this table and its result"}.get(len(runs), f"this table and its {len(runs)} results")
+    held = {0: "this table", 1: "this table and its result"}.get(
+        len(results), f"this table and its {len(results)} results"
+    )
     about = f"One file that opens on the Data page. It holds {literal(dataset.title)}, and no other table."
     download(f"Save project: {held}", content, f"{dataset.file_stem} project.mixcore", help=about, **options)
 
@@ -145,8 +147,8 @@ def show_tabs(key: str, views: Mapping[str, Callable[[T], object]], subject: T) 
 
 
 def once_fitted(show: Callable[[Result], None]) -> Callable[[Result | None], object]:
-    """A view for `show_tabs` that needs a run, on a page that may have none yet."""
-    return lambda run: show(run) if run else st.caption("Fit a model first.")
+    """A view for `show_tabs` that needs a result, on a page that may have none yet."""
+    return lambda result: show(result) if result else st.caption("Fit a model first.")
 
 
 def show_folded(title: str, show: Callable[[T], object], subject: T, key: str | None = None) -> None:
@@ -181,26 +183,26 @@ def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
 
 
-def result_heading(run: Result, text: str, has_classes: bool = True) -> None:
+def result_heading(result: Result, text: str, has_classes: bool = True) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(text, anchor=False)
         if has_classes:
             link = {"label": "See the classes", "icon": ":material/arrow_forward:"}
-            st.page_link("pages/clusters.py", query_params={"result": str(run.number)}, **link)  # type: ignore[arg-type]
+            st.page_link("pages/clusters.py", query_params={"result": str(result.number)}, **link)  # type: ignore[arg-type]
 
 
-def show_fit(run: Result) -> None:
-    """The heading, criteria and warnings of a run with a given K."""
-    model = run.model
-    result_heading(run, f"{literal(run.label)}: K = {model.n_components_}, {run.title}")
+def show_fit(result: Result) -> None:
+    """The heading, criteria and warnings of a result with a given K."""
+    model = result.model
+    result_heading(result, f"{literal(result.label)}: K = {model.n_components_}, {result.title}")
     st.markdown(
         f"Log-likelihood **{model.log_likelihood_:,.1f}** with {model.n_parameters_:,} parameters; "
         f"BIC **{model.bic():,.1f}**, ICL **{model.icl():,.1f}**.",
         help="The log-likelihood says how well the model fits, and higher is better. BIC charges for each parameter, "
         "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
-    show_run_warnings(run)
-    if not workspace().verdict_run(run.dataset):
+    show_result_warnings(result)
+    if not workspace().verdict_result(result.dataset):
         st.caption("Once Find K has a verdict on this table, a line here says how far the two agree.")
 
 

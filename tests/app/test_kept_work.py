@@ -122,7 +122,7 @@ def test_the_shelf_keeps_owners_apart_and_refuses_what_passes_its_limit(tmp_path
         kept.put("ours", "third", b"x" * 1000, 0, 0)
     third = kept.put("ours", "third", b"x" * 1500, 0, 0, [second])
     assert (set(kept.entries("ours")), len(kept.entries("theirs"))) == ({first, third}, 1)
-    assert (first.title, first.n_runs, first.last_number) == (".. first", 2, 7)
+    assert (first.title, first.n_results, first.last_number) == (".. first", 2, 7)
 
 
 @pytest.fixture
@@ -143,7 +143,7 @@ def table(name, n_rows=30):
     return Dataset.of(File(name, customers(n_rows).iloc[:, 1:4].to_csv(index=False).encode()), ReadOptions())
 
 
-def add_runs(space, *sizes):
+def add_results(space, *sizes):
     models = {size: EMMD(size, kinds=space.dataset.kinds, n_init=1).fit(space.dataset.table) for size in set(sizes)}
     for size in sizes:
         space.adopt(models[size])
@@ -151,28 +151,28 @@ def add_runs(space, *sizes):
 
 
 def sizes_by_number(space):
-    return {number: run.model.n_components_ for number, run in space.runs.items()}
+    return {number: result.model.n_components_ for number, result in space.results.items()}
 
 
 def on_disk(folder):
-    return sorted((own.dataset.title, len(own.runs)) for own in map(load_project, folder.rglob("*.mixcore")))
+    return sorted((own.dataset.title, len(own.results)) for own in map(load_project, folder.rglob("*.mixcore")))
 
 
 def test_no_number_of_results_tables_or_days_pushes_anything_out(new_tab, tmp_path):
-    add_runs(space := new_tab("first"), *[1] * 35)
+    add_results(space := new_tab("first"), *[1] * 35)
     os.utime(next(tmp_path.rglob("*.mixcore")), (0, time.time() - 1000 * 86_400))
     for number in range(14):
         space.go_to(table(f"table {number}"))
-        add_runs(space, 1)
+        add_results(space, 1)
     assert len(space.open_tables) == len(new_tab().autosave.earlier()) == 15
     space.go_to(table("first"))
-    assert list(space.runs) == list(new_tab("first").runs) == list(range(1, 36))
+    assert list(space.results) == list(new_tab("first").results) == list(range(1, 36))
 
 
 def test_after_a_restart_the_same_file_comes_back_as_it_was_left_and_another_of_its_name_does_not(new_tab, tmp_path):
     space = new_tab("a")
     space.use(space.dataset.changed("a choice", id_column="orders"))
-    add_runs(space, 1, 2)
+    add_results(space, 1, 2)
     space.select(1)
     space.save_changes()
     again = new_tab("a")
@@ -180,49 +180,49 @@ def test_after_a_restart_the_same_file_comes_back_as_it_was_left_and_another_of_
     assert (again.dataset.id_column, len(again.dataset.steps), again.selected) == ("orders", 1, 1)
     assert on_disk(tmp_path) == [("a", 2)]
     (other := new_tab()).go_to(table("a", 31))
-    assert (other.dataset.id_column, other.runs) == (None, {})
+    assert (other.dataset.id_column, other.results) == (None, {})
 
 
 def test_a_result_keeps_its_number_and_a_deleted_ones_is_not_given_again(new_tab):
-    add_runs(space := new_tab("a"), 1, 2, 3, 1)
+    add_results(space := new_tab("a"), 1, 2, 3, 1)
     for number in (1, 4):
         space.delete(number)
     space.go_to(table("b"))
-    add_runs(space, 3, 1)
+    add_results(space, 3, 1)
     space = new_tab("b")
     assert sizes_by_number(space) == {1: 3, 2: 1}
     space.go_to(table("a"))
-    add_runs(space, 1)
+    add_results(space, 1)
     assert sizes_by_number(space) == {2: 2, 3: 3, 5: 1}
 
 
 def test_a_fit_before_the_kept_work_is_reopened_takes_none_of_its_numbers(new_tab):
-    add_runs(new_tab(), 1, 2)
-    add_runs(space := new_tab(), 3)
+    add_results(new_tab(), 1, 2)
+    add_results(space := new_tab(), 3)
     assert space.reopen(space.autosave.earlier()[0]) == {}
     assert sizes_by_number(space) == {1: 1, 2: 2, 3: 3}
 
 
 def test_a_project_says_which_of_its_results_had_to_take_another_number():
-    add_runs(ours := Workspace(table("a")), 1)
-    add_runs(theirs := Workspace(table("a")), 2, 3)
-    assert ours.open(Project(theirs.dataset, *theirs.runs_on(theirs.dataset))) == {1: 3}
+    add_results(ours := Workspace(table("a")), 1)
+    add_results(theirs := Workspace(table("a")), 2, 3)
+    assert ours.open(Project(theirs.dataset, *theirs.results_on(theirs.dataset))) == {1: 3}
     assert sizes_by_number(ours) == {1: 1, 2: 3, 3: 2}
 
 
 def test_two_tabs_on_one_table_lose_neithers_work(new_tab, tmp_path):
-    add_runs(first := new_tab("a"), 1)
+    add_results(first := new_tab("a"), 1)
     second = new_tab("a")
-    add_runs(first, 2, 2)
+    add_results(first, 2, 2)
     second.result.rename(0, "named")
     second.save_changes()
     assert on_disk(tmp_path) == [("a", 1), ("a", 3)]
 
 
 def test_a_deleted_table_is_gone_from_the_tab_and_the_disk_and_the_others_stay(new_tab, tmp_path):
-    add_runs(space := new_tab("a"), 1)
+    add_results(space := new_tab("a"), 1)
     space.go_to(table("b"))
-    add_runs(space, 2)
+    add_results(space, 2)
     space.remove(space.open_tables[0])
     space.save_changes()
     assert (space.dataset.title, len(space.open_tables), on_disk(tmp_path)) == ("a", 1, [("a", 1)])
@@ -231,7 +231,7 @@ def test_a_deleted_table_is_gone_from_the_tab_and_the_disk_and_the_others_stay(n
 def test_work_that_the_release_of_format_4_kept_is_offered_and_opens_whole(new_tab, tmp_path):
     shutil.copytree(FORMAT_1.parent / "kept_format_4", tmp_path, dirs_exist_ok=True)
     entries = {entry.title: entry for entry in new_tab().autosave.earlier()}
-    assert {title: entry.n_runs for title, entry in entries.items()} == {"Tea co.csv": 2, "bare.csv": 0}
+    assert {title: entry.n_results for title, entry in entries.items()} == {"Tea co.csv": 2, "bare.csv": 0}
     upload = Dataset.of(load_project(entries["Tea co.csv"].path).dataset.file, ReadOptions())
     for _ in range(2):  # from the release's file, and then from the one that replaced it
         (space := new_tab()).go_to(upload)
@@ -251,8 +251,10 @@ def test_work_that_an_earlier_release_kept_opens_whole_and_is_kept_again(new_tab
     (folder / "r0123456789ab old.mixcore").write_bytes(path.read_bytes())
     space.reopen(space.autosave.earlier()[0])
     space.save_changes()
-    [kept] = [project for project in map(load_project, folder.iterdir()) if project.runs]
-    ours, theirs = ([(run.number, run.names, run.fingerprint) for run in own.runs] for own in (kept, saved))
+    [kept] = [project for project in map(load_project, folder.iterdir()) if project.results]
+    ours, theirs = (
+        [(result.number, result.names, result.fingerprint) for result in own.results] for own in (kept, saved)
+    )
     assert (ours, kept.dataset.choices) == (theirs, saved.dataset.choices)
 
 

@@ -92,8 +92,8 @@ def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app)
     assert (app.space.selected, list(app.space.result.names.values())) == (2, ["Gentoo"])
     app.space.result.rename(0, "The rest")
     app.set("button_group", "Make another K", 3)
-    assert (app.space.result, len(first.names), len(app.space.runs)) == (first, 3, 2)
-    assert app.space.runs[2].class_names == ["The rest", "Gentoo"]
+    assert (app.space.result, len(first.names), len(app.space.results)) == (first, 3, 2)
+    assert app.space.results[2].class_names == ["The rest", "Gentoo"]
 
 
 @pytest.mark.slow
@@ -105,14 +105,14 @@ def test_results_are_named_starred_compared_and_deleted(app):
     app.set("text_input", "Name of the result", "Species")
     app.press("Star")
     app.set("selectbox", "Outcome", "body_mass_g")
-    table, run = app.test.dataframe[0].value, app.space.result
+    table, result = app.test.dataframe[0].value, app.space.result
     assert table["result"].tolist() == ["★ Species", "Result 2"]
-    masses = run.dataset.table["body_mass_g"]
-    means = masses.groupby(run.model.labels_).transform("mean")[masses.notna()]
+    masses = result.dataset.table["body_mass_g"]
+    means = masses.groupby(result.model.labels_).transform("mean")[masses.notna()]
     assert table["outcome"][0] == f"{means.min():,.0f} to {means.max():,.0f}"
     assert table["explained"][0] == pytest.approx(means.var() / masses.var())
     app.press("Delete this result")
-    assert (list(app.space.runs), app.space.selected) == ([2], 2)
+    assert (list(app.space.results), app.space.selected) == ([2], 2)
 
 
 @pytest.mark.slow
@@ -191,19 +191,19 @@ def test_fitting_again_after_a_reload_changes_only_the_margin(app):
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "log")
     app.press("Fit again")
-    first, second = (run.model.get_params() for run in app.space.runs.values())
+    first, second = (result.model.get_params() for result in app.space.results.values())
     assert second == first | {"family": "sal", "margins": {"body_mass_g": "log"}}
 
 
 @pytest.mark.slow
 def test_a_project_that_is_opened_twice_is_not_doubled(app):
     app.find_k()
-    content = project_bytes(Project(app.space.dataset, *app.space.runs_on(app.space.dataset)))
+    content = project_bytes(Project(app.space.dataset, *app.space.results_on(app.space.dataset)))
     other = App()
     for visitor in (app, other, other):
         visitor.go("data")
         visitor.upload(content, "project.mixcore")
-        assert len(visitor.space.runs) == 1
+        assert len(visitor.space.results) == 1
         visitor.space.result.rename(0, "renamed since")
 
 
@@ -272,14 +272,14 @@ def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app)
     app.upload(customers(400).to_csv(index=False))
     app.find_k()
     app.go("clusters")
-    run = app.space.result
-    rows, profile = pd.read_csv(io.BytesIO(to_csv(classified_rows(run)))), profile_table(run).set_index("column")
+    result = app.space.result
+    rows, profile = pd.read_csv(io.BytesIO(to_csv(classified_rows(result)))), profile_table(result).set_index("column")
     seen = rows.dropna(subset="orders")
     assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
     assert f"**{(rows['class'] == 1).sum()} rows" in app.messages("markdown")
     assert COUNTING_NOTE in app.messages("caption")
-    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(workbook(run)), "about", engine="openpyxl")["value"].tolist()
-    assert COUNTING_NOTE[20:150] in html_report(run).decode()
+    assert COUNTING_NOTE in pd.read_excel(io.BytesIO(workbook(result)), "about", engine="openpyxl")["value"].tolist()
+    assert COUNTING_NOTE[20:150] in html_report(result).decode()
     assert "Right for" not in app.messages("caption")
 
 
@@ -373,7 +373,7 @@ def test_the_report_is_the_analysts(app):
     for text in ("<h1>Four colonies</h1>", ">4 classes.<", "The client has four teams.", "Call &lt;these&gt; first"):
         assert text in body
     assert not re.search("evidence|runner-up|Methods", body)
-    assert "The evidence is for 3" not in html_report(app.space.runs[1]).decode()
+    assert "The evidence is for 3" not in html_report(app.space.results[1]).decode()
 
 
 @pytest.mark.slow
@@ -382,12 +382,13 @@ def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(a
     app.go("clusters")
     app.set("toggle", "Keep the file's order", True)
     app.set("toggle", "Overlay", True)
-    figure, run = app.test.session_state["remembered profile"][1], app.space.result
+    figure, result = app.test.session_state["remembered profile"][1], app.space.result
     assert [trace.mode for trace in figure.data] == ["lines+markers"] * 3
     assert (
-        list(dict.fromkeys(text.split(":")[0] for text in figure.layout.xaxis.ticktext)) == run.dataset.fitted_columns
+        list(dict.fromkeys(text.split(":")[0] for text in figure.layout.xaxis.ticktext))
+        == result.dataset.fitted_columns
     )
-    few, many = (profile_figure(run.profiles * n, run.class_names, run.dataset.titles) for n in (1, 9))
+    few, many = (profile_figure(result.profiles * n, result.class_names, result.dataset.titles) for n in (1, 9))
     assert (len(few.data), len(many.data)) == (7, 4)  # a trace of numbers for each class, or none
 
 

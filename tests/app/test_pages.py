@@ -34,15 +34,15 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     app.set("selectbox", "Or pick an example", title)
     app.find_k()
     app.go("clusters")
-    run = app.space.runs[1]
-    assert run.dataset.file.name == title
-    assert run.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
-    if run.model.n_components_ == 1:
+    result = app.space.results[1]
+    assert result.dataset.file.name == title
+    assert result.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
+    if result.model.n_components_ == 1:
         assert title.startswith(("Biochemists", "Tic-tac-toe"))
         assert "The shortlist" in app.messages("markdown")
     else:
         assert len(app.test.get("plotly_chart")) == 1
-        assert app.messages("markdown").count("**Rule:**") == run.model.n_components_
+        assert app.messages("markdown").count("**Rule:**") == result.model.n_components_
 
 
 def test_one_correlated_cloud_is_described_by_its_axes(app):
@@ -89,7 +89,7 @@ def test_another_fit_mentions_the_verdict_only_if_it_disagrees(app):
     assert "Find K says" not in app.messages("info")
     app.set("number_input", "K", 6)
     app.press("Fit")
-    headline = app.space.runs[1].model.verdict_.headline
+    headline = app.space.results[1].model.verdict_.headline
     assert f"Find K says of this table: **{headline}** This fit has K = 6." in app.messages("info")
 
 
@@ -114,11 +114,11 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
     app.find_k()
     assert message in app.messages("error")
     assert app.space.dataset.file.content == text.encode()
-    assert [list(table.runs) for table in app.space.open_tables] == [[], [1]]
+    assert [list(table.results) for table in app.space.open_tables] == [[], [1]]
 
 
 @pytest.mark.slow
-def test_changing_the_data_marks_runs_stale_and_changing_back_clears_it(app):
+def test_changing_the_data_marks_results_stale_and_changing_back_clears_it(app):
     app.find_k()
     for id_column, is_stale in (("island", True), ("", False)):
         app.go("data")
@@ -256,7 +256,7 @@ def test_copula_maps_on_awkward_tables(app, text, message):
     app.set("number_input", "Sweeps kept", 20)
     app.set("number_input", "Burn-in", 20)
     app.press("Fit")
-    assert app.space.runs[1].model.n_components_ == 2
+    assert app.space.results[1].model.n_components_ == 2
     assert any(message in app.messages(kind) for kind in ("info", "warning", "markdown"))
     app.go("clusters")
 
@@ -275,7 +275,7 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     app.set("selectbox", "Model", "m2")
     app.set("text_input", "Layers of the continuous", "3 x 2")
     app.press("Fit")
-    layers = app.space.runs[3].model.layers_
+    layers = app.space.results[3].model.layers_
     assert layers.loc[["continuous 1", "layer 1", "layer 2"]].to_numpy().tolist() == [[3, 2], [3, 3], [2, 2]]
     for colour in ("The partition of layer 2", ("body_mass_g",), ("sex",)):
         app.set("selectbox", "Colour by", colour)
@@ -293,7 +293,7 @@ def test_three_k_side_by_side(app):
 
 
 @pytest.mark.slow
-def test_compare_lists_all_runs_but_only_comparable_criteria(app):
+def test_compare_lists_all_results_but_only_comparable_criteria(app):
     app.find_k()
     app.go("data")
     app.set("selectbox", "ID column", "island")
@@ -306,7 +306,7 @@ def test_compare_lists_all_runs_but_only_comparable_criteria(app):
     assert table["BIC"].notna().tolist() == [True, *[False] * 6]
     assert "Result 1: other columns or kinds" in app.messages("caption")
     as_if = replace(app.space.dataset, label_column="island", id_column=None)
-    assert runs_table([app.space.runs[1]], as_if)["note"][0].endswith("label column, so it is not scored")
+    assert runs_table([app.space.results[1]], as_if)["note"][0].endswith("label column, so it is not scored")
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
@@ -335,14 +335,14 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
 
 
 @pytest.mark.slow
-def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
+def test_a_project_holds_one_table_and_the_results_on_it(app, monkeypatch):
     offered = {}
     monkeypatch.setattr(widgets, "download", lambda label, content, *_, **__: offered.update({label: content}))
     app.find_k()
     app.go("data")
     app.upload("x\n" + "\n".join(f"{n / 7:.2f}" for n in range(30)))
     content = offered["Save project: this table"]()
-    assert (load_project(content).runs, load_project(content).selected) == ((), None)
+    assert (load_project(content).results, load_project(content).selected) == ((), None)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         assert not any(b"Adelie" in archive.read(name) for name in archive.namelist())
 
@@ -352,18 +352,18 @@ def test_a_project_holds_one_table_and_the_runs_on_it(app, monkeypatch):
         app.press(f"{title} · 1 result")
         app.go("clusters", "Take it away")
         project = load_project(offered["Save project: this table and its result"]())
-        assert (project.dataset.title, [run.number for run in project.runs]) == (title, [1])
+        assert (project.dataset.title, [result.number for result in project.results]) == (title, [1])
 
 
 def test_an_old_project_with_two_tables_opens_whole(app):
     content = (FORMAT_1 / "two_tables.mixcore").read_bytes()
     app.test.file_uploader[0].set_value(("old.mixcore", content, "application/zip"))
     app.run()
-    numbers = {table.dataset.title: list(table.runs) for table in app.space.open_tables}
+    numbers = {table.dataset.title: list(table.results) for table in app.space.open_tables}
     assert numbers == {"second.csv": [1, 2, 4], "it's.csv": [3]}
     for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
         app.go(page)
-        assert app.space.current_run(page).number == number
+        assert app.space.current_result(page).number == number
         assert app.test.subheader[0].value.startswith(f"Result {number}")
     app.go("data")
     app.press("it's.csv · 1 result")
@@ -371,13 +371,13 @@ def test_an_old_project_with_two_tables_opens_whole(app):
     assert [box.value for box in app.test.text_input if box.label.startswith("Name of Class")] == ["Class 1", "rest"]
 
 
-def test_a_damaged_project_keeps_the_table_and_the_runs(app):
+def test_a_damaged_project_keeps_the_table_and_the_results(app):
     app.find_k()
     app.go("data")
     app.test.file_uploader[0].set_value(("old.mixcore", b"PK\x03\x04 cut short", "application/zip"))
     app.run()
     assert "could not be opened" in app.messages("error")
-    assert (app.space.dataset.title, list(app.space.runs)) == ("Palmer penguins", [1])
+    assert (app.space.dataset.title, list(app.space.results)) == ("Palmer penguins", [1])
 
 
 @pytest.mark.slow
@@ -399,7 +399,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
 
 
 @pytest.mark.slow
-def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_table(app):
+def test_the_playground_fits_apart_from_the_visitors_results_and_can_hand_over_its_table(app):
     app.test.query_params = {"k": "2", "rows": "200", "missing": "10", "outliers": "2", "discrete": "3", "model": "em"}
     app.go("lab")
     app.set("button", "Fit", True)
@@ -407,10 +407,10 @@ def test_the_playground_fits_apart_from_the_visitors_runs_and_can_hand_over_its_
         attempt.job.wait(60)
     app.run()
     assert "The fit has **K = 2**, and the truth is 2" in app.messages("markdown")
-    assert (app.space.runs, app.space.dataset.title) == ({}, "Palmer penguins")
+    assert (app.space.results, app.space.dataset.title) == ({}, "Palmer penguins")
     app.press("Use on the other pages")
     app.find_k()
-    assert app.space.runs[1].dataset.table.shape == (200, 6)
+    assert app.space.results[1].dataset.table.shape == (200, 6)
 
 
 @pytest.mark.slow
@@ -474,8 +474,8 @@ def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
     app.upload(pd.DataFrame(values, columns=["a", "b"]).to_csv(index=False))
     app.go("fixed_k")
     app.press("Fit")
-    run = app.space.result
-    assert "a class has collapsed" in runs_table([run], run.dataset)["note"][0]
+    result = app.space.result
+    assert "a class has collapsed" in runs_table([result], result.dataset)["note"][0]
 
 
 def test_a_customer_table_becomes_a_finding(app):
@@ -537,13 +537,13 @@ def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator
     app.space.fit(page := spec_of(estimator).page, estimator)
     app.space.attempt.job.wait(120)
     app.go(page)
-    run = app.space.result
-    assert (run.title.endswith("unfinished"), run.model.converged_) == (True, False)
+    result = app.space.result
+    assert (result.title.endswith("unfinished"), result.model.converged_) == (True, False)
     assert "stopped before" in app.messages("warning")
-    assert adjusted_rand_score(run.dataset.table["species"], run.model.labels_) > 0.5
+    assert adjusted_rand_score(result.dataset.table["species"], result.model.labels_) > 0.5
     app.go("clusters", "Would it pass review?")
     app.go("compare")
-    assert mixcore.load(model_bytes(run.model)).solution_.is_unfinished
+    assert mixcore.load(model_bytes(result.model)).solution_.is_unfinished
 
 
 @pytest.mark.slow
@@ -575,9 +575,9 @@ def test_a_warnings_button_applies_its_remedy(app, estimator, button):
 def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
     app.upload(customers(60).iloc[:, 1:4].set_axis(["Flower k.", "b", "c"], axis=1).to_csv(index=False))
     data = app.space.dataset
-    run = Result.numbered(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
-    assert remedy_for('Column "Flower k." has very rare levels', run) is None
-    assert remedy_for("EM had not converged. Raise max_iter.", run).settings["max_iter"] > run.model.n_iter_
+    result = Result.numbered(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+    assert remedy_for('Column "Flower k." has very rare levels', result) is None
+    assert remedy_for("EM had not converged. Raise max_iter.", result).settings["max_iter"] > result.model.n_iter_
 
 
 @pytest.mark.slow
@@ -589,12 +589,12 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     assert b"fitted as one column" in html_report(app.space.result)
     app.go("data")
     app.set("button", "Fit as given", True)
-    assert app.space.is_stale(app.space.runs[1])
+    assert app.space.is_stale(app.space.results[1])
     app.find_k()
     assert app.space.result.model.ties_.empty
     app.go("data")
     app.set("button", "Look for ties again", True)
-    assert not app.space.is_stale(app.space.runs[1])
+    assert not app.space.is_stale(app.space.results[1])
 
 
 def test_a_skip_that_is_in_doubt_is_applied_by_its_button_and_undo_asks_again(app):

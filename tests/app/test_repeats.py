@@ -41,32 +41,34 @@ def finish(app):
 
 def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_path, monkeypatch):
     monkeypatch.setattr(autosave, "shelf", Shelf(tmp_path / "kept"))
-    space, run, job = found.space, found.space.result, found.space.repeats.job
+    space, result, job = found.space, found.space.result, found.space.repeats.job
     space.autosave.browser = "a" * 48
     space.save_changes()
     assert "how often K = 2 comes up: 0 of" in found.messages("markdown")
-    assert "stability" not in runs_table([run], run.dataset)
-    assert "repeat_search" not in snippet(run)
+    assert "stability" not in runs_table([result], result.dataset)
+    assert "repeat_search" not in snippet(result)
 
     app, news = App(space), space.news
     app.go("clusters", "Would it pass review?")
     assert (space.repeats.job, "came up" in app.messages("code")) == (job, False)
     finish(app)
-    assert (space.runs, space.repeats.job, space.news != news) == ({1: run}, None, True)
+    assert (space.results, space.repeats.job, space.news != news) == ({1: result}, None, True)
     assert CAME_UP in app.messages("code")
     app.go("find_k")
     assert CAME_UP in app.messages("markdown")
     assert "came up" in app.test.get("plotly_chart")[-1].proto.spec
-    assert runs_table([run], run.dataset)["stability"][0] == run.model.verdict_.classes["stability"].min() > 0.9
-    assert CAME_UP in html_report(run).decode()
+    assert (
+        runs_table([result], result.dataset)["stability"][0] == result.model.verdict_.classes["stability"].min() > 0.9
+    )
+    assert CAME_UP in html_report(result).decode()
 
     space.save_changes()
     (entry,) = autosave.shelf.entries(space.autosave.browser)
-    assert CAME_UP in str(autosave.load(entry).runs[0].model.verdict_)
+    assert CAME_UP in str(autosave.load(entry).results[0].model.verdict_)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
-    exec(snippet(run), names := {})
-    pd.testing.assert_frame_equal(names["model"].evidence_, run.model.evidence_)
+    (tmp_path / result.dataset.file_name).write_bytes(result.dataset.file.content)
+    exec(snippet(result), names := {})
+    pd.testing.assert_frame_equal(names["model"].evidence_, result.model.evidence_)
 
 
 def test_other_k_and_edits_get_the_repeats_whether_made_before_or_after(found):
@@ -79,7 +81,7 @@ def test_other_k_and_edits_get_the_repeats_whether_made_before_or_after(found):
     found.go("find_k")
     found.set("button_group", "Make another K", 1)
     assert found.space.repeats.job is None
-    models = [run.model for run in found.space.runs.values()]
+    models = [result.model for result in found.space.results.values()]
     assert [model.n_components_ for model in models if CAME_UP in str(model.verdict_)] == [2, 3, 4, 5, 1]
 
 
@@ -141,9 +143,9 @@ def test_spare_work_takes_no_worker_and_pauses_while_any_other_job_runs():
 
 
 def test_a_repeat_can_be_stopped_before_it_is_done(found):
-    run, seen = found.space.result, []
+    result, seen = found.space.result, []
     with pytest.raises(FitCancelled):
-        searches.repeat_search(run.model, run.dataset.table, 3, callback=lambda *done: seen.append(done) or True)
+        searches.repeat_search(result.model, result.dataset.table, 3, callback=lambda *done: seen.append(done) or True)
     assert seen == [(0, 3)]
 
 

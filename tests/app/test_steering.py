@@ -21,16 +21,16 @@ def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_bac
     app.find_k()
     assert "nearly the column **species**" in app.messages("markdown")
     app.press("Look beyond species")
-    run, sexes = app.space.result, app.space.dataset.table["sex"]
-    assert (run.model.adjust_for, "beyond species" in run.title) == (["species"], True)
+    result, sexes = app.space.result, app.space.dataset.table["sex"]
+    assert (result.model.adjust_for, "beyond species" in result.title) == (["species"], True)
     assert "adjusted for species" in app.messages("caption")
-    two = run.model.with_components(2)
+    two = result.model.with_components(2)
     assert micro_precision(sexes, two.labels_) > 0.85
     app.go("copula_maps")
     assert 'has no **Look beyond**, which you set to "species"' in app.messages("info")
     app.go("data")
     app.press("Undo")
-    assert (app.space.dataset.label_column, app.space.is_stale(app.space.runs[1])) == ("species", False)
+    assert (app.space.dataset.label_column, app.space.is_stale(app.space.results[1])) == ("species", False)
 
 
 @pytest.mark.slow
@@ -89,17 +89,23 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
     app.press("Merge them")
     app.set("selectbox", "Class to split", 1)
     app.press("Split it in two")
-    assert [run.model.n_components_ - first.model.n_components_ for run in app.space.runs.values()] == [0, -1, 0]
+    assert [result.model.n_components_ - first.model.n_components_ for result in app.space.results.values()] == [
+        0,
+        -1,
+        0,
+    ]
     for tab in ("Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"):
         app.go("clusters", tab)
     for page in ("find_k", "compare"):
         app.go(page)
-    run = load_project(project_bytes(Project(app.space.dataset, *app.space.runs_on(app.space.dataset)))).runs[-1]
-    assert "classes 1 and 2 were merged; then class 2 was split in two" in html_report(run).decode()
+    result = load_project(project_bytes(Project(app.space.dataset, *app.space.results_on(app.space.dataset)))).results[
+        -1
+    ]
+    assert "classes 1 and 2 were merged; then class 2 was split in two" in html_report(result).decode()
     monkeypatch.chdir(tmp_path)
-    (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
-    exec(snippet(run), names := {})
-    np.testing.assert_array_equal(names["classes"], run.model.labels_ + 1)
+    (tmp_path / result.dataset.file_name).write_bytes(result.dataset.file.content)
+    exec(snippet(result), names := {})
+    np.testing.assert_array_equal(names["classes"], result.model.labels_ + 1)
 
 
 @pytest.mark.slow

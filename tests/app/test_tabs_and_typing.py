@@ -76,7 +76,7 @@ def test_a_press_straight_after_typing_acts_once_and_with_the_text(visitor, addr
         title = f"Pressed for {milliseconds} ms"
         assert f"<h1>{title}</h1>" in saved("Title of the report", title, "Report", milliseconds).read_text("utf-8")
     project = load_project(saved("Your reason for K = 2", "Two teams", "Save project"))
-    assert project.runs[0].notes.reason == "Two teams"
+    assert project.results[0].notes.reason == "Two teams"
 
     visitor.settle()
     page.get_by_label("Title of the report").fill("By keyboard")

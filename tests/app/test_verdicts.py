@@ -36,7 +36,7 @@ def gap_headings(app):
 
 
 def test_the_headline_the_gaps_and_the_shortlist_tell_classes_from_groups(app):
-    run = find_k_in(app, np.random.default_rng(0).uniform(size=(600, 2)) + 3 * (np.arange(600) % 2)[:, None])
+    result = find_k_in(app, np.random.default_rng(0).uniform(size=(600, 2)) + 3 * (np.arange(600) % 2)[:, None])
     assert (app.messages("subheader")[:12], gap_headings(app)) == ("2 groups, on", ["a gap"])
     assert "**2 groups** :blue-badge" in app.messages("markdown")
     assert "classes, in 2 groups**" in app.messages("markdown")
@@ -44,17 +44,17 @@ def test_the_headline_the_gaps_and_the_shortlist_tell_classes_from_groups(app):
     assert app.messages("subheader").startswith("4 classes, as asked. Gaps part them into 2 groups.")
     assert sorted(gap_headings(app)) == ["a gap", "no gap", "no gap"]
     app.unfold("how find k works")
-    texts = app.messages("markdown") + app.messages("caption") + html_report(run).decode().rpartition("<body")[2]
+    texts = app.messages("markdown") + app.messages("caption") + html_report(result).decode().rpartition("<body")[2]
     assert ("twin" in texts, "subsample" in texts) == (False, False)
 
 
 def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_path, monkeypatch):
     points, groups = rings(2, 2, np.random.default_rng(0))
-    run = find_k_in(app, points)
-    n_tiles = len(run.model.solution_.model.unmerged.weights)
-    assert adjusted_rand_score(groups, run.model.labels_) > 0.98
-    assert [len(frame.ids) for frame in run.frames if frame.phase == "join"] == list(range(n_tiles - 1, 1, -1))
-    assert (gap_headings(app), run.map_axes) == (["a gap"], run.dataset.famd_plane)
+    result = find_k_in(app, points)
+    n_tiles = len(result.model.solution_.model.unmerged.weights)
+    assert adjusted_rand_score(groups, result.model.labels_) > 0.98
+    assert [len(frame.ids) for frame in result.frames if frame.phase == "join"] == list(range(n_tiles - 1, 1, -1))
+    assert (gap_headings(app), result.map_axes) == (["a gap"], result.dataset.famd_plane)
     words = {}
     for tab in TABS:
         app.go("clusters", tab)
@@ -64,24 +64,24 @@ def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_pat
     for page in ("compare", "fixed_k", "latent_space"):
         app.go(page)
 
-    (run,) = load_project(project_bytes(Project(run.dataset, (run,), 1))).runs
-    assert "were joined wherever no deep gap parted them" in html_report(run).decode()
-    rows = pd.read_excel(io.BytesIO(workbook(run)), "rows", engine="openpyxl")
+    (result,) = load_project(project_bytes(Project(result.dataset, (result,), 1))).results
+    assert "were joined wherever no deep gap parted them" in html_report(result).decode()
+    rows = pd.read_excel(io.BytesIO(workbook(result)), "rows", engine="openpyxl")
     monkeypatch.chdir(tmp_path)
-    (tmp_path / run.dataset.file_name).write_bytes(run.dataset.file.content)
-    exec(snippet(run), names := {})
-    assert rows["class"].tolist() == names["classes"].tolist() == (run.model.labels_ + 1).tolist()
+    (tmp_path / result.dataset.file_name).write_bytes(result.dataset.file.content)
+    exec(snippet(result), names := {})
+    assert rows["class"].tolist() == names["classes"].tolist() == (result.model.labels_ + 1).tolist()
 
 
 @pytest.mark.slow
 def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(app):
-    run = find_k_in(app, blobs(31, 2, np.random.default_rng(0))[0])
-    size, tree = run.model.n_components_, figures(app)[-1]["layout"]["yaxis"]["ticktext"]
+    result = find_k_in(app, blobs(31, 2, np.random.default_rng(0))[0])
+    size, tree = result.model.n_components_, figures(app)[-1]["layout"]["yaxis"]["ticktext"]
     assert size > 25
     assert (len(tree), f"<b>K = {size}</b>" in tree) == (12, True)
     assert f"6 closest calls among {size - 1} pairs" in app.messages("caption")
     assert len({class_colour(label) for label in range(60)}) == 60
-    panels = profile_figure(run.profiles, run.class_names, run.dataset.titles, width=700).select_xaxes()
+    panels = profile_figure(result.profiles, result.class_names, result.dataset.titles, width=700).select_xaxes()
     assert min(np.ptp(axis.domain) for axis in panels) > 0.09
     app.go("clusters")
     assert app.messages("markdown").count("**Rule:**") == size
@@ -91,14 +91,14 @@ def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda folder: folder.name)
 def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app, folder):
     project = load_project(folder / "project.mixcore")
-    run = next(run for run in project.runs if run.verdict)
-    app.space.open(Project(run.dataset, (run,), run.number))
+    result = next(result for result in project.results if result.verdict)
+    app.space.open(Project(result.dataset, (result,), result.number))
     app.go("find_k")
-    assert app.messages("subheader") == run.verdict.headline
+    assert app.messages("subheader") == result.verdict.headline
     assert "Repeat the search" not in [button.label for button in app.test.button]
     assert not any("1 to 10 classes" in fold.label for fold in app.test.expander)
     app.unfold("The numbers behind the verdict")
     assert "An earlier release worked these out" in app.messages("caption")
     for page in ("clusters", "compare"):
         app.go(page)
-    assert "An earlier release found this result" in html_report(run).decode()
+    assert "An earlier release found this result" in html_report(result).decode()

@@ -86,9 +86,9 @@ class Visit(RuleBasedStateMachine):
         self.histories[self.current].pop()
 
     def note_new_result(self, choices):
-        run = self.space.runs[self.space.selected]
-        if len(self.space.runs_on(run.dataset)[0]) > len(self.results[self.current]):
-            self.results[self.current].append((choices, run.model.labels_.tolist(), dict(run.names)))
+        result = self.space.results[self.space.selected]
+        if len(self.space.results_on(result.dataset)[0]) > len(self.results[self.current]):
+            self.results[self.current].append((choices, result.model.labels_.tolist(), dict(result.names)))
 
     @rule()
     def fit(self):
@@ -99,23 +99,23 @@ class Visit(RuleBasedStateMachine):
     @precondition(lambda self: self.results[self.current])
     @rule(size=some.integers(1, 2))
     def another_k(self, size):
-        run = self.space.runs[self.space.selected]
-        self.space.derive(run, run.model.with_components(size))
-        assert self.space.runs[self.space.selected].model.n_components_ == size
-        self.note_new_result(choices_of(run.dataset))
+        result = self.space.results[self.space.selected]
+        self.space.derive(result, result.model.with_components(size))
+        assert self.space.results[self.space.selected].model.n_components_ == size
+        self.note_new_result(choices_of(result.dataset))
 
     @precondition(lambda self: self.results[self.current])
     @rule(place=some.integers(0, 9), is_deleted=some.sampled_from([False, False, True]))
     def name_or_delete(self, place, is_deleted):
-        results, self.n_names = self.results[self.current], self.n_names + 1
-        run = self.space.runs_on(self.space.dataset)[0][place := place % len(results)]
-        self.space.select(run.number)
+        expected, self.n_names = self.results[self.current], self.n_names + 1
+        result = self.space.results_on(self.space.dataset)[0][place := place % len(expected)]
+        self.space.select(result.number)
         if is_deleted:
-            self.space.delete(run.number)
-            del results[place]
+            self.space.delete(result.number)
+            del expected[place]
         else:
-            run.rename(0, name := f"name {self.n_names}")
-            results[place][2][0] = name
+            result.rename(0, name := f"name {self.n_names}")
+            expected[place][2][0] = name
 
     @rule()
     def reload(self):
@@ -139,16 +139,18 @@ class Visit(RuleBasedStateMachine):
             name: history[-1] for name, history in self.histories.items()
         }
         for table in tables:
-            runs = space.runs_on(table)[0]
-            found = [(choices_of(run.dataset), run.model.labels_.tolist(), run.names) for run in runs]
+            found = [
+                (choices_of(result.dataset), result.model.labels_.tolist(), result.names)
+                for result in space.results_on(table)[0]
+            ]
             assert found == self.results[table.title]
-            assert all(len(run.model.labels_) == len(run.dataset.table) for run in runs)
+            assert all(len(result.model.labels_) == len(result.dataset.table) for result in space.results_on(table)[0])
         assert space.dataset.title == self.current
         assert (space.selected is None) == (not self.results[self.current])
-        assert space.selected is None or space.runs[space.selected].dataset.title == self.current
-        if run := space.current_run("find_k"):  # what the page's heading, picture and link are all of
-            assert run.dataset.fits_like(space.dataset)
-            assert run.frames[-1].labels.tolist() == run.model.labels_[run.dataset.shown_positions].tolist()
+        assert space.selected is None or space.results[space.selected].dataset.title == self.current
+        if result := space.current_result("find_k"):  # what the page's heading, picture and link are all of
+            assert result.dataset.fits_like(space.dataset)
+            assert result.frames[-1].labels.tolist() == result.model.labels_[result.dataset.shown_positions].tolist()
 
 
 @pytest.mark.slow

@@ -108,7 +108,7 @@ def test_a_grid_search_slices_survey_weights(weights):
 
 def test_an_earlier_formats_weighted_model_asks_for_its_weights():
     folder = Path(__file__).parents[1] / "storage" / "format_4"
-    (run,) = load_project(folder / "survey.mixcore").runs
+    (run,) = load_project(folder / "survey.mixcore").results
     with pytest.raises(InputError, match="same sample_weight"):
         run.model.bic(run.dataset.table)
     assert run.model.bic(run.dataset.table, sample_weight=run.dataset.weights) == pytest.approx(run.model.bic())

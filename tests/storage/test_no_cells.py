@@ -115,7 +115,7 @@ def test_the_file_does_not_tell_which_rows_gave_the_same_answers():
 
 
 def test_earlier_files_lose_their_rows_when_they_are_saved_again():
-    (run,) = load_project(FORMAT_4 / "steered.mixcore").runs
+    (run,) = load_project(FORMAT_4 / "steered.mixcore").results
     for model in (run.model, mixcore.load(FORMAT_1 / "weighted.mixcore")):
         kept = {key for entry in json.loads(contents(model)[0])["objects"] for key in entry}
         assert not kept & {"examples", "unweighted_rows", "groups"}

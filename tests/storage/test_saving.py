@@ -66,20 +66,20 @@ def test_files_of_each_format_open_whole(folder):
     assert (data.id_column, data.label_column, data.options.missing, project.selected) == ("id", "group", ("-999",), 2)
     assert list(data.table["size"].cat.categories) == ["tiny", "fair", "vast"]
     assert data.reading.original.loc[0, "x1"] in (-999, "-999", "-999.0")
-    for name, run in zip(expected, project.runs, strict=True):
+    for name, run in zip(expected, project.results, strict=True):
         models = [run.model, *([mixcore.load(folder / f"{name}.mixcore")] if name in ESTIMATORS else [])]
         for model in models:
             np.testing.assert_allclose(answers(model, data.table), expected[name], rtol=1e-6, atol=1e-9)
         assert run.dataset is data
         assert len(classified_rows(run)) == 90
-    assert project.runs[0].class_names[0] == "größte"
-    assert project.runs[0].model.with_components(1).n_components_ == 1
-    assert project.runs[5].model.verdict_.n_components == 2
+    assert project.results[0].class_names[0] == "größte"
+    assert project.results[0].model.with_components(1).n_components_ == 1
+    assert project.results[5].model.verdict_.n_components == 2
 
 
 def test_format_1_runs_of_every_page_and_rows_of_weight_zero_open_whole():
     project, expected = load_project(FORMAT_1 / "two_tables.mixcore"), np.load(FORMAT_1 / "more_answers.npz")
-    found = {run.page: answers(run.model, run.dataset.table) for run in project.runs}
+    found = {run.page: answers(run.model, run.dataset.table) for run in project.results}
     found["weighted"] = answers(mixcore.load(FORMAT_1 / "weighted.mixcore"), project.dataset.table)
     assert found.keys() == expected.keys()
     for name, values in found.items():
@@ -97,7 +97,7 @@ def test_every_margin_of_format_2_opens_whole():
 
 
 def test_how_a_survey_was_read_comes_back_from_format_3():
-    (run,), expected = load_project(FORMAT_3 / "survey.mixcore").runs, np.load(FORMAT_3 / "survey.npy")
+    (run,), expected = load_project(FORMAT_3 / "survey.mixcore").results, np.load(FORMAT_3 / "survey.npy")
     data = run.dataset
     np.testing.assert_allclose(answers(run.model, data.table), expected, rtol=1e-6, atol=1e-9)
     assert (data.weight_column, data.titles.short("Q1"), data.titles.full("Q1")) == ("w", "Age", "Q1: How old are you?")
@@ -117,7 +117,7 @@ def test_a_copula_with_adapted_margins_comes_back_from_format_3():
 
 
 def test_ties_direct_effects_and_censoring_come_back_from_format_4():
-    (run,) = load_project(FORMAT_4 / "tied.mixcore").runs
+    (run,) = load_project(FORMAT_4 / "tied.mixcore").results
     model, data = run.model, run.dataset
     np.testing.assert_allclose(answers(model, data.table), np.load(FORMAT_4 / "tied.npy"), rtol=1e-6, atol=1e-9)
     kinds = {"lookup", "nested", "formula", "dummies", "skipped", "slip", "linked", "tail", "levels margin"}
@@ -134,7 +134,7 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
 
 
 def test_joined_rows_and_dates_come_back_from_format_4():
-    (run,) = load_project(FORMAT_4 / "joined.mixcore").runs
+    (run,) = load_project(FORMAT_4 / "joined.mixcore").results
     data = run.dataset
     np.testing.assert_allclose(answers(run.model, data.table), np.load(FORMAT_4 / "joined.npy"), 1e-6, 1e-9)
     assert data.fitted_columns == ["joined", "score (visit 0)", "score (visit 1)"]
@@ -143,7 +143,7 @@ def test_joined_rows_and_dates_come_back_from_format_4():
 
 
 def test_adjusters_covariates_and_a_merge_come_back_from_format_4():
-    (run,) = load_project(FORMAT_4 / "steered.mixcore").runs
+    (run,) = load_project(FORMAT_4 / "steered.mixcore").results
     np.testing.assert_allclose(answers(run.model, run.dataset.table), np.load(FORMAT_4 / "steered.npy"), 1e-6, 1e-9)
     shifted = "categorical", "ordered", "linked", "poisson", "negative_binomial"
     kinds = {"known columns", "logit prior", "merged", "edit", *(f"shifted {name}" for name in shifted)}
@@ -165,7 +165,7 @@ def assert_answers(model, table, expected):
 @pytest.mark.parametrize("name", ["tied", "steered", "joined", "segments", "rings"])
 def test_a_project_of_format_5_gives_its_answers_its_verdict_and_its_studies_and_can_be_saved_again(name):
     project = load_project(FORMAT_5 / f"{name}.mixcore")
-    for (run,) in (project.runs, load_project(project_bytes(project)).runs):
+    for (run,) in (project.results, load_project(project_bytes(project)).results):
         assert_answers(run.model, run.dataset.table, np.load(FORMAT_5 / f"{name}.npy"))
         assert words(run) == json.loads((FORMAT_5 / "words.json").read_text())[name]
 
@@ -176,14 +176,14 @@ def test_the_other_models_of_format_5_give_their_answers():
         assert_answers(mixcore.load(FORMAT_5 / f"{name}.mixcore"), margins, expected)
     for name, table in (("copula_margins", margins), ("guided_copula", guided), ("guided_mdgmm", guided)):
         assert_answers(mixcore.load(FORMAT_5 / f"{name}.mixcore"), table, np.load(FORMAT_5 / f"{name}.npy"))
-    (run,) = load_project(FORMAT_5 / "survey.mixcore").runs
+    (run,) = load_project(FORMAT_5 / "survey.mixcore").results
     for model in (run.model, mixcore.load(FORMAT_5 / "survey_model.mixcore")):
         assert_answers(model, run.dataset.table, np.load(FORMAT_5 / "survey.npy"))
         assert model.weighting_.is_survey
 
 
 def test_two_joined_rings_and_a_repeated_search_come_back_from_format_5():
-    (run,), model = load_project(FORMAT_5 / "rings.mixcore").runs, mixcore.load(FORMAT_5 / "rings_model.mixcore")
+    (run,), model = load_project(FORMAT_5 / "rings.mixcore").results, mixcore.load(FORMAT_5 / "rings_model.mixcore")
     table, verdict = run.dataset.table, model.verdict_
     assert_answers(model, table, np.load(FORMAT_5 / "rings.npy"))
     assert pd.crosstab(np.hypot(table["x"], table["y"]) > 1.5, model.labels_).max(axis=1).sum() > 0.99 * len(table)
@@ -193,7 +193,7 @@ def test_two_joined_rings_and_a_repeated_search_come_back_from_format_5():
 
 
 def test_rows_that_lack_an_adjuster_borders_and_studies_come_back_from_format_5():
-    (steered,), (segments,) = (load_project(FORMAT_5 / f"{name}.mixcore").runs for name in ("steered", "segments"))
+    (steered,), (segments,) = (load_project(FORMAT_5 / f"{name}.mixcore").results for name in ("steered", "segments"))
     assert steered.dataset.table[["age", "clinic"]].isna().sum().tolist() == [12, 6]
     assert [edit.action for edit in steered.model.solution_.edits] == ["split", "merge"]
     assert segments.model.verdict_.are_segments
@@ -231,7 +231,7 @@ def test_a_verdict_of_format_1_prints_and_can_be_saved_again():
 
 
 def test_an_earlier_k_that_was_asked_for_has_no_more_groups_than_were_found():
-    (run,) = load_project(FORMAT_4 / "tied.mixcore").runs
+    (run,) = load_project(FORMAT_4 / "tied.mixcore").results
     assert [run.model.with_components(size).verdict_.n_groups for size in (1, 2, 3)] == [1, 2, 2]
 
 
@@ -248,7 +248,7 @@ def test_an_earlier_fit_with_k_given_still_knows_what_the_evidence_was_for(folde
 
 
 def test_a_survey_of_format_3_gets_intervals_that_respect_its_design():
-    (run,) = load_project(FORMAT_3 / "survey.mixcore").runs
+    (run,) = load_project(FORMAT_3 / "survey.mixcore").results
     lines = mixcore.selection.bootstrap(run.model, run.dataset.table, 20, sample_weight=run.dataset.weights)
     assert lines["standard_error"][0] == pytest.approx(np.sqrt(2 / 9 / 50), rel=0.5)
 
