@@ -94,7 +94,19 @@ class Transformed:
 
 
 class Guide:
-    """`AutoMixture` on the same table, for a `size` or to find one. Its search runs when it is first needed."""
+    """`AutoMixture` on the same table. Its search runs when it is first needed.
+
+    Parameters
+    ----------
+    encoded : EncodedTable
+    wishes : None, "auto", or a mapping from column to margin
+        The user's `margins`.
+    size : int or None
+        The number of classes, or None to find it.
+    rng : Generator
+    progress : Progress
+        Sees the search only as heartbeats, so that it can be stopped.
+    """
 
     def __init__(
         self, encoded: EncodedTable, wishes: Any, size: int | None, rng: np.random.Generator, progress: Progress

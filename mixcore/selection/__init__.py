@@ -1,4 +1,4 @@
-"""Choosing among models, and how sure a fitted one is."""
+"""Choosing among models, editing the classes of a fitted one, and measuring how sure it is."""
 
 from mixcore.inference.bootstrap import bootstrap
 from mixcore.inference.information import standard_errors

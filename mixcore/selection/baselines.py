@@ -26,21 +26,33 @@ _N_BINS, _N_STARTS = 5, 3
 def baselines(
     X: Any, n_components: int, *, kinds: Any = None, random_state: Any = 0, callback: TaskCallback | None = None
 ) -> dict[str, Ints]:
-    """Each method's labels for the rows, from 0 by decreasing size, with -1 for DBSCAN's noise.
+    """Cluster a table by five distance-based methods, for comparison with a mixture.
 
-    Where a method has settings, the Gower silhouette chooses among them. DBSCAN finds its own K. A missing
-    number counts as the column's centre and a missing level as one more level, except on Gower distances.
+    They are k-modes, k-prototypes (k-means if no column has levels), hierarchical clustering and DBSCAN on Gower
+    distances, and a self-organising map. Where a method has settings, the Gower silhouette chooses among them. Except
+    on Gower distances, a missing number counts as the column's centre, and a missing level as one more level.
+
+    Parameters
+    ----------
+    X : DataFrame or array of shape (n_rows, n_columns)
+        At most 5,000 rows.
+    n_components : int
+        The number of clusters, at least 2. DBSCAN finds its own.
+    kinds : mapping from column to kind, optional
+        Columns that it does not name are inferred.
+    random_state : int, Generator or None
+        For the methods' random starts.
+    callback : function, optional
+        It receives the numbers of methods done and planned, and returns True to stop.
+
+    Returns
+    -------
+    labels : dict from a method's name to ndarray of shape (n_rows,)
+        Clusters are numbered from 0 by decreasing size, and DBSCAN's noise is -1.
     """
     check_whole_number("n_components", n_components, 2)
     methods = _Methods(X, kinds, n_components, int(as_generator(random_state).integers(2**31)))
-    work: dict[str, Callable[[], Ints]] = {
-        "k-modes": methods.k_modes,
-        methods.prototypes_name: methods.k_prototypes,
-        "hierarchical": methods.hierarchical,
-        "DBSCAN": methods.dbscan,
-        "self-organising map": methods.self_organising_map,
-    }
-    work.pop("", None)
+    work = methods.by_name()
     found: dict[str, Ints] = {}
     for name, method in work.items():
         if callback and says_stop(callback(len(found), len(work))):
@@ -66,8 +78,12 @@ class _Methods:
         self._size, self._seed = size, seed
         self._points = embed_evenly(self._schema, self._rows).T
         self._numbers = self._points[:, : len(self._rows.continuous) + len(self._rows.counts)]
-        # Without levels k-prototypes is k-means, and without numbers it is k-modes again.
-        self.prototypes_name = "" if not self._numbers.size else "k-prototypes" if len(self._rows.codes) else "k-means"
+
+    def by_name(self) -> dict[str, Callable[[], Ints]]:
+        found: dict[str, Callable[[], Ints]] = {"k-modes": self.k_modes}
+        if self._numbers.size:  # without numbers, k-prototypes is k-modes again
+            found["k-prototypes" if len(self._rows.codes) else "k-means"] = self.k_prototypes
+        return found | {"hierarchical": self.hierarchical, "DBSCAN": self.dbscan, "self-organising map": self.som}
 
     @cached_property
     def _distances(self) -> Floats:
@@ -115,8 +131,8 @@ class _Methods:
         models = (DBSCAN(radius, min_samples=n_near, metric="precomputed") for radius in radii)
         return self._best([model.fit_predict(self._distances) for model in models])
 
-    def self_organising_map(self) -> Ints:
-        """A chain of K units, each of them a class."""
+    def som(self) -> Ints:
+        """A self-organising map: a chain of K units, each of them a class."""
         from minisom import MiniSom
 
         options = []

@@ -34,10 +34,26 @@ _LEAST_PART = 0.1  # of the class. A cut that leaves a smaller part is the last 
 
 
 def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_weight: Any = None) -> EMEstimator:
-    """A fitted copy in which these classes are one. `X` is the table that the model was fitted to.
+    """Make some classes of a fitted model one class.
 
-    Nothing is refitted: the classes become components of the new one, whose probability is the sum of theirs.
-    It holds exactly their rows, so a row of another class stays there even if that sum is now the larger.
+    Nothing is refitted, so the likelihood stays. The classes become components of the new one, whose probability is
+    the sum of theirs. It holds exactly their rows: a row of another class stays there even if that sum is now larger.
+
+    Parameters
+    ----------
+    model : AutoMixture, DEMMD or EMMD
+        Fitted, and without outliers.
+    X : DataFrame or array of shape (n_rows, n_columns)
+        The table that it was fitted to.
+    classes : iterable of int
+        Two or more, numbered from 0.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        Those of the fit.
+
+    Returns
+    -------
+    merged : estimator
+        A fitted copy of `model`.
     """
     labels = _checked(model, classes)
     if len(labels) < 2:
@@ -48,10 +64,27 @@ def merge_classes(model: EMEstimator, X: Any, classes: Iterable[int], *, sample_
 
 
 def split_class(model: EMEstimator, X: Any, label: int, *, sample_weight: Any = None) -> EMEstimator:
-    """A fitted copy in which this class is two. `X` is the table that the model was fitted to.
+    """Make one class of a fitted model two classes.
 
-    A merged class gives up its largest component. Any other is cut where two classes fit its rows best. The
-    other classes keep their rows and their probabilities.
+    A merged class gives up its largest component. Any other is cut at its clearest gaps and by k-means, each cut is
+    improved by classification EM, and the one with the highest likelihood is kept. A cut that leaves a part under a
+    tenth of the class is the last resort. The other classes keep their rows and their probabilities.
+
+    Parameters
+    ----------
+    model : AutoMixture, DEMMD or EMMD
+        Fitted, and without outliers.
+    X : DataFrame or array of shape (n_rows, n_columns)
+        The table that it was fitted to.
+    label : int
+        The class, numbered from 0.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        Those of the fit.
+
+    Returns
+    -------
+    split : estimator
+        A fitted copy of `model`.
     """
     (label,) = _checked(model, [label])
     rows, whole, owners = fitted_rows(model, X, sample_weight), em_model(model), _owners(model)
@@ -82,6 +115,7 @@ def selection_code(model: Any) -> str:
 
 
 def can_edit(model: Any) -> bool:
+    """Whether `merge_classes` and `split_class` take this model."""
     return isinstance(model, EMEstimator) and bool(getattr(model, "constraints_", None)) and not model._has_outliers
 
 
@@ -89,19 +123,20 @@ def _checked(model: Any, classes: Any) -> list[int]:
     if not can_edit(model):
         raise InputError("Classes are merged and split in a fitted AutoMixture, DEMMD or EMMD that has no outliers.")
     labels = list(classes) if isinstance(classes, Iterable) else [classes]
-    if wrong := [
-        label for label in labels if not (isinstance(label, Integral) and 0 <= int(label) < model.n_components_)
-    ]:
-        raise InputError(f"There is no class {wrong[0]!r}. They are numbered from 0 to {model.n_components_ - 1}.")
+    for label in labels:
+        if not (isinstance(label, Integral) and 0 <= int(label) < model.n_components_):
+            raise InputError(f"There is no class {label!r}. They are numbered from 0 to {model.n_components_ - 1}.")
     return sorted({*map(int, labels)})
 
 
 def _owners(model: EMEstimator) -> Ints:
+    """For each component that EM fitted, the class that it is now part of."""
     whole = model.solution_.model
     return whole.owners if isinstance(whole, Merged) else np.arange(model.n_components_)
 
 
 def _edited(model: EMEstimator, edited: Any, X: Any, sample_weight: Any, rows: Rows, edit: Edit) -> EMEstimator:
+    """A copy of the estimator with the `edited` model, and with its criteria, labels and any verdict."""
     before, every_row = model.solution_, encode(model, X)[0]
     with single_blas_thread():
         (criteria, distinct_labels), labels = compute_criteria(edited, rows), classify(edited, every_row)

@@ -36,28 +36,50 @@ def fit_cells(
     n_jobs: int | None,
     callback: TaskCallback | None,
 ) -> tuple[dict[Cell, Fit | str], bool]:
-    """The finished cells, and whether the work was stopped."""
+    """Fit each K with each covariance model, in two passes.
+
+    First every cell is fitted roughly, from starts that all the models at its K share. Then, if `init` is "auto", the
+    leaders by BIC are fitted to the end from more starts, among them their neighbours' classes. A cell whose
+    likelihood is below that of K − 1 gets a second rough fit.
+
+    Parameters
+    ----------
+    template : EMMD
+        With all the other settings.
+    encoded : EncodedTable
+    sizes : list of int
+        The K, increasing.
+    codes : list of str
+        The covariance models.
+    rng, n_jobs, callback : as in `sweep`
+
+    Returns
+    -------
+    fits : dict from (K, code) to Fit, or to the reason why there is none
+        Of the cells that finished.
+    is_stopped : bool
+    """
     cell_tasks = _CellTasks(template, encoded, start_sample(encoded.rows, sizes[-1], rng))
     cells = [(size, code) for size in sizes for code in _distinct_models(codes, len(encoded.schema.continuous))]
     n_refined = min(_N_REFINED, sum(size > 1 for size, _ in cells)) if template.init == "auto" else 0
     tasks, fits = Tasks(1 + len(cells) + n_refined, n_jobs, callback), dict[Cell, Fit | str]()
-    for starts in list(tasks.run(cell_tasks.shared_starts, [(sizes, *seeds(rng, 1))])):
+    for starts in list(tasks.run(cell_tasks.shared_starts, [(sizes, *seeds(rng, 1))])):  # none if it was stopped
         work = [(cell, starts.get(cell[0], []), seed) for cell, seed in zip(cells, seeds(rng, len(cells)), strict=True)]
         fits = dict(zip(cells, list(tasks.run(cell_tasks.fit, work)), strict=False))
-
-    values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and isinstance(fit, Fit)}
-    leaders = _worth_refining(values) if n_refined else []
-    second = [*dict.fromkeys(leaders + _fallen(fits))] if n_refined else []
-    again = [
-        (cell, *_neighbours(cell, fits), cell not in leaders, seed)
-        for cell, seed in zip(second, seeds(rng, len(second)), strict=True)
-    ]
-    for cell, fit in zip(second, list(tasks.run(cell_tasks.refit, again)), strict=False):
-        fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
+    if n_refined:
+        leaders = _worth_refining(fits)
+        second = list(dict.fromkeys(leaders + _fallen(fits)))
+        again = [
+            (cell, *_neighbours(cell, fits), cell not in leaders, seed)
+            for cell, seed in zip(second, seeds(rng, len(second)), strict=True)
+        ]
+        for cell, fit in zip(second, list(tasks.run(cell_tasks.refit, again)), strict=False):
+            fits[cell] = min(fits[cell], fit, key=lambda option: _bic(option, cell[0]))
     return fits, tasks.is_stopped
 
 
 def as_estimator(template: EMMD, data: pd.DataFrame, encoded: EncodedTable, cell: Cell, fit: Fit) -> EMMD:
+    """One cell's fit as a fitted `EMMD`."""
     model = clone(template).set_params(n_components=cell[0], covariance=cell[1])
     return model._adopt_fit(data, encoded, fit)
 
@@ -69,8 +91,9 @@ def _distinct_models(codes: list[str], n_columns: int) -> list[str]:
     return list({code[:n_columns]: code for code in codes if code in COVARIANCE_MODELS}.values()) or codes
 
 
-def _worth_refining(values: dict[Cell, float]) -> list[Cell]:
-    """The leaders by BIC, and the cell above each close contender: a rough fit may stall with its new class idle."""
+def _worth_refining(fits: dict[Cell, Fit | str]) -> list[Cell]:
+    """The leaders by BIC, and the cell above each close contender: a rough fit may stall with its new class unused."""
+    values = {cell: round(_bic(fit, cell[0]), 6) for cell, fit in fits.items() if cell[0] > 1 and isinstance(fit, Fit)}
     ranked = sorted(values, key=values.__getitem__)
     close = [cell for cell in ranked[: 3 * _N_REFINED] if values[cell] < values[ranked[0]] + _CLOSE]
     above = [(size + 1, code) for size, code in close if (size + 1, code) in values]
@@ -133,7 +156,7 @@ class _CellTasks:
         try:
             model, initialiser = self._initialiser(*cell)
             start = initialiser.best_of(partitions, 2)[1]
-            return self._finish(model, initialiser, start, np.random.default_rng(seed), is_rough=model.tol is None)
+            return self._finish(model, initialiser, start, np.random.default_rng(seed), is_rough=True)
         except Exception as error:
             return failure(error)
 

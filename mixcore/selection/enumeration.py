@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixcore.base.model import Model
+from mixcore.base.progress import says_stop
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
 from mixcore.distributions.margins.adapted import AdaptedMixture
@@ -34,7 +35,18 @@ class Enumerated(NamedTuple):
 
 
 class Enumeration:
-    """The result's margins, idle columns, direct effects, family and covariance model, with any number of classes."""
+    """Fits a result's specification with any number of classes.
+
+    The specification is its margins, non-discriminating columns, direct effects, family and covariance model.
+
+    Parameters
+    ----------
+    result : AdaptedMixture
+    constraints : ModelConstraints
+        Under which it was fitted.
+    rows : Rows
+        The table, in the user's columns.
+    """
 
     def __init__(self, result: AdaptedMixture, constraints: ModelConstraints, rows: Rows) -> None:
         self._constraints = constraints.of_part(result.classes)
@@ -47,25 +59,40 @@ class Enumeration:
     def fits(
         self, largest: int, others: Mapping[int, Model], callback: TaskCallback | None = None
     ) -> dict[int, Enumerated]:
-        """For K from 1 to `largest`. The classes of `others` are starts too, and so are the result's, joined.
+        """The best fit at each K from 1 to `largest`.
 
+        The starts are k-means, a split of the fit at K − 1, the result's classes joined, and the classes of `others`.
         The result stands at its own K, unless fewer classes fit better. A K whose starts all do worse than K − 1 gets
         that fit with a class halved, so the log-likelihood never falls.
+
+        Parameters
+        ----------
+        largest : int
+        others : mapping from K to Model
+            Earlier fits of any specification.
+        callback : function, optional
+            It receives the numbers of K done and planned, and returns True to stop.
+
+        Returns
+        -------
+        fits : dict from K to Enumerated
         """
         rng, own = np.random.default_rng(0), self._result.classes
         sample = self._rows.sample(_START_ROWS, rng)
         trials, found, below = self._specification(sample), {}, None
         whole = trials if len(sample) == len(self._rows) else self._specification(self._rows)
         fewer = joined(self._result.score(sample)[1], sample.weights)
-        on_all = _EFFORT._replace(
-            n_iterations=int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _EFFORT.n_iterations))
-        )
+        n_iterations = int(np.clip(_MOST_PASSED_ROWS / len(self._rows), 3, _EFFORT.n_iterations))
+        on_all = _EFFORT._replace(n_iterations=n_iterations)
 
         for size in range(1, largest + 1):
-            if callback and callback(size - 1, largest) is True:
+            if callback and says_stop(callback(size - 1, largest)):
                 raise FitCancelled("The fit table was stopped.")
             starts: list[Mixture | Floats] = [fewer[size]] if size in fewer else []
-            starts += [own] if size == len(own) else [others[size].score(sample)[1]] if size in others else []
+            if size == len(own):
+                starts.append(own)
+            elif size in others:
+                starts.append(others[size].score(sample)[1])
             best = trials.fit(size, starts, below, _EFFORT, rng)
             end = best.end if whole is trials else whole.run(best.end.mixture, on_all)
             options = [end] if len(end.mixture) == size else []
@@ -77,14 +104,29 @@ class Enumeration:
                 kept = result if not below or result.log_likelihood >= below.log_likelihood else highest
             model = self._result if kept.mixture is own else self._result.with_classes(kept.mixture.by_size())
             excess = highest.log_likelihood - kept.log_likelihood
-            found[size] = Enumerated(model, best.n_starts, best.n_repeated, excess * (excess > SAME_HEIGHT))
+            found[size] = Enumerated(model, best.n_starts, best.n_repeated, excess if excess > SAME_HEIGHT else 0.0)
             below = kept
         return found
 
     def p_values(
         self, models: Mapping[int, AdaptedMixture], n_replicates: int, callback: TaskCallback | None = None
     ) -> dict[int, float]:
-        """By K: the bootstrap likelihood-ratio test of K − 1 against it, up to the first that is over 5%."""
+        """The bootstrap likelihood-ratio test of K − 1 against K, up to the first K whose p-value is over 5%.
+
+        Parameters
+        ----------
+        models : mapping from K to AdaptedMixture
+            For each K from 1, as from `fits`.
+        n_replicates : int
+            The number B of tables that are drawn from each null model.
+        callback : function, optional
+            It receives the numbers of replicates done and planned, and returns True to stop.
+
+        Returns
+        -------
+        p_values : dict from K to float
+            (1 + replicates that gain at least as much as the table) / (1 + B).
+        """
         rng, found = np.random.default_rng(0), {}
         for size in range(2, len(models) + 1):
             null = models[size - 1]
@@ -103,7 +145,7 @@ class Enumeration:
         return self._gain(null, simulated_like(null, self._rows, rng), rng)
 
     def _gain(self, null: AdaptedMixture, rows: Rows, rng: np.random.Generator) -> float:
-        """Of one class more. The table and its replicates go through this same search, which keeps the test's level."""
+        """The log-likelihood that one more class gains. One search for table and replicates keeps the test's level."""
         specification, effort = self._specification(rows), _EFFORT._replace(n_kmeans=1)
         before = specification.run(null.classes, effort)
         after = specification.fit(len(before.mixture) + 1, [], before, effort, rng).end

@@ -1,18 +1,19 @@
 """Whether known groups, such as men and women, have the same classes: three nested models, and their tests."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import fdtrc
 
+from mixcore.base.progress import says_stop
 from mixcore.base.tasks import TaskCallback
 from mixcore.data.columns import CategoricalColumn
 from mixcore.data.known import Known, Roles, fit_known
 from mixcore.data.rows import Rows
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior
-from mixcore.models.em.converge import converge, ignore
+from mixcore.models.em.converge import Outcome, converge
 from mixcore.models.em.engine import Engine, ModelConstraints
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import FitCancelled
@@ -22,7 +23,16 @@ _N_REPLICATES, _MOST_ROWS = 20, 200_000  # the second is in all the replicates t
 
 
 class Nested(NamedTuple):
-    """For all alike, other sizes and other profiles. The tests are of each model against the one before."""
+    """Three models: the groups are alike; their class sizes differ; their class profiles differ too.
+
+    Attributes
+    ----------
+    log_likelihoods, n_parameters : ndarray of shape (3,)
+    p_values : ndarray of shape (2,)
+        Of the first model against the second, and of the second against the third.
+    shares : ndarray of shape (K, groups)
+        Each group's class shares, under the second.
+    """
 
     log_likelihoods: Floats
     n_parameters: Ints
@@ -52,22 +62,20 @@ class _Groups:
         known = groups[None].astype(float) if rows.known is None else np.vstack([rows.known, groups])
         return replace(rows, weights=copies[groups, index] * rows.weights / rows.n_copies, known=known)
 
-    def fit(self, rows: Rows, start: Mixture, has_sizes: bool) -> tuple[float, Mixture]:
+    def fit(self, rows: Rows, start: Mixture, has_sizes: bool) -> Outcome:
+        """One set of profiles for all groups. With `has_sizes`, each group has its own class shares."""
         engine = Engine(start.schema, rows, replace(self._constraints, has_covariates=has_sizes))
-        end = converge(
-            engine,
-            start if has_sizes else start.replace(prior=ClassPrior(start.weights)),
-            _TOLERANCE,
-            _N_ITERATIONS,
-            ignore,
-        )
-        return end.log_likelihood, end.mixture
+        return converge(engine, start if has_sizes else _with_fixed_shares(start), _TOLERANCE, _N_ITERATIONS)
 
     def fit_apart(self, rows: Rows, start: Mixture) -> float:
-        groups: Any = rows.known
-        return sum(
-            self.fit(rows.take(np.flatnonzero(groups[-1] == group)), start, False)[0] for group in np.unique(groups[-1])
-        )
+        """The log-likelihood with a mixture for each group."""
+        groups = cast(Floats, rows.known)[-1]
+        parts = (rows.take(np.flatnonzero(groups == group)) for group in np.unique(groups))
+        return sum(self.fit(part, start, False).log_likelihood for part in parts)
+
+
+def _with_fixed_shares(mixture: Mixture) -> Mixture:
+    return mixture.replace(prior=ClassPrior(mixture.weights))
 
 
 def compare_groups(
@@ -78,39 +86,60 @@ def compare_groups(
     codes: Ints,
     callback: TaskCallback | None = None,
 ) -> Nested:
-    """The likelihood ratios are far from χ² where the groups' tables are sparse or the rows have survey weights. So
-    each is divided by its mean over tables whose groups were drawn from the simpler model.
-    That is Bartlett's correction, and the ratio is referred to the F distribution."""
+    """Test measurement invariance: whether known groups have the same class sizes, and the same class profiles.
+
+    The likelihood ratios are far from χ² where the groups' tables are sparse or the rows have survey weights. So each
+    is divided by its mean over up to 20 tables whose groups were drawn anew from the simpler model. That is Bartlett's
+    correction. The mean is itself an estimate, so the quotient is referred to the F distribution.
+
+    Parameters
+    ----------
+    mixture : Mixture
+        Fitted to all the groups together.
+    constraints : ModelConstraints
+        Under which it was fitted.
+    rows : Rows
+        As the mixture sees them.
+    column : CategoricalColumn
+        Whose levels are the groups.
+    codes : ndarray of shape (n,)
+        Each row's group.
+    callback : function, optional
+        It receives the numbers of replicates done and planned, and returns True to stop.
+
+    Returns
+    -------
+    nested : Nested
+    """
     groups, size = _Groups(mixture, constraints, rows, column), len(column.levels)
     copies = (codes == np.arange(size)[:, None]) * rows.n_copies
     given = groups.dealt(copies)
-    of_alike, alike = groups.fit(given, groups.start, False)
-    of_sizes, sizes = groups.fit(given, alike, True)
+    alike, _, of_alike = groups.fit(given, groups.start, False)
+    sizes, _, of_sizes = groups.fit(given, alike, True)
     log_likelihoods = np.maximum.accumulate([of_alike, of_sizes, groups.fit_apart(given, sizes)])
     n_shared = sum(len(terms.labels) for terms in mixture.schema.adjusters if terms.column.name == column.name)
     n_shared *= sum(part.count_shifts(fitted) for part in mixture.discrete.parts for fitted in part.columns)
     added = np.array([len(alike) - 1, alike.n_parameters - n_shared - (len(alike) - 1)]) * (size - 1)
 
     # Under other sizes, a row's group depends on its cells only through its class.
-    known: Any = given.known
-    posteriors = sizes.score(given)[1]
-    shares = np.array([sum_by(known[-1].astype(int), line * given.weights, size) for line in posteriors])
+    members, posteriors = cast(Floats, given.known)[-1].astype(int), sizes.score(given)[1]
+    shares = np.array([sum_by(members, line * given.weights, size) for line in posteriors])
     overall = copies.sum(axis=1) / copies.sum()
-    by_class = np.array([sum_by(known[-1].astype(int), line * given.n_copies, size) for line in posteriors]) + 1e-9
-    of_rows = sizes.replace(prior=ClassPrior(sizes.weights)).score(given.take(np.nonzero(copies)[1].argsort()))[1]
+    by_class = np.array([sum_by(members, line * given.n_copies, size) for line in posteriors]) + 1e-9
+    of_rows = _with_fixed_shares(sizes).score(given.take(np.nonzero(copies)[1].argsort()))[1]
     chances = np.tile(overall, (len(rows), 1)), of_rows.T @ (by_class / by_class.sum(axis=1, keepdims=True))
 
     rng, n_copies, gains = np.random.default_rng(0), rows.n_copies.round().clip(1, 1e15).astype(np.int64), []
     n_replicates = int(np.clip(_MOST_ROWS / len(rows), 3, _N_REPLICATES))
     for n_done in range(n_replicates):
-        if callback and callback(n_done, n_replicates) is True:
+        if callback and says_stop(callback(n_done, n_replicates)):
             raise FitCancelled("The comparison was stopped.")
         first, second = (
             groups.dealt(rng.multinomial(n_copies, chance * (1 - 1e-12)).T * rows.n_copies / n_copies)
             for chance in chances
         )
-        null, start = groups.fit(second, sizes, True)
-        gains.append([groups.fit(first, alike, True)[0] - of_alike, groups.fit_apart(second, start) - null])
+        start, _, null = groups.fit(second, sizes, True)
+        gains.append([groups.fit(first, alike, True).log_likelihood - of_alike, groups.fit_apart(second, start) - null])
     means = np.mean(gains, axis=0).clip(1e-9)
     freedoms = np.minimum(added, np.maximum(2 * means, 1)).clip(1)  # a parameter on a boundary is no freedom
     p_values = fdtrc(freedoms, n_replicates * freedoms, np.diff(log_likelihoods) / means)

@@ -1,5 +1,7 @@
 """The parametric bootstrap likelihood-ratio test for the number of classes."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,10 +37,37 @@ def likelihood_ratio_test(
     n_jobs: int | None = None,
     callback: TaskCallback | None = None,
 ) -> pd.DataFrame:
-    """Test K against K + 1 for K = 1, 2, ..., until K is not rejected. The model comes from `estimator`.
+    """Test K classes against K + 1 by the parametric bootstrap, for K = 1, 2, ..., until K is not rejected.
 
-    Returns a line per test: `n_components` (the K under test), `statistic`, `p_value`, `n_replicates`
-    and `rejected`. `attrs` holds `n_components`, the first K that stands, and `warnings`.
+    The statistic is 2·(loglik at K + 1 − loglik at K), which for mixtures does not follow χ². So B tables are drawn
+    from the fit at K, and both K are fitted to each. The p-value is (1 + statistics at least as large) / (1 + B).
+
+    Parameters
+    ----------
+    estimator : EMMD
+        Gives the model and the seed, and need not be fitted. It may not have margins, adjusters, or the covariance
+        "factor" or "auto".
+    X : DataFrame or array of shape (n_rows, n_columns)
+        The table.
+    max_components : int
+        The largest K + 1 that is fitted.
+    n_replicates : int
+        B. It must be large enough for a p-value to reach 1 − `level`.
+    level : float
+        K is rejected if its p-value is at most 1 − `level`.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        As in `fit`.
+    n_jobs : int, optional
+        The number of worker processes, or -1 for one on each core. It changes no result.
+    callback : function, optional
+        It receives the numbers of replicates done and planned for the present K, and returns True to stop. The tests
+        that had finished are kept.
+
+    Returns
+    -------
+    tests : DataFrame
+        A line for each test: `n_components` (the K under test), `statistic`, `p_value`, `n_replicates` and `rejected`.
+        `attrs` holds `n_components`, the first K that stands or None, and `warnings`.
     """
     if not isinstance(estimator, EMMD):
         raise InputError("The test needs an EMMD to describe the model, such as EMMD().")
@@ -53,22 +82,22 @@ def likelihood_ratio_test(
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
     rng = as_generator(estimator.random_state)
     encoded = template._encode_for_fit(X, weights_for_refit(estimator, X, sample_weight))
-    model = encoded.schema, template.family, template._constraints_for(encoded)
+    compare = partial(_compare, encoded.schema, template.family, template._constraints_for(encoded))
 
     lines, stands, is_stopped = [], None, False
     for size in range(1, min(max_components, len(encoded.rows))):
         with single_blas_thread():
-            null, statistic = _compare(*model, encoded.rows, size, rng)
+            null, statistic = compare(encoded.rows, size, rng)
         tasks = Tasks(n_replicates, n_jobs, callback)
-        work = [(*model, encoded.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
+        work = [(compare, encoded.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
         statistics = np.array(list(tasks.run(_replicate, work)))
-        if is_stopped := len(statistics) < n_replicates:
-            break
-        p_value = (1 + (statistics >= statistic).sum()) / (1 + n_replicates)
-        lines.append((size, statistic, p_value, n_replicates, p_value <= 1 - level + 1e-12))
-        if not lines[-1][-1]:
-            stands = size
-        if stands or (is_stopped := tasks.is_stopped):
+        is_stopped = tasks.is_stopped
+        if len(statistics) == n_replicates:
+            p_value = (1 + (statistics >= statistic).sum()) / (1 + n_replicates)
+            is_rejected = p_value <= 1 - level + 1e-12
+            lines.append((size, statistic, p_value, n_replicates, is_rejected))
+            stands = None if is_rejected else size
+        if stands or is_stopped:
             break
     if is_stopped and not lines:
         raise FitCancelled("The test was stopped before its first comparison had finished.")
@@ -81,11 +110,9 @@ def likelihood_ratio_test(
     return table
 
 
-def _replicate(
-    schema: Schema, family: str, constraints: ModelConstraints, rows: Rows, null: Mixture, size: int, seed: int
-) -> float:
+def _replicate(compare: Callable[..., tuple[Mixture, float]], rows: Rows, null: Mixture, size: int, seed: int) -> float:
     rng = np.random.default_rng(seed)
-    return _compare(schema, family, constraints, simulated_like(null, rows, rng), size, rng)[1]
+    return compare(simulated_like(null, rows, rng), size, rng)[1]
 
 
 def _compare(

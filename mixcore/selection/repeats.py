@@ -41,22 +41,34 @@ def repeat_search(
     n_jobs: int | None = None,
     callback: TaskCallback | None = None,
 ) -> AutoMixture:
-    """A fitted copy whose verdict says how often its K came up when the whole fit was run on 80% of the rows.
+    """Measure how sure K is, by running the whole fit again on random parts of 80% of the rows.
 
-    The classes stay as they are. The strength is lowered if K came up in under 80% of the repeats, or under half.
-    Each class gets a `stability`: its mean Jaccard index with the most similar class of the repeats at its K (Hennig).
+    The classes stay as they are. The verdict's strength is lowered to moderate if its K came up in under 80% of the
+    repeats, and to weak if in under half. Each class gets a `stability`: its mean Jaccard index with the most similar
+    class of each repeat's fit at the same K (Hennig).
 
     Parameters
     ----------
     model : AutoMixture
         A fitted one.
-    X : DataFrame or array
+    X : DataFrame or array of shape (n_rows, n_columns)
         The table that it was fitted to.
     n_repeats : int
         Each takes about as long as the fit did.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        Those of the fit.
+    random_state : int, Generator or None
+        For the parts, and for the fits to them.
+    n_jobs : int, optional
+        The number of worker processes, or -1 for one on each core. It changes no result.
     callback : function, optional
         It receives the numbers of repeats done and planned, and returns True to stop. With one worker it is also called
         during each repeat.
+
+    Returns
+    -------
+    repeated : AutoMixture
+        A fitted copy. Its verdict's `evidence` has `came_up`, `stability` and `least_stability` for each K.
     """
     check_whole_number("n_repeats", n_repeats, 1)
     if not can_repeat(model):
@@ -88,6 +100,7 @@ def repeat_search(
 
 
 def can_repeat(model: Any) -> bool:
+    """Whether `repeat_search` takes this model."""
     return isinstance(model, AutoMixture) and hasattr(model, "verdict_") and not model.rule_note_
 
 
@@ -112,6 +125,7 @@ def _repeat(
 
 
 def _jaccards(own: Ints, other: Ints, weights: Floats, size: int) -> Floats:
+    """For each class of `own`, its largest |A ∩ B| / |A ∪ B| with a class of `other`."""
     shared = sum_by(own * size + other, weights, size * size).reshape(size, size)
     unions = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
     return (shared / np.maximum(unions, 1e-300)).max(axis=1)
@@ -131,9 +145,12 @@ def _informed(verdict: Verdict, sizes: list[int], stabilities: Floats, by_size: 
     count = f"{sizes.count(best)} of {len(sizes)}"
     sentence = f"The whole search was repeated on 80% of the rows. K = {best} came up in {count} runs"
     sentence += f", and otherwise K = {either(others)}." if others else "."
-    allowed = STRONG if share >= NEARLY_ALWAYS else MODERATE if share >= MOSTLY else WEAK
-    strength = max(verdict.strength, allowed, key=(STRONG, MODERATE, WEAK).index)
-    reasons = verdict.reasons[: len(verdict.reasons) - bool(verdict.n_repeats)]
+    strength = verdict.strength
+    if share < MOSTLY:
+        strength = WEAK
+    elif share < NEARLY_ALWAYS and strength == STRONG:
+        strength = MODERATE
+    reasons = verdict.reasons[:-1] if verdict.n_repeats else verdict.reasons  # less the sentence on earlier repeats
     return replace(
         verdict,
         strength=strength,

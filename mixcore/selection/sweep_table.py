@@ -45,11 +45,15 @@ def tabulate(fits: dict[Cell, Fit | str], sizes: list[int]) -> pd.DataFrame:
 
 
 def _criteria(fit: Fit, one_class: Fit | str) -> dict[str, float]:
+    """Those of `Criteria`, and two that need more.
+
+    MDL is BIC + p₁·Σ_k ln π_k, where each class has p₁ parameters of its own, since those are learnt from its own rows.
+    NEC is the entropy over the gain in log-likelihood on one class, and 1 at K = 1.
+    """
     criteria, model = fit.criteria, fit.model
     names = ("log_likelihood", "n_parameters", "bic", "icl", "aic", "caic", "clc", "awe")
     values = {name: getattr(criteria, name) for name in names} | {"mdl": criteria.bic, "nec": 1.0}
     if len(model.weights) > 1:
-        # A class's own parameters are learnt from its own rows, so MDL charges them ln(n·π) each.
         values["mdl"] += model.n_own_parameters * np.log(np.maximum(model.weights, 1 / criteria.n_rows)).sum()
         gain = criteria.log_likelihood - one_class.criteria.log_likelihood if isinstance(one_class, Fit) else np.nan
         values["nec"] = criteria.entropy / gain if gain > 0 else np.nan

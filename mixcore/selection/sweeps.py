@@ -23,10 +23,16 @@ from mixcore.utils.validation import as_generator, check_choice, check_whole_num
 
 
 class Sweep:
-    """The result of `sweep`.
+    """The result of `sweep`: a fit for each *cell*, which is a pair of a K and a model.
 
-    `table` has a line per cell with every criterion. A cell that failed or lost a class says so in
-    `status`, has no criteria, and never wins.
+    Attributes
+    ----------
+    table : DataFrame
+        A line for each cell: `n_components`, `model`, `log_likelihood`, `n_parameters`, the criteria `bic`, `icl`,
+        `aic`, `caic`, `mdl`, `clc`, `awe` and `nec`, `converged` and `status`. Lower criteria are better. A cell that
+        failed or lost a class says so in `status`, has no criteria, and never wins.
+    is_stopped : bool
+        Whether the sweep was stopped before all its work was done.
     """
 
     def __init__(self, fits: dict[Cell, Fit | str], call: SweepCall, build: Callable[[Cell, Fit], Any]) -> None:
@@ -34,7 +40,18 @@ class Sweep:
         self.table, self.is_stopped = tabulate(fits, list(call.sizes)), call.is_stopped
 
     def best(self, criterion: str = "bic") -> Cell:
-        """The K and the model of the winner."""
+        """The cell with the lowest value of a criterion.
+
+        Parameters
+        ----------
+        criterion : str
+            One of the criteria in `table`.
+
+        Returns
+        -------
+        cell : tuple of int and str
+            Its K and its model.
+        """
         check_choice("criterion", criterion, CRITERIA)
         if self.table[criterion].isna().all():
             reason = self.table["status"].iloc[0] if len(self.table) else "it was stopped"
@@ -43,14 +60,38 @@ class Sweep:
         return int(line["n_components"]), line["model"]
 
     def model(self, n_components: int, model: str) -> Any:
-        """One cell as a fitted estimator: `result.model(*result.best())` is the winner."""
+        """One cell as a fitted estimator: `result.model(*result.best())` is the winner.
+
+        Parameters
+        ----------
+        n_components : int
+            Its K.
+        model : str
+            Its covariance model, or its copula's structure.
+
+        Returns
+        -------
+        fitted : EMMD or CopulaMixture
+            Like the estimator that was swept.
+        """
         fit = self._fits.get((n_components, model), "it is not in the sweep")
         if isinstance(fit, str):
             raise InputError(f"The cell K = {n_components}, {model} has no model: {fit}")
         return self._build((n_components, model), fit)
 
     def warnings(self, criterion: str = "bic") -> list[str]:
-        """What to check before trusting the best cell."""
+        """What to check before trusting the best cell.
+
+        Parameters
+        ----------
+        criterion : str
+            One of the criteria in `table`.
+
+        Returns
+        -------
+        warnings : list of str
+            Of a stop, failed cells, cells that had not converged, and a winner at the edge of the range of K.
+        """
         notes = ["The sweep was stopped, so it holds only the cells that had finished."] if self.is_stopped else []
         failed = self.table[self.table["status"] != "ok"]
         if len(failed):
@@ -82,11 +123,29 @@ def sweep(
     n_jobs: int | None = None,
     callback: TaskCallback | None = None,
 ) -> Sweep:
-    """Fit each K with each model. All other settings come from `estimator`.
+    """Fit each K with each model, to rank them by information criteria.
 
-    For an EMMD the defaults are K = 1 to 9 and the 14 covariance models; for a CopulaMixture, K = 1
-    to 4 and the three structures. `callback(done, planned)` may return True to stop; the cells
-    finished by then are kept.
+    Parameters
+    ----------
+    estimator : EMMD or CopulaMixture
+        Gives all the other settings and the seed, and need not be fitted. An EMMD's `init` must name a start.
+    X : DataFrame or array of shape (n_rows, n_columns)
+        The table.
+    n_components : iterable of int, optional
+        By default 1 to 9 for an EMMD, and 1 to 4 for a CopulaMixture.
+    models : iterable of str, optional
+        An EMMD's covariance models, by default all 14; or a CopulaMixture's structures, by default all three.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        As in `fit`.
+    n_jobs : int, optional
+        The number of worker processes, or -1 for one on each core. It changes no result.
+    callback : function, optional
+        It receives the numbers of fits done and planned, and returns True to stop. The cells finished by then are kept.
+
+    Returns
+    -------
+    result : Sweep
+        With the table of criteria, and each cell's fit.
     """
     spec = find_spec(estimator)
     if spec is None or spec.sweep is None or not isinstance(estimator.get_params().get("init", ""), str):

@@ -43,11 +43,6 @@ def n_em_numbers(schema: Schema, n_rows: int, n_classes: int, n_matrices: int | 
     return features + n_rows * (3 * n_classes + 2 * len(schema.columns)) + points + matrices
 
 
-def n_adaptive_numbers(schema: Schema, n_rows: int) -> float:
-    """The transformed columns, and the tables of all the transforms."""
-    return len(schema.columns) * (6 * n_rows + 130 * min(n_rows, 3000))
-
-
 class EMEstimator(MarginsEstimator):
     """An estimator whose model is a `Mixture`, fitted by the E/M engine."""
 
@@ -97,7 +92,9 @@ class EMEstimator(MarginsEstimator):
 
     def _n_em_numbers(self, schema: Schema, n_rows: int, n_classes: int) -> float:
         usual = n_em_numbers(schema, n_rows, n_classes, 8 if self.covariance in (AUTO, FACTOR) else None)
-        return usual + n_adaptive_numbers(schema, n_rows) if is_adaptive(self) else usual
+        if is_adaptive(self):  # the transformed columns, and the tables of all the transforms
+            return usual + len(schema.columns) * (6 * n_rows + 130 * min(n_rows, 3000))
+        return usual
 
     def _share_done(self, phase: str, iteration: int) -> float:
         return self._phase_shares.get(phase, 0.45)

@@ -1,4 +1,9 @@
-"""The DEM-MD competition: start with a class on every row and let the large ones starve the rest."""
+"""The DEM-MD competition: start with a class on every row and let the large ones starve the rest.
+
+Pruilh and Allassonnière add the penalty β·n·Σ_k π_k·ln π_k to EM's objective, which favours unequal weights. So each
+M-step moves weight from small classes to large ones, and a class is deleted once it holds less than one row. β adapts:
+it is near 1 while the weights are calm, and eases off while they move fast. K is whatever is left when they settle.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,9 +41,10 @@ class CompetitionResult:
 
 
 def count_seeds(rows: Rows) -> int:
-    """With many continuous columns, classes of one row each keep their row and none ever loses.
+    """How many classes start the competition: one for each row up to 1,000 rows, and else 300.
 
-    Fewer seeds than rows break that tie, and hold time and memory level as the columns grow.
+    With many continuous columns, classes of one row each keep their row and none ever loses. Fewer seeds than rows
+    break that tie, and hold time and memory level as the columns grow.
     """
     wanted = len(rows) if len(rows) <= EVERY_ROW_UP_TO else SAMPLED_SEEDS
     thinning = (_MANY_COLUMNS / max(len(rows.continuous), _MANY_COLUMNS)) ** 2
@@ -46,7 +52,11 @@ def count_seeds(rows: Rows) -> int:
 
 
 def seed(engine: Engine, seeds: Rows, family: type[ContinuousDistribution]) -> Mixture:
-    """One class per seed row, halfway between that row and the table on its discrete columns."""
+    """One class for each seed row, centred on it, and as wide as the distance to its ⌈√K⌉-th nearest seed.
+
+    On the discrete columns a class starts halfway between its row and the table. The paper's Eq. 24 would give levels
+    a probability of exactly 0 or 1.
+    """
     schema, features = engine.schema, engine.blocks.discrete
     discrete = features.m_step(features.of(seeds).T + features.average())
 
@@ -61,7 +71,7 @@ def seed(engine: Engine, seeds: Rows, family: type[ContinuousDistribution]) -> M
 
 
 def _neighbour_distances(points: Floats) -> Floats:
-    """Each point's squared distance to its ⌈√K⌉-th nearest neighbour, not counting its twins."""
+    """Each point's squared distance to its ⌈√K⌉-th nearest neighbour, not counting points equal to it."""
     rank = ceil(sqrt(len(points))) - 1
     found = np.empty(len(points))
     for start in range(0, len(points), 64):
@@ -84,13 +94,36 @@ def compete(
 ) -> CompetitionResult:
     """Algorithms 5 to 7 of Pruilh and Allassonnière, up to the point where β is set to 0.
 
-    `resolution` is the paper's n: a class dies when its weight falls below 1 / resolution. Without
-    `has_pressure`, β stays at 0 throughout, which shows what it is for. `eta` replaces the paper's η, which
-    vanishes as the columns grow, and then never lets β ease off.
+    Each iteration is an E-step, the penalised update of the weights, a new β, the deletion of starved classes, and the
+    M-step of the rest. Classes that coincide are merged. For the skewed family, the E-step is tempered, and a second
+    one comes between the locations and the scales.
+
+    Parameters
+    ----------
+    engine : Engine
+    mixture : Mixture
+        The start, as from `seed`.
+    resolution : float
+        The paper's n: a class dies when its weight falls below 1 / resolution.
+    keep_up_to : int
+        The last state at each K up to this is kept.
+    report : callable
+        Receives the mixture, its log-likelihood and β at each iteration.
+    has_pressure : bool
+        False keeps β at 0 throughout, which shows what it is for.
+    patience : int
+        The most iterations at one K.
+    eta : float, optional
+        In place of η = min(1, 0.5^⌊g/2 − 1⌋) for g continuous columns, which vanishes as they grow, and then never lets
+        β ease off.
+
+    Returns
+    -------
+    CompetitionResult
     """
     eta = eta or min(1.0, 0.5 ** floor(len(engine.floors) / 2 - 1))
     annealed = mixture.continuous is not None and mixture.continuous.needs_annealing
-    beta, passed = float(has_pressure), {}
+    beta, passed = 1.0 if has_pressure else 0.0, {}
     recent: list[Floats] = []  # the weights since K last changed
     stopping = Aitken(1e-2)
     for iteration in count(1):
@@ -136,7 +169,7 @@ def compete(
 
 
 def _has_settled(recent: list[Floats]) -> bool:
-    """β keeps the weights jittering, so Aitken's test seldom passes. Their means do come to rest."""
+    """Whether the weights' means have come to rest. β keeps them jittering, so Aitken's test seldom passes."""
     if len(recent[-1]) == 1:
         return True
     if len(recent) % WINDOW or len(recent) < 2 * WINDOW:
@@ -146,16 +179,20 @@ def _has_settled(recent: list[Floats]) -> bool:
 
 
 def competing_weights(shares: Floats, weights: Floats, beta: float) -> Floats:
-    """Eq. 21: EM's `shares`, moved from the classes of below-average log weight to the others."""
+    """Eq. 21: π_k = share_k + β·π'_k·(ln π'_k − Σ_s π'_s·ln π'_s), from EM's `shares` and the last `weights` π'.
+
+    Weight moves from the classes of below-average log weight to the others, and the total stays 1.
+    """
     logs = np.log(weights)
     return shares + beta * weights * (logs - weights @ logs)
 
 
 def next_beta(shares: Floats, new: Floats, old: Floats, sensitivity: float) -> float:
-    """Algorithm 4: ease off while the weights move fast, and never push a weight above 1.
+    """Algorithm 4: β = min(mean_k exp(−η·n·|new_k − old_k|), (1 − max share) / (−max old · Σ_k old_k·ln old_k)).
 
-    The feedback between β and the weights is chaotic. Rounding β stops it from blowing up the
-    last-digit differences that a change of units makes.
+    `sensitivity` is η·n. The first term eases off while the weights move fast, and the second never pushes a weight
+    above 1. The feedback between β and the weights is chaotic. Rounding β stops it from blowing up the last-digit
+    differences that a change of units makes.
     """
     calm = np.exp(-sensitivity * np.abs(new - old)).sum() / len(old)
     ceiling = (1 - shares.max()) / max(-old.max() * (old @ np.log(old)), 1e-300)

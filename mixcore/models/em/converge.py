@@ -42,6 +42,7 @@ class _State:
 
 
 def surviving(statistics: Floats) -> Bools:
+    """Which classes have not vanished. The largest never does."""
     return statistics[:, 0] >= min(VANISHING_SIZE, statistics[:, 0].max())
 
 
@@ -56,7 +57,33 @@ def converge(
     accelerate: bool = True,
     is_hopeless: Callable[[float, float], bool] | None = None,
 ) -> Outcome:
-    """Run EM. `is_hopeless` is given the log-likelihood before and after each iteration, and may end the run."""
+    """Run EM from a start, until the log-likelihood plus the log prior stops rising.
+
+    A class that comes to hold under a tenth of a row is removed.
+
+    Parameters
+    ----------
+    engine : Engine
+    mixture : Mixture
+        The start.
+    tolerance : float
+        For the stopping rule.
+    max_iterations : int
+    report : callable
+        Receives the mixture and its log-likelihood after each iteration.
+    stopping : callable
+        From the tolerance to a stopping rule.
+    assign : callable
+        The E-step's rule, as in `Engine.e_step`.
+    accelerate : bool
+        Make every third step an extrapolation.
+    is_hopeless : callable, optional
+        Receives the log-likelihood before and after each iteration, and returns True to give up.
+
+    Returns
+    -------
+    Outcome
+    """
     steps, test = _Steps(engine, engine.covariance_m_step(mixture), assign), stopping(tolerance)
     recent = [steps.evaluate(engine.with_covariates(mixture).for_fitting(engine.rows.total))]
     for iteration in range(max_iterations):
@@ -102,6 +129,7 @@ class _Steps:
     def squarem_step(self, first: _State, second: _State, third: _State) -> _State:
         """Squared extrapolation (SQUAREM) of the E-step's sums.
 
+        With r = s₂ − s₁ and v = s₃ − 2·s₂ + s₁, the leap is to s₁ + 2·a·r + a²·v, for a = |r| / |v| within a limit.
         Extrapolating the sums and then maximising keeps every constraint on the parameters, for any
         family. A leap that does not raise the objective is replaced by a plain step.
         """

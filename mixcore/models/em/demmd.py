@@ -1,4 +1,4 @@
-"""The DEMMD estimator: the competition, then the ladder, then the choice of a rung."""
+"""The DEMMD estimator: the competition, then the ladder, then the choice of K."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -22,21 +22,26 @@ from mixcore.utils.validation import check_whole_number
 
 @dataclass(eq=False, repr=False)
 class DEMMD(LadderEstimator):
-    """Find the number of classes and fit them in one run: dynamic EM for mixed data.
+    """Find the number of classes and fit them in one run: dynamic EM for mixed data (Pruilh and Allassonnière).
+
+    The model is that of `EMMD`. The fit starts with a class on each row, or on a few hundred, and adds the penalty
+    β·n·Σ_k π_k·ln π_k to EM's objective, so that large classes starve small ones. That is the *competition*, and where
+    it stops is the paper's answer. From there classes are removed one by one down to K = 1, and the best fit's are
+    split, with EM after each move. The best fit at each K is kept in the *ladder*, and `select` chooses among them.
 
     Parameters
     ----------
     family : "gaussian", "student" (heavy tails) or "sal" (skewed)
         The distribution of the continuous columns within a class.
     select : "bic", "icl" or "competition"
-        Which rung of the ladder is the result; "competition" is the K at which it stopped.
+        Which K of the ladder is the result; "competition" is the K at which that stopped.
     covariance : one of the 14 codes from "EII" to "VVV", "subspace", "factor" or "auto"
         The covariance model of the ladder. The papers' competition always uses VVV.
     max_components : int
         The largest K that BIC or ICL may choose.
     margins : None, "auto", or a mapping from column to margin
         None gives the papers' distributions. With "auto", BIC chooses each column's within classes, and whether it
-        differs between them. Columns that a mapping does not name are "auto".
+        differs between them. Columns that a mapping does not name are "auto", and "idle" makes one non-discriminating.
     as_given : list of columns, or True for all
         With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
     filter_questions : list of columns
@@ -49,18 +54,42 @@ class DEMMD(LadderEstimator):
     covariates : list of columns, optional
         The class shares follow these by a multinomial logit. They are not fitted themselves.
     regularize : True, False or "paper"
-        Priors worth one row and variance floors; none; or the paper's stronger covariance prior.
+        Priors worth one row and variance floors; plain maximum likelihood; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional
         Columns that it does not name are inferred.
     random_state : int, Generator or None
-        Only tables too large to seed a class on every row use it.
+        For the sample of a large table, and for the starts of a fit that chooses its margins or covariance.
 
     Attributes
     ----------
-    ladder_ : DataFrame
-        A row per K, with its log-likelihood and criteria.
+    n_components_ : int
+        The K of the result. `with_components` makes another K the result.
     n_components_competition_ : int
-        The K at which the competition stopped: the paper's answer.
+        The K at which the competition stopped.
+    ladder_ : DataFrame
+        A line for each K, with its log-likelihood and criteria.
+    labels_ : ndarray of shape (n_rows,)
+        Each row's most probable class, numbered from 0 by decreasing weight.
+    weights_ : ndarray of shape (K,)
+        The class weights π.
+    log_likelihood_ : float
+        In the table's own units.
+    n_parameters_ : int
+        The free parameters that BIC counts.
+    converged_ : bool
+        Whether EM met its stopping rule.
+    covariance_ : str
+        The covariance model in use: with "auto", the one that was chosen.
+    dimensions_ : ndarray of shape (K,), or None
+        With covariance="subspace", the dimension that the scree test chose for each class.
+    margins_, ties_ : DataFrame
+        Each column's distribution with the reason for it; and the redundant columns, with their treatment.
+    direct_effects_ : list of pairs of columns
+        Those that were fitted.
+    history_ : DataFrame
+        The phase, K and log-likelihood of each iteration.
+    warnings_ : list of str
+        What to check before trusting the fit.
     """
 
     _phase_shares: ClassVar = dict.fromkeys(("competition", "settling", "ladder", "split"), 0.15) | {"polishing": 0.9}

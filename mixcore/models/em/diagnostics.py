@@ -56,7 +56,7 @@ def is_singular(mixture: Mixture) -> bool:
 
 
 def starved_classes(mixture: Mixture, rows: Rows) -> list[str]:
-    """A full covariance from fewer rows than columns has directions of no spread, and a likelihood without meaning."""
+    """A warning if a full covariance rests on fewer rows than columns, which leaves directions of no spread."""
     if (distribution := mixture.continuous) is None or (n_columns := len(mixture.schema.continuous)) < 10:
         return []
     sizes = {"V": mixture.weights.min() * rows.total, "E": rows.total - len(mixture)}
@@ -69,6 +69,7 @@ def least_group_size(rows: Rows) -> float:
 
 
 def tiny_classes(rows: Rows, labels: Ints) -> list[str]:
+    """A warning if some classes hold too few rows to be groups."""
     sizes = rows.effective_sizes(labels.astype(np.intp))
     n_tiny = int((sizes < least_group_size(rows)).sum())
     if not n_tiny:

@@ -52,14 +52,20 @@ _ATTEMPTS = {"auto": 4, "small_em": 10}
 class EMMD(EMEstimator):
     """Fit a given number of classes to a mixed table by EM.
 
+    The model is p(x) = Σ_k π_k·f_k(continuous columns)·Π_j p_kj(discrete column j). Within a class the continuous
+    columns have a joint distribution, counts are Poisson, and levels are multinomial. Missing cells are integrated out.
+    EM climbs the log-likelihood plus a weak log prior, from the best of several starts.
+
     Parameters
     ----------
     n_components : int
         The number of classes, K.
     family : "gaussian", "student" (heavy tails) or "sal" (skewed)
+        The distribution of the continuous columns within a class.
     covariance : one of the 14 codes from "EII" to "VVV", "subspace", "factor" or "auto"
-        What the classes share, in standardised units. "subspace" is for many columns.
-    algorithm : "em", "cem" (classification) or "sem" (stochastic)
+        What the classes share, in standardised units. "subspace" and "factor" are for many columns.
+    algorithm : "em", "cem" or "sem"
+        Before each M-step, a row is shared among the classes, given to its likeliest, or drawn into one.
     init : "auto", "kmeans", "hierarchical", "quantiles", "random", "small_em", "modes", or labels
         "auto" tries the cheap starts for a few iterations and continues the best. In an array
         with a label for each row, -1 or a missing value means unknown.
@@ -70,16 +76,19 @@ class EMMD(EMEstimator):
     tol : float, optional
         For the stopping rule; by default 1e-3, 1e-5 or 1e-8. With 0, EM runs to `max_iter`.
     stopping : "aitken", "absolute" or "relative"
+        Stop when the objective's predicted limit is within `tol`, or when a step gains under `tol`, or under that
+        share of the objective.
     accelerate : bool
         Extrapolate every third step. False gives textbook EM.
     equal_proportions : bool
         Give every class the same weight.
     outliers : None, "noise" or "trim"
-        Add a uniform noise class, or leave the share `trim` of the rows out of each M-step.
-        Outliers get the label -1.
+        Add a uniform noise class, or leave the least typical rows out of each M-step. Outliers get the label -1.
+    trim : float
+        The share of the rows that "trim" leaves out, above 0 and at most 0.5.
     margins : None, "auto", or a mapping from column to margin
         None gives the papers' distributions. With "auto", BIC chooses each column's within classes, and whether it
-        differs between them. Columns that a mapping does not name are "auto".
+        differs between them. Columns that a mapping does not name are "auto", and "idle" makes one non-discriminating.
     as_given : list of columns, or True for all
         With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
     filter_questions : list of columns
@@ -92,14 +101,38 @@ class EMMD(EMEstimator):
     covariates : list of columns, optional
         The class shares follow these by a multinomial logit. They are not fitted themselves.
     regularize : True, False or "paper"
-        Priors worth one row and variance floors; none; or DEM-MD's stronger covariance prior.
+        Priors worth one row and variance floors; plain maximum likelihood; or DEM-MD's stronger covariance prior.
     kinds : mapping from column to kind, optional
+        Columns that it does not name are inferred.
     random_state : int, Generator or None
+        For the starts, and for SEM's draws.
 
     Attributes
     ----------
-    dimensions_ : array or None
+    n_components_ : int
+        K, less any class that lost all its rows.
+    labels_ : ndarray of shape (n_rows,)
+        Each row's most probable class, numbered from 0 by decreasing weight.
+    weights_ : ndarray of shape (K,)
+        The class weights π.
+    log_likelihood_ : float
+        In the table's own units.
+    n_parameters_ : int
+        The free parameters that BIC counts.
+    converged_ : bool
+        Whether EM met its stopping rule.
+    covariance_ : str
+        The covariance model in use: with "auto", the one that was chosen.
+    dimensions_ : ndarray of shape (K,), or None
         With covariance="subspace", the dimension that the scree test chose for each class.
+    margins_, ties_ : DataFrame
+        Each column's distribution with the reason for it; and the redundant columns, with their treatment.
+    direct_effects_ : list of pairs of columns
+        Those that were fitted.
+    history_ : DataFrame
+        The phase, K and log-likelihood of each iteration.
+    warnings_ : list of str
+        What to check before trusting the fit.
     """
 
     n_components: int = 3
@@ -127,7 +160,18 @@ class EMMD(EMEstimator):
     random_state: Any = 0
 
     def outlier_proba(self, X: Any) -> Floats:
-        """Each row's probability of being an outlier: 0 or 1 with trimming, always 0 without `outliers`."""
+        """Each row's probability of being an outlier.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_columns)
+            With the fitted columns.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_rows,)
+            0 or 1 with trimming, and always 0 without `outliers`.
+        """
         return self.solution_.model.outlier_probabilities(rows_of(self, X))
 
     def _adopt_fit(self, table: pd.DataFrame, encoded: EncodedTable, fit: Fit) -> Self:
@@ -223,6 +267,7 @@ class EMMD(EMEstimator):
     def _choose_start(
         self, initialiser: Initialiser, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
     ) -> Mixture:
+        """The mixture that the papers' model starts from: the user's labels, or the best of the starts of `init`."""
         if not isinstance(self.init, str):
             return from_responsibilities(initialiser.engine, self.family, self._given_responsibilities(encoded))
         n_init = self._n_starts()
@@ -237,6 +282,7 @@ class EMMD(EMEstimator):
         return start if initialiser.trials is initialiser.engine else trained
 
     def _given_responsibilities(self, encoded: EncodedTable) -> Floats:
+        """The labels in `init` as class probabilities (K, distinct rows). A row of unknown class has none."""
         labels = np.asarray(self.init, dtype=object)
         if labels.shape != encoded.inverse_index.shape:
             raise InputError(

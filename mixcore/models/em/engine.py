@@ -31,6 +31,8 @@ def by_posterior(log_joint: Floats, block: Block) -> Floats:
 
 
 def as_given(responsibilities: Floats) -> Assign:
+    """An E-step that takes these responsibilities (K, n) in place of the posterior probabilities."""
+
     def assign(log_joint: Floats, block: Block) -> Floats:
         log_joint[:] = np.maximum(responsibilities[:, block.index], 1e-100)
         return np.zeros(len(block.index))
@@ -80,7 +82,27 @@ class ModelConstraints:
 
 
 class Engine:
-    """Steps over a fixed set of rows."""
+    """The E-step and the M-step of a mixture, on a fixed set of rows.
+
+    The model is p(x) = Σ_k π_k·p_k(x). The E-step gives each row its responsibilities τ_ik = π_k·p_k(x_i) / p(x_i), and
+    keeps only their sums with the rows' features: the sufficient statistics. The M-step maximises
+    Σ_i Σ_k τ_ik·ln(π_k·p_k(x_i)) plus the log prior, from those statistics alone.
+
+    Parameters
+    ----------
+    schema : Schema
+    rows : Rows
+    constraints : ModelConstraints
+    n_classes : int
+        About how many will be fitted. It only sets the size of the blocks of rows.
+
+    Attributes
+    ----------
+    pseudo_counts : ndarray
+        The prior of the discrete columns, which is added to each class's statistics.
+    floors : ndarray of shape (continuous columns,)
+        The least variance that a class may have.
+    """
 
     def __init__(self, schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> None:
         self.schema, self.rows, self.constraints, self.n_classes = schema, rows, constraints, n_classes
@@ -150,6 +172,20 @@ class Engine:
         return CovarianceMStep(scatter, prior_rows, self.floors, self.constraints.covariance)
 
     def e_step(self, mixture: Mixture, assign: Assign = by_posterior, needs_statistics: bool = True) -> Expectation:
+        """One pass over the rows.
+
+        Parameters
+        ----------
+        mixture : Mixture
+        assign : callable
+            Turns ln(π_k·p_k(x_i)) into the responsibilities. By default they are the posterior probabilities.
+        needs_statistics : bool
+            False saves the sums, where no M-step follows.
+
+        Returns
+        -------
+        Expectation
+        """
         evaluate = mixture.evaluator(self.blocks)
 
         def summed(blocks: Iterable[Block]) -> tuple[float, Any]:
@@ -172,6 +208,20 @@ class Engine:
         return Expectation(log_likelihood, log_likelihood - self.blocks.total_log_jacobian, statistics)
 
     def m_step(self, mixture: Mixture, statistics: Floats, rule: ScaleMStep) -> Mixture:
+        """The mixture that maximises the expected log posterior, or for some models only raises it.
+
+        It has two halves, first the locations and then the scales, because the competition runs an E-step between them
+        for the skewed family.
+
+        Parameters
+        ----------
+        mixture : Mixture
+            The one that the E-step saw.
+        statistics : ndarray of shape (K, width)
+            From `e_step`.
+        rule : ScaleMStep
+            The covariance model with its prior, from `covariance_m_step`.
+        """
         located = self.update_location(mixture, statistics)
         return self.update(mixture, statistics, self.update_scale(located, statistics, rule))
 
@@ -205,6 +255,7 @@ class Engine:
         return statistics[:, self.continuous_start : self.continuous_start + distribution.n_statistics]
 
     def log_prior(self, mixture: Mixture, rule: ScaleMStep) -> float:
+        """Of the class weights, the covariances and the discrete columns, up to a constant."""
         total = mixture.prior.log_density() + (rule.log_prior(mixture.continuous.scales) if mixture.continuous else 0.0)
         if not mixture.discrete.parts:
             return total

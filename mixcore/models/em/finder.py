@@ -27,10 +27,21 @@ class LadderEstimator(EMEstimator):
         return list(self.fits_.values())
 
     def with_components(self, n_components: int) -> Self:
-        """A fitted copy whose result is the ladder's rung with this K."""
+        """Make the ladder's fit at another K the result. Nothing is refitted.
+
+        Parameters
+        ----------
+        n_components : int
+            One of the K in `ladder_`.
+
+        Returns
+        -------
+        other : estimator
+            A fitted copy.
+        """
         check_is_fitted(self)
         if n_components not in self.fits_:
-            raise InputError(f"The ladder has no rung with K = {n_components}. It has {sorted(self.fits_)}.")
+            raise InputError(f"The ladder has no fit with K = {n_components}. It has {sorted(self.fits_)}.")
         return self._with_solution(self.fits_[n_components])
 
     def _adopt(self, solution: Fit) -> None:

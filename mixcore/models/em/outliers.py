@@ -16,12 +16,13 @@ from mixcore.utils.caching import cached_property
 
 
 def make_engine(schema: Schema, rows: Rows, constraints: ModelConstraints, n_classes: int = 20) -> Engine:
+    """The engine that these constraints need: with a noise class, with trimming, or plain."""
     kind = NoiseEngine if constraints.noise else TrimEngine if constraints.trim else Engine
     return kind(schema, rows, constraints, n_classes)
 
 
 class NoiseEngine(Engine):
-    """EM with one more class, which is uniform and takes the outliers."""
+    """EM for (1 − ε)·Σ_k π_k·p_k(x) + ε·u(x), where the uniform class u takes the outliers, and ε is fitted."""
 
     @property
     def _noise(self) -> Noise:

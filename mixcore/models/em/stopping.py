@@ -32,6 +32,7 @@ class Relative(Absolute):
 class Aitken(Absolute):
     """Stop when the objective's limit, as Aitken's acceleration predicts it, is known and near.
 
+    From the last three values, the limit is l₂ + (l₃ − l₂) / (1 − a), where a = (l₃ − l₂) / (l₂ − l₁).
     Eq. 22 of Pruilh and Allassonnière asks only that two predictions agree. Under steady linear
     convergence they agree from the start, however far the limit is, so it must be near as well. A step that gains
     less than `least_gain` tolerances ends the run at once.

@@ -23,8 +23,11 @@ def by_classification(log_joint: Floats, block: Block) -> Floats:
 def stochastic_em(
     engine: Engine, mixture: Mixture, n_iterations: int, rng: np.random.Generator, report: Report
 ) -> tuple[Mixture, bool]:
-    """SEM wanders around a maximum and never stops. The result is fitted to the mean sums of its
-    second half, and counts as converged if the log-likelihood has no trend there."""
+    """Run SEM, in which each row is drawn into one class by its posterior probabilities.
+
+    It wanders around a maximum and never stops. So the result is fitted to the mean statistics of the second half of
+    the iterations, and counts as converged if the log-likelihood has no trend there.
+    """
 
     def by_lot(log_joint: Floats, block: Block) -> Floats:
         log_densities = softmax_in_place(log_joint)

@@ -361,3 +361,15 @@ def test_a_favoured_structure_does_not_keep_items_out_of_a_trait():
     proposals = chooser.propose(single, favoured=partial)
     n_items = [sum(option.has_trait for option in structure.options) for structure in proposals]
     assert next(filter(None, n_items)) == 6
+
+
+def test_a_named_transform_gets_no_needless_direct_effect_where_transforms_are_avoided():
+    rng = np.random.default_rng(0)
+    labels = np.arange(600) % 2
+    values = rng.lognormal(size=(600, 3)) * (rng.random((600, 3)) < np.array([0.2, 0.9])[labels, None])
+    encoded = encode_table(np.column_stack([values[:, :2], rng.normal(5 * labels)]))
+    model = EMMD(2, margins={0: "log+mass", 1: "log+mass"})
+    chooser = model._adaptive_fitter(encoded, encoded.rows, "gaussian", ADAPTIVE, rng, Mock()).chooser
+    classes = np.eye(2)[labels[np.argsort(encoded.inverse_index)]].T
+    assert chooser.propose(np.ones((1, 600)))[0].discriminating.links  # the zeros go together in the whole table
+    assert not chooser.propose(classes, is_plain=True)[0].discriminating.links

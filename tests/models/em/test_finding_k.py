@@ -159,7 +159,7 @@ def test_the_ladder_reaches_one_and_every_rung_is_a_model(fitted):
         assert (other.bic(table), other.icl(table)) == pytest.approx((rung["bic"], rung["icl"]))
         np.testing.assert_array_equal(other.labels_, other.predict(table))
     assert model.n_components_ == ladder["bic"].idxmin()
-    with pytest.raises(InputError, match="no rung with K = 99"):
+    with pytest.raises(InputError, match="no fit with K = 99"):
         model.with_components(99)
 
 

@@ -140,7 +140,7 @@ class Residuals:
         """Those of `columns` that are correlated with one of the `others`."""
         if not (columns and others):
             return set()
-        is_reached = self._is_correlated[[self._places[other] for other in others]].any(axis=0)
+        is_reached: Any = self._is_correlated[[self._places[other] for other in others]].any(axis=0)
         return {candidates for candidates in columns if is_reached[self._places[candidates]]}
 
     def dependence(self) -> dict[MarginCandidates, float]:

@@ -1,4 +1,4 @@
-"""What all estimators with the option `margins` share: its checks, the search for ties, and the tables of both."""
+"""What all estimators with the option `margins` share: its checks, redundant columns, and the tables of both."""
 
 from dataclasses import replace
 from typing import Any
@@ -84,7 +84,7 @@ class MarginsEstimator(MixtureEstimator):
 
     @property
     def ties_(self) -> pd.DataFrame:
-        """For each tie: the `columns` that it changed, their `treatment`, the `sources`, and a `description`."""
+        """For each redundancy: the `columns` changed, their `treatment`, `sources` and `description`."""
         check_is_fitted(self)
         ties = self.solution_.model.schema.redundancies
         lines = [

@@ -1,7 +1,7 @@
 """Why each column has its margin, in plain words."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -72,32 +72,42 @@ def _usual(column: Any) -> str:
     return "plain" if isinstance(column, ContinuousColumn) else column.distribution
 
 
+class _Line(NamedTuple):
+    margin: str
+    idle: bool
+    description: str
+    reason: str
+
+
 def margins_table(model: Model, order: list[Hashable]) -> pd.DataFrame:
-    """A line for each fitted column, in this order."""
-    if not isinstance(model, AdaptedMixture):
-        usual = {column.name: _usual(column) for column in model.schema.columns}
-        lines = {name: (margin, False, MARGIN_WORDS[margin], AS_PUBLISHED) for name, margin in usual.items()}
+    """The table `margins_`: a line for each fitted column, in this order."""
+    if isinstance(model, AdaptedMixture):
+        lines = dict(_adapted_lines(model))
     else:
-        lines = {}
-        for part in model.parts:
-            for margin in part.margins:
-                reason = model.reasons.get(margin.column.name, "The fit was stopped while it was still choosing.")
-                is_idle = part is model.idle and len(model) > 1
-                lines[margin.column.name] = margin.name, is_idle, margin.describe(), reason
-        pairs = [pair[::way] for part in model.parts for pair in part.links for way in (1, -1)]
-        for name in {first for first, _ in pairs}:
-            (margin_name, is_idle, words, reason), others = lines[name], [b for a, b in pairs if a == name]
-            lines[name] = margin_name, is_idle, f"{words}, with a direct effect of {listed(others)}", reason
-    for tie in model.schema.redundancies[::-1]:
-        for place, column in enumerate(tie.columns):
-            if not tie.fitted:
-                lines[column.name] = LEFT_OUT, True, "left out, since it adds nothing to other columns", tie.describe()
-            else:
-                margin_name, is_idle, words, reason = lines[tie.fitted[min(place, len(tie.fitted) - 1)].name]
-                note = "Some of its cells count as missing."
-                if tie.treatment == MERGED:
-                    note = f"It is one level of {quoted(tie.fitted[0].name)}."
-                lines[column.name] = margin_name, is_idle, words, f"{note} {reason}"
+        usual = {column.name: _usual(column) for column in model.schema.columns}
+        lines = {name: _Line(margin, False, MARGIN_WORDS[margin], AS_PUBLISHED) for name, margin in usual.items()}
+    for redundancy in model.schema.redundancies[::-1]:
+        for place, column in enumerate(redundancy.columns):
+            if not redundancy.fitted:
+                words = "left out, since it adds nothing to other columns"
+                lines[column.name] = _Line(LEFT_OUT, True, words, redundancy.describe())
+                continue
+            line = lines[redundancy.fitted[min(place, len(redundancy.fitted) - 1)].name]
+            note = "Some of its cells count as missing."
+            if redundancy.treatment == MERGED:
+                note = f"It is one level of {quoted(redundancy.fitted[0].name)}."
+            lines[column.name] = line._replace(reason=f"{note} {line.reason}")
     names = [name for name in order if name in lines]
     index = pd.Index(names, name="column", tupleize_cols=False)
-    return pd.DataFrame([lines[name] for name in names], index, ["margin", "idle", "description", "reason"])
+    return pd.DataFrame([lines[name] for name in names], index, list(_Line._fields))
+
+
+def _adapted_lines(model: AdaptedMixture) -> Iterator[tuple[Hashable, _Line]]:
+    for part in model.parts:
+        pairs = [pair[::way] for pair in part.links for way in (1, -1)]
+        for margin in part.margins:
+            name, words = margin.column.name, margin.describe()
+            if partners := [second for first, second in pairs if first == name]:
+                words += f", with a direct effect of {listed(partners)}"
+            reason = model.reasons.get(name, "The fit was stopped while it was still choosing.")
+            yield name, _Line(margin.name, part is model.idle and len(model) > 1, words, reason)
