@@ -17,9 +17,9 @@ from mixcore.distributions.classwise import Classwise
 from mixcore.distributions.discrete.base import DiscreteDistribution
 from mixcore.distributions.discrete.categorical import Categorical
 from mixcore.distributions.discrete.poisson import Poisson
-from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.parameters import ParameterGroup
 from mixcore.distributions.registry import DISCRETE
+from mixcore.distributions.shifted import Shifted
 from mixcore.utils.arrays import Floats, Ints
 
 SPARSE_RATIO = 25  # a sparse product is faster when there are this many features for each one above zero

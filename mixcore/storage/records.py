@@ -24,7 +24,6 @@ from mixcore.distributions.covariance.factor import FactorScales
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.distributions.covariates import LogitPrior
 from mixcore.distributions.discrete.linked import LinkedColumn
-from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.independent import Independent
 from mixcore.distributions.margins.adapted import AdaptedMixture, Part
 from mixcore.distributions.margins.margin import DiscreteMargin, LevelsMargin, MeasurementMargin, Tail, ThresholdMargin
@@ -33,6 +32,7 @@ from mixcore.distributions.merged import Merged
 from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.outliers import Noise, Trimmed
 from mixcore.distributions.registry import DISCRETE, FAMILIES
+from mixcore.distributions.shifted import Shifted
 from mixcore.io.findings import Findings, Remark
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading

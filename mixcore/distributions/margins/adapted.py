@@ -14,10 +14,10 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.defaults import ModelDefaults
 from mixcore.distributions.discrete.linked import LinkedColumn, Pair, linked_columns
-from mixcore.distributions.discrete.shifted import Shifted
 from mixcore.distributions.margins.margin import FittedCells, Margin, MeasurementMargin
 from mixcore.distributions.margins.transforms import Transform
 from mixcore.distributions.mixture import Mixture
+from mixcore.distributions.shifted import Shifted
 from mixcore.utils.arrays import Floats, Ints, softmax_in_place
 from mixcore.utils.text import level_text
 
