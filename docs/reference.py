@@ -18,6 +18,7 @@ OWN = {
     "CopulaMixture": "parameters class_maps",
     "MDGMM": "transform partitions",
     "Sweep": "best model warnings",
+    "Result": "summary to_html to_excel film rename take_suggested_names",
 }
 RECEIVED = ("Snapshot", "Sweep", "FitCancelled", "InputError", "MixcoreWarning")  # users never build one
 
@@ -33,16 +34,23 @@ def prose(value: Any) -> str:
     text, *sections = re.split(r"\n+(\w+)\n-+\n", inspect.getdoc(value) or "")
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         text += f"\n\n**{title}**\n"
+        if title == "Examples":
+            text += f"\n```pycon\n{body}\n```"
+            continue
+        if title in ("Notes", "References"):
+            text += f"\n{body}"
+            continue
         for entry in re.split(r"\n(?=\S)", body):
             head, _, about = entry.partition("\n")
             name, _, kind = head.partition(" : ")
-            text += f"\n- `{name}` ({kind}). {' '.join(about.split())}".rstrip()
+            label = f"`{name}` ({kind})" if kind else name
+            text += f"\n- {label}. {' '.join(about.split())}".rstrip()
     return text
 
 
 def methods(owner: type, names: str) -> str:
     members = {name: getattr(owner, name) for name in names.split()}
-    return "\n".join(f"- `{call(name, own)}`: {' '.join(prose(own).split())}" for name, own in members.items())
+    return "\n\n".join(f"#### `{call(name, own)}`\n\n{prose(own)}" for name, own in members.items())
 
 
 def reference() -> str:
@@ -55,7 +63,7 @@ def reference() -> str:
             if not callable(value):  # the version, or a subpackage
                 continue
             parts += [f"### {name}", *([] if name in RECEIVED else [f"`{call(name, value)}`"]), prose(value)]
-            parts += ["**Methods**", methods(value, OWN[name])] if name in OWN else []
+            parts += [methods(value, OWN[name])] if name in OWN else []
     return "\n\n".join(parts) + "\n"
 
 

@@ -23,8 +23,8 @@ def run_examples(name):
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/library.md"])
-def test_the_python_examples_run(name, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_python_examples_run_outside_the_checkout(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     assert run_examples(name)["model"].n_components_ == 3
 
 
@@ -59,8 +59,8 @@ def test_the_example_of_a_new_count_distribution_is_regressed_on_an_adjuster(mon
 
 
 @pytest.mark.slow
-def test_the_worked_analysis_finds_what_it_says(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_worked_analysis_finds_what_it_says(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     found = run_examples("docs/worked-analysis.md")
     text = " ".join((ROOT / "docs" / "worked-analysis.md").read_text("utf-8").split())
     for name in ("model", "first", "beyond", "segments"):

@@ -31,10 +31,8 @@ def give_verdicts(
         axes = common_axes(schema, candidates.rows)
         shared |= {"axes": axes if axes.shape[1] else None, "least_visible": least_visible(n_rows, len(schema.columns))}
 
-    verdicts, lines = (
-        dict[Candidate, Verdict](),
-        evidence_table(candidates, {other: results[other] for other in tabled}),
-    )
+    verdicts: dict[Candidate, Verdict] = {}
+    lines = evidence_table(candidates, {other: results[other] for other in tabled})
     for candidate in sorted(results, key=lambda other: other is not answer):
         seen, size, table = results[candidate], candidate.size, lines
         if candidate not in tabled:

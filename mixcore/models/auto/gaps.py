@@ -3,8 +3,8 @@
 For two neighbouring classes, each row is projected on a linear discriminant that was fitted to the other half of the
 rows. The projections are binned and smoothed with a Gaussian kernel, giving a curve c with variance v in each bin. The
 valley is the bin between the classes' medians that maximises (c[peak] − c[bin]) / √(v[peak] + v[bin]), where the peak
-is the lower of the highest points to its left and right. It is a gap if that statistic is at least 2 and the curve falls
-by at least a third. Classes that no gap parts form one group.
+is the lower of the highest points to its left and right. It is a gap if that statistic is at least 2 and the curve
+falls by at least a third. Classes that no gap parts form one group.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
