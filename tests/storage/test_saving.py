@@ -16,10 +16,11 @@ from mixcore.handover.scoring import read_for, scored_rows
 from mixcore.handover.workbook import classified_rows
 from mixcore.parsing.kinds import Guess
 from mixcore.selection import merge_classes, split_class
-from mixcore.storage import archive, writing
+from mixcore.storage import archive
 from mixcore.storage.files import Project, load_either, load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
+from mixcore.utils import writing
 from tests.storage.samples import (
     ESTIMATORS,
     FORMAT_1,
