@@ -1,6 +1,7 @@
 """A Metropolis-within-Gibbs sampler for the posterior of Marbac and others."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
@@ -149,7 +150,7 @@ class Sampler:
         steps = np.where(is_due, self._langevin_tuner.steps, 0.0)
         blurs = np.zeros(steps.shape)
         blurs[..., : data.n_continuous] = self._by_matrix(chains.blurs * chains.slopes**2)
-        factors = np.linalg.cholesky(chains.correlations)
+        factors: Any = np.linalg.cholesky(chains.correlations)
         roots = np.ascontiguousarray(invert_lower(factors).mT)
         precisions = roots @ roots.mT
         margins_moved, correlations_moved = np.zeros(proposal.log_ratios.shape, bool), np.zeros(steps.shape, bool)
