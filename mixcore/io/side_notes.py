@@ -18,6 +18,8 @@ def set_aside_side_notes(
     blocks = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
     if len(blocks) == 1:
         return
+    from xlsxwriter.utility import xl_rowcol_to_cell  # late: few files come this far
+
     for block in blocks:
         rows = np.flatnonzero(filled[:, block].any(axis=1))
         if len(rows) < 2 and not filled[1:, block].any():
@@ -26,15 +28,7 @@ def set_aside_side_notes(
         body = rows[rows > 0]
         notes = [names[place] for place in block if names[place] not in options.named_columns]
         if notes and len(body) <= 0.5 * len(filled) and len(body) >= 0.6 * (body[-1] - body[0] + 1):
-            corners = _cell_name(first + rows[0], block[0]), _cell_name(first + rows[-1], block[-1])
+            corners = xl_rowcol_to_cell(first + rows[0], block[0]), xl_rowcol_to_cell(first + rows[-1], block[-1])
             findings.set_aside |= dict.fromkeys(notes, SIDE_NOTES)
             text = f"Cells {' to '.join(corners)} stand beside the table, and are only exported: {listed(notes)}."
             findings.check(text, None, "Take them into the table", read_as=dict.fromkeys(notes, PLAIN))
-
-
-def _cell_name(row: int, column: int) -> str:
-    letters, column = "", column + 1
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row + 1}"
