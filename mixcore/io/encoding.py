@@ -8,10 +8,6 @@ from mixcore.io.findings import Findings
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
-_NO_TEXT = (
-    "This does not look like a text table. Mixcore reads CSV, TSV, Excel, OpenDocument, Parquet, SPSS and Stata "
-    "files. If it is text, set the encoding."
-)
 _WESTERN = "cp1252"
 _WORD_BEYOND_ASCII = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
@@ -31,11 +27,18 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     """Nothing in a file says which code page it uses, so a guess other than Unicode is put to the user."""
     chosen = encoding or detect_encoding(content)
     if chosen is None:
-        raise InputError(_NO_TEXT)
+        raise InputError(
+            "This does not look like a text table. Mixcore reads CSV, TSV, Excel, OpenDocument, Parquet, SPSS and "
+            "Stata files. If it is text, set the encoding."
+        )
     findings.settings["encoding"] = chosen
     text = decode_as(content, chosen).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(_NO_TEXT)
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"This does not look like a text table: read as {chosen}, line {line:,} has a NUL character. "
+            "Remove it, set the encoding, or save the file again as CSV or xlsx."
+        )
     if not encoding and not chosen.startswith("utf") and not text.isascii():
         example = next(_WORD_BEYOND_ASCII.finditer(text))[0]
         doubt = f"The file is not UTF-8, and was read as {chosen}. If {quoted(example)} looks wrong, set the encoding."

@@ -190,6 +190,7 @@ def test_short_lines_are_padded_with_a_warning():
         (lines(HEADER, *ROWS, "1,2,Basel, Stadt", *ROWS), "Line 6 has 4 cells where the table has 3"),
         (lines(HEADER, ROWS[0], '5,6,"Bern', *ROWS), "quotation mark.*line 3"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not look like a text table"),
+        (lines(HEADER, *ROWS, "1,2,Bern\x00", *ROWS * 20), "line 6 has a NUL"),
         ('[{"a": 1}]', "JSON"),
         (b"\x1f\x8b\x08", "compressed"),
         (b"PK\x03\x04 cut short", "Excel file cannot be read"),
