@@ -28,7 +28,7 @@ def pack(kind: str, content: dict[str, Any], arrays: Sequence[np.ndarray]) -> by
         for number, array in enumerate(arrays):
             with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as entry:
                 npy.write_array(entry, array, (1, 0), allow_pickle=False)
-        _check_sizes(archive, "The file would be too large to open again", "Save fewer runs, or a smaller table.")
+        _check_sizes(archive, "The file would be too large to open again", "Save fewer results, or a smaller table.")
     return buffer.getvalue()
 
 

@@ -1,4 +1,7 @@
-"""The model of an AutoMixture in a file of format 1. It can score and draw rows, and is never fitted."""
+"""Models that only earlier releases fitted. They have no present equal, so they are loaded and saved as they are.
+
+`Composite` is the model of an AutoMixture in a file of format 1. It can score and draw rows.
+"""
 
 from dataclasses import dataclass, replace
 

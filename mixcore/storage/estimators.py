@@ -49,6 +49,6 @@ def restored(
         model.feature_names_in_ = state["feature_names_in"]
     vars(model).update({attribute: state[name] for name, attribute in (_SHARED | _OWN[key]).items()}, **derived or {})
     model._adopt(solution)
-    model.reading_, model.class_names_ = state.get("reading"), state.get("class_names")
+    model.reading_, model.class_names_ = state["reading"], state["class_names"]
     model.weighting_ = state["weighting"]
     return model

@@ -1,7 +1,7 @@
 """What a saved file holds of each class.
 
 The record names and the keys here are the file format, and never change. When an attribute is renamed, map its old key
-to it. A key that a later format added needs a default in its class, so that earlier files still open.
+to it. A key that a later format added needs a default in its class or a step in `upgrades`, so that earlier files open.
 """
 
 import dataclasses
@@ -54,6 +54,7 @@ from mixcore.storage import layouts
 from mixcore.storage.composite import ColumnTransform, Composite, MergedBySum, TableTransform
 from mixcore.storage.estimators import restored, state_of
 from mixcore.storage.studies import STUDIES
+from mixcore.storage.upgrades import with_earlier_formats
 from mixcore.storage.values import Record
 
 
@@ -107,11 +108,7 @@ def _with_unused(own: Record, **unused: Any) -> Record:
 
 def _estimator_record(key: str, spec: ModelSpec) -> Record:
     parts, build = _LAID_OUT.get(key, (state_of, partial(restored, key)))
-
-    def upgraded(**state: Any) -> Any:
-        return build(**layouts.upgraded_estimator(layouts.with_settings(key, state)))
-
-    return Record(spec.saved_as, spec.estimator, parts, upgraded)
+    return Record(spec.saved_as, spec.estimator, parts, build)
 
 
 _LAYER, _LINK = "weights means loadings noise ids", "parameters n_intercepts"
@@ -136,12 +133,12 @@ _DATASET = (
     "filter_questions"
 )
 _RESULT = "number page title dataset model sweep names notes studies"
-RECORDS = (
+_PRESENT = (
     record("continuous column", ContinuousColumn, "name centre scale step"),
     record("categorical column", CategoricalColumn, "name kind levels frequencies distribution"),
     record("count column", CountColumn, "name mean deviation distribution"),
     record("schema", Schema, "columns source", ties="redundancies", known="known", unsaved="doubts"),
-    Record("known columns", Known, layouts.known_parts, layouts.build_known),
+    record("known columns", Known, "columns adjusters covariates population sums_out_gaps"),
     record("population", Population, "slices features means covariance"),
     record("terms", Terms, "column place reference centre scale knots grid means missing_share"),
     record("lookup", Lookup, f"{_TIE} keys results"),
@@ -158,7 +155,6 @@ RECORDS = (
     *(_shifted_record(kind) for kind in DISCRETE.values() if kind.has_linear_predictor),
     record("logit prior", LogitPrior, "weights coefficients precision"),
     record("independent", Independent, "parts"),
-    Record("discrete", tuple, None, lambda probabilities, rates, natural: (probabilities, rates)),
     record("noise", Noise, "weight lows widths"),
     record("trimmed", Trimmed, "threshold gain"),
     Record("mixture", Mixture, layouts.mixture_parts, layouts.build_mixture),
@@ -203,7 +199,6 @@ RECORDS = (
     *(_estimator_record(key, spec) for key, spec in MODELS.items()),
     record("file", File, "name content token"),
     record("read options", ReadOptions, _READ_OPTIONS),
-    Record("findings", tuple, None, layouts.build_findings),
     record("remark", Remark, "text level column remedy change"),
     _with_unused(record("reader findings", Findings, _FINDINGS), former_names={}),
     record("reading", Reading, "table original findings left_out owners", unsaved="guesses values"),
@@ -215,5 +210,6 @@ RECORDS = (
     STUDIES,
     Record("run", Result, lambda result: {key: getattr(result, key) for key in _RESULT.split()}, Result.numbered),
 )
+RECORDS = with_earlier_formats(_PRESENT)
 # What a model's file holds instead. It may be shared without the table, which a project holds anyway.
 WITHOUT_ROWS = (Record("gap", Gap, layouts.gap_without_histogram, Gap),)
