@@ -1,4 +1,4 @@
-"""Other classes that the rows would bear out as well: draws from the posterior of the class model.
+"""Draws from the posterior of the class model, for errors that the delta method would understate.
 
 With few rows, the likelihood of overlapping classes has ridges and several maxima, which its curvature at the fit does
 not show. Short chains of data augmentation (Tanner and Wong, 1987) follow them, from the fit and from other starts.
@@ -32,9 +32,22 @@ _N_STEPS, _BURN_IN, _THINNING = 120, 30, 10
 
 
 def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Iterator[Floats]:
-    """Each row's class probabilities (K, n) under each draw, with the classes in the order of the fit's.
+    """The rows' class probabilities under each of 36 draws of the class model.
 
-    Without shares, they are in proportion to the likelihood of the row's fitted cells.
+    Four chains start from the fit and from three k-means partitions. Each runs 120 steps, and every tenth after the
+    first 30 is kept. A draw's classes are matched to the fit's by their overlap, which undoes label switching. The seed
+    is fixed.
+
+    Parameters
+    ----------
+    result : ClassifiedTable
+    with_shares : bool, default=True
+        If False, the classes count as equally likely, so the probabilities are in proportion to the likelihoods.
+
+    Yields
+    ------
+    probabilities : ndarray of shape (K, n)
+        Outliers and rows of weight 0 keep those of the fit.
     """
     whole, rng = result.model.solution_.model, np.random.default_rng(0)
     index = np.flatnonzero((result.weighted_rows.weights > 0) & (result.labels >= 0))
@@ -86,10 +99,14 @@ def _engine_and_mixture(result: ClassifiedTable, rows: Rows) -> tuple[Engine, Mi
 
 
 def _chain(engine: Engine, start: Mixture, rng: np.random.Generator) -> Iterator[Mixture]:
-    """A step draws each row's class, and then the parameters, as an M-step under the Bayesian bootstrap's weights."""
+    """The thinned states of one chain of data augmentation.
+
+    A step draws each row's class from its posterior. It then draws the parameters, as an M-step under the gamma weights
+    of the Bayesian bootstrap. A step that would lose a class returns to the start.
+    """
     n_copies = engine.rows.n_copies.clip(1, 1e15).astype(np.int64)
 
-    def by_lot(log_joint: Floats, block: Block) -> Floats:
+    def drawn_memberships(log_joint: Floats, block: Block) -> Floats:
         log_densities, copies = softmax_in_place(log_joint), n_copies[block.index]
         counts = rng.multinomial(copies, log_joint.T * (1 - 1e-12)).T
         log_joint[:] = np.maximum(rng.gamma(counts) / copies, 1e-100)
@@ -98,7 +115,7 @@ def _chain(engine: Engine, start: Mixture, rng: np.random.Generator) -> Iterator
     rule, start = engine.covariance_m_step(start), start.for_fitting(engine.rows.total)
     mixture = start
     for step in range(1, _N_STEPS + 1):
-        statistics = engine.e_step(mixture, by_lot).statistics
+        statistics = engine.e_step(mixture, drawn_memberships).statistics
         mixture = engine.m_step(mixture, statistics, rule) if surviving(statistics).all() else start
         if step > _BURN_IN and step % _THINNING == 0:
             yield mixture

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,6 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import listed
 from mixcore.utils.threads import single_blas_thread
-
-if TYPE_CHECKING:
-    pass
 
 _N_DRAWN = 40_000
 
@@ -74,7 +71,7 @@ class ClassifiedTable:
 
     @cached_property
     def given_rows(self) -> Rows:
-        """Of the table's own columns, before any tie."""
+        """Of the table's own columns, before any redundant one is merged or left out."""
         source = self.model.solution_.model.schema.source
         return source.encode(self.table)[0] if source else self.rows
 
@@ -83,10 +80,10 @@ class ClassifiedTable:
         """The model's own, in the order of `ranking`. Merged dummies stand where the first of them does."""
         schema = self.model.solution_.model.schema
         merged = {
-            dummy.name: tie.fitted[0].name
-            for tie in schema.redundancies
-            if tie.treatment == MERGED
-            for dummy in tie.columns
+            dummy.name: redundancy.fitted[0].name
+            for redundancy in schema.redundancies
+            if redundancy.treatment == MERGED
+            for dummy in redundancy.columns
         }
         by_name = {column.name: column for column in schema.columns}
         names = dict.fromkeys(merged.get(name, name) for name in self.ranking.index)
@@ -94,12 +91,13 @@ class ClassifiedTable:
 
     @property
     def weighted_rows(self) -> Rows:
-        """As a fit and its criteria count them."""
+        """The encoded rows, weighted as a fit and its criteria count them."""
         weights = self.weights if self.effective_weights is None else self.effective_weights
         rows = replace(self.rows, weights=weights, unit_weights=self.effective_weights)
         return as_weighed_in_fit(self.model.solution_.model.schema, rows)
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
+        """The log densities (n,) and the posterior probabilities (K, n) of any encoded rows."""
         with single_blas_thread():
             return self.model.solution_.model.score(rows)
 
@@ -138,28 +136,30 @@ class ClassifiedTable:
 
     @cached_property
     def variance_weights(self) -> Floats:
-        """What a row's squared influence is multiplied by in a variance."""
-        return self.class_weights * (1 - self.outlying) * (1 if self.are_frequencies else self.weights)
+        """A row's weight in a sandwich variance: a frequency as it is, and a survey weight squared."""
+        weights = self.class_weights * (1 - self.outlying)
+        return weights if self.are_frequencies else weights * self.weights
 
     @cached_property
     def described(self) -> pd.DataFrame:
         """The table without the far cells that the fit took for slips, one of which can swamp a mean or a slope."""
         table = self.table.copy(deep=False)
-        for tie in self.model.solution_.model.schema.redundancies:
-            if isinstance(tie, Slip):
-                column, (low, high) = table[tie.columns[0].name], tie.limits
+        for redundancy in self.model.solution_.model.schema.redundancies:
+            if isinstance(redundancy, Slip):
+                column, (low, high) = table[redundancy.columns[0].name], redundancy.limits
                 numbers = to_numbers(column)
                 table[column.name] = column.mask((numbers < low) | (numbers > high))
         return table
 
     @cached_property
     def adjustment(self) -> Adjustment:
-        """Every description of the classes goes through it."""
+        """Takes the adjusters' shifts out of the cells, for every description of the classes."""
         with single_blas_thread():
             return Adjustment.under(self.model.solution_.model, self.rows, self.responsibilities * self.class_weights)
 
     @cached_property
     def ranking(self) -> pd.Series:
+        """By column, the share of the classes' entropy that it explains, with the largest first."""
         memberships = self.responsibilities * self.class_weights
         return information_by_column(self.described, self.kinds, memberships.T, self.adjustment)
 
@@ -190,6 +190,12 @@ class ClassifiedTable:
         table, labels = self.drawn
         memberships = 1.0 * (labels == np.arange(self.size)[:, None])
         return Adjustment.under(self.model.solution_.model, encode(self.model, table)[0], memberships)
+
+    def checked_reference(self, reference: Any) -> int:
+        """The class that a user wants odds to be against."""
+        if reference not in range(self.size):
+            raise InputError(f"reference is {reference!r}. The classes are numbered from 0 to {self.size - 1}.")
+        return int(reference)
 
 
 def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable:

@@ -9,31 +9,67 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mixcore.analysis.classified import ClassifiedTable
+from mixcore.analysis.classified import ClassifiedTable, classified
+from mixcore.analysis.outside import required_columns
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.data.redundancy.types import Skipped
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.errors import InputError
+from mixcore.utils.text import listed
 
 _N_BINS, _N_RAKINGS = 4, 50
 _LEAST_DRAWN, _MOST_NUMBERS = 50_000, 5_000_000
 _BLOCK_NUMBERS = 1_000_000
 
 
-def bivariate_residuals(result: ClassifiedTable, names: Sequence[Hashable]) -> pd.DataFrame:
-    """Pearson's χ² of each pair's two-way table against the model's, over its degrees of freedom.
+def bivariate_residuals(model: Any, X: Any = None, columns: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
+    """For each two fitted columns, how much more they depend on each other than the model allows.
 
-    Numbers are cut at their quartiles. The model's table is first scaled to the observed totals, so that only the
-    association counts. A column that a tie left out or merged has no residuals.
+    The observed two-way table O, of r × c cells, is compared with the table E that the model expects:
+
+        residual = Σ (O − E)² / E / ((r − 1)·(c − 1))
+
+    Above about 4, the pair depends more than the model allows. Numbers are cut at their quartiles. E is first raked to
+    the observed totals, so that only the association counts. It is exact for two categorical columns, unless questions
+    were skipped or the fit has adjusters or covariates. Otherwise it comes from m simulated rows, and the residual is
+    divided by 1 + n / m for their noise. Under survey weights it is also divided by Kish's design effect, and n is the
+    effective size.
+
+    Parameters
+    ----------
+    model : Result or fitted estimator
+        A `Result` brings its own table and weights. Give any further argument by name.
+    X : DataFrame or array-like of shape (n_rows, n_columns)
+        With an estimator: a table that holds the fitted columns.
+    columns : list of columns, optional
+        Fitted columns. By default, all of them.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        With an estimator: the rows' weights, as in `fit`.
+
+    Returns
+    -------
+    residuals : DataFrame of shape (n_columns, n_columns)
+        Symmetric, with the degrees of freedom in `attrs["df"]`. NaN on the diagonal, and for a redundant column that
+        the fit left out or merged.
     """
+    result = classified(model, X, sample_weight)
+    names = list(result.kinds) if columns is None else required_columns(columns, result.table)
+    if unfitted := [name for name in names if name not in result.kinds]:
+        raise InputError(f"Residuals are for fitted columns, and {listed(unfitted)} was not fitted.")
+    return residuals_among(result, names)
+
+
+def residuals_among(result: ClassifiedTable, names: Sequence[Hashable]) -> pd.DataFrame:
+    """`bivariate_residuals` of any of the model's columns, such as one that it merged from dummies."""
     model, weights = result.model.solution_.model, result.class_weights
     by_name = {column.name: column for column in model.schema.columns}
     index = pd.Index(list(names), tupleize_cols=False)
     places = [place for place, name in enumerate(names) if name in by_name]
     columns, n_drawn = [by_name[names[place]] for place in places], 0
     # Skipped cells are not missing at random, so the model's table must lack them too.
-    skipped = {column.name for tie in model.schema.redundancies if isinstance(tie, Skipped) for column in tie.columns}
+    skipped = {column.name for one in model.schema.redundancies if isinstance(one, Skipped) for column in one.columns}
     is_exact = [isinstance(column, CategoricalColumn) and column.name not in skipped for column in columns]
     is_exact = [exact and not model.schema.known for exact in is_exact]  # else each row has a table of its own
     if not all(is_exact):
@@ -91,7 +127,7 @@ def _crossed(codes: Sequence[Ints], weights: Floats, shape: tuple[int, ...]) -> 
 def _exact_tables(
     result: ClassifiedTable, columns: Sequence[Any], is_exact: Sequence[bool]
 ) -> dict[tuple[int, int], Floats]:
-    """For two categorical columns, each cell's probability is that of a row in which all else is missing."""
+    """The model's table for each two `is_exact` columns. A cell is the density of a row that lacks all else."""
     schema = result.model.solution_.model.schema
     sizes = {index: len(column.levels) for index, column in enumerate(columns) if is_exact[index]}
     pairs, tables = list(combinations(sizes, 2)), {}
@@ -108,6 +144,7 @@ def _exact_tables(
 
 
 def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
+    """χ² and its degrees of freedom, once `expected` is raked to the totals of `counts`. Empty lines are dropped."""
     kept = np.ix_(counts.any(axis=1), counts.any(axis=0))
     counts, expected = counts[kept], expected[kept] + 1e-12
     if min(counts.shape) < 2:
@@ -119,9 +156,9 @@ def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
 
 
 def dependent_pairs(residuals: pd.DataFrame) -> list[tuple[Hashable, Hashable, float]]:
-    """Those that are significant at 5% over all the pairs (Bonferroni), with the largest residual first."""
+    """The pairs that are significant at 5% over all the pairs (Bonferroni), with the largest residual first."""
     names, values, freedoms = residuals.index, residuals.to_numpy(), np.array(residuals.attrs["df"])
     pairs = list(combinations(range(len(names)), 2))
     is_large = chdtrc(freedoms, values * freedoms) < 0.05 / max(len(pairs), 1)
-    found = [(names[a], names[b], float(values[a, b])) for a, b in pairs if is_large[a, b]]
-    return sorted(found, key=lambda pair: -pair[2])
+    dependent = [(names[a], names[b], float(values[a, b])) for a, b in pairs if is_large[a, b]]
+    return sorted(dependent, key=lambda pair: -pair[2])

@@ -51,17 +51,16 @@ _DRAWN: WeakKeyDictionary[ClassifiedTable, list[Assignment]] = WeakKeyDictionary
 
 @dataclass(frozen=True, eq=False)
 class Misclassification:
-    """Of the assignment of each row to its most probable class."""
+    """The error rates of assigning each row to its most probable class, and their sampling error.
+
+    The rate D_ts = Σ_i w_i·τ_it·[s_i = s] / Σ_i w_i·τ_it is the chance that a row of class t is assigned to class s.
+    """
 
     result: ClassifiedTable
 
     @cached_property
-    def assigned(self) -> Ints:
-        return self.result.assigned
-
-    @cached_property
     def _probabilities(self) -> Floats:
-        """Under the class sizes of these rows, by EM. They may be a subgroup, with other sizes than the model's."""
+        """The posteriors (K, n), with the class sizes refitted by EM: these rows may be a subgroup with other sizes."""
         probabilities, sizes = self.result.responsibilities, self.result.model.weights_
         if self.result.model.solution_.model.unmerged.classes.borders:  # those do not follow the sizes
             return probabilities
@@ -79,7 +78,7 @@ class Misclassification:
 
     @cached_property
     def assignment(self) -> Assignment:
-        assignment = Assignment.of(self.assigned, self._probabilities, self.result.class_weights)
+        assignment = Assignment.of(self.result.assigned, self._probabilities, self.result.class_weights)
         if np.linalg.cond(rates := assignment.rates) > _MOST_CONDITION:
             raise InputError(
                 f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others in these "
@@ -88,9 +87,24 @@ class Misclassification:
         return assignment
 
     def covariance(self, influences: Floats, slopes: Floats, estimate: Callable[[Assignment], Floats]) -> Floats:
-        """Of the m numbers that `estimate` gives.
+        """The covariance of m estimates that depend on the error rates.
 
-        `influences` (n, m) holds each row's effect on them under known rates, and `slopes` (K, K, m) each rate's.
+        By the delta method, it is Σ_i v_i·ψ_i·ψ_iᵀ, where v are the variance weights. A row's influence ψ_i has three
+        parts: under known rates, through the rates, and through the class model. If the rates are loosely determined,
+        the last two give way to the `spread` of the estimates over draws of the class model.
+
+        Parameters
+        ----------
+        influences : ndarray of shape (n, m)
+            Each row's effect on the estimates, for a unit of its weight, under known rates.
+        slopes : ndarray of shape (K, K, m)
+            The derivatives of the estimates by each rate.
+        estimate : callable
+            From an `Assignment` to the m estimates.
+
+        Returns
+        -------
+        covariance : ndarray of shape (m, m)
         """
         weights = self.result.variance_weights
         if self.is_loose and self._drawn:
@@ -106,7 +120,7 @@ class Misclassification:
 
     @cached_property
     def is_loose(self) -> bool:
-        """Whether the rates are too unsure for the first order."""
+        """Whether the rates are too uncertain for the delta method, so that draws must stand in."""
         verdict = getattr(self.result.model, "verdict_", None)
         if verdict and verdict.are_segments:  # they are what the analyst asked for, and estimate no true classes
             return False
@@ -114,7 +128,7 @@ class Misclassification:
 
     @property
     def _share_of_fit(self) -> float:
-        """These rows may be fewer than the model learnt from, and it is then surer than they alone would make it."""
+        """The size of these rows over that of the fit. A model fitted to more rows is surer than these suggest."""
         return float(self.result.weighted_rows.total / self.result.model.solution_.criteria.n_rows)
 
     @property
@@ -141,28 +155,33 @@ class Misclassification:
 
     def _direct_influences(self, slopes: Floats) -> Floats:
         """Each row's effect (n, m) through the rates, for a unit of its weight, if the class model were known."""
-        effects, direct = self._effects(slopes), np.zeros((len(self.assigned), slopes.shape[2]))
+        effects, direct = self._effects(slopes), np.zeros((len(self.result.assigned), slopes.shape[2]))
         for label in range(self.result.size):
-            direct[self.assigned == label] = self._probabilities[:, self.assigned == label].T @ effects[:, label]
+            direct[self.result.assigned == label] = (
+                self._probabilities[:, self.result.assigned == label].T @ effects[:, label]
+            )
         return direct
 
     def _model_influences(self, slopes: Floats, direct: Floats) -> Floats:
-        """Each row's further effect (n, m), through the class model."""
+        """Each row's further effect (n, m), through the class model.
+
+        It is uᵢᵀ·I⁻¹·g, with uᵢ the row's score for the tilts δ, I = Σ w·u·uᵀ, and g the estimates' derivative by δ.
+        """
         result, effects = self.result, self._effects(slopes)
         index = shown_rows(len(direct), _MOST_ROWS)
         weights = result.class_weights[index] * result.class_weights.sum() / result.class_weights[index].sum()
         scores, gradients = [], []
         for label, probabilities in enumerate(self._probabilities[:, index]):
             derivatives = probabilities[:, None] * self._tilts(label, index)
-            deviations = effects[label, self.assigned[index]] - direct[index]
+            deviations = effects[label, result.assigned[index]] - direct[index]
             gradients.append((derivatives * weights[:, None]).T @ deviations)
             derivatives[:, 0] -= self._sizes[label] / self._sizes.sum()
             scores.append(derivatives)
-        ties = self._ties
-        stacked = np.hstack(scores) @ ties
+        constraint = self._constraint
+        stacked = np.hstack(scores) @ constraint
         # The ridge is worth a tenth of a row. It settles the directions that change nothing.
         information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
-        shifts = ties @ np.linalg.solve(information, ties.T @ np.vstack(gradients))
+        shifts = constraint @ np.linalg.solve(information, constraint.T @ np.vstack(gradients))
         influences = np.zeros(direct.shape)
         for label, shift in enumerate(np.split(shifts, result.size)):
             influences += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
@@ -170,10 +189,11 @@ class Misclassification:
         return influences
 
     @cached_property
-    def _ties(self) -> Floats:
-        """From the free tilts to those of each class. Classes that share a covariance tilt alike in it."""
+    def _constraint(self) -> Floats:
+        """The matrix from the free tilts to those of all classes. Classes that share a covariance tilt alike in it."""
         result, is_shared = self.result, np.append(False, self._described[1])
-        is_shared &= "V" not in nearest_covariance_model(result.model.solution_.model)
+        if "V" in nearest_covariance_model(result.model.solution_.model):
+            is_shared[:] = False
         identity = np.eye(len(is_shared))
         separate, shared = identity[:, ~is_shared], identity[:, is_shared]
         return np.hstack([np.kron(np.eye(result.size), separate), np.tile(shared, (result.size, 1))])
@@ -207,7 +227,8 @@ class Misclassification:
             elif np.isfinite(cells).any():
                 values = ((cells - np.nanmean(cells)) / (np.nanstd(cells) or 1)).clip(-5, 5)
                 features += [(values, False), (values**2, column.kind == "continuous")]
-                numbers += [values] * (column.kind == "continuous")
+                if column.kind == "continuous":
+                    numbers.append(values)
         if not nearest_covariance_model(result.model.solution_.model).endswith("I"):
             features += [(first * second, True) for first, second in combinations(numbers[:_MOST_CROSSED], 2)]
         kept = features[:room]

@@ -25,18 +25,25 @@ def column_names(columns: Any, table: pd.DataFrame) -> list[Hashable]:
     return names
 
 
+def required_columns(columns: Any, table: pd.DataFrame) -> list[Hashable]:
+    """As `column_names`, for an argument that may not be empty."""
+    if not (names := column_names(columns, table)):
+        raise InputError("Name at least one column.")
+    return names
+
+
 def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) -> dict[Hashable, str]:
     """The kinds that were given, or else guessed. A column that a fit would ignore is taken for what its cells are."""
     if not isinstance(kinds, Mapping | None):
         raise InputError("kinds must map column names to kinds.")
     outside = table[list(names)]
     given = {name: kind for name, kind in (kinds or {}).items() if name in names and kind != "ignore"}
-    measured = {name for name, column in outside.items() if is_number_dtype(column) or holds_dates(column)}
     guessed = {name: guess_kind(column).kind for name, column in outside.items() if name not in given}
-    return {
-        name: guess.kind if guess.kind != "ignore" else "continuous" if name in measured else "nominal"
-        for name, guess in resolve_kinds(outside, guessed | given).items()
-    }
+    resolved = {name: guess.kind for name, guess in resolve_kinds(outside, guessed | given).items()}
+    for name, column in outside.items():
+        if resolved[name] == "ignore":
+            resolved[name] = "continuous" if is_number_dtype(column) or holds_dates(column) else "nominal"
+    return resolved
 
 
 def outside_profiles(result: ClassifiedTable, outcomes: pd.DataFrame) -> list[Profile]:

@@ -87,9 +87,31 @@ def profile_of(
     coded: tuple[Ints, Sequence[Hashable]] | None = None,
     adjustment: Adjustment = UNADJUSTED,
 ) -> Profile:
-    """`memberships` (K + 1, n) weighs the rows in each class and in all. `squares` (K, n) weighs their variance.
+    """One column's weighted mean, or its level shares, in each class and in all rows.
 
-    `coded` has a fitted column's codes and all its levels, some of which these rows may lack.
+    With memberships m_ki and variance weights s_ki, and over the rows that have a value:
+
+        mean_k = Σ_i m_ki·x_i / Σ_i m_ki,    error_k = √(Σ_i s_ki·(x_i − mean_k)²) / Σ_i m_ki
+
+    A level's share is the mean of its indicator. A rating with three levels or more is scored by its levels if they are
+    numbers, and else by their ranks.
+
+    Parameters
+    ----------
+    column : Series of length n
+    kind : str
+    memberships : ndarray of shape (K + 1, n)
+        Each row's weight in each class, and last in the whole table.
+    squares : ndarray of shape (K, n)
+        Each row's weight in the variance of each class's mean.
+    coded : tuple of codes (n,) and levels, optional
+        For a fitted column, whose model may know levels that these rows lack.
+    adjustment : Adjustment
+        Takes the adjusters' shifts out of the cells first.
+
+    Returns
+    -------
+    profile : Profile
     """
     if kind not in CATEGORICAL_KINDS:
         measure = replace(_mean(adjustment.numbers(column), memberships, squares), is_date=holds_dates(column))
@@ -135,31 +157,15 @@ def adjustment_words(profiles: Sequence[Profile], titles: Titles) -> str:
     return f"adjusted for {', '.join(others)} and {last}" if others else f"adjusted for {last}"
 
 
-def profile_lines(profiles: list[Profile]) -> pd.DataFrame:
-    """A line for each column, level and class. A mean has no level, and a rating also has its "top two"."""
-    lines = []
-    for profile in profiles:
-        for measure in profile.measures:
-            by_class = zip(measure.values, measure.errors, measure.contrasts, strict=True)
-            for label, (value, error, contrast) in enumerate(by_class):
-                lines.append((profile.name, measure.level, label, value, error, measure.overall, contrast))
-        if (top := profile.top_shares) is not None:
-            for label, share in enumerate(top[:-1]):
-                lines.append((profile.name, "top two", label, share, np.nan, top[-1], np.nan))
-    headings = ["column", "level", "class", "estimate", "standard_error", "overall", "contrast"]
-    table, adjusters = pd.DataFrame(lines, columns=headings), profiles[0].adjusted_for if profiles else ()
-    return table.assign(adjusted_for=", ".join(map(str, adjusters))) if adjusters else table
-
-
 def sketch(column: pd.Series, kind: str, n_bars: int = 20) -> list[float]:
     """Bar heights from 0 to 1 for a thumbnail of the column's distribution."""
     if kind == "ignore":
         return []
     if kind in CATEGORICAL_KINDS:
-        codes, found = factorize(column)
+        codes, levels = factorize(column)
         heights = np.bincount(codes + 1)[1:]
-        if len(found) <= n_bars:
-            heights = heights[[found.index(level) for level in order_levels(column, found)]]
+        if len(levels) <= n_bars:
+            heights = heights[[levels.index(level) for level in order_levels(column, levels)]]
         else:
             heights = np.sort(heights)[: -n_bars - 1 : -1]
     else:

@@ -14,10 +14,25 @@ from mixcore.utils.arrays import Floats, Ints, entropy_terms, shared_information
 def information_by_column(
     table: pd.DataFrame, kinds: Mapping[Hashable, str], probabilities: Floats, adjustment: Adjustment = UNADJUSTED
 ) -> pd.Series:
-    """For each fitted column, the share of the uncertainty about a row's class that this column alone removes.
+    """For each column, the share of the uncertainty about a row's class that this column alone removes.
 
-    That is mutual information over the classes' entropy, less its bias by chance, so it compares across kinds.
-    Numbers are cut into bins of equal size. The best column comes first.
+    That is (I − bias) / H, where I is the mutual information of the column and the class, H is the entropy of the class
+    sizes, and the bias by chance is (K − 1)·(levels − 1) / 2n. It compares across kinds. Numbers are cut into 4 to 20
+    bins of equal size, and a missing cell adds no information.
+
+    Parameters
+    ----------
+    table : DataFrame of n rows
+    kinds : mapping
+        Of the columns to rank. Those set to "ignore" are passed over.
+    probabilities : ndarray of shape (n, K)
+        Each row's weight in each class.
+    adjustment : Adjustment
+
+    Returns
+    -------
+    shares : Series
+        By column, with the largest first.
     """
     shares, sizes = {}, probabilities.sum(axis=0) / probabilities.sum()
     entropy = float(entropy_terms(sizes).sum())

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from mixcore.analysis.classified import ClassifiedTable
+from mixcore.analysis.classified import ClassifiedTable, classified
+from mixcore.analysis.words import class_sentences, suggested_names
 from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import ordered_codes
@@ -33,7 +34,7 @@ class _Feature:
     is_adjusted: bool = False
 
     def words(self, title: str, low: float, high: float) -> str:
-        """For low < value ≤ high."""
+        """The condition low < value ≤ high, in words."""
         if self.level is not None:
             if low > -np.inf:
                 return f"{title} is {self.level}"
@@ -49,18 +50,41 @@ class _Feature:
             (("after", "on or before"), date_text) if self.is_date else (("over", "at most"), "{:,.12g}".format)
         )
         ends = [f"{side} {text(end)}" for side, end in zip(sides, (low, high), strict=True) if np.isfinite(end)]
-        return f"{'adjusted ' * self.is_adjusted}{title} {' but '.join(ends)}"
+        condition = f"{title} {' but '.join(ends)}"
+        return f"adjusted {condition}" if self.is_adjusted else condition
 
 
 Rule = dict[int, tuple[float, float]]  # by feature: low < value ≤ high, which a missing cell never is
 
 
-def class_rules(result: ClassifiedTable) -> pd.DataFrame:
-    """A line for each class: its `rule`, and how it does on rows that it was not made from.
+def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
+    """For each class, a suggested name, a description, and a short rule that picks out its rows.
 
-    `accuracy` is the share of all rows that it puts rightly in or out, `precision` the share of the rows that it picks
-    which are in the class, and `recall` the share of the class that it picks.
+    Two decision trees of depth 3 are grown for the class against the rest, with and without balancing the two. Each
+    path from a root is a rule, and the one with the highest
+
+        F1 − 0.015·(the number of its conditions)
+
+    is taken, with its cuts rounded. A missing cell meets no condition. The trees see up to 4,000 rows, each in its most
+    probable class, and the 30 most telling columns.
+
+    Parameters
+    ----------
+    model : Result or fitted estimator
+        A `Result` brings its own table and weights. Give any further argument by name.
+    X : DataFrame or array-like of shape (n_rows, n_columns)
+        With an estimator: a table that holds the fitted columns.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        With an estimator: the rows' weights, as in `fit`.
+
+    Returns
+    -------
+    rules : DataFrame
+        A line for each `class`, with its `name`, `description` and `rule`. By five-fold cross-validation of the whole
+        search: `accuracy` is the share of all rows that the rule puts rightly in or out, `precision` the share of those
+        it picks that are in the class, and `recall` the share of the class that it picks.
     """
+    result = classified(model, X, sample_weight)
     counted = np.flatnonzero(result.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
     features = list(_features(result, index))
@@ -77,11 +101,17 @@ def class_rules(result: ClassifiedTable) -> pd.DataFrame:
         accuracy = weights @ (is_picked == is_member) / weights.sum()
         precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
         lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
-    return pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
+    table = pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
+    table.insert(1, "name", suggested_names(result.profiles, result.size, result.titles))
+    table.insert(2, "description", class_sentences(result.profiles, result.size, result.titles))
+    return table
 
 
 def _features(result: ClassifiedTable, index: Ints) -> Iterator[_Feature]:
-    """Of these rows. A number is adjusted, as in the profiles; a level stays the answer that was given."""
+    """What a rule may test, in the rows at `index`.
+
+    A number is adjusted, as in the profiles. A level stays the answer that was given.
+    """
     table, adjustment = result.described.iloc[index], result.adjustment
     for name in result.ranking.index[:_MOST_COLUMNS]:
         if result.kinds[name] not in CATEGORICAL_KINDS:

@@ -7,27 +7,28 @@ errors are sandwich estimates that include the uncertainty of the error rates.
 from collections.abc import Hashable, Mapping
 from functools import partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mixcore.analysis.classified import ClassifiedTable
+from mixcore.analysis.classified import ClassifiedTable, classified
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
+from mixcore.analysis.outside import outside_kinds, required_columns
 from mixcore.base.inputs import roles_of
 from mixcore.distributions.covariates import INTERCEPT
 from mixcore.parsing.cells import is_number_dtype, read_numbers
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import ordered_codes
 from mixcore.utils.arrays import Bools, Floats, Ints
-from mixcore.utils.errors import InputError
+from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import level_text, listed, quoted
 
-LINE = ["column", "level", "class", "estimate", "standard_error", "p_value"]
+_HEADINGS = ["column", "level", "class", "estimate", "standard_error", "p_value"]
 _MOST_LEVELS, _MOST_COEFFICIENTS = 40, 600
-_SEPARATED = 6.0
+_SEPARATED = 6.0  # a log odds ratio beyond which a term all but separates a class
 
 
 class _Variable(NamedTuple):
@@ -37,6 +38,10 @@ class _Variable(NamedTuple):
     levels: list[Hashable | None]
     values: Floats  # (n, levels), 0 where missing
     is_seen: Bools
+
+    @property
+    def is_number(self) -> bool:
+        return self.levels == [None]
 
 
 def _variable(result: ClassifiedTable, name: Hashable, kind: str) -> _Variable:
@@ -67,8 +72,8 @@ def _variable(result: ClassifiedTable, name: Hashable, kind: str) -> _Variable:
     return variable
 
 
-def wald_test(estimates: Floats, covariance: Floats) -> float:
-    """The p-value of the test that all are 0."""
+def _wald_test(estimates: Floats, covariance: Floats) -> float:
+    """The p-value that all are 0, from θᵀV⁺θ against χ² with the rank of V as its degrees of freedom."""
     deviations = np.sqrt(covariance.diagonal().clip(1e-300))
     values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
     kept = values > 1e-9
@@ -76,14 +81,16 @@ def wald_test(estimates: Floats, covariance: Floats) -> float:
     return float(stats.chi2.sf(statistic, kept.sum())) if kept.any() else np.nan
 
 
-def as_lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
-    table = pd.DataFrame(lines, columns=LINE, dtype=object).astype({"class": int} | dict.fromkeys(LINE[3:], float))
+def _as_lines(lines: list[tuple], **attrs: object) -> pd.DataFrame:
+    table = pd.DataFrame(lines, columns=_HEADINGS, dtype=object).astype(
+        {"class": int} | dict.fromkeys(_HEADINGS[3:], float)
+    )
     table.attrs = {**attrs}
     return table
 
 
 def _corrected_means(variable: _Variable, weights: Floats, assignment: Assignment) -> tuple[Floats, Floats, Floats]:
-    """The means (K, levels), each row's part in each class (n, K), and the class sizes: infinite for an absent one."""
+    """The BCH means (K, levels), weights b (n, K) and class sizes (K,). An absent class has an infinite size."""
     memberships = np.linalg.inv(assignment.rates)[assignment.labels] * variable.is_seen[:, None]
     sizes = weights @ memberships
     sizes = np.where(sizes > 1e-3 * weights[variable.is_seen].mean(), sizes, np.inf)
@@ -91,43 +98,103 @@ def _corrected_means(variable: _Variable, weights: Floats, assignment: Assignmen
 
 
 def _possible_means(variable: _Variable, weights: Floats, assignment: Assignment) -> Floats:
-    """The correction can overshoot the values that occur, and far where a class is barely told from the others."""
+    """The BCH means, held within the values that occur. They overshoot far where a class is barely told apart."""
     values, (means, _, sizes) = variable.values[variable.is_seen], _corrected_means(variable, weights, assignment)
     means[np.isinf(sizes)] = np.average(variable.values, axis=0, weights=weights * variable.is_seen)
     return means.clip(values.min(axis=0), values.max(axis=0)).ravel()
 
 
-def outcomes(result: ClassifiedTable, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
-    errors, size, lines, n_rows = Misclassification(result), result.size, [], {}
-    inverse, pairs = np.linalg.inv(errors.assignment.rates), []
-    for variable in (_variable(result, name, kind) for name, kind in kinds.items()):
-        means, memberships, sizes = _corrected_means(variable, result.class_weights, errors.assignment)
-        is_known = np.isfinite(sizes)
+def outcomes(
+    model: Any, X: Any = None, columns: Any = (), *, sample_weight: Any = None, kinds: Any = None
+) -> pd.DataFrame:
+    """Each class's mean or level shares in columns that were not fitted, by the BCH method.
 
-        by_assigned = np.eye(size)[:, errors.assigned] * result.class_weights * variable.is_seen
-        residual_sums = (by_assigned @ variable.values)[:, None] - by_assigned.sum(axis=1)[:, None, None] * means
-        slopes = -np.einsum("stl,sa,bt->abtl", residual_sums, inverse, inverse) / sizes[:, None]
-        influences = (memberships / sizes)[:, :, None] * (variable.values[:, None] - means)
-        influences = influences.reshape(len(influences), -1)
-        estimate = partial(_possible_means, variable, result.class_weights)
-        covariance = errors.covariance(influences, slopes.reshape(size, size, -1), estimate)
+    Plain means by assigned class lie too close together, since some rows are assigned wrongly. The three-step method of
+    Bolck, Croon and Hagenaars undoes that. With s_i the class that row i is assigned to,
 
-        # If all classes are alike, their error rates do not matter, so the test takes those as known.
-        differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
-        of_differences = influences @ differences.T
-        p_value = wald_test(differences @ means.ravel(), (of_differences.T * result.variance_weights) @ of_differences)
-        pairs += [(variable.name, *test) for test in _pair_tests(means, covariance, np.flatnonzero(is_known))]
-        if variable.levels != [None]:  # the correction can overshoot a share that is 0
-            means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
-        deviations = np.sqrt(covariance.diagonal()).reshape(means.shape)
-        means[~is_known] = deviations[~is_known] = np.nan
+        D_ts = Σ_i w_i·τ_it·[s_i = s] / Σ_i w_i·τ_it      the chance that a row of class t is assigned to s
+        b_ik = (D⁻¹)[s_i, k]
+        estimate_k = Σ_i w_i·b_ik·y_i / Σ_i w_i·b_ik
+
+    where y is a number, or the indicator of a level. It supposes that y is independent of the fitted columns within a
+    class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the class model.
+
+    Each column uses the rows that have it. Numbers give a mean, unless they have two values or `kinds` calls them
+    nominal.
+
+    Parameters
+    ----------
+    model : Result or fitted estimator
+        A `Result` brings its own table and weights. Give any further argument by name.
+    X : DataFrame or array-like of shape (n_rows, n_columns)
+        With an estimator: a table that holds the fitted columns.
+    columns : column or list of columns
+        Columns of the table that had no part in the fit.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        With an estimator: the rows' weights, as in `fit`.
+    kinds : dict, optional
+        The kinds of those columns, by name. Any other's is guessed.
+
+    Returns
+    -------
+    lines : DataFrame
+        A line for each `column`, `level` and `class`, with the `estimate`, its `standard_error`, and the `p_value` of
+        the Wald test that all classes are alike in that column. `attrs["pairs"]` lists a column, two classes and the
+        p-value of the test between those two, with Holm's correction within each column.
+    """
+    result = classified(model, X, sample_weight)
+    kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
+    errors, lines, pairs, n_rows = Misclassification(result), [], [], {}
+    for name, kind in kinds.items():
+        variable = _variable(result, name, kind)
+        means, deviations, p_value, pair_tests = _bch(variable, errors)
         lines += [
-            (variable.name, level, label, means[label, index], deviations[label, index], p_value)
+            (name, level, label, means[label, index], deviations[label, index], p_value)
             for index, level in enumerate(variable.levels)
-            for label in range(size)
+            for label in range(result.size)
         ]
-        n_rows[variable.name] = int(variable.is_seen.sum())
-    return as_lines(lines, n_rows=n_rows, pairs=pairs, warnings=[])
+        pairs += [(name, *test) for test in pair_tests]
+        n_rows[name] = int(variable.is_seen.sum())
+    return _as_lines(lines, n_rows=n_rows, pairs=pairs, warnings=[])
+
+
+def _bch(variable: _Variable, errors: Misclassification) -> tuple[Floats, Floats, float, list[tuple[int, int, float]]]:
+    """The BCH estimates of one variable, with their sandwich errors and tests.
+
+    Row i moves the mean of class k by b_ik·(y_i − mean_k) / Σ w·b_k. The error rates D move it through b = D⁻¹, whose
+    derivative is −D⁻¹·dD·D⁻¹. `Misclassification.covariance` joins the two.
+
+    Returns
+    -------
+    means, deviations : ndarray of shape (K, levels)
+        The estimates and their standard errors. NaN for a class that has no rows with a value.
+    p_value : float
+        Of Wald's test that all classes are alike.
+    pair_tests : list of (class, class, p-value)
+    """
+    result, size = errors.result, errors.result.size
+    means, memberships, sizes = _corrected_means(variable, result.class_weights, errors.assignment)
+    is_known, inverse = np.isfinite(sizes), np.linalg.inv(errors.assignment.rates)
+
+    by_assigned = np.eye(size)[:, result.assigned] * result.class_weights * variable.is_seen
+    residual_sums = (by_assigned @ variable.values)[:, None] - by_assigned.sum(axis=1)[:, None, None] * means
+    slopes = -np.einsum("stl,sa,bt->abtl", residual_sums, inverse, inverse) / sizes[:, None]
+    influences = (memberships / sizes)[:, :, None] * (variable.values[:, None] - means)
+    influences = influences.reshape(len(influences), -1)
+    estimate = partial(_possible_means, variable, result.class_weights)
+    covariance = errors.covariance(influences, slopes.reshape(size, size, -1), estimate)
+
+    # If all classes are alike, their error rates do not matter, so the test takes those as known.
+    differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
+    of_differences = influences @ differences.T
+    p_value = _wald_test(differences @ means.ravel(), (of_differences.T * result.variance_weights) @ of_differences)
+    pair_tests = _pair_tests(means, covariance, np.flatnonzero(is_known))
+
+    if not variable.is_number:  # the correction can overshoot a share that is 0
+        means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
+    deviations = np.sqrt(covariance.diagonal()).reshape(means.shape)
+    means[~is_known] = deviations[~is_known] = np.nan
+    return means, deviations, p_value, pair_tests
 
 
 def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[int, int, float]]:
@@ -135,7 +202,7 @@ def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[i
     pairs, identity = list(combinations(labels.tolist(), 2)), np.eye(len(means))
     contrasts = (np.kron(identity[one] - identity[other], np.eye(means.shape[1])) for one, other in pairs)
     p_values = np.array(
-        [wald_test(contrast @ means.ravel(), contrast @ covariance @ contrast.T) for contrast in contrasts]
+        [_wald_test(contrast @ means.ravel(), contrast @ covariance @ contrast.T) for contrast in contrasts]
     )
     order = p_values.argsort()
     p_values[order] = np.maximum.accumulate(p_values[order] * np.arange(len(pairs), 0, -1)).clip(None, 1)
@@ -143,22 +210,62 @@ def _pair_tests(means: Floats, covariance: Floats, labels: Ints) -> list[tuple[i
 
 
 def predictors(
-    result: ClassifiedTable,
-    kinds: Mapping[Hashable, str],
-    reference: int = 0,
-    shown: Mapping[Hashable, str] | None = None,
+    model: Any, X: Any = None, columns: Any = (), *, sample_weight: Any = None, kinds: Any = None, reference: int = 0
 ) -> pd.DataFrame:
-    """The odds are against the class `reference`. A column's `shown` level is never its baseline."""
+    """The log odds of each class, from columns that were not fitted, by three-step maximum likelihood.
+
+    This is Vermunt's method: a multinomial logit of the true class, of which the assigned class s_i is a reading with
+    the known error rates D of `outcomes`. With z_i for all the columns together, it maximises
+
+        Σ_i w_i·ln Σ_k P(k | z_i)·D[k, s_i],      P(k | z) ∝ exp(α_k + β_k·z)
+
+    A weak normal prior, with a deviation of 10 on each standardised slope, keeps the estimates finite where a level
+    never occurs in a class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the
+    class model. Rows that lack one of the columns are left out, with a warning.
+
+    Parameters
+    ----------
+    model : Result or fitted estimator
+        A `Result` brings its own table and weights. Give any further argument by name.
+    X : DataFrame or array-like of shape (n_rows, n_columns)
+        With an estimator: a table that holds the fitted columns.
+    columns : column or list of columns
+        Columns of the table that had no part in the fit.
+    sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
+        With an estimator: the rows' weights, as in `fit`.
+    kinds : dict, optional
+        The kinds of those columns, by name. Any other's is guessed.
+    reference : int, default=0
+        The class that the odds are against.
+
+    Returns
+    -------
+    lines : DataFrame
+        As from `outcomes`, for the intercept and each term in each other class. A number's `estimate` is for one unit,
+        and a level's is against the level in `attrs["references"]`. Each `p_value` is the likelihood-ratio test of its
+        own estimate, with Rao and Scott's scaling. `attrs["tests"]` has that test for each whole column.
+    """
+    result = classified(model, X, sample_weight)
+    kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
+    lines = predictor_odds(result, kinds, result.checked_reference(reference), {})
+    warn(lines.attrs["warnings"])
+    return lines
+
+
+def predictor_odds(
+    result: ClassifiedTable, kinds: Mapping[Hashable, str], reference: int, shown: Mapping[Hashable, str]
+) -> pd.DataFrame:
+    """`predictors`, with its warnings only in `attrs`. A column's `shown` level is never its baseline."""
     if result.size < 2:
         raise InputError("With one class there is no membership to predict.")
     variables = [_variable(result, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights, errors = result.class_weights * is_complete, Misclassification(result)
-    terms, values, references = _design(variables, weights, shown or {})
+    terms, values, references = _design(variables, weights, shown)
     logit = Logit(values, weights, errors.assignment.likelihoods, reference)
     _check_design(logit.design, weights, terms, result.size)
 
-    influences, slopes = logit.scores @ logit.score_effects, _score_slopes(logit, errors.assigned) @ logit.score_effects
+    influences, slopes = logit.scores @ logit.score_effects, _score_slopes(logit, result.assigned) @ logit.score_effects
     covariance = errors.covariance(influences, slopes, lambda assignment: logit.estimates_with(assignment.likelihoods))
     nominal, with_known_rates = ((influences.T * each) @ influences for each in (weights, result.variance_weights))
     lines = odds_lines(logit, terms, logit.estimates, OddsCovariances(covariance, with_known_rates, nominal))
@@ -196,7 +303,7 @@ def odds_lines(logit: Logit, terms: list[tuple], estimates: Floats, covariances:
     separated = 1 + np.flatnonzero(np.abs(sizes[:, 1:]).max(axis=0) > _SEPARATED)
     extreme = [_term_text(*terms[term]) for term in separated]
     notes = [f"A class is almost fully set apart by {listed(extreme)}, so those odds are rough."] if extreme else []
-    return as_lines(lines, tests=tests, warnings=notes)
+    return _as_lines(lines, tests=tests, warnings=notes)
 
 
 def _score_slopes(logit: Logit, assigned: Ints) -> Floats:
@@ -226,7 +333,7 @@ def _design(
     terms, columns, references = [], [], {}
     for variable in variables:
         kept = np.zeros(1, int)
-        if variable.levels != [None]:
+        if not variable.is_number:
             kept = np.flatnonzero(sizes := weights @ variable.values)
             free = [at for at in kept if level_text(variable.levels[at]) != shown.get(variable.name)] or list(kept)
             reference = free[0] if len(kept) == 2 else max(free, key=sizes.__getitem__)

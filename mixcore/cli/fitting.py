@@ -213,7 +213,7 @@ def _result(model: Any, reading: Reading, options: argparse.Namespace) -> "Resul
 
 def _tell_repeated(result: "Result") -> None:
     """After a verdict: any column that the classes only repeat, fitted or not, and the flag that looks beyond it."""
-    from mixcore.analysis.known import repeated_column  # slow to import
+    from mixcore.analysis.groups import repeated_column  # slow to import
 
     model, table, verdict = result.model, result.table, result.verdict
     if verdict is None:

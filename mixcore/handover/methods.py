@@ -75,7 +75,7 @@ def methods_paragraph(result: Result) -> str:
     sentences.append(method_words(model))
     sentences += filter(None, [model.solution_.edit_words])
 
-    line = fit_statistics(model.solution_.model, result.weighted_rows)
+    line = fit_statistics(result)
     entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""
     sentences.append(
         f"The reported model has {size} class{'es' if size > 1 else ''} (log-likelihood {line['log_likelihood']:,.1f}, "

@@ -73,7 +73,7 @@ def rule_texts(result: Result) -> list[tuple[str, str]]:
 
 
 def fewest_text(result: Result) -> str:
-    if not len(shares := fewest_columns(result, 0.9)):
+    if not len(shares := fewest_columns(result)):
         return ""
     names = ", ".join(map(result.dataset.titles.phrase, shares.index[:30])) + ", …" * (len(shares) > 30)
     how_many = f"{len(shares)} of the {len(result.leading_columns)} columns"

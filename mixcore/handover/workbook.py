@@ -4,7 +4,7 @@ import copy
 
 import pandas as pd
 
-from mixcore.analysis.profiles import profile_lines
+from mixcore.analysis.profile_table import class_profiles
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.handover.export import labelled_rows, readable_parameters, with_numbers
 from mixcore.handover.printed import COUNTING_NOTE
@@ -41,7 +41,7 @@ def named_model(result: Result) -> MixtureEstimator:
 
 def profile_table(result: Result) -> pd.DataFrame:
     """A line for each mean or share, with a column for each class, and then their standard errors."""
-    lines, names = profile_lines(result.profiles), result.class_names
+    lines, names = class_profiles(result), result.class_names
     firsts = lines.iloc[:: len(names)]
     estimates, errors = (lines[key].to_numpy().reshape(-1, len(names)) for key in ("estimate", "standard_error"))
     parts = [
@@ -83,7 +83,7 @@ def workbook(result: Result) -> bytes:
     return to_xlsx(
         {
             "rows": classified_rows(result, is_for_workbook=True),
-            "classes": result.classes.join(result.rules.drop(columns=["class", "accuracy"])).join(notes),
+            "classes": result.classes.join(result.rules[["rule", "precision", "recall"]]).join(notes),
             "profile": profile_table(result),
             **outside,
             "fit": result.fit_table().dropna(axis=1, how="all").reset_index(),

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from mixcore import analysis, selection
 from mixcore.analysis.class_tree import class_colours, class_tree
 from mixcore.analysis.classified import ClassifiedTable, class_name, classified
-from mixcore.analysis.known import shares_along
+from mixcore.analysis.covariates import shares_along
 from mixcore.analysis.outside import outside_profiles
 from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.parsing.frames import as_table

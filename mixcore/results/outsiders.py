@@ -28,8 +28,7 @@ def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int)
     kinds, tables, notes = outside_kinds(result.table, dataset.profile_columns, dataset.profile_kinds), [], []
     for name, kind in list(kinds.items()):
         try:
-            tables.append(three_step.outcomes(result, {name: kind}))
-            notes += tables[-1].attrs["warnings"]
+            tables.append(three_step.outcomes(result, columns=[name], kinds={name: kind}))
         except InputError as error:
             notes.append(str(error))
             del kinds[name]
@@ -38,7 +37,7 @@ def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int)
     outcomes, predictors = pd.concat(tables, ignore_index=True), None
     try:
         if predicting := {name: kind for name, kind in kinds.items() if name in dataset.predictors}:
-            predictors = three_step.predictors(result, predicting, reference, dataset.shown_levels)
+            predictors = three_step.predictor_odds(result, predicting, reference, dataset.shown_levels)
             notes += predictors.attrs["warnings"]
     except InputError as error:
         notes.append(str(error))

@@ -270,11 +270,11 @@ class Result(ClassifiedTable):
     @cached_property
     def residuals(self) -> pd.DataFrame:
         """The bivariate residuals among the columns that part the classes most, in the table's order."""
-        from mixcore.analysis.dependence import bivariate_residuals
+        from mixcore.analysis.dependence import residuals_among
 
         places = {name: place for place, name in enumerate(self.kinds)}
         leading = [column.name for column in self.leading_columns[:_MOST_PAIRED]]
-        return bivariate_residuals(self, sorted(leading, key=lambda name: places.get(name, len(places))))
+        return residuals_among(self, sorted(leading, key=lambda name: places.get(name, len(places))))
 
     @cached_property
     def dependent_pairs(self) -> list[tuple[Hashable, Hashable, float]]:
@@ -301,16 +301,16 @@ class Result(ClassifiedTable):
     @property
     def covariate_effects(self) -> pd.DataFrame | None:
         """None unless the classes have odds of their own, which merged ones have not."""
-        from mixcore.analysis.known import covariate_effects
+        from mixcore.analysis.covariates import covariate_odds
 
         model, reference = self.model.solution_.model, self.notes.reference
         if self._has_odds and model.unmerged is model and reference not in self._covariate_effects:
-            self._covariate_effects[reference] = covariate_effects(self, reference)
+            self._covariate_effects[reference] = covariate_odds(self, reference)
         return self._covariate_effects.get(reference)
 
     def covariate_shares(self) -> dict[str, pd.DataFrame]:
         """The class shares along each covariate, by its title."""
-        from mixcore.analysis.known import shares_along
+        from mixcore.analysis.covariates import shares_along
 
         names = self.dataset.covariates if self._has_odds else ()
         return {self.titles.short(name): shares_along(self.model, name) for name in names}

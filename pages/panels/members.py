@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from mixcore.analysis.known import MOST_GROUPS, same_classes
+from mixcore.analysis.groups import MOST_GROUPS, invariance_table
 from mixcore.handover.printed import (
     COMPARISON_NOTE,
     COVARIATE_NOTE,
@@ -117,7 +117,7 @@ def _show_comparison(result: Result) -> None:
     )
 
     if ("groups", name) not in result.studies:
-        study_of(result, ("groups", name), "Compare them", lambda callback: same_classes(result, name, callback))
+        study_of(result, ("groups", name), "Compare them", lambda callback: invariance_table(result, name, callback))
     if (table := result.studies.get(("groups", name))) is not None:
         st.markdown(literal(table.attrs["sentence"]))
         show_table(printed_comparison(table))

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 from sklearn.base import clone
 
-from mixcore.analysis.fit import fit_table, is_enumerable, models_by_size
+from mixcore.analysis.fit import enumeration_table, is_enumerable, models_by_size
 from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback
 from mixcore.handover.methods import methods_paragraph
@@ -43,7 +43,7 @@ def show_fit_table(result: Result) -> None:
     def request(button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
         study_of(result, FIT_TABLE, button, work)
 
-    enumerated = partial(fit_table, result, largest=size + 2)
+    enumerated = partial(enumeration_table, result, largest=size + 2)
     if not (models_by_size(result.model) or len(result.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
         if is_enumerable(result.model):
@@ -66,7 +66,7 @@ def _other_sizes(result: Result, sizes: list[int], count: TaskCallback) -> pd.Da
         template.set_params(n_components=size)
         template._fit(result.dataset.table, result.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
-    return fit_table(result, models)
+    return enumeration_table(result, models)
 
 
 def show_residuals(result: Result) -> None:

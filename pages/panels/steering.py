@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from mixcore import InputError
-from mixcore.analysis.known import repeated_column
+from mixcore.analysis.groups import repeated_column
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.redundancy.types import MERGED
 from mixcore.results.result import Result

@@ -15,7 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mixcore import EMMD, InputError
-from mixcore.analysis.fit import fit_table
+from mixcore.analysis.fit import enumeration_table
 from mixcore.datasets.business import customers
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
@@ -271,7 +271,9 @@ def test_a_failed_save_is_news_and_is_tried_again(new_tab, tmp_path, monkeypatch
 
 def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(new_tab, monkeypatch):
     briefly = {"n_replicates": 3, "largest": 2}
-    monkeypatch.setattr(review, "fit_table", lambda *given, **named: fit_table(*given, **named | briefly))
+    monkeypatch.setattr(
+        review, "enumeration_table", lambda *given, **named: enumeration_table(*given, **named | briefly)
+    )
     rows = pd.DataFrame({"x": np.arange(60) % 2 * 9 + np.sin(np.arange(60)), "town": ["p", "q", "r"] * 20})
     (space := new_tab()).go_to(Dataset.of(File("a", rows.to_csv(index=False).encode()), ReadOptions()))
     space.use(space.dataset.changed("a choice", profile_columns=("town",)))

@@ -5,7 +5,7 @@ from sklearn.mixture import GaussianMixture
 
 from mixcore import DEMMD, EMMD, AutoMixture, InputError, analysis
 from mixcore.analysis.classified import classified
-from mixcore.analysis.fit import fit_table
+from mixcore.analysis.fit import enumeration_table
 from mixcore.results.dataset import Dataset
 
 
@@ -31,7 +31,7 @@ def two_groups(n_rows, gap, seed):
 def test_its_maxima_are_those_of_scikit_learn_and_the_test_stops_at_the_true_k(n_rows):
     table = two_groups(n_rows, 4, 0)
     model = EMMD(3, covariance="EEE", margins={"x": "plain", "y": "plain"}).fit(table)
-    lines = fit_table(classified(model, table), largest=3, n_replicates=19 * (n_rows < 1000))
+    lines = enumeration_table(classified(model, table), largest=3, n_replicates=19 * (n_rows < 1000))
     for size in (1, 2):
         reference = GaussianMixture(size, covariance_type="tied", tol=1e-8, random_state=0).fit(table).score(table)
         assert lines.loc[size, "log_likelihood"] == pytest.approx(n_rows * reference, abs=0.5)

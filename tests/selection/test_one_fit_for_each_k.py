@@ -6,7 +6,7 @@ import pytest
 
 from mixcore import EMMD, AutoMixture, analysis
 from mixcore.analysis.classified import classified
-from mixcore.analysis.fit import fit_table
+from mixcore.analysis.fit import enumeration_table
 from mixcore.selection import sweep
 
 
@@ -30,7 +30,7 @@ def test_a_sweeps_cell_emmd_and_the_fit_table_agree(covariance, is_mixed):
     alone = [EMMD(size, covariance=covariance).fit(table).bic() for size in sizes]
     cells = sweep(EMMD(), table, [*sizes, 5], [covariance]).table["bic"][:4]
     model = EMMD(4, covariance=covariance, margins=margins, direct_effects=False).fit(table)
-    lines = fit_table(classified(model, table), largest=4)["bic"]
+    lines = enumeration_table(classified(model, table), largest=4)["bic"]
     assert cells.tolist() == pytest.approx(alone, abs=0.5)
     assert lines.tolist() == pytest.approx(alone, abs=0.5)
 
@@ -61,7 +61,7 @@ def test_a_k_that_no_start_can_keep_has_the_likelihood_of_the_last():
     table = pd.DataFrame(np.repeat([[0.0, 0], [0.5, 1], [9, 9.5], [9.5, 9]], 30, axis=0), columns=["x", "y"])
     kinds, margins = dict.fromkeys(table, "continuous"), dict.fromkeys(table, "plain")
     model = EMMD(2, covariance="EII", margins=margins, kinds=kinds, as_given=True).fit(table)
-    lines = fit_table(classified(model, table), largest=7, n_replicates=19)
+    lines = enumeration_table(classified(model, table), largest=7, n_replicates=19)
     assert lines.index.tolist() == list(range(1, 8))
     assert (np.diff(lines["log_likelihood"]) > -1e-6).all()
     assert (lines["n_starts"] > 0).all()

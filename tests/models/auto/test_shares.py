@@ -9,7 +9,7 @@ import pytest
 
 import mixcore
 from mixcore import EMMD, AutoMixture, SurveyWeights, plots
-from mixcore.analysis.known import shares_along
+from mixcore.analysis.covariates import shares_along
 from mixcore.base.estimator import unfinished
 from mixcore.cli import main
 from mixcore.io.options import ReadOptions
