@@ -150,7 +150,7 @@ class Sampler:
         steps = np.where(is_due, self._langevin_tuner.steps, 0.0)
         blurs = np.zeros(steps.shape)
         blurs[..., : data.n_continuous] = self._by_matrix(chains.blurs * chains.slopes**2)
-        factors: Any = np.linalg.cholesky(chains.correlations)
+        factors = np.linalg.cholesky(chains.correlations)
         roots = np.ascontiguousarray(invert_lower(factors).mT)
         precisions = roots @ roots.mT
         margins_moved, correlations_moved = np.zeros(proposal.log_ratios.shape, bool), np.zeros(steps.shape, bool)
@@ -178,7 +178,9 @@ class Sampler:
             )
             log_likelihood = data.log_jacobian
             if moves_classes:
-                lower = np.linalg.cholesky(chain.correlations) if correlations_moved[index].any() else factors[index]
+                lower: Any = factors[index]
+                if correlations_moved[index].any():
+                    lower = np.linalg.cholesky(chain.correlations)
                 log_likelihood += _draw_classes(chain, data, lower, precisions[index], rng)
             _accumulate(chain, data)
             return log_likelihood
