@@ -62,7 +62,7 @@ def suggested_names(profiles: Sequence[Profile], n_classes: int, titles: Titles)
             return title if folded(measure.level) in _YES else f"no {title}"
         return f"{title} {measure.level}"
 
-    names, ending = list[str](), " (adjusted)" * bool(adjustment_words(profiles, titles))
+    names, ending = list[str](), " (adjusted)" if adjustment_words(profiles, titles) else ""
     room = MAX_NAME_LENGTH - len(ending)
     for label in range(n_classes):
         first, *others = [words(*mark, label) for mark in _marks(profiles, label)] or ["near the average"]

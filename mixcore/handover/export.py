@@ -56,7 +56,9 @@ def prefixed(columns: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
 def with_numbers(rows: pd.DataFrame, reading: Reading, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
     """Labelled rows for a workbook, with the reader's numbers and dates in place of the text that spells them."""
     rows = rows.copy(deep=False)
-    for name, values in () if reading.values is None else reading.values.items():
+    if reading.values is None:
+        return rows
+    for name, values in reading.values.items():
         typed = reading.original[name]
         is_fitted = kinds.get(name, "ignore") != "ignore"
         if is_fitted or values.dtype.kind == "M" or not _are_codes(typed[values.notna()], values):

@@ -1,4 +1,4 @@
-"""A methods paragraph for a run, ready to paste."""
+"""A methods paragraph for a result, ready to paste."""
 
 from collections import Counter
 
@@ -10,8 +10,9 @@ from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skip
 from mixcore.data.weights import SurveyWeights
 from mixcore.handover.estimation import method_words
 from mixcore.results.result import Result
+from mixcore.utils.text import counted
 
-_TIE_WORDS = {
+_REDUNDANCY_WORDS = {
     (Dummies,): "Dummy variables were merged into their nominal variable ({}).",
     (Formula, Lookup, Nested): "Variables that repeated the information of others were left out ({}).",
     (Skipped,): "Skipped questions were treated as missing by design ({}).",
@@ -19,15 +20,19 @@ _TIE_WORDS = {
 }
 
 
+def methods_paragraph(result: Result) -> str:
+    """The data, the model's structure, how it was estimated and edited, and what was found."""
+    estimation = [method_words(result.model), result.model.solution_.edit_words]
+    return " ".join(filter(None, [*_on_data(result), *_on_structure(result), *estimation, *_on_findings(result)]))
+
+
 def _on_structure(result: Result) -> list[str]:
-    ties, sentences = result.model.solution_.model.schema.redundancies, []
-    for kinds, words in _TIE_WORDS.items():
-        if names := list(
-            dict.fromkeys(name for tie in ties if isinstance(tie, kinds) for name in tie.given_names(ties))
-        ):
-            sentences.append(
-                words.format(", ".join(map(str, names[:8])) + f" and {len(names) - 8} more" * (len(names) > 8))
-            )
+    redundancies, sentences = result.model.solution_.model.schema.redundancies, []
+    for kinds, words in _REDUNDANCY_WORDS.items():
+        treated = [one for one in redundancies if isinstance(one, kinds)]
+        if names := list(dict.fromkeys(name for one in treated for name in one.given_names(redundancies))):
+            rest = f" and {len(names) - 8} more" if len(names) > 8 else ""
+            sentences.append(words.format(", ".join(map(str, names[:8])) + rest))
     if pairs := [f"{first} with {second}" for first, second in result.model.direct_effects_]:
         sentences.append(f"The model has direct effects within classes for {'; '.join(pairs)}.")
     adjusters, covariates = (", ".join(map(str, names)) for names in roles_of(result.model))
@@ -42,9 +47,8 @@ def _on_structure(result: Result) -> list[str]:
     return sentences
 
 
-def methods_paragraph(result: Result) -> str:
-    sentences = []
-    model, dataset, size = result.model, result.dataset, result.model.n_components_
+def _on_data(result: Result) -> list[str]:
+    model, dataset, sentences = result.model, result.dataset, []
     kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(result.kinds.values()).most_common())
     sentences.append(
         f"We analysed {len(dataset.table):,} rows on {len(result.kinds):,} variables ({kinds}) with Mixcore "
@@ -71,17 +75,18 @@ def methods_paragraph(result: Result) -> str:
             size_text = f"{dataset.weights.effective_size:,.0f}"
             meaning = f"survey weights, with criteria on Kish's effective sample size of {size_text}"
         sentences.append(f"Rows were weighted by {dataset.weight_column}, as {meaning}.")
-    sentences += _on_structure(result)
-    sentences.append(method_words(model))
-    sentences += filter(None, [model.solution_.edit_words])
+    return sentences
 
+
+def _on_findings(result: Result) -> list[str]:
+    size, sentences = result.size, []
     line = fit_statistics(result)
     entropy = f", relative entropy {line['entropy']:.2f}" if size > 1 else ""
     sentences.append(
-        f"The reported model has {size} class{'es' if size > 1 else ''} (log-likelihood {line['log_likelihood']:,.1f}, "
+        f"The reported model has {counted(size, 'class')} (log-likelihood {line['log_likelihood']:,.1f}, "
         f"{line['n_parameters']:,.0f} parameters, BIC {line['bic']:,.1f}{entropy})."
     )
-    if n_outliers := int((model.labels_ < 0).sum()):
+    if n_outliers := int((result.model.labels_ < 0).sum()):
         sentences.append(f"It sets {n_outliers:,} rows aside as outliers.")
     if len(result.residuals) > 1:
         n_pairs = len(result.residuals) * (len(result.residuals) - 1) // 2
@@ -97,4 +102,4 @@ def methods_paragraph(result: Result) -> str:
             f"External variables were related to the classes by the bias-adjusted three-step approach: {how}. Their "
             "robust standard errors allow for the uncertainty of the class model."
         )
-    return " ".join(sentences)
+    return sentences

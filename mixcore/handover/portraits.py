@@ -20,7 +20,7 @@ def telling_rows(result: Result, n_each: int = 3, n_most: int = 10) -> dict[str,
     sureness = result.probabilities.max(axis=1)
     by_typicality = np.lexsort((-typicality, -rows.n_observed, sureness < 0.95))
     uncertain = np.argsort(sureness, kind="stable")[:n_most]
-    typical = [by_typicality[labels[by_typicality] == label][:n_each] for label in range(result.model.n_components_)]
+    typical = [by_typicality[labels[by_typicality] == label][:n_each] for label in range(result.size)]
     return {
         "typical": np.concatenate(typical),
         "uncertain": uncertain[sureness[uncertain] < SURE],

@@ -73,15 +73,19 @@ def rule_texts(result: Result) -> list[tuple[str, str]]:
 
 
 def fewest_text(result: Result) -> str:
+    """A sentence on `analysis.fewest_columns`."""
     if not len(shares := fewest_columns(result)):
         return ""
-    names = ", ".join(map(result.dataset.titles.phrase, shares.index[:30])) + ", …" * (len(shares) > 30)
+    names = ", ".join(map(result.titles.phrase, shares.index[:30]))
+    if len(shares) > 30:
+        names += ", …"
     how_many = f"{len(shares)} of the {len(result.leading_columns)} columns"
     return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
 
 
 def residual_text(result: Result) -> str:
-    n_pairs, short = len(result.residuals) * (len(result.residuals) - 1) // 2, result.dataset.titles.phrase
+    """A sentence on the bivariate residuals, which names the three worst pairs."""
+    n_pairs, short = len(result.residuals) * (len(result.residuals) - 1) // 2, result.titles.phrase
     if not result.dependent_pairs:
         return f"None of the {n_pairs:,} pairs of columns depends more than the model allows, beyond chance."
     worst = "; ".join(f"{short(a)} with {short(b)} ({value:.1f})" for a, b, value in result.dependent_pairs[:3])
@@ -90,7 +94,8 @@ def residual_text(result: Result) -> str:
 
 
 def fit_note(result: Result, table: pd.DataFrame) -> str:
-    size, best, notes = result.model.n_components_, table["bic"].idxmin(), []
+    """The caption of `printed_fit`."""
+    size, best, notes = result.size, table["bic"].idxmin(), []
     if best != size:
         gain = table.loc[size, "bic"] - table.loc[best, "bic"]
         notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
@@ -123,7 +128,7 @@ def printed_classification(result: Result) -> pd.DataFrame:
 
 def pair_tests(result: Result) -> pd.DataFrame:
     """A line for each two classes, and a column of p-values for each profile column."""
-    names, short, columns = result.class_names, result.dataset.titles.short, dict[str, dict[str, str]]()
+    names, short, columns = result.class_names, result.titles.short, dict[str, dict[str, str]]()
     for name, one, other, p_value in result.outsiders.pairs:
         columns.setdefault(short(name), {})[f"{names[one]} and {names[other]}"] = p_value_text(p_value)
     return pd.DataFrame(columns).fillna("–")
@@ -168,9 +173,9 @@ def printed_odds(result: Result, lines: Any) -> pd.DataFrame:
 def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
     """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
     columns = {"K": [f"{other} ◀" if other == size else str(other) for other in table.index]}
-    for name, (title, style) in _FIT_COLUMNS.items():
-        if name in table and table["chi2" if name in ("g2", "df") else name].notna().any():
-            columns[title] = [_cell(style, value) for value in table[name]]
+    if table["chi2"].isna().all():  # the patterns are too sparse for G² as well
+        table = table.drop(columns=["g2", "df"])
+    columns |= _printed_columns(table, _FIT_COLUMNS)
     if "n_starts" in table:
         columns["best start repeated"] = [f"{line.n_repeated} of {line.n_starts}" for line in table.itertuples()]
     return pd.DataFrame(columns)
@@ -186,11 +191,8 @@ def printed_comparison(table: pd.DataFrame) -> pd.DataFrame:
 def printed_evidence(verdict: Verdict) -> pd.DataFrame:
     """The numbers from which a verdict's sentences are computed, as text."""
     table = verdict.evidence
-    columns = {"K": [f"{line.n_components}{' ◀' * line.selected}" for line in table.itertuples()]}
-    for name, (title, style) in _EVIDENCE_COLUMNS.items():
-        if name in table and table[name].notna().any():
-            columns[title] = [_cell(style, value) for value in table[name]]
-    return pd.DataFrame(columns)
+    sizes = [f"{line.n_components} ◀" if line.selected else str(line.n_components) for line in table.itertuples()]
+    return pd.DataFrame({"K": sizes} | _printed_columns(table, _EVIDENCE_COLUMNS))
 
 
 def evidence_note(model: Any) -> str:
@@ -198,9 +200,24 @@ def evidence_note(model: Any) -> str:
     return model.rule_note_ or _EVIDENCE_NOTE
 
 
+def _printed_columns(table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> dict[str, list[str]]:
+    """`styles` gives each column's title and format. One that the table lacks, or that is empty, is left out."""
+    return {
+        title: [_cell(style, value) for value in table[name]]
+        for name, (title, style) in styles.items()
+        if name in table and table[name].notna().any()
+    }
+
+
 def _cell(style: str, value: float) -> str:
-    return "–" if np.isnan(value) else f"{value:.2g}" if abs(value) >= 1e9 else style.format(value).replace("-", "−")
+    if np.isnan(value):
+        return "–"
+    return f"{value:.2g}" if abs(value) >= 1e9 else style.format(value).replace("-", "−")
 
 
 def _ratio(value: float) -> str:
-    return "<0.01" if value < 0.005 else ">999" if value > 999 else f"{value:.2f}" if value < 10 else f"{value:.0f}"
+    if value < 0.005:
+        return "<0.01"
+    if value > 999:
+        return ">999"
+    return f"{value:.2f}" if value < 10 else f"{value:.0f}"

@@ -34,11 +34,11 @@ from mixcore.handover.provenance import provenance
 from mixcore.handover.snippet import snippet
 from mixcore.handover.templates import html_table, rendered
 from mixcore.lab.runner import Results
-from mixcore.plots.copula import rows_figure
 from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
+from mixcore.plots.rows import rows_figure
 from mixcore.plots.style import class_colour
 from mixcore.plots.verdict import AXES_NOTE, TREE_NOTE, axes_figure, gap_note, gaps_figure, tree_figure
 from mixcore.results.comparison import cross_table, label_scores
@@ -72,7 +72,8 @@ def html_report(result: Result) -> bytes:
         return _embedded(figure(profiles, headings, dataset.titles, width=_PRINT_WIDTH), _PRINT_WIDTH)
 
     labels = model.labels_[dataset.shown_positions]
-    rows = rows_figure(result.map_axes, labels, names, height=380, colours=colours)
+    hover = [f"row {number:,}" for number in dataset.row_numbers(dataset.shown_positions)]
+    rows = rows_figure(result.map_axes, labels, names, hover, height=380, colours=colours)
     return _page(
         "result.html",
         width=_PRINT_WIDTH,
@@ -96,7 +97,7 @@ def html_report(result: Result) -> bytes:
         known=_known_figures(result) if "Who is in them" in sections else [],
         outsider_notes=outsiders.notes,
         warnings=model.warnings_,
-        ties=[tie.describe() for tie in model.solution_.model.schema.redundancies],
+        ties=[redundancy.describe() for redundancy in model.solution_.model.schema.redundancies],
         fit=None if fit is None else html_table(printed_fit(fit, model.n_components_)),
         fit_note="" if fit is None else fit_note(result, fit),
         figures=[] if fit is None else _verdict_figures(result),

@@ -1,5 +1,6 @@
-"""Python code that repeats a run."""
+"""Python code that repeats a result."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
@@ -13,34 +14,51 @@ from mixcore.selection.editing import selection_code
 
 
 def snippet(result: Result) -> str:
-    """Run beside the original file, with the same versions, it gives the same labels."""
+    """A script that, beside the original file and with the same versions, gives the same labels."""
     dataset, model = result.dataset, result.model
-    options = dataset.options.given()
     ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
     lines = [f"import mixcore  # version {__version__}"]
-    n_repeats = verdict.n_repeats if (verdict := getattr(model, "verdict_", None)) else 0
-    if model.solution_.edits or n_repeats:
+    if model.solution_.edits or _n_repeats(result):
         lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
     if result.sweep:
         lines.append("from mixcore.selection import sweep")
+    lines += ["", *_table_lines(result, ordered), *_fit_lines(result)]
+    return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
+
+
+def _n_repeats(result: Result) -> int:
+    return result.verdict.n_repeats if result.verdict else 0
+
+
+def _table_lines(result: Result, ordered: list[Hashable]) -> list[str]:
+    """They define `table`, `kinds` and any `weights`."""
+    dataset = result.dataset
     if dataset.is_frame:
-        lines += ["", "# table, and any weights, are those that were given to Result."]
+        lines = ["# table, and any weights, are those that were given to Result."]
+        kinds = result.model.kinds_ | needed_kinds(result.model)
     else:
-        lines += ["", f"table = mixcore.read_table({', '.join([repr(dataset.file_name), *_arguments(options)])})"]
+        arguments = [repr(dataset.file_name), *_arguments(dataset.options.given())]
+        lines, kinds = [f"table = mixcore.read_table({', '.join(arguments)})"], dataset.fit_kinds
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")
-    kinds = model.kinds_ | needed_kinds(model) if dataset.is_frame else dataset.fit_kinds
     lines += ["kinds = {", *(f"    {name!r}: {kind!r}," for name, kind in kinds.items()), "}"]
-    weights = ""
-    if (name := dataset.weight_column) is not None:
-        if not dataset.is_frame:
-            lines.append(f"weights = table[{name!r}].to_numpy(float)")
-        weights = ", sample_weight=" + (
-            "weights" if dataset.has_frequencies or dataset.is_frame else "mixcore.SurveyWeights(weights)"
-        )
+    if dataset.weight_column is not None and not dataset.is_frame:
+        lines.append(f"weights = table[{dataset.weight_column!r}].to_numpy(float)")
+    return lines
+
+
+def _fit_lines(result: Result) -> list[str]:
+    """They define `model`: the fit, then the user's merges and splits, then any repeats of the search."""
+    dataset, model, lines = result.dataset, result.model, []
+    if dataset.weight_column is None:
+        weights = ""
+    elif dataset.has_frequencies or dataset.is_frame:
+        weights = ", sample_weight=weights"
+    else:
+        weights = ", sample_weight=mixcore.SurveyWeights(weights)"
 
     if model.solution_.is_unfinished:
         lines.append("# The fit was stopped early, so a whole one will differ.")
@@ -57,14 +75,14 @@ def snippet(result: Result) -> str:
     else:
         lines.append(f"model = {estimator}.fit(table{weights}){selection_code(model)}")
     for edit in model.solution_.edits:
-        call, classes = (
-            ("merge_classes", list(edit.classes)) if edit.action == MERGE else ("split_class", edit.classes[0])
-        )
-        lines.append(f"model = mixcore.selection.{call}(model, table, {classes}{weights})")
-    if n_repeats:
-        seed = f", random_state={settings['random_state']!r}" * bool(settings["random_state"])
+        if edit.action == MERGE:
+            lines.append(f"model = mixcore.selection.merge_classes(model, table, {list(edit.classes)}{weights})")
+        else:
+            lines.append(f"model = mixcore.selection.split_class(model, table, {edit.classes[0]}{weights})")
+    if n_repeats := _n_repeats(result):
+        seed = f", random_state={settings['random_state']!r}" if settings["random_state"] else ""
         lines.append(f"model = mixcore.selection.repeat_search(model, table, {n_repeats}{weights}{seed})")
-    return "\n".join([*lines, "classes = model.labels_ + 1  # numbered as in the app; 0 is an outlier", ""])
+    return lines
 
 
 def changed(model: Any, settings: dict[str, Any]) -> dict[str, Any]:

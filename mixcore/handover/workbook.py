@@ -33,7 +33,7 @@ def classified_rows(result: Result, is_for_workbook: bool = False) -> pd.DataFra
 
 
 def named_model(result: Result) -> MixtureEstimator:
-    """The run's estimator for saving, with the class names that the user gave."""
+    """The result's estimator for saving, with the class names that the user gave."""
     model = copy.copy(result.model)
     model.class_names_ = result.class_names if result.names else None
     return model
@@ -62,14 +62,12 @@ def column_table(dataset: Dataset) -> pd.DataFrame:
 
 
 def workbook(result: Result) -> bytes:
-    ties = [("counted once", tie.describe()) for tie in result.model.solution_.model.schema.redundancies]
-    about = [
-        *provenance(result).items(),
-        ("counting", COUNTING_NOTE),
-        *ties,
-        *(("check", note) for note in result.model.warnings_),
-    ]
-    about += [("reason for K", result.notes.reason)] * bool(result.notes.reason)
+    """The bytes of the Excel file. Its classes count from 1."""
+    about = [*provenance(result).items(), ("counting", COUNTING_NOTE)]
+    about += [("counted once", one.describe()) for one in result.model.solution_.model.schema.redundancies]
+    about += [("check", note) for note in result.model.warnings_]
+    if result.notes.reason:
+        about.append(("reason for K", result.notes.reason))
     notes = pd.DataFrame({"note": result.notes.classes} if result.notes.classes else {})
     outside = {
         name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})

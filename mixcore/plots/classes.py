@@ -1,6 +1,6 @@
 """One column in every class."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,32 +12,32 @@ from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.profiles import Profile, adjustment_words
 from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
-from mixcore.plots.style import (
-    NEUTRAL,
-    class_colour,
-    finished,
-    hover_text,
-    named_positions,
-    plain,
-)
+from mixcore.plots.style import class_colour, finished, hover_text, named_positions, plain
 from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text
 
 
-def column_figure(result: ClassifiedTable, column: Hashable, names: Sequence[str]) -> go.Figure:
+def column_figure(result: ClassifiedTable, column: Hashable) -> go.Figure:
     """How one column is distributed in each class, with the model's own distribution over it."""
     if result.kinds[column] in CATEGORICAL_KINDS:
-        return _levels_figure(result, next(profile for profile in result.profiles if profile.name == column), names)
+        return _levels_figure(result, next(profile for profile in result.profiles if profile.name == column))
+    return _numbers_figure(result, column)
+
+
+def _bin_edges(values: Floats) -> Floats:
+    """Thirty bars; or for whole numbers up to forty, with equally many in each."""
+    if (values == values.round()).all() and np.ptp(values) < 1e6:
+        width = np.ceil((np.ptp(values) + 1) / 40)
+        return np.arange(values.min() - 0.5, values.max() + width, width)
+    return np.linspace(values.min(), values.max(), 31)
+
+
+def _numbers_figure(result: ClassifiedTable, column: Hashable) -> go.Figure:
+    """A histogram of each class's rows, under a curve from rows that the model simulates."""
     figure, labels, (drawn, drawn_labels) = go.Figure(), result.labels, result.drawn
-    values, expected = (
-        result.adjustment.numbers(result.described[column]),
-        result.drawn_adjustment.numbers(drawn[column]),
-    )
-    observed = values[np.isfinite(values)]
-    edges = np.linspace(observed.min(), observed.max(), 31)
-    if (observed == observed.round()).all() and np.ptp(observed) < 1e6:  # equally many whole numbers per bar
-        width = np.ceil((np.ptp(observed) + 1) / 40)
-        edges = np.arange(observed.min() - 0.5, observed.max() + width, width)
+    values = result.adjustment.numbers(result.described[column])
+    expected = result.drawn_adjustment.numbers(drawn[column])
+    edges = _bin_edges(values[np.isfinite(values)])
     is_count = result.kinds[column] == "count" and not result.adjustment.names
     parts = 1 if is_count else 6
     fine = np.linspace(edges[0], edges[-1], parts * (len(edges) - 1) + 1)
@@ -50,11 +50,9 @@ def column_figure(result: ClassifiedTable, column: Hashable, names: Sequence[str
         return [*map(date_text, places)] if is_date else places
 
     outliers = [(-1, "Outliers")] if (labels < 0).any() else []
-    for label, name in [*enumerate(names), *outliers]:
-        colour, shared = (
-            NEUTRAL if label < 0 else class_colour(label, result.colours),
-            {"name": plain(name), "legendgroup": str(label)},
-        )
+    for label, name in [*enumerate(result.class_names), *outliers]:
+        colour = class_colour(label, result.colours)
+        shared = {"name": plain(name), "legendgroup": str(label)}
         heights = np.histogram(values[labels == label], edges, weights=weights[labels == label])[0]
         figure.add_bar(x=middles(edges), y=heights, marker_color=colour, opacity=0.45, **shared)
         if label >= 0:
@@ -71,8 +69,9 @@ def _axis_title(result: ClassifiedTable, column: Hashable) -> str:
     )
 
 
-def _levels_figure(result: ClassifiedTable, profile: Profile, names: Sequence[str]) -> go.Figure:
-    figure, (drawn, labels) = go.Figure(), result.drawn
+def _levels_figure(result: ClassifiedTable, profile: Profile) -> go.Figure:
+    """Bars for each class's level shares, and diamonds for those of rows that the model simulates."""
+    figure, names, (drawn, labels) = go.Figure(), result.class_names, result.drawn
     codes, values = pd.factorize(drawn[profile.name])
     sums = result.drawn_adjustment.level_sums(codes, len(values), 1.0 * (labels == np.arange(len(names))[:, None]))
     for index, (name, shares) in enumerate(zip(names, profile.shares, strict=False)):

@@ -5,15 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.colors import hex_to_rgb
 
 from mixcore.plots.heatmaps import similarity_figure
-from mixcore.plots.style import (
-    NEUTRAL,
-    class_colour,
-    finished,
-    plain,
-)
+from mixcore.plots.style import class_colour, finished, plain, tinted
 from mixcore.results.comparison import Partition, agreements
 
 
@@ -32,10 +26,10 @@ def flow_figure(partitions: Sequence[Partition]) -> go.Figure:
         for label in present:
             name = partition.names[label] if label >= 0 else "none"
             names.append(plain(name.removeprefix("Class ") if len(partitions) > 2 else name, 24))
-            colours.append(class_colour(label, partition.colours) if label >= 0 else NEUTRAL)
+            colours.append(class_colour(label, partition.colours))
     pairs = np.hstack([np.array(pair) for pair in pairwise(nodes)])
     (sources, targets), sizes = np.unique(pairs, axis=1, return_counts=True)
-    bands = ["rgba({}, {}, {}, 0.35)".format(*hex_to_rgb(colours[source])) for source in sources]
+    bands = [tinted(colours[source], 0.35) for source in sources]
     flow = go.Sankey(
         node={"label": names, "color": colours, "line_width": 0},
         node_hovertemplate="%{label}<extra>%{value} rows</extra>",

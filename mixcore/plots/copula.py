@@ -1,6 +1,4 @@
-"""A copula mixture's class maps and correlation circles."""
-
-from collections.abc import Sequence
+"""A copula mixture's correlation circles."""
 
 import numpy as np
 import plotly.graph_objects as go
@@ -8,39 +6,11 @@ from scipy.optimize import isotonic_regression
 
 from mixcore.data.titles import Titles
 from mixcore.models.copula.maps import ClassMap
-from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain
-from mixcore.results.maps import Axis
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.plots.style import NEUTRAL, finished, hover_text, plain
+from mixcore.utils.arrays import Floats
 
 MAX_ARROWS = 16
 _LABEL_GAP, _LABEL_ROOM = 0.15, 29  # in radii of the circle; in letters
-
-
-def rows_figure(
-    axes: Sequence[Axis],
-    labels: Ints,
-    names: Sequence[str],
-    hover: Sequence[str] | None = None,
-    height: int = 440,
-    colours: Sequence[int] = (),
-) -> go.Figure:
-    """Rows coloured by class. Each point's `customdata` is its position among the rows."""
-    figure, (x, y) = go.Figure(), (axis.values.clip(*axis.limits or (-np.inf, np.inf)) for axis in axes)
-    for label in np.unique(labels):
-        rows, colour = np.flatnonzero(labels == label), class_colour(label, colours) if label >= 0 else NEUTRAL
-        figure.add_scatter(
-            x=x[rows],
-            y=y[rows],
-            customdata=rows[:, None].tolist(),
-            text=[hover[row] if hover else f"row {row + 1}" for row in rows.tolist()],
-            hoverinfo="text",
-            name=plain(names[label]) if label >= 0 else "Outliers",
-            mode="markers",
-            marker={"color": colour, "size": 6 if len(labels) < 800 else 5, "opacity": 0.75},
-        )
-    return finished(
-        figure, height, xaxis_title=plain(axes[0].title), yaxis_title=plain(axes[1].title), hoverlabel_align="left"
-    )
 
 
 def circle_figure(

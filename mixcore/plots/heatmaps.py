@@ -62,6 +62,12 @@ def meanings_figure(correlations: pd.DataFrame) -> go.Figure:
     return table_figure(cells, 60 + 26 * len(rows), columns, rows, 60, xaxis_side="top")
 
 
+def _residual_text(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:.1f}" if value < 10 else f"{value:.0f}"
+
+
 def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:
     names = [*map(titles.short, residuals.index)]
     below = np.where(np.tri(len(names), k=-1, dtype=bool), residuals, np.nan)[1:, :-1]
@@ -70,7 +76,7 @@ def residual_figure(residuals: pd.DataFrame, titles: Titles) -> go.Figure:
         [[0, BLANK], [0.15, BLANK], [1, ORANGE]],
         0,
         12,
-        text=[["" if np.isnan(value) else f"{value:.{int(value < 10)}f}" for value in line] for line in below],
+        text=[[*map(_residual_text, line)] for line in below],
         texttemplate="%{text}",
         textfont_size=12 if len(names) <= 15 else 9,
         customdata=[[f"{plain(row)} and {plain(column)}" for column in names[:-1]] for row in names[1:]],

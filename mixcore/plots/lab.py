@@ -36,7 +36,7 @@ def panels_figure(panels: list[Panel]) -> go.Figure:
 
 def _draw_rows(figure: go.Figure, panel: Panel, place: dict[str, int]) -> None:
     across, up = (panel.table.iloc[:, index] for index in range(2))
-    colours = [NEUTRAL if label < 0 else class_colour(label) for label in np.asarray(panel.labels)]
+    colours = [class_colour(label) for label in np.asarray(panel.labels)]
     marker = {"color": colours, "size": 5, "opacity": 0.8}
     figure.add_scatter(x=across, y=up, mode="markers", marker=marker, showlegend=False, hoverinfo="skip", **place)
     for update, values in ((figure.update_xaxes, across), (figure.update_yaxes, up)):

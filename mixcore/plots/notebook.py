@@ -16,12 +16,13 @@ from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.parsing.frames import as_table
 from mixcore.plots.classes import column_figure
 from mixcore.plots.compare import agreement_figure, flow_figure
-from mixcore.plots.copula import circle_figure, rows_figure
+from mixcore.plots.copula import circle_figure
 from mixcore.plots.covariates import shares_figure
 from mixcore.plots.heatmaps import correlation_figure, meanings_figure, pairs_figure, residual_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.latent_view import default_layer
 from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.plots.rows import rows_figure
 from mixcore.plots.selection import interval_figure, sweep_figure
 from mixcore.plots.style import class_colour
 from mixcore.plots.verdict import axes_figure, gaps_figure, tree_figure
@@ -58,7 +59,7 @@ def distribution(model: Any, X: Any = None, column: Hashable = None, *, sample_w
         raise InputError(f"{quoted(column)} is not a fitted column. Those are {listed(list(result.kinds), 12)}.")
     if result.table[column].isna().all():
         raise InputError(f"Column {quoted(column)} has no value in these rows.")
-    return column_figure(result, column, result.class_names)
+    return column_figure(result, column)
 
 
 def outcomes(

@@ -31,7 +31,7 @@ def _panels(
     headings = [wrapped(name, room) for name in names]
     top = 14 + 18 * max(heading.count("<br>") + 1 for heading in headings)
     height = n_down * (top + 50 + _LINE_HEIGHT * len(labels))
-    spacing = {"horizontal_spacing": 0.015, "vertical_spacing": (top + 30) / (height - top - 30) * (n_down > 1)}
+    spacing = {"horizontal_spacing": 0.015, "vertical_spacing": (top + 30) / (height - top - 30) if n_down > 1 else 0}
     figure = make_subplots(
         n_down, n_across, shared_yaxes=True, subplot_titles=headings, column_widths=widths, **spacing
     )

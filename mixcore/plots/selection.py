@@ -9,14 +9,7 @@ from plotly.subplots import make_subplots
 
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.models.options import STRUCTURES
-from mixcore.plots.style import (
-    NEUTRAL,
-    PALETTE,
-    class_colour,
-    finished,
-    named_positions,
-    plain,
-)
+from mixcore.plots.style import NEUTRAL, PALETTE, class_colour, finished, named_positions, plain
 from mixcore.utils.text import level_text
 
 MODEL_WORDS = COVARIANCES | STRUCTURES

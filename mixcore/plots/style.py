@@ -26,8 +26,14 @@ NEUTRAL = "#8A8F98"
 
 
 def class_colour(index: int, colours: Sequence[int] = ()) -> str:
-    """`colours` holds each class's place in the palette, if that is not its number."""
+    """Grey for the outliers, -1. `colours` holds each class's place in the palette, if that is not its number."""
+    if index < 0:
+        return NEUTRAL
     return PALETTE[(colours[index] if colours else index) % len(PALETTE)]
+
+
+def tinted(colour: str, opacity: float) -> str:
+    return "rgba({}, {}, {}, {})".format(*bytes.fromhex(colour[1:]), opacity)
 
 
 def shortened(text: object, limit: int = 60) -> str:

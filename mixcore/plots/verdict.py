@@ -1,6 +1,7 @@
 """The pictures of a verdict: how the classes split as K grows, the gaps between them, and a continuum's axes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from mixcore.data.titles import Titles
 from mixcore.models.auto.gaps import LEAST_ERRORS, Gap
 from mixcore.models.auto.verdict import FAIRLY_STABLE
 from mixcore.plots.heatmaps import meanings_figure
-from mixcore.plots.style import NEUTRAL, class_colour, finished, plain
+from mixcore.plots.style import NEUTRAL, class_colour, finished, plain, tinted
 from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats, Ints
 
@@ -26,10 +27,6 @@ TREE_NOTE = (
 AXES_NOTE = "Each column's correlation with the axes along which the columns move together, after a varimax rotation."
 
 
-def _tinted(colour: str, opacity: float) -> str:
-    return "rgba({}, {}, {}, {})".format(*hex_to_rgb(colour), opacity)
-
-
 def _ink(fill: str) -> str:
     return "white" if np.dot(hex_to_rgb(fill), [0.3, 0.59, 0.11]) < 125 else "#111418"
 
@@ -39,49 +36,27 @@ def _stabilities(level: Level) -> Floats:
     return np.full(level.size, np.nan) if classes is None else classes["stability"].to_numpy()
 
 
+class _Bars(NamedTuple):
+    """The line of the tree for one K. Each class has a start and a width, from 0 to 1."""
+
+    level: Level
+    starts: Floats
+    widths: Floats
+
+
 def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figure:
     """A line of bars for each K, with the result's framed. Each bar's `customdata` starts with its K.
 
     Of many K, those that lead up to the result's are drawn, and two more.
     """
     tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)][-_MOST_LEVELS:], go.Figure()
-    above: tuple[Level, Floats, Floats] | None = None
+    above = None
     for line, level in enumerate(tree):
-        shares, stabilities = level.model.shares_, _stabilities(level)
-        flows = above[0].shared_with(level) if above else np.ones((1, 1))
-        centres = (above[1] + above[2] / 2) @ flows / (flows.sum(axis=0) + 1e-12) if above else np.zeros(level.size)
-        order, starts = centres.argsort(kind="stable"), np.empty(level.size)
-        space = min(_SPACE, 0.1 / level.size)
-        widths = shares * (1 - space * (level.size - 1))
-        starts[order] = (widths + space)[order].cumsum() - (widths + space)[order]
+        bars = _placed_bars(level, above)
         if above:
-            _add_bands(figure, line, flows, above, (level, starts, widths))
-        texts = [
-            f"{share:.0%}" + f" · {stability:.2f}" * bool(np.isfinite(stability) and share * width > 105)
-            for share, stability in zip(shares, stabilities, strict=True)
-        ]
-        fills = [*map(class_colour, level.colours)]
-        hatches = {"shape": np.where(stabilities < FAIRLY_STABLE, "/", ""), "fillmode": "overlay", "fgcolor": "white"}
-        figure.add_bar(
-            x=widths,
-            base=starts,
-            y=[line] * level.size,
-            orientation="h",
-            width=_BAR,
-            marker={"color": fills, "pattern": hatches | {"size": 7}},
-            text=[text if share * width > 42 else "" for text, share in zip(texts, shares, strict=True)],
-            textposition="inside",
-            insidetextanchor="middle",
-            textfont={"color": [*map(_ink, fills)], "size": 12},
-            customdata=[[level.size]] * level.size,
-            hovertext=[
-                f"K = {level.size}, class {label + 1}: {share:.1%}" + f", stability {value:.2f}" * (value >= 0)
-                for label, (share, value) in enumerate(zip(shares, stabilities.tolist(), strict=True))
-            ],
-            hoverinfo="text",
-            unselected_marker_opacity=1,
-        )
-        above = level, starts, widths
+            _add_bands(figure, line, above, bars)
+        _add_bars(figure, line, bars, width)
+        above = bars
     _add_margins(figure, tree, size)
     names = [f"<b>K = {level.size}</b>" if level.size == size else f"K = {level.size}" for level in tree]
     down = {"tickvals": list(range(len(tree))), "ticktext": names, "range": [len(tree) - 0.5, -0.5]}
@@ -90,15 +65,56 @@ def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figur
     return finished(figure, 40 + 44 * len(tree), showlegend=False, barmode="overlay", margin_t=24)
 
 
-def _add_bands(
-    figure: go.Figure,
-    line: int,
-    flows: Floats,
-    above: tuple[Level, Floats, Floats],
-    below: tuple[Level, Floats, Floats],
-) -> None:
-    """Between a line and the one above it. Each is a level, with where its bars start and their widths."""
-    (parents, tops, top_widths), (_, bottoms, bottom_widths) = above, below
+def _placed_bars(level: Level, above: _Bars | None) -> _Bars:
+    """The classes stand in the order of where their rows lie in the line above, so that few bands cross."""
+    order = np.arange(level.size)
+    if above:
+        flows = above.level.shared_with(level)
+        centres = (above.starts + above.widths / 2) @ flows / (flows.sum(axis=0) + 1e-12)
+        order = centres.argsort(kind="stable")
+    space = min(_SPACE, 0.1 / level.size)
+    widths, starts = level.model.shares_ * (1 - space * (level.size - 1)), np.empty(level.size)
+    starts[order] = (widths + space)[order].cumsum() - (widths + space)[order]
+    return _Bars(level, starts, widths)
+
+
+def _add_bars(figure: go.Figure, line: int, bars: _Bars, width: int) -> None:
+    """Each says its share and its stability, as far as they fit in a figure of `width` pixels."""
+    level, stabilities = bars.level, _stabilities(bars.level)
+    texts, hovers = [], []
+    for label, (share, stability) in enumerate(zip(level.model.shares_, stabilities, strict=True)):
+        text = f"{share:.0%}" if share * width > 42 else ""
+        hover = f"K = {level.size}, class {label + 1}: {share:.1%}"
+        if np.isfinite(stability):
+            hover += f", stability {stability:.2f}"
+            if share * width > 105:
+                text += f" · {stability:.2f}"
+        texts.append(text)
+        hovers.append(hover)
+    fills = [*map(class_colour, level.colours)]
+    hatches = {"shape": np.where(stabilities < FAIRLY_STABLE, "/", ""), "fillmode": "overlay", "fgcolor": "white"}
+    figure.add_bar(
+        x=bars.widths,
+        base=bars.starts,
+        y=[line] * level.size,
+        orientation="h",
+        width=_BAR,
+        marker={"color": fills, "pattern": hatches | {"size": 7}},
+        text=texts,
+        textposition="inside",
+        insidetextanchor="middle",
+        textfont={"color": [*map(_ink, fills)], "size": 12},
+        customdata=[[level.size]] * level.size,
+        hovertext=hovers,
+        hoverinfo="text",
+        unselected_marker_opacity=1,
+    )
+
+
+def _add_bands(figure: go.Figure, line: int, above: _Bars, below: _Bars) -> None:
+    """Between a line and the one above it, as wide as the rows that each two classes share."""
+    (parents, tops, top_widths), (children, bottoms, bottom_widths) = above, below
+    flows = parents.shared_with(children)
     leaving = flows / (flows.sum(axis=1, keepdims=True) + 1e-12) * top_widths[:, None]
     arriving = flows / (flows.sum(axis=0) + 1e-12) * bottom_widths
     lefts = tops[:, None] + leaving @ (bottoms[:, None] < bottoms), bottoms + (tops[:, None] > tops) @ arriving
@@ -108,7 +124,7 @@ def _add_bands(
         top, bottom = lefts[0][pair], lefts[1][pair]
         corners = (top, high), (top + leaving[pair], high), (bottom + arriving[pair], low), (bottom, low)
         path = "M" + "L".join(f"{x:.4f},{y}" for x, y in corners) + "Z"
-        colour = _tinted(class_colour(parents.colours[pair[0]]), 0.3)
+        colour = tinted(class_colour(parents.colours[pair[0]]), 0.3)
         bands.append({"type": "path", "path": path, "fillcolor": colour, "line_width": 0, "layer": "below"})
     figure.layout.shapes += tuple(bands)
 

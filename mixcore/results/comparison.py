@@ -1,4 +1,4 @@
-"""Runs and baselines side by side: how far they agree with each other, and with known labels."""
+"""Results and baselines side by side: how far they agree with each other, and with known labels."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -42,8 +42,8 @@ class Partition:
 
     @classmethod
     def of_column(cls, column: pd.Series) -> "Partition":
-        codes, found = factorize(column)
-        return cls(str(column.name), codes, [*map(level_text, found)])
+        codes, levels = factorize(column)
+        return cls(str(column.name), codes, [*map(level_text, levels)])
 
 
 def agreements(partitions: Sequence[Partition]) -> Floats:
@@ -57,7 +57,9 @@ def cross_table(truth: pd.Series, labels: Ints, names: Sequence[str]) -> pd.Data
     counts = np.zeros((len(names) + 1, len(known.names) + 1), int)
     np.add.at(counts, (labels, known.labels), 1)
     table = pd.DataFrame(counts, [*names, "Outliers"], [*known.names, "(no label)"])
-    return table.iloc[: len(names) + counts[-1].any(), : len(known.names) + counts[:, -1].any()]
+    if not counts[-1].any():
+        table = table.iloc[:-1]
+    return table if counts[:, -1].any() else table.iloc[:, :-1]
 
 
 def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
@@ -74,7 +76,7 @@ def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
 
 
 def has_seen_labels(result: Result, dataset: Dataset) -> bool:
-    """Whether the dataset's label column was fitted in this run, or started it."""
+    """Whether the dataset's label column was fitted in this result, or started it."""
     name, settings = dataset.label_column, result.model.get_params().values()
     is_start = any(isinstance(value, pd.Series) and value.name == name for value in settings)
     return result.dataset.has_rows_of(dataset) and (is_start or name in needed_kinds(result.model))
@@ -101,8 +103,8 @@ def outcome_spread(result: Result, name: Hashable) -> tuple[str, float]:
     return f"{low} to {high}" + (f" {best.level}" if best.level else ""), explained(best)
 
 
-def runs_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable | None = None) -> pd.DataFrame:
-    """A line for each run. Criteria are given only for those on this dataset's columns and kinds."""
+def results_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable | None = None) -> pd.DataFrame:
+    """A line for each result. Criteria are given only for those on this dataset's columns and kinds."""
     lines = []
     for result in results:
         model, verdict, notes = result.model, result.verdict, []
@@ -125,14 +127,14 @@ def runs_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable | 
             notes.append("it was fitted with the label column, so it is not scored")
         elif dataset.label_column is not None and result.dataset.has_rows_of(dataset):
             line |= label_scores(dataset.table[dataset.label_column], model.labels_)
-        lines.append(
-            {"result": "★ " * result.notes.is_starred + result.label, **line, "note": "; ".join(notes) or None}
-        )
+        label = f"★ {result.label}" if result.notes.is_starred else result.label
+        lines.append({"result": label, **line, "note": "; ".join(notes) or None})
     return pd.DataFrame(lines)
 
 
 def sizes_text(shares: Floats) -> str:
-    return " ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:10]) + " …" * (len(shares) > 10)
+    largest = " ".join(f"{share:.0%}" for share in np.sort(shares)[::-1][:10])
+    return f"{largest} …" if len(shares) > 10 else largest
 
 
 def _why_unranked(result: Result, dataset: Dataset) -> str:

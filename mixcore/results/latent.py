@@ -72,10 +72,10 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
         cells, points = values[seen] - values[seen].mean(), coordinates[seen] - coordinates[seen].mean(axis=0)
         return cells @ points / np.maximum(np.linalg.norm(cells) * np.linalg.norm(points, axis=0), 1e-300)
 
-    found = np.array([correlations(values) for _, values in features])
+    values = np.array([correlations(feature) for _, feature in features])
     names = [f"axis {axis + 1}" for axis in range(coordinates.shape[1])]
-    order = np.argsort(-np.abs(found).max(axis=1), kind="stable")
-    return pd.DataFrame(found, [name for name, _ in features], names).iloc[order]
+    order = np.argsort(-np.abs(values).max(axis=1), kind="stable")
+    return pd.DataFrame(values, [name for name, _ in features], names).iloc[order]
 
 
 def axis_meaning(correlations: pd.Series, least: float = 0.3, n_named: int = 3) -> str:

@@ -51,7 +51,7 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 def famd_axes(
     table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2, roles: Roles | None = None
 ) -> list[Axis]:
-    """The directions in which the fitted columns vary most, with ties counted once. Every row has a place.
+    """The directions in which the fitted columns vary most, with redundant ones counted once. Every row has a place.
 
     With adjusters, each column is first rid of its regression on them, and scaled back to its old spread.
     """
@@ -68,8 +68,9 @@ def famd_axes(
         others = schema.encode(table[lacking])[0]
         others = likeliest_completion(schema, others, lambda copies: -np.square(points(copies)).sum(axis=0) / 2)
         coordinates[:, lacking] = principal.project(points(others))
+    adjusted = ", adjusted" if schema.adjusters else ""
     axes = [
-        Axis(f"FAMD axis {index + 1}{', adjusted' * bool(schema.adjusters)} ({share:.0%} of the variance)", values)
+        Axis(f"FAMD axis {index + 1}{adjusted} ({share:.0%} of the variance)", values)
         for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))
         if share > 1e-9
     ]

@@ -25,10 +25,20 @@ _MOST_DIMENSIONS = 300
 
 
 def left_out_fits(points: Floats, targets: Floats) -> Floats:
-    """Each row's targets (n, t) as a ridge regression on all the other rows' points (n, d) predicts them.
+    """The leave-one-out predictions of a ridge regression, (ŷ_i − h_i·y_i) / (1 − h_i) with the leverages h.
 
-    The intercept is not refitted: its shift would set each row against its own class. The penalty is the best by
-    the same leave-one-out errors, which have a closed form.
+    The intercept is not refitted: its shift would set each row against its own class. Of six penalties, the one with
+    the least leave-one-out squared error is taken.
+
+    Parameters
+    ----------
+    points : ndarray of shape (n, d)
+    targets : ndarray of shape (n, t)
+
+    Returns
+    -------
+    fits : ndarray of shape (n, t)
+        About the targets' means.
     """
     points, targets = points - points.mean(axis=0), targets - targets.mean(axis=0)
     values, axes = np.linalg.eigh(points.T @ points)
@@ -88,7 +98,7 @@ class Parting:
     def gaps(self) -> list[Gap]:
         """The closest calls among the pairs that decide the groups, on either side of the test's threshold.
 
-        They are the verdict's own, if it has their histograms, which old files and a model's own file lack.
+        They are the verdict's own, if it has their histograms, which a model's own file lacks.
         """
         verdict = getattr(self._model, "verdict_", None)
         with single_blas_thread():
@@ -114,7 +124,7 @@ def _best_plane(means: Floats) -> Floats:
         overlaps = np.exp(-np.square(gaps @ plane).sum(axis=1) / 8)
         planes.append((round(float(overlaps.sum()), 9), plane))
         weights *= np.exp(0.5 * overlaps / (overlaps.max() + 1e-300))
-    return min(planes, key=lambda found: found[0])[1]
+    return min(planes, key=lambda scored: scored[0])[1]
 
 
 def _with_second_axis(scores: Floats, start: Floats) -> list[Axis]:

@@ -31,8 +31,10 @@ def grouping_title(verdict: Verdict) -> str:
     size = verdict.n_components
     if size == 1:
         return "One class"
+    if verdict.are_segments and verdict.gaps and verdict.n_groups > 1:
+        return f"{size} segments, in {verdict.n_groups} groups"
     if verdict.are_segments:
-        return f"{size} segments" + f", in {verdict.n_groups} groups" * (bool(verdict.gaps) and verdict.n_groups > 1)
+        return f"{size} segments"
     return found(verdict) if verdict.gaps else f"{size} classes"
 
 

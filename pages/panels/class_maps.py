@@ -9,6 +9,7 @@ from mixcore.plots import copula
 from mixcore.plots.classes import column_figure
 from mixcore.plots.heatmaps import correlation_figure
 from mixcore.plots.player import hover_texts
+from mixcore.plots.rows import rows_figure
 from mixcore.plots.style import class_colour
 from mixcore.results.class_axes import class_axis
 from mixcore.results.correlations import most_different
@@ -74,7 +75,7 @@ def show_one_class(result: Result) -> None:
     left, right = st.columns(2)
     with left:
         axes = [class_axis(class_map, name, _directions(result)) for name in (across, up)]
-        figure = copula.rows_figure(axes, labels, result.class_names, hover_texts(dataset), colours=result.colours)
+        figure = rows_figure(axes, labels, result.class_names, hover_texts(dataset), colours=result.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
         st.caption(
@@ -100,7 +101,7 @@ def show_one_class(result: Result) -> None:
     with right:
         columns = sorted(result.kinds, key=lambda name: name not in class_map.loadings.index)
         name = st.selectbox("Column", columns, format_func=dataset.titles.short, width=360)
-        chart(column_figure(result, name, result.class_names), "margins")
+        chart(column_figure(result, name), "margins")
         margin = literal(model.margins_.loc[name, "description"])
         st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
 

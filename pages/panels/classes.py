@@ -120,7 +120,7 @@ def show_columns(result: Result) -> None:
             "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."
         )
     name = st.selectbox("Column", found.ranking.index.tolist(), format_func=titles.short, width=360)
-    chart(column_figure(found, name, result.class_names), "column")
+    chart(column_figure(found, name), "column")
     st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
     with enough, st.spinner("Looking for the fewest columns that give the same classes"):
         st.markdown(literal(fewest_text(result)))

@@ -9,7 +9,7 @@ import streamlit as st
 from mixcore.base.tasks import TaskCallback
 from mixcore.metrics import silhouette
 from mixcore.plots.compare import agreement_figure, flow_figure
-from mixcore.results.comparison import Partition, cross_table, has_seen_labels, label_scores, runs_table, sizes_text
+from mixcore.results.comparison import Partition, cross_table, has_seen_labels, label_scores, results_table, sizes_text
 from mixcore.selection import baselines
 from pages.runtime.state import Workspace
 from pages.ui.studies import study
@@ -80,7 +80,7 @@ def show_results(space: Workspace) -> None:
     results = sorted(space.results_on(dataset)[0], key=lambda result: (not result.notes.is_starred, -result.number))
     subject = [(result, result.model, result.annotations) for result in results], dataset, outcome
     table = pd.concat(
-        [remembered("results", subject, lambda: runs_table(results, dataset, outcome)), pd.DataFrame(lines)]
+        [remembered("results", subject, lambda: results_table(results, dataset, outcome)), pd.DataFrame(lines)]
     )
     if table.empty:
         listing.caption("Every fit of this table, on any page, is listed here.")

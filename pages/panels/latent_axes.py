@@ -6,12 +6,13 @@ import numpy as np
 import streamlit as st
 
 from mixcore import MDGMM, Snapshot
+from mixcore.analysis.classified import class_name
 from mixcore.base.tasks import TaskCallback
 from mixcore.plots.heatmaps import meanings_figure
-from mixcore.plots.latent_rows import latent_figure
 from mixcore.plots.latent_view import default_layer
+from mixcore.plots.rows import rows_figure
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
-from mixcore.results.maps import jitter
+from mixcore.results.maps import Axis, jitter
 from mixcore.results.recording import Recording
 from mixcore.results.result import Result
 from pages.panels.latent_view import layer_title
@@ -74,7 +75,10 @@ def show_side_by_side() -> None:
             width = "none" if np.isnan(model.silhouette_) else f"{model.silhouette_:.2f}"
             st.markdown(f"**K = {size}** · silhouette {width}")
             up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)
-            chart(latent_figure(points[:, 0], up, model.labels_[dataset.shown_positions]), f"latent {size}")
+            axes, names = [Axis("", points[:, 0]), Axis("", up)], [*map(class_name, range(size))]
+            figure = rows_figure(axes, model.labels_[dataset.shown_positions], names, height=320)
+            figure.update_layout(showlegend=False, margin_t=5, xaxis_zeroline=False, yaxis_zeroline=False)
+            chart(figure, f"latent {size}")
             st.button(f"Make K = {size} the result", on_click=space.adopt, args=(model, None, recording))
     st.caption(
         "Three fits with the settings above, turned to face the same way. A good K leaves gaps between its colours; "

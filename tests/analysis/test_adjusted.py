@@ -77,11 +77,11 @@ def test_words_and_figures_say_that_they_are_adjusted(confounded):
 def test_a_columns_figure_has_the_model_and_the_rows_on_one_footing(confounded):
     table, model, _ = confounded
     found = classified(model, table)
-    figure = column_figure(found, "grip", ["a", "b"])
+    figure = column_figure(found, "grip")
     assert figure.layout.xaxis.title.text == "grip, adjusted for site"
     bars, curve, other_bars, other_curve = (np.average(trace.x, weights=trace.y) for trace in figure.data)
     assert [other_bars - bars, other_curve - curve] == pytest.approx([2, 2], abs=0.25)
-    bars, diamonds, *_ = column_figure(found, "smokes", ["a", "b"]).data
+    bars, diamonds, *_ = column_figure(found, "smokes").data
     np.testing.assert_allclose(bars.y, diamonds.y, atol=0.03)
 
 

@@ -16,7 +16,7 @@ from mixcore.datasets.business import customers
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.handover.report import html_report
 from mixcore.models.registry import spec_of
-from mixcore.results.comparison import runs_table
+from mixcore.results.comparison import results_table
 from mixcore.results.result import Result
 from mixcore.storage.files import load_project, model_bytes
 from pages.runtime.jobs import FitJob
@@ -306,7 +306,7 @@ def test_compare_lists_all_results_but_only_comparable_criteria(app):
     assert table["BIC"].notna().tolist() == [True, *[False] * 6]
     assert "Result 1: other columns or kinds" in app.messages("caption")
     as_if = replace(app.space.dataset, label_column="island", id_column=None)
-    assert runs_table([app.space.results[1]], as_if)["note"][0].endswith("label column, so it is not scored")
+    assert results_table([app.space.results[1]], as_if)["note"][0].endswith("label column, so it is not scored")
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
@@ -475,7 +475,7 @@ def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
     app.go("fixed_k")
     app.press("Fit")
     result = app.space.result
-    assert "a class has collapsed" in runs_table([result], result.dataset)["note"][0]
+    assert "a class has collapsed" in results_table([result], result.dataset)["note"][0]
 
 
 def test_a_customer_table_becomes_a_finding(app):

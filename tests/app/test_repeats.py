@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from mixcore import FitCancelled, InputError
 from mixcore.handover.report import html_report
 from mixcore.handover.snippet import snippet
-from mixcore.results.comparison import runs_table
+from mixcore.results.comparison import results_table
 from mixcore.selection import repeats as searches
 from mixcore.storage.shelf import Shelf
 from pages.runtime import autosave, jobs, repeats
@@ -45,7 +45,7 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
     space.autosave.browser = "a" * 48
     space.save_changes()
     assert "how often K = 2 comes up: 0 of" in found.messages("markdown")
-    assert "stability" not in runs_table([result], result.dataset)
+    assert "stability" not in results_table([result], result.dataset)
     assert "repeat_search" not in snippet(result)
 
     app, news = App(space), space.news
@@ -58,7 +58,9 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
     assert CAME_UP in app.messages("markdown")
     assert "came up" in app.test.get("plotly_chart")[-1].proto.spec
     assert (
-        runs_table([result], result.dataset)["stability"][0] == result.model.verdict_.classes["stability"].min() > 0.9
+        results_table([result], result.dataset)["stability"][0]
+        == result.model.verdict_.classes["stability"].min()
+        > 0.9
     )
     assert CAME_UP in html_report(result).decode()
 

@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -101,6 +102,16 @@ def test_telling_rows_are_not_picked_for_their_missing_cells(plain_run):
 
 
 def test_the_fitted_curves_are_on_the_scale_of_the_bars(plain_run):
-    bars, curve = column_figure(plain_run, "weight", plain_run.class_names).data[:2]
+    bars, curve = column_figure(plain_run, "weight").data[:2]
     assert np.trapezoid(curve.y, curve.x) == pytest.approx(bars.y.sum() * (bars.x[1] - bars.x[0]), rel=0.03)
     assert np.average(curve.x, weights=curve.y) == pytest.approx(50, abs=0.3)
+
+
+def test_the_reports_map_names_rows_by_their_numbers_in_a_table_too_long_to_draw_whole():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 2)), columns=["a", "b"])
+    table.iloc[1500:] += 8
+    result = Result(EMMD(2).fit(table), table)
+    result.notes.omitted = ("Evidence",)
+    numbers = {int(number.replace(",", "")) for number in re.findall(r'"row ([\d,]+)"', html_report(result).decode())}
+    assert numbers == set(result.dataset.shown_positions + 1)
+    assert max(numbers) > 1500
