@@ -18,8 +18,9 @@ import mixcore
 from benchmarks.shared_tables import SHARED
 from mixcore.handover.export import to_csv
 from mixcore.io.options import READINGS, ReadOptions
+from mixcore.project.table import Project
 from mixcore.results.dataset import Dataset, File
-from mixcore.storage.files import Project, load_either
+from mixcore.storage.files import load_either
 
 FIXTURES = Path(__file__).parents[1] / "tests" / "storage"
 CELLS = [

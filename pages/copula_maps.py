@@ -31,7 +31,7 @@ def show_structure_sweep() -> None:
         sizes = range(low, high + 1)
         return sweep(template, dataset.table, sizes, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback)
 
-    if cells := study("copula sweep", "Run the sweep", dataset.fits_like, dataset, work):
+    if cells := study("copula sweep", "Run the sweep", dataset, work):
         show_sweep_result(cells, fits.COPULA.page)
     else:
         st.caption("Runs the sampler for each K and each structure, so it takes that many times as long as one fit.")
@@ -53,7 +53,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         st.caption("While these two are left alone, the chains run until they have mixed, and no longer.")
         settings.number("n_chains", 1, 8, "Chains")
         settings.seed()
-    if load_sampler().is_alive() and space.is_busy:
+    if load_sampler().is_alive() and space.runner.is_busy:
         st.caption("A first fit waits for the sampler to load. Just after installing, that can take half a minute.")
     elif len(dataset.table) > 20_000:
         st.caption("Each sweep visits every row, so this can take minutes. Fewer sweeps give a quicker, rougher look.")

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mixcore.data.redundancy.types import Slip
+from mixcore.project.doubts import open_doubts
 from mixcore.utils.text import counted
 from pages.panels import columns, loading, rows, scoring
 from pages.panels.ties import ask_about_skips, show_ties
@@ -17,7 +18,7 @@ PREVIEW_ROWS = 200
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("How many groups are in your table?")
-    if workspace().is_busy:
+    if workspace().runner.is_busy:
         stop_button()
     else:
         find_k_button("Find K now", type="primary", help="Fit the table, and watch.")
@@ -36,12 +37,12 @@ loading.show_reading()
 dataset = workspace().dataset
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.subheader(literal(dataset.title), anchor=False)
-    save_project_button(workspace(), dataset)
+    save_project_button()
 with st.container():
     show_last_step(dataset)
 columns.choose_roles(dataset)
 with st.container():
-    doubted = {name for doubt in dataset.doubts if "missing" in doubt.change for name in doubt.columns}
+    doubted = {name for doubt in open_doubts(dataset) if "missing" in doubt.change for name in doubt.columns}
     ties = dataset.schema.redundancies if dataset.schema else ()
     show_ties([tie for tie in ties if not (isinstance(tie, Slip) and tie.columns[0].name in doubted)])
     ask_about_skips(dataset)

@@ -95,8 +95,8 @@ with st.container():
         result_heading(result, f"{literal(result.label)}: K = {result.model.n_components_}, unfinished")
     elif result:
         show_stop(result)
-    elif space.first_verdict and space.current_attempt(FIND_K.page):
-        show_first_verdict(space.first_verdict)
+    elif space.runner.first_verdict and space.attempt_of(FIND_K.page):
+        show_first_verdict(space.runner.first_verdict)
     if result:
         show_result_warnings(result, 2)
 stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")

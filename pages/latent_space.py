@@ -55,7 +55,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
 result = space.settled_result(fits.LATENT.page)
 idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
-is_kept = result and result.model.keep == "silhouette" and not space.current_attempt(fits.LATENT.page)
+is_kept = result and result.model.keep == "silhouette" and not space.attempt_of(fits.LATENT.page)
 kept = result.model.kept_iteration_ if result and is_kept else None
 stage(fits.LATENT.page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
 with st.container():

@@ -1,7 +1,7 @@
-"""A table: one sheet of a file, and the choices made about it. A change makes a new Dataset."""
+"""A table: one sheet of a file, and the choices made about it. `mixcore.project.choices` changes them."""
 
 import hashlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
-from mixcore.data.encoded import counted_once, encode_table
+from mixcore.data.encoded import counted_once
 from mixcore.data.known import Roles
 from mixcore.data.redundancy.search import RedundancyOptions
 from mixcore.data.schema import Schema
@@ -30,9 +30,6 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500
-MAX_STEPS = 50  # that can be undone
-_SINGLE_ROLES = "id_column", "label_column", "weight_column"
-_LISTED_ROLES = "profile_columns", "adjust_for", "covariates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +58,11 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A file as read, with the kinds and roles that the user gave its columns."""
+    """A file as read, with the kinds and roles that the user gave its columns. It never changes.
+
+    `reading` is the `file` under the `options`, and `guesses` has the reader's kind for each column. `steps` is the
+    history that Undo goes back through. All other fields are the user's `choices`, as are the options.
+    """
 
     file: File
     options: ReadOptions
@@ -99,67 +100,9 @@ class Dataset:
 
     @property
     def choices(self) -> dict[str, Any]:
+        """The fields that the user sets, by name."""
         others = "file", "reading", "guesses", "steps"
         return {part.name: getattr(self, part.name) for part in fields(self) if part.name not in others}
-
-    def changed(self, title: str, **changes: Any) -> "Dataset":
-        """With these choices, as a step that can be undone. A choice that no fit could take raises InputError."""
-        if all(value == getattr(self, name) for name, value in changes.items()):
-            return self
-        other = self._with(self._making_room(changes) | changes)
-        if (other._unfitted, other.options.leave_out_rows) != (self._unfitted, self.options.leave_out_rows):
-            unfitted = other._unfitted if DUPLICATES in other.options.leave_out_rows else ()
-            other = other._with({"options": replace(other.options, unfitted=unfitted)})
-        other = replace(other, steps=(*self.steps, Step(title, self.choices))[-MAX_STEPS:])
-        _ = other.weights
-        if other.known.names and other.known != self.known:
-            encode_table(other.table, other.fit_kinds, other.weights, roles=other.known)
-        for name, kind in other.chosen_kinds.items():
-            is_new = kind not in ("ignore", self.chosen_kinds.get(name)) and name in other.guesses
-            if is_new and other.table[name].nunique() > 1:
-                encode_table(other.reading.numbered(other.table[name]).to_frame(), {name: kind})
-        return other
-
-    def _making_room(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """What else must change: a column has one role, and some choices hold only for one column or one kind."""
-        taken = {changes[role] for role in _SINGLE_ROLES if role in changes}
-        taken |= {name for role in _LISTED_ROLES for name in changes.get(role, ())}
-        room: dict[str, Any] = {role: None for role in _SINGLE_ROLES if getattr(self, role) in taken}
-        for role in _LISTED_ROLES:  # but an adjuster may be a covariate too
-            spared = changes.get({"adjust_for": "covariates", "covariates": "adjust_for"}.get(role, role), ())
-            room[role] = tuple(name for name in getattr(self, role) if name not in taken or name in spared)
-        if (room | dict(changes)).get("weight_column", self.weight_column) != self.weight_column:
-            room["has_frequencies"] = False
-        kinds = self.kinds | changes.get("chosen_kinds", {})
-        is_kept = {name: kinds[name] in (kind, "ignore") or kind == "ignore" for name, kind in self.kinds.items()}
-        return room | {"margins": {name: margin for name, margin in self.margins.items() if is_kept.get(name)}}
-
-    def undone(self) -> "Dataset":
-        return replace(self._with(self.steps[-1].before), steps=self.steps[:-1])
-
-    def _with(self, choices: Mapping[str, Any]) -> "Dataset":
-        """The file is read again if need be. A role lapses if its column is then gone, and all other choices wait."""
-        other = replace(self, **choices)
-        if other.options == self.options:
-            return other
-        read_again = Dataset.of(self.file, other.options)
-        lapsed: dict[str, Any] = {
-            role: None for role in _SINGLE_ROLES if getattr(other, role) not in read_again.guesses
-        }
-        lapsed |= {
-            role: tuple(name for name in getattr(other, role) if name in read_again.guesses) for role in _LISTED_ROLES
-        }
-        return replace(other, reading=read_again.reading, guesses=read_again.guesses, **lapsed)
-
-    def described_like(self, later: "Dataset") -> "Dataset":
-        """A run's table, with the later choices that only describe it: its labels and its profile columns."""
-        ignored = {name for name, kind in self.fit_kinds.items() if kind == "ignore"}
-        profiled = {name: kind for name, kind in later.profile_kinds.items() if name in ignored}
-        described = {name: getattr(later, name) for name in ("labels", "predictors", "shown_levels")}
-        if profiled == self.profile_kinds and all(value == getattr(self, name) for name, value in described.items()):
-            return self
-        kinds = {**self.chosen_kinds, **dict.fromkeys(self.profile_columns, "ignore"), **profiled}  # still not fitted
-        return replace(self, profile_columns=tuple(profiled), chosen_kinds=kinds, **described)
 
     @property
     def findings(self) -> Findings:
@@ -170,15 +113,7 @@ class Dataset:
         return replace(findings, remarks=[copies, *(one for one in findings.remarks if one.change != copies.change)])
 
     @property
-    def doubts(self) -> list[Remark]:
-        chosen = {*self.chosen_kinds, *self.orders, *self.roles} - {
-            None if self.has_frequencies else self.weight_column
-        }
-        doubts = self.findings.doubts
-        return [doubt for doubt in doubts if doubt.text not in self.accepted and not doubt.is_answered(chosen)]
-
-    @property
-    def _unfitted(self) -> tuple[str, ...]:
+    def unfitted(self) -> tuple[str, ...]:
         """The columns that the reader takes for fitted, and the user does not. A frequency stands for further rows."""
         ignored = [name for name, kind in self.fit_kinds.items() if kind == "ignore" != self.guesses[name].kind]
         return tuple(str(name) for name in ignored if not (self.has_frequencies and name == self.weight_column))
@@ -187,23 +122,11 @@ class Dataset:
     def _copies(self) -> Remark | None:
         """Among the fitted columns, where those are fewer than the reader knew."""
         options = self.options
-        if not (self._unfitted and options.interpret) or options.one_row_per or DUPLICATES in options.leave_out_rows:
+        if not (self.unfitted and options.interpret) or options.one_row_per or DUPLICATES in options.leave_out_rows:
             return None
         kinds = {name: guess.kind for name, guess in self.guesses.items()}
-        rows = doubtful_rows(self.reading.table, kinds, self._unfitted)[DUPLICATES]
+        rows = doubtful_rows(self.reading.table, kinds, self.unfitted)[DUPLICATES]
         return remark_on(DUPLICATES, rows, self.reading.positions) if rows.any() else None
-
-    def remedies(self, remarks: Sequence[Remark]) -> dict[str, Any]:
-        """The changes that apply these remarks' remedies."""
-        options, kinds, orders, roles = self.options, dict(self.chosen_kinds), dict(self.orders), {}
-        for remark in remarks:
-            change = dict(remark.change)
-            kinds |= change.pop("kinds", {}) | dict.fromkeys(change.get("orders", ()), "ordinal")
-            orders |= change.pop("orders", {})
-            for name in change.pop("frequencies", ()):
-                roles = {"weight_column": name, "has_frequencies": True}
-            options = options.extended(**change)
-        return {"options": options, "chosen_kinds": kinds, "orders": orders, **roles}
 
     @classmethod
     def example(cls, title: str) -> "Dataset":

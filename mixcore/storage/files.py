@@ -2,27 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.models.registry import MODELS
-from mixcore.results.dataset import Dataset
-from mixcore.results.result import Result
+from mixcore.project.table import Project
 from mixcore.storage.archive import pack, unpack
 from mixcore.storage.records import RECORDS, WITHOUT_ROWS
 from mixcore.storage.values import Decoder, Encoder
 from mixcore.utils.errors import InputError
 from mixcore.utils.writing import Place, write_atomically
-
-
-@dataclass(frozen=True, eq=False)
-class Project:
-    """One table and the runs on it."""
-
-    dataset: Dataset
-    results: tuple[Result, ...]
-    selected: int | None  # the number of the run that is the result
 
 
 def save(model: MixtureEstimator, target: Place) -> None:

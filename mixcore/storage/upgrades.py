@@ -28,6 +28,7 @@ Parts = dict[str, Any]
 Upgrade = Callable[[Parts], Parts]
 
 _OTHER_RULE = "An earlier release of Mixcore found this result, by another rule, so a new fit may differ."
+_FORMER_LARGEST_K = 10  # the default under that rule, and so no choice of the user's: it gives way to the present one
 
 
 def with_earlier_formats(records: Iterable[Record]) -> tuple[Record, ...]:
@@ -140,6 +141,8 @@ def _auto(state: Parts) -> Parts:
     state = lacking | _estimator(state)
     if "score" not in state["candidates"]:  # which still shows after the model has been saved again
         state["rule_note"] = _OTHER_RULE
+        if state["settings"]["max_components"] == _FORMER_LARGEST_K:
+            state["settings"] = {name: value for name, value in state["settings"].items() if name != "max_components"}
     if "answer" in state:
         return state
 

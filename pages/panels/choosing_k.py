@@ -31,7 +31,7 @@ def show_sweep() -> None:
         table, weights = dataset.table, dataset.weights
         return sweep(template, table, sizes, models, sample_weight=weights, n_jobs=n_jobs, callback=callback), template
 
-    outcome = study("sweep", "Run the sweep", dataset.fits_like, dataset, work)
+    outcome = study("sweep", "Run the sweep", dataset, work)
     if outcome is None:
         note = "Fits each K with each covariance model, using the family and the expert settings above."
         if fits.starts_from_labels():
@@ -63,7 +63,7 @@ def show_ratio_test() -> None:
         options: dict[str, Any] = {"n_replicates": n_replicates, "sample_weight": dataset.weights, "n_jobs": n_jobs}
         return likelihood_ratio_test(template, dataset.table, callback=callback, **options), template
 
-    outcome = study("ratio test", "Run the test", dataset.fits_like, dataset, work)
+    outcome = study("ratio test", "Run the test", dataset, work)
     st.caption(
         "For K = 1, 2, … the gain from one more class is compared with the gains on tables simulated with only K. "
         "A p-value of 0.05 or less says that K is too few. It trusts the family: skew or ties also reject K."

@@ -14,6 +14,7 @@ from mixcore.parsing.kinds import KINDS, MAX_INFERRED_LEVELS
 from mixcore.parsing.labels import MAX_LABEL_LENGTH
 from mixcore.parsing.levels import order_levels
 from mixcore.parsing.words import has_word
+from mixcore.project.doubts import open_doubts
 from mixcore.results.dataset import Dataset
 from mixcore.utils.text import level_text, listed
 from pages.ui.bound import bound
@@ -133,7 +134,7 @@ def edit_kinds(dataset: Dataset) -> None:
         change(title, chosen_kinds={**dataset.chosen_kinds, **kinds}, labels=labels)
 
     kinds = dataset.fit_kinds | dataset.profile_kinds
-    doubts = {name: doubt.about_column for doubt in reversed(dataset.doubts) for name in doubt.columns}
+    doubts = {name: doubt.about_column for doubt in reversed(open_doubts(dataset)) for name in doubt.columns}
     overview = pd.DataFrame(
         {
             "column": [*map(dataset.titles.full, names)],

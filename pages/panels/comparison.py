@@ -11,7 +11,7 @@ from mixcore.metrics import silhouette
 from mixcore.plots.compare import agreement_figure, flow_figure
 from mixcore.results.comparison import Partition, cross_table, has_seen_labels, label_scores, results_table, sizes_text
 from mixcore.selection import baselines
-from pages.runtime.state import Workspace
+from pages.runtime.workspace import Workspace
 from pages.ui.studies import study
 from pages.ui.text import literal
 from pages.ui.widgets import chart, lasting, remembered
@@ -22,13 +22,13 @@ _ORDER = ["result", "K", "model", "sizes", "stability", "outcome", "explained", 
 
 
 def _baselines(space: Workspace) -> list[tuple[Partition, float]]:
-    latest = space.studies.get("baselines")
-    return (latest.job.result or []) if latest and latest.subject.fits_like(space.dataset) else []
+    latest = space.runner.studies.get("baselines")
+    return (latest.job.result or []) if latest and latest.suits(space.dataset) else []
 
 
 def _partitions(space: Workspace) -> list[Partition]:
     """Of the current table's rows, with the result first."""
-    results = sorted(space.results_on(space.dataset)[0], key=lambda result: result.number != space.selected)
+    results = sorted(space.table.results.values(), key=lambda result: result.number != space.table.selected)
     of_results = [Partition.of_result(result) for result in results if result.dataset.has_rows_of(space.dataset)]
     return of_results + [partition for partition, _ in _baselines(space)]
 
@@ -45,7 +45,7 @@ def _sample_note(space: Workspace) -> str:
 
 def show_results(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
-    usual = space.result.model.n_components_ if space.result else 2
+    usual = space.table.result.model.n_components_ if space.table.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = sorted(
             dataset.guesses, key=lambda name: (name not in dataset.profile_columns, dataset.kinds[name] != "ignore")
@@ -65,7 +65,7 @@ def show_results(space: Workspace) -> None:
             ]
 
         with st.container():
-            study("baselines", "Add the baselines", dataset.fits_like, dataset, work)
+            study("baselines", "Add the baselines", dataset, work)
     st.caption(
         "The baselines are k-modes, k-prototypes, hierarchical clustering, DBSCAN and a self-organising map. "
         f"They have no likelihood, so no criteria. DBSCAN finds its own K.{_sample_note(space)}"
@@ -77,7 +77,7 @@ def show_results(space: Workspace) -> None:
         | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
         for one, width in _baselines(space)
     ]
-    results = sorted(space.results_on(dataset)[0], key=lambda result: (not result.notes.is_starred, -result.number))
+    results = sorted(space.table.results.values(), key=lambda result: (not result.notes.is_starred, -result.number))
     subject = [(result, result.model, result.annotations) for result in results], dataset, outcome
     table = pd.concat(
         [remembered("results", subject, lambda: results_table(results, dataset, outcome)), pd.DataFrame(lines)]
@@ -130,7 +130,7 @@ def show_labels(space: Workspace) -> None:
         st.caption("Choose a label column on the Data page and fit a model, and they are compared here.")
         return
     title = st.selectbox("Partition", partitions, width=240)
-    results = {result.label: result for result in space.results_on(space.dataset)[0]}
+    results = {result.label: result for result in space.table.results.values()}
     if title in results and has_seen_labels(results[title], space.dataset):
         st.warning("This result was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = results[title].model.labels_ if title in results else partitions[title].labels

@@ -46,4 +46,4 @@ def edit_direct_effects(result: Result) -> None:
             if pairs:
                 key = f"{action} {result.number} {result.model.n_components_}"
                 st.selectbox(label, pairs, format_func=words, key=key, width=340)
-                st.button(action, on_click=wish, args=(key, is_wanted), disabled=space.is_busy)
+                st.button(action, on_click=wish, args=(key, is_wanted), disabled=space.runner.is_busy)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from mixcore.io.findings import CHECK, QUESTION, Remark
+from mixcore.project.doubts import open_doubts, remedies
 from mixcore.results.dataset import Dataset
 from pages.ui.choices import change
 from pages.ui.text import literal
@@ -15,7 +16,7 @@ _ICONS = {QUESTION: ":orange[:material/help:]", CHECK: ":orange[:material/warnin
 
 
 def _apply(dataset: Dataset, remarks: Sequence[Remark], title: str) -> None:
-    change(title, **dataset.remedies(remarks))
+    change(title, **remedies(dataset, remarks))
 
 
 def _accept(dataset: Dataset, remark: Remark) -> None:
@@ -23,7 +24,7 @@ def _accept(dataset: Dataset, remark: Remark) -> None:
 
 
 def show_doubts(dataset: Dataset) -> None:
-    if doubts := dataset.doubts:
+    if doubts := open_doubts(dataset):
         with st.container(border=True, gap="small"):
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(f"**To check before you fit ({len(doubts):,})**", width="stretch")

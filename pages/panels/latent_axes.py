@@ -65,10 +65,7 @@ def show_side_by_side() -> None:
         maps = aligned([frame.coordinates[default_layer(frame)] for frame in frames], ends_in_place=False)
         return list(zip(models, maps, recordings, strict=True))
 
-    def is_current(subject: Any) -> bool:
-        return subject[0].fits_like(dataset) and subject[1] == settings
-
-    fitted = study("side by side", "Fit K = 2, 3 and 4", is_current, (dataset, settings), work)
+    fitted = study("side by side", "Fit K = 2, 3 and 4", dataset, work, settings)
     for (model, points, recording), column in zip(fitted or (), st.columns(len(_SIZES)), strict=False):
         with column:
             size = model.n_components_

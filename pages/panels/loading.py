@@ -10,6 +10,7 @@ from mixcore import InputError
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
+from mixcore.project.table import Project
 from mixcore.results.dataset import Dataset, File
 from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
@@ -53,7 +54,7 @@ def load(file: File, options: ReadOptions, is_checked: bool = True) -> None:
 
 
 def _open_saved(name: str, content: bytes) -> None:
-    from mixcore.storage.files import Project, load_either  # late, as `preloading` explains
+    from mixcore.storage.files import load_either  # late, as `preloading` explains
 
     try:
         saved = load_either(content)

@@ -45,4 +45,4 @@ def show_margins(result: Result) -> None:
             change(f"modelled {name} otherwise", margins={**chosen, name: st.session_state[key]})
             refit(result, {"margins": chosen_margins()})
 
-        st.button("Fit again", on_click=apply, disabled=workspace().is_busy)
+        st.button("Fit again", on_click=apply, disabled=workspace().runner.is_busy)

@@ -14,7 +14,8 @@ from mixcore.results.comparison import label_scores
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
 from mixcore.results.result import Result
-from pages.runtime.state import Workspace, workspace
+from pages.runtime.state import workspace
+from pages.runtime.workspace import Workspace
 from pages.ui.stage import cached_view, sample_note, stage
 from pages.ui.widgets import chart, download, fit_and_stop, remembered
 
@@ -100,7 +101,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     dataset, error = remembered("playground", link.of_table(), lambda: simulate(link)), design_of(link)[1]
     space = workspace().lab = workspace().lab or Workspace(dataset)
     if not space.dataset.fits_like(dataset):
-        space.stop()
+        space.runner.stop_fit()
         space = workspace().lab = Workspace(dataset)
     space.collect()
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -71,7 +71,7 @@ def _other_sizes(result: Result, sizes: list[int], count: TaskCallback) -> pd.Da
 
 def show_residuals(result: Result) -> None:
     st.markdown(f"**Bivariate residuals.** {literal(residual_text(result))}")
-    if result.dependent_pairs and not workspace().is_stale(result):
+    if result.dependent_pairs and not workspace().table.is_stale(result):
         offer_dependence(result)
     chart(residual_figure(result.residuals, result.dataset.titles), "residuals")
     n_paired, n_fitted = len(result.residuals), len(result.leading_columns)
@@ -83,7 +83,7 @@ def show_residuals(result: Result) -> None:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
     st.caption(note)
     if "direct_effects" in result.model.get_params() and not (
-        workspace().is_stale(result) or result.model.solution_.is_unfinished
+        workspace().table.is_stale(result) or result.model.solution_.is_unfinished
     ):
         edit_direct_effects(result)
 
@@ -97,7 +97,7 @@ def offer_dependence(result: Result) -> None:
     else:
         spec, start, title = fits.COPULA, fits.copula, "a copula"
     if spec is not spec_of(result.model) and st.button(
-        f"Fit {title}, which allows for it", disabled=workspace().is_busy
+        f"Fit {title}, which allows for it", disabled=workspace().runner.is_busy
     ):
         st.session_state[fits.widget_key(spec, "followed")] = result.number, result.model.n_components_
         st.session_state[fits.widget_key(spec, "n_components")] = min(result.model.n_components_, 12)

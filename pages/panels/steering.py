@@ -83,7 +83,7 @@ def offer_beyond(result: Result) -> None:
             help="Let every fitted column shift with it, and find the groups that remain.",
             on_click=_look_beyond,
             args=(result, merged.get(name, [name]), name == repeated),
-            disabled=workspace().is_busy,
+            disabled=workspace().runner.is_busy,
         )
 
 

@@ -14,7 +14,6 @@ from mixcore.handover.xlsx import workbook_obstacle
 from mixcore.results.result import Result
 from mixcore.storage.files import model_bytes
 from pages.panels.scoring import score_button
-from pages.runtime.state import workspace
 from pages.ui.bound import bound
 from pages.ui.text import literal
 from pages.ui.widgets import download, remembered, save_project_button
@@ -79,10 +78,9 @@ def show_downloads(result: Result) -> None:
             download(label, content, f"{stem} {ending}", width="stretch", disabled=about == obstacle)
             st.caption(about)
     with last:
-        space = workspace()
-        table = space.dataset if space.dataset.is_same_table(result.dataset) else result.dataset
-        save_project_button(space, table, width="stretch")
-        st.caption(f"{literal(table.title)} with its kinds, its results and their names. Open it on the Data page.")
+        save_project_button(width="stretch")
+        title = literal(result.dataset.title)
+        st.caption(f"{title} with its kinds, its results and their names. Open it on the Data page.")
     score_button(result)
     st.markdown("**The same result in Python**")
     st.code(snippet(result), "python", height=min(40 + 23 * snippet(result).count("\n"), 420))

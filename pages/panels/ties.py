@@ -17,7 +17,7 @@ _N_IN_VIEW, _N_WITH_BUTTONS = 3, 25
 def show_ties(ties: Sequence[Redundancy], refit: Callable[[], None] | None = None) -> None:
     """A button changes the table's choices, and then calls `refit`."""
     space = workspace()
-    as_given, is_busy = space.dataset.as_given, bool(refit) and space.is_busy
+    as_given, is_busy = space.dataset.as_given, bool(refit) and space.runner.is_busy
 
     def spare(names: Sequence[Hashable]) -> None:
         change("changed which columns count once", as_given=tuple(dict.fromkeys(names)))

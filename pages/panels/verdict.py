@@ -41,7 +41,7 @@ def show_first_verdict(verdict: Verdict) -> None:
 
 
 def offer_repeats(result: Result) -> None:
-    repeats = workspace().repeats
+    repeats = workspace().runner.repeats
     if repeats.is_due(result):
         st.button(
             "Cancel the repeats", type="tertiary", icon=":material/close:", on_click=repeats.cancel, args=(result,)
@@ -51,7 +51,7 @@ def offer_repeats(result: Result) -> None:
 
 
 def _on_repeats(result: Result) -> str:
-    repeats, size = workspace().repeats, result.verdict.sizes[0]
+    repeats, size = workspace().runner.repeats, result.verdict.sizes[0]
     if repeats.is_due(result):
         n_done = round(N_REPEATS * repeats.job.share_done) if repeats.job else 0
         return (
@@ -64,7 +64,7 @@ def _on_repeats(result: Result) -> str:
 
 def show_verdict(result: Result) -> None:
     """With the next step, where that is not to look at the classes."""
-    verdict, repeats = result.verdict, workspace().repeats
+    verdict, repeats = result.verdict, workspace().runner.repeats
     result_heading(result, literal(verdict.headline), has_classes=verdict.n_components > 1)
     is_due, n_ended = repeats.is_due(result), repeats.n_collected
 

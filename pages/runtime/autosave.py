@@ -3,19 +3,17 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mixcore.project.open_tables import OpenTables
+from mixcore.project.table import OpenTable, Project
 from mixcore.results.dataset import Dataset
 from mixcore.storage.shelf import Entry, Shelf, ShelfFull
 from mixcore.utils.errors import InputError
 from pages.runtime.preloading import load_estimators
-from pages.runtime.tables import OpenTable
-
-if TYPE_CHECKING:
-    from mixcore.storage.files import Project
 
 shelf: Shelf | None = None  # set by the launcher
 
@@ -38,7 +36,8 @@ class _Copy:
 class Autosave:
     """What of one workspace is on the shelf."""
 
-    browser: str | None = None
+    tables: OpenTables
+    browser: str | None
     _copies: dict[OpenTable, _Copy] = field(default_factory=dict)
 
     @property
@@ -62,7 +61,7 @@ class Autosave:
             open_paths = {entry.path for copy in list(self._copies.values()) for entry in copy.entries}
             return [entry for entry in self._entries() if entry.path not in open_paths]
 
-    def earlier_on(self, dataset: Dataset) -> Iterator[tuple[Entry, "Project"]]:
+    def earlier_on(self, dataset: Dataset) -> Iterator[tuple[Entry, Project]]:
         """Those of this table, the newest first."""
         for entry in self.earlier():
             with suppress(InputError):  # a damaged one stays in the list, where its button says so
@@ -73,39 +72,38 @@ class Autosave:
         """The highest that a result on a table of this name was given, by any tab or before a restart."""
         return max((entry.last_number for entry in self._entries() if entry.has_title(dataset.title)), default=0)
 
-    def save_changes(self, open_tables: Callable[[], Collection[OpenTable]]) -> None:
+    def save_changes(self) -> None:
         """Called from the server's own thread, while the page may be changing the workspace."""
-        for table in open_tables():
+        for table in self.tables:
             copy = self._copies.setdefault(table, _Copy())
             try:
-                self._write_if_due(table, copy, open_tables)
+                self._write_if_due(table, copy)
             except Exception as error:
                 if not (isinstance(error, InputError) or copy.problem):
                     logging.getLogger("mixcore").exception("The work could not be kept")
                 copy.problem, copy.lacks_room = str(error) or type(error).__name__, isinstance(error, ShelfFull)
                 copy.retry_at = time.monotonic() + _RETRY_SECONDS
         with _lock:
-            for table in set(self._copies) - set(open_tables()):
+            for table in set(self._copies) - set(self.tables):
                 del self._copies[table]
 
-    def _write_if_due(self, table: OpenTable, copy: _Copy, open_tables: Callable[[], Collection[OpenTable]]) -> None:
+    def _write_if_due(self, table: OpenTable, copy: _Copy) -> None:
         if shelf is None or self.browser is None or (table.is_bare and copy.state is None and not copy.entries):
             return
-        replaced = copy.entries
-        dataset, (results, selected) = table.dataset, table.contents()
-        changes = [(result.model, result.annotations, [*map(id, list(result.studies.values()))]) for result in results]
-        state = dataset, selected, results, changes
+        replaced, project = copy.entries, table.as_project()
+        state = _state_of(project)
         if state == copy.state and not (copy.problem and time.monotonic() >= copy.retry_at):
             return
         copy.state = state
         load_estimators()
-        from mixcore.storage.files import Project, project_bytes
+        from mixcore.storage.files import project_bytes
 
-        content = project_bytes(Project(dataset, results, selected))
+        content = project_bytes(project)
+        title, n_results = project.dataset.title, len(project.results)
         with _lock:
-            if table not in open_tables() or copy.entries is not replaced:  # it was removed, or a project joined it
+            if table not in self.tables or copy.entries is not replaced:  # it was removed, or a project joined it
                 return
-            copy.entries = [shelf.put(self.browser, dataset.title, content, len(results), table.last_number, replaced)]
+            copy.entries = [shelf.put(self.browser, title, content, n_results, table.last_number, replaced)]
         copy.problem, copy.lacks_room = "", False
 
     @contextmanager
@@ -132,7 +130,16 @@ class Autosave:
                 shelf.forget(self.browser)
 
 
-def load(entry: Entry) -> "Project":
+def _state_of(project: Project) -> object:
+    """Unequal to an earlier one if anything that is saved has changed. It is cheap enough to ask twice a second."""
+    results = [
+        (result, result.model, result.annotations, [id(study) for study in list(result.studies.values())])
+        for result in project.results
+    ]
+    return project.dataset, project.selected, results
+
+
+def load(entry: Entry) -> Project:
     load_estimators()
     from mixcore.storage.files import load_project
 

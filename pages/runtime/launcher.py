@@ -45,7 +45,7 @@ def launch(serving: Serving) -> None:
     # Streamlit must hold a closed tab's session until Mixcore closes it: one that merely expires is never freed.
     config["server.disconnectedSessionTTL"] = int(min(60 * serving.keep_minutes, 1e8)) + 120
     sys.path.insert(0, str(APP_FOLDER))
-    from pages.runtime import autosave, heap, internals, jobs, visits
+    from pages.runtime import autosave, cookie, heap, internals, jobs, visits
 
     heap.use_one_arena()
     internals.ignore_the_pages_folder()
@@ -71,9 +71,9 @@ def launch(serving: Serving) -> None:
         )
     jobs.allow(serving.n_fits)
     is_behind_https = urlsplit(serving.public_url or "").scheme == "https"
-    cookie = Middleware(visits.BrowserCookie, lasts=is_kept, is_behind_https=is_behind_https)
+    naming = Middleware(cookie.BrowserCookie, lasts=is_kept, is_behind_https=is_behind_https)
     news = Route(visits.NEWS_PATH, visits.tell_news)
-    st.App(APP_FOLDER / "app.py", lifespan=lifespan, routes=[news], middleware=[cookie]).run(config=config)
+    st.App(APP_FOLDER / "app.py", lifespan=lifespan, routes=[news], middleware=[naming]).run(config=config)
 
 
 def _start_compiler() -> subprocess.Popen[bytes]:

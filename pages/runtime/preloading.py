@@ -12,9 +12,6 @@ import streamlit as st
 from mixcore.utils.paths import ASSETS
 
 if TYPE_CHECKING:
-    pass
-
-if TYPE_CHECKING:
     from mixcore.results.result import Result
 
 _PREPARING = ThreadPoolExecutor(max_workers=1, thread_name_prefix="mixcore-prepare")

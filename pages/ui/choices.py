@@ -1,12 +1,15 @@
 """The one way in which a page changes the current table's choices, and the way back."""
 
+import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import streamlit as st
 
 from mixcore import InputError
 from mixcore.io.options import ReadOptions
+from mixcore.project.choices import changed, undone
 from mixcore.results.dataset import Dataset
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
@@ -15,21 +18,26 @@ DOUBLE_CLICK_SECONDS = 0.6
 
 
 def change(title: str, **changes: Any) -> None:
-    """A change that the table cannot take is refused, and all else stays."""
+    """One step that can be undone. The arguments are those of `changed`."""
+    _try_step(lambda dataset: _changed(dataset, title, changes))
+    st.session_state.pop("failure", None)
+
+
+def _try_step(step: Callable[[Dataset], Dataset]) -> None:
+    """A step that the table cannot take is refused, and all else stays."""
     space = workspace()
     st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
     try:
-        space.use(_changed(space.dataset, title, changes))
+        space.use(step(space.dataset))
     except InputError as error:
         st.session_state["refusal"] = str(error)
-    st.session_state.pop("failure", None)
 
 
 def _changed(dataset: Dataset, title: str, changes: dict[str, Any]) -> Dataset:
     """Another sheet is another table, which takes none of this one's choices."""
     sheet = changes.get("options", dataset.options).sheet
     if sheet in (None, dataset.options.sheet, dataset.reading.findings.settings.get("sheet")):
-        return dataset.changed(title, **changes)
+        return changed(dataset, title, **changes)
     return Dataset.of(dataset.file, ReadOptions(sheet=sheet))
 
 
@@ -39,13 +47,9 @@ def scope(dataset: Dataset) -> str:
 
 
 def _undo() -> None:
-    space, now = workspace(), time.monotonic()
-    if space.dataset.steps and now > st.session_state.get("undone at", -1e9) + DOUBLE_CLICK_SECONDS:
-        st.session_state["n_edits"] = st.session_state.get("n_edits", 0) + 1
-        try:
-            space.use(space.dataset.undone())
-        except InputError as error:  # an earlier release's reading may not repeat
-            st.session_state["refusal"] = str(error)
+    is_double_click = time.monotonic() <= st.session_state.get("undone at", -math.inf) + DOUBLE_CLICK_SECONDS
+    if workspace().dataset.steps and not is_double_click:
+        _try_step(undone)
         st.session_state["undone at"] = time.monotonic()
 
 

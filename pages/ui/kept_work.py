@@ -8,11 +8,11 @@ from functools import partial
 import streamlit as st
 
 from mixcore import InputError
+from mixcore.project.table import OpenTable
 from mixcore.storage.shelf import Entry
 from mixcore.utils.text import counted
 from pages.runtime import autosave
 from pages.runtime.state import forget_work, workspace
-from pages.runtime.tables import OpenTable
 from pages.ui.text import literal
 
 _N_OFFERED, _N_IN_VIEW = 3, 8  # of the kept tables: on any page, and on the Data page
@@ -61,13 +61,13 @@ def _reopen_buttons(entries: list[Entry]) -> None:
 
 def show_tables() -> None:
     space = workspace()
-    tables, earlier = space.open_tables, space.autosave.earlier()
+    tables, earlier = space.tables, space.autosave.earlier()
     if len(tables) == 1 and not earlier:
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Your tables**", width="content")
         for table in sorted(tables, key=lambda table: table.dataset.title.casefold()):
-            icon, go = ":material/check:" if table is tables[0] else None, partial(space.go_to, table.dataset)
+            icon, go = ":material/check:" if table is space.table else None, partial(space.go_to, table.dataset)
             st.button(_open_label(table), f"table {table.dataset.key}", on_click=go, icon=icon, disabled=bool(icon))
         _reopen_buttons(earlier[:_N_IN_VIEW])
         if older := earlier[_N_IN_VIEW:]:
@@ -81,7 +81,7 @@ def _offer_deleting(place: str) -> None:
     n_deleted = st.session_state.get("n_deleted", 0)  # it closes after each, or a double click could hit the next table
     with st.popover("Delete a table", icon=":material/delete:", key=f"delete a table {place} {n_deleted}"):
         st.markdown("A table is deleted with its results, names and notes. That cannot be undone.")
-        for table in space.open_tables:
+        for table in space.tables:
             if not table.is_bare:
                 key, entries = f"{place} {table.dataset.key}", space.autosave.entries_of(table)
                 _delete_button(_open_label(table), key, entries, partial(space.remove, table))

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mixcore.metrics.partitions import adjusted_rand
+from mixcore.project.choices import changed
 from mixcore.results.result import Result
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
@@ -61,13 +62,13 @@ def apply(remedy: Remedy, result: Result) -> None:
 
     space = workspace()
     if remedy.choices:
-        space.use(space.dataset.changed(f"pressed “{remedy.label}”", **remedy.choices))
+        space.use(changed(space.dataset, f"pressed “{remedy.label}”", **remedy.choices))
     refit(result, remedy.settings)
 
 
 def _show_agreement(result: Result) -> None:
     """How a result without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
-    if result.verdict or not (other := workspace().verdict_result(result.dataset)):
+    if result.verdict or not (other := workspace().table.latest_with_verdict(result.dataset)):
         return
     answer, size = other.model.shortlist_[0], result.model.n_components_
     verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, result.model.labels_ + 1, result.weights)
@@ -90,13 +91,17 @@ def show_result_warnings(result: Result, limit: int = 3) -> None:
 
     def show(index: int) -> None:
         remedy = (
-            None if space.is_stale(result) or result.model.solution_.is_unfinished else remedy_for(notes[index], result)
+            None
+            if space.table.is_stale(result) or result.model.solution_.is_unfinished
+            else remedy_for(notes[index], result)
         )
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(literal(in_page_words(notes[index])), icon=":material/warning:")
             if remedy:
                 key = f"remedy {result.number} {index}"
-                st.button(literal(remedy.label), key, on_click=apply, args=(remedy, result), disabled=space.is_busy)
+                st.button(
+                    literal(remedy.label), key, on_click=apply, args=(remedy, result), disabled=space.runner.is_busy
+                )
 
     _show_agreement(result)
     for index in range(min(len(notes), limit)):

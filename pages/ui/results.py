@@ -13,13 +13,13 @@ from pages.ui.widgets import find_k_button
 
 
 def _title(result: Result) -> str:
-    stale = " (stale)" if workspace().is_stale(result) else ""
+    stale = " (stale)" if workspace().table.is_stale(result) else ""
     return f"{'★ ' * result.notes.is_starred}{result.label}: {result.title}, K = {result.model.n_components_}{stale}"
 
 
 def _rename(result: Result, name: str) -> None:
     name = " ".join(name.split())
-    if any(other.label == name for other in workspace().results_on(result.dataset)[0] if other.number != result.number):
+    if any(other.label == name for other in workspace().table.results.values() if other.number != result.number):
         st.toast(f"Another result is already called {literal(name)}.", icon=":material/error:")
     else:
         result.notes.name = name
@@ -28,13 +28,13 @@ def _rename(result: Result, name: str) -> None:
 def choose_result() -> Result | None:
     """The one that is picked, here or by a link, becomes the result."""
     space, linked = workspace(), st.query_params.pop("result", "")
-    if linked.isdecimal() and int(linked) in space.results:
+    if linked.isdecimal() and int(linked) in space.table.results:
         space.select(int(linked))
-    if space.selected is None:
+    if space.table.selected is None:
         return None
     result, titles = (
-        space.results[space.selected],
-        {_title(other): other.number for other in space.results_on(space.dataset)[0]},
+        space.table.results[space.table.selected],
+        {_title(other): other.number for other in space.table.results.values()},
     )
     with st.container(horizontal=True, vertical_alignment="center"):
         hidden = {"label_visibility": "collapsed"}
@@ -68,7 +68,7 @@ def choose_result() -> Result | None:
                 on_click=space.delete,
                 args=(result.number,),
             )
-    if space.is_stale(result):
+    if space.table.is_stale(result):
         with st.container(horizontal=True, vertical_alignment="center"):
             text = "This result is stale: the table's choices have changed since. It is shown as it was fitted."
             st.warning(text, icon=":material/history:")

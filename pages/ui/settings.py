@@ -13,7 +13,6 @@ from pages.ui.widgets import lasting
 
 _RESTORED: tuple[str, ...] = "family", "covariance", "structure", "architecture", "random_state"
 _RESTORED += "min_components", "max_components", "min_share"
-_FORMER_LARGEST_K = 10  # Find K's default in the results of earlier releases, and so no choice of the user's
 
 
 class Settings:
@@ -21,12 +20,9 @@ class Settings:
 
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, self._defaults = spec, spec.estimator().get_params()
-        result, key = workspace().current_result(spec.page), widget_key(spec, "is restored")
+        result, key = workspace().table.result_of(spec.page), widget_key(spec, "is restored")
         if result and type(result.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
-            given = result.model.get_params()
-            if getattr(result.model, "rule_note_", "") and given["max_components"] == _FORMER_LARGEST_K:
-                del given["max_components"]
-            for name, value in given.items():
+            for name, value in result.model.get_params().items():
                 if name in _RESTORED and value is not None and value != self._defaults[name]:
                     st.session_state.setdefault(widget_key(spec, name), value)
         st.session_state[key] = True
@@ -51,7 +47,7 @@ class Settings:
 
     def follow_result(self, largest: int) -> None:
         """Whenever another page has given a new result, K starts from that."""
-        result, key = workspace().result, widget_key(self._spec, "followed")
+        result, key = workspace().table.result, widget_key(self._spec, "followed")
         if (
             result
             and result.page != self._spec.page
@@ -71,7 +67,7 @@ class Settings:
         """A button that fits the K of the table's verdict."""
         space = workspace()
         if (
-            not (result := space.verdict_result(space.dataset))
+            not (result := space.table.latest_with_verdict(space.dataset))
             or not 1 < (size := result.model.shortlist_[0].n_components_) <= most
         ):
             return
@@ -80,7 +76,7 @@ class Settings:
             st.session_state[widget_key(self._spec, "n_components")] = size
             start()
 
-        st.button(f"Use K = {size}", help="Fit the K of Find K's verdict.", on_click=fit, disabled=space.is_busy)
+        st.button(f"Use K = {size}", help="Fit the K of Find K's verdict.", on_click=fit, disabled=space.runner.is_busy)
 
     def margins(self, is_on: bool = False) -> None:
         about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."

@@ -12,7 +12,8 @@ from mixcore.results.maps import column_axis
 from mixcore.results.recording import Frame
 from mixcore.results.result import Result
 from pages.runtime.polling import poll
-from pages.runtime.state import Workspace, workspace
+from pages.runtime.state import workspace
+from pages.runtime.workspace import Workspace
 from pages.ui import player
 from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import lasting, remembered
@@ -34,46 +35,48 @@ class PageMap(NamedTuple):
 def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, **options: Any) -> None:
     """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
     space = space or workspace()
-    is_polling = space.is_busy or space.has_news
+    is_polling = space.runner.is_pending
     problem, screen, controls = st.container(), st.container(), st.container()
-    attempt = space.current_attempt(page)
+    attempt = space.attempt_of(page)
     if attempt and attempt.job.error:
         problem.error(literal(in_page_words(attempt.job.error)), icon=":material/error:")
-    elif attempt and attempt.job.is_stopped and attempt.job.is_done and attempt.job.result is None:
+    elif attempt and attempt.job.is_stopped and attempt.has_failed:
         problem.info("Stopped before there was a model to keep. Earlier results are kept.")
     has_failed = bool(attempt and attempt.job.error)
-    if attempt and attempt.job.is_done and attempt.job.result is None:  # the picture is again the result's
+    if attempt and attempt.has_failed:  # the picture is again the result's
         st.session_state["failure seen"], attempt = attempt, None
 
     def playing() -> tuple[str | None, Sequence[Frame]]:
         if attempt:
             return f"{attempt.dataset.key} {attempt.number}", attempt.job.recording.frames
-        result = space.current_result(page)
-        return (f"{result.dataset.key} {space.film_number(result)}", result.frames) if result else (None, ())
+        result = space.table.result_of(page)
+        return (f"{result.dataset.key} {space.table.film_number(result)}", result.frames) if result else (None, ())
 
     try:
         with controls:
-            view = choose_view(space.dataset, space.current_result(page), playing()[1])
+            view = choose_view(space.dataset, space.table.result_of(page), playing()[1])
     except InputError as error:
         if not has_failed:
             problem.error(literal(error), icon=":material/error:")
         return
 
     # A full class can be waiting at once, and has nothing new to see.
-    was_waiting, first_verdict = space.is_waiting, space.first_verdict
+    was_waiting, first_verdict = space.runner.is_waiting, space.runner.first_verdict
     sent: list[int] = []  # the last iteration in each poll
 
     def watch() -> None:
         if is_polling and (
-            not space.is_busy or was_waiting != space.is_waiting or first_verdict is not space.first_verdict
+            not space.runner.is_busy
+            or was_waiting != space.runner.is_waiting
+            or first_verdict is not space.runner.first_verdict
         ):
             space.collect()
             st.rerun()
         film, frames = playing()
-        status = space.status if is_polling and (attempt or not frames) else ""
+        status = space.runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
-        result, is_live = None if attempt else space.current_result(page), is_polling and bool(attempt)
+        result, is_live = None if attempt else space.table.result_of(page), is_polling and bool(attempt)
         colours = result.colours if result else ()
         player.play(f"player {page}", view, film, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)

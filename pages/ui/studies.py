@@ -7,27 +7,29 @@ import pandas as pd
 import streamlit as st
 
 from mixcore.base.tasks import TaskCallback
+from mixcore.results.dataset import Dataset
 from mixcore.results.result import Result
 from pages.runtime.jobs import Job
 from pages.runtime.polling import poll
-from pages.runtime.state import Study, workspace
+from pages.runtime.runner import Study
+from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
 
 
 def study(
-    name: str, button: str, is_current: Callable[[Any], bool], subject: object, work: Callable[[TaskCallback], Any]
+    name: str, button: str, subject: Dataset | Result | None, work: Callable[[TaskCallback], Any], settings: Any = None
 ) -> Any:
-    """The result of the latest study of this name, if `is_current` accepts what it was made for."""
+    """What the latest study of this name gave, if it was made with these settings and the table's present choices."""
     space = workspace()
-    latest = space.studies.get(name)
-    if latest and not is_current(latest.subject):
+    latest = space.runner.studies.get(name)
+    if latest and not (latest.suits(space.dataset) and latest.settings == settings):
         latest.job.stop()
         latest = None
     is_running = latest is not None and not latest.job.is_done
 
     def start() -> None:
-        space.studies[name] = Study(subject, Job(button, lambda job: work(job.count)))
-        space.studies[name].job.wait(0.2)
+        space.runner.studies[name] = Study(Job(button, lambda job: work(job.count)), subject, settings)
+        space.runner.studies[name].job.wait(0.2)
 
     with st.container(horizontal=True):
         st.button(button, on_click=start, disabled=is_running, icon=":material/play_arrow:")
@@ -61,7 +63,7 @@ def study_of(
         result.studies[key] = work(callback)
         return result.studies[key]
 
-    study(f"{button} {key} of {result.key}", button, lambda _: True, result, work_and_keep)
+    study(f"{button} {key} of {result.key}", button, result, work_and_keep)
 
 
 def n_workers() -> int:

@@ -9,13 +9,13 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mixcore.data.weights import SurveyWeights
-from mixcore.results.dataset import Dataset
 from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
-from pages.runtime.state import Workspace, workspace
+from pages.runtime.state import workspace
 from pages.runtime.tab import commit_typing_first, join_tab
+from pages.runtime.workspace import Workspace
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_result_warnings
 from pages.ui.text import in_page_words, literal
@@ -50,11 +50,11 @@ def frame(title: str) -> None:
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()
-    space.repeats.go_on(space.all_results)
+    space.runner.repeats.go_on(space.tables.results)
     if not st.session_state["is same page"]:
         st.session_state.pop("failure", None)
-        if space.attempt and space.attempt is st.session_state.get("failure seen"):
-            space.dismiss_failure()
+        if space.runner.attempt and space.runner.attempt is st.session_state.get("failure seen"):
+            space.runner.dismiss_failure()
     with st.container():
         offer_earlier_work(is_listed=title == "Data")
 
@@ -77,17 +77,19 @@ def lasting(key: str) -> dict[str, Any]:
 
 def stop_button(space: Workspace | None = None) -> None:
     space = space or workspace()
-    st.button("Stop", icon=":material/stop:", disabled=not space.is_busy, on_click=space.stop, args=(0.3,))
+    st.button(
+        "Stop", icon=":material/stop:", disabled=not space.runner.is_busy, on_click=space.runner.stop_fit, args=(0.3,)
+    )
 
 
 def fit_and_stop(start: Callable[[], None], label: str = "Fit", space: Workspace | None = None) -> None:
     space = space or workspace()
-    st.button(label, type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.is_busy)
+    st.button(label, type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.runner.is_busy)
     stop_button(space)
 
 
 def find_k_button(label: str, **options: Any) -> None:
-    if st.button(label, icon=":material/play_arrow:", disabled=workspace().is_busy, **options):
+    if st.button(label, icon=":material/play_arrow:", disabled=workspace().runner.is_busy, **options):
         load_estimators()
         from pages.runtime.fits import find_k
 
@@ -109,14 +111,15 @@ def download(label: str, content: Callable[[], bytes], name: str, **options: Any
     st.download_button(label, content, name, kind, on_click="ignore", icon=":material/download:", **options)
 
 
-def save_project_button(space: Workspace, dataset: Dataset, **options: Any) -> None:
-    """A project holds one table and the results on it. Another table's rows must never travel under this one's name."""
-    results, selected = space.results_on(dataset)
+def save_project_button(**options: Any) -> None:
+    """For the current table and its results. Another table's rows must never travel under this one's name."""
+    project = workspace().table.as_project()
+    dataset, results = project.dataset, project.results
 
     def content() -> bytes:
-        from mixcore.storage.files import Project, project_bytes  # late, as `preloading` explains
+        from mixcore.storage.files import project_bytes  # late, as `preloading` explains
 
-        return project_bytes(Project(dataset, results, selected))
+        return project_bytes(project)
 
     held = {0: "this table", 1: "this table and its result"}.get(
         len(results), f"this table and its {len(results)} results"
@@ -202,7 +205,7 @@ def show_fit(result: Result) -> None:
         "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
     show_result_warnings(result)
-    if not workspace().verdict_result(result.dataset):
+    if not workspace().table.latest_with_verdict(result.dataset):
         st.caption("Once Find K has a verdict on this table, a line here says how far the two agree.")
 
 
@@ -211,10 +214,10 @@ def wait_for_fit() -> None:
 
     def show_status() -> None:
         space = workspace()
-        if not space.is_busy:
+        if not space.runner.is_busy:
             space.collect()
             st.rerun()
-        st.info(f"Still running. {literal(space.status)}.", icon=":material/hourglass_top:")
+        st.info(f"Still running. {literal(space.runner.status(space.dataset))}.", icon=":material/hourglass_top:")
 
-    if workspace().is_busy or workspace().has_news:
+    if workspace().runner.is_pending:
         poll(show_status, 0.5)

@@ -168,9 +168,27 @@ class App:
 
     def press(self, label):
         self.set("button", label, True)
-        for running in filter(None, [self.space.attempt, *self.space.studies.values()]):
+        for running in filter(None, [self.space.runner.attempt, *self.space.runner.studies.values()]):
             running.job.wait(120)
         self.run()
+
+    def interrupt(self, monkeypatch, estimator_class, is_due, action):
+        """In each fit of this class, call `action` on the fit's thread once the app has seen a snapshot that is due."""
+        fit, space = estimator_class.fit, self.space
+
+        def watched_fit(model, X, y, sample_weight, callback):
+            def watch(snapshot):
+                should_stop = callback(snapshot)
+                if is_due(snapshot):
+                    while space.runner.attempt is None:  # a quick fit gets here before the page has noted it
+                        time.sleep(0.01)
+                    action()
+                    return space.runner.attempt.job.is_stopped
+                return should_stop
+
+            return fit(model, X, y, sample_weight, watch)
+
+        monkeypatch.setattr(estimator_class, "fit", watched_fit)
 
     def find_k(self):
         self.go("find_k")

@@ -18,13 +18,14 @@ from mixcore import EMMD, InputError
 from mixcore.analysis.fit import enumeration_table
 from mixcore.datasets.business import customers
 from mixcore.io.options import ReadOptions
+from mixcore.project.choices import changed
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.notes import Notes
 from mixcore.storage import shelf
-from mixcore.storage.files import Project, load_project
+from mixcore.storage.files import load_project
 from pages.panels import review
 from pages.runtime import autosave, internals
-from pages.runtime.state import Workspace
+from pages.runtime.workspace import Workspace
 from tests.app.conftest import PATIENCE, App, running_app
 from tests.storage.samples import FORMAT_1
 
@@ -151,7 +152,7 @@ def add_results(space, *sizes):
 
 
 def sizes_by_number(space):
-    return {number: result.model.n_components_ for number, result in space.results.items()}
+    return {number: result.model.n_components_ for number, result in space.table.results.items()}
 
 
 def on_disk(folder):
@@ -164,23 +165,23 @@ def test_no_number_of_results_tables_or_days_pushes_anything_out(new_tab, tmp_pa
     for number in range(14):
         space.go_to(table(f"table {number}"))
         add_results(space, 1)
-    assert len(space.open_tables) == len(new_tab().autosave.earlier()) == 15
+    assert len(space.tables) == len(new_tab().autosave.earlier()) == 15
     space.go_to(table("first"))
-    assert list(space.results) == list(new_tab("first").results) == list(range(1, 36))
+    assert list(space.table.results) == list(new_tab("first").table.results) == list(range(1, 36))
 
 
 def test_after_a_restart_the_same_file_comes_back_as_it_was_left_and_another_of_its_name_does_not(new_tab, tmp_path):
     space = new_tab("a")
-    space.use(space.dataset.changed("a choice", id_column="orders"))
+    space.use(changed(space.dataset, "a choice", id_column="orders"))
     add_results(space, 1, 2)
     space.select(1)
     space.save_changes()
     again = new_tab("a")
     again.save_changes()
-    assert (again.dataset.id_column, len(again.dataset.steps), again.selected) == ("orders", 1, 1)
+    assert (again.dataset.id_column, len(again.dataset.steps), again.table.selected) == ("orders", 1, 1)
     assert on_disk(tmp_path) == [("a", 2)]
     (other := new_tab()).go_to(table("a", 31))
-    assert (other.dataset.id_column, other.results) == (None, {})
+    assert (other.dataset.id_column, other.table.results) == (None, {})
 
 
 def test_a_result_keeps_its_number_and_a_deleted_ones_is_not_given_again(new_tab):
@@ -206,7 +207,7 @@ def test_a_fit_before_the_kept_work_is_reopened_takes_none_of_its_numbers(new_ta
 def test_a_project_says_which_of_its_results_had_to_take_another_number():
     add_results(ours := Workspace(table("a")), 1)
     add_results(theirs := Workspace(table("a")), 2, 3)
-    assert ours.open(Project(theirs.dataset, *theirs.results_on(theirs.dataset))) == {1: 3}
+    assert ours.open(theirs.table.as_project()) == {1: 3}
     assert sizes_by_number(ours) == {1: 1, 2: 3, 3: 2}
 
 
@@ -214,7 +215,7 @@ def test_two_tabs_on_one_table_lose_neithers_work(new_tab, tmp_path):
     add_results(first := new_tab("a"), 1)
     second = new_tab("a")
     add_results(first, 2, 2)
-    second.result.rename(0, "named")
+    second.table.result.rename(0, "named")
     second.save_changes()
     assert on_disk(tmp_path) == [("a", 1), ("a", 3)]
 
@@ -223,9 +224,9 @@ def test_a_deleted_table_is_gone_from_the_tab_and_the_disk_and_the_others_stay(n
     add_results(space := new_tab("a"), 1)
     space.go_to(table("b"))
     add_results(space, 2)
-    space.remove(space.open_tables[0])
+    space.remove(space.table)
     space.save_changes()
-    assert (space.dataset.title, len(space.open_tables), on_disk(tmp_path)) == ("a", 1, [("a", 1)])
+    assert (space.dataset.title, len(space.tables), on_disk(tmp_path)) == ("a", 1, [("a", 1)])
 
 
 def test_work_that_the_release_of_format_4_kept_is_offered_and_opens_whole(new_tab, tmp_path):
@@ -236,9 +237,9 @@ def test_work_that_the_release_of_format_4_kept_is_offered_and_opens_whole(new_t
     for _ in range(2):  # from the release's file, and then from the one that replaced it
         (space := new_tab()).go_to(upload)
         space.save_changes()
-        assert (space.dataset.label_column, sizes_by_number(space), space.selected) == ("town", {2: 2, 3: 3}, 2)
-        assert space.result.names == {0: "Low"}
-        assert space.result.notes == Notes(is_starred=True, classes={1: "Call first"}, report_title="Two towns")
+        assert (space.dataset.label_column, sizes_by_number(space), space.table.selected) == ("town", {2: 2, 3: 3}, 2)
+        assert space.table.result.names == {0: "Low"}
+        assert space.table.result.notes == Notes(is_starred=True, classes={1: "Call first"}, report_title="Two towns")
         assert on_disk(tmp_path) == [("Tea & co.csv", 2), ("bare.csv", 0)]
 
 
@@ -276,7 +277,7 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     )
     rows = pd.DataFrame({"x": np.arange(60) % 2 * 9 + np.sin(np.arange(60)), "town": ["p", "q", "r"] * 20})
     (space := new_tab()).go_to(Dataset.of(File("a", rows.to_csv(index=False).encode()), ReadOptions()))
-    space.use(space.dataset.changed("a choice", profile_columns=("town",)))
+    space.use(changed(space.dataset, "a choice", profile_columns=("town",)))
     for size in (1, 2):
         space.adopt(space.dataset.configured(EMMD(size, margins="auto")).fit(space.dataset.table))
     app = App(space)
@@ -287,7 +288,7 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     app.press("Compute 95% intervals")
     app.go("clusters", "Who is in them?")
     app.press("Compare them")
-    made = dict(space.result.studies)
+    made = dict(space.table.result.studies)
     app.set("multiselect", "Predictors", ["town"])
     for number in (1, 2):
         space.select(number)
@@ -297,9 +298,9 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     for visit in (app, App(restarted)):
         visit.go("clusters", "How sure?")
         assert "interval from 40 replicates" in visit.messages("caption")
-        assert "p_value" in visit.space.result.fit_table()
-        assert list(visit.space.result.studies) == list(made)
-        for key, study in visit.space.result.studies.items():
+        assert "p_value" in visit.space.table.result.fit_table()
+        assert list(visit.space.table.result.studies) == list(made)
+        for key, study in visit.space.table.result.studies.items():
             pd.testing.assert_frame_equal(study, made[key], check_dtype=False)
             assert study.attrs == made[key].attrs
 

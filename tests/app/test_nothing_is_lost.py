@@ -15,8 +15,9 @@ from mixcore.handover.printed import COUNTING_NOTE
 from mixcore.handover.report import html_report
 from mixcore.handover.workbook import classified_rows, profile_table, workbook
 from mixcore.plots.profiling import profile_figure
-from mixcore.storage.files import Project, model_bytes, project_bytes
-from pages.runtime.jobs import FitJob
+from mixcore.project.choices import changed
+from mixcore.project.doubts import open_doubts
+from mixcore.storage.files import model_bytes, project_bytes
 from pages.ui import choices, player
 from pages.ui.text import in_page_words
 from tests.app.conftest import App
@@ -55,7 +56,7 @@ def played(monkeypatch):
 
 
 def choose(app, **changes):
-    app.space.use(app.space.dataset.changed("a test's", **changes))
+    app.space.use(changed(app.space.dataset, "a test's", **changes))
     app.run()
 
 
@@ -70,30 +71,30 @@ def test_a_file_with_nothing_to_fit_is_refused_and_an_earlier_table_comes_back_a
     upload("shop.csv")
     choose(app, chosen_kinds={"store": "nominal"})
     app.find_k()
-    app.space.result.rename(0, "Big spenders")
+    app.space.table.result.rename(0, "Big spenders")
     upload("emails.csv")
     assert "emails.csv** has no column to fit" in app.messages("error")
     assert app.space.dataset.title == "shop.csv"
     for come_back in (lambda: app.press("shop.csv · 1 result"), lambda: upload("shop.csv")):
         app.set("selectbox", "Or pick an example", "Old Faithful")
-        assert app.space.result is None
+        assert app.space.table.result is None
         come_back()
-        assert (app.space.dataset.kinds["store"], app.space.result.class_names[0]) == ("nominal", "Big spenders")
+        assert (app.space.dataset.kinds["store"], app.space.table.result.class_names[0]) == ("nominal", "Big spenders")
 
 
 @pytest.mark.slow
 def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app):
     app.find_k()
-    first = app.space.result
+    first = app.space.table.result
     gentoos = np.bincount(first.model.labels_[first.dataset.table["species"] == "Gentoo"]).argmax()
     for index in range(3):
         first.rename(index, "Gentoo" if index == gentoos else f"Other {index}")
     app.set("button_group", "Make another K", 2)
-    assert (app.space.selected, list(app.space.result.names.values())) == (2, ["Gentoo"])
-    app.space.result.rename(0, "The rest")
+    assert (app.space.table.selected, list(app.space.table.result.names.values())) == (2, ["Gentoo"])
+    app.space.table.result.rename(0, "The rest")
     app.set("button_group", "Make another K", 3)
-    assert (app.space.result, len(first.names), len(app.space.results)) == (first, 3, 2)
-    assert app.space.results[2].class_names == ["The rest", "Gentoo"]
+    assert (app.space.table.result, len(first.names), len(app.space.table.results)) == (first, 3, 2)
+    assert app.space.table.results[2].class_names == ["The rest", "Gentoo"]
 
 
 @pytest.mark.slow
@@ -105,14 +106,14 @@ def test_results_are_named_starred_compared_and_deleted(app):
     app.set("text_input", "Name of the result", "Species")
     app.press("Star")
     app.set("selectbox", "Outcome", "body_mass_g")
-    table, result = app.test.dataframe[0].value, app.space.result
+    table, result = app.test.dataframe[0].value, app.space.table.result
     assert table["result"].tolist() == ["★ Species", "Result 2"]
     masses = result.dataset.table["body_mass_g"]
     means = masses.groupby(result.model.labels_).transform("mean")[masses.notna()]
     assert table["outcome"][0] == f"{means.min():,.0f} to {means.max():,.0f}"
     assert table["explained"][0] == pytest.approx(means.var() / masses.var())
     app.press("Delete this result")
-    assert (list(app.space.results), app.space.selected) == ([2], 2)
+    assert (list(app.space.table.results), app.space.table.selected) == ([2], 2)
 
 
 @pytest.mark.slow
@@ -191,30 +192,24 @@ def test_fitting_again_after_a_reload_changes_only_the_margin(app):
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "log")
     app.press("Fit again")
-    first, second = (result.model.get_params() for result in app.space.results.values())
+    first, second = (result.model.get_params() for result in app.space.table.results.values())
     assert second == first | {"family": "sal", "margins": {"body_mass_g": "log"}}
 
 
 @pytest.mark.slow
 def test_a_project_that_is_opened_twice_is_not_doubled(app):
     app.find_k()
-    content = project_bytes(Project(app.space.dataset, *app.space.results_on(app.space.dataset)))
+    content = project_bytes(app.space.table.as_project())
     other = App()
     for visitor in (app, other, other):
         visitor.go("data")
         visitor.upload(content, "project.mixcore")
-        assert len(visitor.space.results) == 1
-        visitor.space.result.rename(0, "renamed since")
+        assert len(visitor.space.table.results) == 1
+        visitor.space.table.result.rename(0, "renamed since")
 
 
-def stop_at(app, monkeypatch, condition):
-    watch = FitJob._watch
-
-    def stopping(job, snapshot):
-        job.is_stopped = job.is_stopped or condition(snapshot)
-        return watch(job, snapshot)
-
-    monkeypatch.setattr(FitJob, "_watch", stopping)
+def stop_at(app, monkeypatch, estimator_class, condition):
+    app.interrupt(monkeypatch, estimator_class, condition, app.space.runner.stop_fit)
     app.press("Find K")
 
 
@@ -222,7 +217,7 @@ def stop_at(app, monkeypatch, condition):
 def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(app, monkeypatch, played):
     app.find_k()
     app.set("toggle", "DEM-MD as published", True)
-    stop_at(app, monkeypatch, lambda _: True)
+    stop_at(app, monkeypatch, mixcore.DEMMD, lambda _: True)
     assert (app.messages("subheader")[:8], len(played[-1].ids)) == ("3 groups", 3)
     assert "Stopped before" in app.messages("info")
 
@@ -230,9 +225,9 @@ def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(
 @pytest.mark.slow
 def test_a_stopped_find_k_is_named_so(app, monkeypatch):
     app.go("find_k")
-    stop_at(app, monkeypatch, lambda snapshot: snapshot.n_components < 8)
-    assert app.space.result.title == "Find K, unfinished"
-    report = html_report(app.space.result).decode()
+    stop_at(app, monkeypatch, mixcore.AutoMixture, lambda snapshot: snapshot.n_components < 8)
+    assert app.space.table.result.title == "Find K, unfinished"
+    report = html_report(app.space.table.result).decode()
     assert "from Find K, unfinished" in report
     assert "EMMD" not in report.partition("<pre>")[0]
 
@@ -245,7 +240,7 @@ def test_a_refused_fit_leaves_the_map_and_k_stays_with_its_table(app, played):
     app.set("text_input", "Dimension of each layer", "9, 3")
     app.press("Fit")
     assert app.messages("error")
-    assert played[-1] is app.space.result.frames[-1]
+    assert played[-1] is app.space.table.result.frames[-1]
     app.go("data")
     app.set("selectbox", "Or pick an example", "Old Faithful")
     app.go("latent_space")
@@ -272,7 +267,7 @@ def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app)
     app.upload(customers(400).to_csv(index=False))
     app.find_k()
     app.go("clusters")
-    result = app.space.result
+    result = app.space.table.result
     rows, profile = pd.read_csv(io.BytesIO(to_csv(classified_rows(result)))), profile_table(result).set_index("column")
     seen = rows.dropna(subset="orders")
     assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
@@ -294,9 +289,9 @@ def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
     app.find_k()
     typed = as_text(files / "odd.csv")
     main(["fit", str(files / "odd.csv"), "--ignore", "item", "--k", "2", "--out", str(tmp_path / "out.csv")])
-    for export in (io.BytesIO(to_csv(classified_rows(app.space.result))), tmp_path / "out.csv"):
+    for export in (io.BytesIO(to_csv(classified_rows(app.space.table.result))), tmp_path / "out.csv"):
         pd.testing.assert_frame_equal(as_text(export)[typed.columns], typed)
-    sheet = pd.read_excel(io.BytesIO(workbook(app.space.result)), dtype=object, engine="openpyxl")
+    sheet = pd.read_excel(io.BytesIO(workbook(app.space.table.result)), dtype=object, engine="openpyxl")
     assert (sheet["item"].tolist(), sheet["x"][0]) == (typed["item"].tolist(), -0.77)
 
 
@@ -329,7 +324,7 @@ def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, up
     app.set("selectbox", "Weight column", "visit")
     assert (app.space.dataset.weight_column, app.space.dataset.has_frequencies) == ("visit", False)
     with pytest.raises(mixcore.InputError, match='"city"'):
-        app.space.dataset.changed("", chosen_kinds={"city": "count"})
+        changed(app.space.dataset, "", chosen_kinds={"city": "count"})
     app.unfold("rows")
     app.set("selectbox", "By column", "visit")
     assert len(app.widget("multiselect", "Leave out the rows").options) == 700
@@ -337,18 +332,18 @@ def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, up
 
 def test_a_doubt_can_be_accepted(app, upload):
     upload("survey.csv")
-    first, *others = app.space.dataset.doubts
+    first, *others = open_doubts(app.space.dataset)
     app.press("Accept")
-    assert app.space.dataset.doubts == others
+    assert open_doubts(app.space.dataset) == others
     app.press("Undo")
-    assert app.space.dataset.doubts[0] == first
+    assert open_doubts(app.space.dataset)[0] == first
 
 
 def test_a_table_with_no_measurement_gets_no_shapes_and_messages_name_controls(app):
     app.set("selectbox", "Or pick an example", "Tic-tac-toe end boards")
     app.go("fixed_k")
     app.press("Fit")
-    assert app.space.result.title == "EM latent classes"
+    assert app.space.table.result.title == "EM latent classes"
     assert not [box for box in app.test.selectbox if box.label.startswith(("Shape", "Covariance"))]
     app.set("checkbox", "Adapt to each column", True)
     app.tab = "fixed k tab", "Test K"
@@ -369,11 +364,11 @@ def test_the_report_is_the_analysts(app):
     app.set("text_input", "Title of the report", "Four colonies")
     app.set("text_area", "Your reason for K = 4", "The client has four teams.")
     app.set("button_group", "Its sections", ["Classes"])
-    body = html_report(app.space.result).decode().partition("<body>")[2]
+    body = html_report(app.space.table.result).decode().partition("<body>")[2]
     for text in ("<h1>Four colonies</h1>", ">4 classes.<", "The client has four teams.", "Call &lt;these&gt; first"):
         assert text in body
     assert not re.search("evidence|runner-up|Methods", body)
-    assert "The evidence is for 3" not in html_report(app.space.results[1]).decode()
+    assert "The evidence is for 3" not in html_report(app.space.table.results[1]).decode()
 
 
 @pytest.mark.slow
@@ -382,7 +377,7 @@ def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(a
     app.go("clusters")
     app.set("toggle", "Keep the file's order", True)
     app.set("toggle", "Overlay", True)
-    figure, result = app.test.session_state["remembered profile"][1], app.space.result
+    figure, result = app.test.session_state["remembered profile"][1], app.space.table.result
     assert [trace.mode for trace in figure.data] == ["lines+markers"] * 3
     assert (
         list(dict.fromkeys(text.split(":")[0] for text in figure.layout.xaxis.ticktext))
@@ -404,13 +399,13 @@ def test_the_profile_plot_keeps_the_files_order_overlays_and_spares_its_labels(a
 )
 def test_a_doubt_about_the_rows_has_a_button_that_undo_takes_back(app, shared, name, button, n_rows, size):
     app.upload((shared.SHARED / "inputs" / "structure" / f"{name}.csv").read_bytes())
-    doubts = app.space.dataset.doubts
+    doubts = open_doubts(app.space.dataset)
     app.press(button)
-    assert (len(doubts), app.space.dataset.doubts, len(app.space.dataset.table)) == (1, [], n_rows)
+    assert (len(doubts), open_doubts(app.space.dataset), len(app.space.dataset.table)) == (1, [], n_rows)
     app.unfold("rows")
     app.find_k()
     app.go("clusters")
-    assert app.space.result.model.n_components_ == size
+    assert app.space.table.result.model.n_components_ == size
     app.go("data")
     app.press("Undo")
-    assert app.space.dataset.doubts == doubts
+    assert open_doubts(app.space.dataset) == doubts

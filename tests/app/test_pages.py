@@ -19,7 +19,6 @@ from mixcore.models.registry import spec_of
 from mixcore.results.comparison import results_table
 from mixcore.results.result import Result
 from mixcore.storage.files import load_project, model_bytes
-from pages.runtime.jobs import FitJob
 from pages.ui import widgets
 from pages.ui.remedies import remedy_for
 from tests.storage.samples import FORMAT_1
@@ -34,7 +33,7 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     app.set("selectbox", "Or pick an example", title)
     app.find_k()
     app.go("clusters")
-    result = app.space.results[1]
+    result = app.space.table.results[1]
     assert result.dataset.file.name == title
     assert result.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
     if result.model.n_components_ == 1:
@@ -56,17 +55,13 @@ def test_one_correlated_cloud_is_described_by_its_axes(app):
 
 @pytest.mark.slow
 def test_the_first_verdict_shows_while_all_the_rows_are_fitted(app, monkeypatch):
-    watch, is_seen = FitJob._watch, threading.Event()
+    has_verdict, is_seen = threading.Event(), threading.Event()
 
-    def pausing(job, snapshot):
-        answer = watch(job, snapshot)
-        if snapshot.verdict:
-            has_verdict.set()
-            is_seen.wait(120)
-        return answer
+    def pause():
+        has_verdict.set()
+        is_seen.wait(120)
 
-    has_verdict = threading.Event()
-    monkeypatch.setattr(FitJob, "_watch", pausing)
+    app.interrupt(monkeypatch, mixcore.AutoMixture, lambda snapshot: snapshot.verdict, pause)
     points = np.random.default_rng(0).normal(size=(2400, 2)) + 8 * (np.arange(2400) % 3)[:, None]
     app.upload(pd.DataFrame(points, columns=["x", "y"]).to_csv(index=False))
     app.go("find_k")
@@ -75,7 +70,7 @@ def test_the_first_verdict_shows_while_all_the_rows_are_fitted(app, monkeypatch)
     app.run()
     first = app.messages("subheader")
     is_seen.set()
-    app.space.attempt.job.wait(120)
+    app.space.runner.attempt.job.wait(120)
     app.run()
     assert first == f"So far: {app.messages('subheader')}"
     assert first.startswith("So far: 3 groups, on")
@@ -89,7 +84,7 @@ def test_another_fit_mentions_the_verdict_only_if_it_disagrees(app):
     assert "Find K says" not in app.messages("info")
     app.set("number_input", "K", 6)
     app.press("Fit")
-    headline = app.space.results[1].model.verdict_.headline
+    headline = app.space.table.results[1].model.verdict_.headline
     assert f"Find K says of this table: **{headline}** This fit has K = 6." in app.messages("info")
 
 
@@ -114,7 +109,7 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
     app.find_k()
     assert message in app.messages("error")
     assert app.space.dataset.file.content == text.encode()
-    assert [list(table.results) for table in app.space.open_tables] == [[], [1]]
+    assert [list(table.results) for table in app.space.tables] == [[], [1]]
 
 
 @pytest.mark.slow
@@ -235,7 +230,7 @@ def test_changing_the_table_stops_its_sweep_and_names_it_beside_a_running_fit(ap
     app.go("data")
     app.set("selectbox", "Or pick an example", "Old Faithful")
     app.go("clusters")
-    assert app.space.studies["sweep"].job.is_stopped
+    assert app.space.runner.studies["sweep"].job.is_stopped
     assert "on the earlier table, Palmer penguins" in app.messages("info")
 
 
@@ -256,7 +251,7 @@ def test_copula_maps_on_awkward_tables(app, text, message):
     app.set("number_input", "Sweeps kept", 20)
     app.set("number_input", "Burn-in", 20)
     app.press("Fit")
-    assert app.space.results[1].model.n_components_ == 2
+    assert app.space.table.results[1].model.n_components_ == 2
     assert any(message in app.messages(kind) for kind in ("info", "warning", "markdown"))
     app.go("clusters")
 
@@ -275,7 +270,7 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     app.set("selectbox", "Model", "m2")
     app.set("text_input", "Layers of the continuous", "3 x 2")
     app.press("Fit")
-    layers = app.space.results[3].model.layers_
+    layers = app.space.table.results[3].model.layers_
     assert layers.loc[["continuous 1", "layer 1", "layer 2"]].to_numpy().tolist() == [[3, 2], [3, 3], [2, 2]]
     for colour in ("The partition of layer 2", ("body_mass_g",), ("sex",)):
         app.set("selectbox", "Colour by", colour)
@@ -306,7 +301,7 @@ def test_compare_lists_all_results_but_only_comparable_criteria(app):
     assert table["BIC"].notna().tolist() == [True, *[False] * 6]
     assert "Result 1: other columns or kinds" in app.messages("caption")
     as_if = replace(app.space.dataset, label_column="island", id_column=None)
-    assert results_table([app.space.results[1]], as_if)["note"][0].endswith("label column, so it is not scored")
+    assert results_table([app.space.table.results[1]], as_if)["note"][0].endswith("label column, so it is not scored")
     assert table["adjusted Rand"].iloc[:2].min() > 0.9
     app.go("compare", tab="Against labels")
     assert app.test.dataframe[0].value.sum().to_dict() == {"Adelie": 152, "Gentoo": 124, "Chinstrap": 68}
@@ -359,11 +354,11 @@ def test_an_old_project_with_two_tables_opens_whole(app):
     content = (FORMAT_1 / "two_tables.mixcore").read_bytes()
     app.test.file_uploader[0].set_value(("old.mixcore", content, "application/zip"))
     app.run()
-    numbers = {table.dataset.title: list(table.results) for table in app.space.open_tables}
+    numbers = {table.dataset.title: list(table.results) for table in app.space.tables}
     assert numbers == {"second.csv": [1, 2, 4], "it's.csv": [3]}
     for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
         app.go(page)
-        assert app.space.current_result(page).number == number
+        assert app.space.table.result_of(page).number == number
         assert app.test.subheader[0].value.startswith(f"Result {number}")
     app.go("data")
     app.press("it's.csv · 1 result")
@@ -377,7 +372,7 @@ def test_a_damaged_project_keeps_the_table_and_the_results(app):
     app.test.file_uploader[0].set_value(("old.mixcore", b"PK\x03\x04 cut short", "application/zip"))
     app.run()
     assert "could not be opened" in app.messages("error")
-    assert (app.space.dataset.title, list(app.space.results)) == ("Palmer penguins", [1])
+    assert (app.space.dataset.title, list(app.space.table.results)) == ("Palmer penguins", [1])
 
 
 @pytest.mark.slow
@@ -395,7 +390,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
     exec(app.test.code[0].value, variables := {})
-    assert variables["model"].log_likelihood_ == app.space.result.model.log_likelihood_
+    assert variables["model"].log_likelihood_ == app.space.table.result.model.log_likelihood_
 
 
 @pytest.mark.slow
@@ -403,14 +398,14 @@ def test_the_playground_fits_apart_from_the_visitors_results_and_can_hand_over_i
     app.test.query_params = {"k": "2", "rows": "200", "missing": "10", "outliers": "2", "discrete": "3", "model": "em"}
     app.go("lab")
     app.set("button", "Fit", True)
-    if attempt := app.space.lab.attempt:
+    if attempt := app.space.lab.runner.attempt:
         attempt.job.wait(60)
     app.run()
     assert "The fit has **K = 2**, and the truth is 2" in app.messages("markdown")
-    assert (app.space.results, app.space.dataset.title) == ({}, "Palmer penguins")
+    assert (app.space.table.results, app.space.dataset.title) == ({}, "Palmer penguins")
     app.press("Use on the other pages")
     app.find_k()
-    assert app.space.results[1].dataset.table.shape == (200, 6)
+    assert app.space.table.results[1].dataset.table.shape == (200, 6)
 
 
 @pytest.mark.slow
@@ -427,7 +422,7 @@ def test_the_benchmark_runs_in_the_page(app):
 def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start_from_it(app):
     app.find_k()
     assert "3 groups, on" in app.messages("subheader")
-    second = app.space.result.model.shortlist_[1]
+    second = app.space.table.result.model.shortlist_[1]
     app.test.button(key="choose 1").click()
     app.run()
     assert f"{second.n_components_} classes, as asked" in app.messages("subheader")
@@ -437,7 +432,7 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
         app.go(page)
         assert app.test.session_state[f"{key} n_components {app.space.dataset.key}"] == "auto"
         app.press("Use K = 3")
-        assert app.space.result.model.n_components == 3
+        assert app.space.table.result.model.n_components == 3
         assert "This fit agrees. Their adjusted Rand index is" in app.messages("caption")
 
 
@@ -449,13 +444,13 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "asinh")
     app.press("Fit again")
-    assert app.space.result.model.margins_.loc["body_mass_g", ["margin", "reason"]].tolist() == [
+    assert app.space.table.result.model.margins_.loc["body_mass_g", ["margin", "reason"]].tolist() == [
         "asinh",
         "You chose it.",
     ]
     app.set("toggle", "DEM-MD as published", True)
     app.press("Find K")
-    assert app.space.result.model.get_params()["margins"] is None
+    assert app.space.table.result.model.get_params()["margins"] is None
     assert "The competition alone stopped" in app.messages("markdown")
 
 
@@ -474,7 +469,7 @@ def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
     app.upload(pd.DataFrame(values, columns=["a", "b"]).to_csv(index=False))
     app.go("fixed_k")
     app.press("Fit")
-    result = app.space.result
+    result = app.space.table.result
     assert "a class has collapsed" in results_table([result], result.dataset)["note"][0]
 
 
@@ -484,7 +479,7 @@ def test_a_customer_table_becomes_a_finding(app):
     app.find_k()
     app.go("clusters")
     app.set("button", "Use the suggested names", True)
-    assert "High average basket" in " ".join(app.space.result.class_names)
+    assert "High average basket" in " ".join(app.space.table.result.class_names)
     app.go("data")
     app.set("multiselect", "Profile columns", ["age", "churned", "customer_id"])  # it was not being fitted
     app.go("clusters", "Who is in them?")
@@ -493,7 +488,7 @@ def test_a_customer_table_becomes_a_finding(app):
     app.set("selectbox", "Level of churned", "no")
     app.set("selectbox", "Reference class", 2)
     tests, pairs, odds = (table.value for table in app.test.dataframe)
-    assert (pairs.shape, odds.columns[0]) == ((6, 2), f"odds against {app.space.result.class_names[2]}")
+    assert (pairs.shape, odds.columns[0]) == ((6, 2), f"odds against {app.space.table.result.class_names[2]}")
     assert tests.iloc[:, -1].tolist() == ["< 0.001"] * 2
     assert odds.iloc[:, 0].tolist() == ["age: 10 more", "churned: no against yes"]
     assert '"customer_id" has 500 levels' in app.messages("warning")
@@ -516,7 +511,10 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
     app.press("Fit K = 1 to 4 too")
     assert app.test.dataframe[0].value["K"].tolist() == ["1", "2 ◀", "3", "4"]
     app.press("Fit a copula")
-    assert (type(app.space.result.model), app.space.result.model.n_components_) == (mixcore.CopulaMixture, 2)
+    assert (type(app.space.table.result.model), app.space.table.result.model.n_components_) == (
+        mixcore.CopulaMixture,
+        2,
+    )
 
 
 @pytest.mark.slow
@@ -531,13 +529,12 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
     ],
 )
 def test_stop_keeps_a_model_that_every_page_can_show(app, monkeypatch, estimator, phase):
-    watch = FitJob._watch
     monkeypatch.setattr("mixcore.base.progress.HEARTBEAT_SECONDS", 0)  # or a quick fit reports no trial runs
-    monkeypatch.setattr(FitJob, "_watch", lambda job, snapshot: watch(job, snapshot) or snapshot.phase == phase)
+    app.interrupt(monkeypatch, type(estimator), lambda snapshot: snapshot.phase == phase, app.space.runner.stop_fit)
     app.space.fit(page := spec_of(estimator).page, estimator)
-    app.space.attempt.job.wait(120)
+    app.space.runner.attempt.job.wait(120)
     app.go(page)
-    result = app.space.result
+    result = app.space.table.result
     assert (result.title.endswith("unfinished"), result.model.converged_) == (True, False)
     assert "stopped before" in app.messages("warning")
     assert adjusted_rand_score(result.dataset.table["species"], result.model.labels_) > 0.5
@@ -562,13 +559,13 @@ def test_a_warnings_button_applies_its_remedy(app, estimator, button):
     app.upload(table.to_csv(index=False))
     app.space.use(replace(app.space.dataset, chosen_kinds={"orders": "count", "twin": "count"}))
     app.space.fit(spec_of(estimator).page, estimator)
-    app.space.attempt.job.wait(120)
+    app.space.runner.attempt.job.wait(120)
     app.go("clusters")
-    before = app.space.result
+    before = app.space.table.result
     app.press(button)
     mended = next(own for own in before.model.warnings_ if getattr(remedy_for(own, before), "label", "") == button)
-    after = app.space.result.model
-    assert app.space.result.number == 2
+    after = app.space.table.result.model
+    assert app.space.table.result.number == 2
     assert mended not in after.warnings_ or after.log_likelihood_ > before.model.log_likelihood_ + 1
 
 
@@ -585,16 +582,16 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     app.upload(tied_table("dummies", 1, 0)[0].to_csv(index=False))
     assert 'fitted as one column, "region"' in app.messages("markdown").replace("\u2060", "")
     app.find_k()
-    assert (app.space.result.model.n_components_, len(app.space.result.model.ties_)) == (1, 1)
-    assert b"fitted as one column" in html_report(app.space.result)
+    assert (app.space.table.result.model.n_components_, len(app.space.table.result.model.ties_)) == (1, 1)
+    assert b"fitted as one column" in html_report(app.space.table.result)
     app.go("data")
     app.set("button", "Fit as given", True)
-    assert app.space.is_stale(app.space.results[1])
+    assert app.space.table.is_stale(app.space.table.results[1])
     app.find_k()
-    assert app.space.result.model.ties_.empty
+    assert app.space.table.result.model.ties_.empty
     app.go("data")
     app.set("button", "Look for ties again", True)
-    assert not app.space.is_stale(app.space.results[1])
+    assert not app.space.table.is_stale(app.space.table.results[1])
 
 
 def test_a_skip_that_is_in_doubt_is_applied_by_its_button_and_undo_asks_again(app):
@@ -615,7 +612,7 @@ def test_a_skip_that_is_in_doubt_is_applied_by_its_button_and_undo_asks_again(ap
 @pytest.mark.slow
 def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
     def pairs():
-        return [set(pair) for pair in app.space.result.model.direct_effects_]
+        return [set(pair) for pair in app.space.table.result.model.direct_effects_]
 
     app.upload(tied_table("questions that nearly agree", 3, 0)[0].to_csv(index=False))
     app.go("fixed_k")
@@ -630,7 +627,7 @@ def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
     app.go("data")
     app.upload(tied_table("nothing tied", 3, 0)[0].to_csv(index=False))
     app.find_k()
-    assert app.space.result.model.direct_effects is None
+    assert app.space.table.result.model.direct_effects is None
 
 
 @pytest.mark.slow
@@ -640,7 +637,7 @@ def test_the_effective_sample_size_is_shown(app):
     assert "as much evidence as 80 unweighted" in app.messages("caption")
     app.find_k()
     assert "effective sample size of 80" in app.messages("caption")
-    assert app.space.result.model.solution_.criteria.n_rows == pytest.approx(80)
+    assert app.space.table.result.model.solution_.criteria.n_rows == pytest.approx(80)
 
 
 @pytest.mark.slow

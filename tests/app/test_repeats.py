@@ -34,14 +34,14 @@ def found(app, monkeypatch):
 
 def finish(app):
     jobs._urgent.discard("held")
-    if job := app.space.repeats.job:
+    if job := app.space.runner.repeats.job:
         job.wait(120)
     app.run()
 
 
 def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_path, monkeypatch):
     monkeypatch.setattr(autosave, "shelf", Shelf(tmp_path / "kept"))
-    space, result, job = found.space, found.space.result, found.space.repeats.job
+    space, result, job = found.space, found.space.table.result, found.space.runner.repeats.job
     space.autosave.browser = "a" * 48
     space.save_changes()
     assert "how often K = 2 comes up: 0 of" in found.messages("markdown")
@@ -50,9 +50,9 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
 
     app, news = App(space), space.news
     app.go("clusters", "Would it pass review?")
-    assert (space.repeats.job, "came up" in app.messages("code")) == (job, False)
+    assert (space.runner.repeats.job, "came up" in app.messages("code")) == (job, False)
     finish(app)
-    assert (space.results, space.repeats.job, space.news != news) == ({1: result}, None, True)
+    assert (space.table.results, space.runner.repeats.job, space.news != news) == ({1: result}, None, True)
     assert CAME_UP in app.messages("code")
     app.go("find_k")
     assert CAME_UP in app.messages("markdown")
@@ -82,31 +82,31 @@ def test_other_k_and_edits_get_the_repeats_whether_made_before_or_after(found):
     found.space.select(1)
     found.go("find_k")
     found.set("button_group", "Make another K", 1)
-    assert found.space.repeats.job is None
-    models = [result.model for result in found.space.results.values()]
+    assert found.space.runner.repeats.job is None
+    models = [result.model for result in found.space.table.results.values()]
     assert [model.n_components_ for model in models if CAME_UP in str(model.verdict_)] == [2, 3, 4, 5, 1]
 
 
 def test_repeats_are_cancelled_asked_for_and_resumed_after_an_absence(found):
-    first = found.space.repeats.job
+    first = found.space.runner.repeats.job
     found.set("button", "Cancel the repeats", True)
-    assert (first.is_stopped, found.space.repeats.job) == (True, None)
+    assert (first.is_stopped, found.space.runner.repeats.job) == (True, None)
     found.set("button", "Repeat the search", True)
-    second = found.space.repeats.job
+    second = found.space.runner.repeats.job
     found.space.stop_all()
     found.space.collect()
-    assert (second.is_stopped, found.space.repeats.job) == (True, None)
+    assert (second.is_stopped, found.space.runner.repeats.job) == (True, None)
     found.run()
     finish(found)
     assert CAME_UP in found.messages("markdown")
 
 
 def test_deleting_the_result_ends_its_repeats(found):
-    job = found.space.repeats.job
+    job = found.space.runner.repeats.job
     found.space.delete(1)
     found.run()
     job.wait(120)
-    assert (job.is_done, job.result, found.space.repeats.job) == (True, None, None)
+    assert (job.is_done, job.result, found.space.runner.repeats.job) == (True, None, None)
 
 
 def test_a_long_fit_is_repeated_only_on_request_and_a_failure_is_told_and_not_tried_again(app, monkeypatch):
@@ -115,10 +115,10 @@ def test_a_long_fit_is_repeated_only_on_request_and_a_failure_is_told_and_not_tr
 
     monkeypatch.setattr(searches, "repeat_search", refuse)
     app.find_k()
-    assert (app.space.repeats.job, "press Repeat the search" in app.messages("markdown")) == (None, True)
+    assert (app.space.runner.repeats.job, "press Repeat the search" in app.messages("markdown")) == (None, True)
     app.set("button", "Repeat the search", True)
     finish(app)
-    assert (app.space.repeats.job, "Too few rows are left." in app.messages("markdown")) == (None, True)
+    assert (app.space.runner.repeats.job, "Too few rows are left." in app.messages("markdown")) == (None, True)
 
 
 def test_spare_work_takes_no_worker_and_pauses_while_any_other_job_runs():
@@ -145,7 +145,7 @@ def test_spare_work_takes_no_worker_and_pauses_while_any_other_job_runs():
 
 
 def test_a_repeat_can_be_stopped_before_it_is_done(found):
-    result, seen = found.space.result, []
+    result, seen = found.space.table.result, []
     with pytest.raises(FitCancelled):
         searches.repeat_search(result.model, result.dataset.table, 3, callback=lambda *done: seen.append(done) or True)
     assert seen == [(0, 3)]

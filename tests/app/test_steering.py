@@ -12,7 +12,7 @@ from mixcore.handover.report import html_report
 from mixcore.handover.snippet import snippet
 from mixcore.handover.workbook import workbook
 from mixcore.metrics import micro_precision
-from mixcore.storage.files import Project, load_project, project_bytes
+from mixcore.storage.files import load_project, project_bytes
 from tests.app.conftest import App
 
 
@@ -21,7 +21,7 @@ def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_bac
     app.find_k()
     assert "nearly the column **species**" in app.messages("markdown")
     app.press("Look beyond species")
-    result, sexes = app.space.result, app.space.dataset.table["sex"]
+    result, sexes = app.space.table.result, app.space.dataset.table["sex"]
     assert (result.model.adjust_for, "beyond species" in result.title) == (["species"], True)
     assert "adjusted for species" in app.messages("caption")
     two = result.model.with_components(2)
@@ -30,7 +30,7 @@ def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_bac
     assert 'has no **Look beyond**, which you set to "species"' in app.messages("info")
     app.go("data")
     app.press("Undo")
-    assert (app.space.dataset.label_column, app.space.is_stale(app.space.results[1])) == ("species", False)
+    assert (app.space.dataset.label_column, app.space.table.is_stale(app.space.table.results[1])) == ("species", False)
 
 
 @pytest.mark.slow
@@ -59,10 +59,10 @@ def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_t
     assert odds["odds against Class 3"].tolist() == ["score: 1 more", "site: B against A"]
     app.press("Compare them")
     assert "have the classes in other shares" in app.messages("markdown")
-    report = html_report(app.space.result).decode()
+    report = html_report(app.space.table.result).decode()
     for text in ("site: B against A", "other profiles", "multinomial logit in score, site"):
         assert text in report
-    assert len(pd.read_excel(io.BytesIO(workbook(app.space.result)), "covariates", engine="openpyxl")) == 6
+    assert len(pd.read_excel(io.BytesIO(workbook(app.space.table.result)), "covariates", engine="openpyxl")) == 6
 
 
 @pytest.mark.slow
@@ -74,10 +74,10 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
     app.tab = None  # the bounds hold while their fold is closed
     app.set("toggle", "DEM-MD as published", True)
     app.set("button", "Find K", True)
-    assert (app.space.attempt, "has no smallest K" in app.messages("toast")) == (None, True)
+    assert (app.space.runner.attempt, "has no smallest K" in app.messages("toast")) == (None, True)
     app.set("toggle", "DEM-MD as published", False)
     app.press("Find K")
-    first = app.space.result
+    first = app.space.table.result
     assert "segments, as asked" in app.messages("subheader")
     app = App(app.space)
     app.go("find_k")
@@ -89,7 +89,7 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
     app.press("Merge them")
     app.set("selectbox", "Class to split", 1)
     app.press("Split it in two")
-    assert [result.model.n_components_ - first.model.n_components_ for result in app.space.results.values()] == [
+    assert [result.model.n_components_ - first.model.n_components_ for result in app.space.table.results.values()] == [
         0,
         -1,
         0,
@@ -98,9 +98,7 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
         app.go("clusters", tab)
     for page in ("find_k", "compare"):
         app.go(page)
-    result = load_project(project_bytes(Project(app.space.dataset, *app.space.results_on(app.space.dataset)))).results[
-        -1
-    ]
+    result = load_project(project_bytes(app.space.table.as_project())).results[-1]
     assert "classes 1 and 2 were merged; then class 2 was split in two" in html_report(result).decode()
     monkeypatch.chdir(tmp_path)
     (tmp_path / result.dataset.file_name).write_bytes(result.dataset.file.content)

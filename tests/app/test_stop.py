@@ -1,5 +1,7 @@
 """Stop keeps what the page was showing."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ from mixcore.handover.report import html_report
 from mixcore.io.options import ReadOptions
 from mixcore.results.dataset import Dataset, File
 from mixcore.storage.files import model_bytes
-from pages.runtime.state import Workspace
+from pages.runtime.workspace import Workspace
 
 
 def dataset_of(points):
@@ -28,11 +30,13 @@ def skewed_groups(n_rows=600):
 def stopped_after(model, points, is_last):
     """The result, the last snapshot before Stop, and the film."""
     space, fit, seen = Workspace(dataset_of(points)), model.fit, []
+    is_noted = threading.Event()
 
     def fit_and_stop(table, y, weights, watch):
         def callback(snapshot):
+            is_noted.wait(120)
             if seen and is_last(seen[-1]):
-                watch.__self__.stop()
+                space.runner.stop_fit()
             else:
                 seen.append(snapshot)
             return watch(snapshot)
@@ -41,11 +45,12 @@ def stopped_after(model, points, is_last):
 
     model.fit = fit_and_stop
     space.fit("find_k", model)
-    job = space.attempt.job
+    is_noted.set()
+    job = space.runner.attempt.job
     job.wait(120)
     space.collect()
-    assert space.result.model.solution_.is_unfinished
-    return space.result, seen[-1], job.recording.frames
+    assert space.table.result.model.solution_.is_unfinished
+    return space.table.result, seen[-1], job.recording.frames
 
 
 def test_while_all_rows_are_refitted_the_model_of_the_verdict_so_far_is_kept():

@@ -14,7 +14,8 @@ from mixcore.handover.snippet import snippet
 from mixcore.handover.workbook import workbook
 from mixcore.plots.profiling import profile_figure
 from mixcore.plots.style import class_colour
-from mixcore.storage.files import Project, load_project, project_bytes
+from mixcore.project.table import Project
+from mixcore.storage.files import load_project, project_bytes
 from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4
 
 TABS = "Classes", "Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"
@@ -23,7 +24,7 @@ TABS = "Classes", "Columns", "Rows", "Who is in them?", "Would it pass review?",
 def find_k_in(app, points):
     app.upload(pd.DataFrame(points).round(3).add_prefix("x").to_csv(index=False))
     app.find_k()
-    return app.space.result
+    return app.space.table.result
 
 
 def figures(app):
@@ -98,7 +99,7 @@ def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app
     assert "Repeat the search" not in [button.label for button in app.test.button]
     assert not any("1 to 10 classes" in fold.label for fold in app.test.expander)
     app.unfold("The numbers behind the verdict")
-    assert "An earlier release worked these out" in app.messages("caption")
+    assert "An earlier release of Mixcore found this result" in app.messages("caption")
     for page in ("clusters", "compare"):
         app.go(page)
-    assert "An earlier release found this result" in html_report(result).decode()
+    assert "An earlier release of Mixcore found this result" in html_report(result).decode()

@@ -13,11 +13,12 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from mixcore import DEMMD
 from mixcore.io.options import ReadOptions
+from mixcore.project.choices import changed, undone
 from mixcore.results.dataset import Dataset, File
 from mixcore.storage.shelf import Shelf
 from pages.runtime import autosave
-from pages.runtime.state import Workspace
 from pages.runtime.visits import Visits
+from pages.runtime.workspace import Workspace
 
 NAMES, TIERS = ["a.csv", "b.csv", "c.csv"], ["bronze", "iron", "tin"]
 BARE = {"kind": "nominal", "order": None, "label": None, "left out": []}
@@ -63,7 +64,7 @@ class Visit(RuleBasedStateMachine):
 
     def choose(self, expected, **changes):
         before = self.space.dataset
-        self.space.use(before.changed("a choice", **changes))
+        self.space.use(changed(before, "a choice", **changes))
         if self.space.dataset is not before:
             self.histories[self.current].append(self.histories[self.current][-1] | expected)
 
@@ -82,12 +83,12 @@ class Visit(RuleBasedStateMachine):
     @precondition(lambda self: len(self.histories[self.current]) > 1)
     @rule()
     def undo(self):
-        self.space.use(self.space.dataset.undone())
+        self.space.use(undone(self.space.dataset))
         self.histories[self.current].pop()
 
     def note_new_result(self, choices):
-        result = self.space.results[self.space.selected]
-        if len(self.space.results_on(result.dataset)[0]) > len(self.results[self.current]):
+        result = self.space.table.results[self.space.table.selected]
+        if len(self.space.table.results) > len(self.results[self.current]):
             self.results[self.current].append((choices, result.model.labels_.tolist(), dict(result.names)))
 
     @rule()
@@ -99,16 +100,16 @@ class Visit(RuleBasedStateMachine):
     @precondition(lambda self: self.results[self.current])
     @rule(size=some.integers(1, 2))
     def another_k(self, size):
-        result = self.space.results[self.space.selected]
+        result = self.space.table.results[self.space.table.selected]
         self.space.derive(result, result.model.with_components(size))
-        assert self.space.results[self.space.selected].model.n_components_ == size
+        assert self.space.table.results[self.space.table.selected].model.n_components_ == size
         self.note_new_result(choices_of(result.dataset))
 
     @precondition(lambda self: self.results[self.current])
     @rule(place=some.integers(0, 9), is_deleted=some.sampled_from([False, False, True]))
     def name_or_delete(self, place, is_deleted):
         expected, self.n_names = self.results[self.current], self.n_names + 1
-        result = self.space.results_on(self.space.dataset)[0][place := place % len(expected)]
+        result = list(self.space.table.results.values())[place := place % len(expected)]
         self.space.select(result.number)
         if is_deleted:
             self.space.delete(result.number)
@@ -134,21 +135,24 @@ class Visit(RuleBasedStateMachine):
     @invariant()
     def nothing_is_lost_or_mixed(self):
         space = self.space
-        tables = [table.dataset for table in space.open_tables]
+        tables = [table.dataset for table in space.tables]
         assert {table.title: choices_of(table) for table in tables} == {
             name: history[-1] for name, history in self.histories.items()
         }
         for table in tables:
             found = [
                 (choices_of(result.dataset), result.model.labels_.tolist(), result.names)
-                for result in space.results_on(table)[0]
+                for result in space.tables.find(table).results.values()
             ]
             assert found == self.results[table.title]
-            assert all(len(result.model.labels_) == len(result.dataset.table) for result in space.results_on(table)[0])
+            assert all(
+                len(result.model.labels_) == len(result.dataset.table)
+                for result in space.tables.find(table).results.values()
+            )
         assert space.dataset.title == self.current
-        assert (space.selected is None) == (not self.results[self.current])
-        assert space.selected is None or space.results[space.selected].dataset.title == self.current
-        if result := space.current_result("find_k"):  # what the page's heading, picture and link are all of
+        assert (space.table.selected is None) == (not self.results[self.current])
+        assert space.table.selected is None or space.table.results[space.table.selected].dataset.title == self.current
+        if result := space.table.result_of("find_k"):  # what the page's heading, picture and link are all of
             assert result.dataset.fits_like(space.dataset)
             assert result.frames[-1].labels.tolist() == result.model.labels_[result.dataset.shown_positions].tolist()
 

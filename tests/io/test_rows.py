@@ -8,6 +8,8 @@ from mixcore import InputError, infer_kinds, read_table
 from mixcore.cli import main
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import read
+from mixcore.project.choices import changed, undone
+from mixcore.project.doubts import open_doubts, remedies
 from mixcore.results.dataset import Dataset, File
 
 
@@ -15,7 +17,7 @@ def reading(table, **options):
     return read(table.to_csv(index=False).encode(), ReadOptions(**options))
 
 
-def remedies(table, **options):
+def proposed_changes(table, **options):
     return [dict(doubt.change) for doubt in reading(table, **options).findings.doubts]
 
 
@@ -87,7 +89,7 @@ ORDINARY = {
 
 @pytest.mark.parametrize("name", ORDINARY)
 def test_patterns_that_repeat_by_nature_raise_no_doubt(name):
-    assert [remedies(ORDINARY[name](seed)) for seed in range(4)] == [[]] * 4
+    assert [proposed_changes(ORDINARY[name](seed)) for seed in range(4)] == [[]] * 4
 
 
 @pytest.mark.parametrize("words", [None, ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]])
@@ -97,7 +99,7 @@ def test_straight_liners_are_counted_once(n_items, words):
     table[:30] = np.resize([3, 4, 5], (30, 1)) * np.ones(n_items)
     table.iloc[:5, 0] = np.nan
     table = table.replace(dict(enumerate(words, 1))) if words else table
-    assert remedies(table) == [{"leave_out_rows": ["straight-liners"]}]
+    assert proposed_changes(table) == [{"leave_out_rows": ["straight-liners"]}]
     kept = reading(table, leave_out_rows="straight-liners")
     assert (kept.positions.tolist(), kept.findings.doubts) == ([*range(30, 500)], [])
 
@@ -105,7 +107,7 @@ def test_straight_liners_are_counted_once(n_items, words):
 def test_a_block_that_was_not_asked_is_no_straight_line():
     table = ratings(500, 8).join(measurements(500, 2))
     table.iloc[:150, :8] = 0
-    assert remedies(table) == []
+    assert proposed_changes(table) == []
 
 
 def visits(person="subject", occasion="visit", n_people=40):
@@ -118,7 +120,7 @@ def visits(person="subject", occasion="visit", n_people=40):
 @pytest.mark.parametrize("share", [1, 0.8])
 def test_a_long_table_gets_a_row_for_each_person(person, occasion, share):
     table = visits(person, occasion).sample(frac=share, random_state=0).assign(record_id=lambda own: own.index)
-    assert remedies(table) == [{"one_row_per": person, "spread_by": occasion}]
+    assert proposed_changes(table) == [{"one_row_per": person, "spread_by": occasion}]
     joined = reading(table, one_row_per=person, spread_by=occasion)
     scores = [f"score ({occasion} {visit})" for visit in (1, 2, 3)]
     expected = table.pivot(index=person, columns=occasion, values="score").loc[joined.table[person]]
@@ -133,7 +135,7 @@ def test_purchases_are_summed_up_by_their_median_and_their_commonest_level():
     columns = {"order_id": np.arange(400), "customer_id": [f"C{one}" for one in rng.integers(60, size=400)]}
     table = pd.DataFrame(columns | {"spend": rng.gamma(4, 10, 400).round(2), "shop": rng.choice([*"abc"], 400)})
     table.loc[:1, "customer_id"] = None
-    assert remedies(table) == [{"one_row_per": "customer_id"}]
+    assert proposed_changes(table) == [{"one_row_per": "customer_id"}]
     joined = reading(table, one_row_per="customer_id").table
     assert joined["spend"][:2].tolist() == table["spend"][:2].tolist()  # a row with no ID is a person of its own
     by_customer, joined = table.groupby("customer_id"), joined[2:].set_index("customer_id").sort_index()
@@ -144,7 +146,7 @@ def test_purchases_are_summed_up_by_their_median_and_their_commonest_level():
 
 def test_imputations_are_not_spread():
     table = visits(".id", "Imputation_")
-    assert remedies(table) == [{"one_row_per": ".id"}]
+    assert proposed_changes(table) == [{"one_row_per": ".id"}]
     kinds = infer_kinds(reading(table, one_row_per=".id").table)
     assert [name for name, kind in kinds.items() if kind != "ignore"] == ["sex", "score"]
 
@@ -155,21 +157,21 @@ def test_a_wide_table_is_not_searched_for_ids_pair_by_pair(monkeypatch):
     compared, duplicated = [], pd.DataFrame.duplicated
     monkeypatch.setattr(pd.DataFrame, "duplicated", lambda own, names: compared.append(names) or duplicated(own, names))
     hidden = table.assign(unit=np.arange(300) // 10 * 7, step=np.arange(300) % 10)
-    assert remedies(hidden) == [{"one_row_per": "unit", "spread_by": "step"}]
+    assert proposed_changes(hidden) == [{"one_row_per": "unit", "spread_by": "step"}]
     assert len(compared) < table.shape[1]
 
 
 def test_a_shop_or_a_kind_of_customer_may_repeat():
     rng = np.random.default_rng(0)
     shops = {"store_id": rng.integers(40, size=300), "customer": rng.choice(["new", "old"], 300)}
-    assert remedies(measurements(300).assign(id=range(300), **shops)) == []
+    assert proposed_changes(measurements(300).assign(id=range(300), **shops)) == []
 
 
 @pytest.mark.parametrize("name", ["Freq", "n", "combien"])
 def test_counts_of_patterns_are_noticed_and_other_counts_are_not(name):
     table = items(1500, 6, 0.8)
-    assert remedies(table.value_counts().reset_index(name=name)) == [{"frequencies": {name: True}}]
-    assert remedies(table.assign(**{name: np.random.default_rng(0).poisson(4, 1500)})) == []
+    assert proposed_changes(table.value_counts().reset_index(name=name)) == [{"frequencies": {name: True}}]
+    assert proposed_changes(table.assign(**{name: np.random.default_rng(0).poisson(4, 1500)})) == []
 
 
 def test_options_for_rows_are_checked():
@@ -193,12 +195,12 @@ def test_copies_are_sought_among_the_columns_that_the_user_fits(tmp_path, capsys
     path = tmp_path / "copies.csv"
     measurements(200).iloc[[*range(200), *range(30)]].assign(w=np.linspace(0.5, 2, 230)).to_csv(path, index=False)
     plain = Dataset.of(File(path.name, path.read_bytes()), ReadOptions())
-    weighted = plain.changed("chose a weight", weight_column="w")
-    (doubt,) = weighted.doubts
-    assert (plain.doubts, doubt.text[:39]) == ([], "30 of the 230 rows, such as row 201, re")
-    clean = weighted.changed("left them out", **weighted.remedies([doubt]))
-    assert (len(clean.table), clean.doubts, len(clean.undone().table)) == (200, [], 230)
-    assert len(clean.changed("fitted it", weight_column=None).table) == 230
+    weighted = changed(plain, "chose a weight", weight_column="w")
+    (doubt,) = open_doubts(weighted)
+    assert (open_doubts(plain), doubt.text[:39]) == ([], "30 of the 230 rows, such as row 201, re")
+    clean = changed(weighted, "left them out", **remedies(weighted, [doubt]))
+    assert (len(clean.table), open_doubts(clean), len(undone(clean).table)) == (200, [], 230)
+    assert len(changed(clean, "fitted it", weight_column=None).table) == 230
     assert len(read_table(path, **clean.options.given())) == 200
     main(["fit", str(path), "--k", "1", "--weights", "w", "--leave-out-rows", "duplicates"])
     assert "Left out 30 row(s)" in capsys.readouterr().err
@@ -209,13 +211,13 @@ def test_copies_are_sought_among_the_columns_that_the_user_fits(tmp_path, capsys
 def test_a_few_copies_with_a_new_weight_get_a_note():
     table = measurements(200).iloc[[*range(200), 0, 1]].assign(w=np.linspace(0.5, 2, 202))
     weighted = Dataset.of(File("few.csv", table.to_csv(index=False).encode()), ReadOptions())
-    weighted = weighted.changed("chose a weight", weight_column="w")
-    assert (weighted.doubts, weighted.findings.notes[0].text[:17]) == ([], "2 of the 202 rows")
+    weighted = changed(weighted, "chose a weight", weight_column="w")
+    assert (open_doubts(weighted), weighted.findings.notes[0].text[:17]) == ([], "2 of the 202 rows")
 
 
 def test_the_shared_copies_with_a_new_weight(shared):
     path = shared.SHARED / "inputs" / "faults" / "copies_new_weight.csv"
     named = Dataset.of(File(path.name, path.read_bytes()), ReadOptions())
-    named = named.changed("named them", id_column="RespID", weight_column="Weight")
-    clean = named.changed("left them out", **named.remedies(named.doubts))
+    named = changed(named, "named them", id_column="RespID", weight_column="Weight")
+    clean = changed(named, "left them out", **remedies(named, open_doubts(named)))
     assert len(clean.table) == len(named.table.drop_duplicates(named.fitted_columns)) < len(named.table)

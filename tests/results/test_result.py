@@ -15,6 +15,7 @@ from mixcore import analysis, plots, selection
 from mixcore.cli import main
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.handover.snippet import snippet
+from mixcore.project.choices import changed
 from mixcore.results.dataset import Dataset
 
 
@@ -42,7 +43,7 @@ def test_an_example_has_the_columns_that_the_app_fits(title):
 
 def test_a_notebook_the_command_line_and_the_app_give_one_summary_and_one_workbook(model, birds, tmp_path, capsys):
     own = mixcore.Result(model, birds, profile_columns=["sex"])
-    dataset = Dataset.example("Palmer penguins").changed("profiled", profile_columns=("sex",))
+    dataset = changed(Dataset.example("Palmer penguins"), "profiled", profile_columns=("sex",))
     in_app = mixcore.Result(dataset.configured(mixcore.AutoMixture()).fit(dataset.table), dataset)
     (file := tmp_path / "birds.csv").write_bytes(dataset.file.content)
     flags = f"--ignore species --ignore year --profile sex --workbook {tmp_path}/b.xlsx --report {tmp_path}/b.html"

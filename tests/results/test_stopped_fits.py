@@ -9,6 +9,7 @@ from mixcore.base.estimator import unfinished
 from mixcore.handover.report import html_report
 from mixcore.handover.workbook import workbook
 from mixcore.io.options import ReadOptions
+from mixcore.project.choices import changed
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.result import Result
 
@@ -17,7 +18,7 @@ def test_a_search_that_was_stopped_before_its_covariates_has_a_report_without_od
     rng, groups = np.random.default_rng(0), np.arange(150) % 2
     table = pd.DataFrame(rng.normal(6 * np.eye(2, 3)[groups]), columns=list("abc")).assign(age=rng.normal(groups))
     data = Dataset.of(File("table.csv", table.to_csv(index=False).encode()), ReadOptions())
-    data = data.changed("steered", covariates=("age",))
+    data = changed(data, "steered", covariates=("age",))
     model, seen = data.configured(AutoMixture()), []
     with pytest.raises(FitCancelled):
         model.fit(data.table, callback=lambda snapshot: seen.append(snapshot) or snapshot.phase == "weighing")

@@ -18,11 +18,14 @@ from mixcore.datasets.designs import shape_design
 from mixcore.datasets.simulate import with_missing_cells
 from mixcore.handover.workbook import named_model
 from mixcore.io.options import ReadOptions
+from mixcore.project.choices import changed
+from mixcore.project.doubts import open_doubts, remedies
+from mixcore.project.table import Project
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.notes import FIT_TABLE, INTERVALS, Notes
 from mixcore.results.result import Result
 from mixcore.selection import bootstrap, merge_classes, repeat_search, split_class, sweep
-from mixcore.storage.files import Project, project_bytes
+from mixcore.storage.files import project_bytes
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
@@ -127,7 +130,8 @@ def tied_run():
     for name in names:
         columns |= BUILDS[name](rng, groups)
     data = Dataset.of(File("tied.csv", pd.DataFrame(columns).to_csv(index=False).encode(), "tied"), ReadOptions())
-    data = data.changed("made w the weight column", weight_column="w").changed("spared one", as_given=("years",))
+    data = changed(data, "made w the weight column", weight_column="w")
+    data = changed(data, "spared one", as_given=("years",))
     data = replace(
         data, direct_effects={("married", "partner"): True}, margins={"years": "auto"}, accepted=("a doubt",)
     )
@@ -146,7 +150,7 @@ def joined_run():
     )
     options = ReadOptions(leave_out_rows=["duplicates"], one_row_per="person", spread_by="visit")
     data = Dataset.of(File("long.csv", pd.concat([table, table[:9]]).to_csv(index=False).encode(), "long"), options)
-    data = data.changed("fitted the dates", **data.remedies(data.doubts))
+    data = changed(data, "fitted the dates", **remedies(data, open_doubts(data)))
     return Result.numbered(1, "fixed_k", "joined", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
 
 
@@ -155,7 +159,7 @@ def steered_run():
     table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
     table = table.assign(age=table["age"].mask(table.index < 12), clinic=table["clinic"].mask(table.index % 50 == 9))
     data = Dataset.of(File("steered.csv", table.to_csv(index=False).encode(), "steered"), ReadOptions())
-    data = data.changed("steered", adjust_for=("clinic", "age"), covariates=("age",))
+    data = changed(data, "steered", adjust_for=("clinic", "age"), covariates=("age",))
     margins = {"c2": "poisson", "c3": "negative_binomial", "r6": "ordered", "n7": "categorical"}
     model = data.configured(mixcore.EMMD(3, margins=margins, direct_effects=[("b4", "b5")])).fit(data.table)
     model = merge_classes(split_class(model, data.table, 0), data.table, [1, 2])
@@ -181,7 +185,7 @@ def segments_run():
         site=rng.choice(["north", "south"], 400),
     )
     data = Dataset.of(File("segments.csv", table.to_csv(index=False).encode(), "segments"), ReadOptions())
-    data = data.changed("steered", profile_columns=("site",), filter_questions=("car",))
+    data = changed(data, "steered", profile_columns=("site",), filter_questions=("car",))
     model = data.configured(mixcore.AutoMixture(min_components=3, max_components=4, min_share=0.15))
     run = Result.numbered(1, "find_k", "segments", data, model.fit(data.table))
     run.studies[FIT_TABLE] = analysis.fit_table(model, data.table)

@@ -15,9 +15,11 @@ from mixcore.handover.export import labelled_rows
 from mixcore.handover.scoring import read_for, scored_rows
 from mixcore.handover.workbook import classified_rows
 from mixcore.parsing.kinds import Guess
+from mixcore.project.choices import undone
+from mixcore.project.table import Project
 from mixcore.selection import merge_classes, split_class
 from mixcore.storage import archive
-from mixcore.storage.files import Project, load_either, load_project, model_bytes, project_bytes
+from mixcore.storage.files import load_either, load_project, model_bytes, project_bytes
 from mixcore.storage.records import record
 from mixcore.storage.values import Decoder, Encoder
 from mixcore.utils import writing
@@ -125,7 +127,7 @@ def test_ties_direct_effects_and_censoring_come_back_from_format_4():
     assert kinds <= saved_keys([FORMAT_4 / "tied.mixcore"]).keys()
     assert (data.as_given, ("married", "partner") in model.direct_effects_) == (("years",), True)
     assert list(model.sample(5)[0]) == data.fitted_columns
-    assert (run.notes, data.accepted, data.undone().as_given, data.undone().weight_column) == (
+    assert (run.notes, data.accepted, undone(data).as_given, undone(data).weight_column) == (
         NOTES,
         ("a doubt",),
         (),
@@ -149,7 +151,7 @@ def test_adjusters_covariates_and_a_merge_come_back_from_format_4():
     shifted = "categorical", "ordered", "linked", "poisson", "negative_binomial"
     kinds = {"known columns", "logit prior", "merged", "edit", *(f"shifted {name}" for name in shifted)}
     assert kinds <= saved_keys([FORMAT_4 / "steered.mixcore"]).keys()
-    assert (run.dataset.known, run.dataset.undone().adjust_for) == ((("clinic", "age"), ("age",)), ())
+    assert (run.dataset.known, undone(run.dataset).adjust_for) == ((("clinic", "age"), ("age",)), ())
 
 
 @pytest.mark.parametrize("name", ["copula", "mdgmm"])
