@@ -64,7 +64,7 @@ class MarginOption:
         """Whether it is fitted among the continuous columns, which have a joint distribution within a class."""
         return self.ready is None or isinstance(self.ready.fitted[0], ContinuousColumn)
 
-    @property
+    @cached_property
     def has_trait(self) -> bool:
         return not self.is_joint and DISCRETE[self.name].has_trait
 
@@ -124,7 +124,7 @@ class MarginCandidates:
         """The first option of each name."""
         return {option.name: option for option in reversed(self.options)}
 
-    @property
+    @cached_property
     def multinomial(self) -> MarginOption | None:
         """The option with a free probability for each level."""
         return self.by_name.get(Categorical.name)

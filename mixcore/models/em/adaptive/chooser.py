@@ -100,11 +100,13 @@ class Chooser:
 
         best_joint = self._best_joint_margins(evidence, is_plain, is_unbounded)
         residuals = self.scores.residuals(best_joint, evidence.within, evidence.shares)
+        selections = [self._choose_margins(evidence, best_joint, {})]
         dependence = {} if is_rough else self._dependence(best_joint, residuals)
-        selections = [self._choose_margins(evidence, best_joint, gains) for gains in ({}, dependence)]
+        if dependence:
+            selections.append(self._choose_margins(evidence, best_joint, dependence))
 
         trait = self._traits.find(evidence.shares)
-        if not is_rough:
+        if trait.items and not is_rough:
             selections += [selection | trait.items for selection in selections]
 
         found: list[Structure] = []
@@ -143,8 +145,10 @@ class Chooser:
         """
         selection = {}
         for candidates in self.columns:
-            joint = best_joint.get(candidates)
-            best = evidence.best(candidates.discrete) if candidates.discrete else best_joint[candidates]
+            if not candidates.discrete:
+                selection[candidates] = best_joint[candidates]
+                continue
+            best, joint = evidence.best(candidates.discrete), best_joint.get(candidates)
             if joint and evidence.bic(joint) - dependence.get(candidates, 0) < evidence.bic(best):
                 best = joint
             selection[candidates] = best

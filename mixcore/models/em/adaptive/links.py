@@ -219,7 +219,7 @@ class LinkFinder:
             one, other = trees[first], trees[second]
             if one is other or not (is_forced or (first in free and second in free)):
                 continue
-            tree = one.joined(other, edge, gains[edge], self._pooled_gains[edge])
+            tree = one.joined(other, edge, gains.item(edge), self._pooled_gains.item(edge))
             is_affordable = tree.n_cells <= _MOST_CELLS_OF_TREE or len(tree.edges) == 1
             if is_forced or (is_affordable and tree.lowest_bic < one.lowest_bic + other.lowest_bic - 1e-6):
                 trees |= dict.fromkeys(tree.members, tree)

@@ -34,7 +34,7 @@ class Scores(NamedTuple):
     moments: ClassMoments  # of the joint margins
 
     def bic(self, option: MarginOption) -> float:
-        return float(self.bics[self.lines[option]])
+        return self.bics.item(self.lines[option])
 
     def fixed_bic(self, options: Iterable[MarginOption]) -> float:
         return float(self.fixed[[self.lines[option] for option in options]].sum())
@@ -183,14 +183,14 @@ class Evidence:
 
     def bic(self, option: MarginOption) -> float:
         """From `within` if its column discriminates, and else from `pooled`."""
-        return float(self._bics[self.within.lines[option]])
+        return self._bics.item(self.within.lines[option])
 
     def best(self, options: Iterable[MarginOption]) -> MarginOption:
         """The one with the lowest `bic`; of several that agree to six decimals, the first."""
         return min(options, key=self._rounded.__getitem__)
 
     def discriminates(self, option: MarginOption) -> bool:
-        return bool(self._discriminates[self.within.lines[option]])
+        return self._discriminates.item(self.within.lines[option])
 
     def gain(self, option: MarginOption) -> float:
         """How much the classes lower its BIC."""
