@@ -106,14 +106,18 @@ def _run_em(mixture: _Gaussians, points: Floats, weights: Floats) -> tuple[float
 
 def _best_rotation(points: Floats, reference: _Gaussians, rng: np.random.Generator) -> Floats:
     """The rotation under which `reference` fits the points best, by Procrustes steps from random starts."""
-    rotations = nearest_orthogonal(rng.standard_normal((_N_ROTATIONS, len(points), len(points))))
-    for _ in range(_N_STEPS):
-        shares = reference.log_joint(rotations.mT @ points)
-        softmax_in_place(shares)
-        targets = np.tensordot(shares, reference.means, (0, 0))
-        # The means may not span the space. Along the rest, a rotation stays as it was.
-        rotations = nearest_orthogonal(points @ targets + 1e-3 * _N_ROWS * rotations)
-    return rotations[softmax_in_place(reference.log_joint(rotations.mT @ points)).sum(axis=1).argmax()]
+    starts = nearest_orthogonal(rng.standard_normal((_N_ROTATIONS, len(points), len(points))))
+    found, fits = [], []
+    for rotations in np.split(starts, 6):  # a block's arrays stay in the processor's cache
+        for _ in range(_N_STEPS):
+            shares = reference.log_joint(rotations.mT @ points)
+            softmax_in_place(shares)
+            targets = np.tensordot(shares, reference.means, (0, 0))
+            # The means may not span the space. Along the rest, a rotation stays as it was.
+            rotations = nearest_orthogonal(points @ targets + 1e-3 * _N_ROWS * rotations)
+        found += list(rotations)
+        fits += list(softmax_in_place(reference.log_joint(rotations.mT @ points)).sum(axis=1))
+    return found[np.argmax(fits)]
 
 
 def nearest_orthogonal(matrices: Floats) -> Floats:
