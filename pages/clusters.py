@@ -12,7 +12,7 @@ from pages.ui.widgets import bullets, show_tabs, wait_for_fit
 
 
 def show_classes(result: Result) -> None:
-    if (verdict := result.verdict) and result.model.n_components_ == 1:
+    if (verdict := result.verdict) and result.size == 1:
         st.markdown(bullets(verdict.reasons))
         show_axes(result)
         show_shortlist(result)

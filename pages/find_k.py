@@ -2,9 +2,10 @@
 
 import streamlit as st
 
+from mixcore import plots
 from mixcore.models.options import AUTO
-from mixcore.plots.ladder import ladder_figure
 from mixcore.results.result import Result
+from mixcore.utils.text import counted
 from pages.panels.margins import show_margins
 from pages.panels.steering import offer_beyond, show_steering
 from pages.panels.verdict import (
@@ -33,7 +34,7 @@ space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHE
 def show_stop(result: Result) -> None:
     ladder = result.model.ladder_
     by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    result_heading(result, f"{literal(result.label)}: K = {result.model.n_components_}")
+    result_heading(result, f"{literal(result.label)}: K = {result.size}")
     st.markdown(
         f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
         f"The competition alone stopped at **K = {result.model.n_components_competition_}**. "
@@ -46,7 +47,7 @@ def show_ladder(result: Result) -> None:
         for point in st.session_state["ladder"].selection.points[:1]:
             choose_rung(result, point["x"])
 
-    chart(ladder_figure(result.model.ladder_), "ladder", on_select=choose_point, selection_mode="points")
+    chart(plots.criteria(result), "ladder", on_select=choose_point, selection_mode="points")
     st.caption(
         "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also penalises "
         "classes that overlap. Hollow points were not fitted to the end. Click a point to make it the result."
@@ -91,8 +92,8 @@ with st.container():
     if result and verdict:
         show_verdict(result)
         offer_beyond(result)
-    elif result and result.model.solution_.is_unfinished:
-        result_heading(result, f"{literal(result.label)}: K = {result.model.n_components_}, unfinished")
+    elif result and result.is_unfinished:
+        result_heading(result, f"{literal(result.label)}: K = {result.size}, unfinished")
     elif result:
         show_stop(result)
     elif space.runner.first_verdict and space.attempt_of(FIND_K.page):
@@ -108,9 +109,9 @@ with st.container():
         show_tree(result)
         show_folded("The numbers behind the verdict", show_evidence, result)
         title, n_ties = "How each column is modelled", len(result.model.ties_)
-        ties = f" ({n_ties} tie{'s' * (n_ties > 1)} between columns counted once)" * bool(n_ties)
+        ties = f" ({counted(n_ties, 'tie')} between columns counted once)" if n_ties else ""
         show_folded(title + ties, show_margins, result, title)
-    elif result and not result.model.solution_.is_unfinished:
+    elif result and not result.is_unfinished:
         show_rungs(result)
         show_ladder(result)
 

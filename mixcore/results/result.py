@@ -13,6 +13,8 @@ from mixcore.analysis.classified import ClassifiedTable, class_name
 from mixcore.analysis.words import MAX_NAME_LENGTH, class_sentences, suggested_names
 from mixcore.base.assignment import class_shares
 from mixcore.base.sweep_call import SweepCall
+from mixcore.data.schema import Schema
+from mixcore.data.titles import Titles
 from mixcore.data.weights import read_weights
 from mixcore.metrics import silhouette
 from mixcore.results.dataset import Dataset
@@ -168,6 +170,29 @@ class Result(ClassifiedTable):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    # The fit
+
+    @property
+    def schema(self) -> Schema:
+        """The columns as the model has them, after redundant ones are counted once."""
+        return self.model.solution_.model.schema
+
+    @property
+    def directed_titles(self) -> Titles:
+        """The titles for a correlation or a loading, which say which way a column's levels run."""
+        return self.titles.directed(self.schema)
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether the fit was stopped."""
+        return self.model.solution_.is_unfinished
+
+    @property
+    def has_merged_classes(self) -> bool:
+        """Whether a class consists of several of the mixture's components."""
+        mixture = self.model.solution_.model
+        return mixture.unmerged is not mixture
 
     # The classes and their names
 

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from mixcore.data.titles import Titles
 from mixcore.handover.export import readable_parameters
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots import copula
@@ -30,14 +29,10 @@ def _maps(result: Result) -> list[ClassMap]:
     return remembered("class maps", result, lambda: result.model.class_maps(result.dataset.shown))
 
 
-def _directions(result: Result) -> Titles:
-    return result.dataset.titles.directed(result.model.solution_.model.schema)
-
-
 def show_circles(result: Result) -> None:
     if not (maps := _maps(result)):
         return
-    titles = _directions(result)
+    titles = result.directed_titles
     st.markdown(literal(most_different(result.model.parameters(), result.class_names, titles)))
     for first in range(0, len(maps), 2):
         for label, column in zip(range(first, len(maps)), st.columns(2), strict=False):
@@ -74,7 +69,7 @@ def show_one_class(result: Result) -> None:
 
     left, right = st.columns(2)
     with left:
-        axes = [class_axis(class_map, name, _directions(result)) for name in (across, up)]
+        axes = [class_axis(class_map, name, result.directed_titles) for name in (across, up)]
         figure = rows_figure(axes, labels, result.class_names, hover_texts(dataset), colours=result.colours)
         figure.update_layout(dragmode="select")
         event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
@@ -84,7 +79,7 @@ def show_one_class(result: Result) -> None:
         )
     with right:
         chart(
-            copula.circle_figure(class_map, across, up, class_colour(label, result.colours), _directions(result)),
+            copula.circle_figure(class_map, across, up, class_colour(label, result.colours), result.directed_titles),
             "circle",
         )
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
@@ -96,7 +91,7 @@ def show_one_class(result: Result) -> None:
 
     left, right = st.columns(2)
     with left:
-        chart(correlation_figure(model.correlations_[label], _directions(result)), "correlations")
+        chart(correlation_figure(model.correlations_[label], result.directed_titles), "correlations")
         st.caption(f"Correlations within {titles[label]}, on a common scale for numbers, counts and ordered levels.")
     with right:
         columns = sorted(result.kinds, key=lambda name: name not in class_map.loadings.index)
@@ -118,7 +113,7 @@ def show_mixing(result: Result) -> None:
         f"{table['effective_size'].min():,.0f}, after {model.n_iter_:,} sweeps."
     )
     left, right = st.columns([5, 2])
-    shown, ends = readable_parameters(table), _directions(result).ends
+    shown, ends = readable_parameters(table), result.directed_titles.ends
     for key in ("column", "detail"):
         directed = [f"{name}{ends.get(name, '')}" for name in table[key]]
         shown[key] = shown[key].astype(object).mask(table["parameter"] == "correlation", directed)

@@ -59,7 +59,7 @@ class ClassesView(MapView):
 
 def _view(dataset: Dataset, result: Result | None) -> ClassesView:
     headings = result.class_headings if result else []
-    titles = dataset.titles.directed(result.model.solution_.model.schema if result else dataset.schema)
+    titles = dataset.titles.directed(result.schema if result else dataset.schema)
     return cached_view("classes", (dataset, result, headings), dataset, lambda: ClassesView(dataset, titles, headings))
 
 

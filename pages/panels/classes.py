@@ -38,15 +38,15 @@ def show_profile(result: Result) -> None:
     st.caption(
         "How far each class lies above or below all rows, in standard deviations"
         + ("." if is_overlaid else ", with a 95% interval.")
-        + " The columns that part the classes most come first." * (not is_in_order)
+        + ("" if is_in_order else " The columns that part the classes most come first.")
         + " Point at one for its mean or share in your units"
         + ("; a rating also has the share of its top two answers." if has_top else ".")
     )
-    places, headings = {name: place for place, name in enumerate(result.kinds)}, result.class_headings
-    shown = sorted(profiles[:n_shown], key=lambda profile: places[profile.name] * is_in_order)
-    draw = partial(
-        overlay_figure if is_overlaid else profile_figure, shown, headings, result.dataset.titles, result.colours
-    )
+    shown, headings = profiles[:n_shown], result.class_headings
+    if is_in_order:
+        places = {name: place for place, name in enumerate(result.kinds)}
+        shown.sort(key=lambda profile: places[profile.name])
+    draw = partial(overlay_figure if is_overlaid else profile_figure, shown, headings, result.titles, result.colours)
     with figure:
         chart(remembered("profile", (result, headings, shown, is_overlaid), draw), "profiles")
 
@@ -59,7 +59,7 @@ def show_cards(result: Result) -> None:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    size = result.model.n_components_
+    size = result.size
     weighted = "" if result.dataset.weights is None else ", weighted"
     per_row = size if size <= 4 else 3
     cards = zip(result.classes.itertuples(), rule_texts(result), strict=True)
@@ -107,20 +107,20 @@ def show_cards(result: Result) -> None:
             help=about,
         )
         offer_edits(result)
-        n_rows, n_unsure = len(result.dataset.table), int((result.probabilities.max(axis=1) < SURE).sum())
-        unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}." * bool(n_unsure)
-        st.caption(COUNTING_NOTE + unsure)
+        n_rows, n_unsure = len(result.table), int((result.probabilities.max(axis=1) < SURE).sum())
+        unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}."
+        st.caption(COUNTING_NOTE + unsure if n_unsure else COUNTING_NOTE)
 
 
 def show_columns(result: Result) -> None:
-    found, titles, enough = result, result.dataset.titles, st.container()
-    if ratings := [profile for profile in found.profiles if profile.is_rating][:_N_MOST]:
+    titles, enough = result.titles, st.container()
+    if ratings := [profile for profile in result.profiles if profile.is_rating][:_N_MOST]:
         chart(ratings_figure(ratings, result.class_headings, titles), "ratings")
         st.caption(
             "Each class's answers to the ratings, with low ones left of the centre line and high ones right of it."
         )
-    name = st.selectbox("Column", found.ranking.index.tolist(), format_func=titles.short, width=360)
-    chart(column_figure(found, name), "column")
+    name = st.selectbox("Column", result.ranking.index.tolist(), format_func=titles.short, width=360)
+    chart(column_figure(result, name), "column")
     st.caption("Bars are your rows; lines or diamonds are what the model expects. If they differ, trust the bars.")
     with enough, st.spinner("Looking for the fewest columns that give the same classes"):
         st.markdown(literal(fewest_text(result)))

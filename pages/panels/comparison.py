@@ -43,9 +43,22 @@ def _sample_note(space: Workspace) -> str:
     return f" A random {n_shown:,} rows are used." if n_shown < len(space.dataset.table) else ""
 
 
+def _legend(has_outcome: bool, has_labels: bool) -> str:
+    text = "Stability is that of the least stable class, once Find K has repeated its search. "
+    if has_outcome:
+        text += "The outcome runs from the lowest class to the highest, with the share of its variance explained. "
+    text += (
+        "Lower BIC and ICL fit better. They are shown only for results on the present columns and kinds that "
+        "were fitted to a maximum. A higher silhouette means classes further apart."
+    )
+    if has_labels:
+        text += " The last three scores are against the label column."
+    return text
+
+
 def show_results(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
-    usual = space.table.result.model.n_components_ if space.table.result else 2
+    usual = space.table.result.size if space.table.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = sorted(
             dataset.guesses, key=lambda name: (name not in dataset.profile_columns, dataset.kinds[name] != "ignore")
@@ -93,14 +106,7 @@ def show_results(space: Workspace) -> None:
         st.dataframe(shown, hide_index=True, column_config=numbers, placeholder="", height="content")
         for note, names in table.groupby("note")["result"] if "note" in table else ():
             st.caption(literal(f"{', '.join(names)}: {note}."))
-        st.caption(
-            "Stability is that of the least stable class, once Find K has repeated its search. "
-            + "The outcome runs from the lowest class to the highest, with the share of its variance explained. "
-            * (outcome is not None)
-            + "Lower BIC and ICL fit better. They are shown only for results on the present columns and kinds that "
-            "were fitted to a maximum. A higher silhouette means classes further apart."
-            + (" The last three scores are against the label column." if truth is not None else "")
-        )
+        st.caption(_legend(has_outcome=outcome is not None, has_labels=truth is not None))
     if len(partitions := _partitions(space)) > 1:
         chart(agreement_figure(partitions), "agreement")
         st.caption(

@@ -16,8 +16,8 @@ _MOST_OFFERED = 50
 
 def edit_direct_effects(result: Result) -> None:
     space = workspace()
-    present, phrase = result.model.direct_effects_, result.dataset.titles.phrase
-    levelled = {column.name for column in result.model.solution_.model.schema.categorical}
+    present, phrase = result.model.direct_effects_, result.titles.phrase
+    levelled = {column.name for column in result.schema.categorical}
     names, values = list(result.residuals.index), np.nan_to_num(result.residuals.to_numpy())
     residuals = {
         pair: values[first, second]
@@ -44,6 +44,6 @@ def edit_direct_effects(result: Result) -> None:
             (present, f"Direct effects in this model ({len(present)})", "Remove, and fit again", False),
         ):
             if pairs:
-                key = f"{action} {result.number} {result.model.n_components_}"
+                key = f"{action} {result.number} {result.size}"
                 st.selectbox(label, pairs, format_func=words, key=key, width=340)
                 st.button(action, on_click=wish, args=(key, is_wanted), disabled=space.runner.is_busy)

@@ -30,7 +30,7 @@ def show_meanings(result: Result) -> None:
     frame = result.frames[-1]
     layer = st.session_state.get(f"latent layer {result.dataset.key}")
     layer = layer if layer in frame.coordinates else default_layer(frame)
-    short = result.dataset.titles.short
+    short = result.titles.short
     kinds: dict[Any, str] = {short(name): kind for name, kind in result.model.kinds_.items()}
     correlations = axis_correlations(result.dataset.shown.rename(columns=short), kinds, frame.coordinates[layer])
     left, right = st.columns([2, 3], gap="large")

@@ -62,7 +62,9 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     with st.container(horizontal=True, vertical_alignment="center"):
         question = st.container()
         is_redrawn = st.button("Another sample", icon=":material/casino:")
-    link = replace(link, demo=number, seed=(link.seed + is_redrawn) % len(ALLOWED["seed"]))
+    link = replace(link, demo=number)
+    if is_redrawn:
+        link = replace(link, seed=(link.seed + 1) % len(ALLOWED["seed"]))
     with question:
         with st.spinner("Computing it now"):
             lesson = remembered(f"lesson {number}", link.seed, lambda: demonstrate(link.demo, link.seed))

@@ -12,6 +12,7 @@ from mixcore.io.numbers import MISSING_WORDS
 from mixcore.io.options import READINGS, SEPARATORS, ReadOptions
 from mixcore.project.table import Project
 from mixcore.results.dataset import Dataset, File
+from mixcore.utils.text import counted
 from pages.panels.doubts import show_doubts, show_remarks
 from pages.runtime.state import workspace
 from pages.ui.bound import bound
@@ -115,7 +116,7 @@ def show_reading() -> None:
                 )
 
     show_doubts(dataset)
-    n_notes = f" ({len(findings.notes)} notes)" if len(findings.notes) > 1 else " (1 note)" * len(findings.notes)
+    n_notes = f" ({counted(len(findings.notes), 'note')})" if findings.notes else ""
     show_folded(f"How the file was read{n_notes}", _show_details, dataset, "reading")
 
 

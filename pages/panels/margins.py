@@ -18,18 +18,18 @@ from pages.ui.widgets import remembered
 
 
 def _choices(result: Result, name: Hashable) -> list[str]:
-    encoded = encode_table(result.dataset.table[[name]], {name: result.model.kinds_[name]})
+    encoded = encode_table(result.table[[name]], {name: result.model.kinds_[name]})
     return possible_margins(encoded, encoded.schema.columns[0])
 
 
 def show_margins(result: Result) -> None:
     margins, chosen = result.model.margins_, result.model.margins if isinstance(result.model.margins, Mapping) else {}
-    schema = result.model.solution_.model.schema
+    schema = result.schema
     show_ties(schema.redundancies, lambda: refit(result, {}))
     lines = {
         "column": margins.index.map(str),
         "within a class, it is": margins["description"].to_numpy(),
-        "parts the classes": (~margins["idle"] & (result.model.n_components_ > 1)).to_numpy(),
+        "parts the classes": (~margins["idle"] & (result.size > 1)).to_numpy(),
         "why": margins["reason"].map(in_page_words).to_numpy(),
     }
     st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))

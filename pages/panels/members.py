@@ -48,7 +48,7 @@ def _choose_reference(result: Result) -> None:
 
 
 def _choose_questions(result: Result) -> None:
-    dataset, titles, key = result.dataset, result.dataset.titles, scope(workspace().dataset)
+    dataset, titles, key = result.dataset, result.titles, scope(workspace().dataset)
     predictors = [name for name in dataset.profile_columns if name in dataset.predictors]
     with st.container(horizontal=True):
         bound(
@@ -70,7 +70,8 @@ def _choose_questions(result: Result) -> None:
             if 1 < len(levels) <= _MOST_LEVELS:
                 shown = dataset.shown_levels.get(name, levels[1] if len(levels) == 2 else "")
                 named = {"format_func": lambda level: level or "(all)", "width": 200}
-                label, choices = f"Level of {literal(titles.short(name))}", [""] * (len(levels) > 2) + levels
+                label = f"Level of {literal(titles.short(name))}"
+                choices = ["", *levels] if len(levels) > 2 else levels
                 bound(st.selectbox, label, shown, partial(_show_level, name), choices, f"{key} {name}", **named)
 
 
@@ -102,14 +103,14 @@ def _show_covariates(result: Result) -> None:
 
 
 def _show_comparison(result: Result) -> None:
-    dataset, whole = result.dataset, result.model.solution_.model
+    dataset = result.dataset
     unfitted = sorted(
         (name for name in dataset.guesses if name not in result.kinds), key=lambda name: name not in dataset.roles
     )
     names = remembered(
         "groups", dataset, lambda: [name for name in unfitted if 1 < dataset.table[name].nunique() <= MOST_GROUPS]
     )
-    if not (names and can_edit(result.model) and result.model.n_components_ > 1 and whole.unmerged is whole):
+    if not (names and can_edit(result.model) and result.size > 1) or result.has_merged_classes:
         return
     st.markdown("**Do known groups have the same classes?**")
     name = st.selectbox(
@@ -139,15 +140,13 @@ def _show_outsiders(result: Result) -> None:
     _choose_questions(result)
     outsiders = result.outsiders
     if outsiders.outcomes is not None:
-        chart(
-            profile_figure(outsiders.profiles, result.class_headings, result.dataset.titles, result.colours), "outcomes"
-        )
+        chart(profile_figure(outsiders.profiles, result.class_headings, result.titles, result.colours), "outcomes")
         st.caption(
             "Means and shares in the columns that were not fitted, with 95% intervals. They are corrected for the rows "
             "whose class is in doubt, which would otherwise make the classes look more alike (three-step BCH)."
         )
         show_table(outcome_tests(result))
-        if result.model.n_components_ > 2 and outsiders.pairs:
+        if result.size > 2 and outsiders.pairs:
             st.markdown("**Which classes differ**")
             show_table(pair_tests(result), hide_index=False)
             st.caption(PAIRS_NOTE)

@@ -81,10 +81,10 @@ def _view(dataset: Dataset, *_: object) -> View:
 
 
 def _verdict(result: Result, link: LabQuery, error: float) -> None:
-    truth = result.dataset.table[LABEL]
+    truth = result.table[LABEL]
     scores = label_scores(truth.where(truth != OUTLIER), result.model.labels_)
     st.markdown(
-        f"{result.title}. The fit has **K = {result.model.n_components_}**, and the truth is {link.k}. "
+        f"{result.title}. The fit has **K = {result.size}**, and the truth is {link.k}. "
         f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "
         f"Its adjusted Rand index is {scores['adjusted Rand']:.2f}, where 1 is perfect and 0 is chance."
     )

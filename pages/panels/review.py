@@ -1,6 +1,5 @@
 """Would it pass review? The fit at each K, the classification table and the bivariate residuals."""
 
-from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
@@ -26,7 +25,7 @@ from pages.ui.widgets import chart, remembered, show_table
 
 def show_review(result: Result) -> None:
     show_fit_table(result)
-    if result.model.n_components_ > 1:
+    if result.size > 1:
         st.markdown("**Classification table**")
         show_table(printed_classification(result), hide_index=False)
         st.caption("The mean probability of each class among the rows assigned to one. The diagonal should reach 0.8.")
@@ -38,20 +37,16 @@ def show_review(result: Result) -> None:
 
 def show_fit_table(result: Result) -> None:
     st.markdown("**Fit by number of classes**")
-    table, size = st.container(), result.model.n_components_
-
-    def request(button: str, work: Callable[[TaskCallback], pd.DataFrame]) -> None:
-        study_of(result, FIT_TABLE, button, work)
-
+    table, size = st.container(), result.size
     enumerated = partial(enumeration_table, result, largest=size + 2)
     if not (models_by_size(result.model) or len(result.studies.get(FIT_TABLE, ())) > 1):
         sizes = [other for other in range(1, size + 3) if other != size]
         if is_enumerable(result.model):
-            request(f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
+            study_of(result, FIT_TABLE, f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
         else:
-            request(f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(result, sizes, tell))
+            study_of(result, FIT_TABLE, f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(result, sizes, tell))
     if is_enumerable(result.model):
-        request("Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
+        study_of(result, FIT_TABLE, "Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
     with table, st.spinner("Fitting every K from several starts"):
         printed = result.fit_table()
         show_table(printed_fit(printed, size))
@@ -59,12 +54,10 @@ def show_fit_table(result: Result) -> None:
 
 
 def _other_sizes(result: Result, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
-    template, models = clone(result.model), dict[int, Model]()
-    if not isinstance(template.get_params().get("init", ""), str):  # a start from labels suits one K
-        template.set_params(init="auto")
+    template, models = fits.for_any_k(clone(result.model)), dict[int, Model]()
     for size in sizes:
         template.set_params(n_components=size)
-        template._fit(result.dataset.table, result.dataset.weights, lambda _: count(len(models), len(sizes)))
+        template._fit(result.table, result.dataset.weights, lambda _: count(len(models), len(sizes)))
         models[template.n_components_] = template.solution_.model
     return enumeration_table(result, models)
 
@@ -73,7 +66,7 @@ def show_residuals(result: Result) -> None:
     st.markdown(f"**Bivariate residuals.** {literal(residual_text(result))}")
     if result.dependent_pairs and not workspace().table.is_stale(result):
         offer_dependence(result)
-    chart(residual_figure(result.residuals, result.dataset.titles), "residuals")
+    chart(residual_figure(result.residuals, result.titles), "residuals")
     n_paired, n_fitted = len(result.residuals), len(result.leading_columns)
     note = (
         "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
@@ -83,7 +76,7 @@ def show_residuals(result: Result) -> None:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."
     st.caption(note)
     if "direct_effects" in result.model.get_params() and not (
-        workspace().table.is_stale(result) or result.model.solution_.is_unfinished
+        workspace().table.is_stale(result) or result.is_unfinished
     ):
         edit_direct_effects(result)
 
@@ -99,7 +92,6 @@ def offer_dependence(result: Result) -> None:
     if spec is not spec_of(result.model) and st.button(
         f"Fit {title}, which allows for it", disabled=workspace().runner.is_busy
     ):
-        st.session_state[fits.widget_key(spec, "followed")] = result.number, result.model.n_components_
-        st.session_state[fits.widget_key(spec, "n_components")] = min(result.model.n_components_, 12)
+        st.session_state[fits.widget_key(spec, "n_components")] = min(result.size, 12)
         start()
         st.switch_page(f"pages/{spec.page}.py")

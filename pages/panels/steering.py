@@ -30,12 +30,15 @@ def show_steering(settings: Settings) -> None:
         st.session_state.get(widget_key(FIND_K, name), given[name])
         for name in ("min_components", "max_components", "min_share")
     )
-    parts = [f"beyond {', '.join(map(dataset.titles.short, dataset.adjust_for))}"] * bool(dataset.adjust_for)
+    parts = []
+    if dataset.adjust_for:
+        parts.append(f"beyond {', '.join(map(dataset.titles.short, dataset.adjust_for))}")
     if most != given["max_components"]:
         parts.append(f"{least} to {most} classes")
     elif least > 1:
         parts.append(f"{least} classes or more")
-    parts += [f"each at least {share:.0%}"] * bool(share)
+    if share:
+        parts.append(f"each at least {share:.0%}")
     title = f"Steered: {'; '.join(parts)}" if parts else "Steer it: look beyond a column, or ask for usable segments"
     show_folded(literal(title), partial(_steer, settings), share, "steering")
 
@@ -71,7 +74,7 @@ def offer_beyond(result: Result) -> None:
     repeated = remembered("repeated", result, lambda: repeated_column(*found))
     if (name := restated[0] if restated else repeated) is None:
         return
-    ties = result.model.solution_.model.schema.redundancies
+    ties = result.schema.redundancies
     merged = {tie.fitted[0].name: tie.given_names(ties) for tie in ties if tie.treatment == MERGED}
     title = literal(dataset.titles.short(name) if name in dataset.guesses else name)
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -89,17 +92,15 @@ def offer_beyond(result: Result) -> None:
 
 def _edit(result: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
     try:
-        workspace().derive(
-            result, edit(result.model, result.dataset.table, classes, sample_weight=result.dataset.weights)
-        )
+        workspace().derive(result, edit(result.model, result.table, classes, sample_weight=result.dataset.weights))
     except InputError as error:
         st.toast(literal(in_page_words(str(error))), icon=":material/error:", duration="long")
 
 
 def offer_edits(result: Result) -> None:
-    if not can_edit(result.model) or result.model.solution_.is_unfinished:
+    if not can_edit(result.model) or result.is_unfinished:
         return
-    labels, named = range(result.model.n_components_), result.class_names.__getitem__
+    labels, named = range(result.size), result.class_names.__getitem__
     with st.popover("Merge or split", icon=":material/call_merge:", key=f"edit {result.number}"):
         st.caption("Either makes a new result, and this one stays.")
         picked = st.multiselect("Classes to merge", labels, format_func=named, key=f"merge {result.number}")
@@ -112,9 +113,8 @@ def refuse_known(family: str) -> None:
     """Ends the page of a family that cannot condition on columns, while the table has any."""
     dataset = workspace().dataset
     if names := dataset.known.names:
-        roles = " or ".join(
-            ["**Look beyond**"] * bool(dataset.adjust_for) + ["**Covariates**"] * bool(dataset.covariates)
-        )
+        controls = {"**Look beyond**": dataset.adjust_for, "**Covariates**": dataset.covariates}
+        roles = " or ".join(title for title, columns in controls.items() if columns)
         st.info(f"{family} has no {roles}, which you set to {literal(listed(names))}. Find K and Fixed K do.")
         cleared = {"adjust_for": (), "covariates": (), "profile_columns": (*dataset.profile_columns, *names)}
         st.button(

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from mixcore.plots.selection import model_name, sweep_figure
+from mixcore import plots
+from mixcore.plots.selection import model_name
 from mixcore.selection import Sweep
 from mixcore.selection.sweep_table import CRITERIA, Cell
 from pages.runtime.fits import adopt_cell
@@ -34,7 +35,7 @@ def show_sweep_result(sweep: Sweep, page: str) -> None:
         for point in st.session_state["sweep chart"].selection.points[:1]:
             choose((point["x"], first_datum(point)))
 
-    chart(sweep_figure(sweep.table, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
+    chart(plots.sweep(sweep, criterion), "sweep chart", on_select=choose_point, selection_mode="points")
     st.caption("Each line is a model, and lower is better. Click a point to make it the result.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = "Cell, from the best down"

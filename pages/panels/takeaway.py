@@ -51,7 +51,7 @@ def _edit_report(result: Result) -> None:
         )
         kept = [name for name in SECTIONS if name not in notes.omitted]
         bound(st.pills, "Its sections", kept, keep_sections, SECTIONS, key, selection_mode="multi")
-    label = f"Your reason for K = {result.model.n_components_}"
+    label = f"Your reason for K = {result.size}"
     bound(
         right.text_area, label, notes.reason, partial(setattr, notes, "reason"), None, key, max_chars=3000, height=125
     )

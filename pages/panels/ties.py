@@ -10,6 +10,7 @@ from mixcore.utils.text import listed
 from pages.runtime.state import workspace
 from pages.ui.choices import change
 from pages.ui.text import literal
+from pages.ui.widgets import bullets
 
 _N_IN_VIEW, _N_WITH_BUTTONS = 3, 25
 
@@ -45,7 +46,7 @@ def show_ties(ties: Sequence[Redundancy], refit: Callable[[], None] | None = Non
             with st.expander(f"{len(ties) - _N_IN_VIEW:,} more"):
                 show_each(ties[_N_IN_VIEW:_N_WITH_BUTTONS])
                 if rest := ties[_N_WITH_BUTTONS:]:
-                    st.markdown("\n".join(f"- {literal(tie.describe())}" for tie in rest))
+                    st.markdown(bullets([tie.describe() for tie in rest]))
                 st.button("Fit all as given", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
         if as_given:
             show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for ties again", [])

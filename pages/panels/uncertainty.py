@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from mixcore import plots
 from mixcore.base.tasks import TaskCallback
 from mixcore.handover.export import readable_parameters, to_csv
 from mixcore.models.registry import spec_of
@@ -11,7 +12,7 @@ from mixcore.plots.heatmaps import pairs_figure
 from mixcore.plots.selection import interval_figure
 from mixcore.results.notes import INTERVALS
 from mixcore.results.result import Result
-from mixcore.selection import bootstrap, hellinger, overlap, standard_errors
+from mixcore.selection import bootstrap, overlap, standard_errors
 from pages.ui.studies import n_workers, study_of
 from pages.ui.widgets import chart, download, lasting, remembered, show_rows, show_warnings
 
@@ -25,10 +26,10 @@ _MAX_LISTED = 1000
 
 
 def show_intervals(result: Result) -> None:
-    if result.model.solution_.is_unfinished:
+    if result.is_unfinished:
         st.caption("Intervals need a fit that has finished.")
         return
-    if (whole := result.model.solution_.model).unmerged is not whole:
+    if result.has_merged_classes:
         st.caption(
             "A class of several components has no parameters of its own. The profile plot under Classes has intervals."
         )
@@ -45,7 +46,7 @@ def show_intervals(result: Result) -> None:
     n_jobs = n_workers()
 
     def work(callback: TaskCallback) -> pd.DataFrame:
-        model, table, weights = result.model, result.dataset.table, result.dataset.weights
+        model, table, weights = result.model, result.table, result.dataset.weights
         if method == "score":
             return standard_errors(model, table, sample_weight=weights)
         return bootstrap(model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback)
@@ -72,18 +73,17 @@ def _show_table(result: Result, table: pd.DataFrame, what: str) -> None:
 
 
 def show_overlap(result: Result) -> None:
-    if result.model.n_components_ < 2:
+    if result.size < 2:
         st.caption("With one class there is nothing to overlap.")
         return
     total, pairs = remembered("overlap", result, lambda: overlap(result.model, 5000))
-    distances = remembered("hellinger", result, lambda: hellinger(result.model, 5000))
     st.markdown(f"If this model is right, about **{total:.1%}** of rows fall in another class's territory.")
     left, right = st.columns(2)
     with left:
         chart(pairs_figure(pairs, result.class_names, ".1%", darkest=0.08, lightest=0), "overlap chart")
         st.caption("Overlap: the share of all rows that these two classes would confuse.")
     with right:
-        chart(pairs_figure(distances, result.class_names, ".2f", darkest=0.5, lightest=1), "hellinger chart")
+        chart(remembered("hellinger", (result, result.class_names), lambda: plots.hellinger(result)), "hellinger chart")
         st.caption("Hellinger distance: 1 means nothing in common and 0 identical, whatever the classes' sizes.")
 
 
@@ -91,10 +91,8 @@ def show_outliers(result: Result) -> None:
     if result.outlier_probabilities is None:
         return
     rows = np.flatnonzero(result.model.labels_ < 0)
-    st.markdown(f"**{len(rows):,} of the {len(result.dataset.table):,} rows are flagged as outliers.**")
+    st.markdown(f"**{len(rows):,} of the {len(result.table):,} rows are flagged as outliers.**")
     if len(rows):
-        show_rows(
-            result.dataset.table.iloc[rows[:_MAX_LISTED]].set_axis(result.dataset.row_numbers(rows[:_MAX_LISTED]))
-        )
+        show_rows(result.table.iloc[rows[:_MAX_LISTED]].set_axis(result.dataset.row_numbers(rows[:_MAX_LISTED])))
         more = f" The first {_MAX_LISTED:,} are listed." if len(rows) > _MAX_LISTED else ""
         st.caption(f"They are grey on the map, and marked in the download on the Clusters page.{more}")

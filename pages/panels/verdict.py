@@ -4,11 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from mixcore.analysis.class_tree import class_colours, class_tree
-from mixcore.base.estimator import MixtureEstimator
+from mixcore import plots
+from mixcore.analysis.class_tree import class_colours
 from mixcore.handover.printed import evidence_note, printed_evidence
 from mixcore.models.auto.verdict import CONTINUUM, NOTHING, Verdict
-from mixcore.plots import verdict as plots
+from mixcore.plots.verdict import AXES_NOTE, TREE_NOTE, gap_note, gaps_figure, thumbnail_svg
 from mixcore.results.result import Result
 from mixcore.results.shortlist import grouping_line, grouping_title
 from pages.runtime.polling import poll
@@ -19,17 +19,13 @@ from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import bullets, chart, first_datum, remembered, result_heading, show_table
 
 
-def choose(result: Result, model: MixtureEstimator) -> None:
-    workspace().derive(result, model)
-
-
 def choose_rung(result: Result, n_components: int) -> None:
-    if n_components != result.model.n_components_:
-        choose(result, result.model.with_components(n_components))
+    if n_components != result.size:
+        workspace().derive(result, result.model.with_components(n_components))
 
 
 def show_rungs(result: Result) -> None:
-    sizes, size = result.model.ladder_["n_components"].tolist(), result.model.n_components_
+    sizes, size = result.model.ladder_["n_components"].tolist(), result.size
     label = "Make another K the result"
     bound(st.segmented_control, label, size, partial(choose_rung, result), sizes, str(result.number), required=True)
 
@@ -86,21 +82,20 @@ def show_verdict(result: Result) -> None:
 def show_axes(result: Result) -> None:
     if (axes := result.verdict.axes) is not None:
         st.markdown("**The axes of the continuum**")
-        titles = result.dataset.titles.directed(result.model.solution_.model.schema)
-        chart(plots.axes_figure(axes, titles), "axes", width=340 + 110 * axes.shape[1])
-        st.caption(plots.AXES_NOTE)
+        chart(plots.loadings(result), "axes", width=340 + 110 * axes.shape[1])
+        st.caption(AXES_NOTE)
 
 
 def show_gaps(result: Result) -> None:
-    if gaps := remembered("gaps", result, lambda: result.parting.gaps()):
+    if gaps := remembered("gaps", result, result.parting.gaps):
         st.markdown("**Is there a gap?**")
-        draw = partial(plots.gaps_figure, gaps, result.class_names, result.colours)
+        draw = partial(gaps_figure, gaps, result.class_names, result.colours)
         chart(
             remembered("gap figure", (result, result.class_names), draw),
             "gaps",
             width=520 if len(gaps) == 1 else "stretch",
         )
-        st.caption(plots.gap_note(result, len(gaps)))
+        st.caption(gap_note(result, len(gaps)))
 
 
 def show_shortlist(result: Result) -> None:
@@ -112,7 +107,7 @@ def show_shortlist(result: Result) -> None:
         labels = [model.labels_[dataset.shown_positions] for model in models]
         across, up = (axis.values for axis in result.with_changes(model=models[0]).map_axes)
         return [
-            (plots.thumbnail_svg(across, up, groups, class_colours(model)), grouping_line(dataset, groups, labels[0]))
+            (thumbnail_svg(across, up, groups, class_colours(model)), grouping_line(dataset, groups, labels[0]))
             for model, groups in zip(models, labels, strict=True)
         ]
 
@@ -121,12 +116,14 @@ def show_shortlist(result: Result) -> None:
     for index, (place, model, (picture, line)) in enumerate(zip(st.columns(3), models, entries, strict=False)):
         is_result, size = model.solution_ is result.model.solution_, model.n_components_
         with place.container(border=True, height="stretch"):
-            title = grouping_title(model.verdict_) + ", another way" * (size in sizes)
+            title = grouping_title(model.verdict_) + (", another way" if size in sizes else "")
             st.markdown(f"**{literal(title)}**" + (" :blue-badge[recommended]" if index == 0 else ""))
             st.image(picture, width="stretch")
             st.caption(literal(line))
             label = "This is the result" if is_result else "Make this the result"
-            st.button(label, key=f"choose {index}", disabled=is_result, on_click=choose, args=(result, model))
+            st.button(
+                label, key=f"choose {index}", disabled=is_result, on_click=workspace().derive, args=(result, model)
+            )
         sizes.add(size)
 
 
@@ -136,12 +133,12 @@ def show_tree(result: Result) -> None:
             if "customdata" in point:
                 choose_rung(result, first_datum(point))
 
-    size = result.model.n_components_
+    size = result.size
     key = f"tree {result.number} {size}"  # a new chart, in which nothing is selected
     st.markdown("**How the classes split as K grows**")
-    figure = remembered("tree", result.model, lambda: plots.tree_figure(class_tree(result.model), size))
+    figure = remembered("tree", result.model, lambda: plots.criteria(result))
     chart(figure, key, on_select=choose_bar, selection_mode="points")
-    st.caption(f"{plots.TREE_NOTE} Click a line to make it the result.")
+    st.caption(f"{TREE_NOTE} Click a line to make it the result.")
     show_rungs(result)
 
 

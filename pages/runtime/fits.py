@@ -20,7 +20,9 @@ PUBLISHED_KEY, LATENT_PUBLISHED_KEY = "as published", "latent as published"
 
 def widget_key(spec: ModelSpec, name: str) -> str:
     """A number of classes suits only the table that it was chosen for."""
-    return f"{spec.key} {name}" + f" {workspace().dataset.key}" * (name in ("n_components", "followed"))
+    if name in ("n_components", "followed"):
+        return f"{spec.key} {name} {workspace().dataset.key}"
+    return f"{spec.key} {name}"
 
 
 def chosen_margins() -> Any:
@@ -41,8 +43,10 @@ def chosen_links() -> dict[Pair, bool] | None:
 
 def has_shapes(spec: ModelSpec) -> bool:
     """Whether the family and the covariance model can matter. With margins, ratings and counts may have them too."""
-    is_adaptive = spec is FIXED_K and st.session_state.get(widget_key(spec, "margins"))
-    return bool({*workspace().dataset.kinds.values()} & {"continuous", *["ordinal", "count"] * bool(is_adaptive)})
+    shaped = {"continuous"}
+    if spec is FIXED_K and st.session_state.get(widget_key(spec, "margins")):
+        shaped |= {"ordinal", "count"}
+    return not shaped.isdisjoint(workspace().dataset.kinds.values())
 
 
 def estimator_of(spec: ModelSpec) -> Any:
@@ -58,12 +62,15 @@ def estimator_of(spec: ModelSpec) -> Any:
     return workspace().dataset.configured(spec.estimator(**settings))
 
 
+def _refuse(problem: str) -> None:
+    st.toast(problem, icon=":material/error:", duration="long")
+
+
 def find_k() -> None:
     model = estimator_of(FIND_K)
     if st.session_state.get(PUBLISHED_KEY):
         if model.min_components > 1 or model.min_share:
-            problem = "DEM-MD as published has no smallest K or smallest class. Turn it off, or clear those."
-            st.toast(problem, icon=":material/error:", duration="long")
+            _refuse("DEM-MD as published has no smallest K or smallest class. Turn it off, or clear those.")
             return
         family = "gaussian" if model.family == AUTO else model.family
         model = estimator_of(AS_PUBLISHED).set_params(family=family, random_state=model.random_state)
@@ -74,18 +81,21 @@ def starts_from_labels() -> bool:
     return st.session_state.get(widget_key(FIXED_K, "init")) == "labels"
 
 
+def for_any_k(model: Any) -> Any:
+    """A start from labels suits only one K, so it gives way to the default."""
+    init = model.get_params().get("init", AUTO)
+    return model if isinstance(init, str) and init != "labels" else model.set_params(init=AUTO)
+
+
 def fixed_k_template() -> Any:
-    """For any K. A start from labels suits only one K, so here it gives way to the default."""
-    model = estimator_of(FIXED_K)
-    return model.set_params(init="auto") if starts_from_labels() else model
+    return for_any_k(estimator_of(FIXED_K))
 
 
 def fixed_k() -> None:
     space, model = workspace(), fixed_k_template()
     if starts_from_labels():
         if space.dataset.label_column is None:
-            problem = "There is no label column to start from. Choose one on the Data page."
-            st.toast(problem, icon=":material/error:", duration="long")
+            _refuse("There is no label column to start from. Choose one on the Data page.")
             return
         model.set_params(init=space.dataset.table[space.dataset.label_column])
     space.fit(FIXED_K.page, model, stride=1)
@@ -106,8 +116,8 @@ def copula() -> None:
 def refit(result: Result, changes: dict[str, Any]) -> None:
     """The result's own settings with these changed, which its page's widgets then show."""
     model, spec = clone(result.model).set_params(**changes), spec_of(result.model)
-    if "n_components" in changes and not isinstance(model.get_params().get("init", ""), str):
-        model.set_params(init="auto")  # a start from labels suits one K
+    if "n_components" in changes:
+        for_any_k(model)
     for name, value in changes.items():
         if name not in ("max_iter", "direct_effects"):
             st.session_state[widget_key(spec, name)] = True if name == "margins" else value

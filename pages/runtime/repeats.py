@@ -88,7 +88,7 @@ def _start(result: Result) -> SpareJob:
 
     model: Any = result.model
     table, settings = (
-        result.dataset.table,
+        result.table,
         {"sample_weight": result.dataset.weights, "random_state": model.random_state},
     )
     return SpareJob("Repeats", lambda job: repeat_search(model, table, N_REPEATS, callback=job.count, **settings))

@@ -41,7 +41,8 @@ def _delete(delete: Callable[[], None], done: str) -> None:
 
 
 def _open_label(table: OpenTable) -> str:
-    return literal(table.dataset.title) + f" · {counted(len(table.results), 'result')}" * bool(table.results)
+    title = literal(table.dataset.title)
+    return f"{title} · {counted(len(table.results), 'result')}" if table.results else title
 
 
 def _kept_label(entry: Entry) -> str:
@@ -92,7 +93,7 @@ def _offer_deleting(place: str) -> None:
 
 def _delete_button(label: str, key: str, entries: list[Entry], delete: Callable[[], None]) -> None:
     megabytes = sum(entry.size for entry in entries) / 2**20
-    size = f" · {megabytes:,.0f} MB" * (megabytes >= 1)
+    size = f" · {megabytes:,.0f} MB" if megabytes >= 1 else ""
     st.button(f"Delete {label}{size}", f"delete {key}", on_click=_delete, args=(delete, f"Deleted {label}."))
 
 

@@ -26,14 +26,14 @@ class Remedy:
 
 def remedy_for(note: str, result: Result) -> Remedy | None:
     """By the words of the warning, which is all that a saved result keeps of it."""
-    given, size, text = result.model.get_params(), result.model.n_components_, note
+    given, size, text = result.model.get_params(), result.size, note
     for name in result.kinds:  # a column's name is no advice
         text = text.replace(quoted(name), "")
     text = text.casefold()
     named = [name for name in result.kinds if quoted(name) in note]
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         kinds = {**workspace().dataset.chosen_kinds, named[-1]: "ignore"}
-        return Remedy(f"Leave out {result.dataset.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
+        return Remedy(f"Leave out {result.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
     if gates := [name for name in result.dataset.guesses if note.endswith(f"{quoted(name)} to filter_questions.")]:
         return Remedy("They were skipped", choices={"filter_questions": (*result.dataset.filter_questions, *gates)})
     if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", "auto") is None:
@@ -70,7 +70,7 @@ def _show_agreement(result: Result) -> None:
     """How a result without a verdict agrees with the table's latest one: as a notice, if they are at odds."""
     if result.verdict or not (other := workspace().table.latest_with_verdict(result.dataset)):
         return
-    answer, size = other.model.shortlist_[0], result.model.n_components_
+    answer, size = other.model.shortlist_[0], result.size
     verdict, agreement = answer.verdict_, adjusted_rand(answer.labels_, result.model.labels_ + 1, result.weights)
     is_same_size = size == answer.n_components_
     is_nested = size in verdict.sizes and (agreement >= _ALIKE / 2 or min(size, answer.n_components_) == 1)
@@ -90,11 +90,7 @@ def show_result_warnings(result: Result, limit: int = 3) -> None:
     space, notes = workspace(), result.model.warnings_
 
     def show(index: int) -> None:
-        remedy = (
-            None
-            if space.table.is_stale(result) or result.model.solution_.is_unfinished
-            else remedy_for(notes[index], result)
-        )
+        remedy = None if space.table.is_stale(result) or result.is_unfinished else remedy_for(notes[index], result)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(literal(in_page_words(notes[index])), icon=":material/warning:")
             if remedy:

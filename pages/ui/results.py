@@ -14,7 +14,8 @@ from pages.ui.widgets import find_k_button
 
 def _title(result: Result) -> str:
     stale = " (stale)" if workspace().table.is_stale(result) else ""
-    return f"{'★ ' * result.notes.is_starred}{result.label}: {result.title}, K = {result.model.n_components_}{stale}"
+    star = "★ " if result.notes.is_starred else ""
+    return f"{star}{result.label}: {result.title}, K = {result.size}{stale}"
 
 
 def _rename(result: Result, name: str) -> None:

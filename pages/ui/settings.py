@@ -11,8 +11,16 @@ from pages.runtime.fits import widget_key
 from pages.runtime.state import workspace
 from pages.ui.widgets import lasting
 
-_RESTORED: tuple[str, ...] = "family", "covariance", "structure", "architecture", "random_state"
-_RESTORED += "min_components", "max_components", "min_share"
+_RESTORED = {
+    "family",
+    "covariance",
+    "structure",
+    "architecture",
+    "random_state",
+    "min_components",
+    "max_components",
+    "min_share",
+}
 
 
 class Settings:
@@ -48,13 +56,9 @@ class Settings:
     def follow_result(self, largest: int) -> None:
         """Whenever another page has given a new result, K starts from that."""
         result, key = workspace().table.result, widget_key(self._spec, "followed")
-        if (
-            result
-            and result.page != self._spec.page
-            and st.session_state.get(key) != (result.number, result.model.n_components_)
-        ):
-            st.session_state[key] = result.number, result.model.n_components_
-            st.session_state[widget_key(self._spec, "n_components")] = min(result.model.n_components_, largest)
+        if result and result.page != self._spec.page and st.session_state.get(key) != (result.number, result.size):
+            st.session_state[key] = result.number, result.size
+            st.session_state[widget_key(self._spec, "n_components")] = min(result.size, largest)
 
     def size_or_auto(self, most: int, first: int) -> None:
         """K, which is found from `first` down unless one is chosen."""

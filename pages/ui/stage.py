@@ -107,7 +107,7 @@ def choose_map(dataset: Dataset, result: Result | None, _: Sequence[Frame], page
     if page_map and mode == page_map.title:
         st.caption(page_map.caption + sample_note(dataset))
         return page_map.view(dataset, result)
-    result = result if mode == _APART and result and result.model.n_components_ > 1 else None
+    result = result if mode == _APART and result and result.size > 1 else None
     view = cached_view("map", (dataset, choice, result), dataset, lambda: _map_view(dataset, choice, result))
     caption = "Each dot is a row in its class's colour, and each ellipse spans two standard deviations of a class. "
     caption += "Drag to zoom; double-click to see it all." + sample_note(dataset)
