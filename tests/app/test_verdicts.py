@@ -16,7 +16,7 @@ from mixcore.plots.profiling import profile_figure
 from mixcore.plots.style import class_colour
 from mixcore.project.table import Project
 from mixcore.storage.files import load_project, project_bytes
-from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4
+from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5
 
 TABS = "Classes", "Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"
 
@@ -97,9 +97,17 @@ def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app
     app.go("find_k")
     assert app.messages("subheader") == result.verdict.headline
     assert "Repeat the search" not in [button.label for button in app.test.button]
-    assert not any("1 to 10 classes" in fold.label for fold in app.test.expander)
     app.unfold("The numbers behind the verdict")
     assert "An earlier release of Mixcore found this result" in app.messages("caption")
     for page in ("clusters", "compare"):
         app.go(page)
     assert "An earlier release of Mixcore found this result" in html_report(result).decode()
+
+
+@pytest.mark.parametrize(("folder", "is_kept"), [(FORMAT_4, False), (FORMAT_5, True)], ids=["earlier", "present"])
+def test_a_largest_k_of_ten_steers_the_next_fit_only_if_it_was_not_the_default(app, folder, is_kept):
+    result = next(result for result in load_project(folder / "project.mixcore").results if result.verdict)
+    result.model.set_params(max_components=10)
+    app.space.open(load_project(project_bytes(Project(result.dataset, (result,), result.number))))
+    app.go("find_k")
+    assert any("1 to 10 classes" in fold.label for fold in app.test.expander) == is_kept
