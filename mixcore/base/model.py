@@ -1,4 +1,8 @@
-"""What every family's fit ends in."""
+"""The interface of a fitted model of any family.
+
+`Model` is only a type. Models inherit its optional members from `distributions.defaults.ModelDefaults`, which is
+apart because `distributions` may not import `base`.
+"""
 
 from typing import Any, Protocol
 

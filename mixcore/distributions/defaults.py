@@ -10,7 +10,11 @@ from mixcore.utils.arrays import Floats, Ints
 
 
 class ModelDefaults:
-    """The optional parts of a `Model`, for one with no margins, no outliers and no latent space."""
+    """The optional members of `base.model.Model`, for a model with no margins, no outliers and no latent space.
+
+    They are documented there. A subclass adds `schema`, `weights`, `ids`, `n_parameters`, `n_own_parameters`, `score`
+    and `sample`, and either `parameter_groups` or its own `parameters`.
+    """
 
     borders: Any = None
 

@@ -18,7 +18,10 @@ class LogLinear(GeneralisedLinear):
     """Counts from an exponential family with mean λ, whose linear predictor is ln λ.
 
     With the dispersion φ = Var(x) / λ, a cell's score in that predictor is (x − λ) / φ, and its Fisher information is
-    λ / φ. So a subclass gives only its `dispersions` to be regressed on other columns.
+    λ / φ. So `dispersions` is all that a regression on other columns needs. A subclass must define it, as well as
+    `overall`, `m_step`, `coefficients` and `sample`.
+
+    `rates` must hold the mean of the counts as they are in the table. Derive any other parametrisation from it.
     """
 
     parameters: ClassVar = {"rate": "rates"}

@@ -37,7 +37,16 @@ class Candidate:
 
 
 class Candidates(list[Candidate]):
-    """All that were fitted so far. Distances are measured in the columns that part the classes of `like`."""
+    """Every candidate fitted so far.
+
+    Parameters
+    ----------
+    fitter : AdaptiveFitter
+        Holds the sample of rows, and makes further fits.
+    like : Fit
+        The separation of all candidates is measured on this fit's scales, and in the columns in which its classes
+        differ, so that it is comparable between them.
+    """
 
     def __init__(self, fitter: AdaptiveFitter, like: Fit) -> None:
         super().__init__()
@@ -75,7 +84,10 @@ class Candidates(list[Candidate]):
         )
 
     def _agreement(self, candidate: Candidate, alike: list[Candidate]) -> float:
-        """Each other start has one say: that of its first fit, since any later one only refines it."""
+        """The mean adjusted Rand index with the candidates of this K from other starts, or 0 if there are none.
+
+        Only the first fit from each start counts, since later ones refine it.
+        """
         others = {other.start: other for other in reversed(alike) if other.start != candidate.start}
         return sum(self._rand(candidate, other) for other in others.values()) / max(len(others), 1)
 
@@ -86,7 +98,7 @@ class Candidates(list[Candidate]):
 
     @property
     def gains(self) -> Gains:
-        """Those that the scores rest on."""
+        """The gains that scale the scores: as they were at `close`, or the current ones before that."""
         return self._gains or self.latest_gains
 
     @property
@@ -99,10 +111,14 @@ class Candidates(list[Candidate]):
 
     @property
     def single(self) -> Candidate:
+        """The one-class candidate with the lowest BIC."""
         return min((other for other in self if other.size == 1), key=lambda other: round(other.measures.bic, 6))
 
     def ranked(self, among: Iterable[Candidate] | None = None) -> list[Candidate]:
-        """Those with several classes, by their scores. Any with a needless class come last."""
+        """The candidates with K > 1, by decreasing score.
+
+        Those that a smaller K beats in both BIC and ICL follow the rest. Those with a class of strays are last.
+        """
         gains, several = self.gains, [other for other in (self if among is None else among) if other.size > 1]
         lines = [other.measures for other in several]
         return sorted(

@@ -84,7 +84,12 @@ def _close_rivals(judgement: Judgement, n_groups: int) -> list[int]:
 
 
 def _strength(judgement: Judgement, n_groups: int) -> str:
-    """The absence of groups is never strong evidence: groups that overlap look like one population."""
+    """How strong the evidence is for the answer's K.
+
+    It is weak if no other K was fitted, or one does nearly as well. Otherwise, several classes are strong if each is a
+    group of its own and other starts agree (or BIC alone chose), and else moderate. One class is moderate, or weak if
+    some mixture lowers BIC by 6. It is never strong, because groups that overlap look like one population.
+    """
     answer = judgement.answer
     if len(judgement.order) == 1 or _close_rivals(judgement, n_groups):
         return WEAK

@@ -16,7 +16,10 @@ from mixcore.models.em.search.settings import VERDICT
 
 
 def come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
-    """Show the way from the fit on the screen to the chosen one, and return that with the ids that it is given."""
+    """Show the steps from the last displayed fit to the chosen one in the history and the player. Nothing is fitted.
+
+    Returns the chosen fit, with class ids that match those already displayed.
+    """
     fitter, classes = judgement.candidates.fitter, chosen.tiles or chosen
     before, by_size = fitter.film.shown_size, {other.size: other for other in judgement.order if not other.tiles}
     for size in range(before - 1, classes.size, -1):
@@ -55,18 +58,18 @@ class Finisher:
         fit = shown or candidate.fit
         if isinstance(groups := fit.model, Merged) and candidate.tiles:
             tiles = replace(candidate.tiles.fit, model=groups.inner)
-            model = groups.with_inner(self._carried(tiles, shown is not None, is_listed).model)
+            model = groups.with_inner(self._refitted(tiles, shown is not None, is_listed).model)
             criteria, labels = compute_criteria(model, self._whole.rows)
             return replace(fit, model=model, criteria=criteria, labels=labels)
         # EM at length would move segments off their bounds.
-        carried = self._carried(fit, shown is not None and not is_segments, is_listed)
+        carried = self._refitted(fit, shown is not None and not is_segments, is_listed)
         if not self._bounds.share:
             return carried
         held = self._within_bounds(fit, carried) if is_listed else carried
         is_held = held is not carried or is_segments or candidate.start.startswith(CUTS)
         return with_own_shares(self._whole, held) if is_held else carried
 
-    def _carried(self, fit: Fit, is_result: bool, is_listed: bool) -> Fit:
+    def _refitted(self, fit: Fit, is_result: bool, is_listed: bool) -> Fit:
         if is_result:
             return self._whole.refit(fit, VERDICT.n_final_iterations)
         is_refitted = is_listed or self._has_covariates

@@ -30,14 +30,14 @@ from mixcore.utils.caching import cached_property
 
 LEAST_ERRORS = 2.0  # a valley this many standard errors below the lower peak is a gap
 _LEAST_DEPTH = 1 / 3  # if it is this deep. With many rows, any slight dip is beyond chance
-_PILE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
-_ALL_BUT = 0.95  # of the smaller class's rows
+_COARSE_SHARE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
+_SEPARATED_SHARE = 0.95  # of the smaller class's rows: see `_separating_column`
 _BANDWIDTH = 0.4  # in deviations within a class, for 200 rows
-_RIDGE = 0.3  # rows for each column. From 0.05 to 3 it hardly matters
+_RIDGE = 0.3  # the ridge penalty, divided by the number of columns. From 0.05 to 3 it hardly matters
 _N_NEIGHBOURS, _N_BINS = 4, 60
 _OFFSETS, _IS_LEFT = np.arange(_N_BINS) - (_N_BINS - 1) / 2, np.tri(_N_BINS, dtype=bool)
 _LAGS = np.abs(np.arange(_N_BINS)[:, None] - np.arange(_N_BINS))
-_MOST_COPIES = 3000  # of rows that stand for many
+_MOST_COPIES = 3000  # rows with frequency weights are expanded into copies, and resampled if there are more
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ class GapTest:
         self._index = np.repeat(np.arange(len(rows)), copies.astype(np.intp))
         weights = np.ones(len(rows)) if rows.unit_weights is None else rows.unit_weights
         self._schema, self._rows = model.schema, replace(rows.take(self._index), weights=weights[self._index])
-        self._cells, self._lots = _spread_cells(model, self._rows, rng), rng.random(len(self._index))
+        self._cells, self._lots = _jittered_cells(model, self._rows, rng), rng.random(len(self._index))
         self._tested: dict[tuple[bytes, bytes, bool], Gap] = {}
 
     def gaps(self, labels: Ints, owners: Ints | None = None, is_straight: bool = False) -> tuple[Gap, ...]:
@@ -171,7 +171,7 @@ class GapTest:
         if key not in self._tested:  # the same pair recurs at many K
             points = self._points(index, is_second)
             points = points if is_straight else np.vstack([points, _radii(points, is_second)])
-            places = _placed_by_other_half(points.T, is_second, self._lots[index])
+            places = _cross_fitted_projections(points.T, is_second, self._lots[index])
             self._tested[key] = _valley(places, is_second, self._rows.weights[index])
         return self._tested[key]
 
@@ -188,19 +188,19 @@ class GapTest:
             values[place] += leanings.argsort(kind="stable").argsort()[codes] - codes
         if is_coarse.any():
             values[is_coarse] = _normal_scores(values[is_coarse], self._rows.weights[index])
-            values[np.flatnonzero(is_coarse)[_sole_cause(values[is_coarse], is_second)]] = 0
+            values[np.flatnonzero(is_coarse)[_separating_column(values[is_coarse], is_second)]] = 0
         if self._schema.adjusters:
             values = self._schema.adjusted(values, self._rows.take(index), one_hot(is_second.astype(np.intp)))
         return _standardised(values)
 
 
-def _spread_cells(model: Model, rows: Rows, rng: np.random.Generator) -> _Cells:
-    """Each cell is moved at random within its own step, since equal cells would make every step a gap."""
+def _jittered_cells(model: Model, rows: Rows, rng: np.random.Generator) -> _Cells:
+    """The cells with uniform noise as wide as their rounding step. Otherwise each step would look like a gap."""
     lines = []
     for column, cells, scaled in _columns(model, rows):
         is_seen = ~is_missing(column, cells)
         distinct, first, places, counts = np.unique(cells[is_seen], True, True, True)
-        is_coarse = isinstance(column, CategoricalColumn) or counts.max(initial=0) > _PILE * counts.sum()
+        is_coarse = isinstance(column, CategoricalColumn) or counts.max(initial=0) > _COARSE_SHARE * counts.sum()
         values, lots = np.full(len(cells), np.nan), rng.random(is_seen.sum())
         if is_coarse:
             values[is_seen] = places + lots
@@ -238,14 +238,17 @@ def _normal_scores(values: Floats, weights: Floats) -> Floats:
     return ndtri(np.where(is_seen, shares, np.nan) / np.maximum(is_seen @ weights, 1e-300)[:, None])
 
 
-def _sole_cause(scores: Floats, is_second: Bools) -> Ints:
-    """The place of the column of normal scores that tells the two classes apart best, if it hardly errs; or none."""
+def _separating_column(scores: Floats, is_second: Bools) -> Ints:
+    """The index of the column of `scores` (columns, n) that alone separates the classes, in an array; or none.
+
+    A column does so if its tail of the smaller class's size holds 95% of that class. Of several, the best is returned.
+    """
     is_smaller = is_second if is_second.mean() < 0.5 else ~is_second
     limit, own = ndtri(1 - is_smaller.mean()), scores[:, is_smaller]
     hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum(
         (~np.isnan(own)).sum(axis=1), 1
     )
-    return np.array([hits.argmax()] if hits.max() >= _ALL_BUT else [], np.intp)
+    return np.array([hits.argmax()] if hits.max() >= _SEPARATED_SHARE else [], np.intp)
 
 
 def _standardised(values: Floats) -> Floats:
@@ -267,7 +270,7 @@ def _radii(points: Floats, is_second: Bools) -> Floats:
     return (radii - radii.mean()) / (radii.std() + 1e-100)
 
 
-def _placed_by_other_half(points: Floats, is_second: Bools, lots: Floats) -> Floats:
+def _cross_fitted_projections(points: Floats, is_second: Bools, lots: Floats) -> Floats:
     """Each row's class as a ridge regression on the other half of the rows predicts it.
 
     A line that was fitted to the rows that it shows would part them even in noise. Leaving out one row at a time is

@@ -74,7 +74,17 @@ def _from_ladder(ladder: Ladder) -> Candidates:
 
 
 def by_bic(ladder: Ladder, asked: int, adaptive: AdaptiveFitter) -> Judgement:
-    """Standard latent class analysis, which the ladder's fits are of. `adaptive` may give one class a trait."""
+    """Choose K by BIC alone, as in standard latent class analysis.
+
+    Parameters
+    ----------
+    ladder : Ladder
+        A latent class model at each K. All are refitted, with more starts up to two classes past the best.
+    asked : int
+        The analyst's least K, up to which the extra starts are used in any case.
+    adaptive : AdaptiveFitter
+        Fits one class that may have a latent trait. Its BIC is reported as `trait_bic`, and does not affect K.
+    """
     candidates = _from_ladder(ladder)
     leader = sorted_by_bic(candidates)[0]
     refits = rivals.add_each_size(candidates, leader, ladder.max_classes, max(leader.size + 2, asked))
@@ -108,15 +118,15 @@ def by_score(ladder: Ladder, asked: int, families: tuple[str, ...], limit: int) 
         return Judgement(candidates, [candidates.single])
     candidates.close()
 
-    leader = _most_parted(candidates.ranked(), candidates.tests)
+    leader = _prefer_separated(candidates.ranked(), candidates.tests)
     is_one_population = not _needs_classes(candidates, leader)
     if is_one_population:
-        leader = _cuts_of_a_continuum(candidates) or leader
+        leader = _best_kmeans_candidate(candidates) or leader
     by_size = rivals.add_each_size(candidates, leader, min(max(USUAL_SIZES, leader.size + 2, asked), limit))
     by_size[leader.size] = leader if is_one_population else rivals.add_polished(candidates, leader)
 
     ranking = candidates.ranked(by_size.values())
-    best = _most_parted(ranking, candidates.tests)
+    best = _prefer_separated(ranking, candidates.tests)
     several = [best, *(other for other in ranking if other is not best)]
     if not is_one_population and (joined := interlocked_groups(candidates, several, limit)):
         return Judgement(candidates, [joined, *(other for other in several if other.size != joined.size), by_size[1]])
@@ -150,8 +160,12 @@ def _gathered(ladder: Ladder, families: tuple[str, ...], limit: int) -> Candidat
     return candidates
 
 
-def _cuts_of_a_continuum(candidates: Candidates) -> Candidate | None:
-    """The best fit from k-means. Its diagonal covariances cut along a continuum, which free ones would absorb."""
+def _best_kmeans_candidate(candidates: Candidates) -> Candidate | None:
+    """The best candidate that started from k-means and has the search's first family, if there is one.
+
+    It supplies the fits with K > 1 when the answer is one class. Its diagonal covariances make the classes divide a
+    correlated cloud along its length, whereas free covariances would model the correlation within each class.
+    """
     plain = (other for other in candidates.ranked() if other.fit.structure.family == candidates.fitter.family)
     return next((other for other in plain if other.start == rivals.KMEANS), None)
 
@@ -168,10 +182,11 @@ def _needs_classes(candidates: Candidates, leader: Candidate) -> bool:
     return leader.measures.is_mixture and (has_gap or describes_better(candidates.gains, contenders))
 
 
-def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
-    """The leader, unless a candidate with a lower ICL has a gap between all its classes, and no fewer groups.
+def _prefer_separated(ranking: list[Candidate], tests: GapTests) -> Candidate:
+    """The first of `ranking`, unless a candidate with a lower ICL is fully separated and has no fewer groups.
 
-    The silhouette would rather join two groups that are near each other, or halve a long one.
+    Fully separated means that each class is a group of its own. Only the best-ranked candidate at each K is considered,
+    from the lowest ICL up. This corrects the silhouette, which tends to join two nearby groups, or to halve a long one.
     """
     leader, best = ranking[0], {other.size: other for other in reversed(ranking)}
     n_groups = count_groups(tests(leader.fit.model, leader.labels))
@@ -185,7 +200,11 @@ def _most_parted(ranking: list[Candidate], tests: GapTests) -> Candidate:
 
 
 def _add_rivals(candidates: Candidates, ladder: Ladder, limit: int) -> None:
-    """At each small K that the ladder makes plausible, and then wherever the best so far has an untried neighbour."""
+    """Add the fits of `rivals.add_rivals` at each promising K.
+
+    First come K from 2 to one past the ladder's best (at most 10), the ladder's best itself, and the best cut of Ward's
+    tree. Then, until none is new, come the leader's K and its two neighbours, and one past the K with the lowest ICL.
+    """
     likeliest, tried = ladder.best().size, {1}
     waiting = {
         *range(2, min(likeliest + 1, USUAL_SIZES) + 1),

@@ -9,10 +9,14 @@ from typing import NamedTuple
 CLEAR_GAIN = 6.0  # in BIC: "strong" on the scale of Kass and Raftery
 _DISTINCTNESS_WEIGHT = 1 / 3
 _FAR_ENOUGH = 5.0  # in separation. Without a limit, the coarsest grouping would always win
-_DISTINCT = 4.1  # two halves of a flat hump lie 3.46 apart, and the tiles of one cloud move from start to start
-# Classes are tiles if their median valley is flat. They are joined wherever no deep gap parts them, if the best
-# straight line then leaves some of two groups' rows on the wrong side.
-FLAT_DEPTH, LEAST_DEPTH, INTERLOCKED, N_TILINGS = 0.5, 0.7, 0.05, 5
+# The distinctness that counts as evidence for classes. Cutting a uniform distribution in half already gives a
+# separation of √12 = 3.46, but arbitrary cuts of one population vary between starts, so their agreement is low.
+_DISTINCT = 4.1
+# For `tiles`. A valley's depth is the share by which the density falls from the lower peak.
+FLAT_DEPTH = 0.5  # classes may be pieces of larger groups if their median depth is at most this
+LEAST_DEPTH = 0.7  # neighbouring classes are joined if their valley is shallower than this
+INTERLOCKED = 0.05  # two groups interlock if a linear discriminant misplaces more than this share of their rows
+N_TILINGS = 5  # how many fits, from the lowest BIC up, are examined for groups that interlock
 
 
 class Measures(NamedTuple):
@@ -23,11 +27,13 @@ class Measures(NamedTuple):
     size : int
         Its number of classes, K.
     bic, icl : float
-        Lower is better.
+        Lower is better. They differ from the fit's own where its likelihood is only a lower bound (`Engines.shortfall`)
+        or some answers are impossible (`question_forms`).
     n_real : int
-        How many of its classes hold more than a few outlying rows.
+        How many of its classes hold at least min(5, 0.05·n) rows. Smaller ones count as outliers.
     separation : float
         The mean over the rows of the distance from a row's class to the nearest other, in standard deviations.
+        Each distance is capped at 8.
     silhouette : float
         The mean silhouette width of its labels.
     agreement : float
@@ -53,7 +59,15 @@ class Measures(NamedTuple):
 
 
 class Gains(NamedTuple):
-    """By how much the best mixture lowers each criterion, against the BIC of the best single class."""
+    """By how much the best mixtures improve on one class. Positive gains favour several classes.
+
+    Attributes
+    ----------
+    single_bic : float
+        BIC₁, the lowest BIC of a fit with one class, not counting classes of a few outliers.
+    bic, icl : float
+        BIC₁ less the lowest BIC, and BIC₁ less the lowest ICL, among fits of several classes that are all real.
+    """
 
     single_bic: float
     bic: float

@@ -152,7 +152,11 @@ class DEMMD(LadderEstimator):
         return self.fits_[chosen.size]
 
     def _largest_allowed(self, encoded: EncodedTable) -> int:
-        """BIC trusts any class that is too small to have a shape, so each needs enough rows on average."""
+        """The largest K: at most `max_components`, and at most n / (g + 2) for g continuous columns.
+
+        A class with too few rows to estimate its covariance has a spuriously high likelihood, which BIC would reward.
+        Unless each class has its own orientation (a code that ends in V), g counts as at most 3.
+        """
         n_columns = len(encoded.schema.continuous)
         supported = int(encoded.rows.total // (2 + (n_columns if self.covariance.endswith("V") else min(n_columns, 3))))
         return max(1, min(self.max_components, supported))

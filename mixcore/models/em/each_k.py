@@ -107,7 +107,11 @@ class Specification:
         return converge(self.engine, start, effort.tolerance, effort.n_iterations, self.report)
 
     def _merit(self, end: Outcome) -> tuple[int, bool, float]:
-        """Subspaces differ in their number of parameters. Rounded, so that ties stay ties in any units."""
+        """The key by which runs are compared: most classes, then no collapsed class, then the highest −BIC / 2.
+
+        BIC replaces the likelihood because subspace models of one K differ in their number of parameters. It is in
+        standardised units and rounded, so that a change of units breaks no tie.
+        """
         engine = self.engine
         penalty = 0.5 * end.mixture.n_parameters * np.log(engine.rows.total)
         is_sound = bool(engine.constraints.regularize) or not is_singular(end.mixture)

@@ -69,10 +69,10 @@ class Initialiser:
         self.trials = self.engine if len(sample) == len(rows) else self.engine.on(sample, n_classes)
 
     @cached_property
-    def _tamed(self) -> Engine:
-        """The sample, with its far values drawn in if a heavy-tailed class could have made them.
+    def _winsorised(self) -> Engine:
+        """The engine of the sample, winsorised at the 5% and 95% quantiles if there are extreme values and heavy tails.
 
-        Otherwise they would take the first classes for themselves, and blur the others.
+        Otherwise the starts would spend classes on values that a heavy-tailed family can absorb.
         """
         rows = self.trials.rows
         has_values = len(rows.continuous) and not np.isnan(rows.continuous).all(axis=1).any()
@@ -81,13 +81,13 @@ class Initialiser:
         low, high = np.nanquantile(rows.continuous, [0.05, 0.95], axis=1, keepdims=True)
         if not (np.abs(rows.continuous) > _FAR * (high - low))[(high > low)[:, 0]].any():
             return self.trials
-        tamed = np.where(high > low, rows.continuous.clip(low, high), rows.continuous)
-        return self.trials.on(replace(rows, continuous=tamed), self.trials.n_classes)
+        clipped = np.where(high > low, rows.continuous.clip(low, high), rows.continuous)
+        return self.trials.on(replace(rows, continuous=clipped), self.trials.n_classes)
 
     @cached_property
     def starts(self) -> Starts:
-        schema, rows, points = self.engine.schema, self._tamed.rows, None
-        if self._tamed is not self.trials:
+        schema, rows, points = self.engine.schema, self._winsorised.rows, None
+        if self._winsorised is not self.trials:
             spreads = np.maximum(np.nanstd(rows.continuous, axis=1, keepdims=True), 1e-100)
             points = embed_evenly(schema, replace(rows, continuous=rows.continuous / spreads))
         return Starts(schema, rows, self.engine.constraints.has_outliers, points)
@@ -111,7 +111,7 @@ class Initialiser:
 
         A split of `fewer`, a fit with one class less, is one more start.
         """
-        starts = [from_labels(self._tamed, self.family, labels) for labels in partitions]
+        starts = [from_labels(self._winsorised, self.family, labels) for labels in partitions]
         if len(starts) == 1 and not fewer and self.trials is self.engine:
             return starts[0], starts[0]
         is_wide = len(self.trials.floors) > len(self.trials.rows)  # then EM hardly moves a row, and is dear
