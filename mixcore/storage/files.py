@@ -49,9 +49,9 @@ def load_project(source: Place | bytes) -> Project:
                 len(result.model.labels_) != len(result.dataset.table)
                 or len(result.class_names) != result.model.n_components_
             ):
-                raise ValueError("a run does not match its table")
+                raise ValueError("a result does not match its table")
             if result.notes.reference not in range(result.model.n_components_):
-                raise ValueError("a run's notes name a class that it lacks")
+                raise ValueError("a result's notes name a class that it lacks")
             _ = result.classes
         if (
             project.selected not in [None, *(result.number for result in project.results)]
@@ -77,7 +77,7 @@ def _content(source: Place | bytes, kind: str) -> dict[str, Any]:
     manifest, arrays = unpack(source)
     if manifest["kind"] != kind:
         remedy = {
-            "project": "Open it on the app's Data page, and save a run's model from the Clusters page.",
+            "project": "Open it on the app's Data page, and save a result's model from the Clusters page.",
             "model": "Use it with mixcore predict or mixcore.load.",
         }[manifest["kind"]]
         raise InputError(f"This file holds a {manifest['kind']}, not a {kind}. {remedy}")

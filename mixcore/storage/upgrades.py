@@ -28,7 +28,6 @@ Parts = dict[str, Any]
 Upgrade = Callable[[Parts], Parts]
 
 _OTHER_RULE = "An earlier release of Mixcore found this result, by another rule, so a new fit may differ."
-_FORMER_LARGEST_K = 10  # the default under that rule, and so no choice of the user's: it gives way to the present one
 
 
 def with_earlier_formats(records: Iterable[Record]) -> tuple[Record, ...]:
@@ -37,6 +36,7 @@ def with_earlier_formats(records: Iterable[Record]) -> tuple[Record, ...]:
         "mixture": _mixture,
         "known columns": _known,
         "merged": _merged,
+        "run": _result,
         MODELS["emmd"].saved_as: _estimator,
         MODELS["demmd"].saved_as: _estimator,
         MODELS["auto"].saved_as: _auto,
@@ -141,8 +141,6 @@ def _auto(state: Parts) -> Parts:
     state = lacking | _estimator(state)
     if "score" not in state["candidates"]:  # which still shows after the model has been saved again
         state["rule_note"] = _OTHER_RULE
-        if state["settings"]["max_components"] == _FORMER_LARGEST_K:
-            state["settings"] = {name: value for name, value in state["settings"].items() if name != "max_components"}
     if "answer" in state:
         return state
 
@@ -179,6 +177,14 @@ def _with_groups(verdict: Verdict, n_groups: int) -> Verdict:
     """Formats 1 to 4 tested no gap. Where they found groups, each class of the answer was called one."""
     evidence = verdict.evidence.assign(gain=verdict.evidence["bic"].iloc[0] - verdict.evidence["bic"])
     return replace(verdict, n_groups=min(verdict.n_components, n_groups), evidence=evidence)
+
+
+def _result(parts: dict[str, Any]) -> dict[str, Any]:
+    """A project's results set the page's controls. Up to format 4, a largest K of 10 was no choice, but the default."""
+    model = parts["model"]
+    if getattr(model, "rule_note_", "") and model.max_components == 10:
+        model.set_params(max_components=type(model)().max_components)
+    return parts
 
 
 # The reader

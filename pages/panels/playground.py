@@ -116,7 +116,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
         st.markdown(f"Bayes error **{error:.1%}**", help=about, width="stretch")
         if st.button("Use on the other pages", icon=":material/table:"):
             workspace().go_to(dataset)
-            st.toast("It is now the table on every page. Earlier runs are kept.")
+            st.toast("It is now the table on every page. Earlier results are kept.")
         download("Download", lambda: dataset.file.content, dataset.file.name)
     if abs(100 * error - link.overlap) > 1 + link.overlap / 10 and link.k > 1:
         st.caption(

@@ -113,11 +113,11 @@ class Job:
         except InputError as error:
             self.error = str(error)
         except MemoryError:
-            self.error = "The fit ran out of memory. Use fewer rows or columns. Earlier runs are kept."
+            self.error = "The fit ran out of memory. Use fewer rows or columns. Earlier results are kept."
         except Exception as error:
             logging.getLogger("mixcore").exception("A fit failed")
             self.error = (
-                f"The fit failed inside Mixcore ({type(error).__name__}: {error}). Your table and earlier runs "
+                f"The fit failed inside Mixcore ({type(error).__name__}: {error}). Your table and earlier results "
                 "are kept, and the terminal has the details."
             )
 

@@ -48,7 +48,7 @@ def test_waiting_jobs_know_their_place_and_a_failure_harms_no_other():
         gate.set()
     for job in (second, third):
         job.wait(60)
-    assert (first.result, third.result, "earlier runs are kept" in second.error) == (None, 3, True)
+    assert (first.result, third.result, "earlier results are kept" in second.error) == (None, 3, True)
 
 
 def test_the_time_left_runs_down_and_never_runs_out(monkeypatch):
