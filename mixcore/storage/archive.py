@@ -15,7 +15,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 from mixcore.utils.writing import Place, expanded
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MAX_UNPACKED_MB, MAX_MANIFEST_MB = 2000, 300
 _MANIFEST = "manifest.json"
 

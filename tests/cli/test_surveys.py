@@ -50,7 +50,7 @@ def predicted(capsys, line):
 def test_survey_weights_are_scaled_and_give_the_shares(survey, capsys, model):
     out = run(capsys, f"fit survey.csv --missing=-99 --weights w --save model --model {model}")
     saved = mixcore.load("model")
-    assert "Weighted shares: 0.75, 0.25" in out
+    assert "Weighted shares: 75.0%, 25.0%" in out
     effective_size = round(survey["w"].sum() ** 2 / (survey["w"] ** 2).sum())
     assert f"the {N} rows hold as much evidence as {effective_size} unweighted" in out
     assert (saved.kinds_["w"], round(saved.solution_.criteria.n_rows)) == ("ignore", effective_size)

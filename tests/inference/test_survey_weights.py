@@ -58,7 +58,8 @@ def test_resamples_and_simulations_keep_each_respondents_weight():
     "model", [mixcore.AutoMixture(), mixcore.DEMMD(), mixcore.CopulaMixture("auto", burn_in=20, n_draws=20)], ids=str
 )
 def test_heavy_rows_make_no_class(model):
-    assert sum(model.fit(*survey(6, seed)).n_components_ > 1 for seed in range(8)) <= 1
+    surveys = [survey(6, seed) for seed in range(8)]
+    assert sum(model.fit(table, sample_weight=weights).n_components_ > 1 for table, weights in surveys) <= 1
 
 
 def test_a_sample_of_a_large_survey_claims_no_more_evidence_than_it_has():
