@@ -102,7 +102,8 @@ def survey(design_effect: float, seed: int, n_groups: int = 1) -> tuple[pd.DataF
 
 
 def _has_one_class(make: Callable[[], mixcore.DEMMD], design_effect: float, seed: int) -> bool:
-    return make().fit(*survey(design_effect, seed)).n_components_ == 1
+    table, weights = survey(design_effect, seed)
+    return make().fit(table, sample_weight=weights).n_components_ == 1
 
 
 def _coverage(method: str, design_effect: float, seed: int) -> float:

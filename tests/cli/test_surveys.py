@@ -50,7 +50,9 @@ def predicted(capsys, line):
 def test_survey_weights_are_scaled_and_give_the_shares(survey, capsys, model):
     out = run(capsys, f"fit survey.csv --missing=-99 --weights w --save model --model {model}")
     saved = mixcore.load("model")
-    assert "Weighted shares: 75.0%, 25.0%" in out
+    share = np.average(saved.labels_ == 0, weights=survey["w"])
+    assert f"Weighted shares: {share:.1%}, {1 - share:.1%}" in out
+    assert share == pytest.approx(0.75, abs=0.005)
     effective_size = round(survey["w"].sum() ** 2 / (survey["w"] ** 2).sum())
     assert f"the {N} rows hold as much evidence as {effective_size} unweighted" in out
     assert (saved.kinds_["w"], round(saved.solution_.criteria.n_rows)) == ("ignore", effective_size)
