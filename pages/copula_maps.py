@@ -17,7 +17,7 @@ from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.COPULA)
 dataset = space.dataset
@@ -25,13 +25,14 @@ dataset = space.dataset
 
 def show_structure_sweep() -> None:
     template, n_jobs = fits.copula_template(), n_workers()
-    low, high = st.slider("K from and to", 1, 10, (1, 4), width=260, **lasting("copula range"))
+    low, high = st.slider("K from and to", 1, 10, (1, 4), width=260, **settings.keyed("sweep range"))
 
     def work(callback: Any) -> Any:
         sizes = range(low, high + 1)
         return sweep(template, dataset.table, sizes, sample_weight=dataset.weights, n_jobs=n_jobs, callback=callback)
 
-    if cells := study("copula sweep", "Run the sweep", dataset, work):
+    given = fits.sweep_settings(template) | {"sizes": (low, high)}
+    if cells := study("copula sweep", "Run the sweep", dataset, work, given):
         show_sweep_result(cells, fits.COPULA.page)
     else:
         st.caption("Runs the sampler for each K and each structure, so it takes that many times as long as one fit.")

@@ -20,13 +20,13 @@ from pages.panels.verdict import (
     show_tree,
     show_verdict,
 )
-from pages.runtime.fits import AS_PUBLISHED, FIND_K, PUBLISHED_KEY, find_k, has_shapes
+from pages.runtime.fits import AS_PUBLISHED, FIND_K, find_k, has_shapes
 from pages.runtime.state import workspace
 from pages.ui.remedies import show_result_warnings
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
 from pages.ui.text import literal
-from pages.ui.widgets import chart, fit_and_stop, lasting, result_heading, show_folded, table_line
+from pages.ui.widgets import chart, fit_and_stop, result_heading, show_folded, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
 
@@ -56,7 +56,7 @@ def show_ladder(result: Result) -> None:
 
 def expert_settings() -> None:
     about = "The paper's distributions, with K by BIC and no verdict. Automatic then means bell-shaped."
-    if st.toggle("DEM-MD as published", help=about, **lasting(PUBLISHED_KEY)):
+    if st.toggle("DEM-MD as published", help=about, **settings.keyed("is_published")):
         published.choose("select")
         published.choose("regularize")
         if has_shapes(AS_PUBLISHED):

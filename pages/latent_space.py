@@ -11,7 +11,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import stage
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.LATENT)
 
@@ -33,7 +33,7 @@ def expert_settings(architecture: str) -> None:
             st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
     settings.switch("prune")
     about = "The paper's links and start, with the best silhouette kept. Skew, ties and a poor start can mislead it."
-    if st.toggle("The MDGMM as published", help=about, **lasting(fits.LATENT_PUBLISHED_KEY)):
+    if st.toggle("The MDGMM as published", help=about, **keyed("is_published")):
         settings.choose("keep")
         settings.choose("init")
     with st.container(horizontal=True):

@@ -52,6 +52,7 @@ class LabQuery:
     outliers: int = _number(0, 0, 20)  # in percent, as is the next
     missing: int = _number(0, 0, 50)
     seed: int = _number(0, 0, 999_999)
+    sample: int = _number(0, 0, 999_999)  # added to the seed, for the demonstrations alone
 
     @classmethod
     def parse(cls, query: Mapping[str, str]) -> tuple["LabQuery", list[str]]:
@@ -76,7 +77,8 @@ class LabQuery:
     def of_table(self) -> "LabQuery":
         """Only the settings that change the simulated table."""
         strength = LabQuery.strength if self.shape == "gaussian" else self.strength
-        return replace(self, view=LabQuery.view, demo=LabQuery.demo, model=LabQuery.model, strength=strength)
+        others = {name: getattr(LabQuery, name) for name in ("view", "demo", "model", "sample")}
+        return replace(self, **others, strength=strength)
 
 
 ALLOWED: dict[str, Any] = {setting.name: setting.metadata["allowed"] for setting in fields(LabQuery)}

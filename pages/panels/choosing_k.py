@@ -4,7 +4,6 @@ from typing import Any
 
 import streamlit as st
 
-from mixcore import EMMD
 from mixcore.base.tasks import TaskCallback
 from mixcore.distributions.covariance.models import COVARIANCE_MODELS, COVARIANCES
 from mixcore.models.em.base import is_adaptive
@@ -14,36 +13,31 @@ from mixcore.selection import Sweep, likelihood_ratio_test, sweep
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.settings import Settings
 from pages.ui.studies import n_workers, study
 from pages.ui.widgets import lasting, show_warnings
 
 
 def show_sweep() -> None:
     dataset, template, n_jobs = workspace().dataset, fits.fixed_k_template(), n_workers()
+    has_shapes, keyed = fits.has_shapes(fits.FIXED_K), Settings(fits.FIXED_K).keyed
     with st.container(horizontal=True, gap="medium"):
-        low, high = st.slider("K from and to", 1, 20, (1, 9), width=260, **lasting("sweep range"))
-        codes = st.multiselect(
-            "Covariance models", COVARIANCES, format_func=model_name, placeholder="all 14", **lasting("sweep models")
-        )
+        low, high = st.slider("K from and to", 1, 20, (1, 9), width=260, **keyed("sweep range"))
+        codes = [template.covariance]
+        if has_shapes:
+            named: dict[str, Any] = {"format_func": model_name, "placeholder": "all 14", "width": 520}
+            codes = st.multiselect("Covariance models", COVARIANCES, **named, **keyed("sweep models"))
 
-    def work(callback: TaskCallback) -> tuple[Sweep, EMMD]:
+    def work(callback: TaskCallback) -> Sweep:
         sizes, models = range(low, high + 1), codes or COVARIANCE_MODELS
         table, weights = dataset.table, dataset.weights
-        return sweep(template, table, sizes, models, sample_weight=weights, n_jobs=n_jobs, callback=callback), template
+        return sweep(template, table, sizes, models, sample_weight=weights, n_jobs=n_jobs, callback=callback)
 
-    outcome = study("sweep", "Run the sweep", dataset, work)
-    if outcome is None:
-        note = "Fits each K with each covariance model, using the family and the expert settings above."
-        if fits.starts_from_labels():
-            note += " A start from the label column suits only one K, so the default start takes its place here."
-        st.caption(note)
-        return
-    cells, swept = outcome
-    settings = swept.get_params() | {"n_components": template.n_components, "covariance": template.covariance}
-    if settings != template.get_params():
-        title = model_title(EMMD(**settings | {"covariance": "models"}))
-        st.info(f"This sweep was made with earlier settings, for {title}. Run it again to use the present ones.")
-    show_sweep_result(cells, fits.FIXED_K.page)
+    given = fits.sweep_settings(template) | {"sizes": (low, high), "models": codes}
+    if cells := study("sweep", "Run the sweep", dataset, work, given):
+        show_sweep_result(cells, fits.FIXED_K.page, has_models=has_shapes)
+    elif fits.starts_from_labels():
+        st.caption("A start from the label column suits only one K, so the sweep uses the default start.")
 
 
 def show_ratio_test() -> None:

@@ -92,7 +92,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     def work(callback: TaskCallback) -> Results:
         return run_benchmark(callback=callback, **settings)
 
-    results = study("benchmark", "Run the benchmark", None, work)
+    results = study("benchmark", "Run the benchmark", None, work, settings | {"n_jobs": None})
     if results is None:
         st.caption(
             "U, B, HD and outliers are from the Gaussian mixture benchmark of Chassagnol and others; C, trillium and "

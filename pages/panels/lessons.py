@@ -64,10 +64,11 @@ def show(link: LabQuery, scope: str) -> LabQuery:
         is_redrawn = st.button("Another sample", icon=":material/casino:")
     link = replace(link, demo=number)
     if is_redrawn:
-        link = replace(link, seed=(link.seed + 1) % len(ALLOWED["seed"]))
+        link = replace(link, sample=(link.sample + 1) % len(ALLOWED["sample"]))
+    seed = link.seed + link.sample
     with question:
         with st.spinner("Computing it now"):
-            lesson = remembered(f"lesson {number}", link.seed, lambda: demonstrate(link.demo, link.seed))
+            lesson = remembered(f"lesson {number}", seed, lambda: demonstrate(link.demo, seed))
         st.info(lesson.question, icon=":material/help:")
     names = list(lesson.films)
     with st.container():
@@ -76,7 +77,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
             title = st.segmented_control(
                 "Watch", names, default=title, required=True, key=f"film {number}", label_visibility="collapsed"
             )
-    film, place = lesson.films[title], 100 * link.seed + 10 * number + names.index(title)
+    film, place = lesson.films[title], 100 * seed + 10 * number + names.index(title)
     view = remembered("film", film, lambda: FilmView(film))
     name = f"{titles[number]} ({title})" if len(names) > 1 else titles[number]
     options: dict[str, Any] = {"title": name, "heading": f"{name}. {lesson.question}", "waits": _WAITING}

@@ -6,23 +6,48 @@ from typing import Any
 import streamlit as st
 from sklearn.base import clone
 
-from mixcore.base.estimator import MixtureEstimator
-from mixcore.base.sweep_call import SweepCall
 from mixcore.distributions.discrete.linked import Pair
 from mixcore.models.options import AUTO, MDGMM_AS_PUBLISHED
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from mixcore.results.result import Result
+from mixcore.utils.text import counted
+from pages.runtime.shown_settings import widget_values
 from pages.runtime.state import workspace
 
 FIND_K, AS_PUBLISHED, FIXED_K, COPULA, LATENT = (MODELS[key] for key in ("auto", "demmd", "emmd", "copula", "mdgmm"))
-PUBLISHED_KEY, LATENT_PUBLISHED_KEY = "as published", "latent as published"
 
 
 def widget_key(spec: ModelSpec, name: str) -> str:
-    """A number of classes suits only the table that it was chosen for."""
-    if name in ("n_components", "followed"):
-        return f"{spec.key} {name} {workspace().dataset.key}"
-    return f"{spec.key} {name}"
+    """Settings belong to the table that they were chosen for."""
+    return f"{spec.key} {name} {workspace().dataset.key}"
+
+
+def is_published(spec: ModelSpec) -> bool:
+    """Whether this page is set to fit its method as the paper has it."""
+    return bool(st.session_state.get(widget_key(spec, "is_published")))
+
+
+def follow_shown_fit(page: str) -> None:
+    """Set the page's widgets to its running fit or its result, if that is new to this session. Later edits stay."""
+    space = workspace()
+    attempt, result = space.attempt_of(page), space.table.result_of(page)
+    key = f"followed on {page} {space.dataset.key}"
+    followed = st.session_state.get(key, ())
+    st.session_state[key] = [fit.number for fit in (attempt, result) if fit]
+    if attempt:
+        number, model, sweep = attempt.number, attempt.job.model, None
+    elif result:
+        number, model, sweep = result.number, result.model, result.sweep
+    else:
+        return
+    if number in followed or spec_of(model).page != page:  # a search that was stopped leaves a model of fixed K
+        return
+    settings = model.get_params()
+    if sweep:  # a cell may have a seed of its own
+        settings["random_state"] = sweep.settings["random_state"]
+    for model_key, values in widget_values(model, settings).items():
+        for name, value in values.items():
+            st.session_state[widget_key(MODELS[model_key], name)] = value
 
 
 def chosen_margins() -> Any:
@@ -67,8 +92,9 @@ def _refuse(problem: str) -> None:
 
 
 def find_k() -> None:
+    follow_shown_fit(FIND_K.page)  # the button may be on another page
     model = estimator_of(FIND_K)
-    if st.session_state.get(PUBLISHED_KEY):
+    if is_published(FIND_K):
         if model.min_components > 1 or model.min_share:
             _refuse("DEM-MD as published has no smallest K or smallest class. Turn it off, or clear those.")
             return
@@ -78,7 +104,8 @@ def find_k() -> None:
 
 
 def starts_from_labels() -> bool:
-    return st.session_state.get(widget_key(FIXED_K, "init")) == "labels"
+    has_labels = workspace().dataset.label_column is not None
+    return has_labels and st.session_state.get(widget_key(FIXED_K, "init")) == "labels"
 
 
 def for_any_k(model: Any) -> Any:
@@ -91,13 +118,24 @@ def fixed_k_template() -> Any:
     return for_any_k(estimator_of(FIXED_K))
 
 
+def sweep_settings(template: Any) -> dict[str, Any]:
+    """Those on which a sweep's cells depend: all but the two that it varies."""
+    axes = spec_of(template).sweep
+    assert axes is not None
+    return {name: value for name, value in template.get_params().items() if name not in ("n_components", axes.option)}
+
+
 def fixed_k() -> None:
     space, model = workspace(), fixed_k_template()
     if starts_from_labels():
-        if space.dataset.label_column is None:
-            _refuse("There is no label column to start from. Choose one on the Data page.")
+        labels = space.dataset.table[space.dataset.label_column]
+        if (n_levels := labels.nunique()) != model.n_components:
+            _refuse(
+                f"The label column has {counted(n_levels, 'level')}, and K is {model.n_components}. "
+                f"Set K to {n_levels:,}, or choose another Start under Expert settings."
+            )
             return
-        model.set_params(init=space.dataset.table[space.dataset.label_column])
+        model.set_params(init=labels)
     space.fit(FIXED_K.page, model, stride=1)
 
 
@@ -115,22 +153,10 @@ def copula() -> None:
 
 def refit(result: Result, changes: dict[str, Any]) -> None:
     """The result's own settings with these changed, which its page's widgets then show."""
-    model, spec = clone(result.model).set_params(**changes), spec_of(result.model)
+    model = clone(result.model).set_params(**changes)
     if "n_components" in changes:
         for_any_k(model)
-    for name, value in changes.items():
-        if name not in ("max_iter", "direct_effects"):
-            st.session_state[widget_key(spec, name)] = True if name == "margins" else value
     workspace().fit(result.page, model, stride={COPULA.page: 12, FIND_K.page: 4}.get(result.page, 1))
-
-
-def adopt_cell(model: MixtureEstimator, call: SweepCall) -> None:
-    """Make a sweep's cell the result, and set its page's widgets to match."""
-    workspace().adopt(model, call)
-    spec = spec_of(model)
-    assert spec.sweep is not None
-    for name in ("n_components", spec.sweep.option):
-        st.session_state[widget_key(spec, name)] = model.get_params()[name]
 
 
 def _typed_sizes(text: str | None) -> Any:
@@ -144,8 +170,8 @@ def _typed_sizes(text: str | None) -> Any:
 def latent_settings() -> dict[str, Any]:
     settings, defaults = estimator_of(LATENT).get_params(), LATENT.estimator().get_params()
     for name, published in MDGMM_AS_PUBLISHED.items():
-        is_published = st.session_state.get(LATENT_PUBLISHED_KEY)
-        settings[name] = st.session_state.get(widget_key(LATENT, name), published) if is_published else defaults[name]
+        chosen = st.session_state.get(widget_key(LATENT, name), published)
+        settings[name] = chosen if is_published(LATENT) else defaults[name]
     for name in ("dimensions", "discrete_head", "continuous_head"):
         applies = name == "dimensions" or settings["architecture"] == "m2"
         settings[name] = _typed_sizes(settings[name]) if applies else None

@@ -138,7 +138,7 @@ class FitJob(Job):
     """A fit that is recorded. If it is stopped, its result is the model that the page was showing."""
 
     def __init__(self, model: Any, dataset: "Dataset", recording: "Recording") -> None:
-        self.recording, self._model, self._dataset = recording, model, dataset
+        self.recording, self.model, self._dataset = recording, model, dataset
         self._shown: Snapshot | None = None  # the verdict's, or until there is one the film's latest
         self._is_abandoned = False
         self.verdict: Any = None  # on a sample's model, while that is refitted to all the rows
@@ -154,11 +154,11 @@ class FitJob(Job):
 
         table, weights = self._dataset.table, self._dataset.weights
         try:
-            return self._model.fit(table, None, weights, self._watch)
+            return self.model.fit(table, None, weights, self._watch)
         except FitCancelled:
             if self._shown is None or self._is_abandoned or not threading.main_thread().is_alive():
                 raise
-            return unfinished(self._model, table, weights, self._shown)
+            return unfinished(self.model, table, weights, self._shown)
 
     def _watch(self, snapshot: "Snapshot") -> bool:
         if self.is_stopped:

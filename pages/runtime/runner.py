@@ -37,7 +37,7 @@ class Study:
 
     job: Job
     subject: Dataset | Result | None
-    settings: Any = None  # with others, its outcome is not shown
+    settings: Any = None  # once they change, its outcome is marked
 
     def suits(self, dataset: Dataset) -> bool:
         """False if it is about another table, or about other choices."""

@@ -40,5 +40,9 @@ def join_tab() -> None:
 
 
 def commit_typing_first() -> None:
-    """A button that is pressed straight after typing acts once the page has run with the text."""
-    st.components.v2.component("mixcore_typing", js=_script("typing"))(key="typing", data=next(_runs))
+    """A button that is pressed straight after typing acts once the page has run with the text.
+
+    The guard against a double click on Undo travels with it.
+    """
+    script = _script("typing") + _script("undo")
+    st.components.v2.component("mixcore_typing", js=script)(key="typing", data=next(_runs))

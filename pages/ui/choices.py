@@ -1,8 +1,7 @@
 """The one way in which a page changes the current table's choices, and the way back."""
 
-import math
-import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -14,7 +13,7 @@ from mixcore.results.dataset import Dataset
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
 
-DOUBLE_CLICK_SECONDS = 0.6
+_NO_EFFECT = "Nothing changed: that choice affects no row or cell of this table"
 
 
 def change(title: str, **changes: Any) -> None:
@@ -36,9 +35,21 @@ def _try_step(step: Callable[[Dataset], Dataset]) -> None:
 def _changed(dataset: Dataset, title: str, changes: dict[str, Any]) -> Dataset:
     """Another sheet is another table, which takes none of this one's choices."""
     sheet = changes.get("options", dataset.options).sheet
-    if sheet in (None, dataset.options.sheet, dataset.reading.findings.settings.get("sheet")):
-        return changed(dataset, title, **changes)
-    return Dataset.of(dataset.file, ReadOptions(sheet=sheet))
+    if sheet not in (None, dataset.options.sheet, dataset.reading.findings.settings.get("sheet")):
+        return Dataset.of(dataset.file, ReadOptions(sheet=sheet))
+    new = changed(dataset, title, **changes)
+    if new is not dataset and _has_no_effect(new, dataset):
+        return replace(new, steps=(*new.steps[:-1], new.steps[-1]._replace(title=_NO_EFFECT)))
+    return new
+
+
+def _has_no_effect(new: Dataset, old: Dataset) -> bool:
+    """Whether the file was only read another way, which gave the same table and settled no doubt."""
+    ours, theirs = (
+        (data.choices | {"options": data.options.interpret}, data.kinds, [doubt.text for doubt in data.findings.doubts])
+        for data in (new, old)
+    )
+    return ours == theirs and new.has_rows_of(old) and new.table.equals(old.table)
 
 
 def scope(dataset: Dataset) -> str:
@@ -47,10 +58,8 @@ def scope(dataset: Dataset) -> str:
 
 
 def _undo() -> None:
-    is_double_click = time.monotonic() <= st.session_state.get("undone at", -math.inf) + DOUBLE_CLICK_SECONDS
-    if workspace().dataset.steps and not is_double_click:
+    if workspace().dataset.steps:
         _try_step(undone)
-        st.session_state["undone at"] = time.monotonic()
 
 
 def show_last_step(dataset: Dataset) -> None:
@@ -59,5 +68,7 @@ def show_last_step(dataset: Dataset) -> None:
         st.toast(literal(in_page_words(refusal)), icon=":material/error:")  # the control may be far below
     if dataset.steps:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.button("Undo", "undo", icon=":material/undo:", on_click=_undo)
-            st.markdown(f":green[:material/check:] Done: {literal(dataset.steps[-1].title)}.", width="content")
+            st.button("Undo", "undo", icon=":material/undo:", on_click=_undo)  # undo.js knows it by this key
+            title = dataset.steps[-1].title
+            mark = ":gray[:material/info:]" if title == _NO_EFFECT else ":green[:material/check:] Done:"
+            st.markdown(f"{mark} {literal(title)}.", width="content")

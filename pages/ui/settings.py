@@ -1,26 +1,15 @@
 """Widgets for an estimator's arguments. The registry gives their words and choices, and the estimator its defaults."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import streamlit as st
 
 from mixcore.models.options import AUTO
 from mixcore.models.registry import ModelSpec
-from pages.runtime.fits import widget_key
+from pages.runtime.fits import follow_shown_fit, widget_key
 from pages.runtime.state import workspace
 from pages.ui.widgets import lasting
-
-_RESTORED = {
-    "family",
-    "covariance",
-    "structure",
-    "architecture",
-    "random_state",
-    "min_components",
-    "max_components",
-    "min_share",
-}
 
 
 class Settings:
@@ -28,12 +17,7 @@ class Settings:
 
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, self._defaults = spec, spec.estimator().get_params()
-        result, key = workspace().table.result_of(spec.page), widget_key(spec, "is restored")
-        if result and type(result.model) is spec.estimator and not st.session_state.get(key):  # as after a reload
-            for name, value in result.model.get_params().items():
-                if name in _RESTORED and value is not None and value != self._defaults[name]:
-                    st.session_state.setdefault(widget_key(spec, name), value)
-        st.session_state[key] = True
+        follow_shown_fit(spec.page)
 
     def keyed(self, name: str) -> dict[str, Any]:
         return lasting(widget_key(self._spec, name))
@@ -41,23 +25,29 @@ class Settings:
     def _label(self, name: str, label: str) -> str:
         return label or self._spec.option(name).label
 
-    def choose(self, name: str, more: Mapping[Any, str] | None = None, **options: Any) -> Any:
+    def choose(
+        self, name: str, more: Mapping[Any, str] | None = None, without: Collection[Any] = (), **options: Any
+    ) -> Any:
+        """Among the registry's choices and any `more`. Those in `without` do not apply to the table."""
         option = self._spec.option(name)
         choices = {**(option.choices or {}), **(more or {})}
-        return st.selectbox(option.label, choices, format_func=choices.__getitem__, **self.keyed(name), **options)
+        offered = [choice for choice in choices if choice not in without]
+        return st.selectbox(option.label, offered, format_func=choices.__getitem__, **self.keyed(name), **options)
 
     def number(self, name: str, least: float, most: float, label: str = "", **options: Any) -> None:
         st.session_state.setdefault(widget_key(self._spec, name), self._defaults[name])
         st.number_input(self._label(name, label), least, most, **self.keyed(name), **options)
 
     def switch(self, name: str, label: str = "", **options: Any) -> None:
-        st.checkbox(self._label(name, label), self._defaults[name], **self.keyed(name), **options)
+        st.session_state.setdefault(widget_key(self._spec, name), self._defaults[name])
+        st.checkbox(self._label(name, label), **self.keyed(name), **options)
 
     def follow_result(self, largest: int) -> None:
-        """Whenever another page has given a new result, K starts from that."""
-        result, key = workspace().table.result, widget_key(self._spec, "followed")
-        if result and result.page != self._spec.page and st.session_state.get(key) != (result.number, result.size):
-            st.session_state[key] = result.number, result.size
+        """Until this page has a fit of its own to show, K starts from the result of any other."""
+        space, page, key = workspace(), self._spec.page, widget_key(self._spec, "followed")
+        result, has_own = space.table.result, space.attempt_of(page) or space.table.result_of(page)
+        if result and not has_own and st.session_state.get(key) != result.number:
+            st.session_state[key] = result.number
             st.session_state[widget_key(self._spec, "n_components")] = min(result.size, largest)
 
     def size_or_auto(self, most: int, first: int) -> None:
@@ -84,7 +74,8 @@ class Settings:
 
     def margins(self, is_on: bool = False) -> None:
         about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."
-        st.checkbox("Adapt to each column", is_on, help=about, **self.keyed("margins"))
+        st.session_state.setdefault(widget_key(self._spec, "margins"), is_on)
+        st.checkbox("Adapt to each column", help=about, **self.keyed("margins"))
 
     def seed(self, label: str = "Seed") -> None:
         self.number("random_state", 0, 2**31, label)

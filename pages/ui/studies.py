@@ -19,10 +19,10 @@ from pages.ui.text import in_page_words, literal
 def study(
     name: str, button: str, subject: Dataset | Result | None, work: Callable[[TaskCallback], Any], settings: Any = None
 ) -> Any:
-    """What the latest study of this name gave, if it was made with these settings and the table's present choices."""
+    """What the latest study of this name gave, on the table's present choices. Other `settings` are flagged."""
     space = workspace()
     latest = space.runner.studies.get(name)
-    if latest and not (latest.suits(space.dataset) and latest.settings == settings):
+    if latest and not latest.suits(space.dataset):
         latest.job.stop()
         latest = None
     is_running = latest is not None and not latest.job.is_done
@@ -38,6 +38,9 @@ def study(
     if latest is None:
         return None
     job = latest.job
+    if latest.settings != settings and (is_running or job.result is not None):
+        advice = "Stop it, and press" if is_running else "Press"
+        st.info(f"This uses earlier settings. {advice} **{button}** for the present ones.", icon=":material/history:")
 
     def show_progress() -> None:
         if job.is_done:
@@ -46,6 +49,8 @@ def study(
 
     if is_running:
         poll(show_progress, 0.4)
+        return None
+    if job.result is None and latest.settings != settings:  # the failure was that of other settings
         return None
     if job.error:
         st.error(literal(in_page_words(job.error)), icon=":material/error:")

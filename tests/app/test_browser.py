@@ -415,10 +415,15 @@ def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reloa
     page.reload()
     expect(visitor.button("Undo")).to_be_visible()
     visitor.settle()
-    visitor.button("Undo").dblclick(delay=100)
+    # A double click, whose second click arrives only after the first has had its effect.
+    visitor.button("Undo").click()
     expect(page.get_by_text("Done: made island the ID column")).to_be_visible()
-    page.wait_for_timeout(700)
     visitor.settle()
+    visitor.button("Undo").hover()
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    visitor.go("Compare")  # the server answers in order
+    visitor.go("Data")
     expect(page.get_by_text("Done: made island the ID column")).to_be_visible()
 
 

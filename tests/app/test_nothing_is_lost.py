@@ -18,7 +18,7 @@ from mixcore.plots.profiling import profile_figure
 from mixcore.project.choices import changed
 from mixcore.project.doubts import open_doubts
 from mixcore.storage.files import model_bytes, project_bytes
-from pages.ui import choices, player
+from pages.ui import player
 from pages.ui.text import in_page_words
 from tests.app.conftest import App
 
@@ -35,11 +35,6 @@ def upload(app, files):
         app.upload((files / name).read_bytes(), name)
 
     return upload_file
-
-
-@pytest.fixture(autouse=True)
-def slow_clicks(monkeypatch):
-    monkeypatch.setattr(choices, "DOUBLE_CLICK_SECONDS", 0)
 
 
 @pytest.fixture

@@ -201,16 +201,6 @@ def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
     assert "17 of the 344 rows are flagged" in app.messages("markdown")
 
 
-def test_a_sweep_says_when_its_settings_are_no_longer_the_present_ones(app):
-    app.go("fixed_k")
-    app.set("slider", "K from", (1, 2))
-    app.press("Run the sweep")
-    app.press("Make it the result")
-    assert "earlier settings" not in app.messages("info")
-    app.set("selectbox", "Shape of a class", "sal")
-    assert "earlier settings, for EM Gaussian models" in app.messages("info")
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "is_close"), [((3, 4), True), ((1, 2), False), ((3, 3), False)])
 def test_a_sweep_names_a_k_that_is_nearly_as_good(app, sizes, is_close):
