@@ -6,7 +6,8 @@ import pandas as pd
 
 from mixcore.analysis.profile_table import class_profiles
 from mixcore.base.estimator import MixtureEstimator
-from mixcore.handover.export import labelled_rows, readable_parameters, with_numbers
+from mixcore.explore.selection import Selection
+from mixcore.handover.export import labelled_rows, prefixed, readable_parameters, with_numbers
 from mixcore.handover.printed import COUNTING_NOTE
 from mixcore.handover.provenance import provenance
 from mixcore.handover.scoring import latent_coordinates
@@ -30,6 +31,15 @@ def classified_rows(result: Result, is_for_workbook: bool = False) -> pd.DataFra
     reading = dataset.reading if dataset.is_frame else as_typed(dataset.reading, dataset.file.content, dataset.options)
     rows = labelled_rows(reading, result.labels, result.probabilities, result.outlier_probabilities, coordinates, names)
     return with_numbers(rows, reading, dataset.fit_kinds | dataset.profile_kinds) if is_for_workbook else rows
+
+
+def selected_rows(source: Result | Dataset, selection: Selection) -> pd.DataFrame:
+    """The selected rows as they were typed, after their numbers in the file, and with any classes."""
+    if isinstance(source, Result):
+        rows = classified_rows(source)
+    else:
+        rows = as_typed(source.reading, source.file.content, source.options).original
+    return pd.concat([prefixed({"row": range(1, len(rows) + 1)}, rows), rows], axis=1)[selection.in_file]
 
 
 def named_model(result: Result) -> MixtureEstimator:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mixcore.io.rows.numbers import as_ranges
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 
@@ -45,6 +46,8 @@ class ReadOptions:
     one_row_per: str | None = None
     spread_by: str | None = None
     unfitted: Sequence[str] = ()
+    drop_rows: str = ""
+    only_rows: str = ""
 
     def __post_init__(self) -> None:
         if self.separator is not None and self.separator not in SEPARATORS and len(self.separator) != 1:
@@ -59,6 +62,8 @@ class ReadOptions:
                 raise InputError(f"{name} is {value!r}. Use a whole number, 0 or more.")
         for name in _LISTS:
             object.__setattr__(self, name, _as_tuple(getattr(self, name)))
+        for name in ("drop_rows", "only_rows"):
+            object.__setattr__(self, name, as_ranges(getattr(self, name), name))
         if unknown := [rows for rows in self.leave_out_rows if rows not in DOUBTFUL_ROWS]:
             raise InputError(f"leave_out_rows has {unknown[0]!r}. Use: {', '.join(DOUBTFUL_ROWS)}.")
         if self.spread_by is not None and self.one_row_per in (None, self.spread_by):

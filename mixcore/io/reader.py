@@ -29,7 +29,7 @@ from mixcore.io.meaning import (
     totals,
 )
 from mixcore.io.options import DUPLICATES, ReadOptions
-from mixcore.io.rows import doubts, people
+from mixcore.io.rows import doubts, numbers, people
 from mixcore.parsing.cells import FILE_ROW, factorize
 from mixcore.parsing.frames import READING
 from mixcore.parsing.kinds import Guess, resolve_kinds
@@ -122,6 +122,8 @@ def read_table(
     one_row_per: str | None = None,
     spread_by: str | None = None,
     unfitted: Sequence[str] = (),
+    drop_rows: str | Sequence[int] = "",
+    only_rows: str | Sequence[int] = "",
 ) -> pd.DataFrame:
     """Read a CSV, TSV, text, Excel, OpenDocument, Parquet, SPSS or Stata file into a table that can be fitted.
 
@@ -174,6 +176,8 @@ def read_table(
         With `one_row_per`, a column such as the visit. What varies within a person gets a column for each visit.
     unfitted : list of str
         Columns that will not be fitted, such as a weight or a label. Duplicates may differ in them.
+    drop_rows, only_rows : list of int, or text such as "3,7-12"
+        The rows to leave out, or the only ones to keep, counted from 1 below the header.
 
     Returns
     -------
@@ -242,7 +246,8 @@ def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -
     asks = options.interpret and not expected
     if asks or options.leave_out_rows:
         _check_rows(table, reasons, draft, asks)
-    leaves_out = any(options.leave_out.values()) or options.leave_out_rows
+    _leave_out_by_number(reasons, draft)  # last, or a copy would take the place of a row that is left out
+    leaves_out = any(options.leave_out.values()) or options.leave_out_rows or options.drop_rows or options.only_rows
     if not leaves_out and options.one_row_per is None:
         return whole
 
@@ -311,10 +316,26 @@ def _left_out_by_value(table: pd.DataFrame, draft: Draft) -> pd.Series:
     return reasons
 
 
+def _leave_out_by_number(reasons: pd.Series, draft: Draft) -> None:
+    """Give a reason to the rows that `only_rows` and `drop_rows` leave out."""
+    options, found = draft.options, {}
+    if options.only_rows:
+        found[numbers.NOT_SELECTED] = ~numbers.as_mask(options.only_rows, len(reasons))
+    if options.drop_rows:
+        found[numbers.DROPPED] = numbers.as_mask(options.drop_rows, len(reasons))
+    for reason, rows in found.items():
+        is_hit = rows & (reasons == "")
+        reasons[is_hit] = reason
+        draft.findings.note(f"Left out {is_hit.sum():,} row(s) where {reason}.")
+    if found and (reasons != "").all():
+        raise InputError("Every row is left out. Leave out fewer rows.")
+
+
 def word_for_fits(options: ReadOptions, findings: Findings) -> dict[str, Any]:
     """The table's `attrs`, which tell a model how the file was read. As JSON, since pandas writes them to Parquet."""
+    for_any_file = replace(options, leave_out={}, leave_out_rows=(), unfitted=(), drop_rows="", only_rows="")
     memory = {
-        "options": replace(options, leave_out={}, leave_out_rows=(), unfitted=()).given(),
+        "options": for_any_file.given(),
         "read_as": findings.read_as,
         "missing": findings.blanked,
         "has_decimal_comma": findings.settings.get("decimal") == ",",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mixcore.explore.selection import Selection
 from mixcore.project.choices import described_like
 from mixcore.results.dataset import Dataset, Step
 from mixcore.results.result import Result
@@ -31,12 +32,15 @@ class OpenTable:
         The number of the result that the user is looking at.
     last_number : int
         The highest that was given. No number is given twice, even if its result is deleted.
+    selection : Selection or None
+        The rows that the user has picked on a map. It is not saved.
     """
 
     dataset: Dataset
     results: dict[int, Result] = field(default_factory=dict)
     selected: int | None = None
     last_number: int = 0
+    selection: Selection | None = None
     _opened: set[tuple[Any, str]] = field(default_factory=set)  # the results that came from projects, as they came
 
     @property

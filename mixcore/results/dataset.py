@@ -24,7 +24,7 @@ from mixcore.io.rows.doubts import doubtful_rows, remark_on
 from mixcore.parsing.cells import factorize
 from mixcore.parsing.kinds import Guess, resolve_kinds
 from mixcore.parsing.levels import order_levels, with_order
-from mixcore.results.maps import Axis, famd_axes
+from mixcore.results.maps import Axis, Sample, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text
@@ -181,7 +181,9 @@ class Dataset:
         return model.set_params(**{name: value for name, value in settings.items() if name in model.get_params()})
 
     def famd_axes(self, n_axes: int = 2, of_all_rows: bool = False) -> list[Axis]:
-        return famd_axes(self.table if of_all_rows else self.shown, self.fit_kinds, n_axes, self.known)
+        if of_all_rows:
+            return famd_axes(self.table, self.fit_kinds, n_axes, self.known)
+        return famd_axes(self.shown, self.fit_kinds, n_axes, self.known, self.sample)
 
     @cached_property
     def famd_plane(self) -> list[Axis]:
@@ -257,6 +259,10 @@ class Dataset:
     def shown(self) -> pd.DataFrame:
         """The rows that maps draw."""
         return self.table.iloc[self.shown_positions]
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.table, self.shown_positions)
 
     @property
     def key(self) -> str:

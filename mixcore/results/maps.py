@@ -1,8 +1,9 @@
 """Two-dimensional views of a table, and the outline of each class in them."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from mixcore.data.schema import Schema
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import ordered_codes
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text
 
 _MOST_NUMBERS = 5_000_000  # a larger table takes its axes from a sample, and is placed on them in blocks
@@ -28,9 +30,48 @@ class Axis:
     """One coordinate of a map."""
 
     title: str
-    values: Floats  # NaN for a row that has no place on this axis
+    values: Floats  # of the rows that are drawn; NaN for one that has no place on this axis
     levels: tuple[str, ...] = ()  # the names of the positions 0, 1, 2, ...
     limits: tuple[float, float] | None = None  # a row beyond them is drawn on the edge
+    place_all: Callable[[], Floats] | None = None  # if only a sample is drawn
+
+    @cached_property
+    def all_values(self) -> Floats:
+        """Of every row of the table, drawn or not."""
+        return self.values if self.place_all is None else self.place_all()
+
+
+class Sample(NamedTuple):
+    """A table, and the positions of the rows that its maps draw."""
+
+    table: pd.DataFrame
+    drawn: Ints
+
+    def completed(self, axes: list[Axis], place: Callable[[], Floats]) -> list[Axis]:
+        """Axes of the drawn rows that can place all the rows, by one call of `place`, which gives (axes, n).
+
+        A drawn row stays exactly where it is drawn, whatever random spread it was given.
+        """
+        if len(self.drawn) == len(self.table):
+            return axes
+        place_once = cache(place)
+
+        def place_all(index: int) -> Floats:
+            values = np.array(place_once()[index], float)
+            values[self.drawn] = axes[index].values
+            return values
+
+        return [replace(axis, place_all=partial(place_all, index)) for index, axis in enumerate(axes)]
+
+
+def in_blocks(place: Callable[[Rows], Floats], rows: Rows, width: int) -> Floats:
+    """The coordinates (axes, n) that `place` gives, in bounded memory if it takes `width` numbers for a row."""
+    blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // _block_size(width)))
+    return np.hstack([place(rows.take(block)) for block in blocks])
+
+
+def _block_size(width: int) -> int:
+    return max(_MOST_NUMBERS // width, 1500)
 
 
 def jitter(n_rows: int, seed: int) -> Floats:
@@ -49,32 +90,38 @@ def column_axis(column: pd.Series, kind: str, seed: int) -> Axis:
 
 
 def famd_axes(
-    table: pd.DataFrame, kinds: Mapping[Hashable, str], n_axes: int = 2, roles: Roles | None = None
+    table: pd.DataFrame,
+    kinds: Mapping[Hashable, str],
+    n_axes: int = 2,
+    roles: Roles | None = None,
+    whole: Sample | None = None,
 ) -> list[Axis]:
     """The directions in which the fitted columns vary most, with redundant ones counted once. Every row has a place.
 
-    With adjusters, each column is first rid of its regression on them, and scaled back to its old spread.
+    With adjusters, each column is first rid of its regression on them, and scaled back to its old spread. If `table`
+    holds the drawn rows of a `whole` one, the axes can place the others too.
     """
     encoded = encode_table(table, kinds, redundancy=RedundancyOptions(), roles=roles)
-    schema, rows = encoded.schema, encoded.rows
-    size = max(_MOST_NUMBERS // schema.width, 1500)
-    sample = rows.head(size)
+    schema, sample = encoded.schema, encoded.rows.head(_block_size(encoded.schema.width))
     points = partial(embed, schema) if not schema.adjusters else _adjusted_embedding(schema, sample)
     principal = famd(points(sample), sample.weights, n_axes)
-    blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // size))
-    distinct = np.hstack([principal.project(points(rows.take(block))) for block in blocks])
-    coordinates = distinct[:, encoded.inverse_index]
+    shares = principal.explained[principal.explained > 1e-9]
+
+    def place(rows: Rows) -> Floats:
+        rows = likeliest_completion(schema, rows, lambda copies: -np.square(points(copies)).sum(axis=0) / 2)
+        return in_blocks(lambda block: principal.project(points(block))[: len(shares)], rows, schema.width)
+
+    def filled(coordinates: Floats) -> Floats:
+        return np.vstack([coordinates, *(jitter(coordinates.shape[1], seed) for seed in range(n_axes - len(shares)))])
+
+    coordinates = place(encoded.rows)[:, encoded.inverse_index]
     if (lacking := encoded.inverse_index < 0).any():
-        others = schema.encode(table[lacking])[0]
-        others = likeliest_completion(schema, others, lambda copies: -np.square(points(copies)).sum(axis=0) / 2)
-        coordinates[:, lacking] = principal.project(points(others))
+        coordinates[:, lacking] = place(schema.encode(table[lacking])[0])
     adjusted = ", adjusted" if schema.adjusters else ""
-    axes = [
-        Axis(f"FAMD axis {index + 1}{adjusted} ({share:.0%} of the variance)", values)
-        for index, (share, values) in enumerate(zip(principal.explained, coordinates, strict=True))
-        if share > 1e-9
-    ]
-    return axes + [Axis("(spread at random)", jitter(len(table), seed)) for seed in range(n_axes - len(axes))]
+    titles = [f"FAMD axis {index + 1}{adjusted} ({share:.0%} of the variance)" for index, share in enumerate(shares)]
+    titles += ["(spread at random)"] * (n_axes - len(shares))
+    axes = [Axis(title, values) for title, values in zip(titles, filled(coordinates), strict=True)]
+    return whole.completed(axes, lambda: filled(place(schema.encode(whole.table)[0]))) if whole else axes
 
 
 def _adjusted_embedding(schema: Schema, sample: Rows) -> Callable[[Rows], Floats]:

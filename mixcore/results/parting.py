@@ -1,5 +1,6 @@
 """Views that part the classes. Such a view shows gaps even in noise, so each row is placed by a fit to the others."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -7,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mixcore.base.inputs import encode
-from mixcore.data.embedding import embed_evenly, principal_axes
+from mixcore.data.embedding import PrincipalAxes, embed_evenly, principal_axes
+from mixcore.data.known import shifts_within
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.merged import Merged
 from mixcore.models.auto.gaps import Gap, GapTests
 from mixcore.models.em.starts import one_hot
-from mixcore.results.maps import Axis, jitter
+from mixcore.results.maps import Axis, Sample, in_blocks, jitter
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.threads import single_blas_thread
@@ -22,9 +26,10 @@ if TYPE_CHECKING:
 
 _MOST_GAPS = 6
 _MOST_DIMENSIONS = 300
+_AT_RANDOM = "(at random)"
 
 
-def left_out_fits(points: Floats, targets: Floats) -> Floats:
+def left_out_fits(points: Floats, targets: Floats) -> tuple[Floats, Floats]:
     """The leave-one-out predictions of a ridge regression, (ŷ_i − h_i·y_i) / (1 − h_i) with the leverages h.
 
     The intercept is not refitted: its shift would set each row against its own class. Of six penalties, the one with
@@ -39,6 +44,8 @@ def left_out_fits(points: Floats, targets: Floats) -> Floats:
     -------
     fits : ndarray of shape (n, t)
         About the targets' means.
+    slopes : ndarray of shape (d, t)
+        Of the fit to all the points, which predicts any other.
     """
     points, targets = points - points.mean(axis=0), targets - targets.mean(axis=0)
     values, axes = np.linalg.eigh(points.T @ points)
@@ -46,8 +53,9 @@ def left_out_fits(points: Floats, targets: Floats) -> Floats:
     for penalty in len(points) * np.logspace(-4, 1, 6):
         shrunk = scores / (values.clip(0) + penalty)
         leverages = np.vecdot(shrunk, scores)[:, None]
-        fits.append((shrunk @ (scores.T @ targets) - leverages * targets) / (1 - leverages))
-    return min(fits, key=lambda fit: round(float(np.square(fit - targets).sum()), 6))
+        slopes = shrunk.T @ targets
+        fits.append(((scores @ slopes - leverages * targets) / (1 - leverages), axes @ slopes))
+    return min(fits, key=lambda fit: round(float(np.square(fit[0] - targets).sum()), 6))
 
 
 def is_joined(model: "MixtureEstimator") -> bool:
@@ -59,41 +67,79 @@ class Parting:
     """Some rows of a model's table, on the scales that the model gave the columns."""
 
     def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
-        whole, rows = model.solution_.model.unmerged, encode(model, table)[0]
-        schema, rows = whole.schema, whole.imputed(rows)
-        self._rows = rows
-        if isinstance(whole, AdaptedMixture):
-            schema, rows = whole.classes.schema, whole.by_part(rows)[0][1]
+        self._labels, self._weights, self._model = labels, weights, model
+        self._rows = self._encoded(table)
+        schema, rows = self._on_scales(self._rows)
+        self._shifts: Floats | None = None  # of the discrete columns; the model takes out the continuous ones'
+        self._principal: PrincipalAxes | None = None
+        if schema.adjusters:
+            discrete = embed_evenly(schema, rows)[len(schema.continuous) :]
+            self._shifts = shifts_within(discrete, schema.shift_terms(rows), one_hot(labels) * rows.weights)
+        self._width = schema.width
+        if schema.width > _MOST_DIMENSIONS:
+            self._principal = principal_axes(self._embedded(self._rows), np.ones(len(rows)), _MOST_DIMENSIONS)
+
+    def _encoded(self, table: pd.DataFrame) -> Rows:
+        return self._model.solution_.model.imputed(encode(self._model, table)[0])
+
+    def _on_scales(self, rows: Rows) -> tuple[Schema, Rows]:
+        mixture = self._model.solution_.model.unmerged
+        if isinstance(mixture, AdaptedMixture):
+            return mixture.classes.schema, mixture.active.forward(mixture.schema, rows)[0]
+        return mixture.schema, rows
+
+    def _embedded(self, rows: Rows) -> Floats:
+        """Shape (dimensions, n). A row's point does not depend on the rows that come with it."""
+        schema, rows = self._on_scales(rows)
         points = embed_evenly(schema, rows)
-        points[len(schema.continuous) :] = schema.adjusted(points[len(schema.continuous) :], rows, one_hot(labels))
-        if len(points) > _MOST_DIMENSIONS:
-            points = principal_axes(points, np.ones(len(rows)), _MOST_DIMENSIONS).project(points)
-        self._points, self._labels, self._weights, self._model = points.T, labels, weights, model
+        if self._shifts is not None:
+            points[len(schema.continuous) :] -= self._shifts @ schema.shift_terms(rows)
+        return points if self._principal is None else self._principal.project(points)
 
     @cached_property
-    def _discriminants(self) -> tuple[Floats, Floats]:
-        """The rows (n, K − 1) and the classes' means, where the spread within classes is 1 in every direction."""
-        members = one_hot(self._labels)
-        fits = left_out_fits(self._points, members.T)
-        means = members @ fits / members.sum(axis=1, keepdims=True)
+    def _discriminants(self) -> tuple[Floats, Floats, Callable[[Rows], Floats]]:
+        """The rows (n, K − 1) and the classes' means, where the spread within classes is 1 in every direction; and a
+        function that gives the place (K − 1, n) of rows that had no say in it."""
+        members, points = one_hot(self._labels), self._embedded(self._rows).T
+        fits, slopes = left_out_fits(points, members.T)
+        centre, means = points.mean(axis=0), members @ fits / members.sum(axis=1, keepdims=True)
         values, axes = np.linalg.eigh(np.cov(fits - members.T @ means, rowvar=False, bias=True))
         whitening = axes[:, 1:] / np.sqrt(values[1:].clip(0) + 1e-4)  # the indicators sum to 1, so one axis is empty
-        return fits @ whitening, means @ whitening
 
-    def axes(self, like: list[Axis]) -> list[Axis] | None:
+        def place(rows: Rows) -> Floats:
+            return (slopes @ whitening).T @ (self._embedded(rows) - centre[:, None])
+
+        return fits @ whitening, means @ whitening, place
+
+    def axes(self, like: list[Axis], whole: Sample | None = None) -> list[Axis] | None:
         """The plane in which the classes overlap least, turned to face as `like` does. None for a single class,
-        and for joined shapes such as rings, which no straight line parts."""
+        and for joined shapes such as rings, which no straight line parts.
+
+        If the rows are the drawn ones of a `whole` table, the axes can place the others too.
+        """
         if len(one_hot(self._labels)) < 2 or is_joined(self._model):
             return None
         with single_blas_thread():
-            scores, means = self._discriminants
+            scores, means, place = self._discriminants
             start = np.column_stack([axis.values for axis in like])
-            start = (start - start.mean(axis=0)) / (start.std(axis=0) + 1e-100)
-            if len(means) == 2:
-                return _with_second_axis(scores[:, 0], start)
-            plane = scores @ _best_plane(means)
-            left, _, right = np.linalg.svd(plane.T @ start)
-        return [Axis(f"Discriminant axis {place + 1}", values) for place, values in enumerate((plane @ left @ right).T)]
+            centre, spread = start.mean(axis=0), start.std(axis=0) + 1e-100
+            start = (start - centre) / spread
+            titles, of_scores, of_start = _turned(scores, means, start) if len(means) > 2 else _on_a_line(scores, start)
+
+        def coordinates(scores: Floats, start: Floats) -> Floats:
+            plane = (scores @ of_scores + start @ of_start).T
+            if _AT_RANDOM in titles:
+                plane[titles.index(_AT_RANDOM)] = jitter(len(scores), 0)
+            return plane
+
+        def place_all(table: pd.DataFrame) -> Floats:
+            scores = in_blocks(place, self._encoded(table), self._width).T
+            if not of_start.any():
+                return (scores @ of_scores).T
+            return coordinates(scores, (np.column_stack([axis.all_values for axis in like]) - centre) / spread)
+
+        axes = [Axis(title, values) for title, values in zip(titles, coordinates(scores, start), strict=True)]
+        return whole.completed(axes, lambda: place_all(whole.table)) if whole else axes
 
     def gaps(self) -> list[Gap]:
         """The closest calls among the pairs that decide the groups, on either side of the test's threshold.
@@ -127,13 +173,21 @@ def _best_plane(means: Floats) -> Floats:
     return min(planes, key=lambda scored: scored[0])[1]
 
 
-def _with_second_axis(scores: Floats, start: Floats) -> list[Axis]:
-    """Two classes differ along one line. The other axis is what that leaves of the starting view."""
-    slopes = (scores - scores.mean()) @ start / (len(scores) * scores.var() + 1e-100)
-    place = int(np.abs(slopes).argmax())
-    rest = start[:, 1 - place] - slopes[1 - place] * scores
-    axes = [
-        Axis("Discriminant axis", np.copysign(1, slopes[place]) * scores),
-        Axis("Variation within the classes", rest) if rest.std() > 1e-6 else Axis("(at random)", jitter(len(rest), 0)),
-    ]
-    return axes[::-1] if place else axes
+def _turned(scores: Floats, means: Floats, start: Floats) -> tuple[list[str], Floats, Floats]:
+    """The two axes' titles, and their coefficients on the discriminant scores (K − 1, 2) and on the start (2, 2)."""
+    plane = _best_plane(means)
+    left, _, right = np.linalg.svd((scores @ plane).T @ start)
+    return ["Discriminant axis 1", "Discriminant axis 2"], plane @ left @ right, np.zeros((2, 2))
+
+
+def _on_a_line(scores: Floats, start: Floats) -> tuple[list[str], Floats, Floats]:
+    """As `_turned`, for two classes. They differ along one line; the other axis is what that leaves of the start."""
+    line = scores[:, 0]
+    slopes = (line - line.mean()) @ start / (len(line) * line.var() + 1e-100)
+    along = int(np.abs(slopes).argmax())
+    other = 1 - along
+    titles, of_scores, of_start = ["Discriminant axis"] * 2, np.zeros((1, 2)), np.zeros((2, 2))
+    of_scores[0, along], of_scores[0, other], of_start[other, other] = np.copysign(1, slopes[along]), -slopes[other], 1
+    has_rest = (start[:, other] - slopes[other] * line).std() > 1e-6
+    titles[other] = "Variation within the classes" if has_rest else _AT_RANDOM
+    return titles, of_scores, of_start

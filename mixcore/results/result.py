@@ -25,9 +25,11 @@ from mixcore.results.titles import model_title
 from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
+from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.writing import Place, write_atomically
 
 if TYPE_CHECKING:
+    from mixcore.explore.explanation import Explanation
     from mixcore.handover.film import Film
     from mixcore.handover.summary import Summary
     from mixcore.results.outsiders import Outsiders
@@ -170,6 +172,60 @@ class Result(ClassifiedTable):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    # Reaching in
+
+    def coordinates(self) -> pd.DataFrame:
+        """Every row's place on the map that parts the classes best, or on FAMD's if there is none.
+
+        Returns
+        -------
+        DataFrame of shape (n_rows, 2)
+            Its columns are named as the axes are. A condition on them picks an area of the map for `contrast`.
+        """
+        axes = self.map_axes
+        return pd.DataFrame(np.column_stack([axis.all_values for axis in axes]), columns=[axis.title for axis in axes])
+
+    def contrast(self, rows: Any) -> pd.DataFrame:
+        """How some rows differ from the rest, in every column, fitted or not, and with the rows' weights.
+
+        Parameters
+        ----------
+        rows : array-like
+            True or False for each row of the table, or positions from 0.
+
+        Returns
+        -------
+        DataFrame
+            A line for each mean, and for the share of each level and of missing cells: its `column` and `level`, its
+            value in the `selected` rows and in the `rest`, and their `difference` in standard deviations of all rows,
+            by whose size the lines are sorted. A share's variance is raised by 0.02, so that no rare level leads.
+
+        Examples
+        --------
+        >>> result.contrast(result.labels == 0).head(3)
+        """
+        from mixcore.explore.contrast import Contrast, as_mask
+
+        return Contrast(self.dataset, as_mask(rows, len(self.table))).table()
+
+    def explain(self, row: int) -> "Explanation":
+        """Why a row is in its class: what each column adds to its log odds against the next best class.
+
+        Parameters
+        ----------
+        row : int
+            Its position in the table, from 0.
+
+        Returns
+        -------
+        Explanation
+            With the row's `label`, its `rival`, and the columns' `contributions`, which add up with the `prior` to the
+            `log_odds`. They are Shapley values, for which the cells that are not yet seen are integrated out.
+        """
+        from mixcore.explore.explanation import explain
+
+        return explain(self, row)
 
     # The fit
 
@@ -362,7 +418,13 @@ class Result(ClassifiedTable):
     def map_axes(self) -> list[Axis]:
         """The plane that parts the classes, or FAMD's if there is none."""
         axes = self.dataset.famd_plane
-        return self.parting.axes(axes) or axes
+        return self.parting.axes(axes, self.dataset.sample) or axes
+
+    @cached_property
+    def latent_coordinates(self) -> dict[str, Floats]:
+        """Of all the rows (n, r) in each layer of an MDGMM."""
+        with single_blas_thread():
+            return self.model.solution_.model.place(self.rows)[1]
 
     @cached_property
     def frames(self) -> Sequence[Frame]:

@@ -124,7 +124,7 @@ _COPULAS = (
 _READ_OPTIONS = (
     "sheet encoding separator quotes decimal header skip_rows skip_footer keep_empty_rows missing not_missing "
     "text_columns merge_spellings header_rows read_as leave_out interpret leave_out_rows one_row_per spread_by "
-    "unfitted"
+    "drop_rows only_rows unfitted"
 )
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint"
 _DATASET = (

@@ -45,7 +45,7 @@ def show_saved_model() -> None:
 def _show_scored(model: Any, dataset: Dataset) -> None:
     """Read as the model's own table was, but for the sheet and the choices that the page shows."""
     sheet = {"sheet": dataset.reading.findings.settings["sheet"]} if dataset.reading.findings.sheets else {}
-    given = replace(dataset.options, missing=()).given() | sheet | {"keep_empty_rows": True}
+    given = replace(dataset.options, missing=(), drop_rows="", only_rows="").given() | sheet | {"keep_empty_rows": True}
 
     def score() -> tuple[pd.DataFrame, list[str]]:
         reading = read_for(model, dataset.file.content, given, dataset.options.missing)

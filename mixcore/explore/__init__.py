@@ -1,0 +1,1 @@
+"""Reaching into a map: selecting rows, saying how they differ, and explaining one row's class."""
