@@ -46,3 +46,8 @@ def commit_typing_first() -> None:
     """
     script = _script("typing") + _script("undo")
     st.components.v2.component("mixcore_typing", js=script)(key="typing", data=next(_runs))
+
+
+def copy_tables() -> None:
+    """Makes the buttons of `show_table` work."""
+    st.components.v2.component("mixcore_tables", js=_script("tables"))(key="tables")

@@ -14,8 +14,9 @@ from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
 from pages.runtime.state import workspace
-from pages.runtime.tab import commit_typing_first, join_tab
+from pages.runtime.tab import commit_typing_first, copy_tables, join_tab
 from pages.runtime.workspace import Workspace
+from pages.ui.clipboard import copy_button
 from pages.ui.kept_work import offer_earlier_work
 from pages.ui.remedies import show_result_warnings
 from pages.ui.text import in_page_words, literal
@@ -33,7 +34,15 @@ _STYLE = """<style>
 /* A row of panels scrolls on a phone, where its headings would overprint. */
 .st-key-panels { overflow-x: auto; }
 .st-key-panels > div { min-width: 700px; }
-.st-key-tab, .st-key-typing { display: none; }
+.st-key-tab, .st-key-typing, .st-key-tables { display: none; }
+/* A table's button lies over its top left corner, and shows with the table's own toolbar. */
+[data-testid="stVerticalBlock"]:has(> div > .stHtml > .mx-copy) { position: relative; }
+div:has(> .stHtml > .mx-copy) { position: absolute; top: -1.6rem; left: 0; width: auto; z-index: 2; opacity: 0; }
+:is(:hover, :focus-within) > div:has(> .stHtml > .mx-copy) { opacity: 1; }
+.mx-copy {
+  padding: 0.1rem 0.6rem; border: 0; border-radius: 0.5rem; font-size: 0.8rem; white-space: nowrap;
+  background: light-dark(#fff, #262730); box-shadow: 1px 2px 8px #0003;
+}
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
@@ -47,6 +56,7 @@ def frame(title: str) -> None:
     st.html(_STYLE)
     join_tab()
     commit_typing_first()
+    copy_tables()
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()
@@ -102,6 +112,7 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     unused += ["zoomIn2d", "zoomOut2d", "autoScale2d", "pan2d"]
     figure.update_layout(modebar_orientation="v", margin_r=34)  # in the margin, the toolbar covers no title
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
+    config["toImageButtonOptions"] = {"format": "svg", "filename": key.split()[0]}
     return st.plotly_chart(figure, key=key, config=config, **options)
 
 
@@ -136,9 +147,13 @@ def remembered(name: str, subject: object, compute: Callable[[], T]) -> T:
     return kept[1]
 
 
-def show_table(table: pd.DataFrame, hide_index: bool = True) -> None:
-    """A small table of text, whole and only as wide as it needs."""
-    st.dataframe(table, hide_index=hide_index, width="content", height="content")
+def show_table(table: pd.DataFrame, hide_index: bool = True, **options: Any) -> Any:
+    """By default whole, and only as wide as it needs. `options` are `st.dataframe`'s. It can be copied as a table."""
+    with st.container(gap=None):
+        shown = st.dataframe(table, hide_index=hide_index, **{"width": "content", "height": "content"} | options)
+        if button := copy_button(table, not hide_index, options.get("column_config") or {}):
+            st.html(button)
+    return shown
 
 
 def show_tabs(key: str, views: Mapping[str, Callable[[T], object]], subject: T) -> None:
@@ -164,7 +179,7 @@ def show_folded(title: str, show: Callable[[T], object], subject: T, key: str | 
 
 
 def show_rows(rows: pd.DataFrame) -> None:
-    st.dataframe(rows, height=min(38 + 35 * len(rows), 390), placeholder="")
+    show_table(rows, hide_index=False, width="stretch", height=min(38 + 35 * len(rows), 390), placeholder="")
 
 
 def first_datum(point: Any) -> Any:
