@@ -20,7 +20,7 @@ from pages.panels.verdict import (
     show_tree,
     show_verdict,
 )
-from pages.runtime.fits import AS_PUBLISHED, FIND_K, find_k, has_shapes
+from pages.runtime.fits import AS_PUBLISHED, FIND_K, families, find_k, has_shapes
 from pages.runtime.state import workspace
 from pages.ui.remedies import show_result_warnings
 from pages.ui.settings import Settings
@@ -69,17 +69,16 @@ st.title("Find K", anchor=False)
 table_line()
 result = space.settled_result(FIND_K.page)
 with st.container(horizontal=True, vertical_alignment="center"):
-    families = FIND_K.option("family").choices or {}
-    if has_shapes(FIND_K):
-        st.segmented_control(
-            "Shape of a class",
-            families,
-            format_func=lambda name: families[name].partition(" (")[0],
-            required=True,
-            default=AUTO,
-            **settings.keyed("family"),
-            label_visibility="collapsed",
-        )
+    labels = families()
+    st.segmented_control(
+        "Shape of a class",
+        labels,
+        format_func=labels.__getitem__,
+        required=True,
+        default=AUTO,
+        **settings.keyed("family"),
+        label_visibility="collapsed",
+    )
     fit_and_stop(find_k, "Find K")
     with st.popover("Expert settings"):
         expert_settings()
@@ -146,5 +145,8 @@ Where many classes only trace a few shapes, such as two rings, those that touch 
 seldom comes up, the evidence is called weaker.
 
 **Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
+
+**Standard latent classes** is the model of poLCA, Mplus and tidyLPA instead: independent columns within a class, plain
+maximum likelihood from 30 starts at each K, and the lowest BIC. Nothing adapts, and there is no competition.
 """
 show_folded("How it works", st.markdown, HOW_IT_WORKS, "how find k works")

@@ -38,6 +38,8 @@ class Fit:
     source: str = ""  # the move of the search that led to it, such as "removal" or "split"
     n_iterations: int = 0
     edits: tuple[Edit, ...] = ()
+    n_starts: int = 0  # that it was the best of; 0 if they were not counted
+    n_repeated: int = 0  # of those, the ones that ended at its log-likelihood
     # What a search needs to go on from it. `as_result` drops these.
     tolerance: float = 0.0  # to which it was fitted, if that is coarser than the search's
     structure: Any = None  # an adaptive model's `Structure`
@@ -57,4 +59,5 @@ class Fit:
         return f"By the analyst's choice, {'; then '.join(map(str, self.edits))}." if self.edits else ""
 
     def as_result(self, notes: list[str]) -> "Fit":
-        return Fit(self.model, self.criteria, self.labels, self.converged, tuple(notes), self.source)
+        starts: dict[str, Any] = {"n_starts": self.n_starts, "n_repeated": self.n_repeated}
+        return Fit(self.model, self.criteria, self.labels, self.converged, tuple(notes), self.source, **starts)

@@ -20,7 +20,7 @@ from mixcore.handover.export import to_csv, with_numbers
 from mixcore.handover.scoring import read_for, scored_rows
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
-from mixcore.models.options import AUTO, BOUNDS, LARGEST_K, STRUCTURE_OPTIONS, Option, whole_numbers
+from mixcore.models.options import AUTO, BOUNDS, LARGEST_K, STANDARD, STRUCTURE_OPTIONS, Option, whole_numbers
 from mixcore.models.registry import MODELS
 from mixcore.parsing.kinds import resolve_kinds
 from mixcore.utils.arrays import Floats, shown_rows
@@ -85,7 +85,7 @@ def _add_flag(command: argparse.ArgumentParser, option: Option) -> None:
 
 
 def _implied_model(given: dict[str, Any]) -> str:
-    if any(option.name in given for option in BOUNDS):
+    if any(option.name in given for option in BOUNDS) or given.get("family") == STANDARD:
         return "auto"
     if "n_components" in given:
         return "emmd"

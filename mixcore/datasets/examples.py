@@ -9,6 +9,7 @@ import pandas as pd
 from mixcore.datasets.benchmark_designs import COPULA_KINDS, copula_example
 from mixcore.datasets.business import customers
 from mixcore.datasets.designs import PEEL, TRILLIUM, shape_design
+from mixcore.datasets.gss import survey_attitudes
 from mixcore.datasets.simulate import Design
 from mixcore.datasets.tictactoe import end_boards
 from mixcore.io.reader import read_table
@@ -99,6 +100,13 @@ EXAMPLES = {
         "biochemists.csv",
         kinds={"articles": "count", "mentor_articles": "count", "young_children": "count"},
     ),
+    "Attitudes to surveys, 1982 (items)": Example(
+        "gss82",
+        "1,202 people say what they think of surveys, and their interviewers rate them. A textbook table for "
+        "standard latent classes.",
+        "The General Social Survey (NORC), as tabulated by McCutcheon (1987).",
+        survey_attitudes,
+    ),
     "Tic-tac-toe end boards": Example(
         "tictactoe",
         "The 958 boards on which a game can end. Every column is nominal. Made for Latent space.",
@@ -138,8 +146,8 @@ def load_example(name: str = "penguins", *, all_columns: bool = False) -> pd.Dat
     Parameters
     ----------
     name : str
-        Real tables: "penguins", "workers", "athletes", "faithful" and "biochemists". Generated ones: "shoppers",
-        "customers", "tictactoe", "mixed", "heavy_tails", "trillium" and "dependent".
+        Real tables: "penguins", "workers", "athletes", "faithful", "biochemists" and "gss82". Generated ones:
+        "shoppers", "customers", "tictactoe", "mixed", "heavy_tails", "trillium" and "dependent".
     all_columns : bool
         Also give the columns that the app does not fit: known groups, profile columns and weights.
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mixcore.data.schema import Schema
 from mixcore.distributions.blocks import Block, Blocks
@@ -66,7 +65,8 @@ class LogitPrior(ClassPrior):
         gradient = statistics - (shares * counts) @ terms.T - ridge * logits
         spread = shares[:, None] * terms
         flat = spread.reshape(n_classes * width, -1)
-        hessian = block_diag(*((spread * counts) @ terms.T)) - (flat * counts) @ flat.T
+        hessian, labels = -(flat * counts) @ flat.T, np.arange(n_classes)
+        hessian.reshape(n_classes, width, n_classes, width)[labels, :, labels] += (spread * counts) @ terms.T
         hessian[np.diag_indices_from(hessian)] += np.tile(ridge, n_classes) + 1e-9 * counts.sum()
         step = np.linalg.solve(hessian, (gradient - gradient.mean(axis=0)).ravel()).reshape(n_classes, width)
         step -= step.mean(axis=0)

@@ -4,9 +4,9 @@ from typing import Any
 
 from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.merged import Merged
-from mixcore.models.auto.judgement import is_standard
+from mixcore.models.auto.judgement import is_by_items
 from mixcore.models.auto.segments import Bounds
-from mixcore.models.options import AUTO
+from mixcore.models.options import AUTO, STANDARD
 from mixcore.models.registry import spec_of
 
 _DEM_MD = "a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière)"
@@ -65,7 +65,9 @@ def _auto(model: Any) -> str:
     if model.rule_note_:
         return f"The result is a {model.description_}. {model.rule_note_}"
     verdict, largest = model.verdict_, model.candidates_["n_components"].max()
-    by_bic = is_standard(model.solution_.model.schema, model.margins, model.direct_effects)
+    if model.family == STANDARD:
+        return " ".join([*_standard(model, largest), *_on_gaps(verdict)])
+    by_bic = is_by_items(model.solution_.model.schema, model.margins, model.direct_effects)
     if by_bic:
         parts = [
             f"Latent class models with up to {largest} classes, and with items that were independent within classes, "
@@ -85,6 +87,35 @@ def _auto(model: Any) -> str:
         parts.append("The covariates were added once the number of classes had been chosen.")
     name = _mixture(model) if model.n_components_ > 1 else model.description_
     parts.append(f"The result, a {name}, {_choice(model, by_bic)}.")
+    return " ".join([*parts, *_on_gaps(verdict)])
+
+
+def _standard(model: Any, largest: int) -> list[str]:
+    schema, fit = model.solution_.model.schema, model.solution_
+    within = {
+        "categorical items were nominal": schema.categorical,
+        "counts were Poisson": schema.counts,
+        "measurements were Gaussian, with the same variances in all classes": schema.continuous,
+    }
+    name = "profile" if len(schema.continuous) == len(schema.columns) else "class"
+    but = ", but for the direct effects" if model.direct_effects_ else ""
+    parts = [
+        f"Latent {name} models with 1 to {largest} classes were fitted by maximum likelihood, with no prior, by the EM "
+        f"algorithm. Within classes the variables were independent{but}; "
+        f"{'; '.join(words for words, columns in within.items() if columns)}."
+    ]
+    if fit.n_starts > 1:
+        parts.append(
+            f"Each was run from {fit.n_starts} starts, of which {fit.n_repeated} reached the best log-likelihood of "
+            "the reported model."
+        )
+    if model.verdict_.n_rows < fit.criteria.n_rows - 0.5:
+        parts.append(f"The starts saw a random {model.verdict_.n_rows:,.0f} rows, and the best was run on with all.")
+    return [*parts, f"The result {_choice(model, by_bic=True)}."]
+
+
+def _on_gaps(verdict: Any) -> list[str]:
+    parts = []
     if verdict.n_components > 1:
         parts.append(
             "Neighbouring classes were tested for a valley, of a third of the lower peak and two standard errors, in "
@@ -93,7 +124,7 @@ def _auto(model: Any) -> str:
         )
     if verdict.n_repeats:
         parts.append(verdict.reasons[-1])
-    return " ".join(parts)
+    return parts
 
 
 def _choice(model: Any, by_bic: bool) -> str:

@@ -11,7 +11,7 @@ from mixcore.distributions.covariance.models import COVARIANCES, FACTOR
 from mixcore.distributions.margins.margin import CENSORED, MEASUREMENT_WORDS, THRESHOLD_WORDS, THRESHOLDS, WITH_MASS
 from mixcore.distributions.registry import DISCRETE, FAMILIES
 
-AUTO, IDLE = "auto", "idle"
+AUTO, IDLE, STANDARD = "auto", "idle", "standard"
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ _COVARIANCES = {code: f"{code}: {COVARIANCES[code]}" for code in ("VVV", *COVARI
     FACTOR: "factor: correlated through a few shared factors",
     AUTO: "auto: chosen by BIC",
 }
+_STANDARD = "Standard latent classes (maximum likelihood, as in poLCA, Mplus and tidyLPA)"
 _PRIORS = {True: "Weak (one row)", "paper": "Strong (the DEM-MD paper's)", False: "None"}
 _SELECTIONS = {
     "bic": "BIC: the best fit",
@@ -137,7 +138,7 @@ BOUNDS = (
 )
 AUTO_OPTIONS = (
     K,
-    Option("family", "Shape of a class", {AUTO: "Automatic"} | FAMILY_WORDS, "--family"),
+    Option("family", "Shape of a class", {AUTO: "Automatic", STANDARD: _STANDARD} | FAMILY_WORDS, "--family"),
     *STRUCTURE_OPTIONS,
     *BOUNDS,
     LARGEST_K,

@@ -8,6 +8,7 @@ from typing import Any
 
 def model_title(model: Any) -> str:
     from mixcore.models.em.base import steering_words
+    from mixcore.models.options import STANDARD
     from mixcore.models.registry import spec_of
 
     key, is_fitted = spec_of(model).key, hasattr(model, "solution_")
@@ -16,7 +17,9 @@ def model_title(model: Any) -> str:
     margins = [] if model.margins is None else ["adapted margins"]
     if key == "copula":
         return ", ".join(["Copula", model.structure, *margins])
-    if key == "auto":
+    if key == "auto" and model.family == STANDARD:
+        parts = ["Find K: standard latent classes"]
+    elif key == "auto":
         parts = [f"Find K: {model.description_.partition(' whose ')[0]}" if is_fitted else "Find K"]
     elif key == "demmd":
         parts = [f"DEM-MD {_classes(model, '' if model.covariance == 'VVV' else model.covariance)}", *margins]

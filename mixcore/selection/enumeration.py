@@ -13,7 +13,7 @@ from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.distributions.mixture import Mixture
 from mixcore.inference.resampling import simulated_like
 from mixcore.models.em.converge import Outcome
-from mixcore.models.em.each_k import SAME_HEIGHT, Effort, Specification
+from mixcore.models.em.each_k import Effort, Specification
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.outliers import make_engine
 from mixcore.models.em.starts.partitions import joined
@@ -104,7 +104,9 @@ class Enumeration:
                 kept = result if not below or result.log_likelihood >= below.log_likelihood else highest
             model = self._result if kept.mixture is own else self._result.with_classes(kept.mixture.by_size())
             excess = highest.log_likelihood - kept.log_likelihood
-            found[size] = Enumerated(model, best.n_starts, best.n_repeated, excess if excess > SAME_HEIGHT else 0.0)
+            found[size] = Enumerated(
+                model, best.n_starts, best.n_repeated, excess if excess > _EFFORT.same_height else 0.0
+            )
             below = kept
         return found
 

@@ -195,7 +195,7 @@ _PRESENT = (
     record("weighting", Weighting, "is_survey digest"),
     record("assignment", Assignment, "labels shares"),
     record("edit", Edit, "action classes origin"),
-    record("solution", Fit, "model criteria labels converged notes edits", unsaved=_SEARCH_STATE),
+    record("solution", Fit, "model criteria labels converged notes edits n_starts n_repeated", unsaved=_SEARCH_STATE),
     *(_estimator_record(key, spec) for key, spec in MODELS.items()),
     record("file", File, "name content token"),
     record("read options", ReadOptions, _READ_OPTIONS),

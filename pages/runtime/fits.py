@@ -7,7 +7,7 @@ import streamlit as st
 from sklearn.base import clone
 
 from mixcore.distributions.discrete.linked import Pair
-from mixcore.models.options import AUTO, MDGMM_AS_PUBLISHED
+from mixcore.models.options import AUTO, MDGMM_AS_PUBLISHED, STANDARD
 from mixcore.models.registry import MODELS, ModelSpec, spec_of
 from mixcore.results.result import Result
 from mixcore.utils.text import counted
@@ -74,10 +74,19 @@ def has_shapes(spec: ModelSpec) -> bool:
     return not shaped.isdisjoint(workspace().dataset.kinds.values())
 
 
+def families() -> dict[str, str]:
+    """Find K's families for the current table, each with its label. Items have no shape."""
+    choices = FIND_K.option("family").choices or {}
+    names = choices if has_shapes(FIND_K) else (AUTO, STANDARD)
+    return {name: choices[name].partition(" (")[0] for name in names}
+
+
 def estimator_of(spec: ModelSpec) -> Any:
     """With the settings that its page's widgets hold. One that was never shown leaves the default."""
     defaults = spec.estimator().get_params()
     settings = {name: st.session_state.get(widget_key(spec, name), value) for name, value in defaults.items()}
+    if settings.get("family") == STANDARD:
+        return workspace().dataset.configured(spec.estimator(**settings | {"direct_effects": chosen_links()}))
     if not has_shapes(spec):
         settings |= {name: defaults[name] for name in ("family", "covariance") if name in defaults}
     if "margins" in settings:  # its widget is a switch
@@ -97,6 +106,9 @@ def find_k() -> None:
     if is_published(FIND_K):
         if model.min_components > 1 or model.min_share:
             _refuse("DEM-MD as published has no smallest K or smallest class. Turn it off, or clear those.")
+            return
+        if model.family == STANDARD:
+            _refuse("DEM-MD as published does not fit standard latent classes. Turn it off, or choose another family.")
             return
         family = "gaussian" if model.family == AUTO else model.family
         model = estimator_of(AS_PUBLISHED).set_params(family=family, random_state=model.random_state)

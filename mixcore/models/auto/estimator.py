@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixcore.base.estimator import MixtureEstimator
 from mixcore.base.fit import Fit
 from mixcore.base.inputs import rows_of
 from mixcore.base.model import Model
-from mixcore.base.progress import Progress
+from mixcore.base.progress import Progress, Snapshot
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
@@ -21,16 +22,19 @@ from mixcore.models.auto.candidates import Candidate
 from mixcore.models.auto.conclusions import give_verdicts
 from mixcore.models.auto.evidence import Observer, candidate_table, describe
 from mixcore.models.auto.finishing import Finisher, come_to_rest
-from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, is_standard
+from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, is_by_items
 from mixcore.models.auto.segments import Bounds, within
+from mixcore.models.auto.standard import by_likelihood, standard_warnings
 from mixcore.models.auto.verdict import Verdict
+from mixcore.models.em.emmd import EMMD, stopped_fit
+from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.fixed import check_enough_rows
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.remote import search_with_remote
 from mixcore.models.em.search.settings import VERDICT
-from mixcore.models.options import AUTO
+from mixcore.models.options import AUTO, STANDARD
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
@@ -64,6 +68,11 @@ class AutoMixture(_Judged):
     class is the answer if the winner shows no gap and describes the rows no better. On a few items, BIC alone chooses
     among standard latent class models. Last, neighbouring classes are tested for a valley, which gives the groups.
 
+    With `family="standard"` it is standard latent class or latent profile analysis, as in poLCA, Mplus and tidyLPA.
+    Within a class the columns are independent: levels are nominal, counts Poisson, and measurements Gaussian with
+    variances that all classes share. Each K is fitted by maximum likelihood, with no prior and with any covariates,
+    from 30 starts. The lowest BIC wins. No margin or direct effect is chosen, and no redundant column is sought.
+
     Parameters
     ----------
     n_components : int, optional
@@ -73,7 +82,7 @@ class AutoMixture(_Judged):
     min_share : float
         The least share of the rows that each class must hold. If the best classes are outside these bounds, the
         result is the best segments within them, and the verdict says so.
-    family : "auto", "gaussian", "student" (heavy tails) or "sal" (skewed)
+    family : "auto", "standard", "gaussian", "student" (heavy tails) or "sal" (skewed)
     margins : "auto", a mapping from column to margin, or None for the papers' distributions
     as_given : list of columns, or True for all
         With `margins`, columns that others determine are merged, conditioned or left out (see `ties_`). These are not.
@@ -175,6 +184,13 @@ class AutoMixture(_Judged):
             check_whole_number("n_components", self.n_components, 1)
         if isinstance(self.min_share, bool) or not (isinstance(self.min_share, Real) and 0 <= self.min_share < 1):
             raise InputError(f"min_share is {self.min_share!r}. Use a share from 0 to below 1, such as 0.05 for 5%.")
+        if self.family == STANDARD and self.min_share:
+            raise InputError(
+                "Standard latent classes are plain maximum likelihood, so they cannot be held to a smallest class. "
+                "Clear that, or choose another family."
+            )
+        if self.family == STANDARD and self.margins not in (None, AUTO):
+            raise InputError("In standard latent classes no column's distribution is chosen. Choose another family.")
         if self.min_components > (most := self.n_components or self.max_components):
             name = "n_components" if self.n_components else "max_components"
             raise InputError(f"min_components is {self.min_components}, but {name} is {most}. Make them agree.")
@@ -183,6 +199,21 @@ class AutoMixture(_Judged):
                 f"{least} classes of {100 * self.min_share:g}% each would need {least * self.min_share:.0%} of the "
                 "rows. Ask for fewer classes, or for a smaller share."
             )
+
+    @property
+    def _standard(self) -> EMMD:
+        """The model that the standard family fits at each K."""
+        names = "direct_effects", "adjust_for", "covariates", "kinds", "random_state"
+        return EMMD(1, covariance="EEI", regularize=False, **{name: getattr(self, name) for name in names})
+
+    def _encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
+        return (self._standard if self.family == STANDARD else super())._encode_for_fit(X, sample_weight)
+
+    def _constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
+        return (self._standard if self.family == STANDARD else super())._constraints_for(encoded)
+
+    def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
+        return stopped_fit(self._standard if self.family == STANDARD else self, snapshot, encoded)
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         """Search and judge on a sample of the rows, refit what is offered to all of them, and give the verdicts."""
@@ -196,15 +227,17 @@ class AutoMixture(_Judged):
         constraints, observe = self._constraints_for(encoded), Observer(candidates)
         finish = Finisher(candidates.fitter, constraints, bounds, is_oversampled)
         shown = come_to_rest(judgement, chosen)
-        if progress.is_watched and finish.takes_long:  # a first verdict, to read while all the rows are fitted
+        if progress.is_watched and finish.takes_long and not judgement.is_on_all_rows:  # a verdict to read meanwhile
             seen = {other: observe(other.fit) for other in judgement.order[:2]} | {chosen: observe(shown)}
             first_verdict = give_verdicts(judgement, seen, [*seen], segments)[chosen]
             candidates.fitter.film.heartbeat("weighing", shown, first_verdict)
 
-        fits = {}
+        fits, largest = {}, self._most_standard if self.family == STANDARD else MOST_CLASSES
         for other in dict.fromkeys([*shortlist, *tabled, answer]):
             fit = finish(other, shown if other is chosen else None, other in shortlist, other in segments)
-            notes = self._class_warnings(encoded, fit.model, fit.labels) + _search_warnings(encoded, judgement, other)
+            notes = self._class_warnings(encoded, fit.model, fit.labels)
+            notes += _search_warnings(encoded, judgement, other, largest)
+            fit = replace(fit, n_starts=other.fit.n_starts, n_repeated=other.fit.n_repeated)
             fits[other] = fit.as_result([*fit.notes, *notes])
         verdicts = give_verdicts(judgement, {other: observe(fit) for other, fit in fits.items()}, tabled, segments)
         solution = fits[chosen]
@@ -225,6 +258,12 @@ class AutoMixture(_Judged):
     def _most_offered(self) -> int:
         return max(self.n_components or 1, self.max_components)
 
+    @property
+    def _most_standard(self) -> int:
+        """Each K takes many starts, so the standard family goes past the usual K only if it is asked to."""
+        most = USUAL_SIZES if self.max_components == MOST_CLASSES else self.max_components
+        return max(most, Bounds.of(self).least)
+
     def _search(
         self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress
     ) -> tuple[Judgement, int, bool]:
@@ -233,7 +272,7 @@ class AutoMixture(_Judged):
 
         The search ignores the analyst's largest K, so that the verdict can say what the evidence is for.
         """
-        asked, by_items = Bounds.of(self).least, is_standard(encoded.schema, self.margins, self.direct_effects)
+        asked, by_items = Bounds.of(self).least, is_by_items(encoded.schema, self.margins, self.direct_effects)
         families = tuple(FAMILIES) if self.family == AUTO else (self.family,)
         check_enough_rows(asked, encoded.rows)
 
@@ -251,6 +290,10 @@ class AutoMixture(_Judged):
             return Ladder(fitter, min(max(USUAL_SIZES, promised, asked), limit(sample)))
 
         size = max(VERDICT.sample_size(encoded), 20 * asked)
+        if self.family == STANDARD:
+            sample = encoded.rows.sample(size, rng)
+            fitter = self._standard._adaptive_fitter(encoded, sample, "gaussian", VERDICT, rng, progress)
+            return by_likelihood(fitter, asked, min(self._most_standard, limit(sample))), 0, False
         ladder, is_oversampled = search_with_remote(make_ladder, encoded.rows, size, rng)
         sample, stop = ladder.fitter.rows, ladder.competition_stop
         if by_items:
@@ -281,16 +324,18 @@ def with_verdicts(model: AutoMixture, verdicts: dict[Fit, Verdict]) -> AutoMixtu
     return other
 
 
-def _search_warnings(encoded: EncodedTable, judgement: Judgement, candidate: Candidate) -> list[str]:
+def _search_warnings(encoded: EncodedTable, judgement: Judgement, candidate: Candidate, largest: int) -> list[str]:
     notes, sample = [], judgement.candidates.rows
-    if len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
+    if judgement.is_on_all_rows:
+        notes += standard_warnings(encoded.schema, candidate.fit)
+    elif len(sample) < len(encoded.rows) and encoded.rows.total > 10 * sample.total:
         notes.append(
             f"K was chosen on a sample of {sample.total:,.0f} rows. A group of under 1% of all is found only if it "
             "lies far from the others."
         )
     if (
         candidate is judgement.answer
-        and candidate.size >= MOST_CLASSES
+        and candidate.size >= largest
         and not any(other.size > candidate.size for other in judgement.candidates)
     ):
         notes.append(f"K = {candidate.size} is the largest tried, so there may be more groups. Raise the largest K.")

@@ -38,12 +38,15 @@ class Judgement:
         Whether BIC alone chose, as in standard latent class analysis.
     trait_bic : float
         Where BIC chose: that of one class with a graded latent trait, if a trait helps; or else NaN.
+    is_on_all_rows : bool
+        Whether the candidates' parameters and criteria are already those of the whole table.
     """
 
     candidates: Candidates
     order: list[Candidate]
     is_by_bic: bool = False
     trait_bic: float = np.nan
+    is_on_all_rows: bool = False
 
     @property
     def answer(self) -> Candidate:
@@ -53,8 +56,8 @@ class Judgement:
         return sorted_by_bic(among) if self.is_by_bic else self.candidates.ranked(among)
 
 
-def is_standard(schema: Schema, margins: Any, direct_effects: Any) -> bool:
-    """Whether standard latent class analysis answers: on a few items, if no other model is asked for."""
+def is_by_items(schema: Schema, margins: Any, direct_effects: Any) -> bool:
+    """Whether BIC alone chooses among latent class models: on a few items, if no other model is asked for."""
     is_plain = not isinstance(margins, Mapping) or set(margins.values()) <= {AUTO, LEFT_OUT}
     return is_plain and not any(wished_links(direct_effects).values()) and has_few_items(schema)
 

@@ -133,9 +133,8 @@ def add_each_size(
         )
 
     specification = Specification(fitter.engine(structure), like.fit.model.classes, fitter.reporter(structure, TRIAL))
-    return {
-        size: candidates.add(
-            fitter.assess(structure, fit.mixture, "restart", fit.converged), best.get(size, like).start
-        )
-        for size, fit in specification.fit_each(largest, starts, effort, fitter.rng)
-    }
+    found = {}
+    for size, (end, _, n_starts, n_repeated) in specification.fit_each(largest, starts, effort, fitter.rng):
+        fit = fitter.assess(structure, end.mixture, "restart", end.converged)
+        found[size] = candidates.add(replace(fit, n_starts=n_starts, n_repeated=n_repeated), best.get(size, like).start)
+    return found

@@ -11,12 +11,12 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.models.em.converge import Outcome, Report, converge, ignore
 from mixcore.models.em.diagnostics import is_singular
 from mixcore.models.em.engine import Engine
-from mixcore.models.em.starts import first_step, kmeans, one_hot
+from mixcore.models.em.starts import first_step, kmeans, nearest, one_hot
 from mixcore.models.em.starts.splitting import SPLIT_ITERATIONS, splits
 from mixcore.utils.arrays import Floats
 from mixcore.utils.caching import cached_property
 
-SAME_HEIGHT = 1.0  # in log-likelihood: two starts that end this close have found one maximum
+SAME_HEIGHT = 1.0  # in log-likelihood: two rough fits that end this close have found one maximum
 _ONE_CLASS_ITERATIONS = 30  # they are cheap, and every other K is compared with this one
 
 
@@ -28,6 +28,17 @@ class Effort(NamedTuple):
     tolerance: float  # in log-likelihood
     always_splits: bool = True  # else K − 1 is split only if no other start ends above it
     n_split_iterations: int = SPLIT_ITERATIONS  # in which the possible splits are compared
+    n_random: int = 0  # more starts
+
+    @property
+    def same_height(self) -> float:
+        """In log-likelihood: two starts that end this close have found one maximum."""
+        return float(np.clip(10 * self.tolerance, 0.05, SAME_HEIGHT))
+
+
+# For plain maximum likelihood. Latent class models have many maxima of nearly one height, which only a long run tells
+# apart, and on textbook tables as few as a quarter of the starts reach the highest.
+MANY_STARTS = Effort(n_kmeans=2, n_iterations=450, tolerance=1e-4, n_random=27)
 
 
 class Best(NamedTuple):
@@ -68,18 +79,17 @@ class Specification:
             A fit with K − 1 classes. Its most promising split is one more start.
         effort : Effort
         rng : Generator or int
-            For the k-means starts.
+            For the k-means and the random starts.
         """
-        runs = [(start, self.run(start, effort)) for start in self._starts(size, starts, effort.n_kmeans, rng)]
+        runs = [(start, self.run(start, effort)) for start in self._starts(size, starts, effort, rng)]
         highest = max((end.log_likelihood for _, end in runs if len(end.mixture) == size), default=-np.inf)
         if fewer and (effort.always_splits or highest < fewer.log_likelihood):
             parents = fewer.mixture.replace(ids=np.arange(size - 1))
             start = next(splits(self.engine, parents, size - 1, n_iterations=effort.n_split_iterations))
             runs.append((start, self.run(start, effort)))
         start, best = max(runs, key=lambda run: self._merit(run[1]))
-        n_repeated = sum(
-            len(end.mixture) == size and abs(end.log_likelihood - best.log_likelihood) < SAME_HEIGHT for _, end in runs
-        )
+        shortfalls = [abs(end.log_likelihood - best.log_likelihood) for _, end in runs if len(end.mixture) == size]
+        n_repeated = sum(shortfall < effort.same_height for shortfall in shortfalls)
         return Best(best, start, len(runs), n_repeated)
 
     def fit_each(
@@ -88,7 +98,7 @@ class Specification:
         starts: Callable[[int], Iterable[Mixture | Floats]],
         effort: Callable[[int], Effort],
         rng: np.random.Generator,
-    ) -> Iterator[tuple[int, Outcome]]:
+    ) -> Iterator[tuple[int, Best]]:
         """`fit` at K from 1 to `largest`, each also from a split of the last, so that the likelihood keeps rising.
 
         A K at which every start lost a class is left out.
@@ -98,10 +108,10 @@ class Specification:
             spent = effort(size)
             if size == 1:
                 spent = spent._replace(n_iterations=max(spent.n_iterations, _ONE_CLASS_ITERATIONS))
-            end = self.fit(size, starts(size), fewer, spent, rng).end
-            fewer = end if len(end.mixture) == size else None
+            best = self.fit(size, starts(size), fewer, spent, rng)
+            fewer = best.end if len(best.end.mixture) == size else None
             if fewer:
-                yield size, end
+                yield size, best
 
     def run(self, start: Mixture, effort: Effort) -> Outcome:
         return converge(self.engine, start, effort.tolerance, effort.n_iterations, self.report)
@@ -118,15 +128,21 @@ class Specification:
         return len(end.mixture), is_sound, round(end.log_likelihood - penalty - engine.blocks.total_log_jacobian, 6)
 
     def _starts(
-        self, size: int, given: Iterable[Mixture | Floats], n_kmeans: int, rng: np.random.Generator | int
+        self, size: int, given: Iterable[Mixture | Floats], effort: Effort, rng: np.random.Generator | int
     ) -> Iterator[Mixture]:
         weights, rng = self.engine.rows.weights, np.random.default_rng(rng)
         if size == 1:
-            given, n_kmeans = [next(iter(given), np.ones((1, len(weights))))], 0
+            given, effort = [next(iter(given), np.ones((1, len(weights))))], effort._replace(n_kmeans=0, n_random=0)
         for start in given:
             yield start if isinstance(start, Mixture) else self._from_probabilities(start)
-        for _ in range(n_kmeans):
+        for _ in range(effort.n_kmeans):
             yield self._from_probabilities(one_hot(kmeans(self._points, weights, size, rng)))
+        for attempt in range(effort.n_random):
+            if self.engine.schema.continuous and attempt % 3:  # random shares give all classes nearly one mean
+                centres = self._points[rng.choice(len(weights), min(size, len(weights)), replace=False)]
+                yield self._from_probabilities(one_hot(nearest(self._points, centres)))
+            else:
+                yield self._from_probabilities(rng.dirichlet(np.full(size, 0.3), len(weights)).T)
 
     @cached_property
     def _points(self) -> Floats:
@@ -139,5 +155,7 @@ class Specification:
 
     def _from_probabilities(self, probabilities: Floats) -> Mixture:
         """The first M-step. The known class that is most like each new one fills in its missing cells."""
+        if self.engine.schema.discrete and not self.engine.constraints.regularize:
+            probabilities = 0.95 * probabilities + 0.05 / len(probabilities)  # EM never lifts a probability from 0
         parents = (probabilities @ self._memberships.T).argmax(axis=1)
         return first_step(self.engine, self.like.subset(parents).replace(ids=np.arange(len(parents))), probabilities)

@@ -24,6 +24,7 @@ from mixcore.models.em.adaptive.engines import Engines
 from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.base import EMEstimator, is_adaptive
 from mixcore.models.em.diagnostics import is_singular, starved_classes
+from mixcore.models.em.each_k import MANY_STARTS, Specification
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.fixed import (
     START_ROWS,
@@ -32,12 +33,11 @@ from mixcore.models.em.fixed import (
     Initialiser,
     check_enough_rows,
     start_sample,
-    successive_halving,
 )
 from mixcore.models.em.search.adaptive import N_SHIFT_ROUNDS
 from mixcore.models.em.search.given_k import from_partitions, from_starts
 from mixcore.models.em.search.settings import GIVEN_K
-from mixcore.models.em.starts import from_responsibilities
+from mixcore.models.em.starts import from_labels, from_responsibilities
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -274,7 +274,9 @@ class EMMD(EMEstimator):
         report = partial(progress.heartbeat, "start")
         partitions = initialiser.partitions(self.init, self.n_components, n_init, rng, report)
         if self.init == AUTO and self.n_components > 1 and not (self.regularize or encoded.schema.continuous):
-            return successive_halving(initialiser.trials, partitions, rng, report)
+            starts = [from_labels(initialiser.trials, self.family, labels) for labels in partitions]
+            trials = Specification(initialiser.trials, starts[0], report)
+            return trials.fit(self.n_components, starts, None, MANY_STARTS, rng).end.mixture
         # Several "random" starts differ from "small_em" in being run to the end before one is chosen.
         n_iterations = 300 if self.init == "random" and n_init > 1 else TRIAL_ITERATIONS
         start, trained = initialiser.best_of(partitions, n_iterations, report)

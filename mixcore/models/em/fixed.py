@@ -14,7 +14,7 @@ from mixcore.models.em.converge import Outcome, Report, converge, ignore
 from mixcore.models.em.each_k import Effort, Specification
 from mixcore.models.em.engine import Engine, ModelConstraints, by_posterior
 from mixcore.models.em.outliers import make_engine
-from mixcore.models.em.starts import Starts, from_labels, from_responsibilities
+from mixcore.models.em.starts import Starts, from_labels
 from mixcore.models.em.starts.splitting import grown_partitions
 from mixcore.models.em.stopping import STOPPING_RULES
 from mixcore.models.em.variants import by_classification, stochastic_em
@@ -25,8 +25,6 @@ from mixcore.utils.errors import InputError
 START_ROWS = 2000  # starts are made and compared on a sample of this size
 TRIAL_ITERATIONS = 9
 _FAR = 5  # from the median, in distances between the 5% and 95% quantiles
-# For latent classes by plain maximum likelihood: how many starts go on, and for how many iterations.
-_ROUNDS = ((30, 24), (12, 90), (4, 600))
 
 
 @dataclass(frozen=True)
@@ -118,21 +116,6 @@ class Initialiser:
         effort = Effort(n_kmeans=0, n_iterations=1 if is_wide else n_iterations, tolerance=0.1)
         best = Specification(self.trials, starts[0], report).fit(len(starts[0]), starts, fewer, effort)
         return best.start, best.end.mixture
-
-
-def successive_halving(engine: Engine, partitions: Sequence[Ints], rng: np.random.Generator, report: Report) -> Mixture:
-    """The best of these starts and some random ones. In each round fewer go on, for more iterations.
-
-    Latent class models have many maxima of nearly one height, which only a long run tells apart.
-    """
-    n_classes, n_rows = int(partitions[0].max()) + 1, len(engine.rows)
-    mixtures = [from_labels(engine, "gaussian", labels) for labels in partitions]
-    while len(mixtures) < _ROUNDS[0][0]:
-        mixtures.append(from_responsibilities(engine, "gaussian", rng.dirichlet(np.full(n_classes, 0.3), n_rows).T))
-    for n_kept, n_iterations in _ROUNDS:
-        mixtures = [converge(engine, start, 1e-4, n_iterations, report)[0] for start in mixtures[:n_kept]]
-        mixtures.sort(key=lambda mixture: (-len(mixture), -round(engine.e_step(mixture).objective, 6)))
-    return mixtures[0]
 
 
 def check_enough_rows(n_classes: int, rows: Rows) -> None:

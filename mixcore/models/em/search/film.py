@@ -63,17 +63,21 @@ class Highlights(Film):
     def phase(self, name: str) -> str:
         return name if name in ("competition", "all rows") else TRIAL
 
+    def matched(self, fit: Fit) -> Fit:
+        """The fit with the ids, and so the colours, of the classes on the screen that it would replace."""
+        if not self.shown:
+            return fit
+        overlaps = (fit.responsibilities * self._weights) @ self.shown.responsibilities.T
+        new, old = linear_sum_assignment(overlaps, maximize=True)
+        ids = np.fromiter(self.new_ids, int, fit.size)
+        ids[new] = self.shown.model.ids[old]
+        return replace(fit, model=fit.model.with_classes(fit.model.classes.replace(ids=ids)))
+
     def show(self, fit: Fit, phase: str = "") -> Fit:
-        """Report the fit, and return it with the ids, and so the colours, of the classes that it replaces."""
+        """Report the fit, and return it as `matched`."""
         move = "adapt"
-        if self.shown:
-            overlaps = (fit.responsibilities * self._weights) @ self.shown.responsibilities.T
-            new, old = linear_sum_assignment(overlaps, maximize=True)
-            ids = np.fromiter(self.new_ids, int, fit.size)
-            ids[new] = self.shown.model.ids[old]
-            fit = replace(fit, model=fit.model.with_classes(fit.model.classes.replace(ids=ids)))
-            if fit.size != self.shown.size:
-                move = "split" if fit.size > self.shown.size else "merge"
-        self.shown = fit
+        if self.shown and fit.size != self.shown.size:
+            move = "split" if fit.size > self.shown.size else "merge"
+        self.shown = fit = self.matched(fit)
         self.report(phase or move, fit.model, fit.criteria.log_likelihood)
         return fit
