@@ -22,12 +22,12 @@ from mixcore.models.auto.estimator import AutoMixture
 from mixcore.models.em.adaptive.candidates import MarginCandidates, candidate_margins
 from mixcore.models.em.adaptive.reasons import explain
 from mixcore.models.em.engine import ModelConstraints
-from mixcore.models.em.fixed import start_sample
+from mixcore.models.em.fixed import START_ROWS, start_sample
 from mixcore.models.em.search.adaptive import AdaptiveFitter
 from mixcore.models.em.search.given_k import from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.options import AUTO
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 
@@ -153,9 +153,9 @@ class Guide:
 
     def transformed(self, size: int, allowed: Callable[[MarginCandidates], MarginCandidates]) -> Transformed:
         """With the margins that suit this many classes, among those that the model can take."""
-        encoded, sample = self._encoded, start_sample(self._encoded.rows, size, np.random.default_rng(0))
+        encoded, (sample, classes) = self._encoded, self._sample(size)
         columns = [allowed(own) for own in candidate_margins(encoded, self._wishes, "gaussian", False, sample.total)]
-        classes, constraints = self.classes(size, sample), ModelConstraints(True, AUTO)
+        constraints = ModelConstraints(True, AUTO)
         fitter = AdaptiveFitter(encoded, sample, "gaussian", constraints, GIVEN_K, self._rng, self._progress, columns)
         if classes is None:
             fit = from_starts(fitter, size, AUTO, 2)
@@ -163,3 +163,32 @@ class Guide:
             fit = fitter.reselect(fitter.fit_from(classes, "start"))
         model = cast(AdaptedMixture, fit.model)
         return Transformed(encoded, model.active.margins, explain(fitter.chooser, fit), model.idle)
+
+    def _sample(self, size: int) -> tuple[Rows, Floats | None]:
+        """The rows on which margins are chosen, and their classes."""
+        sample = start_sample(self._encoded.rows, size, np.random.default_rng(0))
+        return sample, self.classes(size, sample)
+
+
+class HeldClasses(Guide):
+    """Classes that another model found, which a fit is to keep as they are. Only the margins are chosen here.
+
+    Attributes
+    ----------
+    shares : ndarray of shape (K, distinct rows)
+        From the `probabilities` (K, n) of the table's rows.
+    """
+
+    def __init__(
+        self, encoded: EncodedTable, wishes: Any, probabilities: Floats, rng: np.random.Generator, progress: Progress
+    ) -> None:
+        super().__init__(encoded, wishes, len(probabilities), rng, progress)
+        sums = np.array([sum_by(encoded.inverse_index, own * encoded.table_weights) for own in probabilities])
+        self.shares = sums / sums.sum(axis=0)
+
+    def _sample(self, size: int) -> tuple[Rows, Floats | None]:
+        rows = self._encoded.rows
+        if len(rows) <= START_ROWS:
+            return rows, self.shares
+        index, sample = rows.indexed_sample(START_ROWS, np.random.default_rng(0))
+        return sample, self.shares[:, index]

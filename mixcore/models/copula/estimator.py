@@ -17,15 +17,17 @@ from mixcore.data.encoded import EncodedTable
 from mixcore.data.schema import Schema
 from mixcore.distributions.margins.adapted import AdaptedMixture
 from mixcore.models.copula.maps import ClassMap
-from mixcore.models.copula.problem import Problem
-from mixcore.models.copula.sampling import USUAL_SWEEPS, draw_posterior, start_chains
-from mixcore.models.copula.starts import MOST_CLASSES, find_start, start_at
+from mixcore.models.copula.problem import Problem, within_copula
+from mixcore.models.copula.sampler import Sampler
+from mixcore.models.copula.sampling import USUAL_SWEEPS, draw_posterior, start_chains, start_held
+from mixcore.models.copula.starts import MOST_CLASSES, Pilot, find_start, start_at
 from mixcore.models.copula.summary import model_warnings, summarise
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.base import n_em_numbers
 from mixcore.models.em.fixed import check_enough_rows
-from mixcore.models.guide import Guide, Transformed
+from mixcore.models.guide import Guide, HeldClasses, Transformed
 from mixcore.models.options import AUTO
+from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import check_whole_number
@@ -162,19 +164,28 @@ class CopulaMixture(MarginsEstimator):
             pilot, size_notes = find_start(problem, guide, n_affordable, rng, progress)
         else:
             pilot, size_notes = start_at(size, problem, guide, rng, progress), []
-        sampler = start_chains(pilot, self.n_chains, rng)
-        draws = draw_posterior(sampler, pilot, self.burn_in, self.n_draws, self._stops_when_mixed, progress)
-        copula, posterior, mixing_notes = summarise(draws, pilot.problem)
+        fit = self._sampled(start_chains(pilot, self.n_chains, rng), pilot, progress)
+        notes = size_notes + (guide.notes(fit.labels) if guide else [])
+        return replace(fit, notes=(*fit.notes, *notes))
 
+    def _solve_held(self, encoded: EncodedTable, classes: Floats, rng: np.random.Generator, progress: Progress) -> Fit:
+        """As `_solve`, but within given classes (K, rows of the table), in their order."""
+        held = HeldClasses(encoded, self.margins, classes, rng, progress)
+        problem = replace(self._checked(encoded), table=held.transformed(held.size, within_copula))
+        return self._sampled(*start_held(problem, held.shares, self.n_chains, rng), progress)
+
+    def _sampled(self, sampler: Sampler, pilot: Pilot, progress: Progress) -> Fit:
+        draws = draw_posterior(sampler, pilot, self.burn_in, self.n_draws, self._stops_when_mixed, progress)
+        copula, posterior, mixing_notes = summarise(draws, pilot.problem, keeps_order=sampler.holds_classes)
+
+        encoded = pilot.problem.encoded
         model = pilot.problem.table.for_user(copula.replace(ids=pilot.model.ids[copula.ids]))
         criteria, labels = compute_criteria(model, encoded.rows)
         if isinstance(model, AdaptedMixture):
             posterior = model.joined([posterior, *(part.mixture.parameters() for part in model.parts[1:])])
         self._posterior = posterior
         self.acceptance_rates_ = pd.Series(sampler.acceptance_rates(), dtype=float)
-        notes = mixing_notes + self._on_one_value(encoded, model, labels) + model_warnings(copula, encoded) + size_notes
-        if guide:
-            notes += guide.notes(labels)
+        notes = mixing_notes + self._on_one_value(encoded, model, labels) + model_warnings(copula, encoded)
         return Fit(model, criteria, labels, not mixing_notes, tuple(notes))
 
     def _share_done(self, phase: str, iteration: int) -> float:

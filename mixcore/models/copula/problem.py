@@ -48,14 +48,14 @@ class Problem:
         return CopulaColumns(self.table.schema, counts, masses)
 
     @cached_property
-    def _origins(self) -> Ints:
+    def origins(self) -> Ints:
         """The distinct row that each of `rows` is a copy of."""
         return np.arange(len(self._times)).repeat(self._times)
 
     @cached_property
     def rows(self) -> Rows:
         """Each copy of a row has its own latent values. Rounding the running sum keeps weights right on average."""
-        repeated = self.table.rows.take(self._origins)
+        repeated = self.table.rows.take(self.origins)
         return replace(repeated, weights=np.ones(len(repeated)), unit_weights=None)
 
     @cached_property
@@ -94,7 +94,7 @@ class Problem:
     @cached_property
     def given_sample(self) -> Rows:
         """The rows of `sample`, in the user's columns."""
-        return replace(self.encoded.rows.take(self._origins[self._sampled]), weights=self.sample.weights)
+        return replace(self.encoded.rows.take(self.origins[self._sampled]), weights=self.sample.weights)
 
     @cached_property
     def sample_data(self) -> Observations:

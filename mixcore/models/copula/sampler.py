@@ -42,6 +42,7 @@ class Sampler:
 
     def __init__(self, data: Observations, structure: str, chains: Chains, rng: np.random.Generator) -> None:
         self.data, self.structure, self.chains, self._rng, self._n_sweeps = data, structure, chains, rng, 0
+        self.holds_classes = False  # if True, no sweep moves a row to another class
         self._chain_rngs = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=len(chains.labels))]
         layout, shape, n_columns = data.layout, chains.weights.shape, len(data.order)
         self._has_correlations = layout.has_correlations(structure)
@@ -103,7 +104,7 @@ class Sampler:
         """
         chains, layout = self.chains, self.data.layout
         self._n_sweeps += 1
-        log_likelihoods, precisions = self.update_rows(moves_classes)
+        log_likelihoods, precisions = self.update_rows(moves_classes and not self.holds_classes)
         chains.weights = self._dirichlet(chains.sums[:, :, 0, 0])
         starts, by_level = layout.schema.level_starts, chains.occurrences[..., self.data.slots.of_levels]
         for index in layout.nominal:

@@ -6,9 +6,10 @@ from mixcore.base.progress import Progress
 from mixcore.models.copula.chains import Observations
 from mixcore.models.copula.draws import Draws, model_of
 from mixcore.models.copula.mixing import MIXED_R_HAT, effective_sizes, split_r_hat
+from mixcore.models.copula.problem import Problem
 from mixcore.models.copula.sampler import Sampler
 from mixcore.models.copula.starts import ROUGH_POINTS, Pilot
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, draw_categories
 
 USUAL_SWEEPS = 300
 _SHORT_BURN_IN = 60  # after a pilot run
@@ -26,6 +27,20 @@ def start_chains(pilot: Pilot, n_chains: int, rng: np.random.Generator) -> Sampl
         data = Observations(problem.layout, problem.rows, problem.prior)
         shares = pilot.model.replace(n_points=ROUGH_POINTS).score(problem.rows)[1]
     return Sampler.start(data, problem.structure, np.array([shares] * n_chains), rng)
+
+
+def start_held(problem: Problem, shares: Floats, n_chains: int, rng: np.random.Generator) -> tuple[Sampler, Pilot]:
+    """Chains in which each row stays in one class, drawn from its `shares` (K, distinct rows).
+
+    The most probable class would cut off the tails where classes overlap, and so bend their correlations.
+    """
+    labels = draw_categories(shares[:, problem.origins].T, rng)
+    members = 1.0 * (labels == np.arange(len(shares))[:, None])
+    data = Observations(problem.layout, problem.rows, problem.prior)
+    sampler = Sampler.start(data, problem.structure, np.array([members] * n_chains), rng)
+    sampler.holds_classes = True
+    first = model_of(sampler.parameters()[0], problem.layout, problem.structure, ROUGH_POINTS)
+    return sampler, Pilot(problem, first, np.nan, members, [])
 
 
 def draw_posterior(

@@ -16,13 +16,15 @@ from mixcore.utils.text import listed
 INTERVAL = 0.025, 0.975
 
 
-def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFrame, list[str]]:
+def summarise(
+    values: Floats, problem: Problem, keeps_order: bool = False
+) -> tuple[CopulaModel, pd.DataFrame, list[str]]:
     """The posterior mean and credible intervals, from the draws (R, draws, K, parameters).
 
     Returns
     -------
     model : CopulaModel
-        The posterior mean, with its classes by decreasing weight.
+        The posterior mean, with its classes by decreasing weight unless it `keeps_order`.
     table : DataFrame
         Its parameters, with `low`, `high`, `r_hat` and `effective_size`.
     notes : list of str
@@ -48,7 +50,7 @@ def summarise(values: Floats, problem: Problem) -> tuple[CopulaModel, pd.DataFra
 
     pooled = values.reshape(-1, *values.shape[2:])
     means = pooled.mean(axis=0)
-    order = np.argsort(-means[:, 0], kind="stable")
+    order = np.arange(len(means)) if keeps_order else np.argsort(-means[:, 0], kind="stable")
     model = model_at(means).take(order)
     table = model.parameters()
     widenings = problem.widenings(model)

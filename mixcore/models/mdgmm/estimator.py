@@ -24,7 +24,7 @@ from mixcore.metrics.gower import Silhouettes
 from mixcore.models.em.adaptive.estimator import MarginsEstimator
 from mixcore.models.em.diagnostics import tiny_classes
 from mixcore.models.em.fixed import check_enough_rows
-from mixcore.models.guide import Guide, Transformed
+from mixcore.models.guide import Guide, HeldClasses, Transformed
 from mixcore.models.mdgmm.architecture import (
     ARCHITECTURES,
     COLUMNS,
@@ -40,7 +40,7 @@ from mixcore.models.mdgmm.margins import within_network
 from mixcore.models.mdgmm.network import N_POINTS, Network, Prediction
 from mixcore.models.mdgmm.nsep import NSEP
 from mixcore.models.mdgmm.starts import Starts
-from mixcore.models.mdgmm.training import Kept, Settings, Trainer
+from mixcore.models.mdgmm.training import Kept, Settings, Start, Trainer
 from mixcore.models.mdgmm.transformer import LayerTransformer
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats, Ints
@@ -237,6 +237,26 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         if self.margins is not None or self.init == AUTO:
             notes += guide.notes(labels)
         return Fit(model, criteria, labels, kept.converged, tuple(notes))
+
+    def _solve_held(self, encoded: EncodedTable, classes: Floats, rng: np.random.Generator, progress: Progress) -> Fit:
+        """As `_solve`, but within given classes (K, rows of the table), in their order.
+
+        It takes one layer, and no more rows than are trained on at once.
+        """
+        held = HeldClasses(encoded, self.margins, classes, rng, progress)
+        table = held.transformed(held.size, partial(within_network, keeps_kinds=False))
+        trainer = Trainer(table, Settings(self.tol, self.patience, self.max_iter, self.keep), rng, progress)
+        trainer.held = held.shares
+        nsep = NSEP(table.schema, trainer.rows, None, trainer.silhouette, rng)
+        first = nsep.network(self._design(encoded, table.schema), held.shares)
+        kept = trainer.train(Start(first, "nsep", "training"), self.max_iter)
+
+        network = identified(replace(kept.network, n_points=N_POINTS), self.rotation)
+        layer = network.layers[network.class_node]
+        model = table.for_user(network.with_layers({network.class_node: layer.take(layer.ids.argsort())}))
+        criteria, labels = compute_criteria(model, encoded.rows)
+        self.silhouette_, self.kept_iteration_ = kept.silhouette, kept.iteration
+        return Fit(model, criteria, labels, kept.converged, ())
 
     def _trained(self, architecture: Architecture, starts: Starts, guide: Guide) -> Kept:
         start = starts.first(architecture, self.init)

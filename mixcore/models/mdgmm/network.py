@@ -110,15 +110,18 @@ class Network(ModelDefaults):
             links = tuple(link.absorbing(shift, matrix) for link in links)
         return replace(self, layers={**self.layers, **layers}, links=links)
 
-    def posteriors(self, rows: Rows) -> Iterator[tuple[Ints, Rows, Posterior]]:
-        """Block by block: the rows' positions, the rows, and their posterior."""
+    def posteriors(self, rows: Rows, held: Floats | None = None) -> Iterator[tuple[Ints, Rows, Posterior]]:
+        """Block by block: the rows' positions, the rows, and their posterior.
+
+        If each class is one path, the classes' probabilities may be `held` at given values (K, n).
+        """
         paths = self.paths
         width = max(len(rows.continuous), sum(link.intercepts.size for link in self.links), paths.lifts.shape[2] ** 2)
         size = max(min(_BLOCK_PAIRS, _BLOCK_NUMBERS // width) // len(paths), 1)
 
         def of_block(index: Ints) -> tuple[Ints, Rows, Posterior]:
-            block = rows.take(index)
-            return index, block, posterior(paths, self.columns, self.links, block, self.n_points)
+            block, given = rows.take(index), None if held is None else held[:, index]
+            return index, block, posterior(paths, self.columns, self.links, block, self.n_points, given)
 
         return in_threads(of_block, np.array_split(np.arange(len(rows)), -(-len(rows) // size)))
 

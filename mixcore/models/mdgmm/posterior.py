@@ -39,7 +39,14 @@ class Posterior:
     importance_sample: ImportanceSample | None = None
 
 
-def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], rows: Rows, n_points: int) -> Posterior:
+def posterior(
+    paths: Paths,
+    columns: ColumnLayer | None,
+    links: Sequence[Link],
+    rows: Rows,
+    n_points: int,
+    held: Floats | None = None,
+) -> Posterior:
     """Each row's likelihood, and its posterior over the paths and the front.
 
     For continuous cells x_C and discrete cells x_D, with z the links' variable,
@@ -58,6 +65,8 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     rows : Rows
     n_points : int
         The budget of nodes for each integral, as `normal_rule` takes it.
+    held : ndarray of shape (S, n), optional
+        The paths' probabilities, if they are given and not to be inferred.
 
     Returns
     -------
@@ -65,7 +74,7 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     """
     log_joint, means, covariances = _given_continuous(paths, columns, rows)
     if not links:
-        return Posterior(softmax_in_place(log_joint), log_joint, means, covariances)
+        return Posterior(_weigh_paths(log_joint, held), log_joint, means, covariances)
 
     n_paths, n_rows, size = len(paths), len(rows), links[0].loadings.shape[2]
     discrete = slice(means.shape[2] - size, None)
@@ -73,14 +82,14 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     by_pair = np.broadcast_to(precisions, (n_paths, n_rows, size, size)).reshape(-1, size, size)
     integrand = Integrand(links, np.tile(link_cells(rows), n_paths), means[:, :, discrete].reshape(-1, size), by_pair)
     integral = laplace(integrand)
-    rough = log_joint + integral.log_masses.reshape(n_paths, n_rows)
+    rough = log_joint + integral.log_masses.reshape(n_paths, n_rows) if held is None else np.log(held + 1e-300)
     live = np.flatnonzero(rough >= rough.max(axis=0) - _NEGLIGIBLE)
     fine, points, shares = sampled(integrand.take(live), integral.take(live), n_points)
     integral.log_masses[live], integral.means[live] = fine.log_masses, fine.means
     integral.covariances[live] = fine.covariances
 
     log_joint += integral.log_masses.reshape(n_paths, n_rows)
-    log_densities = softmax_in_place(log_joint)
+    log_densities = _weigh_paths(log_joint, held)
     importance_sample = ImportanceSample(live % n_rows, points, shares * log_joint.ravel()[live, None])
     found_means = integral.means.reshape(n_paths, n_rows, size)
     found_covariances = integral.covariances.reshape(n_paths, n_rows, size, size)
@@ -90,6 +99,15 @@ def posterior(paths: Paths, columns: ColumnLayer | None, links: Sequence[Link], 
     means = means + np.matvec(gains, found_means - means[:, :, discrete])
     covariances = covariances + gains @ (found_covariances - covariances[:, :, discrete, discrete]) @ gains.mT
     return Posterior(log_densities, log_joint, means, covariances, importance_sample)
+
+
+def _weigh_paths(log_joint: Floats, held: Floats | None) -> Floats:
+    """Turn ln p(path, x) into the paths' probabilities, in place. Returns ln p(x), or with `held` its expectation."""
+    if held is None:
+        return softmax_in_place(log_joint)
+    expected = (held * log_joint).sum(axis=0)
+    log_joint[:] = held + 1e-100
+    return expected
 
 
 def _given_continuous(paths: Paths, columns: ColumnLayer | None, rows: Rows) -> tuple[Floats, Floats, Floats]:

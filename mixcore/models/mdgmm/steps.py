@@ -40,7 +40,7 @@ def noise_floors(schema: Schema) -> Floats:
 
 
 def e_step(
-    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None
+    network: Network, rows: Rows, rng: np.random.Generator, progress: Progress | None = None, held: Floats | None = None
 ) -> NetworkStatistics:
     """The log-likelihood, and the expected sufficient statistics under each row's posterior.
 
@@ -56,6 +56,8 @@ def e_step(
         Only thins the links' sample.
     progress : Progress, optional
         Lets the fit be stopped between blocks of rows.
+    held : ndarray of shape (K, n), optional
+        The classes' probabilities, if they are given.
 
     Returns
     -------
@@ -66,7 +68,7 @@ def e_step(
     probabilities = np.empty((len(network.weights), len(rows)))
     front_moments, column_sums, draws = np.zeros(1), np.zeros(1), []
     n_draws = max(np.clip(len(rows) * network.n_points // 8, _LEAST_DRAWS, _MOST_DRAWS), len(rows))
-    for index, block, found in network.posteriors(rows):
+    for index, block, found in network.posteriors(rows, held):
         log_likelihood += float(found.log_densities @ block.weights)
         probabilities[:, index] = paths.by_component(network.class_node, found.probabilities)
         moments = with_products(found.means, found.covariances)

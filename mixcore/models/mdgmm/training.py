@@ -12,6 +12,7 @@ from mixcore.metrics.gower import Silhouettes
 from mixcore.models.guide import Transformed
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.mdgmm.steps import NetworkStatistics, e_step, m_step
+from mixcore.utils.arrays import Floats
 
 TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
 FIRST_POINTS = 16  # the budget of nodes for each integral, which doubles twice
@@ -56,6 +57,8 @@ class Trainer:
         The training rows, in the user's columns and through the margins.
     silhouette : Silhouettes
         Scores a partition of those rows.
+    held : ndarray of shape (K, n) or None
+        Their classes' probabilities, if the E-step is to keep given ones.
     """
 
     def __init__(self, table: Transformed, settings: Settings, rng: np.random.Generator, progress: Progress) -> None:
@@ -65,6 +68,7 @@ class Trainer:
             self.given = table.encoded.rows
         self.rows = table.forward(self.given)
         self.silhouette = Silhouettes(table.encoded.schema, self.given)
+        self.held: Floats | None = None
 
     @property
     def is_on_sample(self) -> bool:
@@ -72,7 +76,7 @@ class Trainer:
 
     def evaluate(self, network: Network, n_points: int = FIRST_POINTS) -> NetworkStatistics:
         """The E-step."""
-        return e_step(replace(network, n_points=n_points), self.rows, self._rng, self._progress)
+        return e_step(replace(network, n_points=n_points), self.rows, self._rng, self._progress, self.held)
 
     def iterate(self, state: NetworkStatistics, n_points: int = FIRST_POINTS) -> NetworkStatistics:
         """An M-step, and the next E-step."""
