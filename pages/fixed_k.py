@@ -67,7 +67,6 @@ with st.container():
 
 views = {
     "Sweep K and models": lambda _: choosing_k.show_sweep(),
-    "Test K": lambda _: choosing_k.show_ratio_test(),
     "Intervals": once_fitted(uncertainty.show_intervals),
     "Overlap": once_fitted(uncertainty.show_overlap),
     "The covariance models": lambda _: show_gallery(),

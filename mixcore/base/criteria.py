@@ -83,9 +83,9 @@ def classify(model: Model, rows: Rows) -> Ints:
     return labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
 
 
-def compute_criteria(model: Model, rows: Rows) -> tuple[Criteria, Ints]:
+def compute_criteria(model: Model, rows: Rows, scores: tuple[Floats, Floats] | None = None) -> tuple[Criteria, Ints]:
     """The model's criteria on these rows, and their labels. Trimmed rows do not count; a noise class does."""
-    log_densities, probabilities = model.score(rows)
+    log_densities, probabilities = scores or model.score(rows)
     outlying = model.outlier_probabilities(rows)
     entropies = (1 - outlying) * row_entropies(probabilities) + row_entropies(np.array([outlying, 1 - outlying]))
     weights = rows.weights * (1 - outlying) if model.is_trimmed else rows.weights

@@ -34,7 +34,7 @@ class Tasks:
             raise InputError(f"n_jobs is {n_jobs!r}. Use a number of workers, or -1 for one on each core.")
         check_callback(callback)
         self._n_jobs, self._callback = n_jobs, callback
-        self._n_planned, self._n_done = n_planned, 0
+        self.n_planned, self._n_done = n_planned, 0
         self.is_stopped = False
 
     def run(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
@@ -47,7 +47,7 @@ class Tasks:
                     if result is not WAITING:
                         yield result
                         self._n_done += 1
-                        self._n_planned = max(self._n_planned, self._n_done)
+                        self.n_planned = max(self.n_planned, self._n_done)
                     if self.report():
                         return
             except ClusterLostError as error:
@@ -56,9 +56,13 @@ class Tasks:
                 self.is_stopped = True
                 warn([f"{error} The {self._n_done:,} tasks that had finished are kept."])
 
+    def restart(self) -> None:
+        """Count from 0 again, for another round of as many tasks."""
+        self._n_done = 0
+
     def report(self) -> bool:
         """Tell the callback how many tasks are done. True if it has stopped the work."""
-        if self._callback and says_stop(self._callback(self._n_done, self._n_planned)):
+        if self._callback and says_stop(self._callback(self._n_done, self.n_planned)):
             self.is_stopped = True
         return self.is_stopped
 

@@ -9,6 +9,7 @@ from mixcore.analysis import fit
 from mixcore.analysis.fewest import fewest_columns
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
+from mixcore.models.options import STANDARD
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.dates import holds_dates
 from mixcore.results.result import Result
@@ -26,18 +27,19 @@ COMPARISON_NOTE = (
     "drawn from the simpler model, so it differs from that of χ²."
 )
 COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
+_MOST_FREEDOMS = 10_000  # with more, nearly every row has a pattern of its own, and G² says nothing
 _FIT_COLUMNS = {
-    "log_likelihood": ("log-likelihood", "{:,.1f}"),
+    "log_likelihood": ("log-likelihood", "{:,.2f}"),
     "n_parameters": ("parameters", "{:,.0f}"),
     "aic": ("AIC", "{:,.1f}"),
     "bic": ("BIC", "{:,.1f}"),
     "sabic": ("SABIC", "{:,.1f}"),
+    "icl": ("ICL", "{:,.1f}"),
     "entropy": ("entropy", "{:.2f}"),
     "smallest_class": ("smallest class", "{:.1%}"),
-    "g2": ("G²", "{:,.1f}"),
     "chi2": ("χ²", "{:,.1f}"),
+    "g2": ("G²", "{:,.1f}"),
     "df": ("df", "{:,.0f}"),
-    "p_value": ("bootstrap p", "{:.3f}"),
 }
 _EVIDENCE_COLUMNS = {
     "n_groups": ("groups", "{:.0f}"),
@@ -95,29 +97,48 @@ def residual_text(result: Result) -> str:
 
 def fit_note(result: Result, table: pd.DataFrame) -> str:
     """The caption of `printed_fit`."""
+    notes = [*_on_choice(result, table), *table.attrs.get("notes", ())]
+    if "p_value" in table:
+        notes.append("The bootstrap test is of one class fewer, and stops at the first p over 0.05.")
+    notes.append("Lower is better for AIC, BIC, SABIC (BIC adjusted for the sample's size) and ICL.")
+    notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
+    if "g2_p_value" in table and table["g2_p_value"].notna().any():
+        notes.append("G² compares the counts of the patterns of answers with the model's. A small p means a poor fit.")
+    elif _shows_g2(table) and table["chi2"].isna().all():
+        notes.append(f"G² has no p-value, since there are under {fit.ROWS_PER_PATTERN} rows to a possible pattern.")
+    elif _shows_g2(table):
+        notes.append("G² has a p-value only for a fit by EM, with no missing answer and no survey weights.")
+    return " ".join(notes)
+
+
+def _on_choice(result: Result, table: pd.DataFrame) -> list[str]:
+    """How the result stands to the lines of a fit table."""
     size, best, notes = result.size, table["bic"].idxmin(), []
+    if size not in table.index:
+        return [f"Of these, BIC is lowest at K = {best}. The result has K = {size}."]
     if best != size:
         gain = table.loc[size, "bic"] - table.loc[best, "bic"]
         notes.append(f"BIC is lowest at K = {best}, by {gain:,.0f} against K = {size}.")
-        if result.verdict:
+        if result.verdict and result.model.family != STANDARD and size == result.verdict.sizes[0]:
             notes.append("BIC rewards any class that mends a shape. The verdict also asks for distinct classes.")
     elif len(table) > 1:
         notes.append(f"BIC is lowest at K = {size}, the result's.")
     if (whole := result.model.solution_.model).unmerged is not whole:
         notes.append(f"The result's likelihood is that of its {len(whole.unmerged.weights)} components.")
-    if "n_starts" in table:
-        notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
-        if not table.attrs["has_result"]:
-            notes.append(f"The line for K = {size} is another fit than the result, which fewer classes beat.")
-        elif excess := table.attrs["excess"]:
-            notes.append(f"At K = {size} the best start's log-likelihood is {excess:,.1f} above the result's.")
-    if "p_value" in table:
-        notes.append("The bootstrap test is of one class fewer, and stops at the first p over 0.05.")
-    notes.append("Lower is better for AIC, BIC and SABIC, which is BIC adjusted for the sample's size.")
-    notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
-    if table["g2"].notna().any() and table["chi2"].isna().all():
-        notes.append(f"χ² is left out, since there are under {fit.ROWS_PER_PATTERN} rows to a possible pattern.")
-    return " ".join(notes)
+    if not table.attrs.get("is_refitted", "n_starts" in table):
+        return [*notes, "The lines are the search's own fits."] if len(table) > 1 else notes
+    if not table["n_starts"].any():
+        return [*notes, "Each line is a fit of its own with the result's settings, so no starts are counted."]
+    notes.append("Every line has the result's distributions and covariance model, and is fitted to all rows.")
+    if not table.attrs["has_result"]:
+        notes.append(f"The line for K = {size} is another fit than the result, which fewer classes beat.")
+    elif excess := table.attrs["excess"]:
+        notes.append(f"At K = {size} the best start's log-likelihood is {excess:,.2f} above the result's.")
+    return notes
+
+
+def _shows_g2(table: pd.DataFrame) -> bool:
+    return bool((table["df"] < _MOST_FREEDOMS).any())
 
 
 def printed_classification(result: Result) -> pd.DataFrame:
@@ -173,11 +194,15 @@ def printed_odds(result: Result, lines: Any) -> pd.DataFrame:
 def printed_fit(table: pd.DataFrame, size: int) -> pd.DataFrame:
     """A fit table as text, with the result's K marked. Statistics that do not apply are left out."""
     columns = {"K": [f"{other} ◀" if other == size else str(other) for other in table.index]}
-    if table["chi2"].isna().all():  # the patterns are too sparse for G² as well
+    if not _shows_g2(table):
         table = table.drop(columns=["g2", "df"])
     columns |= _printed_columns(table, _FIT_COLUMNS)
-    if "n_starts" in table:
-        columns["best start repeated"] = [f"{line.n_repeated} of {line.n_starts}" for line in table.itertuples()]
+    for name, title in (("g2_p_value", "p of G²"), ("p_value", "bootstrap p")):
+        if name in table and table[name].notna().any():
+            columns[title] = [*map(p_value_text, table[name])]
+    if "n_starts" in table and table["n_starts"].any():
+        counts = zip(table["n_repeated"], table["n_starts"], strict=True)
+        columns["best repeated"] = [f"{repeated} of {starts}" if starts else "–" for repeated, starts in counts]
     return pd.DataFrame(columns)
 
 

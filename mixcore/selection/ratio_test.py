@@ -1,29 +1,33 @@
 """The parametric bootstrap likelihood-ratio test for the number of classes."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mixcore.base.criteria import compute_criteria
 from mixcore.base.inputs import weights_for_refit
+from mixcore.base.model import Model
 from mixcore.base.tasks import TaskCallback, Tasks, seeds
 from mixcore.data.rows import Rows
-from mixcore.data.schema import Schema
-from mixcore.distributions.mixture import Mixture
-from mixcore.inference.resampling import simulated_like
+from mixcore.inference.resampling import fitted_rows, simulated_like
 from mixcore.models.em.base import is_adaptive
-from mixcore.models.em.converge import converge
 from mixcore.models.em.emmd import EMMD
-from mixcore.models.em.engine import ModelConstraints
-from mixcore.models.em.fixed import Initialiser, start_sample
-from mixcore.models.em.starts.splitting import splits
+from mixcore.selection.enumeration import Enumeration, Refits, enumeration_of
 from mixcore.utils.errors import FitCancelled, InputError, warn
 from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.validation import as_generator, check_level, check_whole_number
+
+
+class RatioTest(NamedTuple):
+    """Of K classes against K + 1."""
+
+    n_components: int
+    statistic: float
+    p_value: float
+    n_replicates: int
+    rejected: bool
 
 
 def likelihood_ratio_test(
@@ -81,56 +85,52 @@ def likelihood_ratio_test(
     check_level(level)
     check_whole_number("n_replicates", n_replicates, int(np.ceil(1 / (1 - level) - 1e-9)) - 1)  # or none could reject
     rng = as_generator(estimator.random_state)
-    encoded = template._encode_for_fit(X, weights_for_refit(estimator, X, sample_weight))
-    compare = partial(_compare, encoded.schema, template.family, template._constraints_for(encoded))
-
-    lines, stands, is_stopped = [], None, False
-    for size in range(1, min(max_components, len(encoded.rows))):
-        with single_blas_thread():
-            null, statistic = compare(encoded.rows, size, rng)
-        tasks = Tasks(n_replicates, n_jobs, callback)
-        work = [(compare, encoded.rows, null, size, seed) for seed in seeds(rng, n_replicates)]
-        statistics = np.array(list(tasks.run(_replicate, work)))
-        is_stopped = tasks.is_stopped
-        if len(statistics) == n_replicates:
-            p_value = (1 + (statistics >= statistic).sum()) / (1 + n_replicates)
-            is_rejected = p_value <= 1 - level + 1e-12
-            lines.append((size, statistic, p_value, n_replicates, is_rejected))
-            stands = None if is_rejected else size
-        if stands or is_stopped:
-            break
-    if is_stopped and not lines:
+    weights = weights_for_refit(estimator, X, sample_weight)
+    rows = fitted_rows(template._fit(X, weights), X, weights)
+    enumeration, tasks = enumeration_of(template, rows), Tasks(n_replicates, n_jobs, callback)
+    nulls = (fit.model for fit in enumeration.fits(range(1, min(max_components, len(rows))), {}))
+    with single_blas_thread():
+        lines = list(ratio_tests(enumeration, nulls, rows, tasks, rng, level))
+    if tasks.is_stopped and not lines:
         raise FitCancelled("The test was stopped before its first comparison had finished.")
 
-    table = pd.DataFrame(lines, columns=["n_components", "statistic", "p_value", "n_replicates", "rejected"])
-    ending = "the test was stopped" if is_stopped else "no larger K was tested"
+    table = pd.DataFrame(lines, columns=list(RatioTest._fields))
+    stands = next((line.n_components for line in lines if not line.rejected), None)
+    ending = "the test was stopped" if tasks.is_stopped else "no larger K was tested"
     notes = [] if stands else [f"Every K up to {len(lines)} was rejected and {ending}, so K may be larger still."]
     warn(notes)
     table.attrs = {"n_components": stands, "warnings": notes}
     return table
 
 
-def _replicate(compare: Callable[..., tuple[Mixture, float]], rows: Rows, null: Mixture, size: int, seed: int) -> float:
-    rng = np.random.default_rng(seed)
-    return compare(simulated_like(null, rows, rng), size, rng)[1]
+def ratio_tests(
+    enumeration: Enumeration | Refits,
+    nulls: Iterable[Model],
+    rows: Rows,
+    tasks: Tasks,
+    rng: np.random.Generator,
+    level: float = 0.95,
+) -> Iterator[RatioTest]:
+    """Test each null model against one class more, until one stands or the `tasks` are stopped.
 
-
-def _compare(
-    schema: Schema, family: str, constraints: ModelConstraints, rows: Rows, size: int, rng: np.random.Generator
-) -> tuple[Mixture, float]:
-    """The fit with `size` classes, and twice the log-likelihood gained by one more.
-
-    The table and its replicates go through this same search, which is what keeps the test's level.
+    The table and its replicates go through the same search, which is what keeps the test's level. There are as many
+    replicates as the `tasks` plan.
     """
-    initialiser = Initialiser(schema, rows, family, constraints, start_sample(rows, size + 1, rng), size + 1)
+    n_replicates = tasks.n_planned
+    for null in nulls:
+        observed = enumeration.gain(null, rows, rng)
+        tasks.restart()
+        work = [(enumeration, null, rows, seed) for seed in seeds(rng, n_replicates)]
+        gains = np.array(list(tasks.run(_replicate, work)))
+        if len(gains) < n_replicates:
+            return
+        p_value = float((1 + (gains >= observed).sum()) / (1 + n_replicates))
+        is_rejected = p_value <= 1 - level + 1e-12
+        yield RatioTest(len(null.weights), 2 * observed, p_value, n_replicates, is_rejected)
+        if not is_rejected:
+            return
 
-    def fit(start: Mixture) -> tuple[float, Mixture]:
-        mixture = converge(initialiser.engine, start, 0.05, 60).mixture
-        return compute_criteria(mixture, rows)[0].log_likelihood, mixture
 
-    def from_scratch(n_classes: int) -> Mixture:
-        return initialiser.best_of(initialiser.starts.candidates("kmeans", n_classes, 3, rng), 4)[1]
-
-    before, null = fit(from_scratch(size))
-    after = max(fit(start)[0] for start in (from_scratch(size + 1), next(splits(initialiser.trials, null, size))))
-    return null, max(2 * (after - before), 0.0)
+def _replicate(enumeration: Enumeration | Refits, null: Model, rows: Rows, seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    return enumeration.gain(null, simulated_like(null, rows, rng), rng)

@@ -1,26 +1,29 @@
 """Would it pass review? The fit at each K, the classification table and the bivariate residuals."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
-from sklearn.base import clone
 
-from mixcore.analysis.fit import enumeration_table, is_enumerable, models_by_size
-from mixcore.base.model import Model
-from mixcore.base.tasks import TaskCallback
+from mixcore.analysis.fit import fit_table
 from mixcore.handover.methods import methods_paragraph
 from mixcore.handover.printed import fit_note, printed_classification, printed_fit, residual_text
+from mixcore.models.em.converge import ignore
 from mixcore.models.registry import spec_of
 from mixcore.plots.heatmaps import residual_figure
 from mixcore.results.notes import FIT_TABLE
 from mixcore.results.result import Result
+from mixcore.selection.enumeration import is_plain_em
 from pages.panels.direct_effects import edit_direct_effects
 from pages.runtime import fits
 from pages.runtime.state import workspace
-from pages.ui.studies import study_of
+from pages.ui.studies import n_workers, study_of
 from pages.ui.text import literal
-from pages.ui.widgets import chart, remembered, show_table
+from pages.ui.widgets import chart, lasting, remembered, show_table
+
+_MOST_SIZES, _N_REPLICATES = 12, 99
+_MOST_CELLS = 200_000  # rows × columns × classes, which EM gets through in a second or two
 
 
 def show_review(result: Result) -> None:
@@ -37,29 +40,34 @@ def show_review(result: Result) -> None:
 
 def show_fit_table(result: Result) -> None:
     st.markdown("**Fit by number of classes**")
-    table, size = st.container(), result.size
-    enumerated = partial(enumeration_table, result, largest=size + 2)
-    if not (models_by_size(result.model) or len(result.studies.get(FIT_TABLE, ())) > 1):
-        sizes = [other for other in range(1, size + 3) if other != size]
-        if is_enumerable(result.model):
-            study_of(result, FIT_TABLE, f"Fit K = 1 to {size + 2} too", lambda tell: enumerated(callback=tell))
-        else:
-            study_of(result, FIT_TABLE, f"Fit K = 1 to {size + 2} too", lambda tell: _other_sizes(result, sizes, tell))
-    if is_enumerable(result.model):
-        study_of(result, FIT_TABLE, "Add the bootstrap test", lambda tell: enumerated(n_replicates=99, callback=tell))
+    table, key = st.container(), f"fit table {result.key}"
     with table, st.spinner("Fitting every K from several starts"):
-        printed = result.fit_table()
-        show_table(printed_fit(printed, size))
-        st.caption(fit_note(result, printed))
+        lines = _first_fit_table(result)
+        show_table(printed_fit(lines, result.size))
+        st.caption(fit_note(result, lines))
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        most = max(_MOST_SIZES, result.size + 2)
+        low, high = st.slider("K from and to", 1, most, (1, _usual_size(result)), width=260, **lasting(f"{key} range"))
+        about = f"Each K against one class fewer, on {_N_REPLICATES} tables drawn from the smaller model."
+        is_tested = st.checkbox("With the bootstrap test", help=about, **lasting(f"{key} test"))
+    options: dict[str, Any] = {"n_components": range(low, high + 1), "n_replicates": _N_REPLICATES * is_tested}
+    work = partial(fit_table, result, n_jobs=n_workers(), **options)
+    study_of(result, FIT_TABLE, "Fit these K", lambda tell: work(callback=tell))
 
 
-def _other_sizes(result: Result, sizes: list[int], count: TaskCallback) -> pd.DataFrame:
-    template, models = fits.for_any_k(clone(result.model)), dict[int, Model]()
-    for size in sizes:
-        template.set_params(n_components=size)
-        template._fit(result.table, result.dataset.weights, lambda _: count(len(models), len(sizes)))
-        models[template.n_components_] = template.solution_.model
-    return enumeration_table(result, models)
+def _usual_size(result: Result) -> int:
+    return min(max(result.size + 2, 6), len(result.table))
+
+
+def _first_fit_table(result: Result) -> pd.DataFrame:
+    """Where it takes only a moment, the table has its other K and its counts of starts without a press."""
+    lines, model = result.fit_table(), result.model
+    is_quick = is_plain_em(model) and model.constraints_.regularize and not result.is_unfinished
+    is_small = len(result.table) * len(result.kinds) * _usual_size(result) <= _MOST_CELLS
+    has_counts = lines.attrs.get("is_refitted", True) or lines["n_starts"].any()
+    if is_quick and is_small and not has_counts:
+        result.studies[FIT_TABLE] = fit_table(result, n_components=_usual_size(result), callback=ignore)
+    return result.fit_table()
 
 
 def show_residuals(result: Result) -> None:

@@ -15,7 +15,6 @@ import pytest
 from playwright.sync_api import expect
 
 from mixcore import EMMD, InputError
-from mixcore.analysis.fit import enumeration_table
 from mixcore.datasets.business import customers
 from mixcore.io.options import ReadOptions
 from mixcore.project.choices import changed
@@ -271,10 +270,7 @@ def test_a_failed_save_is_news_and_is_tried_again(new_tab, tmp_path, monkeypatch
 
 
 def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(new_tab, monkeypatch):
-    briefly = {"n_replicates": 3, "largest": 2}
-    monkeypatch.setattr(
-        review, "enumeration_table", lambda *given, **named: enumeration_table(*given, **named | briefly)
-    )
+    monkeypatch.setattr(review, "_N_REPLICATES", 19)
     rows = pd.DataFrame({"x": np.arange(60) % 2 * 9 + np.sin(np.arange(60)), "town": ["p", "q", "r"] * 20})
     (space := new_tab()).go_to(Dataset.of(File("a", rows.to_csv(index=False).encode()), ReadOptions()))
     space.use(changed(space.dataset, "a choice", profile_columns=("town",)))
@@ -282,7 +278,9 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
         space.adopt(space.dataset.configured(EMMD(size, margins="auto")).fit(space.dataset.table))
     app = App(space)
     app.go("clusters", "Would it pass review?")
-    app.press("Add the bootstrap test")
+    app.set("slider", "K from and to", (2, 2))
+    app.set("checkbox", "With the bootstrap test", True)
+    app.press("Fit these K")
     app.go("clusters", "How sure?")
     app.set("number_input", "Replicates", 40)
     app.press("Compute 95% intervals")

@@ -340,10 +340,6 @@ def test_a_table_with_no_measurement_gets_no_shapes_and_messages_name_controls(a
     app.press("Fit")
     assert app.space.table.result.title == "EM latent classes"
     assert not [box for box in app.test.selectbox if box.label.startswith(("Shape", "Covariance"))]
-    app.set("checkbox", "Adapt to each column", True)
-    app.tab = "fixed k tab", "Test K"
-    app.run()
-    assert "Turn off **Adapt to each column**" in app.messages("info")
     message = in_page_words('Column "max_iter" is odd. Raise max_iter, or use margins="auto" or architecture="dgmm".')
     assert message.startswith('Column "max_iter" is odd. Raise the number of iterations, or use “Adapt to each column”')
     assert "=" not in message

@@ -498,7 +498,9 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
     app.set("number_input", "K", 2)
     app.press("Fit")
     app.go("clusters", "Would it pass review?")
-    app.press("Fit K = 1 to 4 too")
+    assert app.test.dataframe[0].value["K"].tolist() == ["1", "2 ◀", "3", "4", "5", "6"]
+    app.set("slider", "K from and to", (1, 4))
+    app.press("Fit these K")
     assert app.test.dataframe[0].value["K"].tolist() == ["1", "2 ◀", "3", "4"]
     app.press("Fit a copula")
     assert (type(app.space.table.result.model), app.space.table.result.model.n_components_) == (

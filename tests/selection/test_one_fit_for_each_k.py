@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 from mixcore import EMMD, AutoMixture, analysis
-from mixcore.analysis.classified import classified
-from mixcore.analysis.fit import enumeration_table
 from mixcore.selection import sweep
 
 
@@ -30,7 +28,7 @@ def test_a_sweeps_cell_emmd_and_the_fit_table_agree(covariance, is_mixed):
     alone = [EMMD(size, covariance=covariance).fit(table).bic() for size in sizes]
     cells = sweep(EMMD(), table, [*sizes, 5], [covariance]).table["bic"][:4]
     model = EMMD(4, covariance=covariance, margins=margins, direct_effects=False).fit(table)
-    lines = enumeration_table(classified(model, table), largest=4)["bic"]
+    lines = analysis.fit_table(model, table, n_components=4)["bic"]
     assert cells.tolist() == pytest.approx(alone, abs=0.5)
     assert lines.tolist() == pytest.approx(alone, abs=0.5)
 
@@ -40,7 +38,8 @@ def test_the_ladders_likelihood_rises_and_is_near_the_fit_tables(seed):
     table = four_groups(seed)[0]
     model = AutoMixture().fit(table)
     ladder = model.ladder_.set_index("n_components").sort_index()
-    lines = analysis.fit_table(model, table)
+    assert analysis.fit_table(model, table)["bic"].tolist() == pytest.approx(ladder["bic"].tolist())
+    lines = analysis.fit_table(model, table, n_components=ladder.index)
     assert (model.n_components_, ladder.index.tolist()) == (4, lines.index.tolist())
     assert ladder["n_parameters"].tolist() == lines["n_parameters"].tolist()
     assert (np.diff(ladder["log_likelihood"]) > 0).all()
@@ -61,7 +60,7 @@ def test_a_k_that_no_start_can_keep_has_the_likelihood_of_the_last():
     table = pd.DataFrame(np.repeat([[0.0, 0], [0.5, 1], [9, 9.5], [9.5, 9]], 30, axis=0), columns=["x", "y"])
     kinds, margins = dict.fromkeys(table, "continuous"), dict.fromkeys(table, "plain")
     model = EMMD(2, covariance="EII", margins=margins, kinds=kinds, as_given=True).fit(table)
-    lines = enumeration_table(classified(model, table), largest=7, n_replicates=19)
+    lines = analysis.fit_table(model, table, n_components=7, n_replicates=19)
     assert lines.index.tolist() == list(range(1, 8))
     assert (np.diff(lines["log_likelihood"]) > -1e-6).all()
     assert (lines["n_starts"] > 0).all()

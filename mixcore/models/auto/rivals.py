@@ -136,5 +136,7 @@ def add_each_size(
     found = {}
     for size, (end, _, n_starts, n_repeated) in specification.fit_each(largest, starts, effort, fitter.rng):
         fit = fitter.assess(structure, end.mixture, "restart", end.converged)
-        found[size] = candidates.add(replace(fit, n_starts=n_starts, n_repeated=n_repeated), best.get(size, like).start)
+        if size <= thorough_up_to:  # the other runs are too short to tell whether they would meet
+            fit = replace(fit, n_starts=n_starts, n_repeated=n_repeated)
+        found[size] = candidates.add(fit, best.get(size, like).start)
     return found

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import count
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,13 @@ from mixcore.data.schema import Schema
 from mixcore.models.auto.candidates import Candidates, sorted_by_bic
 from mixcore.models.auto.judgement import Judgement
 from mixcore.models.em.converge import converge
-from mixcore.models.em.each_k import MANY_STARTS, Best, Specification
+from mixcore.models.em.diagnostics import most_parameters, n_parameters_at
+from mixcore.models.em.each_k import MANY_STARTS, TO_THE_MAXIMUM, Best, Specification
 from mixcore.models.em.search.adaptive import N_SHIFT_ROUNDS, AdaptiveFitter
 from mixcore.models.em.search.film import TRIAL
 
 _PAST_BEST = 2  # classes beyond the lowest BIC so far, which show that it is the lowest
 _N_SHOWN = 40  # iterations of each K's best start, for the player; later ones move no row that one can see
-_MOST_ITERATIONS = 5000  # a probability on its way to 0 makes EM creep
-
-
-def n_free_cells(schema: Schema) -> float:
-    """The most parameters that a table of items can determine: its possible patterns, less one. Else infinite."""
-    if len(schema.categorical) < len(schema.columns) or schema.known:
-        return np.inf
-    return prod(float(len(column.levels)) for column in schema.categorical) - 1
 
 
 def by_likelihood(fitter: AdaptiveFitter, asked: int, most: int) -> Judgement:
@@ -41,14 +33,16 @@ def by_likelihood(fitter: AdaptiveFitter, asked: int, most: int) -> Judgement:
         The largest K.
     """
     whole, single = fitter.on_all_rows(), fitter.fit_from(np.ones((1, len(fitter.rows))), "start")
-    structure, n_free = single.structure, n_free_cells(fitter.encoded.schema)
+    structure, n_free = single.structure, most_parameters(fitter.encoded.schema)
     trials = Specification(fitter.engine(structure), single.model.classes, fitter.reporter(structure, TRIAL))
     fits: dict[Fit, Fit] = {}  # each fit to all the rows, and the same classes on the fitter's rows
     fewer, fitter.film.new_ids = None, count(1)
     for size in range(1, most + 1):
+        if size > asked and n_parameters_at(single.model, size) > n_free:
+            break
         best = trials.fit(size, [], fewer, MANY_STARTS, fitter.rng)
         fit = _at_maximum(whole, structure, best)
-        if fit.size < size or (fit.criteria.n_parameters > n_free and size > asked):
+        if fit.size < size:
             break
         _show_climb(fitter, structure, best)
         fits[fit] = replace(
@@ -68,10 +62,11 @@ def by_likelihood(fitter: AdaptiveFitter, asked: int, most: int) -> Judgement:
 
 
 def _at_maximum(whole: AdaptiveFitter, structure: Any, best: Best) -> Fit:
-    """The best start, run on until its log-likelihood on all the rows is exact to the digits that a paper prints."""
-    classes, tolerance = best.end.mixture, max(1e-7, 1e-9 * len(whole.rows))
+    """The best start, run on with all the rows. Any adjusters' shifts are fitted in turn with the classes."""
+    classes = best.end.mixture
     for _ in range(N_SHIFT_ROUNDS):
-        end = converge(whole.engine(structure), classes, tolerance, _MOST_ITERATIONS, whole.reporter(structure, TRIAL))
+        specification = Specification(whole.engine(structure), classes, whole.reporter(structure, TRIAL))
+        end = specification.run(classes, TO_THE_MAXIMUM)
         fit, classes = whole.assess(structure, end.mixture, "restart", end.converged), end.mixture
         if not (structure := whole.engines.better_shifts(structure, fit.model, 1e-4)):
             break
@@ -96,7 +91,7 @@ def _show_climb(fitter: AdaptiveFitter, structure: Any, best: Best) -> None:
 def standard_warnings(schema: Schema, fit: Fit) -> list[str]:
     """What a reviewer would ask of one K's fit."""
     notes = []
-    if fit.criteria.n_parameters > (n_free := n_free_cells(schema)):
+    if fit.criteria.n_parameters > (n_free := most_parameters(schema)):
         notes.append(
             f"With K = {fit.size} the model has {fit.criteria.n_parameters:,} parameters, but these items can "
             f"determine only {n_free:,.0f}. Other classes would fit as well. Ask for fewer, or add items."

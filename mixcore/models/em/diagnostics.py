@@ -1,10 +1,11 @@
 """Warnings about a fitted mixture."""
 
 from collections.abc import Collection, Hashable
-from math import isnan
+from math import isnan, prod
 
 import numpy as np
 
+from mixcore.base.model import Model
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.covariance.models import COVARIANCES
@@ -62,6 +63,18 @@ def starved_classes(mixture: Mixture, rows: Rows) -> list[str]:
     sizes = {"V": mixture.weights.min() * rows.total, "E": rows.total - len(mixture)}
     code = distribution.scales.covariance
     return [STARVED] if code in COVARIANCES and sizes.get(code[2], np.inf) <= n_columns else []
+
+
+def most_parameters(schema: Schema) -> float:
+    """That a table of items can determine: its possible patterns, less one. For any other table it is infinite."""
+    if len(schema.categorical) < len(schema.columns) or schema.known:
+        return np.inf
+    return prod(float(len(column.levels)) for column in schema.categorical) - 1
+
+
+def n_parameters_at(model: Model, size: int) -> float:
+    """Those that the model would have with this many classes."""
+    return model.n_parameters + (size - len(model.weights)) * (model.n_own_parameters + 1)
 
 
 def least_group_size(rows: Rows) -> float:

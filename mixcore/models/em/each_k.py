@@ -39,6 +39,8 @@ class Effort(NamedTuple):
 # For plain maximum likelihood. Latent class models have many maxima of nearly one height, which only a long run tells
 # apart, and on textbook tables as few as a quarter of the starts reach the highest.
 MANY_STARTS = Effort(n_kmeans=2, n_iterations=450, tolerance=1e-4, n_random=27)
+# For the best of those, until its log-likelihood is exact to the digits that a paper prints.
+TO_THE_MAXIMUM = Effort(n_kmeans=0, n_iterations=3000, tolerance=1e-6)
 
 
 class Best(NamedTuple):
