@@ -77,14 +77,14 @@ def steered_analysis(visitor: Visitor) -> None:
     visitor.settle()
     visitor.pick("Smallest class", "20% of the rows")
     visitor.button("Find K").click()
-    page.get_by_text("came up in").wait_for()
+    page.get_by_text("was found in").wait_for()
     skip_to_end(visitor)
     save(visitor, "steered", 1020)
 
 
 def find_k(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
-    visitor.page.get_by_text("came up in").wait_for()
+    visitor.page.get_by_text("was found in").wait_for()
     skip_to_end(visitor)
 
 

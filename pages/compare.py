@@ -4,16 +4,17 @@ import streamlit as st
 
 from pages.panels import comparison
 from pages.runtime.state import workspace
-from pages.ui.results import choose_result
+from pages.ui.results import choose_result, warn_if_stale
 from pages.ui.widgets import show_tabs, table_line, wait_for_fit
 
-st.title("Compare", anchor=False)
+space = workspace()
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.title("Compare", anchor=False)
+    result = choose_result()
 table_line()
 wait_for_fit()
-choose_result()
-views = {
-    "All results": comparison.show_results,
-    "Flows": comparison.show_flows,
-    "Against labels": comparison.show_labels,
-}
-show_tabs("compare tab", views, workspace())
+warn_if_stale(result)
+views = {"All results": comparison.show_results, "Flows": comparison.show_flows}
+if space.dataset.label_column is not None:
+    views["Against labels"] = comparison.show_labels
+show_tabs("compare tab", views, space)

@@ -36,7 +36,7 @@ loading.show_reading()
 
 dataset = workspace().dataset
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    st.subheader(literal(dataset.title), anchor=False)
+    st.subheader(literal(workspace().tables.title_of(dataset)), anchor=False)
     save_project_button()
 with st.container():
     show_last_step(dataset)

@@ -1,6 +1,8 @@
 """Fixed K: fit a chosen number of classes, compare models, and see how sure the result is."""
 
 import os
+from collections.abc import Callable
+from typing import Any
 
 import streamlit as st
 
@@ -11,30 +13,36 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import choose_map, stage
-from pages.ui.widgets import fit_and_stop, lasting, once_fitted, show_fit, show_folded, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, lasting, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.FIXED_K)
+has_shapes, n_continuous = fits.has_shapes(fits.FIXED_K), list(space.dataset.kinds.values()).count("continuous")
 
 
 def expert_settings() -> None:
     left, right = st.columns(2)
     with left:
         settings.choose("algorithm")
-        steers = "Starting from the label column lets the labels steer the result."
-        settings.choose("init", {"labels": "The label column"}, help=steers)
+        has_labels = space.dataset.label_column is not None
+        settings.choose("init", {"labels": "The label column, which then steers the result"} if has_labels else None)
         settings.choose("stopping")
-        settings.choose("regularize")
+        settings.choose("regularize", without=() if has_shapes else ("paper",))
     with right:
-        if settings.choose("outliers", placeholder="None") == "trim":
+        if settings.choose("outliers", without=() if n_continuous else ("noise",), placeholder="None") == "trim":
             settings.number("trim", 0.01, 0.5)
         settings.seed()
         st.number_input("Workers for sweeps and bootstraps", 1, os.cpu_count(), 1, **lasting("n_jobs"))
         settings.margins()
         settings.switch("equal_proportions", "Equal class weights")
-        settings.switch("accelerate", "Accelerate EM", help="Turn off to watch textbook EM.")
+        settings.switch("accelerate", "Accelerate EM", help="Off, it takes the textbook's steps.")
 
 
 def show_gallery() -> None:
+    st.markdown(
+        r"Each covariance matrix is split as $\Sigma_k = \lambda_k D_k A_k D_k^\top$: a size $\lambda$, a shape $A$ "
+        "and a tilt $D$. The 14 **covariance models** make each of them equal or varying across the classes. "
+        "See Chassagnol, Bichat, Nuel and Becht's benchmark of Gaussian mixture packages."
+    )
     with st.container(horizontal=True):
         for code, words in COVARIANCES.items():
             st.image(covariance_svg(code), caption=f"**{code}**: {words}", width=205)
@@ -49,9 +57,10 @@ table_line()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings.follow_result(100)
     settings.number("n_components", 1, 100, "K", width=125)
-    if fits.has_shapes(fits.FIXED_K):
+    if has_shapes:
         settings.choose("family", width=205)
-        st.image(covariance_svg(settings.choose("covariance", width=330)), width=115)
+        covariance = settings.choose("covariance", without=["subspace"] if n_continuous < 2 else [], width=330)
+        st.image(covariance_svg(covariance), width=115)
     fit_and_stop(fits.fixed_k)
     with st.popover("Expert settings"):
         expert_settings()
@@ -65,14 +74,11 @@ with st.container():
         if result.model.margins is not None:
             margins.show_margins(result)
 
-views = {
-    "Sweep K and models": lambda _: choosing_k.show_sweep(),
-    "Intervals": once_fitted(uncertainty.show_intervals),
-    "Overlap": once_fitted(uncertainty.show_overlap),
-    "The covariance models": lambda _: show_gallery(),
-}
-if not fits.has_shapes(fits.FIXED_K):
-    del views["The covariance models"]
+views: dict[str, Callable[[Any], None]] = {"Sweep K": lambda _: choosing_k.show_sweep()}
+if result and uncertainty.has_intervals(result):
+    views["Intervals"] = uncertainty.show_intervals
+if result and result.size > 1:
+    views["Overlap"] = uncertainty.show_overlap
 show_tabs("fixed k tab", views, result)
 
 HOW_IT_WORKS = r"""
@@ -84,11 +90,16 @@ $$r_{ik} = \frac{\pi_k f_k(x_i)}{\sum_s \pi_s f_s(x_i)},$$
 and the **M-step** refits each class to its share of the rows. EM climbs to the nearest peak, so the start matters;
 by default Mixcore tries several.
 
-Each covariance matrix is split as $\Sigma_k = \lambda_k D_k A_k D_k^\top$: a size $\lambda$, a shape $A$ and a
-tilt $D$. The 14 models make each of them equal or varying across the classes. The **sweep** scores every K and model
-by a criterion such as $\text{BIC} = -2 \ln L + p \ln n$.
+The **sweep** scores each fit by a criterion such as $\text{BIC} = -2 \ln L + p \ln n$.
 
 The **bootstrap** refits the model on many resampled tables, and the middle 95% of the results form each interval.
-See Chassagnol, Bichat, Nuel and Becht's benchmark of Gaussian mixture packages.
 """
-show_folded("How it works", st.markdown, HOW_IT_WORKS, "how fixed k works")
+
+
+def explain(text: str) -> None:
+    st.markdown(text)
+    if has_shapes:
+        show_gallery()
+
+
+show_folded("How it works", explain, HOW_IT_WORKS, "how fixed k works")

@@ -21,7 +21,8 @@ if "link" not in state or (query != state["link"].query() and not is_echo):
 link, scope = state["link"], f"of link {state['n_links']}"
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    st.title("Lab", anchor=False, width=90)
+    about = "The page's address holds your settings. Share it, and others see the same."
+    st.title("Lab", anchor=False, help=about, width=110)
     view = st.segmented_control(
         "Part of the Lab",
         VIEWS,
@@ -30,10 +31,6 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         format_func=str.capitalize,
         key=f"view {scope}",
         label_visibility="collapsed",
-    )
-    # The caption stays when it is empty, so that nothing below it moves.
-    st.caption(
-        "" if view == "benchmarks" else "The page's address holds these settings. Share it, and others see the same."
     )
 with st.container():
     show_warnings(state["link notices"])

@@ -24,7 +24,7 @@ def expert_settings(architecture: str) -> None:
     st.text_input(
         "Components of the deeper layers",
         placeholder="automatic; for example 2",
-        help="Each layer partitions the rows in its own way, so one run gives several partitions.",
+        help="Each layer partitions the rows in its own way, so one fit gives several partitions.",
         **keyed("deeper"),
     )
     if architecture == "m2":
@@ -32,7 +32,7 @@ def expert_settings(architecture: str) -> None:
             hint = "automatic; dimension x components, as in 3x2, 2x1"
             st.text_input(f"Layers of the {head} head", placeholder=hint, **keyed(f"{head}_head"))
     settings.switch("prune")
-    about = "The paper's links and start, with the best silhouette kept. Skew, ties and a poor start can mislead it."
+    about = "The paper's links and start, with the best silhouette kept. Skew or a poor start can mislead it."
     if st.toggle("The MDGMM as published", help=about, **keyed("is_published")):
         settings.choose("keep")
         settings.choose("init")

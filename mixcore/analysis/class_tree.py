@@ -1,10 +1,11 @@
 """How the classes split as K grows, and the colour that each keeps on the way."""
 
-from itertools import count, pairwise
+from itertools import count, filterfalse, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mixcore.base.fit import MERGE
 from mixcore.metrics.partitions import matched_numbers
 from mixcore.utils.arrays import Floats, Ints
 
@@ -51,7 +52,37 @@ def _anchored_levels(model: Any) -> dict[int, Level]:
     return dict(sorted(levels.items()))
 
 
+def _edited_colours(model: Any) -> list[int]:
+    """After merges and splits, a class has the colour of its parent, and the smaller part of a split has a new one.
+
+    Empty unless the model was edited.
+    """
+    edits = model.solution_.edits
+    if not edits or not all(edit.parents for edit in edits):
+        return []
+    colours = _unedited_colours(model)
+    for edit in edits:
+        before, colours = colours, []
+        fresh = filterfalse(before.__contains__, count())
+        for parent in edit.parents:
+            colours.append(next(fresh) if before[parent] in colours else before[parent])
+    return colours
+
+
+def _unedited_colours(model: Any) -> list[int]:
+    from mixcore.selection.editing import selection_code  # late, as the app's first page loads no estimator
+
+    first = model.solution_.edits[0]
+    size = len(first.parents) + (len(first.classes) - 1 if first.action == MERGE else -1)
+    if not hasattr(model, "verdict_"):
+        return list(range(size))
+    listed = [other for other in model.shortlist_ if selection_code(other) == first.origin]
+    return class_colours(listed[0] if listed else model.with_components(size))
+
+
 def _placed(model: "MixtureEstimator", levels: dict[int, Level]) -> Level:
+    if colours := _edited_colours(model):
+        return _level(model)._replace(colours=colours)
     level = levels[min(levels, key=lambda size: abs(size - model.n_components_))]
     return level if level.model.solution_ is model.solution_ else _level(model, level)
 
@@ -64,6 +95,8 @@ def class_tree(model: "MixtureEstimator") -> list[Level]:
 
 def class_colours(model: "MixtureEstimator") -> list[int]:
     """Each class's place in the palette."""
+    if colours := _edited_colours(model):
+        return colours
     if not hasattr(model, "verdict_") or model.shortlist_[0].solution_ is model.solution_:
         return list(range(model.n_components_))
     return _placed(model, _anchored_levels(model)).colours

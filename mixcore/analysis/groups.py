@@ -71,7 +71,7 @@ def invariance_table(result: ClassifiedTable, name: Hashable, callback: TaskCall
             f"Column {quoted(name)} was fitted, so the classes differ in it by construction. Fit without it."
         )
     if result.size < 2 or mixture_of(model).outliers is not None:
-        raise InputError("Groups are compared under a model with two classes or more, and no outliers.")
+        raise InputError("Levels are compared under a model with two classes or more, and no outliers.")
     index = np.flatnonzero(result.table[name].notna().to_numpy() & (result.weighted_rows.weights > 0))
     parsed, rows = ParsedColumn.of(result.table[name].iloc[index], "nominal"), result.weighted_rows.take(index)
     if not 1 < len(parsed.ranked[0]) <= MOST_GROUPS:
@@ -122,7 +122,7 @@ def _sentence(table: pd.DataFrame, name: str) -> str:
         tested, finding = 1, f"have the classes in other shares {sizes}, but like profiles {profiles}"
     else:
         tested, finding = 0, f"show no difference in the classes' profiles {profiles} or sizes {sizes}"
-    sentence = f"The groups of {name} {finding}."
+    sentence = f"The levels of {name} {finding}."
     if best == tested:
         return f"{sentence} BIC agrees."
     return f"{sentence} BIC prefers “{MODELS[best]}”" + (", so the difference is small." if best < tested else ".")

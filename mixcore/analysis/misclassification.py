@@ -81,7 +81,7 @@ class Misclassification:
         assignment = Assignment.of(self.result.assigned, self._probabilities, self.result.class_weights)
         if np.linalg.cond(rates := assignment.rates) > _MOST_CONDITION:
             raise InputError(
-                f"Class {rates.diagonal().argmin() + 1} of {len(rates)} can hardly be told from the others in these "
+                f"{self.result.class_names[rates.diagonal().argmin()]} can hardly be told from the others in these "
                 "rows, so it cannot be compared with them. Give more of its rows, or lower K."
             )
         return assignment

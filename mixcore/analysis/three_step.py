@@ -53,7 +53,7 @@ def _variable(result: ClassifiedTable, name: Hashable, kind: str) -> _Variable:
         )
     if name in roles_of(result.model).names:
         raise InputError(
-            f"Column {quoted(name)} is an adjuster or a covariate, so it had a say in the classes. Compare its groups, "
+            f"Column {quoted(name)} is an adjuster or a covariate, so it had a say in the classes. Compare its levels, "
             "or fit again without it."
         )
     if column.dtype.kind in "mM" or kind not in CATEGORICAL_KINDS or (kind == "ordinal" and is_number_dtype(column)):
@@ -63,7 +63,7 @@ def _variable(result: ClassifiedTable, name: Hashable, kind: str) -> _Variable:
         codes, levels = ordered_codes(column)
         if len(levels) > _MOST_LEVELS:
             raise InputError(
-                f"Column {quoted(name)} has {len(levels):,} levels. Group them into at most {_MOST_LEVELS}."
+                f"Column {quoted(name)} has {len(levels):,} levels. Merge them into at most {_MOST_LEVELS}."
             )
         variable = _Variable(name, [*levels], 1.0 * (codes[:, None] == np.arange(len(levels))), codes >= 0)
     counted = variable.values[variable.is_seen & (result.class_weights > 0)]

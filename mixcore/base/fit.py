@@ -20,10 +20,14 @@ class Edit(NamedTuple):
     action: str  # MERGE or SPLIT
     classes: tuple[int, ...]  # as they were numbered just before
     origin: str  # the `selection_code` of the result that was first edited
+    names: tuple[str, ...] = ()  # of `classes`, if the model had names
+    parents: tuple[int, ...] = ()  # for each class afterwards, the one that gave it most rows (if that is known)
 
     def __str__(self) -> str:
-        *others, last = (str(label + 1) for label in self.classes)
-        return f"classes {', '.join(others)} and {last} were merged" if others else f"class {last} was split in two"
+        *others, last = [f'"{name}"' for name in self.names] or [str(label + 1) for label in self.classes]
+        if others:
+            return f"the former classes {', '.join(others)} and {last} were merged"
+        return f"the former class {last} was split in two"
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,11 +46,11 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     )
     for option in _FLAGS.values():
         _add_flag(fit, option)
-    repeats = "then run the verdict's whole search N times on 80%% of the rows, and say how often its K came up"
+    repeats = "then run the verdict's whole search N times on 80%% of the rows, and say how often its K was found"
     fit.add_argument("--repeats", type=int, default=0, metavar="N", help=repeats)
     fit.add_argument("--merge", type=whole_numbers, metavar="CLASS,CLASS", help="then make these classes one")
     fit.add_argument("--split", type=int, metavar="CLASS", help="then make this class two, after any merge")
-    fit.add_argument("--same-classes", metavar="COLUMN", help="test whether its groups have the same classes")
+    fit.add_argument("--same-classes", metavar="COLUMN", help="test whether its levels have the same classes")
     fit.add_argument("--weights", metavar="COLUMN", help="survey weights, on any scale")
     fit.add_argument("--frequencies", action="store_true", help="the weights say how often each row occurs")
     fit.add_argument("--seed", type=int, default=0)

@@ -260,7 +260,7 @@ def fit_known(columns: Sequence[Column], cells: Floats, weights: Floats, copies:
         if n_terms > most:
             raise InputError(
                 f"{listed([terms.column.name for terms in group])} would take {n_terms:,} terms, and these rows allow "
-                f"{most:,}. Group the levels of {quoted(widest.column.name)}, give a date as a number, or name "
+                f"{most:,}. Merge the levels of {quoted(widest.column.name)}, give a date as a number, or name "
                 "fewer columns."
             )
     _check_independent(covariates, cells, weights)

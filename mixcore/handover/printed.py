@@ -22,8 +22,8 @@ COUNTING_NOTE = (
 )
 PAIRS_NOTE = "The p-value that two classes are alike, with Holm's correction within each column."
 COMPARISON_NOTE = (
-    "Each model is tested against the one above. With other sizes, the groups have the same classes in other shares. "
-    "With other profiles, each group has classes of its own. For BIC, lower is better. Each p is calibrated on tables "
+    "Each model is tested against the one above. With other sizes, the levels have the same classes in other shares. "
+    "With other profiles, each level has classes of its own. For BIC, lower is better. Each p is calibrated on tables "
     "drawn from the simpler model, so it differs from that of χ²."
 )
 COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
@@ -50,13 +50,13 @@ _EVIDENCE_COLUMNS = {
     "agreement": ("agreement", "{:.2f}"),
     "score": ("score", "{:.2f}"),
     "least_stability": ("least stable class", "{:.2f}"),
-    "came_up": ("came up", "{:.0%}"),
+    "came_up": ("found in repeats", "{:.0%}"),
 }
 _EVIDENCE_NOTE = (
     "One kind of model at each K. The gain is over the best single class, and the fit is the gain in ICL as a share of "
     "the largest. Separation is in standard deviations, and agreement is with other starts, from 0 to 1. The score is "
     "fit + silhouette + (separation up to 5 + agreement) / 3. On a few items BIC alone chooses. Repeats of the "
-    "search add the stability of the least stable class, from 0 to 1, and how often each K came up."
+    "search add the stability of the least stable class, from 0 to 1, and how often each K was found."
 )
 
 

@@ -19,6 +19,8 @@ class Summary:
         result = self._result
         is_counted = result.dataset.weight_column is not None and result.are_frequencies
         lines = [result.model.describe(result.weights if is_counted else None)]
+        if verdict := result.verdict:  # with the classes' names
+            lines[0] = lines[0].replace(str(result.model.verdict_), str(verdict))
         if result.size > 1:
             lines += ["", "The classes:"]
             lines += [f"  {line.name} ({line.share:.0%}): {line.description}" for line in result.classes.itertuples()]

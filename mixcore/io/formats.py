@@ -83,7 +83,7 @@ def _read(stream: IO[bytes], options: ReadOptions) -> Draft:
         raise
     except BaseException as error:  # each library has its own for a damaged file, and Rust's panic is no Exception
         raise InputError(
-            f"This {form} file cannot be read ({str(error)[:200]}). It may be damaged or locked with a password. "
+            f"This {form} file cannot be read. It may be damaged or locked with a password. "
             "Save it again, or save it as CSV."
         ) from error
     return Draft(find_table(grid, options, findings), options, findings)

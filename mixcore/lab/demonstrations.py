@@ -131,7 +131,7 @@ def competition(random_state: int) -> Lesson:
         lines[title] = pd.Series(sizes, pd.RangeIndex(1, len(sizes) + 1, name="iteration"))
     on, off = (len(film.frames[-1].ids) for film in films.values())
     text = (
-        f"Both runs start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
+        f"Both fits start with a class on each of {len(table)} rows, drawn from 3 groups, and remove a class when it "
         "holds less than one row. With **β on**, weight also flows from small classes to large ones at every step, so "
         f"the small ones starve and {on} are left. With **β off** it is plain EM, which is content to cover a group "
         f"with many small classes, and stops at {off}."

@@ -147,7 +147,7 @@ _EM = (
     Option("family", "Shape of a class", FAMILY_WORDS, "--family"),
     Option("covariance", "Covariance model", _COVARIANCES, "--covariance", "MODEL"),
     *STRUCTURE_OPTIONS,
-    Option("regularize", "Prior on the covariances", _PRIORS),
+    Option("regularize", "Prior", _PRIORS),
 )
 DEMMD_OPTIONS = (*_EM, Option("select", "Choose K by", _SELECTIONS, "--select"), LARGEST_K)
 EMMD_OPTIONS = (

@@ -89,5 +89,5 @@ def _check_levels(column: ParsedColumn) -> None:
     if len(found) > MAX_LEVELS:
         raise InputError(
             f"Column {name} has {len(found):,} levels, and the limit is {MAX_LEVELS:,}. "
-            "Set its kind to continuous or ignore, or group its levels."
+            "Set its kind to continuous or ignore, or merge its levels."
         )

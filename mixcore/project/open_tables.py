@@ -38,6 +38,14 @@ class OpenTables:
         """The one for the same sheet of the same file, whatever its choices."""
         return next((table for table in self if table.dataset.is_same_table(dataset)), None)
 
+    def title_of(self, dataset: Dataset) -> str:
+        """Its title. Different files of one name are numbered, in the order in which they were opened."""
+        namesakes = [table for table in self if table.dataset.title == dataset.title]
+        keys = [table.dataset.key for table in sorted(namesakes, key=lambda table: table.arrival)]
+        if len(keys) < 2 or dataset.key not in keys:
+            return dataset.title
+        return f"{dataset.title} ({keys.index(dataset.key) + 1})"
+
     def find_or_add(self, dataset: Dataset) -> OpenTable:
         if (table := self.find(dataset)) is None:
             table = OpenTable(dataset)

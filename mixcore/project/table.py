@@ -1,6 +1,7 @@
 """One table with its results: as it is saved, and while it is open."""
 
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 from mixcore.explore.selection import Selection
@@ -34,6 +35,8 @@ class OpenTable:
         The highest that was given. No number is given twice, even if its result is deleted.
     selection : Selection or None
         The rows that the user has picked on a map. It is not saved.
+    arrival : int
+        Larger for a table that was opened later.
     """
 
     dataset: Dataset
@@ -41,6 +44,7 @@ class OpenTable:
     selected: int | None = None
     last_number: int = 0
     selection: Selection | None = None
+    arrival: int = field(default_factory=count().__next__)
     _opened: set[tuple[Any, str]] = field(default_factory=set)  # the results that came from projects, as they came
 
     @property

@@ -73,7 +73,7 @@ class Result(ClassifiedTable):
     classes : DataFrame
         A line for each class: its `name`, `rows`, weighted `share` and `description`.
     verdict : Verdict or None
-        An AutoMixture's.
+        An AutoMixture's. Its reasons call the classes by any names that you gave them.
     notes : Notes
         What you write for the report: its `report_title`, the `reason` for K, and by number a note on the `classes`.
 
@@ -254,7 +254,12 @@ class Result(ClassifiedTable):
 
     @property
     def verdict(self) -> Any:
-        return getattr(self.model, "verdict_", None)
+        verdict = getattr(self.model, "verdict_", None)
+        if verdict is None or not self.names:
+            return verdict
+        from mixcore.models.auto.sentences import with_names
+
+        return with_names(verdict, self.class_names)
 
     @property
     def probabilities(self) -> Floats:
@@ -311,6 +316,24 @@ class Result(ClassifiedTable):
         for index, source in np.argwhere(jaccards[:-1, :-1] >= _NEARLY_SAME).tolist():
             if (name := other.names.get(source)) and name not in self.class_names:
                 self.names.setdefault(index, name)
+
+    def inherit_from(self, unedited: "Result") -> None:
+        """After a merge or a split of that result: each other class keeps its name and its note.
+
+        A merged class joins those of its parts, and the parts of a named class are numbered.
+        """
+        edit, names, notes = self.model.solution_.edits[-1], unedited.names, unedited.notes
+        self.notes.report_title, self.notes.omitted = notes.report_title, notes.omitted
+        for index, parent in enumerate(edit.parents):
+            sources = edit.classes if parent in edit.classes else (parent,)
+            self.notes.write(index, " ".join(notes.classes[source] for source in sources if source in notes.classes))
+            if all(source in names for source in sources):
+                part = f" {edit.parents[: index + 1].count(parent)}" if edit.parents.count(parent) > 1 else ""
+                name = " + ".join(names[source] for source in sources)[: MAX_NAME_LENGTH - len(part)] + part
+                if name not in self.class_names and (name not in names.values() or name == names[parent]):
+                    self.names[index] = name
+        if notes.reference in edit.parents:
+            self.notes.reference = edit.parents.index(notes.reference)
 
     # In a project
 

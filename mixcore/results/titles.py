@@ -34,4 +34,6 @@ def _classes(model: Any, covariance: str) -> str:
 
     if hasattr(model, "solution_") and model.solution_.model.unmerged.classes.continuous is None:
         return "latent classes"
+    if not hasattr(model, "solution_") and isinstance(model.kinds, dict) and "continuous" not in model.kinds.values():
+        return "latent classes"
     return f"{FAMILIES[model.family].name} {covariance}".strip()

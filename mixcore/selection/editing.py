@@ -140,6 +140,10 @@ def _edited(model: EMEstimator, edited: Any, X: Any, sample_weight: Any, rows: R
     before, every_row = model.solution_, encode(model, X)[0]
     with single_blas_thread():
         (criteria, distinct_labels), labels = compute_criteria(edited, rows), classify(edited, every_row)
+    shared = np.zeros((len(edited.weights), before.size))
+    np.add.at(shared, (labels, model.labels_), 1)
+    names = tuple(model.class_names_[label] for label in edit.classes) if model.class_names_ else ()
+    edit = edit._replace(names=names, parents=tuple(shared.argmax(axis=1).tolist()))
     converged = before.converged and edit.action == MERGE
     fit = Fit(edited, criteria, distinct_labels, converged, source=edit.action, edits=(*before.edits, edit))
     assignment = Assignment.of(labels, weights_of(model, every_row, sample_weight).values, fit.size)

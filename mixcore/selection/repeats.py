@@ -43,7 +43,7 @@ def repeat_search(
 ) -> AutoMixture:
     """Measure how sure K is, by running the whole fit again on random parts of 80% of the rows.
 
-    The classes stay as they are. The verdict's strength is lowered to moderate if its K came up in under 80% of the
+    The classes stay as they are. The verdict's strength is lowered to moderate if its K was found in under 80% of the
     repeats, and to weak if in under half. Each class gets a `stability`: its mean Jaccard index with the most similar
     class of each repeat's fit at the same K (Hennig).
 
@@ -143,7 +143,7 @@ def _informed(verdict: Verdict, sizes: list[int], stabilities: Floats, by_size: 
     )
     share, others = sizes.count(best) / len(sizes), tuple(set(sizes) - {best})
     count = f"{sizes.count(best)} of {len(sizes)}"
-    sentence = f"The whole search was repeated on 80% of the rows. K = {best} came up in {count} runs"
+    sentence = f"The whole search was repeated on 80% of the rows. K = {best} was found in {count} repeats"
     sentence += f", and otherwise K = {either(others)}." if others else "."
     strength = verdict.strength
     if share < MOSTLY:

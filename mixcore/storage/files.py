@@ -99,6 +99,4 @@ def _explained() -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # zip, JSON and NumPy each have their own, and so has every part that is built
-        raise InputError(
-            f"The file is damaged ({type(error).__name__}: {str(error)[:80]}). Use another copy, or save it again."
-        ) from error
+        raise InputError("The file is damaged. Use another copy, or save it again.") from error

@@ -194,7 +194,7 @@ _PRESENT = (
     record("criteria", Criteria, "log_likelihood n_parameters n_rows entropy design_excess"),
     record("weighting", Weighting, "is_survey digest"),
     record("assignment", Assignment, "labels shares"),
-    record("edit", Edit, "action classes origin"),
+    record("edit", Edit, "action classes origin names parents"),
     record("solution", Fit, "model criteria labels converged notes edits n_starts n_repeated", unsaved=_SEARCH_STATE),
     *(_estimator_record(key, spec) for key, spec in MODELS.items()),
     record("file", File, "name content token"),

@@ -17,7 +17,7 @@ from mixcore.utils.text import counted
 from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import chart, lasting, remembered, show_rows
+from pages.ui.widgets import bullets, chart, lasting, remembered, show_rows
 
 _N_FIRST, _N_MOST = 15, 200
 ROW_NOTES = {
@@ -29,18 +29,20 @@ ROW_NOTES = {
 
 def show_profile(result: Result) -> None:
     profiles, figure = result.profiles, st.container(key="panels")
-    with st.container(horizontal=True, gap="medium"):
-        is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
-        is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        caption = st.container()
+        with st.popover("Chart", type="tertiary", icon=":material/tune:"):
+            is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
+            is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
         more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
         n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
     has_top = any(profile.top_shares is not None for profile in profiles)
-    st.caption(
-        "How far each class lies above or below all rows, in standard deviations"
-        + ("." if is_overlaid else ", with a 95% interval.")
-        + ("" if is_in_order else " The columns that part the classes most come first.")
-        + " Point at one for its mean or share in your units"
-        + ("; a rating also has the share of its top two answers." if has_top else ".")
+    caption.caption(
+        "How far each class lies above or below all rows, in standard deviations.",
+        help=("" if is_overlaid else "Each bar has a 95% interval. ")
+        + ("" if is_in_order else "The columns that part the classes most come first. ")
+        + "Point at one for its mean or share in your units"
+        + ("; a rating also has the share of its top two answers." if has_top else "."),
     )
     shown, headings = profiles[:n_shown], result.class_headings
     if is_in_order:
@@ -81,35 +83,27 @@ def show_cards(result: Result) -> None:
                     label_visibility="collapsed",
                     max_chars=MAX_NAME_LENGTH,
                 )
-            if index not in result.names:
-                st.caption(f"Suggested name: *{literal(result.suggested_names[index])}*")
+                _offer_note(result, index)
             st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted}).** {literal(line.description)}")
             if size > 1:
-                st.markdown(f"**Rule:** {literal(rule)}.")
-                st.caption(how_good)
-            note = {"placeholder": "Your note, for the report", "label_visibility": "collapsed", "max_chars": 600}
-            write = partial(result.notes.write, index)
-            bound(
-                st.text_input,
-                f"Note on {class_name(index)}",
-                result.notes.classes.get(index, ""),
-                write,
-                None,
-                str(result.number),
-                **note,
-            )
+                st.markdown(f"**Rule:** {literal(rule)}.", help=how_good)
+            if index in result.notes.classes:
+                st.caption(f"*{literal(result.notes.classes[index])}*")
     with st.container(horizontal=True, vertical_alignment="center"):
-        about = "For the classes that you have not named. Type over a name to change it everywhere."
-        st.button(
-            "Use the suggested names",
-            on_click=result.take_suggested_names,
-            disabled=len(result.names) == size,
-            help=about,
-        )
+        if unnamed := [index for index in range(size) if index not in result.names]:
+            about = bullets([f"{class_name(index)}: {result.suggested_names[index]}" for index in unnamed])
+            st.button("Use the suggested names", on_click=result.take_suggested_names, help=about)
         offer_edits(result)
-        n_rows, n_unsure = len(result.table), int((result.probabilities.max(axis=1) < SURE).sum())
-        unsure = f" For {n_unsure:,} of the {n_rows:,} rows, no class has a probability of {SURE:.0%}."
-        st.caption(COUNTING_NOTE + unsure if n_unsure else COUNTING_NOTE)
+        n_rows, n_sure = len(result.table), int((result.probabilities.max(axis=1) >= SURE).sum())
+        text = f"{n_sure:,} of the {n_rows:,} rows have a class with a probability of {SURE:.0%} or more."
+        st.caption(text, help=COUNTING_NOTE)
+
+
+def _offer_note(result: Result, index: int) -> None:
+    with st.popover("Note", type="tertiary", key=f"note {result.key} {index}"):
+        label, note = f"Note on {literal(result.class_names[index])}", result.notes.classes.get(index, "")
+        options = {"placeholder": "For the report", "max_chars": 600, "width": 420}
+        bound(st.text_input, label, note, partial(result.notes.write, index), None, str(result.number), **options)
 
 
 def show_columns(result: Result) -> None:

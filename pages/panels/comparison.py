@@ -9,12 +9,20 @@ import streamlit as st
 from mixcore.base.tasks import TaskCallback
 from mixcore.metrics import silhouette
 from mixcore.plots.compare import agreement_figure, flow_figure
-from mixcore.results.comparison import Partition, cross_table, has_seen_labels, label_scores, results_table, sizes_text
+from mixcore.results.comparison import (
+    Partition,
+    agreements,
+    cross_table,
+    has_seen_labels,
+    label_scores,
+    results_table,
+    sizes_text,
+)
 from mixcore.selection import baselines
 from pages.runtime.workspace import Workspace
 from pages.ui.studies import study
 from pages.ui.text import literal
-from pages.ui.widgets import chart, lasting, remembered
+from pages.ui.widgets import chart, lasting, remembered, show_table
 
 _MAX_LABELS = 50
 _SCORES = ["silhouette", "adjusted Rand", "accuracy", "macro precision"]
@@ -43,17 +51,28 @@ def _sample_note(space: Workspace) -> str:
     return f" A random {n_shown:,} rows are used." if n_shown < len(space.dataset.table) else ""
 
 
-def _legend(has_outcome: bool, has_labels: bool) -> str:
-    text = "Stability is that of the least stable class, once Find K has repeated its search. "
-    if has_outcome:
-        text += "The outcome runs from the lowest class to the highest, with the share of its variance explained. "
-    text += (
-        "Lower BIC and ICL fit better. They are shown only for results on the present columns and kinds that "
-        "were fitted to a maximum. A higher silhouette means classes further apart."
-    )
-    if has_labels:
-        text += " The last three scores are against the label column."
-    return text
+def _column_config() -> dict[str, Any]:
+    number, on_labels = st.column_config.NumberColumn, "Against the label column: 1 is perfect."
+    ranked = "Lower is better. It is shown for results on the present columns and kinds that reached a maximum."
+    config: dict[str, Any] = {name: number(format="%.2f", help=on_labels) for name in _SCORES}
+    config |= {name: number(format="%,.1f", width=110, help=ranked) for name in ("BIC", "ICL")}
+    return config | {
+        "silhouette": number(format="%.2f", help="Higher means classes further apart."),
+        "stability": number(format="%.2f", help="Of the least stable class, when Find K repeated its search."),
+        "outcome": st.column_config.TextColumn(help="From the lowest class to the highest."),
+        "explained": number(format="percent", step=0.01, help="The share of the outcome's variance."),
+    }
+
+
+def _show_agreement(space: Workspace) -> None:
+    partitions, scale = _partitions(space), f"1 is the same classes, and 0 is chance.{_sample_note(space)}"
+    if len(partitions) == 2:
+        first, second = (literal(partition.title) for partition in partitions)
+        index = agreements(partitions)[0, 1]
+        st.markdown(f"{first} and {second} have an adjusted Rand index of **{index:z.2f}**: {scale}")
+    elif partitions[2:]:
+        chart(agreement_figure(partitions), "agreement")
+        st.caption(f"The adjusted Rand index between each two: {scale}")
 
 
 def show_results(space: Workspace) -> None:
@@ -68,7 +87,8 @@ def show_results(space: Workspace) -> None:
         outcome = st.selectbox(
             "Outcome", names, first, dataset.titles.short, help=about, width=240, **lasting(f"outcome {dataset.key}")
         )
-        size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), width=170)
+        about = "Methods that go by distance, such as k-modes and hierarchical clustering. DBSCAN finds its own K."
+        size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), help=about, width=190)
 
         def work(callback: TaskCallback) -> list[tuple[Partition, float]]:
             found = baselines(dataset.shown, size, kinds=dataset.kinds, callback=callback)
@@ -79,10 +99,6 @@ def show_results(space: Workspace) -> None:
 
         with st.container():
             study("baselines", "Add the baselines", dataset, work)
-    st.caption(
-        "The baselines are k-modes, k-prototypes, hierarchical clustering, DBSCAN and a self-organising map. "
-        f"They have no likelihood, so no criteria. DBSCAN finds its own K.{_sample_note(space)}"
-    )
 
     lines: list[dict[str, Any]] = [
         {"result": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
@@ -99,20 +115,14 @@ def show_results(space: Workspace) -> None:
         listing.caption("Every fit of this table, on any page, is listed here.")
         return
     with listing:
-        numbers = {name: st.column_config.NumberColumn(format="%.2f") for name in ("stability", *_SCORES)}
-        numbers["explained"] = st.column_config.NumberColumn(format="percent", step=0.01)
-        numbers |= {name: st.column_config.NumberColumn(format="%,.1f", width=110) for name in ("BIC", "ICL")}
         shown = table[[name for name in _ORDER if name in table]]
-        st.dataframe(shown, hide_index=True, column_config=numbers, placeholder="", height="content")
+        show_table(shown, column_config=_column_config(), placeholder="", width="stretch")
+        if _baselines(space) and (sampled := _sample_note(space)):
+            st.caption(f"For the baselines:{sampled.lower()}")
         for note, names in table.groupby("note")["result"] if "note" in table else ():
             st.caption(literal(f"{', '.join(names)}: {note}."))
-        st.caption(_legend(has_outcome=outcome is not None, has_labels=truth is not None))
-    if len(partitions := _partitions(space)) > 1:
-        chart(agreement_figure(partitions), "agreement")
-        st.caption(
-            "The adjusted Rand index between each two: 1 is the same partition and 0 is chance. Groups that different "
-            f"methods agree on are worth more trust.{_sample_note(space)}"
-        )
+        st.caption("Lower BIC and ICL are better, and for each other score higher is. Point at a heading for more.")
+    _show_agreement(space)
 
 
 def show_flows(space: Workspace) -> None:
@@ -133,7 +143,7 @@ def show_flows(space: Workspace) -> None:
 def show_labels(space: Workspace) -> None:
     truth, partitions = _truth(space), {one.title: one for one in _partitions(space)}
     if truth is None or not partitions:
-        st.caption("Choose a label column on the Data page and fit a model, and they are compared here.")
+        st.caption("Fit a model, and its classes are compared with the label column here.")
         return
     title = st.selectbox("Partition", partitions, width=240)
     results = {result.label: result for result in space.table.results.values()}
@@ -142,10 +152,11 @@ def show_labels(space: Workspace) -> None:
     labels = results[title].model.labels_ if title in results else partitions[title].labels
     truth = truth if title in results else truth.iloc[space.dataset.shown_positions]
     counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
-    st.dataframe(counts.T.groupby(level=0, sort=False).sum().T, width="content")  # the labels 1 and "1" read the same
+    show_table(counts.T.groupby(level=0, sort=False).sum().T, hide_index=False)  # the labels 1 and "1" read the same
     st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
     cut = f" Only the first {_MAX_LABELS} labels are shown." if truth.nunique() > _MAX_LABELS else ""
     st.caption(
-        f"Rows of each class by their {literal(truth.name)}. Accuracy matches each label with one class, so it falls "
-        f"when K is larger. Labels never influence the recommendation, and real groups need not follow them.{cut}"
+        f"Rows of each class by their {literal(truth.name)}.{cut}",
+        help="Accuracy matches each label with one class, so it falls when K is larger. Real groups need not follow "
+        "the labels.",
     )

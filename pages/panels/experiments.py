@@ -14,9 +14,13 @@ from mixcore.models.options import STARTS
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
 from pages.ui.studies import n_workers, study
-from pages.ui.widgets import chart, download, lasting, remembered
+from pages.ui.widgets import chart, download, lasting, remembered, show_table
 
 _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000)
+_SOURCES = (
+    "U, B, HD and outliers are from the Gaussian mixture benchmark of Chassagnol and others; C, trillium and Peel "
+    "from the DEM-MD paper; copula1 and copula2 from Marbac and others."
+)
 
 
 def _settings(link: LabQuery) -> dict[str, Any]:
@@ -27,22 +31,24 @@ def _settings(link: LabQuery) -> dict[str, Any]:
         return f"{name}: {SCENARIOS[name].about}"
 
     settings: dict[str, Any] = {"seed": link.seed, "n_jobs": n_workers()}
-    left, right = st.columns([3, 2])
-    settings["scenarios"] = left.multiselect("Scenarios", SCENARIOS, ["U7"], title, **keyed("scenarios"))
-    settings["starts"] = right.multiselect("Starts", STARTS, ["kmeans", "quantiles"], **keyed("starts"))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        by_default: dict[str, Any] = {"placeholder": "the paper's"}
-        settings["algorithms"] = st.multiselect(
-            "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **by_default, **keyed("algorithms")
+        settings["scenarios"] = st.multiselect(
+            "Scenarios", SCENARIOS, ["U7"], title, help=_SOURCES, **keyed("scenarios")
         )
-        settings["sizes"] = st.multiselect("Rows", _SIZES, **by_default, **keyed("sizes"))
-        rule = "With a tolerance of one in a million."
-        settings["stopping"] = st.selectbox(
-            "Stopping rule", STOPPING_RULES, 2, width=140, help=rule, **keyed("stopping")
+        settings["starts"] = st.multiselect(
+            "Starts", STARTS, ["kmeans", "quantiles"], STARTS.__getitem__, **keyed("starts")
         )
         settings["n_repetitions"] = st.number_input("Repetitions", 1, 2000, 30, 10, width=150, **keyed("repetitions"))
-        peer = "Its GaussianMixture, from the same starts, wherever the classes are plain Gaussians."
-        settings["has_peer"] = st.checkbox("Also scikit-learn", True, help=peer, **keyed("peer"))
+        with st.popover("More"):
+            by_default: dict[str, Any] = {"placeholder": "the paper's"}
+            settings["algorithms"] = st.multiselect(
+                "Algorithms", ALGORITHMS, None, ALGORITHMS.__getitem__, **by_default, **keyed("algorithms")
+            )
+            settings["sizes"] = st.multiselect("Rows", _SIZES, **by_default, **keyed("sizes"))
+            rule = "With a tolerance of one in a million."
+            settings["stopping"] = st.selectbox("Stopping rule", STOPPING_RULES, 2, help=rule, **keyed("stopping"))
+            peer = "Its GaussianMixture, from the same starts, wherever the classes are plain Gaussians."
+            settings["has_peer"] = st.checkbox("Also scikit-learn", True, help=peer, **keyed("peer"))
     return settings
 
 
@@ -52,7 +58,7 @@ def _show_results(results: Results) -> None:
     summary = remembered("benchmark summary", results, results.summary)
     formats = dict.fromkeys(summary.columns[4:], "%.2g") | {"success": "percent", "error rate": "percent"}
     columns = {name: st.column_config.NumberColumn(format=style) for name, style in formats.items()}
-    st.dataframe(summary, hide_index=True, column_config=columns, placeholder="")
+    show_table(summary, column_config=columns, placeholder="", width="stretch", height="auto")
     st.caption(
         "A fit succeeds if it ends with the true K and no collapsed class; the other figures are over those. "
         "Classes are matched to the truth, and the mean squared error (MSE) and absolute bias are summed over them."
@@ -94,10 +100,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
 
     results = study("benchmark", "Run the benchmark", None, work, settings | {"n_jobs": None})
     if results is None:
-        st.caption(
-            "U, B, HD and outliers are from the Gaussian mixture benchmark of Chassagnol and others; C, trillium and "
-            "Peel from the DEM-MD paper; copula1 and copula2 from Marbac and others. Stop keeps what has finished."
-        )
+        st.caption("Repeats an experiment of the papers on simulated tables. Stop keeps what has finished.")
     else:
         _show_results(results)
     return link

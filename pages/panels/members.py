@@ -112,9 +112,9 @@ def _show_comparison(result: Result) -> None:
     )
     if not (names and can_edit(result.model) and result.size > 1) or result.has_merged_classes:
         return
-    st.markdown("**Do known groups have the same classes?**")
+    st.markdown("**Are the classes the same at each level of a column?**")
     name = st.selectbox(
-        "The groups of", names, format_func=dataset.titles.short, width=260, key=f"groups {dataset.key}"
+        "The levels of", names, format_func=dataset.titles.short, width=260, key=f"groups {dataset.key}"
     )
 
     if ("groups", name) not in result.studies:
@@ -125,15 +125,15 @@ def _show_comparison(result: Result) -> None:
         st.caption(COMPARISON_NOTE)
         shares = pd.DataFrame(table.attrs["shares"]).T.set_axis(result.class_names, axis=1).rename(index=level_text)
         show_table(shares.map("{:.0%}".format), hide_index=False)
-        st.caption("Each group's shares of the classes, under other sizes.")
+        st.caption("Each level's shares of the classes, under other sizes.")
         show_warnings(table.attrs["warnings"])
 
 
 def _show_outsiders(result: Result) -> None:
     if not result.dataset.profile_columns:
         st.markdown(
-            "See how the classes differ in columns that had no say in them, such as age, region or churn. Choose those "
-            "as **Profile columns** on the Data page. If they were being fitted, then find K again."
+            "To see how the classes differ in columns that were not fitted, such as age or churn, name those as "
+            "**Profile columns** on the Data page."
         )
         st.page_link("pages/data.py", label="Data", icon=":material/arrow_back:")
         return

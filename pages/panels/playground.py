@@ -25,7 +25,7 @@ MODELS = {
     "em": "EM, given the true K",
     "copula": "Copulas, given the true K",
     "latent": "Find K in a latent space (MDGMM)",
-    "auto": "The recommendation",
+    "auto": "Find K, automatic",
 }
 _SHAPES = {key: family.words.capitalize() for key, family in FAMILIES.items()}
 
@@ -40,22 +40,21 @@ def _controls(link: LabQuery, scope: str) -> LabQuery:
         return st.number_input(label, least, most, getattr(link, name), step, key=f"{name} {scope}")
 
     values: dict[str, Any] = {}
-    columns = st.columns(5, gap="medium")
-    with columns[0]:
-        values |= {"k": slider("Classes (K)", "k"), "rows": number("Rows", "rows", 100)}
-    with columns[1]:
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        values["k"] = slider("Classes (K)", "k")
         values["overlap"] = slider("Overlap", "overlap", format="%d%%", help="The Bayes error to aim at.")
         about = "The largest class over the smallest."
         values["imbalance"] = slider("Imbalance", "imbalance", format="%d×", help=about)
-    with columns[2]:
         index = list(_SHAPES).index(link.shape)
         values["shape"] = st.selectbox("Shape", _SHAPES, index, _SHAPES.__getitem__, key=f"shape {scope}")
-        values["strength"] = slider("How heavy or skewed", "strength", disabled=values["shape"] == "gaussian")
-    with columns[3]:
-        values["outliers"] = slider("Outliers", "outliers", format="%d%%")
-        values["missing"] = slider("Missing cells", "missing", format="%d%%")
-    with columns[4]:
-        values |= {"discrete": slider("Discrete columns", "discrete"), "seed": number("Seed", "seed", 1)}
+        if values["shape"] != "gaussian":
+            values["strength"] = slider("How heavy or skewed", "strength")
+        values["rows"] = number("Rows", "rows", 100)
+        with st.popover("More"):
+            values["discrete"] = slider("Discrete columns", "discrete")
+            values["outliers"] = slider("Outliers", "outliers", format="%d%%")
+            values["missing"] = slider("Missing cells", "missing", format="%d%%")
+            values["seed"] = number("Seed", "seed", 1)
     return replace(link, **values)
 
 
@@ -114,10 +113,10 @@ def show(link: LabQuery, scope: str) -> LabQuery:
         limits = " On complete rows that are not outliers." if link.missing or link.outliers else ""
         about = f"The share of rows that even the true model gets wrong.{limits}"
         st.markdown(f"Bayes error **{error:.1%}**", help=about, width="stretch")
-        if st.button("Use on the other pages", icon=":material/table:"):
+        if st.button("Use on the other pages", type="tertiary", icon=":material/table:"):
             workspace().go_to(dataset)
             st.toast("It is now the table on every page. Earlier results are kept.")
-        download("Download", lambda: dataset.file.content, dataset.file.name)
+        download("Download", lambda: dataset.file.content, dataset.file.name, type="tertiary")
     if abs(100 * error - link.overlap) > 1 + link.overlap / 10 and link.k > 1:
         st.caption(
             f"These classes cannot overlap by {link.overlap}%: their sizes, shapes or discrete columns part them."

@@ -9,6 +9,7 @@ from mixcore import InputError
 from mixcore.analysis.groups import repeated_column
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.redundancy.types import MERGED
+from mixcore.handover.workbook import named_model
 from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit, merge_classes, split_class
 from mixcore.utils.text import listed
@@ -92,7 +93,8 @@ def offer_beyond(result: Result) -> None:
 
 def _edit(result: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:
     try:
-        workspace().derive(result, edit(result.model, result.table, classes, sample_weight=result.dataset.weights))
+        edited = edit(named_model(result), result.table, classes, sample_weight=result.dataset.weights)
+        workspace().derive(result, edited)
     except InputError as error:
         st.toast(literal(in_page_words(str(error))), icon=":material/error:", duration="long")
 

@@ -7,7 +7,7 @@ from mixcore.plots.selection import model_name
 from mixcore.selection import Sweep
 from mixcore.selection.sweep_table import CRITERIA, Cell
 from pages.runtime.state import workspace
-from pages.ui.widgets import chart, first_datum, lasting, show_warnings
+from pages.ui.widgets import chart, first_datum, lasting, show_table, show_warnings
 
 _WEAK_EVIDENCE = 6
 
@@ -50,4 +50,4 @@ def show_sweep_result(sweep: Sweep, page: str, has_models: bool = True) -> None:
         cell = st.selectbox("The fits, from the best down", cells, format_func=named, width=460)
         st.button("Make it the result", on_click=choose, args=(cell,))
     with st.expander("All the fits"):
-        st.dataframe(ranked.rename(columns={"n_components": "K"}).round(3), hide_index=True)
+        show_table(ranked.rename(columns={"n_components": "K"}).round(3), height="auto")

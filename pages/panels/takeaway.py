@@ -23,7 +23,7 @@ def rows_button(result: Result, **options: Any) -> None:
     about = "Every original row and column, with its class, the probability of each class, and its coordinates."
     name = f"{result.dataset.file_stem} classes.csv"
     download(
-        "Download rows with classes and coordinates",
+        "Download rows",
         lambda: to_csv(classified_rows(result)),
         name,
         help=about,

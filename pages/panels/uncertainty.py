@@ -14,7 +14,7 @@ from mixcore.results.notes import INTERVALS
 from mixcore.results.result import Result
 from mixcore.selection import bootstrap, overlap, standard_errors
 from pages.ui.studies import n_workers, study_of
-from pages.ui.widgets import chart, download, lasting, remembered, show_rows, show_warnings
+from pages.ui.widgets import chart, download, lasting, remembered, show_folded, show_rows, show_warnings
 
 _METHODS = {
     "empirical": "Bootstrap: resample the rows",
@@ -25,24 +25,25 @@ _MAX_PANELS = 15
 _MAX_LISTED = 1000
 
 
+def has_intervals(result: Result) -> bool:
+    """A class of several components has no parameters of its own, and an unfinished fit is no estimate."""
+    return not (result.is_unfinished or result.has_merged_classes)
+
+
+def fold_intervals(result: Result) -> None:
+    if has_intervals(result):
+        show_folded("Intervals for the classes' means and shares", show_intervals, result, "intervals fold")
+
+
 def show_intervals(result: Result) -> None:
-    if result.is_unfinished:
-        st.caption("Intervals need a fit that has finished.")
-        return
-    if result.has_merged_classes:
-        st.caption(
-            "A class of several components has no parameters of its own. The profile plot under Classes has intervals."
-        )
-        return
     if "low" in (intervals := result.model.parameters()):
         _show_table(result, intervals, "credible interval from the sampler")
         return
     methods = [name for name in _METHODS if name != "score" or spec_of(result.model).has_standard_errors]
     with st.container(horizontal=True):
         method = st.selectbox("Method", methods, format_func=_METHODS.__getitem__, width=320, **lasting("intervals"))
-        n_replicates = st.number_input(
-            "Replicates", 40, 5000, 200, 100, disabled=method == "score", width=170, **lasting("replicates")
-        )
+        if method != "score":
+            n_replicates = st.number_input("Replicates", 40, 5000, 200, 100, width=170, **lasting("replicates"))
     n_jobs = n_workers()
 
     def work(callback: TaskCallback) -> pd.DataFrame:
@@ -73,9 +74,6 @@ def _show_table(result: Result, table: pd.DataFrame, what: str) -> None:
 
 
 def show_overlap(result: Result) -> None:
-    if result.size < 2:
-        st.caption("With one class there is nothing to overlap.")
-        return
     total, pairs = remembered("overlap", result, lambda: overlap(result.model, 5000))
     st.markdown(f"If this model is right, about **{total:.1%}** of rows fall in another class's territory.")
     left, right = st.columns(2)

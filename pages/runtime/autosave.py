@@ -81,7 +81,8 @@ class Autosave:
             except Exception as error:
                 if not (isinstance(error, InputError) or copy.problem):
                     logging.getLogger("mixcore").exception("The work could not be kept")
-                copy.problem, copy.lacks_room = str(error) or type(error).__name__, isinstance(error, ShelfFull)
+                copy.problem = str(error) if isinstance(error, InputError) else "The terminal has the details."
+                copy.lacks_room = isinstance(error, ShelfFull)
                 copy.retry_at = time.monotonic() + _RETRY_SECONDS
         with _lock:
             for table in set(self._copies) - set(self.tables):

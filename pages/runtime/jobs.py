@@ -114,11 +114,11 @@ class Job:
             self.error = str(error)
         except MemoryError:
             self.error = "The fit ran out of memory. Use fewer rows or columns. Earlier results are kept."
-        except Exception as error:
+        except Exception:
             logging.getLogger("mixcore").exception("A fit failed")
             self.error = (
-                f"The fit failed inside Mixcore ({type(error).__name__}: {error}). Your table and earlier results "
-                "are kept, and the terminal has the details."
+                "The fit failed inside Mixcore. Your table and earlier results are kept, and the terminal has the "
+                "details."
             )
 
 

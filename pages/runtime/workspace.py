@@ -108,9 +108,10 @@ class Workspace:
                 return
         self.runner.dismiss_failure()
         number, title = self._next_number(), model_title(model)
-        self.table.keep(
-            Result.numbered(number, result.page, title, result.dataset, model, result.recording, result.sweep)
-        )
+        derived = Result.numbered(number, result.page, title, result.dataset, model, result.recording, result.sweep)
+        if len(model.solution_.edits) > len(result.model.solution_.edits):
+            derived.inherit_from(result)
+        self.table.keep(derived)
 
     def _next_number(self) -> int:
         table = self.table

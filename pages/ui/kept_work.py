@@ -41,13 +41,21 @@ def _delete(delete: Callable[[], None], done: str) -> None:
 
 
 def _open_label(table: OpenTable) -> str:
-    title = literal(table.dataset.title)
-    return f"{title} · {counted(len(table.results), 'result')}" if table.results else title
+    title = workspace().tables.title_of(table.dataset)
+    parts = [literal(title)]
+    if title != table.dataset.title:
+        parts.append(counted(len(table.dataset.table), "row"))
+    if table.results:
+        parts.append(counted(len(table.results), "result"))
+    return " · ".join(parts)
 
 
 def _kept_label(entry: Entry) -> str:
     is_recent = time.time() - entry.modified < 6 * 86_400
-    when = datetime.fromtimestamp(entry.modified).strftime("%A %H:%M" if is_recent else "%d %B %Y")
+    style = "%A %H:%M" if is_recent else "%d %B %Y"
+    if sum(other.title == entry.title for other in workspace().autosave.earlier()) > 1:
+        style = "%A %H:%M:%S" if is_recent else "%d %B %Y, %H:%M:%S"
+    when = datetime.fromtimestamp(entry.modified).strftime(style)
     label = f"{literal(entry.title)}, from {when}"
     if entry.n_results == 0:
         return label
@@ -67,7 +75,7 @@ def show_tables() -> None:
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Your tables**", width="content")
-        for table in sorted(tables, key=lambda table: table.dataset.title.casefold()):
+        for table in sorted(tables, key=lambda table: (table.dataset.title.casefold(), table.arrival)):
             icon, go = ":material/check:" if table is space.table else None, partial(space.go_to, table.dataset)
             st.button(_open_label(table), f"table {table.dataset.key}", on_click=go, icon=icon, disabled=bool(icon))
         _reopen_buttons(earlier[:_N_IN_VIEW])
@@ -123,10 +131,8 @@ def show_kept_work() -> None:
     space = workspace()
     with st.container(horizontal=True, vertical_alignment="center"):
         if autosave.shelf and space.autosave.browser:
-            st.caption(
-                "Your tables, with their results and names, are kept until you delete them, and offered to this "
-                f"browser only. They are in {literal(str(autosave.shelf.folder(space.autosave.browser)))}."
-            )
+            where = f"It is in {literal(str(autosave.shelf.folder(space.autosave.browser)))}."
+            st.caption("Your work is kept until you delete it, and offered to this browser only.", help=where)
         else:
             st.caption("Work is not kept on disk. To come back to it, save a project.")
         if not space.is_empty or space.autosave.earlier():

@@ -9,6 +9,7 @@ _CONTROLS = {
     'margins="auto"': "“Adapt to each column”",
     'covariance="auto"': "the covariance model “auto”",
     'outliers="trim"': "trimming",
+    "equal_proportions": "“Equal class weights”",
     "max_iter": "the number of iterations",
     "min_components": "the smallest K",
     "max_components": "the largest K",
@@ -22,13 +23,37 @@ _CONTROLS = {
     "discrete_head": "discrete head",
     "continuous_head": "continuous head",
 }
-_ARGUMENT = re.compile(r'"[^"]*"|\b([a-z_]+)="([\w+]+)"|\b[a-z]+_[a-z]+\b')  # the first form is the user's own text
+_PHRASES = {
+    "Turn regularisation on": "Choose a Prior under Expert settings",
+    "takes no margins, direct effects or adjust_for": "cannot adapt to each column, or look beyond one",
+    "takes no adjust_for or covariates": "cannot look beyond a column, or take covariates",
+    "the student family": "the shape “Heavy tails (Student)”",
+    "the gaussian family": "the shape “Bell-shaped (Gaussian)”",
+    "The sal family": "The shape “Skewed (SAL)”",
+    "The student family": "The shape “Heavy tails (Student)”",
+    "try a family": "try a shape",
+    "margins sets every column to idle": "Every column is set to be the same in all classes",
+    "Leave it out of margins": "On Find K, model it as whatever fits best",
+    "Find K (AutoMixture)": "Find K",
+}
+_ARGUMENT = re.compile(
+    "|".join(
+        [
+            r'"[^"]*"',  # the user's own text, which stays
+            *map(re.escape, _PHRASES),
+            r'\b([a-z_]+)="([\w+]+)"',
+            r"\b[a-z]+_[a-z]+\b",
+        ]
+    )
+)
 
 
 def in_page_words(message: str) -> str:
     """The library's message, with each Python argument put as a page shows it."""
 
     def words(match: re.Match[str]) -> str:
+        if match[0] in _PHRASES:
+            return _PHRASES[match[0]]
         if match[0] in _CONTROLS or not match[1]:
             return _CONTROLS.get(match[0], match[0])
         from mixcore.models.registry import MODELS  # late, as `preloading` explains

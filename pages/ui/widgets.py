@@ -72,8 +72,8 @@ def frame(title: str) -> None:
 def table_line() -> None:
     dataset = workspace().dataset
     line = (
-        f"Table: **{literal(dataset.title)}**, {counted(len(dataset.table), 'row')}, "
-        f"{counted(len(dataset.fitted_columns), 'fitted column')}. Change it on the Data page."
+        f"Table: **{literal(workspace().tables.title_of(dataset))}**, {counted(len(dataset.table), 'row')}, "
+        f"{counted(len(dataset.fitted_columns), 'fitted column')}."
     )
     if isinstance(dataset.weights, SurveyWeights):
         line += f" Its weights leave an effective sample size of {dataset.weights.effective_size:,.0f}."
@@ -220,8 +220,6 @@ def show_fit(result: Result) -> None:
         "and ICL also for classes that overlap. For both, lower is better, and a gap of 10 is strong evidence.",
     )
     show_result_warnings(result)
-    if not workspace().table.latest_with_verdict(result.dataset):
-        st.caption("Once Find K has a verdict on this table, a line here says how far the two agree.")
 
 
 def wait_for_fit() -> None:

@@ -131,7 +131,7 @@ class App:
         self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
         if space:  # as after a reload
             self.test.session_state["workspace"] = space
-        self.tab = None
+        self.tab = self.fold = None
         self.run()
 
     @property
@@ -141,10 +141,13 @@ class App:
     def run(self):
         if self.tab:  # a test's tabs and expanders forget which of them is open
             self.test.session_state[self.tab[0]] = self.tab[1]
+        if self.fold:
+            self.test.session_state[self.fold] = True
         self.test.run()
         assert not self.test.exception
 
-    def go(self, page, tab=None):
+    def go(self, page, tab=None, fold=None):
+        self.fold = fold
         self.tab = tab and (f"{page.split('_')[0]} tab", tab)
         self.test.switch_page(f"pages/{page}.py")
         self.run()

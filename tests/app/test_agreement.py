@@ -1,11 +1,19 @@
 """What a page says agrees with its controls, its table and its names."""
 
+import io
+import re
 import threading
+import zipfile
 
+import numpy as np
+import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 import mixcore
 from mixcore.datasets.designs import regular_design
+from mixcore.handover.report import html_report
+from mixcore.storage.files import load_project, project_bytes
 from tests.app.conftest import App
 
 
@@ -113,3 +121,117 @@ def test_a_change_that_affects_nothing_is_not_called_done(app):
         app.set("multiselect", "Also leave out", ["duplicates"])
         said = app.messages("markdown")
         assert ("Done:" in said, "Nothing changed" in said, len(app.space.dataset.table)) == (is_done, not is_done, 120)
+
+
+def by_name(result):
+    return {name: (result.colours[at], result.notes.classes.get(at)) for at, name in enumerate(result.class_names)}
+
+
+@pytest.mark.parametrize(
+    "estimator", [mixcore.AutoMixture(4), pytest.param(mixcore.EMMD(4), marks=pytest.mark.slow)], ids=["found", "given"]
+)
+def test_a_merge_and_a_split_leave_other_classes_alone_and_sentences_use_the_names(app, estimator):
+    centres = np.repeat([[0, 0], [40, 0], [0, 15], [15, 15]], [70, 60, 50, 40], axis=0)
+    app.upload(pd.DataFrame(np.random.default_rng(0).normal(centres)).add_prefix("x").round(2).to_csv(index=False))
+    app.space.adopt(app.space.dataset.configured(estimator).fit(app.space.dataset.table))
+    first = app.space.table.result
+    for index, name in enumerate(["Oak", "Elm", "Ash", "Yew"]):
+        first.rename(index, name)
+        first.notes.write(index, f"On {name}.")
+    app.go("clusters")
+    app.set("multiselect", "Classes to merge", [2, 3])
+    app.press("Merge them")  # the merged class is now the largest, so every number changes
+    merged = app.space.table.result
+    assert merged.class_names == ["Ash + Yew", "Oak", "Elm"]
+    assert by_name(merged) == {"Oak": (0, "On Oak."), "Elm": (1, "On Elm."), "Ash + Yew": (2, "On Ash. On Yew.")}
+    app.set("selectbox", "Class to split", 1)
+    app.press("Split it in two")
+    split = load_project(project_bytes(app.space.table.as_project())).results[-1]
+    parts = {"Oak 1": (0, "On Oak."), "Oak 2": (3, "On Oak.")}
+    assert by_name(split) == {name: by_name(merged)[name] for name in ("Elm", "Ash + Yew")} | parts
+    assert 'classes "Ash" and "Yew" were merged; then the former class "Oak" was split' in str(split)
+    for result in (first, merged, split):
+        assert not re.search(r"[Cc]lass(es)? \d\b", " ".join(result.verdict.reasons if result.verdict else ()))
+    if first.verdict:
+        assert re.search(r'between "(Oak|Ash)" and "(Ash|Yew)"', str(first))
+        assert not re.search(r"between classes \d", html_report(first).decode())
+
+
+def test_two_files_of_one_name_are_told_apart_and_either_can_be_deleted(app):
+    def labels():
+        return [label for button in app.test.button if (label := button.label.replace("\\", "")).startswith("data")]
+
+    for seed in (0, 1):
+        app.upload(blobs(seed), "data.csv")
+    assert labels() == ["data.csv (1) · 120 rows", "data.csv (2) · 120 rows"]
+    app.press("data.csv (1)")
+    app.go("compare")
+    assert "**data.csv (1)**" in app.messages("caption")
+    app.go("data")
+    app.press("Delete data.csv (1)")
+    assert [table.dataset.file.content for table in app.space.tables] == [blobs(1).encode()]
+    assert "(" not in app.messages("subheader")
+
+
+def test_a_table_of_categories_is_offered_nothing_that_needs_measurements(app):
+    def words():
+        boxes = [f"{box.label} {box.options}" for box in (*app.test.selectbox, *app.test.multiselect)]
+        messages = [app.messages(kind) for kind in ("markdown", "caption", "info", "subheader", "toast")]
+        return " ".join([*boxes, *messages, *(table.value.to_string() for table in app.test.dataframe)])
+
+    rng = np.random.default_rng(0)
+    answers = rng.random((200, 5)) < rng.choice([0.15, 0.85], (200, 1))
+    app.upload(pd.DataFrame(np.where(answers, "yes", "no")).add_prefix("q").to_csv(index=False))
+    app.go("fixed_k", fold="how fixed k works")
+    app.set("slider", "K from", (1, 2))
+    app.press("Run the sweep")
+    app.press("Make it the result")
+    said = words()
+    assert "BIC is lowest for **K = 2**." in said
+    app.space.fit("fixed_k", mixcore.EMMD(2))
+    said += app.space.runner.status(app.space.dataset)
+    app.space.runner.attempt.job.wait(120)
+    app.go("compare")
+    assert re.findall("(?i)covariance|VVV|gaussian|noise|label column|k-prototypes", said + words()) == []
+    assert [tab.label for tab in app.test.tabs] == ["All results", "Flows"]
+
+
+def test_a_start_from_too_many_labels_is_refused_in_the_pages_words(app):
+    app.go("fixed_k")
+    app.set("number_input", "K", 2)
+    app.set("selectbox", "Start", "labels")
+    app.set("button", "Fit", True)
+    assert app.messages("toast").startswith("The label column has 3 levels, and K is 2. Set K to 3")
+
+
+@pytest.mark.parametrize("name", ["work.mixcore", "book.xlsx"])
+def test_a_damaged_archive_is_refused_without_another_librarys_words(app, name):
+    buffer = io.BytesIO(project_bytes(app.space.table.as_project()) if name == "work.mixcore" else b"")
+    if name == "book.xlsx":
+        app.space.dataset.table.to_excel(buffer)
+    content = bytearray(buffer.getvalue())
+    for entry in zipfile.ZipFile(buffer).infolist():  # no compressed stream begins like this
+        content[entry.header_offset + 30 + len(entry.filename)] = 0xFF
+    app.upload(bytes(content), name)
+    assert "damaged" in app.messages("error")
+    assert not re.search(r"(?i)error|decompress|\(", app.messages("error"))
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_space_plays_a_lesson_that_was_just_clicked_and_the_playground_stays(visitor, address):
+    page = visitor.page
+    visitor.open(f"{address}/lab?view=demonstrations&demo=2&seed=5")
+    for button, query in ((page.get_by_text("1 · EM"), "seed=5$"), (visitor.button("Another sample"), "sample=1$")):
+        button.click()
+        expect(page).to_have_url(re.compile(f"demonstrations&(seed=5&)?{query}"))
+        expect(page.locator(".mx-player")).to_contain_text("Answer the question first")
+        visitor.settle()
+        url = page.url
+        page.keyboard.press("Space")
+        expect(page.locator(".mx-scrub")).not_to_have_value("0")
+        visitor.settle()
+        assert page.url == url
+    page.get_by_text("Playground", exact=True).click()
+    visitor.button("More").click()
+    expect(page.get_by_role("spinbutton", name="Seed")).to_have_value("5")

@@ -276,7 +276,8 @@ def test_copula_maps(visitor, address):
     page.mouse.up()
     expect(page.get_by_text("selected row(s)")).to_be_visible()
     visitor.go("Clusters")
-    page.get_by_role("tab", name="How sure?").click()
+    page.get_by_role("tab", name="Columns").click()
+    page.get_by_text("Intervals for the classes").click()
     expect(page.get_by_text("95% credible interval")).to_be_visible()
 
 
@@ -288,7 +289,7 @@ def test_latent_space(visitor, address):
     expect(page.get_by_text("Result 1: K =")).to_be_visible()
     page.locator(".mx-end").dispatch_event("click")
     with page.expect_download() as arrival:
-        visitor.button("Download rows with classes").click()
+        visitor.button("Download rows").click()
     written = pd.read_csv(arrival.value.path())
     points, labels = written.filter(like="layer 1 axis").to_numpy(), written["class"].to_numpy() - 1
     best = ["1, 2", "1, 3", "2, 3"][most_parting(points, labels, [(0, 1), (0, 2), (1, 2)])]
@@ -405,7 +406,7 @@ def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reloa
     expect(refusal).to_have_count(0)
     visitor.go("Find K")
     page.get_by_role("link", name="See the classes").click()
-    expect(page.get_by_role("combobox", name="Result").first).to_have_value(re.compile("Result 1: Find K"))
+    expect(page.get_by_role("combobox", name="Result").first).to_have_value(re.compile("Result 1: K = 3, Find K"))
     tabs = page.get_by_role("tab", name="Take it away")
     assert tabs.bounding_box()["y"] < 600
 

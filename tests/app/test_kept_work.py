@@ -281,7 +281,7 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     app.set("slider", "K from and to", (2, 2))
     app.set("checkbox", "With the bootstrap test", True)
     app.press("Fit these K")
-    app.go("clusters", "How sure?")
+    app.go("clusters", "Columns", "intervals fold")
     app.set("number_input", "Replicates", 40)
     app.press("Compute 95% intervals")
     app.go("clusters", "Who is in them?")
@@ -290,11 +290,11 @@ def test_tests_and_intervals_outlast_a_predictor_another_result_and_a_restart(ne
     app.set("multiselect", "Predictors", ["town"])
     for number in (1, 2):
         space.select(number)
-        app.go("clusters", "How sure?")
+        app.go("clusters", "Columns", "intervals fold")
     space.save_changes()
     (restarted := new_tab()).go_to(space.dataset)
     for visit in (app, App(restarted)):
-        visit.go("clusters", "How sure?")
+        visit.go("clusters", "Columns", "intervals fold")
         assert "interval from 40 replicates" in visit.messages("caption")
         assert "p_value" in visit.space.table.result.fit_table()
         assert list(visit.space.table.result.studies) == list(made)

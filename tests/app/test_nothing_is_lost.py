@@ -97,7 +97,7 @@ def test_results_are_named_starred_compared_and_deleted(app):
     app.find_k()
     app.set("button_group", "Make another K", 2)
     app.go("compare")
-    app.set("selectbox", "Result", "Result 1: Find K: Gaussian mixture, K = 3")
+    app.set("selectbox", "Result", "Result 1: K = 3, Find K: Gaussian mixture")
     app.set("text_input", "Name of the result", "Species")
     app.press("Star")
     app.set("selectbox", "Outcome", "body_mass_g")

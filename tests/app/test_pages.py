@@ -38,7 +38,7 @@ def test_every_example_goes_from_data_to_clusters(app, title):
     assert result.model.kinds_.get(EXAMPLES[title].label, "ignore") == "ignore"
     if result.model.n_components_ == 1:
         assert title.startswith(("Biochemists", "Tic-tac-toe"))
-        assert "The shortlist" in app.messages("markdown")
+        assert "Who is in them?" not in [tab.label for tab in app.test.tabs]
     else:
         assert len(app.test.get("plotly_chart")) == 1
         assert app.messages("markdown").count("**Rule:**") == result.model.n_components_
@@ -178,7 +178,7 @@ def test_levels_can_be_reordered(app):
 @pytest.mark.parametrize("method", ["empirical", "parametric", "score"])
 def test_intervals_by_each_method(app, method):
     app.find_k()
-    app.go("clusters", tab="How sure?")
+    app.go("clusters", "Columns", "intervals fold")
     app.set("number_input", "Replicates", 40)
     app.set("selectbox", "Method", method)
     n_charts = len(app.test.get("plotly_chart"))
@@ -196,7 +196,7 @@ def test_fixed_k_shows_flagged_rows_and_explains_an_impossible_request(app):
     app.set("selectbox", "Shape of a class", "sal")
     app.set("selectbox", "Covariance model", "subspace")
     app.press("Fit")
-    assert "sal family has no subspace model" in app.messages("error")
+    assert "“Skewed (SAL)” has no subspace model" in app.messages("error")
     app.go("clusters")
     assert "17 of the 344 rows are flagged" in app.messages("markdown")
 
@@ -308,7 +308,7 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     app.set("text_input", "Name of Class 2", "short")
     app.set("text_input", "Name of Class 1", "short")
     assert "already called" in app.messages("toast")
-    app.go("clusters", tab="Rows")
+    app.go("clusters", tab="Map")
     assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
     app.go("clusters", tab="Take it away")
     app.set("button", "Score a new file", True)
@@ -485,7 +485,7 @@ def test_a_customer_table_becomes_a_finding(app):
     app.go("clusters", "Would it pass review?")
     assert "4 ◀" in app.test.dataframe[0].value["K"].tolist()
     assert "BCH" in app.messages("code")
-    app.go("clusters", "How sure?")
+    app.go("clusters", "Columns", "intervals fold")
     app.set("number_input", "Replicates", 40)
     app.press("Compute 95% intervals")
     assert "40 replicates" in app.messages("caption")

@@ -17,7 +17,7 @@ from pages.runtime import autosave, jobs, repeats
 from pages.runtime.jobs import Job, SpareJob
 from tests.app.conftest import App
 
-CAME_UP = "K = 2 came up in 5 of 5 runs"
+CAME_UP = "K = 2 was found in 5 of 5 repeats"
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
 
     app, news = App(space), space.news
     app.go("clusters", "Would it pass review?")
-    assert (space.runner.repeats.job, "came up" in app.messages("code")) == (job, False)
+    assert (space.runner.repeats.job, "was found in" in app.messages("code")) == (job, False)
     finish(app)
     assert (space.table.results, space.runner.repeats.job, space.news != news) == ({1: result}, None, True)
     assert CAME_UP in app.messages("code")

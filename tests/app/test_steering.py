@@ -94,12 +94,12 @@ def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippe
         -1,
         0,
     ]
-    for tab in ("Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"):
+    for tab in ("Columns", "Map", "Who is in them?", "Would it pass review?", "Take it away"):
         app.go("clusters", tab)
     for page in ("find_k", "compare"):
         app.go(page)
     result = load_project(project_bytes(app.space.table.as_project())).results[-1]
-    assert "classes 1 and 2 were merged; then class 2 was split in two" in html_report(result).decode()
+    assert "classes 1 and 2 were merged; then the former class 2 was split in two" in html_report(result).decode()
     monkeypatch.chdir(tmp_path)
     (tmp_path / result.dataset.file_name).write_bytes(result.dataset.file.content)
     exec(snippet(result), names := {})

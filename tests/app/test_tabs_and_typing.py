@@ -68,8 +68,10 @@ def test_a_press_straight_after_typing_acts_once_and_with_the_text(visitor, addr
     expect(page.get_by_role("heading", name="Result 1: K = 2")).to_be_visible()
     visitor.go("Clusters")
     assert "Tall ones" in saved("Name of Class 1", "Tall ones", "Download rows").read_text()
+    visitor.button("Edit").click()
     type_and_press(visitor, "Name of the result", "Two kinds", "Star")
     expect(page.get_by_role("combobox", name="Result").first).to_have_value(re.compile("^★ Two kinds"))
+    page.keyboard.press("Escape")
 
     page.get_by_role("tab", name="Take it away").click()
     for milliseconds in (100, 0, 600):

@@ -18,7 +18,7 @@ from mixcore.project.table import Project
 from mixcore.storage.files import load_project, project_bytes
 from tests.storage.samples import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5
 
-TABS = "Classes", "Columns", "Rows", "Who is in them?", "Would it pass review?", "How sure?", "Take it away"
+TABS = "Classes", "Columns", "Map", "Who is in them?", "Would it pass review?", "Take it away"
 
 
 def find_k_in(app, points):
@@ -61,7 +61,8 @@ def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_pat
         app.go("clusters", tab)
         words[tab] = app.messages("caption")
     assert f"that of its {n_tiles} components" in words["Would it pass review?"]
-    assert "no parameters of its own" in words["How sure?"]
+    app.go("clusters", "Columns")
+    assert not app.test.expander  # such classes have no parameters, and so no intervals
     for page in ("compare", "fixed_k", "latent_space"):
         app.go(page)
 

@@ -165,7 +165,7 @@ def test_repeats_are_the_librarys_and_are_saved(tmp_path, capsys):
     assert main(["fit", path, "--repeats", "2", "--seed", "3", "--save", saved]) == 0
     table, verdict = read_table(path), load(saved).verdict_
     expected = repeat_search(AutoMixture(random_state=3).fit(table), table, 2, random_state=3).verdict_
-    assert "K = 2 came up in 2 of 2 runs" in capsys.readouterr().out
+    assert "K = 2 was found in 2 of 2 repeats" in capsys.readouterr().out
     pd.testing.assert_frame_equal(verdict.evidence, expected.evidence)
 
 

@@ -169,7 +169,9 @@ class AutoMixture(_Judged):
     def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
         ending = f"\nAlso on the shortlist: {others}." if others else ""
-        return f"{super().describe(frequencies)}\n\nThe ladder:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
+        return (
+            f"{super().describe(frequencies)}\n\nThe fit at each K:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
+        )
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2

@@ -1,6 +1,7 @@
 """A verdict in words. Each sentence is computed from the verdict's own tables."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,9 +71,7 @@ def reasons(
             f"{candidate.measures.bic:,.0f}. The classes may be steps along it."
         )
     for form in judgement.candidates.forms if is_answer else ():
-        lines.append(
-            f"The form of the question ties {listed(form.names)} together, so BIC counts only possible answers."
-        )
+        lines.append(f"The form of the question links {listed(form.names)}, so BIC counts only possible answers.")
     lines += on_gaps(verdict)
     if column:
         lines.append(
@@ -134,24 +133,29 @@ def _on_one_class(verdict: Verdict, judgement: Judgement) -> list[str]:
     return lines
 
 
-def on_gaps(verdict: Verdict) -> list[str]:
-    """The faintest gap, and the neighbours that no gap parts."""
+def on_gaps(verdict: Verdict, names: Sequence[str] = ()) -> list[str]:
+    """The faintest gap, and the neighbours that no gap parts. Classes go by their `names`, or else by number."""
+
+    def both(pair: Iterable[int]) -> str:
+        return " and ".join(f'"{names[label]}"' if names else str(label + 1) for label in sorted(pair))
+
     parted, touching = ([gap for gap in verdict.gaps if gap.is_gap == is_gap] for is_gap in (True, False))
-    lines = []
+    noun, lines = "" if names else "classes ", []
     if parted:
-        first, second = (label + 1 for label in sorted(parted[0].pair))
-        which = (
-            "Between them"
-            if verdict.n_components == 2
-            else f"At the faintest gap, between classes {first} and {second},"
-        )
+        which = "Between them"
+        if verdict.n_components > 2:
+            which = f"At the faintest gap, between {noun}{both(parted[0].pair)},"
         lines.append(f"{which} the rows thin out by {parted[0].depth:.0%}, or {parted[0].errors:.1f} standard errors.")
     if touching and not parted:
         lines.append("No gap parts the classes: they are a way to describe the rows, and no separate groups.")
     elif touching:
-        pairs = [
-            " and ".join(str(label + 1) for label in pair) for pair in sorted(sorted(gap.pair) for gap in touching)
-        ]
+        pairs = [both(pair) for pair in sorted(sorted(gap.pair) for gap in touching)]
         more = f"; or {len(pairs) - 3} more pairs" if len(pairs) > 4 else ""
-        lines.append(f"No gap parts classes {'; or '.join(pairs[: 3 if more else 4])}{more}.")
+        lines.append(f"No gap parts {noun}{'; or '.join(pairs[: 3 if more else 4])}{more}.")
     return lines
+
+
+def with_names(verdict: Verdict, names: Sequence[str]) -> Verdict:
+    """The same verdict, whose reasons call the classes by these names."""
+    named = dict(zip(on_gaps(verdict), on_gaps(verdict, names), strict=True))
+    return replace(verdict, reasons=tuple(named.get(reason, reason) for reason in verdict.reasons))

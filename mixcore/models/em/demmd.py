@@ -120,7 +120,7 @@ class DEMMD(LadderEstimator):
         return f"K = {self.n_components_} by {self.select}"
 
     def describe(self, frequencies: Any = None) -> str:
-        stop = f"The competition stopped at K = {self.n_components_competition_}. The ladder:"
+        stop = f"The competition stopped at K = {self.n_components_competition_}. The fit at each K:"
         return f"{super().describe(frequencies)}\n\n{stop}\n{self._ladder_text()}"
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:

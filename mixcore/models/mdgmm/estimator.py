@@ -290,7 +290,7 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         if self._finds_k and len(network.weights) == self.max_components > 1:
             notes.append(f"No class of the {self.max_components} could be pruned. More might fit better still.")
         if not converged and self.max_iter and self.keep == "likelihood":
-            notes.append("The likelihood was still rising when the run stopped. Raise max_iter.")
+            notes.append("The likelihood was still rising when the fit stopped. Raise max_iter.")
         return notes
 
     def _assign(self, fit: Fit, encoded: EncodedTable, unfitted: Rows | None) -> Assignment:

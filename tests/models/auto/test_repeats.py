@@ -20,8 +20,8 @@ def test_nothing_is_claimed_until_the_search_is_repeated(three):
     assert "repeated" not in str(model.verdict_) + method_words(model)
     assert model.evidence_["came_up"].isna().all()
     repeated = repeat_search(repeat_search(model, table, 1), table, 3)
-    assert str(repeated.verdict_).count("came up") == 1
-    assert repeated.verdict_.reasons[-1].endswith("K = 3 came up in 3 of 3 runs.")
+    assert str(repeated.verdict_).count("was found in") == 1
+    assert repeated.verdict_.reasons[-1].endswith("K = 3 was found in 3 of 3 repeats.")
     assert repeated.verdict_.reasons[-1] in method_words(repeated)
     np.testing.assert_allclose(repeated.verdict_.classes["stability"], 1)
     assert repeated.with_components(5).verdict_.classes["stability"].min() < 0.8
@@ -52,7 +52,7 @@ def test_counts_of_patterns_are_thinned_and_not_dropped():
     yes = patterns.sum(axis=1)
     counts = (400 * (0.9**yes * 0.1 ** (5 - yes) + 0.1**yes * 0.9 ** (5 - yes))).round()
     model = AutoMixture().fit(patterns, sample_weight=counts)
-    assert "K = 2 came up in 3 of 3" in str(repeat_search(model, patterns, 3, sample_weight=counts).verdict_)
+    assert "K = 2 was found in 3 of 3" in str(repeat_search(model, patterns, 3, sample_weight=counts).verdict_)
 
 
 def test_what_cannot_be_repeated_is_refused(three):

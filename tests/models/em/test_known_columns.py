@@ -228,7 +228,7 @@ def test_known_columns_are_saved_scored_and_described():
         ({"adjust_for": ["sitte"]}, 'adjust_for names "sitte".*Did you mean "site"'),
         ({"covariates": ["one"]}, "fewer than two"),
         ({"covariates": ["site", "twin"]}, '"twin" follows'),
-        ({"adjust_for": ["id"]}, "Group the levels"),
+        ({"adjust_for": ["id"]}, "Merge the levels"),
         ({"covariates": np.ones(500)}, "names of columns"),
         ({"covariates": ["site"], "outliers": "trim"}, "outliers takes no"),
         ({"covariates": ["site"], "equal_proportions": True}, "equal_proportions"),

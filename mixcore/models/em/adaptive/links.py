@@ -83,7 +83,7 @@ def _check_trees(pairs: Sequence[Pair], sizes: Mapping[Hashable, int]) -> None:
         if (n_cells := prod(sizes[name] for name in joined)) > _MOST_CELLS_ASKED:
             raise InputError(
                 f"With a direct effect of {listed(pair)}, the linked columns would have {n_cells:,} combinations of "
-                f"levels, and the limit is {_MOST_CELLS_ASKED:,}. Remove a direct effect, or group some levels."
+                f"levels, and the limit is {_MOST_CELLS_ASKED:,}. Remove a direct effect, or merge some levels."
             )
 
 
