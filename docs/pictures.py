@@ -93,9 +93,8 @@ def tour(visitor: Visitor) -> None:
     animate(visitor)
     for title, name, height in (("Copula maps", "copula", 740), ("Latent space", "latent", 900)):
         visitor.go(title)
-        visitor.button(re.compile("Fit$")).click()
-        visitor.page.get_by_text(": K =").wait_for()
-        skip_to_end(visitor)
+        visitor.page.locator(".mx-player").wait_for()
+        visitor.settle()
         save(visitor, name, height)
     worked_analysis(visitor)
     steered_analysis(visitor)

@@ -3,17 +3,20 @@
 import numpy as np
 import streamlit as st
 
+from mixcore import MDGMM
+from mixcore.results.result import Result
 from pages.panels import latent_axes
 from pages.panels.latent_view import choose_view
+from pages.panels.own_or_held import choose_source, held_result, show_own_fit
 from pages.panels.steering import refuse_known
 from pages.panels.takeaway import rows_button
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
 from pages.ui.stage import stage
-from pages.ui.widgets import fit_and_stop, once_fitted, show_fit, show_folded, show_tabs, table_line
+from pages.ui.widgets import fit_and_stop, once_fitted, show_folded, show_tabs, table_line
 
-space, settings = workspace(), Settings(fits.LATENT)
+space, settings, page = workspace(), Settings(fits.LATENT), fits.LATENT.page
 
 
 def expert_settings(architecture: str) -> None:
@@ -42,39 +45,53 @@ def expert_settings(architecture: str) -> None:
         settings.seed()
 
 
-st.title("Latent space", anchor=False)
+def show_search() -> Result | None:
+    """The page's own fit: its controls, its film and its figures."""
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        settings.size_or_auto(12, 6)
+        architecture = settings.choose("architecture", width=330)
+        fit_and_stop(fits.latent)
+        with st.popover("Expert settings"):
+            expert_settings(architecture)
+
+    result = space.settled_result(page)
+    idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
+    is_kept = result and result.model.keep == "silhouette" and not space.attempt_of(page)
+    kept = result.model.kept_iteration_ if result and is_kept else None
+    stage(page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
+    with st.container():
+        if result:
+            latent_axes.show_clouds(result)
+            show_own_fit(result)
+            model = result.model
+            if not np.isnan(model.silhouette_):
+                note = f"The silhouette is {model.silhouette_:.2f}: near 0 the classes run into each other, and above "
+                note += "0.5 they stand well apart."
+                if model.keep == "silhouette":
+                    note += f" Iteration {model.kept_iteration_} was kept, as it parts the rows best."
+                st.caption(note)
+            rows_button(result)
+    return result
+
+
+heading = st.container(horizontal=True, vertical_alignment="bottom")
+heading.title("Latent space", anchor=False, width="content")
 table_line()
 refuse_known("The latent space")
-with st.container(horizontal=True, vertical_alignment="bottom"):
-    settings.size_or_auto(12, 6)
-    architecture = settings.choose("architecture", width=330)
-    fit_and_stop(fits.latent)
-    settings.offer_verdict_size(12, fits.latent)
-    with st.popover("Expert settings"):
-        expert_settings(architecture)
-
-result = space.settled_result(fits.LATENT.page)
-idle = "Press Fit. Until then, the rows are on the axes of FAMD, where the fit starts."
-is_kept = result and result.model.keep == "silhouette" and not space.attempt_of(fits.LATENT.page)
-kept = result.model.kept_iteration_ if result and is_kept else None
-stage(fits.LATENT.page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
-with st.container():
-    if result:
-        show_fit(result)
-        model = result.model
-        if not np.isnan(model.silhouette_):
-            note = f"The silhouette is {model.silhouette_:.2f}: near 0 the classes run into each other, and above 0.5 "
-            note += "they stand well apart."
-            if model.keep == "silhouette":
-                note += f" Iteration {model.kept_iteration_} was kept, as it parts the rows best."
-            st.caption(note)
-        rows_button(result)
-
-views = {
-    "What the axes mean": once_fitted(latent_axes.show_meanings),
-    "K = 2, 3 and 4 side by side": lambda _: latent_axes.show_side_by_side(),
-}
-show_tabs("latent tab", views, result)
+with heading:
+    source = choose_source(page)
+if source is None:
+    views = {
+        "What the axes mean": once_fitted(latent_axes.show_meanings),
+        "K = 2, 3 and 4 side by side": lambda _: latent_axes.show_side_by_side(),
+    }
+    show_tabs("latent tab", views, show_search())
+elif held := held_result(page, source, MDGMM(), "finding a small space in which these classes lie"):
+    stage(page, choose_view, result=held, traces=[])
+    latent_axes.show_clouds(held)
+    st.subheader("What the axes mean", anchor=False)
+    latent_axes.show_meanings(held)
+    rows_button(held)
 
 HOW_IT_WORKS = r"""
 Each row has a few hidden numbers $z^{(1)}$, and each column depends on those alone, through a **link** that suits its
@@ -86,9 +103,10 @@ $$z^{(\ell)} = \eta_k + \Lambda_k z^{(\ell+1)} + \text{noise}, \quad \text{with 
 In the diagram, squares are dimensions and dots are components; the coloured dots are the classes. With two heads,
 continuous and discrete columns each get layers of their own before they meet.
 
-Each column gets the scale that suits it. The fit starts from principal axes (NSEP), or from Find K's classes if those
-do better, and climbs by Monte Carlo EM. To find K it starts with six classes and
-**prunes** them for as long as BIC agrees, then refits. See Fuchs, Pommeret and Viroli, *Mixed Deep Gaussian Mixture
-Model: a clustering model for mixed datasets*.
+Each column gets the scale that suits it. To show the **current result's classes**, the space is fitted with each row's
+class probabilities held as they are, and a row is then placed by its cells alone. The page's **own search** starts from
+principal axes (NSEP), or from Find K's classes if those do better, and climbs by Monte Carlo EM. To find K it starts
+with six classes and **prunes** them for as long as BIC agrees, then refits. See Fuchs, Pommeret and Viroli, *Mixed Deep
+Gaussian Mixture Model: a clustering model for mixed datasets*.
 """
 show_folded("How it works", st.markdown, HOW_IT_WORKS, "how latent space works")

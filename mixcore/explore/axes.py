@@ -2,9 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from mixcore.data.rows import Rows
 from mixcore.explore.columns import kind_of
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
@@ -20,17 +22,18 @@ def table_axis(dataset: Dataset, name: Hashable, seed: int) -> Axis:
     return replace(axis, values=axis.values[dataset.shown_positions], place_all=lambda: axis.values)
 
 
-def copula_axes(result: Result, label: int) -> list[Axis]:
-    """The plane of one class of a copula mixture, as in the last frame of its film."""
-    model, class_map = result.model.solution_.model, result.frames[-1].class_maps[label]
+def copula_axes(result: Result, label: int, names: Sequence[str] = ("axis 1", "axis 2")) -> list[Axis]:
+    """Some principal axes of one class of a copula mixture. The first two are those of its film's last frame."""
+    model, n_axes = result.model.solution_.model, max(int(name.split()[-1]) for name in names)
+    alone = model.with_classes(model.classes.take(np.array([label])))
 
-    def place() -> Floats:
-        alone = model.with_classes(model.classes.take(np.array([label])))
+    def map_of(rows: Rows) -> Any:
         with single_blas_thread():
-            return alone.class_maps(result.rows, 2)[0].coordinates.to_numpy().T
+            return alone.class_maps(rows, n_axes)[0]
 
-    axes = [class_axis(class_map, name, result.directed_titles) for name in class_map.loadings]
-    return result.dataset.sample.completed(axes, place)
+    drawn = map_of(model.schema.encode(result.dataset.shown)[0])
+    axes = [class_axis(drawn, name, result.directed_titles) for name in names]
+    return result.dataset.sample.completed(axes, lambda: map_of(result.rows).coordinates[list(names)].to_numpy().T)
 
 
 def latent_axes(result: Result, layer: str, indices: Sequence[int]) -> list[Axis]:

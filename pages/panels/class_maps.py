@@ -1,7 +1,9 @@
 """The Copula maps page's views of a fitted result."""
 
+import numpy as np
 import streamlit as st
 
+from mixcore.explore.axes import copula_axes
 from mixcore.handover.export import readable_parameters
 from mixcore.models.copula.maps import ClassMap
 from mixcore.plots import copula
@@ -10,11 +12,11 @@ from mixcore.plots.heatmaps import correlation_figure
 from mixcore.plots.player import hover_texts
 from mixcore.plots.rows import rows_figure
 from mixcore.plots.style import class_colour
-from mixcore.results.class_axes import class_axis
 from mixcore.results.correlations import most_different
 from mixcore.results.result import Result
+from pages.ui import selecting
 from pages.ui.text import literal
-from pages.ui.widgets import chart, first_datum, lasting, remembered, show_rows
+from pages.ui.widgets import chart, first_datum, lasting, remembered
 
 _ARROWS = (
     "Within a class, columns whose arrows point the same way rise together, and opposite ones trade off. A short arrow "
@@ -65,18 +67,11 @@ def show_one_class(result: Result) -> None:
             st.selectbox(title, names, index, width=170, **lasting(f"{title} {key}"))
             for index, title in enumerate(("Axis across", "Axis up"))
         )
-    class_map, labels = maps[label], model.labels_[dataset.shown_positions]
+    class_map = maps[label]
 
     left, right = st.columns(2)
     with left:
-        axes = [class_axis(class_map, name, result.directed_titles) for name in (across, up)]
-        figure = rows_figure(axes, labels, result.class_names, hover_texts(dataset), colours=result.colours)
-        figure.update_layout(dragmode="select")
-        event = chart(figure, "class map", on_select="rerun", selection_mode=("points", "box", "lasso"))
-        st.caption(
-            f"The rows as {titles[label]} sees them. Its own gather around the centre, and those far out are drawn "
-            "on the edge. Hover to see a row, and drag to list some."
-        )
+        _show_rows(result, label, (across, up))
     with right:
         chart(
             copula.circle_figure(class_map, across, up, class_colour(label, result.colours), result.directed_titles),
@@ -84,10 +79,6 @@ def show_one_class(result: Result) -> None:
         )
         cut = f" The {copula.MAX_ARROWS} longest are drawn." if len(names) > copula.MAX_ARROWS else ""
         st.caption(_ARROWS + cut)
-    if points := event.selection.points:
-        rows = dataset.shown_positions[sorted(first_datum(point) for point in points)]
-        st.markdown(f"**{len(rows):,} selected row(s)**")
-        show_rows(dataset.table.iloc[rows].set_axis(dataset.row_numbers(rows)))
 
     left, right = st.columns(2)
     with left:
@@ -99,6 +90,32 @@ def show_one_class(result: Result) -> None:
         chart(column_figure(result, name), "margins")
         margin = literal(model.margins_.loc[name, "description"])
         st.caption(f"Bars are your rows; lines or diamonds are the fitted margin: {margin}.")
+
+
+def _show_rows(result: Result, label: int, names: tuple[str, str]) -> None:
+    """On any two of a class's axes. A lasso here selects as it does on the page's main map."""
+    dataset, drawn = result.dataset, result.dataset.shown_positions
+    axes = remembered("class axes", (result, label, names), lambda: copula_axes(result, label, names))
+    figure = rows_figure(axes, result.labels[drawn], result.class_names, hover_texts(dataset), colours=result.colours)
+    contrast = selecting.contrast_of(dataset)
+    if contrast:
+        for trace in figure.data:
+            places = np.asarray(trace.customdata)[:, 0].astype(int)
+            trace.selectedpoints = np.flatnonzero(contrast.is_selected[drawn[places]]).tolist()
+
+    def select() -> None:
+        event = st.session_state["class map"].selection
+        if event.lasso:
+            selecting.lasso(dataset, axes, np.column_stack([event.lasso[-1]["x"], event.lasso[-1]["y"]]))
+        elif event.points:
+            selecting.pick_rows(dataset, drawn[[first_datum(point) for point in event.points]])
+
+    chart(figure.update_layout(dragmode="lasso"), "class map", on_select=select, selection_mode=("points", "lasso"))
+    st.caption(
+        f"The rows as {literal(result.class_names[label])} sees them. Its own gather around the centre, and those far "
+        "out are drawn on the edge. "
+        + (f"Selected, {literal(contrast.sentence())}." if contrast else "Drag to select.")
+    )
 
 
 def show_mixing(result: Result) -> None:

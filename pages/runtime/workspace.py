@@ -20,6 +20,8 @@ from pages.runtime.runner import Attempt, Runner
 if TYPE_CHECKING:
     from mixcore.base.estimator import MixtureEstimator
 
+_VIEWS = "copula_maps", "latent_space"  # a search on these pages leaves another page's result the current one
+
 
 class Workspace:
     """Pages read its three parts directly, and call its methods for whatever concerns more than one.
@@ -84,7 +86,10 @@ class Workspace:
         """Turn a finished attempt into a result, and fill in the results whose search has been repeated."""
         self.runner.repeats.collect(self.tables.results)
         if attempt := self.runner.take_finished():
-            result = self.tables.find_or_add(attempt.dataset).keep(attempt.as_result())
+            table = self.tables.find_or_add(attempt.dataset)
+            current, result = table.result, table.keep(attempt.as_result())
+            if current and attempt.page in _VIEWS and current.page != attempt.page:
+                table.selected = current.number
             if attempt.job.seconds < repeats.LONGEST_FIT:
                 self.runner.repeats.ask(result)
             if visits.current and not has_line():  # others' fits come before a page that may not be opened

@@ -1,6 +1,6 @@
 """Widgets for an estimator's arguments. The registry gives their words and choices, and the estimator its defaults."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import streamlit as st
@@ -56,21 +56,6 @@ class Settings:
         st.selectbox(
             "K", sizes, 0, lambda size: found if size == AUTO else str(size), width=200, **self.keyed("n_components")
         )
-
-    def offer_verdict_size(self, most: int, start: Callable[[], None]) -> None:
-        """A button that fits the K of the table's verdict."""
-        space = workspace()
-        if (
-            not (result := space.table.latest_with_verdict(space.dataset))
-            or not 1 < (size := result.model.shortlist_[0].n_components_) <= most
-        ):
-            return
-
-        def fit() -> None:
-            st.session_state[widget_key(self._spec, "n_components")] = size
-            start()
-
-        st.button(f"Use K = {size}", help="Fit the K of Find K's verdict.", on_click=fit, disabled=space.runner.is_busy)
 
     def margins(self, is_on: bool = False) -> None:
         about = "Each column gets the distribution that fits it best: for skewed amounts, counts, ratings and zeros."

@@ -32,12 +32,17 @@ class PageMap(NamedTuple):
     view: Callable[[Dataset, Result | None], View]
 
 
-def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, **options: Any) -> None:
-    """The elements here keep their places whatever the state, so the browser never rebuilds the player."""
-    space = space or workspace()
+def stage(
+    page: str, choose_view: ViewChooser, space: Workspace | None = None, result: Result | None = None, **options: Any
+) -> None:
+    """The elements here keep their places whatever the state, so the browser never rebuilds the player.
+
+    A `result` is shown in place of the page's own result and of its fit.
+    """
+    space, given = space or workspace(), result
     is_polling = space.runner.is_pending
     problem, screen, controls = st.container(), st.container(), st.container()
-    attempt = space.attempt_of(page)
+    attempt = None if given else space.attempt_of(page)
     if attempt and attempt.job.error:
         problem.error(literal(in_page_words(attempt.job.error)), icon=":material/error:")
     elif attempt and attempt.job.is_stopped and attempt.has_failed:
@@ -49,12 +54,14 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
     def playing() -> tuple[str | None, Sequence[Frame]]:
         if attempt:
             return f"{attempt.dataset.key} {attempt.number}", attempt.job.recording.frames
+        if given:
+            return f"{given.key} held", given.frames
         result = space.table.result_of(page)
         return (f"{result.dataset.key} {space.table.film_number(result)}", result.frames) if result else (None, ())
 
     try:
         with controls:
-            view = choose_view(space.dataset, space.table.result_of(page), playing()[1])
+            view = choose_view(space.dataset, given or space.table.result_of(page), playing()[1])
     except InputError as error:
         if not has_failed:
             problem.error(literal(error), icon=":material/error:")
@@ -76,7 +83,7 @@ def stage(page: str, choose_view: ViewChooser, space: Workspace | None = None, *
         status = space.runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if len(sent) >= 3 and len(sent) % 20 else None
-        result, is_live = None if attempt else space.table.result_of(page), is_polling and bool(attempt)
+        result, is_live = None if attempt else given or space.table.result_of(page), is_polling and bool(attempt)
         colours = result.colours if result else ()
         player.play(f"player {page}", view, film, frames, is_live, since, colours, status=status, **options)
         sent.append(frames[-1].iteration if frames else 0)

@@ -347,6 +347,7 @@ def test_an_old_project_with_two_tables_opens_whole(app):
     numbers = {table.dataset.title: list(table.results) for table in app.space.tables}
     assert numbers == {"second.csv": [1, 2, 4], "it's.csv": [3]}
     for page, number in (("copula_maps", 1), ("latent_space", 2), ("find_k", 4)):
+        app.space.select(number)
         app.go(page)
         assert app.space.table.result_of(page).number == number
         assert app.test.subheader[0].value.startswith(f"Result {number}")
@@ -418,12 +419,6 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
     assert f"{second.n_components_} classes, as asked" in app.messages("subheader")
     app.go("fixed_k")
     assert app.test.session_state[f"emmd n_components {app.space.dataset.key}"] == second.n_components_ != 3
-    for page, key in (("copula_maps", "copula"), ("latent_space", "mdgmm")):
-        app.go(page)
-        assert app.test.session_state[f"{key} n_components {app.space.dataset.key}"] == "auto"
-        app.press("Use K = 3")
-        assert app.space.table.result.model.n_components == 3
-        assert "This fit agrees. Their adjusted Rand index is" in app.messages("caption")
 
 
 @pytest.mark.slow
@@ -448,8 +443,11 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
 def test_compare_gives_criteria_only_to_fits_at_a_maximum(app):
     app.find_k()
     app.go("latent_space")
+    app.test.button_group(key=f"is held latent_space {app.space.table.result.key}").set_value(False)
+    app.run()
     app.set("toggle", "The MDGMM as published", True)
-    app.press("Use K = 3")
+    app.set("selectbox", "K", 3)
+    app.press("Fit")
     app.go("compare")
     assert app.test.dataframe[0].value["BIC"].isna().tolist() == [True, False]
 
