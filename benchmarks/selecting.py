@@ -1,6 +1,7 @@
 """How long a lasso takes to be described, on each kind of map, and how long one row takes to be explained.
 
-The first lasso on a map also places the rows that are not drawn. The aims are 0.3 s at 2,000 rows and 1 s at 100,000.
+The aims are 0.3 s at 2,000 rows and 1 s at 100,000. The first lasso on a map also places the rows that are not drawn.
+Copula maps and Latent space begin on that as they open, and a lasso that comes before it has ended must wait.
 """
 
 import time
@@ -14,7 +15,7 @@ import pandas as pd
 
 import mixcore
 from benchmarks.common import show
-from mixcore.explore.axes import copula_axes, latent_axes, table_axis
+from mixcore.explore.axes import copula_axes, latent_axes, place_all_rows, table_axis
 from mixcore.explore.contrast import Contrast
 from mixcore.explore.held import HeldResult, fit_held
 from mixcore.explore.selection import Selection, in_area
@@ -73,10 +74,12 @@ def main() -> None:
             "a latent layer": (latent, latent_axes(latent, "layer 1", (0, 1))),
         }
         for title, (shown, axes) in maps.items():
+            opening = "" if shown is result else timed(partial(place_all_rows, shown))
             first, later = (timed(partial(describe, shown, axes)) for _ in range(2))
-            lines.append({"rows": f"{n_rows:,}", "map": title, "first": first, "later": later})
-        lines.append(lines[-1] | {"map": "one row's reasons", "first": timed(partial(result.explain, 0)), "later": ""})
-    show("Seconds to describe a selection (and of processor time)", lines)
+            lines.append((f"{n_rows:,}", title, opening, first, later))
+        lines.append((f"{n_rows:,}", "one row's reasons", "", timed(partial(result.explain, 0)), ""))
+    table = pd.DataFrame(lines, columns=["rows", "map", "as the page opens", "first lasso", "later"])
+    show("Seconds to describe a selection (and of processor time)", table)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Take the manual's pictures from the running app: python -m docs.pictures"""
 
 import io
-import re
 import shutil
 import tempfile
 from pathlib import Path

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mixcore.data.rows import Rows
 from mixcore.explore.columns import kind_of
@@ -22,18 +23,41 @@ def table_axis(dataset: Dataset, name: Hashable, seed: int) -> Axis:
     return replace(axis, values=axis.values[dataset.shown_positions], place_all=lambda: axis.values)
 
 
+def place_all_rows(result: Result) -> None:
+    """Work out what the first lasso on a copula's or a latent map needs, which takes seconds on a large table."""
+    if len(result.dataset.shown) == len(result.table):
+        return
+    last = result.frames[-1]
+    if last.coordinates:
+        _ = result.latent_coordinates
+    for label in range(len(last.class_maps)):
+        _class_coordinates(result, label, 2)
+
+
 def copula_axes(result: Result, label: int, names: Sequence[str] = ("axis 1", "axis 2")) -> list[Axis]:
     """Some principal axes of one class of a copula mixture. The first two are those of its film's last frame."""
-    model, n_axes = result.model.solution_.model, max(int(name.split()[-1]) for name in names)
-    alone = model.with_classes(model.classes.take(np.array([label])))
+    n_axes = max(2, *(int(name.split()[-1]) for name in names))
+    if n_axes == 2:
+        drawn = result.frames[-1].class_maps[label]
+    else:
+        drawn = _class_map(result, label, n_axes, result.schema.encode(result.dataset.shown)[0])
 
-    def map_of(rows: Rows) -> Any:
-        with single_blas_thread():
-            return alone.class_maps(rows, n_axes)[0]
+    def place() -> Floats:
+        return _class_coordinates(result, label, n_axes)[list(names)].to_numpy().T
 
-    drawn = map_of(model.schema.encode(result.dataset.shown)[0])
-    axes = [class_axis(drawn, name, result.directed_titles) for name in names]
-    return result.dataset.sample.completed(axes, lambda: map_of(result.rows).coordinates[list(names)].to_numpy().T)
+    return result.dataset.sample.completed([class_axis(drawn, name, result.directed_titles) for name in names], place)
+
+
+def _class_map(result: Result, label: int, n_axes: int, rows: Rows) -> Any:
+    model = result.model.solution_.model
+    with single_blas_thread():
+        return model.with_classes(model.classes.take(np.array([label]))).class_maps(rows, n_axes)[0]
+
+
+def _class_coordinates(result: Result, label: int, n_axes: int) -> pd.DataFrame:
+    if (label, n_axes) not in result.class_coordinates:
+        result.class_coordinates[label, n_axes] = _class_map(result, label, n_axes, result.rows).coordinates
+    return result.class_coordinates[label, n_axes]
 
 
 def latent_axes(result: Result, layer: str, indices: Sequence[int]) -> list[Axis]:

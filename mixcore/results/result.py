@@ -109,6 +109,7 @@ class Result(ClassifiedTable):
         self.sweep: SweepCall | None = None  # if the model is a cell of one
         self._outsiders: dict[int, Outsiders] = {}  # by the class that odds are against
         self._covariate_effects: dict[int, pd.DataFrame] = {}
+        self.class_coordinates: dict[tuple[int, int], pd.DataFrame] = {}  # of all rows, by a copula's class and n_axes
 
     @classmethod
     def numbered(

@@ -1,5 +1,6 @@
 """Whose classes Copula maps and Latent space show: the current result's, or those of the page's own search."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -9,6 +10,7 @@ from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.runtime.jobs import Job
 from pages.runtime.polling import poll
+from pages.runtime.preloading import prepare_lasso
 from pages.runtime.runner import Study
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
@@ -63,13 +65,16 @@ def held_result(page: str, source: Result, model: Any, doing: str) -> HeldResult
     elif job.error:
         st.error(f"These classes cannot be shown here. {literal(in_page_words(job.error))}", icon=":material/error:")
     elif job.result is not None:
-        return remembered(name, (job, source, source.annotations), lambda: HeldResult(job.result, source))
+        held = remembered(name, (job, source), lambda: HeldResult(job.result, source))
+        remembered("lasso", held, partial(prepare_lasso, held))
+        return held
     return None
 
 
 def show_own_fit(result: Result) -> None:
     """The page's own result, which becomes the current one only if the user says so."""
     space = workspace()
+    remembered("lasso", result, partial(prepare_lasso, result))
     show_fit(result)
     if (current := space.table.result) and current.number != result.number:
         with st.container(horizontal=True, vertical_alignment="center"):

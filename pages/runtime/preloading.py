@@ -38,6 +38,13 @@ def prepare(result: "Result") -> None:
     _PREPARING.submit(lambda: (result.suggested_names, result.rules))
 
 
+def prepare_lasso(result: "Result") -> None:
+    """Place the rows that a copula's or a latent map does not draw, while the visitor is still looking at it."""
+    from mixcore.explore.axes import place_all_rows
+
+    _PREPARING.submit(place_all_rows, result)
+
+
 def preload() -> None:
     script, paths = _begin()
     st.components.v2.component("mixcore_preload", js=script)(key="preload", data=paths)
