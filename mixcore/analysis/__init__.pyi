@@ -5,6 +5,7 @@ from .fit import classification_table as classification_table
 from .fit import fit_statistics as fit_statistics
 from .fit import fit_table as fit_table
 from .groups import same_classes as same_classes
+from .items import item_probabilities as item_probabilities
 from .profile_table import class_profiles as class_profiles
 from .rules import class_rules as class_rules
 from .three_step import outcomes as outcomes

@@ -166,16 +166,21 @@ class ClassifiedTable:
     @cached_property
     def profiles(self) -> list[Profile]:
         """The column that parts the classes best comes first."""
+        return [self.profile(name, self.kinds[name]) for name in self.ranking.index]
+
+    def profile(self, name: Hashable, kind: str) -> Profile:
+        """Of one fitted column, taken as this kind."""
+        return profile_of(self.described[name], kind, *self._profile_weights, self._coded.get(name), self.adjustment)
+
+    @cached_property
+    def _profile_weights(self) -> tuple[Floats, Floats]:
         memberships = np.vstack([self.responsibilities * self.class_weights, self.weights])
-        squares = self.responsibilities**2 * self.variance_weights
-        columns = self.model.solution_.model.schema.given.categorical
-        coded = {
-            column.name: (codes, column.levels) for column, codes in zip(columns, self.given_rows.codes, strict=True)
-        }
-        return [
-            profile_of(self.described[name], self.kinds[name], memberships, squares, coded.get(name), self.adjustment)
-            for name in self.ranking.index
-        ]
+        return memberships, self.responsibilities**2 * self.variance_weights
+
+    @cached_property
+    def _coded(self) -> dict[Hashable, tuple[Ints, Any]]:
+        columns = zip(self.model.solution_.model.schema.given.categorical, self.given_rows.codes, strict=True)
+        return {column.name: (codes, column.levels) for column, codes in columns}
 
     @cached_property
     def drawn(self) -> tuple[pd.DataFrame, Ints]:

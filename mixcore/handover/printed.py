@@ -7,12 +7,14 @@ import pandas as pd
 
 from mixcore.analysis import fit
 from mixcore.analysis.fewest import fewest_columns
+from mixcore.analysis.items import Items
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
 from mixcore.models.options import STANDARD
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.dates import holds_dates
 from mixcore.results.result import Result
+from mixcore.utils.arrays import Floats
 from mixcore.utils.text import level_text, p_value_text
 
 COUNTING_NOTE = (
@@ -26,6 +28,7 @@ COMPARISON_NOTE = (
     "With other profiles, each level has classes of its own. For BIC, lower is better. Each p is calibrated on tables "
     "drawn from the simpler model, so it differs from that of χ²."
 )
+ANSWERS_NOTE = "The probability of each answer in each class, from 0 to 1, with a 95% interval."
 COVARIATE_NOTE = "Odds ratios with 95% intervals, from the covariates inside the fit, with the others held equal."
 _MOST_FREEDOMS = 10_000  # with more, nearly every row has a pattern of its own, and G² says nothing
 _FIT_COLUMNS = {
@@ -139,6 +142,37 @@ def _on_choice(result: Result, table: pd.DataFrame) -> list[str]:
 
 def _shows_g2(table: pd.DataFrame) -> bool:
     return bool((table["df"] < _MOST_FREEDOMS).any())
+
+
+def printed_items(result: Result, items: Items) -> pd.DataFrame:
+    """Each class's share, and then its probability of every answer, with standard errors in brackets."""
+
+    def cells(values: Floats, errors: Floats) -> list[str]:
+        errors = np.where((values < 5e-4) | (values > 1 - 5e-4), np.nan, errors)
+        pairs = zip(values, errors, strict=True)
+        return [_cell("{:.3f}", value) + ("" if np.isnan(error) else f" ({error:.3f})") for value, error in pairs]
+
+    places, lines = {name: place for place, name in enumerate(result.kinds)}, []
+    for profile in sorted(items.profiles, key=lambda profile: places[profile.name]):
+        for index, measure in enumerate(profile.measures):
+            title = "" if index else result.titles.short(profile.name)
+            lines.append([title, measure.level, *cells(measure.values, measure.errors)])
+    headings = [f"{name} " if name in ("item", "answer") else name for name in result.class_names]  # no two alike
+    shares = ["share of the class", "", *cells(items.shares, items.share_errors)]
+    return pd.DataFrame([shares, *lines], columns=["item", "answer", *headings])
+
+
+def items_note(items: Items) -> str:
+    """The caption of `printed_items`."""
+    n_others = len(items.profiles) - len(items.informed)
+    errors = "They allow for the doubt about each row's class, as poLCA's do."
+    if n_others:
+        which = f"For {n_others:,} of the items they" if items.informed else "They"
+        errors = f"{which} take the classes as given, so they are too small where many rows are in doubt."
+    return (
+        f"The probability of each answer in each class, with standard errors. {errors} At 0 or 1 an error says "
+        "nothing. The shares are the model's, in which a row counts towards every class by its probability."
+    )
 
 
 def printed_classification(result: Result) -> pd.DataFrame:

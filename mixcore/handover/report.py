@@ -1,6 +1,7 @@
 """A result, or a benchmark, as one HTML file that opens offline."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from mixcore.analysis.class_tree import class_tree
 from mixcore.analysis.profiles import Profile
 from mixcore.handover.methods import methods_paragraph
 from mixcore.handover.printed import (
+    ANSWERS_NOTE,
     COMPARISON_NOTE,
     COUNTING_NOTE,
     COVARIATE_NOTE,
@@ -20,12 +22,14 @@ from mixcore.handover.printed import (
     evidence_note,
     fewest_text,
     fit_note,
+    items_note,
     outcome_tests,
     pair_tests,
     printed_classification,
     printed_comparison,
     printed_evidence,
     printed_fit,
+    printed_items,
     printed_odds,
     residual_text,
     rule_texts,
@@ -37,7 +41,7 @@ from mixcore.lab.runner import Results
 from mixcore.plots.covariates import SHARES_NOTE, shares_figure
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.lab import estimates_figure, hellinger_figure, time_figure
-from mixcore.plots.profiling import n_lines, profile_figure, ratings_figure
+from mixcore.plots.profiling import answers_figure, n_leading_items, n_lines, profile_figure, ratings_figure
 from mixcore.plots.rows import rows_figure
 from mixcore.plots.style import class_colour
 from mixcore.plots.verdict import AXES_NOTE, TREE_NOTE, axes_figure, gap_note, gaps_figure, tree_figure
@@ -62,6 +66,9 @@ def html_report(result: Result) -> bytes:
         line.update(note=result.notes.classes.get(index), rows=counted(line["rows"], "row"))
     headings, profiles = result.class_headings, result.profiles
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
+    shown, draw = profiles, profile_figure
+    if items := result.items:
+        shown, draw, n_profiled = items.profiles, answers_figure, n_leading_items(items.profiles, _N_PROFILED)
     ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
     crossed = None if truth is None else cross_table(truth, model.labels_, names)
@@ -85,7 +92,11 @@ def html_report(result: Result) -> bytes:
         pairs=html_table(pair_tests(result), index=True) if outsiders.pairs and model.n_components_ > 2 else None,
         pairs_note=PAIRS_NOTE,
         verdict=verdict,
-        profiles=panels(partial(profile_figure, colours=colours), profiles[:n_profiled]),
+        profiles=panels(partial(draw, colours=colours), shown[:n_profiled]),
+        answers_note=ANSWERS_NOTE,
+        items=items and html_table(printed_items(result, replace(items, profiles=shown[:_N_PROFILED]))),
+        items_note=items and items_note(items),
+        n_untabled=max(len(shown) - _N_PROFILED, 0),
         n_unprofiled=len(profiles) - n_profiled,
         classes=classes,
         n_outliers=int((model.labels_ < 0).sum()),

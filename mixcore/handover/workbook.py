@@ -4,11 +4,12 @@ import copy
 
 import pandas as pd
 
+from mixcore.analysis.items import item_lines
 from mixcore.analysis.profile_table import class_profiles
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.explore.selection import Selection
 from mixcore.handover.export import labelled_rows, prefixed, readable_parameters, with_numbers
-from mixcore.handover.printed import COUNTING_NOTE
+from mixcore.handover.printed import COUNTING_NOTE, items_note
 from mixcore.handover.provenance import provenance
 from mixcore.handover.scoring import latent_coordinates
 from mixcore.handover.xlsx import to_xlsx
@@ -50,8 +51,11 @@ def named_model(result: Result) -> MixtureEstimator:
 
 
 def profile_table(result: Result) -> pd.DataFrame:
-    """A line for each mean or share, with a column for each class, and then their standard errors."""
+    """A line for each mean, share or answer, with a column for each class, and then their standard errors."""
     lines, names = class_profiles(result), result.class_names
+    if result.items:
+        adjusted = lines.iloc[0].filter(["adjusted_for"]).to_dict()
+        lines = item_lines(result.items).rename(columns={"probability": "estimate"}).assign(**adjusted)
     firsts = lines.iloc[:: len(names)]
     estimates, errors = (lines[key].to_numpy().reshape(-1, len(names)) for key in ("estimate", "standard_error"))
     parts = [
@@ -76,6 +80,8 @@ def workbook(result: Result) -> bytes:
     about = [*provenance(result).items(), ("counting", COUNTING_NOTE)]
     about += [("counted once", one.describe()) for one in result.model.solution_.model.schema.redundancies]
     about += [("check", note) for note in result.model.warnings_]
+    if result.items:
+        about.append(("profile", items_note(result.items)))
     if result.notes.reason:
         about.append(("reason for K", result.notes.reason))
     notes = pd.DataFrame({"note": result.notes.classes} if result.notes.classes else {})

@@ -76,7 +76,8 @@ class Information:
 
     def __init__(self, mixture: Mixture, rows: Rows) -> None:
         self.table = table = mixture.parameters()
-        if mixture.n_parameters >= len(rows) or len(table) > _MAX_ENTRIES:
+        self._boundary = _boundary_information(table, mixture.weights * rows.total)
+        if mixture.n_parameters - np.count_nonzero(self._boundary) >= len(rows) or len(table) > _MAX_ENTRIES:
             raise InputError(
                 f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
                 f"{len(rows):,} distinct rows. Use the bootstrap, or a simpler model."
@@ -89,7 +90,6 @@ class Information:
             mixture = mixture.replace(continuous=mixture.continuous.replace(scales=full))
         self._mixture, self._units = mixture, np.tile(_units(mixture), len(mixture))
         self._reported = self._directions[: len(table)]
-        self._boundary = _boundary_information(table, mixture.weights * rows.total)
         information = self._reported.T * self._boundary @ self._reported
         for block in self._blocks:
             scores = self._directions.T @ _scores(mixture, self._blocks, block)

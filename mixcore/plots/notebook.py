@@ -11,6 +11,7 @@ from mixcore import analysis, selection
 from mixcore.analysis.class_tree import class_colours, class_tree
 from mixcore.analysis.classified import ClassifiedTable, class_name, classified
 from mixcore.analysis.covariates import shares_along
+from mixcore.analysis.items import has_items, items_of
 from mixcore.analysis.outside import outside_profiles
 from mixcore.base.inputs import needed_kinds, roles_of
 from mixcore.parsing.frames import as_table
@@ -21,7 +22,7 @@ from mixcore.plots.covariates import shares_figure
 from mixcore.plots.heatmaps import correlation_figure, meanings_figure, pairs_figure, residual_figure
 from mixcore.plots.ladder import ladder_figure
 from mixcore.plots.latent_view import default_layer
-from mixcore.plots.profiling import profile_figure, ratings_figure
+from mixcore.plots.profiling import answers_figure, profile_figure, ratings_figure
 from mixcore.plots.rows import rows_figure
 from mixcore.plots.selection import interval_figure, sweep_figure
 from mixcore.plots.style import class_colour
@@ -38,8 +39,13 @@ from mixcore.utils.text import listed, quoted
 
 
 def profiles(model: Any, X: Any = None, *, sample_weight: Any = None) -> go.Figure:
-    """The classes across all fitted columns, ranked, as distances from all rows with 95% intervals."""
+    """The classes across all fitted columns, ranked, with 95% intervals.
+
+    Items show the probability of each answer, from 0 to 1. Any other table shows distances from all rows.
+    """
     result = classified(model, X, sample_weight)
+    if has_items(result):
+        return answers_figure(items_of(result).profiles, result.class_names, result.titles, result.colours)
     return profile_figure(result.profiles, result.class_names, result.titles, result.colours)
 
 

@@ -11,7 +11,8 @@ from plotly.subplots import make_subplots
 from mixcore.analysis.profiles import Measure, Profile, adjustment_words
 from mixcore.data.titles import Titles
 from mixcore.parsing.labels import short_labels
-from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, wrapped
+from mixcore.plots.style import NEUTRAL, class_colour, finished, hover_text, plain, tinted, wrapped
+from mixcore.utils.arrays import Floats
 
 _MOST_LEVELS, _LINE_HEIGHT = 6, 25
 _LEAST_WIDTH = 52  # of a panel, in pixels
@@ -65,13 +66,18 @@ def _value_text(profile: Profile, measure: Measure, label: int) -> str:
     return text if top is None or np.isnan(top[label]) else f"{text} · {top[label]:.0%}"
 
 
-def _lines(profiles: Sequence[Profile], titles: Titles) -> tuple[list[tuple[Profile, Measure]], list[str]]:
+def _lines(
+    profiles: Sequence[Profile], titles: Titles, are_answers: bool = False
+) -> tuple[list[tuple[Profile, Measure]], list[str]]:
+    """Each with its label. Items have a line for every answer, unless all have just two."""
     lines = [(profile, measure) for profile in profiles for measure in profile.leading_measures(_MOST_LEVELS)]
+    if are_answers and any(len(profile.measures) > 2 for profile in profiles):
+        lines = [(profile, measure) for profile in profiles for measure in profile.measures]
     columns = dict(zip(profiles, short_labels([titles.short(profile.name) for profile in profiles]), strict=True))
     labels = [
         plain(columns[profile], 32)
         if measure.level is None
-        else f"{plain(columns[profile], 24)}: {plain(measure.level, 16)}"
+        else f"{plain(columns[profile], 24)}: {plain(measure.level, 20)}"
         for profile, measure in lines
     ]
     return lines, labels
@@ -145,6 +151,77 @@ def profile_figure(
     figure.update_xaxes(range=[-reach, reach], tickvals=ticks, zeroline=True, zerolinecolor=NEUTRAL, fixedrange=True)
     figure.update_xaxes(visible=False, **cells[-1])
     return _with_adjustment(figure.update_layout(showlegend=False), profiles, titles)
+
+
+def n_leading_items(profiles: Sequence[Profile], most_lines: int) -> int:
+    """How many of these items `answers_figure` can show in so many lines."""
+    counts = [len(profile.measures) for profile in profiles]
+    heights = np.cumsum(counts if max(counts) > 2 else [1] * len(counts))
+    return max(int((heights <= most_lines).sum()), 1)
+
+
+def _answer_marks(
+    lines: Sequence[tuple[Profile, Measure]], label: int, titles: Titles
+) -> tuple[Floats, dict[str, Any], list[str]]:
+    """One class's probabilities, their 95% intervals cut to 0 and 1, and the texts for the pointer."""
+    values = np.array([measure.values[label] for _, measure in lines])
+    errors = np.array([measure.errors[label] for _, measure in lines])
+    up, down = np.minimum(1.96 * errors, 1 - values), np.minimum(1.96 * errors, values)
+    texts = [
+        f"{hover_text(titles.full(profile.name))}: {plain(measure.level)}<br><b>{value:.3f}</b> (error {error:.3f})"
+        for (profile, measure), value, error in zip(lines, values, errors, strict=True)
+    ]
+    return values, {"array": up, "arrayminus": down, "thickness": 1.3, "width": 0}, texts
+
+
+def answers_figure(
+    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = (), width: int = 1200
+) -> go.Figure:
+    """The profile plot of items: a bar from 0 to 1 for the probability of each answer, with a 95% interval."""
+    lines, labels = _lines(profiles, titles, are_answers=True)
+    figure, cells = _panels(labels, names, [1] * len(names), width)
+    places, has_room = list(range(len(lines))), (width - 220) / len(names) > 110
+    for label, name in enumerate(names):
+        values, bars, texts = _answer_marks(lines, label, titles)
+        marks = {"marker_color": class_colour(label, colours), "error_x": bars | {"color": NEUTRAL}}
+        figure.add_bar(x=values, y=places, orientation="h", name=plain(name), hovertext=texts, **marks, **cells[label])
+        if has_room:  # in a column of their own, which no bar reaches
+            numbers = ["" if np.isnan(value) else f"{value:.2f}" for value in values]
+            figure.add_scatter(x=[1.03] * len(lines), y=places, text=numbers, mode="text", **cells[label])
+    figure.update_traces(hoverinfo="text", selector="bar")
+    figure.update_traces(hoverinfo="skip", textposition="middle right", textfont_size=12, selector="scatter")
+    if len(lines) > len(profiles):
+        starts = [place for place in places[1:] if lines[place][0] is not lines[place - 1][0]]
+        rule = {"tickvals": [place - 0.5 for place in starts], "showgrid": True, "gridcolor": tinted(NEUTRAL, 0.35)}
+        figure.update_yaxes(minor=rule)
+    reach = 1.08 + 36 * len(names) / (width - 220) if has_room else 1.05
+    ticks = {"tickvals": [0, 0.5, 1], "ticktext": ["0", "0.5", "1"]} if has_room else {"tickvals": [0, 1]}
+    figure.update_xaxes(range=[0, reach], **ticks, showgrid=True, fixedrange=True)
+    return _with_adjustment(figure.update_layout(showlegend=False), profiles, titles)
+
+
+def answers_overlay(
+    profiles: Sequence[Profile], names: Sequence[str], titles: Titles, colours: Sequence[int] = ()
+) -> go.Figure:
+    """The same in one panel, with a line for each class."""
+    (lines, labels), figure = _lines(profiles, titles, are_answers=True), go.Figure()
+    places = np.arange(len(lines))
+    for label, name in enumerate(names):
+        values, bars, texts = _answer_marks(lines, label, titles)
+        figure.add_scatter(
+            x=places + 0.2 * ((label + 0.5) / len(names) - 0.5),  # apart, so that the intervals can be told apart
+            y=values,
+            name=plain(name),
+            mode="lines+markers",
+            line_color=class_colour(label, colours),
+            error_y=bars,
+            hovertext=texts,
+            hoverinfo="text+name",
+            cliponaxis=False,
+        )
+    across = {"tickvals": places, "ticktext": labels, "showgrid": False, "zeroline": False}
+    up = {"title": "probability of the answer", "range": [0, 1]}
+    return _with_adjustment(finished(figure, 460, xaxis=across, yaxis=up), profiles, titles)
 
 
 def ratings_figure(profiles: Sequence[Profile], names: Sequence[str], titles: Titles, width: int = 1200) -> go.Figure:

@@ -29,6 +29,7 @@ from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.writing import Place, write_atomically
 
 if TYPE_CHECKING:
+    from mixcore.analysis.items import Items
     from mixcore.explore.explanation import Explanation
     from mixcore.handover.film import Film
     from mixcore.handover.summary import Summary
@@ -364,6 +365,13 @@ class Result(ClassifiedTable):
         from mixcore.analysis.rules import class_rules
 
         return class_rules(self)
+
+    @cached_property
+    def items(self) -> "Items | None":
+        """The probability of each answer; or None, unless all the fitted columns are items."""
+        from mixcore.analysis.items import has_items, items_of
+
+        return items_of(self) if has_items(self) else None
 
     def fit_table(self) -> pd.DataFrame:
         from mixcore.analysis.fit import fit_table

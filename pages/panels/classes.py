@@ -8,18 +8,25 @@ from mixcore import InputError
 from mixcore.analysis.classified import class_name
 from mixcore.analysis.words import MAX_NAME_LENGTH
 from mixcore.handover.portraits import SURE, listed_rows, telling_rows
-from mixcore.handover.printed import COUNTING_NOTE, fewest_text, rule_texts
+from mixcore.handover.printed import ANSWERS_NOTE, COUNTING_NOTE, fewest_text, items_note, printed_items, rule_texts
 from mixcore.plots.classes import column_figure
-from mixcore.plots.profiling import overlay_figure, profile_figure, ratings_figure
+from mixcore.plots.profiling import (
+    answers_figure,
+    answers_overlay,
+    n_leading_items,
+    overlay_figure,
+    profile_figure,
+    ratings_figure,
+)
 from mixcore.plots.style import class_colour
 from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, chart, lasting, remembered, show_rows
+from pages.ui.widgets import bullets, chart, lasting, remembered, show_folded, show_rows, show_table
 
-_N_FIRST, _N_MOST = 15, 200
+_N_FIRST, _N_MOST, _N_FIRST_ANSWERS = 15, 200, 24
 ROW_NOTES = {
     "typical": "The rows that best stand for each class.",
     "uncertain": "The rows that could most easily belong to another class.",
@@ -28,17 +35,19 @@ ROW_NOTES = {
 
 
 def show_profile(result: Result) -> None:
-    profiles, figure = result.profiles, st.container(key="panels")
+    items, figure = result.items, st.container(key="panels")
+    profiles = items.profiles if items else result.profiles
+    n_first = n_leading_items(profiles, _N_FIRST_ANSWERS) if items else _N_FIRST
     with st.container(horizontal=True, vertical_alignment="center"):
         caption = st.container()
         with st.popover("Chart", type="tertiary", icon=":material/tune:"):
             is_overlaid = st.toggle("Overlay the classes as lines", **lasting("profile lines"))
             is_in_order = st.toggle("Keep the file's order", **lasting("profile order"))
         more = f"Show {'all' if len(profiles) <= _N_MOST else 'the first'} {min(len(profiles), _N_MOST)} columns"
-        n_shown = _N_MOST if len(profiles) > _N_FIRST and st.toggle(more) else _N_FIRST
+        n_shown = _N_MOST if len(profiles) > n_first and st.toggle(more) else n_first
     has_top = any(profile.top_shares is not None for profile in profiles)
     caption.caption(
-        "How far each class lies above or below all rows, in standard deviations.",
+        ANSWERS_NOTE if items else "How far each class lies above or below all rows, in standard deviations.",
         help=("" if is_overlaid else "Each bar has a 95% interval. ")
         + ("" if is_in_order else "The columns that part the classes most come first. ")
         + "Point at one for its mean or share in your units"
@@ -48,9 +57,18 @@ def show_profile(result: Result) -> None:
     if is_in_order:
         places = {name: place for place, name in enumerate(result.kinds)}
         shown.sort(key=lambda profile: places[profile.name])
-    draw = partial(overlay_figure if is_overlaid else profile_figure, shown, headings, result.titles, result.colours)
+    bars, lines = (answers_figure, answers_overlay) if items else (profile_figure, overlay_figure)
+    draw = partial(lines if is_overlaid else bars, shown, headings, result.titles, result.colours)
     with figure:
         chart(remembered("profile", (result, headings, shown, is_overlaid), draw), "profiles")
+    if items:
+        show_folded("The probabilities as a table, with standard errors", _show_items, result, "item table")
+
+
+def _show_items(result: Result) -> None:
+    assert result.items is not None
+    show_table(printed_items(result, result.items))
+    st.caption(items_note(result.items))
 
 
 def show_cards(result: Result) -> None:

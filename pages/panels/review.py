@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from mixcore import plots
 from mixcore.analysis.fit import fit_table
 from mixcore.handover.methods import methods_paragraph
 from mixcore.handover.printed import fit_note, printed_classification, printed_fit, residual_text
@@ -20,7 +21,7 @@ from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.studies import n_workers, study_of
 from pages.ui.text import literal
-from pages.ui.widgets import chart, lasting, remembered, show_table
+from pages.ui.widgets import chart, lasting, remembered, show_folded, show_table
 
 _MOST_SIZES, _N_REPLICATES = 12, 99
 _MOST_CELLS = 200_000  # rows × columns × classes, which EM gets through in a second or two
@@ -36,6 +37,12 @@ def show_review(result: Result) -> None:
         show_residuals(result)
     st.markdown("**Methods paragraph**")
     st.code(remembered("methods", (result, result.model), lambda: methods_paragraph(result)), None, wrap_lines=True)
+    show_folded("The map, as a figure to save", _show_map, result)
+
+
+def _show_map(result: Result) -> None:
+    chart(remembered("printed map", (result, result.class_names), lambda: plots.scatter(result)), "map")
+    st.caption("The camera in its toolbar saves this figure, like any other, as SVG.")
 
 
 def show_fit_table(result: Result) -> None:

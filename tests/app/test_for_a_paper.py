@@ -1,9 +1,17 @@
 """From one press to poLCA's numbers, and from the page to a manuscript."""
 
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.enumeration import POLCA, complete_rows
 from mixcore.project.choices import changed
+from tests.conftest import skip_unless
 
 
 @pytest.mark.slow(but=["carcinoma"])
@@ -23,3 +31,36 @@ def test_one_press_gives_polcas_log_likelihoods(app, shared, case):
         assert result.model.with_components(size).log_likelihood_ == pytest.approx(log_likelihood, abs=0.01)
         assert result.fit_table().loc[size, "log_likelihood"] == pytest.approx(log_likelihood, abs=0.01)
     assert {len(frame.ids) for frame in result.frames} == set(result.model.fits_)
+
+
+@pytest.mark.slow
+def test_a_table_pastes_into_a_word_processor_and_a_figure_saves_as_svg(visitor, address, tmp_path):
+    skip_unless(office := shutil.which("soffice"), "this needs LibreOffice")
+    page, hostile = visitor.page, "=1+1 <b>é</b> -->"
+    answers = np.where(np.random.default_rng(0).random((90, 4)) < np.repeat([[0.1], [0.9]], 45, axis=0), "yes", "no")
+    visitor.open(address)
+    visitor.load("items.csv", pd.DataFrame(answers, columns=[hostile, *"bcd"]).to_csv(index=False).encode())
+    visitor.go("Fixed K")
+    visitor.button(re.compile("Fit$")).click()
+    page.get_by_role("link", name="See the classes").click()
+    page.get_by_text("The probabilities as a table").click()
+    visitor.settle()
+
+    page.evaluate("addEventListener('paste', (event) => (window.pasted = event.clipboardData.getData('text/html')))")
+    page.get_by_test_id("stDataFrame").first.hover()
+    visitor.button("Copy table").click()
+    page.keyboard.press("Control+V")
+    (tmp_path / "pasted.html").write_text(page.wait_for_function("window.pasted").json_value(), encoding="utf-8")
+    profile = f"-env:UserInstallation={(tmp_path / 'office').as_uri()}"
+    command = [office, profile, "--headless", "--infilter=HTML (StarWriter)", "--convert-to", "fodt", "pasted.html"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    rows = ElementTree.parse(tmp_path / "pasted.fodt").findall(".//{*}table//{*}table-row")
+    cells = [["".join(cell.itertext()).strip() for cell in row] for row in rows]
+    assert (len(cells), cells[0][:3], cells[2][:2]) == (10, ["item", "answer", "Class 1"], [hostile, "no"])
+
+    page.get_by_test_id("stPlotlyChart").first.hover()
+    with page.expect_download() as arrival:
+        page.locator(".modebar-btn[data-title^='Download']").first.click()
+    drawing = ElementTree.parse(arrival.value.path()).getroot()
+    assert (arrival.value.suggested_filename, drawing.findall(".//{*}image")) == ("profiles.svg", [])
+    assert "b: yes" in drawing.itertext()
