@@ -18,7 +18,7 @@ OWN = {
     "CopulaMixture": "parameters class_maps",
     "MDGMM": "transform partitions",
     "Sweep": "best model warnings",
-    "Result": "summary to_html to_excel film rename take_suggested_names",
+    "Result": "summary to_html to_excel film rename take_suggested_names coordinates contrast explain",
 }
 RECEIVED = ("Snapshot", "Sweep", "FitCancelled", "InputError", "MixcoreWarning")  # users never build one
 

@@ -1,6 +1,6 @@
 """Which way the columns point on a map."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +36,7 @@ def directions(dataset: Dataset, axes: Sequence[Axis], most: int = 5) -> list[Ar
     return sorted(arrows, key=lambda arrow: -round(arrow.strength, 9))[:most]
 
 
-def _features(dataset: Dataset, name: object) -> Iterator[tuple[str, Floats]]:
+def _features(dataset: Dataset, name: Hashable) -> Iterator[tuple[str, Floats]]:
     """A column as numbers: its values, the ranks of ordered levels, or an indicator of each level."""
     column, kind, title = dataset.shown[name], dataset.kinds[name], dataset.titles.short(name)
     if kind not in CATEGORICAL_KINDS:
@@ -44,10 +44,11 @@ def _features(dataset: Dataset, name: object) -> Iterator[tuple[str, Floats]]:
         return
     codes, levels = ordered_codes(column)
     gaps = np.where(codes < 0, np.nan, 0)
+    ranks = gaps + codes
     if len(levels) == 2:
-        yield f"{title} = {level_text(levels[1])}", codes + gaps
+        yield f"{title} = {level_text(levels[1])}", ranks
     elif kind == "ordinal" and levels:
-        yield f"{title} → {level_text(levels[-1])}" if isinstance(levels[-1], str) else title, codes + gaps
+        yield f"{title} → {level_text(levels[-1])}" if isinstance(levels[-1], str) else title, ranks
     else:
         for code in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")[:_MOST_LEVELS]:
             yield f"{title} = {level_text(levels[code])}", (codes == code) + gaps

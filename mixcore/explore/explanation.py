@@ -17,6 +17,7 @@ from scipy.special import comb
 
 from mixcore.analysis.classified import ClassifiedTable
 from mixcore.base.inputs import encode
+from mixcore.data.columns import Column
 from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.distributions.merged import Merged
@@ -89,7 +90,7 @@ def explain(result: ClassifiedTable, position: Any) -> Explanation:
 
 
 def _observed(schema: Schema, row: Rows) -> list[Hashable]:
-    columns = *schema.continuous, *schema.categorical, *schema.counts
+    columns: tuple[Column, ...] = *schema.continuous, *schema.categorical, *schema.counts
     is_seen = np.concatenate([~np.isnan(row.continuous), row.codes != MISSING_CODE, ~np.isnan(row.counts)])[:, 0]
     return [column.name for column, seen in zip(columns, is_seen, strict=True) if seen]
 

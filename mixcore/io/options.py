@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixcore.io.rows.numbers import as_ranges
+from mixcore.io.row_numbers import as_ranges
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text, quoted
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcore.io import limits
+from mixcore.io import limits, row_numbers
 from mixcore.io.columns import read_numbers_and_levels, read_plain_numbers
 from mixcore.io.draft import Draft
 from mixcore.io.findings import Findings
@@ -29,7 +29,7 @@ from mixcore.io.meaning import (
     totals,
 )
 from mixcore.io.options import DUPLICATES, ReadOptions
-from mixcore.io.rows import doubts, numbers, people
+from mixcore.io.rows import doubts, people
 from mixcore.parsing.cells import FILE_ROW, factorize
 from mixcore.parsing.frames import READING
 from mixcore.parsing.kinds import Guess, resolve_kinds
@@ -320,9 +320,9 @@ def _leave_out_by_number(reasons: pd.Series, draft: Draft) -> None:
     """Give a reason to the rows that `only_rows` and `drop_rows` leave out."""
     options, found = draft.options, {}
     if options.only_rows:
-        found[numbers.NOT_SELECTED] = ~numbers.as_mask(options.only_rows, len(reasons))
+        found[row_numbers.NOT_SELECTED] = ~row_numbers.as_mask(options.only_rows, len(reasons))
     if options.drop_rows:
-        found[numbers.DROPPED] = numbers.as_mask(options.drop_rows, len(reasons))
+        found[row_numbers.DROPPED] = row_numbers.as_mask(options.drop_rows, len(reasons))
     for reason, rows in found.items():
         is_hit = rows & (reasons == "")
         reasons[is_hit] = reason

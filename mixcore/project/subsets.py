@@ -6,7 +6,7 @@ import numpy as np
 
 from mixcore.explore.selection import Selection
 from mixcore.io.options import ReadOptions
-from mixcore.io.rows.numbers import as_mask, as_ranges
+from mixcore.io.row_numbers import as_mask, as_ranges
 from mixcore.results.dataset import Dataset
 
 

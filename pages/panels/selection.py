@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import streamlit as st
 from mixcore import InputError
 from mixcore.explore.contrast import Contrast
 from mixcore.explore.selection import Selection, find_rows
-from mixcore.io.rows.numbers import as_mask
+from mixcore.io.row_numbers import as_mask
 from mixcore.plots.style import class_colour
 from mixcore.project.subsets import only_these, wider_rows, without_these
 from mixcore.results.dataset import Dataset
@@ -50,7 +50,7 @@ def show_finder(result: Result | None) -> None:
             except InputError as error:
                 st.toast(literal(error), icon=":material/search_off:")
 
-    hidden = {"label_visibility": "collapsed", "icon": ":material/search:", "width": 230}
+    hidden: dict[str, Any] = {"label_visibility": "collapsed", "icon": ":material/search:", "width": 230}
     st.text_input("Find a row", key="find a row", placeholder="Find a row: ID or number", on_change=find, **hidden)
     if result and result.size > 1:
 
@@ -59,7 +59,12 @@ def show_finder(result: Result | None) -> None:
                 selecting.pick_class(result, label)
             st.session_state["select a class"] = None
 
-        menu = {"placeholder": "Select a class", "label_visibility": "collapsed", "width": 170, "on_change": pick}
+        menu: dict[str, Any] = {
+            "placeholder": "Select a class",
+            "label_visibility": "collapsed",
+            "width": 170,
+            "on_change": pick,
+        }
         st.selectbox(
             "Select a class", range(result.size), None, result.class_names.__getitem__, "select a class", **menu
         )
@@ -114,7 +119,8 @@ def _show_reasons(result: Result | None, position: int) -> None:
     if result is None or result.size < 2:
         st.caption("Once there are two classes or more, this says why the row is in its own.")
         return
-    explanation = remembered("explanation", (result, position), partial(result.explain, position))
+    with st.spinner("Weighing the row's cells"):  # it shows only if there are hundreds
+        explanation = remembered("explanation", (result, position), partial(result.explain, position))
     pair = explanation.label, explanation.rival
     names = [result.class_names[label] for label in pair]
     own, rival = (_probability(result.probabilities[position, label]) for label in pair)

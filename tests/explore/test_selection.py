@@ -23,6 +23,7 @@ from mixcore.results.dataset import Dataset, File
 from mixcore.results.maps import Axis
 from mixcore.results.result import Result
 from mixcore.storage.files import load_project, project_bytes
+from tests.storage import samples
 
 N_ROWS = 2400
 STAR = np.array([[(1.6, 0.7)[turn % 2] * f(turn * np.pi / 5) for f in (np.cos, np.sin)] for turn in range(10)])
@@ -159,6 +160,12 @@ def test_leaving_rows_out_is_a_choice_like_any_other(options_of, tmp_path, monke
     exec(snippet(result), names := {})
     assert names["classes"].tolist() == rows["class"].dropna().tolist()
     assert "_rows" not in names["model"].reading_  # or a file that it scores would lose those rows
+
+
+def test_rows_picked_by_number_are_saved():
+    run = samples.picked_run()
+    (result,) = load_project(project_bytes(Project(run.dataset, (run,), 1))).results
+    assert (result.dataset.options, len(result.table)) == (run.dataset.options, 74)
 
 
 def test_the_way_back_from_a_selection_within_a_selection():

@@ -154,6 +154,14 @@ def joined_run():
     return Result.numbered(1, "fixed_k", "joined", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
 
 
+def picked_run():
+    """Within a selection, and with some of its rows left out."""
+    data = changed(
+        dataset(), "picked rows", options=replace(dataset().options, only_rows="11-90", drop_rows="15,20-24")
+    )
+    return Result.numbered(1, "fixed_k", "picked", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
+
+
 def steered_run():
     """With every shifted distribution, a spline, covariates, rows that lack an adjuster, a split and a merge."""
     table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
