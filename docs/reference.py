@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import mixcore
-from mixcore import analysis, metrics, plots, selection
+from mixcore import analysis, metrics, plots, recodes, selection
 from mixcore.base.estimator import MixtureEstimator
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -56,7 +56,7 @@ def methods(owner: type, names: str) -> str:
 def reference() -> str:
     parts = ["# Reference", "Every public name, from its docstring. [Library](library.md) shows how they go together."]
     parts += ["## Every estimator", methods(MixtureEstimator, SHARED)]
-    for module in (mixcore, analysis, plots, selection, metrics):
+    for module in (mixcore, recodes, analysis, plots, selection, metrics):
         parts += [f"## {module.__name__}", prose(module)]
         for name in module.__all__:
             value = getattr(module, name)

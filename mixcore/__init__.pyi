@@ -1,6 +1,7 @@
 from . import analysis as analysis
 from . import metrics as metrics
 from . import plots as plots
+from . import recodes as recodes
 from . import selection as selection
 from ._version import __version__ as __version__
 from .base.progress import Snapshot as Snapshot
@@ -13,6 +14,7 @@ from .models.em.demmd import DEMMD as DEMMD
 from .models.em.emmd import EMMD as EMMD
 from .models.mdgmm.estimator import MDGMM as MDGMM
 from .parsing.kinds import infer_kinds as infer_kinds
+from .recodes.applying import recode as recode
 from .results.result import Result as Result
 from .storage.files import load as load
 from .storage.files import save as save

@@ -21,6 +21,8 @@ from mixcore.data.titles import Titles
 from mixcore.data.weights import Weights, with_mean_one
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.frames import as_table
+from mixcore.recodes.applying import only_describes, with_questions
+from mixcore.recodes.base import Recode
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
@@ -182,6 +184,26 @@ class ClassifiedTable:
         columns = zip(self.model.solution_.model.schema.given.categorical, self.given_rows.codes, strict=True)
         return {column.name: (codes, column.levels) for column, codes in columns}
 
+    @property
+    def recodes(self) -> tuple[Recode, ...]:
+        return tuple(self.model.recodes_)
+
+    @cached_property
+    def summary_profiles(self) -> list[Profile]:
+        """What the classes are shown and named by: `profiles`, with each describing scale in place of its items."""
+        scales = [one for one in filter(only_describes, self.recodes) if set(one.items) <= set(self.table.columns)]
+        if not scales:
+            return self.profiles
+        values = pd.DataFrame({scale.name: scale.columns(self.table, [])[0] for scale in scales})
+        (memberships, squares), kinds = self._profile_weights, dict.fromkeys(values.columns, "continuous")
+        profiles = {
+            name: profile_of(values[name], "continuous", memberships, squares, None, self.adjustment) for name in kinds
+        }
+        items = {name for scale in scales for name in scale.items}
+        profiles |= {profile.name: profile for profile in self.profiles if profile.name not in items}
+        told = information_by_column(values, kinds, memberships[:-1].T, self.adjustment).to_dict()
+        return [profiles[name] for name in sorted(profiles, key=(self.ranking.to_dict() | told).get, reverse=True)]
+
     @cached_property
     def drawn(self) -> tuple[pd.DataFrame, Ints]:
         """Rows simulated from the model, which show its distribution of any column, whatever the family."""
@@ -218,7 +240,7 @@ def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable
     table = with_fitted_names(model, X)
     if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
         raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
-    titles = Titles.of(list(table.columns), as_table(X).attrs.get("questions", {}), {})
+    titles = Titles.of(list(table.columns), with_questions(as_table(X).attrs.get("questions", {}), model.recodes_), {})
     result = ClassifiedTable(model, table, weights, titles)
     if not result.class_weights.any():
         raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")

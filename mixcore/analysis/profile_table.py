@@ -11,6 +11,8 @@ from mixcore.analysis.classified import classified
 def class_profiles(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
     """Each class's mean or level shares in every fitted column, with the most telling column first.
 
+    Any scales that describe the classes come before the columns.
+
     Rows count by their posterior probabilities. Over the rows that have a value,
 
         estimate_k = Σ_i w_i·τ_ik·x_i / Σ_i w_i·τ_ik
@@ -35,7 +37,8 @@ def class_profiles(model: Any, X: Any = None, *, sample_weight: Any = None) -> p
         overall share p, that deviation is taken as √(p·(1 − p) + 0.02), so that a rare level does not stand out. After
         a fit with adjusters the values are adjusted, and `adjusted_for` names those.
     """
-    profiles = classified(model, X, sample_weight).profiles
+    result = classified(model, X, sample_weight)
+    profiles = [*(scale for scale in result.summary_profiles if scale.name not in result.kinds), *result.profiles]
     lines = []
     for profile in profiles:
         for measure in profile.measures:

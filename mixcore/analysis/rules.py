@@ -102,8 +102,8 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
         precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
         lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
     table = pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
-    table.insert(1, "name", suggested_names(result.profiles, result.size, result.titles))
-    table.insert(2, "description", class_sentences(result.profiles, result.size, result.titles))
+    table.insert(1, "name", suggested_names(result.summary_profiles, result.size, result.titles))
+    table.insert(2, "description", class_sentences(result.summary_profiles, result.size, result.titles))
     return table
 
 

@@ -24,6 +24,7 @@ from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.weights import Weighting, checked_weights, refuse_weights_as_y, table_digest
 from mixcore.parsing.frames import READING, as_table
+from mixcore.recodes.applying import recodes_of
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.errors import InputError, warn
 from mixcore.utils.memory import check_memory
@@ -53,6 +54,8 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         The fitted model in a few words.
     kinds_ : dict
         Each column's kind, as it was fitted.
+    recodes_ : tuple
+        Those that `mixcore.recode` applied to the fitted table. They are applied again to a raw table that is scored.
     converged_ : bool
     n_iter_ : int
     history_ : DataFrame
@@ -123,7 +126,8 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_rows, n_columns)
-            With the fitted columns. A level that the fit did not see counts as missing, with a warning.
+            With the fitted columns, or those that they were recoded from. A level that the fit did not see counts as
+            missing, with a warning.
 
         Returns
         -------
@@ -264,6 +268,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
             self.feature_names_in_ = np.asarray(table.columns, dtype=object)
         self.kinds_ = encoded.kinds
         self.reading_: str | None = table.attrs.get(READING)  # how the table's file was read, as JSON
+        self.recodes_ = recodes_of(table)
         self.history_ = progress.history()
         self.n_iter_ = progress.n_iterations
         self._table_notes = encoded.notes

@@ -9,6 +9,7 @@ from mixcore.data.known import Roles
 from mixcore.data.rows import Rows
 from mixcore.data.weights import SurveyWeights, Weights, checked_weights, read_weights
 from mixcore.parsing.frames import as_table, has_named_columns
+from mixcore.recodes.applying import recoded_again
 from mixcore.utils.errors import InputError, warn
 
 
@@ -23,11 +24,16 @@ def needed_kinds(model: Any) -> dict[Hashable, str]:
     return {name: kind for name, kind in (model.kinds_ | known).items() if kind != "ignore"}
 
 
-def with_fitted_names(model: Any, X: Any) -> pd.DataFrame:
-    """`X` as a DataFrame. If it or the fitted table has no column names, the columns are matched by position."""
+def with_fitted_names(model: Any, X: Any, notes: list[str] | None = None) -> pd.DataFrame:
+    """`X` as a DataFrame, after the model's recodes, which add to `notes` if they cannot read a cell.
+
+    If it or the fitted table has no column names, the columns are matched by position.
+    """
     table, names = as_table(X), list(model.kinds_)
     was_named = names != list(range(len(names)))
     if has_named_columns(X) and (was_named or set(names) <= set(table.columns)):
+        if model.recodes_:
+            table = recoded_again(table, model.recodes_, model.kinds_, needed_kinds(model), notes)
         return table
     if table.shape[1] != len(names):
         raise InputError(
@@ -42,7 +48,9 @@ def encode(model: Any, X: Any) -> tuple[Rows, list[str]]:
     from sklearn.utils.validation import check_is_fitted  # late: the app's first page loads no scikit-learn
 
     check_is_fitted(model)
-    return model.solution_.model.schema.encode(with_fitted_names(model, X))
+    notes: list[str] = []
+    rows, on_levels = model.solution_.model.schema.encode(with_fitted_names(model, X, notes))
+    return rows, notes + on_levels
 
 
 def rows_of(model: Any, X: Any) -> Rows:

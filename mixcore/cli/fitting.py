@@ -144,7 +144,7 @@ def _fit(options: argparse.Namespace) -> None:
     model = _edited(model, options, table, weights)
     if options.repeats:
         model = _with_repeats(model, options, table, weights)
-    result = _result(model, reading, options)
+    result = _result(model, reading, options, {name: kinds[name] for name in options.profile if name in kinds})
     print(result.summary())
     _tell_repeated(result)
     if isinstance(weights, SurveyWeights):
@@ -189,8 +189,8 @@ def _with_repeats(model: Any, options: argparse.Namespace, table: pd.DataFrame, 
         return repeat_search(model, table, options.repeats, callback=advance, **settings)
 
 
-def _result(model: Any, reading: Reading, options: argparse.Namespace) -> "Result":
-    """With the file's own choices, so that the report says how to repeat the fit."""
+def _result(model: Any, reading: Reading, options: argparse.Namespace, given: dict[Hashable, str]) -> "Result":
+    """With the file's own choices, so that the report says how to repeat the fit. `given` are the profile kinds."""
     from mixcore.results.dataset import Dataset, File  # slow to import
 
     kinds, guesses = needed_kinds(model), reading.guesses or resolve_kinds(reading.table, None)
@@ -201,7 +201,7 @@ def _result(model: Any, reading: Reading, options: argparse.Namespace) -> "Resul
         ReadOptions(**given_options(options)),
         reading,
         guesses,
-        chosen_kinds={name: kinds.get(name, "ignore") for name in guesses if name not in options.profile},
+        chosen_kinds={name: kinds.get(name, "ignore") for name in guesses if name not in options.profile} | given,
         orders={name: [*map(level_text, reading.table[name].cat.categories)] for name in ordered},
         weight_column=options.weights,
         has_frequencies=options.frequencies,

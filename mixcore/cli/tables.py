@@ -1,20 +1,24 @@
 """What the commands share about files, and mixcore describe."""
 
 import argparse
-import csv
-import io
 import shlex
 import sys
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from mixcore.cli.recodes import add_recode_options, as_flag, as_list, from_list, joined_merges, parsed_recode
 from mixcore.data.encoded import redundant_columns
 from mixcore.io.findings import Remark
 from mixcore.io.options import DOUBTFUL_ROWS, READINGS, SEPARATORS, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.parsing.kinds import KINDS, infer_kinds, resolve_kinds
 from mixcore.parsing.levels import with_order
+from mixcore.recodes.applying import only_describes, recode, recoded_guesses, recodes_of
+from mixcore.recodes.suggestions import suggest
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
@@ -41,6 +45,7 @@ def add_table_options(command: argparse.ArgumentParser, has_kinds: bool = True) 
         group.add_argument("--kind", action="append", default=[], metavar="COLUMN=KIND", help=", ".join(KINDS))
         group.add_argument("--ignore", action="append", default=[], metavar="COLUMN", help="an ID or a label column")
         group.add_argument("--order", action="append", default=[], metavar="COLUMN=LOW,...,HIGH", help="ordinal levels")
+        add_recode_options(command)
     group = command.add_argument_group("reading the file (guessed unless given)")
     group.add_argument("--sheet", metavar="NAME")
     group.add_argument("--encoding")
@@ -86,11 +91,14 @@ def with_flags(remark: Remark) -> str:
     """The remark, and the flags that would apply its remedy."""
     flags = []
     for option, value in remark.change.items():
+        if option == "recodes":
+            flags += map(as_flag, value)
+            continue
         if option == "frequencies":
             flags += [f"--weights {shlex.quote(name)} --frequencies" for name in value]
             continue
         if option in ("kinds", "orders"):
-            texts = {name: given if isinstance(given, str) else _as_list(given) for name, given in value.items()}
+            texts = {name: given if isinstance(given, str) else as_list(given) for name, given in value.items()}
             flag, entries = _FLAG_NAMES[option], [f"{name}={text}" for name, text in texts.items()]
         elif isinstance(value, Mapping):
             flag = next(flag for flag, keyword in _BY_COLUMN.items() if keyword == option)
@@ -103,29 +111,47 @@ def with_flags(remark: Remark) -> str:
     return f"{remark.text} {remark.remedy}: {' '.join(flags)}" if flags else remark.text
 
 
-def _as_list(values: Sequence[object]) -> str:
-    """Parted by commas, and in quotes where one has a comma of its own."""
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(values)
-    return line.getvalue()
-
-
 def read_file(options: argparse.Namespace) -> tuple[Reading, dict[Hashable, str]]:
-    """The file, and the kinds that were given."""
+    """The file after any recodes, and the kinds that were given."""
     given = ReadOptions(**given_options(options), unfitted=_unfitted(options))
     reading = read(options.file, given, is_for_export=bool(getattr(options, "out", None)))
-    kinds: dict[Hashable, str] = {}
-    for name, levels in _pairs("--order", options.order, reading):
-        order = [level.strip() for level in next(csv.reader([levels], skipinitialspace=True), [])]
-        reading.table[name] = with_order(reading.table[name], order)
-        kinds[name] = "ordinal"
-    kinds.update(_pairs("--kind", [*options.kind, *(f"{name}=ignore" for name in options.ignore)], reading))
+    reading = _recoded(reading, options)
+    kinds: dict[Hashable, str] = dict.fromkeys(_put_in_order(reading.table, options.order), "ordinal")
+    entries = [*options.kind, *(f"{name}=ignore" for name in options.ignore)]
+    kinds.update(_pairs("--kind", entries, reading.table))
     chosen = [*kinds, options.weights] if getattr(options, "frequencies", False) else kinds
     reading.findings.remarks = [remark for remark in reading.findings.remarks if not remark.is_answered(chosen)]
     if reading.guesses:  # from all the rows, where the chosen ones suggest otherwise
         own = infer_kinds(reading.table)
         kinds = {name: guess.kind for name, guess in reading.guesses.items() if guess.kind != own[name]} | kinds
+    if given.interpret:
+        reading.findings.remarks += suggest(reading.table, kinds | dict.fromkeys(given.unfitted, "ignore"))
     return reading, kinds
+
+
+def _recoded(reading: Reading, options: argparse.Namespace) -> Reading:
+    """A column is put in order before it is recoded. Its entry then leaves `options.order`."""
+    if not options.recodes:
+        return reading
+    table = reading.table.copy(deep=False)
+    for entry in joined_merges(options.recodes, table):
+        one = parsed_recode(*entry, table) if isinstance(entry, tuple) else entry
+        orders = [order for order in options.order if any(order.startswith(f"{name}=") for name in one.sources)]
+        _put_in_order(table, orders)
+        table = recode(table, one)
+        if not only_describes(one):
+            options.order = [order for order in options.order if order not in orders]
+    for one in recodes_of(table):
+        reading.findings.note(one.describe())
+    return replace(reading, table=table, guesses=reading.guesses and recoded_guesses(table, reading.guesses))
+
+
+def _put_in_order(table: pd.DataFrame, entries: Sequence[str]) -> list[str]:
+    """Returns the columns that the entries of --order name."""
+    pairs = _pairs("--order", entries, table)
+    for name, levels in pairs:
+        table[name] = with_order(table[name], from_list(levels))
+    return [name for name, _ in pairs]
 
 
 def _unfitted(options: argparse.Namespace) -> list[str]:
@@ -139,15 +165,15 @@ def _unfitted(options: argparse.Namespace) -> list[str]:
     ]
 
 
-def _pairs(flag: str, entries: Sequence[str], reading: Reading) -> list[tuple[str, str]]:
+def _pairs(flag: str, entries: Sequence[str], table: pd.DataFrame) -> list[tuple[str, str]]:
     """Part each COLUMN=VALUE after the longest name of a column, which may have a "=" of its own."""
     pairs = []
     for entry in entries:
-        names = [name for name in reading.table.columns if entry.startswith(f"{name}=")]
+        names = [name for name in table.columns if entry.startswith(f"{name}=")]
         if not names:
             raise InputError(
                 f"{quoted(entry.removesuffix('=ignore'))} names no column, or is not of the form {flag} COLUMN=VALUE. "
-                f"The columns are {listed(list(reading.table.columns), 12)}."
+                f"The columns are {listed(list(table.columns), 12)}."
             )
         name = max(names, key=len)
         pairs.append((name, entry[len(name) + 1 :]))
@@ -175,11 +201,11 @@ def _describe(options: argparse.Namespace) -> None:
         print(f"Check: A fit would stop here. {error}")
         return
     for block in search.doubts:
-        gate = shlex.quote(_as_list([block.sources[0].name]))
+        gate = shlex.quote(as_list([block.sources[0].name]))
         print(f"Check: {block.question()} If they were, give a fit --filter-questions {gate}")
     for redundancy in search.found:
-        names = shlex.quote(_as_list(redundancy.given_names(search.found)))
-        print(f"Tie: {redundancy.describe()} To undo it in a fit: --as-given {names}")
+        names = shlex.quote(as_list(redundancy.given_names(search.found)))
+        print(f"Redundant: {redundancy.describe()} To undo it in a fit: --as-given {names}")
 
 
 def check_targets(sources: Sequence[Path], targets: dict[str, Path | None]) -> None:

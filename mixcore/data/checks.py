@@ -6,7 +6,7 @@ import numpy as np
 
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.utils.arrays import sum_by
+from mixcore.utils.arrays import Bools, Floats, sum_by
 from mixcore.utils.text import listed, quoted
 
 _ROWS_CHECKED = 5000
@@ -70,11 +70,15 @@ def _duplicates(schema: Schema, rows: Rows) -> list[str]:
     ]
 
 
+def are_rare(occurrences: Floats, n_rows: float) -> Bools:
+    """Of levels, by how often each occurs."""
+    return (occurrences < 3) & (occurrences < 0.02 * n_rows)
+
+
 def _rare_levels(schema: Schema, rows: Rows) -> list[str]:
     notes, copies = [], rows.n_copies
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
-        occurrences = sum_by(codes, copies)
-        rare = np.flatnonzero((occurrences < 3) & (occurrences < 0.02 * copies.sum()))
+        rare = np.flatnonzero(are_rare(sum_by(codes, copies), copies.sum()))
         if len(rare):
             notes.append(
                 f"Column {quoted(column.name)} has very rare levels, seen once or twice "

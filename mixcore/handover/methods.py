@@ -60,6 +60,7 @@ def _on_data(result: Result) -> list[str]:
         sentences.append(
             f"Each row joins those of one {dataset.options.one_row_per}, of which the file had {len(owners):,}."
         )
+    sentences += [one.describe() for one in result.recodes]
     if n_gapped := int((result.given_rows.n_observed < len(result.kinds)).sum()):
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."

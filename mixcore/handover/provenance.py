@@ -19,6 +19,7 @@ def provenance(result: Result) -> dict[str, str]:
     return {
         "table": table if dataset.is_frame else f"{table} {dataset.reading.summary}",
         **_choice_of_rows(dataset),
+        **({"recodes": " ".join(one.describe() for one in result.recodes)} if result.recodes else {}),
         "columns": "; ".join(f"{dataset.titles.full(name)}: {kind}" for name, kind in model.kinds_.items()),
         "model": f"{result.title if model.solution_.is_unfinished else type(model).__name__}: {model.description_}",
         "fit": f"K = {model.n_components_}, log-likelihood {model.log_likelihood_:,.1f}, "

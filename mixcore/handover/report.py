@@ -64,12 +64,12 @@ def html_report(result: Result) -> bytes:
         suggestion = None if index in result.names else result.suggested_names[index]
         line.update(colour=class_colour(index, colours), suggestion=suggestion, rule=rule, how_good=how_good)
         line.update(note=result.notes.classes.get(index), rows=counted(line["rows"], "row"))
-    headings, profiles = result.class_headings, result.profiles
+    headings, profiles = result.class_headings, result.summary_profiles
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
     shown, draw = profiles, profile_figure
     if items := result.items:
         shown, draw, n_profiled = items.profiles, answers_figure, n_leading_items(items.profiles, _N_PROFILED)
-    ratings = [profile for profile in profiles if profile.is_rating][:_N_PROFILED]
+    ratings = [profile for profile in result.profiles if profile.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
     crossed = None if truth is None else cross_table(truth, model.labels_, names)
 

@@ -1,18 +1,21 @@
 """Read a file as a model's own file was read, and give its rows their classes."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mixcore.base.inputs import encode, needed_kinds
+from mixcore.base.inputs import encode, needed_kinds, with_fitted_names
 from mixcore.data.columns import CategoricalColumn
 from mixcore.handover.export import escape_formula, labelled_rows
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
+from mixcore.recodes import Scale
+from mixcore.recodes.applying import raw_columns, raw_kinds
+from mixcore.recodes.base import Recode
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
 from mixcore.utils.threads import single_blas_thread
@@ -45,7 +48,7 @@ def read_for(
     memory, scored, errors = json.loads(model.reading_ or "{}"), [], []
     for options in _candidates(model, memory):
         options = options.extended(missing=more_missing) if more_missing else options
-        expected = {*options.named_columns, *needed_kinds(model)}
+        expected = {*options.named_columns, *_read_kinds(model)}
         try:
             reading = read(source, _with_given(options, given), expected, is_for_export=True)
             if memory.get("has_decimal_comma") and any(doubt.change == _COMMA for doubt in reading.findings.doubts):
@@ -68,6 +71,11 @@ def read_for(
     return max(scored, key=lambda entry: entry[0])[1]
 
 
+def _read_kinds(model: "MixtureEstimator") -> dict[Hashable, str]:
+    """Of the raw file's columns that the model needs."""
+    return raw_kinds(model.recodes_, needed_kinds(model))
+
+
 def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
     read_as = {name: how for name, how in options.read_as.items() if name not in given.get("text_columns", ())}
     return replace(options, **{**given, "read_as": read_as | given.get("read_as", {})})
@@ -75,7 +83,8 @@ def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
 
 def _unescaped(reading: Reading, model: "MixtureEstimator") -> Reading:
     """An export puts an apostrophe before a name or level that looks like a formula. Those of the model lose it."""
-    names = {escape_formula(name): name for name in model.kinds_ if name not in reading.table}
+    known = raw_columns(model.recodes_, model.kinds_)
+    names = {escape_formula(name): name for name in known if name not in reading.table}
     table = reading.table.rename(columns=names)
     schema = model.solution_.model.schema
     for column in (
@@ -95,7 +104,7 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
         yield from (ReadOptions(encoding=page, interpret=False) for page in _WESTERN)
         return
     numeric = ("continuous", "count")
-    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in needed_kinds(model).items()}
+    fitted = {name: NUMBERS if kind in numeric else PLAIN for name, kind in _read_kinds(model).items()}
     options = ReadOptions(**memory["options"])
     if options.interpret:
         fitted = {name: how for name, how in fitted.items() if name not in options.text_columns}
@@ -110,10 +119,21 @@ def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None
     """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
     table = reading.table
     outlying = model.outlier_proba(table) if getattr(model, "outliers", None) else None
-    coordinates = latent_coordinates(model, table)
+    coordinates = latent_coordinates(model, table) | scale_scores(model.recodes_, with_fitted_names(model, table))
     labels, probabilities = model.predict(table), model.predict_proba(table)
     rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, names or model.class_names_)
     return rows, encode(model, table)[1]
+
+
+def scale_scores(recodes: Sequence[Recode], table: pd.DataFrame) -> dict[str, Floats]:
+    """The rows of a recoded table on each scale, by a name fit for a column."""
+    scores = {}
+    for scale in (one for one in recodes if isinstance(one, Scale)):
+        if scale.fitted and scale.name in table:
+            scores[f"{scale.name} score"] = table[scale.name]
+        elif set(scale.items) <= set(table.columns):
+            scores[f"{scale.name} score"] = scale.columns(table, [])[0]
+    return {name: values.to_numpy(float).round(6) for name, values in scores.items()}
 
 
 def latent_coordinates(model: "MixtureEstimator", table: pd.DataFrame) -> dict[str, Floats]:

@@ -16,12 +16,14 @@ from mixcore.selection.editing import selection_code
 def snippet(result: Result) -> str:
     """A script that, beside the original file and with the same versions, gives the same labels."""
     dataset, model = result.dataset, result.model
-    ordered = [name for name in dataset.orders if dataset.fit_kinds.get(name) == "ordinal"]
+    ordered = [name for name in dataset.guesses if dataset.has_own_order(name)]
     lines = [f"import mixcore  # version {__version__}"]
     if model.solution_.edits or _n_repeats(result):
         lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
+    if result.recodes and not dataset.is_frame:
+        lines.append(f"from mixcore.recodes import {', '.join(sorted({type(one).__name__ for one in result.recodes}))}")
     if result.sweep:
         lines.append("from mixcore.selection import sweep")
     lines += ["", *_table_lines(result, ordered), *_fit_lines(result)]
@@ -41,6 +43,9 @@ def _table_lines(result: Result, ordered: list[Hashable]) -> list[str]:
     else:
         arguments = [repr(dataset.file_name), *_arguments(dataset.options.given())]
         lines, kinds = [f"table = mixcore.read_table({', '.join(arguments)})"], dataset.fit_kinds
+        if result.recodes:
+            lines += ["recodes = [", *(f"    {one!r}," for one in result.recodes), "]"]
+            lines.append("table = mixcore.recode(table, recodes)")
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")

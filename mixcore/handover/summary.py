@@ -35,14 +35,14 @@ class Summary:
             verdict=result.verdict,
             classes=result.classes.assign(colour=colours).to_dict("records"),
             profile=html_table(self._profile(), index=True) if result.size > 1 else None,
-            n_columns=len(result.profiles),
-            n_shown=min(len(result.profiles), _N_MEASURES),
+            n_columns=len(result.summary_profiles),
+            n_shown=min(len(result.summary_profiles), _N_MEASURES),
         )
 
     def _profile(self) -> pd.DataFrame:
         """The most telling mean or share of each of the leading columns."""
         result, lines = self._result, {}
-        for profile in result.profiles[:_N_MEASURES]:
+        for profile in result.summary_profiles[:_N_MEASURES]:
             for measure in profile.leading_measures(1):
                 title = result.titles.short(profile.name) + (f": {measure.level}" if measure.level else "")
                 lines[title] = [*map(measure.text, [*measure.values, measure.overall])]

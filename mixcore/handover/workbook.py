@@ -11,7 +11,7 @@ from mixcore.explore.selection import Selection
 from mixcore.handover.export import labelled_rows, prefixed, readable_parameters, with_numbers
 from mixcore.handover.printed import COUNTING_NOTE, items_note
 from mixcore.handover.provenance import provenance
-from mixcore.handover.scoring import latent_coordinates
+from mixcore.handover.scoring import latent_coordinates, scale_scores
 from mixcore.handover.xlsx import to_xlsx
 from mixcore.io.reader import as_typed
 from mixcore.results.dataset import Dataset
@@ -29,6 +29,7 @@ def classified_rows(result: Result, is_for_workbook: bool = False) -> pd.DataFra
     names = result.class_names if result.names else None
     if dataset.weights is not None:
         coordinates = {"fitted weight": result.weights.round(6)} | coordinates
+    coordinates |= scale_scores(result.recodes, dataset.table)
     reading = dataset.reading if dataset.is_frame else as_typed(dataset.reading, dataset.file.content, dataset.options)
     rows = labelled_rows(reading, result.labels, result.probabilities, result.outlier_probabilities, coordinates, names)
     return with_numbers(rows, reading, dataset.fit_kinds | dataset.profile_kinds) if is_for_workbook else rows
@@ -47,6 +48,7 @@ def named_model(result: Result) -> MixtureEstimator:
     """The result's estimator for saving, with the class names that the user gave."""
     model = copy.copy(result.model)
     model.class_names_ = result.class_names if result.names else None
+    model.recodes_ = result.recodes
     return model
 
 

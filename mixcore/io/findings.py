@@ -41,6 +41,7 @@ class Remark:
     @property
     def columns(self) -> list[str]:
         named = [name for value in self.change.values() if isinstance(value, Mapping) for name in value]
+        named += [name for recode in self.change.get("recodes", ()) for name in recode.sources]
         return [self.column] if self.column else list(dict.fromkeys(named))
 
     @property
@@ -56,6 +57,8 @@ class Remark:
         if "orders" in self.change:
             order = self.change["orders"][self.columns[0]]
             code = f"table.astype(dict.fromkeys({self.columns!r}, pd.CategoricalDtype({order!r}, ordered=True)))"
+        elif "recodes" in self.change:
+            code = f"mixcore.recode(table, {self.change['recodes']!r})"
         elif "frequencies" in self.change:
             code = f"sample_weight=table.pop({self.column!r})"
         return f"{self.text} {self.remedy}: {code}." if self.change else self.text

@@ -23,6 +23,7 @@ KINDS = ("continuous", "count", "binary", "ordinal", "nominal", "ignore")
 CATEGORICAL_KINDS = ("binary", "ordinal", "nominal")
 MAX_INFERRED_LEVELS = 100
 _HEIGHT_NAME = re.compile(r"(?i)height|\btall\b")
+_CLOCK_NAME = re.compile(r"\(from \d\d?:00\)$")  # a day that starts at its quietest hour thins out as counts do
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,8 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         return Guess("continuous", f"whole numbers {span}, mostly different")
     if low >= 36 and _HEIGHT_NAME.search(name):
         return Guess("continuous", f"heights {span}")
+    if _CLOCK_NAME.search(name):
+        return Guess("continuous", f"hours {span}")
     if _looks_like_counts(levels, occurrences):
         return Guess("count", f"small whole numbers {span} that thin out at the top")
     evenly_spaced = len(np.unique(np.diff(levels))) == 1

@@ -44,7 +44,7 @@ def _groups(keys: Sequence[str | None]) -> list[list[int]]:
 
 def _without_shared(texts: list[str]) -> list[str]:
     """Without the words with which all start, and the question with which all end."""
-    start = re.sub(r"[A-Za-zÀ-ɏ\d]*$", "", _shared_start(texts))
+    start = re.sub(r"[A-Za-zÀ-ɏ\d]*$", "", shared_start(texts))
     item = _ITEM.fullmatch(texts[0])
     n_cut = min(len(start), item.start(item.lastindex or 0)) if item else len(start)
     if len({text[n_cut:][:20] for text in texts}) < len(texts):
@@ -55,7 +55,7 @@ def _without_shared(texts: list[str]) -> list[str]:
     return [ellipsis + rest if rest and n_cut else text for rest, text in zip(rests, texts, strict=True)]
 
 
-def _shared_start(texts: list[str]) -> str:
+def shared_start(texts: list[str]) -> str:
     first, last = min(texts), max(texts)
     return first[: next((index for index, word in enumerate(first) if word != last[index]), len(first))]
 

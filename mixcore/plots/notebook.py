@@ -46,7 +46,7 @@ def profiles(model: Any, X: Any = None, *, sample_weight: Any = None) -> go.Figu
     result = classified(model, X, sample_weight)
     if has_items(result):
         return answers_figure(items_of(result).profiles, result.class_names, result.titles, result.colours)
-    return profile_figure(result.profiles, result.class_names, result.titles, result.colours)
+    return profile_figure(result.summary_profiles, result.class_names, result.titles, result.colours)
 
 
 def ratings(model: Any, X: Any = None, *, sample_weight: Any = None) -> go.Figure:

@@ -55,10 +55,12 @@ def undone(dataset: Dataset) -> Dataset:
 
 
 def described_like(fitted: Dataset, later: Dataset) -> Dataset:
-    """A result's table, with the later choices that do not affect its fit: the labels and the profile columns."""
+    """A result's table, with the later choices that do not affect its fit: labels, profile columns and scales."""
     ignored = {name for name, kind in fitted.fit_kinds.items() if kind == "ignore"}
     profiled = {name: kind for name, kind in later.profile_kinds.items() if name in ignored}
     described = {name: getattr(later, name) for name in ("labels", "predictors", "shown_levels")}
+    if later.recodes != fitted.recodes and later.fits_like(fitted):  # they differ in scales that only describe
+        described["recodes"] = later.recodes
     if profiled == fitted.profile_kinds and all(value == getattr(fitted, name) for name, value in described.items()):
         return fitted
     kinds = {**fitted.chosen_kinds, **dict.fromkeys(fitted.profile_columns, "ignore"), **profiled}  # still not fitted
@@ -87,17 +89,18 @@ def _with_choices(dataset: Dataset, choices: Mapping[str, Any]) -> Dataset:
     if new.options == dataset.options:
         return new
     read_again = Dataset.of(dataset.file, new.options)
-    columns = read_again.guesses
+    new = replace(new, reading=read_again.reading, read_guesses=read_again.read_guesses)
+    columns = new.guesses
     lapsed: dict[str, Any] = {role: None for role in _SINGLE_ROLES if getattr(new, role) not in columns}
     lapsed |= {role: tuple(name for name in getattr(new, role) if name in columns) for role in _LISTED_ROLES}
-    return replace(new, reading=read_again.reading, guesses=read_again.guesses, **lapsed)
+    return replace(new, **lapsed)
 
 
 def _check_fittable(new: Dataset, old: Dataset) -> None:
-    """Raise the InputError that a fit would raise for the weights, or for a new adjuster, covariate or kind."""
-    weights = new.weights
+    """Raise the InputError that a fit would for the weights, a recode, or a new adjuster, covariate or kind."""
+    table, weights = new.table, new.weights  # a recode that does not suit the table stops here
     if new.known.names and new.known != old.known:
-        encode_table(new.table, new.fit_kinds, weights, roles=new.known)
+        encode_table(table, new.fit_kinds, weights, roles=new.known)
     for name, kind in new.chosen_kinds.items():
         is_new = kind not in ("ignore", old.chosen_kinds.get(name)) and name in new.guesses
         if is_new and new.table[name].nunique() > 1:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mixcore.io.findings import Remark
+from mixcore.project.recoding import adding
+from mixcore.recodes.base import Recode
 from mixcore.results.dataset import Dataset
 
 
@@ -19,11 +21,14 @@ def open_doubts(dataset: Dataset) -> list[Remark]:
 def remedies(dataset: Dataset, remarks: Sequence[Remark]) -> dict[str, Any]:
     """The arguments for `choices.changed` that apply these remarks' remedies."""
     options, kinds, orders, roles = dataset.options, dict(dataset.chosen_kinds), dict(dataset.orders), {}
+    recodes: list[Recode] = []
     for remark in remarks:
         change = dict(remark.change)
         kinds |= change.pop("kinds", {}) | dict.fromkeys(change.get("orders", ()), "ordinal")
         orders |= change.pop("orders", {})
         for name in change.pop("frequencies", ()):
             roles = {"weight_column": name, "has_frequencies": True}
+        recodes += change.pop("recodes", ())
         options = options.extended(**change)
-    return {"options": options, "chosen_kinds": kinds, "orders": orders, **roles}
+    recoded = adding(dataset, recodes) if recodes else {}
+    return {"options": options, "chosen_kinds": kinds, "orders": orders, **roles, **recoded}

@@ -1,7 +1,7 @@
 """A table: one sheet of a file, and the choices made about it. `mixcore.project.choices` changes them."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,18 @@ from mixcore.io.rows.doubts import doubtful_rows, remark_on
 from mixcore.parsing.cells import factorize
 from mixcore.parsing.kinds import Guess, resolve_kinds
 from mixcore.parsing.levels import order_levels, with_order
+from mixcore.recodes.applying import (
+    as_attrs,
+    carried_labels,
+    only_describes,
+    raw_columns,
+    recoded_guesses,
+    recodes_of,
+    with_questions,
+    with_recode,
+)
+from mixcore.recodes.base import Recode
+from mixcore.recodes.suggestions import recode_doubts
 from mixcore.results.maps import Axis, Sample, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
@@ -60,14 +72,15 @@ class Step(NamedTuple):
 class Dataset:
     """A file as read, with the kinds and roles that the user gave its columns. It never changes.
 
-    `reading` is the `file` under the `options`, and `guesses` has the reader's kind for each column. `steps` is the
-    history that Undo goes back through. All other fields are the user's `choices`, as are the options.
+    `reading` is the `file` under the `options`, and `read_guesses` has the reader's kind for each of its columns.
+    `table` and `guesses` are the same after the `recodes`. `steps` is the history that Undo goes back through. All
+    other fields are the user's `choices`, as are the options.
     """
 
     file: File
     options: ReadOptions
     reading: Reading
-    guesses: Mapping[Hashable, Guess]
+    read_guesses: Mapping[Hashable, Guess]
     chosen_kinds: Mapping[Hashable, str] = field(default_factory=dict)
     orders: Mapping[Hashable, list[str]] = field(default_factory=dict)
     id_column: Hashable | None = None
@@ -86,6 +99,7 @@ class Dataset:
     adjust_for: tuple[Hashable, ...] = ()  # the classes are sought beyond these
     covariates: tuple[Hashable, ...] = ()  # the class shares follow these, inside the fit
     filter_questions: tuple[Hashable, ...] = ()  # the user says that other questions were skipped after these
+    recodes: tuple[Recode, ...] = ()  # as they were asked for: they learn anew when the file is read another way
 
     @classmethod
     def of(cls, file: File, options: ReadOptions) -> "Dataset":
@@ -101,21 +115,36 @@ class Dataset:
     @property
     def choices(self) -> dict[str, Any]:
         """The fields that the user sets, by name."""
-        others = "file", "reading", "guesses", "steps"
+        others = "file", "reading", "read_guesses", "steps"
         return {part.name: getattr(self, part.name) for part in fields(self) if part.name not in others}
 
     @property
     def findings(self) -> Findings:
-        """The reader's, with the copies among the columns that are now fitted."""
-        findings = self.reading.findings
-        if (copies := self._copies) is None:
-            return findings
-        return replace(findings, remarks=[copies, *(one for one in findings.remarks if one.change != copies.change)])
+        """The reader's, with the copies among the columns that are now fitted, and the recodes that they call for."""
+        remarks = self.reading.findings.remarks
+        if (copies := self._copies) is not None:
+            remarks = [copies, *(one for one in remarks if one.change != copies.change)]
+        return replace(self.reading.findings, remarks=[*remarks, *self._recode_doubts])
+
+    @cached_property
+    def _recode_doubts(self) -> list[Remark]:
+        return recode_doubts(self.table, self.kinds) if self.options.interpret else []
+
+    @cached_property
+    def guesses(self) -> Mapping[Hashable, Guess]:
+        return recoded_guesses(self.table, self.read_guesses) if self.recodes else self.read_guesses
+
+    @cached_property
+    def learnt_recodes(self) -> tuple[Recode, ...]:
+        """All that made `table`, also those that the command line or a user's program applied beforehand."""
+        return recodes_of(self.table)
 
     @property
     def unfitted(self) -> tuple[str, ...]:
         """The columns that the reader takes for fitted, and the user does not. A frequency stands for further rows."""
-        ignored = [name for name, kind in self.fit_kinds.items() if kind == "ignore" != self.guesses[name].kind]
+        used = [name for name, kind in self.fit_kinds.items() if kind != "ignore"]
+        read = {*used, *raw_columns(self.learnt_recodes, used)}
+        ignored = [name for name, guess in self.read_guesses.items() if guess.kind != "ignore" and name not in read]
         return tuple(str(name) for name in ignored if not (self.has_frequencies and name == self.weight_column))
 
     @cached_property
@@ -124,7 +153,7 @@ class Dataset:
         options = self.options
         if not (self.unfitted and options.interpret) or options.one_row_per or DUPLICATES in options.leave_out_rows:
             return None
-        kinds = {name: guess.kind for name, guess in self.guesses.items()}
+        kinds = {name: guess.kind for name, guess in self.read_guesses.items()}
         rows = doubtful_rows(self.reading.table, kinds, self.unfitted)[DUPLICATES]
         return remark_on(DUPLICATES, rows, self.reading.positions) if rows.any() else None
 
@@ -146,7 +175,7 @@ class Dataset:
         if not self.file.is_example or (example := EXAMPLES.get(self.file.name)) is None:
             return False
         choices = self.options, self.chosen_kinds, self.label_column, self.weight_column, self.profile_columns
-        is_bare = not (self.steps or self.orders or self.labels or self.id_column or self.as_given)
+        is_bare = not (self.steps or self.orders or self.labels or self.id_column or self.as_given or self.recodes)
         return is_bare and choices == (ReadOptions(), example.kinds, example.label, example.weight, example.profiled)
 
     @property
@@ -213,7 +242,13 @@ class Dataset:
 
     @cached_property
     def titles(self) -> Titles:
-        return Titles.of(list(self.guesses), self.reading.findings.questions, self.labels)
+        """A column whose levels were merged, or that was standardised with others, goes by its former label."""
+        questions, recodes = self.reading.findings.questions, self.learnt_recodes
+        labels: dict[Hashable, str] = {}
+        if recodes:
+            labels = carried_labels(recodes, Titles.of(raw_columns(recodes, self.guesses), questions, self.labels))
+        labels = {name: label for name, label in {**labels, **self.labels}.items() if name in self.guesses}
+        return Titles.of(list(self.guesses), with_questions(questions, recodes), labels)
 
     def row_numbers(self, positions: Ints) -> Ints:
         """As the file counts them, from 1, with the rows that are left out."""
@@ -241,14 +276,25 @@ class Dataset:
     def table(self) -> pd.DataFrame:
         table = self.reading.table.copy(deep=False)
         table.attrs = word_for_fits(self.options, self.reading.findings)  # a saved project's table has lost them
-        for name, order in self.orders.items():
-            if self.fit_kinds.get(name) == "ordinal":
-                table[name] = with_order(table[name], [*order, *self.unplaced_levels(name)])
+        table.attrs |= as_attrs(recodes_of(self.reading.table))
+        self._put_in_order(table, list(table.columns))
+        for one in self.recodes:
+            table = with_recode(table, one, [])
+            self._put_in_order(table, recodes_of(table)[-1].outputs)
         return table
 
-    def unplaced_levels(self, name: Hashable) -> list[str]:
+    def has_own_order(self, name: Hashable) -> bool:
+        guessed = self.read_guesses[name].kind if name in self.read_guesses else "ordinal"
+        return name in self.orders and self.chosen_kinds.get(name, guessed) == "ordinal"
+
+    def _put_in_order(self, table: pd.DataFrame, names: Sequence[Hashable]) -> None:
+        for name in filter(self.has_own_order, names):
+            if name in table:
+                table[name] = with_order(table[name], [*self.orders[name], *self.unplaced_levels(table[name])])
+
+    def unplaced_levels(self, column: pd.Series) -> list[str]:
         """Those that a hand-made order lacks, since their rows were left out at the time. They come last."""
-        column, order = self.reading.table[name], self.orders[name]
+        order = self.orders[column.name]
         return [level for level in map(level_text, order_levels(column, factorize(column)[1])) if level not in order]
 
     @cached_property
@@ -289,6 +335,7 @@ class Dataset:
                 data.has_frequencies,
                 data.as_given,
                 data.filter_questions,
+                [one for one in data.recodes if not only_describes(one)],
             )
             for data in (self, other)
         )

@@ -13,6 +13,7 @@ from mixcore.io.findings import Findings
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
 from mixcore.parsing.kinds import Guess, resolve_kinds
+from mixcore.recodes.applying import as_attrs
 from mixcore.results.dataset import Dataset, File
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
@@ -47,6 +48,7 @@ def fitted_dataset(
             weight_column += "_"
         table = table.assign(**{weight_column: given.weights})
         guesses[weight_column] = Guess("ignore", "the weights")
+    table.attrs = as_attrs(model.recodes_)
     findings = Findings(questions={str(name): text for name, text in given.titles.questions.items()})
     return Dataset(
         File("the table", b""),

@@ -17,6 +17,7 @@ from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
 from mixcore.data.weights import read_weights
 from mixcore.metrics import silhouette
+from mixcore.recodes.base import Recode
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis
 from mixcore.results.notes import FIT_TABLE, Notes, Studies
@@ -237,6 +238,11 @@ class Result(ClassifiedTable):
         return self.model.solution_.model.schema
 
     @property
+    def recodes(self) -> tuple[Recode, ...]:
+        """The model's, with the scales that have since been chosen to describe its classes."""
+        return self.dataset.learnt_recodes
+
+    @property
     def directed_titles(self) -> Titles:
         """The titles for a correlation or a loading, which say which way a column's levels run."""
         return self.titles.directed(self.schema)
@@ -279,7 +285,7 @@ class Result(ClassifiedTable):
                 "name": self.class_names,
                 "rows": np.bincount(self.model.labels_ + 1, minlength=self.size + 1)[1:],
                 "share": class_shares(self.model.labels_, self.weights, self.size),
-                "description": class_sentences(self.profiles, self.size, self.titles),
+                "description": class_sentences(self.summary_profiles, self.size, self.titles),
             }
         )
 
@@ -301,7 +307,7 @@ class Result(ClassifiedTable):
 
     @cached_property
     def suggested_names(self) -> list[str]:
-        return suggested_names(self.profiles, self.size, self.titles)
+        return suggested_names(self.summary_profiles, self.size, self.titles)
 
     def take_suggested_names(self) -> None:
         """Name each class that has no name yet by the columns in which it stands out."""

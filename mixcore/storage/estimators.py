@@ -37,6 +37,8 @@ def state_of(model: MixtureEstimator) -> dict[str, Any]:
     if hasattr(model, "feature_names_in_"):  # scikit-learn wants it absent after a fit to an array
         state["feature_names_in"] = model.feature_names_in_
     state |= {"reading": model.reading_, "class_names": model.class_names_, "weighting": model.weighting_}
+    if model.recodes_:
+        state["recodes"] = model.recodes_
     return {"settings": settings, "solution": model.solution_} | state
 
 
@@ -50,5 +52,5 @@ def restored(
     vars(model).update({attribute: state[name] for name, attribute in (_SHARED | _OWN[key]).items()}, **derived or {})
     model._adopt(solution)
     model.reading_, model.class_names_ = state["reading"], state["class_names"]
-    model.weighting_ = state["weighting"]
+    model.weighting_, model.recodes_ = state["weighting"], state.get("recodes", ())
     return model

@@ -47,6 +47,7 @@ from mixcore.models.mdgmm.links import BinomialLink, MultinomialLink, OrderedLog
 from mixcore.models.mdgmm.network import Network
 from mixcore.models.registry import MODELS, ModelSpec
 from mixcore.parsing.kinds import Guess
+from mixcore.recodes import Clock, MergeLevels, Ranks, Reverse, Scale, WithinPerson
 from mixcore.results.dataset import Dataset, File, Step
 from mixcore.results.notes import Notes
 from mixcore.results.result import Result
@@ -128,9 +129,9 @@ _READ_OPTIONS = (
 )
 _FINDINGS = "settings remarks sheets questions set_aside read_as blanked fingerprint"
 _DATASET = (
-    "file options reading guesses chosen_kinds orders id_column label_column weight_column has_frequencies labels "
+    "file options reading chosen_kinds orders id_column label_column weight_column has_frequencies labels "
     "profile_columns as_given predictors shown_levels margins direct_effects accepted steps adjust_for covariates "
-    "filter_questions"
+    "filter_questions recodes"
 )
 _RESULT = "number page title dataset model sweep names notes studies"
 _PRESENT = (
@@ -204,7 +205,13 @@ _PRESENT = (
     record("reading", Reading, "table original findings left_out owners", unsaved="guesses values"),
     record("guess", Guess, "kind reason"),
     record("step", Step, "title before"),
-    record("dataset", Dataset, _DATASET),
+    record("merge levels", MergeLevels, "column levels order"),
+    record("reverse", Reverse, "items answers"),
+    record("scale", Scale, "name items reverse fitted answers alpha"),
+    record("within person", WithinPerson, "items answers"),
+    record("ranks", Ranks, "choices options"),
+    record("clock", Clock, "column start"),
+    record("dataset", Dataset, _DATASET, guesses="read_guesses"),
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
     record("notes", Notes, "name is_starred classes reference report_title reason omitted"),
     STUDIES,

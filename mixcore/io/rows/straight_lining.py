@@ -16,7 +16,7 @@ _EXCESS = 3  # over the rows with just one other answer, which abound where peop
 def find_straight_liners(ratings: pd.DataFrame) -> Bools:
     """The rows with one answer to all items of a scale, if those are far more than the other rows would suggest."""
     found = np.zeros(len(ratings), bool)
-    for names, levels in _batteries(ratings):
+    for names, levels in batteries(ratings):
         counts = np.zeros((len(levels), len(ratings)), int)
         for place, level in enumerate(levels):
             for name in names:
@@ -30,7 +30,7 @@ def find_straight_liners(ratings: pd.DataFrame) -> Bools:
     return found
 
 
-def _batteries(ratings: pd.DataFrame) -> Iterator[tuple[list[Hashable], set[Hashable]]]:
+def batteries(ratings: pd.DataFrame) -> Iterator[tuple[list[Hashable], set[Hashable]]]:
     """The columns that share a scale, and its levels. In some of them nobody may have chosen a level or two."""
     scales = {name: frozenset(factorize(column)[1]) for name, column in ratings.items()}
     while len(scales) >= _LEAST_ITEMS:
