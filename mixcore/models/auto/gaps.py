@@ -31,6 +31,7 @@ from mixcore.utils.caching import cached_property
 LEAST_ERRORS = 2.0  # a valley this many standard errors below the lower peak is a gap
 _LEAST_DEPTH = 1 / 3  # if it is this deep. With many rows, any slight dip is beyond chance
 _COARSE_SHARE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
+_MANY_VALUES = 16  # unless it is a measurement with this many values, and both neighbours are half as common
 _SEPARATED_SHARE = 0.95  # of the smaller class's rows: see `_separating_column`
 _BANDWIDTH = 0.4  # in deviations within a class, for 200 rows
 _RIDGE = 0.3  # the ridge penalty, divided by the number of columns. From 0.05 to 3 it hardly matters
@@ -200,7 +201,7 @@ def _jittered_cells(model: Model, rows: Rows, rng: np.random.Generator) -> _Cell
     for column, cells, scaled in _columns(model, rows):
         is_seen = ~is_missing(column, cells)
         distinct, first, places, counts = np.unique(cells[is_seen], True, True, True)
-        is_coarse = isinstance(column, CategoricalColumn) or counts.max(initial=0) > _COARSE_SHARE * counts.sum()
+        is_coarse = _is_coarse(column, counts)
         values, lots = np.full(len(cells), np.nan), rng.random(is_seen.sum())
         if is_coarse:
             values[is_seen] = places + lots
@@ -209,6 +210,19 @@ def _jittered_cells(model: Model, rows: Rows, rng: np.random.Generator) -> _Cell
             values[is_seen] = np.interp(moved, distinct, scaled[is_seen][first])
         lines.append((values, is_coarse, column.kind == "nominal"))
     return _Cells(*map(np.array, zip(*lines, strict=True)))
+
+
+def _is_coarse(column: Column, counts: Ints) -> bool:
+    """By how often each value occurs, in order. The top of a smooth hill, as of whole hours, is no level of its own."""
+    if isinstance(column, CategoricalColumn):
+        return True
+    if counts.max(initial=0) <= _COARSE_SHARE * counts.sum():
+        return False
+    if column.kind != "continuous" or len(counts) < _MANY_VALUES:
+        return True
+    common = np.flatnonzero(counts > _COARSE_SHARE * counts.sum())
+    padded = np.pad(counts, 1)
+    return bool((counts[common] > 2 * np.minimum(padded[common], padded[common + 2])).any())
 
 
 def _columns(model: Model, rows: Rows) -> Iterator[tuple[Column, Floats, Floats]]:
