@@ -15,6 +15,9 @@ from mixcore.parsing.kinds import guess_kind, resolve_kinds
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
+MOST_OUTCOME_CODES = 9  # longer runs, as from 0 or 1 to 10, are ratings
+MOST_PREDICTOR_CODES = 4  # each level costs a coefficient in every class, so longer runs keep their slope
+
 
 def column_names(columns: Any, table: pd.DataFrame) -> list[Hashable]:
     """One name or several, as a list of this table's columns."""
@@ -44,6 +47,15 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
         if resolved[name] == "ignore":
             resolved[name] = "continuous" if is_number_dtype(column) or holds_dates(column) else "nominal"
     return resolved
+
+
+def with_codes_as_levels(table: pd.DataFrame, kinds: Mapping[Hashable, str], most: int) -> dict[Hashable, str]:
+    """The kinds, with "nominal" for each ordinal column of at most this many numbers.
+
+    Nothing in 1, 2 and 3 tells a rating from a choice of three candidates, and only shares are right for both.
+    """
+    few = [name for name, kind in kinds.items() if kind == "ordinal" and table[name].nunique() <= most]
+    return {**kinds, **dict.fromkeys(few, "nominal")}
 
 
 def outside_profiles(result: ClassifiedTable, outcomes: pd.DataFrame) -> list[Profile]:

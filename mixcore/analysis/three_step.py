@@ -16,7 +16,13 @@ from scipy import stats
 from mixcore.analysis.classified import ClassifiedTable, classified
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
-from mixcore.analysis.outside import outside_kinds, required_columns
+from mixcore.analysis.outside import (
+    MOST_OUTCOME_CODES,
+    MOST_PREDICTOR_CODES,
+    outside_kinds,
+    required_columns,
+    with_codes_as_levels,
+)
 from mixcore.base.inputs import roles_of
 from mixcore.distributions.covariates import INTERCEPT
 from mixcore.parsing.cells import is_number_dtype, read_numbers
@@ -119,8 +125,8 @@ def outcomes(
     where y is a number, or the indicator of a level. It supposes that y is independent of the fitted columns within a
     class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the class model.
 
-    Each column uses the rows that have it. Numbers give a mean, unless they have two values or `kinds` calls them
-    nominal.
+    Each column uses the rows that have it. Numbers give a mean. But an ordinal column of up to nine gives shares, since
+    1, 2 and 3 may be codes: for its mean, call it continuous in `kinds`.
 
     Parameters
     ----------
@@ -144,6 +150,7 @@ def outcomes(
     """
     result = classified(model, X, sample_weight)
     kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
+    kinds = with_codes_as_levels(result.table, kinds, MOST_OUTCOME_CODES)
     errors, lines, pairs, n_rows = Misclassification(result), [], [], {}
     for name, kind in kinds.items():
         variable = _variable(result, name, kind)
@@ -258,6 +265,7 @@ def predictor_odds(
     """`predictors`, with its warnings only in `attrs`. A column's `shown` level is never its baseline."""
     if result.size < 2:
         raise InputError("With one class there is no membership to predict.")
+    kinds = with_codes_as_levels(result.table, kinds, MOST_PREDICTOR_CODES)
     variables = [_variable(result, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights, errors = result.class_weights * is_complete, Misclassification(result)
