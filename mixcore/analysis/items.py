@@ -50,6 +50,8 @@ def has_items(result: ClassifiedTable) -> bool:
     """Whether every fitted column is an item. A rating is one only if the model gives each answer a free share."""
     if not set(result.kinds.values()) <= set(CATEGORICAL_KINDS):
         return False
+    if result.summary_profiles is not result.profiles:  # the user wants scales in their place
+        return False
     return {profile.name for profile in result.profiles if profile.is_rating} <= set(_free_levels(result))
 
 

@@ -36,7 +36,7 @@ ROW_NOTES = {
 
 def show_profile(result: Result) -> None:
     items, figure = result.items, st.container(key="panels")
-    profiles = items.profiles if items else result.profiles
+    profiles = items.profiles if items else result.summary_profiles
     n_first = n_leading_items(profiles, _N_FIRST_ANSWERS) if items else _N_FIRST
     with st.container(horizontal=True, vertical_alignment="center"):
         caption = st.container()
@@ -56,7 +56,7 @@ def show_profile(result: Result) -> None:
     shown, headings = profiles[:n_shown], result.class_headings
     if is_in_order:
         places = {name: place for place, name in enumerate(result.kinds)}
-        shown.sort(key=lambda profile: places[profile.name])
+        shown.sort(key=lambda profile: places.get(profile.name, -1))
     bars, lines = (answers_figure, answers_overlay) if items else (profile_figure, overlay_figure)
     draw = partial(lines if is_overlaid else bars, shown, headings, result.titles, result.colours)
     with figure:

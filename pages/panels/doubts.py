@@ -6,8 +6,10 @@ import streamlit as st
 
 from mixcore.io.findings import CHECK, QUESTION, Remark
 from mixcore.project.doubts import open_doubts, remedies
+from mixcore.recodes import Scale
 from mixcore.results.dataset import Dataset
-from pages.ui.choices import change
+from pages.panels import recodes
+from pages.ui.choices import change, change_by
 from pages.ui.text import literal
 from pages.ui.widgets import bullets
 
@@ -15,8 +17,12 @@ _N_IN_VIEW, _N_WITH_BUTTONS = 5, 25
 _ICONS = {QUESTION: ":orange[:material/help:]", CHECK: ":orange[:material/warning:]"}
 
 
-def _apply(dataset: Dataset, remarks: Sequence[Remark], title: str) -> None:
-    change(title, **remedies(dataset, remarks))
+def _apply(remarks: Sequence[Remark], title: str) -> None:
+    proposed = remarks[0].change.get("recodes", ())
+    if scales := [one for one in proposed if isinstance(one, Scale)]:
+        recodes.name_scales(scales)
+    else:
+        change_by(title, lambda present: remedies(present, remarks))
 
 
 def _accept(dataset: Dataset, remark: Remark) -> None:
@@ -24,6 +30,7 @@ def _accept(dataset: Dataset, remark: Remark) -> None:
 
 
 def show_doubts(dataset: Dataset) -> None:
+    """With the form of any recode that is being made."""
     if doubts := open_doubts(dataset):
         with st.container(border=True, gap="small"):
             with st.container(horizontal=True, vertical_alignment="center"):
@@ -31,11 +38,12 @@ def show_doubts(dataset: Dataset) -> None:
                 codes = [doubt for doubt in doubts if doubt.level == QUESTION and "missing" in doubt.change]
                 if len(codes) > 1:
                     title = f"Treat the codes in all {sum(len(doubt.columns) for doubt in codes):,} columns as missing"
-                    st.button(title, on_click=_apply, args=(dataset, codes, title))
+                    st.button(title, on_click=_apply, args=(codes, title))
             show_remarks(dataset, doubts[:_N_IN_VIEW], "doubt")
             if len(doubts) > _N_IN_VIEW:
                 with st.expander(f"{len(doubts) - _N_IN_VIEW:,} more to check"):
                     show_remarks(dataset, doubts[_N_IN_VIEW:], "further doubt")
+    recodes.show_form(dataset)
 
 
 def show_remarks(dataset: Dataset, remarks: Sequence[Remark], key: str) -> None:
@@ -48,7 +56,7 @@ def show_remarks(dataset: Dataset, remarks: Sequence[Remark], key: str) -> None:
         with buttons.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
             button_key = f"{key} {index} {hash(remark.text)}"
             if remark.change:
-                arguments = dataset, [remark], remark.remedy + (f" ({label})" if label else "")
+                arguments = [remark], remark.remedy + (f" ({label})" if label else "")
                 st.button(literal(remark.remedy), key=button_key, on_click=_apply, args=arguments)
             if remark.level in _ICONS:
                 st.button("Accept", f"accept {button_key}", "It is right as it stands.", _accept, (dataset, remark))

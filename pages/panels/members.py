@@ -132,8 +132,8 @@ def _show_comparison(result: Result) -> None:
 def _show_outsiders(result: Result) -> None:
     if not result.dataset.profile_columns:
         st.markdown(
-            "To see how the classes differ in columns that were not fitted, such as age or churn, name those as "
-            "**Profile columns** on the Data page."
+            "To see how the classes differ in columns that were not fitted, such as age or churn, give those the "
+            "role **profile** on the Data page."
         )
         st.page_link("pages/data.py", label="Data", icon=":material/arrow_back:")
         return

@@ -28,12 +28,12 @@ def choose_rows(dataset: Dataset) -> None:
 def _filter(dataset: Dataset) -> None:
     filters = dataset.options.leave_out
     is_joined, token = dataset.options.one_row_per is not None, dataset.key
-    names = [name for name in dataset.guesses if not is_joined or name in dataset.reading.original]
+    names = [name for name in dataset.read_guesses if not is_joined or name in dataset.reading.original]
     first = next((name for name in names if filters.get(str(name))), None)
-    first = first or next((name for name in names if dataset.guesses[name].kind in CATEGORICAL_KINDS), names[0])
+    first = first or next((name for name in names if dataset.read_guesses[name].kind in CATEGORICAL_KINDS), names[0])
     left, right = st.columns([1, 2])
     name = left.selectbox("By column", names, names.index(first), dataset.titles.short, key=f"filter {token}")
-    column, chosen = dataset.table[name], [*map(level_text, filters.get(str(name), ()))]
+    column, chosen = dataset.reading.table[name], [*map(level_text, filters.get(str(name), ()))]
     levels = order_levels(column, factorize(column)[1][:_MAX_VALUES])
     values = dict.fromkeys([*map(level_text, levels), *[""] * column.hasnans, *chosen])
 

@@ -40,7 +40,7 @@ def show_ties(ties: Sequence[Redundancy], refit: Callable[[], None] | None = Non
         about = (
             "Columns that repeat each other would pass for groups. Every column stays in the profiles and downloads."
         )
-        st.markdown("**So that each piece of information counts once**", help=about)
+        st.markdown("**Redundant columns, which count once**", help=about)
         show_each(ties[:_N_IN_VIEW])
         if len(ties) > _N_IN_VIEW:
             with st.expander(f"{len(ties) - _N_IN_VIEW:,} more"):
@@ -49,7 +49,7 @@ def show_ties(ties: Sequence[Redundancy], refit: Callable[[], None] | None = Non
                     st.markdown(bullets([tie.describe() for tie in rest]))
                 st.button("Fit all as given", on_click=spare, args=(space.dataset.fitted_columns,), disabled=is_busy)
         if as_given:
-            show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for ties again", [])
+            show_line(f"Fitted as given, at your wish: {listed(as_given)}.", "Look for redundant columns again", [])
 
 
 def ask_about_skips(dataset: Dataset) -> None:

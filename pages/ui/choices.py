@@ -1,6 +1,6 @@
 """The one way in which a page changes the current table's choices, and the way back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +18,18 @@ _NO_EFFECT = "Nothing changed: that choice affects no row or cell of this table"
 
 def change(title: str, **changes: Any) -> None:
     """One step that can be undone. The arguments are those of `changed`."""
-    _try_step(lambda dataset: _changed(dataset, title, changes))
+    change_by(title, lambda dataset: changes)
+
+
+def change_by(title: str, choose: Callable[[Dataset], dict[str, Any]]) -> None:
+    """As `change`, with a function of the table that gives the changes, or refuses them with an InputError."""
+    _try_step(lambda dataset: _changed(dataset, title, choose(dataset)))
     st.session_state.pop("failure", None)
+
+
+def some_columns(names: Sequence[Hashable]) -> str:
+    """For the title of a step."""
+    return ", ".join(map(str, names)) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more columns"
 
 
 def _try_step(step: Callable[[Dataset], Dataset]) -> None:

@@ -131,8 +131,7 @@ def show_kept_work() -> None:
     space = workspace()
     with st.container(horizontal=True, vertical_alignment="center"):
         if autosave.shelf and space.autosave.browser:
-            where = f"It is in {literal(str(autosave.shelf.folder(space.autosave.browser)))}."
-            st.caption("Your work is kept until you delete it, and offered to this browser only.", help=where)
+            st.caption("Your work is kept until you delete it, and offered to this browser only.")
         else:
             st.caption("Work is not kept on disk. To come back to it, save a project.")
         if not space.is_empty or space.autosave.earlier():

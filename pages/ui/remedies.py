@@ -1,5 +1,7 @@
 """A fit's warnings, each with a button for its remedy if it has one. The button changes one thing and fits again."""
 
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +9,12 @@ import streamlit as st
 
 from mixcore.metrics.partitions import adjusted_rand
 from mixcore.project.choices import changed
+from mixcore.project.recoding import merging
+from mixcore.project.roles import UNUSED, giving_role
+from mixcore.recodes.levels import rare_levels_merged
+from mixcore.results.dataset import Dataset
 from mixcore.results.result import Result
+from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 from pages.runtime.state import workspace
 from pages.ui.text import in_page_words, literal
@@ -34,6 +41,10 @@ def remedy_for(note: str, result: Result) -> Remedy | None:
     if named and ("are duplicates" in text or "keep one of each pair" in text):
         kinds = {**workspace().dataset.chosen_kinds, named[-1]: "ignore"}
         return Remedy(f"Leave out {result.titles.short(named[-1])}", choices={"chosen_kinds": kinds})
+    if "has very rare levels" in text and (
+        columns := [name for name in named if note.startswith(f"Column {quoted(name)}")]
+    ):
+        return _for_rare_levels(workspace().dataset, columns[0])
     if gates := [name for name in result.dataset.guesses if note.endswith(f"{quoted(name)} to filter_questions.")]:
         return Remedy("They were skipped", choices={"filter_questions": (*result.dataset.filter_questions, *gates)})
     if ('margins="auto"' in text or "rests on a single value" in text) and given.get("margins", "auto") is None:
@@ -55,6 +66,14 @@ def remedy_for(note: str, result: Result) -> Remedy | None:
     if "may be outliers" in text and given.get("outliers", "noise") is None and has_measurement:
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
+
+
+def _for_rare_levels(dataset: Dataset, name: Hashable) -> Remedy:
+    frequencies: Any = dataset.weights if dataset.has_frequencies else None
+    if merge := rare_levels_merged(dataset.table[name], dataset.kinds[name], frequencies):
+        with suppress(InputError):  # as for an item of a scale
+            return Remedy("Merge the rare levels", choices=merging(dataset, [merge]))
+    return Remedy(f"Leave out {dataset.titles.short(name)}", choices=giving_role(dataset, [name], UNUSED))
 
 
 def apply(remedy: Remedy, result: Result) -> None:

@@ -169,6 +169,14 @@ class App:
         self.widget(kind, label).set_value(value)
         self.run()
 
+    def choose_for(self, names, menu, option):
+        """On Data: find these columns, and choose from one of the menus above them."""
+        self.set("text_input", "Find columns", ", ".join(f'"{name}"' for name in names))
+        self.set("menu_button", menu, option)
+
+    def set_role(self, role, *names):
+        self.choose_for(names, "Role", role)
+
     def press(self, label):
         self.set("button", label, True)
         for running in filter(None, [self.space.runner.attempt, *self.space.runner.studies.values()]):
@@ -257,6 +265,18 @@ class Visitor:
             self.page.keyboard.press("Escape")
         expect(box).to_have_value(option)
         self.settle()
+
+    def choose_for(self, query, menu, option):
+        """On Data: find some columns, and choose from one of the menus above them."""
+        self.page.get_by_label("Find columns").fill(query)
+        self.page.keyboard.press("Enter")
+        self.settle()
+        self.button(re.compile(f"^{menu}")).click()
+        self.page.get_by_role("menuitem", name=option, exact=True).click()
+        self.settle()
+
+    def set_role(self, role, name):
+        self.choose_for(f'"{name}"', "Role", role)
 
     def start_endless_copula(self):
         """On the Copula maps page: a fit that takes minutes on any machine."""

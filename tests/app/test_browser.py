@@ -39,7 +39,7 @@ def test_the_main_job(visitor, address, shared):
     expected = AutoMixture(kinds={"label": "ignore"}).fit(read_table(wines))
     visitor.open(address)
     visitor.load("wines.csv", wines.read_bytes())
-    visitor.pick("Label column", "label")
+    visitor.set_role("label", "label")
     visitor.go("Find K")
     visitor.expect_map(178)
     page.get_by_role("radio", name="All columns (FAMD)").click()
@@ -149,14 +149,14 @@ def test_a_kind_can_be_changed_and_an_unreadable_file_keeps_the_table_until_it_i
     page = visitor.page
     visitor.open(address)
     grid = page.get_by_test_id("stDataFrame").first.bounding_box()
-    page.mouse.dblclick(grid["x"] + 390, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
+    page.mouse.dblclick(grid["x"] + 380, grid["y"] + 35 * 3.5, delay=80)  # the kind of bill_length_mm
     page.get_by_role("option", name="count", exact=True).click()
     expect(page.get_by_text("That change was not made")).to_contain_text("a count that is not a whole number")
     visitor.settle()
     grid = page.get_by_test_id("stDataFrame").first.bounding_box()
-    page.mouse.dblclick(grid["x"] + 390, grid["y"] + 35 * 3.5, delay=80)
-    page.get_by_role("option", name="ignore", exact=True).click()
-    expect(page.get_by_text("Done: made bill_length_mm ignore")).to_be_visible()
+    page.mouse.dblclick(grid["x"] + 270, grid["y"] + 35 * 3.5, delay=80)  # its role
+    page.get_by_role("option", name="unused", exact=True).click()
+    expect(page.get_by_text("Done: set bill_length_mm to “unused”")).to_be_visible()
 
     visitor.upload("empty.csv", b"\n")
     expect(page.get_by_text("The file is empty")).to_be_visible()
@@ -413,8 +413,8 @@ def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reloa
     assert tabs.bounding_box()["y"] < 600
 
     visitor.go("Data")
-    visitor.pick("ID column", "island")
-    visitor.pick("Weight column", "year")
+    visitor.set_role("ID", "island")
+    visitor.set_role("weight", "year")
     page.reload()
     expect(visitor.button("Undo")).to_be_visible()
     visitor.settle()

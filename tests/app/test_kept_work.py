@@ -102,7 +102,7 @@ def test_a_failed_write_shows_without_a_click_and_a_full_shelf_asks_what_to_dele
         (cookie,) = [own for own in page.context.cookies() if own["name"] == "mixcore_browser"]
         large = shelf.Shelf(tmp_path / "mixcore" / "autosave").put(cookie["value"], "large.csv", b"", 0, 0).path
         os.truncate(large, shelf.MAX_MB * 2**20)
-        visitor.pick("ID column", "orders")
+        visitor.set_role("ID", "orders")
         expect(page.get_by_text("the limit is 1,000 MB. Delete a table")).to_be_visible()
         assert large.exists()
         visitor.settle()
@@ -311,7 +311,7 @@ def test_the_button_that_reads_another_sheet_leaves_each_as_it_was_set_up(new_ta
     app.unfold("reading")
     for place, sheet in enumerate(reversed(app.space.dataset.reading.findings.sheets)):
         app.set("selectbox", "Sheet", sheet)
-        app.set("selectbox", "Label column", app.space.dataset.table.columns[place])
+        app.set_role("label", app.space.dataset.table.columns[place])
         left[sheet] = app.space.dataset.choices
     if is_restarted:
         app.space.save_changes()

@@ -142,7 +142,7 @@ def test_a_filter_changes_only_the_rows(app, upload, files, capsys):
 def test_each_sheet_keeps_its_own_choices(app, upload):
     upload("book.xlsx")
     app.press("Treat")
-    app.set("selectbox", "Weight column", "wt")
+    app.set_role("weight", "wt")
     first = app.space.dataset
     app.unfold("reading")
     app.set("selectbox", "Sheet", "Shop")
@@ -280,7 +280,7 @@ def as_text(source):
 @pytest.mark.slow
 def test_exports_keep_every_cell_as_it_was_typed(app, upload, files, tmp_path):
     upload("odd.csv")
-    app.set("selectbox", "ID column", "item")
+    app.set_role("ID", "item")
     app.find_k()
     typed = as_text(files / "odd.csv")
     main(["fit", str(files / "odd.csv"), "--ignore", "item", "--k", "2", "--out", str(tmp_path / "out.csv")])
@@ -304,19 +304,19 @@ def test_an_error_counts_the_rows_as_the_file_does(app, upload, files):
     table = app.space.dataset.table
     name = next(name for name in ("w", "w2") if table[name].hasnans)
     leave_out(app, "city", [next(city for city in table["city"] if city != table["city"][649])])
-    app.set("selectbox", "Weight column", name)
+    app.set_role("weight", name)
     assert ("in row 650" in app.messages("error"), app.space.dataset.weight_column) == (True, None)
 
 
 @pytest.mark.slow
 def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, upload):
     upload("shopw.csv")
-    for label in ("ID column", "Label column", "Weight column"):
-        app.set("selectbox", label, "n")
+    for role in ("ID", "label", "weight"):
+        app.set_role(role, "n")
     app.set("checkbox", "The weights are frequencies", True)
     assert (app.space.dataset.id_column, app.space.dataset.label_column) == (None, None)
-    app.set("selectbox", "Weight column", "")
-    app.set("selectbox", "Weight column", "visit")
+    app.set_role("fitted", "n")
+    app.set_role("weight", "visit")
     assert (app.space.dataset.weight_column, app.space.dataset.has_frequencies) == ("visit", False)
     with pytest.raises(mixcore.InputError, match='"city"'):
         changed(app.space.dataset, "", chosen_kinds={"city": "count"})

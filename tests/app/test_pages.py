@@ -117,7 +117,7 @@ def test_changing_the_data_marks_results_stale_and_changing_back_clears_it(app):
     app.find_k()
     for id_column, is_stale in (("island", True), ("", False)):
         app.go("data")
-        app.set("selectbox", "ID column", id_column)
+        app.set_role("ID", id_column)
         app.go("clusters")
         assert ("stale" in app.messages("warning")) == is_stale
 
@@ -148,9 +148,9 @@ def survey_text():
 
 def test_weights_and_a_filter_reach_the_result(app):
     app.upload(survey_text())
-    app.set("selectbox", "Weight column", "wave")
+    app.set_role("weight", "wave")
     assert "no weight" in app.messages("error")
-    app.set("selectbox", "Weight column", "w")
+    app.set_role("weight", "w")
     app.tab = "rows", True
     app.run()
     app.set("multiselect", "Leave out the rows", ["pilot"])
@@ -169,7 +169,8 @@ def test_a_saved_model_scores_an_uploaded_table(app):
 
 def test_levels_can_be_reordered(app):
     app.upload("x,size\n" + "1.5,low\n2.5,medium\n3.5,high\n" * 5)
-    app.set("multiselect", "To change it", ["high", "medium"])
+    app.choose_for(["size"], "Recode", "Order the levels…")
+    app.set("multiselect", "Pick the levels", ["high", "medium"])
     app.press("Use this order")
     assert list(app.space.dataset.table["size"].cat.categories) == ["high", "medium", "low"]
 
@@ -281,7 +282,7 @@ def test_three_k_side_by_side(app):
 def test_compare_lists_all_results_but_only_comparable_criteria(app):
     app.find_k()
     app.go("data")
-    app.set("selectbox", "ID column", "island")
+    app.set_role("ID", "island")
     app.go("fixed_k")
     app.press("Fit")
     app.go("compare")
@@ -463,13 +464,13 @@ def test_compare_does_not_rank_a_class_that_rests_on_one_value(app):
 
 def test_a_customer_table_becomes_a_finding(app):
     app.upload(customers(500).to_csv(index=False))
-    app.set("multiselect", "Profile columns", ["age", "churned"])
+    app.set_role("profile", "age", "churned")
     app.find_k()
     app.go("clusters")
     app.set("button", "Use the suggested names", True)
     assert "High average basket" in " ".join(app.space.table.result.class_names)
     app.go("data")
-    app.set("multiselect", "Profile columns", ["age", "churned", "customer_id"])  # it was not being fitted
+    app.set_role("profile", "age", "churned", "customer_id")  # it was not being fitted
     app.go("clusters", "Who is in them?")
     assert len(app.test.dataframe) == 2  # no odds, since a profile column is an outcome until the user says otherwise
     app.set("multiselect", "Predictors", ["age", "churned"])
@@ -580,7 +581,7 @@ def test_a_tie_is_told_undone_and_sought_again(app):
     app.find_k()
     assert app.space.table.result.model.ties_.empty
     app.go("data")
-    app.set("button", "Look for ties again", True)
+    app.set("button", "Look for redundant columns again", True)
     assert not app.space.table.is_stale(app.space.table.results[1])
 
 
@@ -623,7 +624,7 @@ def test_a_direct_effect_is_removed_and_added_beside_the_residuals(app):
 @pytest.mark.slow
 def test_the_effective_sample_size_is_shown(app):
     app.upload(customers(100).iloc[:, 1:4].assign(w=[1, 3] * 50).to_csv(index=False))
-    app.set("selectbox", "Weight column", "w")
+    app.set_role("weight", "w")
     assert "as much evidence as 80 unweighted" in app.messages("caption")
     app.find_k()
     assert "effective sample size of 80" in app.messages("caption")

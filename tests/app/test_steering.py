@@ -46,11 +46,11 @@ def test_classes_that_are_a_fitted_column_have_that_button_too(app):
 @pytest.mark.slow
 def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_the_workbook(app):
     app.upload(survey(0, 500, 1.0)[0].to_csv(index=False))
-    app.set("multiselect", "Profile columns", ["site"])
-    app.set("multiselect", "Covariates", ["score", "site"])
-    app.set("multiselect", "Look beyond", ["site"])
+    app.set_role("profile", "site")
+    app.set_role("covariate", "score", "site")
+    app.set_role("look beyond and covariate", "site")
     assert (app.space.dataset.profile_columns, app.space.dataset.covariates) == ((), ("score", "site"))
-    app.set("multiselect", "Look beyond", [])
+    app.set_role("covariate", "site")
     app.go("fixed_k")
     app.press("Fit")
     app.go("clusters", "Who is in them?")
