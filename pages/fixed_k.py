@@ -72,7 +72,7 @@ with st.container():
         show_fit(result)
         uncertainty.show_outliers(result)
         if result.model.margins is not None:
-            margins.show_margins(result)
+            show_folded("How each column is modelled", margins.show_margins, result, "fixed k margins")
 
 views: dict[str, Callable[[Any], None]] = {"Sweep K": lambda _: choosing_k.show_sweep()}
 if result and uncertainty.has_intervals(result):

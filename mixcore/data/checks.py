@@ -33,8 +33,8 @@ def too_wide(schema: Schema, rows: Rows) -> list[str]:
         return []
     return [
         f"The table has {len(schema.columns):,} columns and only {rows.total:,.0f} rows. With as many "
-        "columns as rows or more, the data say little about the shape of a class; use fewer columns "
-        "or a simpler covariance model."
+        "columns as rows or more, the data say little about the shape of a class; use fewer columns"
+        + (" or a simpler covariance model." if schema.continuous else ".")
     ]
 
 

@@ -24,7 +24,7 @@ from mixcore.utils.text import counted
 from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, chart, lasting, remembered, show_folded, show_rows, show_table
+from pages.ui.widgets import chart, lasting, remembered, show_folded, show_rows, show_table
 
 _N_FIRST, _N_MOST, _N_FIRST_ANSWERS = 15, 200, 24
 ROW_NOTES = {
@@ -102,14 +102,16 @@ def show_cards(result: Result) -> None:
                     max_chars=MAX_NAME_LENGTH,
                 )
                 _offer_note(result, index)
-            st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted}).** {literal(line.description)}")
+            st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted})**", help=literal(line.description))
+            if size > 1 and line.name != result.suggested_names[index]:
+                st.markdown(f"{literal(result.suggested_names[index])}.")
             if size > 1:
-                st.markdown(f"**Rule:** {literal(rule)}.", help=how_good)
+                st.caption(f"**Rule:** {literal(rule)}.", help=how_good)
             if index in result.notes.classes:
                 st.caption(f"*{literal(result.notes.classes[index])}*")
     with st.container(horizontal=True, vertical_alignment="center"):
-        if unnamed := [index for index in range(size) if index not in result.names]:
-            about = bullets([f"{class_name(index)}: {result.suggested_names[index]}" for index in unnamed])
+        if len(result.names) < size:
+            about = "Each class that you have not named takes the line on its card. Or type over a name."
             st.button("Use the suggested names", on_click=result.take_suggested_names, help=about)
         offer_edits(result)
         n_rows, n_sure = len(result.table), int((result.probabilities.max(axis=1) >= SURE).sum())

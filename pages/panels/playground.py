@@ -40,7 +40,7 @@ def _controls(link: LabQuery, scope: str) -> LabQuery:
         return st.number_input(label, least, most, getattr(link, name), step, key=f"{name} {scope}")
 
     values: dict[str, Any] = {}
-    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         values["k"] = slider("Classes (K)", "k")
         values["overlap"] = slider("Overlap", "overlap", format="%d%%", help="The Bayes error to aim at.")
         about = "The largest class over the smallest."

@@ -42,6 +42,7 @@ def show_intervals(result: Result) -> None:
     methods = [name for name in _METHODS if name != "score" or spec_of(result.model).has_standard_errors]
     with st.container(horizontal=True):
         method = st.selectbox("Method", methods, format_func=_METHODS.__getitem__, width=320, **lasting("intervals"))
+        n_replicates = 0
         if method != "score":
             n_replicates = st.number_input("Replicates", 40, 5000, 200, 100, width=170, **lasting("replicates"))
     n_jobs = n_workers()
@@ -52,7 +53,7 @@ def show_intervals(result: Result) -> None:
             return standard_errors(model, table, sample_weight=weights)
         return bootstrap(model, table, n_replicates, method, sample_weight=weights, n_jobs=n_jobs, callback=callback)
 
-    study_of(result, INTERVALS, "Compute 95% intervals", work)
+    study_of(result, INTERVALS, "Compute 95% intervals", work, (method, n_replicates))
     if (table := result.studies.get(INTERVALS)) is None:
         st.caption("Intervals show how much each class's profile could change with another sample of the same size.")
         return

@@ -62,8 +62,8 @@ def remedy_for(note: str, result: Result) -> Remedy | None:
     is_covariance_given = given.get("covariance", "auto") != "auto"
     if ("covariance model eee" in text or "simpler covariance model" in text) and is_covariance_given:
         return Remedy("Let the fit choose its covariances", {"covariance": "auto"})
-    has_measurement = "continuous" in result.kinds.values()
-    if "may be outliers" in text and given.get("outliers", "noise") is None and has_measurement:
+    can_have_noise = "continuous" in result.kinds.values() and not result.dataset.known.names
+    if "may be outliers" in text and given.get("outliers", "noise") is None and can_have_noise:
         return Remedy("Allow for outliers", {"outliers": "noise"})
     return None
 

@@ -60,7 +60,11 @@ def study(
 
 
 def study_of(
-    result: Result, key: tuple[str, Hashable], button: str, work: Callable[[TaskCallback], pd.DataFrame]
+    result: Result,
+    key: tuple[str, Hashable],
+    button: str,
+    work: Callable[[TaskCallback], pd.DataFrame],
+    settings: Any = None,
 ) -> None:
     """A study whose table goes into `result.studies`, whatever the visitor is looking at by then."""
 
@@ -68,7 +72,7 @@ def study_of(
         result.studies[key] = work(callback)
         return result.studies[key]
 
-    study(f"{button} {key} of {result.key}", button, result, work_and_keep)
+    study(f"{button} {key} of {result.key}", button, result, work_and_keep, settings)
 
 
 def n_workers() -> int:

@@ -33,7 +33,6 @@ _PHRASES = {
     "The student family": "The shape “Heavy tails (Student)”",
     "try a family": "try a shape",
     "margins sets every column to idle": "Every column is set to be the same in all classes",
-    "Leave it out of margins": "On Find K, model it as whatever fits best",
     "Find K (AutoMixture)": "Find K",
 }
 _ARGUMENT = re.compile(

@@ -267,7 +267,7 @@ def test_the_numbers_on_the_cards_follow_from_the_download_as_the_note_says(app)
     seen = rows.dropna(subset="orders")
     assert profile.loc["orders", "Class 1"] == pytest.approx(np.average(seen["orders"], weights=seen["probability 1"]))
     assert f"**{(rows['class'] == 1).sum()} rows" in app.messages("markdown")
-    assert COUNTING_NOTE in app.messages("caption")
+    assert COUNTING_NOTE in [caption.help for caption in app.test.caption]
     assert COUNTING_NOTE in pd.read_excel(io.BytesIO(workbook(result)), "about", engine="openpyxl")["value"].tolist()
     assert COUNTING_NOTE[20:150] in html_report(result).decode()
     assert "Right for" not in app.messages("caption")

@@ -21,6 +21,7 @@ from mixcore.results.result import Result
 from mixcore.storage.files import load_project, model_bytes
 from pages.ui import widgets
 from pages.ui.remedies import remedy_for
+from tests.app.conftest import App
 from tests.storage.samples import FORMAT_1
 
 ONE_OF_EACH_SORT = ("Palmer penguins", "Simulated: shopper survey", "Biochemists (counts)", "Tic-tac-toe end boards")
@@ -41,7 +42,7 @@ def test_every_example_goes_from_data_to_clusters(app, title):
         assert "Who is in them?" not in [tab.label for tab in app.test.tabs]
     else:
         assert len(app.test.get("plotly_chart")) == 1
-        assert app.messages("markdown").count("**Rule:**") == result.model.n_components_
+        assert app.messages("caption").count("**Rule:**") == result.model.n_components_
 
 
 def test_one_correlated_cloud_is_described_by_its_axes(app):
@@ -263,6 +264,8 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     app.press("Fit")
     layers = app.space.table.results[3].model.layers_
     assert layers.loc[["continuous 1", "layer 1", "layer 2"]].to_numpy().tolist() == [[3, 2], [3, 3], [2, 2]]
+    (reloaded := App(app.space)).go("latent_space")
+    assert [box.value for box in reloaded.test.text_input[:4]] == ["3, 2", "2", "", "3x2"]
     for colour in ("The partition of layer 2", ("body_mass_g",), ("sex",)):
         app.set("selectbox", "Colour by", colour)
     app.go("clusters")
@@ -437,6 +440,8 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     app.set("toggle", "DEM-MD as published", True)
     app.press("Find K")
     assert app.space.table.result.model.get_params()["margins"] is None
+    (reloaded := App(app.space)).go("find_k")
+    assert reloaded.widget("toggle", "DEM-MD as published").value
     assert "The competition alone stopped" in app.messages("markdown")
 
 

@@ -41,7 +41,7 @@ class LadderEstimator(EMEstimator):
         """
         check_is_fitted(self)
         if n_components not in self.fits_:
-            raise InputError(f"The ladder has no fit with K = {n_components}. It has {sorted(self.fits_)}.")
+            raise InputError(f"The search has no fit with K = {n_components}. It has {sorted(self.fits_)}.")
         return self._with_solution(self.fits_[n_components])
 
     def _adopt(self, solution: Fit) -> None:
