@@ -40,19 +40,23 @@ def _numbers(rows: Rows, is_ordinal: Bools) -> Floats:
 
 def silhouette(distances: Floats, labels: Ints, weights: Floats) -> float:
     """Rousseeuw's mean silhouette, where a row counts as often as its weight says. NaN with one class."""
-    members = (labels == np.unique(labels)[:, None]) * weights
-    return mean_width(members.astype(distances.dtype) @ distances, labels, weights)
+    from scipy import sparse  # slow to import, and the app's first page needs this module
 
-
-def mean_width(sums: Floats, labels: Ints, weights: Floats) -> float:
-    """The silhouette, from each row's summed distances (K, n) to the rows of each class that has any."""
-    is_member = labels == np.unique(labels)[:, None]
-    if len(is_member) < 2:
+    classes, places = np.unique(labels, return_inverse=True)
+    if len(classes) < 2:
         return np.nan
-    sizes = is_member @ weights
-    others = sizes @ is_member - np.minimum(weights, 1)
-    inside = (sums * is_member).sum(axis=0) / np.maximum(others, 1e-12)
-    outside = np.where(is_member, np.inf, sums / sizes[:, None]).min(axis=0)
+    members = sparse.csc_array((weights, places, np.arange(len(places) + 1)))  # so that the time does not grow with K
+    return mean_width(members @ distances, places, weights)
+
+
+def mean_width(sums: Floats, places: Ints, weights: Floats) -> float:
+    """The silhouette, from each row's summed distances (K, n) to the rows of each class. No class may be empty."""
+    if len(sums) < 2:
+        return np.nan
+    sizes, own = np.bincount(places, weights), (places, np.arange(len(places)))
+    others, means = sizes[places] - np.minimum(weights, 1), sums / sizes[:, None]
+    means[own] = np.inf
+    inside, outside = sums[own] / np.maximum(others, 1e-12), means.min(axis=0)
     widths = (outside - inside) / np.maximum(np.maximum(inside, outside), 1e-300)
     return float(np.where(others > 1e-9, widths, 0) @ weights / sizes.sum())
 

@@ -15,7 +15,7 @@ from mixcore.models.auto.rule import Gains, Measures, is_needless
 from mixcore.models.auto.separation import FAR, PointCloud
 from mixcore.models.em.diagnostics import least_group_size
 from mixcore.models.em.search.adaptive import AdaptiveFitter
-from mixcore.utils.arrays import Ints
+from mixcore.utils.arrays import Floats, Ints
 
 
 @dataclass(eq=False)
@@ -54,11 +54,13 @@ class Candidates(list[Candidate]):
         numbers, variances = points.numbers(like.structure, False, like.responsibilities)
         levels = points.discriminating_levels(like.structure) if like.size > 1 else points.levels
         masses = fitter.encoded.schema.adjusted(points.mass_indicators(like.structure), self.rows)
-        self.cloud = PointCloud(numbers, variances, levels, masses, self.rows.weights)
+        self._cloud = PointCloud(numbers, variances, levels, masses, self.rows.weights)
         self.forms = question_forms(fitter.encoded.schema, self.rows)
         self.tests = GapTests(self.rows)
         self._gains: Gains | None = None
         self._rands: dict[frozenset[Candidate], float] = {}
+        self._distances: dict[tuple[bytes, int], Floats] = {}  # many fits end in the same classes
+        self._widths: dict[bytes, float] = {}
 
     def add(self, fit: Fit, start: str) -> Candidate:
         self.append(new := Candidate(fit, start, self._measure(fit)))
@@ -72,16 +74,27 @@ class Candidates(list[Candidate]):
         shortfall = 2 * self.fitter.engines.shortfall(fit)  # where the likelihood is a lower bound
         shortfall -= 2 * sum(form.log_possible(fit.model) for form in self.forms)
         n_real = int((rows.effective_sizes(labels) >= least_group_size(rows)).sum())
-        nearest = self.cloud.distances(labels, fit.size).min(axis=1).clip(None, FAR)
-        width = silhouette(self.fitter.points.distances, labels, rows.weights)
+        nearest = np.minimum(self.distances(labels, fit.size).min(axis=1), FAR)
         return Measures(
             fit.size,
             fit.criteria.bic - shortfall,
             fit.criteria.icl - shortfall,
             n_real,
             float(nearest[labels] @ rows.weights / rows.total),
-            0.0 if isnan(width) else width,
+            self._silhouette(labels),
         )
+
+    def distances(self, labels: Ints, n_classes: int) -> Floats:
+        """Between each two classes, as in `PointCloud`."""
+        if (key := (labels.tobytes(), n_classes)) not in self._distances:
+            self._distances[key] = self._cloud.distances(labels, n_classes)
+        return self._distances[key]
+
+    def _silhouette(self, labels: Ints) -> float:
+        if (key := labels.tobytes()) not in self._widths:
+            width = silhouette(self.fitter.points.distances, labels, self.rows.weights)
+            self._widths[key] = 0.0 if isnan(width) else width
+        return self._widths[key]
 
     def _agreement(self, candidate: Candidate, alike: list[Candidate]) -> float:
         """The mean adjusted Rand index with the candidates of this K from other starts, or 0 if there are none.

@@ -38,13 +38,13 @@ class Observer:
     """Looks at results on the search's rows, whichever rows they were last fitted to."""
 
     def __init__(self, candidates: Candidates) -> None:
-        self._rows, self._cloud, self._tests = candidates.rows, candidates.cloud, candidates.tests
+        self._rows, self._distances, self._tests = candidates.rows, candidates.distances, candidates.tests
         self._columns = LevelColumns(candidates.fitter.encoded.schema, self._rows)
 
     def __call__(self, fit: Fit) -> Observed:
         is_on_sample = len(fit.labels) == len(self._rows)
         labels = fit.labels.astype(np.intp) if is_on_sample else classify(fit.model, self._rows)
-        distances = self._cloud.distances(labels, fit.size)
+        distances = self._distances(labels, fit.size)
         classes = {"share": fit.model.weights, "nearest": distances.argmin(axis=1), "separation": distances.min(axis=1)}
         table = pd.DataFrame(classes | {"stability": np.full(fit.size, np.nan)}, copy=False)
         return Observed(self._tests(fit.model, labels), table, self._columns.equal_to(labels))

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.linalg.lapack import dposv
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.special import ndtri
 
@@ -118,10 +119,13 @@ class GapTest:
         rng, copies = np.random.default_rng(0), np.maximum(rows.n_copies.round(), 1)
         if copies.sum() > max(_MOST_COPIES, len(rows)):
             copies = rng.multinomial(max(_MOST_COPIES, len(rows)), copies / copies.sum())
-        self._index = np.repeat(np.arange(len(rows)), copies.astype(np.intp))
+        index = np.repeat(np.arange(len(rows)), copies.astype(np.intp))
         weights = np.ones(len(rows)) if rows.unit_weights is None else rows.unit_weights
-        self._schema, self._rows = model.schema, replace(rows.take(self._index), weights=weights[self._index])
-        self._cells, self._lots = _jittered_cells(model, self._rows, rng), rng.random(len(self._index))
+        copied = replace(rows.take(index), weights=weights[index])
+        cells, order = _jittered_cells(model, copied, rng), rng.random(len(index)).argsort()
+        # The rows are shuffled, so that every other row of a class is a random half of it.
+        self._schema, self._index, self._rows = model.schema, index[order], copied.take(order)
+        self._cells = cells._replace(values=cells.values.take(order, axis=1))
         self._tested: dict[tuple[bytes, bytes, bool], Gap] = {}
 
     def gaps(self, labels: Ints, owners: Ints | None = None, is_straight: bool = False) -> tuple[Gap, ...]:
@@ -137,10 +141,11 @@ class GapTest:
         joined, tree, tested = DisjointSet(owners.tolist()), DisjointSet(owners.tolist()), []
         if len(present) < 2:
             return ()
+        members = {label: np.flatnonzero(labels == label) for label in present.tolist()}
         for first, second in present[self._neighbours(labels)].tolist():
             pair = int(owners[first]), int(owners[second])
             if not joined.connected(*pair):
-                gap = replace(self._test(labels, first, second, is_straight), pair=pair)
+                gap = replace(self._test(members[first], members[second], is_straight), pair=pair)
                 tested.append(gap)
                 if not gap.is_gap:
                     joined.merge(*pair)
@@ -165,14 +170,16 @@ class GapTest:
         pairs = np.argwhere(np.triu(is_near | is_near.T, 1))
         return pairs[distances[*pairs.T].argsort(kind="stable")]
 
-    def _test(self, labels: Ints, first: int, second: int, is_straight: bool) -> Gap:
-        index = np.flatnonzero((labels == first) | (labels == second))
-        is_second = labels[index] == second
-        key = index.tobytes(), is_second.tobytes(), is_straight
+    def _test(self, first: Ints, second: Ints, is_straight: bool) -> Gap:
+        """Between these two sets of rows."""
+        key = first.tobytes(), second.tobytes(), is_straight
         if key not in self._tested:  # the same pair recurs at many K
+            index = np.concatenate([first, second])
+            is_second = np.arange(len(index)) >= len(first)
             points = self._points(index, is_second)
-            points = points if is_straight else np.vstack([points, _radii(points, is_second)])
-            places = _cross_fitted_projections(points.T, is_second, self._lots[index])
+            if not is_straight:
+                points = np.concatenate([points, _radii(points, len(first))[None]])
+            places = _cross_fitted_projections(points, is_second)
             self._tested[key] = _valley(places, is_second, self._rows.weights[index])
         return self._tested[key]
 
@@ -182,14 +189,15 @@ class GapTest:
         One that all but equals the two classes is left out: with any slight shift in another it would show one.
         """
         values, is_coarse, is_nominal = self._cells
-        values = values[:, index]
+        values = values.take(index, axis=1)
         for place in np.flatnonzero(is_nominal):  # its levels are put in order of their leaning to the second class
             codes = np.nan_to_num(values[place]).astype(np.intp)
             leanings = sum_by(codes, is_second.astype(float)) / np.maximum(np.bincount(codes), 1)
             values[place] += leanings.argsort(kind="stable").argsort()[codes] - codes
         if is_coarse.any():
-            values[is_coarse] = _normal_scores(values[is_coarse], self._rows.weights[index])
-            values[np.flatnonzero(is_coarse)[_separating_column(values[is_coarse], is_second)]] = 0
+            scores = _normal_scores(values[is_coarse], self._rows.weights[index])
+            scores[_separating_column(scores, is_second)] = 0
+            values[is_coarse] = scores
         if self._schema.adjusters:
             values = self._schema.adjusted(values, self._rows.take(index), one_hot(is_second.astype(np.intp)))
         return _standardised(values)
@@ -247,9 +255,14 @@ def _scaled(margin: Margin, cells: Floats) -> Floats:
 
 
 def _normal_scores(values: Floats, weights: Floats) -> Floats:
-    order, is_seen, shares = values.argsort(axis=1), ~np.isnan(values), np.empty(values.shape)
-    np.put_along_axis(shares, order, weights[order].cumsum(axis=1) - weights[order] / 2, axis=1)
-    return ndtri(np.where(is_seen, shares, np.nan) / np.maximum(is_seen @ weights, 1e-300)[:, None])
+    order, is_missing, scores = values.argsort(axis=1), np.isnan(values), np.empty(values.shape)
+    if is_missing.any() or weights.min() < weights.max():
+        ordered, totals = weights[order], np.maximum(~is_missing @ weights, 1e-300)[:, None]
+    else:  # one line of scores serves all the columns
+        ordered, totals = weights[None], weights.sum()
+    scores[np.arange(len(values))[:, None], order] = ndtri((ordered.cumsum(axis=1) - ordered / 2) / totals)
+    scores[is_missing] = np.nan
+    return scores
 
 
 def _separating_column(scores: Floats, is_second: Bools) -> Ints:
@@ -257,49 +270,60 @@ def _separating_column(scores: Floats, is_second: Bools) -> Ints:
 
     A column does so if its tail of the smaller class's size holds 95% of that class. Of several, the best is returned.
     """
-    is_smaller = is_second if is_second.mean() < 0.5 else ~is_second
-    limit, own = ndtri(1 - is_smaller.mean()), scores[:, is_smaller]
-    hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum(
-        (~np.isnan(own)).sum(axis=1), 1
-    )
+    own = scores.compress(is_second if 2 * is_second.sum() < len(is_second) else ~is_second, axis=1)
+    limit, n_seen = ndtri(1 - own.shape[1] / len(is_second)), (~np.isnan(own)).sum(axis=1)
+    hits = np.maximum((own > limit).sum(axis=1), (own < -limit).sum(axis=1)) / np.maximum(n_seen, 1)
     return np.array([hits.argmax()] if hits.max() >= _SEPARATED_SHARE else [], np.intp)
 
 
 def _standardised(values: Floats) -> Floats:
     """A missing cell is put at the mean."""
-    filled = np.where(is_seen := ~np.isnan(values), values, 0)
-    counts = np.maximum(is_seen.sum(axis=1, keepdims=True), 1)
-    centred = (filled - filled.sum(axis=1, keepdims=True) / counts) * is_seen
-    return centred / np.sqrt((centred**2).sum(axis=1, keepdims=True) / counts + 1e-100)
+    is_missing, counts = np.isnan(values), values.shape[1]
+    if is_missing.any():
+        counts = np.maximum(counts - is_missing.sum(axis=1), 1)
+        values = np.where(is_missing, (np.nansum(values, axis=1) / counts)[:, None], values)
+    centred = values - values.sum(axis=1, keepdims=True) / values.shape[1]
+    centred /= np.sqrt(np.vecdot(centred, centred) / counts + 1e-100)[:, None]
+    return centred
 
 
-def _radii(points: Floats, is_second: Bools) -> Floats:
-    """Each row's standardised distance from the tighter class, if its centre lies within the other; or else zeros."""
-    core, shell = sorted(
-        (points[:, is_second], points[:, ~is_second]), key=lambda cells: round(cells.var(axis=1).sum(), 9)
-    )
-    if np.square(core.mean(axis=1) - shell.mean(axis=1)).sum() > shell.var(axis=1).sum():
-        return np.zeros(len(is_second))
-    radii = np.sqrt(np.square(points - core.mean(axis=1, keepdims=True)).sum(axis=0))
-    return (radii - radii.mean()) / (radii.std() + 1e-100)
+def _radii(points: Floats, n_first: int) -> Floats:
+    """Each row's standardised distance from the tighter class, if its centre lies within the other; or else zeros.
+
+    The first class has the first `n_first` rows.
+    """
+    squares, classes = np.einsum("cn,cn->n", points, points), []
+    for rows in (slice(n_first, None), slice(n_first)):
+        size = len(squares[rows])
+        centre = points[:, rows].sum(axis=1) / size
+        classes.append((float(squares[rows].sum() / size - centre @ centre), centre))
+    (_, core), (variance, shell) = sorted(classes, key=lambda own: round(own[0], 9))
+    if np.square(core - shell).sum() > variance:
+        return np.zeros(len(squares))
+    return _standardised(np.sqrt(np.square(points - core[:, None]).sum(axis=0, keepdims=True)))[0]
 
 
-def _cross_fitted_projections(points: Floats, is_second: Bools, lots: Floats) -> Floats:
-    """Each row's class as a ridge regression on the other half of the rows predicts it.
+def _cross_fitted_projections(points: Floats, is_second: Bools) -> Floats:
+    """Each row's class as a ridge regression on the other half of the rows predicts it. `points` is (columns, n).
 
     A line that was fitted to the rows that it shows would part them even in noise. Leaving out one row at a time is
     not enough with many columns, because the classes were chosen to be parted too.
     """
-    halves, targets = np.lexsort((lots, is_second)).argsort() % 2, is_second - is_second.mean()
-    places, penalty = np.empty(len(points)), _RIDGE * points.shape[1]
+    halves, targets = (points[:, ::2].copy(), points[:, 1::2].copy()), is_second - is_second.sum() / len(is_second)
+    places, penalty = np.empty(len(targets)), _RIDGE * len(points)
     for half in (0, 1):
-        known, answers = points[halves != half], targets[halves != half]
-        if len(known) < known.shape[1]:
-            slopes = known.T @ np.linalg.solve(known @ known.T + penalty * np.eye(len(known)), answers)
+        known, answers = halves[1 - half], targets[1 - half :: 2]
+        if len(answers) < len(known):
+            slopes = known @ _solve_with_ridge(known.T @ known, penalty, answers)
         else:
-            slopes = np.linalg.solve(known.T @ known + penalty * np.eye(known.shape[1]), known.T @ answers)
-        places[halves == half] = points[halves == half] @ slopes
+            slopes = _solve_with_ridge(known @ known.T, penalty, known @ answers)
+        places[half::2] = slopes @ halves[half]
     return places
+
+
+def _solve_with_ridge(products: Floats, penalty: float, sums: Floats) -> Floats:
+    products.flat[:: len(products) + 1] += penalty
+    return dposv(products.T, sums, overwrite_a=True)[1]
 
 
 def _median(values: Floats) -> float:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mixcore.models.em.starts import one_hot
 from mixcore.utils.arrays import Floats, Ints
 
 FAR = 8.0  # further apart than this is no clearer
@@ -31,39 +30,37 @@ class PointCloud:
 
         At 4, two Gaussian classes overlap by 2%. A class with no row is far from all others.
         """
-        indicators, found = one_hot(labels), np.full((n_classes, n_classes), np.inf)
-        if len(indicators) < 2:
+        is_present, found = np.bincount(labels) > 0, np.full((n_classes, n_classes), np.inf)
+        present, places = np.flatnonzero(is_present), (is_present.cumsum() - 1)[labels]
+        if len(present) < 2:
             return np.where(np.eye(n_classes), np.inf, 0.0)
-        members = indicators * self._weights
+        members = (labels == present[:, None]) * self._weights
         sizes = members.sum(axis=1)
         means = members @ self._points / sizes[:, None]
-        residuals = self._points - indicators.T @ means
+        residuals = self._points - means.take(places, axis=0)
         squares = residuals**2
         spreads = self._weights @ squares / max(sizes.sum() - len(sizes), 1) + self._noise
         log_radii = np.log(squares @ (1 / spreads) + self._noise @ (1 / spreads))
-        distances = np.maximum(self._by_centre(members, means, residuals, spreads), _by_spread(members, log_radii))
-        found[np.ix_(*[np.unique(labels)] * 2)] = distances
+        by_centre = self._by_centre(members, places, means, residuals, spreads)
+        found[present[:, None], present] = np.maximum(by_centre, _by_spread(members, log_radii))
         np.fill_diagonal(found, np.inf)
         return found
 
-    def _by_centre(self, members: Floats, means: Floats, residuals: Floats, spreads: Floats) -> Floats:
-        """Between each two classes, along Fisher's discriminant."""
+    def _by_centre(self, members: Floats, places: Ints, means: Floats, residuals: Floats, spreads: Floats) -> Floats:
+        """Between each two classes, along Fisher's discriminant, which is the difference of their `slopes`."""
         sizes, n_dimensions = members.sum(axis=1), len(spreads)
-        first, second = np.nonzero(np.arange(len(sizes))[:, None] < np.arange(len(sizes)))
-        gaps, pairs = means[first] - means[second], np.arange(len(first))
-        directions = gaps / spreads
+        slopes = means / spreads
         if (shrinkage := n_dimensions / sizes.sum()) < 1:  # towards the diagonal, the more the fewer rows there are
             within = (1 - shrinkage) * (self._scatter - (means.T * sizes) @ means) / max(sizes.sum() - len(sizes), 1)
             np.fill_diagonal(within, spreads)
-            directions = np.linalg.solve(within, gaps.T).T
-        variances = members @ (residuals @ directions.T) ** 2 / np.maximum(sizes - 1, 1)[:, None]
+            slopes = np.linalg.solve(within, means.T).T
+        scores, directions = residuals @ slopes.T, slopes[:, None] - slopes
+        scores -= scores[np.arange(len(places)), places][:, None]  # along the lines from a row's class to each other
+        variances = members @ scores**2 / np.maximum(sizes - 1, 1)[:, None]
         deviations = np.sqrt(variances + directions**2 @ self._noise)
-        widths = (deviations[first, pairs] + deviations[second, pairs]) / 2
-        by_chance = n_dimensions * (1 / sizes[first] + 1 / sizes[second])  # any two samples differ by this much
-        squares = (np.vecdot(gaps, directions) / (widths + 1e-100)) ** 2 - by_chance
-        distances = np.zeros((len(sizes), len(sizes)))
-        distances[first, second] = distances[second, first] = np.sqrt(squares.clip(0))
-        return distances
+        lengths = np.vecdot(means[:, None] - means, directions) / ((deviations + deviations.T) / 2 + 1e-100)
+        by_chance = n_dimensions * (1 / sizes[:, None] + 1 / sizes)  # any two samples differ by this much
+        return np.sqrt(np.maximum(lengths**2 - by_chance, 0))
 
 
 def _by_spread(members: Floats, log_radii: Floats) -> Floats:

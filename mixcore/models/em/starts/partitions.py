@@ -100,14 +100,16 @@ def one_hot(labels: Ints) -> Floats:
     return (labels == np.bincount(labels[labels >= 0]).nonzero()[0][:, None]).astype(float)
 
 
-def _squared_distances(points: Floats, centres: Floats, norms: Floats | float = 0.0) -> Floats:
+def _squared_distances(points: Floats, centres: Floats, norms: Floats) -> Floats:
     """Shape (centres, n), rounded so that ties stay ties in any units. `norms` are the points' squared lengths."""
     return ((-2 * centres) @ points.T + np.vecdot(centres, centres)[:, None] + norms).round(9)
 
 
 def nearest(points: Floats, centres: Floats) -> Ints:
     """For each of the points (n, dimensions), its nearest centre."""
-    return _squared_distances(points, centres).argmin(axis=0)
+    excesses = points @ (-2 * centres.T)
+    excesses += np.vecdot(centres, centres)
+    return excesses.round(9, excesses).argmin(axis=1)  # rounded, as above
 
 
 def completed(responsibilities: Floats, points: Floats) -> Floats:
