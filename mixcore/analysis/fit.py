@@ -181,6 +181,9 @@ def fit_table(
     warn(notes if n_components is not None and callback is None else [])
 
     table = _tabled(fits, rows, is_plain_em(estimator))
+    if not is_refitted and hasattr(estimator, "verdict_") and (rough := _beaten_by_fewer(table, result.size)):
+        table = table.drop(rough)
+        notes.append(f"Rough fits at K = {', '.join(map(str, rough))} are left out, since fewer classes beat them.")
     if n_replicates:
         table["p_value"] = pd.Series(tests, dtype=float)
     own = fits.get(result.size, Enumerated(whole))
@@ -207,6 +210,12 @@ def _left_out_notes(undetermined: list[int], lost: list[int], n_free: float) -> 
     if lost:
         notes.append(f"At K = {', '.join(map(str, lost))}, no fit kept all its classes.")
     return notes
+
+
+def _beaten_by_fewer(table: pd.DataFrame, own_size: int) -> list[int]:
+    """The K whose fit cannot be a maximum. The result and the single class may be of another specification."""
+    heights = table["log_likelihood"].drop([1, own_size], errors="ignore")
+    return heights.index[heights < heights.cummax()].tolist()
 
 
 def _kept_fits(estimator: Any) -> dict[int, Enumerated]:

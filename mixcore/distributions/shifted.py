@@ -37,7 +37,7 @@ class StrataLayout(FeatureLayout):
         self._known = known.finer if isinstance(inner, PoissonLayout) else known
         self._keys, first, strata = np.unique(self._known.strata(rows.known), return_index=True, return_inverse=True)
         self.terms: Floats = self._known.shift_terms(rows.take(first).known, is_rounded=True)  # (terms, S)
-        self.shares = sum_by(strata, rows.weights) / rows.total  # (S,)
+        self.shares = sum_by(strata, rows.weights) / (rows.total or 1.0)  # (S,)
         self.owners = np.tile(inner.owners, len(first))
         self.average = np.outer(self.shares, inner.average).ravel()
         self.pooled_shifts: Floats | None = None  # the slopes in one population, once an M-step has found them

@@ -66,7 +66,7 @@ def _auto(model: Any) -> str:
         return f"The result is a {model.description_}. {model.rule_note_}"
     verdict, largest = model.verdict_, model.candidates_["n_components"].max()
     if model.family == STANDARD:
-        return " ".join([*_standard(model, largest), *_on_gaps(verdict)])
+        return " ".join([*_standard(model, largest), *_on_repeats(verdict)])
     by_bic = is_by_items(model.solution_.model.schema, model.margins, model.direct_effects)
     if by_bic:
         parts = [
@@ -87,7 +87,7 @@ def _auto(model: Any) -> str:
         parts.append("The covariates were added once the number of classes had been chosen.")
     name = _mixture(model) if model.n_components_ > 1 else model.description_
     parts.append(f"The result, a {name}, {_choice(model, by_bic)}.")
-    return " ".join([*parts, *_on_gaps(verdict)])
+    return " ".join([*parts, *_on_gaps(verdict), *_on_repeats(verdict)])
 
 
 def _standard(model: Any, largest: int) -> list[str]:
@@ -99,8 +99,9 @@ def _standard(model: Any, largest: int) -> list[str]:
     }
     name = "profile" if len(schema.continuous) == len(schema.columns) else "class"
     but = ", but for the direct effects" if model.direct_effects_ else ""
+    sizes = f"1 to {largest} classes" if largest > 1 else "a single class"
     parts = [
-        f"Latent {name} models with 1 to {largest} classes were fitted by maximum likelihood, with no prior, by the EM "
+        f"Latent {name} models with {sizes} were fitted by maximum likelihood, with no prior, by the EM "
         f"algorithm. Within classes the variables were independent{but}; "
         f"{'; '.join(words for words, columns in within.items() if columns)}."
     ]
@@ -115,16 +116,17 @@ def _standard(model: Any, largest: int) -> list[str]:
 
 
 def _on_gaps(verdict: Any) -> list[str]:
-    parts = []
-    if verdict.n_components > 1:
-        parts.append(
-            "Neighbouring classes were tested for a valley, of a third of the lower peak and two standard errors, in "
-            "their smoothed histogram along a cross-fitted discriminant, which gave "
-            f"{f'{verdict.n_groups} groups' if verdict.n_groups > 1 else 'no gap'}."
-        )
-    if verdict.n_repeats:
-        parts.append(verdict.reasons[-1])
-    return parts
+    if verdict.n_components == 1:
+        return []
+    return [
+        "Neighbouring classes were tested for a valley, of a third of the lower peak and two standard errors, in "
+        "their smoothed histogram along a cross-fitted discriminant, which gave "
+        f"{f'{verdict.n_groups} groups' if verdict.n_groups > 1 else 'no gap'}."
+    ]
+
+
+def _on_repeats(verdict: Any) -> list[str]:
+    return [verdict.reasons[-1]] if verdict.n_repeats else []
 
 
 def _choice(model: Any, by_bic: bool) -> str:

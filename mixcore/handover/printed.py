@@ -154,11 +154,10 @@ def printed_items(result: Result, items: Items) -> pd.DataFrame:
 
     places, lines = {name: place for place, name in enumerate(result.kinds)}, []
     for profile in sorted(items.profiles, key=lambda profile: places[profile.name]):
-        for index, measure in enumerate(profile.measures):
-            title = "" if index else result.titles.short(profile.name)
-            lines.append([title, measure.level, *cells(measure.values, measure.errors)])
+        title = result.titles.short(profile.name)
+        lines += [[title, measure.level, *cells(measure.values, measure.errors)] for measure in profile.measures]
     headings = [f"{name} " if name in ("item", "answer") else name for name in result.class_names]  # no two alike
-    shares = ["share of the class", "", *cells(items.shares, items.share_errors)]
+    shares = ["class share", "", *cells(items.shares, items.share_errors)]
     return pd.DataFrame([shares, *lines], columns=["item", "answer", *headings])
 
 

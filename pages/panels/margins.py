@@ -1,20 +1,21 @@
 """How each column is modelled within a class, and a way to change that."""
 
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from mixcore.data.encoded import encode_table
 from mixcore.models.em.adaptive.candidates import possible_margins
-from mixcore.models.options import MARGIN_WORDS
+from mixcore.models.options import MARGIN_WORDS, STANDARD
 from mixcore.results.result import Result
 from pages.panels.ties import show_ties
 from pages.runtime.fits import chosen_margins, refit
 from pages.runtime.state import workspace
 from pages.ui.choices import change
 from pages.ui.text import in_page_words
-from pages.ui.widgets import remembered
+from pages.ui.widgets import remembered, show_table
 
 
 def _choices(result: Result, name: Hashable) -> list[str]:
@@ -32,7 +33,13 @@ def show_margins(result: Result) -> None:
         "parts the classes": (~margins["idle"] & (result.size > 1)).to_numpy(),
         "why": margins["reason"].map(in_page_words).to_numpy(),
     }
-    st.dataframe(pd.DataFrame(lines), hide_index=True, height=min(38 + 35 * len(margins), 390))
+    size: dict[str, Any] = {"width": "stretch", "height": min(38 + 35 * len(margins), 390)}
+    table = pd.DataFrame(lines)
+    if getattr(result.model, "family", None) == STANDARD:
+        show_table(table.iloc[:, :2], **size)
+        st.caption("In standard latent classes a column's distribution follows from its kind, which you set on Data.")
+        return
+    show_table(table, **size)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [name for name in margins.index if name in schema.positions] or list(margins.index)
         name = st.selectbox("Change a column", names, key=f"margin column {result.dataset.key}", width=240)

@@ -23,7 +23,7 @@ from pages.runtime.state import workspace
 from pages.ui import selecting
 from pages.ui.choices import change, show_last_step
 from pages.ui.text import literal
-from pages.ui.widgets import download, remembered
+from pages.ui.widgets import download, remembered, show_table
 
 if TYPE_CHECKING:
     from mixcore.explore.explanation import Explanation
@@ -195,13 +195,15 @@ def _show_rows(result: Result | None, dataset: Dataset, positions: np.ndarray) -
     rows = dataset.table.iloc[listed].set_axis(pd.Index(dataset.row_numbers(listed), name="row"))
     if len(positions) == 1:
         cells = {"column": [*map(dataset.titles.short, rows)], "cell": [_cell(rows[name].iloc[0]) for name in rows]}
-        st.dataframe(cells, hide_index=True, height=min(38 + 28 * rows.shape[1], 260), row_height=28)
+        show_table(pd.DataFrame(cells), width="stretch", height=min(38 + 28 * rows.shape[1], 260), row_height=28)
         return
     if result and result.size > 1:
         name = "class" if "class" not in rows else "mixcore class"
         if name not in rows:
             rows.insert(0, name, np.array([*result.class_names, "outlier"])[result.labels[listed]])
-    st.dataframe(rows, height=min(38 + 28 * len(rows), 260), row_height=28, placeholder="")
+    show_table(
+        rows, hide_index=False, width="stretch", height=min(38 + 28 * len(rows), 260), row_height=28, placeholder=""
+    )
     if len(listed) < len(positions):
         st.caption(f"The first {len(listed):,} are listed. The download has all {len(positions):,}.")
 

@@ -48,6 +48,6 @@ def commit_typing_first() -> None:
     st.components.v2.component("mixcore_typing", js=script)(key="typing", data=next(_runs))
 
 
-def copy_tables() -> None:
-    """Makes the buttons of `show_table` work."""
-    st.components.v2.component("mixcore_tables", js=_script("tables"))(key="tables")
+def offer_exports() -> None:
+    """Makes the button of `show_table` work, and the figures of `chart` save as they should be printed."""
+    st.components.v2.component("mixcore_exports", js=_script("exports"))(key="exports")

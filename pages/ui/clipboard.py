@@ -1,4 +1,4 @@
-"""A table's text, for the button that copies it. `assets/tables.js` does the copying."""
+"""A table's text, for the button that copies it. `assets/exports.js` does the copying."""
 
 import html
 import json

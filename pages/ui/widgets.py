@@ -9,12 +9,13 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mixcore.data.weights import SurveyWeights
+from mixcore.plots.style import NEUTRAL
 from mixcore.results.result import Result
 from mixcore.utils.text import counted
 from pages.runtime.polling import poll
 from pages.runtime.preloading import load_estimators
 from pages.runtime.state import workspace
-from pages.runtime.tab import commit_typing_first, copy_tables, join_tab
+from pages.runtime.tab import commit_typing_first, join_tab, offer_exports
 from pages.runtime.workspace import Workspace
 from pages.ui.clipboard import copy_button
 from pages.ui.kept_work import offer_earlier_work
@@ -34,11 +35,13 @@ _STYLE = """<style>
 /* A row of panels scrolls on a phone, where its headings would overprint. */
 .st-key-panels { overflow-x: auto; }
 .st-key-panels > div { min-width: 700px; }
-.st-key-tab, .st-key-typing, .st-key-tables { display: none; }
+.st-key-tab, .st-key-typing, .st-key-exports { display: none; }
 /* A table's button lies over its top left corner, and shows with the table's own toolbar. */
 [data-testid="stVerticalBlock"]:has(> div > .stHtml > .mx-copy) { position: relative; }
-div:has(> .stHtml > .mx-copy) { position: absolute; top: -1.6rem; left: 0; width: auto; z-index: 2; opacity: 0; }
-:is(:hover, :focus-within) > div:has(> .stHtml > .mx-copy) { opacity: 1; }
+div:has(> .stHtml > .mx-copy) {
+  position: absolute; top: -1.6rem; left: 0; width: auto; height: 1.7rem; z-index: 2; opacity: 0; pointer-events: none;
+}
+:is(:hover, :focus-within) > div:has(> .stHtml > .mx-copy) { opacity: 1; pointer-events: auto; }
 .mx-copy {
   padding: 0.1rem 0.6rem; border: 0; border-radius: 0.5rem; font-size: 0.8rem; white-space: nowrap;
   background: light-dark(#fff, #262730); box-shadow: 1px 2px 8px #0003;
@@ -56,7 +59,7 @@ def frame(title: str) -> None:
     st.html(_STYLE)
     join_tab()
     commit_typing_first()
-    copy_tables()
+    offer_exports()
     st.session_state["is same page"], st.session_state["page"] = st.session_state.get("page") == title, title
     space = workspace()
     space.collect()
@@ -111,6 +114,7 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
     unused = [] if "box" in options.get("selection_mode", ()) else ["lasso2d", "select2d"]
     unused += ["zoomIn2d", "zoomOut2d", "autoScale2d", "pan2d"]
     figure.update_layout(modebar_orientation="v", margin_r=34)  # in the margin, the toolbar covers no title
+    figure.update_layout(modebar_color=NEUTRAL)
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": unused}
     config["toImageButtonOptions"] = {"format": "svg", "filename": key.split()[0]}
     return st.plotly_chart(figure, key=key, config=config, **options)

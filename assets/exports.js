@@ -1,6 +1,4 @@
-// "Copy table" puts a table on the clipboard as HTML, which a word processor pastes as a table, and as plain text.
-//
-// The copy event needs no permission and no HTTPS, as navigator.clipboard would on a class's server.
+// Tables and figures for a manuscript: "Copy table", and the camera in a figure's toolbar.
 
 const NUMBER = /^[<>]?[-−+]?[\d,.]+(e[-+]?\d+)?%?$|^–?$/;
 const isFormula = (text) => /^[-=+@]/.test(text) && !NUMBER.test(text);
@@ -32,6 +30,8 @@ function asText(lines) {
   return lines.map((line) => line.map(cell).join("\t")).join("\n");
 }
 
+// As HTML, which a word processor pastes as a table, and as plain text. The copy event needs no permission and no
+// HTTPS, as navigator.clipboard would on a class's server.
 function copyTable({ target }) {
   const button = target.closest(".mx-copy");
   if (!button) return;
@@ -49,7 +49,27 @@ function copyTable({ target }) {
   setTimeout(() => (button.textContent = "Copy table"), 2000);
 }
 
+// Black on white in either theme, and laid out in a font that other programs have. In the page's own, which they lack,
+// long labels would be cut off.
+function saveFigure(event) {
+  const plot = event.target.closest(".modebar-btn[data-title^=Download]")?.closest(".js-plotly-plot");
+  if (!plot || !window.Plotly) return;
+  event.stopPropagation();
+  const axis = { automargin: true, gridcolor: "#e5e5e5", zerolinecolor: "#e5e5e5", title: { standoff: 10 } };
+  const layout = {
+    ...plot.layout,
+    template: { layout: { xaxis: axis, yaxis: axis } },
+    font: { family: "Arial, Helvetica, sans-serif", size: 12, color: "black" },
+    paper_bgcolor: "white",
+    plot_bgcolor: "white",
+  };
+  const size = { width: plot.clientWidth, height: plot.clientHeight };
+  Plotly.downloadImage({ data: plot.data, layout }, { ...plot._context.toImageButtonOptions, ...size });
+}
+
 export default function () {
-  if (!window.mixcoreCopiesTables) addEventListener("click", copyTable);
-  window.mixcoreCopiesTables = true;
+  if (window.mixcoreExports) return;
+  window.mixcoreExports = true;
+  addEventListener("click", copyTable);
+  addEventListener("click", saveFigure, true);
 }
