@@ -239,7 +239,7 @@ def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable
         warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
     table = with_fitted_names(model, X)
     if absent := [name for name, kind in model.kinds_.items() if kind != "ignore" and name not in table.columns]:
-        raise InputError(f"The table lacks {listed(absent)}. The classes are described by tied columns too.")
+        raise InputError(f"The table lacks {listed(absent)}. The classes are described by redundant columns too.")
     titles = Titles.of(list(table.columns), with_questions(as_table(X).attrs.get("questions", {}), model.recodes_), {})
     result = ClassifiedTable(model, table, weights, titles)
     if not result.class_weights.any():

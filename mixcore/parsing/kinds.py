@@ -176,7 +176,7 @@ def _guess_numbers(values: Floats, name: str) -> Guess:
         if evenly_spaced:
             return Guess("ordinal", f"{len(levels)} evenly spaced values {span}")
         return Guess("nominal", f"{len(levels)} unevenly spaced codes")
-    return Guess("continuous", f"whole numbers {span} that a count model would not fit")
+    return Guess("continuous", f"whole numbers {span}, spread like a measurement")
 
 
 def _is_date_code(levels: Floats, name: str) -> bool:

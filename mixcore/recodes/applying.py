@@ -175,7 +175,8 @@ def carried_labels(recodes: Sequence[Recode], raw: Titles) -> dict[Hashable, str
 
 def recoded_guesses(table: pd.DataFrame, raw: Mapping[Hashable, Guess]) -> dict[Hashable, Guess]:
     """The guesses for a recoded table, from those for the raw one."""
-    return {name: raw[name] if name in raw else guess_kind(table[name]) for name in table.columns}
+    new = {name: guess_kind(table[name]) for name in table.columns if name not in raw}
+    return {name: raw.get(name) or Guess(new[name].kind, f"made by a recode: {new[name].reason}") for name in table}
 
 
 def as_attrs(recodes: Sequence[Any]) -> dict[str, str]:

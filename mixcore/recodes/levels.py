@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.checks import are_rare
-from mixcore.parsing.cells import factorize
+from mixcore.parsing.cells import factorize, level_key
 from mixcore.parsing.kinds import guess_kind
 from mixcore.parsing.levels import ordered_codes
 from mixcore.recodes.base import Recode, places_among
@@ -57,7 +57,12 @@ class MergeLevels(Recode):
         column = table[self.column]
         found = ordered_codes(column)[1]
         is_ordinal = guess_kind(column).kind == "ordinal"
-        return replace(self, order=tuple(dict.fromkeys(self._new_names(found))) if is_ordinal else ())
+        # Another spelling of a level is recoded with it, unless the table has both and so keeps them apart.
+        texts = [*map(level_text, found)]
+        named = {level_key(text) for text in texts if text in self.levels}
+        apart = {text: text for text in texts if level_key(text) in named and text not in self.levels}
+        merge = replace(self, levels={**self.levels, **apart})
+        return replace(merge, order=tuple(dict.fromkeys(merge._new_names(found))) if is_ordinal else ())
 
     def unknown_levels(self, table: pd.DataFrame) -> list[str]:
         """Those that it would rename, and that the table does not have."""
@@ -78,15 +83,17 @@ class MergeLevels(Recode):
         return [pd.Series(pd.Categorical.from_codes(codes, levels, ordered=bool(order)), table.index)]
 
     def _new_names(self, found: list[Hashable]) -> list[str]:
-        places, new = places_among(pd.Series(found, dtype=object), list(self.levels)), list(self.levels.values())
-        return [level_text(level) if place < 0 else new[place] for level, place in zip(found, places, strict=True)]
+        texts, new = pd.Series(map(level_text, found), dtype=object), list(self.levels.values())
+        places = places_among(texts, list(self.levels))
+        return [text if place < 0 else new[place] for text, place in zip(texts, places, strict=True)]
 
     def describe(self) -> str:
         olds: dict[str, list[str]] = {}
         for old, new in self.levels.items():
-            olds.setdefault(new, []).append(old)
+            if old != new:
+                olds.setdefault(new, []).append(old)
         changes = "; ".join(f"{listed(old, 8)} became {quoted(new)}" for new, old in olds.items())
-        return f"In {quoted(self.column)}, {changes}."
+        return f"The levels of {quoted(self.column)} were recoded: {changes or 'none changed'}."
 
 
 def rare_levels_merged(column: pd.Series, kind: str, frequencies: Floats | None = None) -> MergeLevels | None:

@@ -65,8 +65,8 @@ def rating_blocks(table: pd.DataFrame, kinds: Mapping[Hashable, str]) -> Iterato
     sample = table.iloc[shown_rows(len(table), N_SAMPLED)]
     for names, _ in batteries(sample[[name for name in table if kinds[name] == "ordinal"]]):
         try:
-            shared_answers(sample, names)
-        except InputError:  # the same words, in no common order
+            shared_answers(table, names)
+        except InputError:  # such as the same words in no common order
             continue
         yield names
 

@@ -51,7 +51,8 @@ def suggest(table: Any, kinds: Any = None) -> list[Remark]:
         Each has its `text`, and in `change["recodes"]` the remedy, for `mixcore.recode`.
     """
     table = as_table(table)
-    return recode_doubts(table, {name: guess.kind for name, guess in resolve_kinds(table, kinds).items()})
+    guesses = resolve_kinds(table.iloc[shown_rows(len(table), N_SAMPLED)], kinds)
+    return recode_doubts(table, {name: guess.kind for name, guess in guesses.items()})
 
 
 def recode_doubts(table: pd.DataFrame, kinds: Mapping[Hashable, str]) -> list[Remark]:
@@ -139,7 +140,7 @@ def _on_ratings(table: pd.DataFrame, kinds: Mapping[Hashable, str]) -> Iterator[
     if scales:
         alphas, n_used = [scale.alpha for scale in scales], sum(len(scale.items) for scale in scales)
         text = (
-            f"{n_used} of {n_items} ratings form {len(scales)} scales, with reliabilities (α) from {min(alphas):.2f} "
+            f"{n_used} of the {n_items} ratings form {len(scales)} scales, with reliabilities (α) from {min(alphas):.2f} "
             f"to {max(alphas):.2f}. Classes are easier to read by scales than by single items."
         )
         yield _doubt(text, "Make the scales", named(scales, table))

@@ -55,7 +55,7 @@ def show_form(dataset: Dataset) -> None:
     if opened_on != scope(dataset):
         return
 
-    @st.dialog(title, width="large", on_dismiss=_close)
+    @st.dialog(title, width="large" if "scales" in title else "medium", on_dismiss=_close)
     def show() -> None:
         try:
             form(dataset)
@@ -103,7 +103,7 @@ def _merge_levels(dataset: Dataset, names: Names) -> None:
     typed = {}
     with st.container(height=420 if len(counts) > 8 else "content", border=False, gap="xsmall"):
         for level, count in counts.items():
-            left, right = st.columns(2, vertical_alignment="center")
+            left, right = st.columns([1, 2], vertical_alignment="center")
             left.markdown(f"{literal(level)} :gray[({count:,})]")
             settings: dict[str, Any] = {"placeholder": "stays as it is", "label_visibility": "collapsed"}
             typed[level] = right.text_input(f"New name for {literal(level)}", key=f"{key} {level}", **settings).strip()

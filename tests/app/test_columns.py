@@ -80,6 +80,7 @@ def test_a_recode_learns_anew_when_a_code_is_declared_missing():
     assert cleaned.table["mood (reversed)"][1:].tolist() == (6 - table["mood"][1:]).tolist()
 
 
+@pytest.mark.slow
 def test_recodes_reach_the_report_the_snippet_the_project_and_every_way_of_scoring(app, tmp_path, monkeypatch, capsys):
     raw, content = questionnaire(), questionnaire().to_csv(index=False)
     app.upload(content)

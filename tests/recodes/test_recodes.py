@@ -87,6 +87,12 @@ def test_gaps_words_and_times_follow_the_documented_rules():
     assert table["at (from 5:00)"].tolist() == [23.5, 25.25, 12.75, 24]
 
 
+def test_another_spelling_is_merged_too_unless_the_table_keeps_both_apart():
+    for cells, merged in ((["ely", "York"], ["Fens", "York"]), (["Ely", "ely"], ["Fens", "ely"])):
+        table = mixcore.recode(pd.DataFrame({"town": cells}), MergeLevels("town", {"Ely": "Fens"}))
+        assert table["town (recoded)"].tolist() == merged
+
+
 @pytest.fixture(scope="module")
 def fitted():
     raw = questionnaire()

@@ -20,12 +20,15 @@ from mixcore.handover.workbook import named_model
 from mixcore.io.options import ReadOptions
 from mixcore.project.choices import changed
 from mixcore.project.doubts import open_doubts, remedies
+from mixcore.project.recoding import adding
 from mixcore.project.table import Project
+from mixcore.recodes import Scale
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.notes import FIT_TABLE, INTERVALS, Notes
 from mixcore.results.result import Result
 from mixcore.selection import bootstrap, merge_classes, repeat_search, split_class, sweep
 from mixcore.storage.files import project_bytes
+from tests.recodes.test_recodes import EVERY_KIND, questionnaire
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
@@ -116,6 +119,16 @@ def survey_run():
 
 
 NOTES = Notes("kept", True, {0: "a note"}, 1, "A title", "A reason", ("Map",))
+
+
+def recoded_run():
+    """With every kind of recode, and a scale that only describes."""
+    raw = questionnaire().assign(**questionnaire(seed=1)[["s1", "s2"]].add_prefix("other "))
+    data = Dataset.of(File("recoded.csv", raw.to_csv(index=False).encode(), "recoded"), ReadOptions())
+    recodes = [*EVERY_KIND, Scale("Other", ["other s1", "other s2"], ["other s2"], fitted=False)]
+    data = changed(data, "recoded", **adding(data, recodes))
+    model = data.configured(mixcore.EMMD(2, covariance="VVI")).fit(data.table)
+    return Result.numbered(1, "fixed_k", "recoded", data, model)
 
 
 def tied_run():
@@ -257,10 +270,11 @@ if __name__ == "__main__":
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
     said = {}
-    for run in (tied_run(), steered_run(), joined_run(), segments_run(), joined := rings_run()):
+    for run in (tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), joined := rings_run()):
         said[run.title] = words(run)
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))
+    mixcore.save(named_model(recoded_run()), folder / "recoded_model.mixcore")
     mixcore.save(joined.model, folder / "rings_model.mixcore")
     (folder / "words.json").write_text(json.dumps(said, indent=1) + "\n")
     save_guided(folder)

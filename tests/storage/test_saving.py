@@ -33,6 +33,7 @@ from tests.storage.samples import (
     NOTES,
     answers,
     dataset,
+    recoded_run,
     runs,
     words,
 )
@@ -54,6 +55,17 @@ def test_a_loaded_model_is_the_saved_one(name, tmp_path):
     for part in (lambda own: own.parameters(), lambda own: own.history_, lambda own: own.sample(5)[0]):
         pd.testing.assert_frame_equal(part(loaded), part(model))
     assert [path.name for path in tmp_path.iterdir()] == ["model.mixcore"]
+
+
+def test_recodes_come_back_in_a_project_and_in_its_model():
+    run = recoded_run()
+    [loaded] = load_project(project_bytes(Project(run.dataset, (run,), 1))).results
+    pd.testing.assert_frame_equal(loaded.table, run.table)
+    assert [one.describe() for one in loaded.recodes] == [one.describe() for one in run.recodes]
+    assert (len(loaded.recodes), undone(loaded.dataset).recodes) == (8, ())
+    model = load_either(model_bytes(run.model))
+    rows, notes = scored_rows(model, read_for(model, run.dataset.file.content, {}))
+    assert (rows["class"].tolist(), notes) == ((run.labels + 1).tolist(), [])
 
 
 def test_a_model_of_an_array_with_an_idle_column_loads():

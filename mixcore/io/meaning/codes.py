@@ -170,7 +170,7 @@ def _ask_about_slips(draft: Draft, slips: dict[str, list[float]]) -> None:
         shown += f" and {len(cells) - 6:,} more"
     text = (
         f"{of_columns([*slips])}: {shown} may be mistyped, being far beyond all other values. "
-        "The verdict counts such a cell as missing, but the papers' own models take it as it is."
+        "Find K passes over such a cell, but other fits may not."
     )
     draft.findings.check(text, only([*slips]), "Treat as missing", missing=slips)
 
