@@ -13,6 +13,10 @@ from benchmarks.enumeration import POLCA, complete_rows
 from mixcore.project.choices import changed
 from tests.conftest import skip_unless
 
+# From poLCA's manual and an independent EM: each smaller class's intercept and slope, and some lines of the fit table.
+LOG_ODDS = {"cheating by GPA": [0.1134, -0.8425], "election by party": [-3.81813, 0.79327, 1.16155, -0.57436]}
+LINES = {"carcinoma": {"n_parameters": 23, "bic": 697.1357, "g2": 15.26171}, "values": {"entropy": 0.7193}}
+
 
 @pytest.mark.slow(but=["carcinoma"])
 @pytest.mark.parametrize("case", POLCA)
@@ -30,6 +34,9 @@ def test_one_press_gives_polcas_log_likelihoods(app, shared, case):
     for size, log_likelihood in expected.items():
         assert result.model.with_components(size).log_likelihood_ == pytest.approx(log_likelihood, abs=0.01)
         assert result.fit_table().loc[size, "log_likelihood"] == pytest.approx(log_likelihood, abs=0.01)
+    estimates, line = result.model.parameters().query("parameter == 'log odds'"), result.fit_table().loc[result.size]
+    assert estimates["value"].tolist()[2:] == pytest.approx(LOG_ODDS.get(case, []), abs=0.01)
+    assert {name: line[name] for name in LINES.get(case, ())} == pytest.approx(LINES.get(case, {}), abs=0.001)
     assert {len(frame.ids) for frame in result.frames} == set(result.model.fits_)
 
 

@@ -175,6 +175,12 @@ def picked_run():
     return Result.numbered(1, "fixed_k", "picked", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
 
 
+def standard_run():
+    """Standard latent classes, whose fits keep the counts of their starts."""
+    model = mixcore.AutoMixture(family="standard", max_components=2, kinds=dataset().kinds).fit(dataset().table)
+    return Result.numbered(1, "find_k", "standard", dataset(), model)
+
+
 def steered_run():
     """With every shifted distribution, a spline, covariates, rows that lack an adjuster, a split and a merge."""
     table = shifted_table("msccbbrn", "a clinic and an age", 3, 0, 300)[0]
@@ -270,7 +276,8 @@ if __name__ == "__main__":
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
     said = {}
-    for run in (tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), joined := rings_run()):
+    others = tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), standard_run()
+    for run in (*others, joined := rings_run()):
         said[run.title] = words(run)
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))

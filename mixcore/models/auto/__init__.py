@@ -11,6 +11,8 @@
 5. `finishing` refits to all the rows.
 6. `conclusions` makes the `Verdict`, from the tables of `evidence` and the text of `sentences`.
 
+For standard latent classes, `standard` takes the place of the first three steps.
+
 Terms
 -----
 class

@@ -11,6 +11,7 @@ import mixcore
 from mixcore import AutoMixture, InputError, MixcoreWarning
 from mixcore.cli import main
 from mixcore.handover.methods import methods_paragraph
+from tests.storage import samples
 
 
 def profiles(n_rows):
@@ -37,7 +38,7 @@ def test_profiles_have_the_maximum_that_scipy_finds_on_all_the_rows(n_rows):
     assert "DEM-MD" not in words
 
 
-def test_the_command_ends_on_the_textbooks_numbers_and_its_model_keeps_its_starts(tmp_path, capsys):
+def test_the_command_ends_on_the_textbooks_numbers(tmp_path, capsys):
     mixcore.load_example("gss82").to_csv(tmp_path / "gss.csv", index=False)
     saved = tmp_path / "model.mixcore"
     main(["fit", str(tmp_path / "gss.csv"), "--family", "standard", "--max-k", "3", "--save", str(saved)])
@@ -45,6 +46,14 @@ def test_the_command_ends_on_the_textbooks_numbers_and_its_model_keeps_its_start
     model = mixcore.load(saved)
     assert model.ladder_["log_likelihood"].tolist()[1:] == pytest.approx([-2783.268, -2754.545], abs=0.01)
     assert 1 < model.solution_.n_repeated < model.solution_.n_starts == 30
+
+
+def test_a_saved_model_has_the_same_fit_table(tmp_path):
+    result = samples.standard_run()
+    mixcore.save(result.model, tmp_path / "model.mixcore")
+    lines = mixcore.analysis.fit_table(mixcore.load(tmp_path / "model.mixcore"), result.table)
+    pd.testing.assert_frame_equal(lines, result.fit_table())
+    assert lines["n_starts"].tolist() == [1, 30]
 
 
 def test_more_classes_than_the_items_can_determine_are_fitted_only_on_request():
