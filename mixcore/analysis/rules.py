@@ -17,6 +17,7 @@ from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
 from mixcore.utils.text import level_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 4000, 30, 12
+# The whole search is repeated in each fold, so that a rule's accuracy allows for its having been chosen.
 _DEPTH, _N_FOLDS = 3, 5
 _PRICE = 0.015  # in F1, of one more condition
 

@@ -230,6 +230,9 @@ def predictors(
     never occurs in a class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the
     class model. Rows that lack one of the columns are left out, with a warning.
 
+    An ordinal column of up to four numbers gets a term for each, since they may be codes. For a slope, call it
+    continuous in `kinds`.
+
     Parameters
     ----------
     model : Result or fitted estimator

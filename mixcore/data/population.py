@@ -9,7 +9,7 @@ import numpy as np
 from mixcore.data.columns import CategoricalColumn, Column
 from mixcore.utils.arrays import Floats, draw_categories, sum_by
 
-_MOST_SLICES, _ROWS_PER_SLICE = 50, 10
+_MOST_SLICES, _ROWS_PER_SLICE = 50, 10  # a missing numeric adjuster is summed out over the means of these slices
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from mixcore.datasets.simulate import Design
 from mixcore.distributions.continuous.drawing import draw_continuous
 from mixcore.utils.arrays import Ints
 
-# Table 5 of Chassagnol, Bichat, Nuel and Becht, whose last column holds standard deviations.
+# Table 5 of Chassagnol, Bichat, Nuel and Becht, whose last column holds standard deviations. Its overlaps are not the
+# Bayes errors of their Eq. 18.
 UNIVARIATE = {
     f"U{3 * row + column + 1}": Design(
         np.array(weights), np.array([[0.0], [4], [8], [12]]), np.full((4, 1, 1), deviation**2)
@@ -20,7 +21,7 @@ UNIVARIATE = {
     for column, deviation in enumerate([0.3, 1.0, 2.0])
 }
 
-# Their Table 10.
+# Their Table 10. Where the covariances differ, its overlaps are not Eq. 18's either: B2 has 0.042, and not 0.073.
 BIVARIATE = {
     f"B{5 * row + column + 1}": Design(
         np.array(weights),

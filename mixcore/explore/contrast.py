@@ -1,4 +1,8 @@
-"""How some rows differ from the rest, column by column, in the table's own cells and with its weights."""
+"""How some rows differ from the rest, column by column, in the table's own cells and with its weights.
+
+Nothing is adjusted, and no difference is tested: rows that were picked from a map of these columns differ by
+construction.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

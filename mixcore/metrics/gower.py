@@ -6,7 +6,7 @@ from mixcore.data.rows import MISSING_CODE, Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Bools, Floats, Ints
 
-SILHOUETTE_ROWS = 1500
+SILHOUETTE_ROWS = 1500  # it needs the distances between all pairs of rows
 
 
 def gower(schema: Schema, table: Rows, rows: Rows) -> Floats:

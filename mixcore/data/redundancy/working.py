@@ -14,6 +14,7 @@ from mixcore.utils.arrays import Floats, sum_by
 TOLERATED = 0.01  # the share of the rows that may break a relation, as typing errors do
 TOLERATED_OF_EXPECTED = 0.03  # and their share of the rows that would break it by chance
 _APART = 2.5  # in deviations, on ranks: nine rows in ten could be told by the other columns
+# Relations are sought on this many distinct rows: the wider the table, the fewer, since all pairs are compared.
 _CHECKED_CELLS, _LEAST_ROWS, _MOST_ROWS = 400_000, 500, 4000
 
 

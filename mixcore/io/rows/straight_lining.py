@@ -9,7 +9,7 @@ import pandas as pd
 from mixcore.parsing.cells import factorize
 from mixcore.utils.arrays import Bools
 
-_LEAST_ITEMS = 6
+_LEAST_ITEMS = 6  # to fewer, an attentive person often gives one answer
 _EXCESS = 3  # over the rows with just one other answer, which abound where people truly feel the same throughout
 
 

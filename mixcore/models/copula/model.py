@@ -18,7 +18,7 @@ from mixcore.models.copula.margins import cuts_of
 from mixcore.utils.arrays import Floats, Ints, sobol_points, softmax_in_place
 from mixcore.utils.threads import in_threads
 
-N_POINTS = 256
+N_POINTS = 256  # of the GHK method. They are fixed, so that a row scores the same alone as in a batch
 _SHAPES = ("dispersion", np.inf), ("extra zeros", 1)  # with their largest values
 _BLOCK_NUMBERS = 1_000_000
 

@@ -25,7 +25,8 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 
-SAMPLE_ROWS = 2000  # on which starts and numbers of classes are tried
+# On which starts and numbers of classes are tried. The full run visits every row: a sample has another posterior.
+SAMPLE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ USUAL_SWEEPS = 300
 _SHORT_BURN_IN = 60  # after a pilot run
 _MOST_DRAWS, _MOST_CELLS = 8000, 1e8  # for chains that have not mixed; cells are draws × rows × columns
 _ENOUGH_WORST, _ENOUGH_TYPICAL = 25, 100  # effective sizes at which the chains may stop
+# Chains with a larger R-hat are stuck apart. With so many parameters, the median effective size alone may stop them.
 _STUCK_R_HAT, _MANY_PARAMETERS = 1.8, 5000
 
 

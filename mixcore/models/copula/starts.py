@@ -24,8 +24,9 @@ from mixcore.models.em.fixed import EMSettings, Initialiser
 from mixcore.models.guide import Guide
 from mixcore.utils.arrays import Floats, Ints
 
-MOST_CLASSES = 8  # from which K shrinks
+MOST_CLASSES = 8  # from which K shrinks; fewer unless each class has ten rows, and two more for each column
 ROUGH_POINTS = 4  # for a model that is only drawn
+# A pilot run only ranks starts and numbers of classes, so its likelihood is rough and its chain short.
 _PILOT_POINTS, _PILOT_SWEEPS = 16, 24
 
 
@@ -80,6 +81,7 @@ def find_start(
             f"was tried here. Set K to {guide.size} to compare."
         )
     # The margins depend on K, and K on them. So the first are generous, and K then stays as they found it.
+    # Counts are negative binomial meanwhile, so that overdispersion cannot pass for a class.
     found = Search(_adapted(problem, guide, guide.size).overdispersed(), rng, progress, guide).shrink(first, most)
     search = Search(_adapted(problem, guide, len(found.model)), rng, progress, guide)
     return search.choose([Start(found.responsibilities, found.model.ids)]), notes

@@ -2,6 +2,7 @@
 
 Each pair gets a Laplace approximation, and then importance sampling around it on fixed
 points. Nothing depends on the other pairs, so a row's result is the same alone as in a batch.
+Points that all rows share would be cheaper, but they miss a narrow posterior.
 """
 
 from collections.abc import Sequence

@@ -22,7 +22,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import quoted
 from mixcore.utils.threads import in_threads
 
-N_POINTS = 128
+N_POINTS = 128  # for a result. Up to three dimensions, the integral's error is then far below training's 0.01 a row
 _BLOCK_PAIRS, _BLOCK_NUMBERS = 4096, 1_500_000
 
 

@@ -37,7 +37,7 @@ _MIXTURES = (
     ModelConstraints(),
 )
 _SIGNAL = 0.95  # of the deviation along a nested factor; the rest starts as noise
-_N_SEEDINGS, _LEAST_SHARE = 6, 0.02
+_N_SEEDINGS, _LEAST_SHARE = 6, 0.02  # of k-means; and of a class, below which its partition is the last resort
 
 
 @dataclass(frozen=True, eq=False)

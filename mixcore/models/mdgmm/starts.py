@@ -14,6 +14,7 @@ from mixcore.models.mdgmm.pruning import prune
 from mixcore.models.mdgmm.training import ALIKE_SILHOUETTES, FIRST_POINTS, Kept, Start, Trainer
 from mixcore.utils.arrays import Floats
 
+# To compare two starts or depths; to go on with a deeper model; and to train a first layer before a deeper one starts.
 _TRIAL_ITERATIONS, _FURTHER_ITERATIONS, _WARMING_ITERATIONS = 4, 8, 25
 _OTHER_K_ITERATIONS = 20  # a further class costs its parameters at once, and takes longer to earn them
 _ALIKE = 0.01  # in log-likelihood per row, about the error of the integral. Within it, the adaptive start is preferred

@@ -16,8 +16,8 @@ from mixcore.utils.arrays import Floats
 
 TRAINING_ROWS = 10_000  # a larger table is trained on a sample of this size, then polished on all rows
 FIRST_POINTS = 16  # the budget of nodes for each integral, which doubles twice
-_DOUBLING_ITERATIONS, _POLISHING_ITERATIONS = 8, 2
-ALIKE_SILHOUETTES = 0.01
+_DOUBLING_ITERATIONS, _POLISHING_ITERATIONS = 8, 2  # between two doublings; and on all the rows, after a sample
+ALIKE_SILHOUETTES = 0.01  # silhouettes this close are tied, and the likelihood decides
 
 
 class Settings(NamedTuple):
