@@ -13,6 +13,7 @@ from mixcore.distributions.continuous.geometry import ContinuousBlock
 from mixcore.distributions.covariance.factor import AnyScales
 from mixcore.utils.arrays import Floats, Ints
 
+# The least and the start are the DEM-MD paper's. Large values are poorly determined, since all are nearly Gaussian.
 MIN_DEGREES, START_DEGREES, MAX_DEGREES = 2.0, 10.0, 200.0
 
 

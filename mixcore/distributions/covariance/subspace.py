@@ -5,8 +5,8 @@ import numpy as np
 from mixcore.distributions.covariance.scales import Scales
 from mixcore.utils.arrays import Floats, Ints
 
-SCREE_THRESHOLD = 0.2
-MAX_RANK = 30
+SCREE_THRESHOLD = 0.2  # of the largest drop between two eigenvalues; a smaller drop is taken for noise
+MAX_RANK = 30  # leading directions of one class
 _EXACT_UP_TO = 150  # columns
 
 

@@ -38,8 +38,8 @@ from mixcore.models.options import AUTO, STANDARD
 from mixcore.utils.errors import InputError
 from mixcore.utils.validation import check_whole_number
 
-MOST_CLASSES = 60
-_N_LISTED = 3
+MOST_CLASSES = 60  # the search goes this far, whatever `max_components` allows the result
+_N_LISTED = 3  # on the shortlist
 
 
 class _Judged(LadderEstimator):

@@ -22,7 +22,7 @@ from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
 
 CUTS = "cuts"
-_N_SIZES = 3
+_N_SIZES = 3  # the K within the bounds, nearest to the answer's, that get rivals and cuts
 _N_KMEANS, _N_HELD_ITERATIONS = 8, 8
 _MOST_TILT = 12.0  # in log odds. A class that needs more lies too far from the rows that it would take
 

@@ -23,13 +23,13 @@ from mixcore.models.em.engine import Assign, Engine, by_posterior
 from mixcore.models.em.stopping import Aitken
 from mixcore.utils.arrays import Floats, softmax_in_place, sum_by
 
-EVERY_ROW_UP_TO = 1000
+EVERY_ROW_UP_TO = 1000  # with a class on each row, time and memory grow as n²
 SAMPLED_SEEDS = 300
 PATIENCE = 100  # iterations at one K after which the competition is over
 WINDOW = 10  # it is over sooner if no class loses DRIFT of its mean weight from one window to the next
 DRIFT = 0.03
 SUPERIMPOSED = 0.05  # classes closer than this, in symmetric Kullback-Leibler divergence, are one
-_MANY_COLUMNS = 12
+_MANY_COLUMNS = 12  # continuous ones, past which the seeds are thinned: see `count_seeds`
 
 
 @dataclass(frozen=True, eq=False)

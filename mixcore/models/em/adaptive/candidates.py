@@ -37,6 +37,7 @@ from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed, quoted
 
 _LARGEST_LEAST_COUNT = 20  # counts that all lie above this are fitted as well by a measurement's margins
+# A measurement with fewer values in the searched rows is non-discriminating, since a class could collapse onto one.
 _SCARCE_CELLS, _SCARCE_SHARE = 30, 0.05
 
 

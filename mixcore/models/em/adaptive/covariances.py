@@ -14,6 +14,7 @@ from mixcore.utils.caching import cached_property
 
 SHARED = "shared"  # as a wish: any model whose classes all have one covariance matrix
 DIAGONAL = ("EEI", "VEI", "VVI")
+# A matrix's parameters grow with the square of the columns. Past these widths, only factors model the correlations.
 MAX_FACTORS = 12
 MAX_SHARED_COLUMNS = 48
 MAX_FULL_COLUMNS = 24

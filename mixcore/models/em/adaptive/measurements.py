@@ -20,8 +20,9 @@ PILE_RATIO = 5  # a pile holds this many times the rows of the values next to it
 PILE_SHARE = 0.01
 STANDARD_SHARE = 0.15  # a value that so many rows share is a standard, such as 40 hours a week, and no mere heap
 LEAST_PILED, MOST_CENSORED = 0.03, 0.6  # of the rows. Fewer make no class, and more hide too much of the scale
-FEW_VALUES, ROWS_PER_VALUE = 15, 5
+FEW_VALUES, ROWS_PER_VALUE = 15, 5  # such a number may be fitted as levels, like a rating
 _STEEPEST, _STEEPEST_AT_ZERO = 2.5, 1.4  # zero can also be an answer of its own, so it needs the better proof
+# So may more uneven values, if their entropy is that of FEW_VALUES; and still more, if the user names the margin.
 _MOST_LEVELS, _NAMED_LEVELS = 40, 100
 
 _SPREAD_WEIGHTS = np.append(np.ones(100), [0.01, 0.01]) / 100.02  # of the percentiles, and of the two extremes

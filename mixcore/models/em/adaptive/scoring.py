@@ -173,6 +173,7 @@ class Evidence:
     ) -> None:
         self.shares, self.n_charged = responsibilities * scores.weights, n_charged
         self.within, self.pooled = scores.score(responsibilities, n_charged), scores.pooled
+        # A column discriminates unless one population beats the classes by this much in BIC.
         self.threshold = 0.5 * scores.log_n * (n_charged - 1) + 1e-6
         differs = self.pooled.bics >= self.within.bics - self.threshold
         self._discriminates = scores.must_discriminate | (scores.may_discriminate & differs)
