@@ -142,7 +142,8 @@ def by_columns() -> None:
             began = time.process_time()
             suggest(table)
             seconds.append(time.process_time() - began)
-        lines.append({"columns of": title, "100": seconds[0], "1,000": seconds[1], "ratio": seconds[1] / seconds[0]})
+        figures = np.round([*seconds, seconds[1] / seconds[0]], 2)
+        lines.append({"columns of": title} | dict(zip(["100", "1,000", "ratio"], figures, strict=True)))
     show("Processor seconds for 2,000 rows, with the guess of their kinds", lines)
 
 

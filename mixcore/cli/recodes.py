@@ -5,6 +5,7 @@ import csv
 import io
 import shlex
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -30,7 +31,11 @@ def add_recode_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("recodes (in the order given; a saved model applies them again)")
     for flag, (form, about) in _FLAGS.items():
         settings: dict[str, Any] = {"dest": "recodes", "action": "append", "default": []}
-        group.add_argument(flag, type=lambda text, flag=flag: (flag, text), metavar=form, help=about, **settings)
+        group.add_argument(flag, type=partial(_entry, flag), metavar=form, help=about, **settings)
+
+
+def _entry(flag: str, text: str) -> tuple[str, str]:
+    return flag, text
 
 
 def joined_merges(entries: Sequence[tuple[str, str]], table: pd.DataFrame) -> list[tuple[str, str] | Recode]:

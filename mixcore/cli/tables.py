@@ -89,7 +89,7 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
 
 def with_flags(remark: Remark) -> str:
     """The remark, and the flags that would apply its remedy."""
-    flags = []
+    flags: list[str] = []
     for option, value in remark.change.items():
         if option == "recodes":
             flags += map(as_flag, value)

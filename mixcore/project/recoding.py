@@ -44,14 +44,14 @@ def removing(dataset: Dataset, index: int) -> dict[str, Any]:
         if used := [name for name in later.sources if name in one.outputs]:
             raise InputError(f"A later recode uses {listed(used, 3)}. Remove that one first.")
     sources = {output: [source] for source, output in one.renamed.items()}
-    successors = {name: sources.get(name, list(one.sources)) for name in one.outputs}
+    successors: dict[Hashable, list[Hashable]] = {name: sources.get(name, list(one.sources)) for name in one.outputs}
     return {"recodes": others} | _roles_passed_on(dataset, successors)
 
 
 def merging(dataset: Dataset, merges: Sequence[MergeLevels]) -> dict[str, Any]:
     """As `adding`. A column whose levels were merged before keeps its name, and has one recode for both merges."""
     recodes, orders, new = list(dataset.recodes), dict(dataset.orders), []
-    places = {one.outputs: place for place, one in enumerate(recodes) if isinstance(one, MergeLevels)}
+    places: dict[tuple, int] = {one.outputs: place for place, one in enumerate(recodes) if isinstance(one, MergeLevels)}
     for merge in merges:
         if merge.sources not in places:
             new.append(merge)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +101,7 @@ def structure_of(table: pd.DataFrame, items: Sequence[Hashable]) -> Structure:
     scales, n_clear = [], 0
     for factor in dict.fromkeys(factors[factors >= 0]):
         if len(members := np.flatnonzero(factors == factor)) >= _LEAST_ITEMS:
-            scale = _keyed([items[at] for at in members], loadings[members, factor]).learnt(table)
+            scale = _keyed([items[at] for at in members.tolist()], loadings[members, factor]).learnt(table)
             if scale.alpha >= _LEAST_ALPHA:
                 scales.append(scale)
                 n_clear += int(is_clear[members].sum())
@@ -116,7 +117,7 @@ def one_scale(table: pd.DataFrame, items: Sequence[Hashable]) -> Scale:
 def _keyed(items: Sequence[Hashable], loadings: Floats) -> Scale:
     """With as many items each way, the first one is not reversed."""
     direction = np.sign(loadings).sum() or np.sign(loadings[0])
-    return Scale("scale", tuple(items), tuple(items[at] for at in np.flatnonzero(loadings * direction < 0)))
+    return Scale("scale", tuple(items), tuple(compress(items, loadings * direction < 0)))
 
 
 def named(scales: Sequence[Scale], table: pd.DataFrame) -> list[Scale]:

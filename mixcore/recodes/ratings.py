@@ -162,7 +162,7 @@ class Reverse(_OfRatings):
             words = np.array([None, *answers[::-1]], object)
             return [ordered(words[np.nan_to_num(line).astype(int)], answers[::-1], table.index) for line in turned]
         if is_short(answers):
-            return [ordered(line, np.unique(line[~np.isnan(line)]), table.index) for line in turned]
+            return [ordered(line, np.unique(line[~np.isnan(line)]).tolist(), table.index) for line in turned]
         return [pd.Series(line, table.index) for line in turned]
 
     def describe(self) -> str:

@@ -140,8 +140,8 @@ def _on_ratings(table: pd.DataFrame, kinds: Mapping[Hashable, str]) -> Iterator[
     if scales:
         alphas, n_used = [scale.alpha for scale in scales], sum(len(scale.items) for scale in scales)
         text = (
-            f"{n_used} of the {n_items} ratings form {len(scales)} scales, with reliabilities (α) from {min(alphas):.2f} "
-            f"to {max(alphas):.2f}. Classes are easier to read by scales than by single items."
+            f"{n_used} of the {n_items} ratings form {len(scales)} scales, with reliabilities (α) from "
+            f"{min(alphas):.2f} to {max(alphas):.2f}. Classes are easier to read by scales than by single items."
         )
         yield _doubt(text, "Make the scales", named(scales, table))
 
