@@ -4,6 +4,7 @@ import streamlit as st
 
 from mixcore.results.result import Result
 from pages.panels import classes, members, review, takeaway, uncertainty
+from pages.panels.stage import show_map
 from pages.panels.verdict import show_axes
 from pages.runtime.state import workspace
 from pages.ui.remedies import show_result_warnings
@@ -24,6 +25,7 @@ def show_classes(result: Result) -> None:
 
 
 def show_rows(result: Result) -> None:
+    show_map(result)
     classes.show_telling_rows(result)
 
 

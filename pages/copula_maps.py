@@ -11,13 +11,14 @@ from mixcore.selection import sweep
 from pages.panels import class_maps
 from pages.panels.class_view import BY_CLASS
 from pages.panels.own_or_held import choose_source, held_result, show_own_fit
+from pages.panels.stage import stage
 from pages.panels.steering import refuse_known
 from pages.panels.sweep_result import show_sweep_result
 from pages.runtime import fits
 from pages.runtime.preloading import load_sampler
 from pages.runtime.state import workspace
+from pages.ui.maps import choose_map
 from pages.ui.settings import Settings
-from pages.ui.stage import choose_map, stage
 from pages.ui.studies import n_workers, study
 from pages.ui.text import literal
 from pages.ui.widgets import fit_and_stop, once_fitted, show_folded, show_tabs, table_line

@@ -2,30 +2,34 @@
 
 import streamlit as st
 
-from pages.panels import loading, scoring
+from pages.panels import loading, scoring, welcome
 from pages.panels.table import show_table_choices
 from pages.runtime import preloading
 from pages.runtime.state import workspace
 from pages.ui.choices import show_last_step
 from pages.ui.kept_work import show_kept_work, show_tables
 from pages.ui.text import literal
-from pages.ui.widgets import find_k_button, save_project_button, stop_button, wait_for_fit
+from pages.ui.widgets import find_k_button, lasting, save_project_button, stop_button, wait_for_fit
 
-with st.container(horizontal=True, vertical_alignment="bottom"):
-    st.title("How many groups are in your table?")
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.title("How many groups are in your table?", anchor=False)
+    unfolding = st.empty()
     if workspace().runner.is_busy:
         stop_button()
     else:
         find_k_button("Find K now", type="primary", help="Fit the table, and watch.")
-st.caption(
-    "Mixcore fits a model that sorts the rows into **classes**, and K is their number. It starts with many and lets "
-    "them compete, until those are left that stand for real groups."
-)
+st.caption("Mixcore starts with many **classes** of rows, and lets them compete. K is the number that are left.")
 with st.container():
     wait_for_fit()
 
-loading.choose_source()
+loading.choose_source(is_brief=welcome.is_newcomer() and not st.session_state.get("check columns"))
 show_tables()
+if welcome.is_newcomer() and not unfolding.toggle("Check the columns", **lasting("check columns")):
+    welcome.show_film()
+    if workspace().autosave.earlier():
+        show_kept_work()
+    preloading.preload()
+    st.stop()
 scoring.show_saved_model()
 loading.show_reading()
 

@@ -5,53 +5,18 @@ import streamlit as st
 from mixcore import plots
 from mixcore.models.options import AUTO
 from mixcore.results.result import Result
-from mixcore.utils.text import counted
 from pages.panels.margins import show_margins
-from pages.panels.steering import offer_beyond, show_steering
-from pages.panels.verdict import (
-    choose_rung,
-    offer_repeats,
-    show_axes,
-    show_evidence,
-    show_first_verdict,
-    show_gaps,
-    show_rungs,
-    show_shortlist,
-    show_tree,
-    show_verdict,
-)
+from pages.panels.stage import stage
+from pages.panels.steering import beyond_notes, offer_beyond, show_steering
+from pages.panels.verdict import offer_repeats, show_axes, show_evidence, show_gaps, verdict_notes
 from pages.runtime.fits import AS_PUBLISHED, FIND_K, families, find_k, has_shapes
 from pages.runtime.state import workspace
+from pages.ui.maps import choose_map
 from pages.ui.remedies import show_result_warnings
 from pages.ui.settings import Settings
-from pages.ui.stage import choose_map, stage
-from pages.ui.text import literal
-from pages.ui.widgets import chart, fit_and_stop, result_heading, show_folded, table_line
+from pages.ui.widgets import chart, classes_link, show_folded, stop_button, table_line
 
 space, settings, published = workspace(), Settings(FIND_K), Settings(AS_PUBLISHED)
-
-
-def show_stop(result: Result) -> None:
-    ladder = result.model.ladder_
-    by_bic, by_icl = (ladder["n_components"][ladder[criterion].argmin()] for criterion in ("bic", "icl"))
-    result_heading(result, f"{literal(result.label)}: K = {result.size}")
-    st.markdown(
-        f"BIC is lowest at **K = {by_bic}** and ICL at **K = {by_icl}**. "
-        f"The competition alone stopped at **K = {result.model.n_components_competition_}**. "
-        "This is DEM-MD as published: on skewed columns, counts and ratings it often finds too many classes."
-    )
-
-
-def show_ladder(result: Result) -> None:
-    def choose_point() -> None:
-        for point in st.session_state["ladder"].selection.points[:1]:
-            choose_rung(result, point["x"])
-
-    chart(plots.criteria(result), "ladder", on_select=choose_point, selection_mode="points")
-    st.caption(
-        "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also penalises "
-        "classes that overlap. Hollow points were not fitted to the end. Click a point to make it the result."
-    )
 
 
 def expert_settings() -> None:
@@ -65,10 +30,33 @@ def expert_settings() -> None:
     settings.seed()
 
 
-st.title("Find K", anchor=False)
-table_line()
+def show_next_steps() -> None:
+    if result and result.verdict:
+        offer_repeats(result)
+        offer_beyond(result)
+    if result and result.size > 1:
+        classes_link(result)
+
+
+def show_workings(result: Result | None) -> None:
+    if result and result.verdict:
+        st.markdown("**The numbers behind the verdict**")
+        show_evidence(result)
+        st.markdown("**How each column is modelled**")
+        show_margins(result)
+    elif result and not result.is_unfinished:
+        chart(plots.criteria(result), "criteria")
+        st.caption(
+            "Lower is better, and a gap of 10 is strong evidence. BIC weighs fit against complexity; ICL also "
+            "penalises classes that overlap. Hollow points were not fitted to the end."
+        )
+    st.markdown(HOW_IT_WORKS)
+
+
 result = space.settled_result(FIND_K.page)
-with st.container(horizontal=True, vertical_alignment="center"):
+with st.container(horizontal=True, vertical_alignment="center", key="head"):
+    st.title("Find K", anchor=False, width="content")
+    table_line()
     labels = families()
     st.segmented_control(
         "Shape of a class",
@@ -79,40 +67,24 @@ with st.container(horizontal=True, vertical_alignment="center"):
         **settings.keyed("family"),
         label_visibility="collapsed",
     )
-    fit_and_stop(find_k, "Find K")
-    with st.popover("Expert settings"):
-        expert_settings()
-    if result:
-        offer_repeats(result)
-show_steering(settings)
+    show_steering(settings, expert_settings)
+    if space.runner.is_busy:
+        stop_button(width=104)
+    else:
+        st.button("Find K", type="primary", icon=":material/play_arrow:", on_click=find_k, width=104)
 
-verdict = result.verdict if result else None
+notes = verdict_notes(result) if result else []
+if result and result.verdict:
+    notes += beyond_notes(result)
+idle = "Press Find K, and classes will compete for these rows."
+options = {"traces": ["logLikelihood", "beta"], "idle": idle, "isBrief": True}
+stage(FIND_K.page, choose_map, next_steps=show_next_steps, notes=notes, **options)
 with st.container():
-    if result and verdict:
-        show_verdict(result)
-        offer_beyond(result)
-    elif result and result.is_unfinished:
-        result_heading(result, f"{literal(result.label)}: K = {result.size}, unfinished")
-    elif result:
-        show_stop(result)
-    elif space.runner.first_verdict and space.attempt_of(FIND_K.page):
-        show_first_verdict(space.runner.first_verdict)
     if result:
         show_result_warnings(result, 2)
-stage(FIND_K.page, choose_map, traces=["k", "logLikelihood", "beta"], idle="Press Find K to start.")
-with st.container():
-    if result and verdict:
-        show_axes(result)
-        show_gaps(result)
-        show_shortlist(result)
-        show_tree(result)
-        show_folded("The numbers behind the verdict", show_evidence, result)
-        title, n_ties = "How each column is modelled", len(result.model.ties_)
-        ties = f" ({counted(n_ties, 'tie')} between columns counted once)" if n_ties else ""
-        show_folded(title + ties, show_margins, result, title)
-    elif result and not result.is_unfinished:
-        show_rungs(result)
-        show_ladder(result)
+        if result.verdict:
+            show_axes(result)
+            show_gaps(result)
 
 HOW_IT_WORKS = r"""
 Each class has its own distribution for the continuous columns, and its own frequencies or rates for the others:
@@ -142,11 +114,12 @@ gap?". *Groups* are what gaps part. Classes with no gap shade into each other, a
 Where many classes only trace a few shapes, such as two rings, those that touch are joined.
 
 **How sure?** After the answer is shown, the whole search is repeated, each time on a random 80% of the rows. If its K
-seldom comes up, the evidence is called weaker.
+is seldom found again, the evidence is called weaker.
 
 **Which shape?** Automatic tries bell-shaped (Gaussian), heavy-tailed (Student) and skewed (SAL) classes.
 
 **Standard latent classes** is the model of poLCA, Mplus and tidyLPA instead: independent columns within a class, plain
 maximum likelihood from 30 starts at each K, and the lowest BIC. Nothing adapts, and there is no competition.
 """
-show_folded("How it works", st.markdown, HOW_IT_WORKS, "how find k works")
+title = "Why this K, and how it works" if result else "How it works"
+show_folded(title, show_workings, result, "how find k works")

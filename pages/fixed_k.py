@@ -9,10 +9,11 @@ import streamlit as st
 from mixcore.distributions.covariance.models import COVARIANCES
 from mixcore.plots.covariances import covariance_svg
 from pages.panels import choosing_k, margins, uncertainty
+from pages.panels.stage import stage
 from pages.runtime import fits
 from pages.runtime.state import workspace
+from pages.ui.maps import choose_map
 from pages.ui.settings import Settings
-from pages.ui.stage import choose_map, stage
 from pages.ui.widgets import fit_and_stop, lasting, show_fit, show_folded, show_tabs, table_line
 
 space, settings = workspace(), Settings(fits.FIXED_K)

@@ -8,12 +8,12 @@ from mixcore.results.result import Result
 from pages.panels import latent_axes
 from pages.panels.latent_view import choose_view
 from pages.panels.own_or_held import choose_source, held_result, show_own_fit
+from pages.panels.stage import stage
 from pages.panels.steering import refuse_known
 from pages.panels.takeaway import rows_button
 from pages.runtime import fits
 from pages.runtime.state import workspace
 from pages.ui.settings import Settings
-from pages.ui.stage import stage
 from pages.ui.widgets import fit_and_stop, once_fitted, show_folded, show_tabs, table_line
 
 space, settings, page = workspace(), Settings(fits.LATENT), fits.LATENT.page

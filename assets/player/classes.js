@@ -1,33 +1,43 @@
 // A map for each class, side by side. A class keeps its scene while others come and go.
 
 class ClassScenes {
-  constructor(element) {
-    this.element = element;
-    this.scenes = new Map();
+  constructor(element, send) {
+    Object.assign(this, { element, send, scenes: new Map() });
   }
 
   sceneOf(id) {
     if (!this.scenes.has(id)) {
-      const cell = Object.assign(document.createElement("div"), { innerHTML: "<b></b><div></div>" });
-      this.scenes.set(id, Object.assign(new Scene(cell.lastChild), { cell }));
+      const cell = made("div", "", made("button", ""), made("div", ""));
+      this.scenes.set(id, Object.assign(new Scene(cell.lastChild, this.send), { cell }));
     }
     return this.scenes.get(id);
   }
 
-  show(map, frame, colourOf, palette, theme, duration) {
-    const ids = Array.from(unpack(frame.ids, Uint16Array));
-    const labels = [...ids.keys()].sort((one, other) => colourOf(ids[one]) - colourOf(ids[other]));
-    const cells = labels.map((label) => this.sceneOf(ids[label]).cell);
-    if (cells.length !== this.element.children.length || cells.some((cell, index) => cell !== this.element.children[index])) {
-      this.element.replaceChildren(...cells);
+  // As many across as leaves each map's shorter side the longest.
+  arrange(size) {
+    const { clientWidth, clientHeight } = this.element;
+    const sides = Array.from({ length: size }, (_, at) => Math.min(clientWidth / (at + 1), clientHeight / Math.ceil(size / (at + 1)) - 20));
+    this.element.style.setProperty("--across", sides.indexOf(Math.max(...sides)) + 1);
+  }
+
+  show(map, shot, theme, duration) {
+    const { frame, ids, slots } = shot;
+    const labels = [...ids.keys()].sort((one, other) => slots[one] - slots[other]);
+    const children = labels.map((label) => this.sceneOf(ids[label]).cell);
+    if (children.length !== this.element.children.length || children.some((child, index) => child !== this.element.children[index])) {
+      this.element.replaceChildren(...children);
     }
-    this.element.style.setProperty("--across", Math.ceil(ids.length / Math.ceil(ids.length / 4)));
+    this.arrange(ids.length);
     for (const label of labels) {
       const [scene, own] = [this.sceneOf(ids[label]), frame.maps[label]];
-      scene.cell.firstChild.textContent = own.title;
-      scene.cell.style.setProperty("--colour", palette[colourOf(ids[label])]);
-      scene.load({ ...own, id: map.id, hover: map.hover, isLatent: true, focus: label }, []);
-      scene.show(0, frame, colourOf, palette, theme, duration);
+      Object.assign(scene.cell.firstChild, {
+        textContent: shot.isResult || !shot.marks ? own.title : `${shot.marks[label]} · ${own.title}`,
+        disabled: !shot.canPickClass,
+        onclick: (event) => this.send({ kind: "class", label, isAdded: event.shiftKey }),
+      });
+      scene.cell.style.setProperty("--colour", shot.colours[label]);
+      scene.load({ ...own, id: map.id, cells: map.cells, counts: map.counts, isLatent: true, focus: label }, []);
+      scene.show(0, ids.length > 4 ? { ...shot, arrows: undefined } : shot, theme, duration);
     }
   }
 }

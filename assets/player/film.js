@@ -2,12 +2,14 @@
 
 const FILM_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
 
-// The file is for handing on, so it leaves out the cells that hovering shows.
+// The file is for handing on, so it leaves out the cells that hovering shows. It has no server to reach.
 function filmData(data) {
-  const map = { ...data.map, id: "film", hover: data.map.hover.map(() => "") };
-  const film = { ...data, map, since: null, status: "", waits: data.waits ?? "Press Play, or Space." };
-  // A `cloud` is a scene's unpacked copy of some points. With no "<" left, no text of a table can end the script.
-  return JSON.stringify(film, (key, value) => (key === "cloud" ? undefined : value)).replaceAll("<", "\\u003c");
+  const map = { ...data.map, id: "film", cells: null };
+  const ending = data.ending && { ...data.ending, notes: [] };
+  const offline = { since: null, status: "", canReach: false, canKeep: false, selected: null };
+  const film = { ...data, ...offline, map, ending, waits: data.waits ?? "Press Play, or Space." };
+  // With no "<" left, no text of a table can end the script.
+  return JSON.stringify(film).replaceAll("<", "\\u003c");
 }
 
 function filmPage(title, data, theme) {

@@ -1,5 +1,4 @@
-
-// The panels beside the map: the traces, and the class weights or the architecture.
+// The panels beside the map: the traces, and a latent model's architecture.
 
 const TRACES = { k: "K (log scale)", logLikelihood: "log-likelihood", beta: "β, the pressure on small classes", silhouette: "silhouette", bic: "BIC (lower is better)", icl: "ICL (lower is better)" };
 // A change of less than one in a log-likelihood is no change, and should look flat.
@@ -54,33 +53,14 @@ function drawTraces(canvas, allNames, allFrames, position, theme, { kept, unit =
   pen.fillText("kept", across(kept) + (isLate ? -4 : 4), isLow ? bottom - bottom / traces.length + 30 : bottom - 8);
 }
 
-function drawWeights(canvas, frame, colourOf, palette, theme) {
-  const [pen, width, height] = freshPen(canvas, theme, 11);
-  if (!frame) return;
-  const ids = unpack(frame.ids, Uint16Array);
-  const bars = Array.from(unpack(frame.weights, Float32Array), (weight, index) => ({ weight, id: ids[index] }));
-  bars.sort((one, other) => other.weight - one.weight);
-  const percent = ({ weight }) => `${Math.round(100 * weight)}%`;
-  const slot = width / Math.max(bars.length, 6);
-  canvas.setAttribute("aria-label", `The largest class weights: ${bars.slice(0, 10).map(percent).join(", ")}`);
-  bars.forEach((bar, rank) => {
-    const length = ((height - 15) * bar.weight) / bars[0].weight;
-    pen.fillStyle = palette[colourOf(bar.id)];
-    pen.fillRect(rank * slot, height - length, slot > 4 ? slot - 2 : slot, length);
-    pen.fillStyle = theme.text;
-    if (slot > 26) pen.fillText(percent(bar), (rank + 0.5) * slot - 1, height - length - 7);
-  });
-}
-
 // The architecture: a stack of squares for each variable's dimensions, and a dot for each component between them.
-function drawDiagram(canvas, frame, colourOf, palette, theme) {
+function drawDiagram(canvas, { frame, colours, neutral }, theme) {
   const [pen, width, height] = freshPen(canvas, theme, 11);
   if (!frame) return;
   const boxes = new Map(frame.diagram.map((box) => [box.name, box]));
   const last = Math.max(...frame.diagram.map((box) => box.place[0] + (box.to && !boxes.has(box.to) ? 1 : 0)));
   const hasLanes = frame.diagram.some((box) => box.place[1]);
   const centre = ([step, lane]) => [34 + (step * (width - 56)) / last, (height - 14) * (0.5 + 0.27 * lane)];
-  const ids = unpack(frame.ids, Uint16Array);
   pen.strokeStyle = "rgba(128,128,128,0.45)";
   canvas.setAttribute("aria-label", frame.diagram.filter((box) => box.size).map((box) => `${box.name}: ${box.size} dimensions, ${box.k || 1} components`).join("; "));
   for (const box of frame.diagram) {
@@ -93,7 +73,7 @@ function drawDiagram(canvas, frame, colourOf, palette, theme) {
       for (let index = 0; index < Math.max(box.k, 1); index++) {
         const dot = [(start + end) / 2, (y + toY) / 2 + (box.k ? gap * (index - (box.k - 1) / 2) : 0)];
         strokeThrough(pen, boxes.has(box.to) ? [[start, y], dot, [end, toY]] : [[start, y], dot]);
-        pen.fillStyle = box.classes ? palette[colourOf(ids[index])] : palette.at(-1);
+        pen.fillStyle = (box.classes && colours[index]) || neutral;
         if (box.k) fillDot(pen, ...dot, Math.min(5, gap / 2));
       }
     }

@@ -44,7 +44,7 @@ def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset
 
 def _anchored_levels(model: Any) -> dict[int, Level]:
     """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
-    first = _level(model.shortlist_[0])
+    first = _level(model.shortlist_[0] if hasattr(model, "verdict_") else model)
     levels, sizes = {first.size: first}, sorted({first.size, *model.fits_})
     for onwards in (sizes[sizes.index(first.size) :], sizes[sizes.index(first.size) :: -1]):
         for before, size in pairwise(onwards):
@@ -91,6 +91,16 @@ def class_tree(model: "MixtureEstimator") -> list[Level]:
     """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
     levels = _anchored_levels(model)
     return [level for _, level in sorted((levels | {model.n_components_: _placed(model, levels)}).items())]
+
+
+def every_level(model: Any) -> list[Level]:
+    """A level for each K of a search, and for any other grouping that is on its shortlist or is the model's own."""
+    levels = _anchored_levels(model)
+    by_fit = {level.model.solution_: level for level in levels.values()}
+    for other in [*getattr(model, "shortlist_", ()), model]:
+        if other.solution_ not in by_fit:
+            by_fit[other.solution_] = _placed(other, levels)
+    return sorted(by_fit.values(), key=lambda level: level.size)
 
 
 def class_colours(model: "MixtureEstimator") -> list[int]:

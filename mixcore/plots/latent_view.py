@@ -4,43 +4,41 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
-from plotly.colors import sample_colorscale
 
+from mixcore.explore.axes import latent_axes
 from mixcore.models.mdgmm.architecture import COLUMNS, HEADS, JUNCTION, Architecture
-from mixcore.parsing.cells import factorize
-from mixcore.parsing.kinds import CATEGORICAL_KINDS
-from mixcore.plots.player import hover_texts, packed, packed_points, summary
-from mixcore.plots.style import NEUTRAL, PALETTE
+from mixcore.plots.player import arrows_on, described_rows, packed_points, summary
 from mixcore.results.dataset import Dataset
 from mixcore.results.latent import aligned
-from mixcore.results.maps import column_axis, jitter
+from mixcore.results.maps import Axis, jitter
 from mixcore.results.recording import Frame
+from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats
-from mixcore.utils.text import level_text
-
-_MOST_NAMED = 20  # levels in the legend
-
-
-_SHADES = sample_colorscale("viridis", 24, low=0.18)
+from mixcore.utils.caching import cached_property
 
 
 class LatentView:
-    """The player's picture of the rows in one latent layer."""
+    """The player's picture of the rows in one latent layer. Until there is a frame, they lie on FAMD's axes."""
 
-    def __init__(
-        self, dataset: Dataset, layer: str | None, axes: tuple[int, ...], colours: dict[str, Any] | None
-    ) -> None:
-        self._layer, self._axes = layer, axes
-        start = np.column_stack([axis.values for axis in dataset.famd_axes(3)])
+    def __init__(self, dataset: Dataset, layer: str | None, axes: tuple[int, ...], result: Result | None) -> None:
+        self._dataset, self._layer, self._axes, self._result = dataset, layer, axes, result
+        self._start = [_standardised(axis) for axis in dataset.famd_axes(3)[: len(axes)]]
         self.description: dict[str, Any] = {
             "id": f"{dataset.key} {layer} {axes}",
             "isLatent": True,
             "axes": [{"title": f"axis {axis + 1}"} for axis in axes],
-            "points": self._packed(start / start.std(axis=0), range(len(axes))),
-            "colours": colours,
-            "hover": hover_texts(dataset),
+            "points": packed_points(np.column_stack([axis.values for axis in self._start])),
+            **described_rows(dataset, dataset.shown_positions),
         }
+
+    def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:
+        if self._result is None:
+            return self._start
+        return latent_axes(self._result, self._layer or default_layer(self._result.frames[-1]), self._axes)
+
+    @cached_property
+    def arrows(self) -> list[list[dict[str, Any]]]:
+        return [arrows_on(self._dataset, self.axes_of(True, None))]
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         if not frames:
@@ -59,6 +57,11 @@ class LatentView:
         has_axis = np.pad(np.abs(points).max(axis=0) > 1e-6, (0, max(axes) + 1))
         shown = np.array([points[:, axis] if has_axis[axis] else jitter(len(points), axis) for axis in axes]).T
         return packed_points(shown)
+
+
+def _standardised(axis: Axis) -> Axis:
+    spread = axis.values.std()
+    return Axis(axis.title, axis.values / spread, place_all=lambda: axis.all_values / spread)
 
 
 def default_layer(frame: Frame) -> str:
@@ -84,28 +87,3 @@ def _diagram(frame: Frame) -> list[dict[str, Any]]:
     if architecture.name == "m2":
         return boxes + [box(head, (0, lanes[head]), 0, None, architecture.first(head).name) for head in HEADS]
     return [*boxes, box("columns", (0, 0), 0, COLUMNS if architecture.name == "dgmm" else None, JUNCTION.name)]
-
-
-def column_colours(column: pd.Series, kind: str) -> dict[str, Any]:
-    """A palette entry for each row, and a legend. Numbers are shaded by rank, so that no outlier takes the scale."""
-    is_numeric = pd.api.types.is_numeric_dtype(column)
-    if kind in CATEGORICAL_KINDS or not is_numeric or (kind == "ignore" and len(factorize(column)[1]) <= 10):
-        axis = column_axis(column, "nominal", 0)
-        n_named = min(len(axis.levels), _MOST_NAMED)
-        codes = np.nan_to_num(axis.values.round(), nan=n_named).clip(0, n_named)
-        palette = list(PALETTE[:n_named])
-        if kind == "ordinal":
-            palette = [_SHADES[index] for index in np.linspace(0, len(_SHADES) - 1, n_named).astype(int)]
-        legend = list(zip(axis.levels, palette, strict=False))
-    else:
-        palette = _SHADES
-        codes = (column.rank(pct=True) * (len(palette) - 1)).round().fillna(len(palette)).to_numpy(float)
-        marks = column.dropna().quantile(np.linspace(0, 1, 5), interpolation="nearest").drop_duplicates().dropna()
-        legend = [
-            (f"{value:.4g}", palette[int(codes[(column == value).to_numpy(bool, na_value=False)][0])])
-            for value in marks
-        ]
-    if (codes == len(palette)).any():
-        legend.append(("missing or other", NEUTRAL))
-    names = [[level_text(name)[:24], colour] for name, colour in legend]
-    return {"codes": packed(codes, "<i2"), "palette": [*palette, NEUTRAL], "legend": names}

@@ -3,31 +3,37 @@
 import base64
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
+from mixcore.base.assignment import class_shares
+from mixcore.explore.directions import directions
 from mixcore.metrics.partitions import matched_numbers
 from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
+from mixcore.results.answers import Answers
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis, class_outlines
 from mixcore.results.recording import Frame
 from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.caching import cached_property
 from mixcore.utils.paths import ASSETS
 from mixcore.utils.text import level_text
 
+_SAME_WAY = np.cos(np.radians(30))
 PHASES = {
     "competition": "Classes compete for rows, and the weak ones die",
     "settling": "The competition is over, and the survivors settle",
-    "ladder": "Down the ladder: the least useful class is removed",
+    "ladder": "The least useful class is removed",
     "split": "One class may be two: it splits",
     "merge": "Two classes are really one: they merge",
     "fewer": "Fewer classes stand further apart, and score better",
     "join": "No gap parts these classes, so they join into one group",
-    "adapt": "The same number of classes, on better scales",
+    "adapt": "Each column gets the distribution that suits it",
     "all rows": "Refitting on all the rows",
     "polishing": "Polishing the chosen K",
     "em": "Each step shares the rows out, then refits the classes",
@@ -56,8 +62,10 @@ PHASES = {
 @cache
 def player_source() -> str:
     """The player's style and scripts inside one function, whose own source a saved film carries."""
-    names = "player.css", "canvas.js", "scene.js", "classes.js", "panels.js", "keys.js", "film.js", "player.js"
-    style, *scripts = ((ASSETS / "player" / name).read_text(encoding="utf-8") for name in names)
+    folder = ASSETS / "player"
+    style = (folder / "player.css").read_text(encoding="utf-8")
+    paths = sorted(folder.glob("*.js"), key=lambda path: (path.stem != "canvas", path.stem))  # all build on canvas.js
+    scripts = [path.read_text(encoding="utf-8") for path in paths]
     body = "\n".join([f"const STYLE = {json.dumps(style)};", *scripts, "return mount;"])
     return f"function loadPlayer() {{\n{body}\n}}"
 
@@ -72,6 +80,10 @@ def packed_points(points: Floats) -> dict[str, Any]:
     return {"values": packed((points / step).round(), "<i2"), "step": step}
 
 
+def _packed_labels(labels: Ints, size: int) -> str:
+    return packed(labels, "i1" if size < 128 else "<i2")
+
+
 def summary(frame: Frame) -> dict[str, Any]:
     """What the player needs of a frame, whatever the map."""
     return {
@@ -84,17 +96,28 @@ def summary(frame: Frame) -> dict[str, Any]:
         "silhouette": None if np.isnan(frame.silhouette) else frame.silhouette,
         "ids": packed(frame.ids, "<u2"),
         "weights": packed(frame.weights, "<f4"),
-        "labels": packed(frame.labels, "<i2"),
+        "labels": _packed_labels(np.concatenate([frame.labels, frame.further_labels]), len(frame.ids)),
     }
 
 
-class View(Protocol):
+class Picture(Protocol):
     """What the player draws, frame by frame."""
 
     description: dict[str, Any]
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         """The frames from position `first` on."""
+
+
+class View(Picture, Protocol):
+    """A picture that can be reached into."""
+
+    @property
+    def arrows(self) -> list[list[dict[str, Any]]]:
+        """The main columns' on each panel of the last frame."""
+
+    def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:
+        """Of the plane on which the film plays or on which it rests; or of one class's panel."""
 
 
 class MapView:
@@ -108,56 +131,130 @@ class MapView:
         truth: Ints | None = None,
         result: Result | None = None,
         is_upright: bool = False,
+        is_whole: bool = False,
+        answers: Answers | None = None,
     ) -> None:
         """`truth` holds the shown rows' true classes, with -1 for none. A `result` rests on its own map.
 
-        `is_upright` is for a model with no correlation between the two axes, whose ellipses cannot tilt.
+        `is_upright` is for a model with no correlation between the two axes, whose ellipses cannot tilt. A map that
+        `is_whole` has all the drawn rows, not only the shown. With `answers`, the classes' profiles stand beside it.
         """
-        self._is_upright = is_upright
+        self._dataset, self._is_upright, self._answers = dataset, is_upright, answers
         self._axes, self.truth, self._result = (horizontal, vertical), truth, result
+        self._positions = dataset.drawn_positions if is_whole else dataset.shown_positions
         self._encoded: dict[Frame, dict[str, Any]] = {}
-        self.n_unplaced = int((~np.isfinite(horizontal.values + vertical.values)).sum())
+        self.n_unplaced = int((~np.isfinite(self._points(self._axes).sum(axis=1))).sum())
         self.description: dict[str, Any] = {
             "id": f"{dataset.key} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
-            **_plane(self._axes),
-            "hover": hover_texts(dataset),
+            **self._plane(self._axes),
+            **described_rows(dataset, self._positions),
         }
+        if answers:
+            overall = answers.shares(np.ones((1, len(dataset.shown))))[0]
+            self.description |= {"answers": answers.names, "overall": overall.tolist()}
         if truth is not None:
             classes = np.arange(truth.max() + 1)
             outlines = class_outlines(horizontal.values, vertical.values, (truth == classes[:, None]).astype(float))
             self.description["truth"] = {
+                "k": len(classes),
                 "ids": packed(classes, "<u2"),
-                "labels": packed(truth, "<i2"),
+                "labels": _packed_labels(truth, len(classes)),
                 "outlines": packed(outlines, "<f8"),
             }
+
+    def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:
+        return self._result.map_axes if self._result and is_resting else self._axes
+
+    @cached_property
+    def arrows(self) -> list[list[dict[str, Any]]]:
+        """None on a map of two columns, which names its own."""
+        is_of_columns = self._axes[0] is not self._dataset.famd_plane[0]
+        return [] if is_of_columns else [arrows_on(self._dataset, self.axes_of(True, None))]
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         self._encoded = {frame: self._encoded.get(frame) or self._encode(frame) for frame in frames}
         return list(self._encoded.values())[first:]
 
+    def at_rest(self, frame: Frame) -> dict[str, Any]:
+        """Any frame, on the plane where the film ends."""
+        return self._on(self.axes_of(True, None), frame)
+
     def _encode(self, frame: Frame) -> dict[str, Any]:
-        rest = self._result.map_axes if self._result and frame is self._result.frames[-1] else None
-        across, up = rest or self._axes
-        outlines = class_outlines(across.values, up.values, frame.probabilities.astype(float))
+        if self._result and frame is self._result.frames[-1]:
+            return self.at_rest(frame) | {"rest": self._plane(self._result.map_axes)}
+        return self._on(self._axes, frame)
+
+    def _on(self, axes: Sequence[Axis], frame: Frame) -> dict[str, Any]:
+        probabilities = frame.probabilities.astype(float)
+        outlines = class_outlines(axes[0].values, axes[1].values, probabilities)
         if self._is_upright:
             outlines[:, 3], outlines[:, 4] = 0, np.hypot(outlines[:, 3], outlines[:, 4])
-        return summary(frame) | {"outlines": packed(outlines, "<f8"), "rest": rest and _plane(rest)}
+        encoded = summary(frame) | {"outlines": packed(outlines, "<f8")}
+        if self._answers:
+            encoded["profiles"] = packed(self._answers.shares(probabilities), "<f4")
+        return encoded
+
+    def _points(self, axes: Sequence[Axis]) -> Floats:
+        if len(self._positions) == len(axes[0].values):
+            return np.column_stack([axis.values for axis in axes])
+        return np.column_stack([axis.all_values[self._positions] for axis in axes])
+
+    def _plane(self, axes: Sequence[Axis]) -> dict[str, Any]:
+        return {
+            "axes": [
+                {"title": shortened(axis.title), "levels": [shortened(level, 24) for level in axis.levels] or None}
+                for axis in axes
+            ],
+            "points": {"values": packed(self._points(axes), "<f8")},
+        }
 
 
-def _plane(axes: Sequence[Axis]) -> dict[str, Any]:
+def arrows_on(dataset: Dataset, axes: Sequence[Axis], most: int = 5) -> list[dict[str, Any]]:
+    """The strongest columns, of which at most two point the same way."""
+    spreads = np.array([np.nanstd(axis.values) for axis in axes]) + 1e-100
+    arrows: list[dict[str, Any]] = []
+    ways: list[Floats] = []
+    for arrow in directions(dataset, axes, 6 * most):
+        way = (arrow.head - arrow.tail) / spreads
+        way /= np.linalg.norm(way) + 1e-100
+        if sum(way @ other > _SAME_WAY for other in ways) < 2:
+            ways.append(way)
+            arrows.append({"title": shortened(arrow.title), "tail": arrow.tail.tolist(), "head": arrow.head.tolist()})
+    return arrows[:most]
+
+
+def described_rows(dataset: Dataset, positions: Ints) -> dict[str, Any]:
+    """The number of all rows; the `cells` that hovering over these shows; and any `counts` of what each stands for."""
+    columns = []
+    for name in _hovered_columns(dataset):
+        codes, values = pd.factorize(dataset.table[name].iloc[positions])
+        texts = ["missing", *(shortened(level_text(value), 24) for value in values)]
+        columns.append({"name": dataset.titles.short(name), "texts": texts, "codes": packed(codes + 1, "<i2")})
+    is_counted = dataset.has_frequencies and dataset.weights is not None
     return {
-        "axes": [
-            {"title": shortened(axis.title), "levels": [shortened(level, 24) for level in axis.levels] or None}
-            for axis in axes
-        ],
-        "points": {"values": packed(np.column_stack([axis.values for axis in axes]), "<f8")},
+        "total": len(dataset.table),
+        "cells": {"numbers": packed(dataset.row_numbers(positions), "<u4"), "columns": columns},
+        "counts": packed(np.asarray(dataset.weights)[positions], "<f8") if is_counted else None,
     }
+
+
+def classes_of(result: Result) -> list[dict[str, Any]]:
+    """What labels a result's classes on its last frame."""
+    shares = class_shares(result.model.labels_, result.weights, result.size)
+    return [
+        {"name": shortened(name, 28), "share": float(share)}
+        for name, share in zip(result.class_names, shares, strict=True)
+    ]
+
+
+def _hovered_columns(dataset: Dataset) -> list[Hashable]:
+    names = [name for name in (dataset.id_column, dataset.label_column) if name is not None]
+    return list(dict.fromkeys(names + dataset.fitted_columns))[:8]
 
 
 def hover_texts(dataset: Dataset) -> list[str]:
     """For each shown row, its number and its first few cells."""
-    names = [name for name in (dataset.id_column, dataset.label_column) if name is not None]
-    names = list(dict.fromkeys(names + dataset.fitted_columns))[:8]
+    names = _hovered_columns(dataset)
     cells = dataset.shown[names].astype(object).where(dataset.shown[names].notna(), "missing")
     headings = [plain(dataset.titles.short(name)) for name in names]
     texts = []
@@ -185,7 +282,7 @@ def _colours(frames: Sequence[Frame], truth: Ints | None, given: Sequence[int]) 
 
 def player_data(
     key: str,
-    view: View,
+    view: Picture,
     film: str | int | None,
     frames: Sequence[Frame],
     is_live: bool,

@@ -1,7 +1,7 @@
 """The pictures of a verdict: how the classes split as K grows, the gaps between them, and a continuum's axes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from mixcore.models.auto.verdict import FAIRLY_STABLE
 from mixcore.plots.heatmaps import meanings_figure
 from mixcore.plots.style import NEUTRAL, class_colour, finished, plain, tinted
 from mixcore.results.result import Result
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats
 
 _MOST_LEVELS, _BAR, _SPACE = 12, 0.5, 0.006
 _MOST_LOADINGS = 30
@@ -31,17 +31,28 @@ def _ink(fill: str) -> str:
     return "white" if np.dot(hex_to_rgb(fill), [0.3, 0.59, 0.11]) < 125 else "#111418"
 
 
-def _stabilities(level: Level) -> Floats:
-    classes = level.model.verdict_.classes
-    return np.full(level.size, np.nan) if classes is None else classes["stability"].to_numpy()
+def stabilities_of(model: Any) -> Floats:
+    """Of each class; NaN until the search has been repeated."""
+    classes = model.verdict_.classes if hasattr(model, "verdict_") else None
+    return np.full(model.n_components_, np.nan) if classes is None else classes["stability"].to_numpy()
 
 
-class _Bars(NamedTuple):
+class Bars(NamedTuple):
     """The line of the tree for one K. Each class has a start and a width, from 0 to 1."""
 
     level: Level
     starts: Floats
     widths: Floats
+
+
+class Band(NamedTuple):
+    """The rows that go from a class to one in the next line, in the first's colour."""
+
+    top: float
+    top_end: float
+    bottom: float
+    bottom_end: float
+    colour: int
 
 
 def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figure:
@@ -52,7 +63,7 @@ def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figur
     tree, figure = [level for level in tree if level.size <= max(_MOST_LEVELS, size + 2)][-_MOST_LEVELS:], go.Figure()
     above = None
     for line, level in enumerate(tree):
-        bars = _placed_bars(level, above)
+        bars = placed_bars(level, above)
         if above:
             _add_bands(figure, line, above, bars)
         _add_bars(figure, line, bars, width)
@@ -65,7 +76,7 @@ def tree_figure(tree: Sequence[Level], size: int, width: int = 1100) -> go.Figur
     return finished(figure, 40 + 44 * len(tree), showlegend=False, barmode="overlay", margin_t=24)
 
 
-def _placed_bars(level: Level, above: _Bars | None) -> _Bars:
+def placed_bars(level: Level, above: Bars | None) -> Bars:
     """The classes stand in the order of where their rows lie in the line above, so that few bands cross."""
     order = np.arange(level.size)
     if above:
@@ -75,12 +86,12 @@ def _placed_bars(level: Level, above: _Bars | None) -> _Bars:
     space = min(_SPACE, 0.1 / level.size)
     widths, starts = level.model.shares_ * (1 - space * (level.size - 1)), np.empty(level.size)
     starts[order] = (widths + space)[order].cumsum() - (widths + space)[order]
-    return _Bars(level, starts, widths)
+    return Bars(level, starts, widths)
 
 
-def _add_bars(figure: go.Figure, line: int, bars: _Bars, width: int) -> None:
+def _add_bars(figure: go.Figure, line: int, bars: Bars, width: int) -> None:
     """Each says its share and its stability, as far as they fit in a figure of `width` pixels."""
-    level, stabilities = bars.level, _stabilities(bars.level)
+    level, stabilities = bars.level, stabilities_of(bars.level.model)
     texts, hovers = [], []
     for label, (share, stability) in enumerate(zip(level.model.shares_, stabilities, strict=True)):
         text = f"{share:.0%}" if share * width > 42 else ""
@@ -111,26 +122,30 @@ def _add_bars(figure: go.Figure, line: int, bars: _Bars, width: int) -> None:
     )
 
 
-def _add_bands(figure: go.Figure, line: int, above: _Bars, below: _Bars) -> None:
-    """Between a line and the one above it, as wide as the rows that each two classes share."""
+def bands_between(above: Bars, below: Bars) -> list[Band]:
+    """As wide as the rows that each two classes share."""
     (parents, tops, top_widths), (children, bottoms, bottom_widths) = above, below
     flows = parents.shared_with(children)
     leaving = flows / (flows.sum(axis=1, keepdims=True) + 1e-12) * top_widths[:, None]
     arriving = flows / (flows.sum(axis=0) + 1e-12) * bottom_widths
-    lefts = tops[:, None] + leaving @ (bottoms[:, None] < bottoms), bottoms + (tops[:, None] > tops) @ arriving
+    top, bottom = tops[:, None] + leaving @ (bottoms[:, None] < bottoms), bottoms + (tops[:, None] > tops) @ arriving
+    ends = np.stack([top, top + leaving, bottom, bottom + arriving], axis=-1).round(4)
+    pairs = np.argwhere(flows > 0.004)
+    return [Band._make([*ends[parent, child].tolist(), int(parents.colours[parent])]) for parent, child in pairs]
+
+
+def _add_bands(figure: go.Figure, line: int, above: Bars, below: Bars) -> None:
     high, low = line - 1 + _BAR / 2, line - _BAR / 2
-    bands = []
-    for pair in zip(*np.nonzero(flows > 0.004), strict=True):
-        top, bottom = lefts[0][pair], lefts[1][pair]
-        corners = (top, high), (top + leaving[pair], high), (bottom + arriving[pair], low), (bottom, low)
-        path = "M" + "L".join(f"{x:.4f},{y}" for x, y in corners) + "Z"
-        colour = tinted(class_colour(parents.colours[pair[0]]), 0.3)
-        bands.append({"type": "path", "path": path, "fillcolor": colour, "line_width": 0, "layer": "below"})
-    figure.layout.shapes += tuple(bands)
+    shapes = []
+    for band in bands_between(above, below):
+        path = f"M{band.top},{high}L{band.top_end},{high}L{band.bottom_end},{low}L{band.bottom},{low}Z"
+        colour = tinted(class_colour(band.colour), 0.3)
+        shapes.append({"type": "path", "path": path, "fillcolor": colour, "line_width": 0, "layer": "below"})
+    figure.layout.shapes += tuple(shapes)
 
 
 def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
-    """The frame around the result, and how often each K came up."""
+    """The frame around the result, and how many of the repeats found each K."""
     sizes, evidence = [level.size for level in tree], tree[0].model.verdict_.evidence.set_index("n_components")
     line = sizes.index(size)
     figure.add_shape(type="rect", x0=-0.006, x1=1.006, y0=line - 0.36, y1=line + 0.36, line={"color": NEUTRAL})
@@ -138,7 +153,7 @@ def _add_margins(figure: go.Figure, tree: Sequence[Level], size: int) -> None:
         texts = [f"{share:.0%}" if share else "–" for share in evidence["came_up"].reindex(sizes).fillna(0)]
         place = {"mode": "text", "textposition": "middle right", "hoverinfo": "skip", "cliponaxis": False}
         figure.add_scatter(x=[1.02] * len(texts), y=list(range(len(texts))), text=texts, **place)
-        figure.add_annotation(x=1.018, y=1, yref="paper", text="came up", showarrow=False, xanchor="left", yshift=18)
+        figure.add_annotation(x=1.018, y=1, yref="paper", text="repeats", showarrow=False, xanchor="left", yshift=18)
 
 
 def gaps_figure(gaps: Sequence[Gap], names: Sequence[str], colours: Sequence[int]) -> go.Figure:
@@ -192,15 +207,3 @@ def axes_figure(loadings: pd.DataFrame, titles: Titles) -> go.Figure:
     shares = (values**2).mean(axis=0)
     shown.columns = [f"{name} ({share:.0%})" for name, share in zip(loadings, shares, strict=True)]
     return meanings_figure(shown.set_axis(titles.directions(shown.index)))
-
-
-def thumbnail_svg(across: Floats, up: Floats, labels: Ints, colours: Sequence[int] = ()) -> str:
-    """The rows in their classes' colours, with no axes. One path holds a class, which keeps a browser quick."""
-    points = np.column_stack([across, -up])
-    places = 5 + (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12) * [350, 180]
-    paths = []
-    for label in np.unique(labels):
-        dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in places[labels == label].tolist())
-        paths.append(f'<path stroke="{class_colour(label, colours)}" d="{dots}"/>')
-    style = f'stroke-width="{5 if len(labels) < 600 else 3.5}" stroke-linecap="round" stroke-opacity=".75"'
-    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 360 190" {style}>{"".join(paths)}</svg>'

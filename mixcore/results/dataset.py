@@ -42,6 +42,8 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500
+MAX_DRAWN_ROWS = 20_000  # which the player can paint 30 times a second
+_MOST_DRAWN_CELLS = 600_000  # each frame of a film classifies the drawn rows, which must not hold up a wide fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,8 +304,15 @@ class Dataset:
         return shown_rows(len(self.table), MAX_SHOWN_ROWS)
 
     @cached_property
+    def drawn_positions(self) -> Ints:
+        """The rows that the player draws: the shown ones, and then more at random."""
+        shown, limit = self.shown_positions, min(_MOST_DRAWN_CELLS // max(len(self.fitted_columns), 1), MAX_DRAWN_ROWS)
+        others = np.delete(np.arange(len(self.table)), shown)
+        return np.concatenate([shown, others[shown_rows(len(others), max(limit - len(shown), 0))]])
+
+    @cached_property
     def shown(self) -> pd.DataFrame:
-        """The rows that maps draw."""
+        """The rows from which maps take their axes and ellipses, and that figures draw."""
         return self.table.iloc[self.shown_positions]
 
     @property

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from mixcore.base.criteria import labels_of
 from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import Architecture
+from mixcore.results.dataset import Dataset
 from mixcore.utils.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -39,20 +40,28 @@ class Frame:
     coordinates: dict[str, Floats]  # (shown rows, r) for each layer
     architecture: Architecture | None
     class_maps: Sequence["ClassMap"] = ()  # of a copula mixture, with two axes
+    further_labels: Ints = field(default_factory=lambda: np.empty(0, np.int16))  # of the rows drawn beyond those
 
 
 class Recording:
     """A callback that keeps a frame whenever K or the phase changes, and some in between.
 
-    `shown` holds the rows that are drawn. `frames` is replaced, never changed in place, so another
-    thread may read it at any time.
+    `shown` holds the rows that a frame describes in full, and `further` any that are only given a class. `frames` is
+    replaced, never changed in place, so another thread may read it at any time.
     """
 
-    def __init__(self, shown: pd.DataFrame, stride: int = 4) -> None:
+    def __init__(self, shown: pd.DataFrame, stride: int = 4, further: pd.DataFrame | None = None) -> None:
         self.frames: tuple[Frame, ...] = ()
-        self._shown, self._stride = shown, stride
+        self._shown, self._stride, self._further = shown, stride, further
         self._rows: Rows | None = None
+        self._further_rows: Rows | None = None
         self._last_time = 0.0
+
+    @classmethod
+    def of(cls, dataset: Dataset, stride: int = 4) -> Self:
+        """Of all the rows that the player draws."""
+        further = dataset.drawn_positions[len(dataset.shown) :]
+        return cls(dataset.shown, stride, dataset.table.iloc[further] if len(further) else None)
 
     def __call__(self, snapshot: Snapshot) -> None:
         if snapshot.phase in ("start", "weighing"):  # a trial run, not part of the fit's own climb
@@ -79,7 +88,8 @@ class Recording:
         if self._rows is None:
             self._rows = model.schema.encode(self._shown)[0]
         outlying, (probabilities, coordinates) = model.outlier_probabilities(self._rows), model.place(self._rows)
-        return Frame(
+        class_maps = model.class_maps(self._rows, 2)
+        frame = Frame(
             snapshot.iteration,
             snapshot.phase,
             snapshot.log_likelihood,
@@ -91,8 +101,15 @@ class Recording:
             snapshot.silhouette,
             coordinates,
             model.architecture,
-            model.class_maps(self._rows, 2),
+            class_maps,
         )
+        if self._further is None or coordinates or class_maps:  # those models take too long over a row
+            return frame
+        if self._further_rows is None:
+            self._further_rows = model.schema.encode(self._further)[0]
+        rows = self._further_rows
+        labels = labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
+        return replace(frame, further_labels=labels.astype(np.int16))
 
 
 def _thinned(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:

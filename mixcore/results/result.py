@@ -467,4 +467,4 @@ class Result(ClassifiedTable):
     @cached_property
     def frames(self) -> Sequence[Frame]:
         """The recording, ending on this result's own model, which the user may have chosen later."""
-        return (self.recording or Recording(self.dataset.shown)).ending_on(self.model)
+        return (self.recording or Recording.of(self.dataset)).ending_on(self.model)

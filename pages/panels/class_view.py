@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from mixcore.data.titles import Titles
-from mixcore.plots.player import MapView, packed_points, summary
+from mixcore.explore.axes import copula_axes
+from mixcore.plots.player import MapView, arrows_on, packed_points, summary
 from mixcore.results.class_axes import class_axis
 from mixcore.results.dataset import Dataset
+from mixcore.results.maps import Axis
 from mixcore.results.recording import Frame
 from mixcore.results.result import Result
-from pages.ui.stage import PageMap, cached_view
+from mixcore.utils.caching import cached_property
+from pages.ui.maps import PageMap, cached_view
 
 _FURTHEST = 300.0  # a row further out would take the precision of the others
 
@@ -19,12 +22,21 @@ _FURTHEST = 300.0  # a row further out would take the precision of the others
 class ClassesView(MapView):
     """Before there is a frame, or with fewer than two columns in the copula, it is a map on FAMD's axes."""
 
-    def __init__(self, dataset: Dataset, titles: Titles, headings: Sequence[str]) -> None:
+    def __init__(self, dataset: Dataset, titles: Titles, headings: Sequence[str], result: Result | None = None) -> None:
         across, up = dataset.famd_plane
         super().__init__(dataset, across, up)
         self.description["id"] += " by class"
-        self._titles, self._headings = titles, headings
+        self._titles, self._headings, self._fitted = titles, headings, result
         self._facing: dict[int, np.ndarray] = {}  # each class's loadings, as they were last drawn
+
+    def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:
+        return self._axes if self._fitted is None or panel is None else copula_axes(self._fitted, panel)
+
+    @cached_property
+    def arrows(self) -> list[list[dict[str, Any]]]:
+        has_panels = self._fitted is not None and _has_planes(self._fitted.frames[-1])
+        panels = range(self._fitted.size) if self._fitted and has_panels else [None]
+        return [arrows_on(self._dataset, self.axes_of(True, panel), most=3) for panel in panels]
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         """A finished fit is encoded from its end, so that the result keeps its own directions."""
@@ -33,7 +45,7 @@ class ClassesView(MapView):
         return super().encode(frames, first)
 
     def _encode(self, frame: Frame) -> dict[str, Any]:
-        if not frame.class_maps or frame.class_maps[0].loadings.shape[1] < 2:
+        if not _has_planes(frame):
             return super()._encode(frame)
         return summary(frame) | {"maps": [self._class_map(frame, label) for label in range(len(frame.ids))]}
 
@@ -44,7 +56,7 @@ class ClassesView(MapView):
         is_free = is_result or before.shape != loadings.shape
         signs = np.ones(2) if is_free else np.copysign(1, (loadings * before).sum(axis=0))
         self._facing[id_] = loadings * signs
-        room = 32 if len(frame.ids) < 4 else 14
+        room = 22 if len(frame.ids) < 5 else 14
         facing = zip(class_map.loadings, signs, strict=True)
         axes = [class_axis(class_map, name, self._titles, sign, room) for name, sign in facing]
         points = np.column_stack([axis.values for axis in axes]).clip(-_FURTHEST, _FURTHEST)
@@ -57,10 +69,16 @@ class ClassesView(MapView):
         }
 
 
+def _has_planes(frame: Frame) -> bool:
+    return bool(frame.class_maps) and frame.class_maps[0].loadings.shape[1] > 1
+
+
 def _view(dataset: Dataset, result: Result | None) -> ClassesView:
     headings = result.class_headings if result else []
     titles = dataset.titles.directed(result.schema if result else dataset.schema)
-    return cached_view("classes", (dataset, result, headings), dataset, lambda: ClassesView(dataset, titles, headings))
+    return cached_view(
+        "classes", (dataset, result, headings), dataset, lambda: ClassesView(dataset, titles, headings, result)
+    )
 
 
 BY_CLASS = PageMap(

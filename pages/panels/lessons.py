@@ -12,7 +12,7 @@ from mixcore.lab.lesson import Film, Lesson
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.plots.latent_view import LatentView
-from mixcore.plots.player import MapView, View
+from mixcore.plots.player import MapView, Picture
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.recording import Frame
 from pages.panels.class_view import ClassesView
@@ -27,7 +27,7 @@ class FilmView:
 
     def __init__(self, film: Film) -> None:
         dataset = Dataset.of(File("", film.table.round(3).to_csv(index=False).encode()), ReadOptions())
-        view: View
+        view: Picture
         if film.picture == "class maps":
             headings = [f"Class {label + 1}" for label in range(len(film.frames[-1].ids))]
             view = ClassesView(dataset, dataset.titles.directed(dataset.schema), headings)

@@ -69,7 +69,8 @@ def _open_saved(name: str, content: bytes) -> None:
         workspace().saved_model = name, saved
 
 
-def choose_source() -> None:
+def choose_source(is_brief: bool = False) -> None:
+    """If `is_brief`, what an example is about is only a tooltip."""
     space = workspace()
 
     def pick(title: str | None) -> None:
@@ -79,7 +80,8 @@ def choose_source() -> None:
 
     left, right = st.columns(2)
     uploaded = left.file_uploader(
-        "Upload a table (CSV, Excel, Parquet, SPSS, Stata), or a saved project or model", key=f"upload {space.token}"
+        "Drop your table here (CSV, Excel, Parquet, SPSS, Stata), or a saved project or model",
+        key=f"upload {space.token}",
     )
     # Not an on_change callback: Streamlit drops one when a second rerun follows at once, and the file with it.
     if (arrival := uploaded and uploaded.file_id) != st.session_state.get("arrival"):
@@ -91,9 +93,11 @@ def choose_source() -> None:
         st.session_state["arrival"] = arrival
     file = space.dataset.file
     example = EXAMPLES.get(file.name) if file.is_example else None
-    bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES)
-    if example:
-        right.caption(f"{example.about} Source: {example.credit}")
+    about = f"{example.about} Source: {example.credit}" if example else None
+    tip = about if is_brief else None
+    bound(right.selectbox, "Or pick an example", file.name if example else None, pick, EXAMPLES, help=tip)
+    if about and not is_brief:
+        right.caption(about)
     if isinstance(problem := st.session_state.get("failure"), str):
         st.error(problem, icon=":material/error:")
 

@@ -14,9 +14,10 @@ from mixcore.results.comparison import label_scores
 from mixcore.results.dataset import Dataset
 from mixcore.results.maps import column_axis
 from mixcore.results.result import Result
+from pages.panels.stage import stage
 from pages.runtime.state import workspace
 from pages.runtime.workspace import Workspace
-from pages.ui.stage import cached_view, sample_note, stage
+from pages.ui.maps import cached_view
 from pages.ui.widgets import chart, download, fit_and_stop, remembered
 
 PAGE = "lab"
@@ -75,7 +76,7 @@ def _view(dataset: Dataset, *_: object) -> View:
 
     view = cached_view("truth", dataset, dataset, build)
     unplaced = f" {view.n_unplaced:,} rows lack a cell here, and are fitted but not drawn." if view.n_unplaced else ""
-    st.caption(f"Dashed ellipses are the true classes, and solid ones the fit's.{sample_note(dataset)}{unplaced}")
+    st.caption(f"Dashed ellipses are the true classes, and solid ones the fit's.{unplaced}")
     return view
 
 

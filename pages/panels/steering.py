@@ -1,7 +1,6 @@
 """The ways to steer Find K: look beyond a column, ask for usable segments, and merge or split classes."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 
 import streamlit as st
 
@@ -10,6 +9,7 @@ from mixcore.analysis.groups import repeated_column
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.data.redundancy.types import MERGED
 from mixcore.handover.workbook import named_model
+from mixcore.plots.style import shortened
 from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit, merge_classes, split_class
 from mixcore.utils.text import listed
@@ -19,13 +19,13 @@ from pages.runtime.state import workspace
 from pages.ui.choices import change
 from pages.ui.settings import Settings
 from pages.ui.text import in_page_words, literal
-from pages.ui.widgets import remembered, show_folded
+from pages.ui.widgets import remembered
 
 _SHARES = 0.0, 0.01, 0.02, 0.03, 0.05, 0.08, 0.1, 0.15, 0.2, 0.25
 
 
-def show_steering(settings: Settings) -> None:
-    """One folded line, which names whatever is set."""
+def show_steering(settings: Settings, expert_settings: Callable[[], None]) -> None:
+    """One menu, whose button names whatever steers the fit."""
     dataset, given = workspace().dataset, FIND_K.estimator().get_params()
     least, most, share = (
         st.session_state.get(widget_key(FIND_K, name), given[name])
@@ -40,13 +40,17 @@ def show_steering(settings: Settings) -> None:
         parts.append(f"{least} classes or more")
     if share:
         parts.append(f"each at least {share:.0%}")
-    title = f"Steered: {'; '.join(parts)}" if parts else "Steer it: look beyond a column, or ask for usable segments"
-    show_folded(literal(title), partial(_steer, settings), share, "steering")
+    title = literal(shortened(f"Steered: {'; '.join(parts)}", 48)) if parts else "Settings"
+    with st.popover(title, icon=":material/tune:", key="steering"):
+        st.markdown("**Steer it:** look beyond a column, or ask for usable segments")
+        _steer(settings, share)
+        st.markdown("**For experts**")
+        expert_settings()
 
 
 def _steer(settings: Settings, share: float) -> None:
+    choose_known(st, workspace().dataset, "adjust_for", width=512)
     with st.container(horizontal=True):
-        choose_known(st, workspace().dataset, "adjust_for", width=380)
         settings.number("min_components", 1, 100, width=150)
         settings.number("max_components", 1, 100, width=150)
         st.selectbox(
@@ -66,29 +70,35 @@ def _look_beyond(result: Result, names: Sequence[Hashable], has_levels: bool) ->
     refit(result, {})
 
 
+def _repeated_column(result: Result) -> Hashable | None:
+    dataset, shown = result.dataset, result.dataset.shown_positions
+    others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
+    found = dataset.shown, others, result.model.labels_[shown], result.weights[shown]
+    return remembered("repeated", result, lambda: repeated_column(*found))
+
+
+def beyond_notes(result: Result) -> list[str]:
+    """Why `offer_beyond` has a button, unless the verdict says so itself."""
+    if result.verdict.restates or (name := _repeated_column(result)) is None:
+        return []
+    return [f"These classes are nearly the column “{result.dataset.titles.short(name)}”, which you know already."]
+
+
 def offer_beyond(result: Result) -> None:
     """If the classes are a column, fitted or not, a button looks beyond it."""
-    dataset, restated = result.dataset, result.verdict.restates
-    others = [name for name in dataset.guesses if name not in (*dataset.adjust_for, dataset.weight_column)]
-    shown = dataset.shown_positions
-    found = dataset.shown, others, result.model.labels_[shown], result.weights[shown]
-    repeated = remembered("repeated", result, lambda: repeated_column(*found))
+    dataset, restated, repeated = result.dataset, result.verdict.restates, _repeated_column(result)
     if (name := restated[0] if restated else repeated) is None:
         return
     ties = result.schema.redundancies
     merged = {tie.fitted[0].name: tie.given_names(ties) for tie in ties if tie.treatment == MERGED}
-    title = literal(dataset.titles.short(name) if name in dataset.guesses else name)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        if not restated:
-            st.markdown(f"These classes are nearly the column **{title}**, which you know already.", width="content")
-        st.button(
-            f"Look beyond {title}",
-            icon=":material/filter_center_focus:",
-            help="Let every fitted column shift with it, and find the groups that remain.",
-            on_click=_look_beyond,
-            args=(result, merged.get(name, [name]), name == repeated),
-            disabled=workspace().runner.is_busy,
-        )
+    title = literal(shortened(dataset.titles.short(name) if name in dataset.guesses else name, 24))
+    st.button(
+        f"Look beyond {title}",
+        help="Let every fitted column shift with it, and find the groups that remain.",
+        on_click=_look_beyond,
+        args=(result, merged.get(name, [name]), name == repeated),
+        disabled=workspace().runner.is_busy,
+    )
 
 
 def _edit(result: Result, edit: Callable[..., MixtureEstimator], classes: list[int] | int) -> None:

@@ -69,7 +69,7 @@ class Workspace:
         """Start fitting the current table. Returns once there is a frame to show, or after a moment."""
         self.runner.abandon_fit()
         dataset = self.dataset
-        job = FitJob(dataset.configured(model), dataset, Recording(dataset.shown, stride))
+        job = FitJob(dataset.configured(model), dataset, Recording.of(dataset, stride))
         self.runner.attempt = Attempt(self._next_number(), page, dataset, job)
         job.has_begun.wait(0.2)
 

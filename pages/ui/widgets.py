@@ -2,6 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -48,6 +49,7 @@ div:has(> .stHtml > .mx-copy) {
 }
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
+[data-testid="stFileUploaderDropzone"] { border: 1.5px dashed #8889; padding-block: 0.45rem; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
@@ -88,11 +90,10 @@ def lasting(key: str) -> dict[str, Any]:
     return {"key": key, "persist_state": "session"}
 
 
-def stop_button(space: Workspace | None = None) -> None:
+def stop_button(space: Workspace | None = None, **options: Any) -> None:
     space = space or workspace()
-    st.button(
-        "Stop", icon=":material/stop:", disabled=not space.runner.is_busy, on_click=space.runner.stop_fit, args=(0.3,)
-    )
+    stop = partial(space.runner.stop_fit, 0.3)
+    st.button("Stop", icon=":material/stop:", disabled=not space.runner.is_busy, on_click=stop, **options)
 
 
 def fit_and_stop(start: Callable[[], None], label: str = "Fit", space: Workspace | None = None) -> None:
@@ -205,12 +206,15 @@ def bullets(notes: Sequence[str]) -> str:
     return "\n".join(f"- {literal(note)}" for note in notes)
 
 
-def result_heading(result: Result, text: str, has_classes: bool = True) -> None:
+def classes_link(result: Result) -> None:
+    link = {"label": "See the classes", "icon": ":material/arrow_forward:"}
+    st.page_link("pages/clusters.py", query_params={"result": str(result.number)}, **link)  # type: ignore[arg-type]
+
+
+def result_heading(result: Result, text: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(text, anchor=False)
-        if has_classes:
-            link = {"label": "See the classes", "icon": ":material/arrow_forward:"}
-            st.page_link("pages/clusters.py", query_params={"result": str(result.number)}, **link)  # type: ignore[arg-type]
+        classes_link(result)
 
 
 def show_fit(result: Result) -> None:

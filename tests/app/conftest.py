@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -127,11 +128,12 @@ def browser(tmp_path_factory):
 class App:
     """The app with no browser."""
 
-    def __init__(self, space=None):
+    def __init__(self, space=None, is_newcomer=False):
         self.test = AppTest.from_file(str(APP_FOLDER / "app.py"), default_timeout=60)
         if space:  # as after a reload
             self.test.session_state["workspace"] = space
         self.tab = self.fold = None
+        self.test.session_state["check columns"] = not is_newcomer
         self.run()
 
     @property
@@ -205,6 +207,24 @@ class App:
         self.go("find_k")
         self.press("Find K")
 
+    @property
+    def player(self):
+        """What the page's player was given."""
+        (player,) = (one for one in self.test.get("bidi_component") if one.proto.component_name == "mixcore_player")
+        return json.loads(player.proto.json or player.proto.mixed.json)
+
+    @property
+    def verdict(self):
+        """The words of the film's last frame, a line each."""
+        ending = self.player["ending"]
+        return "\n".join([ending["headline"], *ending["reasons"], *ending["notes"]])
+
+    def keep(self, size):
+        """As a click on the tree does."""
+        result = self.space.table.result_of("find_k")
+        self.space.derive(result, result.model.with_components(size))
+        self.run()
+
     def messages(self, kind):
         return " ".join(message.value for message in getattr(self.test, kind)).replace("\\", "")
 
@@ -220,10 +240,29 @@ class Visitor:
         page.set_default_timeout(PATIENCE)
         page.add_init_script(NOTE_CHANGES)
 
-    def open(self, address):
+    def open(self, address, is_newcomer=False):
         self.page.goto(address)
         expect(self.page.get_by_test_id("stHeading").first).to_be_visible()
         self.settle()
+        if not is_newcomer:
+            self.check_columns()
+
+    def check_columns(self):
+        """Go past the first screen, if the page is at it."""
+        if self.page.locator(".st-key-player-welcome").count():
+            self.page.get_by_text("Check the columns").click()
+            expect(self.page.locator(".st-key-player-welcome")).to_have_count(0)
+            self.settle()
+
+    def skip(self):
+        """To the last frame of the fit that was just started, once it has a frame."""
+        self.page.locator(".st-key-stage .mx-player:not(.mx-idle) .mx-end").dispatch_event("click")
+        expect(self.page.locator(".st-key-stage .mx-ended")).to_be_attached()
+        self.settle()
+
+    def verdict(self):
+        self.skip()
+        return self.page.locator(".mx-verdict h3")
 
     def in_new_tab(self, address):
         other = Visitor(self.page.context.new_page())

@@ -64,7 +64,6 @@ def test_a_failed_fit_leaves_its_settings_to_be_mended(app):
 def test_a_reload_during_a_search_shows_its_bounds_and_another_table_has_none(app, monkeypatch):
     def bounds(app):
         app.go("find_k")
-        app.unfold("steering")
         return values(app, number_input=["Smallest K", "Largest K"], selectbox=["Smallest class"])
 
     is_seen, defaults = threading.Event(), bounds(app)

@@ -42,18 +42,23 @@ def test_the_main_job(visitor, address, shared):
     visitor.set_role("label", "label")
     visitor.go("Find K")
     visitor.expect_map(178)
+    visitor.button("View").click()
     page.get_by_role("radio", name="All columns (FAMD)").click()
+    page.keyboard.press("Escape")
     visitor.settle()
 
     whole, box = visitor.scene("scene.box.ranges"), page.locator(".mx-map").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
+    page.keyboard.down("Alt")
     page.mouse.down()
     page.mouse.move(box["x"] + 600, box["y"] + 350, steps=4)
     page.mouse.up()
+    page.keyboard.up("Alt")
     zoomed = visitor.scene("scene.box.ranges")
     assert (np.subtract(zoomed, whole) * [1, -1] > 0).all()
 
     page.evaluate(WATCH)
+    page.locator(".mx-speed").evaluate("(speed) => (speed.value = 4)")
     visitor.button("Find K").click()
     expect(visitor.button("Replay")).to_be_visible()
     screens = page.evaluate("Object.assign(screens, { isDone: true })")
@@ -73,25 +78,11 @@ def test_the_main_job(visitor, address, shared):
     expect(page.locator(".mx-counter")).to_have_text(f"K = {shown[1]}")
     assert visitor.scene("scene.box.ranges") == zoomed
 
-    page.get_by_role("radio", name="1", exact=True).click()
-    expect(page.locator(".mx-counter")).to_have_text("K = 1")
+    visitor.skip()
+    page.get_by_role("option", name="K = 1:").click()
+    expect(page.locator(".mx-verdict h3")).to_contain_text("One class, as asked")
     visitor.go("Clusters")
     assert set(pd.read_csv(visitor.download())["class"]) == {1}
-
-
-@pytest.mark.slow
-def test_the_player_turns_to_a_view_that_parts_the_classes_and_a_click_on_the_tree_chooses_k(visitor, address):
-    page = visitor.page
-    visitor.open(address)
-    visitor.button("Find K now").click()
-    expect(visitor.button("Replay")).to_be_visible()
-    expect(page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile("Discriminant axis 1"))
-    visitor.button("Step back").click()
-    expect(page.locator(".mx-scene")).to_have_attribute("aria-label", re.compile("FAMD axis 1"))
-    bar = page.locator("[class*=st-key-tree] .barlayer .trace").nth(3).locator(".point").first
-    bar.scroll_into_view_if_needed()
-    bar.click(force=True)
-    expect(page.get_by_role("heading", name="4 classes, as asked")).to_be_visible()
 
 
 @pytest.mark.slow
@@ -197,11 +188,9 @@ def test_text_stays_text(visitor, address):
     visitor.load("_a_ `b` [c](d).csv", table.to_csv(index=False).encode())
     expect(page.locator("h3").first).to_have_text("_a_ `b` [c](d).csv")
     visitor.button("Find K now").click()
-    expect(page.get_by_role("heading", name=re.compile("groups, on"))).to_be_visible()
+    expect(visitor.verdict()).to_contain_text("groups, on")
     expect(page.locator(".mx-scene")).to_have_attribute("aria-label", f"Map of 121 rows: <i>n</i> against {name}")
-    expect(visitor.button("Replay")).to_be_visible()  # until the verdict is whole, the player's height may change
-    visitor.settle()
-    x, y, _ = visitor.scene("scene.places[120]")
+    x, y = visitor.scene("scene.placeOf(120)")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
     expect(page.locator(".mx-tip")).to_contain_text(f"{name}: {levels[1][:23]}…")
     warning = page.get_by_role("alert").filter(has_text="very rare")
@@ -250,15 +239,15 @@ def test_copula_maps(visitor, address):
     points, circle = page.locator(".st-key-class-map .scatterlayer .point"), page.locator(".st-key-circle")
     expect(points).to_have_count(272)
     page.locator(".mx-end").dispatch_event("click")
-    expect(page.locator(".mx-classes b")).to_have_text(
+    expect(page.locator(".mx-panels button")).to_have_text(
         [re.compile(r"Class 1 \(6\d%\)"), re.compile(r"Class 2 \(3\d%\)")]
     )
     sizes = [int(text[4:]) for text in visitor.shown(".mx-counter")[1:]]
     assert sizes[0] == 8
     assert sizes == sorted(sizes, reverse=True)
-    one, other = (canvas.bounding_box() for canvas in page.locator(".mx-classes canvas").all())
+    one, other = (canvas.bounding_box() for canvas in page.locator(".mx-panels canvas").all())
     assert one["y"] == other["y"] < 450
-    expect(page.locator(".mx-classes canvas").first).to_have_attribute("aria-label", re.compile("waiting.* against"))
+    expect(page.locator(".mx-panels canvas").first).to_have_attribute("aria-label", re.compile("waiting.* against"))
     expect(circle.locator(".annotation-text")).to_have_text([re.compile("eruptions|waiting")] * 2)
     first_place = points.first.get_attribute("transform")
     page.get_by_role("radio", name="Class 2").click()
@@ -294,8 +283,8 @@ def test_latent_space(visitor, address):
     written = pd.read_csv(arrival.value.path())
     points, labels = written.filter(like="layer 1 axis").to_numpy(), written["class"].to_numpy() - 1
     best = ["1, 2", "1, 3", "2, 3"][most_parting(points, labels, [(0, 1), (0, 2), (1, 2)])]
-    expect(page.get_by_role("combobox", name="Axes")).to_have_value(best)
-    visitor.pick("Axes", "1, 2")
+    expect(page.get_by_role("combobox", name="Axes")).to_have_value(f"Axes {best}")
+    visitor.pick("Axes", "Axes 1, 2")
     for layer in ("Layer 1", "Layer 2"):
         visitor.pick("Layer", layer)
         expected = written.filter(regex=f"{layer.lower()} axis [12]").to_numpy()[:3].ravel().tolist()
@@ -308,7 +297,7 @@ def test_latent_space(visitor, address):
     )
     assert halfway == pytest.approx((before + after) / 2)
     assert before != after
-    visitor.pick("Colour by", "species")
+    visitor.pick("Colour by", "Colour by species")
     expect(page.locator(".mx-legend span")).to_have_text(["Adelie", "Chinstrap", "Gentoo"])
 
 
@@ -325,8 +314,7 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
     page.set_viewport_size({"width": 1280, "height": 720})
     visitor.open(f"{address}/find_k")
     visitor.button("Find K").click()
-    expect(page.get_by_role("heading", name=re.compile("^3 groups, on"))).to_be_in_viewport(ratio=1)
-    expect(page.get_by_role("listitem").filter(has_text="The classes lower BIC by")).to_be_in_viewport(ratio=1)
+    expect(visitor.verdict()).to_contain_text("3 groups, on")
     page.set_viewport_size({"width": 1280, "height": 1000})
     visitor.go("Clusters")
     name = "</script><b>Gentoo</b>"
@@ -394,7 +382,7 @@ def test_a_link_opens_the_result_beside_it_and_undo_takes_one_step_after_a_reloa
     page = visitor.page
     visitor.open(address)
     visitor.button("Find K now").click()
-    expect(page.get_by_role("heading", name="3 groups, on")).to_be_visible()
+    expect(visitor.verdict()).to_contain_text("3 groups, on")
     visitor.go("Fixed K")
     visitor.button(re.compile("Fit$")).click()
     expect(page.get_by_role("heading", name="Result 2")).to_be_visible()

@@ -84,10 +84,10 @@ def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app)
     gentoos = np.bincount(first.model.labels_[first.dataset.table["species"] == "Gentoo"]).argmax()
     for index in range(3):
         first.rename(index, "Gentoo" if index == gentoos else f"Other {index}")
-    app.set("button_group", "Make another K", 2)
+    app.keep(2)
     assert (app.space.table.selected, list(app.space.table.result.names.values())) == (2, ["Gentoo"])
     app.space.table.result.rename(0, "The rest")
-    app.set("button_group", "Make another K", 3)
+    app.keep(3)
     assert (app.space.table.result, len(first.names), len(app.space.table.results)) == (first, 3, 2)
     assert app.space.table.results[2].class_names == ["The rest", "Gentoo"]
 
@@ -95,7 +95,7 @@ def test_another_k_is_another_result_and_names_follow_the_classes_that_stay(app)
 @pytest.mark.slow
 def test_results_are_named_starred_compared_and_deleted(app):
     app.find_k()
-    app.set("button_group", "Make another K", 2)
+    app.keep(2)
     app.go("compare")
     app.set("selectbox", "Result", "Result 1: K = 3, Find K: Gaussian mixture")
     app.set("text_input", "Name of the result", "Species")
@@ -183,7 +183,7 @@ def test_fitting_again_after_a_reload_changes_only_the_margin(app):
     app = App(app.space)
     app.go("find_k")
     assert app.widget("button_group", "Shape of a class").value == "sal"
-    app.unfold("How each column is modelled")
+    app.unfold("how find k works")
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "log")
     app.press("Fit again")
@@ -213,7 +213,7 @@ def test_a_fit_that_is_stopped_too_soon_leaves_the_verdict_with_its_own_picture(
     app.find_k()
     app.set("toggle", "DEM-MD as published", True)
     stop_at(app, monkeypatch, mixcore.DEMMD, lambda _: True)
-    assert (app.messages("subheader")[:8], len(played[-1].ids)) == ("3 groups", 3)
+    assert (app.verdict[:8], len(played[-1].ids)) == ("3 groups", 3)
     assert "Stopped before" in app.messages("info")
 
 
@@ -348,7 +348,7 @@ def test_a_table_with_no_measurement_gets_no_shapes_and_messages_name_controls(a
 @pytest.mark.slow
 def test_the_report_is_the_analysts(app):
     app.find_k()
-    app.set("button_group", "Make another K", 4)
+    app.keep(4)
     app.go("clusters")
     app.set("text_input", "Note on Class 2", "Call <these> first")
     app.go("clusters", "Take it away")

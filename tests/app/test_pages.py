@@ -49,7 +49,7 @@ def test_one_correlated_cloud_is_described_by_its_axes(app):
     rng = np.random.default_rng(0)
     app.upload(pd.DataFrame(rng.normal(size=(300, 4)) + rng.normal(size=(300, 1))).add_prefix("x").to_csv(index=False))
     app.find_k()
-    assert app.messages("subheader") == "No clear groups: one class, along a continuum."
+    assert app.verdict.startswith("No clear groups: one class, along a continuum.\n")
     app.go("clusters")
     assert "The axes of the continuum" in app.messages("markdown")
 
@@ -69,11 +69,11 @@ def test_the_first_verdict_shows_while_all_the_rows_are_fitted(app, monkeypatch)
     app.set("button", "Find K", True)
     has_verdict.wait(120)
     app.run()
-    first = app.messages("subheader")
+    first = app.verdict.splitlines()[0]
     is_seen.set()
     app.space.runner.attempt.job.wait(120)
     app.run()
-    assert first == f"So far: {app.messages('subheader')}"
+    assert first == f"So far: {app.verdict.splitlines()[0]}"
     assert first.startswith("So far: 3 groups, on")
 
 
@@ -354,7 +354,7 @@ def test_an_old_project_with_two_tables_opens_whole(app):
         app.space.select(number)
         app.go(page)
         assert app.space.table.result_of(page).number == number
-        assert app.test.subheader[0].value.startswith(f"Result {number}")
+        assert (app.verdict if page == "find_k" else app.messages("subheader")).startswith(f"Result {number}")
     app.go("data")
     app.press("it's.csv · 1 result")
     app.go("clusters")
@@ -380,7 +380,7 @@ def test_the_snippet_repeats_a_chosen_cell_or_rung(app, page, sizes, tmp_path, m
         app.press("Make it the result")
     else:
         app.press("Find K")
-        app.set("button_group", "Make another K", 2)
+        app.keep(2)
     app.go("clusters", tab="Take it away")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Palmer penguins.csv").write_bytes(app.space.dataset.file.content)
@@ -416,11 +416,11 @@ def test_the_benchmark_runs_in_the_page(app):
 @pytest.mark.slow
 def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start_from_it(app):
     app.find_k()
-    assert "3 groups, on" in app.messages("subheader")
+    assert "3 groups, on" in app.verdict
     second = app.space.table.result.model.shortlist_[1]
     app.test.button(key="choose 1").click()
     app.run()
-    assert f"{second.n_components_} classes, as asked" in app.messages("subheader")
+    assert f"{second.n_components_} classes, as asked" in app.verdict
     app.go("fixed_k")
     assert app.test.session_state[f"emmd n_components {app.space.dataset.key}"] == second.n_components_ != 3
 

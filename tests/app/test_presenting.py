@@ -67,7 +67,7 @@ def test_a_demonstration_waits_and_the_keys_drive_it_on_a_full_screen(visitor, a
     assert page.locator(".mx-player").bounding_box() == {"x": 0, "y": 0} | PROJECTOR
     assert visitor.scene("scene.canvas.getContext('2d').getTransform().a") > 1.5
     press(page, "ArrowDown", 2)
-    x, y = visitor.scene("scene.places[0].map((value) => value * scene.theme.scale)")[:2]
+    x, y = visitor.scene("scene.placeOf(0).map((value) => value * scene.theme.scale)")
     page.locator(".mx-scene").hover(position={"x": x, "y": y})
     expect(page.locator(".mx-tip b")).to_have_text("row 1")
     page.get_by_label("Speed").select_option("4")
@@ -110,10 +110,10 @@ def test_a_saved_film_plays_offline_and_keeps_a_tables_text_as_text(visitor, add
     visitor.open(address)
     visitor.load("odd.csv", table.to_csv(index=False).encode())
     visitor.go("Fixed K")
-    expect(visitor.button("Save film")).to_be_disabled()
+    expect(page_controls := visitor.page.locator(".mx-controls")).to_be_hidden()
     visitor.button(re.compile("Fit$")).click()
-    expect(visitor.button("Replay")).to_be_visible()
-    assert "größe: " in visitor.scene("scene.map.hover[0]")
+    expect(page_controls).to_contain_text("Replay")
+    assert visitor.scene("scene.map.cells.columns[1].name") == "größe"
     size, label = visitor.page.locator(".mx-counter").text_content(), visitor.scene("scene.canvas.ariaLabel")
     assert "</script><img" in label
 
@@ -124,7 +124,7 @@ def test_a_saved_film_plays_offline_and_keeps_a_tables_text_as_text(visitor, add
     expect(film.locator(".mx-counter")).to_have_text(size)
     expect(film.locator(".mx-scene")).to_have_attribute("aria-label", label)
     assert (events, film.locator("img").count()) == ([path.as_uri()], 0)
-    assert not re.search("<img|größe: ", path.read_text(encoding="utf-8"))
+    assert not re.search('<img|"texts"', path.read_text(encoding="utf-8"))
 
 
 @pytest.mark.slow
@@ -145,16 +145,15 @@ def test_each_demonstration_fits_a_projector_and_its_saved_film_ends_on_its_less
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("title", ["Find K", "Fixed K", "Copula maps", "Latent space"])
+@pytest.mark.parametrize("title", ["Fixed K", "Copula maps", "Latent space"])
 def test_the_buttons_of_a_pages_player_are_in_view_on_a_projector(visitor, address, title):
     page = visitor.page
     page.set_viewport_size(PROJECTOR)
     visitor.open(address)
     visitor.go(title)
     page.wait_for_function(f"document.querySelector('.mx-player') && {IS_WHOLLY_IN_VIEW}")
-    visitor.button(re.compile("(Fit|Find K)$")).click()
-    expect(visitor.button("Save film")).to_be_enabled()
-    visitor.settle()
+    visitor.button(re.compile("Fit$")).click()
+    visitor.skip()
     expect(page.locator(".mx-play")).to_be_in_viewport(ratio=0.99)
 
 
@@ -168,6 +167,9 @@ def walk_the_controls(page):
         expect(page.locator(f".mx-{name}")).to_be_focused()
 
     play.focus()
+    tab_to("scrub")
+    for key, position in (("End", last), ("ArrowLeft", last - 1), ("Home", 0)):
+        press(page, key, position)
     tab_to("back")
     tab_to("forward")
     press(page, "Enter", 1)
@@ -175,11 +177,6 @@ def walk_the_controls(page):
     tab_to("back", "Shift+Tab")
     press(page, "Enter", 1)
     tab_to("forward")
-    tab_to("end")
-    press(page, "Enter", last)
-    tab_to("scrub")
-    for key, position in (("ArrowLeft", last - 1), ("Home", 0), ("ArrowRight", 1)):
-        press(page, key, position)
     tab_to("speed")
     for speed in ("2", "4"):
         page.keyboard.press("ArrowDown")
@@ -192,6 +189,8 @@ def walk_the_controls(page):
     for label in ("Exit full screen", "Full screen"):
         page.keyboard.press("Enter")
         expect(page.locator(".mx-full")).to_have_text(label)
+    tab_to("end")
+    press(page, "Enter", last)
     for key in ("Enter", "Space"):
         scrub.fill(str(last - 2))
         play.focus()
@@ -203,7 +202,8 @@ def test_every_control_of_the_player_works_by_keyboard_also_in_a_saved_film(visi
     open_lesson(visitor, address, 1)
     walk_the_controls(visitor.page)
     film, path, events = open_saved_film(visitor, browser, tmp_path)
-    film.keyboard.press("Tab")
-    expect(film.locator(".mx-play")).to_be_focused()
+    for name in ("scene", "play"):
+        film.keyboard.press("Tab")
+        expect(film.locator(f".mx-{name}")).to_be_focused()
     walk_the_controls(film)
     assert events == [path.as_uri()]

@@ -97,7 +97,7 @@ def test_a_streamlit_host_runs_the_app_with_the_documented_settings(visitor, tmp
     ):
         visitor.open(public)
         visitor.button("Find K now").click()
-        expect(visitor.page.get_by_role("heading", name="3 groups").first).to_be_visible()
+        expect(visitor.verdict()).to_contain_text("3 groups")
         visitor.page.goto("about:blank")
 
 

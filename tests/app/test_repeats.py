@@ -44,7 +44,7 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
     space, result, job = found.space, found.space.table.result, found.space.runner.repeats.job
     space.autosave.browser = "a" * 48
     space.save_changes()
-    assert "how often K = 2 comes up: 0 of" in found.messages("markdown")
+    assert "Repeating the search" in found.verdict
     assert "stability" not in results_table([result], result.dataset)
     assert "repeat_search" not in snippet(result)
 
@@ -55,8 +55,8 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
     assert (space.table.results, space.runner.repeats.job, space.news != news) == ({1: result}, None, True)
     assert CAME_UP in app.messages("code")
     app.go("find_k")
-    assert CAME_UP in app.messages("markdown")
-    assert "came up" in app.test.get("plotly_chart")[-1].proto.spec
+    assert CAME_UP in app.verdict
+    assert "K = 3 was found in 0 of 5" in " ".join(app.player["tree"][2]["reasons"])
     assert (
         results_table([result], result.dataset)["stability"][0]
         == result.model.verdict_.classes["stability"].min()
@@ -74,14 +74,14 @@ def test_the_result_is_filled_in_after_a_reload_and_on_another_page(found, tmp_p
 
 
 def test_other_k_and_edits_get_the_repeats_whether_made_before_or_after(found):
-    found.set("button_group", "Make another K", 3)
+    found.keep(3)
     found.go("clusters")
     found.set("button", "Split it in two", True)
     finish(found)
     found.set("button", "Split it in two", True)
     found.space.select(1)
     found.go("find_k")
-    found.set("button_group", "Make another K", 1)
+    found.keep(1)
     assert found.space.runner.repeats.job is None
     models = [result.model for result in found.space.table.results.values()]
     assert [model.n_components_ for model in models if CAME_UP in str(model.verdict_)] == [2, 3, 4, 5, 1]
@@ -98,7 +98,7 @@ def test_repeats_are_cancelled_asked_for_and_resumed_after_an_absence(found):
     assert (second.is_stopped, found.space.runner.repeats.job) == (True, None)
     found.run()
     finish(found)
-    assert CAME_UP in found.messages("markdown")
+    assert CAME_UP in found.verdict
 
 
 def test_deleting_the_result_ends_its_repeats(found):
@@ -115,10 +115,10 @@ def test_a_long_fit_is_repeated_only_on_request_and_a_failure_is_told_and_not_tr
 
     monkeypatch.setattr(searches, "repeat_search", refuse)
     app.find_k()
-    assert (app.space.runner.repeats.job, "press Repeat the search" in app.messages("markdown")) == (None, True)
+    assert (app.space.runner.repeats.job, "press Repeat the search" in app.verdict) == (None, True)
     app.set("button", "Repeat the search", True)
     finish(app)
-    assert (app.space.runner.repeats.job, "Too few rows are left." in app.messages("markdown")) == (None, True)
+    assert (app.space.runner.repeats.job, "Too few rows are left." in app.verdict) == (None, True)
 
 
 def test_spare_work_takes_no_worker_and_pauses_while_any_other_job_runs():
@@ -158,12 +158,12 @@ def test_the_page_and_the_film_stay_still_as_the_repeats_arrive_and_another_page
     visitor.open(address)
     visitor.button("Find K now").click()
     visitor.button("Cancel the repeats").click()
-    expect(page.get_by_text("press Repeat the search")).to_be_visible()
+    expect(visitor.button("Repeat the search")).to_be_visible()
     visitor.settle()
     page.locator(".mx-scrub").fill("5")
     box = page.locator(".mx-player").bounding_box()
     visitor.button("Repeat the search").click()
-    expect(page.get_by_text("of 5 runs")).to_be_visible()
+    page.wait_for_function("mixcore.players.get('player find_k').data.ending.reasons.join().includes('of 5')")
     visitor.settle()
     assert (page.locator(".mx-player").bounding_box(), page.locator(".mx-scrub").input_value()) == (box, "5")
 

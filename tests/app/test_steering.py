@@ -40,7 +40,7 @@ def test_classes_that_are_a_fitted_column_have_that_button_too(app):
     app.upload(table.assign(a=np.where(levels, "yes", "no"), b=table["b"] + 8 * levels).to_csv(index=False))
     app.find_k()
     app.press("Look beyond a")
-    assert (app.messages("subheader")[:15], app.space.dataset.fitted_columns) == ("No clear groups", ["b", "c"])
+    assert (app.verdict[:15], app.space.dataset.fitted_columns) == ("No clear groups", ["b", "c"])
 
 
 @pytest.mark.slow
@@ -68,20 +68,17 @@ def test_covariates_and_the_comparison_of_groups_reach_the_page_the_report_and_t
 @pytest.mark.slow
 def test_bounds_and_edits_make_results_that_are_saved_and_repeated_by_the_snippet(app, tmp_path, monkeypatch):
     app.go("find_k")
-    app.unfold("steering")
     app.set("number_input", "Smallest K", 4)
     app.set("selectbox", "Smallest class", 0.1)
-    app.tab = None  # the bounds hold while their fold is closed
     app.set("toggle", "DEM-MD as published", True)
     app.set("button", "Find K", True)
     assert (app.space.runner.attempt, "has no smallest K" in app.messages("toast")) == (None, True)
     app.set("toggle", "DEM-MD as published", False)
     app.press("Find K")
     first = app.space.table.result
-    assert "segments, as asked" in app.messages("subheader")
+    assert "segments, as asked" in app.verdict
     app = App(app.space)
     app.go("find_k")
-    app.unfold("steering")
     assert (app.widget("number_input", "Smallest K").value, app.widget("selectbox", "Smallest class").value) == (4, 0.1)
 
     app.go("clusters")
@@ -113,7 +110,7 @@ def test_the_map_shows_the_adjusted_rows(visitor, address):
     visitor.button("Find K now").click()
     visitor.button("Look beyond species").click()
     expect(visitor.page.get_by_text("Steered: beyond species")).to_be_visible()
-    expect(visitor.page.get_by_text("The numbers behind the verdict")).to_be_visible()
+    expect(visitor.page.get_by_text("Why this K")).to_be_visible()
     visitor.page.locator(".mx-scrub").fill("0")
     assert "FAMD axis 1, adjusted" in visitor.page.locator(".mx-scene").get_attribute("aria-label")
 
@@ -124,15 +121,15 @@ def test_bounds_outlast_their_fold_and_a_reload(visitor, address):
     page = visitor.page
     visitor.open(address)
     visitor.go("Find K")
-    page.get_by_text("Steer it").click()
+    visitor.button("Settings").click()
     page.get_by_label("Largest K").fill("2")
     page.keyboard.press("Enter")
-    fold = page.get_by_text("Steered: 1 to 2 classes")
+    fold = visitor.button("Steered: 1 to 2 classes")
     fold.click()
-    expect(page.get_by_label("Largest K")).to_have_count(0)
+    expect(page.get_by_label("Largest K")).to_be_hidden()
     visitor.button("Find K").click()
-    expect(page.get_by_text("The numbers behind the verdict")).to_be_visible()
-    expect(page.locator("h3").first).to_contain_text("2 ")
+    expect(page.get_by_text("Why this K")).to_be_visible()
+    expect(visitor.verdict()).to_contain_text("2 ")
     for _ in range(2):
         fold.click()
         expect(page.get_by_label("Largest K")).to_have_value("2")

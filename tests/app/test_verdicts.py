@@ -9,6 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.shape_designs import blobs, rings
+from mixcore import plots
 from mixcore.handover.report import html_report
 from mixcore.handover.snippet import snippet
 from mixcore.handover.workbook import workbook
@@ -38,11 +39,12 @@ def gap_headings(app):
 
 def test_the_headline_the_gaps_and_the_shortlist_tell_classes_from_groups(app):
     result = find_k_in(app, np.random.default_rng(0).uniform(size=(600, 2)) + 3 * (np.arange(600) % 2)[:, None])
-    assert (app.messages("subheader")[:12], gap_headings(app)) == ("2 groups, on", ["a gap"])
-    assert "**2 groups** :blue-badge" in app.messages("markdown")
-    assert "classes, in 2 groups**" in app.messages("markdown")
-    app.set("button_group", "Make another K", 4)
-    assert app.messages("subheader").startswith("4 classes, as asked. Gaps part them into 2 groups.")
+    assert (app.verdict[:12], gap_headings(app)) == ("2 groups, on", ["a gap"])
+    marked = [(line["mark"], line["headline"]) for line in app.player["tree"] if line["mark"]]
+    assert ("★ recommended", "2 groups") in marked
+    assert any(headline.endswith("classes, in 2 groups") for _, headline in marked)
+    app.keep(4)
+    assert app.verdict.startswith("4 classes, as asked. Gaps part them into 2 groups.")
     assert sorted(gap_headings(app)) == ["a gap", "no gap", "no gap"]
     app.unfold("how find k works")
     texts = app.messages("markdown") + app.messages("caption") + html_report(result).decode().rpartition("<body")[2]
@@ -78,9 +80,11 @@ def test_joined_rings_are_played_shown_on_every_page_and_taken_away(app, tmp_pat
 @pytest.mark.slow
 def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(app):
     result = find_k_in(app, blobs(31, 2, np.random.default_rng(0))[0])
-    size, tree = result.model.n_components_, figures(app)[-1]["layout"]["yaxis"]["ticktext"]
+    size, tree = result.model.n_components_, plots.criteria(result).layout.yaxis.ticktext
+    assert [line["frame"]["k"] for line in app.player["tree"] if line["isKept"]] == [size]
     assert size > 25
     assert (len(tree), f"<b>K = {size}</b>" in tree) == (12, True)
+    app.unfold("how find k works")
     assert f"6 closest calls among {size - 1} pairs" in app.messages("caption")
     assert len({class_colour(label) for label in range(60)}) == 60
     panels = profile_figure(result.profiles, result.class_names, result.dataset.titles, width=700).select_xaxes()
@@ -96,9 +100,9 @@ def test_a_verdict_of_an_earlier_release_shows_as_it_was_and_is_not_repeated(app
     result = next(result for result in project.results if result.verdict)
     app.space.open(Project(result.dataset, (result,), result.number))
     app.go("find_k")
-    assert app.messages("subheader") == result.verdict.headline
+    assert app.verdict.splitlines()[0] == result.verdict.headline
     assert "Repeat the search" not in [button.label for button in app.test.button]
-    app.unfold("The numbers behind the verdict")
+    app.unfold("how find k works")
     assert "An earlier release of Mixcore found this result" in app.messages("caption")
     for page in ("clusters", "compare"):
         app.go(page)
@@ -111,4 +115,4 @@ def test_a_largest_k_of_ten_steers_the_next_fit_only_if_it_was_not_the_default(a
     result.model.set_params(max_components=10)
     app.space.open(load_project(project_bytes(Project(result.dataset, (result,), result.number))))
     app.go("find_k")
-    assert any("1 to 10 classes" in fold.label for fold in app.test.expander) == is_kept
+    assert any("1 to 10 classes" in menu.proto.popover.label for menu in app.test.get("popover")) == is_kept

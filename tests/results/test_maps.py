@@ -1,5 +1,3 @@
-from xml.etree import ElementTree
-
 import numpy as np
 import pandas as pd
 import prince
@@ -11,8 +9,6 @@ from mixcore.data.titles import Titles
 from mixcore.datasets.designs import regular_design
 from mixcore.datasets.tictactoe import end_boards
 from mixcore.models.copula.maps import principal_map
-from mixcore.plots.style import PALETTE
-from mixcore.plots.verdict import thumbnail_svg
 from mixcore.results.class_axes import class_axis
 from mixcore.results.latent import aligned, axis_correlations, axis_meaning
 from mixcore.results.maps import class_outlines, famd_axes
@@ -78,11 +74,3 @@ def test_a_classs_axis_is_named_by_its_columns_and_not_stretched_by_far_rows():
     axis = class_axis(principal_map(correlations, latent, ["spend", "age", "visits"], 2), "axis 1", Titles())
     assert axis.title == "spend − age (60%)"
     assert axis.limits[0] < axis.values[10:].min() < axis.values[10:].max() < axis.limits[1] < 12
-
-
-def test_a_thumbnail_has_each_row_in_its_classs_path_with_up_on_top():
-    paths = ElementTree.fromstring(thumbnail_svg(np.array([-1.0, 0, 3]), np.array([0.0, 2, 1]), np.array([1, 0, 1])))
-    assert [(path.get("stroke"), path.get("d")) for path in paths] == [
-        (PALETTE[0], "M92.5 5.0h0"),
-        (PALETTE[1], "M5.0 185.0h0M355.0 95.0h0"),
-    ]

@@ -1,0 +1,201 @@
+"""The stage: the player with a film or a result's map, the row of controls under it, and the selection's drawer."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from mixcore import InputError
+from mixcore.plots.ending import Tree, ending_of, is_search
+from mixcore.plots.player import MapView, View, classes_of
+from mixcore.results.recording import Frame
+from mixcore.results.result import Result
+from pages.panels import reach
+from pages.panels.selection import show_finder, show_selection, show_way_back
+from pages.runtime.polling import poll
+from pages.runtime.runner import Attempt
+from pages.runtime.state import workspace
+from pages.runtime.workspace import Workspace
+from pages.ui import player
+from pages.ui.maps import ViewChooser, choose_map
+from pages.ui.text import in_page_words, literal
+from pages.ui.widgets import remembered
+
+_FOOT = 48  # pixels, for the row under the player
+# The drawer lies over the player's side, so that the map never moves. It gives way while the film plays.
+_STYLE = """<style>
+.st-key-stage { position: relative; }
+.st-key-stage-and-foot { gap: 0.5rem; }
+/* In the rows above and below the stage, a caption takes the room that the controls leave. */
+:is(.st-key-head, .st-key-foot) > div:has([data-testid="stCaptionContainer"]) { flex: 1 1 9rem; }
+:is(.st-key-head, .st-key-foot) [data-testid="stCaptionContainer"] p { line-height: 1.25; }
+@media not ((max-width: 700px) and (max-aspect-ratio: 4/3)) {
+  .st-key-stage > div:has(> .st-key-drawer) { position: absolute; inset: 0 0 0 auto; width: min(400px, 38%); }
+  .st-key-drawer { height: 100%; overflow: hidden auto; scrollbar-width: thin; }
+  .st-key-drawer > div { flex: none; }
+  .st-key-stage:has(.st-key-drawer) .mx-player:not(.mx-playing, .mx-large) .mx-side,
+  .st-key-stage:has(.mx-playing) > div:has(> .st-key-drawer) { visibility: hidden; }
+}
+</style>"""
+
+
+def stage(
+    page: str,
+    choose_view: ViewChooser,
+    space: Workspace | None = None,
+    result: Result | None = None,
+    status: str = "",
+    next_steps: Callable[[], None] | None = None,
+    notes: Sequence[str] = (),
+    **options: Any,
+) -> None:
+    """Show the page's running fit, or else its result.
+
+    The elements here keep their places whatever the state, so the browser never rebuilds the player.
+
+    Parameters
+    ----------
+    page : str
+    choose_view : callable
+    space : Workspace, optional
+        The Lab's own, whose map cannot be reached into.
+    result : Result, optional
+        To show in place of the page's own fit or result.
+    status : str
+        What is under way, if it is not the page's fit.
+    next_steps : callable, optional
+        Adds buttons to the right end of the row under the player.
+    notes : list of str
+        Follow the verdict's reasons.
+    **options
+        For `player.play`.
+    """
+    is_reachable, space = space is None, space or workspace()
+    st.html(_STYLE)
+    with st.container(key="stage-and-foot"):
+        notices, screen = st.container(), st.container(key="stage", gap=None)
+        foot = st.container(horizontal=True, vertical_alignment="center", key="foot")
+    with notices:
+        if is_reachable:
+            show_way_back()
+        attempt, has_failed = (None, False) if result else _running_attempt(page, space)
+    shown = None if attempt else result or space.table.result_of(page)
+    dataset = shown.dataset if shown else space.dataset
+
+    def playing() -> tuple[str | None, Sequence[Frame]]:
+        if attempt:
+            return f"{attempt.dataset.key} {attempt.number}", attempt.job.recording.frames
+        if shown is None:
+            return None, ()
+        frames = shown.frames[-1:] if options.get("isStill") else shown.frames
+        return f"{dataset.key} {space.table.film_number(shown)}", frames
+
+    try:
+        with foot:
+            if is_reachable:
+                options |= {"colouring": reach.choose_colouring(dataset, shown), "canReach": True, "foot": _FOOT}
+                with st.popover("Find a row", icon=":material/search:"):
+                    show_finder(shown)
+            view = choose_view(dataset, shown, playing()[1])
+            if next_steps:
+                st.space("stretch")
+                next_steps()
+        tree = _tree_of(shown, view)
+        if shown:
+            options |= _last_frame(shown, view, tree, notes, can_keep=is_reachable)
+    except InputError as error:
+        if not has_failed:
+            notices.error(literal(error), icon=":material/error:")
+        return
+    options |= {"arrows": view.arrows, "selected": reach.highlighted(dataset) if is_reachable else None}
+
+    def on_event(event: dict[str, Any]) -> None:
+        if (event["map"], event["run"]) != (view.description["id"], playing()[0]):
+            return  # it is about a picture that has since been replaced
+        if event["kind"] != "keep":
+            reach.select_by(event, dataset, shown, view)
+        elif shown and tree and event["place"] < len(tree.levels):
+            space.derive(shown, tree.levels[event["place"]].model)
+
+    show = partial(player.play, f"player {page}", view, colours=shown.colours if shown else (), on_event=on_event)
+    with screen:
+        _watch(space, attempt, playing, partial(show, **options), status, is_patient=result is not None)
+        if options["selected"]:
+            with st.container(key="drawer"):
+                show_selection(shown)
+
+
+def show_map(result: Result) -> None:
+    """A result's last frame, to reach into."""
+    stage("map", choose_map, result=result, isStill=True, isBrief=True)
+
+
+def _running_attempt(page: str, space: Workspace) -> tuple[Attempt | None, bool]:
+    """The page's fit, and whether it ended in an error. One that failed says why, and gives way to the result."""
+    attempt = space.attempt_of(page)
+    if attempt is None or not attempt.has_failed:
+        return attempt, False
+    if attempt.job.error:
+        st.error(literal(in_page_words(attempt.job.error)), icon=":material/error:")
+    elif attempt.job.is_stopped:
+        st.info("Stopped before there was a model to keep. Earlier results are kept.")
+    st.session_state["failure seen"] = attempt
+    return None, bool(attempt.job.error)
+
+
+def _tree_of(result: Result | None, view: View) -> Tree | None:
+    if result and is_search(result) and isinstance(view, MapView):
+        return remembered("tree", (result, result.model), lambda: Tree(result))
+    return None
+
+
+def _last_frame(result: Result, view: Any, tree: Tree | None, notes: Sequence[str], can_keep: bool) -> dict[str, Any]:
+    """The Lab's playground has a verdict of its own, against the truth, and classes in the truth's colours."""
+    if not can_keep:
+        return {}
+    if tree is None:
+        return {"classes": classes_of(result)}
+    ending = ending_of(result)
+    return {
+        "classes": classes_of(result),
+        "ending": ending | {"notes": [*ending["notes"], *notes]},
+        "tree": remembered("previews", (tree, view), lambda: tree.on(view)),
+        "canKeep": not workspace().table.is_stale(result),
+    }
+
+
+def _watch(
+    space: Workspace,
+    attempt: Attempt | None,
+    playing: Callable[[], tuple[str | None, Sequence[Frame]]],
+    show: Callable[..., None],
+    other_status: str,
+    is_patient: bool,
+) -> None:
+    """Send the player its frames, and more while a fit runs. One that `is_patient` has no use for that fit."""
+    runner = space.runner
+    is_polling = runner.is_pending and not is_patient
+    was_waiting, first_verdict = runner.is_waiting, runner.first_verdict
+    sent: list[int] = []  # the last iteration in each poll
+    so_far = {}
+    if attempt and first_verdict:
+        note = "The model is now being fitted to the whole table, with any covariates. That may move some rows."
+        headline = f"So far: {first_verdict.headline}"
+        so_far["ending"] = {"headline": headline, "reasons": list(first_verdict.reasons), "notes": [note]}
+
+    def watch() -> None:
+        if is_polling and (
+            not runner.is_busy or was_waiting != runner.is_waiting or first_verdict is not runner.first_verdict
+        ):
+            space.collect()
+            st.rerun()
+        film, frames = playing()
+        status = runner.status(space.dataset) if is_polling and (attempt or not frames) else other_status
+        # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
+        since = sent[-3] if is_polling and len(sent) >= 3 and len(sent) % 20 else None
+        show(film, frames, is_polling and bool(attempt), since, status=status, **so_far)
+        sent.append(frames[-1].iteration if frames else 0)
+
+    # A full class can be waiting at once, and has nothing new to see.
+    poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
