@@ -167,26 +167,48 @@ class Misclassification:
 
         It is uᵢᵀ·I⁻¹·g, with uᵢ the row's score for the tilts δ, I = Σ w·u·uᵀ, and g the estimates' derivative by δ.
         """
-        result, effects = self.result, self._effects(slopes)
-        index = shown_rows(len(direct), _MOST_ROWS)
-        weights = result.class_weights[index] * result.class_weights.sum() / result.class_weights[index].sum()
-        scores, gradients = [], []
-        for label, probabilities in enumerate(self._probabilities[:, index]):
-            derivatives = probabilities[:, None] * self._tilts(label, index)
+        result, effects, (index, weights) = self.result, self._effects(slopes), self._sample
+        gradients = []
+        for label, derivatives in enumerate(self._derivatives):
             deviations = effects[label, result.assigned[index]] - direct[index]
-            gradients.append((derivatives * weights[:, None]).T @ deviations)
-            derivatives[:, 0] -= self._sizes[label] / self._sizes.sum()
-            scores.append(derivatives)
+            gradients.append(derivatives.T @ (deviations * weights[:, None]))
         constraint = self._constraint
-        stacked = np.hstack(scores) @ constraint
-        # The ridge is worth a tenth of a row. It settles the directions that change nothing.
-        information = (stacked * weights[:, None]).T @ stacked + 0.1 * weights.mean() * np.eye(stacked.shape[1])
-        shifts = constraint @ np.linalg.solve(information, constraint.T @ np.vstack(gradients))
-        influences = np.zeros(direct.shape)
+        shifts = constraint @ np.linalg.solve(self._information, constraint.T @ np.vstack(gradients))
+        influences, (features, is_seen) = np.zeros(direct.shape), self._filled
         for label, shift in enumerate(np.split(shifts, result.size)):
-            influences += self._probabilities[label, :, None] * (self._tilts(label, slice(None)) @ shift)
+            tilted = shift[0] + features @ shift[1:] - is_seen @ (self._means[label, :, None] * shift[1:])
+            influences += self._probabilities[label, :, None] * tilted
             influences -= self._sizes[label] / self._sizes.sum() * shift[0]
         return influences
+
+    @cached_property
+    def _sample(self) -> tuple[Ints, Floats]:
+        """Some rows, with weights that make them stand for all."""
+        weights = self.result.class_weights
+        index = shown_rows(len(weights), _MOST_ROWS)
+        return index, weights[index] * weights.sum() / weights[index].sum()
+
+    @cached_property
+    def _derivatives(self) -> list[Floats]:
+        """For each class, its probability times its tilts in the sample.
+
+        The tilts are a constant, and the features about their means in that class. A missing cell's are 0.
+        """
+        index = self._sample[0]
+        features, is_seen = (part[index] for part in self._filled)
+        return [
+            probabilities[:, None] * np.column_stack([np.ones(len(index)), features - is_seen * means])
+            for probabilities, means in zip(self._probabilities[:, index], self._means, strict=True)
+        ]
+
+    @cached_property
+    def _information(self) -> Floats:
+        """About the free tilts. Its ridge, worth a tenth of a row, settles the directions that change nothing."""
+        weights, scores = self._sample[1], np.hstack(self._derivatives)
+        scores[:, :: scores.shape[1] // self.result.size] -= self._sizes / self._sizes.sum()
+        scores *= np.sqrt(weights)[:, None]
+        information = self._constraint.T @ (scores.T @ scores) @ self._constraint
+        return information + 0.1 * weights.mean() * np.eye(len(information))
 
     @cached_property
     def _constraint(self) -> Floats:
@@ -198,19 +220,16 @@ class Misclassification:
         separate, shared = identity[:, ~is_shared], identity[:, is_shared]
         return np.hstack([np.kron(np.eye(result.size), separate), np.tile(shared, (result.size, 1))])
 
-    def _tilts(self, label: int, index: Ints | slice) -> Floats:
-        """A constant, and the features about their means in this class. A missing cell's are 0."""
-        features = self._features[index]
-        return np.column_stack([np.ones(len(features)), np.nan_to_num(features - self._means[label])])
-
     @cached_property
     def _means(self) -> Floats:
-        shares = self._probabilities * self.result.class_weights
-        return shares @ np.nan_to_num(self._features) / np.maximum(shares @ ~np.isnan(self._features), 1e-300)
+        shares, (features, is_seen) = self._probabilities * self.result.class_weights, self._filled
+        return shares @ features / np.maximum(shares @ is_seen, 1e-300)
 
-    @property
-    def _features(self) -> Floats:
-        return self._described[0]
+    @cached_property
+    def _filled(self) -> tuple[Floats, Floats]:
+        """The features with 0 where they are missing, and 1 where they are not."""
+        is_seen = ~np.isnan(self._described[0])
+        return np.where(is_seen, self._described[0], 0), 1.0 * is_seen
 
     @cached_property
     def _described(self) -> tuple[Floats, Bools]:

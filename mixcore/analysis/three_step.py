@@ -150,8 +150,13 @@ def outcomes(
     """
     result = classified(model, X, sample_weight)
     kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
+    return outcome_lines(Misclassification(result), kinds)
+
+
+def outcome_lines(errors: Misclassification, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
+    """`outcomes`, from error rates that several analyses can share, since they take the most time."""
+    result, lines, pairs, n_rows = errors.result, [], [], {}
     kinds = with_codes_as_levels(result.table, kinds, MOST_OUTCOME_CODES)
-    errors, lines, pairs, n_rows = Misclassification(result), [], [], {}
     for name, kind in kinds.items():
         variable = _variable(result, name, kind)
         means, deviations, p_value, pair_tests = _bch(variable, errors)
@@ -257,21 +262,22 @@ def predictors(
     """
     result = classified(model, X, sample_weight)
     kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
-    lines = predictor_odds(result, kinds, result.checked_reference(reference), {})
+    lines = predictor_odds(Misclassification(result), kinds, result.checked_reference(reference), {})
     warn(lines.attrs["warnings"])
     return lines
 
 
 def predictor_odds(
-    result: ClassifiedTable, kinds: Mapping[Hashable, str], reference: int, shown: Mapping[Hashable, str]
+    errors: Misclassification, kinds: Mapping[Hashable, str], reference: int, shown: Mapping[Hashable, str]
 ) -> pd.DataFrame:
     """`predictors`, with its warnings only in `attrs`. A column's `shown` level is never its baseline."""
+    result = errors.result
     if result.size < 2:
         raise InputError("With one class there is no membership to predict.")
     kinds = with_codes_as_levels(result.table, kinds, MOST_PREDICTOR_CODES)
     variables = [_variable(result, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
-    weights, errors = result.class_weights * is_complete, Misclassification(result)
+    weights = result.class_weights * is_complete
     terms, values, references = _design(variables, weights, shown)
     logit = Logit(values, weights, errors.assignment.likelihoods, reference)
     _check_design(logit.design, weights, terms, result.size)

@@ -7,8 +7,10 @@ import pandas as pd
 
 from mixcore.analysis import three_step
 from mixcore.analysis.classified import ClassifiedTable
+from mixcore.analysis.misclassification import Misclassification
 from mixcore.analysis.outside import outside_kinds, outside_profiles
 from mixcore.analysis.profiles import Profile
+from mixcore.parsing.kinds import guess_kind
 from mixcore.results.dataset import Dataset
 from mixcore.utils.errors import InputError
 
@@ -23,12 +25,28 @@ class Outsiders(NamedTuple):
     notes: list[str]  # on what could not be done, or only in part
 
 
+def tabulated_kinds(dataset: Dataset) -> dict[Hashable, str]:
+    """The columns of a banner: all but IDs, weights, free text and constants, whether they were fitted or not."""
+    named = [*dataset.profile_columns, *dataset.known.names, dataset.label_column]
+    kinds = {}
+    for name in dataset.kinds:
+        kind = dataset.own_kind(name)
+        if kind == "ignore" and name in named:
+            kind = outside_kinds(dataset.table, [name], None)[name]
+        elif kind == "ignore":
+            kind = guess_kind(dataset.table[name]).kind if dataset.is_frame else dataset.guesses[name].kind
+        if kind != "ignore" and name not in (dataset.id_column, dataset.weight_column):
+            kinds[name] = kind
+    return kinds
+
+
 def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int) -> Outsiders:
     """A column that cannot be analysed gets a note, and does not hold up the others."""
     kinds, tables, notes = outside_kinds(result.table, dataset.profile_columns, dataset.profile_kinds), [], []
+    errors = Misclassification(result)
     for name, kind in list(kinds.items()):
         try:
-            tables.append(three_step.outcomes(result, columns=[name], kinds={name: kind}))
+            tables.append(three_step.outcome_lines(errors, {name: kind}))
         except InputError as error:
             notes.append(str(error))
             del kinds[name]
@@ -37,7 +55,7 @@ def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int)
     outcomes, predictors = pd.concat(tables, ignore_index=True), None
     try:
         if predicting := {name: kind for name, kind in kinds.items() if name in dataset.predictors}:
-            predictors = three_step.predictor_odds(result, predicting, reference, dataset.shown_levels)
+            predictors = three_step.predictor_odds(errors, predicting, reference, dataset.shown_levels)
             notes += predictors.attrs["warnings"]
     except InputError as error:
         notes.append(str(error))
