@@ -18,7 +18,8 @@ OWN = {
     "CopulaMixture": "parameters class_maps",
     "MDGMM": "transform partitions",
     "Sweep": "best model warnings",
-    "Result": "summary to_html to_excel film rename take_suggested_names coordinates contrast explain",
+    "Result": "summary to_html to_excel to_pptx to_typing_tool typing_tool banner film "
+    "rename take_suggested_names coordinates contrast explain",
 }
 RECEIVED = ("Snapshot", "Sweep", "FitCancelled", "InputError", "MixcoreWarning")  # users never build one
 

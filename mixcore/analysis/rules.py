@@ -13,12 +13,11 @@ from mixcore.analysis.words import class_sentences, suggested_names
 from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import ordered_codes
-from mixcore.utils.arrays import Bools, Floats, Ints, shown_rows
-from mixcore.utils.text import level_text
+from mixcore.utils.arrays import Bools, Floats, shown_rows
+from mixcore.utils.text import is_year, level_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LEVELS = 4000, 30, 12
-# The whole search is repeated in each fold, so that a rule's accuracy allows for its having been chosen.
-_DEPTH, _N_FOLDS = 3, 5
+_DEPTH = 3
 _PRICE = 0.015  # in F1, of one more condition
 
 
@@ -47,12 +46,15 @@ class _Feature:
             if np.isfinite([low, high]).all():
                 return f"{title} is from {self.ranked[first]} to {self.ranked[last]}"
             return f"{title} is {self.ranked[first]} or above" if first else f"{title} is {self.ranked[last]} or below"
-        sides, text = (
-            (("after", "on or before"), date_text) if self.is_date else (("over", "at most"), "{:,.12g}".format)
-        )
-        ends = [f"{side} {text(end)}" for side, end in zip(sides, (low, high), strict=True) if np.isfinite(end)]
+        sides = ("after", "on or before") if self.is_date else ("over", "at most")
+        ends = [f"{side} {self._text(end)}" for side, end in zip(sides, (low, high), strict=True) if np.isfinite(end)]
         condition = f"{title} {' but '.join(ends)}"
         return f"adjusted {condition}" if self.is_adjusted else condition
+
+    def _text(self, cut: float) -> str:
+        if self.is_date:
+            return date_text(cut)
+        return f"{cut:.15g}" if is_year(cut, float(np.nanstd(self.values))) else f"{cut:,.15g}"
 
 
 Rule = dict[int, tuple[float, float]]  # by feature: low < value ≤ high, which a missing cell never is
@@ -81,25 +83,23 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
     Returns
     -------
     rules : DataFrame
-        A line for each `class`, with its `name`, `description` and `rule`. By five-fold cross-validation of the whole
-        search: `accuracy` is the share of all rows that the rule puts rightly in or out, `precision` the share of those
-        it picks that are in the class, and `recall` the share of the class that it picks.
+        A line for each `class`, with its `name`, `description` and `rule`. The rest is of that rule as it is printed,
+        on all the rows of the table: `accuracy` is the share that it puts rightly in or out, `precision` the share of
+        those it picks that are in the class, and `recall` the share of the class that it picks. The rule was chosen on
+        these rows, so with few rows and many columns it will do worse on new ones.
     """
     result = classified(model, X, sample_weight)
-    counted = np.flatnonzero(result.weights)
+    weights, counted = result.weights, np.flatnonzero(result.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
-    features = list(_features(result, index))
-    values, weights = np.column_stack([feature.values for feature in features]), result.weights[index]
-    folds, lines = np.random.default_rng(0).permutation(len(index)) % _N_FOLDS, []
+    features, lines = list(_features(result)), []
+    values = np.column_stack([feature.values for feature in features])
     for label in range(result.size):
-        is_member, is_picked = result.labels[index] == label, np.zeros(len(index), bool)
-        for is_new in (folds == fold for fold in np.unique(folds)):
-            fold_rule = _best_rule(values[~is_new], is_member[~is_new], weights[~is_new])
-            is_picked[is_new] = _meets(values[is_new], fold_rule)
-        rule, hits = _best_rule(values, is_member, weights), weights @ (is_picked & is_member)
+        is_member = result.labels == label
+        rule = _best_rule(values[index], is_member[index], weights[index])
         limits = [(features[position], ends) for position, ends in rule.items()]
         conditions = [feature.words(result.titles.phrase(feature.name), *ends) for feature, ends in limits]
-        accuracy = weights @ (is_picked == is_member) / weights.sum()
+        is_picked = _meets(values, rule)
+        accuracy, hits = weights @ (is_picked == is_member) / weights.sum(), weights @ (is_picked & is_member)
         precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
         lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
     table = pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
@@ -108,15 +108,15 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
     return table
 
 
-def _features(result: ClassifiedTable, index: Ints) -> Iterator[_Feature]:
-    """What a rule may test, in the rows at `index`.
+def _features(result: ClassifiedTable) -> Iterator[_Feature]:
+    """What a rule may test.
 
     A number is adjusted, as in the profiles. A level stays the answer that was given.
     """
-    table, adjustment = result.described.iloc[index], result.adjustment
+    table, adjustment = result.described, result.adjustment
     for name in result.ranking.index[:_MOST_COLUMNS]:
         if result.kinds[name] not in CATEGORICAL_KINDS:
-            values = adjustment.numbers(result.described[name])[index]
+            values = adjustment.numbers(table[name])
             yield _Feature(name, values, is_date=holds_dates(table[name]), is_adjusted=bool(adjustment.names))
             continue
         codes, levels = ordered_codes(table[name])
@@ -139,8 +139,6 @@ def _meets(values: Floats, rule: Rule) -> Bools:
 
 def _best_rule(values: Floats, is_member: Bools, weights: Floats) -> Rule:
     """Of the paths through two trees for this class against the rest, the one with the best F1 for its length."""
-    if not len(values):
-        return {}
     ranks = pd.DataFrame(values).rank(method="dense").to_numpy()  # the tree works in single precision
     trees = [
         DecisionTreeClassifier(max_depth=_DEPTH, class_weight=balance, random_state=0).fit(ranks, is_member, weights)

@@ -298,6 +298,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
         """Set the attributes that follow from the solution."""
         self.solution_ = solution
         self.class_names_: list[str] | None = None  # a saved model has those that the user gave
+        self.typing_tools_: tuple[Any, ...] = ()  # and may have these, which score a file of a few columns
         self.n_components_ = solution.size
         self.weights_ = solution.model.weights.copy()
         self.log_likelihood_ = solution.criteria.log_likelihood

@@ -57,8 +57,14 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--out", type=Path, metavar="FILE", help="the rows with their classes: CSV, or xlsx by its ending")
     fit.add_argument("--save", type=Path, metavar="MODEL", help="write the fitted model, for mixcore predict")
     fit.add_argument("--report", type=Path, metavar="FILE", help="write the report, as HTML")
-    fit.add_argument("--workbook", type=Path, metavar="FILE", help="write the rows, profiles and fit table, as xlsx")
-    profile = "a column that is not fitted, on which the report and the workbook compare the classes"
+    fit.add_argument("--workbook", type=Path, metavar="FILE", help="write the rows, banner, profiles and fit, as xlsx")
+    fit.add_argument("--deck", type=Path, metavar="FILE", help="write the slides for a client, as pptx")
+    total = "a column of amounts, such as spend, of which the deck shows each class's share"
+    fit.add_argument("--total", action="append", default=[], metavar="COLUMN", help=total)
+    fit.add_argument("--typing-tool", type=Path, metavar="FILE", help="write a short questionnaire's formulas, as xlsx")
+    questions = "of the typing tool (default: the fewest that give 90%% of the rows their class)"
+    fit.add_argument("--questions", type=int, metavar="N", help=questions)
+    profile = "a column that is not fitted, on which the report, workbook and deck compare the classes"
     fit.add_argument("--profile", action="append", default=[], metavar="COLUMN", help=profile)
     add_table_options(fit)
     fit.set_defaults(run=_fit)
@@ -66,6 +72,8 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
     predict = commands.add_parser("predict", help="give a file's rows their classes under a saved model")
     predict.add_argument("model", type=Path, metavar="MODEL")
     predict.add_argument("--out", type=Path, metavar="FILE", help="CSV, or xlsx by its ending (default: print CSV)")
+    questions = "use the typing tool of this length, as happens anyway if the file has just its columns"
+    predict.add_argument("--questions", type=int, metavar="N", help=questions)
     add_table_options(predict, has_kinds=False)
     predict.set_defaults(run=_predict)
 
@@ -126,12 +134,16 @@ def _weights(options: argparse.Namespace, reading: Reading) -> Floats | SurveyWe
 
 def _fit(options: argparse.Namespace) -> None:
     reading, kinds = read_file(options)
-    check_targets(
-        [options.file], {f"--{flag}": getattr(options, flag) for flag in ("out", "save", "report", "workbook")}
-    )
+    written = "out", "save", "report", "workbook", "deck", "typing_tool"
+    check_targets([options.file], {f"--{name.replace('_', '-')}": getattr(options, name) for name in written})
+    _check_client_flags(options)
     table, weights = reading.table, _weights(options, reading)
     unfitted = [name for name in (options.weights, options.same_classes, *options.profile) if name is not None]
-    for flag, names in (("--same-classes", [options.same_classes]), ("--profile", options.profile)):
+    for flag, names in (
+        ("--same-classes", [options.same_classes]),
+        ("--profile", options.profile),
+        ("--total", options.total),
+    ):
         for name in names:
             if name is not None and name not in table.columns:
                 raise InputError(f"{flag} names no column.{suggestion(name, list(table.columns))}")
@@ -153,7 +165,14 @@ def _fit(options: argparse.Namespace) -> None:
         result.to_html(options.report)
     if options.workbook:
         result.to_excel(options.workbook)
+    if options.deck:
+        result.notes.totals = tuple(options.total)
+        result.to_pptx(options.deck)
+    if options.typing_tool:
+        result.to_typing_tool(options.typing_tool, options.questions)
+        print(result.typing_tool(options.questions))
     if options.save:
+        model.typing_tools_ = result.typing_tools
         mixcore.save(model, options.save)
     if options.out:
         _write_rows(model, reading, options.out)
@@ -161,6 +180,18 @@ def _fit(options: argparse.Namespace) -> None:
         nested = analysis.same_classes(result, column=options.same_classes)
         tell("Check", nested.attrs["warnings"])
         print(f"\n{nested.attrs['sentence']}\n{nested.to_string(na_rep='', float_format='{:.6g}'.format)}")
+
+
+def _check_client_flags(options: argparse.Namespace) -> None:
+    if options.total and not options.deck:
+        raise InputError("--total needs --deck FILE. The workbook's banner has the shares of every total.")
+    if options.questions is not None:
+        from mixcore.analysis.fewest import MOST_QUESTIONS  # slow to import
+
+        if not options.typing_tool:
+            raise InputError("--questions needs --typing-tool FILE.")
+        if not 1 <= options.questions <= MOST_QUESTIONS:
+            raise InputError(f"--questions is {options.questions}. Give a number from 1 to {MOST_QUESTIONS}.")
 
 
 def _edited(model: Any, options: argparse.Namespace, table: pd.DataFrame, weights: Any) -> Any:
@@ -195,7 +226,8 @@ def _result(model: Any, reading: Reading, options: argparse.Namespace, given: di
 
     kinds, guesses = needed_kinds(model), reading.guesses or resolve_kinds(reading.table, None)
     ordered = [name for name in reading.table if any(entry.startswith(f"{name}=") for entry in options.order)]
-    content = options.file.read_bytes() if (options.report or options.workbook) and options.file.is_file() else b""
+    is_handed_over = options.report or options.workbook or options.deck or options.typing_tool
+    content = options.file.read_bytes() if is_handed_over and options.file.is_file() else b""
     dataset = Dataset(
         File(options.file.name, content),
         ReadOptions(**given_options(options)),
@@ -228,16 +260,18 @@ def _tell_repeated(result: "Result") -> None:
 def _predict(options: argparse.Namespace) -> None:
     check_targets([options.file, options.model], {"--out": options.out})
     model = mixcore.load(options.model)
-    reading = read_for(model, options.file, given_options(options))
+    reading = read_for(model, options.file, given_options(options), n_questions=options.questions)
     tell_findings(reading)
-    tell("Check", _write_rows(model, reading, options.out))
+    tell("Check", _write_rows(model, reading, options.out, options.questions))
 
 
-def _write_rows(model: "MixtureEstimator", reading: Reading, target: Path | None) -> list[str]:
+def _write_rows(
+    model: "MixtureEstimator", reading: Reading, target: Path | None, n_questions: int | None = None
+) -> list[str]:
     """Returns what the user should check."""
     from mixcore.handover.xlsx import to_xlsx  # slow to import, and not needed by describe
 
-    rows, notes = scored_rows(model, reading)
+    rows, notes = scored_rows(model, reading, n_questions)
     if target is None:
         sys.stdout.write(to_csv(rows).decode("utf-8-sig").replace("\r\n", "\n"))
     elif target.suffix.lower() == ".xlsx":

@@ -28,7 +28,7 @@ def labelled_rows(
 
     With `outlying`, each row's probability of being an outlier, the outliers are marked and keep
     the class that is nearest. `extra` holds further columns. A row that was left out has only the reason, and all the
-    rows of one person have that person's class.
+    rows of one person have that person's class. One whose probabilities are NaN has no class.
     """
     added: dict[str, Any] = {"class": np.where(labels < 0, probabilities.argmax(axis=1), labels) + 1}
     if names is not None:
@@ -38,6 +38,9 @@ def labelled_rows(
         added["outlier probability"] = outlying.round(6)
     added |= {f"probability {index + 1}": column for index, column in enumerate(probabilities.round(6).T)}
     results = pd.DataFrame(added | dict(extra or {}))
+    if (is_blank := np.isnan(probabilities).any(axis=1)).any():
+        results = results.astype({"class": "Int64"})
+        results.loc[is_blank, ["class"] if names is None else ["class", "class name"]] = None
     results = (results if reading.owners is None else results.take(reading.owners)).set_axis(reading.kept)
     if reading.left_out is not None:
         results = results.astype({"class": "Int64"}).reindex(reading.left_out.index)
@@ -62,7 +65,8 @@ def with_numbers(rows: pd.DataFrame, reading: Reading, kinds: Mapping[Hashable, 
         typed = reading.original[name]
         is_fitted = kinds.get(name, "ignore") != "ignore"
         if is_fitted or values.dtype.kind == "M" or not _are_codes(typed[values.notna()], values):
-            rows[name] = values.astype(object).where(values.notna(), typed.astype(object))
+            has_text = (values.isna() & typed.notna()).any()
+            rows[name] = values.astype(object).where(values.notna(), typed.astype(object)) if has_text else values
     return rows
 
 

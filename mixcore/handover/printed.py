@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis import fit
-from mixcore.analysis.fewest import fewest_columns
+from mixcore.analysis.fewest import up_to_enough
 from mixcore.analysis.items import Items
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
@@ -68,24 +68,23 @@ def rule_texts(result: Result) -> list[tuple[str, str]]:
     return [
         (
             line["rule"],
-            f"On new rows it finds {line['recall']:.0%} of the class, and {line['precision']:.0%} of those that "
+            f"In this table it finds {line['recall']:.0%} of the class, and {line['precision']:.0%} of those that "
             "it picks belong."
             if np.isfinite(line["recall"] + line["precision"])
-            else "The class has too few rows to test it.",
+            else "No row has this class as its most probable.",
         )
         for line in result.rules.to_dict("records")
     ]
 
 
 def fewest_text(result: Result) -> str:
-    """A sentence on `analysis.fewest_columns`."""
-    if not len(shares := fewest_columns(result)):
+    """A sentence on the shortest typing tool that is enough."""
+    if not (tools := up_to_enough(result.typing_tools)):
         return ""
-    names = ", ".join(map(result.titles.phrase, shares.index[:30]))
-    if len(shares) > 30:
-        names += ", …"
-    how_many = f"{len(shares)} of the {len(result.leading_columns)} columns"
-    return f"With only {how_many}, {shares.iloc[-1]:.0%} of the rows keep their class: {names}."
+    tool, n_columns = tools[-1], len(result.kinds) + len(result.schema.known_columns)
+    how_many = f"all {n_columns}" if len(tools) == n_columns else f"only {len(tools)} of the {n_columns:,}"
+    names = ", ".join(map(result.titles.phrase, tool.columns))
+    return f"With {how_many} columns, a typing tool gives {tool.accuracy:.0%} of new rows their class: {names}."
 
 
 def residual_text(result: Result) -> str:

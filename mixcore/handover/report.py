@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 from plotly.graph_objects import Figure
+from plotly.io import templates, to_html
 from plotly.offline import get_plotlyjs
 
 from mixcore.analysis.class_tree import class_tree
@@ -185,6 +186,9 @@ def _page(template: str, **content: Any) -> bytes:
 
 def _embedded(figure: Figure, width: int | None = None) -> Markup:
     config = {"displayModeBar": False, "showSendToCloud": False}
-    figure.update_layout(template="plotly_white", width=width)
+    drawing = figure.to_dict()  # setting a template on the figure itself would take longer than drawing it
+    drawing["layout"] |= {"template": templates["plotly_white"].to_plotly_json()} | ({"width": width} if width else {})
     height = f"{figure.layout.height}px"
-    return Markup(figure.to_html(config, include_plotlyjs=False, full_html=False, default_height=height))
+    return Markup(
+        to_html(drawing, config, include_plotlyjs=False, full_html=False, default_height=height, validate=False)
+    )

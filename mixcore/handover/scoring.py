@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mixcore.analysis.typing_tool import Typed, TypingTool
 from mixcore.base.inputs import encode, needed_kinds, with_fitted_names
 from mixcore.data.columns import CategoricalColumn
 from mixcore.handover.export import escape_formula, labelled_rows
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
 from mixcore.recodes import Scale
-from mixcore.recodes.applying import raw_columns, raw_kinds
+from mixcore.recodes.applying import raw_columns, raw_kinds, recoded_again
 from mixcore.recodes.base import Recode
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
+from mixcore.utils.text import counted, listed
 from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -38,7 +40,11 @@ _WESTERN = ("cp1252", "latin-1")  # files in any code page are often read as the
 
 
 def read_for(
-    model: "MixtureEstimator", source: Path | bytes, given: Mapping[str, Any], more_missing: Any = ()
+    model: "MixtureEstimator",
+    source: Path | bytes,
+    given: Mapping[str, Any],
+    more_missing: Any = (),
+    n_questions: int | None = None,
 ) -> Reading:
     """The first reading in which the model knows every cell, or else the one in which it knows most.
 
@@ -59,13 +65,13 @@ def read_for(
                 whole = replace(options, skip_footer=None)
                 reading = read(source, _with_given(whole, given), expected, is_for_export=True)
             reading = _unescaped(reading, model)
-            rows, notes = encode(model, reading.table)
+            n_observed, notes = _known_cells(model, reading.table, n_questions)
         except InputError as error:
             errors.append(error)
             continue
         if is_own_file or not (notes or (memory and reading.findings.doubts)):
             return reading
-        scored.append((rows.n_observed.mean(), reading))
+        scored.append((n_observed, reading))
     if not scored:
         raise errors[min(1, len(errors) - 1)]
     return max(scored, key=lambda entry: entry[0])[1]
@@ -74,6 +80,47 @@ def read_for(
 def _read_kinds(model: "MixtureEstimator") -> dict[Hashable, str]:
     """Of the raw file's columns that the model needs."""
     return raw_kinds(model.recodes_, needed_kinds(model))
+
+
+def _typed(model: Any, table: pd.DataFrame, n_questions: int | None) -> tuple[TypingTool, Typed] | None:
+    """By the tool with so many questions, or else by that whose questions are just the model's columns in the table.
+
+    None if the model itself can score the table, or has no tools.
+    """
+    tools, needed, notes = model.typing_tools_, needed_kinds(model), list[str]()
+    if n_questions is not None and n_questions not in range(1, len(tools) + 1):
+        has = f"typing tools of 1 to {len(tools)} questions" if tools else "no typing tool"
+        raise InputError(f"A tool of {n_questions} questions was asked for, but this model has {has}.")
+    if not tools:
+        return None
+    recoded = recoded_again(table, model.recodes_, model.kinds_, (), notes)
+    if n_questions is None:
+        present = {name for name in needed if name in recoded.columns}
+        if len(present) in (0, len(needed)) or (error := _obstacle(model, table)) is None:
+            return None
+        n_questions = len(present)
+        if present != set(tools[-1].columns[:n_questions]):
+            order = listed(tools[-1].columns, 8)
+            raise InputError(f"{error} Or give only the typing tool's first questions, which are {order}.")
+    typed = tools[n_questions - 1].apply(recoded)
+    return tools[n_questions - 1], typed._replace(notes=notes + typed.notes)
+
+
+def _obstacle(model: Any, table: pd.DataFrame) -> InputError | None:
+    """Why the model cannot score these columns. It can do without a redundant one."""
+    try:
+        encode(model, table.head(1))
+    except InputError as error:
+        return error
+    return None
+
+
+def _known_cells(model: Any, table: pd.DataFrame, n_questions: int | None) -> tuple[float, list[str]]:
+    """How many the mean row has, and notes on the others."""
+    if found := _typed(model, table, n_questions):
+        return found[1].is_answered.sum(axis=1).mean(), found[1].notes
+    rows, notes = encode(model, table)
+    return rows.n_observed.mean(), notes
 
 
 def _with_given(options: ReadOptions, given: Mapping[str, Any]) -> ReadOptions:
@@ -115,13 +162,15 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
         yield guessed_layout
 
 
-def scored_rows(model: Any, reading: Reading, names: Sequence[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
+def scored_rows(model: Any, reading: Reading, n_questions: int | None = None) -> tuple[pd.DataFrame, list[str]]:
     """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
     table = reading.table
+    if found := _typed(model, table, n_questions):
+        return _typed_rows(*found, reading, model.class_names_)
     outlying = model.outlier_proba(table) if getattr(model, "outliers", None) else None
     coordinates = latent_coordinates(model, table) | scale_scores(model.recodes_, with_fitted_names(model, table))
     labels, probabilities = model.predict(table), model.predict_proba(table)
-    rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, names or model.class_names_)
+    rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, model.class_names_)
     return rows, encode(model, table)[1]
 
 
@@ -134,6 +183,20 @@ def scale_scores(recodes: Sequence[Recode], table: pd.DataFrame) -> dict[str, Fl
         elif set(scale.items) <= set(table.columns):
             scores[f"{scale.name} score"] = scale.columns(table, [])[0]
     return {name: values.to_numpy(float).round(6) for name, values in scores.items()}
+
+
+def _typed_rows(
+    tool: TypingTool, typed: Typed, reading: Reading, names: Sequence[str] | None
+) -> tuple[pd.DataFrame, list[str]]:
+    used = {"answers used": typed.is_answered.sum(axis=1)}
+    notes = [
+        f"The rows were scored by the typing tool of {counted(len(tool.columns), 'question')}, which gives "
+        f"{tool.accuracy:.0%} of new rows the class that the whole model would.",
+        *typed.notes,
+    ]
+    if n_blank := int((typed.labels < 0).sum()):
+        notes.append(f"{n_blank:,} row(s) have no known answer, and so no class.")
+    return labelled_rows(reading, typed.labels, typed.probabilities, None, used, names), notes
 
 
 def latent_coordinates(model: "MixtureEstimator", table: pd.DataFrame) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from mixcore.analysis.items import item_lines
 from mixcore.analysis.profile_table import class_profiles
 from mixcore.base.estimator import MixtureEstimator
 from mixcore.explore.selection import Selection
+from mixcore.handover.banner_sheet import BannerSheet
 from mixcore.handover.export import labelled_rows, prefixed, readable_parameters, with_numbers
 from mixcore.handover.printed import COUNTING_NOTE, items_note
 from mixcore.handover.provenance import provenance
@@ -45,10 +46,11 @@ def selected_rows(source: Result | Dataset, selection: Selection) -> pd.DataFram
 
 
 def named_model(result: Result) -> MixtureEstimator:
-    """The result's estimator for saving, with the class names that the user gave."""
+    """The result's estimator for saving, with the class names that the user gave, and with its typing tools."""
     model = copy.copy(result.model)
     model.class_names_ = result.class_names if result.names else None
     model.recodes_ = result.recodes
+    model.typing_tools_ = result.typing_tools
     return model
 
 
@@ -87,6 +89,8 @@ def workbook(result: Result) -> bytes:
     if result.notes.reason:
         about.append(("reason for K", result.notes.reason))
     notes = pd.DataFrame({"note": result.notes.classes} if result.notes.classes else {})
+    classes = result.classes.join(result.rules[["rule", "precision", "recall"]]).join(notes)
+    classes.attrs["shares"] = "share", "precision", "recall"
     outside = {
         name: lines.assign(level=lines["level"].map(level_text, na_action="ignore"), **{"class": lines["class"] + 1})
         for name, lines in (
@@ -99,7 +103,8 @@ def workbook(result: Result) -> bytes:
     return to_xlsx(
         {
             "rows": classified_rows(result, is_for_workbook=True),
-            "classes": result.classes.join(result.rules[["rule", "precision", "recall"]]).join(notes),
+            "banner": lambda book, sheet: BannerSheet(result, book, sheet).draw(),
+            "classes": classes,
             "profile": profile_table(result),
             **outside,
             "fit": result.fit_table().dropna(axis=1, how="all").reset_index(),

@@ -96,6 +96,11 @@ def to_years(column: pd.Series) -> Floats:
     return 1970 + days.to_numpy(float, na_value=np.nan) / _DAYS_A_YEAR
 
 
+def sheet_days(years: Floats) -> Floats:
+    """As a spreadsheet counts dates, in which 1970 begins on day 25,569."""
+    return (years - 1970) * _DAYS_A_YEAR + 25_569
+
+
 def date_text(year: float) -> str:
     """The day in which this moment lies, such as 2021-07-02."""
     return str(_EPOCH + np.timedelta64(int(np.floor((year - 1970) * _DAYS_A_YEAR + 1e-6)), "D"))

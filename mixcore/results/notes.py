@@ -18,7 +18,9 @@ class Notes:
     reference: int = 0  # the class that odds are against
     report_title: str = ""
     reason: str = ""  # for this K
-    omitted: tuple[str, ...] = ()  # sections of the report
+    omitted: tuple[str, ...] = ()  # sections of the report and the deck
+    totals: tuple[Hashable, ...] = ()  # columns, such as spend, of whose sum the deck shows each class's share
+    n_questions: int | None = None  # of the typing tool
 
     def write(self, index: int, note: str) -> None:
         self.classes = {other: text for other, text in {**self.classes, index: note.strip()}.items() if text}

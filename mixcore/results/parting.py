@@ -141,14 +141,18 @@ class Parting:
         axes = [Axis(title, values) for title, values in zip(titles, coordinates(scores, start), strict=True)]
         return whole.completed(axes, lambda: place_all(whole.table)) if whole else axes
 
-    def gaps(self) -> list[Gap]:
-        """The closest calls among the pairs that decide the groups, on either side of the test's threshold.
+    def all_gaps(self) -> tuple[Gap, ...]:
+        """The pairs of classes that decide the groups.
 
         They are the verdict's own, if it has their histograms, which a model's own file lacks.
         """
         verdict = getattr(self._model, "verdict_", None)
         with single_blas_thread():
-            gaps = verdict.gaps if verdict and verdict.gaps and len(verdict.gaps[0].curve) else self._tested_gaps()
+            return verdict.gaps if verdict and verdict.gaps and len(verdict.gaps[0].curve) else self._tested_gaps()
+
+    def gaps(self) -> list[Gap]:
+        """The closest calls among those, on either side of the test's threshold."""
+        gaps = self.all_gaps()
         rising = sorted(gaps, key=lambda gap: (gap.is_gap, gap.errors))
         border = sum(not gap.is_gap for gap in gaps)
         start = max(min(border - _MOST_GAPS // 2, len(gaps) - _MOST_GAPS), 0)

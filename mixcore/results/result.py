@@ -30,7 +30,9 @@ from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.writing import Place, write_atomically
 
 if TYPE_CHECKING:
+    from mixcore.analysis.banner import Crosstab
     from mixcore.analysis.items import Items
+    from mixcore.analysis.typing_tool import TypingTool
     from mixcore.explore.explanation import Explanation
     from mixcore.handover.film import Film
     from mixcore.handover.summary import Summary
@@ -78,6 +80,7 @@ class Result(ClassifiedTable):
         An AutoMixture's. Its reasons call the classes by any names that you gave them.
     notes : Notes
         What you write for the report: its `report_title`, the `reason` for K, and by number a note on the `classes`.
+        The deck also shows each class's share of the columns in `totals`, such as spend.
 
     Examples
     --------
@@ -156,10 +159,54 @@ class Result(ClassifiedTable):
         write_atomically(path, html_report(self))
 
     def to_excel(self, path: Place) -> None:
-        """Write the workbook: the rows with their classes, the profiles, the fit table and the parameters."""
+        """Write the workbook: the rows with their classes, the banner, the profiles, the fit and the parameters."""
         from mixcore.handover.workbook import workbook
 
         write_atomically(path, workbook(self))
+
+    def to_pptx(self, path: Place) -> None:
+        """Write the PowerPoint deck, whose charts can be edited. It shows the names and the `notes`."""
+        from mixcore.handover.deck import deck
+
+        write_atomically(path, deck(self))
+
+    def to_typing_tool(self, path: Place, n_columns: int | None = None) -> None:
+        """Write the `typing_tool` as a workbook of live formulas, which classifies one person or a pasted list.
+
+        The model keeps the tool. If it is saved afterwards, `mixcore predict` scores a file of just those columns.
+        """
+        from mixcore.handover.typing_workbook import typing_workbook
+
+        write_atomically(path, typing_workbook(self, self.typing_tool(n_columns)))
+        self.model.typing_tools_ = self.typing_tools
+
+    def typing_tool(self, n_columns: int | None = None) -> "TypingTool":
+        """A short questionnaire that gives new people their class, with its `columns`, `accuracy` and `predict`.
+
+        Parameters
+        ----------
+        n_columns : int, optional
+            The number of questions, up to 25, or all if the table has fewer. By default that of `notes.n_questions`, or
+            else as many as `analysis.fewest_columns` gives. `typing_tools` holds the tool of each length.
+        """
+        from mixcore.analysis.fewest import chosen_tool
+
+        return chosen_tool(self.typing_tools, self.notes.n_questions if n_columns is None else n_columns)
+
+    def banner(self) -> pd.DataFrame:
+        """The workbook's banner table: every column against the classes, with each row counted in its own class.
+
+        Returns
+        -------
+        lines : DataFrame
+            A line for each `column`, `level` and `class`, where a mean has no level. It holds the `estimate`, the
+            `overall` value, their ratio as an `index`, the `base` that has a value, and the class's `share_of_total` of
+            an amount. `above` has the letters of the classes that this one exceeds, with A for class 0. Those are from
+            pooled z-tests or Welch's t-tests at the 5% level, with Holm's correction within the line.
+        """
+        from mixcore.analysis.banner import banner_frame
+
+        return banner_frame(list(self.crosstabs.values()))
 
     def film(self) -> "Film":
         """The fit as a film, which plays inline in a notebook and has a `to_html(path)` of its own.
@@ -378,6 +425,25 @@ class Result(ClassifiedTable):
         from mixcore.analysis.items import has_items, items_of
 
         return items_of(self) if has_items(self) else None
+
+    @cached_property
+    def typing_tools(self) -> tuple["TypingTool", ...]:
+        """Of one question, of two, and so on. A saved model's own are kept, since workbooks may have come from them."""
+        from mixcore.analysis.fewest import typing_tools
+
+        return self.model.typing_tools_ or tuple(typing_tools(self))
+
+    @cached_property
+    def crosstabs(self) -> dict[Hashable, "Crosstab"]:
+        """The banner's columns, after any scales that describe the classes."""
+        from mixcore.analysis.banner import crosstab
+        from mixcore.recodes.applying import only_describes
+        from mixcore.results.outsiders import tabulated_kinds
+
+        scales = [one for one in filter(only_describes, self.recodes) if set(one.items) <= set(self.table.columns)]
+        columns = [(scale.columns(self.table, [])[0].rename(scale.name), "continuous") for scale in scales]
+        columns += [(self.described[name], kind) for name, kind in tabulated_kinds(self.dataset).items()]
+        return {column.name: crosstab(self, column, kind) for column, kind in columns}
 
     def fit_table(self) -> pd.DataFrame:
         from mixcore.analysis.fit import fit_table

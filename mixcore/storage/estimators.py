@@ -39,6 +39,8 @@ def state_of(model: MixtureEstimator) -> dict[str, Any]:
     state |= {"reading": model.reading_, "class_names": model.class_names_, "weighting": model.weighting_}
     if model.recodes_:
         state["recodes"] = model.recodes_
+    if model.typing_tools_:
+        state["typing_tools"] = model.typing_tools_
     return {"settings": settings, "solution": model.solution_} | state
 
 
@@ -53,4 +55,5 @@ def restored(
     model._adopt(solution)
     model.reading_, model.class_names_ = state["reading"], state["class_names"]
     model.weighting_, model.recodes_ = state["weighting"], state.get("recodes", ())
+    model.typing_tools_ = state.get("typing_tools", ())
     return model

@@ -8,6 +8,7 @@ import dataclasses
 from functools import partial
 from typing import Any
 
+from mixcore.analysis.typing_tool import Question, TypingTool
 from mixcore.base.assignment import Assignment
 from mixcore.base.criteria import Criteria
 from mixcore.base.fit import Edit, Fit
@@ -213,7 +214,9 @@ _PRESENT = (
     record("clock", Clock, "column start"),
     record("dataset", Dataset, _DATASET, guesses="read_guesses"),
     record("sweep call", SweepCall, "settings sizes models is_stopped"),
-    record("notes", Notes, "name is_starred classes reference report_title reason omitted"),
+    record("notes", Notes, "name is_starred classes reference report_title reason omitted totals n_questions"),
+    record("question", Question, "name answers limits is_date"),
+    record("typing tool", TypingTool, "questions starts points confusion n_rows"),
     STUDIES,
     Record("run", Result, lambda result: {key: getattr(result, key) for key in _RESULT.split()}, Result.numbered),
 )

@@ -42,7 +42,16 @@ def suggestion(name: object, names: Sequence[object]) -> str:
 
 def number_text(value: float, spread: float) -> str:
     """With as many digits as the spread of such values calls for."""
-    return f"{value:z,.{min(max(1 - math.floor(math.log10(spread or 1)), 0), 12)}f}"
+    return f"{value:z{'' if is_year(value, spread) else ','}.{n_decimals(spread)}f}"
+
+
+def n_decimals(spread: float) -> int:
+    return min(max(1 - math.floor(math.log10(spread or 1)), 0), 12)
+
+
+def is_year(value: float, spread: float) -> bool:
+    """Whether such values may be years, which are written without a comma. Any others are none the worse for that."""
+    return bool(1500 <= value <= 2200 and spread <= 150)
 
 
 def p_value_text(value: float) -> str:

@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import accuracy_score, precision_score, recall_score
 
 import mixcore
 from mixcore import EMMD, InputError, analysis, plots
@@ -42,17 +45,26 @@ def test_rules_are_short_and_hold_on_the_table(fitted):
     assert rules["name"].is_unique
 
 
-def test_a_rules_accuracy_is_of_rows_that_it_has_not_seen():
-    table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 25)))
-    assert analysis.class_rules(EMMD(2, covariance="EII").fit(table), table)["recall"].mean() < 0.75
+def test_a_rules_accuracy_is_that_of_the_printed_rule():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(4500, 6))).add_prefix("x").mask(rng.random((4500, 6)) < 0.03)
+    table["born"], weights = (1972 + 9 * (table["x0"] + rng.normal(size=4500))).round(), rng.lognormal(size=4500)
+    model = EMMD(3, covariance="EII", n_init=1).fit(table, sample_weight=weights)
+    rules = analysis.class_rules(model, table, sample_weight=weights)
+    assert re.search(r"born \D+19\d\d", " ".join(rules["rule"]))
+    assert "against 197" in " ".join(rules["description"])
+    for label, line in rules.iterrows():
+        query = re.sub(r"(\w+) (over \S+) but", r"\1 \2 and \1", line["rule"])
+        pair = model.labels_ == label, table.eval(query.replace("over", ">").replace("at most", "<="))
+        expected = [score(*pair, sample_weight=weights) for score in (accuracy_score, precision_score, recall_score)]
+        assert line[["accuracy", "precision", "recall"]].tolist() == pytest.approx(expected)
 
 
 def test_the_fewest_columns_do_give_the_same_classes(fitted):
     model, table, _ = fitted
     shares = analysis.fewest_columns(model, table, 0.99)
-    assert len(shares) == 2
-    masked = table.assign(**{name: np.nan for name in table if name not in shares})
-    assert np.mean(model.predict(masked) == model.labels_) == pytest.approx(shares.iloc[-1])
+    assert set(shares.index) in ({"spend", "visits"}, {"spend", "liking"})
+    assert shares.iloc[0] < 0.99 <= shares.iloc[1]
 
 
 def test_the_public_figures(fitted):

@@ -352,9 +352,9 @@ def test_the_report_is_the_analysts(app):
     app.go("clusters")
     app.set("text_input", "Note on Class 2", "Call <these> first")
     app.go("clusters", "Take it away")
-    app.set("text_input", "Title of the report", "Four colonies")
+    app.set("text_input", "Title of the report and the slides", "Four colonies")
     app.set("text_area", "Your reason for K = 4", "The client has four teams.")
-    app.set("button_group", "Its sections", ["Classes"])
+    app.set("button_group", "Their sections", ["Classes"])
     body = html_report(app.space.table.result).decode().partition("<body>")[2]
     for text in ("<h1>Four colonies</h1>", ">4 classes.<", "The client has four teams.", "Call &lt;these&gt; first"):
         assert text in body

@@ -315,12 +315,21 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     app.go("clusters", tab="Map")
     assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
     app.go("clusters", tab="Take it away")
+    app.unfold("Choose the typing tool's questions")
+    app.set("slider", "Questions", 2)
+    assert len(app.space.table.result.typing_tool().columns) == 2
     app.set("button", "Score a new file", True)
     app.go("data")
+    model = app.space.saved_model[1]
     app.upload("waiting;eruptions\n50;1,9\n85;\n")
     assert app.test.dataframe[0].value["class name"].tolist() == ["short", "Class 1"]
-    app.upload("waiting\n50\n51\n")
-    assert 'lacks the fitted column "eruptions"' in app.messages("error")
+    first, second = model.typing_tools_[-1].columns
+    short = {"waiting": "waiting\n50\n85\n", "eruptions": "eruptions\n1.9\n4.5\n"}
+    app.upload(short[first])
+    assert app.test.dataframe[0].value["class name"].tolist() == ["short", "Class 1"]
+    assert "typing tool of 1 question" in app.messages("warning")
+    app.upload(short[second])
+    assert f'lacks the fitted column "{first}"' in app.messages("error")
 
 
 @pytest.mark.slow

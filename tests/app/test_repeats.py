@@ -171,4 +171,5 @@ def test_the_page_and_the_film_stay_still_as_the_repeats_arrive_and_another_page
     visitor.button("Cancel the repeats").wait_for()
     visitor.go("Clusters")
     page.get_by_role("tab", name="Take it away").click()
+    page.get_by_text("The same result in Python").click()
     expect(page.get_by_test_id("stCode")).to_contain_text("repeat_search(model, table, 5)")

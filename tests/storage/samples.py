@@ -131,6 +131,12 @@ def recoded_run():
     return Result.numbered(1, "fixed_k", "recoded", data, model)
 
 
+def client_run():
+    """With the choices for a deck and a typing tool. Its named model holds the tools."""
+    notes = Notes(totals=("count",), n_questions=2)
+    return runs()["emmd"].with_changes(title="client", notes=notes)
+
+
 def tied_run():
     """With every kind of tie, a direct effect, a censored column, a number as levels, and survey weights."""
     rng, groups = np.random.default_rng(0), np.arange(400) % 2
@@ -276,7 +282,7 @@ if __name__ == "__main__":
     mixcore.save(copula, folder / "copula_margins.mixcore")
     np.save(folder / "copula_margins.npy", answers(copula, table))
     said = {}
-    others = tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), standard_run()
+    others = tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), standard_run(), client_run()
     for run in (*others, joined := rings_run()):
         said[run.title] = words(run)
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))

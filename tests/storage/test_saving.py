@@ -13,7 +13,7 @@ from mixcore import InputError
 from mixcore.handover.estimation import method_words
 from mixcore.handover.export import labelled_rows
 from mixcore.handover.scoring import read_for, scored_rows
-from mixcore.handover.workbook import classified_rows
+from mixcore.handover.workbook import classified_rows, named_model
 from mixcore.parsing.kinds import Guess
 from mixcore.project.choices import undone
 from mixcore.project.table import Project
@@ -32,6 +32,7 @@ from tests.storage.samples import (
     FORMAT_5,
     NOTES,
     answers,
+    client_run,
     dataset,
     recoded_run,
     runs,
@@ -55,6 +56,15 @@ def test_a_loaded_model_is_the_saved_one(name, tmp_path):
     for part in (lambda own: own.parameters(), lambda own: own.history_, lambda own: own.sample(5)[0]):
         pd.testing.assert_frame_equal(part(loaded), part(model))
     assert [path.name for path in tmp_path.iterdir()] == ["model.mixcore"]
+
+
+def test_a_typing_tool_comes_back_in_a_project_and_in_its_model():
+    run = client_run()
+    loaded = load_project(project_bytes(Project(run.dataset, (run,), run.number))).results[0]
+    assert loaded.notes == run.notes
+    tool, saved = run.typing_tool(), mixcore.load(model_bytes(named_model(run))).typing_tools_[1]
+    assert saved.questions == tool.questions == loaded.typing_tool().questions
+    np.testing.assert_array_equal(saved.apply(run.table).probabilities, tool.apply(run.table).probabilities)
 
 
 def test_recodes_come_back_in_a_project_and_in_its_model():
