@@ -10,7 +10,7 @@ from pages.runtime.state import workspace
 from pages.ui.remedies import show_result_warnings
 from pages.ui.results import choose_result, warn_if_stale
 from pages.ui.text import literal
-from pages.ui.widgets import bullets, show_tabs, wait_for_fit
+from pages.ui.widgets import bullets, show_folded, show_tabs, wait_for_fit
 
 
 def show_classes(result: Result) -> None:
@@ -26,7 +26,7 @@ def show_classes(result: Result) -> None:
 
 def show_rows(result: Result) -> None:
     show_map(result)
-    classes.show_telling_rows(result)
+    show_folded("The typical, the uncertain and the outlying rows", classes.show_telling_rows, result, "telling rows")
 
 
 def show_columns(result: Result) -> None:

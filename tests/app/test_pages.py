@@ -312,7 +312,7 @@ def test_a_new_file_is_scored_and_a_wrong_one_refused(app):
     app.set("text_input", "Name of Class 2", "short")
     app.set("text_input", "Name of Class 1", "short")
     assert "already called" in app.messages("toast")
-    app.go("clusters", tab="Map")
+    app.go("clusters", "Map", "telling rows")
     assert app.test.dataframe[0].value["class"].tolist() == ["Class 1"] * 3 + ["short"] * 3
     app.go("clusters", tab="Take it away")
     app.unfold("Choose the typing tool's questions")
