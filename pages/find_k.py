@@ -1,9 +1,11 @@
 """Find K: run DEM-MD, watch it, and read the verdict."""
 
+from typing import Any
+
 import streamlit as st
 
 from mixcore import plots
-from mixcore.models.options import AUTO
+from mixcore.models.options import AUTO, STANDARD
 from mixcore.results.result import Result
 from pages.panels.margins import show_margins
 from pages.panels.stage import stage
@@ -58,7 +60,7 @@ with st.container(horizontal=True, vertical_alignment="center", key="head"):
     st.title("Find K", anchor=False, width="content")
     table_line()
     labels = families()
-    st.segmented_control(
+    family = st.segmented_control(
         "Shape of a class",
         labels,
         format_func=labels.__getitem__,
@@ -77,7 +79,9 @@ notes = verdict_notes(result) if result else []
 if result and result.verdict:
     notes += beyond_notes(result)
 idle = "Press Find K, and classes will compete for these rows."
-options = {"traces": ["logLikelihood", "beta"], "idle": idle, "isBrief": True}
+if family == STANDARD:
+    idle = "Press Find K, and each K will be fitted from many starts."
+options: dict[str, Any] = {"traces": ["logLikelihood", "beta"], "idle": idle, "isBrief": True}
 stage(FIND_K.page, choose_map, next_steps=show_next_steps, notes=notes, **options)
 with st.container():
     if result:

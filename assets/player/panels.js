@@ -16,7 +16,8 @@ function traceOf(name, frames, most) {
 // A low panel leaves the last traces out.
 function drawTraces(canvas, allNames, allFrames, position, theme, { kept, unit = "iteration" }) {
   const [pen, width, height] = freshPen(canvas, theme, 11);
-  const names = allNames.slice(0, Math.max(Math.floor((height - 34) / 46), 1));
+  const hasCompetition = !allFrames.some((frame) => frame.phase === "best start");
+  const names = allNames.filter((name) => name !== "beta" || hasCompetition).slice(0, Math.max(Math.floor((height - 34) / 46), 1));
   const frames = kept ? allFrames.filter((frame) => frame.phase !== "result") : allFrames;
   const traces = names.map((name) => traceOf(name, frames, Math.min(Math.max(Math.floor(((height - 34) / names.length - 25) / 14), 2), 7)));
   const last = Math.max(frames.at(-1)?.iteration ?? 100, 1);

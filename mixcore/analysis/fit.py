@@ -163,7 +163,7 @@ def fit_table(
     estimator, whole, rows = result.model, result.model.solution_.model, result.weighted_rows
     if not rows.weights.all():
         rows = rows.take(np.flatnonzero(rows.weights))
-    kept, n_free, tests = _kept_fits(estimator), most_parameters(whole.schema), {}
+    kept, n_free, tests = _kept_fits(estimator), most_parameters(whole.schema), dict[int, float]()
     is_refitted = n_components is not None or bool(n_replicates)
     asked = _sizes(max(kept) if n_components is None else n_components, rows) if is_refitted else sorted(kept)
     sizes = [size for size in asked if size == result.size or n_parameters_at(whole.unmerged, size) <= n_free]
@@ -239,7 +239,8 @@ def _fitted_anew(
     result: ClassifiedTable, rows: Rows, sizes: list[int], tasks: Tasks, callback: TaskCallback | None
 ) -> tuple[dict[int, Enumerated], dict[int, float]]:
     """The fit at each K; and if the `tasks` plan replicates, the p-values of K − 1 against K."""
-    whole, enumeration, fits = result.model.solution_.model, enumeration_of(result.model, rows), {}
+    whole, enumeration = result.model.solution_.model, enumeration_of(result.model, rows)
+    fits: dict[int, Enumerated] = {}
     tested = [size - 1 for size in sizes if size > 1 and tasks.n_planned]
     needed, others = sorted({*sizes, *tested}), {size: fit.model for size, fit in _kept_fits(result.model).items()}
 

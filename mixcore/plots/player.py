@@ -32,6 +32,8 @@ PHASES = {
     "split": "One class may be two: it splits",
     "merge": "Two classes are really one: they merge",
     "fewer": "Fewer classes stand further apart, and score better",
+    "lower BIC": "Back to the K with the lowest BIC",
+    "best start": "The best of many starts at this K climbs to its maximum",
     "join": "No gap parts these classes, so they join into one group",
     "adapt": "Each column gets the distribution that suits it",
     "all rows": "Refitting on all the rows",

@@ -154,8 +154,9 @@ def remembered(name: str, subject: object, compute: Callable[[], T]) -> T:
 
 def show_table(table: pd.DataFrame, hide_index: bool = True, **options: Any) -> Any:
     """By default whole, and only as wide as it needs. `options` are `st.dataframe`'s. It can be copied as a table."""
+    options = {"width": "content", "height": "content", **options}
     with st.container(gap=None):
-        shown = st.dataframe(table, hide_index=hide_index, **{"width": "content", "height": "content"} | options)
+        shown = st.dataframe(table, hide_index=hide_index, **options)
         if button := copy_button(table, not hide_index, options.get("column_config") or {}):
             st.html(button)
     return shown

@@ -61,7 +61,7 @@ def test_the_plot_the_report_and_the_workbook_have_the_same_probabilities(survey
     survey.to_html(report := io.BytesIO())
     assert "{probability:.3f} ({standard_error:.3f})".format(**first.iloc[0]) in report.getvalue().decode()
     survey.to_excel(workbook := io.BytesIO())
-    sheet = pd.read_excel(workbook, "profile", engine="calamine")
+    sheet = pd.read_excel(workbook, "profile", engine="openpyxl")
     assert sheet["standard error, Class 1"].tolist() == pytest.approx(first["standard_error"].tolist())
 
 

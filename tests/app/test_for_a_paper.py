@@ -11,7 +11,6 @@ import pytest
 
 from benchmarks.enumeration import POLCA, complete_rows
 from mixcore.project.choices import changed
-from tests.conftest import skip_unless
 
 # From poLCA's manual and an independent EM: each smaller class's intercept and slope, and some lines of the fit table.
 LOG_ODDS = {"cheating by GPA": [0.1134, -0.8425], "election by party": [-3.81813, 0.79327, 1.16155, -0.57436]}
@@ -40,9 +39,18 @@ def test_one_press_gives_polcas_log_likelihoods(app, shared, case):
     assert {len(frame.ids) for frame in result.frames} == set(result.model.fits_)
 
 
+def in_writer(html, folder):
+    """The cells of the table that LibreOffice Writer makes of this."""
+    (folder / "pasted.html").write_text(html, encoding="utf-8")
+    profile = f"-env:UserInstallation={(folder / 'office').as_uri()}"
+    command = ["lowriter", profile, "--headless", "--infilter=HTML (StarWriter)", "--convert-to", "fodt", "pasted.html"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    rows = ElementTree.parse(folder / "pasted.fodt").findall(".//{*}table//{*}table-row")
+    return [["".join(cell.itertext()).strip() for cell in row] for row in rows]
+
+
 @pytest.mark.slow
 def test_a_table_pastes_into_a_word_processor_and_a_figure_saves_as_svg(visitor, address, tmp_path):
-    skip_unless(office := shutil.which("soffice"), "this needs LibreOffice")
     page, hostile = visitor.page, "=1+1 <b>é</b> -->"
     answers = np.where(np.random.default_rng(0).random((90, 4)) < np.repeat([[0.1], [0.9]], 45, axis=0), "yes", "no")
     visitor.open(address)
@@ -57,12 +65,11 @@ def test_a_table_pastes_into_a_word_processor_and_a_figure_saves_as_svg(visitor,
     page.get_by_test_id("stDataFrame").first.hover()
     visitor.button("Copy table").click()
     page.keyboard.press("Control+V")
-    (tmp_path / "pasted.html").write_text(page.wait_for_function("window.pasted").json_value(), encoding="utf-8")
-    profile = f"-env:UserInstallation={(tmp_path / 'office').as_uri()}"
-    command = [office, profile, "--headless", "--infilter=HTML (StarWriter)", "--convert-to", "fodt", "pasted.html"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    rows = ElementTree.parse(tmp_path / "pasted.fodt").findall(".//{*}table//{*}table-row")
-    cells = [["".join(cell.itertext()).strip() for cell in row] for row in rows]
+    html = page.wait_for_function("window.pasted").json_value()
+    table = ElementTree.fromstring(html[html.index("<table") : html.index("</table>") + len("</table>")])
+    cells = [[cell.text or "" for cell in row] for row in table.iter("tr")]
+    if shutil.which("lowriter"):
+        assert in_writer(html, tmp_path) == cells
     assert (len(cells), cells[0][:3], cells[2][:2]) == (10, ["item", "answer", "Class 1"], [hostile, "no"])
 
     page.get_by_test_id("stPlotlyChart").first.hover()
@@ -71,3 +78,4 @@ def test_a_table_pastes_into_a_word_processor_and_a_figure_saves_as_svg(visitor,
     drawing = ElementTree.parse(arrival.value.path()).getroot()
     assert (arrival.value.suggested_filename, drawing.findall(".//{*}image")) == ("profiles.svg", [])
     assert "b: yes" in drawing.itertext()
+    assert "Arial" in drawing.find(".//{*}text").get("style")

@@ -209,10 +209,14 @@ class AutoMixture(_Judged):
         return EMMD(1, covariance="EEI", regularize=False, **{name: getattr(self, name) for name in names})
 
     def _encode_for_fit(self, X: Any, sample_weight: Any) -> EncodedTable:
-        return (self._standard if self.family == STANDARD else super())._encode_for_fit(X, sample_weight)
+        if self.family == STANDARD:
+            return self._standard._encode_for_fit(X, sample_weight)
+        return super()._encode_for_fit(X, sample_weight)
 
     def _constraints_for(self, encoded: EncodedTable) -> ModelConstraints:
-        return (self._standard if self.family == STANDARD else super())._constraints_for(encoded)
+        if self.family == STANDARD:
+            return self._standard._constraints_for(encoded)
+        return super()._constraints_for(encoded)
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         return stopped_fit(self._standard if self.family == STANDARD else self, snapshot, encoded)

@@ -22,12 +22,13 @@ def come_to_rest(judgement: Judgement, chosen: Candidate) -> Fit:
     """
     fitter, classes = judgement.candidates.fitter, chosen.tiles or chosen
     before, by_size = fitter.film.shown_size, {other.size: other for other in judgement.order if not other.tiles}
+    fewer = "lower BIC" if judgement.is_by_bic else "fewer"
     for size in range(before - 1, classes.size, -1):
         if size in by_size:
-            fitter.film.show(by_size[size].fit, "fewer")
+            fitter.film.show(by_size[size].fit, fewer)
     phase = "polishing"
     if classes.size != before:
-        phase = "split" if classes.size > before else "fewer"
+        phase = "split" if classes.size > before else fewer
     shown = fitter.film.show(classes.fit, phase)
     if not isinstance(groups := chosen.fit.model, Merged):
         return shown

@@ -81,11 +81,11 @@ def _show_climb(fitter: AdaptiveFitter, structure: Any, best: Best) -> None:
     start = best.start.replace(ids=np.array([new_ids[number] for number in best.start.ids]))
 
     def report(classes: Any, log_likelihood: float) -> None:
-        film.report("em", *fitter.completed(structure, classes, log_likelihood))
+        film.report("best start", *fitter.completed(structure, classes, log_likelihood))
 
     converge(fitter.engine(structure), start, 0.1, _N_SHOWN, report)
     film.shown = matched
-    film.report("polishing", matched.model, matched.criteria.log_likelihood)
+    film.report("best start", matched.model, matched.criteria.log_likelihood)
 
 
 def standard_warnings(schema: Schema, fit: Fit) -> list[str]:
