@@ -55,7 +55,7 @@ function saveFigure(event) {
   const plot = event.target.closest(".modebar-btn[data-title^=Download]")?.closest(".js-plotly-plot");
   if (!plot || !window.Plotly) return;
   event.stopPropagation();
-  const axis = { automargin: true, gridcolor: "#e5e5e5", zerolinecolor: "#e5e5e5", title: { standoff: 10 } };
+  const axis = { automargin: true, gridcolor: "#e5e5e5", zerolinecolor: "#e5e5e5", ticklabelstandoff: 4 };
   const layout = {
     ...plot.layout,
     template: { layout: { xaxis: axis, yaxis: axis } },

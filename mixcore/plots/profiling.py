@@ -219,7 +219,8 @@ def answers_overlay(
             hoverinfo="text+name",
             cliponaxis=False,
         )
-    across = {"tickvals": places, "ticktext": labels, "showgrid": False, "zeroline": False}
+    across = {"tickvals": places, "ticktext": labels, "showgrid": False, "zeroline": False, "automargin": True}
+    across |= {"tickangle": -35, "ticklabeloverflow": "allow"}  # or a long label at either end would be hidden
     up = {"title": "probability of the answer", "range": [0, 1]}
     return _with_adjustment(finished(figure, 460, xaxis=across, yaxis=up), profiles, titles)
 
