@@ -82,9 +82,9 @@ def fewest_text(result: Result) -> str:
     if not (tools := up_to_enough(result.typing_tools)):
         return ""
     tool, n_columns = tools[-1], len(result.kinds) + len(result.schema.known_columns)
-    how_many = f"all {n_columns}" if len(tools) == n_columns else f"only {len(tools)} of the {n_columns:,}"
+    how_many = "every column" if len(tools) == n_columns else f"only {len(tools)} of the {n_columns:,} columns"
     names = ", ".join(map(result.titles.phrase, tool.columns))
-    return f"With {how_many} columns, a typing tool gives {tool.accuracy:.0%} of new rows their class: {names}."
+    return f"With {how_many}, a typing tool gives {tool.accuracy:.0%} of new rows their class: {names}."
 
 
 def residual_text(result: Result) -> str:

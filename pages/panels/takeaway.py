@@ -45,7 +45,7 @@ def _edit_report(result: Result) -> None:
     title = partial(setattr, notes, "report_title")
     bound(st.text_input, "Title of the report and the slides", notes.report_title, title, None, key, **hint)
     kept = [name for name in SECTIONS if name not in notes.omitted]
-    bound(st.pills, "Their sections", kept, keep_sections, SECTIONS, key, selection_mode="multi")
+    bound(st.pills, "Their sections", kept, keep_sections, SECTIONS, key, selection_mode="multi", wrap=True)
     label = f"Your reason for K = {result.size}"
     bound(st.text_area, label, notes.reason, partial(setattr, notes, "reason"), None, key, max_chars=3000, height=80)
     if result.size > 1 and (amounts := summable_columns(result)):
@@ -67,7 +67,7 @@ def _offer(about: str) -> Any:
 def _list_files(result: Result) -> None:
     obstacle = remembered("workbook", result, lambda: workbook_obstacle(result.dataset.reading.original))
     n_questions = result.notes.n_questions
-    questions = counted(n_questions, "question") if n_questions else "the fewest questions that will do"
+    questions = counted(n_questions, "question") if n_questions else "a few questions"
     offers: dict[str, tuple[Callable[[], bytes], str, str]] = {
         "Report (HTML)": (lambda: html_report(result), "report.html", "One file that opens offline, and prints."),
         "Slides (pptx)": (lambda: _deck(result), "segments.pptx", "For a client, with charts that can be edited."),
@@ -79,7 +79,7 @@ def _list_files(result: Result) -> None:
         "Typing tool (xlsx)": (
             lambda: typing_workbook(result, result.typing_tool()),
             "typing tool.xlsx",
-            f"Formulas that give new people a class, from {questions}. Choose them below.",
+            f"Classifies new people from {questions}, in a spreadsheet.",
         ),
         "Model": (
             lambda: model_bytes(named_model(result)),
