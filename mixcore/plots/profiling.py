@@ -194,7 +194,7 @@ def answers_figure(
         starts = [place for place in places[1:] if lines[place][0] is not lines[place - 1][0]]
         rule = {"tickvals": [place - 0.5 for place in starts], "showgrid": True, "gridcolor": tinted(NEUTRAL, 0.35)}
         figure.update_yaxes(minor=rule)
-    reach = 1.08 + 36 * len(names) / (width - 220) if has_room else 1.05
+    reach = 1.08 + 36 * len(names) / (width - 220) if has_room else 1.25
     ticks = {"tickvals": [0, 0.5, 1], "ticktext": ["0", "0.5", "1"]} if has_room else {"tickvals": [0, 1]}
     figure.update_xaxes(range=[0, reach], **ticks, showgrid=True, fixedrange=True)
     return _with_adjustment(figure.update_layout(showlegend=False), profiles, titles)
