@@ -516,10 +516,8 @@ def test_a_review_adds_other_k_and_leads_to_the_model_that_allows_the_dependence
     app.press("Fit these K")
     assert app.test.dataframe[0].value["K"].tolist() == ["1", "2 ◀", "3", "4"]
     app.press("Fit a copula")
-    assert (type(app.space.table.result.model), app.space.table.result.model.n_components_) == (
-        mixcore.CopulaMixture,
-        2,
-    )
+    model = app.space.table.result_of("copula_maps").model
+    assert (type(model), model.n_components_) == (mixcore.CopulaMixture, 2)
 
 
 @pytest.mark.slow
