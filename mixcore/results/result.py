@@ -375,18 +375,21 @@ class Result(ClassifiedTable):
     def inherit_from(self, unedited: "Result") -> None:
         """After a merge or a split of that result: each other class keeps its name and its note.
 
-        A merged class joins those of its parts, and the parts of a named class are numbered.
+        A merged class joins those of its parts, if the name then fits, and the parts of a named class are numbered.
         """
         edit, names, notes = self.model.solution_.edits[-1], unedited.names, unedited.notes
-        self.notes.report_title, self.notes.omitted = notes.report_title, notes.omitted
+        self.notes.report_title, self.notes.omitted, self.notes.totals = notes.report_title, notes.omitted, notes.totals
         for index, parent in enumerate(edit.parents):
             sources = edit.classes if parent in edit.classes else (parent,)
             self.notes.write(index, " ".join(notes.classes[source] for source in sources if source in notes.classes))
-            if all(source in names for source in sources):
-                part = f" {edit.parents[: index + 1].count(parent)}" if edit.parents.count(parent) > 1 else ""
-                name = " + ".join(names[source] for source in sources)[: MAX_NAME_LENGTH - len(part)] + part
-                if name not in self.class_names and (name not in names.values() or name == names[parent]):
-                    self.names[index] = name
+            if not all(source in names for source in sources):
+                continue
+            name = " + ".join(names[source] for source in sources)
+            if edit.parents.count(parent) > 1:
+                name = f"{name[: MAX_NAME_LENGTH - 2].rstrip()} {edit.parents[: index + 1].count(parent)}"
+            is_free = name == names[parent] or name not in names.values()
+            if is_free and len(name) <= MAX_NAME_LENGTH:
+                self.names[index] = name
         if notes.reference in edit.parents:
             self.notes.reference = edit.parents.index(notes.reference)
 

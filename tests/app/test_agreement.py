@@ -50,6 +50,7 @@ def test_settings_belong_to_their_table_and_agree_with_the_result_shown(app):
     assert shown(app) == defaults
 
 
+@pytest.mark.slow
 def test_a_failed_fit_leaves_its_settings_to_be_mended(app):
     app.go("fixed_k")
     app.press("Fit")

@@ -76,12 +76,14 @@ def test_a_press_straight_after_typing_acts_once_and_with_the_text(visitor, addr
     page.get_by_role("tab", name="Take it away").click()
     for milliseconds in (100, 0, 600):
         title = f"Pressed for {milliseconds} ms"
-        assert f"<h1>{title}</h1>" in saved("Title of the report", title, "Report", milliseconds).read_text("utf-8")
+        assert f"<h1>{title}</h1>" in saved(
+            "Title of the report and the slides", title, "Report", milliseconds
+        ).read_text("utf-8")
     project = load_project(saved("Your reason for K = 2", "Two teams", "Save project"))
     assert project.results[0].notes.reason == "Two teams"
 
     visitor.settle()
-    page.get_by_label("Title of the report").fill("By keyboard")
+    page.get_by_label("Title of the report and the slides").fill("By keyboard")
     with page.expect_download() as arrival:
         visitor.button("Report").press("Enter")
     assert "<h1>By keyboard</h1>" in arrival.value.path().read_text("utf-8")
