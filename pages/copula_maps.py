@@ -61,9 +61,9 @@ def show_controls() -> None:
             st.caption("Each sweep visits every row, so this can take minutes. Fewer give a quicker, rougher look.")
 
 
-heading = st.container(horizontal=True, vertical_alignment="bottom")
-heading.title("Copula maps", anchor=False, width="content")
-table_line()
+with (heading := st.container(horizontal=True, vertical_alignment="center", key="head")):
+    st.title("Copula maps", anchor=False, width="content")
+    table_line()
 refuse_known("A copula mixture")
 with heading:
     source = choose_source(page)

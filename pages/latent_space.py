@@ -74,9 +74,9 @@ def show_search() -> Result | None:
     return result
 
 
-heading = st.container(horizontal=True, vertical_alignment="bottom")
-heading.title("Latent space", anchor=False, width="content")
-table_line()
+with (heading := st.container(horizontal=True, vertical_alignment="center", key="head")):
+    st.title("Latent space", anchor=False, width="content")
+    table_line()
 refuse_known("The latent space")
 with heading:
     source = choose_source(page)

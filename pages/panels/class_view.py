@@ -34,9 +34,15 @@ class ClassesView(MapView):
 
     @cached_property
     def arrows(self) -> list[list[dict[str, Any]]]:
-        has_panels = self._fitted is not None and _has_planes(self._fitted.frames[-1])
-        panels = range(self._fitted.size) if self._fitted and has_panels else [None]
-        return [arrows_on(self._dataset, self.axes_of(True, panel), most=3) for panel in panels]
+        """On a class's own map, they are those of its own rows, as its axes are."""
+        result, arrows = self._fitted, []
+        if result is None or not _has_planes(result.frames[-1]):
+            return [arrows_on(self._dataset, self._axes, most=3)]
+        labels = result.labels[self._dataset.shown_positions]
+        for label in range(result.size):
+            own = [Axis("", np.where(labels == label, axis.values, np.nan)) for axis in copula_axes(result, label)]
+            arrows.append(arrows_on(self._dataset, own, most=3))
+        return arrows
 
     def encode(self, frames: Sequence[Frame], first: int) -> list[dict[str, Any]]:
         """A finished fit is encoded from its end, so that the result keeps its own directions."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ _WHY = (
 
 
 def show_finder(result: Result | None) -> None:
-    """The ways to select without a mouse. It adds its widgets to the row that it is called in."""
+    """The ways to select without a mouse."""
     dataset = result.dataset if result else workspace().dataset
 
     def find() -> None:
@@ -50,8 +50,7 @@ def show_finder(result: Result | None) -> None:
             except InputError as error:
                 st.toast(literal(error), icon=":material/search_off:")
 
-    hidden: dict[str, Any] = {"label_visibility": "collapsed", "icon": ":material/search:", "width": 230}
-    st.text_input("Find a row", key="find a row", placeholder="Find a row: ID or number", on_change=find, **hidden)
+    st.text_input("Find a row", key="find a row", placeholder="Its ID or number, then Enter", on_change=find)
     if result and result.size > 1:
 
         def pick() -> None:
@@ -59,15 +58,8 @@ def show_finder(result: Result | None) -> None:
                 selecting.pick_class(result, label)
             st.session_state["select a class"] = None
 
-        menu: dict[str, Any] = {
-            "placeholder": "Select a class",
-            "label_visibility": "collapsed",
-            "width": 170,
-            "on_change": pick,
-        }
-        st.selectbox(
-            "Select a class", range(result.size), None, result.class_names.__getitem__, "select a class", **menu
-        )
+        names = result.class_names
+        st.selectbox("Select a class", range(result.size), None, names.__getitem__, "select a class", on_change=pick)
 
 
 def show_selection(result: Result | None) -> None:

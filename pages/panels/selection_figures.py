@@ -10,27 +10,27 @@ from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats
 
 _STYLE = """<style>
-.mx-rows { width: 100%; table-layout: fixed; border-collapse: collapse; font-size: 0.85rem; line-height: 1.2; }
-.mx-rows :is(th, td) { padding: 3px 0; border: 0; font-weight: 400; text-align: right; vertical-align: middle; }
-.mx-rows :is(th, td) { overflow: hidden; white-space: nowrap; text-overflow: ellipsis; }
-.mx-rows :is(th, td) { font-variant-numeric: tabular-nums; }
-.mx-rows th:first-child { text-align: left; padding-right: 8px; }
-.mx-rows thead, .mx-rows small { font-size: 0.75rem; }
-.mx-rows small { display: block; overflow: hidden; text-overflow: ellipsis; }
-.mx-rows tfoot :is(th, td) { border-top: 1px solid #8A8F9866; font-weight: 600; }
-.mx-faint, .mx-rows small { opacity: 0.7; }
-.mx-plot { position: relative; height: 26px; }
-.mx-plot i { position: absolute; }
-.mx-dot { display: inline-block; width: 8px; height: 8px; margin-right: 4px; border-radius: 50%; }
-.mx-classes { font-size: 0.8rem; }
-.mx-classes div { display: flex; gap: 2px; height: 6px; margin-bottom: 4px; border-radius: 3px; overflow: hidden; }
-.mx-classes span { margin-right: 10px; white-space: nowrap; display: inline-block; }
+.picked-rows { width: 100%; table-layout: fixed; border-collapse: collapse; font-size: 0.85rem; line-height: 1.2; }
+.picked-rows :is(th, td) { padding: 3px 0; border: 0; font-weight: 400; text-align: right; vertical-align: middle; }
+.picked-rows :is(th, td) { overflow: hidden; white-space: nowrap; text-overflow: ellipsis; }
+.picked-rows :is(th, td) { font-variant-numeric: tabular-nums; }
+.picked-rows th:first-child { text-align: left; padding-right: 8px; }
+.picked-rows thead, .picked-rows small { font-size: 0.75rem; }
+.picked-rows small { display: block; overflow: hidden; text-overflow: ellipsis; }
+.picked-rows tfoot :is(th, td) { border-top: 1px solid #8A8F9866; font-weight: 600; }
+.picked-faint, .picked-rows small { opacity: 0.7; }
+.picked-plot { position: relative; height: 26px; }
+.picked-plot i { position: absolute; }
+.picked-dot { display: inline-block; width: 8px; height: 8px; margin: 0 4px 0 2px; border-radius: 50%; }
+.picked-classes { font-size: 0.8rem; }
+.picked-classes div { display: flex; gap: 2px; height: 6px; margin-bottom: 4px; border-radius: 3px; overflow: hidden; }
+.picked-classes span { margin-right: 10px; white-space: nowrap; display: inline-block; }
 </style>"""
 _SIDES = "currentColor", NEUTRAL + "80"  # no class has the selection's colour
 
 
 def _dot(colour: str) -> str:
-    return f'<i class="mx-dot" style="background:{colour}"></i>'
+    return f'<i class="picked-dot" style="background:{colour}"></i>'
 
 
 def _box(colour: str, left: float, width: float, bottom: float, height: float) -> str:
@@ -46,7 +46,7 @@ def _heading(title: str, detail: str | None, hover: str = "") -> str:
 def _table(widths: list[int], head: str, lines: list[str], foot: str = "") -> str:
     columns = "".join(f'<col style="width:{width}%">' for width in widths)
     parts = f"<thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody><tfoot>{foot}</tfoot>"
-    return f'{_STYLE}<table class="mx-rows"><colgroup>{columns}</colgroup>{parts}</table>'
+    return f'{_STYLE}<table class="picked-rows"><colgroup>{columns}</colgroup>{parts}</table>'
 
 
 def class_mix(result: Result, contrast: Contrast, most: int = 3) -> str:
@@ -59,7 +59,7 @@ def class_mix(result: Result, contrast: Contrast, most: int = 3) -> str:
         bars.append(f'<i style="flex:{share:.4f};background:{colour}"></i>')
         legend.append(f"<span>{_dot(colour)}{escape(names[place])} {share:.0%}</span>")
     more = f"<span>and {len(order) - most} more</span>" if len(order) > most else ""
-    return f'{_STYLE}<section class="mx-classes"><div>{"".join(bars)}</div>{"".join(legend[:most])}{more}</section>'
+    return f'{_STYLE}<section class="picked-classes"><div>{"".join(bars)}</div>{"".join(legend[:most])}{more}</section>'
 
 
 def differences_table(contrast: Contrast, differences: list[Difference]) -> str:
@@ -71,12 +71,11 @@ def differences_table(contrast: Contrast, differences: list[Difference]) -> str:
         selected, rest = (measure.text(value).replace("no values", "–") for value in measure.values)
         lines.append(
             f"<tr>{_heading(titles.short(difference.name), measure.level, titles.full(difference.name))}"
-            f'<td><div class="mx-plot" aria-hidden="true">{picture}</div></td>'
-            f'<td><b>{escape(selected)}</b></td><td class="mx-faint">{escape(rest)}</td></tr>'
+            f'<td><div class="picked-plot" aria-hidden="true">{picture}</div></td>'
+            f'<td><b>{escape(selected)}</b></td><td class="picked-faint">{escape(rest)}</td></tr>'
         )
-    head = (
-        f'<th class="mx-faint">Mean or share</th><td></td><th>{_dot(_SIDES[0])}These</th><th>{_dot(_SIDES[1])}Rest</th>'
-    )
+    head = '<th class="picked-faint">Mean or share</th><td></td>'
+    head += f"<th>{_dot(_SIDES[0])}These</th><th>{_dot(_SIDES[1])}Rest</th>"
     return _table([38, 26, 18, 18], head, lines)
 
 
@@ -104,7 +103,7 @@ def contributions_table(parts: list[tuple[str, str, float]], total: float, names
         bar = _box(colours[int(value < 0)], (min(value, 0) - low) / span, abs(value) / span, 0.22, 0.56)
         axis = _box(NEUTRAL, min(-low / span, 0.992), 0.008, 0, 1)
         lines.append(
-            f'<tr>{_heading(title, cell)}<td><div class="mx-plot" aria-hidden="true">{bar}{axis}</div></td>'
+            f'<tr>{_heading(title, cell)}<td><div class="picked-plot" aria-hidden="true">{bar}{axis}</div></td>'
             f"<td>{_signed(value)}</td></tr>"
         )
     sides = [f"{_dot(colour)}{escape(name)}" for name, colour in zip(names, colours, strict=True)]
