@@ -128,7 +128,9 @@ class Player {
     this.scene.load(data.map, this.frames);
     this.tree.load(data.tree ?? []);
     if (before?.run !== data.run) {
-      this.position = 0;
+      const isSeen = this.seenRuns?.has(data.run) && !data.live && !data.waits; // as on the way back from a selection
+      (this.seenRuns ??= new Set()).add(data.run);
+      this.position = isSeen ? Math.max(this.frames.length - 1, 0) : 0;
       this.isPlaying = data.run !== null && !data.waits;
       this.stopsAtStage = this.isSkipping = false;
     } else if (this.isSkipping || (lastResult !== undefined && lastResult !== this.frames.at(-1)?.k)) {

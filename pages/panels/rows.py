@@ -44,6 +44,12 @@ def _filter(dataset: Dataset) -> None:
     named = {"format_func": lambda value: value or "(missing)", "accept_new_options": len(levels) == _MAX_VALUES}
     bound(right.multiselect, "Leave out the rows with", chosen, leave_out, values, f"{scope(dataset)} {name}", **named)
     st.caption("Those rows are not fitted. They stay in the download, with the reason in place of a class.")
+    if dataset.options.drop_rows or dataset.options.only_rows:
+        whole = replace(dataset.options, drop_rows="", only_rows="")
+        st.button(
+            "Bring back the rows that a selection left out",
+            on_click=lambda: change("brought back the rows that a selection left out", options=whole),
+        )
     _choose_people(dataset)
 
 

@@ -35,7 +35,7 @@ _STYLE = """<style>
   .st-key-drawer { height: 100%; overflow: hidden auto; scrollbar-width: thin; }
   .st-key-drawer > div { flex: none; }
   .st-key-stage:has(.st-key-drawer) .mx-player:not(.mx-playing, .mx-large) .mx-side,
-  .st-key-stage:has(.mx-playing) > div:has(> .st-key-drawer) { visibility: hidden; }
+  .st-key-stage:has(.mx-playing) > div:has(> .st-key-drawer) { visibility: hidden; opacity: 0; }
 }
 </style>"""
 

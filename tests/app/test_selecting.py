@@ -2,10 +2,37 @@ import numpy as np
 import pytest
 
 import mixcore
+from tests.app.test_stage import three_clouds
 
 
 def shown_text(app):
     return app.messages("markdown") + " ".join(element.proto.body for element in app.test.get("html"))
+
+
+def test_from_a_class_to_its_own_k_and_back_and_then_one_row_is_explained_and_left_out(app):
+    app.upload(three_clouds(90).to_csv(index=False))
+    app.find_k()
+    table = app.space.table
+    first = table.result
+    app.set("selectbox", "Select a class", 1)
+    assert "Class 2: 30 rows" in shown_text(app)
+    app.press("Find K within")
+    assert table.result.table["x"].tolist() == first.table["x"][first.labels == 1].tolist()
+    app.press("Back to all rows")
+    assert (table.result.number, table.selection.among(table.dataset).tolist()) == (1, (first.labels == 1).tolist())
+
+    app.set("text_input", "Find a row", "7")
+    assert "Row 7" in shown_text(app)
+    assert f"<td>+{first.explain(6).log_odds:.1f}</td>" in shown_text(app)
+    app.press("Leave out")
+    assert table.dataset.table["x"].tolist() == first.table["x"].drop(6).tolist()
+    app.press("Undo")
+    assert table.result.number == 1
+    app.press("Leave out")
+    app.go("data")
+    app.unfold("rows")
+    app.press("Bring back the rows")
+    assert len(table.dataset.table) == 90
 
 
 def open_held(app, page):
