@@ -61,7 +61,6 @@ def show_search() -> Result | None:
     stage(page, choose_view, traces=["logLikelihood", "silhouette"], idle=idle, pace=260, kept=kept)
     with st.container():
         if result:
-            latent_axes.show_clouds(result)
             show_own_fit(result)
             model = result.model
             if not np.isnan(model.silhouette_):
@@ -88,7 +87,6 @@ if source is None:
     show_tabs("latent tab", views, show_search())
 elif held := held_result(page, source, MDGMM(), "finding a small space in which these classes lie"):
     stage(page, choose_view, result=held, traces=[])
-    latent_axes.show_clouds(held)
     st.subheader("What the axes mean", anchor=False)
     latent_axes.show_meanings(held)
     rows_button(held)

@@ -8,7 +8,6 @@ import streamlit as st
 from mixcore import MDGMM, Snapshot
 from mixcore.analysis.classified import class_name
 from mixcore.base.tasks import TaskCallback
-from mixcore.explore.clouds import cloud_columns
 from mixcore.plots.heatmaps import meanings_figure
 from mixcore.plots.latent_view import default_layer
 from mixcore.plots.rows import rows_figure
@@ -27,25 +26,9 @@ _SIZES = (2, 3, 4)
 _MAX_LINES = 18
 
 
-def _shown_layer(result: Result) -> str:
-    frame, layer = result.frames[-1], st.session_state.get(f"latent layer {result.dataset.key}", "")
-    return layer if layer in frame.coordinates else default_layer(frame)
-
-
-def show_clouds(result: Result) -> None:
-    """A word on any column whose levels make clouds that could be taken for groups."""
-    points = result.frames[-1].coordinates[_shown_layer(result)]
-    if names := cloud_columns(result, points):
-        columns = " and ".join(f"**{literal(result.titles.short(name))}**" for name in names[:3])
-        st.info(
-            f"Within a class, this layer sets the rows in clouds by their level of {columns}. A column's levels always "
-            "stand apart, so those gaps show no groups. Colour by it to see them.",
-            icon=":material/info:",
-        )
-
-
 def show_meanings(result: Result) -> None:
-    frame, layer = result.frames[-1], _shown_layer(result)
+    frame, layer = result.frames[-1], st.session_state.get(f"latent layer {result.dataset.key}", "")
+    layer = layer if layer in frame.coordinates else default_layer(frame)
     short = result.titles.short
     kinds: dict[Any, str] = {short(name): kind for name, kind in result.model.kinds_.items()}
     correlations = axis_correlations(result.dataset.shown.rename(columns=short), kinds, frame.coordinates[layer])

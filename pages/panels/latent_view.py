@@ -6,12 +6,14 @@ from typing import Any
 
 import streamlit as st
 
+from mixcore.explore.clouds import cloud_columns
 from mixcore.plots.latent_view import LatentView, default_layer
 from mixcore.results.dataset import Dataset
 from mixcore.results.latent import most_parting
 from mixcore.results.recording import Frame
 from mixcore.results.result import Result
 from pages.ui.maps import cached_view
+from pages.ui.text import literal
 from pages.ui.widgets import lasting
 
 
@@ -58,6 +60,9 @@ def choose_view(dataset: Dataset, result: Result | None, frames: Sequence[Frame]
         **hidden,
     )
     caption = "Each dot is a row, at its expected place in this layer. The model draws rows towards their class."
+    if result and layer and (names := cloud_columns(result, result.frames[-1].coordinates[layer][:, axes[:size]])):
+        column = literal(result.titles.short(names[0]))
+        caption = f":orange[:material/info:] The clouds within a class are no groups, only the levels of **{column}**."
     if size == 1:
         caption += " This layer has one dimension, so the rows are spread up and down at random."
     st.caption(caption)

@@ -57,10 +57,10 @@ def held_result(page: str, source: Result, model: Any, doing: str) -> HeldResult
         if job.is_done:
             st.rerun()
         status = job.status if job.is_waiting else doing
-        st.markdown(f":gray[:material/hourglass_top: {status[0].upper()}{status[1:]}…]", width="content")
+        st.markdown(f":gray[:material/hourglass_top: {status[0].upper()}{status[1:]}…]", text_alignment="center")
 
     if not job.is_done:
-        with st.container(height=480, horizontal_alignment="center", vertical_alignment="center"):
+        with st.container(height=480, vertical_alignment="center"):
             poll(show_status, 0.3)
     elif job.error:
         st.error(f"These classes cannot be shown here. {literal(in_page_words(job.error))}", icon=":material/error:")

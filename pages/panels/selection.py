@@ -16,6 +16,7 @@ from mixcore.plots.style import class_colour
 from mixcore.project.subsets import only_these, wider_rows, without_these
 from mixcore.results.dataset import Dataset
 from mixcore.results.result import Result
+from mixcore.utils.arrays import Ints
 from mixcore.utils.text import counted, level_text
 from pages.panels.selection_figures import class_mix, contributions_table, differences_table
 from pages.runtime.preloading import load_estimators
@@ -23,7 +24,7 @@ from pages.runtime.state import workspace
 from pages.ui import selecting
 from pages.ui.choices import change, show_last_step
 from pages.ui.text import literal
-from pages.ui.widgets import download, remembered, show_table
+from pages.ui.widgets import download, remembered, show_folded, show_table
 
 if TYPE_CHECKING:
     from mixcore.explore.explanation import Explanation
@@ -74,11 +75,15 @@ def show_selection(result: Result | None) -> None:
             st.markdown(_heading(contrast, selection), width="stretch")
             st.button("Clear", "clear selection", type="tertiary", icon=":material/close:", on_click=selecting.clear)
         if len(positions) == 1:
-            _show_reasons(result, int(positions[0]))
+            explanation = _show_reasons(result, int(positions[0]))
+            _show_actions(result, contrast, selection)
+            _show_cells(dataset, int(positions[0]), explanation)
         else:
             _show_differences(result, contrast)
-        _show_actions(result, contrast, selection)
-        _show_rows(result, dataset, positions)
+            _show_actions(result, contrast, selection)
+            _show_rows(result, dataset, positions)
+            if (others := contrast.leading[_N_LINES:]) and not contrast.is_selected.all():
+                show_folded("The other columns", lambda shown: st.html(differences_table(contrast, shown)), others)
 
 
 def _heading(contrast: Contrast, selection: Selection) -> str:
@@ -107,10 +112,10 @@ def _show_differences(result: Result | None, contrast: Contrast) -> None:
         st.html(differences_table(contrast, contrast.leading[:_N_LINES]))
 
 
-def _show_reasons(result: Result | None, position: int) -> None:
+def _show_reasons(result: Result | None, position: int) -> "Explanation | None":
     if result is None or result.size < 2:
         st.caption("Once there are two classes or more, this says why the row is in its own.")
-        return
+        return None
     with st.spinner("Weighing the row's cells"):  # it shows only if there are hundreds
         explanation = remembered("explanation", (result, position), partial(result.explain, position))
     pair = explanation.label, explanation.rival
@@ -123,6 +128,7 @@ def _show_reasons(result: Result | None, position: int) -> None:
     st.markdown(line, help=_WHY)
     colours = [class_colour(label, result.colours) for label in pair]
     st.html(contributions_table(_parts(result, explanation, position), explanation.log_odds, names, colours))
+    return explanation
 
 
 def _probability(value: float) -> str:
@@ -182,13 +188,19 @@ def _find_k_within(selection: Selection, n_rows: int) -> None:
         st.switch_page("pages/find_k.py")
 
 
-def _show_rows(result: Result | None, dataset: Dataset, positions: np.ndarray) -> None:
+def _show_cells(dataset: Dataset, position: int, explanation: "Explanation | None") -> None:
+    row = dataset.table.iloc[[position]]
+    cells = pd.DataFrame(
+        {"column": [*map(dataset.titles.short, row)], "cell": [_cell(row[name].iloc[0]) for name in row]}
+    )
+    if explanation:
+        cells["adds"] = explanation.contributions.reindex(row.columns).round(2).to_numpy()
+    st.dataframe(cells, hide_index=True, height=min(38 + 28 * len(cells), 260), row_height=28, placeholder="")
+
+
+def _show_rows(result: Result | None, dataset: Dataset, positions: Ints) -> None:
     listed = positions[:_MOST_LISTED]
     rows = dataset.table.iloc[listed].set_axis(pd.Index(dataset.row_numbers(listed), name="row"))
-    if len(positions) == 1:
-        cells = {"column": [*map(dataset.titles.short, rows)], "cell": [_cell(rows[name].iloc[0]) for name in rows]}
-        show_table(pd.DataFrame(cells), width="stretch", height=min(38 + 28 * rows.shape[1], 260), row_height=28)
-        return
     if result and result.size > 1:
         name = "class" if "class" not in rows else "mixcore class"
         if name not in rows:

@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import mixcore
 from tests.app.test_stage import three_clouds
@@ -59,3 +62,14 @@ def test_a_page_opens_on_the_current_classes_and_its_own_search_does_not_replace
     assert (list(app.space.table.results), app.space.table.selected) == ([1, 2], 1)
     app.press("Make Result 2 the current result")
     assert app.space.table.result.size == 1
+
+
+@pytest.mark.slow
+def test_the_coin_that_splits_a_latent_space_is_named(app, shared):
+    app.upload((shared.SHARED / "inputs/faults/coin_flip.csv").read_bytes())
+    app.go("latent_space")
+    app.press("Fit")
+    result = app.space.table.result
+    (name,) = re.findall(r"only the levels of \*\*(\w)", app.messages("caption"))
+    points, levels = result.frames[-1].coordinates["layer 1"][:, :2], result.table[name]
+    assert (result.size, LinearDiscriminantAnalysis().fit(points, levels).score(points, levels)) == (1, 1)

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import mixcore
 from mixcore.explore.clouds import cloud_columns
@@ -51,13 +50,3 @@ def test_a_column_is_named_only_if_its_levels_are_clouds_within_a_class():
     assert cloud_columns(result, noise + 8 * is_member) == ["member"]
     assert cloud_columns(result, noise + 1.5 * is_member) == []
     assert cloud_columns(result, noise + 20 * result.labels[:, None]) == []
-
-
-@pytest.mark.slow
-def test_the_coin_that_splits_a_latent_space_is_named(shared):
-    table = pd.read_csv(shared.SHARED / "inputs/faults/coin_flip.csv")
-    result = mixcore.Result(mixcore.MDGMM("auto").fit(table), table)
-    assert result.size == 1
-    points = result.frames[-1].coordinates["layer 1"]
-    (name,) = cloud_columns(result, points)
-    assert LinearDiscriminantAnalysis().fit(points, table[name]).score(points, table[name]) > 0.99
