@@ -44,7 +44,7 @@ def _features(dataset: Dataset, name: Hashable) -> Iterator[tuple[str, Floats]]:
         return
     codes, levels = ordered_codes(column)
     gaps = np.where(codes < 0, np.nan, 0)
-    ranks = gaps + codes
+    ranks = np.where(codes < 0, np.nan, codes)
     if len(levels) == 2:
         yield f"{title} = {level_text(levels[1])}", ranks
     elif kind == "ordinal" and levels:
