@@ -117,7 +117,7 @@ def number_words(result: Result) -> list[str]:
     if verdict.n_repeats and "came_up" in verdict.evidence:
         share = verdict.evidence.loc[verdict.evidence["n_components"] == size, "came_up"].sum()
         sentences.append(
-            f"That number was found in {share * verdict.n_repeats:.0f} of {verdict.n_repeats} repeats of the analysis on "
-            "random parts of the data."
+            f"That number was found in {share * verdict.n_repeats:.0f} of {verdict.n_repeats} repeats of the "
+            "analysis on random parts of the data."
         )
     return sentences
