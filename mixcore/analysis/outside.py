@@ -12,11 +12,11 @@ from mixcore.analysis.profiles import Profile, profile_of
 from mixcore.parsing.cells import is_number_dtype
 from mixcore.parsing.dates import holds_dates
 from mixcore.parsing.kinds import guess_kind, resolve_kinds
+from mixcore.parsing.words import has_word
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
-MOST_OUTCOME_CODES = 9  # longer runs, as from 0 or 1 to 10, are ratings
-MOST_PREDICTOR_CODES = 4  # each level costs a coefficient in every class, so longer runs keep their slope
+_SHORTEST_RATING = 5  # points. Shorter runs of numbers are as often the codes of a choice
 
 
 def column_names(columns: Any, table: pd.DataFrame) -> list[Hashable]:
@@ -49,13 +49,14 @@ def outside_kinds(table: pd.DataFrame, names: Sequence[Hashable], kinds: Any) ->
     return resolved
 
 
-def with_codes_as_levels(table: pd.DataFrame, kinds: Mapping[Hashable, str], most: int) -> dict[Hashable, str]:
-    """The kinds, with "nominal" for each ordinal column of at most this many numbers.
+def with_codes_as_levels(table: pd.DataFrame, kinds: Mapping[Hashable, str]) -> dict[Hashable, str]:
+    """The kinds, with "nominal" for each ordinal column of numbers that may be codes, by their few values or its name.
 
     Nothing in 1, 2 and 3 tells a rating from a choice of three candidates, and only shares are right for both.
     """
-    few = [name for name, kind in kinds.items() if kind == "ordinal" and table[name].nunique() <= most]
-    return {**kinds, **dict.fromkeys(few, "nominal")}
+    numbered = [name for name, kind in kinds.items() if kind == "ordinal" and is_number_dtype(table[name])]
+    are_few = {name: table[name].max() - table[name].min() + 1 < _SHORTEST_RATING for name in numbered}
+    return {**kinds, **{name: "nominal" for name in numbered if are_few[name] or has_word(name, "categories")}}
 
 
 def outside_profiles(result: ClassifiedTable, outcomes: pd.DataFrame) -> list[Profile]:

@@ -17,8 +17,6 @@ from mixcore.analysis.classified import ClassifiedTable, classified
 from mixcore.analysis.logit import Logit
 from mixcore.analysis.misclassification import Assignment, Misclassification
 from mixcore.analysis.outside import (
-    MOST_OUTCOME_CODES,
-    MOST_PREDICTOR_CODES,
     outside_kinds,
     required_columns,
     with_codes_as_levels,
@@ -125,8 +123,8 @@ def outcomes(
     where y is a number, or the indicator of a level. It supposes that y is independent of the fitted columns within a
     class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the class model.
 
-    Each column uses the rows that have it. Numbers give a mean. But an ordinal column of up to nine gives shares, since
-    1, 2 and 3 may be codes: for its mean, call it continuous in `kinds`.
+    Each column uses the rows that have it. Numbers give a mean, unless `kinds` calls them nominal or they may be
+    codes: a run of up to four, or a short one under a name such as "region". For a mean of those, call them continuous.
 
     Parameters
     ----------
@@ -156,7 +154,7 @@ def outcomes(
 def outcome_lines(errors: Misclassification, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
     """`outcomes`, from error rates that several analyses can share, since they take the most time."""
     result, lines, pairs, n_rows = errors.result, [], [], {}
-    kinds = with_codes_as_levels(result.table, kinds, MOST_OUTCOME_CODES)
+    kinds = with_codes_as_levels(result.table, kinds)
     for name, kind in kinds.items():
         variable = _variable(result, name, kind)
         means, deviations, p_value, pair_tests = _bch(variable, errors)
@@ -274,7 +272,7 @@ def predictor_odds(
     result = errors.result
     if result.size < 2:
         raise InputError("With one class there is no membership to predict.")
-    kinds = with_codes_as_levels(result.table, kinds, MOST_PREDICTOR_CODES)
+    kinds = with_codes_as_levels(result.table, kinds)
     variables = [_variable(result, name, kind) for name, kind in kinds.items()]
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights = result.class_weights * is_complete

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis.classified import class_name
-from mixcore.analysis.outside import MOST_OUTCOME_CODES, outside_kinds, with_codes_as_levels
+from mixcore.analysis.outside import outside_kinds, with_codes_as_levels
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.base.assignment import class_shares
 from mixcore.base.inputs import needed_kinds
@@ -88,7 +88,7 @@ def outcome_spread(result: Result, name: Hashable) -> tuple[str, float]:
     dataset, labels, weights = result.dataset, result.model.labels_, result.weights
     column = dataset.table[name]
     kinds = outside_kinds(dataset.table, [name], dataset.chosen_kinds)
-    kind = with_codes_as_levels(dataset.table, kinds, MOST_OUTCOME_CODES)[name]
+    kind = with_codes_as_levels(dataset.table, kinds)[name]
     members = np.vstack([labels == np.arange(result.model.n_components_)[:, None], labels >= 0]) * weights
     profile = profile_of(column, kind, members, members[:-1]).showing(dataset.shown_levels.get(name))
     sizes = members[:-1] @ column.notna().to_numpy(float)

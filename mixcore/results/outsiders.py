@@ -8,7 +8,7 @@ import pandas as pd
 from mixcore.analysis import three_step
 from mixcore.analysis.classified import ClassifiedTable
 from mixcore.analysis.misclassification import Misclassification
-from mixcore.analysis.outside import outside_kinds, outside_profiles
+from mixcore.analysis.outside import outside_kinds, outside_profiles, with_codes_as_levels
 from mixcore.analysis.profiles import Profile
 from mixcore.parsing.kinds import guess_kind
 from mixcore.results.dataset import Dataset
@@ -37,7 +37,7 @@ def tabulated_kinds(dataset: Dataset) -> dict[Hashable, str]:
             kind = guess_kind(dataset.table[name]).kind if dataset.is_frame else dataset.guesses[name].kind
         if kind != "ignore" and name not in (dataset.id_column, dataset.weight_column):
             kinds[name] = kind
-    return kinds
+    return kinds | with_codes_as_levels(dataset.table, {name: kinds[name] for name in named if name in kinds})
 
 
 def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int) -> Outsiders:

@@ -43,13 +43,13 @@ _KINDS = [kind for kind in KINDS if kind != "ignore"]
 _SEARCH_HELP = 'Type part of a name or a question, or several: `age, region`. Also `Q1 to Q9`, `Q*_a` and `"Q1"`.'
 
 
-def choose_known(place: Any, dataset: Dataset, role: str, **options: Any) -> None:
+def choose_adjusters(dataset: Dataset, **options: Any) -> None:
     """For the pages that fit: the columns to look beyond."""
     bound(
-        place.multiselect,
+        st.multiselect,
         "Look beyond",
-        list(getattr(dataset, role)),
-        lambda names: change("changed “Look beyond”", **{role: tuple(names)}),
+        list(dataset.adjust_for),
+        lambda names: change("changed “Look beyond”", adjust_for=tuple(names)),
         list(dataset.table.columns),
         scope(dataset),
         placeholder="(none)",

@@ -13,7 +13,7 @@ from mixcore.plots.style import shortened
 from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit, merge_classes, split_class
 from mixcore.utils.text import listed
-from pages.panels.columns import choose_known
+from pages.panels.columns import choose_adjusters
 from pages.runtime.fits import FIND_K, refit, widget_key
 from pages.runtime.state import workspace
 from pages.ui.choices import change
@@ -49,7 +49,7 @@ def show_steering(settings: Settings, expert_settings: Callable[[], None]) -> No
 
 
 def _steer(settings: Settings, share: float) -> None:
-    choose_known(st, workspace().dataset, "adjust_for", width=512)
+    choose_adjusters(workspace().dataset, width=512)
     with st.container(horizontal=True):
         settings.number("min_components", 1, 100, width=150)
         settings.number("max_components", 1, 100, width=150)

@@ -1,8 +1,10 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 import mixcore
 from mixcore.cli import main
@@ -139,6 +141,31 @@ def test_scales_that_only_describe_rename_a_result_without_a_new_fit(app, shared
     assert (result.model is model, {profile.name for profile in result.summary_profiles}) == (True, set("ACENO"))
     app.go("clusters")
     assert not any(character.isdigit() for name in result.suggested_names for character in name)
+
+
+@pytest.mark.slow
+def test_eight_clicks_lead_from_a_questionnaire_to_four_classes_named_by_its_scales(visitor, address, shared):
+    page, names = visitor.page, ["Warmth", "Order", "Energy", "Worry", "Wonder"]
+    visitor.open(address)
+    visitor.upload("personality.csv", (shared.SHARED / "data/business/personality.csv").read_bytes())
+    visitor.button("Make the scales").click()
+    page.get_by_label("Name of scale 1").click()
+    for name in names:
+        page.keyboard.type(name)
+        page.keyboard.press("Tab")
+    visitor.button("Fit the scales").click()
+    expect(page.get_by_text(f"Done: made the scales {', '.join(names)}")).to_be_visible()
+    visitor.button("Find K now").click()
+    expect(page.locator(".st-key-stage .mx-ended")).to_be_attached()
+    visitor.settle()
+    page.get_by_role("listbox", name="K").get_by_role("option", name=re.compile("^K = 4:")).click()
+    expect(page.locator(".mx-verdict h3")).to_contain_text("4")
+    visitor.go("Clusters")
+    visitor.button("Use the suggested names").click()
+    boxes, trait = page.get_by_label(re.compile("^Name of Class")), f"(high|low) ({'|'.join(names)})"
+    expect(boxes).to_have_count(4)
+    for box in boxes.all():
+        expect(box).to_have_value(re.compile(f"^{trait}(, {trait})?$", re.IGNORECASE))
 
 
 @pytest.mark.slow

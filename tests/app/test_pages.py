@@ -116,9 +116,9 @@ def test_a_table_that_cannot_be_fitted_says_why_and_stays(app, text, kinds, mess
 @pytest.mark.slow
 def test_changing_the_data_marks_results_stale_and_changing_back_clears_it(app):
     app.find_k()
-    for id_column, is_stale in (("island", True), ("", False)):
+    for role, is_stale in (("ID", True), ("fitted", False)):
         app.go("data")
-        app.set_role("ID", id_column)
+        app.set_role(role, "island")
         app.go("clusters")
         assert ("stale" in app.messages("warning")) == is_stale
 
@@ -484,7 +484,8 @@ def test_a_customer_table_becomes_a_finding(app):
     app.set("button", "Use the suggested names", True)
     assert "High average basket" in " ".join(app.space.table.result.class_names)
     app.go("data")
-    app.set_role("profile", "age", "churned", "customer_id")  # it was not being fitted
+    app.set_role("profile", "customer_id")
+    assert '"customer_id" has 500 different texts' in app.messages("error")
     app.go("clusters", "Who is in them?")
     assert len(app.test.dataframe) == 2  # no odds, since a profile column is an outcome until the user says otherwise
     app.set("multiselect", "Predictors", ["age", "churned"])
@@ -494,7 +495,6 @@ def test_a_customer_table_becomes_a_finding(app):
     assert (pairs.shape, odds.columns[0]) == ((6, 2), f"odds against {app.space.table.result.class_names[2]}")
     assert tests.iloc[:, -1].tolist() == ["< 0.001"] * 2
     assert odds.iloc[:, 0].tolist() == ["age: 10 more", "churned: no against yes"]
-    assert '"customer_id" has 500 levels' in app.messages("warning")
     app.go("clusters", "Would it pass review?")
     assert "4 ◀" in app.test.dataframe[0].value["K"].tolist()
     assert "BCH" in app.messages("code")

@@ -66,4 +66,8 @@ def test_numbers_that_may_be_codes_are_compared_by_their_shares(shared):
     assert votes.loc[2].max() > 0.9
     means = analysis.outcomes(model, table, ["VOTE3"], kinds={"VOTE3": "continuous"})
     np.testing.assert_allclose(means["estimate"], [1, 2, 3] @ votes.to_numpy())
+    banner = mixcore.Result(model, table, profile_columns=["VOTE3"]).banner()
+    assert set(banner.loc[banner["column"] == "VOTE3", "level"]) == {"1", "2", "3"}
+    seven = analysis.outcomes(model, table.assign(region=table["EDUC"]), ["EDUC", "region"])
+    assert seven.groupby("column")["level"].nunique().to_dict() == {"EDUC": 0, "region": 7}
     assert analysis.predictors(model, table, ["VOTE3"])["level"].nunique() == 2
