@@ -4,9 +4,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import mixcore
-from benchmarks.recodes import DESIGNS, remedies
+from benchmarks.recodes import DESIGNS, choices, remedies
 from mixcore import analysis
-from mixcore.recodes import propose_scales, suggest
+from mixcore.recodes import Ranks, propose_scales, suggest
 
 # The scoring key of the bfi items, as the R package psych publishes it.
 REVERSED = {"A": ["A1"], "C": ["C4", "C5"], "E": ["E1", "E2"], "N": [], "O": ["O2", "O5"]}
@@ -37,6 +37,13 @@ def test_ranks_of_choices_without_groups_have_none(shared):
     table = mixcore.read_table(shared.SHARED / "inputs/faults/choice_order_no_groups.csv")
     [doubt] = suggest(table)
     assert mixcore.AutoMixture().fit(mixcore.recode(table, doubt.change["recodes"])).n_components_ == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_nor_have_the_ranks_of_a_top_three(seed):
+    table = choices(np.random.default_rng(seed), 600, ["first", "second", "third"])
+    assert mixcore.AutoMixture().fit(mixcore.recode(table, Ranks(list(table)))).n_components_ == 1
 
 
 def test_the_scales_of_the_personality_items_are_those_of_the_published_key(shared):

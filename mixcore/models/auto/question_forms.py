@@ -7,7 +7,7 @@ compared by their likelihood given that the answers are possible ones: p(x) / P(
 from collections.abc import Hashable, Iterator
 from itertools import combinations, groupby, permutations
 from math import comb, perm
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,9 +16,12 @@ from mixcore.base.model import Model
 from mixcore.data.columns import CategoricalColumn, missing_cell
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
+from mixcore.parsing.levels import match_levels
 from mixcore.utils.arrays import Ints
 
 _MOST_PATTERNS = 5000  # of more, a random sample stands for all
+_MOST_RANKS = 11  # a top ten, and the rest
+_UNFINISHED = 0.02  # the share of the rows that may have stopped before their last choice
 _BEYOND_CHANCE = 20  # rows that would break the pattern, if the columns were independent
 
 
@@ -37,7 +40,8 @@ class Form(NamedTuple):
 
 def question_forms(schema: Schema, rows: Rows) -> list[Form]:
     forms, rng = [], np.random.default_rng(0)
-    for columns, codes, n_possible in () if schema.known else (*_picks(schema, rows, rng), *_orders(schema, rows, rng)):
+    finders = () if schema.known else (_picks, _orders, _top_ranks)
+    for columns, codes, n_possible in (block for find in finders for block in find(schema, rows, rng)):
         cells = {column.name: np.full(len(codes), missing_cell(column)) for column in schema.columns}
         cells |= {column.name: line for column, line in zip(columns, codes.T, strict=True)}
         n_answered = float((schema.cells(rows, columns) >= 0).all(axis=0) @ rows.weights)
@@ -91,6 +95,42 @@ def _orders(schema: Schema, rows: Rows, rng: np.random.Generator) -> Iterator[_B
                 yield columns, np.array([*permutations(range(len(levels)), len(columns))]), n_possible
             else:
                 yield columns, _shuffles(len(levels), rng)[:, : len(columns)], n_possible
+
+
+def _top_ranks(schema: Schema, rows: Rows, rng: np.random.Generator) -> Iterator[_Block]:
+    """A rank for each option, where each row gives 1 to m once, and m + 1 to the rest.
+
+    The ranks have a fixed sum, so one option may have been left out as redundant.
+    """
+    alike: dict[tuple[Hashable, bool], list[CategoricalColumn]] = {}
+    for column in schema.categorical:
+        if column.kind != "nominal" and set(column.levels) <= set(range(1, _MOST_RANKS + 1)):
+            alike.setdefault((column.levels[-1], "rank" in str(column.name).casefold()), []).append(column)
+    for columns in alike.values():
+        last, codes = cast(int, columns[0].levels[-1]), schema.cells(rows, columns)
+        codes = codes[:, (codes >= 0).all(axis=0)]
+        if not 3 <= last <= len(columns) or not codes.size:
+            continue
+        ranks = np.array([np.array(column.levels)[line] for column, line in zip(columns, codes, strict=True)])
+        n_given = np.array([(ranks == rank).sum(axis=0) for rank in range(1, int(last))])
+        n_lacking, shares = (n_given == 0).sum(axis=0), n_given.mean(axis=1)
+        if n_given.max() > 1 or np.mean(n_lacking > 1) > _UNFINISHED or shares.min() < 0.5:
+            continue
+        n_options, n_chosen = len(columns) + int(np.mean(n_lacking > 0) > _UNFINISHED), len(n_given)
+        if n_options <= n_chosen + 1:  # a whole order
+            continue
+        n_possible = perm(n_options, n_chosen)
+        if n_possible <= _MOST_PATTERNS:
+            chosen = np.array([*permutations(range(n_options), n_chosen)])
+        else:
+            chosen = _shuffles(n_options, rng)[:, :n_chosen]
+        patterns = np.full((len(chosen), n_options), n_chosen + 1)
+        np.put_along_axis(patterns, chosen, np.arange(1, n_chosen + 1), axis=1)
+        places = np.array(
+            [match_levels(line.tolist(), column.levels) for column, line in zip(columns, patterns.T, strict=False)]
+        ).T
+        is_seen = (places >= 0).all(axis=1)  # an option may never have come first
+        yield columns, places[is_seen], max(round(n_possible * is_seen.mean()), 1)
 
 
 def _shuffles(size: int, rng: np.random.Generator) -> Ints:
