@@ -167,7 +167,7 @@ def _fill(colour: str | None) -> dict[str, str]:
 def _notes(result: Result) -> list[str]:
     notes = [
         "Each case counts in its most probable segment. A percentage or a mean is of those who have an answer. So "
-        "the figures differ a little from the sheets “profile” and “outcomes”, which allow for uncertain membership.",
+        "the figures differ from the sheets “profile” and “outcomes”, which allow for uncertain membership.",
         f"Letters: two-sided tests between each two segments at the {SIGNIFICANCE:.0%} level, with Holm's correction "
         "within each line. Percentages have the pooled z-test, and means Welch's t-test. A segment with "
         f"{'a' if result.are_frequencies else 'an effective'} base under {LEAST_BASE} is not tested. The columns that "

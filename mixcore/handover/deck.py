@@ -37,6 +37,7 @@ _LEFT, _RIGHT = Box(0.6, 1.45, 7.5, 5.3), Box(8.4, 1.45, 4.3, 5.3)
 _N_COMPARED, _N_CHARTED, _N_NAMED = 10, 8, 3  # columns: in the comparison, in a segment's chart, and in its text
 _MOST_ACROSS, _MOST_OUTSIDERS, _MOST_CHECKS = 8, 12, 4
 _SURE = 0.8
+_PANEL_CHARACTERS = 750
 _SHORT_REASON = 250  # in characters; a longer one gets a slide
 
 
@@ -102,7 +103,8 @@ class _Deck:
         """A rating is told by its top two, and a yes or no by its yes."""
         title, levels = self._titles[table.name], [shortened(line.measure.level, 24) for line in table.levels]
         if table.top_two:
-            return [_Trait(f"{title}: {levels[-2]} or {levels[-1]}", table.top_two.measure)]
+            answers = f"{levels[-2]} or {levels[-1]}"
+            return [_Trait(f"{title}: {answers if len(answers) <= 26 else 'top two'}", table.top_two.measure)]
         if table.mean and not levels:
             return [_Trait(title, table.mean.measure)]
         traits = [_Trait(f"{title}: {level}", line.measure) for level, line in zip(levels, table.levels, strict=True)]
@@ -114,7 +116,7 @@ class _Deck:
         slide = self.slides.add(title if result.size > 1 else "One segment", f"{self._base}.")
         slide.bars(_LEFT, self._names, {"Share of cases": shares}, self._colours, SHARE_FORMAT)
         heading, meaning = nature_words(result)
-        formed = ", ".join(self._titles[table.name] for table in self._fitted[:_N_NAMED])
+        formed = "; ".join(self._titles[table.name] for table in self._fitted[:_N_NAMED])
         lines = [_heading(heading), Paragraph(meaning)]
         if result.size > 1:
             basis = f"They were formed from {counted(len(result.kinds), 'measure')}. The most telling: {formed}."
@@ -138,7 +140,7 @@ class _Deck:
             for label, measure in traits:
                 cells.append([label, *map(measure.text, [measure.overall, *measure.values[part]])])
                 fills.append([None, PANEL, *map(shade, measure.contrasts[part])])
-            self.slides.add("What sets the segments apart", foot).table(BODY, cells, fills, 3.0)
+            self.slides.add("What sets the segments apart", foot).table(BODY, cells, fills)
 
     def segment(self, label: int) -> None:
         result, colour = self._result, self._colours[label]
@@ -163,8 +165,11 @@ class _Deck:
             for text, measure in traits[:_N_NAMED]
             if abs(measure.contrasts[label]) >= SHADED[0]
         ]
-        lines += [_heading("What stands out"), *_bullets(marks or ["Nothing: it is close to the average throughout"])]
-        rule = result.rules.iloc[label]
+        marks, rule = marks or ["Nothing: it is close to the average throughout"], result.rules.iloc[label]
+        while marks and len("".join([*(line.text for line in lines), *marks, rule["rule"]])) > _PANEL_CHARACTERS:
+            marks.pop()  # the chart has them too, and the analyst's note comes first
+        if marks:
+            lines += [_heading("What stands out"), *_bullets(marks)]
         if rule["recall"] > 0 and rule["rule"] != "any row":
             how_good = (
                 f"This finds {rule['recall']:.0%} of the segment; {rule['precision']:.0%} of those it picks belong."
@@ -252,7 +257,7 @@ class _Deck:
         heading = f"{self._names[top]}: {size} of cases, and {table.total_shares[top]:.0%} of all {title}"
         foot = f"{self._base}. The total is over the {table.bases[-1]:,.0f} that have a value."
         series = {f"Share of all {title}": table.total_shares, "Share of cases": self._shares}
-        self.slides.add(heading, foot).bars(BODY, self._names, series, [_LEVEL_COLOURS[0], _GREY])
+        self.slides.add(heading, foot).bars(BODY, self._names, series, [_LEVEL_COLOURS[0], _GREY], SHARE_FORMAT)
 
     def evidence(self) -> None:
         result = self._result
@@ -269,7 +274,7 @@ class _Deck:
             sure = sum_by(result.labels, result.weights * is_sure, result.size) / np.where(sizes > 0, sizes, np.nan)
             about = f"Members who clearly belong: the model gives their segment {_SURE:.0%} or more"
             slide.text(Box(0.6, 1.45, 7.5, 0.3), [Paragraph(about, is_bold=True)], 14)
-            slide.bars(Box(0.6, 1.8, 7.5, 4.95), self._names, {"Clearly belong": sure}, self._colours)
+            slide.bars(Box(0.6, 1.8, 7.5, 4.95), self._names, {"Clearly belong": sure}, self._colours, limits=(0, 1.12))
             slide.panel(_RIGHT, lines)
         if len(reason) > _SHORT_REASON:
             slide = self.slides.add(f"Why we chose {counted(result.size, 'segment')}")
@@ -295,10 +300,11 @@ class _Deck:
 
 
 def _titles(result: Result) -> dict[Hashable, str]:
-    """A slide has room for longer labels than the app's charts, unless the user chose one."""
+    """The user's label; or else a grid's item without its stem, or a question in its own words as far as they fit."""
     names, titles = list(dict.fromkeys([*result.table.columns, *result.crosstabs])), result.titles
     texts = [titles.questions.get(name, name) if titles.short(name) != str(name) else name for name in names]
-    labels = [label.replace("_", " ") for label in short_labels(texts, 56)]
+    options = zip(texts, short_labels(texts, 56), short_labels(texts, 110), strict=True)
+    labels = [(short if short in str(text) else long).replace("_", " ") for text, short, long in options]
     return dict(zip(names, labels, strict=True)) | dict(result.dataset.labels)
 
 

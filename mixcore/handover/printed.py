@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from mixcore.analysis import fit
-from mixcore.analysis.fewest import up_to_enough
 from mixcore.analysis.items import Items
 from mixcore.data.known import MISSING_TERM
 from mixcore.models.auto.verdict import Verdict
@@ -79,7 +78,7 @@ def rule_texts(result: Result) -> list[tuple[str, str]]:
 
 def fewest_text(result: Result) -> str:
     """A sentence on the shortest typing tool that is enough."""
-    if not (tools := up_to_enough(result.typing_tools)):
+    if not (tools := result.short_typing_tools):
         return ""
     tool, n_columns = tools[-1], len(result.kinds) + len(result.schema.known_columns)
     how_many = "every column" if len(tools) == n_columns else f"only {len(tools)} of the {n_columns:,} columns"

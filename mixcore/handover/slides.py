@@ -166,7 +166,7 @@ class Slide:
         box = box._replace(height=min(box.height, 1 + 1.3 * len(labels)))
         chart = self.page.shapes.add_chart(kind, *box.lengths, data).chart
         pitch = 72 * (box.height - 0.6) / len(labels)  # in points
-        _set_font(chart.font, np.clip(pitch / 3, 8, 14).round())
+        _set_font(chart.font, np.clip(pitch / 3, 8, 14 if max(map(len, labels)) <= 60 else 10).round())
         chart.has_title, chart.has_legend = False, len(series) > 1
         if chart.has_legend:
             chart.legend.position, chart.legend.include_in_layout = XL_LEGEND_POSITION.TOP, False
@@ -194,11 +194,10 @@ class Slide:
             invert = point._element.makeelement(point._element.tag.replace("dPt", "invertIfNegative"), {"val": "0"})
             point._element.insert(1, invert)  # or PowerPoint draws a negative bar white
 
-    def table(
-        self, box: Box, cells: Sequence[Sequence[str]], fills: Sequence[Sequence[str | None]], first_width: float
-    ) -> None:
+    def table(self, box: Box, cells: Sequence[Sequence[str]], fills: Sequence[Sequence[str | None]]) -> None:
         """The first row is the heading, and the first column holds labels."""
         n_rows, n_columns = len(cells), len(cells[0])
+        first_width = min(0.4 + 0.095 * max(len(line[0]) for line in cells), 3.4)
         widths = [first_width, *[min((box.width - first_width) / (n_columns - 1), 2.1)] * (n_columns - 1)]
         heights = [0.95, *[min((box.height - 0.95) / (n_rows - 1), 0.6)] * (n_rows - 1)]
         table = self.page.shapes.add_table(n_rows, n_columns, *box.lengths).table
@@ -209,8 +208,8 @@ class Slide:
             row.height = Inches(height)
             is_heading = texts is cells[0]
             for at, (cell, text, fill, width) in enumerate(zip(row.cells, texts, colours, widths, strict=True)):
-                peers = texts if is_heading else [line[at] for line in cells[1:]]
-                size = _cell_size(peers, width - 0.1, height - 0.04)
+                peers = [text] if is_heading else [line[at] for line in cells[1:]]
+                size = min(_cell_size(peers, width - 0.1, height - 0.04), 11 if is_heading and n_columns > 6 else 14)
                 cell.margin_left = cell.margin_right = Inches(0.05)
                 cell.margin_top = cell.margin_bottom = Inches(0.02)
                 cell.vertical_anchor, line = MSO_ANCHOR.MIDDLE, cell.text_frame.paragraphs[0]

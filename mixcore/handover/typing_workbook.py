@@ -168,6 +168,7 @@ class _Sheets:
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, 46)
         sheet.set_column(1, 2, 48)
+        sheet.fit_to_pages(1, 1)
         sheet.set_column(3, 3, 9, None, _FOLDED)
         self._paragraph(0, 2, 142, f"Typing tool: {client_title(self._result)}", bold=True, font_size=16)
         about = (

@@ -31,7 +31,8 @@ _STYLES = {
     "share": {"num_format": "0.0%", "valign": "top"},
     "decimal": {"num_format": "0.000", "valign": "top"},
     "tiny": {"num_format": "0.00E+00", "valign": "top"},
-    "wrapped": {"text_wrap": True, "valign": "top"},
+    "wrapped": {"text_wrap": True, "valign": "top", "indent": 1},
+    "whole": {"valign": "top"},
 }
 _FIRST_DAY, _ONE_DAY = pd.Timestamp("1899-12-30"), datetime.timedelta(days=1)
 _UNSPEAKABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)")  # in XML
@@ -60,7 +61,7 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame | Draw]) -> bytes:
     with xlsxwriter.Workbook(
         draft, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     ) as book:
-        headings = [book.add_format(HEADING | {"align": side}) for side in ("left", "right")]
+        headings = [book.add_format(HEADING | side) for side in ({"indent": 1}, {"align": "right"})]
         styles = {key: book.add_format(style) for key, style in _STYLES.items()}
         numbers = {key: style._get_xf_index() for key, style in styles.items()}  # which keeps them in the file
         for number, (name, content) in enumerate(sheets.items(), 1):
@@ -111,7 +112,7 @@ def _write_headings(sheet: Any, table: pd.DataFrame, styles: list[Any]) -> None:
     sheet.repeat_rows(0)
     for place, (name, column) in enumerate(table.head(200).items()):
         longest = max((len(str(cell)) for cell in column.tolist() if not isinstance(cell, float)), default=0)
-        sheet.set_column(place, place, max(min(len(str(name)) + 3, 24), min(longest + 2, _WIDEST), 12))
+        sheet.set_column(place, place, max(min(len(str(name)) + 3, 24), min(longest + 4, _WIDEST + 4), 12))
         sheet.write_string(0, place, str(name), styles[is_number_dtype(column)])
     sheet.set_row(0, max((text_height(str(name), 22) for name in table.columns), default=15))
 
@@ -151,14 +152,14 @@ def _cells(column: pd.Series, style: int, styles: Mapping[str, int]) -> list[str
 
 def _cell(value: Any, style: int, styles: Mapping[str, int]) -> str:
     if isinstance(value, float | np.floating) and math.isfinite(value):
-        if style == styles["wrapped"] and value % 1:
-            style = styles["tiny" if abs(float(value)) < 0.001 else "decimal"]
+        if style == styles["wrapped"]:
+            style = styles["whole" if value % 1 == 0 else "tiny" if abs(float(value)) < 0.001 else "decimal"]
         return f'<c s="{style}"><v>{float(value):.16G}</v></c>'
     start = f'<c s="{style}"'
     if isinstance(value, bool | np.bool_):
         return f'{start} t="b"><v>{int(value)}</v></c>'
     if isinstance(value, int | np.integer) and abs(int(value)) < 10**15:
-        return f"{start}><v>{value}</v></c>"
+        return f'<c s="{styles["whole"] if style else 0}"><v>{value}</v></c>'
     if pd.isna(value) is True:
         return "<c/>"
     if isinstance(value, pd.Timestamp) and value.tz is None:  # a sheet has no time zones

@@ -437,6 +437,13 @@ class Result(ClassifiedTable):
         return self.model.typing_tools_ or tuple(typing_tools(self))
 
     @cached_property
+    def short_typing_tools(self) -> list["TypingTool"]:
+        """Those up to the shortest that is enough, which need not wait for the longer ones."""
+        from mixcore.analysis.fewest import typing_tools, up_to_enough
+
+        return up_to_enough(self.model.typing_tools_ or typing_tools(self))
+
+    @cached_property
     def crosstabs(self) -> dict[Hashable, "Crosstab"]:
         """The banner's columns, after any scales that describe the classes."""
         from mixcore.analysis.banner import crosstab
