@@ -163,9 +163,11 @@ def test_eight_clicks_lead_from_a_questionnaire_to_four_classes_named_by_its_sca
     visitor.go("Clusters")
     visitor.button("Use the suggested names").click()
     boxes, trait = page.get_by_label(re.compile("^Name of Class")), f"(high|low) ({'|'.join(names)})"
-    expect(boxes).to_have_count(4)
-    for box in boxes.all():
-        expect(box).to_have_value(re.compile(f"^{trait}(, {trait})?$", re.IGNORECASE))
+    expect(visitor.button("Use the suggested names")).to_have_count(0)
+    visitor.settle()
+    given = [box.input_value() for box in boxes.all()]
+    assert len(set(given)) == 4
+    assert all(re.fullmatch(f"{trait}(, {trait})?|near the average", name, re.IGNORECASE) for name in given)
 
 
 @pytest.mark.slow
