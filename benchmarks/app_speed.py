@@ -73,9 +73,7 @@ def visit(browser: Browser, address: str, name: str, content: bytes) -> dict[str
     visitor.go("Find K")
     line["first frame"] = f"{visitor.button('Find K').evaluate(CLICK_AND_WAIT, HAS_FRAME):.2f} s"
     line["screens a second"] = f"{1000 / np.diff(visitor.page.evaluate(FRAME_GAPS)).mean():.0f}"
-    visitor.page.get_by_text(
-        re.compile("groups.*, on .* evidence|Result .*: K|No clear groups|classes are the column")
-    ).first.wait_for()
+    visitor.page.get_by_text(re.compile("Why this K|The numbers behind the verdict")).first.wait_for()
     change_page(visitor, "Data")
     for title in ("first visit to a page", "later visit"):
         times = [change_page(visitor, page) for page in PAGES]

@@ -47,6 +47,7 @@ def arrive(browser: Browser, address: str, n_visitors: int) -> list[Visitor]:
 
 
 def sees_only_their_own(visitor: Visitor, number: int) -> bool:
+    visitor.skip()
     text = visitor.page.locator("body").text_content() or ""
     facts = (f"{20_000 + number:,} rows", f"{true_k(number)} groups, on")
     is_right = set(re.findall(r"visitor (\d+)", text)) == {str(number)} and all(fact in text for fact in facts)
@@ -96,7 +97,7 @@ def main() -> None:
         waiting, busy = list(visitors), []
         while waiting and time.time() < moment + PATIENCE_SECONDS:
             busy += [change_page(watcher, title) for title in ("Fixed K", "Data")]
-            while waiting and "groups, on" in waiting[-1].shown("h3")[-1]:
+            while waiting and waiting[-1].page.get_by_text("Why this K").count():
                 waiting.pop()
         took, memory["all have a result"] = time.time() - moment, server.memory_info().rss
         n_right = sum(sees_only_their_own(visitor, number) for number, visitor in enumerate(visitors))

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from PIL import Image
-from playwright.sync_api import Locator, expect, sync_playwright
+from playwright.sync_api import Locator, sync_playwright
 
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
@@ -28,10 +28,10 @@ def save(visitor: Visitor, name: str, height: int, start: Locator | None = None)
     picture(visitor, height, start).save(FOLDER / f"{name}.png", optimize=True)
 
 
-def skip_to_end(visitor: Visitor) -> None:
-    expect(visitor.button("Stop")).to_be_disabled()
-    visitor.settle()
-    visitor.page.locator(".mx-end").dispatch_event("click")
+def skip_to_verdict(visitor: Visitor) -> None:
+    """With what the repeats of the search add to it."""
+    visitor.skip()
+    visitor.page.locator(".mx-verdict").get_by_text("was found in").wait_for()
 
 
 def animate(visitor: Visitor) -> None:
@@ -39,8 +39,10 @@ def animate(visitor: Visitor) -> None:
     last = int(scrub.get_attribute("max"))
     for position in sorted({round(last * (step / (N_FRAMES - 1)) ** 2) for step in range(N_FRAMES)}):
         scrub.fill(str(position))
-        visitor.page.wait_for_timeout(1500 if position == last else 0)  # the map turns to its last view
-        frames.append(picture(visitor, 520, visitor.page.locator(".mx-player")))
+        visitor.page.wait_for_timeout(
+            1500 if position == last else 200
+        )  # the ellipses glide, and at last the map turns
+        frames.append(picture(visitor, 660, visitor.page.locator(".mx-player")))
     durations = [450] * (len(frames) - 1) + [3000]
     frames[0].save(FOLDER / "find-k.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
@@ -51,7 +53,7 @@ def worked_analysis(visitor: Visitor) -> None:
     visitor.pick("Or pick an example", "Simulated: shopper survey")
     save(visitor, "data", 900)
     find_k(visitor)
-    save(visitor, "verdict", 900)
+    save(visitor, "verdict", 830)
     visitor.go("Clusters")
     save(visitor, "clusters", 1000)
     page.get_by_role("tab", name="Who is in them?").click()
@@ -63,28 +65,27 @@ def steered_analysis(visitor: Visitor) -> None:
     visitor.go("Data")
     visitor.pick("Or pick an example", "US workers, 1985")
     visitor.go("Find K")
-    page.get_by_text("Steer it").click()
+    visitor.button("Settings").click()
     visitor.settle()
     page.get_by_role("combobox", name="Look beyond").click()
     page.keyboard.type("gender")
     page.get_by_role("option", name="gender").click()
-    page.keyboard.press("Escape")
+    page.get_by_text("Steer it").click()  # closes the list, and not the menu
     for label, size in (("Smallest K", "2"), ("Largest K", "3")):
         visitor.settle()
         page.get_by_role("spinbutton", name=label).fill(size)
         page.keyboard.press("Enter")
     visitor.settle()
     visitor.pick("Smallest class", "20% of the rows")
+    page.keyboard.press("Escape")
     visitor.button("Find K").click()
-    page.get_by_text("was found in").wait_for()
-    skip_to_end(visitor)
-    save(visitor, "steered", 1020)
+    skip_to_verdict(visitor)
+    save(visitor, "steered", 830)
 
 
 def find_k(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
-    visitor.page.get_by_text("was found in").wait_for()
-    skip_to_end(visitor)
+    skip_to_verdict(visitor)
 
 
 def tour(visitor: Visitor) -> None:

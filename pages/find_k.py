@@ -1,6 +1,5 @@
 """Find K: run DEM-MD, watch it, and read the verdict."""
 
-from typing import Any
 
 import streamlit as st
 
@@ -81,8 +80,8 @@ if result and result.verdict:
 idle = "Press Find K, and classes will compete for these rows."
 if family == STANDARD:
     idle = "Press Find K, and each K will be fitted from many starts."
-options: dict[str, Any] = {"traces": ["logLikelihood", "beta"], "idle": idle, "isBrief": True}
-stage(FIND_K.page, choose_map, next_steps=show_next_steps, notes=notes, **options)
+traces = ["logLikelihood", "beta"]
+stage(FIND_K.page, choose_map, next_steps=show_next_steps, notes=notes, traces=traces, idle=idle, isBrief=True)
 with st.container():
     if result:
         show_result_warnings(result, 2)

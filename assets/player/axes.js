@@ -67,13 +67,14 @@ function paintCube(pen, width, height, axes, ranges, { yaw, pitch }) {
 // The canvas places, three numbers each, of points in the map's units. If `isClamped`, far ones are put on the edge.
 function projected({ ranges, origin, steps }, points, count, isClamped) {
   const places = new Float32Array(3 * count);
-  for (let at = 0; at < places.length; at++) places[at] = origin[at % 3];
-  steps.forEach((step, axis) => {
-    const [low, high] = ranges[axis];
+  steps.forEach(([across, down, deep], axis) => {
+    const [[low, high], [x, y, depth]] = [ranges[axis], axis ? [0, 0, 0] : origin];
     for (let row = 0; row < count; row++) {
       const own = (points[row * steps.length + axis] - low) / (high - low);
       const share = isClamped ? clamp(own, 0, 1) : own;
-      for (let at = 0; at < 3; at++) places[3 * row + at] += share * step[at];
+      places[3 * row] += x + share * across;
+      places[3 * row + 1] += y + share * down;
+      places[3 * row + 2] += depth + share * deep;
     }
   });
   return places;

@@ -1,16 +1,17 @@
 // The rows on a map. `look` has the `inks`, each row's `tones` among them, and `faint`, which is 1 for a row that recedes.
 
-const MOST_ROUND = 3000; // more dots than this are stamped into pixels, which is some ten times as quick as paths
+const MOST_ROUND = 3000; // more dots than this are stamped into pixels, since paths would be too slow
+const FINEST_SHEET = 1.5; // in pixels for each of the canvas's units. The time of stamping grows with its square
 const [FULL, FAINT] = [0.8, 0.13];
 
 // The rows that lie on one spot, for each spot that has several. `counts` says how many each row stands for.
 function stacksOf(points, size, count, counts) {
   const reach = points.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0) || 1;
-  const spots = new Map();
+  const [spots, steps] = [new Map(), 2 ** (Math.floor(52 / size) - 2)]; // so that one number holds a place exactly
   for (let row = 0; row < count; row++) {
-    let key = "";
-    for (let axis = 0; axis < size; axis++) key += `${Math.round((1e7 * points[size * row + axis]) / reach)} `;
-    if (key.includes("NaN")) continue;
+    let key = 0;
+    for (let axis = 0; axis < size; axis++) key = 4 * steps * key + Math.round((steps * points[size * row + axis]) / reach);
+    if (Number.isNaN(key)) continue;
     const spot = spots.get(key) ?? spots.set(key, { rows: [], count: 0 }).get(key);
     spot.rows.push(row);
     spot.count += counts?.[row] ?? 1;
@@ -20,13 +21,18 @@ function stacksOf(points, size, count, counts) {
   return { stacks, stackOf, counts, areMost: stackOf.size > count / 2, areFew: spots.size <= 80 };
 }
 
-function paintDots(pen, places, look, { stackOf }, radius, is3d) {
-  const order = [...look.tones.keys()].filter((row) => !stackOf.has(row));
-  if (is3d) order.sort((one, other) => places[3 * one + 2] - places[3 * other + 2]);
-  const layers = look.faint ? [1, 0].map((is) => order.filter((row) => look.faint[row] === is)) : [[], order];
-  if (order.length > MOST_ROUND) return stampDots(pen, places, look, layers, radius);
+// The rows that are in no stack, in the order of their painting: any that recede, and then the others.
+function layersOf(places, { tones, faint }, { stackOf }, is3d) {
+  const layers = [[], []];
+  for (let row = 0; row < tones.length; row++) if (!stackOf.size || !stackOf.has(row)) layers[faint?.[row] ? 0 : 1].push(row);
+  for (const rows of is3d ? layers : []) rows.sort((one, other) => places[3 * one + 2] - places[3 * other + 2]);
+  return layers;
+}
+
+function paintDots(pen, places, look, stacks, radius, is3d) {
+  if (look.tones.length - stacks.stackOf.size > MOST_ROUND) return sheetOf(pen.canvas).paint(pen, places, look, stacks, radius);
   let tone;
-  layers.forEach((rows, isFull) => {
+  layersOf(places, look, stacks, is3d).forEach((rows, isFull) => {
     pen.globalAlpha = isFull ? FULL : FAINT;
     for (const row of rows) {
       if (tone !== look.tones[row]) pen.fillStyle = look.inks[(tone = look.tones[row])];
@@ -35,40 +41,55 @@ function paintDots(pen, places, look, { stackOf }, radius, is3d) {
   });
 }
 
-const sheetOf = memoised(() => new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true }));
+// Many dots, as pixels. They are stamped again only when they move or change colour, and not when an ellipse does.
+class Sheet {
+  pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
 
-function stampDots(pen, places, { inks, tones }, layers, radius) {
-  const [{ width, height }, scale, sheet] = [pen.canvas, pen.getTransform().a, sheetOf(pen.canvas)];
-  const [image, channels, reach] = [new ImageData(width, height), inks.map(channelsOf), Math.ceil(radius * scale)];
-  const [pixels, offsets, covers] = [image.data, [], []];
-  for (let down = -reach; down <= reach; down++) {
-    for (let across = -reach; across <= reach; across++) {
-      const cover = Math.min(radius * scale + 0.5 - Math.hypot(across, down), 1);
-      if (cover <= 0) continue;
-      offsets.push(4 * (down * width + across));
-      covers.push(cover);
+  paint(pen, places, look, stacks, radius) {
+    const scale = Math.min(pen.getTransform().a, FINEST_SHEET);
+    const [width, height] = [pen.canvas.width, pen.canvas.height].map((size) => Math.ceil((size * scale) / pen.getTransform().a));
+    if (this.image?.width !== width || this.image.height !== height) {
+      Object.assign(this.pen.canvas, { width, height });
+      Object.assign(this, { image: new ImageData(width, height), places: undefined });
     }
+    if (places !== this.places || look !== this.look) {
+      Object.assign(this, { places, look });
+      this.image.data.fill(0);
+      layersOf(places, look, stacks, false).forEach((rows, isFull) => this.stamp(rows, scale, radius * scale, isFull ? 0.7 * FULL : 0.5 * FAINT));
+      this.pen.putImageData(this.image, 0, 0);
+    }
+    pen.drawImage(this.pen.canvas, 0, 0, width / scale, height / scale);
   }
-  layers.forEach((rows, isFull) => {
-    const opacity = 0.7 * (isFull ? FULL : FAINT);
+
+  // Opacities add up. A pixel takes the colour of the last dot that covers most of it, which saves blending.
+  stamp(rows, scale, radius, opacity) {
+    const { image: { width, height, data }, places, look: { inks, tones } } = this;
+    const [pixels, reach, offsets, alphas] = [new Int32Array(data.buffer), Math.ceil(radius), [], []];
+    const colours = Int32Array.from(inks.map(channelsOf), ([red, green, blue]) => red | (green << 8) | (blue << 16));
+    for (let down = -reach; down <= reach; down++) {
+      for (let across = -reach; across <= reach; across++) {
+        const cover = Math.min(radius + 0.5 - Math.hypot(across, down), 1);
+        if (cover <= 0.1) continue;
+        offsets.push(down * width + across);
+        alphas.push(Math.round(255 * opacity * cover));
+      }
+    }
+    const half = Math.round((255 * opacity) / 2);
     for (const row of rows) {
       const x = Math.round(places[3 * row] * scale);
       const y = Math.round(places[3 * row + 1] * scale);
       if (!(x >= reach && x < width - reach && y >= reach && y < height - reach)) continue;
-      const ink = channels[tones[row]];
+      const [middle, colour] = [(y * width + x) | 0, colours[tones[row]]];
       for (let index = 0; index < offsets.length; index++) {
-        const at = 4 * (y * width + x) + offsets[index];
-        const added = 255 * opacity * covers[index];
-        const alpha = added + pixels[at + 3] * (1 - added / 255);
-        for (let channel = 0; channel < 3; channel++) pixels[at + channel] += ((ink[channel] - pixels[at + channel]) * added) / alpha;
-        pixels[at + 3] = alpha;
+        const old = pixels[middle + offsets[index]];
+        const alpha = (old >>> 24) + (((255 - (old >>> 24)) * alphas[index]) >> 8);
+        pixels[middle + offsets[index]] = (alpha << 24) | (alphas[index] >= half || !old ? colour : old & 0xffffff);
       }
     }
-  });
-  if (sheet.canvas.width !== width || sheet.canvas.height !== height) Object.assign(sheet.canvas, { width, height });
-  sheet.putImageData(image, 0, 0);
-  pen.drawImage(sheet.canvas, 0, 0, width / scale, height / scale);
+  }
 }
+
+const sheetOf = memoised(() => new Sheet());
 
 // Equal rows are one disc, whose area grows with their number. It is a pie if they differ in colour.
 function paintStacks(pen, places, look, { stacks, counts, areFew }, radius, largest, theme) {

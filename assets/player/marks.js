@@ -36,7 +36,9 @@ function paintDashedRing(pen, place, outline, colour) {
 function middlesOf(places, labels, size) {
   const sums = Array.from({ length: size }, () => [0, 0, 0, 0]);
   for (let row = 0; row < places.length / 3; row++) {
-    const [sum, x, y] = [sums[labels[row]], places[3 * row], places[3 * row + 1]];
+    const sum = sums[labels[row]];
+    const x = places[3 * row];
+    const y = places[3 * row + 1];
     if (!sum || Number.isNaN(x + y)) continue;
     sum[0] += 1;
     sum[1] += x;
@@ -85,7 +87,7 @@ function placeTags(pen, lettering, middles, texts, isAbove) {
   return middles.map(({ x, y, spread }, label) => {
     if (!(x >= left && x <= left + width && y >= top && y <= top + height)) return undefined;
     const [size, away] = [Math.max(pen.measureText(texts[label]).width + 13, 21), 2 * spread + 13];
-    const nearby = [[0, 0], [0, -23], [0, 23], [size + 2, 0], [-size - 2, 0], [0, -46], [0, 46]];
+    const nearby = [[0, 0], [0, -23], [0, 23], [size + 2, 0], [-size - 2, 0], [0, -46], [0, 46], [-size, -30], [-size, 30]];
     const offsets = isAbove ? [[0, -away], [0, away], [0, -away - 23], [0, away + 23], ...nearby] : nearby;
     return lettering.claim(offsets.map(([across, down]) => [x + across, y + down]), size, 21);
   });
@@ -95,7 +97,9 @@ function placeTags(pen, lettering, middles, texts, isAbove) {
 function paintDeath(pen, place, places, lettering, tags, death, shot, theme) {
   const label = death.prime.ids.indexOf(death.id);
   const [colour, middle] = [shot.colourOf(death.id), middlesOf(places, death.prime.labels, death.prime.ids.length)[label]];
-  if (death.prime.outlines) paintDashedRing(pen, place, death.prime.outlines[label], colour);
+  const outline = death.prime.outlines?.[label];
+  if (outline) paintDashedRing(pen, place, outline, colour);
+  if (outline && Number.isNaN(middle.x)) [middle.x, middle.y] = place(outline); // it was no row's most probable class
   const text = `✕ ${shot.letters.get(death.id)}`;
   const [tag] = placeTags(pen, lettering, [middle], [text], false);
   if (!tag) return;

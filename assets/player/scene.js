@@ -106,7 +106,9 @@ class Scene {
     const isBare = map.focus !== undefined || Boolean(map.answers);
     const box = size === 2 ? paintGrid(pen, width, height, this.axes, ranges, isBare) : paintCube(pen, width, height, this.axes, ranges, this);
     const place = (point) => projected(box, point, 1, false);
-    Object.assign(this, { box, places: projected(box, this.now, count, this.isClamped), tags: [] });
+    const view = JSON.stringify([box, count, this.isClamped]);
+    if (this.now !== this.placed || view !== this.view) this.places = projected(box, this.now, count, this.isClamped);
+    Object.assign(this, { box, view, placed: this.now, tags: [] });
 
     pen.save();
     pen.beginPath();
@@ -133,7 +135,7 @@ class Scene {
     }
     const font = `600 12px ${theme.font}`;
     pen.font = font;
-    this.tags = texts.length ? placeTags(pen, lettering, middlesOf(places, shot.labels, texts.length), texts, shot.isResult) : [];
+    this.tags = texts.length ? placeTags(pen, lettering, middlesOf(places, shot.labels, texts.length), texts, shot.isResult && !this.stacks.areMost) : [];
     const arrows = shot.arrows?.[this.map.focus ?? 0];
     if (arrows?.length && !this.zoom) paintArrows(pen, place, places, lettering, arrows, theme);
     pen.font = font;

@@ -75,7 +75,10 @@ function fateWords({ change, deaths, births }, chip) {
     const [{ id, holders }] = births;
     return [chip(id), " is born", ...(holders.length ? [", with rows from ", ...shares(holders)] : []), "."];
   }
-  if (deaths.length && deaths.length <= 6) return [...named(deaths), " die."];
+  if (deaths.length && deaths.length <= 8) {
+    const heirs = [...new Set(deaths.flatMap(({ holders }) => holders.slice(0, 1).map(({ id }) => id)))].map((id) => ({ id }));
+    return [...named(deaths), " die.", ...(heirs.length ? [" Their rows go mostly to ", ...named(heirs), "."] : [])];
+  }
   const count = Math.abs(change);
   if (change > 0) return [count > 1 ? `${count} classes are born.` : "A class is born."];
   return [count > 1 ? `${count} classes die.` : "A class dies."];

@@ -90,7 +90,7 @@ class Tree:
         model, dataset = level.model, self._result.dataset
         verdict, mark, reasons = model.verdict_, "", []
         if model.solution_ in self._shortlist:
-            mark = "★ recommended" if model.solution_ is self._shortlist[0] else "☆ shortlisted"
+            mark = "★ best" if model.solution_ is self._shortlist[0] else "☆ shortlist"
             answer = next(other.model for other in self.levels if other.model.solution_ is self._shortlist[0])
             shown = dataset.shown_positions
             reasons.append(grouping_line(dataset, model.labels_[shown], answer.labels_[shown]))
@@ -107,7 +107,7 @@ class Tree:
         best = [name.upper() for name in ("bic", "icl") if _best_size(self._result, name) == level.size]
         criteria = level.model.solution_.criteria
         return {
-            "mark": f"★ by {', '.join(best)}" if best else "",
+            "mark": f"★ {', '.join(best)}" if best else "",
             "headline": f"{level.size} classes" if level.size > 1 else "One class",
             "reasons": [f"BIC is {criteria.bic:,.1f} and ICL {criteria.icl:,.1f}. Lower is better."],
         }

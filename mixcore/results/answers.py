@@ -53,12 +53,13 @@ class Answers:
 def _indicators(dataset: Dataset, name: Hashable) -> list[tuple[str, Floats]]:
     """One for a yes or no, one for the upper half of a rating, and else one for each level. NaN where missing."""
     codes, levels = ordered_codes(dataset.shown[name])
-    gaps, counts = np.where(codes < 0, np.nan, 0), np.bincount(codes + 1, minlength=len(levels) + 1)[1:]
+    gaps: Floats = np.where(codes < 0, np.nan, 0.0)
+    counts = np.bincount(codes + 1, minlength=len(levels) + 1)[1:]
     if dataset.kinds[name] == "ordinal" and len(levels) > 3:
         cut = 1 + int(np.abs(counts.cumsum()[:-1] - counts.sum() / 2).argmin())
-        return [(level_text(levels[cut]) + ("+" if cut < len(levels) - 1 else ""), (codes >= cut) + gaps)]
+        return [(level_text(levels[cut]) + ("+" if cut < len(levels) - 1 else ""), gaps + (codes >= cut))]
     shown = [1] if len(levels) == 2 else sorted(np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
-    return [(level_text(levels[code]), (codes == code) + gaps) for code in shown]
+    return [(level_text(levels[code]), gaps + (codes == code)) for code in shown]
 
 
 def _pull(given: Floats, plane: Floats) -> float:

@@ -12,7 +12,7 @@ from mixcore.handover.workbook import named_model
 from mixcore.plots.style import shortened
 from mixcore.results.result import Result
 from mixcore.selection.editing import can_edit, merge_classes, split_class
-from mixcore.utils.text import listed
+from mixcore.utils.text import listed, quoted
 from pages.panels.columns import choose_adjusters
 from pages.runtime.fits import FIND_K, refit, widget_key
 from pages.runtime.state import workspace
@@ -79,7 +79,8 @@ def _repeated_column(result: Result) -> Hashable | None:
 
 def beyond_notes(result: Result) -> list[str]:
     """Why `offer_beyond` has a button, unless the verdict says so itself."""
-    if result.verdict.restates or (name := _repeated_column(result)) is None:
+    name = _repeated_column(result)
+    if name is None or result.verdict.restates or any(quoted(name) in line for line in result.verdict.reasons):
         return []
     return [f"These classes are nearly the column “{result.dataset.titles.short(name)}”, which you know already."]
 

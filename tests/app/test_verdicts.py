@@ -41,7 +41,7 @@ def test_the_headline_the_gaps_and_the_shortlist_tell_classes_from_groups(app):
     result = find_k_in(app, np.random.default_rng(0).uniform(size=(600, 2)) + 3 * (np.arange(600) % 2)[:, None])
     assert (app.verdict[:12], gap_headings(app)) == ("2 groups, on", ["a gap"])
     marked = [(line["mark"], line["headline"]) for line in app.player["tree"] if line["mark"]]
-    assert ("★ recommended", "2 groups") in marked
+    assert ("★ best", "2 groups") in marked
     assert any(headline.endswith("classes, in 2 groups") for _, headline in marked)
     app.keep(4)
     assert app.verdict.startswith("4 classes, as asked. Gaps part them into 2 groups.")
