@@ -39,9 +39,7 @@ def animate(visitor: Visitor) -> None:
     last = int(scrub.get_attribute("max"))
     for position in sorted({round(last * (step / (N_FRAMES - 1)) ** 2) for step in range(N_FRAMES)}):
         scrub.fill(str(position))
-        visitor.page.wait_for_timeout(
-            1500 if position == last else 200
-        )  # ellipses glide, and at last the map turns
+        visitor.page.wait_for_timeout(1500 if position == last else 200)  # ellipses glide, and at last the map turns
         frames.append(picture(visitor, 660, visitor.page.locator(".mx-player")))
     durations = [450] * (len(frames) - 1) + [3000]
     frames[0].save(FOLDER / "find-k.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)

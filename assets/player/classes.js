@@ -36,7 +36,7 @@ class ClassScenes {
         onclick: (event) => this.send({ kind: "class", label, isAdded: event.shiftKey }),
       });
       scene.cell.style.setProperty("--colour", shot.colours[label]);
-      scene.load({ ...own, id: map.id, cells: map.cells, counts: map.counts, isLatent: true, focus: label }, []);
+      scene.load({ ...own, id: map.id, cells: map.cells, counts: map.counts, total: map.total, isLatent: true, focus: label }, []);
       scene.show(0, ids.length > 4 ? { ...shot, arrows: undefined } : shot, theme, duration);
     }
   }

@@ -118,10 +118,14 @@ class Reach {
     this.scene.paint();
   }
 
+  // A disc may stand for rows that are not drawn too, which a tiny lasso takes in.
   pick(isAdded) {
-    const { scene: { shot, stacks }, target: { row, label } } = this;
-    if (row !== undefined && shot.canReach) this.send({ kind: "rows", rows: stacks.stackOf.get(row)?.rows ?? [row], isAdded });
-    else if (row === undefined && shot.canPickClass) this.send({ kind: "class", label, isAdded });
+    const { scene, scene: { shot }, target: { row, label } } = this;
+    if (row === undefined) return shot.canPickClass && this.send({ kind: "class", label, isAdded });
+    const [stack, [x, y]] = [scene.stacks.stackOf.get(row), scene.placeOf(row)];
+    if (stack && scene.stacks.areMost && shot.canLasso && scene.count < scene.map.total) {
+      this.sendLasso([[x - 1, y - 1], [x + 1, y - 1], [x + 1, y + 1], [x - 1, y + 1]], isAdded);
+    } else if (shot.canReach) this.send({ kind: "rows", rows: stack?.rows ?? [row], isAdded });
   }
 
   clear() {

@@ -53,8 +53,8 @@ class Scene {
     const count = Math.min(cloud.length / size, shot.labels?.length ?? Infinity);
     const isSameMap = this.shownId === map.id;
     const isTurn = Boolean(rest || this.isResting) && isSameMap;
-    const isMoved = source.values !== this.values || count !== this.count || String(ranges) !== String(this.target?.subarray(-2 * size));
-    Object.assign(this, { shot, theme, count, values: source.values, axes: (rest ?? map).axes, isResting: Boolean(rest), shownId: map.id });
+    const isMoved = source.values !== this.values || map.counts !== this.counts || count !== this.count || String(ranges) !== String(this.target?.subarray(-2 * size));
+    Object.assign(this, { shot, theme, count, values: source.values, counts: map.counts, axes: (rest ?? map).axes, isResting: Boolean(rest), shownId: map.id });
     if (isMoved) {
       const target = new Float64Array(cloud.length + 2 * size);
       target.set(cloud);

@@ -59,7 +59,7 @@ def stage(
     page : str
     choose_view : callable
     space : Workspace, optional
-        The Lab's own, whose map cannot be reached into.
+        The Lab's own. Its map cannot be reached into, and its verdict is the page's, against the truth.
     result : Result, optional
         To show in place of the page's own fit or result.
     status : str
@@ -101,14 +101,14 @@ def stage(
             if next_steps:
                 st.space("stretch")
                 next_steps()
-        tree = _tree_of(shown, view)
-        if shown:
-            options |= _last_frame(shown, view, tree, notes, can_keep=is_reachable)
+        tree = _tree_of(shown, view) if is_reachable else None
+        if is_reachable:
+            options |= {"arrows": view.arrows, "selected": reach.highlighted(dataset)}
+            options |= _last_frame(shown, view, tree, notes) if shown else {}
     except InputError as error:
         if not has_failed:
             notices.error(literal(error), icon=":material/error:")
         return
-    options |= {"arrows": view.arrows, "selected": reach.highlighted(dataset) if is_reachable else None}
 
     def on_event(event: dict[str, Any]) -> None:
         if (event["map"], event["run"]) != (view.description["id"], playing()[0]):
@@ -121,7 +121,7 @@ def stage(
     show = partial(player.play, f"player {page}", view, colours=shown.colours if shown else (), on_event=on_event)
     with screen:
         _watch(space, attempt, playing, partial(show, **options), status, is_patient=result is not None)
-        if options["selected"]:
+        if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)
 
@@ -150,10 +150,7 @@ def _tree_of(result: Result | None, view: View) -> Tree | None:
     return None
 
 
-def _last_frame(result: Result, view: Any, tree: Tree | None, notes: Sequence[str], can_keep: bool) -> dict[str, Any]:
-    """The Lab's playground has a verdict of its own, against the truth, and classes in the truth's colours."""
-    if not can_keep:
-        return {}
+def _last_frame(result: Result, view: Any, tree: Tree | None, notes: Sequence[str]) -> dict[str, Any]:
     if tree is None:
         return {"classes": classes_of(result)}
     ending = ending_of(result)

@@ -20,7 +20,6 @@ from pages.runtime.state import workspace
 from pages.ui import player
 
 _KEY = "player welcome"
-_OPTIONS = {"isBrief": True}
 
 
 def is_newcomer() -> bool:
@@ -76,6 +75,7 @@ def show_film() -> None:
     def show() -> None:
         if job and is_awaited and job.is_done:
             st.rerun()
-        player.show(_KEY, ((job and job.result) or _rows_alone()) | _OPTIONS)
+        data = job.result if job and job.result else _rows_alone() | {"status": job and job.error}
+        player.show(_KEY, data | {"isBrief": True})
 
     poll(show, 0.4 if is_awaited else None)

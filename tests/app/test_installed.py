@@ -60,5 +60,6 @@ def test_the_installed_app_runs_anywhere(visitor, tmp_path):
 
 
 def test_the_first_page_waits_for_no_slow_import():
-    script = "import sys, pages.ui.widgets, pages.panels.columns, pages.panels.loading; print(*sys.modules)"
+    script = "import sys, pages.ui.widgets, pages.panels.columns, pages.panels.loading, pages.panels.welcome as welcome"
+    script += "; welcome._rows_alone(); print(*sys.modules)"
     assert not {"scipy", "sklearn", "numba", "prince"} & set(python("-c", script, cwd=ROOT).stdout.split())
