@@ -1,6 +1,5 @@
 """Find K: run DEM-MD, watch it, and read the verdict."""
 
-
 import streamlit as st
 
 from mixcore import plots
@@ -34,6 +33,8 @@ def expert_settings() -> None:
 def show_next_steps() -> None:
     if result and result.verdict:
         offer_repeats(result)
+    st.space("stretch")
+    if result and result.verdict:
         offer_beyond(result)
     if result and result.size > 1:
         classes_link(result)

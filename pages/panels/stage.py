@@ -65,7 +65,7 @@ def stage(
     status : str
         What is under way, if it is not the page's fit.
     next_steps : callable, optional
-        Adds buttons to the right end of the row under the player.
+        Adds buttons to the row under the player.
     notes : list of str
         Follow the verdict's reasons.
     **options
@@ -99,7 +99,6 @@ def stage(
                     show_finder(shown)
             view = choose_view(dataset, shown, playing()[1])
             if next_steps:
-                st.space("stretch")
                 next_steps()
         tree = _tree_of(shown, view) if is_reachable else None
         if is_reachable:

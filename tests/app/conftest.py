@@ -253,6 +253,7 @@ class Visitor:
             self.page.get_by_text("Check the columns").click()
             expect(self.page.locator(".st-key-player-welcome")).to_have_count(0)
             self.settle()
+            self.page.evaluate("window.shown = {}")
 
     def skip(self):
         """To the last frame of the fit that was just started, once it has a frame."""

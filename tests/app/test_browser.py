@@ -216,7 +216,7 @@ def test_fixed_k_plays_sweeps_and_gives_intervals(visitor, address):
     visitor.button("Run the sweep").click()
     penguins = read_table(EXAMPLES["Palmer penguins"].content()).drop(columns=["species", "sex", "year"])
     size, code = sweep(EMMD(), penguins).best()
-    expect(page.get_by_text(f"BIC is lowest for K = {size} with {code}")).to_be_visible()
+    expect(page.get_by_text(f"BIC is lowest for K = {size}, {code}")).to_be_visible()
     visitor.settle()
     page.locator(".st-key-sweep-chart .scatterlayer .trace").first.locator(".point").nth(1).click(force=True)
     expect(page.get_by_text("Result 2: K = 2")).to_be_visible()
