@@ -219,7 +219,7 @@ class _Deck:
 
     def _member_slide(self, table: Crosstab, foot: str) -> None:
         slide = self.slides.add(f"Who is in them: {self._titles[table.name]}", foot)
-        slide.text(Box(0.6, 1.25, 12.1, 0.6), [Paragraph(self._finding(table))], 18)
+        slide.text(Box(0.6, 1.38, 12.1, 0.5), [Paragraph(self._finding(table))], 18)
         labels, place = [*self._names, "All"], Box(0.6, 1.9, 12.1, 4.85)
         if len(table.levels) > 2:
             slide.bars(place, labels, *_stacks(table), is_stacked=True)
