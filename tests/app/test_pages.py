@@ -266,7 +266,7 @@ def test_an_invalid_architecture_is_told_a_valid_one_which_then_fits(app):
     assert layers.loc[["continuous 1", "layer 1", "layer 2"]].to_numpy().tolist() == [[3, 2], [3, 3], [2, 2]]
     (reloaded := App(app.space)).go("latent_space")
     assert [box.value for box in reloaded.test.text_input[:4]] == ["3, 2", "2", "", "3x2"]
-    for colour in ("The partition of layer 2", ("body_mass_g",), ("sex",)):
+    for colour in (("mixcore partition", "layer 2"), "body_mass_g", "sex"):
         app.set("selectbox", "Colour by", colour)
     app.go("clusters")
 

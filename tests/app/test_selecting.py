@@ -44,7 +44,7 @@ def open_held(app, page):
     app.run()
 
 
-@pytest.mark.slow(but=["latent_space"])
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["copula_maps", "latent_space"])
 def test_a_page_opens_on_the_current_classes_and_its_own_search_does_not_replace_them(app, page):
     app.space.adopt(app.space.dataset.configured(mixcore.EMMD(4)).fit(app.space.dataset.table))

@@ -73,7 +73,7 @@ MODELS = {
 }
 
 
-@pytest.mark.slow(but=["gaussian", "adjusters", "merged", "copula", "mdgmm"])
+@pytest.mark.slow(but=["gaussian", "merged", "copula", "mdgmm"])
 @pytest.mark.parametrize("name", MODELS)
 def test_contributions_add_up_to_the_log_odds(name):
     table = mixed()

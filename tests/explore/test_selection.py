@@ -140,7 +140,7 @@ def test_a_lasso_may_overshoot_be_turned_or_reach_the_edge():
     assert not in_area([across, up], []).any()
 
 
-@pytest.mark.parametrize("options_of", [without_these, only_these])
+@pytest.mark.parametrize("options_of", [without_these, pytest.param(only_these, marks=pytest.mark.slow)])
 def test_leaving_rows_out_is_a_choice_like_any_other(options_of, tmp_path, monkeypatch):
     table = people().head(200)
     dataset = read(table, id_column="id")
