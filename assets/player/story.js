@@ -1,6 +1,7 @@
 // What the frames tell: each class's letter, which classes die or are born, and how their weights flow.
 
 const MOST_NAMED = 26; // more classes than this are a crowd, and get no letters
+const ALPHABET = "ABCDEFGHJLMNPQRSTUVWXYZ"; // K is the number of classes, and I and O look like digits
 
 // An outlier's label is -1.
 const partsOf = memoised((frame) => ({
@@ -16,8 +17,8 @@ const lettersOf = memoised((frames) => {
   const letters = new Map();
   for (const { ids, weights } of frames.filter((frame) => frame.k <= MOST_NAMED).map(partsOf)) {
     for (const label of [...ids.keys()].sort((one, other) => weights[other] - weights[one])) {
-      const [round, place] = [Math.floor(letters.size / 26), letters.size % 26];
-      if (!letters.has(ids[label])) letters.set(ids[label], String.fromCharCode(65 + place) + (round ? round + 1 : ""));
+      const [round, place] = [Math.floor(letters.size / ALPHABET.length), letters.size % ALPHABET.length];
+      if (!letters.has(ids[label])) letters.set(ids[label], ALPHABET[place] + (round ? round + 1 : ""));
     }
   }
   return letters;

@@ -49,7 +49,7 @@ div:has(> .stHtml > .mx-copy) {
 }
 /* Heatmaps are translucent, so their numbers take the theme's colour. */
 .heatmap-label text { fill: currentColor !important; }
-[data-testid="stFileUploaderDropzone"] { border: 1.5px dashed #8889; padding-block: 0.45rem; }
+[data-testid="stFileUploaderDropzone"] { border: 1.5px dashed #8889; }
 h1 { font-size: 1.9rem !important; padding: 0.3rem 0 0 !important; }
 h3 { font-size: 1.3rem !important; }
 </style>"""
