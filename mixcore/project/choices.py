@@ -40,6 +40,9 @@ def changed(dataset: Dataset, title: str, **changes: Any) -> Dataset:
     if all(value == getattr(dataset, name) for name, value in changes.items()):
         return dataset
     new = _with_choices(dataset, _displaced(dataset, changes) | changes)
+    has_picked_rows = new.options.drop_rows or new.options.only_rows
+    if has_picked_rows and len(new.reading.original) != len(dataset.reading.original):
+        raise InputError("That would renumber the file's rows, and you have picked some. Bring all rows back first.")
     left_out = new.options.leave_out_rows
     if new.unfitted != dataset.unfitted or left_out != dataset.options.leave_out_rows:
         unfitted = new.unfitted if DUPLICATES in left_out else ()  # duplicate rows are sought in the other columns

@@ -225,3 +225,10 @@ def test_colours_and_arrows():
     np.testing.assert_allclose(
         arrows["y"].head - arrows["y"].tail, 2 * covariances["y"] / covariances.loc["y", "y"] ** 0.5
     )
+
+
+def test_rows_that_were_picked_by_number_cannot_be_renumbered():
+    dataset = Dataset.of(read(people().head(200)).file, ReadOptions(drop_rows="1-2"))
+    with pytest.raises(mixcore.InputError, match="renumber"):
+        changed(dataset, "no header", options=replace(dataset.options, header=False))
+    assert len(changed(dataset, "all", options=ReadOptions(header=False)).table) == 201
