@@ -22,7 +22,9 @@ from mixcore.distributions.registry import DISCRETE
 from mixcore.distributions.shifted import Shifted
 from mixcore.utils.arrays import Floats, Ints
 
-SPARSE_RATIO = 25  # a sparse product is faster when there are this many features for each one above zero
+# In a sparse product, a feature above zero takes as long as this many in a dense one, and so does the call itself.
+_SPARSE_CELL_COST, _SPARSE_CALL_COST = 6, 150_000
+SPARSE_RATIO = 25  # of all features to those above zero, past which sparse ones are kept in any case, to save memory
 
 
 def columns_by_distribution(schema: Schema) -> Iterator[tuple[type[DiscreteDistribution], tuple[Any, ...]]]:
@@ -49,7 +51,8 @@ class DiscreteFeatures:
         self.size, self.n_statistics = sum(widths), sum(n_sums)
         self.is_linear = self.size == self.n_statistics  # whether one product serves all the columns
         self.n_per_row = sum(layout.n_per_row for layout in self.layouts)
-        self.is_sparse = self.size > SPARSE_RATIO * self.n_per_row
+        is_faster = self.is_linear and len(rows) * (self.size - _SPARSE_CELL_COST * self.n_per_row) > _SPARSE_CALL_COST
+        self.is_sparse = is_faster or self.size > SPARSE_RATIO * self.n_per_row
 
     def of(self, rows: Rows, is_sparse: bool = False) -> Any:
         """The features (size, n) of these rows."""

@@ -114,7 +114,7 @@ class Engines:
             engine, offset = self._engine(part, ModelConstraints(self.constraints.regularize))
             start = _start(engine, family, part, np.ones((1, len(self.rows))))
             mixture = converge(engine, start, 0.1 * self.tolerance, _ONE_CLASS_ITERATIONS).mixture
-            log_likelihood = offset + engine.e_step(mixture).log_likelihood
+            log_likelihood = offset + engine.e_step(mixture, needs_statistics=False).log_likelihood
             self._pooled[part, family] = Part(part.margins, mixture, part.shifts), log_likelihood
         return self._pooled[part, family]
 

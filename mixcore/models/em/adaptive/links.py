@@ -177,7 +177,7 @@ class LinkFinder:
             Each different selection that results, with its trees.
         """
         distinct = {tuple(selection.values()): selection for selection in selections}.values()
-        if not self.pairs:
+        if not self.pairs or (is_rough and not self._n_forced):
             return [(selection, []) for selection in distinct]
         gains, found = self._gains(evidence.shares, evidence.n_charged), {}
         paired = {own for pair in self.pairs for own in pair}
