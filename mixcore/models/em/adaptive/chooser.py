@@ -141,7 +141,8 @@ class Chooser:
         """Step 1: each column's margin of lowest BIC, after crediting a joint one with the column's `dependence`.
 
         Counts and ratings can be fitted as discrete columns or among the continuous ones. Only in the second way can
-        they be correlated with others, which their own BIC does not show.
+        they be correlated with others, which their own BIC does not show. In one population, thresholds on a
+        hidden scale fit exactly as free shares do. A tie goes to the discrete margin, whose likelihood is exact.
         """
         selection = {}
         for candidates in self.columns:
@@ -149,7 +150,7 @@ class Chooser:
                 selection[candidates] = best_joint[candidates]
                 continue
             best, joint = evidence.best(candidates.discrete), best_joint.get(candidates)
-            if joint and evidence.bic(joint) - dependence.get(candidates, 0) < evidence.bic(best):
+            if joint and evidence.bic(joint) - dependence.get(candidates, 0) < evidence.bic(best) - 1e-6:
                 best = joint
             selection[candidates] = best
         return selection
