@@ -69,8 +69,11 @@ class IndicatorLayout(FeatureLayout):
         self.values: Floats = np.concatenate(self._values)
         self.owners, self.average = np.arange(len(columns)).repeat(self.widths), np.concatenate(frequencies)
         self.n_per_row = len(columns)
-        is_small = len(columns) * len(self.owners) <= _LARGEST_MEMBERSHIP
-        self._membership = np.eye(len(columns))[self.owners] if is_small else None
+        self._membership: Floats | None = None  # of the features in the columns, for summing by a matrix product
+        if self.widths.min() == self.widths.max():  # as for ratings on one scale: one column's serves all
+            self._membership = np.ones((self.widths[0], 1))
+        elif len(columns) * len(self.owners) <= _LARGEST_MEMBERSHIP:
+            self._membership = np.eye(len(columns))[self.owners]
 
     def _histogram(self, column: DiscreteColumn, rows: Rows) -> tuple[Floats, Floats]:
         """The column's values, and their shares in the rows."""
@@ -87,7 +90,7 @@ class IndicatorLayout(FeatureLayout):
         """Sum (..., F) over each column's features."""
         if self._membership is None:
             return np.add.reduceat(values, self.starts, axis=-1)
-        return (values.reshape(-1, len(self.owners)) @ self._membership).reshape(*values.shape[:-1], -1)
+        return (values.reshape(-1, len(self._membership)) @ self._membership).reshape(*values.shape[:-1], -1)
 
     def by_feature(self, values: Floats) -> Floats:
         """Repeat (..., columns) for each of a column's features."""

@@ -24,13 +24,14 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints, spared: Collecti
     """A note for each continuous column on which some class rests on a single value."""
     notes = []
     rows = rows.head(20_000)
-    if not rows.has_ties:
+    places = [place for place, column in enumerate(schema.continuous) if column.name not in spared]
+    if not (places and rows.has_ties):
         return []
     labels = labels[: len(rows)].astype(np.intp)
-    shape = len(rows.continuous), max(labels.max(), 0) + 1
-    observed = ~np.isnan(rows.continuous) & (labels >= 0)
+    shape = len(places), max(labels.max(), 0) + 1
+    observed = ~np.isnan(rows.continuous[places]) & (labels >= 0)
     groups = (labels + shape[1] * np.arange(shape[0])[:, None])[observed]  # a column's cells in one class
-    cells, shares = rows.continuous[observed], (observed * rows.weights)[observed]
+    cells, shares = rows.continuous[places][observed], (observed * rows.weights)[observed]
     sizes = sum_by(groups, shares, shape[0] * shape[1])
     spikes, resting = np.zeros(len(sizes)), np.full(len(sizes), np.nan)
     # A value that nearly all of a class shares is all but sure to be its first or its last.
@@ -38,8 +39,9 @@ def collapsed_classes(schema: Schema, rows: Rows, labels: Ints, spared: Collecti
         spikes[groups[::direction]] = cells[::direction]
         on_spike = sum_by(groups, shares * (cells == spikes[groups]), len(sizes))
         resting = np.where((on_spike >= 0.95 * sizes) & (sizes >= 3), spikes, resting)
-    for column, values in zip(schema.continuous, resting.reshape(shape).tolist(), strict=True):
-        if values := [value for value in values if not isnan(value) and column.name not in spared]:
+    for place, values in zip(places, resting.reshape(shape).tolist(), strict=True):
+        if values := [value for value in values if not isnan(value)]:
+            column = schema.continuous[place]
             value = column.centre + column.scale * values[0]
             shown = round(float(value), int(np.clip(2 - np.log10(column.step), 0, 300))) + 0.0
             notes.append(
