@@ -16,12 +16,13 @@ from mixcore.data.redundancy.types import Skipped
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.utils.arrays import Floats, Ints, sum_by
-from mixcore.utils.errors import InputError
+from mixcore.utils.errors import InputError, warn
 from mixcore.utils.text import listed
 
 _N_BINS, _N_RAKINGS = 4, 50
 _LEAST_DRAWN, _MOST_NUMBERS = 50_000, 5_000_000
 _BLOCK_NUMBERS = 1_000_000
+_MOST_COLUMNS = 100  # that are compared unasked: the pairs grow with their square
 
 
 def bivariate_residuals(model: Any, X: Any = None, columns: Any = None, *, sample_weight: Any = None) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def bivariate_residuals(model: Any, X: Any = None, columns: Any = None, *, sampl
     X : DataFrame or array-like of shape (n_rows, n_columns)
         With an estimator: a table that holds the fitted columns.
     columns : list of columns, optional
-        Fitted columns. By default, all of them.
+        Fitted columns. By default, all of them; or of over 100, with a warning, the 100 that part the classes most.
     sample_weight : array-like of shape (n_rows,) or SurveyWeights, optional
         With an estimator: the rows' weights, as in `fit`.
 
@@ -58,6 +59,11 @@ def bivariate_residuals(model: Any, X: Any = None, columns: Any = None, *, sampl
     names = list(result.kinds) if columns is None else required_columns(columns, result.table)
     if unfitted := [name for name in names if name not in result.kinds]:
         raise InputError(f"Residuals are for fitted columns, and {listed(unfitted)} was not fitted.")
+    if columns is None and len(names) > _MOST_COLUMNS:
+        compared = f"Of the {len(names):,} fitted columns, the {_MOST_COLUMNS} that part the classes most are compared."
+        warn([f"{compared} Name any others in columns."])
+        leading = set(result.ranking.index[:_MOST_COLUMNS])
+        names = [name for name in names if name in leading]
     return residuals_among(result, names)
 
 

@@ -90,3 +90,13 @@ def test_some_of_the_rows_keep_the_fitted_scale(fitted):
         for own in (table, table[labels == 0].assign(noise=np.nan))
     )
     np.testing.assert_allclose(part["estimate"], whole["estimate"], atol=1e-3)
+
+
+def test_residuals_of_a_wide_table_are_those_of_the_most_telling_columns_unless_others_are_named(monkeypatch):
+    monkeypatch.setattr("mixcore.analysis.dependence._MOST_COLUMNS", 2)
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(200, 4)) + np.outer(np.arange(200) % 2, [0, 4, 0, 6]), columns=[*"abcd"])
+    model = EMMD(2, covariance="EEI").fit(table)
+    with pytest.warns(mixcore.MixcoreWarning, match="Of the 4 fitted columns, the 2 that"):
+        assert list(analysis.bivariate_residuals(model, table)) == ["b", "d"]
+    assert analysis.bivariate_residuals(model, table, [*"abc"]).count().sum() == 6
