@@ -62,6 +62,8 @@ def main() -> None:
     means = table.drop(columns=["table", "K"]).mean()
     means["time over StepMix"] = np.exp(np.log(table["time over StepMix"]).mean())
     show("Means; geometric for the time", [means.round(2)])
+    worst = table.loc[table["time over StepMix"].idxmax()]
+    print(f"\nThe slowest beside StepMix is {worst['table']}, at {worst['time over StepMix']:.2f} times its time.")
 
 
 if __name__ == "__main__":
