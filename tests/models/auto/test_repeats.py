@@ -43,7 +43,7 @@ def test_each_repeat_is_a_whole_fit_and_disagreement_lowers_the_strength(three, 
         "3 groups, on strong evidence.",
         "3 groups, on weak evidence.",
     )
-    assert verdict.reasons[-1].endswith("0 of 2 runs, and otherwise K = 2.")
+    assert verdict.reasons[-1].endswith("0 of 2 repeats, and otherwise K = 2.")
     assert verdict.evidence.set_index("n_components")["came_up"][2] == 1
 
 
