@@ -7,6 +7,7 @@ from typing import Any
 from mixcore.data.encoded import encode_table
 from mixcore.io.options import DUPLICATES
 from mixcore.results.dataset import Dataset, Step
+from mixcore.utils.errors import InputError
 
 MAX_STEPS = 50  # that can be undone
 _SINGLE_ROLES = "id_column", "label_column", "weight_column"
