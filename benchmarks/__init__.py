@@ -1,4 +1,4 @@
-"""Speed and accuracy studies. Run one from the project's root: python -m benchmarks.right_k"""
+"""Speed and accuracy studies. Run one from the project's root: python -m benchmarks.recommendation"""
 
 import warnings
 

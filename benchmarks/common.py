@@ -3,7 +3,6 @@
 import argparse
 import ctypes
 import io
-import multiprocessing
 import subprocess
 import tarfile
 import tempfile
@@ -54,14 +53,6 @@ def seconds(function: Callable[[], Any]) -> float:
     start = time.perf_counter()
     function()
     return time.perf_counter() - start
-
-
-def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    """So that no earlier job has left it memory to reuse."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["mixcore.storage.files", function.__module__])
-    with context.Pool(1) as pool:
-        return pool.apply(function, arguments)
 
 
 def measured(function: Callable[[], Any]) -> tuple[Any, float, float]:

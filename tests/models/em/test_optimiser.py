@@ -6,16 +6,23 @@ import pytest
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.latent_classes import MAXIMA, load_items
+from benchmarks.enumeration import POLCA, complete_rows
 from benchmarks.shared_tables import SHARED
 from mixcore import EMMD, InputError, selection
 from tests.conftest import skip_unless
+
+MAXIMA = {
+    (case, size): maximum
+    for case, (_, _, covariates, maxima) in POLCA.items()
+    if not covariates
+    for size, maximum in maxima.items()
+}
 
 
 @pytest.mark.parametrize(("name", "size"), MAXIMA)
 def test_latent_classes_reach_the_published_maximum(name, size):
     skip_unless(SHARED.exists(), "it needs the folder named shared")
-    table = load_items(name)
+    table = complete_rows(name)
     model = EMMD(size, regularize=False, kinds=dict.fromkeys(table, "nominal")).fit(table)
     assert model.log_likelihood_ == pytest.approx(MAXIMA[name, size], abs=0.01)
 
