@@ -215,10 +215,8 @@ class Reach {
   // A ring around what is pointed at, and around a row that is selected alone; and the drag so far.
   paint(pen) {
     const { scene, drag, target } = this;
-    const { selected } = scene.shot;
     Object.assign(pen, { strokeStyle: scene.theme.text, fillStyle: scene.theme.accent, lineWidth: 1.5, globalAlpha: 1 });
-    const lone = selected && selected.indexOf(1) === selected.lastIndexOf(1) ? selected.indexOf(1) : -1;
-    for (const row of [target?.row, lone].filter((own) => own >= 0 && own < scene.count)) {
+    for (const row of [target?.row, scene.shot.loneRow].filter((own) => own >= 0 && own < scene.count)) {
       pen.beginPath();
       pen.arc(...scene.placeOf(row), (scene.stacks.stackOf.get(row)?.radius ?? 4) + 3, 0, 2 * Math.PI);
       pen.stroke();

@@ -70,12 +70,12 @@ class Scene {
     this.glide();
   }
 
-  // Rows recede if they are not selected; or, with no selection, if the map is another class's.
-  lookOf({ labels, colours, neutral, colouring, selected }) {
+  // Rows recede if they are not selected; or, with at most one selected, if the map is another class's.
+  lookOf({ labels, colours, neutral, colouring, selected, loneRow }) {
     const rows = new Int16Array(this.count);
     const inks = colouring?.palette ?? [neutral, ...colours];
     const tones = colouring ? codesOf(colouring).subarray(0, this.count) : rows.map((_, row) => (labels ? labels[row] + 1 : 0));
-    if (selected) return { inks, tones, faint: rows.map((_, row) => 1 - selected[row]) };
+    if (selected && loneRow < 0) return { inks, tones, faint: rows.map((_, row) => 1 - selected[row]) };
     return { inks, tones, faint: this.map.focus === undefined ? undefined : rows.map((_, row) => labels[row] !== this.map.focus) };
   }
 

@@ -14,6 +14,7 @@ function shotOf(data, position, level, hasArrows) {
   const slotOf = (id) => data.colours[id] ?? id % (palette.length - 1);
   const slots = level ? level.bars.map((bar) => bar.colour) : parts.ids.map(slotOf);
   const isAtRest = isResult || !frame; // the rows then lie where the server knows them to be
+  const selected = data.selected ? selectionOf(data) : undefined;
   const canReach = Boolean(data.canReach);
   return {
     ...parts,
@@ -27,7 +28,8 @@ function shotOf(data, position, level, hasArrows) {
     neutral: palette.at(-1),
     deaths: (frame && !level && fateAt(frames, position)?.deaths) || [],
     colouring: data.colouring,
-    selected: data.selected ? selectionOf(data) : undefined,
+    selected,
+    loneRow: selected && selected.indexOf(1) === selected.lastIndexOf(1) ? selected.indexOf(1) : -1,
     arrows: hasArrows && isAtRest ? data.arrows : undefined,
     canReach,
     canLasso: canReach && (isAtRest || !(map.isLatent || frame.maps)),
