@@ -35,6 +35,7 @@ FORMAT_2 = Path(__file__).parent / "format_2"
 FORMAT_3 = Path(__file__).parent / "format_3"
 FORMAT_4 = Path(__file__).parent / "format_4"
 FORMAT_5 = Path(__file__).parent / "format_5"
+FORMAT_6 = Path(__file__).parent / "format_6"
 ESTIMATORS = {
     "demmd": mixcore.DEMMD("student", max_components=3),
     "emmd": mixcore.EMMD(2, "sal", outliers="noise"),
@@ -283,7 +284,7 @@ if __name__ == "__main__":
     np.save(folder / "copula_margins.npy", answers(copula, table))
     said = {}
     others = tied_run(), steered_run(), joined_run(), segments_run(), recoded_run(), standard_run(), client_run()
-    for run in (*others, joined := rings_run()):
+    for run in (*others, picked_run(), joined := rings_run()):
         said[run.title] = words(run)
         (folder / f"{run.title}.mixcore").write_bytes(project_bytes(Project(run.dataset, (run,), 1)))
         np.save(folder / f"{run.title}.npy", answers(run.model, run.dataset.table))

@@ -8,7 +8,7 @@ import pytest
 FOLDER = Path(__file__).parent
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3", "format_4", "format_5", "kept_format_4"])
+@pytest.mark.parametrize("name", [*(f"format_{number}" for number in range(1, 7)), "kept_format_4"])
 def test_the_files_of_a_released_format_never_change(name):
     lines = (line.split(maxsplit=1) for line in (FOLDER / "SHA256SUMS").read_text().splitlines())
     released = {FOLDER / path: checksum for checksum, path in lines if path.startswith(f"{name}/")}

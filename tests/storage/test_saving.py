@@ -30,6 +30,7 @@ from tests.storage.samples import (
     FORMAT_3,
     FORMAT_4,
     FORMAT_5,
+    FORMAT_6,
     NOTES,
     answers,
     client_run,
@@ -84,7 +85,9 @@ def test_a_model_of_an_array_with_an_idle_column_loads():
     np.testing.assert_array_equal(mixcore.load(model_bytes(model)).predict(values), model.labels_)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5], ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4, FORMAT_5, FORMAT_6], ids=lambda folder: folder.name
+)
 def test_files_of_each_format_open_whole(folder):
     project, expected = load_project(folder / "project.mixcore"), np.load(folder / "answers.npz")
     data = project.dataset
@@ -226,8 +229,27 @@ def test_rows_that_lack_an_adjuster_borders_and_studies_come_back_from_format_5(
     assert [kind for kind, _ in segments.studies] == ["fit table", "intervals", "groups"]
 
 
-def test_new_files_keep_every_key_of_format_5():
-    old = saved_keys(files := sorted(FORMAT_5.glob("*.mixcore")))
+@pytest.mark.parametrize("name", ["recoded", "standard", "client", "picked", "steered"])
+def test_a_project_of_format_6_gives_its_answers_and_its_verdict(name):
+    (result,) = load_project(FORMAT_6 / f"{name}.mixcore").results
+    assert_answers(result.model, result.table, np.load(FORMAT_6 / f"{name}.npy"))
+    assert words(result) == json.loads((FORMAT_6 / "words.json").read_text())[name]
+
+
+def test_recodes_picked_rows_and_a_clients_choices_come_back_from_format_6():
+    (recoded,), (picked,), (client,) = (
+        load_project(FORMAT_6 / f"{name}.mixcore").results for name in ("recoded", "picked", "client")
+    )
+    raw = mixcore.read_table(recoded.dataset.file.content)
+    assert (mixcore.load(FORMAT_6 / "recoded_model.mixcore").predict(raw) == recoded.labels).all()
+    assert len(picked.table) == 80 - 6
+    assert (client.notes.totals, client.notes.n_questions) == (("count",), 2)
+
+
+@pytest.mark.slow(but=["format_6"])
+@pytest.mark.parametrize("folder", [FORMAT_5, FORMAT_6], ids=lambda folder: folder.name)
+def test_new_files_keep_every_key_of_a_format(folder):
+    old = saved_keys(files := sorted(folder.glob("*.mixcore")))
     assert {"assignment", "population", "weighting", "borders", "gap", "slip", "lookup", "studies"} <= old.keys()
     opened = (load_either(file.read_bytes()) for file in files)
     new = saved_keys(io.BytesIO((project_bytes if isinstance(own, Project) else model_bytes)(own)) for own in opened)
