@@ -71,8 +71,8 @@ def _give_kind(names: Sequence[Hashable], kind: str) -> None:
 
 
 def suggest_roles(dataset: Dataset) -> None:
-    """For a fitted column that is named like a weight or a label."""
-    weights = [name for name in dataset.fitted_columns if has_word(name, "weights")]
+    """For a fitted column whose name or question is that of a weight, or whose name is that of a label."""
+    weights = [name for name in dataset.fitted_columns if has_word(dataset.titles.full(name), "weights")]
     if weights and dataset.weight_column is None:
         _suggest_role(weights[0], "weight", "If it holds survey weights, make it the weight column.")
     labels = [name for name in dataset.fitted_columns if str(name).casefold() in _LABEL_NAMES]

@@ -37,6 +37,13 @@ def test_a_search_finds_columns(query, names):
     assert matching(dataset_of(questionnaire(30)), query) == names.split()
 
 
+@pytest.mark.parametrize(("question", "is_offered"), [("Survey weight", True), ("What is your weight?", False)])
+def test_a_weight_is_known_by_its_question(app, question, is_offered):
+    lines = [f"{20 + row},{row % 5 + 1},{0.5 + row / 37:.3f}" for row in range(40)]
+    app.upload("\n".join(["age,Q1,weight", f"How old are you?,How happy are you?,{question}", *lines]))
+    assert ("Make it the weight column" in [button.label for button in app.test.button]) == is_offered
+
+
 def test_many_columns_change_role_at_once_and_an_impossible_change_is_refused(app):
     app.upload(questionnaire().assign(wave=3, note=[f"said {row} things" for row in range(240)]).to_csv(index=False))
     app.set_role("profile", "town", "size", "mood")
