@@ -8,10 +8,11 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import Locator, sync_playwright
 
+from mixcore.utils.paths import ASSETS
 from tests.app.conftest import CHROMIUM_FLAGS, Visitor, running_app
 
 FOLDER = Path(__file__).parent / "images"
-WIDTH, N_FRAMES = 1280, 18
+WIDTH, HEIGHT, N_FRAMES = 1280, 760, 20
 
 
 def picture(visitor: Visitor, height: int, start: Locator | None = None) -> Image.Image:
@@ -36,74 +37,69 @@ def skip_to_verdict(visitor: Visitor) -> None:
 
 def animate(visitor: Visitor) -> None:
     scrub, frames = visitor.page.locator(".mx-scrub"), []
+    player = visitor.page.locator(".mx-player")
     last = int(scrub.get_attribute("max"))
     for position in sorted({round(last * (step / (N_FRAMES - 1)) ** 2) for step in range(N_FRAMES)}):
         scrub.fill(str(position))
-        visitor.page.wait_for_timeout(1500 if position == last else 200)  # ellipses glide, and at last the map turns
-        frames.append(picture(visitor, 660, visitor.page.locator(".mx-player")))
-    durations = [450] * (len(frames) - 1) + [3000]
+        visitor.page.wait_for_timeout(2000 if position == last else 200)  # ellipses glide, and at last the map turns
+        frames.append(picture(visitor, round(player.bounding_box()["height"]) + 20, player))
+    durations = [400] * (len(frames) - 1) + [4000]
     frames[0].save(FOLDER / "find-k.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
 
-def worked_analysis(visitor: Visitor) -> None:
-    page = visitor.page
-    visitor.go("Data")
-    visitor.pick("Or pick an example", "Simulated: shopper survey")
-    save(visitor, "data", 900)
-    find_k(visitor)
-    save(visitor, "verdict", 830)
-    visitor.go("Clusters")
-    save(visitor, "clusters", 1000)
-    page.get_by_role("tab", name="Who is in them?").click()
-    save(visitor, "members", 800, page.get_by_role("tab", name="Who is in them?"))
-
-
-def steered_analysis(visitor: Visitor) -> None:
-    page = visitor.page
-    visitor.go("Data")
-    visitor.pick("Or pick an example", "US workers, 1985")
-    visitor.go("Find K")
-    visitor.button("Settings").click()
+def press(visitor: Visitor, label: str) -> None:
+    visitor.page.get_by_text(label, exact=True).filter(visible=True).last.click()
     visitor.settle()
-    page.get_by_role("combobox", name="Look beyond").click()
-    page.keyboard.type("gender")
-    page.get_by_role("option", name="gender").click()
-    page.get_by_text("Steer it").click()  # closes the list, and not the menu
-    for label, size in (("Smallest K", "2"), ("Largest K", "3")):
-        visitor.settle()
-        page.get_by_role("spinbutton", name=label).fill(size)
-        page.keyboard.press("Enter")
-    visitor.settle()
-    visitor.pick("Smallest class", "20% of the rows")
-    page.keyboard.press("Escape")
-    visitor.button("Find K").click()
-    skip_to_verdict(visitor)
-    save(visitor, "steered", 830)
 
 
-def find_k(visitor: Visitor) -> None:
+def penguins(visitor: Visitor) -> None:
     visitor.button("Find K now").click()
     skip_to_verdict(visitor)
-
-
-def tour(visitor: Visitor) -> None:
-    find_k(visitor)
     animate(visitor)
-    for title, name, height in (("Copula maps", "copula", 740), ("Latent space", "latent", 900)):
-        visitor.go(title)
-        visitor.page.locator(".mx-player").wait_for()
+    visitor.go("Copula maps")
+    visitor.page.locator(".mx-panels canvas").first.wait_for()
+    save(visitor, "copula", HEIGHT)
+
+
+def tutorial(visitor: Visitor) -> None:
+    page = visitor.page
+    visitor.go("Data")
+    visitor.load("shoppers.csv", (ASSETS / "examples" / "shoppers.csv").read_bytes())
+    press(visitor, "Leave as is")
+    press(visitor, "Make it the weight column")
+    visitor.choose_for("age, region, children", "Role", "profile")
+    save(visitor, "roles", 215, page.get_by_label("Find columns"))
+    visitor.button("Find K now").click()
+    skip_to_verdict(visitor)
+    save(visitor, "verdict", HEIGHT)
+    press(visitor, "See the classes")
+    for number, name in enumerate(["Thrifty", "Hurried", "Discerning", "Habitual"], 1):
+        page.get_by_label(f"Name of Class {number}").fill(name)
+        page.keyboard.press("Enter")
         visitor.settle()
-        save(visitor, name, height)
-    worked_analysis(visitor)
-    steered_analysis(visitor)
+    page.get_by_test_id("stMain").evaluate("(main) => main.scrollTo(0, 0)")
+    save(visitor, "clusters", HEIGHT)
+
+
+def latent_classes(visitor: Visitor) -> None:
+    visitor.go("Data")
+    visitor.pick("Or pick an example", "Attitudes to surveys, 1982 (items)")
+    visitor.go("Find K")
+    press(visitor, "Standard latent classes")
+    visitor.button("Find K").click()
+    visitor.skip()
+    press(visitor, "See the classes")
+    save(visitor, "items", HEIGHT)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, running_app(Path(folder)) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
-        visitor = Visitor(browser.new_page(viewport={"width": WIDTH, "height": 2000}))
-        visitor.open(address)
-        tour(visitor)
+        visitor = Visitor(browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}))
+        visitor.open(address, is_newcomer=True)
+        penguins(visitor)
+        tutorial(visitor)
+        latent_classes(visitor)
 
 
 if __name__ == "__main__":

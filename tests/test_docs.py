@@ -1,14 +1,17 @@
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pptx
 import pytest
 from scipy import optimize, stats
 
 import mixcore
 from docs import reference
 from mixcore.distributions.registry import DISCRETE, FAMILIES
+from mixcore.handover.printed import printed_fit
 from mixcore.models.options import FAMILY_WORDS
 
 ROOT = Path(__file__).parents[1]
@@ -20,6 +23,14 @@ def run_examples(name):
     for block in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL):
         exec(block, variables)
     return variables
+
+
+def prose(name):
+    return " ".join((ROOT / name).read_text("utf-8").split())
+
+
+def table_line(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/library.md"])
@@ -59,13 +70,40 @@ def test_the_example_of_a_new_count_distribution_is_regressed_on_an_adjuster(mon
 
 
 @pytest.mark.slow
-def test_the_worked_analysis_finds_what_it_says(monkeypatch, tmp_path):
+def test_the_tutorial_finds_what_it_says(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    found = run_examples("docs/worked-analysis.md")
-    text = " ".join((ROOT / "docs" / "worked-analysis.md").read_text("utf-8").split())
-    for name in ("model", "first", "beyond", "segments"):
-        assert found[name].verdict_.headline in text
-    assert found["first"].ties_["columns"].tolist() == [("age",)]
+    shutil.copytree(ROOT / "assets" / "examples", "assets/examples")
+    found, text = run_examples("docs/tutorial.md"), prose("docs/tutorial.md")
+    result, members = found["result"], found["members"]
+    assert result.verdict.headline in text
+    for number, name, _, share, description in result.classes.itertuples(index=False):
+        assert table_line(number, re.search("high “(.+?)”", description)[1], name, f"{share:.0%}") in text
+    ages = members.query("column == 'age'").set_index("class")["estimate"]
+    oldest = ages.idxmax()
+    assert f"The {result.class_names[oldest]} are the oldest, at {ages[oldest]:.0f} " in text
+    assert f"only {members[members['level'] == 'yes'].set_index('class')['estimate'][oldest]:.0%} of them" in text
+    assert f"(p = {members.set_index('column')['p_value']['region'].iloc[0]:.2f})" in text
+    assert f"has {len(pptx.Presentation('segments.pptx').slides)} slides" in text
+    tool = result.typing_tool()
+    assert f"{len(tool.columns)} of the questions get {tool.accuracy:.0%} " in text
+
+
+@pytest.mark.slow
+def test_the_latent_class_analysis_finds_what_it_says():
+    found, text = run_examples("docs/latent-classes.md"), prose("docs/latent-classes.md")
+    result, fits = found["result"], found["fits"]
+    assert result.verdict.headline in text
+    for item, answer in re.findall(r"\| (\w+): (.+?) \|", text):
+        lines = found["items"].set_index(["column", "level"]).sort_index().loc[item, answer].sort_values("class")
+        assert table_line(f"{item}: {answer}", *lines["probability"].map("{:.3f}".format)) in text
+    assert table_line("class share", *(f"{share:.3f}" for share in result.model.weights_)) in text
+    assert "{:.0%}, {:.0%} and {:.0%}".format(*result.classes["share"]) in text
+    assert f"the entropy is {fits['entropy'][3]:.2f}" in text
+    printed = printed_fit(fits, 3)[["log-likelihood", "parameters", "BIC", "G²", "df", "p of G²"]]
+    for size in (2, 3, 4):
+        assert table_line(size, *printed.iloc[size - 1]) in text
+    published = re.search(r"table: −(\S+), −(\S+) and −(\S+)\.$", text).groups()
+    assert (-fits["log_likelihood"].loc[2:4]).tolist() == pytest.approx(list(map(float, published)), abs=0.001)
 
 
 def test_the_reference_is_current_and_has_words_for_every_name():
