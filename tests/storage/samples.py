@@ -135,7 +135,7 @@ def recoded_run():
 def client_run():
     """With the choices for a deck and a typing tool. Its named model holds the tools."""
     notes = Notes(totals=("count",), n_questions=2)
-    return runs()["emmd"].with_changes(title="client", notes=notes)
+    return runs()["emmd"].with_changes(number=1, title="client", notes=notes)
 
 
 def tied_run():
