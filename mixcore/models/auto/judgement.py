@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import Any, cast
 
 import numpy as np
@@ -65,8 +66,8 @@ def is_by_items(schema: Schema, margins: Any, direct_effects: Any) -> bool:
 def has_few_items(schema: Schema) -> bool:
     """Whether all columns are items, with so few patterns of answers that latent classes, one graded trait and direct
     effects explain them about equally well."""
-    n_patterns = np.prod([float(len(column.levels)) for column in schema.categorical])
-    return len(schema.categorical) == len(schema.columns) and bool(n_patterns <= _FEW_PATTERNS)
+    n_patterns = prod(len(column.levels) for column in schema.categorical)
+    return len(schema.categorical) == len(schema.columns) and n_patterns <= _FEW_PATTERNS
 
 
 def _from_ladder(ladder: Ladder) -> Candidates:
