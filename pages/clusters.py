@@ -35,9 +35,9 @@ def show_columns(result: Result) -> None:
 
 
 space = workspace()
-with st.container(horizontal=True, vertical_alignment="bottom"):
+with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
     title = f"Clusters in {literal(space.tables.title_of(space.dataset))}" if space.table.results else "Clusters"
-    st.title(title, anchor=False)
+    st.title(title, anchor=False, wrap=False)
     if result := choose_result():
         takeaway.rows_button(result, type="primary")
 wait_for_fit()
