@@ -106,7 +106,10 @@ class TypingTool:
         return np.split(self.points, np.cumsum([len(question.answers) for question in self.questions])[:-1])
 
     def predict(self, table: pd.DataFrame) -> Ints:
-        """Each row's class from 0, as the workbook gives it; -1 for a row with no known answer."""
+        """Each row's class from 0, as the workbook gives it; -1 for a row with no known answer.
+
+        If a question is a recoded column, give `mixcore.recode(table, model.recodes_)`.
+        """
         typed = self.apply(table)
         warn(typed.notes)
         return typed.labels

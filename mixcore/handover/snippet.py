@@ -22,7 +22,7 @@ def snippet(result: Result) -> str:
         lines.append("import mixcore.selection")
     if ordered:
         lines.append("import pandas as pd")
-    if result.recodes and not dataset.is_frame:
+    if _needs_recoding(result):
         lines.append(f"from mixcore.recodes import {', '.join(sorted({type(one).__name__ for one in result.recodes}))}")
     if result.sweep:
         lines.append("from mixcore.selection import sweep")
@@ -34,6 +34,15 @@ def _n_repeats(result: Result) -> int:
     return result.verdict.n_repeats if result.verdict else 0
 
 
+def _needs_recoding(result: Result) -> bool:
+    """A DataFrame may have been given raw, or after its recodes."""
+    dataset = result.dataset
+    if not dataset.is_frame:
+        return bool(result.recodes)
+    sources = (name for one in result.recodes for name in one.sources)
+    return any(name in dataset.reading.original and name not in dataset.table for name in sources)
+
+
 def _table_lines(result: Result, ordered: list[Hashable]) -> list[str]:
     """They define `table`, `kinds` and any `weights`."""
     dataset = result.dataset
@@ -43,9 +52,9 @@ def _table_lines(result: Result, ordered: list[Hashable]) -> list[str]:
     else:
         arguments = [repr(dataset.file_name), *_arguments(dataset.options.given())]
         lines, kinds = [f"table = mixcore.read_table({', '.join(arguments)})"], dataset.fit_kinds
-        if result.recodes:
-            lines += ["recodes = [", *(f"    {one!r}," for one in result.recodes), "]"]
-            lines.append("table = mixcore.recode(table, recodes)")
+    if _needs_recoding(result):
+        lines += ["recodes = [", *(f"    {one!r}," for one in result.recodes), "]"]
+        lines.append("table = mixcore.recode(table, recodes)")
     for name in ordered:
         levels = dataset.table[name].cat.categories.tolist()
         lines.append(f"table[{name!r}] = pd.Categorical(table[{name!r}], {levels!r}, ordered=True)")

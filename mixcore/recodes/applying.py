@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeGuard
 
 import pandas as pd
@@ -124,6 +124,8 @@ def recoded_again(
     """
     attrs, notes = table.attrs, [] if notes is None else notes
     for one in recodes:
+        if isinstance(one, Reverse) and (present := tuple(name for name in one.items if name in table.columns)):
+            one = replace(one, items=present)  # a typing tool may ask only some of them
         if not only_describes(one) and all(name in table.columns for name in one.sources):
             table = _applied(table, one, notes, known)
             table.attrs = attrs | as_attrs(recodes)

@@ -35,6 +35,7 @@ from mixcore.recodes.applying import (
     with_recode,
 )
 from mixcore.recodes.base import Recode
+from mixcore.recodes.ratings import Reverse, Scale, WithinPerson
 from mixcore.recodes.suggestions import recode_doubts
 from mixcore.results.maps import Axis, Sample, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
@@ -280,10 +281,20 @@ class Dataset:
         table.attrs = word_for_fits(self.options, self.reading.findings)  # a saved project's table has lost them
         table.attrs |= as_attrs(recodes_of(self.reading.table))
         self._put_in_order(table, list(table.columns))
-        for one in self.recodes:
+        for one in self._recodes_with_all_answers():
             table = with_recode(table, one, [])
             self._put_in_order(table, recodes_of(table)[-1].outputs)
         return table
+
+    def _recodes_with_all_answers(self) -> Sequence[Recode]:
+        """A selection may lack the lowest or the highest answer, and its ratings must still score as in all rows."""
+        ratings = Reverse, Scale, WithinPerson
+        if not (self.options.only_rows and any(isinstance(one, ratings) for one in self.recodes)):
+            return self.recodes
+        options = replace(self.options, only_rows="")
+        whole = replace(self, options=options, reading=read(self.file.content, options))
+        pairs = zip(self.recodes, whole.learnt_recodes, strict=True)
+        return [learnt if isinstance(asked, ratings) else asked for asked, learnt in pairs]
 
     def has_own_order(self, name: Hashable) -> bool:
         guessed = self.read_guesses[name].kind if name in self.read_guesses else "ordinal"

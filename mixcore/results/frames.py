@@ -12,6 +12,7 @@ from mixcore.inference.resampling import fitted_rows
 from mixcore.io.findings import Findings
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
+from mixcore.parsing.frames import as_table, has_named_columns
 from mixcore.parsing.kinds import Guess, resolve_kinds
 from mixcore.recodes.applying import as_attrs
 from mixcore.results.dataset import Dataset, File
@@ -36,8 +37,8 @@ def fitted_dataset(
         raise InputError(f"The model uses {listed(fitted)}. Profile and label columns must have had no say in the fit.")
 
     table = given.table.reset_index(drop=True)
-    has_own_index = not given.table.index.equals(table.index)
-    original = given.table.reset_index(allow_duplicates=True) if has_own_index else table
+    raw = as_table(X) if model.recodes_ and has_named_columns(X) else given.table
+    original = raw.reset_index(drop=raw.index.equals(table.index), allow_duplicates=True)
     guesses = {name: Guess(kinds.get(name, "ignore"), "as fitted") for name in table.columns}
     if described:
         guesses |= resolve_kinds(table[list(dict.fromkeys(described))], None)
