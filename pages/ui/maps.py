@@ -78,7 +78,8 @@ def choose_map(dataset: Dataset, result: Result | None, _: Sequence[Frame], page
             notes.append(f"The profiles have the {answers.n_columns} of {len(names)} columns that the map shows best.")
         if dataset.adjust_for:
             adjusters = literal(" and ".join(map(dataset.titles.short, dataset.adjust_for)))
-            notes.append(f"The rows are {'drawn as they are, not ' * bool(columns)}adjusted for {adjusters}.")
+            how = "drawn as they are, not adjusted" if columns else "adjusted"
+            notes.append(f"The rows are {how} for {adjusters}.")
         if view.n_unplaced:
             notes.append(f"{view.n_unplaced:,} row(s) with a missing cell in these columns are fitted but not drawn.")
         st.caption(f"{' '.join(notes)}\n\n{_HOW_TO_REACH}", width=520)

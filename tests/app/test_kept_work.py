@@ -79,10 +79,11 @@ def test_work_survives_a_killed_server_for_its_own_browser_until_it_is_forgotten
         expect(other.button("Save project: this table and its result")).to_be_visible()
         other.button("Forget my work").click()
         other.button("Delete it all").click()
-        expect(other.page.locator("h3").first).to_have_text("Palmer penguins")
+        expect(other.page.locator(".st-key-player-welcome")).to_be_attached()
         expect(page.get_by_text("There is no result yet")).to_be_visible()
         for tab in (page, other.page):
             expect(tab.get_by_text("März")).to_have_count(0)
+        other.check_columns()
         other.load("later.csv", content)
         wait_until_kept(tmp_path, "later.csv")
         assert on_disk(tmp_path) == [("later.csv", 0)]

@@ -427,8 +427,7 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
     app.find_k()
     assert "3 groups, on" in app.verdict
     second = app.space.table.result.model.shortlist_[1]
-    app.test.button(key="choose 1").click()
-    app.run()
+    app.keep(second.n_components_)
     assert f"{second.n_components_} classes, as asked" in app.verdict
     app.go("fixed_k")
     assert app.test.session_state[f"emmd n_components {app.space.dataset.key}"] == second.n_components_ != 3
@@ -437,7 +436,7 @@ def test_one_click_makes_a_shortlisted_grouping_the_result_and_other_pages_start
 @pytest.mark.slow
 def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     app.find_k()
-    app.tab = "How each column is modelled", True
+    app.tab = "how find k works", True
     app.run()
     app.set("selectbox", "Change a column", "body_mass_g")
     app.set("selectbox", "Model it as", "asinh")
@@ -451,7 +450,7 @@ def test_a_columns_margin_can_be_changed_and_the_papers_method_switched_on(app):
     assert app.space.table.result.model.get_params()["margins"] is None
     (reloaded := App(app.space)).go("find_k")
     assert reloaded.widget("toggle", "DEM-MD as published").value
-    assert "The competition alone stopped" in app.messages("markdown")
+    assert "The competition alone stopped" in app.verdict
 
 
 @pytest.mark.slow
@@ -572,11 +571,12 @@ def test_a_warnings_button_applies_its_remedy(app, estimator, button):
     assert mended not in after.warnings_ or after.log_likelihood_ > before.model.log_likelihood_ + 1
 
 
-def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app):
+def test_remedies_suit_the_model_and_read_no_advice_into_a_columns_name(app, monkeypatch):
+    monkeypatch.setattr("pages.ui.remedies.workspace", lambda: app.space)
     app.upload(customers(60).iloc[:, 1:4].set_axis(["Flower k.", "b", "c"], axis=1).to_csv(index=False))
     data = app.space.dataset
     result = Result.numbered(1, "fixed_k", "", data, mixcore.EMMD(2, kinds=data.kinds).fit(data.table))
-    assert remedy_for('Column "Flower k." has very rare levels', result) is None
+    assert remedy_for('Column "Flower k." has very rare levels', result).settings == {}
     assert remedy_for("EM had not converged. Raise max_iter.", result).settings["max_iter"] > result.model.n_iter_
 
 

@@ -19,7 +19,7 @@ from tests.app.conftest import App
 @pytest.mark.slow
 def test_one_button_looks_beyond_a_column_that_was_not_fitted_and_undo_comes_back(app):
     app.find_k()
-    assert "nearly the column **species**" in app.messages("markdown")
+    assert "nearly the column “species”" in app.verdict
     app.press("Look beyond species")
     result, sexes = app.space.table.result, app.space.dataset.table["sex"]
     assert (result.model.adjust_for, "beyond species" in result.title) == (["species"], True)

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from mixcore.datasets.business import customers
 from mixcore.storage.files import load_project
-from tests.app.conftest import Visitor, running_app
+from tests.app.conftest import running_app
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -27,7 +27,8 @@ def test_on_a_shared_server_each_tab_has_its_own_work_and_the_cookie_is_secure(v
             tab.load(name, content)
         with tabs["first.csv"].page.expect_popup() as opening:  # which, like a duplicate, gets the tab's storage
             tabs["first.csv"].page.evaluate("void open(location.href)")
-        expect(Visitor(opening.value).page.locator("h3").first).to_have_text("Palmer penguins")
+        expect(opening.value.locator(".st-key-player-welcome")).to_be_attached()
+        expect(opening.value.get_by_text("first.csv")).to_have_count(0)
 
         for tab in tabs.values():
             tab.page.goto("about:blank")

@@ -90,7 +90,7 @@ def test_many_groups_get_a_short_tree_their_own_colours_and_room_in_the_profile(
     panels = profile_figure(result.profiles, result.class_names, result.dataset.titles, width=700).select_xaxes()
     assert min(np.ptp(axis.domain) for axis in panels) > 0.09
     app.go("clusters")
-    assert app.messages("markdown").count("**Rule:**") == size
+    assert app.messages("caption").count("**Rule:**") == size
 
 
 @pytest.mark.slow(but=["format_4"])
