@@ -91,7 +91,7 @@ def test_columns_that_cannot_be_used_are_explained(model, columns, message):
         analysis.predictors(model, table, columns)
 
 
-@pytest.mark.slow(but=["measurements, EMMD"])
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["measurements, EMMD", "measurements, EMMD with covariates"])
 def test_intervals_cover_where_the_classes_are_loosely_determined(design):
     assert np.mean([one_table(500, seed, DESIGNS[design])["all"] for seed in range(8)]) > 0.88

@@ -431,6 +431,7 @@ def test_a_phone_can_read_the_doubts_and_the_profile(visitor, address):
     assert page.get_by_text("-99").or_(page.get_by_text("−99")).first.bounding_box()["width"] > 250
 
 
+@pytest.mark.slow
 def test_a_typed_missing_code_is_taken_as_typed(visitor, address):
     page = visitor.page
     visitor.open(address)

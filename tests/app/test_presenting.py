@@ -197,6 +197,7 @@ def walk_the_controls(page):
         press(page, key, last)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("browser")
 def test_every_control_of_the_player_works_by_keyboard_also_in_a_saved_film(visitor, address, browser, tmp_path):
     open_lesson(visitor, address, 1)

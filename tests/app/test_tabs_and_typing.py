@@ -55,6 +55,7 @@ def type_and_press(visitor, label, text, button, milliseconds=100):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_a_press_straight_after_typing_acts_once_and_with_the_text(visitor, address):
     page, downloads = visitor.page, []
     page.on("download", lambda download: downloads.append(download))

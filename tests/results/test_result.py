@@ -2,13 +2,14 @@
 
 import io
 import re
+import subprocess
+import sys
 
 import nbformat
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from nbclient import NotebookClient
 
 import mixcore
 from mixcore import analysis, plots, selection
@@ -138,6 +139,7 @@ def test_every_figure_is_drawn_from_a_result(model, birds):
         plots.circle(auto)
 
 
+@pytest.mark.slow
 def test_a_real_kernel_shows_a_progress_bar_the_model_the_verdict_the_summary_and_the_film(tmp_path):
     cells = [
         "import mixcore\ntable = mixcore.load_example('penguins')",
@@ -148,7 +150,10 @@ def test_a_real_kernel_shows_a_progress_bar_the_model_the_verdict_the_summary_an
         "result.film()",
     ]
     notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    nbformat.write(notebook, path := tmp_path / "penguins.ipynb")
+    # In a process of its own, since nbclient leaves a thread behind beside Playwright's event loop.
+    subprocess.run([sys.executable, "-c", "from nbclient.cli import main; main()", "--inplace", path], check=True)
+    notebook = nbformat.read(path, 4)
     fit, *shown = (cell.outputs for cell in notebook.cells[1:])
     assert {output.name for output in fit} == {"stdout"}
     assert re.search(r"fitting: +\d+%", "".join(output.text for output in fit))

@@ -20,6 +20,7 @@ from mixcore.models.copula.priors import PaperPrior, WeakPrior
 from mixcore.models.copula.sampler import Sampler, independent_start
 
 
+@pytest.mark.slow
 def test_the_posterior_of_a_two_by_two_table_matches_quadrature():
     occurrences = np.array([[9, 2], [3, 6]])
     table = pd.DataFrame([(a, b) for a in (0, 1) for b in (0, 1) for _ in range(occurrences[a, b])], columns=["a", "b"])
