@@ -1,19 +1,23 @@
 """Keep each visitor's work on disk as it changes, a project for each table. Only a server on loopback does."""
 
+from __future__ import annotations
+
 import logging
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mixcore.project.open_tables import OpenTables
-from mixcore.project.table import OpenTable, Project
-from mixcore.results.dataset import Dataset
 from mixcore.storage.shelf import Entry, Shelf, ShelfFull
 from mixcore.utils.errors import InputError
 from pages.runtime.preloading import load_estimators
+
+if TYPE_CHECKING:  # the launcher imports this module, and the server should start before pandas is loaded
+    from mixcore.project.open_tables import OpenTables
+    from mixcore.project.table import OpenTable, Project
+    from mixcore.results.dataset import Dataset
 
 shelf: Shelf | None = None  # set by the launcher
 

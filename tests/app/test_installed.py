@@ -63,3 +63,8 @@ def test_the_first_page_waits_for_no_slow_import():
     script = "import sys, pages.ui.widgets, pages.panels.columns, pages.panels.loading, pages.panels.welcome as welcome"
     script += "; welcome._rows_alone(); print(*sys.modules)"
     assert not {"scipy", "sklearn", "numba", "prince"} & set(python("-c", script, cwd=ROOT).stdout.split())
+
+
+def test_the_server_starts_before_pandas_is_loaded():
+    script = "import sys, mixcore.cli; from pages.runtime import autosave, cookie, heap, jobs, launcher, visits"
+    assert "pandas" not in python("-c", f"{script}; print(*sys.modules)", cwd=ROOT).stdout.split()
