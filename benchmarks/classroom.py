@@ -59,7 +59,6 @@ def sees_only_their_own(visitor: Visitor, number: int) -> bool:
 def leave_during_a_fit(visitor: Visitor, server: psutil.Process) -> tuple[float, float]:
     """The server's use of a core during a fit that would take minutes, and 15 s after its tab has closed."""
     visitor.go("Copula maps")
-    visitor.page.get_by_role("radio", name="Search for its own").click()
     visitor.start_endless_copula()
     during = server.cpu_percent(3)
     visitor.page.close()
