@@ -234,7 +234,8 @@ def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable
     if not hasattr(model, "solution_") or X is None:
         given = "the estimator alone" if hasattr(model, "solution_") else type(model).__name__
         raise InputError(f"Give a fitted Mixcore estimator and then the table, or a Result; not {given}.")
-    weights = weights_of(model, rows_of(model, X), sample_weight)
+    rows = rows_of(model, X)
+    weights = weights_of(model, rows, sample_weight)
     if model.weighting_ and sample_weight is None:
         warn(["The model was fitted with weights, but these rows count alike. Give theirs as sample_weight."])
     table = with_fitted_names(model, X)
@@ -242,6 +243,7 @@ def classified(model: Any, X: Any, sample_weight: Any = None) -> ClassifiedTable
         raise InputError(f"The table lacks {listed(absent)}. The classes are described by redundant columns too.")
     titles = Titles.of(list(table.columns), with_questions(as_table(X).attrs.get("questions", {}), model.recodes_), {})
     result = ClassifiedTable(model, table, weights, titles)
+    result.rows = rows
     if not result.class_weights.any():
         raise InputError("Every row of X is an outlier, so none belongs to a class. Give other rows too.")
     return result

@@ -43,7 +43,12 @@ def censoring_notes(model: Any) -> list[str]:
 
 def fitted_rows(model: MixtureEstimator, X: Any, sample_weight: Any) -> Rows:
     """`X` as the fit saw it: its distinct rows in canonical order. It must be the fitted table."""
-    rows, schema = rows_of(model, X), model.solution_.model.schema
+    return as_fitted(model, rows_of(model, X), sample_weight)
+
+
+def as_fitted(model: MixtureEstimator, rows: Rows, sample_weight: Any) -> Rows:
+    """`fitted_rows`, of a table that is already encoded."""
+    schema = model.solution_.model.schema
     weights, is_survey = weights_of(model, rows, sample_weight)
     rows = as_weighed_in_fit(schema, replace(rows, weights=weights, unit_weights=weights if is_survey else None))
     if len(rows) == len(model.labels_) and rows.weights.any():

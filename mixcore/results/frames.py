@@ -8,7 +8,7 @@ import numpy as np
 from mixcore.analysis.classified import classified
 from mixcore.analysis.outside import column_names
 from mixcore.base.inputs import needed_kinds, roles_of
-from mixcore.inference.resampling import fitted_rows
+from mixcore.inference.resampling import as_fitted
 from mixcore.io.findings import Findings
 from mixcore.io.options import ReadOptions
 from mixcore.io.reader import Reading
@@ -19,14 +19,16 @@ from mixcore.results.dataset import Dataset, File
 from mixcore.utils.errors import InputError
 from mixcore.utils.text import listed
 
+_LEAST_AGREEMENT = 0.999  # with the fit's labels: on the border between two classes, rounding decides a row's
+
 
 def fitted_dataset(
     model: Any, X: Any, sample_weight: Any, profile_columns: Any, predictors: Any, label_column: Hashable | None
 ) -> Dataset:
     """With the kinds and roles that the model gave its columns. It has the arguments of `Result`."""
     given = classified(model, X, sample_weight)
-    fitted_rows(model, X, sample_weight)
-    if np.mean(given.labels == model.labels_) < 0.999:
+    as_fitted(model, given.rows, sample_weight)  # refuses other rows or weights, but not another order
+    if np.mean(given.labels == model.labels_) < _LEAST_AGREEMENT:
         raise InputError("The rows are not in the order in which they were fitted. Give the same table as to fit.")
 
     predicting = column_names(predictors, given.table)
