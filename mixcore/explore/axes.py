@@ -27,7 +27,7 @@ def place_all_rows(result: Result) -> None:
     """Work out what the first lasso on a copula's or a latent map needs, which takes seconds on a large table."""
     if len(result.dataset.shown) == len(result.table):
         return
-    last = result.frames[-1]
+    last = result.last_frame
     if last.coordinates:
         _ = result.latent_coordinates
     for label in range(len(last.class_maps)):
@@ -38,7 +38,7 @@ def copula_axes(result: Result, label: int, names: Sequence[str] = ("axis 1", "a
     """Some principal axes of one class of a copula mixture. The first two are those of its film's last frame."""
     n_axes = max(2, *(int(name.split()[-1]) for name in names))
     if n_axes == 2:
-        drawn = result.frames[-1].class_maps[label]
+        drawn = result.last_frame.class_maps[label]
     else:
         drawn = _class_map(result, label, n_axes, result.schema.encode(result.dataset.shown)[0])
 
@@ -62,7 +62,7 @@ def _class_coordinates(result: Result, label: int, n_axes: int) -> pd.DataFrame:
 
 def latent_axes(result: Result, layer: str, indices: Sequence[int]) -> list[Axis]:
     """Some axes of an MDGMM's layer, as in the last frame of its film. One that it lacks is spread at random."""
-    drawn = result.frames[-1].coordinates[layer]
+    drawn = result.last_frame.coordinates[layer]
     has_axis = np.pad(np.abs(drawn).max(axis=0) > 1e-6, (0, max(indices) + 1))
 
     def chosen(points: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """A result's classes in a copula mixture or an MDGMM: another view of one answer, and not another answer."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -79,6 +78,6 @@ class HeldResult(Result):
         return self.source.explain(row)
 
     @cached_property
-    def frames(self) -> Sequence[Frame]:
-        own, given = super().frames[-1], self.source.frames[-1]
-        return (replace(own, weights=given.weights, probabilities=given.probabilities, labels=given.labels),)
+    def last_frame(self) -> Frame:
+        own, given = super().last_frame, self.source.last_frame
+        return replace(own, weights=given.weights, probabilities=given.probabilities, labels=given.labels)

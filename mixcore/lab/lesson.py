@@ -64,7 +64,7 @@ def filmed(model: Any, table: pd.DataFrame, stride: int = 1, **options: Any) -> 
     """Fit the model, and record it."""
     recording = Recording(table, stride)
     model._fit(table, callback=recording)
-    return Film(table, recording.ending_on(model), **options)
+    return Film(table, recording.ending_on(recording.result_frame(model)), **options)
 
 
 def slides(models: Sequence[Any], table: pd.DataFrame, criterion: str, **options: Any) -> Film:

@@ -56,7 +56,7 @@ class Tree:
         self.levels: list[Level] = [] if result.is_unfinished else every_level(result.model)
         self._shortlist = [model.solution_ for model in getattr(result.model, "shortlist_", ())]
         recording = result.recording or Recording.of(result.dataset)
-        self._frames = [recording.ending_on(level.model)[-1] for level in self.levels]
+        self._frames = [recording.result_frame(level.model) for level in self.levels]
         self._lines, above = [], None
         for level in self.levels:
             bars = placed_bars(level, above)

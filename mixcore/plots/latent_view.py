@@ -34,7 +34,7 @@ class LatentView:
     def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:
         if self._result is None:
             return self._start
-        return latent_axes(self._result, self._layer or default_layer(self._result.frames[-1]), self._axes)
+        return latent_axes(self._result, self._layer or default_layer(self._result.last_frame), self._axes)
 
     @cached_property
     def arrows(self) -> list[list[dict[str, Any]]]:

@@ -131,7 +131,7 @@ def gaps(result: Result) -> go.Figure:
 def loadings(result: Result) -> go.Figure:
     """Each column's correlation with the axes of an `MDGMM`'s latent space, or of a continuum in a verdict."""
     if hasattr(_checked(result).model, "layers_"):
-        frame, short = result.frames[-1], result.titles.short
+        frame, short = result.last_frame, result.titles.short
         kinds: dict[Any, str] = {short(name): kind for name, kind in result.kinds.items()}
         table = result.dataset.shown.rename(columns=short)
         return meanings_figure(axis_correlations(table, kinds, frame.coordinates[default_layer(frame)]))

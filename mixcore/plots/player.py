@@ -182,7 +182,7 @@ class MapView:
         return self._on(self.axes_of(True, None), frame)
 
     def _encode(self, frame: Frame) -> dict[str, Any]:
-        if self._result and frame is self._result.frames[-1]:
+        if self._result and frame is self._result.last_frame:
             return self.at_rest(frame) | {"rest": self._plane(self._result.map_axes)}
         return self._on(self._axes, frame)
 

@@ -78,10 +78,13 @@ class Recording:
             self._stride *= 2
         self.frames, self._last_time = frames, time.monotonic()
 
-    def ending_on(self, estimator: "MixtureEstimator") -> Sequence[Frame]:
-        """The frames, and last this fitted estimator's own model."""
-        result = Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, estimator.solution_.model)
-        return (*(frame for frame in self.frames if frame.phase != "result"), self.frame_of(result))
+    def ending_on(self, last: Frame) -> Sequence[Frame]:
+        """The frames, with this one in place of the fit's own result."""
+        return (*(frame for frame in self.frames if frame.phase != "result"), last)
+
+    def result_frame(self, estimator: "MixtureEstimator") -> Frame:
+        model = estimator.solution_.model
+        return self.frame_of(Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, model))
 
     def frame_of(self, snapshot: Snapshot) -> Frame:
         model = snapshot.model

@@ -541,6 +541,10 @@ class Result(ClassifiedTable):
             return self.model.solution_.model.place(self.rows)[1]
 
     @cached_property
+    def last_frame(self) -> Frame:
+        """Of this result's own model, which the user may have chosen after the fit."""
+        return (self.recording or Recording.of(self.dataset)).result_frame(self.model)
+
+    @property
     def frames(self) -> Sequence[Frame]:
-        """The recording, ending on this result's own model, which the user may have chosen later."""
-        return (self.recording or Recording.of(self.dataset)).ending_on(self.model)
+        return self.recording.ending_on(self.last_frame) if self.recording else (self.last_frame,)

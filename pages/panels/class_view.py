@@ -36,7 +36,7 @@ class ClassesView(MapView):
     def arrows(self) -> list[list[dict[str, Any]]]:
         """On a class's own map, they are those of its own rows, as its axes are."""
         result, arrows = self._fitted, []
-        if result is None or not _has_planes(result.frames[-1]):
+        if result is None or not _has_planes(result.last_frame):
             return [arrows_on(self._dataset, self._axes, most=3)]
         labels = result.labels[self._dataset.shown_positions]
         for label in range(result.size):

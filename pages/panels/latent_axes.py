@@ -27,7 +27,7 @@ _MAX_LINES = 18
 
 
 def show_meanings(result: Result) -> None:
-    frame, layer = result.frames[-1], st.session_state.get(f"latent layer {result.dataset.key}", "")
+    frame, layer = result.last_frame, st.session_state.get(f"latent layer {result.dataset.key}", "")
     layer = layer if layer in frame.coordinates else default_layer(frame)
     short = result.titles.short
     kinds: dict[Any, str] = {short(name): kind for name, kind in result.model.kinds_.items()}

@@ -60,7 +60,7 @@ def choose_view(dataset: Dataset, result: Result | None, frames: Sequence[Frame]
         **hidden,
     )
     caption = "Each dot is a row, at its expected place in this layer. The model draws rows towards their class."
-    if result and layer and (names := cloud_columns(result, result.frames[-1].coordinates[layer][:, axes[:size]])):
+    if result and layer and (names := cloud_columns(result, result.last_frame.coordinates[layer][:, axes[:size]])):
         column = literal(result.titles.short(names[0]))
         caption = f":orange[:material/info:] The clouds within a class are no groups, only the levels of **{column}**."
     if size == 1:
