@@ -27,7 +27,7 @@ def film_data(result: Result, has_tree: bool = False) -> dict[str, Any]:
         answers = Answers(dataset) if is_items(dataset) else None
         resting = result if result.size > 1 and not answers else None
         view = MapView(dataset, across, up, result=resting, is_whole=True, answers=answers)
-    data = player_data("film", view, "film", result.frames, is_live=False, colours=result.colours)
+    data = player_data(view, "film", result.frames, colours=result.colours)
     data |= extras | {"arrows": view.arrows}
     if is_search(result) and isinstance(view, MapView):
         data |= {"isBrief": True, "traces": ["logLikelihood", "beta"], "ending": ending_of(result) | {"notes": []}}
@@ -43,7 +43,7 @@ class Film:
         if result.recording is None:
             result.recording = Recording.of(dataset, stride=4 if is_search(result) else 1)
             clone(result.model)._fit(dataset.table[list(result.model.kinds_)], dataset.weights, result.recording)
-        data = film_data(result, has_tree=True)
+        data = film_data(result, has_tree=True) | {"name": "film"}
         data["map"] = data["map"] | {"cells": None}
         self._page = rendered("film.html", title=result.title, player=Markup(player_source()), data=data)
 

@@ -283,11 +283,10 @@ def _colours(frames: Sequence[Frame], truth: Ints | None, given: Sequence[int]) 
 
 
 def player_data(
-    key: str,
     view: Picture,
     film: str | int | None,
     frames: Sequence[Frame],
-    is_live: bool,
+    is_live: bool = False,
     since: int | None = None,
     colours: Sequence[int] = (),
 ) -> dict[str, Any]:
@@ -298,7 +297,6 @@ def player_data(
     is_finished = bool(frames) and frames[-1].phase == "result"
     truth = view.truth if isinstance(view, MapView) else None
     return {
-        "name": key,
         "run": film,
         "live": is_live,
         "map": view.description if since is None else {"id": view.description["id"]},

@@ -12,7 +12,7 @@ from mixcore.lab.lesson import Film, Lesson
 from mixcore.lab.playground import ALLOWED, LabQuery
 from mixcore.plots.lab import lesson_figure
 from mixcore.plots.latent_view import LatentView
-from mixcore.plots.player import MapView, Picture
+from mixcore.plots.player import MapView, Picture, player_data
 from mixcore.results.dataset import Dataset, File
 from mixcore.results.recording import Frame
 from pages.panels.class_view import ClassesView
@@ -82,7 +82,7 @@ def show(link: LabQuery, scope: str) -> LabQuery:
     name = f"{titles[number]} ({title})" if len(names) > 1 else titles[number]
     options: dict[str, Any] = {"title": name, "heading": f"{name}. {lesson.question}", "waits": _WAITING}
     options |= {"traces": film.traces, "pace": film.pace, "unit": film.unit, "kept": film.kept}
-    player.play("player lesson", view, place, film.frames, False, **options)
+    player.show("player lesson", player_data(view, place, film.frames) | options)
 
     def show_answer(lesson: Lesson) -> None:
         st.markdown(lesson.text)

@@ -1,14 +1,13 @@
 """The stage: the player with a film or a result's map, the row of controls under it, and the selection's drawer."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from mixcore import InputError
 from mixcore.plots.ending import Tree, ending_of, is_search
-from mixcore.plots.player import MapView, View, classes_of
+from mixcore.plots.player import MapView, View, classes_of, player_data
 from mixcore.results.recording import Frame
 from mixcore.results.result import Result
 from pages.panels import reach
@@ -69,7 +68,7 @@ def stage(
     notes : list of str
         Follow the verdict's reasons.
     **options
-        For `player.play`.
+        For `player.show`.
     """
     is_reachable, space = space is None, space or workspace()
     st.html(_STYLE)
@@ -117,9 +116,12 @@ def stage(
         elif shown and tree and event["place"] < len(tree.levels):
             space.derive(shown, tree.levels[event["place"]].model)
 
-    show = partial(player.play, f"player {page}", view, colours=shown.colours if shown else (), on_event=on_event)
+    def show(film: str | None, frames: Sequence[Frame], is_live: bool, since: int | None, **state: Any) -> None:
+        data = player_data(view, film, frames, is_live, since, shown.colours if shown else ())
+        player.show(f"player {page}", data | options | state, on_event)
+
     with screen:
-        _watch(space, attempt, playing, partial(show, **options), status, is_patient=result is not None)
+        _watch(space, attempt, playing, show, status, is_patient=result is not None)
         if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)

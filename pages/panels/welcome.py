@@ -19,8 +19,6 @@ from pages.runtime.preloading import load_estimators
 from pages.runtime.state import workspace
 from pages.ui import player
 
-_KEY = "player welcome"
-
 
 def is_newcomer() -> bool:
     """Whether the opening example is all there is: with no fit, no file, and no trouble with a file."""
@@ -41,7 +39,7 @@ def _rows_alone() -> dict[str, Any]:
     names = [name for name in dataset.fitted_columns if dataset.kinds[name] == "continuous"]
     view = MapView(dataset, table_axis(dataset, names[0], 0), table_axis(dataset, names[2], 1))
     idle = f"These are {len(dataset.table):,} penguins. In a moment, classes will compete for them."
-    return player_data(_KEY, view, None, (), is_live=False) | {"idle": idle}
+    return player_data(view, None, ()) | {"idle": idle}
 
 
 def _film(job: Job) -> dict[str, Any]:
@@ -76,6 +74,6 @@ def show_film() -> None:
         if job and is_awaited and job.is_done:
             st.rerun()
         data = job.result if job and job.result else _rows_alone() | {"status": job and job.error}
-        player.show(_KEY, data | {"isBrief": True})
+        player.show("player welcome", data | {"isBrief": True})
 
     poll(show, 0.4 if is_awaited else None)

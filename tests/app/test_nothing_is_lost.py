@@ -14,11 +14,11 @@ from mixcore.handover.export import to_csv
 from mixcore.handover.printed import COUNTING_NOTE
 from mixcore.handover.report import html_report
 from mixcore.handover.workbook import classified_rows, profile_table, workbook
+from mixcore.plots.player import player_data
 from mixcore.plots.profiling import profile_figure
 from mixcore.project.choices import changed
 from mixcore.project.doubts import open_doubts
 from mixcore.storage.files import model_bytes, project_bytes
-from pages.ui import player
 from pages.ui.text import in_page_words
 from tests.app.conftest import App
 
@@ -40,13 +40,13 @@ def upload(app, files):
 @pytest.fixture
 def played(monkeypatch):
     """The frames that the player was last given."""
-    frames, play = [], player.play
+    frames = []
 
-    def noting(key, view, number, given, *others, **options):
+    def noting(view, film, given, *others):
         frames[:] = given
-        play(key, view, number, given, *others, **options)
+        return player_data(view, film, given, *others)
 
-    monkeypatch.setattr(player, "play", noting)
+    monkeypatch.setattr("pages.panels.stage.player_data", noting)
     return frames
 
 
