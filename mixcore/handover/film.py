@@ -20,7 +20,7 @@ def film_data(result: Result, has_tree: bool = False) -> dict[str, Any]:
     """What the player is given to play a recorded result on its usual map, up to any verdict."""
     dataset, extras = result.dataset, {"classes": classes_of(result), "traces": ["logLikelihood"]}
     view: View
-    if hasattr(result.model, "layers_"):
+    if result.has_latent_space:
         view = LatentView(dataset, None, (0, 1), result)
     else:
         across, up = dataset.famd_plane

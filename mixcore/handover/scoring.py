@@ -201,7 +201,7 @@ def _typed_rows(
 
 def latent_coordinates(model: "MixtureEstimator", table: pd.DataFrame) -> dict[str, Floats]:
     """The rows on each axis of the model's latent space, if it has one, by a name fit for a column."""
-    if not hasattr(model, "layers_"):
+    if model.solution_.model.architecture is None:
         return {}
     with single_blas_thread():
         layers = model.solution_.model.place(encode(model, table)[0])[1]

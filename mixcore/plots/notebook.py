@@ -130,7 +130,7 @@ def gaps(result: Result) -> go.Figure:
 
 def loadings(result: Result) -> go.Figure:
     """Each column's correlation with the axes of an `MDGMM`'s latent space, or of a continuum in a verdict."""
-    if hasattr(_checked(result).model, "layers_"):
+    if _checked(result).has_latent_space:
         frame, short = result.last_frame, result.titles.short
         kinds: dict[Any, str] = {short(name): kind for name, kind in result.kinds.items()}
         table = result.dataset.shown.rename(columns=short)
@@ -142,7 +142,7 @@ def loadings(result: Result) -> go.Figure:
 
 def latent(result: Result, layer: int | str | None = None) -> go.Figure:
     """Up to 1,500 rows by class, on the first two axes of a layer of an `MDGMM`, as `transform` names it."""
-    if not hasattr(_checked(result).model, "layers_"):
+    if not _checked(result).has_latent_space:
         raise InputError("Only an MDGMM has a latent space. Use plots.scatter.")
     points = np.asarray(result.model.transform(result.dataset.shown, layer))
     up = points[:, 1] if points.shape[1] > 1 else jitter(len(points), 0)

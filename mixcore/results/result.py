@@ -305,6 +305,10 @@ class Result(ClassifiedTable):
         mixture = self.model.solution_.model
         return mixture.unmerged is not mixture
 
+    @property
+    def has_latent_space(self) -> bool:
+        return self.model.solution_.model.architecture is not None
+
     # The classes and their names
 
     @property
