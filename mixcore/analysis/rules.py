@@ -68,8 +68,9 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
 
         F1 − 0.015·(the number of its conditions)
 
-    is taken, with its cuts rounded. A missing cell meets no condition. The trees see up to 4,000 rows, each in its most
-    probable class, and the 30 most telling columns.
+    is taken, with its cuts rounded. A large class that no path picks out better than "any row" gets "any row except
+    where", with the rule of the other rows. A missing cell meets no condition. The trees see up to 4,000 rows, each in
+    its most probable class, and the 30 most telling columns.
 
     Parameters
     ----------
@@ -96,12 +97,17 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
     for label in range(result.size):
         is_member = result.labels == label
         rule = _best_rule(values[index], is_member[index], weights[index])
+        is_exception = not rule and not is_member.all()
+        if is_exception:
+            rule = _best_rule(values[index], ~is_member[index], weights[index])
         limits = [(features[position], ends) for position, ends in rule.items()]
         conditions = [feature.words(result.titles.phrase(feature.name), *ends) for feature, ends in limits]
-        is_picked = _meets(values, rule)
+        words, is_picked = " and ".join(conditions) or "any row", _meets(values, rule)
+        if is_exception and rule:
+            words, is_picked = f"any row except where {words}", ~is_picked
         accuracy, hits = weights @ (is_picked == is_member) / weights.sum(), weights @ (is_picked & is_member)
         precision, recall = hits / (weights @ is_picked or np.nan), hits / (weights @ is_member or np.nan)
-        lines.append((label, " and ".join(conditions) or "any row", accuracy, precision, recall))
+        lines.append((label, words, accuracy, precision, recall))
     table = pd.DataFrame(lines, columns=["class", "rule", "accuracy", "precision", "recall"])
     table.insert(1, "name", suggested_names(result.summary_profiles, result.size, result.titles))
     table.insert(2, "description", class_sentences(result.summary_profiles, result.size, result.titles))

@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import accuracy_score, precision_score, recall_score
 
 import mixcore
-from mixcore import EMMD, InputError, analysis, plots
+from mixcore import EMMD, InputError, analysis, plots, selection
 
 SCALE = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
 
@@ -58,6 +58,18 @@ def test_a_rules_accuracy_is_that_of_the_printed_rule():
         pair = model.labels_ == label, table.eval(query.replace("over", ">").replace("at most", "<="))
         expected = [score(*pair, sample_weight=weights) for score in (accuracy_score, precision_score, recall_score)]
         assert line[["accuracy", "precision", "recall"]].tolist() == pytest.approx(expected)
+
+
+def test_a_large_class_that_no_path_picks_out_is_all_but_the_others():
+    rng, corners = np.random.default_rng(0), np.repeat([[0, 0], [0, 9], [9, 0], [9, 9]], [54, 54, 54, 38], axis=0)
+    table = pd.DataFrame(rng.normal(corners), columns=["x", "y"])
+    model = EMMD(4, covariance="EII", n_init=1).fit(table)
+    for _ in range(2):
+        model = selection.merge_classes(model, table, (0, 1))
+    line = analysis.class_rules(model, table).iloc[0]
+    query = line["rule"].replace("any row except where ", "").replace("over", ">")
+    assert (~table.eval(query)).tolist() == (model.labels_ == 0).tolist()
+    assert line[["accuracy", "precision", "recall"]].tolist() == [1, 1, 1]
 
 
 def test_the_fewest_columns_do_give_the_same_classes(fitted):
