@@ -71,6 +71,12 @@ def _shared_words(table: pd.DataFrame, words: dict[Hashable, list[str]]) -> Answ
     return tuple(answers)
 
 
+def has_gaps(table: pd.DataFrame, items: Sequence[Hashable]) -> bool:
+    """Whether the numbers of those items that the table has skip a step, as from 5 to 9."""
+    numbers = [to_numbers(table[name]) for name in items if name in table]
+    return bool((np.diff(np.unique(numbers)) > 1).any())
+
+
 def ends(answers: Answers) -> tuple[float, float]:
     """The lowest and the highest score."""
     return (1, len(answers)) if isinstance(answers[0], str) else (answers[0], answers[-1])

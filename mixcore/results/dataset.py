@@ -35,11 +35,12 @@ from mixcore.recodes.applying import (
     with_recode,
 )
 from mixcore.recodes.base import Recode
-from mixcore.recodes.ratings import Reverse, Scale, WithinPerson
+from mixcore.recodes.ratings import Reverse, Scale, WithinPerson, has_gaps
 from mixcore.recodes.suggestions import recode_doubts
 from mixcore.results.maps import Axis, Sample, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
+from mixcore.utils.errors import InputError
 from mixcore.utils.text import level_text
 
 MAX_SHOWN_ROWS = 1500
@@ -287,14 +288,36 @@ class Dataset:
         return table
 
     def _recodes_with_all_answers(self) -> Sequence[Recode]:
-        """A selection may lack the lowest or the highest answer, and its ratings must still score as in all rows."""
+        """The rows that are left out may hold every lowest or highest answer, and the others must still score the same.
+
+        A row may also be left out for a code or a slip, such as a 9 among ratings from 1 to 5. That is no answer.
+        """
         ratings = Reverse, Scale, WithinPerson
-        if not (self.options.only_rows and any(isinstance(one, ratings) for one in self.recodes)):
+        if not any(isinstance(one, ratings) for one in self.recodes) or (options := self._wider_options()) is None:
             return self.recodes
-        options = replace(self.options, only_rows="")
         whole = replace(self, options=options, reading=read(self.file.content, options))
-        pairs = zip(self.recodes, whole.learnt_recodes, strict=True)
-        return [learnt if isinstance(asked, ratings) else asked for asked, learnt in pairs]
+        try:
+            pairs = zip(self.recodes, whole.learnt_recodes, strict=True)
+        except InputError:  # the further cells are no answers
+            return self.recodes
+        recodes = []
+        for asked, learnt in pairs:
+            has_codes = not self.options.only_rows and has_gaps(whole.reading.table, asked.sources)
+            recodes.append(learnt if isinstance(asked, ratings) and not has_codes else asked)
+        return recodes
+
+    def _wider_options(self) -> ReadOptions | None:
+        """Those that bring back any rows with further answers, except the rows left out for their answer."""
+        if self.options.only_rows:
+            return replace(self.options, only_rows="")
+        items = [name for one in self.recodes for name in one.sources]
+        filters = {name: values for name, values in self.options.leave_out.items() if name in items}
+        options = replace(self.options, leave_out=filters, leave_out_rows=(), drop_rows="")
+        if options == self.options:
+            return None
+        cells = self.reading.original.filter(items)
+        lacks_none = len(cells.columns) and cells.nunique().equals(cells.iloc[self.reading.kept].nunique())
+        return None if lacks_none else options
 
     def has_own_order(self, name: Hashable) -> bool:
         guessed = self.read_guesses[name].kind if name in self.read_guesses else "ordinal"

@@ -45,9 +45,27 @@ def test_a_result_exports_the_table_that_it_was_given_and_its_snippet_starts_fro
     assert names["model"].labels_.tolist() == model.labels_.tolist()
 
 
-def test_ratings_score_the_same_within_a_selection_that_lacks_the_lowest_answers(ratings):
-    whole = Dataset.of(File("ratings.csv", ratings.to_csv(index=False).encode()), ReadOptions())
+def with_rows(table, **options):
+    """With recodes that were made before any row was left out."""
+    whole = Dataset.of(File("ratings.csv", table.to_csv(index=False).encode()), ReadOptions())
     whole = changed(whole, "recoded", recodes=(Reverse("a"), Scale("mean", ["b", "c"], reverse=["c"])))
-    high = np.flatnonzero(ratings.min(axis=1) > 2)
-    within = changed(whole, "selected", options=replace(whole.options, only_rows=(high + 1).tolist()))
-    assert within.table.to_numpy().tolist() == whole.table.iloc[high].to_numpy().tolist()
+    return whole, changed(whole, "chose rows", options=replace(whole.options, **options))
+
+
+@pytest.mark.parametrize("option", ["only_rows", "drop_rows", "leave_out"])
+def test_ratings_score_the_same_without_the_rows_that_have_the_lowest_answers(ratings, option):
+    is_high = ratings.min(axis=1) > 2
+    ways = {
+        "only_rows": (np.flatnonzero(is_high) + 1).tolist(),
+        "drop_rows": (np.flatnonzero(~is_high) + 1).tolist(),
+        "leave_out": {"side": ["low"]},
+    }
+    whole, part = with_rows(ratings.assign(side=np.where(is_high, "high", "low")), **{option: ways[option]})
+    assert part.table.to_numpy().tolist() == whole.table[is_high].to_numpy().tolist()
+    assert part.learnt_recodes == whole.learnt_recodes
+
+
+@pytest.mark.parametrize(("code", "options"), [(8, {"drop_rows": "1"}), (6, {"leave_out": {"a": [6]}})])
+def test_a_code_whose_row_is_left_out_is_no_end_of_the_ratings(ratings, code, options):
+    whole, part = with_rows(ratings.assign(a=[code, *ratings["a"][1:]]), **options)
+    assert (whole.learnt_recodes[0].answers, part.learnt_recodes[0].answers) == ((1, code), (1, 5))
