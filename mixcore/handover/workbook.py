@@ -16,6 +16,7 @@ from mixcore.handover.scoring import latent_coordinates, scale_scores
 from mixcore.handover.xlsx import to_xlsx
 from mixcore.io.reader import as_typed
 from mixcore.results.dataset import Dataset
+from mixcore.results.parameters import MOST_PAIRED, listed_parameters, omits_covariances
 from mixcore.results.result import Result
 from mixcore.utils.text import level_text
 
@@ -86,6 +87,9 @@ def workbook(result: Result) -> bytes:
     about += [("check", note) for note in result.model.warnings_]
     if result.items:
         about.append(("profile", items_note(result.items)))
+    if omits_covariances(result):
+        note = f"With over {MOST_PAIRED} measurements, their variances are listed and their covariances are not."
+        about.append(("parameters", f"{note} In Python, model.parameters() has them all."))
     if result.notes.reason:
         about.append(("reason for K", result.notes.reason))
     notes = pd.DataFrame({"note": result.notes.classes} if result.notes.classes else {})
@@ -108,7 +112,7 @@ def workbook(result: Result) -> bytes:
             "profile": profile_table(result),
             **outside,
             "fit": result.fit_table().dropna(axis=1, how="all").reset_index(),
-            "parameters": readable_parameters(result.model.parameters()),
+            "parameters": readable_parameters(listed_parameters(result)),
             "columns": column_table(result.dataset),
             "about": pd.DataFrame(about, columns=["what", "value"]),
         }

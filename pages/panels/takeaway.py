@@ -13,6 +13,7 @@ from mixcore.handover.snippet import snippet
 from mixcore.handover.typing_workbook import typing_workbook
 from mixcore.handover.workbook import classified_rows, named_model, workbook
 from mixcore.handover.xlsx import workbook_obstacle
+from mixcore.results.parameters import listed_parameters, omits_covariances
 from mixcore.results.result import Result
 from mixcore.storage.files import model_bytes
 from mixcore.utils.text import counted
@@ -121,4 +122,5 @@ def show_downloads(result: Result) -> None:
         with st.container(horizontal=True):
             download("The table that it reads", lambda: result.dataset.file.content, result.dataset.file_name)
             name = f"{result.dataset.file_stem} parameters.csv"
-            download("Parameters (CSV)", lambda: to_csv(readable_parameters(result.model.parameters())), name)
+            label = "Parameters, without covariances (CSV)" if omits_covariances(result) else "Parameters (CSV)"
+            download(label, lambda: to_csv(readable_parameters(listed_parameters(result))), name)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import mutual_info_score
 
-from mixcore import EMMD, InputError
+from mixcore import EMMD, InputError, selection
 from mixcore.analysis.words import class_sentences
 from mixcore.handover.portraits import telling_rows
 from mixcore.handover.report import html_report
@@ -17,6 +17,7 @@ from mixcore.handover.xlsx import to_xlsx
 from mixcore.io.options import ReadOptions
 from mixcore.plots.classes import column_figure
 from mixcore.results.dataset import Dataset, File
+from mixcore.results.parameters import listed_parameters
 from mixcore.results.result import Result
 from tests.storage.samples import ESTIMATORS, dataset, runs
 
@@ -45,6 +46,19 @@ def test_every_family_has_a_workbook_and_a_report(name):
     assert list(sheets["profile"])[2:4] == ["größte", "Class 2"]
     report = html_report(run).decode()
     assert all(word in report for word in ("größte", "<th>seed</th><td>0</td>", "scikit-learn", "SABIC", "Rule:"))
+
+
+@pytest.mark.parametrize("margins", [None, "auto"])
+def test_the_parameters_of_many_measurements_are_listed_without_their_covariances(margins, monkeypatch):
+    monkeypatch.setattr("mixcore.results.parameters.MOST_PAIRED", 1)
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(np.arange(90)[:, None] % 3 * 9, size=(90, 2)), columns=["x", "y"])
+    model = EMMD(3, margins=margins, n_init=1).fit(table)
+    result = Result(selection.merge_classes(model, table, (0, 2)), table)
+    whole = result.model.parameters()
+    expected = whole[whole["detail"].isna() | (whole["detail"] == whole["column"])].reset_index(drop=True)
+    assert len(expected) == len(whole) - 3
+    pd.testing.assert_frame_equal(listed_parameters(result), expected)
 
 
 def test_a_workbook_holds_no_formula_and_cuts_no_cell():
