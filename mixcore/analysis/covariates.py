@@ -68,17 +68,16 @@ def covariate_effects(model: Any, X: Any = None, *, sample_weight: Any = None, r
 def covariate_odds(result: ClassifiedTable, reference: int) -> pd.DataFrame:
     """`covariate_effects`, with its warnings only in `attrs`."""
     model: Any = result.model
-    _logit_of(model)
-    mixture, schema = mixture_of(model), model.solution_.model.schema
-    table, notes = mixture.parameters(), []
-    places = np.flatnonzero(table["parameter"] == LOG_ODDS)
-    terms = [*table.iloc[places[1 : len(places) // result.size]][["column", "detail"]].itertuples(False, None)]
+    schema, notes = model.solution_.model.schema, []
+    log_odds = _logit_of(model).parameter_groups(mixture_of(model).schema)[-1]
+    terms = [*zip(log_odds.columns, log_odds.details, strict=True)][1:]  # without the intercept
     logit = _logit_given_profiles(result, reference)
     against = np.kron(np.eye(result.size)[logit.others] - np.eye(result.size)[reference], np.eye(1 + len(terms)))
-    estimates, nominal = against @ table["value"].to_numpy()[places], logit.score_covariance()
+    estimates, nominal = against @ log_odds.values.ravel(), logit.score_covariance()
     try:
         with single_blas_thread():
             information = Information(*em_model(model).by_part(result.weighted_rows)[0])
+            places = np.flatnonzero(information.table["parameter"] == LOG_ODDS)
             covariance = first_order = against @ information.covariance(places) @ against.T
             if (errors := Misclassification(result)).is_loose:
                 drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(result, with_shares=False)]

@@ -155,9 +155,13 @@ def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
     counts, expected = counts[kept], expected[kept] + 1e-12
     if min(counts.shape) < 2:
         return np.nan, 1
+    by_line, by_column = counts.sum(axis=1), counts.sum(axis=0)
     for _ in range(_N_RAKINGS):
-        expected *= (counts.sum(axis=1) / expected.sum(axis=1))[:, None]
-        expected *= counts.sum(axis=0) / expected.sum(axis=0)
+        expected *= (by_line / expected.sum(axis=1))[:, None]
+        factors = by_column / expected.sum(axis=0)
+        expected *= factors
+        if np.abs(factors - 1).max() < 1e-12:
+            break
     return float(((counts - expected) ** 2 / expected).sum()), (counts.shape[0] - 1) * (counts.shape[1] - 1)
 
 

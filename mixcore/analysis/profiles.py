@@ -14,6 +14,7 @@ from mixcore.parsing.dates import date_text, holds_dates
 from mixcore.parsing.kinds import CATEGORICAL_KINDS
 from mixcore.parsing.levels import order_levels, ordered_codes
 from mixcore.utils.arrays import Floats, Ints, sum_by
+from mixcore.utils.caching import cached_property
 from mixcore.utils.text import level_text, number_text
 
 
@@ -33,7 +34,7 @@ class Measure:
         """The deviation, but more for a rare level, which marks few rows."""
         return (self.deviation or 1.0) if self.level is None else float(np.sqrt(self.deviation**2 + 0.02))
 
-    @property
+    @cached_property
     def contrasts(self) -> Floats:
         """How far each class is above or below all rows, in units of `scale`."""
         return np.nan_to_num((self.values - self.overall) / self.scale)

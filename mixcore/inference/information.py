@@ -75,13 +75,16 @@ class Information:
     """
 
     def __init__(self, mixture: Mixture, rows: Rows) -> None:
+        too_many = (
+            f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
+            f"{len(rows):,} distinct rows. Use the bootstrap, or a simpler model."
+        )
+        if len(mixture) * len(mixture.schema.continuous) ** 2 / 2 > _MAX_ENTRIES:  # even the table would take long
+            raise InputError(too_many)
         self.table = table = mixture.parameters()
         self._boundary = _boundary_information(table, mixture.weights * rows.total)
         if mixture.n_parameters - np.count_nonzero(self._boundary) >= len(rows) or len(table) > _MAX_ENTRIES:
-            raise InputError(
-                f"The model has {mixture.n_parameters:,} parameters, too many to estimate their errors from "
-                f"{len(rows):,} distinct rows. Use the bootstrap, or a simpler model."
-            )
+            raise InputError(too_many)
         self._blocks = Blocks(mixture.schema, rows, len(table), keep=False)
         mixture = mixture.for_fitting(rows.total)  # the exact SAL score has infinite variance
         self._directions = _free_directions(mixture, self._blocks)

@@ -43,6 +43,7 @@ class ModelSpec:
     command_defaults: Mapping[str, Any] = field(default_factory=dict)  # where they differ from the estimator's
     sweep: SweepAxes | None = None
     has_standard_errors: bool = False  # by formula
+    has_credible_intervals: bool = False  # in its `parameters()`
 
     @property
     def class_name(self) -> str:
@@ -89,6 +90,7 @@ MODELS = {
             COPULA_OPTIONS,
             command_defaults={"n_components": "auto"},
             sweep=SweepAxes("structure", tuple(STRUCTURES), 4),
+            has_credible_intervals=True,
         ),
         ModelSpec(
             "mdgmm",

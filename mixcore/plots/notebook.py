@@ -14,6 +14,7 @@ from mixcore.analysis.covariates import shares_along
 from mixcore.analysis.items import has_items, items_of
 from mixcore.analysis.outside import outside_profiles
 from mixcore.base.inputs import needed_kinds, roles_of
+from mixcore.models.registry import spec_of
 from mixcore.parsing.frames import as_table
 from mixcore.plots.classes import column_figure
 from mixcore.plots.compare import agreement_figure, flow_figure
@@ -168,9 +169,9 @@ def intervals(result: Result, table: pd.DataFrame | None = None) -> go.Figure:
 
     `table` is from `selection.bootstrap`. By default the intervals are a copula's own, or `selection.standard_errors`.
     """
-    if table is None:
-        table = _checked(result).model.parameters()
-    if "low" not in table:
+    if table is None and spec_of(_checked(result).model).has_credible_intervals:
+        table = result.model.parameters()
+    if table is None or "low" not in table:
         table = selection.standard_errors(result.model, result.table, sample_weight=result.dataset.weights)
     estimated = set(table["column"])
     columns = [name for name in result.ranking.index if name in estimated][:7]

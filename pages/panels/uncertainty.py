@@ -36,10 +36,11 @@ def fold_intervals(result: Result) -> None:
 
 
 def show_intervals(result: Result) -> None:
-    if "low" in (intervals := result.model.parameters()):
-        _show_table(result, intervals, "credible interval from the sampler")
+    spec = spec_of(result.model)
+    if spec.has_credible_intervals:
+        _show_table(result, result.model.parameters(), "credible interval from the sampler")
         return
-    methods = [name for name in _METHODS if name != "score" or spec_of(result.model).has_standard_errors]
+    methods = [name for name in _METHODS if name != "score" or spec.has_standard_errors]
     with st.container(horizontal=True):
         method = st.selectbox("Method", methods, format_func=_METHODS.__getitem__, width=320, **lasting("intervals"))
         n_replicates = 0
