@@ -1,6 +1,6 @@
 """Processor time against the number of columns, from reading a file to each download; and against the groups.
 
-python -m benchmarks.width                          # everything
+python -m benchmarks.width                          # everything, in about ten minutes
 python -m benchmarks.width --steps fit class_rules  # only these
 """
 
@@ -8,7 +8,6 @@ import argparse
 import io
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import show
-from mixcore import EMMD, AutoMixture, InputError, Result, analysis, read_table, save
+from mixcore import EMMD, AutoMixture, Result, analysis, read_table, save
 from mixcore.handover.export import to_csv
 from mixcore.handover.workbook import classified_rows
 
@@ -53,36 +52,40 @@ def many_groups(n_groups: int, n_columns: int) -> pd.DataFrame:
 
 
 def steps(table: pd.DataFrame, wanted: list[str]) -> Iterator[Step]:
-    """Each analysis and download starts from the model alone, so that none finds its work done."""
+    """Each analysis and download starts from the model alone, so that none finds its work done.
+
+    So the film includes a second fit, which records it.
+    """
     model, text, whole = AutoMixture(), table.to_csv(index=False).encode(), table.assign(side=np.arange(N_ROWS) % 2)
     yield "reading", lambda: read_table(io.BytesIO(text))
     yield "fit", lambda: model.fit(table)
     for name in [name for name in analysis.__all__ if name in wanted or not wanted]:
         fitted = model
+        if name == "item_probabilities" and (table.dtypes == "float64").all():
+            continue  # measurements are no items
         if name == "covariate_effects":
             fitted = EMMD(N_GROUPS, covariance="VVI", covariates=["side"]).fit(whole)
         yield name, partial(getattr(analysis, name), fitted, whole, **ARGUMENTS.get(name, {}))
     for name in ("to_html", "to_excel", "to_pptx", "to_typing_tool"):
-        yield name, partial(getattr(Result(model, whole), name), io.BytesIO())
+        yield name, lambda name=name: getattr(Result(model, whole), name)(io.BytesIO())
     yield "csv", lambda: to_csv(classified_rows(Result(model, whole)))
     yield "film", lambda: Result(model, whole).film().to_html(io.BytesIO())
     yield "save", lambda: save(model, io.BytesIO())
 
 
 def processor_seconds(function: Callable[[], Any]) -> float:
-    start = time.process_time()
-    function()
-    return time.process_time() - start
+    """The least of as many runs as fill a second."""
+    times: list[float] = []
+    while sum(times) < 1:
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
 
 
 def timed(table: pd.DataFrame, wanted: list[str]) -> dict[str, float]:
-    """A step that does not suit the table, as item probabilities do not suit measurements, is left out."""
-    found = {}
-    for name, step in steps(table, wanted):
-        if name in ("fit", *wanted) or not wanted:
-            with suppress(InputError):
-                found[name] = processor_seconds(step)
-    return found
+    chosen = ((name, step) for name, step in steps(table, wanted) if name in ("fit", *wanted) or not wanted)
+    return {name: processor_seconds(step) for name, step in chosen}
 
 
 def growth(small: float, large: float) -> str:
@@ -98,7 +101,7 @@ def main() -> None:
     columns = {}
     for name in arguments.tables:
         narrow, wide = (timed(wide_table(SORTS[name], width), arguments.steps) for width in WIDTHS)
-        columns[name] = {step: growth(narrow[step], wide[step]) for step in narrow if step in wide}
+        columns[name] = {step: growth(narrow[step], wide[step]) for step in narrow}
     show("From 100 columns to 1,000, at 2,000 rows", pd.DataFrame(columns).fillna("").reset_index(names="step"))
     lines = []
     for width in (2, 5):
