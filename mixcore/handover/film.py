@@ -43,8 +43,8 @@ class Film:
         if result.recording is None:
             result.recording = Recording.of(dataset, stride=4 if is_search(result) else 1)
             clone(result.model)._fit(dataset.table[list(result.model.kinds_)], dataset.weights, result.recording)
-        data = film_data(result, has_tree=True) | {"name": "film"}
-        data["map"] = data["map"] | {"cells": None}
+        data = film_data(result, has_tree=True)
+        data |= {"name": "film", "map": data["map"] | {"cells": None}}
         self._page = rendered("film.html", title=result.title, player=Markup(player_source()), data=data)
 
     def to_html(self, path: Place) -> None:
