@@ -13,6 +13,8 @@ from mixcore.analysis.classified import ClassifiedTable, class_name
 from mixcore.analysis.words import MAX_NAME_LENGTH, class_sentences, suggested_names
 from mixcore.base.assignment import class_shares
 from mixcore.base.sweep_call import SweepCall
+from mixcore.data.encoded import collapsed
+from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
 from mixcore.data.weights import read_weights
@@ -23,10 +25,9 @@ from mixcore.results.maps import Axis
 from mixcore.results.notes import FIT_TABLE, Notes, Studies
 from mixcore.results.recording import Frame, Recording
 from mixcore.results.titles import model_title
-from mixcore.utils.arrays import Floats
+from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
-from mixcore.utils.threads import single_blas_thread
 from mixcore.utils.writing import Place, write_atomically
 
 if TYPE_CHECKING:
@@ -114,7 +115,8 @@ class Result(ClassifiedTable):
         self.sweep: SweepCall | None = None  # if the model is a cell of one
         self._outsiders: dict[int, Outsiders] = {}  # by the class that odds are against
         self._covariate_effects: dict[int, pd.DataFrame] = {}
-        self.class_coordinates: dict[tuple[int, int], pd.DataFrame] = {}  # of all rows, by a copula's class and n_axes
+        self.class_coordinates: dict[tuple[int, int], Floats] = {}  # of all rows, by a copula's class and n_axes
+        self.latent_coordinates: dict[str, Floats] = {}  # likewise, by an MDGMM's layer
 
     @classmethod
     def numbered(
@@ -539,10 +541,9 @@ class Result(ClassifiedTable):
         return self.parting.axes(axes, self.dataset.sample) or axes
 
     @cached_property
-    def latent_coordinates(self) -> dict[str, Floats]:
-        """Of all the rows (n, r) in each layer of an MDGMM."""
-        with single_blas_thread():
-            return self.model.solution_.model.place(self.rows)[1]
+    def distinct_rows(self) -> tuple[Rows, Ints]:
+        """With each row's place among them."""
+        return collapsed(self.schema, self.rows)
 
     @cached_property
     def last_frame(self) -> Frame:

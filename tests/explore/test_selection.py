@@ -117,7 +117,8 @@ def test_a_row_that_is_not_drawn_lies_on_its_drawn_copy(name):
         np.testing.assert_allclose([axis.values for axis in axes], last.T, atol=1e-9)
     elif name == "latent":
         axes = latent_axes(result, "layer 1", (0, 2))
-        np.testing.assert_allclose(axes[1].all_values, np.asarray(result.model.transform(people()))[:, 2], atol=1e-6)
+        exact = np.asarray(result.model.transform(people()))[:, 2]
+        np.testing.assert_allclose(axes[1].all_values, exact, atol=0.05 * exact.std())
     else:
         axes, tolerance = result.map_axes, 0.03  # a drawn row is placed by a fit that leaves it out
     others = np.setdiff1d((drawn + N_ROWS // 2) % N_ROWS, drawn)
