@@ -96,9 +96,9 @@ def stop_button(space: Workspace | None = None, **options: Any) -> None:
     st.button("Stop", icon=":material/stop:", disabled=not space.runner.is_busy, on_click=stop, **options)
 
 
-def fit_and_stop(start: Callable[[], None], label: str = "Fit", space: Workspace | None = None) -> None:
+def fit_and_stop(start: Callable[[], None], space: Workspace | None = None) -> None:
     space = space or workspace()
-    st.button(label, type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.runner.is_busy)
+    st.button("Fit", type="primary", icon=":material/play_arrow:", on_click=start, disabled=space.runner.is_busy)
     stop_button(space)
 
 
