@@ -17,12 +17,14 @@ from mixcore.data.columns import Column
 from mixcore.data.completions import as_weighed_in_fit
 from mixcore.data.redundancy.types import MERGED, Slip
 from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.data.titles import Titles
 from mixcore.data.weights import Weights, with_mean_one
 from mixcore.parsing.cells import to_numbers
 from mixcore.parsing.frames import as_table
 from mixcore.recodes.applying import only_describes, with_questions
 from mixcore.recodes.base import Recode
+from mixcore.recodes.ratings import Scale
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError, warn
@@ -57,6 +59,16 @@ class ClassifiedTable:
     def size(self) -> int:
         return int(self.model.n_components_)
 
+    @property
+    def schema(self) -> Schema:
+        """The columns as the model has them, after redundant ones are counted once."""
+        return self.model.solution_.model.schema
+
+    @property
+    def directed_titles(self) -> Titles:
+        """The titles for a correlation or a loading, which say which way a column's levels run."""
+        return self.titles.directed(self.schema)
+
     @cached_property
     def colours(self) -> list[int]:
         """Each class's place in the palette."""
@@ -74,20 +86,19 @@ class ClassifiedTable:
     @cached_property
     def given_rows(self) -> Rows:
         """Of the table's own columns, before any redundant one is merged or left out."""
-        source = self.model.solution_.model.schema.source
+        source = self.schema.source
         return source.encode(self.table)[0] if source else self.rows
 
     @cached_property
     def leading_columns(self) -> list[Column]:
         """The model's own, in the order of `ranking`. Merged dummies stand where the first of them does."""
-        schema = self.model.solution_.model.schema
         merged = {
             dummy.name: redundancy.fitted[0].name
-            for redundancy in schema.redundancies
+            for redundancy in self.schema.redundancies
             if redundancy.treatment == MERGED
             for dummy in redundancy.columns
         }
-        by_name = {column.name: column for column in schema.columns}
+        by_name = {column.name: column for column in self.schema.columns}
         names = dict.fromkeys(merged.get(name, name) for name in self.ranking.index)
         return [by_name[name] for name in names if name in by_name]
 
@@ -96,7 +107,7 @@ class ClassifiedTable:
         """The encoded rows, weighted as a fit and its criteria count them."""
         weights = self.weights if self.effective_weights is None else self.effective_weights
         rows = replace(self.rows, weights=weights, unit_weights=self.effective_weights)
-        return as_weighed_in_fit(self.model.solution_.model.schema, rows)
+        return as_weighed_in_fit(self.schema, rows)
 
     def score(self, rows: Rows) -> tuple[Floats, Floats]:
         """The log densities (n,) and the posterior probabilities (K, n) of any encoded rows."""
@@ -146,7 +157,7 @@ class ClassifiedTable:
     def described(self) -> pd.DataFrame:
         """The table without the far cells that the fit took for slips, one of which can swamp a mean or a slope."""
         table = self.table.copy(deep=False)
-        for redundancy in self.model.solution_.model.schema.redundancies:
+        for redundancy in self.schema.redundancies:
             if isinstance(redundancy, Slip):
                 column, (low, high) = table[redundancy.columns[0].name], redundancy.limits
                 numbers = to_numbers(column)
@@ -181,20 +192,28 @@ class ClassifiedTable:
 
     @cached_property
     def _coded(self) -> dict[Hashable, tuple[Ints, Any]]:
-        columns = zip(self.model.solution_.model.schema.given.categorical, self.given_rows.codes, strict=True)
+        columns = zip(self.schema.given.categorical, self.given_rows.codes, strict=True)
         return {column.name: (codes, column.levels) for column, codes in columns}
 
     @property
     def recodes(self) -> tuple[Recode, ...]:
         return tuple(self.model.recodes_)
 
+    @property
+    def describing_scales(self) -> list[Scale]:
+        """Those that were not fitted, and whose items the table has."""
+        return [one for one in filter(only_describes, self.recodes) if set(one.items) <= set(self.table.columns)]
+
+    @cached_property
+    def scale_scores(self) -> pd.DataFrame:
+        return pd.DataFrame({scale.name: scale.columns(self.table, [])[0] for scale in self.describing_scales})
+
     @cached_property
     def summary_profiles(self) -> list[Profile]:
         """What the classes are shown and named by: `profiles`, with each describing scale in place of its items."""
-        scales = [one for one in filter(only_describes, self.recodes) if set(one.items) <= set(self.table.columns)]
-        if not scales:
+        if not (scales := self.describing_scales):
             return self.profiles
-        values = pd.DataFrame({scale.name: scale.columns(self.table, [])[0] for scale in scales})
+        values = self.scale_scores
         (memberships, squares), kinds = self._profile_weights, dict.fromkeys(values.columns, "continuous")
         profiles = {
             name: profile_of(values[name], "continuous", memberships, squares, None, self.adjustment) for name in kinds

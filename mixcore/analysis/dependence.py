@@ -134,7 +134,7 @@ def _exact_tables(
     result: ClassifiedTable, columns: Sequence[Any], is_exact: Sequence[bool]
 ) -> dict[tuple[int, int], Floats]:
     """The model's table for each two `is_exact` columns. A cell is the density of a row that lacks all else."""
-    schema = result.model.solution_.model.schema
+    schema = result.schema
     sizes = {index: len(column.levels) for index, column in enumerate(columns) if is_exact[index]}
     pairs, tables = list(combinations(sizes, 2)), {}
     step = max(_BLOCK_NUMBERS // (len(schema.columns) * max(sizes.values(), default=1) ** 2), 1)

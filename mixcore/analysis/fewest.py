@@ -86,7 +86,7 @@ def typing_tools(result: ClassifiedTable) -> Iterator[TypingTool]:
     labels = result.labels[index]
     if len(np.unique(labels)) < 2:
         return
-    schema, places = result.model.solution_.model.schema, {name: at for at, name in enumerate(result.ranking.index)}
+    schema, places = result.schema, {name: at for at, name in enumerate(result.ranking.index)}
     ranked = sorted(schema.given.columns, key=lambda column: places[column.name])
     columns = [*schema.known_columns, *ranked][:MOST_CANDIDATES]
     candidates = [candidate for column in columns if (candidate := _candidate(result, column, index, weights))]

@@ -234,7 +234,7 @@ class Misclassification:
     @cached_property
     def _described(self) -> tuple[Floats, Bools]:
         """The features (n, any) of the columns that matter most, and which of them stand for a covariance."""
-        result, schema = self.result, self.result.model.solution_.model.schema
+        result, schema = self.result, self.result.schema
         n_rows = result.class_weights.sum() if result.are_frequencies else np.count_nonzero(result.class_weights)
         room = max(int(min(_MOST_TILTS, n_rows / _ROWS_PER_TILT) / result.size), 2)
         features, numbers = list[tuple[Floats, bool]](), []

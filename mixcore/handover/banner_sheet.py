@@ -92,7 +92,7 @@ class BannerSheet:
         sheet.freeze_panes(row + 2, 1)
         sheet.repeat_rows(row, row + 1)
         self._row += 2
-        self._numbers("Share of all", [*result.classes["share"], 1], SHARE_FORMAT, bold=True)
+        self._numbers("Share of all", [*result.shares, 1], SHARE_FORMAT, bold=True)
         self._numbers("Base" if result.are_frequencies else "Base, unweighted", self._bases, "#,##0", font_color=FAINT)
 
     def _section(self, title: str, tables: Sequence[Crosstab]) -> None:

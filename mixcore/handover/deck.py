@@ -92,7 +92,7 @@ class _Deck:
         self._result, self._base = result, base_words(result)
         self._names = segment_names(result)
         self._colours = [class_colour(label, result.colours) for label in range(result.size)]
-        self._shares = result.classes["share"].to_numpy()
+        self._shares = result.shares
         self._fitted = [result.crosstabs[one.name] for one in result.summary_profiles if one.name in result.crosstabs]
         self._titles = _titles(result)
         self.slides = Slides(client_title(result))

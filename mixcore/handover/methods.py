@@ -27,7 +27,7 @@ def methods_paragraph(result: Result) -> str:
 
 
 def _on_structure(result: Result) -> list[str]:
-    redundancies, sentences = result.model.solution_.model.schema.redundancies, []
+    redundancies, sentences = result.schema.redundancies, []
     for kinds, words in _REDUNDANCY_WORDS.items():
         treated = [one for one in redundancies if isinstance(one, kinds)]
         if names := list(dict.fromkeys(name for one in treated for name in one.given_names(redundancies))):
@@ -48,7 +48,7 @@ def _on_structure(result: Result) -> list[str]:
 
 
 def _on_data(result: Result) -> list[str]:
-    model, dataset, sentences = result.model, result.dataset, []
+    dataset, sentences = result.dataset, []
     kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(result.kinds.values()).most_common())
     sentences.append(
         f"We analysed {len(dataset.table):,} rows on {len(result.kinds):,} variables ({kinds}) with Mixcore "
@@ -65,7 +65,7 @@ def _on_data(result: Result) -> list[str]:
         sentences.append(
             f"The {n_gapped:,} rows with missing values were kept, assuming values to be missing at random."
         )
-    if n_lacking := int(lack_adjusters(model.solution_.model.schema, result.rows).sum()):
+    if n_lacking := int(lack_adjusters(result.schema, result.rows).sum()):
         sentences.append(
             f"The {n_lacking:,} rows that lacked an adjusting variable did not enter the estimates or the criteria, "
             "and were classified by summing over its distribution."

@@ -15,7 +15,7 @@ def telling_rows(result: Result, n_each: int = 3, n_most: int = 10) -> dict[str,
     """The positions of each class's most typical rows, of the most uncertain, and of the most outlying."""
     rows, labels = result.rows, result.model.labels_
     # Plain densities would single out the complete rows, which have the most terms.
-    excess = result.log_densities - expected_log_densities(result.model.solution_.model.schema, rows, 0.0)
+    excess = result.log_densities - expected_log_densities(result.schema, rows, 0.0)
     typicality = excess - rows.n_observed * (excess.sum() / max(rows.n_observed.sum(), 1))
     sureness = result.probabilities.max(axis=1)
     by_typicality = np.lexsort((-typicality, -rows.n_observed, sureness < 0.95))

@@ -109,7 +109,7 @@ def html_report(result: Result) -> bytes:
         known=_known_figures(result) if "Who is in them" in sections else [],
         outsider_notes=outsiders.notes,
         warnings=model.warnings_,
-        ties=[redundancy.describe() for redundancy in model.solution_.model.schema.redundancies],
+        ties=[redundancy.describe() for redundancy in result.schema.redundancies],
         fit=None if fit is None else html_table(printed_fit(fit, model.n_components_)),
         fit_note="" if fit is None else fit_note(result, fit),
         figures=[] if fit is None else _verdict_figures(result),
@@ -154,7 +154,7 @@ def _verdict_figures(result: Result) -> list[tuple[Markup, str]]:
     """Each with its caption."""
     verdict, figures = result.verdict, []
     if verdict and verdict.axes is not None:
-        titles = result.dataset.titles.directed(result.model.solution_.model.schema)
+        titles = result.directed_titles
         figures.append((axes_figure(verdict.axes, titles), AXES_NOTE))
     if gaps := result.parting.gaps():
         figures.append((gaps_figure(gaps, result.class_names, result.colours), gap_note(result, len(gaps))))

@@ -83,7 +83,7 @@ def column_table(dataset: Dataset) -> pd.DataFrame:
 def workbook(result: Result) -> bytes:
     """The bytes of the Excel file. Its classes count from 1."""
     about = [*provenance(result).items(), ("counting", COUNTING_NOTE)]
-    about += [("counted once", one.describe()) for one in result.model.solution_.model.schema.redundancies]
+    about += [("counted once", one.describe()) for one in result.schema.redundancies]
     about += [("check", note) for note in result.model.warnings_]
     if result.items:
         about.append(("profile", items_note(result.items)))

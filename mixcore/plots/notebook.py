@@ -94,7 +94,7 @@ def scatter(model: Any, X: Any = None, label: int | None = None) -> go.Figure:
     index, fitted = shown_rows(len(result.table), MAX_SHOWN_ROWS), result.model
     if label is not None:
         class_map = _class_map(result, label)
-        axes = [class_axis(class_map, name, _directed_titles(result)) for name in class_map.loadings]
+        axes = [class_axis(class_map, name, result.directed_titles) for name in class_map.loadings]
     elif isinstance(result, Result):
         axes = result.map_axes
     else:
@@ -138,7 +138,7 @@ def loadings(result: Result) -> go.Figure:
         return meanings_figure(axis_correlations(table, kinds, frame.coordinates[default_layer(frame)]))
     if result.verdict is None or result.verdict.axes is None:
         raise InputError("This result has no axes. An MDGMM has them, and so has a verdict that finds a continuum.")
-    return axes_figure(result.verdict.axes, _directed_titles(result))
+    return axes_figure(result.verdict.axes, result.directed_titles)
 
 
 def latent(result: Result, layer: int | str | None = None) -> go.Figure:
@@ -155,13 +155,13 @@ def circle(result: Result, label: int = 0) -> go.Figure:
     """The correlation circle of one class of a `CopulaMixture`: each column as an arrow on the class's own axes."""
     class_map = _class_map(_checked(result), label)
     across, up = class_map.loadings
-    return circle_figure(class_map, across, up, class_colour(label, result.colours), _directed_titles(result))
+    return circle_figure(class_map, across, up, class_colour(label, result.colours), result.directed_titles)
 
 
 def correlations(result: Result, label: int = 0) -> go.Figure:
     """The latent correlations within one class of a `CopulaMixture`, as a heatmap."""
     _class_map(_checked(result), label)
-    return correlation_figure(result.model.correlations_[label], _directed_titles(result))
+    return correlation_figure(result.model.correlations_[label], result.directed_titles)
 
 
 def intervals(result: Result, table: pd.DataFrame | None = None) -> go.Figure:
@@ -209,10 +209,6 @@ def _checked(result: Any) -> Result:
     if not isinstance(result, Result):
         raise InputError(f"This figure takes a mixcore.Result(model, table), not a {type(result).__name__}.")
     return result
-
-
-def _directed_titles(result: ClassifiedTable) -> Any:
-    return result.titles.directed(result.model.solution_.model.schema)
 
 
 def _class_map(result: ClassifiedTable, label: int) -> Any:

@@ -10,7 +10,6 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from mixcore.base.assignment import class_shares
 from mixcore.explore.directions import directions
 from mixcore.metrics.partitions import matched_numbers
 from mixcore.plots.style import NEUTRAL, PALETTE, plain, shortened
@@ -242,10 +241,9 @@ def described_rows(dataset: Dataset, positions: Ints) -> dict[str, Any]:
 
 def classes_of(result: Result) -> list[dict[str, Any]]:
     """What labels a result's classes on its last frame."""
-    shares = class_shares(result.model.labels_, result.weights, result.size)
     return [
         {"name": shortened(name, 28), "share": float(share)}
-        for name, share in zip(result.class_names, shares, strict=True)
+        for name, share in zip(result.class_names, result.shares, strict=True)
     ]
 
 

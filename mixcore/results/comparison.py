@@ -10,7 +10,6 @@ import pandas as pd
 from mixcore.analysis.classified import class_name
 from mixcore.analysis.outside import outside_kinds, with_codes_as_levels
 from mixcore.analysis.profiles import Measure, profile_of
-from mixcore.base.assignment import class_shares
 from mixcore.base.inputs import needed_kinds
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
@@ -109,11 +108,10 @@ def results_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable
     lines = []
     for result in results:
         model, verdict, notes = result.model, result.verdict, []
-        shares = class_shares(model.labels_, result.weights, model.n_components_)
         line = {
             "model": result.title,
             "K": model.n_components_,
-            "sizes": sizes_text(shares),
+            "sizes": sizes_text(result.shares),
             "silhouette": result.silhouette,
         }
         if verdict and verdict.classes is not None and verdict.classes["stability"].notna().any():

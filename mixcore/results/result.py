@@ -15,8 +15,6 @@ from mixcore.base.assignment import class_shares
 from mixcore.base.sweep_call import SweepCall
 from mixcore.data.encoded import collapsed
 from mixcore.data.rows import Rows
-from mixcore.data.schema import Schema
-from mixcore.data.titles import Titles
 from mixcore.data.weights import read_weights
 from mixcore.metrics import silhouette
 from mixcore.recodes.base import Recode
@@ -282,19 +280,9 @@ class Result(ClassifiedTable):
     # The fit
 
     @property
-    def schema(self) -> Schema:
-        """The columns as the model has them, after redundant ones are counted once."""
-        return self.model.solution_.model.schema
-
-    @property
     def recodes(self) -> tuple[Recode, ...]:
         """The model's, with the scales that have since been chosen to describe its classes."""
         return self.dataset.learnt_recodes
-
-    @property
-    def directed_titles(self) -> Titles:
-        """The titles for a correlation or a loading, which say which way a column's levels run."""
-        return self.titles.directed(self.schema)
 
     @property
     def is_unfinished(self) -> bool:
@@ -331,21 +319,24 @@ class Result(ClassifiedTable):
         return [self.names.get(index, class_name(index)) for index in range(self.size)]
 
     @property
+    def shares(self) -> Floats:
+        return class_shares(self.model.labels_, self.weights, self.size)
+
+    @property
     def classes(self) -> pd.DataFrame:
         return pd.DataFrame(
             {
                 "class": range(1, self.size + 1),
                 "name": self.class_names,
                 "rows": np.bincount(self.model.labels_ + 1, minlength=self.size + 1)[1:],
-                "share": class_shares(self.model.labels_, self.weights, self.size),
+                "share": self.shares,
                 "description": class_sentences(self.summary_profiles, self.size, self.titles),
             }
         )
 
     @property
     def class_headings(self) -> list[str]:
-        shares = class_shares(self.model.labels_, self.weights, self.size)
-        return [f"{name} ({share:.0%})" for name, share in zip(self.class_names, shares, strict=True)]
+        return [f"{name} ({share:.0%})" for name, share in zip(self.class_names, self.shares, strict=True)]
 
     def rename(self, index: int, name: str) -> None:
         """Name a class, counted from 0, in every table and figure. An empty name restores its number."""
@@ -453,11 +444,9 @@ class Result(ClassifiedTable):
     def crosstabs(self) -> dict[Hashable, "Crosstab"]:
         """The banner's columns, after any scales that describe the classes."""
         from mixcore.analysis.banner import crosstab
-        from mixcore.recodes.applying import only_describes
         from mixcore.results.outsiders import tabulated_kinds
 
-        scales = [one for one in filter(only_describes, self.recodes) if set(one.items) <= set(self.table.columns)]
-        columns = [(scale.columns(self.table, [])[0].rename(scale.name), "continuous") for scale in scales]
+        columns = [(scores, "continuous") for _, scores in self.scale_scores.items()]
         columns += [(self.described[name], kind) for name, kind in tabulated_kinds(self.dataset).items()]
         return {column.name: crosstab(self, column, kind) for column, kind in columns}
 
@@ -497,7 +486,7 @@ class Result(ClassifiedTable):
         """Whether the shares follow covariates. One class has none, nor has a fit that was stopped before them."""
         from mixcore.models.em.base import has_odds
 
-        return bool(self.model.solution_.model.schema.covariates) and self.size > 1 and has_odds(self.model)
+        return bool(self.schema.covariates) and self.size > 1 and has_odds(self.model)
 
     @property
     def covariate_effects(self) -> pd.DataFrame | None:
