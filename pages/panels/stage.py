@@ -44,7 +44,6 @@ def stage(
     choose_view: ViewChooser,
     space: Workspace | None = None,
     result: Result | None = None,
-    status: str = "",
     next_steps: Callable[[], None] | None = None,
     notes: Sequence[str] = (),
     **options: Any,
@@ -61,8 +60,6 @@ def stage(
         The Lab's own. Its map cannot be reached into, and its verdict is the page's, against the truth.
     result : Result, optional
         To show in place of the page's own fit or result.
-    status : str
-        What is under way, if it is not the page's fit.
     next_steps : callable, optional
         Adds buttons to the row under the player.
     notes : list of str
@@ -121,7 +118,7 @@ def stage(
         player.show(f"player {page}", data | options | state, on_event)
 
     with screen:
-        _watch(space, attempt, playing, show, status, is_patient=result is not None)
+        _watch(space, attempt, playing, show, is_patient=result is not None)
         if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)
@@ -168,7 +165,6 @@ def _watch(
     attempt: Attempt | None,
     playing: Callable[[], tuple[str | None, Sequence[Frame]]],
     show: Callable[..., None],
-    other_status: str,
     is_patient: bool,
 ) -> None:
     """Send the player its frames, and more while a fit runs. One that `is_patient` has no use for that fit."""
@@ -189,7 +185,7 @@ def _watch(
             space.collect()
             st.rerun()
         film, frames = playing()
-        status = runner.status(space.dataset) if is_polling and (attempt or not frames) else other_status
+        status = runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
         # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
         since = sent[-3] if is_polling and len(sent) >= 3 and len(sent) % 20 else None
         show(film, frames, is_polling and bool(attempt), since, status=status, **so_far)
