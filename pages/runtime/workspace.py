@@ -95,13 +95,15 @@ class Workspace:
             if visits.current and not has_line():  # others' fits come before a page that may not be opened
                 prepare(result)
 
-    def adopt(self, model: "MixtureEstimator", sweep: SweepCall | None = None) -> None:
+    def adopt(
+        self, model: "MixtureEstimator", sweep: SweepCall | None = None, recording: Recording | None = None
+    ) -> None:
         """Make a model that is already fitted to the current table the result."""
         from mixcore.models.registry import spec_of  # late, as `preloading` explains
 
         self.runner.abandon_fit()
         number, page = self._next_number(), spec_of(model).page
-        self.table.keep(Result.numbered(number, page, model_title(model), self.dataset, model, sweep=sweep))
+        self.table.keep(Result.numbered(number, page, model_title(model), self.dataset, model, recording, sweep))
 
     def derive(self, result: Result, model: "MixtureEstimator") -> None:
         """Make another grouping of this result's fit the result. One that was a result before comes back as it was."""
