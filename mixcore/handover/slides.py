@@ -3,7 +3,7 @@
 import io
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
@@ -74,7 +74,7 @@ class Slides:
         properties.title, properties.comments = _clean(title)[:255], ""
         properties.author = properties.last_modified_by = ""
 
-    def cover(self, title: str, subtitle: Sequence[Paragraph], colours: Sequence[str], shares: Sequence[float]) -> None:
+    def cover(self, title: str, subtitle: Sequence[Paragraph], colours: Sequence[str], shares: Iterable[float]) -> None:
         """Between the two lies a stripe, in which each colour has its share."""
         slide = Slide(self._file.slides.add_slide(self._file.slide_layouts[_COVER]))
         heading, below = slide.page.placeholders
