@@ -3,7 +3,7 @@
 import io
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
@@ -18,6 +18,7 @@ from pptx.enum.text import MSO_ANCHOR, MSO_AUTO_SIZE, PP_ALIGN
 from pptx.util import Inches, Pt
 
 from mixcore.handover.xlsx import FAINT, INK, PANEL, RULE, to_xlsx
+from mixcore.utils.arrays import Floats
 
 _WIDTH, _HEIGHT = 40 / 3, 7.5
 _COVER, _TITLE_ONLY = 0, 5  # layouts of python-pptx's template
@@ -74,13 +75,13 @@ class Slides:
         properties.title, properties.comments = _clean(title)[:255], ""
         properties.author = properties.last_modified_by = ""
 
-    def cover(self, title: str, subtitle: Sequence[Paragraph], colours: Sequence[str], shares: Iterable[float]) -> None:
+    def cover(self, title: str, subtitle: Sequence[Paragraph], colours: Sequence[str], shares: Floats) -> None:
         """Between the two lies a stripe, in which each colour has its share."""
         slide = Slide(self._file.slides.add_slide(self._file.slide_layouts[_COVER]))
         heading, below = slide.page.placeholders
         slide.write(heading, Box(0.9, 1.2, 11.5, 2.4), [Paragraph(title, is_bold=True)], 44, MSO_ANCHOR.BOTTOM)
         slide.write(below, Box(0.9, 4.2, 11.5, 1.6), subtitle, 22)
-        widths = 11.5 * np.array(shares) / sum(shares)
+        widths = 11.5 * shares / shares.sum()
         for colour, left, width in zip(colours, 0.9 + widths.cumsum() - widths, widths, strict=True):
             slide.block(Box(left, 3.8, width, 0.16), colour)
 
