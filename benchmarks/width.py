@@ -1,6 +1,6 @@
 """Processor time against the number of columns, from reading a file to each download; and against the groups.
 
-python -m benchmarks.width                          # everything, in about ten minutes
+python -m benchmarks.width                          # everything, in about twelve minutes
 python -m benchmarks.width --steps fit class_rules  # only these
 """
 
@@ -97,7 +97,7 @@ def main() -> None:
     parser.add_argument("--steps", nargs="+", default=[])
     parser.add_argument("--tables", nargs="+", choices=SORTS, default=list(SORTS))
     arguments = parser.parse_args()
-    timed(wide_table(SORTS["mixed"], 10), arguments.steps)  # for the imports
+    timed(wide_table(SORTS["mixed"], 40), arguments.steps)  # for the imports
     columns = {}
     for name in arguments.tables:
         narrow, wide = (timed(wide_table(SORTS[name], width), arguments.steps) for width in WIDTHS)
