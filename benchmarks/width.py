@@ -1,6 +1,6 @@
 """Processor time against the number of columns, from reading a file to each download; and against the groups.
 
-python -m benchmarks.width                          # everything, in about twelve minutes
+python -m benchmarks.width                          # everything, in about ten minutes
 python -m benchmarks.width --steps fit class_rules  # only these
 """
 

@@ -1,6 +1,7 @@
 """Whether known groups, such as men and women, have the same classes: three nested models, and their tests."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,10 +16,12 @@ from mixcore.distributions.mixture import Mixture
 from mixcore.distributions.priors import ClassPrior
 from mixcore.models.em.converge import Outcome, converge
 from mixcore.models.em.engine import Engine, ModelConstraints
+from mixcore.models.em.stopping import Aitken
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import FitCancelled
 
 _TOLERANCE, _N_ITERATIONS = 0.02, 90
+_REPLICATE_TOLERANCE = 0.02  # of √(df / 2), the deviation of a gain: a tenth of the noise in the mean of twenty
 _N_REPLICATES, _MOST_ROWS = 20, 200_000  # the second is in all the replicates together, but there are at least three
 
 
@@ -62,16 +65,21 @@ class _Groups:
         known = groups[None].astype(float) if rows.known is None else np.vstack([rows.known, groups])
         return replace(rows, weights=copies[groups, index] * rows.weights / rows.n_copies, known=known)
 
-    def fit(self, rows: Rows, start: Mixture, has_sizes: bool) -> Outcome:
-        """One set of profiles for all groups. With `has_sizes`, each group has its own class shares."""
-        engine = Engine(start.schema, rows, replace(self._constraints, has_covariates=has_sizes))
-        return converge(engine, start if has_sizes else _with_fixed_shares(start), _TOLERANCE, _N_ITERATIONS)
+    def fit(self, rows: Rows, start: Mixture, has_sizes: bool, tolerance: float = _TOLERANCE) -> Outcome:
+        """One set of profiles for all groups. With `has_sizes`, each group has its own class shares.
 
-    def fit_apart(self, rows: Rows, start: Mixture) -> float:
+        Under a looser `tolerance`, a start that is already near the maximum ends at its first small step.
+        """
+        engine = Engine(start.schema, rows, replace(self._constraints, has_covariates=has_sizes))
+        stopping = partial(Aitken, least_gain=0.1 if tolerance > _TOLERANCE else 0.0)
+        start = start if has_sizes else _with_fixed_shares(start)
+        return converge(engine, start, tolerance, _N_ITERATIONS, stopping=stopping)
+
+    def fit_apart(self, rows: Rows, start: Mixture, tolerance: float = _TOLERANCE) -> float:
         """The log-likelihood with a mixture for each group."""
         groups = cast(Floats, rows.known)[-1]
         parts = (rows.take(np.flatnonzero(groups == group)) for group in np.unique(groups))
-        return sum(self.fit(part, start, False).log_likelihood for part in parts)
+        return sum(self.fit(part, start, False, tolerance).log_likelihood for part in parts)
 
 
 def _with_fixed_shares(mixture: Mixture) -> Mixture:
@@ -131,6 +139,7 @@ def compare_groups(
 
     rng, n_copies, gains = np.random.default_rng(0), rows.n_copies.round().clip(1, 1e15).astype(np.int64), []
     n_replicates = int(np.clip(_MOST_ROWS / len(rows), 3, _N_REPLICATES))
+    tolerance = max(_REPLICATE_TOLERANCE * np.sqrt(added[1] / 2), _TOLERANCE)
     for n_done in range(n_replicates):
         if callback and says_stop(callback(n_done, n_replicates)):
             raise FitCancelled("The comparison was stopped.")
@@ -138,8 +147,9 @@ def compare_groups(
             groups.dealt(rng.multinomial(n_copies, chance * (1 - 1e-12)).T * rows.n_copies / n_copies)
             for chance in chances
         )
-        start, _, null = groups.fit(second, sizes, True)
-        gains.append([groups.fit(first, alike, True).log_likelihood - of_alike, groups.fit_apart(second, start) - null])
+        start, _, null = groups.fit(second, sizes, True, tolerance)
+        by_sizes = groups.fit(first, alike, True).log_likelihood - of_alike
+        gains.append([by_sizes, groups.fit_apart(second, start, tolerance) - null])
     means = np.mean(gains, axis=0).clip(1e-9)
     freedoms = np.minimum(added, np.maximum(2 * means, 1)).clip(1)  # a parameter on a boundary is no freedom
     p_values = fdtrc(freedoms, n_replicates * freedoms, np.diff(log_likelihoods) / means)
