@@ -33,7 +33,10 @@ function paintDashedRing(pen, place, outline, colour) {
 }
 
 // For each class, the mean place of its rows on the canvas, and their standard deviation up and down.
-function middlesOf(places, labels, size) {
+// They are kept while the rows stay where they are, since an ellipse that moves has the map painted many times.
+const middlesOf = memoised((places) => memoised(({ labels, ids }) => meanPlaces(places, labels, ids.length)));
+
+function meanPlaces(places, labels, size) {
   const sums = Array.from({ length: size }, () => [0, 0, 0, 0]);
   for (let row = 0; row < places.length / 3; row++) {
     const sum = sums[labels[row]];
@@ -96,7 +99,7 @@ function placeTags(pen, lettering, middles, texts, isAbove) {
 // A dead class leaves a dashed ellipse and its letter, struck out. Arrows lead to those that take its rows.
 function paintDeath(pen, place, places, lettering, tags, death, shot, theme) {
   const label = death.prime.ids.indexOf(death.id);
-  const [colour, middle] = [shot.colourOf(death.id), middlesOf(places, death.prime.labels, death.prime.ids.length)[label]];
+  const [colour, middle] = [shot.colourOf(death.id), { ...middlesOf(places)(death.prime)[label] }];
   const outline = death.prime.outlines?.[label];
   if (outline) paintDashedRing(pen, place, outline, colour);
   if (outline && Number.isNaN(middle.x)) [middle.x, middle.y] = place(outline); // it was no row's most probable class

@@ -114,15 +114,18 @@ class Player {
     return this.frames.length > 1 || (this.frames.length === 1 && this.data.live);
   }
 
-  // While a fit runs, most messages hold no map, and only the frames after the iteration `since`.
+  // While a fit runs, messages hold only the id of the map, and the frames after the iteration `since`.
+  extend(news) {
+    const { run, live, map } = this.data;
+    if (news.run !== run || news.live !== live || news.map.id !== map.id) return; // the page has run again since
+    const frames = [...this.frames.filter((frame) => frame.iteration <= news.since), ...news.frames];
+    this.update({ ...this.data, ...news, map, frames });
+  }
+
   update(data) {
     const [before, wasAtEnd] = [this.data, this.isAtEnd && this.frames.length === data.frames.length];
     const iteration = this.frames[this.position]?.iteration ?? 0;
     const lastResult = this.frames.at(-1)?.phase === "result" ? this.frames.at(-1).k : undefined;
-    if (data.since !== null) {
-      if (before?.run !== data.run || before.map.id !== data.map.id) return; // wait for the next whole message
-      data = { ...data, map: before.map, frames: [...this.frames.filter((frame) => frame.iteration <= data.since), ...data.frames] };
-    }
     Object.assign(this, { data, frames: data.frames });
     this.root.classList.toggle("mx-latent", Boolean(data.map.isLatent));
     this.scene.load(data.map, this.frames);

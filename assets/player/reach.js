@@ -5,6 +5,7 @@ const LEAST_DRAG = 6; // a shorter one is a click
 const DOUBLE_CLICK_MILLISECONDS = 300;
 const MAP_KEYS = "Left and right arrows: a class. Up and down: its rows. Enter selects, Escape clears. Plus and minus zoom, and 0 resets.";
 
+const textsOf = memoised((column) => column.texts.split("\n"));
 const rowNumbersOf = memoised((cells) => unpack(cells.numbers, Uint32Array));
 
 class Reach {
@@ -71,7 +72,7 @@ class Reach {
     const heading = stack && `${Math.round(stack.count).toLocaleString("en")} rows here`;
     if (!cells) return heading ? [heading] : [];
     const isShared = (column) => !stack || stack.rows.every((other) => codesOf(column)[other] === codesOf(column)[row]);
-    const lines = cells.columns.filter(isShared).map((column) => `${column.name}: ${column.texts[codesOf(column)[row]]}`);
+    const lines = cells.columns.filter(isShared).map((column) => `${column.name}: ${textsOf(column)[codesOf(column)[row]]}`);
     return [heading ?? `row ${rowNumbersOf(cells)[row].toLocaleString("en")}`, ...lines];
   }
 

@@ -135,7 +135,7 @@ class Scene {
     }
     const font = `600 12px ${theme.font}`;
     pen.font = font;
-    this.tags = texts.length ? placeTags(pen, lettering, middlesOf(places, shot.labels, texts.length), texts, shot.isResult && !this.stacks.areMost) : [];
+    this.tags = texts.length ? placeTags(pen, lettering, middlesOf(places)(shot), texts, shot.isResult && !this.stacks.areMost) : [];
     const arrows = shot.arrows?.[this.map.focus ?? 0];
     if (arrows?.length && !this.zoom) paintArrows(pen, place, places, lettering, arrows, theme);
     pen.font = font;

@@ -229,7 +229,7 @@ def described_rows(dataset: Dataset, positions: Ints) -> dict[str, Any]:
     columns = []
     for name in _hovered_columns(dataset):
         codes, values = pd.factorize(dataset.table[name].iloc[positions])
-        texts = ["missing", *(shortened(level_text(value), 24) for value in values)]
+        texts = "\n".join(["missing", *(shortened(level_text(value), 24) for value in values)])
         columns.append({"name": dataset.titles.short(name), "texts": texts, "codes": packed(codes + 1, "<i2")})
     is_counted = dataset.has_frequencies and dataset.weights is not None
     return {

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixcore.base.criteria import labels_of
+from mixcore.base.criteria import classify, labels_of
 from mixcore.base.progress import Snapshot
 from mixcore.data.rows import Rows
 from mixcore.models.mdgmm.architecture import Architecture
@@ -46,11 +46,11 @@ class Frame:
 class Recording:
     """A callback that keeps a frame whenever K or the phase changes, and some in between.
 
-    `shown` holds the rows that a frame describes in full, and `further` any that are only given a class. `frames` is
-    replaced, never changed in place, so another thread may read it at any time.
+    `shown` holds the rows that a frame describes in full, and `further` the whole table with the positions of any that
+    are only given a class. `frames` is replaced, never changed in place, so another thread may read it at any time.
     """
 
-    def __init__(self, shown: pd.DataFrame, stride: int = 4, further: pd.DataFrame | None = None) -> None:
+    def __init__(self, shown: pd.DataFrame, stride: int = 4, further: tuple[pd.DataFrame, Ints] | None = None) -> None:
         self.frames: tuple[Frame, ...] = ()
         self._shown, self._stride, self._further = shown, stride, further
         self._rows: Rows | None = None
@@ -61,7 +61,7 @@ class Recording:
     def of(cls, dataset: Dataset, stride: int = 4) -> Self:
         """Of all the rows that the player draws."""
         further = dataset.drawn_positions[len(dataset.shown) :]
-        return cls(dataset.shown, stride, dataset.table.iloc[further] if len(further) else None)
+        return cls(dataset.shown, stride, (dataset.table, further) if len(further) else None)
 
     def __call__(self, snapshot: Snapshot) -> None:
         if snapshot.phase in ("start", "weighing"):  # a trial run, not part of the fit's own climb
@@ -83,10 +83,12 @@ class Recording:
         return (*(frame for frame in self.frames if frame.phase != "result"), last)
 
     def result_frame(self, estimator: "MixtureEstimator") -> Frame:
-        model = estimator.solution_.model
-        return self.frame_of(Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, model))
+        """Of an estimator that was fitted to the whole table, and so knows every row's class."""
+        snapshot = Snapshot(estimator.n_iter_, "result", estimator.log_likelihood_, 0.0, estimator.solution_.model)
+        return self.frame_of(snapshot, estimator.labels_)
 
-    def frame_of(self, snapshot: Snapshot) -> Frame:
+    def frame_of(self, snapshot: Snapshot, labels: Ints | None = None) -> Frame:
+        """`labels` are those of all the table's rows, if they are known."""
         model = snapshot.model
         if self._rows is None:
             self._rows = model.schema.encode(self._shown)[0]
@@ -108,11 +110,12 @@ class Recording:
         )
         if self._further is None or coordinates or class_maps:  # those models take too long over a row
             return frame
+        table, positions = self._further
+        if labels is not None:
+            return replace(frame, further_labels=labels[positions].astype(np.int16))
         if self._further_rows is None:
-            self._further_rows = model.schema.encode(self._further)[0]
-        rows = self._further_rows
-        labels = labels_of(model, rows, model.score(rows)[1], model.outlier_probabilities(rows))
-        return replace(frame, further_labels=labels.astype(np.int16))
+            self._further_rows = model.schema.encode(table.iloc[positions])[0]
+        return replace(frame, further_labels=classify(model, self._further_rows).astype(np.int16))
 
 
 def _thinned(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:

@@ -21,6 +21,7 @@ from pages.ui.maps import ViewChooser, choose_map
 from pages.ui.text import in_page_words, literal
 from pages.ui.widgets import remembered
 
+_BEFORE_THE_FIRST = -1  # iteration
 _FOOT = 48  # pixels, for the row under the player
 # The drawer lies over the player's side, so that the map never moves. It gives way while the film plays.
 _STYLE = """<style>
@@ -113,15 +114,23 @@ def stage(
         elif shown and tree and event["place"] < len(tree.levels):
             space.derive(shown, tree.levels[event["place"]].model)
 
-    def show(film: str | None, frames: Sequence[Frame], is_live: bool, since: int | None, **state: Any) -> None:
-        data = player_data(view, film, frames, is_live, since, shown.colours if shown else ())
-        player.show(f"player {page}", data | options | state, on_event)
+    def data(since: int | None = None) -> dict[str, Any]:
+        film, frames = playing()
+        status = runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
+        colours = shown.colours if shown else ()
+        return player_data(view, film, frames, is_polling and bool(attempt), since, colours) | {"status": status}
 
+    key, runner = f"player {page}", space.runner
+    is_polling, first_verdict = runner.is_pending and result is None, runner.first_verdict
+    if attempt and first_verdict:
+        options |= {"ending": _so_far(first_verdict)}
     with screen:
-        _watch(space, attempt, playing, show, is_patient=result is not None)
+        player.show(key, (whole := data()) | options, on_event)
         if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)
+        if is_polling:
+            _watch(space, key, data, _last_iteration(whole, _BEFORE_THE_FIRST), first_verdict)
 
 
 def show_map(result: Result) -> None:
@@ -160,36 +169,27 @@ def _last_frame(result: Result, view: Any, tree: Tree | None, notes: Sequence[st
     }
 
 
-def _watch(
-    space: Workspace,
-    attempt: Attempt | None,
-    playing: Callable[[], tuple[str | None, Sequence[Frame]]],
-    show: Callable[..., None],
-    is_patient: bool,
-) -> None:
-    """Send the player its frames, and more while a fit runs. One that `is_patient` has no use for that fit."""
-    runner = space.runner
-    is_polling = runner.is_pending and not is_patient
-    was_waiting, first_verdict = runner.is_waiting, runner.first_verdict
-    sent: list[int] = []  # the last iteration in each poll
-    so_far = {}
-    if attempt and first_verdict:
-        note = "The model is now being fitted to the whole table, with any covariates. That may move some rows."
-        headline = f"So far: {first_verdict.headline}"
-        so_far["ending"] = {"headline": headline, "reasons": list(first_verdict.reasons), "notes": [note]}
+def _so_far(verdict: Any) -> dict[str, Any]:
+    note = "The model is now being fitted to the whole table, with any covariates. That may move some rows."
+    return {"headline": f"So far: {verdict.headline}", "reasons": list(verdict.reasons), "notes": [note]}
+
+
+def _last_iteration(data: dict[str, Any], otherwise: int) -> int:
+    return data["frames"][-1]["iteration"] if data["frames"] else otherwise
+
+
+def _watch(space: Workspace, key: str, data: Callable[[int], dict[str, Any]], since: int, first_verdict: Any) -> None:
+    """Feed the player the `data` after the iteration `since`, and run the page again when the fit has other news."""
+    runner, was_waiting = space.runner, space.runner.is_waiting
+    sent = [since] * 3  # the last iteration in each poll
 
     def watch() -> None:
-        if is_polling and (
-            not runner.is_busy or was_waiting != runner.is_waiting or first_verdict is not runner.first_verdict
-        ):
+        if not runner.is_busy or first_verdict is not runner.first_verdict or was_waiting != runner.is_waiting:
             space.collect()
             st.rerun()
-        film, frames = playing()
-        status = runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
-        # A busy browser may pass over polls, so each frame goes out three times, and now and then everything does.
-        since = sent[-3] if is_polling and len(sent) >= 3 and len(sent) % 20 else None
-        show(film, frames, is_polling and bool(attempt), since, status=status, **so_far)
-        sent.append(frames[-1].iteration if frames else 0)
+        # A busy browser may pass over polls, so each frame goes out three times, and now and then all do.
+        news = data(sent[-3] if len(sent) % 20 else _BEFORE_THE_FIRST)
+        player.feed(key, news)
+        sent.append(_last_iteration(news, sent[-1]))
 
-    # A full class can be waiting at once, and has nothing new to see.
-    poll(watch, (1.5 if was_waiting else 0.3) if is_polling else None)
+    poll(watch, 1.5 if was_waiting else 0.3)  # a full class can be waiting at once, and has nothing new to see

@@ -70,10 +70,11 @@ def show_film() -> None:
     job = _job() if visits.current else None
     is_awaited = job is not None and not job.is_done
 
-    def show() -> None:
-        if job and is_awaited and job.is_done:
+    def watch() -> None:
+        if job and job.is_done:
             st.rerun()
-        data = job.result if job and job.result else _rows_alone() | {"status": job and job.error}
-        player.show("player welcome", data | {"isBrief": True})
 
-    poll(show, 0.4 if is_awaited else None)
+    data = job.result if job and job.result else _rows_alone() | {"status": job and job.error}
+    player.show("player welcome", data | {"isBrief": True})
+    if is_awaited:
+        poll(watch, 0.4)
