@@ -9,7 +9,7 @@ from pages.panels.margins import show_margins
 from pages.panels.stage import stage
 from pages.panels.steering import beyond_notes, offer_beyond, show_steering
 from pages.panels.verdict import offer_repeats, show_axes, show_evidence, show_gaps, verdict_notes
-from pages.runtime.fits import AS_PUBLISHED, FIND_K, families, find_k, has_shapes
+from pages.runtime.fits import AS_PUBLISHED, FIND_K, families, find_k, has_shapes, widget_key
 from pages.runtime.state import workspace
 from pages.ui.maps import choose_map
 from pages.ui.remedies import show_result_warnings
@@ -60,12 +60,12 @@ with st.container(horizontal=True, vertical_alignment="center", key="head"):
     st.title("Find K", anchor=False, width="content")
     table_line()
     labels = families()
+    st.session_state.setdefault(widget_key(FIND_K, "family"), AUTO)
     family = st.segmented_control(
         "Shape of a class",
         labels,
         format_func=labels.__getitem__,
         required=True,
-        default=AUTO,
         **settings.keyed("family"),
         label_visibility="collapsed",
     )

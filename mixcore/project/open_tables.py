@@ -1,6 +1,7 @@
 """All the tables that a user has open, one of which is the current one."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.project.table import OpenTable, Project
@@ -15,7 +16,7 @@ class OpenTables:
     """
 
     def __init__(self, dataset: Dataset | None = None) -> None:
-        self._tables: tuple[OpenTable, ...] = (OpenTable(dataset or _first_example()),)
+        self._tables: tuple[OpenTable, ...] = (OpenTable(dataset or first_example()),)
 
     def __iter__(self) -> Iterator[OpenTable]:
         return iter(self._tables)
@@ -69,9 +70,11 @@ class OpenTables:
         return renumbered
 
     def close(self, *tables: OpenTable) -> None:
-        self._tables = tuple(other for other in self if other not in tables) or (OpenTable(_first_example()),)
+        self._tables = tuple(other for other in self if other not in tables) or (OpenTable(first_example()),)
         self.show(self.current)
 
 
-def _first_example() -> Dataset:
+@cache
+def first_example() -> Dataset:
+    """Read once, for all who start on it."""
     return Dataset.example(next(iter(EXAMPLES)))

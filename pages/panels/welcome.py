@@ -8,8 +8,7 @@ import streamlit as st
 from mixcore import FitCancelled
 from mixcore.explore.axes import table_axis
 from mixcore.plots.player import MapView, player_data
-from mixcore.project.open_tables import OpenTables
-from mixcore.results.dataset import Dataset
+from mixcore.project.open_tables import first_example
 from mixcore.results.recording import Recording
 from mixcore.results.result import Result
 from pages.runtime import visits
@@ -24,18 +23,13 @@ def is_newcomer() -> bool:
     """Whether the opening example is all there is: with no fit, no file, and no trouble with a file."""
     space = workspace()
     has_file = len(space.tables) > 1 or space.saved_model or "failure" in st.session_state
-    return space.is_empty and not has_file and space.dataset.is_same_table(_opening())
-
-
-@cache
-def _opening() -> Dataset:
-    return OpenTables().current.dataset
+    return space.is_empty and not has_file and space.dataset.is_same_table(first_example())
 
 
 @cache
 def _rows_alone() -> dict[str, Any]:
     """On two columns, since any other map needs scikit-learn."""
-    dataset = _opening()
+    dataset = first_example()
     names = [name for name in dataset.fitted_columns if dataset.kinds[name] == "continuous"]
     view = MapView(dataset, table_axis(dataset, names[0], 0), table_axis(dataset, names[2], 1))
     idle = f"These are {len(dataset.table):,} penguins. In a moment, classes will compete for them."
@@ -49,7 +43,7 @@ def _film(job: Job) -> dict[str, Any]:
     from mixcore import AutoMixture  # late, as `preloading` explains
     from mixcore.handover.film import film_data
 
-    dataset = _opening()
+    dataset = first_example()
     recording = Recording.of(dataset)
 
     def record(snapshot: Any) -> bool:

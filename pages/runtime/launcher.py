@@ -85,8 +85,9 @@ def _start_compiler() -> subprocess.Popen[bytes]:
 
 
 def _warm_up() -> None:
-    """Import what the first page needs while the browser is still starting."""
+    """Load what the first page needs while the browser is still starting."""
     importlib.import_module("pages.ui.widgets")
+    importlib.import_module("mixcore.project.open_tables").first_example()
 
 
 def _open_browser() -> None:
