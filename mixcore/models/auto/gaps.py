@@ -32,7 +32,7 @@ from mixcore.utils.caching import cached_property
 LEAST_ERRORS = 2.0  # a valley this many standard errors below the lower peak is a gap
 _LEAST_DEPTH = 1 / 3  # if it is this deep. With many rows, any slight dip is beyond chance
 _COARSE_SHARE = 0.1  # a column in which one value has more of the rows is too coarse to show a gap of its own
-_MANY_VALUES = 16  # unless it is a measurement with this many values, and both neighbours are half as common
+_MANY_VALUES = 16  # unless it is a number with this many values, and no pile
 _SEPARATED_SHARE = 0.95  # of the smaller class's rows: see `_separating_column`
 _BANDWIDTH = 0.4  # in deviations within a class, for 200 rows
 _RIDGE = 0.3  # the ridge penalty, divided by the number of columns. From 0.05 to 3 it hardly matters
@@ -221,16 +221,16 @@ def _jittered_cells(model: Model, rows: Rows, rng: np.random.Generator) -> _Cell
 
 
 def _is_coarse(column: Column, counts: Ints) -> bool:
-    """By how often each value occurs, in order. The top of a smooth hill, as of whole hours, is no level of its own."""
+    """By how often each value occurs, in order. The top of a smooth hill, as of whole hours, is no level of its own.
+
+    A pile is at an end, or over twice the geometric mean of its neighbours. No value of a rounded Gaussian is that
+    high, unless the standard deviation is under 0.85 steps.
+    """
     if isinstance(column, CategoricalColumn):
         return True
-    if counts.max(initial=0) <= _COARSE_SHARE * counts.sum():
-        return False
-    if column.kind != "continuous" or len(counts) < _MANY_VALUES:
-        return True
-    common = np.flatnonzero(counts > _COARSE_SHARE * counts.sum())
-    padded = np.pad(counts, 1)
-    return bool((counts[common] > 2 * np.minimum(padded[common], padded[common + 2])).any())
+    common, padded = np.flatnonzero(counts > _COARSE_SHARE * counts.sum()), np.pad(counts, 1)
+    is_pile = counts[common] > 2 * np.sqrt(padded[common] * padded[common + 2])
+    return len(common) > 0 and (len(counts) < _MANY_VALUES or bool(is_pile.any()))
 
 
 def _columns(model: Model, rows: Rows) -> Iterator[tuple[Column, Floats, Floats]]:

@@ -39,6 +39,7 @@ CUTS = {
     "a Gaussian": lambda rng: rng.normal(size=(400, 3)),
     "a flat hump": lambda rng: rng.random((400, 3)),
     "the steps of a count": lambda rng: rng.poisson(2, (400, 1)),
+    "a count with a long tail": lambda rng: rng.negative_binomial(3, 0.4, (400, 1)),
     "a rating with two popular ends": lambda rng: rng.choice(5, (400, 1), p=[0.4, 0.08, 0.04, 0.08, 0.4]),
     "a pile of zeros": lambda rng: rng.normal(50, 5, (400, 1)) * (rng.random((400, 1)) < 0.55),
     "more columns than rows": lambda rng: rng.normal(size=(60, 100)),
@@ -54,6 +55,12 @@ def test_cuts_of_one_population_seldom_show_a_gap(name):
         labels = (centred @ np.linalg.svd(centred, full_matrices=False)[2][0] > 0).astype(int)
         n_gaps += count_groups(gaps_of(table, labels)) - 1
     assert n_gaps <= 2
+
+
+def test_two_humps_of_a_count_have_a_gap():
+    labels = np.arange(600) % 3 // 2
+    visits = np.random.default_rng(0).poisson(np.where(labels, 20, 3))
+    assert count_groups(gaps_of(pd.DataFrame({"visits": visits}), labels)) == 2
 
 
 def test_repeated_rows_are_evidence_and_survey_weights_are_not():
