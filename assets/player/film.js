@@ -6,7 +6,7 @@ const FILM_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src '
 function filmData(data) {
   const map = { ...data.map, id: "film", cells: null };
   const ending = data.ending && { ...data.ending, notes: [] };
-  const offline = { status: "", canReach: false, canKeep: false, selected: null };
+  const offline = { isSeen: false, status: "", canReach: false, canKeep: false, selected: null };
   const film = { ...data, ...offline, map, ending, waits: data.waits ?? "Press Play, or Space." };
   // With no "<" left, no text of a table can end the script.
   return JSON.stringify(film).replaceAll("<", "\\u003c");

@@ -131,7 +131,7 @@ class Player {
     this.scene.load(data.map, this.frames);
     this.tree.load(data.tree ?? []);
     if (before?.run !== data.run) {
-      const isSeen = this.seenRuns?.has(data.run) && !data.live && !data.waits; // as on the way back from a selection
+      const isSeen = (data.isSeen || this.seenRuns?.has(data.run)) && !data.live && !data.waits; // after a reload, or a selection
       (this.seenRuns ??= new Set()).add(data.run);
       this.position = isSeen ? Math.max(this.frames.length - 1, 0) : 0;
       this.isPlaying = data.run !== null && !data.waits;

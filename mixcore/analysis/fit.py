@@ -184,6 +184,8 @@ def fit_table(
     if not is_refitted and hasattr(estimator, "verdict_") and (rough := _beaten_by_fewer(table, result.size)):
         table = table.drop(rough)
         notes.append(f"Rough fits at K = {', '.join(map(str, rough))} are left out, since fewer classes beat them.")
+    if 1 in table.index and hasattr(estimator, "verdict_"):
+        notes += _on_the_single_class(estimator.verdict_.evidence)
     if n_replicates:
         table["p_value"] = pd.Series(tests, dtype=float)
     own = fits.get(result.size, Enumerated(whole))
@@ -202,11 +204,20 @@ def _sizes(n_components: Any, rows: Rows) -> list[int]:
     return sorted({*map(int, sizes)})
 
 
+def _on_the_single_class(evidence: pd.DataFrame) -> list[str]:
+    """Why a verdict's gain in BIC may be less than the table's."""
+    if (shortfall := -evidence.loc[evidence["n_components"] == 1, "gain"].sum()) < 1:
+        return []
+    return [
+        "The line for K = 1 has the same kind of model as the others. The verdict compares with the best single class "
+        f"of any kind, whose BIC in the search was lower by {shortfall:,.0f}."
+    ]
+
+
 def _left_out_notes(undetermined: list[int], lost: list[int], n_free: float) -> list[str]:
     notes = []
     if undetermined:
-        why = f"since these items can determine only {n_free:,.0f} parameters"
-        notes.append(f"From K = {undetermined[0]} on, the fits are left out, {why}.")
+        notes.append(f"Any K with over {n_free:,.0f} parameters is left out, since these items can determine no more.")
     if lost:
         notes.append(f"At K = {', '.join(map(str, lost))}, no fit kept all its classes.")
     return notes

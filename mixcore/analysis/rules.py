@@ -1,6 +1,6 @@
 """A short rule for each class, from a shallow decision tree."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,7 +92,7 @@ def class_rules(model: Any, X: Any = None, *, sample_weight: Any = None) -> pd.D
     result = classified(model, X, sample_weight)
     weights, counted = result.weights, np.flatnonzero(result.weights)
     index = counted[shown_rows(len(counted), _MOST_ROWS)]
-    features, lines = list(_features(result)), []
+    features, lines = _without_repeats(_features(result)), []
     values = np.column_stack([feature.values for feature in features])
     for label in range(result.size):
         is_member = result.labels == label
@@ -134,6 +134,15 @@ def _features(result: ClassifiedTable) -> Iterator[_Feature]:
         else:
             for code in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")[:_MOST_LEVELS]:
                 yield _Feature(name, (codes == code) + gaps, level=names[code])
+
+
+def _without_repeats(features: Iterable[_Feature]) -> list[_Feature]:
+    """Of levels that the same rows have, such as "No" and "No internet service", the one with the shortest name."""
+    kept: dict[bytes, _Feature] = {}
+    for feature in features:
+        key = feature.values.tobytes()
+        kept[key] = min(kept.get(key, feature), feature, key=lambda own: len(own.level or ""))
+    return list(kept.values())
 
 
 def _meets(values: Floats, rule: Rule) -> Bools:

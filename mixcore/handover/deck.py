@@ -24,7 +24,7 @@ from mixcore.handover.client import (
 from mixcore.handover.slides import BODY, Box, Paragraph, Slides
 from mixcore.handover.xlsx import FAINT, PANEL
 from mixcore.parsing.dates import sheet_days
-from mixcore.parsing.labels import short_labels
+from mixcore.parsing.labels import MAX_LABEL_LENGTH, short_labels
 from mixcore.plots.style import class_colour, shortened
 from mixcore.results.result import Result
 from mixcore.utils.arrays import sum_by
@@ -303,7 +303,7 @@ def _titles(result: Result) -> dict[Hashable, str]:
     """The user's label; or else a grid's item without its stem, or a question in its own words as far as they fit."""
     names, titles = list(dict.fromkeys([*result.table.columns, *result.crosstabs])), result.titles
     texts = [titles.questions.get(name, name) if titles.short(name) != str(name) else name for name in names]
-    options = zip(texts, short_labels(texts, 56), short_labels(texts, 110), strict=True)
+    options = zip(texts, short_labels(texts, 110, MAX_LABEL_LENGTH), short_labels(texts, 110), strict=True)
     labels = [(short if short in str(text) else long).replace("_", " ") for text, short, long in options]
     return dict(zip(names, labels, strict=True)) | dict(result.dataset.labels)
 

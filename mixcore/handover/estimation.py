@@ -148,7 +148,7 @@ def _choice(model: Any, by_bic: bool) -> str:
         return "was kept, since the best mixture showed no gap, did not lower ICL, and had no distinct classes"
     if verdict.n_groups == size and verdict.evidence.set_index("n_components")["score"].idxmax() != size:
         return f"had a gap between all its classes, and a lower ICL than the model with {best}"
-    return f"had {best} among models that no smaller one beat in both BIC and ICL"
+    return f"had {best} among the mixtures that none with fewer classes beat in both BIC and ICL"
 
 
 def _mixture(model: Any) -> str:

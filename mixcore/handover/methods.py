@@ -50,10 +50,10 @@ def _on_structure(result: Result) -> list[str]:
 def _on_data(result: Result) -> list[str]:
     dataset, sentences = result.dataset, []
     kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(result.kinds.values()).most_common())
-    sentences.append(
-        f"We analysed {len(dataset.table):,} rows on {len(result.kinds):,} variables ({kinds}) with Mixcore "
-        f"{__version__}."
-    )
+    analysed = f"{len(dataset.table):,} rows"
+    if dataset.frequencies is not None:
+        analysed = f"{dataset.frequencies.sum():,.0f} cases, tabulated in {analysed},"
+    sentences.append(f"We analysed {analysed} on {len(result.kinds):,} variables ({kinds}) with Mixcore {__version__}.")
     if (reasons := dataset.reading.left_out) is not None and (n_left := int((reasons != "").sum())):
         sentences.append(f"A further {n_left:,} rows were excluded beforehand.")
     if (owners := dataset.reading.owners) is not None:

@@ -10,11 +10,15 @@ MAX_LABEL_LENGTH = 32
 _ITEM = re.compile(r".{12,}?(?:[?:]? \[(.+)\]$|[?:]? [-–] (.+)|[?:] +(.+))")  # a grid's question, and then its item
 
 
-def short_labels(names: Sequence[Hashable], limit: int = MAX_LABEL_LENGTH) -> list[str]:
-    """Names that fit stay. Long ones lose what they share with others, and no two come out alike."""
+def short_labels(names: Sequence[Hashable], limit: int = MAX_LABEL_LENGTH, whole_up_to: int | None = None) -> list[str]:
+    """Names that fit stay. Long ones lose what they share with others, and no two come out alike.
+
+    With `whole_up_to`, any name that is longer than that loses what it shares, though it would fit.
+    """
+    longest = whole_up_to or limit
     texts = [" ".join(str(name).split()) for name in names]
     labels = list(texts)
-    for group in _groups([_opening(text, limit) if len(text) > limit else None for text in texts]):
+    for group in _groups([_opening(text, longest) if len(text) > longest else None for text in texts]):
         for index, rest in zip(group, _without_shared([texts[index] for index in group]), strict=True):
             labels[index] = rest
     labels = [_cut(label, limit) for label in labels]

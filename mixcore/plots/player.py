@@ -231,11 +231,10 @@ def described_rows(dataset: Dataset, positions: Ints) -> dict[str, Any]:
         codes, values = pd.factorize(dataset.table[name].iloc[positions])
         texts = "\n".join(["missing", *(shortened(level_text(value), 24) for value in values)])
         columns.append({"name": dataset.titles.short(name), "texts": texts, "codes": packed(codes + 1, "<i2")})
-    is_counted = dataset.has_frequencies and dataset.weights is not None
     return {
         "total": len(dataset.table),
         "cells": {"numbers": packed(dataset.row_numbers(positions), "<u4"), "columns": columns},
-        "counts": packed(np.asarray(dataset.weights)[positions], "<f8") if is_counted else None,
+        "counts": None if dataset.frequencies is None else packed(dataset.frequencies[positions], "<f8"),
     }
 
 

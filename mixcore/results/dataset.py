@@ -238,6 +238,11 @@ class Dataset:
             return None
         return column_weights(self.reading.numbered(self.table[self.weight_column]), self.has_frequencies)
 
+    @property
+    def frequencies(self) -> Floats | None:
+        """How many cases each row stands for, if the weights say that."""
+        return np.asarray(self.weights, float) if self.has_frequencies and self.weights is not None else None
+
     @cached_property
     def schema(self) -> Schema | None:
         """As an adaptive fit will see the table, if it can be fitted."""

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from mixcore import InputError
@@ -80,7 +81,9 @@ def show_cards(result: Result) -> None:
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
     size = result.size
-    weighted = "" if result.dataset.weights is None else ", weighted"
+    counts, unit, weighted = np.ones(len(result.table)), "row", "" if result.dataset.weights is None else ", weighted"
+    if result.dataset.frequencies is not None:
+        counts, unit, weighted = result.dataset.frequencies, "case", ""
     per_row = size if size <= 4 else 3
     cards = zip(result.classes.itertuples(), rule_texts(result), strict=True)
     for index, (line, (rule, how_good)) in enumerate(cards):
@@ -102,7 +105,8 @@ def show_cards(result: Result) -> None:
                     max_chars=MAX_NAME_LENGTH,
                 )
                 _offer_note(result, index)
-            st.markdown(f"**{counted(line.rows, 'row')} ({line.share:.0%}{weighted})**", help=literal(line.description))
+            n_members = round(counts @ (result.labels == index))
+            st.markdown(f"**{counted(n_members, unit)} ({line.share:.0%}{weighted})**", help=literal(line.description))
             if size > 1 and line.name != result.suggested_names[index]:
                 st.markdown(f"{literal(result.suggested_names[index])}.")
             if size > 1:
@@ -114,9 +118,9 @@ def show_cards(result: Result) -> None:
             about = "Each class that you have not named takes the line on its card. Or type over a name."
             st.button("Use the suggested names", on_click=result.take_suggested_names, help=about)
         offer_edits(result)
-        n_rows, n_sure = len(result.table), int((result.probabilities.max(axis=1) >= SURE).sum())
-        text = f"{n_sure:,} of the {n_rows:,} rows have a class with a probability of {SURE:.0%} or more."
-        st.caption(text, help=COUNTING_NOTE)
+        n_sure = counts @ (result.probabilities.max(axis=1) >= SURE)
+        how_many = f"{n_sure:,.0f} of the {counts.sum():,.0f} {unit}s"
+        st.caption(f"{how_many} have a class with a probability of {SURE:.0%} or more.", help=COUNTING_NOTE)
 
 
 def _offer_note(result: Result, index: int) -> None:

@@ -59,7 +59,7 @@ def show_remarks(dataset: Dataset, remarks: Sequence[Remark], key: str) -> None:
                 arguments = [remark], remark.remedy + (f" ({label})" if label else "")
                 st.button(literal(remark.remedy), key=button_key, on_click=_apply, args=arguments)
             if remark.level in _ICONS:
-                keep = "Leave as is" if "recodes" in remark.change else "Accept"  # not a yes to the recode
-                st.button(keep, f"accept {button_key}", "It is right as it stands.", _accept, (dataset, remark))
+                about = "It is right as it stands."
+                st.button("Leave as is", f"accept {button_key}", about, _accept, (dataset, remark))
     if rest := remarks[_N_WITH_BUTTONS:]:
         st.markdown(bullets([remark.text for remark in rest]))

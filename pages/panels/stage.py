@@ -14,7 +14,7 @@ from pages.panels import reach
 from pages.panels.selection import show_finder, show_selection, show_way_back
 from pages.runtime.polling import poll
 from pages.runtime.runner import Attempt
-from pages.runtime.state import workspace
+from pages.runtime.state import is_from_before_a_reload, workspace
 from pages.runtime.workspace import Workspace
 from pages.ui import player
 from pages.ui.maps import ViewChooser, choose_map
@@ -125,7 +125,7 @@ def stage(
     if attempt and first_verdict:
         options |= {"ending": _so_far(first_verdict)}
     with screen:
-        player.show(key, (whole := data()) | options, on_event)
+        player.show(key, (whole := data()) | options | {"isSeen": is_from_before_a_reload(shown)}, on_event)
         if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)

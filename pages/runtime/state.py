@@ -1,7 +1,10 @@
 """The workspace of the present Streamlit session."""
 
+from weakref import WeakSet
+
 import streamlit as st
 
+from mixcore.results.result import Result
 from pages.runtime import cookie, internals, visits
 from pages.runtime.workspace import Workspace
 
@@ -11,7 +14,11 @@ def arrive(tab: str) -> None:
     assert visits.current is not None
     browser = cookie.browser_name(st.context.cookies.get(cookie.COOKIE))
     visit = visits.current.arrive(browser, tab, lambda: Workspace(browser=browser), internals.session_id())
-    st.session_state.visit = visit
+    st.session_state.visit, st.session_state["earlier results"] = visit, WeakSet(visit.space.tables.results)
+
+
+def is_from_before_a_reload(result: Result | None) -> bool:
+    return result in st.session_state.get("earlier results", ())
 
 
 def workspace() -> Workspace:

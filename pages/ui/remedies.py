@@ -69,8 +69,7 @@ def remedy_for(note: str, result: Result) -> Remedy | None:
 
 
 def _for_rare_levels(dataset: Dataset, name: Hashable) -> Remedy:
-    frequencies: Any = dataset.weights if dataset.has_frequencies else None
-    if merge := rare_levels_merged(dataset.table[name], dataset.kinds[name], frequencies):
+    if merge := rare_levels_merged(dataset.table[name], dataset.kinds[name], dataset.frequencies):
         with suppress(InputError):  # as for an item of a scale
             return Remedy("Merge the rare levels", choices=merging(dataset, [merge]))
     return Remedy(f"Leave out {dataset.titles.short(name)}", choices=giving_role(dataset, [name], UNUSED))

@@ -72,6 +72,14 @@ def test_a_large_class_that_no_path_picks_out_is_all_but_the_others():
     assert line[["accuracy", "precision", "recall"]].tolist() == [1, 1, 1]
 
 
+def test_a_rule_names_the_plainest_of_the_levels_that_say_the_same():
+    rng, has_line = np.random.default_rng(0), np.arange(90) % 3 > 0
+    offered = {name: np.where(has_line, rng.choice(["Yes", "No"], 90), "No line at all") for name in "abcd"}
+    table = pd.DataFrame(offered | {"line": np.where(has_line, rng.choice(["Copper", "Fibre"], 90), "None")})
+    model = EMMD(2, init=(~has_line).astype(int)).fit(table)
+    assert analysis.class_rules(model, table)["rule"].tolist() == ["line is not None", "line is None"]
+
+
 def test_the_fewest_columns_do_give_the_same_classes(fitted):
     model, table, _ = fitted
     shares = analysis.fewest_columns(model, table, 0.99)

@@ -327,6 +327,9 @@ def test_from_a_recommendation_to_a_report_and_a_project_that_reopens(visitor, a
 
     page.reload()
     expect(page.get_by_role("textbox", name="Name of Class 2")).to_have_value(name)
+    visitor.go("Find K")
+    page.locator(".mx-counter").wait_for()
+    assert page.evaluate("mixcore.players.get('player find_k').isAtEnd")  # a film that was seen is not played again
 
     page.context.clear_cookies()
     visitor.open(address)

@@ -11,6 +11,7 @@ import mixcore
 from mixcore.cli import main
 from mixcore.datasets.business import customers
 from mixcore.handover.export import to_csv
+from mixcore.handover.methods import methods_paragraph
 from mixcore.handover.printed import COUNTING_NOTE
 from mixcore.handover.report import html_report
 from mixcore.handover.workbook import classified_rows, profile_table, workbook
@@ -328,7 +329,7 @@ def test_a_column_has_one_role_and_an_impossible_kind_is_refused_at_once(app, up
 def test_a_doubt_can_be_accepted(app, upload):
     upload("survey.csv")
     first, *others = open_doubts(app.space.dataset)
-    app.press("Accept")
+    app.press("Leave as is")
     assert open_doubts(app.space.dataset) == others
     app.press("Undo")
     assert open_doubts(app.space.dataset)[0] == first
@@ -396,7 +397,11 @@ def test_a_doubt_about_the_rows_has_a_button_that_undo_takes_back(app, shared, n
     app.unfold("rows")
     app.find_k()
     app.go("clusters")
-    assert app.space.table.result.model.n_components_ == size
+    result = app.space.table.result
+    assert result.model.n_components_ == size
+    if (frequencies := result.dataset.frequencies) is not None:
+        assert f"of the {frequencies.sum():,.0f} cases have a class" in app.messages("caption")
+        assert f"We analysed {frequencies.sum():,.0f} cases, tabulated in 64 rows" in methods_paragraph(result)
     app.go("data")
     app.press("Undo")
     assert open_doubts(app.space.dataset) == doubts

@@ -16,6 +16,12 @@ def test_the_items_of_a_grid_lose_its_question(form):
     assert short_labels(["age", *(form.format(GRID, item) for item in items)]) == ["age", *items]
 
 
+def test_items_that_would_fit_can_lose_their_question_too():
+    texts = ["How far do you agree? - Queues put me off", "How far do you agree? - I like to browse"]
+    assert short_labels(texts, 110) == texts
+    assert short_labels(texts, 110, whole_up_to=32) == ["Queues put me off", "I like to browse"]
+
+
 def test_questions_that_differ_in_the_middle_keep_that_part():
     labels = short_labels(
         [f"In the last year, how often did you go to the {own} with your family?" for own in ("zoo", "pool")]

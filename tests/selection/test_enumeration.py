@@ -23,6 +23,15 @@ def test_one_specification_whose_log_likelihood_never_falls(name):
     assert table["n_repeated"].between(1, table["n_starts"]).all()
 
 
+def test_a_note_reconciles_the_table_with_the_verdicts_gain(shared):
+    real = shared.load("wholesale")
+    model = AutoMixture(kinds=real.kinds).fit(real.table)
+    table, size = analysis.fit_table(model, real.table), model.n_components_
+    [note] = [note for note in table.attrs["notes"] if "K = 1" in note]
+    shortfall, gain = float(note.split()[-1].rstrip(".")), model.evidence_.set_index("n_components")["gain"][size]
+    assert table.loc[1, "bic"] - table.loc[size, "bic"] - shortfall == pytest.approx(gain, abs=1)
+
+
 def two_groups(n_rows, gap, seed):
     rng = np.random.default_rng(seed)
     return pd.DataFrame(rng.normal(size=(n_rows, 2)) + gap * (np.arange(n_rows) % 2)[:, None], columns=["x", "y"])
@@ -94,7 +103,7 @@ def test_on_a_long_table_the_default_lines_are_those_of_all_the_rows():
 def test_the_textbooks_table_has_no_negative_degrees_of_freedom():
     table = mixcore.load_example("gss82")
     model = EMMD(2, regularize=False).fit(table)
-    with pytest.warns(MixcoreWarning, match="From K = 6 on, the fits are left out, since these items can determine"):
+    with pytest.warns(MixcoreWarning, match="Any K with over 35 parameters is left out"):
         lines = analysis.fit_table(model, table, n_components=[1, 2, 3, 6, 7])
     assert lines["df"].tolist() == [29, 22, 15]
     assert lines["log_likelihood"].tolist()[1:] == pytest.approx([-2783.268, -2754.545], abs=0.01)

@@ -92,13 +92,13 @@ def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
         best = table["gain"].to_numpy().argmax()
         return f"BIC is lowest at K = {table['n_components'].iloc[best]}, by {table['gain'].iloc[best] - gain:,.0f}."
     if gain > 0:
-        how = "In standard latent class analysis, the" if judgement.is_by_bic else "The"
+        how = "BIC alone chose K, as in latent class analysis. The" if judgement.is_by_bic else "The"
         return f"{how} classes lower BIC by {gain:,.0f} against the best single class."
     worse = (
         f"Their BIC is higher by {-gain:,.0f} than that of the best single class, which may be skewed or heavy-tailed."
     )
     best = judgement.candidates.latest_gains.bic if verdict.n_components == judgement.answer.size else 0
-    return f"{worse} Less distinct classes lower it by {best:,.0f}." if best > 0 else worse
+    return f"{worse} Other classes beat it by {best:,.0f}, but score lower." if best > 0 else worse
 
 
 def _on_higher_score(verdict: Verdict) -> list[str]:
@@ -142,12 +142,12 @@ def on_gaps(verdict: Verdict, names: Sequence[str] = ()) -> list[str]:
     parted, touching = ([gap for gap in verdict.gaps if gap.is_gap == is_gap] for is_gap in (True, False))
     noun, lines = "" if names else "classes ", []
     if parted:
-        which = "Between them"
+        which = "Between the two classes"
         if verdict.n_components > 2:
             which = f"At the faintest gap, between {noun}{both(parted[0].pair)},"
         lines.append(f"{which} the rows thin out by {parted[0].depth:.0%}, or {parted[0].errors:.1f} standard errors.")
     if touching and not parted:
-        lines.append("No gap parts the classes: they are a way to describe the rows, and no separate groups.")
+        lines.append("No gap parts the classes: they are a way to describe the rows, not separate groups.")
     elif touching:
         pairs = [both(pair) for pair in sorted(sorted(gap.pair) for gap in touching)]
         more = f"; or {len(pairs) - 3} more pairs" if len(pairs) > 4 else ""

@@ -65,11 +65,11 @@ def check_sentences(model, table):
 
     checks = {
         r".*he classes lower BIC by (\S+) against the best single class\.": gain,
-        r"Their BIC is higher by (\S+) than .*-tailed\.(?: Less distinct classes lower it by (\S+)\.)?": loss,
+        r"Their BIC is higher by (\S+) than .*-tailed\.(?: Other classes beat it by (\S+), but score lower\.)?": loss,
         r"BIC is lowest at K = (\d+), by (\S+)\.": lowest,
         r"(\d+) classes lower BIC by (\S+), but they overlap .*": lambda k, value: gain(value, k),
         r"Several classes describe the rows no better than one\.": lambda: true(gains.max() <= 6),
-        r"(?:Between them|At .* classes (\d+) and (\d+),) the rows thin out by (\d+)%, or (\S+) standard .*": faintest,
+        r"(?:Between .*|At .* classes (\d+) and (\d+),) the rows thin out by (\d+)%, or (\S+) standard .*": faintest,
         r"No gap parts the classes: .*": lambda: true(size > verdict.n_groups == 1),
         r"No gap parts classes (.*)": touching,
         r"K is uncertain: K = (.+) does .*": lambda ks: true(
