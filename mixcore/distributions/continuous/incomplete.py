@@ -79,11 +79,15 @@ class _IncompleteGeometry:
         self._residuals = np.subtract(cells.values, centres[:, :, None], order="C")  # (K, g, n)
         flat = self._residuals.reshape(n_classes, -1, copy=False)
         flat[:, cells.positions] = 0
-        pulls = precisions @ self._residuals
+        is_diagonal = scales.covariance.endswith("I")
+        diagonals = precisions.diagonal(axis1=1, axis2=2)[:, :, None]
+        pulls = diagonals * self._residuals if is_diagonal else precisions @ self._residuals
         missing_pulls = pulls.reshape(n_classes, -1).take(cells.positions, axis=1)  # (K, m, n)
         by_row = self._conditional.take(cells.pattern_of_row, axis=3)
         flat[:, cells.positions] = -np.einsum("kabn,kbn->kan", by_row, missing_pulls)  # conditional means
-        if len(cells.columns):  # correcting the first product instead would cancel badly if Σ is near singular
+        if (
+            len(cells.columns) and not is_diagonal
+        ):  # correcting the first product instead would cancel badly if Σ is near singular
             pulls = precisions @ self._residuals
         self._distances = np.einsum("kgn,kgn->kn", self._residuals, pulls)
         if cells.variances is not None:

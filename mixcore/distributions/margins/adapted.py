@@ -137,9 +137,10 @@ class Part:
         owners, partners = (np.array([places.get(name, -1) for name in table[key]]) for key in ("column", "detail"))
         for parameter in measured:
             entries = np.flatnonzero(original == parameter)
+            by_margin = pd.Series(np.tile(entries, 2)).groupby(np.append(owners[entries], partners[entries])).unique()
             for index, margin in enumerate(self.margins):
                 name, transform = margin.restate(parameter, parameter == measured[0])
-                owned = entries[(owners[entries] == index) | (partners[entries] == index)]
+                owned = by_margin.get(index, entries[:0])
                 if name != parameter:
                     parameters[owned] = name
                 for end in ends:
@@ -251,6 +252,8 @@ class AdaptedMixture(ModelDefaults):
         return self.classes.architecture
 
     def class_maps(self, rows: Rows, n_axes: int | None = None) -> list[Any]:
+        if isinstance(self.classes, Mixture):  # it has none, so spare the margins
+            return []
         return self.classes.class_maps(self.active.forward(self.schema, rows)[0], n_axes)
 
     def outlier_probabilities(self, rows: Rows) -> Floats:
