@@ -124,7 +124,7 @@ def test_a_poll_that_arrives_after_the_fit_has_ended_is_ignored(visitor, address
     visitor.open(address)
     visitor.go("Copula maps")
     visitor.start_endless_copula()
-    page.wait_for_function("window.mixcore?.players.get('player copula_maps').data.since")
+    page.wait_for_function("window.mixcore?.players.get('player copula_maps').data.since > 0")
     page.evaluate("() => { window.latePoll = repeats.at(-1); }")
     page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
     expect(page.get_by_text("stopped before it had finished")).to_be_visible()
