@@ -85,9 +85,8 @@ class _IncompleteGeometry:
         missing_pulls = pulls.reshape(n_classes, -1).take(cells.positions, axis=1)  # (K, m, n)
         by_row = self._conditional.take(cells.pattern_of_row, axis=3)
         flat[:, cells.positions] = -np.einsum("kabn,kbn->kan", by_row, missing_pulls)  # conditional means
-        if (
-            len(cells.columns) and not is_diagonal
-        ):  # correcting the first product instead would cancel badly if Σ is near singular
+        if len(cells.columns) and not is_diagonal:
+            # Correcting the first product instead would cancel badly if Σ is near singular.
             pulls = precisions @ self._residuals
         self._distances = np.einsum("kgn,kgn->kn", self._residuals, pulls)
         if cells.variances is not None:
