@@ -91,6 +91,14 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     def _description(self) -> str:
         """`solution_` in a few words."""
 
+    @abstractmethod
+    def _title(self) -> str:
+        """Its name in a list of results, before the fit as well as after."""
+
+    @abstractmethod
+    def _method_words(self) -> str:
+        """How a finished fit was made and its K chosen, in the past tense, for a paper."""
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, callback: Callback | None = None) -> Self:
         """Estimate the model. In a notebook or a terminal, a fit that takes over two seconds shows a progress bar.
 

@@ -1,6 +1,7 @@
 """A methods paragraph for a result, ready to paste."""
 
 from collections import Counter
+from typing import Any
 
 from mixcore._version import __version__
 from mixcore.analysis.fit import fit_statistics
@@ -8,7 +9,6 @@ from mixcore.base.inputs import roles_of
 from mixcore.data.completions import lack_adjusters
 from mixcore.data.redundancy.types import Dummies, Formula, Lookup, Nested, Skipped, Slip
 from mixcore.data.weights import SurveyWeights
-from mixcore.handover.estimation import method_words
 from mixcore.results.result import Result
 from mixcore.utils.text import counted
 
@@ -104,3 +104,8 @@ def _on_findings(result: Result) -> list[str]:
             "robust standard errors allow for the uncertainty of the class model."
         )
     return sentences
+
+
+def method_words(model: Any) -> str:
+    """The sentences that depend on the estimator."""
+    return "The fit was stopped before it had finished." if model.solution_.is_unfinished else model._method_words()

@@ -22,7 +22,6 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis
 from mixcore.results.notes import FIT_TABLE, Notes, Studies
 from mixcore.results.recording import Frame, Recording
-from mixcore.results.titles import model_title
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
@@ -108,7 +107,7 @@ class Result(ClassifiedTable):
         saved_names = enumerate(model.class_names_ or ())
         self.names = {index: name for index, name in saved_names if name != class_name(index)}  # that the user gave
         self.notes, self.studies = Notes(), Studies()
-        self.number, self.page, self.title = 1, "", model_title(model)  # in a project, and the page that made it
+        self.number, self.page, self.title = 1, "", model._title()  # in a project, and the page that made it
         self.recording: Recording | None = None
         self.sweep: SweepCall | None = None  # if the model is a cell of one
         self._outsiders: dict[int, Outsiders] = {}  # by the class that odds are against

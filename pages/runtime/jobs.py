@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mixcore import FitCancelled, InputError, MixcoreWarning
-from mixcore.results.titles import model_title
 from pages.runtime.countdown import Countdown
 
 if TYPE_CHECKING:  # the launcher imports this module, and should not wait for the mathematics
@@ -142,7 +141,7 @@ class FitJob(Job):
         self._shown: Snapshot | None = None  # the verdict's, or until there is one the film's latest
         self._is_abandoned = False
         self.verdict: Any = None  # on a sample's model, while that is refitted to all the rows
-        super().__init__(model_title(model), lambda _: self._fit())
+        super().__init__(model._title(), lambda _: self._fit())
 
     def abandon(self) -> None:
         """Stop, with no use for a result."""

@@ -6,7 +6,6 @@ from typing import Any
 
 from mixcore.results.dataset import Dataset
 from mixcore.results.result import Result
-from mixcore.results.titles import model_title
 from pages.runtime.jobs import FitJob, Job
 from pages.runtime.repeats import Repeats
 
@@ -27,7 +26,7 @@ class Attempt:
 
     def as_result(self) -> Result:
         model = self.job.result
-        title = f"{self.job.title}, unfinished" if model.solution_.is_unfinished else model_title(model)
+        title = f"{self.job.title}, unfinished" if model.solution_.is_unfinished else model._title()
         return Result.numbered(self.number, self.page, title, self.dataset, model, self.job.recording)
 
 

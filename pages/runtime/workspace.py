@@ -9,7 +9,6 @@ from mixcore.project.table import OpenTable, Project
 from mixcore.results.dataset import Dataset
 from mixcore.results.recording import Recording
 from mixcore.results.result import Result
-from mixcore.results.titles import model_title
 from mixcore.storage.shelf import Entry
 from pages.runtime import autosave, repeats, visits
 from pages.runtime.autosave import Autosave
@@ -103,7 +102,7 @@ class Workspace:
 
         self.runner.abandon_fit()
         number, page = self._next_number(), spec_of(model).page
-        self.table.keep(Result.numbered(number, page, model_title(model), self.dataset, model, recording, sweep))
+        self.table.keep(Result.numbered(number, page, model._title(), self.dataset, model, recording, sweep))
 
     def derive(self, result: Result, model: "MixtureEstimator") -> None:
         """Make another grouping of this result's fit the result. One that was a result before comes back as it was."""
@@ -112,7 +111,7 @@ class Workspace:
                 self.select(other.number)
                 return
         self.runner.dismiss_failure()
-        number, title = self._next_number(), model_title(model)
+        number, title = self._next_number(), model._title()
         derived = Result.numbered(number, result.page, title, result.dataset, model, result.recording, result.sweep)
         if len(model.solution_.edits) > len(result.model.solution_.edits):
             derived.inherit_from(result)

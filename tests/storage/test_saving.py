@@ -10,8 +10,8 @@ import pytest
 
 import mixcore
 from mixcore import InputError
-from mixcore.handover.estimation import method_words
 from mixcore.handover.export import labelled_rows
+from mixcore.handover.methods import method_words
 from mixcore.handover.scoring import read_for, scored_rows
 from mixcore.handover.workbook import classified_rows, named_model
 from mixcore.parsing.kinds import Guess

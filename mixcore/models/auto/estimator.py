@@ -23,9 +23,11 @@ from mixcore.models.auto.conclusions import give_verdicts
 from mixcore.models.auto.evidence import Observer, candidate_table, describe
 from mixcore.models.auto.finishing import Finisher, come_to_rest
 from mixcore.models.auto.judgement import USUAL_SIZES, Judgement, by_bic, by_score, is_by_items
+from mixcore.models.auto.methods import search_words
 from mixcore.models.auto.segments import Bounds, within
 from mixcore.models.auto.standard import by_likelihood, standard_warnings
 from mixcore.models.auto.verdict import Verdict
+from mixcore.models.em.base import steering_words
 from mixcore.models.em.emmd import EMMD, stopped_fit
 from mixcore.models.em.engine import ModelConstraints
 from mixcore.models.em.finder import LadderEstimator
@@ -220,6 +222,17 @@ class AutoMixture(_Judged):
 
     def _holding(self, snapshot: Snapshot, encoded: EncodedTable) -> tuple[MixtureEstimator, Model]:
         return stopped_fit(self._standard if self.family == STANDARD else self, snapshot, encoded)
+
+    def _title(self) -> str:
+        name = "Find K"
+        if self.family == STANDARD:
+            name += ": standard latent classes"
+        elif hasattr(self, "solution_"):
+            name += f": {self.description_.partition(' whose ')[0]}"
+        return ", ".join([name, *steering_words(self)])
+
+    def _method_words(self) -> str:
+        return search_words(self)
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         """Search and judge on a sample of the rows, refit what is offered to all of them, and give the verdicts."""

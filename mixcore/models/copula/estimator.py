@@ -156,6 +156,19 @@ class CopulaMixture(MarginsEstimator):
         order = [name for name in self.kinds_ if name in names]
         self.correlations_ = [pd.DataFrame(matrix, names, names).loc[order, order] for matrix in copula.correlations]
 
+    def _title(self) -> str:
+        margins = [] if self.margins is None else ["adapted margins"]
+        return ", ".join(["Copula", self.structure, *margins])
+
+    def _method_words(self) -> str:
+        margins = "" if self.margins is None else ", with each margin chosen by BIC,"
+        size = "chosen by BIC" if self.n_components == AUTO else "set by the analyst"
+        return (
+            f"A {self.structure} mixture of Gaussian copulas (Marbac, Biernacki and Vandewalle){margins} was estimated "
+            f"by its posterior means from {self.n_chains} Markov chain(s), whose largest R-hat was "
+            f"{self.parameters()['r_hat'].max():.2f}. The number of classes was {size}."
+        )
+
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         problem, size = self._checked(encoded), None if self.n_components == AUTO else self._largest_size
         guide = None if self.margins is None else Guide(encoded, self.margins, size, rng, progress)

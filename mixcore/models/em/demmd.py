@@ -10,13 +10,14 @@ from mixcore.base.progress import Progress
 from mixcore.data.encoded import EncodedTable
 from mixcore.data.rows import Rows
 from mixcore.data.schema import Schema
-from mixcore.models.em.base import is_adaptive
+from mixcore.models.em.base import is_adaptive, steering_words
 from mixcore.models.em.finder import LadderEstimator
 from mixcore.models.em.search.all_rows import refit_on_all_rows, search_on_all_rows
 from mixcore.models.em.search.fitter import Fitter
 from mixcore.models.em.search.ladder import Ladder
 from mixcore.models.em.search.remote import search_with_remote
 from mixcore.models.em.search.settings import ADAPTIVE, PUBLISHED
+from mixcore.models.em.words import DEM_MD, class_words, margins_words, mixture_words, prior_words
 from mixcore.utils.validation import check_whole_number
 
 
@@ -122,6 +123,21 @@ class DEMMD(LadderEstimator):
     def describe(self, frequencies: Any = None) -> str:
         stop = f"The competition stopped at K = {self.n_components_competition_}. The fit at each K:"
         return f"{super().describe(frequencies)}\n\n{stop}\n{self._ladder_text()}"
+
+    def _title(self) -> str:
+        margins = [] if self.margins is None else ["adapted margins"]
+        classes = class_words(self, "" if self.covariance == "VVV" else self.covariance)
+        return ", ".join([f"DEM-MD {classes}", *margins, *steering_words(self)])
+
+    def _method_words(self) -> str:
+        if self.select == "competition":
+            best, chooser = self.n_components_competition_, "the algorithm"
+        else:
+            best, chooser = self.ladder_.set_index("n_components")[self.select].idxmin(), self.select.upper()
+        return (
+            f"A {mixture_words(self)}{margins_words(self)} was fitted by {DEM_MD}. {prior_words(self)} "
+            f"The number of classes was chosen by {chooser if best == self.n_components_ else 'the analyst'}."
+        )
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         constraints, settings = self._constraints_for(encoded), ADAPTIVE if is_adaptive(self) else PUBLISHED

@@ -22,7 +22,7 @@ from mixcore.distributions.outliers import Noise
 from mixcore.distributions.registry import FAMILIES
 from mixcore.models.em.adaptive.engines import Engines
 from mixcore.models.em.adaptive.reasons import explain
-from mixcore.models.em.base import EMEstimator, is_adaptive
+from mixcore.models.em.base import EMEstimator, is_adaptive, steering_words
 from mixcore.models.em.diagnostics import is_singular, starved_classes
 from mixcore.models.em.each_k import MANY_STARTS, Specification
 from mixcore.models.em.engine import ModelConstraints
@@ -38,6 +38,7 @@ from mixcore.models.em.search.adaptive import N_SHIFT_ROUNDS
 from mixcore.models.em.search.given_k import from_partitions, from_starts
 from mixcore.models.em.search.settings import GIVEN_K
 from mixcore.models.em.starts import from_labels, from_responsibilities
+from mixcore.models.em.words import class_words, margins_words, mixture_words, prior_words
 from mixcore.models.options import AUTO
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
@@ -218,6 +219,19 @@ class EMMD(EMEstimator):
 
     def _n_starts(self) -> int:
         return self.n_init or _ATTEMPTS.get(self.init, 1)
+
+    def _title(self) -> str:
+        margins = [] if self.margins is None else ["adapted margins"]
+        outliers = {None: "", "noise": " with noise", "trim": ", trimmed"}[self.outliers]
+        name = f"{self.algorithm.upper()} {class_words(self, self.covariance)}{outliers}"
+        return ", ".join([name, *margins, *steering_words(self)])
+
+    def _method_words(self) -> str:
+        outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[self.outliers]
+        return (
+            f"A {mixture_words(self)}{margins_words(self)} was fitted by the {self.algorithm.upper()} algorithm"
+            f"{outliers}. {prior_words(self)} The number of classes was set by the analyst."
+        )
 
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         constraints = self._constraints_for(encoded)

@@ -214,6 +214,16 @@ class MDGMM(LayerTransformer, MarginsEstimator):
         check_enough_rows(max(size.n_components for _, size in architecture.layers()), encoded.rows)
         return architecture
 
+    def _title(self) -> str:
+        return self.description_ if hasattr(self, "solution_") else "MDGMM"
+
+    def _method_words(self) -> str:
+        size = "found by pruning, by BIC" if isinstance(self.n_components, str) else "set by the analyst"
+        return (
+            f"A mixed deep Gaussian mixture model ({self.description_}; Fuchs, Pommeret and Viroli) was fitted by "
+            f"Monte Carlo EM, keeping the iteration with the best {self.keep}. The number of classes was {size}."
+        )
+
     def _solve(self, encoded: EncodedTable, rng: np.random.Generator, progress: Progress) -> Fit:
         table, architecture = Transformed(encoded), self._design(encoded, encoded.schema)
         guide = Guide(encoded, self.margins, None if self._finds_k else architecture.n_classes, rng, progress)

@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.everyday_designs import DESIGNS
 from benchmarks.shape_designs import blobs
 from mixcore import EMMD, AutoMixture, SurveyWeights, read_table
-from mixcore.handover.estimation import method_words
+from mixcore.handover.methods import method_words
 from mixcore.models.auto.gaps import GapTests, count_groups
 from mixcore.plots.verdict import gaps_figure
 

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.item_designs import traits
 from benchmarks.shared_tables import TEXTBOOK, load
 from mixcore import EMMD, AutoMixture, read_table
-from mixcore.handover.estimation import method_words
+from mixcore.handover.methods import method_words
 
 
 @pytest.mark.parametrize("name", [name for name, (_, size) in TEXTBOOK.items() if size])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mixcore import EMMD, AutoMixture, FitCancelled, InputError
-from mixcore.handover.estimation import method_words
+from mixcore.handover.methods import method_words
 from mixcore.selection import repeat_search
 
 

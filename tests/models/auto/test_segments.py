@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 import mixcore
 from benchmarks.shared_tables import load
 from mixcore import DEMMD, EMMD, AutoMixture, InputError, SurveyWeights, analysis
-from mixcore.handover.estimation import method_words
+from mixcore.handover.methods import method_words
 from mixcore.selection import bootstrap, merge_classes, split_class
 
 

@@ -1,67 +1,20 @@
-"""How a model was fitted and its K chosen, in the past tense, for a paper."""
+"""How the search ran and its K was chosen, in the past tense, for a paper."""
 
 from typing import Any
 
-from mixcore.distributions.covariance.models import FACTOR
 from mixcore.distributions.merged import Merged
 from mixcore.models.auto.judgement import is_by_items
 from mixcore.models.auto.segments import Bounds
-from mixcore.models.options import AUTO, STANDARD
-from mixcore.models.registry import spec_of
+from mixcore.models.em.words import DEM_MD, mixture_words, prior_words
+from mixcore.models.options import STANDARD
 
-_DEM_MD = "a dynamic EM algorithm (DEM-MD, Pruilh and Allassonnière)"
 _SCORE = (
     "score (from the gain in ICL over a single class, the mean silhouette, the separation of the classes and the "
     "agreement between starts)"
 )
 
 
-def method_words(model: Any) -> str:
-    """The sentences of a methods paragraph that depend on the estimator."""
-    if model.solution_.is_unfinished:
-        return "The fit was stopped before it had finished."
-    writers = {"auto": _auto, "demmd": _demmd, "emmd": _emmd, "copula": _copula, "mdgmm": _mdgmm}
-    return writers[spec_of(model).key](model)
-
-
-def _emmd(model: Any) -> str:
-    outliers = {None: "", "noise": ", with a noise class", "trim": ", with trimming"}[model.outliers]
-    return (
-        f"A {_mixture(model)}{_margins(model)} was fitted by the {model.algorithm.upper()} algorithm{outliers}. "
-        f"{_prior(model)} The number of classes was set by the analyst."
-    )
-
-
-def _demmd(model: Any) -> str:
-    if model.select == "competition":
-        best, chooser = model.n_components_competition_, "the algorithm"
-    else:
-        best, chooser = model.ladder_.set_index("n_components")[model.select].idxmin(), model.select.upper()
-    return (
-        f"A {_mixture(model)}{_margins(model)} was fitted by {_DEM_MD}. {_prior(model)} "
-        f"The number of classes was chosen by {chooser if best == model.n_components_ else 'the analyst'}."
-    )
-
-
-def _copula(model: Any) -> str:
-    margins = "" if model.margins is None else ", with each margin chosen by BIC,"
-    size = "chosen by BIC" if model.n_components == AUTO else "set by the analyst"
-    return (
-        f"A {model.structure} mixture of Gaussian copulas (Marbac, Biernacki and Vandewalle){margins} was estimated "
-        f"by its posterior means from {model.n_chains} Markov chain(s), whose largest R-hat was "
-        f"{model.parameters()['r_hat'].max():.2f}. The number of classes was {size}."
-    )
-
-
-def _mdgmm(model: Any) -> str:
-    size = "found by pruning, by BIC" if isinstance(model.n_components, str) else "set by the analyst"
-    return (
-        f"A mixed deep Gaussian mixture model ({model.description_}; Fuchs, Pommeret and Viroli) was fitted by "
-        f"Monte Carlo EM, keeping the iteration with the best {model.keep}. The number of classes was {size}."
-    )
-
-
-def _auto(model: Any) -> str:
+def search_words(model: Any) -> str:
     if model.rule_note_:
         return f"The result is a {model.description_}. {model.rule_note_}"
     verdict, largest = model.verdict_, model.candidates_["n_components"].max()
@@ -71,21 +24,21 @@ def _auto(model: Any) -> str:
     if by_bic:
         parts = [
             f"Latent class models with up to {largest} classes, and with items that were independent within classes, "
-            f"were fitted by EM from several starts, the first from {_DEM_MD}."
+            f"were fitted by EM from several starts, the first from {DEM_MD}."
         ]
     else:
         parts = [
-            f"Finite mixtures of up to {largest} classes were fitted by {_DEM_MD}, and by EM from k-means and Ward's "
+            f"Finite mixtures of up to {largest} classes were fitted by {DEM_MD}, and by EM from k-means and Ward's "
             "clustering."
         ]
-    parts.append(_prior(model))
+    parts.append(prior_words(model))
     if model.margins is not None and not by_bic:
         parts.append("Each variable's distribution within classes was chosen by BIC.")
     if verdict.n_rows < model.solution_.criteria.n_rows - 0.5:
         parts.append(f"The search saw a random {verdict.n_rows:,.0f} rows, and its result was refitted to all.")
     if model.solution_.model.schema.covariates:
         parts.append("The covariates were added once the number of classes had been chosen.")
-    name = _mixture(model) if model.n_components_ > 1 else model.description_
+    name = mixture_words(model) if model.n_components_ > 1 else model.description_
     parts.append(f"The result, a {name}, {_choice(model, by_bic)}.")
     return " ".join([*parts, *_on_gaps(verdict), *_on_repeats(verdict)])
 
@@ -149,27 +102,3 @@ def _choice(model: Any, by_bic: bool) -> str:
     if verdict.n_groups == size and verdict.evidence.set_index("n_components")["score"].idxmax() != size:
         return f"had a gap between all its classes, and a lower ICL than the model with {best}"
     return f"had {best} among the mixtures that none with fewer classes beat in both BIC and ICL"
-
-
-def _mixture(model: Any) -> str:
-    distribution = model.solution_.model.unmerged.classes.continuous
-    if distribution is None:
-        return "latent class model"
-    if model.covariance_ == FACTOR:
-        return f"{distribution.name} mixture with a shared factor covariance"
-    return f"{distribution.name} mixture with covariance model {model.covariance_}"
-
-
-def _margins(model: Any) -> str:
-    return "" if model.margins is None else ", with each variable's distribution chosen by BIC,"
-
-
-def _prior(model: Any) -> str:
-    """A prior makes the likelihood differ from that of a textbook's fit."""
-    if not model.regularize:
-        return "The estimates are those of maximum likelihood, with no prior."
-    scales = ", and DEM-MD's stronger prior on the covariances" if model.regularize == "paper" else ""
-    return (
-        f"The estimates maximise the posterior under weak priors worth one row in each class{scales}, so the "
-        "log-likelihood is a little below its maximum."
-    )
