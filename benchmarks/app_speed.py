@@ -3,7 +3,6 @@
 import argparse
 import compileall
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -73,7 +72,7 @@ def visit(browser: Browser, address: str, name: str, content: bytes) -> dict[str
     visitor.go("Find K")
     line["first frame"] = f"{visitor.button('Find K').evaluate(CLICK_AND_WAIT, HAS_FRAME):.2f} s"
     line["screens a second"] = f"{1000 / np.diff(visitor.page.evaluate(FRAME_GAPS)).mean():.0f}"
-    visitor.page.get_by_text(re.compile("Why this K|The numbers behind the verdict")).first.wait_for()
+    visitor.page.get_by_text("Why this K").first.wait_for()
     change_page(visitor, "Data")
     for title in ("first visit to a page", "later visit"):
         times = [change_page(visitor, page) for page in PAGES]
@@ -111,11 +110,8 @@ def main() -> None:
             "heart.csv": (SHARED / "data" / "heart.csv").read_bytes(),
             "100000 rows.csv": regular_design(4, 7, "BPM", 6).sample(100_000)[0].round(3).to_csv(index=False).encode(),
         }
-        for title, environment in versions.items():
-            with running_app(folder, environment) as address:
-                show(
-                    f"Find K, then every page twice: {title}", [visit(browser, address, *own) for own in tables.items()]
-                )
+        with running_app(folder, versions["now"]) as address:
+            show("Find K, then every page twice", [visit(browser, address, *own) for own in tables.items()])
 
 
 if __name__ == "__main__":
