@@ -1,6 +1,7 @@
 """Start the Streamlit server with the app's settings."""
 
 import asyncio
+import gc
 import importlib
 import ipaddress
 import os
@@ -86,8 +87,12 @@ def _start_compiler() -> subprocess.Popen[bytes]:
 
 def _warm_up() -> None:
     """Load what the first page needs while the browser is still starting."""
-    importlib.import_module("pages.ui.widgets")
-    importlib.import_module("mixcore.project.open_tables").first_example()
+    try:
+        importlib.import_module("pages.ui.widgets")
+        importlib.import_module("mixcore.project.open_tables").first_example()
+    finally:
+        gc.freeze()  # all this lasts as long as the server, so no collection need look at it
+        gc.enable()
 
 
 def _open_browser() -> None:
