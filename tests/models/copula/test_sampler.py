@@ -93,6 +93,7 @@ def prior_draws(rng, n_draws, structure, is_weak):
     }
 
 
+@pytest.mark.slow(but=["heteroscedastic-True"])
 @pytest.mark.parametrize(
     ("structure", "is_weak"),
     [("heteroscedastic", True), ("heteroscedastic", False), ("homoscedastic", True), ("independent", False)],
