@@ -102,7 +102,7 @@ def test_the_latent_class_analysis_finds_what_it_says():
     printed = printed_fit(fits, 3)[["log-likelihood", "parameters", "BIC", "G²", "df", "p of G²"]]
     for size in (2, 3, 4):
         assert table_line(size, *printed.iloc[size - 1]) in text
-    published = re.search(r"table: −(\S+), −(\S+) and −(\S+)\.$", text).groups()
+    published = re.search(r"table: −(\S+), −(\S+) and −(\S+)\.(?: |$)", text).groups()
     assert (-fits["log_likelihood"].loc[2:4]).tolist() == pytest.approx(list(map(float, published)), abs=0.001)
 
 
