@@ -1,6 +1,5 @@
 """Start the app. Streamlit is imported in the app's own launcher, never by the library."""
 
-import gc
 import re
 import runpy
 from dataclasses import dataclass
@@ -35,5 +34,4 @@ class Serving:
 
 
 def serve(serving: Serving) -> None:
-    gc.disable()  # imports leave no garbage, yet set off full collections. The launcher enables it after its own
     runpy.run_path(str(APP_FOLDER / "pages" / "runtime" / "launcher.py"))["launch"](serving)

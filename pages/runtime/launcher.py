@@ -9,7 +9,6 @@ import subprocess
 import sys
 import threading
 import tomllib
-import webbrowser
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -77,9 +76,15 @@ def launch(serving: Serving) -> None:
     st.App(APP_FOLDER / "app.py", lifespan=lifespan, routes=[news], middleware=[naming]).run(config=config)
 
 
+def run_module(name: str, *arguments: str) -> subprocess.Popen[bytes]:
+    """With a copy of the environment. A child that shares it fails if an import in another thread changes it."""
+    command, silent = [sys.executable, "-m", name, *arguments], subprocess.DEVNULL
+    return subprocess.Popen(command, env=dict(os.environ), stdout=silent, stderr=silent)
+
+
 def _start_compiler() -> subprocess.Popen[bytes]:
     """In a process of its own and at the lowest priority, since a thread would slow every page while Numba works."""
-    compiler = subprocess.Popen([sys.executable, "-m", "mixcore.models.copula.compiling"], stderr=subprocess.DEVNULL)
+    compiler = run_module("mixcore.models.copula.compiling")
     if hasattr(os, "setpriority"):
         os.setpriority(os.PRIO_PROCESS, compiler.pid, 19)
     return compiler
@@ -87,20 +92,16 @@ def _start_compiler() -> subprocess.Popen[bytes]:
 
 def _warm_up() -> None:
     """Load what the first page needs while the browser is still starting."""
-    try:
-        importlib.import_module("pages.ui.widgets")
-        importlib.import_module("mixcore.project.open_tables").first_example()
-    finally:
-        gc.freeze()  # all this lasts as long as the server, so no collection need look at it
-        gc.enable()
+    importlib.import_module("pages.ui.widgets")
+    importlib.import_module("mixcore.project.open_tables").first_example()
+    gc.freeze()  # all this lasts as long as the server, so no collection need look at it
 
 
 def _open_browser() -> None:
     """By now Streamlit has settled on a free port."""
     host = st.get_option("server.address")
     host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    address = f"http://{host}:{st.get_option('server.port')}"
-    threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    run_module("webbrowser", f"http://{host}:{st.get_option('server.port')}")
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

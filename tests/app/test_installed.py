@@ -68,3 +68,22 @@ def test_the_first_page_waits_for_no_slow_import():
 def test_the_server_starts_before_pandas_is_loaded():
     script = "import sys, mixcore.cli; from pages.runtime import autosave, cookie, heap, jobs, launcher, visits"
     assert "pandas" not in python("-c", f"{script}; print(*sys.modules)", cwd=ROOT).stdout.split()
+
+
+def test_a_program_starts_while_another_thread_changes_the_environment():
+    """As NumPy's import does, while the launcher starts the compiler and the browser."""
+    script = """
+import os, threading
+from pages.runtime.launcher import run_module
+
+def churn():
+    while True:
+        for index in range(40):
+            os.putenv(f"CHURN_{index}", "1")
+        for index in range(40):
+            os.unsetenv(f"CHURN_{index}")
+
+threading.Thread(target=churn, daemon=True).start()
+print({child.wait() for child in [run_module("this") for _ in range(20)]})
+"""
+    assert python("-c", script, cwd=ROOT).stdout.strip() == "{0}"
