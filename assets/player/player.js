@@ -287,7 +287,7 @@ class Player {
     };
     // The last death stays up while its stage of the fit lasts, so that there is time to read it.
     const changed = this.frames.findLastIndex((own, at) => at <= this.position && own.phase === frame.phase && own.k !== this.frames[at - 1]?.k);
-    const fate = frame && !isResult && this.frames[changed]?.k === frame.k && fateAt(this.frames, changed);
+    const fate = frame && !isResult && this.frames[changed]?.k === frame.k && fateAt(this.frames, changed, map);
     const treeLabel = canKeep ? "Point at a K to preview it, and click to keep it" : "Point at a K to see it";
     this.part("heading").textContent = heading ?? "";
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;

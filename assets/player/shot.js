@@ -26,7 +26,7 @@ function shotOf(data, position, level, hasArrows) {
     colours: slots.map((slot) => palette[slot]),
     colourOf: (id) => palette[slotOf(id)],
     neutral: palette.at(-1),
-    deaths: (frame && !level && fateAt(frames, position)?.deaths) || [],
+    deaths: (frame && !level && fateAt(frames, position, data.map)?.deaths) || [],
     colouring: data.colouring,
     selected,
     loneRow: selected && selected.indexOf(1) === selected.lastIndexOf(1) ? selected.indexOf(1) : -1,

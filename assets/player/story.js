@@ -25,14 +25,15 @@ const lettersOf = memoised((frames) => {
 });
 
 // The classes of the `other` frame that hold the rows of one class of this frame, largest share first.
-function holdersOf(frame, id, other) {
+// `cases` says how many each row stands for, if that is not one.
+function holdersOf(frame, id, other, cases) {
   const [own, theirs] = [partsOf(frame), partsOf(other)];
   const [label, counts] = [own.ids.indexOf(id), theirs.ids.map(() => 0)];
   let total = 0;
   own.labels.forEach((its, row) => {
     if (its !== label) return;
-    total++;
-    if (theirs.labels[row] >= 0) counts[theirs.labels[row]]++;
+    total += cases?.[row] ?? 1;
+    if (theirs.labels[row] >= 0) counts[theirs.labels[row]] += cases?.[row] ?? 1;
   });
   const holders = counts.map((count, at) => ({ id: theirs.ids[at], label: at, share: count / total }));
   return holders.filter(({ share }) => share >= 0.1).sort((one, next) => next.share - one.share).slice(0, 3);
@@ -46,19 +47,20 @@ function primeOf(frames, id, position) {
 }
 
 // What has become of the classes since the frame before, if K has changed. Among a crowd, deaths are only counted.
-function fateAt(frames, position) {
+function fateAt(frames, position, map) {
   const [before, frame] = [frames[position - 1], frames[position]];
   if (!before || before.k === frame.k || frame.phase === "result") return undefined;
   const [earlier, ids] = [partsOf(before).ids, partsOf(frame).ids];
   const fate = { change: frame.k - before.k, deaths: [], births: [] };
   if (Math.max(before.k, frame.k) > MOST_NAMED) return fate;
+  const cases = map.counts && unpack(map.counts, Float64Array);
   if (fate.change > 0) {
-    fate.births = ids.filter((id) => !earlier.includes(id)).map((id) => ({ id, holders: holdersOf(frame, id, before) }));
+    fate.births = ids.filter((id) => !earlier.includes(id)).map((id) => ({ id, holders: holdersOf(frame, id, before, cases) }));
     return fate;
   }
   fate.deaths = earlier.filter((id) => !ids.includes(id)).map((id) => {
     const prime = primeOf(frames, id, position);
-    return { id, prime: partsOf(prime), holders: holdersOf(prime, id, frame) };
+    return { id, prime: partsOf(prime), holders: holdersOf(prime, id, frame, cases) };
   });
   return fate;
 }

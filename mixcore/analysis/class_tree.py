@@ -21,6 +21,7 @@ class Level(NamedTuple):
     model: "MixtureEstimator"
     labels: Ints  # of some rows, the same at every level
     colours: list[int]  # each class's place in the palette
+    weights: Floats | None = None  # of those rows
 
     @property
     def size(self) -> int:
@@ -28,13 +29,17 @@ class Level(NamedTuple):
 
     def shared_with(self, other: "Level") -> Floats:
         """The share of the rows in each two classes, with this level's down and the other's across."""
-        pairs = np.bincount(self.labels * other.size + other.labels, minlength=self.size * other.size)
-        return pairs.reshape(self.size, other.size) / len(self.labels)
+        pairs = np.bincount(self.labels * other.size + other.labels, self.weights, self.size * other.size)
+        return pairs.reshape(self.size, other.size) / pairs.sum()
+
+
+def _thinned(values: Any) -> Any:
+    return None if values is None else values[:: -(-len(values) // _MOST_ROWS)]
 
 
 def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset[int] = frozenset()) -> Level:
     """A class takes the colour of the one that it best matches in `like`, or else one that is not `used`."""
-    labels, size = model.labels_[:: -(-len(model.labels_) // _MOST_ROWS)].clip(0), model.n_components_
+    labels, size = _thinned(model.labels_).clip(0), model.n_components_
     if like is None:
         return Level(model, labels, list(range(size)))
     fresh = (colour for colour in count() if colour not in used and colour not in like.colours)
@@ -87,20 +92,22 @@ def _placed(model: "MixtureEstimator", levels: dict[int, Level]) -> Level:
     return level if level.model.solution_ is model.solution_ else _level(model, level)
 
 
-def class_tree(model: "MixtureEstimator") -> list[Level]:
+def class_tree(model: "MixtureEstimator", weights: Floats | None = None) -> list[Level]:
     """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
     levels = _anchored_levels(model)
-    return [level for _, level in sorted((levels | {model.n_components_: _placed(model, levels)}).items())]
+    levels[model.n_components_] = _placed(model, levels)
+    return [levels[size]._replace(weights=_thinned(weights)) for size in sorted(levels)]
 
 
-def every_level(model: Any) -> list[Level]:
+def every_level(model: Any, weights: Floats) -> list[Level]:
     """A level for each K of a search, and for any other grouping that is on its shortlist or is the model's own."""
     levels = _anchored_levels(model)
     by_fit = {level.model.solution_: level for level in levels.values()}
     for other in [*getattr(model, "shortlist_", ()), model]:
         if other.solution_ not in by_fit:
             by_fit[other.solution_] = _placed(other, levels)
-    return sorted(by_fit.values(), key=lambda level: level.size)
+    rising = sorted(by_fit.values(), key=lambda level: level.size)
+    return [level._replace(weights=_thinned(weights)) for level in rising]
 
 
 def class_colours(model: "MixtureEstimator") -> list[int]:

@@ -19,7 +19,6 @@ from mixcore.results.dataset import Dataset
 from mixcore.utils.arrays import Bools, Floats
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import counted
 
 MISSING = "(missing)"
 _LEAST_GAP = 0.3  # to be named in words, as for a class
@@ -104,7 +103,7 @@ class Contrast:
 
     def sentence(self) -> str:
         """Such as "84 rows: higher spend, more often region = North"."""
-        rows = counted(int(self.is_selected.sum()), "row")
+        rows = self.dataset.count(self.is_selected)
         if self.is_selected.all():
             return f"{rows}: the whole table"
         marks = [self._words(one) for one in self.leading[:3] if abs(one.gap) >= _LEAST_GAP]

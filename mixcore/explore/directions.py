@@ -29,9 +29,10 @@ class Arrow(NamedTuple):
 def directions(dataset: Dataset, axes: Sequence[Axis], most: int = 5) -> list[Arrow]:
     """The arrows of the fitted columns that the map shows best, the strongest first. A column has at most one."""
     points, arrows = np.column_stack([axis.values for axis in axes]), []
-    is_placed = np.isfinite(points).all(axis=1)
+    is_placed = np.isfinite(points).all(axis=1) & (dataset.shown_cases > 0)
+    points, cases = points[is_placed], dataset.shown_cases[is_placed]
     for name in dataset.fitted_columns:
-        own = [_arrow(title, values[is_placed], points[is_placed]) for title, values in _features(dataset, name)]
+        own = [_arrow(title, values[is_placed], points, cases) for title, values in _features(dataset, name)]
         arrows += sorted(filter(None, own), key=lambda arrow: -arrow.strength)[:1]
     return sorted(arrows, key=lambda arrow: -round(arrow.strength, 9))[:most]
 
@@ -54,15 +55,16 @@ def _features(dataset: Dataset, name: Hashable) -> Iterator[tuple[str, Floats]]:
             yield f"{title} = {level_text(levels[code])}", (codes == code) + gaps
 
 
-def _arrow(title: str, values: Floats, points: Floats) -> Arrow | None:
+def _arrow(title: str, values: Floats, points: Floats, cases: Floats) -> Arrow | None:
     is_seen = np.abs(values) < 1e100
     if is_seen.sum() < 3 or not np.ptp(values[is_seen]):
         return None
-    scores = (values[is_seen] - values[is_seen].mean()) / values[is_seen].std()
-    centred = points[is_seen] - points[is_seen].mean(axis=0)
-    scaled = centred / (centred.std(axis=0) + 1e-300)
-    strength = float((scaled @ np.linalg.lstsq(scaled, scores)[0]).std())
+    seen, shares = np.column_stack([values, points])[is_seen], cases[is_seen] / cases[is_seen].sum()
+    centred = (seen - shares @ seen) * np.sqrt(shares)[:, None]
+    scaled = centred / (np.linalg.norm(centred, axis=0) + 1e-300)
+    scores, axes = scaled[:, 0], scaled[:, 1:]
+    strength = float(np.linalg.norm(axes @ np.linalg.lstsq(axes, scores)[0]))
     if strength < _LEAST_STRENGTH:
         return None
-    centre = points.mean(axis=0)
-    return Arrow(title, centre, centre + 2 * scores @ centred / len(scores), strength)
+    centre = np.average(points, 0, cases)
+    return Arrow(title, centre, centre + 2 * scores @ centred[:, 1:], strength)

@@ -87,8 +87,8 @@ def _on_findings(result: Result) -> list[str]:
         f"The reported model has {counted(size, 'class')} (log-likelihood {line['log_likelihood']:,.1f}, "
         f"{line['n_parameters']:,.0f} parameters, BIC {line['bic']:,.1f}{entropy})."
     )
-    if n_outliers := int((result.model.labels_ < 0).sum()):
-        sentences.append(f"It sets {n_outliers:,} rows aside as outliers.")
+    if (is_outlier := result.model.labels_ < 0).any():
+        sentences.append(f"It sets {result.dataset.count(is_outlier)} aside as outliers.")
     if len(result.residuals) > 1:
         n_pairs = len(result.residuals) * (len(result.residuals) - 1) // 2
         sentences.append(

@@ -189,10 +189,11 @@ def pair_tests(result: Result) -> pd.DataFrame:
 def outcome_tests(result: Result) -> pd.DataFrame:
     outcomes: Any = result.outsiders.outcomes
     dataset, tests = result.dataset, outcomes.drop_duplicates("column")
+    counts = [dataset.cases[dataset.table[name].notna()].sum() for name in tests["column"]]
     return pd.DataFrame(
         {
             "column": [*map(dataset.titles.short, tests["column"])],
-            "rows with a value": [f"{dataset.table[name].count():,}" for name in tests["column"]],
+            f"{dataset.unit}s with a value": [f"{count:,.0f}" for count in counts],
             "p, that the classes are alike": [*map(p_value_text, tests["p_value"])],
         }
     )

@@ -60,11 +60,12 @@ def html_report(result: Result) -> bytes:
     model, dataset, names = result.model, result.dataset, result.class_names
     verdict, outsiders, classes = result.verdict, result.outsiders, result.classes.to_dict("records")
     colours, sections = result.colours, [name for name in SECTIONS if name not in result.notes.omitted]
+    sizes = result.class_sizes
     fit = result.fit_table() if "Evidence" in sections else None
     for index, (line, (rule, how_good)) in enumerate(zip(classes, rule_texts(result), strict=True)):
         suggestion = None if index in result.names else result.suggested_names[index]
         line.update(colour=class_colour(index, colours), suggestion=suggestion, rule=rule, how_good=how_good)
-        line.update(note=result.notes.classes.get(index), rows=counted(line["rows"], "row"))
+        line.update(note=result.notes.classes.get(index), size=sizes[index])
     headings, profiles = result.class_headings, result.summary_profiles
     n_profiled = max(int((np.cumsum([n_lines(profile) for profile in profiles]) <= _N_PROFILED).sum()), 1)
     shown, draw = profiles, profile_figure
@@ -72,7 +73,7 @@ def html_report(result: Result) -> bytes:
         shown, draw, n_profiled = items.profiles, answers_figure, n_leading_items(items.profiles, _N_PROFILED)
     ratings = [profile for profile in result.profiles if profile.is_rating][:_N_PROFILED]
     truth = None if dataset.label_column is None else dataset.table[dataset.label_column]
-    crossed = None if truth is None else cross_table(truth, model.labels_, names)
+    crossed = None if truth is None else cross_table(truth, model.labels_, names, dataset.cases)
 
     def panels(figure: Callable[..., Figure], profiles: list[Profile]) -> Markup | None:
         if not profiles or model.n_components_ == 1:
@@ -100,7 +101,7 @@ def html_report(result: Result) -> bytes:
         n_untabled=max(len(shown) - _N_PROFILED, 0),
         n_unprofiled=len(profiles) - n_profiled,
         classes=classes,
-        n_outliers=int((model.labels_ < 0).sum()),
+        outliers=dataset.count(model.labels_ < 0) if (model.labels_ < 0).any() else None,
         fewest=fewest_text(result),
         ratings=panels(ratings_figure, ratings),
         outcomes=panels(partial(profile_figure, colours=colours), outsiders.profiles),
@@ -118,7 +119,7 @@ def html_report(result: Result) -> bytes:
         map=_embedded(rows, _PRINT_WIDTH),
         parts_classes=result.map_axes is not dataset.famd_plane,
         cross_table=None if crossed is None else html_table(crossed.iloc[:30, :12], index=True),
-        scores={} if truth is None else label_scores(truth, model.labels_),
+        scores={} if truth is None else label_scores(truth, model.labels_, dataset.cases),
         methods=methods_paragraph(result),
         provenance=provenance(result),
         snippet=snippet(result),
@@ -159,7 +160,8 @@ def _verdict_figures(result: Result) -> list[tuple[Markup, str]]:
     if gaps := result.parting.gaps():
         figures.append((gaps_figure(gaps, result.class_names, result.colours), gap_note(result, len(gaps))))
     if verdict:
-        figures.append((tree_figure(class_tree(result.model), result.model.n_components_, _PRINT_WIDTH), TREE_NOTE))
+        tree = class_tree(result.model, result.weights)
+        figures.append((tree_figure(tree, result.model.n_components_, _PRINT_WIDTH), TREE_NOTE))
     embedded = [(_embedded(figure, _PRINT_WIDTH), note) for figure, note in figures]
     return [*embedded, (html_table(printed_evidence(verdict)), evidence_note(result.model))] if verdict else embedded
 

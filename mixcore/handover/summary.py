@@ -17,8 +17,7 @@ class Summary:
 
     def __repr__(self) -> str:
         result = self._result
-        is_counted = result.dataset.weight_column is not None and result.are_frequencies
-        lines = [result.model.describe(result.weights if is_counted else None)]
+        lines = [result.model.describe(result.dataset.frequencies)]
         if verdict := result.verdict:  # with the classes' names
             lines[0] = lines[0].replace(str(result.model.verdict_), str(verdict))
         if result.size > 1:
@@ -33,7 +32,8 @@ class Summary:
             "summary.html",
             model=result.model,
             verdict=result.verdict,
-            classes=result.classes.assign(colour=colours).to_dict("records"),
+            count=result.dataset.count(),
+            classes=result.classes.assign(colour=colours, size=result.class_sizes).to_dict("records"),
             profile=html_table(self._profile(), index=True) if result.size > 1 else None,
             n_columns=len(result.summary_profiles),
             n_shown=min(len(result.summary_profiles), _N_MEASURES),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.data.encoded import encode_table
+from mixcore.data.weights import as_weights
 from mixcore.metrics import gower
 from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.errors import InputError
@@ -41,7 +42,7 @@ def gower_distances(X: Any, kinds: Any = None) -> Floats:
     return distinct[np.ix_(encoded.inverse_index, encoded.inverse_index)]
 
 
-def silhouette(X: Any, labels: Any, kinds: Any = None) -> float:
+def silhouette(X: Any, labels: Any, kinds: Any = None, sample_weight: Any = None) -> float:
     """Rousseeuw's silhouette on Gower distances: the mean over the rows of (b − a) / max(a, b).
 
     Here a is a row's mean distance to the other rows of its class, and b is that to the nearest other class. A row that
@@ -54,21 +55,23 @@ def silhouette(X: Any, labels: Any, kinds: Any = None) -> float:
         The classes. Rows with −1 or a missing value do not count.
     kinds : mapping from column to kind, optional
         As in the estimators. Other columns' kinds are guessed.
+    sample_weight : array-like of shape (n,), optional
+        How many times each row counts.
 
     Returns
     -------
     float
         From −1 to 1, or NaN for a single class.
     """
-    encoded = encode_table(X, kinds)
+    encoded = encode_table(X, kinds, sample_weight)
     codes = _codes("labels", labels, len(encoded.inverse_index))
-    counted = (codes >= 0) & (encoded.inverse_index < gower.SILHOUETTE_ROWS)
-    pairs, times = np.unique([encoded.inverse_index[counted], codes[counted]], axis=1, return_counts=True)
+    counted = (codes >= 0) & (encoded.inverse_index >= 0) & (encoded.inverse_index < gower.SILHOUETTE_ROWS)
+    pairs, places = np.unique([encoded.inverse_index[counted], codes[counted]], axis=1, return_inverse=True)
     distances = gower.gower(encoded.schema, encoded.rows, encoded.rows.take(pairs[0]))
-    return gower.silhouette(distances, pairs[1], times.astype(float))
+    return gower.silhouette(distances, pairs[1], sum_by(places.ravel(), as_weights(sample_weight, len(codes))[counted]))
 
 
-def micro_precision(truth: Any, labels: Any) -> float:
+def micro_precision(truth: Any, labels: Any, sample_weight: Any = None) -> float:
     """The accuracy: the share of rows that are in the class that is matched to their known group.
 
     Classes are matched one to one with the groups, so as to make this share largest.
@@ -79,17 +82,19 @@ def micro_precision(truth: Any, labels: Any) -> float:
         The known groups. Rows with a missing value do not count.
     labels : array-like of shape (n,)
         The classes. A row with −1 or a missing value is in none.
+    sample_weight : array-like of shape (n,), optional
+        How many times each row counts.
 
     Returns
     -------
     float
         From 0 to 1.
     """
-    hits, _, n_rows = _matched(truth, labels)
+    hits, _, n_rows = _matched(truth, labels, sample_weight)
     return float(hits.sum() / n_rows)
 
 
-def macro_precision(truth: Any, labels: Any) -> float:
+def macro_precision(truth: Any, labels: Any, sample_weight: Any = None) -> float:
     """The mean, over the known groups, of the share of the matched class that is in the group.
 
     The matching is that of `micro_precision`. A group that gets no class has a share of 0.
@@ -100,14 +105,16 @@ def macro_precision(truth: Any, labels: Any) -> float:
         The known groups. Rows with a missing value do not count.
     labels : array-like of shape (n,)
         The classes. A row with −1 or a missing value is in none.
+    sample_weight : array-like of shape (n,), optional
+        How many times each row counts.
 
     Returns
     -------
     float
         From 0 to 1.
     """
-    hits, sizes, _ = _matched(truth, labels)
-    return float((hits / np.maximum(sizes, 1)).mean())
+    hits, sizes, _ = _matched(truth, labels, sample_weight)
+    return float((hits / np.maximum(sizes, 1e-300)).mean())
 
 
 def adjusted_rand(first: Ints, second: Ints, weights: Floats | None = None) -> float:
@@ -149,21 +156,24 @@ def _codes(name: str, labels: Any, n_rows: int) -> np.ndarray:
     return pd.factorize(values)[0]
 
 
-def _matched(truth: Any, labels: Any) -> tuple[Floats, Floats, int]:
+def _matched(truth: Any, labels: Any, sample_weight: Any) -> tuple[Floats, Floats, float]:
     """For each known group: its rows in the matched class, and that class's size. Unknown rows do not count."""
-    groups = pd.factorize(np.asarray(truth, dtype=object).ravel())[0]
+    values = np.array(truth, dtype=object).ravel()
+    weights = as_weights(sample_weight, len(values))
+    values[weights == 0] = None
+    groups = pd.factorize(values)[0]
     classes, known = _codes("labels", labels, len(groups)), groups >= 0
     if not known.any():
         raise InputError("truth has no label at all. Give the known group of at least one row.")
-    matched = matched_numbers(classes, groups, groups.max() + 1)  # each group's class
-    hits, sizes = sum_by(groups, classes == matched[groups]), sum_by(classes, known.astype(float), len(matched))
-    return hits, sizes[matched], int(known.sum())
+    matched = matched_numbers(classes, groups, groups.max() + 1, weights)  # each group's class
+    hits, sizes = sum_by(groups, weights * (classes == matched[groups])), sum_by(classes, weights * known, len(matched))
+    return hits, sizes[matched], float(weights @ known)
 
 
-def matched_numbers(truth: Ints, labels: Ints, n_classes: int) -> Ints:
+def matched_numbers(truth: Ints, labels: Ints, n_classes: int, weights: Floats | None = None) -> Ints:
     """For each class, the true class that it stands for. Those left over get new numbers. A label of -1 is no class."""
     from scipy.optimize import linear_sum_assignment  # slow to import, and the app's first page needs this module
 
     counts, known = np.zeros((n_classes, max(truth.max() + 1, n_classes))), (truth >= 0) & (labels >= 0)
-    np.add.at(counts, (labels[known], truth[known]), 1)
+    np.add.at(counts, (labels[known], truth[known]), 1 if weights is None else weights[known])
     return linear_sum_assignment(counts, maximize=True)[1]

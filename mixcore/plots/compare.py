@@ -9,13 +9,14 @@ import plotly.graph_objects as go
 from mixcore.plots.heatmaps import similarity_figure
 from mixcore.plots.style import class_colour, finished, plain, tinted
 from mixcore.results.comparison import Partition, agreements
+from mixcore.results.dataset import Dataset
 
 
-def agreement_figure(partitions: Sequence[Partition]) -> go.Figure:
-    return similarity_figure(agreements(partitions), [one.title for one in partitions])
+def agreement_figure(partitions: Sequence[Partition], dataset: Dataset) -> go.Figure:
+    return similarity_figure(agreements(partitions, dataset.shown_cases), [one.title for one in partitions])
 
 
-def flow_figure(partitions: Sequence[Partition]) -> go.Figure:
+def flow_figure(partitions: Sequence[Partition], dataset: Dataset) -> go.Figure:
     """A column of classes for each partition, joined by bands as wide as the rows that they share."""
     names: list[str] = []
     colours: list[str] = []
@@ -28,13 +29,14 @@ def flow_figure(partitions: Sequence[Partition]) -> go.Figure:
             names.append(plain(name.removeprefix("Class ") if len(partitions) > 2 else name, 24))
             colours.append(class_colour(label, partition.colours))
     pairs = np.hstack([np.array(pair) for pair in pairwise(nodes)])
-    (sources, targets), sizes = np.unique(pairs, axis=1, return_counts=True)
+    (sources, targets), links = np.unique(pairs, axis=1, return_inverse=True)
+    sizes = np.bincount(links.ravel(), np.tile(dataset.shown_cases, len(partitions) - 1)).astype(int)
     bands = [tinted(colours[source], 0.35) for source in sources]
     flow = go.Sankey(
         node={"label": names, "color": colours, "line_width": 0},
-        node_hovertemplate="%{label}<extra>%{value} rows</extra>",
+        node_hovertemplate=f"%{{label}}<extra>%{{value}} {dataset.unit}s</extra>",
         link={"source": sources, "target": targets, "value": sizes, "color": bands},
-        link_hovertemplate="%{value} rows<extra></extra>",
+        link_hovertemplate=f"%{{value}} {dataset.unit}s<extra></extra>",
         valueformat=",d",
         textfont={"shadow": "none", "size": 13},
     )

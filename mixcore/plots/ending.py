@@ -53,7 +53,7 @@ class Tree:
 
     def __init__(self, result: Result) -> None:
         self._result = result
-        self.levels: list[Level] = [] if result.is_unfinished else every_level(result.model)
+        self.levels: list[Level] = [] if result.is_unfinished else every_level(result.model, result.weights)
         self._shortlist = [model.solution_ for model in getattr(result.model, "shortlist_", ())]
         recording = result.recording or Recording.of(result.dataset)
         self._frames = [recording.result_frame(level.model) for level in self.levels]

@@ -116,7 +116,8 @@ def criteria(model: Any) -> go.Figure:
     """How an `AutoMixture`'s classes split as K grows, or a `DEMMD`'s BIC and ICL. It needs no table."""
     fitted = model.model if isinstance(model, Result) else model
     if hasattr(fitted, "verdict_"):
-        return tree_figure(class_tree(fitted), fitted.n_components_)
+        weights = model.weights if isinstance(model, Result) else None
+        return tree_figure(class_tree(fitted, weights), fitted.n_components_)
     if not hasattr(fitted, "ladder_"):
         raise InputError(f"{type(fitted).__name__} keeps only one K. Use AutoMixture, DEMMD or selection.sweep.")
     return ladder_figure(fitted.ladder_)
@@ -197,12 +198,12 @@ def sweep(cells: Any, criterion: str = "bic") -> go.Figure:
 
 def agreement(results: Sequence[Result]) -> go.Figure:
     """The adjusted Rand index between each two results on one table."""
-    return agreement_figure(_partitions(results))
+    return agreement_figure(_partitions(results), results[0].dataset)
 
 
 def flow(results: Sequence[Result]) -> go.Figure:
     """Where the rows go from each result's classes to the next one's, as a Sankey diagram."""
-    return flow_figure(_partitions(results))
+    return flow_figure(_partitions(results), results[0].dataset)
 
 
 def _checked(result: Any) -> Result:

@@ -187,7 +187,7 @@ class MapView:
 
     def _on(self, axes: Sequence[Axis], frame: Frame) -> dict[str, Any]:
         probabilities = frame.probabilities.astype(float)
-        outlines = class_outlines(axes[0].values, axes[1].values, probabilities)
+        outlines = class_outlines(axes[0].values, axes[1].values, probabilities * self._dataset.shown_cases)
         if self._is_upright:
             outlines[:, 3], outlines[:, 4] = 0, np.hypot(outlines[:, 3], outlines[:, 4])
         encoded = summary(frame) | {"outlines": packed(outlines, "<f8")}

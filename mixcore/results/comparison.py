@@ -45,32 +45,33 @@ class Partition:
         return cls(str(column.name), codes, [*map(level_text, levels)])
 
 
-def agreements(partitions: Sequence[Partition]) -> Floats:
+def agreements(partitions: Sequence[Partition], cases: Floats) -> Floats:
     """The adjusted Rand index between each two. The outliers of a partition count as one more class."""
-    return np.array([[adjusted_rand(one.labels + 1, other.labels + 1) for other in partitions] for one in partitions])
+    labels = [partition.labels + 1 for partition in partitions]
+    return np.array([[adjusted_rand(one, other, cases) for other in labels] for one in labels])
 
 
-def cross_table(truth: pd.Series, labels: Ints, names: Sequence[str]) -> pd.DataFrame:
-    """How many rows of each known group fall in each class."""
+def cross_table(truth: pd.Series, labels: Ints, names: Sequence[str], cases: Floats) -> pd.DataFrame:
+    """How many cases of each known group fall in each class."""
     known = Partition.of_column(truth)
     counts = np.zeros((len(names) + 1, len(known.names) + 1), int)
-    np.add.at(counts, (labels, known.labels), 1)
+    np.add.at(counts, (labels, known.labels), cases.astype(int))
     table = pd.DataFrame(counts, [*names, "Outliers"], [*known.names, "(no label)"])
     if not counts[-1].any():
         table = table.iloc[:-1]
     return table if counts[:, -1].any() else table.iloc[:, :-1]
 
 
-def label_scores(truth: pd.Series, labels: Ints) -> dict[str, float]:
-    """Over the rows that have a label."""
+def label_scores(truth: pd.Series, labels: Ints, cases: Floats) -> dict[str, float]:
+    """Over the cases that have a label."""
     codes = factorize(truth)[0]
-    known = codes >= 0
+    known = (codes >= 0) & (cases > 0)
     if not known.any():
         return {}
     return {
-        "adjusted Rand": adjusted_rand(codes[known], labels[known] + 1),
-        "accuracy": micro_precision(truth, labels),
-        "macro precision": macro_precision(truth, labels),
+        "adjusted Rand": adjusted_rand(codes[known], labels[known] + 1, cases[known]),
+        "accuracy": micro_precision(truth, labels, cases),
+        "macro precision": macro_precision(truth, labels, cases),
     }
 
 
@@ -125,7 +126,7 @@ def results_table(results: Sequence[Result], dataset: Dataset, outcome: Hashable
         if has_seen_labels(result, dataset):
             notes.append("it was fitted with the label column, so it is not scored")
         elif dataset.label_column is not None and result.dataset.has_rows_of(dataset):
-            line |= label_scores(dataset.table[dataset.label_column], model.labels_)
+            line |= label_scores(dataset.table[dataset.label_column], model.labels_, result.dataset.cases)
         label = f"★ {result.label}" if result.notes.is_starred else result.label
         lines.append({"result": label, **line, "note": "; ".join(notes) or None})
     return pd.DataFrame(lines)

@@ -41,7 +41,7 @@ from mixcore.results.maps import Axis, Sample, famd_axes
 from mixcore.utils.arrays import Floats, Ints, shown_rows
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import level_text
+from mixcore.utils.text import counted, level_text
 
 MAX_SHOWN_ROWS = 1500
 MAX_DRAWN_ROWS = 20_000  # which the player can paint 30 times a second
@@ -215,8 +215,8 @@ class Dataset:
 
     def famd_axes(self, n_axes: int = 2, of_all_rows: bool = False) -> list[Axis]:
         if of_all_rows:
-            return famd_axes(self.table, self.fit_kinds, n_axes, self.known)
-        return famd_axes(self.shown, self.fit_kinds, n_axes, self.known, self.sample)
+            return famd_axes(self.table, self.fit_kinds, n_axes, self.known, cases=self.cases)
+        return famd_axes(self.shown, self.fit_kinds, n_axes, self.known, self.sample, self.shown_cases)
 
     @cached_property
     def famd_plane(self) -> list[Axis]:
@@ -242,6 +242,20 @@ class Dataset:
     def frequencies(self) -> Floats | None:
         """How many cases each row stands for, if the weights say that."""
         return np.asarray(self.weights, float) if self.has_frequencies and self.weights is not None else None
+
+    @cached_property
+    def cases(self) -> Floats:
+        """What a row counts for in every tally: its frequency, or one. A survey's weight is no count."""
+        return np.ones(len(self.table)) if self.frequencies is None else self.frequencies
+
+    @property
+    def unit(self) -> str:
+        """The word for one of the `cases`."""
+        return "row" if self.frequencies is None else "case"
+
+    def count(self, rows: Any = slice(None)) -> str:
+        """Such as "84 rows", or "1,200 cases" for rows with frequencies."""
+        return counted(round(self.cases[rows].sum()), self.unit)
 
     @cached_property
     def schema(self) -> Schema | None:
@@ -353,6 +367,10 @@ class Dataset:
     def shown(self) -> pd.DataFrame:
         """The rows from which maps take their axes and ellipses, and that figures draw."""
         return self.table.iloc[self.shown_positions]
+
+    @property
+    def shown_cases(self) -> Floats:
+        return self.cases[self.shown_positions]
 
     @property
     def sample(self) -> Sample:

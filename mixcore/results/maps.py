@@ -95,13 +95,14 @@ def famd_axes(
     n_axes: int = 2,
     roles: Roles | None = None,
     whole: Sample | None = None,
+    cases: Floats | None = None,
 ) -> list[Axis]:
     """The directions in which the fitted columns vary most, with redundant ones counted once. Every row has a place.
 
     With adjusters, each column is first rid of its regression on them, and scaled back to its old spread. If `table`
-    holds the drawn rows of a `whole` one, the axes can place the others too.
+    holds the drawn rows of a `whole` one, the axes can place the others too. `cases` are the rows' frequencies.
     """
-    encoded = encode_table(table, kinds, redundancy=RedundancyOptions(), roles=roles)
+    encoded = encode_table(table, kinds, cases, RedundancyOptions(), roles)
     schema, sample = encoded.schema, encoded.rows.head(_block_size(encoded.schema.width))
     points = partial(embed, schema) if not schema.adjusters else _adjusted_embedding(schema, sample)
     principal = famd(points(sample), sample.weights, n_axes)

@@ -29,7 +29,7 @@ _MOST_DIMENSIONS = 300
 _AT_RANDOM = "(at random)"
 
 
-def left_out_fits(points: Floats, targets: Floats) -> tuple[Floats, Floats]:
+def left_out_fits(points: Floats, targets: Floats, cases: Floats) -> tuple[Floats, Floats]:
     """The leave-one-out predictions of a ridge regression, (ŷ_i − h_i·y_i) / (1 − h_i) with the leverages h.
 
     The intercept is not refitted: its shift would set each row against its own class. Of six penalties, the one with
@@ -39,6 +39,8 @@ def left_out_fits(points: Floats, targets: Floats) -> tuple[Floats, Floats]:
     ----------
     points : ndarray of shape (n, d)
     targets : ndarray of shape (n, t)
+    cases : ndarray of shape (n,)
+        How often each point occurs. One occurrence is left out.
 
     Returns
     -------
@@ -47,15 +49,15 @@ def left_out_fits(points: Floats, targets: Floats) -> tuple[Floats, Floats]:
     slopes : ndarray of shape (d, t)
         Of the fit to all the points, which predicts any other.
     """
-    points, targets = points - points.mean(axis=0), targets - targets.mean(axis=0)
-    values, axes = np.linalg.eigh(points.T @ points)
+    points, targets = points - np.average(points, 0, cases), targets - np.average(targets, 0, cases)
+    values, axes = np.linalg.eigh((points.T * cases) @ points)
     scores, fits = points @ axes, []
-    for penalty in len(points) * np.logspace(-4, 1, 6):
+    for penalty in cases.sum() * np.logspace(-4, 1, 6):
         shrunk = scores / (values.clip(0) + penalty)
-        leverages = np.vecdot(shrunk, scores)[:, None]
-        slopes = shrunk.T @ targets
+        leverages = (np.vecdot(shrunk, scores) * np.minimum(cases, 1))[:, None]
+        slopes = (shrunk.T * cases) @ targets
         fits.append(((scores @ slopes - leverages * targets) / (1 - leverages), axes @ slopes))
-    return min(fits, key=lambda fit: round(float(np.square(fit[0] - targets).sum()), 6))
+    return min(fits, key=lambda fit: round(float((cases @ np.square(fit[0] - targets)).sum()), 6))
 
 
 def is_joined(model: "MixtureEstimator") -> bool:
@@ -68,6 +70,8 @@ class Parting:
 
     def __init__(self, model: "MixtureEstimator", table: pd.DataFrame, labels: Ints, weights: Floats) -> None:
         self._labels, self._weights, self._model = labels, weights, model
+        self._is_survey = bool(model.weighting_ and model.weighting_.is_survey)
+        self._cases = np.ones(len(labels)) if self._is_survey else weights.clip(1e-9)  # no class may weigh nothing
         self._rows = self._encoded(table)
         schema, rows = self._on_scales(self._rows)
         self._shifts: Floats | None = None  # of the discrete columns; the model takes out the continuous ones'
@@ -100,10 +104,10 @@ class Parting:
     def _discriminants(self) -> tuple[Floats, Floats, Callable[[Rows], Floats]]:
         """The rows (n, K − 1) and the classes' means, where the spread within classes is 1 in every direction; and a
         function that gives the place (K − 1, n) of rows that had no say in it."""
-        members, points = one_hot(self._labels), self._embedded(self._rows).T
-        fits, slopes = left_out_fits(points, members.T)
-        centre, means = points.mean(axis=0), members @ fits / members.sum(axis=1, keepdims=True)
-        values, axes = np.linalg.eigh(np.cov(fits - members.T @ means, rowvar=False, bias=True))
+        members, points, cases = one_hot(self._labels), self._embedded(self._rows).T, self._cases
+        fits, slopes = left_out_fits(points, members.T, cases)
+        centre, means = np.average(points, 0, cases), (members * cases) @ fits / (members @ cases)[:, None]
+        values, axes = np.linalg.eigh(np.cov(fits - members.T @ means, rowvar=False, bias=True, aweights=cases))
         whitening = axes[:, 1:] / np.sqrt(values[1:].clip(0) + 1e-4)  # the indicators sum to 1, so one axis is empty
 
         def place(rows: Rows) -> Floats:
@@ -122,9 +126,12 @@ class Parting:
         with single_blas_thread():
             scores, means, place = self._discriminants
             start = np.column_stack([axis.values for axis in like])
-            centre, spread = start.mean(axis=0), start.std(axis=0) + 1e-100
+            shares = self._cases / self._cases.sum()
+            centre = shares @ start
+            spread = np.sqrt(shares @ (start - centre) ** 2) + 1e-100
             start = (start - centre) / spread
-            titles, of_scores, of_start = _turned(scores, means, start) if len(means) > 2 else _on_a_line(scores, start)
+            ours, theirs = ((values - shares @ values) * np.sqrt(shares)[:, None] for values in (scores, start))
+            titles, of_scores, of_start = _turned(ours, theirs, means) if len(means) > 2 else _on_a_line(ours, theirs)
 
         def coordinates(scores: Floats, start: Floats) -> Floats:
             plane = (scores @ of_scores + start @ of_start).T
@@ -159,8 +166,8 @@ class Parting:
         return sorted(rising[start : start + _MOST_GAPS], key=lambda gap: gap.pair)
 
     def _tested_gaps(self) -> tuple[Gap, ...]:
-        counted, is_survey = np.flatnonzero(self._weights), self._model.weighting_ and self._model.weighting_.is_survey
-        rows = replace(self._rows, weights=self._weights, unit_weights=self._weights if is_survey else None)
+        counted = np.flatnonzero(self._weights)
+        rows = replace(self._rows, weights=self._weights, unit_weights=self._weights if self._is_survey else None)
         return GapTests(rows.take(counted))(self._model.solution_.model, self._labels[counted])
 
 
@@ -177,8 +184,11 @@ def _best_plane(means: Floats) -> Floats:
     return min(planes, key=lambda scored: scored[0])[1]
 
 
-def _turned(scores: Floats, means: Floats, start: Floats) -> tuple[list[str], Floats, Floats]:
-    """The two axes' titles, and their coefficients on the discriminant scores (K − 1, 2) and on the start (2, 2)."""
+def _turned(scores: Floats, start: Floats, means: Floats) -> tuple[list[str], Floats, Floats]:
+    """The two axes' titles, and their coefficients on the discriminant scores (K − 1, 2) and on the start (2, 2).
+
+    Both are given centred, and scaled by the root of each row's share.
+    """
     plane = _best_plane(means)
     left, _, right = np.linalg.svd((scores @ plane).T @ start)
     return ["Discriminant axis 1", "Discriminant axis 2"], plane @ left @ right, np.zeros((2, 2))
@@ -187,11 +197,11 @@ def _turned(scores: Floats, means: Floats, start: Floats) -> tuple[list[str], Fl
 def _on_a_line(scores: Floats, start: Floats) -> tuple[list[str], Floats, Floats]:
     """As `_turned`, for two classes. They differ along one line; the other axis is what that leaves of the start."""
     line = scores[:, 0]
-    slopes = (line - line.mean()) @ start / (len(line) * line.var() + 1e-100)
+    slopes = line @ start / (line @ line + 1e-100)
     along = int(np.abs(slopes).argmax())
     other = 1 - along
     titles, of_scores, of_start = ["Discriminant axis"] * 2, np.zeros((1, 2)), np.zeros((2, 2))
     of_scores[0, along], of_scores[0, other], of_start[other, other] = np.copysign(1, slopes[along]), -slopes[other], 1
-    has_rest = (start[:, other] - slopes[other] * line).std() > 1e-6
+    has_rest = np.linalg.norm(start[:, other] - slopes[other] * line) > 1e-6
     titles[other] = "Variation within the classes" if has_rest else _AT_RANDOM
     return titles, of_scores, of_start

@@ -22,7 +22,7 @@ from mixcore.results.dataset import Dataset
 from mixcore.results.maps import Axis
 from mixcore.results.notes import FIT_TABLE, Notes, Studies
 from mixcore.results.recording import Frame, Recording
-from mixcore.utils.arrays import Floats, Ints
+from mixcore.utils.arrays import Floats, Ints, sum_by
 from mixcore.utils.caching import cached_property
 from mixcore.utils.errors import InputError
 from mixcore.utils.writing import Place, write_atomically
@@ -73,7 +73,8 @@ class Result(ClassifiedTable):
         The posterior probabilities of the classes.
     class_names : list of str
     classes : DataFrame
-        A line for each class: its `name`, `rows`, weighted `share` and `description`.
+        A line for each class: its `name`, `rows`, weighted `share` and `description`. A row with a frequency counts
+        that many times.
     verdict : Verdict or None
         An AutoMixture's. Its reasons call the classes by any names that you gave them.
     notes : Notes
@@ -327,11 +328,18 @@ class Result(ClassifiedTable):
             {
                 "class": range(1, self.size + 1),
                 "name": self.class_names,
-                "rows": np.bincount(self.model.labels_ + 1, minlength=self.size + 1)[1:],
+                "rows": sum_by(self.model.labels_, self.dataset.cases, self.size).astype(int),
                 "share": self.shares,
                 "description": class_sentences(self.summary_profiles, self.size, self.titles),
             }
         )
+
+    @property
+    def class_sizes(self) -> list[str]:
+        """Such as "84 rows (25%, weighted)"."""
+        weighted = "" if self.are_frequencies else ", weighted"
+        counts = [self.dataset.count(self.model.labels_ == label) for label in range(self.size)]
+        return [f"{count} ({share:.0%}{weighted})" for count, share in zip(counts, self.shares, strict=True)]
 
     @property
     def class_headings(self) -> list[str]:
@@ -511,7 +519,8 @@ class Result(ClassifiedTable):
 
     @cached_property
     def silhouette(self) -> float:
-        return silhouette(self.dataset.shown, self.model.labels_[self.dataset.shown_positions], self.dataset.kinds)
+        dataset, labels = self.dataset, self.model.labels_[self.dataset.shown_positions]
+        return silhouette(dataset.shown, labels, dataset.kinds, dataset.shown_cases)
 
     # The map and the film, of the rows that are drawn
 

@@ -13,7 +13,7 @@ _NESTED = 0.85  # the share of the rows that must lie in their class's parent
 
 
 def _parting_columns(dataset: Dataset, labels: Ints, rows: Ints, limit: int) -> str:
-    memberships = (labels[rows, None] == np.unique(labels[rows])).astype(float)
+    memberships = (labels[rows, None] == np.unique(labels[rows])) * dataset.shown_cases[rows, None]
     table, adjustment = dataset.shown.iloc[rows], UNADJUSTED
     if dataset.adjust_for and (schema := dataset.schema):
         adjustment = Adjustment.of(schema, schema.encode(table)[0], memberships.T)
@@ -41,13 +41,13 @@ def grouping_title(verdict: Verdict) -> str:
 def grouping_line(dataset: Dataset, labels: Ints, answer: Ints) -> str:
     """Both are labels of the dataset's shown rows."""
     counts = np.zeros((labels.max() + 1, answer.max() + 1))
-    np.add.at(counts, (labels, answer), 1)
+    np.add.at(counts, (labels, answer), dataset.shown_cases)
     if len(counts) == 1:
         return "One population."
     line = f"Parted most by {_parting_columns(dataset, labels, np.arange(len(labels)), 2)}."
     if counts.shape[1] == 1 or (labels == answer).all():
         return line
-    if len(counts) > counts.shape[1] and counts.max(axis=1).sum() >= _NESTED * len(labels):
+    if len(counts) > counts.shape[1] and counts.max(axis=1).sum() >= _NESTED * counts.sum():
         split = np.flatnonzero(np.bincount(counts.argmax(axis=1)) > 1)
         if len(split) > 2:
             return f"{line} Splits the recommended classes further."
@@ -55,7 +55,7 @@ def grouping_line(dataset: Dataset, labels: Ints, answer: Ints) -> str:
         by = _parting_columns(dataset, labels, np.flatnonzero(inside), 1)
         also = f", and {_classes(split[1:].tolist())} too" if len(split) > 1 else ""
         return f"Splits the recommended {_classes([split[0]])} again, by {by}{also}."
-    if len(counts) < counts.shape[1] and counts.max(axis=0).sum() >= _NESTED * len(labels):
+    if len(counts) < counts.shape[1] and counts.max(axis=0).sum() >= _NESTED * counts.sum():
         parents = counts.argmax(axis=0)
         merged = np.flatnonzero(np.bincount(parents) > 1)
         joined = [_classes(np.flatnonzero(parents == parent).tolist()) for parent in merged]

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
 from mixcore import InputError
@@ -21,7 +20,6 @@ from mixcore.plots.profiling import (
 )
 from mixcore.plots.style import class_colour
 from mixcore.results.result import Result
-from mixcore.utils.text import counted
 from pages.panels.steering import offer_edits
 from pages.ui.bound import bound
 from pages.ui.text import literal
@@ -80,10 +78,7 @@ def show_cards(result: Result) -> None:
             st.toast(literal(error), icon=":material/error:")
             st.session_state["n_refused"] = st.session_state.get("n_refused", 0) + 1  # a new box, with the old name
 
-    size = result.size
-    counts, unit, weighted = np.ones(len(result.table)), "row", "" if result.dataset.weights is None else ", weighted"
-    if result.dataset.frequencies is not None:
-        counts, unit, weighted = result.dataset.frequencies, "case", ""
+    size, dataset, sizes = result.size, result.dataset, result.class_sizes
     per_row = size if size <= 4 else 3
     cards = zip(result.classes.itertuples(), rule_texts(result), strict=True)
     for index, (line, (rule, how_good)) in enumerate(cards):
@@ -105,8 +100,7 @@ def show_cards(result: Result) -> None:
                     max_chars=MAX_NAME_LENGTH,
                 )
                 _offer_note(result, index)
-            n_members = round(counts @ (result.labels == index))
-            st.markdown(f"**{counted(n_members, unit)} ({line.share:.0%}{weighted})**", help=literal(line.description))
+            st.markdown(f"**{sizes[index]}**", help=literal(line.description))
             if size > 1 and line.name != result.suggested_names[index]:
                 st.markdown(f"{literal(result.suggested_names[index])}.")
             if size > 1:
@@ -118,8 +112,8 @@ def show_cards(result: Result) -> None:
             about = "Each class that you have not named takes the line on its card. Or type over a name."
             st.button("Use the suggested names", on_click=result.take_suggested_names, help=about)
         offer_edits(result)
-        n_sure = counts @ (result.probabilities.max(axis=1) >= SURE)
-        how_many = f"{n_sure:,.0f} of the {counts.sum():,.0f} {unit}s"
+        n_sure = dataset.cases @ (result.probabilities.max(axis=1) >= SURE)
+        how_many = f"{n_sure:,.0f} of the {dataset.count()}"
         st.caption(f"{how_many} have a class with a probability of {SURE:.0%} or more.", help=COUNTING_NOTE)
 
 

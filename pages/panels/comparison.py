@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -19,6 +18,7 @@ from mixcore.results.comparison import (
     sizes_text,
 )
 from mixcore.selection import baselines
+from mixcore.utils.arrays import sum_by
 from pages.runtime.workspace import Workspace
 from pages.ui.studies import study
 from pages.ui.text import literal
@@ -68,15 +68,16 @@ def _show_agreement(space: Workspace) -> None:
     partitions, scale = _partitions(space), f"1 is the same classes, and 0 is chance.{_sample_note(space)}"
     if len(partitions) == 2:
         first, second = (literal(partition.title) for partition in partitions)
-        index = agreements(partitions)[0, 1]
+        index = agreements(partitions, space.dataset.shown_cases)[0, 1]
         st.markdown(f"{first} and {second} have an adjusted Rand index of **{index:z.2f}**: {scale}")
     elif partitions[2:]:
-        chart(agreement_figure(partitions), "agreement")
+        chart(agreement_figure(partitions, space.dataset), "agreement")
         st.caption(f"The adjusted Rand index between each two: {scale}")
 
 
 def show_results(space: Workspace) -> None:
     dataset, truth, listing = space.dataset, _truth(space), st.container()
+    cases = dataset.shown_cases
     usual = space.table.result.size if space.table.result else 2
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = sorted(
@@ -93,7 +94,7 @@ def show_results(space: Workspace) -> None:
         def work(callback: TaskCallback) -> list[tuple[Partition, float]]:
             found = baselines(dataset.shown, size, kinds=dataset.kinds, callback=callback)
             return [
-                (Partition.numbered(name, labels), silhouette(dataset.shown, labels, dataset.kinds))
+                (Partition.numbered(name, labels), silhouette(dataset.shown, labels, dataset.kinds, cases))
                 for name, labels in found.items()
             ]
 
@@ -102,8 +103,8 @@ def show_results(space: Workspace) -> None:
 
     lines: list[dict[str, Any]] = [
         {"result": "baseline", "model": one.title, "K": len(one.names), "silhouette": width}
-        | {"sizes": sizes_text(np.bincount(one.labels + 1)[1:] / len(one.labels))}
-        | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels))
+        | {"sizes": sizes_text(sum_by(one.labels, cases) / cases.sum())}
+        | ({} if truth is None else label_scores(truth.iloc[dataset.shown_positions], one.labels, cases))
         for one, width in _baselines(space)
     ]
     results = sorted(space.table.results.values(), key=lambda result: (not result.notes.is_starred, -result.number))
@@ -136,8 +137,8 @@ def show_flows(space: Workspace) -> None:
             places, titles = range(len(partitions)), [partition.title for partition in partitions]
             source = st.selectbox("From", places, 0, titles.__getitem__, width=240)
             target = st.selectbox("To", places, 1, titles.__getitem__, width=240)
-        chart(flow_figure([partitions[source], partitions[target]]), "flow")
-        st.caption(f"Each band is rows that two classes share. A few wide bands mean agreement.{_sample_note(space)}")
+        chart(flow_figure([partitions[source], partitions[target]], space.dataset), "flow")
+        st.caption(f"Each band is what two classes share. A few wide bands mean agreement.{_sample_note(space)}")
 
 
 def show_labels(space: Workspace) -> None:
@@ -151,12 +152,13 @@ def show_labels(space: Workspace) -> None:
         st.warning("This result was fitted with the label column, so its agreement proves nothing. Fit it again.")
     labels = results[title].model.labels_ if title in results else partitions[title].labels
     truth = truth if title in results else truth.iloc[space.dataset.shown_positions]
-    counts = cross_table(truth, labels, partitions[title].names).iloc[:, :_MAX_LABELS]
+    cases = results[title].dataset.cases if title in results else space.dataset.shown_cases
+    counts = cross_table(truth, labels, partitions[title].names, cases).iloc[:, :_MAX_LABELS]
     show_table(counts.T.groupby(level=0, sort=False).sum().T, hide_index=False)  # the labels 1 and "1" read the same
-    st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels).items()))
+    st.markdown(", ".join(f"{name} **{value:.2f}**" for name, value in label_scores(truth, labels, cases).items()))
     cut = f" Only the first {_MAX_LABELS} labels are shown." if truth.nunique() > _MAX_LABELS else ""
     st.caption(
-        f"Rows of each class by their {literal(truth.name)}.{cut}",
+        f"{space.dataset.unit.capitalize()}s of each class by their {literal(truth.name)}.{cut}",
         help="Accuracy matches each label with one class, so it falls when K is larger. Real groups need not follow "
         "the labels.",
     )

@@ -82,7 +82,7 @@ def _view(dataset: Dataset, *_: object) -> View:
 
 def _verdict(result: Result, link: LabQuery, error: float) -> None:
     truth = result.table[LABEL]
-    scores = label_scores(truth.where(truth != OUTLIER), result.model.labels_)
+    scores = label_scores(truth.where(truth != OUTLIER), result.model.labels_, result.dataset.cases)
     st.markdown(
         f"{result.title}. The fit has **K = {result.size}**, and the truth is {link.k}. "
         f"It puts **{1 - scores['accuracy']:.1%}** of the rows in a wrong class, beside a Bayes error of {error:.1%}. "

@@ -91,7 +91,7 @@ def show_outliers(result: Result) -> None:
     if result.outlier_probabilities is None:
         return
     rows = np.flatnonzero(result.model.labels_ < 0)
-    st.markdown(f"**{len(rows):,} of the {len(result.table):,} rows are flagged as outliers.**")
+    st.markdown(f"**{result.dataset.cases[rows].sum():,.0f} of the {result.dataset.count()} are flagged as outliers.**")
     if len(rows):
         show_rows(result.table.iloc[rows[:_MAX_LISTED]].set_axis(result.dataset.row_numbers(rows[:_MAX_LISTED])))
         more = f" The first {_MAX_LISTED:,} are listed." if len(rows) > _MAX_LISTED else ""

@@ -25,7 +25,7 @@ def test_each_row_is_predicted_by_a_ridge_regression_on_the_others():
         return np.array([model.predict(points[[row]]) for row, model in enumerate(models)])
 
     expected = min(map(by_refitting, 30 * np.logspace(-4, 1, 6)), key=lambda fit: np.square(fit - targets).sum())
-    np.testing.assert_allclose(left_out_fits(points, targets)[0], expected, atol=1e-9)
+    np.testing.assert_allclose(left_out_fits(points, targets, np.ones(30))[0], expected, atol=1e-9)
 
 
 def parting_of(table, labels):
