@@ -19,17 +19,21 @@ class Level(NamedTuple):
     """The classes at one K."""
 
     model: "MixtureEstimator"
-    labels: Ints  # of some rows, the same at every level
     colours: list[int]  # each class's place in the palette
-    weights: Floats | None = None  # of those rows
+    weights: Floats | None = None  # of the model's rows
 
     @property
     def size(self) -> int:
         return len(self.colours)
 
+    @property
+    def labels(self) -> Ints:
+        """Of some rows, the same at every level."""
+        return _thinned(self.model.labels_).clip(0)
+
     def shared_with(self, other: "Level") -> Floats:
         """The share of the rows in each two classes, with this level's down and the other's across."""
-        pairs = np.bincount(self.labels * other.size + other.labels, self.weights, self.size * other.size)
+        pairs = np.bincount(self.labels * other.size + other.labels, _thinned(self.weights), self.size * other.size)
         return pairs.reshape(self.size, other.size) / pairs.sum()
 
 
@@ -39,12 +43,12 @@ def _thinned(values: Any) -> Any:
 
 def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset[int] = frozenset()) -> Level:
     """A class takes the colour of the one that it best matches in `like`, or else one that is not `used`."""
-    labels, size = _thinned(model.labels_).clip(0), model.n_components_
+    level = Level(model, list(range(model.n_components_)))
     if like is None:
-        return Level(model, labels, list(range(size)))
+        return level
     fresh = (colour for colour in count() if colour not in used and colour not in like.colours)
-    matches = matched_numbers(np.append(like.labels, like.size - 1), np.append(labels, -1), size)
-    return Level(model, labels, [like.colours[match] if match < like.size else next(fresh) for match in matches])
+    matches = matched_numbers(np.append(like.labels, like.size - 1), np.append(level.labels, -1), level.size)
+    return Level(model, [like.colours[match] if match < like.size else next(fresh) for match in matches])
 
 
 def _anchored_levels(model: Any) -> dict[int, Level]:
@@ -96,7 +100,7 @@ def class_tree(model: "MixtureEstimator", weights: Floats | None = None) -> list
     """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
     levels = _anchored_levels(model)
     levels[model.n_components_] = _placed(model, levels)
-    return [levels[size]._replace(weights=_thinned(weights)) for size in sorted(levels)]
+    return [levels[size]._replace(weights=weights) for size in sorted(levels)]
 
 
 def every_level(model: Any, weights: Floats) -> list[Level]:
@@ -107,7 +111,7 @@ def every_level(model: Any, weights: Floats) -> list[Level]:
         if other.solution_ not in by_fit:
             by_fit[other.solution_] = _placed(other, levels)
     rising = sorted(by_fit.values(), key=lambda level: level.size)
-    return [level._replace(weights=_thinned(weights)) for level in rising]
+    return [level._replace(weights=weights) for level in rising]
 
 
 def class_colours(model: "MixtureEstimator") -> list[int]:

@@ -77,6 +77,8 @@ class Recording:
             frames = _thinned(frames)
             self._stride *= 2
         self.frames, self._last_time = frames, time.monotonic()
+        if snapshot.phase == "result":
+            self._further_rows = None
 
     def ending_on(self, last: Frame) -> Sequence[Frame]:
         """The frames, with this one in place of the fit's own result."""
