@@ -29,14 +29,16 @@ from mixcore.utils.threads import single_blas_thread
 
 _N_OTHER_STARTS = 3
 _N_STEPS, _BURN_IN, _THINNING = 120, 30, 10
+_STUCK = 3  # in standard deviations of a draw's log-likelihood, which are √(q/2) for q parameters
 
 
 def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Iterator[Floats]:
     """The rows' class probabilities under each of 36 draws of the class model.
 
     Four chains start from the fit and from three k-means partitions. Each runs 120 steps, and every tenth after the
-    first 30 is kept. A draw's classes are matched to the fit's by their overlap, which undoes label switching. The seed
-    is fixed.
+    first 30 is kept. A chain that stays far below the first is stuck where the posterior has no mass, so one more from
+    the fit takes its place. A draw's classes are matched to the fit's by their overlap, which undoes label switching.
+    The seed is fixed.
 
     Parameters
     ----------
@@ -63,7 +65,11 @@ def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Itera
         for _ in range(_N_OTHER_STARTS):
             members = np.eye(len(fitted))[:, partitions.candidates("kmeans", len(fitted), 1, rng)[0]]
             starts.append(first_step(engine, fitted, members[matching(members)]))
-        mixtures = [mixture for start in starts for mixture in _chain(engine, start, rng)]
+        own, *others = ([*_chain(engine, start, rng)] for start in starts)
+        least = _mean_log_likelihood(engine, own) - _STUCK * np.sqrt(fitted.n_parameters / 2)
+        mixtures = list(own)
+        for chain in others:
+            mixtures += chain if _mean_log_likelihood(engine, chain) > least else _chain(engine, fitted, rng)
 
     for mixture in mixtures:
         probabilities = mixture.score_blocks(engine.blocks)[1]
@@ -71,9 +77,13 @@ def drawn_classes(result: ClassifiedTable, *, with_shares: bool = True) -> Itera
         if not with_shares:
             even = ClassPrior(np.full(len(mixture), 1 / len(mixture)))
             probabilities = mixture.replace(prior=even).score_blocks(engine.blocks)[1]
-        own, drawn = probabilities[order][:, places], result.responsibilities.copy()
-        drawn[:, index] = whole.summed(own) if isinstance(whole, Merged) and len(own) > result.size else own
+        placed, drawn = probabilities[order][:, places], result.responsibilities.copy()
+        drawn[:, index] = whole.summed(placed) if isinstance(whole, Merged) and len(placed) > result.size else placed
         yield drawn
+
+
+def _mean_log_likelihood(engine: Engine, chain: list[Mixture]) -> float:
+    return float(np.mean([engine.e_step(mixture, needs_statistics=False).log_likelihood for mixture in chain]))
 
 
 def _distinct(rows: Rows) -> tuple[Rows, Ints]:

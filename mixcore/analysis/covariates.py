@@ -79,7 +79,7 @@ def covariate_odds(result: ClassifiedTable, reference: int) -> pd.DataFrame:
             information = Information(*em_model(model).by_part(result.weighted_rows)[0])
             places = np.flatnonzero(information.table["parameter"] == LOG_ODDS)
             covariance = first_order = against @ information.covariance(places) @ against.T
-            if (errors := Misclassification(result)).is_loose:
+            if (errors := Misclassification.of(result)).is_loose:
                 drawn = [logit.estimates_with(draw.T.clip(1e-12)) for draw in drawn_classes(result, with_shares=False)]
                 influences = logit.scores @ logit.score_effects
                 within = (influences.T * result.variance_weights) @ influences

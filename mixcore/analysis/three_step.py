@@ -123,8 +123,9 @@ def outcomes(
     where y is a number, or the indicator of a level. It supposes that y is independent of the fitted columns within a
     class. The standard errors are sandwich estimates, and allow for the uncertainty of D and of the class model.
 
-    Each column uses the rows that have it. Numbers give a mean, unless `kinds` calls them nominal or they may be
-    codes: a run of up to four, or a short one under a name such as "region". For a mean of those, call them continuous.
+    Each column uses the rows that have it, also for D. Numbers give a mean, unless `kinds` calls them nominal or they
+    may be codes: a run of up to four, or a short one under a name such as "region". For a mean of those, call them
+    continuous.
 
     Parameters
     ----------
@@ -148,7 +149,7 @@ def outcomes(
     """
     result = classified(model, X, sample_weight)
     kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
-    return outcome_lines(Misclassification(result), kinds)
+    return outcome_lines(Misclassification.of(result), kinds)
 
 
 def outcome_lines(errors: Misclassification, kinds: Mapping[Hashable, str]) -> pd.DataFrame:
@@ -157,7 +158,7 @@ def outcome_lines(errors: Misclassification, kinds: Mapping[Hashable, str]) -> p
     kinds = with_codes_as_levels(result.table, kinds)
     for name, kind in kinds.items():
         variable = _variable(result, name, kind)
-        means, deviations, p_value, pair_tests = _bch(variable, errors)
+        means, deviations, p_value, pair_tests = _bch(variable, errors.among(variable.is_seen))
         lines += [
             (name, level, label, means[label, index], deviations[label, index], p_value)
             for index, level in enumerate(variable.levels)
@@ -198,10 +199,11 @@ def _bch(variable: _Variable, errors: Misclassification) -> tuple[Floats, Floats
     differences = np.kron(np.diff(np.eye(size)[is_known], axis=0), np.eye(means.shape[1]))
     of_differences = influences @ differences.T
     p_value = _wald_test(differences @ means.ravel(), (of_differences.T * result.variance_weights) @ of_differences)
-    pair_tests = _pair_tests(means, covariance, np.flatnonzero(is_known))
+    pair_tests = [(0, 1, p_value)] if size == 2 else _pair_tests(means, covariance, np.flatnonzero(is_known))
 
-    if not variable.is_number:  # the correction can overshoot a share that is 0
-        means = means.clip(0) / np.maximum(means.clip(0).sum(axis=1, keepdims=True), 1e-300)
+    means = estimate(errors.assignment).reshape(means.shape)
+    if not variable.is_number:
+        means /= np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
     deviations = np.sqrt(covariance.diagonal()).reshape(means.shape)
     means[~is_known] = deviations[~is_known] = np.nan
     return means, deviations, p_value, pair_tests
@@ -260,7 +262,7 @@ def predictors(
     """
     result = classified(model, X, sample_weight)
     kinds = outside_kinds(result.table, required_columns(columns, result.table), kinds)
-    lines = predictor_odds(Misclassification(result), kinds, result.checked_reference(reference), {})
+    lines = predictor_odds(Misclassification.of(result), kinds, result.checked_reference(reference), {})
     warn(lines.attrs["warnings"])
     return lines
 
@@ -277,6 +279,7 @@ def predictor_odds(
     is_complete = np.all([variable.is_seen for variable in variables], axis=0)
     weights = result.class_weights * is_complete
     terms, values, references = _design(variables, weights, shown)
+    errors = errors.among(is_complete)
     logit = Logit(values, weights, errors.assignment.likelihoods, reference)
     _check_design(logit.design, weights, terms, result.size)
 

@@ -43,7 +43,7 @@ def tabulated_kinds(dataset: Dataset) -> dict[Hashable, str]:
 def analyse_outsiders(result: ClassifiedTable, dataset: Dataset, reference: int) -> Outsiders:
     """A column that cannot be analysed gets a note, and does not hold up the others."""
     kinds, tables, notes = outside_kinds(result.table, dataset.profile_columns, dataset.profile_kinds), [], []
-    errors = Misclassification(result)
+    errors = Misclassification.of(result)
     for name, kind in list(kinds.items()):
         try:
             tables.append(three_step.outcome_lines(errors, {name: kind}))

@@ -6,8 +6,9 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.common import published_copula, published_mdgmm
 from benchmarks.three_step import DESIGNS, one_table, simulate
-from mixcore import EMMD, InputError, MixcoreWarning, analysis, selection
+from mixcore import EMMD, InputError, MixcoreWarning, Result, analysis, selection
 from mixcore.analysis import misclassification
+from mixcore.analysis.class_draws import drawn_classes
 
 TABLE = simulate(600, 0, "items")[0]
 ITEMS = TABLE.filter(regex="^x")
@@ -165,3 +166,24 @@ def test_pairs_of_classes_and_another_reference_class():
     np.testing.assert_allclose(others["estimate"][[0, 1]], expected)
     assert others["standard_error"][0] == pytest.approx(slopes["standard_error"][2])
     assert last.attrs["tests"]["spend"] == pytest.approx(first.attrs["tests"]["spend"])
+
+
+def test_rows_that_lack_both_the_answers_and_the_column_change_no_estimate(model):
+    padded = TABLE.reindex(range(750))
+    with pytest.warns(MixcoreWarning, match="left out of the odds"):
+        odds = analysis.predictors(model, padded, "age")
+    np.testing.assert_allclose(odds["estimate"], analysis.predictors(model, TABLE, "age")["estimate"], atol=2e-3)
+    means, expected = (analysis.outcomes(model, table, "spend")["estimate"] for table in (padded, TABLE))
+    np.testing.assert_allclose(means, expected, atol=2e-3)
+
+
+def test_a_chain_that_is_stuck_far_below_the_fit_gives_no_draws():
+    """Five items split the rows one way and five, less sharply, another, on which a chain from k-means can settle."""
+    rng = np.random.default_rng(0)
+    sides = rng.random((2, 1500)) < 0.5
+    chances = np.column_stack([0.15 + 0.7 * sides[0]] * 5 + [0.2 + 0.6 * sides[1]] * 5)
+    table = pd.DataFrame(rng.random(chances.shape) < chances)
+    result = Result(EMMD(2, init=sides[0].astype(int)).fit(table), table)
+    agreements = [np.mean(draw.argmax(axis=0) == result.labels) for draw in drawn_classes(result)]
+    assert len(agreements) == 36
+    assert min(agreements) > 0.9
