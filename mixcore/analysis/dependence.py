@@ -21,6 +21,7 @@ from mixcore.utils.text import listed
 
 _N_BINS, _N_RAKINGS = 4, 50
 _LEAST_DRAWN, _MOST_NUMBERS = 50_000, 5_000_000
+_LEAST_EXPECTED = 0.5  # as a divisor, or one row in a cell that the model all but rules out would be the whole residual
 _BLOCK_NUMBERS = 1_000_000
 _MOST_COLUMNS = 100  # that are compared unasked: the pairs grow with their square
 
@@ -33,10 +34,10 @@ def bivariate_residuals(model: Any, X: Any = None, columns: Any = None, *, sampl
         residual = Σ (O − E)² / E / ((r − 1)·(c − 1))
 
     Above about 4, the pair depends more than the model allows. Numbers are cut at their quartiles. E is first raked to
-    the observed totals, so that only the association counts. It is exact for two categorical columns, unless questions
-    were skipped or the fit has adjusters or covariates. Otherwise it comes from m simulated rows, and the residual is
-    divided by 1 + n / m for their noise. Under survey weights it is also divided by Kish's design effect, and n is the
-    effective size.
+    the observed totals, so that only the association counts, and as a divisor it is at least ½. It is exact for two
+    categorical columns, unless questions were skipped or the fit has adjusters or covariates. Otherwise it comes from m
+    simulated rows, and the residual is divided by 1 + n / m for their noise. Under survey weights it is also divided by
+    Kish's design effect, and n is the effective size.
 
     Parameters
     ----------
@@ -162,7 +163,9 @@ def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
         expected *= factors
         if np.abs(factors - 1).max() < 1e-12:
             break
-    return float(((counts - expected) ** 2 / expected).sum()), (counts.shape[0] - 1) * (counts.shape[1] - 1)
+    return float(((counts - expected) ** 2 / expected.clip(_LEAST_EXPECTED)).sum()), (counts.shape[0] - 1) * (
+        counts.shape[1] - 1
+    )
 
 
 def dependent_pairs(residuals: pd.DataFrame) -> list[tuple[Hashable, Hashable, float]]:

@@ -22,6 +22,7 @@ from mixcore.utils.errors import InputError, warn
 from mixcore.utils.validation import check_level
 
 _MAX_ENTRIES = 4000
+_LEAST_PROBABILITY = 1e-7  # the information about a smaller one would drown that about its item's other levels
 _Perturbation = tuple[list[ContinuousDistribution], Floats]
 
 
@@ -148,7 +149,7 @@ def _boundary_information(table: pd.DataFrame, sizes: Floats) -> Floats:
     """
     values, sizes = table["value"].to_numpy(), sizes[table["class"]]
     is_unseen = table["parameter"].isin(["probability", JOINT_PROBABILITY, "rate"]).to_numpy() & (sizes * values < 0.9)
-    return np.divide(sizes, values, out=np.zeros(len(table)), where=is_unseen)
+    return np.where(is_unseen, sizes / values.clip(_LEAST_PROBABILITY), 0.0)
 
 
 def _units(mixture: Mixture) -> Floats:

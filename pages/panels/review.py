@@ -84,8 +84,9 @@ def show_residuals(result: Result) -> None:
     chart(residual_figure(result.residuals, result.titles), "residuals")
     n_paired, n_fitted = len(result.residuals), len(result.leading_columns)
     note = (
-        "How much more two columns go together than the model expects. By chance a value is near 1, and seldom "
-        "above 4. Dependence that a model misses can pass for extra classes."
+        "How much more two columns go together than the model expects. By chance a value is near 1. It strays "
+        "further the fewer levels the two have, which the test above allows for. Dependence that a model misses can "
+        "pass for extra classes."
     )
     if n_paired < n_fitted:
         note += f" These are the {n_paired} of {n_fitted:,} columns that part the classes most."

@@ -120,3 +120,11 @@ def test_residuals_of_a_wide_table_are_those_of_the_most_telling_columns_unless_
     with pytest.warns(mixcore.MixcoreWarning, match="Of the 4 fitted columns, the 2 that"):
         assert list(analysis.bivariate_residuals(model, table)) == ["b", "d"]
     assert analysis.bivariate_residuals(model, table, [*"abc"]).count().sum() == 6
+
+
+def test_one_row_that_the_model_rules_out_does_not_make_a_residual_huge():
+    answers = np.random.default_rng(0).integers(2, size=(1000, 1)).repeat(4, axis=1)
+    table = pd.DataFrame(answers)
+    model = EMMD(2, regularize=False).fit(table)
+    table.iloc[0, 0] = 1 - table.iloc[0, 0]
+    assert analysis.bivariate_residuals(model, table).max(axis=None) < 4

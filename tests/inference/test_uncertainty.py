@@ -189,3 +189,13 @@ def test_the_projection_also_sees_classes_that_differ_only_in_spread():
     projection = discriminant_projection(EMMD(2, init=labels).fit(values), values)
     assert abs(np.corrcoef(projection["axis 1"], values[:, 2])[0, 1]) > 0.99
     assert projection.attrs["explained"][0] > 0.9
+
+
+@pytest.mark.parametrize("unseen", "abc")
+def test_a_level_that_a_class_never_shows_leaves_the_others_their_binomial_errors(unseen):
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], [600, 400])
+    answers = np.where(labels, rng.choice(sorted({*"abc"} - {unseen}), 1000), rng.choice([*"abc"], 1000))
+    table = pd.DataFrame({"x": 40 * labels + rng.normal(size=1000), "item": answers})
+    errors = standard_errors(EMMD(2, regularize=False).fit(table), table).query("column == 'item' and `class` == 1")
+    expected = np.sqrt(errors["value"] * (1 - errors["value"]) / 400)
+    np.testing.assert_allclose(errors["standard_error"], expected, rtol=0.03, atol=1e-3)
