@@ -267,3 +267,17 @@ def test_what_a_fit_chose_can_be_given_to_the_next(name):
     )
     assert second.margins_["margin"].equals(first.margins_["margin"])
     assert second.direct_effects_ == first.direct_effects_
+
+
+def test_a_formula_must_hold_beyond_the_rows_that_have_every_column():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)).round(3), columns=["first", "second", "rare"])
+    table.loc[:299, "second"], table.loc[60:, "rare"] = table["first"], np.nan
+    assert encode_table(table.head(300), redundancy=RedundancyOptions()).schema.redundancies
+    assert not encode_table(table, redundancy=RedundancyOptions()).schema.redundancies
+
+
+def test_dummies_name_the_answer_that_they_never_share():
+    choices = np.random.default_rng(0).integers(4, size=(400, 1))
+    table = pd.DataFrame(np.where(choices == np.arange(3), "No", "Yes"), columns=[*"abc"])
+    (dummies,) = encode_table(table, redundancy=RedundancyOptions()).schema.redundancies
+    assert dummies.describe().startswith('At most one of "a = No", "b = No" and "c = No" holds')

@@ -47,7 +47,7 @@ def leave_out_formulas(table: WorkingTable) -> None:
     gaps = {column.name: float(np.isnan(line).mean()) for column, line in zip(columns, values, strict=True)}
     parts = set[Hashable]()  # of the columns that are left out
     for numbers, is_in_logs in ((linear, False), (logs, True)):
-        for relation, slopes in _relations(table, _complete(numbers)):
+        for relation, slopes in _relations(table, numbers):
             names = [column.name for column in relation.columns]
             is_intact = all(name in table.columns for name in names)
             barred = table.kept if is_intact else table.kept | parts
@@ -74,14 +74,16 @@ def _standardised(values: Floats) -> tuple[Floats, Floats]:
     return centred / (np.sqrt(values.shape[1]) * deviations[:, None]), deviations
 
 
-def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Numbers, Floats]]:
+def _relations(table: WorkingTable, whole: _Numbers) -> Iterator[tuple[_Numbers, Floats]]:
     """Each set of columns whose sum with these slopes is constant. A column left out for one is in no later one.
 
     Regressed on all the others, column j has the unexplained variance 1 / (R⁻¹)ⱼⱼ, where R holds the correlations in
     the rows of least leverage. It is a candidate if the rounding of the columns, step² / 12 each, accounts for that.
+    It is found on the rows that have all the columns, and must hold on all that have its own.
     """
-    if len(numbers.columns) < 2:
+    if len((numbers := _complete(whole)).columns) < 2:
         return
+    places = {column.name: place for place, column in enumerate(whole.columns)}
     units, ridge = _standardised(numbers.values)[0], 1e-10 * np.eye(len(numbers.columns))
     leverages = (units * (np.linalg.inv(units @ units.T + ridge) @ units)).sum(axis=0)
     is_typical = leverages.round(9) <= np.sort(leverages.round(9))[int((1 - _TRIMMED) * len(leverages))]
@@ -97,7 +99,8 @@ def _relations(table: WorkingTable, numbers: _Numbers) -> Iterator[tuple[_Number
     for target in np.argsort((unexplained + _EXACT).round(9), kind="stable"):
         if is_open[target] and unexplained[target] <= allowed[target]:
             members, slopes = _fewest_terms(correlations, target, is_open, allowed[target])
-            relation, before = numbers.take(members), set(table.columns)
+            names, before = [numbers.columns[at].name for at in members], set(table.columns)
+            relation = _complete(whole.take(np.array([places[name] for name in names])))
             if len(members) > 1 and _holds(relation, slopes / deviations[members], deviations[target]):
                 yield relation, slopes / deviations[members]
                 is_open &= [column.name in table.columns or column.name not in before for column in numbers.columns]

@@ -16,10 +16,12 @@ Cells = Mapping[Hashable, Any]  # by the column's name
 LEFT_OUT, MERGED, CONDITIONED = "left out", "merged", "conditioned"
 
 
+def _joined(names: Sequence[Hashable]) -> str:
+    return f"{listed(names[:-1])} and {quoted(names[-1])}" if 1 < len(names) <= 6 else listed(names, 5)
+
+
 def _names(columns: tuple[Column, ...]) -> str:
-    if not 1 < len(columns) <= 6:
-        return listed([column.name for column in columns], 5)
-    return f"{listed([column.name for column in columns[:-1]])} and {quoted(columns[-1].name)}"
+    return _joined([column.name for column in columns])
 
 
 def cell_text(column: Column, cell: float) -> str:
@@ -163,8 +165,12 @@ class Dummies(Redundancy):
 
     def describe(self) -> str:
         how_many = "At most" if len(self.fitted[0].levels) > len(self.columns) else "Just"
+        events = [  # a 1 goes without saying
+            column.name if (level := column.levels[self.code]) == 1 else f"{column.name} = {level_text(level)}"
+            for column in self.columns
+        ]
         return (
-            f"{how_many} one of {_names(self.columns)} holds for each row, so they are fitted as one column, "
+            f"{how_many} one of {_joined(events)} holds for each row, so they are fitted as one column, "
             f"{_names(self.fitted)}."
         )
 
