@@ -23,7 +23,7 @@ def table_warnings(schema: Schema, rows: Rows, collinear: list[Hashable]) -> lis
     if n_empty := rows.n_copies[rows.n_observed == 0].sum():
         notes.append(
             f"{n_empty:,.0f} row(s) have no value in any fitted column. "
-            "Their class probabilities are the class weights."
+            "Their class probabilities are the class weights, so they all swell the largest class."
         )
     return notes
 

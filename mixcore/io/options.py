@@ -18,7 +18,8 @@ PLAIN, NUMBERS, SEVERAL_ANSWERS, MINUTES, HOURS = "plain", "numbers", "several a
 TICK_BOX, OPTIONAL_TICK_BOX, FEET = "tick box", "optional tick box", "feet and inches"
 DATE_FORMS = DATES, DAY_FIRST, MONTH_FIRST = "dates", "day first", "month first"
 READINGS = PLAIN, NUMBERS, TICK_BOX, OPTIONAL_TICK_BOX, SEVERAL_ANSWERS, MINUTES, HOURS, FEET, *DATE_FORMS
-DOUBTFUL_ROWS = DUPLICATES, STRAIGHT_LINERS = "duplicates", "straight-liners"
+DOUBTFUL_ROWS = DUPLICATES, STRAIGHT_LINERS, BLANKS = "duplicates", "straight-liners", "blanks"
+AMONG_FITTED = frozenset([DUPLICATES, BLANKS])  # which rows those are depends on the columns that are fitted
 
 
 @dataclass(frozen=True)

@@ -169,7 +169,7 @@ def read_table(
     interpret : bool, default=True
         False makes no guess about what cells mean, and reads the header as one line.
     leave_out_rows : list of str
-        "duplicates", "straight-liners", or both.
+        Any of "duplicates", "straight-liners" and "blanks", which have no value in any fitted column.
     one_row_per : str, optional
         A column of IDs. Rows that share one become a single row, of their medians and commonest levels.
     spread_by : str, optional
@@ -265,7 +265,7 @@ def _with_chosen_rows(whole: Reading, draft: Draft, expected: Collection[Any]) -
 
 
 def _check_rows(table: pd.DataFrame, reasons: pd.Series, draft: Draft, asks: bool) -> None:
-    """Seek copies and straight-liners among the rows not yet left out. Those that the user leaves out get a reason."""
+    """Seek the doubtful rows among the rows not yet left out. Those that the user leaves out get a reason."""
     options, findings = draft.options, draft.findings
     kept, kinds = table[reasons == ""], doubts.screened_kinds(table)
     found = doubts.doubtful_rows(kept, kinds, options.unfitted)

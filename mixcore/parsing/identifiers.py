@@ -8,6 +8,7 @@ from mixcore.parsing.words import name_words, values, words
 from mixcore.utils.arrays import Floats
 
 ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|zipcode|postcode)$|^id[\W_]|^(index|rownames?|zip|phone)$)|[a-z]I[dD]$")
+_RUN_ON_ID = re.compile(r"(?<![ab])(?<!ac|he)(?<!lip)id$", re.IGNORECASE)  # caseid, but not paid, bid, acid or lipid
 _SERIAL_ENDING = re.compile(r"(#|№|\w{4}(nummer|nr)|番号|编号)\.?$", re.IGNORECASE)
 
 
@@ -36,7 +37,8 @@ def naming_kind(name: str, levels: Floats, n_cells: int) -> tuple[str, str] | No
     is_unique, are_many = len(levels) == n_cells, len(levels) > 20
     is_serial = bool(_SERIAL_ENDING.search(name)) or (len(tokens) > 1 and tokens[-1] in words("serials"))
     is_numbered = is_serial or (are_many and named_thing(name) in words("things"))
-    if (ID_NAME.search(name) and (is_unique or are_many)) or (is_numbered and is_unique):
+    is_run_on = _RUN_ON_ID.search(name) and are_many and (is_unique or name.lower()[:-2] in words("things"))
+    if is_run_on or (ID_NAME.search(name) and (is_unique or are_many)) or (is_numbered and is_unique):
         return "ignore", "an identifier: named like one, with many different values"
     if levels[0] < 0:
         return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mixcore.data.encoded import encode_table
-from mixcore.io.options import DUPLICATES
+from mixcore.io.options import AMONG_FITTED
 from mixcore.results.dataset import Dataset, Step
 from mixcore.utils.errors import InputError
 
@@ -46,7 +46,7 @@ def changed(dataset: Dataset, title: str, **changes: Any) -> Dataset:
         raise InputError("That would renumber the file's rows, and you have picked some. Bring all rows back first.")
     left_out = new.options.leave_out_rows
     if new.unfitted != dataset.unfitted or left_out != dataset.options.leave_out_rows:
-        unfitted = new.unfitted if DUPLICATES in left_out else ()  # duplicate rows are sought in the other columns
+        unfitted = new.unfitted if AMONG_FITTED.intersection(left_out) else ()
         new = _with_choices(new, {"options": replace(new.options, unfitted=unfitted)})
     new = replace(new, steps=(*dataset.steps, Step(title, dataset.choices))[-MAX_STEPS:])
     _check_fittable(new, dataset)

@@ -18,7 +18,7 @@ from mixcore.data.titles import Titles
 from mixcore.data.weights import SurveyWeights, column_weights
 from mixcore.datasets.examples import EXAMPLES
 from mixcore.io.findings import Findings, Remark
-from mixcore.io.options import DUPLICATES, ReadOptions
+from mixcore.io.options import AMONG_FITTED, ReadOptions
 from mixcore.io.reader import Reading, read, word_for_fits
 from mixcore.io.rows.doubts import doubtful_rows, remark_on
 from mixcore.parsing.cells import factorize
@@ -124,10 +124,9 @@ class Dataset:
 
     @property
     def findings(self) -> Findings:
-        """The reader's, with the copies among the columns that are now fitted, and the recodes that they call for."""
-        remarks = self.reading.findings.remarks
-        if (copies := self._copies) is not None:
-            remarks = [copies, *(one for one in remarks if one.change != copies.change)]
+        """The reader's, with the doubtful rows and the recodes that the columns now fitted call for."""
+        changes = [remark.change for remark in self._row_doubts]
+        remarks = [*self._row_doubts, *(one for one in self.reading.findings.remarks if one.change not in changes)]
         return replace(self.reading.findings, remarks=[*remarks, *self._recode_doubts])
 
     @cached_property
@@ -152,14 +151,15 @@ class Dataset:
         return tuple(str(name) for name in ignored if not (self.has_frequencies and name == self.weight_column))
 
     @cached_property
-    def _copies(self) -> Remark | None:
-        """Among the fitted columns, where those are fewer than the reader knew."""
+    def _row_doubts(self) -> list[Remark]:
+        """The copies and the blank rows among the fitted columns, where those are fewer than the reader knew."""
         options = self.options
-        if not (self.unfitted and options.interpret) or options.one_row_per or DUPLICATES in options.leave_out_rows:
-            return None
+        sought = sorted(AMONG_FITTED.difference(options.leave_out_rows))
+        if not (self.unfitted and options.interpret and sought) or options.one_row_per:
+            return []
         kinds = {name: guess.kind for name, guess in self.read_guesses.items()}
-        rows = doubtful_rows(self.reading.table, kinds, self.unfitted)[DUPLICATES]
-        return remark_on(DUPLICATES, rows, self.reading.positions) if rows.any() else None
+        found = doubtful_rows(self.reading.table, kinds, self.unfitted)
+        return [remark_on(what, found[what], self.reading.positions) for what in sought if found[what].any()]
 
     @classmethod
     def example(cls, title: str) -> "Dataset":

@@ -221,3 +221,23 @@ def test_the_shared_copies_with_a_new_weight(shared):
     named = changed(named, "named them", id_column="RespID", weight_column="Weight")
     clean = changed(named, "left them out", **remedies(named, open_doubts(named)))
     assert len(clean.table) == len(named.table.drop_duplicates(named.fitted_columns)) < len(named.table)
+
+
+def test_rows_with_no_fitted_value_are_asked_about_once_a_column_is_set_aside():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)).round(3), columns=["x", "y", "age"])
+    table.loc[:29, ["x", "y"]] = np.nan
+    dataset = Dataset.of(File("survey.csv", table.to_csv(index=False).encode()), ReadOptions())
+    assert not open_doubts(dataset)
+    dataset = changed(dataset, "profiled age", profile_columns=("age",))
+    (doubt,) = open_doubts(dataset)
+    assert doubt.text.startswith("30 of the 200 rows, such as row 1, have no value in any fitted column.")
+    dataset = changed(dataset, "left them out", **remedies(dataset, [doubt]))
+    assert (dataset.reading.positions.tolist(), open_doubts(dataset)) == (list(range(30, 200)), [])
+    assert len(changed(dataset, "fitted age again", profile_columns=()).table) == 200
+
+
+@pytest.mark.parametrize("name", ["caseid", "PID", "studyid", "paid", "maxbid", "uricacid", "snelheid"])
+def test_a_name_that_runs_on_into_id_marks_an_identifier_unless_it_is_a_word(name):
+    numbers = np.random.default_rng(0).choice(10**6, 100, replace=False)
+    kind = infer_kinds(pd.DataFrame({name: numbers}))[name]
+    assert kind == ("ignore" if name in ("caseid", "PID", "studyid") else "continuous")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixcore.io.findings import NOTE, QUESTION, Findings, Remark
-from mixcore.io.options import DUPLICATES, STRAIGHT_LINERS, ReadOptions
+from mixcore.io.options import BLANKS, DUPLICATES, STRAIGHT_LINERS, ReadOptions
 from mixcore.io.rows.duplicates import find_copies
 from mixcore.io.rows.people import find_repeats
 from mixcore.io.rows.straight_lining import find_straight_liners
@@ -16,13 +16,19 @@ from mixcore.parsing.words import name_words, words
 from mixcore.utils.arrays import Bools, Ints, shown_rows
 from mixcore.utils.text import quoted
 
-REASONS = {STRAIGHT_LINERS: "every rating is the same", DUPLICATES: "an earlier row is repeated"}
+REASONS = {
+    STRAIGHT_LINERS: "every rating is the same",
+    DUPLICATES: "an earlier row is repeated",
+    BLANKS: "no fitted column has a value",
+}
 _SENTENCES = {
     STRAIGHT_LINERS: "give one and the same answer to every rating. They would pass for a class.",
     DUPLICATES: "repeat an earlier row where chance would not. Copies make groups look surer than they are.",
+    BLANKS: "have no value in any fitted column. They would all swell the largest class.",
 }
 _N_SCREENED = 20_000  # all rows of a larger table are searched only if a sample of this size gives cause
-_LEAST_ROWS, _LEAST_SHARES = 3, {STRAIGHT_LINERS: 0.01, DUPLICATES: 0.03}  # fewer are worth a note, and no doubt
+# Fewer rows are worth a note, and no doubt.
+_LEAST_ROWS, _LEAST_SHARES = 3, {STRAIGHT_LINERS: 0.01, DUPLICATES: 0.03, BLANKS: 0.01}
 
 Kinds = Mapping[Hashable, str]
 
@@ -33,19 +39,20 @@ def screened_kinds(table: pd.DataFrame) -> Kinds:
 
 
 def doubtful_rows(table: pd.DataFrame, kinds: Kinds, unfitted: Collection[Hashable]) -> dict[str, Bools]:
-    """For each of REASONS, its rows. Straight-liners are alike, but no copies.
+    """For each of REASONS, its rows. Straight-liners are alike, and so are blank rows, but they are no copies.
 
     A copy is sought among the fitted columns. Where those may repeat by chance, a name or a date that repeats too can
     still prove it.
     """
     is_straight = _screened(find_straight_liners, table[[name for name in table if kinds[name] == "ordinal"]])
-    others = table[~is_straight] if is_straight.any() else table
-    is_copy = np.zeros(len(table), bool)
     fitted = tuple(name for name in table if kinds[name] != "ignore" and name not in unfitted)
+    is_blank = table[list(fitted)].isna().all(axis=1).to_numpy() & bool(fitted)
+    is_other, is_copy = ~(is_straight | is_blank), np.zeros(len(table), bool)
+    others = table if is_other.all() else table[is_other]
     repeating = tuple(name for name in table if name in fitted or not _is_serial(others[name]))
     for compared in {fitted, repeating} - {()}:
-        is_copy[~is_straight] |= _screened(find_copies, others[list(compared)])
-    return {STRAIGHT_LINERS: is_straight, DUPLICATES: is_copy}
+        is_copy[is_other] |= _screened(find_copies, others[list(compared)])
+    return {STRAIGHT_LINERS: is_straight, DUPLICATES: is_copy, BLANKS: is_blank}
 
 
 def _is_serial(column: pd.Series) -> bool:
@@ -64,7 +71,7 @@ def ask_about_rows(
     if name := _frequency_column(table, kinds):
         text = (
             f"Column {quoted(name)} may say how often each row occurs, since no two rows have the same answers. "
-            f"The {len(table):,} rows would then stand for {table[name].sum():,.0f}. For now it is fitted."
+            f"The {len(table):,} rows would then stand for {table[name].sum():,.0f}. For now they do not."
         )
         findings.ask(text, name, "Use it as frequencies", frequencies={name: True})
         return
