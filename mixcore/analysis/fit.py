@@ -185,7 +185,7 @@ def fit_table(
         table = table.drop(rough)
         notes.append(f"Rough fits at K = {', '.join(map(str, rough))} are left out, since fewer classes beat them.")
     if 1 in table.index and hasattr(estimator, "verdict_"):
-        notes += _on_the_single_class(estimator.verdict_.evidence)
+        notes += _on_the_single_class(estimator.verdict_.evidence, table["n_parameters"])
     if n_replicates:
         table["p_value"] = pd.Series(tests, dtype=float)
     own = fits.get(result.size, Enumerated(whole))
@@ -204,8 +204,10 @@ def _sizes(n_components: Any, rows: Rows) -> list[int]:
     return sorted({*map(int, sizes)})
 
 
-def _on_the_single_class(evidence: pd.DataFrame) -> list[str]:
-    """Why a verdict's gain in BIC may be less than the table's."""
+def _on_the_single_class(evidence: pd.DataFrame, n_parameters: pd.Series) -> list[str]:
+    """Why it may have more parameters than two classes, or a verdict's gain in BIC may be less than the table's."""
+    if n_parameters[1] > n_parameters.get(2, np.inf):
+        return ["The line for K = 1 is the best single class of any kind, and so another model than the others."]
     if (shortfall := -evidence.loc[evidence["n_components"] == 1, "gain"].sum()) < 1:
         return []
     return [

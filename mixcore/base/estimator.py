@@ -41,7 +41,7 @@ class MixtureEstimator(ClusterMixin, BaseEstimator, ABC):
     Attributes
     ----------
     labels_ : ndarray of shape (n_rows,)
-        Each fitted row's class, numbered from 0 by decreasing size; -1 for an outlier.
+        Each fitted row's class, numbered from 0 by decreasing weight; -1 for an outlier.
     n_components_ : int
         The number of classes, K.
     weights_ : ndarray of shape (K,)

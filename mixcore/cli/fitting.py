@@ -250,7 +250,8 @@ def _tell_repeated(result: "Result") -> None:
     model, table, verdict = result.model, result.table, result.verdict
     if verdict is None:
         return
-    index, names = shown_rows(len(table), 5000), [name for name in table if name not in roles_of(model).adjust_for]
+    barred = *roles_of(model).adjust_for, result.dataset.weight_column
+    index, names = shown_rows(len(table), 5000), [name for name in table if name not in barred]
     found = repeated_column(table.iloc[index], names, model.labels_[index], result.weights[index])
     if (name := next((name for name in verdict.restates if name in names), found)) is not None:
         flag = f"--adjust-for {shlex.quote(str(name))}"

@@ -224,7 +224,7 @@ class _Deck:
         if len(table.levels) > 2:
             slide.bars(place, labels, *_stacks(table), is_stacked=True)
             return
-        (title, measure), limits = self._traits(table)[0], None
+        (title, measure), limits = self._traits(table)[-1], None
         values = np.append(measure.values, measure.overall)
         if measure.is_date or is_year(measure.overall, measure.deviation):  # which have no 0 to start from
             ends = np.array([np.nanmin(values) - measure.scale, np.nanmax(values) + measure.scale / 2])

@@ -102,6 +102,10 @@ def fit_note(result: Result, table: pd.DataFrame) -> str:
     if "p_value" in table:
         notes.append("The bootstrap test is of one class fewer, and stops at the first p over 0.05.")
     notes.append("Lower is better for AIC, BIC, SABIC (BIC adjusted for the sample's size) and ICL.")
+    if not result.are_frequencies:
+        notes.append(
+            "They take the effective sample size for n, and charge more for a class of unevenly weighted rows."
+        )
     notes.append("Entropy runs from 0 to 1, and above 0.8 rows are assigned with little doubt.")
     if "g2_p_value" in table and table["g2_p_value"].notna().any():
         notes.append("G² compares the counts of the patterns of answers with the model's. A small p means a poor fit.")

@@ -57,7 +57,7 @@ def _column_config() -> dict[str, Any]:
     config: dict[str, Any] = {name: number(format="%.2f", help=on_labels) for name in _SCORES}
     config |= {name: number(format="%,.1f", width=110, help=ranked) for name in ("BIC", "ICL")}
     return config | {
-        "silhouette": number(format="%.2f", help="Higher means classes further apart."),
+        "silhouette": number(format="%.2f", help="On Gower distances. Higher means classes further apart."),
         "stability": number(format="%.2f", help="Of the least stable class, when Find K repeated its search."),
         "outcome": st.column_config.TextColumn(help="From the lowest class to the highest."),
         "explained": number(format="percent", step=0.01, help="The share of the outcome's variance."),

@@ -69,7 +69,7 @@ def _choose_questions(result: Result) -> None:
             levels = [*map(level_text, ordered_codes(dataset.shown[name])[1])] if kind in ("binary", "nominal") else []
             if 1 < len(levels) <= _MOST_LEVELS:
                 shown = dataset.shown_levels.get(name, levels[1] if len(levels) == 2 else "")
-                named = {"format_func": lambda level: level or "(all)", "width": 200}
+                named = {"format_func": lambda level: level or "(the most telling)", "width": 200}
                 label = f"Level of {literal(titles.short(name))}"
                 choices = ["", *levels] if len(levels) > 2 else levels
                 bound(st.selectbox, label, shown, partial(_show_level, name), choices, f"{key} {name}", **named)

@@ -77,3 +77,13 @@ def test_the_deck_has_the_analysts_words_and_charts_with_their_data(result):
 def test_it_says_whether_the_segments_are_cuts(centres, model, words):
     table = pd.DataFrame(np.random.default_rng(0).normal(np.repeat(centres, 100), 1, (2, 300)).T, columns=["x", "y"])
     assert words in "".join(map(text_of, slides_of(Result(model.fit(table), table))))
+
+
+def test_a_slide_of_two_levels_charts_the_one_that_its_sentence_names():
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], [300, 200])
+    sexes = np.where(rng.random(500) < 0.3 + 0.4 * labels, "Male", "Female")
+    table = pd.DataFrame({"x": 9 * labels + rng.normal(size=500), "sex": sexes})
+    result = Result(EMMD(2, kinds={"sex": "ignore"}).fit(table), table, profile_columns=["sex"])
+    (slide,) = [slide for slide in slides_of(result) if "The share with “Male”" in text_of(slide)]
+    shares = (table["sex"] == "Male").groupby(labels).mean()
+    assert charts_of(slide)[0].plots[0].series[0].values[:2] == pytest.approx(shares.tolist())

@@ -171,9 +171,13 @@ class AutoMixture(_Judged):
     def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
         ending = f"\nAlso on the shortlist: {others}." if others else ""
-        return (
-            f"{super().describe(frequencies)}\n\nThe fit at each K:\n{self._ladder_text()}\n\n{self.verdict_}{ending}"
-        )
+        fits, verdict = f"The fit at each K:\n{self._ladder_text()}", self.verdict_
+        # On a long table, only the listed K are refitted to all the rows, so `ladder_` does not compare them fairly.
+        if self.family != STANDARD and not self.rule_note_ and verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
+            lines = verdict.evidence[["n_components", "bic", "icl"]].rename(columns={"n_components": "K"})
+            fits = f"The fit at each K, in the search's sample of {verdict.n_rows:,.0f} rows:\n"
+            fits += lines.to_string(index=False, float_format="{:.1f}".format)
+        return f"{super().describe(frequencies)}\n\n{fits}\n\n{verdict}{ending}"
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2

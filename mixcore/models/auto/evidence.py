@@ -51,10 +51,11 @@ class Observer:
 
 
 def _measures(candidates: Candidates) -> dict[Candidate, list[float]]:
-    gains, found = candidates.gains, {}
+    gains, found, has_rivals = candidates.gains, {}, len({candidate.start for candidate in candidates}) > 1
     for candidate in candidates:
         line = candidate.measures
-        values = [gains.score(line), gains.fit(line), line.silhouette, line.separation, line.agreement]
+        agreement = line.agreement if has_rivals else np.nan
+        values = [gains.score(line), gains.fit(line), line.silhouette, line.separation, agreement]
         found[candidate] = values if line.size > 1 else [np.nan] * len(values)
     return found
 

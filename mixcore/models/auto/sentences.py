@@ -85,18 +85,25 @@ def reasons(
     return tuple(lines)
 
 
+def _in_sample(judgement: Judgement) -> str:
+    """A difference in BIC grows with the rows, so one that is not of them all says so."""
+    sample, whole = judgement.candidates.rows, judgement.candidates.fitter.encoded.rows
+    is_sample = len(sample) < len(whole) and not judgement.is_on_all_rows
+    return f", in a sample of {sample.total:,.0f} rows" if is_sample else ""
+
+
 def _on_fit(verdict: Verdict, judgement: Judgement) -> str:
-    table = verdict.evidence
+    table, where = verdict.evidence, _in_sample(judgement)
     gain = table["gain"].to_numpy()[table["selected"].to_numpy()][0]
     if verdict.n_components == 1:
         best = table["gain"].to_numpy().argmax()
-        return f"BIC is lowest at K = {table['n_components'].iloc[best]}, by {table['gain'].iloc[best] - gain:,.0f}."
+        lead = table["gain"].iloc[best] - gain
+        return f"BIC is lowest at K = {table['n_components'].iloc[best]}, by {lead:,.0f}{where}."
     if gain > 0:
         how = "BIC alone chose K, as in latent class analysis. The" if judgement.is_by_bic else "The"
-        return f"{how} classes lower BIC by {gain:,.0f} against the best single class."
-    worse = (
-        f"Their BIC is higher by {-gain:,.0f} than that of the best single class, which may be skewed or heavy-tailed."
-    )
+        return f"{how} classes lower BIC by {gain:,.0f} against the best single class{where}."
+    worse = f"Their BIC is higher by {-gain:,.0f}{where and where + ','} than that of the best single class"
+    worse += ", which may be skewed or heavy-tailed."
     best = judgement.candidates.latest_gains.bic if verdict.n_components == judgement.answer.size else 0
     return f"{worse} Other classes beat it by {best:,.0f}, but score lower." if best > 0 else worse
 
@@ -115,8 +122,9 @@ def _on_one_class(verdict: Verdict, judgement: Judgement) -> list[str]:
     gains, lines = verdict.evidence["gain"].to_numpy(), []
     if gains[best := gains.argmax()] > CLEAR_GAIN:
         lines.append(
-            f"{verdict.evidence['n_components'].iloc[best]} classes lower BIC by {gains[best]:,.0f}, but they overlap "
-            "as the pieces of one skewed cloud do, or hold only a few far rows."
+            f"{verdict.evidence['n_components'].iloc[best]} classes lower BIC by {gains[best]:,.0f}"
+            f"{_in_sample(judgement)}, but they overlap as the pieces of one skewed cloud do, or hold only a few far "
+            "rows."
         )
     else:
         lines.append("Several classes describe the rows no better than one.")

@@ -191,3 +191,12 @@ def test_a_model_of_format_1_offers_its_one_grouping_and_saves_again():
     assert old.verdict_.headline in old.describe()
     with pytest.raises(InputError, match="Fit it again"):
         selection.overlap(old)
+
+
+def test_figures_from_a_sample_of_the_rows_say_so():
+    rng = np.random.default_rng(0)
+    model = AutoMixture().fit(rng.normal(size=(4000, 2)) + 8 * rng.integers(2, size=(4000, 1)))
+    sample, evidence = f"sample of {model.verdict_.n_rows:,.0f} rows", model.verdict_.evidence
+    assert model.verdict_.reasons[0].endswith(f"against the best single class, in a {sample}.")
+    assert f"in the search's {sample}" in model.describe()
+    assert all(f"{bic:.1f}" in model.describe() for bic in evidence["bic"])
