@@ -119,7 +119,10 @@ class Player {
     const { run, live, map } = this.data;
     if (news.run !== run || news.live !== live || news.map.id !== map.id) return; // the page has run again since
     const frames = [...this.frames.filter((frame) => frame.iteration <= news.since), ...news.frames];
-    this.update({ ...this.data, ...news, map, frames });
+    const state = (frames, { ending }) => String([frames.length, frames.at(-1)?.iteration, ending?.headline]);
+    if (state(frames, news) !== state(this.frames, this.data)) return this.update({ ...this.data, ...news, map, frames });
+    this.data.status = news.status;
+    this.writeStatus();
   }
 
   update(data) {
@@ -279,7 +282,7 @@ class Player {
   }
 
   writeStory({ frame, letters, colourOf, isResult }, hasTree) {
-    const { status, idle, heading, waits, map, canKeep } = this.data;
+    const { heading, map, canKeep } = this.data;
     const chip = (id) => {
       const element = made("b", "mx-chip", letters.get(id));
       element.style.cssText = `background: ${colourOf(id)}; color: ${inkOn(colourOf(id))}`;
@@ -291,10 +294,15 @@ class Player {
     const treeLabel = canKeep ? "Point at a K to preview it, and click to keep it" : "Point at a K to see it";
     this.part("heading").textContent = heading ?? "";
     this.part("counter").textContent = `K = ${frame ? frame.k : "?"}`;
-    this.part("caption").textContent = frame ? frame.caption : status || idle;
     this.part("fate").replaceChildren(...(fate ? fateWords(fate, chip) : []));
-    this.part("status").textContent = !frame ? "" : waits && !this.position && !this.isPlaying ? waits : status ?? "";
     this.part("label").textContent = hasTree ? treeLabel : map.isLatent ? "Architecture" : "Each class's share of the rows";
+    this.writeStatus(frame);
+  }
+
+  writeStatus(frame = this.frames[this.position]) {
+    const { status, idle, waits } = this.data;
+    this.part("caption").textContent = frame ? frame.caption : status || idle;
+    this.part("status").textContent = !frame ? "" : waits && !this.position && !this.isPlaying ? waits : status ?? "";
   }
 
   // A reader of the screen is told of each change, so there is none without need.

@@ -28,7 +28,7 @@ class LatentView:
             "isLatent": True,
             "axes": [{"title": f"axis {axis + 1}"} for axis in axes],
             "points": packed_points(np.column_stack([axis.values for axis in self._start])),
-            **described_rows(dataset, dataset.shown_positions),
+            **described_rows(dataset),
         }
 
     def axes_of(self, is_resting: bool, panel: int | None) -> Sequence[Axis]:

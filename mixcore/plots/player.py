@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ from mixcore.utils.caching import cached_property
 from mixcore.utils.paths import ASSETS
 from mixcore.utils.text import level_text
 
+_DESCRIBED: WeakKeyDictionary[Dataset, dict[bool, dict[str, Any]]] = (
+    WeakKeyDictionary()
+)  # every map of a table has them
 _SAME_WAY = np.cos(np.radians(30))
 PHASES = {
     "competition": "Classes compete for rows, and the weak ones die",
@@ -148,7 +152,7 @@ class MapView:
         self.description: dict[str, Any] = {
             "id": f"{dataset.key} {hash(horizontal.values.tobytes() + vertical.values.tobytes())}",
             **self._plane(self._axes),
-            **described_rows(dataset, self._positions),
+            **described_rows(dataset, is_whole),
         }
         if answers:
             overall = answers.shares(np.ones((1, len(dataset.shown))))[0]
@@ -224,8 +228,15 @@ def arrows_on(dataset: Dataset, axes: Sequence[Axis], most: int = 5) -> list[dic
     return arrows[:most]
 
 
-def described_rows(dataset: Dataset, positions: Ints) -> dict[str, Any]:
-    """The number of all rows; the `cells` that hovering over these shows; and any `counts` of what each stands for."""
+def described_rows(dataset: Dataset, is_whole: bool = False) -> dict[str, Any]:
+    """The number of all rows; the `cells` that hovering shows; and any `counts` of what each row stands for."""
+    known = _DESCRIBED.setdefault(dataset, {})
+    if is_whole not in known:
+        known[is_whole] = _described(dataset, dataset.drawn_positions if is_whole else dataset.shown_positions)
+    return known[is_whole]
+
+
+def _described(dataset: Dataset, positions: Ints) -> dict[str, Any]:
     columns = []
     for name in _hovered_columns(dataset):
         codes, values = pd.factorize(dataset.table[name].iloc[positions])

@@ -118,19 +118,20 @@ def stage(
         film, frames = playing()
         status = runner.status(space.dataset) if is_polling and (attempt or not frames) else ""
         colours = shown.colours if shown else ()
-        return player_data(view, film, frames, is_polling and bool(attempt), since, colours) | {"status": status}
+        news: dict[str, Any] = {"status": status}
+        if attempt and attempt.job.verdict:
+            news["ending"] = _so_far(attempt.job.verdict)
+        return player_data(view, film, frames, is_polling and bool(attempt), since, colours) | news
 
     key, runner = f"player {page}", space.runner
-    is_polling, first_verdict = runner.is_pending and result is None, runner.first_verdict
-    if attempt and first_verdict:
-        options |= {"ending": _so_far(first_verdict)}
+    is_polling = runner.is_pending and result is None
     with screen:
         player.show(key, (whole := data()) | options | {"isSeen": is_from_before_a_reload(shown)}, on_event)
         if options.get("selected"):
             with st.container(key="drawer"):
                 show_selection(shown)
         if is_polling:
-            _watch(space, key, data, _last_iteration(whole, _BEFORE_THE_FIRST), first_verdict)
+            _watch(space, key, data, _last_iteration(whole, _BEFORE_THE_FIRST))
 
 
 def show_map(result: Result) -> None:
@@ -178,13 +179,13 @@ def _last_iteration(data: dict[str, Any], otherwise: int) -> int:
     return data["frames"][-1]["iteration"] if data["frames"] else otherwise
 
 
-def _watch(space: Workspace, key: str, data: Callable[[int], dict[str, Any]], since: int, first_verdict: Any) -> None:
-    """Feed the player the `data` after the iteration `since`, and run the page again when the fit has other news."""
+def _watch(space: Workspace, key: str, data: Callable[[int], dict[str, Any]], since: int) -> None:
+    """Feed the player the `data` after the iteration `since`, and run the page again when the fit begins or ends."""
     runner, was_waiting = space.runner, space.runner.is_waiting
     sent = [since] * 3  # the last iteration in each poll
 
     def watch() -> None:
-        if not runner.is_busy or first_verdict is not runner.first_verdict or was_waiting != runner.is_waiting:
+        if not runner.is_busy or was_waiting != runner.is_waiting:
             space.collect()
             st.rerun()
         # A busy browser may pass over polls, so each frame goes out three times, and now and then all do.
@@ -192,4 +193,4 @@ def _watch(space: Workspace, key: str, data: Callable[[int], dict[str, Any]], si
         player.feed(key, news)
         sent.append(_last_iteration(news, sent[-1]))
 
-    poll(watch, 1.5 if was_waiting else 0.3)  # a full class can be waiting at once, and has nothing new to see
+    poll(watch, 2.0 if was_waiting else 0.3)  # a full class can be waiting at once, and has nothing new to see

@@ -64,11 +64,6 @@ class Runner:
         """Whether a fit is running, or has a result that is not collected yet."""
         return self.attempt is not None and not self.attempt.has_failed
 
-    @property
-    def first_verdict(self) -> Any:
-        """Of the running fit, if it has one and is not finished yet."""
-        return self.attempt.job.verdict if self.attempt and self.is_busy else None
-
     def status(self, current: Dataset) -> str:
         """What the running fit is doing, and to which table if that is not the current one."""
         if self.attempt is None:
