@@ -51,6 +51,14 @@ def _level(model: "MixtureEstimator", like: Level | None = None, used: frozenset
     return Level(model, [like.colours[match] if match < like.size else next(fresh) for match in matches])
 
 
+def _determined(levels: dict[int, Level]) -> dict[int, Level]:
+    """Those with no more parameters than a table of items can determine. The others' classes are arbitrary."""
+    from mixcore.models.em.diagnostics import most_parameters  # late, as the app's first page loads no estimator
+
+    models = {size: level.model.solution_.model for size, level in levels.items()}
+    return {size: levels[size] for size, own in models.items() if own.n_parameters <= most_parameters(own.schema)}
+
+
 def _anchored_levels(model: Any) -> dict[int, Level]:
     """Colours spread up and down from the answer, so that they do not depend on which K is the result."""
     first = _level(model.shortlist_[0] if hasattr(model, "verdict_") else model)
@@ -99,14 +107,14 @@ def _placed(model: "MixtureEstimator", levels: dict[int, Level]) -> Level:
 def class_tree(model: "MixtureEstimator", weights: Floats | None = None) -> list[Level]:
     """A level for each K of a model with a verdict. At the model's own K it has the model's own classes."""
     levels = _anchored_levels(model)
-    levels[model.n_components_] = _placed(model, levels)
+    levels = _determined(levels) | {model.n_components_: _placed(model, levels)}
     return [levels[size]._replace(weights=weights) for size in sorted(levels)]
 
 
 def every_level(model: Any, weights: Floats) -> list[Level]:
     """A level for each K of a search, and for any other grouping that is on its shortlist or is the model's own."""
     levels = _anchored_levels(model)
-    by_fit = {level.model.solution_: level for level in levels.values()}
+    by_fit = {level.model.solution_: level for level in _determined(levels).values()}
     for other in [*getattr(model, "shortlist_", ()), model]:
         if other.solution_ not in by_fit:
             by_fit[other.solution_] = _placed(other, levels)

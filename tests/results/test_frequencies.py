@@ -67,3 +67,10 @@ def test_bands_count_cases(pair):
     assert sum(flow([tabulated, tabulated]).data[0].link.value) == len(places)
     line = grouping_line(listed.dataset, three.labels[places], two.labels[places])
     assert grouping_line(tabulated.dataset, three.labels, two.labels) == line
+
+
+def test_the_tree_ends_where_the_items_can_determine_no_more_classes(pair):
+    items = pair[1].table[list("abef")]
+    model = AutoMixture().fit(items)
+    assert max(model.fits_) > 3
+    assert [level.size for level in class_tree(model)] == [1, 2, 3]  # 14 parameters, for 15 free shares of patterns
