@@ -135,8 +135,8 @@ def loadings(result: Result) -> go.Figure:
     if _checked(result).has_latent_space:
         frame, short = result.last_frame, result.titles.short
         kinds: dict[Any, str] = {short(name): kind for name, kind in result.kinds.items()}
-        table = result.dataset.shown.rename(columns=short)
-        return meanings_figure(axis_correlations(table, kinds, frame.coordinates[default_layer(frame)]))
+        table, weights = result.dataset.shown.rename(columns=short), result.weights[result.dataset.shown_positions]
+        return meanings_figure(axis_correlations(table, kinds, frame.coordinates[default_layer(frame)], weights))
     if result.verdict is None or result.verdict.axes is None:
         raise InputError("This result has no axes. An MDGMM has them, and so has a verdict that finds a continuum.")
     return axes_figure(result.verdict.axes, result.directed_titles)

@@ -11,10 +11,11 @@ from mixcore.analysis.classified import class_name
 from mixcore.analysis.outside import outside_kinds, with_codes_as_levels
 from mixcore.analysis.profiles import Measure, profile_of
 from mixcore.base.inputs import needed_kinds
+from mixcore.base.tasks import TaskCallback
 from mixcore.metrics.partitions import adjusted_rand, macro_precision, micro_precision
 from mixcore.models.em.diagnostics import RESTS_ON_ONE_VALUE, STARVED
 from mixcore.parsing.cells import factorize
-from mixcore.results.dataset import Dataset
+from mixcore.results.dataset import MAX_SHOWN_ROWS, Dataset
 from mixcore.results.result import Result
 from mixcore.utils.arrays import Floats, Ints
 from mixcore.utils.text import level_text
@@ -43,6 +44,17 @@ class Partition:
     def of_column(cls, column: pd.Series) -> "Partition":
         codes, levels = factorize(column)
         return cls(str(column.name), codes, [*map(level_text, levels)])
+
+
+def baseline_partitions(dataset: Dataset, size: int, callback: TaskCallback | None = None) -> list[Partition]:
+    """The baselines on the shown rows. They take no weights, so rows are repeated in proportion to any frequencies."""
+    from mixcore.selection.baselines import baselines  # slow to import
+
+    cases = dataset.shown_cases
+    times = (cases * min(MAX_SHOWN_ROWS / cases.sum(), 1)).round().astype(int).clip(1)  # every row needs a class
+    repeated = dataset.shown.iloc[np.arange(len(cases)).repeat(times)]
+    found = baselines(repeated, size, kinds=dataset.kinds, callback=callback)
+    return [Partition.numbered(name, labels[times.cumsum() - 1]) for name, labels in found.items()]
 
 
 def agreements(partitions: Sequence[Partition], cases: Floats) -> Floats:

@@ -49,7 +49,9 @@ def most_parting(points: Floats, labels: Ints, choices: Sequence[Sequence[int]])
     return int(np.argmin([log_overlap(list(axes)) for axes in choices]))
 
 
-def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordinates: Floats) -> pd.DataFrame:
+def axis_correlations(
+    table: pd.DataFrame, kinds: Mapping[Hashable, str], coordinates: Floats, weights: Floats | None = None
+) -> pd.DataFrame:
     """How each column moves with each axis of `coordinates` (n, r), strongest first.
 
     An ordinal column counts by its rank. A nominal one has a line for each level, and a binary one for its second.
@@ -58,6 +60,7 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
     schema, rows = encoded.schema, encoded.rows.take(encoded.inverse_index)
     numeric = [str(column.name) for column in schema.continuous] + [str(column.name) for column in schema.counts]
     features = list(zip(numeric, [*rows.continuous, *rows.counts], strict=True))
+    weights = np.ones(len(coordinates)) if weights is None else weights.clip(1e-300)
     ends = Titles().directed(schema).ends
     for column, codes in zip(schema.categorical, rows.codes, strict=True):
         gaps = np.where(codes == MISSING_CODE, np.nan, 0)
@@ -69,7 +72,9 @@ def axis_correlations(table: pd.DataFrame, kinds: Mapping[Hashable, str], coordi
 
     def correlations(values: Floats) -> Floats:
         seen = ~np.isnan(values)
-        cells, points = values[seen] - values[seen].mean(), coordinates[seen] - coordinates[seen].mean(axis=0)
+        both = np.column_stack([values, coordinates])[seen]
+        centred = (both - np.average(both, 0, weights[seen])) * np.sqrt(weights[seen])[:, None]
+        cells, points = centred[:, 0], centred[:, 1:]
         return cells @ points / np.maximum(np.linalg.norm(cells) * np.linalg.norm(points, axis=0), 1e-300)
 
     values = np.array([correlations(feature) for _, feature in features])

@@ -11,13 +11,13 @@ from mixcore.plots.compare import agreement_figure, flow_figure
 from mixcore.results.comparison import (
     Partition,
     agreements,
+    baseline_partitions,
     cross_table,
     has_seen_labels,
     label_scores,
     results_table,
     sizes_text,
 )
-from mixcore.selection import baselines
 from mixcore.utils.arrays import sum_by
 from pages.runtime.workspace import Workspace
 from pages.ui.studies import study
@@ -92,11 +92,8 @@ def show_results(space: Workspace) -> None:
         size = st.number_input("K for the baselines", 2, 30, min(max(usual, 2), 30), help=about, width=190)
 
         def work(callback: TaskCallback) -> list[tuple[Partition, float]]:
-            found = baselines(dataset.shown, size, kinds=dataset.kinds, callback=callback)
-            return [
-                (Partition.numbered(name, labels), silhouette(dataset.shown, labels, dataset.kinds, cases))
-                for name, labels in found.items()
-            ]
+            found = baseline_partitions(dataset, size, callback)
+            return [(one, silhouette(dataset.shown, one.labels, dataset.kinds, cases)) for one in found]
 
         with st.container():
             study("baselines", "Add the baselines", dataset, work)

@@ -31,7 +31,8 @@ def show_meanings(result: Result) -> None:
     layer = layer if layer in frame.coordinates else default_layer(frame)
     short = result.titles.short
     kinds: dict[Any, str] = {short(name): kind for name, kind in result.model.kinds_.items()}
-    correlations = axis_correlations(result.dataset.shown.rename(columns=short), kinds, frame.coordinates[layer])
+    table, weights = result.dataset.shown.rename(columns=short), result.weights[result.dataset.shown_positions]
+    correlations = axis_correlations(table, kinds, frame.coordinates[layer], weights)
     left, right = st.columns([2, 3], gap="large")
     with left:
         st.markdown(f"**{layer_title(layer)}**")

@@ -10,7 +10,8 @@ from mixcore.analysis.class_tree import class_tree
 from mixcore.explore.directions import directions
 from mixcore.metrics import gower_distances
 from mixcore.plots import flow
-from mixcore.results.comparison import cross_table, label_scores
+from mixcore.results.comparison import baseline_partitions, cross_table, label_scores
+from mixcore.results.latent import axis_correlations
 from mixcore.results.shortlist import grouping_line
 
 
@@ -74,3 +75,17 @@ def test_the_tree_ends_where_the_items_can_determine_no_more_classes(pair):
     model = AutoMixture().fit(items)
     assert max(model.fits_) > 3
     assert [level.size for level in class_tree(model)] == [1, 2, 3]  # 14 parameters, for 15 free shares of patterns
+
+
+def test_latent_axes_count_cases(pair):
+    tabulated, listed, places = pair
+    points = tabulated.coordinates().to_numpy()
+    found = axis_correlations(tabulated.table[["a"]], {}, points, tabulated.weights)
+    expected = [np.corrcoef(listed.table["a"] == "yes", axis)[0, 1] for axis in points[places].T]
+    np.testing.assert_allclose(found.iloc[0], expected)
+
+
+def test_baselines_are_fitted_to_the_cases(pair):
+    tabulated, listed, places = pair
+    ours, theirs = (baseline_partitions(result.dataset, 3)[0] for result in (tabulated, listed))
+    assert adjusted_rand_score(ours.labels[places], theirs.labels) > 0.99
