@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from mixcore.analysis.typing_tool import Typed, TypingTool
 from mixcore.base.inputs import encode, needed_kinds, with_fitted_names
 from mixcore.data.columns import CategoricalColumn
+from mixcore.data.rows import Rows
+from mixcore.data.schema import Schema
 from mixcore.handover.export import escape_formula, labelled_rows
 from mixcore.io.options import NUMBERS, PLAIN, ReadOptions
 from mixcore.io.reader import Reading, read
@@ -19,7 +22,7 @@ from mixcore.recodes.applying import raw_columns, raw_kinds, recoded_again
 from mixcore.recodes.base import Recode
 from mixcore.utils.arrays import Floats
 from mixcore.utils.errors import InputError
-from mixcore.utils.text import counted, listed
+from mixcore.utils.text import counted, listed, quoted
 from mixcore.utils.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -163,7 +166,7 @@ def _candidates(model: "MixtureEstimator", memory: dict[str, Any]) -> Iterator[R
 
 
 def scored_rows(model: Any, reading: Reading, n_questions: int | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """A file's rows with the classes that a fitted model gives them, and a note for each column with unseen levels."""
+    """A file's rows with the classes that a fitted model gives them, and notes on unseen levels and other units."""
     table = reading.table
     if found := _typed(model, table, n_questions):
         return _typed_rows(*found, reading, model.class_names_)
@@ -171,7 +174,22 @@ def scored_rows(model: Any, reading: Reading, n_questions: int | None = None) ->
     coordinates = latent_coordinates(model, table) | scale_scores(model.recodes_, with_fitted_names(model, table))
     labels, probabilities = model.predict(table), model.predict_proba(table)
     rows = labelled_rows(reading, labels, probabilities, outlying, coordinates, model.class_names_)
-    return rows, encode(model, table)[1]
+    cells, notes = encode(model, table)
+    return rows, [*notes, *_on_units(model.solution_.model.schema, cells)]
+
+
+def _on_units(schema: Schema, rows: Rows) -> Iterator[str]:
+    """Numbers in other units would put all the rows in one class, and with full confidence.
+
+    By Chebyshev's inequality, at most 4% of a fitted column lies over six standard deviations from its median.
+    """
+    for column, scores in zip(schema.continuous, rows.continuous, strict=True):
+        n_seen, n_far = int(np.isfinite(scores).sum()), int((np.abs(scores) > 6).sum())
+        if n_far > n_seen / 4:
+            yield (
+                f"Column {quoted(column.name)} lies over six standard deviations from its fitted median in "
+                f"{n_far:,} of {counted(n_seen, 'row')}, so their classes mean little. Check its units."
+            )
 
 
 def scale_scores(recodes: Sequence[Recode], table: pd.DataFrame) -> dict[str, Floats]:

@@ -202,3 +202,12 @@ def test_the_papers_mdgmm_has_its_flags(tmp_path):
     flags = "--model mdgmm --k 2 --dimensions 2 --init nsep --keep silhouette --margins none --save"
     assert main(["fit", PENGUINS, *flags.split(), str(tmp_path / "model.mixcore")]) == 0
     assert mixcore.load(tmp_path / "model.mixcore").margins is None
+
+
+@pytest.mark.parametrize("factor", [1, 10])
+def test_scoring_numbers_in_other_units_gets_a_warning(tmp_path, capsys, factor):
+    table = mixcore.load_example("penguins").filter(regex="_mm").dropna()
+    mixcore.save(mixcore.EMMD(3).fit(table), tmp_path / "model.mixcore")
+    table.assign(bill_depth_mm=factor * table["bill_depth_mm"]).to_csv(tmp_path / "new.csv", index=False)
+    main(["predict", str(tmp_path / "model.mixcore"), str(tmp_path / "new.csv"), "--out", str(tmp_path / "out.csv")])
+    assert capsys.readouterr().err.count("in 342 of 342 rows, so their classes mean little") == (factor == 10)
