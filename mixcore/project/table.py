@@ -121,16 +121,18 @@ class OpenTable:
         dict of int to int
             The new numbers of any results whose own were taken.
         """
-        arrivals = []
+        arrivals, present = [], {}
         for result in project.results:
             if same := self._same_as(result):
                 same.studies.update(result.studies | same.studies)
+                present[result.number] = same.number
             elif result.dataset.is_same_table(self.dataset):
                 arrivals.append(result)
         self.last_number = max([self.last_number, *(result.number for result in arrivals)])
         self._opened |= {(result.fingerprint, result.annotations) for result in project.results}
         numbers = {result.number: self._add(result).number for result in arrivals}
-        self.selected = numbers.get(project.selected or 0) or self.selected or max(self.results, default=None)
+        opened = (present | numbers).get(project.selected or 0)
+        self.selected = opened or self.selected or max(self.results, default=None)
         if project.dataset.is_same_table(self.dataset):
             self.take_choices(self._after_opening(project.dataset))
         return {old: new for old, new in numbers.items() if old != new}
