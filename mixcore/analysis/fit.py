@@ -185,7 +185,7 @@ def fit_table(
         table = table.drop(rough)
         notes.append(f"Rough fits at K = {', '.join(map(str, rough))} are left out, since fewer classes beat them.")
     if 1 in table.index and hasattr(estimator, "verdict_"):
-        notes += _on_the_single_class(estimator.verdict_.evidence, table["n_parameters"])
+        notes += _on_the_single_class(estimator.verdict_.evidence, table)
     if n_replicates:
         table["p_value"] = pd.Series(tests, dtype=float)
     own = fits.get(result.size, Enumerated(whole))
@@ -204,9 +204,9 @@ def _sizes(n_components: Any, rows: Rows) -> list[int]:
     return sorted({*map(int, sizes)})
 
 
-def _on_the_single_class(evidence: pd.DataFrame, n_parameters: pd.Series) -> list[str]:
-    """Why it may have more parameters than two classes, or a verdict's gain in BIC may be less than the table's."""
-    if n_parameters[1] > n_parameters.get(2, np.inf):
+def _on_the_single_class(evidence: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    """Why it may be richer or likelier than two classes, or a verdict's gain in BIC may be less than the table's."""
+    if any(table[name][1] > table[name].get(2, np.inf) for name in ("n_parameters", "log_likelihood")):
         return ["The line for K = 1 is the best single class of any kind, and so another model than the others."]
     if (shortfall := -evidence.loc[evidence["n_components"] == 1, "gain"].sum()) < 1:
         return []

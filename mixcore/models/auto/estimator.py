@@ -171,13 +171,25 @@ class AutoMixture(_Judged):
     def describe(self, frequencies: Any = None) -> str:
         others = ", ".join(f"K = {fit.size}" for fit in self._shortlist if fit is not self.solution_)
         ending = f"\nAlso on the shortlist: {others}." if others else ""
-        fits, verdict = f"The fit at each K:\n{self._ladder_text()}", self.verdict_
-        # On a long table, only the listed K are refitted to all the rows, so `ladder_` does not compare them fairly.
-        if self.family != STANDARD and not self.rule_note_ and verdict.n_rows < self.solution_.criteria.n_rows - 0.5:
-            lines = verdict.evidence[["n_components", "bic", "icl"]].rename(columns={"n_components": "K"})
-            fits = f"The fit at each K, in the search's sample of {verdict.n_rows:,.0f} rows:\n"
-            fits += lines.to_string(index=False, float_format="{:.1f}".format)
-        return f"{super().describe(frequencies)}\n\n{fits}\n\n{verdict}{ending}"
+        return f"{super().describe(frequencies)}\n\n{self._fits_text()}\n\n{self.verdict_}{ending}"
+
+    def _fits_text(self) -> str:
+        """The fit at each K, with the gains that the verdict quotes."""
+        verdict, heading = self.verdict_, "The fit at each K"
+        if self.family == STANDARD or self.rule_note_:
+            return f"{heading}:\n{self._ladder_text()}"
+        lines = verdict.evidence[["n_components", "bic", "icl", "gain"]]
+        if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:  # then only the listed K are refitted to all the rows
+            heading += f", in the search's sample of {verdict.n_rows:,.0f} rows"
+        else:
+            lines = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].merge(
+                lines[["n_components", "gain"]], "left"
+            )
+        note = "The gain is in BIC, over the best single class of any kind, and allows for rounded cells."
+        if verdict.sizes[0] == 1 and self.solution_.model.schema.continuous:
+            note += " Beyond K = 1, the lines are cuts of one cloud, and need not be the best fits."
+        table = lines.rename(columns={"n_components": "K"}).to_string(index=False, float_format="{:z.1f}".format)
+        return f"{heading}:\n{table}\n{note}"
 
     def _n_numbers(self, schema: Schema, n_rows: int) -> float:
         distances = 4 * min(n_rows, VERDICT.sample_rows) ** 2
