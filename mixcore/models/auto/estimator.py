@@ -182,9 +182,8 @@ class AutoMixture(_Judged):
         if verdict.n_rows < self.solution_.criteria.n_rows - 0.5:  # then only the listed K are refitted to all the rows
             heading += f", in the search's sample of {verdict.n_rows:,.0f} rows"
         else:
-            lines = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].merge(
-                lines[["n_components", "gain"]], "left"
-            )
+            gains = lines[["n_components", "gain"]]
+            lines = self.ladder_[["n_components", "log_likelihood", "bic", "icl"]].merge(gains, "left")
         note = "The gain is in BIC, over the best single class of any kind, and allows for rounded cells."
         if verdict.sizes[0] == 1 and self.solution_.model.schema.continuous:
             note += " Beyond K = 1, the lines are cuts of one cloud, and need not be the best fits."

@@ -84,7 +84,8 @@ def check_sentences(model, table):
         r"With the evidence of (\S+) rows, .* lie \w+ (\S+) standard deviations apart to show\..*": visible,
         r'The classes follow the levels of "(.+)".*': follows,
     }
-    for reason in verdict.reasons:
+    sample = rf", in a sample of {verdict.n_rows:,.0f} rows(,(?= than))?"
+    for reason in (re.sub(sample, "", reason) for reason in verdict.reasons):
         [(check, match)] = [(check, match) for form, check in checks.items() if (match := re.fullmatch(form, reason))]
         check(*match.groups())
     assert verdict.n_groups == 1 + len(parted) == evidence.loc[size, "n_groups"]
