@@ -22,7 +22,8 @@ from mixcore.utils.errors import FitCancelled
 
 _TOLERANCE, _N_ITERATIONS = 0.02, 90
 _REPLICATE_TOLERANCE = 0.02  # of √(df / 2), the deviation of a gain: a tenth of the noise in the mean of twenty
-_N_REPLICATES, _MOST_ROWS = 20, 200_000  # the second is in all the replicates together, but there are at least three
+_N_REPLICATES = 20
+_MOST_ROWS, _MOST_CELLS = 200_000, 4_000_000  # in all the replicates together, but there are at least three
 
 
 class Nested(NamedTuple):
@@ -138,7 +139,7 @@ def compare_groups(
     chances = np.tile(overall, (len(rows), 1)), of_rows.T @ (by_class / by_class.sum(axis=1, keepdims=True))
 
     rng, n_copies, gains = np.random.default_rng(0), rows.n_copies.round().clip(1, 1e15).astype(np.int64), []
-    n_replicates = int(np.clip(_MOST_ROWS / len(rows), 3, _N_REPLICATES))
+    n_replicates = int(np.clip(min(_MOST_ROWS, _MOST_CELLS / len(mixture.schema.columns)) / len(rows), 3, _N_REPLICATES))
     tolerance = max(_REPLICATE_TOLERANCE * np.sqrt(added[1] / 2), _TOLERANCE)
     for n_done in range(n_replicates):
         if callback and says_stop(callback(n_done, n_replicates)):
