@@ -163,9 +163,8 @@ def _pearson(counts: Floats, expected: Floats) -> tuple[float, int]:
         expected *= factors
         if np.abs(factors - 1).max() < 1e-12:
             break
-    return float(((counts - expected) ** 2 / expected.clip(_LEAST_EXPECTED)).sum()), (counts.shape[0] - 1) * (
-        counts.shape[1] - 1
-    )
+    statistic = ((counts - expected) ** 2 / expected.clip(_LEAST_EXPECTED)).sum()
+    return float(statistic), (counts.shape[0] - 1) * (counts.shape[1] - 1)
 
 
 def dependent_pairs(residuals: pd.DataFrame) -> list[tuple[Hashable, Hashable, float]]:

@@ -76,11 +76,16 @@ class Misclassification:
         return cls(result, np.ones(len(result.weights), bool), probabilities, Tilts(result, probabilities))
 
     def among(self, is_counted: Bools) -> "Misclassification":
-        """For the rows that have an outside column. The others often lack answers too, and are misplaced more."""
+        """For the rows that have an outside column. The others often lack answers too, and are misplaced more.
+
+        If those rows give no rates, as when a class has none of them, the whole table's stand in.
+        """
         if is_counted.all():
             return self
         sizes, weights = self._sizes / self._sizes.sum(), self.result.class_weights * is_counted
         probabilities = _with_own_sizes(self.result, self.probabilities, sizes, weights)
+        if np.linalg.cond(Assignment.of(self.result.assigned, probabilities, weights).rates) > _MOST_CONDITION:
+            return self
         return Misclassification(self.result, is_counted, probabilities, self.tilts)
 
     @cached_property

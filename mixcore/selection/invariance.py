@@ -139,7 +139,8 @@ def compare_groups(
     chances = np.tile(overall, (len(rows), 1)), of_rows.T @ (by_class / by_class.sum(axis=1, keepdims=True))
 
     rng, n_copies, gains = np.random.default_rng(0), rows.n_copies.round().clip(1, 1e15).astype(np.int64), []
-    n_replicates = int(np.clip(min(_MOST_ROWS, _MOST_CELLS / len(mixture.schema.columns)) / len(rows), 3, _N_REPLICATES))
+    most_rows = min(_MOST_ROWS, _MOST_CELLS / len(mixture.schema.columns))
+    n_replicates = int(np.clip(most_rows / len(rows), 3, _N_REPLICATES))
     tolerance = max(_REPLICATE_TOLERANCE * np.sqrt(added[1] / 2), _TOLERANCE)
     for n_done in range(n_replicates):
         if callback and says_stop(callback(n_done, n_replicates)):

@@ -187,3 +187,11 @@ def test_a_chain_that_is_stuck_far_below_the_fit_gives_no_draws():
     agreements = [np.mean(draw.argmax(axis=0) == result.labels) for draw in drawn_classes(result)]
     assert len(agreements) == 36
     assert min(agreements) > 0.9
+
+
+def test_a_column_that_one_class_lacks_is_still_compared_among_the_others():
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1, 2], [300, 200, 100])
+    table = pd.DataFrame({"x": 30 * labels + rng.normal(size=600), "spend": labels + rng.normal(size=600)})
+    table.loc[labels == 2, "spend"] = np.nan
+    means = analysis.outcomes(EMMD(3).fit(table[["x"]]), table, "spend")["estimate"]
+    np.testing.assert_allclose(means, table["spend"].groupby(labels).mean(), atol=1e-6)
